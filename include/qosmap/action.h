@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The wire format of the mark_dscp action.  Controllers depend on every
+ * number here, so none may change. */
+
+#ifndef QOSMAP_ACTION_H
+#define QOSMAP_ACTION_H 1
+
+#include <stdint.h>
+
+#include "openvswitch/types.h"
+
+/* The experimenter ID of the action and of the match fields.  02:51:4d has
+ * the "locally administered" bit set, so it is nobody's IEEE OUI. */
+#define QOSMAP_EXPERIMENTER_ID 0x0002514d
+
+enum dscp_op {
+    DSCP_KEEP = 0,
+    DSCP_SET = 1,
+    DSCP_COPY = 2, /* From the other IP header. */
+};
+
+/* What becomes of the DSCP of one IP header. */
+struct dscp_mark {
+    uint8_t op;   /* One of DSCP_KEEP, DSCP_SET and DSCP_COPY. */
+    uint8_t dscp; /* 0 to 63 for DSCP_SET, otherwise 0. */
+};
+
+/* The arguments of mark_dscp, in OpenFlow and in the datapath.  'inner' takes
+ * effect first. */
+struct mark_dscp {
+    struct dscp_mark outer;
+    struct dscp_mark inner;
+};
+
+struct qosmap_action_mark_dscp {
+    ovs_be16 type;         /* OFPAT_EXPERIMENTER. */
+    ovs_be16 len;          /* 16. */
+    ovs_be32 experimenter; /* QOSMAP_EXPERIMENTER_ID. */
+    ovs_be16 subtype;      /* 1. */
+    struct mark_dscp mark;
+    uint8_t zeros[2];
+};
+_Static_assert(sizeof(struct qosmap_action_mark_dscp) == 16, "wire format");
+
+#endif /* qosmap/action.h */

@@ -1,0 +1,98 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What a flow key says about GTP-U in transit. */
+
+#ifndef QOSMAP_GTPU_KEY_H
+#define QOSMAP_GTPU_KEY_H 1
+
+#include <stdint.h>
+
+#define GTPU_PORT 2152
+
+/* Message types (TS 29.281 6.1). */
+enum {
+    GTPU_ECHO_REQUEST = 1,
+    GTPU_ECHO_RESPONSE = 2,
+    GTPU_ERROR_INDICATION = 26,
+    GTPU_END_MARKER = 254,
+    GTPU_G_PDU = 255,
+};
+
+/* PDU Session Container types (TS 38.415 5.5.3.1). */
+enum {
+    GTPU_PDU_DOWNLINK = 0,
+    GTPU_PDU_UPLINK = 1,
+};
+
+#define GTPU_QFI_MAX 63
+
+/* Why a datagram to GTPU_PORT is not valid: the "gtpu_error" field. */
+enum gtpu_error {
+    GTPU_OK = 0,
+    GTPU_BAD_HEADER = 1,    /* Too short, or not GTP version 1. */
+    GTPU_BAD_EXTENSION = 2, /* The extension chain is broken. */
+};
+
+/* Bits of 'present' in struct gtpu_key. */
+enum {
+    GTPU_HAS_MSG_TYPE = 1 << 0,
+    GTPU_HAS_TEID = 1 << 1,
+    GTPU_HAS_PDU_TYPE = 1 << 2,
+    GTPU_HAS_QFI = 1 << 3,
+    GTPU_HAS_RQI = 1 << 4,
+};
+
+/* Bits of 'inner_present' in struct gtpu_key. */
+enum {
+    INNER_HAS_DSCP = 1 << 0,
+    INNER_HAS_PROTO = 1 << 1,
+    INNER_HAS_IPV4_SRC = 1 << 2,
+    INNER_HAS_IPV4_DST = 1 << 3,
+    INNER_HAS_IPV6_SRC = 1 << 4,
+    INNER_HAS_IPV6_DST = 1 << 5,
+    INNER_HAS_TP_SRC = 1 << 6,
+    INNER_HAS_TP_DST = 1 << 7,
+};
+
+/* All zeros for a packet that has nothing to do with GTP-U.
+ *
+ * A member that a packet can lack has a presence bit, which a match on that
+ * member includes.  That is how "no QFI" differs from "QFI 0", and why the
+ * fields need no OpenFlow prerequisites.  An absent member is zero.
+ *
+ * The 64-bit words are in order of their cost to extract.  Members wider than
+ * a byte are in network byte order, and each starts a 32-bit word of its own
+ * as the classifier's prefix tries require. */
+struct gtpu_key {
+    uint8_t present; /* GTPU_HAS_*. */
+    uint8_t valid;   /* 1 for a well-formed GTP-U message. */
+    uint8_t error;   /* enum gtpu_error. */
+    uint8_t msg_type;
+    uint8_t has_qfi; /* Lets a rule ask for the lack of a QFI. */
+    uint8_t qfi;
+    uint8_t pdu_type;
+    uint8_t rqi;
+
+    uint32_t teid;
+    uint8_t inner_present; /* INNER_HAS_*. */
+    uint8_t ip_version;    /* 4, 6, or 0 without a readable IP header. */
+    uint8_t ip_dscp;
+    uint8_t ip_proto;
+
+    uint16_t tp_src;
+    uint16_t pad1;
+    uint16_t tp_dst;
+    uint16_t pad2;
+
+    uint32_t ipv4_src;
+    uint32_t ipv4_dst;
+
+    uint8_t ipv6_src[16];
+    uint8_t ipv6_dst[16];
+};
+
+#define GTPU_KEY_U64S 8
+_Static_assert(sizeof(struct gtpu_key) == GTPU_KEY_U64S * sizeof(uint64_t),
+               "struct gtpu_key has no hidden padding");
+
+#endif /* qosmap/gtpu-key.h */

@@ -1,0 +1,349 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The one parser of GTP-U (TS 29.281) and of the IP header that it carries.
+ *
+ * It is meant for every datapath, so it uses nothing of Open vSwitch, assumes
+ * no alignment and bounds every loop by a constant.  It is all inline because
+ * each caller needs only a part of the result. */
+
+#ifndef GTPU_PARSE_H
+#define GTPU_PARSE_H 1
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "qosmap/gtpu-key.h"
+
+#define GTPU_INLINE static inline __attribute__((always_inline))
+
+/* A longer chain of GTP-U extension headers counts as broken.  Past this many
+ * IPv6 extension headers, the user's protocol and ports are unknown. */
+#define GTPU_MAX_EXTENSIONS 64
+#define INNER_MAX_IPV6_EXTENSIONS 16
+
+/* Offsets and sizes, in bytes, and bit masks. */
+enum {
+    GTPU_UDP_SRC = 0,
+    GTPU_UDP_DST = 2,
+    GTPU_UDP_LENGTH = 4,
+    GTPU_UDP_SIZE = 8,
+
+    GTPU_FLAGS = 0,
+    GTPU_MSG_TYPE = 1,
+    GTPU_LENGTH = 2,
+    GTPU_TEID = 4,
+    GTPU_FIXED_SIZE = 8,
+    GTPU_OPTIONS_SIZE = 4,
+
+    GTPU_F_PROTOCOL = 0xf0, /* Version and protocol type. */
+    GTPU_F_GTP_V1 = 0x30,
+    GTPU_F_EXTENSION = 0x04, /* E. */
+    GTPU_F_OPTIONS = 0x07,   /* E, S and PN. */
+
+    GTPU_EXTENSION_UNIT = 4,
+    GTPU_EXTENSION_CONTAINER = 0x85,
+    GTPU_CONTAINER_TYPE = 1,
+    GTPU_CONTAINER_QFI = 2,
+    GTPU_CONTAINER_F_RQI = 0x40,
+
+    INNER_IPV4_LENGTH = 2,
+    INNER_IPV4_FRAGMENT = 6,
+    INNER_IPV4_PROTO = 9,
+    INNER_IPV4_SRC = 12,
+    INNER_IPV4_DST = 16,
+    INNER_IPV4_SIZE = 20,
+    INNER_IPV4_F_OFFSET = 0x1fff,
+
+    INNER_IPV6_LENGTH = 4,
+    INNER_IPV6_PROTO = 6,
+    INNER_IPV6_SRC = 8,
+    INNER_IPV6_DST = 24,
+    INNER_IPV6_SIZE = 40,
+    INNER_IPV6_EXTENSION_UNIT = 8,
+    INNER_IPV6_FRAGMENT = 2,
+    INNER_IPV6_F_OFFSET = 0xfff8,
+
+    INNER_PORTS_SIZE = 4,
+};
+
+/* IP protocol numbers. */
+enum {
+    INNER_HOP_BY_HOP = 0,
+    INNER_TCP = 6,
+    INNER_UDP = 17,
+    INNER_ROUTING = 43,
+    INNER_FRAGMENT = 44,
+    INNER_AH = 51,
+    INNER_DEST_OPTIONS = 60,
+    INNER_SCTP = 132,
+};
+
+/* Where the parts of a GTP-U message are. */
+struct gtpu_message {
+    enum gtpu_error error;
+    const uint8_t *header;
+    const uint8_t *container; /* The first PDU Session Container, or NULL. */
+    const uint8_t *payload;
+    size_t payload_size;
+};
+
+GTPU_INLINE uint16_t
+gtpu_get_u16(const uint8_t *p)
+{
+    uint16_t value;
+
+    __builtin_memcpy(&value, p, sizeof value);
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+    value = __builtin_bswap16(value);
+#endif
+    return value;
+}
+
+/* Returns true if either port of the UDP header 'udp' is GTP-U's. */
+GTPU_INLINE bool
+gtpu_has_port(const uint8_t *udp)
+{
+    return gtpu_get_u16(udp + GTPU_UDP_DST) == GTPU_PORT
+           || gtpu_get_u16(udp + GTPU_UDP_SRC) == GTPU_PORT;
+}
+
+/* Parses the 'size' bytes of UDP payload at 'gtp' into '*msg'.  The length in
+ * the GTP header is ignored, since real stacks get it wrong. */
+GTPU_INLINE enum gtpu_error
+gtpu_parse_header(const uint8_t *gtp, size_t size, struct gtpu_message *msg)
+{
+    size_t ofs = GTPU_FIXED_SIZE;
+
+    if (size < ofs || (gtp[GTPU_FLAGS] & GTPU_F_PROTOCOL) != GTPU_F_GTP_V1) {
+        return GTPU_BAD_HEADER;
+    }
+    if (gtp[GTPU_FLAGS] & GTPU_F_OPTIONS) {
+        ofs += GTPU_OPTIONS_SIZE;
+        if (size < ofs) {
+            return GTPU_BAD_HEADER;
+        }
+    }
+
+    /* Each header ends with the type of the next. */
+    msg->container = NULL;
+    if (gtp[GTPU_FLAGS] & GTPU_F_EXTENSION) {
+        for (int i = 0; gtp[ofs - 1]; i++) {
+            if (ofs == size || i == GTPU_MAX_EXTENSIONS) {
+                return GTPU_BAD_EXTENSION;
+            }
+
+            size_t length = (size_t) gtp[ofs] * GTPU_EXTENSION_UNIT;
+            if (!length || length > size - ofs) {
+                return GTPU_BAD_EXTENSION;
+            }
+            if (gtp[ofs - 1] == GTPU_EXTENSION_CONTAINER && !msg->container) {
+                msg->container = gtp + ofs;
+            }
+            ofs += length;
+        }
+    }
+
+    msg->header = gtp;
+    msg->payload = gtp + ofs;
+    msg->payload_size = size - ofs;
+    return GTPU_OK;
+}
+
+/* Parses the UDP datagram at 'udp', of which the IP header vouches for 'size'
+ * bytes, GTPU_UDP_SIZE at least.  Returns true and fills in '*msg' if it is
+ * valid GTP-U.  Otherwise sets only 'msg->error', to GTPU_OK if the datagram
+ * is simply something else. */
+GTPU_INLINE bool
+gtpu_parse(const uint8_t *udp, size_t size, struct gtpu_message *msg)
+{
+    size_t length = gtpu_get_u16(udp + GTPU_UDP_LENGTH);
+    size_t end = length < size ? length : size;
+    size_t gtp_size = end < GTPU_UDP_SIZE ? 0 : end - GTPU_UDP_SIZE;
+    const uint8_t *gtp = udp + GTPU_UDP_SIZE;
+
+    /* A reply, or a tunnel through a NAT, has the port only as its source.
+     * So may any client's datagram, by chance, so here the GTP length has to
+     * agree as well. */
+    bool to_port = gtpu_get_u16(udp + GTPU_UDP_DST) == GTPU_PORT;
+    if (__builtin_expect(!to_port, 0)
+        && (gtpu_get_u16(udp + GTPU_UDP_SRC) != GTPU_PORT
+            || gtp_size < GTPU_FIXED_SIZE
+            || gtpu_get_u16(gtp + GTPU_LENGTH)
+                   != length - GTPU_UDP_SIZE - GTPU_FIXED_SIZE)) {
+        msg->error = GTPU_OK;
+        return false;
+    }
+
+    enum gtpu_error error = gtpu_parse_header(gtp, gtp_size, msg);
+    msg->error = to_port ? error : GTPU_OK;
+    return error == GTPU_OK;
+}
+
+GTPU_INLINE size_t
+gtpu_ipv4_header_size(const uint8_t *ip)
+{
+    return (size_t) (ip[0] & 0x0f) * 4;
+}
+
+/* Returns 4 or 6 if 'msg' is a G-PDU whose payload starts with a whole IP
+ * header of that version, otherwise 0. */
+GTPU_INLINE int
+gtpu_inner_version(const struct gtpu_message *msg)
+{
+    const uint8_t *ip = msg->payload;
+    size_t size = msg->payload_size;
+
+    if (msg->header[GTPU_MSG_TYPE] != GTPU_G_PDU || size < INNER_IPV4_SIZE) {
+        return 0;
+    }
+    if (ip[0] >> 4 == 4) {
+        size_t header = gtpu_ipv4_header_size(ip);
+
+        return header >= INNER_IPV4_SIZE && header <= size
+                       && header <= gtpu_get_u16(ip + INNER_IPV4_LENGTH)
+                   ? 4
+                   : 0;
+    }
+    return ip[0] >> 4 == 6 && size >= INNER_IPV6_SIZE ? 6 : 0;
+}
+
+/* Returns the DSCP of 'ip', an IP header of the given 'version'. */
+GTPU_INLINE uint8_t
+gtpu_ip_dscp(const uint8_t *ip, int version)
+{
+    return version == 4 ? ip[1] >> 2 : (gtpu_get_u16(ip) >> 6) & 0x3f;
+}
+
+/* Fills in 'proto', and the ports that follow if 'size' bytes at 'l4' hold
+ * any. */
+GTPU_INLINE void
+gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, const uint8_t *l4,
+                size_t size)
+{
+    key->inner_present |= INNER_HAS_PROTO;
+    key->ip_proto = proto;
+    if (size >= INNER_PORTS_SIZE
+        && (proto == INNER_TCP || proto == INNER_UDP || proto == INNER_SCTP)) {
+        key->inner_present |= INNER_HAS_TP_SRC | INNER_HAS_TP_DST;
+        __builtin_memcpy(&key->tp_src, l4, sizeof key->tp_src);
+        __builtin_memcpy(&key->tp_dst, l4 + 2, sizeof key->tp_dst);
+    }
+}
+
+GTPU_INLINE void
+gtpu_key_put_ipv4(struct gtpu_key *key, const uint8_t *ip, size_t size)
+{
+    size_t length = gtpu_get_u16(ip + INNER_IPV4_LENGTH);
+    size_t end = length < size ? length : size;
+    size_t ofs = gtpu_ipv4_header_size(ip);
+    bool later = gtpu_get_u16(ip + INNER_IPV4_FRAGMENT) & INNER_IPV4_F_OFFSET;
+
+    key->inner_present |= INNER_HAS_IPV4_SRC | INNER_HAS_IPV4_DST;
+    __builtin_memcpy(&key->ipv4_src, ip + INNER_IPV4_SRC, 4);
+    __builtin_memcpy(&key->ipv4_dst, ip + INNER_IPV4_DST, 4);
+    gtpu_key_put_l4(key, ip[INNER_IPV4_PROTO], ip + ofs,
+                    later ? 0 : end - ofs);
+}
+
+GTPU_INLINE bool
+gtpu_is_ipv6_extension(uint8_t proto)
+{
+    return proto == INNER_HOP_BY_HOP || proto == INNER_ROUTING
+           || proto == INNER_FRAGMENT || proto == INNER_AH
+           || proto == INNER_DEST_OPTIONS;
+}
+
+GTPU_INLINE void
+gtpu_key_put_ipv6(struct gtpu_key *key, const uint8_t *ip, size_t size)
+{
+    size_t length = INNER_IPV6_SIZE + gtpu_get_u16(ip + INNER_IPV6_LENGTH);
+    size_t end = length < size ? length : size;
+    size_t ofs = INNER_IPV6_SIZE;
+    uint8_t proto = ip[INNER_IPV6_PROTO];
+
+    key->inner_present |= INNER_HAS_IPV6_SRC | INNER_HAS_IPV6_DST;
+    __builtin_memcpy(key->ipv6_src, ip + INNER_IPV6_SRC, 16);
+    __builtin_memcpy(key->ipv6_dst, ip + INNER_IPV6_DST, 16);
+
+    for (int i = 0; gtpu_is_ipv6_extension(proto); i++) {
+        const uint8_t *ext = ip + ofs;
+
+        if (i == INNER_MAX_IPV6_EXTENSIONS
+            || ofs + INNER_IPV6_EXTENSION_UNIT > end) {
+            return;
+        }
+        if (proto == INNER_AH) {
+            ofs += ((size_t) ext[1] + 2) * 4;
+        } else if (proto != INNER_FRAGMENT) {
+            ofs += ((size_t) ext[1] + 1) * INNER_IPV6_EXTENSION_UNIT;
+        } else if (gtpu_get_u16(ext + INNER_IPV6_FRAGMENT)
+                   & INNER_IPV6_F_OFFSET) {
+            ofs = end; /* A later fragment holds no more headers. */
+        } else {
+            ofs += INNER_IPV6_EXTENSION_UNIT;
+        }
+        if (ofs > end) {
+            return;
+        }
+        proto = ext[0];
+    }
+    gtpu_key_put_l4(key, proto, ip + ofs, end - ofs);
+}
+
+GTPU_INLINE void
+gtpu_key_put_container(struct gtpu_key *key, const uint8_t *container)
+{
+    uint8_t type = container[GTPU_CONTAINER_TYPE] >> 4;
+    uint8_t octet = container[GTPU_CONTAINER_QFI];
+
+    key->present |= GTPU_HAS_PDU_TYPE;
+    key->pdu_type = type;
+
+    /* The other types are reserved, and so is their layout. */
+    if (type == GTPU_PDU_DOWNLINK || type == GTPU_PDU_UPLINK) {
+        key->present |= GTPU_HAS_QFI;
+        key->has_qfi = 1;
+        key->qfi = octet & GTPU_QFI_MAX;
+    }
+    if (type == GTPU_PDU_DOWNLINK) {
+        key->present |= GTPU_HAS_RQI;
+        key->rqi = !!(octet & GTPU_CONTAINER_F_RQI);
+    }
+}
+
+/* Fills in '*key', which must be all zeros, from the UDP datagram at 'udp',
+ * as for gtpu_parse().  Looks at the user's packet only if 'inner' is true. */
+GTPU_INLINE void
+gtpu_key_from_udp(struct gtpu_key *key, const uint8_t *udp, size_t size,
+                  bool inner)
+{
+    struct gtpu_message msg;
+
+    if (__builtin_expect(!gtpu_parse(udp, size, &msg), 0)) {
+        key->error = msg.error;
+        return;
+    }
+
+    key->present = GTPU_HAS_MSG_TYPE | GTPU_HAS_TEID;
+    key->valid = 1;
+    key->msg_type = msg.header[GTPU_MSG_TYPE];
+    __builtin_memcpy(&key->teid, msg.header + GTPU_TEID, sizeof key->teid);
+    if (msg.container) {
+        gtpu_key_put_container(key, msg.container);
+    }
+
+    int version = inner ? gtpu_inner_version(&msg) : 0;
+    if (version) {
+        key->inner_present = INNER_HAS_DSCP;
+        key->ip_version = version;
+        key->ip_dscp = gtpu_ip_dscp(msg.payload, version);
+        if (version == 4) {
+            gtpu_key_put_ipv4(key, msg.payload, msg.payload_size);
+        } else {
+            gtpu_key_put_ipv6(key, msg.payload, msg.payload_size);
+        }
+    }
+}
+
+#endif /* gtpu-parse.h */

@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "mark-burst.h"
+
+#include "dp-packet.h"
+#include "flow.h"
+#include "mark-execute.h"
+#include "netlink.h"
+#include "odp-netlink.h"
+
+#define MARK_SIZE (NLA_HDRLEN + NLA_ALIGN(sizeof(struct mark_dscp)))
+
+static void
+execute_leading_marks(struct burst_part *part)
+{
+    while (part->actions_len
+           && part->actions->nla_type == OVS_ACTION_ATTR_MARK_DSCP) {
+        mark_dscp_execute(part->packets, (const void *) (part->actions + 1));
+        part->actions += MARK_SIZE / sizeof *part->actions;
+        part->actions_len -= MARK_SIZE;
+    }
+}
+
+/* Returns true if the actions of 'part' may reach the connection tracker. */
+static bool
+may_use_conntrack(const struct burst_part *part)
+{
+    const struct nlattr *a;
+    size_t left;
+
+    NL_ATTR_FOR_EACH_UNSAFE (a, left, part->actions, part->actions_len) {
+        if (a->nla_type == OVS_ACTION_ATTR_CT
+            || a->nla_type == OVS_ACTION_ATTR_CLONE
+            || a->nla_type == OVS_ACTION_ATTR_SAMPLE
+            || a->nla_type == OVS_ACTION_ATTR_CHECK_PKT_LEN) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool
+can_merge(const struct burst_part *a, const struct burst_part *b)
+{
+    /* The connection tracker takes these three for a whole batch from its
+     * flow.  No other action looks at the flow. */
+    return a->actions_len == b->actions_len
+           && !memcmp(a->actions, b->actions, a->actions_len)
+           && ((a->flow->dl_type == b->flow->dl_type
+                && a->flow->tp_src == b->flow->tp_src
+                && a->flow->tp_dst == b->flow->tp_dst)
+               || !may_use_conntrack(a));
+}
+
+/* Gathers the packets of the 'n' 'batches' in the first. */
+static void
+merge(struct dp_packet_batch *batches[], size_t n,
+      const struct dp_packet_batch *arrival)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        count += batches[i]->count;
+    }
+    if (count == arrival->count) {
+        *batches[0] = *arrival;
+        return;
+    }
+
+    /* Each batch is in order, so the next packet is at the head of one. */
+    uint8_t heads[NETDEV_MAX_BURST] = {0};
+    struct dp_packet_batch merged;
+
+    dp_packet_batch_init(&merged);
+    for (size_t next = 0; next < arrival->count; next++) {
+        for (size_t i = 0; i < n; i++) {
+            if (heads[i] < batches[i]->count
+                && batches[i]->packets[heads[i]] == arrival->packets[next]) {
+                dp_packet_batch_add(&merged, arrival->packets[next]);
+                heads[i]++;
+                break;
+            }
+        }
+    }
+    *batches[0] = merged;
+}
+
+/* Marks and merges the 'n_parts' 'parts' of the burst 'arrival'.  Returns how
+ * many parts that leaves at the start of 'parts', for the caller to execute.
+ *
+ * 'arrival' may also list packets that are in no part and already freed. */
+size_t
+mark_burst(struct burst_part parts[], size_t n_parts,
+           const struct dp_packet_batch *arrival)
+{
+    for (size_t i = 0; i < n_parts; i++) {
+        execute_leading_marks(&parts[i]);
+    }
+
+    for (size_t i = 0; i < n_parts; i++) {
+        struct dp_packet_batch *batches[NETDEV_MAX_BURST];
+        size_t n_batches = 0;
+        size_t n_left = i + 1;
+
+        batches[n_batches++] = parts[i].packets;
+        for (size_t j = i + 1; j < n_parts; j++) {
+            if (can_merge(&parts[i], &parts[j])) {
+                batches[n_batches++] = parts[j].packets;
+            } else {
+                parts[n_left++] = parts[j];
+            }
+        }
+        if (n_batches > 1) {
+            merge(batches, n_batches, arrival);
+        }
+        n_parts = n_left;
+    }
+    return n_parts;
+}

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Keeps a burst of packets in order although they are marked differently.
+ *
+ * The userspace datapath sorts each burst into one batch per cached flow and
+ * executes the batches one after another.  Packets that used to share a flow
+ * would overtake each other as soon as their markings tell them apart.  So the
+ * markings that lead a flow's actions are applied first, and batches whose
+ * remaining actions are the same are put together again, in order of arrival.
+ * That also saves all but one of their trips through the output action. */
+
+#ifndef MARK_BURST_H
+#define MARK_BURST_H 1
+
+#include <stddef.h>
+
+struct dp_packet_batch;
+struct flow;
+struct nlattr;
+
+/* The packets of a burst that hit one cached flow. */
+struct burst_part {
+    struct dp_packet_batch *packets;
+    const struct flow *flow;
+    const struct nlattr *actions;
+    size_t actions_len;
+};
+
+size_t mark_burst(struct burst_part[], size_t n_parts,
+                  const struct dp_packet_batch *arrival);
+
+#endif /* mark-burst.h */

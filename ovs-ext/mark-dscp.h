@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The mark_dscp action's arguments, as text and on the wire.  OpenFlow and the
+ * datapath write them alike. */
+
+#ifndef MARK_DSCP_H
+#define MARK_DSCP_H 1
+
+#include "openvswitch/compiler.h"
+#include "openvswitch/ofp-errors.h"
+#include "qosmap/action.h"
+
+struct ds;
+struct ofpbuf;
+
+char *mark_dscp_parse(char *, struct mark_dscp *) OVS_WARN_UNUSED_RESULT;
+void mark_dscp_format(const struct mark_dscp *, struct ds *);
+
+enum ofperr mark_dscp_decode(const struct qosmap_action_mark_dscp *,
+                             struct mark_dscp *);
+
+void mark_dscp_odp_put(const struct mark_dscp *, struct ofpbuf *actions);
+int mark_dscp_odp_parse(const char *, struct ofpbuf *actions);
+
+#endif /* mark-dscp.h */

@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: Apache-2.0
+#
+# Included by Open vSwitch's Makefile.am.  In that tree, lib/ovs-ext links to
+# this folder and include/qosmap to the shared headers.
+
+noinst_LTLIBRARIES += lib/libovsext.la
+lib_libopenvswitch_la_LIBADD += lib/libovsext.la
+lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
+lib_libovsext_la_SOURCES = \
+	lib/ovs-ext/gtpu-extract.c \
+	lib/ovs-ext/gtpu-field.c \
+	lib/ovs-ext/gtpu-odp.c \
+	lib/ovs-ext/gtpu-support.c \
+	lib/ovs-ext/mark-burst.c \
+	lib/ovs-ext/mark-dscp.c \
+	lib/ovs-ext/mark-execute.c \
+	lib/ovs-ext/mark-xlate.c
+
+lib/meta-flow.inc lib/nx-match.inc: $(srcdir)/include/qosmap/fields.def
