@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Data files that build-aux/embed compiles into the program. */
+
+#ifndef PROFILE_EMBEDDED_H
+#define PROFILE_EMBEDDED_H 1
+
+/* An array of these ends with a null 'name'. */
+struct embedded_file {
+    const char *name; /* Without folder and extension. */
+    const char *text;
+};
+
+extern const struct embedded_file embedded_presets[];
+extern const struct embedded_file embedded_schemas[];
+
+#endif /* profile/embedded.h */

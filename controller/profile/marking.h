@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The keys "outer", "inner", "uplink" and "downlink", which say what to do to
+ * a packet wherever a profile says so. */
+
+#ifndef PROFILE_MARKING_H
+#define PROFILE_MARKING_H 1
+
+#include "profile/read.h"
+#include "qosmap/action.h"
+
+enum direction {
+    UPLINK,
+    DOWNLINK,
+    DIRECTION_UNKNOWN,
+};
+#define N_DIRECTIONS 2 /* That a profile can name. */
+
+enum header {
+    OUTER,
+    INNER,
+};
+#define N_HEADERS 2
+
+const char *direction_name(enum direction);
+const char *header_name(enum header);
+
+struct marking {
+    bool given; /* If not, the next source decides.  "keep" is given. */
+    struct dscp_mark mark;
+    struct loc loc;
+};
+
+struct markings {
+    struct marking at[N_DIRECTIONS][N_HEADERS];
+};
+
+static inline bool
+dscp_mark_equals(struct dscp_mark a, struct dscp_mark b)
+{
+    return a.op == b.op && a.dscp == b.dscp;
+}
+
+bool markings_give(const struct markings *, enum direction);
+bool markings_are_symmetric(const struct markings *);
+void dscp_mark_format(struct dscp_mark, enum header, struct ds *);
+
+/* These start the keys of any mapping that holds markings. */
+enum {
+    KEY_OUTER,
+    KEY_INNER,
+    KEY_UPLINK,
+    KEY_DOWNLINK,
+    N_MARKING_KEYS,
+};
+#define MARKING_KEYS                                          \
+    {.name = "outer"}, {.name = "inner"}, {.name = "uplink"}, \
+    {                                                         \
+        .name = "downlink"                                    \
+    }
+
+bool read_dscp(struct diags *, const struct node *, uint8_t *dscp);
+void read_markings(struct diags *, const struct node *const values[],
+                   struct markings *);
+void require_markings(struct diags *, const struct node *,
+                      const struct markings *);
+
+#endif /* profile/marking.h */

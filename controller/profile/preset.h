@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The published mappings between 5QI and DSCP, from flows/presets/. */
+
+#ifndef PROFILE_PRESET_H
+#define PROFILE_PRESET_H 1
+
+#include "profile/read.h"
+#include "qosmap/dscp.h"
+
+/* Names cannot start with a digit, so the code says "qi" for 5QI and QCI.
+ * 5QI 0 is reserved, and stands for one that is not known. */
+#define QI_MAX 255
+
+extern const struct domain qi_domain;
+
+struct preset {
+    const char *name;
+    int dscp_of_qi[QI_MAX + 1];       /* -1 if the preset does not say. */
+    uint8_t qi_of_dscp[DSCP_MAX + 1]; /* 0 if the preset does not say. */
+    bool has_qi_of_dscp;
+};
+
+const struct preset *preset_find(const char *name);
+char *preset_suggest(const char *name);
+const struct preset *read_preset(struct diags *, const struct node *);
+
+#endif /* profile/preset.h */

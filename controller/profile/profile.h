@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What an operator's profile says: one immutable object with one lifetime.
+ *
+ * The file's key "profiles" holds named tables from 5QI to marking.  To tell
+ * them from the whole, the code calls each a "table". */
+
+#ifndef PROFILE_PROFILE_H
+#define PROFILE_PROFILE_H 1
+
+#include "profile/preset.h"
+#include "profile/rule.h"
+
+#define PROFILE_VERSION 1
+#define ARP_MAX 15
+
+extern const struct domain arp_domain;
+
+/* A flow's 5QI and ARP priority level.  0 is "not known". */
+struct qos {
+    uint8_t qi;
+    uint8_t arp;
+};
+
+/* An item of "map". */
+struct entry {
+    struct loc loc;
+    struct ranges qis;
+    struct ranges arps;
+    struct markings markings;
+};
+
+struct qos_table {
+    char *name;
+    struct loc loc;
+    const struct preset *preset; /* May be NULL. */
+    struct loc preset_loc;
+    struct entry *entries;
+    size_t n_entries;
+    struct markings fallback; /* "default". */
+};
+
+struct dnn {
+    char *name;
+    struct loc loc;
+    const struct qos_table *table;
+    struct prefixes pools;
+};
+
+struct profile {
+    struct prefixes gateways;
+
+    struct qos qos_of_qfi[GTPU_QFI_MAX + 1];
+    const struct preset *qi_from_dscp; /* May be NULL. */
+
+    struct qos_table *tables;
+    size_t n_tables;
+    const struct qos_table *default_table;
+
+    struct dnn *dnns;
+    size_t n_dnns;
+
+    struct rule *rules;
+    size_t n_rules;
+};
+
+struct profile *profile_parse(const void *data, size_t size, struct diags *);
+void profile_destroy(struct profile *);
+
+#endif /* profile/profile.h */

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Typed values from a YAML tree.
+ *
+ * Each function reports what is wrong, with the likely mend, and carries on,
+ * so that one run shows all of a file's errors.  A null 'node' is a key that
+ * was left out: it is no error and changes nothing.  'name' is how a message
+ * refers to the value.  Keys and words may be in any letter case. */
+
+#ifndef PROFILE_READ_H
+#define PROFILE_READ_H 1
+
+#include "profile/sets.h"
+#include "profile/tree.h"
+
+/* A key of a mapping.  An array of these ends with a null 'name'. */
+struct key {
+    const char *name;
+    const char *synonym;
+    bool required;
+};
+
+bool read_keys(struct diags *, const struct node *, const char *name,
+               const struct key[], const struct node *values[]);
+size_t read_mapping(struct diags *, const struct node *, const char *name);
+size_t read_list(struct diags *, const struct node *, const char *name);
+const struct node *const *read_one_or_more(struct diags *,
+                                           const struct node *const *,
+                                           const char *name, size_t *n);
+const char *read_text(struct diags *, const struct node *, const char *name);
+
+/* A word that stands for a number.  An array ends with a null 'name'. */
+struct word {
+    const char *name;
+    uint32_t value;
+};
+
+/* The numbers that a value may be.  With 'min' above 'max', only words. */
+struct domain {
+    const char *name;
+    uint32_t min;
+    uint32_t max;
+    const struct word *words;
+};
+
+bool parse_number(const char *, uint64_t *);
+bool read_number(struct diags *, const struct node *, const struct domain *,
+                 uint32_t *);
+void read_ranges(struct diags *, const struct node *, const struct domain *,
+                 struct ranges *);
+
+bool read_prefix(struct diags *, const struct node *, const char *name,
+                 struct prefix *);
+void read_prefixes(struct diags *, const struct node *, const char *name,
+                   struct prefixes *);
+
+#endif /* profile/read.h */

@@ -1,0 +1,305 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "profile/rule.h"
+
+#include <ctype.h>
+
+#include "openflow/openflow.h"
+#include "util.h"
+
+enum {
+    KEY_TRAFFIC,
+    KEY_DIRECTION,
+    KEY_PORT,
+    KEY_VLAN,
+    KEY_PEER,
+    KEY_TEID,
+    KEY_QFI,
+    KEY_PROTOCOL,
+    KEY_UE_ADDRESS,
+    KEY_UE_PORT,
+    KEY_REMOTE_ADDRESS,
+    KEY_REMOTE_PORT,
+    N_MATCH_KEYS,
+};
+
+static const struct key match_keys[] = {
+    [KEY_TRAFFIC] = {.name = "traffic"},
+    [KEY_DIRECTION] = {.name = "direction"},
+    [KEY_PORT] = {.name = "port", .synonym = "in-port"},
+    [KEY_VLAN] = {.name = "vlan"},
+    [KEY_PEER] = {.name = "peer"},
+    [KEY_TEID] = {.name = "teid"},
+    [KEY_QFI] = {.name = "qfi"},
+    [KEY_PROTOCOL] = {.name = "protocol"},
+    [KEY_UE_ADDRESS] = {.name = "ue-address"},
+    [KEY_UE_PORT] = {.name = "ue-port"},
+    [KEY_REMOTE_ADDRESS] = {.name = "remote-address"},
+    [KEY_REMOTE_PORT] = {.name = "remote-port"},
+    {0},
+};
+
+static const struct word traffic_words[] = {
+    {"g-pdu", TRAFFIC_G_PDU},
+    {"echo", TRAFFIC_ECHO},
+    {"error-indication", TRAFFIC_ERROR_INDICATION},
+    {"end-marker", TRAFFIC_END_MARKER},
+    {"ip", TRAFFIC_IP},
+    {0},
+};
+static const struct word direction_words[] = {
+    {"uplink", UPLINK},
+    {"downlink", DOWNLINK},
+    {0},
+};
+static const struct word protocol_words[] = {
+    {"icmp", IPPROTO_ICMP}, {"tcp", IPPROTO_TCP},
+    {"udp", IPPROTO_UDP},   {"gre", IPPROTO_GRE},
+    {"esp", IPPROTO_ESP},   {"icmpv6", IPPROTO_ICMPV6},
+    {"sctp", IPPROTO_SCTP}, {0},
+};
+static const struct word vlan_words[] = {{"none", VLAN_NONE}, {0}};
+static const struct word qfi_words[] = {{"none", QFI_NONE}, {0}};
+
+static const struct domain traffic_domain = {"kind of traffic", 1, 0,
+                                             traffic_words};
+static const struct domain direction_domain = {"direction", 1, 0,
+                                               direction_words};
+static const struct domain vlan_domain = {"VLAN", 0, VLAN_MAX, vlan_words};
+static const struct domain teid_domain = {"TEID", 0, UINT32_MAX, NULL};
+static const struct domain qfi_domain = {"QFI", 0, GTPU_QFI_MAX, qfi_words};
+static const struct domain protocol_domain = {"protocol", 0, UINT8_MAX,
+                                              protocol_words};
+static const struct domain l4_port_domain = {"port", 0, UINT16_MAX, NULL};
+
+const char *
+traffic_name(enum traffic traffic)
+{
+    return traffic_words[traffic].name;
+}
+
+/* Returns a 1-bit for each word in 'node', or 'fallback' without any. */
+static unsigned int
+read_flags(struct diags *diags, const struct node *node,
+           const struct domain *domain, unsigned int fallback)
+{
+    size_t n;
+    const struct node *const *items =
+        read_one_or_more(diags, &node, domain->name, &n);
+    unsigned int flags = 0;
+
+    for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
+        uint32_t bit;
+
+        if (read_number(diags, items[i], domain, &bit)) {
+            flags |= 1U << bit;
+        }
+    }
+    return flags ? flags : fallback;
+}
+
+/* Returns the one spelling of the switch port 'text', which the caller must
+ * free, or NULL if it is neither an OpenFlow port number nor a name. */
+char *
+port_normalize(const char *text)
+{
+    uint64_t number;
+
+    if (parse_number(text, &number)) {
+        return number && number < ofp_to_u16(OFPP_MAX)
+                   ? xasprintf("%" PRIu64, number)
+                   : NULL;
+    }
+    if (!strcasecmp(text, "local")) {
+        return xstrdup("LOCAL");
+    }
+
+    /* OpenFlow reports no more of a name than this, and other characters
+     * would end the name in a flow. */
+    for (const char *p = text; *p; p++) {
+        if (!isalnum((unsigned char) *p) && !strchr("-_.@", *p)) {
+            return NULL;
+        }
+    }
+    return isalnum((unsigned char) *text)
+                   && strlen(text) < OFP_MAX_PORT_NAME_LEN
+               ? xstrdup(text)
+               : NULL;
+}
+
+static void
+read_ports(struct diags *diags, const struct node *node, struct svec *ports)
+{
+    size_t n;
+    const struct node *const *items =
+        read_one_or_more(diags, &node, "port", &n);
+
+    for (size_t i = 0; i < n; i++) {
+        const char *text = read_text(diags, items[i], "port");
+        char *port = text ? port_normalize(text) : NULL;
+
+        if (port) {
+            svec_add_nocopy(ports, port);
+        } else if (text) {
+            diag_error(diags, items[i]->loc,
+                       "\"%s\" is not a switch port; use its OpenFlow number, "
+                       "or its name of up to 15 letters, digits and \"-_.@\"",
+                       text);
+        }
+    }
+    svec_sort_unique(ports);
+}
+
+static bool
+have_version_in_common(const struct prefixes *a, const struct prefixes *b)
+{
+    unsigned int versions[2] = {0, 0};
+
+    for (size_t i = 0; i < a->n; i++) {
+        versions[0] |= 1U << a->items[i].version;
+    }
+    for (size_t i = 0; i < b->n; i++) {
+        versions[1] |= 1U << b->items[i].version;
+    }
+    return !a->n || !b->n || versions[0] & versions[1];
+}
+
+/* Refuses conditions that the packets in question cannot meet. */
+static void
+check_match(struct diags *diags, const struct node *const values[],
+            const struct rule *rule)
+{
+    unsigned int user = 1U << TRAFFIC_G_PDU | 1U << TRAFFIC_IP;
+
+    for (int key = KEY_TEID; key < N_MATCH_KEYS; key++) {
+        unsigned int lacking =
+            rule->traffic & (key <= KEY_QFI ? 1U << TRAFFIC_IP : ~user);
+
+        if (values[key] && lacking) {
+            diag_error(diags, values[key]->loc,
+                       "%s traffic has no %s; give it a rule of its own",
+                       traffic_name(raw_ctz(lacking)), match_keys[key].name);
+        }
+    }
+
+    if (rule_has_l4_ports(rule)
+        && !ranges_contain(&rule->protocols, IPPROTO_TCP)
+        && !ranges_contain(&rule->protocols, IPPROTO_UDP)
+        && !ranges_contain(&rule->protocols, IPPROTO_SCTP)) {
+        diag_error(diags, values[KEY_PROTOCOL]->loc,
+                   "only tcp, udp and sctp have ports; change the protocol or "
+                   "remove the ports");
+    }
+    if (!have_version_in_common(&rule->ue.addresses,
+                                &rule->remote.addresses)) {
+        diag_error(diags, values[KEY_REMOTE_ADDRESS]->loc,
+                   "no packet has an IPv4 address at one end and an IPv6 "
+                   "address at the other; use one version for both");
+    }
+}
+
+static void
+read_match(struct diags *diags, const struct node *node, struct rule *rule)
+{
+    const struct node *values[N_MATCH_KEYS];
+
+    if (node && node->type == NODE_NULL) {
+        diag_error(diags, node->loc,
+                   "match is empty; indent its conditions below it, or write "
+                   "\"match: {}\" for every G-PDU");
+    }
+    read_keys(diags, node, "match", match_keys, values);
+
+    rule->traffic = read_flags(diags, values[KEY_TRAFFIC], &traffic_domain,
+                               1U << TRAFFIC_G_PDU);
+    rule->directions =
+        read_flags(diags, values[KEY_DIRECTION], &direction_domain,
+                   1U << UPLINK | 1U << DOWNLINK);
+    read_ports(diags, values[KEY_PORT], &rule->ports);
+    read_ranges(diags, values[KEY_VLAN], &vlan_domain, &rule->vlans);
+    read_prefixes(diags, values[KEY_PEER], "peer", &rule->peers);
+    read_ranges(diags, values[KEY_TEID], &teid_domain, &rule->teids);
+    read_ranges(diags, values[KEY_QFI], &qfi_domain, &rule->qfis);
+    read_ranges(diags, values[KEY_PROTOCOL], &protocol_domain,
+                &rule->protocols);
+    read_prefixes(diags, values[KEY_UE_ADDRESS], "ue-address",
+                  &rule->ue.addresses);
+    read_ranges(diags, values[KEY_UE_PORT], &l4_port_domain, &rule->ue.ports);
+    read_prefixes(diags, values[KEY_REMOTE_ADDRESS], "remote-address",
+                  &rule->remote.addresses);
+    read_ranges(diags, values[KEY_REMOTE_PORT], &l4_port_domain,
+                &rule->remote.ports);
+    check_match(diags, values, rule);
+}
+
+static void
+check_markings(struct diags *diags, const struct rule *rule)
+{
+    unsigned int others = rule->traffic & ~(1U << TRAFFIC_G_PDU);
+
+    for (int direction = 0; others && direction < N_DIRECTIONS; direction++) {
+        for (int header = 0; header < N_HEADERS; header++) {
+            const struct marking *m = &rule->markings.at[direction][header];
+
+            if (m->mark.op == DSCP_COPY
+                || (header == INNER && m->mark.op == DSCP_SET)) {
+                diag_error(diags, m->loc,
+                           "%s traffic has no inner header; give \"outer\" a "
+                           "DSCP instead",
+                           traffic_name(raw_ctz(others)));
+            }
+        }
+    }
+}
+
+/* Reads 'node' into 'rule', which must be all zeros. */
+void
+read_rule(struct diags *diags, const struct node *node, struct rule *rule)
+{
+    enum {
+        KEY_MATCH = N_MARKING_KEYS,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        MARKING_KEYS,
+        [KEY_MATCH] = {.name = "match", .required = true},
+        {0},
+    };
+    const struct node *values[N_KEYS];
+
+    rule->loc = node->loc;
+    read_keys(diags, node, "a rule", keys, values);
+    read_match(diags, values[KEY_MATCH], rule);
+    read_markings(diags, values, &rule->markings);
+    require_markings(diags, node, &rule->markings);
+    check_markings(diags, rule);
+
+    /* A rule that marks only one direction is about that direction. */
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (!markings_give(&rule->markings, direction)) {
+            rule->directions &= ~(1U << direction);
+        }
+    }
+    if (!rule->directions && !diags->n_errors) {
+        diag_error(diags, node->loc,
+                   "this rule matches one direction and marks the other; "
+                   "remove \"direction\"");
+    }
+}
+
+void
+rule_destroy(struct rule *rule)
+{
+    svec_destroy(&rule->ports);
+    free(rule->vlans.items);
+    free(rule->peers.items);
+    free(rule->teids.items);
+    free(rule->qfis.items);
+    free(rule->protocols.items);
+    free(rule->ue.addresses.items);
+    free(rule->ue.ports.items);
+    free(rule->remote.addresses.items);
+    free(rule->remote.ports.items);
+}

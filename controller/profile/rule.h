@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* An entry of "rules": an operator's override. */
+
+#ifndef PROFILE_RULE_H
+#define PROFILE_RULE_H 1
+
+#include "profile/marking.h"
+#include "qosmap/gtpu-key.h"
+#include "svec.h"
+
+#define RULES_MAX 200000
+
+/* The kinds of packet that a rule can name. */
+enum traffic {
+    TRAFFIC_G_PDU,
+    TRAFFIC_ECHO,
+    TRAFFIC_ERROR_INDICATION,
+    TRAFFIC_END_MARKER,
+    TRAFFIC_IP, /* Any IP packet that is not GTP-U. */
+    N_TRAFFIC,
+};
+
+const char *traffic_name(enum traffic);
+
+/* What "none" stands for in a set of QFIs or of VLANs. */
+#define QFI_NONE (GTPU_QFI_MAX + 1)
+#define VLAN_MAX 4095
+#define VLAN_NONE (VLAN_MAX + 1)
+
+/* One end of the user's packet. */
+struct rule_end {
+    struct prefixes addresses;
+    struct ranges ports;
+};
+
+/* A packet must meet every condition.  An empty set is no condition. */
+struct rule {
+    struct loc loc;
+    unsigned int traffic;    /* A 1-bit for each "enum traffic". */
+    unsigned int directions; /* A 1-bit for each "enum direction". */
+    struct svec ports;       /* OpenFlow port numbers and names, sorted. */
+    struct ranges vlans;
+    struct prefixes peers; /* Either outer address. */
+    struct ranges teids;
+    struct ranges qfis;
+    struct ranges protocols;
+    struct rule_end ue;
+    struct rule_end remote;
+
+    struct markings markings;
+};
+
+void read_rule(struct diags *, const struct node *, struct rule *);
+void rule_destroy(struct rule *);
+
+char *port_normalize(const char *);
+
+static inline bool
+rule_has_l4_ports(const struct rule *rule)
+{
+    return rule->ue.ports.n || rule->remote.ports.n;
+}
+
+static inline bool
+rule_has_ends(const struct rule *rule)
+{
+    return rule_has_l4_ports(rule) || rule->ue.addresses.n
+           || rule->remote.addresses.n;
+}
+
+/* Returns true if 'rule' treats uplink and downlink alike. */
+static inline bool
+rule_is_symmetric(const struct rule *rule)
+{
+    return rule->directions == (1U << UPLINK | 1U << DOWNLINK)
+           && !rule_has_ends(rule) && markings_are_symmetric(&rule->markings);
+}
+
+#endif /* profile/rule.h */

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A YAML document as a tree that remembers where each part came from.
+ *
+ * libyaml's own loader has no limits and lets a key repeat, so this one is
+ * built on its events.  An alias shares the node that it names. */
+
+#ifndef PROFILE_TREE_H
+#define PROFILE_TREE_H 1
+
+#include "profile/diag.h"
+
+#define TREE_MAX_BYTES (32 << 20)
+#define TREE_MAX_DEPTH 32
+#define TREE_MAX_SCALAR 255
+#define TREE_MAX_NODES 4000000 /* With every alias expanded. */
+
+enum node_type {
+    NODE_NULL, /* Nothing at all, "~" or "null". */
+    NODE_SCALAR,
+    NODE_LIST,
+    NODE_MAPPING,
+};
+
+struct node {
+    enum node_type type;
+    struct loc loc;
+    char *text; /* NODE_SCALAR and NODE_NULL only. */
+
+    /* A list's items, or a mapping's keys and values in turn.  A key always
+     * has a 'text'. */
+    const struct node **items;
+    size_t n;
+
+    /* Private. */
+    size_t allocated;
+    size_t weight;     /* Nodes in this one, with aliases expanded. */
+    struct node *next; /* The node that was created after this one. */
+};
+
+struct node *tree_parse(const void *data, size_t size, struct diags *);
+void tree_destroy(struct node *root);
+
+#endif /* profile/tree.h */
