@@ -21,7 +21,7 @@ OVS_CPPFLAGS = -I$(srcdir)/include -isystem $(ovs_obj) \
 	-isystem $(ovs_obj)/include -isystem $(ovs_obj)/lib \
 	-isystem $(ovs_src)/include -isystem $(ovs_src)/lib
 OVS_LIBS = $(ovs_lib) $$(. $(ovs_obj)/lib/libopenvswitch.la; \
-	echo " $$dependency_libs" | tr ' ' '\n' | grep -e '^-[lL]')
+	echo " $$dependency_libs" | tr ' ' '\n' | grep '^-[lL]')
 
 BUILT_SOURCES += ovs-patched
 PHONY += ovs-patched ovs-patched-source ovs-stock-source dpdk dpdk-stock \

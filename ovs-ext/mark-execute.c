@@ -19,7 +19,7 @@
 COVERAGE_DEFINE(mark_dscp_no_inner_ip);
 
 /* An IP header, or with version 0 the lack of one. */
-struct ip {
+struct ip_ref {
     uint8_t *header;
     int version;
 };
@@ -37,7 +37,7 @@ adjust_csum(ovs_be16 csum, ovs_be16 old, ovs_be16 new)
 
 /* Sets the DSCP of 'ip'.  'udp_csum', if nonnull, is a checksum over it. */
 GTPU_INLINE void
-set_dscp(struct ip ip, uint8_t dscp, ovs_be16 *udp_csum)
+set_dscp(struct ip_ref ip, uint8_t dscp, ovs_be16 *udp_csum)
 {
     ovs_be16 *word = ALIGNED_CAST(ovs_be16 *, ip.header);
     ovs_be16 old = *word;
@@ -63,10 +63,10 @@ set_dscp(struct ip ip, uint8_t dscp, ovs_be16 *udp_csum)
     }
 }
 
-GTPU_INLINE struct ip
+GTPU_INLINE struct ip_ref
 find_outer(const struct dp_packet *packet)
 {
-    struct ip ip = {NULL, 0};
+    struct ip_ref ip = {NULL, 0};
 
     /* Only an IP header that passed OVS's checks has an L4 offset. */
     if (OVS_LIKELY(packet->l4_ofs != UINT16_MAX)) {
@@ -97,7 +97,7 @@ ipv6_extensions_end_in_udp(const struct dp_packet *packet)
 
 /* Returns true if a UDP header is what follows 'outer' in 'packet'. */
 GTPU_INLINE bool
-has_udp(const struct dp_packet *packet, struct ip outer)
+has_udp(const struct dp_packet *packet, struct ip_ref outer)
 {
     if (OVS_LIKELY(outer.version == 4)) {
         const struct ip_header *ip = ALIGNED_CAST(void *, outer.header);
@@ -110,10 +110,10 @@ has_udp(const struct dp_packet *packet, struct ip outer)
                || ipv6_extensions_end_in_udp(packet));
 }
 
-GTPU_INLINE struct ip
-find_inner(const struct dp_packet *packet, struct ip outer)
+GTPU_INLINE struct ip_ref
+find_inner(const struct dp_packet *packet, struct ip_ref outer)
 {
-    struct ip ip = {NULL, 0};
+    struct ip_ref ip = {NULL, 0};
 
     if (OVS_LIKELY(has_udp(packet, outer))) {
         uint8_t *udp = (uint8_t *) dp_packet_data(packet) + packet->l4_ofs;
@@ -146,7 +146,7 @@ set_outer(struct dp_packet_batch *batch, uint8_t dscp)
     struct dp_packet *packet;
 
     DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
-        struct ip outer = find_outer(packet);
+        struct ip_ref outer = find_outer(packet);
 
         if (OVS_LIKELY(outer.version)) {
             set_dscp(outer, dscp, NULL);
@@ -160,8 +160,8 @@ mark_tunnel(struct dp_packet_batch *batch, struct mark_dscp mark)
     struct dp_packet *packet;
 
     DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
-        struct ip outer = find_outer(packet);
-        struct ip inner = find_inner(packet, outer);
+        struct ip_ref outer = find_outer(packet);
+        struct ip_ref inner = find_inner(packet, outer);
 
         if (OVS_UNLIKELY(!inner.version)) {
             COVERAGE_INC(mark_dscp_no_inner_ip);

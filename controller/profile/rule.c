@@ -6,6 +6,7 @@
 
 #include <ctype.h>
 
+#include "flow.h"
 #include "openflow/openflow.h"
 #include "util.h"
 
@@ -127,6 +128,13 @@ port_normalize(const char *text)
                    && strlen(text) < OFP_MAX_PORT_NAME_LEN
                ? xstrdup(text)
                : NULL;
+}
+
+/* Returns true if 'port', from port_normalize(), has to be looked up. */
+bool
+port_is_name(const char *port)
+{
+    return port[strspn(port, "0123456789")] && strcmp(port, "LOCAL") != 0;
 }
 
 static void

@@ -55,6 +55,7 @@ void read_rule(struct diags *, const struct node *, struct rule *);
 void rule_destroy(struct rule *);
 
 char *port_normalize(const char *);
+bool port_is_name(const char *);
 
 static inline bool
 rule_has_l4_ports(const struct rule *rule)

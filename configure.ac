@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: Apache-2.0
+
+AC_PREREQ([2.69])
+AC_INIT([qosmap], [0.1.0])
+AC_CONFIG_SRCDIR([controller/cli/main.c])
+AC_CONFIG_AUX_DIR([build-aux/autotools])
+AM_INIT_AUTOMAKE([foreign subdir-objects -Wall -Werror -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+
+AC_ARG_WITH([ovs-source],
+  [AS_HELP_STRING([--with-ovs-source=PATH],
+    [unpatched Open vSwitch 3.1, as a tree or a tarball; it is copied, not
+     changed (default: that of Debian's openvswitch-source)])],
+  [OVS_SOURCE=$withval],
+  [OVS_SOURCE=/usr/src/openvswitch/openvswitch.tar.gz])
+AS_IF([test ! -e "$OVS_SOURCE"],
+  [AC_MSG_ERROR([$OVS_SOURCE does not exist: install openvswitch-source or use --with-ovs-source])])
+AC_SUBST([OVS_SOURCE])
+
+AC_ARG_VAR([OVS_CONFIGURE_FLAGS],
+  [options for Open vSwitch's configure (default: --enable-afxdp)])
+: "${OVS_CONFIGURE_FLAGS=--enable-afxdp}"
+
+PKG_CHECK_MODULES([YAML], [yaml-0.1])
+PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
+  [AC_MSG_WARN([the unit tests need cmocka])])
+
+AC_ARG_VAR([PYTHON], [Python for the tests; it needs Scapy and pytest])
+: "${PYTHON=/usr/bin/python3}"
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

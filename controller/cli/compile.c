@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The commands "check" and "compile". */
+
+#include <config.h>
+
+#include "cli/cli.h"
+#include "util.h"
+
+int
+cmd_check(const struct args *args)
+{
+    struct loaded loaded;
+
+    if (!load_program(args, &loaded)) {
+        return EXIT_FAILURE;
+    }
+    printf("%s: OK, %zu flows", args->operands[0], loaded.program->n_flows);
+    if (loaded.n_warnings) {
+        printf(", %zu warning%s", loaded.n_warnings,
+               loaded.n_warnings == 1 ? "" : "s");
+    }
+    putchar('\n');
+    loaded_destroy(&loaded);
+    return EXIT_SUCCESS;
+}
+
+int
+cmd_compile(const struct args *args)
+{
+    struct loaded loaded;
+
+    if (!load_program(args, &loaded)) {
+        return EXIT_FAILURE;
+    }
+    for (size_t i = 0; i < loaded.program->n_flows; i++) {
+        const struct program_flow *flow = &loaded.program->flows[i];
+
+        if (i && flow->table != flow[-1].table) {
+            putchar('\n');
+        }
+        if (flow->reason) {
+            printf("# %s\n", flow->reason);
+        }
+        puts(flow->text);
+    }
+    loaded_destroy(&loaded);
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,305 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* qosmap's command line. */
+
+#include <config.h>
+
+#include <errno.h>
+#include <getopt.h>
+
+#include "cli/cli.h"
+#include "command-line.h"
+#include "fatal-signal.h"
+#include "openvswitch/json.h"
+#include "openvswitch/vlog.h"
+#include "profile/read.h"
+#include "profile/suggest.h"
+#include "stream-ssl.h"
+#include "util.h"
+
+#define BIT(OPTION) (1U << OPTION_##OPTION)
+#define COMPILE_OPTIONS (BIT(TARGET) | BIT(FIRST_TABLE) | BIT(GUARD_BIT))
+
+struct command {
+    const char *name;
+    const char *synopsis;
+    const char *purpose;
+    int (*run)(const struct args *);
+    int min_operands;
+    int max_operands;
+    unsigned int required; /* A 1-bit for each "enum option_id". */
+    unsigned int optional;
+};
+
+static const struct command commands[] = {
+    {"check", "PROFILE", "report a profile's errors and likely mistakes",
+     cmd_check, 1, 1, 0, BIT(TARGET)},
+    {"compile", "PROFILE", "print its flows, in ovs-ofctl's syntax",
+     cmd_compile, 1, 1, 0, COMPILE_OPTIONS},
+    {"apply", "PROFILE --bridge BR", "put them on a bridge, in one step",
+     cmd_apply, 1, 1, BIT(BRIDGE), COMPILE_OPTIONS},
+    {"remove", "--bridge BR", "take them off again", cmd_remove, 0, 0,
+     BIT(BRIDGE), 0},
+    {"replay", "PROFILE IN -o OUT", "mark a capture in a private switch",
+     cmd_replay, 2, 2, BIT(OUTPUT), BIT(TARGET) | BIT(IN_PORT) | BIT(JSON)},
+    {"lookup", "[PROFILE]", "show a 5QI's marking and characteristics",
+     cmd_lookup, 0, 1, 0,
+     BIT(QI) | BIT(QFI) | BIT(DSCP) | BIT(ARP) | BIT(DNN) | BIT(PRESET)
+         | BIT(JSON)},
+};
+
+static const struct {
+    const char *name;
+    const char *value; /* NULL if it takes none. */
+    const char *purpose;
+} options[N_OPTIONS] = {
+    [OPTION_ARP] = {"arp", "N", "with this ARP priority level"},
+    [OPTION_BRIDGE] =
+        {"bridge", "BR",
+         "a local bridge, or tcp:, ssl: or unix: and an address"},
+    [OPTION_DNN] = {"dnn", "NAME", "in the profile of this DNN"},
+    [OPTION_DSCP] = {"dscp", "DSCP", "the 5QI that this DSCP stands for"},
+    [OPTION_FIRST_TABLE] = {"first-table", "N",
+                            "the first of qosmap's 24 tables (default: 221)"},
+    [OPTION_GUARD_BIT] = {"guard-bit", "BIT",
+                          "qosmap's register bit (default: reg15[31])"},
+    [OPTION_IN_PORT] = {"in-port", "PORT",
+                        "the switch port that the capture arrives on"},
+    [OPTION_JSON] = {"json", NULL, "print JSON"},
+    [OPTION_OUTPUT] = {"output", "OUT", "the capture to write; also -o"},
+    [OPTION_PRESET] = {"preset", "NAME",
+                       "without a PROFILE: ietf (default) or gsma-ir34"},
+    [OPTION_QFI] = {"qfi", "N", "the 5QI that the profile gives this QFI"},
+    [OPTION_QI] = {"5qi", "N", "this 5QI; also --qci"},
+    [OPTION_TARGET] = {"target", "T", "the kind of switch: ovs-ext"},
+};
+
+void
+usage_error(const char *format, ...)
+{
+    va_list args;
+
+    fputs("qosmap: ", stderr);
+    va_start(args, format);
+    vfprintf(stderr, format, args);
+    va_end(args);
+    fputs("\nTry \"qosmap --help\".\n", stderr);
+    exit(EXIT_USAGE);
+}
+
+/* Returns the value of an option that was given. */
+unsigned int
+option_to_number(const struct args *args, enum option_id id, unsigned int min,
+                 unsigned int max)
+{
+    uint64_t value;
+
+    if (!parse_number(args->options[id], &value) || value < min
+        || value > max) {
+        usage_error("--%s must be a number from %u to %u", options[id].name,
+                    min, max);
+    }
+    return value;
+}
+
+/* Prints and frees 'error', if there is one.  Returns the exit status. */
+int
+report(char *error)
+{
+    if (!error) {
+        return EXIT_SUCCESS;
+    }
+    fprintf(stderr, "qosmap: %s\n", error);
+    free(error);
+    return EXIT_FAILURE;
+}
+
+/* Prints and frees 'json'. */
+void
+print_json(struct json *json)
+{
+    char *text = json_to_string(json, JSSF_PRETTY | JSSF_SORT);
+
+    puts(text);
+    free(text);
+    json_destroy(json);
+}
+
+static void
+print_command_help(const struct command *c)
+{
+    printf("\nqosmap %s %s\n    %s\n", c->name, c->synopsis, c->purpose);
+    for (int id = 0; id < N_OPTIONS; id++) {
+        if ((c->required | c->optional) & (1U << id)) {
+            char *usage =
+                xasprintf("--%s %s", options[id].name,
+                          options[id].value ? options[id].value : "");
+
+            printf("    %-18s%s\n", usage, options[id].purpose);
+            free(usage);
+        }
+    }
+}
+
+static void
+print_help(const struct command *only)
+{
+    puts("qosmap gives GTP-U traffic the right DSCP in Open vSwitch.");
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        if (!only || only == &commands[i]) {
+            print_command_help(&commands[i]);
+        }
+    }
+    puts("\nAs in Open vSwitch's tools: OVS_RUNDIR, --timeout, --verbose, "
+         "--log-file,\n--private-key, --certificate, --ca-cert, --help and "
+         "--version.\nThe exit status is 0 if done, 1 for bad input or a "
+         "failure, 2 for wrong usage.");
+}
+
+enum {
+    OPT_OURS = UCHAR_MAX + 1, /* Plus an "enum option_id". */
+    VLOG_OPTION_ENUMS_START = OPT_OURS + N_OPTIONS,
+    VLOG_OPTION_ENUMS,
+    SSL_OPTION_ENUMS,
+};
+
+static const struct option common_options[] = {
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {"timeout", required_argument, NULL, 't'},
+    {"qci", required_argument, NULL, OPT_OURS + OPTION_QI},
+    VLOG_LONG_OPTIONS,
+    STREAM_SSL_LONG_OPTIONS,
+    {NULL, 0, NULL, 0},
+};
+
+static void
+set_option(struct args *args, enum option_id id)
+{
+    if (args->options[id]) {
+        usage_error("--%s may be given only once", options[id].name);
+    }
+    args->options[id] = options[id].value ? optarg : "";
+}
+
+/* Returns true if help is wanted. */
+static bool
+parse_options(int argc, char *argv[], struct args *args)
+{
+    struct option all[N_OPTIONS + ARRAY_SIZE(common_options)];
+    unsigned int timeout = 0;
+    bool help = false;
+
+    for (int id = 0; id < N_OPTIONS; id++) {
+        all[id] = (struct option){options[id].name, options[id].value != NULL,
+                                  NULL, OPT_OURS + id};
+    }
+    memcpy(&all[N_OPTIONS], common_options, sizeof common_options);
+
+    for (int c;
+         (c = getopt_long(argc, argv, "hVo:t:v::p:c:C:", all, NULL)) != -1;) {
+        switch (c) {
+            VLOG_OPTION_HANDLERS
+            STREAM_SSL_OPTION_HANDLERS
+        case 'h':
+            help = true;
+            break;
+        case 'V':
+            puts("qosmap " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
+            exit(EXIT_SUCCESS);
+        case 't':
+            if (!str_to_uint(optarg, 10, &timeout) || !timeout) {
+                usage_error("--timeout must be a number of seconds");
+            }
+            break;
+        case '?':
+            fputs("Try \"qosmap --help\".\n", stderr);
+            exit(EXIT_USAGE);
+        default:
+            set_option(args, c == 'o' ? OPTION_OUTPUT : c - OPT_OURS);
+        }
+    }
+    ctl_timeout_setup(timeout);
+
+    args->operands = &argv[optind];
+    args->n_operands = argc - optind;
+    return help;
+}
+
+static const struct command *
+find_command(const char *name)
+{
+    struct suggestion s = {.word = name};
+
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        if (!strcmp(commands[i].name, name)) {
+            return &commands[i];
+        }
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        suggestion_offer(&s, commands[i].name);
+    }
+    usage_error("unknown command \"%s\"; %s", name, suggestion_finish(&s));
+}
+
+static void
+check_usage(const struct command *c, const struct args *args)
+{
+    bool ok = args->n_operands >= c->min_operands
+              && args->n_operands <= c->max_operands;
+
+    for (int id = 0; id < N_OPTIONS; id++) {
+        if (!args->options[id]) {
+            ok = ok && !(c->required & (1U << id));
+        } else if (!((c->required | c->optional) & (1U << id))) {
+            usage_error("--%s does not go with %s", options[id].name, c->name);
+        }
+    }
+    if (!ok) {
+        usage_error("usage: qosmap %s %s", c->name, c->synopsis);
+    }
+}
+
+static const char *
+shift(struct args *args)
+{
+    if (!args->n_operands) {
+        return NULL;
+    }
+    args->n_operands--;
+    return *args->operands++;
+}
+
+int
+main(int argc, char *argv[])
+{
+    struct args args = {.n_operands = 0};
+    int status = EXIT_SUCCESS;
+
+    set_program_name(argv[0]);
+    vlog_set_levels(NULL, VLF_SYSLOG, VLL_OFF);
+    vlog_set_levels(NULL, VLF_CONSOLE, VLL_WARN);
+
+    bool help = parse_options(argc, argv, &args);
+    const char *name = shift(&args);
+    if (name && !strcmp(name, "help")) {
+        help = true;
+        name = shift(&args);
+    }
+
+    const struct command *command = name ? find_command(name) : NULL;
+    if (help) {
+        print_help(command);
+    } else if (!command) {
+        usage_error("a command is missing");
+    } else {
+        check_usage(command, &args);
+        status = command->run(&args);
+    }
+
+    if (fflush(stdout) || ferror(stdout)) {
+        return report(
+            xasprintf("cannot write the result (%s)", ovs_strerror(errno)));
+    }
+    return status;
+}

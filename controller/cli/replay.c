@@ -1,0 +1,179 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "replay". */
+
+#include <config.h>
+
+#include "replay/replay.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/cli.h"
+#include "cli/output.h"
+#include "fatal-signal.h"
+#include "openvswitch/dynamic-string.h"
+#include "profile/profile.h"
+#include "timeval.h"
+#include "util.h"
+
+struct progress {
+    uint64_t file_size; /* 0 for a pipe. */
+    long long int next;
+    bool is_terminal;
+    bool shown;
+};
+
+static void
+show_progress(uint64_t n_packets, uint64_t n_bytes, void *aux)
+{
+    struct progress *p = aux;
+
+    if (time_msec() < p->next) {
+        return;
+    }
+    p->next = time_msec() + (p->is_terminal ? 200 : 5000);
+    p->shown = true;
+    fprintf(stderr, "qosmap: %" PRIu64 " packets", n_packets);
+    if (p->file_size) {
+        fprintf(stderr, ", %" PRIu64 "%%", n_bytes * 100 / p->file_size);
+    }
+    fputc(p->is_terminal ? '\r' : '\n', stderr);
+}
+
+/* Lets a signal end a wait for a pipe, so that the clean-up gets to run. */
+static void
+catch_signals(void)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGALRM};
+
+    fatal_signal_init();
+    fatal_ignore_sigpipe();
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGCHLD, SIG_DFL);
+    for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
+        struct sigaction action;
+
+        sigaction(signals[i], NULL, &action);
+        action.sa_flags &= ~SA_RESTART;
+        sigaction(signals[i], &action, NULL);
+    }
+}
+
+static char *
+replay_to_output(struct replay *replay, struct tally *tally)
+{
+    struct progress progress = {.next = time_msec() + 1000,
+                                .is_terminal = isatty(STDERR_FILENO)};
+    struct output output;
+    struct stat s;
+
+    if (!fstat(fileno(replay->in), &s) && S_ISREG(s.st_mode)) {
+        progress.file_size = s.st_size;
+    }
+
+    char *error = output_open(&output, replay->out_name);
+    if (!error) {
+        replay->out = output.file;
+        replay->progress = show_progress;
+        replay->aux = &progress;
+        error = replay_run(replay, tally);
+        replay->aux = NULL;
+    }
+    if (progress.shown && progress.is_terminal) {
+        fputs("\033[K", stderr);
+    }
+    fatal_signal_run();
+
+    char *close_error = output_close(&output, !error);
+    return error ? error : close_error;
+}
+
+static void
+print_tally(const struct tally *tally, bool json)
+{
+    if (json) {
+        print_json(tally_to_json(tally));
+    } else {
+        struct ds s = DS_EMPTY_INITIALIZER;
+
+        tally_format(tally, &s);
+        fputs(ds_cstr(&s), stdout);
+        ds_destroy(&s);
+    }
+}
+
+static char *
+replay_file(struct replay *replay, bool json)
+{
+    bool is_stdin = !strcmp(replay->in_name, "-");
+    struct tally tally;
+
+    replay->in = is_stdin ? stdin : fopen(replay->in_name, "rb");
+    if (!replay->in) {
+        return xasprintf("%s: cannot read it (%s)", replay->in_name,
+                         ovs_strerror(errno));
+    }
+
+    tally_init(&tally);
+    catch_signals();
+
+    char *error = replay_to_output(replay, &tally);
+    if (!error) {
+        print_tally(&tally, json);
+    }
+    tally_destroy(&tally);
+    fclose(replay->in);
+    return error;
+}
+
+static void
+warn_of_ports(const struct profile *profile, const char *file_name)
+{
+    struct diags diags = {.n = 0};
+
+    for (size_t i = 0; i < profile->n_rules && !diags.n; i++) {
+        if (profile->rules[i].ports.n) {
+            diag_warn(&diags, profile->rules[i].loc,
+                      "rules on a port match nothing in this replay; say "
+                      "where the capture arrives with --in-port");
+        }
+    }
+    print_diags(&diags, file_name);
+}
+
+int
+cmd_replay(const struct args *args)
+{
+    const char *in_port = args->options[OPTION_IN_PORT];
+    const char *out_name = args->options[OPTION_OUTPUT];
+    struct loaded loaded;
+
+    if (!*out_name || !strcmp(out_name, "-")) {
+        usage_error("-o needs a file's name; stdout is for the summary");
+    }
+
+    char *port = in_port ? port_normalize(in_port) : NULL;
+    if (in_port && (!port || !strcmp(port, "LOCAL"))) {
+        usage_error("--in-port must be a port's name or OpenFlow number");
+    }
+    if (!load_program(args, &loaded)) {
+        free(port);
+        return EXIT_FAILURE;
+    }
+    if (!port) {
+        warn_of_ports(loaded.profile, args->operands[0]);
+    }
+
+    struct replay replay = {.profile = loaded.profile,
+                            .program = loaded.program,
+                            .port = port,
+                            .in_name = args->operands[1],
+                            .out_name = out_name};
+    char *error = replay_file(&replay, args->options[OPTION_JSON]);
+    loaded_destroy(&loaded);
+    free(port);
+    return report(error);
+}

@@ -1,0 +1,177 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The way in and out of the pipeline: see pipeline.h. */
+
+#include <config.h>
+
+#include "compile/compile.h"
+
+#include "compile/pipeline.h"
+#include "compile/terms.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
+
+BUILD_ASSERT_DECL(TABLE_MARK_OUTER < PROGRAM_N_TABLES);
+
+static unsigned int
+encode_mark(struct dscp_mark mark)
+{
+    return mark.op << 8 | mark.dscp;
+}
+
+/* Appends an action that makes 'mark' the reading's choice for 'header'. */
+void
+pipeline_put_choice(struct pipeline *p, enum header header,
+                    struct dscp_mark mark, struct ds *actions)
+{
+    p->chosen[header][mark.op][mark.dscp] = true;
+    ds_put_format(actions, "%sload:%#x->reg%d[0..15]",
+                  actions->length ? "," : "", encode_mark(mark),
+                  MARK_REG(header));
+}
+
+/* Appends a match on the reading that goes in 'direction'. */
+void
+pipeline_put_reading(enum direction direction, struct ds *match)
+{
+    ds_put_format(match, ",reg0=%#x/%#x",
+                  direction == DOWNLINK ? REG0_DOWNLINK : 0, REG0_DOWNLINK);
+}
+
+static void
+add_mark_flow(struct pipeline *p, unsigned int table, enum header header,
+              struct dscp_mark mark)
+{
+    unsigned int value = encode_mark(mark);
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    dscp_mark_format(mark, header, &s);
+    program_explain(p->program, "Mark %s %s", header_name(header),
+                    ds_cstr(&s));
+
+    ds_clear(&s);
+    if (mark.op == DSCP_SET) {
+        ds_put_format(&s, "%d", mark.dscp);
+    } else {
+        ds_put_format(&s, "copy_%s", header_name(!header));
+    }
+    program_add(p->program, table, 1, ",reg%d=%#x actions=mark_dscp(%s=%s)",
+                MARK_REG(header),
+                p->needs.direction ? value << 16 | value : value,
+                header_name(header), ds_cstr(&s));
+    ds_destroy(&s);
+}
+
+static void
+compile_marks(struct pipeline *p, enum table offset, enum header header,
+              struct ds *actions)
+{
+    unsigned int table = pipeline_table(p, offset);
+    size_t n_flows = p->program->n_flows;
+
+    for (int op = DSCP_SET; op <= DSCP_COPY; op++) {
+        for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
+            if (p->chosen[header][op][dscp]) {
+                add_mark_flow(p, table, header, (struct dscp_mark){op, dscp});
+            }
+        }
+    }
+    if (p->program->n_flows > n_flows) {
+        ds_put_format(actions, "resubmit(,%u),", table);
+    }
+}
+
+static void
+add_hook(struct pipeline *p, const char *match, bool enter)
+{
+    const struct layout *layout = &p->program->layout;
+    struct ds actions = DS_EMPTY_INITIALIZER;
+
+    if (enter) {
+        ds_put_format(&actions, "resubmit(,%u),",
+                      pipeline_table(p, TABLE_ENTER));
+    }
+    program_add(p->program, 0, PROGRAM_HOOK_PRIORITY,
+                ",reg%u=0/%#x%s actions=%sload:1->reg%u[%u],resubmit(,0)",
+                layout->guard_reg, 1U << layout->guard_bit, match,
+                ds_cstr(&actions), layout->guard_reg, layout->guard_bit);
+    ds_destroy(&actions);
+}
+
+static void
+compile_hooks(struct pipeline *p)
+{
+    struct svec terms = SVEC_EMPTY_INITIALIZER;
+
+    program_explain(p->program, "Mark, then let the bridge's flows forward");
+    terms_add_traffic(&terms, p->needs.traffic & ~(1U << TRAFFIC_IP));
+    for (size_t i = 0; i < terms.n; i++) {
+        add_hook(p, terms.names[i], true);
+    }
+    svec_destroy(&terms);
+
+    if (p->needs.traffic & (1U << TRAFFIC_IP)) {
+        add_hook(p, ",ip,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", true);
+        add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", true);
+    }
+
+    program_explain(p->program, "Count what has GTP-U's port but no header");
+    add_hook(p, ",gtpu_error=1", false);
+    program_explain(p->program, "Count broken GTP-U extension headers");
+    add_hook(p, ",gtpu_error=2", false);
+}
+
+/* Returns NULL, or the rule that takes the program beyond its limit. */
+static const struct rule *
+compile_stages(struct pipeline *p)
+{
+    struct ds actions = DS_EMPTY_INITIALIZER;
+    struct ds reading = DS_EMPTY_INITIALIZER;
+
+    compile_classes(p, &actions);
+    compile_dnns(p, &reading);
+    compile_map(p, &reading);
+
+    const struct rule *excess = compile_rules(p, &reading);
+    compile_direction(p, ds_cstr(&reading), &actions);
+    compile_marks(p, TABLE_MARK_INNER, INNER, &actions);
+    compile_marks(p, TABLE_MARK_OUTER, OUTER, &actions);
+
+    program_explain(p->program, "Run each stage, on borrowed registers");
+    program_add(p->program, pipeline_table(p, TABLE_ENTER), 1,
+                " actions=push:xxreg0[],set_field:0->xxreg0,%spop:xxreg0[]",
+                ds_cstr(&actions));
+    ds_destroy(&reading);
+    ds_destroy(&actions);
+    return excess;
+}
+
+/* Returns the flows for 'profile', in order of their tables, for
+ * program_destroy() to free.  Returns NULL after reporting to 'diags' that
+ * there would be too many. */
+struct program *
+compile(const struct profile *profile, const struct layout *layout,
+        struct diags *diags)
+{
+    struct program *program = xzalloc(sizeof *program);
+    struct pipeline p = {.profile = profile,
+                         .needs = policy_get_needs(profile),
+                         .program = program};
+
+    program->layout = *layout;
+    compile_hooks(&p);
+
+    const struct rule *excess = compile_stages(&p);
+    if (excess || program_is_full(program)) {
+        diag_error(
+            diags, excess ? excess->loc : (struct loc){1, 1},
+            "the profile takes more than %d flows, which is the limit; "
+            "a rule takes one for each combination of its lists' items, "
+            "so shorten those or use networks and aligned ranges",
+            PROGRAM_MAX_FLOWS);
+        program_destroy(program);
+        return NULL;
+    }
+    program_sort(program);
+    return program;
+}

@@ -1,0 +1,150 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The tables that tell uplink from downlink and run the readings. */
+
+#include <config.h>
+
+#include "compile/pipeline.h"
+#include "compile/terms.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
+
+enum {
+    PRIORITY_UNKNOWN = 1,
+    PRIORITY_POOLS,
+    PRIORITY_CONTAINER,
+    PRIORITY_GATEWAYS,
+};
+
+/* A fact about an outer address, and the table that finds it out. */
+struct fact {
+    enum table table;
+    enum address_field field;
+    unsigned int bit;
+    const char *match;
+};
+
+static void
+add_fact_flows(struct pipeline *p, const struct fact *fact,
+               const struct prefixes *set)
+{
+    struct ds match = DS_EMPTY_INITIALIZER;
+
+    for (size_t i = 0; i < set->n; i++) {
+        ds_clear(&match);
+        term_put_family(&match, set->items[i].version);
+        term_put_prefix(&match, fact->field, &set->items[i]);
+        program_add(p->program, pipeline_table(p, fact->table),
+                    1 + set->items[i].length, "%s%s actions=load:1->reg0[%d]",
+                    ds_cstr(&match), fact->match, raw_ctz(fact->bit));
+    }
+    ds_destroy(&match);
+}
+
+static bool
+compile_gateways(struct pipeline *p, struct ds *actions)
+{
+    static const struct fact facts[] = {
+        {TABLE_TO_GATEWAY, OUTER_DST, REG0_TO_GATEWAY, ""},
+        {TABLE_FROM_GATEWAY, OUTER_SRC, REG0_FROM_GATEWAY, ""},
+    };
+    const struct prefixes *gateways = &p->profile->gateways;
+
+    for (size_t i = 0; gateways->n && i < ARRAY_SIZE(facts); i++) {
+        program_explain(p->program, "%s a gateway", i ? "From" : "To");
+        add_fact_flows(p, &facts[i], gateways);
+        ds_put_format(actions, "resubmit(,%u),",
+                      pipeline_table(p, facts[i].table));
+    }
+    return gateways->n;
+}
+
+static bool
+compile_pools(struct pipeline *p, struct ds *actions)
+{
+    static const struct fact facts[] = {
+        {TABLE_FROM_UE, OUTER_SRC, REG0_FROM_UE, ",gtpu_valid=0"},
+        {TABLE_TO_UE, OUTER_DST, REG0_TO_UE, ",gtpu_valid=0"},
+    };
+    size_t n_flows = p->program->n_flows;
+
+    for (size_t i = 0; i < ARRAY_SIZE(facts); i++) {
+        program_explain(p->program, "Plain IP %s a UE", i ? "to" : "from");
+        for (size_t j = 0; j < p->profile->n_dnns; j++) {
+            add_fact_flows(p, &facts[i], &p->profile->dnns[j].pools);
+        }
+        if (p->program->n_flows > n_flows) {
+            ds_put_format(actions, "resubmit(,%u),",
+                          pipeline_table(p, facts[i].table));
+        }
+    }
+    return p->program->n_flows > n_flows;
+}
+
+/* Keeps the result of a reading for the comparison with the next. */
+#define KEEP_READING \
+    "move:reg2[0..15]->reg2[16..31],move:reg3[0..15]->reg3[16..31]"
+
+static void
+add_known_flow(struct pipeline *p, int priority, const char *match,
+               enum direction direction, const char *reading)
+{
+    program_add(p->program, pipeline_table(p, TABLE_DIRECTION), priority,
+                ",%s actions=load:%d->reg0[%d],%s" KEEP_READING, match,
+                direction == DOWNLINK, raw_ctz(REG0_DOWNLINK), reading);
+}
+
+/* Adds flows for packets that have exactly one of the bits of reg0 in 'bits',
+ * which has one for each direction. */
+static void
+add_flows_by_facts(struct pipeline *p, int priority, const char *what,
+                   const unsigned int bits[N_DIRECTIONS], const char *reading)
+{
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        char *match = xasprintf("reg0=%#x/%#x", bits[direction],
+                                bits[UPLINK] | bits[DOWNLINK]);
+
+        program_explain(p->program, "Read as %s, by %s",
+                        direction_name(direction), what);
+        add_known_flow(p, priority, match, direction, reading);
+        free(match);
+    }
+}
+
+/* Appends to 'actions' what runs the actions in 'reading' for the packet's
+ * direction. */
+void
+compile_direction(struct pipeline *p, const char *reading, struct ds *actions)
+{
+    static const unsigned int gateways[] = {REG0_TO_GATEWAY,
+                                            REG0_FROM_GATEWAY};
+    static const unsigned int pools[] = {REG0_FROM_UE, REG0_TO_UE};
+    unsigned int table = pipeline_table(p, TABLE_DIRECTION);
+
+    if (!p->needs.direction) {
+        ds_put_cstr(actions, reading);
+        return;
+    }
+
+    if (compile_gateways(p, actions)) {
+        add_flows_by_facts(p, PRIORITY_GATEWAYS, "gateways", gateways,
+                           reading);
+    }
+    if (p->needs.traffic & (1U << TRAFFIC_IP) && compile_pools(p, actions)) {
+        add_flows_by_facts(p, PRIORITY_POOLS, "ue-pools", pools, reading);
+    }
+
+    program_explain(p->program, "Read as the PDU Session Container says");
+    add_known_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=1", UPLINK, reading);
+    add_known_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=0", DOWNLINK,
+                   reading);
+
+    program_explain(p->program, "Direction unknown: read both ways");
+    program_add(p->program, table, PRIORITY_UNKNOWN,
+                " actions=load:1->reg0[%d],%s" KEEP_READING
+                ",load:0->reg1[],load:0->reg2[0..15],load:0->reg3[0..15],"
+                "load:1->reg0[%d],%.*s",
+                raw_ctz(REG0_GUESS), reading, raw_ctz(REG0_DOWNLINK),
+                (int) strlen(reading) - 1, reading);
+    ds_put_format(actions, "resubmit(,%u),", table);
+}

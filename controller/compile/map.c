@@ -1,0 +1,241 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The tables that find a G-PDU's class and profile, and the marking that the
+ * one has in the other. */
+
+#include <config.h>
+
+#include "compile/pipeline.h"
+#include "compile/terms.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
+
+/* A prefix's length is added to these. */
+enum {
+    PRIORITY_OTHER_END = 1,
+    PRIORITY_UE_END = 256,
+};
+
+enum {
+    PRIORITY_DEFAULT = 1,
+    PRIORITY_CLASS,
+};
+
+enum {
+    PRIORITY_BY_DSCP = 1,
+    PRIORITY_BY_QFI,
+};
+
+static unsigned int
+encode_class(struct qos qos)
+{
+    return qos.arp << REG0_ARP_SHIFT | qos.qi;
+}
+
+static void
+format_class(struct qos qos, struct ds *s)
+{
+    ds_put_format(s, "5QI %d", qos.qi);
+    if (qos.arp) {
+        ds_put_format(s, ", ARP %d", qos.arp);
+    }
+}
+
+static void
+add_class_flow(struct pipeline *p, int priority, const char *name,
+               const char *field, int value, struct qos qos)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    format_class(qos, &s);
+    program_explain(p->program, "%s %d is %s", name, value, ds_cstr(&s));
+    program_add(p->program, pipeline_table(p, TABLE_CLASS), priority,
+                ",gtpu_msg_type=%d,%s=%d actions=load:%#x->reg0[0..11]",
+                GTPU_G_PDU, field, value, encode_class(qos));
+    ds_destroy(&s);
+}
+
+void
+compile_classes(struct pipeline *p, struct ds *actions)
+{
+    const struct preset *preset = p->profile->qi_from_dscp;
+    size_t n_flows = p->program->n_flows;
+
+    for (int qfi = 0; qfi <= GTPU_QFI_MAX; qfi++) {
+        struct qos qos = p->profile->qos_of_qfi[qfi];
+
+        if (qos.qi) {
+            add_class_flow(p, PRIORITY_BY_QFI, "QFI", "gtpu_qfi", qfi, qos);
+        }
+    }
+    for (int dscp = 0; preset && dscp <= DSCP_MAX; dscp++) {
+        struct qos qos = {preset->qi_of_dscp[dscp], 0};
+
+        if (qos.qi) {
+            add_class_flow(p, PRIORITY_BY_DSCP, "Inner DSCP", "inner_ip_dscp",
+                           dscp, qos);
+        }
+    }
+    if (p->program->n_flows > n_flows) {
+        ds_put_format(actions, "resubmit(,%u),",
+                      pipeline_table(p, TABLE_CLASS));
+    }
+}
+
+static size_t
+table_number(const struct profile *profile, const struct qos_table *table)
+{
+    return table == profile->default_table ? 0 : table - profile->tables + 1;
+}
+
+static void
+add_pool_flows(struct pipeline *p, const struct prefix *pool, size_t number)
+{
+    struct ds match = DS_EMPTY_INITIALIZER;
+
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        ds_clear(&match);
+        pipeline_put_reading(direction, &match);
+        term_put_prefix(&match, direction == UPLINK ? INNER_SRC : INNER_DST,
+                        pool);
+        program_add(p->program, pipeline_table(p, TABLE_DNN),
+                    PRIORITY_UE_END + pool->length,
+                    "%s actions=load:%zu->reg1[]", ds_cstr(&match), number);
+    }
+
+    /* Without a known direction, the UE may be at either end. */
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        ds_clear(&match);
+        term_put_prefix(&match, direction == UPLINK ? INNER_DST : INNER_SRC,
+                        pool);
+        program_add(p->program, pipeline_table(p, TABLE_DNN),
+                    PRIORITY_OTHER_END + pool->length,
+                    ",reg0=%#x/%#x%s actions=load:%zu->reg1[]",
+                    REG0_GUESS | (direction == DOWNLINK ? REG0_DOWNLINK : 0),
+                    REG0_GUESS | REG0_DOWNLINK, ds_cstr(&match), number);
+    }
+    ds_destroy(&match);
+}
+
+void
+compile_dnns(struct pipeline *p, struct ds *actions)
+{
+    if (!p->needs.dnn) {
+        return;
+    }
+    for (size_t i = 0; i < p->profile->n_dnns; i++) {
+        const struct dnn *dnn = &p->profile->dnns[i];
+
+        program_explain(p->program, "DNN %s has the profile %s (line %u)",
+                        dnn->name, dnn->table->name, dnn->loc.line);
+        for (size_t j = 0; j < dnn->pools.n && !program_is_full(p->program);
+             j++) {
+            add_pool_flows(p, &dnn->pools.items[j],
+                           table_number(p->profile, dnn->table));
+        }
+    }
+    ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, TABLE_DNN));
+}
+
+/* Adds the flow for class 'qos' of 'table', or for its default if the 5QI is
+ * unknown.  'choices' are for 'direction', or with DIRECTION_UNKNOWN both. */
+static void
+add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
+             enum direction direction, const struct choice choices[N_HEADERS])
+{
+    struct ds reason = DS_EMPTY_INITIALIZER;
+    struct ds actions = DS_EMPTY_INITIALIZER;
+    unsigned int value = encode_class(qos);
+    unsigned int mask = qos.qi ? REG0_CLASS_MASK : 0;
+
+    ds_put_format(&reason, "Profile %s, ", table->name);
+    if (qos.qi) {
+        format_class(qos, &reason);
+    } else {
+        ds_put_cstr(&reason, "any other 5QI");
+    }
+    if (direction != DIRECTION_UNKNOWN) {
+        ds_put_format(&reason, ", %s", direction_name(direction));
+        value |= direction == DOWNLINK ? REG0_DOWNLINK : 0;
+        mask |= REG0_DOWNLINK;
+    }
+
+    for (int header = 0; header < N_HEADERS; header++) {
+        const struct choice *c = &choices[header];
+
+        if (c->source != SOURCE_NONE) {
+            ds_put_format(&reason, "%s %s ", actions.length ? "," : ":",
+                          header_name(header));
+            dscp_mark_format(c->mark, header, &reason);
+            ds_put_format(&reason, " from %s (line %u)",
+                          source_name(c->source), c->loc.line);
+            pipeline_put_choice(p, header, c->mark, &actions);
+        }
+    }
+
+    char *facts = mask ? xasprintf(",reg0=%#x/%#x", value, mask) : xstrdup("");
+    program_explain(p->program, "%s", ds_cstr(&reason));
+    program_add(p->program, pipeline_table(p, TABLE_MAP),
+                qos.qi ? PRIORITY_CLASS : PRIORITY_DEFAULT,
+                "%s,reg1=%zu,gtpu_msg_type=%d actions=%s", facts,
+                table_number(p->profile, table), GTPU_G_PDU,
+                ds_cstr(&actions));
+    free(facts);
+    ds_destroy(&actions);
+    ds_destroy(&reason);
+}
+
+static void
+compile_class(struct pipeline *p, const struct qos_table *table,
+              struct qos qos)
+{
+    enum source weakest = qos.qi ? SOURCE_PRESET : SOURCE_DEFAULT;
+    struct choice choices[N_DIRECTIONS][N_HEADERS];
+    bool wanted[N_DIRECTIONS] = {false, false};
+    bool symmetric = true;
+
+    for (int header = 0; header < N_HEADERS; header++) {
+        for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+            struct choice c = policy_lookup(table, qos, direction, header);
+
+            choices[direction][header] = c;
+            wanted[direction] |= c.source <= weakest;
+        }
+        symmetric &= dscp_mark_equals(choices[UPLINK][header].mark,
+                                      choices[DOWNLINK][header].mark);
+    }
+
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (wanted[direction]) {
+            add_map_flow(p, table, qos,
+                         symmetric ? DIRECTION_UNKNOWN : direction,
+                         choices[direction]);
+            if (symmetric) {
+                break;
+            }
+        }
+    }
+}
+
+void
+compile_map(struct pipeline *p, struct ds *actions)
+{
+    const struct profile *profile = p->profile;
+    bool *used = policy_get_used_tables(profile);
+    size_t n_flows = p->program->n_flows;
+    struct classes classes;
+
+    policy_get_classes(profile, &classes);
+    for (size_t i = 0; i < profile->n_tables; i++) {
+        if (used[i] && !program_is_full(p->program)) {
+            for (size_t j = 0; j < classes.n; j++) {
+                compile_class(p, &profile->tables[i], classes.items[j]);
+            }
+            compile_class(p, &profile->tables[i], (struct qos){0, 0});
+        }
+    }
+    if (p->program->n_flows > n_flows) {
+        ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, TABLE_MAP));
+    }
+    free(used);
+}

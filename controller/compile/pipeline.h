@@ -1,0 +1,88 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The shape of a compiled profile, shared by the files that fill it in.
+ *
+ * A flow in table 0 sends each packet of interest to TABLE_ENTER, sets the
+ * guard bit and looks the packet up in table 0 again, where it now meets the
+ * bridge's own flows.  Our tables are subroutines that leave their results in
+ * registers, which TABLE_ENTER saves and restores.  Only the last two mark.
+ * A stage that the profile does not need is left out, so that cached flows
+ * match no more of a packet than they must.
+ *
+ * A "reading" of a packet takes it to go one way and finds its marking: DNN,
+ * then map, then rules, each overwriting the one before.  A packet of unknown
+ * direction is read both ways, and marked where the results agree. */
+
+#ifndef COMPILE_PIPELINE_H
+#define COMPILE_PIPELINE_H 1
+
+#include "compile/program.h"
+#include "policy/policy.h"
+
+struct ds;
+
+/* Offsets from the layout's first table. */
+enum table {
+    TABLE_ENTER,
+    TABLE_TO_GATEWAY,
+    TABLE_FROM_GATEWAY,
+    TABLE_FROM_UE,
+    TABLE_TO_UE,
+    TABLE_CLASS,
+    TABLE_DIRECTION,
+    TABLE_DNN,
+    TABLE_MAP,
+    TABLE_RULES,
+    TABLE_RULES_LAST = TABLE_RULES + 3,
+    TABLE_MARK_INNER,
+    TABLE_MARK_OUTER,
+};
+
+/* reg0 holds the 5QI in bits 0 to 7, the ARP in bits 8 to 11, and these. */
+enum {
+    REG0_ARP_SHIFT = 8,
+    REG0_CLASS_MASK = 0xfff,
+
+    REG0_DOWNLINK = 1 << 16, /* Which way the current reading goes. */
+    REG0_GUESS = 1 << 17,    /* The direction is not known. */
+    REG0_TO_GATEWAY = 1 << 20,
+    REG0_FROM_GATEWAY = 1 << 21,
+    REG0_FROM_UE = 1 << 22,
+    REG0_TO_UE = 1 << 23,
+};
+
+/* reg1 holds the number of the profile, 0 for the default one.
+ *
+ * reg2 and reg3 hold the outer and the inner marking, as "op << 8 | dscp".
+ * The low half has the latest reading and the high half the one before. */
+#define MARK_REG(HEADER) (2 + (HEADER))
+
+struct pipeline {
+    const struct profile *profile;
+    struct needs needs;
+    struct program *program;
+
+    /* The markings that some flow can choose. */
+    bool chosen[N_HEADERS][DSCP_COPY + 1][DSCP_MAX + 1];
+};
+
+static inline unsigned int
+pipeline_table(const struct pipeline *p, enum table table)
+{
+    return p->program->layout.first_table + table;
+}
+
+void pipeline_put_choice(struct pipeline *, enum header, struct dscp_mark,
+                         struct ds *actions);
+void pipeline_put_reading(enum direction, struct ds *match);
+
+/* Each adds the flows of a stage, and if there are any, appends to 'actions'
+ * what runs it, followed by a comma. */
+void compile_direction(struct pipeline *, const char *reading,
+                       struct ds *actions);
+void compile_classes(struct pipeline *, struct ds *actions);
+void compile_dnns(struct pipeline *, struct ds *actions);
+void compile_map(struct pipeline *, struct ds *actions);
+const struct rule *compile_rules(struct pipeline *, struct ds *actions);
+
+#endif /* compile/pipeline.h */

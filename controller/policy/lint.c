@@ -1,0 +1,248 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "policy/lint.h"
+
+#include "openvswitch/dynamic-string.h"
+#include "policy/policy.h"
+#include "policy/shadow.h"
+#include "util.h"
+
+/* A set of classes: for each 5QI, a 1-bit for each ARP, the unknown one too.
+ */
+struct class_set {
+    uint16_t arps[QI_MAX + 1];
+};
+
+struct linter {
+    const struct profile *profile;
+    struct diags *diags;
+    struct classes classes;
+};
+
+static void
+lint_code_points(struct diags *diags, const struct markings *markings)
+{
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        for (int header = 0; header < N_HEADERS; header++) {
+            const struct marking *m = &markings->at[direction][header];
+            const struct marking *up = &markings->at[UPLINK][header];
+            bool repeat = m != up && !memcmp(&m->loc, &up->loc, sizeof m->loc);
+
+            if (m->mark.op == DSCP_SET && !dscp_to_name(m->mark.dscp)
+                && !repeat) {
+                diag_warn(diags, m->loc,
+                          "no standard class has DSCP %d; make sure that "
+                          "your routers know it",
+                          m->mark.dscp);
+            }
+        }
+    }
+}
+
+static uint16_t
+arp_bits(const struct entry *entry)
+{
+    uint16_t bits = 0;
+
+    for (int arp = 0; arp <= ARP_MAX; arp++) {
+        bits |= ranges_contain(&entry->arps, arp) << arp;
+    }
+    return bits;
+}
+
+/* Adds the classes of 'entry' to 'taken', for each marking that it gives.
+ * Stores in 'won' those that were not there already. */
+static void
+claim_classes(const struct entry *entry,
+              struct class_set taken[N_DIRECTIONS * N_HEADERS],
+              struct class_set *won)
+{
+    uint16_t arps = arp_bits(entry);
+
+    memset(won, 0, sizeof *won);
+    for (int i = 0; i < N_DIRECTIONS * N_HEADERS; i++) {
+        bool given = entry->markings.at[i / N_HEADERS][i % N_HEADERS].given;
+
+        for (size_t j = 0; given && j < entry->qis.n; j++) {
+            const struct range *range = &entry->qis.items[j];
+
+            for (uint32_t qi = range->min; qi <= range->max; qi++) {
+                won->arps[qi] |= arps & ~taken[i].arps[qi];
+                taken[i].arps[qi] |= arps;
+            }
+        }
+    }
+}
+
+static void
+lint_entry(const struct linter *l, const struct entry *entry,
+           const struct class_set *won)
+{
+    bool has_qi = false;
+
+    for (size_t i = 0; i < l->classes.n; i++) {
+        struct qos qos = l->classes.items[i];
+
+        if (won->arps[qos.qi] & (1U << qos.arp)) {
+            return;
+        }
+        has_qi |= won->arps[qos.qi] != 0;
+    }
+
+    const char *reason;
+    if (is_all_zeros(won, sizeof *won)) {
+        reason = "earlier entries mark all of its packets; merge them";
+    } else if (!has_qi) {
+        reason = "no packet gets its 5QI; give a QFI that 5QI under \"qfi\"";
+    } else if (entry->arps.n) {
+        reason = "no packet gets its ARP; give one under \"qfi\", as in "
+                 "\"2: {5qi: 1, arp: 1}\"";
+    } else {
+        reason = "entries with an ARP mark all of its packets";
+    }
+    diag_warn(l->diags, entry->loc, "this entry can never apply: %s", reason);
+}
+
+static void
+lint_entries(const struct linter *l, const struct qos_table *table)
+{
+    struct class_set taken[N_DIRECTIONS * N_HEADERS] = {{{0}}};
+    struct class_set won;
+
+    /* Entries with an ARP take precedence. */
+    for (int with_arp = 1; with_arp >= 0; with_arp--) {
+        for (size_t i = 0; i < table->n_entries; i++) {
+            const struct entry *entry = &table->entries[i];
+
+            if (!!entry->arps.n == with_arp) {
+                claim_classes(entry, taken, &won);
+                lint_entry(l, entry, &won);
+                lint_code_points(l->diags, &entry->markings);
+            }
+        }
+    }
+}
+
+static void
+lint_preset(const struct linter *l, const struct qos_table *table)
+{
+    struct ds odd = DS_EMPTY_INITIALIZER;
+    int last_qi = 0;
+
+    if (!l->classes.n) {
+        diag_warn(l->diags, table->preset_loc,
+                  "the preset can never apply: no packet gets a 5QI; add "
+                  "\"qfi\" with each QFI's 5QI, as in \"qfi: {1: 9}\"");
+    }
+    for (size_t i = 0; i < l->classes.n * N_DIRECTIONS; i++) {
+        struct qos qos = l->classes.items[i / N_DIRECTIONS];
+        struct choice c = policy_lookup(table, qos, i % N_DIRECTIONS, OUTER);
+
+        if (c.source == SOURCE_PRESET && !dscp_to_name(c.mark.dscp)
+            && qos.qi != last_qi) {
+            ds_put_format(&odd, "%sDSCP %d (5QI %d)", last_qi ? ", " : "",
+                          c.mark.dscp, qos.qi);
+            last_qi = qos.qi;
+        }
+    }
+    if (last_qi) {
+        diag_warn(l->diags, table->preset_loc,
+                  "no standard class has the preset's %s; make sure that your "
+                  "routers know them, or override them in \"map\"",
+                  ds_cstr(&odd));
+    }
+    ds_destroy(&odd);
+}
+
+static void
+lint_tables(const struct linter *l)
+{
+    bool *used = policy_get_used_tables(l->profile);
+
+    for (size_t i = 0; i < l->profile->n_tables; i++) {
+        const struct qos_table *table = &l->profile->tables[i];
+
+        if (!used[i]) {
+            diag_warn(l->diags, table->loc,
+                      "the profile \"%s\" can never apply; make it the "
+                      "default-profile, or that of a DNN with ue-pools",
+                      table->name);
+            continue;
+        }
+        if (table->preset) {
+            lint_preset(l, table);
+        }
+        lint_entries(l, table);
+        lint_code_points(l->diags, &table->fallback);
+    }
+    free(used);
+}
+
+static void
+lint_dnns(const struct linter *l)
+{
+    for (size_t i = 0; i < l->profile->n_dnns; i++) {
+        const struct dnn *dnn = &l->profile->dnns[i];
+
+        if (!dnn->pools.n) {
+            diag_warn(l->diags, dnn->loc,
+                      "the DNN \"%s\" can never apply; add its ue-pools",
+                      dnn->name);
+        }
+    }
+}
+
+/* Without gateways, only a PDU Session Container or for plain IP a UE's
+ * address tells the direction. */
+static bool
+lacks_direction(const struct profile *profile, const struct rule *rule,
+                bool has_pools)
+{
+    bool no_container =
+        rule->qfis.n == 1 && rule->qfis.items[0].min == QFI_NONE;
+
+    return !profile->gateways.n
+           && rule->directions != (1U << UPLINK | 1U << DOWNLINK)
+           && (rule->traffic == 1U << TRAFFIC_IP ? !has_pools : no_container);
+}
+
+static void
+lint_rules(const struct linter *l)
+{
+    const struct profile *profile = l->profile;
+    const struct rule **shadows = rules_find_shadows(profile);
+    bool has_pools = false;
+
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        has_pools |= profile->dnns[i].pools.n != 0;
+    }
+    for (size_t i = 0; i < profile->n_rules; i++) {
+        const struct rule *rule = &profile->rules[i];
+
+        if (shadows[i]) {
+            diag_warn(l->diags, rule->loc,
+                      "this rule can never apply: the rule on line %u matches "
+                      "all of its packets first; move it above that one",
+                      shadows[i]->loc.line);
+        } else if (lacks_direction(profile, rule, has_pools)) {
+            diag_warn(l->diags, rule->loc,
+                      "this rule can never apply: nothing tells the direction "
+                      "of its packets; add \"gateways\"");
+        }
+        lint_code_points(l->diags, &rule->markings);
+    }
+    free(shadows);
+}
+
+void
+policy_lint(const struct profile *profile, struct diags *diags)
+{
+    struct linter l = {.profile = profile, .diags = diags};
+
+    policy_get_classes(profile, &l.classes);
+    lint_tables(&l);
+    lint_dnns(&l);
+    lint_rules(&l);
+}

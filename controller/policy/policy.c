@@ -1,0 +1,161 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "policy/policy.h"
+
+#include "util.h"
+
+const char *
+source_name(enum source source)
+{
+    static const char *const names[] = {
+        [SOURCE_RULE] = "rule",       [SOURCE_ARP_ENTRY] = "map",
+        [SOURCE_ENTRY] = "map",       [SOURCE_PRESET] = "preset",
+        [SOURCE_DEFAULT] = "default", [SOURCE_NONE] = "none",
+    };
+
+    return names[source];
+}
+
+/* Returns what 'table' does to 'header' in a G-PDU of class 'qos' that goes in
+ * 'direction', which must be known. */
+struct choice
+policy_lookup(const struct qos_table *table, struct qos qos,
+              enum direction direction, enum header header)
+{
+    struct choice choice = {.source = SOURCE_NONE};
+    const struct marking *m;
+
+    for (size_t i = 0; qos.qi && i < table->n_entries; i++) {
+        const struct entry *entry = &table->entries[i];
+        enum source source = entry->arps.n ? SOURCE_ARP_ENTRY : SOURCE_ENTRY;
+
+        m = &entry->markings.at[direction][header];
+        if (m->given && source < choice.source
+            && ranges_contain(&entry->qis, qos.qi)
+            && ranges_contain(&entry->arps, qos.arp)) {
+            choice = (struct choice){m->mark, source, m->loc};
+        }
+    }
+    if (choice.source != SOURCE_NONE) {
+        return choice;
+    }
+
+    int dscp = table->preset ? table->preset->dscp_of_qi[qos.qi] : -1;
+    if (header == OUTER && dscp >= 0) {
+        return (struct choice){
+            {DSCP_SET, dscp}, SOURCE_PRESET, table->preset_loc};
+    }
+
+    m = &table->fallback.at[direction][header];
+    return m->given ? (struct choice){m->mark, SOURCE_DEFAULT, m->loc}
+                    : choice;
+}
+
+void
+policy_get_classes(const struct profile *profile, struct classes *classes)
+{
+    bool seen[QI_MAX + 1][ARP_MAX + 1] = {{false}};
+
+    for (int qfi = 0; qfi <= GTPU_QFI_MAX; qfi++) {
+        struct qos qos = profile->qos_of_qfi[qfi];
+
+        seen[qos.qi][qos.arp] = true;
+    }
+    for (int dscp = 0; profile->qi_from_dscp && dscp <= DSCP_MAX; dscp++) {
+        seen[profile->qi_from_dscp->qi_of_dscp[dscp]][0] = true;
+    }
+
+    classes->n = 0;
+    for (int qi = 1; qi <= QI_MAX; qi++) {
+        for (int arp = 0; arp <= ARP_MAX; arp++) {
+            if (seen[qi][arp]) {
+                classes->items[classes->n++] = (struct qos){qi, arp};
+            }
+        }
+    }
+}
+
+/* Returns an array, for the caller to free, that says for each of the
+ * profile's tables whether a packet can get there. */
+bool *
+policy_get_used_tables(const struct profile *profile)
+{
+    bool *used = xcalloc(profile->n_tables, sizeof *used);
+
+    used[profile->default_table - profile->tables] = true;
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        if (profile->dnns[i].pools.n) {
+            used[profile->dnns[i].table - profile->tables] = true;
+        }
+    }
+    return used;
+}
+
+static bool
+reads_inner(struct dscp_mark outer, struct dscp_mark inner)
+{
+    return outer.op == DSCP_COPY || inner.op != DSCP_KEEP;
+}
+
+static void
+add_class_needs(const struct qos_table *table, struct qos qos,
+                struct needs *needs)
+{
+    struct dscp_mark marks[N_DIRECTIONS][N_HEADERS];
+
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        struct dscp_mark *m = marks[direction];
+
+        m[OUTER] = policy_lookup(table, qos, direction, OUTER).mark;
+        m[INNER] = policy_lookup(table, qos, direction, INNER).mark;
+        needs->user_ip |= reads_inner(m[OUTER], m[INNER]);
+    }
+    needs->direction |=
+        memcmp(marks[UPLINK], marks[DOWNLINK], sizeof marks[UPLINK]) != 0;
+}
+
+static void
+add_rule_needs(const struct rule *rule, struct needs *needs)
+{
+    needs->traffic |= rule->traffic;
+    needs->direction |= !rule_is_symmetric(rule);
+    needs->user_l4 |= rule->protocols.n || rule_has_l4_ports(rule);
+    needs->user_ip |= needs->user_l4 || rule_has_ends(rule);
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        const struct marking *m = rule->markings.at[direction];
+
+        needs->user_ip |= reads_inner(m[OUTER].mark, m[INNER].mark);
+    }
+}
+
+struct needs
+policy_get_needs(const struct profile *profile)
+{
+    struct needs needs = {.traffic = 1U << TRAFFIC_G_PDU,
+                          .user_ip = profile->qi_from_dscp != NULL};
+    bool *used = policy_get_used_tables(profile);
+    struct classes classes;
+
+    policy_get_classes(profile, &classes);
+    for (size_t i = 0; i < profile->n_tables; i++) {
+        const struct qos_table *table = &profile->tables[i];
+
+        if (used[i]) {
+            add_class_needs(table, (struct qos){0, 0}, &needs);
+            for (size_t j = 0; j < classes.n; j++) {
+                add_class_needs(table, classes.items[j], &needs);
+            }
+            if (table != profile->default_table) {
+                needs.dnn = needs.direction = needs.user_ip = true;
+            }
+        }
+    }
+    free(used);
+
+    for (size_t i = 0; i < profile->n_rules; i++) {
+        add_rule_needs(&profile->rules[i], &needs);
+    }
+    return needs;
+}

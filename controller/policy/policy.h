@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What a profile means: which marking goes with which class of traffic. */
+
+#ifndef POLICY_POLICY_H
+#define POLICY_POLICY_H 1
+
+#include "profile/profile.h"
+
+/* Where a marking comes from, in order of precedence. */
+enum source {
+    SOURCE_RULE,
+    SOURCE_ARP_ENTRY,
+    SOURCE_ENTRY,
+    SOURCE_PRESET,
+    SOURCE_DEFAULT,
+    SOURCE_NONE,
+};
+
+const char *source_name(enum source);
+
+struct choice {
+    struct dscp_mark mark;
+    enum source source;
+    struct loc loc; /* Line 0 with SOURCE_NONE. */
+};
+
+struct choice policy_lookup(const struct qos_table *, struct qos,
+                            enum direction, enum header);
+
+/* The classes that a profile can put a G-PDU in, unknown aside, sorted. */
+struct classes {
+    struct qos items[(GTPU_QFI_MAX + 1) + (DSCP_MAX + 1) + 1]; /* One spare. */
+    size_t n;
+};
+
+void policy_get_classes(const struct profile *, struct classes *);
+bool *policy_get_used_tables(const struct profile *);
+
+/* What has to be known of a packet in order to mark it. */
+struct needs {
+    unsigned int traffic; /* A 1-bit for each "enum traffic" to look at. */
+    bool direction;
+    bool dnn;
+    bool user_ip; /* The user's IP header. */
+    bool user_l4; /* The user's protocol and ports. */
+};
+
+struct needs policy_get_needs(const struct profile *);
+
+#endif /* policy/policy.h */

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Finds the rules that an earlier rule leaves no packet for. */
+
+#ifndef POLICY_SHADOW_H
+#define POLICY_SHADOW_H 1
+
+struct profile;
+struct rule;
+
+const struct rule **rules_find_shadows(const struct profile *);
+
+#endif /* policy/shadow.h */

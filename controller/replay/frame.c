@@ -1,0 +1,212 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "replay/frame.h"
+
+#include "ovs-ext/gtpu-parse.h"
+#include "policy/policy.h"
+#include "replay/capture.h"
+
+/* How a link type says what it carries. */
+enum link_kind {
+    LINK_ETHERNET,
+    LINK_COOKED,   /* An Ethertype at 'type_ofs'. */
+    LINK_LOOPBACK, /* An address family, in either byte order. */
+    LINK_RAW,
+};
+
+struct link {
+    unsigned int link_type;
+    enum link_kind kind;
+    size_t header_size;
+    size_t type_ofs;
+};
+
+/* See https://www.tcpdump.org/linktypes.html. */
+static const struct link links[] = {
+    {0, LINK_LOOPBACK, 4, 0},   /* NULL. */
+    {1, LINK_ETHERNET, 0, 0},   /* ETHERNET. */
+    {12, LINK_RAW, 0, 0},       /* RAW, as older programs wrote it. */
+    {14, LINK_RAW, 0, 0},       /* The same on OpenBSD. */
+    {101, LINK_RAW, 0, 0},      /* RAW. */
+    {108, LINK_LOOPBACK, 4, 0}, /* LOOP. */
+    {113, LINK_COOKED, 16, 14}, /* LINUX_SLL. */
+    {228, LINK_RAW, 0, 0},      /* IPV4. */
+    {229, LINK_RAW, 0, 0},      /* IPV6. */
+    {276, LINK_COOKED, 20, 0},  /* LINUX_SLL2. */
+};
+
+static const struct link *
+find_link(unsigned int link_type)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(links); i++) {
+        if (links[i].link_type == link_type) {
+            return &links[i];
+        }
+    }
+    return NULL;
+}
+
+bool
+frame_supports_link_type(unsigned int link_type)
+{
+    return find_link(link_type);
+}
+
+void
+frame_init(struct frame *frame)
+{
+    dp_packet_init(&frame->packet, 0);
+}
+
+void
+frame_destroy(struct frame *frame)
+{
+    dp_packet_uninit(&frame->packet);
+}
+
+/* AF_INET6 has four values, depending on the system that captured. */
+static bool
+is_ip_family(const uint8_t family[4])
+{
+    int af = family[0] | family[3];
+
+    return af == 2 || af == 10 || af == 24 || af == 28 || af == 30;
+}
+
+/* Returns the Ethertype of 'packet', which goes on beyond its link header. */
+static uint16_t
+get_ethertype(const struct link *link, const uint8_t *packet)
+{
+    int version = packet[link->header_size] >> 4;
+
+    if (link->kind == LINK_COOKED) {
+        return gtpu_get_u16(packet + link->type_ofs);
+    }
+    if (link->kind == LINK_LOOPBACK && !is_ip_family(packet)) {
+        return 0;
+    }
+    if (version == 4) {
+        return ETH_TYPE_IP;
+    }
+    return version == 6 ? ETH_TYPE_IPV6 : 0;
+}
+
+static void
+compose(struct frame *frame, const struct block *block,
+        const struct link *link)
+{
+    struct dp_packet *packet = &frame->packet;
+
+    /* The 2 bytes align the IP header. */
+    dp_packet_clear(packet);
+    dp_packet_reserve(packet, 2);
+    if (frame->frame_ofs) {
+        struct eth_header eth = {
+            .eth_dst = ETH_ADDR_C(02, 00, 00, 00, 00, 02),
+            .eth_src = ETH_ADDR_C(02, 00, 00, 00, 00, 01),
+            .eth_type = htons(get_ethertype(link, block->packet))};
+
+        dp_packet_put(packet, &eth, sizeof eth);
+    }
+    dp_packet_put(packet, block->packet + link->header_size,
+                  block->captured - link->header_size);
+    frame->captured = dp_packet_size(packet);
+    dp_packet_put_zeros(packet, block->length - block->captured);
+
+    pkt_metadata_init(&packet->md, 0);
+    flow_extract(packet, &frame->flow);
+}
+
+/* Returns true if the captured part of a GTP-U message, the 'size' bytes at
+ * 'udp', says all that 'needs' asks for. */
+static bool
+has_enough_of_gtpu(const struct frame *frame, const uint8_t *udp, size_t size,
+                   const struct needs *needs)
+{
+    struct gtpu_key key = {0};
+
+    gtpu_key_from_udp(&key, udp, size, true);
+    if (!key.valid) {
+        return !frame->flow.gtpu.valid && !key.error;
+    }
+    return key.msg_type != GTPU_G_PDU
+           || ((!needs->user_ip || key.ip_version)
+               && (!needs->user_l4
+                   || (key.inner_present & INNER_HAS_PROTO
+                       && key.inner_present
+                              == frame->flow.gtpu.inner_present)));
+}
+
+/* Returns true if the marking of 'frame', which is IP but was not captured
+ * whole, does not depend on the part that is missing. */
+static bool
+has_enough(const struct frame *frame, const struct needs *needs)
+{
+    const struct flow *flow = &frame->flow;
+    size_t l4_ofs = frame->packet.l4_ofs;
+
+    if (l4_ofs > frame->captured) {
+        return false;
+    }
+
+    size_t size = frame->captured - l4_ofs;
+    if (flow->nw_frag & FLOW_NW_FRAG_LATER
+        || size >= dp_packet_l4_size(&frame->packet)) {
+        return true;
+    }
+    if (flow->nw_proto != IPPROTO_UDP) {
+        return !needs->user_l4 || size >= TCP_HEADER_LEN;
+    }
+    return size >= UDP_HEADER_LEN
+           && has_enough_of_gtpu(frame, dp_packet_l4(&frame->packet), size,
+                                 needs);
+}
+
+/* Fills in 'frame' from the packet in 'block', whose link type must be
+ * supported.  Returns why the switch cannot have it, if so. */
+enum skip
+frame_from_block(struct frame *frame, const struct block *block,
+                 const struct needs *needs)
+{
+    const struct link *link = find_link(block->link_type);
+    bool snapped = block->captured < block->length;
+
+    frame->block_ofs = link->header_size;
+    frame->frame_ofs = link->kind == LINK_ETHERNET ? 0 : ETH_HEADER_LEN;
+    if (block->captured + frame->frame_ofs
+        <= link->header_size + ETH_HEADER_LEN) {
+        return snapped ? SKIP_SNAPPED : SKIP_NOT_IP;
+    }
+    if (block->length - link->header_size + frame->frame_ofs
+        > FRAME_MAX_SIZE) {
+        return SKIP_TOO_LONG;
+    }
+
+    compose(frame, block, link);
+    if (snapped && frame->packet.l3_ofs > frame->captured) {
+        return SKIP_SNAPPED;
+    }
+    if (!is_ip_any(&frame->flow)) {
+        return SKIP_NOT_IP;
+    }
+    if (frame->packet.l4_ofs == UINT16_MAX) {
+        return snapped ? SKIP_SNAPPED : SKIP_BAD_IP_HEADER;
+    }
+    return !snapped || has_enough(frame, needs) ? SKIP_NONE : SKIP_SNAPPED;
+}
+
+/* Copies the bytes of 'frame' back to the 'block' that it came from.  Returns
+ * true if they differ. */
+bool
+frame_to_block(const struct frame *frame, struct block *block)
+{
+    const uint8_t *from = dp_packet_data(&frame->packet);
+    uint8_t *to = block->packet + frame->block_ofs;
+    size_t size = frame->captured - frame->frame_ofs;
+    bool changed = memcmp(to, from + frame->frame_ofs, size) != 0;
+
+    memcpy(to, from + frame->frame_ofs, size);
+    return changed;
+}

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What became of the packets of a replay.  Each is counted once: in a row, or
+ * as skipped. */
+
+#ifndef REPLAY_TALLY_H
+#define REPLAY_TALLY_H 1
+
+#include <stdint.h>
+
+#include "openvswitch/hmap.h"
+#include "profile/marking.h"
+
+struct ds;
+
+enum skip {
+    SKIP_NONE,
+    SKIP_NOT_IP,
+    SKIP_BAD_IP_HEADER,
+    SKIP_SNAPPED,
+    SKIP_TOO_LONG,
+    SKIP_LATER_FRAGMENT,
+    SKIP_NOT_GTPU,
+    SKIP_BAD_GTPU_HEADER,
+    SKIP_BAD_GTPU_EXTENSION,
+    SKIP_NOT_G_PDU,
+    SKIP_NO_INNER_IP,
+    N_SKIPS,
+};
+
+#define TALLY_NO_HEADER UINT8_MAX
+
+/* Rows sort by these, in this order. */
+struct tally_key {
+    uint8_t traffic;   /* enum traffic. */
+    uint8_t direction; /* enum direction. */
+    uint8_t qi;        /* 0 if unknown. */
+    struct {
+        uint8_t before;
+        uint8_t after;
+    } dscp[N_HEADERS]; /* TALLY_NO_HEADER if there is none. */
+};
+
+struct tally {
+    uint64_t n_packets;
+    uint64_t n_changed;
+    uint64_t n_skipped[N_SKIPS];
+    struct hmap rows;
+};
+
+void tally_init(struct tally *);
+void tally_destroy(struct tally *);
+
+void tally_add(struct tally *, const struct tally_key *, bool changed);
+void tally_skip(struct tally *, enum skip);
+
+void tally_format(const struct tally *, struct ds *);
+struct json *tally_to_json(const struct tally *);
+
+#endif /* replay/tally.h */

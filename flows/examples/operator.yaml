@@ -1,0 +1,32 @@
+# An IMS and an Internet DNN behind one UPF.
+version: 1
+gateways: [192.0.2.10]
+qfi:
+  1: 9
+  2: {5qi: 1, arp: 9}
+  3: {5qi: 1, arp: 1}             # Emergency calls.
+  4: 5
+  5: 7
+default-profile: internet
+
+profiles:
+  internet:
+    preset: gsma-ir34
+    map:
+      - {5qi: 7, downlink: {outer: copy-inner}}
+      - {5qi: 9, uplink: {inner: 0}}    # A phone cannot claim a class.
+    default: {outer: 0}
+  ims:
+    preset: ietf
+    map:
+      - {5qi: 1, arp: 1-3, outer: VA}
+      - {5qi: 1, outer: EF}
+
+dnns:
+  ims: {profile: ims, ue-pools: [10.46.0.0/16]}
+
+rules:
+  - match: {protocol: udp, remote-port: 53}
+    outer: AF21
+  - match: {traffic: echo}
+    outer: CS6
