@@ -7,6 +7,8 @@ AC_CONFIG_AUX_DIR([build-aux/autotools])
 AM_INIT_AUTOMAKE([foreign subdir-objects -Wall -Werror -Wno-portability])
 AM_SILENT_RULES([yes])
 
+: "${ARFLAGS=cr}"
+AC_SUBST([ARFLAGS])
 AC_PROG_CC
 AM_PROG_AR
 AC_PROG_RANLIB
@@ -29,7 +31,7 @@ PKG_CHECK_MODULES([YAML], [yaml-0.1])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([the unit tests need cmocka])])
 
-AC_ARG_VAR([PYTHON], [Python for the tests; it needs Scapy and pytest])
+AC_ARG_VAR([PYTHON], [Python for the tests; it needs pytest])
 : "${PYTHON=/usr/bin/python3}"
 
 AC_CONFIG_FILES([Makefile])

@@ -71,11 +71,16 @@ find_outer(const struct dp_packet *packet)
     /* Only an IP header that passed OVS's checks has an L4 offset. */
     if (OVS_LIKELY(packet->l4_ofs != UINT16_MAX)) {
         ip.header = (uint8_t *) dp_packet_data(packet) + packet->l3_ofs;
-        ip.version = ip.header[0] >> 4;
-        if (OVS_UNLIKELY(ip.version != 4)
-            && (ip.version != 6
-                || packet->l4_ofs - packet->l3_ofs < IPV6_HEADER_LEN)) {
-            ip.version = 0;
+
+        /* Like OVS, go by the Ethertype and not by the header's own version.
+         */
+        ovs_be16 type = OVS_LIKELY(packet->l3_ofs)
+                            ? ALIGNED_CAST(ovs_be16 *, ip.header)[-1]
+                            : pt_ns_type_be(packet->packet_type);
+        if (OVS_LIKELY(type == htons(ETH_TYPE_IP))) {
+            ip.version = 4;
+        } else if (type == htons(ETH_TYPE_IPV6)) {
+            ip.version = 6;
         }
     }
     return ip;

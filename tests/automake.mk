@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: Apache-2.0
+
+# The unit tests and the copy of qosmap that the system tests run have
+# sanitizers.  The files of ovs-ext that touch packets get them too, and take
+# the place of those in Open vSwitch's library.
+sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
+	-fno-omit-frame-pointer
+
+check_LIBRARIES = tests/libchecked.a
+tests_libchecked_a_SOURCES = $(stage_sources) \
+	ovs-ext/gtpu-extract.c ovs-ext/mark-burst.c ovs-ext/mark-dscp.c \
+	ovs-ext/mark-execute.c
+nodist_tests_libchecked_a_SOURCES = $(embedded_sources)
+tests_libchecked_a_CFLAGS = $(AM_CFLAGS) $(sanitize)
+
+check_PROGRAMS = tests/qosmap tests/unit-tests
+
+tests_qosmap_SOURCES = $(cli_sources)
+tests_qosmap_CFLAGS = $(AM_CFLAGS) $(sanitize)
+tests_qosmap_LDADD = tests/libchecked.a $(bin_qosmap_LDADD)
+tests_qosmap_DEPENDENCIES = tests/libchecked.a $(ovs_lib)
+
+tests_unit_tests_SOURCES = \
+	tests/unit/main.c \
+	tests/unit/test-burst.c \
+	tests/unit/test-capture.c \
+	tests/unit/test-mark.c \
+	tests/unit/test-parse.c \
+	tests/unit/test-policy.c \
+	tests/unit/test-profile.c \
+	tests/unit/test-terms.c \
+	tests/unit/unit.h
+tests_unit_tests_CFLAGS = $(AM_CFLAGS) $(sanitize) $(CMOCKA_CFLAGS)
+tests_unit_tests_LDADD = $(tests_qosmap_LDADD) $(CMOCKA_LIBS)
+tests_unit_tests_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
+
+python = QOSMAP_BUILD="$(abs_builddir)" PYTHONPATH="$(abs_srcdir)/tests/lib" \
+	PYTHONDONTWRITEBYTECODE=1 $(PYTHON)
+
+PHONY += check-programs lint demo bench
+
+check-programs: all
+	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS)
+
+check-local:
+	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" .
+
+lint: all
+	@"$(srcdir)/build-aux/lint" $(DEFS) $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+
+demo: all
+	@$(python) "$(srcdir)/vagrant/demo.py"
+
+bench: all dpdk dpdk-stock
+	@$(python) "$(srcdir)/tests/bench/marking.py"

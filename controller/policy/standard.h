@@ -7,10 +7,10 @@
 
 struct standard_qi {
     unsigned int qi;
-    const char *resource_type;
     unsigned int priority; /* Lower is more urgent. */
     unsigned int delay_ms;
     int error_exponent; /* The packet error rate is 10 to this power. */
+    const char *resource_type;
     const char *use;
 };
 

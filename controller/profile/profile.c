@@ -130,7 +130,7 @@ read_qfi(struct diags *diags, const struct node *node, struct profile *profile)
 
     unsigned int lines[GTPU_QFI_MAX + 1] = {0};
     size_t n = read_mapping(diags, node, "qfi");
-    for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
+    for (size_t i = 0; node && i < n && diags->n_errors <= DIAG_MAX; i++) {
         const struct node *key = node->items[2 * i];
         struct ranges qfis = {NULL, 0};
         struct qos qos;
@@ -244,7 +244,7 @@ read_tables(struct reader *r, const struct node *node)
     }
     profile->n_tables = read_mapping(r->diags, node, "profiles");
     profile->tables = xcalloc(profile->n_tables, sizeof *profile->tables);
-    for (size_t i = 0; i < profile->n_tables; i++) {
+    for (size_t i = 0; node && i < profile->n_tables; i++) {
         const struct node *key = node->items[2 * i];
         struct qos_table *table = &profile->tables[i];
 

@@ -47,7 +47,7 @@ tally_destroy(struct tally *tally)
 {
     struct row *row;
 
-    HMAP_FOR_EACH_POP (row, node, &tally->rows) {
+    HMAP_FOR_EACH_SAFE (row, node, &tally->rows) {
         free(row);
     }
     hmap_destroy(&tally->rows);

@@ -34,6 +34,8 @@ suggest_mend(int error)
     case EACCES:
         return "; run qosmap as the switch's user or as root";
     case EPROTO:
+    case EPIPE:
+    case ECONNRESET:
         return "; the bridge's \"protocols\" must allow OpenFlow13 or later";
     default:
         return "";

@@ -1,0 +1,170 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""Random profiles and packets.  Both draw on the same few values, on and
+beside the edges of each other's ranges, so that conditions often hold."""
+
+from random import Random
+
+import packets as p
+from packets import Frame, Gtp, Ip
+
+NODES = {4: ["192.0.2.1", "192.0.2.10", "192.0.2.11", "203.0.113.5"],
+         6: ["2001:db8:a::10", "2001:db8:a:1::1", "2001:db8:b::1"]}
+NODE_NETS = ["192.0.2.10", "192.0.2.10/31", "192.0.2.0/24", "203.0.113.5",
+             "2001:db8:a::/48", "2001:db8:a::10", "2001:db8:b::1"]
+USERS = {4: ["10.45.0.2", "10.45.1.255", "10.46.0.1", "10.47.0.0",
+             "198.51.100.7"],
+         6: ["2001:db8:cafe::2", "2001:db8:cafe:1::2", "2001:db8:5::7"]}
+USER_NETS = ["10.45.0.0/16", "10.45.1.0/24", "10.46.0.0/15", "10.45.0.2",
+             "198.51.100.0/25", "2001:db8:cafe::/48", "2001:db8:cafe:1::/64",
+             "0.0.0.0/0", "::/0"]
+TEIDS = [0, 1, 2, 5, 0x1234, 0x1235, 0x80000000, 0xffffffff]
+QFIS = [0, 1, 2, 5, 9, 63]
+QIS = [1, 2, 5, 9, 63, 70, 200]
+ARPS = [1, 3, 4, 15]
+PORTS = [0, 53, 1023, 1024, 5060, 5061, 65535]
+PROTOCOLS = [p.ICMP, p.TCP, p.UDP, p.UDP, p.SCTP, 47]
+VLANS = [0, 1, 100, 101, 4095]
+DSCPS = [0, 1, 10, 24, 35, 46, 63]
+
+
+def _some(rng: Random, values: list) -> list:
+    return rng.sample(values, rng.randint(1, 2))
+
+
+def _numbers(rng: Random, values: list) -> list:
+    def item() -> "int | str":
+        if rng.random() < 0.6:
+            return rng.choice(values)
+        return "{}-{}".format(*sorted(rng.choices(values, k=2)))
+    return [item() for _ in range(rng.randint(1, 2))]
+
+
+def _markings(rng: Random, tunnelled: bool = True) -> dict:
+    def headers() -> dict:
+        choices = {"outer": [*DSCPS, "keep"]}
+        if tunnelled:
+            choices["outer"] += ["copy-inner"] * 2
+            choices["inner"] = [*DSCPS, "keep", "copy-outer", "copy-outer"]
+        return {header: rng.choice(choices[header]) for header in
+                rng.sample(list(choices), rng.randint(1, len(choices)))}
+
+    markings = headers() if rng.random() < 0.75 else {}
+    for way in rng.sample(["uplink", "downlink"], 2):
+        if not markings or rng.random() < 0.15:
+            markings[way] = headers()
+    return markings
+
+
+def _match(rng: Random, kinds: list) -> dict:
+    match = {"port": _some(rng, [1, "p3", 7]),
+             "vlan": _numbers(rng, VLANS) + ["none"] * rng.randint(0, 1),
+             "peer": _some(rng, NODE_NETS + ["0.0.0.0/0"])}
+    if "ip" not in kinds:
+        match["teid"] = _numbers(rng, TEIDS)
+        match["qfi"] = _numbers(rng, QFIS) + ["none"] * rng.randint(0, 1)
+    if set(kinds) <= {"g-pdu", "ip"}:
+        match["protocol"] = _numbers(rng, PROTOCOLS)
+        for end in "ue", "remote":
+            match[f"{end}-address"] = _some(rng, USER_NETS)
+            match[f"{end}-port"] = _numbers(rng, PORTS)
+
+    match = dict(rng.sample(list(match.items()), rng.randint(1, 3)))
+    if "protocol" in match and any(k.endswith("-port") for k in match):
+        match["protocol"].append(p.UDP)
+    if "ue-address" in match and "remote-address" in match:
+        match["ue-address"] += ["10.46.0.0/15", "2001:db8:cafe::/48"]
+    return match
+
+
+def _rule(rng: Random) -> dict:
+    kinds = ["g-pdu"]
+    if rng.random() < 0.35:
+        kinds = _some(rng, ["g-pdu", "ip", "ip", "echo", "end-marker",
+                            "error-indication"])
+    rule = _markings(rng, kinds == ["g-pdu"])
+    match = _match(rng, kinds)
+    if kinds != ["g-pdu"]:
+        match["traffic"] = kinds
+    if ("outer" in rule or "inner" in rule) and rng.random() < 0.2:
+        match["direction"] = rng.choice(["uplink", "downlink"])
+    return {"match": match, **rule}
+
+
+def _table(rng: Random) -> dict:
+    table = {"map": [{"5qi": _numbers(rng, QIS), **_markings(rng)}
+                     for _ in range(rng.randint(0, 4))]}
+    for entry in table["map"]:
+        if rng.random() < 0.4:
+            entry["arp"] = _numbers(rng, ARPS)
+    if rng.random() < 0.6:
+        table["preset"] = rng.choice(["ietf", "gsma-ir34"])
+    if rng.random() < 0.6:
+        table["default"] = _markings(rng)
+    return table
+
+
+def profile(rng: Random) -> dict:
+    tables = {f"t{i}": _table(rng) for i in range(rng.randint(1, 3))}
+    pools = rng.sample(USER_NETS, 4)
+    result = {
+        "version": 1,
+        "profiles": tables,
+        "default-profile": rng.choice(list(tables)),
+        "qfi": "same-as-5qi" if rng.random() < 0.2 else {
+            qfi: {"5qi": rng.choice(QIS), "arp": rng.choice(ARPS)}
+            if rng.random() < 0.5 else rng.choice(QIS)
+            for qfi in rng.sample(QFIS, 4)},
+        "dnns": {f"d{i}": {"profile": rng.choice(list(tables)),
+                           "ue-pools": pools[2 * i:2 * i + 2]}
+                 for i in range(rng.randint(0, 2))},
+        "rules": [_rule(rng) for _ in range(rng.choice([0, 1, 4, 8]))]}
+    if rng.random() < 0.7:
+        result["gateways"] = _some(rng, NODE_NETS)
+    if rng.random() < 0.25:
+        result["5qi-from-dscp"] = "ietf"
+    return result
+
+
+def _ip(rng: Random, hosts: dict, **fields: object) -> Ip:
+    version = rng.choice([4, 4, 6])
+    src, dst = rng.sample(hosts[version], 2)
+    return Ip(**{
+        "src": src, "dst": dst, "dscp": rng.choice(DSCPS),
+        "ecn": rng.randrange(4), "proto": rng.choice(PROTOCOLS),
+        "sport": rng.choice(PORTS), "dport": rng.choice(PORTS),
+        "payload": rng.randbytes(rng.randint(8, 40)),
+        "options": b"\x01" * rng.choice([0, 0, 0, 4, 40]),
+        "extensions": rng.choice([(), (), (p.HOP_BY_HOP,),
+                                  (p.DEST_OPTIONS, p.ROUTING, p.AH)]),
+        "fragment": rng.choice([""] * 10 + ["first", "later"]),
+        "udp_csum": rng.random() < 0.7,
+        "udp_csum_error": rng.choice([0, 0, 0, 0x1234]),
+        "ip_csum_error": rng.choice([0, 0, 0, 0, 0x0102]), **fields})
+
+
+def _gtp(rng: Random) -> Gtp:
+    extensions = [(0xc0, b"\0\1"), (0x84, rng.randbytes(6))]
+    extensions = extensions[:rng.choice([0, 0, 0, 1, 2])]
+    if rng.random() < 0.7:
+        extensions.append(p.container(rng.choice([0, 0, 1, 1, 1, 0, 2]),
+                                      rng.choice(QFIS), rng.randrange(2)))
+    rng.shuffle(extensions)
+
+    msg_type = rng.choice([p.G_PDU] * 25 + [1, 2, 26, 31, 254])
+    has_ip = msg_type == p.G_PDU and rng.random() < 0.95
+    return Gtp(_ip(rng, USERS) if has_ip else b"\x0e\0" * 15,
+               rng.choice(TEIDS), msg_type, 0x30 | rng.randrange(8),
+               tuple(extensions), rng.choice([0, 0, 0, 0, 4, -4]))
+
+
+def frame(rng: Random) -> Frame:
+    draw = rng.random()
+    if draw < 0.15:
+        ip = _ip(rng, {v: USERS[v] + NODES[v][:2] for v in USERS})
+    else:
+        ip = _ip(rng, NODES, proto=p.UDP, dport=p.GTPU_PORT,
+                 sport=rng.choice([p.GTPU_PORT, 50000]),
+                 payload=b"\x48 not GTP-U" if draw < 0.18 else _gtp(rng))
+    return Frame(ip, tuple(rng.choices(VLANS, k=rng.choice([0, 0, 1, 2]))),
+                 rng.randbytes(rng.choice([0, 0, 0, 4])))

@@ -1,0 +1,196 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""A plain evaluation of a profile, written from docs/profile.md.
+
+It takes a profile as a dict, with DSCPs as numbers, and a packet as a
+description.  It shares nothing with the compiler or the switch's parser.
+"""
+
+from ipaddress import ip_address, ip_network
+
+import packets
+from packets import Frame, Ip
+
+# draft-henry-tsvwg-diffserv-to-qci-04, sections 5.12 and 4.3.
+IETF = {1: 44, 2: 35, 3: 19, 4: 37, 5: 40, 6: 10, 7: 38, 8: 12, 9: 14, 65: 42,
+        66: 43, 67: 33, 69: 41, 70: 20, 71: 35, 72: 35, 73: 35, 74: 35, 75: 17,
+        76: 35, 79: 21, 80: 32, 82: 25, 83: 27, 84: 31, 85: 23, 86: 29}
+IETF_REVERSE = {56: 82, 48: 82, 46: 1, 40: 4, 38: 7, 36: 4, 34: 2, 32: 80,
+                30: 8, 28: 6, 26: 4, 24: 4, 22: 8, 20: 6, 18: 70, 16: 9, 14: 9,
+                12: 8, 10: 6, 0: 9, 8: 9, 1: 9}
+GSMA = {1: 46, 2: 46, 3: 46, 4: 34, 5: 26, 6: 28, 7: 18, 8: 10, 9: 0}
+PRESETS = {"ietf": IETF, "gsma-ir34": GSMA, None: {}}
+MESSAGES = {255: "g-pdu", 1: "echo", 2: "echo", 26: "error-indication",
+            254: "end-marker"}
+
+
+def _listed(value: object) -> list:
+    return value if isinstance(value, list) else [value]
+
+
+def _in_numbers(wanted: object, number: "int | None") -> bool:
+    for item in map(str, _listed(wanted)):
+        if item == "none" or number is None:
+            if item == "none" and number is None:
+                return True
+        else:
+            low, _, high = item.partition("-")
+            if int(low) <= number <= int(high or low):
+                return True
+    return False
+
+
+def _in_networks(wanted: object, address: "str | None") -> bool:
+    return address is not None and any(
+        ip_address(address) in ip_network(n) for n in _listed(wanted))
+
+
+def _container(frame: Frame) -> "tuple[int | None, int | None]":
+    """The PDU type and the QFI."""
+    for kind, content in frame.gtp.extensions if frame.gtp else ():
+        if kind == 0x85:
+            pdu_type = content[0] >> 4
+            return pdu_type, content[1] & 0x3f if pdu_type < 2 else None
+    return None, None
+
+
+def traffic(frame: Frame) -> "str | None":
+    if frame.ip.fragment == "later":
+        return None
+    if frame.gtp:
+        return MESSAGES.get(frame.gtp.msg_type)
+    to_gtpu = (frame.ip.proto, frame.ip.dport) == (packets.UDP, 2152)
+    return None if to_gtpu else "ip"
+
+
+def _user(frame: Frame) -> "Ip | None":
+    return frame.inner if frame.gtp else frame.ip
+
+
+def _dnn(profile: dict, address: "str | None") -> "dict | None":
+    found = [(ip_network(pool).prefixlen, dnn)
+             for dnn in profile.get("dnns", {}).values()
+             for pool in dnn["ue-pools"] if _in_networks(pool, address)]
+    return max(found, key=lambda item: item[0])[1] if found else None
+
+
+def direction(profile: dict, frame: Frame) -> str:
+    gateways = profile.get("gateways", [])
+    ip = frame.ip
+    clues = [(_in_networks(gateways, ip.dst), _in_networks(gateways, ip.src))]
+    if frame.gtp:
+        pdu_type = _container(frame)[0]
+        clues.append((pdu_type == 1, pdu_type == 0))
+    else:
+        clues.append((bool(_dnn(profile, ip.src)),
+                      bool(_dnn(profile, ip.dst))))
+    for up, down in clues:
+        if up != down:
+            return "uplink" if up else "downlink"
+    return "unknown"
+
+
+def qos(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
+    """The 5QI and the ARP."""
+    if traffic(frame) != "g-pdu":
+        return None, None
+    qfi = _container(frame)[1]
+    table = profile.get("qfi", {})
+    entry = qfi if table == "same-as-5qi" else table.get(qfi)
+    if isinstance(entry, dict):
+        return entry["5qi"], entry.get("arp")
+    if not entry and frame.inner and "5qi-from-dscp" in profile:
+        entry = IETF_REVERSE.get(frame.inner.dscp)
+    return entry or None, None
+
+
+def _given(entry: dict, way: str, header: str) -> "int | str | None":
+    return entry.get(way, {}).get(header, entry.get(header))
+
+
+def _ends(frame: Frame, way: str) -> dict:
+    user = _user(frame)
+    if not user:
+        return {}
+    has_ports = (user.proto in (packets.TCP, packets.UDP, packets.SCTP)
+                 and user.fragment in (("", "first") if frame.gtp else ("",)))
+    src, dst = ("ue", "remote") if way == "uplink" else ("remote", "ue")
+    ends = {f"{src}-address": user.src, f"{dst}-address": user.dst,
+            "protocol": user.proto}
+    if has_ports:
+        ends.update({f"{src}-port": user.sport, f"{dst}-port": user.dport})
+    return ends
+
+
+def _matches(rule: dict, frame: Frame, way: str, ports: set) -> bool:
+    ends = _ends(frame, way)
+    numbers = {"vlan": frame.vlans[0] & 0xfff if frame.vlans else None,
+               "teid": frame.gtp and frame.gtp.teid,
+               "qfi": _container(frame)[1], **ends}
+
+    def holds(key: str, wanted: object) -> bool:
+        if key == "traffic":
+            return traffic(frame) in _listed(wanted)
+        if key == "direction":
+            return way == wanted
+        if key == "port":
+            return bool(ports & set(_listed(wanted)))
+        if key == "peer":
+            return (_in_networks(wanted, frame.ip.src)
+                    or _in_networks(wanted, frame.ip.dst))
+        if key.endswith("-address"):
+            return _in_networks(wanted, ends.get(key))
+        return _in_numbers(wanted, numbers.get(key))
+
+    match = {"traffic": "g-pdu", **rule["match"]}
+    return (any(_given(rule, way, h) is not None for h in ("outer", "inner"))
+            and all(holds(key, wanted) for key, wanted in match.items()))
+
+
+def _sources(profile: dict, frame: Frame, way: str, ports: set) -> list[dict]:
+    """Whatever may give a marking, in order of precedence."""
+    rules = [rule for rule in profile.get("rules", [])
+             if _matches(rule, frame, way, ports)][:1]
+    if traffic(frame) != "g-pdu":
+        return rules
+
+    ends = _ends(frame, way)
+    dnn = _dnn(profile, ends.get("ue-address"))
+    if not dnn and direction(profile, frame) == "unknown":
+        dnn = _dnn(profile, ends.get("remote-address"))
+    name = (dnn or {}).get("profile", profile.get("default-profile"))
+    table = profile["profiles"][name or next(iter(profile["profiles"]))]
+
+    qi, arp = qos(profile, frame)
+    entries = [e for e in table.get("map", []) if _in_numbers(e["5qi"], qi)]
+    return (rules
+            + [e for e in entries if "arp" in e and _in_numbers(e["arp"], arp)]
+            + [e for e in entries if "arp" not in e]
+            + [{"outer": PRESETS[table.get("preset")].get(qi)},
+               table.get("default", {})])
+
+
+def _marking(profile: dict, frame: Frame, header: str,
+             ports: set) -> "int | str":
+    known = direction(profile, frame)
+    readings = set()
+    for way in ["uplink", "downlink"] if known == "unknown" else [known]:
+        given = (_given(source, way, header)
+                 for source in _sources(profile, frame, way, ports))
+        readings.add(next((g for g in given if g is not None), "keep"))
+    return readings.pop() if len(readings) == 1 else "keep"
+
+
+def mark(profile: dict, frame: Frame, ports: set = frozenset()) -> Frame:
+    """What becomes of 'frame' on the port with the names in 'ports'."""
+    if not traffic(frame):
+        return frame
+    inner = _marking(profile, frame, "inner", ports)
+    outer = _marking(profile, frame, "outer", ports)
+
+    if frame.inner and inner != "keep":
+        frame = frame.marked(
+            inner=frame.ip.dscp if inner == "copy-outer" else inner)
+    if outer == "copy-inner":
+        return frame.marked(frame.inner.dscp) if frame.inner else frame
+    return frame if outer == "keep" else frame.marked(outer)

@@ -1,0 +1,191 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""A real ovs-vswitchd in a folder of its own."""
+
+import os
+import re
+import shlex
+import shutil
+import socket
+import struct
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Callable, Iterable, Sequence, SupportsBytes, TypeVar
+
+TOP = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("QOSMAP_BUILD", TOP / "_build")).resolve()
+BIN = BUILD / "bin"
+SCHEMA = BUILD / "ovs/patched/source/vswitchd/vswitch.ovsschema"
+TIMEOUT = 60
+
+T = TypeVar("T")
+
+
+def wait_for(what: str, condition: Callable[[], T]) -> T:
+    deadline = time.monotonic() + TIMEOUT
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.005)
+    return result
+
+
+class Ovs:
+    """The database and the switch.  'prefix' goes before the switch's
+    command, as in "ip netns exec NAME"."""
+
+    def __init__(self, options: Sequence[str] = (), config: str = "",
+                 vswitchd: Path = BIN / "ovs-vswitchd",
+                 prefix: Sequence[str] = ()) -> None:
+        self.dir = Path(tempfile.mkdtemp(prefix="ovs."))
+        self.env = dict(os.environ, XDG_RUNTIME_DIR=str(self.dir), **{
+            f"OVS_{name}DIR": str(self.dir)
+            for name in ("RUN", "LOG", "DB", "SYSCONF")})
+        self.processes: list[subprocess.Popen] = []
+        self.expected_logs: list[str] = []
+        self.command = [*prefix, vswitchd, "--disable-system", *options]
+        try:
+            self.run("ovsdb-tool", "create", self.dir / "conf.db", SCHEMA)
+            self.start([BIN / "ovsdb-server", "--remote=punix:db.sock",
+                        self.dir / "conf.db"], "db.sock")
+            self.vsctl("--retry --no-wait init")
+            if config:
+                self.vsctl(f"--no-wait set Open_vSwitch . {config}")
+            self.vswitchd = self.start(self.command, "ovs-vswitchd.pid")
+        except BaseException:
+            self.stop()
+            raise
+
+    def start(self, command: list, creates: str) -> subprocess.Popen:
+        process = subprocess.Popen(
+            [*command, "-vconsole:off", "-vsyslog:off", "--log-file",
+             "--pidfile"], env=self.env, cwd=self.dir)
+        self.processes.append(process)
+        wait_for(creates, (self.dir / creates).exists)
+        return process
+
+    def stop(self) -> None:
+        for process in reversed(self.processes):
+            process.kill()
+            process.wait()
+        shutil.rmtree(self.dir)
+
+    def log(self) -> str:
+        return (self.dir / "ovs-vswitchd.log").read_text()
+
+    def complaints(self) -> list[str]:
+        """The switch's warnings and errors that no test expected."""
+        expected = [r"\|timeval[|(]", r"\|ovs_rcu[|(]", *self.expected_logs]
+        lines = [line for line in self.log().splitlines()
+                 if re.search(r"\|(WARN|ERR|EMER)\|", line)
+                 and not any(re.search(e, line) for e in expected)]
+        if self.vswitchd.poll() is not None:
+            lines.append(f"ovs-vswitchd ended: {self.vswitchd.returncode}")
+        return lines
+
+    def attempt(self, tool: str, *args: object,
+                stdin: str = "") -> subprocess.CompletedProcess:
+        return subprocess.run([BIN / tool, *map(str, args)], env=self.env,
+                              input=stdin, capture_output=True, text=True,
+                              timeout=10 * TIMEOUT)
+
+    def run(self, tool: str, *args: object, stdin: str = "") -> str:
+        result = self.attempt(tool, *args, stdin=stdin)
+        if result.returncode:
+            raise RuntimeError(f"{tool} {args}: {result.stderr}")
+        return result.stdout
+
+    def vsctl(self, command: str) -> str:
+        return self.run("ovs-vsctl", f"--timeout={TIMEOUT}",
+                        *shlex.split(command))
+
+    def ofctl(self, *args: object, stdin: str = "") -> str:
+        return self.run("ovs-ofctl", "-OOpenFlow15", *args, stdin=stdin)
+
+    def appctl(self, *args: object) -> str:
+        return self.run("ovs-appctl", *args)
+
+    def settle(self) -> None:
+        """Waits until the cached flows and their counts are up to date."""
+        for _ in range(2):
+            self.appctl("revalidator/wait")
+
+    def set_flows(self, *flows: str, bridge: str = "br0") -> None:
+        self.ofctl("del-flows", bridge)
+        self.ofctl("add-flows", bridge, "-", stdin="\n".join(flows))
+        self.appctl("revalidator/purge")
+
+    def flows(self, *selector: str, bridge: str = "br0") -> list[str]:
+        text = self.ofctl("--no-stats", "--no-names", "dump-flows", bridge,
+                          *selector)
+        return sorted(line.strip() for line in text.splitlines())
+
+    def cached_flows(self) -> list[str]:
+        return [line for line in self.appctl("dpctl/dump-flows").splitlines()
+                if "actions:" in line]
+
+
+class Port:
+    """The far end of a dummy port."""
+
+    def __init__(self, path: Path) -> None:
+        self.socket = socket.socket(socket.AF_UNIX)
+        self.socket.settimeout(TIMEOUT)
+        self.socket.connect(str(path))
+        self.file = self.socket.makefile("rb")
+
+    def send(self, frame: SupportsBytes) -> None:
+        data = bytes(frame)
+        self.socket.sendall(struct.pack("!H", len(data)) + data)
+
+    def receive(self) -> bytes:
+        size, = struct.unpack("!H", self.file.read(2))
+        return self.file.read(size)
+
+    def close(self) -> None:
+        self.file.close()
+        self.socket.close()
+
+
+class DummySwitch(Ovs):
+    """The bridge br0 with ports p1 to p3, which need no privileges."""
+
+    WINDOW = 50
+
+    def __init__(self) -> None:
+        super().__init__(["--enable-dummy=override", "--disable-system-route"],
+                         "other_config:vlan-limit=2 "
+                         "other_config:max-revalidator=100")
+        self.ports: dict[int, Port] = {}
+        self.add_bridge("br0", 1, 2, 3)
+
+    def add_bridge(self, name: str, *numbers: int) -> None:
+        self.vsctl(
+            f"add-br {name} -- set Bridge {name} datapath_type=dummy "
+            "fail_mode=secure" + "".join(
+                f" -- add-port {name} p{n} -- set Interface p{n} type=dummy "
+                f"ofport_request={n} options:pstream=punix:{self.dir}/p{n}"
+                for n in numbers))
+        self.ports.update({n: Port(self.dir / f"p{n}") for n in numbers})
+        for n in numbers:
+            # By the time it answers, the switch has taken the connection.
+            self.appctl("netdev-dummy/conn-state", f"p{n}")
+
+    def stop(self) -> None:
+        for port in getattr(self, "ports", {}).values():
+            port.close()
+        super().stop()
+
+    def forward(self, frames: Iterable[SupportsBytes], into: int = 1,
+                out_of: int = 2) -> list[bytes]:
+        """Sends 'frames' and returns one frame for each."""
+        frames = list(frames)
+        received = []
+        for start in range(0, len(frames), self.WINDOW):
+            window = frames[start:start + self.WINDOW]
+            for frame in window:
+                self.ports[into].send(frame)
+            received += [self.ports[out_of].receive() for _ in window]
+        return received

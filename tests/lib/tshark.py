@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""tshark, the independent judge of what is in a capture."""
+
+import subprocess
+from pathlib import Path
+
+OPTIONS = ["ip.check_checksum:TRUE", "udp.check_checksum:TRUE",
+           "ip.defragment:FALSE", "ipv6.defragment:FALSE"]
+
+
+def fields(path: Path, *names: str) -> list[dict[str, list[str]]]:
+    """For each packet, every occurrence of each field, outermost first."""
+    command = ["tshark", "-n", "-r", str(path), "-Tfields",
+               *(f"-o{option}" for option in OPTIONS),
+               *(f"-e{name}" for name in names)]
+    text = subprocess.run(command, check=True, capture_output=True,
+                          text=True).stdout
+    return [{name: cell.split(",") if cell else []
+             for name, cell in zip(names, line.split("\t"))}
+            for line in text.splitlines()]
+
+
+def convert(path: Path, to: Path, *options: str) -> Path:
+    subprocess.run(["editcap", *options, path, to], check=True)
+    return to

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: Apache-2.0
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import pcap
+from ovs import BIN, BUILD, TOP, DummySwitch
+
+CAPTURES = Path(os.environ.get("QOSMAP_CAPTURES",
+                               TOP.parent / "shared/captures"))
+
+
+class Qosmap:
+    """Runs qosmap, built with sanitizers, in a test's own folder."""
+
+    def __init__(self, folder):
+        self.dir = folder
+        self.program = BUILD / "tests/qosmap"
+        self.env = dict(os.environ, TMPDIR=str(folder / "tmp"),
+                        OVS_RUNDIR=str(folder),
+                        PATH=f"{BIN}:{os.environ['PATH']}",
+                        ASAN_OPTIONS="exitcode=99",
+                        UBSAN_OPTIONS="exitcode=99")
+        (folder / "tmp").mkdir()
+
+    def __call__(self, *args, status=0, **options):
+        result = subprocess.run(
+            [self.program, *map(str, args)], cwd=self.dir, env=self.env,
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE,
+               "errors": "replace", "timeout": 600, **options})
+        assert result.returncode == status, result.stderr
+        assert not list((self.dir / "tmp").iterdir())
+        return result
+
+    def profile(self, content, name="p.yaml"):
+        if isinstance(content, dict):
+            content = json.dumps(content, indent=1)
+        if isinstance(content, str):
+            content = content.encode()
+        (self.dir / name).write_bytes(content)
+        return name
+
+    def apply(self, switch, profile, *args, status=0):
+        self.env["OVS_RUNDIR"] = str(switch.dir)
+        result = self("apply", self.profile(profile), "--bridge", "br0",
+                      *args, status=status)
+        switch.settle()
+        return result
+
+    def replay(self, profile, frames, *args, **options):
+        """Returns the frames that come out, and the summary."""
+        pcap.write(self.dir / "in.pcap", frames, **options)
+        result = self("replay", self.profile(profile), "in.pcap", "-o",
+                      "out.pcap", "--json", *args)
+        return pcap.read(self.dir / "out.pcap"), json.loads(result.stdout)
+
+
+@pytest.fixture
+def qosmap(tmp_path):
+    return Qosmap(tmp_path)
+
+
+@pytest.fixture
+def switch():
+    ovs = DummySwitch()
+    yield ovs
+    complaints = ovs.complaints()
+    ovs.stop()
+    assert not complaints
+
+
+@pytest.fixture
+def captures():
+    if not CAPTURES.is_dir():
+        pytest.skip(f"no captures in {CAPTURES}; set QOSMAP_CAPTURES")
+    return CAPTURES
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Leaves the counts for tests/run."""
+    counts = [sum(len(terminalreporter.stats.get(k, [])) for k in kinds)
+              for kinds in (["passed"], ["failed", "error"], ["skipped"])]
+    (BUILD / "tests/system.counts").write_text("{} {} {}\n".format(*counts))

@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""What "qosmap check" says of bad and of doubtful profiles."""
+
+import resource
+
+import pytest
+
+from ovs import BIN, TOP
+
+HEAD = "version: 1\nqfi: {1: 9, 2: 1}\nprofiles:\n  p:\n"
+RULES = HEAD + "rules:\n"
+EXAMPLE = (TOP / "flows/examples/operator.yaml").read_text()
+
+
+def entry(text):
+    return f"{HEAD}    map:\n    - {text}\n"
+
+
+@pytest.mark.parametrize("text, message", [
+    (entry("{5qi: 1, outer: 184}"), ("6:23", "ToS byte: EF is 46")),
+    (entry("{5qi: 1, outer: 65}"), ("6:23", "0 to 63")),
+    (entry("{5qi: 1, outer: AF14}"), ("6:23", "did you mean")),
+    (entry("{5qi: 1, outer: copy-outer}"), ("6:23", '"copy-inner"')),
+    (entry("{5qi: 1, outre: EF}"), ("6:16", '"outer"')),
+    (entry("{5qi: 1, outer: [EF]}"), ("6:23", "not a list")),
+    (entry("{5qi: 1, qci: 2, outer: 0}"), ("6:16", "duplicate key")),
+    (entry("{5qi: 1, arp: 3-1, outer: 0}"), ("6:21", "write 1-3")),
+    (entry("{5qi: 1, arp: 16, outer: 0}"), ("6:21", "1 to 15")),
+    (entry("{5qi: 1}"), ("6:7", "marks nothing")),
+    (entry("{5qi: 1, uplink: EF}"), ("6:24", "{outer: EF}")),
+    (HEAD + "    preset: itef", ("5:13", '"ietf"')),
+    (HEAD + "  P:", ("5:3", "duplicate profile")),
+    (HEAD + "  q:", ("5:3", "default-profile")),
+    (HEAD + "\tpreset: ietf", ("5:1", "tabs")),
+    (HEAD + "gateways: [10.0.0.1/8]", ("5:12", "10.0.0.0/8")),
+    (HEAD + "dnns: {a: {profile: x}}", ("5:21", 'no profile "x"')),
+    (HEAD + "dnns: {a: {reflective: always}}", ("5:24", "not support")),
+    (HEAD + "learn: {peers: any}", ("5:8", "not support")),
+    (RULES + "- {match: {teid: 0x100000000}, outer: 0}", ("6:18", "TEID")),
+    (RULES + "- {match: {traffic: ip, qfi: 1}, outer: 0}", ("6:30", "no qfi")),
+    ("version: 2\nprofiles: {p: {}}", ("1:10", "upgrade")),
+    ("profiles: {p: {}}", ("1:1", '"version"')),
+    ("# nothing\n", ("1:1", "empty"))])
+def test_error_has_a_place_and_a_mend(qosmap, text, message):
+    result = qosmap("check", qosmap.profile(text), status=1)
+    line, = result.stderr.splitlines()
+    assert line.startswith(f"p.yaml:{message[0]}: ") and message[1] in line
+    assert not result.stdout
+
+
+@pytest.mark.parametrize("text, place, message", [
+    (entry("{5qi: 5, outer: 0}"), "6:7", "no packet gets its 5QI"),
+    (entry("{5qi: 1, arp: 1, outer: 0}"), "6:7", "no packet gets its ARP"),
+    (entry("{5qi: 1-9, outer: 0}\n    - {5qi: 9, outer: 8}"), "7:7",
+     "earlier entries"),
+    (entry("{5qi: 1, outer: 47}"), "6:23", "no standard class has DSCP 47"),
+    (HEAD.replace("2: 1", "2: 2") + "    preset: ietf", "5:13", "DSCP 35"),
+    ("version: 1\nprofiles: {p: {preset: ietf}}", "2:24", 'add "qfi"'),
+    (HEAD + "  q:\ndefault-profile: p", "5:3", "can never apply"),
+    (HEAD + "dnns: {ims: {}}", "5:8", "ue-pools"),
+    (RULES + "- {match: {teid: 1-9}, outer: 0}\n"
+     "- {match: {teid: 5, qfi: 1}, outer: 8}", "7:3", "rule on line 6"),
+    (RULES + "- {match: {ue-address: 10.0.0.1}, outer: 0}\n"
+     "- {match: {ue-address: 10.0.0.1, teid: 1}, outer: 8}", "7:3", "line 6"),
+    (RULES + "- {match: {traffic: ip}, uplink: {outer: 0}}", "6:3",
+     '"gateways"')])
+def test_doubtful_entry_is_a_warning(qosmap, text, place, message):
+    result = qosmap("check", qosmap.profile(text))
+    line, = result.stderr.splitlines()
+    assert line.startswith(f"p.yaml:{place}: warning: ") and message in line
+    assert "OK" in result.stdout and "1 warning" in result.stdout
+
+
+def test_entries_for_different_headers_do_not_hide_each_other(qosmap):
+    assert not qosmap("check", qosmap.profile(entry(
+        "{5qi: 1, outer: 0}\n    - {5qi: 1, inner: 0}"))).stderr
+
+
+@pytest.mark.parametrize("variant", [
+    EXAMPLE.replace("\n", "\r\n").encode(), EXAMPLE.encode("utf-8-sig"),
+    EXAMPLE.encode("utf-16"), EXAMPLE.encode("utf-16-be"),
+    EXAMPLE.replace("calls", "caf\xe9").encode("latin-1"),
+    EXAMPLE.upper(), EXAMPLE.lower(), EXAMPLE.rstrip(),
+    EXAMPLE.replace(": 9", ': "9"').replace("53", "'0x35'"),
+    EXAMPLE.replace("5qi", "qci")], ids=range(10))
+def test_how_a_file_was_saved_does_not_matter(qosmap, variant):
+    def flows(text):
+        lines = qosmap("compile", qosmap.profile(text)).stdout.splitlines()
+        return [line for line in lines if not line.startswith("#")]
+
+    assert flows(variant) == flows(EXAMPLE)
+
+
+def bomb():
+    return "a0: &a0 [0, 0]\n" + "".join(
+        f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for i in range(1, 60))
+
+
+def many_flows():
+    odd = str(list(range(1, 300, 2)))
+    return (RULES + f"- {{match: {{teid: {odd}, ue-port: {odd}, "
+            f"remote-port: {odd}}}, outer: 0}}")
+
+
+@pytest.mark.parametrize("make, message", [
+    (lambda: HEAD + "#" * (32 << 20), "32 MiB"),
+    (lambda: "[" * 1000000, "32 deep"),
+    (lambda: "a: " + "x" * 256, "255 bytes"),
+    (bomb, "aliases"),
+    (lambda: "&a [*a]", "inside what it names"),
+    (lambda: RULES + "- &r {match: {}, outer: 0}\n" + "- *r\n" * 200000,
+     "200000 rules"),
+    (many_flows, "1000000 flows")], ids=range(7))
+def test_limit_is_refused_within_bounded_work(qosmap, make, message):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+
+    qosmap.program = BIN / "qosmap"
+    assert message in qosmap("check", qosmap.profile(make()), status=1,
+                             preexec_fn=limit).stderr
+
+
+@pytest.mark.parametrize("name", ["missing", ".", "/dev/zero"])
+def test_file_that_is_no_profile_is_an_error(qosmap, name):
+    assert qosmap("check", name, status=1).stderr.startswith(f"{name}:")
+
+
+@pytest.mark.parametrize("arguments", [
+    "", "chekc p.yaml", "check", "check p.yaml p.yaml", "check p.yaml --json",
+    "check p.yaml --what", "apply p.yaml", "remove", "replay p.yaml in",
+    "compile p.yaml --target bpf", "compile p.yaml --first-table 231",
+    "compile p.yaml --guard-bit reg16[0]", "lookup --5qi 256",
+    "lookup --5qi 1 --dscp 1", "lookup --qfi 1", "lookup --preset none"])
+def test_wrong_usage_exits_with_2(qosmap, arguments):
+    qosmap.profile(EXAMPLE)
+    result = qosmap(*arguments.split(), status=2)
+    assert "--help" in result.stderr and not result.stdout
+
+
+def test_help_and_version_go_to_stdout(qosmap):
+    assert "qosmap replay PROFILE IN -o OUT" in qosmap("--help").stdout
+    assert "replay" not in qosmap("apply", "--help").stdout
+    assert qosmap("--version").stdout.startswith("qosmap 0.")
+
+
+def test_full_stdout_is_a_failure(qosmap):
+    with open("/dev/full", "w") as full:
+        qosmap("compile", qosmap.profile(EXAMPLE), status=1, stdout=full)

@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "compile/terms.h"
+#include "svec.h"
+#include "unit.h"
+
+static void
+count_hits(const char *term, uint8_t hits[256])
+{
+    char *end;
+    unsigned long value = strtoul(strchr(term, '=') + 1, &end, 0);
+    unsigned long mask = *end ? strtoul(end + 1, NULL, 0) : 0xff;
+
+    assert_int_not_equal(mask, 0);
+    for (unsigned int i = 0; i < 256; i++) {
+        hits[i] += (i & mask) == value;
+    }
+}
+
+TEST(terms_cover_every_range_exactly_once)
+{
+    for (uint32_t min = 0; min < 256; min++) {
+        for (uint32_t max = min; max < 256; max++) {
+            struct svec terms = SVEC_EMPTY_INITIALIZER;
+            struct range range = {min, max};
+            uint8_t expected[256] = {0};
+            uint8_t hits[256] = {0};
+
+            terms_add_ranges(&terms, "f", 8, &(struct ranges){&range, 1});
+            for (size_t i = 0; i < terms.n; i++) {
+                count_hits(terms.names[i], hits);
+            }
+            memset(expected + min, 1, max - min + 1);
+            assert_memory_equal(hits, expected, sizeof hits);
+            assert_in_range(terms.n, 1, 14);
+            svec_destroy(&terms);
+        }
+    }
+}
+
+TEST(widest_range_does_not_overflow)
+{
+    struct svec terms = SVEC_EMPTY_INITIALIZER;
+    struct range range = {0, UINT32_MAX};
+
+    terms_add_ranges(&terms, "f", 32, &(struct ranges){&range, 1});
+    assert_int_equal(terms.n, 2);
+    assert_string_equal(terms.names[1], ",f=0x80000000/0x80000000");
+    svec_destroy(&terms);
+}
+
+int
+test_terms(void)
+{
+    const struct CMUnitTest terms_tests[] = {
+        cmocka_unit_test(terms_cover_every_range_exactly_once),
+        cmocka_unit_test(widest_range_does_not_overflow),
+    };
+
+    return cmocka_run_group_tests(terms_tests, NULL, NULL);
+}

@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef UNIT_H
+#define UNIT_H 1
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#include "util.h"
+
+#define TEST(NAME) static void NAME(void **state OVS_UNUSED)
+
+/* Each runs one file's tests and returns how many failed. */
+int test_burst(void);
+int test_capture(void);
+int test_mark(void);
+int test_parse(void);
+int test_policy(void);
+int test_profile(void);
+int test_terms(void);
+
+uint8_t *from_hex(const char *hex, size_t *size);
+void mutate(uint8_t *data, size_t size);
+struct profile *must_parse(const char *text);
+
+#endif /* unit.h */
