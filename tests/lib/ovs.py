@@ -155,7 +155,7 @@ class DummySwitch(Ovs):
     WINDOW = 50
 
     def __init__(self) -> None:
-        super().__init__(["--enable-dummy=override", "--disable-system-route"],
+        super().__init__(["--enable-dummy", "--disable-system-route"],
                          "other_config:vlan-limit=2 "
                          "other_config:max-revalidator=100")
         self.ports: dict[int, Port] = {}
