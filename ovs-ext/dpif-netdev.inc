@@ -15,8 +15,15 @@ dp_netdev_widen_key(struct dp_packet *packet, struct netdev_flow_key *key)
     }
 }
 
+static void
+dp_netdev_execute_part(void *pmd, const struct burst_part *part)
+{
+    dp_netdev_execute_actions(pmd, part->packets, false, part->flow,
+                              part->actions, part->actions_len);
+}
+
 /* Like packet_batch_per_flow_execute() on each of the 'n' 'batches', but keeps
- * the order of 'arrival' where they differ only in their marking. */
+ * the order of 'arrival' where they differ only in their treatment. */
 static void __attribute__((noinline))
 dp_netdev_execute_burst(struct dp_netdev_pmd_thread *pmd,
                         struct packet_batch_per_flow batches[], size_t n,
@@ -36,7 +43,7 @@ dp_netdev_execute_burst(struct dp_netdev_pmd_thread *pmd,
                                        actions->actions, actions->size};
     }
 
-    n = mark_burst(parts, n, arrival);
+    n = mark_burst(parts, n, arrival, dp_netdev_execute_part, pmd);
     for (size_t i = 0; i < n; i++) {
         dp_netdev_execute_actions(pmd, parts[i].packets, true, parts[i].flow,
                                   parts[i].actions, parts[i].actions_len);

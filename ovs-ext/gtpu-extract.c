@@ -21,10 +21,40 @@ const struct gtpu_demand gtpu_demand_all = {
     .map = (1U << GTPU_KEY_U64S) - 1,
 };
 
-union gtpu_words {
-    struct gtpu_key key;
-    uint64_t u64[GTPU_KEY_U64S];
-};
+/* MEMBER of 'key', moved to its place in its 64-bit word.  Putting the words
+ * together in registers saves the stall of loading what was just stored byte
+ * by byte. */
+#ifdef WORDS_BIGENDIAN
+#define SHIFT(OFS, SIZE) (8 * (8 - (OFS) % 8 - (SIZE)))
+#else
+#define SHIFT(OFS, SIZE) (8 * ((OFS) % 8))
+#endif
+#define PLACE(MEMBER)       \
+    ((uint64_t) key->MEMBER \
+     << SHIFT(offsetof(struct gtpu_key, MEMBER), sizeof key->MEMBER))
+
+GTPU_INLINE uint64_t
+get_word(const struct gtpu_key *key, size_t i)
+{
+    uint64_t word;
+
+    switch (i) {
+    case 0:
+        return PLACE(present) | PLACE(valid) | PLACE(error) | PLACE(msg_type)
+               | PLACE(has_qfi) | PLACE(qfi) | PLACE(pdu_type)
+               | PLACE(ip_version);
+    case 1:
+        return PLACE(teid) | PLACE(inner_present) | PLACE(rqi) | PLACE(ip_dscp)
+               | PLACE(ip_proto);
+    case 2:
+        return PLACE(tp_src) | PLACE(tp_dst);
+    case 3:
+        return PLACE(ipv4_src) | PLACE(ipv4_dst);
+    default:
+        memcpy(&word, (i < 6 ? key->ipv6_src : key->ipv6_dst) + i % 2 * 8, 8);
+        return word;
+    }
+}
 
 /* One round of Fibonacci hashing, whose upper half is the result.  The hash
  * only picks a cache slot, and hash_add64() costs several times as much. */
@@ -39,14 +69,16 @@ static uint32_t __attribute__((noinline))
 extract_words(const uint8_t *udp, size_t size,
               const struct gtpu_demand *demand, uint64_t *values)
 {
-    union gtpu_words words = {.u64 = {0}};
+    struct gtpu_key key = {0};
     uint64_t hash = 0;
-    size_t i;
 
-    gtpu_key_from_udp(&words.key, udp, size, true);
-    ULLONG_FOR_EACH_1 (i, demand->map) {
-        *values = words.u64[i] & demand->mask[i];
-        hash = mix(hash, *values++);
+    gtpu_key_from_udp(&key, udp, size, GTPU_DEPTH_INNER);
+#pragma GCC unroll 8
+    for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
+        if (demand->map & (1U << i)) {
+            *values = get_word(&key, i) & demand->mask[i];
+            hash = mix(hash, *values++);
+        }
     }
     return hash >> 32;
 }
@@ -61,10 +93,14 @@ gtpu_extract(const uint8_t *udp, size_t size, const struct gtpu_demand *demand,
 
     /* Marking by QFI needs only the first word. */
     if (OVS_LIKELY(demand->map == 1)) {
-        union gtpu_words words = {.u64 = {0}};
+        struct gtpu_key key = {.ip_version = UINT8_MAX};
+        bool wants_version = demand->mask[0] & get_word(&key, 0);
 
-        gtpu_key_from_udp(&words.key, udp, size, false);
-        *values = words.u64[0] & demand->mask[0];
+        key.ip_version = 0;
+        gtpu_key_from_udp(&key, udp, size,
+                          wants_version ? GTPU_DEPTH_VERSION
+                                        : GTPU_DEPTH_TUNNEL);
+        *values = get_word(&key, 0) & demand->mask[0];
         return mix(0, *values) >> 32;
     }
     return extract_words(udp, size, demand, values);

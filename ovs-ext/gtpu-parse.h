@@ -312,11 +312,18 @@ gtpu_key_put_container(struct gtpu_key *key, const uint8_t *container)
     }
 }
 
+/* How much of a message to look at. */
+enum gtpu_depth {
+    GTPU_DEPTH_TUNNEL,
+    GTPU_DEPTH_VERSION, /* Also the IP version of the user's packet. */
+    GTPU_DEPTH_INNER,   /* Also the rest of its headers. */
+};
+
 /* Fills in '*key', which must be all zeros, from the UDP datagram at 'udp',
- * as for gtpu_parse().  Looks at the user's packet only if 'inner' is true. */
+ * as for gtpu_parse(). */
 GTPU_INLINE void
 gtpu_key_from_udp(struct gtpu_key *key, const uint8_t *udp, size_t size,
-                  bool inner)
+                  enum gtpu_depth depth)
 {
     struct gtpu_message msg;
 
@@ -333,10 +340,10 @@ gtpu_key_from_udp(struct gtpu_key *key, const uint8_t *udp, size_t size,
         gtpu_key_put_container(key, msg.container);
     }
 
-    int version = inner ? gtpu_inner_version(&msg) : 0;
-    if (version) {
+    int version = depth > GTPU_DEPTH_TUNNEL ? gtpu_inner_version(&msg) : 0;
+    key->ip_version = version;
+    if (version && depth == GTPU_DEPTH_INNER) {
         key->inner_present = INNER_HAS_DSCP;
-        key->ip_version = version;
         key->ip_dscp = gtpu_ip_dscp(msg.payload, version);
         if (version == 4) {
             gtpu_key_put_ipv4(key, msg.payload, msg.payload_size);

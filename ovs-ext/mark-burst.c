@@ -10,16 +10,35 @@
 #include "netlink.h"
 #include "odp-netlink.h"
 
-#define MARK_SIZE (NLA_HDRLEN + NLA_ALIGN(sizeof(struct mark_dscp)))
+/* Returns true if 'a' only changes or drops the packets that it is given. */
+static bool
+is_treatment(const struct nlattr *a)
+{
+    return a->nla_type == OVS_ACTION_ATTR_METER
+           || a->nla_type == OVS_ACTION_ATTR_POP_VLAN
+           || a->nla_type == OVS_ACTION_ATTR_PUSH_VLAN
+           || ((a->nla_type == OVS_ACTION_ATTR_SET
+                || a->nla_type == OVS_ACTION_ATTR_SET_MASKED)
+               && a[1].nla_type == OVS_KEY_ATTR_PRIORITY);
+}
 
 static void
-execute_leading_marks(struct burst_part *part)
+execute_leading(struct burst_part *part, burst_execute_cb *execute, void *aux)
 {
-    while (part->actions_len
-           && part->actions->nla_type == OVS_ACTION_ATTR_MARK_DSCP) {
-        mark_dscp_execute(part->packets, (const void *) (part->actions + 1));
-        part->actions += MARK_SIZE / sizeof *part->actions;
-        part->actions_len -= MARK_SIZE;
+    while (part->actions_len && part->packets->count) {
+        const struct nlattr *a = part->actions;
+        size_t size = NLA_ALIGN(a->nla_len);
+
+        if (a->nla_type == OVS_ACTION_ATTR_MARK_DSCP) {
+            mark_dscp_execute(part->packets, (const void *) (a + 1));
+        } else if (is_treatment(a)) {
+            execute(aux,
+                    &(struct burst_part){part->packets, part->flow, a, size});
+        } else {
+            return;
+        }
+        part->actions += size / sizeof *a;
+        part->actions_len -= size;
     }
 }
 
@@ -93,10 +112,16 @@ merge(struct dp_packet_batch *batches[], size_t n,
  * 'arrival' may also list packets that are in no part and already freed. */
 size_t
 mark_burst(struct burst_part parts[], size_t n_parts,
-           const struct dp_packet_batch *arrival)
+           const struct dp_packet_batch *arrival, burst_execute_cb *execute,
+           void *aux)
 {
-    for (size_t i = 0; i < n_parts; i++) {
-        execute_leading_marks(&parts[i]);
+    for (size_t i = 0; i < n_parts;) {
+        execute_leading(&parts[i], execute, aux);
+        if (parts[i].packets->count) {
+            i++;
+        } else {
+            memmove(&parts[i], &parts[i + 1], (--n_parts - i) * sizeof *parts);
+        }
     }
 
     for (size_t i = 0; i < n_parts; i++) {

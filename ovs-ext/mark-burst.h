@@ -5,7 +5,8 @@
  * The userspace datapath sorts each burst into one batch per cached flow and
  * executes the batches one after another.  Packets that used to share a flow
  * would overtake each other as soon as their markings tell them apart.  So the
- * markings that lead a flow's actions are applied first, and batches whose
+ * actions that give a class its treatment (DSCP, meter, queue, VLAN tag) are
+ * applied first, as far as they lead a flow's actions, and batches whose
  * remaining actions are the same are put together again, in order of arrival.
  * That also saves all but one of their trips through the output action. */
 
@@ -26,7 +27,11 @@ struct burst_part {
     size_t actions_len;
 };
 
+/* Executes the actions of a part, leaving its packets with the caller. */
+typedef void burst_execute_cb(void *aux, const struct burst_part *);
+
 size_t mark_burst(struct burst_part[], size_t n_parts,
-                  const struct dp_packet_batch *arrival);
+                  const struct dp_packet_batch *arrival, burst_execute_cb *,
+                  void *aux);
 
 #endif /* mark-burst.h */

@@ -14,6 +14,7 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/mark-burst.c \
 	lib/ovs-ext/mark-dscp.c \
 	lib/ovs-ext/mark-execute.c \
-	lib/ovs-ext/mark-xlate.c
+	lib/ovs-ext/mark-xlate.c \
+	lib/ovs-ext/queue-send.c
 
 lib/meta-flow.inc lib/nx-match.inc: $(srcdir)/include/qosmap/fields.def

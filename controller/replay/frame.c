@@ -127,7 +127,7 @@ has_enough_of_gtpu(const struct frame *frame, const uint8_t *udp, size_t size,
 {
     struct gtpu_key key = {0};
 
-    gtpu_key_from_udp(&key, udp, size, true);
+    gtpu_key_from_udp(&key, udp, size, GTPU_DEPTH_INNER);
     if (!key.valid) {
         return !frame->flow.gtpu.valid && !key.error;
     }

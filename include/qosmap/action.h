@@ -14,6 +14,9 @@
  * the "locally administered" bit set, so it is nobody's IEEE OUI. */
 #define QOSMAP_EXPERIMENTER_ID 0x0002514d
 
+/* The highest queue that the userspace datapath passes on to the kernel. */
+#define QOSMAP_QUEUE_MAX 255
+
 enum dscp_op {
     DSCP_KEEP = 0,
     DSCP_SET = 1,

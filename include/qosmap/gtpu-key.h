@@ -71,11 +71,11 @@ struct gtpu_key {
     uint8_t has_qfi; /* Lets a rule ask for the lack of a QFI. */
     uint8_t qfi;
     uint8_t pdu_type;
-    uint8_t rqi;
+    uint8_t ip_version; /* 4, 6, or 0 without a readable inner IP header. */
 
     uint32_t teid;
     uint8_t inner_present; /* INNER_HAS_*. */
-    uint8_t ip_version;    /* 4, 6, or 0 without a readable IP header. */
+    uint8_t rqi;
     uint8_t ip_dscp;
     uint8_t ip_proto;
 

@@ -16,7 +16,7 @@
     "45000014 00000000 40fd0000 c0000201 c000020a"
 
 /* Flow 'i' sets DSCP 'i', unless that is 0, and outputs to one of 'n_ports'.
- */
+ * The last has a meter that drops all. */
 struct burst {
     unsigned int n_ports;
     struct dp_packet_batch arrival;
@@ -57,6 +57,9 @@ burst_init(struct burst *b, struct burst_part parts[N_FLOWS])
         if (i) {
             mark_dscp_odp_put(&mark, actions);
         }
+        if (i == N_FLOWS - 1) {
+            nl_msg_put_u32(actions, OVS_ACTION_ATTR_METER, 1);
+        }
         nl_msg_put_u32(actions, OVS_ACTION_ATTR_OUTPUT, i % b->n_ports);
         if (b->batches[i].count) {
             parts[n_parts++] = (struct burst_part){
@@ -76,7 +79,8 @@ check_part(const struct burst *b, const struct burst_part *part)
 
     assert_int_equal(nl_attr_type(part->actions), OVS_ACTION_ATTR_OUTPUT);
     for (size_t i = 0; i < b->arrival.count; i++) {
-        if (b->flow_of[i] < N_FLOWS && b->flow_of[i] % b->n_ports == port) {
+        if (b->flow_of[i] < N_FLOWS - 1
+            && b->flow_of[i] % b->n_ports == port) {
             const struct ip_header *ip = dp_packet_l3(b->arrival.packets[i]);
 
             assert_ptr_equal(part->packets->packets[n++],
@@ -88,6 +92,13 @@ check_part(const struct burst *b, const struct burst_part *part)
     return n;
 }
 
+static void
+drop_all(void *aux OVS_UNUSED, const struct burst_part *part)
+{
+    assert_int_equal(nl_attr_type(part->actions), OVS_ACTION_ATTR_METER);
+    dp_packet_batch_init(part->packets);
+}
+
 TEST(packets_for_one_port_leave_in_order_of_arrival)
 {
     for (int round = 0; round < 3000; round++) {
@@ -97,9 +108,9 @@ TEST(packets_for_one_port_leave_in_order_of_arrival)
         size_t n_left = 0;
 
         for (size_t i = 0; i < b.arrival.count; i++) {
-            n_left += b.flow_of[i] < N_FLOWS;
+            n_left += b.flow_of[i] < N_FLOWS - 1;
         }
-        n_parts = mark_burst(parts, n_parts, &b.arrival);
+        n_parts = mark_burst(parts, n_parts, &b.arrival, drop_all, NULL);
         for (size_t i = 0; i < n_parts; i++) {
             n_left -= check_part(&b, &parts[i]);
         }

@@ -26,7 +26,7 @@ parse_with_ports(const char *ports, const char *gtp)
 
     udp[GTPU_UDP_LENGTH] = size >> 8;
     udp[GTPU_UDP_LENGTH + 1] = size;
-    gtpu_key_from_udp(&result.key, udp, size, true);
+    gtpu_key_from_udp(&result.key, udp, size, GTPU_DEPTH_INNER);
     if (gtpu_parse(udp, size, &msg)) {
         result.offset = msg.payload - msg.header;
     }
