@@ -28,6 +28,7 @@ AC_ARG_VAR([OVS_CONFIGURE_FLAGS],
 : "${OVS_CONFIGURE_FLAGS=--enable-afxdp}"
 
 PKG_CHECK_MODULES([YAML], [yaml-0.1])
+PKG_CHECK_MODULES([MHD], [libmicrohttpd])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([the unit tests need cmocka])])
 

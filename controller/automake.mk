@@ -2,8 +2,12 @@
 
 # Each stage uses only those above it.
 stage_sources = \
+	controller/profile/boundary.c \
+	controller/profile/boundary.h \
 	controller/profile/diag.c \
 	controller/profile/diag.h \
+	controller/profile/dscp-map.c \
+	controller/profile/dscp-map.h \
 	controller/profile/embedded.h \
 	controller/profile/encoding.c \
 	controller/profile/encoding.h \
@@ -23,6 +27,12 @@ stage_sources = \
 	controller/profile/suggest.h \
 	controller/profile/tree.c \
 	controller/profile/tree.h \
+	controller/import/cisco.c \
+	controller/import/cisco.h \
+	controller/import/draft.c \
+	controller/import/draft.h \
+	controller/import/words.c \
+	controller/import/words.h \
 	controller/policy/evaluate.c \
 	controller/policy/evaluate.h \
 	controller/policy/lint.c \
@@ -33,22 +43,40 @@ stage_sources = \
 	controller/policy/shadow.h \
 	controller/policy/standard.c \
 	controller/policy/standard.h \
+	controller/compile/boundary.c \
 	controller/compile/compile.c \
 	controller/compile/compile.h \
+	controller/compile/counters.c \
 	controller/compile/direction.c \
 	controller/compile/map.c \
+	controller/compile/match.c \
+	controller/compile/match.h \
 	controller/compile/pipeline.h \
 	controller/compile/program.c \
 	controller/compile/program.h \
 	controller/compile/rules.c \
+	controller/compile/slots.c \
+	controller/compile/slots.h \
 	controller/compile/terms.c \
 	controller/compile/terms.h \
 	controller/switch/bridge.c \
 	controller/switch/bridge.h \
+	controller/switch/channel.c \
+	controller/switch/channel.h \
 	controller/switch/clash.c \
 	controller/switch/clash.h \
-	controller/switch/install.c \
-	controller/switch/install.h \
+	controller/switch/counters.c \
+	controller/switch/counters.h \
+	controller/switch/desired.c \
+	controller/switch/desired.h \
+	controller/switch/plan.c \
+	controller/switch/plan.h \
+	controller/switch/probe.c \
+	controller/switch/probe.h \
+	controller/switch/snapshot.c \
+	controller/switch/snapshot.h \
+	controller/switch/wire-flow.c \
+	controller/switch/wire-flow.h \
 	controller/replay/capture.c \
 	controller/replay/capture.h \
 	controller/replay/frame.c \
@@ -60,7 +88,13 @@ stage_sources = \
 	controller/replay/sandbox.c \
 	controller/replay/sandbox.h \
 	controller/replay/tally.c \
-	controller/replay/tally.h
+	controller/replay/tally.h \
+	controller/files/load.c \
+	controller/files/load.h \
+	controller/files/output.c \
+	controller/files/output.h \
+	controller/daemon/status.c \
+	controller/daemon/status.h
 
 cli_sources = \
 	controller/cli/answer.c \
@@ -68,20 +102,47 @@ cli_sources = \
 	controller/cli/apply.c \
 	controller/cli/cli.h \
 	controller/cli/compile.c \
-	controller/cli/load.c \
+	controller/cli/describe.c \
+	controller/cli/describe.h \
+	controller/cli/explain.c \
+	controller/cli/explain.h \
+	controller/cli/import.c \
+	controller/cli/layout.c \
+	controller/cli/layout.h \
 	controller/cli/lookup.c \
 	controller/cli/main.c \
-	controller/cli/output.c \
-	controller/cli/output.h \
-	controller/cli/replay.c
+	controller/cli/program.c \
+	controller/cli/replay.c \
+	controller/cli/status.c \
+	controller/cli/trace.c
+
+daemon_sources = \
+	controller/daemon/http.c \
+	controller/daemon/http.h \
+	controller/daemon/keeper.c \
+	controller/daemon/keeper.h \
+	controller/daemon/metrics.c \
+	controller/daemon/notify.c \
+	controller/daemon/notify.h \
+	controller/daemon/service.c \
+	controller/daemon/service.h \
+	controller/cli/layout.c \
+	controller/cli/layout.h \
+	controller/cli/qosmapd.c
 
 presets = flows/presets/gsma-ir34.yaml flows/presets/ietf.yaml
-embedded_sources = embedded-presets.c embedded-schemas.c
+priorities = flows/presets/vlan-priority/pmip6.yaml \
+	flows/presets/vlan-priority/rfc8325.yaml
+embedded_sources = embedded-presets.c embedded-priorities.c embedded-schemas.c
 CLEANFILES += $(embedded_sources)
 
 embedded-presets.c: $(presets) build-aux/embed
 	$(AM_V_GEN)(cd "$(srcdir)" && build-aux/embed embedded_presets \
 		$(presets)) > $@.tmp && mv $@.tmp $@
+
+embedded-priorities.c: $(priorities) build-aux/embed
+	$(AM_V_GEN)(cd "$(srcdir)" && build-aux/embed embedded_priorities \
+		$(priorities)) > $@.tmp && mv $@.tmp $@
 
 embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema build-aux/embed
 	$(AM_V_GEN)"$(srcdir)/build-aux/embed" embedded_schemas $< > $@.tmp && \
@@ -89,10 +150,20 @@ embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema build-aux/embed
 
 # <config.h> is Open vSwitch's, so ours must not define the same names.
 DEFS = -DQOSMAP_VERSION='"$(VERSION)"'
-AM_CPPFLAGS = -I$(srcdir)/controller -I$(srcdir) $(OVS_CPPFLAGS) $(YAML_CFLAGS)
+AM_CPPFLAGS = -I$(srcdir)/controller -I$(srcdir) $(OVS_CPPFLAGS) \
+	$(YAML_CFLAGS) $(MHD_CFLAGS)
+system_libs = $(OVS_LIBS) $(YAML_LIBS) -lm
 
-bin_PROGRAMS = bin/qosmap
-bin_qosmap_SOURCES = $(stage_sources) $(cli_sources)
-nodist_bin_qosmap_SOURCES = $(embedded_sources)
-bin_qosmap_LDADD = $(OVS_LIBS) $(YAML_LIBS) -lm
-bin_qosmap_DEPENDENCIES = $(ovs_lib)
+noinst_LIBRARIES = libqosmap.a
+libqosmap_a_SOURCES = $(stage_sources)
+nodist_libqosmap_a_SOURCES = $(embedded_sources)
+
+bin_PROGRAMS = bin/qosmap bin/qosmapd
+
+bin_qosmap_SOURCES = $(cli_sources)
+bin_qosmap_LDADD = libqosmap.a $(system_libs)
+bin_qosmap_DEPENDENCIES = libqosmap.a $(ovs_lib)
+
+bin_qosmapd_SOURCES = $(daemon_sources)
+bin_qosmapd_LDADD = $(bin_qosmap_LDADD) $(MHD_LIBS)
+bin_qosmapd_DEPENDENCIES = $(bin_qosmap_DEPENDENCIES)

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-# The unit tests and the copy of qosmap that the system tests run have
+# The unit tests and the programs that the system tests run have
 # sanitizers.  The files of ovs-ext that touch packets get them too, and take
 # the place of those in Open vSwitch's library.
 sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
@@ -13,12 +13,17 @@ tests_libchecked_a_SOURCES = $(stage_sources) \
 nodist_tests_libchecked_a_SOURCES = $(embedded_sources)
 tests_libchecked_a_CFLAGS = $(AM_CFLAGS) $(sanitize)
 
-check_PROGRAMS = tests/qosmap tests/unit-tests
+check_PROGRAMS = tests/qosmap tests/qosmapd tests/unit-tests
 
 tests_qosmap_SOURCES = $(cli_sources)
 tests_qosmap_CFLAGS = $(AM_CFLAGS) $(sanitize)
-tests_qosmap_LDADD = tests/libchecked.a $(bin_qosmap_LDADD)
+tests_qosmap_LDADD = tests/libchecked.a $(system_libs)
 tests_qosmap_DEPENDENCIES = tests/libchecked.a $(ovs_lib)
+
+tests_qosmapd_SOURCES = $(daemon_sources)
+tests_qosmapd_CFLAGS = $(tests_qosmap_CFLAGS)
+tests_qosmapd_LDADD = $(tests_qosmap_LDADD) $(MHD_LIBS)
+tests_qosmapd_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
 
 tests_unit_tests_SOURCES = \
 	tests/unit/main.c \
@@ -28,6 +33,7 @@ tests_unit_tests_SOURCES = \
 	tests/unit/test-parse.c \
 	tests/unit/test-policy.c \
 	tests/unit/test-profile.c \
+	tests/unit/test-slots.c \
 	tests/unit/test-terms.c \
 	tests/unit/unit.h
 tests_unit_tests_CFLAGS = $(AM_CFLAGS) $(sanitize) $(CMOCKA_CFLAGS)
@@ -53,3 +59,4 @@ demo: all
 
 bench: all dpdk dpdk-stock
 	@$(python) "$(srcdir)/tests/bench/marking.py"
+	@$(python) "$(srcdir)/tests/bench/applying.py"

@@ -19,6 +19,29 @@ number_or_null(bool known, long long int number)
     return known ? json_integer_create(number) : json_null_create();
 }
 
+static unsigned int
+wifi_priority(int dscp)
+{
+    struct dscp_map map;
+
+    vlan_priority_preset("rfc8325", &map);
+    return map.to[dscp];
+}
+
+static struct json *
+wifi_to_json(int dscp)
+{
+    if (dscp < 0) {
+        return json_null_create();
+    }
+
+    struct json *json = json_object_create();
+    unsigned int priority = wifi_priority(dscp);
+    json_object_put(json, "priority", json_integer_create(priority));
+    json_object_put_string(json, "access_category", access_category(priority));
+    return json;
+}
+
 static void
 put_dscp(struct json *json, int dscp)
 {
@@ -27,6 +50,7 @@ put_dscp(struct json *json, int dscp)
     json_object_put(json, "dscp", number_or_null(dscp >= 0, dscp));
     json_object_put(json, "dscp_name",
                     name ? json_string_create(name) : json_null_create());
+    json_object_put(json, "wifi", wifi_to_json(dscp));
 }
 
 static struct json *
@@ -114,6 +138,17 @@ print_line(const char *label, char *value)
 }
 
 static void
+print_wifi(const char *label, int dscp)
+{
+    if (dscp >= 0) {
+        unsigned int priority = wifi_priority(dscp);
+
+        print_line(label, xasprintf("%s, user priority %u (RFC 8325)",
+                                    access_category(priority), priority));
+    }
+}
+
+static void
 print_choices(const struct qos_table *table, struct qos qos)
 {
     print_line("profile", xstrdup(table->name));
@@ -130,6 +165,7 @@ print_choices(const struct qos_table *table, struct qos qos)
                               c.loc.line);
             }
             print_line(label, ds_steal_cstr(&s));
+            print_wifi("  on Wi-Fi", c.mark.op == DSCP_SET ? c.mark.dscp : -1);
             free(label);
         }
     }
@@ -162,8 +198,29 @@ answer_class(const struct question *q, struct qos qos)
     if (q->preset) {
         print_line("preset", xstrdup(q->preset->name));
         print_line("DSCP", dscp_to_text(q->preset->dscp_of_qi[qos.qi]));
+        print_wifi("  on Wi-Fi", q->preset->dscp_of_qi[qos.qi]);
     } else {
         print_choices(q->table, qos);
+    }
+}
+
+/* Prints all about 'dscp', and about the 5QI that the preset takes it for. */
+void
+answer_dscp(const struct question *q, uint8_t dscp)
+{
+    struct qos qos = {q->preset->qi_of_dscp[dscp], 0};
+
+    if (q->json) {
+        struct json *json = class_to_json(q, qos);
+        struct json *given = json_object_create();
+
+        put_dscp(given, dscp);
+        json_object_put(json, "given", given);
+        print_json(json);
+    } else {
+        print_line("given DSCP", dscp_to_text(dscp));
+        print_wifi("  on Wi-Fi", dscp);
+        answer_class(q, qos);
     }
 }
 

@@ -15,6 +15,7 @@ struct question {
 };
 
 void answer_class(const struct question *, struct qos);
+void answer_dscp(const struct question *, uint8_t dscp);
 void answer_profile(const struct question *, const struct profile *);
 void answer_preset(const struct question *);
 

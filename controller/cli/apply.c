@@ -1,94 +1,93 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The commands "apply" and "remove". */
+/* The commands "apply", "diff" and "remove". */
 
 #include <config.h>
 
 #include "cli/cli.h"
 #include "fatal-signal.h"
-#include "profile/profile.h"
+#include "openvswitch/dynamic-string.h"
 #include "switch/bridge.h"
-#include "switch/install.h"
 #include "util.h"
 
-static void
-check_ports(const struct profile *profile, const struct bridge *bridge,
-            const struct ofputil_port_map *ports, struct diags *diags)
+static int
+report_failure(const struct args *args, const struct loaded *loaded,
+               const struct bridge *bridge, char *error)
 {
-    for (size_t i = 0; i < profile->n_rules; i++) {
-        const struct rule *rule = &profile->rules[i];
+    const char *port =
+        loaded->program && bridge->snapshot.ports_hash
+            ? desired_missing_port(loaded->program, &bridge->snapshot)
+            : NULL;
+    struct diags diags = {.n = 0};
 
-        for (size_t j = 0; j < rule->ports.n; j++) {
-            const char *port = rule->ports.names[j];
-
-            if (port_is_name(port)
-                && ofputil_port_map_get_number(ports, port) == OFPP_NONE) {
-                diag_error(diags, rule->loc,
-                           "%s has no port \"%s\"; \"ovs-ofctl show\" lists "
-                           "its ports",
-                           bridge->name, port);
-            }
-        }
+    if (!port) {
+        return report(error);
     }
+    diag_error(&diags, find_port(loaded->profile, port),
+               "%s has no port \"%s\"; \"ovs-ofctl show\" lists its ports",
+               bridge->channel.name, port);
+    print_diags(&diags, args->operands[0]);
+    free(error);
+    return EXIT_FAILURE;
+}
+
+static void
+print_result(const struct bridge *bridge, enum job job)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (job == JOB_PLAN) {
+        plan_format(&bridge->plan, &s);
+    } else {
+        ds_put_format(&s, "%s: %s: ", bridge->channel.name,
+                      bridge->program ? "applied" : "removed");
+        plan_format_summary(&bridge->plan, &s);
+        ds_put_char(&s, '\n');
+    }
+    fputs(ds_cstr(&s), stdout);
+    ds_destroy(&s);
 }
 
 static int
-apply(const struct args *args, const struct loaded *loaded,
-      struct bridge *bridge)
+do_job(const struct args *args, enum job job)
 {
-    struct ofputil_port_map ports = OFPUTIL_PORT_MAP_INITIALIZER(&ports);
-    struct diags diags = {.n = 0};
-    int status = report(bridge_get_ports(bridge, &ports));
+    struct loaded loaded = {.program = NULL};
+    struct bridge bridge;
 
-    if (!status) {
-        check_ports(loaded->profile, bridge, &ports, &diags);
-        status = diags.n_errors ? EXIT_FAILURE : EXIT_SUCCESS;
-        print_diags(&diags, args->operands[0]);
+    if (args->n_operands && !get_program(args, true, &loaded)) {
+        return EXIT_FAILURE;
     }
+    fatal_ignore_sigpipe();
+
+    char *error = bridge_open(&bridge, args->options[OPTION_BRIDGE]);
+    bridge.program = loaded.program;
+    error = error ? error : bridge_do(&bridge, job);
+
+    int status =
+        error ? report_failure(args, &loaded, &bridge, error) : EXIT_SUCCESS;
     if (!status) {
-        status = report(install_program(bridge, loaded->program, &ports));
+        print_result(&bridge, job);
     }
-    if (!status) {
-        printf("%s: applied %s, %zu flows\n", bridge->name, args->operands[0],
-               loaded->program->n_flows);
-    }
-    ofputil_port_map_destroy(&ports);
+    bridge_destroy(&bridge);
+    loaded_clear(&loaded);
     return status;
 }
 
 int
 cmd_apply(const struct args *args)
 {
-    struct loaded loaded;
-    struct bridge bridge;
-
-    if (!load_program(args, &loaded)) {
-        return EXIT_FAILURE;
-    }
-    fatal_ignore_sigpipe();
-
-    int status = report(bridge_open(&bridge, args->options[OPTION_BRIDGE]));
-    if (!status) {
-        status = apply(args, &loaded, &bridge);
-    }
-    bridge_close(&bridge);
-    loaded_destroy(&loaded);
-    return status;
+    return do_job(args, JOB_APPLY);
 }
 
 int
+cmd_diff(const struct args *args)
+{
+    return do_job(args, JOB_PLAN);
+}
+
+/* Without a profile, there is nothing to apply but the lack of one. */
+int
 cmd_remove(const struct args *args)
 {
-    struct bridge bridge;
-    size_t n_flows = 0;
-
-    fatal_ignore_sigpipe();
-
-    char *error = bridge_open(&bridge, args->options[OPTION_BRIDGE]);
-    error = error ? error : uninstall_program(&bridge, &n_flows);
-    if (!error) {
-        printf("%s: removed %zu flows\n", bridge.name, n_flows);
-    }
-    bridge_close(&bridge);
-    return report(error);
+    return do_job(args, JOB_APPLY);
 }

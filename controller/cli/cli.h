@@ -7,9 +7,9 @@
 
 #include <stdbool.h>
 
-#include "compile/program.h"
+#include "files/load.h"
+#include "profile/diag.h"
 
-struct diags;
 struct json;
 
 #define EXIT_USAGE 2
@@ -17,9 +17,13 @@ struct json;
 enum option_id {
     OPTION_ARP,
     OPTION_BRIDGE,
+    OPTION_CAPTURE,
     OPTION_DNN,
     OPTION_DSCP,
+    OPTION_FIRST_METER,
     OPTION_FIRST_TABLE,
+    OPTION_FLOWS,
+    OPTION_FRAME,
     OPTION_GUARD_BIT,
     OPTION_IN_PORT,
     OPTION_JSON,
@@ -28,6 +32,8 @@ enum option_id {
     OPTION_QFI,
     OPTION_QI,
     OPTION_TARGET,
+    OPTION_UNIXCTL,
+    OPTION_WATCH,
     N_OPTIONS,
 };
 
@@ -42,9 +48,14 @@ struct args {
 int cmd_apply(const struct args *);
 int cmd_check(const struct args *);
 int cmd_compile(const struct args *);
+int cmd_diff(const struct args *);
+int cmd_import(const struct args *);
 int cmd_lookup(const struct args *);
+int cmd_reload(const struct args *);
 int cmd_remove(const struct args *);
 int cmd_replay(const struct args *);
+int cmd_status(const struct args *);
+int cmd_trace(const struct args *);
 
 OVS_NO_RETURN void usage_error(const char *format, ...)
     OVS_PRINTF_FORMAT(1, 2);
@@ -53,16 +64,11 @@ unsigned int option_to_number(const struct args *, enum option_id,
 int report(char *error);
 void print_json(struct json *);
 
-/* A profile and what it compiles to. */
-struct loaded {
-    struct profile *profile;
-    struct program *program;
-    size_t n_warnings;
-};
-
-struct profile *load_profile(const char *file_name);
-bool load_program(const struct args *, struct loaded *);
-void loaded_destroy(struct loaded *);
+bool get_program(const struct args *, bool with_meters, struct loaded *);
+char *get_in_port(const struct args *);
+struct loc find_port(const struct profile *, const char *port);
+void warn_of_ports(const struct profile *, const char *file_name);
+void print_messages(struct ds *);
 void print_diags(struct diags *, const char *file_name);
 
 #endif /* cli/cli.h */

@@ -5,6 +5,7 @@
 #include <config.h>
 
 #include "cli/cli.h"
+#include "openvswitch/dynamic-string.h"
 #include "util.h"
 
 int
@@ -12,7 +13,7 @@ cmd_check(const struct args *args)
 {
     struct loaded loaded;
 
-    if (!load_program(args, &loaded)) {
+    if (!get_program(args, true, &loaded)) {
         return EXIT_FAILURE;
     }
     printf("%s: OK, %zu flows", args->operands[0], loaded.program->n_flows);
@@ -21,7 +22,7 @@ cmd_check(const struct args *args)
                loaded.n_warnings == 1 ? "" : "s");
     }
     putchar('\n');
-    loaded_destroy(&loaded);
+    loaded_clear(&loaded);
     return EXIT_SUCCESS;
 }
 
@@ -30,8 +31,16 @@ cmd_compile(const struct args *args)
 {
     struct loaded loaded;
 
-    if (!load_program(args, &loaded)) {
+    if (!get_program(args, true, &loaded)) {
         return EXIT_FAILURE;
+    }
+
+    struct ds s = DS_EMPTY_INITIALIZER;
+    for (size_t i = 0; i < loaded.program->n_meters; i++) {
+        ds_clear(&s);
+        program_format_meter(&loaded.program->meters[i], &s);
+        printf("# First: ovs-ofctl -OOpenFlow13 add-meter BR %s\n",
+               ds_cstr(&s));
     }
     for (size_t i = 0; i < loaded.program->n_flows; i++) {
         const struct program_flow *flow = &loaded.program->flows[i];
@@ -42,8 +51,11 @@ cmd_compile(const struct args *args)
         if (flow->reason) {
             printf("# %s\n", flow->reason);
         }
-        puts(flow->text);
+        ds_clear(&s);
+        program_format_flow(flow, &s);
+        puts(ds_cstr(&s));
     }
-    loaded_destroy(&loaded);
+    ds_destroy(&s);
+    loaded_clear(&loaded);
     return EXIT_SUCCESS;
 }

@@ -6,7 +6,7 @@
 
 #include "cli/answer.h"
 #include "cli/cli.h"
-#include "profile/suggest.h"
+#include "openvswitch/dynamic-string.h"
 #include "util.h"
 
 static void
@@ -42,29 +42,11 @@ static char *
 find_table(const struct profile *profile, const char *dnn,
            const struct qos_table **table)
 {
-    struct suggestion s = {.word = dnn};
+    char *error = NULL;
+    const struct dnn *found =
+        dnn ? profile_find_dnn(profile, dnn, &error) : NULL;
 
-    *table = profile->default_table;
-    for (size_t i = 0; dnn && i < profile->n_dnns; i++) {
-        if (!strcasecmp(profile->dnns[i].name, dnn)) {
-            *table = profile->dnns[i].table;
-            return NULL;
-        }
-    }
-    if (!dnn) {
-        return NULL;
-    }
-    if (!profile->n_dnns) {
-        return xstrdup("the profile has no \"dnns\"");
-    }
-
-    for (size_t i = 0; i < profile->n_dnns; i++) {
-        suggestion_offer(&s, profile->dnns[i].name);
-    }
-
-    char *mend = suggestion_finish(&s);
-    char *error = xasprintf("the profile has no DNN \"%s\"; %s", dnn, mend);
-    free(mend);
+    *table = found ? found->table : profile->default_table;
     return error;
 }
 
@@ -117,13 +99,7 @@ look_in_preset(const struct args *args)
     if (args->options[OPTION_QI]) {
         answer_class(&q, get_qos(args));
     } else if (args->options[OPTION_DSCP]) {
-        unsigned int dscp = get_dscp(args);
-
-        if (!q.preset->qi_of_dscp[dscp]) {
-            return xasprintf("the preset %s gives no 5QI for DSCP %u",
-                             q.preset->name, dscp);
-        }
-        answer_class(&q, (struct qos){q.preset->qi_of_dscp[dscp], 0});
+        answer_dscp(&q, get_dscp(args));
     } else {
         answer_preset(&q);
     }
@@ -138,7 +114,10 @@ cmd_lookup(const struct args *args)
         return report(look_in_preset(args));
     }
 
-    struct profile *profile = load_profile(args->operands[0]);
+    struct ds messages = DS_EMPTY_INITIALIZER;
+    struct profile *profile = load_profile(args->operands[0], &messages);
+    print_messages(&messages);
+
     int status =
         profile ? report(look_in_profile(args, profile)) : EXIT_FAILURE;
     profile_destroy(profile);

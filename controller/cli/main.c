@@ -18,7 +18,8 @@
 #include "util.h"
 
 #define BIT(OPTION) (1U << OPTION_##OPTION)
-#define COMPILE_OPTIONS (BIT(TARGET) | BIT(FIRST_TABLE) | BIT(GUARD_BIT))
+#define COMPILE_OPTIONS \
+    (BIT(TARGET) | BIT(FIRST_TABLE) | BIT(FIRST_METER) | BIT(GUARD_BIT))
 
 struct command {
     const char *name;
@@ -38,10 +39,22 @@ static const struct command commands[] = {
      cmd_compile, 1, 1, 0, COMPILE_OPTIONS},
     {"apply", "PROFILE --bridge BR", "put them on a bridge, in one step",
      cmd_apply, 1, 1, BIT(BRIDGE), COMPILE_OPTIONS},
+    {"diff", "PROFILE --bridge BR", "print what apply would change", cmd_diff,
+     1, 1, BIT(BRIDGE), COMPILE_OPTIONS},
     {"remove", "--bridge BR", "take them off again", cmd_remove, 0, 0,
      BIT(BRIDGE), 0},
     {"replay", "PROFILE IN -o OUT", "mark a capture in a private switch",
      cmd_replay, 2, 2, BIT(OUTPUT), BIT(TARGET) | BIT(IN_PORT) | BIT(JSON)},
+    {"trace", "PROFILE [KEY=VALUE...]",
+     "explain the marking of a packet, as in qfi=5,dst=192.0.2.10", cmd_trace,
+     1, INT_MAX, 0,
+     BIT(CAPTURE) | BIT(FRAME) | BIT(IN_PORT) | BIT(FLOWS) | BIT(TARGET)},
+    {"status", "", "show qosmapd's state and counts, or a bridge's counts",
+     cmd_status, 0, 0, 0, BIT(BRIDGE) | BIT(UNIXCTL) | BIT(JSON) | BIT(WATCH)},
+    {"reload", "", "have qosmapd read its profile again, and wait for it",
+     cmd_reload, 0, 0, 0, BIT(UNIXCTL)},
+    {"import", "cisco FILE", "print a profile for SMF or StarOS configuration",
+     cmd_import, 2, 2, 0, 0},
     {"lookup", "[PROFILE]", "show a 5QI's marking and characteristics",
      cmd_lookup, 0, 1, 0,
      BIT(QI) | BIT(QFI) | BIT(DSCP) | BIT(ARP) | BIT(DNN) | BIT(PRESET)
@@ -57,14 +70,21 @@ static const struct {
     [OPTION_BRIDGE] =
         {"bridge", "BR",
          "a local bridge, or tcp:, ssl: or unix: and an address"},
+    [OPTION_CAPTURE] = {"capture", "FILE", "take the packet from a capture"},
     [OPTION_DNN] = {"dnn", "NAME", "in the profile of this DNN"},
     [OPTION_DSCP] = {"dscp", "DSCP", "the 5QI that this DSCP stands for"},
+    [OPTION_FIRST_METER] =
+        {"first-meter", "N",
+         "the first of its 65536 meter IDs (default: 1000000)"},
     [OPTION_FIRST_TABLE] = {"first-table", "N",
-                            "the first of qosmap's 24 tables (default: 221)"},
+                            "the first of qosmap's 32 tables (default: 221)"},
+    [OPTION_FLOWS] = {"flows", NULL,
+                      "also show the OpenFlow flows that it hits"},
+    [OPTION_FRAME] = {"frame", "N", "which of its frames, from 1"},
     [OPTION_GUARD_BIT] = {"guard-bit", "BIT",
                           "qosmap's register bit (default: reg15[31])"},
     [OPTION_IN_PORT] = {"in-port", "PORT",
-                        "the switch port that the capture arrives on"},
+                        "the switch port that packets arrive on"},
     [OPTION_JSON] = {"json", NULL, "print JSON"},
     [OPTION_OUTPUT] = {"output", "OUT", "the capture to write; also -o"},
     [OPTION_PRESET] = {"preset", "NAME",
@@ -72,6 +92,8 @@ static const struct {
     [OPTION_QFI] = {"qfi", "N", "the 5QI that the profile gives this QFI"},
     [OPTION_QI] = {"5qi", "N", "this 5QI; also --qci"},
     [OPTION_TARGET] = {"target", "T", "the kind of switch: ovs-ext"},
+    [OPTION_UNIXCTL] = {"unixctl", "SOCKET", "qosmapd's control socket"},
+    [OPTION_WATCH] = {"watch", NULL, "print it again every second"},
 };
 
 void

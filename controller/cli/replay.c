@@ -12,8 +12,8 @@
 #include <unistd.h>
 
 #include "cli/cli.h"
-#include "cli/output.h"
 #include "fatal-signal.h"
+#include "files/output.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
 #include "timeval.h"
@@ -129,16 +129,20 @@ replay_file(struct replay *replay, bool json)
     return error;
 }
 
+/* A replay does not keep a capture's pace, and drops no packet. */
 static void
-warn_of_ports(const struct profile *profile, const char *file_name)
+warn_of_rate_limits(const struct profile *profile, const char *file_name)
 {
     struct diags diags = {.n = 0};
 
-    for (size_t i = 0; i < profile->n_rules && !diags.n; i++) {
-        if (profile->rules[i].ports.n) {
-            diag_warn(&diags, profile->rules[i].loc,
-                      "rules on a port match nothing in this replay; say "
-                      "where the capture arrives with --in-port");
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        const struct boundary *b = &profile->boundaries[i];
+
+        for (size_t j = 0; j < b->n_treatments && !diags.n; j++) {
+            if (b->treatments[j].rate_kbps) {
+                diag_warn(&diags, b->treatments[j].loc,
+                          "a replay leaves out rate limits");
+            }
         }
     }
     print_diags(&diags, file_name);
@@ -147,7 +151,6 @@ warn_of_ports(const struct profile *profile, const char *file_name)
 int
 cmd_replay(const struct args *args)
 {
-    const char *in_port = args->options[OPTION_IN_PORT];
     const char *out_name = args->options[OPTION_OUTPUT];
     struct loaded loaded;
 
@@ -155,17 +158,15 @@ cmd_replay(const struct args *args)
         usage_error("-o needs a file's name; stdout is for the summary");
     }
 
-    char *port = in_port ? port_normalize(in_port) : NULL;
-    if (in_port && (!port || !strcmp(port, "LOCAL"))) {
-        usage_error("--in-port must be a port's name or OpenFlow number");
-    }
-    if (!load_program(args, &loaded)) {
+    char *port = get_in_port(args);
+    if (!get_program(args, false, &loaded)) {
         free(port);
         return EXIT_FAILURE;
     }
     if (!port) {
         warn_of_ports(loaded.profile, args->operands[0]);
     }
+    warn_of_rate_limits(loaded.profile, args->operands[0]);
 
     struct replay replay = {.profile = loaded.profile,
                             .program = loaded.program,
@@ -173,7 +174,7 @@ cmd_replay(const struct args *args)
                             .in_name = args->operands[1],
                             .out_name = out_name};
     char *error = replay_file(&replay, args->options[OPTION_JSON]);
-    loaded_destroy(&loaded);
+    loaded_clear(&loaded);
     free(port);
     return report(error);
 }

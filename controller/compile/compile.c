@@ -7,11 +7,10 @@
 #include "compile/compile.h"
 
 #include "compile/pipeline.h"
-#include "compile/terms.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
-BUILD_ASSERT_DECL(TABLE_MARK_OUTER < PROGRAM_N_TABLES);
+BUILD_ASSERT_DECL(TABLE_CLAIMS < PROGRAM_N_TABLES);
 
 static unsigned int
 encode_mark(struct dscp_mark mark)
@@ -38,11 +37,20 @@ pipeline_put_reading(enum direction direction, struct ds *match)
                   direction == DOWNLINK ? REG0_DOWNLINK : 0, REG0_DOWNLINK);
 }
 
+/* Appends a call of 'table' if the program has grown. */
+void
+pipeline_put_call(const struct pipeline *p, enum table table,
+                  size_t n_flows_before, struct ds *actions)
+{
+    if (p->program->n_flows > n_flows_before) {
+        ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, table));
+    }
+}
+
 static void
 add_mark_flow(struct pipeline *p, unsigned int table, enum header header,
               struct dscp_mark mark)
 {
-    unsigned int value = encode_mark(mark);
     struct ds s = DS_EMPTY_INITIALIZER;
 
     dscp_mark_format(mark, header, &s);
@@ -50,14 +58,16 @@ add_mark_flow(struct pipeline *p, unsigned int table, enum header header,
                     ds_cstr(&s));
 
     ds_clear(&s);
-    if (mark.op == DSCP_SET) {
-        ds_put_format(&s, "%d", mark.dscp);
+    if (mark.op == DSCP_COPY) {
+        ds_put_format(&s, "copy_%s)", header_name(!header));
+    } else if (header == INNER) {
+        ds_put_format(&s, "%d)", mark.dscp);
     } else {
-        ds_put_format(&s, "copy_%s", header_name(!header));
+        ds_put_format(&s, "%d),load:1->reg0[%d]", mark.dscp,
+                      raw_ctz(REG0_OUTER_SET));
     }
-    program_add(p->program, table, 1, ",reg%d=%#x actions=mark_dscp(%s=%s)",
-                MARK_REG(header),
-                p->needs.direction ? value << 16 | value : value,
+    program_add(p->program, table, 1, ",reg%d=%#x actions=mark_dscp(%s=%s",
+                MARK_REG(header), pipeline_agreed(p, encode_mark(mark)),
                 header_name(header), ds_cstr(&s));
     ds_destroy(&s);
 }
@@ -76,66 +86,65 @@ compile_marks(struct pipeline *p, enum table offset, enum header header,
             }
         }
     }
-    if (p->program->n_flows > n_flows) {
-        ds_put_format(actions, "resubmit(,%u),", table);
-    }
+    pipeline_put_call(p, offset, n_flows, actions);
 }
 
 static void
-add_hook(struct pipeline *p, const char *match, bool enter)
+add_hook(struct pipeline *p, const char *match)
 {
     const struct layout *layout = &p->program->layout;
-    struct ds actions = DS_EMPTY_INITIALIZER;
 
-    if (enter) {
-        ds_put_format(&actions, "resubmit(,%u),",
-                      pipeline_table(p, TABLE_ENTER));
-    }
     program_add(p->program, 0, PROGRAM_HOOK_PRIORITY,
-                ",reg%u=0/%#x%s actions=%sload:1->reg%u[%u],resubmit(,0)",
+                ",reg%u=0/%#x%s actions=resubmit(,%u),load:1->reg%u[%u],"
+                "resubmit(,0)",
                 layout->guard_reg, 1U << layout->guard_bit, match,
-                ds_cstr(&actions), layout->guard_reg, layout->guard_bit);
-    ds_destroy(&actions);
+                pipeline_table(p, TABLE_ENTER), layout->guard_reg,
+                layout->guard_bit);
+}
+
+/* Takes 'match' too, but only in order to count it. */
+static void
+add_counting_hook(struct pipeline *p, const char *match, enum skip skip)
+{
+    program_explain(p->program, "Count as skipped: %s", skip_name(skip));
+    add_hook(p, match);
+    program_explain(p->program, "Count as skipped: %s", skip_name(skip));
+    program_add_note(p->program, FLOW_COUNTER, pipeline_table(p, TABLE_ENTER),
+                     2, match, "skip,%s", skip_name(skip));
 }
 
 static void
 compile_hooks(struct pipeline *p)
 {
-    struct svec terms = SVEC_EMPTY_INITIALIZER;
-
     program_explain(p->program, "Mark, then let the bridge's flows forward");
-    terms_add_traffic(&terms, p->needs.traffic & ~(1U << TRAFFIC_IP));
-    for (size_t i = 0; i < terms.n; i++) {
-        add_hook(p, terms.names[i], true);
-    }
-    svec_destroy(&terms);
-
+    add_hook(p, ",gtpu_valid=1");
     if (p->needs.traffic & (1U << TRAFFIC_IP)) {
-        add_hook(p, ",ip,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", true);
-        add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", true);
+        add_hook(p, ",ip,nw_frag=not_later,gtpu_valid=0,gtpu_error=0");
+        add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0");
     }
-
-    program_explain(p->program, "Count what has GTP-U's port but no header");
-    add_hook(p, ",gtpu_error=1", false);
-    program_explain(p->program, "Count broken GTP-U extension headers");
-    add_hook(p, ",gtpu_error=2", false);
+    add_counting_hook(p, ",gtpu_error=1", SKIP_BAD_GTPU_HEADER);
+    add_counting_hook(p, ",gtpu_error=2", SKIP_BAD_GTPU_EXTENSION);
+    add_counting_hook(p, ",ip,nw_frag=later", SKIP_LATER_FRAGMENT);
+    add_counting_hook(p, ",ipv6,nw_frag=later", SKIP_LATER_FRAGMENT);
 }
 
-/* Returns NULL, or the rule that takes the program beyond its limit. */
-static const struct rule *
+static void
 compile_stages(struct pipeline *p)
 {
     struct ds actions = DS_EMPTY_INITIALIZER;
     struct ds reading = DS_EMPTY_INITIALIZER;
 
-    compile_classes(p, &actions);
+    compile_direction(p, &actions);
     compile_dnns(p, &reading);
+    compile_arrival(p, ds_cstr(&reading), &actions);
+    compile_classes(p, &actions);
     compile_map(p, &reading);
-
-    const struct rule *excess = compile_rules(p, &reading);
-    compile_direction(p, ds_cstr(&reading), &actions);
+    compile_rules(p, &reading);
+    compile_pass(p, false, ds_cstr(&reading), &actions);
     compile_marks(p, TABLE_MARK_INNER, INNER, &actions);
     compile_marks(p, TABLE_MARK_OUTER, OUTER, &actions);
+    compile_departure(p, &actions);
+    compile_counters(p, &actions);
 
     program_explain(p->program, "Run each stage, on borrowed registers");
     program_add(p->program, pipeline_table(p, TABLE_ENTER), 1,
@@ -143,7 +152,6 @@ compile_stages(struct pipeline *p)
                 ds_cstr(&actions));
     ds_destroy(&reading);
     ds_destroy(&actions);
-    return excess;
 }
 
 /* Returns the flows for 'profile', in order of their tables, for
@@ -160,11 +168,10 @@ compile(const struct profile *profile, const struct layout *layout,
 
     program->layout = *layout;
     compile_hooks(&p);
-
-    const struct rule *excess = compile_stages(&p);
-    if (excess || program_is_full(program)) {
+    compile_stages(&p);
+    if (p.excess || program_is_full(program)) {
         diag_error(
-            diags, excess ? excess->loc : (struct loc){1, 1},
+            diags, p.excess ? p.excess->loc : (struct loc){1, 1},
             "the profile takes more than %d flows, which is the limit; "
             "a rule takes one for each combination of its lists' items, "
             "so shorten those or use networks and aligned ranges",
@@ -172,6 +179,7 @@ compile(const struct profile *profile, const struct layout *layout,
         program_destroy(program);
         return NULL;
     }
+    svec_sort_unique(&program->ports);
     program_sort(program);
     return program;
 }

@@ -81,70 +81,92 @@ compile_pools(struct pipeline *p, struct ds *actions)
     return p->program->n_flows > n_flows;
 }
 
-/* Keeps the result of a reading for the comparison with the next. */
-#define KEEP_READING \
-    "move:reg2[0..15]->reg2[16..31],move:reg3[0..15]->reg3[16..31]"
-
 static void
-add_known_flow(struct pipeline *p, int priority, const char *match,
-               enum direction direction, const char *reading)
+add_direction_flow(struct pipeline *p, int priority, const char *match,
+                   enum direction direction)
 {
     program_add(p->program, pipeline_table(p, TABLE_DIRECTION), priority,
-                ",%s actions=load:%d->reg0[%d],%s" KEEP_READING, match,
-                direction == DOWNLINK, raw_ctz(REG0_DOWNLINK), reading);
+                ",%s actions=load:%d->reg0[%d]", match, direction == DOWNLINK,
+                raw_ctz(REG0_DOWNLINK));
 }
 
 /* Adds flows for packets that have exactly one of the bits of reg0 in 'bits',
  * which has one for each direction. */
 static void
 add_flows_by_facts(struct pipeline *p, int priority, const char *what,
-                   const unsigned int bits[N_DIRECTIONS], const char *reading)
+                   const unsigned int bits[N_DIRECTIONS])
 {
+    program_explain(p->program, "Uplink or downlink, by %s", what);
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
         char *match = xasprintf("reg0=%#x/%#x", bits[direction],
                                 bits[UPLINK] | bits[DOWNLINK]);
 
-        program_explain(p->program, "Read as %s, by %s",
-                        direction_name(direction), what);
-        add_known_flow(p, priority, match, direction, reading);
+        add_direction_flow(p, priority, match, direction);
         free(match);
     }
 }
 
-/* Appends to 'actions' what runs the actions in 'reading' for the packet's
- * direction. */
+/* The counters need the direction even if the marking does not. */
 void
-compile_direction(struct pipeline *p, const char *reading, struct ds *actions)
+compile_direction(struct pipeline *p, struct ds *actions)
 {
     static const unsigned int gateways[] = {REG0_TO_GATEWAY,
                                             REG0_FROM_GATEWAY};
     static const unsigned int pools[] = {REG0_FROM_UE, REG0_TO_UE};
     unsigned int table = pipeline_table(p, TABLE_DIRECTION);
 
-    if (!p->needs.direction) {
+    if (compile_gateways(p, actions)) {
+        add_flows_by_facts(p, PRIORITY_GATEWAYS, "gateways", gateways);
+    }
+    if (p->needs.traffic & (1U << TRAFFIC_IP) && compile_pools(p, actions)) {
+        add_flows_by_facts(p, PRIORITY_POOLS, "ue-pools", pools);
+    }
+
+    program_explain(p->program, "Uplink or downlink, by the container");
+    add_direction_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=1", UPLINK);
+    add_direction_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=0", DOWNLINK);
+
+    program_explain(p->program, "Direction unknown");
+    program_add(p->program, table, PRIORITY_UNKNOWN,
+                " actions=load:1->reg0[%d]", raw_ctz(REG0_GUESS));
+    ds_put_format(actions, "resubmit(,%u),", table);
+}
+
+/* Keeps the result of a reading for the comparison with the next. */
+#define KEEP_READING \
+    "move:reg2[0..15]->reg2[16..31],move:reg3[0..15]->reg3[16..31]"
+#define NEW_READING "load:0->reg1[],load:0->reg2[0..15],load:0->reg3[0..15]"
+
+/* Appends to 'actions' what runs those in 'reading' for the packet's
+ * direction, or for both. */
+void
+compile_pass(struct pipeline *p, bool for_boundary, const char *reading,
+             struct ds *actions)
+{
+    const char *what = for_boundary ? "boundary" : "marking";
+    unsigned int table = pipeline_table(p, TABLE_READ);
+    unsigned int pass = for_boundary ? REG0_BOUNDARY_PASS : 0;
+    unsigned int mask = REG0_BOUNDARY_PASS | REG0_GUESS;
+    int bit = raw_ctz(REG0_DOWNLINK);
+
+    if (!p->needs.direction || !*reading) {
         ds_put_cstr(actions, reading);
         return;
     }
 
-    if (compile_gateways(p, actions)) {
-        add_flows_by_facts(p, PRIORITY_GATEWAYS, "gateways", gateways,
-                           reading);
-    }
-    if (p->needs.traffic & (1U << TRAFFIC_IP) && compile_pools(p, actions)) {
-        add_flows_by_facts(p, PRIORITY_POOLS, "ue-pools", pools, reading);
-    }
-
-    program_explain(p->program, "Read as the PDU Session Container says");
-    add_known_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=1", UPLINK, reading);
-    add_known_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=0", DOWNLINK,
-                   reading);
-
-    program_explain(p->program, "Direction unknown: read both ways");
-    program_add(p->program, table, PRIORITY_UNKNOWN,
-                " actions=load:1->reg0[%d],%s" KEEP_READING
-                ",load:0->reg1[],load:0->reg2[0..15],load:0->reg3[0..15],"
-                "load:1->reg0[%d],%.*s",
-                raw_ctz(REG0_GUESS), reading, raw_ctz(REG0_DOWNLINK),
+    program_explain(p->program, "Find the %s", what);
+    program_add(p->program, table, 1, ",reg0=%#x/%#x actions=%s" KEEP_READING,
+                pass, mask, reading);
+    program_explain(p->program, "Find the %s for both directions", what);
+    program_add(p->program, table, 1,
+                ",reg0=%#x/%#x actions=load:0->reg0[%d]," NEW_READING
+                ",%s" KEEP_READING ",load:1->reg0[%d]," NEW_READING ",%.*s",
+                pass | REG0_GUESS, mask, bit, reading, bit,
                 (int) strlen(reading) - 1, reading);
+
+    if (p->profile->n_boundaries) {
+        ds_put_format(actions, "load:%d->reg0[%d],", for_boundary,
+                      raw_ctz(REG0_BOUNDARY_PASS));
+    }
     ds_put_format(actions, "resubmit(,%u),", table);
 }

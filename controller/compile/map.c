@@ -76,10 +76,7 @@ compile_classes(struct pipeline *p, struct ds *actions)
                            dscp, qos);
         }
     }
-    if (p->program->n_flows > n_flows) {
-        ds_put_format(actions, "resubmit(,%u),",
-                      pipeline_table(p, TABLE_CLASS));
-    }
+    pipeline_put_call(p, TABLE_CLASS, n_flows, actions);
 }
 
 static size_t
@@ -89,30 +86,31 @@ table_number(const struct profile *profile, const struct qos_table *table)
 }
 
 static void
-add_pool_flows(struct pipeline *p, const struct prefix *pool, size_t number)
+add_pool_flows(struct pipeline *p, const struct prefix *pool, bool plain,
+               size_t value)
 {
+    static const enum address_field fields[2][2] = {{INNER_DST, INNER_SRC},
+                                                    {OUTER_DST, OUTER_SRC}};
     struct ds match = DS_EMPTY_INITIALIZER;
 
-    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        ds_clear(&match);
-        pipeline_put_reading(direction, &match);
-        term_put_prefix(&match, direction == UPLINK ? INNER_SRC : INNER_DST,
-                        pool);
-        program_add(p->program, pipeline_table(p, TABLE_DNN),
-                    PRIORITY_UE_END + pool->length,
-                    "%s actions=load:%zu->reg1[]", ds_cstr(&match), number);
-    }
-
     /* Without a known direction, the UE may be at either end. */
-    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+    for (int i = 0; i < 2 * N_DIRECTIONS; i++) {
+        bool uplink = i % N_DIRECTIONS == UPLINK;
+        bool other_end = i / N_DIRECTIONS;
+        unsigned int guess = other_end ? REG0_GUESS : 0;
+
         ds_clear(&match);
-        term_put_prefix(&match, direction == UPLINK ? INNER_DST : INNER_SRC,
-                        pool);
+        if (plain) {
+            term_put_family(&match, pool->version);
+            ds_put_cstr(&match, ",gtpu_valid=0");
+        }
+        term_put_prefix(&match, fields[plain][uplink != other_end], pool);
         program_add(p->program, pipeline_table(p, TABLE_DNN),
-                    PRIORITY_OTHER_END + pool->length,
-                    ",reg0=%#x/%#x%s actions=load:%zu->reg1[]",
-                    REG0_GUESS | (direction == DOWNLINK ? REG0_DOWNLINK : 0),
-                    REG0_GUESS | REG0_DOWNLINK, ds_cstr(&match), number);
+                    (other_end ? PRIORITY_OTHER_END : PRIORITY_UE_END)
+                        + pool->length,
+                    ",reg0=%#x/%#x%s actions=load:%#zx->reg1[]",
+                    guess | (uplink ? 0 : REG0_DOWNLINK),
+                    guess | REG0_DOWNLINK, ds_cstr(&match), value);
     }
     ds_destroy(&match);
 }
@@ -120,21 +118,25 @@ add_pool_flows(struct pipeline *p, const struct prefix *pool, size_t number)
 void
 compile_dnns(struct pipeline *p, struct ds *actions)
 {
-    if (!p->needs.dnn) {
-        return;
-    }
-    for (size_t i = 0; i < p->profile->n_dnns; i++) {
-        const struct dnn *dnn = &p->profile->dnns[i];
+    const struct profile *profile = p->profile;
+    size_t n_flows = p->program->n_flows;
+
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        const struct dnn *dnn = &profile->dnns[i];
+        size_t value = profile_dnn_number(profile, dnn) << REG1_DNN_SHIFT
+                       | table_number(profile, dnn->table);
 
         program_explain(p->program, "DNN %s has the profile %s (line %u)",
                         dnn->name, dnn->table->name, dnn->loc.line);
         for (size_t j = 0; j < dnn->pools.n && !program_is_full(p->program);
              j++) {
-            add_pool_flows(p, &dnn->pools.items[j],
-                           table_number(p->profile, dnn->table));
+            add_pool_flows(p, &dnn->pools.items[j], false, value);
+            if (p->needs.traffic & (1U << TRAFFIC_IP)) {
+                add_pool_flows(p, &dnn->pools.items[j], true, value);
+            }
         }
     }
-    ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, TABLE_DNN));
+    pipeline_put_call(p, TABLE_DNN, n_flows, actions);
 }
 
 /* Adds the flow for class 'qos' of 'table', or for its default if the 5QI is
@@ -177,7 +179,7 @@ add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
     program_explain(p->program, "%s", ds_cstr(&reason));
     program_add(p->program, pipeline_table(p, TABLE_MAP),
                 qos.qi ? PRIORITY_CLASS : PRIORITY_DEFAULT,
-                "%s,reg1=%zu,gtpu_msg_type=%d actions=%s", facts,
+                "%s,reg1=%zu/0xffff,gtpu_msg_type=%d actions=%s", facts,
                 table_number(p->profile, table), GTPU_G_PDU,
                 ds_cstr(&actions));
     free(facts);
@@ -234,8 +236,6 @@ compile_map(struct pipeline *p, struct ds *actions)
             compile_class(p, &profile->tables[i], (struct qos){0, 0});
         }
     }
-    if (p->program->n_flows > n_flows) {
-        ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, TABLE_MAP));
-    }
+    pipeline_put_call(p, TABLE_MAP, n_flows, actions);
     free(used);
 }

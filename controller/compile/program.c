@@ -4,6 +4,7 @@
 
 #include "compile/program.h"
 
+#include "crc32c.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
@@ -20,16 +21,14 @@ program_explain(struct program *program, const char *format, ...)
 }
 
 /* Adds a flow.  'format' makes its match, each field with a comma before it,
- * and then " actions=...". */
-void
+ * and then " actions=...".  The result is good until the next is added. */
+struct program_flow *
 program_add(struct program *program, unsigned int table, unsigned int priority,
             const char *format, ...)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
     va_list args;
 
-    ds_put_format(&s, "cookie=%#" PRIx64 ",table=%u,priority=%u",
-                  PROGRAM_COOKIE, table, priority);
     va_start(args, format);
     ds_put_format_valist(&s, format, args);
     va_end(args);
@@ -38,9 +37,91 @@ program_add(struct program *program, unsigned int table, unsigned int priority,
         program->flows = x2nrealloc(program->flows, &program->allocated,
                                     sizeof *program->flows);
     }
-    program->flows[program->n_flows++] =
-        (struct program_flow){table, ds_steal_cstr(&s), program->reason};
+    program->flows[program->n_flows] =
+        (struct program_flow){.table = table,
+                              .priority = priority,
+                              .text = ds_steal_cstr(&s),
+                              .reason = program->reason};
     program->reason = NULL;
+    return &program->flows[program->n_flows++];
+}
+
+/* Adds a flow whose only action is a note with the text of 'format'. */
+void
+program_add_note(struct program *program, enum flow_kind kind,
+                 unsigned int table, unsigned int priority, const char *match,
+                 const char *format, ...)
+{
+    struct ds hex = DS_EMPTY_INITIALIZER;
+    va_list args;
+
+    va_start(args, format);
+    char *note = xvasprintf(format, args);
+    va_end(args);
+
+    for (const char *p = note; *p; p++) {
+        ds_put_format(&hex, "%02x", (unsigned char) *p);
+    }
+    program_add(program, table, priority, "%s actions=note:%s", match,
+                ds_cstr(&hex))
+        ->kind = kind;
+    ds_destroy(&hex);
+    free(note);
+}
+
+bool
+program_has_meter(const struct program *program, uint32_t id)
+{
+    for (size_t i = 0; i < program->n_meters; i++) {
+        if (program->meters[i].id == id) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Adds a meter and returns its ID.  That is a hash of the arguments, so that
+ * an edit to the profile leaves other meters as they are, and the old flows
+ * keep their old meter for as long as they last. */
+uint32_t
+program_add_meter(struct program *program, const char *identity,
+                  uint32_t rate_kbps, uint32_t burst_kbits)
+{
+    char *key = xasprintf("%u,%u,%s", rate_kbps, burst_kbits, identity);
+    uint32_t hash = ntohl(crc32c((const uint8_t *) key, strlen(key)));
+    uint32_t id;
+
+    free(key);
+    do {
+        id = program->layout.first_meter + hash++ % PROGRAM_N_METERS;
+    } while (program_has_meter(program, id));
+
+    if (program->n_meters == program->allocated_meters) {
+        program->meters =
+            x2nrealloc(program->meters, &program->allocated_meters,
+                       sizeof *program->meters);
+    }
+    program->meters[program->n_meters++] =
+        (struct program_meter){id, rate_kbps, burst_kbits};
+    return id;
+}
+
+/* These two append in ovs-ofctl's syntax. */
+void
+program_format_meter(const struct program_meter *meter, struct ds *s)
+{
+    ds_put_format(s,
+                  "meter=%u,kbps,burst,stats,band=type=drop,rate=%u,"
+                  "burst_size=%u",
+                  meter->id, meter->rate_kbps, meter->burst_kbits);
+}
+
+void
+program_format_flow(const struct program_flow *flow, struct ds *s)
+{
+    ds_put_format(s, "cookie=%#" PRIx64 ",table=%u,priority=%u%s",
+                  PROGRAM_COOKIE | flow->kind, flow->table, flow->priority,
+                  flow->text);
 }
 
 /* Sorts the flows by table, keeping their order within each. */
@@ -72,6 +153,8 @@ program_destroy(struct program *program)
             free(program->flows[i].text);
             free(program->flows[i].reason);
         }
+        svec_destroy(&program->ports);
+        free(program->meters);
         free(program->flows);
         free(program->reason);
         free(program);

@@ -10,12 +10,32 @@
 #include <stdint.h>
 
 #include "openvswitch/compiler.h"
+#include "svec.h"
+
+struct ds;
 
 /* "qosmap" in ASCII.  Every flow with this cookie under this mask is ours. */
 #define PROGRAM_COOKIE UINT64_C(0x716f736d61700000)
 #define PROGRAM_COOKIE_MASK UINT64_C(0xffffffffffff0000)
 
-#define PROGRAM_N_TABLES 24
+/* The rest of the cookie. */
+enum flow_kind {
+    FLOW_PLAIN,
+    FLOW_RULE,    /* Its table and priority are a slot: see slots.h. */
+    FLOW_COUNTER, /* Its note says what it counts. */
+    FLOW_CLAIM,   /* No packet gets here.  Its note names a meter of ours. */
+};
+
+/* A note is text, with commas between these, of which the last is any text:
+ *
+ *     class,TRAFFIC,DIRECTION,5QI,DNN
+ *     skip,REASON
+ *     meter,ID,DSCPS,BOUNDARY
+ *
+ * So a switch can tell its counts and its meters to a later process. */
+
+#define PROGRAM_N_TABLES 32
+#define PROGRAM_N_METERS 65536
 #define PROGRAM_MAX_FLOWS 1000000
 
 /* The priority of the flows in table 0 that divert packets to our tables. */
@@ -24,38 +44,65 @@
 /* What of a bridge is set aside for a program. */
 struct layout {
     unsigned int first_table;
+    uint32_t first_meter; /* 0 to leave out the rate limits. */
 
     /* The register bit that says a packet has been marked. */
     unsigned int guard_reg;
     unsigned int guard_bit;
 };
 
-#define LAYOUT_DEFAULT                                       \
-    {                                                        \
-        .first_table = 221, .guard_reg = 15, .guard_bit = 31 \
+#define LAYOUT_DEFAULT                                               \
+    {                                                                \
+        .first_table = 221, .first_meter = 1000000, .guard_reg = 15, \
+        .guard_bit = 31                                              \
     }
 
 struct program_flow {
+    enum flow_kind kind;
     unsigned int table;
-    char *text;
+    unsigned int priority;
+    size_t rule;  /* With FLOW_RULE, the rule's place in the profile. */
+    char *text;   /* Match and actions, as for program_add(). */
     char *reason; /* NULL if it is the same as for the flow before. */
+};
+
+struct program_meter {
+    uint32_t id;
+    uint32_t rate_kbps;
+    uint32_t burst_kbits;
 };
 
 struct program {
     struct layout layout;
     struct program_flow *flows;
     size_t n_flows;
+    struct program_meter *meters;
+    size_t n_meters;
+
+    size_t n_rules;
+    unsigned int first_rule_table;
+    struct svec ports; /* That the flows name, sorted. */
 
     /* Private. */
     size_t allocated;
+    size_t allocated_meters;
     char *reason;
 };
 
 void program_explain(struct program *, const char *format, ...)
     OVS_PRINTF_FORMAT(2, 3);
-void program_add(struct program *, unsigned int table, unsigned int priority,
-                 const char *format, ...) OVS_PRINTF_FORMAT(4, 5);
+struct program_flow *program_add(struct program *, unsigned int table,
+                                 unsigned int priority, const char *format,
+                                 ...) OVS_PRINTF_FORMAT(4, 5);
+void program_add_note(struct program *, enum flow_kind, unsigned int table,
+                      unsigned int priority, const char *match,
+                      const char *format, ...) OVS_PRINTF_FORMAT(6, 7);
+uint32_t program_add_meter(struct program *, const char *identity,
+                           uint32_t rate_kbps, uint32_t burst_kbits);
+bool program_has_meter(const struct program *, uint32_t id);
 void program_sort(struct program *);
+void program_format_meter(const struct program_meter *, struct ds *);
+void program_format_flow(const struct program_flow *, struct ds *);
 void program_destroy(struct program *);
 
 static inline bool

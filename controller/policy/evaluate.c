@@ -69,33 +69,68 @@ user_tuple(const struct flow *flow)
     return tuple;
 }
 
-/* Returns true and stores the kind of 'flow' in '*traffic' if it is one that a
- * profile can name. */
-bool
-policy_traffic(const struct flow *flow, enum traffic *traffic)
+static const struct {
+    const char *name;
+    const char *meaning;
+} skips[N_SKIPS] = {
+    [SKIP_NOT_IP] = {"not-ip", "neither IPv4 nor IPv6"},
+    [SKIP_BAD_IP_HEADER] = {"bad-ip-header", "the IP lengths are wrong"},
+    [SKIP_SNAPPED] = {"snapped", "a header that counts was not captured"},
+    [SKIP_TOO_LONG] = {"too-long", "more than 65535 bytes as a frame"},
+    [SKIP_LATER_FRAGMENT] = {"later-fragment", "has no UDP or GTP-U header"},
+    [SKIP_NOT_GTPU] = {"not-gtpu", "other IP, which the profile leaves alone"},
+    [SKIP_BAD_GTPU_HEADER] = {"bad-gtpu-header",
+                              "to port 2152 but not GTP-U version 1"},
+    [SKIP_BAD_GTPU_EXTENSION] = {"bad-gtpu-extension",
+                                 "broken extension headers"},
+    [SKIP_NOT_G_PDU] = {"not-g-pdu",
+                        "other GTP-U, which the profile leaves alone"},
+    [SKIP_NO_INNER_IP] = {"no-inner-ip", "no inner header to mark or copy"},
+};
+
+const char *
+skip_name(enum skip skip)
 {
+    return skips[skip].name;
+}
+
+const char *
+skip_meaning(enum skip skip)
+{
+    return skips[skip].meaning;
+}
+
+/* Stores the kind of 'flow', which is IP, in '*traffic', or returns why no
+ * profile can name it. */
+static enum skip
+find_traffic(const struct flow *flow, enum traffic *traffic)
+{
+    if (flow->gtpu.error) {
+        return flow->gtpu.error == GTPU_BAD_HEADER ? SKIP_BAD_GTPU_HEADER
+                                                   : SKIP_BAD_GTPU_EXTENSION;
+    }
     if (!flow->gtpu.valid) {
         *traffic = TRAFFIC_IP;
-        return is_ip_any(flow) && !flow->gtpu.error
-               && !(flow->nw_frag & FLOW_NW_FRAG_LATER);
+        return flow->nw_frag & FLOW_NW_FRAG_LATER ? SKIP_LATER_FRAGMENT
+                                                  : SKIP_NONE;
     }
 
     switch (flow->gtpu.msg_type) {
     case GTPU_G_PDU:
         *traffic = TRAFFIC_G_PDU;
-        return true;
+        return SKIP_NONE;
     case GTPU_ECHO_REQUEST:
     case GTPU_ECHO_RESPONSE:
         *traffic = TRAFFIC_ECHO;
-        return true;
+        return SKIP_NONE;
     case GTPU_ERROR_INDICATION:
         *traffic = TRAFFIC_ERROR_INDICATION;
-        return true;
+        return SKIP_NONE;
     case GTPU_END_MARKER:
         *traffic = TRAFFIC_END_MARKER;
-        return true;
+        return SKIP_NONE;
     default:
-        return false;
+        return SKIP_NOT_G_PDU;
     }
 }
 
@@ -120,50 +155,50 @@ find_dnn(const struct profile *profile, const struct prefix *address)
     return best;
 }
 
-static enum direction
-decide_direction(bool uplink, bool downlink)
+/* Takes the direction from 'source' if it is not yet known and 'source' says
+ * exactly one. */
+static void
+take_direction(struct verdict *v, const char *source, bool uplink,
+               bool downlink)
 {
-    if (uplink == downlink) {
-        return DIRECTION_UNKNOWN;
+    if (v->direction == DIRECTION_UNKNOWN && uplink != downlink) {
+        v->direction = uplink ? UPLINK : DOWNLINK;
+        v->direction_source = source;
     }
-    return uplink ? UPLINK : DOWNLINK;
 }
 
-enum direction
-policy_direction(const struct profile *profile, const struct flow *flow)
+static void
+find_direction(const struct profile *profile, const struct flow *flow,
+               struct verdict *v)
 {
     struct tuple outer = outer_tuple(flow);
     const struct gtpu_key *key = &flow->gtpu;
-    enum direction direction = decide_direction(
-        prefixes_cover(&profile->gateways, &outer.addresses[DST]),
-        prefixes_cover(&profile->gateways, &outer.addresses[SRC]));
 
-    if (direction != DIRECTION_UNKNOWN) {
-        return direction;
+    v->direction = DIRECTION_UNKNOWN;
+    take_direction(v, "gateways",
+                   prefixes_cover(&profile->gateways, &outer.addresses[DST]),
+                   prefixes_cover(&profile->gateways, &outer.addresses[SRC]));
+    if (!key->valid) {
+        take_direction(v, "ue-pools", find_dnn(profile, &outer.addresses[SRC]),
+                       find_dnn(profile, &outer.addresses[DST]));
+    } else if (key->present & GTPU_HAS_PDU_TYPE) {
+        take_direction(v, "the PDU Session Container",
+                       key->pdu_type == GTPU_PDU_UPLINK,
+                       key->pdu_type == GTPU_PDU_DOWNLINK);
     }
-    if (key->valid) {
-        bool typed = key->present & GTPU_HAS_PDU_TYPE;
-
-        return decide_direction(typed && key->pdu_type == GTPU_PDU_UPLINK,
-                                typed && key->pdu_type == GTPU_PDU_DOWNLINK);
-    }
-    return decide_direction(find_dnn(profile, &outer.addresses[SRC]),
-                            find_dnn(profile, &outer.addresses[DST]));
 }
 
-struct qos
-policy_qos(const struct profile *profile, const struct flow *flow)
+static void
+find_qos(const struct profile *profile, const struct gtpu_key *key,
+         struct verdict *v)
 {
-    const struct gtpu_key *key = &flow->gtpu;
-    struct qos qos = {0, 0};
-
-    if (key->msg_type == GTPU_G_PDU && key->has_qfi) {
-        qos = profile->qos_of_qfi[key->qfi];
+    if (v->traffic == TRAFFIC_G_PDU && key->has_qfi) {
+        v->qos = profile->qos_of_qfi[key->qfi];
     }
-    if (!qos.qi && key->ip_version && profile->qi_from_dscp) {
-        qos.qi = profile->qi_from_dscp->qi_of_dscp[key->ip_dscp];
+    if (!v->qos.qi && key->ip_version && profile->qi_from_dscp) {
+        v->qos.qi = profile->qi_from_dscp->qi_of_dscp[v->remapped[INNER]];
+        v->qos_from_dscp = v->qos.qi;
     }
-    return qos;
 }
 
 /* One packet, taken to go one way. */
@@ -175,7 +210,31 @@ struct reading {
     struct tuple user;
     enum direction direction;
     int ue; /* SRC or DST. */
+    const struct dnn *dnn;
+    uint32_t dnn_number;
 };
+
+/* Returns the first or the second reading, as 'which' says. */
+static struct reading
+get_reading(const struct profile *profile, const struct flow *flow,
+            const char *port, const struct verdict *v, enum direction which)
+{
+    bool is_guess = v->direction == DIRECTION_UNKNOWN;
+    struct reading r = {.flow = flow,
+                        .port = port,
+                        .traffic = v->traffic,
+                        .outer = outer_tuple(flow),
+                        .user = user_tuple(flow),
+                        .direction = is_guess ? which : v->direction};
+
+    r.ue = r.direction == UPLINK ? SRC : DST;
+    r.dnn = find_dnn(profile, &r.user.addresses[r.ue]);
+    if (!r.dnn && is_guess) {
+        r.dnn = find_dnn(profile, &r.user.addresses[!r.ue]);
+    }
+    r.dnn_number = profile_dnn_number(profile, r.dnn);
+    return r;
+}
 
 static bool
 end_matches(const struct rule_end *end, const struct tuple *user, int which)
@@ -202,65 +261,146 @@ rule_matches(const struct rule *rule, const struct reading *r)
            && (!rule->peers.n
                || prefixes_cover(&rule->peers, &r->outer.addresses[SRC])
                || prefixes_cover(&rule->peers, &r->outer.addresses[DST]))
+           && ranges_contain(&rule->dnns, r->dnn_number)
            && ranges_contain(&rule->protocols, r->user.protocol)
            && end_matches(&rule->ue, &r->user, r->ue)
            && end_matches(&rule->remote, &r->user, !r->ue);
 }
 
-static void
-decide_reading(const struct profile *profile, const struct reading *r,
-               bool is_guess, struct dscp_mark marks[N_HEADERS])
+static const struct boundary *
+find_boundary(const struct profile *profile, const struct reading *r)
 {
-    const struct dnn *dnn = find_dnn(profile, &r->user.addresses[r->ue]);
-    if (!dnn && is_guess) {
-        dnn = find_dnn(profile, &r->user.addresses[!r->ue]);
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        if (rule_matches(&profile->boundaries[i].match, r)) {
+            return &profile->boundaries[i];
+        }
+    }
+    return NULL;
+}
+
+static void
+remap(const struct dscp_map *map, uint8_t *dscp)
+{
+    if (*dscp != NO_HEADER && map->to[*dscp] != DSCP_MAP_KEEP) {
+        *dscp = map->to[*dscp];
+    }
+}
+
+/* Finds out all about 'flow' that does not take a search of the rules.  It is
+ * IP, and arrives on the switch port called 'port', or if that is NULL, on one
+ * that the profile does not name. */
+void
+policy_classify(const struct profile *profile, const struct flow *flow,
+                const char *port, struct verdict *v)
+{
+    *v = (struct verdict){
+        .arrived = {flow->nw_tos >> 2,
+                    flow->gtpu.ip_version ? flow->gtpu.ip_dscp : NO_HEADER}};
+    v->skip = find_traffic(flow, &v->traffic);
+    if (v->skip) {
+        return;
     }
 
+    find_direction(profile, flow, v);
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        struct reading r = get_reading(profile, flow, port, v, i);
+
+        v->dnns[i] = r.dnn;
+        v->boundaries[i] = find_boundary(profile, &r);
+    }
+
+    memcpy(v->remapped, v->arrived, sizeof v->remapped);
+    if (v->boundaries[0] && v->boundaries[0] == v->boundaries[1]) {
+        const struct boundary *b = v->boundary = v->boundaries[0];
+
+        remap(v->traffic == TRAFFIC_IP ? &b->user : &b->tunnel,
+              &v->remapped[OUTER]);
+        remap(&b->user, &v->remapped[INNER]);
+    }
+    find_qos(profile, &flow->gtpu, v);
+}
+
+static void
+choose(const struct profile *profile, const struct reading *r, struct qos qos,
+       struct choice choices[N_HEADERS])
+{
     const struct rule *rule = NULL;
+
     for (size_t i = 0; !rule && i < profile->n_rules; i++) {
         rule = rule_matches(&profile->rules[i], r) ? &profile->rules[i] : NULL;
     }
-
     for (int header = 0; header < N_HEADERS; header++) {
-        if (rule && rule->markings.at[r->direction][header].given) {
-            marks[header] = rule->markings.at[r->direction][header].mark;
+        const struct marking *m =
+            rule ? &rule->markings.at[r->direction][header] : NULL;
+
+        if (m && m->given) {
+            choices[header] = (struct choice){m->mark, SOURCE_RULE, m->loc};
         } else if (r->traffic == TRAFFIC_G_PDU) {
-            marks[header] =
-                policy_lookup(dnn ? dnn->table : profile->default_table,
-                              policy_qos(profile, r->flow), r->direction,
-                              header)
-                    .mark;
+            choices[header] =
+                policy_lookup(r->dnn ? r->dnn->table : profile->default_table,
+                              qos, r->direction, header);
+        } else {
+            choices[header] = (struct choice){.source = SOURCE_NONE};
         }
     }
 }
 
-/* Returns the marking of 'flow', which arrives on the switch port called
- * 'port', or if that is NULL, on one that no rule names. */
-struct mark_dscp
-policy_decide(const struct profile *profile, const struct flow *flow,
-              const char *port)
+/* Marks 'header' if both readings agree.  Returns the marking. */
+static struct dscp_mark
+rewrite(struct verdict *v, enum header header)
 {
-    struct dscp_mark marks[N_DIRECTIONS][N_HEADERS] = {{{0}}};
-    struct reading r = {.flow = flow, .port = port};
+    struct dscp_mark mark = v->choices[0][header].mark;
 
-    if (!policy_traffic(flow, &r.traffic)) {
-        return (struct mark_dscp){{DSCP_KEEP, 0}, {DSCP_KEEP, 0}};
+    if (!dscp_mark_equals(mark, v->choices[1][header].mark)) {
+        return (struct dscp_mark){DSCP_KEEP, 0};
     }
-    r.outer = outer_tuple(flow);
-    r.user = user_tuple(flow);
+    if (mark.op == DSCP_SET && v->leaving[header] != NO_HEADER) {
+        v->leaving[header] = mark.dscp;
+    } else if (mark.op == DSCP_COPY && v->leaving[INNER] != NO_HEADER) {
+        v->leaving[header] = v->leaving[!header];
+    }
+    return mark;
+}
 
-    /* Without a known direction, both readings have to agree. */
-    enum direction known = policy_direction(profile, flow);
-    bool is_guess = known == DIRECTION_UNKNOWN;
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        r.direction = is_guess ? (enum direction) i : known;
-        r.ue = r.direction == UPLINK ? SRC : DST;
-        decide_reading(profile, &r, is_guess, marks[i]);
+static void
+treat(const struct boundary *b, const struct flow *flow, struct verdict *v)
+{
+    if (flow->vlans[0].tci) {
+        v->vlan_priority = b->vlan_priority.to[v->leaving[OUTER]];
     }
-    for (int header = 0; header < N_HEADERS; header++) {
-        if (!dscp_mark_equals(marks[0][header], marks[1][header])) {
-            marks[0][header] = (struct dscp_mark){DSCP_KEEP, 0};
+    for (size_t i = 0; i < b->n_treatments; i++) {
+        if (b->treatments[i].dscps & (UINT64_C(1) << v->leaving[OUTER])) {
+            v->treatment = &b->treatments[i];
         }
     }
-    return (struct mark_dscp){marks[0][OUTER], marks[0][INNER]};
+}
+
+/* Completes 'v', from policy_classify() with the same arguments. */
+void
+policy_decide(const struct profile *profile, const struct flow *flow,
+              const char *port, struct verdict *v)
+{
+    if (v->skip) {
+        return;
+    }
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        struct reading r = get_reading(profile, flow, port, v, i);
+
+        choose(profile, &r, v->qos, v->choices[i]);
+    }
+
+    memcpy(v->leaving, v->remapped, sizeof v->leaving);
+    struct dscp_mark inner = rewrite(v, INNER);
+    struct dscp_mark outer = rewrite(v, OUTER);
+
+    v->vlan_priority = DSCP_MAP_KEEP;
+    if (v->boundary) {
+        treat(v->boundary, flow, v);
+    } else if (outer.op == DSCP_SET || flow->gtpu.ip_version) {
+        return;
+    } else if (v->traffic != TRAFFIC_G_PDU) {
+        v->skip = v->traffic == TRAFFIC_IP ? SKIP_NOT_GTPU : SKIP_NOT_G_PDU;
+    } else if (outer.op != DSCP_KEEP || inner.op != DSCP_KEEP) {
+        v->skip = SKIP_NO_INNER_IP;
+    }
 }

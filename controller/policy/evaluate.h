@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* What a profile makes of one packet.  The switch gets there by the compiled
- * flows; this is for saying what it did. */
+ * flows; this is for saying what it does, and why. */
 
 #ifndef POLICY_EVALUATE_H
 #define POLICY_EVALUATE_H 1
@@ -10,10 +10,53 @@
 
 struct flow;
 
-bool policy_traffic(const struct flow *, enum traffic *);
-enum direction policy_direction(const struct profile *, const struct flow *);
-struct qos policy_qos(const struct profile *, const struct flow *);
-struct mark_dscp policy_decide(const struct profile *, const struct flow *,
-                               const char *port);
+/* Why a packet is passed over. */
+enum skip {
+    SKIP_NONE,
+    SKIP_NOT_IP,
+    SKIP_BAD_IP_HEADER,
+    SKIP_SNAPPED,
+    SKIP_TOO_LONG,
+    SKIP_LATER_FRAGMENT,
+    SKIP_NOT_GTPU,
+    SKIP_BAD_GTPU_HEADER,
+    SKIP_BAD_GTPU_EXTENSION,
+    SKIP_NOT_G_PDU,
+    SKIP_NO_INNER_IP,
+    N_SKIPS,
+};
+
+const char *skip_name(enum skip);
+const char *skip_meaning(enum skip);
+
+#define NO_HEADER UINT8_MAX
+
+/* Members in pairs have the uplink and the downlink reading of a packet whose
+ * direction is unknown, and otherwise the same twice. */
+struct verdict {
+    /* From policy_classify().  With a 'skip', only 'arrived' is valid. */
+    enum skip skip;
+    enum traffic traffic;
+    enum direction direction;
+    const char *direction_source; /* NULL if the direction is unknown. */
+    const struct dnn *dnns[N_DIRECTIONS];
+    const struct boundary *boundaries[N_DIRECTIONS];
+    const struct boundary *boundary; /* If the two agree. */
+    struct qos qos;
+    bool qos_from_dscp;
+    uint8_t arrived[N_HEADERS];  /* The DSCPs, or NO_HEADER. */
+    uint8_t remapped[N_HEADERS]; /* After the boundary's tables. */
+
+    /* From policy_decide(), which may also find a 'skip'. */
+    struct choice choices[N_DIRECTIONS][N_HEADERS];
+    uint8_t leaving[N_HEADERS];
+    uint8_t vlan_priority; /* Or DSCP_MAP_KEEP. */
+    const struct treatment *treatment;
+};
+
+void policy_classify(const struct profile *, const struct flow *,
+                     const char *port, struct verdict *);
+void policy_decide(const struct profile *, const struct flow *,
+                   const char *port, struct verdict *);
 
 #endif /* policy/evaluate.h */

@@ -19,6 +19,7 @@ struct linter {
     const struct profile *profile;
     struct diags *diags;
     struct classes classes;
+    bool has_pools;
 };
 
 static void
@@ -209,31 +210,45 @@ lacks_direction(const struct profile *profile, const struct rule *rule,
 }
 
 static void
+lint_match(const struct linter *l, const char *what, const struct rule *rule,
+           const struct rule *shadow)
+{
+    if (shadow) {
+        diag_warn(l->diags, rule->loc,
+                  "this %s can never apply: the %s on line %u matches all of "
+                  "its packets first; move it above that one",
+                  what, what, shadow->loc.line);
+    } else if (lacks_direction(l->profile, rule, l->has_pools)) {
+        diag_warn(
+            l->diags, rule->loc,
+            "this %s can never apply: nothing tells the direction of its "
+            "packets; add \"gateways\"",
+            what);
+    }
+}
+
+static void
 lint_rules(const struct linter *l)
 {
     const struct profile *profile = l->profile;
     const struct rule **shadows = rules_find_shadows(profile);
-    bool has_pools = false;
 
-    for (size_t i = 0; i < profile->n_dnns; i++) {
-        has_pools |= profile->dnns[i].pools.n != 0;
-    }
     for (size_t i = 0; i < profile->n_rules; i++) {
-        const struct rule *rule = &profile->rules[i];
-
-        if (shadows[i]) {
-            diag_warn(l->diags, rule->loc,
-                      "this rule can never apply: the rule on line %u matches "
-                      "all of its packets first; move it above that one",
-                      shadows[i]->loc.line);
-        } else if (lacks_direction(profile, rule, has_pools)) {
-            diag_warn(l->diags, rule->loc,
-                      "this rule can never apply: nothing tells the direction "
-                      "of its packets; add \"gateways\"");
-        }
-        lint_code_points(l->diags, &rule->markings);
+        lint_match(l, "rule", &profile->rules[i], shadows[i]);
+        lint_code_points(l->diags, &profile->rules[i].markings);
     }
     free(shadows);
+}
+
+static void
+lint_boundaries(const struct linter *l)
+{
+    for (size_t i = 0; i < l->profile->n_boundaries; i++) {
+        const struct boundary *b = &l->profile->boundaries[i];
+        const struct boundary *shadow = boundary_find_shadow(l->profile, b);
+
+        lint_match(l, "boundary", &b->match, shadow ? &shadow->match : NULL);
+    }
 }
 
 void
@@ -242,7 +257,11 @@ policy_lint(const struct profile *profile, struct diags *diags)
     struct linter l = {.profile = profile, .diags = diags};
 
     policy_get_classes(profile, &l.classes);
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        l.has_pools |= profile->dnns[i].pools.n != 0;
+    }
     lint_tables(&l);
     lint_dnns(&l);
     lint_rules(&l);
+    lint_boundaries(&l);
 }

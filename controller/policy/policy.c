@@ -122,7 +122,7 @@ add_rule_needs(const struct rule *rule, struct needs *needs)
     needs->traffic |= rule->traffic;
     needs->direction |= !rule_is_symmetric(rule);
     needs->user_l4 |= rule->protocols.n || rule_has_l4_ports(rule);
-    needs->user_ip |= needs->user_l4 || rule_has_ends(rule);
+    needs->user_ip |= needs->user_l4 || rule_has_ends(rule) || rule->dnns.n;
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
         const struct marking *m = rule->markings.at[direction];
 
@@ -147,9 +147,7 @@ policy_get_needs(const struct profile *profile)
             for (size_t j = 0; j < classes.n; j++) {
                 add_class_needs(table, classes.items[j], &needs);
             }
-            if (table != profile->default_table) {
-                needs.dnn = needs.direction = needs.user_ip = true;
-            }
+            needs.user_ip |= table != profile->default_table;
         }
     }
     free(used);
@@ -157,5 +155,13 @@ policy_get_needs(const struct profile *profile)
     for (size_t i = 0; i < profile->n_rules; i++) {
         add_rule_needs(&profile->rules[i], &needs);
     }
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        add_rule_needs(&profile->boundaries[i].match, &needs);
+        needs.user_ip |= profile->boundaries[i].user.given;
+    }
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        needs.dnn |= profile->dnns[i].pools.n != 0;
+    }
+    needs.direction |= needs.dnn;
     return needs;
 }

@@ -70,6 +70,7 @@ rule_covers(struct search *s, const struct rule *a, const struct rule *b)
     return !(b->traffic & ~a->traffic) && !(b->directions & ~a->directions)
            && numbers_cover(s, &a->teids, &b->teids)
            && numbers_cover(s, &a->qfis, &b->qfis)
+           && numbers_cover(s, &a->dnns, &b->dnns)
            && numbers_cover(s, &a->vlans, &b->vlans)
            && numbers_cover(s, &a->protocols, &b->protocols)
            && numbers_cover(s, &a->ue.ports, &b->ue.ports)
@@ -115,6 +116,20 @@ find_shadow(struct search *s, const struct rule *rule, const uint32_t hashes[],
     for (size_t i = 0; i < s->n_broad && s->cost <= BUDGET; i++) {
         if (rule_covers(s, s->broad[i], rule)) {
             return s->broad[i];
+        }
+    }
+    return NULL;
+}
+
+/* Returns an earlier boundary that matches all the packets of 'b', or NULL. */
+const struct boundary *
+boundary_find_shadow(const struct profile *profile, const struct boundary *b)
+{
+    struct search s = {.cost = BUDGET - BUDGET / BOUNDARIES_MAX};
+
+    for (const struct boundary *a = profile->boundaries; a < b; a++) {
+        if (rule_covers(&s, &a->match, &b->match)) {
+            return a;
         }
     }
     return NULL;

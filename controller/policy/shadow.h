@@ -5,9 +5,12 @@
 #ifndef POLICY_SHADOW_H
 #define POLICY_SHADOW_H 1
 
+struct boundary;
 struct profile;
 struct rule;
 
+const struct boundary *boundary_find_shadow(const struct profile *,
+                                            const struct boundary *);
 const struct rule **rules_find_shadows(const struct profile *);
 
 #endif /* policy/shadow.h */

@@ -12,6 +12,7 @@ struct embedded_file {
 };
 
 extern const struct embedded_file embedded_presets[];
+extern const struct embedded_file embedded_priorities[];
 extern const struct embedded_file embedded_schemas[];
 
 #endif /* profile/embedded.h */

@@ -4,8 +4,6 @@
 
 #include "profile/profile.h"
 
-#include <ctype.h>
-
 #include "openvswitch/shash.h"
 #include "profile/suggest.h"
 #include "util.h"
@@ -20,17 +18,6 @@ struct reader {
     struct shash pools;  /* Of "struct dnn"s, by the pool's text. */
 };
 
-static char *
-lower_case(const char *s)
-{
-    char *lower = xstrdup(s);
-
-    for (char *p = lower; *p; p++) {
-        *p = (char) tolower((unsigned char) *p);
-    }
-    return lower;
-}
-
 /* Returns a copy of the name in 'key', after adding it to 'names' for
  * 'object'. */
 static char *
@@ -38,12 +25,8 @@ read_name(struct diags *diags, const struct node *key, const char *what,
           struct shash *names, const void *object)
 {
     char *lower = lower_case(key->text);
-    bool printable = *lower != '\0';
 
-    for (const char *p = lower; *p; p++) {
-        printable = printable && !iscntrl((unsigned char) *p);
-    }
-    if (!printable) {
+    if (!is_printable_name(lower)) {
         diag_error(diags, key->loc, "a %s needs a name on one line", what);
     } else if (!shash_add_once(names, lower, object)) {
         diag_error(diags, key->loc,
@@ -60,6 +43,19 @@ static bool
 is_blank(const struct node *node)
 {
     return !node || (node->type != NODE_SCALAR && !node->n);
+}
+
+static bool
+within_limit(struct diags *diags, const struct node *node, size_t n,
+             size_t limit, const char *what)
+{
+    if (n > limit) {
+        diag_error(
+            diags, node->loc,
+            "there are more than %zu %s, which is the limit; merge some",
+            limit, what);
+    }
+    return node && n <= limit;
 }
 
 static bool
@@ -242,9 +238,14 @@ read_tables(struct reader *r, const struct node *node)
                    "profiles is empty; indent one below it, such as "
                    "\"transport: {preset: ietf}\"");
     }
-    profile->n_tables = read_mapping(r->diags, node, "profiles");
+
+    size_t n = read_mapping(r->diags, node, "profiles");
+    if (!within_limit(r->diags, node, n, NAMES_MAX, "profiles")) {
+        return;
+    }
+    profile->n_tables = n;
     profile->tables = xcalloc(profile->n_tables, sizeof *profile->tables);
-    for (size_t i = 0; node && i < profile->n_tables; i++) {
+    for (size_t i = 0; i < n; i++) {
         const struct node *key = node->items[2 * i];
         struct qos_table *table = &profile->tables[i];
 
@@ -361,8 +362,12 @@ static void
 read_dnns(struct reader *r, const struct node *node)
 {
     struct profile *profile = r->profile;
+    size_t n = read_mapping(r->diags, node, "dnns");
 
-    profile->n_dnns = read_mapping(r->diags, node, "dnns");
+    if (!within_limit(r->diags, node, n, NAMES_MAX, "DNNs")) {
+        return;
+    }
+    profile->n_dnns = n;
     profile->dnns = xcalloc(profile->n_dnns, sizeof *profile->dnns);
     for (size_t i = 0; i < profile->n_dnns; i++) {
         const struct node *key = node->items[2 * i];
@@ -380,17 +385,29 @@ read_rules(struct diags *diags, const struct node *node,
 {
     size_t n = read_list(diags, node, "rules");
 
-    if (n > RULES_MAX) {
-        diag_error(diags, node->items[RULES_MAX]->loc,
-                   "there are more than %d rules, which is the limit; a rule "
-                   "can list many tunnels or addresses",
-                   RULES_MAX);
+    if (!within_limit(diags, node, n, RULES_MAX, "rules")) {
         return;
     }
     profile->n_rules = n;
     profile->rules = xcalloc(n, sizeof *profile->rules);
     for (size_t i = 0; i < n; i++) {
-        read_rule(diags, node->items[i], &profile->rules[i]);
+        read_rule(diags, node->items[i], profile, &profile->rules[i]);
+    }
+}
+
+static void
+read_boundaries(struct diags *diags, const struct node *node,
+                struct profile *profile)
+{
+    size_t n = read_list(diags, node, "boundaries");
+
+    if (!within_limit(diags, node, n, BOUNDARIES_MAX, "boundaries")) {
+        return;
+    }
+    profile->n_boundaries = n;
+    profile->boundaries = xcalloc(n, sizeof *profile->boundaries);
+    for (size_t i = 0; i < n; i++) {
+        read_boundary(diags, node->items[i], profile, &profile->boundaries[i]);
     }
 }
 
@@ -406,6 +423,7 @@ read_root(struct reader *r, const struct node *root)
         KEY_PROFILES,
         KEY_DNNS,
         KEY_RULES,
+        KEY_BOUNDARIES,
         KEY_LEARN,
         N_KEYS,
     };
@@ -418,6 +436,7 @@ read_root(struct reader *r, const struct node *root)
         [KEY_PROFILES] = {.name = "profiles", .required = true},
         [KEY_DNNS] = {.name = "dnns"},
         [KEY_RULES] = {.name = "rules"},
+        [KEY_BOUNDARIES] = {.name = "boundaries"},
         [KEY_LEARN] = {.name = "learn"},
         {0},
     };
@@ -440,11 +459,36 @@ read_root(struct reader *r, const struct node *root)
     read_default_table(r, values[KEY_DEFAULT_PROFILE]);
     read_dnns(r, values[KEY_DNNS]);
     read_rules(diags, values[KEY_RULES], r->profile);
+    read_boundaries(diags, values[KEY_BOUNDARIES], r->profile);
     if (values[KEY_LEARN]) {
         diag_error(diags, values[KEY_LEARN]->loc,
                    "this qosmap does not support learning from signalling; "
                    "remove \"learn\" and give each QFI's 5QI under \"qfi\"");
     }
+}
+
+/* Returns the DNN called 'name'.  If there is none, returns NULL and stores an
+ * error, for the caller to free, in '*error'. */
+const struct dnn *
+profile_find_dnn(const struct profile *profile, const char *name, char **error)
+{
+    struct suggestion s = {.word = name};
+
+    *error = NULL;
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        if (!strcasecmp(profile->dnns[i].name, name)) {
+            return &profile->dnns[i];
+        }
+    }
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        suggestion_offer(&s, profile->dnns[i].name);
+    }
+
+    char *mend = profile->n_dnns ? suggestion_finish(&s)
+                                 : xstrdup("add it under \"dnns\"");
+    *error = xasprintf("the profile has no DNN \"%s\"; %s", name, mend);
+    free(mend);
+    return NULL;
 }
 
 /* Parses the 'size' bytes at 'data' and returns the profile, for
@@ -503,6 +547,10 @@ profile_destroy(struct profile *profile)
     for (size_t i = 0; i < profile->n_rules; i++) {
         rule_destroy(&profile->rules[i]);
     }
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        boundary_destroy(&profile->boundaries[i]);
+    }
+    free(profile->boundaries);
     free(profile->gateways.items);
     free(profile->tables);
     free(profile->dnns);

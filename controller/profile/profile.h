@@ -8,11 +8,13 @@
 #ifndef PROFILE_PROFILE_H
 #define PROFILE_PROFILE_H 1
 
+#include "profile/boundary.h"
 #include "profile/preset.h"
 #include "profile/rule.h"
 
 #define PROFILE_VERSION 1
 #define ARP_MAX 15
+#define NAMES_MAX 4096 /* Of profiles, and of DNNs. */
 
 extern const struct domain arp_domain;
 
@@ -62,9 +64,22 @@ struct profile {
 
     struct rule *rules;
     size_t n_rules;
+
+    struct boundary *boundaries;
+    size_t n_boundaries;
 };
 
 struct profile *profile_parse(const void *data, size_t size, struct diags *);
 void profile_destroy(struct profile *);
+
+const struct dnn *profile_find_dnn(const struct profile *, const char *name,
+                                   char **error);
+
+/* Returns the number of 'dnn', from 1, or 0 if it is NULL. */
+static inline uint32_t
+profile_dnn_number(const struct profile *profile, const struct dnn *dnn)
+{
+    return dnn ? dnn - profile->dnns + 1 : 0;
+}
 
 #endif /* profile/profile.h */

@@ -151,6 +151,30 @@ read_keys(struct diags *diags, const struct node *node, const char *name,
     return diags->n_errors == n_errors && diags->n_errors <= DIAG_MAX;
 }
 
+/* Returns true if 'name' is not empty and fits on one line. */
+bool
+is_printable_name(const char *name)
+{
+    for (const char *p = name; *p; p++) {
+        if (iscntrl((unsigned char) *p)) {
+            return false;
+        }
+    }
+    return *name;
+}
+
+/* Returns a copy, for the caller to free. */
+char *
+lower_case(const char *s)
+{
+    char *lower = xstrdup(s);
+
+    for (char *p = lower; *p; p++) {
+        *p = (char) tolower((unsigned char) *p);
+    }
+    return lower;
+}
+
 /* Parses a number at the start of 's' and returns what follows, or NULL. */
 static const char *
 scan_number(const char *s, uint64_t *value)

@@ -43,6 +43,9 @@ struct domain {
     const struct word *words;
 };
 
+bool is_printable_name(const char *);
+char *lower_case(const char *);
+
 bool parse_number(const char *, uint64_t *);
 bool read_number(struct diags *, const struct node *, const struct domain *,
                  uint32_t *);

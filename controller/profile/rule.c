@@ -8,6 +8,7 @@
 
 #include "flow.h"
 #include "openflow/openflow.h"
+#include "profile/profile.h"
 #include "util.h"
 
 enum {
@@ -18,6 +19,7 @@ enum {
     KEY_PEER,
     KEY_TEID,
     KEY_QFI,
+    KEY_DNN,
     KEY_PROTOCOL,
     KEY_UE_ADDRESS,
     KEY_UE_PORT,
@@ -34,6 +36,7 @@ static const struct key match_keys[] = {
     [KEY_PEER] = {.name = "peer"},
     [KEY_TEID] = {.name = "teid"},
     [KEY_QFI] = {.name = "qfi"},
+    [KEY_DNN] = {.name = "dnn"},
     [KEY_PROTOCOL] = {.name = "protocol"},
     [KEY_UE_ADDRESS] = {.name = "ue-address"},
     [KEY_UE_PORT] = {.name = "ue-port"},
@@ -64,16 +67,14 @@ static const struct word protocol_words[] = {
 static const struct word vlan_words[] = {{"none", VLAN_NONE}, {0}};
 static const struct word qfi_words[] = {{"none", QFI_NONE}, {0}};
 
-static const struct domain traffic_domain = {"kind of traffic", 1, 0,
-                                             traffic_words};
-static const struct domain direction_domain = {"direction", 1, 0,
-                                               direction_words};
-static const struct domain vlan_domain = {"VLAN", 0, VLAN_MAX, vlan_words};
-static const struct domain teid_domain = {"TEID", 0, UINT32_MAX, NULL};
-static const struct domain qfi_domain = {"QFI", 0, GTPU_QFI_MAX, qfi_words};
-static const struct domain protocol_domain = {"protocol", 0, UINT8_MAX,
-                                              protocol_words};
-static const struct domain l4_port_domain = {"port", 0, UINT16_MAX, NULL};
+const struct domain traffic_domain = {"kind of traffic", 1, 0, traffic_words};
+const struct domain direction_domain = {"direction", 1, 0, direction_words};
+const struct domain vlan_domain = {"VLAN", 0, VLAN_MAX, vlan_words};
+const struct domain teid_domain = {"TEID", 0, UINT32_MAX, NULL};
+const struct domain qfi_domain = {"QFI", 0, GTPU_QFI_MAX, qfi_words};
+const struct domain protocol_domain = {"protocol", 0, UINT8_MAX,
+                                       protocol_words};
+const struct domain l4_port_domain = {"port", 0, UINT16_MAX, NULL};
 
 const char *
 traffic_name(enum traffic traffic)
@@ -160,6 +161,31 @@ read_ports(struct diags *diags, const struct node *node, struct svec *ports)
     svec_sort_unique(ports);
 }
 
+static void
+read_dnns(struct diags *diags, const struct node *node,
+          const struct profile *profile, struct ranges *set)
+{
+    size_t n;
+    const struct node *const *items =
+        read_one_or_more(diags, &node, "dnn", &n);
+
+    set->items = n ? xcalloc(n, sizeof *set->items) : NULL;
+    for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
+        const char *name = read_text(diags, items[i], "dnn");
+        char *error = NULL;
+        uint32_t number = profile_dnn_number(
+            profile, name ? profile_find_dnn(profile, name, &error) : NULL);
+
+        if (number) {
+            set->items[set->n++] = (struct range){number, number};
+        } else if (error) {
+            diag_error(diags, items[i]->loc, "%s", error);
+        }
+        free(error);
+    }
+    ranges_normalize(set);
+}
+
 static bool
 have_version_in_common(const struct prefixes *a, const struct prefixes *b)
 {
@@ -179,11 +205,10 @@ static void
 check_match(struct diags *diags, const struct node *const values[],
             const struct rule *rule)
 {
-    unsigned int user = 1U << TRAFFIC_G_PDU | 1U << TRAFFIC_IP;
-
     for (int key = KEY_TEID; key < N_MATCH_KEYS; key++) {
         unsigned int lacking =
-            rule->traffic & (key <= KEY_QFI ? 1U << TRAFFIC_IP : ~user);
+            rule->traffic
+            & (key <= KEY_QFI ? 1U << TRAFFIC_IP : ~TRAFFIC_OF_USERS);
 
         if (values[key] && lacking) {
             diag_error(diags, values[key]->loc,
@@ -208,8 +233,11 @@ check_match(struct diags *diags, const struct node *const values[],
     }
 }
 
-static void
-read_match(struct diags *diags, const struct node *node, struct rule *rule)
+/* Reads the conditions in 'node' into 'rule'.  The profile must have its DNNs.
+ */
+void
+read_rule_match(struct diags *diags, const struct node *node,
+                const struct profile *profile, struct rule *rule)
 {
     const struct node *values[N_MATCH_KEYS];
 
@@ -230,6 +258,7 @@ read_match(struct diags *diags, const struct node *node, struct rule *rule)
     read_prefixes(diags, values[KEY_PEER], "peer", &rule->peers);
     read_ranges(diags, values[KEY_TEID], &teid_domain, &rule->teids);
     read_ranges(diags, values[KEY_QFI], &qfi_domain, &rule->qfis);
+    read_dnns(diags, values[KEY_DNN], profile, &rule->dnns);
     read_ranges(diags, values[KEY_PROTOCOL], &protocol_domain,
                 &rule->protocols);
     read_prefixes(diags, values[KEY_UE_ADDRESS], "ue-address",
@@ -264,7 +293,8 @@ check_markings(struct diags *diags, const struct rule *rule)
 
 /* Reads 'node' into 'rule', which must be all zeros. */
 void
-read_rule(struct diags *diags, const struct node *node, struct rule *rule)
+read_rule(struct diags *diags, const struct node *node,
+          const struct profile *profile, struct rule *rule)
 {
     enum {
         KEY_MATCH = N_MARKING_KEYS,
@@ -279,7 +309,7 @@ read_rule(struct diags *diags, const struct node *node, struct rule *rule)
 
     rule->loc = node->loc;
     read_keys(diags, node, "a rule", keys, values);
-    read_match(diags, values[KEY_MATCH], rule);
+    read_rule_match(diags, values[KEY_MATCH], profile, rule);
     read_markings(diags, values, &rule->markings);
     require_markings(diags, node, &rule->markings);
     check_markings(diags, rule);
@@ -305,6 +335,7 @@ rule_destroy(struct rule *rule)
     free(rule->peers.items);
     free(rule->teids.items);
     free(rule->qfis.items);
+    free(rule->dnns.items);
     free(rule->protocols.items);
     free(rule->ue.addresses.items);
     free(rule->ue.ports.items);

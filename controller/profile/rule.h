@@ -9,6 +9,8 @@
 #include "qosmap/gtpu-key.h"
 #include "svec.h"
 
+struct profile;
+
 #define RULES_MAX 200000
 
 /* The kinds of packet that a rule can name. */
@@ -21,12 +23,18 @@ enum traffic {
     N_TRAFFIC,
 };
 
+/* A 1-bit for each kind that has a user's packet. */
+#define TRAFFIC_OF_USERS (1U << TRAFFIC_G_PDU | 1U << TRAFFIC_IP)
+
 const char *traffic_name(enum traffic);
 
 /* What "none" stands for in a set of QFIs or of VLANs. */
 #define QFI_NONE (GTPU_QFI_MAX + 1)
 #define VLAN_MAX 4095
 #define VLAN_NONE (VLAN_MAX + 1)
+
+extern const struct domain traffic_domain, direction_domain, vlan_domain,
+    teid_domain, qfi_domain, protocol_domain, l4_port_domain;
 
 /* One end of the user's packet. */
 struct rule_end {
@@ -44,6 +52,7 @@ struct rule {
     struct prefixes peers; /* Either outer address. */
     struct ranges teids;
     struct ranges qfis;
+    struct ranges dnns; /* By profile_dnn_number(). */
     struct ranges protocols;
     struct rule_end ue;
     struct rule_end remote;
@@ -51,7 +60,10 @@ struct rule {
     struct markings markings;
 };
 
-void read_rule(struct diags *, const struct node *, struct rule *);
+void read_rule(struct diags *, const struct node *, const struct profile *,
+               struct rule *);
+void read_rule_match(struct diags *, const struct node *,
+                     const struct profile *, struct rule *);
 void rule_destroy(struct rule *);
 
 char *port_normalize(const char *);

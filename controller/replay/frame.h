@@ -7,7 +7,7 @@
 
 #include "dp-packet.h"
 #include "flow.h"
-#include "replay/tally.h"
+#include "policy/evaluate.h"
 
 struct block;
 struct needs;

@@ -6,18 +6,22 @@
 
 #include <errno.h>
 
+#include "bitmap.h"
 #include "dp-packet.h"
+#include "jsonrpc.h"
+#include "openvswitch/ofp-flow.h"
 #include "openvswitch/poll-loop.h"
 #include "profile/embedded.h"
+#include "profile/rule.h"
 #include "replay/sandbox.h"
 #include "socket-util.h"
 #include "stream.h"
 #include "switch/bridge.h"
-#include "switch/install.h"
 #include "timeval.h"
-#include "unaligned.h"
+#include "unixctl.h"
 
 #define TIMEOUT_MSEC 60000
+#define BRIDGE "_private"
 #define QUIET "-voff", "-vconsole:warn"
 
 static char *
@@ -34,9 +38,32 @@ start_database(struct sandbox *sandbox)
     return error ? error : sandbox_start(sandbox, serve, "db.sock");
 }
 
-static char *
-configure(struct sandbox *sandbox, ofp_port_t port)
+/* Returns the number for 'name', which for lack of its own is one that the
+ * program does not use. */
+static ofp_port_t
+choose_number(const struct program *program, const char *name)
 {
+    unsigned long *taken = bitmap_allocate(UINT16_MAX + 1);
+    ofp_port_t port;
+
+    for (size_t i = 0; i < program->ports.n; i++) {
+        if (ofputil_port_from_string(program->ports.names[i], NULL, &port)) {
+            bitmap_set1(taken, ofp_to_u16(port));
+        }
+    }
+    if (!name || port_is_name(name)
+        || !ofputil_port_from_string(name, NULL, &port)) {
+        port = u16_to_ofp(bitmap_scan(taken, false, 1, UINT16_MAX));
+    }
+    bitmap_free(taken);
+    return port;
+}
+
+/* No profile can name the bridge, or a port that has no name of the user's. */
+static char *
+configure(struct sandbox *sandbox, const char *name, ofp_port_t port)
+{
+    const char *p = name && port_is_name(name) ? name : "_port";
     char *number = xasprintf("ofport_request=%u", ofp_to_u16(port));
     /* clang-format off */
     const char *const argv[] = {
@@ -44,10 +71,11 @@ configure(struct sandbox *sandbox, ofp_port_t port)
         "--", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2",
               "other_config:n-handler-threads=1",
               "other_config:n-revalidator-threads=1",
-        "--", "add-br", "br0",
-        "--", "set", "Bridge", "br0", "datapath_type=dummy", "fail_mode=secure",
-        "--", "add-port", "br0", "p0",
-        "--", "set", "Interface", "p0", "type=dummy", "mtu_request=65535",
+        "--", "add-br", BRIDGE,
+        "--", "set", "Bridge", BRIDGE, "datapath_type=dummy",
+              "fail_mode=secure",
+        "--", "add-port", BRIDGE, p,
+        "--", "set", "Interface", p, "type=dummy", "mtu_request=65535",
               "options:pstream=punix:port.sock", number,
         NULL};
     /* clang-format on */
@@ -62,42 +90,42 @@ start_switch(struct sandbox *sandbox)
 {
     /* Nothing here may touch the kernel's switch, devices or routes. */
     static const char *const serve[] = {
-        "ovs-vswitchd",     QUIET,
-        "--unixctl=none",   "--enable-dummy=override",
-        "--disable-system", "--disable-system-route",
-        "unix:db.sock",     NULL};
+        "ovs-vswitchd",       QUIET,
+        "--unixctl=ctl.sock", "--enable-dummy=override",
+        "--disable-system",   "--disable-system-route",
+        "unix:db.sock",       NULL};
 
-    return sandbox_start(sandbox, serve, "br0.mgmt");
+    return sandbox_start(sandbox, serve, BRIDGE ".mgmt");
 }
 
 static char *
-add_hairpin_flow(struct bridge *bridge)
+send_hairpin_flow(struct channel *ch)
 {
-    struct ovs_list requests = OVS_LIST_INITIALIZER(&requests);
     enum ofputil_protocol usable;
     struct ofputil_flow_mod fm;
     char *error = parse_ofp_flow_mod_str(&fm, "priority=0 actions=in_port",
                                          NULL, NULL, OFPFC_ADD, &usable);
 
     if (!error) {
-        bridge_put_flow_mod(bridge, &fm, &requests);
-        error = bridge_commit(bridge, &requests);
-        ofpbuf_list_delete(&requests);
+        channel_send(ch, ofputil_encode_flow_mod(&fm, channel_protocol(ch)));
+        minimatch_destroy(&fm.match);
+        free(fm.ofpacts);
     }
     return error;
 }
 
 static char *
-add_flows(const struct sandbox *sandbox, const struct program *program,
-          const struct ofputil_port_map *ports)
+add_flows(const struct sandbox *sandbox, const struct program *program)
 {
-    char *name = xasprintf("unix:%s/br0.mgmt", sandbox->dir);
+    char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", sandbox->dir);
     struct bridge bridge;
     char *error = bridge_open(&bridge, name);
 
-    error = error ? error : add_hairpin_flow(&bridge);
-    error = error ? error : install_program(&bridge, program, ports);
-    bridge_close(&bridge);
+    bridge.program = program;
+    bridge.needs_all_ports = false;
+    error = error ? error : send_hairpin_flow(&bridge.channel);
+    error = error ? error : bridge_do(&bridge, JOB_APPLY);
+    bridge_destroy(&bridge);
     free(name);
     return error;
 }
@@ -113,18 +141,21 @@ connect_to_port(struct hairpin *h)
     return error ? sandbox_failure(h->sandbox, "has no port") : NULL;
 }
 
-/* Starts the switch with 'program', whose port names are in 'ports', and with
- * frames arriving on 'port'.  Call hairpin_stop() even after an error. */
+/* Starts the switch with 'program'.  Frames arrive on
+ * 'port', from port_normalize(), or if that is NULL, on one that the program
+ * does not name.  Call hairpin_stop() even after an error. */
 char *
 hairpin_start(struct hairpin *h, const struct program *program,
-              const struct ofputil_port_map *ports, ofp_port_t port)
+              const char *port)
 {
+    h->port = choose_number(program, port);
+
     char *error = sandbox_create(&h->sandbox);
 
     error = error ? error : start_database(h->sandbox);
-    error = error ? error : configure(h->sandbox, port);
+    error = error ? error : configure(h->sandbox, port, h->port);
     error = error ? error : start_switch(h->sandbox);
-    error = error ? error : add_flows(h->sandbox, program, ports);
+    error = error ? error : add_flows(h->sandbox, program);
     return error ? error : connect_to_port(h);
 }
 
@@ -192,4 +223,32 @@ hairpin_recv(struct hairpin *h, struct dp_packet *packet)
     return error ? error
                  : transfer(h, STREAM_RECV, dp_packet_data(packet),
                             dp_packet_size(packet));
+}
+
+/* Stores in '*trace', for the caller to free, the flows that 'packet' hits. */
+char *
+hairpin_trace(struct hairpin *h, const struct dp_packet *packet, char **trace)
+{
+    char *path = xasprintf("%s/ctl.sock", h->sandbox->dir);
+    char *in_port = xasprintf("in_port=%u", ofp_to_u16(h->port));
+    struct ds hex = DS_EMPTY_INITIALIZER;
+    struct jsonrpc *client;
+    char *refusal = NULL;
+
+    for (size_t i = 0; i < dp_packet_size(packet); i++) {
+        ds_put_format(&hex, "%02x", ((uint8_t *) dp_packet_data(packet))[i]);
+    }
+
+    char *argv[] = {BRIDGE, in_port, ds_cstr(&hex)};
+    *trace = NULL;
+    if (!unixctl_client_create(path, &client)) {
+        unixctl_client_transact(client, "ofproto/trace", ARRAY_SIZE(argv),
+                                argv, trace, &refusal);
+        jsonrpc_close(client);
+    }
+    free(refusal);
+    ds_destroy(&hex);
+    free(in_port);
+    free(path);
+    return *trace ? NULL : sandbox_failure(h->sandbox, "gives no trace");
 }

@@ -5,7 +5,7 @@
  * Its one port is a "dummy", backed by a Unix socket, so it needs no
  * privileges.  Behind the port is the same userspace datapath, with the same
  * caches, that forwards live traffic.  It takes frames one at a time, so they
- * return in order.
+ * return in order, unless a meter drops one.
  *
  * The functions that can fail return NULL, or an error that the caller must
  * free. */
@@ -17,7 +17,6 @@
 #include "openvswitch/types.h"
 
 struct dp_packet;
-struct ofputil_port_map;
 struct program;
 
 /* The switch drops what does not fit its queue of 100 frames. */
@@ -27,16 +26,18 @@ struct program;
 struct hairpin {
     struct sandbox *sandbox;
     struct stream *stream;
+    ofp_port_t port;
 };
 
 char *hairpin_start(struct hairpin *, const struct program *,
-                    const struct ofputil_port_map *,
-                    ofp_port_t port) OVS_WARN_UNUSED_RESULT;
+                    const char *port) OVS_WARN_UNUSED_RESULT;
 void hairpin_stop(struct hairpin *);
 
 char *hairpin_send(struct hairpin *,
                    struct dp_packet *) OVS_WARN_UNUSED_RESULT;
 char *hairpin_recv(struct hairpin *,
                    struct dp_packet *) OVS_WARN_UNUSED_RESULT;
+char *hairpin_trace(struct hairpin *, const struct dp_packet *,
+                    char **trace) OVS_WARN_UNUSED_RESULT;
 
 #endif /* replay/hairpin.h */

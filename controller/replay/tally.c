@@ -17,24 +17,6 @@ struct row {
     uint64_t n_packets;
 };
 
-static const struct {
-    const char *name;
-    const char *meaning;
-} skips[N_SKIPS] = {
-    [SKIP_NOT_IP] = {"not-ip", "neither IPv4 nor IPv6"},
-    [SKIP_BAD_IP_HEADER] = {"bad-ip-header", "the IP lengths are wrong"},
-    [SKIP_SNAPPED] = {"snapped", "a header that counts was not captured"},
-    [SKIP_TOO_LONG] = {"too-long", "more than 65535 bytes as a frame"},
-    [SKIP_LATER_FRAGMENT] = {"later-fragment", "has no UDP or GTP-U header"},
-    [SKIP_NOT_GTPU] = {"not-gtpu", "other IP, which no rule marks"},
-    [SKIP_BAD_GTPU_HEADER] = {"bad-gtpu-header",
-                              "to port 2152 but not GTP-U version 1"},
-    [SKIP_BAD_GTPU_EXTENSION] = {"bad-gtpu-extension",
-                                 "broken extension headers"},
-    [SKIP_NOT_G_PDU] = {"not-g-pdu", "other GTP-U, which no rule marks"},
-    [SKIP_NO_INNER_IP] = {"no-inner-ip", "no inner header to mark or copy"},
-};
-
 void
 tally_init(struct tally *tally)
 {
@@ -114,7 +96,7 @@ dscp_to_text(uint8_t dscp)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
 
-    if (dscp == TALLY_NO_HEADER) {
+    if (dscp == NO_HEADER) {
         return xstrdup("-");
     }
     dscp_mark_format((struct dscp_mark){DSCP_SET, dscp}, OUTER, &s);
@@ -185,9 +167,9 @@ tally_format(const struct tally *tally, struct ds *s)
 
         if (n) {
             table_add_row(&table);
-            table_add_cell(&table)->text = xstrdup(skips[skip].name);
+            table_add_cell(&table)->text = xstrdup(skip_name(skip));
             table_add_cell(&table)->text = xasprintf("%" PRIu64, n);
-            table_add_cell(&table)->text = xstrdup(skips[skip].meaning);
+            table_add_cell(&table)->text = xstrdup(skip_meaning(skip));
             n_skipped += n;
         }
     }
@@ -218,7 +200,7 @@ row_to_json(const struct row *row)
                     key->qi ? json_integer_create(key->qi)
                             : json_null_create());
     for (int header = 0; header < N_HEADERS; header++) {
-        bool present = key->dscp[header].before != TALLY_NO_HEADER;
+        bool present = key->dscp[header].before != NO_HEADER;
         struct json *dscp =
             present ? json_object_create() : json_null_create();
 
@@ -244,7 +226,7 @@ tally_to_json(const struct tally *tally)
         json_array_add(classes, row_to_json(&rows[i]));
     }
     for (int skip = SKIP_NONE + 1; skip < N_SKIPS; skip++) {
-        put_count(skipped, skips[skip].name, tally->n_skipped[skip]);
+        put_count(skipped, skip_name(skip), tally->n_skipped[skip]);
     }
     put_count(json, "packets", tally->n_packets);
     put_count(json, "changed", tally->n_changed);

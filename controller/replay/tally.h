@@ -9,26 +9,9 @@
 #include <stdint.h>
 
 #include "openvswitch/hmap.h"
-#include "profile/marking.h"
+#include "policy/evaluate.h"
 
 struct ds;
-
-enum skip {
-    SKIP_NONE,
-    SKIP_NOT_IP,
-    SKIP_BAD_IP_HEADER,
-    SKIP_SNAPPED,
-    SKIP_TOO_LONG,
-    SKIP_LATER_FRAGMENT,
-    SKIP_NOT_GTPU,
-    SKIP_BAD_GTPU_HEADER,
-    SKIP_BAD_GTPU_EXTENSION,
-    SKIP_NOT_G_PDU,
-    SKIP_NO_INNER_IP,
-    N_SKIPS,
-};
-
-#define TALLY_NO_HEADER UINT8_MAX
 
 /* Rows sort by these, in this order. */
 struct tally_key {
@@ -38,7 +21,7 @@ struct tally_key {
     struct {
         uint8_t before;
         uint8_t after;
-    } dscp[N_HEADERS]; /* TALLY_NO_HEADER if there is none. */
+    } dscp[N_HEADERS]; /* NO_HEADER if there is none. */
 };
 
 struct tally {

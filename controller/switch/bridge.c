@@ -4,178 +4,252 @@
 
 #include "switch/bridge.h"
 
-#include <errno.h>
-
-#include "dirs.h"
-#include "openvswitch/ofp-errors.h"
-#include "openvswitch/ofp-msgs.h"
+#include "openvswitch/ofp-bundle.h"
 #include "openvswitch/ofpbuf.h"
-#include "openvswitch/vconn.h"
-#include "socket-util.h"
+#include "openvswitch/poll-loop.h"
+#include "switch/probe.h"
 #include "util.h"
 
-#define VERSIONS \
-    (1U << OFP13_VERSION | 1U << OFP14_VERSION | 1U << OFP15_VERSION)
+#define NEEDS_EXTENSION                                            \
+    "it must run qosmap's ovs-vswitchd, and the bridge must have " \
+    "datapath_type=netdev"
 
-static char *
-failure(const struct bridge *bridge, int error)
+/* Leaves the channel for the caller to open. */
+void
+bridge_init(struct bridge *b)
 {
-    return xasprintf("%s: lost the connection to the switch (%s)",
-                     bridge->name, ovs_retval_to_string(error));
-}
-
-static const char *
-suggest_mend(int error)
-{
-    switch (error) {
-    case ENOENT:
-    case ECONNREFUSED:
-        return "; is ovs-vswitchd running, and does it have this bridge?";
-    case EACCES:
-        return "; run qosmap as the switch's user or as root";
-    case EPROTO:
-    case EPIPE:
-    case ECONNRESET:
-        return "; the bridge's \"protocols\" must allow OpenFlow13 or later";
-    default:
-        return "";
-    }
-}
-
-/* Connects to 'name': a local bridge, or a connection method as in
- * "tcp:HOST:PORT".  Call bridge_close() even after an error. */
-char *
-bridge_open(struct bridge *bridge, const char *name)
-{
-    /* Unlike a controller, the management socket disturbs no flow. */
-    char *target = vconn_verify_name(name)
-                       ? xasprintf("unix:%s/%s.mgmt", ovs_rundir(), name)
-                       : xstrdup(name);
-    char *message = NULL;
-
-    *bridge = (struct bridge){.name = xstrdup(name)};
-
-    int error =
-        vconn_open_block(target, VERSIONS, DSCP_DEFAULT, -1, &bridge->vconn);
-    if (error) {
-        message = xasprintf("cannot connect to %s (%s)%s", target,
-                            ovs_retval_to_string(error), suggest_mend(error));
-    } else {
-        bridge->protocol = ofputil_protocol_from_ofp_version(
-            vconn_get_version(bridge->vconn));
-    }
-    free(target);
-    return message;
+    memset(b, 0, sizeof *b);
+    snapshot_init(&b->snapshot);
 }
 
 void
-bridge_close(struct bridge *bridge)
+bridge_destroy(struct bridge *b)
 {
-    vconn_close(bridge->vconn);
-    free(bridge->name);
+    channel_close(&b->channel);
+    plan_clear(&b->plan);
+    snapshot_destroy(&b->snapshot);
+    free(b->error);
 }
 
-/* Adds the bridge's ports to 'ports'. */
-char *
-bridge_get_ports(struct bridge *bridge, struct ofputil_port_map *ports)
+/* Takes 'error'.  The job's first one is its result. */
+static void
+set_error(struct bridge *b, char *error)
 {
-    enum ofp_version version = vconn_get_version(bridge->vconn);
-    struct ofpbuf *request =
-        ofputil_encode_port_desc_stats_request(version, OFPP_ANY);
-    struct ovs_list requests;
-    struct ovs_list replies;
-    struct ofpbuf *reply;
-
-    ovs_list_init(&requests);
-    ovs_list_push_back(&requests, &request->list_node);
-
-    int error = vconn_transact_multipart(bridge->vconn, &requests, &replies);
-    if (error) {
-        return failure(bridge, error);
+    if (b->error) {
+        free(error);
+    } else {
+        b->error = error;
     }
-    LIST_FOR_EACH (reply, list_node, &replies) {
-        struct ofputil_phy_port port;
-        enum ofptype type;
+}
 
-        if (!ofptype_pull(&type, reply)
-            && type == OFPTYPE_PORT_DESC_STATS_REPLY) {
-            while (!ofputil_pull_phy_port(version, reply, &port)) {
-                ofputil_port_map_put(ports, port.port_no, port.name);
-            }
+static void
+finish(struct bridge *b)
+{
+    b->job = JOB_NONE;
+}
+
+static void
+note_refusal(struct bridge *b)
+{
+    enum ofperr error = b->channel.error;
+    bool lacks_extension = error == OFPERR_OFPBMC_BAD_FIELD
+                           || error == OFPERR_OFPBAC_BAD_VENDOR
+                           || error == OFPERR_OFPBAC_BAD_VENDOR_TYPE;
+
+    set_error(b, xasprintf("the switch refused the change (%s)%s",
+                           ofperr_to_string(error),
+                           lacks_extension ? "; " NEEDS_EXTENSION : ""));
+}
+
+static void take_step(struct bridge *);
+
+static void
+after_step(struct bridge *b)
+{
+    if (b->channel.error) {
+        note_refusal(b);
+    }
+
+    if (!b->error || b->step > STEP_UNCLAIM) {
+        b->step++;
+    } else if (b->step < STEP_FLOWS
+               || (b->step == STEP_FLOWS && b->features.bundles)) {
+        b->step = STEP_UNDO_METERS;
+        b->last_step = STEP_UNDO_CLAIMS;
+    } else {
+        /* Some of the new flows are in, and may be using the new meters. */
+        b->step = N_STEPS;
+    }
+    take_step(b);
+}
+
+/* The switch commits a bundle even if it refused some of it. */
+static void
+end_bundle(struct bridge *b)
+{
+    if (b->channel.error) {
+        note_refusal(b);
+    }
+    send_bundle_control(&b->channel, b->error ? OFPBCT_DISCARD_REQUEST
+                                              : OFPBCT_COMMIT_REQUEST);
+    channel_end_batch(&b->channel);
+    b->next = after_step;
+}
+
+static struct ofpbuf *
+wrap_in_bundle(struct ofpbuf *msg, enum ofp_version version)
+{
+    struct ofputil_bundle_add_msg add = {.flags = BUNDLE_FLAGS,
+                                         .msg = msg->data};
+    struct ofpbuf *wrapped = ofputil_encode_bundle_add(version, &add);
+
+    ofpbuf_delete(msg);
+    return wrapped;
+}
+
+static void
+take_step(struct bridge *b)
+{
+    while (b->step <= b->last_step && !b->plan.steps[b->step].n) {
+        b->step++;
+    }
+    if (b->step > b->last_step) {
+        finish(b);
+        return;
+    }
+
+    const struct changes *changes = &b->plan.steps[b->step];
+    bool bundle = b->step == STEP_FLOWS && b->features.bundles;
+    if (bundle) {
+        send_bundle_control(&b->channel, OFPBCT_OPEN_REQUEST);
+    }
+    for (size_t i = 0; i < changes->n; i++) {
+        struct ofpbuf *msg = plan_encode(&b->plan, &changes->items[i]);
+
+        channel_send(&b->channel,
+                     bundle ? wrap_in_bundle(msg, channel_version(&b->channel))
+                            : msg);
+    }
+    channel_end_batch(&b->channel);
+    b->next = bundle ? end_bundle : after_step;
+}
+
+static char *
+check_support(const struct bridge *b)
+{
+    const char *port = desired_missing_port(b->program, &b->snapshot);
+
+    if (!b->features.ovs_ext) {
+        return xstrdup("the switch cannot match GTP-U; " NEEDS_EXTENSION);
+    }
+    if (b->program->n_meters && !b->features.meters) {
+        return xstrdup("the switch has no meters, which \"rate-limit\" needs");
+    }
+    return port && b->needs_all_ports
+               ? xasprintf("the bridge has no port \"%s\"", port)
+               : NULL;
+}
+
+static void
+after_snapshot(struct bridge *b)
+{
+    if (b->channel.error || b->snapshot.garbled) {
+        set_error(b, xasprintf("cannot read what the switch has (%s)",
+                               b->channel.error
+                                   ? ofperr_to_string(b->channel.error)
+                                   : "a reply is not understood"));
+    } else if (b->job != JOB_COUNT) {
+        set_error(b, b->program ? check_support(b) : NULL);
+        if (!b->error) {
+            set_error(b, plan_make(&b->plan, b->program, &b->snapshot,
+                                   channel_version(&b->channel)));
         }
     }
-    ofpbuf_list_delete(&replies);
-    return NULL;
+
+    if (b->error || b->job != JOB_APPLY) {
+        finish(b);
+    } else {
+        b->step = STEP_CLAIM;
+        b->last_step = STEP_UNCLAIM;
+        take_step(b);
+    }
 }
 
-/* Stores all of the bridge's flows in 'dump'.  Call flow_dump_destroy() even
- * after an error. */
-char *
-bridge_get_flows(struct bridge *bridge, struct flow_dump *dump)
+static void
+take_snapshot(struct bridge *b)
 {
-    struct ofputil_flow_stats_request request = {
-        .out_port = OFPP_ANY, .out_group = OFPG_ANY, .table_id = OFPTT_ALL};
+    if (!b->features.known && probe_step(b)) {
+        b->next = take_snapshot;
+    } else {
+        snapshot_request(&b->snapshot, &b->channel, b->job != JOB_COUNT,
+                         b->features.meters);
+        b->next = after_snapshot;
+    }
+}
 
-    *dump = (struct flow_dump){NULL, 0};
-    match_init_catchall(&request.match);
+/* The bridge must be connected, and have no job. */
+void
+bridge_start(struct bridge *b, enum job job)
+{
+    free(b->error);
+    b->error = NULL;
+    b->job = job;
+    plan_clear(&b->plan);
+    take_snapshot(b);
+}
 
-    int error = vconn_dump_flows(bridge->vconn, &request, bridge->protocol,
-                                 &dump->flows, &dump->n);
-    return error ? failure(bridge, error) : NULL;
+/* Returns true if the connection was made or lost.  That fails any job. */
+bool
+bridge_run(struct bridge *b)
+{
+    const struct layout *layout = b->program ? &b->program->layout : NULL;
+    enum ofptype type;
+
+    if (channel_run(&b->channel)) {
+        b->features = (struct features){.known = false};
+        b->n_probed = 0;
+        if (b->job) {
+            set_error(b, xstrdup("lost the connection to the switch"));
+            finish(b);
+        }
+        return true;
+    }
+
+    for (struct ofpbuf *msg; (msg = channel_recv(&b->channel, &type));) {
+        probe_absorb(b, type, msg);
+        snapshot_absorb(&b->snapshot, layout, type, msg);
+        ofpbuf_delete(msg);
+    }
+    if (b->job && !b->channel.busy) {
+        b->next(b);
+    }
+    return false;
 }
 
 void
-flow_dump_destroy(struct flow_dump *dump)
+bridge_wait(struct bridge *b)
 {
-    for (size_t i = 0; i < dump->n; i++) {
-        free(CONST_CAST(struct ofpact *, dump->flows[i].ofpacts));
-    }
-    free(dump->flows);
+    channel_wait(&b->channel);
 }
 
-/* Appends 'fm' to 'requests', and frees its match and actions. */
-void
-bridge_put_flow_mod(const struct bridge *bridge, struct ofputil_flow_mod *fm,
-                    struct ovs_list *requests)
-{
-    struct ofpbuf *request = ofputil_encode_flow_mod(fm, bridge->protocol);
-
-    ofpbuf_trim(request);
-    ovs_list_push_back(requests, &request->list_node);
-    minimatch_destroy(&fm->match);
-    free(fm->ofpacts);
-}
-
-static char *
-refusal(const struct bridge *bridge, const struct ofpbuf *reply)
-{
-    enum ofperr error = ofperr_decode_msg(reply->data, NULL);
-    const char *mend = "";
-
-    if (error == OFPERR_OFPBMC_BAD_FIELD || error == OFPERR_OFPBAC_BAD_VENDOR
-        || error == OFPERR_OFPBAC_BAD_VENDOR_TYPE) {
-        mend = "; it must run qosmap's ovs-vswitchd, and the bridge must have "
-               "datapath_type=netdev";
-    }
-    return xasprintf("%s: the switch refused the change (%s) and is as it "
-                     "was%s",
-                     bridge->name, ofperr_to_string(error), mend);
-}
-
-/* Has the bridge carry out all of 'requests' at one instant, or none. */
+/* Initializes 'b' and connects it, once.  Returns NULL, or an error that the
+ * caller must free.  Call bridge_destroy() either way. */
 char *
-bridge_commit(struct bridge *bridge, struct ovs_list *requests)
+bridge_open(struct bridge *b, const char *name)
 {
-    struct ovs_list refusals;
-    char *message = NULL;
+    bridge_init(b);
+    b->needs_all_ports = true;
+    return channel_open(&b->channel, name);
+}
 
-    int error = vconn_bundle_transact(bridge->vconn, requests,
-                                      OFPBF_ATOMIC | OFPBF_ORDERED, &refusals);
-    if (!ovs_list_is_empty(&refusals)) {
-        message = refusal(bridge, ofpbuf_from_list(ovs_list_front(&refusals)));
-    } else if (error) {
-        message = failure(bridge, error);
+/* Does 'job'.  Returns NULL, or an error that the caller must free. */
+char *
+bridge_do(struct bridge *b, enum job job)
+{
+    bridge_start(b, job);
+    for (bridge_run(b); b->job; bridge_run(b)) {
+        bridge_wait(b);
+        poll_block();
     }
-    ofpbuf_list_delete(&refusals);
-    return message;
+    return b->error ? xasprintf("%s: %s", b->channel.name, b->error) : NULL;
 }

@@ -1,41 +1,65 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* An OpenFlow connection to one bridge.  Every call waits for the switch.
+/* Jobs on one bridge, one at a time.
  *
- * The functions that can fail return NULL, or an error that the caller must
- * free. */
+ * A job is a series of batches on the channel.  A daemon calls bridge_run()
+ * and bridge_wait() in its loop; a command calls bridge_do(), which does that.
+ */
 
 #ifndef SWITCH_BRIDGE_H
 #define SWITCH_BRIDGE_H 1
 
-#include "openvswitch/compiler.h"
-#include "openvswitch/ofp-flow.h"
-#include "openvswitch/ofp-port.h"
+#include "switch/plan.h"
+
+enum job {
+    JOB_NONE,
+    JOB_COUNT, /* Takes a snapshot that is not whole. */
+    JOB_PLAN,  /* Takes a whole one, and makes a plan. */
+    JOB_APPLY, /* Also carries out the plan. */
+};
+
+/* What a switch supports, as far as this connection has found. */
+struct features {
+    bool known;
+    bool ovs_ext;
+    bool meters;
+    bool bundles;
+    bool monitor;
+};
 
 struct bridge {
-    char *name;
-    struct vconn *vconn;
-    enum ofputil_protocol protocol;
+    struct channel channel;
+    struct features features;
+
+    /* What to plan for, or NULL for removal.  It may change at any time. */
+    const struct program *program;
+    bool needs_all_ports; /* If not, flows on a missing port are left out. */
+
+    /* With 'watch', 'disturbed' is set when others change our flows. */
+    bool watch;
+    bool disturbed;
+
+    /* The job, and once that is JOB_NONE, the results of the last. */
+    enum job job;
+    char *error;
+    struct snapshot snapshot;
+    struct plan plan;
+
+    /* Private. */
+    void (*next)(struct bridge *); /* For when the batch is answered. */
+    enum step step;
+    enum step last_step;
+    size_t n_probed;
 };
 
-/* A copy of flows on a bridge. */
-struct flow_dump {
-    struct ofputil_flow_stats *flows;
-    size_t n;
-};
+void bridge_init(struct bridge *);
+void bridge_destroy(struct bridge *);
+
+void bridge_start(struct bridge *, enum job);
+bool bridge_run(struct bridge *);
+void bridge_wait(struct bridge *);
 
 char *bridge_open(struct bridge *, const char *name) OVS_WARN_UNUSED_RESULT;
-void bridge_close(struct bridge *);
-
-char *bridge_get_ports(struct bridge *,
-                       struct ofputil_port_map *) OVS_WARN_UNUSED_RESULT;
-char *bridge_get_flows(struct bridge *,
-                       struct flow_dump *) OVS_WARN_UNUSED_RESULT;
-void flow_dump_destroy(struct flow_dump *);
-
-void bridge_put_flow_mod(const struct bridge *, struct ofputil_flow_mod *,
-                         struct ovs_list *requests);
-char *bridge_commit(struct bridge *,
-                    struct ovs_list *requests) OVS_WARN_UNUSED_RESULT;
+char *bridge_do(struct bridge *, enum job) OVS_WARN_UNUSED_RESULT;
 
 #endif /* switch/bridge.h */

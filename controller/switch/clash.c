@@ -7,99 +7,105 @@
 #include "compile/program.h"
 #include "flow.h"
 #include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofp-flow.h"
 #include "util.h"
 
-bool
-flow_is_ours(const struct ofputil_flow_stats *flow)
+static void
+start_error(struct ds *s, int table, int priority, const struct match *match)
 {
-    return (ntohll(flow->cookie) & PROGRAM_COOKIE_MASK) == PROGRAM_COOKIE;
+    ds_put_format(s, "the bridge's flow \"table=%d,", table);
+    match_format(match, NULL, s, priority);
+    ds_chomp(s, ',');
+    ds_put_cstr(s, "\" ");
 }
 
-static char *OVS_PRINTF_FORMAT(2, 3)
-    clash(const struct ofputil_flow_stats *flow, const char *format, ...)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-    va_list args;
-
-    ds_put_format(&s, "the bridge's flow \"table=%d,", flow->table_id);
-    match_format(&flow->match, NULL, &s, flow->priority);
-    ds_chomp(&s, ',');
-    ds_put_cstr(&s, "\" ");
-    va_start(args, format);
-    ds_put_format_valist(&s, format, args);
-    va_end(args);
-    return ds_steal_cstr(&s);
-}
-
-char *
-clash_check_layout(const struct flow_dump *dump, const struct layout *layout)
+/* Takes note of 'flow', which is not ours. */
+void
+clashes_add_flow(struct clashes *c, const struct layout *layout,
+                 const struct ofputil_flow_stats *flow)
 {
     unsigned int first = layout->first_table;
     unsigned int last = first + PROGRAM_N_TABLES - 1;
+    bool in_tables = flow->table_id >= first && flow->table_id <= last;
+    uint32_t guard_mask = flow->match.wc.masks.regs[layout->guard_reg];
 
-    for (size_t i = 0; i < dump->n; i++) {
-        const struct ofputil_flow_stats *flow = &dump->flows[i];
-        uint32_t guard_mask = flow->match.wc.masks.regs[layout->guard_reg];
+    if (!c->error && (in_tables || guard_mask & (1U << layout->guard_bit))) {
+        struct ds s = DS_EMPTY_INITIALIZER;
 
-        if (flow_is_ours(flow)) {
-            continue;
+        start_error(&s, flow->table_id, flow->priority, &flow->match);
+        if (in_tables) {
+            ds_put_format(
+                &s,
+                "is in qosmap's tables, %u to %u; choose others with "
+                "--first-table",
+                first, last);
+        } else {
+            ds_put_format(&s,
+                          "matches on qosmap's reg%u[%u]; choose another bit "
+                          "with --guard-bit",
+                          layout->guard_reg, layout->guard_bit);
         }
-        if (flow->table_id >= first && flow->table_id <= last) {
-            return clash(flow,
-                         "is in qosmap's tables, %u to %u; choose others with "
-                         "--first-table",
-                         first, last);
-        }
-        if (guard_mask & (1U << layout->guard_bit)) {
-            return clash(flow,
-                         "matches on qosmap's reg%u[%u]; choose another bit "
-                         "with --guard-bit",
-                         layout->guard_reg, layout->guard_bit);
-        }
+        c->error = ds_steal_cstr(&s);
     }
-    return NULL;
+
+    if (!flow->table_id && flow->priority == PROGRAM_HOOK_PRIORITY) {
+        if (c->n_rivals == c->allocated) {
+            c->rivals =
+                x2nrealloc(c->rivals, &c->allocated, sizeof *c->rivals);
+        }
+        minimatch_init(&c->rivals[c->n_rivals++], &flow->match);
+    }
 }
 
+/* Returns true if some packet matches both 'hook' and 'other'. */
 static bool
-matches_overlap(const struct match *a, const struct match *b)
+hook_overlaps(const struct match *hook, const struct match *other)
 {
     struct flow_wildcards common;
+    struct match match = *hook;
 
-    flow_wildcards_and(&common, &a->wc, &b->wc);
-    return flow_equal_except(&a->flow, &b->flow, &common);
-}
-
-/* Returns true if some packet matches both 'other' and 'hook'. */
-static bool
-hook_overlaps(const struct minimatch *hook, const struct match *other)
-{
-    struct match match;
-
-    minimatch_expand(hook, &match);
-    if (match.wc.masks.dl_type) {
-        return matches_overlap(&match, other);
+    /* The GTP-U fields imply UDP without saying so. */
+    if (!hook->wc.masks.dl_type) {
+        match_set_nw_proto(&match, IPPROTO_UDP);
     }
-
-    /* The GTP-U fields imply these without saying so. */
-    match_set_nw_proto(&match, IPPROTO_UDP);
-    return matches_overlap(&match, other)
+    flow_wildcards_and(&common, &match.wc, &other->wc);
+    return flow_equal_except(&match.flow, &other->flow, &common)
            && (!other->wc.masks.dl_type || is_ip_any(&other->flow));
 }
 
-/* OpenFlow does not say which of two flows with one priority wins. */
+/* Returns NULL, or an error that the caller must free.  OpenFlow does not say
+ * which of two flows with one priority wins. */
 char *
-clash_check_hook(const struct flow_dump *dump, const struct minimatch *hook)
+clashes_check_hook(const struct clashes *c, const struct match *hook)
 {
-    for (size_t i = 0; i < dump->n; i++) {
-        const struct ofputil_flow_stats *flow = &dump->flows[i];
+    /* Later fragments are only counted, and a rival may have them. */
+    bool marks = !(hook->flow.nw_frag & FLOW_NW_FRAG_LATER);
 
-        if (!flow->table_id && flow->priority == PROGRAM_HOOK_PRIORITY
-            && !flow_is_ours(flow) && hook_overlaps(hook, &flow->match)) {
-            return clash(flow,
-                         "could take packets before qosmap sees them; give it "
-                         "a priority below %d",
-                         PROGRAM_HOOK_PRIORITY);
+    for (size_t i = 0; marks && i < c->n_rivals; i++) {
+        struct match rival;
+
+        minimatch_expand(&c->rivals[i], &rival);
+        if (hook_overlaps(hook, &rival)) {
+            struct ds s = DS_EMPTY_INITIALIZER;
+
+            start_error(&s, 0, PROGRAM_HOOK_PRIORITY, &rival);
+            ds_put_format(
+                &s,
+                "could take packets before qosmap sees them; give it "
+                "a priority below %d",
+                PROGRAM_HOOK_PRIORITY);
+            return ds_steal_cstr(&s);
         }
     }
     return NULL;
+}
+
+void
+clashes_destroy(struct clashes *c)
+{
+    for (size_t i = 0; i < c->n_rivals; i++) {
+        minimatch_destroy(&c->rivals[i]);
+    }
+    free(c->rivals);
+    free(c->error);
 }

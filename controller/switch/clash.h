@@ -1,21 +1,31 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* Finds the flows of others that a program would disturb or be disturbed by.
- *
- * The checks return NULL, or an error that the caller must free. */
+ */
 
 #ifndef SWITCH_CLASH_H
 #define SWITCH_CLASH_H 1
 
-#include "switch/bridge.h"
+#include "openvswitch/compiler.h"
+#include "openvswitch/match.h"
 
 struct layout;
+struct ofputil_flow_stats;
 
-bool flow_is_ours(const struct ofputil_flow_stats *);
+/* All zeros to begin with. */
+struct clashes {
+    char *error; /* The first clash with the layout. */
 
-char *clash_check_layout(const struct flow_dump *,
-                         const struct layout *) OVS_WARN_UNUSED_RESULT;
-char *clash_check_hook(const struct flow_dump *,
-                       const struct minimatch *hook) OVS_WARN_UNUSED_RESULT;
+    /* The flows that have the table and the priority of our hooks. */
+    struct minimatch *rivals;
+    size_t n_rivals;
+    size_t allocated;
+};
+
+void clashes_add_flow(struct clashes *, const struct layout *,
+                      const struct ofputil_flow_stats *);
+char *clashes_check_hook(const struct clashes *,
+                         const struct match *hook) OVS_WARN_UNUSED_RESULT;
+void clashes_destroy(struct clashes *);
 
 #endif /* switch/clash.h */

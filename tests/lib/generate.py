@@ -56,7 +56,7 @@ def _markings(rng: Random, tunnelled: bool = True) -> dict:
     return markings
 
 
-def _match(rng: Random, kinds: list) -> dict:
+def _match(rng: Random, kinds: list, dnns: list, most: int) -> dict:
     match = {"port": _some(rng, [1, "p3", 7]),
              "vlan": _numbers(rng, VLANS) + ["none"] * rng.randint(0, 1),
              "peer": _some(rng, NODE_NETS + ["0.0.0.0/0"])}
@@ -65,11 +65,13 @@ def _match(rng: Random, kinds: list) -> dict:
         match["qfi"] = _numbers(rng, QFIS) + ["none"] * rng.randint(0, 1)
     if set(kinds) <= {"g-pdu", "ip"}:
         match["protocol"] = _numbers(rng, PROTOCOLS)
+        if dnns:
+            match["dnn"] = [rng.choice(dnns)]
         for end in "ue", "remote":
             match[f"{end}-address"] = _some(rng, USER_NETS)
             match[f"{end}-port"] = _numbers(rng, PORTS)
 
-    match = dict(rng.sample(list(match.items()), rng.randint(1, 3)))
+    match = dict(rng.sample(list(match.items()), rng.randint(1, most)))
     if "protocol" in match and any(k.endswith("-port") for k in match):
         match["protocol"].append(p.UDP)
     if "ue-address" in match and "remote-address" in match:
@@ -77,18 +79,46 @@ def _match(rng: Random, kinds: list) -> dict:
     return match
 
 
-def _rule(rng: Random) -> dict:
+def _rule(rng: Random, dnns: list) -> dict:
     kinds = ["g-pdu"]
     if rng.random() < 0.35:
         kinds = _some(rng, ["g-pdu", "ip", "ip", "echo", "end-marker",
                             "error-indication"])
     rule = _markings(rng, kinds == ["g-pdu"])
-    match = _match(rng, kinds)
+    match = _match(rng, kinds, dnns, 3)
     if kinds != ["g-pdu"]:
         match["traffic"] = kinds
     if ("outer" in rule or "inner" in rule) and rng.random() < 0.2:
         match["direction"] = rng.choice(["uplink", "downlink"])
     return {"match": match, **rule}
+
+
+def _dscp_table(rng: Random, values: list) -> dict:
+    return {key: rng.choice([*values, "keep"])
+            for key in rng.sample([*DSCPS, "default"], 3)}
+
+
+def _remap(rng: Random) -> "dict | str":
+    presets = dict(zip(["from", "to"], rng.sample(["ietf", "gsma-ir34"], 2)))
+    return rng.choice(["trust", "bleach", _dscp_table(rng, DSCPS), presets,
+                       {**presets, **_dscp_table(rng, DSCPS)}])
+
+
+def _boundary(rng: Random, dnns: list) -> dict:
+    kinds = rng.choice([["g-pdu"], ["g-pdu", "ip"], ["ip"], ["g-pdu", "echo"]])
+    match = {"traffic": kinds, **rng.choice([
+        {}, {"direction": "uplink"}, _match(rng, kinds, dnns, 1),
+        _match(rng, kinds, dnns, 2)])}
+    priorities = _dscp_table(rng, list(range(8)))
+    settings = {
+        "user-dscp": _remap(rng),
+        "vlan-priority": rng.choice(["rfc8325", "pmip6", priorities,
+                                     {"preset": "pmip6", **priorities}]),
+        "classes": [{"dscp": _some(rng, DSCPS), "queue": 1}]}
+    if "g-pdu" in kinds:
+        settings["tunnel-dscp"] = _remap(rng)
+    return {"match": match,
+            **dict(rng.sample(list(settings.items()), rng.randint(1, 3)))}
 
 
 def _table(rng: Random) -> dict:
@@ -117,8 +147,12 @@ def profile(rng: Random) -> dict:
             for qfi in rng.sample(QFIS, 4)},
         "dnns": {f"d{i}": {"profile": rng.choice(list(tables)),
                            "ue-pools": pools[2 * i:2 * i + 2]}
-                 for i in range(rng.randint(0, 2))},
-        "rules": [_rule(rng) for _ in range(rng.choice([0, 1, 4, 8]))]}
+                 for i in range(rng.randint(0, 2))}}
+    dnns = list(result["dnns"])
+    result["rules"] = [_rule(rng, dnns)
+                       for _ in range(rng.choice([0, 1, 4, 8]))]
+    result["boundaries"] = [_boundary(rng, dnns)
+                            for _ in range(rng.choice([0, 0, 1, 3]))]
     if rng.random() < 0.7:
         result["gateways"] = _some(rng, NODE_NETS)
     if rng.random() < 0.25:
@@ -166,5 +200,6 @@ def frame(rng: Random) -> Frame:
         ip = _ip(rng, NODES, proto=p.UDP, dport=p.GTPU_PORT,
                  sport=rng.choice([p.GTPU_PORT, 50000]),
                  payload=b"\x48 not GTP-U" if draw < 0.18 else _gtp(rng))
-    return Frame(ip, tuple(rng.choices(VLANS, k=rng.choice([0, 0, 1, 2]))),
-                 rng.randbytes(rng.choice([0, 0, 0, 4])))
+    vlans = tuple(rng.choice(VLANS) | rng.randrange(8) << 13
+                  for _ in range(rng.choice([0, 0, 1, 2])))
+    return Frame(ip, vlans, rng.randbytes(rng.choice([0, 0, 0, 4])))

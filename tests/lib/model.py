@@ -6,6 +6,7 @@ It takes a profile as a dict, with DSCPs as numbers, and a packet as a
 description.  It shares nothing with the compiler or the switch's parser.
 """
 
+from dataclasses import replace
 from ipaddress import ip_address, ip_network
 
 import packets
@@ -20,6 +21,12 @@ IETF_REVERSE = {56: 82, 48: 82, 46: 1, 40: 4, 38: 7, 36: 4, 34: 2, 32: 80,
                 12: 8, 10: 6, 0: 9, 8: 9, 1: 9}
 GSMA = {1: 46, 2: 46, 3: 46, 4: 34, 5: 26, 6: 28, 7: 18, 8: 10, 9: 0}
 PRESETS = {"ietf": IETF, "gsma-ir34": GSMA, None: {}}
+# RFC 8325, figure 1, and draft-ietf-netext-pmip6-qos-02, appendix A.
+PRIORITIES = {
+    "rfc8325": {**dict.fromkeys(range(64), 0), 56: 7, 48: 7, 46: 6, 44: 6,
+                40: 5, 45: 5, **dict.fromkeys(range(24, 40, 2), 4), 18: 3,
+                20: 3, 22: 3, 8: 1, 1: 1},
+    "pmip6": {56: 7, 46: 6, 34: 5, 26: 4, 18: 2, 10: 1, 0: 0}, None: {}}
 MESSAGES = {255: "g-pdu", 1: "echo", 2: "echo", 26: "error-indication",
             254: "end-marker"}
 
@@ -67,11 +74,11 @@ def _user(frame: Frame) -> "Ip | None":
     return frame.inner if frame.gtp else frame.ip
 
 
-def _dnn(profile: dict, address: "str | None") -> "dict | None":
-    found = [(ip_network(pool).prefixlen, dnn)
-             for dnn in profile.get("dnns", {}).values()
+def _dnn(profile: dict, address: "str | None") -> "str | None":
+    found = [(ip_network(pool).prefixlen, name)
+             for name, dnn in profile.get("dnns", {}).items()
              for pool in dnn["ue-pools"] if _in_networks(pool, address)]
-    return max(found, key=lambda item: item[0])[1] if found else None
+    return max(found)[1] if found else None
 
 
 def direction(profile: dict, frame: Frame) -> str:
@@ -122,7 +129,16 @@ def _ends(frame: Frame, way: str) -> dict:
     return ends
 
 
-def _matches(rule: dict, frame: Frame, way: str, ports: set) -> bool:
+def dnn(profile: dict, frame: Frame, way: str) -> "str | None":
+    ends = _ends(frame, way)
+    name = _dnn(profile, ends.get("ue-address"))
+    if not name and direction(profile, frame) == "unknown":
+        name = _dnn(profile, ends.get("remote-address"))
+    return name
+
+
+def _matches(profile: dict, match: dict, frame: Frame, way: str,
+             ports: set) -> bool:
     ends = _ends(frame, way)
     numbers = {"vlan": frame.vlans[0] & 0xfff if frame.vlans else None,
                "teid": frame.gtp and frame.gtp.teid,
@@ -135,6 +151,8 @@ def _matches(rule: dict, frame: Frame, way: str, ports: set) -> bool:
             return way == wanted
         if key == "port":
             return bool(ports & set(_listed(wanted)))
+        if key == "dnn":
+            return dnn(profile, frame, way) in _listed(wanted)
         if key == "peer":
             return (_in_networks(wanted, frame.ip.src)
                     or _in_networks(wanted, frame.ip.dst))
@@ -142,23 +160,65 @@ def _matches(rule: dict, frame: Frame, way: str, ports: set) -> bool:
             return _in_networks(wanted, ends.get(key))
         return _in_numbers(wanted, numbers.get(key))
 
-    match = {"traffic": "g-pdu", **rule["match"]}
-    return (any(_given(rule, way, h) is not None for h in ("outer", "inner"))
-            and all(holds(key, wanted) for key, wanted in match.items()))
+    return all(holds(key, wanted)
+               for key, wanted in {"traffic": "g-pdu", **match}.items())
+
+
+def _ways(profile: dict, frame: Frame) -> list[str]:
+    known = direction(profile, frame)
+    return ["uplink", "downlink"] if known == "unknown" else [known]
+
+
+def _boundary(profile: dict, frame: Frame, ports: set) -> dict:
+    found = [next((b for b in profile.get("boundaries", [])
+                   if _matches(profile, b["match"], frame, way, ports)), {})
+             for way in _ways(profile, frame)]
+    return found[0] if found[0] is found[-1] else {}
+
+
+def _look_up(table: dict, base: dict, dscp: int) -> "int | str":
+    return table.get(dscp, base.get(dscp, table.get("default", "keep")))
+
+
+def _remap(table: "dict | str", dscp: int) -> int:
+    if isinstance(table, str):
+        return 0 if table == "bleach" else dscp
+    old, new = PRESETS[table.get("from")], PRESETS[table.get("to")]
+    shared = sorted(old.keys() & new.keys(), reverse=True)
+    result = _look_up(table, {old[qi]: new[qi] for qi in shared}, dscp)
+    return dscp if result == "keep" else result
+
+
+def arrive(profile: dict, frame: Frame, ports: set) -> Frame:
+    """The frame after its boundary's remapping."""
+    boundary = _boundary(profile, frame, ports)
+    user = boundary.get("user-dscp", "trust")
+    outer = boundary.get("tunnel-dscp", "trust") if frame.gtp else user
+    return frame.marked(_remap(outer, frame.ip.dscp),
+                        frame.inner and _remap(user, frame.inner.dscp))
+
+
+def _depart(boundary: dict, frame: Frame) -> Frame:
+    table = boundary.get("vlan-priority", {})
+    table = {"preset": table} if isinstance(table, str) else table
+    priority = _look_up(table, PRIORITIES[table.get("preset")], frame.ip.dscp)
+    if priority == "keep" or not frame.vlans:
+        return frame
+    tci = frame.vlans[0] & 0xfff | priority << 13
+    return replace(frame, vlans=(tci, *frame.vlans[1:]))
 
 
 def _sources(profile: dict, frame: Frame, way: str, ports: set) -> list[dict]:
     """Whatever may give a marking, in order of precedence."""
     rules = [rule for rule in profile.get("rules", [])
-             if _matches(rule, frame, way, ports)][:1]
+             if _matches(profile, rule["match"], frame, way, ports)
+             and (_given(rule, way, "outer"), _given(rule, way, "inner"))
+             != (None, None)][:1]
     if traffic(frame) != "g-pdu":
         return rules
 
-    ends = _ends(frame, way)
-    dnn = _dnn(profile, ends.get("ue-address"))
-    if not dnn and direction(profile, frame) == "unknown":
-        dnn = _dnn(profile, ends.get("remote-address"))
-    name = (dnn or {}).get("profile", profile.get("default-profile"))
+    name = profile.get("dnns", {}).get(dnn(profile, frame, way), {}).get(
+        "profile", profile.get("default-profile"))
     table = profile["profiles"][name or next(iter(profile["profiles"]))]
 
     qi, arp = qos(profile, frame)
@@ -172,9 +232,8 @@ def _sources(profile: dict, frame: Frame, way: str, ports: set) -> list[dict]:
 
 def _marking(profile: dict, frame: Frame, header: str,
              ports: set) -> "int | str":
-    known = direction(profile, frame)
     readings = set()
-    for way in ["uplink", "downlink"] if known == "unknown" else [known]:
+    for way in _ways(profile, frame):
         given = (_given(source, way, header)
                  for source in _sources(profile, frame, way, ports))
         readings.add(next((g for g in given if g is not None), "keep"))
@@ -185,6 +244,8 @@ def mark(profile: dict, frame: Frame, ports: set = frozenset()) -> Frame:
     """What becomes of 'frame' on the port with the names in 'ports'."""
     if not traffic(frame):
         return frame
+    boundary = _boundary(profile, frame, ports)
+    frame = arrive(profile, frame, ports)
     inner = _marking(profile, frame, "inner", ports)
     outer = _marking(profile, frame, "outer", ports)
 
@@ -192,5 +253,5 @@ def mark(profile: dict, frame: Frame, ports: set = frozenset()) -> Frame:
         frame = frame.marked(
             inner=frame.ip.dscp if inner == "copy-outer" else inner)
     if outer == "copy-inner":
-        return frame.marked(frame.inner.dscp) if frame.inner else frame
-    return frame if outer == "keep" else frame.marked(outer)
+        outer = frame.inner.dscp if frame.inner else "keep"
+    return _depart(boundary, frame if outer == "keep" else frame.marked(outer))

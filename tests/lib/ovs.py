@@ -32,6 +32,14 @@ def wait_for(what: str, condition: Callable[[], T]) -> T:
     return result
 
 
+def complaints(log: str, expected: Sequence[str]) -> list[str]:
+    """The warnings and errors in 'log' that no test expected."""
+    patterns = [r"\|timeval[|(]", r"\|ovs_rcu[|(]", *expected]
+    return [line for line in log.splitlines()
+            if re.search(r"\|(WARN|ERR|EMER)\|", line)
+            and not any(re.search(p, line) for p in patterns)]
+
+
 class Ovs:
     """The database and the switch.  'prefix' goes before the switch's
     command, as in "ip netns exec NAME"."""
@@ -66,6 +74,14 @@ class Ovs:
         wait_for(creates, (self.dir / creates).exists)
         return process
 
+    def restart(self) -> None:
+        """Kills the switch, and starts it without its flows."""
+        self.vswitchd.kill()
+        self.vswitchd.wait()
+        (self.dir / "ovs-vswitchd.pid").unlink()
+        self.vswitchd = self.start(self.command, "ovs-vswitchd.pid")
+        self.vsctl("set Open_vSwitch . external_ids:restarted=true")
+
     def stop(self) -> None:
         for process in reversed(self.processes):
             process.kill()
@@ -76,11 +92,7 @@ class Ovs:
         return (self.dir / "ovs-vswitchd.log").read_text()
 
     def complaints(self) -> list[str]:
-        """The switch's warnings and errors that no test expected."""
-        expected = [r"\|timeval[|(]", r"\|ovs_rcu[|(]", *self.expected_logs]
-        lines = [line for line in self.log().splitlines()
-                 if re.search(r"\|(WARN|ERR|EMER)\|", line)
-                 and not any(re.search(e, line) for e in expected)]
+        lines = complaints(self.log(), self.expected_logs)
         if self.vswitchd.poll() is not None:
             lines.append(f"ovs-vswitchd ended: {self.vswitchd.returncode}")
         return lines
@@ -120,7 +132,8 @@ class Ovs:
     def flows(self, *selector: str, bridge: str = "br0") -> list[str]:
         text = self.ofctl("--no-stats", "--no-names", "dump-flows", bridge,
                           *selector)
-        return sorted(line.strip() for line in text.splitlines())
+        return sorted(line.strip().replace("reset_counts ", "")
+                      for line in text.splitlines())
 
     def cached_flows(self) -> list[str]:
         return [line for line in self.appctl("dpctl/dump-flows").splitlines()
@@ -168,8 +181,18 @@ class DummySwitch(Ovs):
                 f" -- add-port {name} p{n} -- set Interface p{n} type=dummy "
                 f"ofport_request={n} options:pstream=punix:{self.dir}/p{n}"
                 for n in numbers))
-        self.ports.update({n: Port(self.dir / f"p{n}") for n in numbers})
+        self.connect(numbers)
+
+    def restart(self) -> None:
+        super().restart()
+        for port in self.ports.values():
+            port.close()
+        self.connect(list(self.ports))
+
+    def connect(self, numbers: Iterable[int]) -> None:
         for n in numbers:
+            self.ports[n] = Port(self.dir / f"p{n}")
+
             # By the time it answers, the switch has taken the connection.
             self.appctl("netdev-dummy/conn-state", f"p{n}")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import pcap
-from ovs import BIN, BUILD, TOP, DummySwitch
+from ovs import BIN, BUILD, TOP, DummySwitch, complaints, wait_for
 
 CAPTURES = Path(os.environ.get("QOSMAP_CAPTURES",
                                TOP.parent / "shared/captures"))
@@ -22,7 +22,7 @@ class Qosmap:
         self.program = BUILD / "tests/qosmap"
         self.env = dict(os.environ, TMPDIR=str(folder / "tmp"),
                         OVS_RUNDIR=str(folder),
-                        PATH=f"{BIN}:{os.environ['PATH']}",
+                        PATH=f"{BIN}:{BUILD}/tools:{os.environ['PATH']}",
                         ASAN_OPTIONS="exitcode=99",
                         UBSAN_OPTIONS="exitcode=99")
         (folder / "tmp").mkdir()
@@ -59,6 +59,58 @@ class Qosmap:
         return pcap.read(self.dir / "out.pcap"), json.loads(result.stdout)
 
 
+class Daemon:
+    """qosmapd, built with sanitizers, beside a switch."""
+
+    def __init__(self, qosmap):
+        self.qosmap = qosmap
+        self.process = None
+        self.expected_logs = []
+        self.log = qosmap.dir / "qosmapd.log"
+
+    def spawn(self, switch, *args, **env):
+        self.qosmap.env["OVS_RUNDIR"] = str(switch.dir)
+        self.process = subprocess.Popen(
+            [BUILD / "tests/qosmapd", "p.yaml", "-vconsole:off",
+             "-vsyslog:off", f"--log-file={self.log}", "--pidfile",
+             *(args if "--bridge" in args else ("--bridge", "br0", *args))],
+            cwd=self.qosmap.dir, env={**self.qosmap.env, **env})
+        self.socket = switch.dir / f"qosmapd.{self.process.pid}.ctl"
+
+    def start(self, switch, profile, *args, **env):
+        self.qosmap.profile(profile)
+        self.spawn(switch, *args, **env)
+        wait_for("qosmapd", self.socket.exists)
+        self.wait(lambda b: b["state"] not in ("connecting", "applying"))
+        switch.settle()
+
+    def status(self):
+        return json.loads(self.qosmap("status", "--json").stdout)
+
+    def wait(self, condition, bridge=0):
+        """Returns the bridge's status once 'condition' holds for it."""
+        def check():
+            status = self.status()["bridges"][bridge]
+            return condition(status) and status
+        return wait_for("qosmapd's status", check)
+
+    def reload(self, profile, status=0):
+        self.qosmap.profile(profile)
+        return self.qosmap("reload", status=status)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self.process = None
+
+    def stop(self):
+        if self.process:
+            self.process.terminate()
+            assert self.process.wait(60) == 0
+            self.process = None
+            assert not complaints(self.log.read_text(), self.expected_logs)
+
+
 @pytest.fixture
 def qosmap(tmp_path):
     return Qosmap(tmp_path)
@@ -68,9 +120,17 @@ def qosmap(tmp_path):
 def switch():
     ovs = DummySwitch()
     yield ovs
-    complaints = ovs.complaints()
+    unexpected = ovs.complaints()
     ovs.stop()
-    assert not complaints
+    assert not unexpected
+
+
+@pytest.fixture
+def daemon(qosmap):
+    """List it after the switch, so that it stops first."""
+    running = Daemon(qosmap)
+    yield running
+    running.stop()
 
 
 @pytest.fixture

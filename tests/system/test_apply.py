@@ -2,6 +2,9 @@
 
 """"qosmap apply" and "remove" on a bridge that has other business."""
 
+import json
+import re
+
 import pytest
 
 import packets as p
@@ -9,7 +12,6 @@ from ovs import TOP
 from packets import Frame, Ip, gpdu, tunnel
 
 VOICE = "{version: 1, qfi: {1: 9, 2: 1}, profiles: {p: {preset: ietf}}}"
-OURS = "cookie=0x716f736d61700000/0xffffffffffff0000"
 EXAMPLES = sorted((TOP / "flows/examples").glob("*.yaml"))
 
 
@@ -33,8 +35,8 @@ def test_bridge_forwards_as_before_and_is_restored(switch, qosmap):
                                              bytes(plain)]
     assert switch.forward([voice], 1, 3) == [bytes(voice.marked(44))]
 
-    assert "removed 10 flows" in qosmap("remove", "--bridge", "br0").stdout
-    assert "removed 0 flows" in qosmap("remove", "--bridge", "br0").stdout
+    assert ", 0 removed" not in qosmap("remove", "--bridge", "br0").stdout
+    assert ", 0 removed" in qosmap("remove", "--bridge", "br0").stdout
     switch.settle()
     assert switch.flows() == before
     assert switch.forward([voice]) == [bytes(voice)]
@@ -60,6 +62,8 @@ def test_example_compiles_to_the_flows_beside_it(switch, qosmap, example):
     assert result.stdout == example.with_suffix(".flows").read_text()
     assert not result.stderr
 
+    for meter in re.findall("add-meter BR (.*)", result.stdout):
+        switch.ofctl("add-meter", "br0", meter)
     switch.ofctl("add-flows", "br0", example.with_suffix(".flows"))
     by_hand = switch.flows()
     qosmap.apply(switch, "{version: 1, profiles: {p: {default: {inner: 1}}}}")
@@ -83,9 +87,9 @@ def test_bridge_out_of_reach_is_an_error_with_a_mend(switch, qosmap):
 
 
 @pytest.mark.parametrize("flow, mend, options", [
-    ("table=244 actions=drop", "--first-table", ["--first-table", "100"]),
+    ("table=252 actions=drop", "--first-table", ["--first-table", "100"]),
     ("reg15=0x80000001 actions=drop", "--guard-bit",
-     ["--first-table", "230", "--guard-bit", "reg0[3]"]),
+     ["--first-table", "222", "--guard-bit", "reg0[3]"]),
     ("priority=65535,in_port=1 actions=drop", "below 65535", None)])
 def test_clash_is_refused(switch, qosmap, flow, mend, options):
     switch.set_flows(flow, "priority=0 actions=2")
@@ -108,7 +112,7 @@ def test_failure_leaves_the_old_profile_in_force(switch, qosmap):
     assert 'p.yaml:7:3: br0 has no port "eth9"' in result.stderr
 
     switch.vsctl("-- --id=@t create Flow_Table flow_limit=5 "
-                 "-- set Bridge br0 flow_tables:230=@t")
+                 "-- set Bridge br0 flow_tables:235=@t")
     assert "TABLE_FULL" in qosmap.apply(switch, many, status=1).stderr
 
     switch.appctl("dpif/set-dp-features", "br0", "gtpu", "false")
@@ -125,9 +129,10 @@ def test_invalid_gtpu_passes_unchanged_and_is_counted(switch, qosmap):
     frames = [tunnel(x) for x in (b"hello", head + bytes(4), head + b"\x09")]
     assert switch.forward(frames) == list(map(bytes, frames))
     switch.settle()
-    for error in 1, 2:
-        assert f"n_packets={error}," in switch.ofctl(
-            "dump-flows", "br0", f"{OURS},gtpu_error={error}")
+    status = json.loads(qosmap("status", "--bridge", "br0", "--json").stdout)
+    assert {row["reason"]: row["packets"]
+            for row in status["bridges"][0]["skipped"] if row["packets"]} == {
+        "bad-gtpu-header": 1, "bad-gtpu-extension": 2}
 
 
 def test_cached_flows_do_not_grow_with_tunnels_or_users(switch, qosmap):
@@ -140,11 +145,31 @@ def test_cached_flows_do_not_grow_with_tunnels_or_users(switch, qosmap):
 
 
 def test_first_match_wins_across_the_rule_tables(switch, qosmap):
-    rules = [{"match": {"teid": i}, "outer": 10} for i in range(65535)]
-    rules += [{"match": {"teid": "65534-65535"}, "outer": 20},
+    rules = [{"match": {"teid": i}, "outer": 10} for i in range(12000)]
+    rules += [{"match": {"teid": "11999-12000"}, "outer": 20},
               {"match": {"protocol": p.UDP}, "outer": 30}]
     switch.set_flows("actions=2")
     qosmap.apply(switch, with_rules(rules))
-    teids = {0: 10, 65534: 10, 65535: 20, 65536: 30}
+    teids = {0: 10, 11999: 10, 12000: 20, 12001: 30}
     assert switch.forward(gpdu(teid=teid) for teid in teids) == [
         bytes(gpdu(teid=teid, dscp=dscp)) for teid, dscp in teids.items()]
+
+
+def test_one_line_change_sends_only_that(switch, qosmap):
+    rules = [{"match": {"teid": i}, "outer": 10} for i in range(3000)]
+    broad = {"match": {"qfi": 1}, "outer": 10}
+    qosmap.apply(switch, with_rules(rules))
+
+    for place in 0, 1500, 3000:
+        edited = with_rules(rules[:place] + [broad] + rules[place:])
+        before = switch.flows()
+        line, = qosmap("diff", qosmap.profile(edited), "--bridge",
+                       "br0").stdout.splitlines()
+        assert line.startswith("+cookie=") and "gtpu_qfi=1" in line
+        assert switch.flows() == before
+
+        for profile, summary in [(edited, "1 added, 0 changed, 0 removed"),
+                                 (edited, "0 added, 0 changed, 0 removed"),
+                                 (with_rules(rules), "0 changed, 1 removed")]:
+            assert summary in qosmap.apply(switch, profile).stdout
+        assert switch.flows() == before

@@ -10,6 +10,7 @@ from ovs import BIN, TOP
 
 HEAD = "version: 1\nqfi: {1: 9, 2: 1}\nprofiles:\n  p:\n"
 RULES = HEAD + "rules:\n"
+EDGE = HEAD + "boundaries:\n- {match: {}, "
 EXAMPLE = (TOP / "flows/examples/operator.yaml").read_text()
 
 
@@ -39,6 +40,15 @@ def entry(text):
     (HEAD + "learn: {peers: any}", ("5:8", "not support")),
     (RULES + "- {match: {teid: 0x100000000}, outer: 0}", ("6:18", "TEID")),
     (RULES + "- {match: {traffic: ip, qfi: 1}, outer: 0}", ("6:30", "no qfi")),
+    (EDGE + "user-dscp: blech}", ("6:26", "trust, bleach")),
+    (EDGE + "user-dscp: {EF: 184}}", ("6:31", "EF is 46")),
+    (EDGE + "user-dscp: {EF: 0, 46: 1}}", ("6:34", "repeats")),
+    (EDGE + "user-dscp: {from: ietf}}", ("6:26", "two presets")),
+    (EDGE + "vlan-priority: {EF: 8}}", ("6:35", "0 to 7")),
+    (EDGE + "vlan-priority: rfc8352}", ("6:30", '"rfc8325"')),
+    (EDGE + "classes: [{dscp: EF, rate-limit: 10}]}", ("6:48", "10Mbps")),
+    (EDGE + "classes: [{dscp: EF}]}", ("6:25", "does nothing")),
+    (RULES + "- {match: {dnn: ims}, outer: 0}", ("6:17", 'no DNN "ims"')),
     ("version: 2\nprofiles: {p: {}}", ("1:10", "upgrade")),
     ("profiles: {p: {}}", ("1:1", '"version"')),
     ("# nothing\n", ("1:1", "empty"))])
@@ -58,6 +68,8 @@ def test_error_has_a_place_and_a_mend(qosmap, text, message):
     (HEAD.replace("2: 1", "2: 2") + "    preset: ietf", "5:13", "DSCP 35"),
     ("version: 1\nprofiles: {p: {preset: ietf}}", "2:24", 'add "qfi"'),
     (HEAD + "  q:\ndefault-profile: p", "5:3", "can never apply"),
+    (EDGE + "user-dscp: trust}\n- {match: {qfi: 1}, user-dscp: bleach}", "7:3",
+     "boundary on line 6"),
     (HEAD + "dnns: {ims: {}}", "5:8", "ue-pools"),
     (RULES + "- {match: {teid: 1-9}, outer: 0}\n"
      "- {match: {teid: 5, qfi: 1}, outer: 8}", "7:3", "rule on line 6"),
@@ -130,7 +142,7 @@ def test_file_that_is_no_profile_is_an_error(qosmap, name):
 @pytest.mark.parametrize("arguments", [
     "", "chekc p.yaml", "check", "check p.yaml p.yaml", "check p.yaml --json",
     "check p.yaml --what", "apply p.yaml", "remove", "replay p.yaml in",
-    "compile p.yaml --target bpf", "compile p.yaml --first-table 231",
+    "compile p.yaml --target bpf", "compile p.yaml --first-table 223",
     "compile p.yaml --guard-bit reg16[0]", "lookup --5qi 256",
     "lookup --5qi 1 --dscp 1", "lookup --qfi 1", "lookup --preset none"])
 def test_wrong_usage_exits_with_2(qosmap, arguments):

@@ -24,20 +24,23 @@ def test_presets_have_every_published_row(qosmap):
 def test_5qi_comes_with_its_characteristics(qosmap):
     assert lookup(qosmap, "--qci", 1) == {
         "5qi": 1, "preset": "ietf", "dscp": 44, "dscp_name": "VA",
+        "wifi": {"priority": 6, "access_category": "AC_VO"},
         "characteristics": {"resource_type": "GBR", "priority": 20,
                             "delay_ms": 100, "error_rate": 0.01,
                             "use": "conversational voice"}}
     assert lookup(qosmap, "--5qi", 200) == {
         "5qi": 200, "preset": "ietf", "dscp": None, "dscp_name": None,
-        "characteristics": None}
+        "wifi": None, "characteristics": None}
     text = " ".join(qosmap("lookup", "--5qi", 83).stdout.split())
     assert "delay-critical GBR priority 22 delay budget 10 ms" in text
-    assert text.endswith("DSCP 27")
+    assert "DSCP 27 on Wi-Fi AC_BE" in text
 
 
 def test_dscp_gives_a_5qi(qosmap):
     assert lookup(qosmap, "--dscp", "cs3")["5qi"] == 4
-    assert "no 5QI" in qosmap("lookup", "--dscp", 5, status=1).stderr
+    assert lookup(qosmap, "--dscp", 5)["5qi"] is None
+    assert lookup(qosmap, "--dscp", "LE")["given"]["wifi"] == {
+        "priority": 1, "access_category": "AC_BK"}
 
 
 def test_profile_gives_the_marking_and_its_line(qosmap):
@@ -46,7 +49,7 @@ def test_profile_gives_the_marking_and_its_line(qosmap):
 
     assert outer("--qfi", 3, "--dnn", "IMS") == {
         "action": "set", "dscp": 44, "dscp_name": "VA", "source": "map",
-        "line": 22}
+        "line": 22, "wifi": {"priority": 6, "access_category": "AC_VO"}}
     assert outer("--5qi", 1, "--arp", 4, "--dnn", "ims")["line"] == 23
     assert outer("--5qi", 1)["source"] == "preset"
     assert outer("--5qi", 7)["action"] == "copy"

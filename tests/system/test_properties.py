@@ -2,6 +2,7 @@
 
 """Random profiles in the real switch against a plain evaluation of them."""
 
+import re
 from collections import Counter
 from random import Random
 
@@ -9,6 +10,7 @@ import pytest
 
 import generate
 import model
+import pcap
 
 
 def assert_same(frames, got, want):
@@ -26,6 +28,7 @@ def test_switch_marks_as_the_profile_says(switch, qosmap, seed):
     for _ in range(6):
         profile = generate.profile(rng)
         qosmap.apply(switch, profile)
+        assert not qosmap("diff", "p.yaml", "--bridge", "br0").stdout
         for port in 1, 3:
             frames = [generate.frame(rng) for _ in range(200)]
             want = [model.mark(profile, f, {port, f"p{port}"}) for f in frames]
@@ -53,6 +56,48 @@ def test_replay_marks_and_counts_as_the_profile_says(qosmap, seed):
          c["inner"]["before"], c["inner"]["after"]): c["packets"]
         for c in summary["classes"] if c["inner"]
     } == Counter(
-        (model.direction(profile, a), model.qos(profile, a)[0], a.ip.dscp,
+        (model.direction(profile, a),
+         model.qos(profile, model.arrive(profile, a, {port}))[0], a.ip.dscp,
          b.ip.dscp, a.inner.dscp, b.inner.dscp)
         for a, b in zip(frames, want) if a.inner and model.traffic(a))
+
+
+@pytest.mark.parametrize("seed", range(200, 208))
+def test_trace_ends_as_the_profile_says(qosmap, seed):
+    rng = Random(seed)
+    profile = generate.profile(rng)
+    frames = [generate.frame(rng) for _ in range(20)]
+    capture = pcap.write(qosmap.dir / "in", frames)
+
+    for number, frame in enumerate(frames, 1):
+        want = model.mark(profile, frame, {1})
+        text = qosmap("trace", qosmap.profile(profile), "--capture", capture,
+                      "--frame", number, "--in-port", 1).stdout
+        if "skipped as" in text:
+            assert want == frame
+        else:
+            assert list(map(int, re.findall(r"-> (\d+)", text))) == [
+                ip.dscp for ip in (want.ip, want.inner) if ip]
+            priority = re.search(r"VLAN priority (\d)", text)
+            assert (int(priority[1]) == want.vlans[0] >> 13 if priority
+                    else want.vlans == frame.vlans)
+
+
+def test_any_series_of_edits_ends_in_the_right_flows(switch, qosmap):
+    """Rules that hide each other are moved about, so order is all."""
+    rng = Random(7)
+    rules = []
+    frames = [generate.frame(rng) for _ in range(150)]
+    switch.set_flows("actions=2")
+    for _ in range(25):
+        for _ in range(rng.choice([1, 1, 40])):
+            new = {"match": {"qfi": rng.sample(generate.QFIS, 2)},
+                   "outer": rng.randrange(64)}
+            if rules and rng.random() < 0.3:
+                new = rules.pop(rng.randrange(len(rules)))
+            rules.insert(rng.choice([0, rng.randint(0, len(rules))]), new)
+        profile = {"version": 1, "profiles": {"p": {}}, "rules": rules}
+        qosmap.apply(switch, profile)
+        assert not qosmap("diff", "p.yaml", "--bridge", "br0").stdout
+        assert_same(frames, switch.forward(frames),
+                    [model.mark(profile, f) for f in frames])

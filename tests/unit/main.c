@@ -39,7 +39,7 @@ must_parse(const char *text)
     struct profile *profile = profile_parse(text, strlen(text), &diags);
 
     if (!profile) {
-        fail_msg("%s", diags.items[0].message);
+        fail_msg("%s in:\n%s", diags.items[0].message, text);
     }
     return profile;
 }
@@ -49,6 +49,6 @@ main(void)
 {
     random_set_seed(1);
     return test_parse() + test_mark() + test_burst() + test_profile()
-               + test_policy() + test_terms() + test_capture()
+               + test_policy() + test_slots() + test_terms() + test_capture()
            != 0;
 }

@@ -15,6 +15,16 @@ look_up(const struct profile *p, int qi, int arp, enum header header)
     return c.mark.op == DSCP_SET ? c.mark.dscp : -1;
 }
 
+static struct verdict
+decide(const struct profile *p, const struct flow *flow)
+{
+    struct verdict v;
+
+    policy_classify(p, flow, NULL, &v);
+    policy_decide(p, flow, NULL, &v);
+    return v;
+}
+
 TEST(each_header_takes_the_first_source_that_gives_one)
 {
     struct profile *p = must_parse(
@@ -43,7 +53,7 @@ TEST(qfi_is_not_a_5qi_unasked)
         .dl_type = htons(ETH_TYPE_IP),
         .gtpu = {.valid = 1, .msg_type = GTPU_G_PDU, .has_qfi = 1, .qfi = 1}};
 
-    assert_int_equal(policy_decide(p, &flow, NULL).outer.op, DSCP_KEEP);
+    assert_int_equal(decide(p, &flow).leaving[OUTER], 0);
     profile_destroy(p);
 }
 
@@ -52,18 +62,18 @@ TEST(unknown_direction_marks_only_where_both_agree)
     struct profile *p = must_parse(
         "{version: 1, gateways: 192.0.2.10, profiles: {p: {default: "
         "{inner: 1, uplink: {outer: 2}, downlink: {outer: 3}}}}}");
-    struct flow flow = {.dl_type = htons(ETH_TYPE_IP),
-                        .gtpu = {.valid = 1, .msg_type = GTPU_G_PDU}};
-    struct mark_dscp mark = policy_decide(p, &flow, NULL);
+    struct flow flow = {
+        .dl_type = htons(ETH_TYPE_IP),
+        .gtpu = {.valid = 1, .msg_type = GTPU_G_PDU, .ip_version = 4}};
 
-    assert_int_equal(mark.outer.op, DSCP_KEEP);
-    assert_int_equal(mark.inner.dscp, 1);
+    assert_int_equal(decide(p, &flow).leaving[OUTER], 0);
+    assert_int_equal(decide(p, &flow).leaving[INNER], 1);
 
     /* The container says downlink, until a gateway says otherwise. */
     flow.gtpu.present = GTPU_HAS_PDU_TYPE;
-    assert_int_equal(policy_decide(p, &flow, NULL).outer.dscp, 3);
+    assert_int_equal(decide(p, &flow).leaving[OUTER], 3);
     flow.nw_dst = htonl(0xc000020a);
-    assert_int_equal(policy_decide(p, &flow, NULL).outer.dscp, 2);
+    assert_int_equal(decide(p, &flow).leaving[OUTER], 2);
     profile_destroy(p);
 }
 

@@ -3,6 +3,8 @@
 #include <config.h>
 
 #include "compile/compile.h"
+#include "import/cisco.h"
+#include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
 #include "policy/lint.h"
 #include "profile/profile.h"
@@ -71,7 +73,9 @@ TEST(damaged_profile_gives_an_error_or_flows_that_parse)
         "version: 1\ngateways: [10.0.0.1, '::/0']\nqfi: {1-3: {qci: 1}}\n"
         "profiles:\n p:\n  map: [&a {5qi: 1, uplink: {inner: 1}}, <<: *a]\n"
         "dnns: {a: {ue-pools: 10.0.0.0/8}}\n"
-        "rules:\n- {match: {vlan: [1-9, none], ue-port: 5}, outer: EF}\n";
+        "rules:\n- {match: {vlan: [1-9, none], ue-port: 5}, outer: EF}\n"
+        "boundaries:\n- {match: {dnn: a}, user-dscp: {1-9: 0},"
+        " vlan-priority: {0: 1}, classes: [{dscp: 1, rate-limit: 1Mbps}]}";
     static const char letters[] = "0129-:,[]{}&*!#'\"\n \t<|~\xff";
     size_t n_valid = 0;
 
@@ -97,6 +101,62 @@ TEST(damaged_profile_gives_an_error_or_flows_that_parse)
     assert_true(n_valid > 100);
 }
 
+TEST(whatever_is_imported_is_a_valid_profile)
+{
+    static const char *const words[] = {
+        "profile qos",
+        "profile dnn",
+        "qos-profile",
+        "qci-qos-mapping",
+        "associate",
+        "dnn",
+        "profile",
+        "a",
+        "A",
+        "null",
+        "\"x:",
+        "\xe9\x85",
+        "exit",
+        "no",
+        "dscp-map qi5",
+        "qci",
+        "1",
+        "uplink",
+        "arp-priority-level",
+        "user-datagram",
+        "dscp-marking",
+        "0x2e",
+        "internal-qos",
+        "\n",
+        "\n  ",
+        "dscp-\n",
+        "x#",
+        "network-function-list",
+        "\xe2\x80\xa8",
+        "dscp-map qi5 1 downlink encsp-header copy-inner",
+        "qci 2 uplink user-datagram dscp-marking 0x01"};
+    size_t n_imported = 0;
+
+    for (int i = 0; i < 20000; i++) {
+        struct ds text = DS_EMPTY_INITIALIZER;
+        struct ds yaml = DS_EMPTY_INITIALIZER;
+        struct diags diags = {.n = 0};
+
+        for (int n = random_range(60); n > 0; n--) {
+            ds_put_format(&text, "%s ",
+                          words[random_range(ARRAY_SIZE(words))]);
+        }
+        if (import_cisco(ds_cstr(&text), text.length, &yaml, &diags)) {
+            profile_destroy(must_parse(ds_cstr(&yaml)));
+            n_imported++;
+        }
+        diags_destroy(&diags);
+        ds_destroy(&yaml);
+        ds_destroy(&text);
+    }
+    assert_true(n_imported > 1000);
+}
+
 int
 test_profile(void)
 {
@@ -105,6 +165,7 @@ test_profile(void)
         cmocka_unit_test(own_keys_override_merged_ones),
         cmocka_unit_test(all_errors_are_reported_in_one_run),
         cmocka_unit_test(damaged_profile_gives_an_error_or_flows_that_parse),
+        cmocka_unit_test(whatever_is_imported_is_a_valid_profile),
     };
 
     return cmocka_run_group_tests(profile_tests, NULL, NULL);

@@ -21,6 +21,7 @@ int test_mark(void);
 int test_parse(void);
 int test_policy(void);
 int test_profile(void);
+int test_slots(void);
 int test_terms(void);
 
 uint8_t *from_hex(const char *hex, size_t *size);

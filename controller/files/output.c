@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "cli/output.h"
+#include "files/output.h"
 
 #include <errno.h>
 #include <sys/stat.h>

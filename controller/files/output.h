@@ -4,8 +4,8 @@
  *
  * Both functions return NULL, or an error that the caller must free. */
 
-#ifndef CLI_OUTPUT_H
-#define CLI_OUTPUT_H 1
+#ifndef FILES_OUTPUT_H
+#define FILES_OUTPUT_H 1
 
 #include <stdbool.h>
 #include <stdio.h>
@@ -22,4 +22,4 @@ struct output {
 char *output_open(struct output *, const char *name) OVS_WARN_UNUSED_RESULT;
 char *output_close(struct output *, bool keep) OVS_WARN_UNUSED_RESULT;
 
-#endif /* cli/output.h */
+#endif /* files/output.h */

@@ -1,0 +1,254 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "cli/explain.h"
+
+#include "flow.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
+
+/* Prints and empties 's'. */
+static void
+print_line(const char *label, struct ds *s)
+{
+    printf("%-12s%s\n", label, ds_cstr(s));
+    ds_clear(s);
+}
+
+static void
+put_dscp(struct ds *s, uint8_t dscp)
+{
+    dscp_mark_format((struct dscp_mark){DSCP_SET, dscp}, OUTER, s);
+}
+
+static void
+put_ip(struct ds *s, int version, const void *src, const void *dst, int dscp)
+{
+    struct prefix from = prefix_from_address(version, src);
+    struct prefix to = prefix_from_address(version, dst);
+
+    prefix_format(&from, s);
+    ds_put_cstr(s, " > ");
+    prefix_format(&to, s);
+    ds_put_cstr(s, ", DSCP ");
+    put_dscp(s, dscp);
+}
+
+void
+explain_packet(const struct flow *flow)
+{
+    const struct gtpu_key *key = &flow->gtpu;
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (flow->dl_type == htons(ETH_TYPE_IP)) {
+        put_ip(&s, 4, &flow->nw_src, &flow->nw_dst, flow->nw_tos >> 2);
+    } else {
+        put_ip(&s, 6, &flow->ipv6_src, &flow->ipv6_dst, flow->nw_tos >> 2);
+    }
+    if (flow->vlans[0].tci) {
+        ds_put_format(&s, ", VLAN %d", vlan_tci_to_vid(flow->vlans[0].tci));
+    }
+    print_line("packet", &s);
+
+    if (key->valid) {
+        ds_put_format(&s, "GTP-U type %d, TEID %#x, ", key->msg_type,
+                      ntohl(key->teid));
+        ds_put_format(&s, key->has_qfi ? "QFI %d" : "no QFI", key->qfi);
+        print_line("", &s);
+    }
+    if (key->ip_version == 4) {
+        put_ip(&s, 4, &key->ipv4_src, &key->ipv4_dst, key->ip_dscp);
+    } else if (key->ip_version) {
+        put_ip(&s, 6, key->ipv6_src, key->ipv6_dst, key->ip_dscp);
+    }
+    if (key->inner_present & INNER_HAS_PROTO) {
+        ds_put_format(&s, ", protocol %d", key->ip_proto);
+    }
+    if (key->inner_present & INNER_HAS_TP_SRC) {
+        ds_put_format(&s, ", ports %d > %d", ntohs(key->tp_src),
+                      ntohs(key->tp_dst));
+    }
+    if (s.length) {
+        print_line("", &s);
+    }
+    ds_destroy(&s);
+}
+
+void
+explain_skip(enum skip skip)
+{
+    printf("%-12sunchanged, skipped as %s: %s\n", "result", skip_name(skip),
+           skip_meaning(skip));
+}
+
+static void
+put_dnn(struct ds *s, const struct profile *profile, const struct dnn *dnn,
+        bool with_table)
+{
+    if (dnn) {
+        ds_put_format(s, "%s, by its ue-pools (line %u)", dnn->name,
+                      dnn->loc.line);
+    } else {
+        ds_put_cstr(s, "none");
+    }
+    if (with_table) {
+        ds_put_format(s, "; profile %s",
+                      (dnn ? dnn->table : profile->default_table)->name);
+    }
+}
+
+static void
+explain_dnn(const struct profile *profile, const struct verdict *v,
+            struct ds *s)
+{
+    bool split = v->dnns[UPLINK] != v->dnns[DOWNLINK];
+
+    for (int i = 0; i <= split; i++) {
+        if (split) {
+            ds_put_format(s, "if %s: ", direction_name(i));
+        }
+        put_dnn(s, profile, v->dnns[i], v->traffic == TRAFFIC_G_PDU);
+        print_line(i ? "" : "DNN", s);
+    }
+}
+
+static void
+explain_boundary(const struct verdict *v, struct ds *s)
+{
+    const struct boundary *b = v->boundary;
+
+    if (b) {
+        ds_put_format(s, "%s (line %u)", b->name, b->match.loc.line);
+        print_line("boundary", s);
+    } else if (v->boundaries[UPLINK] != v->boundaries[DOWNLINK]) {
+        ds_put_cstr(s, "none, since uplink and downlink have different ones");
+        print_line("boundary", s);
+    }
+
+    for (int header = 0; b && header < N_HEADERS; header++) {
+        bool is_user = header == INNER || v->traffic == TRAFFIC_IP;
+
+        if (v->remapped[header] != v->arrived[header]) {
+            ds_put_format(s, "%s-dscp makes ", is_user ? "user" : "tunnel");
+            put_dscp(s, v->arrived[header]);
+            ds_put_cstr(s, " into ");
+            put_dscp(s, v->remapped[header]);
+            ds_put_format(s, " (line %u)",
+                          (is_user ? &b->user : &b->tunnel)->loc.line);
+            print_line("", s);
+        }
+    }
+}
+
+static void
+explain_qos(const struct flow *flow, const struct verdict *v, struct ds *s)
+{
+    if (v->qos.qi) {
+        ds_put_format(s, "%d", v->qos.qi);
+        if (v->qos.arp) {
+            ds_put_format(s, ", ARP %d", v->qos.arp);
+        }
+        ds_put_format(
+            s, v->qos_from_dscp ? ", from inner DSCP %d" : ", from QFI %d",
+            v->qos_from_dscp ? v->remapped[INNER] : flow->gtpu.qfi);
+    } else if (flow->gtpu.has_qfi) {
+        ds_put_format(s, "unknown: \"qfi\" does not list QFI %d",
+                      flow->gtpu.qfi);
+    } else {
+        ds_put_cstr(s, "unknown: the packet has no QFI");
+    }
+    print_line("5QI", s);
+}
+
+static void
+put_choice(struct ds *s, const struct choice *c, enum header header)
+{
+    dscp_mark_format(c->mark, header, s);
+    if (c->source != SOURCE_NONE) {
+        ds_put_format(s, ", from %s (line %u)", source_name(c->source),
+                      c->loc.line);
+    }
+}
+
+static void
+explain_choice(const struct verdict *v, enum header header, struct ds *s)
+{
+    const struct choice *up = &v->choices[UPLINK][header];
+    const struct choice *down = &v->choices[DOWNLINK][header];
+
+    if (dscp_mark_equals(up->mark, down->mark)) {
+        put_choice(s, up, header);
+    } else {
+        ds_put_cstr(s, "keep, since uplink would give ");
+        put_choice(s, up, header);
+        ds_put_cstr(s, " but downlink ");
+        put_choice(s, down, header);
+    }
+    print_line(header_name(header), s);
+}
+
+static void
+explain_result(const struct verdict *v, struct ds *s)
+{
+    const struct treatment *t = v->treatment;
+
+    for (int header = 0; header < N_HEADERS; header++) {
+        if (v->arrived[header] != NO_HEADER) {
+            ds_put_format(s, "%s%s ", header == OUTER ? "" : ", ",
+                          header_name(header));
+            put_dscp(s, v->arrived[header]);
+            ds_put_cstr(s, " -> ");
+            put_dscp(s, v->leaving[header]);
+        }
+    }
+    print_line("result", s);
+
+    if (v->vlan_priority != DSCP_MAP_KEEP) {
+        ds_put_format(s, "VLAN priority %d (line %u)", v->vlan_priority,
+                      v->boundary->vlan_priority.loc.line);
+        print_line("", s);
+    }
+    if (t && t->rate_kbps) {
+        ds_put_format(s, "rate limit %u kbit/s (line %u)", t->rate_kbps,
+                      t->loc.line);
+        print_line("", s);
+    }
+    if (t && t->queue >= 0) {
+        ds_put_format(s, "queue %d (line %u)", t->queue, t->loc.line);
+        print_line("", s);
+    }
+}
+
+/* 'v' is from policy_decide(). */
+void
+explain_verdict(const struct profile *profile, const struct flow *flow,
+                const struct verdict *v)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (v->skip && v->skip != SKIP_NO_INNER_IP) {
+        explain_skip(v->skip);
+        return;
+    }
+
+    ds_put_cstr(&s, direction_name(v->direction));
+    if (v->direction_source) {
+        ds_put_format(&s, ", by %s", v->direction_source);
+    }
+    print_line("direction", &s);
+    explain_dnn(profile, v, &s);
+    explain_boundary(v, &s);
+    if (v->traffic == TRAFFIC_G_PDU) {
+        explain_qos(flow, v, &s);
+        explain_choice(v, INNER, &s);
+    }
+    explain_choice(v, OUTER, &s);
+
+    if (v->skip) {
+        explain_skip(v->skip);
+    } else {
+        explain_result(v, &s);
+    }
+    ds_destroy(&s);
+}

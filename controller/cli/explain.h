@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Prints what a profile makes of a packet, in the operator's terms. */
+
+#ifndef CLI_EXPLAIN_H
+#define CLI_EXPLAIN_H 1
+
+#include "policy/evaluate.h"
+
+void explain_packet(const struct flow *);
+void explain_skip(enum skip);
+void explain_verdict(const struct profile *, const struct flow *,
+                     const struct verdict *);
+
+#endif /* cli/explain.h */

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "cli/layout.h"
+
+#include "openflow/openflow.h"
+#include "openvswitch/flow.h"
+#include "profile/read.h"
+#include "util.h"
+
+static bool
+parse_first(const char *text, uint32_t max, uint32_t *first)
+{
+    uint64_t value = *first;
+    bool ok = (!text || parse_number(text, &value)) && value && value <= max;
+
+    *first = value;
+    return ok;
+}
+
+/* Returns NULL, or what is wrong with the usage. */
+const char *
+layout_parse(const struct layout_options *o, struct layout *layout)
+{
+    int n = 0;
+
+    *layout = (struct layout) LAYOUT_DEFAULT;
+    if (o->target && strcasecmp(o->target, "ovs-ext") != 0) {
+        return "--target must be ovs-ext";
+    }
+
+    /* Table 254 is Open vSwitch's own. */
+    BUILD_ASSERT(254 - PROGRAM_N_TABLES == 222);
+    if (!parse_first(o->first_table, 222, &layout->first_table)) {
+        return "--first-table must be from 1 to 222";
+    }
+    BUILD_ASSERT(4000000000U + PROGRAM_N_METERS < OFPM13_MAX);
+    if (!parse_first(o->first_meter, 4000000000U, &layout->first_meter)) {
+        return "--first-meter must be from 1 to 4000000000";
+    }
+    if (o->guard_bit
+        && (!ovs_scan(o->guard_bit, "reg%2u[%2u]%n", &layout->guard_reg,
+                      &layout->guard_bit, &n)
+            || o->guard_bit[n] || layout->guard_reg >= FLOW_N_REGS
+            || layout->guard_bit >= 32)) {
+        return "--guard-bit must be from reg0[0] to reg15[31]";
+    }
+    return NULL;
+}

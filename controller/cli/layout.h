@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The options for a program's layout and target, which qosmap and qosmapd
+ * share. */
+
+#ifndef CLI_LAYOUT_H
+#define CLI_LAYOUT_H 1
+
+#include "compile/program.h"
+
+/* Each may be NULL. */
+struct layout_options {
+    const char *target;
+    const char *first_table;
+    const char *first_meter;
+    const char *guard_bit;
+};
+
+const char *layout_parse(const struct layout_options *, struct layout *);
+
+#endif /* cli/layout.h */

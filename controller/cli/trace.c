@@ -1,0 +1,150 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "trace". */
+
+#include <config.h>
+
+#include <errno.h>
+
+#include "cli/cli.h"
+#include "cli/describe.h"
+#include "cli/explain.h"
+#include "fatal-signal.h"
+#include "replay/capture.h"
+#include "replay/frame.h"
+#include "replay/hairpin.h"
+
+#define LINK_TYPE_ETHERNET 1
+
+static char *
+read_frame(const char *name, unsigned int number, struct block *block)
+{
+    struct capture capture = {.file = fopen(name, "rb")};
+    char *problem = NULL;
+
+    if (!capture.file) {
+        return xasprintf("%s: cannot read it (%s)", name, ovs_strerror(errno));
+    }
+    while (!problem && capture.n_packets < number) {
+        problem = capture_read(&capture, block);
+        if (!problem && !block->size) {
+            problem =
+                xasprintf("it has only %" PRIu64 " frames", capture.n_packets);
+        }
+    }
+    if (!problem && !frame_supports_link_type(block->link_type)) {
+        problem = xasprintf("link type %u is not supported", block->link_type);
+    }
+    fclose(capture.file);
+    capture_destroy(&capture);
+
+    char *error = problem ? xasprintf("%s: %s", name, problem) : NULL;
+    free(problem);
+    return error;
+}
+
+static char *
+get_block(const struct args *args, struct block *block)
+{
+    if (args->options[OPTION_CAPTURE]) {
+        return read_frame(args->options[OPTION_CAPTURE],
+                          option_to_number(args, OPTION_FRAME, 1, UINT_MAX),
+                          block);
+    }
+
+    struct dp_packet packet;
+    dp_packet_init(&packet, 0);
+
+    char *error =
+        describe_packet(args->operands + 1, args->n_operands - 1, &packet);
+    block->captured = block->length = dp_packet_size(&packet);
+    block->packet = block->data =
+        xmemdup(dp_packet_data(&packet), block->length);
+    block->link_type = LINK_TYPE_ETHERNET;
+    dp_packet_uninit(&packet);
+    return error;
+}
+
+/* Prints the lines of Open vSwitch's trace that show a flow of ours. */
+static char *
+print_flows(const struct program *program, const char *port,
+            const struct frame *frame)
+{
+    struct hairpin hairpin = {.sandbox = NULL};
+    char *trace = NULL;
+
+    fatal_ignore_sigpipe();
+
+    char *error = hairpin_start(&hairpin, program, port);
+    error = error ? error : hairpin_trace(&hairpin, &frame->packet, &trace);
+    hairpin_stop(&hairpin);
+    if (!error) {
+        const char *start = strstr(trace, "---\n");
+        const char *end = strstr(trace, " 0. priority 0\n");
+
+        start = start ? start + strlen("---\n") : trace;
+        printf("\nOpenFlow flows, up to the bridge's own:\n%.*s",
+               end ? (int) (end - start) : INT_MAX, start);
+    }
+    free(trace);
+    return error;
+}
+
+static char *
+trace(const struct args *args, const struct loaded *loaded, const char *port,
+      const struct block *block)
+{
+    struct needs needs = policy_get_needs(loaded->profile);
+    char *error = NULL;
+    struct frame frame;
+
+    flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
+    frame_init(&frame);
+
+    enum skip skip = frame_from_block(&frame, block, &needs);
+    if (skip) {
+        explain_skip(skip);
+    } else {
+        struct verdict v;
+
+        policy_classify(loaded->profile, &frame.flow, port, &v);
+        policy_decide(loaded->profile, &frame.flow, port, &v);
+        explain_packet(&frame.flow);
+        explain_verdict(loaded->profile, &frame.flow, &v);
+        if (args->options[OPTION_FLOWS]) {
+            error = print_flows(loaded->program, port, &frame);
+        }
+    }
+    frame_destroy(&frame);
+    return error;
+}
+
+int
+cmd_trace(const struct args *args)
+{
+    bool from_capture = args->options[OPTION_CAPTURE];
+    struct block block = {.data = NULL};
+    struct loaded loaded;
+
+    if (from_capture == (args->n_operands > 1)
+        || from_capture != !!args->options[OPTION_FRAME]) {
+        usage_error("describe a packet, as in qfi=5,dst=192.0.2.10, or give "
+                    "both --capture and --frame");
+    }
+
+    char *port = get_in_port(args);
+    int status = report(get_block(args, &block));
+    if (!status && !get_program(args, true, &loaded)) {
+        status = EXIT_FAILURE;
+    }
+    if (!status) {
+        if (!port) {
+            warn_of_ports(loaded.profile, args->operands[0]);
+        }
+        status = report(trace(args, &loaded, port, &block));
+        loaded_clear(&loaded);
+    }
+    free(block.data);
+    free(port);
+    return status;
+}

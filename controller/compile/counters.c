@@ -1,0 +1,112 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The table that counts each packet by its class.  It looks only at what the
+ * earlier tables have, so that it costs no further cached flows. */
+
+#include <config.h>
+
+#include "compile/pipeline.h"
+#include "compile/terms.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
+
+enum {
+    PRIORITY_OTHER = 1,
+    PRIORITY_CLASS,
+    PRIORITY_NO_INNER_IP,
+};
+
+/* 'kind' is the match for 'traffic'. */
+static void
+add_class_counters(struct pipeline *p, enum traffic traffic, const char *kind,
+                   const struct dnn *dnn, unsigned int qi)
+{
+    static const unsigned int values[] = {0, REG0_DOWNLINK, REG0_GUESS};
+    char *name = lower_case(dnn ? dnn->name : "");
+
+    for (int direction = 0; direction <= DIRECTION_UNKNOWN; direction++) {
+        unsigned int mask =
+            UINT8_MAX | REG0_GUESS
+            | (direction == DIRECTION_UNKNOWN ? 0 : REG0_DOWNLINK);
+        char *match = xasprintf(
+            ",reg0=%#x/%#x,reg1=%#x/0xffff0000%s", values[direction] | qi,
+            mask, profile_dnn_number(p->profile, dnn) << REG1_DNN_SHIFT, kind);
+
+        program_add_note(p->program, FLOW_COUNTER,
+                         pipeline_table(p, TABLE_COUNT), PRIORITY_CLASS, match,
+                         "class,%s,%s,%u,%s", traffic_name(traffic),
+                         direction_name(direction), qi, name);
+        free(match);
+    }
+    free(name);
+}
+
+static void
+add_dnn_counters(struct pipeline *p, const struct classes *classes,
+                 enum traffic traffic, const struct dnn *dnn)
+{
+    struct svec kinds = SVEC_EMPTY_INITIALIZER;
+
+    terms_add_traffic(&kinds, 1U << traffic);
+    if (traffic == TRAFFIC_IP) {
+        svec_add(&kinds, ",gtpu_valid=0");
+    }
+
+    program_explain(p->program, "Count %s%s%s by direction%s",
+                    traffic_name(traffic), dnn ? " of DNN " : "",
+                    dnn ? dnn->name : "",
+                    traffic == TRAFFIC_G_PDU ? " and 5QI" : "");
+    for (size_t i = 0; i < kinds.n; i++) {
+        add_class_counters(p, traffic, kinds.names[i], dnn, 0);
+    }
+    for (size_t i = 0; traffic == TRAFFIC_G_PDU && i < classes->n; i++) {
+        if (!i || classes->items[i].qi != classes->items[i - 1].qi) {
+            add_class_counters(p, traffic, kinds.names[0], dnn,
+                               classes->items[i].qi);
+        }
+    }
+    svec_destroy(&kinds);
+}
+
+static void
+add_skip_counter(struct pipeline *p, unsigned int priority, const char *match,
+                 enum skip skip)
+{
+    program_explain(p->program, "Count as skipped: %s", skip_name(skip));
+    program_add_note(p->program, FLOW_COUNTER, pipeline_table(p, TABLE_COUNT),
+                     priority, match, "skip,%s", skip_name(skip));
+}
+
+void
+compile_counters(struct pipeline *p, struct ds *actions)
+{
+    const struct profile *profile = p->profile;
+    struct classes classes;
+
+    if (p->needs.user_ip) {
+        char *match = xasprintf(",reg0=0/%#x,gtpu_msg_type=%d,"
+                                "inner_ip_version=0",
+                                REG0_OUTER_SET, GTPU_G_PDU);
+
+        add_skip_counter(p, PRIORITY_NO_INNER_IP, match, SKIP_NO_INNER_IP);
+        free(match);
+    }
+
+    policy_get_classes(profile, &classes);
+    for (int traffic = 0; traffic < N_TRAFFIC; traffic++) {
+        bool by_dnn = TRAFFIC_OF_USERS & (1U << traffic);
+
+        if (!(p->needs.traffic & (1U << traffic))) {
+            continue;
+        }
+        add_dnn_counters(p, &classes, traffic, NULL);
+        for (size_t i = 0; by_dnn && i < profile->n_dnns; i++) {
+            if (profile->dnns[i].pools.n && !program_is_full(p->program)) {
+                add_dnn_counters(p, &classes, traffic, &profile->dnns[i]);
+            }
+        }
+    }
+
+    add_skip_counter(p, PRIORITY_OTHER, "", SKIP_NOT_G_PDU);
+    ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, TABLE_COUNT));
+}

@@ -1,0 +1,133 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "daemon/status.h"
+
+#include "openvswitch/dynamic-string.h"
+#include "table.h"
+#include "util.h"
+
+/* Returns a member of 'object', or else 'fallback', for the caller to free. */
+char *
+status_get_text(const struct json *object, const char *name,
+                const char *fallback)
+{
+    const struct json *member = status_get(object, name);
+
+    if (!member) {
+        return xstrdup(fallback);
+    }
+    return member->type == JSON_STRING ? xstrdup(json_string(member))
+                                       : json_to_string(member, 0);
+}
+
+/* Appends the 'members' of those of 'rows' that have seen a packet. */
+static void
+format_rows(const struct json *rows, const char *const members[], struct ds *s)
+{
+    struct table_style style = {.format = TF_TABLE, .headings = true};
+    struct table table;
+
+    table_init(&table);
+    for (size_t i = 0; members[i]; i++) {
+        table_add_column(&table, "%s", members[i]);
+    }
+    for (size_t i = 0; i < json_array(rows)->n; i++) {
+        const struct json *row = json_array(rows)->elems[i];
+
+        if (json_integer(status_get(row, "packets"))) {
+            table_add_row(&table);
+            for (size_t j = 0; members[j]; j++) {
+                table_add_cell(&table)->text =
+                    status_get_text(row, members[j], "-");
+            }
+        }
+    }
+    if (table.n_rows) {
+        ds_put_char(s, '\n');
+        table_format_reset();
+        table_format(&table, &style, s);
+    }
+    table_destroy(&table);
+}
+
+static void
+format_line(const struct json *object, const char *name, const char *before,
+            const char *after, struct ds *s)
+{
+    if (status_get(object, name)) {
+        ds_put_cstr(s, before);
+        ds_put_and_free_cstr(s, status_get_text(object, name, ""));
+        ds_put_cstr(s, after);
+    }
+}
+
+static void
+format_features(const struct json *features, struct ds *s)
+{
+    static const char *const names[] = {"ovs_ext", "bundles", "meters",
+                                        "flow_monitor"};
+
+    format_line(features, "protocol", "  ", "", s);
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+        ds_put_format(s, ", %s%s",
+                      json_boolean(status_get(features, names[i])) ? ""
+                                                                   : "no ",
+                      names[i]);
+    }
+    ds_put_char(s, '\n');
+}
+
+static void
+format_bridge(const struct json *bridge, struct ds *s)
+{
+    static const char *const classes[] = {"traffic", "direction", "dnn", "5qi",
+                                          "packets", "bytes",     NULL};
+    static const char *const skipped[] = {"reason", "packets", "bytes", NULL};
+    static const char *const limits[] = {
+        "boundary", "dscp", "rate_kbps", "packets", "dropped_packets", NULL};
+
+    format_line(bridge, "name", "Bridge ", "", s);
+    format_line(bridge, "state", ": ", "", s);
+    format_line(bridge, "flows", ", ", " flows", s);
+    format_line(bridge, "repairs", ", ", " repairs", s);
+    format_line(bridge, "error", "\n  ", "", s);
+    format_line(bridge, "missing_port", "\n  there is no port \"", "\"", s);
+    ds_put_char(s, '\n');
+    if (status_get(bridge, "features")) {
+        format_features(status_get(bridge, "features"), s);
+    }
+
+    size_t length = s->length;
+    format_rows(status_get(bridge, "classes"), classes, s);
+    format_rows(status_get(bridge, "skipped"), skipped, s);
+    format_rows(status_get(bridge, "rate_limits"), limits, s);
+    if (s->length == length) {
+        ds_put_cstr(s, json_array(status_get(bridge, "classes"))->n
+                           ? "  no packets yet\n"
+                           : "  no counts\n");
+    }
+}
+
+void
+status_format(const struct json *status, struct ds *s)
+{
+    const struct json *profile = status_get(status, "profile");
+    const struct json_array *bridges =
+        json_array(status_get(status, "bridges"));
+
+    if (profile) {
+        format_line(profile, "file", "Profile ", "", s);
+        format_line(profile, "reloads", ": ", " reloads", s);
+        format_line(profile, "refused_reloads", ", ", " refused\n", s);
+        format_line(profile, "error",
+                    "The last reload was refused, and the old profile is in "
+                    "force:\n",
+                    "\n", s);
+    }
+    for (size_t i = 0; i < bridges->n; i++) {
+        ds_put_cstr(s, i || profile ? "\n" : "");
+        format_bridge(bridges->elems[i], s);
+    }
+}

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* From a file's name to its profile and flows.
+ *
+ * Each function appends what it has to say of the file to 'messages'. */
+
+#ifndef FILES_LOAD_H
+#define FILES_LOAD_H 1
+
+#include "compile/program.h"
+
+struct diags;
+
+/* A profile and what it compiles to. */
+struct loaded {
+    struct profile *profile;
+    struct program *program;
+    size_t n_warnings;
+};
+
+bool load_file(const char *name, struct ds *content, struct ds *messages);
+struct profile *load_profile(const char *name, struct ds *messages);
+bool load_program(const char *name, const struct layout *, struct loaded *,
+                  struct ds *messages);
+void loaded_clear(struct loaded *);
+
+#endif /* files/load.h */

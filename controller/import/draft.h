@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A profile in the making, and its YAML. */
+
+#ifndef IMPORT_DRAFT_H
+#define IMPORT_DRAFT_H 1
+
+#include "openvswitch/shash.h"
+#include "profile/profile.h"
+#include "svec.h"
+
+struct draft_entry {
+    struct qos qos;
+    struct markings markings;
+};
+
+struct draft_table {
+    struct draft_entry *entries;
+    size_t n_entries;
+    size_t allocated;
+};
+
+struct draft {
+    struct shash tables;       /* Of "struct draft_table"s. */
+    struct shash dnns;         /* Of the names of tables. */
+    const char *default_table; /* May be NULL. */
+    struct svec omissions;     /* What could not be carried over. */
+};
+
+void draft_init(struct draft *);
+void draft_destroy(struct draft *);
+
+struct draft_table *draft_get_table(struct draft *, const char *name);
+struct markings *draft_get_entry(struct draft_table *, struct qos);
+
+void draft_format(const struct draft *, struct ds *);
+
+#endif /* import/draft.h */

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The words of a Cisco configuration, however it was pasted.
+ *
+ * Prompts, comments and a pager's remains are dropped, and words that a line
+ * break split are joined.  Lines may also have been run together, so a parser
+ * cannot count on a command starting one. */
+
+#ifndef IMPORT_WORDS_H
+#define IMPORT_WORDS_H 1
+
+#include "profile/diag.h"
+
+struct cli_word {
+    char *text;
+    struct loc loc;
+    bool starts_line;
+    unsigned int indent; /* Of its line, after any prompt. */
+};
+
+struct cli_words {
+    struct cli_word *items;
+    size_t n;
+    size_t allocated;
+};
+
+void cli_words_split(const void *data, size_t size,
+                     const char *const keywords[], struct cli_words *);
+void cli_words_destroy(struct cli_words *);
+
+#endif /* import/words.h */

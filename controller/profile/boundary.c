@@ -1,0 +1,230 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "profile/boundary.h"
+
+#include <ctype.h>
+#include <math.h>
+
+#include "bitmap.h"
+#include "openvswitch/dynamic-string.h"
+#include "profile/profile.h"
+#include "util.h"
+
+/* A quantity that must have a unit, each a number of bits. */
+struct quantity {
+    const char *name;
+    const char *example;
+    uint32_t min_kbits;
+    struct word units[9];
+};
+
+static const struct quantity rate = {"rate-limit",
+                                     "from 1kbps to 4000Gbps, as in 10Mbps",
+                                     1,
+                                     {{"bps", 1},
+                                      {"kbps", 1000},
+                                      {"Mbps", 1000000},
+                                      {"Gbps", 1000000000},
+                                      {"bit/s", 1},
+                                      {"kbit/s", 1000},
+                                      {"Mbit/s", 1000000},
+                                      {"Gbit/s", 1000000000}}};
+
+/* A bucket smaller than a frame would let nothing through. */
+static const struct quantity burst = {
+    "burst",
+    "at least 2kB, as in 64kB",
+    16,
+    {{"B", 8}, {"kB", 8000}, {"MB", 8000000}}};
+
+#define DEFAULT_BURST_MSEC 100
+#define DEFAULT_BURST_MIN_KBITS 80
+
+/* Returns thousands of bits, or 0. */
+static uint32_t
+read_quantity(struct diags *diags, const struct node *node,
+              const struct quantity *q)
+{
+    const char *text = read_text(diags, node, q->name);
+
+    if (!text) {
+        return 0;
+    }
+
+    char *end;
+    double number = strtod(text, &end);
+    bool is_decimal = end == text + strspn(text, "0123456789.");
+    for (const struct word *unit = q->units; is_decimal && unit->name;
+         unit++) {
+        double kbits = round(number * unit->value / 1000);
+
+        if (!strcasecmp(end + strspn(end, " "), unit->name)
+            && kbits >= q->min_kbits && kbits <= 4e9) {
+            return (uint32_t) kbits;
+        }
+    }
+    diag_error(diags, node->loc,
+               "\"%s\" is not a valid %s; give a number and its unit, %s",
+               text, q->name, q->example);
+    return 0;
+}
+
+static void
+read_treatment(struct diags *diags, const struct node *node,
+               struct treatment *t)
+{
+    enum {
+        KEY_DSCP,
+        KEY_RATE,
+        KEY_BURST,
+        KEY_QUEUE,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_DSCP] = {.name = "dscp", .required = true},
+        [KEY_RATE] = {.name = "rate-limit"},
+        [KEY_BURST] = {.name = "burst"},
+        [KEY_QUEUE] = {.name = "queue"},
+        {0},
+    };
+    static const struct domain queues = {"queue", 0, QOSMAP_QUEUE_MAX, NULL};
+    const struct node *values[N_KEYS];
+    bool ok = read_keys(diags, node, "a class", keys, values);
+    uint32_t queue;
+
+    t->loc = node->loc;
+    t->dscps = read_dscps(diags, values[KEY_DSCP]);
+    t->rate_kbps = read_quantity(diags, values[KEY_RATE], &rate);
+    t->burst_kbits = values[KEY_BURST]
+                         ? read_quantity(diags, values[KEY_BURST], &burst)
+                         : MAX(t->rate_kbps / (1000 / DEFAULT_BURST_MSEC),
+                               DEFAULT_BURST_MIN_KBITS);
+    t->queue = read_number(diags, values[KEY_QUEUE], &queues, &queue)
+                   ? (int) queue
+                   : -1;
+
+    if (ok && !values[KEY_RATE] && (values[KEY_BURST] || !values[KEY_QUEUE])) {
+        diag_error(diags, node->loc,
+                   values[KEY_BURST]
+                       ? "burst needs a \"rate-limit\"; add one"
+                       : "this class does nothing; add \"rate-limit\" or "
+                         "\"queue\"");
+    }
+}
+
+static void
+read_treatments(struct diags *diags, const struct node *node,
+                struct boundary *b)
+{
+    uint64_t taken = 0;
+
+    b->n_treatments = read_list(diags, node, "classes");
+    b->treatments = xcalloc(b->n_treatments, sizeof *b->treatments);
+    for (size_t i = 0; node && i < b->n_treatments; i++) {
+        struct treatment *t = &b->treatments[i];
+
+        read_treatment(diags, node->items[i], t);
+        if (t->dscps & taken) {
+            diag_error(diags, t->loc,
+                       "DSCP %d is also in an earlier class; keep it in one",
+                       raw_ctz(t->dscps & taken));
+        }
+        taken |= t->dscps;
+    }
+}
+
+static void
+read_boundary_name(struct diags *diags, const struct node *node,
+                   const struct profile *profile, struct boundary *b)
+{
+    const char *name = read_text(diags, node, "name");
+    size_t index = b - profile->boundaries;
+    struct loc loc = name ? node->loc : b->match.loc;
+
+    b->name = name ? lower_case(name) : xasprintf("%zu", index + 1);
+    if (!is_printable_name(b->name)) {
+        diag_error(diags, loc, "a boundary needs a name on one line");
+    }
+    for (size_t i = 0; i < index; i++) {
+        if (!strcasecmp(profile->boundaries[i].name, b->name)) {
+            diag_error(diags, loc, "duplicate boundary \"%s\"; rename one",
+                       b->name);
+        }
+    }
+}
+
+/* Reads 'node' into 'b', which must be all zeros and one of the profile's. */
+void
+read_boundary(struct diags *diags, const struct node *node,
+              const struct profile *profile, struct boundary *b)
+{
+    enum {
+        KEY_NAME,
+        KEY_MATCH,
+        KEY_USER,
+        KEY_TUNNEL,
+        KEY_PRIORITY,
+        KEY_CLASSES,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_NAME] = {.name = "name"},
+        [KEY_MATCH] = {.name = "match", .required = true},
+        [KEY_USER] = {.name = "user-dscp"},
+        [KEY_TUNNEL] = {.name = "tunnel-dscp"},
+        [KEY_PRIORITY] = {.name = "vlan-priority"},
+        [KEY_CLASSES] = {.name = "classes"},
+        {0},
+    };
+    const struct node *values[N_KEYS];
+
+    b->match.loc = node->loc;
+    read_keys(diags, node, "a boundary", keys, values);
+    read_boundary_name(diags, values[KEY_NAME], profile, b);
+    read_rule_match(diags, values[KEY_MATCH], profile, &b->match);
+    read_remap(diags, values[KEY_USER], "user-dscp", &b->user);
+    read_remap(diags, values[KEY_TUNNEL], "tunnel-dscp", &b->tunnel);
+    read_vlan_priorities(diags, values[KEY_PRIORITY], &b->vlan_priority);
+    read_treatments(diags, values[KEY_CLASSES], b);
+
+    if (b->tunnel.given && b->match.traffic == 1U << TRAFFIC_IP) {
+        diag_error(diags, b->tunnel.loc,
+                   "ip traffic has no tunnel; use \"user-dscp\"");
+    }
+    if (b->user.given && !(b->match.traffic & TRAFFIC_OF_USERS)) {
+        diag_error(diags, b->user.loc,
+                   "this traffic has no user packet; use \"tunnel-dscp\"");
+    }
+    if (!diags->n_errors && !b->user.given && !b->tunnel.given
+        && !b->vlan_priority.given && !b->n_treatments) {
+        diag_error(diags, node->loc,
+                   "this boundary does nothing; to exempt its traffic from "
+                   "later ones, add \"user-dscp: trust\"");
+    }
+}
+
+void
+boundary_destroy(struct boundary *b)
+{
+    rule_destroy(&b->match);
+    free(b->treatments);
+    free(b->name);
+}
+
+/* Appends the DSCPs of 't', as in "EF" or "AF41 35". */
+void
+treatment_format_dscps(const struct treatment *t, struct ds *s)
+{
+    size_t dscp;
+
+    ULLONG_FOR_EACH_1 (dscp, t->dscps) {
+        if (dscp_to_name(dscp)) {
+            ds_put_format(s, "%s ", dscp_to_name(dscp));
+        } else {
+            ds_put_format(s, "%zu ", dscp);
+        }
+    }
+    ds_chomp(s, ' ');
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* An entry of "boundaries": how traffic is conditioned where it crosses from
+ * one DiffServ domain to another. */
+
+#ifndef PROFILE_BOUNDARY_H
+#define PROFILE_BOUNDARY_H 1
+
+#include "profile/dscp-map.h"
+#include "profile/rule.h"
+
+#define BOUNDARIES_MAX 255
+
+/* An item of "classes": what becomes of packets that leave with some DSCPs. */
+struct treatment {
+    struct loc loc;
+    uint64_t dscps;     /* A 1-bit for each. */
+    uint32_t rate_kbps; /* 0 for no limit. */
+    uint32_t burst_kbits;
+    int queue; /* -1 for none. */
+};
+
+struct boundary {
+    char *name;
+    struct rule match; /* It gives no markings. */
+
+    /* On arrival. */
+    struct dscp_map user;
+    struct dscp_map tunnel;
+
+    /* By the outer DSCP that the packet leaves with. */
+    struct dscp_map vlan_priority;
+    struct treatment *treatments;
+    size_t n_treatments;
+};
+
+void read_boundary(struct diags *, const struct node *, const struct profile *,
+                   struct boundary *);
+void boundary_destroy(struct boundary *);
+
+void treatment_format_dscps(const struct treatment *, struct ds *);
+
+#endif /* profile/boundary.h */

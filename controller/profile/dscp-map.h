@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Tables that are indexed by DSCP: to another DSCP, or to a VLAN priority. */
+
+#ifndef PROFILE_DSCP_MAP_H
+#define PROFILE_DSCP_MAP_H 1
+
+#include "profile/read.h"
+#include "qosmap/dscp.h"
+
+#define DSCP_MAP_KEEP UINT8_MAX
+
+struct dscp_map {
+    bool given; /* If not, 'to' is all DSCP_MAP_KEEP. */
+    struct loc loc;
+    uint8_t to[DSCP_MAX + 1];
+};
+
+uint64_t read_dscps(struct diags *, const struct node *);
+void read_remap(struct diags *, const struct node *, const char *name,
+                struct dscp_map *);
+void read_vlan_priorities(struct diags *, const struct node *,
+                          struct dscp_map *);
+
+bool vlan_priority_preset(const char *name, struct dscp_map *);
+const char *access_category(unsigned int priority);
+
+#endif /* profile/dscp-map.h */

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A bridge's counts, by what its notes say that they count. */
+
+#ifndef SWITCH_COUNTERS_H
+#define SWITCH_COUNTERS_H 1
+
+struct json;
+struct snapshot;
+
+void counters_put_json(const struct snapshot *, struct json *object);
+
+#endif /* switch/counters.h */

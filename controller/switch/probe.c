@@ -1,0 +1,142 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "switch/probe.h"
+
+#include "byte-order.h"
+#include "openvswitch/meta-flow.h"
+#include "openvswitch/ofp-bundle.h"
+#include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-meter.h"
+#include "openvswitch/ofp-monitor.h"
+#include "openvswitch/ofpbuf.h"
+#include "util.h"
+
+void
+send_bundle_control(struct channel *ch, uint16_t type)
+{
+    struct ofputil_bundle_ctrl_msg bc = {.type = type, .flags = BUNDLE_FLAGS};
+
+    channel_send(ch,
+                 ofputil_encode_bundle_ctrl_request(channel_version(ch), &bc));
+}
+
+static void
+probe_extension(struct bridge *b)
+{
+    struct ofputil_flow_stats_request request = {
+        .aggregate = true,
+        .cookie = htonll(PROGRAM_COOKIE | FLOW_CLAIM),
+        .cookie_mask = OVS_BE64_MAX,
+        .out_port = OFPP_ANY,
+        .out_group = OFPG_ANY};
+
+    match_init_catchall(&request.match);
+    mf_set_value(mf_from_id(MFF_GTPU_VALID), &(union mf_value){.u8 = 1},
+                 &request.match, NULL);
+    channel_send(&b->channel, ofputil_encode_flow_stats_request(
+                                  &request, channel_protocol(&b->channel)));
+}
+
+/* probe_absorb() sees the answer. */
+static void
+probe_meters(struct bridge *b)
+{
+    channel_send(&b->channel,
+                 ofputil_encode_meter_request(channel_version(&b->channel),
+                                              OFPUTIL_METER_FEATURES, 0));
+}
+
+static void
+probe_bundles(struct bridge *b)
+{
+    send_bundle_control(&b->channel, OFPBCT_OPEN_REQUEST);
+    send_bundle_control(&b->channel, OFPBCT_DISCARD_REQUEST);
+}
+
+/* If this works, it stays on.  Our own changes come back abbreviated. */
+static void
+probe_monitor(struct bridge *b)
+{
+    struct ofpbuf *msg = ofpbuf_new(0);
+
+    for (unsigned int i = 0; i <= PROGRAM_N_TABLES; i++) {
+        struct ofputil_flow_monitor_request request = {
+            .id = i,
+            .command = OFPFMC_ADD,
+            .flags = OFPFMF_ADD | OFPFMF_REMOVED | OFPFMF_MODIFY,
+            .out_port = OFPP_NONE,
+            .out_group = OFPG_ANY,
+            .table_id = i ? b->program->layout.first_table + i - 1 : 0};
+
+        match_init_catchall(&request.match);
+        ofputil_append_flow_monitor_request(&request, msg,
+                                            channel_protocol(&b->channel));
+    }
+    channel_send(&b->channel, msg);
+}
+
+/* Takes the answer to the last probe, if any, and sends the next.  Returns
+ * false if there is none. */
+bool
+probe_step(struct bridge *b)
+{
+    struct features *f = &b->features;
+    const struct {
+        void (*send)(struct bridge *);
+        bool *result;
+    } probes[] = {
+        {probe_extension, &f->ovs_ext},
+        {probe_meters, NULL},
+        {probe_bundles, &f->bundles},
+        {probe_monitor, &f->monitor},
+    };
+
+    if (b->n_probed && probes[b->n_probed - 1].result) {
+        *probes[b->n_probed - 1].result = !b->channel.error;
+    }
+    if (b->n_probed == ARRAY_SIZE(probes) - !b->watch) {
+        f->known = true;
+        return false;
+    }
+    probes[b->n_probed++].send(b);
+    channel_end_batch(&b->channel);
+    return true;
+}
+
+static void
+absorb_updates(struct bridge *b, struct ofpbuf *msg)
+{
+    struct ofputil_flow_update update;
+    struct ofpbuf ofpacts;
+    int error;
+
+    ofpbuf_init(&ofpacts, 0);
+    while (!(error = ofputil_decode_flow_update(&update, msg, &ofpacts))) {
+        b->disturbed |=
+            update.event != OFPFME_ABBREV
+            && (update.event == OFPFME_PAUSED || update.event == OFPFME_RESUMED
+                || update.table_id
+                || update.priority == PROGRAM_HOOK_PRIORITY);
+    }
+    b->disturbed |= error != EOF;
+    ofpbuf_uninit(&ofpacts);
+}
+
+/* Takes in 'msg', if it is the result of a probe. */
+void
+probe_absorb(struct bridge *b, enum ofptype type, struct ofpbuf *msg)
+{
+    if (type == OFPTYPE_METER_FEATURES_STATS_REPLY) {
+        struct ofputil_meter_features mf;
+
+        ofputil_decode_meter_features(msg->data, &mf);
+        b->features.meters =
+            mf.max_meters && mf.band_types & (1 << OFPMBT13_DROP);
+    } else if (type == OFPTYPE_FLOW_MONITOR_STATS_REPLY) {
+        absorb_updates(b, msg);
+    } else if (type == OFPTYPE_FLOW_MONITOR_RESUMED) {
+        b->disturbed = true;
+    }
+}

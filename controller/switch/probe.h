@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Finds out what a switch supports, by requests that change nothing. */
+
+#ifndef SWITCH_PROBE_H
+#define SWITCH_PROBE_H 1
+
+#include "switch/bridge.h"
+
+#define BUNDLE_FLAGS (OFPBF_ATOMIC | OFPBF_ORDERED)
+
+bool probe_step(struct bridge *);
+void probe_absorb(struct bridge *, enum ofptype, struct ofpbuf *);
+
+void send_bundle_control(struct channel *, uint16_t type);
+
+#endif /* switch/probe.h */

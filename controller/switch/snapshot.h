@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What is installed on a bridge, as it answered one batch of requests. */
+
+#ifndef SWITCH_SNAPSHOT_H
+#define SWITCH_SNAPSHOT_H 1
+
+#include "openvswitch/ofp-port.h"
+#include "switch/channel.h"
+#include "switch/clash.h"
+#include "switch/wire-flow.h"
+
+struct counts {
+    uint64_t packets;
+    uint64_t bytes;
+};
+
+struct installed_meter {
+    struct hmap_node node;
+    struct program_meter
+        config; /* Rate 0 if it is of a kind we do not make. */
+    struct counts seen;
+    struct counts dropped;
+    char *claim;     /* The rest of our claim's note, or NULL. */
+    bool exists;     /* A claim may outlive its meter. */
+    bool has_others; /* Whether a flow that is not ours uses it. */
+};
+
+/* A FLOW_COUNTER. */
+struct installed_counter {
+    char *note;
+    struct counts counts;
+};
+
+struct snapshot {
+    struct ofputil_port_map ports;
+    uint32_t ports_hash;
+    struct hmap meters; /* Of "struct installed_meter"s. */
+    struct installed_counter *counters;
+    size_t n_counters;
+    bool garbled; /* Whether a reply could not be decoded. */
+
+    /* Only in a whole snapshot. */
+    struct hmap flows; /* Ours, as "struct wire_flow"s. */
+    struct clashes clashes;
+
+    /* Private. */
+    bool is_whole;
+    size_t allocated;
+};
+
+void snapshot_init(struct snapshot *);
+void snapshot_destroy(struct snapshot *);
+
+void snapshot_request(struct snapshot *, struct channel *, bool whole,
+                      bool with_meters);
+void snapshot_absorb(struct snapshot *, const struct layout *, enum ofptype,
+                     struct ofpbuf *);
+
+struct installed_meter *snapshot_find_meter(const struct snapshot *,
+                                            uint32_t id);
+bool snapshot_has_meter(const struct snapshot *, const struct program_meter *);
+
+#endif /* switch/snapshot.h */
