@@ -216,8 +216,9 @@ bridge_run(struct bridge *b)
     }
 
     for (struct ofpbuf *msg; (msg = channel_recv(&b->channel, &type));) {
-        probe_absorb(b, type, msg);
-        snapshot_absorb(&b->snapshot, layout, type, msg);
+        if (!probe_absorb(b, type, msg)) {
+            snapshot_absorb(&b->snapshot, layout, type, msg);
+        }
         ofpbuf_delete(msg);
     }
     if (b->job && !b->channel.busy) {

@@ -55,12 +55,11 @@ probe_bundles(struct bridge *b)
     send_bundle_control(&b->channel, OFPBCT_DISCARD_REQUEST);
 }
 
-/* If this works, it stays on.  Our own changes come back abbreviated. */
+/* If this works, it stays on.  Our own changes come back abbreviated.  Open
+ * vSwitch 3.1 takes only the first request of a message. */
 static void
 probe_monitor(struct bridge *b)
 {
-    struct ofpbuf *msg = ofpbuf_new(0);
-
     for (unsigned int i = 0; i <= PROGRAM_N_TABLES; i++) {
         struct ofputil_flow_monitor_request request = {
             .id = i,
@@ -69,12 +68,13 @@ probe_monitor(struct bridge *b)
             .out_port = OFPP_NONE,
             .out_group = OFPG_ANY,
             .table_id = i ? b->program->layout.first_table + i - 1 : 0};
+        struct ofpbuf *msg = ofpbuf_new(0);
 
         match_init_catchall(&request.match);
         ofputil_append_flow_monitor_request(&request, msg,
                                             channel_protocol(&b->channel));
+        channel_send(&b->channel, msg);
     }
-    channel_send(&b->channel, msg);
 }
 
 /* Takes the answer to the last probe, if any, and sends the next.  Returns
@@ -124,8 +124,8 @@ absorb_updates(struct bridge *b, struct ofpbuf *msg)
     ofpbuf_uninit(&ofpacts);
 }
 
-/* Takes in 'msg', if it is the result of a probe. */
-void
+/* Returns true if 'msg' is the result of a probe, and uses it up. */
+bool
 probe_absorb(struct bridge *b, enum ofptype type, struct ofpbuf *msg)
 {
     if (type == OFPTYPE_METER_FEATURES_STATS_REPLY) {
@@ -138,5 +138,8 @@ probe_absorb(struct bridge *b, enum ofptype type, struct ofpbuf *msg)
         absorb_updates(b, msg);
     } else if (type == OFPTYPE_FLOW_MONITOR_RESUMED) {
         b->disturbed = true;
+    } else {
+        return false;
     }
+    return true;
 }

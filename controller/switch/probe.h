@@ -10,7 +10,7 @@
 #define BUNDLE_FLAGS (OFPBF_ATOMIC | OFPBF_ORDERED)
 
 bool probe_step(struct bridge *);
-void probe_absorb(struct bridge *, enum ofptype, struct ofpbuf *);
+bool probe_absorb(struct bridge *, enum ofptype, struct ofpbuf *);
 
 void send_bundle_control(struct channel *, uint16_t type);
 

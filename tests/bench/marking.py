@@ -119,7 +119,7 @@ def take_turn(case: Case, patched: bool, folder: Path,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=9)
+    parser.add_argument("--runs", type=int, default=7)
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--only", default="", help="part of a case's name")
     args = parser.parse_args()

@@ -108,8 +108,10 @@ def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
     n_killed = 0
 
     for i in range(45):
-        countdown = [10 + i if i < 15 else 215 + i if i < 35
-                     else rng.randrange(260)]
+        # Some 47 messages read the switch, and the last 7 of 275 are the
+        # commit and the old meter's removal.
+        countdown = [44 + i if i < 15 else 247 + i if i < 35
+                     else rng.randrange(300)]
 
         def kill_when_due(_):
             countdown[0] -= 1
@@ -123,7 +125,7 @@ def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
             daemon.spawn(switch, "--bridge", proxy.target)
             wait_for("the update", lambda: daemon.process.poll() is not None
                      or ": applied" in daemon.log.read_text()
-                     or proxy.types.count(MULTIPART) > 14)
+                     or proxy.types.count(MULTIPART) > 46)
             n_killed += countdown[0] <= 0
             daemon.kill()
         assert "someone else" not in daemon.log.read_text()
