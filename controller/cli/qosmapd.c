@@ -338,6 +338,9 @@ main(int argc, char *argv[])
 
     ovs_set_program_name(argv[0], QOSMAP_VERSION);
     fatal_ignore_sigpipe();
+
+    /* It warns of every attempt to connect.  The keeper says it once. */
+    vlog_set_levels_from_string_assert("rconn:err");
     parse_options(argc, argv, &o);
 
     /* The profile is read as the user who will have to read it again. */
@@ -346,6 +349,10 @@ main(int argc, char *argv[])
 
     bool ok = service_init(&d.service, o.profile, &o.layout);
     fputs(ds_cstr(&d.service.report), stderr);
+    if (!ok) {
+        vlog_set_levels(NULL, VLF_CONSOLE, VLL_OFF);
+        VLOG_ERR("%s", ds_cstr(&d.service.report));
+    }
 
     int status = ok ? serve(&d, &o) : EXIT_FAILURE;
     service_destroy(&d.service);

@@ -56,10 +56,11 @@ put_label(const char *label, const struct json *object, const char *member,
 
     ds_put_format(s, "%s=\"", label);
     for (const char *p = value; *p; p++) {
-        if (strchr("\\\"\n", *p)) {
-            ds_put_char(s, '\\');
+        if (*p == '\n') {
+            ds_put_cstr(s, "\\n");
+        } else {
+            ds_put_format(s, "%s%c", strchr("\\\"", *p) ? "\\" : "", *p);
         }
-        ds_put_char(s, *p == '\n' ? (char) 'n' : *p);
     }
     ds_put_char(s, '"');
     free(value);

@@ -28,7 +28,7 @@ service_add_bridges(struct service *s, const struct svec *names)
 {
     s->n_keepers = names->n;
     s->keepers = xcalloc(names->n, sizeof *s->keepers);
-    s->was_applied = xcalloc(names->n, sizeof *s->was_applied);
+    s->was_sound = xcalloc(names->n, sizeof *s->was_sound);
     for (size_t i = 0; i < names->n; i++) {
         keeper_init(&s->keepers[i], names->names[i], s->current.program);
     }
@@ -43,7 +43,7 @@ service_destroy(struct service *s)
     loaded_clear(&s->current);
     loaded_clear(&s->previous);
     ds_destroy(&s->report);
-    free(s->was_applied);
+    free(s->was_sound);
     free(s->keepers);
     free(s->file_name);
     free(s->error);
@@ -96,7 +96,7 @@ service_reload(struct service *s)
     }
 
     for (size_t i = 0; i < s->n_keepers; i++) {
-        s->was_applied[i] = s->keepers[i].state == KEEPER_APPLIED;
+        s->was_sound[i] = s->keepers[i].state != KEEPER_FAILED;
     }
     s->previous = s->current;
     s->current = new;
@@ -114,7 +114,7 @@ static void
 end_reload(struct service *s)
 {
     for (size_t i = 0; i < s->n_keepers; i++) {
-        if (s->was_applied[i] && s->keepers[i].state == KEEPER_FAILED) {
+        if (s->was_sound[i] && s->keepers[i].state == KEEPER_FAILED) {
             struct loaded refused = s->current;
 
             report_bridge(s, &s->keepers[i]);

@@ -36,7 +36,7 @@ struct service {
     unsigned long long int n_refused;
 
     struct keeper *keepers;
-    bool *was_applied; /* For each, before the reload. */
+    bool *was_sound; /* Whether each had not failed before the reload. */
     size_t n_keepers;
 };
 

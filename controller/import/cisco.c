@@ -71,7 +71,7 @@ struct parser {
     struct shash names;        /* Each table's name, by that in lower case. */
     struct shash dnn_profiles; /* Of "struct dnn_profile"s. */
     struct shash selections;   /* The name of each DNN's "profile dnn". */
-    struct shash associated;   /* Mappings that a service uses. */
+    struct shash associated;   /* The first mapping that a service uses. */
     size_t n_markings;
 };
 
@@ -400,9 +400,14 @@ parse_other(struct parser *p)
                && (looking_at(p, 1, "dscp-map") || looking_at(p, 1, "qci")
                    || looking_at(p, 1, "qci-qos-mapping")
                    || looking_at(p, 1, "qos-profile")
+                   || looking_at(p, 1, "associate")
+                   || (looking_at(p, 1, "profile")
+                       && (looking_at(p, 2, "qos") || looking_at(p, 2, "dnn")))
                    || looking_at(p, 1, "operator-defined-qci"))) {
-        p->at += 2;
-        omit_command(p, p->at - 2, "remove by hand what it removes");
+        size_t start = p->at;
+
+        p->at += looking_at(p, 2, "qci-qos-mapping") ? 3 : 2;
+        omit_command(p, start, "remove by hand what it removes");
     } else {
         if (p->kind == BLOCK_DNN && !p->indented && looking_at(p, 0, "exit")) {
             p->kind = BLOCK_NONE;
@@ -415,9 +420,12 @@ static void
 parse_dnn_word(struct parser *p)
 {
     const char *name = word_at(p, p->at + 1);
+    bool selects = looking_at(p, 2, "profile") && !looking_at(p, 3, "dnn")
+                   && !looking_at(p, 3, "qos");
 
-    if (looking_at(p, 2, "profile") && !looking_at(p, 3, "dnn")
-        && !looking_at(p, 3, "qos")) {
+    if (selects && p->at && !strcasecmp(word_at(p, p->at - 1), "policy")) {
+        p->at += 3; /* That is the policy's name, and no DNN's. */
+    } else if (selects) {
         shash_replace(&p->selections, name, word_at(p, p->at + 3));
         p->at += 3;
     } else if (p->kind == BLOCK_DNN
@@ -439,8 +447,13 @@ parse_command(struct parser *p)
         open_block(p, BLOCK_MAPPING, 1);
     } else if (looking_at(p, 0, "associate")
                && looking_at(p, 1, "qci-qos-mapping")) {
-        shash_add_once(&p->associated, word_at(p, p->at + 2), NULL);
-        p->at += 3;
+        p->at += 2;
+        if (shash_is_empty(&p->associated)) {
+            shash_add(&p->associated, word_at(p, p->at), NULL);
+        } else if (!shash_find(&p->associated, word_at(p, p->at))) {
+            omit(p, p->at - 2, "an earlier association is the default");
+        }
+        p->at++;
     } else if (looking_at(p, 0, "dscp-map")) {
         parse_entry(p, BLOCK_QOS);
     } else if (p->kind == BLOCK_MAPPING
@@ -450,6 +463,8 @@ parse_command(struct parser *p)
     } else if (p->kind == BLOCK_DNN && looking_at(p, 0, "qos-profile")) {
         p->dnn->table_word = p->at;
         p->at += 2;
+    } else if (looking_at(p, 0, "qos-profile")) {
+        omit_command(p, p->at, "it is in no \"profile dnn\"");
     } else if (looking_at(p, 0, "dnn")) {
         parse_dnn_word(p);
     } else {
@@ -511,8 +526,7 @@ resolve_names(struct parser *p)
     shash_destroy(&names);
 
     const struct shash_node *used = shash_first(&p->associated);
-    if (shash_count(&p->associated) == 1
-        && shash_find(&p->draft.tables, used->name)) {
+    if (used && shash_find(&p->draft.tables, used->name)) {
         p->draft.default_table = used->name;
     }
 }

@@ -107,6 +107,19 @@ format_entry(const struct draft_entry *entry, struct ds *s)
     }
 }
 
+static bool
+is_taken(const struct draft *draft, const char *name)
+{
+    const struct shash_node *node;
+
+    SHASH_FOR_EACH (node, &draft->tables) {
+        if (!strcasecmp(node->name, name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Returns the default table's name, for the caller to free, after saying why
  * it is the one. */
 static char *
@@ -120,7 +133,7 @@ format_default(const struct draft *draft, struct ds *s)
         ds_put_cstr(s, "# The configuration names no table for traffic of an "
                        "unknown DNN.\n");
         name = xstrdup("unmarked");
-        for (int i = 2; shash_find(&draft->tables, name); i++) {
+        for (int i = 2; is_taken(draft, name); i++) {
             free(name);
             name = xasprintf("unmarked-%d", i);
         }

@@ -88,16 +88,24 @@ split_line(char *line, unsigned int number, const char *const keywords[],
     char *start = skip_prompt(line);
     unsigned int indent = strspn(start, " ");
     char *save = NULL;
+    bool in_description = false;
     bool first = true;
 
     for (char *w = strtok_r(start, " ", &save); w;
          w = strtok_r(NULL, " ", &save)) {
         /* StarOS prints "#exit" where it ends a block. */
         w += !strcasecmp(w, "#exit");
-        if (first
-            && (*w == '!' || *w == '#' || !strcasecmp(w, "show")
-                || !strcasecmp(w, "description"))) {
+        if (first && (*w == '!' || *w == '#' || !strcasecmp(w, "show"))) {
             return;
+        }
+
+        /* A description is free text, up to any command run on after it. */
+        in_description = first ? !strcasecmp(w, "description")
+                               : in_description && strcmp(w, "dscp-map") != 0
+                                     && strcmp(w, "qos-profile") != 0;
+        if (in_description) {
+            first = false;
+            continue;
         }
 
         if (!first || !words->n

@@ -365,6 +365,7 @@ rewrite(struct verdict *v, enum header header)
 static void
 treat(const struct boundary *b, const struct flow *flow, struct verdict *v)
 {
+    ovs_assert(v->leaving[OUTER] <= DSCP_MAX);
     if (flow->vlans[0].tci) {
         v->vlan_priority = b->vlan_priority.to[v->leaving[OUTER]];
     }

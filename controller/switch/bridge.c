@@ -74,7 +74,11 @@ after_step(struct bridge *b)
         b->step++;
     } else if (b->step < STEP_FLOWS
                || (b->step == STEP_FLOWS && b->features.bundles)) {
-        b->step = STEP_UNDO_METERS;
+        /* A meter that we did not get to add may be another's by now. */
+        bool has_meters = b->step != STEP_CLAIM
+                          && b->channel.error != OFPERR_OFPMMFC_METER_EXISTS;
+
+        b->step = has_meters ? STEP_UNDO_METERS : STEP_UNDO_CLAIMS;
         b->last_step = STEP_UNDO_CLAIMS;
     } else {
         /* Some of the new flows are in, and may be using the new meters. */

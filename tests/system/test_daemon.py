@@ -22,7 +22,7 @@ from packets import Gtp, Ip, gpdu, tunnel
 from proxy import BUNDLE_ADD, BUNDLE_CONTROL, FLOW_MOD, MULTIPART, Proxy
 
 OURS = "cookie=0x716f736d61700000/0xffffffffffff0000"
-LOST = ["cannot connect", r"\|rconn\|", r"\|vconn"]
+LOST = ["cannot connect", r"\|vconn"]
 
 
 def marking(dscp, n_rules=0):
@@ -100,7 +100,7 @@ def test_100_reloads_lose_and_mismark_nothing(switch, daemon):
 def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
     """The proxy kills the daemon at each kind of message of an update in turn,
     and then at random ones."""
-    switch.expected_logs += LOST + ["send error", "connection dropped"]
+    switch.expected_logs += [r"\|rconn\|", r"\|vconn", "send error"]
     switch.set_flows("actions=2")
     qosmap.apply(switch, marking(10, 100))
     traffic = Traffic(switch, {10, 12, 14})

@@ -96,8 +96,10 @@ def marking(qosmap, qi, direction, header):
     *("\n\n".join(textwrap.wrap(" ".join(FLAT.split()), width))
       for width in (25, 33, 47, 96)),
     SMF.replace("dscp-marking 0x0c", "dscp-mar\nking 0x0\nc"),
+    SMF.replace(' ambr ul "250 Kbps"\n', " description for qci 1"),
+    SMF + "policy dnn operator\n profile dnn-voice\nexit\n",
     SMF.replace(" arp-priority-level 2 ", "\n  arp-priority-level 2\n   ")],
-    ids=range(13))
+    ids=range(15))
 def test_smf_gives_one_profile_however_it_was_pasted(qosmap, text):
     result = imported(qosmap, text)
     comment, _, body = result.stdout.partition("version:")
@@ -123,6 +125,9 @@ def test_staros_takes_the_mapping_that_a_service_uses(qosmap):
     ("dscp-map qi5 0 uplink encsp-header copy-inner", "1 to 255"),
     ("dscp-map qi5 7 uplink encsp-header copy-sideways", "no marking"),
     ("no dscp-map qi5 6", "by hand"),
+    ("no profile qos voice-table", "by hand"),
+    ("profile dnn x timers exit qos-profile voice-table", "in no"),
+    ("associate qci-qos-mapping a associate qci-qos-mapping b", "earlier"),
     ("exit\nprofile dnn x qos-profile absent", "lacks")])
 def test_what_cannot_be_carried_over_is_reported(qosmap, command, reason):
     result = imported(qosmap, SMF.removesuffix("exit\n") + command)

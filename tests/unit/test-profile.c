@@ -114,6 +114,7 @@ TEST(whatever_is_imported_is_a_valid_profile)
         "a",
         "A",
         "null",
+        "Unmarked",
         "\"x:",
         "\xe9\x85",
         "exit",
