@@ -256,6 +256,8 @@ run_reloads(struct qosmapd *d)
 static void
 handle_signal(int number)
 {
+    /* It only writes to a pipe. */
+    /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c) */
     latch_set(number == SIGHUP ? &hangup : &termination);
 }
 

@@ -214,7 +214,7 @@ read_priority_preset(struct diags *diags, const struct node *node,
 {
     const char *name = read_text(diags, node, "vlan-priority");
 
-    if (name && !vlan_priority_preset(name, map)) {
+    if (node && name && !vlan_priority_preset(name, map)) {
         struct suggestion s = {.word = name};
 
         for (const struct embedded_file *f = embedded_priorities; f->name;

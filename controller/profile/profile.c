@@ -49,7 +49,7 @@ static bool
 within_limit(struct diags *diags, const struct node *node, size_t n,
              size_t limit, const char *what)
 {
-    if (n > limit) {
+    if (node && n > limit) {
         diag_error(
             diags, node->loc,
             "there are more than %zu %s, which is the limit; merge some",

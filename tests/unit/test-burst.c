@@ -43,7 +43,7 @@ burst_init(struct burst *b, struct burst_part parts[N_FLOWS])
         pkt_metadata_init(&packet->md, 0);
         flow_extract(packet, &b->flow);
         b->flow_of[b->arrival.count] = flow;
-        dp_packet_batch_add(&b->arrival, packet);
+        b->arrival.packets[b->arrival.count++] = packet;
         if (flow < N_FLOWS) {
             dp_packet_batch_add(&b->batches[flow], packet);
         }
