@@ -15,6 +15,7 @@
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
+#include "socket-util.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -166,14 +167,26 @@ spawn(struct sandbox *sandbox, const char *const argv[])
     return NULL;
 }
 
-/* Waits for 'path' to exist, or if it is NULL, for the last child to succeed.
+/* A socket exists a moment before it listens. */
+static bool
+is_listening(const char *path)
+{
+    int fd = make_unix_socket(SOCK_STREAM, true, NULL, path);
+
+    if (fd >= 0) {
+        close(fd);
+    }
+    return fd >= 0;
+}
+
+/* Waits for 'path' to listen, or if it is NULL, for the last child to succeed.
  * Any other end of a child is an error. */
 static char *
 await(struct sandbox *sandbox, const char *path)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
 
-    while (!path || access(path, F_OK)) {
+    while (!path || !is_listening(path)) {
         for (size_t i = 0; i < sandbox->n_children; i++) {
             int status = -1;
 
@@ -204,7 +217,7 @@ sandbox_run(struct sandbox *sandbox, const char *const argv[])
     return error ? error : await(sandbox, NULL);
 }
 
-/* Starts a server and waits for it to create 'socket'. */
+/* Starts a server and waits for it to listen on 'socket'. */
 char *
 sandbox_start(struct sandbox *sandbox, const char *const argv[],
               const char *socket)

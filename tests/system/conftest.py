@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 from pathlib import Path
 
@@ -80,9 +81,13 @@ class Daemon:
     def start(self, switch, profile, *args, **env):
         self.qosmap.profile(profile)
         self.spawn(switch, *args, **env)
-        wait_for("qosmapd", self.socket.exists)
+        wait_for("qosmapd", self.is_listening)
         self.wait(lambda b: b["state"] not in ("connecting", "applying"))
         switch.settle()
+
+    def is_listening(self):
+        with socket.socket(socket.AF_UNIX) as s:
+            return not s.connect_ex(str(self.socket))
 
     def status(self):
         return json.loads(self.qosmap("status", "--json").stdout)
