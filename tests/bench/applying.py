@@ -8,7 +8,7 @@ import time
 
 from ovs import DummySwitch
 
-RUNS = 5
+RUNS = 3
 
 
 def make_profile(n_rules: int, extra: str = "") -> str:
