@@ -11,12 +11,16 @@ stage_sources = \
 	controller/profile/embedded.h \
 	controller/profile/encoding.c \
 	controller/profile/encoding.h \
+	controller/profile/learn.c \
+	controller/profile/learn.h \
 	controller/profile/marking.c \
 	controller/profile/marking.h \
 	controller/profile/preset.c \
 	controller/profile/preset.h \
 	controller/profile/profile.c \
 	controller/profile/profile.h \
+	controller/profile/quantity.c \
+	controller/profile/quantity.h \
 	controller/profile/read.c \
 	controller/profile/read.h \
 	controller/profile/rule.c \
@@ -59,6 +63,23 @@ stage_sources = \
 	controller/compile/slots.h \
 	controller/compile/terms.c \
 	controller/compile/terms.h \
+	controller/learn/catalog.c \
+	controller/learn/catalog.h \
+	controller/learn/cursor.h \
+	controller/learn/exchange.c \
+	controller/learn/exchange.h \
+	controller/learn/flow-text.c \
+	controller/learn/flow-text.h \
+	controller/learn/ip.c \
+	controller/learn/ip.h \
+	controller/learn/learner.c \
+	controller/learn/learner.h \
+	controller/learn/link.c \
+	controller/learn/link.h \
+	controller/learn/protocol.c \
+	controller/learn/protocol.h \
+	controller/learn/session.c \
+	controller/learn/session.h \
 	controller/switch/bridge.c \
 	controller/switch/bridge.h \
 	controller/switch/channel.c \
@@ -79,6 +100,8 @@ stage_sources = \
 	controller/switch/wire-flow.h \
 	controller/replay/capture.c \
 	controller/replay/capture.h \
+	controller/replay/follow.c \
+	controller/replay/follow.h \
 	controller/replay/frame.c \
 	controller/replay/frame.h \
 	controller/replay/hairpin.c \
@@ -113,6 +136,7 @@ cli_sources = \
 	controller/cli/main.c \
 	controller/cli/program.c \
 	controller/cli/replay.c \
+	controller/cli/sessions.c \
 	controller/cli/status.c \
 	controller/cli/trace.c
 

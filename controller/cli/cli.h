@@ -18,6 +18,7 @@ enum option_id {
     OPTION_ARP,
     OPTION_BRIDGE,
     OPTION_CAPTURE,
+    OPTION_CHANGES,
     OPTION_DNN,
     OPTION_DSCP,
     OPTION_FIRST_METER,
@@ -54,6 +55,7 @@ int cmd_lookup(const struct args *);
 int cmd_reload(const struct args *);
 int cmd_remove(const struct args *);
 int cmd_replay(const struct args *);
+int cmd_sessions(const struct args *);
 int cmd_status(const struct args *);
 int cmd_trace(const struct args *);
 

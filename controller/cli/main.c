@@ -53,6 +53,9 @@ static const struct command commands[] = {
      cmd_status, 0, 0, 0, BIT(BRIDGE) | BIT(UNIXCTL) | BIT(JSON) | BIT(WATCH)},
     {"reload", "", "have qosmapd read its profile again, and wait for it",
      cmd_reload, 0, 0, 0, BIT(UNIXCTL)},
+    {"sessions", "[PROFILE --capture FILE]",
+     "list the stored sessions, or those that a capture has", cmd_sessions, 0,
+     1, 0, BIT(CAPTURE) | BIT(FRAME) | BIT(CHANGES) | BIT(JSON)},
     {"import", "cisco FILE", "print a profile for SMF or StarOS configuration",
      cmd_import, 2, 2, 0, 0},
     {"lookup", "[PROFILE]", "show a 5QI's marking and characteristics",
@@ -71,6 +74,7 @@ static const struct {
         {"bridge", "BR",
          "a local bridge, or tcp:, ssl: or unix: and an address"},
     [OPTION_CAPTURE] = {"capture", "FILE", "take the packet from a capture"},
+    [OPTION_CHANGES] = {"changes", NULL, "list each change, with its frame"},
     [OPTION_DNN] = {"dnn", "NAME", "in the profile of this DNN"},
     [OPTION_DSCP] = {"dscp", "DSCP", "the 5QI that this DSCP stands for"},
     [OPTION_FIRST_METER] =

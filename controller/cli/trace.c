@@ -32,9 +32,6 @@ read_frame(const char *name, unsigned int number, struct block *block)
                 xasprintf("it has only %" PRIu64 " frames", capture.n_packets);
         }
     }
-    if (!problem && !frame_supports_link_type(block->link_type)) {
-        problem = xasprintf("link type %u is not supported", block->link_type);
-    }
     fclose(capture.file);
     capture_destroy(&capture);
 

@@ -5,24 +5,18 @@
 #include "profile/boundary.h"
 
 #include <ctype.h>
-#include <math.h>
 
 #include "bitmap.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
+#include "profile/quantity.h"
 #include "util.h"
 
-/* A quantity that must have a unit, each a number of bits. */
-struct quantity {
-    const char *name;
-    const char *example;
-    uint32_t min_kbits;
-    struct word units[9];
-};
-
+/* These two count thousands of bits. */
 static const struct quantity rate = {"rate-limit",
                                      "from 1kbps to 4000Gbps, as in 10Mbps",
                                      1,
+                                     4000000000,
                                      {{"bps", 1},
                                       {"kbps", 1000},
                                       {"Mbps", 1000000},
@@ -37,39 +31,11 @@ static const struct quantity burst = {
     "burst",
     "at least 2kB, as in 64kB",
     16,
+    4000000000,
     {{"B", 8}, {"kB", 8000}, {"MB", 8000000}}};
 
 #define DEFAULT_BURST_MSEC 100
 #define DEFAULT_BURST_MIN_KBITS 80
-
-/* Returns thousands of bits, or 0. */
-static uint32_t
-read_quantity(struct diags *diags, const struct node *node,
-              const struct quantity *q)
-{
-    const char *text = read_text(diags, node, q->name);
-
-    if (!text) {
-        return 0;
-    }
-
-    char *end;
-    double number = strtod(text, &end);
-    bool is_decimal = end == text + strspn(text, "0123456789.");
-    for (const struct word *unit = q->units; is_decimal && unit->name;
-         unit++) {
-        double kbits = round(number * unit->value / 1000);
-
-        if (!strcasecmp(end + strspn(end, " "), unit->name)
-            && kbits >= q->min_kbits && kbits <= 4e9) {
-            return (uint32_t) kbits;
-        }
-    }
-    diag_error(diags, node->loc,
-               "\"%s\" is not a valid %s; give a number and its unit, %s",
-               text, q->name, q->example);
-    return 0;
-}
 
 static void
 read_treatment(struct diags *diags, const struct node *node,
@@ -96,11 +62,10 @@ read_treatment(struct diags *diags, const struct node *node,
 
     t->loc = node->loc;
     t->dscps = read_dscps(diags, values[KEY_DSCP]);
-    t->rate_kbps = read_quantity(diags, values[KEY_RATE], &rate);
-    t->burst_kbits = values[KEY_BURST]
-                         ? read_quantity(diags, values[KEY_BURST], &burst)
-                         : MAX(t->rate_kbps / (1000 / DEFAULT_BURST_MSEC),
-                               DEFAULT_BURST_MIN_KBITS);
+    read_quantity(diags, values[KEY_RATE], &rate, &t->rate_kbps);
+    t->burst_kbits = MAX(t->rate_kbps / (1000 / DEFAULT_BURST_MSEC),
+                         DEFAULT_BURST_MIN_KBITS);
+    read_quantity(diags, values[KEY_BURST], &burst, &t->burst_kbits);
     t->queue = read_number(diags, values[KEY_QUEUE], &queues, &queue)
                    ? (int) queue
                    : -1;

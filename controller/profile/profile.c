@@ -460,11 +460,7 @@ read_root(struct reader *r, const struct node *root)
     read_dnns(r, values[KEY_DNNS]);
     read_rules(diags, values[KEY_RULES], r->profile);
     read_boundaries(diags, values[KEY_BOUNDARIES], r->profile);
-    if (values[KEY_LEARN]) {
-        diag_error(diags, values[KEY_LEARN]->loc,
-                   "this qosmap does not support learning from signalling; "
-                   "remove \"learn\" and give each QFI's 5QI under \"qfi\"");
-    }
+    read_learn(diags, values[KEY_LEARN], &r->profile->learn);
 }
 
 /* Returns the DNN called 'name'.  If there is none, returns NULL and stores an
@@ -550,6 +546,7 @@ profile_destroy(struct profile *profile)
     for (size_t i = 0; i < profile->n_boundaries; i++) {
         boundary_destroy(&profile->boundaries[i]);
     }
+    learn_config_destroy(&profile->learn);
     free(profile->boundaries);
     free(profile->gateways.items);
     free(profile->tables);

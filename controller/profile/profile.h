@@ -9,6 +9,7 @@
 #define PROFILE_PROFILE_H 1
 
 #include "profile/boundary.h"
+#include "profile/learn.h"
 #include "profile/preset.h"
 #include "profile/rule.h"
 
@@ -67,6 +68,8 @@ struct profile {
 
     struct boundary *boundaries;
     size_t n_boundaries;
+
+    struct learn_config learn;
 };
 
 struct profile *profile_parse(const void *data, size_t size, struct diags *);

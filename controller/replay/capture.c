@@ -5,7 +5,9 @@
 #include "replay/capture.h"
 
 #include <errno.h>
+#include <math.h>
 
+#include "learn/link.h"
 #include "util.h"
 
 /* Offsets and sizes in bytes, from draft-ietf-opsawg-pcap. */
@@ -15,6 +17,7 @@ enum {
     PCAP_LINK_TYPE = 20,
     PCAP_HEADER_SIZE = 24,
 
+    PCAP_RECORD_FRACTION = 4,
     PCAP_RECORD_CAPTURED = 8,
     PCAP_RECORD_LENGTH = 12,
     PCAP_RECORD_SIZE = 16,
@@ -28,6 +31,7 @@ enum {
     NG_ENHANCED_PACKET = 6,
     NG_SECTION = 0x0a0d0d0a,
     NG_BYTE_ORDER_MAGIC = 0x1a2b3c4d,
+    NG_OPTION_RESOLUTION = 9,
 };
 enum {
     NG_LENGTH = 4,
@@ -36,18 +40,23 @@ enum {
     NG_MIN_SIZE = NG_BODY + NG_TRAILER_SIZE,
 
     NG_INTERFACE_SNAP_LENGTH = 12,
+    NG_INTERFACE_OPTIONS = 16,
     NG_INTERFACE_SIZE = 20,
+    NG_OPTION_HEADER_SIZE = 4,
     NG_SIMPLE_DATA = 12,
+    NG_PACKET_TIME = 12,
     NG_PACKET_CAPTURED = 20,
     NG_PACKET_LENGTH = 24,
     NG_PACKET_DATA = 28,
 };
 
 #define MAGIC_SIZE 4
+#define MAX_USEC 1e18
 
 struct capture_interface {
     unsigned int link_type;
     uint32_t snap_length;
+    double usec_per_tick;
 };
 
 static uint32_t
@@ -102,14 +111,40 @@ read_up_to(struct capture *c, struct block *block, uint64_t size)
 }
 
 static void
-add_interface(struct capture *c, unsigned int link_type, uint32_t snap_length)
+add_interface(struct capture *c, unsigned int link_type, uint32_t snap_length,
+              double usec_per_tick)
 {
     if (c->n_interfaces == c->allocated) {
         c->interfaces =
             x2nrealloc(c->interfaces, &c->allocated, sizeof *c->interfaces);
     }
     c->interfaces[c->n_interfaces++] =
-        (struct capture_interface){link_type, snap_length};
+        (struct capture_interface){link_type, snap_length, usec_per_tick};
+}
+
+static long long int
+to_usec(const struct capture_interface *interface, uint64_t ticks)
+{
+    return (long long int) fmin((double) ticks * interface->usec_per_tick,
+                                MAX_USEC);
+}
+
+/* Returns the unit of time, in microseconds, of the interface in 'block'. */
+static double
+get_ng_resolution(const struct capture *c, const struct block *block)
+{
+    size_t end = block->size - NG_TRAILER_SIZE;
+
+    for (size_t ofs = NG_INTERFACE_OPTIONS; ofs + NG_OPTION_HEADER_SIZE < end;
+         ofs +=
+         NG_OPTION_HEADER_SIZE + ROUND_UP(get_u16(c, block, ofs + 2), 4)) {
+        if (get_u16(c, block, ofs) == NG_OPTION_RESOLUTION) {
+            uint8_t code = block->data[ofs + NG_OPTION_HEADER_SIZE];
+
+            return 1e6 / pow(code & 0x80 ? 2 : 10, code & 0x7f);
+        }
+    }
+    return 1;
 }
 
 /* Sets the byte order in which 'ofs' holds 'magic', if there is one. */
@@ -133,6 +168,9 @@ read_pcap_record(struct capture *c, struct block *block)
     block->captured = get_u32(c, block, PCAP_RECORD_CAPTURED);
     block->length = get_u32(c, block, PCAP_RECORD_LENGTH);
     block->link_type = c->interfaces[0].link_type;
+    block->usec =
+        get_u32(c, block, 0) * 1000000LL
+        + to_usec(c->interfaces, get_u32(c, block, PCAP_RECORD_FRACTION));
     error =
         read_up_to(c, block, PCAP_RECORD_SIZE + (uint64_t) block->captured);
     block->packet = block->data + PCAP_RECORD_SIZE;
@@ -164,6 +202,10 @@ parse_ng_packet(struct capture *c, struct block *block, uint32_t type)
     } else {
         block->length = get_u32(c, block, NG_PACKET_LENGTH);
         block->captured = get_u32(c, block, NG_PACKET_CAPTURED);
+        block->usec =
+            to_usec(&c->interfaces[interface],
+                    (uint64_t) get_u32(c, block, NG_PACKET_TIME) << 32
+                        | get_u32(c, block, NG_PACKET_TIME + 4));
     }
     if (block->captured > block->size - ofs - NG_TRAILER_SIZE) {
         return damaged(c, "has a packet that is longer than its block");
@@ -185,7 +227,8 @@ parse_ng_block(struct capture *c, struct block *block)
     switch (type) {
     case NG_INTERFACE:
         add_interface(c, get_u16(c, block, NG_BODY),
-                      get_u32(c, block, NG_INTERFACE_SNAP_LENGTH));
+                      get_u32(c, block, NG_INTERFACE_SNAP_LENGTH),
+                      get_ng_resolution(c, block));
         return NULL;
     case NG_OBSOLETE_PACKET:
     case NG_SIMPLE_PACKET:
@@ -240,8 +283,9 @@ read_file_header(struct capture *c, struct block *block)
             error = read_up_to(c, block, PCAP_HEADER_SIZE);
             if (!error) {
                 /* The upper half is about frame check sequences. */
-                add_interface(c, get_u32(c, block, PCAP_LINK_TYPE) & 0xffff,
-                              0);
+                add_interface(
+                    c, get_u32(c, block, PCAP_LINK_TYPE) & 0xffff, 0,
+                    get_u32(c, block, 0) == PCAP_MAGIC_NANOSECONDS ? 1e-3 : 1);
             }
             return error;
         }
@@ -262,6 +306,7 @@ capture_read(struct capture *c, struct block *block)
 
     block->size = 0;
     block->packet = NULL;
+    block->usec = 0;
     if (!c->n_bytes) {
         error = read_file_header(c, block);
     } else if (c->is_pcapng) {
@@ -270,6 +315,11 @@ capture_read(struct capture *c, struct block *block)
         error = read_pcap_record(c, block);
     }
 
+    if (!error && block->packet && !link_find(block->link_type)) {
+        return xasprintf("link type %u is not supported; use Ethernet, Linux "
+                         "cooked, raw IP or loopback",
+                         block->link_type);
+    }
     if (!error && block->packet) {
         block->length = MAX(block->length, block->captured);
         c->n_packets++;

@@ -39,8 +39,9 @@ struct block {
 
     uint8_t *packet; /* Within 'data', or NULL if the block holds none. */
     size_t captured;
-    size_t length; /* On the wire, and never less than 'captured'. */
-    unsigned int link_type;
+    size_t length;          /* On the wire, and never less than 'captured'. */
+    unsigned int link_type; /* One that link_find() knows. */
+    long long int usec;     /* Since 1970, or 0 if the block does not say. */
 };
 
 char *capture_read(struct capture *, struct block *) OVS_WARN_UNUSED_RESULT;

@@ -4,55 +4,10 @@
 
 #include "replay/frame.h"
 
+#include "learn/link.h"
 #include "ovs-ext/gtpu-parse.h"
 #include "policy/policy.h"
 #include "replay/capture.h"
-
-/* How a link type says what it carries. */
-enum link_kind {
-    LINK_ETHERNET,
-    LINK_COOKED,   /* An Ethertype at 'type_ofs'. */
-    LINK_LOOPBACK, /* An address family, in either byte order. */
-    LINK_RAW,
-};
-
-struct link {
-    unsigned int link_type;
-    enum link_kind kind;
-    size_t header_size;
-    size_t type_ofs;
-};
-
-/* See https://www.tcpdump.org/linktypes.html. */
-static const struct link links[] = {
-    {0, LINK_LOOPBACK, 4, 0},   /* NULL. */
-    {1, LINK_ETHERNET, 0, 0},   /* ETHERNET. */
-    {12, LINK_RAW, 0, 0},       /* RAW, as older programs wrote it. */
-    {14, LINK_RAW, 0, 0},       /* The same on OpenBSD. */
-    {101, LINK_RAW, 0, 0},      /* RAW. */
-    {108, LINK_LOOPBACK, 4, 0}, /* LOOP. */
-    {113, LINK_COOKED, 16, 14}, /* LINUX_SLL. */
-    {228, LINK_RAW, 0, 0},      /* IPV4. */
-    {229, LINK_RAW, 0, 0},      /* IPV6. */
-    {276, LINK_COOKED, 20, 0},  /* LINUX_SLL2. */
-};
-
-static const struct link *
-find_link(unsigned int link_type)
-{
-    for (size_t i = 0; i < ARRAY_SIZE(links); i++) {
-        if (links[i].link_type == link_type) {
-            return &links[i];
-        }
-    }
-    return NULL;
-}
-
-bool
-frame_supports_link_type(unsigned int link_type)
-{
-    return find_link(link_type);
-}
 
 void
 frame_init(struct frame *frame)
@@ -64,33 +19,6 @@ void
 frame_destroy(struct frame *frame)
 {
     dp_packet_uninit(&frame->packet);
-}
-
-/* AF_INET6 has four values, depending on the system that captured. */
-static bool
-is_ip_family(const uint8_t family[4])
-{
-    int af = family[0] | family[3];
-
-    return af == 2 || af == 10 || af == 24 || af == 28 || af == 30;
-}
-
-/* Returns the Ethertype of 'packet', which goes on beyond its link header. */
-static uint16_t
-get_ethertype(const struct link *link, const uint8_t *packet)
-{
-    int version = packet[link->header_size] >> 4;
-
-    if (link->kind == LINK_COOKED) {
-        return gtpu_get_u16(packet + link->type_ofs);
-    }
-    if (link->kind == LINK_LOOPBACK && !is_ip_family(packet)) {
-        return 0;
-    }
-    if (version == 4) {
-        return ETH_TYPE_IP;
-    }
-    return version == 6 ? ETH_TYPE_IPV6 : 0;
 }
 
 static void
@@ -106,7 +34,7 @@ compose(struct frame *frame, const struct block *block,
         struct eth_header eth = {
             .eth_dst = ETH_ADDR_C(02, 00, 00, 00, 00, 02),
             .eth_src = ETH_ADDR_C(02, 00, 00, 00, 00, 01),
-            .eth_type = htons(get_ethertype(link, block->packet))};
+            .eth_type = htons(link_get_ethertype(link, block->packet))};
 
         dp_packet_put(packet, &eth, sizeof eth);
     }
@@ -170,7 +98,7 @@ enum skip
 frame_from_block(struct frame *frame, const struct block *block,
                  const struct needs *needs)
 {
-    const struct link *link = find_link(block->link_type);
+    const struct link *link = link_find(block->link_type);
     bool snapped = block->captured < block->length;
 
     frame->block_ofs = link->header_size;

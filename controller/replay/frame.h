@@ -25,7 +25,6 @@ struct frame {
 void frame_init(struct frame *);
 void frame_destroy(struct frame *);
 
-bool frame_supports_link_type(unsigned int link_type);
 enum skip frame_from_block(struct frame *, const struct block *,
                            const struct needs *);
 bool frame_to_block(const struct frame *, struct block *);

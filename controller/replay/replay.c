@@ -99,12 +99,6 @@ read_block(struct run *run, bool *done)
     char *problem = capture_read(&run->capture, block);
 
     fatal_signal_run();
-    if (!problem && block->packet
-        && !frame_supports_link_type(block->link_type)) {
-        problem = xasprintf("link type %u is not supported; use Ethernet, "
-                            "Linux cooked, raw IP or loopback",
-                            block->link_type);
-    }
     if (problem) {
         char *error = xasprintf("%s: %s", run->replay->in_name, problem);
 

@@ -1,0 +1,164 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "sessions". */
+
+#include <config.h>
+
+#include "cli/cli.h"
+#include "learn/flow-text.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/json.h"
+#include "replay/follow.h"
+#include "util.h"
+
+struct printer {
+    struct catalog_listener listener;
+    const struct follower *follower;
+    struct json *list; /* NULL for text. */
+};
+
+static struct json *
+rate_to_json(uint32_t kbps)
+{
+    return kbps ? json_integer_create(kbps) : json_null_create();
+}
+
+static struct json *
+session_to_json(const struct session *s)
+{
+    struct json *json = json_object_create();
+    struct json *addresses = json_array_create_empty();
+    struct json *flows = json_array_create_empty();
+
+    for (size_t i = 0; i < s->ue_addresses.n; i++) {
+        struct ds text = DS_EMPTY_INITIALIZER;
+
+        prefix_format(&s->ue_addresses.items[i], &text);
+        json_array_add(addresses,
+                       json_string_create_nocopy(ds_steal_cstr(&text)));
+    }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        json_array_add(flows, session_flow_to_json(&s->flows[i]));
+    }
+    json_object_put_string(json, "name", s->name);
+    json_object_put_string(json, "origin", origin_name(s->origin));
+    json_object_put(json, "dnn",
+                    s->dnn ? json_string_create(s->dnn) : json_null_create());
+    json_object_put(json, "ue_addresses", addresses);
+    json_object_put(json, "uplink_ambr_kbps",
+                    rate_to_json(s->ambr_kbps[UPLINK]));
+    json_object_put(json, "downlink_ambr_kbps",
+                    rate_to_json(s->ambr_kbps[DOWNLINK]));
+    json_object_put(json, "flows", flows);
+    return json;
+}
+
+static void
+print_session(const struct session *s)
+{
+    struct ds text = DS_EMPTY_INITIALIZER;
+
+    ds_put_cstr(&text, s->name);
+    if (s->dnn) {
+        ds_put_format(&text, " dnn=%s", s->dnn);
+    }
+    for (size_t i = 0; i < s->ue_addresses.n; i++) {
+        ds_put_cstr(&text, " ue-address=");
+        prefix_format(&s->ue_addresses.items[i], &text);
+    }
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        if (s->ambr_kbps[i]) {
+            ds_put_format(&text, " %s-ambr-kbps=%" PRIu32, direction_name(i),
+                          s->ambr_kbps[i]);
+        }
+    }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        ds_put_cstr(&text, "\n    ");
+        session_flow_format(&s->flows[i], &text);
+    }
+    puts(ds_cstr(&text));
+    ds_destroy(&text);
+}
+
+static void
+print_change(struct catalog_listener *listener, const struct session *old,
+             const struct session *new)
+{
+    struct printer *p = CONTAINER_OF(listener, struct printer, listener);
+    const char *change = !old ? "added" : new ? "changed" : "removed";
+    const struct session *s = new ? new : old;
+
+    if (old && new &&session_equals(old, new)) {
+        return;
+    }
+    if (p->list) {
+        struct json *json = session_to_json(s);
+
+        json_object_put_string(json, "change", change);
+        json_object_put(
+            json, "frame",
+            json_integer_create((long long int) p->follower->n_frames));
+        json_array_add(p->list, json);
+    } else {
+        printf("frame %" PRIu64 ": %s ", p->follower->n_frames, change);
+        print_session(s);
+    }
+}
+
+static void
+print_catalog(struct printer *p, const struct catalog *catalog)
+{
+    size_t n;
+    const struct session **all = catalog_list(catalog, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        if (p->list) {
+            json_array_add(p->list, session_to_json(all[i]));
+        } else {
+            print_session(all[i]);
+        }
+    }
+    free(all);
+}
+
+int
+cmd_sessions(const struct args *args)
+{
+    struct ds messages = DS_EMPTY_INITIALIZER;
+    struct profile *profile = load_profile(args->operands[0], &messages);
+    struct block block = {.data = NULL};
+    struct follower follower;
+    struct printer p = {.listener.changed = print_change,
+                        .follower = &follower};
+
+    print_messages(&messages);
+    if (!profile) {
+        return EXIT_FAILURE;
+    }
+    p.list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+    follower_init(&follower, &profile->learn);
+    if (args->options[OPTION_CHANGES]) {
+        catalog_listen(&follower.catalog, &p.listener);
+    }
+
+    int status = report(
+        follower_read(&follower, args->options[OPTION_CAPTURE],
+                      args->options[OPTION_FRAME]
+                          ? option_to_number(args, OPTION_FRAME, 1, UINT_MAX)
+                          : 0,
+                      &block));
+    if (!status && !args->options[OPTION_CHANGES]) {
+        print_catalog(&p, &follower.catalog);
+    }
+    if (p.list) {
+        struct json *json = json_object_create();
+
+        json_object_put(json, "sessions", p.list);
+        json_object_put(json, "learning", learner_to_json(follower.learner));
+        print_json(json);
+    }
+    free(block.data);
+    follower_destroy(&follower);
+    profile_destroy(profile);
+    return status;
+}

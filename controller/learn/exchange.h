@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Pairs responses with their requests.
+ *
+ * A request waits under a key of the protocol's choosing.  Once it is
+ * answered, its hash stays for a while, so that a retransmission of either
+ * message is known for one.  The functions count what they pass over. */
+
+#ifndef LEARN_EXCHANGE_H
+#define LEARN_EXCHANGE_H 1
+
+#include "learn/protocol.h"
+
+/* Of each protocol's requests that await a response. */
+#define EXCHANGES_MAX 65536
+#define EXCHANGES_MAX_BYTES (64 << 20)
+#define EXCHANGE_SECONDS 60
+
+struct exchanges {
+    struct learning *learning;
+    struct hmap by_key;
+    struct ovs_list pending;  /* Oldest first. */
+    struct ovs_list answered; /* Likewise. */
+    size_t n_pending;
+    size_t n_bytes;
+};
+
+/* The key of an exchange over UDP. */
+struct udp_key {
+    struct prefix asker;
+    struct prefix responder;
+    uint16_t asker_port;
+    uint16_t responder_port;
+    uint32_t sequence;
+};
+
+struct udp_key udp_key_make(const struct datagram *, bool is_response,
+                            uint32_t sequence);
+
+void exchanges_init(struct exchanges *, struct learning *);
+void exchanges_destroy(struct exchanges *);
+
+bool exchanges_ask(struct exchanges *, const void *key, size_t key_size,
+                   struct cursor request);
+void *exchanges_answer(struct exchanges *, const void *key, size_t key_size,
+                       size_t *request_size);
+bool exchanges_peek(const struct exchanges *, const void *key, size_t key_size,
+                    struct cursor *request);
+void exchanges_forget(struct exchanges *, const void *key, size_t key_size);
+void exchanges_expire(struct exchanges *);
+
+#endif /* learn/exchange.h */

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ip.h"
+
+#include "ovs-ext/gtpu-parse.h"
+#include "packets.h"
+
+static struct prefix
+read_address(struct cursor *c, int version)
+{
+    uint8_t bytes[sizeof(struct in6_addr)];
+
+    cursor_copy(c, bytes, version == 4 ? 4 : sizeof bytes);
+    return prefix_from_address(version, bytes);
+}
+
+/* Like cursor_take(), but what there is stays readable if it is too little. */
+static struct cursor
+take_payload(struct cursor c, size_t length)
+{
+    c.overrun = length > c.size;
+    c.size = MIN(c.size, length);
+    return c;
+}
+
+static bool
+decode_ipv4(struct cursor c, struct ip_packet *ip)
+{
+    size_t header_size = (size_t) (cursor_u8(&c) & 0x0f) * 4;
+    cursor_skip(&c, 1); /* ToS. */
+    size_t length = cursor_u16(&c);
+    ip->id = cursor_u16(&c);
+    uint16_t fragment = cursor_u16(&c);
+    cursor_skip(&c, 1); /* TTL. */
+    ip->protocol = cursor_u8(&c);
+    cursor_skip(&c, 2); /* Checksum. */
+    ip->src = read_address(&c, 4);
+    ip->dst = read_address(&c, 4);
+    if (header_size < IP_HEADER_LEN || length < header_size) {
+        return false;
+    }
+    cursor_skip(&c, header_size - IP_HEADER_LEN);
+
+    ip->offset = (fragment & IP_FRAG_OFF_MASK) * 8;
+    ip->more_fragments = fragment & IP_MORE_FRAGMENTS;
+    ip->payload = take_payload(c, length - header_size);
+    return !c.overrun;
+}
+
+static bool
+decode_ipv6(struct cursor c, struct ip_packet *ip)
+{
+    cursor_skip(&c, 4); /* Version, traffic class and flow label. */
+    size_t length = cursor_u16(&c);
+    ip->protocol = cursor_u8(&c);
+    cursor_skip(&c, 1); /* Hop limit. */
+    ip->src = read_address(&c, 6);
+    ip->dst = read_address(&c, 6);
+
+    size_t size = c.size;
+    while (!c.overrun && gtpu_is_ipv6_extension(ip->protocol) && !ip->offset
+           && !ip->more_fragments) {
+        uint8_t type = ip->protocol;
+        ip->protocol = cursor_u8(&c);
+        size_t units = cursor_u8(&c);
+
+        if (type == IPPROTO_FRAGMENT) {
+            uint16_t fragment = cursor_u16(&c);
+
+            ip->offset = fragment & INNER_IPV6_F_OFFSET;
+            ip->more_fragments = fragment & 1;
+            ip->id = cursor_u32(&c);
+        } else {
+            cursor_skip(&c, 6 + units * (type == IPPROTO_AH ? 4 : 8));
+        }
+    }
+
+    size_t extensions_size = size - c.size;
+    if (c.overrun || length < extensions_size) {
+        return false;
+    }
+    ip->payload = take_payload(c, length - extensions_size);
+    return true;
+}
+
+/* Decodes the IP packet at 'c' into '*ip'.  Returns false if it is none.  If
+ * it was cut short, its payload is what there is, and overrun. */
+bool
+ip_decode(struct cursor c, struct ip_packet *ip)
+{
+    int version = c.size ? c.data[0] >> 4 : 0;
+
+    memset(ip, 0, sizeof *ip);
+    return version == 4 ? decode_ipv4(c, ip)
+                        : version == 6 && decode_ipv6(c, ip);
+}
+
+/* Decodes 'ip', which is UDP or SCTP and not a later fragment, into '*d'.
+ * Returns false if it is not all there, but gives any ports even then.
+ *
+ * Checksums are not looked at: on the sender's host they are left to the NIC.
+ */
+bool
+datagram_decode(const struct ip_packet *ip, struct datagram *d)
+{
+    struct cursor c = ip->payload;
+
+    d->src = ip->src;
+    d->dst = ip->dst;
+    d->src_port = cursor_u16(&c);
+    d->dst_port = cursor_u16(&c);
+    if (ip->protocol == IPPROTO_UDP) {
+        size_t length = cursor_u16(&c);
+
+        cursor_skip(&c, 2); /* Checksum. */
+        c = cursor_take(&c, length < UDP_HEADER_LEN ? SIZE_MAX
+                                                    : length - UDP_HEADER_LEN);
+    }
+    d->payload = c;
+    return !c.overrun;
+}

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The IP and transport headers of signalling. */
+
+#ifndef LEARN_IP_H
+#define LEARN_IP_H 1
+
+#include "learn/cursor.h"
+#include "profile/sets.h"
+
+/* An IP packet, or one fragment. */
+struct ip_packet {
+    struct prefix src;
+    struct prefix dst;
+    uint8_t protocol; /* Of what follows the headers. */
+    struct cursor payload;
+
+    uint32_t id; /* Of a fragment. */
+    uint16_t offset;
+    bool more_fragments;
+};
+
+/* A whole UDP datagram or SCTP packet. */
+struct datagram {
+    struct prefix src;
+    struct prefix dst;
+    uint16_t src_port;
+    uint16_t dst_port;
+    struct cursor payload; /* After UDP's header, or after SCTP's ports. */
+};
+
+bool ip_decode(struct cursor, struct ip_packet *);
+bool datagram_decode(const struct ip_packet *, struct datagram *);
+
+#endif /* learn/ip.h */

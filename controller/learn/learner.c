@@ -1,0 +1,170 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/learner.h"
+
+#include "openvswitch/json.h"
+#include "util.h"
+
+#define EXPIRE_USEC 1000000
+
+/* Until all three are there. */
+#pragma weak gtpv2c_protocol
+#pragma weak ngap_protocol
+#pragma weak pfcp_protocol
+
+static const struct protocol *const protocols[N_PROTOCOLS] = {
+    [ORIGIN_PFCP] = &pfcp_protocol,
+    [ORIGIN_GTPV2C] = &gtpv2c_protocol,
+    [ORIGIN_NGAP] = &ngap_protocol,
+};
+
+struct learner {
+    const struct learn_config *config;
+    struct learning learnings[N_PROTOCOLS];
+    void *auxes[N_PROTOCOLS];
+    long long int next_expiry;
+};
+
+const char *
+learn_event_name(enum learn_event event)
+{
+    static const char *const names[N_LEARN_EVENTS] = {
+        [LEARN_ACCEPTED] = "accepted",
+        [LEARN_REJECTED] = "rejected",
+        [LEARN_DUPLICATE] = "duplicate",
+        [LEARN_MALFORMED] = "malformed",
+        [LEARN_NO_REQUEST] = "no-request",
+        [LEARN_NO_RESPONSE] = "no-response",
+        [LEARN_NO_SESSION] = "no-session",
+        [LEARN_PEER_RESTART] = "peer-restart",
+        [LEARN_NOT_A_PEER] = "not-a-peer",
+        [LEARN_OVER_LIMIT] = "over-limit",
+    };
+
+    return names[event];
+}
+
+/* 'catalog' must outlive the learner. */
+struct learner *
+learner_create(const struct learn_config *config, struct catalog *catalog)
+{
+    struct learner *learner = xzalloc(sizeof *learner);
+
+    learner_set_config(learner, config);
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        learner->learnings[i].origin = i;
+        learner->learnings[i].catalog = catalog;
+        if (protocols[i]) {
+            learner->auxes[i] = protocols[i]->create(&learner->learnings[i]);
+        }
+    }
+    return learner;
+}
+
+void
+learner_destroy(struct learner *learner)
+{
+    for (int i = 0; learner && i < N_PROTOCOLS; i++) {
+        if (protocols[i]) {
+            protocols[i]->destroy(learner->auxes[i]);
+        }
+    }
+    free(learner);
+}
+
+/* 'config' must last until the next call. */
+void
+learner_set_config(struct learner *learner, const struct learn_config *config)
+{
+    learner->config = config;
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        learner->learnings[i].config = config;
+    }
+}
+
+/* Sets the clock to 'now', in microseconds since 1970, unless it is later. */
+void
+learner_advance(struct learner *learner, long long int now)
+{
+    bool expire = now >= learner->next_expiry;
+
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        learner->learnings[i].now = MAX(learner->learnings[i].now, now);
+        if (expire && protocols[i]) {
+            protocols[i]->expire(learner->auxes[i]);
+        }
+    }
+    if (expire) {
+        learner->next_expiry = now + EXPIRE_USEC;
+    }
+}
+
+/* Returns which of the protocols to learn 'd' belongs to, or -1. */
+static int
+find_protocol(const struct learner *learner, uint8_t ip_protocol,
+              const struct datagram *d)
+{
+    if (ip_protocol == IPPROTO_UDP && d->dst_port == GTPU_PORT) {
+        return -1;
+    }
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        const struct protocol *p = protocols[i];
+
+        if (p && learner->config->protocols & (1U << i)
+            && p->ip_protocol == ip_protocol
+            && (!p->port || p->port == d->src_port
+                || p->port == d->dst_port)) {
+            return i;
+        }
+    }
+    return -1;
+}
+
+/* Takes a packet, from its IP header on. */
+void
+learner_input(struct learner *learner, struct cursor packet)
+{
+    struct ip_packet ip;
+    struct datagram d;
+
+    if (!ip_decode(packet, &ip) || ip.offset || ip.more_fragments) {
+        return;
+    }
+
+    bool is_whole = datagram_decode(&ip, &d);
+    int i = find_protocol(learner, ip.protocol, &d);
+    if (i < 0) {
+        return;
+    }
+    if (!prefixes_cover(&learner->config->peers, &d.src)) {
+        learning_count(&learner->learnings[i], LEARN_NOT_A_PEER);
+    } else if (!is_whole) {
+        learning_malformed(&learner->learnings[i], &d, "it is cut short");
+    } else {
+        protocols[i]->input(learner->auxes[i], &d);
+    }
+}
+
+/* Returns for each protocol in use an object with the count of each event. */
+struct json *
+learner_to_json(const struct learner *learner)
+{
+    struct json *json = json_object_create();
+
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        if (learner->config->protocols & (1U << i)) {
+            const uint64_t *counts = learner->learnings[i].counts;
+            struct json *events = json_object_create();
+
+            for (int event = 0; event < N_LEARN_EVENTS; event++) {
+                json_object_put(
+                    events, learn_event_name(event),
+                    json_integer_create((long long int) counts[event]));
+            }
+            json_object_put(json, origin_name(i), events);
+        }
+    }
+    return json;
+}

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Turns the signalling among captured packets into sessions.
+ *
+ * It looks only at a packet's outermost headers, so nothing in a user's tunnel
+ * and nothing that an ICMP error quotes ever reaches a protocol.  It does no
+ * I/O and has no clock of its own. */
+
+#ifndef LEARN_LEARNER_H
+#define LEARN_LEARNER_H 1
+
+#include "learn/protocol.h"
+
+struct json;
+
+struct learner *learner_create(const struct learn_config *, struct catalog *);
+void learner_destroy(struct learner *);
+void learner_set_config(struct learner *, const struct learn_config *);
+
+void learner_advance(struct learner *, long long int now);
+void learner_input(struct learner *, struct cursor ip);
+
+const char *learn_event_name(enum learn_event);
+struct json *learner_to_json(const struct learner *);
+
+#endif /* learn/learner.h */

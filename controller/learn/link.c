@@ -1,0 +1,83 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/link.h"
+
+#include "ovs-ext/gtpu-parse.h"
+#include "packets.h"
+
+/* See https://www.tcpdump.org/linktypes.html. */
+static const struct link links[] = {
+    {0, LINK_LOOPBACK, 4, 0},   /* NULL. */
+    {1, LINK_ETHERNET, 0, 0},   /* ETHERNET. */
+    {12, LINK_RAW, 0, 0},       /* RAW, as older programs wrote it. */
+    {14, LINK_RAW, 0, 0},       /* The same on OpenBSD. */
+    {101, LINK_RAW, 0, 0},      /* RAW. */
+    {108, LINK_LOOPBACK, 4, 0}, /* LOOP. */
+    {113, LINK_COOKED, 16, 14}, /* LINUX_SLL. */
+    {228, LINK_RAW, 0, 0},      /* IPV4. */
+    {229, LINK_RAW, 0, 0},      /* IPV6. */
+    {276, LINK_COOKED, 20, 0},  /* LINUX_SLL2. */
+};
+
+/* Returns NULL if 'link_type' is not supported. */
+const struct link *
+link_find(unsigned int link_type)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(links); i++) {
+        if (links[i].link_type == link_type) {
+            return &links[i];
+        }
+    }
+    return NULL;
+}
+
+/* AF_INET6 has four values, depending on the system that captured. */
+static bool
+is_ip_family(const uint8_t family[4])
+{
+    int af = family[0] | family[3];
+
+    return af == 2 || af == 10 || af == 24 || af == 28 || af == 30;
+}
+
+/* Returns the Ethertype of 'packet', which goes on beyond its link header. */
+uint16_t
+link_get_ethertype(const struct link *link, const uint8_t *packet)
+{
+    int version = packet[link->header_size] >> 4;
+
+    if (link->kind == LINK_COOKED) {
+        return gtpu_get_u16(packet + link->type_ofs);
+    }
+    if (link->kind == LINK_LOOPBACK && !is_ip_family(packet)) {
+        return 0;
+    }
+    if (version == 4) {
+        return ETH_TYPE_IP;
+    }
+    return version == 6 ? ETH_TYPE_IPV6 : 0;
+}
+
+/* Returns the IP packet in 'packet', or an empty cursor. */
+struct cursor
+link_get_ip(const struct link *link, struct cursor packet)
+{
+    uint16_t type = 0;
+
+    if (link->kind == LINK_ETHERNET) {
+        cursor_skip(&packet, 2 * sizeof(struct eth_addr));
+        type = cursor_u16(&packet);
+    } else if (packet.size > link->header_size) {
+        type = link_get_ethertype(link, packet.data);
+        cursor_skip(&packet, link->header_size);
+    }
+    while (eth_type_vlan(htons(type))) {
+        cursor_skip(&packet, 2); /* Priority and VLAN ID. */
+        type = cursor_u16(&packet);
+    }
+    return type == ETH_TYPE_IP || type == ETH_TYPE_IPV6
+               ? packet
+               : cursor_over(packet.data, 0);
+}

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The link-layer headers of captured packets. */
+
+#ifndef LEARN_LINK_H
+#define LEARN_LINK_H 1
+
+#include "learn/cursor.h"
+
+/* How a link type says what it carries. */
+enum link_kind {
+    LINK_ETHERNET,
+    LINK_COOKED,   /* An Ethertype at 'type_ofs'. */
+    LINK_LOOPBACK, /* An address family, in either byte order. */
+    LINK_RAW,
+};
+
+struct link {
+    unsigned int link_type;
+    enum link_kind kind;
+    size_t header_size; /* Of what is not part of an Ethernet frame. */
+    size_t type_ofs;
+};
+
+const struct link *link_find(unsigned int link_type);
+uint16_t link_get_ethertype(const struct link *, const uint8_t *packet);
+struct cursor link_get_ip(const struct link *, struct cursor packet);
+
+#endif /* learn/link.h */

@@ -1,0 +1,106 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What one protocol, or an operator, says of one subscriber's session.
+ *
+ * Several sessions may speak of one tunnel: sessions/merge.h puts that
+ * together.  A session in a catalog is immutable, so a change is a new session
+ * that takes the old one's place, whole or not at all. */
+
+#ifndef LEARN_SESSION_H
+#define LEARN_SESSION_H 1
+
+#include "learn/cursor.h"
+#include "profile/profile.h"
+#include "qosmap/session.h"
+
+#define SESSION_MAX_FLOWS 512
+#define SESSION_MAX_STATE 65536
+#define SESSION_MAX_DNN 100
+
+/* Some packets of one tunnel, and what is known of them.  Zero is "not
+ * known", except for 'direction' and 'qfi'. */
+struct session_flow {
+    struct tunnel_id tunnel;
+    uint8_t direction; /* enum direction. */
+
+    /* Whether it is the word of the node that sends into the tunnel, which may
+     * have a session of the same origin as the node at its end. */
+    bool at_sender;
+
+    /* Which packets.  Among a session's flows that match, the lowest
+     * 'precedence' wins, and then the most specific. */
+    uint8_t qfi;    /* Or SESSION_ANY_QFI. */
+    bool or_no_qfi; /* One that has no QFI counts as having this one. */
+    uint32_t precedence;
+    struct packet_filter filter;
+
+    struct qos qos;
+    uint8_t marks[N_HEADERS]; /* SESSION_MARK_*. */
+
+    /* In this direction.  A flow with a GBR, or with a standard 5QI of that
+     * kind, is outside the AMBR. */
+    uint32_t mbr_kbps;
+    uint32_t gbr_kbps;
+
+    /* Flows with the same nonzero value share one MBR.  Otherwise, those with
+     * the same tunnel and QFI do. */
+    uint32_t mbr_group;
+};
+
+struct session {
+    char *name; /* Unique.  A learned one starts with its origin's and ":". */
+    enum origin origin;
+
+    char *dnn; /* From session_set_dnn(), or NULL. */
+    struct prefixes ue_addresses;
+    uint32_t ambr_kbps[N_DIRECTIONS];
+    struct session_flow *flows;
+    size_t n_flows;
+
+    /* For the protocol to follow later messages by, even after a restart.
+     * Both are printable ASCII, and come back from the database, so a protocol
+     * must distrust them and go on reading what earlier releases wrote. */
+    struct svec keys; /* That catalog_find() finds it by. */
+    char *state;      /* May be NULL. */
+
+    /* Microseconds since 1970: when it last changed, and when it last gave any
+     * sign of life. */
+    long long int changed;
+    long long int seen;
+};
+
+struct session *session_create(enum origin, const char *name_format, ...)
+    OVS_PRINTF_FORMAT(2, 3);
+struct session *session_clone(const struct session *);
+void session_destroy(struct session *);
+
+struct session_flow *
+session_add_flow(struct session *, const struct tunnel_id *, enum direction);
+void session_add_ue_address(struct session *, const struct prefix *);
+bool session_set_dnn(struct session *, struct cursor);
+void session_normalize(struct session *);
+bool session_equals(const struct session *, const struct session *);
+
+struct tunnel_id tunnel_id_make(const struct prefix *address, uint32_t teid);
+struct prefix tunnel_id_address(const struct tunnel_id *);
+
+void filter_set_address(struct packet_filter *, int end,
+                        const struct prefix *);
+struct prefix filter_get_address(const struct packet_filter *, int end);
+void filter_set_ports(struct packet_filter *, int end, uint16_t min,
+                      uint16_t max);
+
+static inline bool
+tunnel_id_equals(const struct tunnel_id *a, const struct tunnel_id *b)
+{
+    return !memcmp(a, b, sizeof *a);
+}
+
+/* Returns a rate in kbit/s as a session holds it: 4 Tbit/s at most. */
+static inline uint32_t
+session_rate(uint64_t kbps)
+{
+    return kbps < UINT32_MAX ? kbps : UINT32_MAX;
+}
+
+#endif /* learn/session.h */

@@ -1,0 +1,218 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "profile/learn.h"
+
+#include <net/if.h>
+
+#include "profile/quantity.h"
+#include "util.h"
+
+#define DEFAULT_IDLE_SECONDS (24 * 60 * 60)
+#define DEFAULT_MAX_SESSIONS 2000000
+
+static const struct word protocol_words[] = {
+    [ORIGIN_PFCP] = {"pfcp", ORIGIN_PFCP},
+    [ORIGIN_GTPV2C] = {"gtpv2c", ORIGIN_GTPV2C},
+    [ORIGIN_NGAP] = {"ngap", ORIGIN_NGAP},
+    {0},
+};
+
+const char *
+origin_name(enum origin origin)
+{
+    return origin == ORIGIN_STATIC ? "static" : protocol_words[origin].name;
+}
+
+static void
+read_peers(struct diags *diags, const struct node *node,
+           struct prefixes *peers)
+{
+    static const struct prefix any[] = {{.version = 4}, {.version = 6}};
+    const struct node *only = node && node->type == NODE_LIST && node->n == 1
+                                  ? node->items[0]
+                                  : node;
+
+    if (only && only->type == NODE_SCALAR && !strcasecmp(only->text, "any")) {
+        *peers = (struct prefixes){xmemdup(any, sizeof any), ARRAY_SIZE(any)};
+    } else {
+        read_prefixes(diags, node, "peers", peers);
+    }
+}
+
+static void
+read_cisco_types(struct diags *diags, const struct node *node,
+                 uint16_t types[N_CISCO_IES])
+{
+    static const struct key keys[] = {
+        [CISCO_INNER_PACKET_MARKING] = {.name = "inner-packet-marking"},
+        [CISCO_MARKING_OPTIONS] = {.name = "marking-options"},
+        [CISCO_BEARER_INFO] = {.name = "bearer-info"},
+        [CISCO_CREATE_BLI] = {.name = "create-bli"},
+        [CISCO_BLI_ID] = {.name = "bli-id"},
+        [CISCO_QCI] = {.name = "qci"},
+        [CISCO_5QI] = {.name = "5qi"},
+        [CISCO_ARP] = {.name = "arp"},
+        {0},
+    };
+    static const uint16_t defaults[] = {220, 221, 225, 231,
+                                        232, 233, 234, 235};
+    static const struct word none[] = {{"none", 0}, {0}};
+
+    /* The standard IEs that marking depends on all have lower numbers. */
+    static const struct domain domain = {"IE type", 161, UINT16_MAX, none};
+    const struct node *values[N_CISCO_IES];
+
+    read_keys(diags, node, "ies", keys, values);
+    for (int i = 0; i < N_CISCO_IES; i++) {
+        uint32_t type = defaults[i];
+
+        read_number(diags, values[i], &domain, &type);
+        types[i] = type;
+        for (int j = 0; node && type && j < i; j++) {
+            if (types[j] == type) {
+                diag_error(diags, node->loc,
+                           "%s and %s both have the type %" PRIu32
+                           "; change one, or make it \"none\"",
+                           keys[j].name, keys[i].name, type);
+            }
+        }
+    }
+}
+
+static void
+read_dialect(struct diags *diags, const struct node *node,
+             struct cisco_dialect *dialect)
+{
+    enum {
+        KEY_PEERS,
+        KEY_IES,
+        KEY_ARP_FORMAT,
+        KEY_COMPRESSED_FLAG,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_PEERS] = {.name = "peers", .required = true},
+        [KEY_IES] = {.name = "ies"},
+        [KEY_ARP_FORMAT] = {.name = "arp-format"},
+        [KEY_COMPRESSED_FLAG] = {.name = "compressed-flag"},
+        {0},
+    };
+    static const struct word formats[] = {
+        {"bearer-qos", 0x3c}, {"level", 0x0f}, {0}};
+    static const struct word none[] = {{"none", 0}, {0}};
+    static const struct domain format = {"arp-format", 1, 0, formats};
+    static const struct domain flag = {"compressed-flag", 1, 15, none};
+    const struct node *values[N_KEYS];
+    uint32_t arp_mask = formats[0].value;
+    uint32_t compressed_flag = 0x08;
+
+    read_keys(diags, node, "an item of cisco", keys, values);
+    read_peers(diags, values[KEY_PEERS], &dialect->peers);
+    read_cisco_types(diags, values[KEY_IES], dialect->types);
+    read_number(diags, values[KEY_ARP_FORMAT], &format, &arp_mask);
+    read_number(diags, values[KEY_COMPRESSED_FLAG], &flag, &compressed_flag);
+    dialect->arp_mask = arp_mask;
+    dialect->compressed_flag = compressed_flag;
+}
+
+static void
+read_dialects(struct diags *diags, const struct node *node,
+              struct learn_config *config)
+{
+    const struct node *const *items =
+        read_one_or_more(diags, &node, "cisco", &config->n_dialects);
+
+    config->dialects = xcalloc(config->n_dialects, sizeof *config->dialects);
+    for (size_t i = 0; i < config->n_dialects; i++) {
+        read_dialect(diags, items[i], &config->dialects[i]);
+    }
+    if (node && !(config->protocols & (1U << ORIGIN_PFCP))) {
+        diag_error(diags, node->loc,
+                   "cisco is a dialect of PFCP; add pfcp to \"protocols\"");
+    }
+}
+
+static void
+read_interface(struct diags *diags, const struct node *node,
+               struct learn_config *config)
+{
+    const char *name = read_text(diags, node, "interface");
+
+    if (name && (!is_printable_name(name) || strlen(name) >= IFNAMSIZ)) {
+        diag_error(diags, node->loc,
+                   "an interface's name has 1 to %d characters, as in mirror0",
+                   IFNAMSIZ - 1);
+    }
+    config->interface = nullable_xstrdup(name);
+}
+
+/* Reads 'node', which may be NULL, into 'config', which must be all zeros. */
+void
+read_learn(struct diags *diags, const struct node *node,
+           struct learn_config *config)
+{
+    enum {
+        KEY_PROTOCOLS,
+        KEY_PEERS,
+        KEY_INTERFACE,
+        KEY_IDLE_TIMEOUT,
+        KEY_MAX_SESSIONS,
+        KEY_CISCO,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_PROTOCOLS] = {.name = "protocols"},
+        [KEY_PEERS] = {.name = "peers", .required = true},
+        [KEY_INTERFACE] = {.name = "interface"},
+        [KEY_IDLE_TIMEOUT] = {.name = "idle-timeout"},
+        [KEY_MAX_SESSIONS] = {.name = "max-sessions"},
+        [KEY_CISCO] = {.name = "cisco"},
+        {0},
+    };
+    static const struct domain protocol = {"protocol", 1, 0, protocol_words};
+    static const struct domain limit = {"max-sessions", 1, 100000000, NULL};
+    static const struct quantity idle = {
+        "idle-timeout",
+        "from 2s to 365d, as in 24h",
+        2,
+        365 * DEFAULT_IDLE_SECONDS,
+        {{"s", 1000}, {"min", 60000}, {"h", 3600000}, {"d", 86400000}}};
+    const struct node *values[N_KEYS];
+    struct ranges protocols = {NULL, 0};
+
+    config->idle_seconds = DEFAULT_IDLE_SECONDS;
+    config->max_sessions = DEFAULT_MAX_SESSIONS;
+    if (!node) {
+        return;
+    }
+    config->given = true;
+    config->loc = node->loc;
+    read_keys(diags, node, "learn", keys, values);
+
+    read_ranges(diags, values[KEY_PROTOCOLS], &protocol, &protocols);
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        config->protocols |= ranges_contain(&protocols, i) << i;
+    }
+    free(protocols.items);
+
+    read_peers(diags, values[KEY_PEERS], &config->peers);
+    read_interface(diags, values[KEY_INTERFACE], config);
+    read_quantity(diags, values[KEY_IDLE_TIMEOUT], &idle,
+                  &config->idle_seconds);
+    read_number(diags, values[KEY_MAX_SESSIONS], &limit,
+                &config->max_sessions);
+    read_dialects(diags, values[KEY_CISCO], config);
+}
+
+void
+learn_config_destroy(struct learn_config *config)
+{
+    for (size_t i = 0; i < config->n_dialects; i++) {
+        free(config->dialects[i].peers.items);
+    }
+    free(config->dialects);
+    free(config->peers.items);
+    free(config->interface);
+}

@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The key "learn": whose signalling to follow, and how. */
+
+#ifndef PROFILE_LEARN_H
+#define PROFILE_LEARN_H 1
+
+#include "profile/read.h"
+
+/* Who says what a session is, in ascending order of authority. */
+enum origin {
+    ORIGIN_PFCP,
+    ORIGIN_GTPV2C,
+    ORIGIN_NGAP,
+    ORIGIN_STATIC, /* An operator or an SMF, through the database. */
+    N_ORIGINS,
+};
+#define N_PROTOCOLS ORIGIN_STATIC
+
+const char *origin_name(enum origin);
+
+enum cisco_ie {
+    CISCO_INNER_PACKET_MARKING,
+    CISCO_MARKING_OPTIONS,
+    CISCO_BEARER_INFO,
+    CISCO_CREATE_BLI,
+    CISCO_BLI_ID,
+    CISCO_QCI,
+    CISCO_5QI,
+    CISCO_ARP,
+    N_CISCO_IES,
+};
+
+/* Cisco's private PFCP IEs, which reuse numbers that 3GPP has assigned. */
+struct cisco_dialect {
+    struct prefixes peers;       /* Either end of a message. */
+    uint16_t types[N_CISCO_IES]; /* 0 for one that is not in use. */
+    uint8_t arp_mask;            /* The four bits of the priority level. */
+    uint8_t compressed_flag;     /* In the header's last octet, or 0. */
+};
+
+struct learn_config {
+    bool given;
+    struct loc loc;
+    unsigned int protocols; /* A 1-bit for each "enum origin". */
+    struct prefixes peers;
+    char *interface; /* May be NULL. */
+    uint32_t idle_seconds;
+    uint32_t max_sessions;
+
+    struct cisco_dialect *dialects;
+    size_t n_dialects;
+};
+
+void read_learn(struct diags *, const struct node *, struct learn_config *);
+void learn_config_destroy(struct learn_config *);
+
+#endif /* profile/learn.h */

@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""What qosmap learns from a capture, as "qosmap sessions" reports it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pcap
+
+
+@dataclass
+class Learned:
+    sessions: list[dict]
+    counts: dict[str, dict[str, int]]   # By protocol, then event; no zeros.
+
+    def flows(self, *keys: str) -> set[tuple]:
+        """These members of each flow, or failing that of its session."""
+        return {tuple({**session, **flow}[key] for key in keys)
+                for session in self.sessions for flow in session["flows"]}
+
+
+def profile(**learn: object) -> dict:
+    return {"version": 1, "profiles": {"p": {"preset": "ietf"}},
+            "learn": {"peers": "any", **{key.replace("_", "-"): value
+                                         for key, value in learn.items()}}}
+
+
+def learn(qosmap, capture: "Path | list", *args: object,
+          **config: object) -> Learned:
+    """'capture' is a file or frames; 'config' has keys of "learn"."""
+    if not isinstance(capture, Path):
+        capture = pcap.write(qosmap.dir / "signalling.pcap", capture)
+    result = json.loads(qosmap(
+        "sessions", qosmap.profile(profile(**config)), "--capture", capture,
+        "--json", *args).stdout)
+    return Learned(result["sessions"], {
+        protocol: {event: n for event, n in counts.items() if n}
+        for protocol, counts in result["learning"].items()})
