@@ -11,6 +11,8 @@ stage_sources = \
 	controller/profile/embedded.h \
 	controller/profile/encoding.c \
 	controller/profile/encoding.h \
+	controller/profile/enforce.c \
+	controller/profile/enforce.h \
 	controller/profile/learn.c \
 	controller/profile/learn.h \
 	controller/profile/marking.c \
@@ -59,6 +61,7 @@ stage_sources = \
 	controller/compile/program.c \
 	controller/compile/program.h \
 	controller/compile/rules.c \
+	controller/compile/session.c \
 	controller/compile/slots.c \
 	controller/compile/slots.h \
 	controller/compile/terms.c \
@@ -80,6 +83,12 @@ stage_sources = \
 	controller/learn/protocol.h \
 	controller/learn/session.c \
 	controller/learn/session.h \
+	controller/sessions/ager.c \
+	controller/sessions/ager.h \
+	controller/sessions/merge.c \
+	controller/sessions/merge.h \
+	controller/sessions/tunnels.c \
+	controller/sessions/tunnels.h \
 	controller/switch/bridge.c \
 	controller/switch/bridge.h \
 	controller/switch/channel.c \
@@ -90,6 +99,8 @@ stage_sources = \
 	controller/switch/counters.h \
 	controller/switch/desired.c \
 	controller/switch/desired.h \
+	controller/switch/feed.c \
+	controller/switch/feed.h \
 	controller/switch/plan.c \
 	controller/switch/plan.h \
 	controller/switch/probe.c \

@@ -3,6 +3,7 @@
 /* Included by lib/dpif-netdev.c, whose private types these functions use. */
 
 #include "ovs-ext/mark-burst.h"
+#include "ovs-ext/mark-execute.h"
 
 /* Replaces 'key', which holds only what cached flows demand of GTP-U, by the
  * whole key of 'packet'.  The hash stays, for the caches' sake. */

@@ -5,6 +5,7 @@
 #include "gtpu-extract.h"
 
 #include "flow.h"
+#include "session-table.h"
 #include "util.h"
 
 /* The key ends struct flow, so that it can be appended to a miniflow, and lies
@@ -17,7 +18,7 @@ BUILD_ASSERT_DECL(KEY_SHIFT + GTPU_KEY_U64S <= MAP_T_BITS);
 
 const struct gtpu_demand gtpu_demand_all = {
     .mask = {UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX,
-             UINT64_MAX, UINT64_MAX, UINT64_MAX},
+             UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX},
     .map = (1U << GTPU_KEY_U64S) - 1,
 };
 
@@ -50,6 +51,12 @@ get_word(const struct gtpu_key *key, size_t i)
         return PLACE(tp_src) | PLACE(tp_dst);
     case 3:
         return PLACE(ipv4_src) | PLACE(ipv4_dst);
+    case 8:
+        return PLACE(session_direction) | PLACE(session_has_5qi)
+               | PLACE(session_5qi) | PLACE(session_arp) | PLACE(session_outer)
+               | PLACE(session_inner);
+    case 9:
+        return PLACE(session_dnn);
     default:
         memcpy(&word, (i < 6 ? key->ipv6_src : key->ipv6_dst) + i % 2 * 8, 8);
         return word;
@@ -65,45 +72,126 @@ mix(uint64_t hash, uint64_t word)
     return (hash ^ (hash >> 32)) * UINT64_C(0x9e3779b97f4a7c15);
 }
 
-static uint32_t __attribute__((noinline))
-extract_words(const uint8_t *udp, size_t size,
-              const struct gtpu_demand *demand, uint64_t *values)
-{
-    struct gtpu_key key = {0};
-    uint64_t hash = 0;
+/* A miniflow that is being extended. */
+struct output {
+    const struct gtpu_demand *demand;
+    struct miniflow *mf;
+    uint64_t *values;
+    uint64_t hash;
+};
 
-    gtpu_key_from_udp(&key, udp, size, GTPU_DEPTH_INNER);
+/* Appends those of the words from 'first' up to 'end' that are in demand. */
+GTPU_INLINE void
+put_words(struct output *out, const struct gtpu_key *key, size_t first,
+          size_t end)
+{
+    unsigned int map = out->demand->map & ((1U << end) - (1U << first));
+
+    out->mf->map.bits[KEY_UNIT] |= (map_t) map << KEY_SHIFT;
 #pragma GCC unroll 8
-    for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
-        if (demand->map & (1U << i)) {
-            *values = get_word(&key, i) & demand->mask[i];
-            hash = mix(hash, *values++);
+    for (size_t i = first; i < end; i++) {
+        if (map & (1U << i)) {
+            uint64_t word = get_word(key, i) & out->demand->mask[i];
+
+            *out->values++ = word;
+            out->hash = mix(out->hash, word);
         }
     }
-    return hash >> 32;
+}
+
+/* A miniflow may leave out words that are zero, as these are without one. */
+GTPU_INLINE void
+put_session(struct output *out, const struct dp_packet *packet,
+            const struct gtpu_message *msg)
+{
+    bool is_ipv4 = FLOWMAP_HAS_FIELD(&out->mf->map, nw_dst);
+    const struct session_tunnel *tunnel =
+        session_table_find(dp_packet_l3(packet), is_ipv4 ? 4 : 6, msg);
+
+    if (tunnel) {
+        const struct session_entry *entry = session_tunnel_match(tunnel, msg);
+        struct gtpu_key key = {.session_direction = tunnel->direction,
+                               .session_dnn = tunnel->dnn};
+
+        if (entry) {
+            key.session_has_5qi = entry->qi != 0;
+            key.session_5qi = entry->qi;
+            key.session_arp = entry->arp;
+            key.session_outer = entry->outer;
+            key.session_inner = entry->inner;
+        }
+        put_words(out, &key, GTPU_KEY_PACKET_U64S, GTPU_KEY_U64S);
+    }
+}
+
+GTPU_INLINE uint32_t
+extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
+        struct output out, enum gtpu_depth depth, bool with_session)
+{
+    struct gtpu_key key = {0};
+    struct gtpu_message msg;
+    bool valid = gtpu_parse(udp, size, &msg);
+
+    if (OVS_LIKELY(valid)) {
+        gtpu_key_from_message(&key, &msg, depth);
+    } else {
+        key.error = msg.error;
+    }
+    put_words(&out, &key, 0,
+              depth == GTPU_DEPTH_INNER ? GTPU_KEY_PACKET_U64S : 1);
+    if (with_session && OVS_LIKELY(valid)) {
+        put_session(&out, packet, &msg);
+    }
+    return out.hash >> 32;
+}
+
+/* Returns how far into a packet the first word of 'demand' looks. */
+static inline enum gtpu_depth
+first_word_depth(const struct gtpu_demand *demand)
+{
+    struct gtpu_key key = {.ip_version = UINT8_MAX};
+
+    return demand->mask[0] & get_word(&key, 0) ? GTPU_DEPTH_VERSION
+                                               : GTPU_DEPTH_TUNNEL;
+}
+
+/* These two are apart so that the common case saves no registers for them. */
+static uint32_t __attribute__((noinline))
+extract_inner(const struct dp_packet *packet, const uint8_t *udp, size_t size,
+              const struct gtpu_demand *demand, struct miniflow *mf,
+              uint64_t *values)
+{
+    return extract(packet, udp, size, (struct output){demand, mf, values, 0},
+                   GTPU_DEPTH_INNER,
+                   gtpu_demands_sessions(demand) && session_table_in_use());
+}
+
+static uint32_t __attribute__((noinline))
+extract_session(const struct dp_packet *packet, const uint8_t *udp,
+                size_t size, const struct gtpu_demand *demand,
+                struct miniflow *mf, uint64_t *values)
+{
+    return extract(packet, udp, size, (struct output){demand, mf, values, 0},
+                   first_word_depth(demand), true);
 }
 
 /* Appends to 'mf', whose next value belongs at 'values', what 'demand' asks
- * for of the 'size'-byte UDP datagram at 'udp'.  Returns a hash of that. */
+ * for of the 'size'-byte UDP datagram at 'udp' in 'packet'.  Returns a hash of
+ * that. */
 uint32_t
-gtpu_extract(const uint8_t *udp, size_t size, const struct gtpu_demand *demand,
-             struct miniflow *mf, uint64_t *values)
+gtpu_extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
+             const struct gtpu_demand *demand, struct miniflow *mf,
+             uint64_t *values)
 {
-    mf->map.bits[KEY_UNIT] |= (map_t) demand->map << KEY_SHIFT;
-
     /* Marking by QFI needs only the first word. */
-    if (OVS_LIKELY(demand->map == 1)) {
-        struct gtpu_key key = {.ip_version = UINT8_MAX};
-        bool wants_version = demand->mask[0] & get_word(&key, 0);
-
-        key.ip_version = 0;
-        gtpu_key_from_udp(&key, udp, size,
-                          wants_version ? GTPU_DEPTH_VERSION
-                                        : GTPU_DEPTH_TUNNEL);
-        *values = get_word(&key, 0) & demand->mask[0];
-        return mix(0, *values) >> 32;
+    if (OVS_UNLIKELY(demand->map & ((1U << GTPU_KEY_PACKET_U64S) - 2))) {
+        return extract_inner(packet, udp, size, demand, mf, values);
     }
-    return extract_words(udp, size, demand, values);
+    if (session_table_in_use() && gtpu_demands_sessions(demand)) {
+        return extract_session(packet, udp, size, demand, mf, values);
+    }
+    return extract(packet, udp, size, (struct output){demand, mf, values, 0},
+                   first_word_depth(demand), false);
 }
 
 static void

@@ -29,9 +29,16 @@ struct gtpu_demand {
 
 extern const struct gtpu_demand gtpu_demand_all;
 
-uint32_t gtpu_extract(const uint8_t *udp, size_t size,
-                      const struct gtpu_demand *, struct miniflow *,
-                      uint64_t *values);
+uint32_t gtpu_extract(const struct dp_packet *, const uint8_t *udp,
+                      size_t size, const struct gtpu_demand *,
+                      struct miniflow *, uint64_t *values);
+
+/* Returns true if 'demand', which may be NULL, takes the session table. */
+static inline bool
+gtpu_demands_sessions(const struct gtpu_demand *demand)
+{
+    return demand && demand->map >> GTPU_KEY_PACKET_U64S;
+}
 
 /* Returns false if 'packet', whose offsets are set, certainly has an all-zero
  * struct gtpu_key. */

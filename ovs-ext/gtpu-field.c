@@ -42,6 +42,13 @@ static const struct layout layouts[] = {
     LAYOUT(INNER_IPV6_DST, ipv6_dst, inner_present, INNER_HAS_IPV6_DST),
     LAYOUT(INNER_TP_SRC, tp_src, inner_present, INNER_HAS_TP_SRC),
     LAYOUT(INNER_TP_DST, tp_dst, inner_present, INNER_HAS_TP_DST),
+    LAYOUT(SESSION_DIRECTION, session_direction, present, 0),
+    LAYOUT(SESSION_HAS_5QI, session_has_5qi, present, 0),
+    LAYOUT(SESSION_5QI, session_5qi, present, 0),
+    LAYOUT(SESSION_ARP, session_arp, present, 0),
+    LAYOUT(SESSION_OUTER, session_outer, present, 0),
+    LAYOUT(SESSION_INNER, session_inner, present, 0),
+    LAYOUT(SESSION_DNN, session_dnn, present, 0),
 };
 BUILD_ASSERT_DECL(ARRAY_SIZE(layouts) == MFF_GTPU_LAST - MFF_GTPU_FIRST + 1);
 
@@ -162,7 +169,8 @@ gtpu_key_complete(struct gtpu_key *key)
         key->present |= GTPU_HAS_QFI | GTPU_HAS_PDU_TYPE;
         key->present |= key->pdu_type == GTPU_PDU_DOWNLINK ? GTPU_HAS_RQI : 0;
     }
-    if (key->valid || key->present || key->inner_present) {
+    key->session_has_5qi |= key->session_5qi != 0;
+    if (!gtpu_key_is_zero(key) && !key->error) {
         if (!(key->present & GTPU_HAS_MSG_TYPE)) {
             key->msg_type = GTPU_G_PDU;
         }
@@ -222,7 +230,7 @@ gtpu_key_format(const struct gtpu_key *key, const struct gtpu_key *mask,
 
         gtpu_field_get(mf, key, &value);
         if (is_packet) {
-            if (absent || (!optional && !value.u8)) {
+            if (absent || (!optional && is_all_zeros(&value, mf->n_bytes))) {
                 continue;
             }
         } else if (gtpu_field_is_wild(mf, mask)) {

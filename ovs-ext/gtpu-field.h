@@ -12,7 +12,7 @@
 struct ofpbuf;
 
 #define MFF_GTPU_FIRST MFF_GTPU_VALID
-#define MFF_GTPU_LAST MFF_INNER_TP_DST
+#define MFF_GTPU_LAST MFF_SESSION_DNN
 
 /* Use as "CASE_MFF_GTPU:" in a switch statement. */
 #define CASE_MFF_GTPU case MFF_GTPU_FIRST ... MFF_GTPU_LAST

@@ -74,6 +74,7 @@ enum {
     INNER_UDP = 17,
     INNER_ROUTING = 43,
     INNER_FRAGMENT = 44,
+    INNER_ESP = 50,
     INNER_AH = 51,
     INNER_DEST_OPTIONS = 60,
     INNER_SCTP = 132,
@@ -215,8 +216,8 @@ gtpu_ip_dscp(const uint8_t *ip, int version)
     return version == 4 ? ip[1] >> 2 : (gtpu_get_u16(ip) >> 6) & 0x3f;
 }
 
-/* Fills in 'proto', and the ports that follow if 'size' bytes at 'l4' hold
- * any. */
+/* Fills in 'proto', and the ports or SPI that follow if 'size' bytes at 'l4'
+ * hold any. */
 GTPU_INLINE void
 gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, const uint8_t *l4,
                 size_t size)
@@ -228,6 +229,8 @@ gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, const uint8_t *l4,
         key->inner_present |= INNER_HAS_TP_SRC | INNER_HAS_TP_DST;
         __builtin_memcpy(&key->tp_src, l4, sizeof key->tp_src);
         __builtin_memcpy(&key->tp_dst, l4 + 2, sizeof key->tp_dst);
+    } else if (proto == INNER_ESP && size >= sizeof key->spi) {
+        __builtin_memcpy(&key->spi, l4, sizeof key->spi);
     }
 }
 
@@ -319,6 +322,32 @@ enum gtpu_depth {
     GTPU_DEPTH_INNER,   /* Also the rest of its headers. */
 };
 
+/* Fills in '*key', which must be all zeros, from the valid message 'msg'. */
+GTPU_INLINE void
+gtpu_key_from_message(struct gtpu_key *key, const struct gtpu_message *msg,
+                      enum gtpu_depth depth)
+{
+    key->present = GTPU_HAS_MSG_TYPE | GTPU_HAS_TEID;
+    key->valid = 1;
+    key->msg_type = msg->header[GTPU_MSG_TYPE];
+    __builtin_memcpy(&key->teid, msg->header + GTPU_TEID, sizeof key->teid);
+    if (msg->container) {
+        gtpu_key_put_container(key, msg->container);
+    }
+
+    int version = depth > GTPU_DEPTH_TUNNEL ? gtpu_inner_version(msg) : 0;
+    key->ip_version = version;
+    if (version && depth == GTPU_DEPTH_INNER) {
+        key->inner_present = INNER_HAS_DSCP;
+        key->ip_dscp = gtpu_ip_dscp(msg->payload, version);
+        if (version == 4) {
+            gtpu_key_put_ipv4(key, msg->payload, msg->payload_size);
+        } else {
+            gtpu_key_put_ipv6(key, msg->payload, msg->payload_size);
+        }
+    }
+}
+
 /* Fills in '*key', which must be all zeros, from the UDP datagram at 'udp',
  * as for gtpu_parse(). */
 GTPU_INLINE void
@@ -327,29 +356,10 @@ gtpu_key_from_udp(struct gtpu_key *key, const uint8_t *udp, size_t size,
 {
     struct gtpu_message msg;
 
-    if (__builtin_expect(!gtpu_parse(udp, size, &msg), 0)) {
+    if (__builtin_expect(gtpu_parse(udp, size, &msg), 1)) {
+        gtpu_key_from_message(key, &msg, depth);
+    } else {
         key->error = msg.error;
-        return;
-    }
-
-    key->present = GTPU_HAS_MSG_TYPE | GTPU_HAS_TEID;
-    key->valid = 1;
-    key->msg_type = msg.header[GTPU_MSG_TYPE];
-    __builtin_memcpy(&key->teid, msg.header + GTPU_TEID, sizeof key->teid);
-    if (msg.container) {
-        gtpu_key_put_container(key, msg.container);
-    }
-
-    int version = depth > GTPU_DEPTH_TUNNEL ? gtpu_inner_version(&msg) : 0;
-    key->ip_version = version;
-    if (version && depth == GTPU_DEPTH_INNER) {
-        key->inner_present = INNER_HAS_DSCP;
-        key->ip_dscp = gtpu_ip_dscp(msg.payload, version);
-        if (version == 4) {
-            gtpu_key_put_ipv4(key, msg.payload, msg.payload_size);
-        } else {
-            gtpu_key_put_ipv6(key, msg.payload, msg.payload_size);
-        }
     }
 }
 

@@ -106,6 +106,20 @@ merge(struct dp_packet_batch *batches[], size_t n,
     *batches[0] = merged;
 }
 
+/* Moves later fragments behind the first ones, whose DSCP they will need. */
+static void
+put_later_fragments_last(struct burst_part parts[], size_t n)
+{
+    for (size_t i = n; i-- > 0;) {
+        if (OVS_UNLIKELY(parts[i].flow->nw_frag & FLOW_NW_FRAG_LATER)) {
+            struct burst_part part = parts[i];
+
+            memmove(&parts[i], &parts[i + 1], (--n - i) * sizeof *parts);
+            parts[n] = part;
+        }
+    }
+}
+
 /* Marks and merges the 'n_parts' 'parts' of the burst 'arrival'.  Returns how
  * many parts that leaves at the start of 'parts', for the caller to execute.
  *
@@ -115,6 +129,7 @@ mark_burst(struct burst_part parts[], size_t n_parts,
            const struct dp_packet_batch *arrival, burst_execute_cb *execute,
            void *aux)
 {
+    put_later_fragments_last(parts, n_parts);
     for (size_t i = 0; i < n_parts;) {
         execute_leading(&parts[i], execute, aux);
         if (parts[i].packets->count) {

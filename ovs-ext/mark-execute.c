@@ -12,8 +12,11 @@
 #include "coverage.h"
 #include "dp-packet.h"
 #include "flow.h"
-#include "gtpu-parse.h"
+#include "fragment-cache.h"
 #include "packets.h"
+#include "qosmap/dscp.h"
+#include "session-table.h"
+#include "timeval.h"
 #include "unaligned.h"
 
 COVERAGE_DEFINE(mark_dscp_no_inner_ip);
@@ -115,22 +118,30 @@ has_udp(const struct dp_packet *packet, struct ip_ref outer)
                || ipv6_extensions_end_in_udp(packet));
 }
 
+/* Returns true, and fills in '*msg', if 'packet' is valid GTP-U. */
+GTPU_INLINE bool
+find_message(const struct dp_packet *packet, struct ip_ref outer,
+             struct gtpu_message *msg)
+{
+    if (OVS_UNLIKELY(!has_udp(packet, outer))) {
+        return false;
+    }
+
+    uint8_t *udp = (uint8_t *) dp_packet_data(packet) + packet->l4_ofs;
+    size_t size = dp_packet_size(packet) - packet->l4_ofs
+                  - dp_packet_l2_pad_size(packet);
+    return OVS_LIKELY(size >= UDP_HEADER_LEN && gtpu_parse(udp, size, msg));
+}
+
 GTPU_INLINE struct ip_ref
 find_inner(const struct dp_packet *packet, struct ip_ref outer)
 {
     struct ip_ref ip = {NULL, 0};
+    struct gtpu_message msg;
 
-    if (OVS_LIKELY(has_udp(packet, outer))) {
-        uint8_t *udp = (uint8_t *) dp_packet_data(packet) + packet->l4_ofs;
-        size_t size = dp_packet_size(packet) - packet->l4_ofs
-                      - dp_packet_l2_pad_size(packet);
-        struct gtpu_message msg;
-
-        if (OVS_LIKELY(size >= UDP_HEADER_LEN
-                       && gtpu_parse(udp, size, &msg))) {
-            ip.header = CONST_CAST(uint8_t *, msg.payload);
-            ip.version = gtpu_inner_version(&msg);
-        }
+    if (find_message(packet, outer, &msg)) {
+        ip.header = CONST_CAST(uint8_t *, msg.payload);
+        ip.version = gtpu_inner_version(&msg);
     }
     return ip;
 }
@@ -185,7 +196,61 @@ mark_tunnel(struct dp_packet_batch *batch, struct mark_dscp mark)
     }
 }
 
-/* Applies 'mark' to each packet in 'batch'. */
+static void __attribute__((noinline))
+enforce_rates(struct dp_packet_batch *batch, uint8_t excess)
+{
+    const size_t n = dp_packet_batch_size(batch);
+    long long int now = time_usec();
+    struct dp_packet *packet;
+    size_t i;
+
+    DP_PACKET_BATCH_REFILL_FOR_EACH(i, n, packet, batch)
+    {
+        struct ip_ref outer = find_outer(packet);
+        struct gtpu_message msg;
+
+        if (find_message(packet, outer, &msg)
+            && !session_table_admit(outer.header, outer.version, &msg, now)) {
+            if (excess == EXCESS_DROP) {
+                dp_packet_delete(packet);
+                continue;
+            }
+            set_dscp(outer, excess & DSCP_MAX, NULL);
+        }
+        dp_packet_batch_refill(batch, packet, i);
+    }
+}
+
+static void __attribute__((noinline))
+mark_fragments(struct dp_packet_batch *batch, enum fragment_op op)
+{
+    struct dp_packet *packet;
+
+    DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
+        struct ip_ref outer = find_outer(packet);
+        struct fragment fragment;
+
+        if (!outer.version
+            || !fragment_identify(packet, outer.version, &fragment)
+            || fragment.is_later != (op == FRAGMENTS_FOLLOW)) {
+            continue;
+        }
+        if (op == FRAGMENTS_REMEMBER) {
+            fragment_cache_put(&fragment,
+                               gtpu_ip_dscp(outer.header, outer.version));
+        } else if (op == FRAGMENTS_FORGET) {
+            fragment_cache_remove(&fragment);
+        } else {
+            int dscp = fragment_cache_get(&fragment);
+
+            if (dscp >= 0) {
+                set_dscp(outer, dscp, NULL);
+            }
+        }
+    }
+}
+
+/* Applies 'mark' to each packet in 'batch'.  Frees those that it drops. */
 void
 mark_dscp_execute(struct dp_packet_batch *batch, const struct mark_dscp *mark)
 {
@@ -193,5 +258,11 @@ mark_dscp_execute(struct dp_packet_batch *batch, const struct mark_dscp *mark)
         mark_tunnel(batch, *mark);
     } else if (mark->outer.op == DSCP_SET) {
         set_outer(batch, mark->outer.dscp);
+    }
+    if (OVS_UNLIKELY(mark->excess)) {
+        enforce_rates(batch, mark->excess);
+    }
+    if (OVS_UNLIKELY(mark->fragments)) {
+        mark_fragments(batch, mark->fragments);
     }
 }

@@ -5,10 +5,19 @@
 #ifndef MARK_EXECUTE_H
 #define MARK_EXECUTE_H 1
 
+#include <stdbool.h>
+
 #include "qosmap/action.h"
 
 struct dp_packet_batch;
 
 void mark_dscp_execute(struct dp_packet_batch *, const struct mark_dscp *);
+
+/* Such an action is left to the datapath, which owns its packets. */
+static inline bool
+mark_dscp_may_drop(const struct mark_dscp *mark)
+{
+    return mark->excess == EXCESS_DROP;
+}
 
 #endif /* mark-execute.h */

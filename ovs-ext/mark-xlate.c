@@ -6,6 +6,7 @@
 
 #include "flow.h"
 #include "mark-dscp.h"
+#include "qosmap/session.h"
 
 static bool
 has_inner(const struct flow *flow)
@@ -45,21 +46,37 @@ unwildcard_both(struct flow_wildcards *wc)
     WC_MASK_FIELD(wc, gtpu.ip_dscp);
 }
 
+/* Replaces DSCP_SESSION in 'mark' by 'signalled', and then sets its 'mask'. */
+static void
+resolve(struct dscp_mark *mark, uint8_t signalled, uint8_t *mask)
+{
+    if (mark->op == DSCP_SESSION) {
+        *mark = session_mark_decode(signalled);
+        *mask = UINT8_MAX;
+    }
+}
+
 /* Translates 'mark'.  The caller must first commit pending actions, so that
  * 'flow' and 'base' agree. */
 void
-mark_xlate_action(struct mark_xlate *xlate, const struct mark_dscp *mark,
+mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
                   struct flow *flow, struct flow *base,
-                  struct ofpbuf *odp_actions)
+                  struct flow_wildcards *wc, struct ofpbuf *odp_actions)
 {
-    if (is_ip_any(flow)) {
-        mark_dscp_odp_put(mark, odp_actions);
-        mark_flow(flow, mark);
-        mark_flow(base, mark);
-        base->n_dscp_marks = ++flow->n_dscp_marks;
-        xlate->copied_inner |= mark->outer.op == DSCP_COPY;
-        xlate->copied_outer |= mark->inner.op == DSCP_COPY;
+    if (!is_ip_any(flow)) {
+        return;
     }
+    resolve(&mark.outer, flow->gtpu.session_outer,
+            &wc->masks.gtpu.session_outer);
+    resolve(&mark.inner, flow->gtpu.session_inner,
+            &wc->masks.gtpu.session_inner);
+
+    mark_dscp_odp_put(&mark, odp_actions);
+    mark_flow(flow, &mark);
+    mark_flow(base, &mark);
+    base->n_dscp_marks = ++flow->n_dscp_marks;
+    xlate->copied_inner |= mark.outer.op == DSCP_COPY;
+    xlate->copied_outer |= mark.inner.op == DSCP_COPY;
 }
 
 /* Undoes the markings that the packet, 'base', has had and 'flow' has not. */

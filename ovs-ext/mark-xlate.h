@@ -12,16 +12,20 @@
  *   - After a clone, a group's bucket or a patch port, OVS puts back an older
  *     flow and undoes whatever differs.  A marking that changed nothing in
  *     this packet may change the next, so it is 'n_dscp_marks' in struct flow,
- *     not the DSCP, that tells when there is one to undo. */
+ *     not the DSCP, that tells when there is one to undo.
+ *
+ * What "excess" and "fragments" do depends on earlier packets, so the rest of
+ * the pipeline does not see it. */
 
 #ifndef MARK_XLATE_H
 #define MARK_XLATE_H 1
 
 #include <stdbool.h>
 
+#include "qosmap/action.h"
+
 struct flow;
 struct flow_wildcards;
-struct mark_dscp;
 struct ofpbuf;
 
 /* The state of one translation.  All zeros to begin with. */
@@ -30,8 +34,8 @@ struct mark_xlate {
     bool copied_outer;
 };
 
-void mark_xlate_action(struct mark_xlate *, const struct mark_dscp *,
-                       struct flow *, struct flow *base,
+void mark_xlate_action(struct mark_xlate *, struct mark_dscp, struct flow *,
+                       struct flow *base, struct flow_wildcards *,
                        struct ofpbuf *odp_actions);
 void mark_xlate_commit(const struct flow *, struct flow *base,
                        struct flow_wildcards *, struct ofpbuf *odp_actions);

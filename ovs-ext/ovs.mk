@@ -7,6 +7,7 @@ noinst_LTLIBRARIES += lib/libovsext.la
 lib_libopenvswitch_la_LIBADD += lib/libovsext.la
 lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
 lib_libovsext_la_SOURCES = \
+	lib/ovs-ext/fragment-cache.c \
 	lib/ovs-ext/gtpu-extract.c \
 	lib/ovs-ext/gtpu-field.c \
 	lib/ovs-ext/gtpu-odp.c \
@@ -15,6 +16,11 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/mark-dscp.c \
 	lib/ovs-ext/mark-execute.c \
 	lib/ovs-ext/mark-xlate.c \
-	lib/ovs-ext/queue-send.c
+	lib/ovs-ext/queue-send.c \
+	lib/ovs-ext/rate-limiter.c \
+	lib/ovs-ext/session-filter.c \
+	lib/ovs-ext/session-msg.c \
+	lib/ovs-ext/session-service.c \
+	lib/ovs-ext/session-table.c
 
 lib/meta-flow.inc lib/nx-match.inc: $(srcdir)/include/qosmap/fields.def

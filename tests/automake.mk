@@ -8,8 +8,10 @@ sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 
 check_LIBRARIES = tests/libchecked.a
 tests_libchecked_a_SOURCES = $(stage_sources) \
-	ovs-ext/gtpu-extract.c ovs-ext/mark-burst.c ovs-ext/mark-dscp.c \
-	ovs-ext/mark-execute.c
+	ovs-ext/fragment-cache.c ovs-ext/gtpu-extract.c ovs-ext/mark-burst.c \
+	ovs-ext/mark-dscp.c ovs-ext/mark-execute.c ovs-ext/rate-limiter.c \
+	ovs-ext/session-filter.c ovs-ext/session-msg.c \
+	ovs-ext/session-service.c ovs-ext/session-table.c
 nodist_tests_libchecked_a_SOURCES = $(embedded_sources)
 tests_libchecked_a_CFLAGS = $(AM_CFLAGS) $(sanitize)
 

@@ -8,6 +8,7 @@
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
 #include "switch/bridge.h"
+#include "switch/feed.h"
 #include "util.h"
 
 static int
@@ -48,6 +49,20 @@ print_result(const struct bridge *bridge, enum job job)
     ds_destroy(&s);
 }
 
+static void
+warn_of_sessions(const struct profile *profile, const char *file_name)
+{
+    struct diags diags = {.n = 0};
+
+    if (profile->learn.given || profile->enforce.given) {
+        diag_warn(&diags,
+                  profile->learn.given ? profile->learn.loc
+                                       : profile->enforce.loc,
+                  "only qosmapd gives a switch its sessions; run that");
+    }
+    print_diags(&diags, file_name);
+}
+
 static int
 do_job(const struct args *args, enum job job)
 {
@@ -57,11 +72,17 @@ do_job(const struct args *args, enum job job)
     if (args->n_operands && !get_program(args, true, &loaded)) {
         return EXIT_FAILURE;
     }
+    if (loaded.program && job == JOB_APPLY) {
+        warn_of_sessions(loaded.profile, args->operands[0]);
+    }
     fatal_ignore_sigpipe();
 
     char *error = bridge_open(&bridge, args->options[OPTION_BRIDGE]);
     bridge.program = loaded.program;
     error = error ? error : bridge_do(&bridge, job);
+    if (!error && !loaded.program && bridge.features.ovs_ext) {
+        error = feed_clear(&bridge.channel);
+    }
 
     int status =
         error ? report_failure(args, &loaded, &bridge, error) : EXIT_SUCCESS;

@@ -84,15 +84,16 @@ explain_skip(enum skip skip)
 
 static void
 put_dnn(struct ds *s, const struct profile *profile, const struct dnn *dnn,
-        bool with_table)
+        const struct verdict *v)
 {
     if (dnn) {
-        ds_put_format(s, "%s, by its ue-pools (line %u)", dnn->name,
+        ds_put_format(s, "%s, by %s (line %u)", dnn->name,
+                      v->dnn_from_session ? "the session" : "its ue-pools",
                       dnn->loc.line);
     } else {
         ds_put_cstr(s, "none");
     }
-    if (with_table) {
+    if (v->traffic == TRAFFIC_G_PDU) {
         ds_put_format(s, "; profile %s",
                       (dnn ? dnn->table : profile->default_table)->name);
     }
@@ -108,7 +109,7 @@ explain_dnn(const struct profile *profile, const struct verdict *v,
         if (split) {
             ds_put_format(s, "if %s: ", direction_name(i));
         }
-        put_dnn(s, profile, v->dnns[i], v->traffic == TRAFFIC_G_PDU);
+        put_dnn(s, profile, v->dnns[i], v);
         print_line(i ? "" : "DNN", s);
     }
 }
@@ -149,9 +150,13 @@ explain_qos(const struct flow *flow, const struct verdict *v, struct ds *s)
         if (v->qos.arp) {
             ds_put_format(s, ", ARP %d", v->qos.arp);
         }
-        ds_put_format(
-            s, v->qos_from_dscp ? ", from inner DSCP %d" : ", from QFI %d",
-            v->qos_from_dscp ? v->remapped[INNER] : flow->gtpu.qfi);
+        if (v->qos_source == QOS_FROM_SESSION) {
+            ds_put_cstr(s, ", from the session");
+        } else if (v->qos_source == QOS_FROM_QFI) {
+            ds_put_format(s, ", from QFI %d", flow->gtpu.qfi);
+        } else {
+            ds_put_format(s, ", from inner DSCP %d", v->remapped[INNER]);
+        }
     } else if (flow->gtpu.has_qfi) {
         ds_put_format(s, "unknown: \"qfi\" does not list QFI %d",
                       flow->gtpu.qfi);
@@ -166,8 +171,10 @@ put_choice(struct ds *s, const struct choice *c, enum header header)
 {
     dscp_mark_format(c->mark, header, s);
     if (c->source != SOURCE_NONE) {
-        ds_put_format(s, ", from %s (line %u)", source_name(c->source),
-                      c->loc.line);
+        ds_put_format(s, ", from %s", source_name(c->source));
+    }
+    if (c->loc.line) {
+        ds_put_format(s, " (line %u)", c->loc.line);
     }
 }
 
@@ -177,7 +184,7 @@ explain_choice(const struct verdict *v, enum header header, struct ds *s)
     const struct choice *up = &v->choices[UPLINK][header];
     const struct choice *down = &v->choices[DOWNLINK][header];
 
-    if (dscp_mark_equals(up->mark, down->mark)) {
+    if (verdict_agrees(v, header)) {
         put_choice(s, up, header);
     } else {
         ds_put_cstr(s, "keep, since uplink would give ");

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "cli/cli.h"
+#include "daemon/status.h"
 #include "fatal-signal.h"
 #include "files/output.h"
 #include "openvswitch/dynamic-string.h"
@@ -92,16 +93,24 @@ replay_to_output(struct replay *replay, struct tally *tally)
 }
 
 static void
-print_tally(const struct tally *tally, bool json)
+print_summary(const struct replay *replay, const struct tally *tally,
+              bool as_json)
 {
-    if (json) {
-        print_json(tally_to_json(tally));
+    struct json *learning = learner_to_json(replay->follower->learner);
+
+    if (as_json) {
+        struct json *json = tally_to_json(tally);
+
+        json_object_put(json, "learning", learning);
+        print_json(json);
     } else {
         struct ds s = DS_EMPTY_INITIALIZER;
 
         tally_format(tally, &s);
+        status_format_learning(learning, "", &s);
         fputs(ds_cstr(&s), stdout);
         ds_destroy(&s);
+        json_destroy(learning);
     }
 }
 
@@ -122,7 +131,7 @@ replay_file(struct replay *replay, bool json)
 
     char *error = replay_to_output(replay, &tally);
     if (!error) {
-        print_tally(&tally, json);
+        print_summary(replay, &tally, json);
     }
     tally_destroy(&tally);
     fclose(replay->in);
@@ -144,6 +153,10 @@ warn_of_rate_limits(const struct profile *profile, const char *file_name)
                           "a replay leaves out rate limits");
             }
         }
+    }
+    if (profile->enforce.given) {
+        diag_warn(&diags, profile->enforce.loc,
+                  "a replay leaves out the sessions' rates");
     }
     print_diags(&diags, file_name);
 }
@@ -168,12 +181,17 @@ cmd_replay(const struct args *args)
     }
     warn_of_rate_limits(loaded.profile, args->operands[0]);
 
+    struct follower follower;
+    follower_init(&follower, &loaded.profile->learn);
+
     struct replay replay = {.profile = loaded.profile,
+                            .follower = &follower,
                             .program = loaded.program,
                             .port = port,
                             .in_name = args->operands[1],
                             .out_name = out_name};
     char *error = replay_file(&replay, args->options[OPTION_JSON]);
+    follower_destroy(&follower);
     loaded_clear(&loaded);
     free(port);
     return report(error);

@@ -4,49 +4,25 @@
 
 #include <config.h>
 
-#include <errno.h>
-
 #include "cli/cli.h"
 #include "cli/describe.h"
 #include "cli/explain.h"
 #include "fatal-signal.h"
-#include "replay/capture.h"
+#include "replay/follow.h"
 #include "replay/frame.h"
 #include "replay/hairpin.h"
 
 #define LINK_TYPE_ETHERNET 1
 
+/* A frame of a capture has the sessions that those before it set up. */
 static char *
-read_frame(const char *name, unsigned int number, struct block *block)
-{
-    struct capture capture = {.file = fopen(name, "rb")};
-    char *problem = NULL;
-
-    if (!capture.file) {
-        return xasprintf("%s: cannot read it (%s)", name, ovs_strerror(errno));
-    }
-    while (!problem && capture.n_packets < number) {
-        problem = capture_read(&capture, block);
-        if (!problem && !block->size) {
-            problem =
-                xasprintf("it has only %" PRIu64 " frames", capture.n_packets);
-        }
-    }
-    fclose(capture.file);
-    capture_destroy(&capture);
-
-    char *error = problem ? xasprintf("%s: %s", name, problem) : NULL;
-    free(problem);
-    return error;
-}
-
-static char *
-get_block(const struct args *args, struct block *block)
+get_block(const struct args *args, struct follower *follower,
+          struct block *block)
 {
     if (args->options[OPTION_CAPTURE]) {
-        return read_frame(args->options[OPTION_CAPTURE],
-                          option_to_number(args, OPTION_FRAME, 1, UINT_MAX),
-                          block);
+        return follower_read(follower, args->options[OPTION_CAPTURE],
+                             option_to_number(args, OPTION_FRAME, 1, UINT_MAX),
+                             block);
     }
 
     struct dp_packet packet;
@@ -64,15 +40,15 @@ get_block(const struct args *args, struct block *block)
 
 /* Prints the lines of Open vSwitch's trace that show a flow of ours. */
 static char *
-print_flows(const struct program *program, const char *port,
-            const struct frame *frame)
+print_flows(const struct program *program, struct tunnels *tunnels,
+            const char *port, const struct frame *frame)
 {
     struct hairpin hairpin = {.sandbox = NULL};
     char *trace = NULL;
 
     fatal_ignore_sigpipe();
 
-    char *error = hairpin_start(&hairpin, program, port);
+    char *error = hairpin_start(&hairpin, program, tunnels, port);
     error = error ? error : hairpin_trace(&hairpin, &frame->packet, &trace);
     hairpin_stop(&hairpin);
     if (!error) {
@@ -88,8 +64,8 @@ print_flows(const struct program *program, const char *port,
 }
 
 static char *
-trace(const struct args *args, const struct loaded *loaded, const char *port,
-      const struct block *block)
+trace(const struct args *args, const struct loaded *loaded,
+      struct tunnels *tunnels, const char *port, const struct block *block)
 {
     struct needs needs = policy_get_needs(loaded->profile);
     char *error = NULL;
@@ -109,7 +85,7 @@ trace(const struct args *args, const struct loaded *loaded, const char *port,
         explain_packet(&frame.flow);
         explain_verdict(loaded->profile, &frame.flow, &v);
         if (args->options[OPTION_FLOWS]) {
-            error = print_flows(loaded->program, port, &frame);
+            error = print_flows(loaded->program, tunnels, port, &frame);
         }
     }
     frame_destroy(&frame);
@@ -130,17 +106,23 @@ cmd_trace(const struct args *args)
     }
 
     char *port = get_in_port(args);
-    int status = report(get_block(args, &block));
-    if (!status && !get_program(args, true, &loaded)) {
-        status = EXIT_FAILURE;
+    if (!get_program(args, true, &loaded)) {
+        free(port);
+        return EXIT_FAILURE;
     }
+
+    struct follower follower;
+    follower_init(&follower, &loaded.profile->learn);
+
+    int status = report(get_block(args, &follower, &block));
     if (!status) {
         if (!port) {
             warn_of_ports(loaded.profile, args->operands[0]);
         }
-        status = report(trace(args, &loaded, port, &block));
-        loaded_clear(&loaded);
+        status = report(trace(args, &loaded, &follower.tunnels, port, &block));
     }
+    follower_destroy(&follower);
+    loaded_clear(&loaded);
     free(block.data);
     free(port);
     return status;

@@ -8,9 +8,10 @@
 
 #include "compile/pipeline.h"
 #include "openvswitch/dynamic-string.h"
+#include "qosmap/session.h"
 #include "util.h"
 
-BUILD_ASSERT_DECL(TABLE_CLAIMS < PROGRAM_N_TABLES);
+BUILD_ASSERT_DECL(N_TABLES <= PROGRAM_N_TABLES);
 
 static unsigned int
 encode_mark(struct dscp_mark mark)
@@ -72,6 +73,29 @@ add_mark_flow(struct pipeline *p, unsigned int table, enum header header,
     ds_destroy(&s);
 }
 
+/* A DSCP that the session sets is noted, as add_mark_flow() does. */
+static void
+add_session_mark_flows(struct pipeline *p, unsigned int table,
+                       enum header header)
+{
+    unsigned int value =
+        pipeline_agreed(p, encode_mark((struct dscp_mark){DSCP_SESSION, 0}));
+
+    program_explain(p->program, "Mark %s as the session says",
+                    header_name(header));
+    program_add(p->program, table, 1,
+                ",reg%d=%#x actions=mark_dscp(%s=session)", MARK_REG(header),
+                value, header_name(header));
+    if (header == OUTER) {
+        program_add(p->program, table, 2,
+                    ",reg2=%#x,session_outer=%#x/%#x "
+                    "actions=mark_dscp(outer=session),"
+                    "move:session_outer[0..5]->reg2[0..5],load:1->reg0[%d]",
+                    value, SESSION_MARK_SET, SESSION_MARK_OP,
+                    raw_ctz(REG0_OUTER_SET));
+    }
+}
+
 static void
 compile_marks(struct pipeline *p, enum table offset, enum header header,
               struct ds *actions)
@@ -86,28 +110,43 @@ compile_marks(struct pipeline *p, enum table offset, enum header header,
             }
         }
     }
+    add_session_mark_flows(p, table, header);
     pipeline_put_call(p, offset, n_flows, actions);
 }
 
+/* 'fragments', if nonnull, is what to do about them, and 'enter' says whether
+ * to go through our tables. */
 static void
-add_hook(struct pipeline *p, const char *match)
+add_hook(struct pipeline *p, const char *match, const char *fragments,
+         bool enter)
 {
     const struct layout *layout = &p->program->layout;
+    struct ds actions = DS_EMPTY_INITIALIZER;
 
+    if (fragments) {
+        ds_put_format(&actions, "mark_dscp(fragments=%s),", fragments);
+    }
+    if (enter) {
+        ds_put_format(&actions, "resubmit(,%u),",
+                      pipeline_table(p, TABLE_ENTER));
+    }
     program_add(p->program, 0, PROGRAM_HOOK_PRIORITY,
-                ",reg%u=0/%#x%s actions=resubmit(,%u),load:1->reg%u[%u],"
-                "resubmit(,0)",
+                ",reg%u=0/%#x%s actions=%sload:1->reg%u[%u],resubmit(,0)",
                 layout->guard_reg, 1U << layout->guard_bit, match,
-                pipeline_table(p, TABLE_ENTER), layout->guard_reg,
-                layout->guard_bit);
+                ds_cstr(&actions), layout->guard_reg, layout->guard_bit);
+    ds_destroy(&actions);
 }
 
-/* Takes 'match' too, but only in order to count it. */
+/* Takes 'match' too, but only to count it and to see to its fragments. */
 static void
 add_counting_hook(struct pipeline *p, const char *match, enum skip skip)
 {
-    program_explain(p->program, "Count as skipped: %s", skip_name(skip));
-    add_hook(p, match);
+    bool later = skip == SKIP_LATER_FRAGMENT;
+
+    program_explain(p->program, "%s as skipped: %s",
+                    later ? "Follow the first fragment, and count" : "Count",
+                    skip_name(skip));
+    add_hook(p, match, later ? "follow" : "forget", true);
     program_explain(p->program, "Count as skipped: %s", skip_name(skip));
     program_add_note(p->program, FLOW_COUNTER, pipeline_table(p, TABLE_ENTER),
                      2, match, "skip,%s", skip_name(skip));
@@ -117,15 +156,37 @@ static void
 compile_hooks(struct pipeline *p)
 {
     program_explain(p->program, "Mark, then let the bridge's flows forward");
-    add_hook(p, ",gtpu_valid=1");
+    add_hook(p, ",gtpu_valid=1", NULL, true);
     if (p->needs.traffic & (1U << TRAFFIC_IP)) {
-        add_hook(p, ",ip,nw_frag=not_later,gtpu_valid=0,gtpu_error=0");
-        add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0");
+        add_hook(p, ",ip,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", NULL,
+                 true);
+        add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", NULL,
+                 true);
+    } else {
+        program_explain(p->program,
+                        "Another datagram may have had this one's ID");
+        add_hook(p, ",ip,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
+                 false);
+        add_hook(p, ",ipv6,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
+                 false);
     }
     add_counting_hook(p, ",gtpu_error=1", SKIP_BAD_GTPU_HEADER);
     add_counting_hook(p, ",gtpu_error=2", SKIP_BAD_GTPU_EXTENSION);
     add_counting_hook(p, ",ip,nw_frag=later", SKIP_LATER_FRAGMENT);
     add_counting_hook(p, ",ipv6,nw_frag=later", SKIP_LATER_FRAGMENT);
+}
+
+static void
+compile_first_fragments(struct pipeline *p, struct ds *actions)
+{
+    unsigned int table = pipeline_table(p, TABLE_FRAGMENT);
+
+    program_explain(p->program, "Later fragments will get this DSCP");
+    program_add(p->program, table, 1,
+                ",ip,nw_frag=first actions=mark_dscp(fragments=remember)");
+    program_add(p->program, table, 1,
+                ",ipv6,nw_frag=first actions=mark_dscp(fragments=remember)");
+    ds_put_format(actions, "resubmit(,%u),", table);
 }
 
 static void
@@ -139,10 +200,13 @@ compile_stages(struct pipeline *p)
     compile_arrival(p, ds_cstr(&reading), &actions);
     compile_classes(p, &actions);
     compile_map(p, &reading);
+    compile_signalled(p, &reading);
     compile_rules(p, &reading);
     compile_pass(p, false, ds_cstr(&reading), &actions);
     compile_marks(p, TABLE_MARK_INNER, INNER, &actions);
     compile_marks(p, TABLE_MARK_OUTER, OUTER, &actions);
+    compile_excess(p, &actions);
+    compile_first_fragments(p, &actions);
     compile_departure(p, &actions);
     compile_counters(p, &actions);
 

@@ -8,15 +8,18 @@
 #include "compile/pipeline.h"
 #include "compile/terms.h"
 #include "openvswitch/dynamic-string.h"
+#include "policy/standard.h"
 #include "util.h"
 
 enum {
     PRIORITY_OTHER = 1,
-    PRIORITY_CLASS,
+    PRIORITY_OTHER_QI,
+    PRIORITY_QI,
     PRIORITY_NO_INNER_IP,
 };
 
-/* 'kind' is the match for 'traffic'. */
+/* 'kind' is the match for 'traffic'.  A 'qi' of 0 stands for all that have no
+ * counter of their own. */
 static void
 add_class_counters(struct pipeline *p, enum traffic traffic, const char *kind,
                    const struct dnn *dnn, unsigned int qi)
@@ -26,23 +29,23 @@ add_class_counters(struct pipeline *p, enum traffic traffic, const char *kind,
 
     for (int direction = 0; direction <= DIRECTION_UNKNOWN; direction++) {
         unsigned int mask =
-            UINT8_MAX | REG0_GUESS
+            (qi ? UINT8_MAX : 0) | REG0_GUESS
             | (direction == DIRECTION_UNKNOWN ? 0 : REG0_DOWNLINK);
         char *match = xasprintf(
             ",reg0=%#x/%#x,reg1=%#x/0xffff0000%s", values[direction] | qi,
             mask, profile_dnn_number(p->profile, dnn) << REG1_DNN_SHIFT, kind);
 
-        program_add_note(p->program, FLOW_COUNTER,
-                         pipeline_table(p, TABLE_COUNT), PRIORITY_CLASS, match,
-                         "class,%s,%s,%u,%s", traffic_name(traffic),
-                         direction_name(direction), qi, name);
+        program_add_note(
+            p->program, FLOW_COUNTER, pipeline_table(p, TABLE_COUNT),
+            qi ? PRIORITY_QI : PRIORITY_OTHER_QI, match, "class,%s,%s,%u,%s",
+            traffic_name(traffic), direction_name(direction), qi, name);
         free(match);
     }
     free(name);
 }
 
 static void
-add_dnn_counters(struct pipeline *p, const struct classes *classes,
+add_dnn_counters(struct pipeline *p, const struct class_set *counted,
                  enum traffic traffic, const struct dnn *dnn)
 {
     struct svec kinds = SVEC_EMPTY_INITIALIZER;
@@ -59,10 +62,9 @@ add_dnn_counters(struct pipeline *p, const struct classes *classes,
     for (size_t i = 0; i < kinds.n; i++) {
         add_class_counters(p, traffic, kinds.names[i], dnn, 0);
     }
-    for (size_t i = 0; traffic == TRAFFIC_G_PDU && i < classes->n; i++) {
-        if (!i || classes->items[i].qi != classes->items[i - 1].qi) {
-            add_class_counters(p, traffic, kinds.names[0], dnn,
-                               classes->items[i].qi);
+    for (int qi = 1; traffic == TRAFFIC_G_PDU && qi <= QI_MAX; qi++) {
+        if (counted->arps[qi]) {
+            add_class_counters(p, traffic, kinds.names[0], dnn, qi);
         }
     }
     svec_destroy(&kinds);
@@ -77,11 +79,32 @@ add_skip_counter(struct pipeline *p, unsigned int priority, const char *match,
                      priority, match, "skip,%s", skip_name(skip));
 }
 
+/* A counter for every 5QI would be mostly waste. */
+static void
+find_counted_classes(const struct profile *profile, struct class_set *counted)
+{
+    struct classes classes;
+
+    memset(counted, 0, sizeof *counted);
+    policy_get_classes(profile, &classes);
+    for (size_t i = 0; i < classes.n; i++) {
+        counted->arps[classes.items[i].qi] = 1;
+    }
+    if (profile->learn.given) {
+        for (size_t i = 0; i < profile->n_tables; i++) {
+            policy_add_named_classes(&profile->tables[i], counted);
+        }
+        for (int qi = 1; qi <= QI_MAX; qi++) {
+            counted->arps[qi] |= standard_qi_find(qi) != NULL;
+        }
+    }
+}
+
 void
 compile_counters(struct pipeline *p, struct ds *actions)
 {
     const struct profile *profile = p->profile;
-    struct classes classes;
+    struct class_set counted;
 
     if (p->needs.user_ip) {
         char *match = xasprintf(",reg0=0/%#x,gtpu_msg_type=%d,"
@@ -92,17 +115,18 @@ compile_counters(struct pipeline *p, struct ds *actions)
         free(match);
     }
 
-    policy_get_classes(profile, &classes);
+    find_counted_classes(profile, &counted);
     for (int traffic = 0; traffic < N_TRAFFIC; traffic++) {
         bool by_dnn = TRAFFIC_OF_USERS & (1U << traffic);
 
         if (!(p->needs.traffic & (1U << traffic))) {
             continue;
         }
-        add_dnn_counters(p, &classes, traffic, NULL);
+        add_dnn_counters(p, &counted, traffic, NULL);
         for (size_t i = 0; by_dnn && i < profile->n_dnns; i++) {
-            if (profile->dnns[i].pools.n && !program_is_full(p->program)) {
-                add_dnn_counters(p, &classes, traffic, &profile->dnns[i]);
+            if ((traffic == TRAFFIC_G_PDU || profile->dnns[i].pools.n)
+                && !program_is_full(p->program)) {
+                add_dnn_counters(p, &counted, traffic, &profile->dnns[i]);
             }
         }
     }

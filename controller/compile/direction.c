@@ -13,6 +13,7 @@ enum {
     PRIORITY_UNKNOWN = 1,
     PRIORITY_POOLS,
     PRIORITY_CONTAINER,
+    PRIORITY_SESSION,
     PRIORITY_GATEWAYS,
 };
 
@@ -121,6 +122,10 @@ compile_direction(struct pipeline *p, struct ds *actions)
     if (p->needs.traffic & (1U << TRAFFIC_IP) && compile_pools(p, actions)) {
         add_flows_by_facts(p, PRIORITY_POOLS, "ue-pools", pools);
     }
+
+    program_explain(p->program, "Uplink or downlink, by the session");
+    add_direction_flow(p, PRIORITY_SESSION, "session_direction=1", UPLINK);
+    add_direction_flow(p, PRIORITY_SESSION, "session_direction=2", DOWNLINK);
 
     program_explain(p->program, "Uplink or downlink, by the container");
     add_direction_flow(p, PRIORITY_CONTAINER, "gtpu_pdu_type=1", UPLINK);

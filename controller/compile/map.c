@@ -5,6 +5,7 @@
 
 #include <config.h>
 
+#include "bitmap.h"
 #include "compile/pipeline.h"
 #include "compile/terms.h"
 #include "openvswitch/dynamic-string.h"
@@ -15,15 +16,18 @@ enum {
     PRIORITY_OTHER_END = 1,
     PRIORITY_UE_END = 256,
 };
+#define PRIORITY_SESSION_DNN 512
 
 enum {
     PRIORITY_DEFAULT = 1,
-    PRIORITY_CLASS,
+    PRIORITY_QI,
+    PRIORITY_QI_AND_ARP,
 };
 
 enum {
     PRIORITY_BY_DSCP = 1,
     PRIORITY_BY_QFI,
+    PRIORITY_BY_SESSION,
 };
 
 static unsigned int
@@ -55,12 +59,33 @@ add_class_flow(struct pipeline *p, int priority, const char *name,
     ds_destroy(&s);
 }
 
+/* Reading the ARP takes a cached flow for each, so it needs a reason. */
+static void
+add_session_class_flow(struct pipeline *p)
+{
+    bool needs_arp = false;
+
+    for (size_t i = 0; i < p->profile->n_tables; i++) {
+        const struct qos_table *table = &p->profile->tables[i];
+
+        for (size_t j = 0; j < table->n_entries; j++) {
+            needs_arp |= table->entries[j].arps.n != 0;
+        }
+    }
+    program_explain(p->program, "The session has the 5QI");
+    program_add(p->program, pipeline_table(p, TABLE_CLASS),
+                PRIORITY_BY_SESSION,
+                ",session_has_5qi=1 actions=move:session_5qi[]->reg0[0..7]%s",
+                needs_arp ? ",move:session_arp[]->reg0[8..11]" : "");
+}
+
 void
 compile_classes(struct pipeline *p, struct ds *actions)
 {
     const struct preset *preset = p->profile->qi_from_dscp;
     size_t n_flows = p->program->n_flows;
 
+    add_session_class_flow(p);
     for (int qfi = 0; qfi <= GTPU_QFI_MAX; qfi++) {
         struct qos qos = p->profile->qos_of_qfi[qfi];
 
@@ -128,6 +153,10 @@ compile_dnns(struct pipeline *p, struct ds *actions)
 
         program_explain(p->program, "DNN %s has the profile %s (line %u)",
                         dnn->name, dnn->table->name, dnn->loc.line);
+        program_add(p->program, pipeline_table(p, TABLE_DNN),
+                    PRIORITY_SESSION_DNN,
+                    ",session_dnn=%#" PRIx32 " actions=load:%#zx->reg1[]",
+                    dnn->session_dnn, value);
         for (size_t j = 0; j < dnn->pools.n && !program_is_full(p->program);
              j++) {
             add_pool_flows(p, &dnn->pools.items[j], false, value);
@@ -139,8 +168,9 @@ compile_dnns(struct pipeline *p, struct ds *actions)
     pipeline_put_call(p, TABLE_DNN, n_flows, actions);
 }
 
-/* Adds the flow for class 'qos' of 'table', or for its default if the 5QI is
- * unknown.  'choices' are for 'direction', or with DIRECTION_UNKNOWN both. */
+/* Adds the flow for class 'qos' of 'table', which without an ARP is for any,
+ * or for its default if the 5QI is unknown.  'choices' are for 'direction', or
+ * with DIRECTION_UNKNOWN both. */
 static void
 add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
              enum direction direction, const struct choice choices[N_HEADERS])
@@ -148,7 +178,7 @@ add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
     struct ds reason = DS_EMPTY_INITIALIZER;
     struct ds actions = DS_EMPTY_INITIALIZER;
     unsigned int value = encode_class(qos);
-    unsigned int mask = qos.qi ? REG0_CLASS_MASK : 0;
+    unsigned int mask = qos.arp ? REG0_CLASS_MASK : qos.qi ? UINT8_MAX : 0;
 
     ds_put_format(&reason, "Profile %s, ", table->name);
     if (qos.qi) {
@@ -178,7 +208,7 @@ add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
     char *facts = mask ? xasprintf(",reg0=%#x/%#x", value, mask) : xstrdup("");
     program_explain(p->program, "%s", ds_cstr(&reason));
     program_add(p->program, pipeline_table(p, TABLE_MAP),
-                qos.qi ? PRIORITY_CLASS : PRIORITY_DEFAULT,
+                PRIORITY_DEFAULT + !!qos.qi + !!qos.arp,
                 "%s,reg1=%zu/0xffff,gtpu_msg_type=%d actions=%s", facts,
                 table_number(p->profile, table), GTPU_G_PDU,
                 ds_cstr(&actions));
@@ -219,21 +249,33 @@ compile_class(struct pipeline *p, const struct qos_table *table,
     }
 }
 
+/* A session can have any class, so each that the table names gets a flow. */
+static void
+compile_table(struct pipeline *p, const struct qos_table *table)
+{
+    struct class_set named = {{0}};
+
+    policy_add_named_classes(table, &named);
+    for (int qi = 1; qi <= QI_MAX; qi++) {
+        size_t arp;
+
+        ULLONG_FOR_EACH_1 (arp, named.arps[qi]) {
+            compile_class(p, table, (struct qos){qi, arp});
+        }
+    }
+    compile_class(p, table, (struct qos){0, 0});
+}
+
 void
 compile_map(struct pipeline *p, struct ds *actions)
 {
     const struct profile *profile = p->profile;
-    bool *used = policy_get_used_tables(profile);
+    bool *used = policy_get_used_tables(profile, true);
     size_t n_flows = p->program->n_flows;
-    struct classes classes;
 
-    policy_get_classes(profile, &classes);
     for (size_t i = 0; i < profile->n_tables; i++) {
         if (used[i] && !program_is_full(p->program)) {
-            for (size_t j = 0; j < classes.n; j++) {
-                compile_class(p, &profile->tables[i], classes.items[j]);
-            }
-            compile_class(p, &profile->tables[i], (struct qos){0, 0});
+            compile_table(p, &profile->tables[i]);
         }
     }
     pipeline_put_call(p, TABLE_MAP, n_flows, actions);

@@ -10,9 +10,9 @@
  * than they must.
  *
  * A "reading" of a packet takes it to go one way.  One pass of readings finds
- * its boundary.  A second finds its marking: DNN, then map, then rules, each
- * overwriting the one before.  A packet of unknown direction is read both
- * ways, and a result counts only where the two agree. */
+ * its boundary.  A second finds its marking: DNN, map, signalling and then
+ * rules, each overwriting the one before.  A packet of unknown direction is
+ * read both ways, and a result counts only where the two agree. */
 
 #ifndef COMPILE_PIPELINE_H
 #define COMPILE_PIPELINE_H 1
@@ -47,6 +47,9 @@ enum table {
     TABLE_VLAN_PRIORITY,
     TABLE_COUNT,
     TABLE_CLAIMS,
+    TABLE_SIGNALLED,
+    TABLE_FRAGMENT,
+    N_TABLES,
 };
 
 /* reg0 holds the 5QI in bits 0 to 7, the ARP in bits 8 to 11, and these. */
@@ -85,7 +88,7 @@ struct pipeline {
     const struct rule *excess;
 
     /* The markings that some flow can choose. */
-    bool chosen[N_HEADERS][DSCP_COPY + 1][DSCP_MAX + 1];
+    bool chosen[N_HEADERS][DSCP_SESSION + 1][DSCP_MAX + 1];
 };
 
 static inline unsigned int
@@ -117,7 +120,9 @@ void compile_arrival(struct pipeline *, const char *find_dnn,
                      struct ds *actions);
 void compile_classes(struct pipeline *, struct ds *actions);
 void compile_map(struct pipeline *, struct ds *actions);
+void compile_signalled(struct pipeline *, struct ds *actions);
 void compile_rules(struct pipeline *, struct ds *actions);
+void compile_excess(struct pipeline *, struct ds *actions);
 void compile_departure(struct pipeline *, struct ds *actions);
 void compile_counters(struct pipeline *, struct ds *actions);
 

@@ -4,6 +4,7 @@
 
 #include "daemon/status.h"
 
+#include "learn/learner.h"
 #include "openvswitch/dynamic-string.h"
 #include "table.h"
 #include "util.h"
@@ -107,6 +108,30 @@ format_bridge(const struct json *bridge, struct ds *s)
         ds_put_cstr(s, json_array(status_get(bridge, "classes"))->n
                            ? "  no packets yet\n"
                            : "  no counts\n");
+    }
+}
+
+/* Appends a line for each protocol in 'learning', from learner_to_json(). */
+void
+status_format_learning(const struct json *learning, const char *indent,
+                       struct ds *s)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        const struct json *counts = status_get(learning, origin_name(i));
+
+        for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
+            const char *name = learn_event_name(event);
+            const struct json *count = status_get(counts, name);
+
+            if (event == LEARN_ACCEPTED) {
+                ds_put_format(s, "%s%s: %" PRId64 " %s", indent,
+                              origin_name(i), json_integer(count), name);
+            } else if (count && json_integer(count)) {
+                ds_put_format(s, ", %" PRId64 " %s", json_integer(count),
+                              name);
+            }
+        }
+        ds_put_cstr(s, counts ? "\n" : "");
     }
 }
 

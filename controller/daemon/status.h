@@ -10,6 +10,8 @@
 struct ds;
 
 void status_format(const struct json *, struct ds *);
+void status_format_learning(const struct json *, const char *indent,
+                            struct ds *);
 void status_format_metrics(const struct json *, struct ds *);
 
 /* Returns a member of 'object', or NULL if it is missing or null. */

@@ -5,6 +5,7 @@
 #include "policy/evaluate.h"
 
 #include "flow.h"
+#include "qosmap/session.h"
 
 /* What a packet lacks.  No condition's set holds it. */
 #define ABSENT UINT32_MAX
@@ -77,7 +78,8 @@ static const struct {
     [SKIP_BAD_IP_HEADER] = {"bad-ip-header", "the IP lengths are wrong"},
     [SKIP_SNAPPED] = {"snapped", "a header that counts was not captured"},
     [SKIP_TOO_LONG] = {"too-long", "more than 65535 bytes as a frame"},
-    [SKIP_LATER_FRAGMENT] = {"later-fragment", "has no UDP or GTP-U header"},
+    [SKIP_LATER_FRAGMENT] = {"later-fragment",
+                             "follows its first fragment, if that is known"},
     [SKIP_NOT_GTPU] = {"not-gtpu", "other IP, which the profile leaves alone"},
     [SKIP_BAD_GTPU_HEADER] = {"bad-gtpu-header",
                               "to port 2152 but not GTP-U version 1"},
@@ -178,6 +180,8 @@ find_direction(const struct profile *profile, const struct flow *flow,
     take_direction(v, "gateways",
                    prefixes_cover(&profile->gateways, &outer.addresses[DST]),
                    prefixes_cover(&profile->gateways, &outer.addresses[SRC]));
+    take_direction(v, "the session", key->session_direction == SESSION_UPLINK,
+                   key->session_direction == SESSION_DOWNLINK);
     if (!key->valid) {
         take_direction(v, "ue-pools", find_dnn(profile, &outer.addresses[SRC]),
                        find_dnn(profile, &outer.addresses[DST]));
@@ -192,13 +196,28 @@ static void
 find_qos(const struct profile *profile, const struct gtpu_key *key,
          struct verdict *v)
 {
-    if (v->traffic == TRAFFIC_G_PDU && key->has_qfi) {
+    if (key->session_has_5qi) {
+        v->qos = (struct qos){key->session_5qi, key->session_arp};
+        v->qos_source = QOS_FROM_SESSION;
+    } else if (v->traffic == TRAFFIC_G_PDU && key->has_qfi) {
         v->qos = profile->qos_of_qfi[key->qfi];
+        v->qos_source = QOS_FROM_QFI;
     }
     if (!v->qos.qi && key->ip_version && profile->qi_from_dscp) {
         v->qos.qi = profile->qi_from_dscp->qi_of_dscp[v->remapped[INNER]];
-        v->qos_from_dscp = v->qos.qi;
+        v->qos_source = QOS_FROM_DSCP;
     }
+}
+
+static const struct dnn *
+find_session_dnn(const struct profile *profile, const struct gtpu_key *key)
+{
+    for (size_t i = 0; key->session_dnn && i < profile->n_dnns; i++) {
+        if (profile->dnns[i].session_dnn == ntohl(key->session_dnn)) {
+            return &profile->dnns[i];
+        }
+    }
+    return NULL;
 }
 
 /* One packet, taken to go one way. */
@@ -228,7 +247,10 @@ get_reading(const struct profile *profile, const struct flow *flow,
                         .direction = is_guess ? which : v->direction};
 
     r.ue = r.direction == UPLINK ? SRC : DST;
-    r.dnn = find_dnn(profile, &r.user.addresses[r.ue]);
+    r.dnn = find_session_dnn(profile, &flow->gtpu);
+    if (!r.dnn) {
+        r.dnn = find_dnn(profile, &r.user.addresses[r.ue]);
+    }
     if (!r.dnn && is_guess) {
         r.dnn = find_dnn(profile, &r.user.addresses[!r.ue]);
     }
@@ -302,6 +324,7 @@ policy_classify(const struct profile *profile, const struct flow *flow,
     }
 
     find_direction(profile, flow, v);
+    v->dnn_from_session = find_session_dnn(profile, &flow->gtpu);
     for (int i = 0; i < N_DIRECTIONS; i++) {
         struct reading r = get_reading(profile, flow, port, v, i);
 
@@ -324,6 +347,8 @@ static void
 choose(const struct profile *profile, const struct reading *r, struct qos qos,
        struct choice choices[N_HEADERS])
 {
+    const uint8_t signalled[N_HEADERS] = {r->flow->gtpu.session_outer,
+                                          r->flow->gtpu.session_inner};
     const struct rule *rule = NULL;
 
     for (size_t i = 0; !rule && i < profile->n_rules; i++) {
@@ -335,6 +360,10 @@ choose(const struct profile *profile, const struct reading *r, struct qos qos,
 
         if (m && m->given) {
             choices[header] = (struct choice){m->mark, SOURCE_RULE, m->loc};
+        } else if (signalled[header]) {
+            choices[header] =
+                (struct choice){.mark = session_mark_decode(signalled[header]),
+                                .source = SOURCE_SESSION};
         } else if (r->traffic == TRAFFIC_G_PDU) {
             choices[header] =
                 policy_lookup(r->dnn ? r->dnn->table : profile->default_table,
@@ -345,13 +374,25 @@ choose(const struct profile *profile, const struct reading *r, struct qos qos,
     }
 }
 
+/* Returns true if both readings give 'header' the same marking.  The switch
+ * compares them before it knows what a session's marking is. */
+bool
+verdict_agrees(const struct verdict *v, enum header header)
+{
+    const struct choice *a = &v->choices[UPLINK][header];
+    const struct choice *b = &v->choices[DOWNLINK][header];
+
+    return dscp_mark_equals(a->mark, b->mark)
+           && (a->source == SOURCE_SESSION) == (b->source == SOURCE_SESSION);
+}
+
 /* Marks 'header' if both readings agree.  Returns the marking. */
 static struct dscp_mark
 rewrite(struct verdict *v, enum header header)
 {
     struct dscp_mark mark = v->choices[0][header].mark;
 
-    if (!dscp_mark_equals(mark, v->choices[1][header].mark)) {
+    if (!verdict_agrees(v, header)) {
         return (struct dscp_mark){DSCP_KEEP, 0};
     }
     if (mark.op == DSCP_SET && v->leaving[header] != NO_HEADER) {

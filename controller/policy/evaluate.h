@@ -29,6 +29,12 @@ enum skip {
 const char *skip_name(enum skip);
 const char *skip_meaning(enum skip);
 
+enum qos_source {
+    QOS_FROM_SESSION,
+    QOS_FROM_QFI,
+    QOS_FROM_DSCP,
+};
+
 #define NO_HEADER UINT8_MAX
 
 /* Members in pairs have the uplink and the downlink reading of a packet whose
@@ -43,7 +49,8 @@ struct verdict {
     const struct boundary *boundaries[N_DIRECTIONS];
     const struct boundary *boundary; /* If the two agree. */
     struct qos qos;
-    bool qos_from_dscp;
+    enum qos_source qos_source;
+    bool dnn_from_session;
     uint8_t arrived[N_HEADERS];  /* The DSCPs, or NO_HEADER. */
     uint8_t remapped[N_HEADERS]; /* After the boundary's tables. */
 
@@ -58,5 +65,6 @@ void policy_classify(const struct profile *, const struct flow *,
                      const char *port, struct verdict *);
 void policy_decide(const struct profile *, const struct flow *,
                    const char *port, struct verdict *);
+bool verdict_agrees(const struct verdict *, enum header);
 
 #endif /* policy/evaluate.h */

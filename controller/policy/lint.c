@@ -9,16 +9,11 @@
 #include "policy/shadow.h"
 #include "util.h"
 
-/* A set of classes: for each 5QI, a 1-bit for each ARP, the unknown one too.
- */
-struct class_set {
-    uint16_t arps[QI_MAX + 1];
-};
-
 struct linter {
     const struct profile *profile;
     struct diags *diags;
     struct classes classes;
+    bool learns; /* If so, a packet may have any class and DNN. */
     bool has_pools;
 };
 
@@ -83,6 +78,9 @@ lint_entry(const struct linter *l, const struct entry *entry,
 {
     bool has_qi = false;
 
+    if (l->learns && !is_all_zeros(won, sizeof *won)) {
+        return;
+    }
     for (size_t i = 0; i < l->classes.n; i++) {
         struct qos qos = l->classes.items[i];
 
@@ -94,16 +92,18 @@ lint_entry(const struct linter *l, const struct entry *entry,
 
     const char *reason;
     if (is_all_zeros(won, sizeof *won)) {
-        reason = "earlier entries mark all of its packets; merge them";
+        reason = ": earlier entries mark all of its packets; merge them";
     } else if (!has_qi) {
-        reason = "no packet gets its 5QI; give a QFI that 5QI under \"qfi\"";
+        reason = " without a session: no packet gets its 5QI; add \"learn\", "
+                 "or give a QFI that 5QI under \"qfi\"";
     } else if (entry->arps.n) {
-        reason = "no packet gets its ARP; give one under \"qfi\", as in "
-                 "\"2: {5qi: 1, arp: 1}\"";
+        reason = " without a session: no packet gets its ARP; add \"learn\", "
+                 "or give one under \"qfi\", as in \"2: {5qi: 1, arp: 1}\"";
     } else {
-        reason = "entries with an ARP mark all of its packets";
+        reason = " without a session: entries with an ARP mark all of its "
+                 "packets";
     }
-    diag_warn(l->diags, entry->loc, "this entry can never apply: %s", reason);
+    diag_warn(l->diags, entry->loc, "this entry can never apply%s", reason);
 }
 
 static void
@@ -132,10 +132,11 @@ lint_preset(const struct linter *l, const struct qos_table *table)
     struct ds odd = DS_EMPTY_INITIALIZER;
     int last_qi = 0;
 
-    if (!l->classes.n) {
+    if (!l->classes.n && !l->learns) {
         diag_warn(l->diags, table->preset_loc,
-                  "the preset can never apply: no packet gets a 5QI; add "
-                  "\"qfi\" with each QFI's 5QI, as in \"qfi: {1: 9}\"");
+                  "the preset can never apply without a session: no packet "
+                  "gets a 5QI; add \"learn\", or \"qfi\" with each QFI's 5QI, "
+                  "as in \"qfi: {1: 9}\"");
     }
     for (size_t i = 0; i < l->classes.n * N_DIRECTIONS; i++) {
         struct qos qos = l->classes.items[i / N_DIRECTIONS];
@@ -160,7 +161,7 @@ lint_preset(const struct linter *l, const struct qos_table *table)
 static void
 lint_tables(const struct linter *l)
 {
-    bool *used = policy_get_used_tables(l->profile);
+    bool *used = policy_get_used_tables(l->profile, l->learns);
 
     for (size_t i = 0; i < l->profile->n_tables; i++) {
         const struct qos_table *table = &l->profile->tables[i];
@@ -168,8 +169,8 @@ lint_tables(const struct linter *l)
         if (!used[i]) {
             diag_warn(l->diags, table->loc,
                       "the profile \"%s\" can never apply; make it the "
-                      "default-profile, or that of a DNN with ue-pools",
-                      table->name);
+                      "default-profile, or that of a DNN%s",
+                      table->name, l->learns ? "" : " with ue-pools");
             continue;
         }
         if (table->preset) {
@@ -187,22 +188,24 @@ lint_dnns(const struct linter *l)
     for (size_t i = 0; i < l->profile->n_dnns; i++) {
         const struct dnn *dnn = &l->profile->dnns[i];
 
-        if (!dnn->pools.n) {
+        if (!dnn->pools.n && !l->learns) {
             diag_warn(l->diags, dnn->loc,
-                      "the DNN \"%s\" can never apply; add its ue-pools",
+                      "the DNN \"%s\" can never apply without a session; add "
+                      "\"learn\", or its ue-pools",
                       dnn->name);
         }
     }
 }
 
-/* Without gateways, only a PDU Session Container or for plain IP a UE's
- * address tells the direction. */
+/* Without gateways, only a session, a PDU Session Container or for plain IP a
+ * UE's address tells the direction. */
 static bool
 lacks_direction(const struct profile *profile, const struct rule *rule,
                 bool has_pools)
 {
-    bool no_container =
-        rule->qfis.n == 1 && rule->qfis.items[0].min == QFI_NONE;
+    bool no_container = rule->qfis.n == 1
+                        && rule->qfis.items[0].min == QFI_NONE
+                        && !profile->learn.given;
 
     return !profile->gateways.n
            && rule->directions != (1U << UPLINK | 1U << DOWNLINK)
@@ -254,7 +257,8 @@ lint_boundaries(const struct linter *l)
 void
 policy_lint(const struct profile *profile, struct diags *diags)
 {
-    struct linter l = {.profile = profile, .diags = diags};
+    struct linter l = {
+        .profile = profile, .diags = diags, .learns = profile->learn.given};
 
     policy_get_classes(profile, &l.classes);
     for (size_t i = 0; i < profile->n_dnns; i++) {

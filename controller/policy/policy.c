@@ -10,9 +10,10 @@ const char *
 source_name(enum source source)
 {
     static const char *const names[] = {
-        [SOURCE_RULE] = "rule",       [SOURCE_ARP_ENTRY] = "map",
-        [SOURCE_ENTRY] = "map",       [SOURCE_PRESET] = "preset",
-        [SOURCE_DEFAULT] = "default", [SOURCE_NONE] = "none",
+        [SOURCE_RULE] = "rule",     [SOURCE_SESSION] = "the session",
+        [SOURCE_ARP_ENTRY] = "map", [SOURCE_ENTRY] = "map",
+        [SOURCE_PRESET] = "preset", [SOURCE_DEFAULT] = "default",
+        [SOURCE_NONE] = "none",
     };
 
     return names[source];
@@ -80,40 +81,54 @@ policy_get_classes(const struct profile *profile, struct classes *classes)
 /* Returns an array, for the caller to free, that says for each of the
  * profile's tables whether a packet can get there. */
 bool *
-policy_get_used_tables(const struct profile *profile)
+policy_get_used_tables(const struct profile *profile, bool with_sessions)
 {
     bool *used = xcalloc(profile->n_tables, sizeof *used);
 
     used[profile->default_table - profile->tables] = true;
     for (size_t i = 0; i < profile->n_dnns; i++) {
-        if (profile->dnns[i].pools.n) {
+        if (with_sessions || profile->dnns[i].pools.n) {
             used[profile->dnns[i].table - profile->tables] = true;
         }
     }
     return used;
 }
 
-static bool
-reads_inner(struct dscp_mark outer, struct dscp_mark inner)
+/* Adds to 'set' the classes that the entries and the preset of 'table' name.
+ * Where they name no ARP, that is the unknown one alone. */
+void
+policy_add_named_classes(const struct qos_table *table, struct class_set *set)
 {
-    return outer.op == DSCP_COPY || inner.op != DSCP_KEEP;
+    for (size_t i = 0; i < table->n_entries; i++) {
+        const struct entry *entry = &table->entries[i];
+        uint16_t arps = !entry->arps.n;
+
+        for (int arp = 1; entry->arps.n && arp <= ARP_MAX; arp++) {
+            arps |= ranges_contain(&entry->arps, arp) << arp;
+        }
+        for (size_t j = 0; j < entry->qis.n; j++) {
+            const struct range *range = &entry->qis.items[j];
+
+            for (uint32_t qi = range->min; qi <= range->max; qi++) {
+                set->arps[qi] |= arps;
+            }
+        }
+    }
+    for (int qi = 1; table->preset && qi <= QI_MAX; qi++) {
+        set->arps[qi] |= table->preset->dscp_of_qi[qi] >= 0;
+    }
 }
 
 static void
-add_class_needs(const struct qos_table *table, struct qos qos,
-                struct needs *needs)
+add_marking_needs(const struct markings *markings, struct needs *needs)
 {
-    struct dscp_mark marks[N_DIRECTIONS][N_HEADERS];
-
+    needs->direction |= !markings_are_symmetric(markings);
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        struct dscp_mark *m = marks[direction];
+        const struct marking *m = markings->at[direction];
 
-        m[OUTER] = policy_lookup(table, qos, direction, OUTER).mark;
-        m[INNER] = policy_lookup(table, qos, direction, INNER).mark;
-        needs->user_ip |= reads_inner(m[OUTER], m[INNER]);
+        needs->user_ip |=
+            m[OUTER].mark.op == DSCP_COPY || m[INNER].mark.op != DSCP_KEEP;
     }
-    needs->direction |=
-        memcmp(marks[UPLINK], marks[DOWNLINK], sizeof marks[UPLINK]) != 0;
 }
 
 static void
@@ -123,31 +138,25 @@ add_rule_needs(const struct rule *rule, struct needs *needs)
     needs->direction |= !rule_is_symmetric(rule);
     needs->user_l4 |= rule->protocols.n || rule_has_l4_ports(rule);
     needs->user_ip |= needs->user_l4 || rule_has_ends(rule) || rule->dnns.n;
-    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        const struct marking *m = rule->markings.at[direction];
-
-        needs->user_ip |= reads_inner(m[OUTER].mark, m[INNER].mark);
-    }
+    add_marking_needs(&rule->markings, needs);
 }
 
+/* A session may need more of its own packets. */
 struct needs
 policy_get_needs(const struct profile *profile)
 {
     struct needs needs = {.traffic = 1U << TRAFFIC_G_PDU,
                           .user_ip = profile->qi_from_dscp != NULL};
-    bool *used = policy_get_used_tables(profile);
-    struct classes classes;
+    bool *used = policy_get_used_tables(profile, true);
 
-    policy_get_classes(profile, &classes);
     for (size_t i = 0; i < profile->n_tables; i++) {
         const struct qos_table *table = &profile->tables[i];
 
         if (used[i]) {
-            add_class_needs(table, (struct qos){0, 0}, &needs);
-            for (size_t j = 0; j < classes.n; j++) {
-                add_class_needs(table, classes.items[j], &needs);
+            add_marking_needs(&table->fallback, &needs);
+            for (size_t j = 0; j < table->n_entries; j++) {
+                add_marking_needs(&table->entries[j].markings, &needs);
             }
-            needs.user_ip |= table != profile->default_table;
         }
     }
     free(used);
@@ -160,8 +169,10 @@ policy_get_needs(const struct profile *profile)
         needs.user_ip |= profile->boundaries[i].user.given;
     }
     for (size_t i = 0; i < profile->n_dnns; i++) {
-        needs.dnn |= profile->dnns[i].pools.n != 0;
+        const struct dnn *dnn = &profile->dnns[i];
+
+        needs.direction |= dnn->pools.n != 0;
+        needs.user_ip |= dnn->pools.n && dnn->table != profile->default_table;
     }
-    needs.direction |= needs.dnn;
     return needs;
 }

@@ -10,6 +10,7 @@
 /* Where a marking comes from, in order of precedence. */
 enum source {
     SOURCE_RULE,
+    SOURCE_SESSION,
     SOURCE_ARP_ENTRY,
     SOURCE_ENTRY,
     SOURCE_PRESET,
@@ -22,26 +23,33 @@ const char *source_name(enum source);
 struct choice {
     struct dscp_mark mark;
     enum source source;
-    struct loc loc; /* Line 0 with SOURCE_NONE. */
+    struct loc loc; /* Line 0 with SOURCE_SESSION and SOURCE_NONE. */
 };
 
 struct choice policy_lookup(const struct qos_table *, struct qos,
                             enum direction, enum header);
 
-/* The classes that a profile can put a G-PDU in, unknown aside, sorted. */
+/* The classes that a G-PDU can have without a session, unknown aside, sorted.
+ */
 struct classes {
     struct qos items[(GTPU_QFI_MAX + 1) + (DSCP_MAX + 1) + 1]; /* One spare. */
     size_t n;
 };
 
 void policy_get_classes(const struct profile *, struct classes *);
-bool *policy_get_used_tables(const struct profile *);
+bool *policy_get_used_tables(const struct profile *, bool with_sessions);
+
+/* For each 5QI, a 1-bit for each ARP.  Bit 0 is for the unknown one. */
+struct class_set {
+    uint16_t arps[QI_MAX + 1];
+};
+
+void policy_add_named_classes(const struct qos_table *, struct class_set *);
 
 /* What has to be known of a packet in order to mark it. */
 struct needs {
     unsigned int traffic; /* A 1-bit for each "enum traffic" to look at. */
     bool direction;
-    bool dnn;
     bool user_ip; /* The user's IP header. */
     bool user_l4; /* The user's protocol and ports. */
 };

@@ -56,3 +56,12 @@ standard_qi_find(unsigned int qi)
     }
     return NULL;
 }
+
+/* Returns true if 'qi' is a standard one with a guaranteed bit rate. */
+bool
+standard_qi_is_gbr(unsigned int qi)
+{
+    const struct standard_qi *standard = standard_qi_find(qi);
+
+    return standard && strcmp(standard->resource_type, NON_GBR) != 0;
+}

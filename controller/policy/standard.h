@@ -5,6 +5,8 @@
 #ifndef POLICY_STANDARD_H
 #define POLICY_STANDARD_H 1
 
+#include <stdbool.h>
+
 struct standard_qi {
     unsigned int qi;
     unsigned int priority; /* Lower is more urgent. */
@@ -15,5 +17,6 @@ struct standard_qi {
 };
 
 const struct standard_qi *standard_qi_find(unsigned int qi);
+bool standard_qi_is_gbr(unsigned int qi);
 
 #endif /* policy/standard.h */

@@ -93,10 +93,11 @@ report_dscp_too_large(struct diags *diags, const struct node *node,
                text, DSCP_MAX, what, name ? name : "the DSCP", value);
 }
 
-/* Reads a DSCP where 'copy', if nonnull, and "keep" would also have done. */
-static bool
+/* Reads a DSCP where any of the 'words', which end with NULL, would also have
+ * done. */
+bool
 read_dscp_or(struct diags *diags, const struct node *node, const char *name,
-             const char *copy, uint8_t *dscp)
+             const char *const words[], uint8_t *dscp)
 {
     const char *text = read_text(diags, node, name);
     uint64_t value;
@@ -118,9 +119,8 @@ read_dscp_or(struct diags *diags, const struct node *node, const char *name,
     }
 
     struct suggestion s = {.word = text};
-    if (copy) {
-        suggestion_offer(&s, copy);
-        suggestion_offer(&s, "keep");
+    for (size_t i = 0; words && words[i]; i++) {
+        suggestion_offer(&s, words[i]);
     }
     for (const struct dscp_name *n = dscp_names; n->name; n++) {
         suggestion_offer(&s, n->name);
@@ -160,8 +160,10 @@ read_marking(struct diags *diags, const struct node *node, enum header header,
         diag_error(diags, node->loc,
                    "%s is for the %s header; did you mean \"%s\"?", text,
                    header_name(other), copy_word(header));
-    } else if (read_dscp_or(diags, node, header_name(header),
-                            copy_word(header), &marking->mark.dscp)) {
+    } else if (read_dscp_or(
+                   diags, node, header_name(header),
+                   (const char *const[]){copy_word(header), "keep", NULL},
+                   &marking->mark.dscp)) {
         marking->mark.op = DSCP_SET;
     }
 }

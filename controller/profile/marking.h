@@ -60,6 +60,8 @@ enum {
     }
 
 bool read_dscp(struct diags *, const struct node *, uint8_t *dscp);
+bool read_dscp_or(struct diags *, const struct node *, const char *name,
+                  const char *const words[], uint8_t *dscp);
 void read_markings(struct diags *, const struct node *const values[],
                    struct markings *);
 void require_markings(struct diags *, const struct node *,

@@ -6,6 +6,7 @@
 
 #include "openvswitch/shash.h"
 #include "profile/suggest.h"
+#include "qosmap/session.h"
 #include "util.h"
 
 const struct domain arp_domain = {"ARP priority level", 1, ARP_MAX, NULL};
@@ -359,6 +360,23 @@ read_dnn(struct reader *r, const struct node *node, struct dnn *dnn)
 }
 
 static void
+number_dnn(struct reader *r, struct dnn *dnn)
+{
+    char *lower = lower_case(dnn->name);
+
+    dnn->session_dnn = session_dnn_number(lower);
+    free(lower);
+    for (const struct dnn *other = r->profile->dnns; other < dnn; other++) {
+        if (other->session_dnn == dnn->session_dnn && !r->diags->n_errors) {
+            diag_error(r->diags, dnn->loc,
+                       "the switch cannot tell this DNN from \"%s\", whose "
+                       "name has the same hash; remove one",
+                       other->name);
+        }
+    }
+}
+
+static void
 read_dnns(struct reader *r, const struct node *node)
 {
     struct profile *profile = r->profile;
@@ -375,6 +393,7 @@ read_dnns(struct reader *r, const struct node *node)
 
         dnn->loc = key->loc;
         dnn->name = read_name(r->diags, key, "DNN", &r->dnns, dnn);
+        number_dnn(r, dnn);
         read_dnn(r, node->items[2 * i + 1], dnn);
     }
 }
@@ -425,6 +444,7 @@ read_root(struct reader *r, const struct node *root)
         KEY_RULES,
         KEY_BOUNDARIES,
         KEY_LEARN,
+        KEY_ENFORCE,
         N_KEYS,
     };
     static const struct key keys[] = {
@@ -438,6 +458,7 @@ read_root(struct reader *r, const struct node *root)
         [KEY_RULES] = {.name = "rules"},
         [KEY_BOUNDARIES] = {.name = "boundaries"},
         [KEY_LEARN] = {.name = "learn"},
+        [KEY_ENFORCE] = {.name = "enforce"},
         {0},
     };
     const struct node *values[N_KEYS];
@@ -461,6 +482,7 @@ read_root(struct reader *r, const struct node *root)
     read_rules(diags, values[KEY_RULES], r->profile);
     read_boundaries(diags, values[KEY_BOUNDARIES], r->profile);
     read_learn(diags, values[KEY_LEARN], &r->profile->learn);
+    read_enforcement(diags, values[KEY_ENFORCE], &r->profile->enforce);
 }
 
 /* Returns the DNN called 'name'.  If there is none, returns NULL and stores an

@@ -9,6 +9,7 @@
 #define PROFILE_PROFILE_H 1
 
 #include "profile/boundary.h"
+#include "profile/enforce.h"
 #include "profile/learn.h"
 #include "profile/preset.h"
 #include "profile/rule.h"
@@ -45,6 +46,7 @@ struct qos_table {
 
 struct dnn {
     char *name;
+    uint32_t session_dnn; /* As the session table has the name. */
     struct loc loc;
     const struct qos_table *table;
     struct prefixes pools;
@@ -70,6 +72,7 @@ struct profile {
     size_t n_boundaries;
 
     struct learn_config learn;
+    struct enforcement enforce;
 };
 
 struct profile *profile_parse(const void *data, size_t size, struct diags *);

@@ -7,6 +7,7 @@
 #include <errno.h>
 
 #include "learn/link.h"
+#include "ovs-ext/session-table.h"
 #include "util.h"
 
 void
@@ -15,25 +16,69 @@ follower_init(struct follower *f, const struct learn_config *config)
     catalog_init(&f->catalog);
     f->learner = learner_create(config, &f->catalog);
     f->n_frames = 0;
+    f->config = config;
+    tunnels_init(&f->tunnels, &f->catalog);
+    tunnels_watch(&f->tunnels, &f->changes);
+    f->ager = (struct ager){.tunnels = &f->tunnels,
+                            .idle_seconds = config->idle_seconds};
 }
 
 void
 follower_destroy(struct follower *f)
 {
+    tunnels_unwatch(&f->changes);
+    tunnels_destroy(&f->tunnels);
     learner_destroy(f->learner);
     catalog_destroy(&f->catalog);
+}
+
+static void
+note_traffic(struct follower *f, struct cursor packet, long long int now)
+{
+    struct gtpu_message msg;
+    struct ip_packet ip;
+
+    if (catalog_count(&f->catalog) && ip_decode(packet, &ip)
+        && ip.protocol == IPPROTO_UDP && !ip.offset
+        && ip.payload.size >= GTPU_UDP_SIZE
+        && gtpu_parse(ip.payload.data, ip.payload.size, &msg)
+        && msg.header[GTPU_MSG_TYPE] == GTPU_G_PDU) {
+        struct cursor teid = cursor_over(msg.header + GTPU_TEID, 4);
+        struct tunnel_id id = tunnel_id_make(&ip.dst, cursor_u32(&teid));
+
+        ager_note_traffic(&f->ager, &id, now);
+    }
+}
+
+static void
+update_table(struct follower *f)
+{
+    struct tunnel_spec spec;
+    struct tunnel_id id;
+
+    while (tunnel_queue_pop(&f->changes, &id)) {
+        tunnels_describe(&f->tunnels, &id, &spec);
+        session_table_set(&spec, 0);
+        ovsrcu_quiesce();
+    }
 }
 
 /* Learns from 'block', which holds a packet. */
 void
 follower_take(struct follower *f, const struct block *block)
 {
-    struct cursor packet = cursor_over(block->packet, block->captured);
-
     f->n_frames++;
-    learner_advance(f->learner, block->usec);
-    learner_input(f->learner,
-                  link_get_ip(link_find(block->link_type), packet));
+    if (f->config->given) {
+        struct cursor ip =
+            link_get_ip(link_find(block->link_type),
+                        cursor_over(block->packet, block->captured));
+
+        learner_advance(f->learner, block->usec);
+        ager_run(&f->ager, block->usec, true);
+        learner_input(f->learner, ip);
+        note_traffic(f, ip, block->usec);
+        update_table(f);
+    }
 }
 
 /* Learns from a capture up to 'last_frame', which it leaves in 'block', or if

@@ -7,11 +7,20 @@
 
 #include "learn/learner.h"
 #include "replay/capture.h"
+#include "sessions/ager.h"
 
+/* It also fills this process's own session table, so that flow_extract() gives
+ * each packet the class that it has in a switch. */
 struct follower {
     struct catalog catalog;
     struct learner *learner;
+    struct tunnels tunnels;
     uint64_t n_frames;
+
+    /* Private. */
+    const struct learn_config *config;
+    struct ager ager;
+    struct tunnel_queue changes;
 };
 
 void follower_init(struct follower *, const struct learn_config *);

@@ -5,7 +5,7 @@
 #include "replay/frame.h"
 
 #include "learn/link.h"
-#include "ovs-ext/gtpu-parse.h"
+#include "ovs-ext/session-table.h"
 #include "policy/policy.h"
 #include "replay/capture.h"
 
@@ -47,6 +47,25 @@ compose(struct frame *frame, const struct block *block,
     flow_extract(packet, &frame->flow);
 }
 
+/* Returns 'needs' with what the session of 'frame', a G-PDU, adds. */
+static struct needs
+add_session_needs(const struct frame *frame, const uint8_t *gtp,
+                  struct needs needs)
+{
+    const struct gtpu_key *key = &frame->flow.gtpu;
+    int version = frame->flow.dl_type == htons(ETH_TYPE_IP) ? 4 : 6;
+    const struct session_tunnel *t = session_table_get(
+        session_key_make(dp_packet_l3(&frame->packet), version, gtp));
+
+    for (size_t i = 0; t && i < t->n_entries; i++) {
+        needs.user_l4 |= t->entries[i].flags & ENTRY_HAS_FILTER
+                         && session_entry_takes_qfi(&t->entries[i], key);
+    }
+    needs.user_ip |= needs.user_l4 || key->session_inner
+                     || key->session_outer == SESSION_MARK_COPY;
+    return needs;
+}
+
 /* Returns true if the captured part of a GTP-U message, the 'size' bytes at
  * 'udp', says all that 'needs' asks for. */
 static bool
@@ -59,9 +78,11 @@ has_enough_of_gtpu(const struct frame *frame, const uint8_t *udp, size_t size,
     if (!key.valid) {
         return !frame->flow.gtpu.valid && !key.error;
     }
+
+    struct needs all = add_session_needs(frame, udp + GTPU_UDP_SIZE, *needs);
     return key.msg_type != GTPU_G_PDU
-           || ((!needs->user_ip || key.ip_version)
-               && (!needs->user_l4
+           || ((!all.user_ip || key.ip_version)
+               && (!all.user_l4
                    || (key.inner_present & INNER_HAS_PROTO
                        && key.inner_present
                               == frame->flow.gtpu.inner_present)));

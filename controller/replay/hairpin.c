@@ -115,9 +115,8 @@ send_hairpin_flow(struct channel *ch)
 }
 
 static char *
-add_flows(const struct sandbox *sandbox, const struct program *program)
+add_flows(const char *name, const struct program *program)
 {
-    char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", sandbox->dir);
     struct bridge bridge;
     char *error = bridge_open(&bridge, name);
 
@@ -126,7 +125,6 @@ add_flows(const struct sandbox *sandbox, const struct program *program)
     error = error ? error : send_hairpin_flow(&bridge.channel);
     error = error ? error : bridge_do(&bridge, JOB_APPLY);
     bridge_destroy(&bridge);
-    free(name);
     return error;
 }
 
@@ -141,12 +139,12 @@ connect_to_port(struct hairpin *h)
     return error ? sandbox_failure(h->sandbox, "has no port") : NULL;
 }
 
-/* Starts the switch with 'program'.  Frames arrive on
- * 'port', from port_normalize(), or if that is NULL, on one that the program
- * does not name.  Call hairpin_stop() even after an error. */
+/* Starts the switch with 'program' and 'tunnels'.  Frames arrive on 'port',
+ * from port_normalize(), or if that is NULL, on one that the program does not
+ * name.  Call hairpin_stop() even after an error. */
 char *
 hairpin_start(struct hairpin *h, const struct program *program,
-              const char *port)
+              struct tunnels *tunnels, const char *port)
 {
     h->port = choose_number(program, port);
 
@@ -155,17 +153,44 @@ hairpin_start(struct hairpin *h, const struct program *program,
     error = error ? error : start_database(h->sandbox);
     error = error ? error : configure(h->sandbox, port, h->port);
     error = error ? error : start_switch(h->sandbox);
-    error = error ? error : add_flows(h->sandbox, program);
+    if (!error) {
+        char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", h->sandbox->dir);
+
+        error = add_flows(name, program);
+        h->feed = feed_create(name, tunnels, NULL, NULL);
+        free(name);
+    }
+    error = error ? error : hairpin_update(h);
     return error ? error : connect_to_port(h);
 }
 
 void
 hairpin_stop(struct hairpin *h)
 {
+    feed_destroy(h->feed);
     stream_close(h->stream);
     if (h->sandbox) {
         sandbox_clear(h->sandbox);
     }
+}
+
+/* Gives the switch the changes to its tunnels.  They may or may not apply to
+ * frames that have yet to return. */
+char *
+hairpin_update(struct hairpin *h)
+{
+    long long int deadline = time_msec() + TIMEOUT_MSEC;
+
+    for (feed_run(h->feed, true); !feed_is_current(h->feed);
+         feed_run(h->feed, true)) {
+        if (feed_error(h->feed) || time_msec() >= deadline) {
+            return sandbox_failure(h->sandbox, "does not take the sessions");
+        }
+        feed_wait(h->feed);
+        poll_timer_wait_until(deadline);
+        poll_block();
+    }
+    return NULL;
 }
 
 /* Sends or receives, as 'which' says, all 'size' bytes at 'data'. */

@@ -15,6 +15,7 @@
 
 #include "openvswitch/compiler.h"
 #include "openvswitch/types.h"
+#include "switch/feed.h"
 
 struct dp_packet;
 struct program;
@@ -27,12 +28,14 @@ struct hairpin {
     struct sandbox *sandbox;
     struct stream *stream;
     ofp_port_t port;
+    struct feed *feed;
 };
 
-char *hairpin_start(struct hairpin *, const struct program *,
+char *hairpin_start(struct hairpin *, const struct program *, struct tunnels *,
                     const char *port) OVS_WARN_UNUSED_RESULT;
 void hairpin_stop(struct hairpin *);
 
+char *hairpin_update(struct hairpin *) OVS_WARN_UNUSED_RESULT;
 char *hairpin_send(struct hairpin *,
                    struct dp_packet *) OVS_WARN_UNUSED_RESULT;
 char *hairpin_recv(struct hairpin *,

@@ -56,8 +56,8 @@ count_frame(struct run *run, struct frame *frame, bool changed)
 
     flow_extract(&frame->packet, &after);
     struct tally_key key = {
-        .traffic = v.traffic,
-        .direction = v.direction,
+        .traffic = v.skip ? TALLY_LATER_FRAGMENT : v.traffic,
+        .direction = v.skip ? DIRECTION_UNKNOWN : v.direction,
         .qi = v.qos.qi,
         .dscp = {{v.arrived[OUTER], after.nw_tos >> 2},
                  {v.arrived[INNER],
@@ -89,6 +89,19 @@ write_block(struct run *run)
     return NULL;
 }
 
+/* Lets the switch finish with the blocks before the last one read, and then
+ * gives it what has been learned since. */
+static char *
+update_switch(struct run *run)
+{
+    char *error = NULL;
+
+    while (!error && run->n_written + 1 < run->n_read) {
+        error = write_block(run);
+    }
+    return error ? error : hairpin_update(&run->hairpin);
+}
+
 /* Reads a block and hands its packet to the switch.  Sets '*done' at the end
  * of the file. */
 static char *
@@ -111,9 +124,17 @@ read_block(struct run *run, bool *done)
     if (!block->packet) {
         return NULL;
     }
+    follower_take(run->replay->follower, block);
     slot->skip = frame_from_block(&slot->frame, block, &run->needs);
-    return slot->skip ? NULL
-                      : hairpin_send(&run->hairpin, &slot->frame.packet);
+    if (slot->skip) {
+        return NULL;
+    }
+
+    char *error = NULL;
+    if (slot->frame.flow.gtpu.valid && !feed_is_current(run->hairpin.feed)) {
+        error = update_switch(run);
+    }
+    return error ? error : hairpin_send(&run->hairpin, &slot->frame.packet);
 }
 
 static char *
@@ -124,9 +145,9 @@ pump(struct run *run)
 
     /* The first block is the file's header: a wrong file fails early. */
     char *error = read_block(run, &done);
-    error = error
-                ? error
-                : hairpin_start(&run->hairpin, replay->program, replay->port);
+    error = error ? error
+                  : hairpin_start(&run->hairpin, replay->program,
+                                  &replay->follower->tunnels, replay->port);
 
     while (!error && (!done || run->n_written < run->n_read)) {
         if (!done && run->n_read - run->n_written < HAIRPIN_WINDOW) {

@@ -7,11 +7,13 @@
 
 #include <stdio.h>
 
+#include "replay/follow.h"
 #include "replay/tally.h"
 
 struct replay {
     const struct profile *profile;
     const struct program *program;
+    struct follower *follower;
     const char *port; /* From port_normalize(), or NULL for an unnamed one. */
 
     FILE *in;

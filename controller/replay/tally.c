@@ -91,6 +91,14 @@ sort_rows(const struct tally *tally)
     return rows;
 }
 
+static const char *
+get_traffic_name(const struct tally_key *key)
+{
+    return key->traffic == TALLY_LATER_FRAGMENT
+               ? skip_name(SKIP_LATER_FRAGMENT)
+               : traffic_name(key->traffic);
+}
+
 static char *
 dscp_to_text(uint8_t dscp)
 {
@@ -133,7 +141,7 @@ format_rows(const struct tally *tally, struct ds *s)
         const struct tally_key *key = &rows[i].key;
 
         table_add_row(&table);
-        table_add_cell(&table)->text = xstrdup(traffic_name(key->traffic));
+        table_add_cell(&table)->text = xstrdup(get_traffic_name(key));
         table_add_cell(&table)->text = xstrdup(direction_name(key->direction));
         table_add_cell(&table)->text =
             key->qi ? xasprintf("%d", key->qi) : xstrdup("-");
@@ -194,7 +202,7 @@ row_to_json(const struct row *row)
     const struct tally_key *key = &row->key;
     struct json *json = json_object_create();
 
-    json_object_put_string(json, "traffic", traffic_name(key->traffic));
+    json_object_put_string(json, "traffic", get_traffic_name(key));
     json_object_put_string(json, "direction", direction_name(key->direction));
     json_object_put(json, "5qi",
                     key->qi ? json_integer_create(key->qi)

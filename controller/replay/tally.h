@@ -13,9 +13,11 @@
 
 struct ds;
 
+#define TALLY_LATER_FRAGMENT N_TRAFFIC
+
 /* Rows sort by these, in this order. */
 struct tally_key {
-    uint8_t traffic;   /* enum traffic. */
+    uint8_t traffic;   /* enum traffic, or TALLY_LATER_FRAGMENT. */
     uint8_t direction; /* enum direction. */
     uint8_t qi;        /* 0 if unknown. */
     struct {

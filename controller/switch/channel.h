@@ -14,6 +14,9 @@
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofp-protocol.h"
 
+/* The type of the messages of ovs-ext/session-msg.h. */
+#define CHANNEL_SESSION_MSG ((enum ofptype) - 1)
+
 struct channel {
     char *name;
     struct rconn *rconn;

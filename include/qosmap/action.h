@@ -20,20 +20,37 @@
 enum dscp_op {
     DSCP_KEEP = 0,
     DSCP_SET = 1,
-    DSCP_COPY = 2, /* From the other IP header. */
+    DSCP_COPY = 2,    /* From the other IP header. */
+    DSCP_SESSION = 3, /* As signalling asked.  Never gets to a datapath. */
 };
 
 /* What becomes of the DSCP of one IP header. */
 struct dscp_mark {
-    uint8_t op;   /* One of DSCP_KEEP, DSCP_SET and DSCP_COPY. */
+    uint8_t op;   /* enum dscp_op. */
     uint8_t dscp; /* 0 to 63 for DSCP_SET, otherwise 0. */
 };
 
+/* What becomes of a packet beyond its session's MBR or AMBR. */
+enum {
+    EXCESS_IGNORE = 0x00, /* Rates are not looked at. */
+    EXCESS_SET = 0x40,    /* Plus the outer DSCP. */
+    EXCESS_DROP = 0x80,
+};
+
+enum fragment_op {
+    FRAGMENTS_IGNORE = 0,
+    FRAGMENTS_REMEMBER = 1, /* The outer DSCP of a first fragment. */
+    FRAGMENTS_FOLLOW = 2,   /* A later one gets what was remembered. */
+    FRAGMENTS_FORGET = 3,   /* A first one's followers stay as they are. */
+};
+
 /* The arguments of mark_dscp, in OpenFlow and in the datapath.  'inner' takes
- * effect first. */
+ * effect first, and then the others in order. */
 struct mark_dscp {
     struct dscp_mark outer;
     struct dscp_mark inner;
+    uint8_t excess;    /* EXCESS_*. */
+    uint8_t fragments; /* enum fragment_op. */
 };
 
 struct qosmap_action_mark_dscp {
@@ -42,7 +59,6 @@ struct qosmap_action_mark_dscp {
     ovs_be32 experimenter; /* QOSMAP_EXPERIMENTER_ID. */
     ovs_be16 subtype;      /* 1. */
     struct mark_dscp mark;
-    uint8_t zeros[2];
 };
 _Static_assert(sizeof(struct qosmap_action_mark_dscp) == 16, "wire format");
 

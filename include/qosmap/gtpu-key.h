@@ -89,9 +89,22 @@ struct gtpu_key {
 
     uint8_t ipv6_src[16];
     uint8_t ipv6_dst[16];
+
+    /* What the session table says of a G-PDU: see qosmap/session.h. */
+    uint8_t session_direction;
+    uint8_t session_has_5qi;
+    uint8_t session_5qi;
+    uint8_t session_arp;
+    uint8_t session_outer;
+    uint8_t session_inner;
+    uint16_t pad3;
+
+    uint32_t session_dnn;
+    uint32_t spi; /* Of ESP.  For session filters: no flow key has it. */
 };
 
-#define GTPU_KEY_U64S 8
+#define GTPU_KEY_PACKET_U64S 8 /* Those that come from the packet alone. */
+#define GTPU_KEY_U64S 10
 _Static_assert(sizeof(struct gtpu_key) == GTPU_KEY_U64S * sizeof(uint64_t),
                "struct gtpu_key has no hidden padding");
 

@@ -6,7 +6,10 @@
 #ifndef QOSMAP_SESSION_H
 #define QOSMAP_SESSION_H 1
 
+#include <stdbool.h>
 #include <stdint.h>
+
+#include "qosmap/action.h"
 
 /* TEIDs repeat across nodes, so a tunnel is named by where it ends. */
 struct tunnel_id {
@@ -23,6 +26,16 @@ enum {
     SESSION_MARK_KEEP = 0xc0,
     SESSION_MARK_OP = 0xc0, /* The bits that tell these apart. */
 };
+
+static inline struct dscp_mark
+session_mark_decode(uint8_t mark)
+{
+    if ((mark & SESSION_MARK_OP) == SESSION_MARK_SET) {
+        return (struct dscp_mark){DSCP_SET, mark & ~SESSION_MARK_OP};
+    }
+    return (struct dscp_mark){
+        mark == SESSION_MARK_COPY ? DSCP_COPY : DSCP_KEEP, 0};
+}
 
 /* Bits of 'has' in struct packet_filter. */
 enum {
@@ -61,5 +74,64 @@ _Static_assert(sizeof(struct packet_filter) == 56, "no hidden padding");
 
 /* In place of a QFI: every packet, with or without one. */
 #define SESSION_ANY_QFI 0xff
+
+/* The values of the "session_direction" field. */
+enum {
+    SESSION_NO_DIRECTION = 0,
+    SESSION_UPLINK = 1,
+    SESSION_DOWNLINK = 2,
+};
+
+/* Returns the value of the "session_dnn" field for 'name', in lower case.  It
+ * is a hash (FNV-1a), so that flows and sessions need no common numbering. */
+static inline uint32_t
+session_dnn_number(const char *name)
+{
+    uint32_t hash = 0x811c9dc5;
+
+    for (; *name; name++) {
+        hash = (hash ^ (uint8_t) *name) * 0x01000193;
+    }
+    return hash ? hash : 1;
+}
+
+/* Rates with the same 'id' share one bucket, in whatever tunnel. */
+struct rate_spec {
+    uint64_t id;
+    uint32_t kbps; /* 0 for no limit. */
+};
+
+/* Bits of 'flags' in struct entry_spec. */
+enum {
+    ENTRY_OR_NO_QFI = 1 << 0, /* It also takes packets without a QFI. */
+    ENTRY_IN_AMBR = 1 << 1,
+    ENTRY_HAS_FILTER = 1 << 2,
+    ENTRY_ALL_FLAGS = (1 << 3) - 1,
+};
+
+struct entry_spec {
+    uint8_t qfi; /* Or SESSION_ANY_QFI. */
+    uint8_t flags;
+    uint8_t qi; /* 0 if it is not known. */
+    uint8_t arp;
+    uint8_t outer; /* SESSION_MARK_*. */
+    uint8_t inner;
+    struct rate_spec mbr;
+    struct packet_filter filter;
+};
+
+#define TUNNEL_MAX_ENTRIES 512
+
+/* All that the table is told of one tunnel. */
+struct tunnel_spec {
+    struct tunnel_id id;
+    bool removed; /* If so, the rest is zero. */
+    uint8_t direction;
+    uint16_t burst_msec; /* How much of each rate may come at once. */
+    uint32_t dnn;        /* 0 if it is not known. */
+    struct rate_spec ambr;
+    uint16_t n_entries;
+    struct entry_spec entries[TUNNEL_MAX_ENTRIES];
+};
 
 #endif /* qosmap/session.h */

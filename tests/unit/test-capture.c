@@ -39,8 +39,7 @@ read_all(uint8_t *data, size_t size)
 
     frame_init(&frame);
     while (!(error = capture_read(&capture, &block)) && block.size) {
-        if (block.packet && frame_supports_link_type(block.link_type)
-            && !frame_from_block(&frame, &block, &needs)) {
+        if (block.packet && !frame_from_block(&frame, &block, &needs)) {
             assert_false(frame_to_block(&frame, &block));
             n_gtpu += frame.flow.gtpu.valid;
         }

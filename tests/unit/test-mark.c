@@ -68,8 +68,8 @@ TEST(any_checksum_stays_off_by_the_same_amount)
     struct flow flow;
 
     for (unsigned int value = 1; value <= 0xffff; value++) {
-        struct mark_dscp how = {{DSCP_SET, random_range(64)},
-                                {DSCP_SET, random_range(64)}};
+        struct mark_dscp how = {.outer = {DSCP_SET, random_range(64)},
+                                .inner = {DSCP_SET, random_range(64)}};
 
         put_u16(p + IP_CSUM, value);
         put_u16(p + UDP_CSUM, value);
@@ -109,7 +109,8 @@ TEST(checksum_that_is_zero_or_left_to_the_nic_is_not_touched)
 /* The action finds the headers by itself, and must agree with the key. */
 TEST(damaged_packet_is_marked_as_its_key_says)
 {
-    static const struct mark_dscp how = {{DSCP_COPY, 0}, {DSCP_SET, 7}};
+    static const struct mark_dscp how = {.outer = {DSCP_COPY, 0},
+                                         .inner = {DSCP_SET, 7}};
     size_t n_marked = 0;
 
     for (int i = 0; i < 200000; i++) {

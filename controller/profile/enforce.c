@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "profile/enforce.h"
+
+#include "profile/marking.h"
+#include "profile/quantity.h"
+#include "util.h"
+
+#define DEFAULT_BURST_MSEC 100
+
+/* Reads 'node', which may be NULL, into 'e', which must be all zeros. */
+void
+read_enforcement(struct diags *diags, const struct node *node,
+                 struct enforcement *e)
+{
+    enum {
+        KEY_RATES,
+        KEY_EXCESS,
+        KEY_BURST,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_RATES] = {.name = "rates"},
+        [KEY_EXCESS] = {.name = "excess", .required = true},
+        [KEY_BURST] = {.name = "burst"},
+        {0},
+    };
+    static const struct word words[] = {{"mbr", 0}, {"ambr", 1}, {0}};
+    static const struct domain rate = {"rate", 1, 0, words};
+    static const struct quantity burst = {"burst",
+                                          "from 1ms to 60s, as in 100ms",
+                                          1,
+                                          60000,
+                                          {{"ms", 1000}, {"s", 1000000}}};
+    const struct node *values[N_KEYS];
+    struct ranges rates = {NULL, 0};
+    uint8_t dscp = 0;
+
+    if (!node) {
+        return;
+    }
+    e->given = true;
+    e->loc = node->loc;
+    read_keys(diags, node, "enforce", keys, values);
+
+    read_ranges(diags, values[KEY_RATES], &rate, &rates);
+    e->mbr = ranges_contain(&rates, 0);
+    e->ambr = ranges_contain(&rates, 1);
+    free(rates.items);
+
+    const char *excess = read_text(diags, values[KEY_EXCESS], "excess");
+    if (excess && strcasecmp(excess, "drop") != 0) {
+        read_dscp_or(diags, values[KEY_EXCESS], "excess",
+                     (const char *const[]){"drop", NULL}, &dscp);
+        e->excess = EXCESS_SET | dscp;
+    } else {
+        e->excess = EXCESS_DROP;
+    }
+
+    e->burst_msec = DEFAULT_BURST_MSEC;
+    read_quantity(diags, values[KEY_BURST], &burst, &e->burst_msec);
+}

@@ -1,0 +1,317 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/merge.h"
+
+#include "openvswitch/vlog.h"
+#include "policy/standard.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(merge);
+
+/* Entries in the order to try them. */
+struct list {
+    size_t n;
+    bool is_cut; /* Whether there were too many. */
+    struct entry_spec entries[TUNNEL_MAX_ENTRIES];
+};
+
+static int
+compare_claims(const void *a_, const void *b_)
+{
+    const struct claim *a = a_;
+    const struct claim *b = b_;
+
+    if (a->session->origin != b->session->origin) {
+        return a->session->origin < b->session->origin ? -1 : 1;
+    }
+    if (a->at_sender != b->at_sender) {
+        return a->at_sender - b->at_sender;
+    }
+    if (a->session->changed != b->session->changed) {
+        return a->session->changed < b->session->changed ? -1 : 1;
+    }
+    return strcmp(a->session->name, b->session->name);
+}
+
+/* Leaves at the start of 'claims' those that count, in ascending order of
+ * authority, and returns how many they are. */
+size_t
+merge_select(struct claim claims[], size_t n)
+{
+    size_t n_kept = 0;
+
+    if (n > 1) {
+        qsort(claims, n, sizeof *claims, compare_claims);
+    }
+    for (size_t i = 0; i < n; i++) {
+        enum origin origin = claims[i].session->origin;
+
+        if (i + 1 == n || origin == ORIGIN_STATIC
+            || origin != claims[i + 1].session->origin
+            || claims[i].at_sender != claims[i + 1].at_sender) {
+            claims[n_kept++] = claims[i];
+        }
+    }
+    return n_kept;
+}
+
+/* FNV-1a. */
+static uint64_t
+hash64(const void *data, size_t size, uint64_t hash)
+{
+    for (size_t i = 0; i < size; i++) {
+        hash = (hash ^ ((const uint8_t *) data)[i]) * UINT64_C(0x100000001b3);
+    }
+    return hash;
+}
+
+/* Returns the ID of the AMBR's bucket for 'flow'.  It depends on where the
+ * tunnel ends, as one packet may pass a switch in one tunnel after another. */
+static uint64_t
+get_ambr_id(const struct session *s, const struct session_flow *flow)
+{
+    uint64_t id =
+        hash64(s->name, strlen(s->name) + 1, UINT64_C(0xcbf29ce484222325));
+
+    id = hash64(flow->tunnel.address, sizeof flow->tunnel.address, id);
+    return hash64(&flow->direction, sizeof flow->direction, id);
+}
+
+static uint64_t
+get_mbr_id(const struct session *s, const struct session_flow *flow)
+{
+    uint32_t words[] = {flow->mbr_group, flow->tunnel.teid, flow->qfi};
+
+    return hash64(words, flow->mbr_group ? sizeof *words : sizeof words,
+                  get_ambr_id(s, flow));
+}
+
+static struct entry_spec
+entry_from_flow(const struct session *s, const struct session_flow *flow,
+                const struct enforcement *enforce)
+{
+    struct entry_spec e = {.qfi = flow->qfi,
+                           .qi = flow->qos.qi,
+                           .arp = flow->qos.arp,
+                           .outer = flow->marks[OUTER],
+                           .inner = flow->marks[INNER],
+                           .filter = flow->filter};
+
+    e.flags |= flow->or_no_qfi ? ENTRY_OR_NO_QFI : 0;
+    e.flags |= flow->gbr_kbps ? 0 : ENTRY_IN_AMBR;
+    e.flags |= is_all_zeros(&e.filter, sizeof e.filter) ? 0 : ENTRY_HAS_FILTER;
+    if (enforce->mbr && flow->mbr_kbps) {
+        e.mbr = (struct rate_spec){get_mbr_id(s, flow), flow->mbr_kbps};
+    }
+    return e;
+}
+
+/* Narrows one end of 'f' by that of 'other'.  Returns false if nothing is
+ * left. */
+static bool
+intersect_end(struct packet_filter *f, const struct packet_filter *other,
+              int end)
+{
+    struct prefix ours = filter_get_address(f, end);
+    struct prefix theirs = filter_get_address(other, end);
+
+    if (other->has & (FILTER_SRC_PORT << end)) {
+        bool both = f->has & (FILTER_SRC_PORT << end);
+
+        filter_set_ports(
+            f, end, MAX(f->min_ports[end], other->min_ports[end]),
+            MIN(both ? f->max_ports[end] : UINT16_MAX, other->max_ports[end]));
+    }
+    if (theirs.length && prefix_covers(&ours, &theirs)) {
+        filter_set_address(f, end, &theirs);
+    } else if (theirs.length && !prefix_covers(&theirs, &ours)) {
+        return false;
+    }
+    return f->min_ports[end] <= f->max_ports[end];
+}
+
+static bool
+intersect_filter(struct packet_filter *f, const struct packet_filter *other)
+{
+    uint8_t both = f->has & other->has;
+
+    if ((f->ip_version && other->ip_version
+         && f->ip_version != other->ip_version)
+        || (both & FILTER_PROTOCOL && f->protocol != other->protocol)
+        || (both & FILTER_SPI && f->spi != other->spi)
+        || (both & FILTER_FLOW_LABEL && f->flow_label != other->flow_label)
+        || (f->tos ^ other->tos) & f->tos_mask & other->tos_mask) {
+        return false;
+    }
+    f->ip_version |= other->ip_version;
+    if (!intersect_end(f, other, FILTER_SRC)
+        || !intersect_end(f, other, FILTER_DST)) {
+        return false;
+    }
+    f->has |= other->has;
+    f->protocol |= other->protocol;
+    f->spi |= other->spi;
+    f->flow_label |= other->flow_label;
+    f->tos |= other->tos;
+    f->tos_mask |= other->tos_mask;
+    return true;
+}
+
+/* Narrows 'e' to the packets of 'other' too, whose facts then override its
+ * own.  Returns false if there are no such packets. */
+static bool
+combine(struct entry_spec *e, const struct entry_spec *other)
+{
+    if ((e->qfi != other->qfi && e->qfi != SESSION_ANY_QFI
+         && other->qfi != SESSION_ANY_QFI)
+        || (other->flags & ENTRY_HAS_FILTER
+            && !intersect_filter(&e->filter, &other->filter))) {
+        return false;
+    }
+
+    /* If one says that a packet without a QFI has this one, so it has. */
+    e->qfi = MIN(e->qfi, other->qfi);
+    e->flags = ((e->flags | other->flags) & ~ENTRY_IN_AMBR)
+               | (e->flags & other->flags & ENTRY_IN_AMBR);
+    e->qi = other->qi ? other->qi : e->qi;
+    e->arp = other->arp ? other->arp : e->arp;
+    e->outer = other->outer ? other->outer : e->outer;
+    e->inner = other->inner ? other->inner : e->inner;
+    e->mbr = other->mbr.kbps ? other->mbr : e->mbr;
+    return true;
+}
+
+/* Returns true if 'a' plainly takes all the packets of 'b'. */
+static bool
+hides(const struct entry_spec *a, const struct entry_spec *b)
+{
+    return (a->qfi == SESSION_ANY_QFI
+            || (a->qfi == b->qfi && !(b->flags & ~a->flags & ENTRY_OR_NO_QFI)))
+           && (!(a->flags & ENTRY_HAS_FILTER)
+               || !memcmp(&a->filter, &b->filter, sizeof a->filter));
+}
+
+static void
+list_add(struct list *list, const struct entry_spec *e)
+{
+    for (size_t i = 0; i < list->n; i++) {
+        if (hides(&list->entries[i], e)) {
+            return;
+        }
+    }
+    if (list->n < TUNNEL_MAX_ENTRIES) {
+        list->entries[list->n++] = *e;
+    } else {
+        list->is_cut = true;
+    }
+}
+
+/* Makes 'out' the list whose first match for any packet combines the first
+ * match in 'old' with that in 'new'. */
+static void
+multiply(const struct list *old, const struct list *new, struct list *out)
+{
+    out->n = 0;
+    out->is_cut = old->is_cut;
+    for (size_t i = 0; i < old->n && !out->is_cut; i++) {
+        for (size_t j = 0; j < new->n; j++) {
+            struct entry_spec e = old->entries[i];
+
+            if (combine(&e, &new->entries[j])) {
+                list_add(out, &e);
+            }
+        }
+        list_add(out, &old->entries[i]);
+    }
+    for (size_t j = 0; j < new->n; j++) {
+        list_add(out, &new->entries[j]);
+    }
+}
+
+/* Puts the flows of 'claim' in 'list', and the rest of its facts in 'spec'. */
+static void
+take_claim(const struct claim *claim, const struct enforcement *enforce,
+           struct list *list, struct tunnel_spec *spec)
+{
+    const struct session *s = claim->session;
+
+    list->n = 0;
+    for (size_t i = 0; i < s->n_flows; i++) {
+        const struct session_flow *flow = &s->flows[i];
+
+        if (!tunnel_id_equals(&flow->tunnel, &spec->id)
+            || flow->at_sender != claim->at_sender) {
+            continue;
+        }
+
+        struct entry_spec e = entry_from_flow(s, flow, enforce);
+        list_add(list, &e);
+        if (flow->direction == DIRECTION_UNKNOWN) {
+            continue;
+        }
+        spec->direction =
+            flow->direction == UPLINK ? SESSION_UPLINK : SESSION_DOWNLINK;
+        if (enforce->ambr && s->ambr_kbps[flow->direction]) {
+            spec->ambr = (struct rate_spec){get_ambr_id(s, flow),
+                                            s->ambr_kbps[flow->direction]};
+        }
+    }
+    spec->dnn = s->dnn ? session_dnn_number(s->dnn) : spec->dnn;
+}
+
+static void
+take_list(const struct list *list, struct tunnel_spec *spec)
+{
+    spec->n_entries = 0;
+    for (size_t i = 0; i < list->n; i++) {
+        struct entry_spec *e = &spec->entries[i];
+
+        *e = list->entries[i];
+        if (!spec->ambr.kbps || standard_qi_is_gbr(e->qi)) {
+            e->flags &= ~ENTRY_IN_AMBR;
+        }
+
+        /* One that says nothing is needed only to hide a later one. */
+        if (e->qi || e->outer || e->inner || e->mbr.kbps
+            || e->flags & ENTRY_IN_AMBR) {
+            spec->n_entries = i + 1;
+        }
+    }
+}
+
+/* Describes the tunnel 'id' in '*spec' by the 'n' 'claims' from
+ * merge_select(), with the rates that 'enforce' asks for. */
+void
+merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
+      const struct enforcement *enforce, struct tunnel_spec *spec)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+    struct list lists[3];
+    struct list *result = &lists[0];
+    struct list *spare = &lists[1];
+
+    memset(spec, 0, offsetof(struct tunnel_spec, entries));
+    spec->id = *id;
+    spec->removed = !n;
+    spec->burst_msec = n ? enforce->burst_msec : 0;
+
+    result->n = 0;
+    result->is_cut = false;
+    for (size_t i = 0; i < n; i++) {
+        struct list *old = result;
+
+        take_claim(&claims[i], enforce, &lists[2], spec);
+        multiply(old, &lists[2], spare);
+        result = spare;
+        spare = old;
+    }
+    take_list(result, spec);
+    if (result->is_cut) {
+        VLOG_WARN_RL(&rl,
+                     "%s: a tunnel has more than %d flows, which is the "
+                     "limit; the rest fall back to the profile",
+                     claims[n - 1].session->name, TUNNEL_MAX_ENTRIES);
+    }
+}

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Remembers the outer DSCP of first fragments, for the later ones.
+ *
+ * The cache has a fixed size, and all threads share it without a lock: an
+ * entry is one atomic word, of a hash of the datagram's identity, a time and
+ * the DSCP.  A full set gives up its oldest entry. */
+
+#ifndef FRAGMENT_CACHE_H
+#define FRAGMENT_CACHE_H 1
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct dp_packet;
+
+#define FRAGMENT_CACHE_ENTRIES 65536
+#define FRAGMENT_CACHE_SECONDS 30
+
+struct fragment {
+    uint64_t hash;
+    bool is_later;
+};
+
+bool fragment_identify(const struct dp_packet *, int ip_version,
+                       struct fragment *);
+
+void fragment_cache_put(const struct fragment *, uint8_t dscp);
+void fragment_cache_remove(const struct fragment *);
+int fragment_cache_get(const struct fragment *);
+
+#endif /* fragment-cache.h */

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A token bucket that any number of threads use without a lock.
+ *
+ * Its whole state is the time at which it will be full again.  A packet fits
+ * if that is no more than a burst away, so there is always room for one packet
+ * in a full bucket, however low the rate. */
+
+#ifndef RATE_LIMITER_H
+#define RATE_LIMITER_H 1
+
+#include "qosmap/session.h"
+
+struct rate_limiter;
+
+/* For one thread only. */
+struct rate_limiter *rate_limiter_ref(const struct rate_spec *);
+void rate_limiter_unref(struct rate_limiter *);
+size_t rate_limiter_count(void);
+
+/* For any thread, under RCU. */
+bool rate_limiter_has_room(struct rate_limiter *, long long int now_usec,
+                           unsigned int burst_msec);
+void rate_limiter_charge(struct rate_limiter *, long long int now_usec,
+                         size_t n_bytes);
+
+#endif /* rate-limiter.h */

@@ -1,0 +1,224 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "session-msg.h"
+
+#include "openvswitch/ofpbuf.h"
+#include "qosmap/gtpu-key.h"
+#include "unaligned.h"
+#include "util.h"
+
+struct header {
+    struct ofp_header ofp;
+    ovs_be32 experimenter;
+    ovs_be32 subtype;
+};
+
+#define OFPT_EXPERIMENTER 4
+
+/* Returns a message without a body.  The caller sets its length in the end. */
+struct ofpbuf *
+session_msg_create(enum session_msg_type type, enum ofp_version version)
+{
+    struct header header = {
+        {version, OFPT_EXPERIMENTER, htons(sizeof header), 0},
+        htonl(QOSMAP_EXPERIMENTER_ID),
+        htonl(type)};
+
+    return ofpbuf_clone_data(&header, sizeof header);
+}
+
+/* If 'oh' is a message of ours, points 'body' at its body and returns its
+ * type.  Otherwise returns 0. */
+uint32_t
+session_msg_open(const struct ofp_header *oh, struct ofpbuf *body)
+{
+    ofpbuf_use_const(body, oh, ntohs(oh->length));
+
+    const struct header *header = ofpbuf_try_pull(body, sizeof *header);
+    return header && oh->type == OFPT_EXPERIMENTER
+                   && header->experimenter == htonl(QOSMAP_EXPERIMENTER_ID)
+               ? ntohl(header->subtype)
+               : 0;
+}
+
+static struct qosmap_tunnel_id
+encode_id(const struct tunnel_id *id)
+{
+    struct qosmap_tunnel_id wire = {.teid = htonl(id->teid)};
+
+    memcpy(wire.address, id->address, sizeof wire.address);
+    return wire;
+}
+
+static struct tunnel_id
+decode_id(const struct qosmap_tunnel_id *wire)
+{
+    struct tunnel_id id = {.teid = ntohl(wire->teid)};
+
+    memcpy(id.address, wire->address, sizeof id.address);
+    return id;
+}
+
+void
+session_msg_put_id(struct ofpbuf *b, const struct tunnel_id *id)
+{
+    struct qosmap_tunnel_id wire = encode_id(id);
+
+    ofpbuf_put(b, &wire, sizeof wire);
+}
+
+bool
+session_msg_pull_id(struct ofpbuf *b, struct tunnel_id *id)
+{
+    const struct qosmap_tunnel_id *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (wire) {
+        *id = decode_id(wire);
+    }
+    return wire;
+}
+
+static struct qosmap_rate
+encode_rate(const struct rate_spec *rate)
+{
+    struct qosmap_rate wire = {.kbps = htonl(rate->kbps)};
+
+    put_32aligned_be64(&wire.id, htonll(rate->id));
+    return wire;
+}
+
+static struct rate_spec
+decode_rate(const struct qosmap_rate *wire)
+{
+    return (struct rate_spec){ntohll(get_32aligned_be64(&wire->id)),
+                              ntohl(wire->kbps)};
+}
+
+/* Goes from host to network order, or back. */
+static struct packet_filter
+swap_filter(const struct packet_filter *from)
+{
+    struct packet_filter f = *from;
+
+    for (int end = 0; end < FILTER_N_ENDS; end++) {
+        f.min_ports[end] = htons(f.min_ports[end]);
+        f.max_ports[end] = htons(f.max_ports[end]);
+    }
+    f.spi = htonl(f.spi);
+    f.flow_label = htonl(f.flow_label);
+    return f;
+}
+
+size_t
+session_msg_tunnel_size(const struct tunnel_spec *spec)
+{
+    size_t size = sizeof(struct qosmap_tunnel);
+
+    for (size_t i = 0; i < spec->n_entries; i++) {
+        size += sizeof(struct qosmap_entry);
+        if (spec->entries[i].flags & ENTRY_HAS_FILTER) {
+            size += sizeof(struct packet_filter);
+        }
+    }
+    return size;
+}
+
+void
+session_msg_put_tunnel(struct ofpbuf *b, const struct tunnel_spec *spec)
+{
+    struct qosmap_tunnel tunnel = {.id = encode_id(&spec->id),
+                                   .removed = spec->removed,
+                                   .direction = spec->direction,
+                                   .n_entries = htons(spec->n_entries),
+                                   .dnn = htonl(spec->dnn),
+                                   .ambr = encode_rate(&spec->ambr),
+                                   .burst_msec = htons(spec->burst_msec)};
+
+    ofpbuf_put(b, &tunnel, sizeof tunnel);
+    for (size_t i = 0; i < spec->n_entries; i++) {
+        const struct entry_spec *e = &spec->entries[i];
+        struct qosmap_entry entry = {
+            e->qfi,   e->flags, e->qi,  e->arp,
+            e->outer, e->inner, {0, 0}, encode_rate(&e->mbr)};
+
+        ofpbuf_put(b, &entry, sizeof entry);
+        if (e->flags & ENTRY_HAS_FILTER) {
+            struct packet_filter filter = swap_filter(&e->filter);
+
+            ofpbuf_put(b, &filter, sizeof filter);
+        }
+    }
+}
+
+static bool
+mark_is_valid(uint8_t mark)
+{
+    return (mark & SESSION_MARK_OP) == SESSION_MARK_SET
+           || !(mark & ~SESSION_MARK_OP);
+}
+
+static bool
+pull_filter(struct ofpbuf *b, struct packet_filter *f)
+{
+    const struct packet_filter *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (!wire) {
+        return false;
+    }
+    *f = swap_filter(wire);
+
+    int max_length = f->ip_version == 4 ? 32 : f->ip_version == 6 ? 128 : 0;
+    return (max_length || !f->ip_version) && !f->pad
+           && f->has < 2 * FILTER_FLOW_LABEL
+           && f->prefix_lengths[FILTER_SRC] <= max_length
+           && f->prefix_lengths[FILTER_DST] <= max_length;
+}
+
+static bool
+pull_entry(struct ofpbuf *b, struct entry_spec *e)
+{
+    const struct qosmap_entry *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (!wire || !is_all_zeros(wire->zeros, sizeof wire->zeros)) {
+        return false;
+    }
+    *e = (struct entry_spec){.qfi = wire->qfi,
+                             .flags = wire->flags,
+                             .qi = wire->qi,
+                             .arp = wire->arp,
+                             .outer = wire->outer,
+                             .inner = wire->inner,
+                             .mbr = decode_rate(&wire->mbr)};
+    return (e->qfi <= GTPU_QFI_MAX || e->qfi == SESSION_ANY_QFI)
+           && e->flags <= ENTRY_ALL_FLAGS && e->arp <= 15
+           && mark_is_valid(e->outer) && mark_is_valid(e->inner)
+           && (!(e->flags & ENTRY_HAS_FILTER) || pull_filter(b, &e->filter));
+}
+
+/* Returns false if 'b' does not start with a well-formed tunnel. */
+bool
+session_msg_pull_tunnel(struct ofpbuf *b, struct tunnel_spec *spec)
+{
+    const struct qosmap_tunnel *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (!wire || wire->removed > 1 || wire->direction > SESSION_DOWNLINK
+        || ntohs(wire->n_entries) > TUNNEL_MAX_ENTRIES
+        || !is_all_zeros(wire->zeros, sizeof wire->zeros)) {
+        return false;
+    }
+    spec->id = decode_id(&wire->id);
+    spec->removed = wire->removed;
+    spec->direction = wire->direction;
+    spec->burst_msec = ntohs(wire->burst_msec);
+    spec->dnn = ntohl(wire->dnn);
+    spec->ambr = decode_rate(&wire->ambr);
+    spec->n_entries = ntohs(wire->n_entries);
+    for (size_t i = 0; i < spec->n_entries; i++) {
+        if (!pull_entry(b, &spec->entries[i])) {
+            return false;
+        }
+    }
+    return true;
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Encodes and decodes the session table's messages, for both of their ends. */
+
+#ifndef SESSION_MSG_H
+#define SESSION_MSG_H 1
+
+#include "openflow/openflow.h"
+#include "qosmap/session-msg.h"
+
+struct ofpbuf;
+
+struct ofpbuf *session_msg_create(enum session_msg_type, enum ofp_version);
+uint32_t session_msg_open(const struct ofp_header *, struct ofpbuf *body);
+
+void session_msg_put_id(struct ofpbuf *, const struct tunnel_id *);
+bool session_msg_pull_id(struct ofpbuf *, struct tunnel_id *);
+
+size_t session_msg_tunnel_size(const struct tunnel_spec *);
+void session_msg_put_tunnel(struct ofpbuf *, const struct tunnel_spec *);
+bool session_msg_pull_tunnel(struct ofpbuf *, struct tunnel_spec *);
+
+#endif /* session-msg.h */
