@@ -62,3 +62,4 @@ demo: all
 bench: all dpdk dpdk-stock
 	@$(python) "$(srcdir)/tests/bench/marking.py"
 	@$(python) "$(srcdir)/tests/bench/applying.py"
+	@$(python) "$(srcdir)/tests/bench/sessions.py"

@@ -29,6 +29,8 @@ struct options {
     const char *profile;
     struct svec bridges;
     struct layout layout;
+    struct tracker_options database;
+    char *db_file;
     const char *unixctl;
     bool has_metrics;
     struct sockaddr_storage metrics;
@@ -71,6 +73,10 @@ print_help(void)
         "  --bridge BR             a local bridge, or tcp:, ssl: or unix: and "
         "an\n"
         "                          address; may be repeated\n"
+        "  --db REMOTE             an external session database, or with "
+        "commas\n"
+        "                          a cluster (default: a private one)\n"
+        "  --db-file FILE          where the private one keeps its sessions\n"
         "  --metrics [ADDR:]PORT   serve /metrics (default ADDR: 127.0.0.1)\n"
         "  --unixctl SOCKET        the control socket\n"
         "  --target, --first-table, --first-meter, --guard-bit\n"
@@ -84,6 +90,8 @@ print_help(void)
 
 enum {
     OPT_BRIDGE = UCHAR_MAX + 1,
+    OPT_DB,
+    OPT_DB_FILE,
     OPT_FIRST_METER,
     OPT_FIRST_TABLE,
     OPT_GUARD_BIT,
@@ -97,6 +105,8 @@ enum {
 
 static const struct option long_options[] = {
     {"bridge", required_argument, NULL, OPT_BRIDGE},
+    {"db", required_argument, NULL, OPT_DB},
+    {"db-file", required_argument, NULL, OPT_DB_FILE},
     {"first-meter", required_argument, NULL, OPT_FIRST_METER},
     {"first-table", required_argument, NULL, OPT_FIRST_TABLE},
     {"guard-bit", required_argument, NULL, OPT_GUARD_BIT},
@@ -120,6 +130,13 @@ parse_option(int c, struct options *o, struct layout_options *layout)
         STREAM_SSL_OPTION_HANDLERS
     case OPT_BRIDGE:
         svec_add(&o->bridges, optarg);
+        break;
+    case OPT_DB:
+        o->database.remote = optarg;
+        break;
+    case OPT_DB_FILE:
+        free(o->db_file);
+        o->database.file = o->db_file = abs_file_name(NULL, optarg);
         break;
     case OPT_FIRST_METER:
         layout->first_meter = optarg;
@@ -169,6 +186,9 @@ parse_options(int argc, char *argv[], struct options *o)
     }
     if (!strcmp(argv[optind], "-")) {
         usage_error("PROFILE must be a file, so that it can be read again");
+    }
+    if (o->database.remote && o->database.file) {
+        usage_error("give either --db or --db-file");
     }
     o->profile = argv[optind];
     svec_sort_unique(&o->bridges);
@@ -322,7 +342,7 @@ serve(struct qosmapd *d, const struct options *o)
     unixctl_command_register("reload", "", 0, 0, command_reload, d);
     unixctl_command_register("status", "[--json]", 0, 1, command_status, d);
 
-    service_add_bridges(&d->service, &o->bridges);
+    service_start(&d->service, &o->bridges, &o->database);
     main_loop(d, unixctl, &http);
 
     free(d->waiting.conns);
@@ -359,5 +379,6 @@ main(int argc, char *argv[])
     int status = ok ? serve(&d, &o) : EXIT_FAILURE;
     service_destroy(&d.service);
     svec_destroy(&o.bridges);
+    free(o.db_file);
     return status;
 }

@@ -133,6 +133,7 @@ get_from_bridge(const char *name, struct json **status)
 
     *status = json_object_create();
     json_object_put(*status, "profile", json_null_create());
+    json_object_put(*status, "sessions", json_null_create());
     json_object_put(*status, "bridges", json_array_create_1(json));
     return error;
 }

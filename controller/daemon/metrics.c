@@ -5,6 +5,7 @@
 #include <config.h>
 
 #include "daemon/status.h"
+#include "learn/learner.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
@@ -143,6 +144,105 @@ put_scalar(const char *name, const char *help, long long int value,
     ds_put_format(s, "qosmap_%s %lld\n", name, value);
 }
 
+/* A metric that is a member of some object of the status. */
+struct member_metric {
+    const char *name;
+    const char *member;
+    const char *help;
+};
+
+static long long int
+get_number(const struct json *object, const char *name)
+{
+    const struct json *member = status_get(object, name);
+
+    return member->type == JSON_INTEGER ? json_integer(member)
+                                        : json_boolean(member);
+}
+
+static void
+put_table_metrics(const struct json_array *bridges, struct ds *s)
+{
+    static const struct member_metric metrics[] = {
+        {"session_table_synced", "synced",
+         "1 if the switch has been given all sessions."},
+        {"session_table_tunnels", "tunnels", "Tunnels in the switch."},
+        {"session_table_flows", "flows", "Flows of those tunnels."},
+        {"session_excess_packets_total", "excess_packets",
+         "Packets beyond their session's MBR or AMBR."},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(metrics); i++) {
+        put_heading(metrics[i].name, metrics[i].help, s);
+        for (size_t j = 0; j < bridges->n; j++) {
+            const struct json *table =
+                status_get(bridges->elems[j], "session_table");
+
+            if (table) {
+                put_sample(metrics[i].name, bridges->elems[j], NULL,
+                           get_number(table, metrics[i].member), s);
+            }
+        }
+    }
+}
+
+static void
+put_learning_metrics(const struct json *sessions, struct ds *s)
+{
+    const struct json *capture = status_get(sessions, "capture");
+
+    if (!capture) {
+        return;
+    }
+    put_scalar("capture_up", "1 if signalling is being captured.",
+               !status_get(capture, "error"), s);
+    put_scalar("capture_dropped_packets_total",
+               "Packets that came faster than they were read.",
+               get_number(capture, "dropped_packets"), s);
+
+    put_heading("signalling_events_total", "What became of signalling.", s);
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        const struct json *counts =
+            status_get(status_get(sessions, "learning"), origin_name(i));
+
+        for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
+            ds_put_format(s,
+                          "qosmap_signalling_events_total{protocol=\"%s\","
+                          "event=\"%s\"} %lld\n",
+                          origin_name(i), learn_event_name(event),
+                          get_number(counts, learn_event_name(event)));
+        }
+    }
+}
+
+static void
+put_session_metrics(const struct json *sessions, struct ds *s)
+{
+    static const struct member_metric metrics[] = {
+        {"database_connected", "connected",
+         "1 if the session database is connected."},
+        {"database_unsaved_sessions", "unsaved",
+         "Changes that the database has yet to commit."},
+        {"database_bad_rows", "bad_rows", "Rows that are not understood."},
+    };
+
+    put_heading("sessions", "Sessions, by origin.", s);
+    for (int i = 0; i < N_ORIGINS; i++) {
+        ds_put_format(
+            s, "qosmap_sessions{origin=\"%s\"} %lld\n", origin_name(i),
+            get_number(status_get(sessions, "counts"), origin_name(i)));
+    }
+    put_scalar("sessions_aged_out_total", "Sessions whose end was missed.",
+               get_number(sessions, "aged_out"), s);
+    for (size_t i = 0; i < ARRAY_SIZE(metrics); i++) {
+        put_scalar(
+            metrics[i].name, metrics[i].help,
+            get_number(status_get(sessions, "database"), metrics[i].member),
+            s);
+    }
+    put_learning_metrics(sessions, s);
+}
+
 void
 status_format_metrics(const struct json *status, struct ds *s)
 {
@@ -169,4 +269,6 @@ status_format_metrics(const struct json *status, struct ds *s)
     for (size_t i = 0; i < ARRAY_SIZE(row_metrics); i++) {
         put_row_metric(&row_metrics[i], bridges, s);
     }
+    put_table_metrics(bridges, s);
+    put_session_metrics(status_get(status, "sessions"), s);
 }

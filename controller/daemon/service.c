@@ -24,7 +24,8 @@ service_init(struct service *s, const char *file_name,
 }
 
 void
-service_add_bridges(struct service *s, const struct svec *names)
+service_start(struct service *s, const struct svec *names,
+              const struct tracker_options *options)
 {
     s->n_keepers = names->n;
     s->keepers = xcalloc(names->n, sizeof *s->keepers);
@@ -32,11 +33,14 @@ service_add_bridges(struct service *s, const struct svec *names)
     for (size_t i = 0; i < names->n; i++) {
         keeper_init(&s->keepers[i], names->names[i], s->current.program);
     }
+    s->tracker = tracker_create(options, s->keepers, s->n_keepers);
+    tracker_set_profile(s->tracker, s->current.profile);
 }
 
 void
 service_destroy(struct service *s)
 {
+    tracker_destroy(s->tracker);
     for (size_t i = 0; i < s->n_keepers; i++) {
         keeper_destroy(&s->keepers[i]);
     }
@@ -55,6 +59,7 @@ hand_out_program(struct service *s, enum service_phase phase)
     for (size_t i = 0; i < s->n_keepers; i++) {
         keeper_set_program(&s->keepers[i], s->current.program);
     }
+    tracker_set_profile(s->tracker, s->current.profile);
     s->phase = phase;
 }
 
@@ -149,7 +154,7 @@ is_settled(const struct service *s)
             return false;
         }
     }
-    return true;
+    return tracker_is_settled(s->tracker);
 }
 
 void
@@ -158,6 +163,7 @@ service_run(struct service *s)
     for (size_t i = 0; i < s->n_keepers; i++) {
         keeper_run(&s->keepers[i]);
     }
+    tracker_run(s->tracker);
     if (s->phase == SERVICE_RELOADING && is_settled(s)) {
         end_reload(s);
     }
@@ -173,6 +179,7 @@ service_wait(struct service *s)
     for (size_t i = 0; i < s->n_keepers; i++) {
         keeper_wait(&s->keepers[i]);
     }
+    tracker_wait(s->tracker);
     if (s->phase != SERVICE_RUNNING && is_settled(s)) {
         poll_immediate_wake();
     }
@@ -198,9 +205,14 @@ service_to_json(const struct service *s)
     ds_destroy(&name);
 
     for (size_t i = 0; i < s->n_keepers; i++) {
-        json_array_add(bridges, keeper_to_json(&s->keepers[i]));
+        struct json *bridge = keeper_to_json(&s->keepers[i]);
+
+        json_object_put(bridge, "session_table",
+                        tracker_bridge_to_json(s->tracker, i));
+        json_array_add(bridges, bridge);
     }
     json_object_put(json, "profile", profile);
+    json_object_put(json, "sessions", tracker_to_json(s->tracker));
     json_object_put(json, "bridges", bridges);
     return json;
 }

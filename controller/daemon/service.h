@@ -8,7 +8,7 @@
 #ifndef DAEMON_SERVICE_H
 #define DAEMON_SERVICE_H 1
 
-#include "daemon/keeper.h"
+#include "daemon/tracker.h"
 #include "files/load.h"
 #include "openvswitch/dynamic-string.h"
 
@@ -38,11 +38,13 @@ struct service {
     struct keeper *keepers;
     bool *was_sound; /* Whether each had not failed before the reload. */
     size_t n_keepers;
+    struct tracker *tracker;
 };
 
 bool service_init(struct service *, const char *file_name,
                   const struct layout *);
-void service_add_bridges(struct service *, const struct svec *names);
+void service_start(struct service *, const struct svec *bridges,
+                   const struct tracker_options *);
 void service_destroy(struct service *);
 
 void service_reload(struct service *);

@@ -81,6 +81,22 @@ format_features(const struct json *features, struct ds *s)
 }
 
 static void
+format_session_table(const struct json *table, struct ds *s)
+{
+    format_line(table, "tunnels", "  the switch has ", " tunnels", s);
+    format_line(table, "flows", " with ", " flows", s);
+    if (json_integer(status_get(table, "excess_packets"))) {
+        format_line(table, "excess_packets", "; ",
+                    " packets were beyond their rates", s);
+    }
+    if (!json_boolean(status_get(table, "synced"))) {
+        ds_put_cstr(s, "; not yet in step");
+    }
+    format_line(table, "error", ": ", "", s);
+    ds_put_char(s, '\n');
+}
+
+static void
 format_bridge(const struct json *bridge, struct ds *s)
 {
     static const char *const classes[] = {"traffic", "direction", "dnn", "5qi",
@@ -98,6 +114,10 @@ format_bridge(const struct json *bridge, struct ds *s)
     ds_put_char(s, '\n');
     if (status_get(bridge, "features")) {
         format_features(status_get(bridge, "features"), s);
+    }
+
+    if (status_get(bridge, "session_table")) {
+        format_session_table(status_get(bridge, "session_table"), s);
     }
 
     size_t length = s->length;
@@ -135,6 +155,34 @@ status_format_learning(const struct json *learning, const char *indent,
     }
 }
 
+static void
+format_sessions(const struct json *sessions, struct ds *s)
+{
+    const struct json *database = status_get(sessions, "database");
+    const struct json *capture = status_get(sessions, "capture");
+
+    ds_put_cstr(s, "\nSessions: ");
+    for (int i = N_ORIGINS - 1; i >= 0; i--) {
+        format_line(status_get(sessions, "counts"), origin_name(i), "", "", s);
+        ds_put_format(s, " %s, ", origin_name(i));
+    }
+    format_line(sessions, "aged_out", "", " aged out\n", s);
+
+    format_line(database, "remote", "  database ", "", s);
+    format_line(database, "unsaved", ": ", " unsaved", s);
+    format_line(database, "bad_rows", ", ", " bad rows", s);
+    format_line(database, "error", "; ", "", s);
+    ds_put_char(s, '\n');
+    if (capture) {
+        format_line(capture, "interface", "  interface ", "", s);
+        format_line(capture, "packets", ": ", " packets", s);
+        format_line(capture, "dropped_packets", ", ", " dropped", s);
+        format_line(capture, "error", "; ", "", s);
+        ds_put_char(s, '\n');
+        status_format_learning(status_get(sessions, "learning"), "  ", s);
+    }
+}
+
 void
 status_format(const struct json *status, struct ds *s)
 {
@@ -150,6 +198,9 @@ status_format(const struct json *status, struct ds *s)
                     "The last reload was refused, and the old profile is in "
                     "force:\n",
                     "\n", s);
+    }
+    if (status_get(status, "sessions")) {
+        format_sessions(status_get(status, "sessions"), s);
     }
     for (size_t i = 0; i < bridges->n; i++) {
         ds_put_cstr(s, i || profile ? "\n" : "");

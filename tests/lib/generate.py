@@ -3,6 +3,7 @@
 """Random profiles and packets.  Both draw on the same few values, on and
 beside the edges of each other's ranges, so that conditions often hold."""
 
+from dataclasses import replace
 from random import Random
 
 import packets as p
@@ -200,6 +201,52 @@ def frame(rng: Random) -> Frame:
         ip = _ip(rng, NODES, proto=p.UDP, dport=p.GTPU_PORT,
                  sport=rng.choice([p.GTPU_PORT, 50000]),
                  payload=b"\x48 not GTP-U" if draw < 0.18 else _gtp(rng))
+    if ip.fragment == "later":
+        ip = replace(ip, ident=ip.ident + 1)    # It has no first one.
     vlans = tuple(rng.choice(VLANS) | rng.randrange(8) << 13
                   for _ in range(rng.choice([0, 0, 1, 2])))
     return Frame(ip, vlans, rng.randbytes(rng.choice([0, 0, 0, 4])))
+
+
+def _filter(rng: Random) -> dict:
+    nets = rng.choice([[n for n in USER_NETS if (":" in n) == v6]
+                       for v6 in (False, False, True)])
+    conditions = {"protocol": rng.choice(PROTOCOLS),
+                  "tos": f"{rng.choice(DSCPS) << 2 & 0xe0}/0xe0",
+                  "flow-label": rng.choice([0x12345, 1])}
+    for end in "src", "dst":
+        conditions[end] = rng.choice(nets)
+        conditions[f"{end}-port"] = _numbers(rng, PORTS)[0]
+    return dict(rng.sample(list(conditions.items()), rng.choice([0, 0, 1, 2])))
+
+
+def _flow(rng: Random, origin: str) -> dict:
+    facts = {"5qi": rng.choice(QIS), "arp": rng.choice(ARPS),
+             "outer": rng.choice([*DSCPS, "keep", "copy-inner"]),
+             "inner": rng.choice([*DSCPS, "keep", "copy-outer"])}
+    flow = {**dict(rng.sample(list(facts.items()), rng.randint(0, 3))),
+            **_filter(rng)}
+    if rng.random() < 0.7:
+        flow["qfi"] = rng.choice(QFIS)
+        if origin == "pfcp" and rng.random() < 0.5:
+            flow["or-no-qfi"] = True
+    return flow
+
+
+def sessions(rng: Random) -> list[dict]:
+    """Sessions of every origin, several of them on most tunnels."""
+    result = []
+    for address in NODES[4] + NODES[6]:
+        for teid in rng.sample(TEIDS, 6):
+            for origin in rng.choices(["pfcp", "gtpv2c", "ngap", "static"],
+                                      k=rng.randint(1, 4)):
+                tunnel = {"address": address, "teid": teid, **rng.choice(
+                    [{}, {"direction": "uplink"}, {"direction": "downlink"}])}
+                result.append({
+                    "name": f"{origin}:{len(result)}", "origin": origin,
+                    "changed": rng.randrange(2**40),
+                    "dnn": rng.choice([None, None, "d0", "d1", "other"]),
+                    "flows": [{**tunnel, **_flow(rng, origin), "precedence": n}
+                              for n in rng.sample(range(9), rng.randint(1, 4))]
+                })
+    return result

@@ -4,6 +4,7 @@
 
 It takes a profile as a dict, with DSCPs as numbers, and a packet as a
 description.  It shares nothing with the compiler or the switch's parser.
+While a packet is evaluated, the profile's "session" has what is known of it.
 """
 
 from dataclasses import replace
@@ -27,6 +28,8 @@ PRIORITIES = {
                 40: 5, 45: 5, **dict.fromkeys(range(24, 40, 2), 4), 18: 3,
                 20: 3, 22: 3, 8: 1, 1: 1},
     "pmip6": {56: 7, 46: 6, 34: 5, 26: 4, 18: 2, 10: 1, 0: 0}, None: {}}
+FILTER_KEYS = {"protocol", "src", "dst", "src-port", "dst-port", "tos",
+               "flow-label"}
 MESSAGES = {255: "g-pdu", 1: "echo", 2: "echo", 26: "error-indication",
             254: "end-marker"}
 
@@ -86,6 +89,8 @@ def direction(profile: dict, frame: Frame) -> str:
     ip = frame.ip
     clues = [(_in_networks(gateways, ip.dst), _in_networks(gateways, ip.src))]
     if frame.gtp:
+        told = profile.get("session", {}).get("direction")
+        clues.append((told == "uplink", told == "downlink"))
         pdu_type = _container(frame)[0]
         clues.append((pdu_type == 1, pdu_type == 0))
     else:
@@ -101,6 +106,8 @@ def qos(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
     """The 5QI and the ARP."""
     if traffic(frame) != "g-pdu":
         return None, None
+    if "5qi" in profile.get("session", {}):
+        return profile["session"]["5qi"], profile["session"].get("arp")
     qfi = _container(frame)[1]
     table = profile.get("qfi", {})
     entry = qfi if table == "same-as-5qi" else table.get(qfi)
@@ -130,6 +137,8 @@ def _ends(frame: Frame, way: str) -> dict:
 
 
 def dnn(profile: dict, frame: Frame, way: str) -> "str | None":
+    if profile.get("session", {}).get("dnn") in profile.get("dnns", {}):
+        return profile["session"]["dnn"]
     ends = _ends(frame, way)
     name = _dnn(profile, ends.get("ue-address"))
     if not name and direction(profile, frame) == "unknown":
@@ -223,7 +232,9 @@ def _sources(profile: dict, frame: Frame, way: str, ports: set) -> list[dict]:
 
     qi, arp = qos(profile, frame)
     entries = [e for e in table.get("map", []) if _in_numbers(e["5qi"], qi)]
-    return (rules
+    signalled = {header: ("session", value)
+                 for header, value in profile.get("session", {}).items()}
+    return (rules + [signalled]
             + [e for e in entries if "arp" in e and _in_numbers(e["arp"], arp)]
             + [e for e in entries if "arp" not in e]
             + [{"outer": PRESETS[table.get("preset")].get(qi)},
@@ -237,13 +248,58 @@ def _marking(profile: dict, frame: Frame, header: str,
         given = (_given(source, way, header)
                  for source in _sources(profile, frame, way, ports))
         readings.add(next((g for g in given if g is not None), "keep"))
-    return readings.pop() if len(readings) == 1 else "keep"
+    marking = readings.pop() if len(readings) == 1 else "keep"
+    return marking[1] if isinstance(marking, tuple) else marking
 
 
-def mark(profile: dict, frame: Frame, ports: set = frozenset()) -> Frame:
+def _meets(flow: dict, user: "Ip | None") -> bool:
+    def holds(key: str, wanted: object) -> bool:
+        if key in ("src", "dst"):
+            return _in_networks(wanted, getattr(user, key))
+        if key == "tos":
+            value, mask = (int(n, 0) for n in wanted.split("/"))
+            return (user.dscp << 2 | user.ecn) & mask == value
+        if key == "flow-label":
+            return user.version == 6 and user.flow_label == wanted
+        return _in_numbers(wanted, ends.get(
+            {"src-port": "ue-port", "dst-port": "remote-port"}.get(key, key)))
+
+    ends = user and _ends(packets.gpdu(user), "uplink")
+    return all(user and holds(key, wanted) for key, wanted in flow.items()
+               if key in FILTER_KEYS)
+
+
+def _session(sessions: list[dict], frame: Frame) -> dict:
+    """What 'sessions' together say of 'frame' (docs/learning.md)."""
+    def flows(session: dict) -> list[dict]:
+        return sorted((f for f in session["flows"]
+                       if (f["address"], f["teid"])
+                       == (frame.ip.dst, frame.gtp.teid)),
+                      key=lambda f: f["precedence"])
+
+    facts: dict = {}
+    qfi = _container(frame)[1]
+    for origin in "pfcp", "gtpv2c", "ngap", "static":
+        own = sorted((s for s in sessions if s["origin"] == origin
+                      and flows(s)), key=lambda s: s["changed"])
+        for session in own if origin == "static" else own[-1:]:
+            flow = next((f for f in flows(session) if _meets(f, frame.inner)
+                         and (f.get("qfi", qfi) == qfi
+                              or (qfi is None and "or-no-qfi" in f))), {})
+            qfi = flow.get("qfi", qfi)
+            told = {**flow, "dnn": session["dnn"],
+                    "direction": flows(session)[0].get("direction")}
+            facts.update({k: v for k, v in told.items() if v is not None})
+    return facts
+
+
+def mark(profile: dict, frame: Frame, ports: set = frozenset(),
+         sessions: list[dict] = ()) -> Frame:
     """What becomes of 'frame' on the port with the names in 'ports'."""
     if not traffic(frame):
         return frame
+    if traffic(frame) == "g-pdu":
+        profile = {**profile, "session": _session(sessions, frame)}
     boundary = _boundary(profile, frame, ports)
     frame = arrive(profile, frame, ports)
     inner = _marking(profile, frame, "inner", ports)

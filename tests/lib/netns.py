@@ -6,6 +6,8 @@ import ctypes
 import os
 import socket
 import subprocess
+from contextlib import contextmanager
+from typing import Iterator
 
 CLONE_NEWNET = 0x40000000
 
@@ -39,11 +41,26 @@ class Namespace:
         # The userspace datapath does not finish a veth's partial checksums.
         other.run("ethtool -K eth0 tx off")
 
-    def socket(self, *args: int) -> socket.socket:
+    def add_mirror(self, device: str) -> socket.socket:
+        """Adds 'device', on which the frames sent to the socket arrive."""
+        self.run(f"ip link add {device} type veth peer tap")
+        for end in device, "tap":
+            self.run(f"ip link set {end} up")
+        s = self.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        with self._entered():
+            s.bind(("tap", 0))
+        return s
+
+    @contextmanager
+    def _entered(self) -> Iterator[None]:
         with open("/proc/thread-self/ns/net") as home, \
                 open(f"/run/netns/{self.name}") as here:
             _enter(here.fileno())
             try:
-                return socket.socket(*args)
+                yield
             finally:
                 _enter(home.fileno())
+
+    def socket(self, *args: int) -> socket.socket:
+        with self._entered():
+            return socket.socket(*args)

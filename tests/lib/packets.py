@@ -85,6 +85,7 @@ class Ip:
     udp_csum_error: int = 0
     ip_csum_error: int = 0
     flow_label: int = 0x12345
+    ident: int = 7
 
     @property
     def version(self) -> int:
@@ -116,8 +117,8 @@ class Ip:
         size = 20 + len(self.options)
         fragment = {"": 0x4000, "first": 0x2000, "later": 185}[self.fragment]
         head = struct.pack("!BBHHHBB", 0x40 | size // 4,
-                           self.dscp << 2 | self.ecn, size + len(l4), 7,
-                           fragment, 61, self.proto)
+                           self.dscp << 2 | self.ecn, size + len(l4),
+                           self.ident, fragment, 61, self.proto)
         tail = self._addresses() + self.options
         csum = _spoil(checksum(head + tail), self.ip_csum_error)
         return head + struct.pack("!H", csum) + tail + l4
@@ -126,7 +127,7 @@ class Ip:
         proto = self.proto
         if self.fragment:
             offset = 1 if self.fragment == "first" else 185 << 3
-            l4 = struct.pack("!BBHI", proto, 0, offset, 7) + l4
+            l4 = struct.pack("!BBHI", proto, 0, offset, self.ident) + l4
             proto = FRAGMENT
         for kind in reversed(self.extensions):
             rest = {AH: b"\x02" + bytes(14), ROUTING: b"\0\xfd" + bytes(5)}

@@ -67,12 +67,13 @@ class Daemon:
         self.qosmap = qosmap
         self.process = None
         self.expected_logs = []
+        self.prefix = []
         self.log = qosmap.dir / "qosmapd.log"
 
     def spawn(self, switch, *args, **env):
         self.qosmap.env["OVS_RUNDIR"] = str(switch.dir)
         self.process = subprocess.Popen(
-            [BUILD / "tests/qosmapd", "p.yaml", "-vconsole:off",
+            [*self.prefix, BUILD / "tests/qosmapd", "p.yaml", "-vconsole:off",
              "-vsyslog:off", f"--log-file={self.log}", "--pidfile",
              *(args if "--bridge" in args else ("--bridge", "br0", *args))],
             cwd=self.qosmap.dir, env={**self.qosmap.env, **env})
@@ -98,6 +99,14 @@ class Daemon:
             status = self.status()["bridges"][bridge]
             return condition(status) and status
         return wait_for("qosmapd's status", check)
+
+    def wait_for_tunnels(self, n, bridge=0):
+        """Until the switch has that many, and no others are on their way."""
+        def has_them(status):
+            table = status["session_table"] or {}
+            return (table.get("synced"), table.get("pending"),
+                    table.get("tunnels")) == (True, 0, n)
+        return self.wait(has_them, bridge)["session_table"]
 
     def reload(self, profile, status=0):
         self.qosmap.profile(profile)

@@ -1,0 +1,51 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""OVS-DPDK with one PMD thread, which takes packets from a capture in memory,
+over and over, and sends them to a device that drops them."""
+
+import os
+import re
+import time
+from pathlib import Path
+
+from ovs import BUILD, Ovs
+
+CPUS = sorted(os.sched_getaffinity(0))
+PATCHED = BUILD / "dpdk/bin/ovs-vswitchd"
+STOCK = BUILD / "ovs/stock/dpdk/vswitchd/ovs-vswitchd"
+DPDK = ("--no-pci --no-huge --legacy-mem -m 2048 --no-shconf --no-telemetry")
+FORWARD = "in_port=1 actions=2"
+BLIND = "in_port=1,ip actions=mod_nw_tos:184,2"
+
+
+class Rig(Ovs):
+    def __init__(self, vswitchd: Path, capture: Path) -> None:
+        super().__init__(
+            ["--disable-system-route", "--enable-dummy=system"],
+            f"other_config:dpdk-init=true other_config:dpdk-extra='\"{DPDK}\"'"
+            f" other_config:dpdk-lcore-mask={1 << CPUS[0]:#x}"
+            f" other_config:pmd-cpu-mask={1 << CPUS[-1]:#x}", vswitchd,
+            ["unshare", "--net"] if os.geteuid() == 0 else [])
+        self.capture = capture
+
+    def add_ports(self) -> None:
+        devices = [f"net_pcap0,rx_pcap={self.capture},infinite_rx=1",
+                   "net_null0,no-rx=1"]
+        self.vsctl("add-br br0 -- set Bridge br0 datapath_type=netdev "
+                   "fail_mode=secure")
+        for n, device in enumerate(devices, 1):
+            self.vsctl(f"add-port br0 p{n} -- set Interface p{n} type=dpdk "
+                       f"ofport_request={n} options:dpdk-devargs='{device}'")
+
+    def sent(self) -> tuple[int, float]:
+        text = self.ofctl("dump-ports", "br0", 2)
+        return int(re.search(r"tx pkts=(\d+)", text)[1]), time.monotonic()
+
+    def measure(self, seconds: float, warm_up: float = 0.3) -> float:
+        """Returns millions of packets sent per second."""
+        self.appctl("revalidator/purge")
+        time.sleep(warm_up)
+        count, start = self.sent()
+        time.sleep(seconds)
+        last, end = self.sent()
+        return (last - count) / (end - start) / 1e6

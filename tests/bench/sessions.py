@@ -1,0 +1,373 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""What sessions cost: in forwarding, in memory and when they change.
+
+All but the PMD thread shares the first core.  Changes are NGAP messages on a
+veth, which takes root.
+"""
+
+import argparse
+import json
+import os
+import re
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import deque
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from random import Random
+from typing import Iterable, Iterator, Sequence
+
+import ngap
+import ovsdb
+import packets as p
+import pcap
+from netns import Namespace
+from ovs import BIN, DummySwitch, Ovs
+from packets import Ip, gpdu
+from rig import BLIND, CPUS, FORWARD, PATCHED, STOCK, Rig
+
+N_TUNNELS = 100_000
+PROFILE = {"version": 1, "profiles": {"p": {"preset": "ietf"}}}
+LEARNING = {**PROFILE, "learn": {"peers": "any", "interface": "mirror0"}}
+ENFORCING = {**PROFILE, "enforce": {"excess": "drop"}}
+INTERNET = 14       # The DSCP of ngap.INTERNET.
+
+
+def verdict(ok: bool) -> str:
+    return "" if ok else "  MISSED"
+
+
+def resident(pid: int) -> int:
+    text = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(r"VmRSS:\s*(\d+)", text)[1]) * 1024
+
+
+class Daemon:
+    """qosmapd, with its private database in 'file'."""
+
+    def __init__(self, switch: Ovs, profile: dict, file: Path,
+                 prefix: Sequence[str] = ()) -> None:
+        (switch.dir / "p.yaml").write_text(json.dumps(profile))
+        self.switch = switch
+        self.process = subprocess.Popen(
+            [*prefix, BIN / "qosmapd", "p.yaml", "--bridge", "br0",
+             "--db-file", file, "-vconsole:off", "-vsyslog:off", "--log-file"],
+            env=switch.env, cwd=switch.dir)
+
+    def __enter__(self) -> "Daemon":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.process.kill()
+        self.process.wait()
+        while ovsdb.Client(self.switch.dir / "qosmap-db.sock").is_listening():
+            time.sleep(0.01)
+
+    def status(self) -> dict:
+        result = self.switch.attempt("qosmap", "status", "--json")
+        return json.loads(result.stdout or "{}")
+
+    def await_flows(self, n: int) -> dict:
+        """Until the switch has them and the database has committed them."""
+        deadline = time.monotonic() + 300
+        while time.monotonic() < deadline:
+            status = self.status()
+            table = status and status["bridges"][0]["session_table"]
+            if (table and table["synced"] and table["flows"] == n
+                    and not status["sessions"]["database"]["unsaved"]):
+                return status
+            time.sleep(0.05)
+        sys.exit(f"the switch does not get {n} flows: {status}")
+
+    def resident(self) -> list[int]:
+        """Of the switch, the daemon and the database."""
+        database = int((self.switch.dir / "qosmap-db.pid").read_text())
+        return [resident(pid) for pid in (self.switch.vswitchd.pid,
+                                          self.process.pid, database)]
+
+
+def make_database(folder: Path, name: str, n: int, both_ways: bool) -> Path:
+    """'n' sessions, each with one of 9 classes and a tunnel or two."""
+    def row(i: int) -> dict:
+        ends = [(p.UPF, "uplink"), (p.GNB, "downlink")][:1 + both_ways]
+        return ovsdb.insert(
+            f"s{i}", dnn="internet", uplink_ambr_kbps=10**8,
+            downlink_ambr_kbps=10**8,
+            ue_addresses=[f"10.{i >> 16}.{i >> 8 & 255}.{i & 255}"],
+            flows=[f"address={address},teid={0x1000000 + i},direction={way},"
+                   f"qfi=1,5qi={1 + i % 9},arp=8" for address, way in ends])
+
+    with ovsdb.Server(folder, name) as server:
+        for start in range(0, n, 2000):
+            server.transact(*map(row, range(start, min(n, start + 2000))))
+    return server.file
+
+
+def source(i: int) -> tuple[str, int]:
+    return f"192.0.2.{100 + i // 1000}", 10000 + i % 1000
+
+
+def make_traffic(path: Path, own_source: bool) -> Path:
+    """A packet of 104 bytes for each tunnel, in random order."""
+    def packet(i: int) -> p.Frame:
+        src, sport = source(i) if own_source else (p.GNB, p.GTPU_PORT)
+        return gpdu(user, 1, 0x1000000 + i, src=src, sport=sport,
+                    udp_csum=False)
+
+    user = bytes(Ip(payload=bytes(18)))
+    return pcap.write(path, map(packet, Random(1).sample(range(N_TUNNELS),
+                                                         N_TUNNELS)))
+
+
+@contextmanager
+def start_rig(vswitchd: Path, capture: Path, flows: Iterable[str],
+              emc: bool = True) -> Iterator[Rig]:
+    os.sched_setaffinity(0, CPUS)
+    rig = Rig(vswitchd, capture)
+    try:
+        rig.add_ports()
+        os.sched_setaffinity(0, CPUS[:1])
+        if not emc:
+            rig.vsctl("set Open_vSwitch . other_config:emc-insert-inv-prob=0")
+        rig.set_flows(*flows)
+        yield rig
+    finally:
+        rig.stop()
+        os.sched_setaffinity(0, CPUS)
+
+
+def check_marking(rig: Rig) -> None:
+    if len(re.findall(r"session_has_5qi=1.*mark_dscp",
+                      "\n".join(rig.cached_flows()))) != 9:
+        sys.exit(f"the switch is not marking by session\n{rig.log()}")
+
+
+def forwarding(folder: Path, args: argparse.Namespace) -> None:
+    def ours(capture: Path, emc: bool, profile: dict) -> float:
+        with start_rig(PATCHED, capture, [FORWARD], emc) as rig, \
+                Daemon(rig, profile, database) as daemon:
+            daemon.await_flows(N_TUNNELS)
+            rate = rig.measure(args.seconds)
+            check_marking(rig)
+            return rate
+
+    def stock(capture: Path, emc: bool) -> float:
+        with start_rig(STOCK, capture, [BLIND], emc) as rig:
+            return rig.measure(args.seconds)
+
+    database = make_database(folder, "forwarding", N_TUNNELS, False)
+    shared = make_traffic(folder / "shared", False)
+    own = make_traffic(folder / "own", True)
+    print(f"{N_TUNNELS} tunnels: Mpps, medians of {args.runs} alternating "
+          f"runs of {args.seconds} s")
+    print(f"{'':34}{'qosmap':>7}{'stock':>7}{'ratio':>7}{'spread':>12}")
+    for name, capture, emc, profile, target in (
+            ("one outer 5-tuple", shared, True, PROFILE, 0.7),
+            ("the same, enforcing AMBR", shared, True, ENFORCING, 0),
+            ("a 5-tuple each, no EMC", own, False, PROFILE, 0.7)):
+        pairs = [(ours(capture, emc, profile), stock(capture, emc))
+                 for _ in range(args.runs)]
+        a, b = map(statistics.median, zip(*pairs))
+        ratios = sorted(x / y for x, y in pairs)
+        print(f"{name:34}{a:7.2f}{b:7.2f}{a / b:7.2f}{ratios[0]:7.2f}-"
+              f"{ratios[-1]:4.2f}{verdict(a / b >= target)}", flush=True)
+
+    # Stock OVS cannot match a TEID, so it goes by the outer source.
+    rules = ("in_port=1,udp,nw_src={},tp_src={} actions=mod_nw_tos:184,2"
+             .format(*source(i)) for i in range(N_TUNNELS))
+    with start_rig(STOCK, own, rules, False) as rig:
+        rate = rig.measure(args.seconds, warm_up=30)
+    print(f"{'  stock, a rule each, after 30 s':41}{rate:7.2f}{rate / b:7.2f}")
+
+
+def hold(folder: Path, n: int, profile: dict) -> tuple[float, int, float]:
+    """Returns the switch's bytes per flow, all bytes, and the seconds from
+    starting with an empty switch to having it full."""
+    file = folder / f"hold{n}.db"
+    if not file.exists():
+        make_database(folder, file.stem, n // 2, True)
+    switch = DummySwitch()
+    try:
+        with Daemon(switch, profile, folder / "empty.db") as daemon:
+            daemon.await_flows(0)
+            empty = daemon.resident()[0]
+        start = time.monotonic()
+        with Daemon(switch, profile, file) as daemon:
+            daemon.await_flows(n)
+            seconds = time.monotonic() - start
+            sizes = daemon.resident()
+    finally:
+        switch.stop()
+    per_flow = (sizes[0] - empty) / n
+    print(f"{n:9}{'yes' if 'enforce' in profile else 'no':>6}{per_flow:12.0f}"
+          + "".join(f"{size / 2**20:10.0f}" for size in sizes)
+          + f"{seconds:11.1f}{verdict(per_flow <= 160)}", flush=True)
+    return per_flow, sum(sizes), seconds
+
+
+def holding(folder: Path, _: argparse.Namespace) -> None:
+    print("    flows  AMBR  bytes/flow  MiB: switch  qosmapd  database  "
+          "restart, s")
+    small = hold(folder, 100_000, PROFILE)
+    large = hold(folder, 1_000_000, PROFILE)
+    hold(folder, 1_000_000, ENFORCING)
+    for name, i in ("Memory", 1), ("Restart time", 2):
+        ratio = large[i] / small[i]
+        print(f"{name} for 1,000,000 against 100,000: {ratio:.1f} "
+              f"(target: at most 12){verdict(ratio <= 12)}")
+
+
+def make_changes(n: int, ends: bool = False) -> list[list[bytes]]:
+    """Each is a request and its response, for a session of its own.  With
+    'ends', every other one ends the session from 100 changes before."""
+    link = ngap.Link()
+    return [list(map(bytes, ngap.end(link, i - 101)
+                     if ends and i % 2 and i > 101
+                     else ngap.establish(link, i))) for i in range(1, n + 1)]
+
+
+def send_paced(tap: socket.socket, changes: list[list[bytes]],
+               rate: int) -> Iterator[int]:
+    """Sends those that are due, and yields how many have gone."""
+    start = time.monotonic()
+    done = 0
+    while done < len(changes):
+        due = min(len(changes), int((time.monotonic() - start) * rate) + 1)
+        for change in changes[done:due]:
+            for frame in change:
+                tap.send(frame)
+        done = due
+        yield done
+
+
+def send_all(tap: socket.socket, changes: list[list[bytes]],
+             rate: int) -> None:
+    for _ in send_paced(tap, changes, rate):
+        time.sleep(0.001)
+
+
+@contextmanager
+def start_learner(switch: Ovs, file: Path,
+                  n: int) -> Iterator[tuple[Daemon, socket.socket]]:
+    with ExitStack() as stack:
+        space = Namespace("bench")
+        stack.callback(space.delete)
+        tap = stack.enter_context(space.add_mirror("mirror0"))
+        daemon = stack.enter_context(
+            Daemon(switch, LEARNING, file, space.prefix))
+        daemon.await_flows(n)
+        yield daemon, tap
+
+
+def copy_of(file: Path) -> Path:
+    copy = file.with_name("copy.db")
+    copy.write_bytes(file.read_bytes())
+    return copy
+
+
+def throughput(database: Path, changes: list[list[bytes]]) -> None:
+    offered = 15000
+    switch = DummySwitch()
+    try:
+        with start_learner(switch, copy_of(database), N_TUNNELS) as (d, tap):
+            start = time.monotonic()
+            send_all(tap, changes, offered)
+            d.await_flows(N_TUNNELS + 2 * len(changes))
+            rate = len(changes) / (time.monotonic() - start)
+    finally:
+        switch.stop()
+    print(f"{len(changes)} new sessions, offered at {offered} a second, into "
+          f"switch and database: {rate:.0f} a second (target: 10000)"
+          f"{verdict(rate >= 10000)}", flush=True)
+
+
+def latency(database: Path, changes: list[list[bytes]]) -> None:
+    """The oldest change that has not shown yet is tried with a packet."""
+    probes = [bytes(gpdu(qfi=1, teid=i + 1)) for i in range(len(changes))]
+    waiting: deque[tuple[int, float]] = deque()
+    delays: list[float] = []
+
+    def probe() -> None:
+        i, sent = waiting[0] if waiting else (None, 0)
+        if waiting and switch.forward([probes[i]])[0][15] >> 2 == INTERNET:
+            delays.append((time.monotonic() - sent) * 1000)
+            waiting.popleft()
+        else:
+            time.sleep(0.0002)
+
+    switch = DummySwitch()
+    try:
+        switch.set_flows("actions=2")
+        with start_learner(switch, copy_of(database), N_TUNNELS) as (_, tap):
+            start = time.monotonic()
+            for done in send_paced(tap, changes, 1000):
+                waiting.extend((i, start + i / 1000) for i in
+                               range(len(delays) + len(waiting), done))
+                probe()
+            while waiting and time.monotonic() < start + 120:
+                probe()
+    finally:
+        switch.stop()
+    cuts = statistics.quantiles(delays + [1e9] * len(waiting), n=100)
+    print(f"At 1000 a second, from the response to the marking: median "
+          f"{cuts[49]:.1f} ms, p99 {cuts[98]:.1f} ms (target: under 20)"
+          f"{verdict(cuts[98] < 20)}", flush=True)
+
+
+def disturbance(folder: Path, database: Path,
+                args: argparse.Namespace) -> None:
+    n = int((args.seconds + 1) * 1000)
+    changes = make_changes(n * args.runs, ends=True)
+    capture = make_traffic(folder / "shared", False)
+    pairs = []
+    with start_rig(PATCHED, capture, [FORWARD]) as rig, \
+            start_learner(rig, copy_of(database), N_TUNNELS) as (daemon, tap):
+        for run in range(args.runs):
+            quiet = rig.measure(args.seconds)
+            sender = threading.Thread(target=send_all, args=(
+                tap, changes[run * n:(run + 1) * n], 1000))
+            sender.start()
+            pairs.append((rig.measure(args.seconds), quiet))
+            sender.join()
+        check_marking(rig)
+        events = daemon.status()["sessions"]["learning"]["ngap"]
+    if events["accepted"] != len(changes):
+        sys.exit(f"not every change was learned: {events}")
+    a, b = map(statistics.median, zip(*pairs))
+    print(f"Forwarding at 1000 changes a second: {a:.2f} Mpps, against "
+          f"{b:.2f} without: {a / b:.2f} (target: 0.95)"
+          f"{verdict(a / b >= 0.95)}")
+
+
+def changing(folder: Path, args: argparse.Namespace) -> None:
+    if os.geteuid():
+        print("Changes are not measured: a network namespace needs root")
+        return
+    database = make_database(folder, "changing", N_TUNNELS, False)
+    changes = make_changes(100_000)
+    throughput(database, changes)
+    latency(database, changes[:20_000])
+    disturbance(folder, database, args)
+
+
+def main() -> None:
+    parts = {f.__name__: f for f in (forwarding, holding, changing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=2)
+    parser.add_argument("--only", choices=list(parts))
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        for part in [args.only] if args.only else parts:
+            print()
+            parts[part](Path(name), args)
+
+
+if __name__ == "__main__":
+    main()

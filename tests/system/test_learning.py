@@ -1,0 +1,251 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""From signalling to marking: in a replay, and live through qosmapd."""
+
+import json
+import os
+import time
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+import gtpv2c
+import ngap
+import ovsdb
+import packets as p
+import tshark
+from netns import Namespace
+from ovs import wait_for
+from packets import gpdu
+
+LEARN = {"peers": "192.0.2.0/24"}
+PROFILE = {"version": 1, "learn": LEARN,
+           "profiles": {"p": {"preset": "ietf", "default": {"outer": 1},
+                              "map": [{"5qi": 1, "arp": 1, "outer": "EF"}]}}}
+UNKNOWN, INTERNET, CALL, EMERGENCY = 1, 14, 44, 46
+URGENT = replace(ngap.VOICE, arp=1)
+
+
+def outer(frame):
+    return frame[15] >> 2
+
+
+def replay(qosmap, frames, profile=PROFILE, **options):
+    """Returns the DSCPs of the G-PDUs.  All else must stay as it was."""
+    got, _ = qosmap.replay(profile, frames, **options)
+    assert all(a == bytes(b) for a, b in zip(got, frames) if not b.gtp)
+    return [outer(a) for a, b in zip(got, frames) if b.gtp]
+
+
+def test_emergency_call_and_ordinary_call_get_different_dscps(qosmap):
+    link = ngap.Link()
+    assert replay(qosmap, [
+        *ngap.establish(link, 1, [ngap.INTERNET, ngap.VOICE]),
+        *ngap.establish(link, 2, [URGENT]),
+        gpdu(qfi=1, teid=1), gpdu(qfi=2, teid=1), gpdu(qfi=2, teid=2),
+        gpdu(qfi=2, teid=2, src=p.UPF, dst=p.GNB), gpdu(qfi=1, teid=2),
+    ]) == [INTERNET, CALL, EMERGENCY, EMERGENCY, UNKNOWN]
+
+
+def test_each_message_takes_effect_before_the_next_packet_only(qosmap):
+    link = ngap.Link()
+    voice = [gpdu(qfi=2, teid=1)] * 70
+    steps = [*ngap.establish(link, 1), *ngap.add_flow(link, 1),
+             *ngap.add_flow(link, 1, URGENT), *ngap.end(link, 1)]
+    got = replay(qosmap, [f for step in steps for f in (step, *voice)])
+    assert got == [dscp for dscp in (UNKNOWN, UNKNOWN, UNKNOWN, CALL, CALL,
+                                     EMERGENCY, EMERGENCY, UNKNOWN)
+                   for _ in voice]
+
+
+def test_lte_bearers_are_marked_by_qci_and_apn(qosmap):
+    profile = {**PROFILE, "default-profile": "p",
+               "dnns": {"ims": {"profile": "q"}},
+               "profiles": {**PROFILE["profiles"],
+                            "q": {"preset": "gsma-ir34"}}}
+    assert replay(qosmap, [
+        *gtpv2c.subscriber(1, 5).set_up(),
+        *gtpv2c.subscriber(2, 5, apn="ims").set_up(),
+        gpdu(teid=1), gpdu(teid=2)], profile) == [40, 26]
+
+
+def test_traffic_keeps_a_session_from_ageing_out_in_a_replay(qosmap):
+    """There are 50 frames a second."""
+    link = ngap.Link()
+    got = replay(qosmap, [*ngap.establish(link, 1), *ngap.establish(link, 2),
+                          *[gpdu(qfi=1, teid=1)] * 150, gpdu(qfi=1, teid=2)],
+                 {**PROFILE, "learn": {**LEARN, "idle-timeout": "2s"}})
+    assert got == [INTERNET] * 150 + [UNKNOWN]
+
+
+def test_trace_says_what_came_from_the_session(qosmap):
+    replay(qosmap, [*ngap.establish(ngap.Link(), 1, [URGENT]), gpdu(qfi=2)])
+    text = qosmap("trace", "p.yaml", "--capture", "in.pcap", "--frame", 3,
+                  "--flows").stdout
+    assert "uplink, by the session" in text
+    assert "1, ARP 1, from the session" in text
+    assert "mark_dscp(outer=46)" in text
+
+
+def replay_capture(qosmap, path):
+    """Returns the summary, and each G-PDU's QFI and outer DSCP."""
+    summary = json.loads(qosmap(
+        "replay", qosmap.profile({**PROFILE, "learn": {"peers": "any"}}),
+        path, "-o", "out", "--json").stdout)
+    rows = tshark.fields(qosmap.dir / "out", "gtp.message", "ip.dsfield.dscp",
+                         "gtp.ext_hdr.pdu_ses_con.qos_flow_id")
+    return summary, [(row["gtp.ext_hdr.pdu_ses_con.qos_flow_id"],
+                      int(row["ip.dsfield.dscp"][0]))
+                     for row in rows if row["gtp.message"] == ["0xff"]]
+
+
+def test_open5gs_is_marked_as_5qi_9_though_its_qfi_is_1(qosmap, captures):
+    summary, marked = replay_capture(
+        qosmap, captures / "open5gs_5g_registration_pfcp_n3.pcapng")
+    assert marked == [(["1"], INTERNET)] * 62
+    assert {c["5qi"] for c in summary["classes"]} == {9}
+    assert summary["learning"]["ngap"]["accepted"]
+
+
+def test_volte_call_is_marked_as_voice(qosmap, captures):
+    """Its RTP is what the phones themselves sent as EF."""
+    summary, _ = replay_capture(
+        qosmap, captures / "open5gs_volte_call_createbearer_qci1.pcapng")
+    assert {(c["5qi"], c["outer"]["after"]) for c in summary["classes"]
+            if c["inner"] and c["inner"]["before"] == 46} == {(1, CALL)}
+
+
+@pytest.fixture
+def live(switch, daemon):
+    if os.geteuid():
+        pytest.skip("network namespaces need root")
+    space = Namespace("learner")
+    try:
+        with space.add_mirror("mirror0") as tap:
+            def start(*args, **learn):
+                daemon.start(switch, {**PROFILE, "learn": {
+                    **LEARN, "interface": "mirror0", **learn}}, *args)
+
+            def send(frames):
+                for frame in frames:
+                    tap.send(bytes(frame))
+
+            def expect(dscp, qfi=2, teid=1):
+                wait_for(f"DSCP {dscp}", lambda: outer(
+                    switch.forward([gpdu(qfi=qfi, teid=teid)])[0]) == dscp)
+
+            switch.set_flows("actions=2")
+            daemon.prefix = space.prefix
+            yield SimpleNamespace(start=start, send=send, expect=expect,
+                                  link=ngap.Link())
+            daemon.stop()
+    finally:
+        space.delete()
+
+
+def await_saved(daemon):
+    wait_for("the database", lambda: not daemon.status()["sessions"][
+        "database"]["unsaved"])
+
+
+def test_learning_goes_on_after_a_kill_of_the_daemon(switch, daemon, live):
+    live.start()
+    live.send(ngap.establish(live.link, 1, [ngap.INTERNET, ngap.VOICE]))
+    live.expect(CALL)
+    await_saved(daemon)
+    listed = daemon.qosmap("sessions", "--teid", 1, "--5qi", 1).stdout
+    assert "qfi=2,5qi=1,arp=2" in listed
+
+    daemon.kill()
+    daemon.expected_logs += ["connect"]
+    switch.restart()
+    switch.set_flows("actions=2")
+    live.start()
+    live.expect(CALL)
+    live.send(ngap.add_flow(live.link, 1, URGENT))
+    live.expect(EMERGENCY)
+    live.expect(INTERNET, qfi=1)
+    live.send(ngap.end(live.link, 1))
+    live.expect(UNKNOWN)
+    await_saved(daemon)
+    assert not daemon.qosmap("sessions").stdout
+
+
+def test_marking_does_not_wait_for_the_database(switch, daemon, live):
+    daemon.expected_logs += ["own.sock"]
+    with ovsdb.Server(switch.dir, "own") as server:
+        live.start("--db", server.remote)
+        daemon.wait_for_tunnels(0)
+        server.kill()
+        live.send(ngap.establish(live.link, 1, [URGENT]))
+        live.expect(EMERGENCY)
+        assert daemon.status()["sessions"]["database"]["unsaved"] == 1
+        server.start()
+        await_saved(daemon)
+        assert server.count() == 1
+        daemon.stop()
+
+
+def test_cluster_loses_its_leader_and_no_session(switch, daemon, live):
+    def learn(teids):
+        for n in teids:
+            live.send(ngap.establish(live.link, n, [URGENT]))
+        daemon.wait_for_tunnels(2 * teids[-1])
+
+    daemon.expected_logs += [r"node\d"]
+    with ovsdb.Cluster(switch.dir) as cluster:
+        live.start("--db", cluster.remote)
+        learn(range(1, 101))
+        await_saved(daemon)
+        cluster.leader().kill()
+        learn(range(101, 201))
+        await_saved(daemon)
+        assert cluster.leader().count() == 200
+
+        daemon.kill()
+        switch.restart()
+        switch.set_flows("actions=2")
+        live.start("--db", cluster.remote)
+        daemon.wait_for_tunnels(400)
+        for teid in 1, 100, 101, 200:
+            live.expect(EMERGENCY, teid=teid)
+        daemon.stop()
+
+
+def test_idle_session_ages_out_but_not_a_busy_or_a_static_one(switch, daemon,
+                                                              live):
+    def aged_out():
+        assert outer(switch.forward([gpdu(qfi=1)])[0]) == INTERNET
+        return daemon.status()["sessions"]["aged_out"]
+
+    live.start(**{"idle-timeout": "4s"})
+    daemon.qosmap("session-add", f"address={p.UPF},teid=3,5qi=1")
+    live.send([*ngap.establish(live.link, 1), *ngap.establish(live.link, 2)])
+    live.expect(INTERNET, qfi=1)
+    wait_for("a session to age out", aged_out)
+    end = time.monotonic() + 2
+    while time.monotonic() < end:
+        assert aged_out() == 1
+    live.expect(UNKNOWN, qfi=1, teid=2)
+    live.expect(CALL, teid=3)
+
+
+def test_reload_changes_whose_signalling_counts(daemon, live):
+    def events():
+        return daemon.status()["sessions"]["learning"]["ngap"]
+
+    live.start(peers="203.0.113.0/24")
+    live.send(ngap.establish(live.link, 1, [URGENT]))
+    wait_for("the count", lambda: events()["not-a-peer"] == 2)
+    live.expect(UNKNOWN)
+    daemon.reload({**PROFILE, "learn": {**LEARN, "interface": "mirror0"}})
+    live.send(ngap.establish(live.link, 1, [URGENT]))
+    live.expect(EMERGENCY)
+    assert "ngap: 1 accepted, 2 not-a-peer" in daemon.qosmap("status").stdout
+
+
+def test_missing_interface_shows_in_the_status(daemon, live):
+    daemon.expected_logs += ["nowhere0"]
+    live.start(interface="nowhere0")
+    assert "nowhere0" in daemon.status()["sessions"]["capture"]["error"]

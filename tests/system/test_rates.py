@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""MBR and session AMBR, on a switch whose clock stands still.
+
+80 kbit/s with a burst of a second is 10,000 bytes, and a packet fits until
+that is passed: 11 of 1,000 bytes."""
+
+from dataclasses import replace
+
+import pytest
+
+import ovsdb
+import packets as p
+from packets import Frame, Ip, gpdu
+
+USER = Ip(payload=bytes(1000 - 28))
+FITS = 11
+
+
+def profile(**enforce):
+    return {"version": 1, "profiles": {"p": {"default": {"outer": 34}}},
+            **({"enforce": {"burst": "1s", **enforce}} if enforce else {})}
+
+
+def flow(teid, text, direction="uplink"):
+    return f"address={p.UPF},teid={teid},direction={direction},{text}"
+
+
+@pytest.fixture
+def start(switch, daemon):
+    def function(content, *rows, tunnels=1):
+        switch.set_flows("actions=2")
+        daemon.start(switch, content)
+        ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock").transact(*rows)
+        daemon.wait_for_tunnels(tunnels)
+        switch.appctl("time/stop")
+    return function
+
+
+def offer(switch, frames):
+    """Returns the DSCPs of those that come out."""
+    last = bytes(Frame(Ip()))
+    for frame in [*frames, last]:
+        switch.ports[1].send(frame)
+    return [got[15] >> 2 for got in iter(switch.ports[2].receive, last)]
+
+
+def test_excess_is_dropped_and_counted_until_time_passes(switch, daemon,
+                                                         start):
+    start(profile(excess="drop"),
+          ovsdb.insert("a", flows=[flow(1, "qfi=1,mbr-kbps=80")]))
+    assert offer(switch, [gpdu(USER, 1)] * 30) == [34] * FITS
+    assert len(offer(switch, [gpdu(USER, 2)] * 30)) == 30
+    switch.appctl("time/warp", 500)
+    assert len(offer(switch, [gpdu(USER, 1)] * 30)) == 5
+    daemon.wait(lambda b: b["session_table"]["excess_packets"] == 19 + 25)
+
+
+def test_excess_is_marked_down_with_its_later_fragments(switch, start):
+    start(profile(excess="CS1"),
+          ovsdb.insert("a", flows=[flow(1, "mbr-kbps=80")]))
+    assert offer(switch, [gpdu(USER)] * 12) == [34] * FITS + [8]
+    first = gpdu(USER, fragment="first", ecn=2)
+    later = Frame(replace(first.ip, fragment="later"))
+    assert switch.forward([first, later]) == [bytes(first.marked(8)),
+                                              bytes(later.marked(8))]
+
+
+@pytest.mark.parametrize("frame", [
+    gpdu(USER, 1, vlans=(5,), options=b"\1" * 40),
+    gpdu(Ip(p.UE6, p.SERVER6, payload=bytes(1000 - 48))),
+    Frame(replace(gpdu().ip, fragment="first",
+                  payload=bytes(gpdu(USER).gtp)[:200]))])
+def test_only_the_users_ip_bytes_count_and_all_of_them(switch, start, frame):
+    start(profile(excess="drop"),
+          ovsdb.insert("a", flows=[flow(1, "mbr-kbps=80")]))
+    assert len(offer(switch, [frame] * 60)) == FITS
+
+
+def test_ambr_is_shared_by_bearers_but_not_by_gbr_flows(switch, start):
+    start(profile(excess="drop"), ovsdb.insert(
+        "a", uplink_ambr_kbps=80, downlink_ambr_kbps=160,
+        flows=[flow(1, "5qi=9"), flow(2, "5qi=6"), flow(3, "5qi=1"),
+               flow(4, "5qi=200,gbr-kbps=8"), flow(5, "5qi=9", "downlink")]),
+        ovsdb.insert("b", uplink_ambr_kbps=80, flows=[flow(6, "5qi=9")]),
+        tunnels=6)
+    assert [len(offer(switch, [gpdu(USER, teid=teid)] * n)) for teid, n in (
+        (3, 30), (1, 6), (2, 30), (3, 30), (4, 30), (5, 30), (6, 30))] == [
+        30, 6, FITS - 6, 30, 30, 21, FITS]
+
+
+def test_what_the_mbr_drops_costs_no_ambr(switch, start):
+    start(profile(excess="drop"), ovsdb.insert(
+        "a", uplink_ambr_kbps=160,
+        flows=[flow(1, "qfi=1,mbr-kbps=80"), flow(1, "qfi=2")]))
+    assert [len(offer(switch, [gpdu(USER, qfi)] * 30))
+            for qfi in (1, 2)] == [FITS, 21 - FITS]
+
+
+def test_rates_are_enforced_only_as_asked(switch, daemon, start):
+    def passed():
+        return [len(offer(switch, [gpdu(USER, qfi)] * 30)) for qfi in (1, 2)]
+
+    start(profile(), ovsdb.insert("a", uplink_ambr_kbps=160, flows=[
+        flow(1, "qfi=1,5qi=1,mbr-kbps=80"), flow(1, "qfi=2")]))
+    assert passed() == [30, 30]
+    for rate, wanted in ("mbr", [FITS, 30]), ("ambr", [30, 21]):
+        daemon.reload(profile(excess="drop", rates=rate))
+        daemon.wait_for_tunnels(1)
+        switch.appctl("revalidator/purge")
+        assert passed() == wanted
+
+
+def test_change_to_a_session_does_not_refill_its_bucket(switch, daemon, start):
+    start(profile(excess="drop"),
+          ovsdb.insert("a", flows=[flow(1, "mbr-kbps=80")]))
+    assert len(offer(switch, [gpdu(USER)] * 30)) == FITS
+    daemon.qosmap("session-add", "--name", "a", flow(1, "5qi=7,mbr-kbps=80"),
+                  flow(2, "5qi=7"))
+    daemon.wait_for_tunnels(2)
+    assert not offer(switch, [gpdu(USER)] * 30)
+
+
+@pytest.mark.parametrize("enforce, message", [
+    ({"rates": "mbr"}, "excess"), ({"excess": "dorp"}, '"drop"'),
+    ({"excess": 0, "rates": "gbr"}, '"mbr"'),
+    ({"excess": 0, "burst": 100}, "as in 100ms")])
+def test_bad_enforce_is_refused_with_the_mend(qosmap, enforce, message):
+    assert message in qosmap("check", qosmap.profile(profile(**enforce)),
+                             status=1).stderr
