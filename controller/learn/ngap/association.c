@@ -1,0 +1,262 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ngap/association.h"
+
+#include "hash.h"
+#include "util.h"
+
+void
+associations_init(struct associations *all, struct learning *learning)
+{
+    *all = (struct associations){.learning = learning};
+    hmap_init(&all->by_tag);
+    hmap_init(&all->unanswered);
+    ovs_list_init(&all->by_use);
+}
+
+static void
+unlink_node(struct hmap *hmap, struct hmap_node *node)
+{
+    if (!hmap_node_is_null(node)) {
+        hmap_remove(hmap, node);
+        hmap_node_nullify(node);
+    }
+}
+
+static void
+drop_until(struct associations *all, long long int time)
+{
+    struct association *a;
+
+    LIST_FOR_EACH_SAFE(a, in_list, &all->by_use)
+    {
+        if (a->deadline > time) {
+            break;
+        }
+        unlink_node(&all->by_tag, &a->senders[0].node);
+        unlink_node(&all->by_tag, &a->senders[1].node);
+        unlink_node(&all->unanswered, &a->unanswered_node);
+        ovs_list_remove(&a->in_list);
+        all->n--;
+        free(a);
+    }
+}
+
+void
+associations_destroy(struct associations *all)
+{
+    drop_until(all, LLONG_MAX);
+    hmap_destroy(&all->by_tag);
+    hmap_destroy(&all->unanswered);
+}
+
+void
+associations_expire(struct associations *all)
+{
+    drop_until(all, all->learning->now);
+}
+
+static bool
+same_address(const struct prefix *a, const struct prefix *b)
+{
+    return !memcmp(a, b, sizeof *a);
+}
+
+static bool
+has_ports(const struct sender *s, const struct datagram *d)
+{
+    return s->port == d->src_port && sender_peer(s)->port == d->dst_port;
+}
+
+static bool
+is_on_last_path(const struct sender *s, const struct datagram *d)
+{
+    return same_address(&s->last_address, &d->src)
+           && same_address(&sender_peer(s)->last_address, &d->dst);
+}
+
+static uint32_t
+hash_tag(const struct datagram *d, uint32_t tag)
+{
+    return hash_3words(tag, d->src_port, d->dst_port);
+}
+
+static uint32_t
+hash_path(const struct datagram *d)
+{
+    uint32_t hash = hash_2words(d->src_port, d->dst_port);
+
+    hash = hash_bytes(&d->src, sizeof d->src, hash);
+    return hash_bytes(&d->dst, sizeof d->dst, hash);
+}
+
+/* Returns the end that has yet to be heard from on the path of 'd', or NULL.
+ */
+static struct sender *
+find_silent(const struct associations *all, const struct datagram *d)
+{
+    struct association *a;
+
+    HMAP_FOR_EACH_WITH_HASH (a, unanswered_node, hash_path(d),
+                             &all->unanswered) {
+        struct sender *s = &a->senders[1];
+
+        if (has_ports(s, d) && is_on_last_path(s, d)) {
+            return s;
+        }
+    }
+    return NULL;
+}
+
+/* Makes 'a', and no other, await its first answer on the way back from 'd'. */
+static void
+await_answer(struct associations *all, struct association *a,
+             const struct datagram *d)
+{
+    struct datagram back = {d->dst, d->src, d->dst_port, d->src_port, {0}};
+
+    unlink_node(&all->unanswered, &a->unanswered_node);
+
+    struct sender *other = find_silent(all, &back);
+    if (other) {
+        unlink_node(&all->unanswered, &other->association->unanswered_node);
+    }
+    hmap_insert(&all->unanswered, &a->unanswered_node, hash_path(&back));
+}
+
+static void
+keep_alive(struct associations *all, struct association *a)
+{
+    a->deadline = all->learning->now + ASSOCIATION_IDLE_SECONDS * 1000000LL;
+    ovs_list_remove(&a->in_list);
+    ovs_list_push_back(&all->by_use, &a->in_list);
+}
+
+static void
+use_path(struct associations *all, struct sender *s, const struct datagram *d)
+{
+    s->last_address = d->src;
+    sender_peer(s)->last_address = d->dst;
+    if (hmap_node_is_null(&sender_peer(s)->node)) {
+        await_answer(all, s->association, d);
+    }
+}
+
+static bool
+is_in_window(const struct sender *s, uint32_t tsn)
+{
+    return s->has_tsn
+           && (tsn - s->highest_tsn < TSN_WINDOW
+               || s->highest_tsn - tsn < TSN_WINDOW);
+}
+
+/* Returns the known sender of 'd', or NULL.  'tsn' is that of a chunk in it,
+ * or NULL.
+ *
+ * Among thousands of associations two may have one tag, so on another path the
+ * TSN must fit too. */
+struct sender *
+sender_find(struct associations *all, const struct datagram *d, uint32_t tag,
+            const uint32_t *tsn)
+{
+    struct sender *best = NULL;
+    struct sender *s;
+
+    HMAP_FOR_EACH_WITH_HASH (s, node, hash_tag(d, tag), &all->by_tag) {
+        if (s->tag != tag || !has_ports(s, d)) {
+            continue;
+        }
+        if (is_on_last_path(s, d)) {
+            best = s;
+            break;
+        }
+        if (!tsn || !s->has_tsn || is_in_window(s, *tsn)) {
+            best = s;
+        }
+    }
+    if (best) {
+        keep_alive(all, best->association);
+        if (tsn) {
+            use_path(all, best, d);
+        }
+    }
+    return best;
+}
+
+/* Returns the sender of 'd' if that is the first answer in an association,
+ * otherwise NULL. */
+struct sender *
+sender_join(struct associations *all, const struct datagram *d, uint32_t tag)
+{
+    struct sender *s = find_silent(all, d);
+
+    if (s) {
+        s->tag = tag;
+        hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
+        unlink_node(&all->unanswered, &s->association->unanswered_node);
+        keep_alive(all, s->association);
+    }
+    return s;
+}
+
+/* Starts an association with 'd', and returns its sender.  Returns NULL, after
+ * counting it, if there are too many. */
+struct sender *
+sender_create(struct associations *all, const struct datagram *d, uint32_t tag)
+{
+    if (all->n >= ASSOCIATIONS_MAX) {
+        learning_count(all->learning, LEARN_OVER_LIMIT);
+        return NULL;
+    }
+
+    struct association *a = xzalloc(sizeof *a);
+    for (int i = 0; i < 2; i++) {
+        a->senders[i].association = a;
+        a->senders[i].address = i ? d->dst : d->src;
+        a->senders[i].port = i ? d->dst_port : d->src_port;
+        a->senders[i].serial = all->next_serial++;
+        hmap_node_nullify(&a->senders[i].node);
+    }
+    hmap_node_nullify(&a->unanswered_node);
+    ovs_list_init(&a->in_list);
+    all->n++;
+
+    struct sender *s = &a->senders[0];
+    s->tag = tag;
+    hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
+    use_path(all, s, d);
+    keep_alive(all, a);
+    return s;
+}
+
+/* Returns whether 'tsn' was seen before, and records it as 'seen'. */
+static bool
+swap_seen(struct sender *s, uint32_t tsn, bool seen)
+{
+    uint8_t *byte = &s->seen[tsn % TSN_WINDOW / CHAR_BIT];
+    uint8_t bit = 1U << tsn % CHAR_BIT;
+    bool was_seen = *byte & bit;
+
+    *byte = seen ? *byte | bit : *byte & ~bit;
+    return was_seen;
+}
+
+/* Returns false if 's' has sent 'tsn' before.  One that is far from the last,
+ * either way, starts afresh, so that no stray chunk can hide all later ones.
+ */
+bool
+sender_take_tsn(struct sender *s, uint32_t tsn)
+{
+    if (!is_in_window(s, tsn)) {
+        memset(s->seen, 0, sizeof s->seen);
+        s->has_tsn = true;
+        s->highest_tsn = tsn;
+    } else if (tsn - s->highest_tsn < TSN_WINDOW) {
+        while (s->highest_tsn != tsn) {
+            swap_seen(s, ++s->highest_tsn, false);
+        }
+    }
+    return !swap_seen(s, tsn, true);
+}

@@ -1,0 +1,307 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ngap/ie.h"
+
+#include "util.h"
+
+#define MAX_BIT_RATE UINT64_C(4000000000000)
+#define MAX_ADDRESS_BITS 160
+
+bool
+ngap_tunnel_is_set(const struct ngap_tunnel *t)
+{
+    return !is_all_zeros(t->ipv4, sizeof t->ipv4)
+           || !is_all_zeros(t->ipv6, sizeof t->ipv6);
+}
+
+/* Reads a ProtocolIE-Field or a ProtocolExtensionField.  Returns its ID. */
+uint16_t
+ngap_read_field(struct per *p, struct per *value)
+{
+    uint16_t id = per_integer(p, 0, UINT16_MAX);
+
+    per_integer(p, 0, 2); /* Criticality. */
+    *value = per_string(p);
+    return id;
+}
+
+/* Skips a field, such as the "choice-Extensions" that ends each CHOICE. */
+void
+ngap_skip_field(struct per *p)
+{
+    struct per value;
+
+    ngap_read_field(p, &value);
+}
+
+/* Like ngap_end(), but returns true, and '*value', if there is an extension
+ * with 'id'. */
+bool
+ngap_end_and_find(struct per *p, struct per_sequence *s, uint16_t id,
+                  struct per *value)
+{
+    size_t n = per_has(s) ? per_integer(p, 1, UINT16_MAX) : 0;
+    bool found = false;
+
+    while (n-- && per_ok(p)) {
+        struct per field;
+
+        if (ngap_read_field(p, &field) == id) {
+            *value = field;
+            found = true;
+        }
+    }
+    per_end(p, s);
+    return found;
+}
+
+/* Skips the end of a SEQUENCE, from the "iE-Extensions" that is its last
+ * OPTIONAL component. */
+void
+ngap_end(struct per *p, struct per_sequence *s)
+{
+    struct per value;
+
+    ngap_end_and_find(p, s, 0, &value);
+}
+
+/* Reads a TransportLayerAddress, which TS 38.414 5.1 fills with an IPv4
+ * address, an IPv6 address, or both in that order. */
+static void
+read_address(struct per *p, struct ngap_tunnel *t)
+{
+    size_t n_bits = per_bits(p, 1) ? 0 : per_integer(p, 1, MAX_ADDRESS_BITS);
+    struct cursor c = per_octets(p, n_bits / CHAR_BIT);
+
+    if (n_bits != 32 && n_bits != 128 && n_bits != 160) {
+        per_fail(p, "a tunnel's address is neither IPv4 nor IPv6");
+    }
+    if (c.size != sizeof t->ipv6) {
+        cursor_copy(&c, t->ipv4, sizeof t->ipv4);
+    }
+    if (c.size) {
+        cursor_copy(&c, t->ipv6, sizeof t->ipv6);
+    }
+}
+
+/* Reads an UPTransportLayerInformation.  '*t' is not set if that is something
+ * other than a GTP tunnel. */
+void
+ngap_read_tunnel(struct per *p, struct ngap_tunnel *t)
+{
+    memset(t, 0, sizeof *t);
+    if (per_integer(p, 0, 1)) {
+        ngap_skip_field(p);
+        return;
+    }
+
+    struct per_sequence s = per_begin(p, 1);
+    read_address(p, t);
+
+    struct cursor teid = per_octets(p, sizeof t->teid);
+    t->teid = cursor_u32(&teid);
+    ngap_end(p, &s);
+}
+
+uint8_t
+ngap_read_qfi(struct per *p)
+{
+    uint64_t qfi = per_extensible_integer(p, 0, NGAP_N_QFIS - 1);
+
+    if (qfi >= NGAP_N_QFIS) {
+        per_fail(p, "a QFI does not fit in a G-PDU");
+        return 0;
+    }
+    return qfi;
+}
+
+/* Reads a downlink and an uplink BitRate, and rounds them up. */
+void
+ngap_read_rates(struct per *p, uint32_t kbps[N_DIRECTIONS])
+{
+    static const enum direction order[] = {DOWNLINK, UPLINK};
+
+    for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+        uint64_t bps = per_extensible_integer(p, 0, MAX_BIT_RATE);
+
+        kbps[order[i]] = session_rate(bps / 1000 + (bps % 1000 != 0));
+    }
+}
+
+/* Returns 0, which is "not known", for a 5QI that no profile can name. */
+static uint8_t
+read_5qi(struct per *p)
+{
+    uint64_t qi = per_extensible_integer(p, 0, UINT8_MAX);
+
+    return qi <= UINT8_MAX ? qi : 0;
+}
+
+/* Skips what both kinds of 5QI descriptor end with. */
+static void
+end_descriptor(struct per *p, struct per_sequence *s)
+{
+    if (per_has(s)) {
+        per_extensible_integer(p, 0, 4095); /* Averaging window. */
+    }
+    if (per_has(s)) {
+        per_extensible_integer(p, 0, 4095); /* Maximum data burst volume. */
+    }
+    ngap_end(p, s);
+}
+
+static uint8_t
+read_non_dynamic_descriptor(struct per *p)
+{
+    struct per_sequence s = per_begin(p, 4);
+    uint8_t qi = read_5qi(p);
+
+    if (per_has(&s)) {
+        per_extensible_integer(p, 1, 127); /* Priority level. */
+    }
+    end_descriptor(p, &s);
+    return qi;
+}
+
+static uint8_t
+read_dynamic_descriptor(struct per *p)
+{
+    struct per_sequence s = per_begin(p, 5);
+
+    per_extensible_integer(p, 1, 127);  /* Priority level. */
+    per_extensible_integer(p, 0, 1023); /* Packet delay budget. */
+
+    struct per_sequence error_rate = per_begin(p, 1);
+    per_extensible_integer(p, 0, 9); /* Scalar. */
+    per_extensible_integer(p, 0, 9); /* Exponent. */
+    ngap_end(p, &error_rate);
+
+    uint8_t qi = per_has(&s) ? read_5qi(p) : 0;
+    if (per_has(&s)) {
+        per_skip_enumerated(p, 2); /* Delay critical. */
+    }
+    end_descriptor(p, &s);
+    return qi;
+}
+
+static uint8_t
+read_characteristics(struct per *p)
+{
+    enum {
+        NON_DYNAMIC,
+        DYNAMIC,
+        EXTENSION
+    };
+
+    switch (per_integer(p, 0, EXTENSION)) {
+    case NON_DYNAMIC:
+        return read_non_dynamic_descriptor(p);
+    case DYNAMIC:
+        return read_dynamic_descriptor(p);
+    default:
+        ngap_skip_field(p);
+        return 0;
+    }
+}
+
+static uint8_t
+read_arp(struct per *p)
+{
+    struct per_sequence s = per_begin(p, 1);
+    uint8_t level = per_integer(p, 1, 15);
+
+    per_skip_enumerated(p, 2); /* Pre-emption capability. */
+    per_skip_enumerated(p, 2); /* Pre-emption vulnerability. */
+    ngap_end(p, &s);
+    return level;
+}
+
+static void
+read_gbr_information(struct per *p, struct ngap_qos *q)
+{
+    struct per_sequence s = per_begin(p, 4);
+
+    ngap_read_rates(p, q->mbr_kbps);
+    ngap_read_rates(p, q->gbr_kbps);
+    if (per_has(&s)) {
+        per_skip_enumerated(p, 1); /* Notification control. */
+    }
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        if (per_has(&s)) {
+            per_extensible_integer(p, 0, 1000); /* Maximum loss rate. */
+        }
+    }
+    ngap_end(p, &s);
+}
+
+void
+ngap_read_qos(struct per *p, struct ngap_qos *q)
+{
+    struct per_sequence s = per_begin(p, 4);
+
+    memset(q, 0, sizeof *q);
+    q->qos.qi = read_characteristics(p);
+    q->qos.arp = read_arp(p);
+    if (per_has(&s)) {
+        read_gbr_information(p, q);
+    }
+    if (per_has(&s)) {
+        per_skip_enumerated(p, 1); /* Reflective QoS attribute. */
+    }
+    if (per_has(&s)) {
+        per_skip_enumerated(p, 1); /* Additional QoS flow information. */
+    }
+    ngap_end(p, &s);
+}
+
+void
+ngap_skip_cause(struct per *p)
+{
+    /* Radio network, transport, NAS, protocol and miscellaneous. */
+    static const uint8_t n_causes[] = {45, 2, 4, 7, 6};
+    size_t group = per_integer(p, 0, ARRAY_SIZE(n_causes));
+
+    if (group < ARRAY_SIZE(n_causes)) {
+        per_skip_enumerated(p, n_causes[group]);
+    } else {
+        ngap_skip_field(p);
+    }
+}
+
+/* Skips an S-NSSAI. */
+void
+ngap_skip_slice(struct per *p)
+{
+    struct per_sequence s = per_begin(p, 2);
+
+    per_bits(p, CHAR_BIT); /* SST. */
+    if (per_has(&s)) {
+        per_octets(p, 3); /* SD. */
+    }
+    ngap_end(p, &s);
+}
+
+void
+ngap_skip_security_result(struct per *p)
+{
+    struct per_sequence s = per_begin(p, 1);
+
+    per_skip_enumerated(p, 2); /* Integrity. */
+    per_skip_enumerated(p, 2); /* Confidentiality. */
+    ngap_end(p, &s);
+}
+
+void
+ngap_skip_security_indication(struct per *p)
+{
+    struct per_sequence s = per_begin(p, 2);
+
+    per_skip_enumerated(p, 3); /* Integrity. */
+    per_skip_enumerated(p, 3); /* Confidentiality. */
+    if (per_has(&s)) {
+        per_skip_enumerated(p, 2); /* Maximum protected data rate. */
+    }
+    ngap_end(p, &s);
+}

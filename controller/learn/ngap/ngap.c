@@ -1,0 +1,192 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* NGAP as a protocol to learn from, and its procedures about a whole RAN node
+ * (TS 38.413 8.7).
+ *
+ * An association's label is the digest of its RAN node's ID, once an NG Setup
+ * has given that.  The end of an association ends no session, as the nodes may
+ * agree to keep their UEs. */
+
+#include <config.h>
+
+#include <arpa/inet.h>
+
+#include "learn/ngap/sctp.h"
+#include "learn/ngap/ue.h"
+#include "util.h"
+
+struct ngap {
+    struct learning *learning;
+    struct sctp sctp;
+    struct exchanges exchanges;
+};
+
+static void
+format_address(const struct prefix *address, char text[INET6_ADDRSTRLEN])
+{
+    inet_ntop(address->version == 4 ? AF_INET : AF_INET6, address->bytes, text,
+              INET6_ADDRSTRLEN);
+}
+
+static struct ngap_peers
+get_peers(const struct sender *ran)
+{
+    struct ngap_peers peers = {.ran_port = ran->port,
+                               .node = ran->association->label};
+
+    format_address(&sender_peer(ran)->address, peers.amf);
+    format_address(&ran->address, peers.ran);
+    return peers;
+}
+
+static int
+compare_ids(const void *a, const void *b)
+{
+    return memcmp(a, b, sizeof(struct ngap_ids));
+}
+
+/* Returns whether 'm', whose list is sorted, names a UE by either ID or by
+ * both. */
+static bool
+is_named(const struct ngap_message *m, struct ngap_ids ids)
+{
+    const struct ngap_ids names[] = {
+        ids, {ids.amf, NGAP_NO_ID}, {NGAP_NO_ID, ids.ran}};
+
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+        if (bsearch(&names[i], m->resets, m->n_resets, sizeof ids,
+                    compare_ids)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Ends the sessions of the UEs at 'ran' that 'part' names, or if that is NULL,
+ * of all.  Returns how many there were. */
+static size_t
+remove_ues(struct ngap *ngap, const struct sender *ran,
+           const struct ngap_message *part)
+{
+    struct catalog *catalog = ngap->learning->catalog;
+    struct ngap_peers peers = get_peers(ran);
+    size_t n_removed = 0;
+    size_t n;
+    struct record *all = records_of_node(catalog, &peers, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        if (!part || is_named(part, all[i].id.ids)) {
+            catalog_remove(catalog, all[i].session);
+            n_removed++;
+        }
+    }
+    free(all);
+    return n_removed;
+}
+
+/* Either node may send a reset, and nothing in it says which. */
+static void
+take_reset(struct ngap *ngap, const struct sender *sender,
+           struct ngap_message *m)
+{
+    const struct ngap_message *part = m->resets_all ? NULL : m;
+
+    if (part) {
+        if (!m->n_resets) {
+            return;
+        }
+        qsort(m->resets, m->n_resets, sizeof *m->resets, compare_ids);
+    }
+
+    size_t n = remove_ues(ngap, sender, part)
+               + remove_ues(ngap, sender_peer(sender), part);
+    if (part) {
+        ngap->learning->counts[LEARN_ACCEPTED] += n;
+    } else if (n) {
+        learning_count(ngap->learning, LEARN_PEER_RESTART);
+    }
+}
+
+/* The AMF says that UEs are retained only if the RAN node has offered it. */
+static void
+take_ng_setup(struct ngap *ngap, const struct sender *ran,
+              const struct ngap_message *m)
+{
+    if (m->kind == NGAP_REQUEST) {
+        ran->association->label = m->node;
+    } else if (!m->retains_ues && remove_ues(ngap, ran, NULL)) {
+        learning_count(ngap->learning, LEARN_PEER_RESTART);
+    }
+}
+
+static void
+take_message(void *ngap_, const struct datagram *d,
+             const struct sender *sender, struct cursor bytes)
+{
+    struct ngap *ngap = ngap_;
+    struct ngap_message m;
+    const char *error = ngap_message_decode(bytes, &m);
+
+    if (error) {
+        learning_malformed(ngap->learning, d, error);
+    } else if (m.is_relevant) {
+        const struct sender *ran = m.from_ran ? sender : sender_peer(sender);
+
+        if (m.procedure == NGAP_RESET) {
+            take_reset(ngap, sender, &m);
+        } else if (m.procedure == NGAP_NG_SETUP) {
+            take_ng_setup(ngap, ran, &m);
+        } else {
+            struct ngap_peers peers = get_peers(ran);
+
+            ngap_take_ue_message(&ngap->exchanges, &peers, &m);
+        }
+    }
+    ngap_message_destroy(&m);
+}
+
+static void *
+ngap_create(struct learning *learning)
+{
+    struct ngap *ngap = xmalloc(sizeof *ngap);
+
+    ngap->learning = learning;
+    sctp_init(&ngap->sctp, learning, take_message, ngap);
+    exchanges_init(&ngap->exchanges, learning);
+    return ngap;
+}
+
+static void
+ngap_destroy(void *ngap_)
+{
+    struct ngap *ngap = ngap_;
+
+    sctp_destroy(&ngap->sctp);
+    exchanges_destroy(&ngap->exchanges);
+    free(ngap);
+}
+
+static void
+ngap_input(void *ngap_, const struct datagram *d)
+{
+    struct ngap *ngap = ngap_;
+
+    sctp_input(&ngap->sctp, d);
+}
+
+static void
+ngap_expire(void *ngap_)
+{
+    struct ngap *ngap = ngap_;
+
+    sctp_expire(&ngap->sctp);
+    exchanges_expire(&ngap->exchanges);
+}
+
+const struct protocol ngap_protocol = {
+    .ip_protocol = IPPROTO_SCTP,
+    .create = ngap_create,
+    .destroy = ngap_destroy,
+    .input = ngap_input,
+    .expire = ngap_expire,
+};

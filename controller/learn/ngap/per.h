@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Reads ASN.1's aligned Packed Encoding Rules (ITU-T X.691).
+ *
+ * As with a cursor, a read that fails yields zeros and the failure stays, so a
+ * decoder follows the type's definition and checks once.  The readers of one
+ * message's nested parts share that failure. */
+
+#ifndef LEARN_NGAP_PER_H
+#define LEARN_NGAP_PER_H 1
+
+#include "learn/cursor.h"
+
+/* Starts as all zeros. */
+struct per_message {
+    const char *error;       /* The first, or NULL. */
+    struct per_copy *copies; /* Of strings that came in fragments. */
+};
+
+struct per {
+    struct per_message *message;
+    struct cursor octets;
+    uint8_t octet;  /* The one being read. */
+    uint8_t n_bits; /* That are left of it. */
+};
+
+struct per per_over(struct per_message *, struct cursor);
+void per_message_destroy(struct per_message *);
+void per_fail(struct per *, const char *why);
+
+static inline bool
+per_ok(const struct per *p)
+{
+    return !p->message->error;
+}
+
+uint32_t per_bits(struct per *, unsigned int n);
+struct cursor per_octets(struct per *, size_t n);
+uint64_t per_integer(struct per *, uint64_t min, uint64_t max);
+uint64_t per_extensible_integer(struct per *, uint64_t min, uint64_t max);
+void per_skip_enumerated(struct per *, unsigned int n_values);
+size_t per_length(struct per *, bool *more);
+struct per per_string(struct per *);
+void per_skip_string(struct per *);
+
+/* The preamble of a SEQUENCE that has an extension marker. */
+struct per_sequence {
+    bool extended;
+    uint8_t n_optional; /* That per_has() has yet to be asked about. */
+    uint32_t present;
+};
+
+struct per_sequence per_begin(struct per *, unsigned int n_optional);
+bool per_has(struct per_sequence *);
+void per_end(struct per *, const struct per_sequence *);
+
+#endif /* learn/ngap/per.h */

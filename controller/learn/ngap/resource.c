@@ -1,0 +1,281 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ngap/resource.h"
+
+#include "util.h"
+
+BUILD_ASSERT_DECL(sizeof(struct ngap_tunnel) == 24); /* No padding. */
+
+static struct ngap_leg *
+add_leg(struct resource *r)
+{
+    ovs_assert(r->n_legs < ARRAY_SIZE(r->legs));
+    return memset(&r->legs[r->n_legs++], 0, sizeof *r->legs);
+}
+
+static struct ngap_leg *
+main_leg(struct resource *r)
+{
+    return r->n_legs ? &r->legs[0] : add_leg(r);
+}
+
+/* Returns the leg that has the same tunnel in 'direction' as 'like', or NULL.
+ */
+static struct ngap_leg *
+find_leg(struct resource *r, const struct ngap_leg *like,
+         enum direction direction)
+{
+    const struct ngap_tunnel *t = &like->tunnels[direction];
+
+    for (size_t i = 0; i < r->n_legs && ngap_tunnel_is_set(t); i++) {
+        if (!memcmp(&r->legs[i].tunnels[direction], t, sizeof *t)) {
+            return &r->legs[i];
+        }
+    }
+    return NULL;
+}
+
+static bool
+has_tunnel(const struct ngap_leg *leg)
+{
+    return ngap_tunnel_is_set(&leg->tunnels[UPLINK])
+           || ngap_tunnel_is_set(&leg->tunnels[DOWNLINK]);
+}
+
+bool
+resource_has_tunnel(const struct resource *r)
+{
+    for (size_t i = 0; i < r->n_legs; i++) {
+        if (has_tunnel(&r->legs[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Gives 'leg' those tunnels that 'from' has. */
+static void
+take_tunnels(struct ngap_leg *leg, const struct ngap_leg *from)
+{
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        if (ngap_tunnel_is_set(&from->tunnels[i])) {
+            leg->tunnels[i] = from->tunnels[i];
+        }
+    }
+}
+
+/* Updates the leg that has one of the tunnels of 'pair'.  If none does, that
+ * is the main leg if 'or_main', otherwise a new one. */
+static void
+take_pair(struct resource *r, const struct ngap_leg *pair, bool or_main)
+{
+    if (has_tunnel(pair)) {
+        struct ngap_leg *leg = find_leg(r, pair, DOWNLINK);
+
+        leg = leg ? leg : find_leg(r, pair, UPLINK);
+        take_tunnels(leg ? leg : or_main ? main_leg(r) : add_leg(r), pair);
+    }
+}
+
+static void
+take_additional_pairs(struct resource *r, const struct ngap_transfer *t)
+{
+    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+        take_pair(r, &t->pairs[i], false);
+    }
+}
+
+static uint64_t
+all_qfis(const struct ngap_leg legs[], size_t n)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        qfis |= legs[i].qfis;
+    }
+    return qfis;
+}
+
+static void
+remove_qfis(struct resource *r, uint64_t qfis)
+{
+    for (size_t i = 0; i < r->n_legs; i++) {
+        r->legs[i].qfis &= ~qfis;
+    }
+}
+
+static void
+remove_idle_legs(struct resource *r)
+{
+    size_t n = 0;
+
+    for (size_t i = 0; i < r->n_legs; i++) {
+        if (!i || r->legs[i].qfis) {
+            r->legs[n++] = r->legs[i];
+        }
+    }
+    r->n_legs = n;
+}
+
+void
+resource_release_flows(struct resource *r, uint64_t qfis)
+{
+    remove_qfis(r, qfis);
+    remove_idle_legs(r);
+}
+
+/* Takes the AMBR, and the parameters of the flows that 'response' accepts.
+ * Returns their QFIs.
+ *
+ * Some RAN simulators list a fixed QFI, or none, whatever was asked.  Such a
+ * response accepts all that it does not refuse. */
+static uint64_t
+take_qos(struct resource *r, const struct ngap_transfer *request,
+         const struct ngap_transfer *response)
+{
+    uint64_t listed = all_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t asked = 0;
+
+    for (size_t i = 0; i < request->n_flows; i++) {
+        asked |= UINT64_C(1) << request->flows[i].qfi;
+    }
+
+    uint64_t accepted = asked & listed ? asked & listed : asked;
+    accepted &= ~response->dropped_qfis;
+    for (size_t i = 0; i < request->n_flows; i++) {
+        const struct ngap_flow *flow = &request->flows[i];
+
+        if (flow->has_qos && accepted >> flow->qfi & 1) {
+            r->flows[flow->qfi] = flow->qos;
+        }
+    }
+    if (request->has_ambr) {
+        memcpy(r->ambr_kbps, request->ambr_kbps, sizeof r->ambr_kbps);
+    }
+    return accepted;
+}
+
+/* Puts those of 'qfis' that have no leg on the main one. */
+static void
+place_flows(struct resource *r, uint64_t qfis)
+{
+    uint64_t placed = all_qfis(r->legs, r->n_legs);
+
+    main_leg(r)->qfis |= qfis & ~placed;
+    remove_idle_legs(r);
+}
+
+/* PDU Session Resource Setup, Initial Context Setup, or a handover's target.
+ * The additional tunnels of the two transfers pair up in order. */
+void
+resource_set_up(struct resource *r, const struct ngap_transfer *request,
+                const struct ngap_transfer *response)
+{
+    uint64_t accepted = take_qos(r, request, response);
+
+    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+        struct ngap_leg *leg = add_leg(r);
+
+        *leg = response->legs[i];
+        leg->tunnels[UPLINK] = request->legs[i].tunnels[UPLINK];
+        if (request->n_flows) {
+            leg->qfis &= accepted;
+        }
+    }
+    place_flows(r, accepted);
+}
+
+/* PDU Session Resource Modify.  A flow that fails to be modified stays as it
+ * was. */
+void
+resource_modify(struct resource *r, const struct ngap_transfer *request,
+                const struct ngap_transfer *response)
+{
+    uint64_t accepted = take_qos(r, request, response);
+
+    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+        take_pair(r, &request->pairs[i], !i && r->n_legs <= 1);
+    }
+    take_pair(r, &response->legs[0], true);
+    main_leg(r);
+    take_additional_pairs(r, response);
+
+    remove_qfis(r, request->dropped_qfis
+                       | all_qfis(&response->legs[1], NGAP_MAX_LEGS - 1));
+    for (size_t i = 1; i < NGAP_MAX_LEGS && response->legs[i].qfis; i++) {
+        struct ngap_leg *leg = find_leg(r, &response->legs[i], DOWNLINK);
+
+        leg = leg ? leg : add_leg(r);
+        take_tunnels(leg, &request->legs[i]);
+        take_tunnels(leg, &response->legs[i]);
+        leg->qfis |= response->legs[i].qfis & ~request->dropped_qfis;
+    }
+    place_flows(r, accepted);
+}
+
+/* Gives 'r' the legs that a RAN node asks for, in place of those of 'old'. */
+static void
+replace_legs(struct resource *r, struct resource *old,
+             const struct ngap_transfer *request,
+             const struct ngap_transfer *response)
+{
+    r->n_legs = 0;
+    for (size_t i = 0; i < NGAP_MAX_LEGS && request->legs[i].qfis; i++) {
+        const struct ngap_leg *same =
+            i ? find_leg(old, &request->legs[i], DOWNLINK) : main_leg(old);
+        struct ngap_leg *leg = add_leg(r);
+
+        *leg = request->legs[i];
+        leg->qfis &= ~response->dropped_qfis;
+        if (same) {
+            leg->tunnels[UPLINK] = same->tunnels[UPLINK];
+        }
+    }
+}
+
+static void
+take_uplinks(struct resource *r, const struct ngap_transfer *response)
+{
+    take_tunnels(main_leg(r), &response->legs[0]);
+    take_additional_pairs(r, response);
+}
+
+/* PDU Session Resource Modify Indication.  A flow that is not named, or that
+ * fails to move, stays where it was. */
+void
+resource_move(struct resource *r, const struct ngap_transfer *request,
+              const struct ngap_transfer *response)
+{
+    struct resource old = *r;
+
+    replace_legs(r, &old, request, response);
+    remove_qfis(&old, all_qfis(r->legs, r->n_legs));
+    for (size_t i = 0; i < old.n_legs; i++) {
+        struct ngap_leg *leg = find_leg(r, &old.legs[i], DOWNLINK);
+
+        if (leg) {
+            leg->qfis |= old.legs[i].qfis;
+        } else {
+            *add_leg(r) = old.legs[i];
+        }
+    }
+    take_uplinks(r, response);
+    remove_idle_legs(r);
+}
+
+/* Path Switch Request.  A flow that the target does not name is released. */
+void
+resource_switch_path(struct resource *r, const struct ngap_transfer *request,
+                     const struct ngap_transfer *response)
+{
+    struct resource old = *r;
+
+    replace_legs(r, &old, request, response);
+    take_uplinks(r, response);
+
+    /* The list of accepted flows has those of the additional legs too. */
+    r->legs[0].qfis &= ~all_qfis(&r->legs[1], r->n_legs - 1);
+    remove_idle_legs(r);
+}

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A PDU session's resources at a RAN node, and how each procedure changes them
+ * (TS 38.413 8.2 and 8.4).
+ *
+ * A request that was not seen is given as a transfer of all zeros. */
+
+#ifndef LEARN_NGAP_RESOURCE_H
+#define LEARN_NGAP_RESOURCE_H 1
+
+#include "learn/ngap/transfer.h"
+
+/* Flows that fail to move stay on their old legs, so there may be more than a
+ * transfer can list.  One change may go beyond this, but not two in a row. */
+#define RESOURCE_MAX_LEGS (2 * (size_t) NGAP_MAX_LEGS)
+
+/* Starts as all zeros. */
+struct resource {
+    uint32_t ambr_kbps[N_DIRECTIONS];
+    struct ngap_qos flows[NGAP_N_QFIS]; /* Of the QFIs that the legs have. */
+
+    /* The first is the main one.  Its uplink tunnel also serves the legs that
+     * have none. */
+    struct ngap_leg legs[3 * RESOURCE_MAX_LEGS];
+    size_t n_legs;
+};
+
+typedef void resource_change(struct resource *,
+                             const struct ngap_transfer *request,
+                             const struct ngap_transfer *response);
+resource_change resource_set_up;
+resource_change resource_modify;
+resource_change resource_move;
+resource_change resource_switch_path;
+
+void resource_release_flows(struct resource *, uint64_t qfis);
+bool resource_has_tunnel(const struct resource *);
+
+#endif /* learn/ngap/resource.h */

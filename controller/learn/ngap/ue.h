@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Follows NGAP's procedures about one UE (TS 38.413 8.2 to 8.4).
+ *
+ * A UE may have several requests of one kind outstanding, each for other PDU
+ * sessions.  So each PDU session of a request waits by itself, and is counted
+ * by itself. */
+
+#ifndef LEARN_NGAP_UE_H
+#define LEARN_NGAP_UE_H 1
+
+#include "learn/exchange.h"
+#include "learn/ngap/record.h"
+
+void ngap_take_ue_message(struct exchanges *, const struct ngap_peers *,
+                          const struct ngap_message *);
+
+#endif /* learn/ngap/ue.h */
