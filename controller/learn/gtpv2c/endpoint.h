@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* An F-TEID: one end of a control tunnel or of a bearer's. */
+
+#ifndef LEARN_GTPV2C_ENDPOINT_H
+#define LEARN_GTPV2C_ENDPOINT_H 1
+
+#include <string.h>
+
+#include "profile/sets.h"
+
+/* One that was not given has no addresses. */
+struct gtpc_endpoint {
+    uint32_t teid;
+    uint8_t n_addresses;
+    struct prefix addresses[2]; /* IPv4 first. */
+};
+
+/* Returns true if 'a' and 'b' have an address in common. */
+static inline bool
+gtpc_same_node(const struct gtpc_endpoint *a, const struct gtpc_endpoint *b)
+{
+    for (size_t i = 0; i < a->n_addresses; i++) {
+        for (size_t j = 0; j < b->n_addresses; j++) {
+            if (!memcmp(&a->addresses[i], &b->addresses[j],
+                        sizeof *a->addresses)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static inline bool
+gtpc_same_endpoint(const struct gtpc_endpoint *a,
+                   const struct gtpc_endpoint *b)
+{
+    return a->teid == b->teid && gtpc_same_node(a, b);
+}
+
+#endif /* learn/gtpv2c/endpoint.h */

@@ -1,0 +1,233 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Learns EPS bearers from GTPv2-C (TS 29.274).  This file pairs the messages.
+ *
+ * A response goes back the way that its request came (4.2.2).  But some nodes
+ * send everything from a socket of its own to port 2123 at the peer's F-TEID.
+ * So a request from another port also gets an alias: the TEID that its
+ * response will have. */
+
+#include <config.h>
+
+#include "learn/exchange.h"
+#include "learn/gtpv2c/group.h"
+#include "learn/gtpv2c/procedure.h"
+#include "util.h"
+
+struct gtpv2c {
+    struct learning *learning;
+    struct gtpc_nodes nodes;
+    struct exchanges exchanges;
+
+    /* Each holds the key of an exchange.  What befalls them is not counted. */
+    struct exchanges aliases;
+    struct learning alias_learning;
+};
+
+struct exchange_key {
+    struct udp_key udp;
+
+    /* The asker's.  After a restart it may send the same bytes again. */
+    uint32_t n_restarts;
+};
+
+struct alias {
+    uint32_t teid;
+    uint32_t number;
+};
+
+/* A request that a command triggers has the command's sequence number, which
+ * its sender may have in use itself.  So the type counts too. */
+static uint32_t
+get_number(const struct gtpc_message *m)
+{
+    return m->sequence << 8 | m->type;
+}
+
+static struct exchange_key
+make_key(const struct gtpv2c *g, const struct datagram *d,
+         const struct gtpc_message *m)
+{
+    struct udp_key udp = udp_key_make(d, m->is_response, get_number(m));
+    const struct gtpc_node *asker = gtpc_nodes_find(&g->nodes, &udp.asker);
+
+    return (struct exchange_key){udp, asker ? asker->n_restarts : 0};
+}
+
+static struct gtpc_endpoint
+make_end(const struct prefix *address, const struct gtpc_message *m)
+{
+    return (struct gtpc_endpoint){m->teid, 1, {*address}};
+}
+
+/* Returns the TEID that the response to 'request' will have, or 0. */
+static uint32_t
+find_asker_teid(struct gtpv2c *g, const struct datagram *d,
+                const struct gtpc_message *request)
+{
+    enum gtpc_side asker = gtpc_asker(request->type);
+    struct gtpc_endpoint responder = make_end(&d->dst, request);
+    struct gtpc_group group = {.n = 0};
+    long long int latest = LLONG_MIN;
+    uint32_t teid = 0;
+
+    if (request->sender.n_addresses) {
+        return request->sender.teid;
+    }
+    gtpc_group_load_end(&group, g->learning->catalog, !asker, &responder);
+    for (size_t i = 0; i < group.n; i++) {
+        if (group.pdns[i]->session->changed > latest) {
+            latest = group.pdns[i]->session->changed;
+            teid = group.pdns[i]->ends[asker].teid;
+        }
+    }
+    gtpc_group_clear(&group);
+    return teid;
+}
+
+static void
+hear_counter(struct gtpv2c *g, const struct datagram *d,
+             const struct gtpc_message *m)
+{
+    if (m->has_restart_counter) {
+        gtpc_nodes_hear(&g->nodes, &d->src, m->restart_counter);
+    }
+}
+
+static void
+take_request(struct gtpv2c *g, const struct datagram *d,
+             const struct gtpc_message *m)
+{
+    hear_counter(g, d, m);
+
+    struct exchange_key key = make_key(g, d, m);
+    if (exchanges_ask(&g->exchanges, &key, sizeof key, m->bytes)
+        && d->src_port != GTPC_PORT) {
+        struct alias alias = {find_asker_teid(g, d, m), get_number(m)};
+
+        if (alias.teid) {
+            g->alias_learning.now = g->learning->now;
+            exchanges_ask(&g->aliases, &alias, sizeof alias,
+                          cursor_over(&key, sizeof key));
+        }
+    }
+}
+
+/* Completes 'p', which has the response in 'd', if its request waits under
+ * 'key'. */
+static bool
+find_request(const struct gtpv2c *g, const struct datagram *d,
+             const struct exchange_key *key, struct gtpc_procedure *p)
+{
+    enum gtpc_side asker = gtpc_asker(p->response.type);
+    struct cursor bytes;
+
+    if (!exchanges_peek(&g->exchanges, key, sizeof *key, &bytes)
+        || gtpc_decode(&bytes, &p->request)) {
+        return false;
+    }
+    p->ends[asker] = make_end(&d->dst, &p->response);
+    p->ends[!asker] = make_end(&key->udp.responder, &p->request);
+    return true;
+}
+
+/* Returns NULL, or what is wrong with the response in 'p'. */
+static const char *
+take_response(struct gtpv2c *g, const struct datagram *d,
+              struct gtpc_procedure *p)
+{
+    struct exchange_key key = make_key(g, d, &p->response);
+    struct alias alias = {p->response.teid, get_number(&p->response)};
+    bool is_paired = find_request(g, d, &key, p);
+    struct cursor other_key;
+    size_t size;
+
+    if (!is_paired && d->src_port != GTPC_PORT
+        && exchanges_peek(&g->aliases, &alias, sizeof alias, &other_key)) {
+        cursor_copy(&other_key, &key, sizeof key);
+        is_paired = find_request(g, d, &key, p);
+    }
+
+    const char *error = is_paired ? gtpc_procedure_check(p) : NULL;
+    if (error) {
+        return error;
+    }
+
+    /* 'p->request' points into these bytes. */
+    void *request = exchanges_answer(&g->exchanges, &key, sizeof key, &size);
+    hear_counter(g, d, &p->response);
+    if (is_paired) {
+        exchanges_forget(&g->aliases, &alias, sizeof alias);
+        gtpc_procedure_apply(p, &g->nodes);
+    }
+    free(request);
+    return NULL;
+}
+
+static void
+gtpv2c_input(void *g_, const struct datagram *d)
+{
+    struct gtpv2c *g = g_;
+    struct cursor c = d->payload;
+    struct gtpc_procedure p;
+    struct gtpc_message *m = &p.response; /* If it turns out to be one. */
+
+    for (bool more = gtpc_is_version_2(c); more;
+         more = m->has_piggyback && c.size) {
+        const char *error = gtpc_decode(&c, m);
+
+        if (!error && m->is_response) {
+            error = take_response(g, d, &p);
+        } else if (!error && m->type) {
+            take_request(g, d, m);
+        } else if (!error) {
+            hear_counter(g, d, m);
+        }
+        if (error) {
+            learning_malformed(g->learning, d, error);
+        }
+    }
+}
+
+static void *
+gtpv2c_create(struct learning *learning)
+{
+    struct gtpv2c *g = xzalloc(sizeof *g);
+
+    g->learning = learning;
+    gtpc_nodes_init(&g->nodes, learning);
+    exchanges_init(&g->exchanges, learning);
+    exchanges_init(&g->aliases, &g->alias_learning);
+    return g;
+}
+
+static void
+gtpv2c_destroy(void *g_)
+{
+    struct gtpv2c *g = g_;
+
+    gtpc_nodes_destroy(&g->nodes);
+    exchanges_destroy(&g->exchanges);
+    exchanges_destroy(&g->aliases);
+    free(g);
+}
+
+static void
+gtpv2c_expire(void *g_)
+{
+    struct gtpv2c *g = g_;
+
+    g->alias_learning.now = g->learning->now;
+    exchanges_expire(&g->exchanges);
+    exchanges_expire(&g->aliases);
+    gtpc_nodes_expire(&g->nodes);
+}
+
+const struct protocol gtpv2c_protocol = {
+    .ip_protocol = IPPROTO_UDP,
+    .port = GTPC_PORT,
+    .create = gtpv2c_create,
+    .destroy = gtpv2c_destroy,
+    .input = gtpv2c_input,
+    .expire = gtpv2c_expire,
+};

@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/gtpv2c/keys.h"
+
+#include "util.h"
+
+/* Writes two digits for each byte at 'to', and returns where they end. */
+char *
+gtpc_put_hex(char *to, const uint8_t *bytes, size_t n)
+{
+    static const char digits[] = "0123456789abcdef";
+
+    for (size_t i = 0; i < n; i++) {
+        *to++ = digits[bytes[i] >> 4];
+        *to++ = digits[bytes[i] & 0x0f];
+    }
+    return to;
+}
+
+static struct gtpc_key
+make_key(char kind, const uint8_t *bytes, size_t n, uint32_t number)
+{
+    struct gtpc_key key = {"gtpv2c:"};
+    char *p = strchr(key.text, '\0');
+
+    *p++ = kind;
+    p = gtpc_put_hex(p, bytes, n);
+    snprintf(p, &key.text[sizeof key.text] - p, "/%" PRIx32, number);
+    return key;
+}
+
+struct gtpc_key
+gtpc_end_key(enum gtpc_side side, const struct prefix *address, uint32_t teid)
+{
+    static const char kinds[GTPC_N_SIDES] = {
+        [GTPC_ACCESS] = 'a', [GTPC_CORE] = 'c'};
+
+    return make_key(kinds[side], address->bytes, address->length / 8, teid);
+}
+
+struct gtpc_key
+gtpc_node_key(const struct prefix *address, int counter)
+{
+    return make_key('n', address->bytes, address->length / 8, counter);
+}
+
+struct gtpc_key
+gtpc_subscriber_key(const uint8_t digest[GTPC_DIGEST_SIZE],
+                    enum gtpc_interface interface)
+{
+    return make_key('u', digest, GTPC_DIGEST_SIZE, interface);
+}
+
+struct gtpc_key
+gtpc_set_key(enum gtpc_owner owner, const struct gtpc_sets *sets, size_t index)
+{
+    static const char kinds[GTPC_N_OWNERS] = {
+        [GTPC_OF_ACCESS] = 'm', [GTPC_OF_SGW] = 's', [GTPC_OF_PGW] = 'p'};
+
+    return make_key(kinds[owner], sets->node, sets->node_size,
+                    sets->csids[index]);
+}

@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A PDN connection on one interface, which is what a GTPv2-C session is.  So
+ * where both S11 and S5/S8 are watched, a connection has two sessions. */
+
+#ifndef LEARN_GTPV2C_PDN_H
+#define LEARN_GTPV2C_PDN_H 1
+
+#include "learn/gtpv2c/keys.h"
+#include "learn/gtpv2c/nodes.h"
+
+struct gtpc_pdn {
+    /* Has the name, DNN, addresses and AMBR.  Its flows, keys and state are
+     * made from the members below. */
+    struct session *session;
+
+    enum gtpc_interface interface;
+    struct gtpc_endpoint ends[GTPC_N_SIDES];
+    uint16_t counters[GTPC_N_SIDES]; /* Or GTPC_NO_COUNTER. */
+
+    /* A digest, to keep IMSIs out of sight.  All zeros if not known. */
+    uint8_t subscriber[GTPC_DIGEST_SIZE];
+    struct gtpc_sets sets[GTPC_N_OWNERS]; /* Only the first CSID counts. */
+
+    uint8_t default_ebi;
+    uint16_t ebis; /* A 1-bit for each bearer.  Without the default's, the
+                    * connection has ended. */
+    struct gtpc_bearer bearers[GTPC_N_EBIS]; /* By EBI. */
+
+    bool is_touched; /* Whether it is to be stored. */
+};
+
+struct gtpc_pdn *gtpc_pdn_create(enum gtpc_interface,
+                                 const struct gtpc_endpoint[GTPC_N_SIDES],
+                                 uint8_t default_ebi);
+struct gtpc_pdn *gtpc_pdn_load(const struct session *);
+bool gtpc_pdn_store(struct gtpc_pdn *, const struct gtpc_nodes *);
+void gtpc_pdn_destroy(struct gtpc_pdn *);
+
+struct gtpc_bearer *gtpc_pdn_add_bearer(struct gtpc_pdn *, uint8_t ebi);
+void gtpc_pdn_remove_bearers(struct gtpc_pdn *, uint16_t ebis);
+
+static inline bool
+gtpc_pdn_has(const struct gtpc_pdn *pdn, uint8_t ebi)
+{
+    return pdn->ebis & (1U << ebi);
+}
+
+#endif /* learn/gtpv2c/pdn.h */

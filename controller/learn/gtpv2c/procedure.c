@@ -1,0 +1,442 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/gtpv2c/procedure.h"
+
+#include "learn/gtpv2c/group.h"
+#include "sha1.h"
+#include "util.h"
+
+#define ALL_EBIS UINT16_MAX
+
+/* Returns what the response says of the bearer 'ebi', or NULL. */
+static const struct gtpc_bearer *
+find_answer(const struct gtpc_procedure *p, uint8_t ebi)
+{
+    for (size_t i = 0; i < p->response.n_bearers; i++) {
+        if (p->response.bearers[i].ebi == ebi) {
+            return &p->response.bearers[i];
+        }
+    }
+    return NULL;
+}
+
+/* 'answer' may be NULL.  A bearer with no cause of its own has the message's,
+ * but one that a partial acceptance leaves out was not accepted. */
+static bool
+is_accepted(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
+{
+    return answer ? !answer->cause || gtpc_cause_accepts(answer->cause)
+                  : p->response.cause != GTPC_ACCEPTED_PARTIALLY;
+}
+
+static bool
+is_not_found(const struct gtpc_bearer *answer)
+{
+    return answer && answer->cause == GTPC_CONTEXT_NOT_FOUND;
+}
+
+/* Takes what 'news', which may be NULL, gives.  0 is no QCI and no ARP. */
+static void
+update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *news)
+{
+    if (news && news->has_qos) {
+        b->qos.qi = news->qos.qi ? news->qos.qi : b->qos.qi;
+        b->qos.arp = news->qos.arp ? news->qos.arp : b->qos.arp;
+        memcpy(b->mbr_kbps, news->mbr_kbps, sizeof b->mbr_kbps);
+        memcpy(b->gbr_kbps, news->gbr_kbps, sizeof b->gbr_kbps);
+    }
+    for (int at = 0; news && at < GTPC_N_TUNNELS; at++) {
+        if (news->tunnels[at].n_addresses) {
+            b->tunnels[at] = news->tunnels[at];
+        }
+    }
+}
+
+/* Takes what either message says of the connection as a whole. */
+static void
+update_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
+{
+    const struct gtpc_message *both[] = {&p->request, &p->response};
+
+    pdn->is_touched = true;
+    for (size_t i = 0; i < ARRAY_SIZE(both); i++) {
+        if (both[i]->has_ambr) {
+            memcpy(pdn->session->ambr_kbps, both[i]->ambr_kbps,
+                   sizeof both[i]->ambr_kbps);
+        }
+        for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
+            if (both[i]->sets[owner].n_csids) {
+                pdn->sets[owner] = both[i]->sets[owner];
+            }
+        }
+    }
+}
+
+/* Moves the control tunnel to 'end', as when another MME or SGW takes over.
+ * The old node's restarts and sets then no longer bear on the connections. */
+static void
+move_access_end(struct gtpc_group *g, enum gtpc_interface interface,
+                const struct gtpc_endpoint *end)
+{
+    for (size_t i = 0; i < g->n; i++) {
+        struct gtpc_pdn *pdn = g->pdns[i];
+
+        if (pdn->interface != interface || gtpc_same_endpoint(&pdn->ends[GTPC_ACCESS], end)) {
+            continue;
+        }
+        if (!gtpc_same_node(&pdn->ends[GTPC_ACCESS], end)) {
+            pdn->counters[GTPC_ACCESS] = GTPC_NO_COUNTER;
+            pdn->sets[GTPC_OF_ACCESS].n_csids = 0;
+            if (interface != GTPC_S11) {
+                pdn->sets[GTPC_OF_SGW].n_csids = 0;
+            }
+        }
+        pdn->ends[GTPC_ACCESS] = *end;
+        pdn->is_touched = true;
+    }
+}
+
+/* Fills 'g' with the connections that 'new' may collide with, and removes what
+ * the gateway drops for it (TS 29.274 7.2.1).  'is_first' tells that the
+ * request's TEID was 0. */
+static void
+make_room(struct gtpc_group *g, struct catalog *catalog,
+          const struct gtpc_pdn *new, bool is_first)
+{
+    const struct gtpc_endpoint *gateway = &new->ends[GTPC_CORE];
+
+    gtpc_group_load_end(g, catalog, GTPC_CORE, gateway);
+    gtpc_group_load(g, catalog,
+                    gtpc_subscriber_key(new->subscriber, new->interface));
+    for (size_t i = 0; i < g->n; i++) {
+        struct gtpc_pdn *old = g->pdns[i];
+        bool is_same_ue =
+            !memcmp(old->subscriber, new->subscriber, GTPC_DIGEST_SIZE);
+
+        if (old->interface != new->interface || !gtpc_same_node(&old->ends[GTPC_CORE], gateway)) {
+            continue;
+        }
+
+        /* Either the TEID is another UE's now, or an SGW starts afresh. */
+        bool is_gone =
+            is_first
+            && (!is_same_ue
+                || (old->interface == GTPC_S11 && old->ebis & new->ebis));
+        gtpc_pdn_remove_bearers(old, is_gone ? ALL_EBIS : new->ebis);
+    }
+}
+
+static void
+describe_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
+{
+    const struct gtpc_message *request = &p->request;
+    const struct gtpc_message *paa =
+        p->response.n_ue_addresses ? &p->response : request;
+
+    if (request->subscriber.size) {
+        uint8_t digest[SHA1_DIGEST_SIZE];
+
+        sha1_bytes(request->subscriber.data, request->subscriber.size, digest);
+        memcpy(pdn->subscriber, digest, sizeof pdn->subscriber);
+    }
+    session_set_dnn(pdn->session, request->apn);
+    for (size_t i = 0; i < paa->n_ue_addresses; i++) {
+        session_add_ue_address(pdn->session, &paa->ue_addresses[i]);
+    }
+    update_pdn(pdn, p);
+}
+
+/* A response for a UE's further connection may leave out the F-TEID. */
+static void
+create_session(struct gtpc_group *g, struct catalog *catalog,
+               const struct gtpc_procedure *p)
+{
+    const struct gtpc_message *request = &p->request;
+    const struct gtpc_message *response = &p->response;
+    bool has_sender = response->sender_interface == request->sender_interface;
+    const struct gtpc_endpoint ends[GTPC_N_SIDES] = {
+        [GTPC_ACCESS] = request->sender,
+        [GTPC_CORE] = has_sender ? response->sender : p->ends[GTPC_CORE],
+    };
+    struct gtpc_pdn *pdn = gtpc_pdn_create(
+        request->sender_interface, ends,
+        request->linked_ebi ? request->linked_ebi : request->bearers[0].ebi);
+
+    describe_pdn(pdn, p);
+    for (size_t i = 0; i < request->n_bearers; i++) {
+        const struct gtpc_bearer *asked = &request->bearers[i];
+        const struct gtpc_bearer *answer = find_answer(p, asked->ebi);
+
+        if (asked->ebi && is_accepted(p, answer)) {
+            struct gtpc_bearer *b = gtpc_pdn_add_bearer(pdn, asked->ebi);
+
+            update_bearer(b, asked);
+            update_bearer(b, answer);
+        }
+    }
+    make_room(g, catalog, pdn, !request->teid);
+    g->pdns[g->n++] = pdn;
+}
+
+/* Returns the bearer in a Create Bearer Request that 'answer' is for, or NULL.
+ * It has no EBI yet, so the response repeats the gateway's F-TEID. */
+static const struct gtpc_bearer *
+find_asked(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
+{
+    for (size_t i = 0; i < p->request.n_bearers; i++) {
+        const struct gtpc_bearer *asked = &p->request.bearers[i];
+        int at = asked->tunnels[GTPC_AT_SGW].n_addresses ? GTPC_AT_SGW
+                                                         : GTPC_AT_PGW;
+
+        if (gtpc_same_endpoint(&asked->tunnels[at], &answer->tunnels[at])) {
+            return asked;
+        }
+    }
+    return p->request.n_bearers == 1 && p->response.n_bearers == 1
+               ? p->request.bearers
+               : NULL;
+}
+
+/* Adds a connection whose start was missed.  Returns NULL if the messages do
+ * not say where it belongs. */
+static struct gtpc_pdn *
+presume_pdn(struct gtpc_group *g, const struct gtpc_procedure *p)
+{
+    const struct gtpc_pdn *sibling = g->n ? g->pdns[0] : NULL;
+    enum gtpc_interface interface = p->request.bearer_interface;
+    struct gtpc_pdn *pdn;
+
+    if (sibling && sibling->interface == interface) {
+        pdn = gtpc_pdn_create(interface, sibling->ends, p->request.linked_ebi);
+        memcpy(pdn->subscriber, sibling->subscriber, sizeof pdn->subscriber);
+    } else if (interface < GTPC_N_INTERFACES && p->ends[GTPC_CORE].teid) {
+        pdn = gtpc_pdn_create(interface, p->ends, p->request.linked_ebi);
+    } else {
+        return NULL;
+    }
+    g->pdns[g->n++] = pdn;
+    return pdn;
+}
+
+static void
+create_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
+{
+    struct gtpc_pdn *pdn = gtpc_group_find(g, p->request.linked_ebi);
+
+    for (size_t i = 0; i < p->response.n_bearers; i++) {
+        const struct gtpc_bearer *answer = &p->response.bearers[i];
+        const struct gtpc_bearer *asked = find_asked(p, answer);
+
+        if (!asked || !is_accepted(p, answer) || !answer->ebi
+            || answer->ebi == p->request.linked_ebi) {
+            continue;
+        }
+        pdn = pdn ? pdn : presume_pdn(g, p);
+        if (!pdn) {
+            return;
+        }
+
+        /* The end of any bearer that had this EBI was missed. */
+        gtpc_group_remove_bearers(g, 1U << answer->ebi);
+
+        struct gtpc_bearer *b = gtpc_pdn_add_bearer(pdn, answer->ebi);
+        update_bearer(b, asked);
+        update_bearer(b, answer);
+        update_pdn(pdn, p);
+    }
+}
+
+/* Modify Bearer, Modify Access Bearers, Update Bearer, and Update PDN
+ * Connection Set. */
+static void
+change_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
+{
+    const struct gtpc_message *request = &p->request;
+
+    if (request->sender.n_addresses
+        && gtpc_asker(request->type) == GTPC_ACCESS) {
+        move_access_end(g, request->sender_interface, &request->sender);
+    }
+    for (size_t i = 0; !request->n_bearers && i < g->n; i++) {
+        update_pdn(g->pdns[i], p);
+    }
+    for (size_t i = 0; i < request->n_bearers; i++) {
+        const struct gtpc_bearer *asked = &request->bearers[i];
+        const struct gtpc_bearer *answer = find_answer(p, asked->ebi);
+        struct gtpc_pdn *pdn = gtpc_group_find(g, asked->ebi);
+
+        if (pdn && is_accepted(p, answer)) {
+            update_bearer(&pdn->bearers[asked->ebi], asked);
+            update_bearer(&pdn->bearers[asked->ebi], answer);
+            update_pdn(pdn, p);
+        } else if (pdn && is_not_found(answer)) {
+            gtpc_pdn_remove_bearers(pdn, 1U << asked->ebi);
+        }
+    }
+    gtpc_group_remove_bearers(g, request->removed_ebis);
+}
+
+/* A PGW may keep its F-TEID when a UE moves between Wi-Fi and LTE, or to
+ * another SGW.  The end of the old leg is then not that of the new one. */
+static void
+end_bearers(struct gtpc_group *g, const struct gtpc_procedure *p,
+            uint16_t ebis)
+{
+    const struct gtpc_endpoint *leg = &p->ends[GTPC_ACCESS];
+
+    for (size_t i = 0; i < g->n; i++) {
+        const struct gtpc_endpoint *end = &g->pdns[i]->ends[GTPC_ACCESS];
+
+        if (g->pdns[i]->interface == GTPC_S11 || end->teid == leg->teid
+            || gtpc_same_node(end, leg)) {
+            gtpc_pdn_remove_bearers(g->pdns[i], ebis);
+        }
+    }
+}
+
+static void
+delete_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
+{
+    uint16_t ebis = 1U << p->request.linked_ebi;
+
+    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
+        const struct gtpc_bearer *answer = find_answer(p, ebi);
+
+        if (is_accepted(p, answer) || is_not_found(answer)) {
+            ebis |= p->request.removed_ebis & (1U << ebi);
+        }
+    }
+    end_bearers(g, p, ebis);
+}
+
+/* The UE goes idle.  The SGW keeps its end of each bearer. */
+static void
+release_access_bearers(struct gtpc_group *g)
+{
+    for (size_t i = 0; i < g->n; i++) {
+        for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
+            g->pdns[i]->bearers[ebi].tunnels[GTPC_AT_ENODEB].n_addresses = 0;
+        }
+        g->pdns[i]->is_touched = true;
+    }
+}
+
+static void
+delete_sets(struct learning *l, const struct gtpc_message *request)
+{
+    for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
+        const struct gtpc_sets *sets = &request->sets[owner];
+
+        for (size_t i = 0; i < sets->n_csids; i++) {
+            learning_remove_all(l, gtpc_set_key(owner, sets, i).text);
+        }
+    }
+}
+
+/* Returns the bearers that a "context not found" shows to be gone.  A node
+ * that does not know the control tunnel itself has no TEID to answer to. */
+static uint16_t
+find_lost_ebis(const struct gtpc_procedure *p)
+{
+    const struct gtpc_message *request = &p->request;
+    uint16_t ebis = request->removed_ebis;
+
+    if (!p->response.teid && !p->response.cause_is_relayed) {
+        return ALL_EBIS;
+    }
+    if (request->type == GTPC_CREATE_SESSION) {
+        return 0;
+    }
+    if (request->linked_ebi) {
+        return 1U << request->linked_ebi;
+    }
+    for (size_t i = 0; i < request->n_bearers; i++) {
+        const struct gtpc_bearer *answer =
+            find_answer(p, request->bearers[i].ebi);
+
+        if (!answer || is_not_found(answer)) {
+            ebis |= 1U << request->bearers[i].ebi;
+        }
+    }
+    return ebis || request->n_bearers ? ebis : ALL_EBIS;
+}
+
+/* Only the responder's end counts: one that has handed the UE over does not
+ * speak for its successor. */
+static void
+lose_context(struct gtpc_group *g, struct catalog *catalog,
+             const struct gtpc_procedure *p)
+{
+    enum gtpc_side responder = !gtpc_asker(p->request.type);
+
+    gtpc_group_load_end(g, catalog, responder, &p->ends[responder]);
+    end_bearers(g, p, find_lost_ebis(p));
+}
+
+static void
+change_tunnel(struct gtpc_group *g, const struct gtpc_procedure *p)
+{
+    uint8_t linked_ebi = p->request.linked_ebi;
+
+    switch (p->request.type) {
+    case GTPC_CREATE_BEARER:
+        create_bearers(g, p);
+        break;
+    case GTPC_DELETE_BEARER:
+        delete_bearers(g, p);
+        break;
+    case GTPC_DELETE_SESSION:
+        end_bearers(g, p, linked_ebi ? 1U << linked_ebi : ALL_EBIS);
+        break;
+    case GTPC_RELEASE_ACCESS_BEARERS:
+        release_access_bearers(g);
+        break;
+    default:
+        change_bearers(g, p);
+    }
+}
+
+/* Returns what the response lacks, or NULL. */
+const char *
+gtpc_procedure_check(const struct gtpc_procedure *p)
+{
+    if (p->response.cause < GTPC_ACCEPTED) {
+        return "it lacks a response's cause";
+    }
+    if (p->request.type == GTPC_CREATE_SESSION && !p->request.teid
+        && gtpc_cause_accepts(p->response.cause)
+        && p->response.sender_interface != p->request.sender_interface) {
+        return "it lacks its sender's F-TEID";
+    }
+    return NULL;
+}
+
+/* Changes the sessions as 'p', which has been checked, says.  Counts it. */
+void
+gtpc_procedure_apply(const struct gtpc_procedure *p,
+                     const struct gtpc_nodes *nodes)
+{
+    struct learning *l = nodes->learning;
+    enum learn_event event = LEARN_ACCEPTED;
+    struct gtpc_group g = {.n = 0};
+
+    if (!gtpc_cause_accepts(p->response.cause)) {
+        event = LEARN_REJECTED;
+        if (p->response.cause == GTPC_CONTEXT_NOT_FOUND) {
+            lose_context(&g, l->catalog, p);
+        }
+    } else if (p->request.type == GTPC_DELETE_SET) {
+        delete_sets(l, &p->request);
+    } else if (p->request.type == GTPC_CREATE_SESSION) {
+        create_session(&g, l->catalog, p);
+    } else {
+        gtpc_group_load_tunnel(&g, l->catalog, p->ends);
+        change_tunnel(&g, p);
+        event = gtpc_group_is_touched(&g) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
+    }
+    if (gtpc_group_store(&g, nodes)) {
+        learning_count(l, event);
+    }
+}

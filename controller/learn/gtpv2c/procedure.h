@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What a GTPv2-C request and its response do to the sessions. */
+
+#ifndef LEARN_GTPV2C_PROCEDURE_H
+#define LEARN_GTPV2C_PROCEDURE_H 1
+
+#include "learn/gtpv2c/message.h"
+#include "learn/gtpv2c/nodes.h"
+
+struct gtpc_procedure {
+    struct gtpc_message request;
+    struct gtpc_message response;
+
+    /* Where the two messages went: address, and TEID in the header. */
+    struct gtpc_endpoint ends[GTPC_N_SIDES];
+};
+
+const char *gtpc_procedure_check(const struct gtpc_procedure *);
+void gtpc_procedure_apply(const struct gtpc_procedure *,
+                          const struct gtpc_nodes *);
+
+#endif /* learn/gtpv2c/procedure.h */

@@ -1,0 +1,202 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/gtpv2c/state.h"
+
+#include "learn/gtpv2c/pdn.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofpbuf.h"
+#include "util.h"
+
+#define STATE_VERSION 1
+
+enum {
+    HAS_IPV4 = 1,
+    HAS_IPV6 = 2,
+};
+
+static void
+put_bytes(struct ds *s, const uint8_t *bytes, size_t n)
+{
+    gtpc_put_hex(ds_put_uninit(s, 2 * n), bytes, n);
+}
+
+static void
+put_uint(struct ds *s, uint32_t value, size_t n)
+{
+    ovs_be32 big = htonl(value);
+
+    put_bytes(s, (const uint8_t *) &big + sizeof big - n, n);
+}
+
+static void
+put_endpoint(struct ds *s, const struct gtpc_endpoint *e)
+{
+    uint8_t flags = 0;
+
+    for (size_t i = 0; i < e->n_addresses; i++) {
+        flags |= e->addresses[i].version == 4 ? HAS_IPV4 : HAS_IPV6;
+    }
+    put_uint(s, flags, 1);
+    if (flags) {
+        put_uint(s, e->teid, 4);
+    }
+    for (size_t i = 0; i < e->n_addresses; i++) {
+        put_bytes(s, e->addresses[i].bytes, e->addresses[i].length / 8);
+    }
+}
+
+static void
+get_endpoint(struct cursor *c, struct gtpc_endpoint *e)
+{
+    uint8_t flags = cursor_u8(c);
+    uint8_t bytes[sizeof(struct in6_addr)];
+
+    *e = (struct gtpc_endpoint){.teid = flags ? cursor_u32(c) : 0};
+    if (flags & HAS_IPV4) {
+        cursor_copy(c, bytes, 4);
+        e->addresses[e->n_addresses++] = prefix_from_address(4, bytes);
+    }
+    if (flags & HAS_IPV6) {
+        cursor_copy(c, bytes, sizeof bytes);
+        e->addresses[e->n_addresses++] = prefix_from_address(6, bytes);
+    }
+}
+
+static void
+put_set(struct ds *s, const struct gtpc_sets *sets)
+{
+    put_uint(s, sets->n_csids ? sets->node_size : 0, 1);
+    if (sets->n_csids) {
+        put_bytes(s, sets->node, sets->node_size);
+        put_uint(s, sets->csids[0], 2);
+    }
+}
+
+static bool
+get_set(struct cursor *c, struct gtpc_sets *sets)
+{
+    sets->node_size = cursor_u8(c);
+    if (sets->node_size > sizeof sets->node) {
+        return false;
+    }
+    if (sets->node_size) {
+        cursor_copy(c, sets->node, sets->node_size);
+        sets->csids[sets->n_csids++] = cursor_u16(c);
+    }
+    return true;
+}
+
+static void
+put_bearer(struct ds *s, const struct gtpc_bearer *b)
+{
+    bool has_rates = !is_all_zeros(b->mbr_kbps, sizeof b->mbr_kbps)
+                     || !is_all_zeros(b->gbr_kbps, sizeof b->gbr_kbps);
+
+    put_uint(s, b->ebi, 1);
+    put_uint(s, b->qos.qi, 1);
+    put_uint(s, b->qos.arp, 1);
+    put_uint(s, has_rates, 1);
+    for (int i = 0; has_rates && i < N_DIRECTIONS; i++) {
+        put_uint(s, b->mbr_kbps[i], 4);
+        put_uint(s, b->gbr_kbps[i], 4);
+    }
+    for (int at = 0; at < GTPC_N_TUNNELS; at++) {
+        put_endpoint(s, &b->tunnels[at]);
+    }
+}
+
+static bool
+get_bearer(struct cursor *c, struct gtpc_pdn *pdn)
+{
+    uint8_t ebi = cursor_u8(c);
+
+    if (!ebi || ebi >= GTPC_N_EBIS) {
+        return false;
+    }
+
+    struct gtpc_bearer *b = &pdn->bearers[ebi];
+    pdn->ebis |= 1U << ebi;
+    b->ebi = ebi;
+    b->qos.qi = cursor_u8(c);
+    b->qos.arp = cursor_u8(c);
+    bool has_rates = cursor_u8(c);
+    for (int i = 0; has_rates && i < N_DIRECTIONS; i++) {
+        b->mbr_kbps[i] = cursor_u32(c);
+        b->gbr_kbps[i] = cursor_u32(c);
+    }
+    for (int at = 0; at < GTPC_N_TUNNELS; at++) {
+        get_endpoint(c, &b->tunnels[at]);
+    }
+    return b->qos.arp <= ARP_MAX;
+}
+
+/* Returns text for the caller to free. */
+char *
+gtpc_state_format(const struct gtpc_pdn *pdn)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    ds_reserve(&s, 256);
+    put_uint(&s, STATE_VERSION, 1);
+    put_uint(&s, pdn->interface, 1);
+    put_uint(&s, pdn->default_ebi, 1);
+    put_bytes(&s, pdn->subscriber, sizeof pdn->subscriber);
+    for (int side = 0; side < GTPC_N_SIDES; side++) {
+        put_endpoint(&s, &pdn->ends[side]);
+        put_uint(&s, pdn->counters[side], 2);
+    }
+    for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
+        put_set(&s, &pdn->sets[owner]);
+    }
+    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
+        if (gtpc_pdn_has(pdn, ebi)) {
+            put_bearer(&s, &pdn->bearers[ebi]);
+        }
+    }
+
+    /* A session keeps it for long, so leave no room to spare. */
+    char *text = xmemdup0(s.string, s.length);
+    ds_destroy(&s);
+    return text;
+}
+
+static bool
+get_pdn(struct cursor c, struct gtpc_pdn *pdn)
+{
+    bool ok = cursor_u8(&c) == STATE_VERSION;
+
+    pdn->interface = cursor_u8(&c);
+    pdn->default_ebi = cursor_u8(&c);
+    cursor_copy(&c, pdn->subscriber, sizeof pdn->subscriber);
+    for (int side = 0; ok && side < GTPC_N_SIDES; side++) {
+        get_endpoint(&c, &pdn->ends[side]);
+        pdn->counters[side] = cursor_u16(&c);
+        ok = pdn->ends[side].n_addresses
+             && pdn->counters[side] <= GTPC_NO_COUNTER;
+    }
+    for (int owner = 0; ok && owner < GTPC_N_OWNERS; owner++) {
+        ok = get_set(&c, &pdn->sets[owner]);
+    }
+    while (ok && c.size) {
+        ok = get_bearer(&c, pdn);
+    }
+    return ok && !c.overrun && pdn->interface < GTPC_N_INTERFACES
+           && pdn->default_ebi < GTPC_N_EBIS
+           && gtpc_pdn_has(pdn, pdn->default_ebi);
+}
+
+/* Parses 'text', which may be anything, into 'pdn', which must be all zeros.
+ * Returns false if it is not a state. */
+bool
+gtpc_state_parse(const char *text, struct gtpc_pdn *pdn)
+{
+    uint64_t stub[256 / 8];
+    struct ofpbuf bytes = OFPBUF_STUB_INITIALIZER(stub);
+    bool ok = !*ofpbuf_put_hex(&bytes, text, NULL)
+              && get_pdn(cursor_over(bytes.data, bytes.size), pdn);
+
+    ofpbuf_uninit(&bytes);
+    return ok;
+}
