@@ -49,6 +49,13 @@ decode_ipv4(struct cursor c, struct ip_packet *ip)
     return !c.overrun;
 }
 
+/* Skips the rest of an extension header, after its type and length. */
+static void
+skip_extension(struct cursor *c, uint8_t type, size_t units)
+{
+    cursor_skip(c, 6 + units * (type == IPPROTO_AH ? 4 : 8));
+}
+
 static bool
 decode_ipv6(struct cursor c, struct ip_packet *ip)
 {
@@ -73,7 +80,7 @@ decode_ipv6(struct cursor c, struct ip_packet *ip)
             ip->more_fragments = fragment & 1;
             ip->id = cursor_u32(&c);
         } else {
-            cursor_skip(&c, 6 + units * (type == IPPROTO_AH ? 4 : 8));
+            skip_extension(&c, type, units);
         }
     }
 
@@ -95,6 +102,20 @@ ip_decode(struct cursor c, struct ip_packet *ip)
     memset(ip, 0, sizeof *ip);
     return version == 4 ? decode_ipv4(c, ip)
                         : version == 6 && decode_ipv6(c, ip);
+}
+
+/* Skips the extension headers that follow IPv6's fragment header in 'ip', a
+ * first fragment or a whole datagram, and which ip_decode() leaves. */
+void
+ip_skip_extensions(struct ip_packet *ip)
+{
+    while (ip->src.version == 6 && gtpu_is_ipv6_extension(ip->protocol)
+           && ip->payload.size) {
+        uint8_t type = ip->protocol;
+
+        ip->protocol = cursor_u8(&ip->payload);
+        skip_extension(&ip->payload, type, cursor_u8(&ip->payload));
+    }
 }
 
 /* Decodes 'ip', which is UDP or SCTP and not a later fragment, into '*d'.

@@ -30,6 +30,7 @@ struct datagram {
 };
 
 bool ip_decode(struct cursor, struct ip_packet *);
+void ip_skip_extensions(struct ip_packet *);
 bool datagram_decode(const struct ip_packet *, struct datagram *);
 
 #endif /* learn/ip.h */

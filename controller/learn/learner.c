@@ -4,7 +4,9 @@
 
 #include "learn/learner.h"
 
+#include "learn/reassembly.h"
 #include "openvswitch/json.h"
+#include "ovs-ext/gtpu-parse.h"
 #include "util.h"
 
 #define EXPIRE_USEC 1000000
@@ -24,6 +26,7 @@ struct learner {
     const struct learn_config *config;
     struct learning learnings[N_PROTOCOLS];
     void *auxes[N_PROTOCOLS];
+    struct reassembly *reassembly;
     long long int next_expiry;
 };
 
@@ -52,6 +55,7 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
 {
     struct learner *learner = xzalloc(sizeof *learner);
 
+    learner->reassembly = reassembly_create();
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
         learner->learnings[i].origin = i;
@@ -70,6 +74,9 @@ learner_destroy(struct learner *learner)
         if (protocols[i]) {
             protocols[i]->destroy(learner->auxes[i]);
         }
+    }
+    if (learner) {
+        reassembly_destroy(learner->reassembly);
     }
     free(learner);
 }
@@ -96,6 +103,7 @@ learner_advance(struct learner *learner, long long int now)
             protocols[i]->expire(learner->auxes[i]);
         }
     }
+    reassembly_advance(learner->reassembly, learner->learnings[0].now);
     if (expire) {
         learner->next_expiry = now + EXPIRE_USEC;
     }
@@ -122,28 +130,81 @@ find_protocol(const struct learner *learner, uint8_t ip_protocol,
     return -1;
 }
 
+/* Returns which of the protocols to learn 'ip' belongs to, or -1 if none, or
+ * if it is not from a peer.  'd' has its ports. */
+static int
+admit(struct learner *learner, const struct ip_packet *ip,
+      const struct datagram *d)
+{
+    int i = find_protocol(learner, ip->protocol, d);
+
+    if (i >= 0 && !prefixes_cover(&learner->config->peers, &ip->src)) {
+        learning_count(&learner->learnings[i], LEARN_NOT_A_PEER);
+        return -1;
+    }
+    return i;
+}
+
+static void
+take_datagram(struct learner *learner, const struct ip_packet *ip)
+{
+    struct datagram d;
+    bool is_whole = datagram_decode(ip, &d);
+    int i = admit(learner, ip, &d);
+
+    if (i >= 0 && is_whole) {
+        protocols[i]->input(learner->auxes[i], &d);
+    } else if (i >= 0) {
+        learning_malformed(&learner->learnings[i], &d, "it is cut short");
+    }
+}
+
+/* Returns false if the fragment 'ip' is no peer's signalling.  Otherwise sets
+ * '*owner' to its protocol, or to NULL if it has no ports to tell by. */
+static bool
+admit_fragment(struct learner *learner, struct ip_packet ip,
+               struct learning **owner)
+{
+    struct datagram d;
+
+    *owner = NULL;
+    if (ip.offset) {
+        return (ip.protocol == IPPROTO_UDP || ip.protocol == IPPROTO_SCTP
+                || (ip.src.version == 6
+                    && gtpu_is_ipv6_extension(ip.protocol)))
+               && prefixes_cover(&learner->config->peers, &ip.src);
+    }
+
+    ip_skip_extensions(&ip);
+    datagram_decode(&ip, &d);
+
+    int i = admit(learner, &ip, &d);
+    if (i >= 0) {
+        *owner = &learner->learnings[i];
+    }
+    return i >= 0;
+}
+
 /* Takes a packet, from its IP header on. */
 void
 learner_input(struct learner *learner, struct cursor packet)
 {
+    struct learning *owner;
     struct ip_packet ip;
-    struct datagram d;
 
-    if (!ip_decode(packet, &ip) || ip.offset || ip.more_fragments) {
+    if (!ip_decode(packet, &ip)) {
         return;
     }
+    if (!ip.offset && !ip.more_fragments) {
+        take_datagram(learner, &ip);
+    } else if (admit_fragment(learner, ip, &owner)) {
+        struct ip_packet whole;
+        void *data = reassembly_add(learner->reassembly, &ip, owner, &whole);
 
-    bool is_whole = datagram_decode(&ip, &d);
-    int i = find_protocol(learner, ip.protocol, &d);
-    if (i < 0) {
-        return;
-    }
-    if (!prefixes_cover(&learner->config->peers, &d.src)) {
-        learning_count(&learner->learnings[i], LEARN_NOT_A_PEER);
-    } else if (!is_whole) {
-        learning_malformed(&learner->learnings[i], &d, "it is cut short");
-    } else {
-        protocols[i]->input(learner->auxes[i], &d);
+        if (data) {
+            take_datagram(learner, &whole);
+            free(data);
+        }
     }
 }
 

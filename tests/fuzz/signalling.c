@@ -4,7 +4,8 @@
  *
  * An input is a series of records: flags(1), length(2), and that many bytes of
  * a UDP payload or of an SCTP packet after its ports.  Each goes between two
- * of four hosts, of which the last speaks Cisco's dialect. */
+ * of four hosts, of which the last speaks Cisco's dialect.  With F_RAW, the
+ * bytes are a whole IP packet instead, which may be a fragment. */
 
 #include <config.h>
 
@@ -19,6 +20,7 @@ enum {
     F_DST = 0x0c,
     F_LATER = 0x10, /* It comes after every timeout. */
     F_STATE = 0x20, /* It replaces a session's state, as a database could. */
+    F_RAW = 0x40,
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -85,11 +87,23 @@ replace_state(struct catalog *catalog, struct cursor state)
         free(s->state);
         s->state = xmemdup0((const char *) state.data, state.size);
         for (char *p = s->state; *p; p++) {
-            *p = *p >= ' ' && *p <= '~' ? *p : '?';
+            if (*p < ' ' || *p > '~') {
+                *p = '?';
+            }
         }
         session_normalize(s);
         catalog_put(catalog, s);
     }
+}
+
+/* The copy lets the sanitizer see a read beyond the packet. */
+static void
+send_packet(struct learner *learner, struct cursor packet)
+{
+    void *copy = xmemdup(packet.data, packet.size);
+
+    learner_input(learner, cursor_over(copy, packet.size));
+    free(copy);
 }
 
 static void
@@ -138,6 +152,8 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         learner_advance(learner, now);
         if (flags & F_STATE) {
             replace_state(&catalog, payload);
+        } else if (flags & F_RAW) {
+            send_packet(learner, payload);
         } else {
             send_record(learner, flags, payload);
         }

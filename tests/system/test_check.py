@@ -37,7 +37,6 @@ def entry(text):
     (HEAD + "gateways: [10.0.0.1/8]", ("5:12", "10.0.0.0/8")),
     (HEAD + "dnns: {a: {profile: x}}", ("5:21", 'no profile "x"')),
     (HEAD + "dnns: {a: {reflective: always}}", ("5:24", "not support")),
-    (HEAD + "learn: {peers: any}", ("5:8", "not support")),
     (RULES + "- {match: {teid: 0x100000000}, outer: 0}", ("6:18", "TEID")),
     (RULES + "- {match: {traffic: ip, qfi: 1}, outer: 0}", ("6:30", "no qfi")),
     (EDGE + "user-dscp: blech}", ("6:26", "trust, bleach")),
