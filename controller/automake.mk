@@ -157,7 +157,10 @@ daemon_sources = \
 presets = flows/presets/gsma-ir34.yaml flows/presets/ietf.yaml
 priorities = flows/presets/vlan-priority/pmip6.yaml \
 	flows/presets/vlan-priority/rfc8325.yaml
-embedded_sources = embedded-presets.c embedded-priorities.c embedded-schemas.c
+store_schema = controller/sessions/qosmap.ovsschema
+dist_pkgdata_DATA = $(store_schema)
+embedded_sources = embedded-presets.c embedded-priorities.c embedded-schemas.c \
+	embedded-store-schemas.c
 CLEANFILES += $(embedded_sources)
 
 embedded-presets.c: $(presets) build-aux/embed
@@ -171,6 +174,10 @@ embedded-priorities.c: $(priorities) build-aux/embed
 embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema build-aux/embed
 	$(AM_V_GEN)"$(srcdir)/build-aux/embed" embedded_schemas $< > $@.tmp && \
 		mv $@.tmp $@
+
+embedded-store-schemas.c: $(store_schema) build-aux/embed
+	$(AM_V_GEN)(cd "$(srcdir)" && build-aux/embed embedded_store_schemas \
+		$(store_schema)) > $@.tmp && mv $@.tmp $@
 
 # <config.h> is Open vSwitch's, so ours must not define the same names.
 DEFS = -DQOSMAP_VERSION='"$(VERSION)"'

@@ -15,11 +15,16 @@ struct json;
 #define EXIT_USAGE 2
 
 enum option_id {
+    OPTION_ADDRESS,
+    OPTION_ALL,
     OPTION_ARP,
     OPTION_BRIDGE,
     OPTION_CAPTURE,
     OPTION_CHANGES,
+    OPTION_DB,
+    OPTION_DIRECTION,
     OPTION_DNN,
+    OPTION_DOWNLINK_AMBR,
     OPTION_DSCP,
     OPTION_FIRST_METER,
     OPTION_FIRST_TABLE,
@@ -28,12 +33,17 @@ enum option_id {
     OPTION_GUARD_BIT,
     OPTION_IN_PORT,
     OPTION_JSON,
+    OPTION_NAME,
+    OPTION_ORIGIN,
     OPTION_OUTPUT,
     OPTION_PRESET,
     OPTION_QFI,
     OPTION_QI,
     OPTION_TARGET,
+    OPTION_TEID,
+    OPTION_UE_ADDRESS,
     OPTION_UNIXCTL,
+    OPTION_UPLINK_AMBR,
     OPTION_WATCH,
     N_OPTIONS,
 };
@@ -55,6 +65,8 @@ int cmd_lookup(const struct args *);
 int cmd_reload(const struct args *);
 int cmd_remove(const struct args *);
 int cmd_replay(const struct args *);
+int cmd_session_add(const struct args *);
+int cmd_session_del(const struct args *);
 int cmd_sessions(const struct args *);
 int cmd_status(const struct args *);
 int cmd_trace(const struct args *);

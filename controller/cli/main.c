@@ -17,9 +17,13 @@
 #include "stream-ssl.h"
 #include "util.h"
 
-#define BIT(OPTION) (1U << OPTION_##OPTION)
+BUILD_ASSERT_DECL(N_OPTIONS <= 64);
+#define BIT(OPTION) (UINT64_C(1) << OPTION_##OPTION)
 #define COMPILE_OPTIONS \
     (BIT(TARGET) | BIT(FIRST_TABLE) | BIT(FIRST_METER) | BIT(GUARD_BIT))
+#define SESSION_OPTIONS                                              \
+    (BIT(DB) | BIT(NAME) | BIT(DNN) | BIT(UE_ADDRESS) | BIT(ADDRESS) \
+     | BIT(TEID) | BIT(QFI) | BIT(QI) | BIT(ARP))
 
 struct command {
     const char *name;
@@ -28,8 +32,8 @@ struct command {
     int (*run)(const struct args *);
     int min_operands;
     int max_operands;
-    unsigned int required; /* A 1-bit for each "enum option_id". */
-    unsigned int optional;
+    uint64_t required; /* A 1-bit for each "enum option_id". */
+    uint64_t optional;
 };
 
 static const struct command commands[] = {
@@ -55,7 +59,15 @@ static const struct command commands[] = {
      cmd_reload, 0, 0, 0, BIT(UNIXCTL)},
     {"sessions", "[PROFILE --capture FILE]",
      "list the stored sessions, or those that a capture has", cmd_sessions, 0,
-     1, 0, BIT(CAPTURE) | BIT(FRAME) | BIT(CHANGES) | BIT(JSON)},
+     1, 0,
+     SESSION_OPTIONS | BIT(ORIGIN) | BIT(CAPTURE) | BIT(FRAME) | BIT(CHANGES)
+         | BIT(JSON)},
+    {"session-add", "--address IP --teid N | FLOW...",
+     "store flows, as in address=192.0.2.10,teid=0x1234,5qi=1",
+     cmd_session_add, 0, INT_MAX, 0,
+     SESSION_OPTIONS | BIT(DIRECTION) | BIT(UPLINK_AMBR) | BIT(DOWNLINK_AMBR)},
+    {"session-del", "NAME... | FILTER... | --all", "delete stored sessions",
+     cmd_session_del, 0, INT_MAX, 0, SESSION_OPTIONS | BIT(ORIGIN) | BIT(ALL)},
     {"import", "cisco FILE", "print a profile for SMF or StarOS configuration",
      cmd_import, 2, 2, 0, 0},
     {"lookup", "[PROFILE]", "show a 5QI's marking and characteristics",
@@ -68,14 +80,25 @@ static const struct {
     const char *name;
     const char *value; /* NULL if it takes none. */
     const char *purpose;
+    const char *session_purpose; /* If it has another for those commands. */
 } options[N_OPTIONS] = {
-    [OPTION_ARP] = {"arp", "N", "with this ARP priority level"},
+    [OPTION_ADDRESS] = {"address", "IP", "where a flow's tunnel ends"},
+    [OPTION_ALL] = {"all", NULL, "every session, learned ones too"},
+    [OPTION_ARP] = {"arp", "N", "with this ARP priority level",
+                    "a flow's ARP priority level"},
     [OPTION_BRIDGE] =
         {"bridge", "BR",
          "a local bridge, or tcp:, ssl: or unix: and an address"},
-    [OPTION_CAPTURE] = {"capture", "FILE", "take the packet from a capture"},
+    [OPTION_CAPTURE] = {"capture", "FILE", "take the packet from a capture",
+                        "learn from a capture instead"},
     [OPTION_CHANGES] = {"changes", NULL, "list each change, with its frame"},
-    [OPTION_DNN] = {"dnn", "NAME", "in the profile of this DNN"},
+    [OPTION_DB] = {"db", "REMOTE",
+                   "the database (default: qosmapd's private one)"},
+    [OPTION_DIRECTION] = {"direction", "D", "uplink or downlink"},
+    [OPTION_DNN] = {"dnn", "NAME", "in the profile of this DNN",
+                    "the session's DNN"},
+    [OPTION_DOWNLINK_AMBR] = {"downlink-ambr-kbps", "N",
+                              "the session's downlink AMBR, or 0 for none"},
     [OPTION_DSCP] = {"dscp", "DSCP", "the 5QI that this DSCP stands for"},
     [OPTION_FIRST_METER] =
         {"first-meter", "N",
@@ -84,19 +107,28 @@ static const struct {
                             "the first of qosmap's 32 tables (default: 221)"},
     [OPTION_FLOWS] = {"flows", NULL,
                       "also show the OpenFlow flows that it hits"},
-    [OPTION_FRAME] = {"frame", "N", "which of its frames, from 1"},
+    [OPTION_FRAME] = {"frame", "N", "which of its frames, from 1",
+                      "stop after this frame of it"},
     [OPTION_GUARD_BIT] = {"guard-bit", "BIT",
                           "qosmap's register bit (default: reg15[31])"},
     [OPTION_IN_PORT] = {"in-port", "PORT",
                         "the switch port that packets arrive on"},
     [OPTION_JSON] = {"json", NULL, "print JSON"},
+    [OPTION_NAME] = {"name", "NAME", "the session's name"},
+    [OPTION_ORIGIN] = {"origin", "O", "ngap, pfcp, gtpv2c or static"},
     [OPTION_OUTPUT] = {"output", "OUT", "the capture to write; also -o"},
     [OPTION_PRESET] = {"preset", "NAME",
                        "without a PROFILE: ietf (default) or gsma-ir34"},
-    [OPTION_QFI] = {"qfi", "N", "the 5QI that the profile gives this QFI"},
-    [OPTION_QI] = {"5qi", "N", "this 5QI; also --qci"},
+    [OPTION_QFI] = {"qfi", "N", "the 5QI that the profile gives this QFI",
+                    "a flow's QFI"},
+    [OPTION_QI] = {"5qi", "N", "this 5QI; also --qci",
+                   "a flow's 5QI; also --qci"},
     [OPTION_TARGET] = {"target", "T", "the kind of switch: ovs-ext"},
+    [OPTION_TEID] = {"teid", "N", "a flow's TEID"},
+    [OPTION_UE_ADDRESS] = {"ue-address", "IP", "the UE's address or network"},
     [OPTION_UNIXCTL] = {"unixctl", "SOCKET", "qosmapd's control socket"},
+    [OPTION_UPLINK_AMBR] = {"uplink-ambr-kbps", "N",
+                            "the session's uplink AMBR, or 0 for none"},
     [OPTION_WATCH] = {"watch", NULL, "print it again every second"},
 };
 
@@ -154,14 +186,19 @@ print_json(struct json *json)
 static void
 print_command_help(const struct command *c)
 {
+    bool of_sessions = c->optional & BIT(TEID);
+
     printf("\nqosmap %s %s\n    %s\n", c->name, c->synopsis, c->purpose);
     for (int id = 0; id < N_OPTIONS; id++) {
-        if ((c->required | c->optional) & (1U << id)) {
+        if ((c->required | c->optional) & (UINT64_C(1) << id)) {
             char *usage =
                 xasprintf("--%s %s", options[id].name,
                           options[id].value ? options[id].value : "");
 
-            printf("    %-18s%s\n", usage, options[id].purpose);
+            printf("    %-*s%s\n", of_sessions ? 24 : 18, usage,
+                   of_sessions && options[id].session_purpose
+                       ? options[id].session_purpose
+                       : options[id].purpose);
             free(usage);
         }
     }
@@ -276,8 +313,8 @@ check_usage(const struct command *c, const struct args *args)
 
     for (int id = 0; id < N_OPTIONS; id++) {
         if (!args->options[id]) {
-            ok = ok && !(c->required & (1U << id));
-        } else if (!((c->required | c->optional) & (1U << id))) {
+            ok = ok && !(c->required & (UINT64_C(1) << id));
+        } else if (!((c->required | c->optional) & (UINT64_C(1) << id))) {
             usage_error("--%s does not go with %s", options[id].name, c->name);
         }
     }

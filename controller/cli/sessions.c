@@ -4,7 +4,8 @@
 
 #include <config.h>
 
-#include "cli/cli.h"
+#include "cli/session-db.h"
+#include "cli/session-filter.h"
 #include "learn/flow-text.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
@@ -14,6 +15,7 @@
 struct printer {
     struct catalog_listener listener;
     const struct follower *follower;
+    struct session_filter filter;
     struct json *list; /* NULL for text. */
 };
 
@@ -91,6 +93,10 @@ print_change(struct catalog_listener *listener, const struct session *old,
     if (old && new &&session_equals(old, new)) {
         return;
     }
+    if (!session_filter_matches(&p->filter, s)
+        && !(old && session_filter_matches(&p->filter, old))) {
+        return;
+    }
     if (p->list) {
         struct json *json = session_to_json(s);
 
@@ -112,6 +118,9 @@ print_catalog(struct printer *p, const struct catalog *catalog)
     const struct session **all = catalog_list(catalog, &n);
 
     for (size_t i = 0; i < n; i++) {
+        if (!session_filter_matches(&p->filter, all[i])) {
+            continue;
+        }
         if (p->list) {
             json_array_add(p->list, session_to_json(all[i]));
         } else {
@@ -121,44 +130,112 @@ print_catalog(struct printer *p, const struct catalog *catalog)
     free(all);
 }
 
-int
-cmd_sessions(const struct args *args)
+/* Takes the list and 'value'. */
+static void
+print_list(struct printer *p, const char *member, struct json *value)
 {
+    struct json *json = json_object_create();
+
+    json_object_put(json, "sessions", p->list);
+    json_object_put(json, member, value);
+    print_json(json);
+}
+
+static int
+list_capture(const struct args *args, struct printer *p)
+{
+    uint64_t last_frame =
+        args->options[OPTION_FRAME]
+            ? option_to_number(args, OPTION_FRAME, 1, UINT_MAX)
+            : 0;
     struct ds messages = DS_EMPTY_INITIALIZER;
     struct profile *profile = load_profile(args->operands[0], &messages);
     struct block block = {.data = NULL};
     struct follower follower;
-    struct printer p = {.listener.changed = print_change,
-                        .follower = &follower};
 
     print_messages(&messages);
     if (!profile) {
         return EXIT_FAILURE;
     }
-    p.list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+    if (!profile->learn.given) {
+        profile_destroy(profile);
+        usage_error("%s has no \"learn\", so nothing would be learned; add "
+                    "\"learn: {peers: any}\"",
+                    args->operands[0]);
+    }
+    p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+    p->follower = &follower;
     follower_init(&follower, &profile->learn);
     if (args->options[OPTION_CHANGES]) {
-        catalog_listen(&follower.catalog, &p.listener);
+        catalog_listen(&follower.catalog, &p->listener);
     }
 
-    int status = report(
-        follower_read(&follower, args->options[OPTION_CAPTURE],
-                      args->options[OPTION_FRAME]
-                          ? option_to_number(args, OPTION_FRAME, 1, UINT_MAX)
-                          : 0,
-                      &block));
+    int status = report(follower_read(&follower, args->options[OPTION_CAPTURE],
+                                      last_frame, &block));
     if (!status && !args->options[OPTION_CHANGES]) {
-        print_catalog(&p, &follower.catalog);
+        print_catalog(p, &follower.catalog);
     }
-    if (p.list) {
-        struct json *json = json_object_create();
-
-        json_object_put(json, "sessions", p.list);
-        json_object_put(json, "learning", learner_to_json(follower.learner));
-        print_json(json);
+    if (p->list) {
+        print_list(p, "learning", learner_to_json(follower.learner));
     }
     free(block.data);
     follower_destroy(&follower);
+    p->follower = NULL;
     profile_destroy(profile);
     return status;
+}
+
+static int
+list_database(const struct args *args, struct printer *p)
+{
+    struct session_db *db = session_db_open(args);
+    struct json *rows;
+    char *error = session_db_select(db, p->filter.name, &rows);
+
+    session_db_close(db);
+    if (error) {
+        return report(error);
+    }
+
+    struct catalog catalog;
+    long long int n_bad = 0;
+    catalog_init(&catalog);
+    for (size_t i = 0; i < rows->array.n; i++) {
+        struct session *s;
+
+        if (report(session_db_read(rows->array.elems[i], &s))) {
+            n_bad++;
+        } else {
+            catalog_put(&catalog, s);
+        }
+    }
+    json_destroy(rows);
+
+    p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+    print_catalog(p, &catalog);
+    if (p->list) {
+        print_list(p, "bad_rows", json_integer_create(n_bad));
+    }
+    catalog_destroy(&catalog);
+    return EXIT_SUCCESS;
+}
+
+int
+cmd_sessions(const struct args *args)
+{
+    const char *const *options = args->options;
+    struct printer p = {.listener.changed = print_change};
+
+    if (!args->n_operands != !options[OPTION_CAPTURE]) {
+        usage_error("give PROFILE and --capture together, or neither");
+    }
+    if (options[OPTION_CAPTURE] && options[OPTION_DB]) {
+        usage_error("give either --capture or --db");
+    }
+    if (!options[OPTION_CAPTURE]
+        && (options[OPTION_FRAME] || options[OPTION_CHANGES])) {
+        usage_error("--frame and --changes need PROFILE --capture FILE");
+    }
+    session_filter_parse(args, &p.filter);
+    return args->n_operands ? list_capture(args, &p) : list_database(args, &p);
 }

@@ -14,5 +14,6 @@ struct embedded_file {
 extern const struct embedded_file embedded_presets[];
 extern const struct embedded_file embedded_priorities[];
 extern const struct embedded_file embedded_schemas[];
+extern const struct embedded_file embedded_store_schemas[];
 
 #endif /* profile/embedded.h */

@@ -8,14 +8,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
-#include "socket-util.h"
+#include "sessions/spawn.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -31,8 +30,7 @@ sandbox_clear(struct sandbox *sandbox)
         pid_t pid = sandbox->children[--sandbox->n_children];
 
         kill(pid, SIGKILL);
-        while (waitpid(pid, NULL, 0) < 0 && errno == EINTR) {
-        }
+        spawn_reap(pid);
     }
 
     DIR *dir = sandbox->dir ? opendir(sandbox->dir) : NULL;
@@ -110,28 +108,13 @@ sandbox_failure(const struct sandbox *sandbox, const char *what)
     return ds_steal_cstr(&s);
 }
 
-/* Prefers the program that is beside this one, which has the extension, to the
- * one on the PATH, which may not. */
-static void
-execute(const char *const argv[])
-{
-    char *self = follow_symlinks("/proc/self/exe");
-    char *path = xasprintf("%s/%s", dir_name(self), argv[0]);
-
-    execv(path, CONST_CAST(char *const *, argv));
-    execvp(argv[0], CONST_CAST(char *const *, argv));
-}
-
 static OVS_NO_RETURN void
-become(const struct sandbox *sandbox, pid_t parent, const char *const argv[])
+become(const struct sandbox *sandbox, const char *const argv[])
 {
     static const char *const dirs[] = {"OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR",
                                        "OVS_SYSCONFDIR"};
 
-    /* Ctrl-C is for the parent to deal with.  If it cannot, follow it. */
-    setsid();
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() != parent || chdir(sandbox->dir)) {
+    if (chdir(sandbox->dir)) {
         _exit(EXIT_FAILURE);
     }
 
@@ -141,42 +124,23 @@ become(const struct sandbox *sandbox, pid_t parent, const char *const argv[])
     for (size_t i = 0; i < ARRAY_SIZE(dirs); i++) {
         setenv(dirs[i], sandbox->dir, true);
     }
-    unsetenv("NOTIFY_SOCKET");
-    unsetenv("OVS_CTL_TIMEOUT");
-
-    execute(argv);
-    dprintf(STDERR_FILENO, "cannot run %s (%s)\n", argv[0],
-            ovs_strerror(errno));
-    _exit(EXIT_FAILURE);
+    spawn_exec(argv);
 }
 
 static char *
 spawn(struct sandbox *sandbox, const char *const argv[])
 {
-    pid_t parent = getpid();
-    pid_t pid = fork();
+    pid_t pid = spawn_fork();
 
     if (pid < 0) {
         return xasprintf("cannot run %s (%s)", argv[0], ovs_strerror(errno));
     }
     if (!pid) {
-        become(sandbox, parent, argv);
+        become(sandbox, argv);
     }
     ovs_assert(sandbox->n_children < SANDBOX_MAX_CHILDREN);
     sandbox->children[sandbox->n_children++] = pid;
     return NULL;
-}
-
-/* A socket exists a moment before it listens. */
-static bool
-is_listening(const char *path)
-{
-    int fd = make_unix_socket(SOCK_STREAM, true, NULL, path);
-
-    if (fd >= 0) {
-        close(fd);
-    }
-    return fd >= 0;
 }
 
 /* Waits for 'path' to listen, or if it is NULL, for the last child to succeed.
@@ -186,7 +150,7 @@ await(struct sandbox *sandbox, const char *path)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
 
-    while (!path || !is_listening(path)) {
+    while (!path || !spawn_is_listening(path)) {
         for (size_t i = 0; i < sandbox->n_children; i++) {
             int status = -1;
 
