@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The names and keys of PFCP sessions.  Stored sessions depend on their form.
+ *
+ *     pfcp:192.0.2.10/0x2a          The UP function's F-SEID.  One is the
+ * name, and any at other addresses are keys. pfcp:cp:192.0.2.20/0x1        The
+ * CP function's F-SEID. pfcp:at:192.0.2.20/192.0.2.10 The addresses of the CP
+ * and UP functions. pfcp:id:3f786850e387          A digest of their Node IDs.
+ *     pfcp:set:c0000214/7           A node and a CSID.
+ *
+ * Each function that returns a string leaves it to the caller to free. */
+
+#ifndef LEARN_PFCP_KEYS_H
+#define LEARN_PFCP_KEYS_H 1
+
+#include "learn/pfcp/rules.h"
+#include "learn/session.h"
+
+#define PFCP_KEY_CP "pfcp:cp:"
+#define PFCP_KEY_PAIR "pfcp:at:"
+#define PFCP_KEY_ASSOCIATION "pfcp:id:"
+#define PFCP_KEY_CSID "pfcp:set:"
+
+char *pfcp_up_key(const struct prefix *, uint64_t seid);
+char *pfcp_cp_key(const struct prefix *, uint64_t seid);
+char *pfcp_pair_key(const struct prefix *cp, const struct prefix *up);
+char *pfcp_association_key(struct cursor cp_id, struct cursor up_id);
+void pfcp_add_csid_keys(struct svec *, const struct pfcp_rules *);
+
+bool pfcp_has_key(const struct session *, const char *key);
+bool pfcp_is_at(const struct session *, const struct prefix *up);
+void pfcp_remove_keys(struct svec *, const char *start);
+
+#endif /* learn/pfcp/keys.h */

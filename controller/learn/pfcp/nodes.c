@@ -1,0 +1,379 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/pfcp/nodes.h"
+
+#include "hash.h"
+#include "learn/pfcp/keys.h"
+#include "util.h"
+
+/* One of a pair.  A stamp is a recovery time stamp, or 0 if none is known. */
+struct end {
+    struct prefix address;
+    uint32_t stamp;
+
+    uint32_t request_stamp; /* Of its last Heartbeat Request. */
+    bool is_steady;         /* The one before had the same. */
+    uint32_t setup_epoch;   /* When it last asked for an association. */
+};
+
+struct pair {
+    struct hmap_node node;
+    struct end ends[2];
+    uint32_t epoch; /* Counts the associations. */
+    bool in_smf_set;
+    long long int seen;
+};
+
+static bool
+is_same(const struct prefix *a, const struct prefix *b)
+{
+    return !memcmp(a, b, sizeof *a);
+}
+
+static uint32_t
+hash_pair(const struct prefix *a, const struct prefix *b)
+{
+    return hash_bytes(a, sizeof *a, 0) + hash_bytes(b, sizeof *b, 0);
+}
+
+static struct end *
+get_end(struct pair *pair, const struct prefix *address)
+{
+    return &pair->ends[!is_same(&pair->ends[0].address, address)];
+}
+
+static struct end *
+other_end(struct pair *pair, const struct end *end)
+{
+    return &pair->ends[end == &pair->ends[0]];
+}
+
+static struct pair *
+find_pair(const struct pfcp_nodes *nodes, const struct prefix *a,
+          const struct prefix *b)
+{
+    struct pair *pair;
+
+    HMAP_FOR_EACH_WITH_HASH (pair, node, hash_pair(a, b), &nodes->pairs) {
+        const struct end *end = get_end(pair, a);
+
+        if (is_same(&end->address, a)
+            && is_same(&other_end(pair, end)->address, b)) {
+            return pair;
+        }
+    }
+    return NULL;
+}
+
+/* Returns NULL if there is no room for another pair. */
+static struct pair *
+obtain_pair(struct pfcp_nodes *nodes, const struct prefix *a,
+            const struct prefix *b)
+{
+    struct pair *pair = find_pair(nodes, a, b);
+
+    if (!pair) {
+        if (hmap_count(&nodes->pairs) >= PFCP_MAX_PAIRS) {
+            learning_count(nodes->learning, LEARN_OVER_LIMIT);
+            return NULL;
+        }
+        pair = xzalloc(sizeof *pair);
+        pair->ends[0].address = *a;
+        pair->ends[1].address = *b;
+        hmap_insert(&nodes->pairs, &pair->node, hash_pair(a, b));
+    }
+    pair->seen = nodes->learning->now;
+    return pair;
+}
+
+void
+pfcp_nodes_init(struct pfcp_nodes *nodes, struct learning *learning)
+{
+    nodes->learning = learning;
+    hmap_init(&nodes->pairs);
+}
+
+static void
+forget_pairs(struct pfcp_nodes *nodes, long long int seen_before)
+{
+    struct pair *pair;
+
+    HMAP_FOR_EACH_SAFE (pair, node, &nodes->pairs) {
+        if (pair->seen < seen_before) {
+            hmap_remove(&nodes->pairs, &pair->node);
+            free(pair);
+        }
+    }
+}
+
+void
+pfcp_nodes_destroy(struct pfcp_nodes *nodes)
+{
+    forget_pairs(nodes, LLONG_MAX);
+    hmap_destroy(&nodes->pairs);
+}
+
+void
+pfcp_nodes_expire(struct pfcp_nodes *nodes)
+{
+    forget_pairs(nodes, nodes->learning->now - PFCP_PAIR_SECONDS * 1000000LL);
+}
+
+/* Returns a number that changes with each association between the ends of 'd'.
+ * A node that starts afresh may repeat a request byte for byte, and only this
+ * tells that from a retransmission. */
+uint32_t
+pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
+{
+    struct pair *pair = find_pair(nodes, &d->src, &d->dst);
+
+    if (!pair) {
+        return 0;
+    }
+    pair->seen = nodes->learning->now;
+    return pair->epoch;
+}
+
+/* Sets what a session between 'cp' and 'up' must remember of them. */
+void
+pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
+                     const struct prefix *up, struct pfcp_head *head)
+{
+    struct pair *pair = find_pair(nodes, cp, up);
+
+    head->stamps[ROLE_CP] = pair ? get_end(pair, cp)->stamp : 0;
+    head->stamps[ROLE_UP] = pair ? get_end(pair, up)->stamp : 0;
+    head->in_smf_set |= pair && pair->in_smf_set;
+}
+
+/* The count of seconds wraps in 2036. */
+static bool
+is_later(uint32_t a, uint32_t b)
+{
+    return a && b && (int32_t) (a - b) > 0;
+}
+
+/* Ends 's' if its node in 'role' has restarted since, or else has it remember
+ * 'stamp'.  Returns true if it ended. */
+static bool
+restamp_session(struct catalog *catalog, const struct session *s,
+                enum pfcp_role role, uint32_t stamp, bool has_restarted)
+{
+    struct pfcp_head head;
+    bool is_readable = pfcp_head_get(s->state, &head);
+
+    if ((has_restarted || is_later(stamp, head.stamps[role]))
+        && !(role == ROLE_CP && head.in_smf_set)) {
+        catalog_remove(catalog, s);
+        return true;
+    }
+    if (is_readable && head.stamps[role] != stamp) {
+        struct session *copy = session_clone(s);
+
+        /* Not learning_commit(): this must not make it the newer of two. */
+        head.stamps[role] = stamp;
+        pfcp_head_set(copy->state, &head);
+        catalog_put(catalog, copy);
+    }
+    return false;
+}
+
+/* Gives 'end' a stamp, which may be 0, and with it the pair's sessions.
+ * Returns true if that shows a restart. */
+static bool
+restamp(struct catalog *catalog, struct pair *pair, struct end *end,
+        uint32_t stamp)
+{
+    const struct prefix *other = &other_end(pair, end)->address;
+    bool has_restarted = is_later(stamp, end->stamp);
+    bool any_ended = false;
+
+    /* Two nodes at one address would each look like the other's restart. */
+    if (is_same(&end->address, other)) {
+        return false;
+    }
+    end->stamp = stamp;
+    for (enum pfcp_role role = 0; role < N_PFCP_ROLES; role++) {
+        char *key = role == ROLE_CP ? pfcp_pair_key(&end->address, other)
+                                    : pfcp_pair_key(other, &end->address);
+        size_t n;
+        const struct session **all = catalog_find_all(catalog, key, &n);
+
+        for (size_t i = 0; i < n; i++) {
+            any_ended |=
+                restamp_session(catalog, all[i], role, stamp, has_restarted);
+        }
+        free(all);
+        free(key);
+    }
+    return has_restarted || any_ended;
+}
+
+/* An earlier stamp is from a message that was overtaken. */
+static void
+take_heartbeat(struct learning *l, struct pair *pair, struct end *end,
+               uint32_t stamp)
+{
+    if (stamp && (!end->stamp || is_later(stamp, end->stamp))
+        && restamp(l->catalog, pair, end, stamp)) {
+        learning_count(l, LEARN_PEER_RESTART);
+    }
+}
+
+/* Takes a request that is not a retransmission. */
+void
+pfcp_nodes_ask(struct pfcp_nodes *nodes, const struct datagram *d,
+               const struct pfcp_message *request)
+{
+    struct pair *pair = obtain_pair(nodes, &d->src, &d->dst);
+    struct end *end = pair ? get_end(pair, &d->src) : NULL;
+
+    if (end && request->header.procedure == PFCP_SETUP) {
+        end->setup_epoch = pair->epoch;
+    } else if (end && request->header.procedure == PFCP_HEARTBEAT) {
+        /* OpenAirInterface's SMF puts the time of day in its requests.  So
+         * their stamp counts only from a node that has kept to one. */
+        bool is_steady = request->recovery_stamp == end->request_stamp;
+
+        if (is_steady || end->is_steady) {
+            take_heartbeat(nodes->learning, pair, end,
+                           request->recovery_stamp);
+        }
+        end->request_stamp = request->recovery_stamp;
+        end->is_steady = is_steady && end->request_stamp;
+    }
+}
+
+/* Adds the keys of the sessions between the nodes of 'x', in either role.  By
+ * Node ID they are found from a new address, and by address even if their
+ * establishment was not seen. */
+static void
+get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
+{
+    struct cursor a = x->request->node_id;
+    struct cursor b = x->response->node_id;
+
+    svec_add_nocopy(keys, pfcp_pair_key(x->asker, x->responder));
+    svec_add_nocopy(keys, pfcp_pair_key(x->responder, x->asker));
+    if (a.size && b.size) {
+        svec_add_nocopy(keys, pfcp_association_key(a, b));
+        svec_add_nocopy(keys, pfcp_association_key(b, a));
+    }
+}
+
+/* Ends the sessions of the association, but for those that another SMF of a
+ * set may take over.  Returns true if there were any. */
+static bool
+end_association(struct catalog *catalog, const struct pfcp_exchange *x)
+{
+    struct svec keys = SVEC_EMPTY_INITIALIZER;
+    bool any_ended = false;
+
+    get_association_keys(x, &keys);
+    for (size_t i = 0; i < keys.n; i++) {
+        size_t n;
+        const struct session **all =
+            catalog_find_all(catalog, keys.names[i], &n);
+
+        for (size_t j = 0; j < n; j++) {
+            struct pfcp_head head;
+
+            if (!pfcp_head_get(all[j]->state, &head) || !head.in_smf_set) {
+                catalog_remove(catalog, all[j]);
+                any_ended = true;
+            }
+        }
+        free(all);
+    }
+    svec_destroy(&keys);
+    return any_ended;
+}
+
+/* 'pair' may be NULL. */
+static void
+set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
+{
+    struct end *asker = pair ? get_end(pair, x->asker) : NULL;
+
+    /* Both may ask at once, and then the second answer starts nothing new. */
+    if (pair && asker->setup_epoch != pair->epoch) {
+        return;
+    }
+
+    bool has_restarted =
+        !x->request->retains_sessions && end_association(l->catalog, x);
+    if (pair) {
+        pair->epoch++;
+        pair->in_smf_set = x->request->in_smf_set || x->response->in_smf_set;
+
+        /* The request's stamp is to be ignored (Table 7.4.4.1-1).  The old one
+         * goes too, or the next heartbeat would seem another restart. */
+        restamp(l->catalog, pair, asker, 0);
+        has_restarted |= restamp(l->catalog, pair, other_end(pair, asker),
+                                 x->response->recovery_stamp);
+    }
+    if (has_restarted) {
+        learning_count(l, LEARN_PEER_RESTART);
+    }
+}
+
+/* Other UP functions may have sessions with the same CSID, and keep them until
+ * they are asked themselves. */
+static void
+delete_sets(struct catalog *catalog, const struct pfcp_exchange *x)
+{
+    struct svec association = SVEC_EMPTY_INITIALIZER;
+    struct svec sets = SVEC_EMPTY_INITIALIZER;
+
+    get_association_keys(x, &association);
+    pfcp_add_csid_keys(&sets, &x->request->changes);
+    svec_sort_unique(&sets);
+    for (size_t i = 0; i < sets.n; i++) {
+        size_t n;
+        const struct session **all =
+            catalog_find_all(catalog, sets.names[i], &n);
+
+        for (size_t j = 0; j < n; j++) {
+            for (size_t k = 0; k < association.n; k++) {
+                if (pfcp_has_key(all[j], association.names[k])) {
+                    catalog_remove(catalog, all[j]);
+                    break;
+                }
+            }
+        }
+        free(all);
+    }
+    svec_destroy(&association);
+    svec_destroy(&sets);
+}
+
+/* Takes an exchange that is not about one session. */
+void
+pfcp_nodes_conclude(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
+{
+    enum pfcp_procedure procedure = x->request->header.procedure;
+    struct pair *pair = find_pair(nodes, x->asker, x->responder);
+    struct learning *l = nodes->learning;
+
+    if (procedure == PFCP_HEARTBEAT) {
+        if (pair) {
+            take_heartbeat(l, pair, get_end(pair, x->responder),
+                           x->response->recovery_stamp);
+        }
+        return;
+    }
+    if (x->response->cause >= PFCP_CAUSE_REJECTED) {
+        learning_count(l, LEARN_REJECTED);
+        return;
+    }
+    if (procedure == PFCP_SETUP) {
+        set_up(l, pair, x);
+    } else if (procedure == PFCP_RELEASE) {
+        end_association(l->catalog, x);
+    } else {
+        delete_sets(l->catalog, x);
+    }
+    learning_count(l, LEARN_ACCEPTED);
+}

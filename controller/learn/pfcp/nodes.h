@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Follows the procedures between two PFCP nodes that end many sessions at
+ * once: a restart, a new or released association, and the deletion of a set.
+ *
+ * Each session holds the recovery time stamps that its nodes had, so a restart
+ * that happened while nobody was watching still shows in the next heartbeat.
+ */
+
+#ifndef LEARN_PFCP_NODES_H
+#define LEARN_PFCP_NODES_H 1
+
+#include "learn/pfcp/message.h"
+#include "learn/pfcp/state.h"
+#include "learn/protocol.h"
+
+/* Of pairs of nodes, and how long a silent one is remembered. */
+#define PFCP_MAX_PAIRS 16384
+#define PFCP_PAIR_SECONDS 3600
+
+/* A request and its response. */
+struct pfcp_exchange {
+    const struct prefix *asker;
+    const struct prefix *responder;
+    const struct pfcp_message *request;
+    const struct pfcp_message *response;
+};
+
+struct pfcp_nodes {
+    struct learning *learning;
+    struct hmap pairs;
+};
+
+void pfcp_nodes_init(struct pfcp_nodes *, struct learning *);
+void pfcp_nodes_destroy(struct pfcp_nodes *);
+void pfcp_nodes_expire(struct pfcp_nodes *);
+
+uint32_t pfcp_nodes_epoch(struct pfcp_nodes *, const struct datagram *);
+void pfcp_nodes_fill_head(const struct pfcp_nodes *, const struct prefix *cp,
+                          const struct prefix *up, struct pfcp_head *);
+
+void pfcp_nodes_ask(struct pfcp_nodes *, const struct datagram *,
+                    const struct pfcp_message *request);
+void pfcp_nodes_conclude(struct pfcp_nodes *, const struct pfcp_exchange *);
+
+#endif /* learn/pfcp/nodes.h */

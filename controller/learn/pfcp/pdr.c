@@ -1,0 +1,316 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/pfcp/pdr.h"
+
+#include "util.h"
+
+/* Source and Destination Interface (8.2.2, 8.2.24). */
+enum {
+    INTERFACE_ACCESS,
+    INTERFACE_CORE,
+    INTERFACE_N6_LAN,
+    INTERFACE_CP_FUNCTION,
+    DESTINATION_LI_FUNCTION,
+    INTERFACE_MASK = 0x0f,
+    INTERFACE_UNKNOWN,
+};
+
+#define APPLY_FORW 0x02
+
+static int
+get_interface(const struct pfcp_rule *rule, enum pfcp_field field)
+{
+    return pfcp_rule_has(rule, field)
+               ? (int) pfcp_rule_number(rule, field) & INTERFACE_MASK
+               : INTERFACE_UNKNOWN;
+}
+
+static bool
+is_core(int interface)
+{
+    return interface == INTERFACE_CORE || interface == INTERFACE_N6_LAN;
+}
+
+/* Returns the Network Instance of the core side among a request's 'changes',
+ * or an empty cursor.  Where that side is a tunnel it may name a transport
+ * network, so that is the last choice. */
+struct cursor
+pfcp_core_network_instance(const struct pfcp_rules *changes)
+{
+    struct cursor best = cursor_over("", 0);
+    const struct pfcp_rule *rule;
+
+    PFCP_FOR_EACH_RULE (rule, changes) {
+        struct cursor name = pfcp_rule_get(rule, FIELD_NETWORK_INSTANCE);
+        bool is_tunnel = pfcp_rule_has(rule, FIELD_F_TEID)
+                         || pfcp_rule_has(rule, FIELD_OUTER_HEADER);
+
+        if (name.size
+            && (is_core(get_interface(rule, FIELD_SOURCE))
+                || is_core(get_interface(rule, FIELD_DESTINATION))
+                || (rule->kind == RULE_ENDPOINT && rule->op == OP_CREATE
+                    && !is_tunnel))) {
+            if (!is_tunnel) {
+                return name;
+            }
+            best = best.size ? best : name;
+        }
+    }
+    return best;
+}
+
+/* Returns where to look for 'field': the PDR or its traffic endpoint. */
+const struct pfcp_rule *
+pfcp_pdr_holder(const struct pfcp_pdr *pdr, enum pfcp_field field)
+{
+    return pfcp_rule_has(pdr->rule, field) ? pdr->rule : pdr->endpoint;
+}
+
+/* A FAR that buffers still has the tunnel of an idle UE, whose TEID the base
+ * station may have given to another.  So only one that forwards counts. */
+static void
+set_far(struct pfcp_pdr *pdr, const struct pfcp_rule *far)
+{
+    int destination = get_interface(far, FIELD_DESTINATION);
+
+    if (!far || destination == INTERFACE_CP_FUNCTION
+        || destination == DESTINATION_LI_FUNCTION
+        || (pfcp_rule_has(far, FIELD_APPLY_ACTION)
+            && !(pfcp_rule_number(far, FIELD_APPLY_ACTION) & APPLY_FORW))) {
+        return;
+    }
+    pdr->far = far;
+    pdr->directions[LEAVING] = destination == INTERFACE_ACCESS ? DOWNLINK
+                               : is_core(destination)
+                                   ? UPLINK
+                                   : pdr->directions[ARRIVING];
+    pfcp_decode_outer_header(pfcp_rule_get(far, FIELD_OUTER_HEADER),
+                             &pdr->tunnels[LEAVING]);
+}
+
+static bool
+has_sdf_filter(const struct pfcp_rule *rule)
+{
+    return pfcp_rule_has(rule, FIELD_SDF_FILTER)
+           || pfcp_rule_has(rule, FIELD_FILTER_ID);
+}
+
+static void
+set_filters(struct pfcp_pdr *pdr, const struct pfcp_rules *rules)
+{
+    static const struct packet_filter any;
+    bool is_uplink = pdr->directions[ARRIVING] == UPLINK;
+    struct cursor c;
+
+    if (pfcp_rule_has(pdr->rule, FIELD_OPAQUE)) {
+        return;
+    }
+    if (!has_sdf_filter(pdr->rule)) {
+        pfcp_filters_add(&pdr->filters, &any);
+    }
+    PFCP_FOR_EACH_VALUE (c, pdr->rule, FIELD_SDF_FILTER) {
+        pfcp_filters_add_sdf(&pdr->filters, c, is_uplink);
+    }
+    PFCP_FOR_EACH_VALUE (c, pdr->rule, FIELD_FILTER_ID) {
+        const struct pfcp_rule *f = pfcp_rules_follow(rules, RULE_FILTER, c);
+
+        pfcp_filters_add_sdf(&pdr->filters, pfcp_rule_get(f, FIELD_SDF_FILTER),
+                             is_uplink);
+    }
+}
+
+/* Adds the UE addresses of 'pdr' to 's'.  Returns false if too many. */
+static bool
+set_ue_addresses(struct pfcp_pdr *pdr, struct session *s)
+{
+    const struct pfcp_rule *holder = pfcp_pdr_holder(pdr, FIELD_UE_ADDRESS);
+    const struct prefixes *all = &s->ue_addresses;
+    struct pfcp_addresses some;
+    struct cursor c;
+
+    PFCP_FOR_EACH_VALUE (c, holder, FIELD_UE_ADDRESS) {
+        pfcp_decode_ue_address(c, &some);
+        for (size_t i = 0; i < some.n; i++) {
+            session_add_ue_address(s, &some.items[i]);
+            if (all->n > PFCP_MAX_UE_ADDRESSES) {
+                return false;
+            }
+            for (size_t j = 0; j < all->n; j++) {
+                if (prefix_covers(&some.items[i], &all->items[j])) {
+                    pdr->ue_addresses |= UINT64_C(1) << j;
+                }
+            }
+        }
+    }
+    return true;
+}
+
+static bool
+add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
+        const struct pfcp_rule *rule, const struct pfcp_rule *endpoint,
+        struct session *s)
+{
+    int source = get_interface(rule, FIELD_SOURCE);
+
+    /* What the CP function sends leaves by the UE's tunnel too, where its PDR
+     * would seem to take every packet. */
+    if (source == INTERFACE_CP_FUNCTION || source == INTERFACE_UNKNOWN) {
+        return true;
+    }
+    if (pdrs->n >= PFCP_MAX_PDRS) {
+        return false;
+    }
+    pdrs->items = xrealloc(pdrs->items, (pdrs->n + 1) * sizeof *pdrs->items);
+
+    struct pfcp_pdr *pdr = &pdrs->items[pdrs->n++];
+    *pdr = (struct pfcp_pdr){
+        .rule = rule,
+        .endpoint = endpoint,
+        .precedence = pfcp_rule_has(rule, FIELD_PRECEDENCE)
+                          ? pfcp_rule_number(rule, FIELD_PRECEDENCE)
+                          : UINT32_MAX,
+        .directions = {source == INTERFACE_ACCESS ? UPLINK
+                       : is_core(source)          ? DOWNLINK
+                                                  : DIRECTION_UNKNOWN,
+                       DIRECTION_UNKNOWN},
+    };
+    pfcp_decode_f_teid(
+        pfcp_rule_get(pfcp_pdr_holder(pdr, FIELD_F_TEID), FIELD_F_TEID),
+        &pdr->tunnels[ARRIVING]);
+    set_far(pdr, pfcp_rules_follow(rules, RULE_FAR,
+                                   pfcp_rule_get(rule, FIELD_FAR_ID)));
+    set_filters(pdr, rules);
+    return pdr->filters.n <= SESSION_MAX_FLOWS && set_ue_addresses(pdr, s);
+}
+
+static bool
+add_rule(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
+         const struct pfcp_rule *rule, struct session *s)
+{
+    struct cursor id;
+
+    PFCP_FOR_EACH_VALUE (id, rule, FIELD_ENDPOINT_ID) {
+        const struct pfcp_rule *endpoint =
+            pfcp_rules_follow(rules, RULE_ENDPOINT, id);
+
+        if (endpoint && !add_pdr(pdrs, rules, rule, endpoint, s)) {
+            return false;
+        }
+    }
+    return pfcp_rule_has(rule, FIELD_ENDPOINT_ID)
+           || add_pdr(pdrs, rules, rule, NULL, s);
+}
+
+/* Returns true if 'other' may get packets of the tunnel at 'side' that 'pdr'
+ * passes over. */
+static bool
+is_behind(const struct pfcp_pdr *other, const struct pfcp_pdr *pdr,
+          enum pfcp_side side)
+{
+    return other != pdr && other->precedence >= pdr->precedence
+           && other->directions[ARRIVING] == pdr->directions[ARRIVING]
+           && other->tunnels[side].teid == pdr->tunnels[side].teid;
+}
+
+/* The filters of a predefined rule are known only to the UP function.  Its PDR
+ * can be taken to match everything only if it leaves nothing to another. */
+static bool
+has_hidden_filter(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
+{
+    if (pfcp_rule_has(pdr->rule, FIELD_PREDEFINED)
+        && !has_sdf_filter(pdr->rule)) {
+        for (size_t i = 0; i < pdrs->n; i++) {
+            if (pdrs->items[i].precedence > pdr->precedence
+                && is_behind(&pdrs->items[i], pdr, ARRIVING)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Also adds the UE's addresses to 's', which must have none.  Returns false if
+ * that passes a limit.  Either way, the caller must destroy 'pdrs'. */
+bool
+pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
+               struct session *s)
+{
+    const struct pfcp_rule *rule;
+
+    *pdrs = (struct pfcp_pdrs){.n = 0};
+    PFCP_FOR_EACH_RULE (rule, rules) {
+        if (rule->kind == RULE_PDR && !add_rule(pdrs, rules, rule, s)) {
+            return false;
+        }
+    }
+    for (size_t i = 0; i < pdrs->n; i++) {
+        struct pfcp_pdr *pdr = &pdrs->items[i];
+
+        if (has_hidden_filter(pdrs, pdr)) {
+            pdr->filters.n = 0;
+        }
+        if (!pdr->ue_addresses && s->ue_addresses.n) {
+            pdr->ue_addresses = UINT64_MAX >> (64 - s->ue_addresses.n);
+        }
+    }
+    return true;
+}
+
+void
+pfcp_pdrs_destroy(struct pfcp_pdrs *pdrs)
+{
+    for (size_t i = 0; i < pdrs->n; i++) {
+        free(pdrs->items[i].filters.items);
+    }
+    free(pdrs->items);
+}
+
+static bool
+have_same(const struct pfcp_rule *a, const struct pfcp_rule *b,
+          enum pfcp_field field)
+{
+    for (size_t i = 0, j = 0;;) {
+        struct cursor x = pfcp_rule_next(a, field, &i);
+        struct cursor y = pfcp_rule_next(b, field, &j);
+
+        if (x.size != y.size || memcmp(x.data, y.data, x.size) != 0) {
+            return false;
+        }
+        if (!x.size) {
+            return true;
+        }
+    }
+}
+
+static bool
+treat_alike(const struct pfcp_pdr *a, const struct pfcp_pdr *b)
+{
+    static const enum pfcp_field fields[] = {FIELD_QER_ID, FIELD_BLI_ID,
+                                             FIELD_5QI, FIELD_QCI, FIELD_ARP};
+
+    for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
+        if (!have_same(a->rule, b->rule, fields[i])) {
+            return false;
+        }
+    }
+    return a->far == b->far;
+}
+
+/* Returns true if 'pdr', without its UE addresses, would take packets of the
+ * tunnel at 'side' from a PDR that treats them in another way. */
+bool
+pfcp_pdr_needs_address(const struct pfcp_pdrs *pdrs,
+                       const struct pfcp_pdr *pdr, enum pfcp_side side)
+{
+    for (size_t i = 0; i < pdrs->n; i++) {
+        const struct pfcp_pdr *other = &pdrs->items[i];
+
+        if (other->ue_addresses & ~pdr->ue_addresses
+            && is_behind(other, pdr, side) && !treat_alike(other, pdr)) {
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A session's PDRs, each put together with the rules that it names: which
+ * packets it takes, from which tunnel, and into which. */
+
+#ifndef LEARN_PFCP_PDR_H
+#define LEARN_PFCP_PDR_H 1
+
+#include "learn/pfcp/filter.h"
+#include "learn/pfcp/rules.h"
+
+#define PFCP_MAX_PDRS 256
+#define PFCP_MAX_UE_ADDRESSES 64
+
+enum pfcp_side {
+    ARRIVING,
+    LEAVING,
+    N_PFCP_SIDES,
+};
+
+/* A PDR with several traffic endpoints is one of these for each. */
+struct pfcp_pdr {
+    const struct pfcp_rule *rule;
+    const struct pfcp_rule *endpoint; /* May be NULL. */
+    const struct pfcp_rule *far; /* NULL unless it forwards user traffic. */
+    uint32_t precedence;
+    struct pfcp_tunnel tunnels[N_PFCP_SIDES];
+    enum direction directions[N_PFCP_SIDES];
+
+    struct pfcp_filters filters; /* Any of them.  None matches nothing. */
+    uint64_t ue_addresses; /* A 1-bit for each of the session's that it has. */
+};
+
+struct pfcp_pdrs {
+    struct pfcp_pdr *items;
+    size_t n;
+};
+
+bool pfcp_pdrs_init(struct pfcp_pdrs *, const struct pfcp_rules *,
+                    struct session *);
+void pfcp_pdrs_destroy(struct pfcp_pdrs *);
+
+const struct pfcp_rule *pfcp_pdr_holder(const struct pfcp_pdr *,
+                                        enum pfcp_field);
+bool pfcp_pdr_needs_address(const struct pfcp_pdrs *, const struct pfcp_pdr *,
+                            enum pfcp_side);
+struct cursor pfcp_core_network_instance(const struct pfcp_rules *changes);
+
+#endif /* learn/pfcp/pdr.h */

@@ -1,0 +1,315 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/pfcp/sessions.h"
+
+#include "learn/pfcp/flows.h"
+#include "learn/pfcp/keys.h"
+#include "learn/pfcp/pdr.h"
+#include "util.h"
+
+#define MAX_KEYS 64
+
+static const struct session *
+find_by_up(const struct catalog *catalog, const struct prefix *up,
+           uint64_t seid)
+{
+    char *key = pfcp_up_key(up, seid);
+    const struct session *s = catalog_get(catalog, key);
+
+    s = s ? s : catalog_find(catalog, key);
+    free(key);
+    return s && s->origin == ORIGIN_PFCP ? s : NULL;
+}
+
+/* A CP function may use one SEID with several UP functions. */
+static const struct session *
+find_by_cp(const struct catalog *catalog, const struct prefix *cp,
+           uint64_t seid, const struct prefix *up)
+{
+    char *key = pfcp_cp_key(cp, seid);
+    const struct session *s = NULL;
+    size_t n;
+    const struct session **all = catalog_find_all(catalog, key, &n);
+
+    for (size_t i = 0; i < n && !s; i++) {
+        s = pfcp_is_at(all[i], up) ? all[i] : NULL;
+    }
+    free(all);
+    free(key);
+    return s;
+}
+
+/* Later messages should go to the F-SEID's addresses, but behind a NAT they go
+ * where this one came from, 'sender'. */
+static void
+add_seid_keys(struct session *s, const struct pfcp_f_seid *f_seid,
+              const struct prefix *sender,
+              char *(*make_key)(const struct prefix *, uint64_t))
+{
+    for (size_t i = 0; i <= f_seid->addresses.n; i++) {
+        char *key = make_key(
+            i < f_seid->addresses.n ? &f_seid->addresses.items[i] : sender,
+            f_seid->seid);
+
+        if (strcmp(key, s->name) != 0 && !pfcp_has_key(s, key)) {
+            svec_add(&s->keys, key);
+        }
+        free(key);
+    }
+}
+
+static struct session *
+create_session(const struct prefix *up, uint64_t seid)
+{
+    char *name = pfcp_up_key(up, seid);
+    struct session *s = session_create(ORIGIN_PFCP, "%s", name);
+
+    free(name);
+    return s;
+}
+
+/* Makes 's' one of the sessions between 'cp' and 'up', and of no others. */
+static void
+set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
+         const struct prefix *up, struct session *s, struct pfcp_head *head)
+{
+    char *key = pfcp_pair_key(cp, up);
+
+    if (!pfcp_has_key(s, key)) {
+        pfcp_remove_keys(&s->keys, PFCP_KEY_PAIR);
+        pfcp_remove_keys(&s->keys, PFCP_KEY_ASSOCIATION);
+        svec_add(&s->keys, key);
+        pfcp_nodes_fill_head(nodes, cp, up, head);
+    }
+    free(key);
+}
+
+/* Takes the CP function's F-SEID, if 'm' has one.  A new one, or a Node ID,
+ * may mean that another SMF has taken the session over. */
+static void
+set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
+       const struct prefix *cp, const struct prefix *up, struct session *s,
+       struct pfcp_head *head)
+{
+    bool is_new = m->node_id.size;
+
+    if (m->has_f_seid && m->f_seid.seid) {
+        char *key = pfcp_cp_key(cp, m->f_seid.seid);
+
+        is_new |= !pfcp_has_key(s, key);
+        free(key);
+        pfcp_remove_keys(&s->keys, PFCP_KEY_CP);
+        add_seid_keys(s, &m->f_seid, cp, pfcp_cp_key);
+    }
+    if (is_new) {
+        set_pair(nodes, cp, up, s, head);
+    }
+}
+
+/* Applies 'x' to 'state', and completes 's' from that.  Returns false, after
+ * counting it, if that passes a limit. */
+static bool
+build(struct learning *l, const struct pfcp_exchange *x,
+      struct pfcp_state *state, struct session *s)
+{
+    const struct pfcp_message *request = x->request;
+    bool ok = pfcp_rules_apply(&state->rules, &request->changes,
+                               &x->response->changes)
+              && pfcp_flows_build(state, s);
+
+    if (ok) {
+        if (!session_set_dnn(s, request->dnn) && !s->dnn) {
+            session_set_dnn(s, pfcp_core_network_instance(&request->changes));
+        }
+        pfcp_remove_keys(&s->keys, PFCP_KEY_CSID);
+        pfcp_add_csid_keys(&s->keys, &state->rules);
+        s->state = pfcp_state_format(state);
+    }
+    if (!ok || s->keys.n > MAX_KEYS) {
+        learning_count(l, LEARN_OVER_LIMIT);
+        return false;
+    }
+    return true;
+}
+
+static void
+commit(struct learning *l, struct session *s)
+{
+    if (learning_commit(l, s)) {
+        learning_count(l, LEARN_ACCEPTED);
+    }
+}
+
+/* An SEID that is given out again shows that the session that had it is over,
+ * though its end was missed. */
+static void
+end_former_owners(struct catalog *catalog, const struct pfcp_exchange *x,
+                  const char *name)
+{
+    const struct session *old = catalog_get(catalog, name);
+
+    if (old) {
+        catalog_remove(catalog, old);
+    }
+    old = find_by_cp(catalog, x->asker, x->request->f_seid.seid, x->responder);
+    if (old) {
+        catalog_remove(catalog, old);
+    }
+}
+
+static void
+establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
+{
+    const struct pfcp_f_seid *up = &x->response->f_seid;
+    struct session *s = create_session(
+        up->addresses.n ? &up->addresses.items[0] : x->responder, up->seid);
+    char *association =
+        pfcp_association_key(x->request->node_id, x->response->node_id);
+    struct pfcp_state state = {.bytes = NULL};
+    struct learning *l = nodes->learning;
+
+    end_former_owners(l->catalog, x, s->name);
+    add_seid_keys(s, up, x->responder, pfcp_up_key);
+    set_pair(nodes, x->asker, x->responder, s, &state.head);
+    set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
+    if (association) {
+        svec_add_nocopy(&s->keys, association);
+    }
+    if (build(l, x, &state, s)) {
+        commit(l, s);
+    } else {
+        session_destroy(s);
+    }
+    pfcp_state_destroy(&state);
+}
+
+/* Returns what 'old' has that does not come from its state. */
+static struct session *
+create_successor(const struct session *old)
+{
+    struct session *s = session_create(ORIGIN_PFCP, "%s", old->name);
+
+    s->dnn = nullable_xstrdup(old->dnn);
+    svec_clone(&s->keys, &old->keys);
+    return s;
+}
+
+/* Returns a session for one whose establishment was not seen. */
+static struct session *
+create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
+               struct pfcp_head *head)
+{
+    struct session *s = create_session(x->responder, x->request->header.seid);
+
+    if (x->response->header.seid) {
+        svec_add_nocopy(&s->keys,
+                        pfcp_cp_key(x->asker, x->response->header.seid));
+    }
+    set_pair(nodes, x->asker, x->responder, s, head);
+    return s;
+}
+
+static bool
+has_pdr(const struct pfcp_rules *rules)
+{
+    const struct pfcp_rule *rule;
+
+    PFCP_FOR_EACH_RULE (rule, rules) {
+        if (rule->kind == RULE_PDR) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* 'old' may be NULL.  If its state is unreadable, its flows cannot be kept up
+ * to date, so it starts over as if it had not been seen. */
+static void
+modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
+       const struct session *old)
+{
+    struct learning *l = nodes->learning;
+    struct pfcp_state state;
+
+    if (!pfcp_state_parse(old ? old->state : NULL, &state)) {
+        learning_count(l, LEARN_NO_SESSION);
+        state.head.is_partial = true;
+    }
+
+    struct session *s =
+        old ? create_successor(old) : create_partial(nodes, x, &state.head);
+    set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
+    if (build(l, x, &state, s) && (old || has_pdr(&state.rules))) {
+        commit(l, s);
+    } else {
+        session_destroy(s);
+    }
+    pfcp_state_destroy(&state);
+}
+
+/* The response to a report is how another SMF may take a session over. */
+static void
+take_over(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
+          const struct session *old)
+{
+    const struct pfcp_addresses *addresses = &x->response->f_seid.addresses;
+    struct session *s = session_clone(old);
+    struct pfcp_head head;
+    bool is_readable = pfcp_head_get(s->state, &head);
+
+    set_cp(nodes, x->response,
+           addresses->n ? &addresses->items[0] : x->responder, x->asker, s,
+           &head);
+    if (is_readable) {
+        pfcp_head_set(s->state, &head);
+    }
+    commit(nodes->learning, s);
+}
+
+static const struct session *
+find_session(const struct catalog *catalog, const struct pfcp_exchange *x)
+{
+    const struct pfcp_header *h = &x->request->header;
+
+    if (h->procedure != PFCP_REPORT) {
+        return find_by_up(catalog, x->responder, h->seid);
+    }
+
+    const struct session *s =
+        find_by_cp(catalog, x->responder, h->seid, x->asker);
+    return s ? s : find_by_up(catalog, x->asker, x->response->header.seid);
+}
+
+void
+pfcp_sessions_conclude(const struct pfcp_nodes *nodes,
+                       const struct pfcp_exchange *x)
+{
+    enum pfcp_procedure procedure = x->request->header.procedure;
+    bool is_deleted = procedure == PFCP_REPORT && x->request->is_deleted;
+    struct learning *l = nodes->learning;
+    uint8_t cause = x->response->cause;
+    const struct session *old =
+        procedure == PFCP_ESTABLISHMENT ? NULL : find_session(l->catalog, x);
+
+    if (cause >= PFCP_CAUSE_REJECTED) {
+        learning_count(l, LEARN_REJECTED);
+        if (old
+            && (is_deleted || cause == PFCP_CAUSE_NO_SESSION
+                || cause == PFCP_CAUSE_NO_ASSOCIATION)) {
+            catalog_remove(l->catalog, old);
+        }
+    } else if (procedure == PFCP_ESTABLISHMENT) {
+        establish(nodes, x);
+    } else if (procedure == PFCP_MODIFICATION) {
+        modify(nodes, x, old);
+    } else if (procedure == PFCP_DELETION || is_deleted) {
+        learning_count(l, old ? LEARN_ACCEPTED : LEARN_NO_SESSION);
+        if (old) {
+            catalog_remove(l->catalog, old);
+        }
+    } else if (old && x->response->has_f_seid) {
+        take_over(nodes, x, old);
+    }
+}

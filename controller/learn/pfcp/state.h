@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What a PFCP session keeps in its 'state'.
+ *
+ * That is the format's version, "1", and then in base64 without padding:
+ *
+ *     flags(1), the CP function's recovery time stamp(4), the UP function's(4)
+ *     any number of: tag(1), length(1, or 255 and then 2), value
+ *
+ * A tag of 128 plus an "enum pfcp_kind" starts a rule, and its value is the
+ * ID.  The others are an "enum pfcp_field" of that rule. */
+
+#ifndef LEARN_PFCP_STATE_H
+#define LEARN_PFCP_STATE_H 1
+
+#include "learn/pfcp/rules.h"
+
+enum pfcp_role {
+    ROLE_CP,
+    ROLE_UP,
+    N_PFCP_ROLES,
+};
+
+/* The part that is cheap to read and change by itself. */
+struct pfcp_head {
+    bool is_partial;               /* Its establishment was not seen. */
+    bool in_smf_set;               /* It outlives its CP function. */
+    uint32_t stamps[N_PFCP_ROLES]; /* 0 if not known. */
+};
+
+struct pfcp_state {
+    struct pfcp_head head;
+    struct pfcp_rules rules;
+    uint8_t *bytes; /* That 'rules' points into. */
+};
+
+bool pfcp_state_parse(const char *, struct pfcp_state *);
+char *pfcp_state_format(const struct pfcp_state *);
+void pfcp_state_destroy(struct pfcp_state *);
+
+bool pfcp_head_get(const char *state, struct pfcp_head *);
+void pfcp_head_set(char *state, const struct pfcp_head *);
+
+#endif /* learn/pfcp/state.h */
