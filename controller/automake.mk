@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-# Each stage uses only those above it.
-stage_sources = \
+profile_sources = \
 	controller/profile/boundary.c \
 	controller/profile/boundary.h \
 	controller/profile/diag.c \
@@ -32,7 +31,92 @@ stage_sources = \
 	controller/profile/suggest.c \
 	controller/profile/suggest.h \
 	controller/profile/tree.c \
-	controller/profile/tree.h \
+	controller/profile/tree.h
+
+learn_sources = \
+	controller/learn/catalog.c \
+	controller/learn/catalog.h \
+	controller/learn/cursor.h \
+	controller/learn/exchange.c \
+	controller/learn/exchange.h \
+	controller/learn/flow-text.c \
+	controller/learn/flow-text.h \
+	controller/learn/gtpv2c/endpoint.h \
+	controller/learn/gtpv2c/group.c \
+	controller/learn/gtpv2c/group.h \
+	controller/learn/gtpv2c/gtpv2c.c \
+	controller/learn/gtpv2c/keys.c \
+	controller/learn/gtpv2c/keys.h \
+	controller/learn/gtpv2c/message.c \
+	controller/learn/gtpv2c/message.h \
+	controller/learn/gtpv2c/nodes.c \
+	controller/learn/gtpv2c/nodes.h \
+	controller/learn/gtpv2c/pdn.c \
+	controller/learn/gtpv2c/pdn.h \
+	controller/learn/gtpv2c/procedure.c \
+	controller/learn/gtpv2c/procedure.h \
+	controller/learn/gtpv2c/state.c \
+	controller/learn/gtpv2c/state.h \
+	controller/learn/ip.c \
+	controller/learn/ip.h \
+	controller/learn/learner.c \
+	controller/learn/learner.h \
+	controller/learn/link.c \
+	controller/learn/link.h \
+	controller/learn/ngap/association.c \
+	controller/learn/ngap/association.h \
+	controller/learn/ngap/fragments.c \
+	controller/learn/ngap/fragments.h \
+	controller/learn/ngap/ie.c \
+	controller/learn/ngap/ie.h \
+	controller/learn/ngap/message.c \
+	controller/learn/ngap/message.h \
+	controller/learn/ngap/ngap.c \
+	controller/learn/ngap/per.c \
+	controller/learn/ngap/per.h \
+	controller/learn/ngap/record.c \
+	controller/learn/ngap/record.h \
+	controller/learn/ngap/resource.c \
+	controller/learn/ngap/resource.h \
+	controller/learn/ngap/sctp.c \
+	controller/learn/ngap/sctp.h \
+	controller/learn/ngap/transfer.c \
+	controller/learn/ngap/transfer.h \
+	controller/learn/ngap/ue.c \
+	controller/learn/ngap/ue.h \
+	controller/learn/pfcp/field.c \
+	controller/learn/pfcp/field.h \
+	controller/learn/pfcp/filter.c \
+	controller/learn/pfcp/filter.h \
+	controller/learn/pfcp/flows.c \
+	controller/learn/pfcp/flows.h \
+	controller/learn/pfcp/ie.c \
+	controller/learn/pfcp/ie.h \
+	controller/learn/pfcp/keys.c \
+	controller/learn/pfcp/keys.h \
+	controller/learn/pfcp/message.c \
+	controller/learn/pfcp/message.h \
+	controller/learn/pfcp/nodes.c \
+	controller/learn/pfcp/nodes.h \
+	controller/learn/pfcp/pdr.c \
+	controller/learn/pfcp/pdr.h \
+	controller/learn/pfcp/pfcp.c \
+	controller/learn/pfcp/rules.c \
+	controller/learn/pfcp/rules.h \
+	controller/learn/pfcp/sessions.c \
+	controller/learn/pfcp/sessions.h \
+	controller/learn/pfcp/state.c \
+	controller/learn/pfcp/state.h \
+	controller/learn/protocol.c \
+	controller/learn/protocol.h \
+	controller/learn/reassembly.c \
+	controller/learn/reassembly.h \
+	controller/learn/session.c \
+	controller/learn/session.h
+
+# Each stage uses only those above it.
+stage_sources = \
+	$(profile_sources) \
 	controller/import/cisco.c \
 	controller/import/cisco.h \
 	controller/import/draft.c \
@@ -66,27 +150,33 @@ stage_sources = \
 	controller/compile/slots.h \
 	controller/compile/terms.c \
 	controller/compile/terms.h \
-	controller/learn/catalog.c \
-	controller/learn/catalog.h \
-	controller/learn/cursor.h \
-	controller/learn/exchange.c \
-	controller/learn/exchange.h \
-	controller/learn/flow-text.c \
-	controller/learn/flow-text.h \
-	controller/learn/ip.c \
-	controller/learn/ip.h \
-	controller/learn/learner.c \
-	controller/learn/learner.h \
-	controller/learn/link.c \
-	controller/learn/link.h \
-	controller/learn/protocol.c \
-	controller/learn/protocol.h \
-	controller/learn/session.c \
-	controller/learn/session.h \
+	$(learn_sources) \
 	controller/sessions/ager.c \
 	controller/sessions/ager.h \
 	controller/sessions/merge.c \
 	controller/sessions/merge.h \
+	controller/sessions/row-layout.h \
+	controller/sessions/row-session.c \
+	controller/sessions/row.c \
+	controller/sessions/row.h \
+	controller/sessions/server-file.c \
+	controller/sessions/server-file.h \
+	controller/sessions/server.c \
+	controller/sessions/server.h \
+	controller/sessions/spawn.c \
+	controller/sessions/spawn.h \
+	controller/sessions/store-conn.c \
+	controller/sessions/store-conn.h \
+	controller/sessions/store-op.c \
+	controller/sessions/store-op.h \
+	controller/sessions/store-replica.c \
+	controller/sessions/store-replica.h \
+	controller/sessions/store-schema.c \
+	controller/sessions/store-schema.h \
+	controller/sessions/store-writer.c \
+	controller/sessions/store-writer.h \
+	controller/sessions/store.c \
+	controller/sessions/store.h \
 	controller/sessions/tunnels.c \
 	controller/sessions/tunnels.h \
 	controller/switch/bridge.c \
@@ -147,6 +237,12 @@ cli_sources = \
 	controller/cli/main.c \
 	controller/cli/program.c \
 	controller/cli/replay.c \
+	controller/cli/session-add.c \
+	controller/cli/session-db.c \
+	controller/cli/session-db.h \
+	controller/cli/session-del.c \
+	controller/cli/session-filter.c \
+	controller/cli/session-filter.h \
 	controller/cli/sessions.c \
 	controller/cli/status.c \
 	controller/cli/trace.c
@@ -161,6 +257,12 @@ daemon_sources = \
 	controller/daemon/notify.h \
 	controller/daemon/service.c \
 	controller/daemon/service.h \
+	controller/daemon/sieve.c \
+	controller/daemon/sieve.h \
+	controller/daemon/sniffer.c \
+	controller/daemon/sniffer.h \
+	controller/daemon/tracker.c \
+	controller/daemon/tracker.h \
 	controller/cli/layout.c \
 	controller/cli/layout.h \
 	controller/cli/qosmapd.c
@@ -174,27 +276,20 @@ embedded_sources = embedded-presets.c embedded-priorities.c embedded-schemas.c \
 	embedded-store-schemas.c
 CLEANFILES += $(embedded_sources)
 
-embedded-presets.c: $(presets) build-aux/embed
-	$(AM_V_GEN)(cd "$(srcdir)" && build-aux/embed embedded_presets \
-		$(presets)) > $@.tmp && mv $@.tmp $@
+embedded-presets.c: $(presets)
+embedded-priorities.c: $(priorities)
+embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema
+embedded-store-schemas.c: $(store_schema)
 
-embedded-priorities.c: $(priorities) build-aux/embed
-	$(AM_V_GEN)(cd "$(srcdir)" && build-aux/embed embedded_priorities \
-		$(priorities)) > $@.tmp && mv $@.tmp $@
-
-embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema build-aux/embed
-	$(AM_V_GEN)"$(srcdir)/build-aux/embed" embedded_schemas $< > $@.tmp && \
-		mv $@.tmp $@
-
-embedded-store-schemas.c: $(store_schema) build-aux/embed
-	$(AM_V_GEN)(cd "$(srcdir)" && build-aux/embed embedded_store_schemas \
-		$(store_schema)) > $@.tmp && mv $@.tmp $@
+$(embedded_sources): build-aux/embed
+	$(AM_V_GEN)"$(srcdir)/build-aux/embed" $(subst -,_,$(basename $@)) \
+		$(filter-out %/embed,$^) > $@.tmp && mv $@.tmp $@
 
 # <config.h> is Open vSwitch's, so ours must not define the same names.
 DEFS = -DQOSMAP_VERSION='"$(VERSION)"'
 AM_CPPFLAGS = -I$(srcdir)/controller -I$(srcdir) $(OVS_CPPFLAGS) \
-	$(YAML_CFLAGS) $(MHD_CFLAGS)
-system_libs = $(OVS_LIBS) $(YAML_LIBS) -lm
+	$(YAML_CFLAGS) $(MHD_CFLAGS) $(PCAP_CFLAGS) $(ZLIB_CFLAGS)
+system_libs = $(OVS_LIBS) $(YAML_LIBS) $(ZLIB_LIBS) -lm
 
 noinst_LIBRARIES = libqosmap.a
 libqosmap_a_SOURCES = $(stage_sources)
@@ -207,5 +302,5 @@ bin_qosmap_LDADD = libqosmap.a $(system_libs)
 bin_qosmap_DEPENDENCIES = libqosmap.a $(ovs_lib)
 
 bin_qosmapd_SOURCES = $(daemon_sources)
-bin_qosmapd_LDADD = $(bin_qosmap_LDADD) $(MHD_LIBS)
+bin_qosmapd_LDADD = $(bin_qosmap_LDADD) $(MHD_LIBS) $(PCAP_LIBS)
 bin_qosmapd_DEPENDENCIES = $(bin_qosmap_DEPENDENCIES)

@@ -204,8 +204,7 @@ enforce_rates(struct dp_packet_batch *batch, uint8_t excess)
     struct dp_packet *packet;
     size_t i;
 
-    DP_PACKET_BATCH_REFILL_FOR_EACH(i, n, packet, batch)
-    {
+    DP_PACKET_BATCH_REFILL_FOR_EACH (i, n, packet, batch) {
         struct ip_ref outer = find_outer(packet);
         struct gtpu_message msg;
 

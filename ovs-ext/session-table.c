@@ -280,8 +280,7 @@ session_table_begin_sync(unsigned int owner)
 {
     struct session_tunnel *t;
 
-    CMAP_FOR_EACH(t, node, &session_tunnels)
-    {
+    CMAP_FOR_EACH (t, node, &session_tunnels) {
         t->stale |= t->owners & (1U << owner);
     }
 }
@@ -295,8 +294,7 @@ session_table_end_sync(unsigned int owner)
     size_t n = 0;
 
     /* A removal may shrink the table, which an iteration must not meet. */
-    CMAP_FOR_EACH(t, node, &session_tunnels)
-    {
+    CMAP_FOR_EACH (t, node, &session_tunnels) {
         if (t->stale & (1U << owner)) {
             t->stale &= ~(1U << owner);
             t->owners &= ~(1U << owner);

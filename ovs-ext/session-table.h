@@ -113,8 +113,8 @@ session_table_get(struct session_key key)
 {
     struct session_tunnel *t;
 
-    CMAP_FOR_EACH_WITH_HASH(t, node, session_key_hash(key), &session_tunnels)
-    {
+    CMAP_FOR_EACH_WITH_HASH (t, node, session_key_hash(key),
+                             &session_tunnels) {
         if (OVS_LIKELY(t->key.teid == key.teid
                        && t->key.address[0] == key.address[0]
                        && t->key.address[1] == key.address[1])) {

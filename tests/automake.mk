@@ -6,16 +6,17 @@
 sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
+session_table_sources = ovs-ext/rate-limiter.c ovs-ext/session-filter.c \
+	ovs-ext/session-msg.c ovs-ext/session-service.c ovs-ext/session-table.c
+
 check_LIBRARIES = tests/libchecked.a
-tests_libchecked_a_SOURCES = $(stage_sources) \
+tests_libchecked_a_SOURCES = $(stage_sources) $(session_table_sources) \
 	ovs-ext/fragment-cache.c ovs-ext/gtpu-extract.c ovs-ext/mark-burst.c \
-	ovs-ext/mark-dscp.c ovs-ext/mark-execute.c ovs-ext/rate-limiter.c \
-	ovs-ext/session-filter.c ovs-ext/session-msg.c \
-	ovs-ext/session-service.c ovs-ext/session-table.c
+	ovs-ext/mark-dscp.c ovs-ext/mark-execute.c
 nodist_tests_libchecked_a_SOURCES = $(embedded_sources)
 tests_libchecked_a_CFLAGS = $(AM_CFLAGS) $(sanitize)
 
-check_PROGRAMS = tests/qosmap tests/qosmapd tests/unit-tests
+check_PROGRAMS = tests/qosmap tests/qosmapd tests/store-driver tests/unit-tests
 
 tests_qosmap_SOURCES = $(cli_sources)
 tests_qosmap_CFLAGS = $(AM_CFLAGS) $(sanitize)
@@ -24,13 +25,19 @@ tests_qosmap_DEPENDENCIES = tests/libchecked.a $(ovs_lib)
 
 tests_qosmapd_SOURCES = $(daemon_sources)
 tests_qosmapd_CFLAGS = $(tests_qosmap_CFLAGS)
-tests_qosmapd_LDADD = $(tests_qosmap_LDADD) $(MHD_LIBS)
+tests_qosmapd_LDADD = $(tests_qosmap_LDADD) $(MHD_LIBS) $(PCAP_LIBS)
 tests_qosmapd_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
+
+tests_store_driver_SOURCES = tests/drivers/store-driver.c
+tests_store_driver_CFLAGS = $(tests_qosmap_CFLAGS)
+tests_store_driver_LDADD = $(tests_qosmap_LDADD)
+tests_store_driver_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
 
 tests_unit_tests_SOURCES = \
 	tests/unit/main.c \
 	tests/unit/test-burst.c \
 	tests/unit/test-capture.c \
+	tests/unit/test-gtpv2c.c \
 	tests/unit/test-mark.c \
 	tests/unit/test-parse.c \
 	tests/unit/test-policy.c \
@@ -42,19 +49,39 @@ tests_unit_tests_CFLAGS = $(AM_CFLAGS) $(sanitize) $(CMOCKA_CFLAGS)
 tests_unit_tests_LDADD = $(tests_qosmap_LDADD) $(CMOCKA_LIBS)
 tests_unit_tests_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
 
+# libFuzzer comes with Clang, so the fuzz targets have objects of their own.
+fuzzers = tests/fuzz-gtpv2c tests/fuzz-ngap tests/fuzz-pfcp \
+	tests/fuzz-session-table
+fuzz_objects = $(patsubst %.c,fuzz/%.o,$(filter %.c,$(learn_sources) \
+	$(session_table_sources)))
+fuzz_compile = $(CLANG) $(AM_CPPFLAGS) $(AM_CFLAGS) -g -O1 $(sanitize)
+fuzz_link = $(fuzz_compile) -fsanitize=fuzzer $^ $(system_libs) -o $@
+CLEANFILES += $(fuzzers) $(fuzz_objects)
+
+$(fuzz_objects): fuzz/%.o: %.c $(filter %.h,$(learn_sources)) $(ovs_lib)
+	@$(MKDIR_P) $(@D)
+	$(AM_V_CC)$(fuzz_compile) -fsanitize=fuzzer-no-link -c $< -o $@
+
+tests/fuzz-session-table: tests/fuzz/session-table.c $(fuzz_objects) libqosmap.a
+	$(AM_V_CCLD)$(fuzz_link)
+
+tests/fuzz-%: tests/fuzz/signalling.c $(fuzz_objects) libqosmap.a
+	$(AM_V_CCLD)$(fuzz_link) -DFUZZ_ORIGIN=ORIGIN_`echo $* | tr a-z A-Z`
+
 python = QOSMAP_BUILD="$(abs_builddir)" PYTHONPATH="$(abs_srcdir)/tests/lib" \
 	PYTHONDONTWRITEBYTECODE=1 $(PYTHON)
 
 PHONY += check-programs lint demo bench
 
 check-programs: all
-	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS)
+	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) $(fuzzers)
 
-check-local:
+check-local: $(fuzzers)
 	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" .
 
 lint: all
-	@"$(srcdir)/build-aux/lint" $(DEFS) $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+	@"$(srcdir)/build-aux/lint" $(DEFS) $(AM_CPPFLAGS) $(CMOCKA_CFLAGS) \
+		-DFUZZ_ORIGIN=ORIGIN_PFCP
 
 demo: all
 	@$(python) "$(srcdir)/vagrant/demo.py"

@@ -342,7 +342,7 @@ serve(struct qosmapd *d, const struct options *o)
     unixctl_command_register("reload", "", 0, 0, command_reload, d);
     unixctl_command_register("status", "[--json]", 0, 1, command_status, d);
 
-    service_start(&d->service, &o->bridges, &o->database);
+    service_begin(&d->service, &o->bridges, &o->database);
     main_loop(d, unixctl, &http);
 
     free(d->waiting.conns);

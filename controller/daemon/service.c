@@ -24,7 +24,7 @@ service_init(struct service *s, const char *file_name,
 }
 
 void
-service_start(struct service *s, const struct svec *names,
+service_begin(struct service *s, const struct svec *names,
               const struct tracker_options *options)
 {
     s->n_keepers = names->n;

@@ -43,7 +43,7 @@ struct service {
 
 bool service_init(struct service *, const char *file_name,
                   const struct layout *);
-void service_start(struct service *, const struct svec *bridges,
+void service_begin(struct service *, const struct svec *bridges,
                    const struct tracker_options *);
 void service_destroy(struct service *);
 

@@ -144,8 +144,7 @@ catalog_find(const struct catalog *c, const char *key)
     const struct session *best = NULL;
     const struct key_node *k;
 
-    HINDEX_FOR_EACH_WITH_HASH(k, node, hash_string(key, 0), &c->by_key)
-    {
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
         if (!strcmp(k->key, key)
             && (!best || k->session->changed > best->changed)) {
             best = k->session;
@@ -163,8 +162,7 @@ catalog_find_all(const struct catalog *c, const char *key, size_t *n)
     size_t allocated = 0;
 
     *n = 0;
-    HINDEX_FOR_EACH_WITH_HASH(k, node, hash_string(key, 0), &c->by_key)
-    {
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
         if (!strcmp(k->key, key)) {
             if (*n == allocated) {
                 all = x2nrealloc(all, &allocated, sizeof(struct session *));

@@ -187,8 +187,7 @@ expire_list(struct exchanges *x, struct ovs_list *list)
     struct exchange *e;
     size_t n = 0;
 
-    LIST_FOR_EACH_SAFE(e, in_list, list)
-    {
+    LIST_FOR_EACH_SAFE (e, in_list, list) {
         if (e->deadline > x->learning->now) {
             break;
         }

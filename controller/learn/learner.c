@@ -11,11 +11,6 @@
 
 #define EXPIRE_USEC 1000000
 
-/* Until all three are there. */
-#pragma weak gtpv2c_protocol
-#pragma weak ngap_protocol
-#pragma weak pfcp_protocol
-
 static const struct protocol *const protocols[N_PROTOCOLS] = {
     [ORIGIN_PFCP] = &pfcp_protocol,
     [ORIGIN_GTPV2C] = &gtpv2c_protocol,
@@ -60,9 +55,7 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
     for (int i = 0; i < N_PROTOCOLS; i++) {
         learner->learnings[i].origin = i;
         learner->learnings[i].catalog = catalog;
-        if (protocols[i]) {
-            learner->auxes[i] = protocols[i]->create(&learner->learnings[i]);
-        }
+        learner->auxes[i] = protocols[i]->create(&learner->learnings[i]);
     }
     return learner;
 }
@@ -71,9 +64,7 @@ void
 learner_destroy(struct learner *learner)
 {
     for (int i = 0; learner && i < N_PROTOCOLS; i++) {
-        if (protocols[i]) {
-            protocols[i]->destroy(learner->auxes[i]);
-        }
+        protocols[i]->destroy(learner->auxes[i]);
     }
     if (learner) {
         reassembly_destroy(learner->reassembly);
@@ -99,7 +90,7 @@ learner_advance(struct learner *learner, long long int now)
 
     for (int i = 0; i < N_PROTOCOLS; i++) {
         learner->learnings[i].now = MAX(learner->learnings[i].now, now);
-        if (expire && protocols[i]) {
+        if (expire) {
             protocols[i]->expire(learner->auxes[i]);
         }
     }
@@ -120,7 +111,7 @@ find_protocol(const struct learner *learner, uint8_t ip_protocol,
     for (int i = 0; i < N_PROTOCOLS; i++) {
         const struct protocol *p = protocols[i];
 
-        if (p && learner->config->protocols & (1U << i)
+        if (learner->config->protocols & (1U << i)
             && p->ip_protocol == ip_protocol
             && (!p->port || p->port == d->src_port
                 || p->port == d->dst_port)) {

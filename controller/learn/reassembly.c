@@ -163,8 +163,7 @@ trim_pool(struct reassembly *r, struct pool *pool)
 {
     struct chain *chain;
 
-    LIST_FOR_EACH_SAFE(chain, in_pool, &pool->chains)
-    {
+    LIST_FOR_EACH_SAFE (chain, in_pool, &pool->chains) {
         if (chain->deadline > r->now && !is_overfull(pool)) {
             break;
         }

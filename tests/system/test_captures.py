@@ -29,7 +29,7 @@ DSCPS = {"ip": "ip.dsfield.dscp", "ipv6": "ipv6.tclass.dscp"}
 KEPT = ["frame.time_epoch", "frame.len", "frame.cap_len", "frame.encap_type",
         "frame.protocols", "ip.dsfield.ecn", "ipv6.tclass.ecn", "ipv6.flow",
         "ip.ttl", "ip.checksum.status", "udp.checksum.status", "gtp.message",
-        "gtp.teid", QFI]
+        "gtp.teid", QFI, "ip.id", "ip.src", "ip.frag_offset"]
 CHANGING = [*DSCPS.values(), "ip.checksum", "udp.checksum"]
 
 BY_QFI = """{version: 1, qfi: same-as-5qi,
@@ -83,10 +83,15 @@ def test_only_dscps_and_their_checksums_change(qosmap, captures, name):
         summary = json.loads(qosmap("replay", qosmap.profile(profile), source,
                                     "-o", result, "--json").stdout)
         after = tshark.fields(result, *KEPT, *CHANGING)
+        firsts = {}
         for old, new in zip(before, after, strict=True):
+            datagram = tuple(old["ip.src"][:1] + old["ip.id"][:1])
             assert [new[k] for k in KEPT] == [old[k] for k in KEPT]
             if is_g_pdu(old):
                 assert dscps(new) == expect(old) + dscps(old)[2:]
+                firsts[datagram] = dscps(new)[0]
+            elif old["ip.frag_offset"][:1] > ["0"] and datagram in firsts:
+                assert dscps(new) == [firsts[datagram]]
             else:
                 assert new == old
 
@@ -94,7 +99,8 @@ def test_only_dscps_and_their_checksums_change(qosmap, captures, name):
             x != y for x, y in zip(source.read_bytes(), result.read_bytes(),
                                    strict=True))
         assert summary["packets"] == len(before)
-        assert (sum(c["packets"] for c in summary["classes"])
+        assert (sum(c["packets"] for c in summary["classes"]
+                    if c["traffic"] == "g-pdu")
                 == sum(map(is_g_pdu, before)))
 
 

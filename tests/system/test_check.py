@@ -65,7 +65,7 @@ def test_error_has_a_place_and_a_mend(qosmap, text, message):
      "earlier entries"),
     (entry("{5qi: 1, outer: 47}"), "6:23", "no standard class has DSCP 47"),
     (HEAD.replace("2: 1", "2: 2") + "    preset: ietf", "5:13", "DSCP 35"),
-    ("version: 1\nprofiles: {p: {preset: ietf}}", "2:24", 'add "qfi"'),
+    ("version: 1\nprofiles: {p: {preset: ietf}}", "2:24", 'or "qfi"'),
     (HEAD + "  q:\ndefault-profile: p", "5:3", "can never apply"),
     (EDGE + "user-dscp: trust}\n- {match: {qfi: 1}, user-dscp: bleach}", "7:3",
      "boundary on line 6"),

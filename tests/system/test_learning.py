@@ -101,11 +101,19 @@ def replay_capture(qosmap, path):
 
 
 def test_open5gs_is_marked_as_5qi_9_though_its_qfi_is_1(qosmap, captures):
+    """Its simulated gNB sends 15 G-PDUs in sessions that it has not accepted
+    or has released, which test_ngap.py lists."""
     summary, marked = replay_capture(
         qosmap, captures / "open5gs_5g_registration_pfcp_n3.pcapng")
-    assert marked == [(["1"], INTERNET)] * 62
-    assert {c["5qi"] for c in summary["classes"]} == {9}
+    assert sorted(marked) == [(["1"], UNKNOWN)] * 15 + [(["1"], INTERNET)] * 47
+    assert {c["5qi"] for c in summary["classes"]} == {9, None}
     assert summary["learning"]["ngap"]["accepted"]
+
+
+def test_free5gc_is_marked_though_it_sends_no_qfi(qosmap, captures):
+    _, marked = replay_capture(qosmap,
+                               captures / "free5gc_pfcp_n3_noqfi.pcapng")
+    assert marked == [([], INTERNET)] * 2
 
 
 def test_volte_call_is_marked_as_voice(qosmap, captures):

@@ -126,8 +126,7 @@ gtpc_nodes_expire(struct gtpc_nodes *nodes)
     const struct learning *l = nodes->learning;
     struct gtpc_node *node;
 
-    LIST_FOR_EACH_SAFE(node, list_node, &nodes->by_age)
-    {
+    LIST_FOR_EACH_SAFE (node, list_node, &nodes->by_age) {
         if (hmap_count(&nodes->by_address) <= GTPC_MAX_NODES / 2
             || l->now - node->latest < l->config->idle_seconds * 1000000LL) {
             break;

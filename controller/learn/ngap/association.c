@@ -30,8 +30,7 @@ drop_until(struct associations *all, long long int time)
 {
     struct association *a;
 
-    LIST_FOR_EACH_SAFE(a, in_list, &all->by_use)
-    {
+    LIST_FOR_EACH_SAFE (a, in_list, &all->by_use) {
         if (a->deadline > time) {
             break;
         }

@@ -139,8 +139,7 @@ fragments_expire(struct fragments *all)
 {
     struct fragment *f;
 
-    LIST_FOR_EACH_SAFE(f, in_list, &all->by_age)
-    {
+    LIST_FOR_EACH_SAFE (f, in_list, &all->by_age) {
         if (f->deadline > all->learning->now) {
             break;
         }

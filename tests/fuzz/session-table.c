@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A libFuzzer target for the switch's session table.
+ *
+ * An input is a series of records: a kind(1), a length(2), and that many
+ * bytes.  They are the body of a message of that subtype, or with kind 0 an
+ * IPv4 packet to look up. */
+
+#include <config.h>
+
+#include "learn/cursor.h"
+#include "openvswitch/ofp-msgs.h"
+#include "openvswitch/ofpbuf.h"
+#include "ovs-ext/rate-limiter.h"
+#include "ovs-ext/session-service.h"
+#include "ovs-ext/session-table.h"
+
+enum {
+    F_KIND = 0x07,
+    F_OTHER_BRIDGE = 0x08,
+};
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void
+look_up(struct cursor packet)
+{
+    uint8_t *ip = xmemdup(packet.data, packet.size);
+    struct gtpu_message msg;
+
+    if (packet.size >= INNER_IPV4_SIZE + GTPU_UDP_SIZE
+        && gtpu_parse(ip + INNER_IPV4_SIZE, packet.size - INNER_IPV4_SIZE,
+                      &msg)) {
+        session_table_admit(ip, 4, &msg, 1);
+    }
+    free(ip);
+}
+
+static void
+send_message(uint8_t flags, struct cursor body)
+{
+    struct ofpbuf *msg = session_msg_create(flags & F_KIND, OFP13_VERSION);
+    struct ofpbuf *reply;
+
+    ofpbuf_put(msg, body.data, MIN(body.size, UINT16_MAX - msg->size));
+    ofpmsg_update_length(msg);
+    session_service_handle(flags & F_OTHER_BRIDGE ? "b" : "a", msg->data,
+                           &reply);
+    ofpbuf_delete(reply);
+    ofpbuf_delete(msg);
+}
+
+int
+LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct cursor input = cursor_over(data, size);
+
+    while (input.size) {
+        uint8_t flags = cursor_u8(&input);
+        size_t length = cursor_u16(&input);
+        struct cursor record = cursor_take(&input, MIN(length, input.size));
+
+        if (flags & F_KIND) {
+            send_message(flags, record);
+        } else {
+            look_up(record);
+        }
+    }
+
+    session_service_forget("a");
+    session_service_forget("b");
+    ovs_assert(!session_table_get_stats().n_flows && !rate_limiter_count());
+    ovsrcu_quiesce();
+    return 0;
+}
