@@ -20,7 +20,7 @@
  * silent to speak, for a cluster to elect a leader, and for a reply. */
 #define RESTART_MSEC 1000
 #define SILENCE_MSEC 5000
-#define ELECTION_MSEC 10000
+#define ELECTION_MSEC 15000
 #define REPLY_MSEC 120000
 
 #define MAX_SENDS 5

@@ -299,7 +299,7 @@ bury(struct server *s, int status)
     fail(s, !s->up_since && s->complaints.length
                 ? xasprintf("the session database cannot start: %s",
                             ds_cstr(&s->complaints))
-                : xasprintf("the session database's server ended (%s)", how));
+                : xasprintf("the session database's server ended: %s", how));
     free(how);
 }
 

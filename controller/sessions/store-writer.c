@@ -307,9 +307,12 @@ succeed(struct writer *w, const struct json *results, struct svec *touched)
     struct change *c;
     size_t i = 0;
 
-    LIST_FOR_EACH_POP (c, list_node, &w->batch) {
+    for (struct ovs_list *node = w->batch.next; node != &w->batch;) {
+        c = CONTAINER_OF(node, struct change, list_node);
+        node = node->next;
         finish_change(w, c, op_count(results->array.elems[i++]), touched);
     }
+    ovs_list_init(&w->batch);
     w->limit = MIN(w->limit * 2, MAX_BATCH);
     w->pause = 0;
 

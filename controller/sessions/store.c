@@ -63,9 +63,11 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     if (s->is_applying) {
         return;
     }
-    if (!old || !new || old->changed != new->changed
-        || !session_equals(old, new)) {
-        writer_note(s->writer, (new ? new : old)->name, UNSAVED_ALL);
+    if (!new) {
+        writer_note(s->writer, old->name, UNSAVED_ALL);
+    } else if (!old || old->changed != new->changed
+               || !session_equals(old, new)) {
+        writer_note(s->writer, new->name, UNSAVED_ALL);
     } else if (old->seen != new->seen) {
         writer_note(s->writer, new->name, UNSAVED_SEEN);
     }
