@@ -50,5 +50,6 @@ main(void)
     random_set_seed(1);
     return test_parse() + test_mark() + test_burst() + test_profile()
                + test_policy() + test_slots() + test_terms() + test_capture()
+               + test_pfcp()
            != 0;
 }

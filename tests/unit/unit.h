@@ -19,6 +19,7 @@ int test_burst(void);
 int test_capture(void);
 int test_mark(void);
 int test_parse(void);
+int test_pfcp(void);
 int test_policy(void);
 int test_profile(void);
 int test_slots(void);

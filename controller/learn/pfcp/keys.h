@@ -2,12 +2,13 @@
 
 /* The names and keys of PFCP sessions.  Stored sessions depend on their form.
  *
- *     pfcp:192.0.2.10/0x2a          The UP function's F-SEID.  One is the
- * name, and any at other addresses are keys. pfcp:cp:192.0.2.20/0x1        The
- * CP function's F-SEID. pfcp:at:192.0.2.20/192.0.2.10 The addresses of the CP
- * and UP functions. pfcp:id:3f786850e387          A digest of their Node IDs.
- *     pfcp:set:c0000214/7           A node and a CSID.
+ *     pfcp:192.0.2.10/0x2a           The UP function's F-SEID.
+ *     pfcp:cp:192.0.2.20/0x1         The CP function's F-SEID.
+ *     pfcp:at:192.0.2.20/192.0.2.10  The CP and UP functions' addresses.
+ *     pfcp:id:3f786850e387           A digest of their Node IDs.
+ *     pfcp:set:c0000214/7            A node and a CSID.
  *
+ * The first is the name, and for any other address of the UP function a key.
  * Each function that returns a string leaves it to the caller to free. */
 
 #ifndef LEARN_PFCP_KEYS_H

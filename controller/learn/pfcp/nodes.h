@@ -4,8 +4,7 @@
  * once: a restart, a new or released association, and the deletion of a set.
  *
  * Each session holds the recovery time stamps that its nodes had, so a restart
- * that happened while nobody was watching still shows in the next heartbeat.
- */
+ * while nobody was watching still shows in the next heartbeat. */
 
 #ifndef LEARN_PFCP_NODES_H
 #define LEARN_PFCP_NODES_H 1

@@ -147,8 +147,7 @@ pfcp_rules_follow(const struct pfcp_rules *rules, enum pfcp_kind kind,
     return find(rules, &like);
 }
 
-/* Returns the rule with the kind and ID of 'like', which it may have to add.
- */
+/* Returns the rule with the kind and ID of 'like', new if need be. */
 static struct pfcp_rule *
 obtain(struct pfcp_rules *rules, const struct pfcp_rule *like)
 {
