@@ -40,6 +40,7 @@ tests_unit_tests_SOURCES = \
 	tests/unit/test-gtpv2c.c \
 	tests/unit/test-mark.c \
 	tests/unit/test-parse.c \
+	tests/unit/test-pfcp.c \
 	tests/unit/test-policy.c \
 	tests/unit/test-profile.c \
 	tests/unit/test-slots.c \

@@ -5,6 +5,7 @@
 #include <config.h>
 
 #include <getopt.h>
+#include <malloc.h>
 #include <signal.h>
 
 #include "cli/layout.h"
@@ -360,6 +361,11 @@ main(int argc, char *argv[])
 
     ovs_set_program_name(argv[0], QOSMAP_VERSION);
     fatal_ignore_sigpipe();
+
+#ifdef M_MXFAST
+    /* Otherwise glibc tidies up after many small frees all at once. */
+    mallopt(M_MXFAST, 0);
+#endif
 
     /* It warns of every attempt to connect.  The keeper says it once. */
     vlog_set_levels_from_string_assert("rconn:err");

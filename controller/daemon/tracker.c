@@ -188,6 +188,14 @@ run_feed(struct tracker *t, size_t i)
     feed_run(t->feeds[i], store_is_loaded(t->store));
 }
 
+static void
+run_feeds(struct tracker *t)
+{
+    for (size_t i = 0; i < t->n_keepers; i++) {
+        run_feed(t, i);
+    }
+}
+
 /* Only a session's learner ends it, and only after it has had the time to ask
  * a switch about the session's traffic. */
 static void
@@ -228,10 +236,10 @@ tracker_run(struct tracker *t)
     }
     run_ager(t);
 
+    /* What was just learned does not wait for the store's turn. */
+    run_feeds(t);
     store_run(t->store);
-    for (size_t i = 0; i < t->n_keepers; i++) {
-        run_feed(t, i);
-    }
+    run_feeds(t);
 }
 
 void

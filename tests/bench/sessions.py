@@ -2,8 +2,8 @@
 
 """What sessions cost: in forwarding, in memory and when they change.
 
-All but the PMD thread shares the first core.  Changes are NGAP messages on a
-veth, which takes root.
+Beside a PMD thread, everything else shares the first core.  Changes are NGAP
+messages on a veth, which takes root.
 """
 
 import argparse
