@@ -4,43 +4,31 @@
 
 #include "session-msg.h"
 
+#include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofpbuf.h"
 #include "qosmap/gtpu-key.h"
 #include "unaligned.h"
 #include "util.h"
 
-struct header {
-    struct ofp_header ofp;
-    ovs_be32 experimenter;
-    ovs_be32 subtype;
-};
-
-#define OFPT_EXPERIMENTER 4
-
 /* Returns a message without a body.  The caller sets its length in the end. */
 struct ofpbuf *
 session_msg_create(enum session_msg_type type, enum ofp_version version)
 {
-    struct header header = {
-        {version, OFPT_EXPERIMENTER, htons(sizeof header), 0},
-        htonl(QOSMAP_EXPERIMENTER_ID),
-        htonl(type)};
+    struct ofpbuf *msg = ofpraw_alloc(OFPRAW_QMT_SESSION_TABLE, version, 0);
+    ovs_be32 command = htonl(type);
 
-    return ofpbuf_clone_data(&header, sizeof header);
+    ofpbuf_put(msg, &command, sizeof command);
+    return msg;
 }
 
-/* If 'oh' is a message of ours, points 'body' at its body and returns its
- * type.  Otherwise returns 0. */
+/* Returns the command of 'oh', an OFPTYPE_SESSION_TABLE, and points 'body' at
+ * what follows. */
 uint32_t
 session_msg_open(const struct ofp_header *oh, struct ofpbuf *body)
 {
     ofpbuf_use_const(body, oh, ntohs(oh->length));
-
-    const struct header *header = ofpbuf_try_pull(body, sizeof *header);
-    return header && oh->type == OFPT_EXPERIMENTER
-                   && header->experimenter == htonl(QOSMAP_EXPERIMENTER_ID)
-               ? ntohl(header->subtype)
-               : 0;
+    ofpraw_pull_assert(body);
+    return ntohl(*(const ovs_be32 *) ofpbuf_pull(body, sizeof(ovs_be32)));
 }
 
 static struct qosmap_tunnel_id

@@ -82,7 +82,7 @@ answer_query(const struct client *client, const struct ofp_header *oh,
     return reply;
 }
 
-/* Carries out 'oh', which session_msg_open() knows for ours.  Stores in
+/* Carries out 'oh', an OFPTYPE_SESSION_TABLE.  Stores in
  * '*reply' what the caller must send back, or NULL. */
 enum ofperr
 session_service_handle(const char *bridge, const struct ofp_header *oh,

@@ -55,7 +55,7 @@ fuzzers = tests/fuzz-gtpv2c tests/fuzz-ngap tests/fuzz-pfcp \
 	tests/fuzz-session-table
 fuzz_objects = $(patsubst %.c,fuzz/%.o,$(filter %.c,$(learn_sources) \
 	$(session_table_sources)))
-fuzz_compile = $(CLANG) $(AM_CPPFLAGS) $(AM_CFLAGS) -g -O1 $(sanitize)
+fuzz_compile = $(CLANG) $(AM_CPPFLAGS) -g -O1 $(sanitize)
 fuzz_link = $(fuzz_compile) -fsanitize=fuzzer $^ $(system_libs) -o $@
 CLEANFILES += $(fuzzers) $(fuzz_objects)
 

@@ -12,7 +12,6 @@
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/rconn.h"
 #include "openvswitch/vconn.h"
-#include "ovs-ext/session-msg.h"
 #include "socket-util.h"
 #include "util.h"
 
@@ -119,12 +118,7 @@ channel_recv(struct channel *ch, enum ofptype *type)
 
     while ((msg = rconn_recv(ch->rconn))) {
         const struct ofp_header *oh = msg->data;
-        struct ofpbuf body;
 
-        if (session_msg_open(oh, &body)) {
-            *type = CHANNEL_SESSION_MSG;
-            return msg;
-        }
         if (ofptype_decode(type, oh)) {
             /* Not for us. */
         } else if (*type == OFPTYPE_ECHO_REQUEST) {

@@ -14,9 +14,6 @@
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofp-protocol.h"
 
-/* The type of the messages of ovs-ext/session-msg.h. */
-#define CHANNEL_SESSION_MSG ((enum ofptype) - 1)
-
 struct channel {
     char *name;
     struct rconn *rconn;

@@ -273,7 +273,9 @@ feed_run(struct feed *f, bool has_all_tunnels)
         return;
     }
     for (struct ofpbuf *msg; (msg = channel_recv(&f->channel, &type));) {
-        absorb_reply(f, msg->data);
+        if (type == OFPTYPE_SESSION_TABLE) {
+            absorb_reply(f, msg->data);
+        }
         ofpbuf_delete(msg);
     }
     if (!f->channel.busy) {

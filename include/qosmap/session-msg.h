@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* The OpenFlow messages that fill the session table.  Each is an experimenter
- * message with QOSMAP_EXPERIMENTER_ID.  Controllers depend on every number
+ * message with QOSMAP_EXPERIMENTER_ID and subtype 1, then an ovs_be32 command
+ * and its body.  Controllers depend on every number
  * here, so none may change.  qosmap/session.h says what the members mean. */
 
 #ifndef QOSMAP_SESSION_MSG_H
@@ -10,7 +11,7 @@
 #include "openvswitch/types.h"
 #include "qosmap/session.h"
 
-/* Subtypes, and their bodies. */
+/* The commands, and their bodies. */
 enum session_msg_type {
     /* Tunnels, each followed by its entries.  If one is malformed, none takes
      * effect. */

@@ -3,7 +3,7 @@
 /* A libFuzzer target for the switch's session table.
  *
  * An input is a series of records: a kind(1), a length(2), and that many
- * bytes.  They are the body of a message of that subtype, or with kind 0 an
+ * bytes.  They are the body of a message with that command, or with kind 0 an
  * IPv4 packet to look up. */
 
 #include <config.h>

@@ -12,9 +12,9 @@ ANY_QFI = 0xff
 HAS_FILTER = 4
 
 
-def message(subtype: int, body: bytes = b"") -> bytes:
-    return struct.pack("!BBHIII", 4, 4, 16 + len(body), 7, 0x0002514d,
-                       subtype) + body
+def message(command: int, body: bytes = b"") -> bytes:
+    return struct.pack("!BBHIIII", 4, 4, 20 + len(body), 7, 0x0002514d, 1,
+                       command) + body
 
 
 def tunnel_id(teid: int) -> bytes:

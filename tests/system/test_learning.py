@@ -110,18 +110,22 @@ def test_open5gs_is_marked_as_5qi_9_though_its_qfi_is_1(qosmap, captures):
     assert summary["learning"]["ngap"]["accepted"]
 
 
-def test_free5gc_is_marked_though_it_sends_no_qfi(qosmap, captures):
-    _, marked = replay_capture(qosmap,
-                               captures / "free5gc_pfcp_n3_noqfi.pcapng")
-    assert marked == [([], INTERNET)] * 2
+def test_no_qfi_on_a_tunnel_learned_with_qfi_0_has_no_5qi(qosmap, captures):
+    summary, marked = replay_capture(
+        qosmap, captures / "free5gc_pfcp_n3_noqfi.pcapng")
+    assert marked == [([], UNKNOWN)] * 2
+    assert [c["direction"] for c in summary["classes"]] == ["uplink",
+                                                            "downlink"]
 
 
-def test_volte_call_is_marked_as_voice(qosmap, captures):
-    """Its RTP is what the phones themselves sent as EF."""
-    summary, _ = replay_capture(
-        qosmap, captures / "open5gs_volte_call_createbearer_qci1.pcapng")
-    assert {(c["5qi"], c["outer"]["after"]) for c in summary["classes"]
-            if c["inner"] and c["inner"]["before"] == 46} == {(1, CALL)}
+def test_volte_calls_dedicated_bearers_are_marked_as_voice(qosmap, captures):
+    """The downlink goes in default bearers, set up before the capture."""
+    replay_capture(qosmap,
+                   captures / "open5gs_volte_call_createbearer_qci1.pcapng")
+    rows = tshark.fields(qosmap.dir / "out", "gtp.teid", "ip.dsfield.dscp")
+    assert {int(row["gtp.teid"][0], 0) for row in rows
+            if row["ip.dsfield.dscp"] == [str(CALL), "46"]} == {
+        0x11, 0x12, 0x21, 0x23}
 
 
 @pytest.fixture

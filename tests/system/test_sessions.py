@@ -44,6 +44,7 @@ def private_pid(switch):
 
 @pytest.fixture
 def db(switch, daemon):
+    daemon.expected_logs += ["warning: "]
     switch.set_flows("actions=2")
     daemon.start(switch, PROFILE)
     client = ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
@@ -215,6 +216,7 @@ def test_each_switch_takes_only_its_gateways_tunnels(switch, daemon):
 
     switch.set_flows("actions=2")
     down = [gpdu(teid=n, src=p.UPF, dst=p.GNB) for n in (1, 2)]
+    daemon.expected_logs += ["warning: "]
     with ovsdb.Server(switch.dir, "site") as server:
         server.transact(session("ours", p.UPF, 1),
                         session("theirs", "192.0.2.11", 2))

@@ -64,7 +64,7 @@ def test_query_tells_the_size_and_which_tunnels_are_used(switch, send):
          message(SET, tunnel(1, entry(1, 1), entry(2)) + tunnel(2)))
     qis(switch, gpdu(teid=1))
     (_, body), = send(message(QUERY, b"".join(map(table.tunnel_id, (1, 2)))))
-    assert struct.unpack("!4xI8sIIQII", body) == (
+    assert struct.unpack("!8xI8sIIQII", body) == (
         table.QUERY_REPLY, b"a cookie", 2, 3, 0, 0, 0xffffffff)
 
 
@@ -73,7 +73,6 @@ def test_query_tells_the_size_and_which_tunnels_are_used(switch, send):
     tunnel(2, entry(1, arp=16)), tunnel(2, *[entry(1)] * 513),
     tunnel(2, entry(1, dst_port=1))[:-8]], ids=range(5))
 def test_message_with_a_bad_tunnel_is_refused_whole(switch, send, bad):
-    switch.expected_logs += ["unknown vendor"]
     (kind, _), = send(message(SET, tunnel(1, entry(1)) + bad))
     assert kind == ERROR
     assert qis(switch, gpdu()) == [0]

@@ -231,15 +231,10 @@ add_flows(struct session *s, const struct resource *r, uint64_t qfis,
     if (is_all_zeros(address.bytes, address.length / CHAR_BIT)) {
         return;
     }
-
-    /* Some nodes leave out the QFI, which is no loss where there is only one.
-     * But the lack of a QFI is never QFI 0. */
-    bool is_only = r->n_legs == 1 && is_pow2(qfis) && qfis != 1;
     for (; qfis; qfis = zero_rightmost_1bit(qfis)) {
         struct session_flow *f = session_add_flow(s, &tunnel, direction);
 
         f->qfi = raw_ctz(qfis);
-        f->or_no_qfi = is_only;
         f->qos = r->flows[f->qfi].qos;
         f->mbr_kbps = r->flows[f->qfi].mbr_kbps[direction];
         f->gbr_kbps = r->flows[f->qfi].gbr_kbps[direction];
