@@ -58,7 +58,7 @@ class Daemon:
         self.process = subprocess.Popen(
             [*prefix, BIN / "qosmapd", "p.yaml", "--bridge", "br0",
              "--db-file", file, "-vconsole:off", "-vsyslog:off", "--log-file"],
-            env=switch.env, cwd=switch.dir)
+            env=switch.env, cwd=switch.dir, stderr=subprocess.DEVNULL)
 
     def __enter__(self) -> "Daemon":
         return self
