@@ -105,13 +105,13 @@ put_session(struct output *out, const struct dp_packet *packet,
             const struct gtpu_message *msg)
 {
     bool is_ipv4 = FLOWMAP_HAS_FIELD(&out->mf->map, nw_dst);
-    const struct session_tunnel *tunnel =
+    const struct session_plan *plan =
         session_table_find(dp_packet_l3(packet), is_ipv4 ? 4 : 6, msg);
 
-    if (tunnel) {
-        const struct session_entry *entry = session_tunnel_match(tunnel, msg);
-        struct gtpu_key key = {.session_direction = tunnel->direction,
-                               .session_dnn = tunnel->dnn};
+    if (plan) {
+        const struct session_entry *entry = session_plan_match(plan, msg);
+        struct gtpu_key key = {.session_direction = plan->direction,
+                               .session_dnn = plan->dnn};
 
         if (entry) {
             key.session_has_5qi = entry->qi != 0;
@@ -163,7 +163,7 @@ extract_inner(const struct dp_packet *packet, const uint8_t *udp, size_t size,
 {
     return extract(packet, udp, size, (struct output){demand, mf, values, 0},
                    GTPU_DEPTH_INNER,
-                   gtpu_demands_sessions(demand) && session_table_in_use());
+                   gtpu_demands_sessions(demand) && session_table_array());
 }
 
 static uint32_t __attribute__((noinline))
@@ -187,7 +187,7 @@ gtpu_extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     if (OVS_UNLIKELY(demand->map & ((1U << GTPU_KEY_PACKET_U64S) - 2))) {
         return extract_inner(packet, udp, size, demand, mf, values);
     }
-    if (session_table_in_use() && gtpu_demands_sessions(demand)) {
+    if (session_table_array() && gtpu_demands_sessions(demand)) {
         return extract_session(packet, udp, size, demand, mf, values);
     }
     return extract(packet, udp, size, (struct output){demand, mf, values, 0},

@@ -71,6 +71,10 @@ mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
     resolve(&mark.inner, flow->gtpu.session_inner,
             &wc->masks.gtpu.session_inner);
 
+    /* A packet that comes through a second bridge has paid already. */
+    mark.excess = xlate->charged ? EXCESS_IGNORE : mark.excess;
+    xlate->charged |= mark.excess != EXCESS_IGNORE;
+
     mark_dscp_odp_put(&mark, odp_actions);
     mark_flow(flow, &mark);
     mark_flow(base, &mark);

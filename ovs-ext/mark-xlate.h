@@ -32,6 +32,7 @@ struct ofpbuf;
 struct mark_xlate {
     bool copied_inner;
     bool copied_outer;
+    bool charged;
 };
 
 void mark_xlate_action(struct mark_xlate *, struct mark_dscp, struct flow *,

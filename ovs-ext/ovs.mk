@@ -19,7 +19,9 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/queue-send.c \
 	lib/ovs-ext/rate-limiter.c \
 	lib/ovs-ext/session-filter.c \
+	lib/ovs-ext/session-lookahead.c \
 	lib/ovs-ext/session-msg.c \
+	lib/ovs-ext/session-plan.c \
 	lib/ovs-ext/session-service.c \
 	lib/ovs-ext/session-table.c
 

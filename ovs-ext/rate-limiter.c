@@ -49,7 +49,15 @@ rate_limiter_ref(const struct rate_spec *spec)
     return limiter;
 }
 
-/* 'limiter' may be NULL, here and below. */
+/* Takes another reference.  'limiter' may be NULL, here and below. */
+void
+rate_limiter_share(struct rate_limiter *limiter)
+{
+    if (limiter) {
+        limiter->n_refs++;
+    }
+}
+
 void
 rate_limiter_unref(struct rate_limiter *limiter)
 {

@@ -15,6 +15,7 @@ struct rate_limiter;
 
 /* For one thread only. */
 struct rate_limiter *rate_limiter_ref(const struct rate_spec *);
+void rate_limiter_share(struct rate_limiter *);
 void rate_limiter_unref(struct rate_limiter *);
 size_t rate_limiter_count(void);
 

@@ -4,238 +4,166 @@
 
 #include "session-table.h"
 
-#include "dp-packet.h"
 #include "ovs-thread.h"
-#include "rate-limiter.h"
-#include "session-filter.h"
 #include "timeval.h"
 
+#define MIN_SLOTS 64
+#define MAX_CACHED_PLANS 4096
 #define N_COUNTERS 16
 
-struct cmap session_tunnels = CMAP_INITIALIZER;
-atomic_bool session_tunnels_exist;
+struct session_table session_table;
 
+static size_t n_tunnels;
 static size_t n_flows;
+static size_t n_used_slots;
 
 /* Spread out, so that threads seldom write to the same one. */
 static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct {
     PADDED_MEMBERS(CACHE_LINE_SIZE, atomic_uint64_t n;);
 } excess_counters[N_COUNTERS];
 
-static struct packet_filter *
-get_filters(const struct session_tunnel *t)
-{
-    return (void *) &t->entries[t->n_entries];
-}
-
-/* session_tunnel_match(), for when it takes a look at the user's packet. */
-const struct session_entry *
-session_tunnel_match_filters(const struct session_tunnel *t,
-                             const struct gtpu_message *msg)
-{
-    const struct packet_filter *filter = get_filters(t);
-    struct gtpu_key key = {0};
-
-    gtpu_key_from_message(&key, msg, GTPU_DEPTH_INNER);
-    for (size_t i = 0; i < t->n_entries; i++) {
-        const struct session_entry *entry = &t->entries[i];
-        bool has_filter = entry->flags & ENTRY_HAS_FILTER;
-
-        if (session_entry_takes_qfi(entry, &key)
-            && (!has_filter
-                || session_filter_matches(filter, &key, msg->payload))) {
-            return entry;
-        }
-        filter += has_filter;
-    }
-    return NULL;
-}
-
-/* Returns true, and the hash of its tunnel, if 'packet' looks like GTP-U with
- * no IP options.  It is only a guess. */
-static inline bool
-guess_hash(const struct dp_packet *packet, uint32_t *hash)
-{
-    enum {
-        TAIL = UDP_HEADER_LEN + GTPU_FIXED_SIZE,
-        ENOUGH = ETH_HEADER_LEN + 2 * VLAN_HEADER_LEN + IPV6_HEADER_LEN + TAIL,
-    };
-    const uint8_t *ip = (uint8_t *) dp_packet_data(packet) + ETH_HEADER_LEN;
-
-    if (OVS_UNLIKELY(dp_packet_size(packet) < ENOUGH)) {
-        return false;
-    }
-    for (int i = 0; i < 2 && eth_type_vlan(htons(gtpu_get_u16(ip - 2))); i++) {
-        ip += VLAN_HEADER_LEN;
-    }
-
-    int version = ip[0] >> 4;
-    const uint8_t *udp = ip + (version == 4 ? IP_HEADER_LEN : IPV6_HEADER_LEN);
-    *hash =
-        session_key_hash(session_key_make(ip, version, udp + UDP_HEADER_LEN));
-    return gtpu_get_u16(udp + GTPU_UDP_DST) == GTPU_PORT;
-}
-
-/* A large table is not in the processor's cache.  This waits for the memory of
- * all lookups of 'batch' at once, where they would wait one by one. */
-void
-session_table_prefetch(const struct dp_packet_batch *batch)
-{
-    const struct cmap_node *nodes[NETDEV_MAX_BURST];
-    uint32_t hashes[NETDEV_MAX_BURST];
-    unsigned long int map = 0;
-    size_t i;
-
-    if (!session_table_in_use()) {
-        return;
-    }
-    for (i = 0; i < batch->count; i++) {
-        const uint8_t *data = dp_packet_data(batch->packets[i]);
-
-        OVS_PREFETCH(data);
-        OVS_PREFETCH(data + CACHE_LINE_SIZE);
-    }
-    for (i = 0; i < batch->count; i++) {
-        if (guess_hash(batch->packets[i], &hashes[i])) {
-            ULLONG_SET1(map, i);
-        }
-    }
-    map = cmap_find_batch(&session_tunnels, map, hashes, nodes);
-    ULLONG_FOR_EACH_1 (i, map) {
-        OVS_PREFETCH(
-            CONTAINER_OF(nodes[i], struct session_tunnel, node)->entries);
-    }
-}
-
-/* Returns the size of the user's packet, all of it even if 'msg' is in a first
- * fragment.  A sender cannot make it less than what is there. */
-static size_t
-get_user_bytes(const struct gtpu_message *msg)
-{
-    size_t length = 0;
-
-    switch (gtpu_inner_version(msg)) {
-    case 4:
-        length = gtpu_get_u16(msg->payload + INNER_IPV4_LENGTH);
-        break;
-    case 6:
-        length =
-            INNER_IPV6_SIZE + gtpu_get_u16(msg->payload + INNER_IPV6_LENGTH);
-        break;
-    }
-
-    /* Nor more than the tunnel says that it carries. */
-    size_t end = GTPU_FIXED_SIZE + gtpu_get_u16(msg->header + GTPU_LENGTH);
-    size_t start = msg->payload - msg->header;
-    return MAX(MIN(length, end - MIN(start, end)), msg->payload_size);
-}
-
 /* Returns true, and charges them, if 'msg' is within its session's rates. */
 bool
 session_table_admit(const uint8_t *ip, int ip_version,
                     const struct gtpu_message *msg, long long int now_usec)
 {
-    const struct session_tunnel *t = session_table_find(ip, ip_version, msg);
-    const struct session_entry *entry =
-        t ? session_tunnel_match(t, msg) : NULL;
+    const struct session_plan *plan = session_table_find(ip, ip_version, msg);
+    uint64_t old;
 
-    if (!entry) {
+    if (!plan || session_plan_admit(plan, msg, now_usec)) {
         return true;
     }
-
-    struct rate_limiter *ambr = entry->flags & ENTRY_IN_AMBR ? t->ambr : NULL;
-    if (!rate_limiter_has_room(entry->mbr, now_usec, entry->burst_msec)
-        || !rate_limiter_has_room(ambr, now_usec, entry->burst_msec)) {
-        uint64_t old;
-
-        atomic_add_relaxed(
-            &excess_counters[ovsthread_id_self() % N_COUNTERS].n, 1, &old);
-        return false;
-    }
-
-    size_t n_bytes = get_user_bytes(msg);
-    rate_limiter_charge(entry->mbr, now_usec, n_bytes);
-    rate_limiter_charge(ambr, now_usec, n_bytes);
-    return true;
+    atomic_add_relaxed(&excess_counters[ovsthread_id_self() % N_COUNTERS].n, 1,
+                       &old);
+    return false;
 }
 
 static struct session_key
-key_from_id(const struct tunnel_id *id)
+make_key(const void *address, ovs_be32 teid)
 {
-    struct session_key key = {.teid = htonl(id->teid)};
+    struct session_key key = {.teid = teid};
 
-    memcpy(&key, id->address, sizeof id->address);
+    memcpy(key.address, address, sizeof key.address);
     return key;
 }
 
-static struct session_tunnel *
-tunnel_create(const struct tunnel_spec *spec)
+static struct session_slot *
+find_slot(const struct tunnel_id *id, struct session_plan **plan)
 {
-    size_t size = sizeof(struct session_tunnel);
+    struct session_array *array = session_table_array();
 
-    for (size_t i = 0; i < spec->n_entries; i++) {
-        size += sizeof(struct session_entry);
-        if (spec->entries[i].flags & ENTRY_HAS_FILTER) {
-            size += sizeof(struct packet_filter);
+    *plan = NULL;
+    return array ? session_array_find(
+               array, make_key(id->address, htonl(id->teid)), plan)
+                 : NULL;
+}
+
+/* Returns NULL if 'slot' has no tunnel. */
+static struct session_plan *
+get_plan(struct session_slot *slot)
+{
+    struct session_plan *plan =
+        ovsrcu_get_protected(struct session_plan *, &slot->plan);
+
+    return plan == SLOT_REMOVED ? NULL : plan;
+}
+
+static size_t
+count_flows(const struct session_plan *plan)
+{
+    return plan ? MAX(plan->n_entries, 1) : 0;
+}
+
+/* Takes 'plan', or if it is NULL, removes the tunnel. */
+static void
+set_plan(struct session_slot *slot, struct session_plan *plan)
+{
+    struct session_plan *old = get_plan(slot);
+
+    ovsrcu_set(&slot->plan, plan ? plan : SLOT_REMOVED);
+    n_tunnels += (plan != NULL) - (old != NULL);
+    n_flows += count_flows(plan) - count_flows(old);
+    if (old) {
+        session_plan_unref(old);
+    }
+}
+
+/* Returns a slot for 'key', which is not in 'array', that has no plan yet.  A
+ * reader may still be at a removed tunnel's, so only its own TEID can have it.
+ */
+static struct session_slot *
+claim_slot(struct session_array *array, struct session_key key)
+{
+    for (size_t i = session_key_hash(key) >> array->shift;; i++) {
+        struct session_slot *slot = &array->slots[i & array->mask];
+        struct session_plan *plan =
+            ovsrcu_get_protected(struct session_plan *, &slot->plan);
+
+        if (!plan) {
+            slot->teid = key.teid;
+            n_used_slots++;
+            return slot;
+        }
+        if (plan == SLOT_REMOVED && slot->teid == key.teid) {
+            atomic_store_relaxed(&slot->used_at, SLOT_NEVER_USED);
+            return slot;
         }
     }
+}
 
-    struct session_tunnel *t = xzalloc(size);
-    t->key = key_from_id(&spec->id);
-    t->dnn = htonl(spec->dnn);
-    t->direction = spec->direction;
-    t->n_entries = spec->n_entries;
-    t->ambr = rate_limiter_ref(&spec->ambr);
+static void
+replace_array(struct session_array *array)
+{
+    struct session_array *old = session_table_array();
 
-    struct packet_filter *filter = get_filters(t);
-    for (size_t i = 0; i < spec->n_entries; i++) {
-        const struct entry_spec *e = &spec->entries[i];
+    ovsrcu_set(&session_table.array, array);
+    if (old) {
+        ovsrcu_postpone(free, old);
+    }
+}
 
-        t->entries[i] = (struct session_entry){e->qfi,
-                                               e->flags,
-                                               e->qi,
-                                               e->arp,
-                                               e->outer,
-                                               e->inner,
-                                               spec->burst_msec,
-                                               rate_limiter_ref(&e->mbr)};
-        if (e->flags & ENTRY_HAS_FILTER) {
-            *filter++ = e->filter;
+static void
+make_room(void)
+{
+    struct session_array *old = session_table_array();
+    size_t n = MIN_SLOTS;
+
+    if (old && n_used_slots <= old->mask / 2) {
+        return;
+    }
+    while (2 * n < 5 * n_tunnels) {
+        n *= 2;
+    }
+
+    struct session_array *array =
+        xzalloc(sizeof *array + n * sizeof *array->slots);
+    array->mask = n - 1;
+    array->shift = 32 - raw_ctz(n);
+    n_used_slots = 0;
+    for (size_t i = 0; old && i <= old->mask; i++) {
+        struct session_plan *plan = get_plan(&old->slots[i]);
+
+        if (plan) {
+            struct session_slot *slot =
+                claim_slot(array, make_key(plan->address, old->slots[i].teid));
+            uint32_t used_at;
+
+            atomic_read_relaxed(&old->slots[i].used_at, &used_at);
+            atomic_init(&slot->used_at, used_at);
+            ovsrcu_init(&slot->plan, plan);
         }
     }
-    n_flows += MAX(t->n_entries, 1);
-    return t;
-}
-
-/* 't' must be out of the table. */
-static void
-tunnel_destroy(struct session_tunnel *t)
-{
-    for (size_t i = 0; i < t->n_entries; i++) {
-        rate_limiter_unref(t->entries[i].mbr);
-    }
-    rate_limiter_unref(t->ambr);
-    n_flows -= MAX(t->n_entries, 1);
-    ovsrcu_postpone(free, t);
-    atomic_store_relaxed(&session_tunnels_exist, n_flows != 0);
+    replace_array(array);
 }
 
 static void
-tunnel_remove(struct session_tunnel *t)
+end_change(void)
 {
-    cmap_remove(&session_tunnels, &t->node, session_key_hash(t->key));
-    tunnel_destroy(t);
-}
-
-static void
-note_use(struct session_tunnel *t)
-{
-    bool used;
-
-    atomic_read_relaxed(&t->used, &used);
-    if (used) {
-        atomic_store_relaxed(&t->used, false);
-        t->used_at = time_now() + 1;
+    if (n_tunnels) {
+        atomic_store_relaxed(&session_table_array()->is_varied,
+                             session_plan_count() > MAX_CACHED_PLANS);
+    } else {
+        replace_array(NULL);
     }
 }
 
@@ -244,33 +172,29 @@ note_use(struct session_tunnel *t)
 bool
 session_table_set(const struct tunnel_spec *spec, unsigned int owner)
 {
-    struct session_key key = key_from_id(&spec->id);
-    struct session_tunnel *old = session_table_get(key);
-    size_t n_others = n_flows - (old ? MAX(old->n_entries, 1) : 0);
+    struct session_plan *old;
+    struct session_slot *slot = find_slot(&spec->id, &old);
+    uint32_t bit = 1U << owner;
+    uint32_t others = old ? old->owners & ~bit : 0;
+    bool fits = n_flows - count_flows(old) + MAX(spec->n_entries, 1)
+                <= SESSION_TABLE_MAX_FLOWS;
 
-    if (spec->removed
-        || n_others + MAX(spec->n_entries, 1) > SESSION_TABLE_MAX_FLOWS) {
-        if (old) {
-            tunnel_remove(old);
+    if (!spec->removed && fits) {
+        if (!slot) {
+            make_room();
+            slot =
+                claim_slot(session_table_array(),
+                           make_key(spec->id.address, htonl(spec->id.teid)));
         }
-        return spec->removed;
+        set_plan(slot, session_plan_ref(spec, others | bit,
+                                        old ? old->stale & others : 0));
+    } else if (slot) {
+        set_plan(slot, spec->removed && others
+                           ? session_plan_ref_without(old, bit)
+                           : NULL);
     }
-
-    struct session_tunnel *t = tunnel_create(spec);
-    t->owners = 1U << owner;
-    if (old) {
-        note_use(old);
-        t->stale = old->stale & ~t->owners;
-        t->owners |= old->owners;
-        t->used_at = old->used_at;
-        cmap_replace(&session_tunnels, &old->node, &t->node,
-                     session_key_hash(key));
-        tunnel_destroy(old);
-    } else {
-        cmap_insert(&session_tunnels, &t->node, session_key_hash(key));
-    }
-    atomic_store_relaxed(&session_tunnels_exist, true);
-    return true;
+    end_change();
+    return spec->removed || fits;
 }
 
 /* From this call to the next function's, 'owner' adds all of its tunnels
@@ -278,38 +202,23 @@ session_table_set(const struct tunnel_spec *spec, unsigned int owner)
 void
 session_table_begin_sync(unsigned int owner)
 {
-    struct session_tunnel *t;
-
-    CMAP_FOR_EACH (t, node, &session_tunnels) {
-        t->stale |= t->owners & (1U << owner);
-    }
+    session_plans_mark_stale(1U << owner);
 }
 
 void
 session_table_end_sync(unsigned int owner)
 {
-    struct session_tunnel **orphans = NULL;
-    struct session_tunnel *t;
-    size_t allocated = 0;
-    size_t n = 0;
+    struct session_array *array = session_table_array();
 
-    /* A removal may shrink the table, which an iteration must not meet. */
-    CMAP_FOR_EACH (t, node, &session_tunnels) {
-        if (t->stale & (1U << owner)) {
-            t->stale &= ~(1U << owner);
-            t->owners &= ~(1U << owner);
-        }
-        if (!t->owners) {
-            if (n == allocated) {
-                orphans = x2nrealloc(orphans, &allocated, sizeof(void *));
-            }
-            orphans[n++] = t;
+    session_plans_disown_stale(1U << owner);
+    for (size_t i = 0; array && i <= array->mask; i++) {
+        const struct session_plan *plan = get_plan(&array->slots[i]);
+
+        if (plan && !plan->owners) {
+            set_plan(&array->slots[i], NULL);
         }
     }
-    while (n) {
-        tunnel_remove(orphans[--n]);
-    }
-    free(orphans);
+    end_change();
 }
 
 /* Returns how long ago a call of this first found that the tunnel had had its
@@ -317,19 +226,25 @@ session_table_end_sync(unsigned int owner)
 uint32_t
 session_table_idle_seconds(const struct tunnel_id *id)
 {
-    struct session_tunnel *t = session_table_get(key_from_id(id));
+    uint32_t now = time_now() + SLOT_JUST_USED + 1;
+    uint32_t used_at = SLOT_NEVER_USED;
+    struct session_plan *plan;
+    struct session_slot *slot = find_slot(id, &plan);
 
-    if (t) {
-        note_use(t);
+    if (slot) {
+        atomic_read_relaxed(&slot->used_at, &used_at);
     }
-    return t && t->used_at ? time_now() + 1 - t->used_at : UINT32_MAX;
+    if (used_at == SLOT_JUST_USED) {
+        atomic_store_relaxed(&slot->used_at, now);
+        return 0;
+    }
+    return used_at == SLOT_NEVER_USED ? UINT32_MAX : now - used_at;
 }
 
 struct session_table_stats
 session_table_get_stats(void)
 {
-    struct session_table_stats stats = {cmap_count(&session_tunnels), n_flows,
-                                        0};
+    struct session_table_stats stats = {n_tunnels, n_flows, 0};
 
     for (size_t i = 0; i < N_COUNTERS; i++) {
         uint64_t n;

@@ -6,79 +6,67 @@
  * key.  So cached flows depend on classes and know nothing of sessions, whose
  * changes need no revalidation.  For the same reason there is one table for
  * all bridges of a switch.  Each bridge that adds a tunnel owns it, and it
- * stays until it is removed or has no owner left.
+ * stays, as it was last set, until it has no owner left.
  *
- * One thread writes.  Readers use RCU: a tunnel is immutable, but for its
- * bookkeeping, and a change replaces it whole. */
+ * One thread writes, and readers use RCU.  The table is an array of TEIDs and
+ * plans, with linear probing, so that a lookup misses the processor's cache
+ * once.  A slot keeps its TEID for the life of the array, which makes any
+ * change one atomic store.  Once half of the slots have been used, a new array
+ * takes its place. */
 
 #ifndef SESSION_TABLE_H
 #define SESSION_TABLE_H 1
 
 #include "byte-order.h"
-#include "cmap.h"
-#include "gtpu-parse.h"
-#include "openvswitch/types.h"
-#include "ovs-atomic.h"
-#include "qosmap/session.h"
-
-struct dp_packet_batch;
+#include "ovs-rcu.h"
+#include "session-plan.h"
 
 #define SESSION_TABLE_MAX_FLOWS 8000000
 #define SESSION_TABLE_MAX_OWNERS 32
-
-struct session_entry {
-    uint8_t qfi;
-    uint8_t flags;
-    uint8_t qi;
-    uint8_t arp;
-    uint8_t outer;
-    uint8_t inner;
-    uint16_t burst_msec;
-    struct rate_limiter *mbr;
-};
 
 /* A tunnel's identity as packets have it. */
 struct session_key {
     uint64_t address[2];
     ovs_be32 teid;
-} __attribute__((packed, aligned(4)));
-
-struct session_tunnel {
-    struct cmap_node node;
-    struct session_key key;
-    ovs_be32 dnn;
-    uint8_t direction;
-    atomic_bool used; /* Since the writer last looked. */
-    uint16_t n_entries;
-
-    /* The writer's. */
-    uint32_t owners;  /* A 1-bit for each. */
-    uint32_t stale;   /* Those that began a sync and have yet to add it. */
-    uint32_t used_at; /* In seconds, or 0 for never. */
-
-    struct rate_limiter *ambr;
-    struct session_entry entries[]; /* Then their filters, in order. */
 };
 
-extern struct cmap session_tunnels;
-extern atomic_bool session_tunnels_exist;
+/* In place of a slot's time: it has had no packet; it has had one since the
+ * writer last looked. */
+enum {
+    SLOT_NEVER_USED,
+    SLOT_JUST_USED,
+};
+
+/* In place of a plan, once a tunnel is gone.  A free slot has NULL. */
+#define SLOT_REMOVED ((struct session_plan *) 1)
+
+struct session_slot {
+    OVSRCU_TYPE(struct session_plan *) plan;
+    ovs_be32 teid;
+    atomic_uint32_t used_at; /* In seconds. */
+};
+
+struct session_array {
+    size_t mask;
+    unsigned int shift;    /* Leaves as many bits of a hash as the mask has. */
+    atomic_bool is_varied; /* Whether the plans are too many for the cache. */
+    struct session_slot slots[];
+};
+
+/* The array is NULL while there are no tunnels. */
+extern struct session_table {
+    OVSRCU_TYPE(struct session_array *) array;
+} session_table;
 
 /* Reading. */
 
-void session_table_prefetch(const struct dp_packet_batch *);
 bool session_table_admit(const uint8_t *ip, int ip_version,
                          const struct gtpu_message *, long long int now_usec);
-const struct session_entry *
-session_tunnel_match_filters(const struct session_tunnel *,
-                             const struct gtpu_message *);
 
-static inline bool
-session_table_in_use(void)
+static inline struct session_array *
+session_table_array(void)
 {
-    bool exist;
-
-    atomic_read_relaxed(&session_tunnels_exist, &exist);
-    return exist;
+    return ovsrcu_get(struct session_array *, &session_table.array);
 }
 
 /* Returns the key for an outer IP header and the GTP-U header within it. */
@@ -105,79 +93,57 @@ session_key_hash(struct session_key key)
     const uint64_t odd = UINT64_C(0x9e3779b97f4a7c15);
     uint64_t hash = (key.address[0] * odd) ^ key.address[1];
 
-    return (((hash ^ (hash >> 32)) * odd) ^ key.teid) * odd >> 32;
+    /* Fibonacci hashing, in which TEIDs that count up hardly ever collide. */
+    return ((hash ^ (hash >> 32)) + ntohl(key.teid)) * odd >> 32;
 }
 
-GTPU_INLINE struct session_tunnel *
-session_table_get(struct session_key key)
+/* Returns the slot of 'key', and its plan in '*planp', or NULL in both. */
+GTPU_INLINE struct session_slot *
+session_array_find(struct session_array *array, struct session_key key,
+                   struct session_plan **planp)
 {
-    struct session_tunnel *t;
+    for (size_t i = session_key_hash(key) >> array->shift;; i++) {
+        struct session_slot *slot = &array->slots[i & array->mask];
+        struct session_plan *plan = *planp =
+            ovsrcu_get(struct session_plan *, &slot->plan);
 
-    CMAP_FOR_EACH_WITH_HASH (t, node, session_key_hash(key),
-                             &session_tunnels) {
-        if (OVS_LIKELY(t->key.teid == key.teid
-                       && t->key.address[0] == key.address[0]
-                       && t->key.address[1] == key.address[1])) {
-            return t;
+        if (OVS_UNLIKELY(!plan)) {
+            return NULL;
+        }
+
+        /* The TEID was there before the plan. */
+        atomic_thread_fence(memory_order_acquire);
+        if (OVS_LIKELY(slot->teid == key.teid && plan != SLOT_REMOVED
+                       && plan->address[1] == key.address[1]
+                       && plan->address[0] == key.address[0])) {
+            return slot;
         }
     }
-    return NULL;
 }
 
-/* Returns the tunnel of 'msg', in the IP packet 'ip', if it is a G-PDU and the
- * table has it.  Otherwise returns NULL. */
-GTPU_INLINE const struct session_tunnel *
+/* Returns the plan for 'msg', in the IP packet 'ip', if it is a G-PDU and the
+ * table has its tunnel.  Otherwise returns NULL. */
+GTPU_INLINE const struct session_plan *
 session_table_find(const uint8_t *ip, int ip_version,
                    const struct gtpu_message *msg)
 {
-    if (OVS_UNLIKELY(msg->header[GTPU_MSG_TYPE] != GTPU_G_PDU)) {
-        return NULL;
-    }
+    struct session_array *array = session_table_array();
+    struct session_plan *plan = NULL;
 
-    struct session_tunnel *t =
-        session_table_get(session_key_make(ip, ip_version, msg->header));
-    if (t) {
-        bool used;
+    if (OVS_LIKELY(array && msg->header[GTPU_MSG_TYPE] == GTPU_G_PDU)) {
+        struct session_slot *slot = session_array_find(
+            array, session_key_make(ip, ip_version, msg->header), &plan);
+        uint32_t used_at = SLOT_JUST_USED;
 
         /* Writing only news keeps the cache line shared. */
-        atomic_read_relaxed(&t->used, &used);
-        if (OVS_UNLIKELY(!used)) {
-            atomic_store_relaxed(&t->used, true);
+        if (slot) {
+            atomic_read_relaxed(&slot->used_at, &used_at);
+        }
+        if (OVS_UNLIKELY(used_at != SLOT_JUST_USED)) {
+            atomic_store_relaxed(&slot->used_at, SLOT_JUST_USED);
         }
     }
-    return t;
-}
-
-GTPU_INLINE bool
-session_entry_takes_qfi(const struct session_entry *entry,
-                        const struct gtpu_key *key)
-{
-    return entry->qfi == SESSION_ANY_QFI
-           || (key->has_qfi ? entry->qfi == key->qfi
-                            : entry->flags & ENTRY_OR_NO_QFI);
-}
-
-/* Returns the first entry of 't' that 'msg' meets, or NULL. */
-GTPU_INLINE const struct session_entry *
-session_tunnel_match(const struct session_tunnel *t,
-                     const struct gtpu_message *msg)
-{
-    struct gtpu_key key = {0};
-
-    gtpu_key_from_message(&key, msg, GTPU_DEPTH_TUNNEL);
-    for (size_t i = 0; i < t->n_entries; i++) {
-        const struct session_entry *entry = &t->entries[i];
-
-        if (session_entry_takes_qfi(entry, &key)) {
-            if (OVS_UNLIKELY(entry->flags & ENTRY_HAS_FILTER)) {
-                struct gtpu_message copy = *msg; /* Spares 'msg' the stack. */
-
-                return session_tunnel_match_filters(t, &copy);
-            }
-            return entry;
-        }
-    }
-    return NULL;
+    return plan;
 }
 
 /* Writing.  An 'owner' is less than SESSION_TABLE_MAX_OWNERS. */

@@ -7,7 +7,8 @@ sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
 session_table_sources = ovs-ext/rate-limiter.c ovs-ext/session-filter.c \
-	ovs-ext/session-msg.c ovs-ext/session-service.c ovs-ext/session-table.c
+	ovs-ext/session-msg.c ovs-ext/session-plan.c ovs-ext/session-service.c \
+	ovs-ext/session-table.c
 
 check_LIBRARIES = tests/libchecked.a
 tests_libchecked_a_SOURCES = $(stage_sources) $(session_table_sources) \

@@ -20,6 +20,7 @@ VLOG_DEFINE_THIS_MODULE(tracker);
 
 /* How long to wait for a database that does not answer, at each end. */
 #define PATIENCE_MSEC 3000
+#define STARTING_MSEC 10
 #define AGE_MSEC 100
 
 struct tracker {
@@ -188,10 +189,19 @@ run_feed(struct tracker *t, size_t i)
     feed_run(t->feeds[i], store_is_loaded(t->store));
 }
 
+/* Halfway through loading, a tunnel may have one protocol's word without
+ * another's, and the switch is better off with what it has. */
+static bool
+can_feed(const struct tracker *t)
+{
+    return store_is_loaded(t->store)
+           || (!t->is_loading && store_error(t->store));
+}
+
 static void
 run_feeds(struct tracker *t)
 {
-    for (size_t i = 0; i < t->n_keepers; i++) {
+    for (size_t i = 0; can_feed(t) && i < t->n_keepers; i++) {
         run_feed(t, i);
     }
 }
@@ -212,12 +222,23 @@ run_ager(struct tracker *t)
     for (size_t i = 0; i < t->n_keepers; i++) {
         is_watching |= t->feeds[i] && feed_is_connected(t->feeds[i]);
     }
-    if (!is_watching || t->is_loading || !t->watching_since) {
+
+    /* After a step of the clock or a long stall, every session looks old. */
+    long long int wall = time_wall_usec();
+    if (!is_watching || !store_is_loaded(t->store)
+        || wall - t->ager.last_run
+               > t->ager.idle_seconds * 250000LL + 1000000) {
         t->watching_since = now;
     }
-    ager_run(&t->ager, time_wall_usec(),
-             (t->interface || t->server)
-                 && now - t->watching_since > t->ager.idle_seconds * 500LL);
+    ager_run(
+        &t->ager, wall,
+        t->interface && now - t->watching_since > t->ager.idle_seconds * 500LL);
+}
+
+static bool
+awaits_server(const struct tracker *t)
+{
+    return t->is_loading && t->server && server_is_starting(t->server);
 }
 
 void
@@ -229,6 +250,10 @@ tracker_run(struct tracker *t)
 
     /* A message about a stored session makes sense only once that is loaded.
      * Meanwhile it waits in the kernel. */
+    if (awaits_server(t)) {
+        t->patience = time_msec() + PATIENCE_MSEC;
+        return;
+    }
     t->is_loading = t->is_loading && !store_is_loaded(t->store)
                     && (time_msec() < t->patience || !store_error(t->store));
     if (t->sniffer && !t->is_loading) {
@@ -248,13 +273,17 @@ tracker_wait(struct tracker *t)
     if (t->server) {
         server_wait(t->server);
     }
+    if (awaits_server(t)) {
+        poll_timer_wait(STARTING_MSEC);
+        return;
+    }
     store_wait(t->store);
     if (t->is_loading) {
         poll_timer_wait(store_is_loaded(t->store) ? 0 : AGE_MSEC);
     } else if (t->sniffer) {
         sniffer_wait(t->sniffer);
     }
-    for (size_t i = 0; i < t->n_keepers; i++) {
+    for (size_t i = 0; can_feed(t) && i < t->n_keepers; i++) {
         if (t->feeds[i]) {
             feed_wait(t->feeds[i]);
         }

@@ -43,7 +43,7 @@ struct session_flow {
     uint32_t gbr_kbps;
 
     /* Flows with the same nonzero value share one MBR.  Otherwise, those with
-     * the same tunnel and QFI do. */
+     * the same tunnel, QFI and MBR do. */
     uint32_t mbr_group;
 };
 

@@ -54,12 +54,13 @@ add_session_needs(const struct frame *frame, const uint8_t *gtp,
 {
     const struct gtpu_key *key = &frame->flow.gtpu;
     int version = frame->flow.dl_type == htons(ETH_TYPE_IP) ? 4 : 6;
-    const struct session_tunnel *t = session_table_get(
-        session_key_make(dp_packet_l3(&frame->packet), version, gtp));
+    const struct session_plan *plan =
+        session_table_find(dp_packet_l3(&frame->packet), version,
+                           &(struct gtpu_message){.header = gtp});
 
-    for (size_t i = 0; t && i < t->n_entries; i++) {
-        needs.user_l4 |= t->entries[i].flags & ENTRY_HAS_FILTER
-                         && session_entry_takes_qfi(&t->entries[i], key);
+    for (size_t i = 0; plan && i < plan->n_entries; i++) {
+        needs.user_l4 |= plan->entries[i].flags & ENTRY_HAS_FILTER
+                         && session_entry_takes_qfi(&plan->entries[i], key);
     }
     needs.user_ip |= needs.user_l4 || key->session_inner
                      || key->session_outer == SESSION_MARK_COPY;

@@ -23,10 +23,10 @@ struct ager {
     void *aux;
 
     uint64_t n_aged;
+    long long int last_run;
 
     /* Private. */
     struct hmap_position position;
-    long long int last_run;
     double credit; /* How many sessions are due. */
 };
 

@@ -82,7 +82,8 @@ get_ambr_id(const struct session *s, const struct session_flow *flow)
 static uint64_t
 get_mbr_id(const struct session *s, const struct session_flow *flow)
 {
-    uint32_t words[] = {flow->mbr_group, flow->tunnel.teid, flow->qfi};
+    uint32_t words[] = {flow->mbr_group, flow->tunnel.teid, flow->qfi,
+                        flow->mbr_kbps};
 
     return hash64(words, flow->mbr_group ? sizeof *words : sizeof words,
                   get_ambr_id(s, flow));

@@ -355,3 +355,12 @@ server_error(const struct server *s)
 {
     return s->error;
 }
+
+/* Returns true if a server, ours or another daemon's, is reading its file.
+ * That takes seconds for a large one. */
+bool
+server_is_starting(const struct server *s)
+{
+    return s->is_standby ? !spawn_is_listening(s->socket)
+                         : s->pid && !s->up_since && !s->error;
+}

@@ -12,12 +12,15 @@
 #ifndef SESSIONS_SERVER_H
 #define SESSIONS_SERVER_H 1
 
+#include <stdbool.h>
+
 struct server *server_create(const char *file);
 void server_destroy(struct server *);
 
 void server_run(struct server *);
 void server_wait(struct server *);
 
+bool server_is_starting(const struct server *);
 const char *server_remote(const struct server *);
 const char *server_error(const struct server *);
 

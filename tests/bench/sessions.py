@@ -36,6 +36,8 @@ N_TUNNELS = 100_000
 PROFILE = {"version": 1, "profiles": {"p": {"preset": "ietf"}}}
 LEARNING = {**PROFILE, "learn": {"peers": "any", "interface": "mirror0"}}
 ENFORCING = {**PROFILE, "enforce": {"excess": "drop"}}
+COUNTING = range(0x1000000, 0x2000000)
+SCATTERED = Random(2).sample(range(0x1000000, 2**32), N_TUNNELS)
 INTERNET = 14       # The DSCP of ngap.INTERNET.
 
 
@@ -92,7 +94,8 @@ class Daemon:
                                           self.process.pid, database)]
 
 
-def make_database(folder: Path, name: str, n: int, both_ways: bool) -> Path:
+def make_database(folder: Path, name: str, n: int, both_ways: bool,
+                  teids: Sequence[int] = COUNTING) -> Path:
     """'n' sessions, each with one of 9 classes and a tunnel or two."""
     def row(i: int) -> dict:
         ends = [(p.UPF, "uplink"), (p.GNB, "downlink")][:1 + both_ways]
@@ -100,7 +103,7 @@ def make_database(folder: Path, name: str, n: int, both_ways: bool) -> Path:
             f"s{i}", dnn="internet", uplink_ambr_kbps=10**8,
             downlink_ambr_kbps=10**8,
             ue_addresses=[f"10.{i >> 16}.{i >> 8 & 255}.{i & 255}"],
-            flows=[f"address={address},teid={0x1000000 + i},direction={way},"
+            flows=[f"address={address},teid={teids[i]},direction={way},"
                    f"qfi=1,5qi={1 + i % 9},arp=8" for address, way in ends])
 
     with ovsdb.Server(folder, name) as server:
@@ -113,11 +116,12 @@ def source(i: int) -> tuple[str, int]:
     return f"192.0.2.{100 + i // 1000}", 10000 + i % 1000
 
 
-def make_traffic(path: Path, own_source: bool) -> Path:
+def make_traffic(path: Path, own_source: bool,
+                 teids: Sequence[int] = COUNTING) -> Path:
     """A packet of 104 bytes for each tunnel, in random order."""
     def packet(i: int) -> p.Frame:
         src, sport = source(i) if own_source else (p.GNB, p.GTPU_PORT)
-        return gpdu(user, 1, 0x1000000 + i, src=src, sport=sport,
+        return gpdu(user, 1, teids[i], src=src, sport=sport,
                     udp_csum=False)
 
     user = bytes(Ip(payload=bytes(18)))
@@ -149,7 +153,7 @@ def check_marking(rig: Rig) -> None:
 
 
 def forwarding(folder: Path, args: argparse.Namespace) -> None:
-    def ours(capture: Path, emc: bool, profile: dict) -> float:
+    def ours(capture: Path, emc: bool, profile: dict, database: Path) -> float:
         with start_rig(PATCHED, capture, [FORWARD], emc) as rig, \
                 Daemon(rig, profile, database) as daemon:
             daemon.await_flows(N_TUNNELS)
@@ -161,17 +165,23 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
         with start_rig(STOCK, capture, [BLIND], emc) as rig:
             return rig.measure(args.seconds)
 
-    database = make_database(folder, "forwarding", N_TUNNELS, False)
+    counting = make_database(folder, "counting", N_TUNNELS, False)
+    scattered = make_database(folder, "scattered", N_TUNNELS, False, SCATTERED)
     shared = make_traffic(folder / "shared", False)
     own = make_traffic(folder / "own", True)
+    cases = [("one outer 5-tuple", shared, True, PROFILE, counting),
+             ("  with random TEIDs",
+              make_traffic(folder / "random", False, SCATTERED), True, PROFILE,
+              scattered),
+             ("  enforcing AMBR (no target)", shared, True, ENFORCING,
+              counting),
+             ("a 5-tuple each, no EMC", own, False, PROFILE, counting)]
     print(f"{N_TUNNELS} tunnels: Mpps, medians of {args.runs} alternating "
           f"runs of {args.seconds} s")
     print(f"{'':34}{'qosmap':>7}{'stock':>7}{'ratio':>7}{'spread':>12}")
-    for name, capture, emc, profile, target in (
-            ("one outer 5-tuple", shared, True, PROFILE, 0.7),
-            ("the same, enforcing AMBR", shared, True, ENFORCING, 0),
-            ("a 5-tuple each, no EMC", own, False, PROFILE, 0.7)):
-        pairs = [(ours(capture, emc, profile), stock(capture, emc))
+    for name, capture, emc, profile, database in cases:
+        target = 0.7 if profile is PROFILE else 0
+        pairs = [(ours(capture, emc, profile, database), stock(capture, emc))
                  for _ in range(args.runs)]
         a, b = map(statistics.median, zip(*pairs))
         ratios = sorted(x / y for x, y in pairs)
@@ -359,7 +369,7 @@ def changing(folder: Path, args: argparse.Namespace) -> None:
 def main() -> None:
     parts = {f.__name__: f for f in (forwarding, holding, changing)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--only", choices=list(parts))
     args = parser.parse_args()

@@ -1,0 +1,244 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "session-plan.h"
+
+#include "byte-order.h"
+#include "hash.h"
+#include "ovs-rcu.h"
+#include "rate-limiter.h"
+#include "session-filter.h"
+
+/* Where the part that tells one plan from another starts. */
+#define CONTENT offsetof(struct session_plan, dnn)
+
+static struct hmap plans = HMAP_INITIALIZER(&plans);
+
+BUILD_ASSERT_DECL(sizeof(struct session_plan) % 8 == 0);
+BUILD_ASSERT_DECL(sizeof(struct session_entry) % 8 == 0);
+
+static struct rate_limiter **
+get_limiters(const struct session_plan *plan)
+{
+    return (void *) &plan->entries[plan->n_entries];
+}
+
+static size_t
+count_limiters(const struct session_plan *plan)
+{
+    return plan->has_rates ? plan->n_entries + 1 : 0;
+}
+
+static struct packet_filter *
+get_filters(const struct session_plan *plan)
+{
+    return (void *) &get_limiters(plan)[count_limiters(plan)];
+}
+
+/* session_plan_match(), for when it takes a look at the user's packet. */
+const struct session_entry *
+session_plan_match_filters(const struct session_plan *plan,
+                           const struct gtpu_message *msg)
+{
+    const struct packet_filter *filter = get_filters(plan);
+    struct gtpu_key key = {0};
+
+    gtpu_key_from_message(&key, msg, GTPU_DEPTH_INNER);
+    for (size_t i = 0; i < plan->n_entries; i++) {
+        const struct session_entry *entry = &plan->entries[i];
+        bool has_filter = entry->flags & ENTRY_HAS_FILTER;
+
+        if (session_entry_takes_qfi(entry, &key)
+            && (!has_filter
+                || session_filter_matches(filter, &key, msg->payload))) {
+            return entry;
+        }
+        filter += has_filter;
+    }
+    return NULL;
+}
+
+/* Returns the size of the user's packet, all of it even if 'msg' is in a first
+ * fragment.  A sender cannot make it less than what is there. */
+static size_t
+get_user_bytes(const struct gtpu_message *msg)
+{
+    size_t length = 0;
+
+    switch (gtpu_inner_version(msg)) {
+    case 4:
+        length = gtpu_get_u16(msg->payload + INNER_IPV4_LENGTH);
+        break;
+    case 6:
+        length =
+            INNER_IPV6_SIZE + gtpu_get_u16(msg->payload + INNER_IPV6_LENGTH);
+        break;
+    }
+
+    /* Nor more than the tunnel says that it carries. */
+    size_t end = GTPU_FIXED_SIZE + gtpu_get_u16(msg->header + GTPU_LENGTH);
+    size_t start = msg->payload - msg->header;
+    return MAX(MIN(length, end - MIN(start, end)), msg->payload_size);
+}
+
+/* Returns true, and charges them, if 'msg' is within the rates of 'plan'. */
+bool
+session_plan_admit(const struct session_plan *plan,
+                   const struct gtpu_message *msg, long long int now_usec)
+{
+    const struct session_entry *entry =
+        plan->has_rates ? session_plan_match(plan, msg) : NULL;
+
+    if (!entry) {
+        return true;
+    }
+
+    struct rate_limiter **limiters = get_limiters(plan);
+    struct rate_limiter *mbr = limiters[entry - plan->entries];
+    struct rate_limiter *ambr =
+        entry->flags & ENTRY_IN_AMBR ? limiters[plan->n_entries] : NULL;
+    if (!rate_limiter_has_room(mbr, now_usec, entry->burst_msec)
+        || !rate_limiter_has_room(ambr, now_usec, entry->burst_msec)) {
+        return false;
+    }
+
+    size_t n_bytes = get_user_bytes(msg);
+    rate_limiter_charge(mbr, now_usec, n_bytes);
+    rate_limiter_charge(ambr, now_usec, n_bytes);
+    return true;
+}
+
+static struct session_plan *
+plan_create(const struct tunnel_spec *spec)
+{
+    size_t n = spec->n_entries;
+    bool has_rates = spec->ambr.kbps;
+    size_t n_filters = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        has_rates |= spec->entries[i].mbr.kbps != 0;
+        n_filters += !!(spec->entries[i].flags & ENTRY_HAS_FILTER);
+    }
+
+    size_t size = sizeof(struct session_plan)
+                  + n * sizeof(struct session_entry)
+                  + (has_rates ? n + 1 : 0) * sizeof(struct rate_limiter *)
+                  + n_filters * sizeof(struct packet_filter);
+    struct session_plan *plan = xzalloc(size);
+    plan->dnn = htonl(spec->dnn);
+    memcpy(plan->address, spec->id.address, sizeof plan->address);
+    plan->direction = spec->direction;
+    plan->has_rates = has_rates;
+    plan->n_entries = n;
+    plan->size = size - CONTENT;
+
+    struct packet_filter *filter = get_filters(plan);
+    for (size_t i = 0; i < n; i++) {
+        const struct entry_spec *e = &spec->entries[i];
+
+        plan->entries[i] =
+            (struct session_entry){e->qfi,   e->flags, e->qi,           e->arp,
+                                   e->outer, e->inner, spec->burst_msec};
+        if (e->flags & ENTRY_HAS_FILTER) {
+            *filter++ = e->filter;
+        }
+    }
+    for (size_t i = 0; i < count_limiters(plan); i++) {
+        get_limiters(plan)[i] =
+            rate_limiter_ref(i < n ? &spec->entries[i].mbr : &spec->ambr);
+    }
+    return plan;
+}
+
+static void
+release_limiters(const struct session_plan *plan)
+{
+    for (size_t i = 0; i < count_limiters(plan); i++) {
+        rate_limiter_unref(get_limiters(plan)[i]);
+    }
+}
+
+/* Takes 'new', and returns it or its equal. */
+static struct session_plan *
+intern(struct session_plan *new, uint32_t owners, uint32_t stale)
+{
+    uint32_t hash = hash_bytes((char *) new + CONTENT, new->size, 0);
+    struct session_plan *plan;
+
+    HMAP_FOR_EACH_WITH_HASH (plan, node, hash, &plans) {
+        if (plan->owners == owners && plan->stale == stale
+            && plan->size == new->size
+            && !memcmp((char *) plan + CONTENT, (char *) new + CONTENT,
+                       new->size)) {
+            release_limiters(new);
+            free(new);
+            plan->n_refs++;
+            return plan;
+        }
+    }
+    new->n_refs = 1;
+    new->owners = owners;
+    new->stale = stale;
+    hmap_insert(&plans, &new->node, hash);
+    return new;
+}
+
+/* Returns the plan for 'spec' that has these 'owners' and 'stale' ones. */
+struct session_plan *
+session_plan_ref(const struct tunnel_spec *spec, uint32_t owners,
+                 uint32_t stale)
+{
+    return intern(plan_create(spec), owners, stale);
+}
+
+/* Returns a plan like 'old' but without 'owners', who must not be all. */
+struct session_plan *
+session_plan_ref_without(const struct session_plan *old, uint32_t owners)
+{
+    struct session_plan *plan = xmemdup(old, CONTENT + old->size);
+
+    for (size_t i = 0; i < count_limiters(plan); i++) {
+        rate_limiter_share(get_limiters(plan)[i]);
+    }
+    return intern(plan, old->owners & ~owners, old->stale & ~owners);
+}
+
+void
+session_plan_unref(struct session_plan *plan)
+{
+    if (!--plan->n_refs) {
+        hmap_remove(&plans, &plan->node);
+        release_limiters(plan);
+        ovsrcu_postpone(free, plan);
+    }
+}
+
+size_t
+session_plan_count(void)
+{
+    return hmap_count(&plans);
+}
+
+/* 'owners' has a 1-bit for each, here and below. */
+void
+session_plans_mark_stale(uint32_t owners)
+{
+    struct session_plan *plan;
+
+    HMAP_FOR_EACH (plan, node, &plans) {
+        plan->stale |= plan->owners & owners;
+    }
+}
+
+/* The caller must then drop the tunnels whose plans have no owner. */
+void
+session_plans_disown_stale(uint32_t owners)
+{
+    struct session_plan *plan;
+
+    HMAP_FOR_EACH (plan, node, &plans) {
+        plan->owners &= ~(plan->stale & owners);
+        plan->stale &= ~owners;
+    }
+}
