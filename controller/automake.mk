@@ -37,6 +37,7 @@ learn_sources = \
 	controller/learn/catalog.c \
 	controller/learn/catalog.h \
 	controller/learn/cursor.h \
+	controller/learn/encode.h \
 	controller/learn/exchange.c \
 	controller/learn/exchange.h \
 	controller/learn/flow-text.c \

@@ -13,6 +13,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "profile/sets.h"
+
 struct cursor {
     const uint8_t *data;
     size_t size; /* What is left. */
@@ -89,6 +91,16 @@ static inline uint32_t
 cursor_u32(struct cursor *c)
 {
     return cursor_uint(c, 4);
+}
+
+/* Returns an IP address of 'version', 4 or 6. */
+static inline struct prefix
+cursor_address(struct cursor *c, int version)
+{
+    uint8_t bytes[sizeof(struct in6_addr)];
+
+    cursor_copy(c, bytes, version == 4 ? 4 : sizeof bytes);
+    return prefix_from_address(version, bytes);
 }
 
 #endif /* learn/cursor.h */

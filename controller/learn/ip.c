@@ -7,15 +7,6 @@
 #include "ovs-ext/gtpu-parse.h"
 #include "packets.h"
 
-static struct prefix
-read_address(struct cursor *c, int version)
-{
-    uint8_t bytes[sizeof(struct in6_addr)];
-
-    cursor_copy(c, bytes, version == 4 ? 4 : sizeof bytes);
-    return prefix_from_address(version, bytes);
-}
-
 /* Like cursor_take(), but what there is stays readable if it is too little. */
 static struct cursor
 take_payload(struct cursor c, size_t length)
@@ -36,8 +27,8 @@ decode_ipv4(struct cursor c, struct ip_packet *ip)
     cursor_skip(&c, 1); /* TTL. */
     ip->protocol = cursor_u8(&c);
     cursor_skip(&c, 2); /* Checksum. */
-    ip->src = read_address(&c, 4);
-    ip->dst = read_address(&c, 4);
+    ip->src = cursor_address(&c, 4);
+    ip->dst = cursor_address(&c, 4);
     if (header_size < IP_HEADER_LEN || length < header_size) {
         return false;
     }
@@ -63,8 +54,8 @@ decode_ipv6(struct cursor c, struct ip_packet *ip)
     size_t length = cursor_u16(&c);
     ip->protocol = cursor_u8(&c);
     cursor_skip(&c, 1); /* Hop limit. */
-    ip->src = read_address(&c, 6);
-    ip->dst = read_address(&c, 6);
+    ip->src = cursor_address(&c, 6);
+    ip->dst = cursor_address(&c, 6);
 
     size_t size = c.size;
     while (!c.overrun && gtpu_is_ipv6_extension(ip->protocol) && !ip->offset

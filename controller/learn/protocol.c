@@ -37,6 +37,15 @@ learning_commit(struct learning *l, struct session *s)
     return true;
 }
 
+/* Commits 's', and counts the procedure that made it. */
+void
+learning_accept(struct learning *l, struct session *s)
+{
+    if (learning_commit(l, s)) {
+        learning_count(l, LEARN_ACCEPTED);
+    }
+}
+
 /* Ends the sessions that have 'key'.  Returns how many there were. */
 size_t
 learning_remove_all(struct learning *l, const char *key)

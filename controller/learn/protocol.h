@@ -40,6 +40,7 @@ struct learning {
 };
 
 bool learning_commit(struct learning *, struct session *);
+void learning_accept(struct learning *, struct session *);
 size_t learning_remove_all(struct learning *, const char *key);
 void learning_malformed(struct learning *, const struct datagram *,
                         const char *why);

@@ -85,7 +85,7 @@ session_add_ue_address(struct session *s, const struct prefix *address)
     struct prefix network = prefix_network(address);
 
     for (size_t i = 0; i < set->n; i++) {
-        if (!memcmp(&set->items[i], &network, sizeof network)) {
+        if (prefix_equals(&set->items[i], &network)) {
             return;
         }
     }

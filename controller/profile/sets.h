@@ -9,6 +9,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 struct ds;
 
@@ -40,6 +41,12 @@ bool prefix_parse(const char *, struct prefix *);
 void prefix_format(const struct prefix *, struct ds *);
 struct prefix prefix_network(const struct prefix *);
 bool prefix_covers(const struct prefix *, const struct prefix *other);
+
+static inline bool
+prefix_equals(const struct prefix *a, const struct prefix *b)
+{
+    return !memcmp(a, b, sizeof *a);
+}
 
 struct prefixes {
     struct prefix *items;

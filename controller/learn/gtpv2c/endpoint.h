@@ -5,8 +5,6 @@
 #ifndef LEARN_GTPV2C_ENDPOINT_H
 #define LEARN_GTPV2C_ENDPOINT_H 1
 
-#include <string.h>
-
 #include "profile/sets.h"
 
 /* One that was not given has no addresses. */
@@ -22,8 +20,7 @@ gtpc_same_node(const struct gtpc_endpoint *a, const struct gtpc_endpoint *b)
 {
     for (size_t i = 0; i < a->n_addresses; i++) {
         for (size_t j = 0; j < b->n_addresses; j++) {
-            if (!memcmp(&a->addresses[i], &b->addresses[j],
-                        sizeof *a->addresses)) {
+            if (prefix_equals(&a->addresses[i], &b->addresses[j])) {
                 return true;
             }
         }

@@ -4,20 +4,8 @@
 
 #include "learn/gtpv2c/keys.h"
 
+#include "learn/encode.h"
 #include "util.h"
-
-/* Writes two digits for each byte at 'to', and returns where they end. */
-char *
-gtpc_put_hex(char *to, const uint8_t *bytes, size_t n)
-{
-    static const char digits[] = "0123456789abcdef";
-
-    for (size_t i = 0; i < n; i++) {
-        *to++ = digits[bytes[i] >> 4];
-        *to++ = digits[bytes[i] & 0x0f];
-    }
-    return to;
-}
 
 static struct gtpc_key
 make_key(char kind, const uint8_t *bytes, size_t n, uint32_t number)
@@ -26,7 +14,7 @@ make_key(char kind, const uint8_t *bytes, size_t n, uint32_t number)
     char *p = strchr(key.text, '\0');
 
     *p++ = kind;
-    p = gtpc_put_hex(p, bytes, n);
+    p = encode_hex(p, bytes, n);
     snprintf(p, &key.text[sizeof key.text] - p, "/%" PRIx32, number);
     return key;
 }

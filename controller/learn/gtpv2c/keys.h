@@ -35,6 +35,4 @@ struct gtpc_key gtpc_subscriber_key(const uint8_t digest[GTPC_DIGEST_SIZE],
 struct gtpc_key gtpc_set_key(enum gtpc_owner, const struct gtpc_sets *,
                              size_t index);
 
-char *gtpc_put_hex(char *, const uint8_t *bytes, size_t n);
-
 #endif /* learn/gtpv2c/keys.h */

@@ -140,11 +140,8 @@ next_ie(struct cursor *c, struct ie *ie)
 static bool
 decode_address(struct cursor *c, int version, struct prefix *address)
 {
-    uint8_t bytes[sizeof(struct in6_addr)] = {0};
-
-    cursor_copy(c, bytes, version == 4 ? 4 : sizeof bytes);
-    *address = prefix_from_address(version, bytes);
-    return !is_all_zeros(bytes, sizeof bytes);
+    *address = cursor_address(c, version);
+    return !is_all_zeros(address->bytes, sizeof address->bytes);
 }
 
 /* Decodes an F-TEID (8.22).  Returns its entry in 'types', or NULL. */

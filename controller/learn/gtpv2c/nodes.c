@@ -45,7 +45,7 @@ gtpc_nodes_find(const struct gtpc_nodes *nodes, const struct prefix *address)
 
     HMAP_FOR_EACH_WITH_HASH (node, hmap_node, hash_address(address),
                              &nodes->by_address) {
-        if (!memcmp(&node->address, address, sizeof *address)) {
+        if (prefix_equals(&node->address, address)) {
             return node;
         }
     }

@@ -4,9 +4,8 @@
 
 #include "learn/gtpv2c/state.h"
 
+#include "learn/encode.h"
 #include "learn/gtpv2c/pdn.h"
-#include "openvswitch/dynamic-string.h"
-#include "openvswitch/ofpbuf.h"
 #include "util.h"
 
 #define STATE_VERSION 1
@@ -17,33 +16,19 @@ enum {
 };
 
 static void
-put_bytes(struct ds *s, const uint8_t *bytes, size_t n)
-{
-    gtpc_put_hex(ds_put_uninit(s, 2 * n), bytes, n);
-}
-
-static void
-put_uint(struct ds *s, uint32_t value, size_t n)
-{
-    ovs_be32 big = htonl(value);
-
-    put_bytes(s, (const uint8_t *) &big + sizeof big - n, n);
-}
-
-static void
-put_endpoint(struct ds *s, const struct gtpc_endpoint *e)
+put_endpoint(struct ofpbuf *out, const struct gtpc_endpoint *e)
 {
     uint8_t flags = 0;
 
     for (size_t i = 0; i < e->n_addresses; i++) {
         flags |= e->addresses[i].version == 4 ? HAS_IPV4 : HAS_IPV6;
     }
-    put_uint(s, flags, 1);
+    encode_uint(out, flags, 1);
     if (flags) {
-        put_uint(s, e->teid, 4);
+        encode_uint(out, e->teid, 4);
     }
     for (size_t i = 0; i < e->n_addresses; i++) {
-        put_bytes(s, e->addresses[i].bytes, e->addresses[i].length / 8);
+        ofpbuf_put(out, e->addresses[i].bytes, e->addresses[i].length / 8);
     }
 }
 
@@ -51,26 +36,23 @@ static void
 get_endpoint(struct cursor *c, struct gtpc_endpoint *e)
 {
     uint8_t flags = cursor_u8(c);
-    uint8_t bytes[sizeof(struct in6_addr)];
 
     *e = (struct gtpc_endpoint){.teid = flags ? cursor_u32(c) : 0};
     if (flags & HAS_IPV4) {
-        cursor_copy(c, bytes, 4);
-        e->addresses[e->n_addresses++] = prefix_from_address(4, bytes);
+        e->addresses[e->n_addresses++] = cursor_address(c, 4);
     }
     if (flags & HAS_IPV6) {
-        cursor_copy(c, bytes, sizeof bytes);
-        e->addresses[e->n_addresses++] = prefix_from_address(6, bytes);
+        e->addresses[e->n_addresses++] = cursor_address(c, 6);
     }
 }
 
 static void
-put_set(struct ds *s, const struct gtpc_sets *sets)
+put_set(struct ofpbuf *out, const struct gtpc_sets *sets)
 {
-    put_uint(s, sets->n_csids ? sets->node_size : 0, 1);
+    encode_uint(out, sets->n_csids ? sets->node_size : 0, 1);
     if (sets->n_csids) {
-        put_bytes(s, sets->node, sets->node_size);
-        put_uint(s, sets->csids[0], 2);
+        ofpbuf_put(out, sets->node, sets->node_size);
+        encode_uint(out, sets->csids[0], 2);
     }
 }
 
@@ -89,21 +71,21 @@ get_set(struct cursor *c, struct gtpc_sets *sets)
 }
 
 static void
-put_bearer(struct ds *s, const struct gtpc_bearer *b)
+put_bearer(struct ofpbuf *out, const struct gtpc_bearer *b)
 {
     bool has_rates = !is_all_zeros(b->mbr_kbps, sizeof b->mbr_kbps)
                      || !is_all_zeros(b->gbr_kbps, sizeof b->gbr_kbps);
 
-    put_uint(s, b->ebi, 1);
-    put_uint(s, b->qos.qi, 1);
-    put_uint(s, b->qos.arp, 1);
-    put_uint(s, has_rates, 1);
+    encode_uint(out, b->ebi, 1);
+    encode_uint(out, b->qos.qi, 1);
+    encode_uint(out, b->qos.arp, 1);
+    encode_uint(out, has_rates, 1);
     for (int i = 0; has_rates && i < N_DIRECTIONS; i++) {
-        put_uint(s, b->mbr_kbps[i], 4);
-        put_uint(s, b->gbr_kbps[i], 4);
+        encode_uint(out, b->mbr_kbps[i], 4);
+        encode_uint(out, b->gbr_kbps[i], 4);
     }
     for (int at = 0; at < GTPC_N_TUNNELS; at++) {
-        put_endpoint(s, &b->tunnels[at]);
+        put_endpoint(out, &b->tunnels[at]);
     }
 }
 
@@ -136,29 +118,29 @@ get_bearer(struct cursor *c, struct gtpc_pdn *pdn)
 char *
 gtpc_state_format(const struct gtpc_pdn *pdn)
 {
-    struct ds s = DS_EMPTY_INITIALIZER;
+    uint64_t stub[256 / 8];
+    struct ofpbuf out = OFPBUF_STUB_INITIALIZER(stub);
 
-    ds_reserve(&s, 256);
-    put_uint(&s, STATE_VERSION, 1);
-    put_uint(&s, pdn->interface, 1);
-    put_uint(&s, pdn->default_ebi, 1);
-    put_bytes(&s, pdn->subscriber, sizeof pdn->subscriber);
+    encode_uint(&out, STATE_VERSION, 1);
+    encode_uint(&out, pdn->interface, 1);
+    encode_uint(&out, pdn->default_ebi, 1);
+    ofpbuf_put(&out, pdn->subscriber, sizeof pdn->subscriber);
     for (int side = 0; side < GTPC_N_SIDES; side++) {
-        put_endpoint(&s, &pdn->ends[side]);
-        put_uint(&s, pdn->counters[side], 2);
+        put_endpoint(&out, &pdn->ends[side]);
+        encode_uint(&out, pdn->counters[side], 2);
     }
     for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
-        put_set(&s, &pdn->sets[owner]);
+        put_set(&out, &pdn->sets[owner]);
     }
     for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
         if (gtpc_pdn_has(pdn, ebi)) {
-            put_bearer(&s, &pdn->bearers[ebi]);
+            put_bearer(&out, &pdn->bearers[ebi]);
         }
     }
 
-    /* A session keeps it for long, so leave no room to spare. */
-    char *text = xmemdup0(s.string, s.length);
-    ds_destroy(&s);
+    char *text = xmalloc(2 * (size_t) out.size + 1);
+    *encode_hex(text, out.data, out.size) = '\0';
+    ofpbuf_uninit(&out);
     return text;
 }
 

@@ -58,12 +58,6 @@ associations_expire(struct associations *all)
 }
 
 static bool
-same_address(const struct prefix *a, const struct prefix *b)
-{
-    return !memcmp(a, b, sizeof *a);
-}
-
-static bool
 has_ports(const struct sender *s, const struct datagram *d)
 {
     return s->port == d->src_port && sender_peer(s)->port == d->dst_port;
@@ -72,8 +66,8 @@ has_ports(const struct sender *s, const struct datagram *d)
 static bool
 is_on_last_path(const struct sender *s, const struct datagram *d)
 {
-    return same_address(&s->last_address, &d->src)
-           && same_address(&sender_peer(s)->last_address, &d->dst);
+    return prefix_equals(&s->last_address, &d->src)
+           && prefix_equals(&sender_peer(s)->last_address, &d->dst);
 }
 
 static uint32_t

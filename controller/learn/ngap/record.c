@@ -6,7 +6,7 @@
 
 #include <arpa/inet.h>
 
-#include "openvswitch/dynamic-string.h"
+#include "learn/encode.h"
 #include "util.h"
 
 #define NAME_FORMAT "ngap:%s/%" PRIu64 "/%s/%" PRIu64 "/%d"
@@ -216,10 +216,7 @@ format_state(const struct ngap_peers *peers, const struct resource *r)
             format_address(AF_INET6, t->ipv6, sizeof t->ipv6, &s);
         }
     }
-
-    char *state = xstrdup(ds_cstr(&s)); /* With no room to spare. */
-    ds_destroy(&s);
-    return state;
+    return encode_finish(&s);
 }
 
 static void
@@ -258,8 +255,8 @@ add_leg(struct session *s, const struct resource *r,
     }
 }
 
-/* Returns false, after counting it, if 'r' would pass a limit. */
-bool
+/* Commits 'r' unless it would pass a limit, and counts either outcome. */
+void
 record_store(struct learning *l, const struct record_id *id,
              const struct resource *r)
 {
@@ -267,7 +264,7 @@ record_store(struct learning *l, const struct record_id *id,
 
     if (r->n_legs > RESOURCE_MAX_LEGS) {
         learning_count(l, LEARN_OVER_LIMIT);
-        return false;
+        return;
     }
 
     struct session *s =
@@ -281,5 +278,5 @@ record_store(struct learning *l, const struct record_id *id,
     for (size_t i = 0; i < r->n_legs; i++) {
         add_leg(s, r, &r->legs[i]);
     }
-    return learning_commit(l, s);
+    learning_accept(l, s);
 }

@@ -46,7 +46,7 @@ struct record *records_of_node(const struct catalog *,
                                const struct ngap_peers *, size_t *n);
 
 bool record_load(const struct session *, struct resource *);
-bool record_store(struct learning *, const struct record_id *,
+void record_store(struct learning *, const struct record_id *,
                   const struct resource *);
 
 #endif /* learn/ngap/record.h */

@@ -116,8 +116,8 @@ static void
 store(const struct event *e, const struct record_id *id,
       const struct resource *r)
 {
-    if (resource_has_tunnel(r) && record_store(e->learning, id, r)) {
-        learning_count(e->learning, LEARN_ACCEPTED);
+    if (resource_has_tunnel(r)) {
+        record_store(e->learning, id, r);
     }
 }
 

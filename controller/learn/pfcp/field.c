@@ -14,13 +14,12 @@
 static struct prefix *
 read_address(struct cursor *c, int version, struct pfcp_addresses *addresses)
 {
-    uint8_t bytes[IPV6_SIZE] = {0};
+    struct prefix address = cursor_address(c, version);
 
-    cursor_copy(c, bytes, version == 4 ? IPV4_SIZE : IPV6_SIZE);
-    if (is_all_zeros(bytes, sizeof bytes)) {
+    if (is_all_zeros(address.bytes, sizeof address.bytes)) {
         return NULL;
     }
-    addresses->items[addresses->n] = prefix_from_address(version, bytes);
+    addresses->items[addresses->n] = address;
     return &addresses->items[addresses->n++];
 }
 

@@ -4,7 +4,7 @@
 
 #include "learn/pfcp/keys.h"
 
-#include "openvswitch/dynamic-string.h"
+#include "learn/encode.h"
 #include "sha1.h"
 #include "util.h"
 
@@ -21,22 +21,10 @@ start_key(const char *start, const struct prefix *address)
     return s;
 }
 
-/* Returns the key without the spare room of 's', since it will be kept. */
-static char *
-finish_key(struct ds *s)
-{
-    char *key = xstrdup(ds_cstr(s));
-
-    ds_destroy(s);
-    return key;
-}
-
 static void
 put_hex(struct ds *s, struct cursor c)
 {
-    while (c.size) {
-        ds_put_format(s, "%02x", cursor_u8(&c));
-    }
+    encode_hex(ds_put_uninit(s, 2 * c.size), c.data, c.size);
 }
 
 static char *
@@ -45,7 +33,7 @@ seid_key(const char *start, const struct prefix *address, uint64_t seid)
     struct ds s = start_key(start, address);
 
     ds_put_format(&s, "0x%" PRIx64, seid);
-    return finish_key(&s);
+    return encode_finish(&s);
 }
 
 char *
@@ -66,7 +54,7 @@ pfcp_pair_key(const struct prefix *cp, const struct prefix *up)
     struct ds s = start_key(PFCP_KEY_PAIR, cp);
 
     prefix_format(up, &s);
-    return finish_key(&s);
+    return encode_finish(&s);
 }
 
 /* Returns NULL unless both Node IDs are given.  They may be long names, hence
@@ -90,7 +78,7 @@ pfcp_association_key(struct cursor cp_id, struct cursor up_id)
 
     ds_put_cstr(&s, PFCP_KEY_ASSOCIATION);
     put_hex(&s, cursor_over(digest, DIGEST_SIZE));
-    return finish_key(&s);
+    return encode_finish(&s);
 }
 
 static void
@@ -108,7 +96,7 @@ add_csid_keys(struct svec *keys, const struct pfcp_rule *rule,
             ds_put_cstr(&s, PFCP_KEY_CSID);
             put_hex(&s, set.node);
             ds_put_format(&s, "/%d", cursor_u16(&set.csids));
-            svec_add_nocopy(keys, finish_key(&s));
+            svec_add_nocopy(keys, encode_finish(&s));
         }
     }
 }

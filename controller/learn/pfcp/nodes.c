@@ -26,12 +26,6 @@ struct pair {
     long long int seen;
 };
 
-static bool
-is_same(const struct prefix *a, const struct prefix *b)
-{
-    return !memcmp(a, b, sizeof *a);
-}
-
 static uint32_t
 hash_pair(const struct prefix *a, const struct prefix *b)
 {
@@ -41,7 +35,7 @@ hash_pair(const struct prefix *a, const struct prefix *b)
 static struct end *
 get_end(struct pair *pair, const struct prefix *address)
 {
-    return &pair->ends[!is_same(&pair->ends[0].address, address)];
+    return &pair->ends[!prefix_equals(&pair->ends[0].address, address)];
 }
 
 static struct end *
@@ -59,8 +53,8 @@ find_pair(const struct pfcp_nodes *nodes, const struct prefix *a,
     HMAP_FOR_EACH_WITH_HASH (pair, node, hash_pair(a, b), &nodes->pairs) {
         const struct end *end = get_end(pair, a);
 
-        if (is_same(&end->address, a)
-            && is_same(&other_end(pair, end)->address, b)) {
+        if (prefix_equals(&end->address, a)
+            && prefix_equals(&other_end(pair, end)->address, b)) {
             return pair;
         }
     }
@@ -191,7 +185,7 @@ restamp(struct catalog *catalog, struct pair *pair, struct end *end,
     bool any_ended = false;
 
     /* Two nodes at one address would each look like the other's restart. */
-    if (is_same(&end->address, other)) {
+    if (prefix_equals(&end->address, other)) {
         return false;
     }
     end->stamp = stamp;

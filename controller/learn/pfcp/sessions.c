@@ -134,14 +134,6 @@ build(struct learning *l, const struct pfcp_exchange *x,
     return true;
 }
 
-static void
-commit(struct learning *l, struct session *s)
-{
-    if (learning_commit(l, s)) {
-        learning_count(l, LEARN_ACCEPTED);
-    }
-}
-
 /* An SEID that is given out again shows that the session that had it is over,
  * though its end was missed. */
 static void
@@ -178,7 +170,7 @@ establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
         svec_add_nocopy(&s->keys, association);
     }
     if (build(l, x, &state, s)) {
-        commit(l, s);
+        learning_accept(l, s);
     } else {
         session_destroy(s);
     }
@@ -242,7 +234,7 @@ modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
         old ? create_successor(old) : create_partial(nodes, x, &state.head);
     set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
     if (build(l, x, &state, s) && (old || has_pdr(&state.rules))) {
-        commit(l, s);
+        learning_accept(l, s);
     } else {
         session_destroy(s);
     }
@@ -265,7 +257,7 @@ take_over(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
     if (is_readable) {
         pfcp_head_set(s->state, &head);
     }
-    commit(nodes->learning, s);
+    learning_accept(nodes->learning, s);
 }
 
 static const struct session *

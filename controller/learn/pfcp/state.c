@@ -4,7 +4,7 @@
 
 #include "learn/pfcp/state.h"
 
-#include "openvswitch/ofpbuf.h"
+#include "learn/encode.h"
 #include "util.h"
 
 #define FORMAT_VERSION '1'
@@ -69,22 +69,14 @@ base64_decode(const char *text, size_t n, uint8_t *bytes)
 }
 
 static void
-put_uint(struct ofpbuf *b, uint32_t value, size_t size)
-{
-    ovs_be32 bytes = htonl(value);
-
-    ofpbuf_put(b, (uint8_t *) &bytes + sizeof bytes - size, size);
-}
-
-static void
 put_head(struct ofpbuf *b, const struct pfcp_head *head)
 {
-    put_uint(b,
-             (head->is_partial ? FLAG_PARTIAL : 0)
-                 | (head->in_smf_set ? FLAG_SMF_SET : 0),
-             1);
-    put_uint(b, head->stamps[ROLE_CP], 4);
-    put_uint(b, head->stamps[ROLE_UP], 4);
+    encode_uint(b,
+                (head->is_partial ? FLAG_PARTIAL : 0)
+                    | (head->in_smf_set ? FLAG_SMF_SET : 0),
+                1);
+    encode_uint(b, head->stamps[ROLE_CP], 4);
+    encode_uint(b, head->stamps[ROLE_UP], 4);
 }
 
 /* Returns false, with '*head' all zeros, if 'state' is null or unreadable. */
@@ -124,16 +116,16 @@ put_rule(struct ofpbuf *b, const struct pfcp_rule *rule)
 {
     size_t id_size = rule->id > UINT8_MAX ? 4 : 1;
 
-    put_uint(b, TAG_RULE + rule->kind, 1);
-    put_uint(b, id_size, 1);
-    put_uint(b, rule->id, id_size);
+    encode_uint(b, TAG_RULE + rule->kind, 1);
+    encode_uint(b, id_size, 1);
+    encode_uint(b, rule->id, id_size);
     for (size_t i = 0; i < rule->n_values; i++) {
         struct cursor bytes = rule->values[i].bytes;
 
-        put_uint(b, rule->values[i].field, 1);
-        put_uint(b, MIN(bytes.size, LONG_LENGTH), 1);
+        encode_uint(b, rule->values[i].field, 1);
+        encode_uint(b, MIN(bytes.size, LONG_LENGTH), 1);
         if (bytes.size >= LONG_LENGTH) {
-            put_uint(b, bytes.size, 2);
+            encode_uint(b, bytes.size, 2);
         }
         ofpbuf_put(b, bytes.data, bytes.size);
     }
