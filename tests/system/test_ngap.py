@@ -270,6 +270,19 @@ def test_a_modification_adds_changes_and_releases_flows(check, link):
     assert learned.flows("uplink_ambr_kbps", "downlink_ambr_kbps") == {(2, 3)}
 
 
+def test_a_modification_takes_unlisted_flows_only_if_none_is_listed(check):
+    for listed, added in ([1], []), ([], [VOICE]):
+        link = Link()
+        check(establish(link, 1) + exchange(
+            link, MODIFY, ngap.modify_request([VOICE]),
+            ngap.modify_response(listed)), both(1, INTERNET, *added))
+
+
+def test_a_setup_that_lists_no_flow_that_was_asked_accepts_all(check):
+    check(exchange(Link(), SETUP, ngap.setup_request([(UPF, 1)], [VOICE]),
+                   ngap.setup_response([((GNB, 1), [60])])), both(1, VOICE))
+
+
 def test_the_same_request_again_is_no_retransmission(check):
     link = Link()
     check(establish(link, 1) + add_flow(link, 1) + ngap.remove_flow(link, 1)
@@ -391,6 +404,15 @@ def test_a_late_start_learns_what_is_said_in_full(check):
           down((GNB, 1), Flow(1, None, None), VOICE), no_request=1)
 
 
+def test_a_setup_whose_request_was_missed_builds_on_the_session(check):
+    link = Link()
+    frames = establish(link, 1, [INTERNET, VOICE], ambr=(1000, 1000))
+    learned = check(frames + establish(link, 1, downlink=(GNB, 2))[1:],
+                    up((UPF, 1), INTERNET) | down((GNB, 2), INTERNET),
+                    no_request=1)
+    assert learned.flows("uplink_ambr_kbps") == {(1,)}
+
+
 # Restarts.
 
 @pytest.mark.parametrize("from_ran", [False, True])
@@ -403,6 +425,14 @@ def test_a_reset_ends_what_it_names_on_its_interface(check, link, from_ran):
         from_ran, Ue(3, 3), Ue(None, 2), Ue(1, None), Ue(4, 9), Ue(5, 5))),
         other | both(4, INTERNET))
     check(frames + link.send(*ngap.reset(from_ran)), other, peer_restart=1)
+
+
+def test_a_reset_by_amf_id_acts_at_once_and_spares_other_nodes(check):
+    link = Link()
+    frames = (establish(link, 1) + establish(link, 2)
+              + establish(Link(GNB2), 1, [VOICE], (UPF, 3), (GNB2, 3)))
+    check(frames + link.send(ngap.reset(False, Ue(1, None), Ue(2, 9))[0]),
+          both(2, INTERNET) | both(3, VOICE, ran=GNB2))
 
 
 @pytest.mark.parametrize("seen", [False, True])
@@ -471,15 +501,47 @@ def test_a_retransmission_does_not_bring_a_session_back(check):
 
 
 def test_a_tsn_is_new_again_after_the_window(check):
-    link, frames = Link(), []
-    for n in range(3):          # The third has the first's place in it.
-        link.ran.tsn = link.amf.tsn = 2048 * n
+    def at(tsn, procedure):
+        link = Link()
+        link.ran.tsn = link.amf.tsn = tsn
+        return procedure(link, 1)
+
+    for again in 1024, 2**31:   # Both have the first's place in it.
+        check(at(0, establish) + at(512, ngap.end) + at(again, establish),
+              both(1, INTERNET))
+
+
+def scripted(ran=GNB, ran_port=ngap.PORT, tags=(0, 0), tsns=(0, 0)):
+    """A link whose numbers are not random."""
+    link = Link(ran, ran_port=ran_port)
+    link.ran.tag, link.amf.tag = tags
+    link.ran.tsn, link.amf.tsn = tsns
+    return link
+
+
+@pytest.mark.parametrize("tsns", [(0, 0), (2, 1), (100, 1000)])
+def test_both_directions_may_have_one_tag_and_port(check, tsns):
+    link = scripted(tsns=tsns)
+    check(establish(link, 1) + add_flow(link, 1), both(1, INTERNET, VOICE))
+
+
+def test_a_tsn_with_other_content_is_no_retransmission(check):
+    frames = establish(scripted(), 1) + add_flow(scripted(), 1)
+    check([f for f in frames for _ in range(2)], both(1, INTERNET, VOICE),
+          duplicate=4)
+
+
+@pytest.mark.parametrize("with_setup", [False, True])
+def test_two_nodes_may_have_the_same_ports_tags_and_tsns(check, with_setup):
+    """Their NG Setup Responses are the very same."""
+    a, b = (scripted(ran, 40000, (1, 2)) for ran in (GNB, GNB2))
+    frames = []
+    for n, link in (1, a), (2, b):
+        if with_setup:
+            frames += link.send(*ngap.ng_setup(n))
         frames += establish(link, n)
-    link.ran.tsn = link.amf.tsn = 2**31
-    frames += establish(link, 3)
-    link.ran.tsn = link.amf.tsn = 4097
-    check(frames + establish(link, 4),
-          set().union(*(both(n, INTERNET) for n in range(5))))
+    check(frames + add_flow(b, 2) + a.send(*ngap.reset(True)),
+          both(2, INTERNET, VOICE, ran=GNB2), peer_restart=1)
 
 
 def test_sessions_outlast_their_association(check):

@@ -145,14 +145,49 @@ is_in_window(const struct sender *s, uint32_t tsn)
                || s->highest_tsn - tsn < TSN_WINDOW);
 }
 
-/* Returns the known sender of 'd', or NULL.  'tsn' is that of a chunk in it,
- * or NULL.
+struct chunk_id
+chunk_id_make(uint32_t tsn, struct cursor payload)
+{
+    uint32_t hash = hash_bytes(payload.data, payload.size, 0);
+
+    return (struct chunk_id){tsn, hash % UINT16_MAX + 1};
+}
+
+static bool
+has_address(const struct sender *s, const struct prefix *address)
+{
+    return prefix_equals(&s->address, address)
+           || prefix_equals(&s->last_address, address);
+}
+
+/* Returns whether 'd', which has the tag and ports of 's', may be from 's' on
+ * another path.  Its peer, or an end of another association, may have the same
+ * ones. */
+static bool
+may_have_moved(const struct sender *s, const struct datagram *d,
+               const struct chunk_id *chunk)
+{
+    if (has_address(sender_peer(s), &d->src) || has_address(s, &d->dst)) {
+        return false;
+    }
+    if (!chunk || !s->has_tsn) {
+        return true;
+    }
+    if (s->highest_tsn - chunk->tsn < TSN_WINDOW) {
+        uint16_t digest = s->digests[chunk->tsn % TSN_WINDOW];
+
+        return !digest || digest == chunk->digest;
+    }
+    return is_in_window(s, chunk->tsn);
+}
+
+/* Returns the known sender of 'd', or NULL.  'chunk' is one in it, or NULL.
  *
- * Among thousands of associations two may have one tag, so on another path the
- * TSN must fit too. */
+ * An answer that is awaited on the path of 'd' is more likely than a move from
+ * another, and is left to sender_join(). */
 struct sender *
 sender_find(struct associations *all, const struct datagram *d, uint32_t tag,
-            const uint32_t *tsn)
+            const struct chunk_id *chunk)
 {
     struct sender *best = NULL;
     struct sender *s;
@@ -165,13 +200,13 @@ sender_find(struct associations *all, const struct datagram *d, uint32_t tag,
             best = s;
             break;
         }
-        if (!tsn || !s->has_tsn || is_in_window(s, *tsn)) {
+        if (may_have_moved(s, d, chunk) && !find_silent(all, d)) {
             best = s;
         }
     }
     if (best) {
         keep_alive(all, best->association);
-        if (tsn) {
+        if (chunk) {
             use_path(all, best, d);
         }
     }
@@ -224,32 +259,25 @@ sender_create(struct associations *all, const struct datagram *d, uint32_t tag)
     return s;
 }
 
-/* Returns whether 'tsn' was seen before, and records it as 'seen'. */
-static bool
-swap_seen(struct sender *s, uint32_t tsn, bool seen)
-{
-    uint8_t *byte = &s->seen[tsn % TSN_WINDOW / CHAR_BIT];
-    uint8_t bit = 1U << tsn % CHAR_BIT;
-    bool was_seen = *byte & bit;
-
-    *byte = seen ? *byte | bit : *byte & ~bit;
-    return was_seen;
-}
-
-/* Returns false if 's' has sent 'tsn' before.  One that is far from the last,
- * either way, starts afresh, so that no stray chunk can hide all later ones.
- */
+/* Returns false if 's' has sent 'chunk' before.  A TSN that is far from the
+ * last, either way, starts afresh, so that no stray chunk can hide all later
+ * ones. */
 bool
-sender_take_tsn(struct sender *s, uint32_t tsn)
+sender_take_chunk(struct sender *s, const struct chunk_id *chunk)
 {
+    uint32_t tsn = chunk->tsn;
+
     if (!is_in_window(s, tsn)) {
-        memset(s->seen, 0, sizeof s->seen);
+        memset(s->digests, 0, sizeof s->digests);
         s->has_tsn = true;
         s->highest_tsn = tsn;
     } else if (tsn - s->highest_tsn < TSN_WINDOW) {
         while (s->highest_tsn != tsn) {
-            swap_seen(s, ++s->highest_tsn, false);
+            s->digests[++s->highest_tsn % TSN_WINDOW] = 0;
         }
     }
-    return !swap_seen(s, tsn, true);
+
+    bool is_new = s->digests[tsn % TSN_WINDOW] != chunk->digest;
+    s->digests[tsn % TSN_WINDOW] = chunk->digest;
+    return is_new;
 }

@@ -5,7 +5,10 @@
  * No handshake is needed.  Each direction is known by its ports and its
  * verification tag, on whatever path, and the two are joined when one answers
  * on the path that the other used last.  A new association on the same
- * addresses has new tags. */
+ * addresses has new tags.
+ *
+ * Simulators and scripts do not choose tags and TSNs at random, and may not
+ * even count.  So a chunk is known by its content as well as its TSN. */
 
 #ifndef LEARN_NGAP_ASSOCIATION_H
 #define LEARN_NGAP_ASSOCIATION_H 1
@@ -14,7 +17,7 @@
 
 #define ASSOCIATIONS_MAX 65536
 #define ASSOCIATION_IDLE_SECONDS 600
-#define TSN_WINDOW 4096 /* How far back a retransmission is known for one. */
+#define TSN_WINDOW 1024 /* How far back a retransmission is known for one. */
 
 /* One end of an association, and what it sends. */
 struct sender {
@@ -29,7 +32,13 @@ struct sender {
     struct prefix last_address;
     bool has_tsn;
     uint32_t highest_tsn;
-    uint8_t seen[TSN_WINDOW / 8];
+    uint16_t digests[TSN_WINDOW]; /* By TSN.  0 if it was not seen. */
+};
+
+/* What tells one DATA chunk of a sender from another. */
+struct chunk_id {
+    uint32_t tsn;
+    uint16_t digest; /* Of its payload.  Never 0. */
 };
 
 struct association {
@@ -55,13 +64,15 @@ void associations_init(struct associations *, struct learning *);
 void associations_destroy(struct associations *);
 void associations_expire(struct associations *);
 
+struct chunk_id chunk_id_make(uint32_t tsn, struct cursor payload);
+
 struct sender *sender_find(struct associations *, const struct datagram *,
-                           uint32_t tag, const uint32_t *tsn);
+                           uint32_t tag, const struct chunk_id *);
 struct sender *sender_join(struct associations *, const struct datagram *,
                            uint32_t tag);
 struct sender *sender_create(struct associations *, const struct datagram *,
                              uint32_t tag);
-bool sender_take_tsn(struct sender *, uint32_t tsn);
+bool sender_take_chunk(struct sender *, const struct chunk_id *);
 
 static inline struct sender *
 sender_peer(const struct sender *s)

@@ -63,16 +63,17 @@ is_named(const struct ngap_message *m, struct ngap_ids ids)
 }
 
 /* Ends the sessions of the UEs at 'ran' that 'part' names, or if that is NULL,
- * of all.  Returns how many there were. */
+ * of all.  Looks only at the one with 'amf_id', unless that is NGAP_NO_ID.
+ * Returns how many there were. */
 static size_t
 remove_ues(struct ngap *ngap, const struct sender *ran,
-           const struct ngap_message *part)
+           const struct ngap_message *part, uint64_t amf_id)
 {
     struct catalog *catalog = ngap->learning->catalog;
     struct ngap_peers peers = get_peers(ran);
     size_t n_removed = 0;
     size_t n;
-    struct record *all = records_of_node(catalog, &peers, &n);
+    struct record *all = records_of_node(catalog, &peers, amf_id, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (!part || is_named(part, all[i].id.ids)) {
@@ -84,23 +85,40 @@ remove_ues(struct ngap *ngap, const struct sender *ran,
     return n_removed;
 }
 
+/* Ends the sessions at 'ran' that 'm', a reset whose list is sorted, names.
+ * Returns how many there were. */
+static size_t
+reset_ues(struct ngap *ngap, const struct sender *ran,
+          const struct ngap_message *m)
+{
+    bool must_search = false;
+    size_t n = 0;
+
+    if (m->resets_all) {
+        return remove_ues(ngap, ran, NULL, NGAP_NO_ID);
+    }
+    for (size_t i = 0; i < m->n_resets; i++) {
+        if (m->resets[i].amf != NGAP_NO_ID) {
+            n += remove_ues(ngap, ran, m, m->resets[i].amf);
+        } else if (m->resets[i].ran != NGAP_NO_ID) {
+            must_search = true; /* No key has the RAN node's ID for a UE. */
+        }
+    }
+    return must_search ? n + remove_ues(ngap, ran, m, NGAP_NO_ID) : n;
+}
+
 /* Either node may send a reset, and nothing in it says which. */
 static void
 take_reset(struct ngap *ngap, const struct sender *sender,
            struct ngap_message *m)
 {
-    const struct ngap_message *part = m->resets_all ? NULL : m;
-
-    if (part) {
-        if (!m->n_resets) {
-            return;
-        }
+    if (m->n_resets) {
         qsort(m->resets, m->n_resets, sizeof *m->resets, compare_ids);
     }
 
-    size_t n = remove_ues(ngap, sender, part)
-               + remove_ues(ngap, sender_peer(sender), part);
-    if (part) {
+    size_t n =
+        reset_ues(ngap, sender, m) + reset_ues(ngap, sender_peer(sender), m);
+    if (!m->resets_all) {
         ngap->learning->counts[LEARN_ACCEPTED] += n;
     } else if (n) {
         learning_count(ngap->learning, LEARN_PEER_RESTART);
@@ -114,7 +132,7 @@ take_ng_setup(struct ngap *ngap, const struct sender *ran,
 {
     if (m->kind == NGAP_REQUEST) {
         ran->association->label = m->node;
-    } else if (!m->retains_ues && remove_ues(ngap, ran, NULL)) {
+    } else if (!m->retains_ues && remove_ues(ngap, ran, NULL, NGAP_NO_ID)) {
         learning_count(ngap->learning, LEARN_PEER_RESTART);
     }
 }

@@ -88,22 +88,27 @@ records_of_ue(const struct catalog *catalog, const struct ngap_peers *peers,
 }
 
 /* Returns the '*n' sessions between 'peers', in an array for the caller to
- * free.  A RAN node may come back from any port, so only its ID shows that
- * another port is another node's. */
+ * free: those of the UE with 'amf_id', or of all if that is NGAP_NO_ID.
+ *
+ * A RAN node may come back from any port, so only its ID shows that another
+ * port is another node's. */
 struct record *
 records_of_node(const struct catalog *catalog, const struct ngap_peers *peers,
-                size_t *n)
+                uint64_t amf_id, size_t *n)
 {
+    char *key = amf_id == NGAP_NO_ID
+                    ? xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran)
+                    : xasprintf(UE_KEY_FORMAT, peers->amf, amf_id);
     size_t n_all;
-    struct record *records = find_records(
-        catalog, xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran), &n_all);
+    struct record *records = find_records(catalog, key, &n_all);
 
     *n = 0;
     for (size_t i = 0; i < n_all; i++) {
         const struct ngap_peers *its = &records[i].id.peers;
 
-        if (its->ran_port == peers->ran_port || its->node == peers->node
-            || !its->node || !peers->node) {
+        if (!strcmp(its->ran, peers->ran)
+            && (its->ran_port == peers->ran_port || its->node == peers->node
+                || !its->node || !peers->node)) {
             records[(*n)++] = records[i];
         }
     }

@@ -43,7 +43,8 @@ const struct session *record_get(const struct catalog *,
 struct record *records_of_ue(const struct catalog *, const struct ngap_peers *,
                              uint64_t amf_id, size_t *n);
 struct record *records_of_node(const struct catalog *,
-                               const struct ngap_peers *, size_t *n);
+                               const struct ngap_peers *, uint64_t amf_id,
+                               size_t *n);
 
 bool record_load(const struct session *, struct resource *);
 void record_store(struct learning *, const struct record_id *,

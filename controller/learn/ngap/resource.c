@@ -126,24 +126,27 @@ resource_release_flows(struct resource *r, uint64_t qfis)
     remove_idle_legs(r);
 }
 
-/* Takes the AMBR, and the parameters of the flows that 'response' accepts.
- * Returns their QFIs.
- *
- * Some RAN simulators list a fixed QFI, or none, whatever was asked.  Such a
- * response accepts all that it does not refuse. */
 static uint64_t
-take_qos(struct resource *r, const struct ngap_transfer *request,
-         const struct ngap_transfer *response)
+asked_qfis(const struct ngap_transfer *request)
 {
-    uint64_t listed = all_qfis(response->legs, NGAP_MAX_LEGS);
-    uint64_t asked = 0;
+    uint64_t qfis = 0;
 
     for (size_t i = 0; i < request->n_flows; i++) {
-        asked |= UINT64_C(1) << request->flows[i].qfi;
+        qfis |= UINT64_C(1) << request->flows[i].qfi;
     }
+    return qfis;
+}
 
-    uint64_t accepted = asked & listed ? asked & listed : asked;
-    accepted &= ~response->dropped_qfis;
+/* Takes the AMBR, and the parameters of the flows that 'response' accepts.
+ * Returns their QFIs.  They are those in 'listed', or if that is empty, all
+ * that it does not refuse. */
+static uint64_t
+take_qos(struct resource *r, const struct ngap_transfer *request,
+         const struct ngap_transfer *response, uint64_t listed)
+{
+    uint64_t accepted = asked_qfis(request) & ~response->dropped_qfis
+                        & (listed ? listed : UINT64_MAX);
+
     for (size_t i = 0; i < request->n_flows; i++) {
         const struct ngap_flow *flow = &request->flows[i];
 
@@ -168,18 +171,28 @@ place_flows(struct resource *r, uint64_t qfis)
 }
 
 /* PDU Session Resource Setup, Initial Context Setup, or a handover's target.
- * The additional tunnels of the two transfers pair up in order. */
+ * The additional tunnels of the two transfers pair up in order.  What 'r' has
+ * stands in for a request that was not seen.
+ *
+ * Some RAN simulators list a fixed QFI whatever was asked, so a list with none
+ * that was asked counts as no list. */
 void
 resource_set_up(struct resource *r, const struct ngap_transfer *request,
                 const struct ngap_transfer *response)
 {
-    uint64_t accepted = take_qos(r, request, response);
+    uint64_t listed = all_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t accepted =
+        take_qos(r, request, response, listed & asked_qfis(request));
+    size_t n_old = r->n_legs;
 
+    r->n_legs = NGAP_MAX_LEGS;
     for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
-        struct ngap_leg *leg = add_leg(r);
+        struct ngap_leg *leg = &r->legs[i];
+        struct ngap_tunnel uplink =
+            (i < n_old ? leg : &request->legs[i])->tunnels[UPLINK];
 
         *leg = response->legs[i];
-        leg->tunnels[UPLINK] = request->legs[i].tunnels[UPLINK];
+        leg->tunnels[UPLINK] = uplink;
         if (request->n_flows) {
             leg->qfis &= accepted;
         }
@@ -193,7 +206,8 @@ void
 resource_modify(struct resource *r, const struct ngap_transfer *request,
                 const struct ngap_transfer *response)
 {
-    uint64_t accepted = take_qos(r, request, response);
+    uint64_t listed = all_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t accepted = take_qos(r, request, response, listed);
 
     for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
         take_pair(r, &request->pairs[i], !i && r->n_legs <= 1);

@@ -25,7 +25,7 @@ enum {
 
 /* A DATA or I-DATA chunk. */
 struct data {
-    uint32_t tsn;
+    struct chunk_id id;
     bool is_first;
     bool is_last;
     struct fragment_place place;
@@ -75,8 +75,9 @@ is_ngap(const struct datagram *d, uint32_t ppid)
 static bool
 decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
 {
-    *data = (struct data){.tsn = cursor_u32(&c),
-                          .is_first = flags & DATA_FIRST,
+    uint32_t tsn = cursor_u32(&c);
+
+    *data = (struct data){.is_first = flags & DATA_FIRST,
                           .is_last = flags & DATA_LAST};
     data->place.stream = cursor_u16(&c) | (flags & DATA_UNORDERED) << 16;
     cursor_skip(&c, 2); /* Stream sequence number, or reserved. */
@@ -87,10 +88,11 @@ decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
     data->has_ppid = type == CHUNK_DATA || data->is_first;
     if (data->has_ppid) {
         data->ppid = cursor_u32(&c);
-        data->place.index = type == CHUNK_DATA ? data->tsn : 0;
+        data->place.index = type == CHUNK_DATA ? tsn : 0;
     } else {
         data->place.index = cursor_u32(&c);
     }
+    data->id = chunk_id_make(tsn, c);
     data->payload = c;
     return c.size;
 }
@@ -105,7 +107,7 @@ get_sender(struct sctp *sctp, const struct datagram *d, uint32_t tag,
         return NULL;
     }
 
-    struct sender *s = sender_find(all, d, tag, &data->tsn);
+    struct sender *s = sender_find(all, d, tag, &data->id);
     s = s ? s : sender_join(all, d, tag);
     return s || !(data->has_ppid || has_ngap_port(d))
                ? s
@@ -121,7 +123,7 @@ take_data(struct sctp *sctp, const struct datagram *d, uint32_t tag,
     if (!s) {
         return;
     }
-    if (!sender_take_tsn(s, data->tsn)) {
+    if (!sender_take_chunk(s, &data->id)) {
         learning_count(sctp->learning, LEARN_DUPLICATE);
     } else if (data->is_first && data->is_last) {
         sctp->deliver(sctp->aux, d, s, data->payload);

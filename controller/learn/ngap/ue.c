@@ -187,14 +187,18 @@ answer(const struct event *e, resource_change *change)
     for (size_t i = 0; i < e->m->sessions.n; i++) {
         const struct ngap_item *item = &e->m->sessions.items[i];
         struct record_id id = make_id(e, item->session_id);
-        struct resource resource = {.n_legs = 0};
+        const struct session *old = record_get(e->learning->catalog, &id);
+        struct resource resource;
         struct request request;
+        bool was_asked = take_request(e, item->session_id, &request);
 
-        if (!take_request(e, item->session_id, &request)) {
+        if (!was_asked) {
             learning_count(e->learning, LEARN_NO_REQUEST);
         }
-        if (change != resource_set_up) {
-            load(e, record_get(e->learning->catalog, &id), &resource);
+        if (change == resource_set_up) {
+            record_load(was_asked ? NULL : old, &resource);
+        } else {
+            load(e, old, &resource);
         }
         change(&resource, &request.transfer, &item->transfer);
         store(e, &id, &resource);
