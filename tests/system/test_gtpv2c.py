@@ -269,6 +269,49 @@ def test_new_bearers_are_matched_by_the_gateway_f_teid(run):
     ))[0] == both(PDN.default, VOICE, VIDEO)
 
 
+@pytest.mark.parametrize("asked, answered, left", [
+    ((6, 8), [(VIDEO, False), (VOICE, False)], [VOICE, VIDEO]),
+    ((0, 0), [(VOICE, False), (VIDEO, False)], [VOICE, VIDEO]),
+    ((0, 0), [(VIDEO, False), (VOICE, True)], [VOICE]),
+    ((0, 0), [(VIDEO, False)], [])],
+    ids=["by EBI", "by place", "place taken", "one missing"])
+def test_new_bearers_are_else_matched_by_ebi_or_place(run, asked, answered,
+                                                      left):
+    frames = PDN.exchange(
+        g.CREATE_BEARER,
+        ebi(5) + b"".join(context(ebi(n), PDN.uplink(b, 3), b.qos)
+                          for n, b in zip(asked, (VOICE, VIDEO))),
+        b"".join(context(ebi(b.ebi), cause(), PDN.downlink(b, 4),
+                         PDN.uplink(b, 5) * echoed) for b, echoed in answered))
+    assert run(PDN.set_up() + frames)[0] == both(PDN.default, *left)
+
+
+def test_bearer_without_linked_ebi_joins_the_only_connection(run):
+    frames = PDN.exchange(
+        g.CREATE_BEARER, context(ebi(0), PDN.uplink(VOICE, 3), VOICE.qos),
+        context(ebi(6), cause(), PDN.downlink(VOICE, 4), PDN.uplink(VOICE, 5)))
+    assert run(PDN.set_up() + frames)[0] == both(PDN.default, VOICE)
+    assert run(frames) == (set(), {"no-session": 1})
+    assert run(TWO_PDNS + frames) == (both(PDN.default, IMS.default),
+                                      {"accepted": 4, "no-session": 1})
+
+
+def test_session_without_gateway_f_teid_is_known_by_its_access_end(run):
+    def start(pdn):
+        return pdn.exchange(
+            g.CREATE_SESSION, pdn.sender + context(ebi(5), pdn.default.qos),
+            context(ebi(5), cause(), pdn.uplink(pdn.default, 1)),
+            request_teid=0)
+
+    # The access TEID of one is the gateway's TEID for another.
+    third = g.subscriber(3, core_teid=PDN.access_teid)
+    frames = (third.set_up() + start(PDN) + start(OTHER)
+              + PDN.modify_bearers(PDN.default) + PDN.create_bearers(VOICE))
+    others = both(third.default) | uplink(OTHER.default)
+    assert run(frames)[0] == both(PDN.default, VOICE) | others
+    assert run(frames + PDN.delete_session())[0] == others
+
+
 def test_update_changes_one_bearer_and_its_own_ambr(qosmap):
     urgent = replace(VOICE, arp=1)
     learned = learn(qosmap, TWO_PDNS + IMS.create_bearers(VOICE)
@@ -428,6 +471,22 @@ def test_restart_ends_the_sessions_of_that_node(run, node, counters, restarts):
     assert counts.get("peer-restart", 0) == restarts
 
 
+def test_echo_response_with_the_askers_counter_is_no_restart(run):
+    def echo(asker, counter, answer):
+        return [g.echo(asker, SGW_C, counter),
+                g.frame(SGW_C, asker, g.message(g.ECHO + 1, None, 0,
+                                                g.recovery(answer)))]
+
+    assert run(echo(MME, 3, 3) + PDN.set_up() + echo(NEW_MME, 9, 9)
+               + echo(NEW_MME, 8, 8)) == (both(PDN.default), {"accepted": 2})
+    assert not run(echo(MME, 3, 4) + PDN.set_up() + echo(MME, 3, 5))[0]
+
+
+def test_late_retransmission_does_not_revive_a_session(run):
+    assert run(CALL + PDN.delete_session() + CALL) \
+        == (set(), {"accepted": 4, "duplicate": 6})
+
+
 def test_restart_ends_sessions_from_before_its_counter_was_heard(run):
     assert not run(PDN.set_up() + [g.echo(MME, SGW_C, n) for n in (7, 8)])[0]
 
@@ -470,13 +529,10 @@ def test_message_without_what_its_procedure_needs_is_malformed(run):
     bearer = context(ebi(5), g.qos(9, 8))
     frames = (PDN.exchange(g.CREATE_SESSION, bearer)
               + PDN.exchange(g.CREATE_SESSION, PDN.sender)
-              + PDN.exchange(g.CREATE_SESSION, PDN.sender + bearer,
-                             g.f_teid(7, PGW_C, 1, 1), request_teid=0)
-              + PDN.exchange(g.CREATE_BEARER, bearer)
               + PDN.delete_session(result=g.recovery(2)))
     flows, counts = run([g.echo(SGW_C, MME, 1)] + PDN.set_up() + frames)
     assert flows == both(PDN.default)
-    assert counts == {"accepted": 2, "malformed": 5, "no-request": 3}
+    assert counts == {"accepted": 2, "malformed": 3, "no-request": 2}
 
 
 def test_unknown_and_longer_ies_are_passed_over(run):

@@ -69,7 +69,10 @@ gtpc_group_load_tunnel(struct gtpc_group *g, struct catalog *catalog,
 
         /* An MME keeps its F-TEID when a UE moves to another SGW. */
         for (size_t i = g->n; i-- > 0;) {
-            if (g->pdns[i]->ends[GTPC_CORE].teid != ends[GTPC_CORE].teid) {
+            const struct gtpc_endpoint *core = &g->pdns[i]->ends[GTPC_CORE];
+
+            if (core->teid ? core->teid != ends[GTPC_CORE].teid
+                           : !gtpc_same_node(core, &ends[GTPC_CORE])) {
                 gtpc_pdn_destroy(g->pdns[i]);
                 g->pdns[i] = g->pdns[--g->n];
             }

@@ -85,11 +85,16 @@ find_asker_teid(struct gtpv2c *g, const struct datagram *d,
     return teid;
 }
 
+/* Open5GS answers an Echo with the asker's counter in place of its own. */
 static void
 hear_counter(struct gtpv2c *g, const struct datagram *d,
              const struct gtpc_message *m)
 {
-    if (m->has_restart_counter) {
+    const struct gtpc_node *asker =
+        m->is_echo_response ? gtpc_nodes_find(&g->nodes, &d->dst) : NULL;
+
+    if (m->has_restart_counter
+        && !(asker && asker->last_given == m->restart_counter)) {
         gtpc_nodes_hear(&g->nodes, &d->src, m->restart_counter);
     }
 }
@@ -148,9 +153,8 @@ take_response(struct gtpv2c *g, const struct datagram *d,
         is_paired = find_request(g, d, &key, p);
     }
 
-    const char *error = is_paired ? gtpc_procedure_check(p) : NULL;
-    if (error) {
-        return error;
+    if (is_paired && p->response.cause < GTPC_ACCEPTED) {
+        return "it lacks a response's cause";
     }
 
     /* 'p->request' points into these bytes. */

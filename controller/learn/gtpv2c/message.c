@@ -6,6 +6,8 @@
 
 #include "util.h"
 
+#define ECHO_RESPONSE 2
+
 /* The header's first octet (5.1). */
 enum {
     HEADER_VERSION = 0xe0,
@@ -372,9 +374,6 @@ check_request(const struct gtpc_message *m)
     if (m->type == GTPC_CREATE_SESSION && !m->bearers[0].ebi) {
         return "it lacks a bearer";
     }
-    if (m->type == GTPC_CREATE_BEARER && !m->linked_ebi) {
-        return "it lacks the linked EBI";
-    }
     return NULL;
 }
 
@@ -405,6 +404,7 @@ gtpc_decode(struct cursor *c, struct gtpc_message *m)
 
     m->bytes.size -= c->size;
     m->has_piggyback = flags & HEADER_PIGGYBACK;
+    m->is_echo_response = type == ECHO_RESPONSE;
     m->is_response = is_request(type - 1);
     if (m->is_response || is_request(type)) {
         m->type = type - m->is_response;

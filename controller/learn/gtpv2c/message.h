@@ -101,6 +101,7 @@ struct gtpc_message {
     uint8_t type;
     bool is_response;
 
+    bool is_echo_response;
     bool has_restart_counter;
     uint8_t restart_counter;
 

@@ -74,6 +74,7 @@ meet(struct gtpc_nodes *nodes, const struct prefix *address, uint8_t counter)
     struct gtpc_node *node = xmalloc(sizeof *node);
     *node = (struct gtpc_node){.address = *address,
                                .counter = counter,
+                               .last_given = counter,
                                .since = l->now,
                                .latest = l->now};
     hmap_insert(&nodes->by_address, &node->hmap_node, hash_address(address));
@@ -113,6 +114,7 @@ gtpc_nodes_hear(struct gtpc_nodes *nodes, const struct prefix *address,
         node->since = l->now;
         node->n_restarts++;
     }
+    node->last_given = counter;
     node->latest = l->now;
     ovs_list_remove(&node->list_node);
     ovs_list_push_back(&nodes->by_age, &node->list_node);

@@ -24,6 +24,7 @@ struct gtpc_node {
     struct ovs_list list_node;
     struct prefix address;
     uint8_t counter;
+    uint8_t last_given;   /* Even if it was taken for a delayed one. */
     uint32_t n_restarts;  /* That this process has seen. */
     long long int since;  /* When it first gave 'counter'. */
     long long int latest; /* When it last did. */

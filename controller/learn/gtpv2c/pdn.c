@@ -8,7 +8,9 @@
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
-/* Returns a connection with a default bearer of which nothing is known. */
+/* Returns a connection with a default bearer of which nothing is known.  If
+ * the gateway's TEID is 0, for not known, the access end goes into the name.
+ */
 struct gtpc_pdn *
 gtpc_pdn_create(enum gtpc_interface interface,
                 const struct gtpc_endpoint ends[GTPC_N_SIDES],
@@ -21,13 +23,19 @@ gtpc_pdn_create(enum gtpc_interface interface,
         [GTPC_S2A] = "s2a",
     };
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
-    struct ds gateway = DS_EMPTY_INITIALIZER;
+    const struct gtpc_endpoint *end = &ends[GTPC_CORE];
+    struct ds nodes = DS_EMPTY_INITIALIZER;
 
-    prefix_format(ends[GTPC_CORE].addresses, &gateway);
+    prefix_format(end->addresses, &nodes);
+    if (!end->teid) {
+        end = &ends[GTPC_ACCESS];
+        ds_put_char(&nodes, '/');
+        prefix_format(end->addresses, &nodes);
+    }
     pdn->session = session_create(
         ORIGIN_GTPV2C, "gtpv2c:%s:%s/0x%" PRIx32 "/%d", names[interface],
-        ds_cstr(&gateway), ends[GTPC_CORE].teid, default_ebi);
-    ds_destroy(&gateway);
+        ds_cstr(&nodes), end->teid, default_ebi);
+    ds_destroy(&nodes);
 
     pdn->interface = interface;
     for (int side = 0; side < GTPC_N_SIDES; side++) {

@@ -148,7 +148,8 @@ describe_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
     update_pdn(pdn, p);
 }
 
-/* A response for a UE's further connection may leave out the F-TEID. */
+/* A response for a UE's further connection may leave out the F-TEID.  If that
+ * for its first does, the gateway's TEID stays 0. */
 static void
 create_session(struct gtpc_group *g, struct catalog *catalog,
                const struct gtpc_procedure *p)
@@ -180,11 +181,13 @@ create_session(struct gtpc_group *g, struct catalog *catalog,
     g->pdns[g->n++] = pdn;
 }
 
-/* Returns the bearer in a Create Bearer Request that 'answer' is for, or NULL.
- * It has no EBI yet, so the response repeats the gateway's F-TEID. */
+/* Returns the bearer in a Create Bearer Request that 'answer' names, or NULL.
+ * It should have no EBI yet, so the response repeats the gateway's F-TEID. */
 static const struct gtpc_bearer *
-find_asked(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
+find_named(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
 {
+    const struct gtpc_bearer *by_ebi = NULL;
+
     for (size_t i = 0; i < p->request.n_bearers; i++) {
         const struct gtpc_bearer *asked = &p->request.bearers[i];
         int at = asked->tunnels[GTPC_AT_SGW].n_addresses ? GTPC_AT_SGW
@@ -193,10 +196,31 @@ find_asked(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
         if (gtpc_same_endpoint(&asked->tunnels[at], &answer->tunnels[at])) {
             return asked;
         }
+        if (asked->ebi && asked->ebi == answer->ebi) {
+            by_ebi = asked;
+        }
     }
-    return p->request.n_bearers == 1 && p->response.n_bearers == 1
-               ? p->request.bearers
-               : NULL;
+    return by_ebi;
+}
+
+/* Returns the bearer that the response's bearer 'index' is for, or NULL.  If
+ * it names none, that is the one in its place, unless another names that. */
+static const struct gtpc_bearer *
+find_asked(const struct gtpc_procedure *p, size_t index)
+{
+    const struct gtpc_bearer *answers = p->response.bearers;
+    const struct gtpc_bearer *asked = find_named(p, &answers[index]);
+
+    if (asked || p->request.n_bearers != p->response.n_bearers) {
+        return asked;
+    }
+    asked = &p->request.bearers[index];
+    for (size_t i = 0; i < p->response.n_bearers; i++) {
+        if (find_named(p, &answers[i]) == asked) {
+            return NULL;
+        }
+    }
+    return asked;
 }
 
 /* Adds a connection whose start was missed.  Returns NULL if the messages do
@@ -220,17 +244,22 @@ presume_pdn(struct gtpc_group *g, const struct gtpc_procedure *p)
     return pdn;
 }
 
+/* Without a linked EBI, only a control tunnel's sole connection can be meant.
+ */
 static void
 create_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
 {
-    struct gtpc_pdn *pdn = gtpc_group_find(g, p->request.linked_ebi);
+    uint8_t linked_ebi = !p->request.linked_ebi && g->n == 1
+                             ? g->pdns[0]->default_ebi
+                             : p->request.linked_ebi;
+    struct gtpc_pdn *pdn = gtpc_group_find(g, linked_ebi);
 
-    for (size_t i = 0; i < p->response.n_bearers; i++) {
+    for (size_t i = 0; linked_ebi && i < p->response.n_bearers; i++) {
         const struct gtpc_bearer *answer = &p->response.bearers[i];
-        const struct gtpc_bearer *asked = find_asked(p, answer);
+        const struct gtpc_bearer *asked = find_asked(p, i);
 
         if (!asked || !is_accepted(p, answer) || !answer->ebi
-            || answer->ebi == p->request.linked_ebi) {
+            || answer->ebi == linked_ebi) {
             continue;
         }
         pdn = pdn ? pdn : presume_pdn(g, p);
@@ -398,22 +427,8 @@ change_tunnel(struct gtpc_group *g, const struct gtpc_procedure *p)
     }
 }
 
-/* Returns what the response lacks, or NULL. */
-const char *
-gtpc_procedure_check(const struct gtpc_procedure *p)
-{
-    if (p->response.cause < GTPC_ACCEPTED) {
-        return "it lacks a response's cause";
-    }
-    if (p->request.type == GTPC_CREATE_SESSION && !p->request.teid
-        && gtpc_cause_accepts(p->response.cause)
-        && p->response.sender_interface != p->request.sender_interface) {
-        return "it lacks its sender's F-TEID";
-    }
-    return NULL;
-}
-
-/* Changes the sessions as 'p', which has been checked, says.  Counts it. */
+/* Changes the sessions as 'p', whose response has a cause, says.  Counts it.
+ */
 void
 gtpc_procedure_apply(const struct gtpc_procedure *p,
                      const struct gtpc_nodes *nodes)

@@ -16,7 +16,6 @@ struct gtpc_procedure {
     struct gtpc_endpoint ends[GTPC_N_SIDES];
 };
 
-const char *gtpc_procedure_check(const struct gtpc_procedure *);
 void gtpc_procedure_apply(const struct gtpc_procedure *,
                           const struct gtpc_nodes *);
 
