@@ -31,7 +31,7 @@ learning_commit(struct learning *l, struct session *s)
     }
 
     /* Which of two sessions is the newer must never be in doubt. */
-    l->last_change = MAX(l->now, l->last_change + 1);
+    l->last_change = learning_next_change(l);
     s->changed = s->seen = l->last_change;
     catalog_put(l->catalog, s);
     return true;

@@ -51,6 +51,14 @@ learning_count(struct learning *l, enum learn_event event)
     l->counts[event]++;
 }
 
+/* Returns a time that is after the 'changed' of every session so far, and not
+ * after that of any to come. */
+static inline long long int
+learning_next_change(const struct learning *l)
+{
+    return l->now > l->last_change ? l->now : l->last_change + 1;
+}
+
 struct protocol {
     /* Its datagrams have 'ip_protocol' and, unless that is 0, 'port' at one
      * end. */

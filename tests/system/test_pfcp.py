@@ -98,6 +98,28 @@ def test_a_late_retransmission_does_not_undo_a_change(qosmap, s):
     assert learned.counts["pfcp"] == {"accepted": 4, "duplicate": 20}
 
 
+def test_a_late_retransmission_does_not_revive_a_session(qosmap, s):
+    start = s.set_up()
+    assert not learn(qosmap, start + s.delete() + start).sessions
+
+
+def test_a_session_without_an_up_f_seid_is_known_by_the_cps(qosmap, s):
+    def start(link, teid, *answer):
+        return link.exchange(
+            p.ESTABLISHMENT,
+            [p.f_seid(1, link.cp), p.pdr(1, ACCESS, p.f_teid(teid))],
+            [p.cause(), *answer], seids=(0, 1))
+
+    frames = (start(Link("192.0.2.21"), 1, p.f_seid(1, UPF))
+              + start(Link("192.0.2.22"), 2) + start(s.link, 3)
+              + s.modify(p.update_pdr(1, p.pdi(ACCESS, p.f_teid(4)))))
+    assert learn(qosmap, frames).flows("name", "teid") == {
+        (f"pfcp:{UPF}/0x1", 1), (f"pfcp:{UPF}/192.0.2.22/0x1", 2),
+        (f"pfcp:{UPF}/{SMF}/0x1", 4)}
+    for end in s.delete(), s.report(result=p.NO_SESSION):
+        assert teids(learn(qosmap, frames + end)) == {1, 2}
+
+
 def test_every_message_of_a_datagram_counts(qosmap, s):
     each = [Session(s.link, n).set_up(dscp=n) for n in (1, 2, 3)]
     learned = learn(qosmap, [p.bundle(*frames) for frames in zip(*each)])
@@ -169,7 +191,7 @@ def test_a_reused_seid_ends_the_session_that_had_it(qosmap, s):
 
 def test_in_mid_session_only_whole_rules_are_learned(qosmap, s):
     other = Session(s.link, 2)
-    frames = (other.modify(p.update_far(2, p.outer_header(2), p.marking(8)),
+    frames = (other.modify(p.update_far(2, p.marking(8)),
                            p.update_pdr(2, p.far_id(2)))
               + other.delete() + s.add_flow(dscp=46) + s.mark(10))
     learned = learn(qosmap, frames)
@@ -179,6 +201,24 @@ def test_in_mid_session_only_whole_rules_are_learned(qosmap, s):
     assert learned.counts["pfcp"] == {"accepted": 2, "no-session": 3}
     for end in s.delete(), s.link.release(), s.report(result=p.NO_SESSION):
         assert not learn(qosmap, frames + end).sessions
+
+
+def test_in_mid_session_a_far_alone_marks_the_rest_of_its_tunnel(qosmap, s):
+    def far(rule):
+        return s.modify(p.update_far(rule, p.number(42, ACCESS),
+                                     p.outer_header(1), p.marking(46)))
+
+    keys = "address", "teid", "direction", "qfi", "precedence", "outer"
+    last = GNB, 1, "downlink", None, 2**32 - 1, 46
+    frames = far(2)
+    assert learn(qosmap, frames).flows(*keys) == {last}
+    assert learn(qosmap, frames + s.add_flow(dscp=10)).flows(*keys) == {
+        last, (GNB, 1, "downlink", 2, 2, 10), (UPF, 1, "uplink", 2, 2, None)}
+    assert not teids(learn(qosmap, frames + s.modify(
+        p.update_far(2, more=p.action(p.BUFFER)))))
+
+    # Of a whole session, it is known that no packet gets there.
+    assert marks(learn(qosmap, s.set_up() + far(9))) == {(1, None)}
 
 
 def test_in_mid_session_an_update_may_say_enough_but_no_ambr(qosmap, s):
@@ -258,6 +298,54 @@ def test_a_clock_in_heartbeat_requests_is_no_restart(qosmap, s):
     assert teids(learn(qosmap, frames)) == {1}
 
 
+@pytest.mark.parametrize("before", [Link.heartbeat, Link.associate])
+def test_a_later_stamp_that_repeats_in_requests_is_a_restart(qosmap, s,
+                                                             before):
+    """A session from between the two requests is newer than the restart."""
+    frames = before(s.link) + s.set_up()
+    s.link.cp_started += 100
+    frames += s.link.heartbeat() + Session(s.link, 2).set_up()
+    for _ in range(4):
+        frames += s.link.heartbeat()
+    learned = learn(qosmap, frames)
+    assert teids(learned) == {2}
+    assert learned.counts["pfcp"]["peer-restart"] == 1
+
+
+@pytest.mark.parametrize("before, from_up", [
+    (Link.associate, True), (lambda link: link.associate(from_up=True), True),
+    (lambda link: link.heartbeat(True), True),
+    (lambda link: link.associate() + link.heartbeat(), False)])
+def test_one_request_shows_a_restart_if_it_has_no_clock(qosmap, s, before,
+                                                        from_up):
+    frames = before(s.link) + s.set_up()
+    s.link.cp_started = s.link.up_started = STARTED + 100
+    assert not learn(qosmap, frames + s.link.heartbeat(from_up)[:1]).sessions
+
+
+def test_retained_sessions_outlive_the_new_stamp_in_requests(qosmap, s):
+    frames = s.link.heartbeat() + s.set_up()
+    s.link.cp_started += 100
+    frames += (s.link.heartbeat() + s.link.associate(p.ie(183))
+               + s.link.heartbeat() + s.link.heartbeat())
+    assert teids(learn(qosmap, frames)) == {1}
+
+
+def test_requests_may_repeat_exactly_after_a_heartbeats_restart(qosmap, s):
+    frames, start = s.link.heartbeat(), s.set_up()
+    s.link.up_started += 100
+    assert teids(learn(qosmap, frames + start + s.link.heartbeat()
+                       + start)) == {1}
+
+
+def test_a_restart_during_a_setup_does_not_hide_the_setup(qosmap, s):
+    frames = s.link.heartbeat()
+    s.link.up_started += 100
+    request, response = s.link.associate(p.ie(180, b"\0\3set"))
+    frames += [request, *s.link.heartbeat(), response, *s.set_up()]
+    assert teids(learn(qosmap, frames + s.link.release())) == {1}
+
+
 def test_a_restart_that_a_setup_showed_is_not_seen_again(qosmap, s):
     frames = s.link.associate() + s.set_up()
     s.link.up_started += 100
@@ -323,6 +411,7 @@ def test_a_malformed_request_is_skipped_whole(qosmap, s):
         p.update_far(1, p.ie(84, b"\3\0", bytes(8))),
         p.pdr(3, ACCESS, p.ie(21, b"\1", bytes(7))),
         p.pdr(3, ACCESS, p.ie(21, b"\x0d")),
+        p.pdr(3, ACCESS, p.ie(21, b"\0\0\0\0\7")),
         p.pdr(3, CORE, p.ie(93, b"\1", bytes(15))),
         p.pdr(3, CORE, p.ue_address("fd00::", flags=0x08, tail=b"\x41")),
         p.pdr(3, CORE, p.ue_address("fd00::", flags=0x40, tail=b"\x81")),
@@ -343,8 +432,7 @@ def test_a_malformed_response_leaves_the_request_waiting(qosmap, s):
     good = response.ip.payload
     bad = [with_payload(response, payload) for payload in [
         *(good[:n] for n in range(len(good))), b"\x41" + good[1:],
-        b"\x20" + good[1:], p.message(51, 1, p.f_seid(1, UPF)),
-        p.message(51, 1, p.cause())]]
+        b"\x20" + good[1:], p.message(51, 1, p.f_seid(1, UPF))]]
     learned = learn(qosmap, [request, *bad, response], "--changes")
     assert [c["frame"] for c in learned.sessions] == [len(bad) + 2]
     assert learned.counts["pfcp"] == {"accepted": 1, "malformed": len(bad)}

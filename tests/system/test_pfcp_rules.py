@@ -140,6 +140,31 @@ def test_an_update_replaces_the_whole_pdi_and_all_qers(qosmap, s):
                          *FILTER) == {(2, None, 7, 8, 2, *ANY)}
 
 
+def test_a_pdi_with_only_new_filters_keeps_its_tunnel(qosmap, s):
+    """As Open5GS sends it."""
+    start = s.establish(p.pdr(1, ACCESS, p.f_teid(1), p.ue_address(UE),
+                              p.qfi(3), p.sdf(spi=1)))
+    learned = learn(qosmap, start + s.modify(
+        p.update_pdr(1, p.pdi(ACCESS, p.sdf(spi=2)))))
+    assert learned.flows("teid", "qfi", "spi") == {(1, 3, 2)}
+    assert learned.sessions[0]["ue_addresses"] == [UE]
+    assert learn(qosmap, start + s.modify(p.update_pdr(
+        1, p.pdi(ACCESS, p.qfi(4))))).flows("teid", "qfi", "spi") == {
+            (1, 4, None)}
+    assert not learn(qosmap, start + s.modify(
+        p.update_pdr(1, p.pdi(CORE)))).flows("teid")
+
+
+def test_a_pdr_without_a_source_has_the_direction_of_its_far(qosmap, s):
+    learned = learn(qosmap, s.establish(
+        p.ie(1, p.pdr_id(1), p.far_id(1)),
+        p.ie(1, p.pdr_id(2), p.ie(2, p.f_teid(8)), p.far_id(2)),
+        p.far(1, ACCESS, p.outer_header(7), p.marking(46)),
+        p.far(2, CORE, p.marking(10))))
+    assert learned.flows("teid", "direction", "outer", "inner") == {
+        (7, "downlink", 46, None), (8, "uplink", None, 10)}
+
+
 def test_a_rule_may_be_removed_and_created_in_one_request(qosmap, s):
     learned = learn(qosmap, s.set_up(dscp=10) + s.modify(
         p.far(2, ACCESS, p.outer_header(7)), p.remove_far(2)))

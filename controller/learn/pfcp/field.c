@@ -54,7 +54,7 @@ pfcp_decode_f_teid(struct cursor c, struct pfcp_tunnel *tunnel)
     } else if (flags & CHID) {
         tunnel->choose_id = cursor_u8(&c);
     }
-    return !c.overrun;
+    return !c.overrun && flags & (V4 | V6 | CH);
 }
 
 /* Outer Header Creation (8.2.56). */

@@ -339,7 +339,7 @@ pfcp_flows_build(const struct pfcp_state *state, struct session *s)
     struct builder b = {.rules = &state->rules, .session = s};
     const struct pfcp_rule *qer;
 
-    if (!pfcp_pdrs_init(&b.pdrs, b.rules, s)) {
+    if (!pfcp_pdrs_init(&b.pdrs, state, s)) {
         pfcp_pdrs_destroy(&b.pdrs);
         return false;
     }

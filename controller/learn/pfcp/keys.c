@@ -43,6 +43,17 @@ pfcp_up_key(const struct prefix *address, uint64_t seid)
 }
 
 char *
+pfcp_fallback_name(const struct prefix *up, const struct prefix *cp,
+                   uint64_t cp_seid)
+{
+    struct ds start = start_key("pfcp:", up);
+    char *name = seid_key(ds_cstr(&start), cp, cp_seid);
+
+    ds_destroy(&start);
+    return name;
+}
+
+char *
 pfcp_cp_key(const struct prefix *address, uint64_t seid)
 {
     return seid_key(PFCP_KEY_CP, address, seid);

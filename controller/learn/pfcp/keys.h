@@ -9,6 +9,9 @@
  *     pfcp:set:c0000214/7            A node and a CSID.
  *
  * The first is the name, and for any other address of the UP function a key.
+ * If the UP function gave no F-SEID, the name is its address and the CP
+ * function's F-SEID, as in pfcp:192.0.2.10/192.0.2.20/0x1.
+ *
  * Each function that returns a string leaves it to the caller to free. */
 
 #ifndef LEARN_PFCP_KEYS_H
@@ -23,6 +26,8 @@
 #define PFCP_KEY_CSID "pfcp:set:"
 
 char *pfcp_up_key(const struct prefix *, uint64_t seid);
+char *pfcp_fallback_name(const struct prefix *up, const struct prefix *cp,
+                         uint64_t cp_seid);
 char *pfcp_cp_key(const struct prefix *, uint64_t seid);
 char *pfcp_pair_key(const struct prefix *cp, const struct prefix *up);
 char *pfcp_association_key(struct cursor cp_id, struct cursor up_id);

@@ -155,10 +155,6 @@ check_response(const struct pfcp_message *m)
     if (!m->cause && m->header.procedure != PFCP_HEARTBEAT) {
         return "it is a response without a cause";
     }
-    if (m->header.procedure == PFCP_ESTABLISHMENT
-        && m->cause < PFCP_CAUSE_REJECTED && !m->has_f_seid) {
-        return "it accepts a session but has no F-SEID";
-    }
     return NULL;
 }
 

@@ -13,15 +13,20 @@ struct end {
     struct prefix address;
     uint32_t stamp;
 
-    uint32_t request_stamp; /* Of its last Heartbeat Request. */
-    bool is_steady;         /* The one before had the same. */
-    uint32_t setup_epoch;   /* When it last asked for an association. */
+    /* What its Heartbeat Requests say, from its Association Setup on. */
+    uint32_t request_stamp;
+    uint32_t former_stamp;       /* The different one before that. */
+    long long int request_since; /* When the one gave way to the other. */
+    bool is_steady;              /* The last two had the same. */
+
+    uint32_t n_setups; /* The pair's, when it last asked for one. */
 };
 
 struct pair {
     struct hmap_node node;
     struct end ends[2];
-    uint32_t epoch; /* Counts the associations. */
+    uint32_t n_setups;
+    uint32_t n_restarts; /* That heartbeats showed. */
     bool in_smf_set;
     long long int seen;
 };
@@ -115,9 +120,9 @@ pfcp_nodes_expire(struct pfcp_nodes *nodes)
     forget_pairs(nodes, nodes->learning->now - PFCP_PAIR_SECONDS * 1000000LL);
 }
 
-/* Returns a number that changes with each association between the ends of 'd'.
- * A node that starts afresh may repeat a request byte for byte, and only this
- * tells that from a retransmission. */
+/* Returns a number that changes with each association between the ends of 'd',
+ * and each restart of either.  A node that starts afresh may repeat a request
+ * byte for byte, and only this tells that from a retransmission. */
 uint32_t
 pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
 {
@@ -127,7 +132,7 @@ pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
         return 0;
     }
     pair->seen = nodes->learning->now;
-    return pair->epoch;
+    return pair->n_setups + pair->n_restarts;
 }
 
 /* Sets what a session between 'cp' and 'up' must remember of them. */
@@ -150,16 +155,18 @@ is_later(uint32_t a, uint32_t b)
 }
 
 /* Ends 's' if its node in 'role' has restarted since, or else has it remember
- * 'stamp'.  Returns true if it ended. */
+ * 'stamp'.  The node has had that from 'since' at the latest, so a session
+ * that changed from then on lives.  Returns true if it ended. */
 static bool
 restamp_session(struct catalog *catalog, const struct session *s,
-                enum pfcp_role role, uint32_t stamp, bool has_restarted)
+                enum pfcp_role role, uint32_t stamp, long long int since,
+                bool has_restarted)
 {
     struct pfcp_head head;
     bool is_readable = pfcp_head_get(s->state, &head);
 
     if ((has_restarted || is_later(stamp, head.stamps[role]))
-        && !(role == ROLE_CP && head.in_smf_set)) {
+        && s->changed < since && !(role == ROLE_CP && head.in_smf_set)) {
         catalog_remove(catalog, s);
         return true;
     }
@@ -178,7 +185,7 @@ restamp_session(struct catalog *catalog, const struct session *s,
  * Returns true if that shows a restart. */
 static bool
 restamp(struct catalog *catalog, struct pair *pair, struct end *end,
-        uint32_t stamp)
+        uint32_t stamp, long long int since)
 {
     const struct prefix *other = &other_end(pair, end)->address;
     bool has_restarted = is_later(stamp, end->stamp);
@@ -196,8 +203,8 @@ restamp(struct catalog *catalog, struct pair *pair, struct end *end,
         const struct session **all = catalog_find_all(catalog, key, &n);
 
         for (size_t i = 0; i < n; i++) {
-            any_ended |=
-                restamp_session(catalog, all[i], role, stamp, has_restarted);
+            any_ended |= restamp_session(catalog, all[i], role, stamp, since,
+                                         has_restarted);
         }
         free(all);
         free(key);
@@ -208,12 +215,46 @@ restamp(struct catalog *catalog, struct pair *pair, struct end *end,
 /* An earlier stamp is from a message that was overtaken. */
 static void
 take_heartbeat(struct learning *l, struct pair *pair, struct end *end,
-               uint32_t stamp)
+               uint32_t stamp, long long int since)
 {
     if (stamp && (!end->stamp || is_later(stamp, end->stamp))
-        && restamp(l->catalog, pair, end, stamp)) {
+        && restamp(l->catalog, pair, end, stamp, since)) {
+        pair->n_restarts++;
         learning_count(l, LEARN_PEER_RESTART);
     }
+}
+
+static bool
+is_up_function(const struct catalog *catalog, struct pair *pair,
+               const struct end *end)
+{
+    char *key = pfcp_pair_key(&other_end(pair, end)->address, &end->address);
+    bool found = catalog_find(catalog, key);
+
+    free(key);
+    return found;
+}
+
+/* OpenAirInterface's SMF puts the time of day in its requests.  So a CP
+ * function's stamp counts only if it repeats, or if the one before it did. */
+static void
+take_heartbeat_request(struct learning *l, struct pair *pair, struct end *end,
+                       uint32_t stamp)
+{
+    bool repeats = stamp == end->request_stamp;
+
+    if (!repeats) {
+        end->former_stamp = end->request_stamp;
+        end->request_stamp = stamp;
+        end->request_since = learning_next_change(l);
+    }
+    if (repeats || end->is_steady || is_up_function(l->catalog, pair, end)) {
+        if (!end->stamp && is_later(stamp, end->former_stamp)) {
+            end->stamp = end->former_stamp;
+        }
+        take_heartbeat(l, pair, end, stamp, end->request_since);
+    }
+    end->is_steady = repeats;
 }
 
 /* Takes a request that is not a retransmission. */
@@ -225,18 +266,11 @@ pfcp_nodes_ask(struct pfcp_nodes *nodes, const struct datagram *d,
     struct end *end = pair ? get_end(pair, &d->src) : NULL;
 
     if (end && request->header.procedure == PFCP_SETUP) {
-        end->setup_epoch = pair->epoch;
-    } else if (end && request->header.procedure == PFCP_HEARTBEAT) {
-        /* OpenAirInterface's SMF puts the time of day in its requests.  So
-         * their stamp counts only from a node that has kept to one. */
-        bool is_steady = request->recovery_stamp == end->request_stamp;
-
-        if (is_steady || end->is_steady) {
-            take_heartbeat(nodes->learning, pair, end,
-                           request->recovery_stamp);
-        }
-        end->request_stamp = request->recovery_stamp;
-        end->is_steady = is_steady && end->request_stamp;
+        end->n_setups = pair->n_setups;
+    } else if (end && request->header.procedure == PFCP_HEARTBEAT
+               && request->recovery_stamp) {
+        take_heartbeat_request(nodes->learning, pair, end,
+                               request->recovery_stamp);
     }
 }
 
@@ -285,6 +319,16 @@ end_association(struct catalog *catalog, const struct pfcp_exchange *x)
     return any_ended;
 }
 
+/* Makes 'setup' what the next Heartbeat Request of 'end' is compared with. */
+static void
+start_requests(struct end *end, const struct pfcp_message *setup)
+{
+    end->request_stamp = setup->recovery_stamp;
+    end->former_stamp = 0;
+    end->request_since = LLONG_MAX;
+    end->is_steady = false;
+}
+
 /* 'pair' may be NULL. */
 static void
 set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
@@ -292,21 +336,24 @@ set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
     struct end *asker = pair ? get_end(pair, x->asker) : NULL;
 
     /* Both may ask at once, and then the second answer starts nothing new. */
-    if (pair && asker->setup_epoch != pair->epoch) {
+    if (pair && asker->n_setups != pair->n_setups) {
         return;
     }
 
     bool has_restarted =
         !x->request->retains_sessions && end_association(l->catalog, x);
     if (pair) {
-        pair->epoch++;
+        pair->n_setups++;
         pair->in_smf_set = x->request->in_smf_set || x->response->in_smf_set;
+        start_requests(asker, x->request);
+        start_requests(other_end(pair, asker), x->response);
 
-        /* The request's stamp is to be ignored (Table 7.4.4.1-1).  The old one
-         * goes too, or the next heartbeat would seem another restart. */
-        restamp(l->catalog, pair, asker, 0);
+        /* The request's stamp is not one to rely on (Table 7.4.4.1-1).  The
+         * old one goes too, or the next heartbeat would seem another restart.
+         */
+        restamp(l->catalog, pair, asker, 0, LLONG_MAX);
         has_restarted |= restamp(l->catalog, pair, other_end(pair, asker),
-                                 x->response->recovery_stamp);
+                                 x->response->recovery_stamp, LLONG_MAX);
     }
     if (has_restarted) {
         learning_count(l, LEARN_PEER_RESTART);
@@ -354,7 +401,7 @@ pfcp_nodes_conclude(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
     if (procedure == PFCP_HEARTBEAT) {
         if (pair) {
             take_heartbeat(l, pair, get_end(pair, x->responder),
-                           x->response->recovery_stamp);
+                           x->response->recovery_stamp, LLONG_MAX);
         }
         return;
     }

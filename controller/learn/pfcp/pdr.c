@@ -4,6 +4,7 @@
 
 #include "learn/pfcp/pdr.h"
 
+#include "bitmap.h"
 #include "util.h"
 
 /* Source and Destination Interface (8.2.2, 8.2.24). */
@@ -150,13 +151,13 @@ set_ue_addresses(struct pfcp_pdr *pdr, struct session *s)
 static bool
 add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
         const struct pfcp_rule *rule, const struct pfcp_rule *endpoint,
-        struct session *s)
+        const struct pfcp_rule *far, struct session *s)
 {
     int source = get_interface(rule, FIELD_SOURCE);
 
     /* What the CP function sends leaves by the UE's tunnel too, where its PDR
      * would seem to take every packet. */
-    if (source == INTERFACE_CP_FUNCTION || source == INTERFACE_UNKNOWN) {
+    if (source == INTERFACE_CP_FUNCTION) {
         return true;
     }
     if (pdrs->n >= PFCP_MAX_PDRS) {
@@ -179,28 +180,65 @@ add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
     pfcp_decode_f_teid(
         pfcp_rule_get(pfcp_pdr_holder(pdr, FIELD_F_TEID), FIELD_F_TEID),
         &pdr->tunnels[ARRIVING]);
-    set_far(pdr, pfcp_rules_follow(rules, RULE_FAR,
-                                   pfcp_rule_get(rule, FIELD_FAR_ID)));
+    set_far(pdr, far);
+    if (source == INTERFACE_UNKNOWN) {
+        pdr->directions[ARRIVING] = pdr->directions[LEAVING];
+    }
     set_filters(pdr, rules);
     return pdr->filters.n <= SESSION_MAX_FLOWS && set_ue_addresses(pdr, s);
+}
+
+static const struct pfcp_rule *
+get_far(const struct pfcp_rules *rules, const struct pfcp_rule *pdr)
+{
+    return pfcp_rules_follow(rules, RULE_FAR,
+                             pfcp_rule_get(pdr, FIELD_FAR_ID));
 }
 
 static bool
 add_rule(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
          const struct pfcp_rule *rule, struct session *s)
 {
+    const struct pfcp_rule *far = get_far(rules, rule);
     struct cursor id;
 
     PFCP_FOR_EACH_VALUE (id, rule, FIELD_ENDPOINT_ID) {
         const struct pfcp_rule *endpoint =
             pfcp_rules_follow(rules, RULE_ENDPOINT, id);
 
-        if (endpoint && !add_pdr(pdrs, rules, rule, endpoint, s)) {
+        if (endpoint && !add_pdr(pdrs, rules, rule, endpoint, far, s)) {
             return false;
         }
     }
     return pfcp_rule_has(rule, FIELD_ENDPOINT_ID)
-           || add_pdr(pdrs, rules, rule, NULL, s);
+           || add_pdr(pdrs, rules, rule, NULL, far, s);
+}
+
+/* In part of a session, a FAR that no PDR names is that of one that was not
+ * seen.  That is presumed to take what the others leave of the FAR's tunnel.
+ */
+static bool
+add_unseen_pdrs(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
+                struct session *s)
+{
+    unsigned long named[BITMAP_N_LONGS(PFCP_MAX_RULES)] = {0};
+    const struct pfcp_rule *rule;
+
+    PFCP_FOR_EACH_RULE (rule, rules) {
+        const struct pfcp_rule *far = get_far(rules, rule);
+
+        if (far) {
+            bitmap_set1(named, far - rules->items);
+        }
+    }
+    PFCP_FOR_EACH_RULE (rule, rules) {
+        if (pfcp_rule_has(rule, FIELD_OUTER_HEADER)
+            && !bitmap_is_set(named, rule - rules->items)
+            && !add_pdr(pdrs, rules, NULL, NULL, rule, s)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 /* Returns true if 'other' may get packets of the tunnel at 'side' that 'pdr'
@@ -234,9 +272,10 @@ has_hidden_filter(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
 /* Also adds the UE's addresses to 's', which must have none.  Returns false if
  * that passes a limit.  Either way, the caller must destroy 'pdrs'. */
 bool
-pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
+pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_state *state,
                struct session *s)
 {
+    const struct pfcp_rules *rules = &state->rules;
     const struct pfcp_rule *rule;
 
     *pdrs = (struct pfcp_pdrs){.n = 0};
@@ -244,6 +283,9 @@ pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
         if (rule->kind == RULE_PDR && !add_rule(pdrs, rules, rule, s)) {
             return false;
         }
+    }
+    if (state->head.is_partial && !add_unseen_pdrs(pdrs, rules, s)) {
+        return false;
     }
     for (size_t i = 0; i < pdrs->n; i++) {
         struct pfcp_pdr *pdr = &pdrs->items[i];

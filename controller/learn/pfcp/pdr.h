@@ -7,7 +7,7 @@
 #define LEARN_PFCP_PDR_H 1
 
 #include "learn/pfcp/filter.h"
-#include "learn/pfcp/rules.h"
+#include "learn/pfcp/state.h"
 
 #define PFCP_MAX_PDRS 256
 #define PFCP_MAX_UE_ADDRESSES 64
@@ -20,7 +20,7 @@ enum pfcp_side {
 
 /* A PDR with several traffic endpoints is one of these for each. */
 struct pfcp_pdr {
-    const struct pfcp_rule *rule;
+    const struct pfcp_rule *rule;     /* NULL if only its FAR is known. */
     const struct pfcp_rule *endpoint; /* May be NULL. */
     const struct pfcp_rule *far; /* NULL unless it forwards user traffic. */
     uint32_t precedence;
@@ -36,7 +36,7 @@ struct pfcp_pdrs {
     size_t n;
 };
 
-bool pfcp_pdrs_init(struct pfcp_pdrs *, const struct pfcp_rules *,
+bool pfcp_pdrs_init(struct pfcp_pdrs *, const struct pfcp_state *,
                     struct session *);
 void pfcp_pdrs_destroy(struct pfcp_pdrs *);
 

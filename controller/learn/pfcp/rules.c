@@ -171,11 +171,29 @@ remove_rule(struct pfcp_rules *rules, struct pfcp_rule *rule)
     memmove(rule, rule + 1, (&rules->items[rules->n] - rule) * sizeof *rule);
 }
 
+/* Returns the fields of 'rule' that the PDI of 'change' ends.
+ *
+ * A PDI should be given whole.  But when a TFT changes, Open5GS gives only the
+ * source and the filters, and means the tunnel to stay. */
+static uint64_t
+replaced_by_pdi(const struct pfcp_rule *rule, const struct pfcp_rule *change)
+{
+    if (pfcp_rule_has(rule, FIELD_F_TEID)
+        && !pfcp_rule_has(change, FIELD_F_TEID)
+        && !pfcp_rule_has(change, FIELD_ENDPOINT_ID)
+        && pfcp_rule_number(rule, FIELD_SOURCE)
+               == pfcp_rule_number(change, FIELD_SOURCE)) {
+        return PDI_FIELDS
+               & ~(BIT(FIELD_F_TEID) | BIT(FIELD_QFI) | BIT(FIELD_UE_ADDRESS));
+    }
+    return PDI_FIELDS;
+}
+
 /* Replaces the fields that 'change' mentions. */
 static void
 update(struct pfcp_rule *rule, const struct pfcp_rule *change)
 {
-    uint64_t fields = change->has_pdi ? PDI_FIELDS : 0;
+    uint64_t fields = change->has_pdi ? replaced_by_pdi(rule, change) : 0;
 
     for (size_t i = 0; i < change->n_values; i++) {
         const struct pfcp_value *value = &change->values[i];

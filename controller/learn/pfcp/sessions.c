@@ -11,11 +11,10 @@
 
 #define MAX_KEYS 64
 
+/* Frees 'key'. */
 static const struct session *
-find_by_up(const struct catalog *catalog, const struct prefix *up,
-           uint64_t seid)
+find_by_key(const struct catalog *catalog, char *key)
 {
-    char *key = pfcp_up_key(up, seid);
     const struct session *s = catalog_get(catalog, key);
 
     s = s ? s : catalog_find(catalog, key);
@@ -60,10 +59,10 @@ add_seid_keys(struct session *s, const struct pfcp_f_seid *f_seid,
     }
 }
 
+/* Frees 'name'. */
 static struct session *
-create_session(const struct prefix *up, uint64_t seid)
+create_session(char *name)
 {
-    char *name = pfcp_up_key(up, seid);
     struct session *s = session_create(ORIGIN_PFCP, "%s", name);
 
     free(name);
@@ -151,19 +150,36 @@ end_former_owners(struct catalog *catalog, const struct pfcp_exchange *x,
     }
 }
 
+/* Returns a session that has the UP function's names for the one in 'x'. */
+static struct session *
+create_established(const struct pfcp_exchange *x)
+{
+    const struct pfcp_f_seid *up = &x->response->f_seid;
+
+    if (!x->response->has_f_seid) {
+        uint64_t seid = x->request->has_f_seid ? x->request->f_seid.seid
+                                               : x->response->header.seid;
+
+        return create_session(
+            pfcp_fallback_name(x->responder, x->asker, seid));
+    }
+
+    struct session *s = create_session(pfcp_up_key(
+        up->addresses.n ? &up->addresses.items[0] : x->responder, up->seid));
+    add_seid_keys(s, up, x->responder, pfcp_up_key);
+    return s;
+}
+
 static void
 establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 {
-    const struct pfcp_f_seid *up = &x->response->f_seid;
-    struct session *s = create_session(
-        up->addresses.n ? &up->addresses.items[0] : x->responder, up->seid);
+    struct session *s = create_established(x);
     char *association =
         pfcp_association_key(x->request->node_id, x->response->node_id);
     struct pfcp_state state = {.bytes = NULL};
     struct learning *l = nodes->learning;
 
     end_former_owners(l->catalog, x, s->name);
-    add_seid_keys(s, up, x->responder, pfcp_up_key);
     set_pair(nodes, x->asker, x->responder, s, &state.head);
     set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
     if (association) {
@@ -193,7 +209,8 @@ static struct session *
 create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
                struct pfcp_head *head)
 {
-    struct session *s = create_session(x->responder, x->request->header.seid);
+    struct session *s =
+        create_session(pfcp_up_key(x->responder, x->request->header.seid));
 
     if (x->response->header.seid) {
         svec_add_nocopy(&s->keys,
@@ -233,7 +250,8 @@ modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
     struct session *s =
         old ? create_successor(old) : create_partial(nodes, x, &state.head);
     set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
-    if (build(l, x, &state, s) && (old || has_pdr(&state.rules))) {
+    if (build(l, x, &state, s)
+        && (old || s->n_flows || has_pdr(&state.rules))) {
         learning_accept(l, s);
     } else {
         session_destroy(s);
@@ -263,15 +281,18 @@ take_over(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
 static const struct session *
 find_session(const struct catalog *catalog, const struct pfcp_exchange *x)
 {
-    const struct pfcp_header *h = &x->request->header;
+    uint64_t forth = x->request->header.seid;
+    uint64_t back = x->response->header.seid;
+    const struct session *s;
 
-    if (h->procedure != PFCP_REPORT) {
-        return find_by_up(catalog, x->responder, h->seid);
+    if (x->request->header.procedure == PFCP_REPORT) {
+        s = find_by_cp(catalog, x->responder, forth, x->asker);
+        return s ? s : find_by_key(catalog, pfcp_up_key(x->asker, back));
     }
-
-    const struct session *s =
-        find_by_cp(catalog, x->responder, h->seid, x->asker);
-    return s ? s : find_by_up(catalog, x->asker, x->response->header.seid);
+    s = find_by_key(catalog, pfcp_up_key(x->responder, forth));
+    return s ? s
+             : find_by_key(catalog, pfcp_fallback_name(x->responder, x->asker,
+                                                       back ? back : forth));
 }
 
 void
