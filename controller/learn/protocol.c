@@ -31,10 +31,19 @@ learning_commit(struct learning *l, struct session *s)
     }
 
     /* Which of two sessions is the newer must never be in doubt. */
-    l->last_change = MAX(l->now, l->last_change + 1);
+    l->last_change = learning_next_change(l);
     s->changed = s->seen = l->last_change;
     catalog_put(l->catalog, s);
     return true;
+}
+
+/* Commits 's', and counts the procedure that made it. */
+void
+learning_accept(struct learning *l, struct session *s)
+{
+    if (learning_commit(l, s)) {
+        learning_count(l, LEARN_ACCEPTED);
+    }
 }
 
 /* Ends the sessions that have 'key'.  Returns how many there were. */

@@ -40,6 +40,7 @@ struct learning {
 };
 
 bool learning_commit(struct learning *, struct session *);
+void learning_accept(struct learning *, struct session *);
 size_t learning_remove_all(struct learning *, const char *key);
 void learning_malformed(struct learning *, const struct datagram *,
                         const char *why);
@@ -48,6 +49,14 @@ static inline void
 learning_count(struct learning *l, enum learn_event event)
 {
     l->counts[event]++;
+}
+
+/* Returns a time that is after the 'changed' of every session so far, and not
+ * after that of any to come. */
+static inline long long int
+learning_next_change(const struct learning *l)
+{
+    return l->now > l->last_change ? l->now : l->last_change + 1;
 }
 
 struct protocol {

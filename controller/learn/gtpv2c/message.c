@@ -6,6 +6,8 @@
 
 #include "util.h"
 
+#define ECHO_RESPONSE 2
+
 /* The header's first octet (5.1). */
 enum {
     HEADER_VERSION = 0xe0,
@@ -140,11 +142,8 @@ next_ie(struct cursor *c, struct ie *ie)
 static bool
 decode_address(struct cursor *c, int version, struct prefix *address)
 {
-    uint8_t bytes[sizeof(struct in6_addr)] = {0};
-
-    cursor_copy(c, bytes, version == 4 ? 4 : sizeof bytes);
-    *address = prefix_from_address(version, bytes);
-    return !is_all_zeros(bytes, sizeof bytes);
+    *address = cursor_address(c, version);
+    return !is_all_zeros(address->bytes, sizeof address->bytes);
 }
 
 /* Decodes an F-TEID (8.22).  Returns its entry in 'types', or NULL. */
@@ -375,9 +374,6 @@ check_request(const struct gtpc_message *m)
     if (m->type == GTPC_CREATE_SESSION && !m->bearers[0].ebi) {
         return "it lacks a bearer";
     }
-    if (m->type == GTPC_CREATE_BEARER && !m->linked_ebi) {
-        return "it lacks the linked EBI";
-    }
     return NULL;
 }
 
@@ -408,6 +404,7 @@ gtpc_decode(struct cursor *c, struct gtpc_message *m)
 
     m->bytes.size -= c->size;
     m->has_piggyback = flags & HEADER_PIGGYBACK;
+    m->is_echo_response = type == ECHO_RESPONSE;
     m->is_response = is_request(type - 1);
     if (m->is_response || is_request(type)) {
         m->type = type - m->is_response;

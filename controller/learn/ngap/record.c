@@ -6,7 +6,7 @@
 
 #include <arpa/inet.h>
 
-#include "openvswitch/dynamic-string.h"
+#include "learn/encode.h"
 #include "util.h"
 
 #define NAME_FORMAT "ngap:%s/%" PRIu64 "/%s/%" PRIu64 "/%d"
@@ -88,22 +88,27 @@ records_of_ue(const struct catalog *catalog, const struct ngap_peers *peers,
 }
 
 /* Returns the '*n' sessions between 'peers', in an array for the caller to
- * free.  A RAN node may come back from any port, so only its ID shows that
- * another port is another node's. */
+ * free: those of the UE with 'amf_id', or of all if that is NGAP_NO_ID.
+ *
+ * A RAN node may come back from any port, so only its ID shows that another
+ * port is another node's. */
 struct record *
 records_of_node(const struct catalog *catalog, const struct ngap_peers *peers,
-                size_t *n)
+                uint64_t amf_id, size_t *n)
 {
+    char *key = amf_id == NGAP_NO_ID
+                    ? xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran)
+                    : xasprintf(UE_KEY_FORMAT, peers->amf, amf_id);
     size_t n_all;
-    struct record *records = find_records(
-        catalog, xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran), &n_all);
+    struct record *records = find_records(catalog, key, &n_all);
 
     *n = 0;
     for (size_t i = 0; i < n_all; i++) {
         const struct ngap_peers *its = &records[i].id.peers;
 
-        if (its->ran_port == peers->ran_port || its->node == peers->node
-            || !its->node || !peers->node) {
+        if (!strcmp(its->ran, peers->ran)
+            && (its->ran_port == peers->ran_port || its->node == peers->node
+                || !its->node || !peers->node)) {
             records[(*n)++] = records[i];
         }
     }
@@ -216,10 +221,7 @@ format_state(const struct ngap_peers *peers, const struct resource *r)
             format_address(AF_INET6, t->ipv6, sizeof t->ipv6, &s);
         }
     }
-
-    char *state = xstrdup(ds_cstr(&s)); /* With no room to spare. */
-    ds_destroy(&s);
-    return state;
+    return encode_finish(&s);
 }
 
 static void
@@ -258,8 +260,8 @@ add_leg(struct session *s, const struct resource *r,
     }
 }
 
-/* Returns false, after counting it, if 'r' would pass a limit. */
-bool
+/* Commits 'r' unless it would pass a limit, and counts either outcome. */
+void
 record_store(struct learning *l, const struct record_id *id,
              const struct resource *r)
 {
@@ -267,7 +269,7 @@ record_store(struct learning *l, const struct record_id *id,
 
     if (r->n_legs > RESOURCE_MAX_LEGS) {
         learning_count(l, LEARN_OVER_LIMIT);
-        return false;
+        return;
     }
 
     struct session *s =
@@ -281,5 +283,5 @@ record_store(struct learning *l, const struct record_id *id,
     for (size_t i = 0; i < r->n_legs; i++) {
         add_leg(s, r, &r->legs[i]);
     }
-    return learning_commit(l, s);
+    learning_accept(l, s);
 }

@@ -14,13 +14,12 @@
 static struct prefix *
 read_address(struct cursor *c, int version, struct pfcp_addresses *addresses)
 {
-    uint8_t bytes[IPV6_SIZE] = {0};
+    struct prefix address = cursor_address(c, version);
 
-    cursor_copy(c, bytes, version == 4 ? IPV4_SIZE : IPV6_SIZE);
-    if (is_all_zeros(bytes, sizeof bytes)) {
+    if (is_all_zeros(address.bytes, sizeof address.bytes)) {
         return NULL;
     }
-    addresses->items[addresses->n] = prefix_from_address(version, bytes);
+    addresses->items[addresses->n] = address;
     return &addresses->items[addresses->n++];
 }
 
@@ -55,7 +54,7 @@ pfcp_decode_f_teid(struct cursor c, struct pfcp_tunnel *tunnel)
     } else if (flags & CHID) {
         tunnel->choose_id = cursor_u8(&c);
     }
-    return !c.overrun;
+    return !c.overrun && flags & (V4 | V6 | CH);
 }
 
 /* Outer Header Creation (8.2.56). */
