@@ -246,7 +246,9 @@ cli_sources = \
 	controller/cli/session-filter.h \
 	controller/cli/sessions.c \
 	controller/cli/status.c \
-	controller/cli/trace.c
+	controller/cli/trace.c \
+	controller/cli/usage.c \
+	controller/cli/usage.h
 
 daemon_sources = \
 	controller/daemon/http.c \
@@ -264,9 +266,13 @@ daemon_sources = \
 	controller/daemon/sniffer.h \
 	controller/daemon/tracker.c \
 	controller/daemon/tracker.h \
+	controller/daemon/user.c \
+	controller/daemon/user.h \
 	controller/cli/layout.c \
 	controller/cli/layout.h \
-	controller/cli/qosmapd.c
+	controller/cli/qosmapd.c \
+	controller/cli/usage.c \
+	controller/cli/usage.h
 
 presets = flows/presets/gsma-ir34.yaml flows/presets/ietf.yaml
 priorities = flows/presets/vlan-priority/pmip6.yaml \

@@ -22,9 +22,10 @@ number_or_null(bool known, long long int number)
 static unsigned int
 wifi_priority(int dscp)
 {
-    struct dscp_map map;
+    static struct dscp_map map;
+    static bool is_read;
 
-    vlan_priority_preset("rfc8325", &map);
+    is_read = is_read || vlan_priority_preset("rfc8325", &map);
     return map.to[dscp];
 }
 

@@ -7,12 +7,11 @@
 
 #include <stdbool.h>
 
+#include "cli/usage.h"
 #include "files/load.h"
 #include "profile/diag.h"
 
 struct json;
-
-#define EXIT_USAGE 2
 
 enum option_id {
     OPTION_ADDRESS,
@@ -71,8 +70,6 @@ int cmd_sessions(const struct args *);
 int cmd_status(const struct args *);
 int cmd_trace(const struct args *);
 
-OVS_NO_RETURN void usage_error(const char *format, ...)
-    OVS_PRINTF_FORMAT(1, 2);
 unsigned int option_to_number(const struct args *, enum option_id,
                               unsigned int min, unsigned int max);
 int report(char *error);

@@ -132,19 +132,6 @@ static const struct {
     [OPTION_WATCH] = {"watch", NULL, "print it again every second"},
 };
 
-void
-usage_error(const char *format, ...)
-{
-    va_list args;
-
-    fputs("qosmap: ", stderr);
-    va_start(args, format);
-    vfprintf(stderr, format, args);
-    va_end(args);
-    fputs("\nTry \"qosmap --help\".\n", stderr);
-    exit(EXIT_USAGE);
-}
-
 /* Returns the value of an option that was given. */
 unsigned int
 option_to_number(const struct args *args, enum option_id id, unsigned int min,
@@ -276,8 +263,7 @@ parse_options(int argc, char *argv[], struct args *args)
             }
             break;
         case '?':
-            fputs("Try \"qosmap --help\".\n", stderr);
-            exit(EXIT_USAGE);
+            usage_exit();
         default:
             set_option(args, c == 'o' ? OPTION_OUTPUT : c - OPT_OURS);
         }

@@ -9,11 +9,13 @@
 #include <signal.h>
 
 #include "cli/layout.h"
+#include "cli/usage.h"
 #include "daemon.h"
 #include "daemon/http.h"
 #include "daemon/notify.h"
 #include "daemon/service.h"
 #include "daemon/status.h"
+#include "daemon/user.h"
 #include "fatal-signal.h"
 #include "latch.h"
 #include "openvswitch/poll-loop.h"
@@ -23,8 +25,6 @@
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(qosmapd);
-
-#define EXIT_USAGE 2
 
 struct options {
     const char *profile;
@@ -54,16 +54,6 @@ struct qosmapd {
 
 static struct latch hangup;
 static struct latch termination;
-
-static OVS_NO_RETURN void
-usage_error(const char *message)
-{
-    if (message) {
-        fprintf(stderr, "qosmapd: %s\n", message);
-    }
-    fputs("Try \"qosmapd --help\".\n", stderr);
-    exit(EXIT_USAGE);
-}
 
 static OVS_NO_RETURN void
 print_help(void)
@@ -168,7 +158,7 @@ parse_option(int c, struct options *o, struct layout_options *layout)
         puts("qosmapd " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
         exit(EXIT_SUCCESS);
     default:
-        usage_error(NULL);
+        usage_exit();
     }
 }
 
@@ -196,7 +186,7 @@ parse_options(int argc, char *argv[], struct options *o)
 
     const char *error = layout_parse(&layout, &o->layout);
     if (error) {
-        usage_error(error);
+        usage_error("%s", error);
     }
 }
 
@@ -372,6 +362,7 @@ main(int argc, char *argv[])
     parse_options(argc, argv, &o);
 
     /* The profile is read as the user who will have to read it again. */
+    user_switch();
     daemonize_start(false);
     catch_signals();
 

@@ -163,11 +163,12 @@ compile_hooks(struct pipeline *p)
         add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", NULL,
                  true);
     } else {
+        /* A match on UDP would cost all other traffic its simple match. */
         program_explain(p->program,
                         "Another datagram may have had this one's ID");
-        add_hook(p, ",udp,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
+        add_hook(p, ",ip,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
                  false);
-        add_hook(p, ",udp6,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
+        add_hook(p, ",ipv6,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
                  false);
     }
     add_counting_hook(p, ",gtpu_error=1", SKIP_BAD_GTPU_HEADER);

@@ -540,10 +540,7 @@ import_cisco(const void *data, size_t size, struct ds *yaml,
     struct parser p = {.diags = diags};
     struct loc start = {1, 1};
 
-    if (size > TREE_MAX_BYTES) {
-        diag_error(diags, start,
-                   "the file is larger than %d MiB, which is the limit",
-                   TREE_MAX_BYTES >> 20);
+    if (!tree_check_size(size, diags)) {
         return false;
     }
 

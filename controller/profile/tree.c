@@ -369,6 +369,19 @@ build(struct builder *b, struct ds *text)
     return ok;
 }
 
+/* Returns false, after reporting it, if a file of 'size' bytes is too large.
+ */
+bool
+tree_check_size(size_t size, struct diags *diags)
+{
+    if (size > TREE_MAX_BYTES) {
+        diag_error(diags, (struct loc){1, 1},
+                   "the file is larger than %d MiB, which is the limit",
+                   TREE_MAX_BYTES >> 20);
+    }
+    return size <= TREE_MAX_BYTES;
+}
+
 /* Parses the 'size' bytes at 'data' and returns the root of the tree, for
  * tree_destroy() to free.  Returns NULL after reporting an error. */
 struct node *
@@ -376,10 +389,7 @@ tree_parse(const void *data, size_t size, struct diags *diags)
 {
     struct loc start = {1, 1};
 
-    if (size > TREE_MAX_BYTES) {
-        diag_error(diags, start,
-                   "the file is larger than %d MiB, which is the limit",
-                   TREE_MAX_BYTES >> 20);
+    if (!tree_check_size(size, diags)) {
         return NULL;
     }
 

@@ -38,6 +38,7 @@ struct node {
     struct node *next; /* The node that was created after this one. */
 };
 
+bool tree_check_size(size_t, struct diags *);
 struct node *tree_parse(const void *data, size_t size, struct diags *);
 void tree_destroy(struct node *root);
 

@@ -78,8 +78,9 @@ hook_overlaps(const struct match *hook, const struct match *other)
 char *
 clashes_check_hook(const struct clashes *c, const struct match *hook)
 {
-    /* Later fragments are only counted, and a rival may have them. */
-    bool marks = !(hook->flow.nw_frag & FLOW_NW_FRAG_LATER);
+    /* The hooks for fragments matter only to those of GTP-U, and a rival for
+     * those is one of the hook for GTP-U too. */
+    bool marks = !(hook->flow.nw_frag & FLOW_NW_FRAG_ANY);
 
     for (size_t i = 0; marks && i < c->n_rivals; i++) {
         struct match rival;

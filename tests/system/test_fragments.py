@@ -107,6 +107,13 @@ def test_full_cache_gives_up_the_oldest(bridge):
     assert n_marked(oldest) < 100
 
 
+def test_other_traffic_keeps_its_simple_match(bridge):
+    bridge.forward([Frame(Ip())])
+    bridge.forward([Frame(Ip())] * 10)
+    assert "simple match hits: 10" in bridge.appctl(
+        "dpif-netdev/pmd-stats-show")
+
+
 def test_fragments_of_a_real_capture_agree(qosmap, captures):
     qosmap("replay", qosmap.profile(
         {"version": 1, "profiles": {"p": {"default": {"outer": "AF21"}}}}),

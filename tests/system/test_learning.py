@@ -4,8 +4,11 @@
 
 import json
 import os
+import signal
+import subprocess
 import time
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -14,10 +17,12 @@ import gtpv2c
 import ngap
 import ovsdb
 import packets as p
+import pcap
+import pfcp
 import tshark
 from netns import Namespace
-from ovs import wait_for
-from packets import gpdu
+from ovs import BIN, wait_for
+from packets import Ip, gpdu
 
 LEARN = {"peers": "192.0.2.0/24"}
 PROFILE = {"version": 1, "learn": LEARN,
@@ -68,6 +73,70 @@ def test_lte_bearers_are_marked_by_qci_and_apn(qosmap):
         *gtpv2c.subscriber(1, 5).set_up(),
         *gtpv2c.subscriber(2, 5, apn="ims").set_up(),
         gpdu(teid=1), gpdu(teid=2)], profile) == [40, 26]
+
+
+def down(user=Ip(p.SERVER, p.UE), qfi=1, teid=1, **outer):
+    return gpdu(user, qfi, teid, p.DOWNLINK, src=p.UPF, dst=p.GNB, **outer)
+
+
+def last_out(qosmap, signalling, frames, profile=PROFILE):
+    return qosmap.replay(profile, signalling + frames)[0][len(signalling):]
+
+
+@pytest.mark.parametrize("change", [
+    pfcp.update_far(2, bytes.fromhex("001e0002b8fc")),
+    pfcp.update_far(2, bytes.fromhex("001e0002bbff")),
+    pfcp.update_far(2, more=bytes.fromhex("001e0002b8fc"))], ids=range(3))
+def test_transport_level_marking_marks_that_tunnel_but_no_ecn(qosmap, change):
+    link = pfcp.Link()
+    one, other = pfcp.Session(link, 1), pfcp.Session(link, 2)
+    frames = [down(ecn=1), down(teid=2), gpdu(qfi=1)]
+    assert last_out(
+        qosmap, one.set_up() + other.set_up() + one.modify(change), frames
+    ) == [bytes(f.marked(d)) for f, d in zip(frames, (46, UNKNOWN, UNKNOWN))]
+
+
+def test_uplink_filter_is_read_as_written_for_downlink(qosmap):
+    session = pfcp.Session(pfcp.Link())
+    text = "permit out 17 from 192.0.2.1 5060 to assigned 6000"
+    meant = gpdu(Ip(p.UE, "192.0.2.1", sport=6000, dport=5060), 2)
+    swapped = gpdu(Ip(p.UE, "192.0.2.1", sport=5060, dport=6000), 2)
+    assert last_out(qosmap, session.set_up() + session.add_flow(2, 34, text),
+                    [meant, swapped]) == [bytes(meant.marked(UNKNOWN, 34)),
+                                          bytes(swapped.marked(UNKNOWN))]
+
+
+def test_ciscos_copy_inner_counts_only_from_its_peers(qosmap):
+    session = pfcp.Session(pfcp.Link())
+    signalling = session.set_up() + session.modify(
+        pfcp.update_far(2, pfcp.marking_options(1), pfcp.inner_marking(26)))
+    cisco = {**PROFILE, "learn": {**LEARN, "cisco": {"peers": p.UPF}}}
+    assert last_out(qosmap, signalling, [down()], cisco) == [
+        bytes(down().marked(26, 26))]
+    assert last_out(qosmap, signalling, [down()]) == [
+        bytes(down().marked(UNKNOWN))]
+
+
+def test_pfcp_gives_the_dnn_and_ngap_the_5qi_of_one_tunnel(qosmap):
+    profile = {**PROFILE, "default-profile": "p",
+               "dnns": {"ims": {"profile": "q"}},
+               "profiles": {**PROFILE["profiles"],
+                            "q": {"map": [{"5qi": 9, "outer": 18}]}}}
+    assert replay(qosmap, [
+        *pfcp.Session(pfcp.Link()).set_up(name="ims"), down(),
+        *ngap.establish(ngap.Link(), 1), down(), gpdu(qfi=1), down(qfi=None),
+    ], profile) == [0, 18, 18, 18]
+
+
+def test_snapped_packet_is_skipped_only_if_a_filter_needs_the_rest(qosmap):
+    session = pfcp.Session(pfcp.Link())
+    user = Ip(p.SERVER, p.UE, sport=5060)
+    start = pcap.write(qosmap.dir / "a",
+                       session.set_up(dscp=10) + session.add_flow(2, 34))
+    cut = pcap.write(qosmap.dir / "b", [down(user, 1), down(user, 2)], snap=60)
+    (qosmap.dir / "in").write_bytes(start.read_bytes() + cut.read_bytes()[24:])
+    qosmap("replay", qosmap.profile(PROFILE), "in", "-o", "out")
+    assert list(map(outer, pcap.read(qosmap.dir / "out")[-2:])) == [10, 0]
 
 
 def test_traffic_keeps_a_session_from_ageing_out_in_a_replay(qosmap):
@@ -159,6 +228,41 @@ def live(switch, daemon):
 def await_saved(daemon):
     wait_for("the database", lambda: not daemon.status()["sessions"][
         "database"]["unsaved"])
+
+
+def test_each_protocol_is_captured_under_vlan_tags(live):
+    def tagged(frames, *vlans):
+        return [replace(frame, vlans=vlans) for frame in frames]
+
+    session = pfcp.Session(pfcp.Link(), 3)
+    live.start()
+    live.send(tagged(ngap.establish(live.link, 1, [URGENT]), 5))
+    live.send(tagged(gtpv2c.subscriber(2, 1).set_up(), 5, 6))
+    live.send(session.set_up() + session.modify(
+        pfcp.update_far(1, pfcp.outer_header(4, p.UPF), pfcp.marking(20))))
+    live.expect(EMERGENCY)
+    live.expect(CALL, teid=2)
+    live.expect(20, qfi=1, teid=4)
+
+
+def test_other_user_can_capture_but_not_administer(switch, daemon, live):
+    switch.dir.chmod(0o777)
+    (switch.dir / "br0.mgmt").chmod(0o777)
+    (switch.dir / "p.yaml").write_text(json.dumps(
+        {**PROFILE, "learn": {**LEARN, "interface": "mirror0"}}))
+    subprocess.run([*daemon.prefix, BIN / "qosmapd", "p.yaml", "--bridge",
+                    "br0", "--detach", "--pidfile", "--user=nobody",
+                    "-vsyslog:off"],
+                   cwd=switch.dir, env=switch.env, check=True, timeout=90)
+    pid = int((switch.dir / "qosmapd.pid").read_text())
+    try:
+        live.send(ngap.establish(live.link, 1, [URGENT]))
+        live.expect(EMERGENCY)
+        status = Path(f"/proc/{pid}/status").read_text()
+        permitted = int(status.split("CapPrm:")[1].split()[0], 16)
+        assert permitted >> 12 & 3 == 2     # NET_RAW without NET_ADMIN.
+    finally:
+        os.kill(pid, signal.SIGKILL)
 
 
 def test_learning_goes_on_after_a_kill_of_the_daemon(switch, daemon, live):

@@ -121,6 +121,29 @@ def test_change_to_a_session_does_not_refill_its_bucket(switch, daemon, start):
     assert not offer(switch, [gpdu(USER)] * 30)
 
 
+def test_flows_with_different_rates_have_a_bucket_each(switch, start):
+    start(profile(excess="drop"), ovsdb.insert("a", flows=[
+        flow(1, "dst-port=443,mbr-kbps=80"), flow(1, "mbr-kbps=160")]))
+    assert [len(offer(switch, [gpdu(user)] * 30))
+            for user in (USER, replace(USER, dport=80))] == [FITS, 21]
+
+
+def test_packet_that_crosses_a_patch_port_pays_once(switch, daemon):
+    switch.add_bridge("br1", 4)
+    for bridge, own, peer in ("br0", "a", "b"), ("br1", "b", "a"):
+        switch.vsctl(f"add-port {bridge} {own} -- set Interface {own} "
+                     f"type=patch options:peer={peer} ofport_request=9")
+    switch.set_flows("actions=9")
+    switch.set_flows("actions=4", bridge="br1")
+    daemon.start(switch, profile(excess=8), "--bridge", "br0", "--bridge",
+                 "br1")
+    daemon.qosmap("session-add", flow(1, "mbr-kbps=80"))
+    daemon.wait_for_tunnels(1)
+    switch.appctl("time/stop")
+    got = switch.forward([gpdu(USER)] * 12, out_of=4)
+    assert [frame[15] >> 2 for frame in got] == [34] * FITS + [8]
+
+
 @pytest.mark.parametrize("enforce, message", [
     ({"rates": "mbr"}, "excess"), ({"excess": "dorp"}, '"drop"'),
     ({"excess": 0, "rates": "gbr"}, '"mbr"'),

@@ -2,9 +2,11 @@
 
 """Stored sessions, through qosmapd, in a real switch."""
 
+import fcntl
 import os
 import re
 import signal
+import socket
 from random import Random
 
 import pytest
@@ -289,3 +291,40 @@ def test_own_flows_can_use_the_session_fields(switch, daemon, qosmap, db):
     assert switch.flows() == [text]
     assert switch.forward([gpdu(dscp=9)] * 2) == [
         bytes(gpdu().marked(34, 9))] * 2
+
+
+def test_restart_never_shows_a_half_loaded_tunnel(switch, daemon, db):
+    """Each has its 5QI in one row and its ARP in another, and the rows are
+    many times what is loaded in one step."""
+    def rows(n):
+        return [ovsdb.insert(f"ngap:{n}", origin="ngap",
+                             flows=[flow(n, "5qi=1")]),
+                ovsdb.insert(f"pfcp:{n}", origin="pfcp",
+                             flows=[flow(n, "arp=1")])]
+
+    frames = [gpdu(teid=n) for n in range(0, 4000, 80)]
+    db.transact(*(row for n in range(4000) for row in rows(n)))
+    await_dscps(switch, frames, [46] * 50)
+    daemon.kill()
+    daemon.spawn(switch)
+    while not (daemon.is_listening() and (daemon.status()["bridges"][0][
+            "session_table"] or {}).get("synced")):
+        assert dscps(switch, *frames) == [46] * 50
+
+
+def test_daemon_is_not_ready_before_a_slow_database(switch, daemon, db):
+    """The lock stands for another daemon's server that has yet to listen."""
+    db.transact(ovsdb.insert("a", flows=[flow(1, "5qi=1")]))
+    daemon.stop()
+    with open(switch.dir / f"{ovsdb.PRIVATE}.lock") as lock, \
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        systemd.bind(str(switch.dir / "notify"))
+        systemd.settimeout(4)
+        daemon.spawn(switch, NOTIFY_SOCKET=str(switch.dir / "notify"))
+        with pytest.raises(TimeoutError):
+            systemd.recv(100)
+        fcntl.flock(lock, fcntl.LOCK_UN)
+        systemd.settimeout(60)
+        assert systemd.recv(100) == b"READY=1"
+    assert daemon.status()["sessions"]["counts"]["static"] == 1

@@ -4,6 +4,8 @@
 
 import socket
 import struct
+from contextlib import contextmanager
+from random import Random
 
 import pytest
 
@@ -14,9 +16,9 @@ from table import BEGIN_SYNC, END_SYNC, QUERY, SET, entry, message, tunnel
 HELLO, ERROR, BARRIER, BARRIER_REPLY = 0, 1, 20, 21
 
 
-@pytest.fixture
-def send(switch):
-    """Sends messages, and returns the type and body of each answer."""
+@contextmanager
+def connect(switch, bridge):
+    """Gives what sends messages, and returns each answer's type and body."""
     def function(*messages):
         s.sendall(b"".join(messages) + struct.pack("!BBHI", 4, BARRIER, 8, 0))
         answers = []
@@ -27,14 +29,20 @@ def send(switch):
                 return answers
             answers.append((kind, body))
 
-    switch.set_flows(*(f"session_5qi={n} actions=mark_dscp(outer={n}),2"
-                       for n in range(10)))
     with socket.socket(socket.AF_UNIX) as s:
         s.settimeout(60)
-        s.connect(str(switch.dir / "br0.mgmt"))
+        s.connect(str(switch.dir / f"{bridge}.mgmt"))
         with s.makefile("rb") as file:
             function(struct.pack("!BBHI", 4, HELLO, 8, 0))
             yield function
+
+
+@pytest.fixture
+def send(switch):
+    switch.set_flows(*(f"session_5qi={n} actions=mark_dscp(outer={n}),2"
+                       for n in range(10)))
+    with connect(switch, "br0") as function:
+        yield function
 
 
 def qis(switch, *frames):
@@ -66,6 +74,35 @@ def test_query_tells_the_size_and_which_tunnels_are_used(switch, send):
     (_, body), = send(message(QUERY, b"".join(map(table.tunnel_id, (1, 2)))))
     assert struct.unpack("!8xI8sIIQII", body) == (
         table.QUERY_REPLY, b"a cookie", 2, 3, 0, 0, 0xffffffff)
+
+
+def test_table_follows_random_changes_as_it_grows_and_shrinks(switch, send):
+    """It gets large enough for the datapath to look ahead."""
+    rng = Random(1)
+    teids = rng.sample(range(2**32), 4000) + list(range(4000))
+    for share_removed in 0, 0.1, 0.5, 0.9, 1, 0.2:
+        changes = {teid: 0 if rng.random() < share_removed
+                   else rng.randint(1, 9) for teid in teids}
+        records = [tunnel(teid, *[entry(qi)][:qi], removed=not qi)
+                   for teid, qi in changes.items()]
+        assert not send(*(message(SET, b"".join(records[i:i + 500]))
+                          for i in range(0, len(records), 500)))
+        tried = rng.sample(teids, 300)
+        assert qis(switch, *(gpdu(teid=n) for n in tried)) == [
+            changes[n] for n in tried]
+
+
+def test_bridge_cannot_remove_another_bridges_tunnel(switch, send):
+    switch.add_bridge("br1", 4)
+    send(message(SET, tunnel(1, entry(5))))
+    with connect(switch, "br1") as send_other:
+        send_other(message(SET, tunnel(1, removed=True)))
+        assert qis(switch, gpdu()) == [5]
+        send_other(message(SET, tunnel(1, entry(6))))
+        send(message(SET, tunnel(1, removed=True)))
+        assert qis(switch, gpdu()) == [6]
+        send_other(message(SET, tunnel(1, removed=True)))
+        assert qis(switch, gpdu()) == [0]
 
 
 @pytest.mark.parametrize("bad", [
