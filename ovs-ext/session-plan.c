@@ -8,7 +8,7 @@
 #include "hash.h"
 #include "ovs-rcu.h"
 #include "rate-limiter.h"
-#include "session-filter.h"
+#include "packet-filter.h"
 
 /* Where the part that tells one plan from another starts. */
 #define CONTENT offsetof(struct session_plan, dnn)
@@ -51,7 +51,7 @@ session_plan_match_filters(const struct session_plan *plan,
 
         if (session_entry_takes_qfi(entry, &key)
             && (!has_filter
-                || session_filter_matches(filter, &key, msg->payload))) {
+                || packet_filter_matches(filter, &key, msg->payload))) {
             return entry;
         }
         filter += has_filter;

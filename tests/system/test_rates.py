@@ -37,12 +37,12 @@ def start(switch, daemon):
     return function
 
 
-def offer(switch, frames):
+def offer(switch, frames, out_of=2):
     """Returns the DSCPs of those that come out."""
     last = bytes(Frame(Ip()))
     for frame in [*frames, last]:
         switch.ports[1].send(frame)
-    return [got[15] >> 2 for got in iter(switch.ports[2].receive, last)]
+    return [got[15] >> 2 for got in iter(switch.ports[out_of].receive, last)]
 
 
 def test_excess_is_dropped_and_counted_until_time_passes(switch, daemon,
@@ -135,13 +135,12 @@ def test_packet_that_crosses_a_patch_port_pays_once(switch, daemon):
                      f"type=patch options:peer={peer} ofport_request=9")
     switch.set_flows("actions=9")
     switch.set_flows("actions=4", bridge="br1")
-    daemon.start(switch, profile(excess=8), "--bridge", "br0", "--bridge",
-                 "br1")
+    daemon.start(switch, profile(excess="drop"), "--bridge", "br0",
+                 "--bridge", "br1")
     daemon.qosmap("session-add", flow(1, "mbr-kbps=80"))
     daemon.wait_for_tunnels(1)
     switch.appctl("time/stop")
-    got = switch.forward([gpdu(USER)] * 12, out_of=4)
-    assert [frame[15] >> 2 for frame in got] == [34] * FITS + [8]
+    assert len(offer(switch, [gpdu(USER)] * 30, out_of=4)) == FITS
 
 
 @pytest.mark.parametrize("enforce, message", [

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "session-filter.h"
+#include "packet-filter.h"
 
 #include "gtpu-parse.h"
 #include "packets.h"
@@ -36,7 +36,7 @@ end_matches(const struct packet_filter *f, int end, const struct gtpu_key *key)
 /* Returns true if 'f', which has some condition, holds for the user's packet
  * at 'ip', which 'key' describes in full. */
 bool
-session_filter_matches(const struct packet_filter *f,
+packet_filter_matches(const struct packet_filter *f,
                        const struct gtpu_key *key, const uint8_t *ip)
 {
     if (!key->ip_version
