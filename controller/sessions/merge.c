@@ -239,6 +239,7 @@ take_claim(const struct claim *claim, const struct enforcement *enforce,
     const struct session *s = claim->session;
 
     list->n = 0;
+    list->is_cut = false;
     for (size_t i = 0; i < s->n_flows; i++) {
         const struct session_flow *flow = &s->flows[i];
 
@@ -289,9 +290,11 @@ merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
       const struct enforcement *enforce, struct tunnel_spec *spec)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
-    struct list lists[3];
-    struct list *result = &lists[0];
-    struct list *spare = &lists[1];
+    struct list first;
+    struct list second;
+    struct list taken;
+    struct list *result = &first;
+    struct list *spare = &second;
 
     memset(spec, 0, offsetof(struct tunnel_spec, entries));
     spec->id = *id;
@@ -303,8 +306,8 @@ merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
     for (size_t i = 0; i < n; i++) {
         struct list *old = result;
 
-        take_claim(&claims[i], enforce, &lists[2], spec);
-        multiply(old, &lists[2], spare);
+        take_claim(&claims[i], enforce, &taken, spec);
+        multiply(old, &taken, spare);
         result = spare;
         spare = old;
     }

@@ -40,7 +40,7 @@ tunnel_queue_clear(struct tunnel_queue *queue)
 {
     struct queued *q;
 
-    LIST_FOR_EACH_POP (q, in_order, &queue->order) {
+    HMAP_FOR_EACH_SAFE (q, node, &queue->by_id) {
         free(q);
     }
     hmap_destroy(&queue->by_id);

@@ -78,12 +78,13 @@ def test_only_the_users_ip_bytes_count_and_all_of_them(switch, start, frame):
 
 
 def test_ambr_is_shared_by_bearers_but_not_by_gbr_flows(switch, start):
-    start(profile(excess="drop"), ovsdb.insert(
-        "a", uplink_ambr_kbps=80, downlink_ambr_kbps=160,
-        flows=[flow(1, "5qi=9"), flow(2, "5qi=6"), flow(3, "5qi=1"),
-               flow(4, "5qi=200,gbr-kbps=8"), flow(5, "5qi=9", "downlink")]),
-        ovsdb.insert("b", uplink_ambr_kbps=80, flows=[flow(6, "5qi=9")]),
-        tunnels=6)
+    flows = [flow(1, "5qi=9"), flow(2, "5qi=6"), flow(3, "5qi=1"),
+             flow(4, "5qi=200,gbr-kbps=8"), flow(5, "5qi=9", "downlink")]
+    start(profile(excess="drop"),
+          ovsdb.insert("a", uplink_ambr_kbps=80, downlink_ambr_kbps=160,
+                       flows=flows),
+          ovsdb.insert("b", uplink_ambr_kbps=80, flows=[flow(6, "5qi=9")]),
+          tunnels=6)
     assert [len(offer(switch, [gpdu(USER, teid=teid)] * n)) for teid, n in (
         (3, 30), (1, 6), (2, 30), (3, 30), (4, 30), (5, 30), (6, 30))] == [
         30, 6, FITS - 6, 30, 30, 21, FITS]
