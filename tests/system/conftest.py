@@ -71,6 +71,8 @@ class Daemon:
         self.log = qosmap.dir / "qosmapd.log"
 
     def spawn(self, switch, *args, **env):
+        # It may end while a reply is on its way.
+        switch.expected_logs += ["connection dropped"]
         self.qosmap.env["OVS_RUNDIR"] = str(switch.dir)
         self.process = subprocess.Popen(
             [*self.prefix, BUILD / "tests/qosmapd", "p.yaml", "-vconsole:off",

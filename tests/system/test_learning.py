@@ -217,7 +217,6 @@ def live(switch, daemon):
                     switch.forward([gpdu(qfi=qfi, teid=teid)])[0]) == dscp)
 
             switch.set_flows("actions=2")
-            switch.expected_logs += ["connection dropped"]
             daemon.prefix = space.prefix
             yield SimpleNamespace(start=start, send=send, expect=expect,
                                   link=ngap.Link())

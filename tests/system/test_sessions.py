@@ -174,7 +174,6 @@ def test_sessions_survive_a_kill_of_each_process(switch, daemon, db):
     db.transact(ovsdb.insert("b", flows=[flow(2, "5qi=1,arp=1")]))
     await_dscps(switch, frames, [44, 46])
 
-    switch.expected_logs += ["connection dropped"]
     daemon.kill()
     assert dscps(switch, *frames) == [44, 46]
     daemon.spawn(switch)
@@ -306,7 +305,6 @@ def test_restart_never_shows_a_half_loaded_tunnel(switch, daemon, db):
     frames = [gpdu(teid=n) for n in range(0, 4000, 80)]
     db.transact(*(row for n in range(4000) for row in rows(n)))
     await_dscps(switch, frames, [46] * 50)
-    switch.expected_logs += ["connection dropped"]
     daemon.kill()
     daemon.spawn(switch)
     while not (daemon.is_listening() and (daemon.status()["bridges"][0][
