@@ -360,7 +360,7 @@ def test_status_and_metrics_count_each_class(switch, qosmap, daemon):
 
 def test_watch_prints_a_line_of_json_again_and_again(switch, qosmap, daemon):
     daemon.start(switch, marking(10))
-    assert "serving metrics" not in daemon.log.read_text()
+    assert "serving http" not in daemon.log.read_text()
     with subprocess.Popen([qosmap.program, "status", "--watch", "--json"],
                           env=qosmap.env, stdout=subprocess.PIPE) as watch:
         lines = [json.loads(watch.stdout.readline()) for _ in range(2)]
