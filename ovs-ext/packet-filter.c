@@ -37,7 +37,7 @@ end_matches(const struct packet_filter *f, int end, const struct gtpu_key *key)
  * at 'ip', which 'key' describes in full. */
 bool
 packet_filter_matches(const struct packet_filter *f,
-                       const struct gtpu_key *key, const uint8_t *ip)
+                      const struct gtpu_key *key, const uint8_t *ip)
 {
     if (!key->ip_version
         || (f->ip_version && f->ip_version != key->ip_version)) {

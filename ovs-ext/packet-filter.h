@@ -9,6 +9,6 @@
 #include "qosmap/session.h"
 
 bool packet_filter_matches(const struct packet_filter *,
-                            const struct gtpu_key *, const uint8_t *ip);
+                           const struct gtpu_key *, const uint8_t *ip);
 
 #endif /* packet-filter.h */

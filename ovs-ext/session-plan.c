@@ -7,8 +7,8 @@
 #include "byte-order.h"
 #include "hash.h"
 #include "ovs-rcu.h"
-#include "rate-limiter.h"
 #include "packet-filter.h"
+#include "rate-limiter.h"
 
 /* Where the part that tells one plan from another starts. */
 #define CONTENT offsetof(struct session_plan, dnn)
