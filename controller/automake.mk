@@ -332,85 +332,85 @@ stage_sources = \
 	controller/sessions/tunnels.c \
 	controller/sessions/tunnels.h \
 	$(switch_sources) \
-	controller/replay/capture.c \
-	controller/replay/capture.h \
-	controller/replay/follow.c \
-	controller/replay/follow.h \
-	controller/replay/frame.c \
-	controller/replay/frame.h \
-	controller/replay/hairpin.c \
-	controller/replay/hairpin.h \
-	controller/replay/reflector.c \
-	controller/replay/reflector.h \
-	controller/replay/replay.c \
-	controller/replay/replay.h \
-	controller/replay/sandbox.c \
-	controller/replay/sandbox.h \
-	controller/replay/snapped.c \
-	controller/replay/snapped.h \
-	controller/replay/tally.c \
-	controller/replay/tally.h \
-	controller/files/load.c \
-	controller/files/load.h \
-	controller/files/output.c \
-	controller/files/output.h \
-	controller/daemon/status.c \
-	controller/daemon/status.h
+	controller/cli/replay/capture.c \
+	controller/cli/replay/capture.h \
+	controller/cli/replay/follow.c \
+	controller/cli/replay/follow.h \
+	controller/cli/replay/frame.c \
+	controller/cli/replay/frame.h \
+	controller/cli/replay/hairpin.c \
+	controller/cli/replay/hairpin.h \
+	controller/cli/replay/reflector.c \
+	controller/cli/replay/reflector.h \
+	controller/cli/replay/replay.c \
+	controller/cli/replay/replay.h \
+	controller/cli/replay/sandbox.c \
+	controller/cli/replay/sandbox.h \
+	controller/cli/replay/snapped.c \
+	controller/cli/replay/snapped.h \
+	controller/cli/replay/tally.c \
+	controller/cli/replay/tally.h \
+	controller/cli/load.c \
+	controller/cli/load.h \
+	controller/cli/output.c \
+	controller/cli/output.h \
+	controller/cli/status.c \
+	controller/cli/status.h
 
 cli_sources = \
-	controller/cli/answer.c \
-	controller/cli/answer.h \
-	controller/cli/apply.c \
-	controller/cli/cli.h \
-	controller/cli/compile.c \
-	controller/cli/describe.c \
-	controller/cli/describe.h \
-	controller/cli/explain.c \
-	controller/cli/explain.h \
-	controller/cli/import.c \
+	controller/cli/commands/answer.c \
+	controller/cli/commands/answer.h \
+	controller/cli/commands/apply.c \
+	controller/cli/commands/cli.h \
+	controller/cli/commands/compile.c \
+	controller/cli/commands/describe.c \
+	controller/cli/commands/describe.h \
+	controller/cli/commands/explain.c \
+	controller/cli/commands/explain.h \
+	controller/cli/commands/import.c \
 	controller/cli/layout.c \
 	controller/cli/layout.h \
-	controller/cli/lookup.c \
-	controller/cli/main.c \
-	controller/cli/program.c \
-	controller/cli/qos-option.c \
-	controller/cli/reflections.c \
-	controller/cli/replay.c \
-	controller/cli/session-add.c \
-	controller/cli/session-db.c \
-	controller/cli/session-db.h \
-	controller/cli/session-del.c \
-	controller/cli/session-filter.c \
-	controller/cli/session-filter.h \
-	controller/cli/sessions.c \
-	controller/cli/status.c \
-	controller/cli/trace.c \
+	controller/cli/commands/lookup.c \
+	controller/cli/commands/main.c \
+	controller/cli/commands/program.c \
+	controller/cli/commands/qos-option.c \
+	controller/cli/commands/reflections.c \
+	controller/cli/commands/replay.c \
+	controller/cli/commands/session-add.c \
+	controller/cli/commands/session-db.c \
+	controller/cli/commands/session-db.h \
+	controller/cli/commands/session-del.c \
+	controller/cli/commands/session-filter.c \
+	controller/cli/commands/session-filter.h \
+	controller/cli/commands/sessions.c \
+	controller/cli/commands/status.c \
+	controller/cli/commands/trace.c \
 	controller/cli/usage.c \
 	controller/cli/usage.h
 
 daemon_sources = \
-	controller/daemon/http.c \
-	controller/daemon/http.h \
-	controller/daemon/keeper.c \
-	controller/daemon/keeper.h \
-	controller/daemon/ledger.c \
-	controller/daemon/ledger.h \
-	controller/daemon/metrics.c \
-	controller/daemon/notify.c \
-	controller/daemon/notify.h \
-	controller/daemon/service.c \
-	controller/daemon/service.h \
-	controller/daemon/sieve.c \
-	controller/daemon/sieve.h \
-	controller/daemon/sniffer.c \
-	controller/daemon/sniffer.h \
-	controller/daemon/tracker.c \
-	controller/daemon/tracker.h \
-	controller/daemon/user.c \
-	controller/daemon/user.h \
+	controller/cli/daemon/http.c \
+	controller/cli/daemon/http.h \
+	controller/cli/daemon/keeper.c \
+	controller/cli/daemon/keeper.h \
+	controller/cli/daemon/ledger.c \
+	controller/cli/daemon/ledger.h \
+	controller/cli/daemon/metrics.c \
+	controller/cli/daemon/notify.c \
+	controller/cli/daemon/notify.h \
+	controller/cli/daemon/service.c \
+	controller/cli/daemon/service.h \
+	controller/cli/daemon/sieve.c \
+	controller/cli/daemon/sieve.h \
+	controller/cli/daemon/sniffer.c \
+	controller/cli/daemon/sniffer.h \
+	controller/cli/daemon/tracker.c \
+	controller/cli/daemon/tracker.h \
+	controller/cli/daemon/user.c \
+	controller/cli/daemon/user.h \
 	controller/cli/layout.c \
 	controller/cli/layout.h \
-	controller/cli/qosmapd.c \
+	controller/cli/daemon/main.c \
 	controller/cli/usage.c \
 	controller/cli/usage.h
 

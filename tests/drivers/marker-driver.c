@@ -19,7 +19,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "files/load.h"
+#include "cli/load.h"
 #include "openvswitch/dynamic-string.h"
 #include "switch/bpf/filter.h"
 #include "switch/bpf/marker.h"

@@ -5,7 +5,7 @@
 
 #include <config.h>
 
-#include "daemon/status.h"
+#include "cli/status.h"
 #include "openvswitch/dynamic-string.h"
 #include "sset.h"
 #include "switch/flow-cache.h"

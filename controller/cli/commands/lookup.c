@@ -1,0 +1,125 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "lookup": which classes to show.  answer.c shows them. */
+
+#include <config.h>
+
+#include "cli/commands/answer.h"
+#include "cli/commands/cli.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
+
+static void
+check_options(const struct args *args)
+{
+    const char *const *o = args->options;
+
+    if (!!o[OPTION_QI] + !!o[OPTION_QFI] + !!o[OPTION_DSCP] > 1) {
+        usage_error("give only one of --5qi, --qfi and --dscp");
+    }
+    if (args->n_operands && o[OPTION_PRESET]) {
+        usage_error("give either a PROFILE or --preset");
+    }
+    if (!args->n_operands
+        && (o[OPTION_QFI] || o[OPTION_ARP] || o[OPTION_DNN])) {
+        usage_error("--qfi, --arp and --dnn need a PROFILE");
+    }
+    if (o[OPTION_ARP] && !o[OPTION_QI]) {
+        usage_error("--arp needs --5qi");
+    }
+}
+
+static unsigned int
+get_dscp(const struct args *args)
+{
+    int dscp = dscp_from_name(args->options[OPTION_DSCP]);
+
+    return dscp >= 0 ? (unsigned int) dscp
+                     : option_to_number(args, OPTION_DSCP, 0, DSCP_MAX);
+}
+
+static char *
+find_table(const struct profile *profile, const char *dnn,
+           const struct qos_table **table)
+{
+    char *error = NULL;
+    const struct dnn *found =
+        dnn ? profile_find_dnn(profile, dnn, &error) : NULL;
+
+    *table = found ? found->table : profile->default_table;
+    return error;
+}
+
+static struct qos
+get_qos(const struct args *args)
+{
+    return (struct qos){option_to_number(args, OPTION_QI, 1, QI_MAX),
+                        args->options[OPTION_ARP]
+                            ? option_to_number(args, OPTION_ARP, 1, ARP_MAX)
+                            : 0};
+}
+
+static char *
+look_in_profile(const struct args *args, const struct profile *profile)
+{
+    struct question q = {.json = args->options[OPTION_JSON]};
+    char *error = find_table(profile, args->options[OPTION_DNN], &q.table);
+
+    if (error) {
+        return error;
+    }
+    if (args->options[OPTION_QI]) {
+        answer_class(&q, get_qos(args));
+    } else if (args->options[OPTION_QFI]) {
+        answer_class(&q, profile->qos_of_qfi[option_to_number(
+                             args, OPTION_QFI, 0, GTPU_QFI_MAX)]);
+    } else if (!args->options[OPTION_DSCP]) {
+        answer_profile(&q, profile);
+    } else if (profile->qi_from_dscp) {
+        answer_class(
+            &q, (struct qos){profile->qi_from_dscp->qi_of_dscp[get_dscp(args)],
+                             0});
+    } else {
+        return xstrdup("the profile takes no 5QI from a DSCP; add "
+                       "\"5qi-from-dscp: ietf\", or leave out the profile");
+    }
+    return NULL;
+}
+
+static char *
+look_in_preset(const struct args *args)
+{
+    const char *name = args->options[OPTION_PRESET];
+    struct question q = {.preset = preset_find(name ? name : "ietf"),
+                         .json = args->options[OPTION_JSON]};
+
+    if (!q.preset) {
+        usage_error("%s", preset_suggest(name));
+    }
+    if (args->options[OPTION_QI]) {
+        answer_class(&q, get_qos(args));
+    } else if (args->options[OPTION_DSCP]) {
+        answer_dscp(&q, get_dscp(args));
+    } else {
+        answer_preset(&q);
+    }
+    return NULL;
+}
+
+int
+cmd_lookup(const struct args *args)
+{
+    check_options(args);
+    if (!args->n_operands) {
+        return report(look_in_preset(args));
+    }
+
+    struct ds messages = DS_EMPTY_INITIALIZER;
+    struct profile *profile = load_profile(args->operands[0], &messages);
+    print_messages(&messages);
+
+    int status =
+        profile ? report(look_in_profile(args, profile)) : EXIT_FAILURE;
+    profile_destroy(profile);
+    return status;
+}

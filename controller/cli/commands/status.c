@@ -1,0 +1,192 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The commands "status" and "reload", which talk to qosmapd. */
+
+#include <config.h>
+
+#include "cli/status.h"
+
+#include <glob.h>
+#include <unistd.h>
+
+#include "cli/commands/cli.h"
+#include "dirs.h"
+#include "fatal-signal.h"
+#include "jsonrpc.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "switch/bridge.h"
+#include "switch/counters.h"
+#include "switch/flow-cache.h"
+#include "unixctl.h"
+#include "util.h"
+
+/* Connects to the one qosmapd that has its socket in the usual place.  One
+ * that was killed leaves a socket behind. */
+static char *
+find_daemon(struct jsonrpc **client)
+{
+    char *pattern = xasprintf("%s/qosmapd.*.ctl", ovs_rundir());
+    size_t n_found = 0;
+    glob_t paths = {0};
+
+    glob(pattern, 0, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++) {
+        char *path = abs_file_name(NULL, paths.gl_pathv[i]);
+        struct jsonrpc *one;
+
+        if (!unixctl_client_create(path, &one)) {
+            jsonrpc_close(*client);
+            *client = one;
+            n_found++;
+        }
+        free(path);
+    }
+    globfree(&paths);
+    free(pattern);
+
+    if (n_found > 1) {
+        return xasprintf(
+            "several qosmapd run in %s; choose one with --unixctl",
+            ovs_rundir());
+    }
+    return n_found
+               ? NULL
+               : xasprintf("no qosmapd answers in %s; start it, run as its "
+                           "user, or give --unixctl",
+                           ovs_rundir());
+}
+
+/* Stores the reply to 'command' in '*result' or in '*refusal'. */
+static char *
+ask_daemon(const struct args *args, const char *command, char *argument,
+           char **result, char **refusal)
+{
+    const char *path = args->options[OPTION_UNIXCTL];
+    struct jsonrpc *client = NULL;
+    char *error = NULL;
+
+    fatal_ignore_sigpipe();
+    vlog_set_levels(vlog_module_from_name("unixctl"), VLF_CONSOLE, VLL_OFF);
+    *result = *refusal = NULL;
+    if (!path) {
+        error = find_daemon(&client);
+    } else if (unixctl_client_create(path, &client)) {
+        error = xasprintf("no qosmapd answers at %s", path);
+    }
+    if (!error
+        && unixctl_client_transact(client, command, argument != NULL,
+                                   &argument, result, refusal)) {
+        error = xstrdup("lost the connection to qosmapd");
+    }
+    jsonrpc_close(client);
+    return error;
+}
+
+int
+cmd_reload(const struct args *args)
+{
+    char *result;
+    char *refusal;
+    int status = report(ask_daemon(args, "reload", NULL, &result, &refusal));
+
+    if (!status) {
+        fputs(result ? result : refusal, result ? stdout : stderr);
+        status = result ? EXIT_SUCCESS : EXIT_FAILURE;
+    }
+    free(result);
+    free(refusal);
+    return status;
+}
+
+static char *
+get_from_daemon(const struct args *args, struct json **status)
+{
+    char *result;
+    char *refusal;
+    char *error = ask_daemon(args, "status", "--json", &result, &refusal);
+
+    *status = result ? json_from_string(result) : NULL;
+    if (!error
+        && (!*status || (*status)->type != JSON_OBJECT
+            || !status_get(*status, "bridges"))) {
+        error = xstrdup("what answers is not qosmapd");
+    }
+    free(result);
+    free(refusal);
+    return error;
+}
+
+static char *
+get_from_bridge(const char *name, struct json **status)
+{
+    struct json *json = json_object_create();
+    struct bridge bridge;
+
+    fatal_ignore_sigpipe();
+
+    char *error = bridge_open(&bridge, name);
+    error = error ? error : bridge_do(&bridge, JOB_COUNT);
+    json_object_put_string(json, "name", name);
+    counters_put_json(&bridge.snapshot, &bridge.reflections, json);
+    bridge_destroy(&bridge);
+
+    *status = json_object_create();
+    json_object_put(*status, "profile", json_null_create());
+    json_object_put(*status, "sessions", json_null_create());
+    json_object_put(*status, "bridges", json_array_create_1(json));
+    return error;
+}
+
+static void
+print_status(const struct args *args, const struct json *status)
+{
+    bool watch = args->options[OPTION_WATCH];
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (args->options[OPTION_JSON]) {
+        json_to_ds(status, JSSF_SORT | (watch ? 0 : JSSF_PRETTY), &s);
+        ds_put_char(&s, '\n');
+    } else {
+        bool clear = watch && isatty(STDOUT_FILENO);
+
+        ds_put_cstr(&s, clear ? "\033[H\033[J" : "");
+        status_format(status, &s);
+        ds_put_cstr(&s, watch && !clear ? "\n" : "");
+    }
+    fputs(ds_cstr(&s), stdout);
+    ds_destroy(&s);
+}
+
+/* A watch outlasts a restart of what it watches. */
+int
+cmd_status(const struct args *args)
+{
+    const char *bridge = args->options[OPTION_BRIDGE];
+
+    if (bridge && args->options[OPTION_UNIXCTL]) {
+        usage_error("give either --bridge or --unixctl");
+    }
+
+    /* A switch that is out of reach shows as a null "offload". */
+    vlog_set_levels(vlog_module_from_name("daemon_unix"), VLF_CONSOLE,
+                    VLL_OFF);
+    for (bool first = true;; first = false) {
+        struct json *status;
+        int failed = report(bridge ? get_from_bridge(bridge, &status)
+                                   : get_from_daemon(args, &status));
+
+        if (!failed) {
+            flow_cache_put_json(status_get(status, "bridges"));
+            print_status(args, status);
+        }
+        json_destroy(status);
+        if (!args->options[OPTION_WATCH] || (failed && first)
+            || fflush(stdout)) {
+            return failed;
+        }
+        poll_timer_wait(1000);
+        poll_block();
+    }
+}

@@ -1,0 +1,305 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "cli/daemon/keeper.h"
+
+#include "json-put.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofp-util.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "profile/encoding.h"
+#include "switch/counters.h"
+#include "timeval.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(keeper);
+
+#define COUNT_MSEC 1000
+#define MIN_RETRY_MSEC 1000
+#define MAX_RETRY_MSEC 30000
+
+/* Two programs that undo each other's work should not do it flat out. */
+#define REPAIR_PAUSE_MSEC 250
+
+/* For a switch that cannot report changes. */
+#define RECHECK_MSEC 5000
+
+const char *
+keeper_state_name(enum keeper_state state)
+{
+    static const char *const names[] = {"connecting", "disconnected",
+                                        "applying", "applied", "failed"};
+
+    return names[state];
+}
+
+void
+keeper_init(struct keeper *k, const char *name, struct programs *programs)
+{
+    memset(k, 0, sizeof *k);
+    bridge_init(&k->bridge);
+    k->bridge.watch = true;
+    bridge_set_programs(&k->bridge, programs);
+    channel_keep_open(&k->bridge.channel, name);
+}
+
+void
+keeper_destroy(struct keeper *k)
+{
+    bridge_destroy(&k->bridge);
+    json_destroy(k->counts);
+    svec_destroy(&k->warnings);
+    free(k->missing_port);
+    free(k->detail);
+}
+
+/* Takes 'detail', which may be NULL.  Trouble is logged when it is news. */
+static void
+set_state(struct keeper *k, enum keeper_state state, char *detail)
+{
+    if ((state == KEEPER_FAILED || state == KEEPER_DISCONNECTED)
+        && !nullable_string_is_equal(k->detail, detail)) {
+        VLOG_WARN("%s: %s", k->bridge.channel.name, detail);
+    }
+    free(k->detail);
+    k->detail = detail;
+    k->state = state;
+}
+
+static void
+apply_at_once(struct keeper *k)
+{
+    k->dirty = true;
+    k->next_apply = 0;
+    k->retry_msec = MIN_RETRY_MSEC;
+    set_state(k, KEEPER_APPLYING, NULL);
+}
+
+/* 'programs' must last until the next call.  Its layout must be the same. */
+void
+keeper_set_programs(struct keeper *k, struct programs *programs)
+{
+    bridge_set_programs(&k->bridge, programs);
+    k->is_repair = false;
+    if (channel_is_connected(&k->bridge.channel)) {
+        apply_at_once(k);
+    }
+}
+
+static void
+note_missing_port(struct keeper *k)
+{
+    const struct bridge *b = &k->bridge;
+    const char *port = desired_missing_port(b->program, &b->snapshot);
+
+    if (port && !nullable_string_is_equal(port, k->missing_port)) {
+        VLOG_WARN("%s: there is no port \"%s\"; what names it waits for it",
+                  b->channel.name, port);
+    }
+    free(k->missing_port);
+    k->missing_port = nullable_xstrdup(port);
+}
+
+static void
+note_warnings(struct keeper *k)
+{
+    const struct svec *warnings = &k->bridge.plan.desired.warnings;
+
+    for (size_t i = 0; i < warnings->n; i++) {
+        if (!svec_contains_unsorted(&k->warnings, warnings->names[i])) {
+            VLOG_WARN("%s: %s", k->bridge.channel.name, warnings->names[i]);
+        }
+    }
+    svec_clear(&k->warnings);
+    svec_append(&k->warnings, warnings);
+}
+
+static void
+after_success(struct keeper *k)
+{
+    struct bridge *b = &k->bridge;
+    struct ds summary = DS_EMPTY_INITIALIZER;
+
+    if (!k->is_repair) {
+        const char *warnings = b->programs->messages[b->target];
+
+        VLOG_INFO("%s: the target is %s%s%s", b->channel.name,
+                  target_name(b->target), warnings ? "\n" : "",
+                  warnings ? warnings : "");
+    }
+    plan_format_summary(&b->plan, &summary);
+    if (plan_size(&b->plan)) {
+        VLOG_INFO("%s: %s: %s", b->channel.name,
+                  k->is_repair ? "repaired" : "applied", ds_cstr(&summary));
+        k->n_repairs += k->is_repair;
+    }
+    set_state(k, KEEPER_APPLIED, ds_steal_cstr(&summary));
+    note_missing_port(k);
+    note_warnings(k);
+
+    k->is_repair = true;
+    k->n_flows = b->plan.n_flows;
+    k->retry_msec = MIN_RETRY_MSEC;
+    k->dirty = !b->features.monitor;
+    k->next_apply =
+        time_msec() + (k->dirty ? RECHECK_MSEC : REPAIR_PAUSE_MSEC);
+}
+
+static void
+after_apply(struct keeper *k)
+{
+    struct bridge *b = &k->bridge;
+
+    k->ports_hash = b->snapshot.ports_hash;
+    k->next_count = 0;
+    if (k->dirty) {
+        /* The program changed meanwhile, so this says nothing of it. */
+    } else if (b->error) {
+        set_state(k, KEEPER_FAILED, xstrdup(b->error));
+        k->dirty = true;
+        k->next_apply = time_msec() + k->retry_msec;
+        k->retry_msec = MIN(2 * k->retry_msec, MAX_RETRY_MSEC);
+    } else {
+        after_success(k);
+    }
+}
+
+static void
+after_count(struct keeper *k)
+{
+    const struct bridge *b = &k->bridge;
+
+    k->next_count = time_msec() + COUNT_MSEC;
+    if (b->error) {
+        return;
+    }
+
+    json_destroy(k->counts);
+    k->counts = json_object_create();
+    counters_put_json(&b->snapshot, &b->reflections, k->counts);
+
+    if (!b->program) {
+        return;
+    }
+    if (b->program->ports.n || b->program->image) {
+        k->dirty |= b->snapshot.ports_hash != k->ports_hash;
+    }
+    k->dirty = k->dirty || !attachment_is_intact(&b->attachment);
+    k->dirty |= !snapshot_has_meters(&b->snapshot, b->program);
+}
+
+void
+keeper_run(struct keeper *k)
+{
+    struct bridge *b = &k->bridge;
+    enum job job = b->job;
+    bool is_new = bridge_run(b);
+
+    if (!channel_is_connected(&b->channel)) {
+        char *failure = channel_failure(&b->channel);
+
+        if (failure) {
+            set_state(k, KEEPER_DISCONNECTED, failure);
+        }
+        json_destroy(k->counts);
+        k->counts = NULL;
+        return;
+    }
+
+    if (is_new) {
+        apply_at_once(k);
+    } else if (b->job) {
+        return;
+    } else if (job == JOB_APPLY) {
+        after_apply(k);
+    } else if (job == JOB_COUNT) {
+        after_count(k);
+    }
+
+    if (b->disturbed) {
+        b->disturbed = false;
+        k->dirty = true;
+        k->next_apply = MIN(k->next_apply, time_msec() + REPAIR_PAUSE_MSEC);
+    }
+    if (k->dirty && time_msec() >= k->next_apply) {
+        k->dirty = false;
+        bridge_start(b, JOB_APPLY);
+    } else if (time_msec() >= k->next_count) {
+        bridge_start(b, JOB_COUNT);
+    }
+}
+
+void
+keeper_wait(struct keeper *k)
+{
+    bridge_wait(&k->bridge);
+    if (channel_is_connected(&k->bridge.channel) && !k->bridge.job) {
+        poll_timer_wait_until(k->dirty ? MIN(k->next_apply, k->next_count)
+                                       : k->next_count);
+    }
+}
+
+static struct json *
+features_to_json(const struct bridge *b)
+{
+    if (!b->features.known) {
+        return json_null_create();
+    }
+
+    struct json *json = json_object_create();
+    json_object_put_string(
+        json, "protocol",
+        ofputil_version_to_string(channel_version(&b->channel)));
+    json_object_put(json, "ovs_ext", json_boolean_create(b->features.ovs_ext));
+    json_object_put(json, "bundles", json_boolean_create(b->features.bundles));
+    json_object_put(json, "meters", json_boolean_create(b->features.meters));
+    json_object_put(json, "flow_monitor",
+                    json_boolean_create(b->features.monitor));
+    return json;
+}
+
+static struct json *
+names_to_json(const struct svec *names)
+{
+    struct json *json = json_array_create_empty();
+
+    for (size_t i = 0; i < names->n; i++) {
+        struct ds s = DS_EMPTY_INITIALIZER;
+
+        encoding_normalize(names->names[i], strlen(names->names[i]), &s);
+        json_array_add(json, json_string_create_nocopy(ds_steal_cstr(&s)));
+    }
+    return json;
+}
+
+struct json *
+keeper_to_json(const struct keeper *k)
+{
+    struct json *json =
+        k->counts ? json_deep_clone(k->counts) : json_object_create();
+
+    if (!k->counts) {
+        struct snapshot empty;
+
+        snapshot_init(&empty);
+        counters_put_json(&empty, NULL, json);
+        snapshot_destroy(&empty);
+    }
+    json_object_put_string(json, "name", k->bridge.channel.name);
+    json_object_put_string(json, "state", keeper_state_name(k->state));
+    json_put_text(json, "error",
+                  k->state == KEEPER_APPLIED ? NULL : k->detail);
+    json_put_text(json, "missing_port", k->missing_port);
+    json_put_text(json, "target",
+                  k->bridge.target == TARGET_AUTO
+                      ? NULL
+                      : target_name(k->bridge.target));
+    json_object_put(json, "unseen_ports",
+                    names_to_json(&k->bridge.attachment.unseen));
+    json_object_put(json, "features", features_to_json(&k->bridge));
+    json_put_count(json, "flows", k->n_flows);
+    json_put_count(json, "repairs", k->n_repairs);
+    return json;
+}

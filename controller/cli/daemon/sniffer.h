@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Feeds the learner from a live interface, in the main loop.
+ *
+ * It captures in both directions, promiscuously, and leaves users' traffic in
+ * the kernel.  While it cannot capture, it tries again once a second. */
+
+#ifndef CLI_DAEMON_SNIFFER_H
+#define CLI_DAEMON_SNIFFER_H 1
+
+struct json;
+struct learner;
+
+struct sniffer *sniffer_create(const char *interface);
+void sniffer_destroy(struct sniffer *);
+
+void sniffer_run(struct sniffer *, struct learner *);
+void sniffer_wait(const struct sniffer *);
+
+const char *sniffer_error(const struct sniffer *);
+struct json *sniffer_to_json(const struct sniffer *);
+
+#endif /* cli/daemon/sniffer.h */

@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A file that appears whole or not at all.
+ *
+ * Both functions return NULL, or an error that the caller must free. */
+
+#ifndef CLI_OUTPUT_H
+#define CLI_OUTPUT_H 1
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "openvswitch/compiler.h"
+
+struct output {
+    FILE *file;
+    const char *name;
+    char *path;      /* 'name' with symbolic links followed. */
+    char *temporary; /* NULL for a device or a pipe, which is written as is. */
+};
+
+char *output_open(struct output *, const char *name) OVS_WARN_UNUSED_RESULT;
+char *output_close(struct output *, bool keep) OVS_WARN_UNUSED_RESULT;
+
+#endif /* cli/output.h */
