@@ -1,0 +1,17 @@
+# SPDX-License-Identifier: Apache-2.0
+
+policy_sources = \
+	controller/policy/evaluate.c \
+	controller/policy/evaluate.h \
+	controller/policy/lint-ipsec.c \
+	controller/policy/lint-reflective.c \
+	controller/policy/lint.c \
+	controller/policy/lint.h \
+	controller/policy/policy.c \
+	controller/policy/policy.h \
+	controller/policy/reading.c \
+	controller/policy/reading.h \
+	controller/policy/shadow.c \
+	controller/policy/shadow.h \
+	controller/policy/standard.c \
+	controller/policy/standard.h
