@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""The lab's four machines, as namespaces or as Vagrant has them."""
+
+import os
+import shlex
+import subprocess
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+BUILD = Path(os.environ.get("QOSMAP_BUILD", HERE.parent / "_build"))
+
+
+class LabError(Exception):
+    pass
+
+
+def output(what: str, command: list[str]) -> str:
+    """Runs 'command' in this folder.  Its messages go to our stderr."""
+    result = subprocess.run(command, cwd=HERE, stdin=subprocess.DEVNULL,
+                            stdout=subprocess.PIPE, text=True)
+    if result.returncode:
+        raise LabError(f"{what} failed")
+    return result.stdout
+
+
+class Machines(ABC):
+    kind: str
+
+    @abstractmethod
+    def command(self, machine: str, *words: str) -> list[str]:
+        """What runs 'words' as root on 'machine', in its copy of this
+        folder."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def run(self, machine: str, *words: str) -> str:
+        return output(f"on the {machine}, `{shlex.join(words)}`",
+                      self.command(machine, *words))
+
+
+class VirtualMachines(Machines):
+    """Those that "vagrant up" has made and provisioned."""
+
+    kind = "virtual machines"
+
+    def command(self, machine: str, *words: str) -> list[str]:
+        return ["vagrant", "ssh", machine, "--no-tty", "--command",
+                f"cd /qosmap/vagrant && sudo {shlex.join(words)}"]
+
+    def close(self) -> None:
+        """They stay until "vagrant destroy"."""
+
+
+class Namespaces(Machines):
+    """Each machine has its own network, processes and /run, and no name on
+    the host.  Its first process waits for the end of a pipe from us.  So
+    however we end, the kernel removes the machine with all that is in it."""
+
+    kind = "network namespaces"
+
+    BOOT = """mount -t sysfs sysfs /sys && mount -t tmpfs tmpfs /run &&
+              echo booted && read -r _"""
+
+    def __init__(self) -> None:
+        if not (BUILD / "bin/qosmap").exists():
+            raise LabError("qosmap is not built; run ./quickstart lab")
+        self.machines: dict[str, subprocess.Popen] = {}
+        lines = (HERE / "interfaces").read_text().splitlines()
+        macs = {(machine, peer): mac for machine, peer, mac, *_ in
+                (line.split() for line in lines if line[:1].isalpha())}
+        try:
+            for machine in dict.fromkeys(machine for machine, _ in macs):
+                self.boot(machine)
+            for (a, b), mac in macs.items():
+                if a < b:
+                    self.connect(a, mac, b, macs[b, a])
+            for machine in self.machines:
+                self.provision(machine)
+        except BaseException:
+            self.close()
+            raise
+
+    def boot(self, machine: str) -> None:
+        self.machines[machine] = process = subprocess.Popen(
+            ["unshare", "--net", "--pid", "--fork", "--mount-proc",
+             "sh", "-c", self.BOOT], start_new_session=True,
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        if not process.stdout.readline():
+            raise LabError("cannot make namespaces here")
+
+    def connect(self, a: str, a_mac: str, b: str, b_mac: str) -> None:
+        output(f"connecting the {a} to the {b}", [
+            "nsenter", f"--target={self.machines[a].pid}", "--net",
+            "ip", "link", "add", "address", a_mac, "type", "veth",
+            "peer", "address", b_mac, "netns", str(self.machines[b].pid)])
+
+    def provision(self, machine: str) -> None:
+        self.run(machine, f"provision/{machine}.sh")
+
+    def command(self, machine: str, *words: str) -> list[str]:
+        pid = self.machines[machine].pid
+        return ["nsenter", f"--target={pid}", "--net", "--mount",
+                f"--pid=/proc/{pid}/ns/pid_for_children",
+                "env", f"--chdir={HERE}", *words]
+
+    def close(self) -> None:
+        for process in self.machines.values():
+            process.communicate()
+
+
+def become_root(command: list[str]) -> None:
+    """Unless we are root, starts 'command' in our place, as the root of a
+    user namespace.  That is enough for Namespaces, and gives no power over
+    the host."""
+    if os.geteuid():
+        unshare = ["unshare", "--map-root-user"]
+        if subprocess.run([*unshare, "--net", "true"]).returncode:
+            raise LabError("this system allows no user namespaces; "
+                           "run vagrant/lab.py with sudo")
+        os.execvp("unshare", [*unshare, *command])
