@@ -11,9 +11,9 @@
 ovs_src = ovs/patched/source
 ovs_obj = ovs/patched/default
 ovs_lib = $(ovs_obj)/lib/.libs/libopenvswitch.a
-ovs_programs = vswitchd/ovs-vswitchd ovsdb/ovsdb-server ovsdb/ovsdb-tool \
-	utilities/ovs-appctl utilities/ovs-dpctl utilities/ovs-ofctl \
-	utilities/ovs-vsctl
+ovs_programs = vswitchd/ovs-vswitchd ovsdb/ovsdb-client ovsdb/ovsdb-server \
+	ovsdb/ovsdb-tool utilities/ovs-appctl utilities/ovs-dpctl \
+	utilities/ovs-ofctl utilities/ovs-vsctl
 ovs_build = "$(srcdir)/build-aux/ovs-build"
 ovs_dpdk_flags = $(OVS_CONFIGURE_FLAGS) --with-dpdk=shared
 
