@@ -1,0 +1,21 @@
+# free5GC, with its DNN and pools as they are installed.
+version: 1
+default-profile: other
+
+profiles:
+  internet:
+    preset: gsma-ir34
+    map:
+      - {5qi: 9, outer: AF11}
+    default: {outer: AF11}        # For packets that come without a QFI.
+  other: {preset: gsma-ir34}
+
+dnns:
+  internet: {profile: internet, ue-pools: [10.60.0.0/16, 10.61.0.0/16]}
+
+learn:
+  protocols: [ngap, pfcp]
+  peers:
+    - 127.0.0.0/8                 # The core's nodes, as they are installed.
+    - 192.0.2.0/24                # Your radio's nodes, and any that you moved.
+  interface: mirror0
