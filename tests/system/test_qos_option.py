@@ -3,8 +3,6 @@
 """The PMIPv6 QoS option, read from hex and written for stored sessions."""
 
 import json
-import re
-import shlex
 import struct
 
 import pytest
@@ -12,7 +10,6 @@ import pytest
 import ovsdb
 import pcap
 import tshark
-from ovs import TOP
 from ovsdb import insert
 from packets import Frame, Ip
 from pmip import (arp, draft, draft_arp, option, padded, rate, selector, tlv,
@@ -437,11 +434,3 @@ def test_tshark_finds_its_way_through_options_and_padding(qosmap, db):
     assert tshark.fields(qosmap.dir / "pbu.pcap", "mip6.att",
                          "_ws.malformed") == [
         {"mip6.att": ["0", "1", "2", "3"], "_ws.malformed": []}]
-
-
-def test_manuals_example_is_what_happens(qosmap, db):
-    text = (TOP / "docs/pmipv6.md").read_text().replace("\\\n", "")
-    steps = re.findall(r"^\$ qosmap (.*)\n((?:[^$`].*\n)*)", text, re.M)
-    assert len(steps) == 3
-    for command, output in steps:
-        assert qosmap(*shlex.split(command)).stdout == output

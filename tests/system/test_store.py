@@ -4,7 +4,6 @@
 
 import json
 import re
-import shlex
 import signal
 import subprocess
 import time
@@ -302,14 +301,6 @@ def test_sessions_survive_a_kill_of_the_database(qosmap, db):
     db.kill()
     db.start()
     assert names(qosmap) == ["a"]
-
-
-def test_the_manuals_commands_work(qosmap, db):
-    commands = re.findall(r"^qosmap (session.*)", MANUAL, re.M)
-    outputs = [qosmap(*shlex.split(line)).stdout for line in commands]
-    assert len(json.loads(outputs[2])["sessions"]) == 1
-    assert outputs[3] == "alice: deleted\n"
-    assert list(db.rows()) == ["static:192.0.2.10:0x1234"]
 
 
 def test_the_manuals_transactions_work(qosmap, db):

@@ -12,7 +12,7 @@ from packets import gpdu
 PROFILE = {"version": 1, "qfi": {1: 1}, "profiles": {"p": {"preset": "ietf"}}}
 TARGETS = ["ovs-ext", "ovs-bpf", "openflow13"]
 
-# For each row of the table in docs/targets.md, lines of a profile.
+# For each row of the table in docs/deployment.md, lines of a profile.
 NOTHING = "profiles: {p: {}}\n"
 RULE = NOTHING + "rules: [{outer: 8, match: {%s}}]"
 BOUNDARY = NOTHING + "boundaries: [{match: {%s}, %s}]"
@@ -61,7 +61,7 @@ def read_table(page, heading):
             for row in rows.splitlines()]
 
 
-TABLE = read_table("targets.md", "## What each can do")
+TABLE = read_table("deployment.md", "## What each target can do")
 
 
 @pytest.mark.parametrize("row", TABLE, ids=lambda row: row[0][:20])
