@@ -214,7 +214,7 @@ print_command_help(const struct command *c)
                 xasprintf("--%s %s", options[id].name,
                           options[id].value ? options[id].value : "");
 
-            printf("    %-*s%s\n", of_sessions ? 24 : 18, usage,
+            printf("    %-*s %s\n", of_sessions ? 27 : 17, usage,
                    of_sessions && options[id].session_purpose
                        ? options[id].session_purpose
                        : options[id].purpose);
