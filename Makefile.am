@@ -2,11 +2,7 @@
 
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md quickstart .ci .clang-format .clang-tidy \
-	build-aux/embed build-aux/fetch-guest build-aux/fetch-packages \
-	build-aux/fetch-tool \
-	build-aux/lint build-aux/ovs-build build-aux/ovs-check \
-	build-aux/ovs-source docs flows include ovs-ext tests vagrant
+EXTRA_DIST = LICENSE quickstart .ci .clang-format .clang-tidy .gitignore
 PHONY =
 
 AM_CFLAGS = -Wall -Wextra -Werror -Wshadow -Wmissing-prototypes \
@@ -15,5 +11,17 @@ AM_CFLAGS = -Wall -Wextra -Werror -Wshadow -Wmissing-prototypes \
 include build-aux/ovs.mk
 include controller/automake.mk
 include tests/automake.mk
+include packaging/automake.mk
+
+# EXTRA_DIST would add what the build folder has under the same names.
+dist_folders = build-aux debian docs flows include ovs-ext packaging tests \
+	vagrant
+dist-hook:
+	tar -C "$(srcdir)" --exclude='*~' --exclude=__pycache__ \
+		--exclude=.pytest_cache --exclude=.vagrant --mode=u+w \
+		-cf - $(dist_folders) | tar -C "$(distdir)" -xf -
+
+AM_DISTCHECK_CONFIGURE_FLAGS = --enable-quick-check \
+	--with-ovs-source="$(OVS_SOURCE)"
 
 .PHONY: $(PHONY)

@@ -4,7 +4,7 @@ AC_PREREQ([2.69])
 AC_INIT([qosmap], [0.1.0])
 AC_CONFIG_SRCDIR([controller/cli/commands/main.c])
 AC_CONFIG_AUX_DIR([build-aux/autotools])
-AM_INIT_AUTOMAKE([foreign subdir-objects -Wall -Werror -Wno-portability])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Werror -Wno-portability])
 AM_SILENT_RULES([yes])
 
 : "${ARFLAGS=cr}"
@@ -34,6 +34,11 @@ PKG_CHECK_MODULES([BPF], [libbpf >= 1.0])
 PKG_CHECK_MODULES([ZLIB], [zlib])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([the unit tests need cmocka])])
+
+AC_ARG_ENABLE([quick-check],
+  [AS_HELP_STRING([--enable-quick-check],
+    [have "make check" run only the unit tests and the demo])])
+AM_CONDITIONAL([QUICK_CHECK], [test "$enable_quick_check" = yes])
 
 AC_ARG_VAR([PYTHON], [Python for the tests; it needs pytest])
 : "${PYTHON=/usr/bin/python3}"

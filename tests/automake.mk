@@ -106,10 +106,15 @@ PHONY += check-programs lint demo bench
 
 check-programs: all
 	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) $(fuzzers)
-check-programs check-local: dpdk-test tests/soft-nic.so
+check-programs: dpdk-test tests/soft-nic.so
 
-check-local: $(fuzzers)
+if QUICK_CHECK
+check-local: demo
+	tests/unit-tests
+else
+check-local: dpdk-test tests/soft-nic.so $(fuzzers)
 	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" .
+endif
 
 lint: all
 	@DPDK_CPPFLAGS="$(DPDK_CPPFLAGS)" MARKER_CPPFLAGS="$(marker_flags)" \

@@ -47,15 +47,19 @@ spawn_fork(void)
     return pid;
 }
 
-/* Prefers the program that is beside this one, which has the extension, to the
- * one on the PATH, which may not. */
+/* Runs one of Open vSwitch's programs.  Prefers ours, which has the extension,
+ * to the one on the PATH, which may not.  Ours is where "make install" puts
+ * it, or in a build folder beside this program. */
 void
 spawn_exec(const char *const argv[])
 {
-    char *self = follow_symlinks("/proc/self/exe");
-    char *path = xasprintf("%s/%s", dir_name(self), argv[0]);
+    static const char *const places[] = {"../lib/qosmap/bin", "."};
+    char *here = dir_name(follow_symlinks("/proc/self/exe"));
 
-    execv(path, CONST_CAST(char *const *, argv));
+    for (size_t i = 0; i < ARRAY_SIZE(places); i++) {
+        execv(xasprintf("%s/%s/%s", here, places[i], argv[0]),
+              CONST_CAST(char *const *, argv));
+    }
     execvp(argv[0], CONST_CAST(char *const *, argv));
     dprintf(STDERR_FILENO, "cannot run %s (%s)\n", argv[0],
             ovs_strerror(errno));

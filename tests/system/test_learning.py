@@ -21,6 +21,7 @@ import pcap
 import pfcp
 import reflection
 import tshark
+import unit
 from netns import Namespace
 from ovs import BIN, wait_for
 from packets import Frame, Ip, gpdu
@@ -244,6 +245,24 @@ def test_each_protocol_is_captured_under_vlan_tags(live):
     live.expect(EMERGENCY)
     live.expect(CALL, teid=2)
     live.expect(20, qfi=1, teid=4)
+
+
+def test_units_capabilities_suffice_to_learn_and_store(daemon, live):
+    daemon.prefix = daemon.prefix + unit.confine(unit.capabilities(unit.UNIT))
+    live.start()
+    live.send(ngap.establish(live.link, 1, [URGENT]))
+    live.expect(EMERGENCY)
+    await_saved(daemon)
+    assert "qfi=2,5qi=1,arp=1" in daemon.qosmap("sessions").stdout
+
+
+@pytest.mark.parametrize("name", sorted(unit.capabilities(unit.UNIT)))
+def test_unit_has_no_capability_to_spare(daemon, live, name):
+    daemon.expected_logs += ["not permitted to capture"]
+    daemon.prefix = daemon.prefix + unit.confine(
+        unit.capabilities(unit.UNIT) - {name})
+    live.start()
+    assert "not permitted" in daemon.status()["sessions"]["capture"]["error"]
 
 
 def test_other_user_can_capture_but_not_administer(switch, daemon, live):

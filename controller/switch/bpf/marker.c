@@ -50,8 +50,11 @@ static const char *const array_names[IMAGE_N_ARRAYS] = {
 char *
 marker_error(const char *what, int error)
 {
-    return xasprintf("cannot %s (%s)%s", what, ovs_strerror(error),
-                     error == EPERM ? "; ovs-bpf needs root" : "");
+    return xasprintf(
+        "cannot %s (%s)%s", what, ovs_strerror(error),
+        error == EPERM
+            ? "; ovs-bpf needs root, with CAP_NET_ADMIN and CAP_SYS_ADMIN"
+            : "");
 }
 
 /* Two markers with the same digest do the same. */
