@@ -8,7 +8,10 @@ learn_sources = \
 	controller/learn/encode.h \
 	controller/learn/exchange.c \
 	controller/learn/exchange.h \
-	controller/learn/flow-text.c \
+	controller/learn/flow-format.c \
+	controller/learn/flow-members.c \
+	controller/learn/flow-members.h \
+	controller/learn/flow-parse.c \
 	controller/learn/flow-text.h \
 	controller/learn/gtpv2c/endpoint.h \
 	controller/learn/gtpv2c/group.c \
@@ -117,4 +120,6 @@ learn_sources = \
 	controller/learn/reassembly.c \
 	controller/learn/reassembly.h \
 	controller/learn/session.c \
-	controller/learn/session.h
+	controller/learn/session.h \
+	controller/learn/tunnel-id.c \
+	controller/learn/tunnel-id.h

@@ -11,6 +11,7 @@
 
 #include "learn/cursor.h"
 #include "learn/packet-filter.h"
+#include "learn/tunnel-id.h"
 #include "profile/profile.h"
 
 #define SESSION_MAX_FLOWS 512
@@ -95,25 +96,6 @@ void session_add_ue_address(struct session *, const struct prefix *);
 bool session_set_dnn(struct session *, struct cursor);
 void session_normalize(struct session *);
 bool session_equals(const struct session *, const struct session *);
-
-struct tunnel_id tunnel_id_make(const struct prefix *address, uint32_t teid);
-struct tunnel_id tunnel_id_of_gre(const struct prefix *address, uint32_t key);
-bool tunnel_id_of_ue(const struct prefix *address, const struct prefix *ue,
-                     struct tunnel_id *);
-struct prefix tunnel_id_address(const struct tunnel_id *);
-struct prefix tunnel_id_ue(const struct tunnel_id *);
-
-static inline bool
-tunnel_id_has_ue(const struct tunnel_id *id)
-{
-    return id->realm == REALM_IPV4_UE || id->realm >= REALM_FIRST_IPV6_UE;
-}
-
-static inline bool
-tunnel_id_equals(const struct tunnel_id *a, const struct tunnel_id *b)
-{
-    return !memcmp(a, b, sizeof *a);
-}
 
 /* Returns a rate in kbit/s as a session holds it: 4 Tbit/s at most. */
 static inline uint32_t

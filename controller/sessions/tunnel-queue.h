@@ -5,8 +5,7 @@
 #ifndef SESSIONS_TUNNEL_QUEUE_H
 #define SESSIONS_TUNNEL_QUEUE_H 1
 
-#include "hash.h"
-#include "learn/session.h"
+#include "learn/tunnel-id.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
 
@@ -34,12 +33,6 @@ static inline size_t
 tunnel_queue_count(const struct tunnel_queue *queue)
 {
     return hmap_count(&queue->by_id);
-}
-
-static inline uint32_t
-tunnel_id_hash(const struct tunnel_id *id)
-{
-    return hash_bytes(id, sizeof *id, 0);
 }
 
 #endif /* sessions/tunnel-queue.h */
