@@ -106,6 +106,8 @@ learn_sources = \
 	controller/learn/pmip/requests.h \
 	controller/learn/pmip/selector.c \
 	controller/learn/pmip/selector.h \
+	controller/learn/pmip/terms.c \
+	controller/learn/pmip/terms.h \
 	controller/learn/protocol.c \
 	controller/learn/protocol.h \
 	controller/learn/radius/eap.c \

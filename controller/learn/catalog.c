@@ -129,6 +129,17 @@ catalog_remove(struct catalog *c, const struct session *s)
     replace(c, find_item(c, s->name), NULL);
 }
 
+/* Removes the session called 'name', if there is one. */
+void
+catalog_remove_name(struct catalog *c, const char *name)
+{
+    struct item *item = find_item(c, name);
+
+    if (item) {
+        replace(c, item, NULL);
+    }
+}
+
 const struct session *
 catalog_get(const struct catalog *c, const char *name)
 {

@@ -39,6 +39,7 @@ void catalog_unlisten(struct catalog_listener *);
 
 void catalog_put(struct catalog *, struct session *);
 void catalog_remove(struct catalog *, const struct session *);
+void catalog_remove_name(struct catalog *, const char *name);
 
 const struct session *catalog_get(const struct catalog *, const char *name);
 const struct session *catalog_find(const struct catalog *, const char *key);

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What the protocols write their keys and states with. */
+/* What the protocols write their keys with, and keep their states in. */
 
 #ifndef LEARN_ENCODE_H
 #define LEARN_ENCODE_H 1
 
+#include "learn/cursor.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofpbuf.h"
-#include "profile/sets.h"
 #include "util.h"
 
 /* Appends 'value' as a big-endian number of 'n' bytes, 4 at most. */
@@ -58,6 +58,16 @@ encode_state(struct ofpbuf *b)
     *encode_hex(text, b->data, b->size) = '\0';
     ofpbuf_uninit(b);
     return text;
+}
+
+/* Reverses encode_state() into 'b', for the caller to uninitialize.  The
+ * result is empty if 'text' is null or is not hexadecimal. */
+static inline struct cursor
+decode_state(const char *text, struct ofpbuf *b)
+{
+    bool ok = text && !*ofpbuf_put_hex(b, text, NULL);
+
+    return cursor_over(b->data, ok ? b->size : 0);
 }
 
 /* Like ds_steal_cstr(), but without spare room, for a session to keep. */

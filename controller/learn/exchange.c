@@ -43,6 +43,14 @@ exchanges_init(struct exchanges *x, struct learning *learning)
     ovs_list_init(&x->answered);
 }
 
+/* For a protocol's own notes, which wait and expire as requests do. */
+void
+exchanges_init_quiet(struct exchanges *x, struct learning *learning)
+{
+    exchanges_init(x, learning);
+    x->is_quiet = true;
+}
+
 void
 exchanges_destroy(struct exchanges *x)
 {
@@ -53,6 +61,14 @@ exchanges_destroy(struct exchanges *x)
         free(e);
     }
     hmap_destroy(&x->by_key);
+}
+
+static void
+count(const struct exchanges *x, enum learn_event event)
+{
+    if (!x->is_quiet) {
+        learning_count(x->learning, event);
+    }
 }
 
 static struct exchange *
@@ -109,7 +125,7 @@ exchanges_ask(struct exchanges *x, const void *key, size_t key_size,
     struct exchange *e = find(x, key, key_size);
 
     if (e && e->size == request.size && e->hash == hash) {
-        learning_count(x->learning, LEARN_DUPLICATE);
+        count(x, LEARN_DUPLICATE);
         return false;
     }
     if (e) {
@@ -117,7 +133,7 @@ exchanges_ask(struct exchanges *x, const void *key, size_t key_size,
     }
     if (x->n_pending >= EXCHANGES_MAX
         || x->n_bytes + request.size > EXCHANGES_MAX_BYTES) {
-        learning_count(x->learning, LEARN_OVER_LIMIT);
+        count(x, LEARN_OVER_LIMIT);
         return false;
     }
     if (hmap_count(&x->by_key) >= MAX_REMEMBERED) {
@@ -139,7 +155,7 @@ exchanges_ask(struct exchanges *x, const void *key, size_t key_size,
 }
 
 /* Returns the request that waits under 'key', for the caller to free, or NULL
- * if it was not seen or has been answered. */
+ * if it was not seen or has been answered.  'request_size' may be NULL. */
 void *
 exchanges_answer(struct exchanges *x, const void *key, size_t key_size,
                  size_t *request_size)
@@ -147,12 +163,14 @@ exchanges_answer(struct exchanges *x, const void *key, size_t key_size,
     struct exchange *e = find(x, key, key_size);
 
     if (!e || !e->request) {
-        learning_count(x->learning, e ? LEARN_DUPLICATE : LEARN_NO_REQUEST);
+        count(x, e ? LEARN_DUPLICATE : LEARN_NO_REQUEST);
         return NULL;
     }
 
     void *request = detach(x, e);
-    *request_size = e->size;
+    if (request_size) {
+        *request_size = e->size;
+    }
     attach(x, e);
     return request;
 }
@@ -181,25 +199,25 @@ exchanges_forget(struct exchanges *x, const void *key, size_t key_size)
     }
 }
 
-static size_t
+static void
 expire_list(struct exchanges *x, struct ovs_list *list)
 {
     struct exchange *e;
-    size_t n = 0;
 
     LIST_FOR_EACH_SAFE (e, in_list, list) {
         if (e->deadline > x->learning->now) {
             break;
         }
+        if (e->request) {
+            count(x, LEARN_NO_RESPONSE);
+        }
         drop(x, e);
-        n++;
     }
-    return n;
 }
 
 void
 exchanges_expire(struct exchanges *x)
 {
-    x->learning->counts[LEARN_NO_RESPONSE] += expire_list(x, &x->pending);
+    expire_list(x, &x->pending);
     expire_list(x, &x->answered);
 }

@@ -23,6 +23,7 @@ struct exchanges {
     struct ovs_list answered; /* Likewise. */
     size_t n_pending;
     size_t n_bytes;
+    bool is_quiet; /* It counts nothing. */
 };
 
 /* The key of an exchange over UDP. */
@@ -38,6 +39,7 @@ struct udp_key udp_key_make(const struct datagram *, bool is_response,
                             uint32_t sequence);
 
 void exchanges_init(struct exchanges *, struct learning *);
+void exchanges_init_quiet(struct exchanges *, struct learning *);
 void exchanges_destroy(struct exchanges *);
 
 bool exchanges_ask(struct exchanges *, const void *key, size_t key_size,

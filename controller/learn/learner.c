@@ -63,13 +63,13 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
 void
 learner_destroy(struct learner *learner)
 {
-    for (int i = 0; learner && i < N_PROTOCOLS; i++) {
-        protocols[i]->destroy(learner->auxes[i]);
-    }
     if (learner) {
+        for (int i = 0; i < N_PROTOCOLS; i++) {
+            protocols[i]->destroy(learner->auxes[i]);
+        }
         reassembly_destroy(learner->reassembly);
+        free(learner);
     }
-    free(learner);
 }
 
 /* 'config' must last until the next call. */

@@ -56,9 +56,11 @@ policy_lookup(const struct qos_table *table, struct qos qos,
                     : choice;
 }
 
-/* Returns the DNN whose pool holds 'address' most narrowly, or NULL. */
+/* Returns the DNN with the narrowest pool that holds one of the 'n'
+ * 'addresses', or NULL. */
 const struct dnn *
-policy_find_dnn(const struct profile *profile, const struct prefix *address)
+policy_find_dnn_of_any(const struct profile *profile,
+                       const struct prefix addresses[], size_t n)
 {
     const struct dnn *best = NULL;
     int length = -1;
@@ -67,14 +69,23 @@ policy_find_dnn(const struct profile *profile, const struct prefix *address)
         const struct prefixes *pools = &profile->dnns[i].pools;
 
         for (size_t j = 0; j < pools->n; j++) {
-            if (pools->items[j].length > length
-                && prefix_covers(&pools->items[j], address)) {
-                best = &profile->dnns[i];
-                length = pools->items[j].length;
+            const struct prefix *pool = &pools->items[j];
+
+            for (size_t k = 0; k < n && pool->length > length; k++) {
+                if (prefix_covers(pool, &addresses[k])) {
+                    best = &profile->dnns[i];
+                    length = pool->length;
+                }
             }
         }
     }
     return best;
+}
+
+const struct dnn *
+policy_find_dnn(const struct profile *profile, const struct prefix *address)
+{
+    return policy_find_dnn_of_any(profile, address, 1);
 }
 
 /* Returns the DNN of the session in 'key', or NULL. */

@@ -33,6 +33,9 @@ struct choice policy_lookup(const struct qos_table *, struct qos,
 
 const struct dnn *policy_find_dnn(const struct profile *,
                                   const struct prefix *address);
+const struct dnn *policy_find_dnn_of_any(const struct profile *,
+                                         const struct prefix addresses[],
+                                         size_t n);
 const struct dnn *policy_find_session_dnn(const struct profile *,
                                           const struct gtpu_key *);
 

@@ -19,9 +19,7 @@ struct gtpv2c {
     struct gtpc_nodes nodes;
     struct exchanges exchanges;
 
-    /* Each holds the key of an exchange.  What befalls them is not counted. */
-    struct exchanges aliases;
-    struct learning alias_learning;
+    struct exchanges aliases; /* Each holds the key of an exchange. */
 };
 
 struct exchange_key {
@@ -111,7 +109,6 @@ take_request(struct gtpv2c *g, const struct datagram *d,
         struct alias alias = {find_asker_teid(g, d, m), get_number(m)};
 
         if (alias.teid) {
-            g->alias_learning.now = g->learning->now;
             exchanges_ask(&g->aliases, &alias, sizeof alias,
                           cursor_over(&key, sizeof key));
         }
@@ -145,7 +142,6 @@ take_response(struct gtpv2c *g, const struct datagram *d,
     struct alias alias = {p->response.teid, get_number(&p->response)};
     bool is_paired = find_request(g, d, &key, p);
     struct cursor other_key;
-    size_t size;
 
     if (!is_paired && d->src_port != GTPC_PORT
         && exchanges_peek(&g->aliases, &alias, sizeof alias, &other_key)) {
@@ -158,7 +154,7 @@ take_response(struct gtpv2c *g, const struct datagram *d,
     }
 
     /* 'p->request' points into these bytes. */
-    void *request = exchanges_answer(&g->exchanges, &key, sizeof key, &size);
+    void *request = exchanges_answer(&g->exchanges, &key, sizeof key, NULL);
     hear_counter(g, d, &p->response);
     if (is_paired) {
         exchanges_forget(&g->aliases, &alias, sizeof alias);
@@ -201,7 +197,7 @@ gtpv2c_create(struct learning *learning)
     g->learning = learning;
     gtpc_nodes_init(&g->nodes, learning);
     exchanges_init(&g->exchanges, learning);
-    exchanges_init(&g->aliases, &g->alias_learning);
+    exchanges_init_quiet(&g->aliases, learning);
     return g;
 }
 
@@ -221,7 +217,6 @@ gtpv2c_expire(void *g_)
 {
     struct gtpv2c *g = g_;
 
-    g->alias_learning.now = g->learning->now;
     exchanges_expire(&g->exchanges);
     exchanges_expire(&g->aliases);
     gtpc_nodes_expire(&g->nodes);

@@ -53,7 +53,7 @@ gtpc_pdn_load(const struct session *s)
 {
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
 
-    if (!s->state || !gtpc_state_parse(s->state, pdn)) {
+    if (!gtpc_state_parse(s->state, pdn)) {
         free(pdn);
         return NULL;
     }
@@ -175,11 +175,7 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes)
     struct session *s = pdn->session;
 
     if (!gtpc_pdn_has(pdn, pdn->default_ebi)) {
-        const struct session *old = catalog_get(l->catalog, s->name);
-
-        if (old) {
-            catalog_remove(l->catalog, old);
-        }
+        catalog_remove_name(l->catalog, s->name);
         return true;
     }
 

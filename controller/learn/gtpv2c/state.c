@@ -178,15 +178,14 @@ get_pdn(struct cursor c, struct gtpc_pdn *pdn)
            && gtpc_pdn_has(pdn, pdn->default_ebi);
 }
 
-/* Parses 'text', which may be anything, into 'pdn', which must be all zeros.
- * Returns false if it is not a state. */
+/* Parses 'text', which may be anything or null, into 'pdn', which must be all
+ * zeros.  Returns false if it is not a state. */
 bool
 gtpc_state_parse(const char *text, struct gtpc_pdn *pdn)
 {
     uint64_t stub[256 / 8];
     struct ofpbuf bytes = OFPBUF_STUB_INITIALIZER(stub);
-    bool ok = !*ofpbuf_put_hex(&bytes, text, NULL)
-              && get_pdn(cursor_over(bytes.data, bytes.size), pdn);
+    bool ok = get_pdn(decode_state(text, &bytes), pdn);
 
     ofpbuf_uninit(&bytes);
     return ok;

@@ -139,12 +139,10 @@ static void
 end_former_owners(struct catalog *catalog, const struct pfcp_exchange *x,
                   const char *name)
 {
-    const struct session *old = catalog_get(catalog, name);
+    catalog_remove_name(catalog, name);
 
-    if (old) {
-        catalog_remove(catalog, old);
-    }
-    old = find_by_cp(catalog, x->asker, x->request->f_seid.seid, x->responder);
+    const struct session *old =
+        find_by_cp(catalog, x->asker, x->request->f_seid.seid, x->responder);
     if (old) {
         catalog_remove(catalog, old);
     }

@@ -139,9 +139,8 @@ pmip_binding_load(const struct session *s, struct pmip_binding *b)
     *b = (struct pmip_binding){.name = xstrdup(s->name),
                                .dnn = nullable_xstrdup(s->dnn)};
 
-    bool ok = s->origin == ORIGIN_PMIPV6 && s->state
-              && !*ofpbuf_put_hex(&bytes, s->state, NULL)
-              && parse_state(cursor_over(bytes.data, bytes.size), b);
+    bool ok = s->origin == ORIGIN_PMIPV6
+              && parse_state(decode_state(s->state, &bytes), b);
     if (!ok) {
         pmip_binding_destroy(b);
     }

@@ -121,11 +121,7 @@ pmip_node_store(struct learning *l, const struct pmip_binding *b)
 
     load_others(&node, l->catalog, b);
     if (!node.changed) {
-        const struct session *old = catalog_get(l->catalog, b->name);
-
-        if (old) {
-            catalog_remove(l->catalog, old);
-        }
+        catalog_remove_name(l->catalog, b->name);
     } else if (node.n_others < PMIP_MAX_BINDINGS
                && b->requests.n <= PMIP_MAX_REQUESTS) {
         ok = learning_commit(l, describe(&node, b, &is_complete));

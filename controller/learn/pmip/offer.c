@@ -9,11 +9,9 @@
 #include "learn/pmip/option-text.h"
 #include "openvswitch/dynamic-string.h"
 #include "packets.h"
-#include "policy/policy.h"
 #include "policy/standard.h"
 #include "util.h"
 
-#define NO_DSCP (-1)
 #define OVERLAP "it overlaps another flow, and options have no precedence"
 
 /* An option in the making. */
@@ -29,7 +27,6 @@ struct request {
 struct builder {
     const struct session *session;
     const struct pmip_terms *terms;
-    const struct qos_table *table; /* NULL with a preset. */
     struct svec *losses;
     struct request *requests;
     size_t n;
@@ -66,89 +63,17 @@ is_gbr(const struct session_flow *flow)
     return flow->gbr_kbps || standard_qi_is_gbr(flow->qos.qi);
 }
 
-/* Gives each flow that lacks a 5QI that of its QFI in 'profile'. */
-static void
-map_qfis(struct session *s, const struct profile *profile)
-{
-    for (size_t i = 0; i < s->n_flows; i++) {
-        struct session_flow *flow = &s->flows[i];
-
-        if (!flow->qos.qi && flow->qfi != SESSION_ANY_QFI) {
-            struct qos qos = profile->qos_of_qfi[flow->qfi];
-
-            flow->qos.qi = qos.qi;
-            flow->qos.arp = flow->qos.arp ? flow->qos.arp : qos.arp;
-        }
-    }
-}
-
-/* Returns the length of the narrowest pool of 'dnn' that holds an address of
- * 's', or -1. */
-static int
-get_pool_length(const struct dnn *dnn, const struct session *s)
-{
-    int length = -1;
-
-    for (size_t i = 0; i < dnn->pools.n; i++) {
-        const struct prefix *pool = &dnn->pools.items[i];
-
-        for (size_t j = 0; j < s->ue_addresses.n; j++) {
-            if (prefix_covers(pool, &s->ue_addresses.items[j])) {
-                length = MAX(length, pool->length);
-            }
-        }
-    }
-    return length;
-}
-
-static const struct qos_table *
-get_table(const struct profile *profile, const struct session *s)
-{
-    const struct qos_table *table = profile->default_table;
-    int best = -1;
-
-    for (size_t i = 0; i < profile->n_dnns; i++) {
-        const struct dnn *dnn = &profile->dnns[i];
-        int length = get_pool_length(dnn, s);
-
-        if (s->dnn && dnn->session_dnn == session_dnn_number(s->dnn)) {
-            return dnn->table;
-        }
-        if (length > best) {
-            best = length;
-            table = dnn->table;
-        }
-    }
-    return table;
-}
-
-static int
-get_dscp(const struct builder *b, const struct session_flow *flow,
-         enum direction direction, enum header header)
-{
-    const struct preset *preset = b->terms->preset;
-    struct dscp_mark mark;
-
-    if (flow->marks[header]) {
-        mark = session_mark_decode(flow->marks[header]);
-    } else if (b->table) {
-        mark = policy_lookup(b->table, flow->qos, direction, header).mark;
-    } else {
-        return header == OUTER ? preset->dscp_of_qi[flow->qos.qi] : NO_DSCP;
-    }
-    return mark.op == DSCP_SET ? mark.dscp : NO_DSCP;
-}
-
 static void
 add_dscps(struct builder *b, struct request *r,
           const struct session_flow *flow, enum direction direction)
 {
     for (int header = 0; header < N_HEADERS; header++) {
-        int dscp = get_dscp(b, flow, direction, header);
+        int dscp =
+            pmip_terms_get_dscp(b->terms, b->session, flow, direction, header);
 
-        if (r->dscp == NO_DSCP) {
+        if (r->dscp == PMIP_NO_DSCP) {
             r->dscp = dscp;
-        } else if (dscp != NO_DSCP && dscp != r->dscp) {
+        } else if (dscp != PMIP_NO_DSCP && dscp != r->dscp) {
             lose(b, flow, "the option has DSCP %d, not the %s %s DSCP %d",
                  r->dscp, direction_name(direction), header_name(header),
                  dscp);
@@ -242,7 +167,7 @@ get_request(struct builder *b, const struct session_flow *flow,
         .option = {.operation = PMIP_ALLOCATE, .selector = *selector},
         .flow = flow,
         .qfi = SESSION_ANY_QFI,
-        .dscp = NO_DSCP,
+        .dscp = PMIP_NO_DSCP,
     };
     return &b->requests[b->n++];
 }
@@ -482,7 +407,7 @@ finish(struct builder *b, struct pmip_offer *offer)
             lose(b, r->flow, "left out: request IDs end at %d", UINT8_MAX);
             continue;
         }
-        if (r->dscp == NO_DSCP) {
+        if (r->dscp == PMIP_NO_DSCP) {
             lose(b, r->flow, "nothing sets its DSCP, so the option has 0");
         }
         for (size_t j = 0; j < i; j++) {
@@ -502,10 +427,7 @@ pmip_offer_init(struct pmip_offer *offer, const struct session *session,
     struct session *s = session_clone(session);
     struct builder b = {s, terms, .losses = &offer->losses};
 
-    if (terms->profile) {
-        map_qfis(s, terms->profile);
-        b.table = get_table(terms->profile, s);
-    }
+    pmip_terms_classify(terms, s);
     svec_init(&offer->losses);
     add_flows(&b);
     for (int i = 0; i < N_DIRECTIONS; i++) {

@@ -9,17 +9,7 @@
 #ifndef LEARN_PMIP_OFFER_H
 #define LEARN_PMIP_OFFER_H 1
 
-#include "learn/pmip/option.h"
-#include "learn/session.h"
-
-struct pmip_terms {
-    struct pmip_dialect dialect;
-    uint8_t first_id; /* With 0, every option has 0. */
-
-    /* Where DSCPs come from.  One is nonnull. */
-    const struct profile *profile;
-    const struct preset *preset;
-};
+#include "learn/pmip/terms.h"
 
 struct pmip_offer {
     struct pmip_option *options; /* The dialect can encode each. */

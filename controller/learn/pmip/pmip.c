@@ -90,7 +90,6 @@ take_response(struct pmip *p, const struct datagram *d,
     struct exchange_key key = make_key(d, m);
     struct pmip_message request;
     const char *error = NULL;
-    size_t size;
 
     key.service = digest_of(m->service);
     bool is_paired = find_request(p, &key, &request);
@@ -108,7 +107,7 @@ take_response(struct pmip *p, const struct datagram *d,
         pmip_message_destroy(&request);
     }
     if (!error) {
-        free(exchanges_answer(&p->exchanges, &key, sizeof key, &size));
+        free(exchanges_answer(&p->exchanges, &key, sizeof key, NULL));
     }
     return error;
 }

@@ -16,10 +16,8 @@ struct radius {
     struct learning *learning;
     struct exchanges exchanges; /* Of "struct radius_message". */
 
-    /* What befalls these is not counted. */
     struct exchanges conversations; /* Between two rounds. */
     struct exchanges responses;     /* The 'whole' of the last under a key. */
-    struct learning uncounted;
 };
 
 struct conversation_key {
@@ -131,7 +129,6 @@ take_response(struct radius *r, const struct datagram *d,
     struct udp_key key = udp_key_make(d, true, m->identifier);
     struct radius_message request = {0};
     struct cursor kept;
-    size_t size;
 
     if (is_repeated(r, &key, m)) {
         learning_count(r->learning, LEARN_DUPLICATE);
@@ -148,7 +145,7 @@ take_response(struct radius *r, const struct datagram *d,
                       cursor_over(&m->whole, sizeof m->whole));
         apply(r, d, &request, m);
     }
-    free(exchanges_answer(&r->exchanges, &key, sizeof key, &size));
+    free(exchanges_answer(&r->exchanges, &key, sizeof key, NULL));
     return NULL;
 }
 
@@ -159,7 +156,6 @@ radius_input(void *r_, const struct datagram *d)
     struct radius_message m;
     const char *error = radius_decode(d, &m);
 
-    r->uncounted.now = r->learning->now;
     if (!error && radius_is_request(&m)) {
         take_request(r, d, &m);
     } else if (!error && m.code) {
@@ -177,8 +173,8 @@ radius_create(struct learning *learning)
 
     r->learning = learning;
     exchanges_init(&r->exchanges, learning);
-    exchanges_init(&r->conversations, &r->uncounted);
-    exchanges_init(&r->responses, &r->uncounted);
+    exchanges_init_quiet(&r->conversations, learning);
+    exchanges_init_quiet(&r->responses, learning);
     return r;
 }
 
@@ -198,7 +194,6 @@ radius_expire(void *r_)
 {
     struct radius *r = r_;
 
-    r->uncounted.now = r->learning->now;
     exchanges_expire(&r->exchanges);
     exchanges_expire(&r->conversations);
     exchanges_expire(&r->responses);

@@ -89,9 +89,8 @@ radius_subscriber_load(const struct session *s, struct radius_subscriber *sub)
     uint64_t stub[256 / 8];
     struct ofpbuf bytes = OFPBUF_STUB_INITIALIZER(stub);
     struct radius_subscriber parsed = {0};
-    bool ok = s && s->origin == ORIGIN_RADIUS && s->state
-              && !*ofpbuf_put_hex(&bytes, s->state, NULL)
-              && parse_state(cursor_over(bytes.data, bytes.size), &parsed);
+    bool ok = s && s->origin == ORIGIN_RADIUS
+              && parse_state(decode_state(s->state, &bytes), &parsed);
 
     ofpbuf_uninit(&bytes);
     *sub = ok ? parsed : (struct radius_subscriber){0};
