@@ -11,6 +11,7 @@ switch_sources = \
 	controller/switch/bpf/filter.h \
 	controller/switch/bpf/marker.c \
 	controller/switch/bpf/marker.h \
+	controller/switch/bpf/reflections.c \
 	controller/switch/bpf/reflector.c \
 	controller/switch/bpf/reflector.h \
 	controller/switch/bpf/sink.c \
@@ -44,14 +45,14 @@ switch_sources = \
 	controller/switch/openflow13/sequel.h \
 	controller/switch/openflow13/site.c \
 	controller/switch/openflow13/site.h \
+	controller/switch/ovs-ext/reflections.c \
+	controller/switch/ovs-ext/sink.c \
 	controller/switch/plan.c \
 	controller/switch/plan.h \
 	controller/switch/probe.c \
 	controller/switch/probe.h \
-	controller/switch/reflections-openflow.c \
 	controller/switch/reflections.c \
 	controller/switch/reflections.h \
-	controller/switch/sink-openflow.c \
 	controller/switch/sink.h \
 	controller/switch/snapshot.c \
 	controller/switch/snapshot.h \

@@ -391,7 +391,7 @@ bridge_run(struct bridge *b)
 
     for (struct ofpbuf *msg; (msg = channel_recv(&b->channel, &type));) {
         if (!probe_absorb(b, type, msg)
-            && !openflow_reflections_absorb(&b->reflections, type, msg)) {
+            && !extension_reflections_absorb(&b->reflections, type, msg)) {
             snapshot_absorb(&b->snapshot, b->program, type, msg);
         }
         ofpbuf_delete(msg);

@@ -37,12 +37,12 @@ struct reflections_class {
 
 const struct reflections_class *reflections_class_of(const struct bridge *);
 
-/* bpf/reflector.c. */
+/* bpf/reflections.c. */
 extern const struct reflections_class marker_reflections;
 
-/* reflections-openflow.c. */
-extern const struct reflections_class openflow_reflections;
-bool openflow_reflections_absorb(struct reflect_stats *, enum ofptype,
-                                 const struct ofpbuf *);
+/* ovs-ext/reflections.c. */
+extern const struct reflections_class extension_reflections;
+bool extension_reflections_absorb(struct reflect_stats *, enum ofptype,
+                                  const struct ofpbuf *);
 
 #endif /* switch/reflections.h */

@@ -54,9 +54,11 @@ struct sink_class {
     void (*end_batch)(struct sink *, const struct tunnel_id asked[], size_t n);
 };
 
-struct sink *openflow_sink_create(const char *bridge);
-char *openflow_sink_clear(struct channel *) OVS_WARN_UNUSED_RESULT;
+/* ovs-ext/sink.c. */
+struct sink *extension_sink_create(const char *bridge);
+char *extension_sink_clear(struct channel *) OVS_WARN_UNUSED_RESULT;
 
+/* bpf/sink.c. */
 struct sink *marker_sink_create(const struct marker *);
 
 #endif /* switch/sink.h */

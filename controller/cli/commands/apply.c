@@ -164,7 +164,7 @@ do_job(const struct args *args, enum job job)
         && (loaded.program ? bridge.target == TARGET_OPENFLOW13
                                  && bridge.snapshot.uses_extension
                            : bridge.features.ovs_ext)) {
-        error = openflow_sink_clear(&bridge.channel);
+        error = extension_sink_clear(&bridge.channel);
     }
 
     int status =

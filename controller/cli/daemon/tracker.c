@@ -264,7 +264,7 @@ run_feed(struct tracker *t, size_t i)
     if (table && !t->feeds[i]) {
         t->feeds[i] = feed_create(
             name,
-            table < 0 ? openflow_sink_create(name)
+            table < 0 ? extension_sink_create(name)
                       : marker_sink_create(bridge->attachment.marker),
             &t->tunnels, note_traffic, t);
     }

@@ -160,8 +160,8 @@ hairpin_start(struct hairpin *h, const struct loaded *loaded,
         char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", h->sandbox->dir);
 
         error = add_flows(name, loaded->programs);
-        h->feed =
-            feed_create(name, openflow_sink_create(name), tunnels, NULL, NULL);
+        h->feed = feed_create(name, extension_sink_create(name), tunnels, NULL,
+                              NULL);
         if (!error && loaded->profile->reflects) {
             channel_keep_open(&h->clock, name);
             error = hairpin_set_clock(h, 0);

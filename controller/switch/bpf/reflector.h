@@ -1,14 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The marker's reflective rules, for the session table. */
+/* Changes the marker's reflective rules.  Only the marker itself may do that:
+ * see "struct marker_request". */
 
 #ifndef SWITCH_BPF_REFLECTOR_H
 #define SWITCH_BPF_REFLECTOR_H 1
 
 #include <stdbool.h>
 
+#include "qosmap/marker.h"
+
 struct marker;
-struct tunnel_id;
+
+int reflector_run(int marker_fd, struct marker_request);
 
 /* The copy of the marker that has the rules of a session table.  It is found
  * at its first use.  All zeros to begin with. */

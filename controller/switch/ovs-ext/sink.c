@@ -12,16 +12,16 @@
 #include "switch/sink.h"
 #include "unaligned.h"
 
-struct openflow_sink {
+struct extension_sink {
     struct sink up;
     struct channel channel;
     struct ofpbuf *tunnels; /* A message that has room for more, or NULL. */
 };
 
-static struct openflow_sink *
+static struct extension_sink *
 cast(struct sink *sink)
 {
-    return CONTAINER_OF(sink, struct openflow_sink, up);
+    return CONTAINER_OF(sink, struct extension_sink, up);
 }
 
 static void
@@ -111,7 +111,7 @@ begin_sync(struct sink *sink, uint64_t cookie)
 
 /* Returns the channel, with all that was set on its way. */
 static struct channel *
-flush(struct openflow_sink *s)
+flush(struct extension_sink *s)
 {
     if (s->tunnels) {
         channel_send(&s->channel, s->tunnels);
@@ -123,7 +123,7 @@ flush(struct openflow_sink *s)
 static void
 set(struct sink *sink, const struct tunnel_spec *spec)
 {
-    struct openflow_sink *s = cast(sink);
+    struct extension_sink *s = cast(sink);
 
     if (s->tunnels
         && s->tunnels->size + session_msg_tunnel_size(spec) > UINT16_MAX) {
@@ -169,11 +169,11 @@ end_batch(struct sink *sink, const struct tunnel_id asked[], size_t n)
 /* 'bridge' is as for channel_open().  The sink has a connection of its own, so
  * that a change never waits behind a large bundle. */
 struct sink *
-openflow_sink_create(const char *bridge)
+extension_sink_create(const char *bridge)
 {
     static const struct sink_class class = {
         destroy, run, wait_for_channel, begin_sync, set, end_sync, end_batch};
-    struct openflow_sink *s = xzalloc(sizeof *s);
+    struct extension_sink *s = xzalloc(sizeof *s);
 
     s->up.class = &class;
     channel_keep_open(&s->channel, bridge);
@@ -183,7 +183,7 @@ openflow_sink_create(const char *bridge)
 /* Takes a bridge's tunnels out of its switch, and waits for that.  Returns
  * NULL, or an error that the caller must free. */
 char *
-openflow_sink_clear(struct channel *ch)
+extension_sink_clear(struct channel *ch)
 {
     enum ofptype type;
 

@@ -43,8 +43,8 @@ count(struct bridge *b)
 
 /* Returns true if 'msg' has the counts, and stores them in '*stats'. */
 bool
-openflow_reflections_absorb(struct reflect_stats *stats, enum ofptype type,
-                            const struct ofpbuf *msg)
+extension_reflections_absorb(struct reflect_stats *stats, enum ofptype type,
+                             const struct ofpbuf *msg)
 {
     struct ofpbuf rules;
     const struct qosmap_rules_status *s = open_reply(type, msg, &rules);
@@ -127,4 +127,4 @@ list(struct bridge *b, listed_rule_cb *cb, void *aux)
     return xstrdup("lost the connection to the switch");
 }
 
-const struct reflections_class openflow_reflections = {count, flush, list};
+const struct reflections_class extension_reflections = {count, flush, list};
