@@ -27,6 +27,7 @@ switch_sources = \
 	controller/switch/desired.h \
 	controller/switch/feed.c \
 	controller/switch/feed.h \
+	controller/switch/first-error.h \
 	controller/switch/flow-cache.c \
 	controller/switch/flow-cache.h \
 	controller/switch/openflow13/abilities.c \

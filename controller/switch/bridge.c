@@ -4,9 +4,9 @@
 
 #include "switch/bridge.h"
 
-#include "openvswitch/ofp-bundle.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/poll-loop.h"
+#include "switch/first-error.h"
 #include "switch/probe.h"
 #include "timeval.h"
 #include "util.h"
@@ -64,17 +64,6 @@ bridge_set_programs(struct bridge *b, struct programs *programs)
     choose_program(b);
 }
 
-/* Takes 'error'.  The job's first one is its result. */
-static void
-set_error(struct bridge *b, char *error)
-{
-    if (b->error) {
-        free(error);
-    } else {
-        b->error = error;
-    }
-}
-
 static void
 finish(struct bridge *b)
 {
@@ -91,9 +80,10 @@ note_refusal(struct bridge *b)
                                || error == OFPERR_OFPBAC_BAD_VENDOR
                                || error == OFPERR_OFPBAC_BAD_VENDOR_TYPE);
 
-    set_error(b, xasprintf("the switch refused the change (%s)%s",
-                           ofperr_to_string(error),
-                           lacks_extension ? "; " NEEDS_EXTENSION : ""));
+    keep_first_error(&b->error,
+                     xasprintf("the switch refused the change (%s)%s",
+                               ofperr_to_string(error),
+                               lacks_extension ? "; " NEEDS_EXTENSION : ""));
 }
 
 static bool
@@ -142,21 +132,10 @@ end_bundle(struct bridge *b)
     if (b->channel.error) {
         note_refusal(b);
     }
-    send_bundle_control(&b->channel, b->error ? OFPBCT_DISCARD_REQUEST
-                                              : OFPBCT_COMMIT_REQUEST);
+    channel_send_bundle_control(&b->channel, b->error ? OFPBCT_DISCARD_REQUEST
+                                                      : OFPBCT_COMMIT_REQUEST);
     channel_end_batch(&b->channel);
     b->next = after_step;
-}
-
-static struct ofpbuf *
-wrap_in_bundle(struct ofpbuf *msg, enum ofp_version version)
-{
-    struct ofputil_bundle_add_msg add = {.flags = BUNDLE_FLAGS,
-                                         .msg = msg->data};
-    struct ofpbuf *wrapped = ofputil_encode_bundle_add(version, &add);
-
-    ofpbuf_delete(msg);
-    return wrapped;
 }
 
 static void
@@ -195,7 +174,7 @@ flush_rules(struct bridge *b)
     const struct reflections_class *class = reflections_class_of(b);
 
     if (class) {
-        set_error(b, class->flush(b));
+        keep_first_error(&b->error, class->flush(b));
     }
     go_on(b, after_flush);
 }
@@ -205,7 +184,7 @@ static void
 after_changes(struct bridge *b)
 {
     if (may_have_marker(b)) {
-        set_error(b, attachment_commit(&b->attachment));
+        keep_first_error(&b->error, attachment_commit(&b->attachment));
     }
     if (b->error) {
         finish(b);
@@ -235,7 +214,7 @@ take_step(struct bridge *b)
     const struct changes *changes = &b->plan.steps[b->step];
     bool bundle = b->step == STEP_FLOWS && b->features.bundles;
     if (bundle) {
-        send_bundle_control(&b->channel, OFPBCT_OPEN_REQUEST);
+        channel_send_bundle_control(&b->channel, OFPBCT_OPEN_REQUEST);
     }
 
     size_t end = b->step == STEP_FLOWS && !bundle
@@ -245,9 +224,11 @@ take_step(struct bridge *b)
         struct ofpbuf *msg =
             plan_encode(&b->plan, &changes->items[b->n_sent++]);
 
-        channel_send(&b->channel,
-                     bundle ? wrap_in_bundle(msg, channel_version(&b->channel))
-                            : msg);
+        if (bundle) {
+            channel_send_in_bundle(&b->channel, msg);
+        } else {
+            channel_send(&b->channel, msg);
+        }
     }
     channel_end_batch(&b->channel);
     b->next = bundle ? end_bundle : after_step;
@@ -285,7 +266,8 @@ plan_attachment(struct bridge *b)
                     &b->snapshot.ports);
     attachment_count(&b->attachment, b->plan.n_changes);
     if (b->job == JOB_APPLY) {
-        set_error(b, attachment_load(&b->attachment, b->program));
+        keep_first_error(&b->error,
+                         attachment_load(&b->attachment, b->program));
     }
 }
 
@@ -293,8 +275,9 @@ static void
 after_count(struct bridge *b)
 {
     if (b->channel.error) {
-        set_error(b, xasprintf("cannot count the reflective rules (%s)",
-                               ofperr_to_string(b->channel.error)));
+        keep_first_error(&b->error,
+                         xasprintf("cannot count the reflective rules (%s)",
+                                   ofperr_to_string(b->channel.error)));
     }
     finish(b);
 }
@@ -306,7 +289,7 @@ count_rules(struct bridge *b)
 
     b->reflections = (struct reflect_stats){0};
     if (class && b->snapshot.n_reflect_claims) {
-        set_error(b, class->count(b));
+        keep_first_error(&b->error, class->count(b));
     }
     go_on(b, after_count);
 }
@@ -315,16 +298,18 @@ static void
 after_snapshot(struct bridge *b)
 {
     if (b->channel.error || b->snapshot.garbled) {
-        set_error(b, xasprintf("cannot read what the switch has (%s)",
-                               b->channel.error
-                                   ? ofperr_to_string(b->channel.error)
-                                   : "a reply is not understood"));
+        keep_first_error(&b->error,
+                         xasprintf("cannot read what the switch has (%s)",
+                                   b->channel.error
+                                       ? ofperr_to_string(b->channel.error)
+                                       : "a reply is not understood"));
     } else if (job_makes_plan(b->job)) {
-        set_error(b, b->programs ? check_support(b) : NULL);
+        keep_first_error(&b->error, b->programs ? check_support(b) : NULL);
         if (!b->error) {
-            set_error(b, plan_make(&b->plan, b->program, &b->snapshot,
-                                   &b->features.abilities,
-                                   channel_version(&b->channel)));
+            keep_first_error(&b->error,
+                             plan_make(&b->plan, b->program, &b->snapshot,
+                                       &b->features.abilities,
+                                       channel_version(&b->channel)));
         }
         if (!b->error && may_have_marker(b)) {
             plan_attachment(b);
@@ -383,7 +368,8 @@ bridge_run(struct bridge *b)
         b->features = (struct features){.known = false};
         b->n_probed = 0;
         if (b->job) {
-            set_error(b, xstrdup("lost the connection to the switch"));
+            keep_first_error(&b->error,
+                             xstrdup("lost the connection to the switch"));
             finish(b);
         }
         return true;

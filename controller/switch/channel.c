@@ -7,6 +7,7 @@
 #include <errno.h>
 
 #include "dirs.h"
+#include "openvswitch/ofp-bundle.h"
 #include "openvswitch/ofp-util.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/poll-loop.h"
@@ -21,6 +22,8 @@
 /* A switch says nothing while it commits a large bundle. */
 #define PROBE_SECONDS 60
 #define MAX_BACKOFF_SECONDS 1
+
+#define BUNDLE_FLAGS (OFPBF_ATOMIC | OFPBF_ORDERED)
 
 /* Unlike a controller, the management socket disturbs no flow. */
 static char *
@@ -190,6 +193,27 @@ channel_send(struct channel *ch, struct ofpbuf *msg)
     rconn_send(ch->rconn, msg, NULL);
 }
 
+/* 'type' is one of the OFPBCT_*_REQUEST. */
+void
+channel_send_bundle_control(struct channel *ch, uint16_t type)
+{
+    struct ofputil_bundle_ctrl_msg bc = {.type = type, .flags = BUNDLE_FLAGS};
+
+    channel_send(ch,
+                 ofputil_encode_bundle_ctrl_request(channel_version(ch), &bc));
+}
+
+/* Takes 'msg', and adds it to the open bundle. */
+void
+channel_send_in_bundle(struct channel *ch, struct ofpbuf *msg)
+{
+    struct ofputil_bundle_add_msg add = {.flags = BUNDLE_FLAGS,
+                                         .msg = msg->data};
+
+    channel_send(ch, ofputil_encode_bundle_add(channel_version(ch), &add));
+    ofpbuf_delete(msg);
+}
+
 void
 channel_end_batch(struct channel *ch)
 {
@@ -199,4 +223,27 @@ channel_end_batch(struct channel *ch)
     ch->busy = true;
     ch->error = 0;
     channel_send(ch, msg);
+}
+
+/* Waits for the batch to be answered, and shows each reply to 'cb', if that is
+ * nonnull.  Returns false if the connection is lost first. */
+bool
+channel_await(struct channel *ch, channel_reply_cb *cb, void *aux)
+{
+    enum ofptype type;
+
+    while (!channel_run(ch)) {
+        for (struct ofpbuf *msg; (msg = channel_recv(ch, &type));) {
+            if (cb) {
+                cb(type, msg, aux);
+            }
+            ofpbuf_delete(msg);
+        }
+        if (!ch->busy) {
+            return true;
+        }
+        channel_wait(ch);
+        poll_block();
+    }
+    return false;
 }

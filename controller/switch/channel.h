@@ -4,7 +4,7 @@
  *
  * A batch ends with a barrier.  Once that is answered, the switch has carried
  * out each request or sent an error for it.  Nothing here blocks, except for
- * channel_open(). */
+ * channel_open() and channel_await(). */
 
 #ifndef SWITCH_CHANNEL_H
 #define SWITCH_CHANNEL_H 1
@@ -40,6 +40,11 @@ enum ofp_version channel_version(const struct channel *);
 enum ofputil_protocol channel_protocol(const struct channel *);
 
 void channel_send(struct channel *, struct ofpbuf *);
+void channel_send_bundle_control(struct channel *, uint16_t type);
+void channel_send_in_bundle(struct channel *, struct ofpbuf *);
 void channel_end_batch(struct channel *);
+
+typedef void channel_reply_cb(enum ofptype, const struct ofpbuf *, void *aux);
+bool channel_await(struct channel *, channel_reply_cb *, void *aux);
 
 #endif /* switch/channel.h */

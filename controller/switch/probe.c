@@ -6,7 +6,6 @@
 
 #include "byte-order.h"
 #include "openvswitch/meta-flow.h"
-#include "openvswitch/ofp-bundle.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-monitor.h"
@@ -14,15 +13,6 @@
 #include "packets.h"
 #include "switch/bpf/device.h"
 #include "util.h"
-
-void
-send_bundle_control(struct channel *ch, uint16_t type)
-{
-    struct ofputil_bundle_ctrl_msg bc = {.type = type, .flags = BUNDLE_FLAGS};
-
-    channel_send(ch,
-                 ofputil_encode_bundle_ctrl_request(channel_version(ch), &bc));
-}
 
 /* Told that the target is openflow13, we send nothing that is not standard. */
 static bool
@@ -68,8 +58,8 @@ probe_device(struct bridge *b)
 static void
 probe_bundles(struct bridge *b)
 {
-    send_bundle_control(&b->channel, OFPBCT_OPEN_REQUEST);
-    send_bundle_control(&b->channel, OFPBCT_DISCARD_REQUEST);
+    channel_send_bundle_control(&b->channel, OFPBCT_OPEN_REQUEST);
+    channel_send_bundle_control(&b->channel, OFPBCT_DISCARD_REQUEST);
 }
 
 /* If this works, it stays on.  Our own changes come back abbreviated.  Open

@@ -7,12 +7,8 @@
 
 #include "switch/bridge.h"
 
-#define BUNDLE_FLAGS (OFPBF_ATOMIC | OFPBF_ORDERED)
-
 bool probe_step(struct bridge *);
 bool probe_abilities(struct bridge *);
 bool probe_absorb(struct bridge *, enum ofptype, struct ofpbuf *);
-
-void send_bundle_control(struct channel *, uint16_t type);
 
 #endif /* switch/probe.h */

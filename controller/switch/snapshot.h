@@ -18,8 +18,7 @@ struct counts {
 
 struct installed_meter {
     struct hmap_node node;
-    struct program_meter
-        config; /* Rate 0 if it is of a kind we do not make. */
+    struct program_meter config; /* Rate 0 for a kind we do not make. */
     struct counts seen;
     struct counts dropped;
     char *claim;     /* The rest of our claim's note, or NULL. */

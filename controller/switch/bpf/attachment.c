@@ -12,6 +12,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "profile/rule.h"
 #include "switch/bpf/marker.h"
+#include "switch/first-error.h"
 #include "util.h"
 
 static void
@@ -293,13 +294,7 @@ attachment_commit(struct attachment *a)
         marker_take_office(a->next);
     }
     for (size_t i = 0; i < a->n_hookups; i++) {
-        char *error = commit_hookup(a, &a->hookups[i]);
-
-        if (first_error) {
-            free(error);
-        } else {
-            first_error = error;
-        }
+        keep_first_error(&first_error, commit_hookup(a, &a->hookups[i]));
     }
     marker_close(a->marker);
     a->marker = a->next;

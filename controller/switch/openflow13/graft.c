@@ -8,6 +8,7 @@
 #include "flow.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
+#include "switch/first-error.h"
 #include "switch/openflow13/merge.h"
 #include "switch/openflow13/meter-ids.h"
 #include "switch/openflow13/sequel.h"
@@ -188,24 +189,12 @@ try_shape(const struct graft *g, const struct loose_flows *rows,
     return true;
 }
 
-/* Takes 'new'. */
-static bool
-is_fine(char *new, char **error)
-{
-    if (*error) {
-        free(new);
-    } else {
-        *error = new;
-    }
-    return !new;
-}
-
 static bool
 try_merged(const struct graft *g, const struct loose_flows *copies,
            struct desired *desired, char **error)
 {
     struct loose_flows merged = {.n = 0};
-    bool ok = is_fine(merge_flows(&g->rows, copies, &merged), error)
+    bool ok = keep_first_error(error, merge_flows(&g->rows, copies, &merged))
               && try_shape(g, &merged, NULL, desired, error);
 
     loose_flows_destroy(&merged);
@@ -227,13 +216,13 @@ try_copies(const struct graft *g, const struct loose_flows *copies,
 static bool
 try_endings(const struct graft *g, struct desired *desired, char **error)
 {
+    const struct loose_flows *others = &g->site.snapshot->others;
     unsigned int next = g->site.layout->next_table;
     struct sequel sequel;
-    bool ok = is_fine(sequel_find(&sequel, &g->site.snapshot->others, &g->rows,
-                                  next),
-                      error)
-              && (next ? try_shape(g, &g->rows, NULL, desired, error)
-                       : try_copies(g, &sequel.copies, desired, error));
+    bool ok =
+        keep_first_error(error, sequel_find(&sequel, others, &g->rows, next))
+        && (next ? try_shape(g, &g->rows, NULL, desired, error)
+                 : try_copies(g, &sequel.copies, desired, error));
 
     if (ok) {
         svec_swap(&desired->warnings, &sequel.warnings);

@@ -5,7 +5,6 @@
 #include <config.h>
 
 #include "openvswitch/ofpbuf.h"
-#include "openvswitch/poll-loop.h"
 #include "ovs-ext/session-msg.h"
 #include "switch/bridge.h"
 #include "switch/reflections.h"
@@ -91,40 +90,43 @@ hand_over(struct ofpbuf *rules, listed_rule_cb *cb, void *aux)
     return true;
 }
 
+struct listing {
+    listed_rule_cb *cb;
+    void *aux;
+    uint32_t next; /* Where the next page starts. */
+};
+
+static void
+take_page(enum ofptype type, const struct ofpbuf *msg, void *listing)
+{
+    struct listing *l = listing;
+    struct ofpbuf rules;
+    const struct qosmap_rules_status *s = open_reply(type, msg, &rules);
+
+    if (s && hand_over(&rules, l->cb, l->aux)) {
+        l->next = ntohl(s->next);
+    }
+}
+
 /* Between two pages, the switch gets on with its other work. */
 static char *
 list(struct bridge *b, listed_rule_cb *cb, void *aux)
 {
     struct channel *ch = &b->channel;
-    uint32_t next = 0;
-    enum ofptype type;
+    struct listing l = {cb, aux, 0};
 
-    while (!channel_run(ch)) {
-        for (struct ofpbuf *msg; (msg = channel_recv(ch, &type));) {
-            struct ofpbuf rules;
-            const struct qosmap_rules_status *s =
-                open_reply(type, msg, &rules);
-
-            if (s && hand_over(&rules, cb, aux)) {
-                next = ntohl(s->next);
-            }
-            ofpbuf_delete(msg);
+    while (l.next != QOSMAP_RULES_END) {
+        request_rules(ch, l.next);
+        l.next = QOSMAP_RULES_END;
+        if (!channel_await(ch, take_page, &l)) {
+            return xstrdup("lost the connection to the switch");
         }
-        if (!ch->busy) {
-            if (ch->error) {
-                return xasprintf("the switch does not list its rules (%s)",
-                                 ofperr_to_string(ch->error));
-            }
-            if (next == QOSMAP_RULES_END) {
-                return NULL;
-            }
-            request_rules(ch, next);
-            next = QOSMAP_RULES_END;
+        if (ch->error) {
+            return xasprintf("the switch does not list its rules (%s)",
+                             ofperr_to_string(ch->error));
         }
-        channel_wait(ch);
-        poll_block();
     }
-    return xstrdup("lost the connection to the switch");
+    return NULL;
 }
 
 const struct reflections_class extension_reflections = {count, flush, list};

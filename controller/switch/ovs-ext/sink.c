@@ -5,7 +5,6 @@
 #include <config.h>
 
 #include "openvswitch/ofpbuf.h"
-#include "openvswitch/poll-loop.h"
 #include "ovs-ext/session-msg.h"
 #include "random.h"
 #include "switch/channel.h"
@@ -185,23 +184,10 @@ extension_sink_create(const char *bridge)
 char *
 extension_sink_clear(struct channel *ch)
 {
-    enum ofptype type;
-
     send_begin_sync(ch, random_uint64() | 1);
     channel_send(ch, create_msg(ch, SESSION_MSG_END_SYNC));
     channel_end_batch(ch);
-    while (!channel_run(ch)) {
-        for (struct ofpbuf *msg; (msg = channel_recv(ch, &type));) {
-            ofpbuf_delete(msg);
-        }
-        if (!ch->busy && !ch->error) {
-            return NULL;
-        }
-        if (!ch->busy) {
-            break;
-        }
-        channel_wait(ch);
-        poll_block();
-    }
-    return xasprintf("%s: cannot remove the sessions", ch->name);
+    return channel_await(ch, NULL, NULL) && !ch->error
+               ? NULL
+               : xasprintf("%s: cannot remove the sessions", ch->name);
 }
