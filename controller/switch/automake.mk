@@ -7,6 +7,8 @@ switch_sources = \
 	controller/switch/bpf/attachment.h \
 	controller/switch/bpf/device.c \
 	controller/switch/bpf/device.h \
+	controller/switch/bpf/entry-lists.c \
+	controller/switch/bpf/entry-lists.h \
 	controller/switch/bpf/filter.c \
 	controller/switch/bpf/filter.h \
 	controller/switch/bpf/marker.c \

@@ -205,6 +205,31 @@ marker_take_office(const struct marker *marker)
                         BPF_ANY);
 }
 
+/* Calls 'cb' for each element of the hash map 'fd', which it may delete.
+ * Returns 0 or an errno value. */
+int
+marker_for_each(int fd, size_t key_size, size_t value_size,
+                marker_element_cb *cb, void *aux)
+{
+    char *keys = xcalloc(MARKER_READ_BATCH, key_size);
+    char *values = xcalloc(MARKER_READ_BATCH, value_size);
+    uint32_t place = 0;
+    int error = 0;
+
+    for (bool first = true; !error; first = false) {
+        uint32_t n = MARKER_READ_BATCH;
+
+        error = -bpf_map_lookup_batch(fd, first ? NULL : &place, &place, keys,
+                                      values, &n, NULL);
+        for (size_t i = 0; (!error || error == ENOENT) && i < n; i++) {
+            cb(keys + i * key_size, values + i * value_size, aux);
+        }
+    }
+    free(keys);
+    free(values);
+    return error == ENOENT ? 0 : error;
+}
+
 /* The verifier's log is long, and of no use to an operator. */
 static int OVS_PRINTF_FORMAT(2, 0)
     log_libbpf(enum libbpf_print_level level OVS_UNUSED, const char *format,

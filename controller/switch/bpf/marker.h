@@ -7,6 +7,7 @@
 #define SWITCH_BPF_MARKER_H 1
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "openvswitch/compiler.h"
@@ -51,6 +52,13 @@ bool marker_reflects(const struct marker *);
 void marker_take_office(const struct marker *);
 struct marker *marker_share_table(const struct marker *);
 void marker_close(struct marker *);
+
+/* How many elements of a map to read at a time. */
+#define MARKER_READ_BATCH 4096
+
+typedef void marker_element_cb(const void *key, const void *value, void *aux);
+int marker_for_each(int fd, size_t key_size, size_t value_size,
+                    marker_element_cb *, void *aux);
 
 uint64_t marker_digest(const struct image *);
 char *marker_error(const char *what, int error);

@@ -14,8 +14,6 @@
 #include "timeval.h"
 #include "util.h"
 
-#define READ_BATCH 4096
-
 /* Each of these returns 0 or an errno value. */
 typedef int rules_func(const struct marker *, void *aux);
 
@@ -84,14 +82,14 @@ hand_over(const struct marker_rule rules[], size_t n, const struct listener *l)
 static int
 list_rules(const struct marker *marker, void *listener)
 {
-    struct marker_rule *rules = xcalloc(READ_BATCH, sizeof *rules);
-    uint32_t *keys = xcalloc(READ_BATCH, sizeof *keys);
+    struct marker_rule *rules = xcalloc(MARKER_READ_BATCH, sizeof *rules);
+    uint32_t *keys = xcalloc(MARKER_READ_BATCH, sizeof *keys);
     uint32_t last = MARKER_FIRST_RULE - 1;
     struct marker_reflector state;
     int error = get_state(marker, &state);
 
-    for (uint32_t i = 0; !error && i < state.n_taken; i += READ_BATCH) {
-        uint32_t n = MIN(state.n_taken - i, READ_BATCH);
+    for (uint32_t i = 0; !error && i < state.n_taken; i += MARKER_READ_BATCH) {
+        uint32_t n = MIN(state.n_taken - i, MARKER_READ_BATCH);
 
         error = -bpf_map_lookup_batch(marker->maps[MAP_RULES], &last, &last,
                                       keys, rules, &n, NULL);

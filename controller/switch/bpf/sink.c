@@ -2,10 +2,8 @@
 
 /* The session table of ovs-bpf, in the marker's maps.
  *
- * Entries that do not fit in a tunnel go in first, as a list that nothing
- * refers to yet.  The old list goes a while after, when no packet can be
- * reading it. A slot never has a tunnel that the hash map lacks, so a sync
- * that goes by the latter mends whatever a process left when it died. */
+ * A slot never has a tunnel that the hash map lacks, so a sync that goes by
+ * the latter mends whatever a process left when it died. */
 
 #include <config.h>
 
@@ -15,17 +13,13 @@
 #include <bpf/libbpf.h>
 #include <errno.h>
 
-#include "openvswitch/ofpbuf.h"
-#include "openvswitch/poll-loop.h"
 #include "qosmap/marker.h"
 #include "random.h"
+#include "switch/bpf/entry-lists.h"
 #include "switch/bpf/marker.h"
 #include "switch/bpf/reflector.h"
 #include "timeval.h"
 #include "util.h"
-
-#define GRACE_MSEC 100
-#define READ_BATCH 4096
 
 struct marker_sink {
     struct sink up;
@@ -33,10 +27,7 @@ struct marker_sink {
     struct marker_status status;
     struct reflector reflector; /* For the length of a batch. */
 
-    /* Lists to delete, each the "struct marker_entry_id" just past its end. */
-    struct ofpbuf retired;
-    struct ofpbuf due;
-    long long int due_at;
+    struct entry_lists lists;
 };
 
 static struct marker_sink *
@@ -45,10 +36,11 @@ cast(struct sink *sink)
     return CONTAINER_OF(sink, struct marker_sink, up);
 }
 
+/* 'error' is an errno value, or 0 for none. */
 static void
 note_error(struct marker_sink *s, int error)
 {
-    if (!s->up.error) {
+    if (error && !s->up.error) {
         s->up.error = error == E2BIG ? xstrdup(SINK_IS_FULL)
                                      : marker_error("set a session", error);
     }
@@ -64,38 +56,11 @@ put_status(struct marker_sink *s)
 }
 
 static void
-delete_lists(struct marker_sink *s, struct ofpbuf *lists)
-{
-    for (struct marker_entry_id *id;
-         (id = ofpbuf_try_pull(lists, sizeof *id));) {
-        while (id->index--) {
-            bpf_map_delete_elem(s->marker->maps[MAP_ENTRIES], id);
-        }
-    }
-    ofpbuf_reinit(lists, 0);
-}
-
-static void
-retire(struct marker_sink *s, const struct marker_tunnel *tunnel)
-{
-    struct marker_entry_id end = {tunnel->list, tunnel->n_entries};
-
-    if (tunnel->has_list) {
-        if (ofpbuf_tailroom(&s->retired) < sizeof end) {
-            ofpbuf_prealloc_tailroom(&s->retired, s->retired.size);
-        }
-        ofpbuf_put(&s->retired, &end, sizeof end);
-    }
-}
-
-/* What is still to be deleted is left to the next sync. */
-static void
 destroy(struct sink *sink)
 {
     struct marker_sink *s = cast(sink);
 
-    ofpbuf_uninit(&s->retired);
-    ofpbuf_uninit(&s->due);
+    entry_lists_destroy(&s->lists);
     reflector_close(&s->reflector);
     marker_close(s->marker);
     free(s);
@@ -104,27 +69,14 @@ destroy(struct sink *sink)
 static bool
 run(struct sink *sink)
 {
-    struct marker_sink *s = cast(sink);
-
-    if (time_msec() >= s->due_at) {
-        struct ofpbuf newer = s->retired;
-
-        delete_lists(s, &s->due);
-        s->retired = s->due;
-        s->due = newer;
-        s->due_at = time_msec() + GRACE_MSEC;
-    }
+    entry_lists_run(&cast(sink)->lists);
     return false;
 }
 
 static void
 wait_for_grace(struct sink *sink)
 {
-    const struct marker_sink *s = cast(sink);
-
-    if (s->retired.size || s->due.size) {
-        poll_timer_wait_until(s->due_at);
-    }
+    entry_lists_wait(&cast(sink)->lists);
 }
 
 /* 'sign' is 1 or -1. */
@@ -146,31 +98,6 @@ fits_in_tunnel(const struct tunnel_spec *spec)
                && !(spec->entries[i].flags & ENTRY_HAS_FILTER);
     }
     return fits;
-}
-
-static int
-put_list(struct marker_sink *s, const struct tunnel_spec *spec, uint64_t list)
-{
-    for (struct marker_entry_id id = {list, 0}; id.index < spec->n_entries;
-         id.index++) {
-        const struct entry_spec *e = &spec->entries[id.index];
-        struct marker_entry entry = {
-            .head = session_entry_make(e, spec->burst_msec),
-            .rates = {e->mbr},
-            .filter = e->filter};
-
-        if (e->flags & ENTRY_IN_AMBR) {
-            entry.rates[1] = spec->ambr;
-        }
-        if (e->flags & ENTRY_IN_NODE_AMBR) {
-            entry.rates[2] = spec->node_ambr;
-        }
-        if (bpf_map_update_elem(s->marker->maps[MAP_ENTRIES], &id, &entry,
-                                BPF_ANY)) {
-            return errno;
-        }
-    }
-    return 0;
 }
 
 /* Returns true if the slot of 'id' has that tunnel. */
@@ -217,11 +144,7 @@ get_tunnel(const struct marker *marker, const struct tunnel_id *id,
 static void
 end_rules(struct marker_sink *s, const struct tunnel_id *owner)
 {
-    int error = reflector_forget(&s->reflector, s->marker, owner);
-
-    if (error) {
-        note_error(s, error);
-    }
+    note_error(s, reflector_forget(&s->reflector, s->marker, owner));
 }
 
 static void
@@ -260,7 +183,7 @@ put_tunnel(struct marker_sink *s, const struct tunnel_spec *spec,
     tunnel->has_list = !fits_in_tunnel(spec);
     if (tunnel->has_list) {
         tunnel->list = random_uint64();
-        error = put_list(s, spec, tunnel->list);
+        error = entry_lists_put(&s->lists, tunnel->list, spec);
     }
     for (size_t i = 0; !tunnel->has_list && i < spec->n_entries; i++) {
         tunnel->entries[i] = session_entry_make(&spec->entries[i], 0);
@@ -272,7 +195,7 @@ put_tunnel(struct marker_sink *s, const struct tunnel_spec *spec,
         || bpf_map_update_elem(s->marker->maps[MAP_TUNNELS], &spec->id,
                                &record, BPF_ANY)) {
         note_error(s, error ? error : errno);
-        retire(s, tunnel);
+        entry_lists_retire(&s->lists, tunnel);
         return false;
     }
     put_slot(s->marker, &spec->id, tunnel);
@@ -296,43 +219,20 @@ set(struct sink *sink, const struct tunnel_spec *spec)
     }
     if (has_old) {
         count(s, &old, -1);
-        retire(s, &old);
+        entry_lists_retire(&s->lists, &old);
     }
 }
 
-typedef void element_cb(struct marker_sink *, const void *key,
-                        const void *value, void *aux);
-
-/* 'cb' may delete its element. */
 static void
-for_each(struct marker_sink *s, enum marker_map map, size_t key_size,
-         size_t value_size, element_cb *cb, void *aux)
+for_each_tunnel(struct marker_sink *s, marker_element_cb *cb)
 {
-    char *keys = xcalloc(READ_BATCH, key_size);
-    char *values = xcalloc(READ_BATCH, value_size);
-    uint32_t place = 0;
-    int error = 0;
-
-    for (bool first = true; !error; first = false) {
-        uint32_t n = READ_BATCH;
-
-        error =
-            -bpf_map_lookup_batch(s->marker->maps[map], first ? NULL : &place,
-                                  &place, keys, values, &n, NULL);
-        for (size_t i = 0; (!error || error == ENOENT) && i < n; i++) {
-            cb(s, keys + i * key_size, values + i * value_size, aux);
-        }
-    }
-    if (error != ENOENT) {
-        note_error(s, error);
-    }
-    free(keys);
-    free(values);
+    note_error(s, marker_for_each(s->marker->maps[MAP_TUNNELS],
+                                  sizeof(struct tunnel_id),
+                                  sizeof(struct marker_record), cb, s));
 }
 
 static void
-count_cb(struct marker_sink *s, const void *id OVS_UNUSED, const void *record,
-         void *aux OVS_UNUSED)
+count_cb(const void *id OVS_UNUSED, const void *record, void *s)
 {
     count(s, &((const struct marker_record *) record)->tunnel, 1);
 }
@@ -344,73 +244,23 @@ begin_sync(struct sink *sink, uint64_t cookie)
     struct marker_sink *s = cast(sink);
 
     s->status = (struct marker_status){.cookie = cookie};
-    for_each(s, MAP_TUNNELS, sizeof(struct tunnel_id),
-             sizeof(struct marker_record), count_cb, NULL);
+    for_each_tunnel(s, count_cb);
     put_status(s);
 }
 
-/* The lists that a packet may be reading. */
-struct lists {
-    uint64_t *ids;
-    size_t n;
-    size_t allocated;
-};
-
 static void
-add_list(struct lists *lists, uint64_t id)
+sweep_tunnel(const void *id, const void *record_, void *s_)
 {
-    if (lists->n == lists->allocated) {
-        lists->ids =
-            x2nrealloc(lists->ids, &lists->allocated, sizeof *lists->ids);
-    }
-    lists->ids[lists->n++] = id;
-}
-
-static void
-add_retired_lists(struct lists *lists, const struct ofpbuf *retired)
-{
-    const struct marker_entry_id *ids = retired->data;
-
-    for (size_t i = 0; i < retired->size / sizeof *ids; i++) {
-        add_list(lists, ids[i].list);
-    }
-}
-
-static int
-compare_lists(const void *a_, const void *b_)
-{
-    uint64_t a = *(const uint64_t *) a_;
-    uint64_t b = *(const uint64_t *) b_;
-
-    return a < b ? -1 : a > b;
-}
-
-static void
-sweep_tunnel(struct marker_sink *s, const void *id, const void *record_,
-             void *lists)
-{
+    struct marker_sink *s = s_;
     const struct marker_record *record = record_;
     const struct marker_tunnel *tunnel = &record->tunnel;
 
     if (record->cookie != s->status.cookie) {
         delete_tunnel(s, id);
         count(s, tunnel, -1);
-        retire(s, tunnel);
-    } else if (tunnel->has_list) {
-        add_list(lists, tunnel->list);
-    }
-}
-
-static void
-sweep_entry(struct marker_sink *s, const void *id_,
-            const void *entry OVS_UNUSED, void *lists_)
-{
-    const struct marker_entry_id *id = id_;
-    const struct lists *lists = lists_;
-
-    if (!bsearch(&id->list, lists->ids, lists->n, sizeof *lists->ids,
-                 compare_lists)) {
-        bpf_map_delete_elem(s->marker->maps[MAP_ENTRIES], id);
+        entry_lists_retire(&s->lists, tunnel);
+    } else {
+        entry_lists_keep(&s->lists, tunnel);
     }
 }
 
@@ -418,19 +268,12 @@ static void
 end_sync(struct sink *sink)
 {
     struct marker_sink *s = cast(sink);
-    struct lists lists = {.n = 0};
 
-    add_list(&lists, 0); /* So that there is an array. */
-    for_each(s, MAP_TUNNELS, sizeof(struct tunnel_id),
-             sizeof(struct marker_record), sweep_tunnel, &lists);
-    add_retired_lists(&lists, &s->retired);
-    add_retired_lists(&lists, &s->due);
-    qsort(lists.ids, lists.n, sizeof *lists.ids, compare_lists);
+    entry_lists_begin_sweep(&s->lists);
+    for_each_tunnel(s, sweep_tunnel);
     if (!sink->error) {
-        for_each(s, MAP_ENTRIES, sizeof(struct marker_entry_id),
-                 sizeof(struct marker_entry), sweep_entry, &lists);
+        note_error(s, entry_lists_sweep(&s->lists));
     }
-    free(lists.ids);
 }
 
 static uint64_t
@@ -504,7 +347,6 @@ marker_sink_create(const struct marker *marker)
     s->up.class = &class;
     s->up.connected = true;
     s->marker = marker_share_table(marker);
-    ofpbuf_init(&s->retired, 0);
-    ofpbuf_init(&s->due, 0);
+    s->lists.map = s->marker->maps[MAP_ENTRIES];
     return &s->up;
 }
