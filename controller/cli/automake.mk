@@ -59,6 +59,8 @@ cli_sources = \
 	controller/cli/commands/trace.c
 
 daemon_sources = \
+	controller/cli/daemon/feeds.c \
+	controller/cli/daemon/feeds.h \
 	controller/cli/daemon/http.c \
 	controller/cli/daemon/http.h \
 	controller/cli/daemon/keeper.c \
@@ -67,8 +69,11 @@ daemon_sources = \
 	controller/cli/daemon/ledger.h \
 	controller/cli/daemon/main.c \
 	controller/cli/daemon/metrics.c \
+	controller/cli/daemon/metrics.h \
 	controller/cli/daemon/notify.c \
 	controller/cli/daemon/notify.h \
+	controller/cli/daemon/options.c \
+	controller/cli/daemon/options.h \
 	controller/cli/daemon/service.c \
 	controller/cli/daemon/service.h \
 	controller/cli/daemon/sieve.c \

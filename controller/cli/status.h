@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The status, whose one source is JSON, for people and for Prometheus. */
+/* The status, whose one source is JSON, for people. */
 
 #ifndef CLI_STATUS_H
 #define CLI_STATUS_H 1
@@ -15,7 +15,6 @@ void status_format_learning(const struct json *, const char *indent,
 void status_format_reflection(const struct json *, const char *indent,
                               struct ds *);
 void status_format_offload(const struct json *, struct ds *);
-void status_format_metrics(const struct json *, struct ds *);
 
 /* Returns a member of 'object', or NULL if it is missing or null. */
 static inline const struct json *

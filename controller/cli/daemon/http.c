@@ -8,8 +8,9 @@
 #include <microhttpd.h>
 #include <unistd.h>
 
+#include "cli/daemon/metrics.h"
 #include "cli/daemon/service.h"
-#include "cli/status.h"
+#include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "socket-util.h"
@@ -77,7 +78,7 @@ handle_request(void *service, struct MHD_Connection *connection,
     }
 
     struct json *status = service_to_json(service);
-    status_format_metrics(status, &body);
+    metrics_format(status, &body);
     json_destroy(status);
     return respond(connection, MHD_HTTP_OK, &body);
 }

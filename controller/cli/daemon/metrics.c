@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The status in Prometheus's text format. */
-
 #include <config.h>
+
+#include "cli/daemon/metrics.h"
 
 #include "cli/status.h"
 #include "learn/learner.h"
@@ -271,7 +271,7 @@ put_events(const struct json *learning, struct ds *s)
 }
 
 void
-status_format_metrics(const struct json *status, struct ds *s)
+metrics_format(const struct json *status, struct ds *s)
 {
     const struct json_array *bridges =
         json_array(status_get(status, "bridges"));

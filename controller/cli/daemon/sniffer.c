@@ -262,7 +262,7 @@ check_device(struct sniffer *s)
     s->next_check = time_msec() + CHECK_MSEC;
 }
 
-/* Never fails: sniffer_error() tells whether it is capturing. */
+/* Never fails: sniffer_to_json() tells whether it is capturing. */
 struct sniffer *
 sniffer_create(const char *interface)
 {
@@ -355,13 +355,6 @@ sniffer_wait(const struct sniffer *s)
         poll_fd_wait(pcap_get_selectable_fd(s->rings[i].pcap), POLLIN);
     }
     poll_timer_wait_until(s->next_check);
-}
-
-/* Returns NULL while capturing, or else why not. */
-const char *
-sniffer_error(const struct sniffer *s)
-{
-    return s->error;
 }
 
 struct json *

@@ -17,7 +17,6 @@ void sniffer_destroy(struct sniffer *);
 void sniffer_run(struct sniffer *, struct learner *);
 void sniffer_wait(const struct sniffer *);
 
-const char *sniffer_error(const struct sniffer *);
 struct json *sniffer_to_json(const struct sniffer *);
 
 #endif /* cli/daemon/sniffer.h */

@@ -4,6 +4,7 @@
 
 #include "cli/daemon/tracker.h"
 
+#include "cli/daemon/feeds.h"
 #include "cli/daemon/ledger.h"
 #include "cli/daemon/sniffer.h"
 #include "json-put.h"
@@ -13,8 +14,6 @@
 #include "sessions/ager.h"
 #include "sessions/server.h"
 #include "sessions/store.h"
-#include "switch/bpf/marker.h"
-#include "switch/feed.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -43,11 +42,7 @@ struct tracker {
     struct sniffer *sniffer; /* NULL without an interface. */
     char *interface;
 
-    /* A feed for each keeper, or NULL while its switch cannot take one. */
-    const struct keeper *keepers;
-    struct feed **feeds;
-    int64_t *tables; /* From identify_table(). */
-    size_t n_keepers;
+    struct feeds *feeds;
 
     struct ager ager;
     long long int watching_since; /* Since when some switch has answered. */
@@ -55,15 +50,9 @@ struct tracker {
 };
 
 static void
-ask_switches(const struct tunnel_id *id, void *t_)
+ask_switches(const struct tunnel_id *id, void *t)
 {
-    struct tracker *t = t_;
-
-    for (size_t i = 0; i < t->n_keepers; i++) {
-        if (t->feeds[i]) {
-            feed_ask(t->feeds[i], id);
-        }
-    }
+    feeds_ask(((struct tracker *) t)->feeds, id);
 }
 
 static void
@@ -96,10 +85,7 @@ tracker_create(const struct tracker_options *options,
         t->server ? server_remote(t->server) : options->remote, &t->catalog);
     t->patience = time_msec() + PATIENCE_MSEC;
     t->is_loading = true;
-    t->keepers = keepers;
-    t->feeds = xcalloc(n_keepers, sizeof(struct feed *));
-    t->tables = xcalloc(n_keepers, sizeof *t->tables);
-    t->n_keepers = n_keepers;
+    t->feeds = feeds_create(keepers, n_keepers, &t->tunnels, note_traffic, t);
     t->ager =
         (struct ager){.tunnels = &t->tunnels, .ask = ask_switches, .aux = t};
     return t;
@@ -129,23 +115,15 @@ tracker_destroy(struct tracker *t)
         return;
     }
     save(t);
-    for (size_t i = 0; i < t->n_keepers; i++) {
-        feed_destroy(t->feeds[i]);
-    }
-    if (t->sniffer) {
-        sniffer_destroy(t->sniffer);
-    }
+    feeds_destroy(t->feeds);
+    sniffer_destroy(t->sniffer);
     learner_destroy(t->learner);
     store_close(t->store);
-    if (t->server) {
-        server_destroy(t->server);
-    }
+    server_destroy(t->server);
     ledger_destroy(t->ledger);
     tunnels_destroy(&t->tunnels);
     catalog_destroy(&t->catalog);
     free(t->interface);
-    free(t->tables);
-    free(t->feeds);
     free(t);
 }
 
@@ -153,22 +131,10 @@ static void
 set_interface(struct tracker *t, const char *interface)
 {
     if (!nullable_string_is_equal(t->interface, interface)) {
-        if (t->sniffer) {
-            sniffer_destroy(t->sniffer);
-        }
+        sniffer_destroy(t->sniffer);
         t->sniffer = interface ? sniffer_create(interface) : NULL;
         free(t->interface);
         t->interface = nullable_xstrdup(interface);
-    }
-}
-
-static void
-restart_feeds(struct tracker *t)
-{
-    for (size_t i = 0; i < t->n_keepers; i++) {
-        if (t->feeds[i]) {
-            feed_restart(t->feeds[i]);
-        }
     }
 }
 
@@ -199,7 +165,7 @@ run_ledger(struct tracker *t)
 
             tunnels_readmit(&t->tunnels, keys, n);
             free(keys);
-            restart_feeds(t);
+            feeds_restart(t->feeds);
         }
         write_ledger(t);
     }
@@ -232,44 +198,7 @@ tracker_set_profile(struct tracker *t, const struct profile *profile)
         if (t->has_read_ledger) {
             write_ledger(t);
         }
-        restart_feeds(t);
-    }
-}
-
-/* Returns a number that stays the same while the session table of 'bridge'
- * does, or 0 if it has none. */
-static int64_t
-identify_table(const struct bridge *bridge)
-{
-    const struct marker *marker = bridge->attachment.marker;
-
-    if (bridge->target == TARGET_OVS_EXT && bridge->features.ovs_ext) {
-        return -1;
-    }
-    return marker ? marker->table_id : 0;
-}
-
-static void
-run_feed(struct tracker *t, size_t i)
-{
-    const struct bridge *bridge = &t->keepers[i].bridge;
-    const char *name = bridge->channel.name;
-    int64_t table = identify_table(bridge);
-
-    if (table != t->tables[i]) {
-        t->tables[i] = table;
-        feed_destroy(t->feeds[i]);
-        t->feeds[i] = NULL;
-    }
-    if (table && !t->feeds[i]) {
-        t->feeds[i] = feed_create(
-            name,
-            table < 0 ? extension_sink_create(name)
-                      : marker_sink_create(bridge->attachment.marker),
-            &t->tunnels, note_traffic, t);
-    }
-    if (table) {
-        feed_run(t->feeds[i], store_is_loaded(t->store));
+        feeds_restart(t->feeds);
     }
 }
 
@@ -286,8 +215,8 @@ static void
 run_feeds(struct tracker *t)
 {
     run_ledger(t);
-    for (size_t i = 0; can_feed(t) && i < t->n_keepers; i++) {
-        run_feed(t, i);
+    if (can_feed(t)) {
+        feeds_run(t->feeds, store_is_loaded(t->store));
     }
 }
 
@@ -297,20 +226,15 @@ static void
 run_ager(struct tracker *t)
 {
     long long int now = time_msec();
-    bool is_watching = false;
 
     if (now < t->next_ageing) {
         return;
     }
     t->next_ageing = now + AGE_MSEC;
 
-    for (size_t i = 0; i < t->n_keepers; i++) {
-        is_watching |= t->feeds[i] && feed_is_connected(t->feeds[i]);
-    }
-
     /* After a step of the clock or a long stall, every session looks old. */
     long long int wall = time_wall_usec();
-    if (!is_watching || !store_is_loaded(t->store)
+    if (!feeds_any_connected(t->feeds) || !store_is_loaded(t->store)
         || wall - t->ager.last_run
                > t->ager.idle_seconds * 250000LL + 1000000) {
         t->watching_since = now;
@@ -368,10 +292,8 @@ tracker_wait(struct tracker *t)
     } else if (t->sniffer) {
         sniffer_wait(t->sniffer);
     }
-    for (size_t i = 0; can_feed(t) && i < t->n_keepers; i++) {
-        if (t->feeds[i]) {
-            feed_wait(t->feeds[i]);
-        }
+    if (can_feed(t)) {
+        feeds_wait(t->feeds);
     }
     if (catalog_count(&t->catalog) > t->catalog.n_sessions[ORIGIN_STATIC]) {
         poll_timer_wait_until(t->next_ageing);
@@ -413,10 +335,8 @@ tracker_to_json(const struct tracker *t)
     return json;
 }
 
-/* Returns the state of a keeper's session table, or null. */
 struct json *
 tracker_bridge_to_json(const struct tracker *t, size_t keeper)
 {
-    return t->feeds[keeper] ? feed_to_json(t->feeds[keeper])
-                            : json_null_create();
+    return feeds_to_json(t->feeds, keeper);
 }
