@@ -84,21 +84,32 @@ reflect_prefetch(const struct dp_packet_batch *batch)
     }
 }
 
+/* Returns the plan of the narrowest subscriber that has the UE of 'key', and
+ * stores its ID in '*id'.  Returns NULL if there is none. */
+const struct session_plan *
+reflect_find_subscriber(const struct reflect_key *key, struct tunnel_id *id)
+{
+    unsigned int n = reflect_key_is_ipv4(key) ? 1 : REFLECT_N_LENGTHS;
+    const struct session_plan *plan = NULL;
+
+    for (unsigned int i = 0; !plan && i < n; i++) {
+        *id = reflect_subscriber_id(key, reflect_nth_length(i));
+        plan = session_table_look_up(id);
+    }
+    return plan;
+}
+
 /* Finds the owner of the rules of 'p': see reflect-key.h.  'tunnel' describes
  * the packet in 'outer'.  Returns its plan, or NULL if it has no session. */
 static const struct session_plan *
 find_owner(struct reflect_packet *p, struct ip_ref outer,
            const struct gtpu_key *tunnel)
 {
-    unsigned int n = reflect_key_is_ipv4(&p->key) ? 1 : REFLECT_N_LENGTHS;
-    const struct session_plan *plan;
+    const struct session_plan *plan =
+        reflect_find_subscriber(&p->key, &p->owner);
 
-    for (unsigned int i = 0; i < n; i++) {
-        p->owner = reflect_subscriber_id(&p->key, reflect_nth_length(i));
-        plan = session_table_look_up(&p->owner);
-        if (plan) {
-            return plan;
-        }
+    if (plan) {
+        return plan;
     }
     plan = session_table_find_tunnel(outer.header, outer.version, tunnel,
                                      &p->owner);

@@ -8,8 +8,13 @@
 #include "qosmap/action.h"
 
 struct dp_packet_batch;
+struct reflect_key;
+struct tunnel_id;
 
 void reflect_prefetch(const struct dp_packet_batch *);
 void reflect_execute(struct dp_packet_batch *, const struct reflection *);
+
+const struct session_plan *reflect_find_subscriber(const struct reflect_key *,
+                                                   struct tunnel_id *);
 
 #endif /* reflect-packet.h */

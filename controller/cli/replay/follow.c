@@ -8,6 +8,7 @@
 
 #include "learn/link.h"
 #include "ovs-ext/reflect-key.h"
+#include "ovs-ext/reflect-packet.h"
 #include "ovs-ext/session-table.h"
 #include "util.h"
 
@@ -54,23 +55,6 @@ read_tunnel(const struct ip_packet *ip, struct gtpu_key *key)
     }
 }
 
-static void
-note_subscriber(struct follower *f, const struct reflect_key *key,
-                long long int now)
-{
-    unsigned int n = reflect_key_is_ipv4(key) ? 1 : REFLECT_N_LENGTHS;
-
-    for (unsigned int i = 0; i < n; i++) {
-        struct tunnel_id id =
-            reflect_subscriber_id(key, reflect_nth_length(i));
-
-        if (session_table_look_up(&id)) {
-            ager_note_traffic(&f->ager, &id, now);
-            return;
-        }
-    }
-}
-
 /* A packet keeps its tunnel alive, and the subscriber that it goes to. */
 static void
 note_traffic(struct follower *f, struct cursor packet, long long int now)
@@ -94,7 +78,9 @@ note_traffic(struct follower *f, struct cursor packet, long long int now)
         }
         if (reflect_key_make(&tuple, &key)) {
             tuple = reflect_key_reverse(&tuple);
-            note_subscriber(f, &tuple, now);
+            if (reflect_find_subscriber(&tuple, &id)) {
+                ager_note_traffic(&f->ager, &id, now);
+            }
         }
     }
 }
