@@ -8,6 +8,8 @@
 #include "profile/rule.h"
 #include "util.h"
 
+#define MAX_PORTS 4096 /* Each is compared with all before it. */
+
 void
 guarantee_port_clone(struct guarantee_port *port,
                      const struct guarantee_port *old)
@@ -147,6 +149,9 @@ read_guarantee(struct diags *diags, const struct node *node,
     read_dscp(diags, values[KEY_DEMOTED], &g->demoted);
 
     size_t n = read_list(diags, values[KEY_PORTS], "ports");
+    if (!within_limit(diags, values[KEY_PORTS], n, MAX_PORTS, "ports")) {
+        return;
+    }
     g->ports = xcalloc(n, sizeof *g->ports);
     for (size_t i = 0; i < n; i++) {
         read_port(diags, values[KEY_PORTS]->items[i], g);

@@ -47,19 +47,6 @@ is_blank(const struct node *node)
 }
 
 static bool
-within_limit(struct diags *diags, const struct node *node, size_t n,
-             size_t limit, const char *what)
-{
-    if (node && n > limit) {
-        diag_error(
-            diags, node->loc,
-            "there are more than %zu %s, which is the limit; merge some",
-            limit, what);
-    }
-    return node && n <= limit;
-}
-
-static bool
 read_version(struct diags *diags, const struct node *root)
 {
     for (size_t i = 0; root->type == NODE_MAPPING && i < root->n; i += 2) {

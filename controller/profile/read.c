@@ -350,3 +350,17 @@ read_prefixes(struct diags *diags, const struct node *node, const char *name,
         set->n += read_prefix(diags, items[i], name, &set->items[set->n]);
     }
 }
+
+/* Returns false, after an error, if 'node' has too many items. */
+bool
+within_limit(struct diags *diags, const struct node *node, size_t n,
+             size_t limit, const char *what)
+{
+    if (node && n > limit) {
+        diag_error(
+            diags, node->loc,
+            "there are more than %zu %s, which is the limit; merge some",
+            limit, what);
+    }
+    return node && n <= limit;
+}

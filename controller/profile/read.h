@@ -56,5 +56,7 @@ bool read_prefix(struct diags *, const struct node *, const char *name,
                  struct prefix *);
 void read_prefixes(struct diags *, const struct node *, const char *name,
                    struct prefixes *);
+bool within_limit(struct diags *, const struct node *, size_t n, size_t limit,
+                  const char *what);
 
 #endif /* profile/read.h */
