@@ -7,7 +7,27 @@
 #include "cli/commands/cli.h"
 #include "import/cisco.h"
 #include "openvswitch/dynamic-string.h"
+#include "profile/profile.h"
 #include "util.h"
+
+/* A configuration may have more than a profile can. */
+static bool
+is_within_limits(struct ds *yaml, struct diags *diags)
+{
+    struct diags errors = {.n = 0};
+    struct profile *profile =
+        profile_parse(ds_cstr(yaml), yaml->length, &errors);
+    bool ok = profile != NULL;
+
+    if (!ok) {
+        diag_error(diags, (struct loc){1, 1},
+                   "import this in parts, since in its profile %s",
+                   errors.items[0].message);
+    }
+    profile_destroy(profile);
+    diags_destroy(&errors);
+    return ok;
+}
 
 int
 cmd_import(const struct args *args)
@@ -23,10 +43,13 @@ cmd_import(const struct args *args)
     }
 
     bool ok = load_file(name, &text, &messages)
-              && import_cisco(ds_cstr(&text), text.length, &yaml, &diags);
+              && import_cisco(ds_cstr(&text), text.length, &yaml, &diags)
+              && is_within_limits(&yaml, &diags);
     print_messages(&messages);
     print_diags(&diags, name);
-    fputs(ds_cstr(&yaml), stdout);
+    if (ok) {
+        fputs(ds_cstr(&yaml), stdout);
+    }
     ds_destroy(&yaml);
     ds_destroy(&text);
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
