@@ -61,6 +61,7 @@ static char *
 describe_error(const struct json *error)
 {
     const struct json *details = json_member(error, "details");
+    const struct json *cause = json_member(error, "io-error");
     const struct json *kind = json_member(error, "error");
     struct ds s = DS_EMPTY_INITIALIZER;
 
@@ -69,6 +70,9 @@ describe_error(const struct json *error)
     if (details && details->type == JSON_STRING) {
         ds_put_cstr(&s, ": ");
         ds_put_format(&s, "%.*s", MAX_DETAILS, json_string(details));
+    }
+    if (cause && cause->type == JSON_STRING) {
+        ds_put_format(&s, ": %.*s", MAX_DETAILS, json_string(cause));
     }
     for (size_t i = 0; i < s.length; i++) {
         if (s.string[i] < ' ' || s.string[i] > '~') {
