@@ -67,6 +67,21 @@ output_open(struct output *output, const char *name)
     return output->file ? NULL : failure(output);
 }
 
+/* Returns false, with errno set, if anything written to 'file' is lost. */
+static bool
+flush(FILE *file)
+{
+    if (!ferror(file)) {
+        return !fflush(file);
+    }
+
+    /* The stream has forgotten why, so ask again. */
+    if (putc('\n', file) != EOF && !fflush(file)) {
+        errno = EIO;
+    }
+    return false;
+}
+
 /* With 'keep', puts the file in place.  Otherwise leaves no trace of it. */
 char *
 output_close(struct output *output, bool keep)
@@ -74,7 +89,7 @@ output_close(struct output *output, bool keep)
     char *error = NULL;
 
     if (keep
-        && (fflush(output->file)
+        && (!flush(output->file)
             || (output->temporary
                 && (fsync(fileno(output->file))
                     || rename(output->temporary, output->path))))) {
@@ -92,4 +107,16 @@ output_close(struct output *output, bool keep)
     free(output->temporary);
     free(output->path);
     return error;
+}
+
+/* Returns 'status', or reports a failure if stdout has not taken it all. */
+int
+output_exit_status(int status)
+{
+    if (flush(stdout)) {
+        return status;
+    }
+    fprintf(stderr, "%s: cannot write the result (%s)\n", program_name,
+            ovs_strerror(errno));
+    return EXIT_FAILURE;
 }

@@ -2,7 +2,7 @@
 
 /* A file that appears whole or not at all.
  *
- * Both functions return NULL, or an error that the caller must free. */
+ * Opening and closing return NULL, or an error that the caller must free. */
 
 #ifndef CLI_OUTPUT_H
 #define CLI_OUTPUT_H 1
@@ -21,5 +21,7 @@ struct output {
 
 char *output_open(struct output *, const char *name) OVS_WARN_UNUSED_RESULT;
 char *output_close(struct output *, bool keep) OVS_WARN_UNUSED_RESULT;
+
+int output_exit_status(int status);
 
 #endif /* cli/output.h */

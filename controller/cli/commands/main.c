@@ -8,6 +8,7 @@
 #include <getopt.h>
 
 #include "cli/commands/cli.h"
+#include "cli/output.h"
 #include "command-line.h"
 #include "fatal-signal.h"
 #include "openvswitch/json.h"
@@ -288,7 +289,7 @@ parse_options(int argc, char *argv[], struct args *args)
             break;
         case 'V':
             puts("qosmap " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
-            exit(EXIT_SUCCESS);
+            exit(output_exit_status(EXIT_SUCCESS));
         case 't':
             if (!str_to_uint(optarg, 10, &timeout) || !timeout) {
                 usage_error("--timeout must be a number of seconds");
@@ -378,9 +379,5 @@ main(int argc, char *argv[])
         status = command->run(&args);
     }
 
-    if (fflush(stdout) || ferror(stdout)) {
-        return report(
-            xasprintf("cannot write the result (%s)", ovs_strerror(errno)));
-    }
-    return status;
+    return output_exit_status(status);
 }

@@ -182,8 +182,8 @@ cmd_status(const struct args *args)
             print_status(args, status);
         }
         json_destroy(status);
-        if (!args->options[OPTION_WATCH] || (failed && first)
-            || fflush(stdout)) {
+        if (!args->options[OPTION_WATCH] || (failed && first) || fflush(stdout)
+            || ferror(stdout)) {
             return failed;
         }
         poll_timer_wait(1000);

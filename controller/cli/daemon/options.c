@@ -8,6 +8,7 @@
 
 #include "cli/daemon/http.h"
 #include "cli/layout.h"
+#include "cli/output.h"
 #include "cli/usage.h"
 #include "daemon.h"
 #include "openvswitch/vlog.h"
@@ -35,7 +36,7 @@ print_help(void)
         "                          for ssl:");
     daemon_usage();
     vlog_usage();
-    exit(EXIT_SUCCESS);
+    exit(output_exit_status(EXIT_SUCCESS));
 }
 
 enum {
@@ -125,7 +126,7 @@ parse_option(int c, struct options *o, struct layout_options *layout)
         print_help();
     case 'V':
         puts("qosmapd " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
-        exit(EXIT_SUCCESS);
+        exit(output_exit_status(EXIT_SUCCESS));
     default:
         usage_exit();
     }
