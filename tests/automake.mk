@@ -121,6 +121,11 @@ lint: all
 		"$(srcdir)/build-aux/lint" $(DEFS) $(AM_CPPFLAGS) $(CMOCKA_CFLAGS) \
 		-DFUZZ_ORIGIN=ORIGIN_PFCP
 
+PHONY += limits
+limits: all
+	@$(MAKE) $(AM_MAKEFLAGS) tests/qosmap tests/qosmapd tests/marker-driver
+	@$(python) -m pytest -m "limit or slow" "$(srcdir)/tests/system"
+
 demo: all
 	@$(python) "$(srcdir)/vagrant/demo.py"
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import limits
+from netns import Namespace
 from ovs import TOP, DummySwitch
 from programs import Daemon, Qosmap
 
@@ -13,13 +15,27 @@ CAPTURES = Path(os.environ.get("QOSMAP_CAPTURES",
 
 
 @pytest.fixture
-def qosmap(tmp_path):
-    return Qosmap(tmp_path)
+def caps(request):
+    mark = request.node.get_closest_marker("limit")
+    return mark and limits.Caps(**mark.kwargs)
 
 
 @pytest.fixture
-def switch():
+def stated(request):
+    """The numbers in the test's row of docs/limits.md."""
+    return limits.table()[request.node.get_closest_marker("limit").args[0]]
+
+
+@pytest.fixture
+def qosmap(tmp_path, caps):
+    return Qosmap(tmp_path, caps)
+
+
+@pytest.fixture
+def switch(caps):
     ovs = DummySwitch()
+    if caps:
+        caps.impose(ovs.vswitchd.pid)
     yield ovs
     unexpected = ovs.complaints()
     ovs.stop()
@@ -32,6 +48,28 @@ def daemon(qosmap):
     running = Daemon(qosmap)
     yield running
     running.stop()
+
+
+@pytest.fixture
+def namespace():
+    if os.geteuid():
+        pytest.skip("network namespaces need root")
+    space = Namespace("test")
+    yield space
+    space.delete()
+
+
+@pytest.fixture
+def mirror(namespace, daemon):
+    """Sends frames to the interface mirror0 of the daemon."""
+    def send(frames):
+        for frame in frames:
+            tap.send(bytes(frame))
+
+    with namespace.add_mirror("mirror0") as tap:
+        daemon.prefix = namespace.prefix
+        yield send
+        daemon.stop()
 
 
 @pytest.fixture

@@ -2,9 +2,10 @@
 
 /* Runs the marker without a switch, for its benchmark.
  *
- *   marker-driver attach DEVICE [PROFILE [N]]
+ *   marker-driver attach DEVICE [PROFILE [N [FLOWS]]]
  *       Puts the marker, or else a program that does nothing, on the ingress
- *       of DEVICE.  It has N tunnels to 192.0.2.10, with TEIDs from 1.
+ *       of DEVICE.  It has N tunnels to 192.0.2.10, with TEIDs from 1,
+ *       each of one flow or of FLOWS.
  *
  *   marker-driver send DEVICE SIZE N [OTHER] < FRAMES
  *       Sends N of the frames of SIZE bytes, round and round, and prints the
@@ -52,15 +53,15 @@ get_number(const char *text)
 }
 
 static void
-add_tunnels(struct marker *marker, unsigned int n)
+add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows)
 {
     static struct tunnel_spec spec = {
         .id.address = {[10] = 0xff, 0xff, 192, 0, 2, 10},
         .direction = SESSION_UPLINK,
-        .n_entries = 1,
         .entries = {{.qfi = SESSION_ANY_QFI}}};
     struct sink *sink = marker_sink_create(marker);
 
+    spec.n_entries = MIN(n_flows, TUNNEL_MAX_ENTRIES);
     sink->class->begin_sync(sink, 1);
     for (spec.id.teid = 1; spec.id.teid <= n; spec.id.teid++) {
         spec.entries[0].qi = 1 + spec.id.teid % 9;
@@ -74,7 +75,7 @@ add_tunnels(struct marker *marker, unsigned int n)
 }
 
 static int
-load_marker(const char *profile, unsigned int n_tunnels)
+load_marker(const char *profile, unsigned int n_tunnels, unsigned int n_flows)
 {
     struct ds messages = DS_EMPTY_INITIALIZER;
     struct layout layout = LAYOUT_DEFAULT;
@@ -90,7 +91,7 @@ load_marker(const char *profile, unsigned int n_tunnels)
     if (error) {
         ovs_fatal(0, "%s", error);
     }
-    add_tunnels(marker, n_tunnels);
+    add_tunnels(marker, n_tunnels, n_flows);
     return marker->fd;
 }
 
@@ -195,11 +196,12 @@ int
 main(int argc, char *argv[])
 {
     set_program_name(argv[0]);
-    if (argc >= 3 && argc <= 5 && !strcmp(argv[1], "attach")) {
+    if (argc >= 3 && argc <= 6 && !strcmp(argv[1], "attach")) {
         attach(get_device(argv[2]),
                argc == 3
                    ? load_nothing()
-                   : load_marker(argv[3], argc > 4 ? get_number(argv[4]) : 0));
+                   : load_marker(argv[3], argc > 4 ? get_number(argv[4]) : 0,
+                                 argc > 5 ? get_number(argv[5]) : 1));
     } else if (argc >= 5 && argc <= 6 && !strcmp(argv[1], "send")) {
         struct device from = get_device(argv[2]);
         unsigned int size = get_number(argv[3]);

@@ -12,6 +12,7 @@ from typing import Callable, Iterable, SupportsBytes
 from urllib.request import ProxyHandler, build_opener
 
 import pcap
+from limits import Caps
 from ovs import BIN, BUILD, Switch, complaints, wait_for
 
 Profile = dict | str | bytes
@@ -20,9 +21,11 @@ Profile = dict | str | bytes
 class Qosmap:
     """Runs qosmap, built with sanitizers, in a test's own folder."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, caps: "Caps | None" = None) -> None:
         self.dir = folder
-        self.program = BUILD / "tests/qosmap"
+        self.prefix = caps.prefix() if caps else []
+        self.bin = BIN if caps and caps.plain else BUILD / "tests"
+        self.program = self.bin / "qosmap"
         self.env = dict(os.environ, TMPDIR=str(folder / "tmp"),
                         OVS_RUNDIR=str(folder),
                         PATH=f"{BIN}:{BUILD}/tools:{os.environ['PATH']}",
@@ -33,7 +36,8 @@ class Qosmap:
     def __call__(self, *args: object, status: int = 0,
                  **options: object) -> subprocess.CompletedProcess:
         result = subprocess.run(
-            [self.program, *map(str, args)], cwd=self.dir, env=self.env,
+            [*self.prefix, self.program, *map(str, args)], cwd=self.dir,
+            env=self.env,
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE,
                "errors": "replace", "timeout": 600, **options})
         assert result.returncode == status, result.stderr
@@ -91,7 +95,8 @@ class Daemon:
 
     def popen(self, args: list, **options: object) -> subprocess.Popen:
         return subprocess.Popen(
-            [*self.prefix, BUILD / "tests/qosmapd", *args], **options)
+            [*self.prefix, *self.qosmap.prefix, self.qosmap.bin / "qosmapd",
+             *args], **options)
 
     def read_log(self) -> str:
         return self.log.read_text()

@@ -6,9 +6,11 @@ import json
 import struct
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Iterable
 
 import pcap
-from packets import UDP, Frame
+from fragments import RAW_IP
+from packets import UDP, Frame, Ip
 
 
 @dataclass
@@ -30,6 +32,30 @@ def fuzz_input(frames: "list[Frame | str]") -> bytes:
                if f.ip.proto == UDP else (0x40, bytes(f.ip)) for f in frames]
     return b"".join(struct.pack("!BH", flags, len(data)) + data
                     for flags, data in records)
+
+
+def write(path: Path, packets: "Iterable[Ip | bytes | float]",
+          ticks_per_second: int = 10**6) -> Path:
+    """Packets are IP, all at one time but for a number of seconds between."""
+    magic = {10**6: 0xa1b2c3d4, 10**9: 0xa1b23c4d}[ticks_per_second]
+    now = 1700000000 * ticks_per_second
+    with path.open("wb") as file:
+        file.write(struct.pack("<IHHIIII", magic, 2, 4, 0, 0, 262144, RAW_IP))
+        for packet in packets:
+            if isinstance(packet, (int, float)):
+                now += int(packet * ticks_per_second)
+            else:
+                data = bytes(packet)
+                file.write(struct.pack("<IIII", *divmod(now, ticks_per_second),
+                                       len(data), len(data)) + data)
+    return path
+
+
+def numbered(ip: "Ip | bytes", n: int, at: int) -> list[bytes]:
+    """Copies of 'ip', with 0 to 'n' - 1 in the bytes that end at 'at'."""
+    data, size = bytes(ip), 2 if n <= 1 << 16 else 3
+    return [data[:at - size] + i.to_bytes(size, "big") + data[at:]
+            for i in range(n)]
 
 
 def profile(**learn: object) -> dict:

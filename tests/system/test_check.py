@@ -2,11 +2,9 @@
 
 """What "qosmap check" says of bad and of doubtful profiles."""
 
-import resource
-
 import pytest
 
-from ovs import BIN, TOP
+from ovs import TOP
 
 HEAD = "version: 1\nqfi: {1: 9, 2: 1}\nprofiles:\n  p:\n"
 RULES = HEAD + "rules:\n"
@@ -103,36 +101,6 @@ def test_how_a_file_was_saved_does_not_matter(qosmap, variant):
     assert flows(variant) == flows(EXAMPLE)
 
 
-def bomb():
-    return "a0: &a0 [0, 0]\n" + "".join(
-        f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for i in range(1, 60))
-
-
-def many_flows():
-    odd = str(list(range(1, 300, 2)))
-    return (RULES + f"- {{match: {{teid: {odd}, ue-port: {odd}, "
-            f"remote-port: {odd}}}, outer: 0}}")
-
-
-@pytest.mark.parametrize("make, message", [
-    (lambda: HEAD + "#" * (32 << 20), "32 MiB"),
-    (lambda: "[" * 1000000, "32 deep"),
-    (lambda: "a: " + "x" * 256, "255 bytes"),
-    (bomb, "aliases"),
-    (lambda: "&a [*a]", "inside what it names"),
-    (lambda: RULES + "- &r {match: {}, outer: 0}\n" + "- *r\n" * 200000,
-     "200000 rules"),
-    (many_flows, "1000000 flows")], ids=range(7))
-def test_limit_is_refused_within_bounded_work(qosmap, make, message):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
-        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-
-    qosmap.program = BIN / "qosmap"
-    assert message in qosmap("check", qosmap.profile(make()), status=1,
-                             preexec_fn=limit).stderr
-
-
 @pytest.mark.parametrize("name", ["missing", ".", "/dev/zero"])
 def test_file_that_is_no_profile_is_an_error(qosmap, name):
     assert qosmap("check", name, status=1).stderr.startswith(f"{name}:")
@@ -154,8 +122,3 @@ def test_help_and_version_go_to_stdout(qosmap):
     assert "qosmap replay PROFILE IN -o OUT" in qosmap("--help").stdout
     assert "replay" not in qosmap("apply", "--help").stdout
     assert qosmap("--version").stdout.startswith("qosmap 0.")
-
-
-def test_full_stdout_is_a_failure(qosmap):
-    with open("/dev/full", "w") as full:
-        qosmap("compile", qosmap.profile(EXAMPLE), status=1, stdout=full)

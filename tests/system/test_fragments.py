@@ -77,6 +77,7 @@ def test_burst_that_starts_with_a_later_fragment_is_marked(bridge):
         bytes(f.marked(46)) for f in (old[1], *new)]
 
 
+@pytest.mark.limit("Fragmented datagrams")
 def test_first_fragment_is_remembered_for_30_seconds(bridge):
     first, rest = datagram(1, 1)
     bridge.appctl("time/stop")
@@ -87,6 +88,7 @@ def test_first_fragment_is_remembered_for_30_seconds(bridge):
     assert bridge.forward([rest]) == [bytes(rest)]
 
 
+@pytest.mark.limit("Fragmented datagrams")
 def test_full_cache_gives_up_the_oldest(bridge):
     """Its 65,536 entries meet 100,000 datagrams."""
     oldest = [datagram(1, n, src="192.0.2.3") for n in range(200)]

@@ -22,7 +22,6 @@ import pfcp
 import reflection
 import tshark
 import unit
-from netns import Namespace
 from ovs import BIN, wait_for
 from packets import Frame, Ip, gpdu
 
@@ -200,31 +199,18 @@ def test_volte_calls_dedicated_bearers_are_marked_as_voice(qosmap, captures):
 
 
 @pytest.fixture
-def live(switch, daemon):
-    if os.geteuid():
-        pytest.skip("network namespaces need root")
-    space = Namespace("learner")
-    try:
-        with space.add_mirror("mirror0") as tap:
-            def start(*args, **learn):
-                daemon.start(switch, {**PROFILE, "learn": {
-                    **LEARN, "interface": "mirror0", **learn}}, *args)
+def live(switch, daemon, mirror):
+    def start(*args, **learn):
+        daemon.start(switch, {**PROFILE, "learn": {
+            **LEARN, "interface": "mirror0", **learn}}, *args)
 
-            def send(frames):
-                for frame in frames:
-                    tap.send(bytes(frame))
+    def expect(dscp, qfi=2, teid=1):
+        wait_for(f"DSCP {dscp}", lambda: outer(
+            switch.forward([gpdu(qfi=qfi, teid=teid)])[0]) == dscp)
 
-            def expect(dscp, qfi=2, teid=1):
-                wait_for(f"DSCP {dscp}", lambda: outer(
-                    switch.forward([gpdu(qfi=qfi, teid=teid)])[0]) == dscp)
-
-            switch.set_flows("actions=2")
-            daemon.prefix = space.prefix
-            yield SimpleNamespace(start=start, send=send, expect=expect,
-                                  link=ngap.Link())
-            daemon.stop()
-    finally:
-        space.delete()
+    switch.set_flows("actions=2")
+    return SimpleNamespace(start=start, send=mirror, expect=expect,
+                           link=ngap.Link())
 
 
 def await_saved(daemon):

@@ -608,6 +608,7 @@ def test_a_bad_chunk_is_counted_only_in_ngap(check):
           set(), malformed=len(chunks))
 
 
+@pytest.mark.limit("SCTP fragments")
 def test_what_waits_in_vain_is_dropped_and_counted(check):
     link = Link()
     a_minute = [link.ran.frame(link.amf, sctp.sack())] * 62 * 50
@@ -618,6 +619,7 @@ def test_what_waits_in_vain_is_dropped_and_counted(check):
           over_limit=len(parts))
 
 
+@pytest.mark.limit("SCTP fragments")
 def test_fragments_beyond_16_mib_are_refused(qosmap):
     link = Link()
     parts = link.send(Message(False, per.octets(bytes(60000 * 301))),

@@ -448,6 +448,7 @@ def test_unknown_messages_ies_and_octets_are_passed_over(qosmap, s):
     assert learned.counts["pfcp"] == {"accepted": 3}
 
 
+@pytest.mark.limit("PFCP session")
 def test_a_change_that_makes_a_session_too_large_is_refused(qosmap, s):
     ports = ",".join(map(str, range(1, 21)))
     wide = p.sdf(f"permit out 6 from any {ports} to any {ports}")
@@ -469,6 +470,7 @@ def test_a_change_that_makes_a_session_too_large_is_refused(qosmap, s):
     assert learned.counts["pfcp"] == {"accepted": 2, "over-limit": len(large)}
 
 
+@pytest.mark.limit("PFCP pairs of nodes")
 def test_the_nodes_that_are_remembered_are_limited(qosmap):
     request = p.message(p.HEARTBEAT, 1, p.stamp(STARTED))
     learned = learn(qosmap, [

@@ -369,6 +369,7 @@ def test_shared_rates_bind_the_nodes_other_sessions_while_they_last(run):
         (0x11, 1, None), (0x13, 1, None), (0x12, None, None)}
 
 
+@pytest.mark.limit("PMIPv6 node")
 def test_limits_are_counted_and_change_nothing(run):
     def nth(n):
         return replace(ALICE, addresses=(f"10.0.0.{n}",), uplink_key=n)

@@ -249,6 +249,7 @@ def test_fragments_are_put_together(run, tmp_path):
     assert run(pcap.write(tmp_path / "f.pcap", pieces, RAW_IP))[0] == [[UE]]
 
 
+@pytest.mark.limit("RADIUS addresses")
 def test_limits_are_counted(run):
     many = [f"2001:db8::{n}" for n in range(10, 27)]
     assert run(ALICE.authenticate(*many) + BOB.authenticate(UE),

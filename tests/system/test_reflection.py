@@ -97,6 +97,7 @@ def test_rules_end_with_a_session_that_has_only_tunnels(switch, qosmap,
 
 
 @pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.limit("Reflective rules of a subscriber")
 def test_flood_stays_within_its_subscribers_limit(switch, qosmap, version):
     """In IPv6, more addresses of one /64 buy no more room."""
     start(switch, qosmap, reflection=limits(100, 5))
@@ -114,6 +115,7 @@ def test_flood_stays_within_its_subscribers_limit(switch, qosmap, version):
     assert reflected_ports(flooded, range(12)) == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.limit("Reflective rules")
 def test_full_table_keeps_its_rules_until_they_are_idle(switch, qosmap):
     start(switch, qosmap, reflection=limits(3, 3))
     old, new = (Subscriber(switch, encap.plain, n) for n in range(2))

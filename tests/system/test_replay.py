@@ -118,6 +118,7 @@ def test_each_skipped_packet_has_its_reason_and_place(qosmap):
     assert "360 packets: 180 changed, 0 left as they were, 180 skipped" in text
 
 
+@pytest.mark.limit("Frame of a capture")
 def test_largest_frame_goes_through(qosmap):
     frame = gpdu(Ip(payload=bytes(65535 - 78)))
     assert len(bytes(frame)) == 65535

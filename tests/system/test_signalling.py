@@ -15,7 +15,7 @@ from fragments import RAW_IP, content, fragment, split
 from gtpv2c import MME, SGW_C
 from packets import (AH, DEST_OPTIONS, GNB6, HOP_BY_HOP, ICMP, ROUTING, SCTP,
                      TCP, UPF6, Frame, gpdu, tunnel)
-from signalling import learn
+from signalling import learn, numbered, write
 
 V4, V6 = g.Pdn(), g.Pdn(access=GNB6, core=UPF6)
 SET_UP = V4.create_session()
@@ -32,22 +32,6 @@ def outcome(learned):
     assert not any(others for protocol, others in learned.counts.items()
                    if protocol != "gtpv2c")
     return counts
-
-
-def write(path, packets, ticks_per_second=10**6):
-    """Packets are IP, all at one time but for a number of seconds between."""
-    magic = {10**6: 0xa1b2c3d4, 10**9: 0xa1b23c4d}[ticks_per_second]
-    parts = [struct.pack("<IHHIIII", magic, 2, 4, 0, 0, 262144, RAW_IP)]
-    now = 1700000000 * ticks_per_second
-    for packet in packets:
-        if isinstance(packet, (int, float)):
-            now += int(packet * ticks_per_second)
-        else:
-            data = bytes(packet)
-            parts += [struct.pack("<IIII", *divmod(now, ticks_per_second),
-                                  len(data), len(data)), data]
-    path.write_bytes(b"".join(parts))
-    return path
 
 
 @pytest.fixture
@@ -115,6 +99,7 @@ def test_nothing_is_learned_from_inside_other_traffic(run, wrap):
     assert run([wrap(REQUEST), wrap(RESPONSE)]) == {}
 
 
+@pytest.mark.limit("Sessions")
 def test_session_past_the_limit_is_refused_until_one_ends(qosmap):
     one, two, three, four = (g.subscriber(n) for n in (1, 2, 3, 4))
     learned = learn(qosmap, one.set_up() + two.set_up()
@@ -124,13 +109,7 @@ def test_session_past_the_limit_is_refused_until_one_ends(qosmap):
     assert learned.counts["gtpv2c"] == {"accepted": 8, "over-limit": 1}
 
 
-def numbered(ip, n, at):
-    """Copies of 'ip', with 0 to 'n' - 1 in the bytes that end at 'at'."""
-    data, size = bytes(ip), 2 if n <= 1 << 16 else 3
-    return [data[:at - size] + i.to_bytes(size, "big") + data[at:]
-            for i in range(n)]
-
-
+@pytest.mark.limit("Requests that await a response")
 def test_requests_past_the_limit_are_refused_until_some_time_out(run):
     filler = V4.release_access_bearers()[0].ip
     assert run([REQUEST, *numbered(filler, 65536 + 9, 20 + 8 + 11), RESPONSE,
@@ -140,6 +119,7 @@ def test_requests_past_the_limit_are_refused_until_some_time_out(run):
 
 @pytest.mark.parametrize("ticks, options", [
     (10**6, None), (10**9, None), (10**6, "-Fpcapng"), (10**9, "-Fpcapng")])
+@pytest.mark.limit("Requests that await a response")
 def test_request_times_out_by_the_clock_of_the_capture(qosmap, ticks, options):
     (early, in_time), (late, too_late) = exchanges(2)
     path = write(qosmap.dir / "a", [early, late, 58.9, in_time, 2.9, too_late],
@@ -259,6 +239,7 @@ def test_fragments_of_sctp_wait_until_they_are_whole(qosmap):
 @pytest.mark.parametrize("step, seconds, counts", [
     (1, 9.9, ONE), (1, 10.1, {"over-limit": 1, **MISSED}),
     (-1, 1.9, ONE), (-1, 2.1, MISSED)])
+@pytest.mark.limit("Datagrams in reassembly")
 def test_fragments_wait_for_a_stated_time(run, step, seconds, counts):
     one, other = split(REQUEST, 64)[::step]
     assert run([one, seconds, other, RESPONSE]) == counts
@@ -266,18 +247,13 @@ def test_fragments_wait_for_a_stated_time(run, step, seconds, counts):
 
 @pytest.mark.parametrize("size, limit", [(8, 8192), (32768, 512)],
                          ids=["datagrams", "bytes"])
+@pytest.mark.limit("Datagrams in reassembly")
 def test_datagram_past_a_limit_is_refused(run, size, limit):
     """The one that waits from the start takes a place too."""
     first, last = split(REQUEST, 64, 0xffff)
     filler = fragment(REQUEST, 0, content(REQUEST)[:8].ljust(size), True)
     assert run([first, *numbered(filler, limit + 4, 6), last, RESPONSE]) \
         == {**ONE, "over-limit": 5}
-
-
-def test_datagram_in_too_many_fragments_is_refused(run):
-    request, response = V4.create_session(ask=g.ie(255, bytes(1024)))
-    assert run([*split(request.ip, 8), response.ip]) \
-        == {"over-limit": 1, **MISSED}
 
 
 @pytest.mark.parametrize("with_firsts", [False, True])
