@@ -552,7 +552,9 @@ def fixture(version):
     return f"{stem}.db", json.loads(Path(f"{stem}.json").read_text())
 
 
-@pytest.mark.parametrize("version", ["1.0.0", "1.1.0"])
+@pytest.mark.parametrize("version", sorted(
+    path.stem.removeprefix("sessions-")
+    for path in TOP.glob("tests/fixtures/sessions-*[0-9].db")))
 def test_each_releases_file_opens_and_takes_every_column(tmp_path, start,
                                                          version):
     path, sessions = fixture(version)
