@@ -15,6 +15,7 @@ import model
 import ngap
 import ovsdb
 import packets as p
+import unit
 from guest import host_path
 from kernel import LOCAL, Unfinished, with_partial_checksum
 from ovs import BIN, wait_for
@@ -422,6 +423,29 @@ def test_marker_runs_ahead_of_the_switchs_own_filters(br0, guest_qosmap):
     guest_qosmap.apply(br0, marking(46, 34))
     assert dscps(br0, gpdu(), gpdu()) == dscps(br0, gpdu(), gpdu(),
                                                into=LOCAL) == [46, 46]
+
+
+def test_units_drop_in_gives_just_the_capabilities_needed(br0, guest_qosmap,
+                                                          guest_daemon):
+    allowed = unit.capabilities(unit.UNIT, unit.BPF_DROP_IN)
+    learn = {"peers": "any", "interface": "w2"}
+    guest_daemon.expected_logs += ["cannot connect"]    # On a busy host.
+    guest_daemon.prefix = unit.confine(allowed)
+    guest_daemon.start(br0, marking(46, 34, learn=learn))
+    br0.forward(ngap.establish(ngap.Link(), 1, [ngap.VOICE]))
+    guest_daemon.wait(lambda _: dscps(br0, gpdu(qfi=2, teid=1)) == [44])
+    guest_daemon.reload(marking(8, 34, learn=learn))
+    assert dscps(br0, gpdu(qfi=2, teid=1), gpdu(teid=9)) == [44, 8]
+    guest_daemon.stop()
+
+    # CAP_BPF and CAP_PERFMON do not make up for either.
+    guest_qosmap.profile(marking(10, 34))
+    for name in unit.capabilities(unit.BPF_DROP_IN):
+        result = br0.guest.attempt(
+            [*unit.confine(allowed - {name} | {"bpf", "perfmon"}), "qosmap",
+             "apply", "p.yaml", "--bridge", "br0"],
+            cwd=br0.dir, env=guest_qosmap.env)
+        assert f"CAP_{name.upper()}" in result.stderr
 
 
 def test_user_who_is_not_root_is_told_so(br0, guest_qosmap):

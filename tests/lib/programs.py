@@ -153,4 +153,5 @@ class Daemon:
             self.process.terminate()
             assert self.process.wait(60) == 0
             self.process = None
-            assert not complaints(self.read_log(), self.expected_logs)
+            unexpected = complaints(self.read_log(), self.expected_logs)
+            assert not unexpected, unexpected
