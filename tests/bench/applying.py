@@ -7,6 +7,7 @@ import statistics
 import time
 
 from ovs import DummySwitch
+from report import verdict
 
 RUNS = 3
 
@@ -42,9 +43,9 @@ def measure(switch: DummySwitch, n_rules: int) -> tuple[float, float]:
     return ours, peer
 
 
-def verdict(what: str, value: float, target: float) -> None:
+def print_at_most(what: str, value: float, target: float) -> None:
     print(f"{what}: {value:.2f} (target: at most {target})"
-          f"{'  MISSED' if value > target else ''}")
+          f"{verdict(value <= target)}")
 
 
 def main() -> None:
@@ -54,8 +55,8 @@ def main() -> None:
     try:
         small, peer = measure(switch, 10000)
         large, _ = measure(switch, 100000)
-        verdict("10,000 rules against ovs-ofctl", small / peer, 2)
-        verdict("100,000 rules against 10,000", large / small, 12)
+        print_at_most("10,000 rules against ovs-ofctl", small / peer, 2)
+        print_at_most("100,000 rules against 10,000", large / small, 12)
 
         for extra in "", "  - {match: {qfi: 2}, outer: AF11}\n":
             result = switch.run("qosmap", "apply", "-", "--bridge", "br0",

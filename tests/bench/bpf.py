@@ -21,6 +21,7 @@ import model
 from netns import Namespace
 from ovs import BUILD
 from packets import UPF, Ip, gpdu
+from report import print_heading, print_ratio
 
 DRIVER = BUILD / "tests/marker-driver"
 USER = Ip(payload=bytes(18))
@@ -129,20 +130,16 @@ def measure(path: Route, args: argparse.Namespace) -> None:
            lambda t=t: path.use_nftables("@th,96,32", t.by_teid))
           for t in (few, many))]
 
-    print(f"Medians of {args.runs} alternating runs of {args.frames:,} frames")
-    print(f"{'':17}{'ns in the program':>20}{'Mpps on the path':>24}")
-    print(f"{'':17}{'qosmap':>10}{'nothing':>10}{'qosmap':>14}{'nftables':>10}"
-          f"{'ratio':>7}{'spread':>12}{'target':>8}")
+    print_heading(f"ovs-bpf: Mpps, medians of {args.runs} alternating runs of "
+                  f"{args.frames:,} frames", "nftables")
     for name, traffic, marker, nftables in cases:
-        costs = alternate(path, traffic, args, [marker, path.use_nothing],
-                          "in")
         times = alternate(path, traffic, args, [marker, nftables])
-        cost, floor, ours, peer = map(statistics.median, costs + times)
-        ratios = sorted(b / a for a, b in zip(*times))
-        print(f"{name:17}{cost:10.0f}{floor:10.0f}{1e3 / ours:14.2f}"
-              f"{1e3 / peer:10.2f}{peer / ours:7.2f}"
-              f"{ratios[0]:7.2f}-{ratios[-1]:4.2f}{1:8.2f}"
-              f"{'  MISSED' if peer < ours else ''}", flush=True)
+        print_ratio(name, [(1e3 / a, 1e3 / b) for a, b in zip(*times)], 1)
+
+        cost, floor = map(statistics.median, alternate(
+            path, traffic, args, [marker, path.use_nothing], "in"))
+        print(f"  {cost:.0f} ns in the program; {floor:.0f} ns in one that "
+              "does nothing", flush=True)
 
 
 def main() -> None:

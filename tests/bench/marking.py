@@ -7,10 +7,9 @@ process lands in memory moves its speed.
 """
 
 import argparse
-import statistics
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
 
@@ -18,6 +17,7 @@ import packets as p
 import pcap
 from ovs import TOP
 from packets import Frame, Ip, gpdu
+from report import print_heading, print_ratio
 from rig import BLIND, FORWARD, PATCHED, STOCK, Rig
 
 
@@ -29,6 +29,7 @@ class Case:
     action: str         # What the cached flows must show.
     peer: str           # Unpatched Open vSwitch's flow.
     target: "float | None"
+    size: int = 104     # Of each frame.
 
 
 QFIS = "version: 1\nqfi: same-as-5qi\n"
@@ -42,23 +43,28 @@ CASES = [
          "default: {inner: AF21}}}", "inner=18", BLIND, 0.75),
     Case("not GTP-U", "plain", IETF, "actions:", FORWARD, 0.97),
 ]
+CASES += [replace(case, name=f"{case.name}, 1,400 bytes", target=None,
+                  size=1400) for case in CASES]
 
 
-def make_traffic(folder: Path) -> None:
-    """1,000 packets of 104 bytes, each of its own tunnel.  The 9 QFIs come in
-    random order, which is the worst for batching."""
+def make_traffic(path: Path, case: Case) -> Path:
+    """1,000 packets, each of its own tunnel.  The 9 QFIs come in random order,
+    which is the worst for batching."""
+    if case.traffic == "plain":
+        frame = Frame(Ip(p.GNB, p.UPF, payload=bytes(case.size - 42)))
+        return pcap.write(path, [frame] * 1000)
+
     rng = Random(1)
     users = [Ip(f"10.45.{i // 250}.{1 + i % 250}", dscp=rng.randrange(64),
-                sport=10000 + i, payload=bytes(18)) for i in range(1000)]
-    pcap.write(folder / "gtpu", (gpdu(user, rng.randint(1, 9), 0x1000 + i)
-                                 for i, user in enumerate(users)))
-    pcap.write(folder / "plain", [Frame(Ip(p.GNB, p.UPF, payload=bytes(62)))]
-               * len(users))
+                sport=10000 + i, payload=bytes(case.size - 86))
+             for i in range(1000)]
+    return pcap.write(path, (gpdu(user, rng.randint(1, 9), 0x1000 + i)
+                             for i, user in enumerate(users)))
 
 
-def take_turn(case: Case, patched: bool, folder: Path,
+def take_turn(case: Case, patched: bool, capture: Path,
               seconds: float) -> float:
-    rig = Rig(PATCHED if patched else STOCK, folder / case.traffic)
+    rig = Rig(PATCHED if patched else STOCK, capture)
     try:
         rig.add_ports()
         rig.set_flows(FORWARD if patched else case.peer)
@@ -81,20 +87,15 @@ def main() -> None:
     parser.add_argument("--only", default="", help="part of a case's name")
     args = parser.parse_args()
 
-    print(f"Mpps, medians of {args.runs} alternating runs of {args.seconds} s")
-    print(f"{'':18}{'qosmap':>7}{'stock':>7}{'ratio':>7}{'spread':>12}"
-          f"{'target':>8}")
-    with tempfile.TemporaryDirectory() as name:
-        make_traffic(Path(name))
+    print_heading(f"Mpps, medians of {args.runs} alternating runs of "
+                  f"{args.seconds} s")
+    with tempfile.TemporaryDirectory() as folder:
         for case in (c for c in CASES if args.only in c.name):
-            pairs = [[take_turn(case, patched, Path(name), args.seconds)
-                      for patched in (True, False)] for _ in range(args.runs)]
-            ours, stock = map(statistics.median, zip(*pairs))
-            ratios = sorted(a / b for a, b in pairs)
-            print(f"{case.name:18}{ours:7.2f}{stock:7.2f}{ours / stock:7.2f}"
-                  f"{ratios[0]:7.2f}-{ratios[-1]:4.2f}{case.target:8.2f}"
-                  f"{'  MISSED' if ours / stock < case.target else ''}",
-                  flush=True)
+            capture = make_traffic(Path(folder, "traffic"), case)
+            print_ratio(case.name,
+                        [(take_turn(case, True, capture, args.seconds),
+                          take_turn(case, False, capture, args.seconds))
+                         for _ in range(args.runs)], case.target)
 
 
 if __name__ == "__main__":

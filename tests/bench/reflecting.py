@@ -4,7 +4,6 @@
 
 import argparse
 import json
-import statistics
 import struct
 import sys
 import tempfile
@@ -17,8 +16,8 @@ import packets as p
 import pcap
 from ovs import wait_for
 from packets import Frame, Ip
-from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, resident, start_rig,
-                 verdict)
+from report import print_heading, print_other_peer, print_ratio, verdict
+from rig import BLIND, FORWARD, PATCHED, STOCK, Rig, resident, start_rig
 
 N_FLOWS = 100_000
 DSCPS = [0, 10, 12, 18, 26, 28, 34, 44, 46]
@@ -74,19 +73,15 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
     plain = make_traffic(folder / "plain", encap.plain, 62)
     tunnelled = make_traffic(
         folder / "gtpu", lambda ip: p.gpdu(ip, 1, udp_csum=False), 18)
-    print(f"{N_FLOWS} reflected flows: Mpps, medians of {args.runs} "
-          f"alternating runs of {args.seconds} s")
-    print(f"{'':34}{'qosmap':>7}{'stock':>7}{'ratio':>7}{'spread':>12}")
+    print_heading(f"{N_FLOWS} reflected flows: Mpps, medians of {args.runs} "
+                  f"alternating runs of {args.seconds} s")
     for name, capture in ("in GTP-U", tunnelled), ("plain IP", plain):
-        pairs = [(ours(capture), stock(capture)) for _ in range(args.runs)]
-        a, b = map(statistics.median, zip(*pairs))
-        ratios = sorted(x / y for x, y in pairs)
-        print(f"{name:34}{a:7.2f}{b:7.2f}{a / b:7.2f}{ratios[0]:7.2f}-"
-              f"{ratios[-1]:4.2f}{verdict(a / b >= 0.6)}", flush=True)
+        peer = print_ratio(name, [(ours(capture), stock(capture))
+                                  for _ in range(args.runs)], 0.6)
 
     with start_rig(STOCK, plain, LEARN, emc=False) as rig:
-        rate = rig.measure(args.seconds, warm_up=30)
-    print(f"{'  stock with learn, after 30 s':41}{rate:7.2f}{rate / b:7.2f}")
+        print_other_peer("  stock with learn, after 30 s",
+                         rig.measure(args.seconds, warm_up=30), peer)
 
 
 def first_packets(n: int, each: int) -> Iterator[bytes]:

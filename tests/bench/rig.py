@@ -77,10 +77,6 @@ def start_rig(vswitchd: Path, capture: Path, flows: Iterable[str],
         os.sched_setaffinity(0, CPUS)
 
 
-def verdict(ok: bool) -> str:
-    return "" if ok else "  MISSED"
-
-
 def resident(pid: int) -> int:
     text = Path(f"/proc/{pid}/status").read_text()
     return int(re.search(r"VmRSS:\s*(\d+)", text)[1]) * 1024

@@ -30,8 +30,8 @@ import pcap
 from netns import Namespace
 from ovs import BIN, DummySwitch, Ovs
 from packets import Ip, gpdu
-from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, resident, start_rig,
-                 verdict)
+from report import print_heading, print_other_peer, print_ratio, verdict
+from rig import BLIND, FORWARD, PATCHED, STOCK, Rig, resident, start_rig
 
 N_TUNNELS = 100_000
 PROFILE = {"version": 1, "profiles": {"p": {"preset": "ietf"}}}
@@ -148,27 +148,22 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
              ("  with random TEIDs",
               make_traffic(folder / "random", False, SCATTERED), True, PROFILE,
               scattered),
-             ("  enforcing AMBR (no target)", shared, True, ENFORCING,
-              counting),
+             ("  enforcing AMBR", shared, True, ENFORCING, counting),
              ("a 5-tuple each, no EMC", own, False, PROFILE, counting)]
-    print(f"{N_TUNNELS} tunnels: Mpps, medians of {args.runs} alternating "
-          f"runs of {args.seconds} s")
-    print(f"{'':34}{'qosmap':>7}{'stock':>7}{'ratio':>7}{'spread':>12}")
+    print_heading(f"{N_TUNNELS} tunnels: Mpps, medians of {args.runs} "
+                  f"alternating runs of {args.seconds} s")
     for name, capture, emc, profile, database in cases:
-        target = 0.7 if profile is PROFILE else 0
-        pairs = [(ours(capture, emc, profile, database), stock(capture, emc))
-                 for _ in range(args.runs)]
-        a, b = map(statistics.median, zip(*pairs))
-        ratios = sorted(x / y for x, y in pairs)
-        print(f"{name:34}{a:7.2f}{b:7.2f}{a / b:7.2f}{ratios[0]:7.2f}-"
-              f"{ratios[-1]:4.2f}{verdict(a / b >= target)}", flush=True)
+        peer = print_ratio(
+            name, [(ours(capture, emc, profile, database), stock(capture, emc))
+                   for _ in range(args.runs)],
+            0.7 if profile is PROFILE else None)
 
     # Stock OVS cannot match a TEID, so it goes by the outer source.
     rules = ("in_port=1,udp,nw_src={},tp_src={} actions=mod_nw_tos:184,2"
              .format(*source(i)) for i in range(N_TUNNELS))
     with start_rig(STOCK, own, rules, False) as rig:
-        rate = rig.measure(args.seconds, warm_up=30)
-    print(f"{'  stock, a rule each, after 30 s':41}{rate:7.2f}{rate / b:7.2f}")
+        print_other_peer("  stock, a rule each, after 30 s",
+                         rig.measure(args.seconds, warm_up=30), peer)
 
 
 def hold(folder: Path, n: int, profile: dict) -> tuple[float, int, float]:
