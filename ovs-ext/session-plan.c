@@ -6,13 +6,17 @@
 
 #include "byte-order.h"
 #include "hash.h"
+#include "openvswitch/hmap.h"
 #include "ovs-rcu.h"
 #include "rate-limiter.h"
 
 /* Where the part that tells one plan from another starts. */
 #define CONTENT offsetof(struct session_plan, dnn)
 
-static struct hmap plans = HMAP_INITIALIZER(&plans);
+/* The plans without rates.  Each follows its node in memory. */
+static struct hmap shared = HMAP_INITIALIZER(&shared);
+
+static size_t n_plans;
 
 BUILD_ASSERT_DECL(sizeof(struct session_plan) % 8 == 0);
 BUILD_ASSERT_DECL(sizeof(struct session_entry) % 8 == 0);
@@ -26,7 +30,7 @@ get_limiters(const struct session_plan *plan)
 static size_t
 count_limiters(const struct session_plan *plan)
 {
-    return plan->n_ambrs ? plan->n_entries + plan->n_ambrs : 0;
+    return plan->n_ambrs + (plan->has_mbrs ? plan->n_entries : 0);
 }
 
 static struct packet_filter *
@@ -76,14 +80,17 @@ session_plan_admit(const struct session_plan *plan,
                    long long int now_usec)
 {
     struct rate_limiter **all = get_limiters(plan);
-    struct rate_limiter *limiters[3] = {all[entry - plan->entries]};
-    size_t n = limiters[0] != NULL;
+    struct rate_limiter *limiters[3];
+    size_t n = 0;
 
+    if (plan->has_mbrs) {
+        limiters[n++] = all[plan->n_ambrs + (entry - plan->entries)];
+    }
     if (entry->flags & ENTRY_IN_AMBR) {
-        limiters[n++] = all[plan->n_entries];
+        limiters[n++] = all[0];
     }
     if (entry->flags & ENTRY_IN_NODE_AMBR && plan->n_ambrs > 1) {
-        limiters[n++] = all[plan->n_entries + 1];
+        limiters[n++] = all[1];
     }
     for (size_t i = 0; i < n; i++) {
         if (!rate_limiter_has_room(limiters[i], now_usec, entry->burst_msec)) {
@@ -96,42 +103,58 @@ session_plan_admit(const struct session_plan *plan,
     return true;
 }
 
+/* Returns the size of a plan like 'plan' that has 'n_filters'. */
+static size_t
+size_with_filters(const struct session_plan *plan, size_t n_filters)
+{
+    return sizeof *plan + plan->n_entries * sizeof *plan->entries
+           + count_limiters(plan) * sizeof(struct rate_limiter *)
+           + n_filters * sizeof(struct packet_filter);
+}
+
+static size_t
+get_size(const struct session_plan *plan)
+{
+    size_t n_filters = 0;
+
+    for (size_t i = 0; i < plan->n_entries; i++) {
+        n_filters += (plan->entries[i].flags & ENTRY_HAS_FILTER) != 0;
+    }
+    return size_with_filters(plan, n_filters);
+}
+
 static struct session_plan *
 plan_create(const struct tunnel_spec *spec)
 {
     const struct rate_spec *ambrs[] = {&spec->ambr, &spec->node_ambr};
-    size_t n = spec->n_entries;
-    bool has_rates = spec->ambr.kbps;
+    struct session_plan head = {.n_entries = spec->n_entries};
     bool by_dscp = false;
     size_t n_filters = 0;
 
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < spec->n_entries; i++) {
         const struct entry_spec *e = &spec->entries[i];
 
-        has_rates |= e->mbr.kbps != 0;
+        head.has_mbrs |= e->mbr.kbps != 0;
         if (e->flags & ENTRY_HAS_FILTER) {
             by_dscp |= e->filter.tos_mask || e->filter.ranges & RANGE_DSCP;
             n_filters++;
         }
     }
+    head.n_ambrs = spec->node_ambr.kbps ? 2 : spec->ambr.kbps || head.has_mbrs;
 
-    size_t n_ambrs = spec->node_ambr.kbps ? 2 : has_rates;
-    size_t size = sizeof(struct session_plan)
-                  + n * sizeof(struct session_entry)
-                  + (n_ambrs ? n + n_ambrs : 0) * sizeof(struct rate_limiter *)
-                  + n_filters * sizeof(struct packet_filter);
-    struct session_plan *plan = xzalloc(size);
+    /* Plans are compared byte by byte, so the spare bits must be zero. */
+    struct session_plan *plan = xzalloc(size_with_filters(&head, n_filters));
     plan->dnn = htonl(spec->dnn);
     memcpy(plan->address, spec->id.address, sizeof plan->address);
     plan->realm = spec->id.realm;
+    plan->n_entries = head.n_entries;
     plan->direction = spec->direction;
-    plan->n_ambrs = n_ambrs;
-    plan->charges_by_dscp = n_ambrs && by_dscp;
-    plan->n_entries = n;
-    plan->size = size - CONTENT;
+    plan->n_ambrs = head.n_ambrs;
+    plan->has_mbrs = head.has_mbrs;
+    plan->charges_by_dscp = head.n_ambrs && by_dscp;
 
     struct packet_filter *filter = get_filters(plan);
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < spec->n_entries; i++) {
         const struct entry_spec *e = &spec->entries[i];
 
         plan->entries[i] = session_entry_make(e, spec->burst_msec);
@@ -139,44 +162,56 @@ plan_create(const struct tunnel_spec *spec)
             *filter++ = e->filter;
         }
     }
-    for (size_t i = 0; i < count_limiters(plan); i++) {
-        get_limiters(plan)[i] =
-            rate_limiter_ref(i < n ? &spec->entries[i].mbr : ambrs[i - n]);
+
+    struct rate_limiter **limiter = get_limiters(plan);
+    for (size_t i = 0; i < head.n_ambrs; i++) {
+        *limiter++ = rate_limiter_ref(ambrs[i]);
+    }
+    for (size_t i = 0; head.has_mbrs && i < spec->n_entries; i++) {
+        *limiter++ = rate_limiter_ref(&spec->entries[i].mbr);
     }
     return plan;
 }
 
-static void
-release_limiters(const struct session_plan *plan)
-{
-    for (size_t i = 0; i < count_limiters(plan); i++) {
-        rate_limiter_unref(get_limiters(plan)[i]);
-    }
-}
-
-/* Takes 'new', and returns it or its equal. */
+/* Returns the shared plan that equals 'new', which has no references yet. */
 static struct session_plan *
-intern(struct session_plan *new, uint32_t owners, uint32_t stale)
+share(const struct session_plan *new)
 {
-    uint32_t hash = hash_bytes((char *) new + CONTENT, new->size, 0);
-    struct session_plan *plan;
+    const char *content = (const char *) new + CONTENT;
+    size_t size = get_size(new);
+    uint32_t hash = hash_bytes(content, size - CONTENT, 0);
+    struct hmap_node *node;
 
-    HMAP_FOR_EACH_WITH_HASH (plan, node, hash, &plans) {
-        if (plan->owners == owners && plan->stale == stale
-            && plan->size == new->size
-            && !memcmp((char *) plan + CONTENT, (char *) new + CONTENT,
-                       new->size)) {
-            release_limiters(new);
-            free(new);
-            plan->n_refs++;
+    for (node = hmap_first_with_hash(&shared, hash); node;
+         node = hmap_next_with_hash(node)) {
+        struct session_plan *plan = (void *) (node + 1);
+
+        if (plan->owners == new->owners
+            && plan->stale == new->stale &&get_size(plan) == size
+            && !memcmp((char *) plan + CONTENT, content, size - CONTENT)) {
             return plan;
         }
     }
-    new->n_refs = 1;
+    node = xmalloc(sizeof *node + size);
+    hmap_insert(&shared, node, hash);
+    return memcpy(node + 1, new, size);
+}
+
+/* Takes 'new', and returns a reference to it or to its equal. */
+static struct session_plan *
+adopt(struct session_plan *new, uint32_t owners, uint32_t stale)
+{
+    struct session_plan *plan = new;
+
+    new->n_refs = 0;
     new->owners = owners;
     new->stale = stale;
-    hmap_insert(&plans, &new->node, hash);
-    return new;
+    if (!new->n_ambrs) {
+        plan = share(new);
+        free(new);
+    }
+    n_plans += !plan->n_refs++;
+    return plan;
 }
 
 /* Returns the plan for 'spec' that has these 'owners' and 'stale' ones. */
@@ -184,56 +219,43 @@ struct session_plan *
 session_plan_ref(const struct tunnel_spec *spec, uint32_t owners,
                  uint32_t stale)
 {
-    return intern(plan_create(spec), owners, stale);
+    return adopt(plan_create(spec), owners, stale);
 }
 
 /* Returns a plan like 'old' but without 'owners', who must not be all. */
 struct session_plan *
 session_plan_ref_without(const struct session_plan *old, uint32_t owners)
 {
-    struct session_plan *plan = xmemdup(old, CONTENT + old->size);
+    struct session_plan *plan = xmemdup(old, get_size(old));
 
     for (size_t i = 0; i < count_limiters(plan); i++) {
         rate_limiter_share(get_limiters(plan)[i]);
     }
-    return intern(plan, old->owners & ~owners, old->stale & ~owners);
+    return adopt(plan, old->owners & ~owners, old->stale & ~owners);
 }
 
 void
 session_plan_unref(struct session_plan *plan)
 {
-    if (!--plan->n_refs) {
-        hmap_remove(&plans, &plan->node);
-        release_limiters(plan);
+    if (--plan->n_refs) {
+        return;
+    }
+    n_plans--;
+    if (plan->n_ambrs) {
+        for (size_t i = 0; i < count_limiters(plan); i++) {
+            rate_limiter_unref(get_limiters(plan)[i]);
+        }
         ovsrcu_postpone(free, plan);
+    } else {
+        struct hmap_node *node = (struct hmap_node *) plan - 1;
+
+        hmap_remove(&shared, node);
+        ovsrcu_postpone(free, node);
     }
 }
 
 size_t
 session_plan_count(void)
 {
-    return hmap_count(&plans);
-}
-
-/* 'owners' has a 1-bit for each, here and below. */
-void
-session_plans_mark_stale(uint32_t owners)
-{
-    struct session_plan *plan;
-
-    HMAP_FOR_EACH (plan, node, &plans) {
-        plan->stale |= plan->owners & owners;
-    }
-}
-
-/* The caller must then drop the tunnels whose plans have no owner. */
-void
-session_plans_disown_stale(uint32_t owners)
-{
-    struct session_plan *plan;
-
-    HMAP_FOR_EACH (plan, node, &plans) {
-        plan->owners &= ~(plan->stale & owners);
-        plan->stale &= ~owners;
-    }
+    return n_plans;
 }

@@ -4,20 +4,19 @@
  *
  * Most subscribers of a node are treated alike, so tunnels share their plans,
  * and the few that there are stay in the processor's cache.  Only rates and
- * filters of a subscriber's own make a plan its own.
+ * filters of a subscriber's own make a plan its own.  One with rates is never
+ * shared, which spares it the memory that it would take to be found.
  *
  * One thread writes.  For readers, who use RCU, a plan is immutable. */
 
 #ifndef SESSION_PLAN_H
 #define SESSION_PLAN_H 1
 
-#include "openvswitch/hmap.h"
 #include "openvswitch/types.h"
 #include "session-entry.h"
 
 struct session_plan {
     /* The writer's. */
-    struct hmap_node node;
     uint32_t n_refs;
     uint32_t owners; /* A 1-bit for each. */
     uint32_t stale;  /* Those that began a sync after they set it. */
@@ -25,14 +24,14 @@ struct session_plan {
     ovs_be32 dnn;
     uint64_t address[2];
     uint32_t realm;
-    uint32_t size; /* From 'dnn' to the end. */
-    uint32_t n_entries;
+    uint16_t n_entries;
     uint8_t direction;
-    uint8_t n_ambrs; /* 0 if it has no rates, 2 with a node's AMBR, else 1. */
-    bool charges_by_dscp; /* Whether it has rates and a filter on the DSCP. */
+    uint8_t n_ambrs : 2; /* 0 without rates, 2 with a node's AMBR, else 1. */
+    bool has_mbrs : 1;
+    bool charges_by_dscp : 1; /* It has rates and a filter on the DSCP. */
 
-    /* With rates, a limiter for each entry's MBR and for each AMBR follow, any
-     * of them NULL.  Then come the entries' filters, in order. */
+    /* A limiter for each AMBR follows, and with 'has_mbrs' one for each entry,
+     * any of them NULL.  Then come the entries' filters, in order. */
     struct session_entry entries[];
 };
 
@@ -44,8 +43,6 @@ struct session_plan *session_plan_ref_without(const struct session_plan *,
                                               uint32_t owners);
 void session_plan_unref(struct session_plan *);
 size_t session_plan_count(void);
-void session_plans_mark_stale(uint32_t owners);
-void session_plans_disown_stale(uint32_t owners);
 
 /* Reading. */
 

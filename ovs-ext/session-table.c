@@ -304,7 +304,15 @@ session_table_set(const struct tunnel_spec *spec, unsigned int owner)
 void
 session_table_begin_sync(unsigned int owner)
 {
-    session_plans_mark_stale(1U << owner);
+    struct session_array *array = session_table_array();
+
+    for (size_t i = 0; array && i <= array->mask; i++) {
+        struct session_plan *plan = get_plan(&array->slots[i]);
+
+        if (plan) {
+            plan->stale |= plan->owners & 1U << owner;
+        }
+    }
 }
 
 void
@@ -312,10 +320,13 @@ session_table_end_sync(unsigned int owner)
 {
     struct session_array *array = session_table_array();
 
-    session_plans_disown_stale(1U << owner);
     for (size_t i = 0; array && i <= array->mask; i++) {
-        const struct session_plan *plan = get_plan(&array->slots[i]);
+        struct session_plan *plan = get_plan(&array->slots[i]);
 
+        if (plan && plan->stale & 1U << owner) {
+            plan->stale &= ~(1U << owner);
+            plan->owners &= ~(1U << owner);
+        }
         if (plan && !plan->owners) {
             set_plan(&array->slots[i], NULL);
         }
