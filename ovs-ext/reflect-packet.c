@@ -4,30 +4,27 @@
 
 #include "reflect-packet.h"
 
+#include "packet-guess.h"
 #include "packet-headers.h"
 #include "reflect-table.h"
 #include "session-table.h"
 
 /* Stores in '*key' what is likely the tuple of 'packet', whose offsets are not
- * yet known.  A wrong guess costs only time. */
+ * yet known. */
 GTPU_INLINE bool
 guess_key(const struct dp_packet *packet, struct reflect_key *key)
 {
-    const uint8_t *ip = (uint8_t *) dp_packet_data(packet) + ETH_HEADER_LEN;
     const uint8_t *end = dp_packet_tail(packet);
     struct gtpu_key user = {0};
     struct gtpu_message msg;
 
-    if (OVS_UNLIKELY(end - ip < 2 * VLAN_HEADER_LEN + IP_HEADER_LEN)) {
+    if (OVS_UNLIKELY(dp_packet_size(packet)
+                     < PACKET_GUESS_L2_SIZE + IP_HEADER_LEN)) {
         return false;
     }
-    for (int i = 0; i < 2 && eth_type_vlan(htons(gtpu_get_u16(ip - 2, 0)));
-         i++) {
-        ip += VLAN_HEADER_LEN;
-    }
 
-    int version = ip[0] >> 4;
-    const uint8_t *udp = ip + (version == 4 ? IP_HEADER_LEN : IPV6_HEADER_LEN);
+    const uint8_t *ip = packet_guess_ip(packet);
+    const uint8_t *udp = packet_guess_l4(ip);
     if (end - udp >= GTPU_UDP_SIZE
         && gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT
         && gtpu_parse(udp, end - udp, &msg)) {

@@ -4,6 +4,8 @@
 
 #include "session-lookahead.h"
 
+#include "packet-guess.h"
+
 /* Up to this many slots, a table stays in the processor's cache. */
 #define MAX_SMALL_SLOTS 8192
 
@@ -12,25 +14,19 @@
 static inline uint32_t
 guess_hash(const struct dp_packet *packet)
 {
-    enum {
-        TAIL = UDP_HEADER_LEN + GTPU_FIXED_SIZE,
-        ENOUGH = ETH_HEADER_LEN + 2 * VLAN_HEADER_LEN + IPV6_HEADER_LEN + TAIL,
-    };
-    const uint8_t *ip = (uint8_t *) dp_packet_data(packet) + ETH_HEADER_LEN;
-
-    if (OVS_UNLIKELY(dp_packet_size(packet) < ENOUGH)) {
+    if (OVS_UNLIKELY(dp_packet_size(packet)
+                     < PACKET_GUESS_L2_SIZE + IPV6_HEADER_LEN + UDP_HEADER_LEN
+                           + GTPU_FIXED_SIZE)) {
         return 0;
     }
-    for (int i = 0; i < 2 && eth_type_vlan(htons(gtpu_get_u16(ip - 2, 0)));
-         i++) {
-        ip += VLAN_HEADER_LEN;
-    }
 
-    int version = ip[0] >> 4;
-    const uint8_t *udp = ip + (version == 4 ? IP_HEADER_LEN : IPV6_HEADER_LEN);
-    return gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT ? session_key_hash(
-               session_key_of_gtpu(ip, version, udp + UDP_HEADER_LEN))
-                                                        : 0;
+    const uint8_t *ip = packet_guess_ip(packet);
+    const uint8_t *udp = packet_guess_l4(ip);
+    if (gtpu_get_u16(udp, GTPU_UDP_DST) != GTPU_PORT) {
+        return 0;
+    }
+    return session_key_hash(
+        session_key_of_gtpu(ip, ip[0] >> 4, udp + UDP_HEADER_LEN));
 }
 
 void

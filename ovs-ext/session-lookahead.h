@@ -4,8 +4,7 @@
  * processor's cache.
  *
  * While the datapath works on one packet of a batch, this fetches the slot of
- * a later one, and if plans are many, the plan of one in between.  It goes by
- * a quick guess at each packet's headers, which if wrong costs only time. */
+ * a later one, and if plans are many, the plan of one in between. */
 
 #ifndef SESSION_LOOKAHEAD_H
 #define SESSION_LOOKAHEAD_H 1
