@@ -10,14 +10,6 @@
 #include "session-table.h"
 #include "util.h"
 
-/* The key ends struct flow, so that it can be appended to a miniflow, and lies
- * within one unit of the map. */
-#define KEY_INDEX (offsetof(struct flow, gtpu) / sizeof(uint64_t))
-#define KEY_UNIT (KEY_INDEX / MAP_T_BITS)
-#define KEY_SHIFT (KEY_INDEX % MAP_T_BITS)
-BUILD_ASSERT_DECL(KEY_INDEX + GTPU_KEY_U64S == FLOW_U64S);
-BUILD_ASSERT_DECL(KEY_SHIFT + GTPU_KEY_U64S <= MAP_T_BITS);
-
 const struct gtpu_demand gtpu_demand_all = {
     .mask = {[0 ... GTPU_KEY_U64S - 1] = UINT64_MAX},
     .map = (1U << GTPU_KEY_U64S) - 1,
@@ -94,7 +86,7 @@ put_words(struct output *out, const struct gtpu_key *key, size_t first,
 {
     unsigned int map = out->demand->map & ((1U << end) - (1U << first));
 
-    out->mf->map.bits[KEY_UNIT] |= (map_t) map << KEY_SHIFT;
+    out->mf->map.bits[GTPU_KEY_UNIT] |= (map_t) map << GTPU_KEY_SHIFT;
 #pragma GCC unroll 9
     for (size_t i = first; i < end; i++) {
         if (map & (1U << i)) {
@@ -358,7 +350,7 @@ gtpu_tracker_update(struct gtpu_tracker *tracker, const struct gtpu_key *key,
     for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
         size_t bit;
 
-        ours.words[i] = miniflow_get(mask, KEY_INDEX + i);
+        ours.words[i] = miniflow_get(mask, GTPU_KEY_INDEX + i);
         ULLONG_FOR_EACH_1 (bit, ours.words[i]) {
             changed |= count(&tracker->n_flows[i][bit], delta);
         }

@@ -19,10 +19,17 @@
 #define GTPU_EXTRACT_H 1
 
 #include "dp-packet.h"
+#include "flow.h"
 #include "gtpu-parse.h"
 #include "ovs-rcu.h"
 
-struct miniflow;
+/* The key ends struct flow, so that it can be appended to a miniflow, and lies
+ * within one unit of the map. */
+#define GTPU_KEY_INDEX (offsetof(struct flow, gtpu) / sizeof(uint64_t))
+#define GTPU_KEY_UNIT (GTPU_KEY_INDEX / MAP_T_BITS)
+#define GTPU_KEY_SHIFT (GTPU_KEY_INDEX % MAP_T_BITS)
+BUILD_ASSERT_DECL(GTPU_KEY_INDEX + GTPU_KEY_U64S == FLOW_U64S);
+BUILD_ASSERT_DECL(GTPU_KEY_SHIFT + GTPU_KEY_U64S <= MAP_T_BITS);
 
 /* The bits of struct gtpu_key to extract.  Immutable. */
 struct gtpu_demand {

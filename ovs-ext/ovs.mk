@@ -10,6 +10,7 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/fragment-cache.c \
 	lib/ovs-ext/gtpu-extract.c \
 	lib/ovs-ext/gtpu-field.c \
+	lib/ovs-ext/gtpu-lookup.c \
 	lib/ovs-ext/gtpu-odp.c \
 	lib/ovs-ext/gtpu-support.c \
 	lib/ovs-ext/mark-burst.c \

@@ -48,8 +48,7 @@ reflect_list(enum ofp_version version, uint32_t first_chain)
          i++) {
         const struct reflect_node *node;
 
-        REFLECT_FOR_EACH(node, &chains->heads[i])
-        {
+        REFLECT_FOR_EACH (node, &chains->heads[i]) {
             put_rule(reply, node, reflect_table_now());
         }
     }

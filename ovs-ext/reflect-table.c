@@ -70,8 +70,7 @@ reflect_find(struct reflect_context *ctx OVS_UNUSED,
     if (!chains) {
         return NULL;
     }
-    REFLECT_FOR_EACH(node, reflect_chain_of(chains, key))
-    {
+    REFLECT_FOR_EACH (node, reflect_chain_of(chains, key)) {
         if (reflect_key_equals(&node->key, key)
             && reflect_rule_use(&node->rule, reflect_table_now())) {
             return &node->rule;

@@ -104,8 +104,7 @@ reflect_table_match(struct reflect_chains *chains,
 
     /* Between two UEs, a packet is uplink for one and downlink for the other.
      */
-    REFLECT_FOR_EACH(node, reflect_chain_of(chains, key))
-    {
+    REFLECT_FOR_EACH (node, reflect_chain_of(chains, key)) {
         uint8_t found =
             reflect_key_is(&node->key, key)
                 * (REFLECTED_MATCH | node->rule.dscp)

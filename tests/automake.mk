@@ -15,7 +15,8 @@ packet_sources = ovs-ext/fragment-cache.c ovs-ext/gtpu-extract.c \
 
 check_LIBRARIES = tests/libchecked.a
 tests_libchecked_a_SOURCES = $(stage_sources) $(session_table_sources) \
-	$(packet_sources) ovs-ext/mark-burst.c ovs-ext/mark-dscp.c
+	$(packet_sources) ovs-ext/gtpu-lookup.c ovs-ext/mark-burst.c \
+	ovs-ext/mark-dscp.c
 nodist_tests_libchecked_a_SOURCES = $(embedded_sources)
 tests_libchecked_a_CFLAGS = $(AM_CFLAGS) $(sanitize)
 
@@ -50,6 +51,7 @@ tests_unit_tests_SOURCES = \
 	tests/unit/test-flow-cache.c \
 	tests/unit/test-graph.c \
 	tests/unit/test-gtpv2c.c \
+	tests/unit/test-lookup.c \
 	tests/unit/test-mark.c \
 	tests/unit/test-packet-filter.c \
 	tests/unit/test-parse.c \

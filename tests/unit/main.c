@@ -48,9 +48,10 @@ int
 main(void)
 {
     random_set_seed(1);
-    return test_parse() + test_mark() + test_burst() + test_profile()
-               + test_policy() + test_slots() + test_terms() + test_capture()
-               + test_gtpv2c() + test_pfcp() + test_flow_cache() + test_graph()
-               + test_capacity() + test_packet_filter()
+    return test_parse() + test_mark() + test_burst() + test_lookup()
+               + test_profile() + test_policy() + test_slots() + test_terms()
+               + test_capture() + test_gtpv2c() + test_pfcp()
+               + test_flow_cache() + test_graph() + test_capacity()
+               + test_packet_filter()
            != 0;
 }

@@ -21,6 +21,7 @@ int test_capture(void);
 int test_flow_cache(void);
 int test_graph(void);
 int test_gtpv2c(void);
+int test_lookup(void);
 int test_mark(void);
 int test_packet_filter(void);
 int test_parse(void);
