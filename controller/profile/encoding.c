@@ -16,6 +16,7 @@ enum {
     UC_PARAGRAPH_SEPARATOR = 0x2029,
     UC_BYTE_ORDER_MARK = 0xfeff,
     UC_REPLACEMENT = 0xfffd,
+    UC_NONCHARACTER = 0xfffe, /* And the next. */
     UC_MAX = 0x10ffff,
 };
 
@@ -129,8 +130,9 @@ encoding_normalize(const void *data, size_t size, struct ds *text)
             /* The first comes with indentation copied from a web page.  The
              * others would end a comment for YAML but not for an editor. */
             ds_put_char(text, ' ');
-        } else if (c >= UC_C1_FIRST && c <= UC_C1_LAST) {
-            /* Windows has quotes and dashes here, which YAML refuses. */
+        } else if ((c >= UC_C1_FIRST && c <= UC_C1_LAST)
+                   || (c & ~1U) == UC_NONCHARACTER) {
+            /* YAML refuses these.  In C1, Windows has quotes and dashes. */
             ds_put_utf8(text, UC_REPLACEMENT);
         } else {
             ds_put_utf8(text, (int) c);
