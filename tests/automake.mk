@@ -65,31 +65,7 @@ tests_unit_tests_CFLAGS = $(AM_CFLAGS) $(sanitize) $(CMOCKA_CFLAGS)
 tests_unit_tests_LDADD = $(tests_qosmap_LDADD) $(CMOCKA_LIBS)
 tests_unit_tests_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
 
-# libFuzzer comes with Clang, so the fuzz targets have objects of their own.
-fuzzers = tests/fuzz-gtpv2c tests/fuzz-ngap tests/fuzz-pfcp \
-	tests/fuzz-pmipv6 tests/fuzz-radius \
-	tests/fuzz-qos-option tests/fuzz-session-table tests/fuzz-packet
-fuzz_objects = $(patsubst %.c,fuzz/%.o,$(filter %.c,$(learn_sources) \
-	$(session_table_sources) $(packet_sources)))
-fuzz_compile = $(CLANG) $(AM_CPPFLAGS) -g -O1 $(sanitize)
-fuzz_link = $(fuzz_compile) -fsanitize=fuzzer $^ $(system_libs) -o $@
-CLEANFILES += $(fuzzers) $(fuzz_objects)
-
-$(fuzz_objects): fuzz/%.o: %.c $(filter %.h,$(learn_sources)) $(ovs_lib)
-	@$(MKDIR_P) $(@D)
-	$(AM_V_CC)$(fuzz_compile) -fsanitize=fuzzer-no-link -c $< -o $@
-
-tests/fuzz-packet: tests/fuzz/packet.c $(fuzz_objects) libqosmap.a
-	$(AM_V_CCLD)$(fuzz_link)
-
-tests/fuzz-qos-option: tests/fuzz/qos-option.c $(fuzz_objects) libqosmap.a
-	$(AM_V_CCLD)$(fuzz_link)
-
-tests/fuzz-session-table: tests/fuzz/session-table.c $(fuzz_objects) libqosmap.a
-	$(AM_V_CCLD)$(fuzz_link)
-
-tests/fuzz-%: tests/fuzz/signalling.c $(fuzz_objects) libqosmap.a
-	$(AM_V_CCLD)$(fuzz_link) -DFUZZ_ORIGIN=ORIGIN_`echo $* | tr a-z A-Z`
+include tests/fuzz/automake.mk
 
 # The offload tests preload this into the switch.
 soft_nic_sources = tests/drivers/soft-nic/device.c \

@@ -1,35 +1,26 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A brief, seeded run of each fuzz target."""
-
-import re
-import subprocess
+"""A brief, seeded run of each fuzz target, which starts with the inputs that
+once found a fault."""
 
 import pytest
 
-import encap
-import fragments
-import gtpv2c
-import mobility
-import ngap
-import pfcp
-import pmip
-import radius
-import table
+import seeds
+from campaign import fuzz
 from ovs import BUILD
 
-SEEDS = {"gtpv2c": [gtpv2c, fragments], "ngap": [ngap], "pfcp": [pfcp],
-         "pmipv6": [mobility], "radius": [radius],
-         "qos-option": [pmip], "session-table": [table], "packet": [encap]}
+RUNS = {"import": 2000, "profile": 1000}    # These are slow.
 
 
-@pytest.mark.parametrize("target", SEEDS)
+@pytest.mark.parametrize("target", seeds.TARGETS)
 def test_fuzzer_finds_no_fault(tmp_path, target):
-    seeds = [seed for module in SEEDS[target] for seed in module.fuzz_seeds()]
-    for n, seed in enumerate(seeds):
-        (tmp_path / str(n)).write_bytes(seed)
-    result = subprocess.run(
-        [BUILD / f"tests/fuzz-{target}", "-seed=1", "-runs=10000", "."],
-        cwd=tmp_path, capture_output=True, errors="replace", timeout=600)
-    assert result.returncode == 0, result.stderr[-4000:]
-    assert int(re.findall(r"cov: (\d+)", result.stderr)[-1]) > 200
+    outcome = fuzz(target, tmp_path, "-seed=1",
+                   f"-runs={RUNS.get(target, 10000)}")
+    assert outcome.is_clean, outcome.log.read_text(errors="replace")[-4000:]
+    assert outcome.n_edges > (100 if target == "capture" else 200)
+
+
+def test_no_target_and_no_kept_input_is_left_out():
+    assert {path.name for path in seeds.REGRESSIONS.iterdir()} | {
+        path.name.removeprefix("fuzz-") for path in BUILD.glob("tests/fuzz-*")
+    } == set(seeds.TARGETS)
