@@ -5,6 +5,8 @@ profile_sources = \
 	controller/profile/boundary.h \
 	controller/profile/diag.c \
 	controller/profile/diag.h \
+	controller/profile/dnn.c \
+	controller/profile/dnn.h \
 	controller/profile/dscp-map.c \
 	controller/profile/dscp-map.h \
 	controller/profile/embedded.h \
@@ -22,6 +24,8 @@ profile_sources = \
 	controller/profile/preset.h \
 	controller/profile/profile.c \
 	controller/profile/profile.h \
+	controller/profile/qos.c \
+	controller/profile/qos.h \
 	controller/profile/quantity.c \
 	controller/profile/quantity.h \
 	controller/profile/read.c \
@@ -34,6 +38,8 @@ profile_sources = \
 	controller/profile/sets.h \
 	controller/profile/suggest.c \
 	controller/profile/suggest.h \
+	controller/profile/table.c \
+	controller/profile/table.h \
 	controller/profile/tree.c \
 	controller/profile/tree.h
 

@@ -9,11 +9,9 @@
 #include "profile/suggest.h"
 #include "util.h"
 
-const struct domain qi_domain = {"5QI", 1, QI_MAX, NULL};
-
 static void
-read_tables(struct diags *diags, const struct node *root,
-            struct preset *preset)
+read_mappings(struct diags *diags, const struct node *root,
+              struct preset *preset)
 {
     enum {
         KEY_TO_DSCP,
@@ -61,7 +59,7 @@ preset_load(const struct embedded_file *file, struct preset *preset)
     for (size_t qi = 0; qi <= QI_MAX; qi++) {
         preset->dscp_of_qi[qi] = -1;
     }
-    read_tables(&diags, root, preset);
+    read_mappings(&diags, root, preset);
     tree_destroy(root);
 
     if (diags.n) {

@@ -5,14 +5,8 @@
 #ifndef PROFILE_PRESET_H
 #define PROFILE_PRESET_H 1
 
-#include "profile/read.h"
+#include "profile/qos.h"
 #include "qosmap/dscp.h"
-
-/* Names cannot start with a digit, so the code says "qi" for 5QI and QCI.
- * 5QI 0 is reserved, and stands for one that is not known. */
-#define QI_MAX 255
-
-extern const struct domain qi_domain;
 
 struct preset {
     const char *name;

@@ -6,6 +6,7 @@
 
 #include <ctype.h>
 
+#include "openvswitch/shash.h"
 #include "profile/suggest.h"
 #include "util.h"
 
@@ -175,6 +176,33 @@ lower_case(const char *s)
     return lower;
 }
 
+/* Returns a copy of the name in 'key', after adding it in lower case to
+ * 'names' for 'object'. */
+char *
+read_name(struct diags *diags, const struct node *key, const char *what,
+          struct shash *names, const void *object)
+{
+    char *lower = lower_case(key->text);
+
+    if (!is_printable_name(lower)) {
+        diag_error(diags, key->loc, "a %s needs a name on one line", what);
+    } else if (!shash_add_once(names, lower, object)) {
+        diag_error(diags, key->loc,
+                   "duplicate %s \"%s\"; remove or rename one (letter case "
+                   "does not count)",
+                   what, key->text);
+    }
+    free(lower);
+    return xstrdup(key->text);
+}
+
+/* Returns true if 'node' is left out or has nothing in it. */
+bool
+node_is_blank(const struct node *node)
+{
+    return !node || (node->type != NODE_SCALAR && !node->n);
+}
+
 /* Parses a number at the start of 's' and returns what follows, or NULL. */
 static const char *
 scan_number(const char *s, uint64_t *value)
@@ -302,6 +330,26 @@ read_ranges(struct diags *diags, const struct node *node,
             read_range(diags, items[i], domain, true, &set->items[set->n]);
     }
     ranges_normalize(set);
+}
+
+/* Returns a 1-bit for each word in 'node', or 'fallback' without any. */
+unsigned int
+read_flags(struct diags *diags, const struct node *node,
+           const struct domain *domain, unsigned int fallback)
+{
+    size_t n;
+    const struct node *const *items =
+        read_one_or_more(diags, &node, domain->name, &n);
+    unsigned int flags = 0;
+
+    for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
+        uint32_t bit;
+
+        if (read_number(diags, items[i], domain, &bit)) {
+            flags |= 1U << bit;
+        }
+    }
+    return flags ? flags : fallback;
 }
 
 /* Returns true if it stored an address or a network in '*prefix'. */

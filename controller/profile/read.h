@@ -13,6 +13,8 @@
 #include "profile/sets.h"
 #include "profile/tree.h"
 
+struct shash;
+
 /* A key of a mapping.  An array of these ends with a null 'name'. */
 struct key {
     const char *name;
@@ -28,6 +30,9 @@ const struct node *const *read_one_or_more(struct diags *,
                                            const struct node *const *,
                                            const char *name, size_t *n);
 const char *read_text(struct diags *, const struct node *, const char *name);
+char *read_name(struct diags *, const struct node *key, const char *what,
+                struct shash *names, const void *object);
+bool node_is_blank(const struct node *);
 
 /* A word that stands for a number.  An array ends with a null 'name'. */
 struct word {
@@ -51,6 +56,8 @@ bool read_number(struct diags *, const struct node *, const struct domain *,
                  uint32_t *);
 void read_ranges(struct diags *, const struct node *, const struct domain *,
                  struct ranges *);
+unsigned int read_flags(struct diags *, const struct node *,
+                        const struct domain *, unsigned int fallback);
 
 bool read_prefix(struct diags *, const struct node *, const char *name,
                  struct prefix *);

@@ -95,26 +95,6 @@ traffic_name(enum traffic traffic)
     return traffic_words[traffic].name;
 }
 
-/* Returns a 1-bit for each word in 'node', or 'fallback' without any. */
-static unsigned int
-read_flags(struct diags *diags, const struct node *node,
-           const struct domain *domain, unsigned int fallback)
-{
-    size_t n;
-    const struct node *const *items =
-        read_one_or_more(diags, &node, domain->name, &n);
-    unsigned int flags = 0;
-
-    for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
-        uint32_t bit;
-
-        if (read_number(diags, items[i], domain, &bit)) {
-            flags |= 1U << bit;
-        }
-    }
-    return flags ? flags : fallback;
-}
-
 /* Returns the one spelling of the switch port 'text', which the caller must
  * free, or NULL if it is neither an OpenFlow port number nor a name. */
 char *
@@ -175,8 +155,8 @@ read_ports(struct diags *diags, const struct node *node, struct svec *ports)
 }
 
 static void
-read_dnns(struct diags *diags, const struct node *node,
-          const struct profile *profile, struct ranges *set)
+read_dnn_names(struct diags *diags, const struct node *node,
+               const struct profile *profile, struct ranges *set)
 {
     size_t n;
     const struct node *const *items =
@@ -301,7 +281,7 @@ read_rule_match(struct diags *diags, const struct node *node,
     read_ranges(diags, values[values[KEY_SPI] ? KEY_SPI : KEY_GRE_KEY],
                 values[KEY_SPI] ? &spi_domain : &gre_key_domain,
                 &rule->encap_keys);
-    read_dnns(diags, values[KEY_DNN], profile, &rule->dnns);
+    read_dnn_names(diags, values[KEY_DNN], profile, &rule->dnns);
     read_ranges(diags, values[KEY_PROTOCOL], &protocol_domain,
                 &rule->protocols);
     read_prefixes(diags, values[KEY_UE_ADDRESS], "ue-address",

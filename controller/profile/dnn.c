@@ -1,0 +1,149 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "profile/dnn.h"
+
+#include "openvswitch/shash.h"
+#include "profile/profile.h"
+#include "profile/suggest.h"
+#include "qosmap/session.h"
+#include "util.h"
+
+struct reader {
+    struct diags *diags;
+    struct profile *profile;
+    const struct shash *tables;
+    struct shash pools; /* Of "struct dnn"s, by the pool's text. */
+};
+
+static void
+read_pools(struct reader *r, const struct node *node, struct dnn *dnn)
+{
+    struct ds text = DS_EMPTY_INITIALIZER;
+
+    if (!node_is_blank(node)) {
+        read_prefixes(r->diags, node, "ue-pools", &dnn->pools);
+    }
+    for (size_t i = 0; i < dnn->pools.n; i++) {
+        ds_clear(&text);
+        prefix_format(&dnn->pools.items[i], &text);
+
+        const struct dnn *other = shash_find_data(&r->pools, ds_cstr(&text));
+        if (!other) {
+            shash_add(&r->pools, ds_cstr(&text), dnn);
+        } else if (other != dnn) {
+            diag_error(r->diags, node->loc,
+                       "the pool %s also belongs to \"%s\" on line %u; keep "
+                       "it in one",
+                       ds_cstr(&text), other->name, other->loc.line);
+        }
+    }
+    ds_destroy(&text);
+}
+
+static void
+read_dnn(struct reader *r, const struct node *node, struct dnn *dnn)
+{
+    enum {
+        KEY_PROFILE,
+        KEY_POOLS,
+        KEY_REFLECTIVE,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_PROFILE] = {.name = "profile"},
+        [KEY_POOLS] = {.name = "ue-pools"},
+        [KEY_REFLECTIVE] = {.name = "reflective"},
+        {0},
+    };
+    const struct node *values[N_KEYS];
+
+    read_keys(r->diags, node, "a DNN", keys, values);
+    dnn->table = values[KEY_PROFILE] ? read_table_name(
+                     r->diags, values[KEY_PROFILE], r->tables, r->profile)
+                                     : r->profile->default_table;
+    read_pools(r, values[KEY_POOLS], dnn);
+    dnn->reflective = read_reflective(r->diags, values[KEY_REFLECTIVE]);
+    if (dnn->reflective) {
+        dnn->reflective_loc = values[KEY_REFLECTIVE]->loc;
+        r->profile->reflects = true;
+    }
+}
+
+static void
+number_dnn(struct reader *r, struct dnn *dnn)
+{
+    char *lower = lower_case(dnn->name);
+
+    dnn->session_dnn = session_dnn_number(lower);
+    free(lower);
+    for (const struct dnn *other = r->profile->dnns; other < dnn; other++) {
+        if (other->session_dnn == dnn->session_dnn && !r->diags->n_errors) {
+            diag_error(r->diags, dnn->loc,
+                       "the switch cannot tell this DNN from \"%s\", whose "
+                       "name has the same hash; remove one",
+                       other->name);
+        }
+    }
+}
+
+/* The profile must have its tables, and 'tables' be from read_tables(). */
+void
+read_dnns(struct diags *diags, const struct node *node,
+          const struct shash *tables, struct profile *profile)
+{
+    size_t n = read_mapping(diags, node, "dnns");
+
+    if (!within_limit(diags, node, n, NAMES_MAX, "DNNs")) {
+        return;
+    }
+
+    struct reader r = {diags, profile, tables, SHASH_INITIALIZER(&r.pools)};
+    struct shash names = SHASH_INITIALIZER(&names);
+
+    profile->n_dnns = n;
+    profile->dnns = xcalloc(n, sizeof *profile->dnns);
+    for (size_t i = 0; i < n; i++) {
+        const struct node *key = node->items[2 * i];
+        struct dnn *dnn = &profile->dnns[i];
+
+        dnn->loc = key->loc;
+        dnn->name = read_name(diags, key, "DNN", &names, dnn);
+        number_dnn(&r, dnn);
+        read_dnn(&r, node->items[2 * i + 1], dnn);
+    }
+    shash_destroy(&names);
+    shash_destroy(&r.pools);
+}
+
+void
+dnn_destroy(struct dnn *dnn)
+{
+    free(dnn->name);
+    free(dnn->pools.items);
+}
+
+/* Returns the DNN called 'name'.  If there is none, returns NULL and stores an
+ * error, for the caller to free, in '*error'. */
+const struct dnn *
+profile_find_dnn(const struct profile *profile, const char *name, char **error)
+{
+    struct suggestion s = {.word = name};
+
+    *error = NULL;
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        if (!strcasecmp(profile->dnns[i].name, name)) {
+            return &profile->dnns[i];
+        }
+    }
+    for (size_t i = 0; i < profile->n_dnns; i++) {
+        suggestion_offer(&s, profile->dnns[i].name);
+    }
+
+    char *mend = profile->n_dnns ? suggestion_finish(&s)
+                                 : xstrdup("add it under \"dnns\"");
+    *error = xasprintf("the profile has no DNN \"%s\"; %s", name, mend);
+    free(mend);
+    return NULL;
+}

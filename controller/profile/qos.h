@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A flow's class, and the keys "qfi" and "5qi-from-dscp", which give one to a
+ * packet without a session. */
+
+#ifndef PROFILE_QOS_H
+#define PROFILE_QOS_H 1
+
+#include "profile/read.h"
+
+struct profile;
+
+/* Names cannot start with a digit, so the code says "qi" for 5QI and QCI.
+ * 5QI 0 is reserved, and stands for one that is not known. */
+#define QI_MAX 255
+#define ARP_MAX 15
+
+extern const struct domain qi_domain, arp_domain;
+
+/* A flow's 5QI and ARP priority level.  0 is "not known". */
+struct qos {
+    uint8_t qi;
+    uint8_t arp;
+};
+
+void read_qfi(struct diags *, const struct node *, struct profile *);
+void read_qi_from_dscp(struct diags *, const struct node *, struct profile *);
+
+#endif /* profile/qos.h */

@@ -1,0 +1,154 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "profile/table.h"
+
+#include "openvswitch/shash.h"
+#include "profile/profile.h"
+#include "profile/suggest.h"
+#include "util.h"
+
+static void
+read_entry(struct diags *diags, const struct node *node, struct entry *entry)
+{
+    enum {
+        KEY_QI = N_MARKING_KEYS,
+        KEY_ARP,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        MARKING_KEYS,
+        [KEY_QI] = {.name = "5qi", .synonym = "qci", .required = true},
+        [KEY_ARP] = {.name = "arp"},
+        {0},
+    };
+    const struct node *values[N_KEYS];
+
+    entry->loc = node->loc;
+    read_keys(diags, node, "a map entry", keys, values);
+    read_ranges(diags, values[KEY_QI], &qi_domain, &entry->qis);
+    read_ranges(diags, values[KEY_ARP], &arp_domain, &entry->arps);
+    read_markings(diags, values, &entry->markings);
+    require_markings(diags, node, &entry->markings);
+}
+
+static void
+read_table(struct diags *diags, const struct node *node,
+           struct qos_table *table)
+{
+    enum {
+        KEY_PRESET,
+        KEY_MAP,
+        KEY_DEFAULT,
+        N_KEYS
+    };
+    static const struct key keys[] = {
+        [KEY_PRESET] = {.name = "preset"},
+        [KEY_MAP] = {.name = "map"},
+        [KEY_DEFAULT] = {.name = "default"},
+        {0},
+    };
+    static const struct key default_keys[] = {MARKING_KEYS, {0}};
+    const struct node *values[N_KEYS];
+    const struct node *markings[N_MARKING_KEYS];
+
+    read_keys(diags, node, "a profile", keys, values);
+
+    table->preset = read_preset(diags, values[KEY_PRESET]);
+    if (table->preset) {
+        table->preset_loc = values[KEY_PRESET]->loc;
+    }
+
+    table->n_entries = read_list(diags, values[KEY_MAP], "map");
+    table->entries = xcalloc(table->n_entries, sizeof *table->entries);
+    for (size_t i = 0; i < table->n_entries; i++) {
+        read_entry(diags, values[KEY_MAP]->items[i], &table->entries[i]);
+    }
+
+    read_keys(diags, values[KEY_DEFAULT], "default", default_keys, markings);
+    read_markings(diags, markings, &table->fallback);
+}
+
+void
+read_tables(struct diags *diags, const struct node *node,
+            struct shash *by_name, struct profile *profile)
+{
+    if (node && node->type != NODE_LIST && node_is_blank(node)) {
+        diag_error(diags, node->loc,
+                   "profiles is empty; indent one below it, such as "
+                   "\"transport: {preset: ietf}\"");
+    }
+
+    size_t n = read_mapping(diags, node, "profiles");
+    if (!within_limit(diags, node, n, NAMES_MAX, "profiles")) {
+        return;
+    }
+    profile->n_tables = n;
+    profile->tables = xcalloc(profile->n_tables, sizeof *profile->tables);
+    for (size_t i = 0; i < n; i++) {
+        const struct node *key = node->items[2 * i];
+        struct qos_table *table = &profile->tables[i];
+
+        table->loc = key->loc;
+        table->name = read_name(diags, key, "profile", by_name, table);
+        read_table(diags, node->items[2 * i + 1], table);
+    }
+}
+
+/* Returns the table that 'node' names, or NULL. */
+const struct qos_table *
+read_table_name(struct diags *diags, const struct node *node,
+                const struct shash *by_name, const struct profile *profile)
+{
+    const char *name = read_text(diags, node, "a profile's name");
+
+    if (!name || !profile->n_tables || diags->n_errors > DIAG_MAX) {
+        return NULL;
+    }
+
+    char *lower = lower_case(name);
+    const struct qos_table *table = shash_find_data(by_name, lower);
+    free(lower);
+    if (!table) {
+        struct suggestion s = {.word = name};
+
+        for (size_t i = 0; i < profile->n_tables; i++) {
+            suggestion_offer(&s, profile->tables[i].name);
+        }
+
+        char *mend = suggestion_finish(&s);
+        diag_error(diags, node->loc, "there is no profile \"%s\"; %s", name,
+                   mend);
+        free(mend);
+    }
+    return table;
+}
+
+void
+read_default_table(struct diags *diags, const struct node *node,
+                   const struct shash *by_name, struct profile *profile)
+{
+    if (node) {
+        profile->default_table =
+            read_table_name(diags, node, by_name, profile);
+    } else if (profile->n_tables == 1) {
+        profile->default_table = profile->tables;
+    } else if (profile->n_tables && !diags->n_errors) {
+        diag_error(diags, profile->tables[1].loc,
+                   "with several profiles, one must be the default; add "
+                   "\"default-profile: %s\"",
+                   profile->tables[0].name);
+    }
+}
+
+void
+qos_table_destroy(struct qos_table *table)
+{
+    for (size_t i = 0; i < table->n_entries; i++) {
+        free(table->entries[i].qis.items);
+        free(table->entries[i].arps.items);
+    }
+    free(table->entries);
+    free(table->name);
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The keys "profiles" and "default-profile".
+ *
+ * "profiles" holds named tables from 5QI to marking.  To tell them from the
+ * whole file, the code calls each a "table". */
+
+#ifndef PROFILE_TABLE_H
+#define PROFILE_TABLE_H 1
+
+#include "profile/marking.h"
+#include "profile/preset.h"
+
+/* An item of "map". */
+struct entry {
+    struct loc loc;
+    struct ranges qis;
+    struct ranges arps;
+    struct markings markings;
+};
+
+struct qos_table {
+    char *name;
+    struct loc loc;
+    const struct preset *preset; /* May be NULL. */
+    struct loc preset_loc;
+    struct entry *entries;
+    size_t n_entries;
+    struct markings fallback; /* "default". */
+};
+
+/* read_tables() fills in 'by_name' for the other two. */
+void read_tables(struct diags *, const struct node *, struct shash *by_name,
+                 struct profile *);
+const struct qos_table *read_table_name(struct diags *, const struct node *,
+                                        const struct shash *by_name,
+                                        const struct profile *);
+void read_default_table(struct diags *, const struct node *,
+                        const struct shash *by_name, struct profile *);
+
+void qos_table_destroy(struct qos_table *);
+
+#endif /* profile/table.h */
