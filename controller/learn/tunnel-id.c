@@ -51,9 +51,7 @@ tunnel_id_of_ue(const struct prefix *address, const struct prefix *ue,
 struct prefix
 tunnel_id_address(const struct tunnel_id *id)
 {
-    return memcmp(id->address, mapped, MAPPED_SIZE) != 0
-               ? prefix_from_address(6, id->address)
-               : prefix_from_address(4, id->address + MAPPED_SIZE);
+    return prefix_from_mapped(id->address);
 }
 
 /* Returns the address or /64 that tunnel_id_of_ue() was given. */

@@ -218,7 +218,7 @@ policy_classify(const struct profile *profile, const struct flow *packet,
     if (v->boundaries[0] && v->boundaries[0] == v->boundaries[1]) {
         const struct boundary *b = v->boundary = v->boundaries[0];
 
-        if (b->match.traffic & ~(1U << TRAFFIC_IP) & (1U << v->traffic)) {
+        if (b->match.traffic & ~TRAFFIC_OF_IP & (1U << v->traffic)) {
             remap(&b->tunnel, &v->remapped[OUTER]);
             remap(&b->user, &v->remapped[INNER]);
         } else {
@@ -294,9 +294,8 @@ choose(const struct profile *profile, const struct reading *r,
                 (struct choice){.mark = session_mark_decode(signalled[header]),
                                 .source = SOURCE_SESSION};
         } else if (r->traffic == TRAFFIC_G_PDU || v->qos.qi) {
-            choices[header] =
-                policy_lookup(r->dnn ? r->dnn->table : profile->default_table,
-                              v->qos, r->direction, header);
+            choices[header] = policy_lookup(profile_dnn_table(profile, r->dnn),
+                                            v->qos, r->direction, header);
         } else {
             choices[header] = (struct choice){.source = SOURCE_NONE};
         }

@@ -77,7 +77,7 @@ bool verdict_agrees(const struct verdict *, enum header);
 static inline bool
 verdict_is_reflective(const struct verdict *v)
 {
-    return (TRAFFIC_OF_USERS | 1U << TRAFFIC_ESP) & (1U << v->traffic)
+    return (TRAFFIC_OF_USERS | TRAFFIC_OF_ESP) & (1U << v->traffic)
            && v->dnns[0] && v->dnns[0]->reflective;
 }
 

@@ -16,14 +16,10 @@
 
 #define SEVERAL "several DSCPs, which upsets anti-replay"
 
-#define ESP (1U << TRAFFIC_ESP)
-#define PLAIN_IP (1U << TRAFFIC_IP)
-
 struct checker {
     const struct profile *profile;
     struct diags *diags;
 
-    unsigned int named;          /* The kinds of traffic in any match. */
     const struct rule *last_esp; /* The last rule that names ESP. */
 
     /* The first rule that takes all ESP, or NULL. */
@@ -66,9 +62,9 @@ is_blanket(const struct profile *profile, const struct rule *rule)
         all_gateways &=
             prefixes_cover(&rule->peers, &profile->gateways.items[i]);
     }
-    return rule->traffic & (ESP | PLAIN_IP) && all_gateways && !rule->ports.n
-           && !rule->vlans.n && !rule->encap_keys.n && !rule->dnns.n
-           && !rule->protocols.n && !rule_has_ends(rule);
+    return rule->traffic & (TRAFFIC_OF_ESP | TRAFFIC_OF_IP) && all_gateways
+           && !rule->ports.n && !rule->vlans.n && !rule->encap_keys.n
+           && !rule->dnns.n && !rule_has_tuple(rule);
 }
 
 /* Returns true if ESP that meets 'rule' may leave unlike ESP that misses it.
@@ -133,8 +129,9 @@ goes_by_nat_port(const struct checker *c, const struct rule *rule)
 static void
 check_rule(const struct checker *c, const struct rule *rule)
 {
-    bool is_plain = rule->traffic & PLAIN_IP;
-    bool is_for_esp = rule->traffic & ESP || (is_plain && aims_at_esp(rule));
+    bool is_plain = rule->traffic & TRAFFIC_OF_IP;
+    bool is_for_esp =
+        rule->traffic & TRAFFIC_OF_ESP || (is_plain && aims_at_esp(rule));
 
     if ((!is_plain && !is_for_esp) || !sets_apart(c, rule)) {
         return;
@@ -179,7 +176,7 @@ is_flattened(const struct checker *c, const struct rule *match)
 static void
 check_boundary(const struct checker *c, const struct boundary *b)
 {
-    if (b->match.traffic & ESP && dscp_map_changes(&b->tunnel)
+    if (b->match.traffic & TRAFFIC_OF_ESP && dscp_map_changes(&b->tunnel)
         && dscp_map_get_constant(&b->tunnel) < 0
         && !is_flattened(c, &b->match)) {
         diag_warn(c->diags, b->tunnel.loc,
@@ -199,8 +196,9 @@ check_clear_side(const struct checker *c)
     for (size_t i = 0; i < c->profile->n_rules; i++) {
         const struct rule *rule = &c->profile->rules[i];
 
-        if (!(rule->traffic & PLAIN_IP) || !(rule->ports.n || rule->vlans.n)
-            || aims_at_esp(rule) || is_flattened(c, rule)) {
+        if (!(rule->traffic & TRAFFIC_OF_IP)
+            || !(rule->ports.n || rule->vlans.n) || aims_at_esp(rule)
+            || is_flattened(c, rule)) {
             continue;
         }
         for (int d = 0; d < N_DIRECTIONS; d++) {
@@ -211,8 +209,7 @@ check_clear_side(const struct checker *c)
                 continue;
             }
             if (!other) {
-                bool by_flow = rule->protocols.n || rule_has_l4_ports(rule)
-                               || rule->remote.addresses.n;
+                bool by_flow = rule_has_l4(rule) || rule->remote.addresses.n;
 
                 first[d] = by_flow ? rule : NULL;
             } else if (other->markings.at[d][OUTER].mark.dscp != mark.dscp
@@ -237,8 +234,7 @@ lint_ipsec(const struct profile *profile, struct diags *diags)
     for (size_t i = 0; i < profile->n_rules; i++) {
         const struct rule *rule = &profile->rules[i];
 
-        c.named |= rule->traffic;
-        c.last_esp = rule->traffic & ESP ? rule : c.last_esp;
+        c.last_esp = rule->traffic & TRAFFIC_OF_ESP ? rule : c.last_esp;
         for (int d = 0; d < N_DIRECTIONS; d++) {
             if (!c.blankets[d] && rule->directions & (1U << d)
                 && is_blanket(profile, rule)) {
@@ -251,10 +247,9 @@ lint_ipsec(const struct profile *profile, struct diags *diags)
         check_rule(&c, &profile->rules[i]);
     }
     for (size_t i = 0; i < profile->n_boundaries; i++) {
-        c.named |= profile->boundaries[i].match.traffic;
         check_boundary(&c, &profile->boundaries[i]);
     }
-    if (c.named & TRAFFIC_OF_IPSEC) {
+    if (profile->named_traffic & TRAFFIC_OF_IPSEC) {
         check_clear_side(&c);
     }
 }

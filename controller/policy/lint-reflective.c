@@ -8,8 +8,6 @@
 #include "profile/profile.h"
 #include "util.h"
 
-#define PLAIN_IP (1U << TRAFFIC_IP)
-
 static bool
 learns(const struct profile *profile, unsigned int origins)
 {
@@ -72,7 +70,7 @@ may_take(const struct profile *profile, const struct rule *match,
          const struct dnn *dnn, enum direction direction)
 {
     return match->traffic
-               & (PLAIN_IP | TRAFFIC_OF_CLEAR_TUNNELS | 1U << TRAFFIC_ESP)
+               & (TRAFFIC_OF_IP | TRAFFIC_OF_CLEAR_TUNNELS | TRAFFIC_OF_ESP)
            && match->directions & (1U << direction)
            && ranges_contain(&match->dnns, profile_dnn_number(profile, dnn));
 }
@@ -81,8 +79,8 @@ may_take(const struct profile *profile, const struct rule *match,
 static bool
 takes_all(const struct rule *match)
 {
-    return match->traffic & PLAIN_IP && !match->ports.n && !match->vlans.n
-           && !match->peers.n && !match->protocols.n && !rule_has_ends(match);
+    return match->traffic & TRAFFIC_OF_IP && !match->ports.n && !match->vlans.n
+           && !match->peers.n && !rule_has_tuple(match);
 }
 
 static const struct rule *

@@ -196,7 +196,7 @@ get_undirected(const struct linter *l, const struct rule *rule)
     unsigned int traffic = no_container ? TRAFFIC_OF_GTPU : 0;
 
     if (!l->has_pools) {
-        traffic |= 1U << TRAFFIC_IP | TRAFFIC_OF_IPSEC;
+        traffic |= TRAFFIC_OF_IP | TRAFFIC_OF_IPSEC;
         if (!(l->profile->learn.protocols & (1U << ORIGIN_PMIPV6))) {
             traffic |= TRAFFIC_OF_CLEAR_TUNNELS;
         }

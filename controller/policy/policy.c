@@ -214,7 +214,7 @@ add_rule_needs(const struct rule *rule, struct needs *needs)
 {
     needs->traffic |= rule->traffic;
     needs->direction |= !rule_is_symmetric(rule);
-    needs->user_l4 |= rule->protocols.n || rule_has_l4_ports(rule);
+    needs->user_l4 |= rule_has_l4(rule);
     needs->user_ip |= needs->user_l4 || rule_has_ends(rule) || rule->dnns.n;
     add_marking_needs(&rule->markings, needs);
 }
@@ -223,7 +223,7 @@ add_rule_needs(const struct rule *rule, struct needs *needs)
 struct needs
 policy_get_needs(const struct profile *profile)
 {
-    struct needs needs = {.traffic = 1U << TRAFFIC_G_PDU,
+    struct needs needs = {.traffic = TRAFFIC_OF_G_PDU,
                           .user_ip = profile->qi_from_dscp != NULL};
     bool *used = policy_get_used_tables(profile, true);
 
@@ -240,7 +240,7 @@ policy_get_needs(const struct profile *profile)
     free(used);
 
     if (profile->sees_encap) {
-        needs.traffic |= 1U << TRAFFIC_IP | TRAFFIC_OF_ENCAP;
+        needs.traffic |= TRAFFIC_OF_IP | TRAFFIC_OF_ENCAP;
     }
     if (profile->reflects) {
         needs.direction = needs.user_ip = needs.user_l4 = true;

@@ -100,7 +100,7 @@ traffic_matches(const struct rule *rule, const struct reading *r)
 {
     return (rule->traffic & (1U << r->traffic)
             && user_matches(rule, &r->user, r->ue))
-           || (rule->traffic & (1U << TRAFFIC_IP) && r->traffic > TRAFFIC_IP
+           || (rule->traffic & TRAFFIC_OF_IP && r->traffic > TRAFFIC_IP
                && user_matches(rule, &r->outer, r->ue));
 }
 

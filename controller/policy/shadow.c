@@ -62,12 +62,10 @@ ports_cover(struct search *s, const struct svec *set, const struct svec *other)
     return !set->n || other->n;
 }
 
-/* "ip" takes in the other tunnels, but goes by their outer headers. */
 static bool
 traffic_covers(const struct rule *a, const struct rule *b)
 {
-    bool takes_encap = a->traffic & (1U << TRAFFIC_IP) && !a->protocols.n
-                       && !rule_has_ends(a);
+    bool takes_encap = a->traffic & TRAFFIC_OF_IP && !rule_has_tuple(a);
 
     return !(b->traffic
              & ~(a->traffic | (takes_encap ? TRAFFIC_OF_ENCAP : 0)));

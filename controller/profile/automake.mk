@@ -20,6 +20,7 @@ profile_sources = \
 	controller/profile/learn.h \
 	controller/profile/marking.c \
 	controller/profile/marking.h \
+	controller/profile/mobility-option.h \
 	controller/profile/preset.c \
 	controller/profile/preset.h \
 	controller/profile/profile.c \

@@ -4,8 +4,6 @@
 
 #include "profile/boundary.h"
 
-#include <ctype.h>
-
 #include "bitmap.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
@@ -143,7 +141,7 @@ read_boundary(struct diags *diags, const struct node *node,
     read_vlan_priorities(diags, values[KEY_PRIORITY], &b->vlan_priority);
     read_treatments(diags, values[KEY_CLASSES], b);
 
-    if (b->tunnel.given && b->match.traffic == 1U << TRAFFIC_IP) {
+    if (b->tunnel.given && b->match.traffic == TRAFFIC_OF_IP) {
         diag_error(diags, b->tunnel.loc,
                    "ip traffic has no tunnel; use \"user-dscp\"");
     }

@@ -10,6 +10,11 @@
 
 #define DEFAULT_BURST_MSEC 100
 
+enum {
+    MBR,
+    AMBR,
+};
+
 /* Reads 'node', which may be NULL, into 'e', which must be all zeros. */
 void
 read_enforcement(struct diags *diags, const struct node *node,
@@ -27,7 +32,7 @@ read_enforcement(struct diags *diags, const struct node *node,
         [KEY_BURST] = {.name = "burst"},
         {0},
     };
-    static const struct word words[] = {{"mbr", 0}, {"ambr", 1}, {0}};
+    static const struct word words[] = {{"mbr", MBR}, {"ambr", AMBR}, {0}};
     static const struct domain rate = {"rate", 1, 0, words};
     static const struct quantity burst = {"burst",
                                           "from 1ms to 60s, as in 100ms",
@@ -35,7 +40,6 @@ read_enforcement(struct diags *diags, const struct node *node,
                                           60000,
                                           {{"ms", 1000}, {"s", 1000000}}};
     const struct node *values[N_KEYS];
-    struct ranges rates = {NULL, 0};
     uint8_t dscp = 0;
 
     if (!node) {
@@ -45,10 +49,10 @@ read_enforcement(struct diags *diags, const struct node *node,
     e->loc = node->loc;
     read_keys(diags, node, "enforce", keys, values);
 
-    read_ranges(diags, values[KEY_RATES], &rate, &rates);
-    e->mbr = ranges_contain(&rates, 0);
-    e->ambr = ranges_contain(&rates, 1);
-    free(rates.items);
+    unsigned int rates =
+        read_flags(diags, values[KEY_RATES], &rate, 1U << MBR | 1U << AMBR);
+    e->mbr = rates & 1U << MBR;
+    e->ambr = rates & 1U << AMBR;
 
     const char *excess = read_text(diags, values[KEY_EXCESS], "excess");
     if (excess && strcasecmp(excess, "drop") != 0) {

@@ -6,6 +6,7 @@
 
 #include <net/if.h>
 
+#include "profile/mobility-option.h"
 #include "profile/quantity.h"
 #include "util.h"
 
@@ -156,9 +157,6 @@ read_draft_option(struct diags *diags, const struct node *node,
 {
     static const struct domain domain = {"pmipv6-draft-option", 2, UINT8_MAX,
                                          NULL};
-
-    /* The other options that learn/pmip/message.c reads. */
-    static const uint8_t taken[] = {3, 8, 20, 22, 23, 33, 36, 37, 59};
     uint32_t type = 0;
 
     read_number(diags, node, &domain, &type);
@@ -166,7 +164,7 @@ read_draft_option(struct diags *diags, const struct node *node,
     if (node && !(config->protocols & (1U << ORIGIN_PMIPV6))) {
         diag_error(diags, node->loc,
                    "this is an option of PMIPv6; add pmipv6 to \"protocols\"");
-    } else if (node && memchr(taken, config->pmip_draft_type, sizeof taken)) {
+    } else if (type && mobility_option_is_read(type)) {
         diag_error(diags, node->loc,
                    "PMIPv6 needs option %" PRIu32 " for something else; give "
                    "the number that the MAG and the LMA use for QoS",
@@ -178,19 +176,14 @@ static unsigned int
 read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
 {
     static const struct domain domain = {"protocol", 1, 0, protocol_words};
-    struct ranges named = {NULL, 0};
-    unsigned int protocols = 0;
 
     if (!node) {
         return 1U << ORIGIN_PFCP | 1U << ORIGIN_GTPV2C | 1U << ORIGIN_NGAP
                | (needs_radius ? 1U << ORIGIN_RADIUS : 0);
     }
-    read_ranges(diags, node, &domain, &named);
-    for (int i = 0; i < N_PROTOCOLS; i++) {
-        protocols |= ranges_contain(&named, i) << i;
-    }
-    free(named.items);
-    return protocols;
+
+    /* Taking a wrong list for all keeps it from causing further errors. */
+    return read_flags(diags, node, &domain, (1U << N_PROTOCOLS) - 1);
 }
 
 /* Reads 'node', which may be NULL, into 'config', which must be all zeros.
@@ -224,7 +217,7 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
         "idle-timeout",
         "from 2s to 365d, as in 24h",
         2,
-        365 * DEFAULT_IDLE_SECONDS,
+        365 * 24 * 60 * 60,
         {{"s", 1000}, {"min", 60000}, {"h", 3600000}, {"d", 86400000}}};
     const struct node *values[N_KEYS];
 

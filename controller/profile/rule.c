@@ -204,7 +204,7 @@ traffic_with(int key)
     case KEY_GRE_KEY:
         return 1U << TRAFFIC_GRE;
     case KEY_SPI:
-        return 1U << TRAFFIC_ESP;
+        return TRAFFIC_OF_ESP;
     case KEY_DNN:
         return TRAFFIC_OF_USERS | TRAFFIC_OF_IPSEC;
     default:
@@ -270,7 +270,7 @@ read_rule_match(struct diags *diags, const struct node *node,
     }
 
     rule->traffic = read_flags(diags, values[KEY_TRAFFIC], &traffic_domain,
-                               1U << TRAFFIC_G_PDU);
+                               TRAFFIC_OF_G_PDU);
     rule->directions = read_flags(diags, values[KEY_DIRECTION],
                                   &direction_domain, BOTH_DIRECTIONS);
     read_ports(diags, values[KEY_PORT], &rule->ports);
@@ -319,7 +319,7 @@ check_markings(struct diags *diags, const struct rule *rule)
                 || (header == OUTER && m->mark.op == DSCP_SET)) {
                 continue;
             }
-            if (others & (1U << TRAFFIC_ESP)) {
+            if (others & TRAFFIC_OF_ESP) {
                 diag_error(diags, m->loc,
                            "ESP hides its inner header; give \"outer\" a "
                            "DSCP, or mark the packets on the clear side of "

@@ -35,6 +35,10 @@ _Static_assert(TRAFFIC_NAT_KEEPALIVE == TRAFFIC_IP + ENCAP_NAT_KEEPALIVE, "");
 
 /* Sets of kinds, as a 1-bit for each. */
 enum {
+    TRAFFIC_OF_G_PDU = 1 << TRAFFIC_G_PDU,
+    TRAFFIC_OF_IP = 1 << TRAFFIC_IP,
+    TRAFFIC_OF_ESP = 1 << TRAFFIC_ESP,
+
     TRAFFIC_OF_GTPU = (1 << TRAFFIC_IP) - 1,
     TRAFFIC_OF_CLEAR_TUNNELS =
         1 << TRAFFIC_IP_IN_IP | 1 << TRAFFIC_GRE | 1 << TRAFFIC_PMIP_UDP,
@@ -43,8 +47,8 @@ enum {
     TRAFFIC_OF_ENCAP = TRAFFIC_OF_CLEAR_TUNNELS | TRAFFIC_OF_IPSEC,
 
     /* Those with an inner header, and those with a user's packet to read. */
-    TRAFFIC_WITH_INNER = 1 << TRAFFIC_G_PDU | TRAFFIC_OF_CLEAR_TUNNELS,
-    TRAFFIC_OF_USERS = TRAFFIC_WITH_INNER | 1 << TRAFFIC_IP,
+    TRAFFIC_WITH_INNER = TRAFFIC_OF_G_PDU | TRAFFIC_OF_CLEAR_TUNNELS,
+    TRAFFIC_OF_USERS = TRAFFIC_WITH_INNER | TRAFFIC_OF_IP,
 };
 
 static inline bool
@@ -128,6 +132,22 @@ rule_has_ends(const struct rule *rule)
 {
     return rule_has_l4_ports(rule) || rule->ue.addresses.n
            || rule->remote.addresses.n;
+}
+
+/* Returns true if 'rule' looks at the user's packet beyond its IP header. */
+static inline bool
+rule_has_l4(const struct rule *rule)
+{
+    return rule->protocols.n || rule_has_l4_ports(rule);
+}
+
+/* Returns true if 'rule' looks at any of the user's 5-tuple.  "ip" takes in
+ * the other tunnels but goes by their outer headers, so only without this does
+ * it match all the packets that naming them would. */
+static inline bool
+rule_has_tuple(const struct rule *rule)
+{
+    return rule->protocols.n || rule_has_ends(rule);
 }
 
 /* Returns true if 'rule' treats uplink and downlink alike. */

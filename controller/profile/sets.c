@@ -104,6 +104,18 @@ prefix_from_address(int version, const void *address)
     return prefix;
 }
 
+/* Returns the address 'ipv6', or the IPv4 address that is mapped into it. */
+struct prefix
+prefix_from_mapped(const void *ipv6)
+{
+    struct in6_addr address;
+
+    memcpy(&address, ipv6, sizeof address);
+    return IN6_IS_ADDR_V4MAPPED(&address)
+               ? prefix_from_address(4, &address.s6_addr[12])
+               : prefix_from_address(6, &address);
+}
+
 /* Parses "ADDRESS" or "ADDRESS/LENGTH".  Keeps any bits beyond the length. */
 bool
 prefix_parse(const char *s, struct prefix *prefix)

@@ -38,6 +38,7 @@ struct prefix {
 };
 
 struct prefix prefix_from_address(int version, const void *address);
+struct prefix prefix_from_mapped(const void *ipv6);
 bool prefix_parse(const char *, struct prefix *);
 void prefix_format(const struct prefix *, struct ds *);
 struct prefix prefix_network(const struct prefix *);

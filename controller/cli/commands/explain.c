@@ -122,7 +122,7 @@ put_dnn(struct ds *s, const struct profile *profile, const struct dnn *dnn,
     }
     if (v->traffic == TRAFFIC_G_PDU || v->qos.qi) {
         ds_put_format(s, "; profile %s",
-                      (dnn ? dnn->table : profile->default_table)->name);
+                      profile_dnn_table(profile, dnn)->name);
     }
 }
 

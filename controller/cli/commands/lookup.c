@@ -46,7 +46,7 @@ find_table(const struct profile *profile, const char *dnn,
     const struct dnn *found =
         dnn ? profile_find_dnn(profile, dnn, &error) : NULL;
 
-    *table = found ? found->table : profile->default_table;
+    *table = profile_dnn_table(profile, found);
     return error;
 }
 

@@ -33,17 +33,6 @@ struct terms {
     int64_t spi;
 };
 
-static struct prefix
-get_address(const uint64_t words[2])
-{
-    struct in6_addr address;
-
-    memcpy(&address, words, sizeof address);
-    return IN6_IS_ADDR_V4MAPPED(&address)
-               ? prefix_from_address(4, &address.s6_addr[12])
-               : prefix_from_address(6, &address);
-}
-
 static struct terms
 get_terms(const struct reflect_key *key)
 {
@@ -60,9 +49,9 @@ get_terms(const struct reflect_key *key)
     return (struct terms){
         .kind = key->kind < ARRAY_SIZE(kinds) ? kinds[key->kind] : "unknown",
         .protocol = has_ue ? key->protocol : -1,
-        .ue = has_ue ? get_address(key->ue) : (struct prefix){0},
+        .ue = has_ue ? prefix_from_mapped(key->ue) : (struct prefix){0},
         .ue_port = has_ports ? key->ue_port : -1,
-        .remote = get_address(key->remote),
+        .remote = prefix_from_mapped(key->remote),
         .remote_port = has_ports && !has_spi ? (int64_t) key->remote_id : -1,
         .spi = has_spi ? (int64_t) key->remote_id : -1};
 }

@@ -112,12 +112,11 @@ unsigned int
 line_traffic(const struct line *line)
 {
     unsigned int traffic =
-        line->match ? line->match->traffic : 1U << TRAFFIC_G_PDU;
+        line->match ? line->match->traffic : TRAFFIC_OF_G_PDU;
 
-    return traffic
-           & (line->kind == LINE_USER_DSCP     ? TRAFFIC_OF_USERS
-              : line->kind == LINE_TUNNEL_DSCP ? ~(1U << TRAFFIC_IP)
-                                               : UINT_MAX);
+    return line->kind == LINE_USER_DSCP     ? traffic & TRAFFIC_OF_USERS
+           : line->kind == LINE_TUNNEL_DSCP ? traffic & ~TRAFFIC_OF_IP
+                                            : traffic;
 }
 
 /* Returns true if 'line' is about DNNs that only a session can tell. */

@@ -9,9 +9,6 @@
 #include "policy/policy.h"
 #include "util.h"
 
-#define G_PDU (1U << TRAFFIC_G_PDU)
-#define PLAIN_IP (1U << TRAFFIC_IP)
-
 #define ON_PROCESSOR ", so the processor does all the marking of those packets"
 
 static const char rewrites[] =
@@ -59,7 +56,7 @@ find_obstacle(const struct line *line)
     return rewrites_inner(line->markings, UPLINK)
                    || rewrites_inner(line->markings, DOWNLINK)
                    || (line->kind == LINE_USER_DSCP
-                       && line_traffic(line) & G_PDU
+                       && line_traffic(line) & TRAFFIC_OF_G_PDU
                        && dscp_map_changes(&line->boundary->user))
                ? rewrites
                : NULL;
@@ -68,9 +65,8 @@ find_obstacle(const struct line *line)
 static const char *
 find_l4(const struct line *line)
 {
-    return line->match && line->match->traffic & G_PDU
-                   && (line->match->protocols.n
-                       || rule_has_l4_ports(line->match))
+    return line->match && line->match->traffic & TRAFFIC_OF_G_PDU
+                   && rule_has_l4(line->match)
                ? by_l4
                : NULL;
 }
@@ -158,12 +154,10 @@ spares_some(const struct line *line)
             return true;
         }
     }
-    return line->kind == LINE_USER_DSCP && line_traffic(line) & PLAIN_IP;
+    return line->kind == LINE_USER_DSCP && line_traffic(line) & TRAFFIC_OF_IP;
 }
 
-/* Returns true if all the plain IP of 'match' is of a kind in
- * TRAFFIC_OF_ENCAP.
- */
+/* Returns true if all the plain IP of 'match' is in TRAFFIC_OF_ENCAP. */
 static bool
 is_encap_alone(const struct rule *match)
 {
@@ -189,9 +183,9 @@ judge_other_line(const struct profile *profile, const struct line *line)
         || line_needs_session(profile, line)) {
         return NEVER(for_sessions);
     }
-    if (profile->sees_encap && traffic & PLAIN_IP
+    if (profile->sees_encap && traffic & TRAFFIC_OF_IP
         && is_encap_alone(line->match)) {
-        traffic = (traffic & ~PLAIN_IP) | TRAFFIC_OF_ENCAP;
+        traffic = (traffic & ~TRAFFIC_OF_IP) | TRAFFIC_OF_ENCAP;
     }
     if (traffic && !(traffic & ~TRAFFIC_OF_ENCAP)) {
         return NEVER(other_tunnels);
@@ -199,16 +193,17 @@ judge_other_line(const struct profile *profile, const struct line *line)
     if (obstacle) {
         return spares_some(line) ? PARTLY(obstacle) : NEVER(obstacle);
     }
-    if (traffic & ~(G_PDU | PLAIN_IP)) {
+    if (traffic & ~(TRAFFIC_OF_G_PDU | TRAFFIC_OF_IP)) {
         const char *why =
             traffic & TRAFFIC_OF_ENCAP ? other_tunnels : other_messages;
 
-        return traffic & (G_PDU | PLAIN_IP) ? PARTLY(why) : NEVER(why);
+        return traffic & (TRAFFIC_OF_G_PDU | TRAFFIC_OF_IP) ? PARTLY(why)
+                                                            : NEVER(why);
     }
     if (find_l4(line)) {
         return PARTLY(by_l4);
     }
-    return traffic == G_PDU ? WHOLLY : PARTLY(plain_ip);
+    return traffic == TRAFFIC_OF_G_PDU ? WHOLLY : PARTLY(plain_ip);
 }
 
 static bool
@@ -230,10 +225,9 @@ acts_on(const struct profile *profile, const struct line *line,
     if (dnn && !dnn->pools.n) {
         return false;
     }
-    return line->table
-               ? line->table == (dnn ? dnn->table : profile->default_table)
-               : ranges_contain(&line->match->dnns,
-                                profile_dnn_number(profile, dnn));
+    return line->table ? line->table == profile_dnn_table(profile, dnn)
+                       : ranges_contain(&line->match->dnns,
+                                        profile_dnn_number(profile, dnn));
 }
 
 /* Demotes 'j' for those packets of 'line' whose reflective rules are looked
@@ -243,7 +237,7 @@ spoil_by_reflection(const struct profile *profile, const struct line *line,
                     struct judgement *j)
 {
     bool some_fit = acts_on(profile, line, NULL);
-    bool takes_strays = some_fit && line_traffic(line) & PLAIN_IP;
+    bool takes_strays = some_fit && line_traffic(line) & TRAFFIC_OF_IP;
     const struct dnn *culprit = NULL;
 
     for (size_t i = 0; i < profile->n_dnns; i++) {
@@ -275,10 +269,10 @@ judge_rte_flow(const struct profile *profile, const struct lines *lines,
 
         if (line->kind == LINE_REFLECTIVE || line->kind == LINE_REFLECTION) {
             js[i] = NEVER(reflects);
-        } else if (profile->learn.given && traffic & G_PDU
+        } else if (profile->learn.given && traffic & TRAFFIC_OF_G_PDU
                    && line->kind != LINE_LEARN) {
-            js[i] = (struct judgement){traffic & PLAIN_IP ? EXTENT_PART
-                                                          : EXTENT_NONE,
+            js[i] = (struct judgement){traffic & TRAFFIC_OF_IP ? EXTENT_PART
+                                                               : EXTENT_NONE,
                                        learns, profile->learn.loc.line};
         } else if (line->table) {
             if (line->table != outcomes.table) {

@@ -45,7 +45,7 @@ marks_plain_ip(const struct line *line)
 {
     const struct markings *m = line->markings;
 
-    return line_traffic(line) & 1U << TRAFFIC_IP
+    return line_traffic(line) & TRAFFIC_OF_IP
            && (m ? m->at[UPLINK][OUTER].mark.op != DSCP_KEEP
                        || m->at[DOWNLINK][OUTER].mark.op != DSCP_KEEP
                  : line->kind == LINE_USER_DSCP
@@ -55,7 +55,7 @@ marks_plain_ip(const struct line *line)
 static struct judgement
 judge_plain_ip(const struct rule *match)
 {
-    bool some_fit = match->traffic != 1U << TRAFFIC_IP;
+    bool some_fit = match->traffic != TRAFFIC_OF_IP;
     bool all_fit = true;
 
     for (int proto = 0; proto <= UINT8_MAX; proto++) {

@@ -157,7 +157,7 @@ add_reading(struct stages *s, struct cube_entries *list,
     multiply(&product, rule->ports.n, &terms);
     add_vlans(&terms, &rule->vlans);
     multiply(&product, rule->vlans.n, &terms);
-    if ((rule->protocols.n || rule_has_l4_ports(rule)) && !hides_protocol(s)) {
+    if (rule_has_l4(rule) && !hides_protocol(s)) {
         add_protocols(&terms, rule);
         multiply(&product, true, &terms);
     }

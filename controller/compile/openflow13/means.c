@@ -10,7 +10,6 @@
 #define OTHER_TARGETS "use the target ovs-bpf or ovs-ext"
 #define NO_POOLS "has no sessions to tell a DNN without ue-pools"
 #define NO_REFLECTION "has nowhere to keep reflective rules"
-#define G_PDUS (1U << TRAFFIC_G_PDU)
 
 struct checker {
     const struct profile *profile;
@@ -136,7 +135,8 @@ static void
 check_messages(struct checker *c, const struct rule *rule)
 {
     unsigned int messages = rule->traffic & TRAFFIC_OF_GTPU;
-    unsigned int apart = messages & G_PDUS ? messages & c->unnamed : messages;
+    unsigned int apart =
+        messages & TRAFFIC_OF_G_PDU ? messages & c->unnamed : messages;
 
     if (apart) {
         diag_error(c->diags, rule_find_key(rule, "traffic"),
@@ -225,7 +225,7 @@ static void
 check_boundary(struct checker *c, const struct boundary *b)
 {
     check_match(c, &b->match);
-    if (b->match.traffic & G_PDUS && dscp_map_changes(&b->user)) {
+    if (b->match.traffic & TRAFFIC_OF_G_PDU && dscp_map_changes(&b->user)) {
         refuse(c, b->user.loc,
                "cannot remap the inner header, which is what user-dscp "
                "means for a G-PDU");

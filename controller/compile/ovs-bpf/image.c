@@ -68,7 +68,7 @@ static void
 put_remap(const struct dscp_map *map, uint8_t to[MARKER_N_DSCPS])
 {
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
-        to[dscp] = map->to[dscp] == DSCP_MAP_KEEP ? dscp : map->to[dscp];
+        to[dscp] = dscp_map_apply(map, dscp);
     }
 }
 
@@ -81,8 +81,7 @@ add_boundaries(struct image *image, const struct profile *profile)
 
         put_remap(&profile->boundaries[i].user, b->user);
         put_remap(&profile->boundaries[i].tunnel, b->tunnel);
-        b->tunnels =
-            profile->boundaries[i].match.traffic & ~(1U << TRAFFIC_IP);
+        b->tunnels = profile->boundaries[i].match.traffic & ~TRAFFIC_OF_IP;
     }
 }
 

@@ -192,8 +192,8 @@ add_match(struct image *image, struct candidates *candidates,
     const struct rule *rule = m->rule;
     unsigned int traffic = rule->traffic;
 
-    if (image->config.sees_encap && traffic & (1U << TRAFFIC_IP)) {
-        if (rule_has_ends(rule) || rule->protocols.n) {
+    if (image->config.sees_encap && traffic & TRAFFIC_OF_IP) {
+        if (rule_has_tuple(rule)) {
             add_kinds(candidates, m, TRAFFIC_OF_CLEAR_TUNNELS, FACT_OUTER);
             traffic |= TRAFFIC_OF_IPSEC;
         } else {

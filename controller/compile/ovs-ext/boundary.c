@@ -67,7 +67,7 @@ add_remap_flows(struct pipeline *p, const struct boundary *b,
     uint8_t other = dscp_map_most_common(map);
 
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
-        int to = map->to[dscp] == DSCP_MAP_KEEP ? dscp : map->to[dscp];
+        int to = dscp_map_apply(map, dscp);
 
         if (to == (other == DSCP_MAP_KEEP ? dscp : other)) {
             continue;
@@ -98,7 +98,7 @@ add_encap_remap_flows(struct pipeline *p, const struct boundary *b,
                       const struct dscp_map *map, enum header header,
                       unsigned int traffic)
 {
-    bool has_ip = header == OUTER && b->match.traffic & (1U << TRAFFIC_IP);
+    bool has_ip = header == OUTER && b->match.traffic & TRAFFIC_OF_IP;
     size_t named;
 
     ULLONG_FOR_EACH_1 (named, b->match.traffic & traffic) {
@@ -128,7 +128,7 @@ compile_remaps(struct pipeline *p, struct ds *actions)
                             (struct kind){.match = ",gtpu_valid=1"});
         }
         add_encap_remap_flows(p, b, &b->tunnel, OUTER, TRAFFIC_OF_ENCAP);
-        if (b->match.traffic & (1U << TRAFFIC_IP)) {
+        if (b->match.traffic & TRAFFIC_OF_IP) {
             explain(p, b, "user-dscp", b->user.loc);
             add_remap_flows(p, b, &b->user, OUTER,
                             (struct kind){.match = ",gtpu_valid=0"});
@@ -141,7 +141,7 @@ compile_remaps(struct pipeline *p, struct ds *actions)
         const struct boundary *b = &profile->boundaries[i];
 
         explain(p, b, "user-dscp", b->user.loc);
-        if (b->match.traffic & (1U << TRAFFIC_G_PDU)) {
+        if (b->match.traffic & TRAFFIC_OF_G_PDU) {
             add_remap_flows(p, b, &b->user, INNER,
                             (struct kind){.match = ",gtpu_msg_type=255"});
         }

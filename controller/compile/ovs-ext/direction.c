@@ -173,8 +173,7 @@ compile_direction(struct pipeline *p, struct ds *actions)
     if (compile_gateways(p, actions)) {
         add_flows_by_facts(p, PRIORITY_GATEWAYS, "gateways", gateways);
     }
-    if (p->needs.traffic & (1U << TRAFFIC_IP)
-        && compile_pools(p, false, actions)) {
+    if (p->needs.traffic & TRAFFIC_OF_IP && compile_pools(p, false, actions)) {
         add_flows_by_facts(p, PRIORITY_POOLS, "ue-pools", pools);
     }
     if (p->profile->sees_encap) {

@@ -187,7 +187,7 @@ add_user_conditions(struct product *product)
             }
         }
     }
-    if (product->plain && (rule->protocols.n || rule_has_l4_ports(rule))) {
+    if (product->plain && rule_has_l4(rule)) {
         add_plain_protocols(add_condition(product), rule);
     } else if (rule->protocols.n) {
         terms_add_ranges(add_condition(product), "inner_ip_proto", 8,
@@ -293,14 +293,14 @@ match_compile(struct pipeline *p, const struct rule *rule,
 {
     static const unsigned int groups[] = {TRAFFIC_OF_GTPU | TRAFFIC_OF_IPSEC,
                                           TRAFFIC_OF_CLEAR_TUNNELS,
-                                          1U << TRAFFIC_IP};
+                                          TRAFFIC_OF_IP};
 
     svec_append(&p->program->ports, &rule->ports);
     for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
         struct product product = {.rule = rule,
                                   .direction = reading,
                                   .traffic = rule->traffic & groups[i],
-                                  .plain = groups[i] == 1U << TRAFFIC_IP};
+                                  .plain = groups[i] == TRAFFIC_OF_IP};
 
         if (!product.traffic) {
             continue;

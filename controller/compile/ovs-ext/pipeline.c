@@ -185,7 +185,7 @@ compile_hooks(struct pipeline *p)
 {
     program_explain(p->program, "Mark, then let the bridge's flows forward");
     add_hook(p, ",gtpu_valid=1", NULL, true);
-    if (p->needs.traffic & (1U << TRAFFIC_IP)) {
+    if (p->needs.traffic & TRAFFIC_OF_IP) {
         add_hook(p, ",ip,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", NULL,
                  true);
         add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", NULL,

@@ -5,6 +5,7 @@
 #include "learn/pmip/message.h"
 
 #include "learn/digest.h"
+#include "profile/mobility-option.h"
 #include "util.h"
 
 enum {
@@ -29,18 +30,6 @@ enum {
 
     NOTIFICATION_FLAGS_OFFSET = 10,
     NOTIFICATION_F_RETRANSMITTED = 0x40,
-
-    /* profile/learn.c keeps the draft's option off these numbers. */
-    OPTION_PAD1 = 0,
-    OPTION_ALTERNATE_CARE_OF = 3,
-    OPTION_NODE_IDENTIFIER = 8,
-    OPTION_SERVICE_SELECTION = 20,
-    OPTION_HOME_PREFIX = 22,
-    OPTION_HANDOFF_INDICATOR = 23,
-    OPTION_GRE_KEY = 33,
-    OPTION_IPV4_REQUEST = 36,
-    OPTION_IPV4_REPLY = 37,
-    OPTION_LMA_USER_PLANE = 59,
 
     HANDOFF_NEW_INTERFACE = 1,
 };
@@ -131,13 +120,13 @@ static bool
 decode_home_address(struct cursor *c, uint8_t type, struct pmip_message *m)
 {
     bool is_refused =
-        cursor_u8(c) >= PMIP_REFUSED && type == OPTION_IPV4_REPLY;
+        cursor_u8(c) >= PMIP_REFUSED && type == MOBILITY_IPV4_REPLY;
     uint8_t length = cursor_u8(c);
     struct prefix address =
-        cursor_address(c, type == OPTION_HOME_PREFIX ? 6 : 4);
+        cursor_address(c, type == MOBILITY_HOME_PREFIX ? 6 : 4);
 
     /* The length of an IPv4 address is that of its subnet. */
-    if (type == OPTION_HOME_PREFIX) {
+    if (type == MOBILITY_HOME_PREFIX) {
         if (length > address.length) {
             return false;
         }
@@ -165,32 +154,32 @@ static bool
 decode_option(struct cursor c, uint8_t type, struct pmip_message *m)
 {
     switch (type) {
-    case OPTION_NODE_IDENTIFIER:
+    case MOBILITY_NODE_IDENTIFIER:
         decode_identifier(&c, m);
         break;
-    case OPTION_SERVICE_SELECTION:
+    case MOBILITY_SERVICE_SELECTION:
         m->service = cursor_take(&c, c.size);
         break;
-    case OPTION_HOME_PREFIX:
-    case OPTION_IPV4_REQUEST:
-    case OPTION_IPV4_REPLY:
+    case MOBILITY_HOME_PREFIX:
+    case MOBILITY_IPV4_REQUEST:
+    case MOBILITY_IPV4_REPLY:
         if (!decode_home_address(&c, type, m)) {
             return false;
         }
         break;
-    case OPTION_HANDOFF_INDICATOR:
+    case MOBILITY_HANDOFF_INDICATOR:
         cursor_skip(&c, 1);
         m->is_attachment = cursor_u8(&c) == HANDOFF_NEW_INTERFACE;
         break;
-    case OPTION_GRE_KEY:
+    case MOBILITY_GRE_KEY:
         cursor_skip(&c, 2);
         m->gre = (struct pmip_gre){.given = true, .has_key = c.size};
         m->gre.key = c.size ? cursor_u32(&c) : 0;
         break;
-    case OPTION_ALTERNATE_CARE_OF:
+    case MOBILITY_ALTERNATE_CARE_OF:
         decode_user_plane(&c, 6, m);
         break;
-    case OPTION_LMA_USER_PLANE:
+    case MOBILITY_LMA_USER_PLANE:
         cursor_skip(&c, 2);
         if (c.size && m->is_response) {
             decode_user_plane(&c, c.size == sizeof(struct in_addr) ? 4 : 6, m);
@@ -232,7 +221,7 @@ decode_options(struct cursor c, uint8_t draft_type, struct pmip_message *m)
         struct cursor start = c;
         uint8_t type = cursor_u8(&c);
 
-        if (type == OPTION_PAD1) {
+        if (type == MOBILITY_PAD1) {
             continue;
         }
 
