@@ -8,38 +8,6 @@
 #include "policy/reading.h"
 #include "qosmap/session.h"
 
-static const struct {
-    const char *name;
-    const char *meaning;
-} skips[N_SKIPS] = {
-    [SKIP_NOT_IP] = {"not-ip", "neither IPv4 nor IPv6"},
-    [SKIP_BAD_IP_HEADER] = {"bad-ip-header", "the IP lengths are wrong"},
-    [SKIP_SNAPPED] = {"snapped", "a header that counts was not captured"},
-    [SKIP_TOO_LONG] = {"too-long", "more than 65535 bytes as a frame"},
-    [SKIP_LATER_FRAGMENT] = {"later-fragment",
-                             "follows its first fragment, if that is known"},
-    [SKIP_NOT_GTPU] = {"not-gtpu", "other IP, which the profile leaves alone"},
-    [SKIP_BAD_GTPU_HEADER] = {"bad-gtpu-header",
-                              "to port 2152 but not GTP-U version 1"},
-    [SKIP_BAD_GTPU_EXTENSION] = {"bad-gtpu-extension",
-                                 "broken extension headers"},
-    [SKIP_NOT_G_PDU] = {"not-g-pdu",
-                        "other GTP-U, which the profile leaves alone"},
-    [SKIP_NO_INNER_IP] = {"no-inner-ip", "no inner header to mark or copy"},
-};
-
-const char *
-skip_name(enum skip skip)
-{
-    return skips[skip].name;
-}
-
-const char *
-skip_meaning(enum skip skip)
-{
-    return skips[skip].meaning;
-}
-
 /* Stores the kind of 'flow', which is IP, in '*traffic', or returns why no
  * profile can name it. */
 static enum skip
@@ -93,19 +61,6 @@ find_encap(const struct profile *profile, const struct flow *flow)
                                                                  : traffic;
 }
 
-/* Returns what a profile sees of 'flow', which is of the kind 'traffic'. */
-static struct flow
-get_view(const struct flow *flow, enum traffic traffic)
-{
-    struct flow view = *flow;
-
-    if (traffic == TRAFFIC_IP) {
-        view.gtpu =
-            (struct gtpu_key){.reflected_outer = flow->gtpu.reflected_outer};
-    }
-    return view;
-}
-
 /* Takes the direction from 'source' if it is not yet known and 'source' says
  * exactly one. */
 static void
@@ -123,7 +78,7 @@ find_direction(const struct profile *profile, const struct flow *flow,
                struct verdict *v)
 {
     struct tuple outer = tuple_of_outer(flow);
-    const struct gtpu_key *key = &flow->gtpu;
+    const struct gtpu_key *key = key_of(flow, v->traffic);
 
     v->direction = DIRECTION_UNKNOWN;
     take_direction(
@@ -173,11 +128,21 @@ find_boundary(const struct profile *profile, const struct reading *r)
     return NULL;
 }
 
+/* A tunnel that 'b' takes in only as "ip" is the user's packet itself. */
 static void
-remap(const struct dscp_map *map, uint8_t *dscp)
+cross(const struct boundary *b, struct verdict *v)
 {
-    if (*dscp != NO_HEADER) {
-        *dscp = dscp_map_apply(map, *dscp);
+    bool as_tunnel =
+        v->traffic != TRAFFIC_IP && b->match.traffic & (1U << v->traffic);
+
+    v->boundary = b;
+    v->remaps[OUTER] = as_tunnel ? &b->tunnel : &b->user;
+    v->remaps[INNER] = as_tunnel ? &b->user : NULL;
+    for (int header = 0; header < N_HEADERS; header++) {
+        if (v->remaps[header] && v->arrived[header] != NO_HEADER) {
+            v->remapped[header] =
+                dscp_map_apply(v->remaps[header], v->arrived[header]);
+        }
     }
 }
 
@@ -185,28 +150,27 @@ remap(const struct dscp_map *map, uint8_t *dscp)
  * IP, and arrives on the switch port called 'port', or if that is NULL, on one
  * that the profile does not name. */
 void
-policy_classify(const struct profile *profile, const struct flow *packet,
+policy_classify(const struct profile *profile, const struct flow *flow,
                 const char *port, struct verdict *v)
 {
-    *v = (struct verdict){.arrived = {packet->nw_tos >> 2, NO_HEADER}};
-    v->skip = find_traffic(packet, &v->traffic);
+    *v = (struct verdict){.arrived = {flow->nw_tos >> 2, NO_HEADER}};
+    v->skip = find_traffic(flow, &v->traffic);
     if (v->skip) {
         return;
     }
     if (v->traffic == TRAFFIC_IP && profile->sees_encap) {
-        v->traffic = find_encap(profile, packet);
+        v->traffic = find_encap(profile, flow);
     }
 
-    const struct flow view = get_view(packet, v->traffic);
-    const struct flow *flow = &view;
-    if (flow->gtpu.ip_version) {
-        v->arrived[INNER] = flow->gtpu.ip_dscp;
+    const struct gtpu_key *key = key_of(flow, v->traffic);
+    if (key->ip_version) {
+        v->arrived[INNER] = key->ip_dscp;
     }
     v->reflected = traffic_has_inner(v->traffic) ? flow->gtpu.reflected_inner
                                                  : flow->gtpu.reflected_outer;
 
     find_direction(profile, flow, v);
-    v->dnn_from_session = policy_find_session_dnn(profile, &flow->gtpu);
+    v->dnn_from_session = policy_find_session_dnn(profile, key);
     for (int i = 0; i < N_DIRECTIONS; i++) {
         struct reading r = reading_make(profile, flow, port, v, i);
 
@@ -216,16 +180,9 @@ policy_classify(const struct profile *profile, const struct flow *packet,
 
     memcpy(v->remapped, v->arrived, sizeof v->remapped);
     if (v->boundaries[0] && v->boundaries[0] == v->boundaries[1]) {
-        const struct boundary *b = v->boundary = v->boundaries[0];
-
-        if (b->match.traffic & ~TRAFFIC_OF_IP & (1U << v->traffic)) {
-            remap(&b->tunnel, &v->remapped[OUTER]);
-            remap(&b->user, &v->remapped[INNER]);
-        } else {
-            remap(&b->user, &v->remapped[OUTER]);
-        }
+        cross(v->boundaries[0], v);
     }
-    find_qos(profile, &flow->gtpu, v);
+    find_qos(profile, key, v);
 }
 
 /* Returns the DSCP that a reflective rule gives the packet, or -1. */
@@ -266,8 +223,8 @@ choose(const struct profile *profile, const struct reading *r,
 {
     const struct guarantee *guarantee = &profile->guarantee;
     int reflected = find_reflection(profile, r, v);
-    const uint8_t signalled[N_HEADERS] = {r->flow->gtpu.session_outer,
-                                          r->flow->gtpu.session_inner};
+    const uint8_t signalled[N_HEADERS] = {r->key->session_outer,
+                                          r->key->session_inner};
     const struct rule *rule = NULL;
 
     for (size_t i = 0; !rule && i < profile->n_rules; i++) {
@@ -281,7 +238,7 @@ choose(const struct profile *profile, const struct reading *r,
         if (m && m->given) {
             choices[header] = (struct choice){m->mark, SOURCE_RULE, m->loc};
         } else if (header == OUTER && guarantee->given
-                   && r->flow->gtpu.session_guarantee == GUARANTEE_LOST) {
+                   && r->key->session_guarantee == GUARANTEE_LOST) {
             choices[header] = (struct choice){{DSCP_SET, guarantee->demoted},
                                               SOURCE_DEMOTION,
                                               guarantee->loc};
@@ -343,23 +300,22 @@ treat(const struct boundary *b, const struct flow *flow, struct verdict *v)
 
 /* Completes 'v', from policy_classify() with the same arguments. */
 void
-policy_decide(const struct profile *profile, const struct flow *packet,
+policy_decide(const struct profile *profile, const struct flow *flow,
               const char *port, struct verdict *v)
 {
     if (v->skip) {
         return;
     }
 
-    const struct flow view = get_view(packet, v->traffic);
-    const struct flow *flow = &view;
+    const struct gtpu_key *key = key_of(flow, v->traffic);
     for (int i = 0; i < N_DIRECTIONS; i++) {
         struct reading r = reading_make(profile, flow, port, v, i);
 
         choose(profile, &r, v, v->choices[i]);
     }
     v->reflect = find_reflect_op(v);
-    v->is_guaranteed = profile->guarantee.given
-                       && flow->gtpu.session_guarantee == GUARANTEE_KEPT;
+    v->is_guaranteed =
+        profile->guarantee.given && key->session_guarantee == GUARANTEE_KEPT;
 
     memcpy(v->leaving, v->remapped, sizeof v->leaving);
     struct dscp_mark inner = rewrite(v, INNER);
@@ -368,7 +324,7 @@ policy_decide(const struct profile *profile, const struct flow *packet,
     v->vlan_priority = DSCP_MAP_KEEP;
     if (v->boundary) {
         treat(v->boundary, flow, v);
-    } else if (outer.op == DSCP_SET || flow->gtpu.ip_version
+    } else if (outer.op == DSCP_SET || key->ip_version
                || (v->dnns[0] && v->dnns[0]->reflective
                    && v->traffic >= TRAFFIC_IP
                    && !traffic_has_inner(v->traffic))) {

@@ -7,27 +7,9 @@
 #define POLICY_EVALUATE_H 1
 
 #include "policy/policy.h"
+#include "policy/skip.h"
 
 struct flow;
-
-/* Why a packet is passed over. */
-enum skip {
-    SKIP_NONE,
-    SKIP_NOT_IP,
-    SKIP_BAD_IP_HEADER,
-    SKIP_SNAPPED,
-    SKIP_TOO_LONG,
-    SKIP_LATER_FRAGMENT,
-    SKIP_NOT_GTPU,
-    SKIP_BAD_GTPU_HEADER,
-    SKIP_BAD_GTPU_EXTENSION,
-    SKIP_NOT_G_PDU,
-    SKIP_NO_INNER_IP,
-    N_SKIPS,
-};
-
-const char *skip_name(enum skip);
-const char *skip_meaning(enum skip);
 
 enum qos_source {
     QOS_FROM_SESSION,
@@ -47,7 +29,8 @@ struct verdict {
     const char *direction_source; /* NULL if the direction is unknown. */
     const struct dnn *dnns[N_DIRECTIONS];
     const struct boundary *boundaries[N_DIRECTIONS];
-    const struct boundary *boundary; /* If the two agree. */
+    const struct boundary *boundary;          /* If the two agree. */
+    const struct dscp_map *remaps[N_HEADERS]; /* Its tables, or NULL. */
     struct qos qos;
     enum qos_source qos_source;
     bool dnn_from_session;

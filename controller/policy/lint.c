@@ -5,6 +5,7 @@
 #include "policy/lint.h"
 
 #include "openvswitch/dynamic-string.h"
+#include "policy/classes.h"
 #include "policy/policy.h"
 #include "policy/shadow.h"
 #include "util.h"

@@ -38,34 +38,6 @@ const struct dnn *policy_find_dnn_of_any(const struct profile *,
                                          size_t n);
 const struct dnn *policy_find_session_dnn(const struct profile *,
                                           const struct gtpu_key *);
-
-/* The classes that a G-PDU can have without a session, unknown aside, sorted.
- */
-struct classes {
-    struct qos items[(GTPU_QFI_MAX + 1) + (DSCP_MAX + 1) + 1]; /* One spare. */
-    size_t n;
-};
-
-void policy_get_classes(const struct profile *, struct classes *);
 bool *policy_get_used_tables(const struct profile *, bool with_sessions);
-
-/* For each 5QI, a 1-bit for each ARP.  Bit 0 is for the unknown one. */
-struct class_set {
-    uint16_t arps[QI_MAX + 1];
-};
-
-uint16_t policy_get_arps(const struct entry *);
-void policy_add_named_classes(const struct qos_table *, struct class_set *);
-void policy_get_counted_classes(const struct profile *, struct class_set *);
-
-/* What has to be known of a packet in order to mark it. */
-struct needs {
-    unsigned int traffic; /* A 1-bit for each "enum traffic" to look at. */
-    bool direction;
-    bool user_ip; /* The user's IP header. */
-    bool user_l4; /* The user's protocol and ports. */
-};
-
-struct needs policy_get_needs(const struct profile *);
 
 #endif /* policy/policy.h */

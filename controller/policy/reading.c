@@ -53,6 +53,16 @@ tuple_of_user(const struct flow *flow, enum traffic traffic)
     return tuple;
 }
 
+/* Returns what a profile sees of the tunnel and the session of 'flow', which
+ * for plain IP is nothing, whatever it carries. */
+const struct gtpu_key *
+key_of(const struct flow *flow, enum traffic traffic)
+{
+    static const struct gtpu_key none;
+
+    return traffic == TRAFFIC_IP ? &none : &flow->gtpu;
+}
+
 /* Returns the first or the second reading, as 'which' says. */
 struct reading
 reading_make(const struct profile *profile, const struct flow *flow,
@@ -60,6 +70,7 @@ reading_make(const struct profile *profile, const struct flow *flow,
 {
     bool is_guess = v->direction == DIRECTION_UNKNOWN;
     struct reading r = {.flow = flow,
+                        .key = key_of(flow, v->traffic),
                         .port = port,
                         .traffic = v->traffic,
                         .outer = tuple_of_outer(flow),
@@ -67,7 +78,7 @@ reading_make(const struct profile *profile, const struct flow *flow,
                         .direction = is_guess ? which : v->direction};
 
     r.ue = r.direction == UPLINK ? END_SRC : END_DST;
-    r.dnn = policy_find_session_dnn(profile, &flow->gtpu);
+    r.dnn = policy_find_session_dnn(profile, r.key);
     if (!r.dnn) {
         r.dnn = policy_find_dnn(profile, &r.user.addresses[r.ue]);
     }
@@ -107,7 +118,7 @@ traffic_matches(const struct rule *rule, const struct reading *r)
 bool
 reading_matches(const struct rule *rule, const struct reading *r)
 {
-    const struct gtpu_key *key = &r->flow->gtpu;
+    const struct gtpu_key *key = r->key;
     ovs_be16 tci = r->flow->vlans[0].tci;
 
     return rule->directions & (1U << r->direction)

@@ -22,10 +22,12 @@ struct tuple {
 
 struct tuple tuple_of_outer(const struct flow *);
 struct tuple tuple_of_user(const struct flow *, enum traffic);
+const struct gtpu_key *key_of(const struct flow *, enum traffic);
 
 /* One packet, taken to go one way. */
 struct reading {
     const struct flow *flow;
+    const struct gtpu_key *key; /* From key_of(). */
     const char *port;
     enum traffic traffic;
     struct tuple outer;

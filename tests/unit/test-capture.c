@@ -4,7 +4,7 @@
 
 #include "cli/replay/capture.h"
 #include "cli/replay/frame.h"
-#include "policy/policy.h"
+#include "policy/needs.h"
 #include "random.h"
 #include "unit.h"
 

@@ -9,6 +9,7 @@
 #include "cli/commands/cli.h"
 #include "json-put.h"
 #include "openvswitch/dynamic-string.h"
+#include "policy/classes.h"
 #include "policy/standard.h"
 #include "table.h"
 #include "util.h"

@@ -155,16 +155,15 @@ explain_boundary(const struct verdict *v, struct ds *s)
     }
 
     for (int header = 0; b && header < N_HEADERS; header++) {
-        bool is_user = header == INNER || v->traffic == TRAFFIC_IP
-                       || !(b->match.traffic & (1U << v->traffic));
+        const struct dscp_map *map = v->remaps[header];
 
         if (v->remapped[header] != v->arrived[header]) {
-            ds_put_format(s, "%s-dscp makes ", is_user ? "user" : "tunnel");
+            ds_put_format(s, "%s-dscp makes ",
+                          map == &b->user ? "user" : "tunnel");
             ds_put_and_free_cstr(s, dscp_to_text(v->arrived[header]));
             ds_put_cstr(s, " into ");
             ds_put_and_free_cstr(s, dscp_to_text(v->remapped[header]));
-            ds_put_format(s, " (line %u)",
-                          (is_user ? &b->user : &b->tunnel)->loc.line);
+            ds_put_format(s, " (line %u)", map->loc.line);
             print_line("", s);
         }
     }

@@ -13,6 +13,7 @@
 #include "compile/openflow13/view.h"
 #include "fatal-signal.h"
 #include "ovs-ext/reflect-table.h"
+#include "policy/needs.h"
 
 #define LINK_TYPE_ETHERNET 1
 

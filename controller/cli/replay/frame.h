@@ -8,6 +8,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "policy/evaluate.h"
+#include "policy/needs.h"
 
 struct block;
 struct needs;

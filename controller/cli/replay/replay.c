@@ -15,6 +15,7 @@
 #include "ovs-ext/encap-parse.h"
 #include "ovs-ext/reflect-table.h"
 #include "policy/evaluate.h"
+#include "policy/needs.h"
 
 /* A block on its way from the input to the output. */
 struct slot {

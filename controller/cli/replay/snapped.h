@@ -6,6 +6,7 @@
 #define CLI_REPLAY_SNAPPED_H 1
 
 #include "cli/replay/frame.h"
+#include "policy/needs.h"
 
 bool snapped_has_enough(const struct frame *, const struct profile *,
                         const struct needs *);

@@ -6,6 +6,7 @@
 #include <config.h>
 
 #include "compile/offload/judge.h"
+#include "policy/classes.h"
 #include "policy/policy.h"
 #include "util.h"
 

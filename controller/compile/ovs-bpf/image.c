@@ -5,6 +5,8 @@
 #include "compile/ovs-bpf/image.h"
 
 #include "jhash.h"
+#include "policy/classes.h"
+#include "policy/needs.h"
 #include "policy/policy.h"
 #include "util.h"
 

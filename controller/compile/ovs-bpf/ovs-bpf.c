@@ -16,6 +16,7 @@
 #include "compile/ovs-bpf/graph.h"
 #include "compile/ovs-bpf/image.h"
 #include "openvswitch/dynamic-string.h"
+#include "policy/classes.h"
 #include "policy/evaluate.h"
 #include "util.h"
 

@@ -9,6 +9,7 @@
 #include "compile/ovs-ext/pipeline.h"
 #include "compile/terms.h"
 #include "openvswitch/dynamic-string.h"
+#include "policy/classes.h"
 #include "util.h"
 
 /* A prefix's length is added to these. */

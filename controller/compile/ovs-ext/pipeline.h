@@ -21,6 +21,7 @@
 #include "compile/program.h"
 #include "compile/slots.h"
 #include "policy/evaluate.h"
+#include "policy/needs.h"
 
 struct ds;
 

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Which classes of traffic a profile names, and which it gives to packets. */
+
+#ifndef POLICY_CLASSES_H
+#define POLICY_CLASSES_H 1
+
+#include "profile/profile.h"
+
+/* The classes that a G-PDU can have without a session, unknown aside, sorted.
+ */
+struct classes {
+    struct qos items[(GTPU_QFI_MAX + 1) + (DSCP_MAX + 1) + 1]; /* One spare. */
+    size_t n;
+};
+
+void policy_get_classes(const struct profile *, struct classes *);
+
+/* For each 5QI, a 1-bit for each ARP.  Bit 0 is for the unknown one. */
+struct class_set {
+    uint16_t arps[QI_MAX + 1];
+};
+
+uint16_t policy_get_arps(const struct entry *);
+void policy_add_named_classes(const struct qos_table *, struct class_set *);
+void policy_get_counted_classes(const struct profile *, struct class_set *);
+
+#endif /* policy/classes.h */

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What has to be known of a packet in order to mark it. */
+
+#ifndef POLICY_NEEDS_H
+#define POLICY_NEEDS_H 1
+
+#include <stdbool.h>
+
+struct profile;
+
+struct needs {
+    unsigned int traffic; /* A 1-bit for each "enum traffic" to look at. */
+    bool direction;
+    bool user_ip; /* The user's IP header. */
+    bool user_l4; /* The user's protocol and ports. */
+};
+
+struct needs policy_get_needs(const struct profile *);
+
+#endif /* policy/needs.h */
