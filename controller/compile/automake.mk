@@ -4,6 +4,8 @@ compile_sources = \
 	controller/compile/backend.h \
 	controller/compile/compile.c \
 	controller/compile/compile.h \
+	controller/compile/counter.c \
+	controller/compile/counter.h \
 	controller/compile/departure.c \
 	controller/compile/departure.h \
 	controller/compile/offload/judge.h \
@@ -37,6 +39,7 @@ compile_sources = \
 	controller/compile/ovs-ext/counters.c \
 	controller/compile/ovs-ext/direction.c \
 	controller/compile/ovs-ext/map.c \
+	controller/compile/ovs-ext/marks.c \
 	controller/compile/ovs-ext/match.c \
 	controller/compile/ovs-ext/match.h \
 	controller/compile/ovs-ext/pipeline.c \

@@ -2,8 +2,8 @@
 
 /* The compilers, one for each target, in a folder of its name.
  *
- * Each fills in a program that has only its layout, or reports an error for
- * each line that its target cannot express. */
+ * Each fills in a program that has only its layout and its ports, or reports
+ * an error for each line that its target cannot express. */
 
 #ifndef COMPILE_BACKEND_H
 #define COMPILE_BACKEND_H 1

@@ -8,6 +8,18 @@
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
+static void
+collect_ports(const struct profile *profile, struct svec *ports)
+{
+    for (size_t i = 0; i < profile->n_rules; i++) {
+        svec_append(ports, &profile->rules[i].ports);
+    }
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        svec_append(ports, &profile->boundaries[i].match.ports);
+    }
+    svec_sort_unique(ports);
+}
+
 /* Returns the program for 'profile', with its flows in order of their tables,
  * for program_destroy() to free.  Returns NULL after reporting to 'diags' what
  * 'target' cannot do. */
@@ -25,12 +37,12 @@ compile(const struct profile *profile, const struct layout *layout,
 
     program->layout = *layout;
     program->layout.target = target;
+    collect_ports(profile, &program->ports);
     backends[target](profile, program, diags);
     if (diags->n_errors > n_errors) {
         program_destroy(program);
         return NULL;
     }
-    svec_sort_unique(&program->ports);
     program_sort(program);
     return program;
 }

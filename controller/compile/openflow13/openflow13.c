@@ -219,14 +219,6 @@ void
 compile_openflow13(const struct profile *profile, struct program *program,
                    struct diags *diags)
 {
-    for (size_t i = 0; i < profile->n_boundaries; i++) {
-        svec_append(&program->ports, &profile->boundaries[i].match.ports);
-    }
-    for (size_t i = 0; i < profile->n_rules; i++) {
-        svec_append(&program->ports, &profile->rules[i].ports);
-    }
-    svec_sort_unique(&program->ports);
-
     means_check(profile, diags);
     if (program->layout.first_meter) {
         add_meters(profile, program, diags);

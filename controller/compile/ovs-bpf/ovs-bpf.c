@@ -12,12 +12,13 @@
 #include <config.h>
 
 #include "compile/backend.h"
+#include "compile/counter.h"
 #include "compile/departure.h"
 #include "compile/ovs-bpf/graph.h"
 #include "compile/ovs-bpf/image.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
-#include "policy/evaluate.h"
+#include "policy/skip.h"
 #include "util.h"
 
 #define N_DSCP_BITS 6
@@ -119,20 +120,13 @@ put_departure_match(const struct departure *d, const struct boundary *b,
                   config->mark_mask & ~mask_below(config, start));
 }
 
-/* Takes 'note'. */
-static void
-add_counter(struct program *program, uint32_t counter, char *note)
+/* Returns the match for 'counter', for the caller to free. */
+static char *
+match_counter(const struct marker_config *config, uint32_t counter)
 {
-    const struct marker_config *config = &program->image->config;
-    char *match = xasprintf(
+    return xasprintf(
         ",pkt_mark=%#x/%#x", (counter << 1 | 1) << config->mark_shift,
         mask_below(config, config->dscp_shift) & ~config->guarantee_mark);
-
-    program_add_note(program, FLOW_COUNTER,
-                     program->layout.first_table + TABLE_COUNT, 1, match, "%s",
-                     note);
-    free(match);
-    free(note);
 }
 
 static void
@@ -149,8 +143,12 @@ add_skip_counters(struct program *program)
 
     for (uint32_t i = 0; i < COUNTER_FIRST_CLASS; i++) {
         if (i != COUNTER_NO_INNER_IP || program->image->config.needs_inner) {
-            program_explain(program, "Count as skipped: %s", names[i]);
-            add_counter(program, i, xasprintf("skip,%s", names[i]));
+            char *match = match_counter(&program->image->config, i);
+
+            counter_add_skip(program,
+                             program->layout.first_table + TABLE_COUNT, 1,
+                             match, names[i]);
+            free(match);
         }
     }
 }
@@ -168,12 +166,15 @@ add_class_counters(const struct profile *profile, struct program *program,
     program_explain(program, "Count %s%s%s%s, by direction",
                     traffic_name(traffic), dnn ? " of DNN " : "", name, of_qi);
     for (int d = 0; d <= DIRECTION_UNKNOWN; d++) {
-        add_counter(program,
-                    marker_class_counter(config->n_slots,
-                                         profile_dnn_number(profile, dnn),
-                                         slot, d),
-                    xasprintf("class,%s,%s,%d,%s", traffic_name(traffic),
-                              direction_name(d), qi, name));
+        char *match = match_counter(
+            config,
+            marker_class_counter(config->n_slots,
+                                 profile_dnn_number(profile, dnn), slot, d));
+
+        counter_add_class(program, program->layout.first_table + TABLE_COUNT,
+                          1, match,
+                          (struct counter_class){traffic, d, dnn, qi});
+        free(match);
     }
     free(of_qi);
     free(name);
@@ -187,8 +188,7 @@ add_dnn_counters(const struct profile *profile, struct program *program,
 
     for (int traffic = 0; traffic < N_TRAFFIC; traffic++) {
         if (config->traffic & (1U << traffic)
-            && (!dnn || traffic_has_inner(traffic)
-                || (traffic >= TRAFFIC_IP && dnn->pools.n))) {
+            && counter_is_needed(traffic, dnn)) {
             add_class_counters(profile, program, traffic, dnn, 0);
         }
     }
@@ -256,14 +256,6 @@ void
 compile_ovs_bpf(const struct profile *profile, struct program *program,
                 struct diags *diags)
 {
-    for (size_t i = 0; i < profile->n_rules; i++) {
-        svec_append(&program->ports, &profile->rules[i].ports);
-    }
-    for (size_t i = 0; i < profile->n_boundaries; i++) {
-        svec_append(&program->ports, &profile->boundaries[i].match.ports);
-    }
-    svec_sort_unique(&program->ports);
-
     program->image = image_create(profile, &program->ports);
     assign_slots(profile, &program->image->config);
     if (assign_bits(profile, program, diags)) {

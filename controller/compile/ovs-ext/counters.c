@@ -5,10 +5,12 @@
 
 #include <config.h>
 
+#include "compile/counter.h"
 #include "compile/ovs-ext/pipeline.h"
 #include "compile/terms.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
+#include "policy/skip.h"
 #include "util.h"
 
 enum {
@@ -27,7 +29,6 @@ add_class_counters(struct pipeline *p, enum traffic traffic, const char *kind,
     static const unsigned int values[] = {0, REG0_DOWNLINK, REG0_GUESS};
     unsigned int tunnel =
         TRAFFIC_OF_CLEAR_TUNNELS & (1U << traffic) ? REG0_IN_TUNNEL : 0;
-    char *name = lower_case(dnn ? dnn->name : "");
 
     for (int direction = 0; direction <= DIRECTION_UNKNOWN; direction++) {
         unsigned int mask =
@@ -38,14 +39,12 @@ add_class_counters(struct pipeline *p, enum traffic traffic, const char *kind,
             values[direction] | tunnel | qi, mask,
             profile_dnn_number(p->profile, dnn) << REG1_DNN_SHIFT, kind);
 
-        program_add_note(
-            p->program, FLOW_COUNTER, pipeline_table(p, TABLE_COUNT),
+        counter_add_class(
+            p->program, pipeline_table(p, TABLE_COUNT),
             qi || traffic > TRAFFIC_IP ? PRIORITY_QI : PRIORITY_OTHER_QI,
-            match, "class,%s,%s,%u,%s", traffic_name(traffic),
-            direction_name(direction), qi, name);
+            match, (struct counter_class){traffic, direction, dnn, qi});
         free(match);
     }
-    free(name);
 }
 
 static void
@@ -74,19 +73,11 @@ add_dnn_counters(struct pipeline *p, const struct class_set *counted,
     svec_destroy(&kinds);
 }
 
-static void
-add_skip_counter(struct pipeline *p, unsigned int priority, const char *match,
-                 enum skip skip)
-{
-    program_explain(p->program, "Count as skipped: %s", skip_name(skip));
-    program_add_note(p->program, FLOW_COUNTER, pipeline_table(p, TABLE_COUNT),
-                     priority, match, "skip,%s", skip_name(skip));
-}
-
 void
 compile_counters(struct pipeline *p, struct ds *actions)
 {
     const struct profile *profile = p->profile;
+    unsigned int table = pipeline_table(p, TABLE_COUNT);
     struct class_set counted;
 
     if (p->needs.user_ip) {
@@ -94,27 +85,26 @@ compile_counters(struct pipeline *p, struct ds *actions)
                                 "inner_ip_version=0",
                                 REG0_OUTER_SET, GTPU_G_PDU);
 
-        add_skip_counter(p, PRIORITY_NO_INNER_IP, match, SKIP_NO_INNER_IP);
+        counter_add_skip(p->program, table, PRIORITY_NO_INNER_IP, match,
+                         skip_name(SKIP_NO_INNER_IP));
         free(match);
     }
 
     policy_get_counted_classes(profile, &counted);
     for (int traffic = 0; traffic < N_TRAFFIC; traffic++) {
-        bool by_session = traffic_has_inner(traffic);
-        bool by_dnn = by_session || traffic >= TRAFFIC_IP;
-
         if (!(p->needs.traffic & (1U << traffic))) {
             continue;
         }
         add_dnn_counters(p, &counted, traffic, NULL);
-        for (size_t i = 0; by_dnn && i < profile->n_dnns; i++) {
-            if ((by_session || profile->dnns[i].pools.n)
+        for (size_t i = 0; i < profile->n_dnns; i++) {
+            if (counter_is_needed(traffic, &profile->dnns[i])
                 && !program_is_full(p->program)) {
                 add_dnn_counters(p, &counted, traffic, &profile->dnns[i]);
             }
         }
     }
 
-    add_skip_counter(p, PRIORITY_OTHER, "", SKIP_NOT_G_PDU);
-    ds_put_format(actions, "resubmit(,%u),", pipeline_table(p, TABLE_COUNT));
+    counter_add_skip(p->program, table, PRIORITY_OTHER, "",
+                     skip_name(SKIP_NOT_G_PDU));
+    ds_put_format(actions, "resubmit(,%u),", table);
 }

@@ -193,6 +193,9 @@ add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
     struct ds actions = DS_EMPTY_INITIALIZER;
     unsigned int value = encode_class(qos);
     unsigned int mask = qos.arp ? REG0_CLASS_MASK : qos.qi ? UINT8_MAX : 0;
+    unsigned int priority = qos.arp  ? PRIORITY_QI_AND_ARP
+                            : qos.qi ? PRIORITY_QI
+                                     : PRIORITY_DEFAULT;
 
     ds_put_format(&reason, "Profile %s, ", table->name);
     if (qos.qi) {
@@ -224,8 +227,7 @@ add_map_flow(struct pipeline *p, const struct qos_table *table, struct qos qos,
         struct ds match = DS_EMPTY_INITIALIZER;
 
         pipeline_put_facts((struct facts){value, mask}, &match);
-        program_add(p->program, pipeline_table(p, TABLE_MAP),
-                    PRIORITY_DEFAULT + !!qos.qi + !!qos.arp,
+        program_add(p->program, pipeline_table(p, TABLE_MAP), priority,
                     "%s,reg1=%zu/0xffff,%s actions=%s", ds_cstr(&match),
                     table_number(p->profile, table), kinds[i],
                     ds_cstr(&actions));

@@ -295,7 +295,6 @@ match_compile(struct pipeline *p, const struct rule *rule,
                                           TRAFFIC_OF_CLEAR_TUNNELS,
                                           TRAFFIC_OF_IP};
 
-    svec_append(&p->program->ports, &rule->ports);
     for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
         struct product product = {.rule = rule,
                                   .direction = reading,

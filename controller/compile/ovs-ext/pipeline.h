@@ -20,8 +20,8 @@
 
 #include "compile/program.h"
 #include "compile/slots.h"
-#include "policy/evaluate.h"
 #include "policy/needs.h"
+#include "policy/policy.h"
 
 struct ds;
 
@@ -158,6 +158,7 @@ void compile_signalled(struct pipeline *, struct ds *actions);
 void compile_reflection(struct pipeline *, struct ds *actions);
 void compile_demotion(struct pipeline *, struct ds *actions);
 void compile_rules(struct pipeline *, struct ds *actions);
+void compile_marks(struct pipeline *, struct ds *actions);
 void compile_recording(struct pipeline *, struct ds *actions);
 void compile_excess(struct pipeline *, struct ds *actions);
 void compile_departure(struct pipeline *, struct ds *actions);

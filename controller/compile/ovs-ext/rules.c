@@ -48,6 +48,8 @@ compile_rules(struct pipeline *p, struct ds *actions)
 
     p->program->n_rules = n;
     p->program->first_rule_table = first;
+
+    /* As for an empty bridge.  On one that has rules, they are placed anew. */
     slots_assign(slots, n);
     for (size_t i = 0; i < n && !p->excess; i++) {
         const struct rule *rule = &p->profile->rules[i];
