@@ -14,8 +14,8 @@
 static void
 blank_out_noise(char *text, size_t length)
 {
-    static const char *const noise[] = {"\xc2\xa0", "\xe3\x80\x80", "--More--",
-                                        "\033[K",   "\033[7m",      "\033[m"};
+    static const char *const noise[] = {"\xe3\x80\x80", "--More--", "\033[K",
+                                        "\033[7m", "\033[m"};
 
     for (size_t i = 0; i < length; i++) {
         for (size_t j = 0; j < ARRAY_SIZE(noise); j++) {

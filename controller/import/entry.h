@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The commands "dscp-map" and "qci", which each give a 5QI its markings. */
+
+#ifndef IMPORT_ENTRY_H
+#define IMPORT_ENTRY_H 1
+
+#include "import/parser.h"
+
+void parse_entry(struct parser *, enum block_kind home);
+
+#endif /* import/entry.h */
