@@ -35,16 +35,21 @@ cli_sources = \
 	controller/cli/commands/answer.c \
 	controller/cli/commands/answer.h \
 	controller/cli/commands/apply.c \
-	controller/cli/commands/cli.h \
+	controller/cli/commands/args.c \
+	controller/cli/commands/args.h \
+	controller/cli/commands/commands.h \
 	controller/cli/commands/compile.c \
 	controller/cli/commands/describe.c \
 	controller/cli/commands/describe.h \
 	controller/cli/commands/explain.c \
 	controller/cli/commands/explain.h \
 	controller/cli/commands/import.c \
+	controller/cli/commands/input.c \
+	controller/cli/commands/input.h \
 	controller/cli/commands/lookup.c \
 	controller/cli/commands/main.c \
-	controller/cli/commands/program.c \
+	controller/cli/commands/print.c \
+	controller/cli/commands/print.h \
 	controller/cli/commands/qos-option.c \
 	controller/cli/commands/reflections.c \
 	controller/cli/commands/replay.c \

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/print.h"
 #include "json-put.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"

@@ -4,7 +4,9 @@
 
 #include <config.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/input.h"
+#include "cli/commands/print.h"
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"

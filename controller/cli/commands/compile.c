@@ -4,7 +4,8 @@
 
 #include <config.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/input.h"
 #include "compile/offload/report.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"

@@ -4,7 +4,10 @@
 
 #include <config.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/print.h"
+#include "cli/load.h"
+#include "cli/usage.h"
 #include "import/cisco.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"

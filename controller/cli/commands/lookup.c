@@ -5,8 +5,10 @@
 #include <config.h>
 
 #include "cli/commands/answer.h"
-#include "cli/commands/cli.h"
-#include "openvswitch/dynamic-string.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/input.h"
+#include "cli/commands/print.h"
+#include "cli/usage.h"
 #include "util.h"
 
 static void
@@ -35,7 +37,7 @@ get_dscp(const struct args *args)
     int dscp = dscp_from_name(args->options[OPTION_DSCP]);
 
     return dscp >= 0 ? (unsigned int) dscp
-                     : option_to_number(args, OPTION_DSCP, 0, DSCP_MAX);
+                     : option_to_number(args, OPTION_DSCP, 0, DSCP_MAX, 0);
 }
 
 static char *
@@ -53,10 +55,8 @@ find_table(const struct profile *profile, const char *dnn,
 static struct qos
 get_qos(const struct args *args)
 {
-    return (struct qos){option_to_number(args, OPTION_QI, 1, QI_MAX),
-                        args->options[OPTION_ARP]
-                            ? option_to_number(args, OPTION_ARP, 1, ARP_MAX)
-                            : 0};
+    return (struct qos){option_to_number(args, OPTION_QI, 1, QI_MAX, 0),
+                        option_to_number(args, OPTION_ARP, 1, ARP_MAX, 0)};
 }
 
 static char *
@@ -72,7 +72,7 @@ look_in_profile(const struct args *args, const struct profile *profile)
         answer_class(&q, get_qos(args));
     } else if (args->options[OPTION_QFI]) {
         answer_class(&q, profile->qos_of_qfi[option_to_number(
-                             args, OPTION_QFI, 0, GTPU_QFI_MAX)]);
+                             args, OPTION_QFI, 0, GTPU_QFI_MAX, 0)]);
     } else if (!args->options[OPTION_DSCP]) {
         answer_profile(&q, profile);
     } else if (profile->qi_from_dscp) {
@@ -86,16 +86,12 @@ look_in_profile(const struct args *args, const struct profile *profile)
     return NULL;
 }
 
-static char *
+static void
 look_in_preset(const struct args *args)
 {
-    const char *name = args->options[OPTION_PRESET];
-    struct question q = {.preset = preset_find(name ? name : "ietf"),
+    struct question q = {.preset = get_preset(args),
                          .json = args->options[OPTION_JSON]};
 
-    if (!q.preset) {
-        usage_error("%s", preset_suggest(name));
-    }
     if (args->options[OPTION_QI]) {
         answer_class(&q, get_qos(args));
     } else if (args->options[OPTION_DSCP]) {
@@ -103,7 +99,6 @@ look_in_preset(const struct args *args)
     } else {
         answer_preset(&q);
     }
-    return NULL;
 }
 
 int
@@ -111,13 +106,11 @@ cmd_lookup(const struct args *args)
 {
     check_options(args);
     if (!args->n_operands) {
-        return report(look_in_preset(args));
+        look_in_preset(args);
+        return EXIT_SUCCESS;
     }
 
-    struct ds messages = DS_EMPTY_INITIALIZER;
-    struct profile *profile = load_profile(args->operands[0], &messages);
-    print_messages(&messages);
-
+    struct profile *profile = get_profile(args);
     int status =
         profile ? report(look_in_profile(args, profile)) : EXIT_FAILURE;
     profile_destroy(profile);

@@ -4,8 +4,12 @@
 
 #include <config.h>
 
+#include "cli/commands/commands.h"
+#include "cli/commands/input.h"
+#include "cli/commands/print.h"
 #include "cli/commands/session-db.h"
 #include "cli/commands/session-filter.h"
+#include "cli/usage.h"
 #include "learn/encode.h"
 #include "learn/pmip/offer.h"
 #include "learn/pmip/option-text.h"
@@ -243,10 +247,8 @@ static int
 encode_by_profile(const struct args *args, const struct session_filter *filter,
                   struct pmip_terms terms)
 {
-    struct ds messages = DS_EMPTY_INITIALIZER;
-    struct profile *profile = load_profile(args->operands[0], &messages);
+    struct profile *profile = get_profile(args);
 
-    print_messages(&messages);
     if (!profile) {
         return EXIT_FAILURE;
     }
@@ -266,22 +268,16 @@ encode_by_profile(const struct args *args, const struct session_filter *filter,
 static int
 encode(const struct args *args, struct pmip_dialect dialect)
 {
-    const char *preset = args->options[OPTION_PRESET];
     struct pmip_terms terms = {.dialect = dialect};
     struct session_filter filter;
 
     session_filter_parse(args, &filter);
-    if (args->options[OPTION_REQUEST_ID]) {
-        terms.first_id =
-            option_to_number(args, OPTION_REQUEST_ID, 0, UINT8_MAX);
-    }
+    terms.first_id =
+        option_to_number(args, OPTION_REQUEST_ID, 0, UINT8_MAX, 0);
     if (args->n_operands) {
         return encode_by_profile(args, &filter, terms);
     }
-    terms.preset = preset_find(preset ? preset : "ietf");
-    if (!terms.preset) {
-        usage_error("%s", preset_suggest(preset));
-    }
+    terms.preset = get_preset(args);
     return encode_matches(args, &filter, &terms);
 }
 
@@ -314,7 +310,7 @@ cmd_qos_option(const struct args *args)
     if (args->options[OPTION_DRAFT]) {
         dialect.is_draft = true;
         dialect.type =
-            option_to_number(args, OPTION_DRAFT, PMIP_MIN_TYPE, UINT8_MAX);
+            option_to_number(args, OPTION_DRAFT, PMIP_MIN_TYPE, UINT8_MAX, 0);
     }
     return args->options[OPTION_DECODE] ? decode(args, dialect)
                                         : encode(args, dialect);

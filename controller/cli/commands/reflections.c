@@ -5,11 +5,12 @@
 
 #include <config.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/print.h"
+#include "cli/usage.h"
 #include "fatal-signal.h"
 #include "json-put.h"
 #include "openvswitch/dynamic-string.h"
-#include "packets.h"
 #include "profile/rule.h"
 #include "qosmap/dscp.h"
 #include "switch/bridge.h"
@@ -179,18 +180,15 @@ int
 cmd_reflections(const struct args *args)
 {
     const char *name = args->options[OPTION_BRIDGE];
-    const char *network = args->options[OPTION_UE_ADDRESS];
     struct printer p = {.as_json = args->options[OPTION_JSON]};
     bool flush = args->options[OPTION_FLUSH];
     struct bridge bridge;
 
-    if (flush && (network || p.as_json)) {
+    if (flush && (args->options[OPTION_UE_ADDRESS] || p.as_json)) {
         usage_error("--flush ends all rules and lists none, so --ue-address "
                     "and --json do not go with it");
     }
-    if (network && !prefix_parse(network, &p.ue_network)) {
-        usage_error("--ue-address must be an IP address or network");
-    }
+    option_to_prefix(args, OPTION_UE_ADDRESS, &p.ue_network);
     fatal_ignore_sigpipe();
 
     char *error = bridge_open(&bridge, name);

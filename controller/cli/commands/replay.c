@@ -11,9 +11,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/input.h"
+#include "cli/commands/print.h"
 #include "cli/output.h"
 #include "cli/status.h"
+#include "cli/usage.h"
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"

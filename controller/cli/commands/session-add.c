@@ -5,8 +5,11 @@
 
 #include <config.h>
 
+#include "cli/commands/commands.h"
+#include "cli/commands/print.h"
 #include "cli/commands/session-db.h"
 #include "cli/commands/session-filter.h"
+#include "cli/usage.h"
 #include "learn/flow-text.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
@@ -176,15 +179,12 @@ default_name(const struct tunnel_id *tunnel)
     return ds_steal_cstr(&name);
 }
 
-/* Sets those of 'kbps' that 'ids' give. */
 static void
 take_rates(const struct args *args, const enum option_id ids[N_DIRECTIONS],
            uint32_t kbps[N_DIRECTIONS])
 {
     for (int i = 0; i < N_DIRECTIONS; i++) {
-        if (args->options[ids[i]]) {
-            kbps[i] = option_to_number(args, ids[i], 0, UINT32_MAX);
-        }
+        kbps[i] = option_to_number(args, ids[i], 0, UINT32_MAX, 0);
     }
 }
 
@@ -194,8 +194,8 @@ parse_session(const struct args *args, struct session **givenp)
 {
     enum direction direction =
         parse_direction(args->options[OPTION_DIRECTION]);
-    uint32_t ambr_kbps[N_DIRECTIONS] = {0};
-    uint32_t node_ambr_kbps[N_DIRECTIONS] = {0};
+    uint32_t ambr_kbps[N_DIRECTIONS];
+    uint32_t node_ambr_kbps[N_DIRECTIONS];
     struct session_filter f;
 
     session_filter_parse(args, &f);

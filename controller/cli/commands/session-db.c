@@ -4,6 +4,7 @@
 
 #include "cli/commands/session-db.h"
 
+#include "cli/commands/print.h"
 #include "fatal-signal.h"
 #include "jsonrpc.h"
 #include "openvswitch/json.h"

@@ -8,7 +8,7 @@
 #ifndef CLI_COMMANDS_SESSION_DB_H
 #define CLI_COMMANDS_SESSION_DB_H 1
 
-#include "cli/commands/cli.h"
+#include "cli/commands/args.h"
 #include "learn/catalog.h"
 #include "sessions/row.h"
 

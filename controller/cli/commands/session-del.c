@@ -4,8 +4,11 @@
 
 #include <config.h>
 
+#include "cli/commands/commands.h"
+#include "cli/commands/print.h"
 #include "cli/commands/session-db.h"
 #include "cli/commands/session-filter.h"
+#include "cli/usage.h"
 #include "openvswitch/json.h"
 #include "sessions/store-op.h"
 #include "sessions/store-schema.h"

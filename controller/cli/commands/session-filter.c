@@ -4,6 +4,7 @@
 
 #include "cli/commands/session-filter.h"
 
+#include "cli/usage.h"
 #include "util.h"
 
 static enum origin
@@ -31,22 +32,6 @@ parse_dnn(const char *text, char dnn[SESSION_MAX_DNN + 1])
     free(s.dnn);
 }
 
-static void
-parse_network(const char *option, const char *text, struct prefix *network)
-{
-    if (text && !prefix_parse(text, network)) {
-        usage_error("--%s must be an IP address or network", option);
-    }
-}
-
-static unsigned int
-get_number(const struct args *args, enum option_id id, unsigned int min,
-           unsigned int max, unsigned int otherwise)
-{
-    return args->options[id] ? option_to_number(args, id, min, max)
-                             : otherwise;
-}
-
 /* Exits if an option is not valid. */
 void
 session_filter_parse(const struct args *args, struct session_filter *f)
@@ -71,17 +56,18 @@ session_filter_parse(const struct args *args, struct session_filter *f)
         .has_reflective = reflective,
         .reflective = reflective && !strcasecmp(reflective, "on"),
         .has_teid = options[key],
-        .teid = get_number(args, key, 0, UINT32_MAX, 0),
+        .teid = option_to_number(args, key, 0, UINT32_MAX, 0),
         .realm = key == OPTION_GRE_KEY ? REALM_GRE : REALM_GTPU,
-        .qfi = get_number(args, OPTION_QFI, 0, GTPU_QFI_MAX, SESSION_ANY_QFI),
-        .qos.qi = get_number(args, OPTION_QI, 1, QI_MAX, 0),
-        .qos.arp = get_number(args, OPTION_ARP, 1, ARP_MAX, 0),
+        .qfi = option_to_number(args, OPTION_QFI, 0, GTPU_QFI_MAX,
+                                SESSION_ANY_QFI),
+        .qos.qi = option_to_number(args, OPTION_QI, 1, QI_MAX, 0),
+        .qos.arp = option_to_number(args, OPTION_ARP, 1, ARP_MAX, 0),
     };
     if (options[OPTION_DNN]) {
         parse_dnn(options[OPTION_DNN], f->dnn);
     }
-    parse_network("address", options[OPTION_ADDRESS], &f->address);
-    parse_network("ue-address", options[OPTION_UE_ADDRESS], &f->ue_address);
+    option_to_prefix(args, OPTION_ADDRESS, &f->address);
+    option_to_prefix(args, OPTION_UE_ADDRESS, &f->ue_address);
 }
 
 /* Whether it says anything of a flow. */

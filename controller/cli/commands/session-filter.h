@@ -6,7 +6,7 @@
 #ifndef CLI_COMMANDS_SESSION_FILTER_H
 #define CLI_COMMANDS_SESSION_FILTER_H 1
 
-#include "cli/commands/cli.h"
+#include "cli/commands/args.h"
 #include "learn/session.h"
 
 /* What was not given is NULL or zero, except as noted. */

@@ -4,9 +4,13 @@
 
 #include <config.h>
 
+#include "cli/commands/commands.h"
+#include "cli/commands/input.h"
+#include "cli/commands/print.h"
 #include "cli/commands/session-db.h"
 #include "cli/commands/session-filter.h"
 #include "cli/replay/follow.h"
+#include "cli/usage.h"
 #include "json-put.h"
 #include "learn/flow-text.h"
 #include "openvswitch/dynamic-string.h"
@@ -107,13 +111,13 @@ print_session(const struct session *s)
 
 static void
 print_change(struct catalog_listener *listener, const struct session *old,
-             const struct session *new)
+             const struct session *next)
 {
     struct printer *p = CONTAINER_OF(listener, struct printer, listener);
-    const char *change = !old ? "added" : new ? "changed" : "removed";
-    const struct session *s = new ? new : old;
+    const char *change = !old ? "added" : next ? "changed" : "removed";
+    const struct session *s = next ? next : old;
 
-    if (old && new &&session_equals(old, new)) {
+    if (old && next && session_equals(old, next)) {
         return;
     }
     if (!session_filter_matches(&p->filter, s)
@@ -165,16 +169,11 @@ print_list(struct printer *p, const char *member, struct json *value)
 static int
 list_capture(const struct args *args, struct printer *p)
 {
-    uint64_t last_frame =
-        args->options[OPTION_FRAME]
-            ? option_to_number(args, OPTION_FRAME, 1, UINT_MAX)
-            : 0;
-    struct ds messages = DS_EMPTY_INITIALIZER;
-    struct profile *profile = load_profile(args->operands[0], &messages);
+    uint64_t last_frame = option_to_number(args, OPTION_FRAME, 1, UINT_MAX, 0);
+    struct profile *profile = get_profile(args);
     struct block block = {.data = NULL};
     struct follower follower;
 
-    print_messages(&messages);
     if (!profile) {
         return EXIT_FAILURE;
     }

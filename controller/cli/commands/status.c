@@ -9,7 +9,9 @@
 #include <glob.h>
 #include <unistd.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
+#include "cli/commands/print.h"
+#include "cli/usage.h"
 #include "dirs.h"
 #include "fatal-signal.h"
 #include "jsonrpc.h"

@@ -4,12 +4,15 @@
 
 #include <config.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/commands.h"
 #include "cli/commands/describe.h"
 #include "cli/commands/explain.h"
+#include "cli/commands/input.h"
+#include "cli/commands/print.h"
 #include "cli/replay/follow.h"
 #include "cli/replay/hairpin.h"
 #include "cli/replay/reflector.h"
+#include "cli/usage.h"
 #include "compile/openflow13/view.h"
 #include "fatal-signal.h"
 #include "ovs-ext/reflect-table.h"
@@ -189,8 +192,7 @@ cmd_trace(const struct args *args)
                     "both --capture and --frame");
     }
 
-    uint64_t wanted =
-        from_capture ? option_to_number(args, OPTION_FRAME, 1, UINT_MAX) : 0;
+    uint64_t wanted = option_to_number(args, OPTION_FRAME, 1, UINT_MAX, 0);
     char *port = get_in_port(args);
     if (!get_program(args, true, &loaded)) {
         free(port);

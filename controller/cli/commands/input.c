@@ -1,32 +1,24 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Gets a command its profile, and prints what there is to say of it. */
-
 #include <config.h>
 
-#include "cli/commands/cli.h"
+#include "cli/commands/input.h"
+
+#include "cli/commands/print.h"
 #include "cli/layout.h"
+#include "cli/usage.h"
 #include "openvswitch/dynamic-string.h"
-#include "profile/profile.h"
 #include "util.h"
 
-/* Prints and frees 'messages'. */
-void
-print_messages(struct ds *messages)
+/* Returns the profile that is the first operand, or NULL. */
+struct profile *
+get_profile(const struct args *args)
 {
-    fputs(ds_cstr(messages), stderr);
-    ds_destroy(messages);
-}
+    struct ds messages = DS_EMPTY_INITIALIZER;
+    struct profile *profile = load_profile(args->operands[0], &messages);
 
-/* Prints and frees 'diags'. */
-void
-print_diags(struct diags *diags, const char *file_name)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    diags_format(diags, file_name, &s);
-    diags_destroy(diags);
-    print_messages(&s);
+    print_messages(&messages);
+    return profile;
 }
 
 /* Compiles the profile that is the first operand.  On success, the caller must
@@ -53,6 +45,19 @@ get_program(const struct args *args, bool with_meters, struct loaded *loaded)
     bool ok = load_program(args->operands[0], &layout, loaded, &messages);
     print_messages(&messages);
     return ok;
+}
+
+/* Returns what --preset says, or the default. */
+const struct preset *
+get_preset(const struct args *args)
+{
+    const char *name = args->options[OPTION_PRESET];
+    const struct preset *preset = preset_find(name ? name : "ietf");
+
+    if (!preset) {
+        usage_error("%s", preset_suggest(name));
+    }
+    return preset;
 }
 
 /* Returns what --in-port says, for the caller to free, or NULL. */
