@@ -10,12 +10,38 @@
 #include "profile/encoding.h"
 #include "util.h"
 
+/* Removes a terminal's colours from 'text', and makes each of its other
+ * control sequences (ECMA-48, 5.4) a space. */
+static void
+remove_escapes(struct ds *text)
+{
+    const char *s = ds_cstr(text);
+    size_t n = 0;
+
+    for (size_t i = 0; i < text->length; i++) {
+        char c = s[i];
+
+        if (c == '\033' && s[i + 1] == '[') {
+            size_t end = i + 2 + strspn(&s[i + 2], "0123456789:;?");
+
+            if (isalpha((unsigned char) s[end])) {
+                i = end;
+                c = ' ';
+                if (s[end] == 'm') {
+                    continue;
+                }
+            }
+        }
+        text->string[n++] = c;
+    }
+    ds_truncate(text, n);
+}
+
 /* Turns into spaces what a terminal or a web page adds between words. */
 static void
 blank_out_noise(char *text, size_t length)
 {
-    static const char *const noise[] = {"\xe3\x80\x80", "--More--", "\033[K",
-                                        "\033[7m", "\033[m"};
+    static const char *const noise[] = {"\xe3\x80\x80", "--More--"};
 
     for (size_t i = 0; i < length; i++) {
         for (size_t j = 0; j < ARRAY_SIZE(noise); j++) {
@@ -132,6 +158,7 @@ cli_words_split(const void *data, size_t size, const char *const keywords[],
 
     *words = (struct cli_words){.items = NULL};
     encoding_normalize(data, size, &text);
+    remove_escapes(&text);
 
     char *rest = ds_cstr(&text);
     blank_out_noise(rest, text.length);

@@ -89,6 +89,7 @@ def marking(qosmap, qi, direction, header):
 @pytest.mark.parametrize("text", [
     SMF, SMF.replace("\n", "\r\n"), SMF.encode("utf-16"),
     SMF.replace(" ", "\xa0"),
+    SMF.replace("\n", "\033[0m\033[2K\n\033[1;32m").replace("0x", "0x\033[m"),
     "[smf] smf# show running-config profile\n! a remark on dscp-map\n" + SMF,
     "".join(f"[smf] smf(config-x)# {line.strip()}\n"
             for line in FLAT.splitlines()),
@@ -99,7 +100,7 @@ def marking(qosmap, qi, direction, header):
     SMF.replace(' ambr ul "250 Kbps"\n', " description for qci 1"),
     SMF + "policy dnn operator\n profile dnn-voice\nexit\n",
     SMF.replace(" arp-priority-level 2 ", "\n  arp-priority-level 2\n   ")],
-    ids=range(15))
+    ids=range(16))
 def test_smf_gives_one_profile_however_it_was_pasted(qosmap, text):
     result = imported(qosmap, text)
     comment, _, body = result.stdout.partition("version:")
