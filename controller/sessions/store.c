@@ -10,10 +10,8 @@
 
 #include "coverage.h"
 #include "json-put.h"
-#include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
-#include "profile/encoding.h"
 #include "sessions/store-conn.h"
 #include "sessions/store-schema.h"
 #include "sessions/store-writer.h"
@@ -342,29 +340,14 @@ store_error(const struct store *s)
     return error ? error : writer_error(s->writer);
 }
 
-/* 'text' may be NULL, or not UTF-8. */
-static struct json *
-text_to_json(const char *text)
-{
-    struct ds utf8 = DS_EMPTY_INITIALIZER;
-
-    if (!text) {
-        return json_null_create();
-    }
-    encoding_normalize(text, strlen(text), &utf8);
-    ds_chomp(&utf8, '\n');
-    return json_string_create_nocopy(ds_steal_cstr(&utf8));
-}
-
 struct json *
 store_to_json(const struct store *s)
 {
     struct json *json = json_object_create();
 
-    json_object_put(json, "remote", text_to_json(s->remote));
-    json_object_put(json, "connected",
-                    json_boolean_create(store_conn_is_ready(s->conn)));
-    json_object_put(json, "error", text_to_json(store_error(s)));
+    json_put_text(json, "remote", s->remote);
+    json_put_bool(json, "connected", store_conn_is_ready(s->conn));
+    json_put_text(json, "error", store_error(s));
     json_put_count(json, "unsaved", writer_count(s->writer));
     json_put_count(json, "bad_rows", s->replica.n_bad);
     return json;

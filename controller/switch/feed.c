@@ -278,12 +278,12 @@ feed_to_json(const struct feed *f)
     size_t n_pending = f->n_backlog + tunnel_queue_count(&f->changes);
     struct json *json = json_object_create();
 
-    json_object_put(json, "synced",
-                    json_boolean_create(f->phase == PHASE_SYNCED && !f->error
-                                        && f->retry == LLONG_MAX));
+    json_put_bool(json, "synced",
+                  f->phase == PHASE_SYNCED && !f->error
+                      && f->retry == LLONG_MAX);
     json_put_text(json, "error", f->error);
-    json_object_put(json, "tunnels", json_integer_create(status->n_tunnels));
-    json_object_put(json, "flows", json_integer_create(status->n_flows));
+    json_put_count(json, "tunnels", status->n_tunnels);
+    json_put_count(json, "flows", status->n_flows);
     json_put_count(json, "pending", n_pending);
     json_put_count(json, "excess_packets", status->n_excess_packets);
     return json;

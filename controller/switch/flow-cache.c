@@ -6,8 +6,8 @@
 
 #include <netinet/in.h>
 
+#include "json-put.h"
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/json.h"
 #include "packets.h"
 #include "qosmap/dscp.h"
 #include "smap.h"
@@ -124,9 +124,8 @@ tally_to_json(const struct tally *tally)
     for (int i = 0; i < N_PLACES; i++) {
         struct json *counts = json_object_create();
 
-        json_object_put(counts, "flows", json_integer_create(tally->flows[i]));
-        json_object_put(counts, "packets",
-                        json_integer_create(tally->packets[i]));
+        json_put_count(counts, "flows", tally->flows[i]);
+        json_put_count(counts, "packets", tally->packets[i]);
         json_object_put(json, place_name(i), counts);
     }
     return json;
@@ -164,7 +163,7 @@ offload_create(struct json *all, struct json *marks)
 {
     struct json *json = json_object_create();
 
-    json_object_put(json, "enabled", json_boolean_create(all != NULL));
+    json_put_bool(json, "enabled", all != NULL);
     json_object_put(json, "all", all ? all : json_null_create());
     json_object_put(json, "marks", marks);
     return json;

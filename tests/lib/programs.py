@@ -99,7 +99,7 @@ class Daemon:
              *args], **options)
 
     def read_log(self) -> str:
-        return self.log.read_text()
+        return self.log.read_text(errors="replace")
 
     def start(self, switch: Switch, profile: Profile, *args: object,
               **env: str) -> None:

@@ -351,6 +351,16 @@ def test_status_and_metrics_count_each_class(switch, qosmap, daemon):
                    env=qosmap.env, check=True)
 
 
+def test_status_survives_names_that_are_not_utf8(switch, daemon):
+    daemon.expected_logs += ["cannot start", "cannot connect"]
+    daemon.start(switch, marking(10), "--bridge", "br0", "--bridge", b"r\xe9",
+                 "--db-file", b"caf\xe9/qosmap.db")
+    status = daemon.status()
+    assert status["bridges"][1]["name"] == "r\xe9"
+    assert "r\xe9.mgmt" in status["bridges"][1]["error"]
+    assert "caf\xe9/qosmap.db" in status["sessions"]["database"]["error"]
+
+
 def test_watch_prints_a_line_of_json_again_and_again(switch, qosmap, daemon):
     daemon.start(switch, marking(10))
     assert "serving http" not in daemon.log.read_text()

@@ -9,7 +9,6 @@
 #include "openvswitch/ofp-util.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
-#include "profile/encoding.h"
 #include "switch/counters.h"
 #include "timeval.h"
 #include "util.h"
@@ -252,11 +251,10 @@ features_to_json(const struct bridge *b)
     json_object_put_string(
         json, "protocol",
         ofputil_version_to_string(channel_version(&b->channel)));
-    json_object_put(json, "ovs_ext", json_boolean_create(b->features.ovs_ext));
-    json_object_put(json, "bundles", json_boolean_create(b->features.bundles));
-    json_object_put(json, "meters", json_boolean_create(b->features.meters));
-    json_object_put(json, "flow_monitor",
-                    json_boolean_create(b->features.monitor));
+    json_put_bool(json, "ovs_ext", b->features.ovs_ext);
+    json_put_bool(json, "bundles", b->features.bundles);
+    json_put_bool(json, "meters", b->features.meters);
+    json_put_bool(json, "flow_monitor", b->features.monitor);
     return json;
 }
 
@@ -266,10 +264,7 @@ names_to_json(const struct svec *names)
     struct json *json = json_array_create_empty();
 
     for (size_t i = 0; i < names->n; i++) {
-        struct ds s = DS_EMPTY_INITIALIZER;
-
-        encoding_normalize(names->names[i], strlen(names->names[i]), &s);
-        json_array_add(json, json_string_create_nocopy(ds_steal_cstr(&s)));
+        json_array_add(json, json_from_text(names->names[i]));
     }
     return json;
 }
@@ -287,7 +282,7 @@ keeper_to_json(const struct keeper *k)
         counters_put_json(&empty, NULL, json);
         snapshot_destroy(&empty);
     }
-    json_object_put_string(json, "name", k->bridge.channel.name);
+    json_put_text(json, "name", k->bridge.channel.name);
     json_object_put_string(json, "state", keeper_state_name(k->state));
     json_put_text(json, "error",
                   k->state == KEEPER_APPLIED ? NULL : k->detail);

@@ -191,14 +191,11 @@ service_to_json(const struct service *s)
     struct json *json = json_object_create();
     struct json *profile = json_object_create();
     struct json *bridges = json_array_create_empty();
-    struct ds name = DS_EMPTY_INITIALIZER;
 
-    encoding_normalize(s->file_name, strlen(s->file_name), &name);
-    json_object_put_string(profile, "file", ds_cstr(&name));
+    json_put_text(profile, "file", s->file_name);
     json_put_text(profile, "error", s->error);
     json_put_count(profile, "reloads", s->n_reloads);
     json_put_count(profile, "refused_reloads", s->n_refused);
-    ds_destroy(&name);
 
     for (size_t i = 0; i < s->n_keepers; i++) {
         struct json *bridge = keeper_to_json(&s->keepers[i]);

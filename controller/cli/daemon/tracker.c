@@ -318,7 +318,7 @@ tracker_to_json(const struct tracker *t)
         json_put_count(counts, origin_name(i), t->catalog.n_sessions[i]);
     }
     if (t->server && server_error(t->server)) {
-        json_object_put_string(database, "error", server_error(t->server));
+        json_put_text(database, "error", server_error(t->server));
     }
     json_object_put(json, "counts", counts);
     json_put_count(json, "flows", t->catalog.n_flows);

@@ -4,8 +4,8 @@
 
 #include "learn/pmip/option-text.h"
 
+#include "json-put.h"
 #include "learn/encode.h"
-#include "openvswitch/json.h"
 
 static const char *const operations[N_PMIP_OPERATIONS] = {
     "response", "allocate", "de-allocate", "modify", "query", "negotiate"};
@@ -116,18 +116,6 @@ pmip_option_format(const struct pmip_option *o, struct pmip_dialect d,
     }
 }
 
-static void
-put_number(struct json *json, const char *name, uint32_t number)
-{
-    json_object_put(json, name, json_integer_create(number));
-}
-
-static void
-put_bool(struct json *json, const char *name, bool value)
-{
-    json_object_put(json, name, json_boolean_create(value));
-}
-
 static struct json *
 rate_to_json(const struct pmip_rate *rate, enum pmip_rate_kind kind,
              enum direction direction)
@@ -136,10 +124,10 @@ rate_to_json(const struct pmip_rate *rate, enum pmip_rate_kind kind,
 
     json_object_put_string(json, "kind", pmip_rate_name(kind));
     json_object_put_string(json, "direction", direction_name(direction));
-    put_number(json, "bps", rate->bps);
+    json_put_count(json, "bps", rate->bps);
     if (kind == PMIP_SESSION_AMBR) {
-        put_bool(json, "per_service", rate->per_service);
-        put_bool(json, "excludes_gbr", rate->excludes_gbr);
+        json_put_bool(json, "per_service", rate->per_service);
+        json_put_bool(json, "excludes_gbr", rate->excludes_gbr);
     }
     return json;
 }
@@ -165,9 +153,9 @@ arp_to_json(const struct pmip_arp *arp)
 {
     struct json *json = json_object_create();
 
-    put_number(json, "level", arp->level);
-    put_bool(json, "may_preempt", arp->may_preempt);
-    put_bool(json, "preemptable", arp->preemptable);
+    json_put_count(json, "level", arp->level);
+    json_put_bool(json, "may_preempt", arp->may_preempt);
+    json_put_bool(json, "preemptable", arp->preemptable);
     return json;
 }
 
@@ -189,7 +177,7 @@ selector_to_json(const struct pmip_selector *s)
 {
     struct json *json = json_object_create();
 
-    put_number(json, "ip_version", s->ip_version);
+    json_put_count(json, "ip_version", s->ip_version);
     for (int i = 0; i < N_PMIP_FIELDS; i++) {
         const struct pmip_range *r = &s->ranges[i];
 
@@ -222,9 +210,9 @@ opaques_to_json(const struct pmip_option *o, bool of_vendors)
             struct ds data = DS_EMPTY_INITIALIZER;
 
             if (of_vendors) {
-                put_number(json, "id", x->vendor);
+                json_put_count(json, "id", x->vendor);
             }
-            put_number(json, of_vendors ? "subtype" : "type", x->type);
+            json_put_count(json, of_vendors ? "subtype" : "type", x->type);
             format_data(o, x, &data);
             json_object_put_string(json, "data", ds_cstr(&data));
             ds_destroy(&data);
@@ -240,10 +228,10 @@ pmip_option_to_json(const struct pmip_option *o, struct pmip_dialect d)
     struct json *json = json_object_create();
 
     if (!d.is_draft) {
-        put_number(json, "request_id", o->request_id);
+        json_put_count(json, "request_id", o->request_id);
         json_object_put_string(json, "operation", operations[o->operation]);
     }
-    put_number(json, "dscp", o->dscp);
+    json_put_count(json, "dscp", o->dscp);
     json_object_put(json, "rates", rates_to_json(o));
     json_object_put(json, "arp",
                     o->arp.level ? arp_to_json(&o->arp) : json_null_create());
