@@ -2,7 +2,7 @@
 
 /* What one protocol, or an operator, says of one subscriber's session.
  *
- * Several sessions may speak of one tunnel: sessions/merge.h puts that
+ * Several sessions may speak of one tunnel: sessions/tunnels/merge.h puts that
  * together.  A session in a catalog is immutable, so a change is a new session
  * that takes the old one's place, whole or not at all. */
 

@@ -9,7 +9,7 @@
 #ifndef SWITCH_FEED_H
 #define SWITCH_FEED_H 1
 
-#include "sessions/tunnels.h"
+#include "sessions/tunnels/tunnels.h"
 #include "switch/sink.h"
 
 struct json;

@@ -26,9 +26,9 @@
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
-#include "sessions/row.h"
-#include "sessions/server.h"
-#include "sessions/store.h"
+#include "sessions/server/server.h"
+#include "sessions/store/row.h"
+#include "sessions/store/store.h"
 #include "util.h"
 
 struct driver {

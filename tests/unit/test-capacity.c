@@ -3,7 +3,7 @@
 #include <config.h>
 
 #include "random.h"
-#include "sessions/capacity.h"
+#include "sessions/tunnels/capacity.h"
 #include "unit.h"
 
 #define N_GRANTS 40

@@ -14,7 +14,7 @@
 #include "learn/pmip/offer.h"
 #include "learn/pmip/option-text.h"
 #include "openvswitch/json.h"
-#include "sessions/tunnels.h"
+#include "sessions/tunnels/tunnels.h"
 
 static char *
 parse_hex(const char *text, struct ofpbuf *bytes)

@@ -13,8 +13,8 @@
 #include "learn/flow-text.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
-#include "sessions/store-op.h"
-#include "sessions/store-schema.h"
+#include "sessions/store/op.h"
+#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 

@@ -10,7 +10,7 @@
 
 #include "cli/commands/args.h"
 #include "learn/catalog.h"
-#include "sessions/row.h"
+#include "sessions/store/row.h"
 
 struct session_db *session_db_open(const struct args *);
 void session_db_close(struct session_db *);

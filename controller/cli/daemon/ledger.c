@@ -10,7 +10,7 @@
 
 #include "cli/output.h"
 #include "openvswitch/vlog.h"
-#include "sessions/server-file.h"
+#include "sessions/server/file.h"
 #include "timeval.h"
 #include "util.h"
 

@@ -11,9 +11,9 @@
 #include "learn/learner.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
-#include "sessions/ager.h"
-#include "sessions/server.h"
-#include "sessions/store.h"
+#include "sessions/server/server.h"
+#include "sessions/store/store.h"
+#include "sessions/tunnels/ager.h"
 #include "timeval.h"
 #include "util.h"
 

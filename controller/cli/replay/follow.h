@@ -7,7 +7,7 @@
 
 #include "cli/replay/capture.h"
 #include "learn/learner.h"
-#include "sessions/ager.h"
+#include "sessions/tunnels/ager.h"
 
 /* It also fills this process's own session table, so that flow_extract() gives
  * each packet the class that it has in a switch. */

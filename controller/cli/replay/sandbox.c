@@ -14,7 +14,7 @@
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
-#include "sessions/spawn.h"
+#include "sessions/server/spawn.h"
 #include "timeval.h"
 #include "util.h"
 

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The private ovsdb-server that holds the sessions unless --db names another.
+ *
+ * Its files in the run folder are qosmap-db.sock, .ctl, .pid and .lock, and
+ * what it logs goes to our log.  The daemons that share a run folder share a
+ * server: one runs it, and the others stand by to take over.
+ *
+ * Nothing starts before server_run(), which must come after daemonizing, and
+ * from a thread that lasts as long as the process. */
+
+#ifndef SESSIONS_SERVER_SERVER_H
+#define SESSIONS_SERVER_SERVER_H 1
+
+#include <stdbool.h>
+
+struct server *server_create(const char *file);
+void server_destroy(struct server *);
+
+void server_run(struct server *);
+void server_wait(struct server *);
+
+bool server_is_starting(const struct server *);
+const char *server_remote(const struct server *);
+const char *server_error(const struct server *);
+
+char *server_default_remote(void);
+
+#endif /* sessions/server/server.h */

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Runs Open vSwitch's programs as children that end with this process. */
+
+#ifndef SESSIONS_SERVER_SPAWN_H
+#define SESSIONS_SERVER_SPAWN_H 1
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#include "openvswitch/compiler.h"
+
+pid_t spawn_fork(void);
+OVS_NO_RETURN void spawn_exec(const char *const argv[]);
+int spawn_reap(pid_t);
+
+bool spawn_is_listening(const char *socket);
+
+#endif /* sessions/server/spawn.h */

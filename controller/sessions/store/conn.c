@@ -1,0 +1,374 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/store/conn.h"
+
+#include "openvswitch/json.h"
+#include "openvswitch/poll-loop.h"
+#include "ovsdb-session.h"
+#include "sessions/store/row.h"
+#include "sessions/store/schema.h"
+#include "stream.h"
+#include "timeval.h"
+#include "util.h"
+
+#define MIN_RETRY_MSEC 20
+#define MAX_RETRY_MSEC 4000
+
+/* A server is given up after twice this much silence.  It is silent while it
+ * gathers the whole table for any client, so the time grows with the table. */
+#define GREETING_PROBE_MSEC 2000
+#define MIN_PROBE_MSEC 5000
+#define MAX_PROBE_MSEC 120000
+#define ROWS_PER_PROBE_MSEC 10
+
+enum phase {
+    PHASE_DOWN,
+    PHASE_GREETING, /* Connected to a server that may not be the right one. */
+    PHASE_LOADING,
+    PHASE_READY,
+};
+
+struct store_conn {
+    struct ovsdb_cs *cs;
+    char *remote;
+    bool monitor;
+    bool needs_probes;
+    size_t n_rows;
+
+    enum phase phase;
+    bool got_schema; /* During this run. */
+    bool has_first_schema;
+    char *error;
+    bool refused; /* The error is the remote's syntax or schema. */
+
+    /* A round tries each server once. */
+    bool in_round;
+    long long int next_round; /* Or LLONG_MAX. */
+    long long int down_since;
+    bool turned_away; /* By a server, in this round. */
+};
+
+static void
+set_error(struct store_conn *c, char *error, bool refused)
+{
+    free(c->error);
+    c->error = error;
+    c->refused = refused;
+}
+
+static char *
+check_schema(struct store_conn *c, const struct json *schema)
+{
+    const char *remote = c->remote;
+    const struct json *columns = json_member(
+        json_member(json_member(schema, "tables"), SCHEMA_TABLE), "columns");
+    struct schema_version ours = schema_own_version();
+    struct schema_version theirs = {{0}};
+
+    if (!schema_get_version(schema, &theirs)
+        || theirs.parts[0] != ours.parts[0]) {
+        return xasprintf(
+            "the database at %s has schema version " SCHEMA_VERSION_FMT
+            ", and this release needs %u.x; upgrade the older of the two",
+            remote, SCHEMA_VERSION_ARGS(theirs), ours.parts[0]);
+    }
+
+    c->has_first_schema = !theirs.parts[1];
+
+    struct json *names = row_column_names(c->has_first_schema);
+    char *error = NULL;
+    for (size_t i = 0; i < names->array.n && !error; i++) {
+        const char *name = json_string(names->array.elems[i]);
+
+        if (!json_member(columns, name)) {
+            error = xasprintf("the database at %s has no column \"%s\"; "
+                              "convert it to this release's qosmap.ovsschema",
+                              remote, name);
+        }
+    }
+    json_destroy(names);
+    return error;
+}
+
+static struct json *
+compose_monitor_requests(const struct json *schema, void *c_)
+{
+    struct store_conn *c = c_;
+    struct json *requests = json_object_create();
+    char *error = check_schema(c, schema);
+
+    c->got_schema = true;
+    set_error(c, error, error != NULL);
+    if (c->monitor && !error) {
+        struct json *request = json_object_create();
+
+        json_object_put(request, "columns",
+                        row_column_names(c->has_first_schema));
+        json_object_put(requests, SCHEMA_TABLE, json_array_create_1(request));
+    }
+    return requests;
+}
+
+static struct ovsdb_cs *
+create_cs(struct store_conn *c)
+{
+    static const struct ovsdb_cs_ops ops = {compose_monitor_requests};
+    struct ovsdb_cs *cs = ovsdb_cs_create(SCHEMA_DATABASE, 3, &ops, c);
+
+    ovsdb_cs_set_db_change_aware(cs, c->monitor);
+    return cs;
+}
+
+/* If 'monitor', the events will include the table's contents and changes. */
+struct store_conn *
+store_conn_open(const char *remote, bool monitor)
+{
+    struct store_conn *c = xzalloc(sizeof *c);
+    struct svec servers = SVEC_EMPTY_INITIALIZER;
+    struct uuid cluster;
+
+    c->remote = xstrdup(remote);
+    c->monitor = monitor;
+    c->cs = create_cs(c);
+    c->down_since = time_msec();
+
+    ovsdb_session_parse_remote(remote, &servers, &cluster);
+    bool valid = servers.n > 0;
+    for (size_t i = 0; i < servers.n; i++) {
+        valid = valid && !stream_verify_name(servers.names[i]);
+    }
+    if (valid) {
+        c->needs_probes =
+            servers.n > 1 || stream_or_pstream_needs_probes(servers.names[0]);
+    } else {
+        set_error(c,
+                  xasprintf("\"%s\" is not a database; give unix:FILE, "
+                            "tcp:IP:PORT or ssl:IP:PORT, or several with "
+                            "commas between",
+                            remote),
+                  true);
+        c->next_round = LLONG_MAX;
+    }
+    svec_destroy(&servers);
+    return c;
+}
+
+void
+store_conn_close(struct store_conn *c)
+{
+    if (c) {
+        ovsdb_cs_destroy(c->cs);
+        free(c->remote);
+        free(c->error);
+        free(c);
+    }
+}
+
+static void
+go_down(struct store_conn *c)
+{
+    if (c->phase == PHASE_GREETING) {
+        c->turned_away = true;
+    } else if (c->phase == PHASE_READY) {
+        c->down_since = time_msec();
+    }
+    if (c->phase >= PHASE_LOADING && !c->error) {
+        c->turned_away = false;
+        set_error(c, xasprintf("lost the database at %s", c->remote), false);
+    }
+    c->phase = PHASE_DOWN;
+}
+
+/* The longer an outage has lasted, the longer the pause. */
+static void
+end_round(struct store_conn *c)
+{
+    long long int pause = (time_msec() - c->down_since) / 4;
+
+    ovsdb_cs_set_remote(c->cs, NULL, false);
+    c->in_round = false;
+    c->next_round =
+        time_msec() + MIN(MAX(pause, MIN_RETRY_MSEC), MAX_RETRY_MSEC);
+    c->turned_away = false;
+}
+
+static void
+explain_round(struct store_conn *c)
+{
+    int error = ovsdb_cs_get_last_error(c->cs);
+
+    if (c->turned_away || error > 0 || !c->error) {
+        set_error(
+            c,
+            xasprintf("no session database answers at %s (%s)", c->remote,
+                      c->turned_away ? "no server there has \"" SCHEMA_DATABASE
+                                       "\" and leads it"
+                      : error ? ovs_retval_to_string(error)
+                              : "timed out"),
+            false);
+    }
+}
+
+/* Leaves a database of the wrong schema, and forgets how far we had read, as
+ * 'events' are lost.  Leaves only the event that says so. */
+static void
+refuse(struct store_conn *c, struct ovs_list *events)
+{
+    struct ovsdb_cs_event *event;
+
+    LIST_FOR_EACH_POP (event, list_node, events) {
+        ovsdb_cs_event_destroy(event);
+    }
+    event = xzalloc(sizeof *event);
+    event->type = OVSDB_CS_EVENT_TYPE_RECONNECT;
+    ovs_list_push_back(events, &event->list_node);
+
+    go_down(c);
+    ovsdb_cs_destroy(c->cs);
+    c->cs = create_cs(c);
+    end_round(c);
+}
+
+static void
+follow_phase(struct store_conn *c, const struct ovs_list *events)
+{
+    const struct ovsdb_cs_event *event;
+
+    LIST_FOR_EACH (event, list_node, events) {
+        if (event->type == OVSDB_CS_EVENT_TYPE_RECONNECT) {
+            go_down(c);
+        }
+    }
+    if (c->got_schema) {
+        set_error(c, NULL, false);
+        c->phase = PHASE_LOADING;
+    }
+    if (ovsdb_cs_may_send_transaction(c->cs)) {
+        c->phase = PHASE_READY;
+    } else if (c->phase == PHASE_DOWN && ovsdb_cs_is_connected(c->cs)) {
+        c->phase = PHASE_GREETING;
+    }
+}
+
+static int
+probe_interval(const struct store_conn *c)
+{
+    size_t n_rows = c->phase == PHASE_LOADING ? SIZE_MAX : c->n_rows;
+
+    if (!c->needs_probes) {
+        return 0;
+    }
+    return c->phase < PHASE_LOADING
+               ? GREETING_PROBE_MSEC
+               : (int) MIN(MIN_PROBE_MSEC + n_rows / ROWS_PER_PROBE_MSEC,
+                           MAX_PROBE_MSEC);
+}
+
+/* Appends what has happened to 'events', for the caller to destroy.  The reply
+ * to a transaction comes after the update that shows its effect. */
+void
+store_conn_run(struct store_conn *c, struct ovs_list *events)
+{
+    struct ovs_list news;
+
+    if (time_msec() >= c->next_round) {
+        ovsdb_cs_set_remote(c->cs, c->remote, false);
+        c->next_round = LLONG_MAX;
+        c->in_round = true;
+    }
+    if (!c->in_round) {
+        return;
+    }
+
+    c->got_schema = false;
+    ovsdb_cs_run(c->cs, &news);
+    if (c->got_schema && c->refused) {
+        refuse(c, &news);
+    } else {
+        follow_phase(c, &news);
+        if (!ovsdb_cs_is_alive(c->cs)) {
+            explain_round(c);
+            end_round(c);
+        }
+    }
+    ovsdb_cs_set_probe_interval(c->cs, probe_interval(c));
+    ovs_list_push_back_all(events, &news);
+}
+
+void
+store_conn_wait(struct store_conn *c)
+{
+    ovsdb_cs_wait(c->cs);
+    poll_timer_wait_until(c->next_round);
+}
+
+/* Whether the events so far hold all the contents, and it can transact. */
+bool
+store_conn_is_ready(const struct store_conn *c)
+{
+    return ovsdb_cs_may_send_transaction(c->cs);
+}
+
+/* Whether every server has been tried in vain, and it is pausing. */
+bool
+store_conn_is_down(const struct store_conn *c)
+{
+    return !c->in_round;
+}
+
+/* Whether the error is one that waiting will not mend. */
+bool
+store_conn_is_refused(const struct store_conn *c)
+{
+    return c->refused;
+}
+
+/* Whether the database had schema 1.0.x when it was last ready. */
+bool
+store_conn_has_first_schema(const struct store_conn *c)
+{
+    return c->has_first_schema;
+}
+
+/* Returns NULL if it is connected, or is still making its first attempt. */
+const char *
+store_conn_error(const struct store_conn *c)
+{
+    return c->error;
+}
+
+/* Takes 'ops', an array of operations.  If it returns true, either a reply or
+ * a reconnection will follow. */
+bool
+store_conn_transact(struct store_conn *c, struct json *ops)
+{
+    struct json *params =
+        json_array_create_1(json_string_create(SCHEMA_DATABASE));
+
+    for (size_t i = 0; i < ops->array.n; i++) {
+        json_array_add(params, json_clone(ops->array.elems[i]));
+    }
+    json_destroy(ops);
+
+    struct json *id = ovsdb_cs_send_transaction(c->cs, params);
+    bool sent = id != NULL;
+    json_destroy(id);
+    return sent;
+}
+
+/* Reconnects, and asks for the whole contents. */
+void
+store_conn_reload(struct store_conn *c)
+{
+    ovsdb_cs_flag_inconsistency(c->cs);
+}
+
+/* Tells how large the table is, or with SIZE_MAX, that this is unknown. */
+void
+store_conn_expect_rows(struct store_conn *c, size_t n)
+{
+    c->n_rows = n;
+    ovsdb_cs_set_probe_interval(c->cs, probe_interval(c));
+}

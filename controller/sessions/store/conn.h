@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A connection to the session database, or to its cluster's leader.
+ *
+ * It adds three things to ovsdb-cs: a check of the schema's version, a reason
+ * why there is no connection, and a quick return after a short outage. */
+
+#ifndef SESSIONS_STORE_CONN_H
+#define SESSIONS_STORE_CONN_H 1
+
+#include "ovsdb-cs.h"
+
+struct store_conn *store_conn_open(const char *remote, bool monitor);
+void store_conn_close(struct store_conn *);
+
+void store_conn_run(struct store_conn *, struct ovs_list *events);
+void store_conn_wait(struct store_conn *);
+
+bool store_conn_is_ready(const struct store_conn *);
+bool store_conn_is_down(const struct store_conn *);
+bool store_conn_is_refused(const struct store_conn *);
+bool store_conn_has_first_schema(const struct store_conn *);
+const char *store_conn_error(const struct store_conn *);
+
+bool store_conn_transact(struct store_conn *, struct json *ops);
+void store_conn_reload(struct store_conn *);
+void store_conn_expect_rows(struct store_conn *, size_t n);
+
+#endif /* sessions/store/conn.h */

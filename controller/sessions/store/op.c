@@ -1,0 +1,107 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/store/op.h"
+
+#include "jsonrpc.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/json.h"
+#include "sessions/store/schema.h"
+#include "util.h"
+#include "uuid.h"
+
+#define MAX_DETAILS 300
+
+/* 'where' and 'row' may be NULL.  The server looks at every row, unless
+ * 'where' gives the "_uuid". */
+struct json *
+op_create(const char *op, struct json *where, struct json *row)
+{
+    struct json *json = json_object_create();
+
+    json_object_put_string(json, "op", op);
+    json_object_put_string(json, "table", SCHEMA_TABLE);
+    if (where) {
+        json_object_put(json, "where", where);
+    }
+    if (row) {
+        json_object_put(json, "row", row);
+    }
+    return json;
+}
+
+/* Returns one condition of a "where". */
+struct json *
+op_equals(const char *column, struct json *value)
+{
+    return json_array_create_3(json_string_create(column),
+                               json_string_create("=="), value);
+}
+
+struct json *
+op_uuid(const struct uuid *uuid)
+{
+    return json_array_create_2(
+        json_string_create("uuid"),
+        json_string_create_nocopy(xasprintf(UUID_FMT, UUID_ARGS(uuid))));
+}
+
+/* Returns how many rows an "insert", "update" or "delete" met. */
+long long int
+op_count(const struct json *result)
+{
+    const struct json *count = json_member(result, "count");
+
+    return count && count->type == JSON_INTEGER ? json_integer(count) : 1;
+}
+
+/* The details may quote anything, at any length. */
+static char *
+describe_error(const struct json *error)
+{
+    const struct json *details = json_member(error, "details");
+    const struct json *cause = json_member(error, "io-error");
+    const struct json *kind = json_member(error, "error");
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    kind = kind ? kind : error;
+    ds_put_cstr(&s, kind->type == JSON_STRING ? json_string(kind) : "error");
+    if (details && details->type == JSON_STRING) {
+        ds_put_cstr(&s, ": ");
+        ds_put_format(&s, "%.*s", MAX_DETAILS, json_string(details));
+    }
+    if (cause && cause->type == JSON_STRING) {
+        ds_put_format(&s, ": %.*s", MAX_DETAILS, json_string(cause));
+    }
+    for (size_t i = 0; i < s.length; i++) {
+        if (s.string[i] < ' ' || s.string[i] > '~') {
+            s.string[i] = '?';
+        }
+    }
+    return ds_steal_cstr(&s);
+}
+
+/* Returns NULL if 'reply' has a good result for each of 'n_ops' operations.
+ * Otherwise returns an error for the caller to free, and stores the index of
+ * the operation that failed in '*culprit', or 'n_ops' if it was the whole. */
+char *
+op_find_error(const struct jsonrpc_msg *reply, size_t n_ops, size_t *culprit)
+{
+    const struct json *results = reply->result;
+
+    *culprit = n_ops;
+    if (reply->error) {
+        return describe_error(reply->error);
+    }
+    if (results->type != JSON_ARRAY || results->array.n < n_ops) {
+        return xstrdup("the server's reply is not valid");
+    }
+    for (size_t i = 0; i < results->array.n; i++) {
+        if (json_member(results->array.elems[i], "error")) {
+            *culprit = MIN(i, n_ops);
+            return describe_error(results->array.elems[i]);
+        }
+    }
+    return NULL;
+}

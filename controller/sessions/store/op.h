@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Operations on the table Session, and their results (RFC 7047 5.2).
+ *
+ * A function takes the JSON that it is given, unless that is const. */
+
+#ifndef SESSIONS_STORE_OP_H
+#define SESSIONS_STORE_OP_H 1
+
+#include <stddef.h>
+
+struct json;
+struct jsonrpc_msg;
+struct uuid;
+
+struct json *op_create(const char *op, struct json *where, struct json *row);
+struct json *op_equals(const char *column, struct json *value);
+struct json *op_uuid(const struct uuid *);
+
+long long int op_count(const struct json *result);
+char *op_find_error(const struct jsonrpc_msg *reply, size_t n_ops,
+                    size_t *culprit);
+
+#endif /* sessions/store/op.h */

@@ -1,0 +1,156 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/store/replica.h"
+
+#include "hash.h"
+#include "sessions/store/schema.h"
+#include "util.h"
+#include "uuid.h"
+
+void
+replica_init(struct replica *r)
+{
+    memset(r, 0, sizeof *r);
+    hmap_init(&r->by_uuid);
+    hmap_init(&r->by_name);
+}
+
+void
+replica_destroy(struct replica *r)
+{
+    struct record *record;
+
+    HMAP_FOR_EACH_SAFE (record, uuid_node, &r->by_uuid) {
+        free(record->row);
+        free(record);
+    }
+    hmap_destroy(&r->by_uuid);
+    hmap_destroy(&r->by_name);
+}
+
+struct record *
+replica_find(const struct replica *r, const char *name)
+{
+    struct record *record;
+
+    HMAP_FOR_EACH_WITH_HASH (record, name_node, hash_string(name, 0),
+                             &r->by_name) {
+        if (!strcmp(row_name(record->row), name)) {
+            return record;
+        }
+    }
+    return NULL;
+}
+
+static struct record *
+find_uuid(const struct replica *r, const struct uuid *uuid)
+{
+    struct record *record;
+
+    HMAP_FOR_EACH_WITH_HASH (record, uuid_node, uuid_hash(uuid), &r->by_uuid) {
+        if (uuid_equals(&record->uuid, uuid)) {
+            return record;
+        }
+    }
+    return NULL;
+}
+
+/* A record counts as bad until its row changes. */
+void
+replica_set_bad(struct replica *r, struct record *record, bool is_bad)
+{
+    r->n_bad -= record->is_bad;
+    r->n_bad += is_bad;
+    record->is_bad = is_bad;
+}
+
+/* Takes 'row'.  Either it or the record's may be NULL. */
+static void
+set_row(struct replica *r, struct record *record, struct row *row,
+        struct svec *touched)
+{
+    struct row *old = record->row;
+    bool same_name = old && row && !strcmp(row_name(old), row_name(row));
+
+    if (old && !same_name) {
+        hmap_remove(&r->by_name, &record->name_node);
+        svec_add(touched, row_name(old));
+    }
+    if (row && !same_name) {
+        hmap_insert(&r->by_name, &record->name_node,
+                    hash_string(row_name(row), 0));
+    }
+    if (row) {
+        svec_add(touched, row_name(row));
+    }
+    replica_set_bad(r, record, false);
+    record->row = row;
+    free(old);
+}
+
+static void
+remove_record(struct replica *r, struct record *record, struct svec *touched)
+{
+    set_row(r, record, NULL, touched);
+    hmap_remove(&r->by_uuid, &record->uuid_node);
+    free(record);
+}
+
+/* Returns false if 'update' does not fit what the replica has. */
+bool
+replica_update(struct replica *r, const char *uuid_text,
+               const struct json *update, struct svec *touched)
+{
+    const struct json *changes = json_member(update, "modify");
+    const struct json *whole = json_member(update, "insert");
+    struct uuid uuid;
+
+    if (!uuid_from_string(&uuid, uuid_text)) {
+        return false;
+    }
+
+    struct record *record = find_uuid(r, &uuid);
+    whole = whole ? whole : json_member(update, "initial");
+    if (!record) {
+        if (!whole) {
+            return false;
+        }
+        record = xzalloc(sizeof *record);
+        record->uuid = uuid;
+        hmap_insert(&r->by_uuid, &record->uuid_node, uuid_hash(&uuid));
+    } else if (!whole && !changes) {
+        remove_record(r, record, touched);
+        return true;
+    }
+
+    struct row *row = whole ? row_from_json(whole, NULL)
+                            : row_from_json(changes, record->row);
+    if (row_equals(row, record->row)) {
+        free(row);
+    } else {
+        set_row(r, record, row, touched);
+    }
+    record->load = r->load;
+    return true;
+}
+
+/* The updates between these two calls are the whole contents. */
+void
+replica_start_load(struct replica *r)
+{
+    r->load++;
+}
+
+void
+replica_end_load(struct replica *r, struct svec *touched)
+{
+    struct record *record;
+
+    HMAP_FOR_EACH_SAFE (record, uuid_node, &r->by_uuid) {
+        if (record->load != r->load) {
+            remove_record(r, record, touched);
+        }
+    }
+}

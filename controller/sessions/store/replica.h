@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What the database holds, by the server's own account. */
+
+#ifndef SESSIONS_STORE_REPLICA_H
+#define SESSIONS_STORE_REPLICA_H 1
+
+#include "openvswitch/hmap.h"
+#include "openvswitch/uuid.h"
+#include "sessions/store/row.h"
+
+struct record {
+    struct hmap_node uuid_node;
+    struct hmap_node name_node;
+    struct uuid uuid;
+    struct row *row;
+    unsigned int load; /* The last one that had it. */
+    bool is_bad;
+};
+
+/* In the middle of an update, two records may have one name. */
+struct replica {
+    struct hmap by_uuid;
+    struct hmap by_name;
+    unsigned int load;
+    size_t n_bad;
+};
+
+void replica_init(struct replica *);
+void replica_destroy(struct replica *);
+
+struct record *replica_find(const struct replica *, const char *name);
+void replica_set_bad(struct replica *, struct record *, bool);
+
+/* These add to 'touched' each name whose row comes, goes or changes. */
+bool replica_update(struct replica *, const char *uuid,
+                    const struct json *row_update2, struct svec *touched);
+void replica_start_load(struct replica *);
+void replica_end_load(struct replica *, struct svec *touched);
+
+#endif /* sessions/store/replica.h */

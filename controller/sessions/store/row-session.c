@@ -1,0 +1,196 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Between a row and a session. */
+
+#include <config.h>
+
+#include "learn/flow-text.h"
+#include "sessions/store/row-layout.h"
+
+static void
+put_session_set(struct builder *b, const struct session *s, enum column c)
+{
+    struct svec set = SVEC_EMPTY_INITIALIZER;
+    struct ds text = DS_EMPTY_INITIALIZER;
+
+    for (size_t i = 0; c == COLUMN_KEYS && i < s->keys.n; i++) {
+        put_string(b, s->keys.names[i]);
+    }
+    for (size_t i = 0; c == COLUMN_FLOWS && i < s->n_flows; i++) {
+        ds_clear(&text);
+        session_flow_format(&s->flows[i], &text);
+        svec_add(&set, ds_cstr(&text));
+    }
+    for (size_t i = 0; c == COLUMN_UE_ADDRESSES && i < s->ue_addresses.n;
+         i++) {
+        ds_clear(&text);
+        prefix_format(&s->ue_addresses.items[i], &text);
+        svec_add(&set, ds_cstr(&text));
+    }
+    ds_destroy(&text);
+    svec_sort_unique(&set);
+    put_set(b, &set);
+}
+
+/* 's' must be normalized. */
+struct row *
+row_from_session(const struct session *s)
+{
+    const char *strings[N_COLUMNS] = {
+        [COLUMN_NAME] = s->name,
+        [COLUMN_ORIGIN] = origin_name(s->origin),
+        [COLUMN_DNN] = s->dnn,
+        [COLUMN_STATE] = s->state,
+        [COLUMN_AMBR_GROUP] = s->ambr_group,
+        [COLUMN_NODE] = s->node,
+    };
+    const long long int integers[N_COLUMNS] = {
+        [COLUMN_UPLINK_AMBR] = s->ambr_kbps[UPLINK],
+        [COLUMN_DOWNLINK_AMBR] = s->ambr_kbps[DOWNLINK],
+        [COLUMN_CHANGED] = s->changed,
+        [COLUMN_SEEN] = s->seen,
+        [COLUMN_NODE_UPLINK_AMBR] = s->node_ambr_kbps[UPLINK],
+        [COLUMN_NODE_DOWNLINK_AMBR] = s->node_ambr_kbps[DOWNLINK],
+        [COLUMN_REFLECTIVE] = s->reflective,
+    };
+    struct builder b = {.text = DS_EMPTY_INITIALIZER};
+
+    ds_reserve(&b.text, USUAL_SIZE);
+    for (enum column c = 0; c < N_COLUMNS; c++) {
+        if (columns[c].type == TYPE_SET) {
+            put_session_set(&b, s, c);
+        } else if (columns[c].type == TYPE_STRING) {
+            put_string(&b, strings[c]);
+        } else {
+            put_integer(&b, integers[c]);
+        }
+        b.starts[c + 1] = b.text.length;
+    }
+    return finish(&b);
+}
+
+/* Returns false if it takes a later schema than 1.0.0 to store 's'. */
+bool
+row_fits_first_schema(const struct session *s)
+{
+    return (s->origin <= ORIGIN_NGAP || s->origin == ORIGIN_STATIC)
+           && !s->ambr_group && !s->node && !s->node_ambr_kbps[UPLINK]
+           && !s->node_ambr_kbps[DOWNLINK] && !s->reflective;
+}
+
+static bool
+is_printable(const char *text)
+{
+    while (*text >= ' ' && *text <= '~') {
+        text++;
+    }
+    return !*text;
+}
+
+static char *
+parse_flow(const char *text, struct session *s)
+{
+    struct session_flow flow;
+
+    if (s->n_flows == SESSION_MAX_FLOWS) {
+        return xasprintf("give at most %d", SESSION_MAX_FLOWS);
+    }
+
+    char *error = session_flow_parse(text, &flow);
+    if (!error) {
+        *session_add_flow(s, &flow.tunnel, flow.direction) = flow;
+    }
+    return error;
+}
+
+static char *
+parse_value(const char *text, enum column c, struct session *s)
+{
+    struct prefix prefix;
+
+    switch ((int) c) {
+    case COLUMN_ORIGIN:
+        for (s->origin = 0; s->origin < N_ORIGINS; s->origin++) {
+            if (!strcmp(text, origin_name(s->origin))) {
+                return NULL;
+            }
+        }
+        return xasprintf("\"%s\" is unknown to this release", text);
+    case COLUMN_DNN:
+        return session_set_dnn(s, cursor_over(text, strlen(text)))
+                   ? NULL
+                   : xasprintf("give 1 to %d characters", SESSION_MAX_DNN);
+    case COLUMN_UE_ADDRESSES:
+        if (!prefix_parse(text, &prefix)) {
+            return xasprintf("\"%s\" is not an address or network", text);
+        }
+        session_add_ue_address(s, &prefix);
+        return NULL;
+    case COLUMN_FLOWS:
+        return parse_flow(text, s);
+    case COLUMN_KEYS:
+        svec_add(&s->keys, text);
+        return NULL;
+    default:
+        return NULL;
+    }
+}
+
+static char *
+parse_column(const struct row *row, enum column c, struct session *s)
+{
+    FOR_EACH_VALUE (text, row, c) {
+        char *problem = is_printable(text)
+                            ? parse_value(text, c, s)
+                            : xstrdup("give only printable ASCII");
+
+        if (problem) {
+            char *error = xasprintf("%s: %s", columns[c].name, problem);
+
+            free(problem);
+            return error;
+        }
+    }
+    return NULL;
+}
+
+/* Stores a normalized session in '*sp', or stores NULL and returns a message
+ * that names the row, in printable ASCII, for the caller to free. */
+char *
+row_to_session(const struct row *row, struct session **sp)
+{
+    struct session *s = session_create(ORIGIN_STATIC, "%s", row_name(row));
+    char *problem = NULL;
+
+    for (enum column c = 0; c < N_COLUMNS && !problem; c++) {
+        problem = parse_column(row, c, s);
+    }
+    if (problem) {
+        struct ds error = DS_EMPTY_INITIALIZER;
+
+        ds_put_cstr(&error, "session \"");
+        ds_put_printable(&error, s->name, strlen(s->name));
+        ds_put_format(&error, "\" is left out: %s", problem);
+        free(problem);
+        session_destroy(s);
+        *sp = NULL;
+        return ds_steal_cstr(&error);
+    }
+
+    s->ambr_kbps[UPLINK] = session_rate(get_integer(row, COLUMN_UPLINK_AMBR));
+    s->ambr_kbps[DOWNLINK] =
+        session_rate(get_integer(row, COLUMN_DOWNLINK_AMBR));
+    s->ambr_group = nullable_xstrdup(get_string(row, COLUMN_AMBR_GROUP));
+    s->node = nullable_xstrdup(get_string(row, COLUMN_NODE));
+    s->node_ambr_kbps[UPLINK] =
+        session_rate(get_integer(row, COLUMN_NODE_UPLINK_AMBR));
+    s->node_ambr_kbps[DOWNLINK] =
+        session_rate(get_integer(row, COLUMN_NODE_DOWNLINK_AMBR));
+    s->reflective = get_integer(row, COLUMN_REFLECTIVE);
+    s->state = nullable_xstrdup(get_string(row, COLUMN_STATE));
+    s->changed = get_integer(row, COLUMN_CHANGED);
+    s->seen = get_integer(row, COLUMN_SEEN);
+    session_normalize(s);
+    *sp = s;
+    return NULL;
+}

@@ -1,0 +1,178 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/store/row.h"
+
+#include "openvswitch/json.h"
+#include "sessions/store/row-layout.h"
+#include "sessions/store/schema.h"
+
+const char *
+row_name(const struct row *row)
+{
+    const char *name = get_string(row, COLUMN_NAME);
+
+    return name ? name : "";
+}
+
+long long int
+row_changed(const struct row *row)
+{
+    return get_integer(row, COLUMN_CHANGED);
+}
+
+size_t
+row_size(const struct row *row)
+{
+    return sizeof *row + row->starts[N_COLUMNS];
+}
+
+/* Either may be NULL. */
+bool
+row_equals(const struct row *a, const struct row *b)
+{
+    return a && b ? row_size(a) == row_size(b) && !memcmp(a, b, row_size(a))
+                  : a == b;
+}
+
+static bool
+columns_equal(const struct row *a, const struct row *b, enum column c)
+{
+    size_t size = column_size(a, c);
+
+    return size == column_size(b, c)
+           && (!size || !memcmp(get_string(a, c), get_string(b, c), size));
+}
+
+/* Puts column 'c' of 'base' as changed by 'json', an atom or a set. */
+static void
+put_json(struct builder *b, const struct json *json, const struct row *base,
+         enum column c)
+{
+    bool is_set = json->type == JSON_ARRAY && json->array.n == 2
+                  && json->array.elems[1]->type == JSON_ARRAY;
+    const struct json_array *atoms =
+        is_set ? json_array(json->array.elems[1]) : NULL;
+    struct svec set = SVEC_EMPTY_INITIALIZER;
+
+    if (base && columns[c].type == TYPE_SET) {
+        FOR_EACH_VALUE (value, base, c) {
+            svec_add(&set, value);
+        }
+    }
+    for (size_t i = 0; i < (atoms ? atoms->n : 1); i++) {
+        const struct json *atom = atoms ? atoms->elems[i] : json;
+
+        if (atom->type == JSON_INTEGER) {
+            put_integer(b, json_integer(atom));
+        } else if (atom->type == JSON_TRUE) {
+            put_integer(b, true);
+        } else if (atom->type == JSON_STRING && columns[c].type == TYPE_SET) {
+            svec_add(&set, json_string(atom));
+        } else if (atom->type == JSON_STRING) {
+            put_string(b, json_string(atom));
+        }
+    }
+    put_set(b, &set);
+}
+
+/* Returns the row that 'json' is, or with a 'base', the one that it makes of
+ * that as the "modify" of an "update2" notification. */
+struct row *
+row_from_json(const struct json *json, const struct row *base)
+{
+    struct builder b = {.text = DS_EMPTY_INITIALIZER};
+
+    ds_reserve(&b.text, USUAL_SIZE);
+    for (enum column c = 0; c < N_COLUMNS; c++) {
+        const struct json *value = json_member(json, columns[c].name);
+
+        if (value) {
+            put_json(&b, value, base, c);
+        } else if (column_size(base, c)) {
+            ds_put_buffer(&b.text, get_string(base, c), column_size(base, c));
+        }
+        b.starts[c + 1] = b.text.length;
+    }
+    return finish(&b);
+}
+
+static void
+format_column(const struct row *row, enum column c, struct ds *s)
+{
+    const char *first = get_string(row, c);
+
+    ds_put_char(s, '"');
+    ds_put_cstr(s, columns[c].name);
+    ds_put_cstr(s, "\":");
+    if (columns[c].type == TYPE_INTEGER) {
+        ds_put_cstr(s, first ? first : "0");
+    } else if (columns[c].type == TYPE_BOOLEAN) {
+        ds_put_cstr(s, first ? "true" : "false");
+    } else if (first && strlen(first) + 1 == column_size(row, c)) {
+        json_string_escape(first, s);
+    } else {
+        ds_put_cstr(s, "[\"set\",[");
+        FOR_EACH_VALUE (value, row, c) {
+            json_string_escape(value, s);
+            ds_put_char(s, ',');
+        }
+        ds_chomp(s, ',');
+        ds_put_cstr(s, "]]");
+    }
+}
+
+/* Writes the text itself, as a tree would take fifty allocations. */
+static struct json *
+differences(const struct row *row, const struct row *base, enum column first,
+            enum column last)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    ds_reserve(&s, 2 * row_size(row));
+    for (enum column c = first; c <= last; c++) {
+        if (!columns_equal(row, base, c)) {
+            ds_put_char(&s, s.length ? ',' : '{');
+            format_column(row, c, &s);
+        }
+    }
+    if (!s.length) {
+        ds_destroy(&s);
+        return NULL;
+    }
+    ds_put_char(&s, '}');
+
+    struct json *json = json_string_create_nocopy(ds_steal_cstr(&s));
+    json->type = JSON_SERIALIZED_OBJECT;
+    return json;
+}
+
+/* Returns the columns in which 'row' differs from 'base', or from an empty row
+ * if that is NULL, as a serialized object.  Returns NULL if there are none. */
+struct json *
+row_to_json(const struct row *row, const struct row *base)
+{
+    return differences(row, base, 0, N_COLUMNS - 1);
+}
+
+/* Does the same for the column "seen" alone. */
+struct json *
+row_seen_to_json(const struct row *row, const struct row *base)
+{
+    return differences(row, base, COLUMN_SEEN, COLUMN_SEEN);
+}
+
+/* Returns an array of the columns that a row has.  "external_ids" is not one:
+ * it belongs to other clients. */
+struct json *
+row_column_names(bool first_schema)
+{
+    struct json *names = json_array_create_empty();
+
+    for (enum column c = 0; c < (first_schema ? N_FIRST_COLUMNS : N_COLUMNS);
+         c++) {
+        json_array_add(names, json_string_create(columns[c].name));
+    }
+    return names;
+}

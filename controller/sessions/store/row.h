@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A row of the table Session, exactly as the database has it.
+ *
+ * A session will not do for that: a client may spell a flow in its own way, or
+ * write what is no flow at all, and the server's updates are differences from
+ * that very text.  A row is one block of memory, for free() to free. */
+
+#ifndef SESSIONS_STORE_ROW_H
+#define SESSIONS_STORE_ROW_H 1
+
+#include "learn/session.h"
+
+struct json;
+struct row;
+
+struct row *row_from_session(const struct session *);
+bool row_fits_first_schema(const struct session *);
+char *row_to_session(const struct row *,
+                     struct session **) OVS_WARN_UNUSED_RESULT;
+
+struct row *row_from_json(const struct json *, const struct row *base);
+struct json *row_to_json(const struct row *, const struct row *base);
+struct json *row_seen_to_json(const struct row *, const struct row *base);
+struct json *row_column_names(bool first_schema);
+
+const char *row_name(const struct row *);
+long long int row_changed(const struct row *);
+size_t row_size(const struct row *);
+bool row_equals(const struct row *, const struct row *);
+
+#endif /* sessions/store/row.h */

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The session database's schema, qosmap.ovsschema.
+ *
+ * Within a major version, a later schema only adds to an earlier one. */
+
+#ifndef SESSIONS_STORE_SCHEMA_H
+#define SESSIONS_STORE_SCHEMA_H 1
+
+#include <stdbool.h>
+
+struct json;
+
+#define SCHEMA_DATABASE "qosmap"
+#define SCHEMA_TABLE "Session"
+
+struct schema_version {
+    unsigned int parts[3]; /* The major one first. */
+};
+#define SCHEMA_VERSION_FMT "%u.%u.%u"
+#define SCHEMA_VERSION_ARGS(V) (V).parts[0], (V).parts[1], (V).parts[2]
+
+/* What to say where the first schema is not enough. */
+#define SCHEMA_TOO_OLD                                             \
+    "the database has schema 1.0.0; convert it to this release's " \
+    "qosmap.ovsschema"
+
+const char *schema_text(void);
+struct schema_version schema_own_version(void);
+bool schema_get_version(const struct json *schema, struct schema_version *);
+int schema_compare_versions(struct schema_version, struct schema_version);
+
+struct json *json_member(const struct json *, const char *name);
+
+#endif /* sessions/store/schema.h */

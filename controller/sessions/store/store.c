@@ -1,0 +1,354 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* An update goes into the replica whole before any name that it touched goes
+ * on to the catalog, since rows may swap names, or one may take another's
+ * place.  Both steps go a few rows at a time, however large the update. */
+
+#include <config.h>
+
+#include "sessions/store/store.h"
+
+#include "coverage.h"
+#include "json-put.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "sessions/store/conn.h"
+#include "sessions/store/schema.h"
+#include "sessions/store/writer.h"
+#include "timeval.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(store);
+
+COVERAGE_DEFINE(store_bad_row);
+
+#define STEPS_PER_RUN 400
+
+/* While there is a backlog, the server is heard only this often, which is
+ * enough to answer its probes. */
+#define BUSY_READ_MSEC 500
+
+struct store {
+    char *remote;
+    struct store_conn *conn;
+    long long int next_read;
+    char *logged; /* The connection's last error. */
+
+    struct catalog *catalog;
+    struct catalog_listener listener;
+    bool is_applying; /* The catalog's change is our own. */
+
+    struct replica replica;
+    struct writer *writer;
+    bool has_contents; /* The replica has had them. */
+    bool is_loaded;    /* And so has the catalog. */
+
+    /* The backlog. */
+    struct ovs_list events;
+    struct ovsdb_cs_event *update; /* Under way, or NULL. */
+    struct shash *rows;            /* What is left of it. */
+    struct hmap_node *next_row;
+    struct svec touched;
+    size_t n_applied; /* Of 'touched'. */
+};
+
+static void
+catalog_changed(struct catalog_listener *listener, const struct session *old,
+                const struct session *new)
+{
+    struct store *s = CONTAINER_OF(listener, struct store, listener);
+
+    if (s->is_applying) {
+        return;
+    }
+    if (!new) {
+        writer_note(s->writer, old->name, UNSAVED_ALL);
+    } else if (!old || old->changed != new->changed
+               || !session_equals(old, new)) {
+        writer_note(s->writer, new->name, UNSAVED_ALL);
+    } else if (old->seen != new->seen) {
+        writer_note(s->writer, new->name, UNSAVED_SEEN);
+    }
+}
+
+/* 'remote' is unix:, tcp: or ssl: and an address, or for a cluster several
+ * with commas between.  What 'catalog' has already counts as unsaved. */
+struct store *
+store_open(const char *remote, struct catalog *catalog)
+{
+    struct store *s = xzalloc(sizeof *s);
+    struct hmap_position position = {0, 0};
+
+    s->remote = xstrdup(remote);
+    s->conn = store_conn_open(remote, true);
+    s->catalog = catalog;
+    s->listener.changed = catalog_changed;
+    catalog_listen(catalog, &s->listener);
+    replica_init(&s->replica);
+    s->writer = writer_create(catalog, &s->replica);
+    ovs_list_init(&s->events);
+
+    for (const struct session *session;
+         (session = catalog_next(catalog, &position));) {
+        writer_note(s->writer, session->name, UNSAVED_ALL);
+    }
+    return s;
+}
+
+/* Leaves the catalog as it is.  What is not flushed may be lost. */
+void
+store_close(struct store *s)
+{
+    struct ovsdb_cs_event *event;
+
+    if (!s) {
+        return;
+    }
+    LIST_FOR_EACH_POP (event, list_node, &s->events) {
+        ovsdb_cs_event_destroy(event);
+    }
+    ovsdb_cs_event_destroy(s->update);
+    svec_destroy(&s->touched);
+    writer_destroy(s->writer);
+    replica_destroy(&s->replica);
+    catalog_unlisten(&s->listener);
+    store_conn_close(s->conn);
+    free(s->logged);
+    free(s->remote);
+    free(s);
+}
+
+/* Returns the database's session of this name, or NULL. */
+static struct session *
+read_session(struct store *s, const char *name)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
+    struct record *record = replica_find(&s->replica, name);
+    struct session *session = NULL;
+
+    if (record && !record->is_bad) {
+        char *error = row_to_session(record->row, &session);
+
+        if (error) {
+            COVERAGE_INC(store_bad_row);
+            VLOG_WARN_RL(&rl, "%s", error);
+            replica_set_bad(&s->replica, record, true);
+            free(error);
+        }
+    }
+    return session;
+}
+
+/* Brings the replica's word on 'name' to the catalog. */
+static void
+apply(struct store *s, const char *name)
+{
+    enum unsaved unsaved = writer_get(s->writer, name);
+
+    if (unsaved == UNSAVED_ALL) {
+        return;
+    }
+
+    const struct session *old = catalog_get(s->catalog, name);
+    struct session *new = read_session(s, name);
+    if (old && new &&unsaved == UNSAVED_SEEN) {
+        new->seen = MAX(new->seen, old->seen);
+    }
+
+    s->is_applying = true;
+    if (!new) {
+        if (old) {
+            catalog_remove(s->catalog, old);
+        }
+    } else if (old && old->changed == new->changed
+               && old->seen == new->seen &&session_equals(old, new)) {
+        session_destroy(new);
+    } else {
+        catalog_put(s->catalog, new);
+    }
+    s->is_applying = false;
+}
+
+static void
+start_update(struct store *s, struct ovsdb_cs_event *event)
+{
+    struct json *rows = json_member(event->update.table_updates, SCHEMA_TABLE);
+
+    s->update = event;
+    s->rows = rows && rows->type == JSON_OBJECT ? json_object(rows) : NULL;
+    s->next_row = s->rows ? hmap_first(&s->rows->map) : NULL;
+    if (event->update.clear) {
+        replica_start_load(&s->replica);
+        store_conn_expect_rows(s->conn, SIZE_MAX);
+    }
+}
+
+/* Frees each row's JSON at once, for the rest to use its memory. */
+static void
+take_row(struct store *s)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+    struct shash_node *row =
+        CONTAINER_OF(s->next_row, struct shash_node, node);
+
+    if (!replica_update(&s->replica, row->name, row->data, &s->touched)) {
+        VLOG_WARN_RL(&rl, "%s: an update is for an unknown row; reloading",
+                     s->remote);
+        store_conn_reload(s->conn);
+    }
+    s->next_row = hmap_next(&s->rows->map, s->next_row);
+    json_destroy(row->data);
+    shash_delete(s->rows, row);
+}
+
+static void
+end_update(struct store *s)
+{
+    if (s->update->update.clear) {
+        replica_end_load(&s->replica, &s->touched);
+        s->has_contents = true;
+    }
+    ovsdb_cs_event_destroy(s->update);
+    s->update = NULL;
+    store_conn_expect_rows(s->conn, hmap_count(&s->replica.by_uuid));
+}
+
+static void
+take_event(struct store *s)
+{
+    struct ovsdb_cs_event *event = CONTAINER_OF(
+        ovs_list_pop_front(&s->events), struct ovsdb_cs_event, list_node);
+
+    if (event->type == OVSDB_CS_EVENT_TYPE_UPDATE) {
+        start_update(s, event);
+        return;
+    }
+    if (event->type == OVSDB_CS_EVENT_TYPE_TXN_REPLY) {
+        writer_take_reply(s->writer, event->txn_reply, &s->touched);
+    } else if (event->type == OVSDB_CS_EVENT_TYPE_RECONNECT) {
+        writer_abandon(s->writer, &s->touched);
+    }
+    ovsdb_cs_event_destroy(event);
+}
+
+static void
+take_name(struct store *s)
+{
+    char **name = &s->touched.names[s->n_applied++];
+
+    apply(s, *name);
+    free(*name);
+    *name = NULL;
+    if (s->n_applied == s->touched.n) {
+        svec_destroy(&s->touched);
+        svec_init(&s->touched);
+        s->n_applied = 0;
+    }
+}
+
+static bool
+has_backlog(const struct store *s)
+{
+    return s->update || s->touched.n || !ovs_list_is_empty(&s->events);
+}
+
+static void
+take_step(struct store *s)
+{
+    if (s->next_row) {
+        take_row(s);
+    } else if (s->update) {
+        end_update(s);
+    } else if (s->touched.n) {
+        take_name(s);
+    } else {
+        take_event(s);
+    }
+    s->is_loaded |= s->has_contents && !s->update && !s->touched.n;
+}
+
+static void
+log_connection(struct store *s)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
+    const char *error = store_conn_error(s->conn);
+
+    if (!nullable_string_is_equal(error, s->logged)) {
+        if (error) {
+            VLOG_RL(&rl, store_conn_is_refused(s->conn) ? VLL_ERR : VLL_INFO,
+                    "%s", error);
+        }
+        free(s->logged);
+        s->logged = nullable_xstrdup(error);
+    }
+}
+
+void
+store_run(struct store *s)
+{
+    if (!has_backlog(s) || time_msec() >= s->next_read) {
+        store_conn_run(s->conn, &s->events);
+        s->next_read = time_msec() + BUSY_READ_MSEC;
+        log_connection(s);
+    }
+    for (int i = 0; i < STEPS_PER_RUN && has_backlog(s); i++) {
+        take_step(s);
+    }
+    if (!has_backlog(s) && store_conn_is_ready(s->conn)) {
+        writer_use_first_schema(s->writer,
+                                store_conn_has_first_schema(s->conn));
+
+        struct json *ops = writer_compose(s->writer);
+        if (ops && !store_conn_transact(s->conn, ops)) {
+            writer_abandon(s->writer, &s->touched);
+        }
+    }
+}
+
+/* Call it after the last change to the catalog. */
+void
+store_wait(struct store *s)
+{
+    store_conn_wait(s->conn);
+    if (has_backlog(s)) {
+        poll_immediate_wake();
+    } else if (store_conn_is_ready(s->conn)) {
+        poll_timer_wait_until(writer_next_time(s->writer));
+    }
+}
+
+/* Whether the catalog has had the database's whole contents, at least once. */
+bool
+store_is_loaded(const struct store *s)
+{
+    return s->is_loaded;
+}
+
+/* Whether every local change that the schema has room for is committed. */
+bool
+store_is_flushed(const struct store *s)
+{
+    return writer_is_done(s->writer);
+}
+
+/* Returns NULL, or what is wrong, in a string that lasts until store_run(). */
+const char *
+store_error(const struct store *s)
+{
+    const char *error = store_conn_error(s->conn);
+
+    return error ? error : writer_error(s->writer);
+}
+
+struct json *
+store_to_json(const struct store *s)
+{
+    struct json *json = json_object_create();
+
+    json_put_text(json, "remote", s->remote);
+    json_put_bool(json, "connected", store_conn_is_ready(s->conn));
+    json_put_text(json, "error", store_error(s));
+    json_put_count(json, "unsaved", writer_count(s->writer));
+    json_put_count(json, "bad_rows", s->replica.n_bad);
+    return json;
+}

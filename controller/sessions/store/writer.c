@@ -1,0 +1,467 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A transaction fails whole, so a change that the server refuses is set aside
+ * and retried alone.  If the server does not say which one it was, as when an
+ * index or the disk objects, ever smaller batches find out. */
+
+#include <config.h>
+
+#include "sessions/store/writer.h"
+
+#include "hash.h"
+#include "jsonrpc.h"
+#include "openvswitch/json.h"
+#include "openvswitch/vlog.h"
+#include "sessions/store/op.h"
+#include "sessions/store/schema.h"
+#include "timeval.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(store_writer);
+
+/* These bound the time that composing a batch, or reading its echo, takes. */
+#define MAX_BATCH 128
+#define MAX_BATCH_BYTES 65536
+
+/* The least time between batches that are not full. */
+#define GATHER_MSEC 4
+
+#define UNFIT "cannot save sessions of RADIUS or PMIPv6, since " SCHEMA_TOO_OLD
+
+#define MAX_PAUSE_MSEC 500
+#define MIN_RETRY_MSEC 125
+#define MAX_RETRY_MSEC 4000
+
+struct change {
+    struct hmap_node node;
+    struct ovs_list list_node; /* In one of the writer's lists. */
+    enum unsaved waiting;      /* Since the batch, if it is in that. */
+    bool is_refused;           /* In 'refused' or 'unfit'. */
+
+    /* In the batch. */
+    enum unsaved sent;
+    struct row *row; /* NULL for a deletion. */
+    bool is_insert;
+
+    char name[];
+};
+
+struct writer {
+    const struct catalog *catalog;
+    const struct replica *replica;
+
+    struct hmap changes;
+    struct ovs_list queue;
+    struct ovs_list batch;
+    struct ovs_list refused;
+    struct ovs_list unfit; /* For the database's schema. */
+    bool has_first_schema;
+    size_t limit; /* Of a batch. */
+    char *error;
+
+    long long int next_batch;
+    long long int pause; /* After a failure of the whole. */
+
+    bool is_retry; /* The batch is from 'refused'. */
+    long long int next_retry;
+    long long int retry_pause;
+};
+
+struct writer *
+writer_create(const struct catalog *catalog, const struct replica *replica)
+{
+    struct writer *w = xzalloc(sizeof *w);
+
+    w->catalog = catalog;
+    w->replica = replica;
+    hmap_init(&w->changes);
+    ovs_list_init(&w->queue);
+    ovs_list_init(&w->batch);
+    ovs_list_init(&w->refused);
+    ovs_list_init(&w->unfit);
+    w->limit = MAX_BATCH;
+    return w;
+}
+
+void
+writer_destroy(struct writer *w)
+{
+    struct change *c;
+
+    HMAP_FOR_EACH_SAFE (c, node, &w->changes) {
+        free(c->row);
+        free(c);
+    }
+    hmap_destroy(&w->changes);
+    free(w->error);
+    free(w);
+}
+
+static struct change *
+find_change(const struct writer *w, const char *name)
+{
+    struct change *c;
+
+    HMAP_FOR_EACH_WITH_HASH (c, node, hash_string(name, 0), &w->changes) {
+        if (!strcmp(c->name, name)) {
+            return c;
+        }
+    }
+    return NULL;
+}
+
+void
+writer_note(struct writer *w, const char *name, enum unsaved what)
+{
+    struct change *c = find_change(w, name);
+
+    if (!c) {
+        size_t size = strlen(name) + 1;
+
+        c = xzalloc(sizeof *c + size);
+        memcpy(c->name, name, size);
+        hmap_insert(&w->changes, &c->node, hash_string(name, 0));
+        ovs_list_push_back(&w->queue, &c->list_node);
+    } else if (c->is_refused && what == UNSAVED_ALL) {
+        /* The new version may be acceptable. */
+        ovs_list_remove(&c->list_node);
+        ovs_list_push_back(&w->queue, &c->list_node);
+        c->is_refused = false;
+    }
+    c->waiting = MAX(c->waiting, what);
+}
+
+static void
+requeue(struct writer *w, struct ovs_list *list)
+{
+    struct change *c;
+
+    LIST_FOR_EACH_POP (c, list_node, list) {
+        ovs_list_push_back(&w->queue, &c->list_node);
+        c->is_refused = false;
+    }
+}
+
+/* While the database has the first schema, the sessions that need a later one
+ * are not even sent, as their refusals would hold up the others. */
+void
+writer_use_first_schema(struct writer *w, bool first)
+{
+    w->has_first_schema = first;
+    if (!first) {
+        requeue(w, &w->unfit);
+    }
+}
+
+/* Returns how much of the catalog's word on 'name' must stand against the
+ * replica's.  That is all of it until a write has its reply. */
+enum unsaved
+writer_get(const struct writer *w, const char *name)
+{
+    const struct change *c = find_change(w, name);
+
+    return !c ? UNSAVED_NOTHING : c->sent ? UNSAVED_ALL : c->waiting;
+}
+
+size_t
+writer_count(const struct writer *w)
+{
+    return hmap_count(&w->changes);
+}
+
+/* Whether nothing is left that the database's schema has room for. */
+bool
+writer_is_done(const struct writer *w)
+{
+    return ovs_list_is_empty(&w->queue) && ovs_list_is_empty(&w->batch)
+           && ovs_list_is_empty(&w->refused);
+}
+
+const char *
+writer_error(const struct writer *w)
+{
+    if (!w->error && !ovs_list_is_empty(&w->unfit)) {
+        return UNFIT;
+    }
+    return writer_count(w) ? w->error : NULL;
+}
+
+/* 'c' must be in no list. */
+static void
+forget(struct writer *w, struct change *c)
+{
+    hmap_remove(&w->changes, &c->node);
+    free(c->row);
+    free(c);
+    if (hmap_is_empty(&w->changes)) {
+        free(w->error);
+        w->error = NULL;
+    }
+}
+
+/* Selects the row only as we know it.  So a write misses a row that has been
+ * renamed, and one that lingered in an old connection misses a newer row. */
+static struct json *
+where(const struct record *record)
+{
+    return json_array_create_3(
+        op_equals("_uuid", op_uuid(&record->uuid)),
+        op_equals("name", json_string_create(row_name(record->row))),
+        op_equals("changed", json_integer_create(row_changed(record->row))));
+}
+
+/* Returns NULL if there is nothing to write. */
+static struct json *
+compose_op(const struct writer *w, struct change *c)
+{
+    const struct session *s = catalog_get(w->catalog, c->name);
+    const struct record *record = replica_find(w->replica, c->name);
+    bool all = c->waiting == UNSAVED_ALL;
+
+    c->row = s ? row_from_session(s) : NULL;
+    c->is_insert = !record;
+    if (!s) {
+        return all && record ? op_create("delete", where(record), NULL) : NULL;
+    }
+    if (!record) {
+        return all ? op_create("insert", NULL, row_to_json(c->row, NULL))
+                   : NULL;
+    }
+
+    struct json *columns = all ? row_to_json(c->row, record->row)
+                               : row_seen_to_json(c->row, record->row);
+    return columns ? op_create("update", where(record), columns) : NULL;
+}
+
+static long long int
+next_retry(const struct writer *w)
+{
+    return ovs_list_is_empty(&w->refused) ? LLONG_MAX : w->next_retry;
+}
+
+/* Returns the time from which writer_compose() has something to do. */
+long long int
+writer_next_time(const struct writer *w)
+{
+    if (!ovs_list_is_empty(&w->batch)) {
+        return LLONG_MAX;
+    }
+    return ovs_list_is_empty(&w->queue) ? next_retry(w) : w->next_batch;
+}
+
+/* Returns true, and keeps 'c' for later, if the schema is too old for it. */
+static bool
+hold_back(struct writer *w, struct change *c)
+{
+    const struct session *s =
+        w->has_first_schema ? catalog_get(w->catalog, c->name) : NULL;
+
+    if (!s || row_fits_first_schema(s)) {
+        return false;
+    }
+    VLOG_WARN_ONCE("%s", UNFIT);
+    ovs_list_push_back(&w->unfit, &c->list_node);
+    c->is_refused = true;
+    return true;
+}
+
+static struct json *
+fill_batch(struct writer *w, struct ovs_list *source, size_t limit)
+{
+    struct json *ops = json_array_create_empty();
+    size_t size = 0;
+
+    while (limit-- && size < MAX_BATCH_BYTES && !ovs_list_is_empty(source)) {
+        struct change *c =
+            CONTAINER_OF(ovs_list_pop_front(source), struct change, list_node);
+
+        if (hold_back(w, c)) {
+            continue;
+        }
+
+        struct json *op = compose_op(w, c);
+        size += c->row ? row_size(c->row) : 0;
+        if (op) {
+            json_array_add(ops, op);
+            ovs_list_push_back(&w->batch, &c->list_node);
+            c->sent = c->waiting;
+            c->waiting = UNSAVED_NOTHING;
+            c->is_refused = false;
+        } else {
+            forget(w, c);
+        }
+    }
+    if (!ops->array.n) {
+        json_destroy(ops);
+        return NULL;
+    }
+    return ops;
+}
+
+/* Returns the operations of the next transaction, or NULL.  The replica must
+ * have all that the server has sent. */
+struct json *
+writer_compose(struct writer *w)
+{
+    long long int now = time_msec();
+
+    if (now < writer_next_time(w)) {
+        return NULL;
+    }
+    w->is_retry = now >= next_retry(w);
+    if (w->is_retry) {
+        return fill_batch(w, &w->refused, 1);
+    }
+
+    struct json *ops = fill_batch(w, &w->queue, w->limit);
+    w->next_batch = now + (ovs_list_is_empty(&w->queue) ? GATHER_MSEC : 0);
+    return ops;
+}
+
+/* Makes 'c', which has left the batch, wait again for what it had sent. */
+static void
+take_back(struct change *c, struct svec *touched)
+{
+    c->waiting = MAX(c->waiting, c->sent);
+    c->sent = UNSAVED_NOTHING;
+    free(c->row);
+    c->row = NULL;
+    svec_add(touched, c->name);
+}
+
+/* Puts the batch back at the head of the queue. */
+void
+writer_abandon(struct writer *w, struct svec *touched)
+{
+    while (!ovs_list_is_empty(&w->batch)) {
+        struct change *c = CONTAINER_OF(ovs_list_pop_back(&w->batch),
+                                        struct change, list_node);
+
+        take_back(c, touched);
+        ovs_list_push_front(&w->queue, &c->list_node);
+    }
+}
+
+static void
+finish_change(struct writer *w, struct change *c, bool written,
+              struct svec *touched)
+{
+    const struct record *record = replica_find(w->replica, c->name);
+
+    if (written && !c->waiting) {
+        if (!row_equals(c->row, record ? record->row : NULL)) {
+            svec_add(touched, c->name);
+        }
+        forget(w, c);
+    } else {
+        c->sent = written ? UNSAVED_NOTHING : c->sent;
+        take_back(c, touched);
+        ovs_list_push_back(&w->queue, &c->list_node);
+    }
+}
+
+static void
+succeed(struct writer *w, const struct json *results, struct svec *touched)
+{
+    struct change *c;
+    size_t i = 0;
+
+    for (struct ovs_list *node = w->batch.next; node != &w->batch;) {
+        c = CONTAINER_OF(node, struct change, list_node);
+        node = node->next;
+        finish_change(w, c, op_count(results->array.elems[i++]), touched);
+    }
+    ovs_list_init(&w->batch);
+    w->limit = MIN(w->limit * 2, MAX_BATCH);
+    w->pause = 0;
+
+    /* What was in this one's way may have been in the others'. */
+    if (w->is_retry) {
+        requeue(w, &w->refused);
+    }
+    if (ovs_list_is_empty(&w->refused)) {
+        free(w->error);
+        w->error = NULL;
+        w->retry_pause = 0;
+    }
+}
+
+/* Whether another client has just taken a name that the batch inserts. */
+static bool
+lost_a_race(const struct writer *w)
+{
+    const struct change *c;
+
+    LIST_FOR_EACH (c, list_node, &w->batch) {
+        if (c->is_insert && replica_find(w->replica, c->name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void
+set_aside(struct writer *w, size_t index, const char *why,
+          struct svec *touched)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+    struct ovs_list *node = w->batch.next;
+
+    while (index--) {
+        node = node->next;
+    }
+
+    struct change *c = CONTAINER_OF(node, struct change, list_node);
+    free(w->error);
+    w->error = xasprintf("cannot save session %s (%s)", c->name, why);
+    VLOG_WARN_RL(&rl, "%s", w->error);
+    if (c->waiting == UNSAVED_ALL) {
+        return; /* There is a newer version to try. */
+    }
+
+    if (w->is_retry || ovs_list_is_empty(&w->refused)) {
+        w->retry_pause =
+            MIN(MAX(w->retry_pause * 2, MIN_RETRY_MSEC), MAX_RETRY_MSEC);
+        w->next_retry = time_msec() + w->retry_pause;
+    }
+    take_back(c, touched);
+    ovs_list_remove(node);
+    ovs_list_push_back(&w->refused, node);
+    c->is_refused = true;
+}
+
+static void
+fail(struct writer *w, size_t n_ops, size_t culprit, const char *why,
+     struct svec *touched)
+{
+    if (!w->is_retry) {
+        w->limit = MAX(n_ops / 2, 1);
+        if (culprit == n_ops) {
+            w->pause = MIN(MAX(w->pause * 2, 1), MAX_PAUSE_MSEC);
+            w->next_batch = time_msec() + w->pause;
+        }
+    }
+    if (culprit < n_ops || n_ops == 1) {
+        set_aside(w, culprit < n_ops ? culprit : 0, why, touched);
+    } else {
+        free(w->error);
+        w->error = xasprintf("cannot save sessions (%s)", why);
+    }
+}
+
+void
+writer_take_reply(struct writer *w, const struct jsonrpc_msg *reply,
+                  struct svec *touched)
+{
+    size_t n_ops = ovs_list_size(&w->batch);
+    size_t culprit;
+    char *error = op_find_error(reply, n_ops, &culprit);
+
+    if (!error) {
+        succeed(w, reply->result, touched);
+    } else if (n_ops && !lost_a_race(w)) {
+        fail(w, n_ops, culprit, error, touched);
+    }
+    writer_abandon(w, touched);
+    free(error);
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Decides which flows keep their guaranteed rate.
+ *
+ * Each flow that asks for a rate is admitted on the port that it leaves by, or
+ * waits there, demoted.  After every change no waiting flow fits, even with
+ * all that it may pre-empt.  So the keys of the admitted ones are enough to
+ * come to the same verdicts again. */
+
+#ifndef SESSIONS_TUNNELS_ADMISSION_H
+#define SESSIONS_TUNNELS_ADMISSION_H 1
+
+#include "sessions/tunnels/merge.h"
+
+struct json;
+
+struct admission_hooks {
+    /* A flow of the tunnel has another verdict. */
+    void (*tunnel_changed)(const struct tunnel_id *, void *aux);
+
+    /* A key joins or leaves admission_list_keys(). */
+    void (*key_changed)(uint64_t key, bool is_admitted, void *aux);
+};
+
+struct admission *admission_create(const struct guarantee *,
+                                   const struct admission_hooks *, void *aux);
+void admission_destroy(struct admission *);
+bool admission_has_ports(const struct admission *, const struct guarantee *);
+
+void admission_set_tunnel(struct admission *, const struct tunnel_spec *,
+                          const struct demand[]);
+void admission_settle(struct admission *, const uint64_t keys[], size_t n);
+
+bool admission_has_tunnel(const struct admission *, const struct tunnel_id *);
+void admission_mark(const struct admission *, struct tunnel_spec *,
+                    const struct demand[]);
+uint64_t *admission_list_keys(const struct admission *, size_t *n);
+struct json *admission_to_json(const struct admission *);
+
+#endif /* sessions/tunnels/admission.h */

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Puts together what several sessions say of one tunnel.
+ *
+ * NGAP knows a QFI's 5QI and ARP, and PFCP its DNN, filters and markings.  For
+ * a packet, each session gives its first flow that matches, and of each fact
+ * the origin with the most authority counts.  The datapath takes one list, so
+ * the sessions' lists are multiplied out.
+ *
+ * Nodes reuse TEIDs, and the end of a session may have been missed.  So only
+ * the newest of a protocol's sessions has a say, for each end of the tunnel.
+ */
+
+#ifndef SESSIONS_TUNNELS_MERGE_H
+#define SESSIONS_TUNNELS_MERGE_H 1
+
+#include "learn/session.h"
+
+/* A session, as far as it speaks for one end of a tunnel. */
+struct claim {
+    const struct session *session;
+    bool at_sender;
+};
+
+/* The guaranteed rate that an entry asks for. */
+struct demand {
+    uint64_t id;   /* The same for each entry that shares the rate. */
+    uint32_t kbps; /* 0 for none. */
+    uint8_t level; /* The ARP's, or if that is not known, the lowest. */
+    bool may_preempt;
+    bool not_preemptable;
+    long long int since; /* When its session last changed. */
+};
+
+size_t merge_select(struct claim[], size_t n);
+void merge(const struct tunnel_id *, const struct claim[], size_t n,
+           const struct enforcement *, struct tunnel_spec *,
+           struct demand[TUNNEL_MAX_ENTRIES]);
+uint64_t merge_hash(const void *, size_t size, uint64_t basis);
+
+#endif /* sessions/tunnels/merge.h */

@@ -1,0 +1,462 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/tunnels/tunnels.h"
+
+#include "sessions/tunnels/subscriber.h"
+#include "util.h"
+
+/* There is one for each claim of each session. */
+struct link {
+    struct hmap_node node;
+    const struct session *session;
+    struct tunnel_id id;
+    bool at_sender;
+};
+
+/* A subscriber's rules end when it stops being reflective.  So one that passes
+ * to another session is first made reflective, and then not.  Removing it
+ * would not do, as a second bridge may keep it in the switch. */
+enum {
+    STEP_PLAIN = 1,
+    STEP_REFLECTIVE,
+};
+
+static struct link *
+find_link(const struct tunnels *t, const struct session *s,
+          const struct tunnel_id *id, bool at_sender)
+{
+    struct link *link;
+
+    HMAP_FOR_EACH_WITH_HASH (link, node, tunnel_id_hash(id), &t->links) {
+        if (link->session == s && link->at_sender == at_sender
+            && tunnel_id_equals(&link->id, id)) {
+            return link;
+        }
+    }
+    return NULL;
+}
+
+typedef void claim_cb(struct tunnels *, const struct session *,
+                      const struct tunnel_id *, bool at_sender);
+
+static void
+for_each_subscriber(struct tunnels *t, const struct session *s, claim_cb *cb)
+{
+    struct subscriber_walk walk = {.session = s};
+
+    while (s && subscriber_next(&walk)) {
+        cb(t, s, &walk.id, false);
+    }
+}
+
+/* 's' may be NULL. */
+static void
+for_each_claim(struct tunnels *t, const struct session *s, claim_cb *cb)
+{
+    for (size_t i = 0; s && i < s->n_flows; i++) {
+        cb(t, s, &s->flows[i].tunnel, s->flows[i].at_sender);
+    }
+    if (t->reflects) {
+        for_each_subscriber(t, s, cb);
+    }
+}
+
+static void
+add_link(struct tunnels *t, const struct session *s,
+         const struct tunnel_id *id, bool at_sender)
+{
+    if (!find_link(t, s, id, at_sender)) {
+        struct link *link = xmalloc(sizeof *link);
+
+        *link = (struct link){.session = s, .id = *id, .at_sender = at_sender};
+        hmap_insert(&t->links, &link->node, tunnel_id_hash(id));
+    }
+}
+
+static void
+remove_link(struct tunnels *t, const struct session *s,
+            const struct tunnel_id *id, bool at_sender)
+{
+    struct link *link = find_link(t, s, id, at_sender);
+
+    if (link) {
+        hmap_remove(&t->links, &link->node);
+        free(link);
+    }
+}
+
+static void
+queue_tunnel(struct tunnels *t, const struct tunnel_id *id, bool ends_rules)
+{
+    struct tunnel_queue *queue;
+
+    if (!tunnels_has_realm(t, id->realm)) {
+        return;
+    }
+    LIST_FOR_EACH (queue, node, &t->queues) {
+        struct queued_tunnel *q = tunnel_queue_push(queue, id);
+
+        q->n_steps = ends_rules ? STEP_REFLECTIVE : q->n_steps;
+    }
+}
+
+static void
+queue_claim(struct tunnels *t, const struct session *s OVS_UNUSED,
+            const struct tunnel_id *id, bool at_sender OVS_UNUSED)
+{
+    queue_tunnel(t, id, false);
+}
+
+/* Ends the rules of the subscriber 'id' if 's', which is about to come or go,
+ * takes it from an older session of its protocol, or is all that it has. */
+static void
+check_handover(struct tunnels *t, const struct session *s,
+               const struct tunnel_id *id, bool is_coming)
+{
+    size_t n;
+    struct claim *claims = tunnels_get_claims(t, id, &n);
+    bool ends_rules = !is_coming && n == 1 && claims[0].session == s;
+
+    for (size_t i = 0; is_coming && i < n; i++) {
+        const struct session *other = claims[i].session;
+
+        ends_rules |= other->origin == s->origin && s->origin != ORIGIN_STATIC
+                      && other->changed <= s->changed
+                      && strcmp(other->name, s->name) != 0;
+    }
+    if (ends_rules) {
+        queue_tunnel(t, id, true);
+    }
+    free(claims);
+}
+
+/* Checks the subscribers of 's' that are not also those of 'other'.  Either
+ * may be NULL. */
+static void
+check_handovers(struct tunnels *t, const struct session *s,
+                const struct session *other, bool is_coming)
+{
+    struct subscriber_walk walk = {.session = s};
+
+    while (s && subscriber_next(&walk)) {
+        if (!find_link(t, other, &walk.id, false)) {
+            check_handover(t, s, &walk.id, is_coming);
+        }
+    }
+}
+
+static bool
+has_gbr(const struct claim claims[], size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        for (size_t j = 0; j < claims[i].session->n_flows; j++) {
+            if (claims[i].session->flows[j].gbr_kbps) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Tells admission what the tunnels of 's', which may be NULL, now ask for. */
+static void
+update_demands(struct tunnels *t, const struct session *s)
+{
+    struct demand demands[TUNNEL_MAX_ENTRIES];
+    struct tunnel_spec spec;
+
+    for (size_t i = 0; s && i < s->n_flows; i++) {
+        const struct tunnel_id *id = &s->flows[i].tunnel;
+        size_t n;
+
+        if ((i && tunnel_id_equals(id, &s->flows[i - 1].tunnel))
+            || !tunnels_has_realm(t, id->realm)) {
+            continue;
+        }
+
+        struct claim *claims = tunnels_get_claims(t, id, &n);
+        if (has_gbr(claims, n) || admission_has_tunnel(t->admission, id)) {
+            merge(id, claims, n, &t->enforce, &spec, demands);
+            admission_set_tunnel(t->admission, &spec, demands);
+        }
+        free(claims);
+    }
+}
+
+static void
+session_changed(struct catalog_listener *listener, const struct session *old,
+                const struct session *new)
+{
+    struct tunnels *t = CONTAINER_OF(listener, struct tunnels, listener);
+    bool is_news = !old || !new || old->changed != new->changed
+                   || !session_equals(old, new);
+
+    if (is_news && t->reflects) {
+        check_handovers(t, new, old, true);
+    }
+    for_each_claim(t, new, add_link);
+    if (is_news && t->reflects) {
+        check_handovers(t, old, new, false);
+    }
+    for_each_claim(t, old, remove_link);
+    if (is_news) {
+        for_each_claim(t, old, queue_claim);
+        for_each_claim(t, new, queue_claim);
+    }
+    if (is_news && t->admission) {
+        update_demands(t, old);
+        update_demands(t, new);
+        admission_settle(t->admission, NULL, 0);
+    }
+}
+
+static void
+verdict_changed(const struct tunnel_id *id, void *t)
+{
+    queue_tunnel(t, id, false);
+}
+
+static void
+key_changed(uint64_t key, bool is_admitted, void *t_)
+{
+    struct tunnels *t = t_;
+
+    if (t->key_changed) {
+        t->key_changed(t, key, is_admitted);
+    }
+}
+
+/* Decides all guarantees anew, beginning with the flows that have the 'n'
+ * 'keys' from admission_list_keys().  The queues do not show all that changes.
+ */
+void
+tunnels_readmit(struct tunnels *t, const uint64_t keys[], size_t n)
+{
+    static const struct admission_hooks hooks = {verdict_changed, key_changed};
+    struct hmap_position position = {0, 0};
+
+    admission_destroy(t->admission);
+    t->admission = NULL;
+    if (t->guarantee && t->guarantee->given) {
+        t->admission = admission_create(t->guarantee, &hooks, t);
+        for (const struct session *s;
+             (s = catalog_next(t->catalog, &position));) {
+            update_demands(t, s);
+        }
+        admission_settle(t->admission, keys, n);
+    }
+}
+
+/* 'catalog' must be empty. */
+void
+tunnels_init(struct tunnels *t, struct catalog *catalog)
+{
+    *t = (struct tunnels){.catalog = catalog,
+                          .listener.changed = session_changed};
+    hmap_init(&t->links);
+    ovs_list_init(&t->queues);
+    catalog_listen(catalog, &t->listener);
+}
+
+void
+tunnels_destroy(struct tunnels *t)
+{
+    struct link *link;
+
+    catalog_unlisten(&t->listener);
+    HMAP_FOR_EACH_SAFE (link, node, &t->links) {
+        free(link);
+    }
+    hmap_destroy(&t->links);
+    admission_destroy(t->admission);
+    free(t->gateways.items);
+}
+
+static void
+set_reflects(struct tunnels *t, bool reflects)
+{
+    struct hmap_position position = {0, 0};
+
+    for (const struct session *s;
+         reflects != t->reflects
+         && (s = catalog_next(t->catalog, &position));) {
+        for_each_subscriber(t, s, reflects ? add_link : remove_link);
+    }
+    t->reflects = reflects;
+}
+
+static bool
+has_guarantee(const struct tunnels *t, const struct guarantee *g)
+{
+    return t->admission ? g->given && admission_has_ports(t->admission, g)
+                        : !g->given;
+}
+
+/* Follows 'profile', which must last until the next call, as 'flags' says.
+ * Until the first there is only GTP-U, without rates.  Returns true if that is
+ * news, which no queue shows. */
+bool
+tunnels_configure(struct tunnels *t, const struct profile *profile,
+                  unsigned int flags)
+{
+    struct enforcement enforce = profile->enforce;
+    const struct prefix *gateways = profile->gateways.items;
+    size_t n = flags & TUNNELS_OWN_GATEWAYS ? profile->gateways.n : 0;
+    size_t size = n * sizeof *gateways;
+
+    if (!(flags & TUNNELS_RATES)) {
+        enforce.mbr = enforce.ambr = false;
+    }
+
+    bool same = enforce.mbr == t->enforce.mbr
+                && enforce.ambr == t->enforce.ambr
+                && enforce.burst_msec == t->enforce.burst_msec
+                && has_guarantee(t, &profile->guarantee)
+                && profile->sees_encap == t->sees_encap
+                && profile->reflects == t->reflects && n == t->gateways.n
+                && (!n || !memcmp(gateways, t->gateways.items, size));
+
+    t->enforce = enforce;
+    t->sees_encap = profile->sees_encap;
+    set_reflects(t, profile->reflects);
+    free(t->gateways.items);
+    t->gateways = (struct prefixes){n ? xmemdup(gateways, size) : NULL, n};
+    t->guarantee = &profile->guarantee;
+    if (!same) {
+        size_t n_keys = 0;
+        uint64_t *keys =
+            t->admission ? admission_list_keys(t->admission, &n_keys) : NULL;
+
+        tunnels_readmit(t, keys, n_keys);
+        free(keys);
+    }
+    return !same;
+}
+
+/* Whether a switch gets the tunnels of 'realm'. */
+bool
+tunnels_has_realm(const struct tunnels *t, uint32_t realm)
+{
+    return realm == REALM_GTPU
+           || (realm == REALM_SUBSCRIBER ? t->reflects : t->sees_encap);
+}
+
+/* Only an uplink tunnel is sure to end at a gateway. */
+static bool
+is_foreign(const struct tunnels *t, const struct session *s)
+{
+    bool has_uplink = false;
+
+    for (size_t i = 0; t->gateways.n && i < s->n_flows; i++) {
+        struct prefix address = tunnel_id_address(&s->flows[i].tunnel);
+
+        if (prefixes_cover(&t->gateways, &address)) {
+            return false;
+        }
+        has_uplink |= s->flows[i].direction == UPLINK;
+    }
+    return has_uplink;
+}
+
+/* Returns the '*n' claims to 'id' that count, as from merge_select(), for the
+ * caller to free. */
+struct claim *
+tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
+                   size_t *n)
+{
+    struct claim *claims = NULL;
+    const struct link *link;
+    size_t allocated = 0;
+
+    *n = 0;
+    HMAP_FOR_EACH_WITH_HASH (link, node, tunnel_id_hash(id), &t->links) {
+        if (tunnel_id_equals(&link->id, id) && !is_foreign(t, link->session)) {
+            if (*n == allocated) {
+                claims = x2nrealloc(claims, &allocated, sizeof *claims);
+            }
+            claims[(*n)++] = (struct claim){link->session, link->at_sender};
+        }
+    }
+    *n = merge_select(claims, *n);
+    return claims;
+}
+
+void
+tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
+                 struct tunnel_spec *spec)
+{
+    size_t n;
+    struct claim *claims = tunnels_get_claims(t, id, &n);
+
+    n = tunnels_has_realm(t, id->realm) ? n : 0;
+    if (n && id->realm == REALM_SUBSCRIBER) {
+        bool reflective = false;
+
+        for (size_t i = 0; i < n; i++) {
+            reflective |= claims[i].session->reflective;
+        }
+        subscriber_describe(id, reflective, spec);
+    } else if (t->admission) {
+        struct demand demands[TUNNEL_MAX_ENTRIES];
+
+        merge(id, claims, n, &t->enforce, spec, demands);
+        admission_mark(t->admission, spec, demands);
+    } else {
+        merge(id, claims, n, &t->enforce, spec, NULL);
+    }
+    free(claims);
+}
+
+/* Returns all '*n' tunnels, some more than once, for the caller to free. */
+struct tunnel_id *
+tunnels_list(const struct tunnels *t, size_t *n)
+{
+    struct tunnel_id *ids = xmalloc(hmap_count(&t->links) * sizeof *ids);
+    const struct link *link;
+
+    *n = 0;
+    HMAP_FOR_EACH (link, node, &t->links) {
+        if (tunnels_has_realm(t, link->id.realm)
+            && (!*n || !tunnel_id_equals(&ids[*n - 1], &link->id))) {
+            ids[(*n)++] = link->id;
+        }
+    }
+    return ids;
+}
+
+/* Initializes 'queue', which from now on gets each tunnel that changes. */
+void
+tunnels_watch(struct tunnels *t, struct tunnel_queue *queue)
+{
+    tunnel_queue_init(queue);
+    ovs_list_push_back(&t->queues, &queue->node);
+}
+
+void
+tunnels_unwatch(struct tunnel_queue *queue)
+{
+    ovs_list_remove(&queue->node);
+    tunnel_queue_clear(queue);
+}
+
+/* Stores in '*spec' what to tell a switch next, of the changes in 'queue'.
+ * Returns false if there are none. */
+bool
+tunnels_take_change(const struct tunnels *t, struct tunnel_queue *queue,
+                    struct tunnel_spec *spec)
+{
+    struct queued_tunnel *q = tunnel_queue_peek(queue);
+    struct tunnel_id id;
+
+    if (!q) {
+        return false;
+    }
+    tunnels_describe(t, &q->id, spec);
+    if (q->n_steps && !spec->removed) {
+        subscriber_describe(&q->id, q->n_steps-- == STEP_REFLECTIVE, spec);
+        return true;
+    }
+    return tunnel_queue_pop(queue, &id);
+}

@@ -1,0 +1,59 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A catalog's sessions by tunnel, which is how a switch needs them.
+ *
+ * A switch gets only what its profile can use: tunnels other than GTP-U if it
+ * tells them apart, and subscribers if it reflects.  A subscriber is
+ * reflective if any of the sessions that count for it says so. */
+
+#ifndef SESSIONS_TUNNELS_TUNNELS_H
+#define SESSIONS_TUNNELS_TUNNELS_H 1
+
+#include "learn/catalog.h"
+#include "sessions/tunnels/admission.h"
+#include "sessions/tunnels/queue.h"
+
+struct tunnels {
+    struct catalog *catalog;
+    struct admission *admission; /* NULL without guarantees. */
+
+    /* If nonnull, as in struct admission_hooks.  It does not hear of the keys
+     * that tunnels_configure() or tunnels_readmit() drop. */
+    void (*key_changed)(struct tunnels *, uint64_t key, bool is_admitted);
+
+    /* Private. */
+    struct catalog_listener listener;
+    struct hmap links;
+    struct ovs_list queues;
+    struct enforcement enforce;
+    struct prefixes gateways;
+    const struct guarantee *guarantee;
+    bool sees_encap;
+    bool reflects;
+};
+
+/* What else of a profile to heed. */
+enum {
+    TUNNELS_RATES = 1 << 0,        /* Those that it enforces. */
+    TUNNELS_OWN_GATEWAYS = 1 << 1, /* Leave out the sessions of others. */
+};
+
+void tunnels_init(struct tunnels *, struct catalog *);
+void tunnels_destroy(struct tunnels *);
+bool tunnels_configure(struct tunnels *, const struct profile *,
+                       unsigned int flags);
+void tunnels_readmit(struct tunnels *, const uint64_t keys[], size_t n);
+bool tunnels_has_realm(const struct tunnels *, uint32_t realm);
+
+struct claim *tunnels_get_claims(const struct tunnels *,
+                                 const struct tunnel_id *, size_t *n);
+void tunnels_describe(const struct tunnels *, const struct tunnel_id *,
+                      struct tunnel_spec *);
+struct tunnel_id *tunnels_list(const struct tunnels *, size_t *n);
+
+void tunnels_watch(struct tunnels *, struct tunnel_queue *);
+void tunnels_unwatch(struct tunnel_queue *);
+bool tunnels_take_change(const struct tunnels *, struct tunnel_queue *,
+                         struct tunnel_spec *);
+
+#endif /* sessions/tunnels/tunnels.h */
