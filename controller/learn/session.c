@@ -247,3 +247,12 @@ session_equals(const struct session *a, const struct session *b)
            && svec_equal(&a->keys, &b->keys)
            && nullable_string_is_equal(a->state, b->state);
 }
+
+/* Returns true unless 'new' is 'old' again, with at most another 'seen'.
+ * Either may be NULL, for none. */
+bool
+session_is_news(const struct session *old, const struct session *new)
+{
+    return !old || !new || old->changed != new->changed
+           || !session_equals(old, new);
+}

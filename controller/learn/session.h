@@ -96,6 +96,7 @@ void session_add_ue_address(struct session *, const struct prefix *);
 bool session_set_dnn(struct session *, struct cursor);
 void session_normalize(struct session *);
 bool session_equals(const struct session *, const struct session *);
+bool session_is_news(const struct session *old, const struct session *new);
 
 /* Returns a rate in kbit/s as a session holds it: 4 Tbit/s at most. */
 static inline uint32_t

@@ -9,6 +9,7 @@ sessions_sources = \
 	controller/sessions/server/spawn.h \
 	controller/sessions/store/conn.c \
 	controller/sessions/store/conn.h \
+	controller/sessions/store/json-member.h \
 	controller/sessions/store/op.c \
 	controller/sessions/store/op.h \
 	controller/sessions/store/replica.c \
@@ -33,6 +34,8 @@ sessions_sources = \
 	controller/sessions/tunnels/merge.h \
 	controller/sessions/tunnels/queue.c \
 	controller/sessions/tunnels/queue.h \
+	controller/sessions/tunnels/rate-id.c \
+	controller/sessions/tunnels/rate-id.h \
 	controller/sessions/tunnels/subscriber.c \
 	controller/sessions/tunnels/subscriber.h \
 	controller/sessions/tunnels/tunnels.c \

@@ -13,6 +13,7 @@
 #include "learn/flow-text.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/op.h"
 #include "sessions/store/schema.h"
 #include "timeval.h"

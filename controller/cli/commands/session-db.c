@@ -12,8 +12,8 @@
 #include "openvswitch/vlog.h"
 #include "sessions/server/server.h"
 #include "sessions/store/conn.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/op.h"
-#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 

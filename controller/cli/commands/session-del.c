@@ -10,8 +10,8 @@
 #include "cli/commands/session-filter.h"
 #include "cli/usage.h"
 #include "openvswitch/json.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/op.h"
-#include "sessions/store/schema.h"
 #include "util.h"
 
 /* Reads no row, so it deletes a bad one too. */

@@ -7,6 +7,7 @@
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-session.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/row.h"
 #include "sessions/store/schema.h"
 #include "stream.h"

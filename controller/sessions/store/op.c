@@ -7,6 +7,7 @@
 #include "jsonrpc.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/schema.h"
 #include "util.h"
 #include "uuid.h"

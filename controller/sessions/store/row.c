@@ -5,8 +5,8 @@
 #include "sessions/store/row.h"
 
 #include "openvswitch/json.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/row-layout.h"
-#include "sessions/store/schema.h"
 
 const char *
 row_name(const struct row *row)

@@ -4,9 +4,8 @@
 
 #include "sessions/store/schema.h"
 
-#include "openvswitch/json.h"
-#include "openvswitch/shash.h"
 #include "profile/embedded.h"
+#include "sessions/store/json-member.h"
 #include "util.h"
 
 const char *
@@ -49,13 +48,4 @@ schema_compare_versions(struct schema_version a, struct schema_version b)
         }
     }
     return 0;
-}
-
-/* Returns NULL unless 'json', which may be NULL, is an object with 'name'. */
-struct json *
-json_member(const struct json *json, const char *name)
-{
-    return json && json->type == JSON_OBJECT
-               ? shash_find_data(json_object(json), name)
-               : NULL;
 }

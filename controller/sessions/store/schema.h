@@ -30,6 +30,4 @@ struct schema_version schema_own_version(void);
 bool schema_get_version(const struct json *schema, struct schema_version *);
 int schema_compare_versions(struct schema_version, struct schema_version);
 
-struct json *json_member(const struct json *, const char *name);
-
 #endif /* sessions/store/schema.h */

@@ -13,6 +13,7 @@
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "sessions/store/conn.h"
+#include "sessions/store/json-member.h"
 #include "sessions/store/schema.h"
 #include "sessions/store/writer.h"
 #include "timeval.h"
@@ -63,8 +64,7 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     }
     if (!new) {
         writer_note(s->writer, old->name, UNSAVED_ALL);
-    } else if (!old || old->changed != new->changed
-               || !session_equals(old, new)) {
+    } else if (session_is_news(old, new)) {
         writer_note(s->writer, new->name, UNSAVED_ALL);
     } else if (old->seen != new->seen) {
         writer_note(s->writer, new->name, UNSAVED_SEEN);
@@ -151,20 +151,17 @@ apply(struct store *s, const char *name)
 
     const struct session *old = catalog_get(s->catalog, name);
     struct session *new = read_session(s, name);
-    if (old && new &&unsaved == UNSAVED_SEEN) {
+    if (unsaved == UNSAVED_SEEN && old && new) {
         new->seen = MAX(new->seen, old->seen);
     }
 
     s->is_applying = true;
     if (!new) {
-        if (old) {
-            catalog_remove(s->catalog, old);
-        }
-    } else if (old && old->changed == new->changed
-               && old->seen == new->seen &&session_equals(old, new)) {
-        session_destroy(new);
-    } else {
+        catalog_remove_name(s->catalog, name);
+    } else if (session_is_news(old, new) || old->seen != new->seen) {
         catalog_put(s->catalog, new);
+    } else {
+        session_destroy(new);
     }
     s->is_applying = false;
 }

@@ -7,6 +7,7 @@
 #include "json-put.h"
 #include "sessions/tunnels/capacity.h"
 #include "sessions/tunnels/queue.h"
+#include "sessions/tunnels/rate-id.h"
 #include "util.h"
 
 struct port {
@@ -173,7 +174,7 @@ get_flow(struct admission *a, struct port *port, const struct demand *d)
     const char *name = port->config.name ? port->config.name : "";
     uint8_t arp[] = {d->level, d->may_preempt, d->not_preemptable};
     uint64_t key =
-        merge_hash(name, strlen(name), merge_hash(arp, sizeof arp, d->id));
+        rate_id_hash(name, strlen(name), rate_id_hash(arp, sizeof arp, d->id));
     struct gbr_flow *flow = find_flow(a, key);
 
     if (!flow) {

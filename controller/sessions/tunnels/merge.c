@@ -6,6 +6,7 @@
 
 #include "openvswitch/vlog.h"
 #include "policy/standard.h"
+#include "sessions/tunnels/rate-id.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(merge);
@@ -63,85 +64,6 @@ merge_select(struct claim claims[], size_t n)
     return n_kept;
 }
 
-/* FNV-1a, which is the same in every process. */
-uint64_t
-merge_hash(const void *data, size_t size, uint64_t hash)
-{
-    for (size_t i = 0; i < size; i++) {
-        hash = (hash ^ ((const uint8_t *) data)[i]) * UINT64_C(0x100000001b3);
-    }
-    return hash;
-}
-
-static uint64_t
-hash_number(uint32_t number, uint64_t basis)
-{
-    uint8_t bytes[] = {number >> 24, number >> 16, number >> 8, number};
-
-    return merge_hash(bytes, sizeof bytes, basis);
-}
-
-static uint64_t
-hash_name(const char *name)
-{
-    return merge_hash(name, strlen(name) + 1, UINT64_C(0xcbf29ce484222325));
-}
-
-/* Returns the ID of the session's bucket for 'flow'.  It depends on where the
- * tunnel ends, as one packet may pass a switch in one tunnel after another. */
-static uint64_t
-get_session_id(const struct session *s, const struct session_flow *flow)
-{
-    uint64_t id = hash_name(s->name);
-
-    id = merge_hash(flow->tunnel.address, sizeof flow->tunnel.address, id);
-    return merge_hash(&flow->direction, sizeof flow->direction, id);
-}
-
-enum sharer {
-    SHARER_GROUP,
-    SHARER_NODE,
-    SHARER_LONE_NODE,
-};
-
-/* Returns the ID of a bucket that sessions share, wherever their tunnels end.
- */
-static uint64_t
-get_shared_id(enum sharer sharer, const char *name, uint8_t direction)
-{
-    uint8_t bytes[] = {sharer, direction};
-
-    return merge_hash(bytes, sizeof bytes, hash_name(name));
-}
-
-static uint64_t
-get_mbr_id(const struct session *s, const struct session_flow *flow)
-{
-    uint64_t id = hash_number(flow->mbr_group, get_session_id(s, flow));
-
-    if (!flow->mbr_group) {
-        id = hash_number(flow->tunnel.teid, hash_number(flow->qfi, id));
-        id = hash_number(flow->mbr_kbps, id);
-    }
-    return id;
-}
-
-/* A flow with a QFI has one GBR, in however many tunnels.  Without one, its
- * tunnel may still have an address of each IP version.  This ID is kept on
- * disk, so the way that it is made must not change. */
-static uint64_t
-get_gbr_id(const struct session *s, const struct session_flow *flow)
-{
-    bool has_qfi = flow->qfi != SESSION_ANY_QFI;
-    uint32_t group = has_qfi ? 0 : flow->mbr_group;
-    uint32_t teid = has_qfi || group ? 0 : flow->tunnel.teid;
-    uint64_t id = hash_name(s->name);
-
-    id = hash_number(flow->direction, hash_number(flow->qfi, id));
-    id = hash_number(group, hash_number(teid, id));
-    return hash_number(flow->gbr_kbps, id);
-}
-
 static struct merged_entry
 entry_from_flow(const struct session *s, const struct session_flow *flow,
                 const struct enforcement *enforce)
@@ -157,11 +79,11 @@ entry_from_flow(const struct session *s, const struct session_flow *flow,
     e.flags |= flow->in_ambr ? ENTRY_IN_AMBR : 0;
     e.flags |= is_all_zeros(&e.filter, sizeof e.filter) ? 0 : ENTRY_HAS_FILTER;
     if (enforce->mbr && flow->mbr_kbps) {
-        e.mbr = (struct rate_spec){get_mbr_id(s, flow), flow->mbr_kbps};
+        e.mbr = (struct rate_spec){rate_id_of_mbr(s, flow), flow->mbr_kbps};
     }
     return (struct merged_entry){
         e,
-        {.id = flow->gbr_kbps ? get_gbr_id(s, flow) : 0,
+        {.id = flow->gbr_kbps ? rate_id_of_gbr(s, flow) : 0,
          .kbps = flow->gbr_kbps,
          .may_preempt = flow->may_preempt,
          .not_preemptable = flow->not_preemptable,
@@ -293,15 +215,11 @@ take_ambrs(const struct session *s, const struct session_flow *flow,
 
     if (s->ambr_kbps[direction]) {
         spec->ambr.kbps = s->ambr_kbps[direction];
-        spec->ambr.id = s->ambr_group ? get_shared_id(SHARER_GROUP,
-                                                      s->ambr_group, direction)
-                                      : get_session_id(s, flow);
+        spec->ambr.id = rate_id_of_ambr(s, flow);
     }
     if (s->node_ambr_kbps[direction]) {
         spec->node_ambr.kbps = s->node_ambr_kbps[direction];
-        spec->node_ambr.id =
-            s->node ? get_shared_id(SHARER_NODE, s->node, direction)
-                    : get_shared_id(SHARER_LONE_NODE, s->name, direction);
+        spec->node_ambr.id = rate_id_of_node(s, flow);
     }
 }
 

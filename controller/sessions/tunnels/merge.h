@@ -36,6 +36,5 @@ size_t merge_select(struct claim[], size_t n);
 void merge(const struct tunnel_id *, const struct claim[], size_t n,
            const struct enforcement *, struct tunnel_spec *,
            struct demand[TUNNEL_MAX_ENTRIES]);
-uint64_t merge_hash(const void *, size_t size, uint64_t basis);
 
 #endif /* sessions/tunnels/merge.h */

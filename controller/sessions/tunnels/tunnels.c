@@ -8,7 +8,7 @@
 #include "util.h"
 
 /* There is one for each claim of each session. */
-struct link {
+struct claim_link {
     struct hmap_node node;
     const struct session *session;
     struct tunnel_id id;
@@ -23,11 +23,11 @@ enum {
     STEP_REFLECTIVE,
 };
 
-static struct link *
+static struct claim_link *
 find_link(const struct tunnels *t, const struct session *s,
           const struct tunnel_id *id, bool at_sender)
 {
-    struct link *link;
+    struct claim_link *link;
 
     HMAP_FOR_EACH_WITH_HASH (link, node, tunnel_id_hash(id), &t->links) {
         if (link->session == s && link->at_sender == at_sender
@@ -68,9 +68,10 @@ add_link(struct tunnels *t, const struct session *s,
          const struct tunnel_id *id, bool at_sender)
 {
     if (!find_link(t, s, id, at_sender)) {
-        struct link *link = xmalloc(sizeof *link);
+        struct claim_link *link = xmalloc(sizeof *link);
 
-        *link = (struct link){.session = s, .id = *id, .at_sender = at_sender};
+        *link = (struct claim_link){
+            .session = s, .id = *id, .at_sender = at_sender};
         hmap_insert(&t->links, &link->node, tunnel_id_hash(id));
     }
 }
@@ -79,7 +80,7 @@ static void
 remove_link(struct tunnels *t, const struct session *s,
             const struct tunnel_id *id, bool at_sender)
 {
-    struct link *link = find_link(t, s, id, at_sender);
+    struct claim_link *link = find_link(t, s, id, at_sender);
 
     if (link) {
         hmap_remove(&t->links, &link->node);
@@ -190,8 +191,7 @@ session_changed(struct catalog_listener *listener, const struct session *old,
                 const struct session *new)
 {
     struct tunnels *t = CONTAINER_OF(listener, struct tunnels, listener);
-    bool is_news = !old || !new || old->changed != new->changed
-                   || !session_equals(old, new);
+    bool is_news = session_is_news(old, new);
 
     if (is_news && t->reflects) {
         check_handovers(t, new, old, true);
@@ -263,7 +263,7 @@ tunnels_init(struct tunnels *t, struct catalog *catalog)
 void
 tunnels_destroy(struct tunnels *t)
 {
-    struct link *link;
+    struct claim_link *link;
 
     catalog_unlisten(&t->listener);
     HMAP_FOR_EACH_SAFE (link, node, &t->links) {
@@ -367,7 +367,7 @@ tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
                    size_t *n)
 {
     struct claim *claims = NULL;
-    const struct link *link;
+    const struct claim_link *link;
     size_t allocated = 0;
 
     *n = 0;
@@ -414,7 +414,7 @@ struct tunnel_id *
 tunnels_list(const struct tunnels *t, size_t *n)
 {
     struct tunnel_id *ids = xmalloc(hmap_count(&t->links) * sizeof *ids);
-    const struct link *link;
+    const struct claim_link *link;
 
     *n = 0;
     HMAP_FOR_EACH (link, node, &t->links) {
