@@ -41,6 +41,7 @@ $(plain_fuzzers): tests/fuzz-%: tests/fuzz/%.c libqosmap.a
 $(signalling_fuzzers) tests/fuzz-qos-option: $(fuzzed_learn)
 tests/fuzz-capture: $(fuzzed_capture)
 tests/fuzz-import: $(fuzzed_reader)
+tests/fuzz-import tests/fuzz-profile: tests/fuzz/text-mutator.c
 tests/fuzz-openflow: $(fuzzed_openflow)
 tests/fuzz-packet tests/fuzz-session-table: $(fuzzed_datapath)
 tests/fuzz-profile: $(fuzzed_reader) $(fuzzed_compiler)

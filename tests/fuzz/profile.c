@@ -92,8 +92,10 @@ check_profile(const struct profile *profile, size_t size)
         }
         programs->by_target[target] = program;
     }
-    if (programs->by_target[TARGET_OVS_EXT]) {
-        offload_report(programs, TARGET_OVS_EXT, &report);
+    for (int target = 0; target < N_TARGETS; target++) {
+        if (programs->by_target[target]) {
+            offload_report(programs, target, &report);
+        }
     }
     ds_destroy(&report);
     programs_destroy(programs);

@@ -44,6 +44,13 @@ profile qos table-1
  no dscp-map qi5 6
 exit
 """
+ALIASES = """\
+version: 1
+profiles:
+  p: &p {map: [&call {5qi: 1, outer: EF}, {<<: *call, arp: 1-3}]}
+  q: {<<: [*p], default: {outer: !!int 0}}
+default-profile: q
+"""
 STAROS = """\
 config
   qci-qos-mapping map1
@@ -113,11 +120,20 @@ def _openflow() -> list[bytes]:
     return seeds
 
 
+def _in_lines(profile: dict) -> bytes:
+    """A line for each key or item, so that it fits in another profile."""
+    return "".join(
+        f"{key}:\n" + "".join(f"  - {json.dumps(item)}\n" for item in value)
+        if value and isinstance(value, list)
+        else f"{key}: {json.dumps(value)}\n"
+        for key, value in profile.items()).encode()
+
+
 def _profile() -> list[bytes]:
-    """Each key of a random profile is also a profile of its own, since few
-    changes to a long one leave it valid."""
+    """The examples, the manual's excerpts, and random profiles.  Some of their
+    rules also stand alone, which compiles sooner."""
     rng = Random(1)
-    whole = [make(rng) for _ in range(2) for make in (
+    whole = [make(rng) for _ in range(4) for make in (
         generate.profile, generate.encap_profile, outer.profile,
         lambda rng: generate.encap_profile(rng, reflective=True))]
     parts = [{"version": 1, "profiles": {"p": {}}, key: [item]}
@@ -132,8 +148,7 @@ def _profile() -> list[bytes]:
     return [*(path.read_bytes()
               for path in sorted(TOP.glob("flows/examples/**/*.yaml"))),
             *(text.encode() for text in excerpts),
-            *(json.dumps(profile).replace('"', "'").encode()
-              for profile in whole + parts)]
+            *map(_in_lines, whole + parts), ALIASES.encode()]
 
 
 SOURCES = {
