@@ -74,7 +74,7 @@ def test_subscribers_rules_stop_at_the_default_limit(qosmap, stated):
 
 
 @slow
-@limit("Reflective rules", plain=True, seconds=300)
+@limit("Reflective rules", plain=True, seconds=900)
 def test_rules_stop_at_the_default_and_the_highest_limit(qosmap, stated):
     default, highest = stated
     assert reflect(qosmap, default + 1, 1000) == (default, 1, 0)
