@@ -222,3 +222,10 @@ def gpdu(inner: "Ip | bytes" = Ip(), qfi: "int | None" = None, teid: int = 1,
          pdu_type: int = UPLINK, **outer: object) -> Frame:
     extensions = () if qfi is None else (container(pdu_type, qfi),)
     return tunnel(Gtp(inner, teid, extensions=extensions), **outer)
+
+
+def assert_same(frames: list, got: list[bytes], want: list) -> None:
+    """Names the first of 'frames' that did not come out as wanted."""
+    for frame, actual, expected in zip(frames, got, want, strict=True):
+        assert actual == bytes(expected), (
+            f"{frame}\n got {actual.hex()}\nwant {bytes(expected).hex()}")

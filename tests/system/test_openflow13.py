@@ -14,17 +14,12 @@ import outer
 import packets as p
 import pcap
 from ovs import TOP
-from packets import Frame, Gtp, Ip, gpdu, tunnel
+from packets import Frame, Gtp, Ip, assert_same, gpdu, tunnel
 from proxy import Proxy
 
 TARGET = "--target", "openflow13"
 BASE = "version: 1\nprofiles: {p: {}}\n"
 EXAMPLE = TOP / "flows/examples/openflow13/transport.yaml"
-
-
-def assert_same(frames, got, want):
-    for frame, actual, expected in zip(frames, got, want, strict=True):
-        assert actual.hex() == bytes(expected).hex(), frame
 
 
 @pytest.mark.parametrize("seed", range(4))

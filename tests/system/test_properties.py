@@ -11,12 +11,7 @@ import pytest
 import generate
 import model
 import pcap
-from packets import Frame, Ip
-
-
-def assert_same(frames, got, want):
-    for frame, actual, expected in zip(frames, got, want, strict=True):
-        assert actual.hex() == bytes(expected).hex(), frame
+from packets import Frame, Ip, assert_same
 
 
 @pytest.mark.parametrize("seed", range(12))

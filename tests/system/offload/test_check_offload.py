@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What "qosmap check --offload" says.  test_offload.py holds it to a NIC."""
+"""What "qosmap check --offload" says.  test_nic_verdicts.py holds it to a
+NIC."""
 
 import re
 
