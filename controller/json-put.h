@@ -6,6 +6,7 @@
 #define JSON_PUT_H 1
 
 #include <stdint.h>
+#include <string.h>
 
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
