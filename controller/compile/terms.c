@@ -5,15 +5,54 @@
 #include "compile/terms.h"
 
 #include "openvswitch/dynamic-string.h"
+#include "openvswitch/json.h"
 #include "packets.h"
 #include "profile/rule.h"
 #include "util.h"
+
+#define NAMED_PORT ",in_port=\""
 
 /* Appends the prerequisite of the outer header's fields. */
 void
 term_put_family(struct ds *s, int version)
 {
     ds_put_cstr(s, version == 4 ? ",ip" : ",ipv6");
+}
+
+/* Appends a match on the switch port with this name or number. */
+void
+term_put_port(struct ds *s, const char *port)
+{
+    if (!port_is_name(port)) {
+        ds_put_format(s, ",in_port=%s", port);
+        return;
+    }
+
+    /* Open vSwitch ends a match at the first "action", even within quotes. */
+    ds_put_cstr(s, NAMED_PORT);
+    for (const char *p = port; *p; p++) {
+        if (!strncmp(p, "action", strlen("action"))) {
+            ds_put_format(s, "\\u%04x", *p);
+        } else {
+            ds_put_char(s, *p);
+        }
+    }
+    ds_put_char(s, '"');
+}
+
+/* Returns the name that term_put_port() put in 'flow', which the caller must
+ * free, or NULL if there is none. */
+char *
+term_get_port_name(const char *flow)
+{
+    const char *start = strstr(flow, NAMED_PORT);
+    char *name = NULL;
+
+    if (start) {
+        start += strlen(NAMED_PORT);
+        ovs_assert(json_string_unescape(start, strcspn(start, "\""), &name));
+    }
+    return name;
 }
 
 /* Appends a match on 'prefix'.  An outer field also needs its family. */

@@ -22,6 +22,8 @@ enum address_field {
 
 void term_put_family(struct ds *, int version);
 void term_put_prefix(struct ds *, enum address_field, const struct prefix *);
+void term_put_port(struct ds *, const char *port);
+char *term_get_port_name(const char *flow);
 
 void terms_add_prefixes(struct svec *, enum address_field,
                         const struct prefixes *, int version);

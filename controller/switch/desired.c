@@ -5,6 +5,7 @@
 #include "switch/desired.h"
 
 #include "compile/slots.h"
+#include "compile/terms.h"
 #include "openvswitch/ofp-flow.h"
 #include "profile/rule.h"
 #include "switch/openflow13/graft.h"
@@ -35,16 +36,9 @@ bool
 desired_lacks_port(const struct program_flow *flow,
                    const struct snapshot *snapshot)
 {
-    static const char term[] = ",in_port=\"";
-    const char *start = strstr(flow->text, term);
+    char *port = term_get_port_name(flow->text);
+    bool missing = port && is_missing(snapshot, port);
 
-    if (!start) {
-        return false;
-    }
-    start += strlen(term);
-
-    char *port = xmemdup0(start, strcspn(start, "\""));
-    bool missing = is_missing(snapshot, port);
     free(port);
     return missing;
 }

@@ -240,20 +240,21 @@ def test_clash_is_reported_until_it_is_gone(switch, daemon):
     daemon.wait(lambda b: b["state"] == "applied")
 
 
-def test_bridge_and_port_may_come_later(switch, daemon):
+@pytest.mark.parametrize("port", ["p6", "transaction6"])
+def test_bridge_and_port_may_come_later(switch, daemon, port):
     daemon.expected_logs += LOST + ["no port"]
     profile = marking(10)
-    profile["rules"].insert(0, {"match": {"port": "p6"},
+    profile["rules"].insert(0, {"match": {"port": port},
                                 "outer": 1, "inner": 1})
     daemon.start(switch, profile, "--bridge", "br1")
     assert "disconnected" in daemon.reload(profile, status=1).stderr
 
     switch.add_bridge("br1", 4, 5)
     switch.ofctl("add-flow", "br1", "priority=0 actions=5")
-    daemon.wait(lambda b: b["missing_port"] == "p6")
+    daemon.wait(lambda b: b["missing_port"] == port)
     assert_marks(switch, 10, 4, 5)
 
-    switch.vsctl("add-port br1 p6 -- set Interface p6 type=dummy "
+    switch.vsctl(f"add-port br1 {port} -- set Interface {port} type=dummy "
                  f"options:pstream=punix:{switch.dir}/p6")
     switch.connect([6])
     daemon.wait(lambda b: not b["missing_port"])

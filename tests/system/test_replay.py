@@ -138,6 +138,17 @@ def test_input_may_be_a_pipe_or_the_output(qosmap):
             == [bytes(f.marked(46)) for f in FRAMES])
 
 
+@pytest.mark.parametrize("target", ["ovs-ext", "openflow13"])
+@pytest.mark.parametrize("port", ["action", "actionsaction", "in_port", "ANY"])
+def test_port_may_be_named_like_a_word_of_ovs_ofctl(qosmap, target, port):
+    profile = {"version": 1, "profiles": {"p": {}},
+               "rules": [{"match": {"port": port}, "outer": 46}]}
+    for arrives_on, dscp in (port, 46), ("other", 0):
+        got, _ = qosmap.replay(profile, [gpdu()], "--in-port", arrives_on,
+                               "--target", target)
+        assert got == [bytes(gpdu().marked(dscp))]
+
+
 def test_rule_on_a_port_without_in_port_is_a_warning(qosmap):
     pcap.write(qosmap.dir / "a", FRAMES)
     profile = qosmap.profile("""{version: 1, profiles: {p: {}},

@@ -84,10 +84,9 @@ cube_format(const struct cube *cube, int version, const struct svec *ports,
 
     term_put_family(s, version);
     if (mask->port_name) {
-        ds_put_format(s, ",in_port=\"%s\"",
-                      ports->names[value->port_name - 1]);
+        term_put_port(s, ports->names[value->port_name - 1]);
     } else if (mask->port_number) {
-        ds_put_format(s, ",in_port=%s", ports->names[value->port_number - 1]);
+        term_put_port(s, ports->names[value->port_number - 1]);
     }
     if (mask->vlan) {
         ds_put_format(s, ",vlan_tci=%#x/%#x", value->vlan, mask->vlan);

@@ -73,11 +73,10 @@ add_port_condition(struct product *product)
     struct svec *terms = add_condition(product);
 
     for (size_t i = 0; i < ports->n; i++) {
-        const char *port = ports->names[i];
-        const char *quote = port_is_name(port) ? "\"" : "";
+        struct ds s = DS_EMPTY_INITIALIZER;
 
-        svec_add_nocopy(terms,
-                        xasprintf(",in_port=%s%s%s", quote, port, quote));
+        term_put_port(&s, ports->names[i]);
+        svec_add_nocopy(terms, ds_steal_cstr(&s));
     }
 }
 
