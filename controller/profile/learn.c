@@ -159,9 +159,12 @@ read_draft_option(struct diags *diags, const struct node *node,
                                          NULL};
     uint32_t type = 0;
 
+    if (!node) {
+        return;
+    }
     read_number(diags, node, &domain, &type);
     config->pmip_draft_type = type;
-    if (node && !(config->protocols & (1U << ORIGIN_PMIPV6))) {
+    if (!(config->protocols & (1U << ORIGIN_PMIPV6))) {
         diag_error(diags, node->loc,
                    "this is an option of PMIPv6; add pmipv6 to \"protocols\"");
     } else if (type && mobility_option_is_read(type)) {

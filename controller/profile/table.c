@@ -74,7 +74,10 @@ void
 read_tables(struct diags *diags, const struct node *node,
             struct shash *by_name, struct profile *profile)
 {
-    if (node && node->type != NODE_LIST && node_is_blank(node)) {
+    if (!node) {
+        return;
+    }
+    if (node->type != NODE_LIST && node_is_blank(node)) {
         diag_error(diags, node->loc,
                    "profiles is empty; indent one below it, such as "
                    "\"transport: {preset: ietf}\"");

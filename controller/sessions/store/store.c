@@ -158,7 +158,7 @@ apply(struct store *s, const char *name)
     s->is_applying = true;
     if (!new) {
         catalog_remove_name(s->catalog, name);
-    } else if (session_is_news(old, new) || old->seen != new->seen) {
+    } else if (!old || old->seen != new->seen || session_is_news(old, new)) {
         catalog_put(s->catalog, new);
     } else {
         session_destroy(new);
