@@ -96,6 +96,12 @@ class NicSwitch(Ovs):
         wait_for("the cached flows to go", is_purged)
         wait_for("the NIC to have no rules", lambda: not self.n_rules())
 
+    def set_flows(self, *flows: str, bridge: str = "br0") -> None:
+        """For a moment there are none, and the NIC may get a rule that drops.
+        """
+        super().set_flows(*flows, bridge=bridge)
+        self.clear()
+
     def forward(self, frames: Iterable[SupportsBytes]) -> list[Sent]:
         """Sends 'frames' and returns what became of each."""
         frames = list(frames)
