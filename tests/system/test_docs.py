@@ -203,7 +203,7 @@ def test_commands_that_cannot_run_here_are_few_and_well_formed():
     assert used == set(NOT_RUN)
     for page in PAGES:
         for job in re.findall(r"\./quickstart ([\w-]+)", page.read_text()):
-            assert f"\n  {job} " in usage, page.name
+            assert re.search(rf"^  {job}\s", usage, re.M), page.name
 
 
 def test_no_block_escapes_these_tests():
