@@ -10,6 +10,7 @@ import signal
 import struct
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -241,6 +242,13 @@ def test_death_of_the_switch_is_an_error(qosmap, stalled):
     assert b"the private switch has stopped" in process.communicate(more)[1]
     assert process.returncode == 1
     assert_clean(qosmap, servers)
+
+
+def test_input_that_pauses_is_no_cause_for_a_warning(stalled):
+    process, _, more = stalled
+    time.sleep(2)
+    assert b"WARN" not in process.communicate(more)[1]
+    assert process.returncode == 0
 
 
 def test_long_run_shows_progress(stalled):

@@ -156,6 +156,8 @@ main(int argc, char *argv[])
     set_program_name(argv[0]);
     vlog_set_levels(NULL, VLF_SYSLOG, VLL_OFF);
     vlog_set_levels(NULL, VLF_CONSOLE, VLL_WARN);
+    /* Only in a daemon is a long time between polls a fault. */
+    vlog_set_levels_from_string_assert("timeval:console:off");
 
     bool help = args_parse(argc, argv, &args);
     const char *name = shift(&args);

@@ -35,8 +35,7 @@ struct session_db {
 struct session_db *
 session_db_open(const struct args *args)
 {
-    static const char *const noisy[] = {"jsonrpc", "reconnect", "stream_unix",
-                                        "timeval"};
+    static const char *const noisy[] = {"jsonrpc", "reconnect", "stream_unix"};
     const char *remote = args->options[OPTION_DB];
     struct session_db *db = xmalloc(sizeof *db);
 
