@@ -44,7 +44,8 @@ connect_error(const char *target, int error)
     } else if (error == EACCES) {
         mend = "; run as the switch's user or as root";
     } else if (error == EPROTO || error == EPIPE || error == ECONNRESET) {
-        mend = "; the bridge's \"protocols\" must allow OpenFlow13 or later";
+        mend = "; is the switch restarting, or do the bridge's \"protocols\" "
+               "lack OpenFlow13 and later?";
     }
     return xasprintf("cannot connect to %s (%s)%s", target,
                      ovs_retval_to_string(error), mend);
