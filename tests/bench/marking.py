@@ -2,8 +2,8 @@
 
 """The cost of marking, as ratios to unpatched Open vSwitch in the same run.
 
-The two switches take turns, and each turn has a new process, since where a
-process lands in memory moves its speed.
+Each run has new processes, since where a process lands in memory moves its
+speed.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import pcap
 from ovs import TOP
 from packets import Frame, Ip, gpdu
 from report import print_heading, print_ratio
-from rig import BLIND, FORWARD, PATCHED, STOCK, Rig
+from rig import BLIND, FORWARD, PATCHED, STOCK, compare, start_rig
 
 
 @dataclass(frozen=True)
@@ -62,27 +62,19 @@ def make_traffic(path: Path, case: Case) -> Path:
                              for i, user in enumerate(users)))
 
 
-def take_turn(case: Case, patched: bool, capture: Path,
-              seconds: float) -> float:
-    rig = Rig(PATCHED if patched else STOCK, capture)
-    try:
-        rig.add_ports()
-        rig.set_flows(FORWARD if patched else case.peer)
-        if patched:
-            rig.run("qosmap", "apply", "-", "--bridge", "br0",
-                    stdin=case.profile)
-        rate = rig.measure(seconds)
-        if not rate or (patched and case.action
-                        not in "".join(rig.cached_flows())):
+def run(case: Case, capture: Path, seconds: float) -> tuple[float, float]:
+    with start_rig(PATCHED, capture, [FORWARD]) as rig, \
+            start_rig(STOCK, capture, [case.peer]) as peer:
+        rig.run("qosmap", "apply", "-", "--bridge", "br0", stdin=case.profile)
+        rates = compare(rig, peer, seconds)
+        if not all(rates) or case.action not in "".join(rig.cached_flows()):
             sys.exit(f"{case.name}: the switch is not marking\n{rig.log()}")
-        return rate
-    finally:
-        rig.stop()
+        return rates
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--only", default="", help="part of a case's name")
     args = parser.parse_args()
@@ -93,8 +85,7 @@ def main() -> None:
         for case in (c for c in CASES if args.only in c.name):
             capture = make_traffic(Path(folder, "traffic"), case)
             print_ratio(case.name,
-                        [(take_turn(case, True, capture, args.seconds),
-                          take_turn(case, False, capture, args.seconds))
+                        [run(case, capture, args.seconds)
                          for _ in range(args.runs)], case.target)
 
 

@@ -17,7 +17,8 @@ import pcap
 from ovs import wait_for
 from packets import Frame, Ip
 from report import print_heading, print_other_peer, print_ratio, verdict
-from rig import BLIND, FORWARD, PATCHED, STOCK, Rig, resident, start_rig
+from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, compare, resident,
+                 start_rig)
 
 N_FLOWS = 100_000
 DSCPS = [0, 10, 12, 18, 26, 28, 34, 44, 46]
@@ -57,18 +58,15 @@ def make_traffic(path: Path, wrap: Callable[[Ip], Frame], size: int) -> Path:
 
 
 def forwarding(folder: Path, args: argparse.Namespace) -> None:
-    def ours(capture: Path) -> float:
-        with start_rig(PATCHED, capture, [FORWARD], emc=False) as rig:
+    def run(capture: Path) -> tuple[float, float]:
+        with start_rig(PATCHED, capture, [FORWARD], emc=False) as rig, \
+                start_rig(STOCK, capture, [BLIND], emc=False) as peer:
             apply(rig, 2 * N_FLOWS)
-            rate = rig.measure(args.seconds, warm_up=1)
+            rates = compare(rig, peer, args.seconds, warm_up=1)
             expect_rules(rig, N_FLOWS)
             if "outer=46" not in "".join(rig.cached_flows()):
                 sys.exit(f"the switch is not marking\n{rig.log()}")
-            return rate
-
-    def stock(capture: Path) -> float:
-        with start_rig(STOCK, capture, [BLIND], emc=False) as rig:
-            return rig.measure(args.seconds, warm_up=1)
+            return rates
 
     plain = make_traffic(folder / "plain", encap.plain, 62)
     tunnelled = make_traffic(
@@ -76,8 +74,7 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
     print_heading(f"{N_FLOWS} reflected flows: Mpps, medians of {args.runs} "
                   f"alternating runs of {args.seconds} s")
     for name, capture in ("in GTP-U", tunnelled), ("plain IP", plain):
-        peer = print_ratio(name, [(ours(capture), stock(capture))
-                                  for _ in range(args.runs)], 0.6)
+        peer = print_ratio(name, [run(capture) for _ in range(args.runs)], 0.6)
 
     with start_rig(STOCK, plain, LEARN, emc=False) as rig:
         print_other_peer("  stock with learn, after 30 s",

@@ -5,6 +5,8 @@ over and over, and sends them to a device that drops them."""
 
 import os
 import re
+import signal
+import statistics
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +20,7 @@ STOCK = BUILD / "ovs/stock/dpdk/vswitchd/ovs-vswitchd"
 DPDK = ("--no-pci --no-huge --legacy-mem -m 2048 --no-shconf --no-telemetry")
 FORWARD = "in_port=1 actions=2"
 BLIND = "in_port=1,ip actions=mod_nw_tos:184,2"
+TURN_SECONDS = 0.2
 
 
 class Rig(Ovs):
@@ -50,14 +53,44 @@ class Rig(Ovs):
         text = self.ofctl("dump-ports", "br0", 2)
         return int(re.search(r"tx pkts=(\d+)", text)[1]), time.monotonic()
 
-    def measure(self, seconds: float, warm_up: float = 0.3) -> float:
+    def rate(self, seconds: float) -> float:
         """Returns millions of packets sent per second."""
-        self.appctl("revalidator/purge")
-        time.sleep(warm_up)
         count, start = self.sent()
         time.sleep(seconds)
         last, end = self.sent()
         return (last - count) / (end - start) / 1e6
+
+    def refill_cache(self, seconds: float) -> None:
+        self.appctl("revalidator/purge")
+        time.sleep(seconds)
+
+    def measure(self, seconds: float, warm_up: float = 0.3) -> float:
+        self.refill_cache(warm_up)
+        return self.rate(seconds)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.vswitchd.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.vswitchd.send_signal(signal.SIGCONT)
+
+
+def compare(ours: Rig, peer: Rig, seconds: float,
+            warm_up: float = 0.3) -> tuple[float, float]:
+    """Returns the rate of each.  They take short turns on the one core, so
+    that a host whose speed wanders slows both alike."""
+    turns = [(ours, peer), (peer, ours)]
+    for rig, other in turns:
+        with other.paused():
+            rig.refill_cache(warm_up)
+
+    rates = []
+    for rig, other in turns * max(1, round(seconds / TURN_SECONDS)):
+        with other.paused():
+            rates.append(rig.rate(TURN_SECONDS))
+    return statistics.mean(rates[::2]), statistics.mean(rates[1::2])
 
 
 @contextmanager

@@ -31,7 +31,8 @@ from netns import Namespace
 from ovs import BIN, DummySwitch, Ovs
 from packets import Ip, gpdu
 from report import print_heading, print_other_peer, print_ratio, verdict
-from rig import BLIND, FORWARD, PATCHED, STOCK, Rig, resident, start_rig
+from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, compare, resident,
+                 start_rig)
 
 N_TUNNELS = 100_000
 PROFILE = {"version": 1, "profiles": {"p": {"preset": "ietf"}}}
@@ -128,17 +129,15 @@ def check_marking(rig: Rig) -> None:
 
 
 def forwarding(folder: Path, args: argparse.Namespace) -> None:
-    def ours(capture: Path, emc: bool, profile: dict, database: Path) -> float:
+    def run(capture: Path, emc: bool, profile: dict,
+            database: Path) -> tuple[float, float]:
         with start_rig(PATCHED, capture, [FORWARD], emc) as rig, \
+                start_rig(STOCK, capture, [BLIND], emc) as peer, \
                 Daemon(rig, profile, database) as daemon:
             daemon.await_flows(N_TUNNELS)
-            rate = rig.measure(args.seconds)
+            rates = compare(rig, peer, args.seconds)
             check_marking(rig)
-            return rate
-
-    def stock(capture: Path, emc: bool) -> float:
-        with start_rig(STOCK, capture, [BLIND], emc) as rig:
-            return rig.measure(args.seconds)
+            return rates
 
     counting = make_database(folder, "counting", N_TUNNELS, False)
     scattered = make_database(folder, "scattered", N_TUNNELS, False, SCATTERED)
@@ -154,7 +153,7 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
                   f"alternating runs of {args.seconds} s")
     for name, capture, emc, profile, database in cases:
         peer = print_ratio(
-            name, [(ours(capture, emc, profile, database), stock(capture, emc))
+            name, [run(capture, emc, profile, database)
                    for _ in range(args.runs)],
             0.7 if profile is PROFILE else None)
 
