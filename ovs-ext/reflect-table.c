@@ -120,6 +120,10 @@ find_owner(const struct tunnel_id *id)
 {
     struct owner *owner;
 
+    /* The hash has no seed until the first rule is made. */
+    if (hmap_is_empty(&owners)) {
+        return NULL;
+    }
     HMAP_FOR_EACH_WITH_HASH (owner, node, hash_owner(id), &owners) {
         if (!memcmp(&owner->id, id, sizeof *id)) {
             return owner;
