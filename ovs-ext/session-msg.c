@@ -216,7 +216,6 @@ pull_entry(struct ofpbuf *b, struct entry_spec *e)
                              .inner = wire->inner,
                              .mbr = decode_rate(&wire->mbr)};
     return (e->qfi <= GTPU_QFI_MAX || e->qfi == SESSION_ANY_QFI)
-           && e->flags <= ENTRY_ALL_FLAGS
            && !(e->flags & ENTRY_GUARANTEED && e->flags & ENTRY_DEMOTED)
            && e->arp <= 15 && mark_is_valid(e->outer)
            && mark_is_valid(e->inner)

@@ -159,7 +159,9 @@ enum {
     /* In a subscriber's first entry: the network has enabled reflection. */
     ENTRY_REFLECTIVE = 1 << 6,
 
-    ENTRY_ALL_FLAGS = (1 << 7) - 1,
+    /* The tunnel's session is Ethernet or unstructured: its payload is never
+     * IP.  Every entry of such a tunnel has it. */
+    ENTRY_NOT_IP = 1 << 7,
 };
 
 struct entry_spec {
