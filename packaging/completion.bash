@@ -15,7 +15,7 @@ _qosmap_values() {
         ;;
     --direction) echo uplink downlink ;;
     --origin) echo ngap pfcp gtpv2c radius pmipv6 static ;;
-    --preset) echo ietf gsma-ir34 ;;
+    --preset) echo diffserv ietf gsma-ir34 ;;
     --reflective) echo on off ;;
     --target) echo ovs-ext ovs-bpf openflow13 ;;
     *) return 1 ;;

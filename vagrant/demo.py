@@ -18,7 +18,7 @@ DOWN = dict(src=p.UPF, dst=p.GNB, pdu_type=p.DOWNLINK)
 TRAFFIC = {
     "voice call, up": gpdu(Ip(PHONE, dport=49170), qfi=2),
     "voice call, down": gpdu(Ip(p.SERVER, PHONE), qfi=2, **DOWN),
-    "emergency call, up": gpdu(Ip(PHONE, dport=49170), qfi=3),
+    "emergency video, up": gpdu(Ip(PHONE, dport=49170), qfi=3),
     "SIP, up": gpdu(Ip(PHONE, dport=5060), qfi=4),
     "DNS, up": gpdu(Ip(dport=53), qfi=1),
     "upload that claims EF": gpdu(Ip(proto=p.TCP, dscp=46), qfi=1),

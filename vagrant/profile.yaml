@@ -1,4 +1,4 @@
 version: 1
 qfi: {1: 9, 2: 1}                   # QFI 1 is the Internet, and QFI 2 voice.
 profiles:
-  transport: {preset: gsma-ir34}    # Voice is EF.
+  transport: {preset: diffserv}     # Voice is EF.

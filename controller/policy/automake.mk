@@ -6,6 +6,7 @@ policy_sources = \
 	controller/policy/evaluate.c \
 	controller/policy/evaluate.h \
 	controller/policy/lint-ipsec.c \
+	controller/policy/lint-presets.c \
 	controller/policy/lint-reflective.c \
 	controller/policy/lint.c \
 	controller/policy/lint.h \

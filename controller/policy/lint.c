@@ -4,7 +4,6 @@
 
 #include "policy/lint.h"
 
-#include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
 #include "policy/policy.h"
 #include "policy/shadow.h"
@@ -117,38 +116,6 @@ lint_entries(const struct linter *l, const struct qos_table *table)
 }
 
 static void
-lint_preset(const struct linter *l, const struct qos_table *table)
-{
-    struct ds odd = DS_EMPTY_INITIALIZER;
-    int last_qi = 0;
-
-    if (!l->classes.n && !l->learns) {
-        diag_warn(l->diags, table->preset_loc,
-                  "the preset can never apply without a session: no packet "
-                  "gets a 5QI; add \"learn\", or \"qfi\" with each QFI's 5QI, "
-                  "as in \"qfi: {1: 9}\"");
-    }
-    for (size_t i = 0; i < l->classes.n * N_DIRECTIONS; i++) {
-        struct qos qos = l->classes.items[i / N_DIRECTIONS];
-        struct choice c = policy_lookup(table, qos, i % N_DIRECTIONS, OUTER);
-
-        if (c.source == SOURCE_PRESET && !dscp_to_name(c.mark.dscp)
-            && qos.qi != last_qi) {
-            ds_put_format(&odd, "%sDSCP %d (5QI %d)", last_qi ? ", " : "",
-                          c.mark.dscp, qos.qi);
-            last_qi = qos.qi;
-        }
-    }
-    if (last_qi) {
-        diag_warn(l->diags, table->preset_loc,
-                  "no standard class has the preset's %s; make sure that your "
-                  "routers know them, or override them in \"map\"",
-                  ds_cstr(&odd));
-    }
-    ds_destroy(&odd);
-}
-
-static void
 lint_tables(const struct linter *l)
 {
     bool *used = policy_get_used_tables(l->profile, l->learns);
@@ -163,8 +130,11 @@ lint_tables(const struct linter *l)
                       table->name, l->learns ? "" : " with ue-pools");
             continue;
         }
-        if (table->preset) {
-            lint_preset(l, table);
+        if (table->preset && !l->classes.n && !l->learns) {
+            diag_warn(l->diags, table->preset_loc,
+                      "the preset can never apply without a session: no "
+                      "packet gets a 5QI; add \"learn\", or \"qfi\" with each "
+                      "QFI's 5QI, as in \"qfi: {1: 9}\"");
         }
         lint_entries(l, table);
         lint_code_points(l->diags, &table->fallback);

@@ -44,7 +44,8 @@ profile_sources = \
 	controller/profile/tree.c \
 	controller/profile/tree.h
 
-presets = flows/presets/gsma-ir34.yaml flows/presets/ietf.yaml
+presets = flows/presets/diffserv.yaml flows/presets/gsma-ir34.yaml \
+	flows/presets/ietf.yaml
 priorities = flows/presets/vlan-priority/pmip6.yaml \
 	flows/presets/vlan-priority/rfc8325.yaml
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The published mappings between 5QI and DSCP, from flows/presets/. */
+/* The mappings between 5QI and DSCP, from flows/presets/. */
 
 #ifndef PROFILE_PRESET_H
 #define PROFILE_PRESET_H 1

@@ -80,7 +80,7 @@ read_tables(struct diags *diags, const struct node *node,
     if (node->type != NODE_LIST && node_is_blank(node)) {
         diag_error(diags, node->loc,
                    "profiles is empty; indent one below it, such as "
-                   "\"transport: {preset: ietf}\"");
+                   "\"transport: {preset: diffserv}\"");
     }
 
     size_t n = read_mapping(diags, node, "profiles");

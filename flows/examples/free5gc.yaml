@@ -4,11 +4,11 @@ default-profile: other
 
 profiles:
   internet:
-    preset: gsma-ir34
+    preset: diffserv
     map:
       - {5qi: 9, outer: AF11}
     default: {outer: AF11}        # For packets that come without a QFI.
-  other: {preset: gsma-ir34}
+  other: {preset: diffserv}
 
 dnns:
   internet: {profile: internet, ue-pools: [10.60.0.0/16, 10.61.0.0/16]}

@@ -1,5 +1,6 @@
-# Voice on QFI 2 and everything else on QFI 1, as Open5GS numbers them.
+# For a core whose QFI 2 is always voice and whose QFI 1 is the Internet.  Where
+# that is not certain, start from learning.yaml.
 version: 1
 qfi: {1: 9, 2: 1}
 profiles:
-  transport: {preset: ietf}
+  transport: {preset: diffserv}

@@ -3,7 +3,7 @@ version: 1
 
 profiles:
   transport:
-    preset: gsma-ir34
+    preset: diffserv
     map:
       - {5qi: 9, outer: AF11}     # Internet, which the preset leaves at 0.
 

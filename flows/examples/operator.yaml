@@ -4,23 +4,24 @@ gateways: [192.0.2.10]
 qfi:
   1: 9
   2: {5qi: 1, arp: 9}
-  3: {5qi: 1, arp: 1}             # Emergency calls.
+  3: {5qi: 2, arp: 1}             # The video of emergency calls.
   4: 5
   5: 7
+  6: {5qi: 2, arp: 9}
 default-profile: internet
 
 profiles:
   internet:
-    preset: gsma-ir34
+    preset: diffserv
     map:
       - {5qi: 7, downlink: {outer: copy-inner}}
       - {5qi: 9, uplink: {inner: 0}}    # A phone cannot claim a class.
     default: {outer: 0}
   ims:
-    preset: ietf
+    preset: diffserv
     map:
-      - {5qi: 1, arp: 1-3, outer: VA}
-      - {5qi: 1, outer: EF}
+      - {5qi: 2, arp: 1-3, outer: AF41}
+      - {5qi: 2, outer: AF42}           # Routers drop this first.
 
 dnns:
   ims: {profile: ims, ue-pools: [10.46.0.0/16]}

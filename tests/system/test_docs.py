@@ -155,7 +155,7 @@ BEFORE = {
 
 # What the network does after a page's command that has this text.
 TRAFFIC = {
-    "README.md": ("qosmapd profile.yaml", make_call(44)),
+    "README.md": ("qosmapd profile.yaml", make_call(46)),
     "commands.md": ("wifi.yaml", ring_phone),
     "deployment.md": ("qosmapd profile.yaml", make_call(46)),
     "operations.md": ("qosmapd profile.yaml", make_call(46)),

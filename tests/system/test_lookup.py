@@ -48,9 +48,9 @@ def test_profile_gives_the_marking_and_its_line(qosmap):
         return lookup(qosmap, EXAMPLE, *args)["downlink"]["outer"]
 
     assert outer("--qfi", 3, "--dnn", "IMS") == {
-        "action": "set", "dscp": 44, "dscp_name": "VA", "source": "map",
-        "line": 22, "wifi": {"priority": 6, "access_category": "AC_VO"}}
-    assert outer("--5qi", 1, "--arp", 4, "--dnn", "ims")["line"] == 23
+        "action": "set", "dscp": 34, "dscp_name": "AF41", "source": "map",
+        "line": 23, "wifi": {"priority": 4, "access_category": "AC_VI"}}
+    assert outer("--5qi", 2, "--arp", 4, "--dnn", "ims")["line"] == 24
     assert outer("--5qi", 1)["source"] == "preset"
     assert outer("--5qi", 7)["action"] == "copy"
     assert outer("--qfi", 60)["source"] == "default"

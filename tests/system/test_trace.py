@@ -36,16 +36,16 @@ def test_each_step_has_its_reason(qosmap):
     assert trace(qosmap, OPERATOR, "dst=192.0.2.10,qfi=3",
                  "inner-src=10.46.0.2")[3:] == [
         "direction uplink, by gateways",
-        "DNN ims, by its ue-pools (line 26); profile ims",
-        "5QI 1, ARP 1, from QFI 3",
+        "DNN ims, by its ue-pools (line 27); profile ims",
+        "5QI 2, ARP 1, from QFI 3",
         "inner keep",
-        "outer 44 (VA), from map (line 22)",
-        "result outer 0 (CS0) -> 44 (VA), inner 0 (CS0) -> 0 (CS0)"]
+        "outer 34 (AF41), from map (line 23)",
+        "result outer 0 (CS0) -> 34 (AF41), inner 0 (CS0) -> 0 (CS0)"]
 
 
 def test_unknown_direction_shows_both_readings(qosmap):
     assert ("outer keep, since uplink would give 18 (AF21), from rule "
-            "(line 30) but downlink 0 (CS0), from default (line 18)") in trace(
+            "(line 31) but downlink 0 (CS0), from default (line 19)") in trace(
                 qosmap, OPERATOR, "dst-port=53,inner-dst=2001:db8::1")
 
 
@@ -64,7 +64,7 @@ def test_flows_are_those_that_a_real_switch_hits(qosmap):
     capture = pcap.write(qosmap.dir / "in", [gpdu(), gpdu(qfi=4)])
     text = "\n".join(trace(qosmap, OPERATOR, "--capture", capture,
                            "--frame", 2, "--flows"))
-    assert "gtpu_qfi=4, priority 2" in text and "mark_dscp(outer=26)" in text
+    assert "gtpu_qfi=4, priority 2" in text and "mark_dscp(outer=40)" in text
     assert "only 2 frames" in qosmap("trace", OPERATOR, "--capture", capture,
                                      "--frame", 3, status=1).stderr
 

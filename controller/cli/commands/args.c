@@ -73,8 +73,9 @@ static const struct {
     [OPTION_ORIGIN] = {"origin", "O",
                        "ngap, pfcp, gtpv2c, radius, pmipv6 or static"},
     [OPTION_OUTPUT] = {"output", "OUT", "the capture to write; also -o"},
-    [OPTION_PRESET] = {"preset", "NAME",
-                       "without a PROFILE: ietf (default) or gsma-ir34"},
+    [OPTION_PRESET] =
+        {"preset", "NAME",
+         "without a PROFILE: ietf (default), diffserv or gsma-ir34"},
     [OPTION_QFI] = {"qfi", "N", "the 5QI that the profile gives this QFI",
                     "a flow's QFI"},
     [OPTION_QI] = {"5qi", "N", "this 5QI; also --qci",

@@ -6,9 +6,24 @@
 
 #include "cli/commands/commands.h"
 #include "cli/commands/input.h"
+#include "cli/commands/print.h"
 #include "compile/offload/report.h"
 #include "openvswitch/dynamic-string.h"
+#include "policy/lint.h"
 #include "util.h"
+
+static void
+warn_of_presets(const char *file_name, struct loaded *loaded)
+{
+    struct ds messages = DS_EMPTY_INITIALIZER;
+    struct diags diags = {.n = 0};
+
+    policy_lint_presets(loaded->profile, &diags);
+    loaded->n_warnings += diags.n_warnings;
+    diags_format(&diags, file_name, &messages);
+    diags_destroy(&diags);
+    print_messages(&messages);
+}
 
 static void
 print_summary(const char *file_name, const struct loaded *loaded)
@@ -39,6 +54,7 @@ cmd_check(const struct args *args)
     if (!get_program(args, true, &loaded)) {
         return EXIT_FAILURE;
     }
+    warn_of_presets(args->operands[0], &loaded);
     if (args->options[OPTION_OFFLOAD]) {
         print_offload(&loaded);
     } else {

@@ -47,10 +47,11 @@ def plainer(rng, frame):
 
 def test_minimal_example_marks_by_qfi_in_the_nic(switch, qosmap):
     qosmap.apply(switch, (EXAMPLES / "minimal.yaml").read_text())
-    frames = [gpdu(qfi=1), gpdu(qfi=2, ecn=3), gpdu(USER6, qfi=2, **OUTER6),
+    frames = [gpdu(qfi=1, dscp=7), gpdu(qfi=2, ecn=3),
+              gpdu(USER6, qfi=2, **OUTER6),
               gpdu(qfi=2, pdu_type=p.DOWNLINK, vlans=(100,)),
               gpdu(qfi=3, dscp=7), gpdu(dscp=7)]
-    want = [f.marked(n) for f, n in zip(frames, [14, 44, 44, 44, 7, 7])]
+    want = [f.marked(n) for f, n in zip(frames, [0, 46, 46, 46, 7, 7])]
     await_paths(switch, frames, want, [HARDWARE] * 6)
     assert set(layers(switch)) == {("yes", "dpdk")}
 
