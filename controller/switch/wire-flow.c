@@ -115,9 +115,12 @@ wire_flow_encode(const struct wire_flow *flow, enum ofp_version version,
 {
     bool add = command == OFPFC_ADD;
     bool counts = wire_flow_is(flow, FLOW_COUNTER) || tag_counts(flow->cookie);
+
+    /* With a whole cookie to match, Open vSwitch would walk every flow that
+     * has it, instead of looking up the one to delete. */
     struct ofp11_flow_mod ofm = {
         .cookie = htonll(flow->cookie),
-        .cookie_mask = add ? 0 : OVS_BE64_MAX,
+        .cookie_mask = add ? 0 : htonll(PROGRAM_COOKIE_MASK),
         .table_id = flow->table,
         .command = command,
         .priority = htons(flow->priority),
