@@ -35,6 +35,7 @@ bridge_destroy(struct bridge *b)
     attachment_destroy(&b->attachment);
     plan_clear(&b->plan);
     snapshot_destroy(&b->snapshot);
+    free(b->refusal);
     free(b->error);
 }
 
@@ -64,11 +65,39 @@ bridge_set_programs(struct bridge *b, struct programs *programs)
     choose_program(b);
 }
 
+/* Returns the program to plan for, or NULL to plan for removal. */
+static const struct program *
+wanted_program(const struct bridge *b)
+{
+    return b->refusal ? NULL : b->program;
+}
+
+static void take_snapshot(struct bridge *);
+
+/* Ends the job, or if its program was refused, goes on to withdraw. */
 static void
 finish(struct bridge *b)
 {
-    b->job = JOB_NONE;
     b->not_before = 0;
+    if (b->refusal) {
+        char *error =
+            b->error ? xasprintf("%s; and in taking qosmap's flows off, %s",
+                                 b->refusal, b->error)
+                     : xstrdup(b->refusal);
+
+        b->is_withdrawn = !b->error;
+        free(b->refusal);
+        free(b->error);
+        b->refusal = NULL;
+        b->error = error;
+    } else if (b->is_refused && b->may_withdraw && b->job == JOB_APPLY) {
+        b->refusal = b->error;
+        b->error = NULL;
+        plan_clear(&b->plan);
+        take_snapshot(b);
+        return;
+    }
+    b->job = JOB_NONE;
 }
 
 static void
@@ -100,6 +129,7 @@ after_step(struct bridge *b)
     if (b->channel.error) {
         note_refusal(b);
     }
+    b->is_refused |= b->error && b->step <= STEP_FLOWS;
 
     bool is_fine = !b->error || b->step > STEP_UNCLAIM;
     if (is_fine && b->n_sent < b->plan.steps[b->step].n) {
@@ -262,12 +292,12 @@ check_support(const struct bridge *b)
 static void
 plan_attachment(struct bridge *b)
 {
-    attachment_plan(&b->attachment, b->features.device, b->program,
+    attachment_plan(&b->attachment, b->features.device, wanted_program(b),
                     &b->snapshot.ports);
     attachment_count(&b->attachment, b->plan.n_changes);
     if (b->job == JOB_APPLY) {
         keep_first_error(&b->error,
-                         attachment_load(&b->attachment, b->program));
+                         attachment_load(&b->attachment, wanted_program(b)));
     }
 }
 
@@ -304,13 +334,16 @@ after_snapshot(struct bridge *b)
                                        ? ofperr_to_string(b->channel.error)
                                        : "a reply is not understood"));
     } else if (job_makes_plan(b->job)) {
-        keep_first_error(&b->error, b->programs ? check_support(b) : NULL);
+        if (b->programs && !b->refusal) {
+            keep_first_error(&b->error, check_support(b));
+        }
         if (!b->error) {
             keep_first_error(&b->error,
-                             plan_make(&b->plan, b->program, &b->snapshot,
-                                       &b->features.abilities,
+                             plan_make(&b->plan, wanted_program(b),
+                                       &b->snapshot, &b->features.abilities,
                                        channel_version(&b->channel)));
         }
+        b->is_refused = b->error != NULL;
         if (!b->error && may_have_marker(b)) {
             plan_attachment(b);
         }
@@ -353,6 +386,7 @@ bridge_start(struct bridge *b, enum job job)
     b->features.abilities.asked &= !b->error;
     free(b->error);
     b->error = NULL;
+    b->is_refused = b->is_withdrawn = false;
     b->job = job;
     plan_clear(&b->plan);
     take_snapshot(b);
@@ -368,6 +402,7 @@ bridge_run(struct bridge *b)
         b->features = (struct features){.known = false};
         b->n_probed = 0;
         if (b->job) {
+            b->is_refused = false;
             keep_first_error(&b->error,
                              xstrdup("lost the connection to the switch"));
             finish(b);

@@ -46,6 +46,10 @@ struct bridge {
     const struct program *program;
     bool needs_all_ports; /* If not, flows on a missing port are left out. */
 
+    /* Whether JOB_APPLY takes all of our flows off if the program cannot go
+     * on.  What is installed may by then misdirect the bridge's packets. */
+    bool may_withdraw;
+
     /* With 'watch', 'disturbed' is set when others change our flows. */
     bool watch;
     bool disturbed;
@@ -53,6 +57,7 @@ struct bridge {
     /* The job, and once that is JOB_NONE, the results of the last. */
     enum job job;
     char *error;
+    bool is_withdrawn; /* Whether our flows are off because of 'error'. */
     struct snapshot snapshot;
     struct plan plan; /* Its counts include those of 'attachment'. */
     struct attachment attachment;
@@ -65,6 +70,8 @@ struct bridge {
     enum step last_step;
     size_t n_sent; /* Of the step's changes. */
     size_t n_probed;
+    bool is_refused; /* Whether 'error' is why the program cannot go on. */
+    char *refusal;   /* That error, while our flows are being withdrawn. */
 };
 
 void bridge_init(struct bridge *);

@@ -40,6 +40,7 @@ keeper_init(struct keeper *k, const char *name, struct programs *programs)
     memset(k, 0, sizeof *k);
     bridge_init(&k->bridge);
     k->bridge.watch = true;
+    k->bridge.may_withdraw = true;
     bridge_set_programs(&k->bridge, programs);
     channel_keep_open(&k->bridge.channel, name);
 }
@@ -85,6 +86,14 @@ keeper_set_programs(struct keeper *k, struct programs *programs)
     if (channel_is_connected(&k->bridge.channel)) {
         apply_at_once(k);
     }
+}
+
+/* While a reload is on trial, a refusal leaves the bridge with the flows that
+ * it has, as the old profile is about to be checked and put back. */
+void
+keeper_set_trial(struct keeper *k, bool on_trial)
+{
+    k->bridge.may_withdraw = !on_trial;
 }
 
 static void
@@ -157,9 +166,12 @@ after_apply(struct keeper *k)
         /* The program changed meanwhile, so this says nothing of it. */
     } else if (b->error) {
         set_state(k, KEEPER_FAILED, xstrdup(b->error));
+        k->n_flows = b->is_withdrawn ? 0 : k->n_flows;
         k->dirty = true;
         k->next_apply = time_msec() + k->retry_msec;
-        k->retry_msec = MIN(2 * k->retry_msec, MAX_RETRY_MSEC);
+        k->retry_msec =
+            MIN(2 * k->retry_msec,
+                b->features.monitor ? MAX_RETRY_MSEC : RECHECK_MSEC);
     } else {
         after_success(k);
     }

@@ -43,6 +43,7 @@ void keeper_init(struct keeper *, const char *name, struct programs *);
 void keeper_destroy(struct keeper *);
 
 void keeper_set_programs(struct keeper *, struct programs *);
+void keeper_set_trial(struct keeper *, bool on_trial);
 void keeper_run(struct keeper *);
 void keeper_wait(struct keeper *);
 

@@ -161,6 +161,8 @@ void
 service_run(struct service *s)
 {
     for (size_t i = 0; i < s->n_keepers; i++) {
+        keeper_set_trial(&s->keepers[i],
+                         s->phase == SERVICE_RELOADING && s->was_sound[i]);
         keeper_run(&s->keepers[i]);
     }
     tracker_run(s->tracker);
