@@ -41,6 +41,9 @@ const struct flow_member flow_members[] = {
     {"spi", KIND_HEX_NUMBERS, .which = NUMBER_SPI},
     {"flow-label", KIND_HEX_NUMBERS, .which = NUMBER_FLOW_LABEL},
     {"at-sender", KIND_FLAG, AT(at_sender)},
+    {"not-ip", KIND_FLAG, AT(not_ip)},
+    {"opaque", KIND_FLAG, AT(opaque)},
+    {"partial", KIND_FLAG, AT(partial)},
 };
 
 const size_t n_flow_members = ARRAY_SIZE(flow_members);

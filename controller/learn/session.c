@@ -9,7 +9,7 @@
 #include "util.h"
 
 /* Flows are compared as bytes. */
-BUILD_ASSERT_DECL(sizeof(struct session_flow) == 152);
+BUILD_ASSERT_DECL(sizeof(struct session_flow) == 156);
 
 /* Returns an empty session, for session_destroy() to free. */
 struct session *
@@ -172,6 +172,7 @@ compare_flows(const void *a_, const void *b_)
     /* The more specific first: any QFI is last, and so is any packet. */
     cmp = a->qfi - b->qfi;
     cmp = cmp ? cmp : filter_compare(&a->filter, &b->filter);
+    cmp = cmp ? cmp : b->opaque - a->opaque;
     return cmp ? cmp : memcmp(a, b, sizeof *a);
 }
 

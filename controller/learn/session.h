@@ -53,7 +53,19 @@ struct session_flow {
     bool not_preemptable;
 
     bool in_ambr; /* Even if it has a GBR. */
-    uint8_t pad;
+
+    /* The session is Ethernet or unstructured, so the tunnel carries no IP. */
+    bool not_ip;
+
+    /* It has a further condition that only the UP function can test, so a
+     * packet that matches may belong to a later flow instead. */
+    bool opaque;
+
+    /* The start of the session was missed, so the flow's QoS may be incomplete
+     * and the tunnel may have flows that are not known. */
+    bool partial;
+
+    uint8_t pad[2];
 };
 
 struct session {

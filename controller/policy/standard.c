@@ -65,3 +65,10 @@ standard_qi_is_gbr(unsigned int qi)
 
     return standard && strcmp(standard->resource_type, NON_GBR) != 0;
 }
+
+/* Returns true if 'qi' is a standard one without a guaranteed bit rate. */
+bool
+standard_qi_is_non_gbr(unsigned int qi)
+{
+    return standard_qi_find(qi) && !standard_qi_is_gbr(qi);
+}

@@ -18,5 +18,6 @@ struct standard_qi {
 
 const struct standard_qi *standard_qi_find(unsigned int qi);
 bool standard_qi_is_gbr(unsigned int qi);
+bool standard_qi_is_non_gbr(unsigned int qi);
 
 #endif /* policy/standard.h */

@@ -81,6 +81,10 @@ enum {
     GUARANTEE_NONE = 0,
     GUARANTEE_KEPT = 1,
     GUARANTEE_LOST = 2,
+
+    /* Signalling knows the tunnel, and gave the packet neither a 5QI nor a
+     * GBR.  So a profile must not guess a GBR 5QI for it. */
+    GUARANTEE_NON_GBR = 3,
 };
 
 /* All zeros for a packet that is in no tunnel and has no reflective rule.

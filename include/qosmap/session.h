@@ -71,6 +71,10 @@ enum {
     FILTER_DST_PORT = 1 << 2,
     FILTER_SPI = 1 << 3,
     FILTER_FLOW_LABEL = 1 << 4,
+
+    /* The packet's protocol may have ports or an SPI, but the packet does not
+     * show them, as a later fragment does not. */
+    FILTER_NO_L4 = 1 << 5,
 };
 
 /* Bits of 'ranges' in struct packet_filter. */
@@ -121,6 +125,10 @@ _Static_assert(sizeof(struct packet_filter) == 100, "no hidden padding");
 /* In place of a QFI: every packet, with or without one. */
 #define SESSION_ANY_QFI 0xff
 
+/* A QFI that no packet has.  With ENTRY_OR_NO_QFI, an entry takes only the
+ * packets without a QFI. */
+#define SESSION_NO_QFI 0xfe
+
 /* The values of the "session_direction" field. */
 enum {
     SESSION_NO_DIRECTION = 0,
@@ -153,8 +161,11 @@ enum {
     ENTRY_IN_AMBR = 1 << 1,
     ENTRY_HAS_FILTER = 1 << 2,
     ENTRY_IN_NODE_AMBR = 1 << 3,
-    ENTRY_GUARANTEED = 1 << 4, /* At most one of these two. */
-    ENTRY_DEMOTED = 1 << 5,
+
+    /* The three values of a 2-bit field: see GUARANTEE_*. */
+    ENTRY_GUARANTEED = 1 << 4,
+    ENTRY_DEMOTED = 2 << 4,
+    ENTRY_NON_GBR = 3 << 4,
 
     /* In a subscriber's first entry: the network has enabled reflection. */
     ENTRY_REFLECTIVE = 1 << 6,
