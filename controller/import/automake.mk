@@ -9,5 +9,7 @@ import_sources = \
 	controller/import/entry.h \
 	controller/import/parser.c \
 	controller/import/parser.h \
+	controller/import/qos-dscp.c \
+	controller/import/qos-dscp.h \
 	controller/import/words.c \
 	controller/import/words.h

@@ -5,7 +5,10 @@
  *   profile qos NAME             qci-qos-mapping NAME
  *     dscp-map qi5 N CLAUSES       qci N CLAUSES
  *   profile dnn NAME               operator-defined-qci N CLAUSES
- *     qos-profile NAME           associate qci-qos-mapping NAME
+ *     qos-profile NAME             default qci N
+ *                                ggsn-service NAME, apn NAME
+ *                                  ip qos-dscp CLAUSES
+ *                                associate qci-qos-mapping NAME
  *
  * Any other command that speaks of marking is reported. */
 
@@ -14,9 +17,11 @@
 #include "import/cisco.h"
 
 #include "import/entry.h"
+#include "import/qos-dscp.h"
 #include "util.h"
 
-static const char *const keywords[] = {"arp-priority-level",
+static const char *const keywords[] = {"allocation-retention-priority",
+                                       "arp-priority-level",
                                        "associate",
                                        "copy-inner",
                                        "copy-outer",
@@ -26,11 +31,13 @@ static const char *const keywords[] = {"arp-priority-level",
                                        "encaps-header",
                                        "encsp-header",
                                        "exit",
+                                       "ggsn-service",
                                        "operator-defined-qci",
                                        "profile",
                                        "qci",
                                        "qci-qos-mapping",
                                        "qi5",
+                                       "qos-dscp",
                                        "qos-profile",
                                        "uplink",
                                        "user-datagram",
@@ -62,6 +69,7 @@ open_block(struct parser *p, enum block_kind kind, size_t n_keywords)
     p->kind = kind;
     p->opener = &p->words.items[start];
     p->indented = false;
+    p->entry.qos.qi = 0;
     p->at += n_keywords;
     if (kind == BLOCK_DNN) {
         p->dnn = shash_find_data(&p->dnn_profiles, name);
@@ -69,6 +77,18 @@ open_block(struct parser *p, enum block_kind kind, size_t n_keywords)
             p->dnn = xzalloc(sizeof *p->dnn);
             shash_add(&p->dnn_profiles, name, p->dnn);
         }
+    } else if (kind == BLOCK_APN) {
+        char *lower = lower_case(name);
+
+        p->apn = shash_find_data(&p->apns, lower);
+        if (!p->apn) {
+            p->apn = xzalloc(sizeof *p->apn);
+            p->apn->word = start;
+            shash_add(&p->apns, lower, p->apn);
+        }
+        free(lower);
+    } else if (kind == BLOCK_SERVICE) {
+        /* It gets a table with its first marking. */
     } else if (claim_name(&p->names, name)) {
         p->table = draft_get_table(&p->draft, name);
     } else {
@@ -78,6 +98,24 @@ open_block(struct parser *p, enum block_kind kind, size_t n_keywords)
         p->kind = BLOCK_NONE;
     }
     p->at++;
+}
+
+static bool
+has_nested_blocks(enum block_kind kind)
+{
+    return kind == BLOCK_DNN || kind == BLOCK_SERVICE || kind == BLOCK_APN;
+}
+
+/* Returns true if the current word is 'keyword', and opens a block of StarOS.
+ * Other commands have the same word as an argument. */
+static bool
+opens_block(const struct parser *p, const char *keyword)
+{
+    return parser_sees(p, 0, keyword) && !parser_at_line_end(p, 1)
+           && strlen(parser_word(p, p->at + 1)) < TREE_MAX_SCALAR / 2
+           && (p->words.items[p->at].starts_line
+               || !strcasecmp(parser_word(p, p->at - 1), "exit")
+               || !strcasecmp(parser_word(p, p->at - 2), "context"));
 }
 
 /* Blocks nest, so "exit" need not end ours.  Where there is indentation, it
@@ -90,7 +128,7 @@ follow_indentation(struct parser *p)
     if (p->kind && word->starts_line) {
         if (word->indent > p->opener->indent) {
             p->indented = true;
-        } else if (p->indented && p->kind == BLOCK_DNN) {
+        } else if (p->indented && has_nested_blocks(p->kind)) {
             p->kind = BLOCK_NONE;
         }
     }
@@ -128,7 +166,7 @@ parse_other(struct parser *p)
         }
         p->at++;
         parser_omit_command(p, start, "qosmap has no equivalent");
-    } else if (parser_sees(p, 0, "no")
+    } else if ((parser_sees(p, 0, "no") || parser_sees(p, 0, "default"))
                && (parser_sees(p, 1, "dscp-map") || parser_sees(p, 1, "qci")
                    || parser_sees(p, 1, "qci-qos-mapping")
                    || parser_sees(p, 1, "qos-profile")
@@ -142,7 +180,7 @@ parse_other(struct parser *p)
         p->at += parser_sees(p, 2, "qci-qos-mapping") ? 3 : 2;
         parser_omit_command(p, start, "remove by hand what it removes");
     } else {
-        if (p->kind == BLOCK_DNN && !p->indented
+        if (has_nested_blocks(p->kind) && !p->indented
             && parser_sees(p, 0, "exit")) {
             p->kind = BLOCK_NONE;
         }
@@ -170,9 +208,39 @@ parse_dnn_word(struct parser *p)
 }
 
 static void
+parse_association(struct parser *p)
+{
+    const char **mapping =
+        p->kind == BLOCK_APN ? &p->apn->mapping : &p->associated;
+
+    p->at += 2;
+    if (!*mapping) {
+        *mapping = parser_word(p, p->at);
+    } else if (strcmp(*mapping, parser_word(p, p->at)) != 0) {
+        parser_omit(p, p->at - 2, "an earlier association counts");
+    }
+    p->at++;
+}
+
+static bool
+sees_qos_dscp(const struct parser *p)
+{
+    size_t n = parser_sees(p, 0, "no");
+
+    return (p->kind == BLOCK_SERVICE || p->kind == BLOCK_APN)
+           && parser_sees(p, n, "ip") && parser_sees(p, n + 1, "qos-dscp")
+           && strcasecmp(parser_word(p, p->at - 1), "default") != 0
+           && (p->words.items[p->at].starts_line
+               || strcasecmp(parser_word(p, p->at - 1), "gtpc") != 0);
+}
+
+static void
 parse_command(struct parser *p)
 {
     follow_indentation(p);
+    if (parse_entry_continuation(p) || parse_entry_removal(p)) {
+        return;
+    }
     if (parser_sees(p, 0, "profile") && parser_sees(p, 1, "qos")) {
         open_block(p, BLOCK_QOS, 2);
     } else if (parser_sees(p, 0, "profile") && parser_sees(p, 1, "dnn")) {
@@ -181,13 +249,13 @@ parse_command(struct parser *p)
         open_block(p, BLOCK_MAPPING, 1);
     } else if (parser_sees(p, 0, "associate")
                && parser_sees(p, 1, "qci-qos-mapping")) {
-        p->at += 2;
-        if (!p->associated) {
-            p->associated = parser_word(p, p->at);
-        } else if (strcmp(p->associated, parser_word(p, p->at)) != 0) {
-            parser_omit(p, p->at - 2, "an earlier association is the default");
-        }
-        p->at++;
+        parse_association(p);
+    } else if (opens_block(p, "ggsn-service")) {
+        open_block(p, BLOCK_SERVICE, 1);
+    } else if (opens_block(p, "apn")) {
+        open_block(p, BLOCK_APN, 1);
+    } else if (sees_qos_dscp(p)) {
+        parse_qos_dscp(p);
     } else if (parser_sees(p, 0, "dscp-map")) {
         parse_entry(p, BLOCK_QOS);
     } else if (p->kind == BLOCK_MAPPING
@@ -210,6 +278,17 @@ parse_command(struct parser *p)
     }
 }
 
+/* Gives the DNN 'name' the 'table', as the command at 'start' says. */
+static void
+name_dnn(struct parser *p, struct shash *names, const char *name,
+         const char *table, size_t start)
+{
+    if (!claim_name(names, name)
+        || !shash_add_once(&p->draft.dnns, name, table)) {
+        parser_omit(p, start, "its DNN's name is taken or too long");
+    }
+}
+
 static void
 add_dnn(struct parser *p, struct shash *names, const char *name,
         const struct dnn_profile *profile)
@@ -223,11 +302,51 @@ add_dnn(struct parser *p, struct shash *names, const char *name,
     if (!shash_find(&p->draft.tables, table)) {
         parser_omit(p, profile->table_word,
                     "the file lacks that \"profile qos\"");
-    } else if (!claim_name(names, name)
-               || !shash_add_once(&p->draft.dnns, name, table)) {
-        parser_omit(p, profile->table_word,
-                    "its DNN's name is taken or too long");
+    } else {
+        name_dnn(p, names, name, table, profile->table_word);
     }
+}
+
+/* Returns the table for traffic of no known DNN, or NULL. */
+static const struct draft_table *
+find_default_table(const struct parser *p)
+{
+    const struct draft_table *table =
+        p->associated ? shash_find_data(&p->draft.tables, p->associated)
+                      : NULL;
+
+    if (!table && !p->service && shash_count(&p->names) == 1) {
+        return shash_find_data(&p->draft.tables, shash_first(&p->names)->data);
+    }
+    return table ? table : p->service;
+}
+
+/* An APN's own markings come on top of its mapping, or of the default table.
+ */
+static void
+resolve_apns(struct parser *p, struct shash *names)
+{
+    const struct shash_node **nodes = shash_sort(&p->apns);
+
+    for (size_t i = 0; i < shash_count(&p->apns); i++) {
+        const struct apn *apn = nodes[i]->data;
+        const struct draft_table *base =
+            apn->mapping ? shash_find_data(&p->draft.tables, apn->mapping)
+                         : p->draft.default_table;
+        const struct draft_table *table = apn->table ? apn->table : base;
+
+        p->at = apn->word + 1;
+        if (apn->mapping && !base) {
+            parser_omit(p, apn->word, "the file lacks its qci-qos-mapping");
+        }
+        if (apn->table && base) {
+            draft_inherit(apn->table, base);
+        }
+        if (table && table != p->draft.default_table) {
+            name_dnn(p, names, nodes[i]->name, table->name, apn->word);
+        }
+    }
+    free(nodes);
 }
 
 /* A DNN goes by the name that selects its profile, else by the one that its
@@ -259,11 +378,9 @@ resolve_names(struct parser *p)
         }
     }
     free(nodes);
-    shash_destroy(&names);
 
-    if (p->associated && shash_find(&p->draft.tables, p->associated)) {
-        p->draft.default_table = p->associated;
-    }
+    resolve_apns(p, &names);
+    shash_destroy(&names);
 }
 
 /* Appends to 'yaml' the profile for the 'size' bytes at 'data', and warns of
@@ -284,10 +401,12 @@ import_cisco(const void *data, size_t size, struct ds *yaml,
     shash_init(&p.names);
     shash_init(&p.dnn_profiles);
     shash_init(&p.selections);
+    shash_init(&p.apns);
 
     while (p.at < p.words.n) {
         parse_command(&p);
     }
+    p.draft.default_table = find_default_table(&p);
     resolve_names(&p);
     if (p.n_markings) {
         draft_format(&p.draft, yaml);
@@ -297,6 +416,7 @@ import_cisco(const void *data, size_t size, struct ds *yaml,
                    "running-config profile\" or \"show configuration\"");
     }
 
+    shash_destroy_free_data(&p.apns);
     shash_destroy(&p.selections);
     shash_destroy_free_data(&p.dnn_profiles);
     shash_destroy(&p.names);

@@ -39,7 +39,7 @@ draft_get_table(struct draft *draft, const char *name)
 
     if (!table) {
         table = xzalloc(sizeof *table);
-        shash_add(&draft->tables, name, table);
+        table->name = shash_add(&draft->tables, name, table)->name;
     }
     return table;
 }
@@ -59,6 +59,36 @@ draft_get_entry(struct draft_table *table, struct qos qos)
     }
     table->entries[table->n_entries] = (struct draft_entry){.qos = qos};
     return &table->entries[table->n_entries++].markings;
+}
+
+/* Takes all markings from the entries of 'qi'. */
+void
+draft_remove_qi(struct draft_table *table, unsigned int qi)
+{
+    for (size_t i = 0; i < table->n_entries; i++) {
+        if (table->entries[i].qos.qi == qi) {
+            memset(&table->entries[i].markings, 0, sizeof(struct markings));
+        }
+    }
+}
+
+/* Gives 'table' each marking of 'base' that it lacks. */
+void
+draft_inherit(struct draft_table *table, const struct draft_table *base)
+{
+    for (size_t i = 0; i < base->n_entries; i++) {
+        const struct draft_entry *from = &base->entries[i];
+        struct markings *to = draft_get_entry(table, from->qos);
+
+        for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+            for (int header = 0; header < N_HEADERS; header++) {
+                if (!to->at[direction][header].given) {
+                    to->at[direction][header] =
+                        from->markings.at[direction][header];
+                }
+            }
+        }
+    }
 }
 
 static void
@@ -107,6 +137,24 @@ format_entry(const struct draft_entry *entry, struct ds *s)
     }
 }
 
+static void
+format_table(const struct draft_table *table, struct ds *s)
+{
+    size_t n = 0;
+
+    put_name("  ", table->name, ":\n    map:", s);
+    for (size_t i = 0; i < table->n_entries; i++) {
+        const struct markings *markings = &table->entries[i].markings;
+
+        if (markings_give(markings, UPLINK)
+            || markings_give(markings, DOWNLINK)) {
+            ds_put_cstr(s, n++ ? "" : "\n");
+            format_entry(&table->entries[i], s);
+        }
+    }
+    ds_put_cstr(s, n ? "" : " []\n");
+}
+
 static bool
 is_taken(const struct draft *draft, const char *name)
 {
@@ -128,7 +176,7 @@ format_default(const struct draft *draft, struct ds *s)
     char *name;
 
     if (draft->default_table) {
-        name = xstrdup(draft->default_table);
+        name = xstrdup(draft->default_table->name);
     } else {
         ds_put_cstr(s, "# The configuration names no table for traffic of an "
                        "unknown DNN.\n");
@@ -147,20 +195,15 @@ format_tables(const struct draft *draft, struct ds *s)
 {
     const struct shash_node **nodes = shash_sort(&draft->tables);
     size_t n = shash_count(&draft->tables);
-    char *default_name = n > 1 ? format_default(draft, s) : NULL;
+    char *default_name =
+        n > 1 || !draft->default_table ? format_default(draft, s) : NULL;
 
     ds_put_cstr(s, "profiles:\n");
     for (size_t i = 0; i < n; i++) {
-        const struct draft_table *table = nodes[i]->data;
-
-        put_name("  ", nodes[i]->name,
-                 table->n_entries ? ":\n    map:\n" : ":\n    map: []\n", s);
-        for (size_t j = 0; j < table->n_entries; j++) {
-            format_entry(&table->entries[j], s);
-        }
+        format_table(nodes[i]->data, s);
     }
     if (default_name && !draft->default_table) {
-        put_name("  ", default_name, ":\n    map: []\n", s);
+        format_table(&(struct draft_table){.name = default_name}, s);
     }
     free(default_name);
     free(nodes);
@@ -184,11 +227,15 @@ format_dnns(const struct draft *draft, struct ds *s)
 void
 draft_format(const struct draft *draft, struct ds *s)
 {
-    ds_put_format(s,
-                  "# Imported by qosmap.  The configuration does not say, so "
-                  "add:\n"
-                  "#   \"gateways\", the addresses of the UPF or PGW;\n"
-                  "#   \"qfi\", the 5QI of each QFI.\n");
+    ds_put_cstr(
+        s, "# Imported by qosmap.  A packet does not carry its 5QI, so add "
+           "\"learn\", to read\n"
+           "# each flow's class, direction and DNN from the core's "
+           "signalling:\n"
+           "#   learn: {peers: [192.0.2.0/24], interface: mirror0}\n"
+           "# Where that is out of reach, add \"gateways\", the addresses of "
+           "the UPF or PGW,\n"
+           "# \"qfi\", the 5QI of each QFI, and each DNN's \"ue-pools\".\n");
     for (size_t i = 0; i < draft->omissions.n; i++) {
         ds_put_format(s, "%s#   %s\n", i ? "" : "#\n# Not carried over:\n",
                       draft->omissions.names[i]);

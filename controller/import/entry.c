@@ -6,16 +6,9 @@
 
 #include "util.h"
 
-/* A "dscp-map" or "qci" command, which may go on over several lines. */
-struct command {
-    size_t start;
-    struct qos qos;
-    int direction; /* -1 until one is given. */
-};
-
 static void
-store_marking(struct parser *p, const struct command *c, enum header header,
-              struct dscp_mark mark)
+store_marking(struct parser *p, const struct entry_command *c,
+              enum header header, struct dscp_mark mark)
 {
     for (size_t i = 0; !c->qos.arp && i < p->table->n_entries; i++) {
         const struct draft_entry *other = &p->table->entries[i];
@@ -36,7 +29,8 @@ store_marking(struct parser *p, const struct command *c, enum header header,
 
 /* Each of these returns NULL, or why the command cannot be carried over. */
 static const char *
-parse_marking(struct parser *p, const struct command *c, enum header header)
+parse_marking(struct parser *p, const struct entry_command *c,
+              enum header header)
 {
     struct dscp_mark mark = {DSCP_SET, 0};
 
@@ -97,7 +91,7 @@ skip_option(struct parser *p)
 }
 
 static const char *
-parse_clauses(struct parser *p, struct command *c)
+parse_clauses(struct parser *p, struct entry_command *c)
 {
     const char *error = NULL;
 
@@ -130,22 +124,81 @@ parse_clauses(struct parser *p, struct command *c)
 void
 parse_entry(struct parser *p, enum block_kind home)
 {
-    struct command c = {.start = p->at++, .direction = -1};
+    struct entry_command *c = &p->entry;
     size_t n_markings = p->n_markings;
     const char *error;
 
+    *c = (struct entry_command){.start = p->at++, .direction = -1};
     if (p->kind != home) {
         error = "it is in no \"profile qos\" or \"qci-qos-mapping\"";
     } else if ((home == BLOCK_QOS && !parser_accept(p, "qi5"))
-               || !parser_accept_number(p, 1, QI_MAX, &c.qos.qi)) {
+               || !parser_accept_number(p, 1, QI_MAX, &c->qos.qi)) {
         error = "it needs a 5QI or QCI from 1 to 255";
     } else {
-        error = parse_clauses(p, &c);
-        if (!error && home == BLOCK_QOS && p->n_markings == n_markings) {
+        error = parse_clauses(p, c);
+        if (!error && home == BLOCK_QOS && p->n_markings == n_markings
+            && !parser_at_line_end(p, 0) && !parser_sees(p, 0, "qosflow")) {
             error = "it has no marking that qosmap knows";
         }
     }
     if (error) {
-        parser_omit_command(p, c.start, error);
+        parser_omit_command(p, c->start, error);
     }
+}
+
+/* Goes on with the last "dscp-map", if the current word starts another of its
+ * clauses after other commands have come between.  Otherwise returns false. */
+bool
+parse_entry_continuation(struct parser *p)
+{
+    struct entry_command *c = &p->entry;
+    size_t n = parser_sees(p, 0, "arp-priority-level") ? 2 : 0;
+
+    if (p->kind != BLOCK_QOS || !c->qos.qi) {
+        return false;
+    }
+
+    /* A "qosflow" of another 5QI may have ARP lines of its own. */
+    uint64_t qi;
+    if (parser_sees(p, 0, "exit")
+        || (parser_sees(p, 0, "qosflow")
+            && parse_number(parser_word(p, p->at + 2), &qi)
+            && qi != c->qos.qi)) {
+        c->qos.qi = 0;
+        return false;
+    }
+    if ((!parser_sees(p, n, "uplink") && !parser_sees(p, n, "downlink"))
+        || (!parser_sees(p, n + 1, "user-datagram")
+            && !parser_sees(p, n + 1, "encsp-header")
+            && !parser_sees(p, n + 1, "encaps-header"))) {
+        return false;
+    }
+
+    c->start = p->at;
+
+    const char *error = parse_clauses(p, c);
+    if (error) {
+        parser_omit_command(p, c->start, error);
+    }
+    return true;
+}
+
+/* Parses "default qci N" or "no qci N" in a mapping, which both leave QCI N
+ * unmarked.  Returns false if the current word starts neither. */
+bool
+parse_entry_removal(struct parser *p)
+{
+    uint64_t qi;
+
+    if (p->kind != BLOCK_MAPPING
+        || (!parser_sees(p, 0, "default") && !parser_sees(p, 0, "no"))
+        || (!parser_sees(p, 1, "qci")
+            && !parser_sees(p, 1, "operator-defined-qci"))
+        || !parse_number(parser_word(p, p->at + 2), &qi) || qi > QI_MAX
+        || parser_sees(p, 3, "uplink") || parser_sees(p, 3, "downlink")) {
+        return false;
+    }
+    draft_remove_qi(p->table, qi);
+    p->at += 3;
+    return true;
 }

@@ -8,5 +8,7 @@
 #include "import/parser.h"
 
 void parse_entry(struct parser *, enum block_kind home);
+bool parse_entry_continuation(struct parser *);
+bool parse_entry_removal(struct parser *);
 
 #endif /* import/entry.h */

@@ -45,6 +45,28 @@ parser_accept_number(struct parser *p, uint64_t min, uint64_t max,
     return ok;
 }
 
+/* Returns true if no word follows, on its line, the one before 'ahead'. */
+bool
+parser_at_line_end(const struct parser *p, size_t ahead)
+{
+    return p->at + ahead >= p->words.n
+           || p->words.items[p->at + ahead].starts_line;
+}
+
+/* Returns the first two words of the current block, in lower case, for the
+ * caller to free. */
+char *
+parser_block_title(const struct parser *p)
+{
+    size_t index = p->opener - p->words.items;
+    char *title =
+        xasprintf("%s %s", p->opener->text, parser_word(p, index + 1));
+    char *lower = lower_case(title);
+
+    free(title);
+    return lower;
+}
+
 /* Reports the words from 'start' to the current one. */
 void
 parser_omit(struct parser *p, size_t start, const char *reason)
@@ -73,8 +95,9 @@ static void
 find_end_of_command(struct parser *p)
 {
     static const char *const starters[] = {
-        "dscp-map", "exit", "operator-defined-qci", "profile",
-        "qci",      "no",   "qci-qos-mapping",      "qos-profile"};
+        "dscp-map",        "exit",        "operator-defined-qci",
+        "profile",         "qci",         "no",
+        "qci-qos-mapping", "qos-profile", "default"};
 
     for (size_t n = 0; n < MAX_QUOTED_WORDS && p->at + 1 < p->words.n; n++) {
         for (size_t i = 0; i < ARRAY_SIZE(starters); i++) {

@@ -69,6 +69,26 @@ config
   #exit
 end
 """
+GGSN = """\
+config
+  context access
+    ggsn-service north
+      ip qos-dscp qci 1 ef qci 2 af41 gtpc cs5 qci 9 af11
+      ip qos-dscp qci 6 allocation-retention-priority 1 af21
+      no ip qos-dscp qci 2
+    exit
+  exit
+  context services
+    apn Office
+      ip access-group staff in
+      ip qos-dscp qci 8 af12 qci 9 pt
+    exit
+    apn plain
+      ip address pool name rest
+    exit
+  exit
+end
+"""
 
 
 def imported(qosmap, text, status=0):
@@ -79,8 +99,8 @@ def imported(qosmap, text, status=0):
     return result
 
 
-def marking(qosmap, qi, direction, header):
-    found = json.loads(qosmap("lookup", "p.yaml", "--5qi", qi,
+def marking(qosmap, qi, direction, header, *options):
+    found = json.loads(qosmap("lookup", "p.yaml", "--5qi", qi, *options,
                               "--json").stdout)
     mark = found[direction][header]
     return mark["dscp"] if mark["action"] == "set" else mark["action"]
@@ -105,7 +125,7 @@ def test_smf_gives_one_profile_however_it_was_pasted(qosmap, text):
     result = imported(qosmap, text)
     comment, _, body = result.stdout.partition("version:")
     assert "version:" + body == SMF_YAML and not result.stderr
-    assert '"gateways"' in comment and '"qfi"' in comment
+    assert comment.index('"learn"') < comment.index('"gateways"')
 
 
 def test_staros_takes_the_mapping_that_a_service_uses(qosmap):
@@ -119,6 +139,63 @@ def test_staros_takes_the_mapping_that_a_service_uses(qosmap):
         ["cisco.txt:14:7: warning: ", "gtpc ip qos-dscp af31"]]
 
 
+@pytest.mark.parametrize("removal", ["default qci 5", "no qci 5"])
+def test_staros_qci_that_is_reset_is_not_marked(qosmap, removal):
+    imported(qosmap, STAROS.replace("    operator-",
+                                    f"    {removal}\n    operator-"))
+    assert "5qi: 5" not in (qosmap.dir / "p.yaml").read_text()
+    assert marking(qosmap, 1, "downlink", "outer") == 46
+
+
+def test_staros_apn_takes_the_mapping_associated_with_it(qosmap):
+    imported(qosmap, STAROS.replace("    pgw-service", """\
+    apn meters
+      associate qci-qos-mapping unused
+    #exit
+    pgw-service"""))
+    assert marking(qosmap, 9, "uplink", "inner", "--dnn", "meters") == 0
+    assert marking(qosmap, 1, "downlink", "outer") == 46
+
+
+@pytest.mark.parametrize("text", [
+    GGSN, " ".join(GGSN.split()),
+    "".join(f"[x]ggsn(config)# {line.strip()}\n" for line in GGSN.split("\n"))
+], ids=["shown", "run together", "typed"])
+def test_ggsn_marks_the_downlink_tunnel_and_an_apn_the_uplink_packet(qosmap,
+                                                                     text):
+    result = imported(qosmap, text)
+    for dnn in [], ["--dnn", "office"]:
+        assert [marking(qosmap, qi, "downlink", "outer", *dnn)
+                for qi in (1, 2, 6, 9)] == [46, "keep", "keep", 10]
+        assert marking(qosmap, 6, "downlink", "outer", "--arp", 1, *dnn) == 18
+        assert marking(qosmap, 8, "uplink", "inner", *dnn) == (
+            12 if dnn else "keep")
+        assert marking(qosmap, 1, "uplink", "outer", *dnn) == "keep"
+    gtpc, arp = result.stderr.splitlines()
+    assert '"gtpc cs5" is not carried over' in gtpc and "3 priorities" in arp
+
+
+def test_apn_that_marks_alone_leaves_other_dnns_unmarked(qosmap):
+    imported(qosmap, "apn office\n ip qos-dscp qci 8 af12\nexit\n")
+    assert marking(qosmap, 8, "uplink", "inner", "--dnn", "office") == 12
+    assert marking(qosmap, 8, "uplink", "inner") == "keep"
+
+
+@pytest.mark.parametrize("line_end", ["\n", " "])
+@pytest.mark.parametrize("between, dscp", [
+    ("qosflow qi5 140 nas-remap 2", 34),
+    ("qosflow qi5 141 nas-remap 2", "keep")])
+def test_arp_lines_follow_their_dscp_map_past_other_commands(
+        qosmap, line_end, between, dscp):
+    result = imported(qosmap, line_end.join([
+        "profile qos a", "dscp-map qi5 1 downlink encsp-header copy-inner",
+        "dscp-map qi5 140", between,
+        "arp-priority-level 3 downlink encsp-header dscp-marking 0x22"]))
+    assert marking(qosmap, 140, "downlink", "outer", "--arp", 3) == dscp
+    assert marking(qosmap, 140, "downlink", "outer", "--arp", 4) == "keep"
+    assert ("not carried over" in result.stderr) == (dscp == "keep")
+
+
 @pytest.mark.parametrize("command, reason", [
     ("dscp-map qi5 7 uplink user-datagram dscp-marking 0xb8", "0x00 to 0x3f"),
     ("dscp-map qi5 7 arp-priority-level 16 uplink user-datagram dscp-marking "
@@ -126,6 +203,8 @@ def test_staros_takes_the_mapping_that_a_service_uses(qosmap):
     ("dscp-map qi5 0 uplink encsp-header copy-inner", "1 to 255"),
     ("dscp-map qi5 7 uplink encsp-header copy-sideways", "no marking"),
     ("no dscp-map qi5 6", "by hand"),
+    ("default dscp-map qi5 6", "by hand"),
+    ("apn x\nip qos-dscp qci 1 purple", "no DSCP"),
     ("no profile qos voice-table", "by hand"),
     ("profile dnn x timers exit qos-profile voice-table", "in no"),
     ("associate qci-qos-mapping a associate qci-qos-mapping b", "earlier"),
