@@ -31,8 +31,7 @@ session_entry_put_key(const struct session_entry *entry, struct gtpu_key *key)
     key->session_arp = entry->arp;
     key->session_outer = entry->outer;
     key->session_inner = entry->inner;
-    key->session_guarantee =
-        (entry->flags & (ENTRY_GUARANTEED | ENTRY_DEMOTED)) / ENTRY_GUARANTEED;
+    key->session_guarantee = (entry->flags & ENTRY_NON_GBR) / ENTRY_GUARANTEED;
 }
 
 /* Completes 'id', which has its address, for the UE at one end of the user's
@@ -132,6 +131,16 @@ filter_number_matches(uint32_t value, uint32_t first, uint32_t last,
     return value >= first && value <= (is_range ? last : first);
 }
 
+/* Returns true if the user's packet in 'key' meets FILTER_NO_L4. */
+GTPU_INLINE bool
+filter_lacks_l4(const struct gtpu_key *key)
+{
+    return !(key->inner_present & INNER_HAS_TP_SRC) && !key->spi
+           && (!(key->inner_present & INNER_HAS_PROTO)
+               || key->ip_proto == INNER_TCP || key->ip_proto == INNER_UDP
+               || key->ip_proto == INNER_SCTP || key->ip_proto == INNER_ESP);
+}
+
 /* Returns true if 'f', which has some condition, holds for the user's packet
  * at 'ip', which 'key' describes in full. */
 GTPU_INLINE bool
@@ -167,6 +176,7 @@ packet_filter_matches(const struct packet_filter *f,
                    && filter_number_matches(first & FILTER_FLOW_LABEL_MASK,
                                             f->flow_label, f->last_flow_label,
                                             f->ranges & RANGE_FLOW_LABEL)))
+           && (!(f->has & FILTER_NO_L4) || filter_lacks_l4(key))
            && filter_end_matches(f, FILTER_SRC, key)
            && filter_end_matches(f, FILTER_DST, key);
 }

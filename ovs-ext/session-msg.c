@@ -194,7 +194,7 @@ pull_filter(struct ofpbuf *b, struct packet_filter *f)
 
     int max_length = f->ip_version == 4 ? 32 : f->ip_version == 6 ? 128 : 0;
     return (max_length || !f->ip_version) && !f->pad
-           && f->has < 2 * FILTER_FLOW_LABEL && f->ranges < 2 * RANGE_DSCP
+           && f->has < 2 * FILTER_NO_L4 && f->ranges < 2 * RANGE_DSCP
            && (max_length || !(f->ranges & (RANGE_SRC | RANGE_DST)))
            && f->prefix_lengths[FILTER_SRC] <= max_length
            && f->prefix_lengths[FILTER_DST] <= max_length;
@@ -215,8 +215,8 @@ pull_entry(struct ofpbuf *b, struct entry_spec *e)
                              .outer = wire->outer,
                              .inner = wire->inner,
                              .mbr = decode_rate(&wire->mbr)};
-    return (e->qfi <= GTPU_QFI_MAX || e->qfi == SESSION_ANY_QFI)
-           && !(e->flags & ENTRY_GUARANTEED && e->flags & ENTRY_DEMOTED)
+    return (e->qfi <= GTPU_QFI_MAX || e->qfi == SESSION_ANY_QFI
+            || e->qfi == SESSION_NO_QFI)
            && e->arp <= 15 && mark_is_valid(e->outer)
            && mark_is_valid(e->inner)
            && (!(e->flags & ENTRY_HAS_FILTER) || pull_filter(b, &e->filter));
