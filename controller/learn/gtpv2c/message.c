@@ -26,8 +26,10 @@ enum {
     IE_MEI = 75,
     IE_PAA = 79,
     IE_BEARER_QOS = 80,
+    IE_BEARER_TFT = 84,
     IE_F_TEID = 87,
     IE_BEARER_CONTEXT = 93,
+    IE_PDN_TYPE = 99,
     IE_FQ_CSID = 132,
 };
 
@@ -46,10 +48,12 @@ enum {
     F_TEID_V6 = 0x40,
     F_TEID_TYPE = 0x3f,
 
-    PAA_TYPE = 0x07,
-    PAA_IPV4 = 1,
-    PAA_IPV6 = 2,
-    PAA_IPV4V6 = 3,
+    PDN_TYPE = 0x07,
+    PDN_IPV4 = 1,
+    PDN_IPV6 = 2,
+    PDN_IPV4V6 = 3,
+    PDN_NON_IP = 4,
+    PDN_ETHERNET = 5,
     PAA_USUAL_LENGTH = 64,
 
     NODE_ID_IPV6 = 1,
@@ -238,6 +242,8 @@ decode_bearer(const struct ie *context, struct gtpc_message *m)
             b.cause = cursor_u8(&ie.value);
         } else if (ie.type == IE_BEARER_QOS && !b.has_qos) {
             decode_qos(&ie.value, &b);
+        } else if (ie.type == IE_BEARER_TFT) {
+            b.tft = gtpc_tft_decode(ie.value);
         }
         if (ie.value.overrun) {
             return "an IE of a bearer is too short";
@@ -257,13 +263,23 @@ decode_bearer(const struct ie *context, struct gtpc_message *m)
     return NULL;
 }
 
+/* Decodes a PDN Type (8.34), which also starts a PAA, and returns it. */
+static uint8_t
+decode_pdn_type(struct cursor *c, struct gtpc_message *m)
+{
+    uint8_t type = cursor_u8(c) & PDN_TYPE;
+
+    m->not_ip |= type == PDN_NON_IP || type == PDN_ETHERNET;
+    return type;
+}
+
 /* Decodes a PDN Address Allocation (8.14). */
 static const char *
 decode_paa(struct cursor *c, struct gtpc_message *m)
 {
-    uint8_t type = cursor_u8(c) & PAA_TYPE;
+    uint8_t type = decode_pdn_type(c, m);
 
-    if (type == PAA_IPV6 || type == PAA_IPV4V6) {
+    if (type == PDN_IPV6 || type == PDN_IPV4V6) {
         uint8_t length = cursor_u8(c);
 
         if (decode_address(c, 6, m->ue_addresses)) {
@@ -274,7 +290,7 @@ decode_paa(struct cursor *c, struct gtpc_message *m)
             m->n_ue_addresses++;
         }
     }
-    if ((type == PAA_IPV4 || type == PAA_IPV4V6)
+    if ((type == PDN_IPV4 || type == PDN_IPV4V6)
         && decode_address(c, 4, &m->ue_addresses[m->n_ue_addresses])) {
         m->n_ue_addresses++;
     }
@@ -364,6 +380,8 @@ decode_ie(struct ie *ie, struct gtpc_message *m)
         m->has_ambr = true;
         m->ambr_kbps[UPLINK] = cursor_u32(c);
         m->ambr_kbps[DOWNLINK] = cursor_u32(c);
+    } else if (ie->type == IE_PDN_TYPE) {
+        decode_pdn_type(c, m);
     } else if (ie->type == IE_PAA && !m->n_ue_addresses) {
         return decode_paa(c, m);
     }

@@ -10,6 +10,7 @@
 #define LEARN_GTPV2C_MESSAGE_H 1
 
 #include "learn/gtpv2c/endpoint.h"
+#include "learn/gtpv2c/tft.h"
 #include "learn/session.h"
 
 #define GTPC_PORT 2123
@@ -87,6 +88,7 @@ struct gtpc_bearer {
     bool not_preemptable;
     uint32_t mbr_kbps[N_DIRECTIONS];
     uint32_t gbr_kbps[N_DIRECTIONS];
+    struct gtpc_tft tft;
     struct gtpc_endpoint tunnels[GTPC_N_TUNNELS];
 };
 
@@ -120,6 +122,7 @@ struct gtpc_message {
     struct cursor apn;
     struct prefix ue_addresses[2];
     size_t n_ue_addresses;
+    bool not_ip; /* The PDN type is non-IP or Ethernet. */
     bool has_ambr;
     uint32_t ambr_kbps[N_DIRECTIONS];
     struct gtpc_sets sets[GTPC_N_OWNERS];

@@ -6,6 +6,7 @@
 
 #include "learn/gtpv2c/state.h"
 #include "openvswitch/dynamic-string.h"
+#include "policy/standard.h"
 #include "util.h"
 
 /* Returns a connection with a default bearer of which nothing is known.  If
@@ -95,11 +96,26 @@ gtpc_pdn_remove_bearers(struct gtpc_pdn *pdn, uint16_t ebis)
     }
 }
 
+/* Returns true if the DSCP of an uplink packet helps to choose its bearer. */
+static bool
+binds_by_dscp(const struct gtpc_pdn *pdn)
+{
+    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
+        if (gtpc_pdn_has(pdn, ebi) && pdn->bearers[ebi].tft.reads_dscp) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* What S11 says of the PGW's tunnel is the word of the SGW, which sends into
  * it.  The session on S5/S8, if there is one, speaks for the PGW. */
 static void
 add_flows(const struct gtpc_pdn *pdn, const struct gtpc_bearer *b)
 {
+    bool may_have_gbr = !standard_qi_is_non_gbr(b->qos.qi);
+    bool keeps_dscp = binds_by_dscp(pdn);
+
     for (int at = 0; at < GTPC_N_TUNNELS; at++) {
         const struct gtpc_endpoint *e = &b->tunnels[at];
         enum direction direction =
@@ -115,7 +131,12 @@ add_flows(const struct gtpc_pdn *pdn, const struct gtpc_bearer *b)
             f->may_preempt = b->may_preempt;
             f->not_preemptable = b->not_preemptable;
             f->mbr_kbps = b->mbr_kbps[direction];
-            f->gbr_kbps = b->gbr_kbps[direction];
+            f->gbr_kbps = may_have_gbr ? b->gbr_kbps[direction] : 0;
+            f->not_ip = pdn->not_ip;
+            f->partial = !b->qos.qi;
+            if (keeps_dscp && direction == UPLINK) {
+                f->marks[INNER] = SESSION_MARK_KEEP;
+            }
         }
     }
 }

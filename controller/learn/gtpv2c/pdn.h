@@ -22,6 +22,7 @@ struct gtpc_pdn {
     uint8_t subscriber[GTPC_DIGEST_SIZE];
     struct gtpc_sets sets[GTPC_N_OWNERS]; /* Only the first CSID counts. */
 
+    bool not_ip;
     uint8_t default_ebi;
     uint16_t ebis; /* A 1-bit for each bearer.  Without the default's, the
                     * connection has ended. */

@@ -51,6 +51,10 @@ update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *news)
         memcpy(b->mbr_kbps, news->mbr_kbps, sizeof b->mbr_kbps);
         memcpy(b->gbr_kbps, news->gbr_kbps, sizeof b->gbr_kbps);
     }
+    if (news) {
+        b->tft.reads_dscp = news->tft.reads_dscp
+                            || (b->tft.reads_dscp && !news->tft.replaces_all);
+    }
     for (int at = 0; news && at < GTPC_N_TUNNELS; at++) {
         if (news->tunnels[at].n_addresses) {
             b->tunnels[at] = news->tunnels[at];
@@ -145,6 +149,7 @@ describe_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
         sha1_bytes(request->subscriber.data, request->subscriber.size, digest);
         memcpy(pdn->subscriber, digest, sizeof pdn->subscriber);
     }
+    pdn->not_ip = request->not_ip || p->response.not_ip;
     session_set_dnn(pdn->session, request->apn);
     for (size_t i = 0; i < paa->n_ue_addresses; i++) {
         session_add_ue_address(pdn->session, &paa->ue_addresses[i]);

@@ -18,7 +18,10 @@ enum {
 enum {
     MAY_PREEMPT = 0x80,
     NOT_PREEMPTABLE = 0x40,
+    READS_DSCP = 0x20,
 };
+
+#define NOT_IP 0x80
 
 static void
 put_endpoint(struct ofpbuf *out, const struct gtpc_endpoint *e)
@@ -85,7 +88,8 @@ put_bearer(struct ofpbuf *out, const struct gtpc_bearer *b)
     encode_uint(out, b->qos.qi, 1);
     encode_uint(out,
                 b->qos.arp | (b->may_preempt ? MAY_PREEMPT : 0)
-                    | (b->not_preemptable ? NOT_PREEMPTABLE : 0),
+                    | (b->not_preemptable ? NOT_PREEMPTABLE : 0)
+                    | (b->tft.reads_dscp ? READS_DSCP : 0),
                 1);
     encode_uint(out, has_rates, 1);
     for (int i = 0; has_rates && i < N_DIRECTIONS; i++) {
@@ -112,9 +116,10 @@ get_bearer(struct cursor *c, struct gtpc_pdn *pdn)
     b->qos.qi = cursor_u8(c);
 
     uint8_t arp = cursor_u8(c);
-    b->qos.arp = arp & ~(MAY_PREEMPT | NOT_PREEMPTABLE);
+    b->qos.arp = arp & ~(MAY_PREEMPT | NOT_PREEMPTABLE | READS_DSCP);
     b->may_preempt = arp & MAY_PREEMPT;
     b->not_preemptable = arp & NOT_PREEMPTABLE;
+    b->tft.reads_dscp = arp & READS_DSCP;
 
     bool has_rates = cursor_u8(c);
     for (int i = 0; has_rates && i < N_DIRECTIONS; i++) {
@@ -136,7 +141,7 @@ gtpc_state_format(const struct gtpc_pdn *pdn)
 
     encode_uint(&out, STATE_VERSION, 1);
     encode_uint(&out, pdn->interface, 1);
-    encode_uint(&out, pdn->default_ebi, 1);
+    encode_uint(&out, pdn->default_ebi | (pdn->not_ip ? NOT_IP : 0), 1);
     ofpbuf_put(&out, pdn->subscriber, sizeof pdn->subscriber);
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         put_endpoint(&out, &pdn->ends[side]);
@@ -160,6 +165,8 @@ get_pdn(struct cursor c, struct gtpc_pdn *pdn)
 
     pdn->interface = cursor_u8(&c);
     pdn->default_ebi = cursor_u8(&c);
+    pdn->not_ip = pdn->default_ebi & NOT_IP;
+    pdn->default_ebi &= ~NOT_IP;
     cursor_copy(&c, pdn->subscriber, sizeof pdn->subscriber);
     for (int side = 0; ok && side < GTPC_N_SIDES; side++) {
         get_endpoint(&c, &pdn->ends[side]);

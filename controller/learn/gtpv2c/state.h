@@ -14,7 +14,8 @@
  *
  * An endpoint is flags(1), with 1 for IPv4 and 2 for IPv6, and unless they are
  * 0: TEID(4), addresses.  An ARP is the level, plus 0x80 if the bearer may
- * pre-empt and 0x40 if it is not pre-emptable. */
+ * pre-empt, 0x40 if it is not pre-emptable and 0x20 if its TFT reads the DSCP.
+ * The default EBI has 0x80 added if the connection does not carry IP. */
 
 #ifndef LEARN_GTPV2C_STATE_H
 #define LEARN_GTPV2C_STATE_H 1
