@@ -29,6 +29,8 @@ learn_sources = \
 	controller/learn/gtpv2c/procedure.h \
 	controller/learn/gtpv2c/state.c \
 	controller/learn/gtpv2c/state.h \
+	controller/learn/gtpv2c/tft.c \
+	controller/learn/gtpv2c/tft.h \
 	controller/learn/ip.c \
 	controller/learn/ip.h \
 	controller/learn/learner.c \
@@ -48,6 +50,8 @@ learn_sources = \
 	controller/learn/ngap/per.h \
 	controller/learn/ngap/record.c \
 	controller/learn/ngap/record.h \
+	controller/learn/ngap/requests.c \
+	controller/learn/ngap/requests.h \
 	controller/learn/ngap/resource.c \
 	controller/learn/ngap/resource.h \
 	controller/learn/ngap/sctp.c \

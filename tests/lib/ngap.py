@@ -23,6 +23,7 @@ REQUEST, SUCCESS, FAILURE = range(3)
 HANDOVER, CONTEXT_SETUP, RESET, NG_SETUP, PATH_SWITCH = 13, 14, 20, 21, 25
 MODIFY, MODIFY_INDICATION, RELEASE, SETUP, NOTIFY = range(26, 31)
 CONTEXT_MODIFY, CONTEXT_RELEASE = 40, 41
+IPV4, IPV6, IPV4V6, ETHERNET, UNSTRUCTURED = range(5)   # PDU session types.
 
 Tunnel = tuple[str, int]        # An address, or "IPV4+IPV6", and a TEID.
 Leg = tuple[Tunnel, Sequence[int]]      # A downlink tunnel and its QFIs.
@@ -126,12 +127,12 @@ _SLICE = sequence(bits(1, 8), extra(octets(b"\1\2\3")))
 # Transfers.
 
 def setup_request(uplinks: Sequence[Tunnel], flows: Iterable[Flow],
-                  ambr: "Rates | None" = None) -> Value:
+                  ambr: "Rates | None" = None, kind: int = IPV4) -> Value:
     return container({
         130: ambr and sequence(_rates(ambr)),
         139: _tunnel(uplinks[0]),
         126: _uplinks(uplinks[1:]),
-        134: enumerated(0, 5),
+        134: enumerated(kind, 5),
         136: items((sequence(extensible(f.qfi, 0, 63), _qos(f), _E_RAB)
                     for f in flows), 64)})
 
@@ -378,9 +379,9 @@ class Link:
 def establish(link: Link, n: int, flows: Sequence[Flow] = (INTERNET,),
               uplink: "Tunnel | None" = None,
               downlink: "Tunnel | None" = None, ambr: "Rates | None" = None,
-              session_id: int = 1) -> list[Frame]:
+              session_id: int = 1, kind: int = IPV4) -> list[Frame]:
     leg = downlink or (link.ran.address, n), [f.qfi for f in flows]
-    asked = setup_request([uplink or (UPF, n)], flows, ambr)
+    asked = setup_request([uplink or (UPF, n)], flows, ambr, kind)
     return link.send(
         request(SETUP, Ue(n, n), {session_id: asked}),
         response(SETUP, Ue(n, n), {session_id: setup_response([leg])}))

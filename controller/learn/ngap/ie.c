@@ -4,6 +4,7 @@
 
 #include "learn/ngap/ie.h"
 
+#include "policy/standard.h"
 #include "util.h"
 
 #define MAX_BIT_RATE UINT64_C(4000000000000)
@@ -186,8 +187,10 @@ read_dynamic_descriptor(struct per *p)
     return qi;
 }
 
-static uint8_t
-read_characteristics(struct per *p)
+/* Returns false if the flow is known to be a non-GBR one.  A dynamic
+ * descriptor has characteristics of its own, whatever its 5QI. */
+static bool
+read_characteristics(struct per *p, uint8_t *qi)
 {
     enum {
         NON_DYNAMIC,
@@ -197,12 +200,14 @@ read_characteristics(struct per *p)
 
     switch (per_integer(p, 0, EXTENSION)) {
     case NON_DYNAMIC:
-        return read_non_dynamic_descriptor(p);
+        *qi = read_non_dynamic_descriptor(p);
+        return !standard_qi_is_non_gbr(*qi);
     case DYNAMIC:
-        return read_dynamic_descriptor(p);
+        *qi = read_dynamic_descriptor(p);
+        return true;
     default:
         ngap_skip_field(p);
-        return 0;
+        return true;
     }
 }
 
@@ -245,10 +250,13 @@ ngap_read_qos(struct per *p, struct ngap_qos *q)
     struct per_sequence s = per_begin(p, 4);
 
     memset(q, 0, sizeof *q);
-    q->qos.qi = read_characteristics(p);
+
+    bool may_have_gbr = read_characteristics(p, &q->qos.qi);
     read_arp(p, q);
     if (per_has(&s)) {
-        read_gbr_information(p, q);
+        struct ngap_qos ignored; /* As 9.3.1.12 has a RAN node do. */
+
+        read_gbr_information(p, may_have_gbr ? q : &ignored);
     }
     if (per_has(&s)) {
         per_skip_enumerated(p, 1); /* Reflective QoS attribute. */

@@ -186,6 +186,7 @@ record_load(const struct session *s, struct resource *r)
         const struct session_flow *f = &s->flows[i];
 
         if (f->qfi < NGAP_N_QFIS && f->direction < N_DIRECTIONS) {
+            r->not_ip |= f->not_ip;
             r->flows[f->qfi].qos = f->qos;
             r->flows[f->qfi].may_preempt = f->may_preempt;
             r->flows[f->qfi].not_preemptable = f->not_preemptable;
@@ -240,6 +241,8 @@ add_flows(struct session *s, const struct resource *r, uint64_t qfis,
 
         f->qfi = raw_ctz(qfis);
         f->qos = r->flows[f->qfi].qos;
+        f->not_ip = r->not_ip;
+        f->partial = !f->qos.arp; /* QoS parameters always have an ARP. */
         f->may_preempt = r->flows[f->qfi].may_preempt;
         f->not_preemptable = r->flows[f->qfi].not_preemptable;
         f->mbr_kbps = r->flows[f->qfi].mbr_kbps[direction];

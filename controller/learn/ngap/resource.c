@@ -87,17 +87,6 @@ take_additional_pairs(struct resource *r, const struct ngap_transfer *t)
     }
 }
 
-static uint64_t
-all_qfis(const struct ngap_leg legs[], size_t n)
-{
-    uint64_t qfis = 0;
-
-    for (size_t i = 0; i < n; i++) {
-        qfis |= legs[i].qfis;
-    }
-    return qfis;
-}
-
 static void
 remove_qfis(struct resource *r, uint64_t qfis)
 {
@@ -126,17 +115,6 @@ resource_release_flows(struct resource *r, uint64_t qfis)
     remove_idle_legs(r);
 }
 
-static uint64_t
-asked_qfis(const struct ngap_transfer *request)
-{
-    uint64_t qfis = 0;
-
-    for (size_t i = 0; i < request->n_flows; i++) {
-        qfis |= UINT64_C(1) << request->flows[i].qfi;
-    }
-    return qfis;
-}
-
 /* Takes the AMBR, and the parameters of the flows that 'response' accepts.
  * Returns their QFIs.  They are those in 'listed', or if that is empty, all
  * that it does not refuse. */
@@ -144,7 +122,7 @@ static uint64_t
 take_qos(struct resource *r, const struct ngap_transfer *request,
          const struct ngap_transfer *response, uint64_t listed)
 {
-    uint64_t accepted = asked_qfis(request) & ~response->dropped_qfis
+    uint64_t accepted = ngap_asked_qfis(request) & ~response->dropped_qfis
                         & (listed ? listed : UINT64_MAX);
 
     for (size_t i = 0; i < request->n_flows; i++) {
@@ -164,7 +142,7 @@ take_qos(struct resource *r, const struct ngap_transfer *request,
 static void
 place_flows(struct resource *r, uint64_t qfis)
 {
-    uint64_t placed = all_qfis(r->legs, r->n_legs);
+    uint64_t placed = ngap_leg_qfis(r->legs, r->n_legs);
 
     main_leg(r)->qfis |= qfis & ~placed;
     remove_idle_legs(r);
@@ -180,11 +158,12 @@ void
 resource_set_up(struct resource *r, const struct ngap_transfer *request,
                 const struct ngap_transfer *response)
 {
-    uint64_t listed = all_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t listed = ngap_leg_qfis(response->legs, NGAP_MAX_LEGS);
     uint64_t accepted =
-        take_qos(r, request, response, listed & asked_qfis(request));
+        take_qos(r, request, response, listed & ngap_asked_qfis(request));
     size_t n_old = r->n_legs;
 
+    r->not_ip |= request->not_ip;
     r->n_legs = NGAP_MAX_LEGS;
     for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
         struct ngap_leg *leg = &r->legs[i];
@@ -206,7 +185,7 @@ void
 resource_modify(struct resource *r, const struct ngap_transfer *request,
                 const struct ngap_transfer *response)
 {
-    uint64_t listed = all_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t listed = ngap_leg_qfis(response->legs, NGAP_MAX_LEGS);
     uint64_t accepted = take_qos(r, request, response, listed);
 
     for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
@@ -217,7 +196,7 @@ resource_modify(struct resource *r, const struct ngap_transfer *request,
     take_additional_pairs(r, response);
 
     remove_qfis(r, request->dropped_qfis
-                       | all_qfis(&response->legs[1], NGAP_MAX_LEGS - 1));
+                       | ngap_leg_qfis(&response->legs[1], NGAP_MAX_LEGS - 1));
     for (size_t i = 1; i < NGAP_MAX_LEGS && response->legs[i].qfis; i++) {
         struct ngap_leg *leg = find_leg(r, &response->legs[i], DOWNLINK);
 
@@ -265,7 +244,7 @@ resource_move(struct resource *r, const struct ngap_transfer *request,
     struct resource old = *r;
 
     replace_legs(r, &old, request, response);
-    remove_qfis(&old, all_qfis(r->legs, r->n_legs));
+    remove_qfis(&old, ngap_leg_qfis(r->legs, r->n_legs));
     for (size_t i = 0; i < old.n_legs; i++) {
         struct ngap_leg *leg = find_leg(r, &old.legs[i], DOWNLINK);
 
@@ -290,6 +269,6 @@ resource_switch_path(struct resource *r, const struct ngap_transfer *request,
     take_uplinks(r, response);
 
     /* The list of accepted flows has those of the additional legs too. */
-    r->legs[0].qfis &= ~all_qfis(&r->legs[1], r->n_legs - 1);
+    r->legs[0].qfis &= ~ngap_leg_qfis(&r->legs[1], r->n_legs - 1);
     remove_idle_legs(r);
 }

@@ -16,6 +16,7 @@
 
 /* Starts as all zeros. */
 struct resource {
+    bool not_ip;
     uint32_t ambr_kbps[N_DIRECTIONS];
     struct ngap_qos flows[NGAP_N_QFIS]; /* Of the QFIs that the legs have. */
 

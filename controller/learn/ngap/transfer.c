@@ -9,6 +9,7 @@
 enum {
     IE_ADDITIONAL_UL_TUNNELS = 126,
     IE_SESSION_AMBR = 130,
+    IE_SESSION_TYPE = 134,
     IE_FLOWS_TO_ADD_OR_MODIFY = 135,
     IE_FLOWS_TO_SET_UP = 136,
     IE_FLOWS_TO_RELEASE = 137,
@@ -17,6 +18,13 @@ enum {
     IE_ADDITIONAL_HANDOVER_LEGS = 153,
     IE_ADDITIONAL_TUNNEL_PAIRS = 154,
     IE_ADDITIONAL_DL_LEGS = 155,
+};
+
+/* PDU Session Type.  IPv4, IPv6 and both come first. */
+enum {
+    SESSION_TYPE_ETHERNET = 3,
+    SESSION_TYPE_UNSTRUCTURED,
+    N_SESSION_TYPES,
 };
 
 #define MAX_ADDITIONAL (NGAP_MAX_LEGS - 1)
@@ -30,6 +38,30 @@ enum qfi_list {
     QFIS_WITH_MAPPING,    /* Optionally. */
     QFIS_WITH_FORWARDING, /* Optionally. */
 };
+
+/* Returns a 1-bit for each QFI of the 'n' 'legs'. */
+uint64_t
+ngap_leg_qfis(const struct ngap_leg legs[], size_t n)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        qfis |= legs[i].qfis;
+    }
+    return qfis;
+}
+
+/* Returns a 1-bit for each QFI that 'request' sets up or modifies. */
+uint64_t
+ngap_asked_qfis(const struct ngap_transfer *request)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < request->n_flows; i++) {
+        qfis |= UINT64_C(1) << request->flows[i].qfi;
+    }
+    return qfis;
+}
 
 static uint64_t
 read_qfis(struct per *p, enum qfi_list list)
@@ -154,6 +186,9 @@ read_request(struct per *p, struct ngap_transfer *t)
 
         if (id == IE_SESSION_AMBR) {
             read_ambr(&value, t);
+        } else if (id == IE_SESSION_TYPE) {
+            t->not_ip = per_enumerated(&value, N_SESSION_TYPES)
+                        >= SESSION_TYPE_ETHERNET;
         } else if (id == IE_UL_TUNNEL) {
             read_ul_leg(&value, &t->legs[0]);
             has_tunnel = true;

@@ -33,6 +33,7 @@ struct ngap_transfer {
 
     uint64_t dropped_qfis; /* Released, or in a response, failed. */
 
+    bool not_ip; /* The PDU session is Ethernet or unstructured. */
     bool has_ambr;
     uint32_t ambr_kbps[N_DIRECTIONS];
 
@@ -40,6 +41,9 @@ struct ngap_transfer {
     size_t n_flows;
     struct ngap_flow flows[NGAP_N_QFIS];
 };
+
+uint64_t ngap_leg_qfis(const struct ngap_leg[], size_t n);
+uint64_t ngap_asked_qfis(const struct ngap_transfer *);
 
 /* Each of these fills in a transfer that is all zeros. */
 typedef void ngap_transfer_reader(struct per *, struct ngap_transfer *);

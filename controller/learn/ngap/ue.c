@@ -4,6 +4,7 @@
 
 #include "learn/ngap/ue.h"
 
+#include "learn/ngap/requests.h"
 #include "util.h"
 
 /* A message, and what it came by. */
@@ -14,83 +15,13 @@ struct event {
     struct ngap_peers peers;
 };
 
-/* In place of a PDU session's ID, for a request about the UE itself. */
-#define WHOLE_UE NGAP_N_SESSION_IDS
-
-struct request_key {
-    uint64_t ue;
-    char amf[INET6_ADDRSTRLEN];
-    char ran[INET6_ADDRSTRLEN];
-    uint16_t ran_port;
-    uint16_t session_id;
-    uint64_t procedure;
-};
-BUILD_ASSERT_DECL(sizeof(struct request_key) == 112); /* No padding. */
-
-/* What is kept of a request. */
-struct request {
-    uint64_t amf_id;
-    uint64_t new_amf_id;
-    struct ngap_transfer transfer;
-};
-
-/* The AMF's ID for the UE may change between request and response, but before
- * a handover there is no other. */
-static struct request_key
-make_key(const struct event *e, unsigned int session_id)
-{
-    const struct ngap_message *m = e->m;
-    struct request_key key = {
-        .ue = m->procedure == NGAP_HANDOVER ? m->ids.amf : m->ids.ran,
-        .ran_port = e->peers.ran_port,
-        .session_id = session_id,
-        .procedure = m->procedure,
-    };
-
-    ovs_strzcpy(key.amf, e->peers.amf, sizeof key.amf);
-    ovs_strzcpy(key.ran, e->peers.ran, sizeof key.ran);
-    return key;
-}
-
-/* 'item' is NULL for the whole UE. */
-static void
-put_request(const struct event *e, const struct ngap_item *item)
-{
-    struct request_key key = make_key(e, item ? item->session_id : WHOLE_UE);
-    struct request request = {e->m->ids.amf, e->m->new_amf_id,
-                              .transfer.n_flows = 0};
-    size_t size = offsetof(struct request, transfer);
-
-    if (item) {
-        request.transfer = item->transfer;
-        size += offsetof(struct ngap_transfer, flows)
-                + item->transfer.n_flows * sizeof *item->transfer.flows;
-    }
-
-    /* Retransmissions end in SCTP, so even the same bytes are a new request.
-     */
-    exchanges_forget(e->exchanges, &key, sizeof key);
-    exchanges_ask(e->exchanges, &key, sizeof key, cursor_over(&request, size));
-}
-
-/* Ends a request's wait, and returns whether there was one.  Unless 'request'
- * is NULL, copies it there, or else zeros. */
 static bool
 take_request(const struct event *e, unsigned int session_id,
-             struct request *request)
+             const struct ngap_transfer *response,
+             struct ngap_request *request)
 {
-    struct request_key key = make_key(e, session_id);
-    struct cursor kept;
-    bool found = exchanges_peek(e->exchanges, &key, sizeof key, &kept);
-
-    if (request) {
-        memset(request, 0, sizeof *request);
-        if (found) {
-            memcpy(request, kept.data, kept.size);
-        }
-    }
-    exchanges_forget(e->exchanges, &key, sizeof key);
-    return found;
+    return ngap_requests_take(e->exchanges, &e->peers, e->m, session_id,
+                              response, request);
 }
 
 static struct record_id
@@ -156,7 +87,8 @@ static void
 ask(const struct event *e)
 {
     for (size_t i = 0; i < e->m->sessions.n; i++) {
-        put_request(e, &e->m->sessions.items[i]);
+        ngap_requests_put(e->exchanges, &e->peers, e->m,
+                          &e->m->sessions.items[i]);
     }
 }
 
@@ -164,7 +96,8 @@ static void
 reject_items(const struct event *e)
 {
     for (size_t i = 0; i < e->m->dropped.n; i++) {
-        bool asked = take_request(e, e->m->dropped.items[i].session_id, NULL);
+        bool asked =
+            take_request(e, e->m->dropped.items[i].session_id, NULL, NULL);
 
         learning_count(e->learning, asked ? LEARN_REJECTED : LEARN_NO_REQUEST);
     }
@@ -173,8 +106,8 @@ reject_items(const struct event *e)
 static void
 reject_all(const struct event *e)
 {
-    for (unsigned int id = 0; id <= WHOLE_UE; id++) {
-        if (take_request(e, id, NULL)) {
+    for (unsigned int id = 0; id <= NGAP_WHOLE_UE; id++) {
+        if (take_request(e, id, NULL, NULL)) {
             learning_count(e->learning, LEARN_REJECTED);
         }
     }
@@ -189,8 +122,9 @@ answer(const struct event *e, resource_change *change)
         struct record_id id = make_id(e, item->session_id);
         const struct session *old = record_get(e->learning->catalog, &id);
         struct resource resource;
-        struct request request;
-        bool was_asked = take_request(e, item->session_id, &request);
+        struct ngap_request request;
+        bool was_asked =
+            take_request(e, item->session_id, &item->transfer, &request);
 
         if (!was_asked) {
             learning_count(e->learning, LEARN_NO_REQUEST);
@@ -252,9 +186,9 @@ switch_path(const struct event *e)
         const struct ngap_item *item = &e->m->sessions.items[i];
         struct record_id id = make_id(e, item->session_id);
         struct resource resource;
-        struct request request;
+        struct ngap_request request;
 
-        if (!take_request(e, item->session_id, &request)) {
+        if (!take_request(e, item->session_id, &item->transfer, &request)) {
             learning_count(e->learning, LEARN_NO_REQUEST);
             continue;
         }
@@ -276,9 +210,9 @@ switch_path(const struct event *e)
 static void
 rename_ue(const struct event *e)
 {
-    struct request request;
+    struct ngap_request request;
 
-    if (!take_request(e, WHOLE_UE, &request)
+    if (!take_request(e, NGAP_WHOLE_UE, NULL, &request)
         || request.amf_id == request.new_amf_id) {
         return;
     }
@@ -399,6 +333,6 @@ ngap_take_ue_message(struct exchanges *exchanges,
     } else if (m->procedure != NGAP_CONTEXT_MODIFY) {
         ask(&e);
     } else if (m->new_amf_id != NGAP_NO_ID) {
-        put_request(&e, NULL);
+        ngap_requests_put(exchanges, peers, m, NULL);
     }
 }

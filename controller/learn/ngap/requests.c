@@ -1,0 +1,186 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ngap/requests.h"
+
+#include "util.h"
+
+/* How many modifications of one PDU session may wait. */
+#define MAX_QUEUED 8
+
+/* A RAN node answers well within this time.  If a like request follows an
+ * unanswered one after longer, the mirror is taken to have lost the answer. */
+#define MAX_OVERLAP_USEC 2000000
+
+struct request_key {
+    uint64_t ue;
+    char amf[INET6_ADDRSTRLEN];
+    char ran[INET6_ADDRSTRLEN];
+    uint16_t ran_port;
+    uint16_t session_id;
+    uint32_t procedure;
+    uint32_t slot;
+};
+BUILD_ASSERT_DECL(sizeof(struct request_key) == 112); /* No padding. */
+
+/* A waiting request, as far as it is needed to match it with a response. */
+struct waiting {
+    uint32_t slot;
+    uint64_t serial;
+    long long int sent;
+    uint64_t qfis; /* Those that it sets up or modifies. */
+};
+
+/* The AMF's ID for the UE may change between request and response, but before
+ * a handover there is no other. */
+static struct request_key
+make_key(const struct ngap_peers *peers, const struct ngap_message *m,
+         unsigned int session_id)
+{
+    struct request_key key = {
+        .ue = m->procedure == NGAP_HANDOVER ? m->ids.amf : m->ids.ran,
+        .ran_port = peers->ran_port,
+        .session_id = session_id,
+        .procedure = m->procedure,
+    };
+
+    ovs_strzcpy(key.amf, peers->amf, sizeof key.amf);
+    ovs_strzcpy(key.ran, peers->ran, sizeof key.ran);
+    return key;
+}
+
+/* Stores in 'queue' the modifications that wait under 'key' in any slot,
+ * oldest first, and returns their number. */
+static size_t
+get_queue(const struct exchanges *x, struct request_key key,
+          struct waiting queue[MAX_QUEUED])
+{
+    size_t n = 0;
+
+    for (key.slot = 0; key.slot < MAX_QUEUED; key.slot++) {
+        struct ngap_request request;
+        struct cursor kept;
+
+        if (exchanges_peek(x, &key, sizeof key, &kept)) {
+            size_t i = n++;
+
+            memcpy(&request, kept.data, kept.size);
+            for (; i && queue[i - 1].serial > request.serial; i--) {
+                queue[i] = queue[i - 1];
+            }
+            queue[i] = (struct waiting){key.slot, request.serial, request.sent,
+                                        ngap_asked_qfis(&request.transfer)};
+        }
+    }
+    return n;
+}
+
+/* Gives a new modification a free slot in '*key', or else the oldest one's.
+ * Returns its serial number. */
+static uint64_t
+enqueue(const struct exchanges *x, struct request_key *key)
+{
+    struct waiting queue[MAX_QUEUED];
+    size_t n = get_queue(x, *key, queue);
+    uint32_t used = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        used |= 1U << queue[i].slot;
+    }
+    if (n == MAX_QUEUED) {
+        learning_count(x->learning, LEARN_NO_RESPONSE);
+    }
+    key->slot = n == MAX_QUEUED ? queue[0].slot : (uint32_t) raw_ctz(~used);
+    return n ? queue[n - 1].serial + 1 : 0;
+}
+
+/* Keeps 'item' of the request 'm'.  'item' is NULL for the whole UE. */
+void
+ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
+                  const struct ngap_message *m, const struct ngap_item *item)
+{
+    struct request_key key =
+        make_key(peers, m, item ? item->session_id : NGAP_WHOLE_UE);
+    struct ngap_request request = {.amf_id = m->ids.amf,
+                                   .new_amf_id = m->new_amf_id,
+                                   .sent = x->learning->now};
+    size_t size = offsetof(struct ngap_request, transfer);
+
+    if (item) {
+        request.transfer = item->transfer;
+        size += offsetof(struct ngap_transfer, flows)
+                + item->transfer.n_flows * sizeof *item->transfer.flows;
+    }
+    if (m->procedure == NGAP_MODIFY) {
+        request.serial = enqueue(x, &key);
+    }
+
+    /* Retransmissions end in SCTP, so even the same bytes are a new request.
+     */
+    exchanges_forget(x, &key, sizeof key);
+    exchanges_ask(x, &key, sizeof key, cursor_over(&request, size));
+}
+
+/* Returns how well 'response', which may be NULL, fits a request for 'asked':
+ * 2 if it names just those QFIs, 0 if it names only others, and otherwise 1.
+ */
+static int
+get_fit(uint64_t asked, const struct ngap_transfer *response)
+{
+    if (!response) {
+        return 1;
+    }
+
+    uint64_t named =
+        ngap_leg_qfis(response->legs, NGAP_MAX_LEGS) | response->dropped_qfis;
+    return named == asked ? 2 : !named || named & asked;
+}
+
+/* Returns the slot of the modification that 'response' answers: the oldest of
+ * those that fit best, unless its answer seems lost. */
+static uint32_t
+find_answered(const struct exchanges *x, const struct request_key *key,
+              const struct ngap_transfer *response)
+{
+    struct waiting queue[MAX_QUEUED];
+    size_t n = get_queue(x, *key, queue);
+    const struct waiting *best = queue;
+
+    for (size_t i = 1; i < n; i++) {
+        int gain =
+            get_fit(queue[i].qfis, response) - get_fit(best->qfis, response);
+
+        if (gain ? gain > 0 : queue[i].sent - best->sent > MAX_OVERLAP_USEC) {
+            best = &queue[i];
+        }
+    }
+    return n ? best->slot : 0;
+}
+
+/* Ends the wait of the request that 'm' answers for 'session_id', and returns
+ * whether there was one.  'response' is the PDU session's transfer in 'm', or
+ * NULL.  Unless 'request' is NULL, copies the request there, or else zeros. */
+bool
+ngap_requests_take(struct exchanges *x, const struct ngap_peers *peers,
+                   const struct ngap_message *m, unsigned int session_id,
+                   const struct ngap_transfer *response,
+                   struct ngap_request *request)
+{
+    struct request_key key = make_key(peers, m, session_id);
+    struct cursor kept;
+
+    if (m->procedure == NGAP_MODIFY) {
+        key.slot = find_answered(x, &key, response);
+    }
+
+    bool found = exchanges_peek(x, &key, sizeof key, &kept);
+    if (request) {
+        memset(request, 0, sizeof *request);
+        if (found) {
+            memcpy(request, kept.data, kept.size);
+        }
+    }
+    exchanges_forget(x, &key, sizeof key);
+    return found;
+}
