@@ -5,7 +5,7 @@ import os
 import pytest
 
 import ipsec
-from guest import Guest, missing
+from guest import FILES, TCX_FILES, Guest, missing
 from kernel import GuestDaemon, GuestQosmap, KernelSwitch
 
 
@@ -21,11 +21,21 @@ def strongswan():
 
 
 @pytest.fixture(scope="session")
-def guest():
-    require(missing())
-    machine = Guest()
-    yield machine
-    machine.stop()
+def guests():
+    running = {}
+    yield running
+    for machine in running.values():
+        machine.stop()
+
+
+@pytest.fixture
+def guest(guests, request):
+    """Debian's default kernel, or with the parameter "tcx", Linux 6.12."""
+    files = TCX_FILES if getattr(request, "param", "") == "tcx" else FILES
+    if files not in guests:
+        require(missing(files))
+        guests[files] = Guest(files)
+    return guests[files]
 
 
 @pytest.fixture

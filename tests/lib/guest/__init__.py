@@ -9,6 +9,7 @@ a serial port.  Its CPU is emulated, since a nested KVM may open and then fail
 to run it.
 """
 
+import os
 import pickle
 import re
 import shutil
@@ -20,7 +21,8 @@ from typing import Any, Sequence
 
 from ovs import BIN, BUILD, TIMEOUT
 
-FILES = BUILD / "guest"
+FILES = BUILD / os.environ.get("QOSMAP_GUEST", "guest")
+TCX_FILES = BUILD / "guest-6.12"
 QEMU = "qemu-system-x86_64"
 BOOT_MODULES = "virtio_pci|virtio_console|9pnet_virtio|9p"
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic mitigations=off "
@@ -28,11 +30,11 @@ KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic mitigations=off "
                   "no_timer_check tsc=reliable")
 
 
-def missing() -> list[str]:
+def missing(files: Path = FILES) -> list[str]:
     """What the host lacks to run the guest."""
     return [*(name for name in (QEMU, "busybox", "cpio")
               if not shutil.which(name)),
-            *([] if FILES.is_dir() else [str(FILES)])]
+            *([] if files.is_dir() else [str(files)])]
 
 
 def host_path(path: Path) -> str:
@@ -40,17 +42,17 @@ def host_path(path: Path) -> str:
     return f"/host{path.resolve()}"
 
 
-def _copy_boot_modules(root: Path) -> None:
-    modules, = FILES.glob("lib/modules/*")
+def _copy_boot_modules(files: Path, root: Path) -> None:
+    modules, = files.glob("lib/modules/*")
     lines = re.findall(rf"^\S*/(?:{BOOT_MODULES})\.ko:.*\n",
                        (modules / "modules.dep").read_text(), re.M)
-    copy = root / modules.relative_to(FILES)
+    copy = root / modules.relative_to(files)
     for name in {"modules.dep", *"".join(lines).replace(":", "").split()}:
         (copy / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(modules / name, copy / name)
 
 
-def _make_initramfs(root: Path) -> bytes:
+def _make_initramfs(files: Path, root: Path) -> bytes:
     for name in "dev host lib opt proc run sbin sys tmp var".split():
         (root / name).mkdir(parents=True)
     (root / "tmp").chmod(0o1777)
@@ -59,8 +61,8 @@ def _make_initramfs(root: Path) -> bytes:
             "lib64": "usr/lib64", "var/run": "/run",
             "lib/x86_64-linux-gnu": "/usr/lib/x86_64-linux-gnu",
             "sbin/modprobe": "/busybox",
-            "all-modules": host_path(FILES / "lib/modules"),
-            "opt/ovs": host_path(FILES / "bin")}.items():
+            "all-modules": host_path(files / "lib/modules"),
+            "opt/ovs": host_path(files / "bin")}.items():
         (root / name).symlink_to(target)
     (root / "opt/qosmap").mkdir()
     for name in "qosmap", "qosmapd":
@@ -68,7 +70,7 @@ def _make_initramfs(root: Path) -> bytes:
     for file in (shutil.which("busybox"), Path(__file__).with_name("init"),
                  Path(__file__).with_name("agent.py")):
         shutil.copy(file, root)
-    _copy_boot_modules(root)
+    _copy_boot_modules(files, root)
     return subprocess.run("find . | cpio --quiet -o -H newc -R 0:0",
                           shell=True, cwd=root, check=True,
                           stdout=subprocess.PIPE).stdout
@@ -78,10 +80,10 @@ class Guest:
     """Commands run as root.  Their PATH has this build's qosmap and qosmapd,
     Debian's Open vSwitch, and the host's programs."""
 
-    def __init__(self) -> None:
+    def __init__(self, files: Path = FILES) -> None:
         self.dir = Path(tempfile.mkdtemp(prefix="guest."))
         (self.dir / "initramfs").write_bytes(
-            _make_initramfs(self.dir / "root"))
+            _make_initramfs(files, self.dir / "root"))
         self.socket, theirs = socket.socketpair()
         self.socket.settimeout(10 * TIMEOUT)
         self.replies = self.socket.makefile("rb")
@@ -90,7 +92,7 @@ class Guest:
                 QEMU, "-nodefaults", "-no-user-config", "-no-reboot",
                 "-accel", "tcg", "-smp", "1", "-m", "1024", "-nic", "none",
                 "-display", "none", "-serial", "stdio",
-                "-kernel", FILES / "vmlinux", "-initrd", "initramfs",
+                "-kernel", files / "vmlinux", "-initrd", "initramfs",
                 "-append", KERNEL_OPTIONS,
                 "-virtfs", "local,path=/,mount_tag=host,readonly=on,"
                 "security_model=none,multidevs=remap",
@@ -101,6 +103,8 @@ class Guest:
                 stdin=subprocess.DEVNULL, stdout=console, stderr=console)
         try:
             self.env: dict[str, str] = self.call("environment")
+            release = self.read("/proc/sys/kernel/osrelease").split(b".")
+            self.has_tcx = tuple(map(int, release[:2])) >= (6, 6)
         except BaseException:
             self.stop()
             raise
