@@ -52,9 +52,11 @@ def tunnel_id(teid: int) -> bytes:
 
 
 def entry(qi: int, qfi: int = ANY_QFI, arp: int = 0, kbps: int = 0,
-          dst_port: "int | None" = None) -> bytes:
-    head = struct.pack("!BBBBxxxxQI", qfi, HAS_FILTER if dst_port else 0, qi,
-                       arp, 1, kbps)
+          dst_port: "int | None" = None, outer: int = 0,
+          inner: int = 0) -> bytes:
+    """'outer' and 'inner' are the DSCPs that it asks for, unless 0."""
+    head = struct.pack("!6BxxQI", qfi, HAS_FILTER if dst_port else 0, qi, arp,
+                       outer and 0x40 | outer, inner and 0x40 | inner, 1, kbps)
     return head + (struct.pack("!B7xHHHH40x", 4, 0, dst_port, 0, dst_port)
                    if dst_port else b"")
 
