@@ -62,6 +62,7 @@ layout_parse(const struct layout_options *o, struct layout *layout)
     if (!parse_first(o->first_meter, 4000000000U, &layout->first_meter)) {
         return "--first-meter must be from 1 to 4000000000";
     }
+    layout->has_guard_bit = o->guard_bit;
     if (o->guard_bit
         && (!ovs_scan(o->guard_bit, "reg%2u[%2u]%n", &layout->guard_reg,
                       &layout->guard_bit, &n)

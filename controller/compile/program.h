@@ -44,6 +44,10 @@ enum flow_kind {
 /* The priority of the flows in table 0 that divert packets to our tables. */
 #define PROGRAM_HOOK_PRIORITY UINT16_MAX
 
+/* The last action of those flows.  Unlike "resubmit(,0)", it keeps what table
+ * 0 does on a miss, such as sending the packet to a controller. */
+#define PROGRAM_HOOK_RETURN "output:TABLE"
+
 struct program_flow {
     enum flow_kind kind;
     unsigned int table;

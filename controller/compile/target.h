@@ -26,12 +26,15 @@ struct layout {
     unsigned int first_table;
     uint32_t first_meter; /* 0 to leave out the rate limits. */
 
-    /* For openflow13, which otherwise chooses among what the switch has. */
+    /* What no option gave is chosen among what the bridge has free. */
     bool has_first_table;
     bool has_first_meter;
-    unsigned int next_table; /* Where marked packets go on, or 0. */
+
+    /* For openflow13, where marked packets go on, or 0. */
+    unsigned int next_table;
 
     /* For ovs-ext, the register bit that says a packet has been marked. */
+    bool has_guard_bit;
     unsigned int guard_reg;
     unsigned int guard_bit;
 
@@ -54,6 +57,15 @@ layout_mark_mask(const struct layout *layout)
 {
     return (UINT32_MAX << layout->first_mark_bit)
            & (UINT32_MAX >> (31 - layout->last_mark_bit));
+}
+
+/* Returns true if 'a' and 'b' set aside the same parts of a bridge. */
+static inline bool
+layout_same_place(const struct layout *a, const struct layout *b)
+{
+    return a->first_table == b->first_table && a->first_meter == b->first_meter
+           && a->guard_reg == b->guard_reg && a->guard_bit == b->guard_bit
+           && layout_mark_mask(a) == layout_mark_mask(b);
 }
 
 #endif /* compile/target.h */

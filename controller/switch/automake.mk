@@ -32,6 +32,8 @@ switch_sources = \
 	controller/switch/first-error.h \
 	controller/switch/flow-cache.c \
 	controller/switch/flow-cache.h \
+	controller/switch/footprint.c \
+	controller/switch/footprint.h \
 	controller/switch/openflow13/abilities.c \
 	controller/switch/openflow13/abilities.h \
 	controller/switch/openflow13/copy.c \
@@ -50,6 +52,8 @@ switch_sources = \
 	controller/switch/openflow13/site.h \
 	controller/switch/ovs-ext/reflections.c \
 	controller/switch/ovs-ext/sink.c \
+	controller/switch/placement.c \
+	controller/switch/placement.h \
 	controller/switch/plan.c \
 	controller/switch/plan.h \
 	controller/switch/probe.c \

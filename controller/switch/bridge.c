@@ -6,7 +6,9 @@
 
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/poll-loop.h"
+#include "profile/profile.h"
 #include "switch/first-error.h"
+#include "switch/placement.h"
 #include "switch/probe.h"
 #include "timeval.h"
 #include "util.h"
@@ -35,6 +37,7 @@ bridge_destroy(struct bridge *b)
     attachment_destroy(&b->attachment);
     plan_clear(&b->plan);
     snapshot_destroy(&b->snapshot);
+    program_destroy(b->moved);
     free(b->refusal);
     free(b->error);
 }
@@ -52,7 +55,9 @@ choose_program(struct bridge *b)
                         : f->device[0] ? TARGET_OVS_BPF
                                        : TARGET_OPENFLOW13;
         }
-        b->program = programs_get(b->programs, b->target);
+        b->program = b->moved && b->moved->layout.target == b->target
+                         ? b->moved
+                         : programs_get(b->programs, b->target);
     }
 }
 
@@ -61,6 +66,8 @@ choose_program(struct bridge *b)
 void
 bridge_set_programs(struct bridge *b, struct programs *programs)
 {
+    program_destroy(b->moved);
+    b->moved = NULL;
     b->programs = programs;
     choose_program(b);
 }
@@ -83,19 +90,23 @@ finish(struct bridge *b)
         char *error =
             b->error ? xasprintf("%s; and in taking qosmap's flows off, %s",
                                  b->refusal, b->error)
-                     : xstrdup(b->refusal);
+                     : xasprintf("%s; qosmap's flows are off the bridge",
+                                 b->refusal);
 
         b->is_withdrawn = !b->error;
         free(b->refusal);
         free(b->error);
         b->refusal = NULL;
         b->error = error;
-    } else if (b->is_refused && b->may_withdraw && b->job == JOB_APPLY) {
+    } else if (b->is_refused && b->job == JOB_APPLY
+               && (b->may_withdraw || placement_is_harmful(&b->snapshot))) {
         b->refusal = b->error;
         b->error = NULL;
         plan_clear(&b->plan);
         take_snapshot(b);
         return;
+    } else if (b->job == JOB_APPLY) {
+        b->is_withdrawn = false;
     }
     b->job = JOB_NONE;
 }
@@ -289,6 +300,39 @@ check_support(const struct bridge *b)
                : NULL;
 }
 
+/* Compiles the profile again if the bridge's own flows are in its way. Returns
+ * NULL, or an error that the caller must free. */
+static char *
+place_program(struct bridge *b)
+{
+    const struct program *usual = programs_get(b->programs, b->target);
+    struct layout layout;
+    char *error = placement_choose(usual, &b->snapshot, &layout);
+
+    if (error || layout_same_place(&layout, &b->program->layout)) {
+        return error;
+    }
+
+    program_destroy(b->moved);
+    b->moved = NULL;
+    if (!layout_same_place(&layout, &usual->layout)) {
+        struct diags diags = {.n = 0};
+
+        /* Nothing but a lack of bits can fail here and not there. */
+        b->moved = compile(b->programs->profile, &layout, b->target, &diags);
+        diags_destroy(&diags);
+        if (b->moved) {
+            b->moved->layout.has_mark_bits = usual->layout.has_mark_bits;
+        } else {
+            error = xasprintf("the bridge's flows leave only pkt_mark[%u..%u] "
+                              "free, too few bits for the profile's classes",
+                              layout.first_mark_bit, layout.last_mark_bit);
+        }
+    }
+    choose_program(b);
+    return error;
+}
+
 static void
 plan_attachment(struct bridge *b)
 {
@@ -327,6 +371,7 @@ count_rules(struct bridge *b)
 static void
 after_snapshot(struct bridge *b)
 {
+    footprint_merge(&b->footprint, &b->snapshot.clashes.footprint);
     if (b->channel.error || b->snapshot.garbled) {
         keep_first_error(&b->error,
                          xasprintf("cannot read what the switch has (%s)",
@@ -334,8 +379,9 @@ after_snapshot(struct bridge *b)
                                        ? ofperr_to_string(b->channel.error)
                                        : "a reply is not understood"));
     } else if (job_makes_plan(b->job)) {
-        if (b->programs && !b->refusal) {
-            keep_first_error(&b->error, check_support(b));
+        if (b->programs && !b->refusal
+            && keep_first_error(&b->error, check_support(b))) {
+            keep_first_error(&b->error, place_program(b));
         }
         if (!b->error) {
             keep_first_error(&b->error,
@@ -372,8 +418,11 @@ take_snapshot(struct bridge *b)
     if (is_probing || probe_abilities(b)) {
         b->next = take_snapshot;
     } else {
+        if (job_makes_plan(b->job)) {
+            memset(&b->footprint, 0, sizeof b->footprint);
+        }
         snapshot_request(&b->snapshot, &b->channel, job_makes_plan(b->job),
-                         b->features.meters);
+                         b->features.meters, b->features.groups);
         b->next = after_snapshot;
     }
 }
@@ -386,7 +435,7 @@ bridge_start(struct bridge *b, enum job job)
     b->features.abilities.asked &= !b->error;
     free(b->error);
     b->error = NULL;
-    b->is_refused = b->is_withdrawn = false;
+    b->is_refused = false;
     b->job = job;
     plan_clear(&b->plan);
     take_snapshot(b);

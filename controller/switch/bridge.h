@@ -30,6 +30,7 @@ struct features {
     bool ovs_ext;
     char device[IFNAMSIZ]; /* The bridge's own, if it is in this kernel. */
     bool meters;
+    bool groups;
     bool bundles;
     bool monitor;
     struct abilities abilities;
@@ -40,24 +41,27 @@ struct bridge {
     struct features features;
 
     /* From bridge_set_programs().  Once the features are known, 'target' is,
-     * and 'program' is nonnull unless that cannot express the profile. */
+     * and 'program' is nonnull unless that cannot express the profile.  After
+     * a plan, it has the layout that suits the bridge. */
     struct programs *programs;
     enum target target;
     const struct program *program;
     bool needs_all_ports; /* If not, flows on a missing port are left out. */
 
     /* Whether JOB_APPLY takes all of our flows off if the program cannot go
-     * on.  What is installed may by then misdirect the bridge's packets. */
+     * on.  If not, it does so only if the bridge's flows clash with them. */
     bool may_withdraw;
 
-    /* With 'watch', 'disturbed' is set when others change our flows. */
+    /* With 'watch', 'disturbed' is set when others change our flows, and
+     * 'footprint' has all that theirs have used since the last plan. */
     bool watch;
     bool disturbed;
+    struct footprint footprint;
 
     /* The job, and once that is JOB_NONE, the results of the last. */
     enum job job;
     char *error;
-    bool is_withdrawn; /* Whether our flows are off because of 'error'. */
+    bool is_withdrawn; /* Whether the last JOB_APPLY took our flows off. */
     struct snapshot snapshot;
     struct plan plan; /* Its counts include those of 'attachment'. */
     struct attachment attachment;
@@ -70,6 +74,7 @@ struct bridge {
     enum step last_step;
     size_t n_sent; /* Of the step's changes. */
     size_t n_probed;
+    struct program *moved; /* If the options' layout is not free. */
     bool is_refused; /* Whether 'error' is why the program cannot go on. */
     char *refusal;   /* That error, while our flows are being withdrawn. */
 };

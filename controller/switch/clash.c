@@ -8,6 +8,7 @@
 #include "flow.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-group.h"
 #include "util.h"
 
 /* Starts a sentence about a flow that is not ours. */
@@ -21,51 +22,73 @@ clash_start_error(struct ds *s, int table, int priority,
     ds_put_cstr(s, "\" ");
 }
 
+/* Returns the end of a sentence about what of 'layout' an option gave and
+ * others use, for the caller to free, or NULL if there is no such part. */
+static char *
+check_options(const struct footprint *f, const struct layout *layout)
+{
+    if (layout->has_first_table
+        && footprint_has_tables(f, layout->first_table)) {
+        return xasprintf("uses qosmap's tables, %u to %u; change or leave "
+                         "out --first-table",
+                         layout->first_table,
+                         layout->first_table + PROGRAM_N_TABLES - 1);
+    }
+    if (layout->target == TARGET_OVS_EXT && layout->has_guard_bit
+        && footprint_has_guard(f, layout->guard_reg, layout->guard_bit)) {
+        return xasprintf("clashes with qosmap's use of reg%u[%u]; change or "
+                         "leave out --guard-bit",
+                         layout->guard_reg, layout->guard_bit);
+    }
+    if (layout->target == TARGET_OVS_BPF && layout->has_mark_bits
+        && f->marks & layout_mark_mask(layout)) {
+        return xasprintf("uses qosmap's pkt_mark[%u..%u]; change or leave "
+                         "out --mark-bits",
+                         layout->first_mark_bit, layout->last_mark_bit);
+    }
+    return NULL;
+}
+
 /* Takes note of 'flow', which is not ours. */
 void
 clashes_add_flow(struct clashes *c, const struct layout *layout,
                  const struct ofputil_flow_stats *flow)
 {
-    unsigned int first = layout->first_table;
-    unsigned int last = first + PROGRAM_N_TABLES - 1;
-    bool in_tables = flow->table_id >= first && flow->table_id <= last;
-    const struct flow *masks = &flow->match.wc.masks;
-    bool on_guard =
-        layout->target == TARGET_OVS_EXT
-        && masks->regs[layout->guard_reg] & (1U << layout->guard_bit);
-    bool on_mark = layout->target == TARGET_OVS_BPF
-                   && masks->pkt_mark & layout_mark_mask(layout);
+    footprint_add_flow(&c->footprint, flow->table_id, &flow->match,
+                       flow->ofpacts, flow->ofpacts_len);
 
-    if (!c->error && (in_tables || on_guard || on_mark)) {
+    char *clash = c->error ? NULL : check_options(&c->footprint, layout);
+    if (clash) {
         struct ds s = DS_EMPTY_INITIALIZER;
 
         clash_start_error(&s, flow->table_id, flow->priority, &flow->match);
-        if (in_tables) {
-            ds_put_format(
-                &s,
-                "is in qosmap's tables, %u to %u; choose others with "
-                "--first-table",
-                first, last);
-        } else if (on_mark) {
-            ds_put_format(&s,
-                          "matches on qosmap's pkt_mark[%u..%u]; choose other "
-                          "bits with --mark-bits",
-                          layout->first_mark_bit, layout->last_mark_bit);
-        } else {
-            ds_put_format(&s,
-                          "matches on qosmap's reg%u[%u]; choose another bit "
-                          "with --guard-bit",
-                          layout->guard_reg, layout->guard_bit);
-        }
+        ds_put_and_free_cstr(&s, clash);
         c->error = ds_steal_cstr(&s);
     }
 
-    if (!flow->table_id && flow->priority == PROGRAM_HOOK_PRIORITY) {
+    if (!flow->table_id && flow->priority == PROGRAM_HOOK_PRIORITY
+        && flow->ofpacts_len) {
         if (c->n_rivals == c->allocated) {
             c->rivals =
                 x2nrealloc(c->rivals, &c->allocated, sizeof *c->rivals);
         }
         minimatch_init(&c->rivals[c->n_rivals++], &flow->match);
+    }
+}
+
+/* Takes note of 'group', which is not ours.  'layout' may be null. */
+void
+clashes_add_group(struct clashes *c, const struct layout *layout,
+                  const struct ofputil_group_desc *group)
+{
+    footprint_add_group(&c->footprint, group);
+
+    char *clash =
+        c->error || !layout ? NULL : check_options(&c->footprint, layout);
+    if (clash) {
+        c->error = xasprintf("the bridge's group %" PRIu32 " %s",
+                             group->group_id, clash);
+        free(clash);
     }
 }
 
@@ -85,8 +108,9 @@ hook_overlaps(const struct match *hook, const struct match *other)
            && (!other->wc.masks.dl_type || is_ip_any(&other->flow));
 }
 
-/* Returns NULL, or an error that the caller must free.  OpenFlow does not say
- * which of two flows with one priority wins. */
+/* Returns NULL, or a message about a rival of 'hook' that the caller must
+ * free. OpenFlow does not say which of two flows with one priority wins.  The
+ * rival gets the packet either way, but perhaps before the hook does. */
 char *
 clashes_check_hook(const struct clashes *c, const struct match *hook)
 {

@@ -8,6 +8,7 @@
 
 #include "openvswitch/compiler.h"
 #include "openvswitch/match.h"
+#include "switch/footprint.h"
 
 struct ds;
 struct layout;
@@ -15,9 +16,11 @@ struct ofputil_flow_stats;
 
 /* All zeros to begin with. */
 struct clashes {
-    char *error; /* The first clash with the layout. */
+    struct footprint footprint;
+    char *error; /* The first clash with what the options set aside. */
 
-    /* The flows that have the table and the priority of our hooks. */
+    /* The flows that have the table and the priority of our hooks, and do not
+     * just drop. */
     struct minimatch *rivals;
     size_t n_rivals;
     size_t allocated;
@@ -25,6 +28,8 @@ struct clashes {
 
 void clashes_add_flow(struct clashes *, const struct layout *,
                       const struct ofputil_flow_stats *);
+void clashes_add_group(struct clashes *, const struct layout *,
+                       const struct ofputil_group_desc *);
 char *clashes_check_hook(const struct clashes *,
                          const struct match *hook) OVS_WARN_UNUSED_RESULT;
 void clashes_destroy(struct clashes *);

@@ -43,6 +43,24 @@ desired_lacks_port(const struct program_flow *flow,
     return missing;
 }
 
+/* A packet that a rival takes first goes on unmarked, which is harmless.  On
+ * ovs-bpf it would also keep our bits of pkt_mark. */
+static char *
+check_hook(struct desired *desired, const struct snapshot *snapshot,
+           const struct match *hook)
+{
+    char *message = clashes_check_hook(&snapshot->clashes, hook);
+
+    if (!message || hook->wc.masks.pkt_mark) {
+        return message;
+    }
+    if (!svec_contains_unsorted(&desired->warnings, message)) {
+        svec_add(&desired->warnings, message);
+    }
+    free(message);
+    return NULL;
+}
+
 static char *
 add_flow(struct desired *desired, const struct program_flow *from,
          const struct snapshot *snapshot, enum ofp_version version)
@@ -68,7 +86,7 @@ add_flow(struct desired *desired, const struct program_flow *from,
 
     minimatch_destroy(&fm.match);
     free(fm.ofpacts);
-    return flow->table ? NULL : clashes_check_hook(&snapshot->clashes, &match);
+    return flow->table ? NULL : check_hook(desired, snapshot, &match);
 }
 
 /* The installed rule flows that have one match. */
@@ -199,7 +217,7 @@ desired_build(struct desired *desired, const struct program *program,
         return graft_build(desired, program, snapshot, abilities, version);
     }
 
-    char *error = nullable_xstrdup(snapshot->clashes.error);
+    char *error = NULL;
     desired->flows = xcalloc(program->n_flows, sizeof(struct wire_flow *));
     for (size_t i = 0; !error && i < program->n_flows; i++) {
         if (!desired_lacks_port(&program->flows[i], snapshot)) {

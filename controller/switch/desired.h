@@ -19,8 +19,9 @@ struct desired {
     struct program_meter *meters;
     size_t n_meters;
 
-    /* For openflow13. */
     struct svec warnings;
+
+    /* For openflow13. */
     bool has_copies; /* Of the bridge's flows, apart or merged with ours. */
     bool has_gaps;   /* Whether a marked packet may match none of them. */
 };

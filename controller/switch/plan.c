@@ -79,8 +79,6 @@ plan_flows(struct plan *plan, const struct snapshot *snapshot)
     hmap_destroy(&wanted);
 }
 
-/* A meter that is just what we want is ours even without a claim: that is how
- * things stand after "ovs-ofctl del-flows". */
 static char *
 plan_meter(struct plan *plan, const struct program_meter *wanted,
            const struct snapshot *snapshot)
@@ -90,7 +88,7 @@ plan_meter(struct plan *plan, const struct program_meter *wanted,
     bool exists = old && old->exists;
     bool is_right = snapshot_has_meter(snapshot, wanted);
 
-    if (exists && (old->has_others || (!old->claim && !is_right))) {
+    if (snapshot_meter_is_taken(snapshot, wanted)) {
         return xasprintf(
             "meter %u is in use by someone else; choose other IDs "
             "for qosmap with --first-meter",

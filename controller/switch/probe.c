@@ -7,6 +7,7 @@
 #include "byte-order.h"
 #include "openvswitch/meta-flow.h"
 #include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-group.h"
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-monitor.h"
 #include "openvswitch/ofpbuf.h"
@@ -62,33 +63,30 @@ probe_bundles(struct bridge *b)
     channel_send_bundle_control(&b->channel, OFPBCT_DISCARD_REQUEST);
 }
 
-/* If this works, it stays on.  Our own changes come back abbreviated.  Open
- * vSwitch 3.1 takes only the first request of a message. */
+static void
+probe_groups(struct bridge *b)
+{
+    channel_send(&b->channel, ofputil_encode_group_desc_request(
+                                  channel_version(&b->channel), OFPG_ALL));
+}
+
+/* If this works, it stays on.  Our own changes come back abbreviated. */
 static void
 probe_monitor(struct bridge *b)
 {
-    /* openflow13 may use any table, and depends on the flows of others. */
-    bool all = is_strict(b)
-               || (b->programs->layout.target == TARGET_AUTO
-                   && !b->features.ovs_ext && !b->features.device[0]);
+    struct ofputil_flow_monitor_request request = {
+        .command = OFPFMC_ADD,
+        .flags =
+            OFPFMF_ADD | OFPFMF_REMOVED | OFPFMF_MODIFY | OFPFMF_INSTRUCTIONS,
+        .out_port = OFPP_NONE,
+        .out_group = OFPG_ANY,
+        .table_id = OFPTT_ALL};
+    struct ofpbuf *msg = ofpbuf_new(0);
 
-    for (unsigned int i = 0; i <= (all ? 0 : PROGRAM_N_TABLES); i++) {
-        struct ofputil_flow_monitor_request request = {
-            .id = i,
-            .command = OFPFMC_ADD,
-            .flags = OFPFMF_ADD | OFPFMF_REMOVED | OFPFMF_MODIFY,
-            .out_port = OFPP_NONE,
-            .out_group = OFPG_ANY,
-            .table_id = all ? OFPTT_ALL
-                        : i ? b->programs->layout.first_table + i - 1
-                            : 0};
-        struct ofpbuf *msg = ofpbuf_new(0);
-
-        match_init_catchall(&request.match);
-        ofputil_append_flow_monitor_request(&request, msg,
-                                            channel_protocol(&b->channel));
-        channel_send(&b->channel, msg);
-    }
+    match_init_catchall(&request.match);
+    ofputil_append_flow_monitor_request(&request, msg,
+                                        channel_protocol(&b->channel));
+    channel_send(&b->channel, msg);
 }
 
 /* Takes the answer to the last probe, if any, and sends the next.  Returns
@@ -105,6 +103,7 @@ probe_step(struct bridge *b)
         {probe_extension, &f->ovs_ext, UINT8_MAX},
         {probe_meters, NULL, OFP13_VERSION},
         {probe_device, NULL, OFP13_VERSION},
+        {probe_groups, &f->groups, OFP13_VERSION},
         {probe_bundles, &f->bundles, OFP14_VERSION},
         {probe_monitor, &f->monitor, OFP14_VERSION},
     };
@@ -139,20 +138,35 @@ probe_abilities(struct bridge *b)
     return true;
 }
 
+/* Returns true if 'u' calls for a new plan, whatever tables and bits it uses.
+ * openflow13 depends on all of the bridge's flows. */
+static bool
+is_disturbing(const struct bridge *b, const struct ofputil_flow_update *u)
+{
+    return u->event == OFPFME_PAUSED || u->event == OFPFME_RESUMED
+           || b->target == TARGET_OPENFLOW13
+           || cookie_is_ours(ntohll(u->cookie))
+           || (!u->table_id && u->priority == PROGRAM_HOOK_PRIORITY)
+           || (b->is_withdrawn && u->event != OFPFME_ADDED);
+}
+
 static void
 absorb_updates(struct bridge *b, struct ofpbuf *msg)
 {
-    struct ofputil_flow_update update;
+    struct ofputil_flow_update u;
     struct ofpbuf ofpacts;
     int error;
 
     ofpbuf_init(&ofpacts, 0);
-    while (!(error = ofputil_decode_flow_update(&update, msg, &ofpacts))) {
-        b->disturbed |=
-            update.event != OFPFME_ABBREV
-            && (update.event == OFPFME_PAUSED || update.event == OFPFME_RESUMED
-                || update.table_id || b->target == TARGET_OPENFLOW13
-                || update.priority == PROGRAM_HOOK_PRIORITY);
+    while (!(error = ofputil_decode_flow_update(&u, msg, &ofpacts))) {
+        if (u.event == OFPFME_ABBREV) {
+            /* Our own change. */
+        } else if (is_disturbing(b, &u)) {
+            b->disturbed = true;
+        } else if (u.event != OFPFME_REMOVED) {
+            footprint_add_flow(&b->footprint, u.table_id, &u.match, u.ofpacts,
+                               u.ofpacts_len);
+        }
     }
     b->disturbed |= error != EOF;
     ofpbuf_uninit(&ofpacts);
@@ -189,6 +203,8 @@ probe_absorb(struct bridge *b, enum ofptype type, struct ofpbuf *msg)
             mf->max_meters && mf->band_types & (1 << OFPMBT13_DROP);
     } else if (type == OFPTYPE_PORT_DESC_STATS_REPLY && !b->features.known) {
         absorb_ports(b, msg);
+    } else if (type == OFPTYPE_GROUP_DESC_STATS_REPLY && !b->features.known) {
+        /* It is enough that there is an answer. */
     } else if (type == OFPTYPE_FLOW_MONITOR_STATS_REPLY) {
         absorb_updates(b, msg);
     } else if (type == OFPTYPE_FLOW_MONITOR_RESUMED) {

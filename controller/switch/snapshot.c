@@ -10,6 +10,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-group.h"
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofpbuf.h"
@@ -67,7 +68,7 @@ request_flows(struct channel *ch, uint16_t tag, uint16_t mask)
  * that is not 'whole' costs the switch little, however many flows it has. */
 void
 snapshot_request(struct snapshot *s, struct channel *ch, bool whole,
-                 bool with_meters)
+                 bool with_meters, bool with_groups)
 {
     enum ofp_version version = channel_version(ch);
 
@@ -82,6 +83,9 @@ snapshot_request(struct snapshot *s, struct channel *ch, bool whole,
                              version, OFPUTIL_METER_CONFIG, OFPM13_ALL));
         channel_send(ch, ofputil_encode_meter_request(
                              version, OFPUTIL_METER_STATS, OFPM13_ALL));
+    }
+    if (with_groups) {
+        channel_send(ch, ofputil_encode_group_desc_request(version, OFPG_ALL));
     }
     if (whole) {
         channel_send(ch,
@@ -117,6 +121,20 @@ snapshot_has_meter(const struct snapshot *s,
     const struct installed_meter *meter = snapshot_find_meter(s, wanted->id);
 
     return meter && !memcmp(&meter->config, wanted, sizeof *wanted);
+}
+
+/* Returns true if the ID of 'wanted' is another's.  A meter that is just like
+ * 'wanted' is ours even without a claim: that is how things stand after
+ * "ovs-ofctl del-flows". */
+bool
+snapshot_meter_is_taken(const struct snapshot *s,
+                        const struct program_meter *wanted)
+{
+    const struct installed_meter *meter = snapshot_find_meter(s, wanted->id);
+
+    return meter && meter->exists
+           && (meter->has_others
+               || (!meter->claim && !snapshot_has_meter(s, wanted)));
 }
 
 static bool
@@ -298,16 +316,42 @@ absorb_tag(struct snapshot *s, const struct program *program,
 }
 
 static void
-absorb_foreign_flow(struct snapshot *s, const struct program *program,
-                    const struct ofputil_flow_stats *fs)
+note_foreign_meters(struct snapshot *s, const struct ofpact *ofpacts,
+                    size_t ofpacts_len)
 {
     const struct ofpact *a;
 
-    OFPACT_FOR_EACH_FLATTENED (a, fs->ofpacts, fs->ofpacts_len) {
+    OFPACT_FOR_EACH_FLATTENED (a, ofpacts, ofpacts_len) {
         if (a->type == OFPACT_METER) {
             get_meter(s, ofpact_get_METER(a)->meter_id)->has_others = true;
         }
     }
+}
+
+static int
+pull_group(struct snapshot *s, const struct program *program,
+           enum ofp_version version, struct ofpbuf *msg)
+{
+    const struct ofputil_bucket *bucket;
+    struct ofputil_group_desc group;
+    int error = ofputil_decode_group_desc_reply(&group, msg, version);
+
+    if (!error) {
+        LIST_FOR_EACH (bucket, list_node, &group.buckets) {
+            note_foreign_meters(s, bucket->ofpacts, bucket->ofpacts_len);
+        }
+        clashes_add_group(&s->clashes, program ? &program->layout : NULL,
+                          &group);
+        ofputil_uninit_group_desc(&group);
+    }
+    return error;
+}
+
+static void
+absorb_foreign_flow(struct snapshot *s, const struct program *program,
+                    const struct ofputil_flow_stats *fs)
+{
+    note_foreign_meters(s, fs->ofpacts, fs->ofpacts_len);
     if (is_standard(program)) {
         struct loose_flow *flow =
             loose_flows_add(&s->others, &fs->match, fs->priority, fs->ofpacts,
@@ -315,8 +359,26 @@ absorb_foreign_flow(struct snapshot *s, const struct program *program,
 
         flow->table = fs->table_id;
         flow->expires = fs->idle_timeout || fs->hard_timeout;
-    } else if (program) {
+    }
+    if (program) {
         clashes_add_flow(&s->clashes, &program->layout, fs);
+    }
+}
+
+/* Notes what 'fs', which is ours, shows of the layout that is installed. */
+static void
+absorb_layout(struct snapshot *s, const struct ofputil_flow_stats *fs)
+{
+    s->mark_mask |= fs->match.wc.masks.pkt_mark;
+    if (fs->cookie == htonll(PROGRAM_COOKIE | FLOW_COUNTER)
+        && (!s->counter_table || fs->table_id < s->counter_table)) {
+        s->counter_table = fs->table_id;
+    }
+    for (int i = 0; fs->match.wc.masks.gtpu.valid && i < FLOW_N_REGS; i++) {
+        if (!fs->table_id && fs->match.wc.masks.regs[i]) {
+            s->guard_reg = i;
+            s->guard_mask = fs->match.wc.masks.regs[i];
+        }
     }
 }
 
@@ -339,6 +401,7 @@ pull_flow(struct snapshot *s, const struct program *program,
         absorb_tag(s, program, &fs);
     } else {
         absorb_note(s, &fs);
+        absorb_layout(s, &fs);
         s->uses_extension |= fs.match.wc.masks.gtpu.valid != 0;
     }
     if (s->is_whole) {
@@ -385,6 +448,9 @@ snapshot_absorb(struct snapshot *s, const struct program *program,
             break;
         case OFPTYPE_METER_STATS_REPLY:
             error = pull_meter_stats(s, msg, &scratch);
+            break;
+        case OFPTYPE_GROUP_DESC_STATS_REPLY:
+            error = pull_group(s, program, version, msg);
             break;
         case OFPTYPE_FLOW_STATS_REPLY:
             error = pull_flow(s, program, version, msg, &scratch);

@@ -42,14 +42,19 @@ struct snapshot {
     size_t n_counters;
     struct reflect_claim *reflect_claims; /* Several after a broken update. */
     size_t n_reflect_claims;
-    bool garbled; /* Whether a reply could not be decoded. */
+    uint32_t mark_mask; /* The bits of pkt_mark that our flows match on. */
+    bool garbled;       /* Whether a reply could not be decoded. */
+
+    struct clashes clashes; /* Only with groups, unless it is whole. */
 
     /* Only in a whole snapshot. */
-    struct hmap flows; /* Ours, as "struct wire_flow"s. */
-    struct clashes clashes;
+    struct hmap flows;     /* Ours, as "struct wire_flow"s. */
+    uint8_t counter_table; /* The first with a FLOW_COUNTER, or 0. */
+    uint8_t guard_reg;
+    uint32_t guard_mask; /* What our hooks match of 'guard_reg', or 0. */
     bool uses_extension; /* Whether some of ours are for ovs-ext. */
 
-    /* Only in a whole one for openflow13, instead of 'clashes'. */
+    /* Only in a whole one for openflow13. */
     struct loose_flows others;
     bool first_fragments_have_ports;
 
@@ -62,13 +67,15 @@ void snapshot_init(struct snapshot *);
 void snapshot_destroy(struct snapshot *);
 
 void snapshot_request(struct snapshot *, struct channel *, bool whole,
-                      bool with_meters);
+                      bool with_meters, bool with_groups);
 void snapshot_absorb(struct snapshot *, const struct program *, enum ofptype,
                      struct ofpbuf *);
 
 struct installed_meter *snapshot_find_meter(const struct snapshot *,
                                             uint32_t id);
 bool snapshot_has_meter(const struct snapshot *, const struct program_meter *);
+bool snapshot_meter_is_taken(const struct snapshot *,
+                             const struct program_meter *);
 bool snapshot_has_meters(const struct snapshot *, const struct program *);
 
 #endif /* switch/snapshot.h */

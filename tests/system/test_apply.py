@@ -86,19 +86,18 @@ def test_bridge_out_of_reach_is_an_error_with_a_mend(switch, qosmap):
     assert "this bridge" in qosmap("remove", "--bridge", "b", status=1).stderr
 
 
-@pytest.mark.parametrize("flow, mend, options", [
-    ("table=252 actions=drop", "--first-table", ["--first-table", "100"]),
-    ("reg15=0x80000001 actions=drop", "--guard-bit",
-     ["--first-table", "222", "--guard-bit", "reg0[3]"]),
-    ("priority=65535,in_port=1 actions=drop", "below 65535", None)])
-def test_clash_is_refused(switch, qosmap, flow, mend, options):
+@pytest.mark.parametrize("flow, option, taken, free", [
+    ("table=252 actions=drop", "--first-table", "221", "100"),
+    ("reg15=0x80000001 actions=drop", "--guard-bit", "reg15[31]", "reg0[3]")])
+def test_clash_with_an_option_is_refused(switch, qosmap, flow, option, taken,
+                                         free):
     switch.set_flows(flow, "priority=0 actions=2")
     before = switch.flows()
-    assert mend in qosmap.apply(switch, VOICE, status=1).stderr
+    result = qosmap.apply(switch, VOICE, option, taken, status=1)
+    assert option in result.stderr and flow.split()[0] in result.stderr
     assert switch.flows() == before
-    if options:
-        qosmap.apply(switch, VOICE, *options)
-        assert switch.forward([gpdu(qfi=2)]) == [bytes(gpdu(qfi=2, dscp=44))]
+    qosmap.apply(switch, VOICE, option, free)
+    assert switch.forward([gpdu(qfi=2)]) == [bytes(gpdu(qfi=2, dscp=44))]
 
 
 def test_failure_leaves_the_old_profile_in_force(switch, qosmap):

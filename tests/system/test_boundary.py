@@ -100,8 +100,8 @@ def test_meter_of_someone_else_is_a_clash(switch, qosmap):
     switch.ofctl("add-meter", "br0",
                  f"meter={number},kbps,band=type=drop,rate=5")
 
-    assert "--first-meter" in qosmap.apply(switch, limited("1Mbps"),
-                                           status=1).stderr
+    assert "--first-meter" in qosmap.apply(
+        switch, limited("1Mbps"), "--first-meter", 1000000, status=1).stderr
     assert meters(switch) == [(number, "5")] and not switch.flows()
     qosmap.apply(switch, limited("1Mbps"), "--first-meter", 1)
 

@@ -107,13 +107,13 @@ def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
     n_killed = 0
 
     for i in range(45):
-        # Some 47 messages read the switch, and the last 7 of 275 are the
-        # commit and the old meter's removal.
-        countdown = [44 + i if i < 15 else 247 + i if i < 35
-                     else rng.randrange(300)]
+        # The update starts with a claim.  The last 7 of its 228 messages are
+        # the commit and the old meter's removal.
+        countdown = [1 + i if i < 15 else 200 + i if i < 35
+                     else rng.randrange(1, 250)]
 
         def kill_when_due(_):
-            countdown[0] -= 1
+            countdown[0] -= FLOW_MOD in proxy.types
             if countdown[0] == 0:
                 daemon.process.kill()
             return False
@@ -123,8 +123,7 @@ def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
             daemon.log.write_text("")
             daemon.spawn(switch, "--bridge", proxy.target)
             wait_for("the update", lambda: daemon.process.poll() is not None
-                     or ": applied" in daemon.log.read_text()
-                     or proxy.types.count(MULTIPART) > 46)
+                     or "the target is" in daemon.log.read_text())
             n_killed += countdown[0] <= 0
             daemon.kill()
         assert "someone else" not in daemon.log.read_text()
@@ -232,7 +231,7 @@ def test_profile_that_one_bridge_refuses_is_undone_on_all(switch, daemon):
 def test_clash_is_reported_until_it_is_gone(switch, daemon):
     daemon.expected_logs.append("qosmap's tables")
     switch.set_flows("table=230 actions=drop")
-    daemon.start(switch, marking(10))
+    daemon.start(switch, marking(10), "--first-table", "221")
     status = daemon.wait(lambda b: b["state"] == "failed")
     assert "--first-table" in status["error"]
     assert switch.flows() == ["table=230, actions=drop"]

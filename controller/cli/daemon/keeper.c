@@ -229,6 +229,9 @@ keeper_run(struct keeper *k)
         after_count(k);
     }
 
+    if (k->state == KEEPER_APPLIED && !k->dirty) {
+        b->disturbed |= footprint_overlaps(&b->footprint, &b->program->layout);
+    }
     if (b->disturbed) {
         b->disturbed = false;
         k->dirty = true;

@@ -76,10 +76,11 @@ add_hook(struct pipeline *p, const char *match, const char *fragments,
         ds_put_format(&actions, "resubmit(,%u),",
                       pipeline_table(p, TABLE_ENTER));
     }
-    program_add(p->program, 0, PROGRAM_HOOK_PRIORITY,
-                ",reg%u=0/%#x%s actions=%sload:1->reg%u[%u],resubmit(,0)",
-                layout->guard_reg, 1U << layout->guard_bit, match,
-                ds_cstr(&actions), layout->guard_reg, layout->guard_bit);
+    program_add(
+        p->program, 0, PROGRAM_HOOK_PRIORITY,
+        ",reg%u=0/%#x%s actions=%sload:1->reg%u[%u]," PROGRAM_HOOK_RETURN,
+        layout->guard_reg, 1U << layout->guard_bit, match, ds_cstr(&actions),
+        layout->guard_reg, layout->guard_bit);
     ds_destroy(&actions);
 }
 
