@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 OPTIONS = ["ip.check_checksum:TRUE", "udp.check_checksum:TRUE",
+           "tcp.check_checksum:TRUE", "sctp.checksum:CRC-32C",
            "ip.defragment:FALSE", "ipv6.defragment:FALSE"]
 
 

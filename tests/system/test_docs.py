@@ -170,13 +170,16 @@ def host(tmp_path):
         yield Host(tmp_path, stack)
 
 
+def set_up_bridge(host):
+    for block in runnable(TOP / "docs/deployment.md"):
+        if block.text.startswith("ovs-vsctl"):
+            host.run(block.text)
+
+
 @pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda f: f.name)
 def test_commands_run_in_order_and_print_what_is_shown(host, page):
-    deployment = TOP / "docs/deployment.md"
-    if page != deployment:
-        for block in runnable(deployment):
-            if block.text.startswith("ovs-vsctl"):
-                host.run(block.text)
+    if page.name != "deployment.md":
+        set_up_bridge(host)
     host.run(BEFORE.get(page.name, ""))
     for block in manual.blocks(page):
         if name := re.match(r"# (\w+\.yaml)\n", block.text):
@@ -191,6 +194,46 @@ def test_commands_run_in_order_and_print_what_is_shown(host, page):
                 traffic = None
     assert not traffic
     assert not host.ovs.complaints()
+
+
+def test_bridge_carries_what_hosts_send_over_default_veths(host, qosmap):
+    """Linux leaves a veth's checksums to its other end."""
+    with ExitStack() as stack:
+        radio, core = Namespace("radio"), Namespace("core")
+        for n, (space, address) in enumerate([(radio, p.GNB), (core, p.UPF)]):
+            stack.callback(space.delete)
+            host.run(f"ip link set far{n + 1} netns {space.name}")
+            space.run(f"ip address add {address}/24 dev far{n + 1}")
+            space.run(f"ip link set far{n + 1} up")
+        set_up_bridge(host)
+        host.run("qosmap apply --bridge br0 %s" % qosmap.profile({
+            "version": 1,
+            "profiles": {"p": {"default": {"outer": 46, "inner": 10}}}}))
+
+        def connect(kind):
+            server = stack.enter_context(core.socket(socket.AF_INET, kind))
+            client = stack.enter_context(radio.socket(socket.AF_INET, kind))
+            server.settimeout(60)
+            client.settimeout(60)
+            server.bind((p.UPF, 2152))
+            if kind == socket.SOCK_STREAM:
+                server.listen()
+            client.connect((p.UPF, 2152))
+            return client, server
+
+        client, server = connect(socket.SOCK_DGRAM)
+        server.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+        user = dict(src="2001:db8::1", dst="2001:db8::2")
+        client.send(bytes(gpdu(Ip(**user)).gtp))
+        data, ((_, _, tos),), _, _ = server.recvmsg(2000, 100)
+        assert (data, tos[0] >> 2) == (bytes(gpdu(Ip(**user, dscp=10)).gtp),
+                                       46)
+
+        client, server = connect(socket.SOCK_STREAM)
+        client.send(b"odd")
+        with server.accept()[0] as peer:
+            peer.settimeout(60)
+            assert peer.recv(10) == b"odd"
 
 
 def test_commands_that_cannot_run_here_are_few_and_well_formed():
