@@ -50,6 +50,7 @@ struct encap {
     int version;
     gtpu_place payload;
     size_t payload_size;
+    size_t whole_size;   /* With the part that later fragments hold. */
     gtpu_place checksum; /* The one over the payload, UDP's or GRE's. */
 };
 
@@ -60,22 +61,28 @@ encap_is_clear(enum encap_type type)
     return type >= ENCAP_IP_IN_IP && type <= ENCAP_PMIP_UDP;
 }
 
-/* Takes what follows 'ofs' in the 'size' bytes at 'l4' for the payload.  It is
- * readable if it has the 'announced' version, or with -1 either. */
+/* Takes the 'size' bytes at 'payload' for the user's packet, if they are one
+ * of the 'announced' version.  These tunnels have no length of their own, so
+ * in a first fragment the packet's is all that there is to go by. */
 GTPU_INLINE void
-encap_put_payload(struct encap *e, enum encap_type type, gtpu_place l4,
-                  size_t size, size_t ofs, int announced)
+encap_put_payload(struct encap *e, gtpu_place payload, size_t size,
+                  bool is_fragment, int announced)
 {
-    e->type = type;
-    e->payload = gtpu_at(l4, ofs);
-    e->payload_size = size - ofs;
+    size_t length =
+        is_fragment ? gtpu_ip_length(payload, gtpu_ip_version(payload, size))
+                    : 0;
 
-    int version = gtpu_ip_version(e->payload, e->payload_size);
-    e->version = announced < 0 || version == announced ? version : 0;
+    e->payload = payload;
+    e->payload_size = size;
+    e->whole_size = length > size ? length : size;
+    e->version =
+        gtpu_payload_version(payload, size, e->whole_size) == announced
+            ? announced
+            : 0;
 }
 
 GTPU_INLINE void
-encap_parse_gre(gtpu_place gre, size_t size, struct encap *e)
+encap_parse_gre(gtpu_place gre, size_t size, bool is_fragment, struct encap *e)
 {
     if (size < ENCAP_GRE_SIZE) {
         return;
@@ -98,7 +105,8 @@ encap_parse_gre(gtpu_place gre, size_t size, struct encap *e)
         e->has_key = true;
         gtpu_copy(&e->key, gtpu_at(gre, key), sizeof e->key);
     }
-    encap_put_payload(e, ENCAP_GRE, gre, size, end,
+    e->type = ENCAP_GRE;
+    encap_put_payload(e, gtpu_at(gre, end), size - end, is_fragment,
                       type == ENCAP_GRE_IPV4   ? 4
                       : type == ENCAP_GRE_IPV6 ? 6
                                                : 0);
@@ -158,18 +166,23 @@ encap_parse_segment(gtpu_place udp, gtpu_place data, size_t length,
         encap_parse_ike(data, size - GTPU_UDP_SIZE, 0, e);
     } else if (src == ENCAP_PORT_PMIP || dst == ENCAP_PORT_PMIP) {
         e->checksum = gtpu_at(udp, ENCAP_UDP_CHECKSUM);
-        encap_put_payload(e, ENCAP_PMIP_UDP, data, size - GTPU_UDP_SIZE, 0,
-                          -1);
+        e->payload = data;
+        e->payload_size = size - GTPU_UDP_SIZE;
+        e->whole_size = length - GTPU_UDP_SIZE;
+        e->version =
+            gtpu_payload_version(data, e->payload_size, e->whole_size);
 
         /* Any client's datagram may have this port by chance. */
-        e->type = e->version ? e->type : ENCAP_NONE;
+        e->type = e->version ? ENCAP_PMIP_UDP : ENCAP_NONE;
     }
 }
 
 /* Parses into '*e' the 'size' bytes at 'l4', which follow an IP header for
- * 'proto' and are not GTP-U.  Returns false if they are nothing special. */
+ * 'proto' and are not GTP-U.  'is_fragment' says that they are only the start
+ * of their datagram.  Returns false if they are nothing special. */
 GTPU_INLINE bool
-encap_parse(uint8_t proto, gtpu_place l4, size_t size, struct encap *e)
+encap_parse(uint8_t proto, gtpu_place l4, size_t size, bool is_fragment,
+            struct encap *e)
 {
     *e = (struct encap){.type = ENCAP_NONE};
     if (proto == INNER_UDP && size >= GTPU_UDP_SIZE) {
@@ -178,22 +191,13 @@ encap_parse(uint8_t proto, gtpu_place l4, size_t size, struct encap *e)
     } else if (proto == INNER_ESP) {
         encap_parse_esp(l4, size, e);
     } else if (proto == ENCAP_PROTO_GRE) {
-        encap_parse_gre(l4, size, e);
+        encap_parse_gre(l4, size, is_fragment, e);
     } else if (proto == ENCAP_PROTO_IPV4 || proto == ENCAP_PROTO_IPV6) {
-        encap_put_payload(e, ENCAP_IP_IN_IP, l4, size, 0,
+        e->type = ENCAP_IP_IN_IP;
+        encap_put_payload(e, l4, size, is_fragment,
                           proto == ENCAP_PROTO_IPV4 ? 4 : 6);
     }
     return e->type;
-}
-
-/* Returns the size of the user's packet.  Only a first fragment's can be more
- * than what is there. */
-GTPU_INLINE size_t
-encap_user_bytes(const struct encap *e, bool is_fragment)
-{
-    size_t length = is_fragment ? gtpu_ip_length(e->payload, e->version) : 0;
-
-    return length > e->payload_size ? length : e->payload_size;
 }
 
 /* Fills in '*key', which must be all zeros, from 'e'. */

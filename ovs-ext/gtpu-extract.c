@@ -122,19 +122,13 @@ get_outer(const struct output *out, const struct dp_packet *packet)
 }
 
 GTPU_INLINE void
-put_gtpu_session(struct output *out, const struct dp_packet *packet,
+put_gtpu_session(struct output *out, const struct session_plan *plan,
                  const struct gtpu_message *msg)
 {
-    struct ip_ref outer = get_outer(out, packet);
-    const struct session_plan *plan =
-        session_table_find(outer.header, outer.version, msg);
-
-    if (plan) {
-        put_session(out, plan, session_plan_match(plan, msg, 0),
-                    OVS_UNLIKELY(plan->charges_by_dscp) ? session_by_dscp(
-                        msg->payload, gtpu_inner_version(msg))
-                                                        : 0);
-    }
+    put_session(out, plan, session_plan_match(plan, msg, 0),
+                OVS_UNLIKELY(plan->charges_by_dscp)
+                    ? session_by_dscp(msg->payload, gtpu_inner_version(msg))
+                    : 0);
 }
 
 /* Returns NULL if 'demand' has no use for the reflective rules. */
@@ -161,15 +155,23 @@ reflect_user(struct reflect_chains *chains, const struct gtpu_key *user)
                : 0;
 }
 
+/* 'with_session' says to look in the session table, which also has a say in
+ * whether there is an inner header. */
 GTPU_INLINE uint32_t
 extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         struct output out, enum gtpu_depth depth, bool with_session)
 {
+    const struct session_plan *plan = NULL;
     struct gtpu_key key = {0};
     struct gtpu_message msg;
-    bool valid = gtpu_parse(udp, size, &msg);
 
-    if (OVS_LIKELY(valid)) {
+    if (OVS_LIKELY(gtpu_parse(udp, size, &msg))) {
+        if (with_session) {
+            struct ip_ref outer = get_outer(&out, packet);
+
+            plan = session_table_find(outer.header, outer.version, &msg);
+            session_plan_limit_message(plan, &msg);
+        }
         gtpu_key_from_message(&key, &msg, depth);
     } else if (!msg.error && out.demand->sees_encap) {
         return gtpu_extract_encap(packet, out.demand, out.mf, out.values);
@@ -181,8 +183,8 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     }
     put_words(&out, &key, 0,
               depth == GTPU_DEPTH_INNER ? GTPU_KEY_SESSION_U64 : 1);
-    if (with_session && OVS_LIKELY(valid)) {
-        put_gtpu_session(&out, packet, &msg);
+    if (plan && gtpu_demands_sessions(out.demand)) {
+        put_gtpu_session(&out, plan, &msg);
     }
     return out.hash >> 32;
 }
@@ -204,8 +206,7 @@ extract_inner(const struct dp_packet *packet, const uint8_t *udp, size_t size,
               uint64_t *values)
 {
     return extract(packet, udp, size, (struct output){demand, mf, values, 0},
-                   GTPU_DEPTH_INNER,
-                   gtpu_demands_sessions(demand) && session_table_array());
+                   GTPU_DEPTH_INNER, session_table_array());
 }
 
 static uint32_t __attribute__((noinline))
@@ -229,7 +230,8 @@ gtpu_extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     if (OVS_UNLIKELY(demand->map & ((1U << GTPU_KEY_SESSION_U64) - 2))) {
         return extract_inner(packet, udp, size, demand, mf, values);
     }
-    if (session_table_array() && gtpu_demands_sessions(demand)) {
+    if (session_table_array()
+        && (gtpu_demands_sessions(demand) || first_word_depth(demand))) {
         return extract_session(packet, udp, size, demand, mf, values);
     }
     return extract(packet, udp, size, (struct output){demand, mf, values, 0},

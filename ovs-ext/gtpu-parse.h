@@ -98,6 +98,7 @@ enum {
     INNER_IPV4_SRC = 12,
     INNER_IPV4_DST = 16,
     INNER_IPV4_SIZE = 20,
+    INNER_IPV4_MAX_SIZE = 60,
     INNER_IPV4_F_OFFSET = 0x1fff,
 
     INNER_IPV6_LENGTH = 4,
@@ -131,7 +132,8 @@ struct gtpu_message {
     gtpu_place header;
     gtpu_place container; /* The first PDU Session Container, if any. */
     gtpu_place payload;
-    size_t payload_size;
+    size_t payload_size; /* How much of the payload may be read. */
+    size_t whole_size;   /* With the part that later fragments hold. */
 };
 
 GTPU_INLINE uint8_t
@@ -237,7 +239,11 @@ gtpu_parse_segment(gtpu_place udp, gtpu_place gtp, size_t length, size_t size,
 
     enum gtpu_error error = gtpu_parse_header(gtp, gtp_size, msg);
     msg->error = to_port ? error : GTPU_OK;
-    return error == GTPU_OK;
+    if (error) {
+        return false;
+    }
+    msg->whole_size = msg->payload_size + (length - end);
+    return true;
 }
 
 /* Parses the UDP datagram at 'udp', of which the IP header vouches for 'size'
@@ -278,15 +284,6 @@ gtpu_ip_version(gtpu_place ip, size_t size)
     return version == 6 && size >= INNER_IPV6_SIZE ? 6 : 0;
 }
 
-/* Returns the version of the user's packet, or 0 unless 'msg' is a G-PDU. */
-GTPU_INLINE int
-gtpu_inner_version(const struct gtpu_message *msg)
-{
-    return gtpu_get_u8(msg->header, GTPU_MSG_TYPE) == GTPU_G_PDU
-               ? gtpu_ip_version(msg->payload, msg->payload_size)
-               : 0;
-}
-
 /* Returns the size that 'ip' says that its packet has, or 0 for version 0. */
 GTPU_INLINE size_t
 gtpu_ip_length(gtpu_place ip, int version)
@@ -297,27 +294,95 @@ gtpu_ip_length(gtpu_place ip, int version)
     return version ? gtpu_get_u16(ip, INNER_IPV4_LENGTH) : 0;
 }
 
+GTPU_INLINE uint32_t
+gtpu_get_word(gtpu_place place, size_t ofs)
+{
+    uint32_t word;
+
+    gtpu_copy(&word, gtpu_at(place, ofs), sizeof word);
+    return word;
+}
+
+/* Returns true if the checksum of 'ip', a whole IPv4 header, is right. */
+GTPU_INLINE bool
+gtpu_ipv4_checksum_is_right(gtpu_place ip)
+{
+    size_t size = gtpu_ipv4_header_size(ip);
+    uint64_t sum = (uint64_t) gtpu_get_word(ip, 0) + gtpu_get_word(ip, 4)
+                   + gtpu_get_word(ip, 8) + gtpu_get_word(ip, 12)
+                   + gtpu_get_word(ip, 16);
+
+    GTPU_UNROLL
+    for (size_t i = INNER_IPV4_SIZE; i < INNER_IPV4_MAX_SIZE && i < size;
+         i += 4) {
+        sum += gtpu_get_word(ip, i);
+    }
+
+    /* In ones' complement, the sums that equal zero are these. */
+    return sum % UINT16_MAX == 0;
+}
+
+/* Returns true if an IPv6 address that starts with the 16 bits 'start' is in
+ * a block that routers forward: 2000::/3, fc00::/6 or NAT64's (RFC 6052). */
+GTPU_INLINE bool
+gtpu_ipv6_block_is_in_use(uint16_t start)
+{
+    return start >> 13 == 1 || start >= 0xfc00 || start == 0x64;
+}
+
+/* Returns true if the addresses in the IPv6 header 'ip' could be real.  A lab
+ * may make up a block of its own, as Open5GS's tests do with cafe::/16. */
+GTPU_INLINE bool
+gtpu_ipv6_addresses_are_plausible(gtpu_place ip)
+{
+    uint16_t src = gtpu_get_u16(ip, INNER_IPV6_SRC);
+    uint16_t dst = gtpu_get_u16(ip, INNER_IPV6_DST);
+
+    return (gtpu_ipv6_block_is_in_use(src) && gtpu_ipv6_block_is_in_use(dst))
+           || (src && src == dst);
+}
+
+/* Returns 4 or 6 if a tunnel's payload of 'whole_size' bytes, of which 'size'
+ * are at 'ip', is an IP packet of that version.  Otherwise returns 0.
+ *
+ * An Ethernet frame or unstructured data may start like an IP header, so the
+ * packet's length must be that of the payload.  Real stacks also pad short
+ * packets.  A smaller length is too likely by chance to count by itself, so it
+ * takes more proof, of a kind that any packet has that a router forwards. */
+GTPU_INLINE int
+gtpu_payload_version(gtpu_place ip, size_t size, size_t whole_size)
+{
+    int version = gtpu_ip_version(ip, size);
+    size_t length = gtpu_ip_length(ip, version);
+
+    if (__builtin_expect(length == whole_size, 1)) {
+        return version;
+    }
+    if (!version || length > whole_size) {
+        return 0;
+    }
+    if (version == 4) {
+        return gtpu_ipv4_checksum_is_right(ip) ? 4 : 0;
+    }
+    return gtpu_ipv6_addresses_are_plausible(ip) ? 6 : 0;
+}
+
+/* Returns the version of the user's packet, or 0 unless 'msg' is a G-PDU. */
+GTPU_INLINE int
+gtpu_inner_version(const struct gtpu_message *msg)
+{
+    return gtpu_get_u8(msg->header, GTPU_MSG_TYPE) == GTPU_G_PDU
+               ? gtpu_payload_version(msg->payload, msg->payload_size,
+                                      msg->whole_size)
+               : 0;
+}
+
 /* Returns the DSCP of 'ip', an IP header of the given 'version'. */
 GTPU_INLINE uint8_t
 gtpu_ip_dscp(gtpu_place ip, int version)
 {
     return version == 4 ? gtpu_get_u8(ip, 1) >> 2
                         : (gtpu_get_u16(ip, 0) >> 6) & 0x3f;
-}
-
-/* Returns the size of the user's packet, all of it even if 'msg' is in a first
- * fragment.  A sender cannot make it less than what is there. */
-GTPU_INLINE size_t
-gtpu_user_bytes(const struct gtpu_message *msg)
-{
-    size_t length = gtpu_ip_length(msg->payload, gtpu_inner_version(msg));
-
-    /* Nor more than the tunnel says that it carries. */
-    size_t end = GTPU_FIXED_SIZE + gtpu_get_u16(msg->header, GTPU_LENGTH);
-    size_t start = gtpu_distance(msg->header, msg->payload);
-    size_t carried = end > start ? end - start : 0;
-    length = length < carried ? length : carried;
-    return length > msg->payload_size ? length : msg->payload_size;
 }
 
 /* Fills in 'proto', and the ports or SPI that follow if 'size' bytes at 'l4'

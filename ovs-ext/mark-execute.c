@@ -12,6 +12,7 @@
 #include "session-table.h"
 #include "timeval.h"
 
+COVERAGE_DEFINE(mark_dscp_inner_guarded);
 COVERAGE_DEFINE(mark_dscp_no_inner_ip);
 
 /* A checksum over the inner header, if 'sum' is nonnull. */
@@ -85,20 +86,32 @@ set_outer(struct dp_packet_batch *batch, uint8_t dscp)
     }
 }
 
+/* The outer header gets the same DSCP whether or not the inner one may be
+ * written, so that a user gains nothing from a bad checksum. */
 GTPU_INLINE void
-mark_headers(struct ip_ref outer, struct ip_ref inner, struct cover cover,
+mark_headers(const struct dp_packet *packet, struct ip_ref outer,
+             struct ip_ref inner, struct cover cover,
              struct dscp_mark outer_mark, struct dscp_mark inner_mark)
 {
+    uint8_t dscp = 0;
+
     if (OVS_UNLIKELY(!inner.version)) {
         COVERAGE_INC(mark_dscp_no_inner_ip);
-    } else if (inner_mark.op == DSCP_SET) {
-        set_dscp(inner, inner_mark.dscp, cover);
-    } else if (inner_mark.op == DSCP_COPY) {
-        set_dscp(inner, gtpu_ip_dscp(outer.header, outer.version), cover);
+    } else if (inner_mark.op == DSCP_KEEP) {
+        dscp = gtpu_ip_dscp(inner.header, inner.version);
+    } else {
+        dscp = inner_mark.op == DSCP_SET
+                   ? inner_mark.dscp
+                   : gtpu_ip_dscp(outer.header, outer.version);
+        if (OVS_UNLIKELY(headers_guard_inner(packet, outer, inner))) {
+            COVERAGE_INC(mark_dscp_inner_guarded);
+        } else {
+            set_dscp(inner, dscp, cover);
+        }
     }
 
     if (outer_mark.op == DSCP_COPY && inner.version) {
-        set_dscp(outer, gtpu_ip_dscp(inner.header, inner.version), NO_COVER);
+        set_dscp(outer, dscp, NO_COVER);
     } else if (outer_mark.op == DSCP_SET && outer.version) {
         set_dscp(outer, outer_mark.dscp, NO_COVER);
     }
@@ -113,7 +126,7 @@ mark_encap(const struct dp_packet *packet, struct ip_ref outer,
     headers_find_encap(packet, outer, &e);
 
     struct cover gre = {ALIGNED_CAST(ovs_be16 *, e.checksum), false};
-    mark_headers(outer,
+    mark_headers(packet, outer,
                  (struct ip_ref){CONST_CAST(uint8_t *, e.payload), e.version},
                  e.type == ENCAP_PMIP_UDP ? get_udp_cover(packet) : gre,
                  outer_mark, inner_mark);
@@ -130,11 +143,12 @@ mark_tunnel(struct dp_packet_batch *batch, struct dscp_mark outer_mark,
         struct gtpu_message msg;
 
         if (headers_find_gtpu(packet, outer, &msg)) {
+            session_table_limit_message(outer.header, outer.version, &msg);
+
             struct ip_ref inner = {CONST_CAST(uint8_t *, msg.payload),
                                    gtpu_inner_version(&msg)};
-
-            mark_headers(outer, inner, get_udp_cover(packet), outer_mark,
-                         inner_mark);
+            mark_headers(packet, outer, inner, get_udp_cover(packet),
+                         outer_mark, inner_mark);
         } else {
             mark_encap(packet, outer, outer_mark, inner_mark);
         }
@@ -148,7 +162,6 @@ admit(const struct dp_packet *packet, struct ip_ref outer, uint8_t by_dscp,
       long long int now)
 {
     struct gtpu_message msg;
-    struct fragment fragment;
     struct encap encap;
 
     if (headers_find_gtpu(packet, outer, &msg)) {
@@ -156,10 +169,8 @@ admit(const struct dp_packet *packet, struct ip_ref outer, uint8_t by_dscp,
                                    now);
     }
     return !headers_find_encap(packet, outer, &encap)
-           || session_table_admit_encap(
-               outer.header, outer.version, &encap,
-               fragment_identify(packet, outer.version, &fragment), by_dscp,
-               now);
+           || session_table_admit_encap(outer.header, outer.version, &encap,
+                                        by_dscp, now);
 }
 
 static void __attribute__((noinline))

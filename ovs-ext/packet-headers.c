@@ -21,6 +21,38 @@ headers_ipv6_protocol(const struct dp_packet *packet)
                : -1;
 }
 
+/* Returns the IPv6 extension header of type 'wanted' in 'packet', or NULL.
+ * Flow extraction has found the chain to be sound as far as the L4 offset. */
+const uint8_t *
+headers_find_ipv6_extension(const struct dp_packet *packet, uint8_t wanted)
+{
+    const uint8_t *ip = dp_packet_l3(packet);
+    const uint8_t *end = dp_packet_l4(packet);
+    const uint8_t *ext = ip + INNER_IPV6_SIZE;
+    uint8_t proto = ip[INNER_IPV6_PROTO];
+
+    while (ext < end && proto != wanted) {
+        size_t size = gtpu_ipv6_extension_size(ext, proto);
+
+        proto = ext[0];
+        ext += size;
+    }
+    return ext < end ? ext : NULL;
+}
+
+/* Returns true if more fragments follow 'packet'. */
+static bool
+has_more_fragments(const struct dp_packet *packet, struct ip_ref outer)
+{
+    if (outer.version == 4) {
+        return gtpu_get_u16(outer.header, INNER_IPV4_FRAGMENT)
+               & IP_MORE_FRAGMENTS;
+    }
+
+    const uint8_t *ext = headers_find_ipv6_extension(packet, IPPROTO_FRAGMENT);
+    return ext && gtpu_get_u16(ext, INNER_IPV6_FRAGMENT);
+}
+
 /* Parses 'packet', which is not valid GTP-U, as encap_parse() does.  What goes
  * to GTP-U's port is nothing else. */
 bool
@@ -37,5 +69,6 @@ headers_find_encap(const struct dp_packet *packet, struct ip_ref outer,
         *encap = (struct encap){.type = ENCAP_NONE};
         return false;
     }
-    return encap_parse(proto, l4, size, encap);
+    return encap_parse(proto, l4, size, has_more_fragments(packet, outer),
+                       encap);
 }

@@ -86,6 +86,31 @@ headers_find_gtpu(const struct dp_packet *packet, struct ip_ref outer,
 bool headers_find_encap(const struct dp_packet *, struct ip_ref outer,
                         struct encap *);
 
+const uint8_t *headers_find_ipv6_extension(const struct dp_packet *,
+                                           uint8_t proto);
+
+/* Why an inner header may be read but not written. */
+enum inner_guard {
+    INNER_WRITABLE,
+    INNER_UNDER_AH,     /* The outer AH covers it (RFC 4302 3.3.3). */
+    INNER_BAD_CHECKSUM, /* It may not be an IPv4 header at all. */
+};
+
+/* 'inner' is the user's packet in 'packet'.  AH in IPv4 is not looked into. */
+GTPU_INLINE enum inner_guard
+headers_guard_inner(const struct dp_packet *packet, struct ip_ref outer,
+                    struct ip_ref inner)
+{
+    if (outer.version == 6
+        && OVS_UNLIKELY(gtpu_is_ipv6_extension(outer.header[INNER_IPV6_PROTO]))
+        && headers_find_ipv6_extension(packet, IPPROTO_AH)) {
+        return INNER_UNDER_AH;
+    }
+    return inner.version == 6 || gtpu_ipv4_checksum_is_right(inner.header)
+               ? INNER_WRITABLE
+               : INNER_BAD_CHECKSUM;
+}
+
 /* Fills in '*key', which must be all zeros, with 'outer' as the user's packet.
  */
 GTPU_INLINE void

@@ -143,6 +143,7 @@ reflect_one(const struct dp_packet *packet, struct ip_ref outer,
     struct gtpu_message msg;
 
     if (headers_find_gtpu(packet, outer, &msg)) {
+        session_table_limit_message(outer.header, outer.version, &msg);
         gtpu_key_from_message(&tunnel, &msg, GTPU_DEPTH_INNER);
     } else if (headers_find_encap(packet, outer, &encap) && is_inner) {
         encap_put_key(&tunnel, &encap);

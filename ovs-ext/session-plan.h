@@ -79,6 +79,26 @@ session_plan_is_reflective(const struct session_plan *plan)
            && plan->entries[0].flags & ENTRY_REFLECTIVE;
 }
 
+/* Returns false if 'plan', which may be NULL, says that its tunnel's payload
+ * is never IP. */
+static inline bool
+session_plan_may_carry_ip(const struct session_plan *plan)
+{
+    return !plan || !plan->n_entries
+           || !(plan->entries[0].flags & ENTRY_NOT_IP);
+}
+
+/* Keeps the parser out of the payload of 'msg' if 'plan', which may be NULL,
+ * says that it is not IP. */
+static inline void
+session_plan_limit_message(const struct session_plan *plan,
+                           struct gtpu_message *msg)
+{
+    if (OVS_UNLIKELY(!session_plan_may_carry_ip(plan))) {
+        msg->payload_size = 0;
+    }
+}
+
 /* Returns true if reflective rules end when 'new', which may be NULL, takes
  * the place of 'old'. */
 static inline bool
@@ -105,6 +125,7 @@ session_plan_match(const struct session_plan *plan,
             if (OVS_UNLIKELY(entry->flags & ENTRY_HAS_FILTER)) {
                 struct gtpu_message copy = *msg; /* Spares 'msg' the stack. */
 
+                session_plan_limit_message(plan, &copy);
                 return session_plan_match_filters(plan, &copy, by_dscp);
             }
             return entry;

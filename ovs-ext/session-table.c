@@ -116,14 +116,14 @@ session_table_admit(const uint8_t *ip, int ip_version,
 
     return !plan || !plan->n_ambrs
            || admit(plan, session_plan_match(plan, msg, by_dscp),
-                    gtpu_user_bytes(msg), now_usec);
+                    msg->whole_size, now_usec);
 }
 
 /* Like session_table_admit(), for another kind of tunnel. */
 bool
 session_table_admit_encap(const uint8_t *ip, int ip_version,
-                          const struct encap *encap, bool is_fragment,
-                          uint8_t by_dscp, long long int now_usec)
+                          const struct encap *encap, uint8_t by_dscp,
+                          long long int now_usec)
 {
     struct gtpu_key key = {0};
     struct tunnel_id id;
@@ -135,7 +135,7 @@ session_table_admit_encap(const uint8_t *ip, int ip_version,
         session_table_find_tunnel(ip, ip_version, &key, &id);
     return !plan || !plan->n_ambrs
            || admit(plan, session_plan_match_key(plan, &key, encap->payload),
-                    encap_user_bytes(encap, is_fragment), now_usec);
+                    encap->whole_size, now_usec);
 }
 
 static struct session_slot *

@@ -72,8 +72,8 @@ bool session_table_admit(const uint8_t *ip, int ip_version,
                          const struct gtpu_message *, uint8_t by_dscp,
                          long long int now_usec);
 bool session_table_admit_encap(const uint8_t *ip, int ip_version,
-                               const struct encap *, bool is_fragment,
-                               uint8_t by_dscp, long long int now_usec);
+                               const struct encap *, uint8_t by_dscp,
+                               long long int now_usec);
 
 static inline struct session_array *
 session_table_array(void)
@@ -173,6 +173,15 @@ session_table_find(const uint8_t *ip, int ip_version,
     }
     return session_array_use(array,
                              session_key_of_gtpu(ip, ip_version, msg->header));
+}
+
+/* Keeps the parser out of the payload of 'msg', in the IP packet 'ip', if the
+ * table says that it is not IP. */
+GTPU_INLINE void
+session_table_limit_message(const uint8_t *ip, int ip_version,
+                            struct gtpu_message *msg)
+{
+    session_plan_limit_message(session_table_find(ip, ip_version, msg), msg);
 }
 
 /* Writing.  An 'owner' is less than SESSION_TABLE_MAX_OWNERS. */

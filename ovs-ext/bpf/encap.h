@@ -32,7 +32,7 @@ find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     if (size) {
         encap_parse_segment(l4, place_in(skb, ofs), length, size, &e);
     } else {
-        encap_parse(p->protocol, l4, p->l4_size, &e);
+        encap_parse(p->protocol, l4, p->l4_size, p->fragment, &e);
     }
 
     p->key.encap_type = e.type;
@@ -41,6 +41,7 @@ find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     p->key.ip_version = e.version;
     p->payload = e.payload.ofs;
     p->payload_size = e.payload_size;
+    p->whole_size = e.whole_size;
     p->gre_checksum = e.checksum.ofs;
     if (e.version) {
         p->key.ip_dscp = gtpu_ip_dscp(place_in(skb, p->payload), e.version);

@@ -47,8 +47,9 @@ struct packet {
     uint16_t vlan;
     uint8_t version;
     uint8_t protocol;
-    uint8_t fragment;      /* enum fragment_kind. */
-    uint8_t arrived;       /* The DSCP. */
+    uint8_t fragment; /* enum fragment_kind. */
+    uint8_t arrived;  /* The DSCP. */
+    bool has_ah;
     uint16_t n_extensions; /* Of IPv6, if the profile reflects. */
 
     /* One GTP-U message, if 'key.valid', or another tunnel's packet. */
@@ -57,6 +58,7 @@ struct packet {
     uint32_t gre_checksum; /* Or 0. */
     uint32_t payload;
     uint32_t payload_size;
+    uint32_t whole_size;
     struct gtpu_key key __attribute__((aligned(8)));
     bool knows_user; /* Whether 'key' has GTPU_DEPTH_INNER. */
 
@@ -112,7 +114,8 @@ get_message(struct __sk_buff *skb, const struct packet *p)
     return (struct gtpu_message){.header = place_in(skb, p->header),
                                  .container = place_in(skb, p->container),
                                  .payload = place_in(skb, p->payload),
-                                 .payload_size = p->payload_size};
+                                 .payload_size = p->payload_size,
+                                 .whole_size = p->whole_size};
 }
 
 /* For a look at its own headers. */

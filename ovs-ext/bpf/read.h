@@ -147,6 +147,7 @@ skip_extension(struct __sk_buff *skb, struct packet *p)
     if (p->protocol == INNER_ROUTING && gtpu_get_u8(ext, IPV6_SEGMENTS_LEFT)) {
         p->destination = ext.ofs + IPV6_LAST_SEGMENT;
     }
+    p->has_ah |= p->protocol == INNER_AH;
     p->protocol = gtpu_get_u8(ext, 0);
     p->l4 += size;
     p->l4_size -= size;
@@ -191,6 +192,7 @@ read_outer(struct __sk_buff *skb, struct packet *p)
     gtpu_place ip = place_open(skb, l3, INNER_IPV4_SIZE, p->spares);
 
     p->fragment = FRAGMENT_NONE;
+    p->has_ah = false;
     if (config.reflection.limit) {
         p->n_extensions = 0;
     }
@@ -222,6 +224,7 @@ find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     p->container = msg.container.ofs;
     p->payload = msg.payload.ofs;
     p->payload_size = msg.payload_size;
+    p->whole_size = msg.whole_size;
     return true;
 }
 

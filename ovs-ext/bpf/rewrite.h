@@ -115,16 +115,19 @@ adjust_gre_checksum(gtpu_place field, uint16_t old, uint16_t new)
     bpf_skb_store_bytes(field.skb, field.ofs, &checksum, sizeof checksum, 0);
 }
 
+/* Leaves alone a header that AH covers, or whose checksum is wrong. */
 STAGE
 set_inner_dscp(struct __sk_buff *skb, struct packet *p, uint8_t dscp)
 {
-    if (UNLIKELY(!p)) {
+    if (UNLIKELY(!p || p->has_ah)) {
         return 0;
     }
 
     gtpu_place ip = place_open(skb, p->payload, INNER_IPV4_SIZE, p->spares);
     if (p->key.ip_version == 4) {
-        set_ipv4_dscp(ip, dscp);
+        if (LIKELY(gtpu_ipv4_checksum_is_right(ip))) {
+            set_ipv4_dscp(ip, dscp);
+        }
         return 0;
     }
 

@@ -34,6 +34,15 @@ meets_filter(struct __sk_buff *skb, const struct packet *p,
                                     place_in(skb, p->payload));
 }
 
+/* Keeps the parser out of a G-PDU's payload if 'entry' says it is not IP. */
+GTPU_INLINE void
+limit_message(struct packet *p, const struct session_entry *entry)
+{
+    if (UNLIKELY(entry->flags & ENTRY_NOT_IP) && p->key.valid) {
+        p->payload_size = 0;
+    }
+}
+
 STAGE
 try_entry(struct __sk_buff *skb, struct packet *p, uint32_t index)
 {
@@ -45,6 +54,7 @@ try_entry(struct __sk_buff *skb, struct packet *p, uint32_t index)
     if (!entry) {
         return LOOP_BREAK;
     }
+    limit_message(p, &entry->head);
     if (!session_entry_takes_qfi(&entry->head, &p->key)) {
         return LOOP_GO_ON;
     }
@@ -157,6 +167,7 @@ take_session(struct __sk_buff *skb, struct packet *p)
         bpf_loop(tunnel->n_entries, entry_cb, &(struct loop){skb, p}, 0);
         return;
     }
+    limit_message(p, &tunnel->entries[0]);
     for (int i = 0; i < MARKER_TUNNEL_ENTRIES && i < tunnel->n_entries; i++) {
         if (session_entry_takes_qfi(&tunnel->entries[i], &p->key)) {
             session_entry_put_key(&tunnel->entries[i], &p->key);
@@ -247,22 +258,10 @@ charge(uint64_t *bucket, uint32_t kbps, uint64_t now, uint64_t n_bytes)
     }
 }
 
-GTPU_INLINE uint64_t
-count_user_bytes(struct __sk_buff *skb, struct packet *p)
-{
-    struct gtpu_message msg = get_user_message(skb, p);
-    struct encap encap = {.version = p->key.ip_version,
-                          .payload = msg.payload,
-                          .payload_size = msg.payload_size};
-
-    return is_in_encap(p) ? encap_user_bytes(&encap, p->fragment)
-                          : gtpu_user_bytes(&msg);
-}
-
 /* Returns true, and charges them, if a packet is within its session's rates,
  * or must pass anyway and so leaves a debt. */
 STAGE
-admit(struct __sk_buff *skb, struct packet *p)
+admit(struct __sk_buff *skb __attribute__((unused)), struct packet *p)
 {
     if (!p || !p->has_rates) {
         return true;
@@ -284,7 +283,7 @@ admit(struct __sk_buff *skb, struct packet *p)
         return false;
     }
 
-    uint64_t n_bytes = count_user_bytes(skb, p);
+    uint64_t n_bytes = p->whole_size;
     charge(mbr, p->rates[0].kbps, now, n_bytes);
     charge(ambr, p->rates[1].kbps, now, n_bytes);
     charge(node, p->rates[2].kbps, now, n_bytes);

@@ -35,8 +35,8 @@ look_up(struct cursor packet)
         session_table_admit(ip, 4, &msg, 0, 1);
     } else if (packet.size >= INNER_IPV4_SIZE
                && encap_parse(ip[INNER_IPV4_PROTO], ip + INNER_IPV4_SIZE,
-                              packet.size - INNER_IPV4_SIZE, &encap)) {
-        session_table_admit_encap(ip, 4, &encap, false, 0, 1);
+                              packet.size - INNER_IPV4_SIZE, false, &encap)) {
+        session_table_admit_encap(ip, 4, &encap, 0, 1);
     }
     free(ip);
 }

@@ -6,7 +6,7 @@ import struct
 from dataclasses import replace
 
 import gtpv2c
-from packets import DEST_OPTIONS, FRAGMENT, Ip, checksum
+from packets import DEST_OPTIONS, FRAGMENT, Frame, Ip, checksum
 
 RAW_IP = 101    # The link type of a capture of these.
 
@@ -35,6 +35,11 @@ def split(ip: Ip, size: int, ident: int = 1) -> list[bytes]:
     data = content(ip)
     return [fragment(ip, at, data[at:at + size], at + size < len(data), ident)
             for at in range(0, len(data), size)]
+
+
+def first_frame(frame: Frame, size: int) -> bytes:
+    """The frame, which has no tags, with only 'size' bytes of its content."""
+    return bytes(frame)[:14] + split(frame.ip, size)[0]
 
 
 def fuzz_seeds() -> list[bytes]:

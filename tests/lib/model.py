@@ -405,6 +405,12 @@ def _reflective_key(profile: dict, frame: Frame) -> "tuple | None":
     return _tuple(user if way == "uplink" else encap.reverse(user))
 
 
+def is_guarded(frame: Frame) -> bool:
+    """Whether the inner header, which 'frame' has, is never written."""
+    return ((frame.ip.version == 6 and packets.AH in frame.ip.extensions)
+            or (frame.inner.version == 4 and frame.inner.ip_csum_error != 0))
+
+
 def mark(profile: dict, frame: Frame, ports: set = frozenset(),
          sessions: list[dict] = (), rules: "dict | None" = None) -> Frame:
     """What becomes of 'frame' on the port with the names in 'ports'.  It may
@@ -421,6 +427,7 @@ def mark(profile: dict, frame: Frame, ports: set = frozenset(),
         profile["reflected"] = rules.get(key)
 
     boundary = _boundary(profile, frame, ports)
+    user = frame.inner
     frame = arrive(profile, frame, ports)
     inner = _marking(profile, frame, "inner", ports)
     outer = _marking(profile, frame, "outer", ports)
@@ -431,6 +438,8 @@ def mark(profile: dict, frame: Frame, ports: set = frozenset(),
         outer = frame.inner.dscp if frame.inner else "keep"
     if outer != "keep":
         frame = frame.marked(outer)
+    if user and is_guarded(frame):
+        frame = frame.marked(inner=user.dscp)
 
     if key and not is_uplink:
         rules.setdefault(key, frame.ip.dscp)

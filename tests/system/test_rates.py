@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import pytest
 
+import fragments
 import ovsdb
 import packets as p
 from ovs import wait_for
@@ -72,8 +73,8 @@ def test_excess_is_marked_down_with_its_later_fragments(switch, start):
 @pytest.mark.parametrize("frame", [
     gpdu(USER, 1, vlans=(5,), options=b"\1" * 40),
     gpdu(Ip(p.UE6, p.SERVER6, payload=bytes(1000 - 48))),
-    Frame(replace(gpdu().ip, fragment="first",
-                  payload=bytes(gpdu(USER).gtp)[:200]))])
+    fragments.first_frame(gpdu(USER), 208),
+    fragments.first_frame(gpdu(bytes(1000)), 208)])
 def test_only_the_users_ip_bytes_count_and_all_of_them(switch, start, frame):
     start(profile(excess="drop"),
           ovsdb.insert("a", flows=[flow(1, "mbr-kbps=80")]))

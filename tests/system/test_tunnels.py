@@ -69,8 +69,9 @@ def test_tshark_finds_the_dscps_and_every_checksum_as_it_was(switch, tmp_path):
 
 
 def shortened(frame, size):
-    """'frame' with only 'size' bytes after its IPv4 header."""
+    """A first fragment of 'frame', with 'size' bytes after its IPv4 header."""
     data = bytearray(bytes(frame)[:34 + size])
+    data[20] = 0x20
     data[16:18] = (20 + size).to_bytes(2, "big")
     return bytes(data) + bytes(frame)[34 + size:]
 

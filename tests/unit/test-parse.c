@@ -15,8 +15,9 @@ struct result {
     size_t offset; /* Of the payload, from the GTP header. */
 };
 
+/* Later fragments have 'n_missing' more bytes of the datagram. */
 static struct result
-parse_with_ports(const char *ports, const char *gtp)
+parse_part(const char *ports, const char *gtp, size_t n_missing)
 {
     size_t size;
     char *hex = xasprintf("%s 0000 0000 %s", ports, gtp);
@@ -24,8 +25,8 @@ parse_with_ports(const char *ports, const char *gtp)
     struct result result = {.offset = 0};
     struct gtpu_message msg;
 
-    udp[GTPU_UDP_LENGTH] = size >> 8;
-    udp[GTPU_UDP_LENGTH + 1] = size;
+    udp[GTPU_UDP_LENGTH] = (size + n_missing) >> 8;
+    udp[GTPU_UDP_LENGTH + 1] = size + n_missing;
     gtpu_key_from_udp(&result.key, udp, size, GTPU_DEPTH_INNER);
     if (gtpu_parse(udp, size, &msg)) {
         result.offset = msg.payload - msg.header;
@@ -38,7 +39,7 @@ parse_with_ports(const char *ports, const char *gtp)
 static struct result
 parse(const char *gtp)
 {
-    return parse_with_ports("c000 0868", gtp);
+    return parse_part("c000 0868", gtp, 0);
 }
 
 TEST(flags_decide_where_the_inner_header_is)
@@ -110,11 +111,10 @@ TEST(chain_may_have_64_extensions)
 
 TEST(source_port_alone_needs_the_right_length)
 {
-    struct result wrong =
-        parse_with_ports("0868 0035", "30ff0017 00000001" IPV4);
+    struct result wrong = parse_part("0868 0035", "30ff0017 00000001" IPV4, 0);
 
     assert_true(
-        parse_with_ports("0868 c000", "30ff0018 00000001" IPV4).key.valid);
+        parse_part("0868 c000", "30ff0018 00000001" IPV4, 0).key.valid);
     assert_false(wrong.key.valid);
     assert_int_equal(wrong.key.error, GTPU_OK);
 }
@@ -129,8 +129,9 @@ TEST(every_truncation_stays_in_bounds_and_loses_fields_in_order)
     size_t end = strlen(hex);
 
     for (size_t size = 76; size > 0; size--) {
-        struct gtpu_key key = parse(hex).key;
+        struct gtpu_key key = parse_part("c000 0868", hex, 76 - size).key;
 
+        assert_int_equal(parse(hex).key.ip_version, size == 76 ? 6 : 0);
         assert_int_equal(key.valid, size >= 16);
         assert_int_equal(key.ip_version, size >= 56 ? 6 : 0);
         assert_int_equal(key.ip_proto, size >= 72 ? 17 : 0);

@@ -15,6 +15,7 @@
 #include "cli/usage.h"
 #include "compile/openflow13/view.h"
 #include "fatal-signal.h"
+#include "ovs-ext/packet-headers.h"
 #include "ovs-ext/reflect-table.h"
 #include "policy/needs.h"
 
@@ -122,6 +123,36 @@ print_reflection(struct tracer *t, const struct verdict *v)
     explain_reflection(t->loaded->profile, v, &made);
 }
 
+/* Takes back the change that 'v' has for the inner header of 'packet', if the
+ * switch would not write it.  Returns why, or else NULL. */
+static const char *
+guard_inner(const struct dp_packet *packet, struct verdict *v)
+{
+    struct ip_ref outer = headers_find_outer(packet);
+    struct gtpu_message msg;
+    struct encap encap;
+
+    if (v->skip || v->leaving[INNER] == v->arrived[INNER]) {
+        return NULL;
+    }
+    if (headers_find_gtpu(packet, outer, &msg)) {
+        encap.payload = msg.payload;
+        encap.version = gtpu_inner_version(&msg);
+    } else {
+        headers_find_encap(packet, outer, &encap);
+    }
+
+    enum inner_guard guard = headers_guard_inner(
+        packet, outer,
+        (struct ip_ref){CONST_CAST(uint8_t *, encap.payload), encap.version});
+    if (!guard) {
+        return NULL;
+    }
+    v->leaving[INNER] = v->arrived[INNER];
+    return guard == INNER_UNDER_AH ? "the outer AH covers it"
+                                   : "its checksum is wrong";
+}
+
 static char *
 trace(struct tracer *t, const struct block *block)
 {
@@ -142,7 +173,12 @@ trace(struct tracer *t, const struct block *block)
     }
     policy_classify(profile, flow, t->port, &v);
     policy_decide(profile, flow, t->port, &v);
+
+    const char *guard = guard_inner(&t->frame.packet, &v);
     explain_verdict(profile, flow, &v, outer_only);
+    if (guard) {
+        printf("%-12sthe inner header is not written, since %s\n", "", guard);
+    }
     print_reflection(t, &v);
     return t->hairpin.feed ? print_flows(t) : NULL;
 }

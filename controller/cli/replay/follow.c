@@ -50,7 +50,7 @@ read_tunnel(const struct ip_packet *ip, struct gtpu_key *key)
     }
     if (!key->valid
         && encap_parse(ip->protocol, ip->payload.data, ip->payload.size,
-                       &encap)) {
+                       ip->more_fragments || ip->payload.overrun, &encap)) {
         encap_put_key(key, &encap);
     }
 }
@@ -68,10 +68,14 @@ note_traffic(struct follower *f, struct cursor packet, long long int now)
         return;
     }
     read_tunnel(&ip, &key);
-    if (session_table_find_tunnel(packet.data, ip.dst.version, &key, &id)) {
+
+    const struct session_plan *plan =
+        session_table_find_tunnel(packet.data, ip.dst.version, &key, &id);
+    if (plan) {
         ager_note_traffic(&f->ager, &id, now);
     }
-    if (tunnels_has_realm(&f->tunnels, REALM_SUBSCRIBER)) {
+    if (tunnels_has_realm(&f->tunnels, REALM_SUBSCRIBER)
+        && session_plan_may_carry_ip(plan)) {
         if (!key.ip_version) {
             gtpu_key_put_ip(&key, packet.data, packet.size,
                             gtpu_ip_version(packet.data, packet.size));

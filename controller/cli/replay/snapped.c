@@ -8,8 +8,6 @@
 #include "ovs-ext/session-table.h"
 #include "policy/reading.h"
 
-#define MAX_IPV4_HEADER_LEN 60
-
 /* The 'size' bytes at 'l4' are what was captured after the IP header. */
 struct part {
     const struct frame *frame;
@@ -29,6 +27,9 @@ has_enough_of_user(const struct frame *frame, const struct gtpu_key *key,
     const struct session_plan *plan =
         session_table_find_tunnel(outer.header, outer.version, key, &id);
 
+    if (key->valid && !session_plan_may_carry_ip(plan)) {
+        return true;
+    }
     for (size_t i = 0; plan && i < plan->n_entries; i++) {
         needs.user_l4 |= plan->entries[i].flags & ENTRY_HAS_FILTER
                          && session_entry_takes_qfi(&plan->entries[i], whole);
@@ -90,7 +91,7 @@ size_for_kind(struct part p)
         return UDP_HEADER_LEN + ike;
     }
     return has_port(flow, ENCAP_PORT_PMIP)
-               ? UDP_HEADER_LEN + MAX_IPV4_HEADER_LEN
+               ? UDP_HEADER_LEN + INNER_IPV4_MAX_SIZE
                : 0;
 }
 
@@ -118,7 +119,7 @@ has_enough_of_encap(struct part p, const struct profile *profile,
     struct gtpu_key key = {0};
     struct encap encap;
 
-    encap_parse(p.frame->flow.nw_proto, p.l4, p.size, &encap);
+    encap_parse(p.frame->flow.nw_proto, p.l4, p.size, true, &encap);
     if (!encap_is_clear(encap.type)) {
         return encap.type || p.size >= size_for_kind(p);
     }
