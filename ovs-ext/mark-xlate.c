@@ -57,6 +57,24 @@ resolve(struct dscp_mark *mark, uint8_t signalled, uint8_t *mask)
     }
 }
 
+/* The datapath does not write every inner header: see headers_guard_inner().
+ * So that a user gains nothing from that, makes a copy of an inner DSCP that
+ * an earlier action has marked take the value in 'flow'. */
+static void
+resolve_copy(struct mark_xlate *xlate, struct mark_dscp *mark,
+             const struct flow *flow, struct flow_wildcards *wc)
+{
+    if (mark->inner.op != DSCP_KEEP) {
+        xlate->wrote_inner = true;
+    } else if (xlate->wrote_inner && mark->outer.op == DSCP_COPY) {
+        wc->masks.gtpu.inner_present |= INNER_HAS_DSCP;
+        if (has_inner(flow)) {
+            WC_MASK_FIELD(wc, gtpu.ip_dscp);
+            mark->outer = (struct dscp_mark){DSCP_SET, flow->gtpu.ip_dscp};
+        }
+    }
+}
+
 /* Translates 'mark'.  The caller must first commit pending actions, so that
  * 'flow' and 'base' agree. */
 void
@@ -71,6 +89,7 @@ mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
             &wc->masks.gtpu.session_outer);
     resolve(&mark.inner, flow->gtpu.session_inner,
             &wc->masks.gtpu.session_inner);
+    resolve_copy(xlate, &mark, flow, wc);
 
     /* A packet that comes through a second bridge has paid already. */
     mark.excess = xlate->charged ? EXCESS_IGNORE : mark.excess;

@@ -32,6 +32,7 @@ struct ofpbuf;
 struct mark_xlate {
     bool copied_inner;
     bool copied_outer;
+    bool wrote_inner;
     bool charged;
 };
 

@@ -43,6 +43,7 @@ tests/fuzz-capture: $(fuzzed_capture)
 tests/fuzz-import: $(fuzzed_reader)
 tests/fuzz-import tests/fuzz-profile: tests/fuzz/text-mutator.c
 tests/fuzz-openflow: $(fuzzed_openflow)
+tests/fuzz-packet: tests/fuzz/packet-judge.c tests/fuzz/packet-judge.h
 tests/fuzz-packet tests/fuzz-session-table: $(fuzzed_datapath)
 tests/fuzz-profile: $(fuzzed_reader) $(fuzzed_compiler)
 

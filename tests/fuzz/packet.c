@@ -13,6 +13,7 @@
 #include "ovs-ext/mark-execute.h"
 #include "ovs-ext/reflect-packet.h"
 #include "ovs-ext/reflect-table.h"
+#include "packet-judge.h"
 
 enum {
     F_REFLECT = 0x03,
@@ -21,8 +22,6 @@ enum {
     F_SECONDS_SHIFT = 5,
 };
 
-/* Two DSCPs and the checksums over them, of two bytes each. */
-#define MAX_CHANGED_BYTES 8
 #define MAX_RULES 4
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -62,7 +61,6 @@ take_frame(uint8_t flags, struct cursor frame)
     struct dp_packet packet;
     struct flow before;
     struct flow after;
-    size_t n_changed = 0;
 
     /* As in the switch, the IP header is aligned and nothing follows. */
     uint8_t *buffer = xmalloc(2 + frame.size);
@@ -78,10 +76,8 @@ take_frame(uint8_t flags, struct cursor frame)
     mark_dscp_execute(&batch, &action);
     extract(&packet, &after);
 
-    for (size_t i = 0; i < frame.size; i++) {
-        n_changed += buffer[2 + i] != frame.data[i];
-    }
-    ovs_assert(n_changed <= MAX_CHANGED_BYTES && flow_equal(&before, &after));
+    ovs_assert(judge_marking(frame.data, buffer + 2, frame.size));
+    ovs_assert(flow_equal(&before, &after));
     ovs_assert(reflect_table_get_stats().n_rules <= MAX_RULES);
     free(buffer);
 }

@@ -15,6 +15,7 @@ import gtpv2c
 import mobility
 import ngap
 import outer
+import payloads
 import pfcp
 import pmip
 import radius
@@ -157,7 +158,7 @@ SOURCES = {
     "import": [_import],
     "ngap": [ngap.fuzz_seeds],
     "openflow": [_openflow],
-    "packet": [encap.fuzz_seeds],
+    "packet": [encap.fuzz_seeds, payloads.fuzz_seeds],
     "pfcp": [pfcp.fuzz_seeds],
     "pmipv6": [mobility.fuzz_seeds],
     "profile": [_profile],

@@ -17,7 +17,7 @@ SET, BEGIN_SYNC, END_SYNC, QUERY, QUERY_REPLY = range(1, 6)
 LIST_RULES, FLUSH_RULES, SET_CLOCK = 7, 9, 10
 REALM_GRE = 1
 ANY_QFI = 0xff
-HAS_FILTER = 4
+HAS_FILTER, NOT_IP = 4, 128
 
 
 @contextmanager
@@ -53,12 +53,15 @@ def tunnel_id(teid: int) -> bytes:
 
 def entry(qi: int, qfi: int = ANY_QFI, arp: int = 0, kbps: int = 0,
           dst_port: "int | None" = None, outer: int = 0,
-          inner: int = 0) -> bytes:
+          inner: int = 0, protocol: int = 0, not_ip: bool = False) -> bytes:
     """'outer' and 'inner' are the DSCPs that it asks for, unless 0."""
-    head = struct.pack("!6BxxQI", qfi, HAS_FILTER if dst_port else 0, qi, arp,
-                       outer and 0x40 | outer, inner and 0x40 | inner, 1, kbps)
-    return head + (struct.pack("!B7xHHHH40x", 4, 0, dst_port, 0, dst_port)
-                   if dst_port else b"")
+    has = (1 if protocol else 0) | (4 if dst_port else 0)
+    flags = (HAS_FILTER if has else 0) | (NOT_IP if not_ip else 0)
+    head = struct.pack("!6BxxQI", qfi, flags, qi, arp, outer and 0x40 | outer,
+                       inner and 0x40 | inner, 1, kbps)
+    return head + (struct.pack("!BxB5xHHHH40x", has, protocol, 0,
+                               dst_port or 0, 0, dst_port or 0)
+                   if has else b"")
 
 
 def tunnel(teid: int, *entries: bytes, removed: bool = False,
