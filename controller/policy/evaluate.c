@@ -6,6 +6,7 @@
 
 #include "flow.h"
 #include "policy/reading.h"
+#include "policy/standard.h"
 #include "qosmap/session.h"
 
 /* Stores the kind of 'flow', which is IP, in '*traffic', or returns why no
@@ -114,6 +115,11 @@ find_qos(const struct profile *profile, const struct gtpu_key *key,
     if (!v->qos.qi && key->valid && key->ip_version && profile->qi_from_dscp) {
         v->qos.qi = profile->qi_from_dscp->qi_of_dscp[v->remapped[INNER]];
         v->qos_source = QOS_FROM_DSCP;
+    }
+    if (!key->session_has_5qi && key->session_guarantee == GUARANTEE_NON_GBR
+        && standard_qi_is_gbr(v->qos.qi)) {
+        v->qos = (struct qos){0, 0};
+        v->qos_source = QOS_GUESS_REFUSED;
     }
 }
 

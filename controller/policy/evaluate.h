@@ -15,6 +15,7 @@ enum qos_source {
     QOS_FROM_SESSION,
     QOS_FROM_QFI,
     QOS_FROM_DSCP,
+    QOS_GUESS_REFUSED, /* One of those two gave a non-GBR flow a GBR 5QI. */
 };
 
 #define NO_HEADER UINT8_MAX

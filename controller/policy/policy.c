@@ -4,6 +4,8 @@
 
 #include "policy/policy.h"
 
+#include "policy/classes.h"
+#include "policy/standard.h"
 #include "util.h"
 
 const char *
@@ -114,4 +116,19 @@ policy_get_used_tables(const struct profile *profile, bool with_sessions)
         }
     }
     return used;
+}
+
+/* Returns true if "qfi" or "5qi-from-dscp" can give a packet a GBR 5QI. */
+bool
+policy_guesses_gbr(const struct profile *profile)
+{
+    struct classes classes;
+
+    policy_get_classes(profile, &classes);
+    for (size_t i = 0; i < classes.n; i++) {
+        if (standard_qi_is_gbr(classes.items[i].qi)) {
+            return true;
+        }
+    }
+    return false;
 }

@@ -31,6 +31,8 @@ struct choice {
 struct choice policy_lookup(const struct qos_table *, struct qos,
                             enum direction, enum header);
 
+bool policy_guesses_gbr(const struct profile *);
+
 const struct dnn *policy_find_dnn(const struct profile *,
                                   const struct prefix *address);
 const struct dnn *policy_find_dnn_of_any(const struct profile *,

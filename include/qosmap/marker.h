@@ -167,6 +167,7 @@ struct marker_config {
     uint8_t qi_of_qfi[MARKER_N_QFIS];
     uint8_t arp_of_qfi[MARKER_N_QFIS];
     uint8_t qi_of_dscp[MARKER_N_DSCPS];
+    bool qi_is_gbr[MARKER_N_QIS];
 };
 
 static inline uint32_t

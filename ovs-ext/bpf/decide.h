@@ -145,22 +145,36 @@ choose_marks(struct packet *p, uint32_t direction, uint32_t dnn, uint32_t qos)
                          p->key.session_outer, map.outer);
 }
 
-/* Returns the ARP << 8 | the 5QI. */
+/* Returns the ARP << 8 | the 5QI that the profile guesses. */
 GTPU_INLINE uint32_t
-find_qos(const struct packet *p, uint8_t inner_dscp)
+guess_qos(const struct packet *p, uint8_t inner_dscp)
 {
     const struct gtpu_key *key = &p->key;
     uint8_t qfi = key->qfi % MARKER_N_QFIS;
 
-    if (key->session_5qi) {
-        return key->session_arp << 8 | key->session_5qi;
-    }
     if (key->msg_type == GTPU_G_PDU && key->has_qfi && config.qi_of_qfi[qfi]) {
         return config.arp_of_qfi[qfi] << 8 | config.qi_of_qfi[qfi];
     }
     return key->ip_version && !is_in_encap(p)
                ? config.qi_of_dscp[inner_dscp & DSCP_BITS]
                : 0;
+}
+
+/* Returns the ARP << 8 | the 5QI. */
+GTPU_INLINE uint32_t
+find_qos(const struct packet *p, uint8_t inner_dscp)
+{
+    const struct gtpu_key *key = &p->key;
+
+    if (key->session_5qi) {
+        return key->session_arp << 8 | key->session_5qi;
+    }
+
+    uint32_t qos = guess_qos(p, inner_dscp);
+    return key->session_guarantee == GUARANTEE_NON_GBR
+                   && config.qi_is_gbr[qos % MARKER_N_QIS]
+               ? 0
+               : qos;
 }
 
 /* Returns what 'mark' makes of 'dscp'. */

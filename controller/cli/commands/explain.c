@@ -184,6 +184,9 @@ explain_qos(const struct flow *flow, const struct verdict *v, struct ds *s)
         } else {
             ds_put_format(s, ", from inner DSCP %d", v->remapped[INNER]);
         }
+    } else if (v->qos_source == QOS_GUESS_REFUSED) {
+        ds_put_cstr(s, "unknown: the profile guesses a GBR 5QI, but the "
+                       "session has no GBR for this packet");
     } else if (!flow->gtpu.valid) {
         ds_put_cstr(s, "unknown: no session gives one");
     } else if (flow->gtpu.has_qfi) {

@@ -8,6 +8,7 @@
 #include "policy/classes.h"
 #include "policy/needs.h"
 #include "policy/policy.h"
+#include "policy/standard.h"
 #include "util.h"
 
 BUILD_ASSERT_DECL(MARKER_N_DSCPS == DSCP_MAX + 1);
@@ -96,6 +97,9 @@ put_classes(struct marker_config *config, const struct profile *profile)
     }
     for (int dscp = 0; profile->qi_from_dscp && dscp <= DSCP_MAX; dscp++) {
         config->qi_of_dscp[dscp] = profile->qi_from_dscp->qi_of_dscp[dscp];
+    }
+    for (int qi = 0; qi <= QI_MAX; qi++) {
+        config->qi_is_gbr[qi] = standard_qi_is_gbr(qi);
     }
 }
 

@@ -10,6 +10,7 @@
 #include "compile/terms.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
+#include "policy/standard.h"
 #include "util.h"
 
 /* A prefix's length is added to these. */
@@ -26,9 +27,9 @@ enum {
 };
 
 enum {
-    PRIORITY_BY_DSCP = 1,
-    PRIORITY_BY_QFI,
-    PRIORITY_BY_SESSION,
+    PRIORITY_BY_DSCP = 0,
+    PRIORITY_BY_QFI = 2,
+    PRIORITY_BY_SESSION = 3,
 };
 
 static unsigned int
@@ -46,6 +47,9 @@ format_class(struct qos qos, struct ds *s)
     }
 }
 
+/* Adds the flow that guesses 'qos' from a 'field' of 'value'.  For a GBR 5QI,
+ * also adds one at 'priority' + 1 that withholds the guess from the packets
+ * that are known to have no GBR. */
 static void
 add_class_flow(struct pipeline *p, int priority, const char *name,
                const char *field, int value, struct qos qos)
@@ -57,6 +61,13 @@ add_class_flow(struct pipeline *p, int priority, const char *name,
     program_add(p->program, pipeline_table(p, TABLE_CLASS), priority,
                 ",gtpu_msg_type=%d,%s=%d actions=load:%#x->reg0[0..11]",
                 GTPU_G_PDU, field, value, encode_class(qos));
+    if (standard_qi_is_gbr(qos.qi)) {
+        program_explain(p->program, "Not if signalling shows no GBR");
+        program_add(p->program, pipeline_table(p, TABLE_CLASS), priority + 1,
+                    ",gtpu_msg_type=%d,%s=%d,session_has_5qi=0,"
+                    "session_guarantee=%d actions=",
+                    GTPU_G_PDU, field, value, GUARANTEE_NON_GBR);
+    }
     ds_destroy(&s);
 }
 
