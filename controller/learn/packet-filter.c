@@ -9,6 +9,7 @@
 
 #define ADDRESS_SIZE 16
 #define TOS_DSCP_SHIFT 2
+#define L4_FIELDS (FILTER_SRC_PORT | FILTER_DST_PORT | FILTER_SPI)
 
 /* A number's bits in a filter's 'has' and 'ranges', where it has them. */
 static const struct {
@@ -251,16 +252,40 @@ count_tos(const struct packet_filter *f)
     return n;
 }
 
+/* If 'f' has a condition on ports or the SPI, makes it take instead the
+ * packets that may meet that condition but do not show those fields, and
+ * returns true. */
+bool
+filter_hide_l4(struct packet_filter *f)
+{
+    if (!(f->has & L4_FIELDS)) {
+        return false;
+    }
+    if (f->has & FILTER_SPI && !(f->has & FILTER_PROTOCOL)) {
+        filter_set_numbers(f, NUMBER_PROTOCOL,
+                           (struct range){IPPROTO_ESP, IPPROTO_ESP});
+    }
+    filter_set_numbers(f, NUMBER_SRC_PORT, (struct range){0, 0});
+    filter_set_numbers(f, NUMBER_DST_PORT, (struct range){0, 0});
+    filter_set_numbers(f, NUMBER_SPI, (struct range){0, 0});
+    f->has = (f->has & ~L4_FIELDS) | FILTER_NO_L4;
+    return true;
+}
+
 /* Narrows 'f' to the packets that 'other' takes too.  Returns false, and
  * leaves 'f' of no use, if there are none. */
 bool
 filter_intersect(struct packet_filter *f, const struct packet_filter *other)
 {
-    if ((f->ip_version && other->ip_version
-         && f->ip_version != other->ip_version)
+    uint8_t has = f->has | other->has;
+
+    if ((has & FILTER_NO_L4 && has & L4_FIELDS)
+        || (f->ip_version && other->ip_version
+            && f->ip_version != other->ip_version)
         || (f->tos ^ other->tos) & f->tos_mask & other->tos_mask) {
         return false;
     }
+    f->has |= other->has & FILTER_NO_L4;
     f->ip_version |= other->ip_version;
     f->tos |= other->tos;
     f->tos_mask |= other->tos_mask;

@@ -44,6 +44,7 @@ void filter_set_address(struct packet_filter *, int end,
                         const struct prefix *);
 
 void filter_normalize(struct packet_filter *);
+bool filter_hide_l4(struct packet_filter *);
 bool filter_intersect(struct packet_filter *, const struct packet_filter *);
 int filter_compare(const struct packet_filter *, const struct packet_filter *);
 

@@ -155,6 +155,20 @@ session_set_dnn(struct session *s, struct cursor c)
     return true;
 }
 
+/* Returns a 1-bit for each QFI that has a GBR in any tunnel of 's'. */
+uint64_t
+session_gbr_qfis(const struct session *s)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < s->n_flows; i++) {
+        if (s->flows[i].gbr_kbps && s->flows[i].qfi <= GTPU_QFI_MAX) {
+            qfis |= UINT64_C(1) << s->flows[i].qfi;
+        }
+    }
+    return qfis;
+}
+
 static int
 compare_flows(const void *a_, const void *b_)
 {

@@ -106,6 +106,7 @@ struct session_flow *
 session_add_flow(struct session *, const struct tunnel_id *, enum direction);
 void session_add_ue_address(struct session *, const struct prefix *);
 bool session_set_dnn(struct session *, struct cursor);
+uint64_t session_gbr_qfis(const struct session *);
 void session_normalize(struct session *);
 bool session_equals(const struct session *, const struct session *);
 bool session_is_news(const struct session *old, const struct session *new);

@@ -57,6 +57,8 @@ enum pfcp_field {
     FIELD_UP_CSID,
 
     FIELD_NETWORK_INSTANCE, /* Not stored. */
+    FIELD_INTERFACE_TYPE,   /* Of a PDR, a traffic endpoint or a FAR. */
+    FIELD_NOT_IP,           /* Of the session.  Its value means nothing. */
     N_PFCP_FIELDS,
 };
 

@@ -185,8 +185,9 @@ select_ports(struct description *d, int end, size_t i)
     }
 }
 
-/* Adds filters that together match what 'sdf_filter', a field, does. */
-void
+/* Adds filters that together match what 'sdf_filter', a field, does.  Returns
+ * false, and adds none, if that is not understood. */
+bool
 pfcp_filters_add_sdf(struct pfcp_filters *list, struct cursor sdf_filter,
                      bool is_uplink)
 {
@@ -195,7 +196,7 @@ pfcp_filters_add_sdf(struct pfcp_filters *list, struct cursor sdf_filter,
 
     if (!pfcp_decode_sdf_filter(sdf_filter, &sdf)
         || !describe(&sdf, is_uplink, &d)) {
-        return;
+        return false;
     }
 
     size_t n_src = MAX(d.n_ports[FILTER_SRC], 1);
@@ -206,4 +207,5 @@ pfcp_filters_add_sdf(struct pfcp_filters *list, struct cursor sdf_filter,
         select_ports(&d, FILTER_DST, i % n_dst);
         pfcp_filters_add(list, &d.filter);
     }
+    return true;
 }

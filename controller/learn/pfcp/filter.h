@@ -6,8 +6,7 @@
  *
  *     permit out PROTOCOL from ADDRESS [PORTS] to ADDRESS [PORTS]
  *
- * A filter that says anything else matches nothing, since a wider match would
- * give one flow's marking to others. */
+ * A filter that says anything else is not understood. */
 
 #ifndef LEARN_PFCP_FILTER_H
 #define LEARN_PFCP_FILTER_H 1
@@ -21,7 +20,7 @@ struct pfcp_filters {
 };
 
 void pfcp_filters_add(struct pfcp_filters *, const struct packet_filter *);
-void pfcp_filters_add_sdf(struct pfcp_filters *, struct cursor sdf_filter,
+bool pfcp_filters_add_sdf(struct pfcp_filters *, struct cursor sdf_filter,
                           bool is_uplink);
 
 #endif /* learn/pfcp/filter.h */

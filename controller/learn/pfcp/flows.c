@@ -5,6 +5,7 @@
 #include "learn/pfcp/flows.h"
 
 #include "learn/pfcp/pdr.h"
+#include "policy/standard.h"
 #include "util.h"
 
 #define QFI_MASK 0x3f
@@ -21,6 +22,8 @@ struct builder {
     struct pfcp_pdrs pdrs;
     unsigned int *n_users; /* For each rule, the PDRs that have it as QER. */
     const struct pfcp_rule *ambr_qers[N_DIRECTIONS];
+    bool not_ip;
+    bool is_partial;
     struct session *session;
 };
 
@@ -232,17 +235,17 @@ mark_user_packet(const struct pfcp_rule *far)
                : SESSION_MARK_NONE;
 }
 
-/* Adds each filter of 'pdr' once for each of its UE addresses that fits. */
+/* Adds each of 'filters' once for each UE address of 'pdr' that fits. */
 static void
 narrow_to_ue(const struct builder *b, const struct pfcp_pdr *pdr,
-             struct pfcp_filters *narrow)
+             const struct pfcp_filters *filters, struct pfcp_filters *narrow)
 {
     int end = pdr->directions[ARRIVING] == UPLINK ? FILTER_SRC : FILTER_DST;
     const struct prefixes *all = &b->session->ue_addresses;
 
-    for (size_t i = 0; i < pdr->filters.n; i++) {
+    for (size_t i = 0; i < filters->n; i++) {
         for (size_t j = 0; j < all->n; j++) {
-            struct packet_filter filter = pdr->filters.items[i];
+            struct packet_filter filter = filters->items[i];
             struct prefix given = filter_get_address(&filter, end);
 
             if (!(pdr->ue_addresses >> j & 1)) {
@@ -278,18 +281,18 @@ add_flows(struct session *s, struct session_flow flow,
 /* The PDI's QFIs are those that packets arrive with, and the QER's is the one
  * that they leave with.  Each stands in where the other is missing. */
 static void
-add_side(const struct builder *b, const struct pfcp_pdr *pdr,
-         enum pfcp_side side, struct session_flow flow)
+add_filters(const struct builder *b, const struct pfcp_pdr *pdr,
+            enum pfcp_side side, const struct pfcp_filters *filters,
+            struct session_flow flow)
 {
     const struct pfcp_rule *pdi = pfcp_pdr_holder(pdr, FIELD_QFI);
     const struct pfcp_rule *qer = find_qfi_qer(b, pdr);
-    const struct pfcp_filters *filters = &pdr->filters;
     struct pfcp_filters narrow = {.n = 0};
     bool has_qfi = pfcp_rule_has(pdi, FIELD_QFI);
     struct cursor c;
 
     if (pfcp_pdr_needs_address(&b->pdrs, pdr, side)) {
-        narrow_to_ue(b, pdr, &narrow);
+        narrow_to_ue(b, pdr, filters, &narrow);
         filters = &narrow;
     }
     if (qer && (side == LEAVING || !has_qfi)) {
@@ -308,14 +311,30 @@ add_side(const struct builder *b, const struct pfcp_pdr *pdr,
 }
 
 static void
+add_side(const struct builder *b, const struct pfcp_pdr *pdr,
+         enum pfcp_side side, struct session_flow flow)
+{
+    add_filters(b, pdr, side, &pdr->filters, flow);
+    if (pdr->opaque_filters.n) {
+        flow.opaque = true;
+        add_filters(b, pdr, side, &pdr->opaque_filters, flow);
+    }
+}
+
+static void
 add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
 {
     struct session_flow arriving = {.direction = pdr->directions[ARRIVING],
                                     .qfi = SESSION_ANY_QFI,
-                                    .precedence = pdr->precedence};
+                                    .precedence = pdr->precedence,
+                                    .not_ip = b->not_ip,
+                                    .partial = b->is_partial};
 
     set_qos(b, pdr, &arriving.qos);
     set_rates(b, pdr, &arriving);
+    if (standard_qi_is_non_gbr(arriving.qos.qi)) {
+        arriving.gbr_kbps = 0;
+    }
 
     if (pdr->tunnels[LEAVING].encapsulates) {
         struct session_flow leaving = arriving;
@@ -328,6 +347,11 @@ add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
                && pdr->directions[LEAVING] == UPLINK) {
         arriving.marks[INNER] = mark_user_packet(pdr->far);
     }
+
+    /* A profile's "gateways" would take these packets for uplink. */
+    if (pdr->forwards_handover) {
+        arriving.marks[INNER] = SESSION_MARK_KEEP;
+    }
     add_side(b, pdr, ARRIVING, arriving);
 }
 
@@ -336,7 +360,12 @@ add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
 bool
 pfcp_flows_build(const struct pfcp_state *state, struct session *s)
 {
-    struct builder b = {.rules = &state->rules, .session = s};
+    const struct pfcp_rule *own =
+        pfcp_rules_follow(&state->rules, RULE_SESSION, cursor_over("", 1));
+    struct builder b = {.rules = &state->rules,
+                        .not_ip = pfcp_rule_has(own, FIELD_NOT_IP),
+                        .is_partial = state->head.is_partial,
+                        .session = s};
     const struct pfcp_rule *qer;
 
     if (!pfcp_pdrs_init(&b.pdrs, state, s)) {
@@ -351,7 +380,7 @@ pfcp_flows_build(const struct pfcp_state *state, struct session *s)
     }
 
     /* Of part of a session, there is no telling which PDR is the default. */
-    if (!state->head.is_partial) {
+    if (!b.is_partial) {
         find_ambr(&b, UPLINK);
         find_ambr(&b, DOWNLINK);
     }

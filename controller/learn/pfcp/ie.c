@@ -7,6 +7,7 @@
 #include "util.h"
 
 #define ENTERPRISE_ID_SIZE 2
+#define ETHI 0x01 /* In Ethernet PDU Session Information (8.2.102). */
 
 /* Where an IE may be. */
 enum {
@@ -35,6 +36,9 @@ static const struct leaf {
     {IE_QFI, FIELD_QFI, IN_PDI | IN_ENDPOINT | IN_QER},
     {IE_APPLICATION_ID, FIELD_OPAQUE, IN_PDI},
     {IE_ETHERNET_PACKET_FILTER, FIELD_OPAQUE, IN_PDI},
+    {IE_MULTICAST_ADDRESSING, FIELD_OPAQUE, IN_PDI},
+    {IE_DNS_FILTER, FIELD_OPAQUE, IN_PDI},
+    {IE_INTERFACE_TYPE, FIELD_INTERFACE_TYPE, IN_PDI | IN_ENDPOINT | IN_FAR},
     {IE_PRECEDENCE, FIELD_PRECEDENCE, IN_PDR},
     {IE_FAR_ID, FIELD_FAR_ID, IN_PDR},
     {IE_QER_ID, FIELD_QER_ID, IN_PDR},
@@ -190,10 +194,24 @@ decode_sdf_filter(struct pfcp_decoder *d, struct cursor value,
     }
 }
 
+/* Returns true if 'ie' occurs only in the rules of an Ethernet session. */
+static bool
+shows_ethernet(const struct pfcp_ie *ie)
+{
+    struct cursor c = ie->value;
+
+    return ie->type == IE_ETHERNET_SESSION_INFORMATION
+               ? cursor_u8(&c) & ETHI
+               : ie->type == IE_ETHERNET_PACKET_FILTER && c.size;
+}
+
 static void
 decode_leaf(struct pfcp_decoder *d, const struct pfcp_ie *ie,
             unsigned int place, struct pfcp_rule *rule)
 {
+    if (place & (IN_PDI | IN_ENDPOINT) && shows_ethernet(ie)) {
+        d->not_ip = true;
+    }
     for (size_t i = 0; i < ARRAY_SIZE(leaves); i++) {
         if (leaves[i].type != ie->type || !(leaves[i].places & place)) {
             continue;

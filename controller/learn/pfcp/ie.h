@@ -45,6 +45,7 @@ enum pfcp_ie_type {
     IE_ACTIVATE_PREDEFINED_RULES = 106,
     IE_FAR_ID = 108,
     IE_QER_ID = 109,
+    IE_PDN_TYPE = 113,
     IE_FAILED_RULE_ID = 114,
     IE_QFI = 124,
     IE_CREATE_ENDPOINT = 127,
@@ -53,12 +54,16 @@ enum pfcp_ie_type {
     IE_REMOVE_ENDPOINT = 130,
     IE_ENDPOINT_ID = 131,
     IE_ETHERNET_PACKET_FILTER = 132,
+    IE_ETHERNET_SESSION_INFORMATION = 142,
     IE_APN_DNN = 159,
+    IE_INTERFACE_TYPE = 160,
     IE_REPORT_FLAGS = 161,
     IE_SMF_SET_ID = 180,
     IE_SESSION_RETENTION = 183,
+    IE_MULTICAST_ADDRESSING = 188,
     IE_UPDATED_PDR = 256,
     IE_PARTIAL_FAILURE = 272,
+    IE_DNS_FILTER = 294,
     IE_EXTENDED_MARKING = 383,
     IE_MARKING_INDICATIONS = 398,
     IE_FIRST_VENDOR = 32768,
@@ -75,6 +80,7 @@ struct pfcp_ie {
 struct pfcp_decoder {
     const struct cisco_dialect *dialect; /* May be NULL. */
     struct pfcp_rules *changes;
+    bool not_ip; /* An IE has shown that the session does not carry IP. */
     const char *error; /* Once it is set, there are no more IEs. */
 };
 

@@ -103,6 +103,20 @@ decode_node_id(struct cursor *c)
                                               : c->size);
 }
 
+/* Returns true if a PDN Type (8.2.79) is Non-IP or Ethernet. */
+static bool
+is_not_ip(struct cursor c)
+{
+    enum {
+        PDN_NON_IP = 4,
+        PDN_ETHERNET = 5,
+        TYPE_MASK = 0x07
+    };
+    uint8_t type = cursor_u8(&c) & TYPE_MASK;
+
+    return type == PDN_NON_IP || type == PDN_ETHERNET;
+}
+
 /* Decodes an IE of the top level.  FQ-CSIDs go into 'own'. */
 static void
 decode_ie(struct pfcp_decoder *d, struct pfcp_ie *ie, struct pfcp_message *m,
@@ -128,6 +142,9 @@ decode_ie(struct pfcp_decoder *d, struct pfcp_ie *ie, struct pfcp_message *m,
         break;
     case IE_APN_DNN:
         m->dnn = ie->value;
+        break;
+    case IE_PDN_TYPE:
+        d->not_ip |= is_not_ip(ie->value);
         break;
     case IE_FQ_CSID:
         pfcp_ie_to_field(d, ie->value,
@@ -178,6 +195,9 @@ pfcp_message_decode(const struct pfcp_header *header,
     }
     while (pfcp_ie_next(&d, &body, &ie)) {
         decode_ie(&d, &ie, m, &own);
+    }
+    if (d.not_ip) {
+        pfcp_rule_add(&own, FIELD_NOT_IP, cursor_over("\1", 1));
     }
     if (own.n_values) {
         pfcp_rules_append(&m->changes, &own);

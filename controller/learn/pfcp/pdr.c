@@ -18,6 +18,17 @@ enum {
     INTERFACE_UNKNOWN,
 };
 
+/* 3GPP Interface Type (8.2.118). */
+enum {
+    TYPE_ENODEB_DOWNLINK_FORWARDING = 8,
+    TYPE_ENODEB_UPLINK_FORWARDING = 9,
+    TYPE_GATEWAY_DOWNLINK_FORWARDING = 10,
+    TYPE_N3_FORWARDING = 14,
+    TYPE_N9_FORWARDING = 23,
+    TYPE_GATEWAY_UPLINK_FORWARDING = 28,
+    TYPE_MASK = 0x3f,
+};
+
 #define APPLY_FORW 0x02
 
 static int
@@ -91,6 +102,43 @@ set_far(struct pfcp_pdr *pdr, const struct pfcp_rule *far)
                              &pdr->tunnels[LEAVING]);
 }
 
+/* Returns the direction of the data that the interface of 'rule' forwards in a
+ * handover, if its type says that it does.  N3 and N9 do not tell which, but
+ * uplink is seldom forwarded. */
+static enum direction
+get_forwarded(const struct pfcp_rule *rule)
+{
+    switch (pfcp_rule_number(rule, FIELD_INTERFACE_TYPE) & TYPE_MASK) {
+    case TYPE_ENODEB_UPLINK_FORWARDING:
+    case TYPE_GATEWAY_UPLINK_FORWARDING:
+        return UPLINK;
+    case TYPE_ENODEB_DOWNLINK_FORWARDING:
+    case TYPE_GATEWAY_DOWNLINK_FORWARDING:
+    case TYPE_N3_FORWARDING:
+    case TYPE_N9_FORWARDING:
+        return DOWNLINK;
+    default:
+        return DIRECTION_UNKNOWN;
+    }
+}
+
+/* Returns true if 'pdr', whose FAR is 'far', seems to take downlink that a
+ * handover diverts.  Without interface types, that shows in its going from the
+ * access side back to the access side. */
+static bool
+forwards_handover(const struct pfcp_pdr *pdr, const struct pfcp_rule *far)
+{
+    enum direction from =
+        get_forwarded(pfcp_pdr_holder(pdr, FIELD_INTERFACE_TYPE));
+    enum direction to = get_forwarded(far);
+
+    return from != UPLINK && to != UPLINK
+           && (from == DOWNLINK || to == DOWNLINK
+               || (pdr->directions[ARRIVING] == UPLINK
+                   && get_interface(far, FIELD_DESTINATION)
+                          == INTERFACE_ACCESS));
+}
+
 static bool
 has_sdf_filter(const struct pfcp_rule *rule)
 {
@@ -98,27 +146,32 @@ has_sdf_filter(const struct pfcp_rule *rule)
            || pfcp_rule_has(rule, FIELD_FILTER_ID);
 }
 
+/* 'is_opaque' tells that 'pdr' has a condition besides its SDF filters. */
 static void
-set_filters(struct pfcp_pdr *pdr, const struct pfcp_rules *rules)
+set_filters(struct pfcp_pdr *pdr, const struct pfcp_rules *rules,
+            bool is_opaque)
 {
+    struct pfcp_filters *list =
+        is_opaque ? &pdr->opaque_filters : &pdr->filters;
     static const struct packet_filter any;
     bool is_uplink = pdr->directions[ARRIVING] == UPLINK;
+    bool is_understood = true;
     struct cursor c;
 
-    if (pfcp_rule_has(pdr->rule, FIELD_OPAQUE)) {
-        return;
-    }
     if (!has_sdf_filter(pdr->rule)) {
-        pfcp_filters_add(&pdr->filters, &any);
+        pfcp_filters_add(list, &any);
     }
     PFCP_FOR_EACH_VALUE (c, pdr->rule, FIELD_SDF_FILTER) {
-        pfcp_filters_add_sdf(&pdr->filters, c, is_uplink);
+        is_understood &= pfcp_filters_add_sdf(list, c, is_uplink);
     }
     PFCP_FOR_EACH_VALUE (c, pdr->rule, FIELD_FILTER_ID) {
         const struct pfcp_rule *f = pfcp_rules_follow(rules, RULE_FILTER, c);
 
-        pfcp_filters_add_sdf(&pdr->filters, pfcp_rule_get(f, FIELD_SDF_FILTER),
-                             is_uplink);
+        is_understood &= pfcp_filters_add_sdf(
+            list, pfcp_rule_get(f, FIELD_SDF_FILTER), is_uplink);
+    }
+    if (!is_understood) {
+        pfcp_filters_add(&pdr->opaque_filters, &any);
     }
 }
 
@@ -149,9 +202,9 @@ set_ue_addresses(struct pfcp_pdr *pdr, struct session *s)
 }
 
 static bool
-add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
-        const struct pfcp_rule *rule, const struct pfcp_rule *endpoint,
-        const struct pfcp_rule *far, struct session *s)
+add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rule *rule,
+        const struct pfcp_rule *endpoint, const struct pfcp_rule *far,
+        struct session *s)
 {
     int source = get_interface(rule, FIELD_SOURCE);
 
@@ -184,8 +237,8 @@ add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
     if (source == INTERFACE_UNKNOWN) {
         pdr->directions[ARRIVING] = pdr->directions[LEAVING];
     }
-    set_filters(pdr, rules);
-    return pdr->filters.n <= SESSION_MAX_FLOWS && set_ue_addresses(pdr, s);
+    pdr->forwards_handover = rule && forwards_handover(pdr, far);
+    return set_ue_addresses(pdr, s);
 }
 
 static const struct pfcp_rule *
@@ -206,12 +259,12 @@ add_rule(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
         const struct pfcp_rule *endpoint =
             pfcp_rules_follow(rules, RULE_ENDPOINT, id);
 
-        if (endpoint && !add_pdr(pdrs, rules, rule, endpoint, far, s)) {
+        if (endpoint && !add_pdr(pdrs, rule, endpoint, far, s)) {
             return false;
         }
     }
     return pfcp_rule_has(rule, FIELD_ENDPOINT_ID)
-           || add_pdr(pdrs, rules, rule, NULL, far, s);
+           || add_pdr(pdrs, rule, NULL, far, s);
 }
 
 /* In part of a session, a FAR that no PDR names is that of one that was not
@@ -234,7 +287,7 @@ add_unseen_pdrs(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
     PFCP_FOR_EACH_RULE (rule, rules) {
         if (pfcp_rule_has(rule, FIELD_OUTER_HEADER)
             && !bitmap_is_set(named, rule - rules->items)
-            && !add_pdr(pdrs, rules, NULL, NULL, rule, s)) {
+            && !add_pdr(pdrs, NULL, NULL, rule, s)) {
             return false;
         }
     }
@@ -269,6 +322,66 @@ has_hidden_filter(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
     return false;
 }
 
+/* Of the FARs of unseen PDRs that share a tunnel, there is no telling which a
+ * packet took.  Returns true for each of those but the last. */
+static bool
+has_unseen_rival(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
+{
+    for (size_t i = pdr - pdrs->items + 1; !pdr->rule && i < pdrs->n; i++) {
+        if (is_behind(&pdrs->items[i], pdr, LEAVING)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns true if the packets that 'pdr' takes are dropped or diverted, or
+ * nothing is known to forward any packet of its tunnel. */
+static bool
+is_dead_end(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr,
+            const struct pfcp_rules *rules)
+{
+    if (pdr->far || get_far(rules, pdr->rule)) {
+        return !pdr->far;
+    }
+    for (size_t i = 0; i < pdrs->n; i++) {
+        if (pdrs->items[i].far && is_behind(&pdrs->items[i], pdr, ARRIVING)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Returns true if another PDR takes uplink from the tunnel of 'pdr'.  Then
+ * 'pdr' switches packets from one UE to another, and is no handover's. */
+static bool
+shares_uplink(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
+{
+    for (size_t i = 0; i < pdrs->n; i++) {
+        const struct pfcp_pdr *other = &pdrs->items[i];
+
+        if (!other->forwards_handover && other->directions[ARRIVING] == UPLINK
+            && other->tunnels[ARRIVING].teid == pdr->tunnels[ARRIVING].teid) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void
+set_handover_directions(struct pfcp_pdrs *pdrs)
+{
+    for (size_t i = 0; i < pdrs->n; i++) {
+        struct pfcp_pdr *pdr = &pdrs->items[i];
+
+        if (pdr->forwards_handover && shares_uplink(pdrs, pdr)) {
+            pdr->forwards_handover = false;
+        } else if (pdr->forwards_handover) {
+            pdr->directions[ARRIVING] = pdr->directions[LEAVING] = DOWNLINK;
+        }
+    }
+}
+
 /* Also adds the UE's addresses to 's', which must have none.  Returns false if
  * that passes a limit.  Either way, the caller must destroy 'pdrs'. */
 bool
@@ -287,11 +400,21 @@ pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_state *state,
     if (state->head.is_partial && !add_unseen_pdrs(pdrs, rules, s)) {
         return false;
     }
+    set_handover_directions(pdrs);
     for (size_t i = 0; i < pdrs->n; i++) {
         struct pfcp_pdr *pdr = &pdrs->items[i];
 
-        if (has_hidden_filter(pdrs, pdr)) {
-            pdr->filters.n = 0;
+        set_filters(pdr, rules,
+                    pfcp_rule_has(pdr->rule, FIELD_OPAQUE)
+                        || has_hidden_filter(pdrs, pdr)
+                        || has_unseen_rival(pdrs, pdr));
+        if (pdr->filters.n + pdr->opaque_filters.n > SESSION_MAX_FLOWS) {
+            return false;
+        }
+
+        /* A rule that only blocks packets casts no doubt on the others. */
+        if (pdr->opaque_filters.n && is_dead_end(pdrs, pdr, rules)) {
+            pdr->opaque_filters.n = 0;
         }
         if (!pdr->ue_addresses && s->ue_addresses.n) {
             pdr->ue_addresses = UINT64_MAX >> (64 - s->ue_addresses.n);
@@ -305,6 +428,7 @@ pfcp_pdrs_destroy(struct pfcp_pdrs *pdrs)
 {
     for (size_t i = 0; i < pdrs->n; i++) {
         free(pdrs->items[i].filters.items);
+        free(pdrs->items[i].opaque_filters.items);
     }
     free(pdrs->items);
 }

@@ -27,7 +27,13 @@ struct pfcp_pdr {
     struct pfcp_tunnel tunnels[N_PFCP_SIDES];
     enum direction directions[N_PFCP_SIDES];
 
-    struct pfcp_filters filters; /* Any of them.  None matches nothing. */
+    bool forwards_handover; /* It takes downlink that a handover diverts. */
+
+    /* It takes the packets that meet any of 'filters', and an unknown part of
+     * those that meet any of 'opaque_filters'. */
+    struct pfcp_filters filters;
+    struct pfcp_filters opaque_filters;
+
     uint64_t ue_addresses; /* A 1-bit for each of the session's that it has. */
 };
 

@@ -31,6 +31,9 @@ pmip_filter_obstacle(const struct session_flow *flow)
 {
     const struct packet_filter *f = &flow->filter;
 
+    if (flow->opaque) {
+        return "only its gateway can tell its packets";
+    }
     if (flow->direction == DIRECTION_UNKNOWN
         && (f->has & ~FILTER_PROTOCOL || f->ranges & (RANGE_SRC | RANGE_DST)
             || f->prefix_lengths[FILTER_SRC]

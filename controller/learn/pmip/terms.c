@@ -5,17 +5,25 @@
 #include "learn/pmip/terms.h"
 
 #include "policy/policy.h"
+#include "policy/standard.h"
 
-/* Gives each flow of 's' that lacks a 5QI that of its QFI in any profile. */
+/* Gives each flow of 's' that lacks a 5QI that of its QFI in any profile, but
+ * no GBR 5QI to a flow that was signalled without a GBR. */
 void
 pmip_terms_classify(const struct pmip_terms *terms, struct session *s)
 {
+    uint64_t gbr_qfis = session_gbr_qfis(s);
+
     for (size_t i = 0; terms->profile && i < s->n_flows; i++) {
         struct session_flow *flow = &s->flows[i];
 
         if (!flow->qos.qi && flow->qfi != SESSION_ANY_QFI) {
             struct qos qos = terms->profile->qos_of_qfi[flow->qfi];
 
+            if (standard_qi_is_gbr(qos.qi) && s->origin != ORIGIN_STATIC
+                && !flow->partial && !(gbr_qfis >> flow->qfi & 1)) {
+                continue;
+            }
             flow->qos.qi = qos.qi;
             flow->qos.arp = flow->qos.arp ? flow->qos.arp : qos.arp;
         }
