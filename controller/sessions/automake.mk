@@ -30,6 +30,10 @@ sessions_sources = \
 	controller/sessions/tunnels/ager.h \
 	controller/sessions/tunnels/capacity.c \
 	controller/sessions/tunnels/capacity.h \
+	controller/sessions/tunnels/doubt.c \
+	controller/sessions/tunnels/doubt.h \
+	controller/sessions/tunnels/entry-list.c \
+	controller/sessions/tunnels/entry-list.h \
 	controller/sessions/tunnels/merge.c \
 	controller/sessions/tunnels/merge.h \
 	controller/sessions/tunnels/queue.c \

@@ -5,23 +5,22 @@
 #include "sessions/tunnels/merge.h"
 
 #include "openvswitch/vlog.h"
+#include "packets.h"
 #include "policy/standard.h"
+#include "sessions/tunnels/doubt.h"
 #include "sessions/tunnels/rate-id.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(merge);
 
-/* Until take_list(), ENTRY_IN_AMBR is set only if a flow has 'in_ambr'. */
-struct merged_entry {
-    struct entry_spec spec;
-    struct demand demand;
-};
-
-/* Entries in the order to try them. */
-struct list {
-    size_t n;
-    bool is_cut; /* Whether there were too many. */
-    struct merged_entry entries[TUNNEL_MAX_ENTRIES];
+/* What is known of one tunnel while its claims are taken. */
+struct merger {
+    const struct merge_options *options;
+    struct tunnel_spec *spec; /* Has all but the entries. */
+    bool wants_demands;
+    bool with_fragments; /* Whether later fragments get entries. */
+    bool not_ip;
+    bool is_signalled; /* A protocol has given all of the tunnel's flows. */
 };
 
 static int
@@ -65,145 +64,38 @@ merge_select(struct claim claims[], size_t n)
 }
 
 static struct merged_entry
-entry_from_flow(const struct session *s, const struct session_flow *flow,
-                const struct enforcement *enforce)
+entry_from_flow(const struct merger *m, const struct session *s,
+                const struct session_flow *flow)
 {
-    struct entry_spec e = {.qfi = flow->qfi,
-                           .qi = flow->qos.qi,
-                           .arp = flow->qos.arp,
-                           .outer = flow->marks[OUTER],
-                           .inner = flow->marks[INNER],
-                           .filter = flow->filter};
-
-    e.flags |= flow->or_no_qfi ? ENTRY_OR_NO_QFI : 0;
-    e.flags |= flow->in_ambr ? ENTRY_IN_AMBR : 0;
-    e.flags |= is_all_zeros(&e.filter, sizeof e.filter) ? 0 : ENTRY_HAS_FILTER;
-    if (enforce->mbr && flow->mbr_kbps) {
-        e.mbr = (struct rate_spec){rate_id_of_mbr(s, flow), flow->mbr_kbps};
-    }
-    return (struct merged_entry){
-        e,
-        {.id = flow->gbr_kbps ? rate_id_of_gbr(s, flow) : 0,
-         .kbps = flow->gbr_kbps,
-         .may_preempt = flow->may_preempt,
-         .not_preemptable = flow->not_preemptable,
-         .since = s->changed},
+    struct merged_entry e = {
+        .spec = {.qfi = flow->qfi,
+                 .qi = flow->qos.qi,
+                 .arp = flow->qos.arp,
+                 .outer = flow->marks[OUTER],
+                 .inner = flow->marks[INNER]},
+        .demand = {.id = flow->gbr_kbps ? rate_id_of_gbr(s, flow) : 0,
+                   .kbps = flow->gbr_kbps,
+                   .may_preempt = flow->may_preempt,
+                   .not_preemptable = flow->not_preemptable,
+                   .since = s->changed},
+        .is_signalled = s->origin != ORIGIN_STATIC && !flow->partial,
+        .is_gbr = flow->gbr_kbps,
+        .is_opaque = flow->opaque,
     };
-}
 
-/* Narrows 'e' to the packets of 'other' too, whose facts then override its
- * own.  Returns false if there are no such packets. */
-static bool
-combine_specs(struct entry_spec *e, const struct entry_spec *other)
-{
-    if ((e->qfi != other->qfi && e->qfi != SESSION_ANY_QFI
-         && other->qfi != SESSION_ANY_QFI)
-        || (other->flags & ENTRY_HAS_FILTER
-            && !filter_intersect(&e->filter, &other->filter))) {
-        return false;
-    }
-
-    /* If one says that a packet without a QFI has this one, so it has. */
-    e->qfi = MIN(e->qfi, other->qfi);
-    e->flags |= other->flags;
-    e->qi = other->qi ? other->qi : e->qi;
-    e->arp = other->arp ? other->arp : e->arp;
-    e->outer = other->outer ? other->outer : e->outer;
-    e->inner = other->inner ? other->inner : e->inner;
-    e->mbr = other->mbr.kbps ? other->mbr : e->mbr;
-    return true;
-}
-
-static void
-take_rate(struct demand *d, const struct demand *other)
-{
-    d->id = other->id;
-    d->kbps = other->kbps;
-    d->since = other->since;
-}
-
-/* Like combine_specs().  Whoever gives the ARP's level gives its flags. */
-static bool
-combine(struct merged_entry *e, const struct merged_entry *other)
-{
-    struct demand *d = &e->demand;
-
-    if (other->demand.kbps) {
-        take_rate(d, &other->demand);
-    }
-    d->may_preempt =
-        other->demand.may_preempt || (d->may_preempt && !other->spec.arp);
-    d->not_preemptable = other->demand.not_preemptable
-                         || (d->not_preemptable && !other->spec.arp);
-    return combine_specs(&e->spec, &other->spec);
-}
-
-/* Where a GBR in 'old' is for some of the packets of 'new', the two speak of
- * one flow, so all of the old one's entries get the new rate.  An operator's
- * other rate is more likely another flow's, so 'same_rate' rules that out. */
-static void
-unify_rates(struct list *old, const struct merged_entry *new, bool same_rate)
-{
-    for (size_t i = 0; i < old->n; i++) {
-        struct merged_entry e = old->entries[i];
-
-        if (e.demand.kbps && e.demand.id != new->demand.id
-            && (!same_rate || e.demand.kbps == new->demand.kbps)
-            && combine_specs(&e.spec, &new->spec)) {
-            for (size_t j = 0; j < old->n; j++) {
-                if (old->entries[j].demand.id == e.demand.id) {
-                    take_rate(&old->entries[j].demand, &new->demand);
-                }
-            }
-        }
-    }
-}
-
-/* Returns true if 'a' plainly takes all the packets of 'b'. */
-static bool
-hides(const struct entry_spec *a, const struct entry_spec *b)
-{
-    return (a->qfi == SESSION_ANY_QFI
-            || (a->qfi == b->qfi && !(b->flags & ~a->flags & ENTRY_OR_NO_QFI)))
-           && (!(a->flags & ENTRY_HAS_FILTER)
-               || !memcmp(&a->filter, &b->filter, sizeof a->filter));
-}
-
-static void
-list_add(struct list *list, const struct merged_entry *e)
-{
-    for (size_t i = 0; i < list->n; i++) {
-        if (hides(&list->entries[i].spec, &e->spec)) {
-            return;
-        }
-    }
-    if (list->n < TUNNEL_MAX_ENTRIES) {
-        list->entries[list->n++] = *e;
+    e.spec.flags |= flow->or_no_qfi ? ENTRY_OR_NO_QFI : 0;
+    e.spec.flags |= flow->in_ambr ? ENTRY_IN_AMBR : 0;
+    if (m->not_ip) {
+        /* A switch does not look for an IP header in an Ethernet frame. */
+        e.is_opaque |= !is_all_zeros(&flow->filter, sizeof flow->filter);
     } else {
-        list->is_cut = true;
+        entry_set_filter(&e, &flow->filter);
     }
-}
-
-/* Makes 'out' the list whose first match for any packet combines the first
- * match in 'old' with that in 'new'. */
-static void
-multiply(const struct list *old, const struct list *new, struct list *out)
-{
-    out->n = 0;
-    out->is_cut = old->is_cut;
-    for (size_t i = 0; i < old->n && !out->is_cut; i++) {
-        for (size_t j = 0; j < new->n; j++) {
-            struct merged_entry e = old->entries[i];
-
-            if (combine(&e, &new->entries[j])) {
-                list_add(out, &e);
-            }
-        }
-        list_add(out, &old->entries[i]);
+    if (m->options->enforce.mbr && flow->mbr_kbps) {
+        e.spec.mbr =
+            (struct rate_spec){rate_id_of_mbr(s, flow), flow->mbr_kbps};
     }
-    for (size_t j = 0; j < new->n; j++) {
-        list_add(out, &new->entries[j]);
-    }
+    return e;
 }
 
 /* 'flow' must have a direction. */
@@ -223,42 +115,146 @@ take_ambrs(const struct session *s, const struct session_flow *flow,
     }
 }
 
-/* Puts the flows of 'claim' in 'list', and the rest of its facts in 'spec'. */
+static bool
+is_claimed(const struct session_flow *flow, const struct claim *claim,
+           const struct tunnel_id *id)
+{
+    return tunnel_id_equals(&flow->tunnel, id)
+           && flow->at_sender == claim->at_sender;
+}
+
+/* Puts the flows of 'claim' in 'list', and the rest of its facts in 'm'. */
 static void
-take_claim(const struct claim *claim, const struct enforcement *enforce,
-           struct list *list, struct tunnel_spec *spec)
+take_flows(struct merger *m, const struct claim *claim,
+           struct entry_list *list)
 {
     const struct session *s = claim->session;
+    uint64_t gbr_qfis = session_gbr_qfis(s);
+    struct tunnel_spec *spec = m->spec;
+    bool is_signalled = true;
 
-    list->n = 0;
-    list->is_cut = false;
+    entry_list_clear(list);
     for (size_t i = 0; i < s->n_flows; i++) {
         const struct session_flow *flow = &s->flows[i];
 
-        if (!tunnel_id_equals(&flow->tunnel, &spec->id)
-            || flow->at_sender != claim->at_sender) {
+        if (!is_claimed(flow, claim, &spec->id)) {
             continue;
         }
 
-        struct merged_entry e = entry_from_flow(s, flow, enforce);
-        list_add(list, &e);
+        struct merged_entry e = entry_from_flow(m, s, flow);
+        e.is_gbr |= flow->qfi <= GTPU_QFI_MAX && gbr_qfis >> flow->qfi & 1;
+        is_signalled &= e.is_signalled;
+        entry_list_add(list, &e);
         if (flow->direction == DIRECTION_UNKNOWN) {
             continue;
         }
         spec->direction =
             flow->direction == UPLINK ? SESSION_UPLINK : SESSION_DOWNLINK;
-        if (enforce->ambr) {
+        if (m->options->enforce.ambr) {
             take_ambrs(s, flow, spec);
         }
     }
     spec->dnn = s->dnn ? session_dnn_number(s->dnn) : spec->dnn;
+    m->is_signalled |= is_signalled && list->n;
+}
+
+/* Makes 'keeps' the entries that keep the inner DSCP of each packet for which
+ * that DSCP decides whether it meets an entry of 'list'. */
+static void
+find_dscp_readers(const struct entry_list *list, struct entry_list *keeps)
+{
+    entry_list_clear(keeps);
+    for (size_t i = 0; i < list->n; i++) {
+        const struct entry_spec *reader = &list->entries[i].spec;
+        struct packet_filter filter = reader->filter;
+
+        if (filter.tos_mask & IP_DSCP_MASK) {
+            struct merged_entry e = {
+                .spec = {.qfi = reader->qfi,
+                         .flags = reader->flags & ENTRY_OR_NO_QFI,
+                         .inner = SESSION_MARK_KEEP}};
+
+            filter.tos = filter.tos_mask = 0;
+            entry_set_filter(&e, &filter);
+            entry_list_add(keeps, &e);
+        }
+    }
+}
+
+/* Returns the entries for 'claim', in one of the lists of 'room'. */
+static const struct entry_list *
+take_claim(struct merger *m, const struct claim *claim,
+           struct entry_list room[3])
+{
+    enum origin origin = claim->session->origin;
+    unsigned int doubts = 0;
+
+    /* An operator's filter means just what it says, as in a profile's rule. */
+    if (origin != ORIGIN_STATIC) {
+        doubts |= m->with_fragments ? DOUBT_FRAGMENTS : 0;
+        doubts |= claim->at_sender ? DOUBT_REMARKED : 0;
+    }
+    take_flows(m, claim, &room[0]);
+    doubt_resolve(&room[0], doubts, &room[1]);
+
+    /* The UP function at the tunnel's end has yet to apply its filters. */
+    if (origin == ORIGIN_PFCP && !claim->at_sender) {
+        find_dscp_readers(&room[1], &room[0]);
+        if (room[0].n) {
+            entry_list_multiply(&room[1], &room[0], &room[2]);
+            return &room[2];
+        }
+    }
+    return &room[1];
+}
+
+/* Returns the entries for all 'n' 'claims', in one of the lists of 'room'. */
+static struct entry_list *
+take_claims(struct merger *m, const struct claim claims[], size_t n,
+            struct entry_list room[2])
+{
+    struct entry_list claim_room[3];
+
+    entry_list_clear(&room[0]);
+    for (size_t i = 0; i < n; i++) {
+        const struct entry_list *new = take_claim(m, &claims[i], claim_room);
+        bool is_static = claims[i].session->origin == ORIGIN_STATIC;
+        struct entry_list *old = &room[i % 2];
+
+        for (size_t j = 0; m->wants_demands && j < new->n; j++) {
+            if (new->entries[j].demand.kbps) {
+                entry_list_unify_rates(old, &new->entries[j], is_static);
+            }
+        }
+        entry_list_multiply(old, new, &room[(i + 1) % 2]);
+    }
+    return &room[n % 2];
+}
+
+/* Returns true if the profile could guess a GBR 5QI for the packets of 'e',
+ * though signalling gave them no GBR. */
+static bool
+forbids_gbr_guess(const struct merger *m, const struct merged_entry *e)
+{
+    return m->options->guesses_gbr && m->spec->id.realm == REALM_GTPU
+           && (m->is_signalled || e->is_signalled) && !e->spec.qi
+           && !e->is_gbr;
 }
 
 static void
-take_list(const struct list *list, struct tunnel_spec *spec,
+take_list(const struct merger *m, struct entry_list *list,
           struct demand demands[])
 {
-    spec->n_entries = 0;
+    static const struct merged_entry rest = {.spec.qfi = SESSION_ANY_QFI};
+    struct tunnel_spec *spec = m->spec;
+
+    /* For the packets of QFIs that were never signalled. */
+    if (forbids_gbr_guess(m, &rest) && list->n < TUNNEL_MAX_ENTRIES) {
+        entry_list_add(list, &rest);
+    }
+
+    /* The first entry tells a switch whether the tunnel carries IP. */
+    spec->n_entries = m->not_ip;
     for (size_t i = 0; i < list->n; i++) {
         struct entry_spec *e = &spec->entries[i];
         bool has_gbr = list->entries[i].demand.kbps;
@@ -274,53 +270,67 @@ take_list(const struct list *list, struct tunnel_spec *spec,
         e->flags &= ~ENTRY_IN_AMBR;
         e->flags |= in_ambrs && spec->ambr.kbps ? ENTRY_IN_AMBR : 0;
         e->flags |= in_ambrs && spec->node_ambr.kbps ? ENTRY_IN_NODE_AMBR : 0;
+        e->flags |=
+            forbids_gbr_guess(m, &list->entries[i]) ? ENTRY_NON_GBR : 0;
+        e->flags |= m->not_ip ? ENTRY_NOT_IP : 0;
 
         /* One that says nothing is needed only to hide a later one. */
         if (e->qi || e->outer || e->inner || e->mbr.kbps
             || (demands && has_gbr)
-            || e->flags & (ENTRY_IN_AMBR | ENTRY_IN_NODE_AMBR)) {
+            || e->flags
+                   & (ENTRY_IN_AMBR | ENTRY_IN_NODE_AMBR | ENTRY_NON_GBR)) {
             spec->n_entries = i + 1;
         }
     }
 }
 
+/* Returns true if any of the 'n' 'claims' says that 'id' carries no IP. */
+static bool
+is_not_ip(const struct tunnel_id *id, const struct claim claims[], size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        const struct session *s = claims[i].session;
+
+        for (size_t j = 0; j < s->n_flows; j++) {
+            if (s->flows[j].not_ip
+                && is_claimed(&s->flows[j], &claims[i], id)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 /* Describes the tunnel 'id' in '*spec' by the 'n' 'claims' from
- * merge_select(), with the rates that 'enforce' asks for.  Unless 'demands' is
- * NULL, stores there what each entry asks to have guaranteed. */
+ * merge_select().  Unless 'demands' is NULL, stores there what each entry asks
+ * to have guaranteed. */
 void
 merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
       const struct enforcement *enforce, struct tunnel_spec *spec,
       struct demand demands[TUNNEL_MAX_ENTRIES])
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
-    struct list first;
-    struct list second;
-    struct list taken;
-    struct list *result = &first;
-    struct list *spare = &second;
+    const struct merge_options *options =
+        &(struct merge_options){.enforce = *enforce};
+    struct merger m = {.options = options,
+                       .spec = spec,
+                       .wants_demands = demands,
+                       .with_fragments = true,
+                       .not_ip = is_not_ip(id, claims, n)};
+    struct entry_list room[2];
 
     memset(spec, 0, offsetof(struct tunnel_spec, entries));
     spec->id = *id;
     spec->removed = !n;
-    spec->burst_msec = n ? enforce->burst_msec : 0;
+    spec->burst_msec = n ? options->enforce.burst_msec : 0;
 
-    result->n = 0;
-    result->is_cut = false;
-    for (size_t i = 0; i < n; i++) {
-        struct list *old = result;
-
-        take_claim(&claims[i], enforce, &taken, spec);
-        for (size_t j = 0; demands && j < taken.n; j++) {
-            if (taken.entries[j].demand.kbps) {
-                unify_rates(old, &taken.entries[j],
-                            claims[i].session->origin == ORIGIN_STATIC);
-            }
-        }
-        multiply(old, &taken, spare);
-        result = spare;
-        spare = old;
+    struct entry_list *result = take_claims(&m, claims, n, room);
+    if (result->is_cut) {
+        /* Entries for fragments must not crowd out those for whole packets. */
+        m.with_fragments = false;
+        result = take_claims(&m, claims, n, room);
     }
-    take_list(result, spec, demands);
+    take_list(&m, result, demands);
     if (result->is_cut) {
         VLOG_WARN_RL(&rl,
                      "%s: a tunnel has more than %d flows, which is the "

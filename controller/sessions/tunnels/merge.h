@@ -32,6 +32,12 @@ struct demand {
     long long int since; /* When its session last changed. */
 };
 
+/* What a profile asks of the entries. */
+struct merge_options {
+    struct enforcement enforce;
+    bool guesses_gbr; /* From policy_guesses_gbr(). */
+};
+
 size_t merge_select(struct claim[], size_t n);
 void merge(const struct tunnel_id *, const struct claim[], size_t n,
            const struct enforcement *, struct tunnel_spec *,

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A tunnel's entries while they are put together.  The first entry of a list
+ * that a packet meets describes the packet. */
+
+#ifndef SESSIONS_TUNNELS_ENTRY_LIST_H
+#define SESSIONS_TUNNELS_ENTRY_LIST_H 1
+
+#include "sessions/tunnels/merge.h"
+
+/* In 'spec', ENTRY_IN_AMBR is set only if a flow has 'in_ambr'. */
+struct merged_entry {
+    struct entry_spec spec;
+    struct demand demand;
+    bool is_signalled; /* Signalling has given all of its QoS. */
+    bool is_gbr;       /* Its QoS flow has a GBR, in either direction. */
+
+    /* As in its flow, until doubt_resolve(). */
+    bool is_opaque;
+};
+
+struct entry_list {
+    size_t n;
+    bool is_cut; /* Whether there were too many. */
+    struct merged_entry entries[TUNNEL_MAX_ENTRIES];
+};
+
+void entry_set_filter(struct merged_entry *, const struct packet_filter *);
+
+void entry_list_clear(struct entry_list *);
+bool entry_list_hides(const struct entry_list *, const struct entry_spec *);
+void entry_list_add(struct entry_list *, const struct merged_entry *);
+void entry_list_unify_rates(struct entry_list *, const struct merged_entry *,
+                            bool same_rate);
+void entry_list_multiply(const struct entry_list *old,
+                         const struct entry_list *new, struct entry_list *out);
+
+#endif /* sessions/tunnels/entry-list.h */
