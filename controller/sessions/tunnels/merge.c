@@ -306,12 +306,10 @@ is_not_ip(const struct tunnel_id *id, const struct claim claims[], size_t n)
  * to have guaranteed. */
 void
 merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
-      const struct enforcement *enforce, struct tunnel_spec *spec,
+      const struct merge_options *options, struct tunnel_spec *spec,
       struct demand demands[TUNNEL_MAX_ENTRIES])
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
-    const struct merge_options *options =
-        &(struct merge_options){.enforce = *enforce};
     struct merger m = {.options = options,
                        .spec = spec,
                        .wants_demands = demands,

@@ -40,7 +40,7 @@ struct merge_options {
 
 size_t merge_select(struct claim[], size_t n);
 void merge(const struct tunnel_id *, const struct claim[], size_t n,
-           const struct enforcement *, struct tunnel_spec *,
+           const struct merge_options *, struct tunnel_spec *,
            struct demand[TUNNEL_MAX_ENTRIES]);
 
 #endif /* sessions/tunnels/merge.h */

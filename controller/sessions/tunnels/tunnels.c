@@ -4,6 +4,7 @@
 
 #include "sessions/tunnels/tunnels.h"
 
+#include "policy/policy.h"
 #include "sessions/tunnels/subscriber.h"
 #include "util.h"
 
@@ -179,7 +180,7 @@ update_demands(struct tunnels *t, const struct session *s)
 
         struct claim *claims = tunnels_get_claims(t, id, &n);
         if (has_gbr(claims, n) || admission_has_tunnel(t->admission, id)) {
-            merge(id, claims, n, &t->enforce, &spec, demands);
+            merge(id, claims, n, &t->options, &spec, demands);
             admission_set_tunnel(t->admission, &spec, demands);
         }
         free(claims);
@@ -302,6 +303,7 @@ tunnels_configure(struct tunnels *t, const struct profile *profile,
                   unsigned int flags)
 {
     struct enforcement enforce = profile->enforce;
+    bool guesses_gbr = policy_guesses_gbr(profile);
     const struct prefix *gateways = profile->gateways.items;
     size_t n = flags & TUNNELS_OWN_GATEWAYS ? profile->gateways.n : 0;
     size_t size = n * sizeof *gateways;
@@ -310,15 +312,16 @@ tunnels_configure(struct tunnels *t, const struct profile *profile,
         enforce.mbr = enforce.ambr = false;
     }
 
-    bool same = enforce.mbr == t->enforce.mbr
-                && enforce.ambr == t->enforce.ambr
-                && enforce.burst_msec == t->enforce.burst_msec
+    bool same = enforce.mbr == t->options.enforce.mbr
+                && enforce.ambr == t->options.enforce.ambr
+                && enforce.burst_msec == t->options.enforce.burst_msec
+                && guesses_gbr == t->options.guesses_gbr
                 && has_guarantee(t, &profile->guarantee)
                 && profile->sees_encap == t->sees_encap
                 && profile->reflects == t->reflects && n == t->gateways.n
                 && (!n || !memcmp(gateways, t->gateways.items, size));
 
-    t->enforce = enforce;
+    t->options = (struct merge_options){enforce, guesses_gbr};
     t->sees_encap = profile->sees_encap;
     set_reflects(t, profile->reflects);
     free(t->gateways.items);
@@ -401,10 +404,10 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
     } else if (t->admission) {
         struct demand demands[TUNNEL_MAX_ENTRIES];
 
-        merge(id, claims, n, &t->enforce, spec, demands);
+        merge(id, claims, n, &t->options, spec, demands);
         admission_mark(t->admission, spec, demands);
     } else {
-        merge(id, claims, n, &t->enforce, spec, NULL);
+        merge(id, claims, n, &t->options, spec, NULL);
     }
     free(claims);
 }

@@ -25,7 +25,7 @@ struct tunnels {
     struct catalog_listener listener;
     struct hmap links;
     struct ovs_list queues;
-    struct enforcement enforce;
+    struct merge_options options;
     struct prefixes gateways;
     const struct guarantee *guarantee;
     bool sees_encap;
