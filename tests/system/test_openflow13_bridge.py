@@ -6,6 +6,7 @@
 import json
 import re
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
@@ -186,6 +187,24 @@ def test_openflow_1_0_flows_forward_as_before(switch, qosmap, flows):
     assert tables(switch) == {0}
 
 
+@pytest.mark.parametrize("others", [[], ["priority=0 actions=2"]])
+@pytest.mark.parametrize("actions", [
+    "mod_vlan_vid:100", "mod_vlan_pcp:3",
+    "push_vlan:0x8100,set_field:4196->vlan_vid"])
+def test_push_that_may_be_conditional_forwards_as_before(switch, qosmap,
+                                                         actions, others):
+    def send(dscp):
+        switch.settle()
+        return switch.forward([gpdu(dscp=dscp), gpdu(vlans=(7,))])
+
+    setter = switch.set_flows if "push" in actions else partial(set_1_0_flows,
+                                                                switch)
+    setter(f"in_port=1 actions={actions},2", *others)
+    want = send(10)
+    qosmap.apply(switch, marking(10), *TARGET)
+    assert send(0) == want
+
+
 @pytest.mark.parametrize("action", ["mod_vlan_vid:100", "mod_vlan_pcp:3"])
 def test_push_that_may_be_conditional_is_warned_of(switch, qosmap, daemon,
                                                    action):
@@ -213,17 +232,51 @@ def test_action_without_its_header_is_refused_by_name(switch, qosmap, actions):
     assert not tables(switch)
 
 
-@pytest.mark.parametrize("flows, warns, copies, drops", [
-    ([], True, False, False), (["table=1 actions=2"], True, False, False),
-    (["ip actions=2"], True, True, True), (WIRE, False, True, True),
-    (["actions=normal"], False, True, False)])
-def test_apply_says_what_it_copies_and_drops(switch, qosmap, flows, warns,
-                                             copies, drops):
+@pytest.mark.parametrize("flows, warns, copies", [
+    ([], True, False), (["table=1 actions=2"], True, False),
+    (["ip actions=2"], True, True), (WIRE, False, True),
+    (["actions=normal"], False, True)])
+def test_apply_says_what_it_copies_and_leaves_unmarked(switch, qosmap, flows,
+                                                       warns, copies):
     switch.set_flows(*flows)
     said = qosmap.apply(switch, marking(10), *TARGET).stderr
     assert [said.count(words) for words in [
-        "br0: warning: table 0 has no flow for", "follow a copy",
-        "dropped if none matches"]] == [warns, copies, drops]
+        "br0: warning: table 0 has no flow for", "follow a copy"]] == [
+            warns, copies]
+
+
+@pytest.mark.parametrize("flows", [
+    [], WIRE[:1], WIRE,
+    [*WIRE, *(f"table={n} actions=" for n in range(1, 253))],
+    [f"in_port=1,dl_vlan={n} actions=2" for n in range(1, 1200)]],
+    ids=["empty", "merged", "copied", "no spare table", "hooked"])
+def test_packet_that_table_0_would_miss_stays_there(switch, qosmap, flows):
+    """There a controller can hear of it, or a later flow can forward it."""
+    switch.set_flows(*flows)
+    qosmap.apply(switch, marking(10), *TARGET)
+    switch.ofctl("add-flow", "br0", "priority=0 actions=2")
+    assert_marks(switch, 0, into=3)
+    if flows:
+        assert switch.forward([gpdu(vlans=(7,))]) == [
+            bytes(gpdu(vlans=(7,), dscp=10))]
+
+
+@pytest.mark.parametrize("match", ["ip,nw_src=192.0.2.99",
+                                   "udp,tp_dst=2152,nw_src=192.0.2.99",
+                                   "udp6,tp_dst=2152"])
+@pytest.mark.parametrize("others", [WIRE, ["actions=2"]])
+def test_drop_of_the_highest_priority_wins_and_stays(switch, qosmap, match,
+                                                     others):
+    switch.set_flows(f"priority=65535,{match} actions=drop", *others)
+    before = switch.flows()
+    for dscp in 10, 12:
+        qosmap.apply(switch, marking(dscp), *TARGET)
+        switch.settle()
+        switch.ports[1].send(gpdu(src=GNB6, dst=UPF6) if "6" in match[:4]
+                             else gpdu(src="192.0.2.99"))
+        assert_marks(switch, dscp)
+    qosmap("remove", "--bridge", "br0")
+    assert switch.flows() == before
 
 
 def test_next_table_warns_of_the_flows_that_it_skips(switch, qosmap):

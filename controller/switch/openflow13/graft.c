@@ -142,6 +142,10 @@ emit(const struct graft *g, const struct layer *layer, struct desired *desired)
         const struct loose_flow *from = &layer->flows->items[i];
         struct match match;
 
+        if (layer->flows != &g->site.claims && !layer->table
+            && site_drops_all(&g->site, from)) {
+            continue;
+        }
         minimatch_expand(&from->match, &match);
         ofpbuf_clear(&ofpacts);
         ofpbuf_put(&ofpacts, from->ofpacts, from->ofpacts_len);
@@ -212,6 +216,24 @@ try_copies(const struct graft *g, const struct loose_flows *copies,
                      || try_merged(g, copies, desired, error);
 }
 
+/* Like try_copies(), but leaves in table 0 the packets that match no gate. */
+static bool
+try_gated(const struct graft *g, const struct sequel *sequel,
+          struct desired *desired, char **error)
+{
+    struct graft gated = *g;
+    struct loose_flows *first = g->hooks.n ? &gated.hooks : &gated.rows;
+
+    *first = (struct loose_flows){.n = 0};
+
+    bool ok =
+        keep_first_error(error, merge_gates(g->hooks.n ? &g->hooks : &g->rows,
+                                            &sequel->gates, first))
+        && (!first->n || try_copies(&gated, &sequel->copies, desired, error));
+    loose_flows_destroy(first);
+    return ok;
+}
+
 /* On failure, '*error' has the first reason that was found. */
 static bool
 try_endings(const struct graft *g, struct desired *desired, char **error)
@@ -222,12 +244,13 @@ try_endings(const struct graft *g, struct desired *desired, char **error)
     bool ok =
         keep_first_error(error, sequel_find(&sequel, others, &g->rows, next))
         && (next ? try_shape(g, &g->rows, NULL, desired, error)
-                 : try_copies(g, &sequel.copies, desired, error));
+            : sequel.needs_gates
+                ? try_gated(g, &sequel, desired, error)
+                : try_copies(g, &sequel.copies, desired, error));
 
     if (ok) {
         svec_swap(&desired->warnings, &sequel.warnings);
         desired->has_copies = sequel.copies.n > 0;
-        desired->has_gaps = sequel.has_gaps;
     }
     sequel_destroy(&sequel);
     return ok;

@@ -13,6 +13,9 @@
  *   - In that copy's own actions, with a flow for each pair.  That comes first
  *     if there is one flow to copy, and otherwise last.
  *
+ * A packet that table 0 would miss stays there, since only that table knows
+ * what to do with it: our flows in it are narrowed to the bridge's own.
+ *
  * The first shape that the switch has the means for is taken. */
 
 #ifndef SWITCH_OPENFLOW13_GRAFT_H

@@ -12,6 +12,9 @@
 
 #define MAX_MERGED_FLOWS 100000
 
+/* Beyond those that the two hooks take, one for each gate. */
+#define MAX_GATED_FLOWS 1000
+
 static size_t
 meter_size(const struct loose_flow *flow)
 {
@@ -131,4 +134,36 @@ merge_flows(const struct loose_flows *rows, const struct loose_flows *copies,
                     : merge_row(row, copies, (int) top, merged);
     }
     return error;
+}
+
+/* Adds to 'gated' flows like 'flows' that take only the packets that also
+ * match one of 'gates'.  Returns NULL, or an error that the caller must free.
+ */
+char *
+merge_gates(const struct loose_flows *flows, const struct loose_flows *gates,
+            struct loose_flows *gated)
+{
+    for (size_t i = 0; i < flows->n; i++) {
+        const struct loose_flow *flow = &flows->items[i];
+
+        for (size_t j = 0; j < gates->n; j++) {
+            struct match match;
+            struct match gate;
+
+            if (!minimatch_overlaps(&flow->match, &gates->items[j].match)) {
+                continue;
+            }
+            minimatch_expand(&flow->match, &match);
+            minimatch_expand(&gates->items[j].match, &gate);
+            match_narrow(&match, &gate);
+            loose_flows_add(gated, &match, flow->priority, flow->ofpacts,
+                            flow->ofpacts_len)
+                ->tag = flow->tag;
+        }
+        if (gated->n > MAX_GATED_FLOWS + 2 * gates->n) {
+            return xstrdup("table 0 has too many flows to pair with qosmap's; "
+                           "give it a table-miss flow");
+        }
+    }
+    return NULL;
 }

@@ -10,5 +10,8 @@
 char *merge_flows(const struct loose_flows *rows,
                   const struct loose_flows *copies,
                   struct loose_flows *merged) OVS_WARN_UNUSED_RESULT;
+char *merge_gates(const struct loose_flows *flows,
+                  const struct loose_flows *gates,
+                  struct loose_flows *gated) OVS_WARN_UNUSED_RESULT;
 
 #endif /* switch/openflow13/merge.h */

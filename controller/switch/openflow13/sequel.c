@@ -5,6 +5,7 @@
 #include "switch/openflow13/sequel.h"
 
 #include "bitmap.h"
+#include "flow.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-actions.h"
 #include "switch/openflow13/copy.h"
@@ -175,13 +176,14 @@ follow(struct sequel *s, const struct loose_flow *flow)
         return loose_flow_blame(flow, "%s" MEND_NEXT_TABLE, obstacle);
     }
     if (copy_may_add_tag(flow)) {
-        add_warning(s, loose_flow_blame(
-                           flow,
-                           "seems to push a VLAN tag, so its copy gives a "
-                           "tagged packet a second one; if it has OpenFlow "
-                           "1.0's mod_vlan_vid or mod_vlan_pcp, make it two "
-                           "flows that match on whether there is a tag, with "
-                           "vlan_tci=0x1000/0x1000 and vlan_tci=0/0x1fff"));
+        s->needs_gates = true;
+        add_warning(
+            s, loose_flow_blame(
+                   flow, "seems to push a VLAN tag, but may be OpenFlow "
+                         "1.0's mod_vlan_vid or mod_vlan_pcp, so packets "
+                         "that arrive there with a tag are not marked; make "
+                         "it two flows that match on whether there is a tag, "
+                         "with vlan_tci=0x1000/0x1000 and vlan_tci=0/0x1fff"));
     }
     return copy_add(&s->copies, flow);
 }
@@ -203,17 +205,71 @@ skip(struct sequel *s, const struct loose_flow *flow, unsigned int next)
     }
 }
 
+/* Adds to the gates a match that takes in the packets of 'flow' as they are
+ * before marking.  It leaves out tagged packets that may meet one of 'pushes',
+ * the flows whose copies are only right for untagged ones. */
 static void
-warn_of_drop(struct sequel *s, const struct loose_flow *row)
+add_gate(struct sequel *s, const struct loose_flow *flow,
+         const struct loose_flow *const pushes[], size_t n_pushes)
+{
+    struct minimatch widened;
+    struct match match;
+
+    minimatch_expand(&flow->match, &match);
+    mf_set_wild(mf_from_id(MFF_IP_DSCP), &match, NULL);
+    mf_set_wild(mf_from_id(MFF_VLAN_PCP), &match, NULL);
+    minimatch_init(&widened, &match);
+
+    bool is_exact = minimask_equal(widened.mask, flow->match.mask)
+                    && !loose_flow_is_clause(flow);
+    bool untagged = false;
+    for (size_t i = 0; !untagged && i < n_pushes; i++) {
+        untagged = (!is_exact || pushes[i]->priority >= flow->priority)
+                   && minimatch_overlaps(&pushes[i]->match, &widened);
+    }
+    minimatch_destroy(&widened);
+
+    /* A conjunction's packets come in by its clauses. */
+    if (match.wc.masks.conj_id || (untagged && match.flow.vlans[0].tci)) {
+        return;
+    }
+    if (untagged) {
+        match_set_vlan_vid(&match, 0);
+    }
+    loose_flows_add(&s->gates, &match, 0, NULL, 0);
+}
+
+static void
+add_gates(struct sequel *s, const struct meeting *m)
+{
+    const struct loose_flow **pushes =
+        xcalloc(m->n, sizeof(struct loose_flow *));
+    size_t n_pushes = 0;
+
+    for (size_t i = 0; i < m->n; i++) {
+        if (m->met[i] && copy_may_add_tag(m->flows[i])) {
+            pushes[n_pushes++] = m->flows[i];
+        }
+    }
+    for (size_t i = 0; i < m->n; i++) {
+        if (m->met[i]) {
+            add_gate(s, m->flows[i], pushes, n_pushes);
+        }
+    }
+    free(pushes);
+}
+
+static void
+warn_of_miss(struct sequel *s, const struct loose_flow *row)
 {
     struct ds packets = DS_EMPTY_INITIALIZER;
 
     minimatch_format(&row->match, NULL, NULL, &packets, OFP_DEFAULT_PRIORITY);
     svec_add_nocopy(
         &s->warnings,
-        xasprintf("table 0 has no flow for packets such as \"%s\", so qosmap "
-                  "drops them, whatever the table does on a miss; give the "
-                  "bridge its flows before applying, or give --next-table",
+        xasprintf("table 0 has no flow for packets such as \"%s\", so they "
+                  "are not marked; give the bridge its flows before applying, "
+                  "or give --next-table",
                   ds_cstr(&packets)));
     ds_destroy(&packets);
 }
@@ -229,7 +285,7 @@ sequel_find(struct sequel *s, const struct loose_flows *others,
     char *error = NULL;
 
     meeting_init(&m, others, rows);
-    *s = (struct sequel){.has_gaps = m.has_gaps};
+    *s = (struct sequel){.needs_gates = m.has_gaps && !next};
     for (size_t i = 0; !error && i < m.n; i++) {
         if (m.met[i] && next && !m.flows[i]->table) {
             skip(s, m.flows[i], next);
@@ -237,8 +293,11 @@ sequel_find(struct sequel *s, const struct loose_flows *others,
             error = follow(s, m.flows[i]);
         }
     }
+    if (!error && s->needs_gates) {
+        add_gates(s, &m);
+    }
     if (m.stranded && !next) {
-        warn_of_drop(s, m.stranded);
+        warn_of_miss(s, m.stranded);
     }
     free(m.met);
     free(m.flows);
@@ -249,5 +308,6 @@ void
 sequel_destroy(struct sequel *s)
 {
     loose_flows_destroy(&s->copies);
+    loose_flows_destroy(&s->gates);
     svec_destroy(&s->warnings);
 }

@@ -14,7 +14,12 @@
 struct sequel {
     /* Highest first.  There are none if table 0 is skipped. */
     struct loose_flows copies;
-    bool has_gaps; /* Whether some packet may match none of them. */
+
+    /* If the copies would lose some marked packets, or treat them unlike table
+     * 0, then only the packets that match one of 'gates' may be taken from
+     * that table. */
+    bool needs_gates;
+    struct loose_flows gates;
 
     struct svec warnings;
 };

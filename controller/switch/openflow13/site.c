@@ -26,6 +26,9 @@ site_survey(struct site *site)
         if (other->table < MAX_TABLES) {
             site->n_others[other->table]++;
         }
+        if (!other->table && !other->ofpacts_len) {
+            site->top_drop = MAX(site->top_drop, other->priority);
+        }
         sequel_find_targets(other, site->targets);
     }
     HMAP_FOR_EACH (flow, node, &site->snapshot->flows) {
@@ -47,6 +50,35 @@ layer_init(struct layer *layer, const struct site *site,
     }
 }
 
+/* Returns true if one of the bridge's flows in table 0 drops all the packets
+ * of 'flow', at its priority or above.  Adding 'flow' might replace that one.
+ */
+bool
+site_drops_all(const struct site *site, const struct loose_flow *flow)
+{
+    size_t n = site->top_drop >= flow->priority ? site->snapshot->others.n : 0;
+
+    for (size_t i = 0; i < n; i++) {
+        const struct loose_flow *drop = &site->snapshot->others.items[i];
+
+        if (drop->priority >= flow->priority && !drop->table
+            && !drop->ofpacts_len
+            && minimatch_overlaps(&drop->match, &flow->match)
+            && loose_flow_takes_all(drop, &flow->match)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns true if 'other' drops its packets even where it ties with a flow of
+ * ours, which leads to a copy of it. */
+static bool
+is_sure_to_drop(const struct site *site, const struct loose_flow *other)
+{
+    return !other->ofpacts_len && !site->layout->next_table;
+}
+
 static char *
 check_rivals(const struct site *site, const struct loose_flows *flows)
 {
@@ -55,8 +87,11 @@ check_rivals(const struct site *site, const struct loose_flows *flows)
     for (size_t i = 0; i < site->snapshot->others.n; i++) {
         const struct loose_flow *other = &site->snapshot->others.items[i];
 
-        for (size_t j = 0;
-             !other->table && other->priority >= lowest && j < flows->n; j++) {
+        if (other->table || other->priority < lowest
+            || is_sure_to_drop(site, other)) {
+            continue;
+        }
+        for (size_t j = 0; j < flows->n; j++) {
             if (other->priority >= flows->items[j].priority
                 && minimatch_overlaps(&other->match, &flows->items[j].match)) {
                 return loose_flow_blame(

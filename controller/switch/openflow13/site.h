@@ -23,6 +23,7 @@ struct site {
     size_t n_others[MAX_TABLES];
     unsigned long targets[BITMAP_N_LONGS(MAX_TABLES)]; /* Of others' flows. */
     uint8_t roles[MAX_TABLES + 1];
+    uint16_t top_drop; /* The highest priority that drops in table 0. */
 };
 
 /* Flows that share a table. */
@@ -38,6 +39,7 @@ void layer_init(struct layer *, const struct site *,
 
 void site_survey(struct site *);
 bool site_place(const struct site *, struct layer[], size_t n);
+bool site_drops_all(const struct site *, const struct loose_flow *);
 char *site_check_layer(const struct site *,
                        const struct layer *) OVS_WARN_UNUSED_RESULT;
 char *site_check_peak(const struct site *,
