@@ -11,6 +11,7 @@ import encap
 import generate
 import nic
 import packets as p
+import payloads
 import table
 from nic import HARDWARE, MARKED, SOFTWARE
 from offloading import (BY_QFI, COPY, OUTER6, USER6, VOICE, await_paths, check,
@@ -171,6 +172,17 @@ def test_no_rule_takes_a_near_miss(switch, qosmap, profile, quirks):
     await_paths(switch, usual, expect(profile, usual),
                 [MARKED if quirks == nic.NO_TRANSFER else HARDWARE] * 4)
     check_warm(switch, NEAR_MISSES, expect(profile, NEAR_MISSES))
+
+
+def test_payload_that_only_a_nic_takes_for_ip_is_not_written(switch, qosmap):
+    """This NIC goes by the version, and so finds the wrong cached flow."""
+    qosmap.apply(switch, {**BY_QFI, "qfi": {}, "profiles": {
+        "p": {"default": {"outer": 8, "inner": 34}}}})
+    usual = [gpdu(qfi=1), gpdu(USER6, qfi=1)]
+    await_paths(switch, usual, [f.marked(8, 34) for f in usual], [MARKED] * 2)
+    frames = [f for f in payloads.not_ip(2, 200) + payloads.guarded()
+              if f.ip.dport == p.GTPU_PORT]
+    assert MARKED in check(switch, frames, [f.marked(8) for f in frames])
 
 
 def test_other_traffic_stays_in_the_nic_under_a_profile(switch, qosmap):
