@@ -80,7 +80,8 @@ add_alternatives(struct merged_entry e, const struct entry_list *flows,
             continue;
         }
         if (later.is_opaque) {
-            /* Narrowing 'e' here too would take 2**n entries for n flows. */
+            /* This casts doubt on all of 'e', since splitting 'e' here too
+             * would take 2**n entries for n flows. */
             agree(&e, &later);
             continue;
         }
@@ -122,6 +123,28 @@ add_doubtful(struct merged_entry e, const struct entry_list *flows,
     }
 }
 
+/* As add_doubtful(), for the later fragments among the packets of 'e', which
+ * is opaque.  They need entries only if a later flow has ports or an SPI. */
+static void
+add_opaque_fragments(struct merged_entry e, const struct entry_list *flows,
+                     size_t first, struct entry_list *out)
+{
+    struct packet_filter fragments = {.has = FILTER_NO_L4};
+
+    if (!filter_intersect(&fragments, &e.spec.filter)) {
+        return;
+    }
+    for (size_t i = first; i < flows->n; i++) {
+        struct packet_filter later = flows->entries[i].spec.filter;
+
+        if (filter_hide_l4(&later)) {
+            entry_set_filter(&e, &fragments);
+            add_doubtful(e, flows, first, out);
+            return;
+        }
+    }
+}
+
 /* If the inner marking of 'e' takes packets out of its own filter, makes that
  * filter take the marked packets instead, and returns true. */
 static bool
@@ -149,6 +172,9 @@ doubt_resolve(const struct entry_list *flows, unsigned int doubts,
         struct merged_entry e = flows->entries[i];
 
         if (e.is_opaque) {
+            if (doubts & DOUBT_FRAGMENTS) {
+                add_opaque_fragments(e, flows, i + 1, out);
+            }
             add_doubtful(e, flows, i + 1, out);
         } else {
             entry_list_add(out, &e);
