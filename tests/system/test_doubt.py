@@ -2,19 +2,22 @@
 
 """Where signalling leaves a packet's class in doubt, qosmap does no harm."""
 
+import time
 from dataclasses import replace
+from random import Random
 
 import pytest
 
 import doubt
 import gtpv2c
 import ngap
+import ovsdb
 import pcap
 import pfcp
 from doubt import AF11, AF12, AF21, EF, PROFILE, SCENARIOS, SIP, down, up
 from ngap import INTERNET, MODIFY, VOICE, Flow, Link
 from ovs import wait_for
-from packets import assert_same
+from packets import TCP, UDP, Ip, assert_same
 from signalling import learn, write
 
 VIDEO = Flow(3, 2, 4, (256000, 256000), (128000, 128000))
@@ -75,6 +78,97 @@ def test_static_session_says_that_it_is_not_ip(qosmap, switch, daemon):
             frames[2].marked(EF)]
     wait_for("the sessions",
              lambda: switch.forward(frames) == [*map(bytes, want)])
+
+
+def test_session_type_outlasts_a_restart(switch, daemon, mirror):
+    def expect(*checks):
+        wait_for("the sessions", lambda: switch.forward(
+            [frame for frame, _ in checks]) == [
+                bytes(frame.marked(dscp)) for frame, dscp in checks])
+
+    profile = {**PROFILE, "learn": {"peers": "any", "interface": "mirror0"}}
+    link, session, pdn = Link(), doubt.n4(2), gtpv2c.subscriber(3)
+    switch.set_flows("actions=2")
+    daemon.start(switch, profile)
+    mirror(ngap.establish(link, 1, kind=ngap.ETHERNET)
+           + session.set_up(pfcp.number(113, 5))
+           + pdn.set_up(ask=gtpv2c.ie(99, b"\4")))
+    expect((up(3, None), AF11))
+    wait_for("the database", lambda: not daemon.status()["sessions"][
+        "database"]["unsaved"])
+    daemon.stop()
+
+    daemon.start(switch, profile)
+    mirror(ngap.add_flow(link, 1, Flow(4, 9, 8))
+           + session.modify(doubt.uplink_rule(2, 3, 3, EF))
+           + pdn.create_bearers(gtpv2c.Bearer(6, 9, 8, 4, 4)))
+    expect((up(1, 4), AF11), (up(2, 3), AF21), (up(4, None), AF11))
+
+
+def test_flow_that_is_not_known_is_outside_the_ambr(switch, daemon):
+    """It may be a call.  1 kbit/s with a burst of 1 s lets one packet in."""
+    daemon.expected_logs += ["nothing is learned"]
+    switch.set_flows("actions=2")
+    daemon.start(switch, {**PROFILE, "enforce": {"excess": 1, "burst": "1s"}})
+    db = ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
+    wait_for("the database", db.is_listening)
+    db.transact(ovsdb.insert(
+        "ngap:a", origin="ngap", uplink_ambr_kbps=1,
+        seen=time.time_ns() // 1000,
+        flows=[f"address={doubt.UPF},direction=uplink,{rest}" for rest in (
+            "teid=1,qfi=3,5qi=8,arp=8", "teid=2,qfi=2,partial")]))
+    daemon.wait_for_tunnels(2)
+    switch.appctl("time/stop")
+    user = Ip(dscp=7, payload=bytes(1000))
+    frames = [up(1, 3, user)] * 2 + [up(1, 2, user), up(2, 2, user)]
+    assert [frame[15] >> 2 for frame in switch.forward(frames)] == [
+        AF21, 1, doubt.DEFAULT, EF]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_packet_is_marked_only_as_all_of_its_possible_rules_ask(qosmap, seed):
+    """A packet that certainly meets its first such rule must be marked."""
+    rng = Random(seed)
+    sources = ["10.0.0.1", "10.0.0.2"]
+    signalling, frames, possible = [], [], []
+    for n in range(1, 61):
+        rules = [(rng.choice([1, 4]), rng.choice([EF, AF21]),
+                  rng.choice([*sources, "any"]), rng.choice(["", 1, 2]),
+                  rng.random() < 0.3) for _ in range(rng.randint(1, 5))]
+        signalling += doubt.n4(n).establish(*(
+            doubt.downlink_rule(
+                n, i, qfi, dscp, doubt.APPLICATION * by_application,
+                pfcp.sdf(f"permit out 17 from {src} {port} to any"))
+            for i, (qfi, dscp, src, port, by_application)
+            in enumerate(rules, 1)))
+        for _ in range(20):
+            seen_qfi = rng.choice([1, 4, None])
+            ip = replace(SIP, src=rng.choice(sources), sport=rng.randint(1, 3),
+                         proto=rng.choice([UDP] * 7 + [TCP]),
+                         fragment=rng.choice(["", "later"]))
+            frames.append(down(n, seen_qfi, ip))
+            possible.append([])
+            taken_ports = set()
+            for qfi, dscp, src, port, by_application in rules:
+                if (seen_qfi in (qfi, None) and ip.proto == UDP
+                        and src in (ip.src, "any") and port not in taken_ports
+                        and (ip.fragment or port in (ip.sport, ""))):
+                    certain = not (by_application or ip.fragment and port)
+                    possible[-1].append((dscp, certain))
+                    if not by_application:
+                        taken_ports.add(port)
+                    if certain:
+                        break
+
+    got, _ = qosmap.replay({"version": 1, "profiles": {"p": {}},
+                            "learn": {"peers": "any"}}, signalling + frames)
+    n_disputed = 0
+    for frame, rules, out in zip(frames, possible, got[len(signalling):]):
+        dscps, kept = {dscp for dscp, _ in rules}, {frame.ip.dscp}
+        assert out[15] >> 2 in (kept if len(dscps) != 1 else
+                                dscps if rules[0][1] else kept | dscps), frame
+        n_disputed += len(dscps) > 1
+    assert n_disputed > 50
 
 
 def test_application_is_not_offered_as_a_selector_for_all(qosmap, switch,

@@ -59,6 +59,7 @@ combine(struct merged_entry *e, const struct merged_entry *other)
     } else if (other->is_signalled && standard_qi_is_non_gbr(other->spec.qi)) {
         d->id = d->kbps = 0; /* The RAN reserves nothing for such a flow. */
     }
+    e->is_known |= other->is_known;
     e->is_signalled |= other->is_signalled;
     e->is_gbr |= other->is_gbr;
     d->may_preempt =

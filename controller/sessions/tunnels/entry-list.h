@@ -12,6 +12,7 @@
 struct merged_entry {
     struct entry_spec spec;
     struct demand demand;
+    bool is_known;     /* Signalling or an operator has described its flow. */
     bool is_signalled; /* Signalling has given all of its QoS. */
     bool is_gbr;       /* Its QoS flow has a GBR, in either direction. */
 

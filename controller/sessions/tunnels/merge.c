@@ -78,6 +78,7 @@ entry_from_flow(const struct merger *m, const struct session *s,
                    .may_preempt = flow->may_preempt,
                    .not_preemptable = flow->not_preemptable,
                    .since = s->changed},
+        .is_known = !flow->partial || flow->qos.qi,
         .is_signalled = s->origin != ORIGIN_STATIC && !flow->partial,
         .is_gbr = flow->gbr_kbps,
         .is_opaque = flow->opaque,
@@ -265,8 +266,10 @@ take_list(const struct merger *m, struct entry_list *list,
             demands[i].level = e->arp ? e->arp : ARP_MAX;
         }
 
+        /* A flow that is not known may be a call. */
         bool in_ambrs = e->flags & ENTRY_IN_AMBR
-                        || !(has_gbr || standard_qi_is_gbr(e->qi));
+                        || (list->entries[i].is_known
+                            && !(has_gbr || standard_qi_is_gbr(e->qi)));
         e->flags &= ~ENTRY_IN_AMBR;
         e->flags |= in_ambrs && spec->ambr.kbps ? ENTRY_IN_AMBR : 0;
         e->flags |= in_ambrs && spec->node_ambr.kbps ? ENTRY_IN_NODE_AMBR : 0;
