@@ -64,6 +64,8 @@ cli_sources = \
 	controller/cli/commands/trace.c
 
 daemon_sources = \
+	controller/cli/daemon/backlog.c \
+	controller/cli/daemon/backlog.h \
 	controller/cli/daemon/feeds.c \
 	controller/cli/daemon/feeds.h \
 	controller/cli/daemon/http.c \

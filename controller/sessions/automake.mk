@@ -3,6 +3,10 @@
 sessions_sources = \
 	controller/sessions/server/file.c \
 	controller/sessions/server/file.h \
+	controller/sessions/server/records.c \
+	controller/sessions/server/records.h \
+	controller/sessions/server/salvage.c \
+	controller/sessions/server/salvage.h \
 	controller/sessions/server/server.c \
 	controller/sessions/server/server.h \
 	controller/sessions/server/spawn.c \

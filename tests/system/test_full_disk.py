@@ -94,9 +94,11 @@ def await_health(daemon):
 
 @pytest.fixture
 def private(switch, daemon):
+    """List it after the disk, so that the daemon stops while that is there."""
     switch.set_flows("actions=2")
     daemon.expected_logs += [NO_SPACE, "warning: "]
-    return ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
+    yield ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
+    daemon.stop()
 
 
 @pytest.fixture

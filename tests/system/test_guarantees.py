@@ -154,9 +154,14 @@ def test_file_of_verdicts_stays_small_and_survives_damage(switch, daemon,
     # It has had 500 lines, and then 1,000 in each of five rounds.
     file = switch.dir / "qosmap-br0.admitted"
     assert len(file.read_text().splitlines()) < 5000
-    file.write_bytes(b"\0junk\n" + file.read_bytes() + b"-12")
+    damaged = b"\0junk\n" + file.read_bytes() + b"-12"
+    file.write_bytes(damaged)
+    daemon.expected_logs += ["admitted is damaged"]
     daemon.start(switch, profile(kbps=600))
     daemon.wait_for_tunnels(502)
+    kept = file.with_suffix(".admitted.kept-1")
+    assert kept.read_bytes() == damaged
+    assert str(kept) in daemon.status()["sessions"]["database"]["notices"][0]
     assert port.marks([gpdu(teid=1), gpdu(teid=2)]) == [KEPT, DEMOTED]
 
 

@@ -132,8 +132,8 @@ def test_names_may_reach_their_limits_but_not_pass_them(qosmap, stated):
 def test_session_may_have_only_so_many_addresses(switch, daemon, db, stated):
     db.transact(ovsdb.insert("a", ue_addresses=[
         f"10.0.{n >> 8}.{n & 255}" for n in range(stated[0])]))
-    with pytest.raises(ovsdb.Refused):
-        db.transact(ovsdb.mutate("a", "ue_addresses", "insert", "10.1.0.0"))
+    assert "at most 1024" in daemon.qosmap(
+        "session-add", "--name", "a", "--ue-address", "::1", status=1).stderr
     daemon.wait_for_tunnels(stated[0])
 
 

@@ -204,12 +204,28 @@ def test_bad_rows_are_reported_and_can_be_deleted(qosmap, db):
     assert list(db.rows()) == ["good"]
 
 
+def test_a_row_past_a_limit_is_reported_and_left_out(qosmap, db):
+    db.transact(insert("flows", flows=[f"{FLOW}{i:x}" for i in range(513)]),
+                insert("ues", ue_addresses=[f"::{i}" for i in range(1025)]))
+    result = qosmap("sessions")
+    assert not result.stdout
+    assert "flows: give at most 512" in result.stderr
+    assert "ue_addresses: give at most 1024" in result.stderr
+
+
+def test_no_set_has_a_limit_that_a_stored_difference_could_pass():
+    """Open vSwitch before 3.1.3 could not read such a difference back."""
+    for table in json.loads(ovsdb.SCHEMA.read_text())["tables"].values():
+        for column in table["columns"].values():
+            if isinstance(column["type"], dict):
+                assert column["type"].get("max", 1) in (1, "unlimited")
+
+
 def test_schema_refuses_what_it_can_tell_is_wrong(db):
     db.transact(insert("a"))
     for op in [insert("a"), insert(""), update("a", origin="diameter"),
                update("a", dnn="x" * 101), update("a", seen=-1),
-               update("a", uplink_ambr_kbps=1 << 32),
-               update("a", flows=list(map(str, range(513))))]:
+               update("a", uplink_ambr_kbps=1 << 32)]:
         with pytest.raises(ovsdb.Refused):
             db.transact(op)
 
@@ -258,8 +274,8 @@ def test_without_a_database_each_command_says_the_mend(qosmap, db):
 
 
 @pytest.mark.parametrize("old, new, message", [
-    ("1.1.0", "2.0.0", "schema version 2.0.0, and this release needs 1.x"),
-    ('"seen"', '"sent"', 'no column "seen"'), ("1.1.0", "1.7.0", "")])
+    ("1.2.0", "2.0.0", "schema version 2.0.0, and this release needs 1.x"),
+    ('"seen"', '"sent"', 'no column "seen"'), ("1.2.0", "1.7.0", "")])
 def test_only_another_major_version_is_refused(qosmap, old, new, message):
     schema = qosmap.dir / "schema"
     schema.write_text(ovsdb.SCHEMA.read_text().replace(old, new))

@@ -304,6 +304,121 @@ def test_a_sign_of_life_writes_only_seen(db, relayed, op, rows):
     store.expect({name: {**row, "dnn": "ims"} for name, row in rows.items()})
 
 
+def come_back_empty(db, schema=ovsdb.SCHEMA):
+    db.kill()
+    db.file.unlink()
+    ovsdb.tool("create", db.file, schema)
+    db.start()
+
+
+def bounded_schema(folder):
+    """That of 1.1.0, which has limits on its sets, and no Identity."""
+    path = folder / "1.1.0.ovsschema"
+    path.write_text(Path(fixture("1.1.0")[0]).read_text().splitlines()[1])
+    return path
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_a_database_that_comes_back_empty_gets_its_sessions(tmp_path, start,
+                                                            is_old):
+    schema = bounded_schema(tmp_path) if is_old else ovsdb.SCHEMA
+    with ovsdb.Server(tmp_path, schema=schema) as db:
+        stores = start(db.remote), start(db.remote)
+        db.transact(insert("a", **session()), insert("redone", **session()),
+                    insert("camera", origin="static", flows=[FLOW],
+                           external_ids={"x": "1", "y": "2", "z": "3"}))
+        for store in stores:
+            store.wait(lambda s: len(store.catalog()) == 3)
+        db.transact(update("camera", seen=1,
+                           external_ids={"x": "1", "y": "4", "w": "5"}))
+        for store in stores:
+            store.wait(lambda s: "seen" in store.catalog()["camera"])
+            store.ask("pause")
+        rows = {**db.rows(), "redone": session(2)}
+
+        come_back_empty(db, schema)
+        db.transact(insert("redone", **session(2)))
+        for store in stores:
+            store.take_changes()
+            store.ask("resume")
+        for store in stores:
+            store.wait(lambda s: store.catalog()["redone"] == session(2))
+            store.flush()
+            assert store.take_changes() == ["put redone"]
+        assert db.rows() == rows
+
+
+def test_a_cluster_that_is_made_anew_gets_its_sessions(tmp_path, start):
+    def make():
+        (tmp_path / "one.db").unlink(missing_ok=True)
+        ovsdb.tool("create-cluster", tmp_path / "one.db", ovsdb.SCHEMA,
+                   f"unix:{tmp_path}/raft")
+        return ovsdb.Server(tmp_path, "one")
+
+    with make() as db:
+        store = start(db.remote)
+        for n in range(1, 9):
+            store.put(a=session(n))
+            store.flush()
+    with make() as db:
+        wait_for("a leader", lambda: db.status().get("leader"))
+        wait_for("the session", lambda: db.rows() == {"a": session(8)})
+
+
+@pytest.mark.parametrize("how, is_connected", [
+    ("backup", True), ("backup", False), ("empty", True), ("delete", True),
+    ("delete", False)])
+def test_a_restore_or_a_deletion_of_all_stands(qosmap, db, store, how,
+                                               is_connected):
+    def client(command, **streams):
+        subprocess.run([BIN / "ovsdb-client", command, db.remote, "qosmap"],
+                       check=True, **streams)
+
+    backup = qosmap.dir / "backup"
+    if how == "empty":
+        ovsdb.tool("create", backup, ovsdb.SCHEMA)
+    else:
+        with backup.open("w") as file:
+            client("backup", stdout=file)
+    store.put(b=session())
+    store.flush()
+    if not is_connected:
+        store.ask("pause")
+        db.kill()
+        db.start()
+    if how == "delete":
+        qosmap("session-del", "--all")
+    else:
+        with backup.open() as file:
+            client("restore", stdin=file)
+    store.ask("resume")
+
+    expected = {"a": session()} if how == "backup" else {}
+    store.expect(expected)
+    assert store.flush() and db.rows() == expected
+
+
+@pytest.mark.parametrize("writer", ["daemon", "command"])
+def test_an_older_schema_gets_no_difference_past_its_limit(qosmap, start,
+                                                           writer):
+    def flows(qi):
+        return sorted(f"{FLOW}{n:x},5qi={qi}" for n in range(257))
+
+    with ovsdb.Server(qosmap.dir, schema=bounded_schema(qosmap.dir)) as db:
+        db.transact(insert("a", flows=flows(9), external_ids={"k": "v"}))
+        if writer == "command":
+            qosmap("session-add", "--name", "a", *flows(8))
+        else:
+            store = start(db.remote)
+            store.flush()
+            store.put(a=session(flows=flows(8)), b=session())
+            assert store.flush()["error"] is None
+        row = db.rows()["a"]
+    assert (row["flows"], row["external_ids"]) == (flows(8), {"k": "v"})
+    assert max(line.count("5qi=") for line in
+               db.file.read_text().splitlines()) <= 512
+
+
 def test_after_an_outage_only_differences_reach_the_catalog(db, store):
     many = {f"s{i}": session() for i in range(1000)}
     store.put(**many, gone=session(), edited=session(), idle=session())
@@ -378,7 +493,7 @@ def test_another_major_version_is_neither_read_nor_written(db, store):
     def convert(version):
         db.kill()
         ovsdb.tool("convert", db.file,
-                   edited_schema(db.file.parent, "1.1.0", version))
+                   edited_schema(db.file.parent, "1.2.0", version))
         db.start()
 
     convert("2.0.0")
@@ -386,7 +501,7 @@ def test_another_major_version_is_neither_read_nor_written(db, store):
     store.put(b=session())
     db.transact(insert("c", **session()))
     assert set(db.rows()) == {"a", "c"} and set(store.catalog()) == {"a", "b"}
-    convert("1.2.0")
+    convert("1.3.0")
     store.flush()
     assert set(db.rows()) == {"a", "b", "c"}
     assert store.take_changes() == ["put c"]
@@ -438,7 +553,7 @@ def file(tmp_path):
 
 def test_the_private_server_needs_no_setting_up(qosmap, start):
     folder = qosmap.dir
-    (folder / "qosmap.db.new").write_text("left by a kill")
+    (folder / ".qosmap.db.~draft~").write_text("left by a kill")
     store = start("--private", OVS_DBDIR="")
     store.put(a=session())
     assert store.flush()["server_error"] is None
@@ -500,31 +615,41 @@ def test_a_second_daemon_shares_the_server_and_takes_over(tmp_path, start,
     assert second.take_changes() == ["put a"]
 
 
-def test_an_unfinished_record_is_dropped(file, start):
-    file.write_bytes(file.read_bytes()[:-10])
-    start("--private").expect({"first": session()})
+def test_an_unfinished_record_is_dropped_and_each_file_kept(file, start):
+    content = file.read_bytes()
+    for n in 1, 2:
+        file.write_bytes(content[:-10 * n])
+        store = start("--private")
+        store.expect({"first": session()})
+        store.stop()
+    assert [file.with_suffix(f".db.kept-{n}").read_bytes()
+            for n in (1, 2)] == [content[:-10], content[:-20]]
 
 
 def test_an_older_schema_is_converted(file, start):
-    ovsdb.tool("convert", file, edited_schema(file.parent, "1.1.0", "0.9.0"))
+    ovsdb.tool("convert", file, edited_schema(file.parent, "1.2.0", "0.9.0"))
     with file.open("a") as log:
         log.write("OVSDB JSON 12")
+    file.chmod(0o600)
+    content = file.read_bytes()
     start("--private").expect({"first": session(), "second": session()})
-    assert ovsdb.tool("db-version", file) == "1.1.0\n"
+    assert ovsdb.tool("db-version", file) == "1.2.0\n"
+    assert file.with_suffix(".db.kept-1").read_bytes() == content
+    assert file.stat().st_mode & 0o777 == 0o600
 
 
 @pytest.mark.parametrize("old, new, message", [
     (b"first", b"fir5t", "is damaged after byte"),
     (b"second", b"sec0nd", "is damaged after byte"),
     (b"OVSDB", b"\0\0\0\0\0", "is damaged, or is not"),
-    (None, None, "1.2.0, which is newer")])
+    (None, None, "1.3.0, which is newer")])
 def test_a_damaged_or_newer_file_is_left_alone(file, start, old, new, message):
     sound = file.read_bytes()
     if old:
         file.write_bytes(sound.replace(old, new))
     else:
         ovsdb.tool("convert", file,
-                   edited_schema(file.parent, "1.1.0", "1.2.0"))
+                   edited_schema(file.parent, "1.2.0", "1.3.0"))
     content = file.read_bytes()
     store = start("--private")
     store.put(a=session())
@@ -565,7 +690,7 @@ def test_each_releases_file_opens_and_takes_every_column(tmp_path, start,
     store.put(**new)
     store.flush()
     store.stop()
-    assert ovsdb.tool("db-version", tmp_path / "qosmap.db") == "1.1.0\n"
+    assert ovsdb.tool("db-version", tmp_path / "qosmap.db") == "1.2.0\n"
     start("--private").expect({**sessions, **new})
 
 

@@ -282,13 +282,14 @@ merge(const struct args *args, const struct session *given,
 /* Returns the operations that put 's' in place of 'found', which is the row of
  * its name as selected, or NULL. */
 static struct json *
-compose(const struct session *s, const struct json *found)
+compose(const struct session_db *db, const struct session *s,
+        const struct json *found)
 {
     struct json *wait = op_create("wait", session_db_where(s->name), NULL);
     struct json *versions = json_array_create_empty();
     struct row *old = found ? row_from_json(found, NULL) : NULL;
     struct row *new = row_from_session(s);
-    struct json *columns = row_to_json(new, old);
+    struct json *ops = json_array_create_1(wait);
 
     if (found) {
         struct json *version = json_object_create();
@@ -302,11 +303,23 @@ compose(const struct session *s, const struct json *found)
     json_object_put(wait, "rows", versions);
     json_object_put_string(wait, "until", "==");
     json_object_put(wait, "timeout", json_integer_create(0));
+
+    if (found && session_db_can_update(db, new, old)) {
+        json_array_add(ops, op_create("update", session_db_where(s->name),
+                                      row_to_json(new, old)));
+    } else {
+        const struct json *ids = json_member(found, "external_ids");
+        struct json *row = row_to_new_json(new, ids ? json_clone(ids) : NULL);
+
+        if (found) {
+            json_array_add(
+                ops, op_create("delete", session_db_where(s->name), NULL));
+        }
+        json_array_add(ops, op_create("insert", NULL, row));
+    }
     free(old);
     free(new);
-    return json_array_create_2(
-        wait, found ? op_create("update", session_db_where(s->name), columns)
-                    : op_create("insert", NULL, columns));
+    return ops;
 }
 
 /* Leaves '*old' NULL if there is no row. */
@@ -352,11 +365,15 @@ attempt(struct session_db *db, const struct args *args,
             error = xasprintf("a session has at most %d flows; give another "
                               "--name",
                               SESSION_MAX_FLOWS);
+        } else if (new->ue_addresses.n > ROW_MAX_UE_ADDRESSES) {
+            error = xasprintf("a session has at most %d UE addresses; give "
+                              "another --name",
+                              ROW_MAX_UE_ADDRESSES);
         } else if (!session_db_can_store(db, new)) {
             error = xstrdup("cannot store --reflective, --node, a node's AMBR "
                             "or --ambr-group, since " SCHEMA_TOO_OLD);
         } else {
-            error = session_db_commit(db, compose(new, found), &results);
+            error = session_db_commit(db, compose(db, new, found), &results);
             *outcome = !results ? NULL : old ? "changed" : "added";
         }
         session_destroy(new);

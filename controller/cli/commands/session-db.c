@@ -14,6 +14,7 @@
 #include "sessions/store/conn.h"
 #include "sessions/store/json-member.h"
 #include "sessions/store/op.h"
+#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -202,8 +203,8 @@ session_db_where(const char *name)
 }
 
 /* Stores an array in '*rows' for the caller to free, or NULL on failure.  It
- * has the row with 'name', or if that is NULL all of them, each with its
- * "_uuid" and "_version". */
+ * has the whole row with 'name', or if that is NULL all rows without their
+ * "external_ids".  Each has its "_uuid" and "_version". */
 char *
 session_db_select(struct session_db *db, const char *name, struct json **rows)
 {
@@ -216,11 +217,14 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
 
     struct json *op = op_create("select", session_db_where(name), NULL);
     struct json *columns =
-        row_column_names(store_conn_has_first_schema(db->conn));
+        row_column_names(!store_conn_schema_minor(db->conn));
     struct json *results;
 
     json_array_add(columns, json_string_create("_uuid"));
     json_array_add(columns, json_string_create("_version"));
+    if (name) {
+        json_array_add(columns, json_string_create("external_ids"));
+    }
     json_object_put(op, "columns", columns);
     error = transact(db, json_array_create_1(op), &results);
 
@@ -241,7 +245,17 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
 bool
 session_db_can_store(const struct session_db *db, const struct session *s)
 {
-    return !store_conn_has_first_schema(db->conn) || row_fits_first_schema(s);
+    return store_conn_schema_minor(db->conn) || row_fits_first_schema(s);
+}
+
+/* After session_db_select(), returns whether any server can read back an
+ * update from 'base' to 'row'.  Otherwise the row must be replaced. */
+bool
+session_db_can_update(const struct session_db *db, const struct row *row,
+                      const struct row *base)
+{
+    return store_conn_schema_minor(db->conn) >= SCHEMA_IDENTITY_MINOR
+           || !row_change_exceeds_limit(row, base);
 }
 
 /* Parses one of the rows from session_db_select(). */

@@ -19,6 +19,8 @@ struct json *session_db_where(const char *name);
 char *session_db_select(struct session_db *, const char *name,
                         struct json **rows) OVS_WARN_UNUSED_RESULT;
 bool session_db_can_store(const struct session_db *, const struct session *);
+bool session_db_can_update(const struct session_db *, const struct row *,
+                           const struct row *base);
 char *session_db_read(const struct json *row,
                       struct session **) OVS_WARN_UNUSED_RESULT;
 char *session_db_commit(struct session_db *, struct json *ops,

@@ -26,6 +26,7 @@ struct ledger {
     FILE *file; /* NULL unless it is up to date. */
     size_t n_lines_left;
     long long int retry; /* After an error, or else LLONG_MAX. */
+    char *notice;
 };
 
 struct line {
@@ -68,6 +69,7 @@ void
 ledger_destroy(struct ledger *l)
 {
     close_file(l);
+    free(l->notice);
     free(l->name);
     free(l);
 }
@@ -83,21 +85,40 @@ compare_lines(const void *a_, const void *b_)
                : (a->number > b->number) - (a->number < b->number);
 }
 
+/* Saves the file from the next ledger_rewrite() or ledger_remove(). */
+static void
+keep_file(struct ledger *l, const char *problem)
+{
+    char *kept = server_file_keep(l->name);
+
+    free(l->notice);
+    l->notice =
+        kept ? xasprintf("%s %s; the file as it was is %s", l->name, problem,
+                         kept)
+             : xasprintf("%s %s (%s)", l->name, problem, ovs_strerror(errno));
+    VLOG_WARN("%s", l->notice);
+    if (kept) {
+        unlink(l->name);
+    }
+    free(kept);
+}
+
 /* Returns the '*n' keys in the file, for the caller to free.  A line that is
  * damaged only costs its flow its turn, so it is skipped. */
 uint64_t *
-ledger_read(const struct ledger *l, size_t *n)
+ledger_read(struct ledger *l, size_t *n)
 {
     FILE *file = fopen(l->name, "r");
     char text[2 * LINE_LENGTH];
     struct line *lines = NULL;
     size_t allocated = 0;
     size_t n_lines = 0;
+    bool is_damaged = false;
 
     *n = 0;
     if (!file) {
         if (errno != ENOENT) {
-            VLOG_WARN("%s: cannot read it (%s)", l->name, ovs_strerror(errno));
+            keep_file(l, "cannot be read");
         }
         return NULL;
     }
@@ -110,7 +131,12 @@ ledger_read(const struct ledger *l, size_t *n)
                 lines = x2nrealloc(lines, &allocated, sizeof *lines);
             }
             lines[n_lines++] = line;
+        } else {
+            is_damaged = true;
         }
+    }
+    if (is_damaged || ferror(file)) {
+        keep_file(l, "is damaged");
     }
     fclose(file);
 
@@ -169,7 +195,16 @@ void
 ledger_remove(struct ledger *l)
 {
     close_file(l);
-    unlink(l->name);
+    if (!unlink(l->name)) {
+        VLOG_INFO("removed %s, since the profile guarantees nothing", l->name);
+    }
+}
+
+/* Returns NULL, or what was wrong with the file. */
+const char *
+ledger_notice(const struct ledger *l)
+{
+    return l->notice;
 }
 
 void

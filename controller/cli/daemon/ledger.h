@@ -16,11 +16,12 @@
 struct ledger *ledger_create(const char *db_file, const char *bridge);
 void ledger_destroy(struct ledger *);
 
-uint64_t *ledger_read(const struct ledger *, size_t *n);
+uint64_t *ledger_read(struct ledger *, size_t *n);
 void ledger_rewrite(struct ledger *, const uint64_t keys[], size_t n);
 void ledger_remove(struct ledger *);
 
 void ledger_note(struct ledger *, uint64_t key, bool is_admitted);
 bool ledger_flush(struct ledger *);
+const char *ledger_notice(const struct ledger *);
 
 #endif /* cli/daemon/ledger.h */

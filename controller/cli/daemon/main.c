@@ -130,6 +130,7 @@ catch_signals(void)
     latch_init(&hangup);
     latch_init(&termination);
     signal(SIGHUP, handle_signal);
+    signal(SIGINT, handle_signal);
     signal(SIGTERM, handle_signal);
 }
 
@@ -191,7 +192,7 @@ serve(struct qosmapd *d, const struct options *o)
     free(d->served.conns);
     unixctl_server_destroy(unixctl);
     http_close(&http);
-    return EXIT_SUCCESS;
+    return tracker_stop(d->service.tracker) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int

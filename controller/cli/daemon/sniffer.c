@@ -15,6 +15,7 @@
 #include <pcap/pcap.h>
 #include <sys/ioctl.h>
 
+#include "cli/daemon/backlog.h"
 #include "cli/daemon/sieve.h"
 #include "json-put.h"
 #include "learn/learner.h"
@@ -326,23 +327,29 @@ find_earliest(struct sniffer *s)
     return best;
 }
 
-/* Sets the clock of 'learner', and gives it a batch of packets. */
-void
-sniffer_run(struct sniffer *s, struct learner *learner)
+/* Sets the clock of 'learner', and gives it and 'backlog' a batch of packets.
+ * Returns true if more are waiting. */
+bool
+sniffer_run(struct sniffer *s, struct learner *learner,
+            struct backlog *backlog)
 {
+    long long int now = time_wall_usec();
     struct ring *ring;
 
-    learner_advance(learner, time_wall_usec());
+    learner_advance(learner, now);
     for (int n = 0; (ring = find_earliest(s)) && n < BATCH_SIZE; n++) {
         struct cursor packet = cursor_over(ring->packet, ring->header->caplen);
+        struct cursor ip = link_get_ip(s->link, packet);
 
-        learner_input(learner, link_get_ip(s->link, packet));
+        backlog_add(backlog, now, ip);
+        learner_input(learner, ip);
         ring->header = NULL;
         s->n_packets++;
     }
     if (time_msec() >= s->next_check) {
         check_device(s);
     }
+    return ring != NULL;
 }
 
 void

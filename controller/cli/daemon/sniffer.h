@@ -8,13 +8,16 @@
 #ifndef CLI_DAEMON_SNIFFER_H
 #define CLI_DAEMON_SNIFFER_H 1
 
+#include <stdbool.h>
+
+struct backlog;
 struct json;
 struct learner;
 
 struct sniffer *sniffer_create(const char *interface);
 void sniffer_destroy(struct sniffer *);
 
-void sniffer_run(struct sniffer *, struct learner *);
+bool sniffer_run(struct sniffer *, struct learner *, struct backlog *);
 void sniffer_wait(const struct sniffer *);
 
 struct json *sniffer_to_json(const struct sniffer *);

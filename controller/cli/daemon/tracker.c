@@ -4,8 +4,10 @@
 
 #include "cli/daemon/tracker.h"
 
+#include "cli/daemon/backlog.h"
 #include "cli/daemon/feeds.h"
 #include "cli/daemon/ledger.h"
+#include "cli/daemon/notify.h"
 #include "cli/daemon/sniffer.h"
 #include "json-put.h"
 #include "learn/learner.h"
@@ -19,10 +21,19 @@
 
 VLOG_DEFINE_THIS_MODULE(tracker);
 
-/* How long to wait for a database that does not answer, at each end. */
+/* How long to wait for a database that cannot be reached, at the start. */
 #define PATIENCE_MSEC 3000
 #define STARTING_MSEC 10
 #define AGE_MSEC 100
+#define CHECK_FILE_MSEC 250
+
+/* At the end, how long to wait for a database that takes no changes, with and
+ * without an error, and the stop timeout to ask of systemd while it does. */
+#define STOP_ERROR_MSEC 10000
+#define STOP_IDLE_MSEC 60000
+#define EXTEND_TIMEOUT "EXTEND_TIMEOUT_USEC=90000000"
+#define STOP_TICK_MSEC 1000
+#define MAX_LAST_BATCHES 128 /* More than a sniffer holds. */
 
 struct tracker {
     struct catalog catalog;
@@ -33,6 +44,7 @@ struct tracker {
     struct store *store;
     long long int patience;
     bool is_loading;
+    long long int next_file_check;
 
     struct ledger *ledger;
     bool has_ports;       /* With a capacity for guarantees. */
@@ -41,6 +53,7 @@ struct tracker {
     struct learner *learner;
     struct sniffer *sniffer; /* NULL without an interface. */
     char *interface;
+    struct backlog backlog;
 
     struct feeds *feeds;
 
@@ -91,32 +104,15 @@ tracker_create(const struct tracker_options *options,
     return t;
 }
 
-static void
-save(struct tracker *t)
-{
-    long long int deadline = time_msec() + PATIENCE_MSEC;
-
-    for (store_run(t->store); !store_is_flushed(t->store);
-         store_run(t->store)) {
-        if (time_msec() >= deadline) {
-            VLOG_WARN("the database has not taken the latest sessions");
-            return;
-        }
-        store_wait(t->store);
-        poll_timer_wait_until(deadline);
-        poll_block();
-    }
-}
-
 void
 tracker_destroy(struct tracker *t)
 {
     if (!t) {
         return;
     }
-    save(t);
     feeds_destroy(t->feeds);
     sniffer_destroy(t->sniffer);
+    backlog_close(&t->backlog);
     learner_destroy(t->learner);
     store_close(t->store);
     server_destroy(t->server);
@@ -158,15 +154,15 @@ static void
 run_ledger(struct tracker *t)
 {
     if (!t->has_read_ledger && store_is_loaded(t->store)) {
+        size_t n;
+        uint64_t *keys = ledger_read(t->ledger, &n);
+
         t->has_read_ledger = true;
         if (t->has_ports) {
-            size_t n;
-            uint64_t *keys = ledger_read(t->ledger, &n);
-
             tunnels_readmit(&t->tunnels, keys, n);
-            free(keys);
             feeds_restart(t->feeds);
         }
+        free(keys);
         write_ledger(t);
     }
     if (!ledger_flush(t->ledger)) {
@@ -202,13 +198,21 @@ tracker_set_profile(struct tracker *t, const struct profile *profile)
     }
 }
 
+/* A message about a stored session makes sense only once that is loaded.
+ * Meanwhile it waits in the kernel, unless the database is out of reach. */
+static bool
+can_learn(const struct tracker *t)
+{
+    return !t->is_loading && !store_is_loading(t->store);
+}
+
 /* Halfway through loading, a tunnel may have one protocol's word without
  * another's, and the switch is better off with what it has. */
 static bool
 can_feed(const struct tracker *t)
 {
     return store_is_loaded(t->store)
-           || (!t->is_loading && store_error(t->store));
+           || (can_learn(t) && store_error(t->store));
 }
 
 static void
@@ -250,29 +254,59 @@ awaits_server(const struct tracker *t)
     return t->is_loading && t->server && server_is_starting(t->server);
 }
 
+/* Once the sessions are in memory, a private server can be restarted on
+ * whatever file there is, and gets those that a new file lacks. */
+static void
+run_server(struct tracker *t)
+{
+    if (!t->server) {
+        return;
+    }
+    server_run(t->server);
+    if (store_is_loaded(t->store)) {
+        if (time_msec() >= t->next_file_check) {
+            t->next_file_check = time_msec() + CHECK_FILE_MSEC;
+            server_check_file(t->server);
+        }
+        if (server_is_down(t->server) && catalog_count(&t->catalog)) {
+            store_expect_reload(t->store);
+        }
+    }
+}
+
+static void
+run_store(struct tracker *t)
+{
+    store_set_provisional(t->store, !backlog_is_empty(&t->backlog));
+    store_run(t->store);
+    if (store_is_loaded(t->store) && !t->backlog.is_closed) {
+        if (!backlog_is_empty(&t->backlog)) {
+            learner_destroy(t->learner);
+            t->learner = learner_create(t->config, &t->catalog);
+            backlog_replay(&t->backlog, t->learner);
+        }
+        backlog_close(&t->backlog);
+    }
+}
+
 void
 tracker_run(struct tracker *t)
 {
-    if (t->server) {
-        server_run(t->server);
-    }
-
-    /* A message about a stored session makes sense only once that is loaded.
-     * Meanwhile it waits in the kernel. */
+    run_server(t);
     if (awaits_server(t)) {
         t->patience = time_msec() + PATIENCE_MSEC;
         return;
     }
     t->is_loading = t->is_loading && !store_is_loaded(t->store)
                     && (time_msec() < t->patience || !store_error(t->store));
-    if (t->sniffer && !t->is_loading) {
-        sniffer_run(t->sniffer, t->learner);
+    if (t->sniffer && can_learn(t)) {
+        sniffer_run(t->sniffer, t->learner, &t->backlog);
     }
     run_ager(t);
 
     /* What was just learned does not wait for the store's turn. */
     run_feeds(t);
-    store_run(t->store);
+    run_store(t);
     run_feeds(t);
 }
 
@@ -289,7 +323,7 @@ tracker_wait(struct tracker *t)
     store_wait(t->store);
     if (t->is_loading) {
         poll_timer_wait(store_is_loaded(t->store) ? 0 : AGE_MSEC);
-    } else if (t->sniffer) {
+    } else if (t->sniffer && can_learn(t)) {
         sniffer_wait(t->sniffer);
     }
     if (can_feed(t)) {
@@ -300,11 +334,100 @@ tracker_wait(struct tracker *t)
     }
 }
 
+static const char *
+get_error(const struct tracker *t)
+{
+    return t->server && server_error(t->server) ? server_error(t->server)
+                                                : store_error(t->store);
+}
+
+static bool
+is_saved(const struct tracker *t)
+{
+    return store_is_flushed(t->store)
+           && (backlog_is_empty(&t->backlog) || !store_is_loading(t->store));
+}
+
+/* Runs the database's part, and the switches' beside it, for up to
+ * STOP_TICK_MSEC.  Returns true once all is saved. */
+static bool
+save_some(struct tracker *t)
+{
+    long long int deadline = time_msec() + STOP_TICK_MSEC;
+
+    for (;;) {
+        run_server(t);
+        run_store(t);
+        run_feeds(t);
+        if (is_saved(t) || time_msec() >= deadline) {
+            return is_saved(t);
+        }
+        if (t->server) {
+            server_wait(t->server);
+        }
+        if (can_feed(t)) {
+            feeds_wait(t->feeds);
+        }
+        store_wait(t->store);
+        poll_timer_wait_until(deadline);
+        poll_block();
+    }
+}
+
+/* Learns what has been captured, and saves the sessions for as long as the
+ * database makes progress.  Logs an error and returns false if it does not. */
+bool
+tracker_stop(struct tracker *t)
+{
+    long long int progress = time_msec();
+
+    for (int i = 0; t->sniffer && can_learn(t) && i < MAX_LAST_BATCHES
+                    && sniffer_run(t->sniffer, t->learner, &t->backlog);
+         i++) {
+    }
+    if (t->server) {
+        t->next_file_check = 0;
+        server_retry(t->server);
+    }
+    for (size_t n = store_count_unsaved(t->store); !save_some(t);) {
+        const char *error = get_error(t);
+
+        if (store_count_unsaved(t->store) < n) {
+            progress = time_msec();
+            notify(EXTEND_TIMEOUT);
+        }
+        n = store_count_unsaved(t->store);
+        if (time_msec() - progress
+            > (error ? STOP_ERROR_MSEC : STOP_IDLE_MSEC)) {
+            VLOG_ERR("cannot save %zu of the sessions before stopping: %s",
+                     n ? n : catalog_count(&t->catalog),
+                     error ? error : "the database makes no progress");
+            return false;
+        }
+    }
+    return true;
+}
+
 /* Returns true once the stored sessions are loaded, or cannot be. */
 bool
 tracker_is_settled(const struct tracker *t)
 {
     return !t->is_loading;
+}
+
+static struct json *
+notices_to_json(const struct tracker *t)
+{
+    const char *notices[] = {t->server ? server_notice(t->server) : NULL,
+                             store_notice(t->store), ledger_notice(t->ledger)};
+    struct json *json = json_array_create_empty();
+
+    for (size_t i = 0; i < ARRAY_SIZE(notices); i++) {
+        if (notices[i]) {
+            json_array_add(json, json_from_text(notices[i]));
+        }
+    }
+    return json;
 }
 
 struct json *
@@ -317,9 +440,8 @@ tracker_to_json(const struct tracker *t)
     for (int i = 0; i < N_ORIGINS; i++) {
         json_put_count(counts, origin_name(i), t->catalog.n_sessions[i]);
     }
-    if (t->server && server_error(t->server)) {
-        json_put_text(database, "error", server_error(t->server));
-    }
+    json_put_text(database, "error", get_error(t));
+    json_object_put(database, "notices", notices_to_json(t));
     json_object_put(json, "counts", counts);
     json_put_count(json, "flows", t->catalog.n_flows);
     json_put_count(json, "aged_out", t->ager.n_aged);

@@ -24,6 +24,7 @@ void tracker_destroy(struct tracker *);
 void tracker_set_profile(struct tracker *, const struct profile *);
 void tracker_run(struct tracker *);
 void tracker_wait(struct tracker *);
+bool tracker_stop(struct tracker *);
 
 bool tracker_is_settled(const struct tracker *);
 struct json *tracker_to_json(const struct tracker *);

@@ -1,10 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The file is a log of records, of which the first is the schema (ovsdb(5)).
- * ovsdb-server reads up to the first bad one, and cuts off the rest at its
- * next write.  That is right for a record that a crash left unfinished, but
- * would destroy what follows any other damage, so the file is checked first.
- */
+/* ovsdb-server reads its file up to the first bad record, and cuts off the
+ * rest at its next write, so the file is checked first.  A file that needs any
+ * change is not edited: a draft takes its place, and it gets another name. */
 
 #include <config.h>
 
@@ -12,18 +10,25 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "dirs.h"
 #include "lockfile.h"
 #include "openvswitch/json.h"
+#include "sessions/server/records.h"
+#include "sessions/server/salvage.h"
 #include "sessions/server/spawn.h"
 #include "sessions/store/schema.h"
-#include "sha1.h"
 #include "util.h"
 
-#define MEND "move it away, or give another with --db-file"
+/* What a file needs before it can be served. */
+struct survey {
+    bool is_older; /* Its schema is. */
+    bool is_torn;  /* It has part of a record. */
+    bool has_gap;  /* Records follow that part. */
+};
 
 /* Returns an absolute name, for the caller to free. */
 char *
@@ -48,23 +53,71 @@ failure(const char *verb, const char *name)
     return xasprintf("cannot %s %s (%s)", verb, name, ovs_strerror(errno));
 }
 
-/* Has ovsdb-tool "create" or "convert" the file 'name' with our schema. */
-static char *
-run_tool(const char *command, const char *name)
+/* Gives the file 'name', which is about to be replaced, a second name that is
+ * not in use, or where the file system has no links, moves it there.  Returns
+ * that name for the caller to free, or NULL with errno set. */
+char *
+server_file_keep(const char *name)
 {
-    char *schema = xasprintf("%s.schema", name);
+    for (unsigned int i = 1;; i++) {
+        char *kept = xasprintf("%s.kept-%u", name, i);
+
+        if (!link(name, kept) || (errno == EPERM && !rename(name, kept))) {
+            return kept;
+        }
+        free(kept);
+        if (errno != EEXIST) {
+            return NULL;
+        }
+    }
+}
+
+/* Returns a name beside 'name' that no operator would give a file. */
+static char *
+scratch_name(const char *name, const char *purpose)
+{
+    char *dir = dir_name(name);
+    char *base = base_name(name);
+    char *scratch = xasprintf("%s/.%s.~%s~", dir, base, purpose);
+
+    free(base);
+    free(dir);
+    return scratch;
+}
+
+/* Removes 'draft', and what ovsdb-tool leaves beside it. */
+static void
+remove_draft(const char *draft)
+{
+    for (int i = 0; i < 2; i++) {
+        char *name = xasprintf("%s%s", draft, i ? ".tmp" : "");
+        char *lock = lockfile_name(name);
+
+        unlink(name);
+        unlink(lock);
+        free(lock);
+        free(name);
+    }
+}
+
+/* Has ovsdb-tool "create" or "convert" the 'draft' of 'name', with our
+ * schema. */
+static char *
+run_tool(const char *command, const char *name, const char *draft)
+{
+    char *schema = scratch_name(name, "schema");
     FILE *file = fopen(schema, "w");
     bool ok = file && fputs(schema_text(), file) != EOF;
     char *error = NULL;
 
     if ((file && fclose(file)) || !ok) {
-        error = failure("write", schema);
+        error = failure("write beside", name);
     } else {
         pid_t pid = spawn_fork();
 
         if (!pid) {
             spawn_exec(
-                (const char *[]){"ovsdb-tool", command, name, schema, NULL});
+                (const char *[]){"ovsdb-tool", command, draft, schema, NULL});
         }
         if (pid < 0 || spawn_reap(pid)) {
             error = xasprintf("ovsdb-tool cannot %s %s", command, name);
@@ -75,145 +128,206 @@ run_tool(const char *command, const char *name)
     return error;
 }
 
-/* The file appears whole or not at all. */
 static char *
-create(const char *name)
+create(const char *name, const char *draft)
 {
-    char *draft = xasprintf("%s.new", name);
-    char *lock = lockfile_name(draft);
+    char *error = run_tool("create", name, draft);
 
-    unlink(draft);
-    char *error = run_tool("create", draft);
-    if (!error && rename(draft, name)) {
-        error = failure("create", name);
-    }
-    unlink(draft);
-    unlink(lock);
-    free(lock);
-    free(draft);
-    return error;
-}
-
-/* Reads a record, and if 'parser' is not NULL feeds it to that.  Returns false
- * if it is bad, or at the end. */
-static bool
-read_record(FILE *file, struct json_parser *parser)
-{
-    uint8_t digest[SHA1_DIGEST_SIZE];
-    uint8_t wanted[SHA1_DIGEST_SIZE];
-    char hex[SHA1_HEX_DIGEST_LEN + 1];
-    char buffer[BUFSIZ];
-    struct sha1_ctx sha1;
-    size_t left;
-
-    if (!fgets(buffer, sizeof buffer, file)
-        || !ovs_scan(buffer, "OVSDB JSON %zu %40s", &left, hex)
-        || !sha1_from_hex(wanted, hex)) {
-        return false;
-    }
-    sha1_init(&sha1);
-    for (size_t n; (n = fread(buffer, 1, MIN(left, sizeof buffer), file));) {
-        sha1_update(&sha1, buffer, n);
-        if (parser) {
-            json_parser_feed(parser, buffer, n);
-        }
-        left -= n;
-    }
-    sha1_final(&sha1, digest);
-    return !left && !memcmp(digest, wanted, sizeof digest);
-}
-
-/* Whether what is from 'offset' on is less than a record's two lines. */
-static bool
-is_unfinished(FILE *file, off_t offset)
-{
-    int n_lines = 0;
-
-    fseeko(file, offset, SEEK_SET);
-    for (int c; n_lines < 2 && (c = getc(file)) != EOF;) {
-        n_lines += c == '\n';
-    }
-    return n_lines < 2;
-}
-
-/* Checks the records after the schema, and cuts off an unfinished one. */
-static char *
-check_records(FILE *file, const char *name)
-{
-    off_t end;
-
-    do {
-        end = ftello(file);
-    } while (read_record(file, NULL));
-
-    bool ok = is_unfinished(file, end);
-    if (ferror(file)) {
-        return failure("read", name);
-    }
-    if (!ok) {
-        return xasprintf("%s is damaged after byte %lld; cut it off there, "
-                         "which loses the later changes, " MEND,
-                         name, (long long int) end);
-    }
-    return ftello(file) > end && ftruncate(fileno(file), end)
-               ? failure("write", name)
-               : NULL;
+    return !error && rename(draft, name) ? failure("create", name) : error;
 }
 
 static char *
-check_schema(FILE *file, const char *name, bool *is_older)
+check_schema(struct records *r, const char *name, struct survey *survey)
 {
-    struct json_parser *parser = json_parser_create(0);
-    bool ok = read_record(file, parser);
-    struct json *schema = json_parser_finish(parser);
+    struct json *schema =
+        records_next(r) == RECORDS_SOUND ? records_parse(r) : NULL;
     struct schema_version ours = schema_own_version();
     struct schema_version theirs;
+    bool ok = schema_get_version(schema, &theirs);
 
-    ok = ok && schema_get_version(schema, &theirs);
     json_destroy(schema);
     if (!ok) {
         return xasprintf("%s is damaged, or is not a standalone qosmap "
-                         "database; " MEND,
+                         "database; " SERVER_FILE_MEND,
                          name);
     }
     if (schema_compare_versions(theirs, ours) > 0) {
         return xasprintf(
             "%s has schema version " SCHEMA_VERSION_FMT
             ", which is newer than this release's " SCHEMA_VERSION_FMT
-            "; upgrade qosmap, " MEND,
+            "; upgrade qosmap, " SERVER_FILE_MEND,
             name, SCHEMA_VERSION_ARGS(theirs), SCHEMA_VERSION_ARGS(ours));
     }
-    *is_older = schema_compare_versions(theirs, ours) < 0;
+    survey->is_older = schema_compare_versions(theirs, ours) < 0;
     return NULL;
 }
 
 static char *
-check_or_create(const char *name, bool *is_older)
+check(struct records r, const char *name, struct survey *survey)
 {
-    FILE *file = fopen(name, "r+");
+    const char *start = r.next;
+    char *error = check_schema(&r, name, survey);
+    enum records_step step;
 
-    if (!file) {
-        return errno == ENOENT ? create(name) : failure("open", name);
+    for (size_t i = 0; !error && (step = records_next(&r)) != RECORDS_END;
+         i++) {
+        if (step == RECORDS_DAMAGED) {
+            error = xasprintf(
+                "%s is damaged after byte %td; cut a copy off "
+                "there, which loses the later changes, " SERVER_FILE_MEND,
+                name, r.next - start);
+        } else if (step == RECORDS_TORN && !i) {
+            /* In a backup or a compacted file, this record has every row. */
+            error = xasprintf("%s is damaged: its first transaction is cut "
+                              "short, as in an incomplete copy; copy it "
+                              "again, " SERVER_FILE_MEND,
+                              name);
+        }
+        survey->has_gap |= survey->is_torn && step == RECORDS_SOUND;
+        survey->is_torn |= step == RECORDS_TORN;
+    }
+    return error;
+}
+
+/* Writes the sound records to 'file', mended if they have a gap. */
+static void
+copy_records(struct records r, bool has_gap, FILE *file)
+{
+    struct salvage *salvage = salvage_create();
+    bool is_after_gap = false;
+
+    for (enum records_step step; (step = records_next(&r)) <= RECORDS_TORN;) {
+        if (step == RECORDS_TORN) {
+            is_after_gap = true;
+        } else if (!has_gap) {
+            records_put(file, r.body, r.size);
+        } else {
+            struct json *record = records_parse(&r);
+            struct json *before = salvage_mend(salvage, record, is_after_gap);
+
+            if (before) {
+                records_put_json(file, before);
+            }
+            records_put_json(file, record);
+            json_destroy(before);
+            json_destroy(record);
+        }
+    }
+    salvage_destroy(salvage);
+}
+
+/* Leaves on the disk a 'draft' of 'name' that can be served. */
+static char *
+write_draft(struct records r, const struct survey *survey, mode_t mode,
+            const char *name, const char *draft)
+{
+    FILE *file = fopen(draft, "w");
+
+    if (file) {
+        copy_records(r, survey->has_gap, file);
     }
 
-    char *error = check_schema(file, name, is_older);
-    error = error ? error : check_records(file, name);
-    fclose(file);
+    bool ok = file && !ferror(file);
+    if ((file && fclose(file)) || !ok) {
+        return failure("write beside", name);
+    }
+
+    char *error = survey->is_older ? run_tool("convert", name, draft) : NULL;
+    int fd = open(draft, O_RDONLY | O_CLOEXEC);
+    if (!error && (fd < 0 || fsync(fd))) {
+        error = failure("write beside", name);
+    }
+    if (fd >= 0) {
+        fchmod(fd, mode);
+        close(fd);
+    }
+    return error;
+}
+
+static char *
+replace(const char *name, const char *draft, const struct survey *survey,
+        struct server_file_notice *notice)
+{
+    char *kept = server_file_keep(name);
+
+    if (!kept || rename(draft, name)) {
+        char *error = failure("replace", name);
+
+        free(kept);
+        return error;
+    }
+    notice->is_loss = survey->is_torn;
+    notice->text = xasprintf(
+        "%s %s; the file as it was is %s", name,
+        survey->has_gap   ? "had lost records in its middle, so sessions may "
+                            "be missing or out of date"
+        : survey->is_torn ? "ended in an unfinished record, which is dropped"
+                          : "is converted to this release's schema",
+        kept);
+    free(kept);
+    return NULL;
+}
+
+static char *
+check_and_mend(int fd, const char *name, const char *draft,
+               struct server_file_notice *notice)
+{
+    struct survey survey = {.is_older = false};
+    struct stat status;
+
+    if (fstat(fd, &status)) {
+        return failure("read", name);
+    }
+
+    size_t size = status.st_size;
+    char *data = mmap(NULL, MAX(size, 1), PROT_READ, MAP_PRIVATE, fd, 0);
+    if (data == MAP_FAILED) {
+        return failure("read", name);
+    }
+
+    struct records r = {.next = data, .end = data + size};
+    char *error = check(r, name, &survey);
+    if (!error && (survey.is_older || survey.is_torn)) {
+        error = write_draft(r, &survey, status.st_mode, name, draft);
+        error = error ? error : replace(name, draft, &survey, notice);
+    }
+    munmap(data, MAX(size, 1));
+    return error;
+}
+
+static char *
+prepare_locked(const char *name, struct server_file_notice *notice)
+{
+    char *draft = scratch_name(name, "draft");
+    char *error;
+
+    remove_draft(draft);
+
+    int fd = open(name, O_RDWR | O_CLOEXEC);
+    if (fd < 0) {
+        error = errno == ENOENT ? create(name, draft) : failure("open", name);
+    } else {
+        error = check_and_mend(fd, name, draft, notice);
+        close(fd);
+    }
+    remove_draft(draft);
+    free(draft);
     return error;
 }
 
 /* Makes 'name' fit to serve.  That takes time in proportion to its size, and
- * does not log, so it is for a child to do.  Returns NULL, or an error for the
- * caller to free. */
+ * does not log, so it is for a child to do.  Returns NULL or an error, and if
+ * it has replaced the file, says why in '*notice'.  The caller frees the
+ * texts. */
 char *
-server_file_prepare(const char *name)
+server_file_prepare(const char *name, struct server_file_notice *notice)
 {
     struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
     char *lock_name = lockfile_name(name);
     int lock = open(lock_name, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-    bool is_older = false;
     char *error;
 
+    notice->text = NULL;
     if (lock < 0) {
         error = failure("write beside", name);
     } else {
@@ -221,9 +335,9 @@ server_file_prepare(const char *name)
                     ? xasprintf("another program has %s open; stop it, or "
                                 "give another file with --db-file",
                                 name)
-                    : check_or_create(name, &is_older);
+                    : prepare_locked(name, notice);
         close(lock);
     }
     free(lock_name);
-    return !error && is_older ? run_tool("convert", name) : error;
+    return error;
 }

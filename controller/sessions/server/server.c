@@ -34,7 +34,13 @@ VLOG_DEFINE_THIS_MODULE(db_server);
 #define MIN_BACKOFF_MSEC 50
 #define MAX_BACKOFF_MSEC 8000
 #define STOP_MSEC 5000
+#define STALL_MSEC 10000
 #define MAX_LINE 1000
+
+/* How some lines of the child's output start. */
+#define CONVERTED "converted|"
+#define MENDED "mended|"
+#define BAD_RECORD "ovsdb_server|ERR|"
 
 struct server {
     char *file;
@@ -42,6 +48,7 @@ struct server {
     char *socket;
     char *remote;
     char *error;
+    char *notice;
 
     int lock; /* Open only while we hold it, or -1. */
     bool is_standby;
@@ -53,6 +60,12 @@ struct server {
     int output;             /* Or -1. */
     struct ds line;         /* The unfinished one. */
     struct ds complaints;   /* What it said before it listened. */
+    bool is_dismissed;      /* It has had a signal from us. */
+    struct stat served;     /* The file, when it was last checked. */
+
+    /* The last sign that a server that does not listen yet is getting on. */
+    long long int progress;
+    long long int cpu_usec;
 };
 
 static char *
@@ -129,6 +142,7 @@ server_destroy(struct server *s)
     close_fd(&s->lock);
     ds_destroy(&s->line);
     ds_destroy(&s->complaints);
+    free(s->notice);
     free(s->error);
     free(s->remote);
     free(s->socket);
@@ -169,7 +183,12 @@ become_server(const struct server *s, const char *file, int output)
     dup2(output, STDERR_FILENO);
     closefrom(STDERR_FILENO + 1);
 
-    char *error = server_file_prepare(file);
+    struct server_file_notice notice;
+    char *error = server_file_prepare(file, &notice);
+    if (notice.text) {
+        dprintf(STDERR_FILENO, "%s%s\n", notice.is_loss ? MENDED : CONVERTED,
+                notice.text);
+    }
     if (error) {
         dprintf(STDERR_FILENO, "%s\n", error);
         _exit(EXIT_FAILURE);
@@ -178,7 +197,8 @@ become_server(const struct server *s, const char *file, int output)
         "ovsdb-server", file, xasprintf("--remote=p%s", s->remote),
         xasprintf("--unixctl=%s.ctl", s->stem),
         xasprintf("--pidfile=%s.pid", s->stem), "-vsyslog:off",
-        "-vconsole:warn", "-vfatal_signal:off", "-vPATTERN:console:%m", NULL});
+        "-vconsole:warn", "-vfatal_signal:off", "-vPATTERN:console:%c|%p|%m",
+        NULL});
 }
 
 static void
@@ -203,6 +223,9 @@ start(struct server *s)
     } else {
         s->pid = pid;
         s->up_since = 0;
+        s->is_dismissed = false;
+        s->served = (struct stat){.st_ino = 0};
+        s->progress = time_msec();
         s->output = fds[0];
         set_nonblocking(s->output);
         ds_clear(&s->complaints);
@@ -229,20 +252,42 @@ take_lock(struct server *s)
     return error;
 }
 
+/* Sets the error if a server neither listens nor gets on. */
+static void
+check_progress(struct server *s)
+{
+    long long int cpu_usec = s->pid ? spawn_cpu_usec(s->pid) : 0;
+
+    if (cpu_usec != s->cpu_usec) {
+        s->cpu_usec = cpu_usec;
+        s->progress = time_msec();
+    } else if (!s->error && time_msec() - s->progress > STALL_MSEC) {
+        s->error = xasprintf("the session database's server is stopped or "
+                             "slow, and does not listen at %s yet",
+                             s->remote);
+        VLOG_WARN("%s", s->error);
+    }
+}
+
 static void
 start_or_stand_by(struct server *s)
 {
     int error = take_lock(s);
+    bool is_served = spawn_is_listening(s->socket);
 
-    if (error == EWOULDBLOCK || spawn_is_listening(s->socket)) {
+    if (error == EWOULDBLOCK || is_served) {
         if (!s->is_standby) {
             VLOG_INFO("another process serves %s; %s is not in use until it "
                       "ends",
                       s->remote, s->file);
         }
+        if (!s->is_standby || is_served) {
+            s->progress = time_msec();
+            clear_error(s);
+        }
         s->is_standby = true;
         s->next_start = time_msec() + STANDBY_MSEC;
-        clear_error(s);
+        check_progress(s);
     } else if (error) {
         fail(s, xasprintf("cannot lock %s.lock (%s); make its folder "
                           "writable, or set OVS_RUNDIR",
@@ -253,35 +298,70 @@ start_or_stand_by(struct server *s)
     }
 }
 
+/* Takes 'notice'. */
+static void
+set_notice(struct server *s, enum vlog_level level, char *notice)
+{
+    VLOG(level, "%s", notice);
+    free(s->notice);
+    s->notice = notice;
+}
+
+static void
+dismiss(struct server *s, int signal)
+{
+    kill(s->pid, signal);
+    s->is_dismissed = true;
+}
+
 static void
 end_line(struct server *s)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(20, 60);
+    const char *line = ds_cstr(&s->line);
 
+    bool is_mended = !strncmp(line, MENDED, strlen(MENDED));
+    if (is_mended || !strncmp(line, CONVERTED, strlen(CONVERTED))) {
+        set_notice(s, is_mended ? VLL_WARN : VLL_INFO,
+                   xstrdup(strchr(line, '|') + 1));
+        return;
+    }
     if (s->up_since || !s->error) {
-        VLOG_INFO_RL(&rl, "%s", ds_cstr(&s->line));
+        VLOG_INFO_RL(&rl, "%s", line);
     }
-    if (!s->up_since && s->complaints.length < MAX_LINE) {
+    if (s->up_since || s->is_dismissed) {
+        return;
+    }
+    if (!strncmp(line, BAD_RECORD, strlen(BAD_RECORD))) {
+        /* It would go on without the record, and cut the file. */
+        dismiss(s, SIGKILL);
+        ds_clear(&s->complaints);
+        ds_put_format(&s->complaints,
+                      "%s is damaged (%.200s); " SERVER_FILE_MEND, s->file,
+                      line + strlen(BAD_RECORD));
+    } else if (s->complaints.length < MAX_LINE) {
         ds_put_format(&s->complaints, "%s%s", s->complaints.length ? "; " : "",
-                      ds_cstr(&s->line));
+                      line);
     }
-    ds_clear(&s->line);
 }
 
 static void
 read_output(struct server *s)
 {
     char buffer[4096];
-    ssize_t n = read(s->output, buffer, sizeof buffer);
+    ssize_t n;
 
-    for (ssize_t i = 0; i < n; i++) {
-        if (buffer[i] == '\n') {
-            end_line(s);
-        } else if (s->line.length < MAX_LINE) {
-            ds_put_char(&s->line, buffer[i]);
+    while ((n = read(s->output, buffer, sizeof buffer)) > 0) {
+        for (ssize_t i = 0; i < n; i++) {
+            if (buffer[i] == '\n') {
+                end_line(s);
+                ds_clear(&s->line);
+            } else if (s->line.length < MAX_LINE) {
+                ds_put_char(&s->line, buffer[i]);
+            }
         }
     }
-    if (!n || (n < 0 && errno != EAGAIN && errno != EINTR)) {
+    if (!n || (errno != EAGAIN && errno != EINTR)) {
         ds_clear(&s->line);
         close_fd(&s->output);
     }
@@ -290,9 +370,12 @@ read_output(struct server *s)
 static void
 bury(struct server *s, int status)
 {
-    char *how = process_status_msg(status);
-
     s->pid = 0;
+    if (s->up_since && s->is_dismissed) {
+        return;
+    }
+
+    char *how = process_status_msg(status);
     if (s->up_since && time_msec() - s->up_since > MAX_BACKOFF_MSEC) {
         s->backoff = 0;
     }
@@ -315,6 +398,8 @@ server_run(struct server *s)
         return;
     }
 
+    /* What it says of the file comes before it listens. */
+    bool is_up = !s->up_since && spawn_is_listening(s->socket);
     if (s->output >= 0) {
         read_output(s);
     }
@@ -322,11 +407,52 @@ server_run(struct server *s)
         if (waitpid(s->pid, &status, WNOHANG)) {
             bury(s, status);
         }
-    } else if (!s->up_since && spawn_is_listening(s->socket)) {
+    } else if (is_up && !s->is_dismissed) {
         VLOG_INFO("serving %s at %s", s->file, s->remote);
         s->up_since = time_msec();
         clear_error(s);
+    } else if (!s->up_since) {
+        check_progress(s);
     }
+}
+
+/* Whether the file has gone, shrunk, or given way to another than the one
+ * that the server makes when it compacts. */
+static bool
+has_lost_file(struct server *s)
+{
+    struct stat file, again;
+
+    if (stat(s->file, &file)) {
+        return errno == ENOENT;
+    }
+
+    bool is_lost = file.st_ino == s->served.st_ino
+                       ? file.st_size < s->served.st_size
+                       : spawn_lacks_file(s->pid, &file);
+    s->served = file;
+    return is_lost && !stat(s->file, &again) && again.st_ino == file.st_ino;
+}
+
+/* Restarts the server if what it writes no longer reaches the file.  That
+ * discards the server's memory, so the caller must have the sessions. */
+void
+server_check_file(struct server *s)
+{
+    if (!s->is_standby && !server_is_down(s) && has_lost_file(s)) {
+        set_notice(s, VLL_WARN,
+                   xasprintf("%s was removed, cut or replaced while in "
+                             "use, so its server was restarted",
+                             s->file));
+        dismiss(s, SIGTERM);
+    }
+}
+
+/* Ends the pause after a failure. */
+void
+server_retry(struct server *s)
+{
+    s->next_start = 0;
 }
 
 void
@@ -356,11 +482,26 @@ server_error(const struct server *s)
     return s->error;
 }
 
+/* Returns NULL, or the last thing that happened to the file. */
+const char *
+server_notice(const struct server *s)
+{
+    return s->notice;
+}
+
+/* Returns true if it is up to us to serve the file, and we do not yet. */
+bool
+server_is_down(const struct server *s)
+{
+    return !s->is_standby && (!s->pid || !s->up_since || s->is_dismissed);
+}
+
 /* Returns true if a server, ours or another daemon's, is reading its file.
  * That takes seconds for a large one. */
 bool
 server_is_starting(const struct server *s)
 {
-    return s->is_standby ? !spawn_is_listening(s->socket)
-                         : s->pid && !s->up_since && !s->error;
+    return !s->error
+           && (s->is_standby ? !spawn_is_listening(s->socket)
+                             : s->pid && !s->up_since);
 }

@@ -20,9 +20,14 @@ void server_destroy(struct server *);
 void server_run(struct server *);
 void server_wait(struct server *);
 
+void server_check_file(struct server *);
+void server_retry(struct server *);
+
 bool server_is_starting(const struct server *);
+bool server_is_down(const struct server *);
 const char *server_remote(const struct server *);
 const char *server_error(const struct server *);
+const char *server_notice(const struct server *);
 
 char *server_default_remote(void);
 

@@ -4,12 +4,14 @@
 
 #include "sessions/server/spawn.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "socket-util.h"
@@ -75,6 +77,40 @@ spawn_reap(pid_t pid)
     while (waitpid(pid, &status, 0) < 0 && errno == EINTR) {
     }
     return status;
+}
+
+/* Returns true if the child 'pid' certainly does not have 'file' open. */
+bool
+spawn_lacks_file(pid_t pid, const struct stat *file)
+{
+    char *name = xasprintf("/proc/%d/fd", (int) pid);
+    DIR *dir = opendir(name);
+    bool lacks = dir != NULL;
+    struct stat other;
+
+    for (const struct dirent *entry; lacks && (entry = readdir(dir));) {
+        lacks =
+            fstatat(dirfd(dir), entry->d_name, &other, 0)
+                ? errno == ENOENT
+                : other.st_dev != file->st_dev || other.st_ino != file->st_ino;
+    }
+    if (dir) {
+        closedir(dir);
+    }
+    free(name);
+    return lacks;
+}
+
+/* Returns the processor time that the child 'pid' has used, or 0. */
+long long int
+spawn_cpu_usec(pid_t pid)
+{
+    struct timespec used;
+    clockid_t clock;
+
+    return clock_getcpuclockid(pid, &clock) || clock_gettime(clock, &used)
+               ? 0
+               : used.tv_sec * 1000000LL + used.tv_nsec / 1000;
 }
 
 /* A socket exists a moment before it listens, and may outlast its server. */

@@ -6,6 +6,7 @@
 #define SESSIONS_SERVER_SPAWN_H 1
 
 #include <stdbool.h>
+#include <sys/stat.h>
 #include <sys/types.h>
 
 #include "openvswitch/compiler.h"
@@ -14,6 +15,8 @@ pid_t spawn_fork(void);
 OVS_NO_RETURN void spawn_exec(const char *const argv[]);
 int spawn_reap(pid_t);
 
+bool spawn_lacks_file(pid_t, const struct stat *);
+long long int spawn_cpu_usec(pid_t);
 bool spawn_is_listening(const char *socket);
 
 #endif /* sessions/server/spawn.h */

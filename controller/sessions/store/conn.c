@@ -4,6 +4,7 @@
 
 #include "sessions/store/conn.h"
 
+#include "jsonrpc.h"
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-session.h"
@@ -24,6 +25,13 @@
 #define MAX_PROBE_MSEC 120000
 #define ROWS_PER_PROBE_MSEC 10
 
+/* A monitor asks an idle server for a sign of life, and reports silence.  It
+ * keeps the connection, since a new one would cost the whole table. */
+#define TICK_MSEC 1000
+#define HEARTBEAT_MSEC 2000
+#define SILENCE_MSEC 5000
+#define LOADING_SILENCE_MSEC 30000
+
 enum phase {
     PHASE_DOWN,
     PHASE_GREETING, /* Connected to a server that may not be the right one. */
@@ -40,7 +48,7 @@ struct store_conn {
 
     enum phase phase;
     bool got_schema; /* During this run. */
-    bool has_first_schema;
+    unsigned int schema_minor;
     char *error;
     bool refused; /* The error is the remote's syntax or schema. */
 
@@ -49,6 +57,12 @@ struct store_conn {
     long long int next_round; /* Or LLONG_MAX. */
     long long int down_since;
     bool turned_away; /* By a server, in this round. */
+
+    struct json *awaited; /* The ID of the caller's transaction, or NULL. */
+    size_t n_unanswered;  /* That and all other transactions. */
+    long long int last_run;
+    long long int quiet; /* For how long the server has sent nothing. */
+    char *silence;       /* The error once that is too long, or NULL. */
 };
 
 static void
@@ -76,9 +90,9 @@ check_schema(struct store_conn *c, const struct json *schema)
             remote, SCHEMA_VERSION_ARGS(theirs), ours.parts[0]);
     }
 
-    c->has_first_schema = !theirs.parts[1];
+    c->schema_minor = theirs.parts[1];
 
-    struct json *names = row_column_names(c->has_first_schema);
+    struct json *names = row_column_names(!c->schema_minor);
     char *error = NULL;
     for (size_t i = 0; i < names->array.n && !error; i++) {
         const char *name = json_string(names->array.elems[i]);
@@ -93,6 +107,17 @@ check_schema(struct store_conn *c, const struct json *schema)
     return error;
 }
 
+/* Takes 'columns'. */
+static void
+put_monitor_request(struct json *requests, const char *table,
+                    struct json *columns)
+{
+    struct json *request = json_object_create();
+
+    json_object_put(request, "columns", columns);
+    json_object_put(requests, table, json_array_create_1(request));
+}
+
 static struct json *
 compose_monitor_requests(const struct json *schema, void *c_)
 {
@@ -103,11 +128,14 @@ compose_monitor_requests(const struct json *schema, void *c_)
     c->got_schema = true;
     set_error(c, error, error != NULL);
     if (c->monitor && !error) {
-        struct json *request = json_object_create();
+        struct json *columns = row_column_names(!c->schema_minor);
 
-        json_object_put(request, "columns",
-                        row_column_names(c->has_first_schema));
-        json_object_put(requests, SCHEMA_TABLE, json_array_create_1(request));
+        json_array_add(columns, json_string_create("external_ids"));
+        put_monitor_request(requests, SCHEMA_TABLE, columns);
+        if (c->schema_minor >= SCHEMA_IDENTITY_MINOR) {
+            put_monitor_request(requests, SCHEMA_IDENTITY_TABLE,
+                                json_array_create_1(json_string_create("id")));
+        }
     }
     return requests;
 }
@@ -161,6 +189,8 @@ store_conn_close(struct store_conn *c)
 {
     if (c) {
         ovsdb_cs_destroy(c->cs);
+        json_destroy(c->awaited);
+        free(c->silence);
         free(c->remote);
         free(c->error);
         free(c);
@@ -180,6 +210,7 @@ go_down(struct store_conn *c)
         set_error(c, xasprintf("lost the database at %s", c->remote), false);
     }
     c->phase = PHASE_DOWN;
+    c->n_unanswered = 0;
 }
 
 /* The longer an outage has lasted, the longer the pause. */
@@ -190,6 +221,9 @@ end_round(struct store_conn *c)
 
     ovsdb_cs_set_remote(c->cs, NULL, false);
     c->in_round = false;
+
+    /* A cluster that is made anew counts its transactions from the start. */
+    ovsdb_cs_reset_min_index(c->cs);
     c->next_round =
         time_msec() + MIN(MAX(pause, MIN_RETRY_MSEC), MAX_RETRY_MSEC);
     c->turned_away = false;
@@ -267,6 +301,48 @@ probe_interval(const struct store_conn *c)
                            MAX_PROBE_MSEC);
 }
 
+/* Removes from 'events' the replies that the caller does not wait for. */
+static void
+take_replies(struct store_conn *c, struct ovs_list *events)
+{
+    struct ovsdb_cs_event *event;
+
+    LIST_FOR_EACH_SAFE (event, list_node, events) {
+        if (event->type == OVSDB_CS_EVENT_TYPE_TXN_REPLY) {
+            c->n_unanswered -= c->n_unanswered > 0;
+            if (!c->awaited || !json_equal(event->txn_reply->id, c->awaited)) {
+                ovs_list_remove(&event->list_node);
+                ovsdb_cs_event_destroy(event);
+            }
+        }
+    }
+}
+
+static void
+watch_server(struct store_conn *c, bool has_heard)
+{
+    long long int limit =
+        c->phase == PHASE_LOADING ? LOADING_SILENCE_MSEC : SILENCE_MSEC;
+    long long int now = time_msec();
+
+    /* A stall of our own is no silence of the server's. */
+    c->quiet += MIN(now - c->last_run, TICK_MSEC);
+    c->last_run = now;
+    if (has_heard || c->phase == PHASE_DOWN) {
+        c->quiet = 0;
+        free(c->silence);
+        c->silence = NULL;
+    } else if (c->phase == PHASE_READY && !c->n_unanswered) {
+        if (c->quiet >= HEARTBEAT_MSEC) {
+            store_conn_post(c, json_array_create_empty());
+        }
+    } else if (c->quiet >= limit && !c->silence) {
+        c->silence = xasprintf("the database at %s has not answered for "
+                               "%lld s; its server is stopped, hung or busy",
+                               c->remote, limit / 1000);
+    }
+}
+
 /* Appends what has happened to 'events', for the caller to destroy.  The reply
  * to a transaction comes after the update that shows its effect. */
 void
@@ -295,6 +371,12 @@ store_conn_run(struct store_conn *c, struct ovs_list *events)
         }
     }
     ovsdb_cs_set_probe_interval(c->cs, probe_interval(c));
+
+    bool has_heard = c->got_schema || !ovs_list_is_empty(&news);
+    take_replies(c, &news);
+    if (c->monitor) {
+        watch_server(c, has_heard);
+    }
     ovs_list_push_back_all(events, &news);
 }
 
@@ -303,6 +385,9 @@ store_conn_wait(struct store_conn *c)
 {
     ovsdb_cs_wait(c->cs);
     poll_timer_wait_until(c->next_round);
+    if (c->monitor && c->in_round) {
+        poll_timer_wait_until(c->last_run + TICK_MSEC);
+    }
 }
 
 /* Whether the events so far hold all the contents, and it can transact. */
@@ -326,24 +411,31 @@ store_conn_is_refused(const struct store_conn *c)
     return c->refused;
 }
 
-/* Whether the database had schema 1.0.x when it was last ready. */
+/* Whether the error is that the server has stopped answering. */
 bool
-store_conn_has_first_schema(const struct store_conn *c)
+store_conn_is_silent(const struct store_conn *c)
 {
-    return c->has_first_schema;
+    return c->silence != NULL;
+}
+
+/* Returns the minor version of the database's schema, when it was last
+ * ready. */
+unsigned int
+store_conn_schema_minor(const struct store_conn *c)
+{
+    return c->schema_minor;
 }
 
 /* Returns NULL if it is connected, or is still making its first attempt. */
 const char *
 store_conn_error(const struct store_conn *c)
 {
-    return c->error;
+    return c->silence ? c->silence : c->error;
 }
 
-/* Takes 'ops', an array of operations.  If it returns true, either a reply or
- * a reconnection will follow. */
-bool
-store_conn_transact(struct store_conn *c, struct json *ops)
+/* Takes 'ops'.  Returns the transaction's ID, or NULL if it was not sent. */
+static struct json *
+send_ops(struct store_conn *c, struct json *ops)
 {
     struct json *params =
         json_array_create_1(json_string_create(SCHEMA_DATABASE));
@@ -354,9 +446,27 @@ store_conn_transact(struct store_conn *c, struct json *ops)
     json_destroy(ops);
 
     struct json *id = ovsdb_cs_send_transaction(c->cs, params);
-    bool sent = id != NULL;
-    json_destroy(id);
-    return sent;
+    if (id && !c->n_unanswered++) {
+        c->quiet = 0;
+    }
+    return id;
+}
+
+/* Takes 'ops', an array of operations.  If it returns true, either a reply or
+ * a reconnection will follow, and the next call must wait for that. */
+bool
+store_conn_transact(struct store_conn *c, struct json *ops)
+{
+    json_destroy(c->awaited);
+    c->awaited = send_ops(c, ops);
+    return c->awaited != NULL;
+}
+
+/* Takes 'ops' and sends them at any time, for no reply to be reported. */
+void
+store_conn_post(struct store_conn *c, struct json *ops)
+{
+    json_destroy(send_ops(c, ops));
 }
 
 /* Reconnects, and asks for the whole contents. */

@@ -2,8 +2,9 @@
 
 /* A connection to the session database, or to its cluster's leader.
  *
- * It adds three things to ovsdb-cs: a check of the schema's version, a reason
- * why there is no connection, and a quick return after a short outage. */
+ * It adds to ovsdb-cs a check of the schema's version, a reason why there is
+ * no connection, a quick return after a short outage, and for a monitor, a
+ * report of a server that has stopped answering. */
 
 #ifndef SESSIONS_STORE_CONN_H
 #define SESSIONS_STORE_CONN_H 1
@@ -19,10 +20,12 @@ void store_conn_wait(struct store_conn *);
 bool store_conn_is_ready(const struct store_conn *);
 bool store_conn_is_down(const struct store_conn *);
 bool store_conn_is_refused(const struct store_conn *);
-bool store_conn_has_first_schema(const struct store_conn *);
+bool store_conn_is_silent(const struct store_conn *);
+unsigned int store_conn_schema_minor(const struct store_conn *);
 const char *store_conn_error(const struct store_conn *);
 
 bool store_conn_transact(struct store_conn *, struct json *ops);
+void store_conn_post(struct store_conn *, struct json *ops);
 void store_conn_reload(struct store_conn *);
 void store_conn_expect_rows(struct store_conn *, size_t n);
 

@@ -17,4 +17,15 @@ json_member(const struct json *json, const char *name)
                : NULL;
 }
 
+/* Returns the atoms of an OVSDB set or the pairs of a map, or NULL if 'json',
+ * which may be NULL, is neither. */
+static inline const struct json_array *
+json_members(const struct json *json)
+{
+    return json && json->type == JSON_ARRAY && json->array.n == 2
+                   && json->array.elems[1]->type == JSON_ARRAY
+               ? json_array(json->array.elems[1])
+               : NULL;
+}
+
 #endif /* sessions/store/json-member.h */

@@ -6,6 +6,7 @@
 
 #include "hash.h"
 #include "sessions/store/json-member.h"
+#include "smap.h"
 #include "util.h"
 #include "uuid.h"
 
@@ -17,12 +18,21 @@ replica_init(struct replica *r)
     hmap_init(&r->by_name);
 }
 
+static void
+clear_external_ids(struct record *record)
+{
+    smap_destroy(record->external_ids);
+    free(record->external_ids);
+    record->external_ids = NULL;
+}
+
 void
 replica_destroy(struct replica *r)
 {
     struct record *record;
 
     HMAP_FOR_EACH_SAFE (record, uuid_node, &r->by_uuid) {
+        clear_external_ids(record);
         free(record->row);
         free(record);
     }
@@ -95,7 +105,60 @@ remove_record(struct replica *r, struct record *record, struct svec *touched)
 {
     set_row(r, record, NULL, touched);
     hmap_remove(&r->by_uuid, &record->uuid_node);
+    clear_external_ids(record);
     free(record);
+}
+
+/* Applies the "external_ids" of 'columns' as a difference: a pair that the
+ * record has goes, and any other is put. */
+static void
+change_external_ids(struct record *record, const struct json *columns)
+{
+    const struct json_array *pairs =
+        json_members(json_member(columns, "external_ids"));
+
+    for (size_t i = 0; pairs && i < pairs->n; i++) {
+        const struct json *pair = pairs->elems[i];
+
+        if (pair->type != JSON_ARRAY || pair->array.n != 2
+            || pair->array.elems[0]->type != JSON_STRING
+            || pair->array.elems[1]->type != JSON_STRING) {
+            continue;
+        }
+        if (!record->external_ids) {
+            record->external_ids = xmalloc(sizeof *record->external_ids);
+            smap_init(record->external_ids);
+        }
+
+        const char *key = json_string(pair->array.elems[0]);
+        const char *value = json_string(pair->array.elems[1]);
+        if (nullable_string_is_equal(smap_get(record->external_ids, key),
+                                     value)) {
+            smap_remove(record->external_ids, key);
+        } else {
+            smap_replace(record->external_ids, key, value);
+        }
+    }
+}
+
+/* Returns NULL, or the "external_ids" of 'record' as an OVSDB map. */
+struct json *
+replica_external_ids(const struct record *record)
+{
+    const struct smap_node *node;
+
+    if (!record->external_ids) {
+        return NULL;
+    }
+
+    struct json *pairs = json_array_create_empty();
+    SMAP_FOR_EACH(node, record->external_ids)
+    {
+        json_array_add(pairs,
+                       json_array_create_2(json_string_create(node->key),
+                                           json_string_create(node->value)));
+    }
+    return json_array_create_2(json_string_create("map"), pairs);
 }
 
 /* Returns false if 'update' does not fit what the replica has. */
@@ -123,7 +186,11 @@ replica_update(struct replica *r, const char *uuid_text,
     } else if (!whole && !changes) {
         remove_record(r, record, touched);
         return true;
+    } else if (whole) {
+        clear_external_ids(record);
+        r->n_reloaded++;
     }
+    change_external_ids(record, whole ? whole : changes);
 
     struct row *row = whole ? row_from_json(whole, NULL)
                             : row_from_json(changes, record->row);
@@ -136,11 +203,28 @@ replica_update(struct replica *r, const char *uuid_text,
     return true;
 }
 
-/* The updates between these two calls are the whole contents. */
+/* The updates from here to replica_end_load() are the whole contents. */
 void
 replica_start_load(struct replica *r)
 {
     r->load++;
+    r->n_reloaded = 0;
+}
+
+/* Whether the load has had no row with the name of 'record'. */
+bool
+replica_is_missing(const struct replica *r, const struct record *record)
+{
+    const struct record *other;
+
+    HMAP_FOR_EACH_WITH_HASH (other, name_node, record->name_node.hash,
+                             &r->by_name) {
+        if (other->load == r->load
+            && !strcmp(row_name(other->row), row_name(record->row))) {
+            return false;
+        }
+    }
+    return true;
 }
 
 void

@@ -14,7 +14,8 @@ struct record {
     struct hmap_node name_node;
     struct uuid uuid;
     struct row *row;
-    unsigned int load; /* The last one that had it. */
+    struct smap *external_ids; /* May be NULL. */
+    unsigned int load;         /* The last one that had it. */
     bool is_bad;
 };
 
@@ -23,6 +24,7 @@ struct replica {
     struct hmap by_uuid;
     struct hmap by_name;
     unsigned int load;
+    size_t n_reloaded; /* Records of the last load that were there before. */
     size_t n_bad;
 };
 
@@ -30,12 +32,14 @@ void replica_init(struct replica *);
 void replica_destroy(struct replica *);
 
 struct record *replica_find(const struct replica *, const char *name);
+struct json *replica_external_ids(const struct record *);
 void replica_set_bad(struct replica *, struct record *, bool);
 
 /* These add to 'touched' each name whose row comes, goes or changes. */
 bool replica_update(struct replica *, const char *uuid,
                     const struct json *row_update2, struct svec *touched);
 void replica_start_load(struct replica *);
+bool replica_is_missing(const struct replica *, const struct record *);
 void replica_end_load(struct replica *, struct svec *touched);
 
 #endif /* sessions/store/replica.h */

@@ -44,14 +44,15 @@ static const struct {
         TYPE_BOOLEAN,
         TYPE_SET
     } type;
+    size_t limit; /* Of a set, if nonzero. */
 } columns[N_COLUMNS] = {
     [COLUMN_NAME] = {"name", TYPE_STRING},
     [COLUMN_ORIGIN] = {"origin", TYPE_STRING},
     [COLUMN_DNN] = {"dnn", TYPE_STRING},
-    [COLUMN_UE_ADDRESSES] = {"ue_addresses", TYPE_SET},
+    [COLUMN_UE_ADDRESSES] = {"ue_addresses", TYPE_SET, ROW_MAX_UE_ADDRESSES},
     [COLUMN_UPLINK_AMBR] = {"uplink_ambr_kbps", TYPE_INTEGER},
     [COLUMN_DOWNLINK_AMBR] = {"downlink_ambr_kbps", TYPE_INTEGER},
-    [COLUMN_FLOWS] = {"flows", TYPE_SET},
+    [COLUMN_FLOWS] = {"flows", TYPE_SET, SESSION_MAX_FLOWS},
     [COLUMN_KEYS] = {"keys", TYPE_SET},
     [COLUMN_STATE] = {"state", TYPE_STRING},
     [COLUMN_CHANGED] = {"changed", TYPE_INTEGER},

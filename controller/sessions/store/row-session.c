@@ -91,12 +91,8 @@ static char *
 parse_flow(const char *text, struct session *s)
 {
     struct session_flow flow;
-
-    if (s->n_flows == SESSION_MAX_FLOWS) {
-        return xasprintf("give at most %d", SESSION_MAX_FLOWS);
-    }
-
     char *error = session_flow_parse(text, &flow);
+
     if (!error) {
         *session_add_flow(s, &flow.tunnel, flow.direction) = flow;
     }
@@ -139,7 +135,14 @@ parse_value(const char *text, enum column c, struct session *s)
 static char *
 parse_column(const struct row *row, enum column c, struct session *s)
 {
+    size_t n = 0;
+
     FOR_EACH_VALUE (text, row, c) {
+        if (columns[c].limit && ++n > columns[c].limit) {
+            return xasprintf("%s: give at most %zu", columns[c].name,
+                             columns[c].limit);
+        }
+
         char *problem = is_printable(text)
                             ? parse_value(text, c, s)
                             : xstrdup("give only printable ASCII");

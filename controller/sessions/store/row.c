@@ -45,15 +45,65 @@ columns_equal(const struct row *a, const struct row *b, enum column c)
            && (!size || !memcmp(get_string(a, c), get_string(b, c), size));
 }
 
+/* Returns how many values of the set 'c' are in only one of 'a' and 'b'. */
+static size_t
+count_differences(const struct row *a, const struct row *b, enum column c)
+{
+    const char *other = &b->text[b->starts[c]];
+    const char *end = &b->text[b->starts[c + 1]];
+    size_t n = 0;
+
+    FOR_EACH_VALUE (value, a, c) {
+        for (; other < end && strcmp(other, value) < 0; n++) {
+            other += strlen(other) + 1;
+        }
+        if (other < end && !strcmp(other, value)) {
+            other += strlen(other) + 1;
+        } else {
+            n++;
+        }
+    }
+    for (; other < end; n++) {
+        other += strlen(other) + 1;
+    }
+    return n;
+}
+
+/* Whether the difference from 'base' to 'row' has more members than its set
+ * may.  Open vSwitch before 3.1.3 stores such a difference, but cannot read it
+ * back if the schema has that limit. */
+bool
+row_change_exceeds_limit(const struct row *row, const struct row *base)
+{
+    for (enum column c = 0; c < N_COLUMNS; c++) {
+        if (columns[c].limit
+            && count_differences(row, base, c) > columns[c].limit) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Whether 'set' has more members than 'column' may. */
+bool
+row_set_exceeds_limit(const char *column, const struct json *set)
+{
+    const struct json_array *members = json_members(set);
+
+    for (enum column c = 0; members && c < N_COLUMNS; c++) {
+        if (columns[c].limit && !strcmp(columns[c].name, column)) {
+            return members->n > columns[c].limit;
+        }
+    }
+    return false;
+}
+
 /* Puts column 'c' of 'base' as changed by 'json', an atom or a set. */
 static void
 put_json(struct builder *b, const struct json *json, const struct row *base,
          enum column c)
 {
-    bool is_set = json->type == JSON_ARRAY && json->array.n == 2
-                  && json->array.elems[1]->type == JSON_ARRAY;
-    const struct json_array *atoms =
-        is_set ? json_array(json->array.elems[1]) : NULL;
+    const struct json_array *atoms = json_members(json);
     struct svec set = SVEC_EMPTY_INITIALIZER;
 
     if (base && columns[c].type == TYPE_SET) {
@@ -156,7 +206,24 @@ row_to_json(const struct row *row, const struct row *base)
     return differences(row, base, 0, N_COLUMNS - 1);
 }
 
-/* Does the same for the column "seen" alone. */
+/* Returns all of 'row' for an "insert", with 'external_ids' unless that is
+ * NULL.  Takes 'external_ids'. */
+struct json *
+row_to_new_json(const struct row *row, struct json *external_ids)
+{
+    struct json *text = row_to_json(row, NULL);
+
+    if (!external_ids) {
+        return text;
+    }
+
+    struct json *json = json_from_serialized_object(text);
+    json_object_put(json, "external_ids", external_ids);
+    json_destroy(text);
+    return json;
+}
+
+/* Is like row_to_json(), for the column "seen" alone. */
 struct json *
 row_seen_to_json(const struct row *row, const struct row *base)
 {

@@ -14,6 +14,8 @@
 struct json;
 struct row;
 
+#define ROW_MAX_UE_ADDRESSES 1024
+
 struct row *row_from_session(const struct session *);
 bool row_fits_first_schema(const struct session *);
 char *row_to_session(const struct row *,
@@ -21,6 +23,7 @@ char *row_to_session(const struct row *,
 
 struct row *row_from_json(const struct json *, const struct row *base);
 struct json *row_to_json(const struct row *, const struct row *base);
+struct json *row_to_new_json(const struct row *, struct json *external_ids);
 struct json *row_seen_to_json(const struct row *, const struct row *base);
 struct json *row_column_names(bool first_schema);
 
@@ -28,5 +31,8 @@ const char *row_name(const struct row *);
 long long int row_changed(const struct row *);
 size_t row_size(const struct row *);
 bool row_equals(const struct row *, const struct row *);
+
+bool row_change_exceeds_limit(const struct row *, const struct row *base);
+bool row_set_exceeds_limit(const char *column, const struct json *set);
 
 #endif /* sessions/store/row.h */

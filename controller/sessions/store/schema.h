@@ -14,6 +14,11 @@ struct json;
 #define SCHEMA_DATABASE "qosmap"
 #define SCHEMA_TABLE "Session"
 
+/* The minor version that added this table, and freed the sets of their limits.
+ * Its one row holds a random number that tells this database from another. */
+#define SCHEMA_IDENTITY_MINOR 2
+#define SCHEMA_IDENTITY_TABLE "Identity"
+
 struct schema_version {
     unsigned int parts[3]; /* The major one first. */
 };

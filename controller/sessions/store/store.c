@@ -12,8 +12,10 @@
 #include "json-put.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "random.h"
 #include "sessions/store/conn.h"
 #include "sessions/store/json-member.h"
+#include "sessions/store/op.h"
 #include "sessions/store/schema.h"
 #include "sessions/store/writer.h"
 #include "timeval.h"
@@ -34,6 +36,7 @@ struct store {
     struct store_conn *conn;
     long long int next_read;
     char *logged; /* The connection's last error. */
+    char *notice;
 
     struct catalog *catalog;
     struct catalog_listener listener;
@@ -41,8 +44,14 @@ struct store {
 
     struct replica replica;
     struct writer *writer;
-    bool has_contents; /* The replica has had them. */
-    bool is_loaded;    /* And so has the catalog. */
+    bool has_contents;   /* The replica has had them. */
+    bool is_loaded;      /* And so has the catalog. */
+    bool is_provisional; /* See store_set_provisional(). */
+    bool expects_reload; /* See store_expect_reload(). */
+
+    long long int identity; /* The database's last known one, or 0. */
+    bool has_same_identity; /* After the last load, as before it. */
+    bool lacks_identity;    /* And we have not tried to store one. */
 
     /* The backlog. */
     struct ovs_list events;
@@ -113,6 +122,7 @@ store_close(struct store *s)
     replica_destroy(&s->replica);
     catalog_unlisten(&s->listener);
     store_conn_close(s->conn);
+    free(s->notice);
     free(s->logged);
     free(s->remote);
     free(s);
@@ -166,6 +176,55 @@ apply(struct store *s, const char *name)
     s->is_applying = false;
 }
 
+/* Follows the changes to the table Identity in 'update'. */
+static void
+read_identity(struct store *s, const struct ovsdb_cs_update_event *update)
+{
+    static const char *const kinds[] = {"initial", "insert", "modify"};
+    const struct json *rows =
+        json_member(update->table_updates, SCHEMA_IDENTITY_TABLE);
+    const struct shash_node *row;
+    long long int identity = 0;
+
+    if (rows && rows->type == JSON_OBJECT) {
+        SHASH_FOR_EACH (row, json_object(rows)) {
+            for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+                const struct json *id =
+                    json_member(json_member(row->data, kinds[i]), "id");
+
+                if (id && id->type == JSON_INTEGER) {
+                    identity = json_integer(id);
+                }
+            }
+        }
+    }
+    if (update->clear) {
+        s->has_same_identity = identity && identity == s->identity;
+    }
+    if (update->clear || identity) {
+        s->identity = identity;
+    }
+    if (update->clear || rows) {
+        s->lacks_identity = !identity;
+    }
+}
+
+/* A restore that deletes the identity leaves it the same database.  If two
+ * daemons write at once, the schema's "maxRows" refuses the second. */
+static void
+write_identity(struct store *s)
+{
+    struct json *row = json_object_create();
+    struct json *op = op_create("insert", NULL, row);
+
+    json_put_count(row, "id",
+                   s->identity ? (uint64_t) s->identity
+                               : random_uint64() >> 11 | 1);
+    json_object_put_string(op, "table", SCHEMA_IDENTITY_TABLE);
+    store_conn_post(s->conn, json_array_create_1(op));
+    s->lacks_identity = false;
+}
+
 static void
 start_update(struct store *s, struct ovsdb_cs_event *event)
 {
@@ -174,6 +233,7 @@ start_update(struct store *s, struct ovsdb_cs_event *event)
     s->update = event;
     s->rows = rows && rows->type == JSON_OBJECT ? json_object(rows) : NULL;
     s->next_row = s->rows ? hmap_first(&s->rows->map) : NULL;
+    read_identity(s, &event->update);
     if (event->update.clear) {
         replica_start_load(&s->replica);
         store_conn_expect_rows(s->conn, SIZE_MAX);
@@ -198,12 +258,69 @@ take_row(struct store *s)
     shash_delete(s->rows, row);
 }
 
+/* Has the sessions written back that the load has not had. */
+static void
+write_back(struct store *s)
+{
+    const struct record *record;
+    size_t n = 0;
+
+    HMAP_FOR_EACH (record, uuid_node, &s->replica.by_uuid) {
+        if (replica_is_missing(&s->replica, record)
+            && catalog_get(s->catalog, row_name(record->row))) {
+            writer_note_lost(s->writer, record);
+            n++;
+        }
+    }
+    if (n) {
+        free(s->notice);
+        s->notice = xasprintf("the database at %s had lost its contents; "
+                              "sessions written back from memory: %zu",
+                              s->remote, n);
+        VLOG_WARN("%s", s->notice);
+    }
+}
+
+/* Empties the catalog of what it got before the first load. */
+static void
+drop_provisional(struct store *s)
+{
+    struct svec names = SVEC_EMPTY_INITIALIZER;
+
+    writer_discard(s->writer, &names);
+    s->is_applying = true;
+    for (size_t i = 0; i < names.n; i++) {
+        catalog_remove_name(s->catalog, names.names[i]);
+    }
+    s->is_applying = false;
+    svec_destroy(&names);
+}
+
+/* It is the same database as before if it has the same identity or, as an
+ * older schema has none, any of the same rows. */
+static void
+end_load(struct store *s)
+{
+    if (s->has_contents && !s->has_same_identity && !s->replica.n_reloaded) {
+        write_back(s);
+    } else if (!s->has_contents && s->is_provisional) {
+        drop_provisional(s);
+    }
+    replica_end_load(&s->replica, &s->touched);
+    s->has_contents = true;
+    s->expects_reload = false;
+    if (store_conn_schema_minor(s->conn) < SCHEMA_IDENTITY_MINOR) {
+        VLOG_INFO("the database at %s has an older schema; convert it to "
+                  "this release's qosmap.ovsschema",
+                  s->remote);
+    }
+}
+
 static void
 end_update(struct store *s)
 {
     if (s->update->update.clear) {
-        replica_end_load(&s->replica, &s->touched);
-        s->has_contents = true;
+        end_load(s);
     }
     ovsdb_cs_event_destroy(s->update);
     s->update = NULL;
@@ -272,7 +389,10 @@ log_connection(struct store *s)
 
     if (!nullable_string_is_equal(error, s->logged)) {
         if (error) {
-            VLOG_RL(&rl, store_conn_is_refused(s->conn) ? VLL_ERR : VLL_INFO,
+            VLOG_RL(&rl,
+                    store_conn_is_refused(s->conn)  ? VLL_ERR
+                    : store_conn_is_silent(s->conn) ? VLL_WARN
+                                                    : VLL_INFO,
                     "%s", error);
         }
         free(s->logged);
@@ -292,8 +412,12 @@ store_run(struct store *s)
         take_step(s);
     }
     if (!has_backlog(s) && store_conn_is_ready(s->conn)) {
-        writer_use_first_schema(s->writer,
-                                store_conn_has_first_schema(s->conn));
+        unsigned int minor = store_conn_schema_minor(s->conn);
+
+        if (s->lacks_identity && minor >= SCHEMA_IDENTITY_MINOR) {
+            write_identity(s);
+        }
+        writer_use_schema(s->writer, minor);
 
         struct json *ops = writer_compose(s->writer);
         if (ops && !store_conn_transact(s->conn, ops)) {
@@ -314,6 +438,29 @@ store_wait(struct store *s)
     }
 }
 
+/* If 'is_provisional' when the database's contents first come, they replace
+ * the catalog's.  Otherwise the catalog's changes stand against them. */
+void
+store_set_provisional(struct store *s, bool is_provisional)
+{
+    s->is_provisional = is_provisional;
+}
+
+/* Tells that the database may have lost its contents, so that nothing counts
+ * as flushed until those have been read again. */
+void
+store_expect_reload(struct store *s)
+{
+    s->expects_reload = true;
+}
+
+/* Whether the catalog is part of the way through its first load. */
+bool
+store_is_loading(const struct store *s)
+{
+    return s->has_contents && !s->is_loaded;
+}
+
 /* Whether the catalog has had the database's whole contents, at least once. */
 bool
 store_is_loaded(const struct store *s)
@@ -325,7 +472,20 @@ store_is_loaded(const struct store *s)
 bool
 store_is_flushed(const struct store *s)
 {
-    return writer_is_done(s->writer);
+    return writer_is_done(s->writer) && !s->expects_reload;
+}
+
+size_t
+store_count_unsaved(const struct store *s)
+{
+    return writer_count(s->writer);
+}
+
+/* Returns NULL, or what was last done about a loss of the database's. */
+const char *
+store_notice(const struct store *s)
+{
+    return s->notice;
 }
 
 /* Returns NULL, or what is wrong, in a string that lasts until store_run(). */
@@ -343,7 +503,9 @@ store_to_json(const struct store *s)
     struct json *json = json_object_create();
 
     json_put_text(json, "remote", s->remote);
-    json_put_bool(json, "connected", store_conn_is_ready(s->conn));
+    json_put_bool(json, "connected",
+                  store_conn_is_ready(s->conn)
+                      && !store_conn_is_silent(s->conn));
     json_put_text(json, "error", store_error(s));
     json_put_count(json, "unsaved", writer_count(s->writer));
     json_put_count(json, "bad_rows", s->replica.n_bad);

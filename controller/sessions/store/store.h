@@ -7,12 +7,16 @@
  * database says of that name; for all else the database is the truth.  A
  * change of 'seen' alone is weaker: it stands only against an earlier 'seen'.
  *
+ * The exception is a database that comes back as another one, as after the
+ * loss of its file.  The sessions that it lacks are written back to it.
+ *
  * The catalog changes only within store_run(), and only where it differs. */
 
 #ifndef SESSIONS_STORE_STORE_H
 #define SESSIONS_STORE_STORE_H 1
 
 #include <stdbool.h>
+#include <stddef.h>
 
 struct catalog;
 struct json;
@@ -23,9 +27,15 @@ void store_close(struct store *);
 void store_run(struct store *);
 void store_wait(struct store *);
 
+void store_set_provisional(struct store *, bool);
+void store_expect_reload(struct store *);
+
+bool store_is_loading(const struct store *);
 bool store_is_loaded(const struct store *);
 bool store_is_flushed(const struct store *);
+size_t store_count_unsaved(const struct store *);
 const char *store_error(const struct store *);
+const char *store_notice(const struct store *);
 struct json *store_to_json(const struct store *);
 
 #endif /* sessions/store/store.h */

@@ -42,6 +42,9 @@ struct change {
     enum unsaved sent;
     struct row *row; /* NULL for a deletion. */
     bool is_insert;
+    bool is_replacement; /* A "delete" and an "insert". */
+
+    struct json *external_ids; /* Of a row that the database lost, or NULL. */
 
     char name[];
 };
@@ -55,7 +58,7 @@ struct writer {
     struct ovs_list batch;
     struct ovs_list refused;
     struct ovs_list unfit; /* For the database's schema. */
-    bool has_first_schema;
+    unsigned int schema_minor;
     size_t limit; /* Of a batch. */
     char *error;
 
@@ -83,14 +86,21 @@ writer_create(const struct catalog *catalog, const struct replica *replica)
     return w;
 }
 
+static void
+destroy_change(struct change *c)
+{
+    json_destroy(c->external_ids);
+    free(c->row);
+    free(c);
+}
+
 void
 writer_destroy(struct writer *w)
 {
     struct change *c;
 
     HMAP_FOR_EACH_SAFE (c, node, &w->changes) {
-        free(c->row);
-        free(c);
+        destroy_change(c);
     }
     hmap_destroy(&w->changes);
     free(w->error);
@@ -131,6 +141,18 @@ writer_note(struct writer *w, const char *name, enum unsaved what)
     c->waiting = MAX(c->waiting, what);
 }
 
+/* Has the catalog's session written in place of 'record', which the database
+ * has lost. */
+void
+writer_note_lost(struct writer *w, const struct record *record)
+{
+    writer_note(w, row_name(record->row), UNSAVED_ALL);
+
+    struct change *c = find_change(w, row_name(record->row));
+    json_destroy(c->external_ids);
+    c->external_ids = replica_external_ids(record);
+}
+
 static void
 requeue(struct writer *w, struct ovs_list *list)
 {
@@ -145,10 +167,10 @@ requeue(struct writer *w, struct ovs_list *list)
 /* While the database has the first schema, the sessions that need a later one
  * are not even sent, as their refusals would hold up the others. */
 void
-writer_use_first_schema(struct writer *w, bool first)
+writer_use_schema(struct writer *w, unsigned int minor_version)
 {
-    w->has_first_schema = first;
-    if (!first) {
+    w->schema_minor = minor_version;
+    if (minor_version) {
         requeue(w, &w->unfit);
     }
 }
@@ -191,11 +213,23 @@ static void
 forget(struct writer *w, struct change *c)
 {
     hmap_remove(&w->changes, &c->node);
-    free(c->row);
-    free(c);
+    destroy_change(c);
     if (hmap_is_empty(&w->changes)) {
         free(w->error);
         w->error = NULL;
+    }
+}
+
+/* Gives up the changes that wait to be sent, and adds their names to
+ * 'touched'. */
+void
+writer_discard(struct writer *w, struct svec *touched)
+{
+    struct change *c;
+
+    LIST_FOR_EACH_POP (c, list_node, &w->queue) {
+        svec_add(touched, c->name);
+        forget(w, c);
     }
 }
 
@@ -220,12 +254,21 @@ compose_op(const struct writer *w, struct change *c)
 
     c->row = s ? row_from_session(s) : NULL;
     c->is_insert = !record;
+    c->is_replacement = s && record && all
+                        && w->schema_minor < SCHEMA_IDENTITY_MINOR
+                        && row_change_exceeds_limit(c->row, record->row);
     if (!s) {
         return all && record ? op_create("delete", where(record), NULL) : NULL;
     }
-    if (!record) {
-        return all ? op_create("insert", NULL, row_to_json(c->row, NULL))
-                   : NULL;
+    if (!record && !all) {
+        return NULL;
+    }
+    if (!record || c->is_replacement) {
+        struct json *ids = record            ? replica_external_ids(record)
+                           : c->external_ids ? json_clone(c->external_ids)
+                                             : NULL;
+
+        return op_create("insert", NULL, row_to_new_json(c->row, ids));
     }
 
     struct json *columns = all ? row_to_json(c->row, record->row)
@@ -254,7 +297,7 @@ static bool
 hold_back(struct writer *w, struct change *c)
 {
     const struct session *s =
-        w->has_first_schema ? catalog_get(w->catalog, c->name) : NULL;
+        w->schema_minor ? NULL : catalog_get(w->catalog, c->name);
 
     if (!s || row_fits_first_schema(s)) {
         return false;
@@ -281,6 +324,11 @@ fill_batch(struct writer *w, struct ovs_list *source, size_t limit)
 
         struct json *op = compose_op(w, c);
         size += c->row ? row_size(c->row) : 0;
+        if (c->is_replacement) {
+            const struct record *old = replica_find(w->replica, c->name);
+
+            json_array_add(ops, op_create("delete", where(old), NULL));
+        }
         if (op) {
             json_array_add(ops, op);
             ovs_list_push_back(&w->batch, &c->list_node);
@@ -369,6 +417,7 @@ succeed(struct writer *w, const struct json *results, struct svec *touched)
     for (struct ovs_list *node = w->batch.next; node != &w->batch;) {
         c = CONTAINER_OF(node, struct change, list_node);
         node = node->next;
+        i += c->is_replacement;
         finish_change(w, c, op_count(results->array.elems[i++]), touched);
     }
     ovs_list_init(&w->batch);
@@ -453,14 +502,22 @@ void
 writer_take_reply(struct writer *w, const struct jsonrpc_msg *reply,
                   struct svec *touched)
 {
-    size_t n_ops = ovs_list_size(&w->batch);
-    size_t culprit;
-    char *error = op_find_error(reply, n_ops, &culprit);
+    size_t n_changes = ovs_list_size(&w->batch);
+    size_t n_ops = n_changes;
+    const struct change *c;
+    size_t bad_op;
 
+    LIST_FOR_EACH (c, list_node, &w->batch) {
+        n_ops += c->is_replacement;
+    }
+
+    /* A replacement puts the operations out of step with the changes. */
+    char *error = op_find_error(reply, n_ops, &bad_op);
+    size_t culprit = n_ops == n_changes ? bad_op : n_changes;
     if (!error) {
         succeed(w, reply->result, touched);
-    } else if (n_ops && !lost_a_race(w)) {
-        fail(w, n_ops, culprit, error, touched);
+    } else if (n_changes && !lost_a_race(w)) {
+        fail(w, n_changes, culprit, error, touched);
     }
     writer_abandon(w, touched);
     free(error);

@@ -25,7 +25,9 @@ struct writer *writer_create(const struct catalog *, const struct replica *);
 void writer_destroy(struct writer *);
 
 void writer_note(struct writer *, const char *name, enum unsaved);
-void writer_use_first_schema(struct writer *, bool);
+void writer_note_lost(struct writer *, const struct record *);
+void writer_discard(struct writer *, struct svec *touched);
+void writer_use_schema(struct writer *, unsigned int minor_version);
 enum unsaved writer_get(const struct writer *, const char *name);
 size_t writer_count(const struct writer *);
 bool writer_is_done(const struct writer *);
