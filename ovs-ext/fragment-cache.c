@@ -32,26 +32,26 @@ static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) atomic_uint64_t sets[N_SETS][N_WAYS];
 
 /* The seed is secret, so that no sender can aim at another's entries. */
 static uint64_t
-hash_identity(const void *addresses, size_t size, uint32_t id)
+hash_identity(const void *addresses, size_t size, uint32_t id, uint16_t bridge)
 {
     static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
     static uint32_t seeds[2];
-    uint32_t words[1 + 2 * sizeof(struct in6_addr) / 4] = {id};
+    uint32_t words[2 + 2 * sizeof(struct in6_addr) / 4] = {id, bridge};
 
     if (ovsthread_once_start(&once)) {
         random_bytes(seeds, sizeof seeds);
         ovsthread_once_done(&once);
     }
-    memcpy(&words[1], addresses, size);
-    return (uint64_t) jhash_words(words, 1 + size / 4, seeds[0]) << TAG_SHIFT
-           | jhash_words(words, 1 + size / 4, seeds[1]);
+    memcpy(&words[2], addresses, size);
+    return (uint64_t) jhash_words(words, 2 + size / 4, seeds[0]) << TAG_SHIFT
+           | jhash_words(words, 2 + size / 4, seeds[1]);
 }
 
 /* Returns true, and fills in '*fragment', if 'packet' is one.  Its IP header
  * must have passed flow extraction. */
 bool
 fragment_identify(const struct dp_packet *packet, int ip_version,
-                  struct fragment *fragment)
+                  uint16_t bridge, struct fragment *fragment)
 {
     if (ip_version == 4) {
         const struct ip_header *ip = dp_packet_l3(packet);
@@ -60,8 +60,9 @@ fragment_identify(const struct dp_packet *packet, int ip_version,
             return false;
         }
         fragment->is_later = ip->ip_frag_off & htons(IP_FRAG_OFF_MASK);
-        fragment->hash = hash_identity(&ip->ip_src, 2 * sizeof ip->ip_src,
-                                       ip->ip_proto << 16 | ntohs(ip->ip_id));
+        fragment->hash =
+            hash_identity(&ip->ip_src, 2 * sizeof ip->ip_src,
+                          ip->ip_proto << 16 | ntohs(ip->ip_id), bridge);
         return true;
     }
 
@@ -78,7 +79,7 @@ fragment_identify(const struct dp_packet *packet, int ip_version,
     fragment->is_later = frag & FLOW_NW_FRAG_LATER;
     fragment->hash =
         hash_identity(&ip6->ip6_src, 2 * sizeof ip6->ip6_src,
-                      ntohl(get_16aligned_be32(&header->ip6f_ident)));
+                      ntohl(get_16aligned_be32(&header->ip6f_ident)), bridge);
     return true;
 }
 
@@ -103,28 +104,37 @@ get_age(uint64_t entry, uint32_t now)
     return age > TIME_MASK - 1000 / MSEC_PER_TICK ? 0 : age;
 }
 
-/* Returns the slot of 'fragment' and stores its content in '*entry'.  If there
- * is none, returns the one to take, and stores 0. */
+static bool
+entry_is_of(uint64_t entry, const struct fragment *fragment)
+{
+    return entry >> TAG_SHIFT == get_tag(fragment);
+}
+
+/* Returns the slot of 'fragment', or if it has none, the slot to take.  Stores
+ * the slot's content in '*entry'. */
 static atomic_uint64_t *
 find_slot(const struct fragment *fragment, uint32_t now, uint64_t *entry)
 {
     atomic_uint64_t *set = sets[fragment->hash % N_SETS];
-    atomic_uint64_t *oldest = set;
+    atomic_uint64_t *oldest = NULL;
     uint32_t oldest_age = 0;
 
     for (size_t i = 0; i < N_WAYS; i++) {
-        atomic_read_relaxed(&set[i], entry);
-        if (*entry >> TAG_SHIFT == get_tag(fragment)) {
+        uint64_t content;
+
+        atomic_read_relaxed(&set[i], &content);
+        if (entry_is_of(content, fragment)) {
+            *entry = content;
             return &set[i];
         }
 
-        uint32_t age = *entry ? get_age(*entry, now) : UINT32_MAX;
-        if (age > oldest_age) {
+        uint32_t age = content ? get_age(content, now) : UINT32_MAX;
+        if (!oldest || age > oldest_age) {
             oldest = &set[i];
             oldest_age = age;
+            *entry = content;
         }
     }
-    *entry = 0;
     return oldest;
 }
 
@@ -134,20 +144,29 @@ fragment_cache_put(const struct fragment *fragment, uint8_t dscp)
     uint32_t now = get_ticks();
     uint64_t new =
         (uint64_t) get_tag(fragment) << TAG_SHIFT | now << TIME_SHIFT | dscp;
+    atomic_uint64_t *slot;
     uint64_t old;
-    atomic_uint64_t *slot = find_slot(fragment, now, &old);
 
-    atomic_store_relaxed(slot, new);
+    /* Another thread may take the same slot for another datagram. */
+    do {
+        slot = find_slot(fragment, now, &old);
+    } while (!atomic_compare_exchange_strong_relaxed(slot, &old, new));
 }
 
+/* Forgets the datagram of 'fragment'.  Threads that put it at the same time
+ * may have given it several slots. */
 void
 fragment_cache_remove(const struct fragment *fragment)
 {
-    uint64_t entry;
-    atomic_uint64_t *slot = find_slot(fragment, 0, &entry);
+    atomic_uint64_t *set = sets[fragment->hash % N_SETS];
 
-    if (entry) {
-        atomic_store_relaxed(slot, 0);
+    for (size_t i = 0; i < N_WAYS; i++) {
+        uint64_t entry;
+
+        atomic_read_relaxed(&set[i], &entry);
+        if (entry_is_of(entry, fragment)) {
+            atomic_compare_exchange_strong_relaxed(&set[i], &entry, 0);
+        }
     }
 }
 
@@ -159,7 +178,7 @@ fragment_cache_get(const struct fragment *fragment)
     uint64_t entry;
 
     find_slot(fragment, now, &entry);
-    if (!entry
+    if (!entry_is_of(entry, fragment)
         || get_age(entry, now)
                > FRAGMENT_CACHE_SECONDS * 1000 / MSEC_PER_TICK) {
         COVERAGE_INC(mark_dscp_no_first_fragment);

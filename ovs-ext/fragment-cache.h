@@ -4,7 +4,8 @@
  *
  * The cache has a fixed size, and all threads share it without a lock: an
  * entry is one atomic word, of a hash of the datagram's identity, a time and
- * the DSCP.  A full set gives up its oldest entry. */
+ * the DSCP.  A full set gives up its oldest entry.  The bridge is a part of
+ * the identity, since each bridge may give a datagram another DSCP. */
 
 #ifndef FRAGMENT_CACHE_H
 #define FRAGMENT_CACHE_H 1
@@ -23,7 +24,7 @@ struct fragment {
 };
 
 bool fragment_identify(const struct dp_packet *, int ip_version,
-                       struct fragment *);
+                       uint16_t bridge, struct fragment *);
 
 void fragment_cache_put(const struct fragment *, uint8_t dscp);
 void fragment_cache_remove(const struct fragment *);

@@ -46,6 +46,9 @@ get_word(const struct gtpu_key *key, size_t i)
         return PLACE(tp_src) | PLACE(tp_dst);
     case 3:
         return PLACE(ipv4_src) | PLACE(ipv4_dst);
+    case GTPU_KEY_BRIDGES_U64:
+        memcpy(&word, key->other_bridges, sizeof word);
+        return word;
     case GTPU_KEY_ENCAP_U64:
         return PLACE(encap_key) | PLACE(encap_type) | PLACE(encap_present)
                | PLACE(reflected_outer) | PLACE(reflected_inner);
@@ -87,7 +90,7 @@ put_words(struct output *out, const struct gtpu_key *key, size_t first,
     unsigned int map = out->demand->map & ((1U << end) - (1U << first));
 
     out->mf->map.bits[GTPU_KEY_UNIT] |= (map_t) map << GTPU_KEY_SHIFT;
-#pragma GCC unroll 9
+#pragma GCC unroll 10
     for (size_t i = first; i < end; i++) {
         if (map & (1U << i)) {
             uint64_t word = get_word(key, i) & out->demand->mask[i];
@@ -145,16 +148,6 @@ get_chains(const struct gtpu_demand *demand)
     return chains;
 }
 
-GTPU_INLINE uint8_t
-reflect_user(struct reflect_chains *chains, const struct gtpu_key *user)
-{
-    struct reflect_key key;
-
-    return chains && reflect_key_make(&key, user)
-               ? reflect_table_match(chains, &key)
-               : 0;
-}
-
 /* 'with_session' says to look in the session table, which also has a say in
  * whether there is an inner header. */
 GTPU_INLINE uint32_t
@@ -179,7 +172,12 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         key.error = msg.error;
     }
     if (depth == GTPU_DEPTH_INNER) {
-        key.reflected_inner = reflect_user(get_chains(out.demand), &key);
+        struct reflect_chains *chains = get_chains(out.demand);
+        struct reflect_query query = {.has_inner = true};
+
+        if (chains && reflect_key_make(&query.inner, &key)) {
+            reflect_table_put_key(chains, &query, &key);
+        }
     }
     put_words(&out, &key, 0,
               depth == GTPU_DEPTH_INNER ? GTPU_KEY_SESSION_U64 : 1);
@@ -246,19 +244,17 @@ extract_encap(const struct dp_packet *packet, struct output *out,
     struct ip_ref outer = get_outer(out, packet);
     struct gtpu_key plain = {0};
     struct gtpu_key key = {0};
-    struct reflect_key tuple;
     struct tunnel_id id;
 
     encap_put_key(&key, encap);
     if (chains && !reflect_ignores(encap->type)) {
+        struct reflect_query query = {.is_esp = encap->type == ENCAP_ESP,
+                                      .spi = ntohl(encap->key)};
+
         headers_put_outer(&plain, packet, outer);
-        if (encap->type != ENCAP_ESP) {
-            key.reflected_outer = reflect_user(chains, &plain);
-            key.reflected_inner = reflect_user(chains, &key);
-        } else if (reflect_key_make(&tuple, &plain)) {
-            key.reflected_outer =
-                reflect_table_match_esp(&tuple, ntohl(encap->key));
-        }
+        query.has_outer = reflect_key_make(&query.outer, &plain);
+        query.has_inner = reflect_key_make(&query.inner, &key);
+        reflect_table_put_key(chains, &query, &key);
     }
     put_words(out, &key, 0, GTPU_KEY_SESSION_U64);
 
@@ -298,9 +294,13 @@ gtpu_extract_encap(const struct dp_packet *packet,
     }
     headers_put_outer(&plain, packet, outer);
 
-    struct gtpu_key key = {.reflected_outer = reflect_user(chains, &plain)};
-    if (key.reflected_outer) {
-        put_words(&out, &key, GTPU_KEY_ENCAP_U64, GTPU_KEY_SESSION_U64);
+    struct reflect_query query = {.has_outer = true};
+    struct gtpu_key key = {0};
+    if (reflect_key_make(&query.outer, &plain)) {
+        reflect_table_put_key(chains, &query, &key);
+    }
+    if (key.reflected_outer || key.encap_present) {
+        put_words(&out, &key, GTPU_KEY_BRIDGES_U64, GTPU_KEY_SESSION_U64);
     }
     return out.hash >> 32;
 }

@@ -64,10 +64,14 @@ parse_mark(const char *name, const char *copy, const char *s,
 }
 
 static char *OVS_WARN_UNUSED_RESULT
-parse_excess(const char *s, uint8_t *excess)
+parse_excess(const char *s, bool in_datapath, uint8_t *excess)
 {
     int dscp = parse_dscp(s);
 
+    if (in_datapath && !strcmp(s, "charge")) {
+        *excess = EXCESS_CHARGE;
+        return NULL;
+    }
     *excess = dscp >= 0 ? EXCESS_SET | dscp : EXCESS_DROP;
     return dscp >= 0 || !strcmp(s, "drop")
                ? NULL
@@ -113,6 +117,7 @@ enum argument {
     ARG_EXCESS,
     ARG_FRAGMENTS,
     ARG_BY_DSCP,
+    ARG_BRIDGE,
     ARG_REFLECT,
     ARG_SIGNALLED,
     ARG_IDLE_TIMEOUT,
@@ -122,11 +127,13 @@ enum argument {
 };
 
 static const char *const arg_names[N_ARGS] = {
-    "outer",   "inner",     "excess",       "fragments", "by_dscp",
-    "reflect", "signalled", "idle_timeout", "limit",     "subscriber_limit"};
+    "outer",        "inner",  "excess",          "fragments",
+    "by_dscp",      "bridge", "reflect",         "signalled",
+    "idle_timeout", "limit",  "subscriber_limit"};
 
 static char *OVS_WARN_UNUSED_RESULT
-parse_argument(enum argument arg, const char *s, struct mark_dscp *mark)
+parse_argument(enum argument arg, const char *s, bool in_datapath,
+               struct mark_dscp *mark)
 {
     const char *name = arg_names[arg];
     struct reflection *reflect = &mark->reflect;
@@ -139,13 +146,15 @@ parse_argument(enum argument arg, const char *s, struct mark_dscp *mark)
     case ARG_INNER:
         return parse_mark(name, "copy_outer", s, &mark->inner);
     case ARG_EXCESS:
-        return parse_excess(s, &mark->excess);
+        return parse_excess(s, in_datapath, &mark->excess);
     case ARG_FRAGMENTS:
         return parse_fragments(s, &mark->fragments);
     case ARG_BY_DSCP:
         error = parse_number(name, s, UINT8_MAX, &number);
         mark->by_dscp = number;
         return error;
+    case ARG_BRIDGE:
+        return parse_number(name, s, UINT16_MAX, &mark->bridge);
     case ARG_REFLECT:
         return parse_reflect(s, &reflect->op);
     case ARG_SIGNALLED:
@@ -166,10 +175,11 @@ parse_argument(enum argument arg, const char *s, struct mark_dscp *mark)
     }
 }
 
-/* 'barred' has a 1-bit for each argument that is not allowed. */
 static char *OVS_WARN_UNUSED_RESULT
-parse_arguments(char *s, unsigned int barred, struct mark_dscp *mark)
+parse_arguments(char *s, bool in_datapath, struct mark_dscp *mark)
 {
+    unsigned int barred =
+        in_datapath ? 0 : 1U << ARG_BY_DSCP | 1U << ARG_BRIDGE;
     unsigned int given = 0;
     char *name;
     char *value;
@@ -189,7 +199,7 @@ parse_arguments(char *s, unsigned int barred, struct mark_dscp *mark)
         }
         given |= 1U << arg;
 
-        char *error = parse_argument(arg, value, mark);
+        char *error = parse_argument(arg, value, in_datapath, mark);
         if (error) {
             return error;
         }
@@ -212,7 +222,7 @@ parse_arguments(char *s, unsigned int barred, struct mark_dscp *mark)
 char *OVS_WARN_UNUSED_RESULT
 mark_dscp_parse(char *s, struct mark_dscp *mark)
 {
-    return parse_arguments(s, 1U << ARG_BY_DSCP, mark);
+    return parse_arguments(s, false, mark);
 }
 
 static void
@@ -254,11 +264,16 @@ mark_dscp_format(const struct mark_dscp *mark, struct ds *s)
     }
     if (mark->excess == EXCESS_DROP) {
         ds_put_cstr(s, "excess=drop,");
+    } else if (mark->excess == EXCESS_CHARGE) {
+        ds_put_cstr(s, "excess=charge,");
     } else if (mark->excess) {
         ds_put_format(s, "excess=%d,", mark->excess & DSCP_MAX);
     }
     if (mark->fragments && mark->fragments <= FRAGMENTS_FORGET) {
         ds_put_format(s, "fragments=%s,", fragment_ops[mark->fragments]);
+    }
+    if (mark->bridge) {
+        ds_put_format(s, "bridge=%" PRIu32 ",", mark->bridge);
     }
     ds_chomp(s, ',');
     ds_put_char(s, ')');
@@ -355,7 +370,7 @@ mark_dscp_odp_parse(const char *s, struct ofpbuf *actions)
 
     struct mark_dscp mark;
     char *args = xmemdup0(start, end - start);
-    char *error = parse_arguments(args, 0, &mark);
+    char *error = parse_arguments(args, true, &mark);
     free(args);
     if (error || mark.outer.op == DSCP_SESSION
         || mark.inner.op == DSCP_SESSION) {

@@ -155,22 +155,23 @@ mark_tunnel(struct dp_packet_batch *batch, struct dscp_mark outer_mark,
     }
 }
 
-/* Returns true, and charges them, if 'packet' is within its session's rates.
- * Its inner DSCP may have changed since that chose its entry. */
-static bool
-admit(const struct dp_packet *packet, struct ip_ref outer, uint8_t by_dscp,
-      long long int now)
+/* Charges 'packet' to its session's rates if it is within them.  Its inner
+ * DSCP may have changed since that chose its entry. */
+static enum rate_verdict
+charge(const struct dp_packet *packet, struct ip_ref outer,
+       const struct mark_dscp *mark, long long int now)
 {
     struct gtpu_message msg;
     struct encap encap;
 
     if (headers_find_gtpu(packet, outer, &msg)) {
-        return session_table_admit(outer.header, outer.version, &msg, by_dscp,
-                                   now);
+        return session_table_charge(outer.header, outer.version, &msg, mark,
+                                    now);
     }
-    return !headers_find_encap(packet, outer, &encap)
-           || session_table_admit_encap(outer.header, outer.version, &encap,
-                                        by_dscp, now);
+    return headers_find_encap(packet, outer, &encap)
+               ? session_table_charge_encap(outer.header, outer.version,
+                                            &encap, mark, now)
+               : RATE_UNCHARGED;
 }
 
 static void __attribute__((noinline))
@@ -184,19 +185,25 @@ enforce_rates(struct dp_packet_batch *batch, const struct mark_dscp *mark)
     DP_PACKET_BATCH_REFILL_FOR_EACH (i, n, packet, batch) {
         struct ip_ref outer = headers_find_outer(packet);
 
-        if (outer.version && !admit(packet, outer, mark->by_dscp, now)) {
+        if (packet->md.rate_verdict == RATE_UNCHARGED) {
+            packet->md.rate_verdict = charge(packet, outer, mark, now);
+        }
+        if (packet->md.rate_verdict == RATE_EXCEEDED) {
             if (mark->excess == EXCESS_DROP) {
                 dp_packet_delete(packet);
                 continue;
             }
-            set_dscp(outer, mark->excess & DSCP_MAX, NO_COVER);
+            if (mark->excess & EXCESS_SET && outer.version) {
+                set_dscp(outer, mark->excess & DSCP_MAX, NO_COVER);
+            }
         }
         dp_packet_batch_refill(batch, packet, i);
     }
 }
 
 static void __attribute__((noinline))
-mark_fragments(struct dp_packet_batch *batch, enum fragment_op op)
+mark_fragments(struct dp_packet_batch *batch, enum fragment_op op,
+               uint16_t bridge)
 {
     struct dp_packet *packet;
 
@@ -205,7 +212,7 @@ mark_fragments(struct dp_packet_batch *batch, enum fragment_op op)
         struct fragment fragment;
 
         if (!outer.version
-            || !fragment_identify(packet, outer.version, &fragment)
+            || !fragment_identify(packet, outer.version, bridge, &fragment)
             || fragment.is_later != (op == FRAGMENTS_FOLLOW)) {
             continue;
         }
@@ -234,12 +241,12 @@ mark_dscp_execute(struct dp_packet_batch *batch, const struct mark_dscp *mark)
         set_outer(batch, mark->outer.dscp);
     }
     if (OVS_UNLIKELY(mark->reflect.op)) {
-        reflect_execute(batch, &mark->reflect);
+        reflect_execute(batch, &mark->reflect, mark->bridge);
     }
     if (OVS_UNLIKELY(mark->excess)) {
         enforce_rates(batch, mark);
     }
     if (OVS_UNLIKELY(mark->fragments)) {
-        mark_fragments(batch, mark->fragments);
+        mark_fragments(batch, mark->fragments, mark->bridge);
     }
 }

@@ -13,7 +13,7 @@ struct dp_packet_batch;
 
 void mark_dscp_execute(struct dp_packet_batch *, const struct mark_dscp *);
 
-/* Such an action is left to the datapath, which owns its packets. */
+/* Returns true if mark_dscp_execute() may free packets for 'mark'. */
 static inline bool
 mark_dscp_may_drop(const struct mark_dscp *mark)
 {

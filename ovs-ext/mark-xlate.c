@@ -4,10 +4,14 @@
 
 #include "mark-xlate.h"
 
+#include "bridge-id.h"
 #include "encap-parse.h"
 #include "flow.h"
 #include "mark-dscp.h"
+#include "netlink.h"
+#include "odp-netlink.h"
 #include "qosmap/session.h"
+#include "reflect-table.h"
 
 static bool
 has_inner(const struct flow *flow)
@@ -75,11 +79,72 @@ resolve_copy(struct mark_xlate *xlate, struct mark_dscp *mark,
     }
 }
 
-/* Translates 'mark'.  The caller must first commit pending actions, so that
- * 'flow' and 'base' agree. */
+/* Gives 'flow', which began as 'original', the "reflected_" fields that the
+ * rules of 'bridge' give it. */
+void
+mark_xlate_enter_bridge(const char *bridge, const struct flow *original,
+                        struct flow *flow)
+{
+    struct gtpu_key *key = &flow->gtpu;
+
+    /* A packet that has been put in another tunnel has none of the three. */
+    if (key->reflected_outer || key->reflected_inner
+        || key->encap_present & ENCAP_HAS_OTHER_BRIDGES) {
+        struct reflected answer = reflect_table_get_answer(
+            &original->gtpu, bridge_id_from_name(bridge));
+
+        key->reflected_outer = answer.outer;
+        key->reflected_inner = answer.inner;
+        if (!answer.outer && !answer.inner) {
+            key->encap_present |= ENCAP_HAS_OTHER_BRIDGES;
+        }
+    }
+}
+
+/* Gives 'dst' the outer addresses and ports of 'src'. */
+void
+mark_xlate_copy_tuple(struct flow *dst, const struct flow *src)
+{
+    dst->nw_src = src->nw_src;
+    dst->nw_dst = src->nw_dst;
+    dst->ipv6_src = src->ipv6_src;
+    dst->ipv6_dst = src->ipv6_dst;
+    dst->tp_src = src->tp_src;
+    dst->tp_dst = src->tp_dst;
+}
+
+/* Returns true if 'mark' has to run with the addresses and ports of 'original'
+ * in place of those of 'flow'. */
+bool
+mark_xlate_needs_original(const struct mark_dscp *mark,
+                          const struct flow *flow, const struct flow *original,
+                          struct flow_wildcards *wc)
+{
+    struct flow restored = *flow;
+
+    mark_xlate_copy_tuple(&restored, original);
+    if (flow_equal(flow, &restored)) {
+        return false;
+    }
+
+    /* Both tests fail once the packet has been put in another tunnel. */
+    if (mark->fragments && flow->nw_frag) {
+        return true;
+    }
+    if (mark->inner.op != DSCP_KEEP || mark->outer.op >= DSCP_COPY
+        || mark->reflect.op == REFLECT_INNER || mark->excess) {
+        WC_MASK_FIELD(wc, gtpu.valid);
+        WC_MASK_FIELD(wc, gtpu.encap_type);
+        return flow->gtpu.valid || encap_is_clear(flow->gtpu.encap_type);
+    }
+    return false;
+}
+
+/* Translates 'mark', an action of 'bridge'.  The caller must first commit
+ * pending actions, so that 'flow' and 'base' agree. */
 void
 mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
-                  struct flow *flow, struct flow *base,
+                  const char *bridge, struct flow *flow, struct flow *base,
                   struct flow_wildcards *wc, struct ofpbuf *odp_actions)
 {
     if (!is_ip_any(flow)) {
@@ -91,38 +156,106 @@ mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
             &wc->masks.gtpu.session_inner);
     resolve_copy(xlate, &mark, flow, wc);
 
-    /* A packet that comes through a second bridge has paid already. */
-    mark.excess = xlate->charged ? EXCESS_IGNORE : mark.excess;
     if (mark.excess) {
-        xlate->charged = true;
         mark.by_dscp = flow->gtpu.session_by_dscp;
         WC_MASK_FIELD(wc, gtpu.session_by_dscp);
+    }
+    if (!mark.bridge && (mark.reflect.op || mark.excess || mark.fragments)) {
+        mark.bridge = bridge_id_from_name(bridge);
     }
 
     mark_dscp_odp_put(&mark, odp_actions);
     mark_flow(flow, &mark);
     mark_flow(base, &mark);
-    base->n_dscp_marks = ++flow->n_dscp_marks;
+    xlate->n_actions++;
     xlate->copied_inner |= mark.outer.op == DSCP_COPY;
     xlate->copied_outer |= mark.inner.op == DSCP_COPY;
 }
 
-/* Undoes the markings that the packet, 'base', has had and 'flow' has not. */
-void
-mark_xlate_commit(const struct flow *flow, struct flow *base,
-                  struct flow_wildcards *wc, struct ofpbuf *odp_actions)
+/* Returns the mark_dscp that charges the packets in one branch of the
+ * check_pkt_len action 'a', or NULL. */
+static const struct mark_dscp *
+find_charge_in_branch(const struct nlattr *a, uint16_t type)
 {
-    if (flow->n_dscp_marks != base->n_dscp_marks) {
-        struct mark_dscp undo = {.outer = {DSCP_SET, outer_dscp(flow)}};
+    const struct nlattr *branch = nl_attr_find_nested(a, type);
 
-        if (has_inner(flow)) {
-            undo.inner = (struct dscp_mark){DSCP_SET, flow->gtpu.ip_dscp};
+    return mark_xlate_find_charge(nl_attr_get(branch),
+                                  nl_attr_get_size(branch));
+}
+
+/* Returns a mark_dscp among the 'size' bytes of 'actions' that is sure to
+ * charge the packet that they are given, or NULL. */
+const struct mark_dscp *
+mark_xlate_find_charge(const struct nlattr *actions, size_t size)
+{
+    const struct nlattr *a;
+    size_t left;
+
+    NL_ATTR_FOR_EACH_UNSAFE (a, left, actions, size) {
+        const struct mark_dscp *mark = NULL;
+        int type = nl_attr_type(a);
+
+        if (type == OVS_ACTION_ATTR_METER
+            || type == OVS_ACTION_ATTR_TUNNEL_PUSH) {
+            break;
         }
-        unwildcard_both(wc);
-        mark_dscp_odp_put(&undo, odp_actions);
-        mark_flow(base, &undo);
-        base->n_dscp_marks = flow->n_dscp_marks;
+        if (type == OVS_ACTION_ATTR_MARK_DSCP) {
+            mark = nl_attr_get(a);
+        } else if (type == OVS_ACTION_ATTR_CLONE) {
+            mark = mark_xlate_find_charge(nl_attr_get(a), nl_attr_get_size(a));
+        } else if (type == OVS_ACTION_ATTR_CHECK_PKT_LEN
+                   && find_charge_in_branch(
+                       a, OVS_CHECK_PKT_LEN_ATTR_ACTIONS_IF_GREATER)) {
+            mark = find_charge_in_branch(
+                a, OVS_CHECK_PKT_LEN_ATTR_ACTIONS_IF_LESS_EQUAL);
+        }
+        if (mark && mark->excess) {
+            return mark;
+        }
     }
+    return NULL;
+}
+
+/* Returns true if the 'size' bytes of 'actions' may mark or drop the very
+ * packet that they are given, as opposed to a copy. */
+bool
+mark_xlate_needs_clone(const struct nlattr *actions, size_t size)
+{
+    const struct nlattr *a;
+    size_t left;
+
+    NL_ATTR_FOR_EACH_UNSAFE (a, left, actions, size) {
+        const struct mark_dscp *mark = nl_attr_get(a);
+
+        if (nl_attr_type(a) == OVS_ACTION_ATTR_MARK_DSCP
+            && mark->excess != EXCESS_CHARGE) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Appends to 'odp_actions' a clone of the 'size' bytes of 'actions'.  If those
+ * end in a clone, its content takes its place, since OVS unwraps only the
+ * outermost clone that ends a flow. */
+void
+mark_xlate_put_clone(const struct nlattr *actions, size_t size,
+                     struct ofpbuf *odp_actions)
+{
+    size_t start = nl_msg_start_nested(odp_actions, OVS_ACTION_ATTR_CLONE);
+    const struct nlattr *a;
+    size_t left;
+
+    NL_ATTR_FOR_EACH_UNSAFE (a, left, actions, size) {
+        size_t length = NLA_ALIGN(a->nla_len);
+
+        if (length == left && nl_attr_type(a) == OVS_ACTION_ATTR_CLONE) {
+            ofpbuf_put(odp_actions, nl_attr_get(a), nl_attr_get_size(a));
+        } else {
+            ofpbuf_put(odp_actions, a, length);
+        }
+    }
+    nl_msg_end_nested(odp_actions, start);
 }
 
 /* A packet in no tunnel that can be read has no inner header and no session.
@@ -152,6 +285,13 @@ mark_xlate_finish(const struct mark_xlate *xlate, const struct flow *original,
     }
 
     wildcard_implied(&original->gtpu, &wc->masks.gtpu);
+
+    if (wc->masks.gtpu.reflected_outer || wc->masks.gtpu.reflected_inner) {
+        wc->masks.gtpu.encap_present |= ENCAP_HAS_OTHER_BRIDGES;
+        if (original->gtpu.encap_present & ENCAP_HAS_OTHER_BRIDGES) {
+            WC_MASK_FIELD(wc, gtpu.other_bridges);
+        }
+    }
 
     /* The Ethertype, always matched, says it all. */
     if (!is_ip_any(original)) {

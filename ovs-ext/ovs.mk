@@ -7,6 +7,7 @@ noinst_LTLIBRARIES += lib/libovsext.la
 lib_libopenvswitch_la_LIBADD += lib/libovsext.la
 lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
 lib_libovsext_la_SOURCES = \
+	lib/ovs-ext/bridge-id.c \
 	lib/ovs-ext/fragment-cache.c \
 	lib/ovs-ext/gtpu-extract.c \
 	lib/ovs-ext/gtpu-field.c \

@@ -13,12 +13,20 @@
 /* Fine enough for small packets at 100 Gbit/s, and good for 35 years. */
 #define TICKS_PER_USEC UINT64_C(16384)
 
+#define NO_BRIDGE UINT32_MAX
+
+struct bucket {
+    ATOMIC(struct bucket *) next;
+    atomic_uint64_t full_at; /* In ticks. */
+    atomic_uint32_t bridge;  /* NO_BRIDGE until a packet comes. */
+};
+
 struct rate_limiter {
     struct hmap_node node;
     uint64_t id;
-    atomic_uint64_t full_at; /* In ticks. */
-    atomic_uint32_t kbps;
     uint32_t n_refs;
+    atomic_uint32_t kbps;
+    struct bucket first;
 };
 
 static struct hmap limiters = HMAP_INITIALIZER(&limiters);
@@ -42,6 +50,7 @@ rate_limiter_ref(const struct rate_spec *spec)
     if (!limiter) {
         limiter = xzalloc(sizeof *limiter);
         limiter->id = spec->id;
+        atomic_init(&limiter->first.bridge, NO_BRIDGE);
         hmap_insert(&limiters, &limiter->node, hash);
     }
     atomic_store_relaxed(&limiter->kbps, spec->kbps);
@@ -58,12 +67,27 @@ rate_limiter_share(struct rate_limiter *limiter)
     }
 }
 
+static void
+free_limiter(struct rate_limiter *limiter)
+{
+    struct bucket *next;
+
+    atomic_read_relaxed(&limiter->first.next, &next);
+    while (next) {
+        struct bucket *bucket = next;
+
+        atomic_read_relaxed(&bucket->next, &next);
+        free(bucket);
+    }
+    free(limiter);
+}
+
 void
 rate_limiter_unref(struct rate_limiter *limiter)
 {
     if (limiter && !--limiter->n_refs) {
         hmap_remove(&limiters, &limiter->node);
-        ovsrcu_postpone(free, limiter);
+        ovsrcu_postpone(free_limiter, limiter);
     }
 }
 
@@ -73,22 +97,54 @@ rate_limiter_count(void)
     return hmap_count(&limiters);
 }
 
+/* Returns the bucket of 'bridge' in 'limiter', which is full if it is new. */
+static struct bucket *
+get_bucket(struct rate_limiter *limiter, uint16_t bridge)
+{
+    for (struct bucket *bucket = &limiter->first;;) {
+        struct bucket *next;
+        uint32_t owner;
+
+        atomic_read_relaxed(&bucket->bridge, &owner);
+        if (OVS_LIKELY(owner == bridge)) {
+            return bucket;
+        }
+        if (owner == NO_BRIDGE) {
+            atomic_compare_exchange_strong(&bucket->bridge, &owner, bridge);
+            continue;
+        }
+
+        atomic_read(&bucket->next, &next);
+        if (next) {
+            bucket = next;
+        } else {
+            struct bucket *new = xzalloc(sizeof *new);
+
+            atomic_init(&new->bridge, bridge);
+            if (!atomic_compare_exchange_strong(&bucket->next, &next, new)) {
+                free(new);
+            }
+        }
+    }
+}
+
 bool
-rate_limiter_has_room(struct rate_limiter *limiter, long long int now_usec,
-                      unsigned int burst_msec)
+rate_limiter_has_room(struct rate_limiter *limiter, uint16_t bridge,
+                      long long int now_usec, unsigned int burst_msec)
 {
     uint64_t full_at = 0;
 
     if (limiter) {
-        atomic_read_relaxed(&limiter->full_at, &full_at);
+        atomic_read_relaxed(&get_bucket(limiter, bridge)->full_at, &full_at);
     }
     return full_at <= (now_usec + burst_msec * 1000LL) * TICKS_PER_USEC;
 }
 
-/* Threads that found room at the same time all get it, and leave a debt. */
+/* Charges 'n_bytes' to 'limiter'.  Concurrent callers may overdraw it by a
+ * packet each, which later packets pay back. */
 void
-rate_limiter_charge(struct rate_limiter *limiter, long long int now_usec,
-                    size_t n_bytes)
+rate_limiter_charge(struct rate_limiter *limiter, uint16_t bridge,
+                    long long int now_usec, size_t n_bytes)
 {
     uint64_t now = now_usec * TICKS_PER_USEC;
     uint64_t old;
@@ -97,11 +153,13 @@ rate_limiter_charge(struct rate_limiter *limiter, long long int now_usec,
     if (!limiter) {
         return;
     }
+
+    struct bucket *bucket = get_bucket(limiter, bridge);
     atomic_read_relaxed(&limiter->kbps, &kbps);
-    atomic_read_relaxed(&limiter->full_at, &old);
+    atomic_read_relaxed(&bucket->full_at, &old);
 
     uint64_t cost = n_bytes * 8 * 1000 * TICKS_PER_USEC / kbps;
-    while (!atomic_compare_exchange_weak_relaxed(&limiter->full_at, &old,
+    while (!atomic_compare_exchange_weak_relaxed(&bucket->full_at, &old,
                                                  MAX(old, now) + cost)) {
     }
 }

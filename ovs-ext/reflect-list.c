@@ -12,14 +12,15 @@ static void
 put_rule(struct ofpbuf *b, const struct reflect_node *node, uint32_t now)
 {
     const struct reflect_key *key = &node->key;
-    uint32_t idle = now - MIN(node->rule.used_at, now);
+    uint32_t used_at = REFLECT_LOAD(node->rule.used_at);
+    uint32_t idle = now - MIN(used_at, now);
     struct qosmap_rule rule = {.remote_id = htonl(key->remote_id),
                                .ue_port = htons(key->ue_port),
                                .protocol = key->protocol,
                                .kind = key->kind,
                                .idle_seconds =
                                    htons(idle / REFLECT_TICKS_PER_SEC),
-                               .dscp = node->rule.dscp};
+                               .dscp = REFLECT_LOAD(node->rule.dscp)};
 
     memcpy(rule.ue, key->ue, sizeof rule.ue);
     memcpy(rule.remote, key->remote, sizeof rule.remote);
@@ -29,14 +30,14 @@ put_rule(struct ofpbuf *b, const struct reflect_node *node, uint32_t now)
     }
 }
 
-/* Returns the reply with the rules from 'first_chain' on.  It has whole
- * chains, which are far shorter than half a message. */
+/* Returns the reply with the rules of 'bridge' from 'first_chain' on.  It
+ * has whole chains, which are far shorter than half a message. */
 struct ofpbuf *
-reflect_list(enum ofp_version version, uint32_t first_chain)
+reflect_list(enum ofp_version version, uint16_t bridge, uint32_t first_chain)
 {
     struct ofpbuf *reply =
         session_msg_create(SESSION_MSG_LIST_RULES_REPLY, version);
-    struct reflect_stats stats = reflect_table_get_stats();
+    struct reflect_stats stats = reflect_table_get_stats(bridge);
     struct reflect_chains *chains = reflect_table_chains();
     struct qosmap_rules_status status = {.n_rules = htonl(stats.n_rules)};
     size_t start = reply->size;
@@ -46,10 +47,12 @@ reflect_list(enum ofp_version version, uint32_t first_chain)
     ofpbuf_put_zeros(reply, sizeof status);
     for (; chains && i < REFLECT_N_CHAINS && reply->size < UINT16_MAX / 2;
          i++) {
-        const struct reflect_node *node;
+        struct reflect_node *node;
 
         REFLECT_FOR_EACH (node, &chains->heads[i]) {
-            put_rule(reply, node, reflect_table_now());
+            if (reflect_node_is_of(node, bridge)) {
+                put_rule(reply, node, reflect_table_now());
+            }
         }
     }
 

@@ -7,6 +7,7 @@
 
 #include "session-msg.h"
 
-struct ofpbuf *reflect_list(enum ofp_version, uint32_t first_chain);
+struct ofpbuf *reflect_list(enum ofp_version, uint16_t bridge,
+                            uint32_t first_chain);
 
 #endif /* reflect-list.h */

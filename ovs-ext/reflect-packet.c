@@ -41,8 +41,8 @@ prefetch_node(reflect_chain *link)
     struct reflect_node *node = ovsrcu_get(struct reflect_node *, link);
 
     OVS_PREFETCH(node);
-    OVS_PREFETCH((void *) ((uintptr_t) node
-                           + offsetof(struct reflect_node, rule.dscp)));
+    OVS_PREFETCH(
+        (void *) ((uintptr_t) node + offsetof(struct reflect_node, bridge)));
     return node;
 }
 
@@ -132,10 +132,10 @@ record(const struct reflect_packet *p, const struct session_plan *plan,
 
 static void
 reflect_one(const struct dp_packet *packet, struct ip_ref outer,
-            const struct reflection *reflection)
+            const struct reflection *reflection, uint16_t bridge)
 {
-    struct reflect_packet p = {.dscp =
-                                   gtpu_ip_dscp(outer.header, outer.version)};
+    struct reflect_packet p = {
+        .dscp = gtpu_ip_dscp(outer.header, outer.version), .bridge = bridge};
     bool is_inner = reflection->op == REFLECT_INNER;
     struct encap encap = {.type = ENCAP_NONE};
     struct gtpu_key tunnel = {0};
@@ -168,10 +168,10 @@ reflect_one(const struct dp_packet *packet, struct ip_ref outer,
     }
 }
 
-/* Makes the rules that the packets in 'batch' call for. */
+/* Makes the rules of 'bridge' that the packets in 'batch' call for. */
 void
 reflect_execute(struct dp_packet_batch *batch,
-                const struct reflection *reflection)
+                const struct reflection *reflection, uint16_t bridge)
 {
     struct dp_packet *packet;
 
@@ -180,7 +180,7 @@ reflect_execute(struct dp_packet_batch *batch,
         struct ip_ref outer = headers_find_outer(packet);
 
         if (headers_protocol(packet, outer) >= 0) {
-            reflect_one(packet, outer, reflection);
+            reflect_one(packet, outer, reflection, bridge);
         }
     }
 }

@@ -12,7 +12,8 @@ struct reflect_key;
 struct tunnel_id;
 
 void reflect_prefetch(const struct dp_packet_batch *);
-void reflect_execute(struct dp_packet_batch *, const struct reflection *);
+void reflect_execute(struct dp_packet_batch *, const struct reflection *,
+                     uint16_t bridge);
 
 const struct session_plan *reflect_find_subscriber(const struct reflect_key *,
                                                    struct tunnel_id *);

@@ -47,6 +47,16 @@ reflect_key_of_uplink_sa(const struct reflect_key *key, uint32_t spi)
                                 .kind = REFLECT_KIND_UPLINK_SA};
 }
 
+GTPU_INLINE struct reflect_key
+reflect_key_of_downlink_sa(const struct reflect_key *key, uint32_t spi)
+{
+    struct reflect_key sa = *key;
+
+    sa.kind = REFLECT_KIND_DOWNLINK_SA;
+    sa.remote_id = spi;
+    return sa;
+}
+
 /* Below, 'key' has the UE's end as the packet's direction says. */
 
 /* Returns a digest of where the UE is. */
@@ -65,8 +75,19 @@ reflect_find_offer(struct reflect_context *ctx, const struct reflect_key *key,
 {
     struct reflect_key k = reflect_key_of_peer(key);
     struct reflect_rule *peer = reflect_find(ctx, &k);
+    uint32_t taker = peer ? REFLECT_LOAD(peer->spi) : 0;
 
-    return peer && (!peer->spi || peer->spi == spi) ? peer : NULL;
+    return !taker || taker == spi ? peer : NULL;
+}
+
+/* Reserves 'peer' for the uplink SA 'spi'.  Returns false if another SA, on
+ * another thread, was first. */
+GTPU_INLINE bool
+reflect_take_offer(struct reflect_rule *peer, uint32_t spi)
+{
+    uint32_t taker = __sync_val_compare_and_swap(&peer->spi, 0, spi);
+
+    return !taker || taker == spi;
 }
 
 /* Returns REFLECTED_* for an uplink packet of the SA 'spi'. */
@@ -76,18 +97,26 @@ reflect_match_esp(struct reflect_context *ctx, const struct reflect_key *key,
 {
     struct reflect_key k = reflect_key_of_uplink_sa(key, spi);
     struct reflect_rule *sa = reflect_find(ctx, &k);
-    struct reflect_rule *peer = sa && sa->place == reflect_place(key)
-                                    ? NULL
-                                    : reflect_find_offer(ctx, key, spi);
+    struct reflect_rule *peer =
+        sa && REFLECT_LOAD(sa->place) == reflect_place(key)
+            ? NULL
+            : reflect_find_offer(ctx, key, spi);
 
     if (!sa) {
-        return peer ? REFLECTED_MATCH | peer->dscp : 0;
+        return peer ? REFLECTED_MATCH | REFLECT_LOAD(peer->dscp) : 0;
     }
-    if (peer && peer->dscp == sa->dscp) {
-        peer->spi = spi;
-        sa->place = reflect_place(key);
+
+    uint8_t dscp = REFLECT_LOAD(sa->dscp);
+    if (peer && REFLECT_LOAD(peer->dscp) == dscp
+        && reflect_take_offer(peer, spi)) {
+        if (REFLECT_LOAD(peer->dscp) == dscp) {
+            REFLECT_STORE(sa->place, reflect_place(key));
+        } else {
+            /* A new downlink SA has left its DSCP meanwhile, for another. */
+            __sync_val_compare_and_swap(&peer->spi, spi, 0);
+        }
     }
-    return REFLECTED_KNOWN | REFLECTED_MATCH | sa->dscp;
+    return REFLECTED_KNOWN | REFLECTED_MATCH | dscp;
 }
 
 /* Gives the uplink SA 'spi' a rule of its own, if its peer has one for it. */
@@ -98,12 +127,12 @@ reflect_claim(struct reflect_context *ctx, const struct reflect_key *key,
     struct reflect_key sa = reflect_key_of_uplink_sa(key, spi);
     struct reflect_rule *peer = reflect_find_offer(ctx, key, spi);
 
-    if (peer && !reflect_find(ctx, &sa)) {
-        peer->spi = spi;
+    if (peer && !reflect_find(ctx, &sa) && reflect_take_offer(peer, spi)) {
+        struct reflect_rule *rule =
+            reflect_add(ctx, &sa, REFLECT_LOAD(peer->dscp));
 
-        struct reflect_rule *rule = reflect_add(ctx, &sa, peer->dscp);
         if (rule) {
-            rule->place = reflect_place(key);
+            REFLECT_STORE(rule->place, reflect_place(key));
         }
     }
 }
@@ -121,10 +150,7 @@ reflect_downlink(struct reflect_context *ctx, const struct reflect_key *key,
         return;
     }
 
-    struct reflect_key k = *key;
-    k.kind = REFLECT_KIND_DOWNLINK_SA;
-    k.remote_id = spi;
-
+    struct reflect_key k = reflect_key_of_downlink_sa(key, spi);
     const struct reflect_rule *sa = reflect_find(ctx, &k);
     bool is_new = !sa;
     sa = is_new ? reflect_add(ctx, &k, dscp) : sa;
@@ -135,10 +161,10 @@ reflect_downlink(struct reflect_context *ctx, const struct reflect_key *key,
     k = reflect_key_of_peer(key);
     struct reflect_rule *peer = reflect_find(ctx, &k);
     if (!peer) {
-        reflect_add(ctx, &k, sa->dscp);
+        reflect_add(ctx, &k, REFLECT_LOAD(sa->dscp));
     } else if (is_new) {
-        peer->dscp = dscp;
-        peer->spi = 0;
+        REFLECT_STORE(peer->dscp, dscp);
+        REFLECT_STORE(peer->spi, 0);
     }
 }
 

@@ -23,7 +23,20 @@ struct owner {
     struct reflect_node *rules;
 };
 
+/* A bridge that has made a rule.  It is never freed, and only its first two
+ * members may be read without the mutex. */
+struct bridge {
+    OVSRCU_TYPE(struct bridge *) next;
+    uint16_t id;
+    struct hmap owners;
+    struct heap dues;
+    struct reflect_stats stats;
+};
+
 struct reflect_context {
+    uint32_t bridge;
+
+    /* Only for reflect_add(). */
     const struct reflect_packet *packet;
     const struct reflection *reflection;
 };
@@ -33,20 +46,24 @@ struct reflect_table reflect_table;
 static atomic_bool follows_capture;
 
 static struct ovs_mutex mutex = OVS_ADAPTIVE_MUTEX_INITIALIZER;
-static struct hmap owners = HMAP_INITIALIZER(&owners);
-static struct heap dues;
-static struct reflect_stats stats;
+static OVSRCU_TYPE(struct bridge *) bridges;
+
+#define BRIDGE_FOR_EACH(BRIDGE)                                      \
+    for ((BRIDGE) = ovsrcu_get(struct bridge *, &bridges); (BRIDGE); \
+         (BRIDGE) = ovsrcu_get(struct bridge *, &(BRIDGE)->next))
 
 /* Brings the table's time up to date. */
 void
 reflect_table_tick(void)
 {
     uint32_t now = time_msec() / (1000 / REFLECT_TICKS_PER_SEC);
+    uint32_t old = reflect_table_now();
     bool is_stopped;
 
+    /* A thread that was held up must not put the time back. */
     atomic_read_relaxed(&follows_capture, &is_stopped);
-    if (now > reflect_table_now() && !is_stopped) {
-        atomic_store_relaxed(&reflect_table.now, now);
+    if (now > old && !is_stopped) {
+        atomic_compare_exchange_strong_relaxed(&reflect_table.now, &old, now);
     }
 }
 
@@ -61,8 +78,7 @@ reflect_table_set_clock(uint64_t msec)
 }
 
 static inline struct reflect_rule *
-reflect_find(struct reflect_context *ctx OVS_UNUSED,
-             const struct reflect_key *key)
+reflect_find(struct reflect_context *ctx, const struct reflect_key *key)
 {
     struct reflect_chains *chains = reflect_table_chains();
     struct reflect_node *node;
@@ -72,6 +88,7 @@ reflect_find(struct reflect_context *ctx OVS_UNUSED,
     }
     REFLECT_FOR_EACH (node, reflect_chain_of(chains, key)) {
         if (reflect_key_equals(&node->key, key)
+            && reflect_node_is_of(node, ctx->bridge)
             && reflect_rule_use(&node->rule, reflect_table_now())) {
             return &node->rule;
         }
@@ -81,9 +98,68 @@ reflect_find(struct reflect_context *ctx OVS_UNUSED,
 
 /* Like reflect_table_match(), for ESP. */
 uint8_t
-reflect_table_match_esp(const struct reflect_key *key, uint32_t spi)
+reflect_table_match_esp(uint32_t bridge, const struct reflect_key *key,
+                        uint32_t spi)
 {
-    return reflect_match_esp(NULL, key, spi);
+    return reflect_match_esp(&(struct reflect_context){.bridge = bridge}, key,
+                             spi);
+}
+
+/* Returns the bytes of a key's 'other_bridges' for 'query'. */
+uint64_t
+reflect_table_ask_others(struct reflect_query query)
+{
+    struct reflect_chains *chains = reflect_table_chains();
+    union {
+        struct reflected answers[2];
+        uint64_t word;
+    } others = {.word = 0};
+    struct bridge *b;
+    size_t n = 0;
+
+    BRIDGE_FOR_EACH(b)
+    {
+        if (b->id != chains->first_bridge && n < ARRAY_SIZE(others.answers)) {
+            struct reflected answer = reflect_table_ask(chains, b->id, &query);
+
+            if (answer.outer || answer.inner) {
+                others.answers[n++] = answer;
+            }
+        }
+    }
+    return others.word;
+}
+
+/* Returns the answer of 'bridge' among those that extraction put in 'key'. */
+struct reflected
+reflect_table_get_answer(const struct gtpu_key *key, uint16_t bridge)
+{
+    struct reflect_chains *chains = reflect_table_chains();
+
+    if (!chains || bridge == chains->first_bridge) {
+        return (struct reflected){bridge, key->reflected_outer,
+                                  key->reflected_inner};
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(key->other_bridges); i++) {
+        if (key->other_bridges[i].bridge == bridge) {
+            return key->other_bridges[i];
+        }
+    }
+    return (struct reflected){.bridge = bridge};
+}
+
+static struct bridge *
+find_bridge(uint16_t id)
+{
+    struct bridge *b;
+
+    BRIDGE_FOR_EACH(b)
+    {
+        if (b->id == id) {
+            break;
+        }
+    }
+    return b;
 }
 
 /* The functions from here to reflect_add() need the mutex. */
@@ -102,11 +178,11 @@ is_due(const struct owner *owner)
 }
 
 static struct owner *
-first_owner(void)
+first_owner(const struct bridge *b)
 {
-    return heap_is_empty(&dues)
+    return heap_is_empty(&b->dues)
                ? NULL
-               : CONTAINER_OF(heap_max(&dues), struct owner, due);
+               : CONTAINER_OF(heap_max(&b->dues), struct owner, due);
 }
 
 static uint32_t
@@ -116,15 +192,11 @@ hash_owner(const struct tunnel_id *id)
 }
 
 static struct owner *
-find_owner(const struct tunnel_id *id)
+find_owner(const struct bridge *b, const struct tunnel_id *id)
 {
     struct owner *owner;
 
-    /* The hash has no seed until the first rule is made. */
-    if (hmap_is_empty(&owners)) {
-        return NULL;
-    }
-    HMAP_FOR_EACH_WITH_HASH (owner, node, hash_owner(id), &owners) {
+    HMAP_FOR_EACH_WITH_HASH (owner, node, hash_owner(id), &b->owners) {
         if (!memcmp(&owner->id, id, sizeof *id)) {
             return owner;
         }
@@ -148,13 +220,12 @@ remove_node(struct reflect_node *node)
     }
     ovsrcu_set(link, get_next(&node->next));
     ovsrcu_postpone(free, node);
-    stats.n_rules--;
 }
 
 /* Frees those rules of 'owner' that are gone by 'now', and 'owner' with the
  * last.  It is not due again for a second. */
 static void
-sweep(struct owner *owner, uint32_t now)
+sweep(struct bridge *b, struct owner *owner, uint32_t now)
 {
     uint32_t due = UINT32_MAX;
 
@@ -166,35 +237,36 @@ sweep(struct owner *owner, uint32_t now)
             *link = node->sibling;
             remove_node(node);
             owner->n_rules--;
+            b->stats.n_rules--;
         } else {
             link = &node->sibling;
             due = MIN(due, end);
         }
     }
     if (owner->rules) {
-        heap_change(&dues, &owner->due,
+        heap_change(&b->dues, &owner->due,
                     flip(MAX(due, now + REFLECT_TICKS_PER_SEC)));
     } else {
-        heap_remove(&dues, &owner->due);
-        hmap_remove(&owners, &owner->node);
+        heap_remove(&b->dues, &owner->due);
+        hmap_remove(&b->owners, &owner->node);
         free(owner);
     }
 }
 
 /* Returns false if 'owner' is NULL or not due. */
 static bool
-sweep_if_due(struct owner *owner)
+sweep_if_due(struct bridge *b, struct owner *owner)
 {
     bool due = owner && is_due(owner);
 
     if (due) {
-        sweep(owner, reflect_table_now());
+        sweep(b, owner, reflect_table_now());
     }
     return due;
 }
 
 static void
-create_chains(void)
+create_chains(uint16_t first_bridge)
 {
     struct reflect_chains *chains = xzalloc(sizeof *chains);
 
@@ -202,11 +274,45 @@ create_chains(void)
     for (size_t i = 0; i < ARRAY_SIZE(chains->seeds); i++) {
         chains->seeds[i] |= 1;
     }
+    chains->first_bridge = first_bridge;
     ovsrcu_set(&reflect_table.chains, chains);
 }
 
+static struct bridge *
+add_bridge(uint16_t id)
+{
+    struct bridge *b = xzalloc(sizeof *b);
+
+    if (reflect_table_chains()) {
+        atomic_store_relaxed(&reflect_table_chains()->has_other_bridges, true);
+    } else {
+        create_chains(id);
+    }
+    b->id = id;
+    hmap_init(&b->owners);
+    heap_init(&b->dues);
+    ovsrcu_init(&b->next, ovsrcu_get_protected(struct bridge *, &bridges));
+    ovsrcu_set(&bridges, b);
+    return b;
+}
+
+/* Makes sure that no rule in 'chain' for 'key' and 'bridge' matches again.  A
+ * thread whose clock lags could otherwise revive one that has just ended. */
 static void
-give_to_owner(struct reflect_node *node, struct owner *owner,
+supersede(reflect_chain *chain, const struct reflect_key *key, uint16_t bridge)
+{
+    struct reflect_node *node;
+
+    REFLECT_FOR_EACH (node, chain) {
+        if (reflect_key_equals(&node->key, key)
+            && reflect_node_is_of(node, bridge)) {
+            atomic_store_relaxed(&node->bridge, REFLECT_SUPERSEDED);
+        }
+    }
+}
+
+static void
+give_to_owner(struct bridge *b, struct reflect_node *node, struct owner *owner,
               const struct tunnel_id *id)
 {
     uint32_t priority = flip(reflect_rule_end(&node->rule));
@@ -214,34 +320,36 @@ give_to_owner(struct reflect_node *node, struct owner *owner,
     if (!owner) {
         owner = xzalloc(sizeof *owner);
         owner->id = *id;
-        hmap_insert(&owners, &owner->node, hash_owner(id));
-        heap_insert(&dues, &owner->due, priority);
+        hmap_insert(&b->owners, &owner->node, hash_owner(id));
+        heap_insert(&b->dues, &owner->due, priority);
     } else if (priority > owner->due.priority) {
-        heap_change(&dues, &owner->due, priority);
+        heap_change(&b->dues, &owner->due, priority);
     }
     node->sibling = owner->rules;
     owner->rules = node;
     owner->n_rules++;
 }
 
-static struct reflect_rule *
-add_rule(const struct reflect_key *key, uint8_t dscp,
-         const struct tunnel_id *id, const struct reflection *reflection)
+static inline struct reflect_rule *
+reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
+            uint8_t dscp)
 {
-    if (!reflect_table_chains()) {
-        create_chains();
-    }
-    sweep_if_due(find_owner(id));
-    for (int i = 0; i < MAX_SWEEPS && sweep_if_due(first_owner()); i++) {
+    const struct reflection *reflection = ctx->reflection;
+    const struct tunnel_id *id = &ctx->packet->owner;
+    struct bridge *b = find_bridge(ctx->bridge);
+
+    b = b ? b : add_bridge(ctx->bridge);
+    sweep_if_due(b, find_owner(b, id));
+    for (int i = 0; i < MAX_SWEEPS && sweep_if_due(b, first_owner(b)); i++) {
     }
 
-    struct owner *owner = find_owner(id);
+    struct owner *owner = find_owner(b, id);
     if (owner && owner->n_rules >= reflection->subscriber_limit) {
-        stats.n_over_subscriber_limit++;
+        b->stats.n_over_subscriber_limit++;
         return NULL;
     }
-    if (stats.n_rules >= reflection->limit) {
-        stats.n_over_limit++;
+    if (b->stats.n_rules >= reflection->limit) {
+        b->stats.n_over_limit++;
         return NULL;
     }
 
@@ -252,27 +360,33 @@ add_rule(const struct reflect_key *key, uint8_t dscp,
         (struct reflect_rule){.used_at = reflect_table_now(),
                               .idle_timeout = reflection->idle_timeout,
                               .dscp = dscp};
-    give_to_owner(node, owner, id);
+    atomic_init(&node->bridge, b->id);
+    give_to_owner(b, node, owner, id);
+    supersede(chain, key, b->id);
     ovsrcu_init(&node->next, get_next(chain));
     ovsrcu_set(chain, node);
-    stats.n_rules++;
-    stats.n_created++;
+    b->stats.n_rules++;
+    b->stats.n_created++;
     return &node->rule;
 }
 
-static inline struct reflect_rule *
-reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
-            uint8_t dscp)
+/* Returns true, and notes their use, if the packet of 'ctx' has all its rules.
+ */
+static bool
+is_recorded(struct reflect_context *ctx)
 {
-    ovs_mutex_lock(&mutex);
+    const struct reflect_packet *p = ctx->packet;
 
-    /* Another thread may have been first. */
-    struct reflect_rule *rule = reflect_find(ctx, key);
-    if (!rule) {
-        rule = add_rule(key, dscp, &ctx->packet->owner, ctx->reflection);
+    if (ctx->reflection->op == REFLECT_SA) {
+        return !reflect_find_offer(ctx, &p->key, p->spi);
     }
-    ovs_mutex_unlock(&mutex);
-    return rule;
+    if (!p->spi) {
+        return reflect_find(ctx, &p->key);
+    }
+
+    struct reflect_key sa = reflect_key_of_downlink_sa(&p->key, p->spi);
+    struct reflect_key peer = reflect_key_of_peer(&p->key);
+    return reflect_find(ctx, &sa) && reflect_find(ctx, &peer);
 }
 
 /* Makes the rules that 'packet' calls for, as far as there is room. */
@@ -280,69 +394,98 @@ void
 reflect_table_record(const struct reflect_packet *packet,
                      const struct reflection *reflection)
 {
-    struct reflect_context ctx = {packet, reflection};
+    struct reflect_context ctx = {packet->bridge, packet, reflection};
 
+    if (is_recorded(&ctx)) {
+        return;
+    }
+
+    /* An ESP packet's steps touch several rules, and must not interleave. */
+    ovs_mutex_lock(&mutex);
     if (reflection->op == REFLECT_SA) {
         reflect_claim(&ctx, &packet->key, packet->spi);
     } else {
         reflect_downlink(&ctx, &packet->key, packet->spi, packet->dscp);
     }
+    ovs_mutex_unlock(&mutex);
 }
 
-/* It may count rules that have been gone for up to a second. */
+/* Returns true if 'id' has rules on any bridge.  It may count rules that have
+ * been gone for up to a second. */
 bool
 reflect_table_has_rules(const struct tunnel_id *id)
 {
+    bool has_rules = false;
+    struct bridge *b;
+
     reflect_table_tick();
     ovs_mutex_lock(&mutex);
-    sweep_if_due(find_owner(id));
-
-    bool has_rules = find_owner(id);
+    BRIDGE_FOR_EACH(b)
+    {
+        sweep_if_due(b, find_owner(b, id));
+        has_rules |= find_owner(b, id) != NULL;
+    }
     ovs_mutex_unlock(&mutex);
     return has_rules;
 }
 
-/* Ends the rules of 'id'. */
+/* Ends the rules of 'id' on all bridges. */
 void
 reflect_table_forget(const struct tunnel_id *id)
 {
-    if (reflect_table_chains()) {
-        ovs_mutex_lock(&mutex);
+    struct bridge *b;
 
-        struct owner *owner = find_owner(id);
+    ovs_mutex_lock(&mutex);
+    BRIDGE_FOR_EACH(b)
+    {
+        struct owner *owner = find_owner(b, id);
+
         if (owner) {
-            sweep(owner, UINT32_MAX);
+            sweep(b, owner, UINT32_MAX);
         }
-        ovs_mutex_unlock(&mutex);
     }
+    ovs_mutex_unlock(&mutex);
 }
 
 /* The next two let go of the mutex between owners, as packets may need it. */
 
+/* Ends the rules of 'bridge'. */
 void
-reflect_table_flush(void)
+reflect_table_flush(uint16_t bridge)
 {
+    struct bridge *b = find_bridge(bridge);
+
+    if (!b) {
+        return;
+    }
     ovs_mutex_lock(&mutex);
-    for (size_t n = heap_count(&dues); n && first_owner(); n--) {
-        sweep(first_owner(), UINT32_MAX);
+    for (size_t n = heap_count(&b->dues); n && first_owner(b); n--) {
+        sweep(b, first_owner(b), UINT32_MAX);
         ovs_mutex_unlock(&mutex);
         ovs_mutex_lock(&mutex);
     }
     ovs_mutex_unlock(&mutex);
 }
 
-/* The count may include rules that have been gone for up to a second. */
+/* Returns the counts of 'bridge'.  They may include rules that have been gone
+ * for up to a second. */
 struct reflect_stats
-reflect_table_get_stats(void)
+reflect_table_get_stats(uint16_t bridge)
 {
+    struct bridge *b = find_bridge(bridge);
+
     reflect_table_tick();
+    if (!b) {
+        return (struct reflect_stats){0};
+    }
     ovs_mutex_lock(&mutex);
-    for (size_t n = heap_count(&dues); n && sweep_if_due(first_owner()); n--) {
+    for (size_t n = heap_count(&b->dues); n && sweep_if_due(b, first_owner(b));
+         n--) {
         ovs_mutex_unlock(&mutex);
         ovs_mutex_lock(&mutex);
     }
 
-    struct reflect_stats result = stats;
+    struct reflect_stats result = b->stats;
     ovs_mutex_unlock(&mutex);
     return result;
 }

@@ -1,11 +1,17 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The reflective rules of a switch, for all of its bridges.
+/* The reflective rules of a switch.
  *
  * As with sessions, the lookup is a part of flow extraction.  So cached flows
  * depend on a rule's DSCP and not on its tuple, and rules come and go without
  * an upcall.  A tuple hashes like its reverse, so the same lookup refreshes a
  * downlink packet's rule, and only a flow's first packet needs the action.
+ *
+ * Each bridge has its own rules, counts and limits.  Extraction cannot know
+ * which bridges a packet will cross, so it asks them all.  The answer of the
+ * first bridge ever to make a rule goes in the key's "reflected_" fields, and
+ * those of others in its 'other_bridges'.  Translation then shows each bridge
+ * its own.
  *
  * Readers use RCU, and writers take turns.  The number of chains is fixed, so
  * that no packet waits for the table to grow.  A rule that has been idle for
@@ -22,15 +28,21 @@
 
 typedef OVSRCU_TYPE(struct reflect_node *) reflect_chain;
 
+/* In place of the bridge of a rule that a newer one has replaced. */
+#define REFLECT_SUPERSEDED UINT32_MAX
+
 struct reflect_node {
     reflect_chain next;
     struct reflect_key key;
     struct reflect_rule rule;
+    atomic_uint32_t bridge;       /* REFLECT_SUPERSEDED, or the bridge's ID. */
     struct reflect_node *sibling; /* The writers': the owner's next rule. */
 };
 
 struct reflect_chains {
     uint64_t seeds[4]; /* Secret, so that no sender can aim at one chain. */
+    uint32_t first_bridge;
+    atomic_bool has_other_bridges;
     reflect_chain heads[REFLECT_N_CHAINS];
 };
 
@@ -91,10 +103,20 @@ reflect_key_is(const struct reflect_key *a, const struct reflect_key *b)
              | (a->protocol ^ b->protocol) | (a->kind ^ b->kind));
 }
 
-/* Returns REFLECTED_* for a packet that has 'key' if it is uplink.  Which way
- * it goes cannot be predicted, so no branch depends on that. */
+GTPU_INLINE bool
+reflect_node_is_of(struct reflect_node *node, uint32_t bridge)
+{
+    uint32_t id;
+
+    atomic_read_relaxed(&node->bridge, &id);
+    return id == bridge;
+}
+
+/* Returns REFLECTED_* by the rules of 'bridge' for a packet that has 'key' if
+ * it is uplink.  Which way it goes cannot be predicted, so no branch depends
+ * on that. */
 GTPU_INLINE uint8_t
-reflect_table_match(struct reflect_chains *chains,
+reflect_table_match(struct reflect_chains *chains, uint32_t bridge,
                     const struct reflect_key *key)
 {
     struct reflect_key reverse = reflect_key_reverse(key);
@@ -107,17 +129,73 @@ reflect_table_match(struct reflect_chains *chains,
     REFLECT_FOR_EACH (node, reflect_chain_of(chains, key)) {
         uint8_t found =
             reflect_key_is(&node->key, key)
-                * (REFLECTED_MATCH | node->rule.dscp)
+                * (REFLECTED_MATCH | REFLECT_LOAD(node->rule.dscp))
             | reflect_key_is(&node->key, &reverse) * REFLECTED_KNOWN;
 
-        if (found && reflect_rule_use(&node->rule, now)) {
+        if (found && reflect_node_is_of(node, bridge)
+            && reflect_rule_use(&node->rule, now)) {
             result |= found;
         }
     }
     return result;
 }
 
-uint8_t reflect_table_match_esp(const struct reflect_key *, uint32_t spi);
+uint8_t reflect_table_match_esp(uint32_t bridge, const struct reflect_key *,
+                                uint32_t spi);
+
+/* The tuples of a packet, each with its source as the UE. */
+struct reflect_query {
+    struct reflect_key outer;
+    struct reflect_key inner;
+    bool has_outer;
+    bool has_inner;
+    bool is_esp;
+    uint32_t spi;
+};
+
+GTPU_INLINE struct reflected
+reflect_table_ask(struct reflect_chains *chains, uint16_t bridge,
+                  const struct reflect_query *q)
+{
+    struct reflected answer = {.bridge = bridge};
+
+    if (q->has_outer && q->is_esp) {
+        struct reflect_key copy = q->outer; /* Spares 'q' the stack. */
+
+        answer.outer = reflect_table_match_esp(bridge, &copy, q->spi);
+    } else if (q->has_outer) {
+        answer.outer = reflect_table_match(chains, bridge, &q->outer);
+    }
+    if (q->has_inner) {
+        answer.inner = reflect_table_match(chains, bridge, &q->inner);
+    }
+    return answer;
+}
+
+uint64_t reflect_table_ask_others(struct reflect_query);
+
+/* Puts in 'key' what the rules of all bridges say to 'query'. */
+GTPU_INLINE void
+reflect_table_put_key(struct reflect_chains *chains,
+                      const struct reflect_query *query, struct gtpu_key *key)
+{
+    struct reflected first =
+        reflect_table_ask(chains, chains->first_bridge, query);
+    bool has_other_bridges;
+
+    key->reflected_outer = first.outer;
+    key->reflected_inner = first.inner;
+    atomic_read_relaxed(&chains->has_other_bridges, &has_other_bridges);
+    if (OVS_UNLIKELY(has_other_bridges)) {
+        uint64_t others = reflect_table_ask_others(*query);
+
+        memcpy(key->other_bridges, &others, sizeof key->other_bridges);
+        key->encap_present |= others ? ENCAP_HAS_OTHER_BRIDGES : 0;
+    }
+}
+
+struct reflected reflect_table_get_answer(const struct gtpu_key *,
+                                          uint16_t bridge);
 
 void reflect_table_tick(void);
 void reflect_table_set_clock(uint64_t msec);
@@ -127,6 +205,7 @@ struct reflect_packet {
     struct reflect_key key;
     uint32_t spi; /* 0 unless it is ESP. */
     uint8_t dscp;
+    uint16_t bridge;
     struct tunnel_id owner;
 };
 
@@ -135,7 +214,7 @@ void reflect_table_record(const struct reflect_packet *,
 
 bool reflect_table_has_rules(const struct tunnel_id *owner);
 void reflect_table_forget(const struct tunnel_id *owner);
-void reflect_table_flush(void);
-struct reflect_stats reflect_table_get_stats(void);
+void reflect_table_flush(uint16_t bridge);
+struct reflect_stats reflect_table_get_stats(uint16_t bridge);
 
 #endif /* reflect-table.h */

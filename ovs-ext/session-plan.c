@@ -73,11 +73,11 @@ session_plan_match_filters(const struct session_plan *plan,
 }
 
 /* Returns true, and charges them, if 'n_bytes' are within the rates of 'entry'
- * in 'plan', which must have some. */
+ * in 'plan', which must have some, as 'bridge' has used them. */
 bool
 session_plan_admit(const struct session_plan *plan,
-                   const struct session_entry *entry, size_t n_bytes,
-                   long long int now_usec)
+                   const struct session_entry *entry, uint16_t bridge,
+                   size_t n_bytes, long long int now_usec)
 {
     struct rate_limiter **all = get_limiters(plan);
     struct rate_limiter *limiters[3];
@@ -93,12 +93,13 @@ session_plan_admit(const struct session_plan *plan,
         limiters[n++] = all[1];
     }
     for (size_t i = 0; i < n; i++) {
-        if (!rate_limiter_has_room(limiters[i], now_usec, entry->burst_msec)) {
+        if (!rate_limiter_has_room(limiters[i], bridge, now_usec,
+                                   entry->burst_msec)) {
             return false;
         }
     }
     for (size_t i = 0; i < n; i++) {
-        rate_limiter_charge(limiters[i], now_usec, n_bytes);
+        rate_limiter_charge(limiters[i], bridge, now_usec, n_bytes);
     }
     return true;
 }

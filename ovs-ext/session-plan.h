@@ -47,8 +47,8 @@ size_t session_plan_count(void);
 /* Reading. */
 
 bool session_plan_admit(const struct session_plan *,
-                        const struct session_entry *, size_t n_bytes,
-                        long long int now_usec);
+                        const struct session_entry *, uint16_t bridge,
+                        size_t n_bytes, long long int now_usec);
 const struct session_entry *session_plan_match_key(const struct session_plan *,
                                                    const struct gtpu_key *,
                                                    const uint8_t *user);

@@ -4,6 +4,7 @@
 
 #include "session-service.h"
 
+#include "bridge-id.h"
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/shash.h"
@@ -126,12 +127,13 @@ handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
         if (body.size != sizeof *request) {
             return OFPERR_OFPBRC_BAD_LEN;
         }
-        *reply = reflect_list(oh->version, ntohl(request->start));
+        *reply = reflect_list(oh->version, bridge_id_from_name(bridge),
+                              ntohl(request->start));
         return 0;
 
     case SESSION_MSG_FLUSH_RULES:
         if (!body.size) {
-            reflect_table_flush();
+            reflect_table_flush(bridge_id_from_name(bridge));
         }
         return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
 
@@ -163,7 +165,7 @@ session_service_handle(const char *bridge, const struct ofp_header *oh,
     return error;
 }
 
-/* Drops the tunnels of a bridge that is going away. */
+/* Drops the tunnels and reflective rules of a bridge that is going away. */
 void
 session_service_forget(const char *bridge)
 {
@@ -175,4 +177,5 @@ session_service_forget(const char *bridge)
         owners &= ~(1U << client->owner);
     }
     free(client);
+    reflect_table_flush(bridge_id_from_name(bridge));
 }

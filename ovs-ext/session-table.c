@@ -91,51 +91,56 @@ session_table_find_tunnel(const uint8_t *ip, int ip_version,
 }
 
 /* 'entry' may be NULL. */
-static bool
-admit(const struct session_plan *plan, const struct session_entry *entry,
-      size_t n_bytes, long long int now_usec)
+static enum rate_verdict
+charge(const struct session_plan *plan, const struct session_entry *entry,
+       uint16_t bridge, size_t n_bytes, long long int now_usec)
 {
     uint64_t old;
 
-    if (!entry || session_plan_admit(plan, entry, n_bytes, now_usec)) {
-        return true;
+    if (!entry || session_plan_admit(plan, entry, bridge, n_bytes, now_usec)) {
+        return RATE_WITHIN;
     }
     atomic_add_relaxed(&excess_counters[ovsthread_id_self() % N_COUNTERS].n, 1,
                        &old);
-    return false;
+    return RATE_EXCEEDED;
 }
 
-/* Returns true, and charges them, if 'msg' is within its session's rates.
- * 'by_dscp' is its "session_by_dscp". */
-bool
-session_table_admit(const uint8_t *ip, int ip_version,
-                    const struct gtpu_message *msg, uint8_t by_dscp,
-                    long long int now_usec)
+/* Charges 'msg' to its session's rates, on behalf of the datapath action
+ * 'mark', if it is within them. */
+enum rate_verdict
+session_table_charge(const uint8_t *ip, int ip_version,
+                     const struct gtpu_message *msg,
+                     const struct mark_dscp *mark, long long int now_usec)
 {
     const struct session_plan *plan = session_table_find(ip, ip_version, msg);
 
-    return !plan || !plan->n_ambrs
-           || admit(plan, session_plan_match(plan, msg, by_dscp),
-                    msg->whole_size, now_usec);
+    if (!plan || !plan->n_ambrs) {
+        return RATE_UNCHARGED;
+    }
+    return charge(plan, session_plan_match(plan, msg, mark->by_dscp),
+                  mark->bridge, msg->whole_size, now_usec);
 }
 
-/* Like session_table_admit(), for another kind of tunnel. */
-bool
-session_table_admit_encap(const uint8_t *ip, int ip_version,
-                          const struct encap *encap, uint8_t by_dscp,
-                          long long int now_usec)
+/* Like session_table_charge(), for another kind of tunnel. */
+enum rate_verdict
+session_table_charge_encap(const uint8_t *ip, int ip_version,
+                           const struct encap *encap,
+                           const struct mark_dscp *mark,
+                           long long int now_usec)
 {
     struct gtpu_key key = {0};
     struct tunnel_id id;
 
     encap_put_key(&key, encap);
-    session_restore_dscp(&key, by_dscp);
+    session_restore_dscp(&key, mark->by_dscp);
 
     const struct session_plan *plan =
         session_table_find_tunnel(ip, ip_version, &key, &id);
-    return !plan || !plan->n_ambrs
-           || admit(plan, session_plan_match_key(plan, &key, encap->payload),
-                    encap->whole_size, now_usec);
+    if (!plan || !plan->n_ambrs) {
+        return RATE_UNCHARGED;
+    }
+    return charge(plan, session_plan_match_key(plan, &key, encap->payload),
+                  mark->bridge, encap->whole_size, now_usec);
 }
 
 static struct session_slot *

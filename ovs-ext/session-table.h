@@ -20,6 +20,7 @@
 #include "byte-order.h"
 #include "encap-parse.h"
 #include "ovs-rcu.h"
+#include "rate-limiter.h"
 #include "session-plan.h"
 
 #define SESSION_TABLE_MAX_FLOWS 8000000
@@ -68,12 +69,14 @@ const struct session_plan *session_table_find_tunnel(const uint8_t *ip,
                                                      const struct gtpu_key *,
                                                      struct tunnel_id *);
 
-bool session_table_admit(const uint8_t *ip, int ip_version,
-                         const struct gtpu_message *, uint8_t by_dscp,
-                         long long int now_usec);
-bool session_table_admit_encap(const uint8_t *ip, int ip_version,
-                               const struct encap *, uint8_t by_dscp,
-                               long long int now_usec);
+enum rate_verdict session_table_charge(const uint8_t *ip, int ip_version,
+                                       const struct gtpu_message *,
+                                       const struct mark_dscp *,
+                                       long long int now_usec);
+enum rate_verdict session_table_charge_encap(const uint8_t *ip, int ip_version,
+                                             const struct encap *,
+                                             const struct mark_dscp *,
+                                             long long int now_usec);
 
 static inline struct session_array *
 session_table_array(void)

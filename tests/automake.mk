@@ -6,7 +6,7 @@
 sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
-session_table_sources = ovs-ext/rate-limiter.c \
+session_table_sources = ovs-ext/bridge-id.c ovs-ext/rate-limiter.c \
 	ovs-ext/reflect-list.c ovs-ext/reflect-table.c \
 	ovs-ext/session-msg.c ovs-ext/session-plan.c ovs-ext/session-service.c \
 	ovs-ext/session-table.c
@@ -42,6 +42,15 @@ CLEANFILES += $(EXTRA_PROGRAMS)
 tests_marker_driver_SOURCES = tests/drivers/marker-driver.c
 tests_marker_driver_LDADD = $(bin_qosmap_LDADD)
 tests_marker_driver_DEPENDENCIES = $(bin_qosmap_DEPENDENCIES)
+
+# ThreadSanitizer goes with neither of the others.  It does not model fences.
+EXTRA_PROGRAMS += tests/thread-tests
+tests_thread_tests_SOURCES = tests/threads/test-tables.c \
+	$(session_table_sources) ovs-ext/fragment-cache.c
+tests_thread_tests_CFLAGS = $(AM_CFLAGS) -fsanitize=thread -Wno-tsan \
+	-Wno-unknown-warning-option $(CMOCKA_CFLAGS)
+tests_thread_tests_LDADD = $(OVS_LIBS) $(CMOCKA_LIBS)
+tests_thread_tests_DEPENDENCIES = $(ovs_lib)
 
 tests_unit_tests_SOURCES = \
 	tests/unit/main.c \
@@ -83,14 +92,14 @@ python = QOSMAP_BUILD="$(abs_builddir)" PYTHONPATH="$(abs_srcdir)/tests/lib" \
 PHONY += check-programs lint demo bench
 
 check-programs: all
-	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) $(fuzzers)
+	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) tests/thread-tests $(fuzzers)
 check-programs: dpdk-test tests/soft-nic.so
 
 if QUICK_CHECK
 check-local: demo
 	tests/unit-tests
 else
-check-local: dpdk-test tests/soft-nic.so $(fuzzers)
+check-local: dpdk-test tests/soft-nic.so tests/thread-tests $(fuzzers)
 	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" .
 endif
 

@@ -31,6 +31,7 @@ struct dscp_mark {
 /* What becomes of a packet beyond its session's MBR or AMBR. */
 enum {
     EXCESS_IGNORE = 0x00, /* Rates are not looked at. */
+    EXCESS_CHARGE = 0x01, /* Nothing yet.  Only in a datapath. */
     EXCESS_SET = 0x40,    /* Plus the outer DSCP. */
     EXCESS_DROP = 0x80,
 };
@@ -39,7 +40,7 @@ enum fragment_op {
     FRAGMENTS_IGNORE = 0,
     FRAGMENTS_REMEMBER = 1, /* The outer DSCP of a first fragment. */
     FRAGMENTS_FOLLOW = 2,   /* A later one gets what was remembered. */
-    FRAGMENTS_FORGET = 3,   /* A first one's followers stay as they are. */
+    FRAGMENTS_FORGET = 3,   /* The later ones are to stay unmarked. */
 };
 
 /* What to make a reflective rule of. */
@@ -74,8 +75,9 @@ struct mark_dscp {
     uint8_t excess;    /* EXCESS_*. */
     uint8_t fragments; /* enum fragment_op. */
 
-    /* Only in a datapath: for 'excess', the packet's "session_by_dscp". */
-    uint16_t by_dscp;
+    /* Only in a datapath. */
+    uint16_t by_dscp; /* For 'excess': the packet's "session_by_dscp". */
+    uint32_t bridge;  /* Whose rules, rates and fragments to use. */
 
     struct reflection reflect;
 };

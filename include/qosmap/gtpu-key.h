@@ -68,12 +68,20 @@ enum encap_type {
 /* Bits of 'encap_present' in struct gtpu_key. */
 enum {
     ENCAP_HAS_KEY = 1 << 0,
+    ENCAP_HAS_OTHER_BRIDGES = 1 << 1, /* 'other_bridges' is not all zeros. */
 };
 
 /* Bits of the "reflected_outer" and "reflected_inner" fields. */
 enum {
     REFLECTED_MATCH = 0x40, /* As uplink it has a rule, with this DSCP. */
     REFLECTED_KNOWN = 0x80, /* There is no rule left to make of it. */
+};
+
+/* The "reflected_" fields by the rules of one bridge. */
+struct reflected {
+    uint16_t bridge; /* As in ovs-ext/bridge-id.h. */
+    uint8_t outer;
+    uint8_t inner;
 };
 
 /* The values of the "session_guarantee" field. */
@@ -123,6 +131,10 @@ struct gtpu_key {
     uint8_t ipv6_src[16];
     uint8_t ipv6_dst[16];
 
+    /* In a datapath, 'reflected_outer' and 'reflected_inner' are those of one
+     * bridge, and these have the rest: see ovs-ext/reflect-table.h. */
+    struct reflected other_bridges[2];
+
     uint32_t encap_key;    /* The GRE key or the SPI. */
     uint8_t encap_type;    /* enum encap_type. */
     uint8_t encap_present; /* ENCAP_HAS_*. */
@@ -143,9 +155,10 @@ struct gtpu_key {
     uint32_t spi; /* Of ESP.  For session filters: no flow key has it. */
 };
 
-#define GTPU_KEY_ENCAP_U64 8
-#define GTPU_KEY_SESSION_U64 9 /* The first of two. */
-#define GTPU_KEY_U64S 11
+#define GTPU_KEY_BRIDGES_U64 8
+#define GTPU_KEY_ENCAP_U64 9
+#define GTPU_KEY_SESSION_U64 10 /* The first of two. */
+#define GTPU_KEY_U64S 12
 _Static_assert(sizeof(struct gtpu_key) == GTPU_KEY_U64S * sizeof(uint64_t),
                "struct gtpu_key has no hidden padding");
 

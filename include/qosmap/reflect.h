@@ -30,7 +30,16 @@ _Static_assert(sizeof(struct reflect_key) == 40, "no hidden padding");
 
 #define REFLECT_TICKS_PER_SEC 10
 
-/* Threads read and write each member without a lock. */
+/* Threads share a rule without a lock, and use these for its volatile members.
+ * BPF has no atomic loads and stores, but does not tear volatile ones. */
+#ifdef __bpf__
+#define REFLECT_LOAD(X) (X)
+#define REFLECT_STORE(X, VALUE) ((X) = (VALUE))
+#else
+#define REFLECT_LOAD(X) __atomic_load_n(&(X), __ATOMIC_ACQUIRE)
+#define REFLECT_STORE(X, VALUE) __atomic_store_n(&(X), VALUE, __ATOMIC_RELEASE)
+#endif
+
 struct reflect_rule {
     volatile uint32_t used_at; /* In ticks. */
     union {
@@ -46,19 +55,20 @@ struct reflect_rule {
 static inline uint32_t
 reflect_rule_end(const struct reflect_rule *rule)
 {
-    return rule->used_at + rule->idle_timeout * REFLECT_TICKS_PER_SEC + 1;
+    return REFLECT_LOAD(rule->used_at)
+           + rule->idle_timeout * REFLECT_TICKS_PER_SEC + 1;
 }
 
 /* Returns false if 'rule' is gone. */
 static inline bool
 reflect_rule_use(struct reflect_rule *rule, uint32_t now)
 {
-    /* Writing only news keeps the cache line shared. */
-    if (rule->used_at < now) {
+    /* Storing only a changed value keeps the cache line shared. */
+    if (REFLECT_LOAD(rule->used_at) < now) {
         if (now >= reflect_rule_end(rule)) {
             return false;
         }
-        rule->used_at = now;
+        REFLECT_STORE(rule->used_at, now);
     }
     return true;
 }

@@ -34,11 +34,11 @@ enum session_msg_type {
     SESSION_MSG_QUERY_REALMS = 6,
 
     /* A qosmap_rules_request.  The reply is a qosmap_rules_status and then
-     * qosmap_rules. */
+     * qosmap_rules, both of the bridge. */
     SESSION_MSG_LIST_RULES = 7,
     SESSION_MSG_LIST_RULES_REPLY = 8,
 
-    /* No body.  It ends all the reflective rules of the switch. */
+    /* No body.  It ends all the reflective rules of the bridge. */
     SESSION_MSG_FLUSH_RULES = 9,
 
     /* For replays.  An ovs_be64 of milliseconds, counting up from 0.  From

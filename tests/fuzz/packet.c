@@ -10,6 +10,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "learn/cursor.h"
+#include "ovs-ext/bridge-id.h"
 #include "ovs-ext/mark-execute.h"
 #include "ovs-ext/reflect-packet.h"
 #include "ovs-ext/reflect-table.h"
@@ -78,7 +79,7 @@ take_frame(uint8_t flags, struct cursor frame)
 
     ovs_assert(judge_marking(frame.data, buffer + 2, frame.size));
     ovs_assert(flow_equal(&before, &after));
-    ovs_assert(reflect_table_get_stats().n_rules <= MAX_RULES);
+    ovs_assert(reflect_table_get_stats(BRIDGE_ID_NONE).n_rules <= MAX_RULES);
     free(buffer);
 }
 
@@ -99,8 +100,8 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         }
     }
 
-    reflect_table_flush();
-    ovs_assert(!reflect_table_get_stats().n_rules);
+    reflect_table_flush(BRIDGE_ID_NONE);
+    ovs_assert(!reflect_table_get_stats(BRIDGE_ID_NONE).n_rules);
     ovsrcu_quiesce();
     return 0;
 }

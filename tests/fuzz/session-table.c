@@ -25,6 +25,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 static void
 look_up(struct cursor packet)
 {
+    struct mark_dscp mark = {.bridge = packet.size % 3};
     uint8_t *ip = xmemdup(packet.data, packet.size);
     struct gtpu_message msg;
     struct encap encap;
@@ -32,11 +33,11 @@ look_up(struct cursor packet)
     if (packet.size >= INNER_IPV4_SIZE + GTPU_UDP_SIZE
         && gtpu_parse(ip + INNER_IPV4_SIZE, packet.size - INNER_IPV4_SIZE,
                       &msg)) {
-        session_table_admit(ip, 4, &msg, 0, 1);
+        session_table_charge(ip, 4, &msg, &mark, 1);
     } else if (packet.size >= INNER_IPV4_SIZE
                && encap_parse(ip[INNER_IPV4_PROTO], ip + INNER_IPV4_SIZE,
                               packet.size - INNER_IPV4_SIZE, false, &encap)) {
-        session_table_admit_encap(ip, 4, &encap, 0, 1);
+        session_table_charge_encap(ip, 4, &encap, &mark, 1);
     }
     free(ip);
 }

@@ -159,20 +159,19 @@ def test_apply_ends_rules_only_if_their_settings_change(switch, qosmap):
         assert not is_reflected(switch), content
 
 
-def test_rules_end_with_the_reflection_of_any_bridge(switch, qosmap):
+def test_rules_end_with_the_reflection_of_their_bridge(switch, qosmap):
     switch.add_bridge("br1", 4)
     begin(switch, qosmap, profile())
     switch.forward([Frame(DOWN)])
-    qosmap("apply", qosmap.profile(profile("off")), "--bridge", "br1")
-    qosmap("remove", "--bridge", "br1")
     qosmap("apply", qosmap.profile(profile()), "--bridge", "br1")
-    qosmap("diff", qosmap.profile(profile("off")), "--bridge", "br1")
+    qosmap("remove", "--bridge", "br1")
+    qosmap("diff", qosmap.profile(profile("off")), "--bridge", "br0")
     assert is_reflected(switch)
 
-    qosmap("remove", "--bridge", "br1")
-    assert not is_reflected(switch)
-    assert not switch.flows(bridge="br1")
+    qosmap("remove", "--bridge", "br0")
+    assert not rules(qosmap)
 
+    qosmap.apply(switch, profile())
     switch.forward([Frame(DOWN)])
     qosmap.apply(switch, profile("off"))
     assert not rules(qosmap)

@@ -15,6 +15,7 @@
 #include "cli/usage.h"
 #include "compile/openflow13/view.h"
 #include "fatal-signal.h"
+#include "ovs-ext/bridge-id.h"
 #include "ovs-ext/packet-headers.h"
 #include "ovs-ext/reflect-table.h"
 #include "policy/needs.h"
@@ -112,11 +113,11 @@ print_flows(struct tracer *t)
 static void
 print_reflection(struct tracer *t, const struct verdict *v)
 {
-    struct reflect_stats before = reflect_table_get_stats();
+    struct reflect_stats before = reflect_table_get_stats(BRIDGE_ID_NONE);
 
     reflector_take(t->loaded->profile, &t->frame, t->port);
 
-    struct reflect_stats made = reflect_table_get_stats();
+    struct reflect_stats made = reflect_table_get_stats(BRIDGE_ID_NONE);
     made.n_created -= before.n_created;
     made.n_over_limit -= before.n_over_limit;
     made.n_over_subscriber_limit -= before.n_over_subscriber_limit;

@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Included by ofproto/ofproto-dpif-xlate.c, whose private types these
+ * functions use.  mark-xlate.h says what they are for. */
+
+static void
+xlate_mark_dscp(struct xlate_ctx *ctx, const struct mark_dscp *mark)
+{
+    const struct flow *original = ctx->xin->upcall_flow;
+    struct flow *flow = &ctx->xin->flow;
+    struct flow rewritten = *flow;
+
+    if (mark_xlate_needs_original(mark, flow, original, ctx->wc)) {
+        mark_xlate_copy_tuple(flow, original);
+    }
+    xlate_commit_actions(ctx);
+    mark_xlate_action(&ctx->mark, *mark, ctx->xbridge->name, flow,
+                      &ctx->base_flow, ctx->wc, ctx->odp_actions);
+    mark_xlate_copy_tuple(flow, &rewritten);
+}
+
+/* Where a clone, a group's bucket or a patch port's peer began. */
+struct mark_scope {
+    unsigned int n_marks;
+    size_t offset; /* In the datapath actions. */
+    bool pending_encap;
+    struct flow base;
+};
+
+static void
+mark_scope_begin(const struct xlate_ctx *ctx, struct mark_scope *scope)
+{
+    scope->n_marks = ctx->mark.n_actions;
+    scope->offset = ctx->odp_actions->size;
+    scope->pending_encap = ctx->pending_encap;
+    scope->base = ctx->base_flow;
+}
+
+/* Charges the packet, which is as 'base' says, as 'mark' would, and leaves it
+ * as it was.  Its copies then share one charge and one verdict. */
+static void
+xlate_charge(struct xlate_ctx *ctx, const struct flow *base,
+             const struct mark_dscp *mark)
+{
+    struct flow old_flow = ctx->xin->flow;
+    struct flow old_base = ctx->base_flow;
+    bool old_pending_encap = ctx->pending_encap;
+
+    ctx->xin->flow = ctx->base_flow = *base;
+    ctx->pending_encap = false;
+    xlate_mark_dscp(ctx, &(struct mark_dscp){.excess = EXCESS_CHARGE,
+                                             .bridge = mark->bridge});
+    xlate_commit_actions(ctx);
+
+    ctx->xin->flow = old_flow;
+    ctx->base_flow = old_base;
+    ctx->pending_encap = old_pending_encap;
+}
+
+/* Keeps what mark_dscp did since 'scope' began from the actions that follow.
+ */
+static void
+mark_scope_end(struct xlate_ctx *ctx, const struct mark_scope *scope,
+               bool is_last_action)
+{
+    struct ofpbuf *odp_actions = ctx->odp_actions;
+    size_t size = odp_actions->size - scope->offset;
+
+    if (ctx->mark.n_actions == scope->n_marks) {
+        return;
+    }
+
+    struct nlattr *actions =
+        xmemdup(ofpbuf_at_assert(odp_actions, scope->offset, size), size);
+    const struct mark_dscp *charge = mark_xlate_find_charge(actions, size);
+
+    odp_actions->size = scope->offset;
+    if (charge && !is_last_action) {
+        xlate_charge(ctx, &scope->base, charge);
+    }
+    if (mark_xlate_needs_clone(actions, size)) {
+        if (nl_attr_oversized(size)) {
+            xlate_report_error(ctx, "over 64 kB of actions around mark_dscp");
+        } else {
+            mark_xlate_put_clone(actions, size, odp_actions);
+        }
+        ctx->base_flow = scope->base;
+        ctx->pending_encap = scope->pending_encap;
+    } else {
+        ofpbuf_put(odp_actions, actions, size);
+    }
+    free(actions);
+}
