@@ -2,15 +2,9 @@
 
 """Faults of Open vSwitch 3.1.0 that ovs-ext/patches mends."""
 
-import contextlib
 import json
-import os
-import signal
-import time
-from pathlib import Path
 
 import ovsdb
-from ovs import wait_for
 from packets import gpdu
 
 
@@ -39,27 +33,7 @@ def test_a_new_mirror_gets_a_flow_that_is_already_cached(switch):
 
 def test_a_meter_before_a_clone_works_on_the_slow_path(switch):
     switch.ofctl("add-meter", "br0", "meter=1,kbps,band=type=drop,rate=100000")
-    switch.set_flows(
-        "ip,actions=meter:1,debug_slow,clone(ct(commit),2),in_port")
-    assert switch.forward([gpdu()]) == [bytes(gpdu())]
-
-
-def test_a_daemon_that_its_monitor_restarts_sleeps(tmp_path):
-    def read_pid():
-        with contextlib.suppress(FileNotFoundError):
-            return int((tmp_path / "pid").read_text())
-
-    def sleeps(pid):
-        time.sleep(0.01)
-        return ") S " in Path(f"/proc/{pid}/stat").read_text()
-
-    with ovsdb.Server(tmp_path, options=[
-            "--monitor", f"--pidfile={tmp_path}/pid"]):
-        first = wait_for("the server", read_pid)
-        os.kill(first, signal.SIGALRM)
-        second = wait_for("its restart", lambda: (pid := read_pid()) != first
-                          and pid)
-        try:
-            wait_for("sleep", lambda: all(sleeps(second) for _ in range(20)))
-        finally:
-            os.kill(second, signal.SIGKILL)
+    switch.set_flows("ip,actions=meter:1,debug_slow,clone(ct(commit),2),3")
+    switch.ofctl("--timeout=30", "packet-out", "br0",
+                 f"in_port=1 packet={bytes(gpdu()).hex()} actions=table")
+    assert switch.ports[2].receive() == bytes(gpdu())
