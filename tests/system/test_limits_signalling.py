@@ -192,14 +192,14 @@ def test_learned_session_may_have_only_so_many_flows(learn, stated):
 
 
 @limit("PFCP filter")
-def test_filter_past_the_limit_matches_nothing(learn, stated):
+def test_filter_past_the_limit_is_not_understood(learn, stated):
     def flows(size):
         text = "permit out 6 from any to any".ljust(size)
         return learn(pfcp.Session(pfcp.Link()).establish(
-            *filtered(text))).flows("protocol", "inner")
+            *filtered(text))).flows("protocol", "opaque")
 
-    assert flows(stated[0]) == {(6, 46)}
-    assert not flows(stated[0] + 1)
+    assert flows(stated[0]) == {(6, False)}
+    assert flows(stated[0] + 1) == {(None, True)}
 
 
 @limit("Compressed PFCP message")
