@@ -187,34 +187,32 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     return out.hash >> 32;
 }
 
-/* Returns how far into a packet the first word of 'demand' looks. */
-static inline enum gtpu_depth
-first_word_depth(const struct gtpu_demand *demand)
+static inline bool
+demands_version(const struct gtpu_demand *demand)
 {
     struct gtpu_key key = {.ip_version = UINT8_MAX};
 
-    return demand->mask[0] & get_word(&key, 0) ? GTPU_DEPTH_VERSION
-                                               : GTPU_DEPTH_TUNNEL;
+    return demand->mask[0] & get_word(&key, 0);
 }
 
-/* These two are apart so that the common case saves no registers for them. */
-static uint32_t __attribute__((noinline))
-extract_inner(const struct dp_packet *packet, const uint8_t *udp, size_t size,
-              const struct gtpu_demand *demand, struct miniflow *mf,
-              uint64_t *values)
-{
-    return extract(packet, udp, size, (struct output){demand, mf, values, 0},
-                   GTPU_DEPTH_INNER, session_table_array());
-}
+/* Defines NAME as one case of extract().  Each is a function of its own, so
+ * that the simpler ones save no registers for the others. */
+#define DEFINE_EXTRACT(NAME, DEPTH, WITH_SESSION)                         \
+    static uint32_t __attribute__((noinline))                             \
+    NAME(const struct dp_packet *packet, const uint8_t *udp, size_t size, \
+         const struct gtpu_demand *demand, struct miniflow *mf,           \
+         uint64_t *values)                                                \
+    {                                                                     \
+        return extract(packet, udp, size,                                 \
+                       (struct output){demand, mf, values, 0}, DEPTH,     \
+                       WITH_SESSION);                                     \
+    }
 
-static uint32_t __attribute__((noinline))
-extract_session(const struct dp_packet *packet, const uint8_t *udp,
-                size_t size, const struct gtpu_demand *demand,
-                struct miniflow *mf, uint64_t *values)
-{
-    return extract(packet, udp, size, (struct output){demand, mf, values, 0},
-                   first_word_depth(demand), true);
-}
+DEFINE_EXTRACT(extract_tunnel, GTPU_DEPTH_TUNNEL, false)
+DEFINE_EXTRACT(extract_session, GTPU_DEPTH_TUNNEL, true)
+DEFINE_EXTRACT(extract_version, GTPU_DEPTH_VERSION, false)
+DEFINE_EXTRACT(extract_session_version, GTPU_DEPTH_VERSION, true)
+DEFINE_EXTRACT(extract_inner, GTPU_DEPTH_INNER, session_table_array())
 
 /* Appends to 'mf', whose next value belongs at 'values', what 'demand' asks
  * for of the 'size'-byte UDP datagram at 'udp' in 'packet'.  Returns a hash of
@@ -228,12 +226,14 @@ gtpu_extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     if (OVS_UNLIKELY(demand->map & ((1U << GTPU_KEY_SESSION_U64) - 2))) {
         return extract_inner(packet, udp, size, demand, mf, values);
     }
-    if (session_table_array()
-        && (gtpu_demands_sessions(demand) || first_word_depth(demand))) {
-        return extract_session(packet, udp, size, demand, mf, values);
+    if (demands_version(demand)) {
+        return (session_table_array()
+                    ? extract_session_version
+                    : extract_version)(packet, udp, size, demand, mf, values);
     }
-    return extract(packet, udp, size, (struct output){demand, mf, values, 0},
-                   first_word_depth(demand), false);
+    return (session_table_array() && gtpu_demands_sessions(demand)
+                ? extract_session
+                : extract_tunnel)(packet, udp, size, demand, mf, values);
 }
 
 /* The rest of gtpu_extract_encap(), for a packet that is something special. */
