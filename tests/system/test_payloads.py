@@ -75,6 +75,14 @@ def test_session_that_is_not_ip_has_no_inner_header(switch, send, flow, outer,
                     [frames[0] if not_ip else as_ip[0], as_ip[1]] * 2)
 
 
+def test_session_type_holds_after_the_address_is_rewritten(switch, send):
+    switch.set_flows(
+        "ip actions=mod_nw_dst:192.0.2.99,mark_dscp(inner=34),2")
+    send(message(SET, tunnel(1, entry(9, not_ip=True))))
+    payloads.check(switch.forward, [
+        (gpdu(LOOK_ALIKE), gpdu(LOOK_ALIKE, dst="192.0.2.99"))] * 2)
+
+
 def test_session_that_is_not_ip_makes_no_reflective_rule(switch, send, qosmap):
     switch.set_flows("actions=mark_dscp(reflect=inner),2")
     send(message(SET, tunnel(1, entry(9, not_ip=True))))
