@@ -32,8 +32,9 @@ put_meter(const struct departure *d, const struct boundary *b,
           const struct treatment *t, struct ds *actions)
 {
     char *identity = treatment_label(t, b);
-    uint32_t id =
-        program_add_meter(d->program, identity, t->rate_kbps, t->burst_kbits);
+    bool meets_gso = d->program->layout.target == TARGET_OVS_BPF;
+    uint32_t id = program_add_meter(d->program, identity, t->rate_kbps,
+                                    treatment_burst_kbits(t, meets_gso));
     char *match = xasprintf(",reg0=%u", id);
     program_explain(d->program, "Meter %u is qosmap's", id);
     program_add_note(d->program, FLOW_CLAIM, d->claim_table, 1, match,

@@ -23,6 +23,7 @@ static const struct quantity burst = {
 
 #define DEFAULT_BURST_MSEC 100
 #define DEFAULT_BURST_MIN_KBITS 80
+#define GSO_BURST_MIN_KBITS 640 /* A packet of 64 KiB, and some frames. */
 
 static void
 read_treatment(struct diags *diags, const struct node *node,
@@ -50,8 +51,6 @@ read_treatment(struct diags *diags, const struct node *node,
     t->loc = node->loc;
     t->dscps = read_dscps(diags, values[KEY_DSCP]);
     read_quantity(diags, values[KEY_RATE], &rate, &t->rate_kbps);
-    t->burst_kbits = MAX(t->rate_kbps / (1000 / DEFAULT_BURST_MSEC),
-                         DEFAULT_BURST_MIN_KBITS);
     read_quantity(diags, values[KEY_BURST], &burst, &t->burst_kbits);
     t->queue = read_number(diags, values[KEY_QUEUE], &queues, &queue)
                    ? (int) queue
@@ -190,6 +189,19 @@ treatment_label(const struct treatment *t, const struct boundary *b)
     treatment_format_dscps(t, &s);
     ds_put_format(&s, ",%s", b->name);
     return ds_steal_cstr(&s);
+}
+
+/* Returns the burst of the rate limit of 't'.  'meets_gso' is true if its
+ * meter may be in the kernel's datapath, which charges all segments of a GSO
+ * or GRO packet at once, and never passes a packet larger than the burst. */
+uint32_t
+treatment_burst_kbits(const struct treatment *t, bool meets_gso)
+{
+    uint32_t least = meets_gso ? GSO_BURST_MIN_KBITS : DEFAULT_BURST_MIN_KBITS;
+
+    return t->burst_kbits
+               ? t->burst_kbits
+               : MAX(t->rate_kbps / (1000 / DEFAULT_BURST_MSEC), least);
 }
 
 /* Returns the class of the packets that leave with 'dscp', or NULL. */

@@ -14,10 +14,10 @@
 /* An item of "classes": what becomes of packets that leave with some DSCPs. */
 struct treatment {
     struct loc loc;
-    uint64_t dscps;     /* A 1-bit for each. */
-    uint32_t rate_kbps; /* 0 for no limit. */
-    uint32_t burst_kbits;
-    int queue; /* -1 for none. */
+    uint64_t dscps;       /* A 1-bit for each. */
+    uint32_t rate_kbps;   /* 0 for no limit. */
+    uint32_t burst_kbits; /* 0 for the default. */
+    int queue;            /* -1 for none. */
 };
 
 struct boundary {
@@ -41,6 +41,7 @@ const struct treatment *boundary_find_treatment(const struct boundary *,
                                                 uint8_t dscp);
 
 void treatment_format_dscps(const struct treatment *, struct ds *);
+uint32_t treatment_burst_kbits(const struct treatment *, bool meets_gso);
 char *treatment_label(const struct treatment *, const struct boundary *);
 
 #endif /* profile/boundary.h */
