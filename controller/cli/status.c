@@ -200,6 +200,18 @@ format_unseen_ports(const struct json *ports, struct ds *s)
 }
 
 static void
+format_port_problems(const struct json *problems, struct ds *s)
+{
+    for (size_t i = 0; problems && i < json_array(problems)->n; i++) {
+        const struct json *problem = json_array(problems)->elems[i];
+
+        format_line(problem, "port", "\n  ", "", s);
+        format_line(problem, "problem", ": ", "", s);
+        format_line(problem, "mend", "; ", "", s);
+    }
+}
+
+static void
 format_bridge(const struct json *bridge, struct ds *s)
 {
     static const char *const classes[] = {"traffic", "direction", "dnn", "5qi",
@@ -214,6 +226,7 @@ format_bridge(const struct json *bridge, struct ds *s)
     format_line(bridge, "repairs", ", ", " repairs", s);
     format_line(bridge, "error", "\n  ", "", s);
     format_unseen_ports(status_get(bridge, "unseen_ports"), s);
+    format_port_problems(status_get(bridge, "port_problems"), s);
     format_line(bridge, "missing_port", "\n  there is no port \"", "\"", s);
     ds_put_char(s, '\n');
     format_line(bridge, "target", "  target ", "\n", s);
@@ -281,6 +294,7 @@ static void
 format_sessions(const struct json *sessions, struct ds *s)
 {
     const struct json *database = status_get(sessions, "database");
+    const struct json *notices = status_get(database, "notices");
     const struct json *capture = status_get(sessions, "capture");
 
     ds_put_cstr(s, "\nSessions: ");
@@ -296,6 +310,10 @@ format_sessions(const struct json *sessions, struct ds *s)
     format_line(database, "bad_rows", ", ", " bad rows", s);
     format_line(database, "error", "; ", "", s);
     ds_put_char(s, '\n');
+    for (size_t i = 0; notices && i < json_array(notices)->n; i++) {
+        ds_put_format(s, "    %s\n",
+                      json_string(json_array(notices)->elems[i]));
+    }
     if (capture) {
         format_line(capture, "interface", "  interface ", "", s);
         format_line(capture, "packets", ": ", " packets", s);
