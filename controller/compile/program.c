@@ -92,6 +92,32 @@ program_put_meter(struct program *program, struct program_meter meter)
     program->meters[program->n_meters++] = meter;
 }
 
+/* A meter's ID is at most this far above the hash of its settings. */
+#define METER_SPREAD 256
+
+static uint32_t
+hash_meter(uint32_t rate_kbps, uint32_t burst_kbits)
+{
+    ovs_be32 key[] = {htonl(rate_kbps), htonl(burst_kbits)};
+
+    return ntohl(crc32c((const uint8_t *) key, sizeof key));
+}
+
+/* Returns true if the ID of 'meter' is one that its settings would get in one
+ * of the ranges from 'first_meter'.  That tells a meter of ours when the flow
+ * that claimed it is gone. */
+bool
+program_meter_is_signed(const struct program_meter *meter,
+                        uint32_t first_meter)
+{
+    uint32_t offset = meter->id - first_meter;
+    uint32_t hash = hash_meter(meter->rate_kbps, meter->burst_kbits);
+
+    return meter->rate_kbps
+           && offset < PROGRAM_N_METER_RANGES * PROGRAM_N_METERS
+           && (offset - hash) % PROGRAM_N_METERS < METER_SPREAD;
+}
+
 /* Adds a meter and returns its ID.  That is a hash of the arguments, so that
  * an edit to the profile leaves other meters as they are, and the old flows
  * keep their old meter for as long as they last. */
@@ -99,11 +125,12 @@ uint32_t
 program_add_meter(struct program *program, const char *identity,
                   uint32_t rate_kbps, uint32_t burst_kbits)
 {
-    char *key = xasprintf("%u,%u,%s", rate_kbps, burst_kbits, identity);
-    uint32_t hash = ntohl(crc32c((const uint8_t *) key, strlen(key)));
+    uint32_t hash =
+        hash_meter(rate_kbps, burst_kbits)
+        + ntohl(crc32c((const uint8_t *) identity, strlen(identity)))
+              % (METER_SPREAD / 2);
     uint32_t id;
 
-    free(key);
     do {
         id = program->layout.first_meter + hash++ % PROGRAM_N_METERS;
     } while (program_has_meter(program, id));
@@ -126,9 +153,10 @@ program_format_meter(const struct program_meter *meter, struct ds *s)
 void
 program_format_flow(const struct program_flow *flow, struct ds *s)
 {
-    ds_put_format(s, "cookie=%#" PRIx64 ",table=%u,priority=%u%s",
-                  PROGRAM_COOKIE | flow->kind, flow->table, flow->priority,
-                  flow->text);
+    ds_put_format(s,
+                  "cookie=%#" PRIx64 ",importance=%d,table=%u,priority=%u%s",
+                  PROGRAM_COOKIE | flow->kind, PROGRAM_IMPORTANCE, flow->table,
+                  flow->priority, flow->text);
 }
 
 /* Sorts the flows by table, keeping their order within each. */

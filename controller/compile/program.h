@@ -20,6 +20,9 @@ struct ds;
 #define PROGRAM_COOKIE UINT64_C(0x716f736d61700000)
 #define PROGRAM_COOKIE_MASK UINT64_C(0xffffffffffff0000)
 
+/* "qo".  So is every flow with this importance: see switch/rewritten.h. */
+#define PROGRAM_IMPORTANCE 0x716f
+
 /* The rest of the cookie.  openflow13/cookie.h has the values from 0x1000. */
 enum flow_kind {
     FLOW_PLAIN,
@@ -39,6 +42,7 @@ enum flow_kind {
 
 #define PROGRAM_N_TABLES 32
 #define PROGRAM_N_METERS 65536
+#define PROGRAM_N_METER_RANGES 16 /* For when the first has another's. */
 #define PROGRAM_MAX_FLOWS 1000000
 
 /* The priority of the flows in table 0 that divert packets to our tables. */
@@ -94,6 +98,8 @@ void program_add_note(struct program *, enum flow_kind, unsigned int table,
                       const char *format, ...) OVS_PRINTF_FORMAT(6, 7);
 uint32_t program_add_meter(struct program *, const char *identity,
                            uint32_t rate_kbps, uint32_t burst_kbits);
+bool program_meter_is_signed(const struct program_meter *,
+                             uint32_t first_meter);
 void program_put_meter(struct program *, struct program_meter);
 void program_sort(struct program *);
 void program_format_meter(const struct program_meter *, struct ds *);

@@ -45,11 +45,12 @@ struct layout {
     unsigned int last_mark_bit;
 };
 
-#define LAYOUT_DEFAULT                                                     \
-    {                                                                      \
-        .target = TARGET_AUTO, .first_table = 221, .first_meter = 1000000, \
-        .guard_reg = 15, .guard_bit = 31, .first_mark_bit = 16,            \
-        .last_mark_bit = 31                                                \
+#define LAYOUT_FIRST_METER 1000000
+#define LAYOUT_DEFAULT                                                       \
+    {                                                                        \
+        .target = TARGET_AUTO, .first_table = 221,                           \
+        .first_meter = LAYOUT_FIRST_METER, .guard_reg = 15, .guard_bit = 31, \
+        .first_mark_bit = 16, .last_mark_bit = 31                            \
     }
 
 static inline uint32_t

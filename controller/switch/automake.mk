@@ -60,6 +60,8 @@ switch_sources = \
 	controller/switch/probe.h \
 	controller/switch/reflections.c \
 	controller/switch/reflections.h \
+	controller/switch/rewritten.c \
+	controller/switch/rewritten.h \
 	controller/switch/sink.h \
 	controller/switch/snapshot.c \
 	controller/switch/snapshot.h \

@@ -371,6 +371,7 @@ count_rules(struct bridge *b)
 static void
 after_snapshot(struct bridge *b)
 {
+    snapshot_finish(&b->snapshot, b->program);
     footprint_merge(&b->footprint, &b->snapshot.clashes.footprint);
     if (b->channel.error || b->snapshot.garbled) {
         keep_first_error(&b->error,

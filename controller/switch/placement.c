@@ -9,7 +9,6 @@
 
 /* Table 254 is Open vSwitch's own. */
 #define MAX_FIRST_TABLE (254 - PROGRAM_N_TABLES)
-#define N_METER_RANGES 256
 
 static bool
 try_tables(const struct footprint *f, int first, struct layout *layout)
@@ -144,12 +143,12 @@ choose_meters(const struct program *program, const struct snapshot *s,
         uint32_t range =
             (meter->config.id - layout->first_meter) / PROGRAM_N_METERS;
 
-        if (program->n_meters && meter->claim && range < N_METER_RANGES
+        if (program->n_meters && meter->claim && range < PROGRAM_N_METER_RANGES
             && try_meters(program, s, range * PROGRAM_N_METERS, layout)) {
             return;
         }
     }
-    for (uint32_t range = 0; range < N_METER_RANGES; range++) {
+    for (uint32_t range = 0; range < PROGRAM_N_METER_RANGES; range++) {
         if (try_meters(program, s, range * PROGRAM_N_METERS, layout)) {
             return;
         }

@@ -22,11 +22,12 @@ add_change(struct plan *plan, enum step step, struct change change)
 
 static void
 plan_flow(struct plan *plan, const struct wire_flow *flow,
-          const struct wire_flow *old)
+          const struct wire_flow *old, bool signs)
 {
     bool is_claim = wire_flow_is_claim(flow);
 
-    if (old && wire_flow_same_effect(old, flow)) {
+    if (old && wire_flow_same_effect(old, flow)
+        && !(signs && old->is_unsigned)) {
         return;
     }
     add_change(plan, is_claim ? STEP_CLAIM : STEP_FLOWS,
@@ -48,9 +49,30 @@ compare_deletions(const void *a_, const void *b_)
     return wire_flow_compare_places(a->flow, b->flow);
 }
 
+static bool
+changes_table_0(const struct desired *desired, const struct snapshot *snapshot)
+{
+    for (size_t i = 0; i < desired->n; i++) {
+        const struct wire_flow *flow = desired->flows[i];
+
+        if (!flow->table) {
+            const struct wire_flow *old =
+                wire_flows_find(&snapshot->flows, flow);
+
+            if (!old || !wire_flow_same_effect(old, flow)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 static void
 plan_flows(struct plan *plan, const struct snapshot *snapshot)
 {
+    /* A missing signature is no reason to change a flow, except that a signed
+     * hook vouches for the rest being signed: see rewritten.h. */
+    bool signs = changes_table_0(&plan->desired, snapshot);
     struct hmap wanted = HMAP_INITIALIZER(&wanted);
     struct changes *changes = &plan->steps[STEP_FLOWS];
     struct wire_flow *flow;
@@ -59,7 +81,8 @@ plan_flows(struct plan *plan, const struct snapshot *snapshot)
         flow = plan->desired.flows[i];
         if (!wire_flows_find(&wanted, flow)) {
             wire_flows_insert(&wanted, flow);
-            plan_flow(plan, flow, wire_flows_find(&snapshot->flows, flow));
+            plan_flow(plan, flow, wire_flows_find(&snapshot->flows, flow),
+                      signs);
         }
     }
 
@@ -117,15 +140,28 @@ is_wanted(const struct desired *desired, uint32_t meter)
     return false;
 }
 
+/* "ovs-ofctl del-flows" takes our claims along. */
+static bool
+is_our_meter(const struct installed_meter *meter,
+             const struct program *program)
+{
+    return meter->claim || meter->had_claim
+           || program_meter_is_signed(&meter->config, LAYOUT_FIRST_METER)
+           || (program && program->layout.has_first_meter
+               && program_meter_is_signed(&meter->config,
+                                          program->layout.first_meter));
+}
+
 /* Deleting a meter deletes the flows that use it, so one that another's flow
  * has come to use is left to that. */
 static void
-plan_stale_meters(struct plan *plan, const struct snapshot *snapshot)
+plan_stale_meters(struct plan *plan, const struct program *program,
+                  const struct snapshot *snapshot)
 {
     const struct installed_meter *meter;
 
     HMAP_FOR_EACH (meter, node, &snapshot->meters) {
-        if (meter->claim && meter->exists && !meter->has_others
+        if (meter->exists && !meter->has_others && is_our_meter(meter, program)
             && !is_wanted(&plan->desired, meter->config.id)) {
             add_change(
                 plan, STEP_METERS_OUT,
@@ -165,7 +201,7 @@ plan_make(struct plan *plan, const struct program *program,
     }
     if (!error) {
         plan_flows(plan, snapshot);
-        plan_stale_meters(plan, snapshot);
+        plan_stale_meters(plan, program, snapshot);
         plan->ends_rules = has_stale_rules(program, snapshot);
     }
     return error;

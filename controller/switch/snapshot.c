@@ -44,6 +44,7 @@ snapshot_destroy(struct snapshot *s)
     wire_flows_clear(&s->flows);
     loose_flows_destroy(&s->others);
     clashes_destroy(&s->clashes);
+    rewritten_destroy(&s->rewritten);
     ofputil_port_map_destroy(&s->ports);
 }
 
@@ -75,6 +76,7 @@ snapshot_request(struct snapshot *s, struct channel *ch, bool whole,
     snapshot_destroy(s);
     snapshot_init(s);
     s->is_whole = whole;
+    s->version = version;
 
     channel_send(ch,
                  ofputil_encode_port_desc_stats_request(version, OFPP_ANY));
@@ -369,6 +371,7 @@ absorb_foreign_flow(struct snapshot *s, const struct program *program,
 static void
 absorb_layout(struct snapshot *s, const struct ofputil_flow_stats *fs)
 {
+    s->uses_extension |= fs->match.wc.masks.gtpu.valid != 0;
     s->mark_mask |= fs->match.wc.masks.pkt_mark;
     if (fs->cookie == htonll(PROGRAM_COOKIE | FLOW_COUNTER)
         && (!s->counter_table || fs->table_id < s->counter_table)) {
@@ -382,39 +385,76 @@ absorb_layout(struct snapshot *s, const struct ofputil_flow_stats *fs)
     }
 }
 
+/* Returns the cookie of 'fs', which is ours but has been given another, as far
+ * as its match tells.  That is enough to keep a claim on its meter. */
+static uint64_t
+recover_claim(struct snapshot *s, const struct ofputil_flow_stats *fs)
+{
+    const struct match *m = &fs->match;
+    uint16_t eth_type = ntohs(m->flow.dl_type);
+    bool is_tag = !fs->table_id && eth_type
+                  && eth_type <= claim_eth_type(CLAIM_MAX_METER);
+
+    if (!is_tag
+        && (m->wc.masks.regs[0] != UINT32_MAX || m->wc.masks.regs[1])) {
+        return PROGRAM_COOKIE;
+    }
+    get_meter(s,
+              is_tag ? claim_meter(eth_type, fs->priority) : m->flow.regs[0])
+        ->had_claim = true;
+    return PROGRAM_COOKIE | (is_tag ? TAG_CLAIM : FLOW_CLAIM);
+}
+
+static void
+absorb_our_flow(struct snapshot *s, const struct program *program,
+                const struct ofputil_flow_stats *fs)
+{
+    uint64_t cookie = ntohll(fs->cookie);
+    bool is_rewritten = !cookie_is_ours(cookie);
+
+    if (is_rewritten) {
+        cookie = recover_claim(s, fs);
+    } else if (cookie & TAG_TYPE) {
+        absorb_tag(s, program, fs);
+    } else {
+        absorb_note(s, fs);
+    }
+    absorb_layout(s, fs);
+
+    if (s->is_whole) {
+        struct wire_flow *flow = wire_flow_create(
+            s->version, &fs->match, fs->ofpacts, fs->ofpacts_len);
+
+        flow->cookie = cookie;
+        flow->table = fs->table_id;
+        flow->priority = fs->priority;
+        flow->expires = fs->idle_timeout || fs->hard_timeout;
+        flow->is_unsigned = s->version >= OFP14_VERSION
+                            && fs->importance != PROGRAM_IMPORTANCE;
+        flow->is_rewritten = is_rewritten;
+        wire_flows_insert(&s->flows, flow);
+    }
+}
+
 static int
 pull_flow(struct snapshot *s, const struct program *program,
-          enum ofp_version version, struct ofpbuf *msg, struct ofpbuf *ofpacts)
+          struct ofpbuf *msg, struct ofpbuf *ofpacts)
 {
+    static const struct layout usual = LAYOUT_DEFAULT;
     struct ofputil_flow_stats fs;
     int error = ofputil_decode_flow_stats_reply(&fs, msg, false, ofpacts);
 
-    if (error) {
-        return error;
-    }
-    if (!cookie_is_ours(ntohll(fs.cookie))) {
-        absorb_foreign_flow(s, program, &fs);
-        return 0;
-    }
+    if (!error) {
+        enum owner owner = rewritten_classify(
+            &s->rewritten, program ? &program->layout : &usual, &fs);
 
-    if (ntohll(fs.cookie) & TAG_TYPE) {
-        absorb_tag(s, program, &fs);
-    } else {
-        absorb_note(s, &fs);
-        absorb_layout(s, &fs);
-        s->uses_extension |= fs.match.wc.masks.gtpu.valid != 0;
+        if (owner == OWNER_QOSMAP) {
+            absorb_our_flow(s, program, &fs);
+        } else if (owner == OWNER_OTHER) {
+            absorb_foreign_flow(s, program, &fs);
+        }
     }
-    if (s->is_whole) {
-        struct wire_flow *flow =
-            wire_flow_create(version, &fs.match, fs.ofpacts, fs.ofpacts_len);
-
-        flow->cookie = ntohll(fs.cookie);
-        flow->table = fs.table_id;
-        flow->priority = fs.priority;
-        flow->expires = fs.idle_timeout || fs.hard_timeout;
-        wire_flows_insert(&s->flows, flow);
-    }
-    return 0;
+    return error;
 }
 
 /* Takes in 'msg', if it is a reply to snapshot_request().  Notes what clashes
@@ -453,7 +493,7 @@ snapshot_absorb(struct snapshot *s, const struct program *program,
             error = pull_group(s, program, version, msg);
             break;
         case OFPTYPE_FLOW_STATS_REPLY:
-            error = pull_flow(s, program, version, msg, &scratch);
+            error = pull_flow(s, program, msg, &scratch);
             break;
         default:
             error = EOF;
@@ -461,4 +501,17 @@ snapshot_absorb(struct snapshot *s, const struct program *program,
     }
     s->garbled |= error != EOF;
     ofpbuf_uninit(&scratch);
+}
+
+/* Completes 's' once the batch is answered. */
+void
+snapshot_finish(struct snapshot *s, const struct program *program)
+{
+    for (size_t i = 0; i < s->rewritten.n_hooks; i++) {
+        if (rewritten_owns_hooks(&s->rewritten)) {
+            absorb_our_flow(s, program, &s->rewritten.hooks[i]);
+        } else {
+            absorb_foreign_flow(s, program, &s->rewritten.hooks[i]);
+        }
+    }
 }

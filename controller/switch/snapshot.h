@@ -9,6 +9,7 @@
 #include "switch/channel.h"
 #include "switch/clash.h"
 #include "switch/openflow13/loose-flow.h"
+#include "switch/rewritten.h"
 #include "switch/wire-flow.h"
 
 struct counts {
@@ -23,6 +24,7 @@ struct installed_meter {
     struct counts dropped;
     char *claim;     /* The rest of our claim's note, or NULL. */
     uint16_t tag;    /* That of openflow13's claim, or 0. */
+    bool had_claim;  /* Whether its claim has been rewritten. */
     bool exists;     /* A claim may outlive its meter. */
     bool has_others; /* Whether a flow that is not ours uses it. */
 };
@@ -60,6 +62,8 @@ struct snapshot {
 
     /* Private. */
     bool is_whole;
+    enum ofp_version version;
+    struct rewritten rewritten;
     size_t allocated;
 };
 
@@ -70,6 +74,7 @@ void snapshot_request(struct snapshot *, struct channel *, bool whole,
                       bool with_meters, bool with_groups);
 void snapshot_absorb(struct snapshot *, const struct program *, enum ofptype,
                      struct ofpbuf *);
+void snapshot_finish(struct snapshot *, const struct program *);
 
 struct installed_meter *snapshot_find_meter(const struct snapshot *,
                                             uint32_t id);

@@ -52,7 +52,8 @@ bool
 wire_flow_same_effect(const struct wire_flow *a, const struct wire_flow *b)
 {
     return a->cookie == b->cookie && a->expires == b->expires
-           && a->size == b->size && !memcmp(a->data, b->data, a->size);
+           && a->is_rewritten == b->is_rewritten && a->size == b->size
+           && !memcmp(a->data, b->data, a->size);
 }
 
 /* Orders flows by table, and in one table with the lowest priority first. */
@@ -120,13 +121,16 @@ wire_flow_encode(const struct wire_flow *flow, enum ofp_version version,
      * has it, instead of looking up the one to delete. */
     struct ofp11_flow_mod ofm = {
         .cookie = htonll(flow->cookie),
-        .cookie_mask = add ? 0 : htonll(PROGRAM_COOKIE_MASK),
+        .cookie_mask =
+            add || flow->is_rewritten ? 0 : htonll(PROGRAM_COOKIE_MASK),
         .table_id = flow->table,
         .command = command,
         .priority = htons(flow->priority),
         .buffer_id = OVS_BE32_MAX,
         .out_port = ofputil_port_to_ofp11(OFPP_ANY),
         .out_group = htonl(OFPG_ANY),
+        .importance =
+            htons(add && version >= OFP14_VERSION ? PROGRAM_IMPORTANCE : 0),
         .flags = htons(add && counts ? OFPFF12_RESET_COUNTS : 0)};
     struct ofpbuf *msg =
         ofpraw_alloc(OFPRAW_OFPT11_FLOW_MOD, version, sizeof ofm + flow->size);

@@ -23,6 +23,8 @@ struct wire_flow {
     uint8_t table;
     uint16_t priority;
     bool expires;
+    bool is_unsigned; /* Whether it lacks the importance that it could have. */
+    bool is_rewritten; /* Whether the switch has another cookie for it. */
     uint16_t match_size;
     uint16_t size;
     uint8_t data[]; /* The match, then the instructions. */

@@ -10,8 +10,8 @@ from typing import Iterator
 from proxy import FLOW_MOD, METER_MOD, MULTIPART
 
 HELLO, ECHO_REPLY, EXPERIMENTER, FEATURES, FEATURES_REPLY = 0, 3, 4, 5, 6
-GET_CONFIG, MULTIPART_REPLY, BARRIER = 7, 19, 20
-FLOW, METER, METER_CONFIG, METER_FEATURES = 1, 9, 10, 11
+GET_CONFIG, GROUP_MOD, MULTIPART_REPLY, BARRIER = 7, 15, 19, 20
+FLOW, GROUP_DESC, METER, METER_CONFIG, METER_FEATURES = 1, 7, 9, 10, 11
 TABLE_FEATURES, PORT_DESC = 12, 13
 GOTO_TABLE, APPLY_ACTIONS, USE_METER = 1, 4, 6
 OUTPUT, SET_QUEUE, SET_FIELD = 0, 21, 25
@@ -91,12 +91,17 @@ def read_request(message: bytes) -> set[str]:
         return _read_flow_mod(body)
     if kind == METER_MOD:
         assert all(band == 1 for band, _ in _tlvs(body[8:]))
+    elif kind == GROUP_MOD:
+        # Each bucket of 32 bytes only sets the field eth_src.
+        assert all(struct.unpack_from("!H14xHHHBB", body, at)
+                   == (32, SET_FIELD, 16, 0x8000, 4 << 1, 6)
+                   for at in range(8, len(body), 32))
     elif kind == MULTIPART and body[:2] == struct.pack("!H", FLOW):
         assert not _read_match(body[40:])[0]
     elif kind == MULTIPART:
         assert (int.from_bytes(body[:2], "big"), len(body)) in [
             (METER, 16), (METER_CONFIG, 16), (METER_FEATURES, 8),
-            (TABLE_FEATURES, 8), (PORT_DESC, 8)]
+            (TABLE_FEATURES, 8), (PORT_DESC, 8), (GROUP_DESC, 8)]
     else:
         assert kind in (HELLO, ECHO_REPLY, FEATURES, GET_CONFIG, BARRIER)
     return set()

@@ -94,7 +94,8 @@ class Switch(ABC):
     def flows(self, *selector: str, bridge: str = "br0") -> list[str]:
         text = self.ofctl("--no-stats", "--no-names", "dump-flows", bridge,
                           *selector)
-        return sorted(line.strip().replace("reset_counts ", "")
+        return sorted(re.sub("reset_counts |importance=29039, ", "",
+                             line.strip())
                       for line in text.splitlines())
 
     def cached_flows(self) -> list[str]:

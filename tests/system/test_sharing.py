@@ -180,6 +180,81 @@ def test_flow_of_the_highest_priority_wins(switch, daemon):
     assert switch.forward([gpdu(src="203.0.113.2")], 1, 3)
 
 
+def state(switch):
+    return switch.flows(), switch.ofctl("dump-meters", "br0")
+
+
+def mod_flows(switch, flow):
+    """With OpenFlow 1.0, it covers every table and replaces cookies."""
+    switch.run("ovs-ofctl", "mod-flows", "br0", flow)
+
+
+def install_unsigned(switch, qosmap):
+    """As a release that did not sign its flows left the bridge."""
+    text = qosmap("compile", qosmap.profile(LIMITED)).stdout
+    switch.ofctl("add-meter", "br0", re.search("add-meter BR (.*)", text)[1])
+    switch.ofctl("add-flows", "br0", "-", stdin=text.replace(
+        "importance=29039,", "").replace("output:TABLE", "resubmit(,0)"))
+    qosmap.env["OVS_RUNDIR"] = str(switch.dir)
+
+
+MODS = ["ip,actions=normal", "actions=normal", "cookie=7,actions=drop"]
+
+
+@pytest.mark.parametrize("mod", MODS)
+@pytest.mark.parametrize("how", ["ovs-ext", "openflow13", "unsigned"])
+def test_rewritten_flows_are_repaired_and_removed(switch, qosmap, mod, how):
+    theirs = ["priority=9,ip actions=2", "table=9,ip actions=3"]
+    if how == "ovs-ext":
+        theirs.append("priority=65535,pkt_mark=1/1 actions=3")
+    options = ["--target", "openflow13"] * (how == "openflow13")
+    switch.set_flows(*theirs)
+    mod_flows(switch, mod)
+    bare = state(switch)
+    qosmap.apply(switch, LIMITED, *options)
+    whole = state(switch)
+
+    for command, expected in ("remove", bare), ("apply", whole):
+        if how == "unsigned":
+            qosmap("remove", "--bridge", "br0")
+            install_unsigned(switch, qosmap)
+        else:
+            qosmap.apply(switch, LIMITED, *options)
+        mod_flows(switch, mod)
+        qosmap(command, *["p.yaml", *options] * (command == "apply"),
+               "--bridge", "br0")
+        assert state(switch) == expected
+
+
+def test_rewritten_flow_of_another_in_our_tables_stays(switch, qosmap):
+    qosmap.apply(switch, EF)
+    switch.ofctl("add-flow", "br0", "table=230,priority=1,ip,actions=2")
+    mod_flows(switch, "ip,actions=normal")
+    qosmap("remove", "--bridge", "br0")
+    assert switch.flows() == ["table=230, priority=1,ip actions=NORMAL"]
+
+
+def test_daemon_repairs_rewritten_flows(switch, qosmap, daemon):
+    switch.set_flows("ip actions=normal")
+    install_unsigned(switch, qosmap)
+    daemon.start(switch, LIMITED)
+    before = state(switch)
+    for n, mod in enumerate(["ip", "table=221", "table=0", ""], 1):
+        mod_flows(switch, f"{mod},actions=normal")
+        daemon.wait(lambda b: b["repairs"] == n)
+        assert state(switch) == before
+
+
+def test_meters_do_not_outlive_del_flows(switch, qosmap):
+    switch.ofctl("add-meter", "br0", "meter=1000001,kbps,burst,stats,"
+                 "band=type=drop,rate=9000000,burst_size=1000")
+    for command in ["remove"], ["apply", qosmap.profile(EF, "ef.yaml")]:
+        qosmap.apply(switch, LIMITED)
+        switch.ofctl("del-flows", "br0")
+        qosmap(*command, "--bridge", "br0")
+        assert meters(switch) == ["1000001"]
+
+
 def packet_ins(switch, version, frames):
     """The reason, and after OpenFlow 1.0 the table, of each packet-in that a
     controller gets for 'frames'."""
