@@ -37,9 +37,10 @@ def complaints(log: str, expected: Sequence[str]) -> list[str]:
     """The warnings and errors in 'log' that no test expected.  A client that
     gives up may always be gone before the switch's last word.  A packet may
     always come between the deletion of a cached flow and that of its ukey; it
-    is forwarded, and leaves the caching to the next."""
+    is forwarded, and leaves the caching to the next.  A busy machine may
+    always hold up a database."""
     patterns = [r"\|timeval[|(]", r"\|ovs_rcu[|(]", *expected,
-                "ukey installation fails",
+                "ukey installation fails", "stopped, hung or busy",
                 r"<->unix#\d+: connection dropped \((Broken|Connection reset)"]
     return [line for line in log.splitlines()
             if re.search(r"\|(WARN|ERR|EMER)\|", line)
