@@ -34,6 +34,8 @@ switch_sources = \
 	controller/switch/flow-cache.h \
 	controller/switch/footprint.c \
 	controller/switch/footprint.h \
+	controller/switch/lease.c \
+	controller/switch/lease.h \
 	controller/switch/openflow13/abilities.c \
 	controller/switch/openflow13/abilities.h \
 	controller/switch/openflow13/copy.c \

@@ -438,6 +438,11 @@ bridge_start(struct bridge *b, enum job job)
     b->error = NULL;
     b->is_refused = false;
     b->job = job;
+    if (job == JOB_CONFIRM) {
+        channel_end_batch(&b->channel);
+        b->next = finish;
+        return;
+    }
     plan_clear(&b->plan);
     take_snapshot(b);
 }

@@ -18,10 +18,11 @@
 
 enum job {
     JOB_NONE,
-    JOB_COUNT, /* Takes a snapshot that is not whole, and counts rules. */
-    JOB_FLUSH, /* Takes such a snapshot, and ends all reflective rules. */
-    JOB_PLAN,  /* Takes a whole one, and makes a plan. */
-    JOB_APPLY, /* Also carries out the plan. */
+    JOB_COUNT,   /* Takes a snapshot that is not whole, and counts rules. */
+    JOB_FLUSH,   /* Takes such a snapshot, and ends all reflective rules. */
+    JOB_PLAN,    /* Takes a whole one, and makes a plan. */
+    JOB_APPLY,   /* Also carries out the plan. */
+    JOB_CONFIRM, /* Awaits the answer to what the caller has just sent. */
 };
 
 /* What a switch supports, as far as this connection has found. */

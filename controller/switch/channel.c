@@ -14,6 +14,7 @@
 #include "openvswitch/rconn.h"
 #include "openvswitch/vconn.h"
 #include "socket-util.h"
+#include "timeval.h"
 #include "util.h"
 
 #define VERSIONS \
@@ -123,6 +124,7 @@ channel_recv(struct channel *ch, enum ofptype *type)
     while ((msg = rconn_recv(ch->rconn))) {
         const struct ofp_header *oh = msg->data;
 
+        ch->last_heard = time_msec();
         if (ofptype_decode(type, oh)) {
             /* Not for us. */
         } else if (*type == OFPTYPE_ECHO_REQUEST) {
@@ -222,6 +224,7 @@ channel_end_batch(struct channel *ch)
 
     ch->barrier = ((const struct ofp_header *) msg->data)->xid;
     ch->busy = true;
+    ch->last_heard = time_msec();
     ch->error = 0;
     channel_send(ch, msg);
 }

@@ -18,8 +18,9 @@ struct channel {
     char *name;
     struct rconn *rconn;
 
-    bool busy;         /* Whether a batch awaits its answer. */
-    enum ofperr error; /* The first error of the last batch. */
+    bool busy;                /* Whether a batch awaits its answer. */
+    enum ofperr error;        /* The first error of the last batch. */
+    long long int last_heard; /* From the switch, or when the batch ended. */
 
     /* Private. */
     unsigned int seqno;

@@ -23,7 +23,6 @@ struct desired {
 
     /* For openflow13. */
     bool has_copies; /* Of the bridge's flows, apart or merged with ours. */
-    bool has_gaps;   /* Whether a marked packet may match none of them. */
 };
 
 char *desired_build(struct desired *, const struct program *,

@@ -39,6 +39,7 @@ snapshot_destroy(struct snapshot *s)
         free(s->counters[i].note);
     }
     free(s->counters);
+    free(s->lease.holder);
     free(s->reflect_claims);
     hmap_destroy(&s->meters);
     wire_flows_clear(&s->flows);
@@ -338,15 +339,18 @@ pull_group(struct snapshot *s, const struct program *program,
     struct ofputil_group_desc group;
     int error = ofputil_decode_group_desc_reply(&group, msg, version);
 
-    if (!error) {
+    if (error) {
+        return error;
+    }
+    if (!lease_absorb(&s->lease, &group)) {
         LIST_FOR_EACH (bucket, list_node, &group.buckets) {
             note_foreign_meters(s, bucket->ofpacts, bucket->ofpacts_len);
         }
         clashes_add_group(&s->clashes, program ? &program->layout : NULL,
                           &group);
-        ofputil_uninit_group_desc(&group);
     }
-    return error;
+    ofputil_uninit_group_desc(&group);
+    return 0;
 }
 
 static void

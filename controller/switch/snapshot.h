@@ -8,6 +8,7 @@
 #include "openvswitch/ofp-port.h"
 #include "switch/channel.h"
 #include "switch/clash.h"
+#include "switch/lease.h"
 #include "switch/openflow13/loose-flow.h"
 #include "switch/rewritten.h"
 #include "switch/wire-flow.h"
@@ -45,7 +46,8 @@ struct snapshot {
     struct reflect_claim *reflect_claims; /* Several after a broken update. */
     size_t n_reflect_claims;
     uint32_t mark_mask; /* The bits of pkt_mark that our flows match on. */
-    bool garbled;       /* Whether a reply could not be decoded. */
+    struct lease lease;
+    bool garbled; /* Whether a reply could not be decoded. */
 
     struct clashes clashes; /* Only with groups, unless it is whole. */
 

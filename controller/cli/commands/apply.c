@@ -43,10 +43,9 @@ print_caveats(const char *name, const struct desired *desired)
     }
     if (desired->has_copies) {
         fprintf(stderr,
-                "%s: marked packets follow a copy of the flows in table 0%s; "
+                "%s: marked packets follow a copy of the flows in table 0; "
                 "apply again after changing those, or run qosmapd\n",
-                name,
-                desired->has_gaps ? ", and are dropped if none matches" : "");
+                name);
     }
 }
 
@@ -138,6 +137,27 @@ detach_alone(struct bridge *bridge, char *error)
     return NULL;
 }
 
+/* Warns of a daemon that holds the bridge.  With 'removes', deletes the lease
+ * of one that is not known to run; if it does, it takes another. */
+static void
+mind_holder(struct bridge *bridge, bool removes)
+{
+    const struct lease *lease = &bridge->snapshot.lease;
+    enum liveness liveness = lease_liveness(lease);
+
+    if (liveness != HOLDER_GONE) {
+        fprintf(stderr,
+                "%s: warning: a qosmapd holds the bridge (%s), and undoes "
+                "changes for as long as it runs\n",
+                bridge->channel.name, lease_describe(lease));
+    }
+    if (removes && lease->holder && liveness != HOLDER_RUNS) {
+        lease_delete(&bridge->channel, lease->group_id);
+        channel_end_batch(&bridge->channel);
+        channel_await(&bridge->channel, NULL, NULL);
+    }
+}
+
 static int
 do_job(const struct args *args, enum job job)
 {
@@ -161,6 +181,9 @@ do_job(const struct args *args, enum job job)
     }
     if (bridge.program) {
         print_choice(&bridge);
+    }
+    if (!error && job == JOB_APPLY) {
+        mind_holder(&bridge, !loaded.program);
     }
     if (!error && job == JOB_APPLY
         && (loaded.program ? bridge.target == TARGET_OPENFLOW13

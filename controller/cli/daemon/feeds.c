@@ -13,7 +13,7 @@
 #define EXTENSION_TABLE (-1)
 
 struct bridge_feed {
-    const struct bridge *bridge;
+    const struct keeper *keeper;
     int64_t table;     /* From identify_table(). */
     struct feed *feed; /* NULL with NO_TABLE. */
 };
@@ -35,8 +35,7 @@ feeds_create(const struct keeper keepers[], size_t n, struct tunnels *tunnels,
 
     *feeds = (struct feeds){tunnels, traffic_cb, aux, n};
     for (size_t i = 0; i < n; i++) {
-        feeds->items[i] =
-            (struct bridge_feed){&keepers[i].bridge, NO_TABLE, NULL};
+        feeds->items[i] = (struct bridge_feed){&keepers[i], NO_TABLE, NULL};
     }
     return feeds;
 }
@@ -50,13 +49,17 @@ feeds_destroy(struct feeds *feeds)
     free(feeds);
 }
 
-/* Returns a number that stays the same while the session table of 'bridge'
- * does. */
+/* Returns a number that stays the same while the session table that 'keeper'
+ * may write to does. */
 static int64_t
-identify_table(const struct bridge *bridge)
+identify_table(const struct keeper *keeper)
 {
+    const struct bridge *bridge = &keeper->bridge;
     const struct marker *marker = bridge->attachment.marker;
 
+    if (keeper->tenant.state != TENANT_HOLDING) {
+        return NO_TABLE;
+    }
     if (bridge->target == TARGET_OVS_EXT && bridge->features.ovs_ext) {
         return EXTENSION_TABLE;
     }
@@ -67,8 +70,9 @@ identify_table(const struct bridge *bridge)
 static void
 follow_table(const struct feeds *feeds, struct bridge_feed *item)
 {
-    const char *name = item->bridge->channel.name;
-    int64_t table = identify_table(item->bridge);
+    const struct bridge *bridge = &item->keeper->bridge;
+    const char *name = bridge->channel.name;
+    int64_t table = identify_table(item->keeper);
 
     if (table == item->table) {
         return;
@@ -80,7 +84,7 @@ follow_table(const struct feeds *feeds, struct bridge_feed *item)
         struct sink *sink =
             table == EXTENSION_TABLE
                 ? extension_sink_create(name)
-                : marker_sink_create(item->bridge->attachment.marker);
+                : marker_sink_create(bridge->attachment.marker);
 
         item->feed = feed_create(name, sink, feeds->tunnels, feeds->traffic_cb,
                                  feeds->aux);

@@ -25,6 +25,10 @@ VLOG_DEFINE_THIS_MODULE(keeper);
 /* For a switch that cannot report changes. */
 #define RECHECK_MSEC 5000
 
+/* A switch is silent while it commits a bundle, for far less than a
+ * millisecond a change. */
+#define STALL_MSEC 5000
+
 const char *
 keeper_state_name(enum keeper_state state)
 {
@@ -35,9 +39,11 @@ keeper_state_name(enum keeper_state state)
 }
 
 void
-keeper_init(struct keeper *k, const char *name, struct programs *programs)
+keeper_init(struct keeper *k, const char *name, struct programs *programs,
+            const char *profile_name)
 {
     memset(k, 0, sizeof *k);
+    tenant_init(&k->tenant, profile_name);
     bridge_init(&k->bridge);
     k->bridge.watch = true;
     k->bridge.may_withdraw = true;
@@ -48,6 +54,7 @@ keeper_init(struct keeper *k, const char *name, struct programs *programs)
 void
 keeper_destroy(struct keeper *k)
 {
+    tenant_destroy(&k->tenant, &k->bridge.channel);
     bridge_destroy(&k->bridge);
     json_destroy(k->counts);
     svec_destroy(&k->warnings);
@@ -83,7 +90,7 @@ keeper_set_programs(struct keeper *k, struct programs *programs)
 {
     bridge_set_programs(&k->bridge, programs);
     k->is_repair = false;
-    if (channel_is_connected(&k->bridge.channel)) {
+    if (channel_is_connected(&k->bridge.channel) && !k->is_stalled) {
         apply_at_once(k);
     }
 }
@@ -180,7 +187,7 @@ after_apply(struct keeper *k)
 static void
 after_count(struct keeper *k)
 {
-    const struct bridge *b = &k->bridge;
+    struct bridge *b = &k->bridge;
 
     k->next_count = time_msec() + COUNT_MSEC;
     if (b->error) {
@@ -199,6 +206,68 @@ after_count(struct keeper *k)
     }
     k->dirty = k->dirty || !attachment_is_intact(&b->attachment);
     k->dirty |= !snapshot_has_meters(&b->snapshot, b->program);
+}
+
+/* Acts on the lease that a count has just read.  May start a job. */
+static void
+poll_lease(struct keeper *k)
+{
+    struct bridge *b = &k->bridge;
+    bool was_holding = k->tenant.state == TENANT_HOLDING;
+
+    if (!b->features.groups || b->snapshot.garbled) {
+        tenant_do_without(&k->tenant);
+    }
+
+    bool has_sent = tenant_poll(&k->tenant, &b->snapshot.lease, &b->channel);
+    if (k->tenant.state == TENANT_REFUSED) {
+        set_state(k, KEEPER_FAILED,
+                  xasprintf("another qosmapd holds the bridge (%s); stop one "
+                            "of the two",
+                            lease_describe(&b->snapshot.lease)));
+        k->n_flows = 0;
+    } else if (k->tenant.state == TENANT_WAITING || !was_holding) {
+        apply_at_once(k);
+    }
+    if (has_sent) {
+        bridge_start(b, JOB_CONFIRM);
+    }
+}
+
+/* Returns when the switch will have been silent for too long over the job. */
+static long long int
+get_stall_time(const struct keeper *k)
+{
+    const struct bridge *b = &k->bridge;
+    size_t n_flows =
+        b->job == JOB_APPLY ? k->n_flows + plan_size(&b->plan) : 0;
+
+    return b->channel.busy && !k->is_stalled
+               ? b->channel.last_heard + STALL_MSEC + (long long int) n_flows
+               : LLONG_MAX;
+}
+
+static void
+after_job(struct keeper *k, enum job job)
+{
+    if (k->is_stalled) {
+        k->is_stalled = false;
+        apply_at_once(k);
+    }
+    if (job == JOB_APPLY) {
+        after_apply(k);
+    } else if (job == JOB_COUNT) {
+        after_count(k);
+        poll_lease(k);
+    } else if (job == JOB_CONFIRM && k->bridge.channel.error) {
+        tenant_note_refusal(&k->tenant);
+    }
+}
+
+static bool
+wants_apply(const struct keeper *k)
+{
+    return k->dirty && k->tenant.state == TENANT_HOLDING;
 }
 
 void
@@ -220,13 +289,20 @@ keeper_run(struct keeper *k)
     }
 
     if (is_new) {
+        tenant_reconnect(&k->tenant);
+        k->is_stalled = false;
+        k->next_count = 0;
         apply_at_once(k);
-    } else if (b->job) {
+    } else if (!b->job) {
+        after_job(k, job);
+    }
+    if (b->job) {
+        k->is_stalled |= time_msec() >= get_stall_time(k);
+        if (k->is_stalled) {
+            set_state(k, KEEPER_DISCONNECTED,
+                      xstrdup("the switch does not answer"));
+        }
         return;
-    } else if (job == JOB_APPLY) {
-        after_apply(k);
-    } else if (job == JOB_COUNT) {
-        after_count(k);
     }
 
     if (k->state == KEEPER_APPLIED && !k->dirty) {
@@ -237,11 +313,13 @@ keeper_run(struct keeper *k)
         k->dirty = true;
         k->next_apply = MIN(k->next_apply, time_msec() + REPAIR_PAUSE_MSEC);
     }
-    if (k->dirty && time_msec() >= k->next_apply) {
+
+    /* The count comes first, as it shows whether the lease is still ours. */
+    if (time_msec() >= k->next_count) {
+        bridge_start(b, JOB_COUNT);
+    } else if (wants_apply(k) && time_msec() >= k->next_apply) {
         k->dirty = false;
         bridge_start(b, JOB_APPLY);
-    } else if (time_msec() >= k->next_count) {
-        bridge_start(b, JOB_COUNT);
     }
 }
 
@@ -249,9 +327,12 @@ void
 keeper_wait(struct keeper *k)
 {
     bridge_wait(&k->bridge);
-    if (channel_is_connected(&k->bridge.channel) && !k->bridge.job) {
-        poll_timer_wait_until(k->dirty ? MIN(k->next_apply, k->next_count)
-                                       : k->next_count);
+    if (k->bridge.job) {
+        poll_timer_wait_until(get_stall_time(k));
+    } else if (channel_is_connected(&k->bridge.channel)) {
+        poll_timer_wait_until(wants_apply(k)
+                                  ? MIN(k->next_apply, k->next_count)
+                                  : k->next_count);
     }
 }
 

@@ -23,11 +23,13 @@ enum keeper_state {
 struct keeper {
     struct bridge bridge;
     enum keeper_state state;
+    struct tenant tenant; /* Only the holder of the lease changes anything. */
     char *detail; /* What the last change was, or why there was none. */
 
     /* Private. */
-    bool dirty;     /* Whether to apply, from 'next_apply' on. */
-    bool is_repair; /* Whether the bridge had this program before. */
+    bool dirty;      /* Whether to apply, from 'next_apply' on. */
+    bool is_repair;  /* Whether the bridge had this program before. */
+    bool is_stalled; /* Whether the switch is slow to answer the job. */
     long long int next_apply;
     long long int next_count;
     long long int retry_msec;
@@ -39,7 +41,8 @@ struct keeper {
     struct json *counts;
 };
 
-void keeper_init(struct keeper *, const char *name, struct programs *);
+void keeper_init(struct keeper *, const char *name, struct programs *,
+                 const char *profile_name);
 void keeper_destroy(struct keeper *);
 
 void keeper_set_programs(struct keeper *, struct programs *);

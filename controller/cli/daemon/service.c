@@ -31,7 +31,8 @@ service_begin(struct service *s, const struct svec *names,
     s->keepers = xcalloc(names->n, sizeof *s->keepers);
     s->was_sound = xcalloc(names->n, sizeof *s->was_sound);
     for (size_t i = 0; i < names->n; i++) {
-        keeper_init(&s->keepers[i], names->names[i], s->current.programs);
+        keeper_init(&s->keepers[i], names->names[i], s->current.programs,
+                    s->file_name);
     }
     s->tracker = tracker_create(options, s->keepers, s->n_keepers);
     tracker_set_profile(s->tracker, s->current.profile);
