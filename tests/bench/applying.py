@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: Apache-2.0
 
 """The time of "qosmap apply", from YAML to an empty bridge, against that of
-"ovs-ofctl --bundle add-flows" with the flows that it compiles to."""
+"ovs-ofctl --bundle add-flows" with the flows that it compiles to.  Also
+the switch's processor time for changing rules, against that for adding them.
+"""
 
 import statistics
 import time
+from pathlib import Path
 
 from ovs import DummySwitch
 from report import verdict
@@ -12,8 +15,9 @@ from report import verdict
 RUNS = 3
 
 
-def make_profile(n_rules: int, extra: str = "") -> str:
-    rules = [f"  - {{match: {{teid: {7 * i}}}, outer: AF{1 + i % 4}1}}\n"
+def make_profile(n_rules: int, extra: str = "", first_teid: int = 0) -> str:
+    rules = [f"  - {{match: {{teid: {first_teid + 7 * i}}}, "
+             f"outer: AF{1 + i % 4}1}}\n"
              for i in range(n_rules)]
     rules.insert(n_rules // 2, extra)
     return ("version: 1\nqfi: {1: 9, 2: 1}\nprofiles: {p: {preset: ietf}}\n"
@@ -43,6 +47,34 @@ def measure(switch: DummySwitch, n_rules: int) -> tuple[float, float]:
     return ours, peer
 
 
+def switch_seconds(switch: DummySwitch, profile: str) -> float:
+    """The processor time that the switch's main thread takes to apply it."""
+    def used() -> int:
+        stats = Path(f"/proc/{switch.vswitchd.pid}/schedstat").read_text()
+        return int(stats.split()[0])
+
+    start = used()
+    switch.run("qosmap", "apply", "-", "--bridge", "br0", stdin=profile)
+    return (used() - start) / 1e9
+
+
+def measure_change(n_rules: int) -> float:
+    """Gives each rule another match, which takes a deletion and an addition.
+    """
+    pairs = []
+    for _ in range(RUNS):
+        switch = DummySwitch()
+        try:
+            pairs.append([switch_seconds(switch, make_profile(n_rules, "", i))
+                          for i in (0, 1)])
+        finally:
+            switch.stop()
+    adding, changing = map(statistics.median, zip(*pairs))
+    print(f"The switch's seconds for {n_rules} rules: {adding:.3f} to add, "
+          f"{changing:.3f} to change")
+    return changing / adding
+
+
 def print_at_most(what: str, value: float, target: float) -> None:
     print(f"{what}: {value:.2f} (target: at most {target})"
           f"{verdict(value <= target)}")
@@ -57,6 +89,9 @@ def main() -> None:
         large, _ = measure(switch, 100000)
         print_at_most("10,000 rules against ovs-ofctl", small / peer, 2)
         print_at_most("100,000 rules against 10,000", large / small, 12)
+
+        print_at_most("Changing 5,000 rules against adding them",
+                      measure_change(5000), 4)
 
         for extra in "", "  - {match: {qfi: 2}, outer: AF11}\n":
             result = switch.run("qosmap", "apply", "-", "--bridge", "br0",
