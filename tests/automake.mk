@@ -59,6 +59,7 @@ tests_unit_tests_SOURCES = \
 	tests/unit/test-capture.c \
 	tests/unit/test-flow-cache.c \
 	tests/unit/test-graph.c \
+	tests/unit/test-gro.c \
 	tests/unit/test-gtpv2c.c \
 	tests/unit/test-lookup.c \
 	tests/unit/test-mark.c \
@@ -93,7 +94,7 @@ PHONY += check-programs lint demo bench
 
 check-programs: all
 	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) tests/thread-tests $(fuzzers)
-check-programs: dpdk-test tests/soft-nic.so
+check-programs: dpdk-test tests/soft-nic.so tests/marker-driver
 
 if QUICK_CHECK
 check-local: demo

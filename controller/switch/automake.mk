@@ -11,12 +11,19 @@ switch_sources = \
 	controller/switch/bpf/entry-lists.h \
 	controller/switch/bpf/filter.c \
 	controller/switch/bpf/filter.h \
+	controller/switch/bpf/gro.c \
+	controller/switch/bpf/gro.h \
+	controller/switch/bpf/hookup.c \
+	controller/switch/bpf/hookup.h \
 	controller/switch/bpf/marker.c \
 	controller/switch/bpf/marker.h \
+	controller/switch/bpf/problems.c \
 	controller/switch/bpf/reflections.c \
 	controller/switch/bpf/reflector.c \
 	controller/switch/bpf/reflector.h \
 	controller/switch/bpf/sink.c \
+	controller/switch/bpf/tcx.c \
+	controller/switch/bpf/tcx.h \
 	controller/switch/bridge.c \
 	controller/switch/bridge.h \
 	controller/switch/channel.c \
@@ -67,6 +74,8 @@ switch_sources = \
 	controller/switch/sink.h \
 	controller/switch/snapshot.c \
 	controller/switch/snapshot.h \
+	controller/switch/vswitch-db.c \
+	controller/switch/vswitch-db.h \
 	controller/switch/wire-flow.c \
 	controller/switch/wire-flow.h
 

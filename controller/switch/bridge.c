@@ -339,7 +339,9 @@ plan_attachment(struct bridge *b)
     attachment_plan(&b->attachment, b->features.device, wanted_program(b),
                     &b->snapshot.ports);
     attachment_count(&b->attachment, b->plan.n_changes);
-    if (b->job == JOB_APPLY) {
+    keep_first_error(&b->error,
+                     attachment_check(&b->attachment, b->snapshot.mark_mask));
+    if (!b->error && b->job == JOB_APPLY) {
         keep_first_error(&b->error,
                          attachment_load(&b->attachment, wanted_program(b)));
     }

@@ -65,7 +65,6 @@ enum marker_fact {
 
 /* Sets of facts. */
 #define FACTS_FROM(FIRST, N) (((UINT64_C(1) << (N)) - 1) << (FIRST))
-#define FACTS_OF_PORT FACTS_FROM(FACT_PORT_NUMBER, 2)
 #define FACTS_OF_USER FACTS_FROM(FACT_USER, FACTS_PER_HEADER)
 #define FACTS_OF_OUTER FACTS_FROM(FACT_OUTER, FACTS_PER_HEADER)
 #define FACTS_OF_OUTER_TRANSPORT FACTS_FROM(FACT_OUTER + FACT_PROTOCOL, 3)
@@ -153,12 +152,12 @@ struct marker_config {
     uint8_t demoted;  /* A SESSION_MARK_*, for a lost guarantee. */
     struct reflection reflection; /* The limits, or all zeros for none. */
 
-    /* Of 'mark_mask', the lowest bit says that the packet has a class.  The
-     * counter comes next, then 'guarantee_mark' unless that is 0.  At the top,
-     * a boundary's mark comes with the DSCP that the packet leaves with. */
+    /* A class in pkt_mark: see controller/compile/ovs-bpf/ovs-bpf.c. */
+    uint8_t counter_shift;
     uint8_t dscp_shift;
     uint32_t mark_mask;
-    uint32_t mark_shift;
+    uint32_t signature;
+    uint32_t signature_mask;
     uint32_t guarantee_mark;
 
     uint32_t default_table;
@@ -177,10 +176,52 @@ marker_class_counter(uint32_t n_slots, uint32_t dnn, uint32_t slot,
     return COUNTER_FIRST_CLASS + (dnn * n_slots + slot) * 3 + direction;
 }
 
-/* By interface index. */
+/* The one element of its map. */
+struct marker_label {
+    /* As in a "struct program_label". */
+    char bridge[16];
+    uint64_t digest;
+
+    uint32_t wiper_id;
+    uint32_t mark_mask; /* As in the configuration, and the next too. */
+    uint32_t signature_mask;
+
+    /* Whether to write classes in pkt_mark.  The programs read only this. */
+    uint32_t hands_over;
+};
+
+/* Whether GRO joins the UDP datagrams that a port forwards. */
+enum marker_gro {
+    MARKER_GRO_NONE,
+    MARKER_GRO_JOINS,        /* Under one outer header. */
+    MARKER_GRO_LISTS,        /* Each keeps its own. */
+    MARKER_GRO_UNSAFE_LISTS, /* And a write to them could crash the kernel. */
+};
+
+#define MARKER_N_VLANS 4096
+
+/* Returns the index of a tag in 'taken_vlans'. */
+static inline uint32_t
+marker_vlan_bit(bool is_802_1ad, uint32_t tci)
+{
+    return (is_802_1ad ? MARKER_N_VLANS : 0) | tci % MARKER_N_VLANS;
+}
+
+/* By interface index.  The programs leave any other device's packets alone. */
 struct marker_port {
     uint32_t number; /* In OpenFlow. */
     uint32_t name;   /* 1 plus its place among those of the profile, or 0. */
+    uint32_t gro;    /* enum marker_gro. */
+
+    /* A 1-bit for each tag that a VLAN device takes before the switch does. */
+    uint8_t taken_vlans[2 * MARKER_N_VLANS / 8];
+
+    /* The marker writes these.  Times are by marker_time(), or 0 for never. */
+    struct {
+        uint32_t mixed_at;   /* Segments with different DSCPs. */
+        uint32_t foreign_at; /* Another's mark in our bits of pkt_mark. */
+        uint32_t foreign_mark;
+    } seen;
 };
 
 #define MARKER_MAX_PORTS 65536

@@ -271,6 +271,8 @@ decide(struct __sk_buff *skb, struct packet *p)
     } else if (b) {
         p->fate.dscp = b->user[p->fate.dscp & DSCP_BITS];
     }
+    p->fate.remapped = p->fate.dscp;
+    p->fate.boundary = b ? b->mark : 0;
 
     if (config.reflection.limit) {
         follow_rules(skb, p, direction, r.dnns[0], r.dnns[1]);
@@ -283,10 +285,7 @@ decide(struct __sk_buff *skb, struct packet *p)
     }
     count_class(p, direction, r.dnns[1], qos);
     apply_marks(skb, p, marks, inner);
-    if (b && b->mark) {
-        p->fate.treatment =
-            b->mark | (uint32_t) p->fate.dscp << config.dscp_shift;
-    }
+    p->fate.treatment = get_treatment(&p->fate);
     if (config.guarantee_mark && p->key.session_guarantee == GUARANTEE_KEPT) {
         p->fate.treatment |= config.guarantee_mark;
     }

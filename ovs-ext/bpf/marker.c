@@ -8,18 +8,21 @@
  * could write the outer DSCP too, but Open vSwitch would then cache one for
  * each DSCP that arrives, and take an upcall for each.
  *
- * Its stages are in the headers of this folder, which nothing else includes.
+ * The wiper is a second program, where packets leave the switch.  It clears a
+ * class that is still in pkt_mark there, because the flows are missing.
+ *
+ * The stages are in the headers of this folder, which nothing else includes.
  */
 
 #include "bpf/decide.h"
 #include "bpf/encap.h"
 #include "bpf/fragment.h"
+#include "bpf/port.h"
 #include "bpf/request.h"
+#include "bpf/scratch.h"
+#include "bpf/segments.h"
 
 #include <linux/pkt_cls.h>
-
-/* It is too large for the stack. */
-MAP(scratch, PERCPU_ARRAY, uint32_t, struct packet, 1, 0);
 
 /* The ID of the latest copy, or 0 if that does not reflect.  It is here for
  * whoever has the session table, and has to end an owner's rules. */
@@ -60,7 +63,7 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
         return true;
     }
     clear_key(p);
-    p->fate = (struct fate){.dscp = p->arrived};
+    reset_fate(p);
 
     if (LIKELY(size && find_message(skb, p, ofs, length, size))) {
         struct gtpu_message msg = get_tunnel_message(skb, p);
@@ -88,10 +91,12 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     }
     decide(skb, p);
 
-    if (config.excess && !admit(skb, p)) {
+    if (config.excess && !admit(p)) {
         p->fate.is_excess = true;
+        if (config.excess == EXCESS_DROP) {
+            return false;
+        }
         p->fate.dscp = config.excess & DSCP_BITS;
-        return config.excess != EXCESS_DROP;
     }
     return true;
 }
@@ -123,48 +128,27 @@ segment_cb(uint32_t i, const struct loop *loop)
     uint32_t rest = p->l4_size - start;
     uint32_t size =
         GTPU_UDP_SIZE + (rest < skb->gso_size ? rest : skb->gso_size);
-    if (!mark_and_reflect(skb, p, p->l4 + start, size, size)) {
-        return LOOP_GO_ON;
-    }
-    if (!p->n_passed++) {
-        p->first = p->fate;
+    bool passes = mark_and_reflect(skb, p, p->l4 + start, size, size);
+    merge_fate(p, i);
+    if (passes && !p->n_passed++) {
         p->must_pass = !p->fate.is_excess;
-    }
-    if (p->n_passed <= i || p->fate.dscp != p->first.dscp
-        || p->fate.treatment != p->first.treatment) {
-        p->first.counter = COUNTER_MIXED_SEGMENTS;
     }
     return LOOP_GO_ON;
 }
 
-/* Several datagrams share their outer headers until the kernel or the NIC cuts
- * them apart.  Each gets its own inner marking, but they can have only one
- * fate: that of the first that passes. */
+/* Each segment gets its own inner marking, but all can have only one fate.
+ * They pass if any is within its rates. */
 GTPU_INLINE bool
 mark_segments(struct __sk_buff *skb, struct packet *p)
 {
+    share_outer_header(skb, p);
     p->n_passed = 0;
     bpf_loop(UINT16_MAX, segment_cb, &(struct loop){skb, p}, 0);
-    p->fate = p->first;
-    return p->n_passed;
-}
-
-/* A tunnel may also offload the segmentation of its user's one large packet.
- * Then the first header in it stands for all. */
-GTPU_INLINE bool
-has_segments(gtpu_place udp, const struct packet *p)
-{
-    gtpu_place data = gtpu_at(udp, GTPU_UDP_SIZE);
-    uint32_t size = p->l4_size - GTPU_UDP_SIZE;
-
-    if (LIKELY(!udp.skb->gso_size) || udp.skb->gso_size >= size) {
-        return false;
+    p->fate = p->common;
+    if (p->is_mixed) {
+        note_problem(skb, 0);
     }
-    return size
-           != (!config.sees_encap || gtpu_has_port(udp)
-                   ? GTPU_FIXED_SIZE
-                         + (uint32_t) gtpu_get_u16(data, GTPU_LENGTH)
-                   : gtpu_ip_length(data, gtpu_ip_version(data, size)));
+    return p->n_passed;
 }
 
 /* Returns false if the packet is to be dropped. */
@@ -174,7 +158,8 @@ mark_packet(struct __sk_buff *skb, struct packet *p)
     gtpu_place udp = place_open(skb, p->l4, GTPU_UDP_SIZE, p->spares);
 
     if (UNLIKELY(p->protocol != INNER_UDP || p->l4_size < GTPU_UDP_SIZE
-                 || !(gtpu_has_port(udp) || has_pmip_port(udp)))) {
+                 || !(gtpu_has_port(udp) || has_pmip_port(udp)
+                      || may_be_joined_esp(udp, p)))) {
         p->fate.counter = NO_COUNTER;
         return !(config.traffic & (1U << MARKER_IP))
                || mark_and_reflect(skb, p, 0, 0, 0);
@@ -186,23 +171,18 @@ mark_packet(struct __sk_buff *skb, struct packet *p)
                             gtpu_get_u16(udp, GTPU_UDP_LENGTH), p->l4_size);
 }
 
-/* Other filters get their turn after this one. */
-SEC("tc")
-int
-qosmap(struct __sk_buff *skb)
+GTPU_INLINE int
+mark_frame(struct __sk_buff *skb, struct packet *p)
 {
-    struct packet *p = bpf_map_lookup_elem(&scratch, &(uint32_t){0});
-
-    if (config.reflection.limit
-        && UNLIKELY(skb->ifindex == LOOPBACK_IFINDEX)) {
-        return serve_request(skb);
+    if (UNLIKELY(!enter_port(skb, p) || !read_outer(skb, p))) {
+        return TC_ACT_UNSPEC;
     }
-    skb->mark &= ~config.mark_mask;
-    if (UNLIKELY(!p || !read_outer(skb, p))) {
+    if (UNLIKELY(p->gro == MARKER_GRO_UNSAFE_LISTS) && skb->gso_size
+        && p->protocol == INNER_UDP) {
         return TC_ACT_UNSPEC;
     }
 
-    p->fate = (struct fate){.dscp = p->arrived};
+    reset_fate(p);
     p->must_pass = false;
     if (UNLIKELY(p->fragment == FRAGMENT_LATER)) {
         p->fate.counter = COUNTER_LATER_FRAGMENT;
@@ -217,11 +197,41 @@ qosmap(struct __sk_buff *skb)
     }
 
     if (p->fate.dscp != p->arrived) {
+        share_outer_header(skb, p);
         set_outer_dscp(skb, p);
     }
     if (p->fate.counter != NO_COUNTER) {
-        skb->mark |= (p->fate.counter << 1 | 1) << config.mark_shift
-                     | p->fate.treatment;
+        hand_over(skb, &p->fate);
+    }
+    return TC_ACT_UNSPEC;
+}
+
+/* TC_ACT_UNSPEC gives other filters and tcx programs their turn. */
+SEC("tc")
+int
+qosmap(struct __sk_buff *skb)
+{
+    if (config.reflection.limit
+        && UNLIKELY(skb->ifindex == LOOPBACK_IFINDEX)) {
+        return serve_request(skb);
+    }
+
+    struct packet *p = claim_scratch();
+    if (UNLIKELY(!p)) {
+        return TC_ACT_UNSPEC;
+    }
+
+    int verdict = mark_frame(skb, p);
+    release_scratch(p);
+    return verdict;
+}
+
+SEC("tc")
+int
+qosmap_wiper(struct __sk_buff *skb)
+{
+    if (UNLIKELY(has_class(skb)) && get_port(skb)) {
+        skb->mark &= ~config.mark_mask;
     }
     return TC_ACT_UNSPEC;
 }

@@ -32,12 +32,17 @@ enum fragment_kind {
 struct fate {
     uint32_t counter;
     uint32_t treatment; /* Bits of pkt_mark. */
+    uint32_t boundary;  /* The 'mark' of its boundary, or 0. */
     uint8_t dscp;       /* The outer one. */
+    uint8_t remapped;   /* The same, after its boundary and before marking. */
     bool is_excess;
 };
 
 /* Offsets count from the Ethernet header. */
 struct packet {
+    uint32_t is_claimed; /* See scratch.h. */
+    uint32_t gro;        /* Its port's "enum marker_gro". */
+
     /* The outer headers. */
     uint32_t l3;
     uint32_t l4;
@@ -72,7 +77,8 @@ struct packet {
 
     /* Of the segments so far. */
     uint32_t n_passed;
-    struct fate first;
+    struct fate common;
+    bool is_mixed; /* Whether their DSCPs differ. */
     bool must_pass;
 
     struct window spares[2];
@@ -89,6 +95,22 @@ struct packet {
     bool needs_signal;
     uint64_t owner; /* Its digest. */
 };
+
+GTPU_INLINE void
+reset_fate(struct packet *p)
+{
+    p->fate = (struct fate){.dscp = p->arrived, .remapped = p->arrived};
+}
+
+/* Returns the bits of pkt_mark by which flows treat a packet at its boundary.
+ */
+GTPU_INLINE uint32_t
+get_treatment(const struct fate *fate)
+{
+    return fate->boundary
+               ? fate->boundary | (uint32_t) fate->dscp << config.dscp_shift
+               : 0;
+}
 
 /* Leaves only the outer headers known. */
 GTPU_INLINE void

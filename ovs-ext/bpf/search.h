@@ -8,8 +8,6 @@
 #include "bpf/read.h"
 
 MAP(nodes, ARRAY, uint32_t, struct marker_node, 1, 0);
-MAP(ports, HASH, uint32_t, struct marker_port, MARKER_MAX_PORTS,
-    BPF_F_NO_PREALLOC);
 
 /* Most searches end within one round, and so need no bpf_loop(). */
 #define STEPS_PER_ROUND 24
@@ -157,19 +155,12 @@ put_outer_transport(struct __sk_buff *skb, struct packet *p)
     }
 }
 
-/* Fills in all but FACT_TRAFFIC and FACT_DNN. */
+/* Fills in all but FACT_TRAFFIC, FACT_DNN and those of the port. */
 STAGE
 gather_facts(struct __sk_buff *skb, struct packet *p)
 {
     if (UNLIKELY(!p)) {
         return 0;
-    }
-    if (config.facts & FACTS_OF_PORT) {
-        const struct marker_port *port =
-            bpf_map_lookup_elem(&ports, &(uint32_t){skb->ifindex});
-
-        p->facts[FACT_PORT_NUMBER] = port ? port->number : 0;
-        p->facts[FACT_PORT_NAME] = port ? port->name : 0;
     }
     p->facts[FACT_VLAN] = p->vlan;
     p->facts[FACT_TEID] = GTPU_NTOHL(p->key.teid);

@@ -261,7 +261,7 @@ charge(uint64_t *bucket, uint32_t kbps, uint64_t now, uint64_t n_bytes)
 /* Returns true, and charges them, if a packet is within its session's rates,
  * or must pass anyway and so leaves a debt. */
 STAGE
-admit(struct __sk_buff *skb __attribute__((unused)), struct packet *p)
+admit(struct packet *p)
 {
     if (!p || !p->has_rates) {
         return true;
@@ -278,7 +278,7 @@ admit(struct __sk_buff *skb __attribute__((unused)), struct packet *p)
         uint64_t *n = bpf_map_lookup_elem(&excess, &(uint32_t){0});
 
         if (n) {
-            ++*n;
+            __sync_fetch_and_add(n, 1);
         }
         return false;
     }

@@ -1,11 +1,24 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Runs the marker without a switch, for its benchmark.
+/* Runs the marker without a switch, for its benchmark, and does to a device
+ * what no tool of Debian 12 can.
  *
  *   marker-driver attach DEVICE [PROFILE [N [FLOWS]]]
  *       Puts the marker, or else a program that does nothing, on the ingress
  *       of DEVICE.  It has N tunnels to 192.0.2.10, with TEIDs from 1,
  *       each of one flow or of FLOWS.
+ *
+ *   marker-driver accept DEVICE
+ *       Puts a tcx program that accepts every packet first on the ingress of
+ *       DEVICE.
+ *
+ *   marker-driver filter DEVICE BRIDGE PROFILE
+ *       Attaches the marker of BRIDGE as a tc filter, even if there is tcx.
+ *
+ *   marker-driver preempt DEVICE N
+ *       Claims the first N of each processor's scratch packets in the marker
+ *       on DEVICE, as runs that are preempted do, and fills them with ones.
+ *       Prints how many were still like that from the last time.
  *
  *   marker-driver send DEVICE SIZE N [OTHER] < FRAMES
  *       Sends N of the frames of SIZE bytes, round and round, and prints the
@@ -14,6 +27,7 @@
 #include <config.h>
 
 #include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <linux/if_packet.h>
 #include <linux/pkt_cls.h>
@@ -22,8 +36,8 @@
 
 #include "cli/load.h"
 #include "openvswitch/dynamic-string.h"
-#include "switch/bpf/filter.h"
-#include "switch/bpf/marker.h"
+#include "switch/bpf/hookup.h"
+#include "switch/bpf/tcx.h"
 #include "switch/sink.h"
 #include "timeval.h"
 #include "util.h"
@@ -74,8 +88,9 @@ add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows)
     sink->class->destroy(sink);
 }
 
-static int
-load_marker(const char *profile, unsigned int n_tunnels, unsigned int n_flows)
+static struct marker *
+load_marker(const char *profile, const struct device *device,
+            const struct program_label *label)
 {
     struct ds messages = DS_EMPTY_INITIALIZER;
     struct layout layout = LAYOUT_DEFAULT;
@@ -91,33 +106,129 @@ load_marker(const char *profile, unsigned int n_tunnels, unsigned int n_flows)
     if (error) {
         ovs_fatal(0, "%s", error);
     }
-    add_tunnels(marker, n_tunnels, n_flows);
-    return marker->fd;
+    marker_take_office(marker, label);
+    bpf_map_update_elem(marker->maps[MAP_PORTS], &device->ifindex,
+                        &(struct marker_port){.number = 1}, BPF_ANY);
+    return marker;
 }
 
+/* Returns a program that only returns 'verdict'. */
 static int
-load_nothing(void)
+load_verdict(int verdict)
 {
-    static const struct bpf_insn code[] = {
-        {.code = BPF_ALU64 | BPF_MOV | BPF_K, .imm = TC_ACT_UNSPEC},
+    const struct bpf_insn code[] = {
+        {.code = BPF_ALU64 | BPF_MOV | BPF_K, .imm = verdict},
         {.code = BPF_JMP | BPF_EXIT}};
 
-    return bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "nothing", "Apache-2.0",
+    return bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "verdict", "Apache-2.0",
                          code, ARRAY_SIZE(code), NULL);
 }
 
 static void
-attach(struct device device, int fd)
+check(int error)
 {
-    struct filter filter;
-
-    filter_get(&device, &filter);
-
-    int error =
-        filter_put(&device, &filter, fd, &(struct filter_label){"none", 0});
     if (error) {
         ovs_fatal(error, "cannot attach");
     }
+}
+
+static void
+attach_filter(const struct device *device, int fd,
+              const struct program_label *label)
+{
+    struct filter filter;
+
+    filter_get(device, PROGRAM_MARKER, false, &filter);
+    filter.owns_qdisc = !filter_add_qdisc(device, QDISC_CLSACT);
+    check(filter_put(device, PROGRAM_MARKER, &filter, fd, label));
+}
+
+static void
+do_attach(struct device device, int argc, char *argv[])
+{
+    const struct program_label label = {"none", 0};
+
+    if (argc) {
+        struct marker *marker = load_marker(argv[0], &device, &label);
+
+        add_tunnels(marker, argc > 1 ? get_number(argv[1]) : 0,
+                    argc > 2 ? get_number(argv[2]) : 1);
+        attach_filter(&device, marker->fds[PROGRAM_MARKER], &label);
+    } else {
+        attach_filter(&device, load_verdict(TC_ACT_UNSPEC), &label);
+    }
+}
+
+static void
+do_filter(struct device device, const char *bridge, const char *profile)
+{
+    struct program_label label = {.digest = 1};
+
+    ovs_strzcpy(label.bridge, bridge, sizeof label.bridge);
+    attach_filter(&device,
+                  load_marker(profile, &device, &label)->fds[PROGRAM_MARKER],
+                  &label);
+}
+
+static void
+do_accept(struct device device)
+{
+    check(tcx_put(&device, PROGRAM_MARKER, &(struct filter){.exists = false},
+                  load_verdict(TC_ACT_OK)));
+}
+
+/* Also stores the IDs of up to 'n' of the program's maps in 'map_ids'. */
+static struct bpf_prog_info
+get_info(struct device device, uint32_t map_ids[], uint32_t n)
+{
+    struct bpf_prog_info info;
+    uint32_t size = sizeof info;
+    struct hookup h;
+
+    memset(&info, 0, size);
+    info.map_ids = (uintptr_t) map_ids;
+    info.nr_map_ids = n;
+    hookup_get(&h, &device, false);
+
+    const struct filter *f = hookup_filter(&h, PROGRAM_MARKER);
+    if (!f
+        || bpf_obj_get_info_by_fd(bpf_prog_get_fd_by_id(f->program_id), &info,
+                                  &size)) {
+        ovs_fatal(errno, "no program on %s", device.name);
+    }
+    return info;
+}
+
+static void
+do_preempt(struct device device, uint32_t n)
+{
+    uint32_t ids[32] = {0};
+    struct bpf_map_info map = {.name = ""};
+    unsigned int n_intact = 0;
+    int fd = -1;
+
+    get_info(device, ids, ARRAY_SIZE(ids));
+    for (size_t i = 0; i < ARRAY_SIZE(ids) && strcmp(map.name, "scratch") != 0;
+         i++) {
+        fd = bpf_map_get_fd_by_id(ids[i]);
+        bpf_obj_get_info_by_fd(fd, &map, &(uint32_t){sizeof map});
+    }
+
+    size_t size = (size_t) map.value_size * libbpf_num_possible_cpus();
+    uint32_t *claimed = xmalloc(size);
+    uint32_t *idle = xzalloc(size);
+    uint32_t *found = xmalloc(size);
+    for (size_t i = 0; i < size / sizeof *claimed; i++) {
+        claimed[i] = 1;
+    }
+    for (uint32_t i = 0; !bpf_map_lookup_elem(fd, &i, found); i++) {
+        n_intact += !memcmp(found, claimed, size);
+        bpf_map_update_elem(fd, &i, i < n ? claimed : idle, BPF_ANY);
+    }
+    printf("%u\n", n_intact);
+    free(found);
+    free(idle);
+    free(claimed);
 }
 
 static void
@@ -151,34 +262,18 @@ send_frames(struct device device, size_t size, unsigned int n)
     close(fd);
 }
 
-static struct bpf_prog_info
-get_info(struct device device)
-{
-    struct bpf_prog_info info;
-    uint32_t size = sizeof info;
-    struct filter filter;
-
-    memset(&info, 0, size);
-    filter_get(&device, &filter);
-    if (bpf_obj_get_info_by_fd(bpf_prog_get_fd_by_id(filter.marker_id), &info,
-                               &size)) {
-        ovs_fatal(errno, "no program on %s", device.name);
-    }
-    return info;
-}
-
 /* The kernel times programs for as long as this process lasts. */
 static double
 time_program(struct device from, size_t size, unsigned int n, struct device on)
 {
-    struct bpf_prog_info before = get_info(on);
+    struct bpf_prog_info before = get_info(on, NULL, 0);
 
     if (bpf_enable_stats(BPF_STATS_RUN_TIME) < 0) {
         ovs_fatal(errno, "cannot time BPF programs");
     }
     send_frames(from, size, n);
 
-    struct bpf_prog_info after = get_info(on);
+    struct bpf_prog_info after = get_info(on, NULL, 0);
     return (double) (after.run_time_ns - before.run_time_ns)
            / (double) (after.run_cnt - before.run_cnt);
 }
@@ -197,11 +292,13 @@ main(int argc, char *argv[])
 {
     set_program_name(argv[0]);
     if (argc >= 3 && argc <= 6 && !strcmp(argv[1], "attach")) {
-        attach(get_device(argv[2]),
-               argc == 3
-                   ? load_nothing()
-                   : load_marker(argv[3], argc > 4 ? get_number(argv[4]) : 0,
-                                 argc > 5 ? get_number(argv[5]) : 1));
+        do_attach(get_device(argv[2]), argc - 3, argv + 3);
+    } else if (argc == 3 && !strcmp(argv[1], "accept")) {
+        do_accept(get_device(argv[2]));
+    } else if (argc == 5 && !strcmp(argv[1], "filter")) {
+        do_filter(get_device(argv[2]), argv[3], argv[4]);
+    } else if (argc == 4 && !strcmp(argv[1], "preempt")) {
+        do_preempt(get_device(argv[2]), get_number(argv[3]));
     } else if (argc >= 5 && argc <= 6 && !strcmp(argv[1], "send")) {
         struct device from = get_device(argv[2]);
         unsigned int size = get_number(argv[3]);

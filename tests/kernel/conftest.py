@@ -48,6 +48,12 @@ def kernel_switch(guest, request):
 
 
 @pytest.fixture
+def br0(kernel_switch):
+    kernel_switch.set_flows("actions=2")
+    return kernel_switch
+
+
+@pytest.fixture
 def guest_qosmap(kernel_switch):
     return GuestQosmap(kernel_switch)
 

@@ -2,7 +2,6 @@
 
 """ovs-bpf on Debian's own Open vSwitch: what only the kernel brings."""
 
-import json
 import re
 from dataclasses import replace
 from random import Random
@@ -17,39 +16,14 @@ import ovsdb
 import packets as p
 import unit
 from guest import host_path
-from kernel import LOCAL, Unfinished, with_partial_checksum
+from kernel import (LOCAL, Unfinished, dscps, filters, marking,
+                    with_partial_checksum)
 from ovs import BIN, wait_for
 from packets import Frame, Ip, gpdu
 
 USER = Ip(dscp=10, ecn=2)
 USER6 = Ip(p.UE6, p.SERVER6, dscp=10, ecn=2)
 FAMILIES = [{}, {"src": p.GNB6, "dst": p.UPF6}]
-
-
-def marking(outer, inner, **more):
-    return {"version": 1, "qfi": {1: 1},
-            "profiles": {"p": {"map": [{"5qi": 1, "outer": 44, "inner": 45}],
-                               "default": {"outer": outer, "inner": inner}}},
-            **more}
-
-
-@pytest.fixture
-def br0(kernel_switch):
-    kernel_switch.set_flows("actions=2")
-    return kernel_switch
-
-
-def dscps(switch, *frames, into=1):
-    return [frame[15] >> 2 for frame in switch.forward(frames, into)]
-
-
-def filters(switch, device):
-    """The kinds of its filters, and ours by name, in the order they run."""
-    hook = "egress" if device == "br0" else "ingress"
-    rows = json.loads(switch.guest.run("tc", "-j", "filter", "show", "dev",
-                                       device, hook))
-    return [row["options"].get("bpf_name", row["kind"]).split(":")[0]
-            for row in rows if "options" in row]
 
 
 def n_upcalls(switch):
@@ -96,7 +70,7 @@ def test_packets_that_the_kernel_has_not_finished(br0, guest_qosmap):
 def test_each_segment_of_a_gso_packet_is_marked(br0, guest_qosmap, into):
     guest_qosmap.apply(br0, marking(46, 34))
     for family in FAMILIES:
-        for qfis in [2, 2, 2], [2, 1, 2]:
+        for qfis, outer in ([2, 2, 2], 46), ([2, 1, 2], 0), ([1, 2, 2], 0):
             frames = [
                 gpdu(replace(USER6, payload=bytes(size)), qfi, teid=n, ident=n,
                      flow_label=0, **family)
@@ -104,12 +78,13 @@ def test_each_segment_of_a_gso_packet_is_marked(br0, guest_qosmap, into):
             whole = replace(frames[0].ip,
                             payload=b"".join(bytes(f.gtp) for f in frames))
             assert br0.deliver_gso(whole, len(bytes(frames[0].gtp)), into) == [
-                bytes(frame.marked(46, 45 if qfi == 1 else 34))
+                bytes(frame.marked(outer, 45 if qfi == 1 else 34))
                 for frame, qfi in zip(frames, qfis)]
 
     br0.settle()
-    assert re.search(r"mixed-segments +[1-9]",
-                     guest_qosmap("status", "--bridge", "br0").stdout)
+    status = guest_qosmap("status", "--bridge", "br0").stdout
+    assert re.search(r"mixed-segments +[1-9]", status)
+    assert f"{'br0' if into == LOCAL else 'p1'}: datagrams of diff" in status
 
 
 def test_other_tunnels_unfinished_and_in_segments(br0, guest_qosmap):
@@ -166,7 +141,7 @@ def test_other_filters_and_marks_stay_and_remove_leaves_nothing(br0,
     tc("qdisc add dev p1 clsact")
     tc("qdisc add dev br0 clsact")
     tc("filter add dev p1 ingress pref 1 matchall "
-       "action skbedit mark 0x80ff0001 continue")
+       "action skbedit mark 0x80000001 continue")
     tc("filter add dev p1 ingress pref 9 protocol ip flower "
        "src_ip 192.0.2.66 action drop")
     devices = "p1", "p2", "p3", "br0"
@@ -174,12 +149,13 @@ def test_other_filters_and_marks_stay_and_remove_leaves_nothing(br0,
     br0.set_flows("pkt_mark=0x80000001/0xff00ffff actions=2",
                   "in_port=3 actions=2")
 
-    assert "--mark-bits" in guest_qosmap.apply(br0, marking(46, 34),
-                                               status=1).stderr
+    assert "--mark-bits" in guest_qosmap.apply(
+        br0, marking(46, 34), "--mark-bits", "16..31", status=1).stderr
     assert filters(br0, "p2") == []
     assert "polices or offloads p3," in guest_qosmap.apply(
         br0, marking(46, 34), "--mark-bits", "16..23").stderr
     assert filters(br0, "p1") == ["matchall", "qosmap", "flower"]
+    assert "qosmap_wiper" in tc("filter show dev br0 ingress")
     assert dscps(br0, gpdu()) == dscps(br0, gpdu(), into=3) == [46]
     assert br0.deliver([gpdu(src="192.0.2.66")]) == [[]]
     assert "actions:set(skb_mark(0x80000001))" in "".join(br0.cached_flows())

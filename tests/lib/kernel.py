@@ -225,3 +225,23 @@ class GuestDaemon(Daemon):
 
     def is_listening(self) -> bool:
         return self.qosmap.guest.is_listening(self.socket)
+
+
+def marking(outer, inner, **more):
+    return {"version": 1, "qfi": {1: 1},
+            "profiles": {"p": {"map": [{"5qi": 1, "outer": 44, "inner": 45}],
+                               "default": {"outer": outer, "inner": inner}}},
+            **more}
+
+
+def dscps(switch, *frames, into=1):
+    return [frame[15] >> 2 for frame in switch.forward(frames, into)]
+
+
+def filters(switch, device):
+    """The kinds of its filters, and ours by name, in the order they run."""
+    hook = "egress" if device == "br0" else "ingress"
+    rows = json.loads(switch.guest.run("tc", "-j", "filter", "show", "dev",
+                                       device, hook))
+    return [row["options"].get("bpf_name", row["kind"]).split(":")[0]
+            for row in rows if "options" in row]

@@ -52,6 +52,6 @@ main(void)
                + test_profile() + test_policy() + test_slots() + test_terms()
                + test_capture() + test_gtpv2c() + test_pfcp()
                + test_flow_cache() + test_graph() + test_capacity()
-               + test_packet_filter()
+               + test_packet_filter() + test_gro()
            != 0;
 }

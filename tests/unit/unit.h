@@ -20,6 +20,7 @@ int test_capacity(void);
 int test_capture(void);
 int test_flow_cache(void);
 int test_graph(void);
+int test_gro(void);
 int test_gtpv2c(void);
 int test_lookup(void);
 int test_mark(void);

@@ -86,6 +86,7 @@ static void
 print_choice(const struct bridge *bridge)
 {
     const char *warnings = bridge->programs->messages[bridge->target];
+    struct ds s = DS_EMPTY_INITIALIZER;
 
     if (bridge->programs->layout.target == TARGET_AUTO) {
         fprintf(stderr, "%s: the target is %s\n", bridge->channel.name,
@@ -94,21 +95,9 @@ print_choice(const struct bridge *bridge)
     if (warnings) {
         fprintf(stderr, "%s\n", warnings);
     }
-    for (size_t i = 0; i < bridge->attachment.unseen.n; i++) {
-        fprintf(stderr,
-                "%s: warning: the BPF program cannot see what arrives on %s\n",
-                bridge->channel.name, bridge->attachment.unseen.names[i]);
-    }
-    if (bridge->attachment.fragile.n) {
-        char *ports = svec_join(&bridge->attachment.fragile, ", ", "");
-
-        fprintf(stderr,
-                "%s: warning: the switch polices or offloads %s, and drops "
-                "the BPF program there when it restarts; run qosmapd, or to "
-                "keep offload, give --target openflow13\n",
-                bridge->channel.name, ports);
-        free(ports);
-    }
+    attachment_format_warnings(&bridge->attachment, bridge->channel.name, &s);
+    fputs(ds_cstr(&s), stderr);
+    ds_destroy(&s);
 }
 
 /* The marker outlives its bridge and its switch.  Takes 'error', which says

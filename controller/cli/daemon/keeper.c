@@ -354,17 +354,6 @@ features_to_json(const struct bridge *b)
     return json;
 }
 
-static struct json *
-names_to_json(const struct svec *names)
-{
-    struct json *json = json_array_create_empty();
-
-    for (size_t i = 0; i < names->n; i++) {
-        json_array_add(json, json_from_text(names->names[i]));
-    }
-    return json;
-}
-
 struct json *
 keeper_to_json(const struct keeper *k)
 {
@@ -387,8 +376,7 @@ keeper_to_json(const struct keeper *k)
                   k->bridge.target == TARGET_AUTO
                       ? NULL
                       : target_name(k->bridge.target));
-    json_object_put(json, "unseen_ports",
-                    names_to_json(&k->bridge.attachment.unseen));
+    attachment_put_json(&k->bridge.attachment, json);
     json_object_put(json, "features", features_to_json(&k->bridge));
     json_put_count(json, "flows", k->n_flows);
     json_put_count(json, "repairs", k->n_repairs);

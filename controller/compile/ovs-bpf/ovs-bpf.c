@@ -2,12 +2,13 @@
 
 /* The flows that take a packet's class from the marker, in pkt_mark.
  *
- * From its lowest bit, a class is a 1, then the number of a counter.  With
- * "guarantee", the next bit says that the packet's rate is guaranteed.  If a
- * boundary has classes or VLAN priorities, the top holds its number, and below
- * that the DSCP that the packet leaves with.  The flows clear all of it before
- * the bridge's own see the packet, which also keeps it from coming round
- * again. */
+ * From its lowest bit, a class is a 1, the number of a counter, and a fixed
+ * pattern in the bits that are spare.  The 1 and the pattern are a signature,
+ * which tells a class from the marks of others.  With "guarantee", the next
+ * bit says that the packet's rate is guaranteed.  If a boundary has classes or
+ * VLAN priorities, the top holds its number, and below that the DSCP that the
+ * packet leaves with.  The flows clear all of it before the bridge's own see
+ * the packet, which also keeps it from coming round again. */
 
 #include <config.h>
 
@@ -22,6 +23,9 @@
 #include "util.h"
 
 #define N_DSCP_BITS 6
+
+/* Arbitrary, but unlike a small number or a few flags in any of its parts. */
+#define SIGNATURE_PATTERN 0xb6d5adb6
 
 /* Offsets from the layout's first table. */
 enum {
@@ -46,6 +50,13 @@ assign_slots(const struct profile *profile, struct marker_config *config)
     }
 }
 
+/* Returns the bits of the class that are below 'end'. */
+static uint32_t
+mask_below(const struct marker_config *config, unsigned int end)
+{
+    return config->mark_mask & ((UINT64_C(1) << end) - 1);
+}
+
 /* Returns false if the layout has too few bits. */
 static bool
 assign_bits(const struct profile *profile, struct program *program,
@@ -65,9 +76,10 @@ assign_bits(const struct profile *profile, struct program *program,
 
     unsigned int n_top =
         n_treated ? N_DSCP_BITS + log_2_ceil(n_treated + 1) : 0;
-    unsigned int n_bits = 1 + profile->guarantee.given + n_top
-                          + log_2_ceil(marker_class_counter(
-                              config->n_slots, profile->n_dnns + 1, 0, 0));
+    unsigned int n_counter_bits = log_2_ceil(
+        marker_class_counter(config->n_slots, profile->n_dnns + 1, 0, 0));
+    unsigned int n_bits =
+        1 + n_counter_bits + profile->guarantee.given + n_top;
     if (!layout->has_mark_bits && n_bits <= 32) {
         layout->first_mark_bit = MIN(layout->first_mark_bit, 32 - n_bits);
     }
@@ -83,22 +95,22 @@ assign_bits(const struct profile *profile, struct program *program,
     }
 
     config->mark_mask = layout_mark_mask(layout);
-    config->mark_shift = layout->first_mark_bit;
+    config->counter_shift = layout->first_mark_bit + 1;
     config->dscp_shift = layout->last_mark_bit + 1 - n_top;
     if (profile->guarantee.given) {
         config->guarantee_mark = 1U << (config->dscp_shift - 1);
     }
+
+    uint32_t lowest = 1U << layout->first_mark_bit;
+    uint32_t spare =
+        mask_below(config, config->dscp_shift) & ~config->guarantee_mark
+        & ~mask_below(config, config->counter_shift + n_counter_bits);
+    config->signature_mask = spare | lowest;
+    config->signature = (SIGNATURE_PATTERN & spare) | lowest;
     for (size_t i = 0; n_treated && i < profile->n_boundaries; i++) {
         boundaries[i].mark <<= config->dscp_shift + N_DSCP_BITS;
     }
     return true;
-}
-
-/* Returns the bits of the class that are below 'end'. */
-static uint32_t
-mask_below(const struct marker_config *config, unsigned int end)
-{
-    return config->mark_mask & ((UINT64_C(1) << end) - 1);
 }
 
 static void
@@ -124,9 +136,10 @@ put_departure_match(const struct departure *d, const struct boundary *b,
 static char *
 match_counter(const struct marker_config *config, uint32_t counter)
 {
-    return xasprintf(
-        ",pkt_mark=%#x/%#x", (counter << 1 | 1) << config->mark_shift,
-        mask_below(config, config->dscp_shift) & ~config->guarantee_mark);
+    return xasprintf(",pkt_mark=%#x/%#x",
+                     config->signature | counter << config->counter_shift,
+                     mask_below(config, config->dscp_shift)
+                         & ~config->guarantee_mark);
 }
 
 static void
@@ -222,7 +235,7 @@ add_flows(const struct profile *profile, struct program *program)
 {
     const struct layout *layout = &program->layout;
     unsigned int first = layout->first_table;
-    uint32_t has_class = 1U << layout->first_mark_bit;
+    const struct marker_config *config = &program->image->config;
     struct ds actions = DS_EMPTY_INITIALIZER;
     struct departure d = {.profile = profile,
                           .program = program,
@@ -246,9 +259,10 @@ add_flows(const struct profile *profile, struct program *program)
                     "class, then let the bridge's flows forward");
     program_add(program, 0, PROGRAM_HOOK_PRIORITY,
                 ",pkt_mark=%#x/%#x actions=%sresubmit(,%u),"
-                "load:0->pkt_mark[%u..%u],resubmit(,0)",
-                has_class, has_class, ds_cstr(&actions), first + TABLE_COUNT,
-                layout->first_mark_bit, layout->last_mark_bit);
+                "load:0->pkt_mark[%u..%u]," PROGRAM_HOOK_RETURN,
+                config->signature, config->signature_mask, ds_cstr(&actions),
+                first + TABLE_COUNT, layout->first_mark_bit,
+                layout->last_mark_bit);
     ds_destroy(&actions);
 }
 

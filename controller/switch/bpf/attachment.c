@@ -11,18 +11,31 @@
 #include "flow.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/rule.h"
-#include "switch/bpf/marker.h"
 #include "switch/first-error.h"
 #include "util.h"
 
 static void
+close_old(struct attachment *a)
+{
+    marker_close(a->old);
+    a->old = NULL;
+    a->is_old_paused = false;
+}
+
+/* A plan that was not committed has left the old flows in place. */
+static void
 clear_plan(struct attachment *a)
 {
+    if (a->is_old_paused) {
+        marker_hand_over(a->old, true);
+    }
+    close_old(a);
     marker_close(a->next);
     a->next = NULL;
     free(a->hookups);
     a->hookups = NULL;
     a->n_hookups = 0;
+    a->error = 0;
     svec_clear(&a->unseen);
     svec_clear(&a->fragile);
 }
@@ -34,90 +47,121 @@ attachment_destroy(struct attachment *a)
     marker_close(a->marker);
     svec_destroy(&a->unseen);
     svec_destroy(&a->fragile);
+    vswitch_db_destroy(&a->db);
+}
+
+/* Returns the filter with 'program' if it is of 'bridge', or else NULL. */
+static const struct filter *
+get_filter(const struct hookup *h, enum marker_program program,
+           const char *bridge)
+{
+    const struct filter *f = hookup_filter(h, program);
+
+    return f && !strcmp(f->label.bridge, bridge) ? f : NULL;
 }
 
 static bool
-is_ours(const struct attachment *a, const struct filter *f)
+is_current(const struct attachment *a, const struct hookup *h)
 {
-    return f->exists && !strcmp(f->label.bridge, a->label.bridge);
+    const struct filter *f = get_filter(h, PROGRAM_MARKER, a->label.bridge);
+
+    return f && f->label.digest == a->label.digest;
+}
+
+static void
+get_hookup(const struct attachment *a, const struct device *device,
+           struct hookup *h)
+{
+    hookup_get(h, device, svec_contains(&a->db.policed, device->name));
+}
+
+/* Fills in what the 'n' 'devices' say of how the port of 'h' receives. */
+static void
+describe_reception(struct hookup *h, const struct device *devices, size_t n)
+{
+    struct marker_port *port = &h->port;
+
+    if (h->device.role != DEVICE_PORT) {
+        return;
+    }
+    h->gro = gro_get(&h->device, devices, n);
+    port->gro = gro_for_marker(&h->gro);
+    memset(port->taken_vlans, 0, sizeof port->taken_vlans);
+    for (const struct device *d = devices; d < &devices[n]; d++) {
+        if (d->vlan_parent == h->device.ifindex) {
+            uint32_t bit = marker_vlan_bit(
+                d->vlan_type == ETH_TYPE_VLAN_8021AD, d->vlan_id);
+
+            port->taken_vlans[bit / 8] |= 1U << bit % 8;
+        }
+    }
 }
 
 static bool
-is_current(const struct attachment *a, const struct filter *f)
+have_same_settings(const struct marker_port *a, const struct marker_port *b)
 {
-    return is_ours(a, f) && f->label.digest == a->label.digest;
+    return !memcmp(a, b, offsetof(struct marker_port, seen));
 }
 
-static struct marker_port
-describe_port(const struct program *program, const char *name,
-              ofp_port_t number)
-{
-    size_t i =
-        port_is_name(name) ? svec_find(&program->ports, name) : SIZE_MAX;
-
-    return (struct marker_port){ofp_to_u16(number), i == SIZE_MAX ? 0 : i + 1};
-}
-
-/* Also notes a port whose filter is at the switch's mercy. */
+/* Also notes a port whose filter the switch deletes when it restarts. */
 static bool
-can_see(struct attachment *a, const struct hookup *h)
+can_see(struct attachment *a, struct hookup *h)
 {
     if (h->device.role == DEVICE_OTHER) {
         return false;
     }
-    if (h->filter.owns_qdisc || !filter_meets_ingress_qdisc(&h->device)) {
-        return true;
+    hookup_get_qdisc(h);
+    if (h->has_ingress_qdisc && h->device.role == DEVICE_INTERNAL) {
+        return false;
     }
-    if (h->device.role == DEVICE_PORT) {
+    if (!h->has_tcx
+        && (h->has_ingress_qdisc || a->db.hw_offload
+            || (h->is_policed && h->device.role == DEVICE_PORT))) {
         svec_add(&a->fragile, h->device.name);
     }
-    return h->device.role == DEVICE_PORT;
+    return true;
 }
 
-/* Plans for a bridge with 'ports' to have the marker of 'program', or if there
- * is none, no marker.  'bridge' is the name of its own device, or "" if it has
- * lost that since the last plan.  This looks at every device, as one that has
+/* Finds the devices that have the bridge's marker, and those of 'ports', which
+ * need it.  'ports' may be NULL.  This looks at every device, as one that has
  * left the bridge keeps its filter. */
-void
-attachment_plan(struct attachment *a, const char *bridge,
-                const struct program *program,
-                const struct ofputil_port_map *ports)
+static void
+find_hookups(struct attachment *a, const struct ofputil_port_map *ports)
 {
-    const struct image *image = program ? program->image : NULL;
     size_t n_devices;
     struct device *devices = devices_list(&n_devices);
     struct svec seen = SVEC_EMPTY_INITIALIZER;
     struct svec all = SVEC_EMPTY_INITIALIZER;
 
-    clear_plan(a);
-    if (*bridge) {
-        ovs_strzcpy(a->label.bridge, bridge, sizeof a->label.bridge);
+    if (ports) {
+        const struct namemap_node *node;
+
+        vswitch_db_poll(&a->db, true);
+        HMAP_FOR_EACH (node, name_node, &ports->map.by_name) {
+            svec_add(&all, node->name);
+        }
     }
-    a->label.digest = image ? marker_digest(image) : 0;
     a->hookups = xcalloc(n_devices, sizeof *a->hookups);
     for (size_t i = 0; i < n_devices; i++) {
-        struct hookup h = {.device = devices[i]};
+        struct hookup h = {.is_wanted = false};
         ofp_port_t number =
-            image ? ofputil_port_map_get_number(ports, h.device.name)
+            ports ? ofputil_port_map_get_number(ports, devices[i].name)
                   : OFPP_NONE;
 
-        filter_get(&h.device, &h.filter);
+        get_hookup(a, &devices[i], &h);
+        a->error = h.error ? h.error : a->error;
         if (number != OFPP_NONE && can_see(a, &h)) {
             h.is_wanted = true;
-            h.port = describe_port(program, h.device.name, number);
+            h.port.number = ofp_to_u16(number);
+            describe_reception(&h, devices, n_devices);
             svec_add(&seen, h.device.name);
         }
-        if (h.is_wanted || is_ours(a, &h.filter)) {
+        if (h.is_wanted || get_filter(&h, PROGRAM_MARKER, a->label.bridge)
+            || get_filter(&h, PROGRAM_WIPER, a->label.bridge)) {
             a->hookups[a->n_hookups++] = h;
         }
     }
 
-    const struct namemap_node *node;
-    HMAP_FOR_EACH (node, name_node, &ports->map.by_name) {
-        if (image) {
-            svec_add(&all, node->name);
-        }
-    }
     svec_sort(&all);
     svec_sort(&seen);
     svec_destroy(&a->unseen);
@@ -127,14 +171,50 @@ attachment_plan(struct attachment *a, const char *bridge,
     free(devices);
 }
 
+/* Plans for a bridge with 'ports' to have the marker of 'program', or if there
+ * is none, no marker.  'bridge' is the name of its own device, or "" if it has
+ * lost that since the last plan. */
+void
+attachment_plan(struct attachment *a, const char *bridge,
+                const struct program *program,
+                const struct ofputil_port_map *ports)
+{
+    const struct image *image = program ? program->image : NULL;
+
+    clear_plan(a);
+    if (*bridge) {
+        ovs_strzcpy(a->label.bridge, bridge, sizeof a->label.bridge);
+    }
+    a->label.digest = image ? marker_digest(image) : 0;
+    find_hookups(a, image ? ports : NULL);
+    for (size_t i = 0; image && i < a->n_hookups; i++) {
+        struct hookup *h = &a->hookups[i];
+        size_t index = port_is_name(h->device.name)
+                           ? svec_find(&program->ports, h->device.name)
+                           : SIZE_MAX;
+
+        h->port.name = index == SIZE_MAX ? 0 : index + 1;
+    }
+}
+
+/* Returns an error if the plan may have missed programs that matter.
+ * 'has_marker' is true if the bridge's flows expect a marker. */
+char *
+attachment_check(const struct attachment *a, bool has_marker)
+{
+    return a->error && (has_marker || a->n_hookups)
+               ? marker_error("list the BPF programs", a->error)
+               : NULL;
+}
+
 /* Returns false if there is nothing to do. */
 static bool
 get_op(const struct attachment *a, const struct hookup *h, enum change_op *op)
 {
-    *op = !h->is_wanted      ? CHANGE_DELETE
-          : h->filter.exists ? CHANGE_REPLACE
-                             : CHANGE_ADD;
-    return !h->is_wanted || !is_current(a, &h->filter);
+    *op = !h->is_wanted                      ? CHANGE_DELETE
+          : hookup_filter(h, PROGRAM_MARKER) ? CHANGE_REPLACE
+                                             : CHANGE_ADD;
+    return !h->is_wanted || !is_current(a, h) || !hookup_is_complete(h);
 }
 
 /* Adds to 'n_changes', which is by "enum change_op". */
@@ -164,8 +244,10 @@ attachment_format(const struct attachment *a, struct ds *s)
             continue;
         }
         if (op != CHANGE_ADD) {
-            ds_put_format(s, format, '-', h->device.name,
-                          h->filter.label.digest);
+            const struct filter *f = hookup_filter(h, PROGRAM_MARKER);
+
+            f = f ? f : hookup_filter(h, PROGRAM_WIPER);
+            ds_put_format(s, format, '-', h->device.name, f->label.digest);
         }
         if (op != CHANGE_DELETE) {
             ds_put_format(s, format, '+', h->device.name, a->label.digest);
@@ -173,102 +255,154 @@ attachment_format(const struct attachment *a, struct ds *s)
     }
 }
 
-/* Returns false if a device is no longer as attachment_commit() left it. */
-bool
-attachment_is_intact(const struct attachment *a)
+/* Returns false if the device of 'h' needs a new plan.  Updates what only the
+ * status says of it. */
+static bool
+check_hookup(const struct attachment *a, struct hookup *h,
+             const struct device *devices, size_t n)
 {
-    for (size_t i = 0; a->marker && i < a->n_hookups; i++) {
-        const struct hookup *h = &a->hookups[i];
-        struct filter filter;
+    struct marker_port planned = h->port;
 
-        if (h->is_wanted) {
-            filter_get(&h->device, &filter);
-            if (!filter.exists || filter.marker_id != a->marker->id) {
-                return false;
-            }
-        }
-    }
-    return true;
+    get_hookup(a, &h->device, h);
+    describe_reception(h, devices, n);
+    return hookup_has_marker(h, a->marker)
+           && have_same_settings(&planned, &h->port);
 }
 
-/* Returns the filter whose marker is the best to go on from, or NULL. */
-static const struct filter *
-find_old(const struct attachment *a)
+/* Returns false if a device is no longer as attachment_commit() left it. */
+bool
+attachment_is_intact(struct attachment *a)
 {
-    const struct filter *old = NULL;
-
-    for (size_t i = 0; i < a->n_hookups; i++) {
-        const struct filter *f = &a->hookups[i].filter;
-
-        if (is_current(a, f)) {
-            return f;
-        }
-        old = is_ours(a, f) ? f : old;
+    if (!a->marker) {
+        return true;
     }
-    return old;
+
+    size_t n_devices;
+    struct device *devices = devices_list(&n_devices);
+    bool is_intact = true;
+
+    vswitch_db_poll(&a->db, false);
+    for (size_t i = 0; is_intact && i < a->n_hookups; i++) {
+        struct hookup *h = &a->hookups[i];
+
+        is_intact = !h->is_wanted || check_hookup(a, h, devices, n_devices);
+    }
+    free(devices);
+    return is_intact;
+}
+
+/* Opens the marker that is the best to go on from, if the devices have one.
+ * Stores in '*is_same' whether the plan needs no other. */
+static char *
+open_old(struct attachment *a, bool *is_same)
+{
+    const struct filter *best = NULL;
+
+    *is_same = false;
+    for (size_t i = 0; !*is_same && i < a->n_hookups; i++) {
+        const struct hookup *h = &a->hookups[i];
+        const struct filter *f =
+            get_filter(h, PROGRAM_MARKER, a->label.bridge);
+
+        best = f ? f : best;
+        *is_same = is_current(a, h);
+    }
+    return best ? marker_open(best->program_id, &a->old) : NULL;
+}
+
+/* Finds how the marker stands on a bridge with 'ports' whose flows expect one,
+ * for attachment_put_json().  Finds nothing without root. */
+void
+attachment_survey(struct attachment *a, const char *bridge,
+                  const struct ofputil_port_map *ports)
+{
+    bool is_same;
+
+    ovs_strzcpy(a->label.bridge, bridge, sizeof a->label.bridge);
+    a->is_survey = true;
+    find_hookups(a, ports);
+    if (a->error) {
+        clear_plan(a);
+    }
+    free(open_old(a, &is_same));
+    a->marker = a->old;
+    a->old = NULL;
 }
 
 /* Gets the marker that the plan needs, unless it needs none.  'program' is the
- * one that it was made for. */
+ * one that it was made for.  The flows may change after this. */
 char *
 attachment_load(struct attachment *a, const struct program *program)
 {
-    const struct filter *filter = find_old(a);
-    struct marker *old = NULL;
+    const struct image *image = program ? program->image : NULL;
+    bool is_same;
+    char *error = open_old(a, &is_same);
 
-    if (!program || !program->image) {
-        return NULL;
+    if (error) {
+        return error;
     }
-
-    char *error = filter ? marker_open(filter->marker_id, &old) : NULL;
-    if (old && is_current(a, filter)) {
-        a->next = old;
-        old = NULL;
-    } else if (!error) {
-        error = marker_load(program->image, old ? old : a->marker, &a->next);
+    if (is_same && a->old->fds[PROGRAM_WIPER] >= 0) {
+        a->next = a->old;
+        a->old = NULL;
+    } else if (image) {
+        error = marker_load(image, a->old ? a->old : a->marker, &a->next);
     }
-    marker_close(old);
+    if (!error && a->old && !marker_suits_flows(a->old, image)) {
+        marker_hand_over(a->old, false);
+        a->is_old_paused = true;
+    }
     return error;
 }
 
-/* Tells the marker of each port, and has it forget the devices that are gone.
- */
+/* Has 'marker' forget the devices that are not the bridge's ports.  One that
+ * has moved to another network namespace keeps its tcx programs, and this is
+ * what stops them. */
 static void
-put_ports(const struct attachment *a)
+forget_ports(const struct attachment *a, const struct marker *marker)
 {
-    int map = a->next->maps[MAP_PORTS];
+    int map = marker ? marker->maps[MAP_PORTS] : -1;
     int ifindex = 0;
 
-    for (int next; !bpf_map_get_next_key(map, &ifindex, &next);) {
-        size_t i = 0;
+    for (int next; map >= 0 && !bpf_map_get_next_key(map, &ifindex, &next);) {
+        bool is_port = false;
 
-        while (i < a->n_hookups && a->hookups[i].device.ifindex != next) {
-            i++;
+        for (size_t i = 0; !is_port && i < a->n_hookups; i++) {
+            is_port = a->hookups[i].is_wanted
+                      && a->hookups[i].device.ifindex == next;
         }
-        if (i < a->n_hookups || bpf_map_delete_elem(map, &next)) {
+        if (is_port || bpf_map_delete_elem(map, &next)) {
             ifindex = next;
         }
     }
-    for (size_t i = 0; i < a->n_hookups; i++) {
-        const struct hookup *h = &a->hookups[i];
+}
 
-        if (h->is_wanted) {
-            bpf_map_update_elem(map, &h->device.ifindex, &h->port, BPF_ANY);
-        }
+/* Tells the new marker of the port of 'h'.  Keeps what it has seen there,
+ * unless the port has changed. */
+static void
+put_port(const struct attachment *a, const struct hookup *h)
+{
+    int map = a->next->maps[MAP_PORTS];
+    struct marker_port old;
+
+    if (bpf_map_lookup_elem(map, &h->device.ifindex, &old)
+        || !have_same_settings(&old, &h->port)) {
+        bpf_map_update_elem(map, &h->device.ifindex, &h->port, BPF_ANY);
     }
 }
 
 static char *
-commit_hookup(const struct attachment *a, const struct hookup *h)
+commit_hookup(const struct attachment *a, struct hookup *h)
 {
     int error = 0;
 
     ovs_assert(a->next || !h->is_wanted);
     if (!h->is_wanted) {
-        error = filter_delete(&h->device, &h->filter);
-    } else if (!is_current(a, &h->filter)
-               || h->filter.marker_id != a->next->id) {
-        error = filter_put(&h->device, &h->filter, a->next->fd, &a->label);
+        error = hookup_delete(h);
+    } else {
+        put_port(a, h);
+        if (!is_current(a, h) || !hookup_has_marker(h, a->next)) {
+            error = hookup_put(h, a->next, &a->label);
+        }
     }
     if (!error || error == ENODEV) {
         return NULL;
@@ -289,13 +423,19 @@ attachment_commit(struct attachment *a)
 {
     char *first_error = NULL;
 
+    if (!a->next && !a->old) {
+        free(open_old(a, &(bool){false}));
+    }
+    forget_ports(a, a->marker);
+    forget_ports(a, a->old);
+    forget_ports(a, a->next);
     if (a->next) {
-        put_ports(a);
-        marker_take_office(a->next);
+        marker_take_office(a->next, &a->label);
     }
     for (size_t i = 0; i < a->n_hookups; i++) {
         keep_first_error(&first_error, commit_hookup(a, &a->hookups[i]));
     }
+    close_old(a);
     marker_close(a->marker);
     a->marker = a->next;
     a->next = NULL;
@@ -309,15 +449,16 @@ attachment_find_marker(const char *bridge, struct marker **marker)
 {
     size_t n_devices;
     struct device *devices = devices_list(&n_devices);
-    uint32_t id = 0;
+    const struct filter *f = NULL;
+    struct hookup h = {.error = 0};
 
-    for (size_t i = 0; !id && i < n_devices; i++) {
-        struct filter f;
-
-        filter_get(&devices[i], &f);
-        id = f.exists && !strcmp(f.label.bridge, bridge) ? f.marker_id : 0;
+    for (size_t i = 0; !f && !h.error && i < n_devices; i++) {
+        hookup_get(&h, &devices[i], false);
+        f = get_filter(&h, PROGRAM_MARKER, bridge);
     }
     free(devices);
     *marker = NULL;
-    return id ? marker_open(id, marker) : NULL;
+    return f         ? marker_open(f->program_id, marker)
+           : h.error ? marker_error("list the BPF programs", h.error)
+                     : NULL;
 }

@@ -23,9 +23,17 @@ struct device {
     int ifindex;
     enum device_role role;
     struct eth_addr address;
+    uint32_t group;
+    int master; /* The index of its bond, bridge or datapath, or 0. */
+
+    /* A VLAN device takes the frames with its tag from its parent. */
+    int vlan_parent; /* Or 0. */
+    uint16_t vlan_id;
+    uint16_t vlan_type; /* An Ethertype. */
 };
 
 bool device_get(const char *name, struct device *);
 struct device *devices_list(size_t *n);
+void device_announce(const struct device *);
 
 #endif /* switch/bpf/device.h */

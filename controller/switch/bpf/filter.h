@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Our tc filter on a device, where packets enter the switch. */
+/* Our BPF programs on a device, as tc filters. */
 
 #ifndef SWITCH_BPF_FILTER_H
 #define SWITCH_BPF_FILTER_H 1
@@ -8,27 +8,53 @@
 #include <stdint.h>
 
 #include "switch/bpf/device.h"
+#include "switch/bpf/marker.h"
 
-/* Its name in the kernel says these, so that any process can tell. */
-struct filter_label {
-    char bridge[IFNAMSIZ];
-    uint64_t digest; /* From marker_digest(). */
-};
-
+/* One of our programs on one device, as a tc filter or by tcx. */
 struct filter {
     bool exists;
-    uint16_t priority; /* That it has, or else would get. */
-    uint32_t marker_id;
-    bool owns_qdisc; /* Whether that was added for it. */
-    struct filter_label label;
+    bool is_first; /* Whether it runs as early as it can. */
+    uint32_t program_id;
+    struct program_label label;
+
+    /* Only for a tc filter. */
+    uint16_t priority;
+    uint16_t best_priority; /* The earliest that it can have. */
+    bool follows_others;    /* Even then, a filter that may hide packets. */
+    bool owns_qdisc;        /* Whether the qdisc was added for our filters. */
 };
 
-void filter_get(const struct device *, struct filter *);
+enum qdisc_kind {
+    QDISC_CLSACT,
+
+    /* Open vSwitch adds this kind for policing and offload, and renews it with
+     * no regard for filters.  It excludes "clsact", and has no egress. */
+    QDISC_INGRESS,
+};
+
+/* Open vSwitch's policer must have this priority. */
+#define FILTER_POLICER_PRIORITY 1
+
+/* The marker runs where packets enter the switch, the wiper where they leave.
+ */
+static inline bool
+filter_is_at_egress(const struct device *device, enum marker_program program)
+{
+    return (device->role == DEVICE_INTERNAL) == (program == PROGRAM_MARKER);
+}
+
+void filter_get(const struct device *, enum marker_program, bool is_policed,
+                struct filter *);
 bool filter_meets_ingress_qdisc(const struct device *);
+bool filter_meets_policer(const struct device *);
 
 /* These return 0 or an errno value. */
-int filter_put(const struct device *, const struct filter *, int marker_fd,
-               const struct filter_label *);
-int filter_delete(const struct device *, const struct filter *);
+int filter_put(const struct device *, enum marker_program,
+               const struct filter *, int fd, const struct program_label *);
+int filter_delete(const struct device *, enum marker_program,
+                  const struct filter *);
+int filter_add_qdisc(const struct device *, enum qdisc_kind);
+
+void filter_delete_idle_qdisc(const struct device *);
 
 #endif /* switch/bpf/filter.h */

@@ -23,19 +23,13 @@ VLOG_DEFINE_THIS_MODULE(marker);
 #define MAX_MAPS 32
 
 static const char *const map_names[MARKER_N_MAPS] = {
-    [MAP_STATUS] = "status",
-    [MAP_TUNNELS] = "tunnels_v2",
-    [MAP_ENTRIES] = "entries_v2",
-    [MAP_EXCESS] = "excess",
-    [MAP_BUCKETS] = "buckets",
-    [MAP_FRAGMENTS] = "fragments",
-    [MAP_PORTS] = "ports",
-    [MAP_SLOTS] = "slots_v2",
-    [MAP_REFLECTOR_ID] = "reflector_id",
-    [MAP_REFLECTOR] = "reflector",
-    [MAP_RULES] = "rules",
-    [MAP_LINKS] = "links",
-    [MAP_CHAINS] = "chains",
+    [MAP_STATUS] = "status",       [MAP_TUNNELS] = "tunnels_v2",
+    [MAP_ENTRIES] = "entries_v2",  [MAP_EXCESS] = "excess",
+    [MAP_BUCKETS] = "buckets",     [MAP_FRAGMENTS] = "fragments",
+    [MAP_PORTS] = "ports_v2",      [MAP_LABEL] = "label",
+    [MAP_SLOTS] = "slots_v2",      [MAP_REFLECTOR_ID] = "reflector_id",
+    [MAP_REFLECTOR] = "reflector", [MAP_RULES] = "rules",
+    [MAP_LINKS] = "links",         [MAP_CHAINS] = "chains",
     [MAP_OWNERS] = "owners",
 };
 
@@ -45,6 +39,12 @@ static const char *const array_names[IMAGE_N_ARRAYS] = {
     [IMAGE_ROWS] = "rows",
     [IMAGE_BOUNDARIES] = "boundaries",
 };
+
+const char *
+marker_program_name(enum marker_program program)
+{
+    return program == PROGRAM_MARKER ? "qosmap" : "qosmap_wiper";
+}
 
 /* Returns a message, for the caller to free, that 'what' failed. */
 char *
@@ -86,7 +86,7 @@ marker_share_table(const struct marker *marker)
 {
     struct marker *table = xmalloc(sizeof *table);
 
-    *table = (struct marker){.fd = -1, .table_id = marker->table_id};
+    *table = (struct marker){.fds = {-1, -1}, .table_id = marker->table_id};
     for (int i = 0; i < MARKER_N_MAPS; i++) {
         table->maps[i] = i < MAP_REFLECTOR
                              ? fcntl(marker->maps[i], F_DUPFD_CLOEXEC, 0)
@@ -110,7 +110,9 @@ marker_close(struct marker *marker)
         for (int i = 0; i < MARKER_N_MAPS; i++) {
             close_if_open(marker->maps[i]);
         }
-        close_if_open(marker->fd);
+        for (int i = 0; i < MARKER_N_PROGRAMS; i++) {
+            close_if_open(marker->fds[i]);
+        }
         free(marker);
     }
 }
@@ -144,42 +146,99 @@ open_map(struct marker *marker, uint32_t id)
     return true;
 }
 
+/* Also stores the IDs of the program's maps in 'map_ids'. */
+static bool
+get_program_info(int fd, struct bpf_prog_info *info,
+                 uint32_t map_ids[MAX_MAPS])
+{
+    uint32_t size = sizeof *info;
+
+    memset(info, 0, size);
+    info->nr_map_ids = MAX_MAPS;
+    info->map_ids = (uintptr_t) map_ids;
+
+    bool ok = fd >= 0 && !bpf_obj_get_info_by_fd(fd, info, &size);
+    info->nr_map_ids = MIN(info->nr_map_ids, MAX_MAPS);
+    return ok;
+}
+
+static bool
+read_label(int map, struct marker_label *label)
+{
+    return map >= 0 && !bpf_map_lookup_elem(map, &(uint32_t){0}, label);
+}
+
+/* Stores the label of the kernel's program 'id' in '*label', if that is a
+ * 'program' of ours.  Returns 0, ENOENT if it is not, or another errno value.
+ */
+int
+marker_identify(uint32_t id, enum marker_program program,
+                struct program_label *label)
+{
+    int fd = bpf_prog_get_fd_by_id(id);
+    uint32_t map_ids[MAX_MAPS];
+    struct bpf_prog_info info;
+    int error = get_program_info(fd, &info, map_ids) ? ENOENT : errno;
+
+    if (fd >= 0 && !strcmp(info.name, marker_program_name(program))) {
+        for (size_t i = 0; error && i < info.nr_map_ids; i++) {
+            int map = bpf_map_get_fd_by_id(map_ids[i]);
+            struct bpf_map_info map_info;
+            struct marker_label found;
+
+            if (get_map_info(map, &map_info)
+                && !strcmp(map_info.name, map_names[MAP_LABEL])
+                && map_info.value_size == sizeof found
+                && read_label(map, &found)) {
+                ovs_strzcpy(label->bridge, found.bridge, sizeof label->bridge);
+                label->digest = found.digest;
+                error = 0;
+            }
+            close_if_open(map);
+        }
+    }
+    close_if_open(fd);
+    return error;
+}
+
 /* Takes 'fd', which is negative after a failure. */
 static char *
 marker_from_fd(int fd, struct marker **markerp)
 {
-    uint32_t ids[MAX_MAPS];
+    uint32_t map_ids[MAX_MAPS];
     struct bpf_prog_info info;
-    uint32_t size = sizeof info;
+    struct marker_label label;
 
     *markerp = NULL;
     if (fd < 0) {
         return marker_error("open the BPF program", errno);
     }
 
-    struct marker *marker = *markerp = xmalloc(sizeof *marker);
-    *marker = (struct marker){.fd = fd};
+    struct marker *marker = xmalloc(sizeof *marker);
+    *marker = (struct marker){.fds = {fd, -1}};
     memset(marker->maps, -1, sizeof marker->maps);
-    memset(&info, 0, size);
-    info.nr_map_ids = MAX_MAPS;
-    info.map_ids = (uintptr_t) ids;
 
-    bool ok = !bpf_obj_get_info_by_fd(fd, &info, &size);
-    marker->id = info.id;
-    for (size_t i = 0; ok && i < MIN(info.nr_map_ids, MAX_MAPS); i++) {
-        ok = open_map(marker, ids[i]);
+    bool ok = get_program_info(fd, &info, map_ids);
+    marker->ids[PROGRAM_MARKER] = info.id;
+    for (size_t i = 0; ok && i < info.nr_map_ids; i++) {
+        ok = open_map(marker, map_ids[i]);
     }
     if (!ok) {
         char *error = marker_error("open the BPF program's maps", errno);
 
         marker_close(marker);
-        *markerp = NULL;
         return error;
     }
+    if (read_label(marker->maps[MAP_LABEL], &label)) {
+        marker->ids[PROGRAM_WIPER] = label.wiper_id;
+        marker->fds[PROGRAM_WIPER] = bpf_prog_get_fd_by_id(label.wiper_id);
+    }
+    *markerp = marker;
     return NULL;
 }
 
-/* Opens a marker that is in the kernel, perhaps one of another release. */
+/* Opens a marker that is in the kernel, perhaps one of another release.  Its
+ * wiper is missing if no device has that any more. */
 char *
 marker_open(uint32_t id, struct marker **marker)
 {
@@ -195,14 +254,53 @@ marker_reflects(const struct marker *marker)
            && info.max_entries > MARKER_FIRST_RULE;
 }
 
-/* Makes 'marker' the one whose reflective rules end with their sessions. */
-void
-marker_take_office(const struct marker *marker)
+static void
+write_label(int map, const struct marker_label *label)
 {
-    uint32_t id = marker_reflects(marker) ? marker->id : 0;
+    bpf_map_update_elem(map, &(uint32_t){0}, label, BPF_ANY);
+}
+
+/* Labels 'marker', lets it hand classes over, and makes it the one whose
+ * reflective rules end with their sessions. */
+void
+marker_take_office(const struct marker *marker,
+                   const struct program_label *name)
+{
+    uint32_t id = marker_reflects(marker) ? marker->ids[PROGRAM_MARKER] : 0;
+    struct marker_label label;
 
     bpf_map_update_elem(marker->maps[MAP_REFLECTOR_ID], &(uint32_t){0}, &id,
                         BPF_ANY);
+    if (read_label(marker->maps[MAP_LABEL], &label)) {
+        ovs_strzcpy(label.bridge, name->bridge, sizeof label.bridge);
+        label.digest = name->digest;
+        label.hands_over = true;
+        write_label(marker->maps[MAP_LABEL], &label);
+    }
+}
+
+/* Says whether 'marker' may write classes in pkt_mark. */
+void
+marker_hand_over(const struct marker *marker, bool hands_over)
+{
+    struct marker_label label;
+
+    if (read_label(marker->maps[MAP_LABEL], &label)) {
+        label.hands_over = hands_over;
+        write_label(marker->maps[MAP_LABEL], &label);
+    }
+}
+
+/* Returns true if the flows for 'image', which may be NULL, clear the classes
+ * that 'marker' hands over. */
+bool
+marker_suits_flows(const struct marker *marker, const struct image *image)
+{
+    struct marker_label label;
+
+    return image && read_label(marker->maps[MAP_LABEL], &label)
+           && label.mark_mask == image->config.mark_mask
+           && label.signature_mask == image->config.signature_mask;
 }
 
 /* Calls 'cb' for each element of the hash map 'fd', which it may delete.
@@ -323,6 +421,33 @@ get_fd(const struct bpf_object *object, enum marker_map map)
     return bpf_map__fd(find_map(object, map_names[map]));
 }
 
+static int
+get_program_fd(const struct bpf_object *object, enum marker_program program)
+{
+    return bpf_program__fd(bpf_object__find_program_by_name(
+        object, marker_program_name(program)));
+}
+
+/* Fills in what the label says of the programs.  Returns 0 or a negative errno
+ * value. */
+static int
+start_label(const struct bpf_object *object, const struct image *image)
+{
+    uint32_t map_ids[MAX_MAPS];
+    struct bpf_prog_info info;
+
+    if (!get_program_info(get_program_fd(object, PROGRAM_WIPER), &info,
+                          map_ids)) {
+        return -errno;
+    }
+    write_label(get_fd(object, MAP_LABEL),
+                &(struct marker_label){.wiper_id = info.id,
+                                       .mark_mask = image->config.mark_mask,
+                                       .signature_mask =
+                                           image->config.signature_mask});
+    return 0;
+}
+
 /* Gives a table of rules its seeds, unless it has been taken over. */
 static int
 seed_rules(int fd)
@@ -371,12 +496,12 @@ load_object(struct bpf_object *object, const struct image *image,
             fill_array(find_map(object, array_names[i]), &image->arrays[i]);
     }
     error = error ? error : seed_rules(get_fd(object, MAP_REFLECTOR));
+    error = error ? error : start_label(object, image);
 
     /* The program does not read this one, and would not keep it by itself. */
     return error ? error
-                 : bpf_prog_bind_map(
-                     bpf_program__fd(bpf_object__next_program(object, NULL)),
-                     get_fd(object, MAP_REFLECTOR_ID), NULL);
+                 : bpf_prog_bind_map(get_program_fd(object, PROGRAM_MARKER),
+                                     get_fd(object, MAP_REFLECTOR_ID), NULL);
 }
 
 /* Loads a marker for 'image', with the sessions, rates, fragments and
@@ -400,7 +525,7 @@ marker_load(const struct image *image, const struct marker *old,
                                   "(%s); --verbose=marker shows why",
                                   ovs_strerror(error));
     } else {
-        int fd = bpf_program__fd(bpf_object__next_program(object, NULL));
+        int fd = get_program_fd(object, PROGRAM_MARKER);
 
         message = marker_from_fd(fcntl(fd, F_DUPFD_CLOEXEC, 0), marker);
     }

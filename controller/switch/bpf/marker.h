@@ -6,6 +6,7 @@
 #ifndef SWITCH_BPF_MARKER_H
 #define SWITCH_BPF_MARKER_H 1
 
+#include <net/if.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -13,6 +14,18 @@
 #include "openvswitch/compiler.h"
 
 struct image;
+
+enum marker_program {
+    PROGRAM_MARKER,
+    PROGRAM_WIPER, /* Clears a class that no flow has cleared. */
+    MARKER_N_PROGRAMS,
+};
+
+/* The kernel keeps this with a program, so that any process can read it. */
+struct program_label {
+    char bridge[IFNAMSIZ];
+    uint64_t digest; /* From marker_digest(). */
+};
 
 /* Those that change while it runs. */
 enum marker_map {
@@ -29,13 +42,14 @@ enum marker_map {
     MAP_OWNERS,
     MAP_BUCKETS, /* The first that is not of the reflective rules either. */
     MAP_FRAGMENTS,
-    MAP_PORTS, /* The only one that the next copy does not take over. */
+    MAP_PORTS, /* The first that the next copy does not take over. */
+    MAP_LABEL,
     MARKER_N_MAPS,
 };
 
 struct marker {
-    int fd; /* Or -1. */
-    uint32_t id;
+    int fds[MARKER_N_PROGRAMS]; /* Or -1. */
+    uint32_t ids[MARKER_N_PROGRAMS];
     int maps[MARKER_N_MAPS]; /* Descriptors, or -1. */
 
     /* The same for copies that share their sessions.  0 if it is of a release
@@ -49,7 +63,9 @@ char *marker_load(const struct image *, const struct marker *old,
 char *marker_open(uint32_t id, struct marker **) OVS_WARN_UNUSED_RESULT;
 
 bool marker_reflects(const struct marker *);
-void marker_take_office(const struct marker *);
+void marker_take_office(const struct marker *, const struct program_label *);
+void marker_hand_over(const struct marker *, bool);
+bool marker_suits_flows(const struct marker *, const struct image *);
 struct marker *marker_share_table(const struct marker *);
 void marker_close(struct marker *);
 
@@ -59,6 +75,9 @@ void marker_close(struct marker *);
 typedef void marker_element_cb(const void *key, const void *value, void *aux);
 int marker_for_each(int fd, size_t key_size, size_t value_size,
                     marker_element_cb *, void *aux);
+
+const char *marker_program_name(enum marker_program);
+int marker_identify(uint32_t id, enum marker_program, struct program_label *);
 
 uint64_t marker_digest(const struct image *);
 char *marker_error(const char *what, int error);

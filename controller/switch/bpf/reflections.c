@@ -28,7 +28,7 @@ static int
 count_rules(const struct marker *marker, void *stats)
 {
     struct marker_reflector state;
-    int error = reflector_run(marker->fd,
+    int error = reflector_run(marker->fds[PROGRAM_MARKER],
                               (struct marker_request){.op = MARKER_OP_SWEEP});
 
     error = error ? error : get_state(marker, &state);
@@ -46,9 +46,10 @@ flush_rules(const struct marker *marker, void *aux OVS_UNUSED)
 
     for (uint32_t i = 0; !error && i < state.n_taken;
          i += MARKER_REQUEST_STEPS) {
-        error = reflector_run(marker->fd, (struct marker_request){
-                                              .op = MARKER_OP_FLUSH,
-                                              .first = MARKER_FIRST_RULE + i});
+        error = reflector_run(
+            marker->fds[PROGRAM_MARKER],
+            (struct marker_request){.op = MARKER_OP_FLUSH,
+                                    .first = MARKER_FIRST_RULE + i});
     }
     return error;
 }

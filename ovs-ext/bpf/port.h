@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Which packets of a device are the marker's, and how it hands their classes
+ * to the flows in pkt_mark, which others use too. */
+
+#ifndef BPF_PORT_H
+#define BPF_PORT_H 1
+
+#include "bpf/read.h"
+
+MAP(ports_v2, HASH, uint32_t, struct marker_port, MARKER_MAX_PORTS,
+    BPF_F_NO_PREALLOC);
+MAP(label, ARRAY, uint32_t, struct marker_label, 1, 0);
+
+GTPU_INLINE struct marker_port *
+get_port(const struct __sk_buff *skb)
+{
+    return bpf_map_lookup_elem(&ports_v2, &(uint32_t){skb->ifindex});
+}
+
+GTPU_INLINE bool
+hands_over(void)
+{
+    const struct marker_label *l = bpf_map_lookup_elem(&label, &(uint32_t){0});
+
+    return l && l->hands_over;
+}
+
+/* Returns true if the flows would take the packet's pkt_mark for a class. */
+GTPU_INLINE bool
+has_class(const struct __sk_buff *skb)
+{
+    return (skb->mark & config.signature_mask) == config.signature
+           && hands_over();
+}
+
+/* Notes for "qosmap status" that the packet had 'foreign_mark' in our bits of
+ * pkt_mark or, with 0, that its segments had different classes. */
+STAGE
+note_problem(struct __sk_buff *skb, uint32_t foreign_mark)
+{
+    uint32_t now = marker_time(bpf_ktime_get_coarse_ns());
+    struct marker_port *port = get_port(skb);
+
+    if (port && foreign_mark && port->seen.foreign_at != now) {
+        port->seen.foreign_mark = foreign_mark;
+        port->seen.foreign_at = now;
+    } else if (port && !foreign_mark && port->seen.mixed_at != now) {
+        port->seen.mixed_at = now;
+    }
+    return 0;
+}
+
+GTPU_INLINE bool
+goes_to_vlan_device(const struct __sk_buff *skb,
+                    const struct marker_port *port)
+{
+    uint32_t bit = marker_vlan_bit(skb->vlan_proto == GTPU_NTOHS(ETH_P_8021AD),
+                                   skb->vlan_tci);
+
+    return port->taken_vlans[bit / 8] & 1U << bit % 8;
+}
+
+/* Returns true, and fills in what 'p' says of its port, if the packet is on
+ * its way into the switch. */
+STAGE
+enter_port(struct __sk_buff *skb, struct packet *p)
+{
+    const struct marker_port *port = get_port(skb);
+
+    if (UNLIKELY(!p || !port)
+        || (skb->vlan_present && goes_to_vlan_device(skb, port))) {
+        return false;
+    }
+    p->facts[FACT_PORT_NUMBER] = port->number;
+    p->facts[FACT_PORT_NAME] = port->name;
+    p->gro = port->gro;
+
+    /* The flows would clear such a mark anyway, after obeying it. */
+    if (UNLIKELY(has_class(skb))) {
+        note_problem(skb, skb->mark & config.mark_mask);
+        skb->mark &= ~config.mark_mask;
+    }
+    return true;
+}
+
+/* Writes the packet's class in pkt_mark, unless another has used those bits or
+ * no flow is there to clear them. */
+GTPU_INLINE void
+hand_over(struct __sk_buff *skb, const struct fate *fate)
+{
+    uint32_t foreign_mark = skb->mark & config.mark_mask;
+
+    if (UNLIKELY(foreign_mark)) {
+        note_problem(skb, foreign_mark);
+    } else if (LIKELY(hands_over())) {
+        skb->mark |= config.signature | fate->counter << config.counter_shift
+                     | fate->treatment;
+    }
+}
+
+#endif /* bpf/port.h */
