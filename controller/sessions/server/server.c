@@ -61,7 +61,11 @@ struct server {
     struct ds line;         /* The unfinished one. */
     struct ds complaints;   /* What it said before it listened. */
     bool is_dismissed;      /* It has had a signal from us. */
-    struct stat served;     /* The file, when it was last checked. */
+
+    /* The file as last checked, and a descriptor of it or -1, which keeps a
+     * later file from getting the same inode number. */
+    struct stat served;
+    int served_fd;
 
     /* The last sign that a server that does not listen yet is getting on. */
     long long int progress;
@@ -99,7 +103,7 @@ server_create(const char *file)
     s->stem = make_stem();
     s->socket = xasprintf("%s.sock", s->stem);
     s->remote = server_default_remote();
-    s->lock = s->output = -1;
+    s->lock = s->output = s->served_fd = -1;
     return s;
 }
 
@@ -139,6 +143,7 @@ server_destroy(struct server *s)
         stop(s->pid);
     }
     close_fd(&s->output);
+    close_fd(&s->served_fd);
     close_fd(&s->lock);
     ds_destroy(&s->line);
     ds_destroy(&s->complaints);
@@ -319,8 +324,8 @@ end_line(struct server *s)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(20, 60);
     const char *line = ds_cstr(&s->line);
-
     bool is_mended = !strncmp(line, MENDED, strlen(MENDED));
+
     if (is_mended || !strncmp(line, CONVERTED, strlen(CONVERTED))) {
         set_notice(s, is_mended ? VLL_WARN : VLL_INFO,
                    xstrdup(strchr(line, '|') + 1));
@@ -422,9 +427,15 @@ static bool
 has_lost_file(struct server *s)
 {
     struct stat file, again;
+    int fd = open(s->file, O_PATH | O_CLOEXEC);
 
-    if (stat(s->file, &file)) {
+    if (fd < 0) {
         return errno == ENOENT;
+    }
+    close_fd(&s->served_fd);
+    s->served_fd = fd;
+    if (fstat(fd, &file)) {
+        return false;
     }
 
     bool is_lost = file.st_ino == s->served.st_ino

@@ -95,6 +95,8 @@ spawn_lacks_file(pid_t pid, const struct stat *file)
                 : other.st_dev != file->st_dev || other.st_ino != file->st_ino;
     }
     if (dir) {
+        /* A process that is ending has no files at all. */
+        lacks = lacks && !fstatat(dirfd(dir), "1", &other, 0);
         closedir(dir);
     }
     free(name);
