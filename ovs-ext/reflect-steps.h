@@ -16,6 +16,11 @@
 
 #include "reflect-key.h"
 
+/* Other UDP on port 4500 looks like ESP with a new SPI in each packet.  So
+ * that it does not use up its subscriber's rules, a peer gets no more than
+ * this many further downlink SAs until one of them has had a second packet. */
+#define REFLECT_MAX_NEW_SAS 32
+
 /* The datapath defines these. */
 
 struct reflect_context;
@@ -150,21 +155,29 @@ reflect_downlink(struct reflect_context *ctx, const struct reflect_key *key,
         return;
     }
 
-    struct reflect_key k = reflect_key_of_downlink_sa(key, spi);
+    struct reflect_key k = reflect_key_of_peer(key);
+    struct reflect_rule *peer = reflect_find(ctx, &k);
+    uint8_t n_new_sas = peer ? REFLECT_LOAD(peer->n_new_sas) : 0;
+
+    k = reflect_key_of_downlink_sa(key, spi);
     const struct reflect_rule *sa = reflect_find(ctx, &k);
     bool is_new = !sa;
-    sa = is_new ? reflect_add(ctx, &k, dscp) : sa;
+    if (is_new && n_new_sas < REFLECT_MAX_NEW_SAS) {
+        sa = reflect_add(ctx, &k, dscp);
+    }
     if (!sa) {
         return;
     }
 
-    k = reflect_key_of_peer(key);
-    struct reflect_rule *peer = reflect_find(ctx, &k);
     if (!peer) {
+        k = reflect_key_of_peer(key);
         reflect_add(ctx, &k, REFLECT_LOAD(sa->dscp));
     } else if (is_new) {
+        REFLECT_STORE(peer->n_new_sas, n_new_sas + 1);
         REFLECT_STORE(peer->dscp, dscp);
         REFLECT_STORE(peer->spi, 0);
+    } else if (n_new_sas) {
+        REFLECT_STORE(peer->n_new_sas, 0);
     }
 }
 

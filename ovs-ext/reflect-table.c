@@ -386,7 +386,11 @@ is_recorded(struct reflect_context *ctx)
 
     struct reflect_key sa = reflect_key_of_downlink_sa(&p->key, p->spi);
     struct reflect_key peer = reflect_key_of_peer(&p->key);
-    return reflect_find(ctx, &sa) && reflect_find(ctx, &peer);
+    const struct reflect_rule *rule =
+        reflect_find(ctx, &sa) ? reflect_find(ctx, &peer) : NULL;
+
+    /* Only a writer may note that an SA has had its second packet. */
+    return rule && !REFLECT_LOAD(rule->n_new_sas);
 }
 
 /* Makes the rules that 'packet' calls for, as far as there is room. */

@@ -49,6 +49,7 @@ struct reflect_rule {
     };
     uint16_t idle_timeout; /* In seconds. */
     volatile uint8_t dscp;
+    volatile uint8_t n_new_sas; /* Of an ESP peer: see REFLECT_MAX_NEW_SAS. */
 };
 
 /* Returns the first tick at which 'rule' is gone. */

@@ -358,6 +358,7 @@ insert_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
     rule->owner = digest;
     rule->rule.used_at = get_tick();
     rule->rule.spi = 0;
+    rule->rule.n_new_sas = 0;
     rule->rule.dscp = dscp;
     publish(&rule->next, *head ? *head : CHAIN_END | chain);
     rule->rule.idle_timeout = config.reflection.idle_timeout;

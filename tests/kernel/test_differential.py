@@ -213,7 +213,9 @@ def odd_tunnels():
                   encap.pmip_udp(inner), encap.ike(True), encap.keepalive()):
         data = bytes(frame)
         for end in range(34, min(len(data), 96)):
-            yield data[:16] + (end - 14).to_bytes(2, "big") + data[18:]
+            for flags in b"\x40", b"\x20":      # Whole, and a first fragment.
+                yield (data[:16] + (end - 14).to_bytes(2, "big") + data[18:20]
+                       + flags + data[21:])
     for outer in {}, {"src": p.GNB6, "dst": p.UPF6, "extensions": (0, 60)}:
         for frame, at in ((encap.gre(inner, 7, True, **outer), 8),
                           (encap.pmip_udp(inner, **outer), 2)):
@@ -222,6 +224,8 @@ def odd_tunnels():
             for checksum in 0, 0xffff, 0x05c0, 0xfa3f:
                 yield data[:at] + checksum.to_bytes(2, "big") + data[at + 2:]
     yield encap.gre(bytes(inner), 7)
+    for spi in range(1, 40):
+        yield encap.reply(encap.esp_in_udp(spi))
     for n in 16, 17:
         yield encap.plain(Ip(p.UPF6, p.UE6, extensions=(60,) * n, sport=n))
 

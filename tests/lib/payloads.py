@@ -148,7 +148,7 @@ def check(forward: object, cases: list[Case]) -> None:
 
 
 def fuzz_seeds() -> list[bytes]:
-    """Inputs for tests/fuzz/packet.c."""
+    """Inputs for tests/fuzz/packet.c, with its flag for copy-outer."""
     frames = [frame for frame, _ in lengths() + integrity()] + not_ip(1, 40)
-    return [struct.pack("!BH", 0, len(data)) + data
+    return [struct.pack("!BH", 0x08, len(data)) + data
             for data in map(bytes, frames)]

@@ -232,6 +232,26 @@ def test_moved_sa_leaves_its_dscp_to_no_other(switch, qosmap, move):
     assert (peer.send(0x101), peer.send(0x103)) == (EF, EF)
 
 
+def test_other_udp_on_port_4500_leaves_room_for_its_subscriber(switch, qosmap):
+    """RTP starts with a sequence number, where ESP has its SPI."""
+    start(switch, qosmap, reflection={"max-rules-per-subscriber": 80})
+    call = Peer(switch)
+    for n in range(100):
+        call.receive(0x80080000 + n, EF)
+        call.send(0x80085000 + n)
+
+    # Real SAs are not held to that number.
+    other = Peer(switch)
+    other.at.update(sport=62000)
+    other.receive(0x201, 10)
+    assert other.send(0x101) == 10
+    other.at.update(src="10.45.9.9")
+    for n in range(2, 38):
+        other.receive(0x200 + n, n)
+        other.receive(0x200 + n, n)
+        assert other.send(0x100 + n) == n
+
+
 def test_ike_and_keepalives_neither_make_nor_follow_rules(switch, qosmap):
     start(switch, qosmap)
     peer = Peer(switch)
