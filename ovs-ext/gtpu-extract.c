@@ -47,8 +47,9 @@ get_word(const struct gtpu_key *key, size_t i)
     case 3:
         return PLACE(ipv4_src) | PLACE(ipv4_dst);
     case GTPU_KEY_BRIDGES_U64:
-        memcpy(&word, key->other_bridges, sizeof word);
-        return word;
+        return PLACE(other_bridges[0].bridge) | PLACE(other_bridges[0].outer)
+               | PLACE(other_bridges[0].inner) | PLACE(other_bridges[1].bridge)
+               | PLACE(other_bridges[1].outer) | PLACE(other_bridges[1].inner);
     case GTPU_KEY_ENCAP_U64:
         return PLACE(encap_key) | PLACE(encap_type) | PLACE(encap_present)
                | PLACE(reflected_outer) | PLACE(reflected_inner);
@@ -173,10 +174,10 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     }
     if (depth == GTPU_DEPTH_INNER) {
         struct reflect_chains *chains = get_chains(out.demand);
-        struct reflect_query query = {.has_inner = true};
+        struct reflect_key tuple;
 
-        if (chains && reflect_key_make(&query.inner, &key)) {
-            reflect_table_put_key(chains, &query, &key);
+        if (chains && reflect_key_make(&tuple, &key)) {
+            reflect_table_put_key(chains, NULL, &tuple, REFLECT_NOT_ESP, &key);
         }
     }
     put_words(&out, &key, 0,
@@ -248,13 +249,17 @@ extract_encap(const struct dp_packet *packet, struct output *out,
 
     encap_put_key(&key, encap);
     if (chains && !reflect_ignores(encap->type)) {
-        struct reflect_query query = {.is_esp = encap->type == ENCAP_ESP,
-                                      .spi = ntohl(encap->key)};
+        struct reflect_key tuples[2];
 
         headers_put_outer(&plain, packet, outer);
-        query.has_outer = reflect_key_make(&query.outer, &plain);
-        query.has_inner = reflect_key_make(&query.inner, &key);
-        reflect_table_put_key(chains, &query, &key);
+        if (reflect_key_make(&tuples[0], &plain)) {
+            reflect_table_put_key(
+                chains, &tuples[0],
+                reflect_key_make(&tuples[1], &key) ? &tuples[1] : NULL,
+                encap->type == ENCAP_ESP ? (int64_t) ntohl(encap->key)
+                                         : REFLECT_NOT_ESP,
+                &key);
+        }
     }
     put_words(out, &key, 0, GTPU_KEY_SESSION_U64);
 
@@ -294,13 +299,17 @@ gtpu_extract_encap(const struct dp_packet *packet,
     }
     headers_put_outer(&plain, packet, outer);
 
-    struct reflect_query query = {.has_outer = true};
-    struct gtpu_key key = {0};
-    if (reflect_key_make(&query.outer, &plain)) {
-        reflect_table_put_key(chains, &query, &key);
+    struct reflect_key tuple;
+    if (!reflect_key_make(&tuple, &plain)) {
+        return 0;
     }
-    if (key.reflected_outer || key.encap_present) {
+
+    struct gtpu_key key = {0};
+    reflect_table_put_key(chains, &tuple, NULL, REFLECT_NOT_ESP, &key);
+    if (OVS_UNLIKELY(key.encap_present)) {
         put_words(&out, &key, GTPU_KEY_BRIDGES_U64, GTPU_KEY_SESSION_U64);
+    } else if (key.reflected_outer) {
+        put_words(&out, &key, GTPU_KEY_ENCAP_U64, GTPU_KEY_SESSION_U64);
     }
     return out.hash >> 32;
 }

@@ -10,24 +10,30 @@
 #include "ovs-rcu.h"
 #include "util.h"
 
-/* Fine enough for small packets at 100 Gbit/s, and good for 35 years. */
+/* Fine enough for small packets at 100 Gbit/s, and good for 17 years. */
 #define TICKS_PER_USEC UINT64_C(16384)
 
-#define NO_BRIDGE UINT32_MAX
-
-struct bucket {
-    ATOMIC(struct bucket *) next;
-    atomic_uint64_t full_at; /* In ticks. */
-    atomic_uint32_t bridge;  /* NO_BRIDGE until a packet comes. */
-};
+/* A limiter has room for one bucket, that of the first bridge ever to charge a
+ * packet.  Once another bridge uses it, 'state' has this bit and the address
+ * of a list of buckets instead. */
+#define IS_LIST (UINT64_C(1) << 63)
 
 struct rate_limiter {
     struct hmap_node node;
     uint64_t id;
-    uint32_t n_refs;
+    atomic_uint64_t state; /* When the bucket is full, in ticks, or a list. */
     atomic_uint32_t kbps;
-    struct bucket first;
+    uint32_t n_refs;
 };
+
+struct bucket {
+    struct bucket *next;
+    atomic_uint64_t full_at;
+    uint32_t bridge;
+};
+
+#define NO_BRIDGE UINT32_MAX
+static atomic_uint32_t first_bridge = NO_BRIDGE;
 
 static struct hmap limiters = HMAP_INITIALIZER(&limiters);
 
@@ -50,7 +56,6 @@ rate_limiter_ref(const struct rate_spec *spec)
     if (!limiter) {
         limiter = xzalloc(sizeof *limiter);
         limiter->id = spec->id;
-        atomic_init(&limiter->first.bridge, NO_BRIDGE);
         hmap_insert(&limiters, &limiter->node, hash);
     }
     atomic_store_relaxed(&limiter->kbps, spec->kbps);
@@ -67,17 +72,24 @@ rate_limiter_share(struct rate_limiter *limiter)
     }
 }
 
+/* Returns the list of buckets in 'state', or NULL if it is a time. */
+static struct bucket *
+get_list(uint64_t state)
+{
+    return state & IS_LIST ? (struct bucket *) (uintptr_t) (state & ~IS_LIST)
+                           : NULL;
+}
+
 static void
 free_limiter(struct rate_limiter *limiter)
 {
     struct bucket *next;
+    uint64_t state;
 
-    atomic_read_relaxed(&limiter->first.next, &next);
-    while (next) {
-        struct bucket *bucket = next;
-
-        atomic_read_relaxed(&bucket->next, &next);
-        free(bucket);
+    atomic_read(&limiter->state, &state);
+    for (struct bucket *b = get_list(state); b; b = next) {
+        next = b->next;
+        free(b);
     }
     free(limiter);
 }
@@ -97,35 +109,61 @@ rate_limiter_count(void)
     return hmap_count(&limiters);
 }
 
-/* Returns the bucket of 'bridge' in 'limiter', which is full if it is new. */
-static struct bucket *
-get_bucket(struct rate_limiter *limiter, uint16_t bridge)
+/* get_bucket(), for all but the commonest case. */
+static atomic_uint64_t *__attribute__((noinline))
+find_or_add_bucket(struct rate_limiter *limiter, uint16_t bridge)
 {
-    for (struct bucket *bucket = &limiter->first;;) {
-        struct bucket *next;
-        uint32_t owner;
+    uint32_t first;
+    uint64_t state;
 
-        atomic_read_relaxed(&bucket->bridge, &owner);
-        if (OVS_LIKELY(owner == bridge)) {
-            return bucket;
+    atomic_read_relaxed(&first_bridge, &first);
+    if (first == NO_BRIDGE
+        && atomic_compare_exchange_strong(&first_bridge, &first, bridge)) {
+        first = bridge;
+    }
+
+    for (;;) {
+        atomic_read(&limiter->state, &state);
+
+        struct bucket *list = get_list(state);
+        if (!list && bridge == first) {
+            return &limiter->state;
         }
-        if (owner == NO_BRIDGE) {
-            atomic_compare_exchange_strong(&bucket->bridge, &owner, bridge);
-            continue;
-        }
-
-        atomic_read(&bucket->next, &next);
-        if (next) {
-            bucket = next;
-        } else {
-            struct bucket *new = xzalloc(sizeof *new);
-
-            atomic_init(&new->bridge, bridge);
-            if (!atomic_compare_exchange_strong(&bucket->next, &next, new)) {
-                free(new);
+        for (struct bucket *b = list; b; b = b->next) {
+            if (b->bridge == bridge) {
+                return &b->full_at;
             }
         }
+
+        /* A list starts with what was in the limiter itself. */
+        struct bucket *new = xmalloc(sizeof *new);
+        new->next = list;
+        new->bridge = list ? bridge : first;
+        atomic_init(&new->full_at, list ? 0 : state);
+        if (!atomic_compare_exchange_strong(&limiter->state, &state,
+                                            IS_LIST | (uintptr_t) new)) {
+            free(new);
+        }
     }
+}
+
+/* Returns the bucket of 'bridge' in 'limiter', and stores in '*full_at' when
+ * it is full.  A bridge's bucket starts full. */
+static inline atomic_uint64_t *
+get_bucket(struct rate_limiter *limiter, uint16_t bridge, uint64_t *full_at)
+{
+    atomic_uint64_t *bucket = &limiter->state;
+    uint32_t first;
+
+    atomic_read_relaxed(&first_bridge, &first);
+    atomic_read_relaxed(bucket, full_at);
+    if (OVS_UNLIKELY(bridge != first || *full_at & IS_LIST)) {
+        do {
+            bucket = find_or_add_bucket(limiter, bridge);
+            atomic_read_relaxed(bucket, full_at);
+        } while (*full_at & IS_LIST);
+    }
+    return bucket;
 }
 
 bool
@@ -135,7 +173,7 @@ rate_limiter_has_room(struct rate_limiter *limiter, uint16_t bridge,
     uint64_t full_at = 0;
 
     if (limiter) {
-        atomic_read_relaxed(&get_bucket(limiter, bridge)->full_at, &full_at);
+        get_bucket(limiter, bridge, &full_at);
     }
     return full_at <= (now_usec + burst_msec * 1000LL) * TICKS_PER_USEC;
 }
@@ -147,19 +185,18 @@ rate_limiter_charge(struct rate_limiter *limiter, uint16_t bridge,
                     long long int now_usec, size_t n_bytes)
 {
     uint64_t now = now_usec * TICKS_PER_USEC;
+    atomic_uint64_t *bucket;
     uint64_t old;
     uint32_t kbps;
 
     if (!limiter) {
         return;
     }
-
-    struct bucket *bucket = get_bucket(limiter, bridge);
     atomic_read_relaxed(&limiter->kbps, &kbps);
-    atomic_read_relaxed(&bucket->full_at, &old);
 
     uint64_t cost = n_bytes * 8 * 1000 * TICKS_PER_USEC / kbps;
-    while (!atomic_compare_exchange_weak_relaxed(&bucket->full_at, &old,
-                                                 MAX(old, now) + cost)) {
-    }
+    do {
+        bucket = get_bucket(limiter, bridge, &old);
+    } while (!atomic_compare_exchange_weak_relaxed(bucket, &old,
+                                                   MAX(old, now) + cost));
 }

@@ -105,29 +105,29 @@ reflect_table_match_esp(uint32_t bridge, const struct reflect_key *key,
                              spi);
 }
 
-/* Returns the bytes of a key's 'other_bridges' for 'query'. */
-uint64_t
-reflect_table_ask_others(struct reflect_query query)
+/* Returns the answers that are not zero, of all bridges but the first, as far
+ * as there is room. */
+struct reflect_others
+reflect_table_ask_others(const struct reflect_key *outer,
+                         const struct reflect_key *inner, int64_t spi)
 {
     struct reflect_chains *chains = reflect_table_chains();
-    union {
-        struct reflected answers[2];
-        uint64_t word;
-    } others = {.word = 0};
+    struct reflect_others others = {0};
     struct bridge *b;
     size_t n = 0;
 
     BRIDGE_FOR_EACH(b)
     {
         if (b->id != chains->first_bridge && n < ARRAY_SIZE(others.answers)) {
-            struct reflected answer = reflect_table_ask(chains, b->id, &query);
+            struct reflected answer =
+                reflect_table_ask(chains, b->id, outer, inner, spi);
 
             if (answer.outer || answer.inner) {
                 others.answers[n++] = answer;
             }
         }
     }
-    return others.word;
+    return others;
 }
 
 /* Returns the answer of 'bridge' among those that extraction put in 'key'. */

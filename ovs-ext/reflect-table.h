@@ -143,54 +143,63 @@ reflect_table_match(struct reflect_chains *chains, uint32_t bridge,
 uint8_t reflect_table_match_esp(uint32_t bridge, const struct reflect_key *,
                                 uint32_t spi);
 
-/* The tuples of a packet, each with its source as the UE. */
-struct reflect_query {
-    struct reflect_key outer;
-    struct reflect_key inner;
-    bool has_outer;
-    bool has_inner;
-    bool is_esp;
-    uint32_t spi;
-};
+/* The next three take a packet's 'outer' and 'inner' tuples, with their
+ * sources as the UE, or NULL for at most one that it lacks.  'spi' is that of
+ * an ESP packet, or else REFLECT_NOT_ESP. */
+#define REFLECT_NOT_ESP (-1)
 
 GTPU_INLINE struct reflected
 reflect_table_ask(struct reflect_chains *chains, uint16_t bridge,
-                  const struct reflect_query *q)
+                  const struct reflect_key *outer,
+                  const struct reflect_key *inner, int64_t spi)
 {
     struct reflected answer = {.bridge = bridge};
 
-    if (q->has_outer && q->is_esp) {
-        struct reflect_key copy = q->outer; /* Spares 'q' the stack. */
-
-        answer.outer = reflect_table_match_esp(bridge, &copy, q->spi);
-    } else if (q->has_outer) {
-        answer.outer = reflect_table_match(chains, bridge, &q->outer);
+    if (outer) {
+        answer.outer = spi == REFLECT_NOT_ESP
+                           ? reflect_table_match(chains, bridge, outer)
+                           : reflect_table_match_esp(bridge, outer, spi);
     }
-    if (q->has_inner) {
-        answer.inner = reflect_table_match(chains, bridge, &q->inner);
+    if (inner) {
+        answer.inner = reflect_table_match(chains, bridge, inner);
     }
     return answer;
 }
 
-uint64_t reflect_table_ask_others(struct reflect_query);
+struct reflect_others {
+    struct reflected answers[2];
+};
 
-/* Puts in 'key' what the rules of all bridges say to 'query'. */
+struct reflect_others reflect_table_ask_others(const struct reflect_key *outer,
+                                               const struct reflect_key *inner,
+                                               int64_t spi);
+
+/* Puts the answers of all bridges in 'key'. */
 GTPU_INLINE void
 reflect_table_put_key(struct reflect_chains *chains,
-                      const struct reflect_query *query, struct gtpu_key *key)
+                      const struct reflect_key *outer,
+                      const struct reflect_key *inner, int64_t spi,
+                      struct gtpu_key *key)
 {
     struct reflected first =
-        reflect_table_ask(chains, chains->first_bridge, query);
+        reflect_table_ask(chains, chains->first_bridge, outer, inner, spi);
     bool has_other_bridges;
 
     key->reflected_outer = first.outer;
     key->reflected_inner = first.inner;
     atomic_read_relaxed(&chains->has_other_bridges, &has_other_bridges);
     if (OVS_UNLIKELY(has_other_bridges)) {
-        uint64_t others = reflect_table_ask_others(*query);
+        /* With copies, the common case keeps its tuples in registers. */
+        struct reflect_key copies[2] = {outer ? *outer : *inner,
+                                        inner ? *inner : *outer};
+        struct reflect_others others = reflect_table_ask_others(
+            outer ? &copies[0] : NULL, inner ? &copies[1] : NULL, spi);
 
-        memcpy(key->other_bridges, &others, sizeof key->other_bridges);
-        key->encap_present |= others ? ENCAP_HAS_OTHER_BRIDGES : 0;
+        key->other_bridges[0] = others.answers[0];
+        key->other_bridges[1] = others.answers[1];
+        if (others.answers[0].outer || others.answers[0].inner) {
+            key->encap_present |= ENCAP_HAS_OTHER_BRIDGES;
+        }
     }
 }
 

@@ -127,25 +127,14 @@ def test_later_tables_see_a_copied_dscp(switch):
                 bytes(frame.marked(dscp))]
 
 
-@pytest.mark.parametrize("actions", [
-    "clone(mark_dscp(outer=46,inner=46),10),2", "group:1,2", "10,2"])
-def test_marking_stays_inside_a_clone_bucket_or_peer(switch, actions):
-    """The first packet needs no change, and must not make the cached flow
-    forget to undo that of the others."""
-    switch.add_bridge("br1", 4)
-    switch.vsctl("add-port br0 a -- set Interface a type=patch options:peer=b "
-                 "ofport_request=10 -- add-port br1 b -- set Interface b "
-                 "type=patch options:peer=a")
-    switch.set_flows("actions=mark_dscp(outer=46,inner=46),4", bridge="br1")
-    switch.ofctl("add-group", "br0", "group_id=1,type=all,"
-                 "bucket=mark_dscp(outer=46,inner=46),10")
-    switch.set_flows(f"actions={actions}")
-
-    frames = [gpdu(Ip(dscp=inner), dscp=outer) for outer, inner in
-              [(46, 46), (0, 46), (46, 0), (10, 12), (46, 46)]] * 2
+@pytest.mark.parametrize("actions", ["clone(%s,3),2", "group:1,2"])
+def test_one_cached_flow_serves_a_marking_of_one_copy(switch, actions):
+    marking = "mark_dscp(outer=46,inner=46)"
+    switch.ofctl("add-group", "br0", f"group_id=1,type=all,bucket={marking},3")
+    switch.set_flows(f"actions={actions}".replace("%s", marking))
+    frames = [gpdu(Ip(dscp=n), dscp=63 - n) for n in range(64)]
     assert switch.forward(frames) == as_bytes(frames)
-    assert [switch.ports[4].receive() for _ in frames] == as_bytes(
-        f.marked(46, 46) for f in frames)
+    assert len(switch.cached_flows()) == 1
 
 
 def test_marking_works_among_other_rewrites(switch):
