@@ -39,7 +39,8 @@ put_meter(const struct departure *d, const struct boundary *b,
     program_explain(d->program, "Meter %u is qosmap's", id);
     program_add_note(d->program, FLOW_CLAIM, d->claim_table, 1, match,
                      "meter,%u,%s", id, identity);
-    ds_put_format(actions, "meter:%u,", id);
+    ds_put_format(actions, "meter:%u,%s", id,
+                  d->after_meter ? d->after_meter : "");
     free(match);
     free(identity);
 }

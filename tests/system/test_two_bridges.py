@@ -93,6 +93,24 @@ def test_packet_that_crosses_two_bridges_has_its_whole_rate(
                                              last)] == [34] * 11 + rest
 
 
+def test_rate_limit_behind_a_patch_port_drops_only_its_own_copy(switch,
+                                                                qosmap):
+    switch.add_bridge("br1", 4)
+    join(switch, "patch")
+    switch.set_flows("actions=10,2")
+    switch.set_flows("actions=4", bridge="br1")
+    apply(switch, qosmap, "br1", marking("keep", boundaries=[{
+        "match": {"traffic": "g-pdu"},
+        "classes": [{"dscp": 0, "rate-limit": "8kbps", "burst": "2kB"}]}]))
+    switch.appctl("time/stop")
+
+    frame, last = gpdu(Ip(payload=bytes(900))), bytes(gpdu(dscp=1))
+    for sent in [frame] * 10 + [last]:
+        switch.ports[1].send(sent)
+    assert [len(list(iter(switch.ports[port].receive, last)))
+            for port in (2, 4)] == [10, 2]
+
+
 def test_each_bridge_follows_its_own_reflective_rules(bridges, qosmap):
     for bridge in PORTS:
         apply(bridges, qosmap, bridge, profile())

@@ -232,6 +232,10 @@ compile_departure(struct pipeline *p, struct ds *actions)
         .treatment_table = pipeline_table(p, TABLE_TREATMENT),
         .priority_table = pipeline_table(p, TABLE_VLAN_PRIORITY),
         .claim_table = pipeline_table(p, TABLE_CLAIMS),
+
+        /* Behind a patch port, a meter would drop the first bridge's other
+         * copies too.  Any mark_dscp gives this bridge a copy of its own. */
+        .after_meter = "mark_dscp(outer=keep),",
         .put_match = put_departure_match};
     size_t n_flows = p->program->n_flows;
 
