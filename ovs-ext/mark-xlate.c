@@ -172,6 +172,8 @@ mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
     xlate->copied_outer |= mark.inner.op == DSCP_COPY;
 }
 
+/* NOLINTBEGIN(misc-no-recursion) */
+
 /* Returns the mark_dscp that charges the packets in one branch of the
  * check_pkt_len action 'a', or NULL. */
 static const struct mark_dscp *
@@ -215,6 +217,8 @@ mark_xlate_find_charge(const struct nlattr *actions, size_t size)
     }
     return NULL;
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 /* Returns true if the 'size' bytes of 'actions' may mark or drop the very
  * packet that they are given, as opposed to a copy. */

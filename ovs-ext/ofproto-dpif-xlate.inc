@@ -36,6 +36,14 @@ mark_scope_begin(const struct xlate_ctx *ctx, struct mark_scope *scope)
     scope->base = ctx->base_flow;
 }
 
+/* Notes that the datapath's packet is again as it was when 'scope' began. */
+static void
+mark_scope_restore(struct xlate_ctx *ctx, const struct mark_scope *scope)
+{
+    ctx->pending_encap = scope->pending_encap;
+    ctx->base_flow = scope->base;
+}
+
 /* Charges the packet, which is as 'base' says, as 'mark' would, and leaves it
  * as it was.  Its copies then share one charge and one verdict. */
 static void
@@ -69,23 +77,22 @@ mark_scope_end(struct xlate_ctx *ctx, const struct mark_scope *scope,
     if (ctx->mark.n_actions == scope->n_marks) {
         return;
     }
+    odp_actions->size = scope->offset;
+    if (nl_attr_oversized(size)) {
+        xlate_report_error(ctx, "over 64 kB of actions around mark_dscp");
+        mark_scope_restore(ctx, scope);
+        return;
+    }
 
-    struct nlattr *actions =
-        xmemdup(ofpbuf_at_assert(odp_actions, scope->offset, size), size);
+    struct nlattr *actions = xmemdup(ofpbuf_tail(odp_actions), size);
     const struct mark_dscp *charge = mark_xlate_find_charge(actions, size);
 
-    odp_actions->size = scope->offset;
     if (charge && !is_last_action) {
         xlate_charge(ctx, &scope->base, charge);
     }
     if (mark_xlate_needs_clone(actions, size)) {
-        if (nl_attr_oversized(size)) {
-            xlate_report_error(ctx, "over 64 kB of actions around mark_dscp");
-        } else {
-            mark_xlate_put_clone(actions, size, odp_actions);
-        }
-        ctx->base_flow = scope->base;
-        ctx->pending_encap = scope->pending_encap;
+        mark_xlate_put_clone(actions, size, odp_actions);
+        mark_scope_restore(ctx, scope);
     } else {
         ofpbuf_put(odp_actions, actions, size);
     }

@@ -205,6 +205,20 @@ class DummySwitch(Ovs):
                 for n in numbers))
         self.connect(numbers)
 
+    def add_patch_ports(self) -> None:
+        """Joins port 10 of br0 to port 10 of br1."""
+        for bridge, name, peer in ("br0", "a", "b"), ("br1", "b", "a"):
+            self.vsctl(f"add-port {bridge} {name} -- set Interface {name} "
+                       f"type=patch options:peer={peer} ofport_request=10")
+
+    def add_vxlan_port(self) -> None:
+        """Makes port 10 of br0 a tunnel, whose packets go on through br1."""
+        self.vsctl("add-port br0 t -- set Interface t type=vxlan "
+                   "ofport_request=10 options:remote_ip=203.0.113.2")
+        self.appctl("netdev-dummy/ip4addr", "br1", "203.0.113.1/24")
+        self.appctl("ovs/route/add", "203.0.113.0/24", "br1")
+        self.appctl("tnl/neigh/set", "br1", "203.0.113.2", "02:00:00:00:00:09")
+
     def restart(self) -> None:
         super().restart()
         for port in self.ports.values():

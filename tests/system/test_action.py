@@ -137,6 +137,18 @@ def test_one_cached_flow_serves_a_marking_of_one_copy(switch, actions):
     assert len(switch.cached_flows()) == 1
 
 
+@pytest.mark.parametrize("n_outputs, is_sent", [(2700, True), (2800, False)])
+def test_marked_copy_has_up_to_64_kb_of_actions(switch, n_outputs, is_sent):
+    """An output takes 8 bytes."""
+    switch.expected_logs += ["over 64 kB of actions"]
+    switch.set_flows(
+        f"actions=clone(mark_dscp(outer=46){',resubmit(,1)' * 3}),2",
+        f"table=1 actions={'3,' * n_outputs}")
+    trace = switch.appctl("ofproto/trace", "br0", "in_port=1,ip")
+    assert ("Datapath actions: clone(mark_dscp(outer=46),3," if is_sent
+            else "Datapath actions: 2\n") in trace
+
+
 def test_marking_works_among_other_rewrites(switch):
     switch.set_flows("ip actions=mod_nw_tos:80,push_vlan:0x8100,"
                      "mod_vlan_vid:7,mark_dscp(outer=46,inner=copy_outer),"
@@ -177,11 +189,7 @@ def test_a_change_reaches_cached_flows_that_overlap(switch):
 
 def test_marking_reaches_the_header_that_a_tunnel_port_adds(switch):
     switch.add_bridge("br1", 4)
-    switch.vsctl("add-port br0 t -- set Interface t type=vxlan "
-                 "ofport_request=10 options:remote_ip=203.0.113.2")
-    switch.appctl("netdev-dummy/ip4addr", "br1", "203.0.113.1/24")
-    switch.appctl("ovs/route/add", "203.0.113.0/24", "br1")
-    switch.appctl("tnl/neigh/set", "br1", "203.0.113.2", "02:00:00:00:00:09")
+    switch.add_vxlan_port()
     switch.set_flows("actions=mark_dscp(outer=46,inner=1),4", bridge="br1")
     switch.set_flows("actions=mark_dscp(outer=10),10")
 

@@ -96,18 +96,12 @@ CASES = {
 
 def patch(switch, _stack):
     switch.add_bridge("br1", 4)
-    switch.vsctl("add-port br0 a -- set Interface a type=patch options:peer=b "
-                 "ofport_request=10 -- add-port br1 b -- set Interface b "
-                 "type=patch options:peer=a")
+    switch.add_patch_ports()
 
 
 def vxlan(switch, _stack):
     switch.add_bridge("br1", 4)
-    switch.vsctl("add-port br0 t -- set Interface t type=vxlan "
-                 "ofport_request=10 options:remote_ip=203.0.113.2")
-    switch.appctl("netdev-dummy/ip4addr", "br1", "203.0.113.1/24")
-    switch.appctl("ovs/route/add", "203.0.113.0/24", "br1")
-    switch.appctl("tnl/neigh/set", "br1", "203.0.113.2", "02:00:00:00:00:09")
+    switch.add_vxlan_port()
 
 
 def bond(switch, _stack):

@@ -9,7 +9,7 @@ import pytest
 import encap
 import rules
 import table
-from ovs import wait_for
+from ovs import DummySwitch, wait_for
 from packets import Frame, Ip, gpdu
 from reflection import CARRIERS, profile
 
@@ -38,18 +38,15 @@ def dscp(switch, bridge, frame):
             else (got[14] << 2 | got[15] >> 6) & 63)
 
 
-def join(switch, kind):
-    """Joins port 10 of br0 to port 10 of br1."""
-    ends = {"patch": ("type=patch options:peer=b",
-                      "type=patch options:peer=a"),
-            "cable": (f"type=dummy options:pstream=punix:{switch.dir}/link",
-                      f"type=dummy options:stream=unix:{switch.dir}/link")}
-    for bridge, name, end in zip(("br0", "br1"), "ab", ends[kind]):
-        switch.vsctl(f"add-port {bridge} {name} -- set Interface {name} {end} "
+def add_cable(switch):
+    """Joins port 10 of br0 to port 10 of br1, outside the switch."""
+    for bridge, name, end in ("br0", "a", "pstream=p"), ("br1", "b",
+                                                         "stream="):
+        switch.vsctl(f"add-port {bridge} {name} -- set Interface {name} "
+                     f"type=dummy options:{end}unix:{switch.dir}/link "
                      "ofport_request=10")
-    if kind == "cable":
-        wait_for("the cable", lambda: "b: connected" in switch.appctl(
-            "netdev-dummy/conn-state", "b"))
+    wait_for("the cable", lambda: "b: connected" in switch.appctl(
+        "netdev-dummy/conn-state", "b"))
 
 
 def marking(outer, **keys):
@@ -71,13 +68,13 @@ def test_later_fragment_follows_its_own_bridges_first(bridges, qosmap):
     assert [dscp(bridges, b, later) for b in PORTS] == [46, 0, 0]
 
 
-@pytest.mark.parametrize("kind", ["patch", "cable"])
+@pytest.mark.parametrize("join", [DummySwitch.add_patch_ports, add_cable])
 @pytest.mark.parametrize("excess, rest", [("drop", []), ("CS1", [8] * 9)])
 def test_packet_that_crosses_two_bridges_has_its_whole_rate(
-        switch, qosmap, kind, excess, rest):
+        switch, qosmap, join, excess, rest):
     """80 kbit/s for 100 ms let 11 packets of 100 bytes pass."""
     switch.add_bridge("br1", 4)
-    join(switch, kind)
+    join(switch)
     for bridge, port in ("br0", 10), ("br1", 4):
         switch.set_flows(f"actions={port}", bridge=bridge)
         apply(switch, qosmap, bridge, marking(34, enforce={"excess": excess}))
@@ -96,7 +93,7 @@ def test_packet_that_crosses_two_bridges_has_its_whole_rate(
 def test_rate_limit_behind_a_patch_port_drops_only_its_own_copy(switch,
                                                                 qosmap):
     switch.add_bridge("br1", 4)
-    join(switch, "patch")
+    switch.add_patch_ports()
     switch.set_flows("actions=10,2")
     switch.set_flows("actions=4", bridge="br1")
     apply(switch, qosmap, "br1", marking("keep", boundaries=[{
@@ -137,7 +134,7 @@ def test_bridges_along_a_patch_port_see_their_own_rules(switch, maker):
         return [switch.ports[n].receive()[15] >> 2 for n in (2, 5, 3)]
 
     switch.add_bridge("br1", 4, 5)
-    join(switch, "patch")
+    switch.add_patch_ports()
     follow = "move:reflected_outer[0..5]->ip_dscp[]"
     for bridge, actions in (("br0", f"{follow},2,10,{follow},3"),
                             ("br1", f"{follow},5")):
