@@ -24,14 +24,15 @@ def test_only_ip_that_nothing_guards_is_written(kernel_switch, guest_daemon):
     payloads.check(lambda frames: forward(Unfinished(f, linear=64)
                                           for f in frames), cases)
 
-    # Each segment has a length of its own, which the second is short of.
+    # Each segment has a length of its own, which the second is short of.  As
+    # they then differ in their outer DSCPs, the one that they share stays.
     size = len(bytes(USER))
     users = [USER, bytes(replace(USER, payload=bytes(301)))[:size], USER]
     frames = [gpdu(user, ident=n) for n, user in enumerate(users)]
     whole = replace(frames[0].ip,
                     payload=b"".join(bytes(f.gtp) for f in frames))
     assert kernel_switch.deliver_gso(whole, len(bytes(frames[0].gtp))) == [
-        bytes(f.marked(INNER, f.inner and INNER)) for f in frames]
+        bytes(f.marked(inner=f.inner and INNER)) for f in frames]
 
     # The second tunnel's entries are in a list, for their filter.
     guest_daemon.transact(ovsdb.insert("a", flows=[
