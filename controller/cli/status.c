@@ -212,6 +212,15 @@ format_port_problems(const struct json *problems, struct ds *s)
 }
 
 static void
+format_warnings(const struct json *warnings, struct ds *s)
+{
+    for (size_t i = 0; warnings && i < json_array(warnings)->n; i++) {
+        ds_put_format(s, "\n  warning: %s",
+                      json_string(json_array(warnings)->elems[i]));
+    }
+}
+
+static void
 format_bridge(const struct json *bridge, struct ds *s)
 {
     static const char *const classes[] = {"traffic", "direction", "dnn", "5qi",
@@ -225,6 +234,7 @@ format_bridge(const struct json *bridge, struct ds *s)
     format_line(bridge, "flows", ", ", " flows", s);
     format_line(bridge, "repairs", ", ", " repairs", s);
     format_line(bridge, "error", "\n  ", "", s);
+    format_warnings(status_get(bridge, "warnings"), s);
     format_unseen_ports(status_get(bridge, "unseen_ports"), s);
     format_port_problems(status_get(bridge, "port_problems"), s);
     format_line(bridge, "missing_port", "\n  there is no port \"", "\"", s);

@@ -340,7 +340,8 @@ pull_group(struct snapshot *s, const struct program *program,
     int error = ofputil_decode_group_desc_reply(&group, msg, version);
 
     if (error) {
-        return error;
+        /* Only a program that shares registers depends on every group. */
+        return program && !is_standard(program) ? error : EOF;
     }
     if (!lease_absorb(&s->lease, &group)) {
         LIST_FOR_EACH (bucket, list_node, &group.buckets) {

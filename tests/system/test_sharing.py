@@ -8,8 +8,10 @@ import struct
 
 import pytest
 
+from openflow import BARRIER, GET_CONFIG
 from ovs import TIMEOUT, wait_for
 from packets import Ip, gpdu
+from proxy import Proxy
 
 OURS = "cookie=0x716f736d61700000/0xffffffffffff0000"
 EF = {"version": 1, "profiles": {"p": {"default": {"outer": 46}}}}
@@ -124,6 +126,20 @@ def test_daemon_moves_off_tables_that_are_taken(switch, daemon, flow):
     assert_forwards(switch, 46)
 
 
+def test_unrelated_flows_do_not_make_the_daemon_read_again(switch, daemon):
+    switch.ofctl("add-tlv-map", "br0",
+                 "{class=0x102,type=0x80,len=4}->tun_metadata0")
+    switch.set_flows("priority=0 actions=2")
+    with Proxy(switch.dir / "br0.mgmt") as proxy:
+        daemon.start(switch, EF, "--bridge", proxy.target)
+        switch.ofctl("add-flow", "br0", "table=3,tun_metadata0=1,actions="
+                     "move:tun_metadata0[16..30]->reg14[0..14],resubmit(,8)")
+        n_polls = proxy.types.count(BARRIER)
+        wait_for("two polls", lambda: proxy.types.count(BARRIER) > n_polls + 1)
+        assert proxy.types.count(GET_CONFIG) == 1
+        daemon.stop()
+
+
 def test_meter_of_another_is_left_alone(switch, qosmap):
     switch.set_flows("actions=2")
     taken = re.search(r"meter=(\d+)",
@@ -175,7 +191,7 @@ def test_flow_of_the_highest_priority_wins(switch, daemon):
     switch.ofctl("add-flow", "br0",
                  "priority=65535,ip,nw_src=203.0.113.2,actions=3")
     daemon.reload(EF)
-    assert "below 65535" in daemon.read_log()
+    assert "203.0.113.2" in daemon.qosmap("status").stdout
     switch.settle()
     assert switch.forward([gpdu(src="203.0.113.2")], 1, 3)
 
@@ -224,6 +240,17 @@ def test_rewritten_flows_are_repaired_and_removed(switch, qosmap, mod, how):
         qosmap(command, *["p.yaml", *options] * (command == "apply"),
                "--bridge", "br0")
         assert state(switch) == expected
+
+
+@pytest.mark.parametrize("signature", ["importance=29039,", ""])
+def test_rewritten_flows_of_ovs_bpf_are_removed(switch, qosmap, signature):
+    text = qosmap("compile", qosmap.profile(EF), "--target", "ovs-bpf").stdout
+    switch.set_flows("priority=9,pkt_mark=1/1 actions=2",
+                     text.replace("importance=29039,", signature))
+    mod_flows(switch, "actions=normal")
+    qosmap.env["OVS_RUNDIR"] = str(switch.dir)
+    qosmap("remove", "--bridge", "br0")
+    assert switch.flows() == ["priority=9,pkt_mark=0x1/0x1 actions=NORMAL"]
 
 
 def test_rewritten_flow_of_another_in_our_tables_stays(switch, qosmap):

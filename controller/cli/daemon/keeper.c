@@ -25,8 +25,8 @@ VLOG_DEFINE_THIS_MODULE(keeper);
 /* For a switch that cannot report changes. */
 #define RECHECK_MSEC 5000
 
-/* A switch is silent while it commits a bundle, for far less than a
- * millisecond a change. */
+/* A switch is silent while it lists or commits flows, so it gets a
+ * millisecond more for each of ours. */
 #define STALL_MSEC 5000
 
 const char *
@@ -90,6 +90,7 @@ keeper_set_programs(struct keeper *k, struct programs *programs)
 {
     bridge_set_programs(&k->bridge, programs);
     k->is_repair = false;
+    k->dirty = true;
     if (channel_is_connected(&k->bridge.channel) && !k->is_stalled) {
         apply_at_once(k);
     }
@@ -239,8 +240,7 @@ static long long int
 get_stall_time(const struct keeper *k)
 {
     const struct bridge *b = &k->bridge;
-    size_t n_flows =
-        b->job == JOB_APPLY ? k->n_flows + plan_size(&b->plan) : 0;
+    size_t n_flows = k->n_flows + (b->program ? b->program->n_flows : 0);
 
     return b->channel.busy && !k->is_stalled
                ? b->channel.last_heard + STALL_MSEC + (long long int) n_flows
@@ -250,10 +250,10 @@ get_stall_time(const struct keeper *k)
 static void
 after_job(struct keeper *k, enum job job)
 {
-    if (k->is_stalled) {
-        k->is_stalled = false;
+    if (k->is_stalled && (job != JOB_APPLY || k->dirty)) {
         apply_at_once(k);
     }
+    k->is_stalled = false;
     if (job == JOB_APPLY) {
         after_apply(k);
     } else if (job == JOB_COUNT) {
@@ -309,9 +309,11 @@ keeper_run(struct keeper *k)
         b->disturbed |= footprint_overlaps(&b->footprint, &b->program->layout);
     }
     if (b->disturbed) {
+        int pause = b->is_withdrawn ? MIN_RETRY_MSEC : REPAIR_PAUSE_MSEC;
+
         b->disturbed = false;
         k->dirty = true;
-        k->next_apply = MIN(k->next_apply, time_msec() + REPAIR_PAUSE_MSEC);
+        k->next_apply = MIN(k->next_apply, time_msec() + pause);
     }
 
     /* The count comes first, as it shows whether the lease is still ours. */
@@ -354,6 +356,17 @@ features_to_json(const struct bridge *b)
     return json;
 }
 
+static struct json *
+warnings_to_json(const struct keeper *k)
+{
+    struct json *json = json_array_create_empty();
+
+    for (size_t i = 0; k->state == KEEPER_APPLIED && i < k->warnings.n; i++) {
+        json_array_add(json, json_from_text(k->warnings.names[i]));
+    }
+    return json;
+}
+
 struct json *
 keeper_to_json(const struct keeper *k)
 {
@@ -376,6 +389,7 @@ keeper_to_json(const struct keeper *k)
                   k->bridge.target == TARGET_AUTO
                       ? NULL
                       : target_name(k->bridge.target));
+    json_object_put(json, "warnings", warnings_to_json(k));
     attachment_put_json(&k->bridge.attachment, json);
     json_object_put(json, "features", features_to_json(&k->bridge));
     json_put_count(json, "flows", k->n_flows);
