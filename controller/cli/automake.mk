@@ -90,7 +90,9 @@ daemon_sources = \
 	controller/cli/daemon/tracker.c \
 	controller/cli/daemon/tracker.h \
 	controller/cli/daemon/user.c \
-	controller/cli/daemon/user.h
+	controller/cli/daemon/user.h \
+	controller/cli/daemon/wall-clock.c \
+	controller/cli/daemon/wall-clock.h
 
 embedded_sources += embedded-schemas.c
 embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema

@@ -3,6 +3,8 @@
 learn_sources = \
 	controller/learn/catalog.c \
 	controller/learn/catalog.h \
+	controller/learn/claim-index.c \
+	controller/learn/claim-index.h \
 	controller/learn/cursor.h \
 	controller/learn/digest.h \
 	controller/learn/encode.h \
@@ -33,6 +35,8 @@ learn_sources = \
 	controller/learn/gtpv2c/tft.h \
 	controller/learn/ip.c \
 	controller/learn/ip.h \
+	controller/learn/kinship.c \
+	controller/learn/kinship.h \
 	controller/learn/learner.c \
 	controller/learn/learner.h \
 	controller/learn/link.c \
@@ -60,6 +64,8 @@ learn_sources = \
 	controller/learn/ngap/transfer.h \
 	controller/learn/ngap/ue.c \
 	controller/learn/ngap/ue.h \
+	controller/learn/owners.c \
+	controller/learn/owners.h \
 	controller/learn/packet-filter.c \
 	controller/learn/packet-filter.h \
 	controller/learn/pfcp/field.c \

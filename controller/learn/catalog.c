@@ -25,6 +25,7 @@ catalog_init(struct catalog *c)
     memset(c, 0, sizeof *c);
     hmap_init(&c->by_name);
     hindex_init(&c->by_key);
+    claim_index_init(&c->by_tunnel);
     ovs_list_init(&c->listeners);
 }
 
@@ -40,6 +41,7 @@ catalog_destroy(struct catalog *c)
     }
     hmap_destroy(&c->by_name);
     hindex_destroy(&c->by_key);
+    claim_index_destroy(&c->by_tunnel);
 }
 
 void
@@ -80,6 +82,13 @@ link_session(struct catalog *c, struct session *s)
         hindex_insert(&c->by_key, &item->keys[i].node,
                       hash_string(s->keys.names[i], 0));
     }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        claim_index_add(&c->by_tunnel, &s->flows[i].tunnel,
+                        (struct claim){s, s->flows[i].at_sender});
+    }
+    if (s->origin != ORIGIN_STATIC && s->changed <= SESSION_MAX_CHANGED) {
+        c->last_change = MAX(c->last_change, s->changed);
+    }
     c->n_sessions[s->origin]++;
     c->n_flows += s->n_flows;
 }
@@ -91,6 +100,10 @@ unlink_session(struct catalog *c, struct item *item)
 
     for (size_t i = 0; i < s->keys.n; i++) {
         hindex_remove(&c->by_key, &item->keys[i].node);
+    }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        claim_index_remove(&c->by_tunnel, &s->flows[i].tunnel,
+                           (struct claim){s, s->flows[i].at_sender});
     }
     hmap_remove(&c->by_name, &item->node);
     free(item);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* All the sessions that a process knows, by name and by key.
+/* All the sessions that a process knows, by name, by key and by tunnel.
  *
  * It is where learning, the database and the switches meet: each makes its
  * changes here and listens for those of the others. */
@@ -9,13 +9,17 @@
 #define LEARN_CATALOG_H 1
 
 #include "hindex.h"
-#include "learn/session.h"
+#include "learn/claim-index.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
 
 struct catalog {
     size_t n_sessions[N_ORIGINS];
     size_t n_flows;
+    struct claim_index by_tunnel;
+
+    /* The greatest 'changed' that a learned session has had. */
+    long long int last_change;
 
     /* Private. */
     struct hmap by_name;

@@ -21,6 +21,7 @@ struct learner {
     const struct learn_config *config;
     struct learning learnings[N_PROTOCOLS];
     void *auxes[N_PROTOCOLS];
+    struct owners *owners;
     struct reassembly *reassembly;
     long long int next_expiry;
 };
@@ -44,17 +45,31 @@ learn_event_name(enum learn_event event)
     return names[event];
 }
 
+static void
+yield_addresses(const struct session *s, void *learner_)
+{
+    struct learner *learner = learner_;
+
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        if (protocols[i]->yield_addresses) {
+            protocols[i]->yield_addresses(learner->auxes[i], s);
+        }
+    }
+}
+
 /* 'catalog' must outlive the learner. */
 struct learner *
 learner_create(const struct learn_config *config, struct catalog *catalog)
 {
     struct learner *learner = xzalloc(sizeof *learner);
 
+    learner->owners = owners_create(catalog, yield_addresses, learner);
     learner->reassembly = reassembly_create();
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
         learner->learnings[i].origin = i;
         learner->learnings[i].catalog = catalog;
+        learner->learnings[i].owners = learner->owners;
         learner->auxes[i] = protocols[i]->create(&learner->learnings[i]);
     }
     return learner;
@@ -68,6 +83,7 @@ learner_destroy(struct learner *learner)
             protocols[i]->destroy(learner->auxes[i]);
         }
         reassembly_destroy(learner->reassembly);
+        owners_destroy(learner->owners);
         free(learner);
     }
 }
@@ -82,7 +98,7 @@ learner_set_config(struct learner *learner, const struct learn_config *config)
     }
 }
 
-/* Sets the clock to 'now', in microseconds since 1970, unless it is later. */
+/* Sets the clock to 'now', in microseconds, unless it is later. */
 void
 learner_advance(struct learner *learner, long long int now)
 {
@@ -95,9 +111,43 @@ learner_advance(struct learner *learner, long long int now)
         }
     }
     reassembly_advance(learner->reassembly, learner->learnings[0].now);
+    owners_advance(learner->owners, learner->learnings[0].now);
+    owners_settle(learner->owners);
     if (expire) {
         learner->next_expiry = now + EXPIRE_USEC;
     }
+}
+
+/* Says at what time of day, in microseconds since 1970, the clock of
+ * learner_advance() was 0.  By default that clock is the time of day. */
+void
+learner_set_epoch(struct learner *learner, long long int epoch)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        learner->learnings[i].epoch = epoch;
+    }
+}
+
+/* Moves the time of day by 'step' microseconds.  The lifetimes of sessions
+ * keep what is left of them. */
+void
+learner_step_clock(struct learner *learner, long long int step)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        if (protocols[i]->step_clock
+            && learner->config->protocols & (1U << i)) {
+            protocols[i]->step_clock(learner->auxes[i], step);
+        }
+    }
+    learner_set_epoch(learner, learner->learnings[0].epoch + step);
+}
+
+/* Deletes the displaced claims of sessions that have come from a database. */
+void
+learner_adopt_stored(struct learner *learner)
+{
+    owners_note_stored(learner->owners);
+    owners_settle(learner->owners);
 }
 
 /* Returns the transports of a protocol, up to one of all zeros. */
@@ -162,6 +212,7 @@ take_datagram(struct learner *learner, const struct ip_packet *ip)
 
     if (i >= 0 && is_whole) {
         protocols[i]->input(learner->auxes[i], &d);
+        owners_settle(learner->owners);
     } else if (i >= 0) {
         learning_malformed(&learner->learnings[i], &d, "it is cut short");
     }

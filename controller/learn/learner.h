@@ -18,6 +18,9 @@ void learner_destroy(struct learner *);
 void learner_set_config(struct learner *, const struct learn_config *);
 
 void learner_advance(struct learner *, long long int now);
+void learner_set_epoch(struct learner *, long long int epoch);
+void learner_step_clock(struct learner *, long long int step);
+void learner_adopt_stored(struct learner *);
 void learner_input(struct learner *, struct cursor ip);
 
 const struct transport *learner_transports(enum origin);

@@ -13,13 +13,20 @@ VLOG_DEFINE_THIS_MODULE(learner);
 static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
 
 /* Takes 's', in place of any session of its name.  Returns false, after
- * counting it, if that would pass a limit; then nothing changes. */
+ * counting it, if that would pass a limit; then nothing changes.  'naming' is
+ * NULL if 's' has just the flows that it had.
+ *
+ * A session that its nodes have accepted a change to is not suspect. */
 bool
-learning_commit(struct learning *l, struct session *s)
+learning_commit(struct learning *l, struct session *s,
+                const struct naming *naming)
 {
     const struct session *old = catalog_get(l->catalog, s->name);
 
     session_normalize(s);
+    if (session_is_suspect(s)) {
+        svec_del(&s->keys, SESSION_KEY_SUSPECT);
+    }
     if (s->n_flows > SESSION_MAX_FLOWS
         || (s->state && strlen(s->state) > SESSION_MAX_STATE)
         || (!old && catalog_count(l->catalog) >= l->config->max_sessions)) {
@@ -30,34 +37,66 @@ learning_commit(struct learning *l, struct session *s)
         return false;
     }
 
-    /* Which of two sessions is the newer must never be in doubt. */
-    l->last_change = learning_next_change(l);
-    s->changed = s->seen = l->last_change;
+    s->changed = learning_next_change(l);
+    s->seen = learning_time_of_day(l);
+    if (naming) {
+        owners_note_change(l->owners, old, s, naming);
+    }
     catalog_put(l->catalog, s);
     return true;
 }
 
 /* Commits 's', and counts the procedure that made it. */
 void
-learning_accept(struct learning *l, struct session *s)
+learning_accept(struct learning *l, struct session *s,
+                const struct naming *naming)
 {
-    if (learning_commit(l, s)) {
+    if (learning_commit(l, s, naming)) {
         learning_count(l, LEARN_ACCEPTED);
     }
 }
 
-/* Ends the sessions that have 'key'.  Returns how many there were. */
-size_t
-learning_remove_all(struct learning *l, const char *key)
+/* Ends 's', and the tunnels in 'directions' whose receiving end it has. */
+void
+learning_end(struct learning *l, const struct session *s,
+             unsigned int directions)
 {
+    owners_note_end(l->owners, s, directions);
+    catalog_remove(l->catalog, s);
+}
+
+/* Ends the sessions that have 'key' and a 'changed' below 'changed_before',
+ * with all their tunnels.  Returns how many there were. */
+size_t
+learning_end_all(struct learning *l, const char *key,
+                 long long int changed_before)
+{
+    size_t n_ended = 0;
     size_t n;
     const struct session **all = catalog_find_all(l->catalog, key, &n);
 
     for (size_t i = 0; i < n; i++) {
-        catalog_remove(l->catalog, all[i]);
+        if (all[i]->changed < changed_before) {
+            learning_end(l, all[i], ALL_TUNNELS);
+            n_ended++;
+        }
     }
     free(all);
-    return n;
+    return n_ended;
+}
+
+/* Replaces 's', whose node may have lost it, by a suspect copy.  That still
+ * counts, but ages out sooner and yields its tunnels more readily. */
+void
+learning_suspect(struct learning *l, const struct session *s)
+{
+    if (!session_is_suspect(s)) {
+        struct session *copy = session_clone(s);
+
+        svec_add(&copy->keys, SESSION_KEY_SUSPECT);
+        svec_sort(&copy->keys);
+        catalog_put(l->catalog, copy);
+    }
 }
 
 /* Counts and logs a message of 'd' that is skipped. */

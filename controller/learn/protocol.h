@@ -5,13 +5,17 @@
  * A protocol keeps nothing of a session to itself.  When a response accepts a
  * request, it finds the session in the catalog, builds the next one from that
  * and the two messages, and commits it.  So a malformed message changes
- * nothing, and a new process goes on where the last one stopped. */
+ * nothing, and a new process goes on where the last one stopped.
+ *
+ * A protocol tells the learner which tunnels its messages name or end, and the
+ * learner takes those from other sessions: see owners.h. */
 
 #ifndef LEARN_PROTOCOL_H
 #define LEARN_PROTOCOL_H 1
 
-#include "learn/catalog.h"
 #include "learn/ip.h"
+#include "learn/owners.h"
+#include "util.h"
 
 enum learn_event {
     LEARN_ACCEPTED,    /* A procedure took effect. */
@@ -31,17 +35,24 @@ enum learn_event {
 struct learning {
     const struct learn_config *config; /* May change between messages. */
     struct catalog *catalog;
-    long long int now; /* Microseconds since 1970.  It never goes back. */
+    struct owners *owners;
+    long long int now;   /* In microseconds, by a clock that is never set. */
+    long long int epoch; /* The time of day when 'now' was 0. */
     uint64_t counts[N_LEARN_EVENTS];
 
     /* Private. */
     enum origin origin;
-    long long int last_change;
 };
 
-bool learning_commit(struct learning *, struct session *);
-void learning_accept(struct learning *, struct session *);
-size_t learning_remove_all(struct learning *, const char *key);
+bool learning_commit(struct learning *, struct session *,
+                     const struct naming *);
+void learning_accept(struct learning *, struct session *,
+                     const struct naming *);
+void learning_end(struct learning *, const struct session *,
+                  unsigned int directions);
+size_t learning_end_all(struct learning *, const char *key,
+                        long long int changed_before);
+void learning_suspect(struct learning *, const struct session *);
 void learning_malformed(struct learning *, const struct datagram *,
                         const char *why);
 
@@ -51,12 +62,19 @@ learning_count(struct learning *l, enum learn_event event)
     l->counts[event]++;
 }
 
+/* Returns the time in microseconds since 1970, for what is stored. */
+static inline long long int
+learning_time_of_day(const struct learning *l)
+{
+    return l->epoch + l->now;
+}
+
 /* Returns a time that is after the 'changed' of every session so far, and not
  * after that of any to come. */
 static inline long long int
 learning_next_change(const struct learning *l)
 {
-    return l->now > l->last_change ? l->now : l->last_change + 1;
+    return MAX(learning_time_of_day(l), l->catalog->last_change + 1);
 }
 
 /* Datagrams that have 'ip_protocol' and, if that is UDP, 'port' at one end. */
@@ -77,6 +95,14 @@ struct protocol {
 
     /* Drops what has waited too long.  Called about once a second. */
     void (*expire)(void *aux);
+
+    /* Takes the UE addresses of 's', which has just been given them, from
+     * their earlier owners.  May be NULL. */
+    void (*yield_addresses)(void *aux, const struct session *s);
+
+    /* Adds 'step' to the times of day in the sessions' states, as the clock is
+     * about to be set by that much.  May be NULL. */
+    void (*step_clock)(void *aux, long long int step);
 };
 
 extern const struct protocol gtpv2c_protocol, ngap_protocol, pfcp_protocol,

@@ -19,6 +19,12 @@
 #define SESSION_MAX_DNN 100
 #define SESSION_MAX_LABEL 1024 /* Of 'node' and 'ambr_group'. */
 
+/* A greater 'changed' leaves the database no room to count on from it. */
+#define SESSION_MAX_CHANGED (LLONG_MAX / 4)
+
+/* The key of a session whose node may have restarted. */
+#define SESSION_KEY_SUSPECT "suspect"
+
 /* Some packets of one tunnel, and what is known of them.  Zero is "not
  * known", except for 'direction' and 'qfi'. */
 struct session_flow {
@@ -92,7 +98,8 @@ struct session {
     char *state;      /* May be NULL. */
 
     /* Microseconds since 1970: when it last changed, and when it last gave any
-     * sign of life. */
+     * sign of life.  'changed' orders the sessions, so it runs ahead of a
+     * clock that has been set back. */
     long long int changed;
     long long int seen;
 };
@@ -110,6 +117,13 @@ uint64_t session_gbr_qfis(const struct session *);
 void session_normalize(struct session *);
 bool session_equals(const struct session *, const struct session *);
 bool session_is_news(const struct session *old, const struct session *new);
+
+/* 's' must be normalized. */
+static inline bool
+session_is_suspect(const struct session *s)
+{
+    return svec_contains(&s->keys, SESSION_KEY_SUSPECT);
+}
 
 /* Returns a rate in kbit/s as a session holds it: 4 Tbit/s at most. */
 static inline uint32_t

@@ -51,6 +51,20 @@ def write(path: Path, packets: "Iterable[Ip | bytes | float]",
     return path
 
 
+def timeline(steps: "Iterable[Frame | float]") -> tuple[list, list[float]]:
+    """The frames among 'steps', and their times.  They are 20 ms apart, and a
+    number moves the clock by that many more seconds."""
+    frames, times, now = [], [], 0
+    for step in steps:
+        if isinstance(step, (int, float)):
+            now += step
+        else:
+            frames.append(step)
+            times.append(now)
+            now += 0.02
+    return frames, times
+
+
 def numbered(ip: "Ip | bytes", n: int, at: int) -> list[bytes]:
     """Copies of 'ip', with 0 to 'n' - 1 in the bytes that end at 'at'."""
     data, size = bytes(ip), 2 if n <= 1 << 16 else 3
@@ -66,9 +80,12 @@ def profile(**learn: object) -> dict:
 
 def learn(qosmap, capture: "Path | list", *args: object,
           **config: object) -> Learned:
-    """'capture' is a file or frames; 'config' has keys of "learn"."""
+    """'capture' is a file or steps for timeline(); 'config' has keys of
+    "learn"."""
     if not isinstance(capture, Path):
-        capture = pcap.write(qosmap.dir / "signalling.pcap", capture)
+        frames, times = timeline(capture)
+        capture = pcap.write(qosmap.dir / "signalling.pcap", frames,
+                             times=times)
     result = json.loads(qosmap(
         "sessions", qosmap.profile(profile(**config)), "--capture", capture,
         "--json", *args).stdout)

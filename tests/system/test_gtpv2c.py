@@ -493,7 +493,8 @@ def test_restart_ends_sessions_from_before_its_counter_was_heard(run):
 
 def test_lower_counter_is_a_restart_once_no_message_can_be_late(run):
     a_minute = [g.echo(MME, SGW_C, 7)] * (61 * 50)
-    assert not run(PDN.set_up() + a_minute + [g.echo(MME, SGW_C, 0)])[0]
+    lower = [g.echo(MME, SGW_C, 0)] * 51
+    assert not run(PDN.set_up() + a_minute + lower)[0]
 
 
 def test_restarted_node_may_send_the_same_bytes_again(run):

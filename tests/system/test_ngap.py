@@ -128,7 +128,7 @@ def test_a_capture_agrees_with_tshark(qosmap, captures, name):
     expected = decoded_setups(captures / name)
     assert expected
     assert {s["frame"]: flows_of(s) for s in learned.sessions
-            if s["change"] != "removed"} == expected
+            if s["change"] == "added"} == expected
     assert "malformed" not in learned.counts["ngap"]
 
 
@@ -435,9 +435,9 @@ def test_a_reset_by_amf_id_acts_at_once_and_spares_other_nodes(check):
           both(2, INTERNET) | both(3, VOICE, ran=GNB2))
 
 
-@pytest.mark.parametrize("seen", [False, True])
-def test_ng_setup_is_a_restart_unless_both_retain_the_ues(check, seen):
-    link, again = Link(ran_port=40000), Link(ran_port=40001)
+@pytest.mark.parametrize("seen, port", [(False, 40000), (True, 40001)])
+def test_ng_setup_is_a_restart_unless_both_retain_the_ues(check, seen, port):
+    link, again = Link(ran_port=40000), Link(ran_port=port, serial=1)
     frames = link.send(*ngap.ng_setup(1)) * seen + establish(link, 1)
     check(frames + again.send(*ngap.ng_setup(1, offer=True)), set(),
           peer_restart=1)

@@ -2,18 +2,17 @@
 
 """PFCP's procedures: when a session starts, changes and ends."""
 
-import struct
 from dataclasses import replace
 
 import pytest
 
-import pcap
 import pfcp as p
 from packets import GNB, ICMP, UE, UPF, UPF6, Frame, Ip, gpdu
 from pfcp import ACCESS, CORE, SMF, STARTED, Link, Session
 from signalling import learn
 
 CISCO = {"peers": SMF}
+HOURS = 7200    # Long enough for all but the sessions to be forgotten.
 
 
 @pytest.fixture
@@ -35,16 +34,6 @@ def with_payload(frame, payload):
     return replace(frame, ip=replace(frame.ip, payload=payload))
 
 
-def hours_apart(qosmap, first, second):
-    """Long enough for all but the sessions to be forgotten."""
-    path = pcap.write(qosmap.dir / "apart.pcap", first + second)
-    data = bytearray(path.read_bytes())
-    struct.pack_into("<I", data, 24 + sum(16 + len(bytes(f)) for f in first),
-                     1700000000 + 7200)
-    path.write_bytes(data)
-    return path
-
-
 def test_a_session_is_followed_from_start_to_end(qosmap, s):
     learned = learn(qosmap, s.link.associate() + s.set_up() + s.add_flow()
                     + s.remove_flow() + s.delete(), "--changes")
@@ -63,7 +52,7 @@ def test_what_is_rejected_or_unanswered_changes_nothing(qosmap, s):
               + s.link.associate(result=p.REJECTED)
               + Session(s.link, 2).establish(p.pdr(1, ACCESS, p.f_teid(2)),
                                              result=p.REJECTED))
-    learned = learn(qosmap, hours_apart(qosmap, frames, s.link.heartbeat()))
+    learned = learn(qosmap, [*frames, HOURS, *s.link.heartbeat()])
     assert marks(learned) == {(1, 10)} and teids(learned) == {1}
     assert learned.counts["pfcp"] == {"accepted": 2, "rejected": 4,
                                       "no-response": 1}
@@ -232,9 +221,15 @@ def test_in_mid_session_an_update_may_say_enough_but_no_ambr(qosmap, s):
         (5, "downlink", 8, 80, None)}
 
 
+def restarted(link, **changes):
+    return replace(link, cp_started=STARTED + 9, sequence=99, **changes)
+
+
 @pytest.mark.parametrize("ending", [
-    Link.release, Link.associate, lambda link: link.associate(from_up=True),
-    lambda link: replace(link, cp="192.0.2.22").associate(),
+    Link.release, lambda link: restarted(link).associate(),
+    lambda link: restarted(link).associate(from_up=True),
+    lambda link: restarted(link, cp="192.0.2.22").associate(),
+    lambda link: replace(link, up_started=STARTED - 9).associate(),
 ])
 def test_the_end_of_an_association_ends_its_sessions_alone(qosmap, ending):
     link = Link(cp_name="smf.example.org")
@@ -270,7 +265,7 @@ def test_the_sessions_of_an_smf_set_end_only_with_the_gateway(qosmap, s):
 @pytest.mark.parametrize("node", ["cp_started", "up_started"])
 @pytest.mark.parametrize("from_up", [False, True])
 def test_a_later_recovery_stamp_ends_the_sessions(qosmap, s, node, from_up):
-    frames = (s.link.heartbeat(from_up) + s.link.heartbeat(from_up)
+    frames = (s.link.heartbeat(from_up) + [10] + s.link.heartbeat(from_up)
               + s.set_up() + Session(Link("192.0.2.21", "192.0.2.11"), 2)
               .set_up() + s.link.heartbeat(from_up))
     setattr(s.link, node, STARTED + 1)
@@ -306,19 +301,16 @@ def test_a_later_stamp_that_repeats_in_requests_is_a_restart(qosmap, s,
     s.link.cp_started += 100
     frames += s.link.heartbeat() + Session(s.link, 2).set_up()
     for _ in range(4):
-        frames += s.link.heartbeat()
+        frames += [10] + s.link.heartbeat()
     learned = learn(qosmap, frames)
     assert teids(learned) == {2}
     assert learned.counts["pfcp"]["peer-restart"] == 1
 
 
-@pytest.mark.parametrize("before, from_up", [
-    (Link.associate, True), (lambda link: link.associate(from_up=True), True),
-    (lambda link: link.heartbeat(True), True),
-    (lambda link: link.associate() + link.heartbeat(), False)])
-def test_one_request_shows_a_restart_if_it_has_no_clock(qosmap, s, before,
-                                                        from_up):
-    frames = before(s.link) + s.set_up()
+@pytest.mark.parametrize("from_up", [False, True])
+def test_one_request_shows_a_restart_if_it_has_no_clock(qosmap, s, from_up):
+    frames = (s.link.heartbeat(from_up) + [10] + s.link.heartbeat(from_up)
+              + s.set_up())
     s.link.cp_started = s.link.up_started = STARTED + 100
     assert not learn(qosmap, frames + s.link.heartbeat(from_up)[:1]).sessions
 
@@ -369,8 +361,8 @@ def test_sessions_remember_their_nodes_stamps(qosmap, s, later, left):
     first = s.set_up() + s.link.heartbeat() + Session(s.link, 2).set_up()
     s.link.up_started += later
     second = Session(s.link, 3).set_up() if later else []
-    path = hours_apart(qosmap, first, second + s.link.heartbeat())
-    assert teids(learn(qosmap, path)) == left
+    assert teids(learn(qosmap, [*first, HOURS, *second,
+                                *s.link.heartbeat()])) == left
 
 
 def test_a_set_deletion_ends_the_sessions_with_its_csids(qosmap, s):

@@ -55,6 +55,11 @@ def tunnels(rule, teid, *addresses):
             for name in addresses for address in rule.get(name, [])]
 
 
+def destinations(far):
+    return tunnels(far, *(f"outer_hdr_creation.{x}"
+                          for x in ("teid", "ipv4", "ipv6")))
+
+
 def expect(session):
     """A session's tunnels and QFIs, UE addresses and DNN."""
     flows, ues = set(), set()
@@ -68,15 +73,26 @@ def expect(session):
             pdr, "f_teid.teid", "f_teid.ipv4_addr", "f_teid.ipv6_addr")]
         if (far.get("apply_action.forw") == ["1"]
                 and far.get("dst_interface") != CP_FUNCTION):
-            ends += [(end, True, b or a) for end in tunnels(
-                far, *(f"outer_hdr_creation.{x}"
-                       for x in ("teid", "ipv4", "ipv6")))]
+            ends += [(end, True, b or a) for end in destinations(far)
+                     if end not in session["lost"]]
         flows |= {(*end, at_sender, qfi and int(qfi[0], 0))
                   for end, at_sender, qfi in ends}
         ues |= {*pdr.get("ue_ip_addr_ipv4", []),
                 *(str(ipaddress.ip_network(f"{address}/64", strict=False))
                   for address in pdr.get("ue_ip_addr_ipv6", []))}
     return flows, ues, session["dnn"]
+
+
+def drop_lost_tunnels(sessions, name, before):
+    """After the session 'name' has changed from the flows 'before', others
+    stop sending into the tunnels that it has taken or ended."""
+    after = expect(sessions[name])[0] if name in sessions else set()
+    taken = {f[:2] for f in after - before if f[2]}
+    ended = {f[:2] for f in before if not f[2]} - {f[:2] for f in after}
+    for other, session in sessions.items():
+        if other != name:
+            session["lost"] |= (taken | ended) & {
+                f[:2] for f in expect(session)[0] if f[2]}
 
 
 def follow(path):
@@ -88,7 +104,9 @@ def follow(path):
             continue
         seid = response["seid"][1] if kind == "50" else request["seid"][0]
         name = f"pfcp:{request['ip.dst'][0]}/{int(seid, 0):#x}"
-        session = sessions.setdefault(name, {"rules": {}, "dnn": None})
+        session = sessions.setdefault(
+            name, {"rules": {}, "dnn": None, "lost": set()})
+        before = expect(session)[0]
         for ie in request["ies"] + response["ies"]:
             kind_of_rule = KINDS.get(ie["ie_type"][0])
             key = kind_of_rule, ie.get(f"{kind_of_rule}_id", [0])[0]
@@ -96,12 +114,14 @@ def follow(path):
                 del session["rules"][key]
             elif kind_of_rule:
                 session["rules"].setdefault(key, {}).update(ie)
+            session["lost"] -= set(destinations(ie))
             side = ie.get("source_interface") or ie.get("dst_interface")
             if side == CORE and not session["dnn"]:
                 session["dnn"] = ie.get("network_instance", [None])[0]
         session["dnn"] = request.get("apn_dnn", [session["dnn"]])[0]
         if kind == "54":
             del sessions[name]
+        drop_lost_tunnels(sessions, name, before)
         yield (int(response["frame.number"][0]),
                {name: expect(s) for name, s in sessions.items()})
 

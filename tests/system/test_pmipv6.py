@@ -150,7 +150,8 @@ LIFE = {
     "of a realm": (
         replace(ALL, node="@example.net").revoke(m.GLOBAL, 129), {0x22}),
     "the address goes to another node": (
-        replace(BOB, node="carol", addresses=(UE,), downlink_key=9).attach(),
+        replace(BOB, node="carol", addresses=(UE,), uplink_key=8,
+                downlink_key=9).attach(),
         {9, 0x21, 0x22}),
 }
 

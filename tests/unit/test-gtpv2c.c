@@ -30,9 +30,11 @@ start(struct fixture *f, const char *state)
     f->profile =
         must_parse("{version: 1, profiles: {p: {}}, learn: {peers: any}}");
     catalog_init(&f->catalog);
-    f->learning = (struct learning){.config = &f->profile->learn,
-                                    .catalog = &f->catalog,
-                                    .origin = ORIGIN_GTPV2C};
+    f->learning =
+        (struct learning){.config = &f->profile->learn,
+                          .catalog = &f->catalog,
+                          .owners = owners_create(&f->catalog, NULL, NULL),
+                          .origin = ORIGIN_GTPV2C};
     f->aux = gtpv2c_protocol.create(&f->learning);
 
     s->state = nullable_xstrdup(state);
@@ -46,6 +48,7 @@ static void
 stop(struct fixture *f)
 {
     gtpv2c_protocol.destroy(f->aux);
+    owners_destroy(f->learning.owners);
     catalog_destroy(&f->catalog);
     profile_destroy(f->profile);
 }

@@ -274,7 +274,6 @@ merge(const struct args *args, const struct session *given,
         svec_append(&s->keys, &old->keys);
         s->state = nullable_xstrdup(old->state);
     }
-    s->changed = s->seen = time_wall_usec();
     session_normalize(s);
     return s;
 }
@@ -355,10 +354,16 @@ attempt(struct session_db *db, const struct args *args,
     }
 
     const struct json *found = rows->array.n ? rows->array.elems[0] : NULL;
+    long long int now = time_wall_usec();
+    long long int changed = now;
+
     error = read_old(found, &old);
+    error = error ? error : session_db_next_change(db, &changed);
     if (!error) {
         struct session *new = merge(args, given, old);
 
+        new->changed = changed;
+        new->seen = now;
         if (old && session_equals(old, new)) {
             *outcome = "unchanged";
         } else if (new->n_flows > SESSION_MAX_FLOWS) {

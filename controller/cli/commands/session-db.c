@@ -241,6 +241,39 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
     return ok || error ? error : xstrdup("the server's reply is not valid");
 }
 
+/* After session_db_select(), raises '*changed' above that of every static
+ * session, which a clock that has since been set back may have stamped. */
+char *
+session_db_next_change(struct session_db *db, long long int *changed)
+{
+    struct json *where = json_array_create_1(json_array_create_3(
+        json_string_create("changed"), json_string_create(">="),
+        json_integer_create(*changed)));
+    struct json *op = op_create("select", where, NULL);
+    struct json *results;
+
+    json_object_put(op, "columns",
+                    json_array_create_2(json_string_create("origin"),
+                                        json_string_create("changed")));
+
+    char *error = transact(db, json_array_create_1(op), &results);
+    struct json *rows =
+        results ? json_member(results->array.elems[0], "rows") : NULL;
+    for (size_t i = 0; rows && rows->type == JSON_ARRAY && i < rows->array.n;
+         i++) {
+        struct session *s;
+
+        free(session_db_read(rows->array.elems[i], &s));
+        if (s && s->origin == ORIGIN_STATIC
+            && s->changed <= SESSION_MAX_CHANGED) {
+            *changed = MAX(*changed, s->changed + 1);
+        }
+        session_destroy(s);
+    }
+    json_destroy(results);
+    return error;
+}
+
 /* After session_db_select(), returns whether the schema has room for 's'. */
 bool
 session_db_can_store(const struct session_db *db, const struct session *s)

@@ -333,7 +333,7 @@ bool
 sniffer_run(struct sniffer *s, struct learner *learner,
             struct backlog *backlog)
 {
-    long long int now = time_wall_usec();
+    long long int now = time_usec();
     struct ring *ring;
 
     learner_advance(learner, now);

@@ -9,6 +9,7 @@
 #include "cli/daemon/ledger.h"
 #include "cli/daemon/notify.h"
 #include "cli/daemon/sniffer.h"
+#include "cli/daemon/wall-clock.h"
 #include "json-put.h"
 #include "learn/learner.h"
 #include "openvswitch/poll-loop.h"
@@ -54,9 +55,11 @@ struct tracker {
     struct sniffer *sniffer; /* NULL without an interface. */
     char *interface;
     struct backlog backlog;
+    bool has_adopted; /* The learner has looked through the stored sessions. */
 
     struct feeds *feeds;
 
+    struct wall_clock clock;
     struct ager ager;
     long long int watching_since; /* Since when some switch has answered. */
     long long int next_ageing;
@@ -69,10 +72,12 @@ ask_switches(const struct tunnel_id *id, void *t)
 }
 
 static void
-note_traffic(const struct tunnel_id *id, uint32_t idle_seconds, void *t)
+note_traffic(const struct tunnel_id *id, uint32_t idle_seconds, void *t_)
 {
-    ager_note_traffic(&((struct tracker *) t)->ager, id,
-                      time_wall_usec() - idle_seconds * 1000000LL);
+    struct tracker *t = t_;
+
+    ager_note_traffic(&t->ager, id,
+                      wall_clock_now(&t->clock) - idle_seconds * 1000000LL);
 }
 
 static void
@@ -98,6 +103,7 @@ tracker_create(const struct tracker_options *options,
         t->server ? server_remote(t->server) : options->remote, &t->catalog);
     t->patience = time_msec() + PATIENCE_MSEC;
     t->is_loading = true;
+    wall_clock_init(&t->clock);
     t->feeds = feeds_create(keepers, n_keepers, &t->tunnels, note_traffic, t);
     t->ager =
         (struct ager){.tunnels = &t->tunnels, .ask = ask_switches, .aux = t};
@@ -170,6 +176,14 @@ run_ledger(struct tracker *t)
     }
 }
 
+static void
+start_learner(struct tracker *t)
+{
+    learner_destroy(t->learner);
+    t->learner = learner_create(t->config, &t->catalog);
+    learner_set_epoch(t->learner, t->clock.epoch);
+}
+
 /* 'profile' must last until the next call. */
 void
 tracker_set_profile(struct tracker *t, const struct profile *profile)
@@ -178,7 +192,7 @@ tracker_set_profile(struct tracker *t, const struct profile *profile)
     if (t->learner) {
         learner_set_config(t->learner, t->config);
     } else {
-        t->learner = learner_create(t->config, &t->catalog);
+        start_learner(t);
     }
     set_interface(t, t->config->interface);
     if (t->config->given && !t->interface && t->server) {
@@ -224,6 +238,20 @@ run_feeds(struct tracker *t)
     }
 }
 
+/* Only a session's learner moves its times. */
+static void
+run_clock(struct tracker *t)
+{
+    long long int step = wall_clock_run(&t->clock);
+
+    if (step && t->interface) {
+        learner_step_clock(t->learner, step);
+        ager_step_clock(&t->ager, wall_clock_now(&t->clock), step);
+    } else if (step) {
+        learner_set_epoch(t->learner, t->clock.epoch);
+    }
+}
+
 /* Only a session's learner ends it, and only after it has had the time to ask
  * a switch about the session's traffic. */
 static void
@@ -236,8 +264,8 @@ run_ager(struct tracker *t)
     }
     t->next_ageing = now + AGE_MSEC;
 
-    /* After a step of the clock or a long stall, every session looks old. */
-    long long int wall = time_wall_usec();
+    /* After a long stall, every session looks old. */
+    long long int wall = wall_clock_now(&t->clock);
     if (!feeds_any_connected(t->feeds) || !store_is_loaded(t->store)
         || wall - t->ager.last_run
                > t->ager.idle_seconds * 250000LL + 1000000) {
@@ -279,10 +307,13 @@ run_store(struct tracker *t)
 {
     store_set_provisional(t->store, !backlog_is_empty(&t->backlog));
     store_run(t->store);
+    if (store_is_loaded(t->store) && t->interface && !t->has_adopted) {
+        learner_adopt_stored(t->learner);
+        t->has_adopted = true;
+    }
     if (store_is_loaded(t->store) && !t->backlog.is_closed) {
         if (!backlog_is_empty(&t->backlog)) {
-            learner_destroy(t->learner);
-            t->learner = learner_create(t->config, &t->catalog);
+            start_learner(t);
             backlog_replay(&t->backlog, t->learner);
         }
         backlog_close(&t->backlog);
@@ -292,6 +323,7 @@ run_store(struct tracker *t)
 void
 tracker_run(struct tracker *t)
 {
+    run_clock(t);
     run_server(t);
     if (awaits_server(t)) {
         t->patience = time_msec() + PATIENCE_MSEC;
@@ -313,6 +345,7 @@ tracker_run(struct tracker *t)
 void
 tracker_wait(struct tracker *t)
 {
+    wall_clock_wait(&t->clock);
     if (t->server) {
         server_wait(t->server);
     }

@@ -297,10 +297,9 @@ read_file_header(struct capture *c, struct block *block)
                                : "the file is empty");
 }
 
-/* Reads the next block into 'block'.  Returns NULL, or an error that the
- * caller must free. */
-char *
-capture_read(struct capture *c, struct block *block)
+/* Like capture_read(), but 'usec' is the block's time stamp, or 0. */
+static char *
+read_block(struct capture *c, struct block *block)
 {
     char *error;
 
@@ -324,6 +323,86 @@ capture_read(struct capture *c, struct block *block)
         block->length = MAX(block->length, block->captured);
         c->n_packets++;
     }
+    return error;
+}
+
+/* Time stamps that are closer than this show no step of the clock. */
+#define STEP_USEC 10000000
+
+/* Returns true if the time stamps after 'stamp', which is far ahead of the
+ * last one, soon return to about that.  A file that cannot seek does not tell.
+ */
+static bool
+is_stray(const struct capture *c, long long int stamp)
+{
+    off_t position = ftello(c->file);
+    struct block block = {.size = 0};
+    struct capture ahead = *c;
+    char *error;
+
+    if (position < 0) {
+        return false;
+    }
+    ahead.interfaces =
+        xmemdup(c->interfaces, c->allocated * sizeof *c->interfaces);
+    do {
+        error = read_block(&ahead, &block);
+    } while (!error && block.size
+             && (!block.usec || llabs(block.usec - stamp) <= STEP_USEC));
+
+    bool returns = !error && block.size && block.usec < stamp
+                   && block.usec >= c->stamp - STEP_USEC;
+    free(error);
+    free(block.data);
+    capture_destroy(&ahead);
+    return !fseeko(c->file, position, SEEK_SET) && returns;
+}
+
+/* Moves the clock of 'c' on for a packet with the time stamp 'stamp'.
+ *
+ * A gap counts as time that has passed, unless the time stamps soon go back
+ * again.  After a step back the clock goes on from where it was.  If that step
+ * is undone, the gap only counts from the latest time stamp before it. */
+static void
+advance_clock(struct capture *c, long long int stamp)
+{
+    if (stamp > c->stamp + STEP_USEC) {
+        if (c->n_packets > 1
+            && (llabs(stamp - c->stray_stamp) <= STEP_USEC
+                || is_stray(c, stamp))) {
+            c->stray_stamp = stamp;
+            return;
+        }
+        if (stamp >= c->high_stamp - STEP_USEC) {
+            c->now = MAX(c->now, c->high_now + (stamp - c->high_stamp));
+            c->stamp = stamp;
+        }
+    }
+    c->stray_stamp = 0;
+    if (stamp > c->stamp) {
+        c->now += stamp - c->stamp;
+    }
+    if (stamp > c->stamp || stamp < c->stamp - STEP_USEC) {
+        c->stamp = stamp;
+    }
+    c->now = MIN(c->now, LLONG_MAX / 8);
+    if (c->stamp >= c->high_stamp) {
+        c->high_stamp = c->stamp;
+        c->high_now = c->now;
+    }
+}
+
+/* Reads the next block into 'block'.  Returns NULL, or an error that the
+ * caller must free. */
+char *
+capture_read(struct capture *c, struct block *block)
+{
+    char *error = read_block(c, block);
+
+    if (!error && block->packet && block->usec) {
+        advance_clock(c, block->usec);
+    }
+    block->usec = c->now;
     return error;
 }
 

@@ -29,6 +29,13 @@ struct capture {
     struct capture_interface *interfaces;
     size_t n_interfaces;
     size_t allocated;
+
+    /* The clock of the blocks' 'usec'. */
+    long long int now;
+    long long int stamp;       /* The time stamp that goes with 'now'. */
+    long long int high_stamp;  /* The latest time stamp that has counted... */
+    long long int high_now;    /* ...and 'now' at that time. */
+    long long int stray_stamp; /* The last packet's, if that did not count. */
 };
 
 /* All zeros to begin with.  The owner must free 'data'. */
@@ -41,7 +48,10 @@ struct block {
     size_t captured;
     size_t length;          /* On the wire, and never less than 'captured'. */
     unsigned int link_type; /* One that link_find() knows. */
-    long long int usec;     /* Since 1970, or 0 if the block does not say. */
+
+    /* The time since 1970, by a clock that starts at the first time stamp and
+     * leaves out the steps of the clock that made the capture. */
+    long long int usec;
 };
 
 char *capture_read(struct capture *, struct block *) OVS_WARN_UNUSED_RESULT;

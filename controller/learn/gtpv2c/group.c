@@ -127,12 +127,14 @@ gtpc_group_is_touched(const struct gtpc_group *g)
 /* Stores the connections that were touched, in order, and empties 'g'.
  * Returns false if a limit refused one. */
 bool
-gtpc_group_store(struct gtpc_group *g, const struct gtpc_nodes *nodes)
+gtpc_group_store(struct gtpc_group *g, const struct gtpc_nodes *nodes,
+                 const struct naming *naming)
 {
     bool ok = true;
 
     for (size_t i = 0; i < g->n; i++) {
-        if (g->pdns[i]->is_touched && !gtpc_pdn_store(g->pdns[i], nodes)) {
+        if (g->pdns[i]->is_touched
+            && !gtpc_pdn_store(g->pdns[i], nodes, naming)) {
             ok = false;
         }
     }

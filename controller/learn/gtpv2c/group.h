@@ -30,7 +30,8 @@ struct gtpc_pdn *gtpc_group_find(const struct gtpc_group *, uint8_t ebi);
 void gtpc_group_remove_bearers(struct gtpc_group *, uint16_t ebis);
 
 bool gtpc_group_is_touched(const struct gtpc_group *);
-bool gtpc_group_store(struct gtpc_group *, const struct gtpc_nodes *);
+bool gtpc_group_store(struct gtpc_group *, const struct gtpc_nodes *,
+                      const struct naming *);
 void gtpc_group_clear(struct gtpc_group *);
 
 #endif /* learn/gtpv2c/group.h */

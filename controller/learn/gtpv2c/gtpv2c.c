@@ -83,7 +83,8 @@ find_asker_teid(struct gtpv2c *g, const struct datagram *d,
     return teid;
 }
 
-/* Open5GS answers an Echo with the asker's counter in place of its own. */
+/* Open5GS answers an Echo with the asker's counter in place of its own.  So a
+ * response to an asker whose counter is not known is only a hint. */
 static void
 hear_counter(struct gtpv2c *g, const struct datagram *d,
              const struct gtpc_message *m)
@@ -93,7 +94,7 @@ hear_counter(struct gtpv2c *g, const struct datagram *d,
 
     if (m->has_restart_counter
         && !(asker && asker->last_given == m->restart_counter)) {
-        gtpc_nodes_hear(&g->nodes, &d->src, m->restart_counter);
+        gtpc_nodes_hear(&g->nodes, &d->src, m, m->is_echo_response && !asker);
     }
 }
 

@@ -12,6 +12,9 @@
 /* How long after a message an earlier one may still turn up. */
 #define LATE_USEC (EXCHANGE_SECONDS * 1000000LL)
 
+/* A mirror's second copy of a frame comes sooner than this. */
+#define COPY_USEC 1000000
+
 void
 gtpc_nodes_init(struct gtpc_nodes *nodes, struct learning *learning)
 {
@@ -52,67 +55,99 @@ gtpc_nodes_find(const struct gtpc_nodes *nodes, const struct prefix *address)
     return NULL;
 }
 
-/* Returns how many sessions the node had under 'counter'. */
-static size_t
-end_sessions(struct learning *l, const struct prefix *address, int counter)
+/* Returns the counter that stored sessions have for the node at 'address', or
+ * if none has one, 'counter'.  Of several, it prefers one that differs. */
+static uint8_t
+find_stored_counter(const struct catalog *catalog,
+                    const struct prefix *address, uint8_t counter)
 {
-    return learning_remove_all(l, gtpc_node_key(address, counter).text);
+    for (uint8_t other = counter - 1; other != counter; other--) {
+        if (catalog_find(catalog, gtpc_node_key(address, other).text)) {
+            return other;
+        }
+    }
+    return counter;
 }
 
-/* Sessions with no counter stay, as they may be newer than any restart. */
-static void
+/* Returns a new node, or NULL if there is no room. */
+static struct gtpc_node *
 meet(struct gtpc_nodes *nodes, const struct prefix *address, uint8_t counter)
 {
     struct learning *l = nodes->learning;
-    size_t n_lost = 0;
 
     if (hmap_count(&nodes->by_address) >= GTPC_MAX_NODES) {
         learning_count(l, LEARN_OVER_LIMIT);
-        return;
+        return NULL;
     }
 
     struct gtpc_node *node = xmalloc(sizeof *node);
-    *node = (struct gtpc_node){.address = *address,
-                               .counter = counter,
-                               .last_given = counter,
-                               .since = l->now,
-                               .latest = l->now};
+    *node = (struct gtpc_node){
+        .address = *address,
+        .counter = find_stored_counter(l->catalog, address, counter),
+    };
+
+    /* Stored sessions have had their counter for long enough. */
+    node->since = node->counter == counter ? l->now : l->now - LATE_USEC;
     hmap_insert(&nodes->by_address, &node->hmap_node, hash_address(address));
     ovs_list_push_back(&nodes->by_age, &node->list_node);
-
-    for (int other = 0; other <= UINT8_MAX; other++) {
-        n_lost += other != counter ? end_sessions(l, address, other) : 0;
-    }
-    if (n_lost) {
-        learning_count(l, LEARN_PEER_RESTART);
-    }
+    return node;
 }
 
-/* Notes that the node at 'address' gave 'counter', and if that shows it has
- * restarted, ends its sessions.
+/* Ends the sessions that 'node' had under another counter than 'counter'.  Of
+ * those with no counter, it ends the ones whose 'changed' is below 'since'. */
+static void
+restart(struct learning *l, struct gtpc_node *node, uint8_t counter,
+        long long int since)
+{
+    for (int other = 0; other <= GTPC_NO_COUNTER; other++) {
+        if (other != counter) {
+            learning_end_all(l, gtpc_node_key(&node->address, other).text,
+                             other == GTPC_NO_COUNTER ? since : LLONG_MAX);
+        }
+    }
+    learning_count(l, LEARN_PEER_RESTART);
+    node->counter = counter;
+    node->since = l->now;
+    node->is_in_doubt = false;
+    node->n_restarts++;
+}
+
+/* Notes that the node at 'address' sent 'm', which has a restart counter.  If
+ * that shows a restart, ends the node's sessions.  With 'is_hint', the counter
+ * may not be the node's own.
  *
  * A lower counter soon after a higher one is from a message that was delayed.
- * Later on, it is from a node that does not keep its counter. */
+ * Later on, it may be from a node that does not keep its counter. */
 void
 gtpc_nodes_hear(struct gtpc_nodes *nodes, const struct prefix *address,
-                uint8_t counter)
+                const struct gtpc_message *m, bool is_hint)
 {
     struct gtpc_node *node = gtpc_nodes_find(nodes, address);
     struct learning *l = nodes->learning;
+    uint8_t counter = m->restart_counter;
+    bool is_new = !node;
 
+    node = node ? node : meet(nodes, address, counter);
     if (!node) {
-        meet(nodes, address, counter);
         return;
     }
 
     uint8_t step = counter - node->counter;
-    if (step && (step <= INT8_MAX || l->now - node->since > LATE_USEC)) {
-        end_sessions(l, address, node->counter);
-        end_sessions(l, address, GTPC_NO_COUNTER);
-        learning_count(l, LEARN_PEER_RESTART);
-        node->counter = counter;
-        node->since = l->now;
-        node->n_restarts++;
+    if (!step) {
+        node->is_in_doubt = false;
+    } else if (node->is_in_doubt && counter == node->last_given) {
+        if (m->sequence != node->doubt_sequence
+            || l->now - node->doubt_time >= COPY_USEC) {
+            restart(l, node, counter, node->doubt_change);
+        }
+    } else if (step <= INT8_MAX && !is_hint) {
+        /* At a first meeting, sessions with no counter may be the newer. */
+        restart(l, node, counter, is_new ? 0 : LLONG_MAX);
+    } else if (step <= INT8_MAX || l->now - node->since >= LATE_USEC) {
+        node->is_in_doubt = true;
+        node->doubt_sequence = m->sequence;
+        node->doubt_time = l->now;
+        node->doubt_change = learning_next_change(l);
     }
     node->last_given = counter;
     node->latest = l->now;

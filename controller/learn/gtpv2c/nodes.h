@@ -4,12 +4,17 @@
  *
  * A session has a key for each of its two nodes, with the counter that the
  * node had.  So a process that has only just started can tell from one Echo
- * which of the stored sessions the node has lost. */
+ * which of the stored sessions the node has lost.
+ *
+ * A higher counter shows a restart.  Any other change puts the node in doubt,
+ * until its next message has the new counter again, or the old one. */
 
 #ifndef LEARN_GTPV2C_NODES_H
 #define LEARN_GTPV2C_NODES_H 1
 
 #include "learn/protocol.h"
+
+struct gtpc_message;
 
 #define GTPC_MAX_NODES 4096
 
@@ -27,14 +32,21 @@ struct gtpc_node {
     uint8_t last_given;   /* Even if it was taken for a delayed one. */
     uint32_t n_restarts;  /* That this process has seen. */
     long long int since;  /* When it first gave 'counter'. */
-    long long int latest; /* When it last did. */
+    long long int latest; /* When it last gave any. */
+
+    /* Whether 'last_given' may show a restart.  If so, the message that first
+     * had it, and learning_next_change() at that time. */
+    bool is_in_doubt;
+    uint32_t doubt_sequence;
+    long long int doubt_time;
+    long long int doubt_change;
 };
 
 void gtpc_nodes_init(struct gtpc_nodes *, struct learning *);
 void gtpc_nodes_destroy(struct gtpc_nodes *);
 
 void gtpc_nodes_hear(struct gtpc_nodes *, const struct prefix *,
-                     uint8_t counter);
+                     const struct gtpc_message *, bool is_hint);
 struct gtpc_node *gtpc_nodes_find(const struct gtpc_nodes *,
                                   const struct prefix *);
 void gtpc_nodes_expire(struct gtpc_nodes *);

@@ -182,7 +182,8 @@ update_counter(struct gtpc_pdn *pdn, enum gtpc_side side,
 
         if (node && node->latest > latest) {
             latest = node->latest;
-            pdn->counters[side] = node->counter;
+            pdn->counters[side] =
+                node->is_in_doubt ? GTPC_NO_COUNTER : node->counter;
         }
     }
 }
@@ -190,13 +191,18 @@ update_counter(struct gtpc_pdn *pdn, enum gtpc_side side,
 /* Commits 'pdn', or removes its session if it has ended.  All that may follow
  * is gtpc_pdn_destroy().  Returns false if a limit refused it. */
 bool
-gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes)
+gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
+               const struct naming *naming)
 {
     struct learning *l = nodes->learning;
     struct session *s = pdn->session;
 
     if (!gtpc_pdn_has(pdn, pdn->default_ebi)) {
-        catalog_remove_name(l->catalog, s->name);
+        const struct session *old = catalog_get(l->catalog, s->name);
+
+        if (old) {
+            learning_end(l, old, ALL_TUNNELS);
+        }
         return true;
     }
 
@@ -211,5 +217,5 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes)
     add_keys(pdn);
     s->state = gtpc_state_format(pdn);
     pdn->session = NULL;
-    return learning_commit(l, s);
+    return learning_commit(l, s, naming);
 }

@@ -368,7 +368,7 @@ delete_sets(struct learning *l, const struct gtpc_message *request)
         const struct gtpc_sets *sets = &request->sets[owner];
 
         for (size_t i = 0; i < sets->n_csids; i++) {
-            learning_remove_all(l, gtpc_set_key(owner, sets, i).text);
+            learning_end_all(l, gtpc_set_key(owner, sets, i).text, LLONG_MAX);
         }
     }
 }
@@ -436,6 +436,53 @@ change_tunnel(struct gtpc_group *g, const struct gtpc_procedure *p)
     }
 }
 
+static bool
+message_names(const struct gtpc_message *m, const struct tunnel_id *id)
+{
+    struct gtpc_endpoint end = {id->teid, 1, {tunnel_id_address(id)}};
+
+    for (size_t i = 0; i < m->n_bearers; i++) {
+        for (int at = 0; at < GTPC_N_TUNNELS; at++) {
+            if (gtpc_same_endpoint(&m->bearers[i].tunnels[at], &end)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static bool
+procedure_names(const struct tunnel_id *id, const void *p_)
+{
+    const struct gtpc_procedure *p = p_;
+
+    return message_names(&p->request, id) || message_names(&p->response, id);
+}
+
+/* Returns true if 'p' deletes a connection that has just ended with its
+ * tunnels, as when a gateway tells its user plane before it answers. */
+static bool
+deletes_ended(struct learning *l, const struct gtpc_procedure *p)
+{
+    struct catalog *ended = owners_ended(l->owners);
+    struct gtpc_group g = {.n = 0};
+    bool found = false;
+
+    if (p->request.type == GTPC_DELETE_SESSION
+        || p->request.type == GTPC_DELETE_BEARER) {
+        gtpc_group_load_tunnel(&g, ended, p->ends);
+        change_tunnel(&g, p);
+        for (size_t i = 0; i < g.n; i++) {
+            if (g.pdns[i]->is_touched) {
+                catalog_remove_name(ended, g.pdns[i]->session->name);
+                found = true;
+            }
+        }
+        gtpc_group_clear(&g);
+    }
+    return found;
+}
+
 /* Changes the sessions as 'p', whose response has a cause, says.  Counts it.
  */
 void
@@ -445,6 +492,10 @@ gtpc_procedure_apply(const struct gtpc_procedure *p,
     struct learning *l = nodes->learning;
     enum learn_event event = LEARN_ACCEPTED;
     struct gtpc_group g = {.n = 0};
+    struct naming naming = {.names = procedure_names,
+                            .aux = p,
+                            .allocates = ALL_TUNNELS,
+                            .releases = ALL_TUNNELS};
 
     if (!gtpc_cause_accepts(p->response.cause)) {
         event = LEARN_REJECTED;
@@ -458,9 +509,11 @@ gtpc_procedure_apply(const struct gtpc_procedure *p,
     } else {
         gtpc_group_load_tunnel(&g, l->catalog, p->ends);
         change_tunnel(&g, p);
-        event = gtpc_group_is_touched(&g) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
+        event = gtpc_group_is_touched(&g) || deletes_ended(l, p)
+                    ? LEARN_ACCEPTED
+                    : LEARN_NO_SESSION;
     }
-    if (gtpc_group_store(&g, nodes)) {
+    if (gtpc_group_store(&g, nodes, &naming)) {
         learning_count(l, event);
     }
 }

@@ -5,7 +5,10 @@
  *
  * An association's label is the digest of its RAN node's ID, once an NG Setup
  * has given that.  The end of an association ends no session, as the nodes may
- * agree to keep their UEs. */
+ * agree to keep their UEs.
+ *
+ * Several RAN nodes may share an address.  So a message from another port is
+ * only a hint about a session, unless both have the node's ID. */
 
 #include <config.h>
 
@@ -64,7 +67,7 @@ is_named(const struct ngap_message *m, struct ngap_ids ids)
 
 /* Ends the sessions of the UEs at 'ran' that 'part' names, or if that is NULL,
  * of all.  Looks only at the one with 'amf_id', unless that is NGAP_NO_ID.
- * Returns how many there were. */
+ * Returns how many ended.  Those that may be another node's become suspect. */
 static size_t
 remove_ues(struct ngap *ngap, const struct sender *ran,
            const struct ngap_message *part, uint64_t amf_id)
@@ -76,9 +79,17 @@ remove_ues(struct ngap *ngap, const struct sender *ran,
     struct record *all = records_of_node(catalog, &peers, amf_id, &n);
 
     for (size_t i = 0; i < n; i++) {
-        if (!part || is_named(part, all[i].id.ids)) {
-            catalog_remove(catalog, all[i].session);
+        const struct ngap_peers *its = &all[i].id.peers;
+
+        if (part && !is_named(part, all[i].id.ids)) {
+            continue;
+        }
+        if (amf_id != NGAP_NO_ID || its->ran_port == peers.ran_port
+            || (its->node && its->node == peers.node)) {
+            learning_end(ngap->learning, all[i].session, DOWNLINKS);
             n_removed++;
+        } else {
+            learning_suspect(ngap->learning, all[i].session);
         }
     }
     free(all);

@@ -91,7 +91,7 @@ records_of_ue(const struct catalog *catalog, const struct ngap_peers *peers,
  * free: those of the UE with 'amf_id', or of all if that is NGAP_NO_ID.
  *
  * A RAN node may come back from any port, so only its ID shows that another
- * port is another node's. */
+ * port is another node's.  Without both IDs, its sessions are included. */
 struct record *
 records_of_node(const struct catalog *catalog, const struct ngap_peers *peers,
                 uint64_t amf_id, size_t *n)
@@ -270,7 +270,7 @@ add_leg(struct session *s, const struct resource *r,
 /* Commits 'r' unless it would pass a limit, and counts either outcome. */
 void
 record_store(struct learning *l, const struct record_id *id,
-             const struct resource *r)
+             const struct resource *r, const struct naming *naming)
 {
     const struct ngap_peers *peers = &id->peers;
 
@@ -290,5 +290,5 @@ record_store(struct learning *l, const struct record_id *id,
     for (size_t i = 0; i < r->n_legs; i++) {
         add_leg(s, r, &r->legs[i]);
     }
-    learning_accept(l, s);
+    learning_accept(l, s, naming);
 }

@@ -48,6 +48,6 @@ struct record *records_of_node(const struct catalog *,
 
 bool record_load(const struct session *, struct resource *);
 void record_store(struct learning *, const struct record_id *,
-                  const struct resource *);
+                  const struct resource *, const struct naming *);
 
 #endif /* learn/ngap/record.h */

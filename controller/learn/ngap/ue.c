@@ -43,12 +43,61 @@ find_ue(const struct event *e, uint64_t amf_id, size_t *n)
     return records_of_ue(e->learning->catalog, &e->peers, amf_id, n);
 }
 
+static bool
+leg_has_tunnel(const struct ngap_leg *leg, const struct tunnel_id *id)
+{
+    struct prefix address = tunnel_id_address(id);
+
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        const struct ngap_tunnel *t = &leg->tunnels[i];
+
+        if (t->teid == id->teid
+            && !memcmp(address.version == 4 ? t->ipv4 : t->ipv6, address.bytes,
+                       address.length / CHAR_BIT)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* What a procedure's two messages say of one PDU session. */
+struct transfers {
+    const struct ngap_transfer *request;
+    const struct ngap_transfer *response;
+};
+
+static bool
+transfers_name(const struct tunnel_id *id, const void *transfers)
+{
+    const struct transfers *t = transfers;
+
+    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+        if (leg_has_tunnel(&t->request->legs[i], id)
+            || leg_has_tunnel(&t->request->pairs[i], id)
+            || leg_has_tunnel(&t->response->legs[i], id)
+            || leg_has_tunnel(&t->response->pairs[i], id)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* 'transfers' is NULL if the procedure names no tunnel.  NGAP shows the start
+ * and the end of the RAN node's tunnels only, as the UPF's outlast them. */
 static void
 store(const struct event *e, const struct record_id *id,
-      const struct resource *r)
+      const struct resource *r, const struct transfers *transfers)
 {
+    struct naming naming = {
+        .names = transfers ? transfers_name : NULL,
+        .aux = transfers,
+        .allocates = DOWNLINKS,
+        .releases = DOWNLINKS,
+        .is_handover = e->m->procedure == NGAP_HANDOVER,
+    };
+
     if (resource_has_tunnel(r)) {
-        record_store(e->learning, id, r);
+        record_store(e->learning, id, r, &naming);
     }
 }
 
@@ -57,7 +106,8 @@ store(const struct event *e, const struct record_id *id,
  * have is never unknown. */
 static void
 store_instead(const struct event *e, const struct session *old,
-              const struct record_id *id, const struct resource *r)
+              const struct record_id *id, const struct resource *r,
+              const struct transfers *transfers)
 {
     struct catalog *catalog = e->learning->catalog;
 
@@ -66,12 +116,12 @@ store_instead(const struct event *e, const struct session *old,
     } else if (old
                && catalog_count(catalog)
                       >= e->learning->config->max_sessions) {
-        catalog_remove(catalog, old);
+        learning_end(e->learning, old, DOWNLINKS);
         old = NULL;
     }
-    store(e, id, r);
+    store(e, id, r, transfers);
     if (old) {
-        catalog_remove(catalog, old);
+        learning_end(e->learning, old, DOWNLINKS);
     }
 }
 
@@ -135,7 +185,8 @@ answer(const struct event *e, resource_change *change)
             load(e, old, &resource);
         }
         change(&resource, &request.transfer, &item->transfer);
-        store(e, &id, &resource);
+        store(e, &id, &resource,
+              &(struct transfers){&request.transfer, &item->transfer});
     }
     reject_items(e);
 }
@@ -170,7 +221,7 @@ remove_unswitched(const struct event *e, uint64_t source_id,
 
     for (size_t i = 0; i < n; i++) {
         if (!is_here(e, &all[i]) || !switched[all[i].id.session_id]) {
-            catalog_remove(e->learning->catalog, all[i].session);
+            learning_end(e->learning, all[i].session, DOWNLINKS);
         }
     }
     free(all);
@@ -198,7 +249,8 @@ switch_path(const struct event *e)
         const struct session *old = find_source(e, source_id, id.session_id);
         load(e, old, &resource);
         resource_switch_path(&resource, &request.transfer, &item->transfer);
-        store_instead(e, old, &id, &resource);
+        store_instead(e, old, &id, &resource,
+                      &(struct transfers){&request.transfer, &item->transfer});
     }
     reject_items(e);
     if (source_id != NGAP_NO_ID) {
@@ -236,7 +288,7 @@ rename_ue(const struct event *e)
             const struct session *old = record_get(e->learning->catalog, &id);
             load(e, old, &resource);
             id.ids.amf = request.new_amf_id;
-            store_instead(e, old, &id, &resource);
+            store_instead(e, old, &id, &resource, NULL);
         }
     }
 }
@@ -245,6 +297,7 @@ rename_ue(const struct event *e)
 static void
 release(const struct event *e)
 {
+    struct catalog *ended = owners_ended(e->learning->owners);
     struct catalog *catalog = e->learning->catalog;
 
     for (size_t i = 0; i < e->m->sessions.n; i++) {
@@ -255,16 +308,20 @@ release(const struct event *e)
         if (item->transfer.dropped_qfis) {
             load(e, record_get(catalog, &id), &resource);
             resource_release_flows(&resource, item->transfer.dropped_qfis);
-            store(e, &id, &resource);
+            store(e, &id, &resource, NULL);
         }
     }
     for (size_t i = 0; i < e->m->dropped.n; i++) {
         struct record_id id = make_id(e, e->m->dropped.items[i].session_id);
         const struct session *s = record_get(catalog, &id);
+        const struct session *gone = s ? NULL : record_get(ended, &id);
 
-        learning_count(e->learning, s ? LEARN_ACCEPTED : LEARN_NO_SESSION);
+        learning_count(e->learning,
+                       s || gone ? LEARN_ACCEPTED : LEARN_NO_SESSION);
         if (s) {
-            catalog_remove(catalog, s);
+            learning_end(e->learning, s, ALL_TUNNELS);
+        } else if (gone) {
+            catalog_remove(ended, gone);
         }
     }
 }
@@ -277,7 +334,7 @@ release_ue(const struct event *e)
 
     for (size_t i = 0; i < n; i++) {
         if (is_here(e, &all[i])) {
-            catalog_remove(e->learning->catalog, all[i].session);
+            learning_end(e->learning, all[i].session, DOWNLINKS);
             learning_count(e->learning, LEARN_ACCEPTED);
         }
     }

@@ -117,13 +117,23 @@ is_not_ip(struct cursor c)
     return type == PDN_NON_IP || type == PDN_ETHERNET;
 }
 
+/* Returns true if 'c' reaches to the octet at 'offset', and that has 'flag'.
+ */
+static bool
+has_flag(struct cursor c, size_t offset, uint8_t flag)
+{
+    return offset < c.size && c.data[offset] & flag;
+}
+
 /* Decodes an IE of the top level.  FQ-CSIDs go into 'own'. */
 static void
 decode_ie(struct pfcp_decoder *d, struct pfcp_ie *ie, struct pfcp_message *m,
           struct pfcp_rule *own)
 {
     enum {
-        PSDBU = 0x01
+        PSDBU = 0x01,
+        RESTI = 0x01,
+        SSET = 0x08
     };
 
     switch (ie->type) {
@@ -156,6 +166,18 @@ decode_ie(struct pfcp_decoder *d, struct pfcp_ie *ie, struct pfcp_message *m,
         break;
     case IE_SMF_SET_ID:
         m->in_smf_set = true;
+        break;
+    case IE_ALTERNATIVE_SMF:
+        m->speaks_for_set = true;
+        break;
+    case IE_CP_FEATURES:
+        m->speaks_for_set |= has_flag(ie->value, 0, SSET);
+        break;
+    case IE_UP_FEATURES:
+        m->lacks_sset = !has_flag(ie->value, 2, SSET);
+        break;
+    case IE_ESTABLISHMENT_FLAGS:
+        m->is_restoration = has_flag(ie->value, 0, RESTI);
         break;
     case IE_SESSION_RETENTION:
         m->retains_sessions = true;

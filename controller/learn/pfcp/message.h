@@ -54,7 +54,10 @@ struct pfcp_message {
     struct pfcp_f_seid f_seid;
     bool has_f_seid;
     struct cursor dnn;
-    bool in_smf_set;
+    bool in_smf_set;     /* Each SMF of a set has an association (MPAS). */
+    bool speaks_for_set; /* A set of SMFs has one association (SSET). */
+    bool lacks_sset;     /* The UP function does not support that. */
+    bool is_restoration; /* Of a session that the UP function has lost. */
     bool retains_sessions;
     bool is_deleted; /* The UP function reports that it ended the session. */
     struct pfcp_rules changes;

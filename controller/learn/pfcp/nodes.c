@@ -8,16 +8,20 @@
 #include "learn/pfcp/keys.h"
 #include "util.h"
 
+/* A stamp that stays the same for this long is not the time of day. */
+#define STEADY_USEC 2000000
+
 /* One of a pair.  A stamp is a recovery time stamp, or 0 if none is known. */
 struct end {
     struct prefix address;
     uint32_t stamp;
 
-    /* What its Heartbeat Requests say, from its Association Setup on. */
+    /* What its Heartbeat Requests say. */
     uint32_t request_stamp;
-    uint32_t former_stamp;       /* The different one before that. */
-    long long int request_since; /* When the one gave way to the other. */
-    bool is_steady;              /* The last two had the same. */
+    uint32_t first_stamp;        /* In the first, while 'stamp' is 0. */
+    long long int request_time;  /* When 'request_stamp' first came. */
+    long long int request_since; /* learning_next_change() at that time. */
+    long long int last_request;  /* When 'request_stamp' last came. */
 
     uint32_t n_setups; /* The pair's, when it last asked for one. */
 };
@@ -28,6 +32,7 @@ struct pair {
     uint32_t n_setups;
     uint32_t n_restarts; /* That heartbeats showed. */
     bool in_smf_set;
+    bool shares_association;
     long long int seen;
 };
 
@@ -144,7 +149,10 @@ pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
 
     head->stamps[ROLE_CP] = pair ? get_end(pair, cp)->stamp : 0;
     head->stamps[ROLE_UP] = pair ? get_end(pair, up)->stamp : 0;
-    head->in_smf_set |= pair && pair->in_smf_set;
+    if (pair && pair->in_smf_set) {
+        head->in_smf_set = true;
+        head->shares_association = pair->shares_association;
+    }
 }
 
 /* The count of seconds wraps in 2036. */
@@ -154,11 +162,24 @@ is_later(uint32_t a, uint32_t b)
     return a && b && (int32_t) (a - b) > 0;
 }
 
+/* Replaces 's', whose readable head is '*head', by a copy that has 'stamp' for
+ * the node in 'role'.  The copy is no newer than 's'. */
+static void
+set_stamp(struct learning *l, const struct session *s, struct pfcp_head *head,
+          enum pfcp_role role, uint32_t stamp)
+{
+    struct session *copy = session_clone(s);
+
+    head->stamps[role] = stamp;
+    pfcp_head_set(copy->state, head);
+    catalog_put(l->catalog, copy);
+}
+
 /* Ends 's' if its node in 'role' has restarted since, or else has it remember
  * 'stamp'.  The node has had that from 'since' at the latest, so a session
  * that changed from then on lives.  Returns true if it ended. */
 static bool
-restamp_session(struct catalog *catalog, const struct session *s,
+restamp_session(struct learning *l, const struct session *s,
                 enum pfcp_role role, uint32_t stamp, long long int since,
                 bool has_restarted)
 {
@@ -167,25 +188,20 @@ restamp_session(struct catalog *catalog, const struct session *s,
 
     if ((has_restarted || is_later(stamp, head.stamps[role]))
         && s->changed < since && !(role == ROLE_CP && head.in_smf_set)) {
-        catalog_remove(catalog, s);
+        learning_end(l, s, ALL_TUNNELS);
         return true;
     }
     if (is_readable && head.stamps[role] != stamp) {
-        struct session *copy = session_clone(s);
-
-        /* Not learning_commit(): this must not make it the newer of two. */
-        head.stamps[role] = stamp;
-        pfcp_head_set(copy->state, &head);
-        catalog_put(catalog, copy);
+        set_stamp(l, s, &head, role, stamp);
     }
     return false;
 }
 
-/* Gives 'end' a stamp, which may be 0, and with it the pair's sessions.
- * Returns true if that shows a restart. */
+/* Gives 'end' a stamp, and with it the pair's sessions.  Returns true if that
+ * shows a restart. */
 static bool
-restamp(struct catalog *catalog, struct pair *pair, struct end *end,
-        uint32_t stamp, long long int since)
+restamp(struct learning *l, struct pair *pair, struct end *end, uint32_t stamp,
+        long long int since)
 {
     const struct prefix *other = &other_end(pair, end)->address;
     bool has_restarted = is_later(stamp, end->stamp);
@@ -200,11 +216,11 @@ restamp(struct catalog *catalog, struct pair *pair, struct end *end,
         char *key = role == ROLE_CP ? pfcp_pair_key(&end->address, other)
                                     : pfcp_pair_key(other, &end->address);
         size_t n;
-        const struct session **all = catalog_find_all(catalog, key, &n);
+        const struct session **all = catalog_find_all(l->catalog, key, &n);
 
         for (size_t i = 0; i < n; i++) {
-            any_ended |= restamp_session(catalog, all[i], role, stamp, since,
-                                         has_restarted);
+            any_ended |=
+                restamp_session(l, all[i], role, stamp, since, has_restarted);
         }
         free(all);
         free(key);
@@ -218,43 +234,40 @@ take_heartbeat(struct learning *l, struct pair *pair, struct end *end,
                uint32_t stamp, long long int since)
 {
     if (stamp && (!end->stamp || is_later(stamp, end->stamp))
-        && restamp(l->catalog, pair, end, stamp, since)) {
+        && restamp(l, pair, end, stamp, since)) {
         pair->n_restarts++;
         learning_count(l, LEARN_PEER_RESTART);
     }
 }
 
+/* Returns true if 'end' has had one stamp in its Heartbeat Requests for longer
+ * than a clock would. */
 static bool
-is_up_function(const struct catalog *catalog, struct pair *pair,
-               const struct end *end)
+is_steady(const struct end *end)
 {
-    char *key = pfcp_pair_key(&other_end(pair, end)->address, &end->address);
-    bool found = catalog_find(catalog, key);
-
-    free(key);
-    return found;
+    return end->last_request - end->request_time >= STEADY_USEC;
 }
 
-/* OpenAirInterface's SMF puts the time of day in its requests.  So a CP
- * function's stamp counts only if it repeats, or if the one before it did. */
+/* A stamp counts once it is steady, or if the one before it was. */
 static void
 take_heartbeat_request(struct learning *l, struct pair *pair, struct end *end,
                        uint32_t stamp)
 {
-    bool repeats = stamp == end->request_stamp;
+    bool was_steady = is_steady(end);
 
-    if (!repeats) {
-        end->former_stamp = end->request_stamp;
+    if (stamp != end->request_stamp) {
+        end->first_stamp = end->first_stamp ? end->first_stamp : stamp;
         end->request_stamp = stamp;
+        end->request_time = l->now;
         end->request_since = learning_next_change(l);
     }
-    if (repeats || end->is_steady || is_up_function(l->catalog, pair, end)) {
-        if (!end->stamp && is_later(stamp, end->former_stamp)) {
-            end->stamp = end->former_stamp;
+    end->last_request = l->now;
+    if (was_steady || is_steady(end)) {
+        if (!end->stamp && is_later(stamp, end->first_stamp)) {
+            end->stamp = end->first_stamp;
         }
         take_heartbeat(l, pair, end, stamp, end->request_since);
     }
-    end->is_steady = repeats;
 }
 
 /* Takes a request that is not a retransmission. */
@@ -274,9 +287,10 @@ pfcp_nodes_ask(struct pfcp_nodes *nodes, const struct datagram *d,
     }
 }
 
-/* Adds the keys of the sessions between the nodes of 'x', in either role.  By
- * Node ID they are found from a new address, and by address even if their
- * establishment was not seen. */
+/* Adds the keys of the sessions between the nodes of 'x', with the asker as
+ * the CP function and as the UP function in turn.  By Node ID they are found
+ * from a new address, and by address even if their establishment was not seen.
+ */
 static void
 get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
 {
@@ -292,26 +306,88 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
 }
 
 /* Ends the sessions of the association, but for those that another SMF of a
- * set may take over.  Returns true if there were any. */
-static bool
-end_association(struct catalog *catalog, const struct pfcp_exchange *x)
+ * set may take over through its own. */
+static void
+release(struct learning *l, const struct pfcp_exchange *x)
 {
     struct svec keys = SVEC_EMPTY_INITIALIZER;
-    bool any_ended = false;
 
     get_association_keys(x, &keys);
     for (size_t i = 0; i < keys.n; i++) {
         size_t n;
         const struct session **all =
-            catalog_find_all(catalog, keys.names[i], &n);
+            catalog_find_all(l->catalog, keys.names[i], &n);
 
         for (size_t j = 0; j < n; j++) {
             struct pfcp_head head;
 
-            if (!pfcp_head_get(all[j]->state, &head) || !head.in_smf_set) {
-                catalog_remove(catalog, all[j]);
-                any_ended = true;
+            pfcp_head_get(all[j]->state, &head);
+            if (!head.in_smf_set || head.shares_association) {
+                learning_end(l, all[j], ALL_TUNNELS);
             }
+        }
+        free(all);
+    }
+    svec_destroy(&keys);
+}
+
+static bool
+differ(uint32_t a, uint32_t b)
+{
+    return a && b && a != b;
+}
+
+/* Decides what a new association, whose nodes have 'stamps', does to 's'.
+ * Returns true if 's' has ended.
+ *
+ * The UP function is to delete the old association's sessions (6.2.6.2.2), but
+ * some keep them if neither node has restarted. */
+static bool
+reassociate_session(struct learning *l, const struct session *s,
+                    const uint32_t stamps[N_PFCP_ROLES], bool is_retained)
+{
+    struct pfcp_head head;
+    bool is_readable = pfcp_head_get(s->state, &head);
+    bool outlives_cp = is_retained || head.in_smf_set;
+
+    if (differ(stamps[ROLE_UP], head.stamps[ROLE_UP])
+        || (differ(stamps[ROLE_CP], head.stamps[ROLE_CP]) && !outlives_cp)) {
+        learning_end(l, s, ALL_TUNNELS);
+        return true;
+    }
+    if (!outlives_cp) {
+        learning_suspect(l, s);
+    } else if (is_readable && head.stamps[ROLE_CP] != stamps[ROLE_CP]) {
+        set_stamp(l, s, &head, ROLE_CP, stamps[ROLE_CP]);
+    }
+    return false;
+}
+
+/* Applies the setup 'x' to the sessions that its nodes had.  Returns true if
+ * any has ended. */
+static bool
+reassociate(struct learning *l, const struct pfcp_exchange *x)
+{
+    const uint32_t stamps[] = {x->request->recovery_stamp,
+                               x->response->recovery_stamp};
+    struct svec keys = SVEC_EMPTY_INITIALIZER;
+    bool any_ended = false;
+
+    get_association_keys(x, &keys);
+    for (size_t i = 0; i < keys.n; i++) {
+        const uint32_t by_role[N_PFCP_ROLES] = {
+            [ROLE_CP] = stamps[i % 2], [ROLE_UP] = stamps[!(i % 2)]};
+        size_t n;
+        const struct session **all;
+
+        /* With one address for both nodes, the keys do not tell the roles. */
+        if (i < 2 && prefix_equals(x->asker, x->responder)) {
+            continue;
+        }
+        all = catalog_find_all(l->catalog, keys.names[i], &n);
+        for (size_t j = 0; j < n; j++) {
+            any_ended |= reassociate_session(l, all[j], by_role,
+                                             x->request->retains_sessions);
         }
         free(all);
     }
@@ -319,20 +395,25 @@ end_association(struct catalog *catalog, const struct pfcp_exchange *x)
     return any_ended;
 }
 
-/* Makes 'setup' what the next Heartbeat Request of 'end' is compared with. */
-static void
-start_requests(struct end *end, const struct pfcp_message *setup)
+/* Starts 'end' afresh with the stamp of its message in a setup.  Returns true
+ * if that is another stamp than it had. */
+static bool
+start_end(struct end *end, const struct pfcp_message *setup)
 {
-    end->request_stamp = setup->recovery_stamp;
-    end->former_stamp = 0;
-    end->request_since = LLONG_MAX;
-    end->is_steady = false;
+    bool has_restarted = differ(setup->recovery_stamp, end->stamp);
+
+    *end = (struct end){.address = end->address,
+                        .stamp = setup->recovery_stamp,
+                        .n_setups = end->n_setups};
+    return has_restarted;
 }
 
 /* 'pair' may be NULL. */
 static void
 set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
 {
+    const struct pfcp_message *request = x->request;
+    const struct pfcp_message *response = x->response;
     struct end *asker = pair ? get_end(pair, x->asker) : NULL;
 
     /* Both may ask at once, and then the second answer starts nothing new. */
@@ -340,20 +421,19 @@ set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
         return;
     }
 
-    bool has_restarted =
-        !x->request->retains_sessions && end_association(l->catalog, x);
+    bool has_restarted = reassociate(l, x);
     if (pair) {
-        pair->n_setups++;
-        pair->in_smf_set = x->request->in_smf_set || x->response->in_smf_set;
-        start_requests(asker, x->request);
-        start_requests(other_end(pair, asker), x->response);
+        bool has_own = request->in_smf_set || response->in_smf_set;
 
-        /* The request's stamp is not one to rely on (Table 7.4.4.1-1).  The
-         * old one goes too, or the next heartbeat would seem another restart.
-         */
-        restamp(l->catalog, pair, asker, 0, LLONG_MAX);
-        has_restarted |= restamp(l->catalog, pair, other_end(pair, asker),
-                                 x->response->recovery_stamp, LLONG_MAX);
+        pair->n_setups++;
+        pair->shares_association =
+            !has_own && (request->speaks_for_set || response->speaks_for_set)
+            && !request->lacks_sset && !response->lacks_sset;
+        pair->in_smf_set = has_own || pair->shares_association;
+        if (!prefix_equals(x->asker, x->responder)) {
+            has_restarted |= start_end(asker, request);
+            has_restarted |= start_end(other_end(pair, asker), response);
+        }
     }
     if (has_restarted) {
         learning_count(l, LEARN_PEER_RESTART);
@@ -363,7 +443,7 @@ set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
 /* Other UP functions may have sessions with the same CSID, and keep them until
  * they are asked themselves. */
 static void
-delete_sets(struct catalog *catalog, const struct pfcp_exchange *x)
+delete_sets(struct learning *l, const struct pfcp_exchange *x)
 {
     struct svec association = SVEC_EMPTY_INITIALIZER;
     struct svec sets = SVEC_EMPTY_INITIALIZER;
@@ -374,12 +454,12 @@ delete_sets(struct catalog *catalog, const struct pfcp_exchange *x)
     for (size_t i = 0; i < sets.n; i++) {
         size_t n;
         const struct session **all =
-            catalog_find_all(catalog, sets.names[i], &n);
+            catalog_find_all(l->catalog, sets.names[i], &n);
 
         for (size_t j = 0; j < n; j++) {
             for (size_t k = 0; k < association.n; k++) {
                 if (pfcp_has_key(all[j], association.names[k])) {
-                    catalog_remove(catalog, all[j]);
+                    learning_end(l, all[j], ALL_TUNNELS);
                     break;
                 }
             }
@@ -400,8 +480,12 @@ pfcp_nodes_conclude(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 
     if (procedure == PFCP_HEARTBEAT) {
         if (pair) {
-            take_heartbeat(l, pair, get_end(pair, x->responder),
-                           x->response->recovery_stamp, LLONG_MAX);
+            struct end *end = get_end(pair, x->responder);
+            uint32_t stamp = x->response->recovery_stamp;
+
+            take_heartbeat(l, pair, end, stamp,
+                           stamp == end->request_stamp ? end->request_since
+                                                       : LLONG_MAX);
         }
         return;
     }
@@ -412,9 +496,9 @@ pfcp_nodes_conclude(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
     if (procedure == PFCP_SETUP) {
         set_up(l, pair, x);
     } else if (procedure == PFCP_RELEASE) {
-        end_association(l->catalog, x);
+        release(l, x);
     } else {
-        delete_sets(l->catalog, x);
+        delete_sets(l, x);
     }
     learning_count(l, LEARN_ACCEPTED);
 }

@@ -4,7 +4,12 @@
  * once: a restart, a new or released association, and the deletion of a set.
  *
  * Each session holds the recovery time stamps that its nodes had, so a restart
- * while nobody was watching still shows in the next heartbeat. */
+ * while nobody was watching still shows in the next heartbeat.
+ *
+ * A later stamp in a response, or another stamp in an association's setup,
+ * shows a restart.  Some nodes put the time of day in their Heartbeat
+ * Requests, so a stamp there is a hint until it has stood still for a while.
+ * A new association with the same stamps is a hint too. */
 
 #ifndef LEARN_PFCP_NODES_H
 #define LEARN_PFCP_NODES_H 1

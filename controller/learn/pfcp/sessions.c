@@ -133,19 +133,90 @@ build(struct learning *l, const struct pfcp_exchange *x,
     return true;
 }
 
+static bool
+field_names(const struct pfcp_rule *rule, enum pfcp_field field,
+            bool (*decode)(struct cursor, struct pfcp_tunnel *),
+            const struct tunnel_id *id)
+{
+    struct prefix address = tunnel_id_address(id);
+    struct pfcp_tunnel tunnel = {.teid = 0};
+
+    decode(pfcp_rule_get(rule, field), &tunnel);
+    for (size_t i = 0; tunnel.teid == id->teid && i < tunnel.addresses.n;
+         i++) {
+        if (prefix_equals(&tunnel.addresses.items[i], &address)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool
+changes_name(const struct pfcp_rules *changes, const struct tunnel_id *id)
+{
+    const struct pfcp_rule *rule;
+
+    PFCP_FOR_EACH_RULE (rule, changes) {
+        if (field_names(rule, FIELD_F_TEID, pfcp_decode_f_teid, id)
+            || field_names(rule, FIELD_OUTER_HEADER, pfcp_decode_outer_header,
+                           id)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool
+exchange_names(const struct tunnel_id *id, const void *x_)
+{
+    const struct pfcp_exchange *x = x_;
+
+    return changes_name(&x->request->changes, id)
+           || changes_name(&x->response->changes, id);
+}
+
+/* Commits 's', which 'x' has made.  A session whose establishment was missed
+ * may have more PDRs, so it shows neither the start nor the end of a tunnel.
+ */
+static void
+accept_session(struct learning *l, const struct pfcp_exchange *x,
+               const struct pfcp_head *head, struct session *s)
+{
+    struct naming naming = {
+        .names = exchange_names,
+        .aux = x,
+        .allocates = head->is_partial ? 0 : ALL_TUNNELS,
+        .releases = head->is_partial ? 0 : ALL_TUNNELS,
+        .is_restoration = x->request->is_restoration,
+    };
+
+    learning_accept(l, s, &naming);
+}
+
 /* An SEID that is given out again shows that the session that had it is over,
  * though its end was missed. */
 static void
-end_former_owners(struct catalog *catalog, const struct pfcp_exchange *x,
+end_former_owners(struct learning *l, const struct pfcp_exchange *x,
                   const char *name)
 {
-    catalog_remove_name(catalog, name);
+    const struct session *old = catalog_get(l->catalog, name);
 
-    const struct session *old =
-        find_by_cp(catalog, x->asker, x->request->f_seid.seid, x->responder);
     if (old) {
-        catalog_remove(catalog, old);
+        learning_end(l, old, ALL_TUNNELS);
     }
+    old = find_by_cp(l->catalog, x->asker, x->request->f_seid.seid,
+                     x->responder);
+    if (old) {
+        learning_end(l, old, ALL_TUNNELS);
+    }
+}
+
+/* Returns true if 'node_id' is the name of an SMF set (TS 23.003 28.12). */
+static bool
+is_smf_set(struct cursor node_id)
+{
+    return node_id.size
+           && memmem(node_id.data, node_id.size, "smfset", strlen("smfset"));
 }
 
 /* Returns a session that has the UP function's names for the one in 'x'. */
@@ -177,14 +248,17 @@ establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
     struct pfcp_state state = {.bytes = NULL};
     struct learning *l = nodes->learning;
 
-    end_former_owners(l->catalog, x, s->name);
+    end_former_owners(l, x, s->name);
     set_pair(nodes, x->asker, x->responder, s, &state.head);
     set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
+    if (!state.head.in_smf_set && is_smf_set(x->request->node_id)) {
+        state.head.in_smf_set = state.head.shares_association = true;
+    }
     if (association) {
         svec_add_nocopy(&s->keys, association);
     }
     if (build(l, x, &state, s)) {
-        learning_accept(l, s);
+        accept_session(l, x, &state.head, s);
     } else {
         session_destroy(s);
     }
@@ -199,6 +273,7 @@ create_successor(const struct session *old)
 
     s->dnn = nullable_xstrdup(old->dnn);
     svec_clone(&s->keys, &old->keys);
+    pfcp_remove_keys(&s->keys, OWNERS_KEY_LOST);
     return s;
 }
 
@@ -250,7 +325,7 @@ modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
     set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
     if (build(l, x, &state, s)
         && (old || s->n_flows || has_pdr(&state.rules))) {
-        learning_accept(l, s);
+        accept_session(l, x, &state.head, s);
     } else {
         session_destroy(s);
     }
@@ -273,7 +348,7 @@ take_over(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
     if (is_readable) {
         pfcp_head_set(s->state, &head);
     }
-    learning_accept(nodes->learning, s);
+    learning_accept(nodes->learning, s, NULL);
 }
 
 static const struct session *
@@ -309,7 +384,7 @@ pfcp_sessions_conclude(const struct pfcp_nodes *nodes,
         if (old
             && (is_deleted || cause == PFCP_CAUSE_NO_SESSION
                 || cause == PFCP_CAUSE_NO_ASSOCIATION)) {
-            catalog_remove(l->catalog, old);
+            learning_end(l, old, ALL_TUNNELS);
         }
     } else if (procedure == PFCP_ESTABLISHMENT) {
         establish(nodes, x);
@@ -318,7 +393,7 @@ pfcp_sessions_conclude(const struct pfcp_nodes *nodes,
     } else if (procedure == PFCP_DELETION || is_deleted) {
         learning_count(l, old ? LEARN_ACCEPTED : LEARN_NO_SESSION);
         if (old) {
-            catalog_remove(l->catalog, old);
+            learning_end(l, old, ALL_TUNNELS);
         }
     } else if (old && x->response->has_f_seid) {
         take_over(nodes, x, old);

@@ -17,6 +17,7 @@
 enum {
     FLAG_PARTIAL = 0x01,
     FLAG_SMF_SET = 0x02,
+    FLAG_SHARES_ASSOCIATION = 0x04,
 };
 
 static const char digits[] =
@@ -73,7 +74,8 @@ put_head(struct ofpbuf *b, const struct pfcp_head *head)
 {
     encode_uint(b,
                 (head->is_partial ? FLAG_PARTIAL : 0)
-                    | (head->in_smf_set ? FLAG_SMF_SET : 0),
+                    | (head->in_smf_set ? FLAG_SMF_SET : 0)
+                    | (head->shares_association ? FLAG_SHARES_ASSOCIATION : 0),
                 1);
     encode_uint(b, head->stamps[ROLE_CP], 4);
     encode_uint(b, head->stamps[ROLE_UP], 4);
@@ -94,6 +96,7 @@ pfcp_head_get(const char *state, struct pfcp_head *head)
     uint8_t flags = cursor_u8(&c);
     head->is_partial = flags & FLAG_PARTIAL;
     head->in_smf_set = flags & FLAG_SMF_SET;
+    head->shares_association = flags & FLAG_SHARES_ASSOCIATION;
     head->stamps[ROLE_CP] = cursor_u32(&c);
     head->stamps[ROLE_UP] = cursor_u32(&c);
     return !c.overrun;

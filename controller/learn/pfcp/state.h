@@ -24,7 +24,8 @@ enum pfcp_role {
 /* The part that is cheap to read and change by itself. */
 struct pfcp_head {
     bool is_partial;               /* Its establishment was not seen. */
-    bool in_smf_set;               /* It outlives its CP function. */
+    bool in_smf_set;               /* It outlives its CP function... */
+    bool shares_association;       /* ...but not the set's association. */
     uint32_t stamps[N_PFCP_ROLES]; /* 0 if not known. */
 };
 

@@ -189,3 +189,15 @@ pmip_session_deadline(const struct session *s)
                ? (long long int) (deadline & LLONG_MAX)
                : LLONG_MAX;
 }
+
+/* Changes the 'deadline' of the binding in 's', which must have one. */
+void
+pmip_session_set_deadline(struct session *s, long long int deadline)
+{
+    ovs_be64 big = htonll(deadline);
+    size_t start = 2; /* After the version. */
+
+    if (strlen(s->state) >= start + 2 * sizeof big) {
+        encode_hex(s->state + start, (const uint8_t *) &big, sizeof big);
+    }
+}

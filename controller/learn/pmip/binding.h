@@ -64,5 +64,6 @@ void pmip_binding_destroy(struct pmip_binding *);
 struct session *pmip_binding_to_session(const struct pmip_binding *);
 
 long long int pmip_session_deadline(const struct session *);
+void pmip_session_set_deadline(struct session *, long long int deadline);
 
 #endif /* learn/pmip/binding.h */

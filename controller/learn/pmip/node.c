@@ -7,6 +7,8 @@
 #include "learn/pmip/flows.h"
 #include "util.h"
 
+static const struct naming names_none;
+
 /* The bindings of one mobile node at one LMA. */
 struct pmip_node {
     const struct pmip_binding *changed; /* NULL if it has ended. */
@@ -90,16 +92,20 @@ load_others(struct pmip_node *node, const struct catalog *catalog,
     free(all);
 }
 
-/* Their 'changed' stays, or one might win back a key that has been reused. */
+/* The other bindings' nodes have said nothing, so their sessions are no newer
+ * for this, and win back no tunnel. */
 static void
-update_others(const struct pmip_node *node, struct catalog *catalog)
+update_others(const struct pmip_node *node, struct learning *l)
 {
+    struct catalog *catalog = l->catalog;
+
     for (size_t i = 0; i < node->n_others; i++) {
         bool is_complete;
         struct session *s = describe(node, &node->others[i], &is_complete);
         const struct session *old = catalog_get(catalog, s->name);
 
         session_normalize(s);
+        owners_withhold_lost(old, s, &names_none);
         if (session_equals(old, s) || s->n_flows > SESSION_MAX_FLOWS) {
             session_destroy(s);
         } else {
@@ -111,9 +117,11 @@ update_others(const struct pmip_node *node, struct catalog *catalog)
 }
 
 /* Commits 'b', or removes its session if it has no addresses.  Returns false,
- * after counting it, if a limit refused it. */
+ * after counting it, if a limit refused it.  'naming' may be NULL if the
+ * procedure names no tunnel. */
 bool
-pmip_node_store(struct learning *l, const struct pmip_binding *b)
+pmip_node_store(struct learning *l, const struct pmip_binding *b,
+                const struct naming *naming)
 {
     struct pmip_node node = {.changed = b->addresses.n ? b : NULL};
     bool is_complete = true;
@@ -124,7 +132,8 @@ pmip_node_store(struct learning *l, const struct pmip_binding *b)
         catalog_remove_name(l->catalog, b->name);
     } else if (node.n_others < PMIP_MAX_BINDINGS
                && b->requests.n <= PMIP_MAX_REQUESTS) {
-        ok = learning_commit(l, describe(&node, b, &is_complete));
+        ok = learning_commit(l, describe(&node, b, &is_complete),
+                             naming ? naming : &names_none);
     } else {
         ok = is_complete = false;
     }
@@ -132,7 +141,7 @@ pmip_node_store(struct learning *l, const struct pmip_binding *b)
         learning_count(l, LEARN_OVER_LIMIT);
     }
     if (ok) {
-        update_others(&node, l->catalog);
+        update_others(&node, l);
     }
     for (size_t i = 0; i < node.n_others; i++) {
         pmip_binding_destroy(&node.others[i]);
@@ -148,7 +157,7 @@ pmip_node_end(struct learning *l, const struct session *s)
 
     if (pmip_binding_load(s, &b)) {
         b.addresses.n = 0;
-        pmip_node_store(l, &b);
+        pmip_node_store(l, &b, NULL);
         pmip_binding_destroy(&b);
     } else {
         catalog_remove(l->catalog, s);

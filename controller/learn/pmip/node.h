@@ -11,7 +11,8 @@
 
 #include "learn/pmip/binding.h"
 
-bool pmip_node_store(struct learning *, const struct pmip_binding *);
+bool pmip_node_store(struct learning *, const struct pmip_binding *,
+                     const struct naming *);
 void pmip_node_end(struct learning *, const struct session *);
 
 #endif /* learn/pmip/node.h */

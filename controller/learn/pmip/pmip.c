@@ -17,6 +17,7 @@
 #include "util.h"
 
 #define PMIP_PORT 5436
+#define MAX_LIFETIME_USEC (UINT16_MAX * 4000000LL)
 
 struct pmip {
     struct learning *learning;
@@ -164,9 +165,32 @@ pmip_expire(void *p_)
 
     /* Otherwise they are another learner's, which sees their renewals. */
     while (l->config->protocols & (1U << ORIGIN_PMIPV6)
-           && (s = pmip_lifetimes_find_ended(&p->lifetimes, l->now))) {
+           && (s = pmip_lifetimes_find_ended(&p->lifetimes,
+                                             learning_time_of_day(l)))) {
         pmip_node_end(l, s);
     }
+}
+
+/* A deadline that is too far off was set by a clock that was ahead of ours. */
+static void
+pmip_step_clock(void *p_, long long int step)
+{
+    struct learning *l = ((struct pmip *) p_)->learning;
+    long long int latest = learning_time_of_day(l) + MAX_LIFETIME_USEC;
+    size_t n;
+    const struct session **all = catalog_list(l->catalog, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        if (all[i]->origin == ORIGIN_PMIPV6
+            && pmip_session_deadline(all[i]) <= latest) {
+            struct session *s = session_clone(all[i]);
+
+            pmip_session_set_deadline(s,
+                                      MAX(pmip_session_deadline(s) + step, 0));
+            catalog_put(l->catalog, s);
+        }
+    }
+    free(all);
 }
 
 static const struct transport transports[] = {
@@ -181,4 +205,5 @@ const struct protocol pmipv6_protocol = {
     .destroy = pmip_destroy,
     .input = pmip_input,
     .expire = pmip_expire,
+    .step_clock = pmip_step_clock,
 };

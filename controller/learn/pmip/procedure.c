@@ -90,7 +90,7 @@ change_each(struct learning *l, const struct pmip_procedure *p,
         if (pmip_binding_load(catalog_get(l->catalog, names.names[i]), &b)
             && is_meant(&b, mag, m)) {
             event = change(&b, p, l) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
-            event = pmip_node_store(l, &b) ? event : N_LEARN_EVENTS;
+            event = pmip_node_store(l, &b, NULL) ? event : N_LEARN_EVENTS;
         }
         pmip_binding_destroy(&b);
     }
@@ -216,6 +216,12 @@ set_ends(struct pmip_binding *b, const struct pmip_procedure *p)
     set_end(lma, &p->responder, p->response);
 }
 
+static bool
+names_all(const struct tunnel_id *id OVS_UNUSED, const void *aux OVS_UNUSED)
+{
+    return true;
+}
+
 static enum learn_event
 register_binding(struct learning *l, const struct pmip_procedure *p)
 {
@@ -230,7 +236,7 @@ register_binding(struct learning *l, const struct pmip_procedure *p)
     b.node = p->request->node;
     b.realm = p->request->realm;
     b.addresses = assignment->addresses;
-    b.deadline = l->now + p->response->lifetime * 1000000LL;
+    b.deadline = learning_time_of_day(l) + p->response->lifetime * 1000000LL;
 
     char *dnn = get_dnn(p->response->service.size ? p->response : p->request);
     if (dnn) {
@@ -251,7 +257,15 @@ register_binding(struct learning *l, const struct pmip_procedure *p)
 
     enum learn_event event =
         negotiate(&b, p, l) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
-    event = pmip_node_store(l, &b) ? event : N_LEARN_EVENTS;
+
+    /* A renewal need not repeat the keys. */
+    struct naming naming = {
+        .names = p->request->gre.given || !b.ends[DOWNLINK].gre.has_key
+                     ? names_all
+                     : NULL,
+        .allocates = p->request->is_attachment ? ALL_TUNNELS : 0,
+    };
+    event = pmip_node_store(l, &b, &naming) ? event : N_LEARN_EVENTS;
     pmip_binding_destroy(&b);
     return event;
 }

@@ -20,9 +20,11 @@ enum {
     FRAMED_IP_ADDRESS = 8,
     STATE = 24,
     CLASS = 25,
+    CALLED_STATION_ID = 30,
     CALLING_STATION_ID = 31,
     NAS_IDENTIFIER = 32,
     ACCT_STATUS_TYPE = 40,
+    ACCT_DELAY_TIME = 41,
     ACCT_SESSION_ID = 44,
     EAP_MESSAGE = 79,
     NAS_IPV6_ADDRESS = 95,
@@ -101,6 +103,12 @@ decode_attribute(struct cursor c, uint8_t type, struct radius_message *m)
         return true;
     case CALLING_STATION_ID:
         m->station = digest_station(c);
+        return true;
+    case CALLED_STATION_ID:
+        m->has_called_station = true;
+        return true;
+    case ACCT_DELAY_TIME:
+        m->delay = cursor_u32(&c);
         return true;
     case NAS_IDENTIFIER:
         m->nas.identifier = digest_of(c);

@@ -60,6 +60,8 @@ struct radius_message {
     uint64_t class;
     uint64_t account; /* Acct-Session-Id, at this NAS. */
     uint32_t status;  /* Acct-Status-Type. */
+    uint32_t delay;   /* Acct-Delay-Time, in seconds. */
+    bool has_called_station;
 
     struct radius_addresses addresses;
     bool has_too_many; /* Addresses. */

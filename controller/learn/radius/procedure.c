@@ -11,6 +11,9 @@
 #define LONGEST_PREFIX 64
 #define SHORTEST_PREFIX 32
 
+/* A gateway sets up a subscriber's session within this time of RADIUS. */
+#define ATTACH_SECONDS 60
+
 static const struct session *
 find_by(const struct learning *l, enum radius_key_kind kind, uint64_t digest)
 {
@@ -64,17 +67,18 @@ find(const struct learning *l, const struct radius_message *m,
     return s;
 }
 
-/* Takes exactly 'prefix' from whoever has it, but for 'owner'. */
+/* Takes exactly 'prefix' from whoever has it, but for 'owner' and for a
+ * session whose 'changed' is above 'last_change'. */
 static void
 take_away(struct learning *l, const struct prefix *prefix,
-          const struct session *owner)
+          const struct session *owner, long long int last_change)
 {
     const struct session *s =
         catalog_find(l->catalog, radius_address_key(prefix).text);
     struct radius_subscriber sub;
     size_t n = 0;
 
-    if (!s || s == owner) {
+    if (!s || s == owner || s->changed > last_change) {
         return;
     }
     if (!radius_subscriber_load(s, &sub)) {
@@ -90,21 +94,40 @@ take_away(struct learning *l, const struct prefix *prefix,
     radius_subscriber_store(&sub, s, l);
 }
 
-/* Takes the addresses in 'm', and the prefixes that hold them, from all but
- * 'owner', which may be NULL. */
+/* Like take_away(), for 'p' and the prefixes that hold it. */
+static void
+take_address(struct learning *l, struct prefix p, const struct session *owner,
+             long long int last_change)
+{
+    take_away(l, &p, owner, last_change);
+    while (p.version == 6 && p.length > SHORTEST_PREFIX) {
+        p.length = MIN(p.length - 1, LONGEST_PREFIX);
+        p = prefix_network(&p);
+        take_away(l, &p, owner, last_change);
+    }
+}
+
+/* Takes the addresses in 'm' from all but 'owner', which may be NULL. */
 static void
 take_from_others(struct learning *l, const struct radius_message *m,
                  const struct session *owner)
 {
     for (size_t i = 0; i < m->addresses.n; i++) {
-        struct prefix p = m->addresses.items[i].prefix;
+        take_address(l, m->addresses.items[i].prefix, owner, LLONG_MAX);
+    }
+}
 
-        take_away(l, &p, owner);
-        while (p.version == 6 && p.length > SHORTEST_PREFIX) {
-            p.length = MIN(p.length - 1, LONGEST_PREFIX);
-            p = prefix_network(&p);
-            take_away(l, &p, owner);
-        }
+/* Takes 'addresses', which a gateway has just given to a new session, from the
+ * subscribers that RADIUS has not spoken of lately. */
+void
+radius_yield(struct learning *l, const struct prefixes *addresses)
+{
+    long long int last_change =
+        owners_last_change_before(l->owners, ATTACH_SECONDS);
+
+    for (size_t i = 0;
+         l->catalog->n_sessions[ORIGIN_RADIUS] && i < addresses->n; i++) {
+        take_address(l, addresses->items[i], NULL, last_change);
     }
 }
 
@@ -261,20 +284,29 @@ stop(struct learning *l, const struct radius_message *m)
     }
 }
 
+/* Takes the Accounting-On or Accounting-Off 'm'.  An access point may send one
+ * for each of its networks, and a NAS repeats one until it is answered, so it
+ * is only a hint if it names a network or is older than a session. */
 static void
-restart(struct learning *l, const struct radius_nas *nas)
+restart(struct learning *l, const struct radius_message *m)
 {
+    long long int sent = learning_time_of_day(l) - m->delay * 1000000LL;
     bool has_lost = false;
     size_t n;
     const struct session **all = catalog_find_all(
-        l->catalog, radius_key(RADIUS_BY_NAS, nas->address).text, &n);
+        l->catalog, radius_key(RADIUS_BY_NAS, m->nas.address).text, &n);
 
     for (size_t i = 0; i < n; i++) {
         struct radius_subscriber sub;
 
-        if (!radius_subscriber_load(all[i], &sub)
-            || radius_same_nas(&sub.authenticator, nas)
-            || radius_same_nas(&sub.accountant, nas)) {
+        if (radius_subscriber_load(all[i], &sub)
+            && !radius_same_nas(&sub.authenticator, &m->nas)
+            && !radius_same_nas(&sub.accountant, &m->nas)) {
+            continue;
+        }
+        if (m->has_called_station || (m->delay && all[i]->changed > sent)) {
+            learning_suspect(l, all[i]);
+        } else {
             catalog_remove(l->catalog, all[i]);
             has_lost = true;
         }
@@ -295,7 +327,7 @@ radius_account(struct learning *l, const struct radius_message *m)
         stop(l, m);
     } else if (m->status == RADIUS_ACCOUNTING_ON
                || m->status == RADIUS_ACCOUNTING_OFF) {
-        restart(l, &m->nas);
+        restart(l, m);
     }
     learning_count(l, LEARN_ACCEPTED);
 }

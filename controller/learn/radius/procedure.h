@@ -20,5 +20,6 @@ void radius_accept(struct learning *, const struct radius_message *request,
                    const struct radius_conversation *);
 void radius_reject(struct learning *, const struct radius_message *request);
 void radius_account(struct learning *, const struct radius_message *request);
+void radius_yield(struct learning *, const struct prefixes *addresses);
 
 #endif /* learn/radius/procedure.h */

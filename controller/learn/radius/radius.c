@@ -199,6 +199,14 @@ radius_expire(void *r_)
     exchanges_expire(&r->responses);
 }
 
+static void
+radius_yield_addresses(void *r_, const struct session *s)
+{
+    struct radius *r = r_;
+
+    radius_yield(r->learning, &s->ue_addresses);
+}
+
 /* Authentication and accounting, and the ports that they had at first. */
 static const struct transport transports[] = {
     {IPPROTO_UDP, 1812},
@@ -214,4 +222,5 @@ const struct protocol radius_protocol = {
     .destroy = radius_destroy,
     .input = radius_input,
     .expire = radius_expire,
+    .yield_addresses = radius_yield_addresses,
 };

@@ -131,5 +131,5 @@ radius_subscriber_store(const struct radius_subscriber *sub,
     add_key(s, RADIUS_BY_NAS, sub->authenticator.address);
     add_key(s, RADIUS_BY_NAS, sub->accountant.address);
     s->state = format_state(sub);
-    return learning_commit(l, s);
+    return learning_commit(l, s, NULL);
 }

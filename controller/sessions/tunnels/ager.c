@@ -41,6 +41,32 @@ ask_about(const struct ager *a, const struct session *s)
     }
 }
 
+/* Replaces 's' by a copy that was last seen at 'when'. */
+static void
+set_seen(const struct ager *a, const struct session *s, long long int when)
+{
+    struct session *copy = session_clone(s);
+
+    copy->seen = when;
+    catalog_put(a->tunnels->catalog, copy);
+}
+
+/* Returns true if 's' was last seen by a clock that was ahead of 'now'. */
+static bool
+is_from_the_future(const struct ager *a, const struct session *s,
+                   long long int now)
+{
+    return s->seen > now + get_slack_usec(a);
+}
+
+static bool
+has_timed_out(const struct ager *a, const struct session *s, long long int now)
+{
+    long long int idle = get_idle_usec(a) / (session_is_suspect(s) ? 2 : 1);
+
+    return s->seen < now - idle - get_slack_usec(a);
+}
+
 /* Looks at the sessions that are due.  Without 'may_remove', only asks. */
 void
 ager_run(struct ager *a, long long int now, bool may_remove)
@@ -48,9 +74,9 @@ ager_run(struct ager *a, long long int now, bool may_remove)
     struct catalog *catalog = a->tunnels->catalog;
     double n_sessions = (double) catalog_count(catalog);
     long long int idle = get_idle_usec(a);
-    const struct session **ended = NULL;
+    const struct session **due = NULL;
     size_t allocated = 0;
-    size_t n_ended = 0;
+    size_t n_due = 0;
 
     if (a->last_run && now > a->last_run) {
         a->credit += n_sessions * N_ROUNDS * (double) (now - a->last_run)
@@ -63,48 +89,71 @@ ager_run(struct ager *a, long long int now, bool may_remove)
         const struct session *s = catalog_next(catalog, &a->position);
 
         a->credit -= s != NULL;
-        if (!s || s->origin == ORIGIN_STATIC || s->seen > now - idle / 4) {
+        if (!s || s->origin == ORIGIN_STATIC) {
             continue;
         }
-        if (may_remove && s->seen < now - idle - get_slack_usec(a)) {
-            if (n_ended == allocated) {
-                ended = x2nrealloc(ended, &allocated, sizeof(void *));
+        if (may_remove
+            && (has_timed_out(a, s, now) || is_from_the_future(a, s, now))) {
+            if (n_due == allocated) {
+                due = x2nrealloc(due, &allocated, sizeof(void *));
             }
-            ended[n_ended++] = s;
-            continue;
-        }
-        if (a->ask) {
+            due[n_due++] = s;
+        } else if (a->ask && s->seen <= now - idle / 4) {
             ask_about(a, s);
         }
     }
 
-    for (size_t i = 0; i < n_ended; i++) {
-        catalog_remove(catalog, ended[i]);
+    for (size_t i = 0; i < n_due; i++) {
+        if (is_from_the_future(a, due[i], now)) {
+            set_seen(a, due[i], now);
+        } else {
+            catalog_remove(catalog, due[i]);
+            a->n_aged++;
+        }
     }
-    a->n_aged += n_ended;
-    free(ended);
+    free(due);
 }
 
-/* Returns a copy of a session that counts for 'id' and was last seen well
- * before 'when', or NULL. */
-static struct session *
-copy_one_to_refresh(const struct ager *a, const struct tunnel_id *id,
+/* Notes that the clock has been set by 'step', to 'now'.  Each learned session
+ * stays as old as it is, unless it was seen by a clock that was ahead. */
+void
+ager_step_clock(struct ager *a, long long int now, long long int step)
+{
+    size_t n;
+    const struct session **all = catalog_list(a->tunnels->catalog, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        const struct session *s = all[i];
+
+        if (s->origin != ORIGIN_STATIC
+            && !is_from_the_future(a, s, now - step)) {
+            set_seen(a, s, MAX(s->seen + step, 0));
+        }
+    }
+    free(all);
+    a->last_run = now;
+}
+
+/* Returns a session that counts for 'id' and was last seen well before 'when',
+ * or NULL. */
+static const struct session *
+find_one_to_refresh(const struct ager *a, const struct tunnel_id *id,
                     long long int when)
 {
-    struct session *copy = NULL;
+    const struct session *found = NULL;
     size_t n;
     struct claim *claims = tunnels_get_claims(a->tunnels, id, &n);
 
-    for (size_t i = 0; i < n && !copy; i++) {
+    for (size_t i = 0; i < n && !found; i++) {
         const struct session *s = claims[i].session;
 
         if (s->origin != ORIGIN_STATIC && s->seen < when - get_slack_usec(a)
             && (id->realm != REALM_SUBSCRIBER || !s->n_flows)) {
-            copy = session_clone(s);
+            found = s;
         }
     }
     free(claims);
-    return copy;
+    return found;
 }
 
 /* A session that has lost the tunnel 'id' to a newer one gains nothing. */
@@ -112,8 +161,7 @@ void
 ager_note_traffic(struct ager *a, const struct tunnel_id *id,
                   long long int when)
 {
-    for (struct session *s; (s = copy_one_to_refresh(a, id, when));) {
-        s->seen = when;
-        catalog_put(a->tunnels->catalog, s);
+    for (const struct session *s; (s = find_one_to_refresh(a, id, when));) {
+        set_seen(a, s, when);
     }
 }

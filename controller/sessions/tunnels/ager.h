@@ -5,7 +5,9 @@
  *
  * It goes round the catalog eight times in each idle time, a little at a time.
  * Of a session that has been quiet for a quarter of that time, it asks whether
- * there has been traffic, so that the answer is in long before it matters. */
+ * there has been traffic, so that the answer is in long before it matters.
+ *
+ * A suspect session may be quiet for only half of the idle time. */
 
 #ifndef SESSIONS_TUNNELS_AGER_H
 #define SESSIONS_TUNNELS_AGER_H 1
@@ -32,6 +34,7 @@ struct ager {
 
 /* Times are in microseconds since 1970. */
 void ager_run(struct ager *, long long int now, bool may_remove);
+void ager_step_clock(struct ager *, long long int now, long long int step);
 void ager_note_traffic(struct ager *, const struct tunnel_id *,
                        long long int when);
 

@@ -23,46 +23,6 @@ struct merger {
     bool is_signalled; /* A protocol has given all of the tunnel's flows. */
 };
 
-static int
-compare_claims(const void *a_, const void *b_)
-{
-    const struct claim *a = a_;
-    const struct claim *b = b_;
-
-    if (a->session->origin != b->session->origin) {
-        return a->session->origin < b->session->origin ? -1 : 1;
-    }
-    if (a->at_sender != b->at_sender) {
-        return a->at_sender - b->at_sender;
-    }
-    if (a->session->changed != b->session->changed) {
-        return a->session->changed < b->session->changed ? -1 : 1;
-    }
-    return strcmp(a->session->name, b->session->name);
-}
-
-/* Leaves at the start of 'claims' those that count, in ascending order of
- * authority, and returns how many they are. */
-size_t
-merge_select(struct claim claims[], size_t n)
-{
-    size_t n_kept = 0;
-
-    if (n > 1) {
-        qsort(claims, n, sizeof *claims, compare_claims);
-    }
-    for (size_t i = 0; i < n; i++) {
-        enum origin origin = claims[i].session->origin;
-
-        if (i + 1 == n || origin == ORIGIN_STATIC
-            || origin != claims[i + 1].session->origin
-            || claims[i].at_sender != claims[i + 1].at_sender) {
-            claims[n_kept++] = claims[i];
-        }
-    }
-    return n_kept;
-}
-
 static struct merged_entry
 entry_from_flow(const struct merger *m, const struct session *s,
                 const struct session_flow *flow)
@@ -305,8 +265,8 @@ is_not_ip(const struct tunnel_id *id, const struct claim claims[], size_t n)
 }
 
 /* Describes the tunnel 'id' in '*spec' by the 'n' 'claims' from
- * merge_select().  Unless 'demands' is NULL, stores there what each entry asks
- * to have guaranteed. */
+ * tunnels_get_claims().  Unless 'demands' is NULL, stores there what each
+ * entry asks to have guaranteed. */
 void
 merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
       const struct merge_options *options, struct tunnel_spec *spec,

@@ -5,22 +5,12 @@
  * NGAP knows a QFI's 5QI and ARP, and PFCP its DNN, filters and markings.  For
  * a packet, each session gives its first flow that matches, and of each fact
  * the origin with the most authority counts.  The datapath takes one list, so
- * the sessions' lists are multiplied out.
- *
- * Nodes reuse TEIDs, and the end of a session may have been missed.  So only
- * the newest of a protocol's sessions has a say, for each end of the tunnel.
- */
+ * the sessions' lists are multiplied out. */
 
 #ifndef SESSIONS_TUNNELS_MERGE_H
 #define SESSIONS_TUNNELS_MERGE_H 1
 
-#include "learn/session.h"
-
-/* A session, as far as it speaks for one end of a tunnel. */
-struct claim {
-    const struct session *session;
-    bool at_sender;
-};
+#include "learn/claim-index.h"
 
 /* The guaranteed rate that an entry asks for. */
 struct demand {
@@ -38,7 +28,6 @@ struct merge_options {
     bool guesses_gbr; /* From policy_guesses_gbr(). */
 };
 
-size_t merge_select(struct claim[], size_t n);
 void merge(const struct tunnel_id *, const struct claim[], size_t n,
            const struct merge_options *, struct tunnel_spec *,
            struct demand[TUNNEL_MAX_ENTRIES]);

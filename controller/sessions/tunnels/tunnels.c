@@ -4,17 +4,12 @@
 
 #include "sessions/tunnels/tunnels.h"
 
+#include "openvswitch/vlog.h"
 #include "policy/policy.h"
 #include "sessions/tunnels/subscriber.h"
 #include "util.h"
 
-/* There is one for each claim of each session. */
-struct claim_link {
-    struct hmap_node node;
-    const struct session *session;
-    struct tunnel_id id;
-    bool at_sender;
-};
+VLOG_DEFINE_THIS_MODULE(tunnels);
 
 /* A subscriber's rules end when it stops being reflective.  So one that passes
  * to another session is first made reflective, and then not.  Removing it
@@ -24,68 +19,17 @@ enum {
     STEP_REFLECTIVE,
 };
 
-static struct claim_link *
-find_link(const struct tunnels *t, const struct session *s,
-          const struct tunnel_id *id, bool at_sender)
-{
-    struct claim_link *link;
+typedef void claim_cb(struct claim_index *, const struct tunnel_id *,
+                      struct claim);
 
-    HMAP_FOR_EACH_WITH_HASH (link, node, tunnel_id_hash(id), &t->links) {
-        if (link->session == s && link->at_sender == at_sender
-            && tunnel_id_equals(&link->id, id)) {
-            return link;
-        }
-    }
-    return NULL;
-}
-
-typedef void claim_cb(struct tunnels *, const struct session *,
-                      const struct tunnel_id *, bool at_sender);
-
+/* Applies 'cb' to each subscriber of 's', which may be NULL. */
 static void
-for_each_subscriber(struct tunnels *t, const struct session *s, claim_cb *cb)
+index_subscribers(struct tunnels *t, const struct session *s, claim_cb *cb)
 {
     struct subscriber_walk walk = {.session = s};
 
     while (s && subscriber_next(&walk)) {
-        cb(t, s, &walk.id, false);
-    }
-}
-
-/* 's' may be NULL. */
-static void
-for_each_claim(struct tunnels *t, const struct session *s, claim_cb *cb)
-{
-    for (size_t i = 0; s && i < s->n_flows; i++) {
-        cb(t, s, &s->flows[i].tunnel, s->flows[i].at_sender);
-    }
-    if (t->reflects) {
-        for_each_subscriber(t, s, cb);
-    }
-}
-
-static void
-add_link(struct tunnels *t, const struct session *s,
-         const struct tunnel_id *id, bool at_sender)
-{
-    if (!find_link(t, s, id, at_sender)) {
-        struct claim_link *link = xmalloc(sizeof *link);
-
-        *link = (struct claim_link){
-            .session = s, .id = *id, .at_sender = at_sender};
-        hmap_insert(&t->links, &link->node, tunnel_id_hash(id));
-    }
-}
-
-static void
-remove_link(struct tunnels *t, const struct session *s,
-            const struct tunnel_id *id, bool at_sender)
-{
-    struct claim_link *link = find_link(t, s, id, at_sender);
-
-    if (link) {
-        hmap_remove(&t->links, &link->node);
-        free(link);
+        cb(&t->subscribers, &walk.id, (struct claim){s, false});
     }
 }
 
@@ -104,11 +48,18 @@ queue_tunnel(struct tunnels *t, const struct tunnel_id *id, bool ends_rules)
     }
 }
 
+/* Queues the tunnels and the subscribers of 's', which may be NULL. */
 static void
-queue_claim(struct tunnels *t, const struct session *s OVS_UNUSED,
-            const struct tunnel_id *id, bool at_sender OVS_UNUSED)
+queue_session(struct tunnels *t, const struct session *s)
 {
-    queue_tunnel(t, id, false);
+    struct subscriber_walk walk = {.session = s};
+
+    for (size_t i = 0; s && i < s->n_flows; i++) {
+        queue_tunnel(t, &s->flows[i].tunnel, false);
+    }
+    while (s && t->reflects && subscriber_next(&walk)) {
+        queue_tunnel(t, &walk.id, false);
+    }
 }
 
 /* Ends the rules of the subscriber 'id' if 's', which is about to come or go,
@@ -143,7 +94,9 @@ check_handovers(struct tunnels *t, const struct session *s,
     struct subscriber_walk walk = {.session = s};
 
     while (s && subscriber_next(&walk)) {
-        if (!find_link(t, other, &walk.id, false)) {
+        if (!other
+            || !claim_index_contains(&t->subscribers, &walk.id,
+                                     (struct claim){other, false})) {
             check_handover(t, s, &walk.id, is_coming);
         }
     }
@@ -194,17 +147,19 @@ session_changed(struct catalog_listener *listener, const struct session *old,
     struct tunnels *t = CONTAINER_OF(listener, struct tunnels, listener);
     bool is_news = session_is_news(old, new);
 
-    if (is_news && t->reflects) {
-        check_handovers(t, new, old, true);
+    if (t->reflects) {
+        if (is_news) {
+            check_handovers(t, new, old, true);
+        }
+        index_subscribers(t, new, claim_index_add);
+        if (is_news) {
+            check_handovers(t, old, new, false);
+        }
+        index_subscribers(t, old, claim_index_remove);
     }
-    for_each_claim(t, new, add_link);
-    if (is_news && t->reflects) {
-        check_handovers(t, old, new, false);
-    }
-    for_each_claim(t, old, remove_link);
     if (is_news) {
-        for_each_claim(t, old, queue_claim);
-        for_each_claim(t, new, queue_claim);
+        queue_session(t, old);
+        queue_session(t, new);
     }
     if (is_news && t->admission) {
         update_demands(t, old);
@@ -256,7 +211,7 @@ tunnels_init(struct tunnels *t, struct catalog *catalog)
 {
     *t = (struct tunnels){.catalog = catalog,
                           .listener.changed = session_changed};
-    hmap_init(&t->links);
+    claim_index_init(&t->subscribers);
     ovs_list_init(&t->queues);
     catalog_listen(catalog, &t->listener);
 }
@@ -264,13 +219,8 @@ tunnels_init(struct tunnels *t, struct catalog *catalog)
 void
 tunnels_destroy(struct tunnels *t)
 {
-    struct claim_link *link;
-
     catalog_unlisten(&t->listener);
-    HMAP_FOR_EACH_SAFE (link, node, &t->links) {
-        free(link);
-    }
-    hmap_destroy(&t->links);
+    claim_index_destroy(&t->subscribers);
     admission_destroy(t->admission);
     free(t->gateways.items);
 }
@@ -283,7 +233,8 @@ set_reflects(struct tunnels *t, bool reflects)
     for (const struct session *s;
          reflects != t->reflects
          && (s = catalog_next(t->catalog, &position));) {
-        for_each_subscriber(t, s, reflects ? add_link : remove_link);
+        index_subscribers(t, s,
+                          reflects ? claim_index_add : claim_index_remove);
     }
     t->reflects = reflects;
 }
@@ -363,26 +314,47 @@ is_foreign(const struct tunnels *t, const struct session *s)
     return has_uplink;
 }
 
-/* Returns the '*n' claims to 'id' that count, as from merge_select(), for the
- * caller to free. */
+/* Returns the '*n' claims to 'id' that count, in ascending order of authority,
+ * for the caller to free. */
 struct claim *
 tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
                    size_t *n)
 {
-    struct claim *claims = NULL;
-    const struct claim_link *link;
-    size_t allocated = 0;
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+    size_t n_all;
+    const struct claim *all = claim_index_find(id->realm == REALM_SUBSCRIBER
+                                                   ? &t->subscribers
+                                                   : &t->catalog->by_tunnel,
+                                               id, &n_all);
+    size_t room = MIN(n_all, TUNNEL_MAX_ENTRIES + 2 * N_PROTOCOLS);
+    struct claim *claims = room ? xmalloc(room * sizeof *claims) : NULL;
 
+    /* Goes from the highest authority down, and fills 'claims' from its end.
+     */
     *n = 0;
-    HMAP_FOR_EACH_WITH_HASH (link, node, tunnel_id_hash(id), &t->links) {
-        if (tunnel_id_equals(&link->id, id) && !is_foreign(t, link->session)) {
-            if (*n == allocated) {
-                claims = x2nrealloc(claims, &allocated, sizeof *claims);
-            }
-            claims[(*n)++] = (struct claim){link->session, link->at_sender};
+    for (size_t i = n_all; i-- > 0;) {
+        const struct session *s = all[i].session;
+        bool is_static = s->origin == ORIGIN_STATIC;
+
+        if (is_foreign(t, s)) {
+            continue;
         }
+        if (is_static && *n == TUNNEL_MAX_ENTRIES) {
+            VLOG_WARN_RL(&rl,
+                         "%s is left out of a tunnel that has more than %d "
+                         "static sessions, which is the limit",
+                         s->name, TUNNEL_MAX_ENTRIES);
+        } else {
+            claims[room - ++*n] = all[i];
+            if (is_static) {
+                continue;
+            }
+        }
+        i = claim_first_rival(all, i);
     }
-    *n = merge_select(claims, *n);
+    if (*n) {
+        memmove(claims, &claims[room - *n], *n * sizeof *claims);
+    }
     return claims;
 }
 
@@ -412,18 +384,22 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
     free(claims);
 }
 
-/* Returns all '*n' tunnels, some more than once, for the caller to free. */
+/* Returns all '*n' tunnels, for the caller to free. */
 struct tunnel_id *
 tunnels_list(const struct tunnels *t, size_t *n)
 {
-    struct tunnel_id *ids = xmalloc(hmap_count(&t->links) * sizeof *ids);
-    const struct claim_link *link;
+    const struct hmap *maps[] = {&t->catalog->by_tunnel.lists,
+                                 &t->subscribers.lists};
+    struct tunnel_id *ids =
+        xmalloc((hmap_count(maps[0]) + hmap_count(maps[1])) * sizeof *ids);
+    const struct claim_list *list;
 
     *n = 0;
-    HMAP_FOR_EACH (link, node, &t->links) {
-        if (tunnels_has_realm(t, link->id.realm)
-            && (!*n || !tunnel_id_equals(&ids[*n - 1], &link->id))) {
-            ids[(*n)++] = link->id;
+    for (size_t i = 0; i < ARRAY_SIZE(maps); i++) {
+        HMAP_FOR_EACH (list, node, maps[i]) {
+            if (tunnels_has_realm(t, list->id.realm)) {
+                ids[(*n)++] = list->id;
+            }
         }
     }
     return ids;

@@ -2,6 +2,10 @@
 
 /* A catalog's sessions by tunnel, which is how a switch needs them.
  *
+ * Of each protocol only the newest claim counts, for each end of a tunnel. The
+ * learner deletes the older ones, but for the source of a handover and the
+ * like: see learn/owners.h.  All static sessions count, up to a limit.
+ *
  * A switch gets only what its profile can use: tunnels other than GTP-U if it
  * tells them apart, and subscribers if it reflects.  A subscriber is
  * reflective if any of the sessions that count for it says so. */
@@ -23,7 +27,7 @@ struct tunnels {
 
     /* Private. */
     struct catalog_listener listener;
-    struct hmap links;
+    struct claim_index subscribers; /* Empty unless 'reflects'. */
     struct ovs_list queues;
     struct merge_options options;
     struct prefixes gateways;
