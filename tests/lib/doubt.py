@@ -305,6 +305,14 @@ def profile_does_not_mark_a_packet_into_a_tos_filter(n):
 
 
 @scenario
+def tos_filter_of_a_pdr_without_a_qfi_holds_for_any_qfi(n):
+    return n4(n).establish(
+        p.pdr(1, ACCESS, p.f_teid(n), p.sdf(tos=(AF12 << 2, 0xfc)), order=1,
+              qers=[1]), p.far(1, CORE), p.qer(1, p.qfi(3)),
+        uplink_rule(n, 2, 1, None)), [(up(n, 1), AF11, None)]
+
+
+@scenario
 def packet_that_the_upf_has_marked_still_meets_its_tos_filter(n):
     return n4(n).establish(
         downlink_rule(n, 1, 4, AF41, p.sdf(tos=(7 << 2, 0xfc)),

@@ -307,6 +307,8 @@ def _flow(rng: Random, origin: str) -> dict:
              "inner": rng.choice([*DSCPS, "keep", "copy-outer"])}
     flow = {**dict(rng.sample(list(facts.items()), rng.randint(0, 3))),
             **_filter(rng)}
+    if origin != "static":      # test_doubt.py has their later fragments.
+        flow = {k: v for k, v in flow.items() if not k.endswith("-port")}
     if rng.random() < 0.7:
         flow["qfi"] = rng.choice(QFIS)
         if origin == "pfcp" and rng.random() < 0.5:

@@ -24,6 +24,8 @@ IETF_REVERSE = {56: 82, 48: 82, 46: 1, 40: 4, 38: 7, 36: 4, 34: 2, 32: 80,
                 30: 8, 28: 6, 26: 4, 24: 4, 22: 8, 20: 6, 18: 70, 16: 9, 14: 9,
                 12: 8, 10: 6, 0: 9, 8: 9, 1: 9}
 GSMA = {1: 46, 2: 46, 3: 46, 4: 34, 5: 26, 6: 28, 7: 18, 8: 10, 9: 0}
+# TS 23.501, table 5.7.4-1.
+GBR = {*range(1, 5), *range(65, 68), *range(71, 77), *range(82, 91)}
 PRESETS = {"ietf": IETF, "gsma-ir34": GSMA, None: {}}
 # RFC 8325, figure 1, and draft-ietf-netext-pmip6-qos-02, appendix A.
 PRIORITIES = {
@@ -159,6 +161,13 @@ def qos(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
         return profile["session"]["5qi"], profile["session"].get("arp")
     if traffic(frame) != "g-pdu":
         return None, None
+    qi, arp = _guess(profile, frame)
+    if qi in GBR and profile.get("session", {}).get("is-signalled"):
+        return None, None
+    return qi, arp
+
+
+def _guess(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
     qfi = _container(frame)[1]
     table = profile.get("qfi", {})
     entry = qfi if table == "same-as-5qi" else table.get(qfi)
@@ -356,6 +365,25 @@ def _session(sessions: list[dict], frame: Frame) -> dict:
         for name in _tunnels(frame))), {})
 
 
+def _selects_by_dscp(flows: list[dict], frame: Frame,
+                     qfi: "int | None") -> bool:
+    """Whether the inner DSCP decides if 'frame' meets one of 'flows'."""
+    def conditions(flow: dict) -> dict:
+        return {key: flow[key] for key in FILTER_KEYS & flow.keys()}
+
+    def hides(a: dict, b: dict) -> bool:
+        return conditions(a) in ({}, conditions(b)) and (
+            "qfi" not in a or a["qfi"] == b.get("qfi")
+            and ("or-no-qfi" in a or "or-no-qfi" not in b))
+
+    return any(
+        int(flow.get("tos", "0/0").split("/")[1], 0) & 0xfc
+        and ("or-no-qfi" in flow or flow.get("qfi", qfi) == qfi)
+        and _meets({k: v for k, v in flow.items() if k != "tos"}, frame.inner)
+        and not any(hides(earlier, flow) for earlier in flows[:i])
+        for i, flow in enumerate(flows))
+
+
 def _facts(sessions: list[dict], frame: Frame, tunnel: dict) -> dict:
     def flows(session: dict) -> list[dict]:
         return sorted((f for f in session["flows"]
@@ -374,6 +402,11 @@ def _facts(sessions: list[dict], frame: Frame, tunnel: dict) -> dict:
             qfi = flow.get("qfi", qfi)
             told = {**flow, "dnn": session["dnn"],
                     "direction": flows(session)[0].get("direction")}
+            if origin == "pfcp" and _selects_by_dscp(flows(session), frame,
+                                                     qfi):
+                told["inner"] = "keep"
+            if origin != "static":
+                told["is-signalled"] = True     # None of these has a GBR.
             facts.update({k: v for k, v in told.items() if v is not None})
     return facts
 

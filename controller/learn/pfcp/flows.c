@@ -5,7 +5,6 @@
 #include "learn/pfcp/flows.h"
 
 #include "learn/pfcp/pdr.h"
-#include "policy/standard.h"
 #include "util.h"
 
 #define QFI_MASK 0x3f
@@ -332,9 +331,6 @@ add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
 
     set_qos(b, pdr, &arriving.qos);
     set_rates(b, pdr, &arriving);
-    if (standard_qi_is_non_gbr(arriving.qos.qi)) {
-        arriving.gbr_kbps = 0;
-    }
 
     if (pdr->tunnels[LEAVING].encapsulates) {
         struct session_flow leaving = arriving;

@@ -46,6 +46,9 @@ entry_from_flow(const struct merger *m, const struct session *s,
 
     e.spec.flags |= flow->or_no_qfi ? ENTRY_OR_NO_QFI : 0;
     e.spec.flags |= flow->in_ambr ? ENTRY_IN_AMBR : 0;
+    if (s->origin == ORIGIN_PFCP && standard_qi_is_non_gbr(flow->qos.qi)) {
+        e.demand.id = e.demand.kbps = 0; /* The RAN reserves nothing for it. */
+    }
     if (m->not_ip) {
         /* A switch does not look for an IP header in an Ethernet frame. */
         e.is_opaque |= !is_all_zeros(&flow->filter, sizeof flow->filter);
@@ -130,9 +133,11 @@ find_dscp_readers(const struct entry_list *list, struct entry_list *keeps)
         struct packet_filter filter = reader->filter;
 
         if (filter.tos_mask & IP_DSCP_MASK) {
+            /* With ENTRY_OR_NO_QFI, the QFI is not a condition of the PDR. */
             struct merged_entry e = {
-                .spec = {.qfi = reader->qfi,
-                         .flags = reader->flags & ENTRY_OR_NO_QFI,
+                .spec = {.qfi = reader->flags & ENTRY_OR_NO_QFI
+                                    ? SESSION_ANY_QFI
+                                    : reader->qfi,
                          .inner = SESSION_MARK_KEEP}};
 
             filter.tos = filter.tos_mask = 0;
