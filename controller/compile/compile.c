@@ -37,6 +37,7 @@ compile(const struct profile *profile, const struct layout *layout,
 
     program->layout = *layout;
     program->layout.target = target;
+    program->layout.is_auto |= layout->target == TARGET_AUTO;
     collect_ports(profile, &program->ports);
     backends[target](profile, program, diags);
     if (diags->n_errors > n_errors) {

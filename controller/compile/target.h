@@ -23,6 +23,7 @@ bool target_from_name(const char *, enum target *);
 
 struct layout {
     enum target target;
+    bool is_auto; /* In a program: whether no option gave its target. */
     unsigned int first_table;
     uint32_t first_meter; /* 0 to leave out the rate limits. */
 

@@ -78,8 +78,9 @@ try_registers(const struct footprint *f, bool may_share, struct layout *layout)
     return false;
 }
 
-static bool
-choose_guard(const struct snapshot *s, struct layout *layout)
+/* Stores in '*layout' a free register bit.  Returns false if there is none. */
+bool
+placement_choose_guard(const struct snapshot *s, struct layout *layout)
 {
     const struct footprint *f = &s->clashes.footprint;
 
@@ -175,7 +176,7 @@ placement_choose(const struct program *program, const struct snapshot *s,
                          PROGRAM_N_TABLES);
     }
     if (layout->target == TARGET_OVS_EXT && !layout->has_guard_bit
-        && !choose_guard(s, layout)) {
+        && !placement_choose_guard(s, layout)) {
         return xstrdup("the bridge's flows use every bit of every register; "
                        "free one, or give --target openflow13");
     }

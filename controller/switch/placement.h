@@ -19,6 +19,7 @@ struct snapshot;
 
 char *placement_choose(const struct program *, const struct snapshot *,
                        struct layout *) OVS_WARN_UNUSED_RESULT;
+bool placement_choose_guard(const struct snapshot *, struct layout *);
 bool placement_is_harmful(const struct snapshot *);
 
 #endif /* switch/placement.h */

@@ -382,6 +382,29 @@ def test_switch_that_tells_nothing_is_chosen_and_trusted(switch, qosmap):
         state(switch))
 
 
+def test_chosen_on_open_vswitch_it_returns_to_table_0(switch, qosmap):
+    """So a flow needs no copy, and a later one counts without an "apply"."""
+    switch.set_flows("in_port=1,idle_timeout=600 actions=load:1->reg15[],"
+                     "resubmit(,1)", "table=1,reg15=1 actions=2",
+                     "priority=0 actions=controller")
+    before = switch.flows()
+    with lesser(switch, qosmap,
+                refuses=lambda m: bytes.fromhex("0002514d") in m) as apply:
+        said = apply(marking(10, "1Gbps"), "--target", "auto").stderr
+        assert "the target is openflow13" in said and "copy" not in said
+        assert "0 added, 0 changed, 0 removed" in apply(
+            marking(10, "1Gbps"), "--target", "auto").stdout
+    assert_marks(switch, 10)
+
+    switch.vsctl("clear Bridge br0 protocols")
+    switch.ofctl("add-flow", "br0", "priority=40000,in_port=1 actions=3")
+    assert_marks(switch, 10, out_of=3)
+    switch.ofctl("del-flows", "--strict", "br0", "priority=40000,in_port=1")
+    qosmap.env["OVS_RUNDIR"] = str(switch.dir)
+    qosmap("remove", "--bridge", "br0")
+    assert switch.flows() == before
+
+
 def test_few_meters_are_shared_with_others_and_used_again(switch, qosmap):
     switch.set_flows("actions=2")
     switch.ofctl("add-meter", "br0", "meter=3,kbps,band=type=drop,rate=5")

@@ -13,6 +13,7 @@
 #include "switch/openflow13/meter-ids.h"
 #include "switch/openflow13/sequel.h"
 #include "switch/openflow13/site.h"
+#include "switch/placement.h"
 #include "util.h"
 
 struct graft {
@@ -256,12 +257,52 @@ try_endings(const struct graft *g, struct desired *desired, char **error)
     return ok;
 }
 
+/* Ends the rows as ovs-ext ends its hooks: each sets a register bit that it
+ * matches as zero, and sends the packet to table 0 again. */
+static bool
+try_return(const struct graft *g, struct desired *desired)
+{
+    struct layout layout = *g->site.layout;
+
+    if (!layout.is_auto || !abilities_show_ovs(g->site.abilities)
+        || !placement_choose_guard(g->site.snapshot, &layout)) {
+        return false;
+    }
+
+    ovs_be32 bit = htonl(1U << layout.guard_bit);
+    struct loose_flows rows = {.n = 0};
+    struct ofpbuf b;
+
+    ofpbuf_init(&b, 128);
+    for (size_t i = 0; i < g->rows.n; i++) {
+        const struct loose_flow *row = &g->rows.items[i];
+        struct match match;
+
+        minimatch_expand(&row->match, &match);
+        match_set_reg_masked(&match, layout.guard_reg, 0, ntohl(bit));
+        ofpbuf_clear(&b);
+        ofpbuf_put(&b, row->ofpacts, row->ofpacts_len);
+        ofpact_put_reg_load(&b, mf_from_id(MFF_REG0 + layout.guard_reg), &bit,
+                            &bit);
+        ofpact_put_OUTPUT(&b)->port = OFPP_TABLE;
+        loose_flows_add(&rows, &match, row->priority, b.data, b.size)->tag =
+            row->tag;
+    }
+    ofpbuf_uninit(&b);
+
+    char *error = NULL;
+    bool ok = try_shape(g, &rows, NULL, desired, &error);
+    free(error);
+    loose_flows_destroy(&rows);
+    return ok;
+}
+
 static char *
 find_shape(struct graft *g, struct desired *desired)
 {
     char *error = NULL;
 
-    if (!try_endings(g, desired, &error)) {
+    if (!try_return(g, desired) && !try_endings(g, desired, &error)) {
         add_hooks(g);
         if (!try_endings(g, desired, &error)) {
             return error;

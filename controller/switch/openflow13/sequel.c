@@ -4,7 +4,6 @@
 
 #include "switch/openflow13/sequel.h"
 
-#include "bitmap.h"
 #include "flow.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-actions.h"
@@ -29,22 +28,6 @@ get_target(const struct loose_flow *flow, const struct ofpact *a)
                    && ofpact_get_CT(a)->recirc_table != NX_CT_RECIRC_NONE
                ? ofpact_get_CT(a)->recirc_table
                : -1;
-}
-
-/* Adds to the bitmap 'tables' those that 'flow' leads to or adds flows to. */
-void
-sequel_find_targets(const struct loose_flow *flow, unsigned long tables[])
-{
-    const struct ofpact *a;
-
-    OFPACT_FOR_EACH_FLATTENED (a, flow->ofpacts, flow->ofpacts_len) {
-        int table = a->type == OFPACT_LEARN ? ofpact_get_LEARN(a)->table_id
-                                            : get_target(flow, a);
-
-        if (table >= 0 && table < OFPTT_ALL) {
-            bitmap_set1(tables, table);
-        }
-    }
 }
 
 static bool

@@ -29,6 +29,4 @@ char *sequel_find(struct sequel *, const struct loose_flows *others,
                   unsigned int next) OVS_WARN_UNUSED_RESULT;
 void sequel_destroy(struct sequel *);
 
-void sequel_find_targets(const struct loose_flow *, unsigned long tables[]);
-
 #endif /* switch/openflow13/sequel.h */

@@ -5,7 +5,6 @@
 #include "switch/openflow13/site.h"
 
 #include "bitmap.h"
-#include "switch/openflow13/sequel.h"
 #include "util.h"
 
 /* Of the flows in a table that are ours. */
@@ -29,7 +28,6 @@ site_survey(struct site *site)
         if (!other->table && !other->ofpacts_len) {
             site->top_drop = MAX(site->top_drop, other->priority);
         }
-        sequel_find_targets(other, site->targets);
     }
     HMAP_FOR_EACH (flow, node, &site->snapshot->flows) {
         uint16_t tag = flow->cookie;
@@ -146,7 +144,7 @@ is_spare(const struct site *site, unsigned int table, enum role role)
     return table >= (layout->has_first_table ? layout->first_table : 1)
            && table < layout->first_table + PROGRAM_N_TABLES
            && abilities_have_table(site->abilities, table)
-           && !site->n_others[table] && !bitmap_is_set(site->targets, table)
+           && !bitmap_is_set(site->snapshot->clashes.footprint.tables, table)
            && !(site->roles[table] & ~role);
 }
 

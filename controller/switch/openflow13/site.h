@@ -21,7 +21,6 @@ struct site {
 
     /* What the bridge has, from site_survey(). */
     size_t n_others[MAX_TABLES];
-    unsigned long targets[BITMAP_N_LONGS(MAX_TABLES)]; /* Of others' flows. */
     uint8_t roles[MAX_TABLES + 1];
     uint16_t top_drop; /* The highest priority that drops in table 0. */
 };
