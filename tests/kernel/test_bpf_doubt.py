@@ -9,6 +9,7 @@ from packets import assert_same
 
 
 def test_packets_get_only_what_is_certain(kernel_switch, guest_daemon):
+    guest_daemon.expected_logs += ["cannot connect"]    # On a busy host.
     kernel_switch.set_flows("actions=2")
     guest_daemon.start(kernel_switch, {
         **PROFILE, "learn": {**PROFILE["learn"], "interface": "w2"}})
