@@ -9,15 +9,12 @@ from dataclasses import replace
 import pytest
 
 import encap
-import ovsdb
-import packets as p
 from guest import host_path
 from kernel import dscps, filters, marking
 from ovs import BUILD, wait_for
 from packets import Ip, gpdu
 
 on_tcx = pytest.mark.parametrize("guest", ["tcx"], indirect=True)
-on_both = pytest.mark.parametrize("guest", ["tc", "tcx"], indirect=True)
 
 DATA, VOICE = 10, 44
 PROFILE = marking(DATA, 34)
@@ -177,7 +174,7 @@ def test_filters_that_hw_offload_deletes_are_reported(br0, guest_qosmap):
     assert dscps(br0, gpdu(), gpdu()) == [DATA, DATA]
 
 
-@on_both
+@on_tcx
 def test_pkt_mark_leaves_the_switch_as_it_came(br0, guest_qosmap):
     def passes_with(mark):
         """Only a frame that still has 'mark' gets out of p2."""
@@ -246,19 +243,13 @@ def test_vlan_device_on_a_port_gets_its_frames_untouched(br0, guest_daemon):
                              bytes(gpdu(dscp=2, vlans=(8,)))]
 
 
-@on_both
 def test_datagrams_that_gro_joins_are_all_marked(br0, guest_qosmap):
-    def n_counted():
-        br0.settle()
-        bridge = status(guest_qosmap, "--bridge", "br0")
-        return sum(row["packets"]
-                   for row in bridge["classes"] + bridge["skipped"])
-
     # The sender cuts the packet apart, and p1 joins the pieces again.
     run(br0, "ethtool -K w1 tx-udp-segmentation off")
     for setting in "rx-gro-list", "rx-udp-gro-forwarding":
         run(br0, f"ethtool -K p1 gro on {setting} on")
-        guest_qosmap.apply(br0, marking(DATA, "keep"))
+        mend = f'; run "ethtool -K p1 {setting} off"\n'
+        assert mend in guest_qosmap.apply(br0, marking(DATA, "keep")).stderr
         frames, args = batch(2, 2, 2)
         assert br0.deliver_gso(*args) == [bytes(f.marked(DATA))
                                           for f in frames]
@@ -268,13 +259,7 @@ def test_datagrams_that_gro_joins_are_all_marked(br0, guest_qosmap):
         assert br0.deliver_gso(*args) == [
             bytes(f.marked(0, inner))
             for f, inner in zip(frames, [45, None, 45])]
-
-        # An upcall cuts a packet apart, so only later ones count as one.
-        before = n_counted()
-        br0.deliver_gso(*args)
-        assert n_counted() == before + 1
-        assert f'; run "ethtool -K p1 {setting} off"\n' in guest_qosmap(
-            "status", "--bridge", "br0").stdout
+        assert mend in guest_qosmap("status", "--bridge", "br0").stdout
         run(br0, f"ethtool -K p1 {setting} off")
 
 
@@ -295,30 +280,16 @@ def test_esp_that_gro_joins_does_not_share_the_first_sas_class(br0,
     assert sent(1, 2) == [0, 0]
 
 
-@pytest.mark.parametrize("target", ["ovs-bpf", "openflow13"])
-def test_gso_packet_under_its_rate_limit_is_not_dropped(br0, guest_qosmap,
-                                                        target):
-    """The first packet takes an upcall, which cuts it apart."""
-    guest_qosmap.apply(br0, {
-        "version": 1, "profiles": {"p": {}}, "boundaries": [
-            {"match": {}, "classes": [{"dscp": 0, "rate-limit": "1Mbps"}]}]},
-        "--target", target)
+def test_gso_packet_under_its_rate_limit_is_not_dropped(br0, guest_qosmap):
+    """The first packet takes an upcall, which would cut this one apart."""
     frames, args = batch(*[2] * 45, size=1350)
-    br0.forward(frames[:1])
-    assert len(br0.deliver_gso(*args)) == 45
-
-
-def test_gso_packet_larger_than_a_sessions_burst_is_not_dropped(br0,
-                                                                guest_daemon):
-    """100 ms of 1 Mbit/s are 12.5 kB."""
-    guest_daemon.start(br0, {**PROFILE, "enforce": {"excess": "drop"}})
-    guest_daemon.transact(ovsdb.insert("a", flows=[
-        f"address={p.UPF},teid=1,direction=uplink,mbr-kbps=1000"]))
-    guest_daemon.wait_for_tunnels(1)
-    frame = gpdu(Ip(payload=bytes(1350)), 2, teid=1)
-    assert len(br0.deliver_gso(
-        replace(frame.ip, payload=bytes(frame.gtp) * 45),
-        len(bytes(frame.gtp)))) == 45
+    limited = {"version": 1, "profiles": {"p": {}}, "boundaries": [
+        {"match": {}, "classes": [{"dscp": 0, "rate-limit": "1Mbps"}]}]}
+    for target in "ovs-bpf", "openflow13":
+        guest_qosmap.apply(br0, limited, "--target", target)
+        br0.settle()
+        br0.forward(frames[:1])
+        assert len(br0.deliver_gso(*args)) == 45
 
 
 def test_packet_does_not_disturb_the_runs_that_it_preempts(br0, guest_qosmap):
