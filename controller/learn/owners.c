@@ -348,6 +348,13 @@ may_share(const struct event *e, const struct session *winner,
                && !sessions_share_gateway(winner, rival));
 }
 
+/* Returns true if 's' is too old to be part of a setup that is under way. */
+static bool
+is_settled(const struct owners *o, const struct session *s)
+{
+    return s->changed <= owners_last_change_before(o, SETUP_SECONDS);
+}
+
 /* Returns true if 'other' has had the tunnel since before its allocation to
  * 'winner'.  'former' is the rival that 'winner' displaces, or NULL. */
 static bool
@@ -355,8 +362,7 @@ predates_allocation(const struct owners *o, const struct event *e,
                     const struct session *winner, const struct session *former,
                     const struct session *other)
 {
-    bool is_old = other->changed <= owners_last_change_before(o, SETUP_SECONDS)
-                  || session_is_suspect(other);
+    bool is_old = is_settled(o, other) || session_is_suspect(other);
 
     if (e->type == TUNNEL_CREATED) {
         return is_old
@@ -388,15 +394,17 @@ is_outdated(const struct owners *o, const struct event *e,
 
     /* NGAP and GTPv2-C share a tunnel only while a UE moves between them. */
     if (!has_pfcp && a->origin != b->origin) {
-        return e->type != TUNNEL_SHARED
-               && b->changed <= owners_last_change_before(o, SETUP_SECONDS);
+        return e->type != TUNNEL_SHARED && is_settled(o, b);
     }
 
-    /* The gateway that sends a UE's downlink also takes its uplink. */
+    /* The gateway that sends a UE's downlink also takes its uplink.  If the
+     * winner's uplink is not known, 'other' goes with the former sender. */
     if (e->direction == DOWNLINK && a->origin != b->origin
         && (a->origin == ORIGIN_PFCP ? winner : other)->at_sender
-        && sessions_differ_in_teids(a, b, UPLINK)
-        && !sessions_are_kin(a, b, &e->id)) {
+        && !sessions_are_kin(a, b, &e->id)
+        && (sessions_differ_in_teids(a, b, UPLINK)
+            || (former && sessions_are_kin(former, b, &e->id)
+                && (b->changed < former->changed || is_settled(o, b))))) {
         return true;
     }
     return (e->type == TUNNEL_ALLOCATED || e->type == TUNNEL_CREATED)
@@ -531,8 +539,30 @@ delete_claim(struct owners *o, const struct event *e, const struct session *s,
     catalog_put(o->catalog, rest);
 }
 
+/* Returns true if another session in 'catalog' is a rival of 's'. */
+static bool
+has_rival(const struct catalog *catalog, const struct session *s)
+{
+    for (size_t i = 0; i < s->n_flows; i++) {
+        struct claim claim = {s, s->flows[i].at_sender};
+        size_t n;
+        const struct claim *claims =
+            claim_index_find(&catalog->by_tunnel, &s->flows[i].tunnel, &n);
+
+        for (size_t j = 0; j < n && claims[j].session->origin <= s->origin;
+             j++) {
+            if (claims_are_rivals(&claims[j], &claim)
+                && strcmp(claims[j].session->name, s->name) != 0) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 /* Puts back the newest claims that went with the tunnel of 'e', if their
- * sessions have not changed since.  'winner' replaces its own rivals. */
+ * sessions have neither changed nor got a rival since.  'winner' is the
+ * session that is restored. */
 static void
 restore(struct owners *o, const struct event *e, const struct session *winner)
 {
@@ -545,8 +575,8 @@ restore(struct owners *o, const struct event *e, const struct session *winner)
         const struct session *kept = claims[i].session;
         const struct session *s = catalog_get(o->catalog, kept->name);
 
-        if ((kept->origin != e->origin || claims[i].at_sender)
-            && (!s || s->changed == kept->changed)) {
+        if ((!s || s->changed == kept->changed)
+            && !has_rival(o->catalog, kept)) {
             struct session *copy = session_clone(kept);
 
             copy->seen = now;

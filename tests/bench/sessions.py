@@ -335,8 +335,51 @@ def changing(folder: Path, args: argparse.Namespace) -> None:
     disturbance(folder, database, args)
 
 
+def crowding(folder: Path, _: argparse.Namespace) -> None:
+    """The processor's seconds for many claims to one tunnel."""
+    def learned(n: int) -> float:
+        link = ngap.Link()
+        capture = pcap.write(folder / "crowd.pcap", [
+            frame for i in range(n)
+            for frame in ngap.establish(link, i, downlink=(p.GNB, 1))])
+        (folder / "p.yaml").write_text(json.dumps(LEARNING))
+        return min(seconds_of([BIN / "qosmap", "sessions", folder / "p.yaml",
+                               "--capture", capture]) for _ in range(5))
+
+    def static(n: int) -> float:
+        with ExitStack() as stack:
+            switch = DummySwitch()
+            stack.callback(switch.stop)
+            daemon = stack.enter_context(
+                Daemon(switch, PROFILE, folder / f"crowd{n}.db"))
+            daemon.await_flows(0)
+            db = ovsdb.Client(switch.dir / "qosmap-db.sock")
+            for start in range(0, n, 10):
+                db.transact(*(ovsdb.insert(f"s{i}", changed=i, flows=[
+                    f"address={p.UPF},teid=1,qfi={1 + (i == n - 1)},5qi=9"])
+                    for i in range(start, start + 10)))
+            daemon.await_flows(2)
+            stats = Path(f"/proc/{daemon.process.pid}/schedstat").read_text()
+            return int(stats.split()[0]) / 1e9
+
+    for measure in learned, static:
+        few, many = measure(2000), measure(8000)
+        print(f"Claims to one tunnel, {measure.__name__}: {few:.3f} s for "
+              f"2,000, {many:.3f} s for 8,000: {many / few:.1f} (target: 5)"
+              f"{verdict(many / few <= 5)}")
+
+
+def seconds_of(command: list) -> float:
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = status
+    assert not status
+    return usage.ru_utime + usage.ru_stime
+
+
 def main() -> None:
-    parts = {f.__name__: f for f in (forwarding, holding, changing)}
+    parts = {f.__name__: f for f in (forwarding, holding, changing,
+                                     crowding)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=2)

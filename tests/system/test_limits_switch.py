@@ -165,6 +165,26 @@ def test_flows_past_a_tunnels_limit_are_left_out(switch, daemon, db, stated):
     assert daemon.wait_for_tunnels(1)["flows"] == n_marked() == n
 
 
+@limit("Static sessions of a tunnel")
+def test_oldest_static_session_past_the_limit_is_left_out(switch, daemon, db,
+                                                          stated):
+    def insert(n, text):
+        return ovsdb.insert(str(n), changed=n, flows=[
+            f"address={p.UPF},teid=1,{text}"])
+
+    n, warning = stated[0], f"more than {stated[0]} static"
+    db.transact(insert(0, "qfi=1,outer=46"),
+                *(insert(i, "qfi=2,outer=10") for i in range(1, n)))
+    assert daemon.wait_for_tunnels(1)["flows"] == 2
+    assert warning not in daemon.read_log()
+
+    daemon.expected_logs += [warning]
+    db.transact(insert(n, "qfi=2,outer=12"))
+    wait_for("the change", lambda: dscps(switch, gpdu(qfi=2)) == [12])
+    assert dscps(switch, gpdu(qfi=1)) != [46]
+    assert warning in daemon.read_log()
+
+
 @limit("Flows in a switch")
 def test_tunnel_past_the_switchs_limit_is_left_out(switch, stated):
     switch.expected_logs += ["TABLE_FULL"]

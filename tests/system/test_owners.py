@@ -162,6 +162,8 @@ def test_restoration_after_a_restart_of_the_upf_keeps_the_class(c, dscps):
     assert dscps(*steps, up(), *c.establish(1, RESTI), up(), down()) \
         == [UNKNOWN, CALL, CALL]
     assert dscps(*steps, *c.establish(1), up()) == [UNKNOWN]
+    assert dscps(*steps, *c.ngap(2, uplink=8), *c.establish(1, RESTI),
+                 *c.idle(2), down()) == [UNKNOWN]
     assert dscps(*steps, 600, *c.establish(1, RESTI), up()) == [UNKNOWN]
 
 
@@ -236,6 +238,11 @@ def test_downlink_goes_to_the_session_with_another_uplink(c, dscps):
         == [UNKNOWN, CALL]
     assert dscps(*c.pfcp(1, dscp=MARKED), *c.ngap(2, uplink=8), down()) \
         == [DATA]
+
+
+def test_new_sender_whose_start_was_missed_displaces_the_old_owner(c, dscps):
+    assert dscps(*c.both(1, VOICE), *c.forward(2), down(), up()) \
+        == [UNKNOWN, CALL]
 
 
 def test_downlink_allocation_displaces_an_old_sender(c, dscps):

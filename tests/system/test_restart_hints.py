@@ -109,6 +109,8 @@ def test_echo_response_to_an_unknown_asker_is_only_a_hint(teids):
     steps = [*g.subscriber(1).set_up(answer=g.recovery(3)), answer(9)]
     assert teids(*steps) == {1}
     assert not teids(*steps, 10, answer(9))
+    assert teids(answer(1), *g.subscriber(1).set_up(),
+                 g.echo(SGW_C, MME, 3)) == {1}
 
 
 @pytest.mark.parametrize("messages", [ngap.ng_setup(2), ngap.reset(True)],

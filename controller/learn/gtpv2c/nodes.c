@@ -127,7 +127,9 @@ gtpc_nodes_hear(struct gtpc_nodes *nodes, const struct prefix *address,
     uint8_t counter = m->restart_counter;
     bool is_new = !node;
 
-    node = node ? node : meet(nodes, address, counter);
+    if (is_new && !is_hint) {
+        node = meet(nodes, address, counter);
+    }
     if (!node) {
         return;
     }
