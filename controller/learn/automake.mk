@@ -133,5 +133,7 @@ learn_sources = \
 	controller/learn/reassembly.h \
 	controller/learn/session.c \
 	controller/learn/session.h \
+	controller/learn/tunnel-event.c \
+	controller/learn/tunnel-event.h \
 	controller/learn/tunnel-id.c \
 	controller/learn/tunnel-id.h

@@ -6,12 +6,6 @@
 
 #include "util.h"
 
-/* Iterates over the flows of 'SESSION'. */
-#define FOR_EACH_FLOW(FLOW, SESSION)                                         \
-    for (const struct session_flow *FLOW = (SESSION)->flows;                 \
-         (SESSION)->n_flows && FLOW < &(SESSION)->flows[(SESSION)->n_flows]; \
-         FLOW++)
-
 enum likeness {
     UNKNOWN,
     SAME,
@@ -21,9 +15,8 @@ enum likeness {
 bool
 session_has_anchor(const struct session *s)
 {
-    FOR_EACH_FLOW(flow, s)
-    {
-        if (flow_is_anchor(flow)) {
+    for (size_t i = 0; i < s->n_flows; i++) {
+        if (flow_is_anchor(&s->flows[i])) {
             return true;
         }
     }
@@ -90,10 +83,11 @@ sessions_are_kin(const struct session *a, const struct session *b,
 bool
 sessions_share_gateway(const struct session *a, const struct session *b)
 {
-    FOR_EACH_FLOW(x, a)
-    {
-        FOR_EACH_FLOW(y, b)
-        {
+    for (size_t i = 0; i < a->n_flows; i++) {
+        for (size_t j = 0; j < b->n_flows; j++) {
+            const struct session_flow *x = &a->flows[i];
+            const struct session_flow *y = &b->flows[j];
+
             if (flow_is_anchor(x) && flow_is_anchor(y)
                 && !memcmp(x->tunnel.address, y->tunnel.address,
                            sizeof x->tunnel.address)) {
@@ -119,10 +113,11 @@ sessions_differ_in_teids(const struct session *a, const struct session *b,
 {
     bool differ = false;
 
-    FOR_EACH_FLOW(x, a)
-    {
-        FOR_EACH_FLOW(y, b)
-        {
+    for (size_t i = 0; i < a->n_flows; i++) {
+        for (size_t j = 0; j < b->n_flows; j++) {
+            const struct session_flow *x = &a->flows[i];
+            const struct session_flow *y = &b->flows[j];
+
             if (x->direction == direction && y->direction == direction) {
                 if (x->tunnel.teid == y->tunnel.teid) {
                     return false;

@@ -7,6 +7,7 @@
 #include "coverage.h"
 #include "learn/encode.h"
 #include "learn/kinship.h"
+#include "learn/tunnel-event.h"
 #include "util.h"
 
 COVERAGE_DEFINE(learn_claim_deleted);
@@ -21,40 +22,12 @@ COVERAGE_DEFINE(learn_claim_deleted);
 #define ENDED_SECONDS 120
 #define MAX_ENDED 262144
 
-/* Of the rivals that may keep a tunnel beside the newest. */
-#define MAX_SHARERS 7
-
-enum event_type {
-    TUNNEL_STORED,    /* A session from the database has it. */
-    TUNNEL_NAMED,     /* A procedure has given it to a session. */
-    TUNNEL_SHARED,    /* Likewise, to the target of a handover. */
-    TUNNEL_ALLOCATED, /* Likewise, and its receiver says that it is new. */
-    TUNNEL_CREATED,   /* Likewise, in a new PFCP session. */
-    TUNNEL_RESTORED,  /* A restarted node has it again. */
-    TUNNEL_ENDED,
-    ADDRESSES_ALLOCATED, /* To a new session.  The event has no tunnel. */
-};
-
-struct event {
-    enum event_type type;
-    struct tunnel_id id;
-    bool at_sender;
-    enum direction direction;
-
-    /* The session that the event came from. */
-    char *name;
-    enum origin origin;
-    long long int changed;
-
-    long long int last_change; /* The catalog's.  Later claims are safe. */
-};
-
 struct owners {
     struct catalog *catalog;
     owners_addresses_cb *addresses_cb;
     void *aux;
 
-    struct event *events;
+    struct tunnel_event *events;
     size_t n_events;
     size_t allocated;
 
@@ -135,7 +108,7 @@ owners_ended(struct owners *o)
     return &o->ended;
 }
 
-/* Noting what has happened. */
+/* Noting events. */
 
 struct lost_key {
     char text[sizeof OWNERS_KEY_LOST "/ffffffff/ffffffff/1"
@@ -222,13 +195,13 @@ repeats_claim(const struct session *s, size_t i)
 }
 
 static void
-add_event(struct owners *o, enum event_type type, const struct session *s,
-          const struct session_flow *flow)
+add_event(struct owners *o, enum tunnel_event_type type,
+          const struct session *s, const struct session_flow *flow)
 {
     if (o->n_events == o->allocated) {
         o->events = x2nrealloc(o->events, &o->allocated, sizeof *o->events);
     }
-    o->events[o->n_events++] = (struct event){
+    o->events[o->n_events++] = (struct tunnel_event){
         .type = type,
         .id = flow->tunnel,
         .at_sender = flow->at_sender,
@@ -237,6 +210,7 @@ add_event(struct owners *o, enum event_type type, const struct session *s,
         .origin = s->origin,
         .changed = s->changed,
         .last_change = o->catalog->last_change,
+        .settled_change = owners_last_change_before(o, SETUP_SECONDS),
     };
 }
 
@@ -257,7 +231,7 @@ note_released(struct owners *o, const struct session *old,
 }
 
 /* Returns the event for a tunnel that the procedure has given to 'new'. */
-static enum event_type
+static enum tunnel_event_type
 classify(const struct session *old, const struct session *new,
          const struct session_flow *flow, const struct naming *naming)
 {
@@ -334,161 +308,7 @@ owners_note_stored(struct owners *o)
     }
 }
 
-/* Deciding who loses. */
-
-/* Returns true if 'rival' may keep the tunnel beside the newer 'winner'.  Two
- * gateways of one subscriber may both send into a tunnel. */
-static bool
-may_share(const struct event *e, const struct session *winner,
-          const struct session *rival)
-{
-    return e->type == TUNNEL_SHARED
-           || (e->at_sender && sessions_are_kin(winner, rival, &e->id)
-               && !sessions_differ_in_ue(winner, rival)
-               && !sessions_share_gateway(winner, rival));
-}
-
-/* Returns true if 's' is too old to be part of a setup that is under way. */
-static bool
-is_settled(const struct owners *o, const struct session *s)
-{
-    return s->changed <= owners_last_change_before(o, SETUP_SECONDS);
-}
-
-/* Returns true if 'other' has had the tunnel since before its allocation to
- * 'winner'.  'former' is the rival that 'winner' displaces, or NULL. */
-static bool
-predates_allocation(const struct owners *o, const struct event *e,
-                    const struct session *winner, const struct session *former,
-                    const struct session *other)
-{
-    bool is_old = is_settled(o, other) || session_is_suspect(other);
-
-    if (e->type == TUNNEL_CREATED) {
-        return is_old
-               || (former
-                   && !sessions_differ_in_teids(other, former, DOWNLINK));
-    }
-
-    /* A UE that wakes or moves may get a tunnel that it has had before. */
-    return !sessions_are_kin(winner, other, &e->id)
-           && (is_old || (former && sessions_are_kin(former, other, &e->id)));
-}
-
-/* Returns true if 'other', which is not a rival of 'winner', is the claim of
- * an earlier owner.  'former' is the rival that 'winner' displaces, or NULL.
- */
-static bool
-is_outdated(const struct owners *o, const struct event *e,
-            const struct claim *winner, const struct session *former,
-            const struct claim *other)
-{
-    const struct session *a = winner->session;
-    const struct session *b = other->session;
-    bool has_pfcp = a->origin == ORIGIN_PFCP || b->origin == ORIGIN_PFCP;
-
-    if (sessions_differ_in_ue(a, b)) {
-        /* The anchors of a UE with several addresses may each know one. */
-        return !(a->origin == b->origin && sessions_are_kin(a, b, &e->id));
-    }
-
-    /* NGAP and GTPv2-C share a tunnel only while a UE moves between them. */
-    if (!has_pfcp && a->origin != b->origin) {
-        return e->type != TUNNEL_SHARED && is_settled(o, b);
-    }
-
-    /* The gateway that sends a UE's downlink also takes its uplink.  If the
-     * winner's uplink is not known, 'other' goes with the former sender. */
-    if (e->direction == DOWNLINK && a->origin != b->origin
-        && (a->origin == ORIGIN_PFCP ? winner : other)->at_sender
-        && !sessions_are_kin(a, b, &e->id)
-        && (sessions_differ_in_teids(a, b, UPLINK)
-            || (former && sessions_are_kin(former, b, &e->id)
-                && (b->changed < former->changed || is_settled(o, b))))) {
-        return true;
-    }
-    return (e->type == TUNNEL_ALLOCATED || e->type == TUNNEL_CREATED)
-           && predates_allocation(o, e, a, former, b);
-}
-
-/* A claim to delete.  Deleting one may replace the session of another. */
-struct loser {
-    char *name;
-    bool at_sender;
-};
-
-struct losers {
-    struct loser *items;
-    size_t n;
-    size_t allocated;
-};
-
-static void
-add_loser(struct losers *losers, const struct claim *claim)
-{
-    if (losers->n == losers->allocated) {
-        losers->items = x2nrealloc(losers->items, &losers->allocated,
-                                   sizeof *losers->items);
-    }
-    losers->items[losers->n++] =
-        (struct loser){xstrdup(claim->session->name), claim->at_sender};
-}
-
-/* Finds those of the 'n' 'claims' that 'claims[w]' displaces. */
-static void
-find_displaced(const struct owners *o, const struct event *e,
-               const struct claim claims[], size_t n, size_t w,
-               struct losers *losers)
-{
-    const struct claim *winner = &claims[w];
-    const struct session *former = NULL;
-    size_t n_sharers = 0;
-
-    for (size_t i = w; i-- > 0 && claims_are_rivals(&claims[i], winner);) {
-        if (n_sharers < MAX_SHARERS
-            && may_share(e, winner->session, claims[i].session)) {
-            n_sharers++;
-        } else {
-            former = former ? former : claims[i].session;
-            add_loser(losers, &claims[i]);
-        }
-    }
-
-    /* A sharer shows that the subscriber is the same. */
-    for (size_t i = 0; !n_sharers && e->type != TUNNEL_STORED && i < n; i++) {
-        const struct claim *other = &claims[i];
-
-        if (!claims_are_rivals(other, winner)
-            && other->session != winner->session
-            && other->session->changed <= e->last_change
-            && is_outdated(o, e, winner, former, other)) {
-            add_loser(losers, other);
-        }
-    }
-}
-
-/* Finds those of the 'n' 'claims' that end with their tunnel. */
-static void
-find_ended(const struct event *e, const struct claim claims[], size_t n,
-           struct losers *losers)
-{
-    /* After a handover, the source's release is not the tunnel's end. */
-    for (size_t i = 0; e->origin != ORIGIN_PFCP && i < n; i++) {
-        const struct session *s = claims[i].session;
-
-        if (s->origin != ORIGIN_PFCP && !claims[i].at_sender
-            && s->changed > e->changed) {
-            return;
-        }
-    }
-    for (size_t i = 0; i < n; i++) {
-        if (claims[i].session->changed <= e->last_change) {
-            add_loser(losers, &claims[i]);
-        }
-    }
-}
-
-/* Acting on it. */
+/* Acting on the events. */
 
 /* Keeps a copy of 's' in 'o->ended', unless that has a fuller one. */
 static void
@@ -506,8 +326,8 @@ remember(struct owners *o, const struct session *s)
 }
 
 static void
-delete_claim(struct owners *o, const struct event *e, const struct session *s,
-             bool at_sender)
+delete_claim(struct owners *o, const struct tunnel_event *e,
+             const struct session *s, bool at_sender)
 {
     bool is_final =
         s->origin != ORIGIN_PFCP || at_sender || e->origin == ORIGIN_PFCP;
@@ -564,7 +384,8 @@ has_rival(const struct catalog *catalog, const struct session *s)
  * sessions have neither changed nor got a rival since.  'winner' is the
  * session that is restored. */
 static void
-restore(struct owners *o, const struct event *e, const struct session *winner)
+restore(struct owners *o, const struct tunnel_event *e,
+        const struct session *winner)
 {
     long long int now = winner->seen;
     size_t n;
@@ -587,26 +408,12 @@ restore(struct owners *o, const struct event *e, const struct session *winner)
 
 /* 'winner' is the session that 'e' gives the tunnel to, or NULL. */
 static void
-settle_tunnel(struct owners *o, const struct event *e,
+settle_tunnel(struct owners *o, const struct tunnel_event *e,
               const struct session *winner)
 {
     struct losers losers = {.n = 0};
-    size_t n;
-    const struct claim *claims =
-        claim_index_find(&o->catalog->by_tunnel, &e->id, &n);
 
-    while (n && claims[n - 1].session->origin == ORIGIN_STATIC) {
-        n = claim_first_rival(claims, n - 1);
-    }
-    if (e->type == TUNNEL_ENDED) {
-        find_ended(e, claims, n, &losers);
-    }
-    for (size_t i = 0; winner && i < n; i++) {
-        if (claims[i].session == winner
-            && claims[i].at_sender == e->at_sender) {
-            find_displaced(o, e, claims, n, i, &losers);
-        }
-    }
+    tunnel_event_find_losers(e, winner, &o->catalog->by_tunnel, &losers);
     if (winner && e->type == TUNNEL_RESTORED) {
         restore(o, e, winner);
     }
@@ -628,7 +435,7 @@ void
 owners_settle(struct owners *o)
 {
     for (size_t i = 0; i < o->n_events; i++) {
-        const struct event *e = &o->events[i];
+        const struct tunnel_event *e = &o->events[i];
         const struct session *s =
             e->name ? catalog_get(o->catalog, e->name) : NULL;
 
