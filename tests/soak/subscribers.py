@@ -60,6 +60,7 @@ class Step(NamedTuple):
     changes: dict = {}
     begins: str = ""
     ends: str = ""
+    takes: dict = {}    # Changes to another protocol's session.
 
     def after(self, state: State) -> State:
         sessions = (state.sessions | {self.begins}) - {"", self.ends}
@@ -144,7 +145,10 @@ class Subscriber:
     def begin_step(self) -> list[Frame]:
         """Returns the signalling, whose effect is in flight from now on."""
         step = self.life.pop(0)
-        self.new = set(map(step.after, self.old))
+        own = set(map(step.after, self.old))
+        self.new = {state._replace(**step.takes) for state in own}
+        if self.is_in_doubt:
+            self.new |= own
         for stream in self.streams:
             stream.has_changed = False
         return step.frames()
@@ -174,7 +178,8 @@ class Subscriber5g(Subscriber):
         session = pfcp.Session(n4, teid, ue=self.ue)
         self.ending = [
             Step(lambda: ngap.end(n2, teid),
-                 {"default": None, "dedicated": None}, ends="ngap"),
+                 {"default": None, "dedicated": None}, ends="ngap",
+                 takes={"asked": False}),
             Step(session.delete, {"asked": False}, ends="pfcp")]
         self.in_call = 4
         self.life = [
