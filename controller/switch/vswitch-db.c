@@ -18,19 +18,18 @@
 
 #define TIMEOUT_MSEC 1000
 
-#define SELECT(TABLE, COLUMN, CONDITION)                                \
-    "{\"op\":\"select\",\"table\":\"" TABLE "\",\"columns\":[\"" COLUMN \
-    "\"],\"where\":[[" CONDITION "]]}"
-#define SELECT_POLICED(RATE) \
-    SELECT("Interface", "name", "\"" RATE "\",\">\",0")
-
-static const char query[] = "[\"Open_vSwitch\"," /* One result for each: */
-    SELECT(
-        "Open_vSwitch", "_uuid",
-        "\"other_config\",\"includes\","
-        "[\"map\",[[\"hw-offload\",\"true\"]]]") "," SELECT_POLICED("ingress_"
-                                                                    "policing_"
-                                                                    "rate") "," SELECT_POLICED("ingress_policing_kpkts_rate") "]";
+/* The first result has a row if hw-offload is on.  The others have the policed
+ * interfaces. */
+static const char query[] =
+    "[\"Open_vSwitch\","
+    " {\"op\": \"select\", \"table\": \"Open_vSwitch\","
+    "  \"columns\": [\"_uuid\"],"
+    "  \"where\": [[\"other_config\", \"includes\","
+    "               [\"map\", [[\"hw-offload\", \"true\"]]]]]},"
+    " {\"op\": \"select\", \"table\": \"Interface\", \"columns\": [\"name\"],"
+    "  \"where\": [[\"ingress_policing_rate\", \">\", 0]]},"
+    " {\"op\": \"select\", \"table\": \"Interface\", \"columns\": [\"name\"],"
+    "  \"where\": [[\"ingress_policing_kpkts_rate\", \">\", 0]]}]";
 
 void
 vswitch_db_destroy(struct vswitch_db *db)

@@ -233,7 +233,7 @@ def test_no_class_reaches_the_bridges_flows_while_ours_change(br0,
     assert changing.wait() == 0
 
 
-def test_vlan_device_on_a_port_gets_its_frames_untouched(br0, guest_daemon):
+def test_vlan_device_on_a_port_has_its_frames_remapped_once(br0, guest_daemon):
     guest_daemon.start(br0, REMAP)
     run(br0, "ip link add link p1 name v7 up type vlan id 7")
     br0.vsctl("add-port br0 v7")
@@ -241,6 +241,10 @@ def test_vlan_device_on_a_port_gets_its_frames_untouched(br0, guest_daemon):
     assert br0.forward([gpdu(dscp=1, vlans=(7,)), gpdu(dscp=1, vlans=(8,))]
                        ) == [bytes(gpdu(dscp=2)),
                              bytes(gpdu(dscp=2, vlans=(8,)))]
+
+    run(br0, "ethtool -K p1 gro on rx-gro-list on")
+    guest_daemon.wait(
+        lambda bridge: problems(bridge) == [("p1", "gro"), ("v7", "gro")])
 
 
 def test_datagrams_that_gro_joins_are_all_marked(br0, guest_qosmap):
