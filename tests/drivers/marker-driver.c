@@ -179,7 +179,7 @@ do_accept(struct device device)
 
 /* Also stores the IDs of up to 'n' of the program's maps in 'map_ids'. */
 static struct bpf_prog_info
-get_info(struct device device, uint32_t map_ids[], uint32_t n)
+get_info(struct device device, void *map_ids, uint32_t n)
 {
     struct bpf_prog_info info;
     uint32_t size = sizeof info;

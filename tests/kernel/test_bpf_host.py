@@ -221,15 +221,19 @@ def test_pkt_mark_leaves_the_switch_as_it_came(br0, guest_qosmap):
 
 def test_no_class_reaches_the_bridges_flows_while_ours_change(br0,
                                                               guest_qosmap):
-    """With more DNNs, the class has another signature."""
+    """With more DNNs, the class has another signature.  p3 keeps the old
+    program for a second, while qosmap waits for a policer that p1 cannot get.
+    """
+    br0.expected_logs += ["adding policing qdisc failed"]
     br0.set_flows("pkt_mark=0,actions=2")
+    run(br0, "tc qdisc add dev p1 clsact")
     guest_qosmap.apply(br0, {**PROFILE, "dnns": {n: {} for n in "abcdefgh"}})
-    guest_qosmap.profile(PROFILE)
+    br0.vsctl("set Interface p1 ingress_policing_rate=1000000")
     changing = br0.guest.spawn(
-        ["sh", "-ec", "exec > /dev/null 2>&1; qosmap apply p.yaml --bridge "
-         "br0; qosmap remove --bridge br0"], cwd=br0.dir, env=guest_qosmap.env)
+        ["qosmap", "apply", guest_qosmap.profile(PROFILE), "--bridge", "br0"],
+        cwd=br0.dir, env=guest_qosmap.env)
     while changing.poll() is None:
-        br0.forward([gpdu()] * 200)
+        br0.forward([gpdu()] * 50, into=3)
     assert changing.wait() == 0
 
 

@@ -61,20 +61,35 @@ get_own(const struct device *device)
     return gro;
 }
 
-/* Returns the settings of 'port' or, if it is a bond or a VLAN device, of one
- * of the 'n' devices in 'all' that receive for it. */
+/* Takes the settings of 'device' if they matter more than those in '*gro'. */
+static void
+consider(const struct device *device, struct gro *gro)
+{
+    struct gro own = get_own(device);
+
+    if (own.device[0] && !gro->has_list) {
+        *gro = own;
+    }
+}
+
+/* Returns the settings of 'port', or of one of the 'n' devices in 'all' that
+ * receive for it: a VLAN device's parent, or a bond's members. */
 struct gro
 gro_get(const struct device *port, const struct device *all, size_t n)
 {
-    struct gro gro = get_own(port);
+    struct gro gro = {.device = ""};
 
-    for (size_t i = 0; !gro.has_list && i < n; i++) {
-        if (all[i].master == port->ifindex
-            || all[i].ifindex == port->vlan_parent) {
-            struct gro lower = gro_get(&all[i], all, n);
+    while (port) {
+        const struct device *parent = NULL;
 
-            gro = lower.device[0] ? lower : gro;
+        consider(port, &gro);
+        for (const struct device *d = all; d < &all[n]; d++) {
+            if (d->master == port->ifindex) {
+                consider(d, &gro);
+            }
+            parent = d->ifindex == port->vlan_parent ? d : parent;
         }
+        port = parent;
     }
     return gro;
 }

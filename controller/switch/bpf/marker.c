@@ -146,16 +146,20 @@ open_map(struct marker *marker, uint32_t id)
     return true;
 }
 
-/* Also stores the IDs of the program's maps in 'map_ids'. */
+struct program_info {
+    struct bpf_prog_info prog;
+    uint32_t map_ids[MAX_MAPS];
+};
+
 static bool
-get_program_info(int fd, struct bpf_prog_info *info,
-                 uint32_t map_ids[MAX_MAPS])
+get_program_info(int fd, struct program_info *all)
 {
+    struct bpf_prog_info *info = &all->prog;
     uint32_t size = sizeof *info;
 
-    memset(info, 0, size);
+    memset(all, 0, sizeof *all);
     info->nr_map_ids = MAX_MAPS;
-    info->map_ids = (uintptr_t) map_ids;
+    info->map_ids = (uintptr_t) all->map_ids;
 
     bool ok = fd >= 0 && !bpf_obj_get_info_by_fd(fd, info, &size);
     info->nr_map_ids = MIN(info->nr_map_ids, MAX_MAPS);
@@ -176,13 +180,12 @@ marker_identify(uint32_t id, enum marker_program program,
                 struct program_label *label)
 {
     int fd = bpf_prog_get_fd_by_id(id);
-    uint32_t map_ids[MAX_MAPS];
-    struct bpf_prog_info info;
-    int error = get_program_info(fd, &info, map_ids) ? ENOENT : errno;
+    struct program_info info;
+    int error = get_program_info(fd, &info) ? ENOENT : errno;
 
-    if (fd >= 0 && !strcmp(info.name, marker_program_name(program))) {
-        for (size_t i = 0; error && i < info.nr_map_ids; i++) {
-            int map = bpf_map_get_fd_by_id(map_ids[i]);
+    if (fd >= 0 && !strcmp(info.prog.name, marker_program_name(program))) {
+        for (size_t i = 0; error && i < info.prog.nr_map_ids; i++) {
+            int map = bpf_map_get_fd_by_id(info.map_ids[i]);
             struct bpf_map_info map_info;
             struct marker_label found;
 
@@ -205,8 +208,7 @@ marker_identify(uint32_t id, enum marker_program program,
 static char *
 marker_from_fd(int fd, struct marker **markerp)
 {
-    uint32_t map_ids[MAX_MAPS];
-    struct bpf_prog_info info;
+    struct program_info info;
     struct marker_label label;
 
     *markerp = NULL;
@@ -218,10 +220,10 @@ marker_from_fd(int fd, struct marker **markerp)
     *marker = (struct marker){.fds = {fd, -1}};
     memset(marker->maps, -1, sizeof marker->maps);
 
-    bool ok = get_program_info(fd, &info, map_ids);
-    marker->ids[PROGRAM_MARKER] = info.id;
-    for (size_t i = 0; ok && i < info.nr_map_ids; i++) {
-        ok = open_map(marker, map_ids[i]);
+    bool ok = get_program_info(fd, &info);
+    marker->ids[PROGRAM_MARKER] = info.prog.id;
+    for (size_t i = 0; ok && i < info.prog.nr_map_ids; i++) {
+        ok = open_map(marker, info.map_ids[i]);
     }
     if (!ok) {
         char *error = marker_error("open the BPF program's maps", errno);
@@ -433,15 +435,13 @@ get_program_fd(const struct bpf_object *object, enum marker_program program)
 static int
 start_label(const struct bpf_object *object, const struct image *image)
 {
-    uint32_t map_ids[MAX_MAPS];
-    struct bpf_prog_info info;
+    struct program_info info;
 
-    if (!get_program_info(get_program_fd(object, PROGRAM_WIPER), &info,
-                          map_ids)) {
+    if (!get_program_info(get_program_fd(object, PROGRAM_WIPER), &info)) {
         return -errno;
     }
     write_label(get_fd(object, MAP_LABEL),
-                &(struct marker_label){.wiper_id = info.id,
+                &(struct marker_label){.wiper_id = info.prog.id,
                                        .mark_mask = image->config.mark_mask,
                                        .signature_mask =
                                            image->config.signature_mask});
