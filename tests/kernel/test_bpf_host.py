@@ -122,6 +122,7 @@ def test_device_that_moves_to_another_namespace_stops_marking(br0,
         link set p3 netns away""")
     try:
         br0.guest.run("ip", "netns", "exec", "away", "sh", "-ec", """
+            ip link set p3 addrgenmode none
             ip link set p3 up
             tc qdisc add dev p3 clsact
             tc filter add dev p3 ingress matchall \
