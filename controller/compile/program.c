@@ -70,17 +70,6 @@ program_add_note(struct program *program, enum flow_kind kind,
     free(note);
 }
 
-static bool
-program_has_meter(const struct program *program, uint32_t id)
-{
-    for (size_t i = 0; i < program->n_meters; i++) {
-        if (program->meters[i].id == id) {
-            return true;
-        }
-    }
-    return false;
-}
-
 void
 program_put_meter(struct program *program, struct program_meter meter)
 {
@@ -129,12 +118,15 @@ program_add_meter(struct program *program, const char *identity,
         hash_meter(rate_kbps, burst_kbits)
         + ntohl(crc32c((const uint8_t *) identity, strlen(identity)))
               % (METER_SPREAD / 2);
-    uint32_t id;
+    size_t offset = bitmap_scan(program->meter_ids, false,
+                                hash % PROGRAM_N_METERS, PROGRAM_N_METERS);
 
-    do {
-        id = program->layout.first_meter + hash++ % PROGRAM_N_METERS;
-    } while (program_has_meter(program, id));
+    if (offset == PROGRAM_N_METERS) {
+        offset = bitmap_scan(program->meter_ids, false, 0, PROGRAM_N_METERS);
+    }
+    bitmap_set1(program->meter_ids, offset);
 
+    uint32_t id = program->layout.first_meter + offset;
     program_put_meter(program,
                       (struct program_meter){id, rate_kbps, burst_kbits});
     return id;

@@ -9,6 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "bitmap.h"
 #include "compile/reflect-claim.h"
 #include "compile/target.h"
 #include "openvswitch/compiler.h"
@@ -85,6 +86,7 @@ struct program {
     /* Private. */
     size_t allocated;
     size_t allocated_meters;
+    unsigned long meter_ids[BITMAP_N_LONGS(PROGRAM_N_METERS)]; /* In use. */
     char *reason;
 };
 
