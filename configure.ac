@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
 AC_PREREQ([2.69])
-AC_INIT([qosmap], [0.1.0])
+AC_INIT([qosmap], [0.2.0])
 AC_CONFIG_SRCDIR([controller/cli/commands/main.c])
 AC_CONFIG_AUX_DIR([build-aux/autotools])
 AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Werror -Wno-portability])

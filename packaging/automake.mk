@@ -6,7 +6,7 @@ dist_man_MANS = packaging/qosmap.1 packaging/qosmapd.8
 dist_pkgdata_DATA += packaging/ovs-bpf.conf packaging/profile.schema.json
 
 # The manual keeps the tree's layout, so that its links hold.
-dist_doc_DATA = README.md
+dist_doc_DATA = NEWS README.md
 manualdir = $(docdir)/docs
 manual_DATA = $(wildcard $(srcdir)/docs/*.*)
 examplesdir = $(docdir)/flows/examples
