@@ -101,6 +101,8 @@ enum {
     INNER_IPV4_MAX_SIZE = 60,
     INNER_IPV4_F_OFFSET = 0x1fff,
 
+    INNER_ETH_TYPE = 12,
+
     INNER_IPV6_LENGTH = 4,
     INNER_IPV6_PROTO = 6,
     INNER_IPV6_SRC = 8,
@@ -342,13 +344,25 @@ gtpu_ipv6_addresses_are_plausible(gtpu_place ip)
            || (src && src == dst);
 }
 
+/* Returns true if 'payload', read as an Ethernet frame, has a common type:
+ * IPv4, ARP, a VLAN tag, IPv6, or 0x88xx as industrial protocols have. */
+GTPU_INLINE bool
+gtpu_has_ethertype(gtpu_place payload)
+{
+    uint16_t type = gtpu_get_u16(payload, INNER_ETH_TYPE);
+
+    return type == 0x0800 || type == 0x0806 || type == 0x8100 || type == 0x86dd
+           || type >> 8 == 0x88;
+}
+
 /* Returns 4 or 6 if a tunnel's payload of 'whole_size' bytes, of which 'size'
  * are at 'ip', is an IP packet of that version.  Otherwise returns 0.
  *
  * An Ethernet frame or unstructured data may start like an IP header, so the
  * packet's length must be that of the payload.  Real stacks also pad short
  * packets.  A smaller length is too likely by chance to count by itself, so it
- * takes more proof, of a kind that any packet has that a router forwards. */
+ * takes more proof, of a kind that the sender of a real packet cannot readily
+ * withhold in order to escape a boundary. */
 GTPU_INLINE int
 gtpu_payload_version(gtpu_place ip, size_t size, size_t whole_size)
 {
@@ -364,7 +378,9 @@ gtpu_payload_version(gtpu_place ip, size_t size, size_t whole_size)
     if (version == 4) {
         return gtpu_ipv4_checksum_is_right(ip) ? 4 : 0;
     }
-    return gtpu_ipv6_addresses_are_plausible(ip) ? 6 : 0;
+    return !gtpu_has_ethertype(ip) && gtpu_ipv6_addresses_are_plausible(ip)
+               ? 6
+               : 0;
 }
 
 /* Returns the version of the user's packet, or 0 unless 'msg' is a G-PDU. */

@@ -89,6 +89,13 @@ is_routable(unsigned int start)
            || start == 0x64;
 }
 
+static bool
+is_ethertype(unsigned int type)
+{
+    return type == 0x0800 || type == 0x0806 || type == 0x8100 || type == 0x86dd
+           || (type >= 0x8800 && type < 0x8900);
+}
+
 /* Judges the payload at 'ip', whose datagram ends at 'whole_end', or with
  * SIZE_MAX nobody knows where. */
 static void
@@ -107,10 +114,11 @@ judge_payload(struct judge *j, size_t ip, size_t whole_end)
     unsigned int dst = get16(j, ip + 24);
     bool is_padded =
         ip + length < (whole_end == SIZE_MAX ? j->end : whole_end);
+    bool may_be_padded =
+        !is_ethertype(get16(j, ip + 12))
+        && ((src && src == dst) || (is_routable(src) && is_routable(dst)));
     if (version == 4 ? !sum(j->before + ip, header)
-                     : version == 6
-                           && (!is_padded || (src && src == dst)
-                               || (is_routable(src) && is_routable(dst)))) {
+                     : version == 6 && (!is_padded || may_be_padded)) {
         allow_dscp(j, ip, version);
     }
 }

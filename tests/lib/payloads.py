@@ -101,9 +101,15 @@ def lengths() -> list[Case]:
                             ("fe80::2", "ff02::2", True),
                             ("64:ff9b::1", "fd00::1", True),
                             (p.UE6, "4500::1", False), ("::", "::", False),
-                            ("900::1", p.SERVER6, False)]:
+                            ("900::1", p.SERVER6, False),
+                            ("2001:db8:800::2", p.SERVER6, False)]:
         user = replace(USER6, src=src, dst=dst)
         cases += _padded(user, b"\0", is_ip) + _padded(user, b"", True)
+
+    # These frames read as padded IPv6 from 2101::/16 to 2020::/16.
+    for ethertype in "0800", "0806", "8100", "86dd", "8892":
+        frame = bytes.fromhex("60f81daa0042 001b21010203" + ethertype)
+        cases.append((gpdu(frame.ljust(200), 1),) * 2)
     return cases
 
 
