@@ -116,8 +116,7 @@ reflect_table_ask_others(const struct reflect_key *outer,
     struct bridge *b;
     size_t n = 0;
 
-    BRIDGE_FOR_EACH(b)
-    {
+    BRIDGE_FOR_EACH (b) {
         if (b->id != chains->first_bridge && n < ARRAY_SIZE(others.answers)) {
             struct reflected answer =
                 reflect_table_ask(chains, b->id, outer, inner, spi);
@@ -153,8 +152,7 @@ find_bridge(uint16_t id)
 {
     struct bridge *b;
 
-    BRIDGE_FOR_EACH(b)
-    {
+    BRIDGE_FOR_EACH (b) {
         if (b->id == id) {
             break;
         }
@@ -424,8 +422,7 @@ reflect_table_has_rules(const struct tunnel_id *id)
 
     reflect_table_tick();
     ovs_mutex_lock(&mutex);
-    BRIDGE_FOR_EACH(b)
-    {
+    BRIDGE_FOR_EACH (b) {
         sweep_if_due(b, find_owner(b, id));
         has_rules |= find_owner(b, id) != NULL;
     }
@@ -440,8 +437,7 @@ reflect_table_forget(const struct tunnel_id *id)
     struct bridge *b;
 
     ovs_mutex_lock(&mutex);
-    BRIDGE_FOR_EACH(b)
-    {
+    BRIDGE_FOR_EACH (b) {
         struct owner *owner = find_owner(b, id);
 
         if (owner) {

@@ -143,11 +143,11 @@ reflect_table_match(struct reflect_chains *chains, uint32_t bridge,
 uint8_t reflect_table_match_esp(uint32_t bridge, const struct reflect_key *,
                                 uint32_t spi);
 
-/* The next three take a packet's 'outer' and 'inner' tuples, with their
- * sources as the UE, or NULL for at most one that it lacks.  'spi' is that of
- * an ESP packet, or else REFLECT_NOT_ESP. */
 #define REFLECT_NOT_ESP (-1)
 
+/* Returns what the rules of 'bridge' say of a packet's 'outer' and 'inner'
+ * tuples, which have the source as the UE.  One of the two may be NULL.  'spi'
+ * is that of an ESP packet, or else REFLECT_NOT_ESP. */
 GTPU_INLINE struct reflected
 reflect_table_ask(struct reflect_chains *chains, uint16_t bridge,
                   const struct reflect_key *outer,
@@ -174,7 +174,7 @@ struct reflect_others reflect_table_ask_others(const struct reflect_key *outer,
                                                const struct reflect_key *inner,
                                                int64_t spi);
 
-/* Puts the answers of all bridges in 'key'. */
+/* Calls reflect_table_ask() for each bridge, and puts the answers in 'key'. */
 GTPU_INLINE void
 reflect_table_put_key(struct reflect_chains *chains,
                       const struct reflect_key *outer,
