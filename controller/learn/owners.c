@@ -194,14 +194,14 @@ repeats_claim(const struct session *s, size_t i)
            && tunnel_id_equals(&s->flows[i].tunnel, &s->flows[i - 1].tunnel);
 }
 
-static void
+static struct tunnel_event *
 add_event(struct owners *o, enum tunnel_event_type type,
           const struct session *s, const struct session_flow *flow)
 {
     if (o->n_events == o->allocated) {
         o->events = x2nrealloc(o->events, &o->allocated, sizeof *o->events);
     }
-    o->events[o->n_events++] = (struct tunnel_event){
+    o->events[o->n_events] = (struct tunnel_event){
         .type = type,
         .id = flow->tunnel,
         .at_sender = flow->at_sender,
@@ -212,6 +212,7 @@ add_event(struct owners *o, enum tunnel_event_type type,
         .last_change = o->catalog->last_change,
         .settled_change = owners_last_change_before(o, SETUP_SECONDS),
     };
+    return &o->events[o->n_events++];
 }
 
 /* Notes the end of the tunnels in 'directions' whose receiving end 'old' has
@@ -225,7 +226,8 @@ note_released(struct owners *o, const struct session *old,
 
         if (directions & 1U << flow->direction && !flow->at_sender
             && !repeats_claim(old, i) && !has_claim(new, flow)) {
-            add_event(o, TUNNEL_ENDED, old, flow);
+            add_event(o, TUNNEL_ENDED, old, flow)->keeps_anchor =
+                new &&session_has_anchor(new);
         }
     }
 }
@@ -258,6 +260,9 @@ void
 owners_note_change(struct owners *o, const struct session *old,
                    struct session *new, const struct naming *naming)
 {
+    if (naming->predecessor) {
+        owners_withhold_lost(naming->predecessor, new, naming);
+    }
     if (old) {
         note_released(o, old, new, naming->releases);
         owners_withhold_lost(old, new, naming);
@@ -345,9 +350,11 @@ delete_claim(struct owners *o, const struct tunnel_event *e,
             rest->flows[rest->n_flows++] = s->flows[i];
         }
     }
+
+    bool is_cut_off =
+        session_has_anchor(s) && !session_has_anchor(rest) && !e->keeps_anchor;
     if (is_final
-        && ((session_has_anchor(s) && !session_has_anchor(rest))
-            || (!rest->n_flows && s->origin != ORIGIN_PFCP))) {
+        && (is_cut_off || (!rest->n_flows && s->origin != ORIGIN_PFCP))) {
         session_destroy(rest);
         catalog_remove(o->catalog, s);
         return;

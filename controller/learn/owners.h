@@ -10,7 +10,8 @@
  * A session that loses a tunnel loses the flows in it.  Its protocol's state
  * still has the tunnel, so a key that starts with "lost:" keeps the flows from
  * coming back until a message names the tunnel again.  A session that loses
- * its last anchor (see kinship.h) ends.
+ * its last anchor (see kinship.h) ends, unless the gateway has only moved the
+ * subscriber to another uplink tunnel.
  *
  * There is one exception.  PFCP speaks for the node that holds a tunnel's
  * receiving end, and a PDU session may outlast its resources in the RAN.  So
@@ -45,6 +46,9 @@ struct naming {
      * has just been allocated, and in which one that it drops has ended. */
     uint8_t allocates;
     uint8_t releases;
+
+    /* The session that this one continues under another name, or NULL. */
+    const struct session *predecessor;
 
     bool is_handover;    /* The source keeps its uplink for the time being. */
     bool is_restoration; /* A restarted node gets its old tunnels back. */

@@ -64,9 +64,10 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
         return !(a->origin == b->origin && sessions_are_kin(a, b, &e->id));
     }
 
-    /* NGAP and GTPv2-C share a tunnel only while a UE moves between them. */
+    /* NGAP and GTPv2-C share a tunnel only while a UE moves between them.  The
+     * target is then a handover's RAN node, or an SGW that sends into it. */
     if (!has_pfcp && a->origin != b->origin) {
-        return e->type != TUNNEL_SHARED && is_settled(e, b);
+        return e->type != TUNNEL_SHARED && !e->at_sender && is_settled(e, b);
     }
 
     /* The gateway that sends a UE's downlink also takes its uplink.  If the
@@ -148,7 +149,7 @@ find_ended(const struct tunnel_event *e, const struct claim claims[], size_t n,
 }
 
 /* Adds to 'losers' the learned claims in 'index' that 'e' shows to be
- * outdated. 'winner' is the session that 'e' gives the tunnel to, or NULL. */
+ * outdated.  'winner' is the session that 'e' gives the tunnel to, or NULL. */
 void
 tunnel_event_find_losers(const struct tunnel_event *e,
                          const struct session *winner,

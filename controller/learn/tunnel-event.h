@@ -30,6 +30,7 @@ struct tunnel_event {
     char *name; /* NULL for TUNNEL_ENDED. */
     enum origin origin;
     long long int changed;
+    bool keeps_anchor; /* For TUNNEL_ENDED: it still has an uplink tunnel. */
 
     /* A session whose 'changed' is above the first came after the event.  One
      * whose 'changed' is above the second may be part of the same setup. */

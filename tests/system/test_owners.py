@@ -74,6 +74,10 @@ class Core:
         """A modification that names no tunnel."""
         return self.session(n).modify(p.qer(9, p.mbr(5, 5)))
 
+    def move_uplink(self, n, uplink):
+        return self.session(n).modify(
+            p.update_pdr(1, p.pdi(ACCESS, p.f_teid(uplink))))
+
     def idle(self, n):
         return self.n2.send(*ngap.context_release(Ue(n, n)))
 
@@ -145,6 +149,42 @@ def test_call_survives_a_handover_and_its_cancellation(c, dscps):
     assert dscps(*start, *cancel, up(), down()) == [CALL, CALL]
     assert dscps(*start, *c.forward(1, 5, gnb=GNB2), *c.idle(1),
                  up(), down(5, GNB2), down()) == [CALL, CALL, UNKNOWN]
+
+
+def path_switch(n, uplink=None):
+    return ngap.Link(GNB2).send(
+        ngap.request(ngap.PATH_SWITCH, Ue(n, n),
+                     {1: ngap.path_switch_request([((GNB2, 5), [1])])}),
+        ngap.response(ngap.PATH_SWITCH, Ue(n, n),
+                      {1: ngap.path_switch_acknowledge(uplink)}))
+
+
+def test_call_survives_a_new_uplink_tunnel_in_5g(c, dscps):
+    """TS 23.502 4.9.1.2.2 and 4.3.5.4: the UPF is told before the RAN."""
+    start = *c.both(1, VOICE), 60, *c.move_uplink(1, 9)
+    modify = c.n2.send(
+        ngap.request(ngap.MODIFY, Ue(1, 1), {1: ngap.modify_request(
+            pairs=[((UPF, 9), (GNB, 1))])}),
+        ngap.response(ngap.MODIFY, Ue(1, 1), {1: ngap.modify_response()}))
+    assert dscps(*start, down(), *modify, up(9), down(), up()) \
+        == [CALL, CALL, CALL, UNKNOWN]
+    assert dscps(*start, *c.forward(1, 5, gnb=GNB2), *path_switch(1, (UPF, 9)),
+                 up(9), down(5, GNB2), up(), down()) \
+        == [CALL, CALL, UNKNOWN, UNKNOWN]
+
+
+def test_call_survives_a_new_uplink_tunnel_in_lte(c, dscps):
+    pdn = g.Pdn(default=g.Bearer(5, 1, 2, 7, 1))
+    moved = pdn.exchange(g.MODIFY_BEARER, g.context(g.ebi(5)), g.context(
+        g.ebi(5), g.cause(), pdn.uplink(g.Bearer(uplink_teid=9), 1)))
+    assert dscps(*c.pfcp(1), *pdn.set_up(), 60, *c.move_uplink(1, 9), *moved,
+                 up(9), down(), up()) == [CALL, CALL, UNKNOWN]
+
+
+def test_call_keeps_its_class_while_an_sgw_prepares_to_take_it(c, dscps):
+    prepare = g.Pdn(uplink_to=UPF2).create_session(
+        granted=g.f_teid(5, UPF, 7, 2))
+    assert dscps(*c.both(1, VOICE), 60, *prepare, up(), down()) == [CALL, CALL]
 
 
 def test_second_gateway_of_a_ue_may_send_into_its_tunnel(c, dscps):
@@ -275,6 +315,15 @@ def test_displaced_ngap_claim_does_not_return(c, dscps):
     assert dscps(*c.ngap(1, VOICE), *c.ngap(2, uplink=8),
                  *ngap.add_flow(c.n2, 1), down(), *c.idle(2), down(), up()) \
         == [DATA, UNKNOWN, CALL]
+
+
+def test_lost_tunnel_does_not_return_under_a_new_name(c, dscps):
+    assert dscps(*c.ngap(1, VOICE), *c.ngap(2, uplink=8),
+                 *c.n2.send(*ngap.new_amf_id(Ue(1, 1), 9)), down(), up()) \
+        == [DATA, CALL]
+    assert dscps(*c.both(1, VOICE), *c.move_uplink(1, 9),
+                 *c.both(2, downlink=2), *path_switch(1), up(),
+                 down(5, GNB2)) == [DATA, CALL]
 
 
 def test_displaced_bearer_does_not_return(dscps):

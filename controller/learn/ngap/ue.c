@@ -82,32 +82,17 @@ transfers_name(const struct tunnel_id *id, const void *transfers)
     return false;
 }
 
-/* 'transfers' is NULL if the procedure names no tunnel.  NGAP shows the start
- * and the end of the RAN node's tunnels only, as the UPF's outlast them. */
-static void
-store(const struct event *e, const struct record_id *id,
-      const struct resource *r, const struct transfers *transfers)
-{
-    struct naming naming = {
-        .names = transfers ? transfers_name : NULL,
-        .aux = transfers,
-        .allocates = DOWNLINKS,
-        .releases = DOWNLINKS,
-        .is_handover = e->m->procedure == NGAP_HANDOVER,
-    };
-
-    if (resource_has_tunnel(r)) {
-        record_store(e->learning, id, r, &naming);
-    }
-}
-
 /* Stores 'r' under 'id', in place of 'old', which may be NULL or have another
  * name.  Where there is room the new comes first, so that a tunnel that both
- * have is never unknown. */
+ * have is never unknown.  'transfers' is NULL if the procedure names no
+ * tunnel.
+ *
+ * NGAP shows the start and the end of the RAN node's tunnels only, as the
+ * UPF's outlast them. */
 static void
-store_instead(const struct event *e, const struct session *old,
-              const struct record_id *id, const struct resource *r,
-              const struct transfers *transfers)
+store(const struct event *e, const struct session *old,
+      const struct record_id *id, const struct resource *r,
+      const struct transfers *transfers)
 {
     struct catalog *catalog = e->learning->catalog;
 
@@ -119,7 +104,18 @@ store_instead(const struct event *e, const struct session *old,
         learning_end(e->learning, old, DOWNLINKS);
         old = NULL;
     }
-    store(e, id, r, transfers);
+
+    struct naming naming = {
+        .names = transfers ? transfers_name : NULL,
+        .aux = transfers,
+        .allocates = DOWNLINKS,
+        .releases = DOWNLINKS,
+        .predecessor = old,
+        .is_handover = e->m->procedure == NGAP_HANDOVER,
+    };
+    if (resource_has_tunnel(r)) {
+        record_store(e->learning, id, r, &naming);
+    }
     if (old) {
         learning_end(e->learning, old, DOWNLINKS);
     }
@@ -185,7 +181,7 @@ answer(const struct event *e, resource_change *change)
             load(e, old, &resource);
         }
         change(&resource, &request.transfer, &item->transfer);
-        store(e, &id, &resource,
+        store(e, NULL, &id, &resource,
               &(struct transfers){&request.transfer, &item->transfer});
     }
     reject_items(e);
@@ -249,8 +245,8 @@ switch_path(const struct event *e)
         const struct session *old = find_source(e, source_id, id.session_id);
         load(e, old, &resource);
         resource_switch_path(&resource, &request.transfer, &item->transfer);
-        store_instead(e, old, &id, &resource,
-                      &(struct transfers){&request.transfer, &item->transfer});
+        store(e, old, &id, &resource,
+              &(struct transfers){&request.transfer, &item->transfer});
     }
     reject_items(e);
     if (source_id != NGAP_NO_ID) {
@@ -288,7 +284,7 @@ rename_ue(const struct event *e)
             const struct session *old = record_get(e->learning->catalog, &id);
             load(e, old, &resource);
             id.ids.amf = request.new_amf_id;
-            store_instead(e, old, &id, &resource, NULL);
+            store(e, old, &id, &resource, NULL);
         }
     }
 }
@@ -308,7 +304,7 @@ release(const struct event *e)
         if (item->transfer.dropped_qfis) {
             load(e, record_get(catalog, &id), &resource);
             resource_release_flows(&resource, item->transfer.dropped_qfis);
-            store(e, &id, &resource, NULL);
+            store(e, NULL, &id, &resource, NULL);
         }
     }
     for (size_t i = 0; i < e->m->dropped.n; i++) {
