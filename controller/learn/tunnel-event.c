@@ -7,7 +7,7 @@
 #include "learn/kinship.h"
 #include "util.h"
 
-/* Of the rivals that may keep a tunnel beside the newest. */
+/* How many rivals may keep a tunnel beside the newest claim. */
 #define MAX_SHARERS 7
 
 /* Returns true if 'rival' may keep the tunnel beside the newer 'winner'.  Two
@@ -60,7 +60,7 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
     bool has_pfcp = a->origin == ORIGIN_PFCP || b->origin == ORIGIN_PFCP;
 
     if (sessions_differ_in_ue(a, b)) {
-        /* The anchors of a UE with several addresses may each know one. */
+        /* Each gateway of a UE with several addresses may know only one. */
         return !(a->origin == b->origin && sessions_are_kin(a, b, &e->id));
     }
 

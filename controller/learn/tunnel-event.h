@@ -32,8 +32,8 @@ struct tunnel_event {
     long long int changed;
     bool keeps_anchor; /* For TUNNEL_ENDED: it still has an uplink tunnel. */
 
-    /* A session whose 'changed' is above the first came after the event.  One
-     * whose 'changed' is above the second may be part of the same setup. */
+    /* A session whose 'changed' is above 'last_change' came after the event.
+     * Above 'settled_change', it may be part of the same setup. */
     long long int last_change;
     long long int settled_change;
 };
