@@ -226,8 +226,9 @@ note_released(struct owners *o, const struct session *old,
 
         if (directions & 1U << flow->direction && !flow->at_sender
             && !repeats_claim(old, i) && !has_claim(new, flow)) {
-            add_event(o, TUNNEL_ENDED, old, flow)->keeps_anchor =
-                new &&session_has_anchor(new);
+            struct tunnel_event *e = add_event(o, TUNNEL_ENDED, old, flow);
+
+            e->keeps_anchor = new ? session_has_anchor(new) : false;
         }
     }
 }
