@@ -164,6 +164,11 @@ placement_choose(const struct program *program, const struct snapshot *s,
                  struct layout *layout)
 {
     *layout = program->layout;
+    if (s->undecoded) {
+        return xasprintf("the bridge has a %s that qosmap cannot decode, and "
+                         "so cannot keep clear of",
+                         s->undecoded);
+    }
     if (layout->target == TARGET_OPENFLOW13) {
         return NULL;
     }
@@ -191,7 +196,8 @@ placement_choose(const struct program *program, const struct snapshot *s,
     return NULL;
 }
 
-/* Returns true if the bridge's flows use part of what is installed for us. */
+/* Returns true if the bridge's flows use part of what is installed for us, or
+ * might. */
 bool
 placement_is_harmful(const struct snapshot *s)
 {
@@ -203,7 +209,8 @@ placement_is_harmful(const struct snapshot *s)
             return true;
         }
     }
-    return f->marks & s->mark_mask
+    return (s->undecoded && !hmap_is_empty(&s->flows))
+           || f->marks & s->mark_mask
            || (s->guard_mask
                && footprint_has_guard(f, s->guard_reg,
                                       log_2_floor(s->guard_mask)));

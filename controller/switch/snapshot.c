@@ -4,6 +4,8 @@
 
 #include "switch/snapshot.h"
 
+#include <errno.h>
+
 #include "byte-order.h"
 #include "flow.h"
 #include "hash.h"
@@ -15,6 +17,7 @@
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofpbuf.h"
 #include "profile/boundary.h"
+#include "unaligned.h"
 #include "util.h"
 
 void
@@ -331,17 +334,37 @@ note_foreign_meters(struct snapshot *s, const struct ofpact *ofpacts,
     }
 }
 
+/* Moves 'msg' past the flow or group that could not be decoded, given 'msg' as
+ * it was 'before' the attempt.  Each starts with its length. */
+static int
+skip_item(struct ofpbuf *msg, const struct ofpbuf *before)
+{
+    size_t length = before->size < sizeof(ovs_be16)
+                        ? 0
+                        : ntohs(get_unaligned_be16(before->data));
+
+    *msg = *before;
+    return length && ofpbuf_try_pull(msg, length) ? 0 : EINVAL;
+}
+
 static int
 pull_group(struct snapshot *s, const struct program *program,
            enum ofp_version version, struct ofpbuf *msg)
 {
     const struct ofputil_bucket *bucket;
+    const struct ofpbuf before = *msg;
     struct ofputil_group_desc group;
     int error = ofputil_decode_group_desc_reply(&group, msg, version);
 
+    if (error == EOF) {
+        return EOF;
+    }
     if (error) {
         /* Only a program that shares registers depends on every group. */
-        return program && !is_standard(program) ? error : EOF;
+        if (!is_standard(program)) {
+            s->undecoded = "group";
+        }
+        return skip_item(msg, &before);
     }
     if (!lease_absorb(&s->lease, &group)) {
         LIST_FOR_EACH (bucket, list_node, &group.buckets) {
@@ -446,9 +469,14 @@ pull_flow(struct snapshot *s, const struct program *program,
           struct ofpbuf *msg, struct ofpbuf *ofpacts)
 {
     static const struct layout usual = LAYOUT_DEFAULT;
-    struct ofputil_flow_stats fs;
+    const struct ofpbuf before = *msg;
+    struct ofputil_flow_stats fs = {.cookie = 0};
     int error = ofputil_decode_flow_stats_reply(&fs, msg, false, ofpacts);
 
+    if (error && error != EOF && !cookie_is_ours(ntohll(fs.cookie))) {
+        s->undecoded = "flow";
+        return skip_item(msg, &before);
+    }
     if (!error) {
         enum owner owner = rewritten_classify(
             &s->rewritten, program ? &program->layout : &usual, &fs);
@@ -474,7 +502,9 @@ snapshot_absorb(struct snapshot *s, const struct program *program,
     int error = 0;
 
     ofpbuf_init(&scratch, 0);
-    if (type == OFPTYPE_PORT_DESC_STATS_REPLY) {
+    if (type == OFPTYPE_PORT_DESC_STATS_REPLY
+        || type == OFPTYPE_GROUP_DESC_STATS_REPLY
+        || type == OFPTYPE_FLOW_STATS_REPLY) {
         ofpraw_pull_assert(msg);
     } else if (type == OFPTYPE_GET_CONFIG_REPLY) {
         struct ofputil_switch_config config;

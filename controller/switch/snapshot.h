@@ -49,6 +49,10 @@ struct snapshot {
     struct lease lease;
     bool garbled; /* Whether a reply could not be decoded. */
 
+    /* "flow" or "group" if the bridge has one that could not be decoded, as
+     * with an action of a later Open vSwitch.  Otherwise NULL. */
+    const char *undecoded;
+
     struct clashes clashes; /* Only with groups, unless it is whole. */
 
     /* Only in a whole snapshot. */

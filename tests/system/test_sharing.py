@@ -165,6 +165,31 @@ def test_with_no_free_register_the_daemon_withdraws(switch, daemon):
     assert_forwards(switch, 0)
 
 
+@pytest.mark.parametrize("kind, text", [
+    ("flow", "priority=65535,arp,actions=debug_recirc"),
+    ("group", "group_id=1,type=all,bucket=actions=debug_recirc")])
+def test_what_cannot_be_decoded_takes_our_flows_off(switch, qosmap, daemon,
+                                                    kind, text):
+    """Only a switch with dummy ports knows that action."""
+    def add():
+        switch.ofctl(f"add-{kind}", "br0", text)
+
+    daemon.expected_logs += ["cannot decode", r"\|ofp_"]
+    switch.set_flows("priority=0 actions=2")
+    daemon.start(switch, LIMITED)
+    add()
+    assert kind in daemon.wait(lambda b: b["state"] == "failed")["error"]
+    assert not switch.flows(OURS) and not meters(switch)
+    assert_forwards(switch, 0)
+
+    switch.ofctl(f"del-{kind}s", "br0", text.split(",")[kind == "flow"])
+    daemon.wait(lambda b: b["state"] == "applied")
+    daemon.stop()
+    add()
+    qosmap("remove", "--bridge", "br0")
+    assert not switch.flows(OURS)
+
+
 def test_refused_apply_takes_off_only_what_does_harm(switch, qosmap):
     switch.set_flows("actions=goto_table:1", "table=1,priority=0 actions=2")
     qosmap.apply(switch, EF)

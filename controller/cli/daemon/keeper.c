@@ -207,6 +207,7 @@ after_count(struct keeper *k)
     }
     k->dirty = k->dirty || !attachment_is_intact(&b->attachment);
     k->dirty |= !snapshot_has_meters(&b->snapshot, b->program);
+    k->dirty |= b->snapshot.undecoded != NULL;
 }
 
 /* Acts on the lease that a count has just read.  May start a job. */
