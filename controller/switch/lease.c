@@ -5,8 +5,10 @@
 #include "switch/lease.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <signal.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "openvswitch/dynamic-string.h"
@@ -28,8 +30,10 @@
 #define FIRST_ID 0x71000000
 #define N_IDS 0x1000000
 
-/* A daemon polls about once a second. */
+/* A daemon polls about once a second.  A holder that has answered before gets
+ * longer, as it is silent while it compiles and applies a large profile. */
 #define POLLS_TO_ANSWER 4
+#define POLLS_TO_ANSWER_AGAIN 30
 #define POLLS_BETWEEN_CHALLENGES 2
 
 /* Returns a word that is the same for processes that share process IDs. */
@@ -102,6 +106,22 @@ lease_describe(const struct lease *lease)
     return ovs_scan(lease->holder, "%*s %*d %n", &n) ? lease->holder + n : "";
 }
 
+/* Returns true if process 'pid' has ended, even if it has not been reaped. */
+static bool
+has_ended(int pid)
+{
+    struct pollfd process = {.fd = (int) syscall(SYS_pidfd_open, pid, 0),
+                             .events = POLLIN};
+
+    if (process.fd < 0) {
+        return kill(pid, 0) && errno == ESRCH;
+    }
+
+    bool is_zombie = poll(&process, 1, 0) > 0;
+    close(process.fd);
+    return is_zombie;
+}
+
 enum liveness
 lease_liveness(const struct lease *lease)
 {
@@ -115,7 +135,7 @@ lease_liveness(const struct lease *lease)
         || strcmp(scope, get_scope()) != 0) {
         return HOLDER_ELSEWHERE;
     }
-    return kill(pid, 0) && errno == ESRCH ? HOLDER_GONE : HOLDER_RUNS;
+    return has_ended(pid) ? HOLDER_GONE : HOLDER_RUNS;
 }
 
 static void
@@ -249,7 +269,9 @@ contend(struct tenant *t, const struct lease *lease, struct channel *ch)
     t->group_id = lease->group_id;
     t->count = lease->count;
 
-    if (lease->count & 1 && t->n_polls >= POLLS_TO_ANSWER) {
+    unsigned int patience =
+        t->state == TENANT_REFUSED ? POLLS_TO_ANSWER_AGAIN : POLLS_TO_ANSWER;
+    if (lease->count & 1 && t->n_polls >= patience) {
         take_lease(t, lease, ch);
         return true;
     }

@@ -2,8 +2,10 @@
 
 """Two daemons on one bridge, and a switch that hangs."""
 
+import os
 import signal
 import socket
+import time
 
 import pytest
 
@@ -88,12 +90,27 @@ def test_holder_that_does_not_answer_loses_the_bridge(switch, daemon, second):
     assert_marks(switch, 10)
 
 
+def test_holder_that_is_busy_keeps_the_bridge(switch, daemon, second):
+    daemon.start(switch, marking(46))
+    other = second()
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        time.sleep(8)
+        assert HELD in other.status()["bridges"][0]["error"]
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+
+
 def test_commands_warn_of_a_holder_only_while_it_runs(switch, qosmap, daemon):
     daemon.start(switch, marking(46))
     assert f"pid {daemon.process.pid}" in qosmap.apply(switch,
                                                        marking(46)).stderr
-    daemon.kill()
+
+    # It has ended even before its parent reaps it.
+    daemon.process.kill()
+    os.waitid(os.P_PID, daemon.process.pid, os.WEXITED | os.WNOWAIT)
     assert not qosmap("remove", "--bridge", "br0").stderr
+    daemon.kill()
     assert not groups(switch) and not switch.flows()
 
 
