@@ -103,6 +103,7 @@ def test_database_opens_with_every_row_as_it_was(qosmap, switch, daemon, path):
 def test_sessions_that_were_learned_earlier_are_still_followed(qosmap, switch,
                                                                daemon, mirror):
     """The PMIPv6 session's state says that its lifetime is over."""
+    daemon.expected_logs.append("older schema")
     shutil.copy(FIXTURES / "sessions-1.1.0-learned.db", switch.dir / "own.db")
     with ovsdb.Server(switch.dir, "own") as server:
         server.transact(ovsdb.update(None, seen=int(time.time() * 1e6)))

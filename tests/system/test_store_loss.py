@@ -111,6 +111,19 @@ def test_a_file_that_open_vswitch_3_1_0_misread_opens(switch, daemon, private,
     assert str(kept) in await_saved(daemon)["notices"][0]
 
 
+def test_an_older_schema_is_reported_until_it_is_converted(switch, daemon):
+    daemon.expected_logs.append("connection")
+    shutil.copy(FIXTURES / "sessions-1.1.0.db", switch.dir / "own.db")
+    with ovsdb.Server(switch.dir, "own") as server:
+        daemon.start(switch, PROFILE, "--db", server.remote)
+        assert_reported(daemon, "has an older schema")
+        server.kill()
+        ovsdb.tool("convert", server.file, ovsdb.SCHEMA)
+        server.start()
+        await_database(daemon, lambda d: not d["notices"])
+        daemon.stop()
+
+
 def record(transaction):
     body = json.dumps(transaction).encode() + b"\n"
     return (f"OVSDB JSON {len(body)} {hashlib.sha1(body).hexdigest()}\n"

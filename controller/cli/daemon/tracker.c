@@ -451,8 +451,9 @@ tracker_is_settled(const struct tracker *t)
 static struct json *
 notices_to_json(const struct tracker *t)
 {
-    const char *notices[] = {t->server ? server_notice(t->server) : NULL,
-                             store_notice(t->store), ledger_notice(t->ledger)};
+    const char *notices[] = {
+        t->server ? server_notice(t->server) : NULL, store_notice(t->store),
+        store_schema_notice(t->store), ledger_notice(t->ledger)};
     struct json *json = json_array_create_empty();
 
     for (size_t i = 0; i < ARRAY_SIZE(notices); i++) {

@@ -37,6 +37,7 @@ struct store {
     long long int next_read;
     char *logged; /* The connection's last error. */
     char *notice;
+    char *schema_notice;
 
     struct catalog *catalog;
     struct catalog_listener listener;
@@ -123,6 +124,7 @@ store_close(struct store *s)
     catalog_unlisten(&s->listener);
     store_conn_close(s->conn);
     free(s->notice);
+    free(s->schema_notice);
     free(s->logged);
     free(s->remote);
     free(s);
@@ -296,6 +298,23 @@ drop_provisional(struct store *s)
     svec_destroy(&names);
 }
 
+/* Warns of an older schema, as the server's own version cannot be asked. */
+static void
+check_schema_age(struct store *s)
+{
+    if (store_conn_schema_minor(s->conn) >= SCHEMA_IDENTITY_MINOR) {
+        free(s->schema_notice);
+        s->schema_notice = NULL;
+    } else if (!s->schema_notice) {
+        s->schema_notice = xasprintf(
+            "the database at %s has an older schema, with which a server "
+            "before Open vSwitch 3.1.3 can damage its file; convert it to "
+            "this release's qosmap.ovsschema, and restart a standalone server",
+            s->remote);
+        VLOG_WARN("%s", s->schema_notice);
+    }
+}
+
 /* It is the same database as before if it has the same identity or, as an
  * older schema has none, any of the same rows. */
 static void
@@ -309,11 +328,7 @@ end_load(struct store *s)
     replica_end_load(&s->replica, &s->touched);
     s->has_contents = true;
     s->expects_reload = false;
-    if (store_conn_schema_minor(s->conn) < SCHEMA_IDENTITY_MINOR) {
-        VLOG_INFO("the database at %s has an older schema; convert it to "
-                  "this release's qosmap.ovsschema",
-                  s->remote);
-    }
+    check_schema_age(s);
 }
 
 static void
@@ -481,7 +496,14 @@ store_count_unsaved(const struct store *s)
     return writer_count(s->writer);
 }
 
-/* Returns NULL, or what was last done about a loss of the database's. */
+/* Returns NULL, or why the database should be converted. */
+const char *
+store_schema_notice(const struct store *s)
+{
+    return s->schema_notice;
+}
+
+/* Returns NULL, or a message about the last write-back of lost sessions. */
 const char *
 store_notice(const struct store *s)
 {

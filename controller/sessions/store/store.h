@@ -35,6 +35,7 @@ bool store_is_loaded(const struct store *);
 bool store_is_flushed(const struct store *);
 size_t store_count_unsaved(const struct store *);
 const char *store_error(const struct store *);
+const char *store_schema_notice(const struct store *);
 const char *store_notice(const struct store *);
 struct json *store_to_json(const struct store *);
 
