@@ -6,8 +6,8 @@
  * packets that they have to.  If table 0 will not do, they go in a spare
  * table, with hooks in table 0.  They end in one of four ways:
  *
- *   - In table 0 again, on an Open vSwitch for which no option gave the
- * target. Only this way needs more than OpenFlow 1.3.
+ *   - In table 0 again, on Open vSwitch, unless an option gave the target.
+ *     Only this way needs more than OpenFlow 1.3.
  *
  *   - In the layout's next table, if it has one.
  *
