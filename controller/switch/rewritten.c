@@ -37,6 +37,21 @@ looks_like_marker_hook(const struct match *m)
     return m->flow.pkt_mark & rightmost_1bit(mask) && match_equal(m, &like);
 }
 
+static bool
+is_guarded_row(const struct ofputil_flow_stats *fs)
+{
+    for (int i = 0; !fs->table_id && i < FLOW_N_REGS; i++) {
+        uint32_t mask = fs->match.wc.masks.regs[i];
+
+        if ((mask & REWRITTEN_ROW_MASK) == REWRITTEN_ROW_MASK
+            && IS_POW2(mask & ~REWRITTEN_ROW_MASK)
+            && !fs->match.flow.regs[i]) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void
 note_our_flow(struct rewritten *r, const struct ofputil_flow_stats *fs)
 {
@@ -81,7 +96,7 @@ rewritten_classify(struct rewritten *r, const struct layout *layout,
                    const struct ofputil_flow_stats *fs)
 {
     if (cookie_is_ours(ntohll(fs->cookie))
-        || fs->importance == PROGRAM_IMPORTANCE
+        || fs->importance == PROGRAM_IMPORTANCE || is_guarded_row(fs)
         || was_rewritten_with_hook(r, layout, fs)) {
         note_our_flow(r, fs);
         return OWNER_QOSMAP;

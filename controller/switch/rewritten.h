@@ -6,7 +6,9 @@
  * That leaves a flow's importance alone, so ours are signed with theirs.  But
  * flows that were added with OpenFlow 1.3 or earlier have none.  Among those a
  * hook is known by its match, and a flow in our tables by having the cookie
- * and actions that the hook was given.  Open vSwitch lists table 0 first. */
+ * and actions that the hook was given.  Open vSwitch lists table 0 first.
+ * A flow of openflow13's that has a guard bit is known by its register mask.
+ */
 
 #ifndef SWITCH_REWRITTEN_H
 #define SWITCH_REWRITTEN_H 1
@@ -16,6 +18,10 @@
 
 struct layout;
 struct ofputil_flow_stats;
+
+/* Such a flow also matches these bits of the register as zeros, which they are
+ * in a packet that has just arrived. */
+#define REWRITTEN_ROW_MASK 0x716f
 
 enum owner {
     OWNER_QOSMAP,

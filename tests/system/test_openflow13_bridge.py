@@ -405,6 +405,23 @@ def test_chosen_on_open_vswitch_it_returns_to_table_0(switch, qosmap):
     assert switch.flows() == before
 
 
+@pytest.mark.parametrize("repair", [False, True])
+def test_rewritten_flows_that_return_are_known_without_an_importance(
+        switch, qosmap, repair):
+    switch.set_flows("actions=2")
+    with lesser(switch, qosmap,
+                refuses=lambda m: bytes.fromhex("0002514d") in m) as apply:
+        apply(marking(10), "--target", "auto")
+        switch.vsctl("set Bridge br0 protocols=OpenFlow10,OpenFlow13")
+        switch.run("ovs-ofctl", "mod-flows", "br0", "ip,actions=3")
+        if repair:
+            apply(marking(10), "--target", "auto")
+            assert_marks(switch, 10)
+    qosmap.env["OVS_RUNDIR"] = str(switch.dir)
+    qosmap("remove", "--bridge", "br0")
+    assert state(switch)[0] == [" actions=output:2"]
+
+
 def test_few_meters_are_shared_with_others_and_used_again(switch, qosmap):
     switch.set_flows("actions=2")
     switch.ofctl("add-meter", "br0", "meter=3,kbps,band=type=drop,rate=5")

@@ -279,7 +279,8 @@ try_return(const struct graft *g, struct desired *desired)
         struct match match;
 
         minimatch_expand(&row->match, &match);
-        match_set_reg_masked(&match, layout.guard_reg, 0, ntohl(bit));
+        match_set_reg_masked(&match, layout.guard_reg, 0,
+                             ntohl(bit) | REWRITTEN_ROW_MASK);
         ofpbuf_clear(&b);
         ofpbuf_put(&b, row->ofpacts, row->ofpacts_len);
         ofpact_put_reg_load(&b, mf_from_id(MFF_REG0 + layout.guard_reg), &bit,
