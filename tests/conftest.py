@@ -7,11 +7,8 @@ import pytest
 
 import limits
 from netns import Namespace
-from ovs import TOP, DummySwitch
+from ovs import CAPTURES, DummySwitch
 from programs import Daemon, Qosmap
-
-CAPTURES = Path(os.environ.get("QOSMAP_CAPTURES",
-                               TOP.parent / "shared/captures"))
 
 
 @pytest.fixture

@@ -18,6 +18,8 @@ from typing import Callable, Iterable, Sequence, SupportsBytes, TypeVar
 TOP = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("QOSMAP_BUILD", TOP / "_build")).resolve()
 BIN = BUILD / "bin"
+CAPTURES = Path(os.environ.get("QOSMAP_CAPTURES",
+                               TOP.parent / "shared/captures"))
 SCHEMA = BUILD / "ovs/patched/source/vswitchd/vswitch.ovsschema"
 TIMEOUT = 60
 

@@ -11,7 +11,7 @@ import csv
 import pytest
 
 import tshark
-from conftest import CAPTURES
+from ovs import CAPTURES
 
 CASES = CAPTURES.parent / "cases"
 
