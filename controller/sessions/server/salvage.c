@@ -71,8 +71,7 @@ follow_names(struct salvage *s, struct json *rows)
     struct shash *by_uuid = json_object(rows);
     struct shash_node *row;
 
-    SHASH_FOR_EACH_SAFE(row, by_uuid)
-    {
+    SHASH_FOR_EACH_SAFE (row, by_uuid) {
         struct json *columns = row->data;
 
         if (!smap_get(&s->names, row->name) && !get_name(columns)) {

@@ -152,8 +152,7 @@ replica_external_ids(const struct record *record)
     }
 
     struct json *pairs = json_array_create_empty();
-    SMAP_FOR_EACH(node, record->external_ids)
-    {
+    SMAP_FOR_EACH (node, record->external_ids) {
         json_array_add(pairs,
                        json_array_create_2(json_string_create(node->key),
                                            json_string_create(node->value)));
