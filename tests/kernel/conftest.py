@@ -21,21 +21,24 @@ def strongswan():
 
 
 @pytest.fixture(scope="session")
-def guests():
+def boot():
+    """A function that returns the guest with some files, started once."""
+    def get(files=FILES):
+        if files not in running:
+            require(missing(files))
+            running[files] = Guest(files)
+        return running[files]
+
     running = {}
-    yield running
+    yield get
     for machine in running.values():
         machine.stop()
 
 
 @pytest.fixture
-def guest(guests, request):
+def guest(boot, request):
     """Debian's default kernel, or with the parameter "tcx", Linux 6.12."""
-    files = TCX_FILES if getattr(request, "param", "") == "tcx" else FILES
-    if files not in guests:
-        require(missing(files))
-        guests[files] = Guest(files)
-    return guests[files]
+    return boot(TCX_FILES if getattr(request, "param", "") == "tcx" else FILES)
 
 
 @pytest.fixture

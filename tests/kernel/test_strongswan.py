@@ -113,9 +113,9 @@ def describe(fields, names):
 
 
 @pytest.fixture(scope="module")
-def tunnel(guest, strongswan, tmp_path_factory):
+def tunnel(boot, strongswan, tmp_path_factory):
     with ExitStack() as stack:
-        lab = ipsec.Lab(guest, stack)
+        lab = ipsec.Lab(boot(), stack)
         try:
             spis, stages = run_stages(lab, GuestQosmap(lab.switch))
         finally:
