@@ -112,7 +112,7 @@ def test_a_file_that_open_vswitch_3_1_0_misread_opens(switch, daemon, private,
 
 
 def test_an_older_schema_is_reported_until_it_is_converted(switch, daemon):
-    daemon.expected_logs.append("connection")
+    daemon.expected_logs.append("[Cc]onnection")
     shutil.copy(FIXTURES / "sessions-1.1.0.db", switch.dir / "own.db")
     with ovsdb.Server(switch.dir, "own") as server:
         daemon.start(switch, PROFILE, "--db", server.remote)
@@ -141,6 +141,9 @@ def test_a_bad_backup_is_refused_and_left_alone(switch, daemon, own, private,
     content = edit(subprocess.check_output(
         [BIN / "ovsdb-client", "backup", own.remote, "qosmap"]))
     private.file.write_bytes(content)
+
+    # qosmapd ends a server that cannot read all, perhaps after connecting.
+    daemon.expected_logs += ["[Cc]onnection"]
     daemon.start(switch, PROFILE)
     assert_reported(daemon, message)
     daemon.stop()
@@ -153,7 +156,7 @@ def test_a_bad_backup_is_refused_and_left_alone(switch, daemon, own, private,
     ids=["removed", "removed-at-exit", "moved"])
 def test_a_lost_file_is_written_again(switch, daemon, private, lose,
                                       stops_at_once):
-    daemon.expected_logs += ["was removed", "written back", "connection"]
+    daemon.expected_logs += ["was removed", "written back", "[Cc]onnection"]
     daemon.start(switch, PROFILE)
     await_saved(daemon)
     private.transact(
@@ -171,7 +174,7 @@ def test_a_lost_file_is_written_again(switch, daemon, private, lose,
 
 def test_a_cut_file_is_written_again_once_it_is_moved_away(switch, daemon,
                                                            private):
-    daemon.expected_logs += ["was removed", "written back", "connection"]
+    daemon.expected_logs += ["was removed", "written back", "[Cc]onnection"]
     daemon.start(switch, PROFILE)
     daemon.qosmap("session-add", "--name", "camera", FLOW)
     time.sleep(0.3)     # For the file's size to be due for a check.
@@ -185,7 +188,7 @@ def test_a_cut_file_is_written_again_once_it_is_moved_away(switch, daemon,
 
 def test_compaction_is_no_loss_but_another_file_takes_over(switch, daemon,
                                                            private):
-    daemon.expected_logs += ["was removed", "connection"]
+    daemon.expected_logs += ["was removed", "[Cc]onnection"]
     daemon.start(switch, PROFILE)
     await_saved(daemon)
     private.transact(insert("a"))
