@@ -15,14 +15,11 @@
 static void
 warn_of_presets(const char *file_name, struct loaded *loaded)
 {
-    struct ds messages = DS_EMPTY_INITIALIZER;
     struct diags diags = {.n = 0};
 
     policy_lint_presets(loaded->profile, &diags);
     loaded->n_warnings += diags.n_warnings;
-    diags_format(&diags, file_name, &messages);
-    diags_destroy(&diags);
-    print_messages(&messages);
+    print_diags(&diags, file_name);
 }
 
 static void
