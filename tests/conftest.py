@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import limits
-from netns import Namespace
-from ovs import CAPTURES, DummySwitch
-from programs import Daemon, Qosmap
+from rigs.netns import Namespace
+from rigs.ovs import CAPTURES, DummySwitch
+from rigs.programs import Daemon, Qosmap
 
 
 @pytest.fixture

@@ -8,10 +8,9 @@
 import os
 import subprocess
 
-import packets as p
-import pcap
-from ovs import BIN, BUILD, TOP
-from packets import Frame, Gtp, Ip, gpdu, tunnel
+from frames import packets as p, pcap
+from frames.packets import Frame, Gtp, Ip, gpdu, tunnel
+from rigs.ovs import BIN, BUILD, TOP
 
 PHONE = "10.46.0.2"
 DOWN = dict(src=p.UPF, dst=p.GNB, pdu_type=p.DOWNLINK)

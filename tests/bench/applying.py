@@ -9,8 +9,8 @@ import statistics
 import time
 from pathlib import Path
 
-from ovs import DummySwitch
 from report import verdict
+from rigs.ovs import DummySwitch
 
 RUNS = 3
 

@@ -18,10 +18,10 @@ from random import Random
 from typing import Callable
 
 import model
-from netns import Namespace
-from ovs import BUILD
-from packets import UPF, Ip, gpdu
+from frames.packets import UPF, Ip, gpdu
 from report import print_heading, print_ratio
+from rigs.netns import Namespace
+from rigs.ovs import BUILD
 
 DRIVER = BUILD / "tests/marker-driver"
 USER = Ip(payload=bytes(18))

@@ -13,12 +13,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
 
-import packets as p
-import pcap
-from ovs import TOP
-from packets import Frame, Ip, gpdu
+from frames import packets as p, pcap
+from frames.packets import Frame, Ip, gpdu
 from report import print_heading, print_ratio
 from rig import BLIND, FORWARD, PATCHED, STOCK, compare, start_rig
+from rigs.ovs import TOP
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,12 @@ from pathlib import Path
 from random import Random
 from typing import Callable, Iterator
 
-import encap
-import packets as p
-import pcap
-from ovs import wait_for
-from packets import Frame, Ip
+from frames import encap, packets as p, pcap
+from frames.packets import Frame, Ip
 from report import print_heading, print_other_peer, print_ratio, verdict
 from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, compare, resident,
                  start_rig)
+from rigs.ovs import wait_for
 
 N_FLOWS = 100_000
 DSCPS = [0, 10, 12, 18, 26, 28, 34, 44, 46]

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Iterable, Iterator
 
-from ovs import BUILD, Ovs
+from rigs.ovs import BUILD, Ovs
 
 CPUS = sorted(os.sched_getaffinity(0))
 PATCHED = BUILD / "dpdk/bin/ovs-vswitchd"

@@ -23,16 +23,15 @@ from pathlib import Path
 from random import Random
 from typing import Iterator, Sequence
 
-import ngap
-import ovsdb
-import packets as p
-import pcap
-from netns import Namespace
-from ovs import BIN, DummySwitch, Ovs
-from packets import Ip, gpdu
+from frames import packets as p, pcap
+from frames.packets import Ip, gpdu
 from report import print_heading, print_other_peer, print_ratio, verdict
 from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, compare, resident,
                  start_rig)
+from rigs import ovsdb
+from rigs.netns import Namespace
+from rigs.ovs import BIN, DummySwitch, Ovs
+from signalling import ngap
 
 N_TUNNELS = 100_000
 PROFILE = {"version": 1, "profiles": {"p": {"preset": "ietf"}}}

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import seeds
-from ovs import BUILD
+from rigs.ovs import BUILD
 
 
 class Outcome(NamedTuple):

@@ -8,19 +8,12 @@ import struct
 from pathlib import Path
 from random import Random
 
-import encap
-import fragments
 import generate
-import gtpv2c
-import mobility
-import ngap
-import outer
-import payloads
-import pfcp
-import pmip
-import radius
-import table
-from ovs import TOP
+from control import session_table
+from frames import encap, fragments
+from rigs.ovs import TOP
+from scenarios import outer_only, payloads
+from signalling import gtpv2c, ngap, pfcp, pmipv6, qos_option, radius
 
 REGRESSIONS = Path(__file__).parent / "regressions"
 
@@ -135,7 +128,7 @@ def _profile() -> list[bytes]:
     rules also stand alone, which compiles sooner."""
     rng = Random(1)
     whole = [make(rng) for _ in range(4) for make in (
-        generate.profile, generate.encap_profile, outer.profile,
+        generate.profile, generate.encap_profile, outer_only.profile,
         lambda rng: generate.encap_profile(rng, reflective=True))]
     parts = [{"version": 1, "profiles": {"p": {}}, key: [item]}
              for profile in whole for key in ("rules", "boundaries")
@@ -160,11 +153,11 @@ SOURCES = {
     "openflow": [_openflow],
     "packet": [encap.fuzz_seeds, payloads.fuzz_seeds],
     "pfcp": [pfcp.fuzz_seeds],
-    "pmipv6": [mobility.fuzz_seeds],
+    "pmipv6": [pmipv6.fuzz_seeds],
     "profile": [_profile],
-    "qos-option": [pmip.fuzz_seeds],
+    "qos-option": [qos_option.fuzz_seeds],
     "radius": [radius.fuzz_seeds],
-    "session-table": [table.fuzz_seeds]}
+    "session-table": [session_table.fuzz_seeds]}
 TARGETS = list(SOURCES)
 
 

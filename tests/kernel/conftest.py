@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-import ipsec
-from guest import FILES, TCX_FILES, Guest, missing
-from kernel import GuestDaemon, GuestQosmap, KernelSwitch
+from rigs import ipsec
+from rigs.guest import FILES, TCX_FILES, Guest, missing
+from rigs.kernel import GuestDaemon, GuestQosmap, KernelSwitch
 
 
 def require(lacks):

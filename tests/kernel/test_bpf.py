@@ -8,18 +8,16 @@ from random import Random
 
 import pytest
 
-import encap
 import generate
 import model
-import ngap
-import ovsdb
-import packets as p
-import unit
-from guest import host_path
-from kernel import (LOCAL, Unfinished, dscps, filters, marking,
-                    with_partial_checksum)
-from ovs import BIN, wait_for
-from packets import Frame, Ip, gpdu
+from frames import encap, packets as p
+from frames.packets import Frame, Ip, gpdu
+from rigs import ovsdb, systemd
+from rigs.guest import host_path
+from rigs.kernel import (LOCAL, Unfinished, dscps, filters, marking,
+                         with_partial_checksum)
+from rigs.ovs import BIN, wait_for
+from signalling import ngap
 
 USER = Ip(dscp=10, ecn=2)
 USER6 = Ip(p.UE6, p.SERVER6, dscp=10, ecn=2)
@@ -403,10 +401,10 @@ def test_marker_runs_ahead_of_the_switchs_own_filters(br0, guest_qosmap):
 
 def test_units_drop_in_gives_just_the_capabilities_needed(br0, guest_qosmap,
                                                           guest_daemon):
-    allowed = unit.capabilities(unit.UNIT, unit.BPF_DROP_IN)
+    allowed = systemd.capabilities(systemd.UNIT, systemd.BPF_DROP_IN)
     learn = {"peers": "any", "interface": "w2"}
     guest_daemon.expected_logs += ["cannot connect"]    # On a busy host.
-    guest_daemon.prefix = unit.confine(allowed)
+    guest_daemon.prefix = systemd.confine(allowed)
     guest_daemon.start(br0, marking(46, 34, learn=learn))
     br0.forward(ngap.establish(ngap.Link(), 1, [ngap.VOICE]))
     guest_daemon.wait(lambda _: dscps(br0, gpdu(qfi=2, teid=1)) == [44])
@@ -416,9 +414,9 @@ def test_units_drop_in_gives_just_the_capabilities_needed(br0, guest_qosmap,
 
     # CAP_BPF and CAP_PERFMON do not make up for either.
     guest_qosmap.profile(marking(10, 34))
-    for name in unit.capabilities(unit.BPF_DROP_IN):
+    for name in systemd.capabilities(systemd.BPF_DROP_IN):
         result = br0.guest.attempt(
-            [*unit.confine(allowed - {name} | {"bpf", "perfmon"}), "qosmap",
+            [*systemd.confine(allowed - {name} | {"bpf", "perfmon"}), "qosmap",
              "apply", "p.yaml", "--bridge", "br0"],
             cwd=br0.dir, env=guest_qosmap.env)
         assert f"CAP_{name.upper()}" in result.stderr

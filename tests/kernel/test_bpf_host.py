@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import pytest
 
-import encap
-from guest import host_path
-from kernel import dscps, filters, marking
-from ovs import BUILD, wait_for
-from packets import Ip, gpdu
+from frames import encap
+from frames.packets import Ip, gpdu
+from rigs.guest import host_path
+from rigs.kernel import dscps, filters, marking
+from rigs.ovs import BUILD, wait_for
 
 on_tcx = pytest.mark.parametrize("guest", ["tcx"], indirect=True)
 

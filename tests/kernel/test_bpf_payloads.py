@@ -5,12 +5,12 @@ an integrity check."""
 
 from dataclasses import replace
 
-import ovsdb
-import packets as p
-import payloads
-from kernel import Unfinished
-from packets import gpdu
-from payloads import INNER, LOOK_ALIKE, PROFILE, USER
+from frames import packets as p
+from frames.packets import gpdu
+from rigs import ovsdb
+from rigs.kernel import Unfinished
+from scenarios import payloads
+from scenarios.payloads import INNER, LOOK_ALIKE, PROFILE, USER
 
 
 def test_only_ip_that_nothing_guards_is_written(kernel_switch, guest_daemon):

@@ -6,11 +6,10 @@ import json
 import time
 from dataclasses import replace
 
-import encap
-import ovsdb
-import packets as p
-from ovs import wait_for
-from packets import Frame, Ip, gpdu
+from frames import encap, packets as p
+from frames.packets import Frame, Ip, gpdu
+from rigs import ovsdb
+from rigs.ovs import wait_for
 
 EF = 46
 

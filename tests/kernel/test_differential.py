@@ -10,14 +10,11 @@ from random import Random
 
 import pytest
 
-import cases
-import encap
 import generate
-import ovsdb
-import packets as p
-import pcap
+from frames import edge_cases, encap, packets as p, pcap
+from frames.packets import Ip
 from model import CLEAR
-from packets import Ip
+from rigs import ovsdb
 
 MARKINGS = [{"outer": "copy-inner"}, {"outer": 21, "inner": "copy-outer"},
             {"outer": "copy-inner", "inner": 33}]
@@ -134,7 +131,7 @@ def pair(switch, daemon, kernel_switch, guest_daemon):
 def test_cases_leave_as_the_same_bytes(pair):
     for marking in MARKINGS:
         pair.reload(by_qfi(marking))
-        frames = cases.frames()
+        frames = edge_cases.frames()
         assert count_changed(frames, pair.compare(frames)) > 300
 
 
@@ -201,7 +198,7 @@ def test_random_profiles_sessions_and_packets_give_the_same(pair):
                 frames = [generate.frame(rng) for _ in range(250)]
                 n_changed += count_changed(frames, pair.compare(frames, port))
 
-        pair.compare(cases.damaged(rng, generate.frame(rng))
+        pair.compare(edge_cases.damaged(rng, generate.frame(rng))
                      for _ in range(300))
     assert n_changed > 2000
 
@@ -262,7 +259,7 @@ def check_tunnels(pair, rng):
     frames = [generate.encap_frame(rng) for _ in range(400)]
     with pair.counting():
         n_changed = count_changed(frames, pair.compare(frames))
-    pair.compare(cases.damaged(rng, frame) for frame in frames[:200])
+    pair.compare(edge_cases.damaged(rng, frame) for frame in frames[:200])
     return n_changed
 
 

@@ -4,9 +4,9 @@
 
 from dataclasses import replace
 
-import packets as p
-from kernel import LOCAL, Unfinished, with_partial_checksum
-from packets import Frame, Ip
+from frames import packets as p
+from frames.packets import Frame, Ip
+from rigs.kernel import LOCAL, Unfinished, with_partial_checksum
 
 
 def test_stock_switch_forwards_through_the_kernel_module(kernel_switch):

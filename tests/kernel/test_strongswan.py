@@ -11,12 +11,12 @@ from types import SimpleNamespace
 
 import pytest
 
-import ipsec
-import pcap
 import tshark
-from ipsec import AWAY, GATEWAY, HOME, SERVERS
-from kernel import GuestQosmap
-from ovs import wait_for
+from frames import pcap
+from rigs import ipsec
+from rigs.ipsec import AWAY, GATEWAY, HOME, SERVERS
+from rigs.kernel import GuestQosmap
+from rigs.ovs import wait_for
 
 CS1, AF11, AF21, AF22, AF31, AF41, EF, CS6 = 8, 10, 18, 20, 26, 34, 46, 48
 FIRST_PORT, SECOND_PORT = 40001, 40002

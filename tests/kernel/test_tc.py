@@ -8,11 +8,9 @@ from dataclasses import replace
 
 import pytest
 
-import fragments
-import packets as p
-import pcap
 import tshark
-from packets import Frame, Ip
+from frames import fragments, packets as p, pcap
+from frames.packets import Frame, Ip
 
 pytestmark = pytest.mark.hw_offload
 

@@ -6,10 +6,9 @@ beside the edges of each other's ranges, so that conditions often hold."""
 from dataclasses import replace
 from random import Random
 
-import encap
-import packets as p
+from frames import encap, packets as p
+from frames.packets import Esp, Frame, Gre, Gtp, Ip
 from model import CLEAR, IPSEC
-from packets import Esp, Frame, Gre, Gtp, Ip
 
 NODES = {4: ["192.0.2.1", "192.0.2.10", "192.0.2.11", "203.0.113.5"],
          6: ["2001:db8:a::10", "2001:db8:a:1::1", "2001:db8:b::1"]}
@@ -307,7 +306,7 @@ def _flow(rng: Random, origin: str) -> dict:
              "inner": rng.choice([*DSCPS, "keep", "copy-outer"])}
     flow = {**dict(rng.sample(list(facts.items()), rng.randint(0, 3))),
             **_filter(rng)}
-    if origin != "static":      # test_doubt.py has their later fragments.
+    if origin != "static":      # See test_uncertain_class.py for fragments.
         flow = {k: v for k, v in flow.items() if not k.endswith("-port")}
     if rng.random() < 0.7:
         flow["qfi"] = rng.choice(QFIS)

@@ -9,7 +9,7 @@ import re
 import resource
 from dataclasses import dataclass
 
-from ovs import TOP
+from rigs.ovs import TOP
 
 
 def table() -> dict[str, list[int]]:

@@ -12,9 +12,8 @@ rule.
 from dataclasses import replace
 from ipaddress import ip_address, ip_network
 
-import encap
-import packets
-from packets import Esp, Frame, Gre, Ip
+from frames import encap, packets
+from frames.packets import Esp, Frame, Gre, Ip
 
 # draft-henry-tsvwg-diffserv-to-qci-04, sections 5.12 and 4.3.
 IETF = {1: 44, 2: 35, 3: 19, 4: 37, 5: 40, 6: 10, 7: 38, 8: 12, 9: 14, 65: 42,

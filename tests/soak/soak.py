@@ -14,8 +14,8 @@ from contextlib import ExitStack
 from random import Random
 from typing import Callable, NamedTuple
 
+from frames.packets import Frame
 from gauges import Gauge, memory_kb, n_files
-from packets import Frame
 from subscribers import Core, Subscriber
 from testbed import SENDER_CPU, Testbed
 from traffic import Traffic

@@ -10,10 +10,8 @@ import ipaddress
 from dataclasses import replace
 from typing import Callable, Iterable, NamedTuple
 
-import gtpv2c
-import ngap
-import pfcp
-from packets import DOWNLINK, GNB, SERVER, UPF, UPLINK, Frame, Ip, gpdu
+from frames.packets import DOWNLINK, GNB, SERVER, UPF, UPLINK, Frame, Ip, gpdu
+from signalling import gtpv2c, ngap, pfcp
 
 DNNS = "internet", "ims"
 DATA, CALL, EMERGENCY = range(3)

@@ -16,11 +16,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Iterable
 
-import ovsdb
-from netns import Namespace
-from ovs import BIN, Ovs, complaints, wait_for
-from packets import Frame
-from programs import Daemon, Qosmap
+from frames.packets import Frame
+from rigs import ovsdb
+from rigs.netns import Namespace
+from rigs.ovs import BIN, Ovs, complaints, wait_for
+from rigs.programs import Daemon, Qosmap
 from subscribers import profile
 
 ETH_P_ALL, SOL_PACKET, PACKET_STATISTICS = 3, 263, 6

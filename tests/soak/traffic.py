@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from random import Random
 from typing import Iterator
 
-from ovs import TIMEOUT
+from rigs.ovs import TIMEOUT
 from subscribers import NUMBER, Stream
 
 BURST = 32

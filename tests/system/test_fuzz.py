@@ -7,7 +7,7 @@ import pytest
 
 import seeds
 from campaign import fuzz
-from ovs import BUILD
+from rigs.ovs import BUILD
 
 RUNS = {"import": 2000, "profile": 1000}    # These are slow.
 

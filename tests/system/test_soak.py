@@ -10,10 +10,10 @@ from contextlib import ExitStack
 
 import pytest
 
-import ovsdb
+from frames.packets import UPF
 from gauges import Gauge, memory_kb, n_files
-from ovs import TOP
-from packets import UPF
+from rigs import ovsdb
+from rigs.ovs import TOP
 from soak import MEMORY_KB, OPEN_FILES, Soak
 from subscribers import Core
 from testbed import Testbed

@@ -6,7 +6,7 @@
  * It is written from DPDK's documentation and shares no code with the switch.
  * Its parser does what docs/offload.md assumes of a NIC and no more, so that a
  * rule which leaves out a condition takes packets that it should not.  It
- * refuses what mlx5 does.  tests/lib/nic.py is its other end. */
+ * refuses what mlx5 does.  tests/lib/rigs/nic.py is its other end. */
 
 #ifndef SOFT_NIC_H
 #define SOFT_NIC_H 1

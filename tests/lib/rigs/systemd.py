@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""The systemd unit, for tests that have no systemd to run it."""
+
+import re
+from pathlib import Path
+
+from rigs.ovs import TOP
+
+UNIT = TOP / "packaging/qosmapd.service.in"
+BPF_DROP_IN = TOP / "packaging/ovs-bpf.conf"
+
+
+def capabilities(*files: Path) -> set[str]:
+    """What these files leave to the service, by setpriv's names."""
+    return {name.removeprefix("CAP_").lower() for file in files
+            for line in re.findall(r"(?m)^CapabilityBoundingSet=(.*)",
+                                   file.read_text())
+            for name in line.split()}
+
+
+def confine(names: set[str]) -> list[str]:
+    """The prefix for a command that is to have no other capabilities."""
+    return ["setpriv", "--no-new-privs", "--inh-caps=-all",
+            "--bounding-set=-all" + "".join(f",+{name}" for name in names)]

@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""SCTP packets (RFC 9260, RFC 8260), without checksums."""
+
+import struct
+from dataclasses import dataclass
+
+from frames.packets import SCTP, Frame, Ip
+
+DATA, SACK, ABORT, I_DATA = 0, 3, 6, 64
+
+
+@dataclass(frozen=True)
+class Packet(Ip):
+    """Its payload is what follows the ports."""
+
+    def _l4(self) -> bytes:
+        return struct.pack("!HH", self.sport, self.dport) + self.payload
+
+
+def chunk(kind: int, flags: int, value: bytes) -> bytes:
+    return (struct.pack("!BBH", kind, flags, 4 + len(value)) + value
+            + bytes(-len(value) % 4))
+
+
+def sack() -> bytes:
+    return chunk(SACK, 0, struct.pack("!IIHH", 0, 65535, 0, 0))
+
+
+@dataclass
+class End:
+    """One end of an association.  'tag' is in the packets that it sends."""
+
+    address: str
+    port: int
+    tag: int
+    tsn: int = 1000
+    n_messages: int = 0
+
+    def chunks(self, message: bytes, ppid: int, size: int = 1400,
+               kind: int = DATA) -> list[bytes]:
+        """'message' in fragments of at most 'size' bytes."""
+        parts = [message[i:i + size] for i in range(0, len(message), size)]
+        result = []
+        for i, part in enumerate(parts):
+            if kind == DATA:
+                head = struct.pack("!HI", self.n_messages % 65536, ppid)
+            else:
+                head = struct.pack("!HII", 0, self.n_messages, i or ppid)
+            result.append(chunk(kind, (i == 0) << 1 | (i == len(parts) - 1),
+                                struct.pack("!IH", self.tsn, 1) + head + part))
+            self.tsn = (self.tsn + 1) % 2**32
+        self.n_messages += 1
+        return result
+
+    def frame(self, to: "End", *chunks: bytes) -> Frame:
+        return Frame(Packet(
+            self.address, to.address, proto=SCTP, sport=self.port,
+            dport=to.port,
+            payload=struct.pack("!II", self.tag, 0) + b"".join(chunks)))
