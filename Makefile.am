@@ -14,8 +14,8 @@ include tests/automake.mk
 include packaging/automake.mk
 
 # EXTRA_DIST would add what the build folder has under the same names.
-dist_folders = build-aux debian docs flows include ovs-ext packaging tests \
-	vagrant
+dist_folders = build-aux controller debian docs flows include ovs-ext \
+	packaging tests vagrant
 dist-hook:
 	tar -C "$(srcdir)" --exclude='*~' --exclude=__pycache__ \
 		--exclude=.pytest_cache --exclude=.vagrant --mode=u+w \

@@ -2,7 +2,7 @@
 
 AC_PREREQ([2.69])
 AC_INIT([qosmap], [0.2.0])
-AC_CONFIG_SRCDIR([controller/cli/commands/main.c])
+AC_CONFIG_SRCDIR([controller/cli/main.c])
 AC_CONFIG_AUX_DIR([build-aux/autotools])
 AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Werror -Wno-portability])
 AM_SILENT_RULES([yes])

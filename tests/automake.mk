@@ -6,30 +6,35 @@
 sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
-session_table_sources = ovs-ext/bridge-id.c ovs-ext/rate-limiter.c \
-	ovs-ext/reflect-list.c ovs-ext/reflect-table.c \
-	ovs-ext/session-msg.c ovs-ext/session-plan.c ovs-ext/session-service.c \
-	ovs-ext/session-table.c
-packet_sources = ovs-ext/fragment-cache.c ovs-ext/gtpu-extract.c \
-	ovs-ext/mark-execute.c ovs-ext/packet-headers.c ovs-ext/reflect-packet.c
+session_table_sources = ovs-ext/common/session-msg.c \
+	ovs-ext/userspace/bridge-id.c \
+	$(filter-out %/session-lookahead.c %/reflect-packet.c, \
+		$(call sources_in,ovs-ext/userspace/session ovs-ext/userspace/reflect))
+packet_sources = $(addprefix ovs-ext/userspace/,action/fragment-cache.c \
+	action/mark-execute.c match/gtpu-extract.c packet-headers.c \
+	reflect/reflect-packet.c)
+checked_sources = $(library_sources) $(session_table_sources) \
+	$(packet_sources) $(addprefix ovs-ext/userspace/,action/mark-burst.c \
+	action/mark-dscp.c match/gtpu-lookup.c)
+
+obj/checked/%.o: %.c | ovs-patched
+	$(call compile_with,$(COMPILE) $(sanitize) $(CMOCKA_CFLAGS))
 
 check_LIBRARIES = tests/libchecked.a
-tests_libchecked_a_SOURCES = $(stage_sources) $(session_table_sources) \
-	$(packet_sources) ovs-ext/gtpu-lookup.c ovs-ext/mark-burst.c \
-	ovs-ext/mark-dscp.c
-nodist_tests_libchecked_a_SOURCES = $(embedded_sources)
-tests_libchecked_a_CFLAGS = $(AM_CFLAGS) $(sanitize)
+tests_libchecked_a_SOURCES =
+tests_libchecked_a_LIBADD = $(call objects_of,checked,$(checked_sources))
+tests_libchecked_a_DEPENDENCIES = $(tests_libchecked_a_LIBADD)
 
 check_PROGRAMS = tests/qosmap tests/qosmapd tests/store-driver tests/unit-tests
 
-tests_qosmap_SOURCES = $(cli_sources)
+tests_qosmap_SOURCES = $(bin_qosmap_SOURCES)
 tests_qosmap_CFLAGS = $(AM_CFLAGS) $(sanitize)
 tests_qosmap_LDADD = tests/libchecked.a $(system_libs)
 tests_qosmap_DEPENDENCIES = tests/libchecked.a $(ovs_lib)
 
-tests_qosmapd_SOURCES = $(daemon_sources)
+tests_qosmapd_SOURCES = $(bin_qosmapd_SOURCES)
 tests_qosmapd_CFLAGS = $(tests_qosmap_CFLAGS)
-tests_qosmapd_LDADD = $(tests_qosmap_LDADD) $(MHD_LIBS) $(PCAP_LIBS)
+tests_qosmapd_LDADD = $(tests_qosmap_LDADD) $(daemon_libs)
 tests_qosmapd_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
 
 tests_store_driver_SOURCES = tests/drivers/store-driver.c
@@ -44,36 +49,24 @@ tests_marker_driver_LDADD = $(bin_qosmap_LDADD)
 tests_marker_driver_DEPENDENCIES = $(bin_qosmap_DEPENDENCIES)
 
 # ThreadSanitizer goes with neither of the others.  It does not model fences.
-EXTRA_PROGRAMS += tests/thread-tests
-tests_thread_tests_SOURCES = tests/threads/test-tables.c \
-	$(session_table_sources) ovs-ext/fragment-cache.c
-tests_thread_tests_CFLAGS = $(AM_CFLAGS) -fsanitize=thread -Wno-tsan \
-	-Wno-unknown-warning-option $(CMOCKA_CFLAGS)
-tests_thread_tests_LDADD = $(OVS_LIBS) $(CMOCKA_LIBS)
-tests_thread_tests_DEPENDENCIES = $(ovs_lib)
+thread_sanitize = -fsanitize=thread -Wno-tsan -Wno-unknown-warning-option
+thread_objects = $(call objects_of,threads,tests/threads/test-tables.c \
+	$(session_table_sources) ovs-ext/userspace/action/fragment-cache.c)
 
-tests_unit_tests_SOURCES = \
-	tests/unit/main.c \
-	tests/unit/test-burst.c \
-	tests/unit/test-capacity.c \
-	tests/unit/test-capture.c \
-	tests/unit/test-flow-cache.c \
-	tests/unit/test-graph.c \
-	tests/unit/test-gro.c \
-	tests/unit/test-gtpv2c.c \
-	tests/unit/test-lookup.c \
-	tests/unit/test-mark.c \
-	tests/unit/test-packet-filter.c \
-	tests/unit/test-parse.c \
-	tests/unit/test-pfcp.c \
-	tests/unit/test-policy.c \
-	tests/unit/test-profile.c \
-	tests/unit/test-slots.c \
-	tests/unit/test-terms.c \
-	tests/unit/unit.h
-tests_unit_tests_CFLAGS = $(AM_CFLAGS) $(sanitize) $(CMOCKA_CFLAGS)
-tests_unit_tests_LDADD = $(tests_qosmap_LDADD) $(CMOCKA_LIBS)
-tests_unit_tests_DEPENDENCIES = $(tests_qosmap_DEPENDENCIES)
+obj/threads/%.o: %.c | ovs-patched
+	$(call compile_with,$(COMPILE) $(thread_sanitize) $(CMOCKA_CFLAGS))
+
+EXTRA_PROGRAMS += tests/thread-tests
+tests_thread_tests_SOURCES =
+tests_thread_tests_CFLAGS = $(AM_CFLAGS) $(thread_sanitize)
+tests_thread_tests_LDADD = $(thread_objects) $(OVS_LIBS) $(CMOCKA_LIBS)
+tests_thread_tests_DEPENDENCIES = $(thread_objects) $(ovs_lib)
+
+unit_objects = $(call objects_of,checked,$(call sources_in,tests/unit))
+tests_unit_tests_SOURCES =
+tests_unit_tests_CFLAGS = $(tests_qosmap_CFLAGS)
+tests_unit_tests_LDADD = $(unit_objects) $(tests_qosmap_LDADD) $(CMOCKA_LIBS)
+tests_unit_tests_DEPENDENCIES = $(unit_objects) $(tests_qosmap_DEPENDENCIES)
 
 include tests/fuzz/automake.mk
 

@@ -1,360 +1,199 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
+/* The commands "status" and "reload", which talk to qosmapd. */
+
 #include <config.h>
 
-#include "cli/status.h"
+#include "daemon/status-text.h"
 
-#include "learn/learner.h"
+#include <glob.h>
+#include <unistd.h>
+
+#include "cli/commands.h"
+#include "cli/print.h"
+#include "dirs.h"
+#include "fatal-signal.h"
+#include "jsonrpc.h"
+#include "lib/usage.h"
+#include "openflow/counters.h"
+#include "openflow/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
-#include "switch/flow-cache.h"
-#include "table.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "targets/bridge.h"
+#include "unixctl.h"
 #include "util.h"
 
-/* Returns a member of 'object', or else 'fallback', for the caller to free. */
-char *
-status_get_text(const struct json *object, const char *name,
-                const char *fallback)
+/* Connects to the one qosmapd that has its socket in the usual place.  One
+ * that was killed leaves a socket behind. */
+static char *
+find_daemon(struct jsonrpc **client)
 {
-    const struct json *member = status_get(object, name);
+    char *pattern = xasprintf("%s/qosmapd.*.ctl", ovs_rundir());
+    size_t n_found = 0;
+    glob_t paths = {0};
 
-    if (!member) {
-        return xstrdup(fallback);
-    }
-    return member->type == JSON_STRING ? xstrdup(json_string(member))
-                                       : json_to_string(member, 0);
-}
+    glob(pattern, 0, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++) {
+        char *path = abs_file_name(NULL, paths.gl_pathv[i]);
+        struct jsonrpc *one;
 
-/* Appends the 'members' of those of 'rows' that have seen a packet. */
-static void
-format_rows(const struct json *rows, const char *const members[], struct ds *s)
-{
-    struct table_style style = {.format = TF_TABLE, .headings = true};
-    struct table table;
-
-    table_init(&table);
-    for (size_t i = 0; members[i]; i++) {
-        table_add_column(&table, "%s", members[i]);
-    }
-    for (size_t i = 0; i < json_array(rows)->n; i++) {
-        const struct json *row = json_array(rows)->elems[i];
-
-        if (json_integer(status_get(row, "packets"))) {
-            table_add_row(&table);
-            for (size_t j = 0; members[j]; j++) {
-                table_add_cell(&table)->text =
-                    status_get_text(row, members[j], "-");
-            }
+        if (!unixctl_client_create(path, &one)) {
+            jsonrpc_close(*client);
+            *client = one;
+            n_found++;
         }
+        free(path);
     }
-    if (table.n_rows) {
-        ds_put_char(s, '\n');
-        table_format_reset();
-        table_format(&table, &style, s);
+    globfree(&paths);
+    free(pattern);
+
+    if (n_found > 1) {
+        return xasprintf(
+            "several qosmapd run in %s; choose one with --unixctl",
+            ovs_rundir());
     }
-    table_destroy(&table);
+    return n_found
+               ? NULL
+               : xasprintf("no qosmapd answers in %s; start it, run as its "
+                           "user, or give --unixctl",
+                           ovs_rundir());
+}
+
+/* Stores the reply to 'command' in '*result' or in '*refusal'. */
+static char *
+ask_daemon(const struct args *args, const char *command, char *argument,
+           char **result, char **refusal)
+{
+    const char *path = args->options[OPTION_UNIXCTL];
+    struct jsonrpc *client = NULL;
+    char *error = NULL;
+
+    fatal_ignore_sigpipe();
+    vlog_set_levels(vlog_module_from_name("unixctl"), VLF_CONSOLE, VLL_OFF);
+    *result = *refusal = NULL;
+    if (!path) {
+        error = find_daemon(&client);
+    } else if (unixctl_client_create(path, &client)) {
+        error = xasprintf("no qosmapd answers at %s", path);
+    }
+    if (!error
+        && unixctl_client_transact(client, command, argument != NULL,
+                                   &argument, result, refusal)) {
+        error = xstrdup("lost the connection to qosmapd");
+    }
+    jsonrpc_close(client);
+    return error;
+}
+
+int
+cmd_reload(const struct args *args)
+{
+    char *result;
+    char *refusal;
+    int status = report(ask_daemon(args, "reload", NULL, &result, &refusal));
+
+    if (!status) {
+        fputs(result ? result : refusal, result ? stdout : stderr);
+        status = result ? EXIT_SUCCESS : EXIT_FAILURE;
+    }
+    free(result);
+    free(refusal);
+    return status;
+}
+
+static char *
+get_from_daemon(const struct args *args, struct json **status)
+{
+    char *result;
+    char *refusal;
+    char *error = ask_daemon(args, "status", "--json", &result, &refusal);
+
+    *status = result ? json_from_string(result) : NULL;
+    if (!error
+        && (!*status || (*status)->type != JSON_OBJECT
+            || !status_get(*status, "bridges"))) {
+        error = xstrdup("what answers is not qosmapd");
+    }
+    free(result);
+    free(refusal);
+    return error;
+}
+
+static char *
+get_from_bridge(const char *name, struct json **status)
+{
+    struct json *json = json_object_create();
+    struct bridge bridge;
+
+    fatal_ignore_sigpipe();
+
+    char *error = bridge_open(&bridge, name);
+    error = error ? error : bridge_do(&bridge, JOB_COUNT);
+    json_object_put_string(json, "name", name);
+    counters_put_json(&bridge.snapshot, &bridge.reflections, json);
+    if (!error && bridge.snapshot.mark_mask && bridge.features.device[0]) {
+        attachment_survey(&bridge.attachment, bridge.features.device,
+                          &bridge.snapshot.ports);
+    }
+    attachment_put_json(&bridge.attachment, json);
+    bridge_destroy(&bridge);
+
+    *status = json_object_create();
+    json_object_put(*status, "profile", json_null_create());
+    json_object_put(*status, "sessions", json_null_create());
+    json_object_put(*status, "bridges", json_array_create_1(json));
+    return error;
 }
 
 static void
-format_line(const struct json *object, const char *name, const char *before,
-            const char *after, struct ds *s)
+print_status(const struct args *args, const struct json *status)
 {
-    if (status_get(object, name)) {
-        ds_put_cstr(s, before);
-        ds_put_and_free_cstr(s, status_get_text(object, name, ""));
-        ds_put_cstr(s, after);
+    bool watch = args->options[OPTION_WATCH];
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (args->options[OPTION_JSON]) {
+        json_to_ds(status, JSSF_SORT | (watch ? 0 : JSSF_PRETTY), &s);
+        ds_put_char(&s, '\n');
+    } else {
+        bool clear = watch && isatty(STDOUT_FILENO);
+
+        ds_put_cstr(&s, clear ? "\033[H\033[J" : "");
+        status_format(status, &s);
+        ds_put_cstr(&s, watch && !clear ? "\n" : "");
     }
+    fputs(ds_cstr(&s), stdout);
+    ds_destroy(&s);
 }
 
-static void
-format_features(const struct json *features, struct ds *s)
+/* A watch outlasts a restart of what it watches. */
+int
+cmd_status(const struct args *args)
 {
-    static const char *const names[] = {"ovs_ext", "bundles", "meters",
-                                        "flow_monitor"};
+    const char *bridge = args->options[OPTION_BRIDGE];
 
-    format_line(features, "protocol", "  ", "", s);
-    for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
-        ds_put_format(s, ", %s%s",
-                      json_boolean(status_get(features, names[i])) ? ""
-                                                                   : "no ",
-                      names[i]);
+    if (bridge && args->options[OPTION_UNIXCTL]) {
+        usage_error("give either --bridge or --unixctl");
     }
-    ds_put_char(s, '\n');
-}
 
-static void
-format_session_table(const struct json *table, struct ds *s)
-{
-    format_line(table, "tunnels", "  the switch has ", " tunnels", s);
-    format_line(table, "flows", " with ", " flows", s);
-    if (json_integer(status_get(table, "excess_packets"))) {
-        format_line(table, "excess_packets", "; ",
-                    " packets were beyond their rates", s);
-    }
-    if (!json_boolean(status_get(table, "synced"))) {
-        ds_put_cstr(s, "; not yet in step");
-    }
-    format_line(table, "error", ": ", "", s);
-    ds_put_char(s, '\n');
-}
+    /* A switch that is out of reach shows as a null "offload". */
+    vlog_set_levels(vlog_module_from_name("daemon_unix"), VLF_CONSOLE,
+                    VLL_OFF);
+    for (bool first = true;; first = false) {
+        struct json *status;
+        int failed = report(bridge ? get_from_bridge(bridge, &status)
+                                   : get_from_daemon(args, &status));
 
-/* Appends a line for 'reflection', from counters_of_rules(), unless it is
- * NULL. */
-void
-status_format_reflection(const struct json *reflection, const char *indent,
-                         struct ds *s)
-{
-    static const char *const limits[][2] = {
-        {"over_limit_packets", " refused by max-rules"},
-        {"over_subscriber_limit_packets",
-         " refused by max-rules-per-subscriber"},
-    };
-
-    if (!reflection) {
-        return;
-    }
-    ds_put_cstr(s, indent);
-    format_line(reflection, "rules", "reflective rules: ", " now", s);
-    format_line(reflection, "made", ", ", " made", s);
-    for (size_t i = 0; i < ARRAY_SIZE(limits); i++) {
-        if (json_integer(status_get(reflection, limits[i][0]))) {
-            format_line(reflection, limits[i][0], "; ", limits[i][1], s);
+        if (!failed) {
+            flow_cache_put_json(status_get(status, "bridges"));
+            print_status(args, status);
         }
-    }
-    ds_put_char(s, '\n');
-}
-
-static const char *const place_phrases[N_PLACES] = {
-    [PLACE_HARDWARE] = "in hardware",
-    [PLACE_PARTIAL] = "partly in hardware",
-    [PLACE_TC] = "in tc",
-    [PLACE_DATAPATH] = "in the datapath",
-};
-
-static int64_t
-count_in(const struct json *tally, enum place place, const char *what)
-{
-    return json_integer(
-        status_get(status_get(tally, place_name(place)), what));
-}
-
-static void
-format_cached_flows(const struct json *tally, struct ds *s)
-{
-    bool any = false;
-
-    ds_put_cstr(s, "  cached flows: ");
-    for (int i = 0; i < N_PLACES; i++) {
-        if (count_in(tally, i, "flows")) {
-            ds_put_format(s, "%s%" PRId64 " %s (%" PRId64 " packets%s)",
-                          any ? ", " : "", count_in(tally, i, "flows"),
-                          place_phrases[i], count_in(tally, i, "packets"),
-                          i == PLACE_HARDWARE ? ", with any left to software"
-                                              : "");
-            any = true;
+        json_destroy(status);
+        if (!args->options[OPTION_WATCH] || (failed && first) || fflush(stdout)
+            || ferror(stdout)) {
+            return failed;
         }
-    }
-    ds_put_cstr(s, any ? "\n" : "none\n");
-}
-
-static void
-format_marks(const struct json_array *marks, struct ds *s)
-{
-    const char *before = "  marking: ";
-
-    for (int i = 0; i < N_PLACES; i++) {
-        size_t length = s->length;
-
-        for (size_t j = 0; j < marks->n; j++) {
-            if (count_in(marks->elems[j], i, "flows")) {
-                format_line(marks->elems[j], "dscp", before, "", s);
-                before = ", ";
-            }
-        }
-        if (s->length != length) {
-            ds_put_format(s, " %s", place_phrases[i]);
-            before = "; ";
-        }
-    }
-    ds_put_cstr(s, marks->n ? "\n" : "");
-}
-
-/* Appends up to two lines for a bridge's "offload", which may be null. */
-void
-status_format_offload(const struct json *offload, struct ds *s)
-{
-    if (offload && json_boolean(status_get(offload, "enabled"))) {
-        format_cached_flows(status_get(offload, "all"), s);
-        format_marks(json_array(status_get(offload, "marks")), s);
-    }
-}
-
-static void
-format_unseen_ports(const struct json *ports, struct ds *s)
-{
-    for (size_t i = 0; ports && i < json_array(ports)->n; i++) {
-        ds_put_format(s, "%s %s",
-                      i ? ","
-                        : "\n  the BPF program cannot see what arrives on",
-                      json_string(json_array(ports)->elems[i]));
-    }
-}
-
-static void
-format_port_problems(const struct json *problems, struct ds *s)
-{
-    for (size_t i = 0; problems && i < json_array(problems)->n; i++) {
-        const struct json *problem = json_array(problems)->elems[i];
-
-        format_line(problem, "port", "\n  ", "", s);
-        format_line(problem, "problem", ": ", "", s);
-        format_line(problem, "mend", "; ", "", s);
-    }
-}
-
-static void
-format_warnings(const struct json *warnings, struct ds *s)
-{
-    for (size_t i = 0; warnings && i < json_array(warnings)->n; i++) {
-        ds_put_format(s, "\n  warning: %s",
-                      json_string(json_array(warnings)->elems[i]));
-    }
-}
-
-static void
-format_bridge(const struct json *bridge, struct ds *s)
-{
-    static const char *const classes[] = {"traffic", "direction", "dnn", "5qi",
-                                          "packets", "bytes",     NULL};
-    static const char *const skipped[] = {"reason", "packets", "bytes", NULL};
-    static const char *const limits[] = {
-        "boundary", "dscp", "rate_kbps", "packets", "dropped_packets", NULL};
-
-    format_line(bridge, "name", "Bridge ", "", s);
-    format_line(bridge, "state", ": ", "", s);
-    format_line(bridge, "flows", ", ", " flows", s);
-    format_line(bridge, "repairs", ", ", " repairs", s);
-    format_line(bridge, "error", "\n  ", "", s);
-    format_warnings(status_get(bridge, "warnings"), s);
-    format_unseen_ports(status_get(bridge, "unseen_ports"), s);
-    format_port_problems(status_get(bridge, "port_problems"), s);
-    format_line(bridge, "missing_port", "\n  there is no port \"", "\"", s);
-    ds_put_char(s, '\n');
-    format_line(bridge, "target", "  target ", "\n", s);
-    if (status_get(bridge, "features")) {
-        format_features(status_get(bridge, "features"), s);
-    }
-
-    if (status_get(bridge, "session_table")) {
-        format_session_table(status_get(bridge, "session_table"), s);
-    }
-    status_format_reflection(status_get(bridge, "reflection"), "  ", s);
-    status_format_offload(status_get(bridge, "offload"), s);
-
-    size_t length = s->length;
-    format_rows(status_get(bridge, "classes"), classes, s);
-    format_rows(status_get(bridge, "skipped"), skipped, s);
-    format_rows(status_get(bridge, "rate_limits"), limits, s);
-    if (s->length == length) {
-        ds_put_cstr(s, json_array(status_get(bridge, "classes"))->n
-                           ? "  no packets yet\n"
-                           : "  no counts\n");
-    }
-}
-
-/* Appends a line for each protocol in 'learning', from learner_to_json(). */
-void
-status_format_learning(const struct json *learning, const char *indent,
-                       struct ds *s)
-{
-    for (int i = 0; i < N_PROTOCOLS; i++) {
-        const struct json *counts = status_get(learning, origin_name(i));
-
-        for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
-            const char *name = learn_event_name(event);
-            const struct json *count = status_get(counts, name);
-
-            if (event == LEARN_ACCEPTED) {
-                ds_put_format(s, "%s%s: %" PRId64 " %s", indent,
-                              origin_name(i), json_integer(count), name);
-            } else if (count && json_integer(count)) {
-                ds_put_format(s, ", %" PRId64 " %s", json_integer(count),
-                              name);
-            }
-        }
-        ds_put_cstr(s, counts ? "\n" : "");
-    }
-}
-
-static void
-format_guarantees(const struct json *ports, struct ds *s)
-{
-    for (size_t i = 0; ports && i < json_array(ports)->n; i++) {
-        const struct json *port = json_array(ports)->elems[i];
-
-        ds_put_cstr(s, "  guarantees on ");
-        ds_put_and_free_cstr(s, status_get_text(port, "port", "other ports"));
-        format_line(port, "admitted", ": ", " admitted", s);
-        format_line(port, "admitted_kbps", " with ", "", s);
-        format_line(port, "capacity_kbps", " of ", "", s);
-        format_line(port, "demoted", " kbit/s, ", " demoted\n", s);
-    }
-}
-
-static void
-format_sessions(const struct json *sessions, struct ds *s)
-{
-    const struct json *database = status_get(sessions, "database");
-    const struct json *notices = status_get(database, "notices");
-    const struct json *capture = status_get(sessions, "capture");
-
-    ds_put_cstr(s, "\nSessions: ");
-    for (int i = N_ORIGINS - 1; i >= 0; i--) {
-        format_line(status_get(sessions, "counts"), origin_name(i), "", "", s);
-        ds_put_format(s, " %s, ", origin_name(i));
-    }
-    format_line(sessions, "aged_out", "", " aged out\n", s);
-    format_guarantees(status_get(sessions, "guarantees"), s);
-
-    format_line(database, "remote", "  database ", "", s);
-    format_line(database, "unsaved", ": ", " unsaved", s);
-    format_line(database, "bad_rows", ", ", " bad rows", s);
-    format_line(database, "error", "; ", "", s);
-    ds_put_char(s, '\n');
-    for (size_t i = 0; notices && i < json_array(notices)->n; i++) {
-        ds_put_format(s, "    %s\n",
-                      json_string(json_array(notices)->elems[i]));
-    }
-    if (capture) {
-        format_line(capture, "interface", "  interface ", "", s);
-        format_line(capture, "packets", ": ", " packets", s);
-        format_line(capture, "dropped_packets", ", ", " dropped", s);
-        format_line(capture, "error", "; ", "", s);
-        ds_put_char(s, '\n');
-        status_format_learning(status_get(sessions, "learning"), "  ", s);
-    }
-}
-
-void
-status_format(const struct json *status, struct ds *s)
-{
-    const struct json *profile = status_get(status, "profile");
-    const struct json_array *bridges =
-        json_array(status_get(status, "bridges"));
-
-    if (profile) {
-        format_line(profile, "file", "Profile ", "", s);
-        format_line(profile, "reloads", ": ", " reloads", s);
-        format_line(profile, "refused_reloads", ", ", " refused\n", s);
-        format_line(profile, "error",
-                    "The last reload was refused, and the old profile is in "
-                    "force:\n",
-                    "\n", s);
-    }
-    if (status_get(status, "sessions")) {
-        format_sessions(status_get(status, "sessions"), s);
-    }
-    for (size_t i = 0; i < bridges->n; i++) {
-        ds_put_cstr(s, i || profile ? "\n" : "");
-        format_bridge(bridges->elems[i], s);
+        poll_timer_wait(1000);
+        poll_block();
     }
 }

@@ -6,8 +6,8 @@
 
 #include <ctype.h>
 
+#include "lib/encoding.h"
 #include "openvswitch/dynamic-string.h"
-#include "profile/encoding.h"
 #include "util.h"
 
 /* Removes a terminal's colours from 'text', and makes each of its other

@@ -9,7 +9,7 @@
 #ifndef IMPORT_WORDS_H
 #define IMPORT_WORDS_H 1
 
-#include "profile/diag.h"
+#include "lib/diag.h"
 
 struct cli_word {
     char *text;

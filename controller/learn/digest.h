@@ -5,7 +5,7 @@
 #ifndef LEARN_DIGEST_H
 #define LEARN_DIGEST_H 1
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 #include "sha1.h"
 
 /* Returns the first 8 bytes of the SHA-1 of 'c', or 0 if it is empty. */

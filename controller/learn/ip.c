@@ -4,7 +4,7 @@
 
 #include "learn/ip.h"
 
-#include "ovs-ext/gtpu-parse.h"
+#include "ovs-ext/common/gtpu-parse.h"
 #include "packets.h"
 
 /* Like cursor_take(), but what there is stays readable if it is too little. */

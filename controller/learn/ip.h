@@ -5,8 +5,8 @@
 #ifndef LEARN_IP_H
 #define LEARN_IP_H 1
 
-#include "learn/cursor.h"
-#include "profile/sets.h"
+#include "lib/cursor.h"
+#include "lib/sets.h"
 
 /* An IP packet, or one fragment. */
 struct ip_packet {

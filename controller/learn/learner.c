@@ -4,9 +4,9 @@
 
 #include "learn/learner.h"
 
-#include "json-put.h"
 #include "learn/reassembly.h"
-#include "ovs-ext/gtpu-parse.h"
+#include "lib/json-put.h"
+#include "ovs-ext/common/gtpu-parse.h"
 #include "util.h"
 
 #define EXPIRE_USEC 1000000

@@ -4,7 +4,7 @@
 
 #include "learn/link.h"
 
-#include "ovs-ext/gtpu-parse.h"
+#include "ovs-ext/common/gtpu-parse.h"
 #include "packets.h"
 
 /* See https://www.tcpdump.org/linktypes.html. */

@@ -5,7 +5,7 @@
 #ifndef LEARN_LINK_H
 #define LEARN_LINK_H 1
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 
 /* How a link type says what it carries. */
 enum link_kind {

@@ -14,7 +14,7 @@
 #define LEARN_PROTOCOL_H 1
 
 #include "learn/ip.h"
-#include "learn/owners.h"
+#include "sessions/owners/owners.h"
 #include "util.h"
 
 enum learn_event {

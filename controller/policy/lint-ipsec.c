@@ -9,7 +9,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/encap-parse.h"
+#include "ovs-ext/common/encap-parse.h"
 #include "policy/lint.h"
 #include "profile/profile.h"
 #include "util.h"

@@ -4,9 +4,9 @@
 
 #include "profile/dnn.h"
 
+#include "lib/suggest.h"
 #include "openvswitch/shash.h"
 #include "profile/profile.h"
-#include "profile/suggest.h"
 #include "qosmap/session.h"
 #include "util.h"
 

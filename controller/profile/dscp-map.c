@@ -7,10 +7,10 @@
 #include <ctype.h>
 
 #include "bitmap.h"
-#include "profile/embedded.h"
+#include "lib/embedded.h"
+#include "lib/suggest.h"
 #include "profile/marking.h"
 #include "profile/preset.h"
-#include "profile/suggest.h"
 #include "util.h"
 
 /* Returns a 1-bit for each DSCP in 'node': one, a range or a list of those. */

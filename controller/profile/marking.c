@@ -4,7 +4,7 @@
 
 #include "profile/marking.h"
 
-#include "profile/suggest.h"
+#include "lib/suggest.h"
 #include "qosmap/dscp.h"
 #include "util.h"
 

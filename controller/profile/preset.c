@@ -4,9 +4,9 @@
 
 #include "profile/preset.h"
 
-#include "profile/embedded.h"
+#include "lib/embedded.h"
+#include "lib/suggest.h"
 #include "profile/marking.h"
-#include "profile/suggest.h"
 #include "util.h"
 
 static void

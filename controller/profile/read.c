@@ -6,8 +6,8 @@
 
 #include <ctype.h>
 
+#include "lib/suggest.h"
 #include "openvswitch/shash.h"
-#include "profile/suggest.h"
 #include "util.h"
 
 static void

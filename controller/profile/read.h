@@ -10,7 +10,7 @@
 #ifndef PROFILE_READ_H
 #define PROFILE_READ_H 1
 
-#include "profile/sets.h"
+#include "lib/sets.h"
 #include "profile/tree.h"
 
 struct shash;

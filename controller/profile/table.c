@@ -4,9 +4,9 @@
 
 #include "profile/table.h"
 
+#include "lib/suggest.h"
 #include "openvswitch/shash.h"
 #include "profile/profile.h"
-#include "profile/suggest.h"
 #include "util.h"
 
 static void

@@ -7,9 +7,9 @@
 #include <ctype.h>
 #include <yaml.h>
 
+#include "lib/encoding.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/shash.h"
-#include "profile/encoding.h"
 #include "sset.h"
 #include "util.h"
 

@@ -8,7 +8,7 @@
 #ifndef PROFILE_TREE_H
 #define PROFILE_TREE_H 1
 
-#include "profile/diag.h"
+#include "lib/diag.h"
 
 #define TREE_MAX_BYTES (32 << 20)
 #define TREE_MAX_DEPTH 32

@@ -79,7 +79,7 @@ enum {
 
 /* The "reflected_" fields by the rules of one bridge. */
 struct reflected {
-    uint16_t bridge; /* As in ovs-ext/bridge-id.h. */
+    uint16_t bridge; /* As in ovs-ext/userspace/bridge-id.h. */
     uint8_t outer;
     uint8_t inner;
 };
@@ -132,7 +132,8 @@ struct gtpu_key {
     uint8_t ipv6_dst[16];
 
     /* In a datapath, 'reflected_outer' and 'reflected_inner' are those of one
-     * bridge, and these have the rest: see ovs-ext/reflect-table.h. */
+     * bridge, and these have the rest: see
+     * ovs-ext/userspace/reflect/reflect-table.h. */
     struct reflected other_bridges[2];
 
     uint32_t encap_key;    /* The GRE key or the SPI. */

@@ -152,7 +152,7 @@ struct marker_config {
     uint8_t demoted;  /* A SESSION_MARK_*, for a lost guarantee. */
     struct reflection reflection; /* The limits, or all zeros for none. */
 
-    /* A class in pkt_mark: see controller/compile/ovs-bpf/ovs-bpf.c. */
+    /* A class in pkt_mark: see controller/targets/ovs-bpf/ovs-bpf.c. */
     uint8_t counter_shift;
     uint8_t dscp_shift;
     uint32_t mark_mask;

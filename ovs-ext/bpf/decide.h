@@ -6,9 +6,9 @@
 #ifndef BPF_DECIDE_H
 #define BPF_DECIDE_H 1
 
-#include "bpf/reflect.h"
-#include "bpf/rewrite.h"
-#include "bpf/search.h"
+#include "ovs-ext/bpf/reflect.h"
+#include "ovs-ext/bpf/rewrite.h"
+#include "ovs-ext/bpf/search.h"
 
 MAP(tables, ARRAY, uint32_t, struct marker_table, 1, 0);
 MAP(rows, ARRAY, uint32_t, struct marker_row, 1, 0);

@@ -5,8 +5,8 @@
 #ifndef BPF_ENCAP_H
 #define BPF_ENCAP_H 1
 
-#include "bpf/search.h"
-#include "bpf/session.h"
+#include "ovs-ext/bpf/search.h"
+#include "ovs-ext/bpf/session.h"
 
 GTPU_INLINE bool
 has_pmip_port(gtpu_place udp)

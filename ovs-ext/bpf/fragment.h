@@ -5,8 +5,8 @@
 #ifndef BPF_FRAGMENT_H
 #define BPF_FRAGMENT_H 1
 
-#include "bpf/session.h"
-#include "fragment-cache.h"
+#include "ovs-ext/bpf/session.h"
+#include "ovs-ext/userspace/action/fragment-cache.h"
 
 struct datagram {
     uint8_t addresses[32];

@@ -14,13 +14,13 @@
  * The stages are in the headers of this folder, which nothing else includes.
  */
 
-#include "bpf/decide.h"
-#include "bpf/encap.h"
-#include "bpf/fragment.h"
-#include "bpf/port.h"
-#include "bpf/request.h"
-#include "bpf/scratch.h"
-#include "bpf/segments.h"
+#include "ovs-ext/bpf/decide.h"
+#include "ovs-ext/bpf/encap.h"
+#include "ovs-ext/bpf/fragment.h"
+#include "ovs-ext/bpf/port.h"
+#include "ovs-ext/bpf/request.h"
+#include "ovs-ext/bpf/scratch.h"
+#include "ovs-ext/bpf/segments.h"
 
 #include <linux/pkt_cls.h>
 

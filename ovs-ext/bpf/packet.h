@@ -6,7 +6,7 @@
 #ifndef BPF_PACKET_H
 #define BPF_PACKET_H 1
 
-#include "encap-parse.h"
+#include "ovs-ext/common/encap-parse.h"
 #include "qosmap/marker.h"
 
 /* The controller resizes the profile's arrays, the buckets and the maps of

@@ -6,7 +6,7 @@
 #ifndef BPF_PORT_H
 #define BPF_PORT_H 1
 
-#include "bpf/read.h"
+#include "ovs-ext/bpf/read.h"
 
 MAP(ports_v2, HASH, uint32_t, struct marker_port, MARKER_MAX_PORTS,
     BPF_F_NO_PREALLOC);

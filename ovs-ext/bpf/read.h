@@ -8,7 +8,7 @@
 
 #include <linux/if_ether.h>
 
-#include "bpf/packet.h"
+#include "ovs-ext/bpf/packet.h"
 
 #define MAX_VLANS 2
 

@@ -5,9 +5,9 @@
 #ifndef BPF_REFLECT_H
 #define BPF_REFLECT_H 1
 
-#include "bpf/rule-table.h"
-#include "bpf/session.h"
-#include "reflect-steps.h"
+#include "ovs-ext/bpf/rule-table.h"
+#include "ovs-ext/bpf/session.h"
+#include "ovs-ext/common/reflect-steps.h"
 
 struct reflect_context {
     struct packet packet;

@@ -6,7 +6,7 @@
 #ifndef BPF_REQUEST_H
 #define BPF_REQUEST_H 1
 
-#include "bpf/rule-table.h"
+#include "ovs-ext/bpf/rule-table.h"
 
 /* Returns LOOP_BREAK if nothing is left to do. */
 STAGE

@@ -8,7 +8,7 @@
 #ifndef BPF_REWRITE_H
 #define BPF_REWRITE_H 1
 
-#include "bpf/read.h"
+#include "ovs-ext/bpf/read.h"
 
 GTPU_INLINE uint16_t
 fold(uint32_t sum)

@@ -20,8 +20,8 @@
 #ifndef BPF_RULE_TABLE_H
 #define BPF_RULE_TABLE_H 1
 
-#include "bpf/read.h"
-#include "reflect-key.h"
+#include "ovs-ext/bpf/read.h"
+#include "ovs-ext/common/reflect-key.h"
 
 enum list {
     LIST_OF_SLOT, /* Or of the free rules. */

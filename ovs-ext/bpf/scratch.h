@@ -9,7 +9,7 @@
 #ifndef BPF_SCRATCH_H
 #define BPF_SCRATCH_H 1
 
-#include "bpf/packet.h"
+#include "ovs-ext/bpf/packet.h"
 
 #define N_SCRATCH 16
 

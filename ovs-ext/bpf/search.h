@@ -5,7 +5,7 @@
 #ifndef BPF_SEARCH_H
 #define BPF_SEARCH_H 1
 
-#include "bpf/read.h"
+#include "ovs-ext/bpf/read.h"
 
 MAP(nodes, ARRAY, uint32_t, struct marker_node, 1, 0);
 

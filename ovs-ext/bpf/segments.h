@@ -6,7 +6,7 @@
 #ifndef BPF_SEGMENTS_H
 #define BPF_SEGMENTS_H 1
 
-#include "bpf/read.h"
+#include "ovs-ext/bpf/read.h"
 
 /* A tunnel may also offload the segmentation of its user's one large packet.
  * Then the first header in it stands for all. */

@@ -5,8 +5,8 @@
 #ifndef BPF_SESSION_H
 #define BPF_SESSION_H 1
 
-#include "bpf/read.h"
-#include "session-entry.h"
+#include "ovs-ext/bpf/read.h"
+#include "ovs-ext/common/session-entry.h"
 
 MAP(status, ARRAY, uint32_t, struct marker_status, 1, 0);
 MAP(tunnels_v2, HASH, struct tunnel_id, struct marker_record,

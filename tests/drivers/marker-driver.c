@@ -34,11 +34,11 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "cli/load.h"
 #include "openvswitch/dynamic-string.h"
-#include "switch/bpf/hookup.h"
-#include "switch/bpf/tcx.h"
-#include "switch/sink.h"
+#include "targets/load.h"
+#include "targets/ovs-bpf/install/hookup.h"
+#include "targets/ovs-bpf/install/tcx.h"
+#include "targets/sink.h"
 #include "timeval.h"
 #include "util.h"
 

@@ -21,11 +21,11 @@
 #include <unistd.h>
 
 #include "fatal-signal.h"
-#include "learn/catalog.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "sessions/model/catalog.h"
 #include "sessions/server/server.h"
 #include "sessions/store/row.h"
 #include "sessions/store/store.h"

@@ -9,28 +9,23 @@ plain_fuzzers = tests/fuzz-capture tests/fuzz-import tests/fuzz-openflow \
 	tests/fuzz-session-table
 fuzzers = $(signalling_fuzzers) $(plain_fuzzers)
 
-fuzzed_learn = $(patsubst %.c,fuzz/%.o,$(filter %.c,$(learn_sources)))
-fuzzed_reader = $(patsubst %.c,fuzz/%.o, \
-	$(filter %.c,$(profile_sources) $(import_sources)))
-fuzzed_compiler = $(patsubst %.c,fuzz/%.o, \
-	$(filter %.c,$(policy_sources) $(compile_sources)))
-fuzzed_capture = $(patsubst %.c,fuzz/%.o, \
-	$(filter %/capture.c %/link.c,$(stage_sources)))
-fuzzed_datapath = $(patsubst %.c,fuzz/%.o, \
-	$(session_table_sources) $(packet_sources))
-fuzzed_openflow = fuzz/ovs-ext/gtpu-field.o fuzz/ovs-ext/gtpu-odp.o \
-	fuzz/ovs-ext/mark-dscp.o
-fuzz_objects = $(sort $(fuzzed_learn) $(fuzzed_reader) $(fuzzed_compiler) \
-	$(fuzzed_capture) $(fuzzed_datapath) $(fuzzed_openflow))
+fuzzed = $(call objects_of,fuzz,$1)
+fuzzed_in = $(call fuzzed,$(call sources_in,$(addprefix controller/,$1)))
+fuzzed_learn = $(call fuzzed_in,learn sessions/model sessions/owners)
+fuzzed_reader = $(call fuzzed_in,lib profile import)
+fuzzed_compiler = $(call fuzzed_in,policy openflow targets)
+fuzzed_capture = $(call fuzzed,$(filter %/capture.c %/link.c,$(library_sources)))
+fuzzed_datapath = $(call fuzzed,$(session_table_sources) $(packet_sources))
+fuzzed_openflow = $(call fuzzed,$(addprefix ovs-ext/userspace/, \
+	action/mark-dscp.c match/gtpu-field.c match/gtpu-odp.c))
 
 fuzz_compile = $(CLANG) $(AM_CPPFLAGS) -g -O1 $(sanitize)
 fuzz_link = $(fuzz_compile) -fsanitize=fuzzer $(filter %.c %.o,$^) \
 	libqosmap.a $(system_libs) -o $@
-CLEANFILES += $(fuzzers) $(fuzz_objects)
+CLEANFILES += $(fuzzers)
 
-$(fuzz_objects): fuzz/%.o: %.c $(filter %.h,$(stage_sources)) $(ovs_lib)
-	@$(MKDIR_P) $(@D)
-	$(AM_V_CC)$(fuzz_compile) -fsanitize=fuzzer-no-link -c $< -o $@
+obj/fuzz/%.o: %.c | ovs-patched
+	$(call compile_with,$(fuzz_compile) $(DEFS) -fsanitize=fuzzer-no-link)
 
 $(signalling_fuzzers): tests/fuzz-%: tests/fuzz/signalling.c libqosmap.a
 	$(AM_V_CCLD)$(fuzz_link) -DFUZZ_ORIGIN=ORIGIN_`echo $* | tr a-z A-Z`

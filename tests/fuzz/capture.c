@@ -5,8 +5,8 @@
 
 #include <config.h>
 
-#include "cli/replay/capture.h"
 #include "learn/link.h"
+#include "replay/capture.h"
 #include "util.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

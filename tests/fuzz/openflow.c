@@ -9,7 +9,7 @@
 
 #include <config.h>
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 #include "nx-match.h"
 #include "odp-util.h"
 #include "openvswitch/dynamic-string.h"
@@ -18,9 +18,9 @@
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-parse.h"
 #include "openvswitch/vlog.h"
-#include "ovs-ext/gtpu-field.h"
-#include "ovs-ext/gtpu-odp.h"
-#include "ovs-ext/mark-dscp.h"
+#include "ovs-ext/userspace/action/mark-dscp.h"
+#include "ovs-ext/userspace/match/gtpu-field.h"
+#include "ovs-ext/userspace/match/gtpu-odp.h"
 
 enum form {
     ACTION_WIRE, /* From the subtype on. */

@@ -9,11 +9,11 @@
 
 #include "dp-packet.h"
 #include "flow.h"
-#include "learn/cursor.h"
-#include "ovs-ext/bridge-id.h"
-#include "ovs-ext/mark-execute.h"
-#include "ovs-ext/reflect-packet.h"
-#include "ovs-ext/reflect-table.h"
+#include "lib/cursor.h"
+#include "ovs-ext/userspace/action/mark-execute.h"
+#include "ovs-ext/userspace/bridge-id.h"
+#include "ovs-ext/userspace/reflect/reflect-packet.h"
+#include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "packet-judge.h"
 
 enum {

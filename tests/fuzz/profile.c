@@ -8,14 +8,14 @@
 
 #include <config.h>
 
-#include "compile/compile.h"
-#include "compile/offload/report.h"
 #include "flow.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-port.h"
 #include "policy/lint.h"
 #include "profile/profile.h"
+#include "targets/compile.h"
+#include "targets/offload-report.h"
 #include "util.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

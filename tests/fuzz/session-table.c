@@ -8,12 +8,12 @@
 
 #include <config.h>
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofpbuf.h"
-#include "ovs-ext/rate-limiter.h"
-#include "ovs-ext/session-service.h"
-#include "ovs-ext/session-table.h"
+#include "ovs-ext/userspace/session/rate-limiter.h"
+#include "ovs-ext/userspace/session/session-service.h"
+#include "ovs-ext/userspace/session/session-table.h"
 
 enum {
     F_KIND = 0x0f,

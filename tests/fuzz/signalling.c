@@ -9,11 +9,11 @@
 
 #include <config.h>
 
-#include "learn/flow-text.h"
 #include "learn/learner.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/vlog.h"
 #include "packets.h"
+#include "sessions/model/flow-text.h"
 
 enum {
     F_SRC = 0x03,

@@ -7,10 +7,10 @@
 #include <config.h>
 
 #include "../unit/unit.h"
-#include "ovs-ext/fragment-cache.h"
-#include "ovs-ext/rate-limiter.h"
-#include "ovs-ext/reflect-table.h"
-#include "ovs-ext/session-table.h"
+#include "ovs-ext/userspace/action/fragment-cache.h"
+#include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/rate-limiter.h"
+#include "ovs-ext/userspace/session/session-table.h"
 #include "ovs-thread.h"
 
 #define N_THREADS 4

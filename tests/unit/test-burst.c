@@ -5,8 +5,8 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "netlink.h"
-#include "ovs-ext/mark-burst.h"
-#include "ovs-ext/mark-dscp.h"
+#include "ovs-ext/userspace/action/mark-burst.h"
+#include "ovs-ext/userspace/action/mark-dscp.h"
 #include "random.h"
 #include "unit.h"
 

@@ -2,10 +2,10 @@
 
 #include <config.h>
 
-#include "cli/replay/capture.h"
-#include "cli/replay/frame.h"
 #include "policy/needs.h"
 #include "random.h"
+#include "replay/capture.h"
+#include "replay/frame.h"
 #include "unit.h"
 
 #define PACKET                                                       \

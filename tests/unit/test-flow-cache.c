@@ -5,10 +5,10 @@
 
 #include <config.h>
 
-#include "cli/status.h"
+#include "daemon/status-text.h"
+#include "openflow/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
 #include "sset.h"
-#include "switch/flow-cache.h"
 #include "unit.h"
 
 #define FLOW(PORT, PACKETS, PLACE, ACTIONS)                             \

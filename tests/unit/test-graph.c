@@ -2,10 +2,10 @@
 
 #include <config.h>
 
-#include "compile/compile.h"
-#include "compile/ovs-bpf/image.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
+#include "targets/compile.h"
+#include "targets/ovs-bpf/image.h"
 #include "unit.h"
 
 #define N_RULES 2000

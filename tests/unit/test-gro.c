@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "switch/bpf/gro.h"
+#include "targets/ovs-bpf/install/gro.h"
 #include "unit.h"
 
 /* The change log of Linux 6.1.113 has "gso: fix udp gso fraglist segmentation

@@ -3,7 +3,7 @@
 #include <config.h>
 
 #include "hash.h"
-#include "ovs-ext/gtpu-lookup.h"
+#include "ovs-ext/userspace/match/gtpu-lookup.h"
 #include "random.h"
 #include "unit.h"
 

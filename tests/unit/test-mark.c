@@ -5,7 +5,7 @@
 #include "csum.h"
 #include "dp-packet.h"
 #include "flow.h"
-#include "ovs-ext/mark-execute.h"
+#include "ovs-ext/userspace/action/mark-execute.h"
 #include "qosmap/action.h"
 #include "random.h"
 #include "unaligned.h"

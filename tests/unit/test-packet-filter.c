@@ -4,10 +4,10 @@
 
 #include <config.h>
 
-#include "learn/flow-text.h"
 #include "openvswitch/dynamic-string.h"
-#include "ovs-ext/session-entry.h"
+#include "ovs-ext/common/session-entry.h"
 #include "random.h"
+#include "sessions/model/flow-text.h"
 #include "unit.h"
 
 /* A packet is a number with 3 bits for each field.  The filters' ranges end at

@@ -3,7 +3,7 @@
 #include <config.h>
 
 #include "openvswitch/dynamic-string.h"
-#include "ovs-ext/gtpu-parse.h"
+#include "ovs-ext/common/gtpu-parse.h"
 #include "unit.h"
 
 #define IPV4 "45b80018 00000000 40110000 0a2d0002 c6336407 9c4013c4"

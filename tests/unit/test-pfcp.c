@@ -4,10 +4,10 @@
 
 #include <config.h>
 
-#include "learn/flow-text.h"
 #include "learn/pfcp/flows.h"
 #include "learn/pfcp/keys.h"
 #include "openvswitch/dynamic-string.h"
+#include "sessions/model/flow-text.h"
 #include "unit.h"
 
 /* "1" and the base64 of:

@@ -2,13 +2,13 @@
 
 #include <config.h>
 
-#include "compile/compile.h"
 #include "import/cisco.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
 #include "policy/lint.h"
 #include "profile/profile.h"
 #include "random.h"
+#include "targets/compile.h"
 #include "unit.h"
 
 TEST(numbers_are_decimal_or_hexadecimal_but_never_octal)

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "compile/slots.h"
+#include "openflow/slots.h"
 #include "profile/rule.h"
 #include "random.h"
 #include "unit.h"

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "compile/terms.h"
+#include "openflow/match-text.h"
 #include "svec.h"
 #include "unit.h"
 

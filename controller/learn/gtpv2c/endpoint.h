@@ -5,7 +5,7 @@
 #ifndef LEARN_GTPV2C_ENDPOINT_H
 #define LEARN_GTPV2C_ENDPOINT_H 1
 
-#include "profile/sets.h"
+#include "lib/sets.h"
 
 /* One that was not given has no addresses. */
 struct gtpc_endpoint {

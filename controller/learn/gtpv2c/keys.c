@@ -4,7 +4,7 @@
 
 #include "learn/gtpv2c/keys.h"
 
-#include "learn/encode.h"
+#include "lib/encode.h"
 #include "util.h"
 
 static struct gtpc_key

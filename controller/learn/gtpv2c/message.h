@@ -11,7 +11,7 @@
 
 #include "learn/gtpv2c/endpoint.h"
 #include "learn/gtpv2c/tft.h"
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 #define GTPC_PORT 2123
 #define GTPC_N_EBIS 16

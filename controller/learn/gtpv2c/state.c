@@ -4,8 +4,8 @@
 
 #include "learn/gtpv2c/state.h"
 
-#include "learn/encode.h"
 #include "learn/gtpv2c/pdn.h"
+#include "lib/encode.h"
 #include "util.h"
 
 #define STATE_VERSION 1

@@ -9,7 +9,7 @@
 #ifndef LEARN_GTPV2C_TFT_H
 #define LEARN_GTPV2C_TFT_H 1
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 
 struct gtpc_tft {
     bool replaces_all; /* The bearer's earlier filters are gone. */

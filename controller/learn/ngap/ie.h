@@ -7,7 +7,7 @@
 #define LEARN_NGAP_IE_H 1
 
 #include "learn/ngap/per.h"
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 #define NGAP_N_QFIS 64
 

@@ -9,7 +9,7 @@
 #ifndef LEARN_NGAP_PER_H
 #define LEARN_NGAP_PER_H 1
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 
 /* Starts as all zeros. */
 struct per_message {

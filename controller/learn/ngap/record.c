@@ -6,7 +6,7 @@
 
 #include <arpa/inet.h>
 
-#include "learn/encode.h"
+#include "lib/encode.h"
 #include "util.h"
 
 #define NAME_FORMAT "ngap:%s/%" PRIu64 "/%s/%" PRIu64 "/%d"

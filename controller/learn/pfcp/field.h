@@ -9,8 +9,8 @@
 #ifndef LEARN_PFCP_FIELD_H
 #define LEARN_PFCP_FIELD_H 1
 
-#include "learn/cursor.h"
-#include "profile/sets.h"
+#include "lib/cursor.h"
+#include "lib/sets.h"
 
 /* Stored sessions depend on these numbers, so only add to the end. */
 enum pfcp_field {

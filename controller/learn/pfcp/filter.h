@@ -11,7 +11,7 @@
 #ifndef LEARN_PFCP_FILTER_H
 #define LEARN_PFCP_FILTER_H 1
 
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 struct pfcp_filters {
     struct packet_filter *items;

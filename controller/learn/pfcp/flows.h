@@ -10,7 +10,7 @@
 #define LEARN_PFCP_FLOWS_H 1
 
 #include "learn/pfcp/state.h"
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 bool pfcp_flows_build(const struct pfcp_state *, struct session *);
 

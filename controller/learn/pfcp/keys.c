@@ -4,7 +4,7 @@
 
 #include "learn/pfcp/keys.h"
 
-#include "learn/encode.h"
+#include "lib/encode.h"
 #include "sha1.h"
 #include "util.h"
 

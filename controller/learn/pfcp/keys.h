@@ -18,7 +18,7 @@
 #define LEARN_PFCP_KEYS_H 1
 
 #include "learn/pfcp/rules.h"
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 #define PFCP_KEY_CP "pfcp:cp:"
 #define PFCP_KEY_PAIR "pfcp:at:"

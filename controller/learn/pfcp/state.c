@@ -4,7 +4,7 @@
 
 #include "learn/pfcp/state.h"
 
-#include "learn/encode.h"
+#include "lib/encode.h"
 #include "util.h"
 
 #define FORMAT_VERSION '1'

@@ -6,7 +6,7 @@
 #ifndef LEARN_RADIUS_EAP_H
 #define LEARN_RADIUS_EAP_H 1
 
-#include "learn/cursor.h"
+#include "lib/cursor.h"
 
 enum eap_step {
     EAP_ABSENT,

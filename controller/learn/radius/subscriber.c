@@ -4,7 +4,7 @@
 
 #include "learn/radius/subscriber.h"
 
-#include "learn/encode.h"
+#include "lib/encode.h"
 #include "util.h"
 
 #define STATE_VERSION 1

@@ -15,11 +15,11 @@
 #include <unistd.h>
 
 #include "dirs.h"
+#include "lib/spawn.h"
 #include "lockfile.h"
 #include "openvswitch/json.h"
 #include "sessions/server/records.h"
 #include "sessions/server/salvage.h"
-#include "sessions/server/spawn.h"
 #include "sessions/store/schema.h"
 #include "util.h"
 

@@ -4,7 +4,7 @@
 
 #include "sessions/server/salvage.h"
 
-#include "sessions/store/json-member.h"
+#include "lib/json-member.h"
 #include "sessions/store/row.h"
 #include "sessions/store/schema.h"
 #include "smap.h"

@@ -17,12 +17,12 @@
 #include <unistd.h>
 
 #include "dirs.h"
+#include "lib/spawn.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "process.h"
 #include "sessions/server/file.h"
-#include "sessions/server/spawn.h"
 #include "socket-util.h"
 #include "timeval.h"
 #include "util.h"

@@ -5,10 +5,10 @@
 #include "sessions/store/conn.h"
 
 #include "jsonrpc.h"
+#include "lib/json-member.h"
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-session.h"
-#include "sessions/store/json-member.h"
 #include "sessions/store/row.h"
 #include "sessions/store/schema.h"
 #include "stream.h"

@@ -5,9 +5,9 @@
 #include "sessions/store/op.h"
 
 #include "jsonrpc.h"
+#include "lib/json-member.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
-#include "sessions/store/json-member.h"
 #include "sessions/store/schema.h"
 #include "util.h"
 #include "uuid.h"

@@ -5,7 +5,7 @@
 #include "sessions/store/replica.h"
 
 #include "hash.h"
-#include "sessions/store/json-member.h"
+#include "lib/json-member.h"
 #include "smap.h"
 #include "util.h"
 #include "uuid.h"

@@ -4,7 +4,7 @@
 
 #include <config.h>
 
-#include "learn/flow-text.h"
+#include "sessions/model/flow-text.h"
 #include "sessions/store/row-layout.h"
 
 static void

@@ -4,8 +4,8 @@
 
 #include "sessions/store/row.h"
 
+#include "lib/json-member.h"
 #include "openvswitch/json.h"
-#include "sessions/store/json-member.h"
 #include "sessions/store/row-layout.h"
 
 const char *

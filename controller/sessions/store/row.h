@@ -9,7 +9,7 @@
 #ifndef SESSIONS_STORE_ROW_H
 #define SESSIONS_STORE_ROW_H 1
 
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 struct json;
 struct row;

@@ -4,8 +4,8 @@
 
 #include "sessions/store/schema.h"
 
-#include "profile/embedded.h"
-#include "sessions/store/json-member.h"
+#include "lib/embedded.h"
+#include "lib/json-member.h"
 #include "util.h"
 
 const char *

@@ -10,7 +10,7 @@
 #ifndef SESSIONS_STORE_WRITER_H
 #define SESSIONS_STORE_WRITER_H 1
 
-#include "learn/catalog.h"
+#include "sessions/model/catalog.h"
 #include "sessions/store/replica.h"
 
 struct jsonrpc_msg;

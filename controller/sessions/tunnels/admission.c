@@ -4,7 +4,7 @@
 
 #include "sessions/tunnels/admission.h"
 
-#include "json-put.h"
+#include "lib/json-put.h"
 #include "sessions/tunnels/capacity.h"
 #include "sessions/tunnels/queue.h"
 #include "sessions/tunnels/rate-id.h"

@@ -10,7 +10,7 @@
 #ifndef SESSIONS_TUNNELS_MERGE_H
 #define SESSIONS_TUNNELS_MERGE_H 1
 
-#include "learn/claim-index.h"
+#include "sessions/model/claim-index.h"
 
 /* The guaranteed rate that an entry asks for. */
 struct demand {

@@ -5,9 +5,9 @@
 #ifndef SESSIONS_TUNNELS_QUEUE_H
 #define SESSIONS_TUNNELS_QUEUE_H 1
 
-#include "learn/tunnel-id.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
+#include "sessions/model/tunnel-id.h"
 
 struct tunnel_queue {
     struct ovs_list node; /* For whoever fills it. */

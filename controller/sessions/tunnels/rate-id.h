@@ -6,7 +6,7 @@
 #ifndef SESSIONS_TUNNELS_RATE_ID_H
 #define SESSIONS_TUNNELS_RATE_ID_H 1
 
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 uint64_t rate_id_of_mbr(const struct session *, const struct session_flow *);
 uint64_t rate_id_of_gbr(const struct session *, const struct session_flow *);

@@ -5,7 +5,7 @@
 #include "sessions/tunnels/subscriber.h"
 
 #include "openvswitch/vlog.h"
-#include "ovs-ext/reflect-key.h"
+#include "ovs-ext/common/reflect-key.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(subscriber);

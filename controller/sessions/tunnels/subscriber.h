@@ -10,7 +10,7 @@
 #ifndef SESSIONS_TUNNELS_SUBSCRIBER_H
 #define SESSIONS_TUNNELS_SUBSCRIBER_H 1
 
-#include "learn/session.h"
+#include "sessions/model/session.h"
 
 /* Set 'session', and leave the rest zero. */
 struct subscriber_walk {

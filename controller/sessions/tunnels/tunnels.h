@@ -4,7 +4,8 @@
  *
  * Of each protocol only the newest claim counts, for each end of a tunnel. The
  * learner deletes the older ones, but for the source of a handover and the
- * like: see learn/owners.h.  All static sessions count, up to a limit.
+ * like: see sessions/owners/owners.h.  All static sessions count, up to a
+ * limit.
  *
  * A switch gets only what its profile can use: tunnels other than GTP-U if it
  * tells them apart, and subscribers if it reflects.  A subscriber is
@@ -13,7 +14,7 @@
 #ifndef SESSIONS_TUNNELS_TUNNELS_H
 #define SESSIONS_TUNNELS_TUNNELS_H 1
 
-#include "learn/catalog.h"
+#include "sessions/model/catalog.h"
 #include "sessions/tunnels/admission.h"
 #include "sessions/tunnels/queue.h"
 

@@ -1,0 +1,212 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The commands "apply", "diff" and "remove". */
+
+#include <config.h>
+
+#include "cli/commands.h"
+#include "cli/input.h"
+#include "cli/print.h"
+#include "fatal-signal.h"
+#include "openvswitch/dynamic-string.h"
+#include "profile/profile.h"
+#include "targets/bridge.h"
+#include "targets/sink.h"
+#include "util.h"
+
+static int
+report_failure(const struct args *args, const struct loaded *loaded,
+               const struct bridge *bridge, char *error)
+{
+    const char *port =
+        bridge->program && bridge->snapshot.ports_hash
+            ? desired_missing_port(bridge->program, &bridge->snapshot)
+            : NULL;
+    struct diags diags = {.n = 0};
+
+    if (!port) {
+        return report(error);
+    }
+    diag_error(&diags, find_port(loaded->profile, port),
+               "%s has no port \"%s\"; \"ovs-ofctl show\" lists its ports",
+               bridge->channel.name, port);
+    print_diags(&diags, args->operands[0]);
+    free(error);
+    return EXIT_FAILURE;
+}
+
+static void
+print_caveats(const char *name, const struct desired *desired)
+{
+    for (size_t i = 0; i < desired->warnings.n; i++) {
+        fprintf(stderr, "%s: warning: %s\n", name, desired->warnings.names[i]);
+    }
+    if (desired->has_copies) {
+        fprintf(stderr,
+                "%s: marked packets follow a copy of the flows in table 0; "
+                "apply again after changing those, or run qosmapd\n",
+                name);
+    }
+}
+
+static void
+print_result(const struct bridge *bridge, enum job job)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (job == JOB_PLAN) {
+        plan_format(&bridge->plan, &s);
+        attachment_format(&bridge->attachment, &s);
+    } else {
+        ds_put_format(&s, "%s: %s: ", bridge->channel.name,
+                      bridge->program ? "applied" : "removed");
+        plan_format_summary(&bridge->plan, &s);
+        ds_put_char(&s, '\n');
+    }
+    fputs(ds_cstr(&s), stdout);
+    ds_destroy(&s);
+}
+
+static void
+warn_of_sessions(const struct profile *profile, const char *file_name)
+{
+    struct diags diags = {.n = 0};
+
+    if (profile->learn.given || profile->enforce.given) {
+        diag_warn(&diags,
+                  profile->learn.given ? profile->learn.loc
+                                       : profile->enforce.loc,
+                  "only qosmapd gives a switch its sessions; run that");
+    }
+    print_diags(&diags, file_name);
+}
+
+/* Says which target it is, and what that has to say of the profile. */
+static void
+print_choice(const struct bridge *bridge)
+{
+    const char *warnings = bridge->programs->messages[bridge->target];
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (bridge->programs->layout.target == TARGET_AUTO) {
+        fprintf(stderr, "%s: the target is %s\n", bridge->channel.name,
+                target_name(bridge->target));
+    }
+    if (warnings) {
+        fprintf(stderr, "%s\n", warnings);
+    }
+    attachment_format_warnings(&bridge->attachment, bridge->channel.name, &s);
+    fputs(ds_cstr(&s), stderr);
+    ds_destroy(&s);
+}
+
+/* The marker outlives its bridge and its switch.  Takes 'error', which says
+ * why there is no connection, and returns it unless the bridge is gone and so
+ * was the marker all that was left. */
+static char *
+detach_alone(struct bridge *bridge, char *error)
+{
+    const char *name = bridge->channel.name;
+    struct device device;
+
+    if (!*name || strlen(name) >= IFNAMSIZ) {
+        return error;
+    }
+    attachment_plan(&bridge->attachment, name, NULL, &bridge->snapshot.ports);
+    attachment_count(&bridge->attachment, bridge->plan.n_changes);
+    if (!plan_size(&bridge->plan)
+        || report(attachment_commit(&bridge->attachment))) {
+        return error;
+    }
+    if (device_get(name, &device)) {
+        fprintf(stderr, "%s: took the BPF program off\n", name);
+        return error;
+    }
+    free(error);
+    return NULL;
+}
+
+/* Warns of a daemon that holds the bridge.  With 'removes', deletes the lease
+ * of one that is not known to run; if it does, it takes another. */
+static void
+mind_holder(struct bridge *bridge, bool removes)
+{
+    const struct lease *lease = &bridge->snapshot.lease;
+    enum liveness liveness = lease_liveness(lease);
+
+    if (liveness != HOLDER_GONE) {
+        fprintf(stderr,
+                "%s: warning: a qosmapd holds the bridge (%s), and undoes "
+                "changes for as long as it runs\n",
+                bridge->channel.name, lease_describe(lease));
+    }
+    if (removes && lease->holder && liveness != HOLDER_RUNS) {
+        lease_delete(&bridge->channel, lease->group_id);
+        channel_end_batch(&bridge->channel);
+        channel_await(&bridge->channel, NULL, NULL);
+    }
+}
+
+static int
+do_job(const struct args *args, enum job job)
+{
+    struct loaded loaded = {.program = NULL};
+    struct bridge bridge;
+
+    if (args->n_operands && !get_program(args, true, &loaded)) {
+        return EXIT_FAILURE;
+    }
+    if (loaded.program && job == JOB_APPLY) {
+        warn_of_sessions(loaded.profile, args->operands[0]);
+    }
+    fatal_ignore_sigpipe();
+
+    char *error = bridge_open(&bridge, args->options[OPTION_BRIDGE]);
+    bridge_set_programs(&bridge, loaded.programs);
+    if (!error) {
+        error = bridge_do(&bridge, job);
+    } else if (!loaded.program) {
+        error = detach_alone(&bridge, error);
+    }
+    if (bridge.program) {
+        print_choice(&bridge);
+    }
+    if (!error && job == JOB_APPLY) {
+        mind_holder(&bridge, !loaded.program);
+    }
+    if (!error && job == JOB_APPLY
+        && (loaded.program ? bridge.target == TARGET_OPENFLOW13
+                                 && bridge.snapshot.uses_extension
+                           : bridge.features.ovs_ext)) {
+        error = extension_sink_clear(&bridge.channel);
+    }
+
+    int status =
+        error ? report_failure(args, &loaded, &bridge, error) : EXIT_SUCCESS;
+    if (!status) {
+        print_caveats(bridge.channel.name, &bridge.plan.desired);
+        print_result(&bridge, job);
+    }
+    bridge_destroy(&bridge);
+    loaded_clear(&loaded);
+    return status;
+}
+
+int
+cmd_apply(const struct args *args)
+{
+    return do_job(args, JOB_APPLY);
+}
+
+int
+cmd_diff(const struct args *args)
+{
+    return do_job(args, JOB_PLAN);
+}
+
+/* Without a profile, there is nothing to apply but the lack of one. */
+int
+cmd_remove(const struct args *args)
+{
+    return do_job(args, JOB_APPLY);
+}

@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* qosmap's options, and a command line that has been split into them.
+ *
+ * The functions that read a value exit if it is not valid. */
+
+#ifndef CLI_ARGS_H
+#define CLI_ARGS_H 1
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct prefix;
+
+enum option_id {
+    OPTION_ADDRESS,
+    OPTION_ALL,
+    OPTION_AMBR_GROUP,
+    OPTION_ARP,
+    OPTION_BRIDGE,
+    OPTION_CAPTURE,
+    OPTION_CHANGES,
+    OPTION_DB,
+    OPTION_DECODE,
+    OPTION_DIRECTION,
+    OPTION_DNN,
+    OPTION_DOWNLINK_AMBR,
+    OPTION_DRAFT,
+    OPTION_DSCP,
+    OPTION_FIRST_METER,
+    OPTION_FIRST_TABLE,
+    OPTION_FLOWS,
+    OPTION_FLUSH,
+    OPTION_FRAME,
+    OPTION_GRE_KEY,
+    OPTION_GUARD_BIT,
+    OPTION_IN_PORT,
+    OPTION_JSON,
+    OPTION_MARK_BITS,
+    OPTION_NAME,
+    OPTION_NEXT_TABLE,
+    OPTION_NODE,
+    OPTION_NODE_DOWNLINK_AMBR,
+    OPTION_NODE_UPLINK_AMBR,
+    OPTION_OFFLOAD,
+    OPTION_ORIGIN,
+    OPTION_OUTPUT,
+    OPTION_PRESET,
+    OPTION_QFI,
+    OPTION_QI,
+    OPTION_REFLECTIVE,
+    OPTION_REQUEST_ID,
+    OPTION_TARGET,
+    OPTION_TEID,
+    OPTION_UE_ADDRESS,
+    OPTION_UNIXCTL,
+    OPTION_UPLINK_AMBR,
+    OPTION_WATCH,
+    N_OPTIONS,
+};
+
+/* A command line.  An option that was not given is NULL. */
+struct args {
+    char **operands;
+    int n_operands;
+    const char *options[N_OPTIONS];
+};
+
+bool args_parse(int argc, char *argv[], struct args *);
+
+const char *option_name(enum option_id);
+void options_print_help(uint64_t ids, bool of_sessions);
+
+unsigned int option_to_number(const struct args *, enum option_id,
+                              unsigned int min, unsigned int max,
+                              unsigned int otherwise);
+void option_to_prefix(const struct args *, enum option_id, struct prefix *);
+
+#endif /* cli/args.h */

@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Prints what a profile makes of a packet, in the operator's terms. */
+
+#ifndef CLI_EXPLAIN_H
+#define CLI_EXPLAIN_H 1
+
+#include "policy/evaluate.h"
+
+struct reflect_stats;
+
+void explain_packet(const struct flow *);
+void explain_view(const struct flow *);
+void explain_skip(enum skip);
+void explain_verdict(const struct profile *, const struct flow *,
+                     const struct verdict *, bool outer_only);
+void explain_reflection(const struct profile *, const struct verdict *,
+                        const struct reflect_stats *made);
+
+#endif /* cli/explain.h */

@@ -1,0 +1,317 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "qos-option". */
+
+#include <config.h>
+
+#include "cli/commands.h"
+#include "cli/input.h"
+#include "cli/print.h"
+#include "cli/session-db.h"
+#include "cli/session-filter.h"
+#include "learn/pmipv6/offer.h"
+#include "learn/pmipv6/option-text.h"
+#include "lib/encode.h"
+#include "lib/usage.h"
+#include "openvswitch/json.h"
+#include "sessions/tunnels/tunnels.h"
+
+static char *
+parse_hex(const char *text, struct ofpbuf *bytes)
+{
+    static const char separators[] = " \t\r\n:";
+
+    for (text += strspn(text, separators); *text;
+         text += 2 + strspn(text + 2, separators)) {
+        bool ok;
+        uint8_t byte = hexits_value(text, 2, &ok);
+
+        if (!ok) {
+            return xstrdup("--decode takes pairs of hex digits");
+        }
+        ofpbuf_put(bytes, &byte, 1);
+    }
+    return NULL;
+}
+
+static char *
+decode_all(struct cursor c, struct pmip_dialect dialect, struct ds *text,
+           struct json *list)
+{
+    for (int n = 1; n == 1 || c.size; n++) {
+        struct pmip_option option;
+        char *why = pmip_option_decode(&c, dialect, &option);
+
+        if (!why) {
+            pmip_option_format(&option, dialect, text);
+            json_array_add(list, pmip_option_to_json(&option, dialect));
+        } else if (option.operation >= N_PMIP_OPERATIONS) {
+            fprintf(stderr, "qosmap: option %d: warning: skipped: %s\n", n,
+                    why);
+            free(why);
+        } else {
+            char *error = xasprintf("option %d: %s", n, why);
+
+            free(why);
+            return error;
+        }
+    }
+    return NULL;
+}
+
+/* Prints 'json' or 'text' unless there is an 'error', and takes all three.
+ * Returns the exit status. */
+static int
+conclude(const struct args *args, char *error, struct json *json,
+         struct ds *text)
+{
+    if (!error && args->options[OPTION_JSON]) {
+        print_json(json_clone(json));
+    } else if (!error) {
+        fputs(ds_cstr(text), stdout);
+    }
+    json_destroy(json);
+    ds_destroy(text);
+    return report(error);
+}
+
+static int
+decode(const struct args *args, struct pmip_dialect dialect)
+{
+    struct json *json = json_object_create();
+    struct json *list = json_array_create_empty();
+    struct ds text = DS_EMPTY_INITIALIZER;
+    struct ofpbuf bytes;
+
+    json_object_put(json, "options", list);
+    ofpbuf_init(&bytes, 0);
+
+    char *error = parse_hex(args->options[OPTION_DECODE], &bytes);
+    if (!error) {
+        error = decode_all(cursor_over(bytes.data, bytes.size), dialect, &text,
+                           list);
+    }
+    ofpbuf_uninit(&bytes);
+    return conclude(args, error, json, &text);
+}
+
+static char *
+encode_one(const struct pmip_option *option, struct pmip_dialect dialect,
+           struct ds *text, struct json *list, size_t *total)
+{
+    struct ofpbuf bytes;
+
+    ofpbuf_init(&bytes, 0);
+
+    char *error = pmip_option_encode(option, dialect, &bytes);
+    if (!error) {
+        char *hex = xzalloc(2 * (size_t) bytes.size + 1);
+
+        encode_hex(hex, bytes.data, bytes.size);
+        ds_put_format(text, "    %s\n", hex);
+        json_array_add(list, json_string_create_nocopy(hex));
+        *total += bytes.size;
+    }
+    ofpbuf_uninit(&bytes);
+    return error;
+}
+
+static char *
+encode_session(const struct session *s, const struct pmip_terms *terms,
+               struct ds *text, struct json *list)
+{
+    struct json *json = json_object_create();
+    struct json *options = json_array_create_empty();
+    struct json *warnings = json_array_create_empty();
+    struct pmip_offer offer;
+    char *error = NULL;
+    size_t size = 0;
+
+    pmip_offer_init(&offer, s, terms);
+    ds_put_format(text, "%s\n", s->name);
+    for (size_t i = 0; !error && i < offer.n_options; i++) {
+        error = encode_one(&offer.options[i], terms->dialect, text, options,
+                           &size);
+    }
+    if (size > PMIP_MAX_OPTIONS_SIZE) {
+        svec_add_nocopy(&offer.losses,
+                        xasprintf("the options take %" PRIuSIZE " bytes, and "
+                                  "a Mobility Header has room for %d",
+                                  size, PMIP_MAX_OPTIONS_SIZE));
+    }
+    for (size_t i = 0; i < offer.losses.n; i++) {
+        const char *loss = offer.losses.names[i];
+
+        fprintf(stderr, "qosmap: %s: warning: %s\n", s->name, loss);
+        json_array_add(warnings, json_string_create(loss));
+    }
+    pmip_offer_destroy(&offer);
+
+    json_object_put_string(json, "name", s->name);
+    json_object_put(json, "options", options);
+    json_object_put(json, "warnings", warnings);
+    json_array_add(list, json);
+    return error;
+}
+
+/* Gives 'flow' the 5QI and ARP that it lacks, from the first flow of 'other'
+ * that plainly takes all of its packets. */
+static void
+borrow_qos(struct session_flow *flow, const struct claim *other)
+{
+    for (size_t i = 0; i < other->session->n_flows; i++) {
+        const struct session_flow *f = &other->session->flows[i];
+
+        if (tunnel_id_equals(&f->tunnel, &flow->tunnel)
+            && f->at_sender == other->at_sender
+            && (f->qfi == flow->qfi || f->qfi == SESSION_ANY_QFI)
+            && (is_all_zeros(&f->filter, sizeof f->filter)
+                || !memcmp(&f->filter, &flow->filter, sizeof f->filter))) {
+            flow->qos.qi = flow->qos.qi ? flow->qos.qi : f->qos.qi;
+            if (!flow->qos.arp) {
+                flow->qos.arp = f->qos.arp;
+                flow->may_preempt |= f->may_preempt;
+                flow->not_preemptable |= f->not_preemptable;
+            }
+            return;
+        }
+    }
+}
+
+/* Returns a copy of 'original' with what the other sessions of its tunnels
+ * add: PFCP has the filters and the DNN, but not the 5QI or the ARP. */
+static struct session *
+complete(const struct session *original, const struct tunnels *tunnels)
+{
+    struct session *s = session_clone(original);
+
+    for (size_t i = 0; i < s->n_flows; i++) {
+        struct session_flow *flow = &s->flows[i];
+        size_t n;
+        struct claim *claims = tunnels_get_claims(tunnels, &flow->tunnel, &n);
+
+        /* Unless it counts, the TEID has passed to another subscriber. */
+        bool counts = false;
+        for (size_t j = 0; j < n; j++) {
+            counts |= claims[j].session == original
+                      && claims[j].at_sender == flow->at_sender;
+        }
+        while (counts && n--) {
+            const struct session *other = claims[n].session;
+
+            if (other != original) {
+                borrow_qos(flow, &claims[n]);
+                s->dnn = s->dnn ? s->dnn : nullable_xstrdup(other->dnn);
+            }
+        }
+        free(claims);
+    }
+    return s;
+}
+
+static int
+encode_matches(const struct args *args, const struct session_filter *filter,
+               const struct pmip_terms *terms)
+{
+    struct json *json = json_object_create();
+    struct json *list = json_array_create_empty();
+    struct ds text = DS_EMPTY_INITIALIZER;
+    struct catalog catalog;
+    struct tunnels tunnels;
+    long long int n_bad = 0;
+    size_t n;
+
+    catalog_init(&catalog);
+    tunnels_init(&tunnels, &catalog);
+
+    char *error = session_db_load(args, NULL, &catalog, &n_bad);
+    const struct session **all = catalog_list(&catalog, &n);
+    for (size_t i = 0; !error && i < n; i++) {
+        if (session_filter_matches(filter, all[i])) {
+            struct session *s = complete(all[i], &tunnels);
+
+            error = encode_session(s, terms, &text, list);
+            session_destroy(s);
+        }
+    }
+    free(all);
+    tunnels_destroy(&tunnels);
+    catalog_destroy(&catalog);
+
+    json_object_put(json, "sessions", list);
+    json_object_put(json, "bad_rows", json_integer_create(n_bad));
+    return conclude(args, error, json, &text);
+}
+
+static int
+encode_by_profile(const struct args *args, const struct session_filter *filter,
+                  struct pmip_terms terms)
+{
+    struct profile *profile = get_profile(args);
+
+    if (!profile) {
+        return EXIT_FAILURE;
+    }
+    if (profile->n_rules || profile->n_boundaries || profile->qi_from_dscp) {
+        fprintf(stderr,
+                "qosmap: %s: warning: the options leave out its rules, "
+                "boundaries and 5qi-from-dscp\n",
+                args->operands[0]);
+    }
+    terms.profile = profile;
+
+    int status = encode_matches(args, filter, &terms);
+    profile_destroy(profile);
+    return status;
+}
+
+static int
+encode(const struct args *args, struct pmip_dialect dialect)
+{
+    struct pmip_terms terms = {.dialect = dialect};
+    struct session_filter filter;
+
+    session_filter_parse(args, &filter);
+    terms.first_id =
+        option_to_number(args, OPTION_REQUEST_ID, 0, UINT8_MAX, 0);
+    if (args->n_operands) {
+        return encode_by_profile(args, &filter, terms);
+    }
+    terms.preset = get_preset(args);
+    return encode_matches(args, &filter, &terms);
+}
+
+static void
+check_options(const struct args *args)
+{
+    const char *const *o = args->options;
+    int n_given = args->n_operands;
+
+    for (int id = 0; id < N_OPTIONS; id++) {
+        n_given += o[id] && id != OPTION_DRAFT && id != OPTION_JSON;
+    }
+    if (o[OPTION_DECODE] && n_given > 1) {
+        usage_error("--decode goes only with --draft and --json");
+    }
+    if (args->n_operands && o[OPTION_PRESET]) {
+        usage_error("give either a PROFILE or --preset");
+    }
+    if (o[OPTION_DRAFT] && o[OPTION_REQUEST_ID]) {
+        usage_error("the draft has no request IDs");
+    }
+}
+
+int
+cmd_qos_option(const struct args *args)
+{
+    struct pmip_dialect dialect = PMIP_RFC_7222;
+
+    check_options(args);
+    if (args->options[OPTION_DRAFT]) {
+        dialect.is_draft = true;
+        dialect.type =
+            option_to_number(args, OPTION_DRAFT, PMIP_MIN_TYPE, UINT8_MAX, 0);
+    }
+    return args->options[OPTION_DECODE] ? decode(args, dialect)
+                                        : encode(args, dialect);
+}

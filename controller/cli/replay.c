@@ -1,0 +1,221 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "replay". */
+
+#include <config.h>
+
+#include "replay/replay.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/commands.h"
+#include "cli/input.h"
+#include "cli/print.h"
+#include "daemon/status-text.h"
+#include "fatal-signal.h"
+#include "lib/output.h"
+#include "lib/usage.h"
+#include "openvswitch/dynamic-string.h"
+#include "profile/profile.h"
+#include "timeval.h"
+#include "util.h"
+
+struct progress {
+    uint64_t file_size; /* 0 for a pipe. */
+    long long int next;
+    bool is_terminal;
+    bool shown;
+};
+
+static void
+show_progress(uint64_t n_packets, uint64_t n_bytes, void *aux)
+{
+    struct progress *p = aux;
+
+    if (time_msec() < p->next) {
+        return;
+    }
+    p->next = time_msec() + (p->is_terminal ? 200 : 5000);
+    p->shown = true;
+    fprintf(stderr, "qosmap: %" PRIu64 " packets", n_packets);
+    if (p->file_size) {
+        fprintf(stderr, ", %" PRIu64 "%%", n_bytes * 100 / p->file_size);
+    }
+    fputc(p->is_terminal ? '\r' : '\n', stderr);
+}
+
+/* Lets a signal end a wait for a pipe, so that the clean-up gets to run. */
+static void
+catch_signals(void)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGALRM};
+
+    fatal_signal_init();
+    fatal_ignore_sigpipe();
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGCHLD, SIG_DFL);
+    for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
+        struct sigaction action;
+
+        sigaction(signals[i], NULL, &action);
+        action.sa_flags &= ~SA_RESTART;
+        sigaction(signals[i], &action, NULL);
+    }
+}
+
+static char *
+replay_to_output(struct replay *replay, struct tally *tally)
+{
+    struct progress progress = {.next = time_msec() + 1000,
+                                .is_terminal = isatty(STDERR_FILENO)};
+    struct output output;
+    struct stat s;
+
+    if (!fstat(fileno(replay->in), &s) && S_ISREG(s.st_mode)) {
+        progress.file_size = s.st_size;
+    }
+
+    char *error = output_open(&output, replay->out_name);
+    if (!error) {
+        replay->out = output.file;
+        replay->progress = show_progress;
+        replay->aux = &progress;
+        error = replay_run(replay, tally);
+        replay->aux = NULL;
+    }
+    if (progress.shown && progress.is_terminal) {
+        fputs("\033[K", stderr);
+    }
+    fatal_signal_run();
+
+    char *close_error = output_close(&output, !error);
+    return error ? error : close_error;
+}
+
+static void
+print_summary(const struct replay *replay, const struct tally *tally,
+              bool as_json)
+{
+    struct json *json = tally_to_json(tally);
+
+    json_object_put(json, "learning",
+                    learner_to_json(replay->follower->learner));
+    if (as_json) {
+        print_json(json);
+    } else {
+        struct ds s = DS_EMPTY_INITIALIZER;
+
+        tally_format(tally, &s);
+        status_format_reflection(status_get(json, "reflection"), "", &s);
+        status_format_learning(status_get(json, "learning"), "", &s);
+        fputs(ds_cstr(&s), stdout);
+        ds_destroy(&s);
+        json_destroy(json);
+    }
+}
+
+static char *
+replay_file(struct replay *replay, bool json)
+{
+    bool is_stdin = !strcmp(replay->in_name, "-");
+    struct tally tally;
+
+    replay->in = is_stdin ? stdin : fopen(replay->in_name, "rb");
+    if (!replay->in) {
+        return xasprintf("%s: cannot read it (%s)", replay->in_name,
+                         ovs_strerror(errno));
+    }
+
+    tally_init(&tally);
+    catch_signals();
+
+    char *error = replay_to_output(replay, &tally);
+    if (!error) {
+        print_summary(replay, &tally, json);
+    }
+    tally_destroy(&tally);
+    fclose(replay->in);
+    return error;
+}
+
+/* A replay does not keep a capture's pace, and drops no packet. */
+static void
+warn_of_rate_limits(const struct profile *profile, const char *file_name)
+{
+    struct diags diags = {.n = 0};
+
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        const struct boundary *b = &profile->boundaries[i];
+
+        for (size_t j = 0; j < b->n_treatments && !diags.n; j++) {
+            if (b->treatments[j].rate_kbps) {
+                diag_warn(&diags, b->treatments[j].loc,
+                          "a replay leaves out rate limits");
+            }
+        }
+    }
+    if (profile->enforce.given) {
+        diag_warn(&diags, profile->enforce.loc,
+                  "a replay leaves out the sessions' rates");
+    }
+    print_diags(&diags, file_name);
+}
+
+/* Returns false if ovs-ext cannot stand in for the target. */
+static bool
+choose_private_target(struct loaded *loaded)
+{
+    struct programs *programs = loaded->programs;
+
+    if (programs->layout.target == TARGET_OVS_BPF) {
+        fputs("qosmap: ovs-bpf needs the kernel's switch, so this runs "
+              "ovs-ext, which gives the same bytes\n",
+              stderr);
+        programs->layout.target = TARGET_OVS_EXT;
+        loaded->program = programs_get(programs, TARGET_OVS_EXT);
+        if (!loaded->program) {
+            fprintf(stderr, "%s\n", programs->messages[TARGET_OVS_EXT]);
+            loaded_clear(loaded);
+        }
+    }
+    return loaded->program;
+}
+
+int
+cmd_replay(const struct args *args)
+{
+    const char *out_name = args->options[OPTION_OUTPUT];
+    struct loaded loaded;
+
+    if (!*out_name || !strcmp(out_name, "-")) {
+        usage_error("-o needs a file's name; stdout is for the summary");
+    }
+
+    char *port = get_in_port(args);
+    if (!get_program(args, false, &loaded)
+        || !choose_private_target(&loaded)) {
+        free(port);
+        return EXIT_FAILURE;
+    }
+    if (!port) {
+        warn_of_ports(loaded.profile, args->operands[0]);
+    }
+    warn_of_rate_limits(loaded.profile, args->operands[0]);
+
+    struct follower follower;
+    follower_init(&follower, loaded.profile);
+
+    struct replay replay = {.loaded = &loaded,
+                            .follower = &follower,
+                            .port = port,
+                            .in_name = args->operands[1],
+                            .out_name = out_name};
+    char *error = replay_file(&replay, args->options[OPTION_JSON]);
+    follower_destroy(&follower);
+    loaded_clear(&loaded);
+    free(port);
+    return report(error);
+}

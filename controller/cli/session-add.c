@@ -1,0 +1,412 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "session-add".  It reads the one row, and writes it back on
+ * condition that nobody has changed it meanwhile. */
+
+#include <config.h>
+
+#include "cli/commands.h"
+#include "cli/print.h"
+#include "cli/session-db.h"
+#include "cli/session-filter.h"
+#include "lib/json-member.h"
+#include "lib/usage.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/json.h"
+#include "sessions/model/flow-text.h"
+#include "sessions/store/op.h"
+#include "sessions/store/schema.h"
+#include "timeval.h"
+#include "util.h"
+
+#define MAX_NAME 255
+#define MAX_ATTEMPTS 100
+
+static const enum option_id ambr_options[N_DIRECTIONS] = {
+    [UPLINK] = OPTION_UPLINK_AMBR,
+    [DOWNLINK] = OPTION_DOWNLINK_AMBR,
+};
+
+static const enum option_id node_ambr_options[N_DIRECTIONS] = {
+    [UPLINK] = OPTION_NODE_UPLINK_AMBR,
+    [DOWNLINK] = OPTION_NODE_DOWNLINK_AMBR,
+};
+
+static enum direction
+parse_direction(const char *text)
+{
+    for (enum direction d = 0; text && d < N_DIRECTIONS; d++) {
+        if (!strcasecmp(text, direction_name(d))) {
+            return d;
+        }
+    }
+    if (text) {
+        usage_error("--direction must be uplink or downlink");
+    }
+    return DIRECTION_UNKNOWN;
+}
+
+static bool
+is_text(const char *text, size_t max)
+{
+    size_t length = 0;
+
+    while (text[length] >= ' ' && text[length] <= '~') {
+        length++;
+    }
+    return !text[length] && length <= max;
+}
+
+static void
+check_label(const char *option, const char *text)
+{
+    if (text && !is_text(text, SESSION_MAX_LABEL)) {
+        usage_error("--%s must be at most %d characters of printable ASCII",
+                    option, SESSION_MAX_LABEL);
+    }
+}
+
+static void
+check_name(const char *name)
+{
+    if (!*name || !is_text(name, MAX_NAME)) {
+        usage_error("--name must be 1 to %d characters of printable ASCII",
+                    MAX_NAME);
+    }
+    for (enum origin origin = 0; origin < N_PROTOCOLS; origin++) {
+        const char *prefix = origin_name(origin);
+        size_t length = strlen(prefix);
+
+        if (!strncmp(name, prefix, length) && name[length] == ':') {
+            usage_error("names that start with \"%s:\" are for learned "
+                        "sessions; give another --name",
+                        prefix);
+        }
+    }
+}
+
+static void
+check_flow_options(const struct args *args, const struct session_filter *f)
+{
+    if (!f->address.version || !f->has_teid) {
+        usage_error("give --address and --teid, or a flow as in "
+                    "address=192.0.2.10,teid=0x1234,5qi=9");
+    }
+    if (strchr(args->options[OPTION_ADDRESS], '/')) {
+        usage_error("--address must be the IP address where the tunnel ends");
+    }
+    if (f->realm == REALM_GRE && !args->options[OPTION_DIRECTION]) {
+        usage_error("--gre-key needs --direction");
+    }
+}
+
+static void
+check_options(const struct args *args, const struct session_filter *f)
+{
+    bool has_flow =
+        session_filter_has_flow(f) || args->options[OPTION_DIRECTION];
+
+    if (args->n_operands && has_flow) {
+        usage_error("give flows either as operands or with options");
+    }
+    if (!args->n_operands && (has_flow || !f->name)) {
+        check_flow_options(args, f);
+    }
+    check_label("ambr-group", args->options[OPTION_AMBR_GROUP]);
+    check_label("node", f->node);
+    if (f->name) {
+        check_name(f->name);
+    }
+}
+
+/* Returns the flow of 's' for the same packets as 'flow', or NULL. */
+static struct session_flow *
+find_flow(const struct session *s, const struct session_flow *flow)
+{
+    for (size_t i = 0; i < s->n_flows; i++) {
+        struct session_flow *f = &s->flows[i];
+
+        if (tunnel_id_equals(&f->tunnel, &flow->tunnel) && f->qfi == flow->qfi
+            && !memcmp(&f->filter, &flow->filter, sizeof f->filter)) {
+            return f;
+        }
+    }
+    return NULL;
+}
+
+static void
+append_flow(struct session *s, const struct session_flow *flow)
+{
+    *session_add_flow(s, &flow->tunnel, flow->direction) = *flow;
+}
+
+static char *
+parse_operands(const struct args *args, struct session *given)
+{
+    for (int i = 0; i < args->n_operands; i++) {
+        struct session_flow flow;
+        char *error = session_flow_parse(args->operands[i], &flow);
+
+        if (error) {
+            return error;
+        }
+        if (find_flow(given, &flow)) {
+            return xasprintf("\"%s\" has the tunnel, QFI and filter of an "
+                             "earlier flow; remove one",
+                             args->operands[i]);
+        }
+        append_flow(given, &flow);
+    }
+    return NULL;
+}
+
+static char *
+default_name(const struct tunnel_id *tunnel)
+{
+    struct prefix address = tunnel_id_address(tunnel);
+    struct ds name = DS_EMPTY_INITIALIZER;
+
+    ds_put_format(&name, "%s:", origin_name(ORIGIN_STATIC));
+    prefix_format(&address, &name);
+    if (tunnel_id_has_ue(tunnel)) {
+        struct prefix ue = tunnel_id_ue(tunnel);
+
+        ds_put_cstr(&name, ":ue-");
+        prefix_format(&ue, &name);
+    } else {
+        ds_put_format(&name, ":%s0x%" PRIx32,
+                      tunnel->realm == REALM_GRE ? "gre-" : "", tunnel->teid);
+    }
+    return ds_steal_cstr(&name);
+}
+
+static void
+take_rates(const struct args *args, const enum option_id ids[N_DIRECTIONS],
+           uint32_t kbps[N_DIRECTIONS])
+{
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        kbps[i] = option_to_number(args, ids[i], 0, UINT32_MAX, 0);
+    }
+}
+
+/* Stores what the command line says in '*givenp', even on failure. */
+static char *
+parse_session(const struct args *args, struct session **givenp)
+{
+    enum direction direction =
+        parse_direction(args->options[OPTION_DIRECTION]);
+    uint32_t ambr_kbps[N_DIRECTIONS];
+    uint32_t node_ambr_kbps[N_DIRECTIONS];
+    struct session_filter f;
+
+    session_filter_parse(args, &f);
+    check_options(args, &f);
+    take_rates(args, ambr_options, ambr_kbps);
+    take_rates(args, node_ambr_options, node_ambr_kbps);
+
+    struct session *given = *givenp =
+        session_create(ORIGIN_STATIC, "%s", f.name ? f.name : "");
+    memcpy(given->ambr_kbps, ambr_kbps, sizeof ambr_kbps);
+    memcpy(given->node_ambr_kbps, node_ambr_kbps, sizeof node_ambr_kbps);
+    given->ambr_group = nullable_xstrdup(args->options[OPTION_AMBR_GROUP]);
+    given->node = nullable_xstrdup(f.node);
+    given->reflective = f.reflective;
+    given->dnn = *f.dnn ? xstrdup(f.dnn) : NULL;
+    if (f.ue_address.version) {
+        session_add_ue_address(given, &f.ue_address);
+    }
+    if (f.has_teid) {
+        struct tunnel_id tunnel = tunnel_id_make(&f.address, f.teid);
+        struct session_flow *flow =
+            session_add_flow(given, &tunnel, direction);
+
+        flow->tunnel.realm = f.realm;
+        flow->qfi = f.qfi;
+        flow->qos = f.qos;
+    }
+
+    char *error = parse_operands(args, given);
+    if (!error && !f.name) {
+        free(given->name);
+        given->name = default_name(&given->flows[0].tunnel);
+    }
+    return error;
+}
+
+/* Returns 'given' with all of 'old', which may be NULL, that it leaves open.
+ */
+static struct session *
+merge(const struct args *args, const struct session *given,
+      const struct session *old)
+{
+    struct session *s = session_clone(given);
+
+    if (old) {
+        for (size_t i = 0; i < old->n_flows; i++) {
+            if (!find_flow(given, &old->flows[i])) {
+                append_flow(s, &old->flows[i]);
+            }
+        }
+        for (size_t i = 0; i < old->ue_addresses.n; i++) {
+            const struct prefix *address = &old->ue_addresses.items[i];
+
+            if (!given->ue_addresses.n
+                || given->ue_addresses.items[0].version != address->version) {
+                session_add_ue_address(s, address);
+            }
+        }
+        for (int i = 0; i < N_DIRECTIONS; i++) {
+            if (!args->options[ambr_options[i]]) {
+                s->ambr_kbps[i] = old->ambr_kbps[i];
+            }
+            if (!args->options[node_ambr_options[i]]) {
+                s->node_ambr_kbps[i] = old->node_ambr_kbps[i];
+            }
+        }
+        if (!args->options[OPTION_REFLECTIVE]) {
+            s->reflective = old->reflective;
+        }
+        if (!s->ambr_group) {
+            s->ambr_group = nullable_xstrdup(old->ambr_group);
+        }
+        s->node = s->node ? s->node : nullable_xstrdup(old->node);
+        s->dnn = s->dnn ? s->dnn : nullable_xstrdup(old->dnn);
+        svec_append(&s->keys, &old->keys);
+        s->state = nullable_xstrdup(old->state);
+    }
+    session_normalize(s);
+    return s;
+}
+
+/* Returns the operations that put 's' in place of 'found', which is the row of
+ * its name as selected, or NULL. */
+static struct json *
+compose(const struct session_db *db, const struct session *s,
+        const struct json *found)
+{
+    struct json *wait = op_create("wait", session_db_where(s->name), NULL);
+    struct json *versions = json_array_create_empty();
+    struct row *old = found ? row_from_json(found, NULL) : NULL;
+    struct row *new = row_from_session(s);
+    struct json *ops = json_array_create_1(wait);
+
+    if (found) {
+        struct json *version = json_object_create();
+
+        json_object_put(version, "_version",
+                        json_clone(json_member(found, "_version")));
+        json_array_add(versions, version);
+    }
+    json_object_put(wait, "columns",
+                    json_array_create_1(json_string_create("_version")));
+    json_object_put(wait, "rows", versions);
+    json_object_put_string(wait, "until", "==");
+    json_object_put(wait, "timeout", json_integer_create(0));
+
+    if (found && session_db_can_update(db, new, old)) {
+        json_array_add(ops, op_create("update", session_db_where(s->name),
+                                      row_to_json(new, old)));
+    } else {
+        const struct json *ids = json_member(found, "external_ids");
+        struct json *row = row_to_new_json(new, ids ? json_clone(ids) : NULL);
+
+        if (found) {
+            json_array_add(
+                ops, op_create("delete", session_db_where(s->name), NULL));
+        }
+        json_array_add(ops, op_create("insert", NULL, row));
+    }
+    free(old);
+    free(new);
+    return ops;
+}
+
+/* Leaves '*old' NULL if there is no row. */
+static char *
+read_old(const struct json *found, struct session **old)
+{
+    char *problem = found ? session_db_read(found, old) : NULL;
+
+    if (!problem && *old && (*old)->origin != ORIGIN_STATIC) {
+        problem = xasprintf("session \"%s\" is a learned one", (*old)->name);
+    }
+
+    char *error = problem ? xasprintf("%s; delete it with session-del, or "
+                                      "give another --name",
+                                      problem)
+                          : NULL;
+    free(problem);
+    return error;
+}
+
+/* Sets '*outcome', unless it fails or another client has come between. */
+static char *
+attempt(struct session_db *db, const struct args *args,
+        const struct session *given, const char **outcome)
+{
+    struct json *results = NULL;
+    struct session *old = NULL;
+    struct json *rows;
+
+    char *error = session_db_select(db, given->name, &rows);
+    if (error) {
+        return error;
+    }
+
+    const struct json *found = rows->array.n ? rows->array.elems[0] : NULL;
+    long long int now = time_wall_usec();
+    long long int changed = now;
+
+    error = read_old(found, &old);
+    error = error ? error : session_db_next_change(db, &changed);
+    if (!error) {
+        struct session *new = merge(args, given, old);
+
+        new->changed = changed;
+        new->seen = now;
+        if (old && session_equals(old, new)) {
+            *outcome = "unchanged";
+        } else if (new->n_flows > SESSION_MAX_FLOWS) {
+            error = xasprintf("a session has at most %d flows; give another "
+                              "--name",
+                              SESSION_MAX_FLOWS);
+        } else if (new->ue_addresses.n > ROW_MAX_UE_ADDRESSES) {
+            error = xasprintf("a session has at most %d UE addresses; give "
+                              "another --name",
+                              ROW_MAX_UE_ADDRESSES);
+        } else if (!session_db_can_store(db, new)) {
+            error = xstrdup("cannot store --reflective, --node, a node's AMBR "
+                            "or --ambr-group, since " SCHEMA_TOO_OLD);
+        } else {
+            error = session_db_commit(db, compose(db, new, found), &results);
+            *outcome = !results ? NULL : old ? "changed" : "added";
+        }
+        session_destroy(new);
+    }
+    session_destroy(old);
+    json_destroy(results);
+    json_destroy(rows);
+    return error;
+}
+
+int
+cmd_session_add(const struct args *args)
+{
+    const char *outcome = NULL;
+    struct session *given;
+    char *error = parse_session(args, &given);
+    struct session_db *db = session_db_open(args);
+
+    for (int i = 0; !error && !outcome; i++) {
+        error =
+            i < MAX_ATTEMPTS
+                ? attempt(db, args, given, &outcome)
+                : xasprintf("others keep changing %s; try again", given->name);
+    }
+    if (outcome) {
+        printf("%s: %s\n", given->name, outcome);
+    }
+    session_db_close(db);
+    session_destroy(given);
+    return report(error);
+}

@@ -1,0 +1,327 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "cli/session-db.h"
+
+#include "cli/print.h"
+#include "fatal-signal.h"
+#include "jsonrpc.h"
+#include "lib/json-member.h"
+#include "openvswitch/json.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "sessions/server/server.h"
+#include "sessions/store/conn.h"
+#include "sessions/store/op.h"
+#include "sessions/store/schema.h"
+#include "timeval.h"
+#include "util.h"
+
+/* How long to wait for a server that is away to restart, for one that is
+ * silent to speak, for a cluster to elect a leader, and for a reply. */
+#define RESTART_MSEC 1000
+#define SILENCE_MSEC 5000
+#define ELECTION_MSEC 15000
+#define REPLY_MSEC 120000
+
+#define MAX_SENDS 5
+
+struct session_db {
+    char *remote;
+    bool is_default;
+    struct store_conn *conn;
+};
+
+struct session_db *
+session_db_open(const struct args *args)
+{
+    static const char *const noisy[] = {"jsonrpc", "reconnect", "stream_unix"};
+    const char *remote = args->options[OPTION_DB];
+    struct session_db *db = xmalloc(sizeof *db);
+
+    fatal_ignore_sigpipe();
+    for (size_t i = 0; i < ARRAY_SIZE(noisy); i++) {
+        struct vlog_module *module = vlog_module_from_name(noisy[i]);
+
+        if (module && vlog_get_level(module, VLF_CONSOLE) == VLL_WARN) {
+            vlog_set_levels(module, VLF_CONSOLE, VLL_OFF);
+        }
+    }
+    db->remote = remote ? xstrdup(remote) : server_default_remote();
+    db->is_default = !remote;
+    db->conn = store_conn_open(db->remote, false);
+    store_conn_expect_rows(db->conn, SIZE_MAX);
+    return db;
+}
+
+void
+session_db_close(struct session_db *db)
+{
+    store_conn_close(db->conn);
+    free(db->remote);
+    free(db);
+}
+
+/* Returns true if a transaction's wait is over, with or without a reply. */
+static bool
+run(struct session_db *db, struct jsonrpc_msg **reply)
+{
+    struct ovs_list events = OVS_LIST_INITIALIZER(&events);
+    struct ovsdb_cs_event *event;
+    bool is_over = false;
+
+    store_conn_run(db->conn, &events);
+    LIST_FOR_EACH_POP (event, list_node, &events) {
+        if (reply && event->type == OVSDB_CS_EVENT_TYPE_TXN_REPLY) {
+            *reply = event->txn_reply;
+            event->txn_reply = NULL;
+        }
+        is_over |= event->type != OVSDB_CS_EVENT_TYPE_UPDATE;
+        ovsdb_cs_event_destroy(event);
+    }
+    return is_over;
+}
+
+static void
+block(struct session_db *db, long long int deadline)
+{
+    store_conn_wait(db->conn);
+    poll_timer_wait_until(deadline);
+    poll_block();
+}
+
+static char *
+give_up(const struct session_db *db)
+{
+    const char *error = store_conn_error(db->conn);
+    const char *mend = db->is_default
+                           ? "start qosmapd, run as its user, or give --db"
+                           : "start its ovsdb-server, or correct --db";
+
+    return error ? xasprintf("%s; %s", error, mend)
+                 : xasprintf("no session database answers at %s (timed out); "
+                             "%s",
+                             db->remote, mend);
+}
+
+static int
+patience(const struct session_db *db)
+{
+    if (strchr(db->remote, ',')) {
+        return ELECTION_MSEC;
+    }
+    return store_conn_is_down(db->conn) ? RESTART_MSEC : SILENCE_MSEC;
+}
+
+static char *
+await_connection(struct session_db *db)
+{
+    long long int start = time_msec();
+
+    for (run(db, NULL); !store_conn_is_ready(db->conn); run(db, NULL)) {
+        if (store_conn_is_refused(db->conn)) {
+            return xstrdup(store_conn_error(db->conn));
+        }
+        if (time_msec() >= start + patience(db)) {
+            return give_up(db);
+        }
+        block(db, start + patience(db));
+    }
+    return NULL;
+}
+
+/* Leaves '*reply' NULL if the connection is lost. */
+static char *
+send_once(struct session_db *db, struct json *ops, struct jsonrpc_msg **reply)
+{
+    char *error = await_connection(db);
+    long long int deadline = time_msec() + REPLY_MSEC;
+
+    if (error || !store_conn_transact(db->conn, json_clone(ops))) {
+        return error;
+    }
+    while (!run(db, reply)) {
+        if (time_msec() >= deadline) {
+            return give_up(db);
+        }
+        block(db, deadline);
+    }
+    return NULL;
+}
+
+/* Takes 'ops', which must be safe to repeat. */
+static char *
+transact(struct session_db *db, struct json *ops, struct json **results)
+{
+    struct jsonrpc_msg *reply = NULL;
+    char *error = NULL;
+    size_t culprit;
+
+    *results = NULL;
+    for (int i = 0; !error && !reply; i++) {
+        error = i < MAX_SENDS ? send_once(db, ops, &reply) : give_up(db);
+    }
+    if (reply) {
+        char *why = op_find_error(reply, ops->array.n, &culprit);
+
+        if (!why) {
+            *results = json_clone(reply->result);
+        } else if (strncmp(why, "timed out", strlen("timed out")) != 0) {
+            error =
+                xasprintf("the database at %s refuses (%s)", db->remote, why);
+        }
+        free(why);
+        jsonrpc_msg_destroy(reply);
+    }
+    json_destroy(ops);
+    return error;
+}
+
+/* Takes 'ops', which must be safe to repeat, and returns once they are on the
+ * disk.  '*results' is for the caller to free.  It is NULL on failure, and if
+ * the condition of a "wait" does not hold, which is no error. */
+char *
+session_db_commit(struct session_db *db, struct json *ops,
+                  struct json **results)
+{
+    struct json *commit = json_object_create();
+
+    json_object_put_string(commit, "op", "commit");
+    json_object_put(commit, "durable", json_boolean_create(true));
+    json_array_add(ops, commit);
+    return transact(db, ops, results);
+}
+
+/* Returns the "where" for the row with 'name', or if that is NULL for all. */
+struct json *
+session_db_where(const char *name)
+{
+    return name ? json_array_create_1(
+               op_equals("name", json_string_create(name)))
+                : json_array_create_empty();
+}
+
+/* Stores an array in '*rows' for the caller to free, or NULL on failure.  It
+ * has the whole row with 'name', or if that is NULL all rows without their
+ * "external_ids".  Each has its "_uuid" and "_version". */
+char *
+session_db_select(struct session_db *db, const char *name, struct json **rows)
+{
+    char *error = await_connection(db);
+
+    if (error) {
+        *rows = NULL;
+        return error;
+    }
+
+    struct json *op = op_create("select", session_db_where(name), NULL);
+    struct json *columns =
+        row_column_names(!store_conn_schema_minor(db->conn));
+    struct json *results;
+
+    json_array_add(columns, json_string_create("_uuid"));
+    json_array_add(columns, json_string_create("_version"));
+    if (name) {
+        json_array_add(columns, json_string_create("external_ids"));
+    }
+    json_object_put(op, "columns", columns);
+    error = transact(db, json_array_create_1(op), &results);
+
+    struct json *found =
+        results ? json_member(results->array.elems[0], "rows") : NULL;
+    bool ok = found && found->type == JSON_ARRAY;
+
+    for (size_t i = 0; ok && i < found->array.n; i++) {
+        ok = json_member(found->array.elems[i], "_uuid")
+             && json_member(found->array.elems[i], "_version");
+    }
+    *rows = ok ? json_clone(found) : NULL;
+    json_destroy(results);
+    return ok || error ? error : xstrdup("the server's reply is not valid");
+}
+
+/* After session_db_select(), raises '*changed' above that of every static
+ * session, which a clock that has since been set back may have stamped. */
+char *
+session_db_next_change(struct session_db *db, long long int *changed)
+{
+    struct json *where = json_array_create_1(json_array_create_3(
+        json_string_create("changed"), json_string_create(">="),
+        json_integer_create(*changed)));
+    struct json *op = op_create("select", where, NULL);
+    struct json *results;
+
+    json_object_put(op, "columns",
+                    json_array_create_2(json_string_create("origin"),
+                                        json_string_create("changed")));
+
+    char *error = transact(db, json_array_create_1(op), &results);
+    struct json *rows =
+        results ? json_member(results->array.elems[0], "rows") : NULL;
+    for (size_t i = 0; rows && rows->type == JSON_ARRAY && i < rows->array.n;
+         i++) {
+        struct session *s;
+
+        free(session_db_read(rows->array.elems[i], &s));
+        if (s && s->origin == ORIGIN_STATIC
+            && s->changed <= SESSION_MAX_CHANGED) {
+            *changed = MAX(*changed, s->changed + 1);
+        }
+        session_destroy(s);
+    }
+    json_destroy(results);
+    return error;
+}
+
+/* After session_db_select(), returns whether the schema has room for 's'. */
+bool
+session_db_can_store(const struct session_db *db, const struct session *s)
+{
+    return store_conn_schema_minor(db->conn) || row_fits_first_schema(s);
+}
+
+/* After session_db_select(), returns whether any server can read back an
+ * update from 'base' to 'row'.  Otherwise the row must be replaced. */
+bool
+session_db_can_update(const struct session_db *db, const struct row *row,
+                      const struct row *base)
+{
+    return store_conn_schema_minor(db->conn) >= SCHEMA_IDENTITY_MINOR
+           || !row_change_exceeds_limit(row, base);
+}
+
+/* Parses one of the rows from session_db_select(). */
+char *
+session_db_read(const struct json *json, struct session **s)
+{
+    struct row *row = row_from_json(json, NULL);
+    char *error = row_to_session(row, s);
+
+    free(row);
+    return error;
+}
+
+/* Puts the session called 'name', or with NULL all, in 'catalog'.  Reports the
+ * rows that are not understood, and counts them in '*n_bad'. */
+char *
+session_db_load(const struct args *args, const char *name,
+                struct catalog *catalog, long long int *n_bad)
+{
+    struct session_db *db = session_db_open(args);
+    struct json *rows;
+    char *error = session_db_select(db, name, &rows);
+
+    session_db_close(db);
+    for (size_t i = 0; rows && i < rows->array.n; i++) {
+        struct session *s;
+
+        if (report(session_db_read(rows->array.elems[i], &s))) {
+            ++*n_bad;
+        } else {
+            catalog_put(catalog, s);
+        }
+    }
+    json_destroy(rows);
+    return error;
+}

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "cli/session-filter.h"
+
+#include "lib/usage.h"
+#include "util.h"
+
+static enum origin
+parse_origin(const char *text)
+{
+    for (enum origin origin = 0; origin < N_ORIGINS; origin++) {
+        if (!strcasecmp(text, origin_name(origin))) {
+            return origin;
+        }
+    }
+    usage_error("--origin must be ngap, pfcp, gtpv2c, radius, pmipv6 or "
+                "static");
+}
+
+static void
+parse_dnn(const char *text, char dnn[SESSION_MAX_DNN + 1])
+{
+    struct session s = {.dnn = NULL};
+
+    if (!session_set_dnn(&s, cursor_over(text, strlen(text)))) {
+        usage_error("--dnn must be 1 to %d characters of printable ASCII",
+                    SESSION_MAX_DNN);
+    }
+    ovs_strlcpy(dnn, s.dnn, SESSION_MAX_DNN + 1);
+    free(s.dnn);
+}
+
+/* Exits if an option is not valid. */
+void
+session_filter_parse(const struct args *args, struct session_filter *f)
+{
+    const char *const *options = args->options;
+    enum option_id key =
+        options[OPTION_GRE_KEY] ? OPTION_GRE_KEY : OPTION_TEID;
+    const char *reflective = options[OPTION_REFLECTIVE];
+
+    if (options[OPTION_GRE_KEY] && options[OPTION_TEID]) {
+        usage_error("give either --teid or --gre-key");
+    }
+    if (reflective && strcasecmp(reflective, "on") != 0
+        && strcasecmp(reflective, "off") != 0) {
+        usage_error("--reflective must be on or off");
+    }
+    *f = (struct session_filter){
+        .name = options[OPTION_NAME],
+        .origin = options[OPTION_ORIGIN] ? parse_origin(options[OPTION_ORIGIN])
+                                         : N_ORIGINS,
+        .node = options[OPTION_NODE],
+        .has_reflective = reflective,
+        .reflective = reflective && !strcasecmp(reflective, "on"),
+        .has_teid = options[key],
+        .teid = option_to_number(args, key, 0, UINT32_MAX, 0),
+        .realm = key == OPTION_GRE_KEY ? REALM_GRE : REALM_GTPU,
+        .qfi = option_to_number(args, OPTION_QFI, 0, GTPU_QFI_MAX,
+                                SESSION_ANY_QFI),
+        .qos.qi = option_to_number(args, OPTION_QI, 1, QI_MAX, 0),
+        .qos.arp = option_to_number(args, OPTION_ARP, 1, ARP_MAX, 0),
+    };
+    if (options[OPTION_DNN]) {
+        parse_dnn(options[OPTION_DNN], f->dnn);
+    }
+    option_to_prefix(args, OPTION_ADDRESS, &f->address);
+    option_to_prefix(args, OPTION_UE_ADDRESS, &f->ue_address);
+}
+
+/* Whether it says anything of a flow. */
+bool
+session_filter_has_flow(const struct session_filter *f)
+{
+    return f->address.version || f->has_teid || f->qfi != SESSION_ANY_QFI
+           || f->qos.qi || f->qos.arp;
+}
+
+/* Whether it says anything besides a name. */
+bool
+session_filter_has_facts(const struct session_filter *f)
+{
+    return f->origin != N_ORIGINS || *f->dnn || f->ue_address.version
+           || f->node || f->has_reflective || session_filter_has_flow(f);
+}
+
+static bool
+flow_matches(const struct session_filter *f, const struct session_flow *flow)
+{
+    struct prefix address = tunnel_id_address(&flow->tunnel);
+
+    return (!f->address.version || prefix_covers(&f->address, &address))
+           && (!f->has_teid
+               || (f->teid == flow->tunnel.teid
+                   && f->realm == flow->tunnel.realm))
+           && (f->qfi == SESSION_ANY_QFI || f->qfi == flow->qfi)
+           && (!f->qos.qi || f->qos.qi == flow->qos.qi)
+           && (!f->qos.arp || f->qos.arp == flow->qos.arp);
+}
+
+bool
+session_filter_matches(const struct session_filter *f, const struct session *s)
+{
+    bool has_address = !f->ue_address.version;
+    bool has_flow = !session_filter_has_flow(f);
+
+    for (size_t i = 0; !has_address && i < s->ue_addresses.n; i++) {
+        const struct prefix *ue = &s->ue_addresses.items[i];
+
+        has_address = prefix_covers(ue, &f->ue_address)
+                      || prefix_covers(&f->ue_address, ue);
+    }
+    for (size_t i = 0; !has_flow && i < s->n_flows; i++) {
+        has_flow = flow_matches(f, &s->flows[i]);
+    }
+    return has_address && has_flow && (!f->name || !strcmp(f->name, s->name))
+           && (f->origin == N_ORIGINS || f->origin == s->origin)
+           && (!f->node || !strcmp(f->node, s->node ? s->node : ""))
+           && (!f->has_reflective || f->reflective == s->reflective)
+           && (!*f->dnn || nullable_string_is_equal(f->dnn, s->dnn));
+}

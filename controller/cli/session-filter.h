@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The options that describe a session: as conditions for "sessions" and
+ * "session-del", and as facts for "session-add". */
+
+#ifndef CLI_SESSION_FILTER_H
+#define CLI_SESSION_FILTER_H 1
+
+#include "cli/args.h"
+#include "sessions/model/session.h"
+
+/* What was not given is NULL or zero, except as noted. */
+struct session_filter {
+    const char *name;
+    enum origin origin; /* N_ORIGINS if not given. */
+    char dnn[SESSION_MAX_DNN + 1];
+    struct prefix ue_address;
+    const char *node; /* Empty for none. */
+    bool has_reflective;
+    bool reflective;
+
+    /* Of one flow. */
+    struct prefix address;
+    bool has_teid; /* Or a GRE key, as 'realm' says. */
+    uint32_t teid;
+    uint32_t realm;
+    uint8_t qfi; /* SESSION_ANY_QFI if not given. */
+    struct qos qos;
+};
+
+void session_filter_parse(const struct args *, struct session_filter *);
+bool session_filter_has_flow(const struct session_filter *);
+bool session_filter_has_facts(const struct session_filter *);
+bool session_filter_matches(const struct session_filter *,
+                            const struct session *);
+
+#endif /* cli/session-filter.h */

@@ -1,0 +1,249 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "sessions". */
+
+#include <config.h>
+
+#include "cli/commands.h"
+#include "cli/input.h"
+#include "cli/print.h"
+#include "cli/session-db.h"
+#include "cli/session-filter.h"
+#include "lib/json-put.h"
+#include "lib/usage.h"
+#include "openvswitch/dynamic-string.h"
+#include "replay/follow.h"
+#include "sessions/model/flow-text.h"
+#include "util.h"
+
+struct printer {
+    struct catalog_listener listener;
+    const struct follower *follower;
+    struct session_filter filter;
+    struct json *list; /* NULL for text. */
+};
+
+static struct json *
+rate_to_json(uint32_t kbps)
+{
+    return kbps ? json_integer_create(kbps) : json_null_create();
+}
+
+static struct json *
+session_to_json(const struct session *s)
+{
+    struct json *json = json_object_create();
+    struct json *addresses = json_array_create_empty();
+    struct json *flows = json_array_create_empty();
+
+    for (size_t i = 0; i < s->ue_addresses.n; i++) {
+        struct ds text = DS_EMPTY_INITIALIZER;
+
+        prefix_format(&s->ue_addresses.items[i], &text);
+        json_array_add(addresses,
+                       json_string_create_nocopy(ds_steal_cstr(&text)));
+    }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        json_array_add(flows, session_flow_to_json(&s->flows[i]));
+    }
+    json_object_put_string(json, "name", s->name);
+    json_object_put_string(json, "origin", origin_name(s->origin));
+    json_put_text(json, "dnn", s->dnn);
+    json_object_put(json, "ue_addresses", addresses);
+    json_object_put(json, "uplink_ambr_kbps",
+                    rate_to_json(s->ambr_kbps[UPLINK]));
+    json_object_put(json, "downlink_ambr_kbps",
+                    rate_to_json(s->ambr_kbps[DOWNLINK]));
+    json_put_text(json, "ambr_group", s->ambr_group);
+    json_put_text(json, "node", s->node);
+    json_object_put(json, "node_uplink_ambr_kbps",
+                    rate_to_json(s->node_ambr_kbps[UPLINK]));
+    json_object_put(json, "node_downlink_ambr_kbps",
+                    rate_to_json(s->node_ambr_kbps[DOWNLINK]));
+    json_object_put(json, "reflective", json_boolean_create(s->reflective));
+    json_object_put(json, "flows", flows);
+    return json;
+}
+
+static void
+put_label(struct ds *text, const char *key, const char *value)
+{
+    if (value) {
+        ds_put_format(text, " %s=%s", key, value);
+    }
+}
+
+static void
+put_ambrs(struct ds *text, const char *prefix,
+          const uint32_t kbps[N_DIRECTIONS])
+{
+    for (int i = 0; i < N_DIRECTIONS; i++) {
+        if (kbps[i]) {
+            ds_put_format(text, " %s%s-ambr-kbps=%" PRIu32, prefix,
+                          direction_name(i), kbps[i]);
+        }
+    }
+}
+
+static void
+print_session(const struct session *s)
+{
+    struct ds text = DS_EMPTY_INITIALIZER;
+
+    ds_put_cstr(&text, s->name);
+    put_label(&text, "dnn", s->dnn);
+    for (size_t i = 0; i < s->ue_addresses.n; i++) {
+        ds_put_cstr(&text, " ue-address=");
+        prefix_format(&s->ue_addresses.items[i], &text);
+    }
+    put_ambrs(&text, "", s->ambr_kbps);
+    put_label(&text, "ambr-group", s->ambr_group);
+    put_label(&text, "node", s->node);
+    put_ambrs(&text, "node-", s->node_ambr_kbps);
+    put_label(&text, "reflective", s->reflective ? "on" : NULL);
+    for (size_t i = 0; i < s->n_flows; i++) {
+        ds_put_cstr(&text, "\n    ");
+        session_flow_format(&s->flows[i], &text);
+    }
+    puts(ds_cstr(&text));
+    ds_destroy(&text);
+}
+
+static void
+print_change(struct catalog_listener *listener, const struct session *old,
+             const struct session *next)
+{
+    struct printer *p = CONTAINER_OF(listener, struct printer, listener);
+    const char *change = !old ? "added" : next ? "changed" : "removed";
+    const struct session *s = next ? next : old;
+
+    if (old && next && session_equals(old, next)) {
+        return;
+    }
+    if (!session_filter_matches(&p->filter, s)
+        && !(old && session_filter_matches(&p->filter, old))) {
+        return;
+    }
+    if (p->list) {
+        struct json *json = session_to_json(s);
+
+        json_object_put_string(json, "change", change);
+        json_put_count(json, "frame", p->follower->n_frames);
+        json_array_add(p->list, json);
+    } else {
+        printf("frame %" PRIu64 ": %s ", p->follower->n_frames, change);
+        print_session(s);
+    }
+}
+
+static void
+print_catalog(struct printer *p, const struct catalog *catalog)
+{
+    size_t n;
+    const struct session **all = catalog_list(catalog, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        if (!session_filter_matches(&p->filter, all[i])) {
+            continue;
+        }
+        if (p->list) {
+            json_array_add(p->list, session_to_json(all[i]));
+        } else {
+            print_session(all[i]);
+        }
+    }
+    free(all);
+}
+
+/* Takes the list and 'value'. */
+static void
+print_list(struct printer *p, const char *member, struct json *value)
+{
+    struct json *json = json_object_create();
+
+    json_object_put(json, "sessions", p->list);
+    json_object_put(json, member, value);
+    print_json(json);
+}
+
+static int
+list_capture(const struct args *args, struct printer *p)
+{
+    uint64_t last_frame = option_to_number(args, OPTION_FRAME, 1, UINT_MAX, 0);
+    struct profile *profile = get_profile(args);
+    struct block block = {.data = NULL};
+    struct follower follower;
+
+    if (!profile) {
+        return EXIT_FAILURE;
+    }
+    if (!profile->learn.given) {
+        profile_destroy(profile);
+        usage_error("%s has no \"learn\", so nothing would be learned; add "
+                    "\"learn: {peers: any}\"",
+                    args->operands[0]);
+    }
+    p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+    p->follower = &follower;
+    follower_init(&follower, profile);
+    if (args->options[OPTION_CHANGES]) {
+        catalog_listen(&follower.catalog, &p->listener);
+    }
+
+    int status = report(follower_read(&follower, args->options[OPTION_CAPTURE],
+                                      last_frame, &block));
+    if (!status && !args->options[OPTION_CHANGES]) {
+        print_catalog(p, &follower.catalog);
+    }
+    if (p->list) {
+        print_list(p, "learning", learner_to_json(follower.learner));
+    }
+    free(block.data);
+    follower_destroy(&follower);
+    p->follower = NULL;
+    profile_destroy(profile);
+    return status;
+}
+
+static int
+list_database(const struct args *args, struct printer *p)
+{
+    struct catalog catalog;
+    long long int n_bad = 0;
+
+    catalog_init(&catalog);
+
+    char *error = session_db_load(args, p->filter.name, &catalog, &n_bad);
+    if (error) {
+        catalog_destroy(&catalog);
+        return report(error);
+    }
+
+    p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+    print_catalog(p, &catalog);
+    if (p->list) {
+        print_list(p, "bad_rows", json_integer_create(n_bad));
+    }
+    catalog_destroy(&catalog);
+    return EXIT_SUCCESS;
+}
+
+int
+cmd_sessions(const struct args *args)
+{
+    const char *const *options = args->options;
+    struct printer p = {.listener.changed = print_change};
+
+    if (!args->n_operands != !options[OPTION_CAPTURE]) {
+        usage_error("give PROFILE and --capture together, or neither");
+    }
+    if (options[OPTION_CAPTURE] && options[OPTION_DB]) {
+        usage_error("give either --capture or --db");
+    }
+    if (!options[OPTION_CAPTURE]
+        && (options[OPTION_FRAME] || options[OPTION_CHANGES])) {
+        usage_error("--frame and --changes need PROFILE --capture FILE");
+    }
+    session_filter_parse(args, &p.filter);
+    return args->n_operands ? list_capture(args, &p) : list_database(args, &p);
+}

@@ -1,0 +1,247 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The command "trace". */
+
+#include <config.h>
+
+#include "cli/commands.h"
+#include "cli/describe.h"
+#include "cli/explain.h"
+#include "cli/input.h"
+#include "cli/print.h"
+#include "fatal-signal.h"
+#include "lib/usage.h"
+#include "ovs-ext/userspace/bridge-id.h"
+#include "ovs-ext/userspace/packet-headers.h"
+#include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "policy/needs.h"
+#include "replay/follow.h"
+#include "replay/hairpin.h"
+#include "replay/reflector.h"
+#include "targets/openflow13/view.h"
+
+#define LINK_TYPE_ETHERNET 1
+
+struct tracer {
+    const struct loaded *loaded;
+    const char *port;
+    struct needs needs;
+    struct follower follower;
+    uint64_t wanted; /* The number of the frame. */
+
+    struct frame frame;
+    struct rule_clock clock;
+    struct hairpin hairpin; /* Started only for --flows. */
+};
+
+static enum skip
+read_frame(struct tracer *t, const struct block *block)
+{
+    return frame_from_block(&t->frame, block, t->loaded->profile, &t->needs);
+}
+
+/* Has the frames before the wanted one make their reflective rules. */
+static char *
+make_rules(const struct block *block, void *tracer)
+{
+    struct tracer *t = tracer;
+    struct hairpin *h = t->hairpin.feed ? &t->hairpin : NULL;
+    char *error = h && !feed_is_current(h->feed) ? hairpin_update(h) : NULL;
+
+    if (!error && rule_clock_advance(&t->clock, block)) {
+        reflect_table_set_clock(t->clock.msec);
+        error = h ? hairpin_set_clock(h, t->clock.msec) : NULL;
+    }
+    if (error || t->follower.n_frames == t->wanted || read_frame(t, block)) {
+        return error;
+    }
+    reflector_take(t->loaded->profile, &t->frame, t->port);
+    if (h) {
+        error = hairpin_send(h, &t->frame.packet);
+        error = error ? error : hairpin_recv(h, &t->frame.packet);
+    }
+    return error;
+}
+
+/* A frame of a capture has the sessions and rules of those before it. */
+static char *
+get_block(struct tracer *t, const struct args *args, struct block *block)
+{
+    if (t->wanted) {
+        t->follower.after_frame =
+            t->loaded->profile->reflects ? make_rules : NULL;
+        t->follower.aux = t;
+        return follower_read(&t->follower, args->options[OPTION_CAPTURE],
+                             t->wanted, block);
+    }
+
+    struct dp_packet packet;
+    dp_packet_init(&packet, 0);
+
+    char *error =
+        describe_packet(args->operands + 1, args->n_operands - 1, &packet);
+    block->captured = block->length = dp_packet_size(&packet);
+    block->packet = block->data =
+        xmemdup(dp_packet_data(&packet), block->length);
+    block->link_type = LINK_TYPE_ETHERNET;
+    dp_packet_uninit(&packet);
+    return error;
+}
+
+/* Prints the lines of Open vSwitch's trace that show a flow of ours. */
+static char *
+print_flows(struct tracer *t)
+{
+    char *trace = NULL;
+    char *error = hairpin_update(&t->hairpin);
+
+    error =
+        error ? error : hairpin_trace(&t->hairpin, &t->frame.packet, &trace);
+    if (!error) {
+        const char *start = strstr(trace, "---\n");
+        const char *end = strstr(trace, " 0. priority 0\n");
+
+        end = end ? end : strstr(trace, "\nFinal flow:");
+        start = start ? start + strlen("---\n") : trace;
+        printf("\nOpenFlow flows, up to the bridge's own:\n%.*s",
+               end ? (int) (end - start) : INT_MAX, start);
+    }
+    free(trace);
+    return error;
+}
+
+static void
+print_reflection(struct tracer *t, const struct verdict *v)
+{
+    struct reflect_stats before = reflect_table_get_stats(BRIDGE_ID_NONE);
+
+    reflector_take(t->loaded->profile, &t->frame, t->port);
+
+    struct reflect_stats made = reflect_table_get_stats(BRIDGE_ID_NONE);
+    made.n_created -= before.n_created;
+    made.n_over_limit -= before.n_over_limit;
+    made.n_over_subscriber_limit -= before.n_over_subscriber_limit;
+    explain_reflection(t->loaded->profile, v, &made);
+}
+
+/* Takes back the change that 'v' has for the inner header of 'packet', if the
+ * switch would not write it.  Returns why, or else NULL. */
+static const char *
+guard_inner(const struct dp_packet *packet, struct verdict *v)
+{
+    struct ip_ref outer = headers_find_outer(packet);
+    struct gtpu_message msg;
+    struct encap encap;
+
+    if (v->skip || v->leaving[INNER] == v->arrived[INNER]) {
+        return NULL;
+    }
+    if (headers_find_gtpu(packet, outer, &msg)) {
+        encap.payload = msg.payload;
+        encap.version = gtpu_inner_version(&msg);
+    } else {
+        headers_find_encap(packet, outer, &encap);
+    }
+
+    enum inner_guard guard = headers_guard_inner(
+        packet, outer,
+        (struct ip_ref){CONST_CAST(uint8_t *, encap.payload), encap.version});
+    if (!guard) {
+        return NULL;
+    }
+    v->leaving[INNER] = v->arrived[INNER];
+    return guard == INNER_UNDER_AH ? "the outer AH covers it"
+                                   : "its checksum is wrong";
+}
+
+static char *
+trace(struct tracer *t, const struct block *block)
+{
+    bool outer_only = t->loaded->program->layout.target == TARGET_OPENFLOW13;
+    const struct profile *profile = t->loaded->profile;
+    enum skip skip = read_frame(t, block);
+    struct flow *flow = &t->frame.flow;
+    struct verdict v;
+
+    if (skip) {
+        explain_skip(skip);
+        return NULL;
+    }
+    explain_packet(flow);
+    if (outer_only) {
+        view_flow(flow);
+        explain_view(flow);
+    }
+    policy_classify(profile, flow, t->port, &v);
+    policy_decide(profile, flow, t->port, &v);
+
+    const char *guard = guard_inner(&t->frame.packet, &v);
+    explain_verdict(profile, flow, &v, outer_only);
+    if (guard) {
+        printf("%-12sthe inner header is not written, since %s\n", "", guard);
+    }
+    print_reflection(t, &v);
+    return t->hairpin.feed ? print_flows(t) : NULL;
+}
+
+static char *
+run(const struct args *args, const struct loaded *loaded, const char *port,
+    uint64_t wanted)
+{
+    struct tracer t = {.loaded = loaded,
+                       .port = port,
+                       .needs = policy_get_needs(loaded->profile),
+                       .wanted = wanted};
+    struct block block = {.data = NULL};
+    char *error = NULL;
+
+    flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
+    reflect_table_set_clock(0);
+    frame_init(&t.frame);
+    follower_init(&t.follower, loaded->profile);
+    if (args->options[OPTION_FLOWS]) {
+        fatal_ignore_sigpipe();
+        error = hairpin_start(&t.hairpin, loaded, &t.follower.tunnels, port);
+    }
+
+    error = error ? error : get_block(&t, args, &block);
+    if (!error && !port) {
+        warn_of_ports(loaded->profile, args->operands[0]);
+    }
+    error = error ? error : trace(&t, &block);
+
+    hairpin_stop(&t.hairpin);
+    follower_destroy(&t.follower);
+    frame_destroy(&t.frame);
+    free(block.data);
+    return error;
+}
+
+int
+cmd_trace(const struct args *args)
+{
+    bool from_capture = args->options[OPTION_CAPTURE];
+    struct loaded loaded;
+
+    if (from_capture == (args->n_operands > 1)
+        || from_capture != !!args->options[OPTION_FRAME]) {
+        usage_error("describe a packet, as in qfi=5,dst=192.0.2.10, or give "
+                    "both --capture and --frame");
+    }
+
+    uint64_t wanted = option_to_number(args, OPTION_FRAME, 1, UINT_MAX, 0);
+    char *port = get_in_port(args);
+    if (!get_program(args, true, &loaded)) {
+        free(port);
+        return EXIT_FAILURE;
+    }
+
+    if (args->options[OPTION_FLOWS] && loaded.program->image) {
+        usage_error("--flows does not go with ovs-bpf, whose program decides");
+    }
+
+    int status = report(run(args, &loaded, port, wanted));
+    loaded_clear(&loaded);
+    free(port);
+    return status;
+}

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "daemon/backlog.h"
+
+#include "learn/learner.h"
+#include "openvswitch/vlog.h"
+
+VLOG_DEFINE_THIS_MODULE(backlog);
+
+#define MAX_BYTES (64 << 20)
+
+/* Comes before each packet. */
+struct heading {
+    long long int now;
+    size_t size;
+};
+
+/* Keeps the packet 'ip', which the learner got at 'now' on its clock.  A part
+ * of the signalling is of no use, so a full backlog closes. */
+void
+backlog_add(struct backlog *b, long long int now, struct cursor ip)
+{
+    struct heading heading = {now, ip.size};
+    size_t size = sizeof heading + heading.size;
+
+    if (b->is_closed) {
+        return;
+    }
+    if (b->packets.size + size > MAX_BYTES) {
+        VLOG_WARN("%d MiB of signalling came before the stored sessions, so "
+                  "what is learned of a session will replace what is stored",
+                  MAX_BYTES >> 20);
+        backlog_close(b);
+        return;
+    }
+    if (ofpbuf_tailroom(&b->packets) < size) {
+        ofpbuf_prealloc_tailroom(&b->packets, MAX(size, b->packets.size));
+    }
+    ofpbuf_put(&b->packets, &heading, sizeof heading);
+    ofpbuf_put(&b->packets, ip.data, heading.size);
+}
+
+void
+backlog_replay(const struct backlog *b, struct learner *learner)
+{
+    struct ofpbuf left =
+        ofpbuf_const_initializer(b->packets.data, b->packets.size);
+    struct heading heading;
+
+    while (left.size) {
+        memcpy(&heading, ofpbuf_pull(&left, sizeof heading), sizeof heading);
+        learner_advance(learner, heading.now);
+        learner_input(learner, cursor_over(ofpbuf_pull(&left, heading.size),
+                                           heading.size));
+    }
+}
+
+/* Frees the packets, and takes no more. */
+void
+backlog_close(struct backlog *b)
+{
+    ofpbuf_uninit(&b->packets);
+    *b = (struct backlog){.is_closed = true};
+}

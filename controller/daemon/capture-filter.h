@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The capture filter that passes what may be signalling, under up to two VLAN
+ * tags, and keeps users' traffic in the kernel.
+ *
+ * It reads bytes of "link", because libpcap's own words for VLANs and ports do
+ * not work on every link type, nor together. */
+
+#ifndef DAEMON_CAPTURE_FILTER_H
+#define DAEMON_CAPTURE_FILTER_H 1
+
+struct ds;
+struct link;
+
+void sieve_format(const struct link *, struct ds *);
+
+#endif /* daemon/capture-filter.h */

@@ -1,0 +1,232 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* qosmapd's control commands, signals and main loop. */
+
+#include <config.h>
+
+#include <malloc.h>
+#include <signal.h>
+
+#include "daemon.h"
+#include "daemon/http.h"
+#include "daemon/notify.h"
+#include "daemon/options.h"
+#include "daemon/service.h"
+#include "daemon/status-text.h"
+#include "daemon/user.h"
+#include "fatal-signal.h"
+#include "latch.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "unixctl.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(qosmapd);
+
+/* Those who have asked for a reload. */
+struct askers {
+    bool any; /* A signal has no connection. */
+    struct unixctl_conn **conns;
+    size_t n;
+    size_t allocated;
+};
+
+struct qosmapd {
+    struct service service;
+    struct askers waiting; /* For a reload to start. */
+    struct askers served;  /* For it to end. */
+    bool exiting;
+};
+
+static struct latch hangup;
+static struct latch termination;
+
+static void
+command_exit(struct unixctl_conn *conn, int argc OVS_UNUSED,
+             const char *argv[] OVS_UNUSED, void *d)
+{
+    ((struct qosmapd *) d)->exiting = true;
+    unixctl_command_reply(conn, NULL);
+}
+
+static void
+command_reload(struct unixctl_conn *conn, int argc OVS_UNUSED,
+               const char *argv[] OVS_UNUSED, void *d)
+{
+    struct askers *a = &((struct qosmapd *) d)->waiting;
+
+    if (a->n == a->allocated) {
+        a->conns =
+            x2nrealloc(a->conns, &a->allocated, sizeof(struct unixctl_conn *));
+    }
+    a->conns[a->n++] = conn;
+    a->any = true;
+}
+
+static void
+command_status(struct unixctl_conn *conn, int argc, const char *argv[],
+               void *d)
+{
+    if (argc > 1 && strcmp(argv[1], "--json") != 0) {
+        unixctl_command_reply_error(conn, "the only option is --json");
+        return;
+    }
+
+    struct json *status = service_to_json(&((struct qosmapd *) d)->service);
+    struct ds s = DS_EMPTY_INITIALIZER;
+    if (argc > 1) {
+        json_to_ds(status, JSSF_SORT, &s);
+    } else {
+        status_format(status, &s);
+    }
+    unixctl_command_reply(conn, ds_cstr(&s));
+    ds_destroy(&s);
+    json_destroy(status);
+}
+
+static void
+answer_askers(struct askers *a, struct service *service)
+{
+    for (size_t i = 0; i < a->n; i++) {
+        (service->all_applied ? unixctl_command_reply
+                              : unixctl_command_reply_error)(
+            a->conns[i], ds_cstr(&service->report));
+    }
+    free(a->conns);
+    *a = (struct askers){.any = false};
+}
+
+/* One who asks during a reload gets another, since the file may be newer. */
+static void
+run_reloads(struct qosmapd *d)
+{
+    d->waiting.any |= latch_poll(&hangup);
+    while (d->service.phase == SERVICE_RUNNING
+           && (d->served.any || d->waiting.any)) {
+        if (d->served.any) {
+            answer_askers(&d->served, &d->service);
+            notify("READY=1");
+        } else {
+            d->served = d->waiting;
+            d->waiting = (struct askers){.any = false};
+            notify_reloading();
+            service_reload(&d->service);
+        }
+    }
+}
+
+static void
+handle_signal(int number)
+{
+    /* It only writes to a pipe. */
+    /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c) */
+    latch_set(number == SIGHUP ? &hangup : &termination);
+}
+
+/* Open vSwitch leaves alone a signal that has a handler. */
+static void
+catch_signals(void)
+{
+    latch_init(&hangup);
+    latch_init(&termination);
+    signal(SIGHUP, handle_signal);
+    signal(SIGINT, handle_signal);
+    signal(SIGTERM, handle_signal);
+}
+
+static void
+main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
+{
+    long long int next_watchdog = 0;
+    bool ready = false;
+
+    while (!d->exiting && !latch_is_set(&termination)) {
+        service_run(&d->service);
+        unixctl_server_run(unixctl);
+        http_run(http);
+
+        /* By now, each bridge has the profile or a reason why not. */
+        if (!ready && d->service.phase == SERVICE_RUNNING) {
+            ready = true;
+            daemonize_complete();
+            notify("READY=1");
+        }
+        run_reloads(d);
+
+        service_wait(&d->service);
+        unixctl_server_wait(unixctl);
+        http_wait(http);
+        latch_wait(&hangup);
+        latch_wait(&termination);
+        notify_watchdog(&next_watchdog);
+        if (d->exiting) {
+            poll_immediate_wake();
+        }
+        poll_block();
+    }
+    notify("STOPPING=1");
+}
+
+static int
+serve(struct qosmapd *d, const struct options *o)
+{
+    struct unixctl_server *unixctl;
+    struct http http = {NULL};
+    char *error =
+        o->has_metrics ? http_open(&http, &o->metrics, &d->service) : NULL;
+
+    if (error) {
+        VLOG_FATAL("%s", error);
+    }
+    if (unixctl_server_create(o->unixctl, &unixctl)) {
+        return EXIT_FAILURE;
+    }
+    unixctl_command_register("exit", "", 0, 0, command_exit, d);
+    unixctl_command_register("reload", "", 0, 0, command_reload, d);
+    unixctl_command_register("status", "[--json]", 0, 1, command_status, d);
+
+    service_begin(&d->service, &o->bridges, &o->database);
+    main_loop(d, unixctl, &http);
+
+    free(d->waiting.conns);
+    free(d->served.conns);
+    unixctl_server_destroy(unixctl);
+    http_close(&http);
+    return tracker_stop(d->service.tracker) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int
+main(int argc, char *argv[])
+{
+    struct options o;
+    struct qosmapd d = {.exiting = false};
+
+    ovs_set_program_name(argv[0], QOSMAP_VERSION);
+    fatal_ignore_sigpipe();
+
+#ifdef M_MXFAST
+    /* Otherwise glibc tidies up after many small frees all at once. */
+    mallopt(M_MXFAST, 0);
+#endif
+
+    /* It warns of every attempt to connect.  The keeper says it once. */
+    vlog_set_levels_from_string_assert("rconn:err");
+    options_parse(&o, argc, argv);
+
+    /* The profile is read as the user who will have to read it again. */
+    user_switch();
+    daemonize_start(false);
+    catch_signals();
+
+    bool ok = service_init(&d.service, o.profile, &o.layout);
+    fputs(ds_cstr(&d.service.report), stderr);
+    if (!ok) {
+        vlog_set_levels(NULL, VLF_CONSOLE, VLL_OFF);
+        VLOG_ERR("%s", ds_cstr(&d.service.report));
+    }
+
+    int status = ok ? serve(&d, &o) : EXIT_FAILURE;
+    service_destroy(&d.service);
+    options_destroy(&o);
+    return status;
+}

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The status in Prometheus's text format. */
+
+#ifndef DAEMON_METRICS_H
+#define DAEMON_METRICS_H 1
+
+struct ds;
+struct json;
+
+void metrics_format(const struct json *status, struct ds *);
+
+#endif /* daemon/metrics.h */

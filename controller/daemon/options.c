@@ -1,0 +1,170 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "daemon/options.h"
+
+#include <getopt.h>
+
+#include "daemon.h"
+#include "daemon/http.h"
+#include "lib/output.h"
+#include "lib/usage.h"
+#include "openvswitch/vlog.h"
+#include "stream-ssl.h"
+#include "targets/layout.h"
+#include "util.h"
+
+static OVS_NO_RETURN void
+print_help(void)
+{
+    puts(
+        "qosmapd keeps bridges in the state that a profile describes.\n\n"
+        "usage: qosmapd PROFILE --bridge BR [OPTION]...\n"
+        "  --bridge BR             a local bridge, or tcp:, ssl: or unix: and "
+        "an\n"
+        "                          address; may be repeated\n"
+        "  --db REMOTE             an external session database, or with "
+        "commas\n"
+        "                          a cluster (default: a private one)\n"
+        "  --db-file FILE          where the private one keeps its sessions\n"
+        "  --metrics [ADDR:]PORT   serve /metrics (default ADDR: 127.0.0.1)\n"
+        "  --unixctl SOCKET        the control socket\n"
+        "  --target, --first-table, --first-meter, --guard-bit, --mark-bits,\n"
+        "  --next-table            as for \"qosmap apply\"\n"
+        "  --private-key, --certificate, --ca-cert\n"
+        "                          for ssl:");
+    daemon_usage();
+    vlog_usage();
+    exit(output_exit_status(EXIT_SUCCESS));
+}
+
+enum {
+    OPT_BRIDGE = UCHAR_MAX + 1,
+    OPT_DB,
+    OPT_DB_FILE,
+    OPT_FIRST_METER,
+    OPT_FIRST_TABLE,
+    OPT_GUARD_BIT,
+    OPT_MARK_BITS,
+    OPT_METRICS,
+    OPT_NEXT_TABLE,
+    OPT_TARGET,
+    OPT_UNIXCTL,
+    DAEMON_OPTION_ENUMS,
+    VLOG_OPTION_ENUMS,
+    SSL_OPTION_ENUMS,
+};
+
+static const struct option long_options[] = {
+    {"bridge", required_argument, NULL, OPT_BRIDGE},
+    {"db", required_argument, NULL, OPT_DB},
+    {"db-file", required_argument, NULL, OPT_DB_FILE},
+    {"first-meter", required_argument, NULL, OPT_FIRST_METER},
+    {"first-table", required_argument, NULL, OPT_FIRST_TABLE},
+    {"guard-bit", required_argument, NULL, OPT_GUARD_BIT},
+    {"mark-bits", required_argument, NULL, OPT_MARK_BITS},
+    {"metrics", required_argument, NULL, OPT_METRICS},
+    {"next-table", required_argument, NULL, OPT_NEXT_TABLE},
+    {"target", required_argument, NULL, OPT_TARGET},
+    {"unixctl", required_argument, NULL, OPT_UNIXCTL},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    DAEMON_LONG_OPTIONS,
+    VLOG_LONG_OPTIONS,
+    STREAM_SSL_LONG_OPTIONS,
+    {NULL, 0, NULL, 0},
+};
+
+static void
+parse_option(int c, struct options *o, struct layout_options *layout)
+{
+    switch (c) {
+        DAEMON_OPTION_HANDLERS
+        VLOG_OPTION_HANDLERS
+        STREAM_SSL_OPTION_HANDLERS
+    case OPT_BRIDGE:
+        svec_add(&o->bridges, optarg);
+        break;
+    case OPT_DB:
+        o->database.remote = optarg;
+        break;
+    case OPT_DB_FILE:
+        free(o->db_file);
+        o->database.file = o->db_file = abs_file_name(NULL, optarg);
+        break;
+    case OPT_FIRST_METER:
+        layout->first_meter = optarg;
+        break;
+    case OPT_FIRST_TABLE:
+        layout->first_table = optarg;
+        break;
+    case OPT_GUARD_BIT:
+        layout->guard_bit = optarg;
+        break;
+    case OPT_MARK_BITS:
+        layout->mark_bits = optarg;
+        break;
+    case OPT_NEXT_TABLE:
+        layout->next_table = optarg;
+        break;
+    case OPT_TARGET:
+        layout->target = optarg;
+        break;
+    case OPT_METRICS:
+        o->has_metrics = true;
+        if (!http_parse_address(optarg, &o->metrics)) {
+            usage_error(
+                "--metrics must be a port, or an IP address and a port "
+                "as in 192.0.2.1:9469 or [::1]:9469");
+        }
+        break;
+    case OPT_UNIXCTL:
+        o->unixctl = optarg;
+        break;
+    case 'h':
+        print_help();
+    case 'V':
+        puts("qosmapd " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
+        exit(output_exit_status(EXIT_SUCCESS));
+    default:
+        usage_exit();
+    }
+}
+
+/* Exits after --help, --version or a mistake. */
+void
+options_parse(struct options *o, int argc, char *argv[])
+{
+    struct layout_options layout = {.target = NULL};
+
+    *o = (struct options){.bridges = SVEC_EMPTY_INITIALIZER};
+    for (int c;
+         (c = getopt_long(argc, argv, "hVv::p:c:C:", long_options, NULL))
+         != -1;) {
+        parse_option(c, o, &layout);
+    }
+    if (argc != optind + 1 || !o->bridges.n) {
+        usage_error("usage: qosmapd PROFILE --bridge BR");
+    }
+    if (!strcmp(argv[optind], "-")) {
+        usage_error("PROFILE must be a file, so that it can be read again");
+    }
+    if (o->database.remote && o->database.file) {
+        usage_error("give either --db or --db-file");
+    }
+    o->profile = argv[optind];
+    svec_sort_unique(&o->bridges);
+
+    const char *error = layout_parse(&layout, &o->layout);
+    if (error) {
+        usage_error("%s", error);
+    }
+}
+
+void
+options_destroy(struct options *o)
+{
+    svec_destroy(&o->bridges);
+    free(o->db_file);
+}

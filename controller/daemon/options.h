@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* qosmapd's command line. */
+
+#ifndef DAEMON_OPTIONS_H
+#define DAEMON_OPTIONS_H 1
+
+#include <sys/socket.h>
+
+#include "daemon/tracker.h"
+#include "svec.h"
+
+struct options {
+    const char *profile;
+    struct svec bridges;
+    struct layout layout;
+    struct tracker_options database;
+    char *db_file;
+    const char *unixctl;
+    bool has_metrics;
+    struct sockaddr_storage metrics;
+};
+
+void options_parse(struct options *, int argc, char *argv[]);
+void options_destroy(struct options *);
+
+#endif /* daemon/options.h */

@@ -1,0 +1,214 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "daemon/service.h"
+
+#include "lib/encoding.h"
+#include "lib/json-put.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(service);
+
+/* Loads the profile, with what there is to say of it in the report.  Call
+ * service_destroy() either way. */
+bool
+service_init(struct service *s, const char *file_name,
+             const struct layout *layout)
+{
+    *s = (struct service){.file_name = abs_file_name(NULL, file_name),
+                          .layout = *layout};
+    return load_program(file_name, layout, &s->current, &s->report);
+}
+
+void
+service_begin(struct service *s, const struct svec *names,
+              const struct tracker_options *options)
+{
+    s->n_keepers = names->n;
+    s->keepers = xcalloc(names->n, sizeof *s->keepers);
+    s->was_sound = xcalloc(names->n, sizeof *s->was_sound);
+    for (size_t i = 0; i < names->n; i++) {
+        keeper_init(&s->keepers[i], names->names[i], s->current.programs,
+                    s->file_name);
+    }
+    s->tracker = tracker_create(options, s->keepers, s->n_keepers);
+    tracker_set_profile(s->tracker, s->current.profile);
+}
+
+void
+service_destroy(struct service *s)
+{
+    tracker_destroy(s->tracker);
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        keeper_destroy(&s->keepers[i]);
+    }
+    loaded_clear(&s->current);
+    loaded_clear(&s->previous);
+    ds_destroy(&s->report);
+    free(s->was_sound);
+    free(s->keepers);
+    free(s->file_name);
+    free(s->error);
+}
+
+static void
+hand_out_program(struct service *s, enum service_phase phase)
+{
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        keeper_set_programs(&s->keepers[i], s->current.programs);
+    }
+    tracker_set_profile(s->tracker, s->current.profile);
+    s->phase = phase;
+}
+
+/* The report has the reason. */
+static void
+refuse(struct service *s)
+{
+    struct ds reason = DS_EMPTY_INITIALIZER;
+
+    /* It may quote part of a character, and will go into JSON. */
+    encoding_normalize(s->report.string, s->report.length, &reason);
+    ds_chomp(&reason, '\n');
+    VLOG_ERR("the old profile stays in force: %s", ds_cstr(&reason));
+
+    ds_clear(&s->report);
+    ds_put_format(&s->report, "%s\nThe old profile stays in force.\n",
+                  ds_cstr(&reason));
+    free(s->error);
+    s->error = ds_steal_cstr(&reason);
+    s->n_refused++;
+}
+
+/* The phase must be SERVICE_RUNNING, and is again when the reload is over. */
+void
+service_reload(struct service *s)
+{
+    struct loaded new;
+
+    VLOG_INFO("reloading %s", s->file_name);
+    s->n_reloads++;
+    s->all_applied = false;
+    ds_clear(&s->report);
+    if (!load_program(s->file_name, &s->layout, &new, &s->report)) {
+        refuse(s);
+        return;
+    }
+    if (s->report.length) {
+        VLOG_WARN("%.*s", (int) s->report.length - 1, s->report.string);
+    }
+
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        s->was_sound[i] = s->keepers[i].state != KEEPER_FAILED;
+    }
+    s->previous = s->current;
+    s->current = new;
+    hand_out_program(s, SERVICE_RELOADING);
+}
+
+static void
+report_bridge(struct service *s, const struct keeper *k)
+{
+    ds_put_format(&s->report, "%s: %s: %s\n", k->bridge.channel.name,
+                  keeper_state_name(k->state), k->detail);
+}
+
+static void
+end_reload(struct service *s)
+{
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        if (s->was_sound[i] && s->keepers[i].state == KEEPER_FAILED) {
+            struct loaded refused = s->current;
+
+            report_bridge(s, &s->keepers[i]);
+            refuse(s);
+            s->current = s->previous;
+            s->previous = refused;
+            hand_out_program(s, SERVICE_REVERTING);
+            return;
+        }
+    }
+
+    s->all_applied = true;
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        report_bridge(s, &s->keepers[i]);
+        s->all_applied &= s->keepers[i].state == KEEPER_APPLIED;
+    }
+    if (!s->all_applied) {
+        ds_put_cstr(
+            &s->report,
+            "The new profile goes on each bridge as soon as it can.\n");
+    }
+    free(s->error);
+    s->error = NULL;
+    s->phase = SERVICE_RUNNING;
+}
+
+static bool
+is_settled(const struct service *s)
+{
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        if (!keeper_is_settled(&s->keepers[i])) {
+            return false;
+        }
+    }
+    return tracker_is_settled(s->tracker);
+}
+
+void
+service_run(struct service *s)
+{
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        keeper_set_trial(&s->keepers[i],
+                         s->phase == SERVICE_RELOADING && s->was_sound[i]);
+        keeper_run(&s->keepers[i]);
+    }
+    tracker_run(s->tracker);
+    if (s->phase == SERVICE_RELOADING && is_settled(s)) {
+        end_reload(s);
+    }
+    if (s->phase != SERVICE_RELOADING && is_settled(s)) {
+        loaded_clear(&s->previous);
+        s->phase = SERVICE_RUNNING;
+    }
+}
+
+void
+service_wait(struct service *s)
+{
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        keeper_wait(&s->keepers[i]);
+    }
+    tracker_wait(s->tracker);
+    if (s->phase != SERVICE_RUNNING && is_settled(s)) {
+        poll_immediate_wake();
+    }
+}
+
+struct json *
+service_to_json(const struct service *s)
+{
+    struct json *json = json_object_create();
+    struct json *profile = json_object_create();
+    struct json *bridges = json_array_create_empty();
+
+    json_put_text(profile, "file", s->file_name);
+    json_put_text(profile, "error", s->error);
+    json_put_count(profile, "reloads", s->n_reloads);
+    json_put_count(profile, "refused_reloads", s->n_refused);
+
+    for (size_t i = 0; i < s->n_keepers; i++) {
+        struct json *bridge = keeper_to_json(&s->keepers[i]);
+
+        json_object_put(bridge, "session_table",
+                        tracker_bridge_to_json(s->tracker, i));
+        json_array_add(bridges, bridge);
+    }
+    json_object_put(json, "profile", profile);
+    json_object_put(json, "sessions", tracker_to_json(s->tracker));
+    json_object_put(json, "bridges", bridges);
+    return json;
+}

@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The profile in force and the bridges that have it.
+ *
+ * A reload is refused whole if the file is bad, and undone on every bridge if
+ * one that had the old profile refuses the new. */
+
+#ifndef DAEMON_SERVICE_H
+#define DAEMON_SERVICE_H 1
+
+#include "daemon/tracker.h"
+#include "openvswitch/dynamic-string.h"
+#include "targets/load.h"
+
+enum service_phase {
+    SERVICE_STARTING,
+    SERVICE_RUNNING,
+    SERVICE_RELOADING,
+    SERVICE_REVERTING,
+};
+
+struct service {
+    enum service_phase phase;
+
+    /* Of the last reload, once the phase is SERVICE_RUNNING again. */
+    struct ds report;
+    bool all_applied;
+
+    /* Private. */
+    char *file_name;
+    struct layout layout;
+    struct loaded current;
+    struct loaded previous; /* While reloading. */
+    char *error;            /* Why the last reload was refused. */
+    unsigned long long int n_reloads;
+    unsigned long long int n_refused;
+
+    struct keeper *keepers;
+    bool *was_sound; /* Whether each had not failed before the reload. */
+    size_t n_keepers;
+    struct tracker *tracker;
+};
+
+bool service_init(struct service *, const char *file_name,
+                  const struct layout *);
+void service_begin(struct service *, const struct svec *bridges,
+                   const struct tracker_options *);
+void service_destroy(struct service *);
+
+void service_reload(struct service *);
+void service_run(struct service *);
+void service_wait(struct service *);
+
+struct json *service_to_json(const struct service *);
+
+#endif /* daemon/service.h */

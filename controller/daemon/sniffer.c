@@ -1,0 +1,381 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* On Linux, libpcap either hands over blocks of 256 kB on a timer, which is
+ * late and spends a block on each tick, or each packet at once, in a slot as
+ * large as the largest packet.  A second's worth of slots for any packet would
+ * take gigabytes.  So there are three captures, with many small slots and few
+ * large ones, whose filters share out the packets by length.  Their timestamps
+ * put them back in order. */
+
+#include <config.h>
+
+#include "daemon/sniffer.h"
+
+#include <net/if.h>
+#include <pcap/pcap.h>
+#include <sys/ioctl.h>
+
+#include "daemon/backlog.h"
+#include "daemon/capture-filter.h"
+#include "learn/learner.h"
+#include "learn/link.h"
+#include "lib/json-put.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "socket-util.h"
+#include "timeval.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(sniffer);
+
+static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+
+#define CHECK_MSEC 1000
+#define BATCH_SIZE 256
+
+#define SLOT_OVERHEAD 128 /* Room for the kernel's header, */
+#define LINK_OVERHEAD 32  /* and for what libpcap adds after the filter. */
+
+/* About 80 MB in all. */
+static const struct ring_size {
+    int slot_size;
+    int n_slots;
+} ring_sizes[] = {
+    {2 << 10, 24576}, /* Ordinary frames. */
+    {16 << 10, 1024}, /* Jumbo frames. */
+    {128 << 10, 64},  /* What segmentation and receive offloads make. */
+};
+#define N_RINGS ARRAY_SIZE(ring_sizes)
+
+struct ring {
+    pcap_t *pcap;
+    unsigned int n_drops; /* Of libpcap's count, what has been added up. */
+
+    /* The packet that is read but not yet learned from, or NULL. */
+    struct pcap_pkthdr *header;
+    const uint8_t *packet;
+};
+
+/* If either changes, the captures are of no more use: libpcap may have sized
+ * their slots by the MTU. */
+struct device {
+    int index;
+    int mtu;
+};
+
+struct sniffer {
+    char *interface;
+    char *error; /* NULL while the rings are open. */
+    long long int next_check;
+
+    struct device device;
+    const struct link *link;
+    struct ring rings[N_RINGS];
+    size_t last_ring; /* That a packet was taken from. */
+
+    uint64_t n_packets;
+    uint64_t n_drops;
+};
+
+static int
+get_snap_length(size_t ring)
+{
+    return ring_sizes[ring].slot_size - SLOT_OVERHEAD;
+}
+
+/* Returns false on failure, which pcap_geterr() describes. */
+static bool
+set_filter(pcap_t *pcap, const struct link *link, size_t ring)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+    struct bpf_program program;
+
+    if (ring > 0) {
+        ds_put_format(&s, "len > %d and ",
+                      get_snap_length(ring - 1) - LINK_OVERHEAD);
+    }
+    if (ring < N_RINGS - 1) {
+        ds_put_format(&s, "len <= %d and ",
+                      get_snap_length(ring) - LINK_OVERHEAD);
+    }
+    ds_put_char(&s, '(');
+    sieve_format(link, &s);
+    ds_put_char(&s, ')');
+
+    bool ok =
+        !pcap_compile(pcap, &program, ds_cstr(&s), true, PCAP_NETMASK_UNKNOWN);
+    if (ok) {
+        ok = !pcap_setfilter(pcap, &program);
+        pcap_freecode(&program);
+    }
+    ds_destroy(&s);
+    return ok;
+}
+
+static char *
+describe_failure(const struct sniffer *s, const char *why)
+{
+    return xasprintf("cannot capture on %s (%s)", s->interface, why);
+}
+
+/* Returns NULL, or an error for the caller to free. */
+static char *
+open_ring(struct sniffer *s, size_t i)
+{
+    char why[PCAP_ERRBUF_SIZE];
+    pcap_t *pcap = s->rings[i].pcap = pcap_create(s->interface, why);
+
+    if (!pcap) {
+        return describe_failure(s, why);
+    }
+    pcap_set_promisc(pcap, true);
+    pcap_set_immediate_mode(pcap, true);
+    pcap_set_tstamp_precision(pcap, PCAP_TSTAMP_PRECISION_NANO);
+    pcap_set_snaplen(pcap, get_snap_length(i));
+    pcap_set_buffer_size(pcap, ring_sizes[i].n_slots * get_snap_length(i));
+
+    int status = pcap_activate(pcap);
+    if (status == PCAP_ERROR_PERM_DENIED
+        || status == PCAP_ERROR_PROMISC_PERM_DENIED) {
+        return xasprintf("not permitted to capture on %s; run as root, or "
+                         "with CAP_NET_RAW",
+                         s->interface);
+    }
+    if (status < 0) {
+        return describe_failure(s, *pcap_geterr(pcap)
+                                       ? pcap_geterr(pcap)
+                                       : pcap_statustostr(status));
+    }
+
+    s->link = link_find(pcap_datalink(pcap));
+    if (!s->link) {
+        return xasprintf("%s has link type %d, which is not supported; name "
+                         "an Ethernet or IP interface, or \"any\"",
+                         s->interface, pcap_datalink(pcap));
+    }
+    if (!set_filter(pcap, s->link, i)) {
+        return describe_failure(s, pcap_geterr(pcap));
+    }
+    return pcap_setnonblock(pcap, true, why) ? describe_failure(s, why) : NULL;
+}
+
+/* Returns how many packets 'ring' had no room for, beyond its 'n_drops'. */
+static unsigned int
+get_new_drops(const struct ring *ring)
+{
+    struct pcap_stat stats;
+
+    return ring->pcap && !pcap_stats(ring->pcap, &stats)
+               ? stats.ps_drop - ring->n_drops
+               : 0;
+}
+
+static void
+count_drops(struct sniffer *s)
+{
+    uint64_t before = s->n_drops;
+
+    for (size_t i = 0; i < N_RINGS; i++) {
+        unsigned int n = get_new_drops(&s->rings[i]);
+
+        s->rings[i].n_drops += n;
+        s->n_drops += n;
+    }
+    if (s->n_drops > before) {
+        VLOG_WARN_RL(&rl, "%s: %" PRIu64 " packets came too fast to be read",
+                     s->interface, s->n_drops - before);
+    }
+}
+
+static void
+close_rings(struct sniffer *s)
+{
+    count_drops(s);
+    for (size_t i = 0; i < N_RINGS; i++) {
+        if (s->rings[i].pcap) {
+            pcap_close(s->rings[i].pcap);
+        }
+        s->rings[i] = (struct ring){.pcap = NULL};
+    }
+}
+
+/* Stops capturing, and takes 'error' for the reason. */
+static void
+fail(struct sniffer *s, char *error)
+{
+    close_rings(s);
+    if (!nullable_string_is_equal(s->error, error)) {
+        VLOG_WARN("%s", error);
+    }
+    free(s->error);
+    s->error = error;
+}
+
+/* Returns NULL if 'name' is up, or else an error for the caller to free. */
+static char *
+get_device(const char *name, struct device *device)
+{
+    struct ifreq index, mtu, flags;
+
+    *device = (struct device){0, 0};
+    if (!strcmp(name, "any")) {
+        return NULL;
+    }
+    if (af_inet_ifreq_ioctl(name, &index, SIOCGIFINDEX, "SIOCGIFINDEX")
+        || af_inet_ifreq_ioctl(name, &mtu, SIOCGIFMTU, "SIOCGIFMTU")
+        || af_inet_ifreq_ioctl(name, &flags, SIOCGIFFLAGS, "SIOCGIFFLAGS")) {
+        return xasprintf("there is no interface %s; create it, or name "
+                         "another in \"learn\"",
+                         name);
+    }
+    if (!(flags.ifr_flags & IFF_UP)) {
+        return xasprintf("%s is down; run \"ip link set %s up\"", name, name);
+    }
+    *device = (struct device){index.ifr_ifindex, mtu.ifr_mtu};
+    return NULL;
+}
+
+/* Opens, closes or reopens the rings to suit the interface as it is now. */
+static void
+check_device(struct sniffer *s)
+{
+    struct device device;
+    char *error = get_device(s->interface, &device);
+
+    if (!error && s->rings[0].pcap && device.index == s->device.index
+        && device.mtu == s->device.mtu) {
+        count_drops(s);
+    } else {
+        close_rings(s);
+        s->device = device;
+        for (size_t i = N_RINGS; !error && i-- > 0;) {
+            error = open_ring(s, i);
+        }
+        if (error) {
+            fail(s, error);
+        } else {
+            VLOG_INFO("capturing signalling on %s", s->interface);
+            free(s->error);
+            s->error = NULL;
+        }
+    }
+    s->next_check = time_msec() + CHECK_MSEC;
+}
+
+/* Never fails: sniffer_to_json() tells whether it is capturing. */
+struct sniffer *
+sniffer_create(const char *interface)
+{
+    struct sniffer *s = xzalloc(sizeof *s);
+
+    s->interface = xstrdup(interface);
+    check_device(s);
+    return s;
+}
+
+void
+sniffer_destroy(struct sniffer *s)
+{
+    if (s) {
+        close_rings(s);
+        free(s->interface);
+        free(s->error);
+        free(s);
+    }
+}
+
+/* Returns true if 'ring' had no packet at hand, and now has. */
+static bool
+fetch(struct sniffer *s, struct ring *ring)
+{
+    if (ring->header) {
+        return false;
+    }
+
+    int status = pcap_next_ex(ring->pcap, &ring->header, &ring->packet);
+    if (status <= 0) {
+        ring->header = NULL;
+    }
+    if (status < 0) {
+        fail(s, describe_failure(s, pcap_geterr(ring->pcap)));
+    }
+    return status > 0;
+}
+
+/* Returns the ring with the earliest packet at hand, or NULL.  After it finds
+ * a packet, it looks at every other ring again, since an earlier one may have
+ * come in between. */
+static struct ring *
+find_earliest(struct sniffer *s)
+{
+    struct ring *best = NULL;
+    size_t n_seen = 0;
+
+    for (size_t i = s->last_ring; !s->error && n_seen < N_RINGS; i++) {
+        n_seen = fetch(s, &s->rings[i % N_RINGS]) ? 1 : n_seen + 1;
+    }
+    for (size_t i = 0; i < N_RINGS; i++) {
+        struct ring *ring = &s->rings[i];
+
+        if (ring->header
+            && (!best || timercmp(&ring->header->ts, &best->header->ts, <))) {
+            best = ring;
+            s->last_ring = i;
+        }
+    }
+    return best;
+}
+
+/* Sets the clock of 'learner', and gives it and 'backlog' a batch of packets.
+ * Returns true if more are waiting. */
+bool
+sniffer_run(struct sniffer *s, struct learner *learner,
+            struct backlog *backlog)
+{
+    long long int now = time_usec();
+    struct ring *ring;
+
+    learner_advance(learner, now);
+    for (int n = 0; (ring = find_earliest(s)) && n < BATCH_SIZE; n++) {
+        struct cursor packet = cursor_over(ring->packet, ring->header->caplen);
+        struct cursor ip = link_get_ip(s->link, packet);
+
+        backlog_add(backlog, now, ip);
+        learner_input(learner, ip);
+        ring->header = NULL;
+        s->n_packets++;
+    }
+    if (time_msec() >= s->next_check) {
+        check_device(s);
+    }
+    return ring != NULL;
+}
+
+void
+sniffer_wait(const struct sniffer *s)
+{
+    for (size_t i = 0; !s->error && i < N_RINGS; i++) {
+        if (s->rings[i].header) {
+            poll_immediate_wake();
+        }
+        poll_fd_wait(pcap_get_selectable_fd(s->rings[i].pcap), POLLIN);
+    }
+    poll_timer_wait_until(s->next_check);
+}
+
+struct json *
+sniffer_to_json(const struct sniffer *s)
+{
+    struct json *json = json_object_create();
+    uint64_t n_drops = s->n_drops;
+
+    for (size_t i = 0; i < N_RINGS; i++) {
+        n_drops += get_new_drops(&s->rings[i]);
+    }
+    json_object_put_string(json, "interface", s->interface);
+    json_put_text(json, "error", s->error);
+    json_put_count(json, "packets", s->n_packets);
+    json_put_count(json, "dropped_packets", n_drops);
+    return json;
+}

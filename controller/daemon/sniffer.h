@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Feeds the learner from a live interface, in the main loop.
+ *
+ * It captures in both directions, promiscuously, and leaves users' traffic in
+ * the kernel.  While it cannot capture, it tries again once a second. */
+
+#ifndef DAEMON_SNIFFER_H
+#define DAEMON_SNIFFER_H 1
+
+#include <stdbool.h>
+
+struct backlog;
+struct json;
+struct learner;
+
+struct sniffer *sniffer_create(const char *interface);
+void sniffer_destroy(struct sniffer *);
+
+bool sniffer_run(struct sniffer *, struct learner *, struct backlog *);
+void sniffer_wait(const struct sniffer *);
+
+struct json *sniffer_to_json(const struct sniffer *);
+
+#endif /* daemon/sniffer.h */

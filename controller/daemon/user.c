@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "daemon/user.h"
+
+#include <unistd.h>
+#if HAVE_LIBCAPNG
+#include <cap-ng.h>
+#endif
+
+#include "daemon.h"
+#include "util.h"
+
+/* Keeps CAP_NET_RAW, since any reload may name an interface to capture on.
+ * Open vSwitch keeps that only together with two that we do not need. */
+void
+user_switch(void)
+{
+    uid_t old = getuid();
+
+    daemon_become_new_user(true);
+    if (getuid() == old) {
+        return;
+    }
+#if HAVE_LIBCAPNG
+    if (capng_get_caps_process()
+        || capng_updatev(CAPNG_DROP, CAPNG_EFFECTIVE | CAPNG_PERMITTED,
+                         CAP_NET_ADMIN, CAP_NET_BROADCAST, -1)
+        || capng_apply(CAPNG_SELECT_CAPS)) {
+        ovs_fatal(0, "cannot give up CAP_NET_ADMIN");
+    }
+#endif
+}

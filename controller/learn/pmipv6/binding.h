@@ -1,0 +1,69 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A mobility session, as a session.  Every later release must read its keys
+ * and its state.
+ *
+ * The keys, with digests and addresses in hexadecimal:
+ *
+ *     pmipv6:nLMA/DIGEST   The mobile node.
+ *     pmipv6:hLMA/ADDRESS  A home address or prefix.
+ *     pmipv6:mLMA/ADDRESS  The MAG.
+ *
+ * The state is these fields in hexadecimal, with their sizes in bytes:
+ *
+ *     version(1) = 1, deadline(8), negotiated(8), node(8), realm(8)
+ *     for each direction: signalling address, tunnel's address,
+ *         has key(1), key(4)
+ *     number of home addresses(1), and those
+ *     to the end, the requests as options of RFC 7222
+ *
+ * An address is IP version(1), length(1), address(4 or 16). */
+
+#ifndef LEARN_PMIPV6_BINDING_H
+#define LEARN_PMIPV6_BINDING_H 1
+
+#include "learn/pmipv6/message.h"
+#include "learn/protocol.h"
+
+/* Of one mobile node at one LMA. */
+#define PMIP_MAX_BINDINGS 16
+
+/* The node that a direction's packets go to: the LMA, or the MAG. */
+struct pmip_end {
+    struct prefix signalling;
+    struct prefix tunnel;
+    struct pmip_gre gre;
+};
+
+struct pmip_binding {
+    char *name;
+    char *dnn; /* May be NULL. */
+
+    /* Microseconds since 1970: when its lifetime ends, and when its requests
+     * last changed, or 0 if it never had any. */
+    long long int deadline;
+    long long int negotiated;
+
+    uint64_t node;
+    uint64_t realm;
+    struct pmip_end ends[N_DIRECTIONS];
+    struct pmip_addresses addresses; /* None once it has ended. */
+    struct pmip_requests requests;
+};
+
+struct pmip_key {
+    char text[sizeof "pmipv6:h/" + 4 * sizeof(struct in6_addr)];
+};
+
+struct pmip_key pmip_node_key(const struct prefix *lma, uint64_t node);
+struct pmip_key pmip_home_key(const struct prefix *lma, const struct prefix *);
+struct pmip_key pmip_mag_key(const struct prefix *lma, const struct prefix *);
+
+bool pmip_binding_load(const struct session *, struct pmip_binding *);
+void pmip_binding_destroy(struct pmip_binding *);
+struct session *pmip_binding_to_session(const struct pmip_binding *);
+
+long long int pmip_session_deadline(const struct session *);
+void pmip_session_set_deadline(struct session *, long long int deadline);
+
+#endif /* learn/pmipv6/binding.h */

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What an accepted exchange does to the bindings. */
+
+#ifndef LEARN_PMIPV6_PROCEDURE_H
+#define LEARN_PMIPV6_PROCEDURE_H 1
+
+#include "learn/pmipv6/message.h"
+#include "learn/protocol.h"
+
+struct pmip_procedure {
+    struct prefix asker;
+    struct prefix responder;
+    const struct pmip_message *request;
+    const struct pmip_message *response;
+};
+
+const char *pmip_procedure_check(const struct pmip_procedure *);
+void pmip_procedure_apply(const struct pmip_procedure *, struct learning *);
+
+#endif /* learn/pmipv6/procedure.h */

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The one way that decoders read a message.
+ *
+ * A read beyond the end yields zeros and sets 'overrun', which stays set.  So
+ * a decoder reads a whole structure as the format's table has it, and checks
+ * once. */
+
+#ifndef LIB_CURSOR_H
+#define LIB_CURSOR_H 1
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "lib/sets.h"
+
+struct cursor {
+    const uint8_t *data;
+    size_t size; /* What is left. */
+    bool overrun;
+};
+
+static inline struct cursor
+cursor_over(const void *data, size_t size)
+{
+    return (struct cursor){data, size, false};
+}
+
+/* Returns the next 'n' bytes.  If there are fewer, both cursors are empty and
+ * overrun. */
+static inline struct cursor
+cursor_take(struct cursor *c, size_t n)
+{
+    struct cursor part = {c->data, n, c->overrun};
+
+    if (n > c->size) {
+        c->size = 0;
+        c->overrun = true;
+        return *c;
+    }
+    c->data += n;
+    c->size -= n;
+    return part;
+}
+
+static inline void
+cursor_skip(struct cursor *c, size_t n)
+{
+    cursor_take(c, n);
+}
+
+static inline void
+cursor_copy(struct cursor *c, void *to, size_t n)
+{
+    struct cursor part = cursor_take(c, n);
+
+    if (part.size) {
+        memcpy(to, part.data, n);
+    } else {
+        memset(to, 0, n);
+    }
+}
+
+/* Returns a big-endian number of 'n' bytes, 8 at most. */
+static inline uint64_t
+cursor_uint(struct cursor *c, size_t n)
+{
+    struct cursor part = cursor_take(c, n);
+    uint64_t value = 0;
+
+    for (size_t i = 0; i < part.size; i++) {
+        value = value << 8 | part.data[i];
+    }
+    return value;
+}
+
+static inline uint8_t
+cursor_u8(struct cursor *c)
+{
+    return cursor_uint(c, 1);
+}
+
+static inline uint16_t
+cursor_u16(struct cursor *c)
+{
+    return cursor_uint(c, 2);
+}
+
+static inline uint32_t
+cursor_u32(struct cursor *c)
+{
+    return cursor_uint(c, 4);
+}
+
+/* Returns an IP address of 'version', 4 or 6. */
+static inline struct prefix
+cursor_address(struct cursor *c, int version)
+{
+    uint8_t bytes[sizeof(struct in6_addr)];
+
+    cursor_copy(c, bytes, version == 4 ? 4 : sizeof bytes);
+    return prefix_from_address(version, bytes);
+}
+
+/* Returns a network from its IP version, its length and its address.  If that
+ * makes no sense, 'c' is overrun. */
+static inline struct prefix
+cursor_prefix(struct cursor *c)
+{
+    uint8_t version = cursor_u8(c);
+    uint8_t length = cursor_u8(c);
+    struct prefix p = cursor_address(c, version == 4 ? 4 : 6);
+
+    if (version != p.version || length > p.length) {
+        cursor_skip(c, SIZE_MAX);
+    } else {
+        p.length = length;
+    }
+    return prefix_network(&p);
+}
+
+#endif /* lib/cursor.h */

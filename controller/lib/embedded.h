@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Data files that build-aux/embed compiles into the program. */
+
+#ifndef LIB_EMBEDDED_H
+#define LIB_EMBEDDED_H 1
+
+#include <stddef.h>
+
+/* An array of these ends with a null 'name'. */
+struct embedded_file {
+    const char *name; /* Without folder and extension. */
+    const char *text; /* With a null byte after it. */
+    size_t size;
+};
+
+extern const struct embedded_file embedded_markers[];
+extern const struct embedded_file embedded_presets[];
+extern const struct embedded_file embedded_priorities[];
+extern const struct embedded_file embedded_schemas[];
+extern const struct embedded_file embedded_store_schemas[];
+
+#endif /* lib/embedded.h */

@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Turns text, however an editor saved it, into UTF-8 with Unix line ends. */
+
+#ifndef LIB_ENCODING_H
+#define LIB_ENCODING_H 1
+
+#include <stddef.h>
+
+struct ds;
+
+void encoding_normalize(const void *data, size_t size, struct ds *text);
+
+#endif /* lib/encoding.h */

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* For what a server or a file says, which may have any shape. */
+
+#ifndef LIB_JSON_MEMBER_H
+#define LIB_JSON_MEMBER_H 1
+
+#include "openvswitch/json.h"
+#include "openvswitch/shash.h"
+
+/* Returns NULL unless 'json', which may be NULL, is an object with 'name'. */
+static inline struct json *
+json_member(const struct json *json, const char *name)
+{
+    return json && json->type == JSON_OBJECT
+               ? shash_find_data(json_object(json), name)
+               : NULL;
+}
+
+/* Returns the atoms of an OVSDB set or the pairs of a map, or NULL if 'json',
+ * which may be NULL, is neither. */
+static inline const struct json_array *
+json_members(const struct json *json)
+{
+    return json && json->type == JSON_ARRAY && json->array.n == 2
+                   && json->array.elems[1]->type == JSON_ARRAY
+               ? json_array(json->array.elems[1])
+               : NULL;
+}
+
+#endif /* lib/json-member.h */

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Members of JSON objects, for every stage that reports. */
+
+#ifndef LIB_JSON_PUT_H
+#define LIB_JSON_PUT_H 1
+
+#include <stdint.h>
+#include <string.h>
+
+#include "lib/encoding.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/json.h"
+
+static inline void
+json_put_count(struct json *object, const char *name, uint64_t n)
+{
+    json_object_put(object, name, json_integer_create((long long int) n));
+}
+
+static inline void
+json_put_bool(struct json *object, const char *name, bool value)
+{
+    json_object_put(object, name, json_boolean_create(value));
+}
+
+/* A 'text' of NULL is null.  It need not be UTF-8, as the result must: the
+ * names of files and devices may be in any encoding. */
+static inline struct json *
+json_from_text(const char *text)
+{
+    struct ds utf8 = DS_EMPTY_INITIALIZER;
+
+    if (!text) {
+        return json_null_create();
+    }
+    encoding_normalize(text, strlen(text), &utf8);
+    return json_string_create_nocopy(ds_steal_cstr(&utf8));
+}
+
+static inline void
+json_put_text(struct json *object, const char *name, const char *text)
+{
+    json_object_put(object, name, json_from_text(text));
+}
+
+#endif /* lib/json-put.h */

@@ -1,0 +1,122 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "lib/output.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "fatal-signal.h"
+#include "util.h"
+
+static char *
+failure(const struct output *output)
+{
+    return xasprintf("%s: cannot write it (%s)", output->name,
+                     ovs_strerror(errno));
+}
+
+static mode_t
+default_mode(void)
+{
+    mode_t mask = umask(0);
+
+    umask(mask);
+    return 0666 & ~mask;
+}
+
+static FILE *
+open_temporary(struct output *output, mode_t mode)
+{
+    char *dir = dir_name(output->path);
+    char *temporary = xasprintf("%s/.qosmap.XXXXXX", dir);
+
+    free(dir);
+    fatal_signal_init();
+
+    int fd = mkstemp(temporary);
+    if (fd < 0) {
+        free(temporary);
+        return NULL;
+    }
+    fatal_signal_add_file_to_unlink(temporary);
+    output->temporary = temporary;
+
+    /* Some file systems have no modes. */
+    ignore(fchmod(fd, mode));
+    return fdopen(fd, "wb");
+}
+
+/* Call output_close() even after an error. */
+char *
+output_open(struct output *output, const char *name)
+{
+    struct stat old;
+    bool exists = !stat(name, &old);
+
+    *output = (struct output){.name = name};
+    if (exists && !S_ISREG(old.st_mode)) {
+        output->file = fopen(name, "wb");
+    } else if (!exists || !access(name, W_OK)) {
+        output->path = follow_symlinks(name);
+        output->file = open_temporary(output, exists ? old.st_mode & 0777
+                                                     : default_mode());
+    }
+    return output->file ? NULL : failure(output);
+}
+
+/* Returns false, with errno set, if anything written to 'file' is lost. */
+static bool
+flush(FILE *file)
+{
+    if (!ferror(file)) {
+        return !fflush(file);
+    }
+
+    /* The stream has forgotten why, so ask again. */
+    if (putc('\n', file) != EOF && !fflush(file)) {
+        errno = EIO;
+    }
+    return false;
+}
+
+/* With 'keep', puts the file in place.  Otherwise leaves no trace of it. */
+char *
+output_close(struct output *output, bool keep)
+{
+    char *error = NULL;
+
+    if (keep
+        && (!flush(output->file)
+            || (output->temporary
+                && (fsync(fileno(output->file))
+                    || rename(output->temporary, output->path))))) {
+        error = failure(output);
+    }
+    if (output->file) {
+        fclose(output->file);
+    }
+    if (output->temporary) {
+        if (error || !keep) {
+            unlink(output->temporary);
+        }
+        fatal_signal_remove_file_to_unlink(output->temporary);
+    }
+    free(output->temporary);
+    free(output->path);
+    return error;
+}
+
+/* Returns 'status', or reports a failure if stdout has not taken it all. */
+int
+output_exit_status(int status)
+{
+    if (flush(stdout)) {
+        return status;
+    }
+    fprintf(stderr, "%s: cannot write the result (%s)\n", program_name,
+            ovs_strerror(errno));
+    return EXIT_FAILURE;
+}

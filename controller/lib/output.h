@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A file that appears whole or not at all.
+ *
+ * Opening and closing return NULL, or an error that the caller must free. */
+
+#ifndef LIB_OUTPUT_H
+#define LIB_OUTPUT_H 1
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "openvswitch/compiler.h"
+
+struct output {
+    FILE *file;
+    const char *name;
+    char *path;      /* 'name' with symbolic links followed. */
+    char *temporary; /* NULL for a device or a pipe, which is written as is. */
+};
+
+char *output_open(struct output *, const char *name) OVS_WARN_UNUSED_RESULT;
+char *output_close(struct output *, bool keep) OVS_WARN_UNUSED_RESULT;
+
+int output_exit_status(int status);
+
+#endif /* lib/output.h */

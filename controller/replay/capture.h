@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Splits a pcap or pcapng file into blocks, which written one after another
+ * give the same file again.
+ *
+ * libpcap cannot do that: it writes only pcap, and drops or refuses pcapng's
+ * comments, names, timestamp units and interfaces of differing link types. */
+
+#ifndef REPLAY_CAPTURE_H
+#define REPLAY_CAPTURE_H 1
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#include "openvswitch/compiler.h"
+
+#define CAPTURE_MAX_BLOCK (16 << 20)
+
+/* Set 'file' and leave the rest zero to begin with. */
+struct capture {
+    FILE *file;
+    uint64_t n_bytes; /* Read so far. */
+    uint64_t n_packets;
+
+    /* Private. */
+    bool is_pcapng;
+    bool swapped;
+    struct capture_interface *interfaces;
+    size_t n_interfaces;
+    size_t allocated;
+
+    /* The clock of the blocks' 'usec'. */
+    long long int now;
+    long long int stamp;       /* The time stamp that goes with 'now'. */
+    long long int high_stamp;  /* The latest time stamp that has counted... */
+    long long int high_now;    /* ...and 'now' at that time. */
+    long long int stray_stamp; /* The last packet's, if that did not count. */
+};
+
+/* All zeros to begin with.  The owner must free 'data'. */
+struct block {
+    uint8_t *data;
+    size_t size; /* 0 at the end of the file. */
+    size_t allocated;
+
+    uint8_t *packet; /* Within 'data', or NULL if the block holds none. */
+    size_t captured;
+    size_t length;          /* On the wire, and never less than 'captured'. */
+    unsigned int link_type; /* One that link_find() knows. */
+
+    /* The time since 1970, by a clock that starts at the first time stamp and
+     * leaves out the steps of the clock that made the capture. */
+    long long int usec;
+};
+
+char *capture_read(struct capture *, struct block *) OVS_WARN_UNUSED_RESULT;
+void capture_destroy(struct capture *);
+
+#endif /* replay/capture.h */

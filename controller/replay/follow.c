@@ -1,0 +1,153 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "replay/follow.h"
+
+#include <errno.h>
+
+#include "learn/link.h"
+#include "ovs-ext/common/reflect-key.h"
+#include "ovs-ext/userspace/reflect/reflect-packet.h"
+#include "ovs-ext/userspace/session/session-table.h"
+#include "util.h"
+
+void
+follower_init(struct follower *f, const struct profile *profile)
+{
+    const struct learn_config *config = &profile->learn;
+
+    catalog_init(&f->catalog);
+    f->learner = learner_create(config, &f->catalog);
+    f->n_frames = 0;
+    f->after_frame = NULL;
+    f->config = config;
+    tunnels_init(&f->tunnels, &f->catalog);
+    tunnels_configure(&f->tunnels, profile, 0);
+    tunnels_watch(&f->tunnels, &f->changes);
+    f->ager = (struct ager){.tunnels = &f->tunnels,
+                            .idle_seconds = config->idle_seconds};
+}
+
+void
+follower_destroy(struct follower *f)
+{
+    tunnels_unwatch(&f->changes);
+    tunnels_destroy(&f->tunnels);
+    learner_destroy(f->learner);
+    catalog_destroy(&f->catalog);
+}
+
+/* Fills in '*key', which must be all zeros, if 'ip' is in a tunnel. */
+static void
+read_tunnel(const struct ip_packet *ip, struct gtpu_key *key)
+{
+    struct encap encap;
+
+    if (ip->protocol == IPPROTO_UDP && ip->payload.size >= GTPU_UDP_SIZE) {
+        gtpu_key_from_udp(key, ip->payload.data, ip->payload.size,
+                          GTPU_DEPTH_INNER);
+    }
+    if (!key->valid
+        && encap_parse(ip->protocol, ip->payload.data, ip->payload.size,
+                       ip->more_fragments || ip->payload.overrun, &encap)) {
+        encap_put_key(key, &encap);
+    }
+}
+
+/* A packet keeps its tunnel alive, and the subscriber that it goes to. */
+static void
+note_traffic(struct follower *f, struct cursor packet, long long int now)
+{
+    struct gtpu_key key = {0};
+    struct reflect_key tuple;
+    struct ip_packet ip;
+    struct tunnel_id id;
+
+    if (!catalog_count(&f->catalog) || !ip_decode(packet, &ip) || ip.offset) {
+        return;
+    }
+    read_tunnel(&ip, &key);
+
+    const struct session_plan *plan =
+        session_table_find_tunnel(packet.data, ip.dst.version, &key, &id);
+    if (plan) {
+        ager_note_traffic(&f->ager, &id, now);
+    }
+    if (tunnels_has_realm(&f->tunnels, REALM_SUBSCRIBER)
+        && session_plan_may_carry_ip(plan)) {
+        if (!key.ip_version) {
+            gtpu_key_put_ip(&key, packet.data, packet.size,
+                            gtpu_ip_version(packet.data, packet.size));
+        }
+        if (reflect_key_make(&tuple, &key)) {
+            tuple = reflect_key_reverse(&tuple);
+            if (reflect_find_subscriber(&tuple, &id)) {
+                ager_note_traffic(&f->ager, &id, now);
+            }
+        }
+    }
+}
+
+static void
+update_table(struct follower *f)
+{
+    struct tunnel_spec spec;
+
+    while (tunnels_take_change(&f->tunnels, &f->changes, &spec)) {
+        session_table_set(&spec, 0);
+        ovsrcu_quiesce();
+    }
+}
+
+/* Learns from 'block', which holds a packet. */
+void
+follower_take(struct follower *f, const struct block *block)
+{
+    f->n_frames++;
+    if (f->config->given) {
+        struct cursor ip =
+            link_get_ip(link_find(block->link_type),
+                        cursor_over(block->packet, block->captured));
+
+        learner_advance(f->learner, block->usec);
+        ager_run(&f->ager, block->usec, true);
+        learner_input(f->learner, ip);
+        note_traffic(f, ip, block->usec);
+        update_table(f);
+    }
+}
+
+/* Learns from a capture up to 'last_frame', which it leaves in 'block', or if
+ * that is 0, to the end.  Returns NULL, or an error for the caller to free. */
+char *
+follower_read(struct follower *f, const char *file_name, uint64_t last_frame,
+              struct block *block)
+{
+    struct capture capture = {.file = fopen(file_name, "rb")};
+    char *problem = NULL;
+
+    if (!capture.file) {
+        return xasprintf("%s: cannot read it (%s)", file_name,
+                         ovs_strerror(errno));
+    }
+    while (!problem && (!last_frame || f->n_frames < last_frame)) {
+        problem = capture_read(&capture, block);
+        if (problem || !block->size) {
+            break;
+        }
+        if (block->packet) {
+            follower_take(f, block);
+            problem = f->after_frame ? f->after_frame(block, f->aux) : NULL;
+        }
+    }
+    if (!problem && f->n_frames < last_frame) {
+        problem = xasprintf("it has only %" PRIu64 " frames", f->n_frames);
+    }
+    fclose(capture.file);
+    capture_destroy(&capture);
+
+    char *error = problem ? xasprintf("%s: %s", file_name, problem) : NULL;
+    free(problem);
+    return error;
+}

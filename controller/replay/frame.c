@@ -1,0 +1,97 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "replay/frame.h"
+
+#include "learn/link.h"
+#include "replay/capture.h"
+#include "replay/snapped.h"
+
+void
+frame_init(struct frame *frame)
+{
+    dp_packet_init(&frame->packet, 0);
+}
+
+void
+frame_destroy(struct frame *frame)
+{
+    dp_packet_uninit(&frame->packet);
+}
+
+static void
+compose(struct frame *frame, const struct block *block,
+        const struct link *link)
+{
+    struct dp_packet *packet = &frame->packet;
+
+    /* The 2 bytes align the IP header. */
+    dp_packet_clear(packet);
+    dp_packet_reserve(packet, 2);
+    if (frame->frame_ofs) {
+        struct eth_header eth = {
+            .eth_dst = ETH_ADDR_C(02, 00, 00, 00, 00, 02),
+            .eth_src = ETH_ADDR_C(02, 00, 00, 00, 00, 01),
+            .eth_type = htons(link_get_ethertype(link, block->packet))};
+
+        dp_packet_put(packet, &eth, sizeof eth);
+    }
+    dp_packet_put(packet, block->packet + link->header_size,
+                  block->captured - link->header_size);
+    frame->captured = dp_packet_size(packet);
+    dp_packet_put_zeros(packet, block->length - block->captured);
+
+    pkt_metadata_init(&packet->md, 0);
+    flow_extract(packet, &frame->flow);
+}
+
+/* Fills in 'frame' from the packet in 'block', whose link type must be
+ * supported.  'needs' are those of 'profile'.  Returns why the switch cannot
+ * have it, if so. */
+enum skip
+frame_from_block(struct frame *frame, const struct block *block,
+                 const struct profile *profile, const struct needs *needs)
+{
+    const struct link *link = link_find(block->link_type);
+    bool snapped = block->captured < block->length;
+
+    frame->block_ofs = link->header_size;
+    frame->frame_ofs = link->kind == LINK_ETHERNET ? 0 : ETH_HEADER_LEN;
+    if (block->captured + frame->frame_ofs
+        <= link->header_size + ETH_HEADER_LEN) {
+        return snapped ? SKIP_SNAPPED : SKIP_NOT_IP;
+    }
+    if (block->length - link->header_size + frame->frame_ofs
+        > FRAME_MAX_SIZE) {
+        return SKIP_TOO_LONG;
+    }
+
+    compose(frame, block, link);
+    if (snapped && frame->packet.l3_ofs > frame->captured) {
+        return SKIP_SNAPPED;
+    }
+    if (!is_ip_any(&frame->flow)) {
+        return SKIP_NOT_IP;
+    }
+    if (frame->packet.l4_ofs == UINT16_MAX) {
+        return snapped ? SKIP_SNAPPED : SKIP_BAD_IP_HEADER;
+    }
+    return !snapped || snapped_has_enough(frame, profile, needs)
+               ? SKIP_NONE
+               : SKIP_SNAPPED;
+}
+
+/* Copies the bytes of 'frame' back to the 'block' that it came from.  Returns
+ * true if they differ. */
+bool
+frame_to_block(const struct frame *frame, struct block *block)
+{
+    const uint8_t *from = dp_packet_data(&frame->packet);
+    uint8_t *to = block->packet + frame->block_ofs;
+    size_t size = frame->captured - frame->frame_ofs;
+    bool changed = memcmp(to, from + frame->frame_ofs, size) != 0;
+
+    memcpy(to, from + frame->frame_ofs, size);
+    return changed;
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A captured packet as the Ethernet frame that a switch would see. */
+
+#ifndef REPLAY_FRAME_H
+#define REPLAY_FRAME_H 1
+
+#include "dp-packet.h"
+#include "flow.h"
+#include "policy/evaluate.h"
+#include "policy/needs.h"
+
+struct block;
+struct needs;
+
+#define FRAME_MAX_SIZE UINT16_MAX
+
+struct frame {
+    struct dp_packet packet; /* What was not captured is zeros. */
+    size_t captured;
+    size_t block_ofs; /* Where in the block's packet... */
+    size_t frame_ofs; /* ...and in the frame the same bytes start. */
+    struct flow flow;
+};
+
+void frame_init(struct frame *);
+void frame_destroy(struct frame *);
+
+enum skip frame_from_block(struct frame *, const struct block *,
+                           const struct profile *, const struct needs *);
+bool frame_to_block(const struct frame *, struct block *);
+
+#endif /* replay/frame.h */

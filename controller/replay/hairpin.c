@@ -1,0 +1,344 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "replay/hairpin.h"
+
+#include <errno.h>
+
+#include "bitmap.h"
+#include "dp-packet.h"
+#include "jsonrpc.h"
+#include "lib/embedded.h"
+#include "openvswitch/ofp-flow.h"
+#include "openvswitch/poll-loop.h"
+#include "ovs-ext/common/session-msg.h"
+#include "profile/profile.h"
+#include "profile/rule.h"
+#include "replay/sandbox.h"
+#include "socket-util.h"
+#include "stream.h"
+#include "targets/bridge.h"
+#include "targets/load.h"
+#include "timeval.h"
+#include "unixctl.h"
+
+#define TIMEOUT_MSEC 60000
+#define BRIDGE "_private"
+#define QUIET "-voff", "-vconsole:warn"
+
+static char *
+start_database(struct sandbox *sandbox)
+{
+    static const char *const create[] = {"ovsdb-tool", QUIET,    "create",
+                                         "conf.db",    "schema", NULL};
+    static const char *const serve[] = {
+        "ovsdb-server",           QUIET,     "--unixctl=none",
+        "--remote=punix:db.sock", "conf.db", NULL};
+    char *error = sandbox_write(sandbox, "schema", embedded_schemas[0].text);
+
+    error = error ? error : sandbox_run(sandbox, create);
+    return error ? error : sandbox_start(sandbox, serve, "db.sock");
+}
+
+/* Returns the number for 'name', which for lack of its own is one that the
+ * program does not use. */
+static ofp_port_t
+choose_number(const struct program *program, const char *name)
+{
+    unsigned long *taken = bitmap_allocate(UINT16_MAX + 1);
+    ofp_port_t port;
+
+    for (size_t i = 0; i < program->ports.n; i++) {
+        if (ofputil_port_from_string(program->ports.names[i], NULL, &port)) {
+            bitmap_set1(taken, ofp_to_u16(port));
+        }
+    }
+    if (!name || port_is_name(name)
+        || !ofputil_port_from_string(name, NULL, &port)) {
+        port = u16_to_ofp(bitmap_scan(taken, false, 1, UINT16_MAX));
+    }
+    bitmap_free(taken);
+    return port;
+}
+
+/* No profile can name the bridge, or a port that has no name of the user's. */
+static char *
+configure(struct sandbox *sandbox, const char *name, ofp_port_t port)
+{
+    const char *p = name && port_is_name(name) ? name : "_port";
+    char *number = xasprintf("ofport_request=%u", ofp_to_u16(port));
+    /* clang-format off */
+    const char *const argv[] = {
+        "ovs-vsctl", QUIET, "--retry", "--no-wait", "init",
+        "--", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2",
+              "other_config:n-handler-threads=1",
+              "other_config:n-revalidator-threads=1",
+        "--", "add-br", BRIDGE,
+        "--", "set", "Bridge", BRIDGE, "datapath_type=dummy",
+              "fail_mode=secure",
+        "--", "add-port", BRIDGE, p,
+        "--", "set", "Interface", p, "type=dummy", "mtu_request=65535",
+              "options:pstream=punix:port.sock", number,
+        NULL};
+    /* clang-format on */
+    char *error = sandbox_run(sandbox, argv);
+
+    free(number);
+    return error;
+}
+
+static char *
+start_switch(struct sandbox *sandbox)
+{
+    /* Nothing here may touch the kernel's switch, devices or routes. */
+    static const char *const serve[] = {
+        "ovs-vswitchd",       QUIET,
+        "--unixctl=ctl.sock", "--enable-dummy=override",
+        "--disable-system",   "--disable-system-route",
+        "unix:db.sock",       NULL};
+
+    return sandbox_start(sandbox, serve, BRIDGE ".mgmt");
+}
+
+static char *
+send_hairpin_flow(struct channel *ch)
+{
+    enum ofputil_protocol usable;
+    struct ofputil_flow_mod fm;
+    char *error = parse_ofp_flow_mod_str(&fm, "priority=0 actions=in_port",
+                                         NULL, NULL, OFPFC_ADD, &usable);
+
+    if (!error) {
+        channel_send(ch, ofputil_encode_flow_mod(&fm, channel_protocol(ch)));
+        minimatch_destroy(&fm.match);
+        free(fm.ofpacts);
+    }
+    return error;
+}
+
+static char *
+add_flows(const char *name, struct programs *programs)
+{
+    struct bridge bridge;
+    char *error = bridge_open(&bridge, name);
+
+    bridge_set_programs(&bridge, programs);
+    bridge.needs_all_ports = false;
+    error = error ? error : send_hairpin_flow(&bridge.channel);
+    error = error ? error : bridge_do(&bridge, JOB_APPLY);
+    bridge_destroy(&bridge);
+    return error;
+}
+
+static char *
+connect_to_port(struct hairpin *h)
+{
+    char *name = xasprintf("unix:%s/port.sock", h->sandbox->dir);
+    int error = stream_open_block(stream_open(name, &h->stream, DSCP_DEFAULT),
+                                  TIMEOUT_MSEC, &h->stream);
+
+    free(name);
+    return error ? sandbox_failure(h->sandbox, "has no port") : NULL;
+}
+
+/* Starts the switch with 'loaded' and 'tunnels'.  Frames arrive on 'port',
+ * from port_normalize(), or if that is NULL, on one that the program does not
+ * name.  Call hairpin_stop() even after an error. */
+char *
+hairpin_start(struct hairpin *h, const struct loaded *loaded,
+              struct tunnels *tunnels, const char *port)
+{
+    h->port = choose_number(loaded->program, port);
+
+    char *error = sandbox_create(&h->sandbox);
+
+    error = error ? error : start_database(h->sandbox);
+    error = error ? error : configure(h->sandbox, port, h->port);
+    error = error ? error : start_switch(h->sandbox);
+    if (!error) {
+        char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", h->sandbox->dir);
+
+        error = add_flows(name, loaded->programs);
+        h->feed = feed_create(name, extension_sink_create(name), tunnels, NULL,
+                              NULL);
+        if (!error && loaded->profile->reflects) {
+            channel_keep_open(&h->clock, name);
+            error = hairpin_set_clock(h, 0);
+        }
+        free(name);
+    }
+    error = error ? error : hairpin_update(h);
+    return error ? error : connect_to_port(h);
+}
+
+void
+hairpin_stop(struct hairpin *h)
+{
+    channel_close(&h->clock);
+    feed_destroy(h->feed);
+    stream_close(h->stream);
+    if (h->sandbox) {
+        sandbox_clear(h->sandbox);
+    }
+}
+
+/* Gives the switch the changes to its tunnels.  They may or may not apply to
+ * frames that have yet to return. */
+char *
+hairpin_update(struct hairpin *h)
+{
+    long long int deadline = time_msec() + TIMEOUT_MSEC;
+
+    for (feed_run(h->feed, true); !feed_is_current(h->feed);
+         feed_run(h->feed, true)) {
+        if (feed_error(h->feed) || time_msec() >= deadline) {
+            return sandbox_failure(h->sandbox, "does not take the sessions");
+        }
+        feed_wait(h->feed);
+        poll_timer_wait_until(deadline);
+        poll_block();
+    }
+    return NULL;
+}
+
+static void
+send_clock(struct channel *ch, uint64_t msec)
+{
+    struct ofpbuf *msg =
+        session_msg_create(SESSION_MSG_SET_CLOCK, channel_version(ch));
+    ovs_be64 body = htonll(msec);
+
+    ofpbuf_put(msg, &body, sizeof body);
+    channel_send(ch, msg);
+    channel_end_batch(ch);
+}
+
+/* Sets the time of the reflective rules, with no frame on its way.  This is
+ * not done with "time/warp", which sleeps for 10 ms each time.  The switch may
+ * have hung up meanwhile, if the capture comes slowly down a pipe. */
+char *
+hairpin_set_clock(struct hairpin *h, uint64_t msec)
+{
+    long long int deadline = time_msec() + TIMEOUT_MSEC;
+    struct channel *ch = &h->clock;
+    bool is_sent = false;
+    enum ofptype type;
+
+    while (time_msec() < deadline) {
+        is_sent &= !channel_run(ch);
+        for (struct ofpbuf *msg; (msg = channel_recv(ch, &type));) {
+            ofpbuf_delete(msg);
+        }
+        if (is_sent && !ch->busy) {
+            return ch->error ? sandbox_failure(h->sandbox, "refuses the time")
+                             : NULL;
+        }
+        if (!is_sent && channel_is_connected(ch)) {
+            send_clock(ch, msec);
+            is_sent = true;
+        }
+        channel_wait(ch);
+        poll_timer_wait_until(deadline);
+        poll_block();
+    }
+    return sandbox_failure(h->sandbox, "does not take the time");
+}
+
+/* The profile must reflect. */
+char *
+hairpin_count_rules(struct hairpin *h, struct reflect_stats *stats)
+{
+    struct bridge bridge;
+    char *error = bridge_open(&bridge, h->clock.name);
+
+    error = error ? error : bridge_do(&bridge, JOB_COUNT);
+    *stats = bridge.reflections;
+    bridge_destroy(&bridge);
+    return error;
+}
+
+/* Sends or receives, as 'which' says, all 'size' bytes at 'data'. */
+static char *
+transfer(struct hairpin *h, enum stream_wait_type which, void *data,
+         size_t size)
+{
+    long long int deadline = time_msec() + TIMEOUT_MSEC;
+
+    for (size_t done = 0; done < size;) {
+        char *rest = (char *) data + done;
+        int n = which == STREAM_SEND
+                    ? stream_send(h->stream, rest, size - done)
+                    : stream_recv(h->stream, rest, size - done);
+
+        if (n > 0) {
+            done += n;
+        } else if (n != -EAGAIN) {
+            return sandbox_failure(h->sandbox, "has stopped");
+        } else if (time_msec() >= deadline) {
+            return sandbox_failure(h->sandbox, "does not return a packet");
+        } else {
+            stream_wait(h->stream, which);
+            poll_timer_wait_until(deadline);
+            poll_block();
+        }
+    }
+    return NULL;
+}
+
+/* On the socket, each frame follows its 16-bit length. */
+char *
+hairpin_send(struct hairpin *h, struct dp_packet *packet)
+{
+    ovs_be16 size = htons(dp_packet_size(packet));
+
+    dp_packet_push(packet, &size, sizeof size);
+
+    char *error = transfer(h, STREAM_SEND, dp_packet_data(packet),
+                           dp_packet_size(packet));
+    dp_packet_pull(packet, sizeof size);
+    return error;
+}
+
+/* Overwrites 'packet', the oldest one sent, by what became of it. */
+char *
+hairpin_recv(struct hairpin *h, struct dp_packet *packet)
+{
+    ovs_be16 size;
+    char *error = transfer(h, STREAM_RECV, &size, sizeof size);
+
+    if (!error && ntohs(size) != dp_packet_size(packet)) {
+        error = sandbox_failure(h->sandbox, "has lost a packet");
+    }
+    return error ? error
+                 : transfer(h, STREAM_RECV, dp_packet_data(packet),
+                            dp_packet_size(packet));
+}
+
+/* Stores in '*trace', for the caller to free, the flows that 'packet' hits. */
+char *
+hairpin_trace(struct hairpin *h, const struct dp_packet *packet, char **trace)
+{
+    char *path = xasprintf("%s/ctl.sock", h->sandbox->dir);
+    char *in_port = xasprintf("in_port=%u", ofp_to_u16(h->port));
+    struct ds hex = DS_EMPTY_INITIALIZER;
+    struct jsonrpc *client;
+    char *refusal = NULL;
+
+    for (size_t i = 0; i < dp_packet_size(packet); i++) {
+        ds_put_format(&hex, "%02x", ((uint8_t *) dp_packet_data(packet))[i]);
+    }
+
+    char *argv[] = {BRIDGE, in_port, ds_cstr(&hex)};
+    *trace = NULL;
+    if (!unixctl_client_create(path, &client)) {
+        unixctl_client_transact(client, "ofproto/trace", ARRAY_SIZE(argv),
+                                argv, trace, &refusal);
+        jsonrpc_close(client);
+    }
+    free(refusal);
+    ds_destroy(&hex);
+    free(in_port);
+    free(path);
+    return *trace ? NULL : sandbox_failure(h->sandbox, "gives no trace");
+}

@@ -1,0 +1,261 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "replay/replay.h"
+
+#include <errno.h>
+
+#include "fatal-signal.h"
+#include "ovs-ext/common/encap-parse.h"
+#include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "policy/evaluate.h"
+#include "policy/needs.h"
+#include "replay/capture.h"
+#include "replay/frame.h"
+#include "replay/hairpin.h"
+#include "replay/reflector.h"
+#include "targets/openflow13/view.h"
+
+/* A block on its way from the input to the output. */
+struct slot {
+    struct block block;
+    struct frame frame;
+    enum skip skip; /* With SKIP_NONE, the switch has the packet. */
+};
+
+struct run {
+    const struct replay *replay;
+    struct needs needs;
+    struct tally *tally;
+    struct capture capture;
+    struct hairpin hairpin;
+    struct rule_clock clock;
+
+    struct slot slots[HAIRPIN_WINDOW];
+    uint64_t n_read;
+    uint64_t n_written;
+};
+
+/* Returns false if the marking of 'flow' cannot be by reflection or demotion.
+ */
+static bool
+may_be_overridden(const struct flow *flow)
+{
+    const struct gtpu_key *key = &flow->gtpu;
+
+    return (key->reflected_outer | key->reflected_inner) & REFLECTED_MATCH
+           || key->session_guarantee == GUARANTEE_LOST;
+}
+
+/* Counts 'frame', whose packet is back from the switch and whose flow still
+ * describes it as it went in. */
+static void
+count_frame(struct run *run, struct frame *frame, bool changed)
+{
+    const struct replay *replay = run->replay;
+    const struct profile *profile = replay->loaded->profile;
+    bool outer_only =
+        replay->loaded->program->layout.target == TARGET_OPENFLOW13;
+    struct verdict v;
+    struct flow after;
+
+    if (outer_only) {
+        view_flow(&frame->flow);
+    }
+
+    /* Searching the rules is slow, and seldom says anything new. */
+    policy_classify(profile, &frame->flow, replay->port, &v);
+    if (!v.skip && may_be_overridden(&frame->flow)) {
+        policy_decide(profile, &frame->flow, replay->port, &v);
+        if (verdict_agrees(&v, OUTER)) {
+            tally_add_source(run->tally, v.choices[0][OUTER].source);
+        }
+    } else if (!changed && !v.skip && v.arrived[INNER] == NO_HEADER) {
+        if (run->needs.traffic & (1U << v.traffic)) {
+            policy_decide(profile, &frame->flow, replay->port, &v);
+        } else {
+            v.skip = v.traffic >= TRAFFIC_IP ? SKIP_NOT_GTPU : SKIP_NOT_G_PDU;
+        }
+    }
+    if (v.skip && !changed) {
+        tally_skip(run->tally, v.skip);
+        return;
+    }
+
+    flow_extract(&frame->packet, &after);
+    struct tally_key key = {
+        .traffic = v.skip ? TALLY_LATER_FRAGMENT : v.traffic,
+        .direction = v.skip ? DIRECTION_UNKNOWN : v.direction,
+        .qi = v.qos.qi,
+        .dscp = {{v.arrived[OUTER], after.nw_tos >> 2},
+                 {v.arrived[INNER], v.arrived[INNER] != NO_HEADER
+                                        ? after.gtpu.ip_dscp
+                                        : NO_HEADER}}};
+    tally_add(run->tally, &key, changed);
+}
+
+static char *
+write_block(struct run *run)
+{
+    struct slot *slot = &run->slots[run->n_written++ % HAIRPIN_WINDOW];
+    struct block *block = &slot->block;
+
+    if (block->packet && slot->skip) {
+        tally_skip(run->tally, slot->skip);
+    } else if (block->packet) {
+        char *error = hairpin_recv(&run->hairpin, &slot->frame.packet);
+
+        if (error) {
+            return error;
+        }
+        count_frame(run, &slot->frame, frame_to_block(&slot->frame, block));
+    }
+
+    if (fwrite(block->data, 1, block->size, run->replay->out) != block->size) {
+        return xasprintf("%s: cannot write it (%s)", run->replay->out_name,
+                         ovs_strerror(errno));
+    }
+    return NULL;
+}
+
+/* Lets the switch finish with the blocks before the last one read. */
+static char *
+drain(struct run *run)
+{
+    char *error = NULL;
+
+    while (!error && run->n_written + 1 < run->n_read) {
+        error = write_block(run);
+    }
+    return error;
+}
+
+/* Gives the switch what has been learned, if it lacks any of that. */
+static char *
+update_sessions(struct run *run)
+{
+    if (feed_is_current(run->hairpin.feed)) {
+        return NULL;
+    }
+
+    char *error = drain(run);
+    return error ? error : hairpin_update(&run->hairpin);
+}
+
+/* Brings the reflective rules, the switch's and ours, up to 'block'.  Even a
+ * session that is back before its next packet has lost its rules. */
+static char *
+update_rules(struct run *run, const struct block *block)
+{
+    char *error = update_sessions(run);
+
+    if (!error && rule_clock_advance(&run->clock, block)) {
+        error = drain(run);
+        reflect_table_set_clock(run->clock.msec);
+        error =
+            error ? error : hairpin_set_clock(&run->hairpin, run->clock.msec);
+    }
+    return error;
+}
+
+/* Hands the packet in 'slot' to the switch, unless it is to be skipped. */
+static char *
+send_packet(struct run *run, struct slot *slot)
+{
+    const struct profile *profile = run->replay->loaded->profile;
+    const struct gtpu_key *key = &slot->frame.flow.gtpu;
+
+    follower_take(run->replay->follower, &slot->block);
+
+    char *error = profile->reflects ? update_rules(run, &slot->block) : NULL;
+    slot->skip =
+        frame_from_block(&slot->frame, &slot->block, profile, &run->needs);
+    if (error || slot->skip) {
+        return error;
+    }
+    if (profile->reflects) {
+        reflector_take(profile, &slot->frame, run->replay->port);
+    } else if (key->valid || encap_is_clear(key->encap_type)) {
+        error = update_sessions(run);
+    }
+    return error ? error : hairpin_send(&run->hairpin, &slot->frame.packet);
+}
+
+/* Reads a block and hands its packet to the switch.  Sets '*done' at the end
+ * of the file. */
+static char *
+read_block(struct run *run, bool *done)
+{
+    struct slot *slot = &run->slots[run->n_read % HAIRPIN_WINDOW];
+    struct block *block = &slot->block;
+    char *problem = capture_read(&run->capture, block);
+
+    fatal_signal_run();
+    if (problem) {
+        char *error = xasprintf("%s: %s", run->replay->in_name, problem);
+
+        free(problem);
+        return error;
+    }
+
+    *done = !block->size;
+    run->n_read += !*done;
+    return block->packet ? send_packet(run, slot) : NULL;
+}
+
+static char *
+pump(struct run *run)
+{
+    const struct replay *replay = run->replay;
+    bool done = false;
+
+    /* The first block is the file's header: a wrong file fails early. */
+    char *error = read_block(run, &done);
+    error = error ? error
+                  : hairpin_start(&run->hairpin, replay->loaded,
+                                  &replay->follower->tunnels, replay->port);
+
+    while (!error && (!done || run->n_written < run->n_read)) {
+        if (!done && run->n_read - run->n_written < HAIRPIN_WINDOW) {
+            error = read_block(run, &done);
+        } else {
+            error = write_block(run);
+            replay->progress(run->tally->n_packets, run->capture.n_bytes,
+                             replay->aux);
+        }
+    }
+    run->tally->reflects = replay->loaded->profile->reflects;
+    return error || !run->tally->reflects
+               ? error
+               : hairpin_count_rules(&run->hairpin, &run->tally->rules);
+}
+
+/* Copies the input to the output, marked, and counts its packets in 'tally'.
+ * Returns NULL, or an error that the caller must free. */
+char *
+replay_run(const struct replay *replay, struct tally *tally)
+{
+    struct run *run = xzalloc_cacheline(sizeof *run);
+
+    run->replay = replay;
+    run->needs = policy_get_needs(replay->loaded->profile);
+    run->tally = tally;
+    run->capture.file = replay->in;
+    for (size_t i = 0; i < HAIRPIN_WINDOW; i++) {
+        frame_init(&run->slots[i].frame);
+    }
+    flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
+    reflect_table_set_clock(0);
+
+    char *error = pump(run);
+
+    hairpin_stop(&run->hairpin);
+    for (size_t i = 0; i < HAIRPIN_WINDOW; i++) {
+        frame_destroy(&run->slots[i].frame);
+        free(run->slots[i].block.data);
+    }
+    capture_destroy(&run->capture);
+    free_cacheline(run);
+    return error;
+}

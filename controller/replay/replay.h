@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Runs a capture through a private switch. */
+
+#ifndef REPLAY_REPLAY_H
+#define REPLAY_REPLAY_H 1
+
+#include <stdio.h>
+
+#include "replay/follow.h"
+#include "replay/tally.h"
+#include "targets/load.h"
+
+struct replay {
+    const struct loaded *loaded;
+    struct follower *follower;
+    const char *port; /* From port_normalize(), or NULL for an unnamed one. */
+
+    FILE *in;
+    const char *in_name;
+    FILE *out;
+    const char *out_name;
+
+    /* Called after each block of the capture, with the totals so far. */
+    void (*progress)(uint64_t n_packets, uint64_t n_bytes, void *aux);
+    void *aux;
+};
+
+char *replay_run(const struct replay *, struct tally *) OVS_WARN_UNUSED_RESULT;
+
+#endif /* replay/replay.h */

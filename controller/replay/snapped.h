@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Whether a frame that was not captured whole can be marked all the same. */
+
+#ifndef REPLAY_SNAPPED_H
+#define REPLAY_SNAPPED_H 1
+
+#include "policy/needs.h"
+#include "replay/frame.h"
+
+bool snapped_has_enough(const struct frame *, const struct profile *,
+                        const struct needs *);
+
+#endif /* replay/snapped.h */

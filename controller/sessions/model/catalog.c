@@ -1,0 +1,254 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/model/catalog.h"
+
+#include "hash.h"
+#include "util.h"
+
+struct key_node {
+    struct hindex_node node;
+    const char *key;
+    const struct session *session;
+};
+
+struct item {
+    struct hmap_node node;
+    struct session *session;
+    struct key_node keys[];
+};
+
+void
+catalog_init(struct catalog *c)
+{
+    memset(c, 0, sizeof *c);
+    hmap_init(&c->by_name);
+    hindex_init(&c->by_key);
+    claim_index_init(&c->by_tunnel);
+    ovs_list_init(&c->listeners);
+}
+
+/* Tells no listener. */
+void
+catalog_destroy(struct catalog *c)
+{
+    struct item *item;
+
+    HMAP_FOR_EACH_SAFE (item, node, &c->by_name) {
+        session_destroy(item->session);
+        free(item);
+    }
+    hmap_destroy(&c->by_name);
+    hindex_destroy(&c->by_key);
+    claim_index_destroy(&c->by_tunnel);
+}
+
+void
+catalog_listen(struct catalog *c, struct catalog_listener *listener)
+{
+    ovs_list_push_back(&c->listeners, &listener->node);
+}
+
+void
+catalog_unlisten(struct catalog_listener *listener)
+{
+    ovs_list_remove(&listener->node);
+}
+
+static struct item *
+find_item(const struct catalog *c, const char *name)
+{
+    struct item *item;
+
+    HMAP_FOR_EACH_WITH_HASH (item, node, hash_string(name, 0), &c->by_name) {
+        if (!strcmp(item->session->name, name)) {
+            return item;
+        }
+    }
+    return NULL;
+}
+
+static void
+link_session(struct catalog *c, struct session *s)
+{
+    struct item *item = xmalloc(sizeof *item + s->keys.n * sizeof *item->keys);
+
+    item->session = s;
+    hmap_insert(&c->by_name, &item->node, hash_string(s->name, 0));
+    for (size_t i = 0; i < s->keys.n; i++) {
+        item->keys[i].key = s->keys.names[i];
+        item->keys[i].session = s;
+        hindex_insert(&c->by_key, &item->keys[i].node,
+                      hash_string(s->keys.names[i], 0));
+    }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        claim_index_add(&c->by_tunnel, &s->flows[i].tunnel,
+                        (struct claim){s, s->flows[i].at_sender});
+    }
+    if (s->origin != ORIGIN_STATIC && s->changed <= SESSION_MAX_CHANGED) {
+        c->last_change = MAX(c->last_change, s->changed);
+    }
+    c->n_sessions[s->origin]++;
+    c->n_flows += s->n_flows;
+}
+
+static struct session *
+unlink_session(struct catalog *c, struct item *item)
+{
+    struct session *s = item->session;
+
+    for (size_t i = 0; i < s->keys.n; i++) {
+        hindex_remove(&c->by_key, &item->keys[i].node);
+    }
+    for (size_t i = 0; i < s->n_flows; i++) {
+        claim_index_remove(&c->by_tunnel, &s->flows[i].tunnel,
+                           (struct claim){s, s->flows[i].at_sender});
+    }
+    hmap_remove(&c->by_name, &item->node);
+    free(item);
+    c->n_sessions[s->origin]--;
+    c->n_flows -= s->n_flows;
+    return s;
+}
+
+/* Either of 'item' and 'new' may be NULL. */
+static void
+replace(struct catalog *c, struct item *item, struct session *new)
+{
+    struct session *old = item ? unlink_session(c, item) : NULL;
+    struct catalog_listener *listener;
+
+    if (new) {
+        link_session(c, new);
+    }
+    LIST_FOR_EACH (listener, node, &c->listeners) {
+        listener->changed(listener, old, new);
+    }
+    session_destroy(old);
+}
+
+/* Takes 's', which must be normalized, in place of any session of its name. */
+void
+catalog_put(struct catalog *c, struct session *s)
+{
+    replace(c, find_item(c, s->name), s);
+}
+
+/* Frees 's', which must be in the catalog. */
+void
+catalog_remove(struct catalog *c, const struct session *s)
+{
+    replace(c, find_item(c, s->name), NULL);
+}
+
+/* Removes the session called 'name', if there is one. */
+void
+catalog_remove_name(struct catalog *c, const char *name)
+{
+    struct item *item = find_item(c, name);
+
+    if (item) {
+        replace(c, item, NULL);
+    }
+}
+
+const struct session *
+catalog_get(const struct catalog *c, const char *name)
+{
+    const struct item *item = find_item(c, name);
+
+    return item ? item->session : NULL;
+}
+
+/* Returns the session with 'key' that changed last, or NULL. */
+const struct session *
+catalog_find(const struct catalog *c, const char *key)
+{
+    const struct session *best = NULL;
+    const struct key_node *k;
+
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
+        if (!strcmp(k->key, key)
+            && (!best || k->session->changed > best->changed)) {
+            best = k->session;
+        }
+    }
+    return best;
+}
+
+/* Returns the session with 'key', or NULL if none or several have it.  Unlike
+ * catalog_find(), it is no slower if many do. */
+const struct session *
+catalog_find_only(const struct catalog *c, const char *key)
+{
+    const struct session *only = NULL;
+    const struct key_node *k;
+
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
+        if (!strcmp(k->key, key)) {
+            if (only && only != k->session) {
+                return NULL;
+            }
+            only = k->session;
+        }
+    }
+    return only;
+}
+
+/* Returns the '*n' sessions with 'key', in an array for the caller to free. */
+const struct session **
+catalog_find_all(const struct catalog *c, const char *key, size_t *n)
+{
+    const struct session **all = NULL;
+    const struct key_node *k;
+    size_t allocated = 0;
+
+    *n = 0;
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
+        if (!strcmp(k->key, key)) {
+            if (*n == allocated) {
+                all = x2nrealloc(all, &allocated, sizeof(struct session *));
+            }
+            all[(*n)++] = k->session;
+        }
+    }
+    return all;
+}
+
+static int
+compare_names(const void *a_, const void *b_)
+{
+    const struct session *const *a = a_;
+    const struct session *const *b = b_;
+
+    return strcmp((*a)->name, (*b)->name);
+}
+
+/* Returns all '*n' sessions in order of name, in an array for the caller to
+ * free. */
+const struct session **
+catalog_list(const struct catalog *c, size_t *n)
+{
+    const struct session **all =
+        xcalloc(catalog_count(c), sizeof(struct session *));
+    const struct item *item;
+
+    *n = 0;
+    HMAP_FOR_EACH (item, node, &c->by_name) {
+        all[(*n)++] = item->session;
+    }
+    qsort(all, *n, sizeof(struct session *), compare_names);
+    return all;
+}
+
+/* Returns the session at 'position', which starts as all zeros, and moves on.
+ * Returns NULL at the end, and starts again.  If the catalog changes between
+ * calls, a round may miss a session or meet one twice. */
+const struct session *
+catalog_next(const struct catalog *c, struct hmap_position *position)
+{
+    struct hmap_node *node = hmap_at_position(&c->by_name, position);
+
+    return node ? CONTAINER_OF(node, struct item, node)->session : NULL;
+}

@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* All the sessions that a process knows, by name, by key and by tunnel.
+ *
+ * It is where learning, the database and the switches meet: each makes its
+ * changes here and listens for those of the others. */
+
+#ifndef SESSIONS_MODEL_CATALOG_H
+#define SESSIONS_MODEL_CATALOG_H 1
+
+#include "hindex.h"
+#include "openvswitch/hmap.h"
+#include "openvswitch/list.h"
+#include "sessions/model/claim-index.h"
+
+struct catalog {
+    size_t n_sessions[N_ORIGINS];
+    size_t n_flows;
+    struct claim_index by_tunnel;
+
+    /* The greatest 'changed' that a learned session has had. */
+    long long int last_change;
+
+    /* Private. */
+    struct hmap by_name;
+    struct hindex by_key;
+    struct ovs_list listeners;
+};
+
+/* 'old' is NULL for a new session, and 'new' for one that has ended.  'old' is
+ * freed afterwards.  The function must not change the catalog. */
+struct catalog_listener {
+    struct ovs_list node;
+    void (*changed)(struct catalog_listener *, const struct session *old,
+                    const struct session *new);
+};
+
+void catalog_init(struct catalog *);
+void catalog_destroy(struct catalog *);
+
+void catalog_listen(struct catalog *, struct catalog_listener *);
+void catalog_unlisten(struct catalog_listener *);
+
+void catalog_put(struct catalog *, struct session *);
+void catalog_remove(struct catalog *, const struct session *);
+void catalog_remove_name(struct catalog *, const char *name);
+
+const struct session *catalog_get(const struct catalog *, const char *name);
+const struct session *catalog_find(const struct catalog *, const char *key);
+const struct session *catalog_find_only(const struct catalog *,
+                                        const char *key);
+const struct session **catalog_find_all(const struct catalog *,
+                                        const char *key, size_t *n);
+const struct session **catalog_list(const struct catalog *, size_t *n);
+const struct session *catalog_next(const struct catalog *,
+                                   struct hmap_position *);
+
+static inline size_t
+catalog_count(const struct catalog *catalog)
+{
+    return hmap_count(&catalog->by_name);
+}
+
+#endif /* sessions/model/catalog.h */

@@ -1,0 +1,178 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/model/claim-index.h"
+
+#include "util.h"
+
+/* A tunnel usually has the claims of two protocols. */
+#define USUAL_CLAIMS 2
+
+void
+claim_index_init(struct claim_index *index)
+{
+    hmap_init(&index->lists);
+}
+
+void
+claim_index_destroy(struct claim_index *index)
+{
+    struct claim_list *list;
+
+    HMAP_FOR_EACH_SAFE (list, node, &index->lists) {
+        free(list);
+    }
+    hmap_destroy(&index->lists);
+}
+
+static struct claim_list *
+find_list(const struct claim_index *index, const struct tunnel_id *id)
+{
+    struct claim_list *list;
+
+    HMAP_FOR_EACH_WITH_HASH (list, node, tunnel_id_hash(id), &index->lists) {
+        if (tunnel_id_equals(&list->id, id)) {
+            return list;
+        }
+    }
+    return NULL;
+}
+
+static bool
+precedes(const struct claim *a, const struct claim *b)
+{
+    if (a->session->origin != b->session->origin) {
+        return a->session->origin < b->session->origin;
+    }
+    if (a->at_sender != b->at_sender) {
+        return b->at_sender;
+    }
+    if (a->session->changed != b->session->changed) {
+        return a->session->changed < b->session->changed;
+    }
+
+    /* Two versions of a session may be in an index for a moment. */
+    int cmp = strcmp(a->session->name, b->session->name);
+    return cmp ? cmp < 0 : (uintptr_t) a->session < (uintptr_t) b->session;
+}
+
+/* Stores in '*position' where 'claim' belongs in 'list', which may be NULL.
+ * Returns true if it is there. */
+static bool
+search(const struct claim_list *list, const struct claim *claim,
+       size_t *position)
+{
+    size_t low = 0;
+
+    for (size_t high = list ? list->n : 0; low < high;) {
+        size_t middle = low + (high - low) / 2;
+
+        if (precedes(&list->claims[middle], claim)) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    *position = low;
+    return list && low < list->n && list->claims[low].session == claim->session
+           && list->claims[low].at_sender == claim->at_sender;
+}
+
+/* Returns 'list', or a new list if that is NULL, with room for another claim.
+ */
+static struct claim_list *
+make_room(struct claim_index *index, const struct tunnel_id *id,
+          struct claim_list *list)
+{
+    uint32_t n = list ? list->n : 0;
+    uint32_t allocated = MAX(2 * n, USUAL_CLAIMS);
+
+    if (list && n < list->allocated) {
+        return list;
+    }
+    if (list) {
+        hmap_remove(&index->lists, &list->node);
+    }
+    list = xrealloc(list, sizeof *list + allocated * sizeof *list->claims);
+    list->id = *id;
+    list->n = n;
+    list->allocated = allocated;
+    hmap_insert(&index->lists, &list->node, tunnel_id_hash(id));
+    return list;
+}
+
+/* Adds 'claim' to the tunnel 'id', unless it is there.  The session must not
+ * change while it is in 'index'. */
+void
+claim_index_add(struct claim_index *index, const struct tunnel_id *id,
+                struct claim claim)
+{
+    struct claim_list *list = find_list(index, id);
+    size_t i;
+
+    if (!search(list, &claim, &i)) {
+        list = make_room(index, id, list);
+        memmove(&list->claims[i + 1], &list->claims[i],
+                (list->n++ - i) * sizeof claim);
+        list->claims[i] = claim;
+    }
+}
+
+/* Removes 'claim' from the tunnel 'id', if it is there. */
+void
+claim_index_remove(struct claim_index *index, const struct tunnel_id *id,
+                   struct claim claim)
+{
+    struct claim_list *list = find_list(index, id);
+    size_t i;
+
+    if (search(list, &claim, &i)) {
+        memmove(&list->claims[i], &list->claims[i + 1],
+                (--list->n - i) * sizeof claim);
+        if (!list->n) {
+            hmap_remove(&index->lists, &list->node);
+            free(list);
+        }
+    }
+}
+
+bool
+claim_index_contains(const struct claim_index *index,
+                     const struct tunnel_id *id, struct claim claim)
+{
+    size_t i;
+
+    return search(find_list(index, id), &claim, &i);
+}
+
+/* Returns the '*n' claims to the tunnel 'id', in an array that lasts until
+ * 'index' changes. */
+const struct claim *
+claim_index_find(const struct claim_index *index, const struct tunnel_id *id,
+                 size_t *n)
+{
+    const struct claim_list *list = find_list(index, id);
+
+    *n = list ? list->n : 0;
+    return list ? list->claims : NULL;
+}
+
+/* Returns the position of the oldest among 'claims[i]' and its rivals.
+ * 'claims' must be from claim_index_find(). */
+size_t
+claim_first_rival(const struct claim claims[], size_t i)
+{
+    size_t low = 0;
+
+    while (low < i) {
+        size_t middle = low + (i - low) / 2;
+
+        if (claims_are_rivals(&claims[middle], &claims[i])) {
+            i = middle;
+        } else {
+            low = middle + 1;
+        }
+    }
+    return i;
+}

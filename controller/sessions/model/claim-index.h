@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Finds the sessions that name a tunnel.
+ *
+ * A tunnel's claims are in order of origin, then of end, with the receiver's
+ * first, and then from the oldest to the newest.  The claims that have one
+ * origin and one end are rivals. */
+
+#ifndef SESSIONS_MODEL_CLAIM_INDEX_H
+#define SESSIONS_MODEL_CLAIM_INDEX_H 1
+
+#include "openvswitch/hmap.h"
+#include "sessions/model/session.h"
+
+/* A session, as far as it speaks for one end of a tunnel. */
+struct claim {
+    const struct session *session;
+    bool at_sender;
+};
+
+struct claim_list {
+    struct hmap_node node; /* In the index. */
+    struct tunnel_id id;
+    uint32_t n; /* Never 0. */
+    uint32_t allocated;
+    struct claim claims[];
+};
+
+struct claim_index {
+    struct hmap lists;
+};
+
+void claim_index_init(struct claim_index *);
+void claim_index_destroy(struct claim_index *);
+
+void claim_index_add(struct claim_index *, const struct tunnel_id *,
+                     struct claim);
+void claim_index_remove(struct claim_index *, const struct tunnel_id *,
+                        struct claim);
+bool claim_index_contains(const struct claim_index *, const struct tunnel_id *,
+                          struct claim);
+const struct claim *claim_index_find(const struct claim_index *,
+                                     const struct tunnel_id *, size_t *n);
+
+size_t claim_first_rival(const struct claim[], size_t i);
+
+static inline bool
+claims_are_rivals(const struct claim *a, const struct claim *b)
+{
+    return a->session->origin == b->session->origin
+           && a->at_sender == b->at_sender;
+}
+
+#endif /* sessions/model/claim-index.h */

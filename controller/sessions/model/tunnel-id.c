@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/model/tunnel-id.h"
+
+#include "lib/cursor.h"
+
+#define MAPPED_SIZE 12
+static const uint8_t mapped[MAPPED_SIZE] = {[10] = 0xff, [11] = 0xff};
+
+struct tunnel_id
+tunnel_id_make(const struct prefix *address, uint32_t teid)
+{
+    struct tunnel_id id = {.teid = teid};
+
+    if (address->version == 4) {
+        memcpy(id.address, mapped, MAPPED_SIZE);
+        memcpy(id.address + MAPPED_SIZE, address->bytes, 4);
+    } else {
+        memcpy(id.address, address->bytes, sizeof id.address);
+    }
+    return id;
+}
+
+struct tunnel_id
+tunnel_id_of_gre(const struct prefix *address, uint32_t key)
+{
+    struct tunnel_id id = tunnel_id_make(address, key);
+
+    id.realm = REALM_GRE;
+    return id;
+}
+
+/* Stores in '*id' the part of the keyless tunnel to 'address' that has the
+ * packets of 'ue'.  Returns false unless that is an IPv4 address, or within
+ * one IPv6 /64 that a UE can have. */
+bool
+tunnel_id_of_ue(const struct prefix *address, const struct prefix *ue,
+                struct tunnel_id *id)
+{
+    struct cursor c = {.data = ue->bytes, .size = sizeof ue->bytes};
+    uint32_t realm = ue->version == 4 ? REALM_IPV4_UE : cursor_u32(&c);
+
+    *id = tunnel_id_make(address, cursor_u32(&c));
+    id->realm = realm;
+    return ue->version == 4 ? ue->length == 32
+                            : ue->length >= 64 && realm >= REALM_FIRST_IPV6_UE;
+}
+
+struct prefix
+tunnel_id_address(const struct tunnel_id *id)
+{
+    return prefix_from_mapped(id->address);
+}
+
+/* Returns the address or /64 that tunnel_id_of_ue() was given. */
+struct prefix
+tunnel_id_ue(const struct tunnel_id *id)
+{
+    ovs_be32 halves[] = {htonl(id->realm), htonl(id->teid)};
+    struct prefix ue = {6, 64, {0}};
+
+    memcpy(ue.bytes, halves, sizeof halves);
+    return id->realm == REALM_IPV4_UE ? prefix_from_address(4, &halves[1])
+                                      : ue;
+}

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Between addresses and the IDs that a switch knows its tunnels by. */
+
+#ifndef SESSIONS_MODEL_TUNNEL_ID_H
+#define SESSIONS_MODEL_TUNNEL_ID_H 1
+
+#include "hash.h"
+#include "lib/sets.h"
+#include "qosmap/session.h"
+
+struct tunnel_id tunnel_id_make(const struct prefix *address, uint32_t teid);
+struct tunnel_id tunnel_id_of_gre(const struct prefix *address, uint32_t key);
+bool tunnel_id_of_ue(const struct prefix *address, const struct prefix *ue,
+                     struct tunnel_id *);
+struct prefix tunnel_id_address(const struct tunnel_id *);
+struct prefix tunnel_id_ue(const struct tunnel_id *);
+
+static inline bool
+tunnel_id_has_ue(const struct tunnel_id *id)
+{
+    return id->realm == REALM_IPV4_UE || id->realm >= REALM_FIRST_IPV6_UE;
+}
+
+static inline bool
+tunnel_id_equals(const struct tunnel_id *a, const struct tunnel_id *b)
+{
+    return !memcmp(a, b, sizeof *a);
+}
+
+static inline uint32_t
+tunnel_id_hash(const struct tunnel_id *id)
+{
+    return hash_bytes(id, sizeof *id, 0);
+}
+
+#endif /* sessions/model/tunnel-id.h */

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Whether two sessions that name one tunnel belong to one subscriber.
+ *
+ * No identifier is common to the protocols, so this goes by the sessions' UE
+ * addresses and their other tunnels.  Two sessions may be neither kin nor
+ * strangers.  All sessions must be normalized. */
+
+#ifndef SESSIONS_OWNERS_KINSHIP_H
+#define SESSIONS_OWNERS_KINSHIP_H 1
+
+#include "sessions/model/session.h"
+
+/* An anchor is an uplink tunnel that a session speaks for at the receiving
+ * end.  It stays the same while the UE moves or is idle. */
+static inline bool
+flow_is_anchor(const struct session_flow *flow)
+{
+    return flow->direction == UPLINK && !flow->at_sender;
+}
+
+bool session_has_anchor(const struct session *);
+
+bool sessions_are_kin(const struct session *, const struct session *,
+                      const struct tunnel_id *disputed);
+bool sessions_share_gateway(const struct session *, const struct session *);
+
+bool sessions_differ_in_ue(const struct session *, const struct session *);
+bool sessions_differ_in_teids(const struct session *, const struct session *,
+                              enum direction);
+
+#endif /* sessions/owners/kinship.h */

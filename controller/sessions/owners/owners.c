@@ -1,0 +1,458 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/owners/owners.h"
+
+#include "coverage.h"
+#include "lib/encode.h"
+#include "sessions/owners/kinship.h"
+#include "sessions/owners/tunnel-event.h"
+#include "util.h"
+
+COVERAGE_DEFINE(learn_claim_deleted);
+
+/* Protocols name a new tunnel within this time of each other, in any order. */
+#define SETUP_SECONDS 5
+
+/* How far back owners_last_change_before() can look. */
+#define HISTORY_SECONDS 60
+
+/* How long, and how many, sessions stay in 'ended'. */
+#define ENDED_SECONDS 120
+#define MAX_ENDED 262144
+
+struct owners {
+    struct catalog *catalog;
+    owners_addresses_cb *addresses_cb;
+    void *aux;
+
+    struct tunnel_event *events;
+    size_t n_events;
+    size_t allocated;
+
+    /* The catalog's 'last_change' at the start of each recent second. */
+    long long int history[HISTORY_SECONDS + 1];
+    long long int second;
+
+    /* Sessions as they were before a tunnel's end took their claims along.
+     * Their 'seen' is the 'second' of that. */
+    struct catalog ended;
+    struct hmap_position position;
+};
+
+/* 'catalog' must outlive the result. */
+struct owners *
+owners_create(struct catalog *catalog, owners_addresses_cb *addresses_cb,
+              void *aux)
+{
+    struct owners *o = xzalloc(sizeof *o);
+
+    o->catalog = catalog;
+    o->addresses_cb = addresses_cb;
+    o->aux = aux;
+    catalog_init(&o->ended);
+    return o;
+}
+
+void
+owners_destroy(struct owners *o)
+{
+    for (size_t i = 0; i < o->n_events; i++) {
+        free(o->events[i].name);
+    }
+    free(o->events);
+    catalog_destroy(&o->ended);
+    free(o);
+}
+
+/* Sets the clock to 'now', in microseconds.  It must not go back. */
+void
+owners_advance(struct owners *o, long long int now)
+{
+    long long int second = now / 1000000;
+    long long int n = MIN(second - o->second, HISTORY_SECONDS + 1);
+
+    for (long long int i = 0; i < n; i++) {
+        o->history[(second - i + ARRAY_SIZE(o->history))
+                   % ARRAY_SIZE(o->history)] = o->catalog->last_change;
+    }
+    o->second = second;
+
+    size_t n_visits =
+        DIV_ROUND_UP(n * catalog_count(&o->ended), HISTORY_SECONDS);
+    while (n_visits--) {
+        const struct session *s = catalog_next(&o->ended, &o->position);
+
+        if (s && second - s->seen > ENDED_SECONDS) {
+            catalog_remove(&o->ended, s);
+        }
+    }
+}
+
+/* Returns the greatest 'changed' that a session had 'seconds' ago, which must
+ * be 60 at most.  It may be up to a second older than that. */
+long long int
+owners_last_change_before(const struct owners *o, int seconds)
+{
+    return o->history[(o->second - seconds + ARRAY_SIZE(o->history))
+                      % ARRAY_SIZE(o->history)];
+}
+
+/* Returns the sessions that have lately lost a tunnel to its end.  A protocol
+ * finds there a session that ended before its own release came, and may remove
+ * it. */
+struct catalog *
+owners_ended(struct owners *o)
+{
+    return &o->ended;
+}
+
+/* Noting events. */
+
+struct lost_key {
+    char text[sizeof OWNERS_KEY_LOST "/ffffffff/ffffffff/1"
+              + 2 * sizeof(struct in6_addr)];
+};
+
+/* Stored sessions depend on the form "lost:ADDRESS/REALM/TEID/AT-SENDER". */
+static struct lost_key
+make_lost_key(const struct tunnel_id *id, bool at_sender)
+{
+    struct lost_key key = {OWNERS_KEY_LOST};
+    char *end =
+        encode_hex(strchr(key.text, '\0'), id->address, sizeof id->address);
+
+    snprintf(end, &key.text[sizeof key.text] - end,
+             "/%" PRIx32 "/%" PRIx32 "/%d", id->realm, id->teid, at_sender);
+    return key;
+}
+
+static bool
+has_lost_any(const struct session *s)
+{
+    for (size_t i = 0; i < s->keys.n; i++) {
+        if (!strncmp(s->keys.names[i], OWNERS_KEY_LOST,
+                     strlen(OWNERS_KEY_LOST))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool
+is_named(const struct naming *naming, const struct tunnel_id *id)
+{
+    return naming->names && naming->names(id, naming->aux);
+}
+
+/* Removes from 'new' the flows in the tunnels that 'old' has lost, unless the
+ * procedure names them again.  Both sessions must be normalized. */
+void
+owners_withhold_lost(const struct session *old, struct session *new,
+                     const struct naming *naming)
+{
+    size_t n = 0;
+
+    if (!has_lost_any(old)) {
+        return;
+    }
+    for (size_t i = 0; i < new->n_flows; i++) {
+        const struct session_flow *flow = &new->flows[i];
+        struct lost_key key = make_lost_key(&flow->tunnel, flow->at_sender);
+
+        if (svec_contains(&old->keys, key.text)
+            && !is_named(naming, &flow->tunnel)) {
+            svec_add(&new->keys, key.text);
+        } else {
+            new->flows[n++] = *flow;
+        }
+    }
+    new->n_flows = n;
+    svec_sort_unique(&new->keys);
+}
+
+/* Returns true if 's', which may be NULL, has a flow in the tunnel of 'like'
+ * and for the same end. */
+static bool
+has_claim(const struct session *s, const struct session_flow *like)
+{
+    for (size_t i = 0; s && i < s->n_flows; i++) {
+        if (s->flows[i].at_sender == like->at_sender
+            && tunnel_id_equals(&s->flows[i].tunnel, &like->tunnel)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns true if flow 'i' of 's' has the same claim as the flow before it. */
+static bool
+repeats_claim(const struct session *s, size_t i)
+{
+    return i && s->flows[i].at_sender == s->flows[i - 1].at_sender
+           && tunnel_id_equals(&s->flows[i].tunnel, &s->flows[i - 1].tunnel);
+}
+
+static struct tunnel_event *
+add_event(struct owners *o, enum tunnel_event_type type,
+          const struct session *s, const struct session_flow *flow)
+{
+    if (o->n_events == o->allocated) {
+        o->events = x2nrealloc(o->events, &o->allocated, sizeof *o->events);
+    }
+    o->events[o->n_events] = (struct tunnel_event){
+        .type = type,
+        .id = flow->tunnel,
+        .at_sender = flow->at_sender,
+        .direction = flow->direction,
+        .name = type == TUNNEL_ENDED ? NULL : xstrdup(s->name),
+        .origin = s->origin,
+        .changed = s->changed,
+        .last_change = o->catalog->last_change,
+        .settled_change = owners_last_change_before(o, SETUP_SECONDS),
+    };
+    return &o->events[o->n_events++];
+}
+
+/* Notes the end of the tunnels in 'directions' whose receiving end 'old' has
+ * and 'new', which may be NULL, has not. */
+static void
+note_released(struct owners *o, const struct session *old,
+              const struct session *new, unsigned int directions)
+{
+    for (size_t i = 0; i < old->n_flows; i++) {
+        const struct session_flow *flow = &old->flows[i];
+
+        if (directions & 1U << flow->direction && !flow->at_sender
+            && !repeats_claim(old, i) && !has_claim(new, flow)) {
+            struct tunnel_event *e = add_event(o, TUNNEL_ENDED, old, flow);
+
+            e->keeps_anchor = new ? session_has_anchor(new) : false;
+        }
+    }
+}
+
+/* Returns the event for a tunnel that the procedure has given to 'new'. */
+static enum tunnel_event_type
+classify(const struct session *old, const struct session *new,
+         const struct session_flow *flow, const struct naming *naming)
+{
+    if (naming->is_handover && flow->direction == UPLINK) {
+        return TUNNEL_SHARED;
+    }
+    if (flow->at_sender || has_claim(old, flow)) {
+        return TUNNEL_NAMED;
+    }
+    if (naming->is_restoration) {
+        return TUNNEL_RESTORED;
+    }
+    if (naming->allocates & 1U << flow->direction
+        && is_named(naming, &flow->tunnel)) {
+        return !old && new->origin == ORIGIN_PFCP ? TUNNEL_CREATED
+                                                  : TUNNEL_ALLOCATED;
+    }
+    return TUNNEL_NAMED;
+}
+
+/* Notes that 'new', which must be normalized, is about to take the place of
+ * 'old', which may be NULL.  Takes from 'new' what 'old' has lost. */
+void
+owners_note_change(struct owners *o, const struct session *old,
+                   struct session *new, const struct naming *naming)
+{
+    if (naming->predecessor) {
+        owners_withhold_lost(naming->predecessor, new, naming);
+    }
+    if (old) {
+        note_released(o, old, new, naming->releases);
+        owners_withhold_lost(old, new, naming);
+    } else if (naming->allocates && !naming->is_restoration
+               && new->ue_addresses.n) {
+        add_event(o, ADDRESSES_ALLOCATED, new,
+                  &(struct session_flow){.qfi = 0});
+    }
+    for (size_t i = 0; i < new->n_flows; i++) {
+        const struct session_flow *flow = &new->flows[i];
+
+        if (!repeats_claim(new, i)
+            && (!has_claim(old, flow) || is_named(naming, &flow->tunnel))) {
+            add_event(o, classify(old, new, flow, naming), new, flow);
+        }
+    }
+}
+
+/* Notes that 's' is about to end, and with it its tunnels in 'directions'. */
+void
+owners_note_end(struct owners *o, const struct session *s,
+                unsigned int directions)
+{
+    note_released(o, s, NULL, directions);
+    catalog_remove_name(&o->ended, s->name);
+}
+
+/* Notes the rivals among the sessions that have come from a database, which
+ * may have been written by several learners. */
+void
+owners_note_stored(struct owners *o)
+{
+    const struct claim_list *list;
+
+    HMAP_FOR_EACH (list, node, &o->catalog->by_tunnel.lists) {
+        for (size_t i = list->n; i-- > 0;) {
+            const struct claim *claim = &list->claims[i];
+            size_t first = claim_first_rival(list->claims, i);
+
+            if (first < i && claim->session->origin != ORIGIN_STATIC) {
+                struct session_flow flow = {.tunnel = list->id,
+                                            .at_sender = claim->at_sender};
+
+                add_event(o, TUNNEL_STORED, claim->session, &flow);
+            }
+            i = first;
+        }
+    }
+}
+
+/* Acting on the events. */
+
+/* Keeps a copy of 's' in 'o->ended', unless that has a fuller one. */
+static void
+remember(struct owners *o, const struct session *s)
+{
+    const struct session *kept = catalog_get(&o->ended, s->name);
+
+    if (kept ? kept->changed != s->changed
+             : catalog_count(&o->ended) < MAX_ENDED) {
+        struct session *copy = session_clone(s);
+
+        copy->seen = o->second;
+        catalog_put(&o->ended, copy);
+    }
+}
+
+static void
+delete_claim(struct owners *o, const struct tunnel_event *e,
+             const struct session *s, bool at_sender)
+{
+    bool is_final =
+        s->origin != ORIGIN_PFCP || at_sender || e->origin == ORIGIN_PFCP;
+    struct session *rest = session_clone(s);
+
+    COVERAGE_INC(learn_claim_deleted);
+    if (e->type == TUNNEL_ENDED) {
+        remember(o, s);
+    }
+
+    rest->n_flows = 0;
+    for (size_t i = 0; i < s->n_flows; i++) {
+        if (s->flows[i].at_sender != at_sender
+            || !tunnel_id_equals(&s->flows[i].tunnel, &e->id)) {
+            rest->flows[rest->n_flows++] = s->flows[i];
+        }
+    }
+
+    bool is_cut_off =
+        session_has_anchor(s) && !session_has_anchor(rest) && !e->keeps_anchor;
+    if (is_final
+        && (is_cut_off || (!rest->n_flows && s->origin != ORIGIN_PFCP))) {
+        session_destroy(rest);
+        catalog_remove(o->catalog, s);
+        return;
+    }
+    if (is_final) {
+        svec_add(&rest->keys, make_lost_key(&e->id, at_sender).text);
+        svec_sort_unique(&rest->keys);
+    }
+    catalog_put(o->catalog, rest);
+}
+
+/* Returns true if another session in 'catalog' is a rival of 's'. */
+static bool
+has_rival(const struct catalog *catalog, const struct session *s)
+{
+    for (size_t i = 0; i < s->n_flows; i++) {
+        struct claim claim = {s, s->flows[i].at_sender};
+        size_t n;
+        const struct claim *claims =
+            claim_index_find(&catalog->by_tunnel, &s->flows[i].tunnel, &n);
+
+        for (size_t j = 0; j < n && claims[j].session->origin <= s->origin;
+             j++) {
+            if (claims_are_rivals(&claims[j], &claim)
+                && strcmp(claims[j].session->name, s->name) != 0) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Puts back the newest claims that went with the tunnel of 'e', if their
+ * sessions have neither changed nor got a rival since.  'winner' is the
+ * session that is restored. */
+static void
+restore(struct owners *o, const struct tunnel_event *e,
+        const struct session *winner)
+{
+    long long int now = winner->seen;
+    size_t n;
+    const struct claim *claims =
+        claim_index_find(&o->ended.by_tunnel, &e->id, &n);
+
+    for (size_t i = n; i-- > 0; i = claim_first_rival(claims, i)) {
+        const struct session *kept = claims[i].session;
+        const struct session *s = catalog_get(o->catalog, kept->name);
+
+        if ((!s || s->changed == kept->changed)
+            && !has_rival(o->catalog, kept)) {
+            struct session *copy = session_clone(kept);
+
+            copy->seen = now;
+            catalog_put(o->catalog, copy);
+        }
+    }
+}
+
+/* 'winner' is the session that 'e' gives the tunnel to, or NULL. */
+static void
+settle_tunnel(struct owners *o, const struct tunnel_event *e,
+              const struct session *winner)
+{
+    struct losers losers = {.n = 0};
+
+    tunnel_event_find_losers(e, winner, &o->catalog->by_tunnel, &losers);
+    if (winner && e->type == TUNNEL_RESTORED) {
+        restore(o, e, winner);
+    }
+
+    for (size_t i = 0; i < losers.n; i++) {
+        const struct session *s =
+            catalog_get(o->catalog, losers.items[i].name);
+
+        if (s) {
+            delete_claim(o, e, s, losers.items[i].at_sender);
+        }
+        free(losers.items[i].name);
+    }
+    free(losers.items);
+}
+
+/* Deletes the claims that are outdated by what has been noted. */
+void
+owners_settle(struct owners *o)
+{
+    for (size_t i = 0; i < o->n_events; i++) {
+        const struct tunnel_event *e = &o->events[i];
+        const struct session *s =
+            e->name ? catalog_get(o->catalog, e->name) : NULL;
+
+        if (e->type != ADDRESSES_ALLOCATED) {
+            settle_tunnel(o, e, s);
+        } else if (s) {
+            o->addresses_cb(s, o->aux);
+        }
+        free(e->name);
+    }
+    o->n_events = 0;
+}

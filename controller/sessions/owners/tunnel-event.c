@@ -1,0 +1,174 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "sessions/owners/tunnel-event.h"
+
+#include "sessions/owners/kinship.h"
+#include "util.h"
+
+/* How many rivals may keep a tunnel beside the newest claim. */
+#define MAX_SHARERS 7
+
+/* Returns true if 'rival' may keep the tunnel beside the newer 'winner'.  Two
+ * gateways of one subscriber may both send into a tunnel. */
+static bool
+may_share(const struct tunnel_event *e, const struct session *winner,
+          const struct session *rival)
+{
+    return e->type == TUNNEL_SHARED
+           || (e->at_sender && sessions_are_kin(winner, rival, &e->id)
+               && !sessions_differ_in_ue(winner, rival)
+               && !sessions_share_gateway(winner, rival));
+}
+
+/* Returns true if 's' is too old to be part of a setup that is under way. */
+static bool
+is_settled(const struct tunnel_event *e, const struct session *s)
+{
+    return s->changed <= e->settled_change;
+}
+
+/* Returns true if 'other' has had the tunnel since before its allocation to
+ * 'winner'.  'former' is the rival that 'winner' displaces, or NULL. */
+static bool
+predates_allocation(const struct tunnel_event *e, const struct session *winner,
+                    const struct session *former, const struct session *other)
+{
+    bool is_old = is_settled(e, other) || session_is_suspect(other);
+
+    if (e->type == TUNNEL_CREATED) {
+        return is_old
+               || (former
+                   && !sessions_differ_in_teids(other, former, DOWNLINK));
+    }
+
+    /* A UE that wakes or moves may get a tunnel that it has had before. */
+    return !sessions_are_kin(winner, other, &e->id)
+           && (is_old || (former && sessions_are_kin(former, other, &e->id)));
+}
+
+/* Returns true if 'other', which is not a rival of 'winner', is the claim of
+ * an earlier owner.  'former' is the rival that 'winner' displaces, or NULL.
+ */
+static bool
+is_outdated(const struct tunnel_event *e, const struct claim *winner,
+            const struct session *former, const struct claim *other)
+{
+    const struct session *a = winner->session;
+    const struct session *b = other->session;
+    bool has_pfcp = a->origin == ORIGIN_PFCP || b->origin == ORIGIN_PFCP;
+
+    if (sessions_differ_in_ue(a, b)) {
+        /* Each gateway of a UE with several addresses may know only one. */
+        return !(a->origin == b->origin && sessions_are_kin(a, b, &e->id));
+    }
+
+    /* NGAP and GTPv2-C share a tunnel only while a UE moves between them.  The
+     * target is then a handover's RAN node, or an SGW that sends into it. */
+    if (!has_pfcp && a->origin != b->origin) {
+        return e->type != TUNNEL_SHARED && !e->at_sender && is_settled(e, b);
+    }
+
+    /* The gateway that sends a UE's downlink also takes its uplink.  If the
+     * winner's uplink is not known, 'other' goes with the former sender. */
+    if (e->direction == DOWNLINK && a->origin != b->origin
+        && (a->origin == ORIGIN_PFCP ? winner : other)->at_sender
+        && !sessions_are_kin(a, b, &e->id)
+        && (sessions_differ_in_teids(a, b, UPLINK)
+            || (former && sessions_are_kin(former, b, &e->id)
+                && (b->changed < former->changed || is_settled(e, b))))) {
+        return true;
+    }
+    return (e->type == TUNNEL_ALLOCATED || e->type == TUNNEL_CREATED)
+           && predates_allocation(e, a, former, b);
+}
+
+static void
+add_loser(struct losers *losers, const struct claim *claim)
+{
+    if (losers->n == losers->allocated) {
+        losers->items = x2nrealloc(losers->items, &losers->allocated,
+                                   sizeof *losers->items);
+    }
+    losers->items[losers->n++] =
+        (struct loser){xstrdup(claim->session->name), claim->at_sender};
+}
+
+/* Finds those of the 'n' 'claims' that 'claims[w]' displaces. */
+static void
+find_displaced(const struct tunnel_event *e, const struct claim claims[],
+               size_t n, size_t w, struct losers *losers)
+{
+    const struct claim *winner = &claims[w];
+    const struct session *former = NULL;
+    size_t n_sharers = 0;
+
+    for (size_t i = w; i-- > 0 && claims_are_rivals(&claims[i], winner);) {
+        if (n_sharers < MAX_SHARERS
+            && may_share(e, winner->session, claims[i].session)) {
+            n_sharers++;
+        } else {
+            former = former ? former : claims[i].session;
+            add_loser(losers, &claims[i]);
+        }
+    }
+
+    /* A sharer shows that the subscriber is the same. */
+    for (size_t i = 0; !n_sharers && e->type != TUNNEL_STORED && i < n; i++) {
+        const struct claim *other = &claims[i];
+
+        if (!claims_are_rivals(other, winner)
+            && other->session != winner->session
+            && other->session->changed <= e->last_change
+            && is_outdated(e, winner, former, other)) {
+            add_loser(losers, other);
+        }
+    }
+}
+
+/* Finds those of the 'n' 'claims' that end with their tunnel. */
+static void
+find_ended(const struct tunnel_event *e, const struct claim claims[], size_t n,
+           struct losers *losers)
+{
+    /* After a handover, the source's release is not the tunnel's end. */
+    for (size_t i = 0; e->origin != ORIGIN_PFCP && i < n; i++) {
+        const struct session *s = claims[i].session;
+
+        if (s->origin != ORIGIN_PFCP && !claims[i].at_sender
+            && s->changed > e->changed) {
+            return;
+        }
+    }
+    for (size_t i = 0; i < n; i++) {
+        if (claims[i].session->changed <= e->last_change) {
+            add_loser(losers, &claims[i]);
+        }
+    }
+}
+
+/* Adds to 'losers' the learned claims in 'index' that 'e' shows to be
+ * outdated.  'winner' is the session that 'e' gives the tunnel to, or NULL. */
+void
+tunnel_event_find_losers(const struct tunnel_event *e,
+                         const struct session *winner,
+                         const struct claim_index *index,
+                         struct losers *losers)
+{
+    size_t n;
+    const struct claim *claims = claim_index_find(index, &e->id, &n);
+
+    while (n && claims[n - 1].session->origin == ORIGIN_STATIC) {
+        n = claim_first_rival(claims, n - 1);
+    }
+    if (e->type == TUNNEL_ENDED) {
+        find_ended(e, claims, n, losers);
+    }
+    for (size_t i = 0; winner && i < n; i++) {
+        if (claims[i].session == winner
+            && claims[i].at_sender == e->at_sender) {
+            find_displaced(e, claims, n, i, losers);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "targets/load.h"
+
+#include <errno.h>
+
+#include "openvswitch/dynamic-string.h"
+#include "policy/lint.h"
+#include "profile/profile.h"
+#include "util.h"
+
+/* Reads the file, or just enough of it to be beyond the limit.  "-" is stdin.
+ */
+bool
+load_file(const char *name, struct ds *content, struct ds *messages)
+{
+    FILE *file = strcmp(name, "-") != 0 ? fopen(name, "rb") : stdin;
+    char buffer[BUFSIZ];
+    size_t n = 1;
+
+    while (file && n && content->length <= TREE_MAX_BYTES) {
+        n = fread(buffer, 1, sizeof buffer, file);
+        ds_put_buffer(content, buffer, n);
+    }
+
+    bool ok = file && !ferror(file);
+    if (!ok) {
+        ds_put_format(messages, "%s: cannot read it (%s)\n", name,
+                      ovs_strerror(errno));
+    }
+    if (file && file != stdin) {
+        fclose(file);
+    }
+    return ok;
+}
+
+/* Returns the profile, or NULL. */
+struct profile *
+load_profile(const char *name, struct ds *messages)
+{
+    struct ds text = DS_EMPTY_INITIALIZER;
+    struct diags diags = {.n = 0};
+    struct profile *profile = NULL;
+
+    if (load_file(name, &text, messages)) {
+        profile = profile_parse(ds_cstr(&text), text.length, &diags);
+        diags_format(&diags, name, messages);
+        diags_destroy(&diags);
+    }
+    ds_destroy(&text);
+    return profile;
+}
+
+/* On success, the caller must call loaded_clear(). */
+bool
+load_program(const char *name, const struct layout *layout,
+             struct loaded *loaded, struct ds *messages)
+{
+    struct diags diags = {.n = 0};
+
+    *loaded = (struct loaded){.profile = load_profile(name, messages)};
+    if (!loaded->profile) {
+        return false;
+    }
+
+    enum target target =
+        layout->target == TARGET_AUTO ? TARGET_OVS_EXT : layout->target;
+    loaded->programs = programs_create(loaded->profile, layout, name);
+    loaded->program = loaded->programs->by_target[target] =
+        compile(loaded->profile, layout, target, &diags);
+    if (loaded->program) {
+        policy_lint(loaded->profile, &diags);
+        loaded->n_warnings = diags.n_warnings;
+    } else {
+        loaded_clear(loaded);
+    }
+    diags_format(&diags, name, messages);
+    diags_destroy(&diags);
+    return loaded->program;
+}
+
+void
+loaded_clear(struct loaded *loaded)
+{
+    programs_destroy(loaded->programs);
+    profile_destroy(loaded->profile);
+    memset(loaded, 0, sizeof *loaded);
+}

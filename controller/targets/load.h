@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* From a file's name to its profile and flows.
+ *
+ * Each function appends what it has to say of the file to 'messages'. */
+
+#ifndef TARGETS_LOAD_H
+#define TARGETS_LOAD_H 1
+
+#include "targets/compile.h"
+
+struct diags;
+
+/* A profile and what it compiles to. */
+struct loaded {
+    struct profile *profile;
+    struct programs *programs;
+    const struct program *program; /* With TARGET_AUTO, that for ovs-ext. */
+    size_t n_warnings;
+};
+
+bool load_file(const char *name, struct ds *content, struct ds *messages);
+struct profile *load_profile(const char *name, struct ds *messages);
+bool load_program(const char *name, const struct layout *, struct loaded *,
+                  struct ds *messages);
+void loaded_clear(struct loaded *);
+
+#endif /* targets/load.h */

@@ -1,0 +1,296 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "targets/openflow13/install/continuation.h"
+
+#include "flow.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofp-actions.h"
+#include "targets/openflow13/install/copy.h"
+#include "util.h"
+
+#define MAX_FLOWS_NAMED 5
+
+/* Returns the table that 'a', of 'flow', sends packets to, or -1. */
+static int
+get_target(const struct loose_flow *flow, const struct ofpact *a)
+{
+    if (a->type == OFPACT_GOTO_TABLE) {
+        return ofpact_get_GOTO_TABLE(a)->table_id;
+    }
+    if (a->type == OFPACT_RESUBMIT) {
+        uint8_t table = ofpact_get_RESUBMIT(a)->table_id;
+
+        return table == OFPTT_ALL ? flow->table : table;
+    }
+    return a->type == OFPACT_CT
+                   && ofpact_get_CT(a)->recirc_table != NX_CT_RECIRC_NONE
+               ? ofpact_get_CT(a)->recirc_table
+               : -1;
+}
+
+static bool
+returns_to_start(const struct loose_flow *flow)
+{
+    const struct ofpact *a;
+
+    OFPACT_FOR_EACH_FLATTENED (a, flow->ofpacts, flow->ofpacts_len) {
+        if (!get_target(flow, a)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns why a copy of 'flow' would not do, or NULL. */
+static const char *
+find_obstacle(const struct loose_flow *flow)
+{
+    const struct ofpact *a;
+
+    OFPACT_FOR_EACH_FLATTENED (a, flow->ofpacts, flow->ofpacts_len) {
+        if (a->type == OFPACT_CONTROLLER
+            || (a->type == OFPACT_OUTPUT
+                && ofpact_get_OUTPUT(a)->port == OFPP_CONTROLLER)) {
+            return "sends packets to a controller, which would not know a "
+                   "copy of it";
+        }
+        if (a->type == OFPACT_LEARN && !ofpact_get_LEARN(a)->table_id) {
+            return "adds flows to table 0, which a copy of that would lack";
+        }
+    }
+    return flow->expires ? "has a timeout, which a copy of it would not share"
+                         : NULL;
+}
+
+static int
+compare_highest_first(const void *a_, const void *b_)
+{
+    const struct loose_flow *a = *(const struct loose_flow *const *) a_;
+    const struct loose_flow *b = *(const struct loose_flow *const *) b_;
+
+    return a->priority != b->priority ? b->priority - a->priority
+                                      : (a > b) - (a < b);
+}
+
+/* The bridge's flows in table 0, and those that lead back there. */
+struct meeting {
+    const struct loose_flow **flows; /* Highest first. */
+    bool *met; /* Whether our packets may come to each. */
+    size_t n;
+
+    const struct loose_flow *stranded; /* A row that meets none in table 0. */
+    bool has_gaps; /* Whether some packet of a row may meet none there. */
+};
+
+static void
+meet_row(struct meeting *m, const struct loose_flow *row)
+{
+    struct minimatch leaving;
+    bool meets_any = false;
+    int lowest = -1; /* Priority in table 0. */
+
+    loose_flow_get_leaving(row, &leaving);
+    for (size_t i = 0; i < m->n; i++) {
+        const struct loose_flow *other = m->flows[i];
+
+        if ((other->table || other->priority >= lowest)
+            && minimatch_overlaps(&other->match, &leaving)) {
+            m->met[i] = true;
+            meets_any |= !other->table;
+            if (!other->table && loose_flow_takes_all(other, &leaving)) {
+                lowest = other->priority;
+            }
+        }
+    }
+    minimatch_destroy(&leaving);
+
+    m->has_gaps |= lowest < 0;
+    if (!meets_any && !m->stranded) {
+        m->stranded = row;
+    }
+}
+
+static void
+meeting_init(struct meeting *m, const struct loose_flows *others,
+             const struct loose_flows *rows)
+{
+    *m = (struct meeting){.flows =
+                              xcalloc(others->n, sizeof(struct loose_flow *)),
+                          .met = xcalloc(others->n, sizeof *m->met)};
+    for (size_t i = 0; i < others->n; i++) {
+        const struct loose_flow *other = &others->items[i];
+
+        if (!other->table || returns_to_start(other)) {
+            m->flows[m->n++] = other;
+        }
+    }
+    qsort(m->flows, m->n, sizeof(struct loose_flow *), compare_highest_first);
+    for (size_t i = 0; i < rows->n; i++) {
+        meet_row(m, &rows->items[i]);
+    }
+}
+
+/* Takes 'warning', which is about one of what may be thousands of flows. */
+static void
+add_warning(struct sequel *s, char *warning)
+{
+    if (s->warnings.n < MAX_FLOWS_NAMED) {
+        svec_add(&s->warnings, warning);
+    } else if (s->warnings.n == MAX_FLOWS_NAMED) {
+        svec_add(&s->warnings, "the same goes for more of the bridge's flows");
+    }
+    free(warning);
+}
+
+static char *
+follow(struct sequel *s, const struct loose_flow *flow)
+{
+    const char *obstacle = find_obstacle(flow);
+
+    if (returns_to_start(flow)) {
+        return loose_flow_blame(
+            flow, "sends packets to table 0 again, where "
+                  "openflow13 would mark them again; avoid that, "
+                  "or use the target ovs-bpf or ovs-ext");
+    }
+    if (obstacle) {
+        return loose_flow_blame(flow, "%s" MEND_NEXT_TABLE, obstacle);
+    }
+    if (copy_may_add_tag(flow)) {
+        s->needs_gates = true;
+        add_warning(
+            s, loose_flow_blame(
+                   flow, "seems to push a VLAN tag, but may be OpenFlow "
+                         "1.0's mod_vlan_vid or mod_vlan_pcp, so packets "
+                         "that arrive there with a tag are not marked; make "
+                         "it two flows that match on whether there is a tag, "
+                         "with vlan_tci=0x1000/0x1000 and vlan_tci=0/0x1fff"));
+    }
+    return copy_add(&s->copies, flow);
+}
+
+/* Warns unless all that 'flow' does is to send packets to 'next'. */
+static void
+skip(struct sequel *s, const struct loose_flow *flow, unsigned int next)
+{
+    const struct ofpact *a = flow->ofpacts;
+
+    if (!flow->ofpacts_len || !ofpact_last(a, a, flow->ofpacts_len)
+        || a->type == OFPACT_CT || get_target(flow, a) != (int) next) {
+        add_warning(s, loose_flow_blame(
+                           flow,
+                           "is skipped by the packets that qosmap sends to "
+                           "table %u, which may include some that it does not "
+                           "mark; move it to that table or a later one",
+                           next));
+    }
+}
+
+/* Adds to the gates a match that takes in the packets of 'flow' as they are
+ * before marking.  It leaves out tagged packets that may meet one of 'pushes',
+ * the flows whose copies are only right for untagged ones. */
+static void
+add_gate(struct sequel *s, const struct loose_flow *flow,
+         const struct loose_flow *const pushes[], size_t n_pushes)
+{
+    struct minimatch widened;
+    struct match match;
+
+    minimatch_expand(&flow->match, &match);
+    mf_set_wild(mf_from_id(MFF_IP_DSCP), &match, NULL);
+    mf_set_wild(mf_from_id(MFF_VLAN_PCP), &match, NULL);
+    minimatch_init(&widened, &match);
+
+    bool is_exact = minimask_equal(widened.mask, flow->match.mask)
+                    && !loose_flow_is_clause(flow);
+    bool untagged = false;
+    for (size_t i = 0; !untagged && i < n_pushes; i++) {
+        untagged = (!is_exact || pushes[i]->priority >= flow->priority)
+                   && minimatch_overlaps(&pushes[i]->match, &widened);
+    }
+    minimatch_destroy(&widened);
+
+    /* A conjunction's packets come in by its clauses. */
+    if (match.wc.masks.conj_id || (untagged && match.flow.vlans[0].tci)) {
+        return;
+    }
+    if (untagged) {
+        match_set_vlan_vid(&match, 0);
+    }
+    loose_flows_add(&s->gates, &match, 0, NULL, 0);
+}
+
+static void
+add_gates(struct sequel *s, const struct meeting *m)
+{
+    const struct loose_flow **pushes =
+        xcalloc(m->n, sizeof(struct loose_flow *));
+    size_t n_pushes = 0;
+
+    for (size_t i = 0; i < m->n; i++) {
+        if (m->met[i] && copy_may_add_tag(m->flows[i])) {
+            pushes[n_pushes++] = m->flows[i];
+        }
+    }
+    for (size_t i = 0; i < m->n; i++) {
+        if (m->met[i]) {
+            add_gate(s, m->flows[i], pushes, n_pushes);
+        }
+    }
+    free(pushes);
+}
+
+static void
+warn_of_miss(struct sequel *s, const struct loose_flow *row)
+{
+    struct ds packets = DS_EMPTY_INITIALIZER;
+
+    minimatch_format(&row->match, NULL, NULL, &packets, OFP_DEFAULT_PRIORITY);
+    svec_add_nocopy(
+        &s->warnings,
+        xasprintf("table 0 has no flow for packets such as \"%s\", so they "
+                  "are not marked; give the bridge its flows before applying, "
+                  "or give --next-table",
+                  ds_cstr(&packets)));
+    ds_destroy(&packets);
+}
+
+/* Checks that the packets of 'rows' can go on through 'others', from table
+ * 'next'.  Returns NULL, or an error that the caller must free, and
+ * initializes 's' either way. */
+char *
+sequel_find(struct sequel *s, const struct loose_flows *others,
+            const struct loose_flows *rows, unsigned int next)
+{
+    struct meeting m;
+    char *error = NULL;
+
+    meeting_init(&m, others, rows);
+    *s = (struct sequel){.needs_gates = m.has_gaps && !next};
+    for (size_t i = 0; !error && i < m.n; i++) {
+        if (m.met[i] && next && !m.flows[i]->table) {
+            skip(s, m.flows[i], next);
+        } else if (m.met[i]) {
+            error = follow(s, m.flows[i]);
+        }
+    }
+    if (!error && s->needs_gates) {
+        add_gates(s, &m);
+    }
+    if (m.stranded && !next) {
+        warn_of_miss(s, m.stranded);
+    }
+    free(m.met);
+    free(m.flows);
+    return error;
+}
+
+void
+sequel_destroy(struct sequel *s)
+{
+    loose_flows_destroy(&s->copies);
+    loose_flows_destroy(&s->gates);
+    svec_destroy(&s->warnings);
+}

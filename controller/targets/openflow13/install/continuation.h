@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What the bridge's own flows do with a packet once we have marked it.
+ *
+ * OpenFlow 1.3 has no way back to table 0.  So the flows there that such a
+ * packet can match are copied, to a table of ours or into our flows. */
+
+#ifndef TARGETS_OPENFLOW13_INSTALL_CONTINUATION_H
+#define TARGETS_OPENFLOW13_INSTALL_CONTINUATION_H 1
+
+#include "svec.h"
+#include "targets/openflow13/install/loose-flow.h"
+
+struct sequel {
+    /* Highest first.  There are none if table 0 is skipped. */
+    struct loose_flows copies;
+
+    /* If the copies would lose some marked packets, or treat them unlike table
+     * 0, then only the packets that match one of 'gates' may be taken from
+     * that table. */
+    bool needs_gates;
+    struct loose_flows gates;
+
+    struct svec warnings;
+};
+
+char *sequel_find(struct sequel *, const struct loose_flows *others,
+                  const struct loose_flows *rows,
+                  unsigned int next) OVS_WARN_UNUSED_RESULT;
+void sequel_destroy(struct sequel *);
+
+#endif /* targets/openflow13/install/continuation.h */

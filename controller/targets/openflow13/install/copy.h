@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* One of the bridge's flows, restated so that OpenFlow 1.3 takes it.
+ *
+ * OpenFlow 1.0 lets a flow have an action on a header that it does not match
+ * on, and skips that for a packet without the header.  Later versions show
+ * such a flow but refuse to add it.  So its copy is a flow for each kind of
+ * packet: tagged or not, and IPv4 or IPv6, since we mark no others.
+ *
+ * The functions that can fail return NULL, or an error that the caller must
+ * free. */
+
+#ifndef TARGETS_OPENFLOW13_INSTALL_COPY_H
+#define TARGETS_OPENFLOW13_INSTALL_COPY_H 1
+
+#include "targets/openflow13/install/loose-flow.h"
+
+char *copy_add(struct loose_flows *copies,
+               const struct loose_flow *) OVS_WARN_UNUSED_RESULT;
+char *copy_check(struct loose_flow *,
+                 const struct loose_flow *original) OVS_WARN_UNUSED_RESULT;
+bool copy_may_add_tag(const struct loose_flow *);
+
+#endif /* targets/openflow13/install/copy.h */

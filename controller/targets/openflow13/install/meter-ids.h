@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Finds IDs for a program's meters on a switch that may have few. */
+
+#ifndef TARGETS_OPENFLOW13_INSTALL_METER_IDS_H
+#define TARGETS_OPENFLOW13_INSTALL_METER_IDS_H 1
+
+#include "openflow/snapshot.h"
+#include "targets/openflow13/install/table-features.h"
+
+char *meter_ids_assign(const struct program *, const struct snapshot *,
+                       const struct abilities *,
+                       struct program_meter[]) OVS_WARN_UNUSED_RESULT;
+
+#endif /* targets/openflow13/install/meter-ids.h */

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Builds the marker's searches, out of nodes that each compare one fact.
+ *
+ * A search is a tree that halves its candidates at each node.  Those that lie
+ * on both sides of a cut are not copied but searched afterwards, so the size
+ * is linear.  Candidates that no cut tells apart are tried one by one.
+ *
+ * A node names its successors, so each function takes the nodes to go on to,
+ * and returns the one to start at. */
+
+#ifndef TARGETS_OVS_BPF_GRAPH_H
+#define TARGETS_OVS_BPF_GRAPH_H 1
+
+#include "openvswitch/ofpbuf.h"
+#include "qosmap/marker.h"
+
+struct test {
+    enum marker_fact fact;
+    uint32_t min;
+    uint32_t max;
+};
+
+/* A packet is in a box if it passes all of the tests. */
+struct box {
+    struct test *tests;
+    size_t n;
+};
+
+/* A packet meets a condition if it is in any of the boxes.  All zeros is one
+ * without boxes. */
+struct condition {
+    struct box *boxes;
+    size_t n;
+    size_t allocated;
+};
+
+void condition_add(struct condition *, const struct test[], size_t n);
+void condition_destroy(struct condition *);
+
+#define CANDIDATES_MAX 1000000
+
+/* The candidates of a search.  All zeros to begin with. */
+struct candidates {
+    struct candidate *items;
+    size_t n;
+    size_t allocated;
+    bool is_full; /* Whether some were left out. */
+};
+
+void candidates_add(struct candidates *, struct condition[], size_t n,
+                    uint32_t rank, uint32_t result);
+
+/* 'graph' holds "struct marker_node"s. */
+uint32_t graph_add_result(struct ofpbuf *graph, uint32_t rank, uint32_t result,
+                          uint32_t next);
+uint32_t graph_add_condition(struct ofpbuf *graph, const struct condition *,
+                             uint32_t yes, uint32_t no);
+uint32_t graph_add_search(struct ofpbuf *graph, struct candidates *);
+
+static inline bool
+graph_is_full(const struct ofpbuf *graph)
+{
+    return graph->size / sizeof(struct marker_node) > MARKER_MAX_NODES;
+}
+
+#endif /* targets/ovs-bpf/graph.h */

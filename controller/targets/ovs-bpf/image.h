@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A profile in the form that the marker reads: see qosmap/marker.h. */
+
+#ifndef TARGETS_OVS_BPF_IMAGE_H
+#define TARGETS_OVS_BPF_IMAGE_H 1
+
+#include "lib/diag.h"
+#include "openvswitch/ofpbuf.h"
+#include "qosmap/marker.h"
+
+struct profile;
+struct svec;
+
+enum image_array {
+    IMAGE_NODES,
+    IMAGE_TABLES,
+    IMAGE_ROWS,
+    IMAGE_BOUNDARIES,
+    IMAGE_N_ARRAYS,
+};
+
+struct image {
+    struct marker_config config;
+    struct ofpbuf arrays[IMAGE_N_ARRAYS];
+    uint32_t ports_hash; /* Of the names that FACT_PORT_NAME counts. */
+    struct loc excess;   /* What takes it beyond a limit, or line 0. */
+};
+
+struct image *image_create(const struct profile *, const struct svec *ports);
+void image_destroy(struct image *);
+
+void image_add_searches(struct image *, const struct profile *,
+                        const struct svec *ports);
+
+#endif /* targets/ovs-bpf/image.h */

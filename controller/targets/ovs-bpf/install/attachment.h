@@ -1,0 +1,65 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The marker on the devices of one bridge.
+ *
+ * The programs on the devices are the only record of it, so a process finds
+ * what an earlier one left, and needs no BPF file system.  As with flows, a
+ * plan is the difference between that and what should be.  Loading can fail
+ * for many reasons and attaching for few, so the one comes before the flows
+ * change and the other after.  In between, the old marker hands over no class
+ * that the new flows would leave in pkt_mark. */
+
+#ifndef TARGETS_OVS_BPF_INSTALL_ATTACHMENT_H
+#define TARGETS_OVS_BPF_INSTALL_ATTACHMENT_H 1
+
+#include "openflow/plan.h"
+#include "openflow/vswitch-db.h"
+#include "targets/ovs-bpf/install/hookup.h"
+
+struct json;
+
+/* All zeros to begin with. */
+struct attachment {
+    struct marker *marker; /* After attachment_commit(), if there is one. */
+    struct svec unseen;    /* The ports whose packets no filter can see. */
+    struct svec fragile;   /* Those whose filters the switch may delete. */
+    struct vswitch_db db;
+
+    /* The devices that have or need the marker. */
+    struct hookup *hookups;
+    size_t n_hookups;
+    bool is_survey; /* Whether they are from attachment_survey(). */
+
+    /* Private. */
+    struct program_label label;
+    struct marker *old; /* The one on the devices, until the commit. */
+    struct marker *next;
+    bool is_old_paused;
+    int error; /* Of a hookup, even one that is left out. */
+};
+
+void attachment_destroy(struct attachment *);
+
+void attachment_plan(struct attachment *, const char *bridge,
+                     const struct program *, const struct ofputil_port_map *);
+void attachment_survey(struct attachment *, const char *bridge,
+                       const struct ofputil_port_map *);
+void attachment_count(const struct attachment *, size_t n_changes[]);
+void attachment_format(const struct attachment *, struct ds *);
+bool attachment_is_intact(struct attachment *);
+
+/* In problems.c. */
+void attachment_put_json(const struct attachment *, struct json *bridge);
+void attachment_format_warnings(const struct attachment *, const char *bridge,
+                                struct ds *);
+
+/* These return NULL, or an error that the caller must free. */
+char *attachment_check(const struct attachment *,
+                       bool has_marker) OVS_WARN_UNUSED_RESULT;
+char *attachment_load(struct attachment *,
+                      const struct program *) OVS_WARN_UNUSED_RESULT;
+char *attachment_commit(struct attachment *) OVS_WARN_UNUSED_RESULT;
+char *attachment_find_marker(const char *bridge,
+                             struct marker **) OVS_WARN_UNUSED_RESULT;
+
+#endif /* targets/ovs-bpf/install/attachment.h */

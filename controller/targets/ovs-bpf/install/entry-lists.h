@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The lists of entries that do not fit in their tunnels.
+ *
+ * A list goes in first, while nothing refers to it.  The one that it replaces
+ * goes a while after, when no packet can be reading it. */
+
+#ifndef TARGETS_OVS_BPF_INSTALL_ENTRY_LISTS_H
+#define TARGETS_OVS_BPF_INSTALL_ENTRY_LISTS_H 1
+
+#include <stddef.h>
+
+#include "qosmap/marker.h"
+
+/* Each is the ID just past a list's end. */
+struct list_ends {
+    struct marker_entry_id *items;
+    size_t n;
+    size_t allocated;
+};
+
+/* Set 'map', and leave the rest zero to begin with. */
+struct entry_lists {
+    int map;
+
+    /* Private. */
+    struct list_ends retired;
+    struct list_ends due; /* To be deleted at 'due_at'. */
+    long long int due_at;
+    struct list_ends kept; /* By a sweep. */
+};
+
+void entry_lists_destroy(struct entry_lists *);
+void entry_lists_run(struct entry_lists *);
+void entry_lists_wait(const struct entry_lists *);
+
+int entry_lists_put(struct entry_lists *, uint64_t list,
+                    const struct tunnel_spec *);
+void entry_lists_retire(struct entry_lists *, const struct marker_tunnel *);
+
+/* A sweep deletes the lists that are neither kept nor waiting their turn. */
+void entry_lists_begin_sweep(struct entry_lists *);
+void entry_lists_keep(struct entry_lists *, const struct marker_tunnel *);
+int entry_lists_sweep(struct entry_lists *);
+
+#endif /* targets/ovs-bpf/install/entry-lists.h */

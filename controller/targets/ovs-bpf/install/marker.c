@@ -1,0 +1,534 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "targets/ovs-bpf/install/marker.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "lib/embedded.h"
+#include "openvswitch/vlog.h"
+#include "random.h"
+#include "sha1.h"
+#include "targets/ovs-bpf/image.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(marker);
+
+/* More than the program has. */
+#define MAX_MAPS 32
+
+static const char *const map_names[MARKER_N_MAPS] = {
+    [MAP_STATUS] = "status",       [MAP_TUNNELS] = "tunnels_v2",
+    [MAP_ENTRIES] = "entries_v2",  [MAP_EXCESS] = "excess",
+    [MAP_BUCKETS] = "buckets",     [MAP_FRAGMENTS] = "fragments",
+    [MAP_PORTS] = "ports_v2",      [MAP_LABEL] = "label",
+    [MAP_SLOTS] = "slots_v2",      [MAP_REFLECTOR_ID] = "reflector_id",
+    [MAP_REFLECTOR] = "reflector", [MAP_RULES] = "rules",
+    [MAP_LINKS] = "links",         [MAP_CHAINS] = "chains",
+    [MAP_OWNERS] = "owners",
+};
+
+static const char *const array_names[IMAGE_N_ARRAYS] = {
+    [IMAGE_NODES] = "nodes",
+    [IMAGE_TABLES] = "tables",
+    [IMAGE_ROWS] = "rows",
+    [IMAGE_BOUNDARIES] = "boundaries",
+};
+
+const char *
+marker_program_name(enum marker_program program)
+{
+    return program == PROGRAM_MARKER ? "qosmap" : "qosmap_wiper";
+}
+
+/* Returns a message, for the caller to free, that 'what' failed. */
+char *
+marker_error(const char *what, int error)
+{
+    return xasprintf(
+        "cannot %s (%s)%s", what, ovs_strerror(error),
+        error == EPERM
+            ? "; ovs-bpf needs root, with CAP_NET_ADMIN and CAP_SYS_ADMIN"
+            : "");
+}
+
+/* Two markers with the same digest do the same. */
+uint64_t
+marker_digest(const struct image *image)
+{
+    uint8_t bytes[SHA1_DIGEST_SIZE];
+    struct sha1_ctx sha1;
+    uint64_t digest;
+
+    sha1_init(&sha1);
+    sha1_update(&sha1, embedded_markers[0].text, embedded_markers[0].size);
+    sha1_update(&sha1, &image->config, sizeof image->config);
+    sha1_update(&sha1, &image->ports_hash, sizeof image->ports_hash);
+    for (int i = 0; i < IMAGE_N_ARRAYS; i++) {
+        if (image->arrays[i].size) {
+            sha1_update(&sha1, image->arrays[i].data, image->arrays[i].size);
+        }
+    }
+    sha1_final(&sha1, bytes);
+    memcpy(&digest, bytes, sizeof digest);
+    return digest;
+}
+
+/* Returns a handle that has only the session table and its counts, and so lets
+ * the rest go once another copy has taken over. */
+struct marker *
+marker_share_table(const struct marker *marker)
+{
+    struct marker *table = xmalloc(sizeof *table);
+
+    *table = (struct marker){.fds = {-1, -1}, .table_id = marker->table_id};
+    for (int i = 0; i < MARKER_N_MAPS; i++) {
+        table->maps[i] = i < MAP_REFLECTOR
+                             ? fcntl(marker->maps[i], F_DUPFD_CLOEXEC, 0)
+                             : -1;
+    }
+    return table;
+}
+
+static void
+close_if_open(int fd)
+{
+    if (fd >= 0) {
+        close(fd);
+    }
+}
+
+void
+marker_close(struct marker *marker)
+{
+    if (marker) {
+        for (int i = 0; i < MARKER_N_MAPS; i++) {
+            close_if_open(marker->maps[i]);
+        }
+        for (int i = 0; i < MARKER_N_PROGRAMS; i++) {
+            close_if_open(marker->fds[i]);
+        }
+        free(marker);
+    }
+}
+
+static bool
+get_map_info(int fd, struct bpf_map_info *info)
+{
+    uint32_t size = sizeof *info;
+
+    memset(info, 0, size);
+    return fd >= 0 && !bpf_obj_get_info_by_fd(fd, info, &size);
+}
+
+static bool
+open_map(struct marker *marker, uint32_t id)
+{
+    int fd = bpf_map_get_fd_by_id(id);
+    struct bpf_map_info info;
+
+    if (!get_map_info(fd, &info)) {
+        return false;
+    }
+    for (int i = 0; i < MARKER_N_MAPS; i++) {
+        if (!strcmp(info.name, map_names[i]) && marker->maps[i] < 0) {
+            marker->maps[i] = fd;
+            marker->table_id = i == MAP_TUNNELS ? info.id : marker->table_id;
+            return true;
+        }
+    }
+    close(fd);
+    return true;
+}
+
+struct program_info {
+    struct bpf_prog_info prog;
+    uint32_t map_ids[MAX_MAPS];
+};
+
+static bool
+get_program_info(int fd, struct program_info *all)
+{
+    struct bpf_prog_info *info = &all->prog;
+    uint32_t size = sizeof *info;
+
+    memset(all, 0, sizeof *all);
+    info->nr_map_ids = MAX_MAPS;
+    info->map_ids = (uintptr_t) all->map_ids;
+
+    bool ok = fd >= 0 && !bpf_obj_get_info_by_fd(fd, info, &size);
+    info->nr_map_ids = MIN(info->nr_map_ids, MAX_MAPS);
+    return ok;
+}
+
+static bool
+read_label(int map, struct marker_label *label)
+{
+    return map >= 0 && !bpf_map_lookup_elem(map, &(uint32_t){0}, label);
+}
+
+/* Stores the label of the kernel's program 'id' in '*label', if that is a
+ * 'program' of ours.  Returns 0, ENOENT if it is not, or another errno value.
+ */
+int
+marker_identify(uint32_t id, enum marker_program program,
+                struct program_label *label)
+{
+    int fd = bpf_prog_get_fd_by_id(id);
+    struct program_info info;
+    int error = get_program_info(fd, &info) ? ENOENT : errno;
+
+    if (fd >= 0 && !strcmp(info.prog.name, marker_program_name(program))) {
+        for (size_t i = 0; error && i < info.prog.nr_map_ids; i++) {
+            int map = bpf_map_get_fd_by_id(info.map_ids[i]);
+            struct bpf_map_info map_info;
+            struct marker_label found;
+
+            if (get_map_info(map, &map_info)
+                && !strcmp(map_info.name, map_names[MAP_LABEL])
+                && map_info.value_size == sizeof found
+                && read_label(map, &found)) {
+                ovs_strzcpy(label->bridge, found.bridge, sizeof label->bridge);
+                label->digest = found.digest;
+                error = 0;
+            }
+            close_if_open(map);
+        }
+    }
+    close_if_open(fd);
+    return error;
+}
+
+/* Takes 'fd', which is negative after a failure. */
+static char *
+marker_from_fd(int fd, struct marker **markerp)
+{
+    struct program_info info;
+    struct marker_label label;
+
+    *markerp = NULL;
+    if (fd < 0) {
+        return marker_error("open the BPF program", errno);
+    }
+
+    struct marker *marker = xmalloc(sizeof *marker);
+    *marker = (struct marker){.fds = {fd, -1}};
+    memset(marker->maps, -1, sizeof marker->maps);
+
+    bool ok = get_program_info(fd, &info);
+    marker->ids[PROGRAM_MARKER] = info.prog.id;
+    for (size_t i = 0; ok && i < info.prog.nr_map_ids; i++) {
+        ok = open_map(marker, info.map_ids[i]);
+    }
+    if (!ok) {
+        char *error = marker_error("open the BPF program's maps", errno);
+
+        marker_close(marker);
+        return error;
+    }
+    if (read_label(marker->maps[MAP_LABEL], &label)) {
+        marker->ids[PROGRAM_WIPER] = label.wiper_id;
+        marker->fds[PROGRAM_WIPER] = bpf_prog_get_fd_by_id(label.wiper_id);
+    }
+    *markerp = marker;
+    return NULL;
+}
+
+/* Opens a marker that is in the kernel, perhaps one of another release.  Its
+ * wiper is missing if no device has that any more. */
+char *
+marker_open(uint32_t id, struct marker **marker)
+{
+    return marker_from_fd(bpf_prog_get_fd_by_id(id), marker);
+}
+
+bool
+marker_reflects(const struct marker *marker)
+{
+    struct bpf_map_info info;
+
+    return get_map_info(marker->maps[MAP_RULES], &info)
+           && info.max_entries > MARKER_FIRST_RULE;
+}
+
+static void
+write_label(int map, const struct marker_label *label)
+{
+    bpf_map_update_elem(map, &(uint32_t){0}, label, BPF_ANY);
+}
+
+/* Labels 'marker', lets it hand classes over, and makes it the one whose
+ * reflective rules end with their sessions. */
+void
+marker_take_office(const struct marker *marker,
+                   const struct program_label *name)
+{
+    uint32_t id = marker_reflects(marker) ? marker->ids[PROGRAM_MARKER] : 0;
+    struct marker_label label;
+
+    bpf_map_update_elem(marker->maps[MAP_REFLECTOR_ID], &(uint32_t){0}, &id,
+                        BPF_ANY);
+    if (read_label(marker->maps[MAP_LABEL], &label)) {
+        ovs_strzcpy(label.bridge, name->bridge, sizeof label.bridge);
+        label.digest = name->digest;
+        label.hands_over = true;
+        write_label(marker->maps[MAP_LABEL], &label);
+    }
+}
+
+/* Says whether 'marker' may write classes in pkt_mark. */
+void
+marker_hand_over(const struct marker *marker, bool hands_over)
+{
+    struct marker_label label;
+
+    if (read_label(marker->maps[MAP_LABEL], &label)) {
+        label.hands_over = hands_over;
+        write_label(marker->maps[MAP_LABEL], &label);
+    }
+}
+
+/* Returns true if the flows for 'image', which may be NULL, clear the classes
+ * that 'marker' hands over. */
+bool
+marker_suits_flows(const struct marker *marker, const struct image *image)
+{
+    struct marker_label label;
+
+    return image && read_label(marker->maps[MAP_LABEL], &label)
+           && label.mark_mask == image->config.mark_mask
+           && label.signature_mask == image->config.signature_mask;
+}
+
+/* Calls 'cb' for each element of the hash map 'fd', which it may delete.
+ * Returns 0 or an errno value. */
+int
+marker_for_each(int fd, size_t key_size, size_t value_size,
+                marker_element_cb *cb, void *aux)
+{
+    char *keys = xcalloc(MARKER_READ_BATCH, key_size);
+    char *values = xcalloc(MARKER_READ_BATCH, value_size);
+    uint32_t place = 0;
+    int error = 0;
+
+    for (bool first = true; !error; first = false) {
+        uint32_t n = MARKER_READ_BATCH;
+
+        error = -bpf_map_lookup_batch(fd, first ? NULL : &place, &place, keys,
+                                      values, &n, NULL);
+        for (size_t i = 0; (!error || error == ENOENT) && i < n; i++) {
+            cb(keys + i * key_size, values + i * value_size, aux);
+        }
+    }
+    free(keys);
+    free(values);
+    return error == ENOENT ? 0 : error;
+}
+
+/* The verifier's log is long, and of no use to an operator. */
+static int OVS_PRINTF_FORMAT(2, 0)
+    log_libbpf(enum libbpf_print_level level OVS_UNUSED, const char *format,
+               va_list args)
+{
+    vlog_valist(&this_module, VLL_DBG, format, args);
+    return 0;
+}
+
+static struct bpf_map *
+find_map(const struct bpf_object *object, const char *name)
+{
+    struct bpf_map *map = bpf_object__find_map_by_name(object, name);
+
+    ovs_assert(map);
+    return map;
+}
+
+static void
+resize(struct bpf_object *object, enum marker_map map, uint32_t n)
+{
+    bpf_map__set_max_entries(find_map(object, map_names[map]), n);
+}
+
+static void
+size_maps(struct bpf_object *object, const struct image *image)
+{
+    uint32_t n_rules = image->config.reflection.limit;
+
+    for (int i = 0; i < IMAGE_N_ARRAYS; i++) {
+        struct bpf_map *map = find_map(object, array_names[i]);
+        uint32_t n = image->arrays[i].size / bpf_map__value_size(map);
+
+        bpf_map__set_max_entries(map, MAX(n, 1));
+    }
+    if (image->config.excess) {
+        resize(object, MAP_BUCKETS, MARKER_MAX_BUCKETS);
+    }
+    if (n_rules) {
+        resize(object, MAP_RULES, MARKER_FIRST_RULE + n_rules);
+        resize(object, MAP_LINKS, MARKER_FIRST_RULE + n_rules);
+        resize(object, MAP_CHAINS, n_rules);
+        resize(object, MAP_OWNERS, n_rules);
+    }
+}
+
+static bool
+fits(const struct bpf_map *map, int fd)
+{
+    struct bpf_map_info info;
+
+    return get_map_info(fd, &info) && info.type == bpf_map__type(map)
+           && info.key_size == bpf_map__key_size(map)
+           && info.value_size == bpf_map__value_size(map)
+           && info.max_entries == bpf_map__max_entries(map);
+}
+
+/* Returns true if the maps from 'first' up to 'end' all fit. */
+static bool
+all_fit(const struct bpf_object *object, const struct marker *old, int first,
+        int end)
+{
+    while (first < end
+           && fits(find_map(object, map_names[first]), old->maps[first])) {
+        first++;
+    }
+    return first == end;
+}
+
+/* The maps of the session table refer to each other: all go on, or none.  So
+ * do those of the reflective rules, which also have their owners there. */
+static int
+take_over_maps(struct bpf_object *object, const struct marker *old)
+{
+    int error = 0;
+
+    for (int i = 0; !error && i < MAP_PORTS; i++) {
+        if (i < MAP_REFLECTOR ? all_fit(object, old, 0, MAP_REFLECTOR)
+            : i < MAP_BUCKETS ? all_fit(object, old, 0, MAP_BUCKETS)
+                              : all_fit(object, old, i, i + 1)) {
+            error = bpf_map__reuse_fd(find_map(object, map_names[i]),
+                                      old->maps[i]);
+        }
+    }
+    return error;
+}
+
+static int
+get_fd(const struct bpf_object *object, enum marker_map map)
+{
+    return bpf_map__fd(find_map(object, map_names[map]));
+}
+
+static int
+get_program_fd(const struct bpf_object *object, enum marker_program program)
+{
+    return bpf_program__fd(bpf_object__find_program_by_name(
+        object, marker_program_name(program)));
+}
+
+/* Fills in what the label says of the programs.  Returns 0 or a negative errno
+ * value. */
+static int
+start_label(const struct bpf_object *object, const struct image *image)
+{
+    struct program_info info;
+
+    if (!get_program_info(get_program_fd(object, PROGRAM_WIPER), &info)) {
+        return -errno;
+    }
+    write_label(get_fd(object, MAP_LABEL),
+                &(struct marker_label){.wiper_id = info.prog.id,
+                                       .mark_mask = image->config.mark_mask,
+                                       .signature_mask =
+                                           image->config.signature_mask});
+    return 0;
+}
+
+/* Gives a table of rules its seeds, unless it has been taken over. */
+static int
+seed_rules(int fd)
+{
+    struct marker_reflector reflector;
+    int error = bpf_map_lookup_elem(fd, &(uint32_t){0}, &reflector);
+
+    if (error || !is_all_zeros(reflector.seeds, sizeof reflector.seeds)) {
+        return error;
+    }
+    random_bytes(reflector.seeds, sizeof reflector.seeds);
+    return bpf_map_update_elem(fd, &(uint32_t){0}, &reflector, BPF_ANY);
+}
+
+static int
+fill_array(const struct bpf_map *map, const struct ofpbuf *content)
+{
+    uint32_t n = content->size / bpf_map__value_size(map);
+    uint32_t *keys = xcalloc(n, sizeof *keys);
+
+    for (uint32_t i = 0; i < n; i++) {
+        keys[i] = i;
+    }
+
+    int error = n ? bpf_map_update_batch(bpf_map__fd(map), keys, content->data,
+                                         &n, NULL)
+                  : 0;
+    free(keys);
+    return error;
+}
+
+/* Returns 0 or a negative errno value. */
+static int
+load_object(struct bpf_object *object, const struct image *image,
+            const struct marker *old)
+{
+    int error =
+        bpf_map__set_initial_value(find_map(object, ".rodata.config"),
+                                   &image->config, sizeof image->config);
+
+    size_maps(object, image);
+    error = error || !old ? error : take_over_maps(object, old);
+    error = error ? error : bpf_object__load(object);
+    for (int i = 0; !error && i < IMAGE_N_ARRAYS; i++) {
+        error =
+            fill_array(find_map(object, array_names[i]), &image->arrays[i]);
+    }
+    error = error ? error : seed_rules(get_fd(object, MAP_REFLECTOR));
+    error = error ? error : start_label(object, image);
+
+    /* The program does not read this one, and would not keep it by itself. */
+    return error ? error
+                 : bpf_prog_bind_map(get_program_fd(object, PROGRAM_MARKER),
+                                     get_fd(object, MAP_REFLECTOR_ID), NULL);
+}
+
+/* Loads a marker for 'image', with the sessions, rates, fragments and
+ * reflective rules of 'old' if that is nonnull. */
+char *
+marker_load(const struct image *image, const struct marker *old,
+            struct marker **marker)
+{
+    libbpf_set_print(log_libbpf);
+
+    struct bpf_object *object = bpf_object__open_mem(
+        embedded_markers[0].text, embedded_markers[0].size, NULL);
+    int error = object ? -load_object(object, image, old) : errno;
+    char *message;
+
+    if (error) {
+        *marker = NULL;
+        message = error == EPERM
+                      ? marker_error("load the BPF program", error)
+                      : xasprintf("the kernel does not take the BPF program "
+                                  "(%s); --verbose=marker shows why",
+                                  ovs_strerror(error));
+    } else {
+        int fd = get_program_fd(object, PROGRAM_MARKER);
+
+        message = marker_from_fd(fcntl(fd, F_DUPFD_CLOEXEC, 0), marker);
+    }
+    bpf_object__close(object);
+    return message;
+}

@@ -1,0 +1,85 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A copy of the marker in the kernel.  It stays there for as long as a filter
+ * or one of these refers to it. */
+
+#ifndef TARGETS_OVS_BPF_INSTALL_MARKER_H
+#define TARGETS_OVS_BPF_INSTALL_MARKER_H 1
+
+#include <net/if.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "openvswitch/compiler.h"
+
+struct image;
+
+enum marker_program {
+    PROGRAM_MARKER,
+    PROGRAM_WIPER, /* Clears a class that no flow has cleared. */
+    MARKER_N_PROGRAMS,
+};
+
+/* The kernel keeps this with a program, so that any process can read it. */
+struct program_label {
+    char bridge[IFNAMSIZ];
+    uint64_t digest; /* From marker_digest(). */
+};
+
+/* Those that change while it runs. */
+enum marker_map {
+    MAP_STATUS,
+    MAP_TUNNELS,
+    MAP_SLOTS,
+    MAP_ENTRIES,
+    MAP_EXCESS,
+    MAP_REFLECTOR_ID,
+    MAP_REFLECTOR, /* The first that is not of the session table. */
+    MAP_RULES,
+    MAP_LINKS,
+    MAP_CHAINS,
+    MAP_OWNERS,
+    MAP_BUCKETS, /* The first that is not of the reflective rules either. */
+    MAP_FRAGMENTS,
+    MAP_PORTS, /* The first that the next copy does not take over. */
+    MAP_LABEL,
+    MARKER_N_MAPS,
+};
+
+struct marker {
+    int fds[MARKER_N_PROGRAMS]; /* Or -1. */
+    uint32_t ids[MARKER_N_PROGRAMS];
+    int maps[MARKER_N_MAPS]; /* Descriptors, or -1. */
+
+    /* The same for copies that share their sessions.  0 if it is of a release
+     * whose maps are others. */
+    uint32_t table_id;
+};
+
+/* These return NULL, or an error that the caller must free. */
+char *marker_load(const struct image *, const struct marker *old,
+                  struct marker **) OVS_WARN_UNUSED_RESULT;
+char *marker_open(uint32_t id, struct marker **) OVS_WARN_UNUSED_RESULT;
+
+bool marker_reflects(const struct marker *);
+void marker_take_office(const struct marker *, const struct program_label *);
+void marker_hand_over(const struct marker *, bool);
+bool marker_suits_flows(const struct marker *, const struct image *);
+struct marker *marker_share_table(const struct marker *);
+void marker_close(struct marker *);
+
+/* How many elements of a map to read at a time. */
+#define MARKER_READ_BATCH 4096
+
+typedef void marker_element_cb(const void *key, const void *value, void *aux);
+int marker_for_each(int fd, size_t key_size, size_t value_size,
+                    marker_element_cb *, void *aux);
+
+const char *marker_program_name(enum marker_program);
+int marker_identify(uint32_t id, enum marker_program, struct program_label *);
+
+uint64_t marker_digest(const struct image *);
+char *marker_error(const char *what, int error);
+
+#endif /* targets/ovs-bpf/install/marker.h */

@@ -1,0 +1,192 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Tells the operator what keeps the marker from a port's packets. */
+
+#include <config.h>
+
+#include <bpf/bpf.h>
+
+#include "lib/json-put.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/shash.h"
+#include "targets/ovs-bpf/install/attachment.h"
+#include "timeval.h"
+#include "util.h"
+
+/* How long what the marker has seen of a packet stays a problem. */
+#define RECENT_SECONDS 60
+
+/* Takes 'problem' and 'mend'. */
+static void
+add(struct json *array, const struct hookup *h, const char *reason,
+    char *problem, char *mend)
+{
+    struct json *json = json_object_create();
+
+    json_put_text(json, "port", h->device.name);
+    json_put_text(json, "reason", reason);
+    json_put_text(json, "problem", problem);
+    json_put_text(json, "mend", mend);
+    json_array_add(array, json);
+    free(problem);
+    free(mend);
+}
+
+static void
+add_gro(struct json *array, const struct hookup *h)
+{
+    const struct gro *gro = &h->gro;
+
+    add(array, h, "gro",
+        xasprintf("%s joins datagrams, which %s",
+                  gro->has_list ? GRO_LIST : GRO_FORWARDING,
+                  h->port.gro == MARKER_GRO_UNSAFE_LISTS
+                      ? "this kernel cannot mark"
+                      : "get no outer DSCP where their classes differ"),
+        xasprintf("run \"ethtool -K %s%s%s\"", gro->device,
+                  gro->has_list ? " " GRO_LIST " off" : "",
+                  gro->has_forwarding ? " " GRO_FORWARDING " off" : ""));
+}
+
+static bool
+is_recent(uint32_t time)
+{
+    struct timespec now;
+
+    xclock_gettime(CLOCK_MONOTONIC, &now);
+    return time
+           && marker_time(now.tv_sec * UINT64_C(1000000000))
+                  < time + RECENT_SECONDS;
+}
+
+/* Adds the problems that only packets show. */
+static void
+add_sightings(struct json *array, const struct hookup *h,
+              const struct marker *marker)
+{
+    struct marker_port port;
+
+    if (bpf_map_lookup_elem(marker->maps[MAP_PORTS], &h->device.ifindex,
+                            &port)) {
+        return;
+    }
+    if (is_recent(port.seen.mixed_at) && !h->gro.device[0]) {
+        add(array, h, "gso",
+            xstrdup("datagrams of different classes arrive as one packet, and "
+                    "get no outer DSCP"),
+            h->device.role == DEVICE_INTERNAL
+                ? xstrdup("turn UDP GSO off in the program that sends them")
+                : xstrdup("turn tx-udp-segmentation off at their sender"));
+    }
+    if (is_recent(port.seen.foreign_at)) {
+        add(array, h, "pkt-mark",
+            xasprintf("packets arrive with %#" PRIx32 " in qosmap's bits of "
+                      "pkt_mark, and are not counted, rate-limited or queued",
+                      port.seen.foreign_mark),
+            xstrdup("choose other bits with --mark-bits"));
+    }
+}
+
+static void
+add_port(struct json *array, const struct attachment *a,
+         const struct hookup *h)
+{
+    const struct filter *f = hookup_filter(h, PROGRAM_MARKER);
+
+    if (a->is_survey && (!h->is_wanted || !f || !f->is_first)) {
+        add(array, h, h->is_wanted ? "detached" : "stray",
+            xstrdup(!h->is_wanted
+                        ? "the device has left the bridge, and still "
+                          "has the BPF program"
+                    : f ? "another program runs before the BPF program"
+                        : "the BPF program is missing"),
+            xstrdup("run \"qosmap apply\" again, or qosmapd"));
+    }
+    if (!h->is_wanted) {
+        return;
+    }
+    if (!h->has_tcx && h->tc[PROGRAM_MARKER].follows_others) {
+        add(array, h, "tc-filter",
+            xstrdup("a tc filter runs before the BPF program, and hides the "
+                    "packets that it accepts"),
+            xstrdup("leave priority 1 free of other filters"));
+    }
+    if (h->gro.device[0]) {
+        add_gro(array, h);
+    }
+    if (a->marker) {
+        add_sightings(array, h, a->marker);
+    }
+}
+
+/* Returns an array of objects, each with a "port", a "reason" for programs,
+ * and the "problem" and its "mend" in words. */
+static struct json *
+problems_to_json(const struct attachment *a)
+{
+    struct json *array = json_array_create_empty();
+
+    for (size_t i = 0; i < a->n_hookups; i++) {
+        add_port(array, a, &a->hookups[i]);
+    }
+    return array;
+}
+
+/* Adds "unseen_ports" and "port_problems" to the status of a 'bridge'. */
+void
+attachment_put_json(const struct attachment *a, struct json *bridge)
+{
+    struct json *unseen = json_array_create_empty();
+
+    for (size_t i = 0; i < a->unseen.n; i++) {
+        json_array_add(unseen, json_from_text(a->unseen.names[i]));
+    }
+    json_object_put(bridge, "unseen_ports", unseen);
+    json_object_put(bridge, "port_problems", problems_to_json(a));
+}
+
+static const char *
+get_text(const struct json *problem, const char *name)
+{
+    return json_string(shash_find_data(json_object(problem), name));
+}
+
+/* Appends the lines that "apply" has to say of the plan for 'bridge'. */
+void
+attachment_format_warnings(const struct attachment *a, const char *bridge,
+                           struct ds *s)
+{
+    struct json *problems = problems_to_json(a);
+
+    for (size_t i = 0; i < a->unseen.n; i++) {
+        ds_put_format(
+            s, "%s: warning: the BPF program cannot see what arrives on %s\n",
+            bridge, a->unseen.names[i]);
+    }
+    for (size_t i = 0; i < json_array(problems)->n; i++) {
+        const struct json *problem = json_array(problems)->elems[i];
+
+        ds_put_format(s, "%s: warning: %s: %s; %s\n", bridge,
+                      get_text(problem, "port"), get_text(problem, "problem"),
+                      get_text(problem, "mend"));
+    }
+    if (a->fragile.n) {
+        char *ports = svec_join(&a->fragile, ", ", "");
+
+        ds_put_format(s,
+                      "%s: warning: the switch polices or offloads %s, and "
+                      "drops the BPF program there when it restarts; run "
+                      "qosmapd\n",
+                      bridge, ports);
+        free(ports);
+    }
+    if (a->db.hw_offload) {
+        ds_put_format(
+            s,
+            "%s: warning: hw-offload is on, but nothing is offloaded "
+            "with ovs-bpf; to keep offload, give --target "
+            "openflow13\n",
+            bridge);
+    }
+    json_destroy(problems);
+}

@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What reflective QoS (TS 24.139 5.2) does with a packet.  Like the parser,
+ * this serves every datapath.
+ *
+ * ESP needs more than a reversed tuple.  The two security associations of a
+ * pair have unrelated SPIs, a peer may have several pairs with a DSCP each,
+ * and a NAT or MOBIKE changes its address and port.  So the first packet of a
+ * downlink SA leaves its DSCP in a rule for the peer's tuple.  The next uplink
+ * SA that has no rule claims it, and gets a rule by its SPI alone, which holds
+ * wherever the peer moves.  There its downlink SA looks new and leaves its
+ * DSCP again, so the uplink SA claims that too, lest another SA do. */
+
+#ifndef REFLECT_STEPS_H
+#define REFLECT_STEPS_H 1
+
+#include "ovs-ext/common/reflect-key.h"
+
+/* Other UDP on port 4500 looks like ESP with a new SPI in each packet.  So
+ * that it does not use up its subscriber's rules, a peer gets no more than
+ * this many further downlink SAs until one of them has had a second packet. */
+#define REFLECT_MAX_NEW_SAS 32
+
+/* The datapath defines these. */
+
+struct reflect_context;
+
+/* Returns the rule for 'key' and notes its use, or NULL if it has none or that
+ * has been idle for too long. */
+static inline struct reflect_rule *reflect_find(struct reflect_context *,
+                                                const struct reflect_key *);
+
+/* Returns a new rule, or NULL if the subscriber may not have it. */
+static inline struct reflect_rule *reflect_add(struct reflect_context *,
+                                               const struct reflect_key *,
+                                               uint8_t dscp);
+
+GTPU_INLINE struct reflect_key
+reflect_key_of_peer(const struct reflect_key *key)
+{
+    struct reflect_key peer = *key;
+
+    peer.kind = REFLECT_KIND_ESP_PEER;
+    return peer;
+}
+
+GTPU_INLINE struct reflect_key
+reflect_key_of_uplink_sa(const struct reflect_key *key, uint32_t spi)
+{
+    return (struct reflect_key){.remote = {key->remote[0], key->remote[1]},
+                                .remote_id = spi,
+                                .kind = REFLECT_KIND_UPLINK_SA};
+}
+
+GTPU_INLINE struct reflect_key
+reflect_key_of_downlink_sa(const struct reflect_key *key, uint32_t spi)
+{
+    struct reflect_key sa = *key;
+
+    sa.kind = REFLECT_KIND_DOWNLINK_SA;
+    sa.remote_id = spi;
+    return sa;
+}
+
+/* Below, 'key' has the UE's end as the packet's direction says. */
+
+/* Returns a digest of where the UE is. */
+GTPU_INLINE uint32_t
+reflect_place(const struct reflect_key *key)
+{
+    const uint64_t odd = UINT64_C(0x9e3779b97f4a7c15);
+
+    return ((key->ue[0] * odd + key->ue[1]) * odd + key->ue_port) * odd >> 32;
+}
+
+/* Returns the peer's rule if the uplink SA 'spi' may have it, or else NULL. */
+GTPU_INLINE struct reflect_rule *
+reflect_find_offer(struct reflect_context *ctx, const struct reflect_key *key,
+                   uint32_t spi)
+{
+    struct reflect_key k = reflect_key_of_peer(key);
+    struct reflect_rule *peer = reflect_find(ctx, &k);
+    uint32_t taker = peer ? REFLECT_LOAD(peer->spi) : 0;
+
+    return !taker || taker == spi ? peer : NULL;
+}
+
+/* Reserves 'peer' for the uplink SA 'spi'.  Returns false if another SA, on
+ * another thread, was first. */
+GTPU_INLINE bool
+reflect_take_offer(struct reflect_rule *peer, uint32_t spi)
+{
+    uint32_t taker = __sync_val_compare_and_swap(&peer->spi, 0, spi);
+
+    return !taker || taker == spi;
+}
+
+/* Returns REFLECTED_* for an uplink packet of the SA 'spi'. */
+GTPU_INLINE uint8_t
+reflect_match_esp(struct reflect_context *ctx, const struct reflect_key *key,
+                  uint32_t spi)
+{
+    struct reflect_key k = reflect_key_of_uplink_sa(key, spi);
+    struct reflect_rule *sa = reflect_find(ctx, &k);
+    struct reflect_rule *peer =
+        sa && REFLECT_LOAD(sa->place) == reflect_place(key)
+            ? NULL
+            : reflect_find_offer(ctx, key, spi);
+
+    if (!sa) {
+        return peer ? REFLECTED_MATCH | REFLECT_LOAD(peer->dscp) : 0;
+    }
+
+    uint8_t dscp = REFLECT_LOAD(sa->dscp);
+    if (peer && REFLECT_LOAD(peer->dscp) == dscp
+        && reflect_take_offer(peer, spi)) {
+        if (REFLECT_LOAD(peer->dscp) == dscp) {
+            REFLECT_STORE(sa->place, reflect_place(key));
+        } else {
+            /* A new downlink SA has left its DSCP meanwhile, for another. */
+            __sync_val_compare_and_swap(&peer->spi, spi, 0);
+        }
+    }
+    return REFLECTED_KNOWN | REFLECTED_MATCH | dscp;
+}
+
+/* Gives the uplink SA 'spi' a rule of its own, if its peer has one for it. */
+GTPU_INLINE void
+reflect_claim(struct reflect_context *ctx, const struct reflect_key *key,
+              uint32_t spi)
+{
+    struct reflect_key sa = reflect_key_of_uplink_sa(key, spi);
+    struct reflect_rule *peer = reflect_find_offer(ctx, key, spi);
+
+    if (peer && !reflect_find(ctx, &sa) && reflect_take_offer(peer, spi)) {
+        struct reflect_rule *rule =
+            reflect_add(ctx, &sa, REFLECT_LOAD(peer->dscp));
+
+        if (rule) {
+            REFLECT_STORE(rule->place, reflect_place(key));
+        }
+    }
+}
+
+/* Takes a downlink packet with the outer 'dscp'.  'spi' is 0 unless it is ESP.
+ */
+GTPU_INLINE void
+reflect_downlink(struct reflect_context *ctx, const struct reflect_key *key,
+                 uint32_t spi, uint8_t dscp)
+{
+    if (!spi) {
+        if (!reflect_find(ctx, key)) {
+            reflect_add(ctx, key, dscp);
+        }
+        return;
+    }
+
+    struct reflect_key k = reflect_key_of_peer(key);
+    struct reflect_rule *peer = reflect_find(ctx, &k);
+    uint8_t n_new_sas = peer ? REFLECT_LOAD(peer->n_new_sas) : 0;
+
+    k = reflect_key_of_downlink_sa(key, spi);
+    const struct reflect_rule *sa = reflect_find(ctx, &k);
+    bool is_new = !sa;
+    if (is_new && n_new_sas < REFLECT_MAX_NEW_SAS) {
+        sa = reflect_add(ctx, &k, dscp);
+    }
+    if (!sa) {
+        return;
+    }
+
+    if (!peer) {
+        k = reflect_key_of_peer(key);
+        reflect_add(ctx, &k, REFLECT_LOAD(sa->dscp));
+    } else if (is_new) {
+        REFLECT_STORE(peer->n_new_sas, n_new_sas + 1);
+        REFLECT_STORE(peer->dscp, dscp);
+        REFLECT_STORE(peer->spi, 0);
+    } else if (n_new_sas) {
+        REFLECT_STORE(peer->n_new_sas, 0);
+    }
+}
+
+#endif /* reflect-steps.h */

@@ -1,0 +1,258 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "ovs-ext/common/session-msg.h"
+
+#include "openvswitch/ofp-msgs.h"
+#include "openvswitch/ofpbuf.h"
+#include "qosmap/gtpu-key.h"
+#include "unaligned.h"
+#include "util.h"
+
+#define SHORT_FILTER_SIZE offsetof(struct packet_filter, last_addresses)
+BUILD_ASSERT_DECL(SHORT_FILTER_SIZE == 56);
+
+/* Returns a message without a body.  The caller sets its length in the end. */
+struct ofpbuf *
+session_msg_create(enum session_msg_type type, enum ofp_version version)
+{
+    struct ofpbuf *msg = ofpraw_alloc(OFPRAW_QMT_SESSION_TABLE, version, 0);
+    ovs_be32 command = htonl(type);
+
+    ofpbuf_put(msg, &command, sizeof command);
+    return msg;
+}
+
+/* Returns the command of 'oh', an OFPTYPE_SESSION_TABLE, and points 'body' at
+ * what follows. */
+uint32_t
+session_msg_open(const struct ofp_header *oh, struct ofpbuf *body)
+{
+    ofpbuf_use_const(body, oh, ntohs(oh->length));
+    ofpraw_pull_assert(body);
+    return ntohl(*(const ovs_be32 *) ofpbuf_pull(body, sizeof(ovs_be32)));
+}
+
+static struct qosmap_tunnel_id
+encode_id(const struct tunnel_id *id)
+{
+    struct qosmap_tunnel_id wire = {.teid = htonl(id->teid)};
+
+    memcpy(wire.address, id->address, sizeof wire.address);
+    return wire;
+}
+
+static struct tunnel_id
+decode_id(const struct qosmap_tunnel_id *wire)
+{
+    struct tunnel_id id = {.teid = ntohl(wire->teid)};
+
+    memcpy(id.address, wire->address, sizeof id.address);
+    return id;
+}
+
+/* 'with_realm' is true for SESSION_MSG_QUERY_REALMS, here and below. */
+void
+session_msg_put_id(struct ofpbuf *b, const struct tunnel_id *id,
+                   bool with_realm)
+{
+    struct qosmap_tunnel_id wire = encode_id(id);
+    ovs_be32 realm = htonl(id->realm);
+
+    ofpbuf_put(b, &wire, sizeof wire);
+    ofpbuf_put(b, &realm, with_realm ? sizeof realm : 0);
+}
+
+bool
+session_msg_pull_id(struct ofpbuf *b, struct tunnel_id *id, bool with_realm)
+{
+    const struct qosmap_tunnel_id *wire =
+        ofpbuf_try_pull(b, session_msg_id_size(with_realm));
+
+    if (wire) {
+        *id = decode_id(wire);
+        id->realm = with_realm ? ntohl(*(const ovs_be32 *) (wire + 1)) : 0;
+    }
+    return wire;
+}
+
+static struct qosmap_rate
+encode_rate(const struct rate_spec *rate)
+{
+    struct qosmap_rate wire = {.kbps = htonl(rate->kbps)};
+
+    put_32aligned_be64(&wire.id, htonll(rate->id));
+    return wire;
+}
+
+static struct rate_spec
+decode_rate(const struct qosmap_rate *wire)
+{
+    return (struct rate_spec){ntohll(get_32aligned_be64(&wire->id)),
+                              ntohl(wire->kbps)};
+}
+
+/* Goes from host to network order, or back. */
+static struct packet_filter
+swap_filter(const struct packet_filter *from)
+{
+    struct packet_filter f = *from;
+
+    for (int end = 0; end < FILTER_N_ENDS; end++) {
+        f.min_ports[end] = htons(f.min_ports[end]);
+        f.max_ports[end] = htons(f.max_ports[end]);
+    }
+    f.spi = htonl(f.spi);
+    f.flow_label = htonl(f.flow_label);
+    f.last_spi = htonl(f.last_spi);
+    f.last_flow_label = htonl(f.last_flow_label);
+    return f;
+}
+
+static size_t
+filter_size(const struct packet_filter *f)
+{
+    return f->ranges ? sizeof *f : SHORT_FILTER_SIZE;
+}
+
+static bool
+has_tail(const struct tunnel_spec *spec)
+{
+    return spec->id.realm || spec->node_ambr.kbps;
+}
+
+size_t
+session_msg_tunnel_size(const struct tunnel_spec *spec)
+{
+    size_t size = sizeof(struct qosmap_tunnel)
+                  + has_tail(spec) * sizeof(struct qosmap_tunnel_tail);
+
+    for (size_t i = 0; i < spec->n_entries; i++) {
+        size += sizeof(struct qosmap_entry);
+        if (spec->entries[i].flags & ENTRY_HAS_FILTER) {
+            size += filter_size(&spec->entries[i].filter);
+        }
+    }
+    return size;
+}
+
+void
+session_msg_put_tunnel(struct ofpbuf *b, const struct tunnel_spec *spec)
+{
+    struct qosmap_tunnel tunnel = {.id = encode_id(&spec->id),
+                                   .removed = spec->removed,
+                                   .direction = spec->direction,
+                                   .n_entries = htons(spec->n_entries),
+                                   .dnn = htonl(spec->dnn),
+                                   .ambr = encode_rate(&spec->ambr),
+                                   .burst_msec = htons(spec->burst_msec),
+                                   .has_tail = has_tail(spec)};
+    struct qosmap_tunnel_tail tail = {htonl(spec->id.realm),
+                                      encode_rate(&spec->node_ambr)};
+
+    ofpbuf_put(b, &tunnel, sizeof tunnel);
+    ofpbuf_put(b, &tail, tunnel.has_tail * sizeof tail);
+    for (size_t i = 0; i < spec->n_entries; i++) {
+        const struct entry_spec *e = &spec->entries[i];
+        struct qosmap_entry entry = {
+            e->qfi,   e->flags, e->qi,  e->arp,
+            e->outer, e->inner, {0, 0}, encode_rate(&e->mbr)};
+
+        ofpbuf_put(b, &entry, sizeof entry);
+        if (e->flags & ENTRY_HAS_FILTER) {
+            struct packet_filter filter = swap_filter(&e->filter);
+
+            ofpbuf_put(b, &filter, filter_size(&filter));
+        }
+    }
+}
+
+static bool
+mark_is_valid(uint8_t mark)
+{
+    return (mark & SESSION_MARK_OP) == SESSION_MARK_SET
+           || !(mark & ~SESSION_MARK_OP);
+}
+
+static bool
+pull_filter(struct ofpbuf *b, struct packet_filter *f)
+{
+    struct packet_filter wire = {0};
+
+    if (b->size < SHORT_FILTER_SIZE) {
+        return false;
+    }
+    memcpy(&wire, b->data, SHORT_FILTER_SIZE);
+
+    size_t size = filter_size(&wire);
+    if (b->size < size) {
+        return false;
+    }
+    memcpy(&wire, ofpbuf_pull(b, size), size);
+    *f = swap_filter(&wire);
+
+    int max_length = f->ip_version == 4 ? 32 : f->ip_version == 6 ? 128 : 0;
+    return (max_length || !f->ip_version) && !f->pad
+           && f->has < 2 * FILTER_NO_L4 && f->ranges < 2 * RANGE_DSCP
+           && (max_length || !(f->ranges & (RANGE_SRC | RANGE_DST)))
+           && f->prefix_lengths[FILTER_SRC] <= max_length
+           && f->prefix_lengths[FILTER_DST] <= max_length;
+}
+
+static bool
+pull_entry(struct ofpbuf *b, struct entry_spec *e)
+{
+    const struct qosmap_entry *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (!wire || !is_all_zeros(wire->zeros, sizeof wire->zeros)) {
+        return false;
+    }
+    *e = (struct entry_spec){.qfi = wire->qfi,
+                             .flags = wire->flags,
+                             .qi = wire->qi,
+                             .arp = wire->arp,
+                             .outer = wire->outer,
+                             .inner = wire->inner,
+                             .mbr = decode_rate(&wire->mbr)};
+    return (e->qfi <= GTPU_QFI_MAX || e->qfi == SESSION_ANY_QFI
+            || e->qfi == SESSION_NO_QFI)
+           && e->arp <= 15 && mark_is_valid(e->outer)
+           && mark_is_valid(e->inner)
+           && (!(e->flags & ENTRY_HAS_FILTER) || pull_filter(b, &e->filter));
+}
+
+/* Returns false if 'b' does not start with a well-formed tunnel. */
+bool
+session_msg_pull_tunnel(struct ofpbuf *b, struct tunnel_spec *spec)
+{
+    const struct qosmap_tunnel *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (!wire || wire->removed > 1 || wire->direction > SESSION_DOWNLINK
+        || ntohs(wire->n_entries) > TUNNEL_MAX_ENTRIES || wire->has_tail > 1
+        || wire->zero) {
+        return false;
+    }
+
+    static const struct qosmap_tunnel_tail no_tail;
+    const struct qosmap_tunnel_tail *tail =
+        wire->has_tail ? ofpbuf_try_pull(b, sizeof *tail) : &no_tail;
+    if (!tail) {
+        return false;
+    }
+    spec->id = decode_id(&wire->id);
+    spec->id.realm = ntohl(tail->realm);
+    spec->node_ambr = decode_rate(&tail->node_ambr);
+    spec->removed = wire->removed;
+    spec->direction = wire->direction;
+    spec->burst_msec = ntohs(wire->burst_msec);
+    spec->dnn = ntohl(wire->dnn);
+    spec->ambr = decode_rate(&wire->ambr);
+    spec->n_entries = ntohs(wire->n_entries);
+    for (size_t i = 0; i < spec->n_entries; i++) {
+        if (!pull_entry(b, &spec->entries[i])) {
+            return false;
+        }
+    }
+    return true;
+}

@@ -1,0 +1,99 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Adds GTP-U to the datapath's flow keys, on demand.
+ *
+ * All the traffic between two GTP-U nodes shares one 5-tuple, hence one RSS
+ * hash and one slot of the exact match cache.  A key with every inner field
+ * would make each user's flow fight for that slot.  So each forwarding thread
+ * tracks the union of its cached flows' masks, its "demand", extracts only
+ * those bits, and folds them into the cache's hash.  Such a key decides every
+ * cached flow just as a whole one would.
+ *
+ * A packet that misses has its key extracted again, whole, before translation
+ * sees it.  The flow that results widens the demand.
+ *
+ * Packets that are not GTP-U cost nothing until some cached flow tells them
+ * apart by their other tunnels or their reflective rules. */
+
+#ifndef GTPU_EXTRACT_H
+#define GTPU_EXTRACT_H 1
+
+#include "dp-packet.h"
+#include "flow.h"
+#include "ovs-ext/common/gtpu-parse.h"
+#include "ovs-rcu.h"
+
+/* The key ends struct flow, so that it can be appended to a miniflow, and lies
+ * within one unit of the map. */
+#define GTPU_KEY_INDEX (offsetof(struct flow, gtpu) / sizeof(uint64_t))
+#define GTPU_KEY_UNIT (GTPU_KEY_INDEX / MAP_T_BITS)
+#define GTPU_KEY_SHIFT (GTPU_KEY_INDEX % MAP_T_BITS)
+BUILD_ASSERT_DECL(GTPU_KEY_INDEX + GTPU_KEY_U64S == FLOW_U64S);
+BUILD_ASSERT_DECL(GTPU_KEY_SHIFT + GTPU_KEY_U64S <= MAP_T_BITS);
+
+/* The bits of struct gtpu_key to extract.  Immutable. */
+struct gtpu_demand {
+    uint64_t mask[GTPU_KEY_U64S];
+    unsigned int map; /* A 1-bit for each nonzero word of 'mask'. */
+    bool sees_encap;  /* As for gtpu_match_sees_encap(). */
+    bool reflects;    /* Whether 'mask' has a "reflected_" field. */
+};
+
+extern const struct gtpu_demand gtpu_demand_all;
+
+uint32_t gtpu_extract(const struct dp_packet *, const uint8_t *udp,
+                      size_t size, const struct gtpu_demand *,
+                      struct miniflow *, uint64_t *values);
+uint32_t gtpu_extract_encap(const struct dp_packet *,
+                            const struct gtpu_demand *, struct miniflow *,
+                            uint64_t *values);
+
+/* Returns true if 'demand', which may be NULL, takes the session table. */
+static inline bool
+gtpu_demands_sessions(const struct gtpu_demand *demand)
+{
+    return demand && demand->map >> GTPU_KEY_SESSION_U64;
+}
+
+/* Returns false if 'packet', whose offsets are set, certainly has nothing that
+ * 'demand', which may be NULL, asks for. */
+static inline bool
+gtpu_demand_applies(const struct gtpu_demand *demand,
+                    const struct dp_packet *packet)
+{
+    size_t l4_ofs = packet->l4_ofs; /* UINT16_MAX if there is none. */
+
+    return demand
+           && (demand->sees_encap
+               || (l4_ofs + GTPU_UDP_SIZE <= dp_packet_size(packet)
+                   && gtpu_has_port((const uint8_t *) dp_packet_data(packet)
+                                    + l4_ofs)));
+}
+
+/* The demand of one thread's cached flows.  All zeros to begin with, and again
+ * once the flows are gone.  Writers exclude each other; readers use RCU. */
+struct gtpu_tracker {
+    OVSRCU_TYPE(struct gtpu_demand *) demand;
+    uint32_t n_flows[GTPU_KEY_U64S][64]; /* How many flows match each bit. */
+    uint32_t n_seeing_encap;
+};
+
+void gtpu_tracker_add(struct gtpu_tracker *, const struct gtpu_key *,
+                      const struct miniflow *mask);
+void gtpu_tracker_remove(struct gtpu_tracker *, const struct gtpu_key *,
+                         const struct miniflow *mask);
+
+/* Returns the demand, or NULL if no cached flow looks at GTP-U. */
+static inline const struct gtpu_demand *
+gtpu_tracker_get(struct gtpu_tracker *tracker)
+{
+    const struct gtpu_demand *demand;
+
+    /* Whoever sees a narrower demand must also see that the flows which
+     * needed the wider one are gone. */
+    demand = ovsrcu_get(struct gtpu_demand *, &tracker->demand);
+    atomic_thread_fence(memory_order_acquire);
+    return demand;
+}
+
+#endif /* gtpu-extract.h */

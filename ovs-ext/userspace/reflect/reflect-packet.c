@@ -1,0 +1,186 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "ovs-ext/userspace/reflect/reflect-packet.h"
+
+#include "ovs-ext/userspace/packet-guess.h"
+#include "ovs-ext/userspace/packet-headers.h"
+#include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/session-table.h"
+
+/* Stores in '*key' what is likely the tuple of 'packet', whose offsets are not
+ * yet known. */
+GTPU_INLINE bool
+guess_key(const struct dp_packet *packet, struct reflect_key *key)
+{
+    const uint8_t *end = dp_packet_tail(packet);
+    struct gtpu_key user = {0};
+    struct gtpu_message msg;
+
+    if (OVS_UNLIKELY(dp_packet_size(packet)
+                     < PACKET_GUESS_L2_SIZE + IP_HEADER_LEN)) {
+        return false;
+    }
+
+    const uint8_t *ip = packet_guess_ip(packet);
+    const uint8_t *udp = packet_guess_l4(ip);
+    if (end - udp >= GTPU_UDP_SIZE
+        && gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT
+        && gtpu_parse(udp, end - udp, &msg)) {
+        ip = msg.payload;
+    }
+    gtpu_key_put_ip(&user, ip, end - ip, gtpu_ip_version(ip, end - ip));
+    return reflect_key_make(key, &user);
+}
+
+/* A prefetch of no node at all does no harm, and saves a branch. */
+GTPU_INLINE struct reflect_node *
+prefetch_node(reflect_chain *link)
+{
+    struct reflect_node *node = ovsrcu_get(struct reflect_node *, link);
+
+    OVS_PREFETCH(node);
+    OVS_PREFETCH(
+        (void *) ((uintptr_t) node + offsetof(struct reflect_node, bridge)));
+    return node;
+}
+
+/* To be called before the extraction of 'batch'.  Its waits for memory then
+ * overlap, where each lookup would otherwise wait twice. */
+void
+reflect_prefetch(const struct dp_packet_batch *batch)
+{
+    struct reflect_chains *chains = reflect_table_chains();
+    reflect_chain *heads[NETDEV_MAX_BURST];
+    struct reflect_node *nodes[NETDEV_MAX_BURST];
+    size_t n = 0;
+
+    if (!chains) {
+        return;
+    }
+    reflect_table_tick();
+    for (size_t i = 0; i < batch->count; i++) {
+        OVS_PREFETCH(dp_packet_data(batch->packets[i]));
+    }
+    for (size_t i = 0; i < batch->count; i++) {
+        struct reflect_key key;
+
+        if (guess_key(batch->packets[i], &key)) {
+            heads[n] = reflect_chain_of(chains, &key);
+            OVS_PREFETCH(heads[n++]);
+        }
+    }
+    for (size_t i = 0; i < n; i++) {
+        nodes[i] = prefetch_node(heads[i]);
+    }
+    for (size_t i = 0; i < n; i++) {
+        if (nodes[i]) {
+            prefetch_node(&nodes[i]->next);
+        }
+    }
+}
+
+/* Returns the plan of the narrowest subscriber that has the UE of 'key', and
+ * stores its ID in '*id'.  Returns NULL if there is none. */
+const struct session_plan *
+reflect_find_subscriber(const struct reflect_key *key, struct tunnel_id *id)
+{
+    unsigned int n = reflect_key_is_ipv4(key) ? 1 : REFLECT_N_LENGTHS;
+    const struct session_plan *plan = NULL;
+
+    for (unsigned int i = 0; !plan && i < n; i++) {
+        *id = reflect_subscriber_id(key, reflect_nth_length(i));
+        plan = session_table_look_up(id);
+    }
+    return plan;
+}
+
+/* Finds the owner of the rules of 'p': see reflect-key.h.  'tunnel' describes
+ * the packet in 'outer'.  Returns its plan, or NULL if it has no session. */
+static const struct session_plan *
+find_owner(struct reflect_packet *p, struct ip_ref outer,
+           const struct gtpu_key *tunnel)
+{
+    const struct session_plan *plan =
+        reflect_find_subscriber(&p->key, &p->owner);
+
+    if (plan) {
+        return plan;
+    }
+    plan = session_table_find_tunnel(outer.header, outer.version, tunnel,
+                                     &p->owner);
+    if (!plan) {
+        p->owner =
+            reflect_subscriber_id(&p->key, reflect_default_length(&p->key));
+    }
+    return plan;
+}
+
+/* 'plan' is that of the owner, or NULL.  If that ends meanwhile, the main
+ * thread may have been too early to end the new rule with it. */
+static void
+record(const struct reflect_packet *p, const struct session_plan *plan,
+       const struct reflection *reflection)
+{
+    reflect_table_record(p, reflection);
+    if (plan
+        && session_plan_ends_rules(plan, session_table_look_up(&p->owner))) {
+        reflect_table_forget(&p->owner);
+    }
+}
+
+static void
+reflect_one(const struct dp_packet *packet, struct ip_ref outer,
+            const struct reflection *reflection, uint16_t bridge)
+{
+    struct reflect_packet p = {
+        .dscp = gtpu_ip_dscp(outer.header, outer.version), .bridge = bridge};
+    bool is_inner = reflection->op == REFLECT_INNER;
+    struct encap encap = {.type = ENCAP_NONE};
+    struct gtpu_key tunnel = {0};
+    struct gtpu_key plain = {0};
+    struct gtpu_message msg;
+
+    if (headers_find_gtpu(packet, outer, &msg)) {
+        session_table_limit_message(outer.header, outer.version, &msg);
+        gtpu_key_from_message(&tunnel, &msg, GTPU_DEPTH_INNER);
+    } else if (headers_find_encap(packet, outer, &encap) && is_inner) {
+        encap_put_key(&tunnel, &encap);
+    }
+    if (!is_inner && !tunnel.valid && !reflect_ignores(encap.type)) {
+        headers_put_outer(&plain, packet, outer);
+        p.spi = encap.type == ENCAP_ESP ? ntohl(encap.key) : 0;
+    }
+    if (!reflect_key_make(&p.key, is_inner ? &tunnel : &plain)
+        || (reflection->op == REFLECT_SA && !p.spi)) {
+        return;
+    }
+    if (reflection->op != REFLECT_SA) {
+        p.key = reflect_key_reverse(&p.key);
+    }
+
+    const struct session_plan *plan = find_owner(&p, outer, &tunnel);
+    if (!reflection->signalled || tunnel.rqi
+        || (plan && p.owner.realm == REALM_SUBSCRIBER
+            && session_plan_is_reflective(plan))) {
+        record(&p, plan, reflection);
+    }
+}
+
+/* Makes the rules of 'bridge' that the packets in 'batch' call for. */
+void
+reflect_execute(struct dp_packet_batch *batch,
+                const struct reflection *reflection, uint16_t bridge)
+{
+    struct dp_packet *packet;
+
+    reflect_table_tick();
+    DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
+        struct ip_ref outer = headers_find_outer(packet);
+
+        if (headers_protocol(packet, outer) >= 0) {
+            reflect_one(packet, outer, reflection, bridge);
+        }
+    }
+}

@@ -1,0 +1,491 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "ovs-ext/userspace/reflect/reflect-table.h"
+
+#include "hash.h"
+#include "heap.h"
+#include "openvswitch/hmap.h"
+#include "ovs-ext/common/reflect-steps.h"
+#include "ovs-thread.h"
+#include "random.h"
+#include "timeval.h"
+
+/* How many owners a new rule may sweep besides its own. */
+#define MAX_SWEEPS 4
+
+struct owner {
+    struct hmap_node node;
+    struct heap_node due; /* None of its rules ends before that. */
+    struct tunnel_id id;
+    uint32_t n_rules;
+    struct reflect_node *rules;
+};
+
+/* A bridge that has made a rule.  It is never freed, and only its first two
+ * members may be read without the mutex. */
+struct bridge {
+    OVSRCU_TYPE(struct bridge *) next;
+    uint16_t id;
+    struct hmap owners;
+    struct heap dues;
+    struct reflect_stats stats;
+};
+
+struct reflect_context {
+    uint32_t bridge;
+
+    /* Only for reflect_add(). */
+    const struct reflect_packet *packet;
+    const struct reflection *reflection;
+};
+
+struct reflect_table reflect_table;
+
+static atomic_bool follows_capture;
+
+static struct ovs_mutex mutex = OVS_ADAPTIVE_MUTEX_INITIALIZER;
+static OVSRCU_TYPE(struct bridge *) bridges;
+
+#define BRIDGE_FOR_EACH(BRIDGE)                                      \
+    for ((BRIDGE) = ovsrcu_get(struct bridge *, &bridges); (BRIDGE); \
+         (BRIDGE) = ovsrcu_get(struct bridge *, &(BRIDGE)->next))
+
+/* Brings the table's time up to date. */
+void
+reflect_table_tick(void)
+{
+    uint32_t now = time_msec() / (1000 / REFLECT_TICKS_PER_SEC);
+    uint32_t old = reflect_table_now();
+    bool is_stopped;
+
+    /* A thread that was held up must not put the time back. */
+    atomic_read_relaxed(&follows_capture, &is_stopped);
+    if (now > old && !is_stopped) {
+        atomic_compare_exchange_strong_relaxed(&reflect_table.now, &old, now);
+    }
+}
+
+/* For a table that follows a capture: its time is 'msec' until the next call.
+ */
+void
+reflect_table_set_clock(uint64_t msec)
+{
+    atomic_store_relaxed(&follows_capture, true);
+    atomic_store_relaxed(&reflect_table.now,
+                         msec / (1000 / REFLECT_TICKS_PER_SEC));
+}
+
+static inline struct reflect_rule *
+reflect_find(struct reflect_context *ctx, const struct reflect_key *key)
+{
+    struct reflect_chains *chains = reflect_table_chains();
+    struct reflect_node *node;
+
+    if (!chains) {
+        return NULL;
+    }
+    REFLECT_FOR_EACH (node, reflect_chain_of(chains, key)) {
+        if (reflect_key_equals(&node->key, key)
+            && reflect_node_is_of(node, ctx->bridge)
+            && reflect_rule_use(&node->rule, reflect_table_now())) {
+            return &node->rule;
+        }
+    }
+    return NULL;
+}
+
+/* Like reflect_table_match(), for ESP. */
+uint8_t
+reflect_table_match_esp(uint32_t bridge, const struct reflect_key *key,
+                        uint32_t spi)
+{
+    return reflect_match_esp(&(struct reflect_context){.bridge = bridge}, key,
+                             spi);
+}
+
+/* Returns the answers that are not zero, of all bridges but the first, as far
+ * as there is room. */
+struct reflect_others
+reflect_table_ask_others(const struct reflect_key *outer,
+                         const struct reflect_key *inner, int64_t spi)
+{
+    struct reflect_chains *chains = reflect_table_chains();
+    struct reflect_others others = {0};
+    struct bridge *b;
+    size_t n = 0;
+
+    BRIDGE_FOR_EACH (b) {
+        if (b->id != chains->first_bridge && n < ARRAY_SIZE(others.answers)) {
+            struct reflected answer =
+                reflect_table_ask(chains, b->id, outer, inner, spi);
+
+            if (answer.outer || answer.inner) {
+                others.answers[n++] = answer;
+            }
+        }
+    }
+    return others;
+}
+
+/* Returns the answer of 'bridge' among those that extraction put in 'key'. */
+struct reflected
+reflect_table_get_answer(const struct gtpu_key *key, uint16_t bridge)
+{
+    struct reflect_chains *chains = reflect_table_chains();
+
+    if (!chains || bridge == chains->first_bridge) {
+        return (struct reflected){bridge, key->reflected_outer,
+                                  key->reflected_inner};
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(key->other_bridges); i++) {
+        if (key->other_bridges[i].bridge == bridge) {
+            return key->other_bridges[i];
+        }
+    }
+    return (struct reflected){.bridge = bridge};
+}
+
+static struct bridge *
+find_bridge(uint16_t id)
+{
+    struct bridge *b;
+
+    BRIDGE_FOR_EACH (b) {
+        if (b->id == id) {
+            break;
+        }
+    }
+    return b;
+}
+
+/* The functions from here to reflect_add() need the mutex. */
+
+/* The heap has the highest priority on top.  This is its own inverse. */
+static uint32_t
+flip(uint64_t tick)
+{
+    return UINT32_MAX - tick;
+}
+
+static bool
+is_due(const struct owner *owner)
+{
+    return flip(owner->due.priority) <= reflect_table_now();
+}
+
+static struct owner *
+first_owner(const struct bridge *b)
+{
+    return heap_is_empty(&b->dues)
+               ? NULL
+               : CONTAINER_OF(heap_max(&b->dues), struct owner, due);
+}
+
+static uint32_t
+hash_owner(const struct tunnel_id *id)
+{
+    return hash_bytes(id, sizeof *id, reflect_table_chains()->seeds[0] >> 32);
+}
+
+static struct owner *
+find_owner(const struct bridge *b, const struct tunnel_id *id)
+{
+    struct owner *owner;
+
+    HMAP_FOR_EACH_WITH_HASH (owner, node, hash_owner(id), &b->owners) {
+        if (!memcmp(&owner->id, id, sizeof *id)) {
+            return owner;
+        }
+    }
+    return NULL;
+}
+
+static struct reflect_node *
+get_next(reflect_chain *link)
+{
+    return ovsrcu_get_protected(struct reflect_node *, link);
+}
+
+static void
+remove_node(struct reflect_node *node)
+{
+    reflect_chain *link = reflect_chain_of(reflect_table_chains(), &node->key);
+
+    while (get_next(link) != node) {
+        link = &get_next(link)->next;
+    }
+    ovsrcu_set(link, get_next(&node->next));
+    ovsrcu_postpone(free, node);
+}
+
+/* Frees those rules of 'owner' that are gone by 'now', and 'owner' with the
+ * last.  It is not due again for a second. */
+static void
+sweep(struct bridge *b, struct owner *owner, uint32_t now)
+{
+    uint32_t due = UINT32_MAX;
+
+    for (struct reflect_node **link = &owner->rules; *link;) {
+        struct reflect_node *node = *link;
+        uint32_t end = reflect_rule_end(&node->rule);
+
+        if (end <= now) {
+            *link = node->sibling;
+            remove_node(node);
+            owner->n_rules--;
+            b->stats.n_rules--;
+        } else {
+            link = &node->sibling;
+            due = MIN(due, end);
+        }
+    }
+    if (owner->rules) {
+        heap_change(&b->dues, &owner->due,
+                    flip(MAX(due, now + REFLECT_TICKS_PER_SEC)));
+    } else {
+        heap_remove(&b->dues, &owner->due);
+        hmap_remove(&b->owners, &owner->node);
+        free(owner);
+    }
+}
+
+/* Returns false if 'owner' is NULL or not due. */
+static bool
+sweep_if_due(struct bridge *b, struct owner *owner)
+{
+    bool due = owner && is_due(owner);
+
+    if (due) {
+        sweep(b, owner, reflect_table_now());
+    }
+    return due;
+}
+
+static void
+create_chains(uint16_t first_bridge)
+{
+    struct reflect_chains *chains = xzalloc(sizeof *chains);
+
+    random_bytes(chains->seeds, sizeof chains->seeds);
+    for (size_t i = 0; i < ARRAY_SIZE(chains->seeds); i++) {
+        chains->seeds[i] |= 1;
+    }
+    chains->first_bridge = first_bridge;
+    ovsrcu_set(&reflect_table.chains, chains);
+}
+
+static struct bridge *
+add_bridge(uint16_t id)
+{
+    struct bridge *b = xzalloc(sizeof *b);
+
+    if (reflect_table_chains()) {
+        atomic_store_relaxed(&reflect_table_chains()->has_other_bridges, true);
+    } else {
+        create_chains(id);
+    }
+    b->id = id;
+    hmap_init(&b->owners);
+    heap_init(&b->dues);
+    ovsrcu_init(&b->next, ovsrcu_get_protected(struct bridge *, &bridges));
+    ovsrcu_set(&bridges, b);
+    return b;
+}
+
+/* Makes sure that no rule in 'chain' for 'key' and 'bridge' matches again.  A
+ * thread whose clock lags could otherwise revive one that has just ended. */
+static void
+supersede(reflect_chain *chain, const struct reflect_key *key, uint16_t bridge)
+{
+    struct reflect_node *node;
+
+    REFLECT_FOR_EACH (node, chain) {
+        if (reflect_key_equals(&node->key, key)
+            && reflect_node_is_of(node, bridge)) {
+            atomic_store_relaxed(&node->bridge, REFLECT_SUPERSEDED);
+        }
+    }
+}
+
+static void
+give_to_owner(struct bridge *b, struct reflect_node *node, struct owner *owner,
+              const struct tunnel_id *id)
+{
+    uint32_t priority = flip(reflect_rule_end(&node->rule));
+
+    if (!owner) {
+        owner = xzalloc(sizeof *owner);
+        owner->id = *id;
+        hmap_insert(&b->owners, &owner->node, hash_owner(id));
+        heap_insert(&b->dues, &owner->due, priority);
+    } else if (priority > owner->due.priority) {
+        heap_change(&b->dues, &owner->due, priority);
+    }
+    node->sibling = owner->rules;
+    owner->rules = node;
+    owner->n_rules++;
+}
+
+static inline struct reflect_rule *
+reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
+            uint8_t dscp)
+{
+    const struct reflection *reflection = ctx->reflection;
+    const struct tunnel_id *id = &ctx->packet->owner;
+    struct bridge *b = find_bridge(ctx->bridge);
+
+    b = b ? b : add_bridge(ctx->bridge);
+    sweep_if_due(b, find_owner(b, id));
+    for (int i = 0; i < MAX_SWEEPS && sweep_if_due(b, first_owner(b)); i++) {
+    }
+
+    struct owner *owner = find_owner(b, id);
+    if (owner && owner->n_rules >= reflection->subscriber_limit) {
+        b->stats.n_over_subscriber_limit++;
+        return NULL;
+    }
+    if (b->stats.n_rules >= reflection->limit) {
+        b->stats.n_over_limit++;
+        return NULL;
+    }
+
+    reflect_chain *chain = reflect_chain_of(reflect_table_chains(), key);
+    struct reflect_node *node = xmalloc(sizeof *node);
+    node->key = *key;
+    node->rule =
+        (struct reflect_rule){.used_at = reflect_table_now(),
+                              .idle_timeout = reflection->idle_timeout,
+                              .dscp = dscp};
+    atomic_init(&node->bridge, b->id);
+    give_to_owner(b, node, owner, id);
+    supersede(chain, key, b->id);
+    ovsrcu_init(&node->next, get_next(chain));
+    ovsrcu_set(chain, node);
+    b->stats.n_rules++;
+    b->stats.n_created++;
+    return &node->rule;
+}
+
+/* Returns true, and notes their use, if the packet of 'ctx' has all its rules.
+ */
+static bool
+is_recorded(struct reflect_context *ctx)
+{
+    const struct reflect_packet *p = ctx->packet;
+
+    if (ctx->reflection->op == REFLECT_SA) {
+        return !reflect_find_offer(ctx, &p->key, p->spi);
+    }
+    if (!p->spi) {
+        return reflect_find(ctx, &p->key);
+    }
+
+    struct reflect_key sa = reflect_key_of_downlink_sa(&p->key, p->spi);
+    struct reflect_key peer = reflect_key_of_peer(&p->key);
+    const struct reflect_rule *rule =
+        reflect_find(ctx, &sa) ? reflect_find(ctx, &peer) : NULL;
+
+    /* Only a writer may note that an SA has had its second packet. */
+    return rule && !REFLECT_LOAD(rule->n_new_sas);
+}
+
+/* Makes the rules that 'packet' calls for, as far as there is room. */
+void
+reflect_table_record(const struct reflect_packet *packet,
+                     const struct reflection *reflection)
+{
+    struct reflect_context ctx = {packet->bridge, packet, reflection};
+
+    if (is_recorded(&ctx)) {
+        return;
+    }
+
+    /* An ESP packet's steps touch several rules, and must not interleave. */
+    ovs_mutex_lock(&mutex);
+    if (reflection->op == REFLECT_SA) {
+        reflect_claim(&ctx, &packet->key, packet->spi);
+    } else {
+        reflect_downlink(&ctx, &packet->key, packet->spi, packet->dscp);
+    }
+    ovs_mutex_unlock(&mutex);
+}
+
+/* Returns true if 'id' has rules on any bridge.  It may count rules that have
+ * been gone for up to a second. */
+bool
+reflect_table_has_rules(const struct tunnel_id *id)
+{
+    bool has_rules = false;
+    struct bridge *b;
+
+    reflect_table_tick();
+    ovs_mutex_lock(&mutex);
+    BRIDGE_FOR_EACH (b) {
+        sweep_if_due(b, find_owner(b, id));
+        has_rules |= find_owner(b, id) != NULL;
+    }
+    ovs_mutex_unlock(&mutex);
+    return has_rules;
+}
+
+/* Ends the rules of 'id' on all bridges. */
+void
+reflect_table_forget(const struct tunnel_id *id)
+{
+    struct bridge *b;
+
+    ovs_mutex_lock(&mutex);
+    BRIDGE_FOR_EACH (b) {
+        struct owner *owner = find_owner(b, id);
+
+        if (owner) {
+            sweep(b, owner, UINT32_MAX);
+        }
+    }
+    ovs_mutex_unlock(&mutex);
+}
+
+/* The next two let go of the mutex between owners, as packets may need it. */
+
+/* Ends the rules of 'bridge'. */
+void
+reflect_table_flush(uint16_t bridge)
+{
+    struct bridge *b = find_bridge(bridge);
+
+    if (!b) {
+        return;
+    }
+    ovs_mutex_lock(&mutex);
+    for (size_t n = heap_count(&b->dues); n && first_owner(b); n--) {
+        sweep(b, first_owner(b), UINT32_MAX);
+        ovs_mutex_unlock(&mutex);
+        ovs_mutex_lock(&mutex);
+    }
+    ovs_mutex_unlock(&mutex);
+}
+
+/* Returns the counts of 'bridge'.  They may include rules that have been gone
+ * for up to a second. */
+struct reflect_stats
+reflect_table_get_stats(uint16_t bridge)
+{
+    struct bridge *b = find_bridge(bridge);
+
+    reflect_table_tick();
+    if (!b) {
+        return (struct reflect_stats){0};
+    }
+    ovs_mutex_lock(&mutex);
+    for (size_t n = heap_count(&b->dues); n && sweep_if_due(b, first_owner(b));
+         n--) {
+        ovs_mutex_unlock(&mutex);
+        ovs_mutex_lock(&mutex);
+    }
+
+    struct reflect_stats result = b->stats;
+    ovs_mutex_unlock(&mutex);
+    return result;
+}

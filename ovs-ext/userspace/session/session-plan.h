@@ -1,0 +1,137 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* All that the session table knows of a tunnel but its TEID.
+ *
+ * Most subscribers of a node are treated alike, so tunnels share their plans,
+ * and the few that there are stay in the processor's cache.  Only rates and
+ * filters of a subscriber's own make a plan its own.  One with rates is never
+ * shared, which spares it the memory that it would take to be found.
+ *
+ * One thread writes.  For readers, who use RCU, a plan is immutable. */
+
+#ifndef SESSION_PLAN_H
+#define SESSION_PLAN_H 1
+
+#include "openvswitch/types.h"
+#include "ovs-ext/common/session-entry.h"
+
+struct session_plan {
+    /* The writer's. */
+    uint32_t n_refs;
+    uint32_t owners; /* A 1-bit for each. */
+    uint32_t stale;  /* Those that began a sync after they set it. */
+
+    ovs_be32 dnn;
+    uint64_t address[2];
+    uint32_t realm;
+    uint16_t n_entries;
+    uint8_t direction;
+    uint8_t n_ambrs : 2; /* 0 without rates, 2 with a node's AMBR, else 1. */
+    bool has_mbrs : 1;
+    bool charges_by_dscp : 1; /* It has rates and a filter on the DSCP. */
+
+    /* A limiter for each AMBR follows, and with 'has_mbrs' one for each entry,
+     * any of them NULL.  Then come the entries' filters, in order. */
+    struct session_entry entries[];
+};
+
+/* Writing. */
+
+struct session_plan *session_plan_ref(const struct tunnel_spec *,
+                                      uint32_t owners, uint32_t stale);
+struct session_plan *session_plan_ref_without(const struct session_plan *,
+                                              uint32_t owners);
+void session_plan_unref(struct session_plan *);
+size_t session_plan_count(void);
+
+/* Reading. */
+
+bool session_plan_admit(const struct session_plan *,
+                        const struct session_entry *, uint16_t bridge,
+                        size_t n_bytes, long long int now_usec);
+const struct session_entry *session_plan_match_key(const struct session_plan *,
+                                                   const struct gtpu_key *,
+                                                   const uint8_t *user);
+const struct session_entry *
+session_plan_match_filters(const struct session_plan *,
+                           const struct gtpu_message *, uint8_t by_dscp);
+
+/* Returns "session_by_dscp" for a user's packet of 'version', which may be 0.
+ */
+static inline uint8_t
+session_by_dscp(const uint8_t *user, int version)
+{
+    return version ? SESSION_MARK_SET | gtpu_ip_dscp(user, version) : 0;
+}
+
+/* Makes 'key' have the DSCP in 'by_dscp', if that has one. */
+static inline void
+session_restore_dscp(struct gtpu_key *key, uint8_t by_dscp)
+{
+    key->ip_dscp = by_dscp ? by_dscp & ~SESSION_MARK_OP : key->ip_dscp;
+}
+
+/* 'plan' may be NULL. */
+static inline bool
+session_plan_is_reflective(const struct session_plan *plan)
+{
+    return plan && plan->n_entries
+           && plan->entries[0].flags & ENTRY_REFLECTIVE;
+}
+
+/* Returns false if 'plan', which may be NULL, says that its tunnel's payload
+ * is never IP. */
+static inline bool
+session_plan_may_carry_ip(const struct session_plan *plan)
+{
+    return !plan || !plan->n_entries
+           || !(plan->entries[0].flags & ENTRY_NOT_IP);
+}
+
+/* Keeps the parser out of the payload of 'msg' if 'plan', which may be NULL,
+ * says that it is not IP. */
+static inline void
+session_plan_limit_message(const struct session_plan *plan,
+                           struct gtpu_message *msg)
+{
+    if (OVS_UNLIKELY(!session_plan_may_carry_ip(plan))) {
+        msg->payload_size = 0;
+    }
+}
+
+/* Returns true if reflective rules end when 'new', which may be NULL, takes
+ * the place of 'old'. */
+static inline bool
+session_plan_ends_rules(const struct session_plan *old,
+                        const struct session_plan *new)
+{
+    return !new
+           || (session_plan_is_reflective(old)
+               && !session_plan_is_reflective(new));
+}
+
+/* Returns the first entry of 'plan' that 'msg' meets, or NULL. */
+GTPU_INLINE const struct session_entry *
+session_plan_match(const struct session_plan *plan,
+                   const struct gtpu_message *msg, uint8_t by_dscp)
+{
+    struct gtpu_key key = {0};
+
+    gtpu_key_from_message(&key, msg, GTPU_DEPTH_TUNNEL);
+    for (size_t i = 0; i < plan->n_entries; i++) {
+        const struct session_entry *entry = &plan->entries[i];
+
+        if (session_entry_takes_qfi(entry, &key)) {
+            if (OVS_UNLIKELY(entry->flags & ENTRY_HAS_FILTER)) {
+                struct gtpu_message copy = *msg; /* Spares 'msg' the stack. */
+
+                session_plan_limit_message(plan, &copy);
+                return session_plan_match_filters(plan, &copy, by_dscp);
+            }
+            return entry;
+        }
+    }
+    return NULL;
+}
+
+#endif /* session-plan.h */

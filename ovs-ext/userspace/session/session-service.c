@@ -1,0 +1,181 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "ovs-ext/userspace/session/session-service.h"
+
+#include "openvswitch/ofp-msgs.h"
+#include "openvswitch/ofpbuf.h"
+#include "openvswitch/shash.h"
+#include "ovs-ext/userspace/bridge-id.h"
+#include "ovs-ext/userspace/reflect/reflect-list.h"
+#include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/session-table.h"
+#include "unaligned.h"
+
+/* A bridge that has had one of our messages. */
+struct client {
+    ovs_be64 cookie;
+    int owner; /* -1 until it has set a tunnel. */
+};
+
+static struct shash clients = SHASH_INITIALIZER(&clients);
+static uint32_t owners; /* A 1-bit for each that a client has. */
+
+static struct client *
+get_client(const char *bridge)
+{
+    struct client *client = shash_find_data(&clients, bridge);
+
+    if (!client) {
+        client = xmemdup(&(struct client){.owner = -1}, sizeof *client);
+        shash_add(&clients, bridge, client);
+    }
+    return client;
+}
+
+static enum ofperr
+set_tunnels(struct client *client, struct ofpbuf body)
+{
+    static struct tunnel_spec spec;
+    bool all_fit = true;
+
+    for (struct ofpbuf rest = body; rest.size;) {
+        if (!session_msg_pull_tunnel(&rest, &spec)) {
+            return OFPERR_OFPBRC_BAD_LEN;
+        }
+    }
+    if (client->owner < 0) {
+        BUILD_ASSERT(SESSION_TABLE_MAX_OWNERS == CHAR_BIT * sizeof owners);
+        if (owners == UINT32_MAX) {
+            return OFPERR_OFPFMFC_TABLE_FULL;
+        }
+        client->owner = raw_ctz(~owners);
+        owners |= 1U << client->owner;
+    }
+    while (session_msg_pull_tunnel(&body, &spec)) {
+        all_fit &= session_table_set(&spec, client->owner);
+    }
+    return all_fit ? 0 : OFPERR_OFPFMFC_TABLE_FULL;
+}
+
+static struct ofpbuf *
+answer_query(const struct client *client, const struct ofp_header *oh,
+             struct ofpbuf body, bool with_realms)
+{
+    struct ofpbuf *reply =
+        session_msg_create(SESSION_MSG_QUERY_REPLY, oh->version);
+    struct qosmap_table_status *status =
+        ofpbuf_put_zeros(reply, sizeof *status);
+    struct session_table_stats stats = session_table_get_stats();
+    struct tunnel_id id;
+
+    put_32aligned_be64(&status->cookie, client->cookie);
+    status->n_tunnels = htonl(stats.n_tunnels);
+    status->n_flows = htonl(stats.n_flows);
+    put_32aligned_be64(&status->n_excess_packets,
+                       htonll(stats.n_excess_packets));
+    while (session_msg_pull_id(&body, &id, with_realms)) {
+        /* A packet that has a rule does not look up its subscriber. */
+        bool in_use =
+            id.realm == REALM_SUBSCRIBER && reflect_table_has_rules(&id);
+        ovs_be32 idle = htonl(in_use ? 0 : session_table_idle_seconds(&id));
+
+        ofpbuf_put(reply, &idle, sizeof idle);
+    }
+    return reply;
+}
+
+static enum ofperr
+handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
+{
+    struct client *client = get_client(bridge);
+    struct ofpbuf body;
+    uint32_t command = session_msg_open(oh, &body);
+    bool with_realms = command == SESSION_MSG_QUERY_REALMS;
+    const struct qosmap_rules_request *request = body.data;
+
+    switch (command) {
+    case SESSION_MSG_SET:
+        return set_tunnels(client, body);
+
+    case SESSION_MSG_BEGIN_SYNC:
+        if (body.size != sizeof client->cookie) {
+            return OFPERR_OFPBRC_BAD_LEN;
+        }
+        memcpy(&client->cookie, body.data, body.size);
+        if (client->owner >= 0) {
+            session_table_begin_sync(client->owner);
+        }
+        return 0;
+
+    case SESSION_MSG_END_SYNC:
+        if (!body.size && client->owner >= 0) {
+            session_table_end_sync(client->owner);
+        }
+        return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
+
+    case SESSION_MSG_QUERY:
+    case SESSION_MSG_QUERY_REALMS:
+        if (body.size % session_msg_id_size(with_realms)) {
+            return OFPERR_OFPBRC_BAD_LEN;
+        }
+        *reply = answer_query(client, oh, body, with_realms);
+        return 0;
+
+    case SESSION_MSG_LIST_RULES:
+        if (body.size != sizeof *request) {
+            return OFPERR_OFPBRC_BAD_LEN;
+        }
+        *reply = reflect_list(oh->version, bridge_id_from_name(bridge),
+                              ntohl(request->start));
+        return 0;
+
+    case SESSION_MSG_FLUSH_RULES:
+        if (!body.size) {
+            reflect_table_flush(bridge_id_from_name(bridge));
+        }
+        return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
+
+    case SESSION_MSG_SET_CLOCK:
+        if (body.size != sizeof(ovs_be64)) {
+            return OFPERR_OFPBRC_BAD_LEN;
+        }
+        reflect_table_set_clock(ntohll(get_32aligned_be64(body.data)));
+        return 0;
+
+    default:
+        return OFPERR_OFPBRC_BAD_SUBTYPE;
+    }
+}
+
+/* Carries out 'oh', an OFPTYPE_SESSION_TABLE.  Stores in '*reply' what the
+ * caller must send back, or NULL. */
+enum ofperr
+session_service_handle(const char *bridge, const struct ofp_header *oh,
+                       struct ofpbuf **reply)
+{
+    *reply = NULL;
+
+    enum ofperr error = handle(bridge, oh, reply);
+    if (*reply) {
+        ((struct ofp_header *) (*reply)->data)->xid = oh->xid;
+        ofpmsg_update_length(*reply);
+    }
+    return error;
+}
+
+/* Drops the tunnels and reflective rules of a bridge that is going away. */
+void
+session_service_forget(const char *bridge)
+{
+    struct client *client = shash_find_and_delete(&clients, bridge);
+
+    if (client && client->owner >= 0) {
+        session_table_begin_sync(client->owner);
+        session_table_end_sync(client->owner);
+        owners &= ~(1U << client->owner);
+    }
+    free(client);
+    reflect_table_flush(bridge_id_from_name(bridge));
+}

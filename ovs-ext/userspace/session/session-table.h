@@ -1,0 +1,209 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The session table, which turns a packet's tunnel and QFI into a class.
+ *
+ * The lookup is a part of flow extraction, and its result a part of the flow
+ * key.  So cached flows depend on classes and know nothing of sessions, whose
+ * changes need no revalidation.  For the same reason there is one table for
+ * all bridges of a switch.  Each bridge that adds a tunnel owns it, and it
+ * stays, as it was last set, until it has no owner left.
+ *
+ * One thread writes, and readers use RCU.  The table is an array of TEIDs and
+ * plans, with linear probing, so that a lookup misses the processor's cache
+ * once.  A slot keeps its TEID for the life of the array, which makes any
+ * change one atomic store.  Once half of the slots have been used, a new array
+ * takes its place. */
+
+#ifndef SESSION_TABLE_H
+#define SESSION_TABLE_H 1
+
+#include "byte-order.h"
+#include "ovs-ext/common/encap-parse.h"
+#include "ovs-ext/userspace/session/rate-limiter.h"
+#include "ovs-ext/userspace/session/session-plan.h"
+#include "ovs-rcu.h"
+
+#define SESSION_TABLE_MAX_FLOWS 8000000
+#define SESSION_TABLE_MAX_OWNERS 32
+
+/* A tunnel's identity as packets have it. */
+struct session_key {
+    uint64_t address[2];
+    ovs_be32 teid;
+    uint32_t realm;
+};
+
+/* In place of a slot's time: it has had no packet; it has had one since the
+ * writer last looked. */
+enum {
+    SLOT_NEVER_USED,
+    SLOT_JUST_USED,
+};
+
+/* In place of a plan, once a tunnel is gone.  A free slot has NULL. */
+#define SLOT_REMOVED ((struct session_plan *) 1)
+
+struct session_slot {
+    OVSRCU_TYPE(struct session_plan *) plan;
+    ovs_be32 teid;
+    atomic_uint32_t used_at; /* In seconds. */
+};
+
+struct session_array {
+    size_t mask;
+    unsigned int shift;    /* Leaves as many bits of a hash as the mask has. */
+    atomic_bool is_varied; /* Whether the plans are too many for the cache. */
+    struct session_slot slots[];
+};
+
+/* The array is NULL while there are no tunnels. */
+extern struct session_table {
+    OVSRCU_TYPE(struct session_array *) array;
+} session_table;
+
+/* Reading. */
+
+const struct session_plan *session_table_look_up(const struct tunnel_id *);
+const struct session_plan *session_table_find_tunnel(const uint8_t *ip,
+                                                     int ip_version,
+                                                     const struct gtpu_key *,
+                                                     struct tunnel_id *);
+
+enum rate_verdict session_table_charge(const uint8_t *ip, int ip_version,
+                                       const struct gtpu_message *,
+                                       const struct mark_dscp *,
+                                       long long int now_usec);
+enum rate_verdict session_table_charge_encap(const uint8_t *ip, int ip_version,
+                                             const struct encap *,
+                                             const struct mark_dscp *,
+                                             long long int now_usec);
+
+static inline struct session_array *
+session_table_array(void)
+{
+    return ovsrcu_get(struct session_array *, &session_table.array);
+}
+
+/* Returns the key of GTP-U's tunnel 'teid' to the destination of 'ip'. */
+GTPU_INLINE struct session_key
+session_key_make(const uint8_t *ip, int ip_version, ovs_be32 teid)
+{
+    uint64_t address[2];
+    ovs_be32 word;
+
+    if (OVS_LIKELY(ip_version == 4)) {
+        memcpy(&word, ip + INNER_IPV4_DST, sizeof word);
+        address[0] = 0;
+        address[1] = htonll(UINT64_C(0xffff) << 32 | ntohl(word));
+    } else {
+        memcpy(address, ip + INNER_IPV6_DST, sizeof address);
+    }
+    return (struct session_key){{address[0], address[1]}, teid, REALM_GTPU};
+}
+
+GTPU_INLINE struct session_key
+session_key_of_gtpu(const uint8_t *ip, int ip_version, const uint8_t *gtp)
+{
+    ovs_be32 teid;
+
+    memcpy(&teid, gtp + GTPU_TEID, sizeof teid);
+    return session_key_make(ip, ip_version, teid);
+}
+
+GTPU_INLINE uint32_t
+session_key_hash(struct session_key key)
+{
+    const uint64_t odd = UINT64_C(0x9e3779b97f4a7c15);
+    uint64_t hash = ((key.address[0] + key.realm) * odd) ^ key.address[1];
+
+    /* Fibonacci hashing, in which TEIDs that count up hardly ever collide. */
+    return ((hash ^ (hash >> 32)) + ntohl(key.teid)) * odd >> 32;
+}
+
+/* Returns the slot of 'key', and its plan in '*planp', or NULL in both. */
+GTPU_INLINE struct session_slot *
+session_array_find(struct session_array *array, struct session_key key,
+                   struct session_plan **planp)
+{
+    for (size_t i = session_key_hash(key) >> array->shift;; i++) {
+        struct session_slot *slot = &array->slots[i & array->mask];
+        struct session_plan *plan = *planp =
+            ovsrcu_get(struct session_plan *, &slot->plan);
+
+        if (OVS_UNLIKELY(!plan)) {
+            return NULL;
+        }
+
+        /* The TEID was there before the plan. */
+        atomic_thread_fence(memory_order_acquire);
+        if (OVS_LIKELY(slot->teid == key.teid && plan != SLOT_REMOVED
+                       && plan->address[1] == key.address[1]
+                       && plan->address[0] == key.address[0]
+                       && plan->realm == key.realm)) {
+            return slot;
+        }
+    }
+}
+
+/* Returns the plan of 'key', or NULL, and notes that it has had a packet. */
+GTPU_INLINE const struct session_plan *
+session_array_use(struct session_array *array, struct session_key key)
+{
+    struct session_plan *plan;
+    struct session_slot *slot = session_array_find(array, key, &plan);
+    uint32_t used_at = SLOT_JUST_USED;
+
+    /* Writing only news keeps the cache line shared. */
+    if (slot) {
+        atomic_read_relaxed(&slot->used_at, &used_at);
+    }
+    if (OVS_UNLIKELY(used_at != SLOT_JUST_USED)) {
+        atomic_store_relaxed(&slot->used_at, SLOT_JUST_USED);
+    }
+    return plan;
+}
+
+/* Returns the plan for 'msg', in the IP packet 'ip', if it is a G-PDU and the
+ * table has its tunnel.  Otherwise returns NULL. */
+GTPU_INLINE const struct session_plan *
+session_table_find(const uint8_t *ip, int ip_version,
+                   const struct gtpu_message *msg)
+{
+    struct session_array *array = session_table_array();
+
+    if (OVS_UNLIKELY(!array || msg->header[GTPU_MSG_TYPE] != GTPU_G_PDU)) {
+        return NULL;
+    }
+    return session_array_use(array,
+                             session_key_of_gtpu(ip, ip_version, msg->header));
+}
+
+/* Keeps the parser out of the payload of 'msg', in the IP packet 'ip', if the
+ * table says that it is not IP. */
+GTPU_INLINE void
+session_table_limit_message(const uint8_t *ip, int ip_version,
+                            struct gtpu_message *msg)
+{
+    session_plan_limit_message(session_table_find(ip, ip_version, msg), msg);
+}
+
+/* Writing.  An 'owner' is less than SESSION_TABLE_MAX_OWNERS. */
+
+struct session_table_stats {
+    uint32_t n_tunnels;
+    uint32_t n_flows; /* Entries, or 1 for a tunnel that has none. */
+    uint64_t n_excess_packets;
+};
+
+/* Called before the table takes its first tunnel, and once its last is gone.
+ */
+typedef void session_table_watch_cb(bool has_tunnels);
+
+void session_table_watch(session_table_watch_cb *);
+bool session_table_set(const struct tunnel_spec *, unsigned int owner);
+void session_table_begin_sync(unsigned int owner);
+void session_table_end_sync(unsigned int owner);
+uint32_t session_table_idle_seconds(const struct tunnel_id *);
+struct session_table_stats session_table_get_stats(void);
+
+#endif /* session-table.h */
