@@ -420,7 +420,7 @@ def _tuple(ip: Ip) -> "tuple | None":
 
 def _reflective_key(profile: dict, frame: Frame) -> "tuple | None":
     """The tuple of the rule that 'frame' makes or follows.  This leaves out
-    ESP, whose rules go by more than one packet (docs/reflective.md)."""
+    ESP, whose rules go by more than one packet (docs/wifi.md)."""
     way = direction(profile, frame)
     user = frame.inner if _is_tunnel(profile, frame) else frame.ip
     name = dnn(profile, frame, way)

@@ -4,7 +4,7 @@
  *
  * They keep to the fields that mlx5 matches, with one exception: the GTP
  * version, which is therefore optional.  What they leave to the NIC's parser
- * is listed in docs/offload.md. */
+ * is listed in docs/targets.md#rte_flow. */
 
 #ifndef OFFLOAD_ITEMS_H
 #define OFFLOAD_ITEMS_H 1

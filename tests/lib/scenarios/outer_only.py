@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Random profiles that need only outer headers, and what docs/openflow13.md
+"""Random profiles that need only outer headers, and what docs/targets.md
 says that they do to a packet."""
 
 from dataclasses import replace

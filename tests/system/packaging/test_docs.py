@@ -29,7 +29,6 @@ NOT_RUN = {
     r"\./quickstart ": "installs packages and builds",
     r"sudo ": "changes the host, as apt and systemctl do",
     r"vagrant ": "needs a hypervisor",
-    r"tc filter show ": "needs the kernel's datapath, as in tests/kernel",
 }
 
 CALL = [*ngap.establish(ngap.Link(), 1, [ngap.INTERNET, ngap.VOICE]),
@@ -138,9 +137,6 @@ PRIVATE_DATABASE = """
     ovsdb-server private.db --remote=punix:qosmap-db.sock --detach"""
 OPEN5GS = "cp flows/examples/open5gs.yaml profile.yaml\n"
 BEFORE = {
-    "commands.md": "cp flows/examples/operator.yaml profile.yaml",
-    "monitoring.md": OPEN5GS + "qosmapd profile.yaml --bridge br0 --detach",
-    "openflow13.md": "ovs-vsctl set-controller br0 ptcp:6653",
     "operations.md": OPEN5GS + """
         openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \\
             -subj /CN=test -keyout key.pem -out cert.pem
@@ -148,16 +144,17 @@ BEFORE = {
         ovs-vsctl set-ssl "$PWD"/{key,cert,ca}.pem -- add-br br1 \\
             -- set Bridge br1 datapath_type=netdev \\
             -- set-controller br1 pssl:6653""",
-    "pmipv6.md": PRIVATE_DATABASE,
     "sessions.md": OPEN5GS + PRIVATE_DATABASE,
+    "targets.md": "ovs-vsctl set-controller br0 ptcp:6653",
+    "wifi.md": PRIVATE_DATABASE,
 }
 
 # What the network does after a page's command that has this text.
 TRAFFIC = {
     "README.md": ("qosmapd profile.yaml", make_call(46)),
-    "commands.md": ("wifi.yaml", ring_phone),
     "deployment.md": ("qosmapd profile.yaml", make_call(46)),
     "operations.md": ("qosmapd profile.yaml", make_call(46)),
+    "wifi.md": ("wifi.yaml", ring_phone),
 }
 
 

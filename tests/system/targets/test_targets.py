@@ -12,7 +12,7 @@ from rigs.ovs import TOP
 PROFILE = {"version": 1, "qfi": {1: 1}, "profiles": {"p": {"preset": "ietf"}}}
 TARGETS = ["ovs-ext", "ovs-bpf", "openflow13"]
 
-# For each row of the table in docs/deployment.md, lines of a profile.
+# For each row of the table in docs/targets.md, lines of a profile.
 NOTHING = "profiles: {p: {}}\n"
 RULE = NOTHING + "rules: [{outer: 8, match: {%s}}]"
 BOUNDARY = NOTHING + "boundaries: [{match: {%s}, %s}]"
@@ -61,7 +61,7 @@ def read_table(page, heading):
             for row in rows.splitlines()]
 
 
-TABLE = read_table("deployment.md", "## What each target can do")
+TABLE = read_table("targets.md", "## What each target can do")
 
 
 @pytest.mark.parametrize("row", TABLE, ids=lambda row: row[0][:20])
@@ -97,14 +97,14 @@ def test_what_only_a_session_reaches_needs_a_target_with_them(qosmap, text):
 
 
 def test_table_has_every_key():
-    keys = {re.match(r"`(.*?)`", row[0])[1] for page, heading in [
-        ("profile.md", "## Keys"), ("profile.md", "A table under"),
-        ("profile.md", "Markings are"), ("profile.md", "### Matches"),
-        ("boundaries.md", "## On arrival"), ("boundaries.md", "## On leaving")]
-        for row in read_table(page, heading)}
+    headings = ["## Keys", "A table under", "Markings are", "### Matches",
+                "### On arrival", "### On leaving"]
+    keys = {key for heading in headings
+            for row in read_table("profile.md", heading)
+            for key in re.findall(r"`(.*?)`", row[0])}
     named = set(re.findall(r"`(.*?)`", " ".join(row[0] for row in TABLE)))
     assert keys - named == {"version", "profiles", "default-profile", "dscp",
-                            "burst"}
+                            "burst", "in-port"}
     assert len(TABLE) == len(SAMPLES)
 
 

@@ -23,7 +23,7 @@ EXAMPLES = TOP / "flows/examples"
 
 
 def is_ordinary(frame):
-    """Whether docs/offload.md promises a rule for it, whatever the profile."""
+    """Whether docs/targets.md promises a rule for it, whatever the profile."""
     if not frame.inner or frame.ip.fragment or len(frame.vlans) > 1:
         return False
     extensions = frame.gtp.extensions
