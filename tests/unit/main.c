@@ -5,7 +5,7 @@
 #include "openvswitch/ofpbuf.h"
 #include "profile/profile.h"
 #include "random.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 /* Returns the bytes in a block of just their size, so that the sanitizer sees
  * any read beyond them. */
@@ -49,9 +49,9 @@ main(void)
 {
     random_set_seed(1);
     return test_parse() + test_mark() + test_burst() + test_lookup()
-               + test_profile() + test_policy() + test_slots() + test_terms()
-               + test_capture() + test_gtpv2c() + test_pfcp()
-               + test_flow_cache() + test_graph() + test_capacity()
-               + test_packet_filter() + test_gro()
+               + test_profile() + test_policy() + test_slots()
+               + test_match_text() + test_capture() + test_gtpv2c()
+               + test_pfcp() + test_flow_cache() + test_graph()
+               + test_capacity() + test_packet_filter() + test_gro()
            != 0;
 }

@@ -24,13 +24,13 @@ int test_gro(void);
 int test_gtpv2c(void);
 int test_lookup(void);
 int test_mark(void);
+int test_match_text(void);
 int test_packet_filter(void);
 int test_parse(void);
 int test_pfcp(void);
 int test_policy(void);
 int test_profile(void);
 int test_slots(void);
-int test_terms(void);
 
 uint8_t *from_hex(const char *hex, size_t *size);
 void mutate(uint8_t *data, size_t size);

@@ -4,7 +4,7 @@
 
 #include "flow.h"
 #include "policy/evaluate.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 static int
 look_up(const struct profile *p, int qi, int arp, enum header header)

@@ -5,7 +5,7 @@
 #include "hash.h"
 #include "ovs-ext/userspace/match/gtpu-lookup.h"
 #include "random.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define N_RULES 20
 

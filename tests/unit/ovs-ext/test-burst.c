@@ -8,7 +8,7 @@
 #include "ovs-ext/userspace/action/mark-burst.h"
 #include "ovs-ext/userspace/action/mark-dscp.h"
 #include "random.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define N_FLOWS 6
 #define PLAIN_IP                     \

@@ -3,7 +3,7 @@
 #include <config.h>
 
 #include "targets/ovs-bpf/install/gro.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 /* The change log of Linux 6.1.113 has "gso: fix udp gso fraglist segmentation
  * after pull from frag_list". */

@@ -8,7 +8,7 @@
 #include "learn/pfcp/keys.h"
 #include "openvswitch/dynamic-string.h"
 #include "sessions/model/flow-text.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 /* "1" and the base64 of:
  *

@@ -5,7 +5,7 @@
 #include "openflow/slots.h"
 #include "profile/rule.h"
 #include "random.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 /* Assigns the slots, checks them, and returns how many have moved. */
 static size_t

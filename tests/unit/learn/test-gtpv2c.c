@@ -6,7 +6,7 @@
 #include <config.h>
 
 #include "learn/gtpv2c/nodes.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 /* S11 between 192.0.2.20, TEID 0xa1, with restart counter 7, and 192.0.2.21,
  * TEID 0xc1.  Bearer 5 has QCI 9, ARP 8 and an uplink to 192.0.2.10. */

@@ -6,7 +6,7 @@
 #include "profile/profile.h"
 #include "targets/compile.h"
 #include "targets/ovs-bpf/image.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define N_RULES 2000
 

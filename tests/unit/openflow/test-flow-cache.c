@@ -9,7 +9,7 @@
 #include "openflow/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
 #include "sset.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define FLOW(PORT, PACKETS, PLACE, ACTIONS)                             \
     "ufid:62ba6885-df51-4c4d-98f8-8b875abe1f99, recirc_id(0),"          \

@@ -8,7 +8,7 @@
 #include "ovs-ext/common/session-entry.h"
 #include "random.h"
 #include "sessions/model/flow-text.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 /* A packet is a number with 3 bits for each field.  The filters' ranges end at
  * 6, so that none is as wide as no condition. */

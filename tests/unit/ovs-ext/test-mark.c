@@ -8,8 +8,8 @@
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "qosmap/action.h"
 #include "random.h"
+#include "tests/unit/unit.h"
 #include "unaligned.h"
-#include "unit.h"
 
 #define ETH "020000000002 020000000001"
 #define IPV6_ADDRESSES \

@@ -4,7 +4,7 @@
 
 #include "openvswitch/dynamic-string.h"
 #include "ovs-ext/common/gtpu-parse.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define IPV4 "45b80018 00000000 40110000 0a2d0002 c6336407 9c4013c4"
 #define IPV6_ADDRESSES \

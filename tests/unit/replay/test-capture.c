@@ -6,7 +6,7 @@
 #include "random.h"
 #include "replay/capture.h"
 #include "replay/frame.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define PACKET                                                       \
     "45000024 00000000 40110000 c0000201 c000020a 08680868 00100000" \

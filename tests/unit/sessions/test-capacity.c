@@ -4,7 +4,7 @@
 
 #include "random.h"
 #include "sessions/tunnels/capacity.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 #define N_GRANTS 40
 #define KBPS 100

@@ -4,7 +4,7 @@
 
 #include "openflow/match-text.h"
 #include "svec.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 static void
 count_hits(const char *term, uint8_t hits[256])
@@ -52,7 +52,7 @@ TEST(widest_range_does_not_overflow)
 }
 
 int
-test_terms(void)
+test_match_text(void)
 {
     const struct CMUnitTest terms_tests[] = {
         cmocka_unit_test(terms_cover_every_range_exactly_once),

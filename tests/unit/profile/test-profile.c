@@ -9,7 +9,7 @@
 #include "profile/profile.h"
 #include "random.h"
 #include "targets/compile.h"
-#include "unit.h"
+#include "tests/unit/unit.h"
 
 TEST(numbers_are_decimal_or_hexadecimal_but_never_octal)
 {
