@@ -6,10 +6,10 @@
 
 #include <malloc.h>
 #include <signal.h>
+#include <systemd/sd-daemon.h>
 
 #include "daemon.h"
 #include "daemon/http.h"
-#include "daemon/notify.h"
 #include "daemon/options.h"
 #include "daemon/service.h"
 #include "daemon/status-text.h"
@@ -18,6 +18,7 @@
 #include "latch.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "timeval.h"
 #include "unixctl.h"
 #include "util.h"
 
@@ -105,11 +106,11 @@ run_reloads(struct qosmapd *d)
            && (d->served.any || d->waiting.any)) {
         if (d->served.any) {
             answer_askers(&d->served, &d->service);
-            notify("READY=1");
+            sd_notify(0, "READY=1");
         } else {
             d->served = d->waiting;
             d->waiting = (struct askers){.any = false};
-            notify_reloading();
+            sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%lld", time_usec());
             service_reload(&d->service);
         }
     }
@@ -134,6 +135,22 @@ catch_signals(void)
     signal(SIGTERM, handle_signal);
 }
 
+/* Pings systemd's watchdog, if it is on, at half its interval.  '*next' is
+ * the time of the next ping, and 0 at first. */
+static void
+run_watchdog(long long int *next)
+{
+    uint64_t usec;
+
+    if (sd_watchdog_enabled(0, &usec) > 0) {
+        if (time_msec() >= *next) {
+            sd_notify(0, "WATCHDOG=1");
+            *next = time_msec() + (long long int) (usec / 1000 / 2) + 1;
+        }
+        poll_timer_wait_until(*next);
+    }
+}
+
 static void
 main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
 {
@@ -149,7 +166,7 @@ main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
         if (!ready && d->service.phase == SERVICE_RUNNING) {
             ready = true;
             daemonize_complete();
-            notify("READY=1");
+            sd_notify(0, "READY=1");
         }
         run_reloads(d);
 
@@ -158,13 +175,13 @@ main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
         http_wait(http);
         latch_wait(&hangup);
         latch_wait(&termination);
-        notify_watchdog(&next_watchdog);
+        run_watchdog(&next_watchdog);
         if (d->exiting) {
             poll_immediate_wake();
         }
         poll_block();
     }
-    notify("STOPPING=1");
+    sd_notify(0, "STOPPING=1");
 }
 
 static int

@@ -4,9 +4,10 @@
 
 #include "daemon/tracker.h"
 
+#include <systemd/sd-daemon.h>
+
 #include "daemon/admission-log.h"
 #include "daemon/backlog.h"
-#include "daemon/notify.h"
 #include "daemon/session-fanout.h"
 #include "daemon/sniffer.h"
 #include "daemon/wall-clock.h"
@@ -427,7 +428,7 @@ tracker_stop(struct tracker *t)
 
         if (store_count_unsaved(t->store) < n) {
             progress = time_msec();
-            notify(EXTEND_TIMEOUT);
+            sd_notify(0, EXTEND_TIMEOUT);
         }
         n = store_count_unsaved(t->store);
         if (time_msec() - progress

@@ -382,6 +382,16 @@ def test_systemd_hears_of_each_state(switch, qosmap, daemon):
             b"READY=1", b"RELOADING=1", b"READY=1", b"STOPPING=1"]
 
 
+def test_pings_the_watchdog_of_systemd(switch, daemon):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(switch.dir / "notify"))
+        manager.settimeout(60)
+        daemon.qosmap.profile(marking(10))
+        daemon.spawn(switch, NOTIFY_SOCKET=manager.getsockname(),
+                     WATCHDOG_USEC="400000")
+        assert [manager.recv(99) for _ in range(4)].count(b"WATCHDOG=1") >= 3
+
+
 def test_detaches_once_applied_and_as_another_user(switch):
     switch.dir.chmod(0o777)
     (switch.dir / "br0.mgmt").chmod(0o777)
