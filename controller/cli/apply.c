@@ -85,12 +85,12 @@ warn_of_sessions(const struct profile *profile, const char *file_name)
 static void
 print_choice(const struct bridge *bridge)
 {
-    const char *warnings = bridge->programs->messages[bridge->target];
+    const char *warnings = programs_messages(bridge->programs, bridge->target);
     struct ds s = DS_EMPTY_INITIALIZER;
 
-    if (bridge->programs->layout.target == TARGET_AUTO) {
+    if (!bridge->programs->layout.target) {
         fprintf(stderr, "%s: the target is %s\n", bridge->channel.name,
-                target_name(bridge->target));
+                bridge->target->name);
     }
     if (warnings) {
         fprintf(stderr, "%s\n", warnings);
@@ -175,7 +175,7 @@ do_job(const struct args *args, enum job job)
         mind_holder(&bridge, !loaded.program);
     }
     if (!error && job == JOB_APPLY
-        && (loaded.program ? bridge.target == TARGET_OPENFLOW13
+        && (loaded.program ? bridge.target == &openflow13_target
                                  && bridge.snapshot.uses_extension
                            : bridge.features.ovs_ext)) {
         error = extension_sink_clear(&bridge.channel);

@@ -170,14 +170,15 @@ choose_private_target(struct loaded *loaded)
 {
     struct programs *programs = loaded->programs;
 
-    if (programs->layout.target == TARGET_OVS_BPF) {
+    if (programs->layout.target == &ovs_bpf_target) {
         fputs("qosmap: ovs-bpf needs the kernel's switch, so this runs "
               "ovs-ext, which gives the same bytes\n",
               stderr);
-        programs->layout.target = TARGET_OVS_EXT;
-        loaded->program = programs_get(programs, TARGET_OVS_EXT);
+        programs->layout.target = &ovs_ext_target;
+        loaded->program = programs_get(programs, &ovs_ext_target);
         if (!loaded->program) {
-            fprintf(stderr, "%s\n", programs->messages[TARGET_OVS_EXT]);
+            fprintf(stderr, "%s\n",
+                    programs_messages(programs, &ovs_ext_target));
             loaded_clear(loaded);
         }
     }

@@ -157,7 +157,7 @@ guard_inner(const struct dp_packet *packet, struct verdict *v)
 static char *
 trace(struct tracer *t, const struct block *block)
 {
-    bool outer_only = t->loaded->program->layout.target == TARGET_OPENFLOW13;
+    bool outer_only = t->loaded->program->layout.target == &openflow13_target;
     const struct profile *profile = t->loaded->profile;
     enum skip skip = read_frame(t, block);
     struct flow *flow = &t->frame.flow;

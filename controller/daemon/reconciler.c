@@ -139,11 +139,10 @@ after_success(struct keeper *k)
     struct ds summary = DS_EMPTY_INITIALIZER;
 
     if (!k->is_repair) {
-        const char *warnings = b->programs->messages[b->target];
+        const char *warnings = programs_messages(b->programs, b->target);
 
-        VLOG_INFO("%s: the target is %s%s%s", b->channel.name,
-                  target_name(b->target), warnings ? "\n" : "",
-                  warnings ? warnings : "");
+        VLOG_INFO("%s: the target is %s%s%s", b->channel.name, b->target->name,
+                  warnings ? "\n" : "", warnings ? warnings : "");
     }
     plan_format_summary(&b->plan, &summary);
     if (plan_size(&b->plan)) {
@@ -387,9 +386,7 @@ keeper_to_json(const struct keeper *k)
                   k->state == KEEPER_APPLIED ? NULL : k->detail);
     json_put_text(json, "missing_port", k->missing_port);
     json_put_text(json, "target",
-                  k->bridge.target == TARGET_AUTO
-                      ? NULL
-                      : target_name(k->bridge.target));
+                  !k->bridge.target ? NULL : k->bridge.target->name);
     json_object_put(json, "warnings", warnings_to_json(k));
     attachment_put_json(&k->bridge.attachment, json);
     json_object_put(json, "features", features_to_json(&k->bridge));

@@ -60,7 +60,7 @@ identify_table(const struct keeper *keeper)
     if (keeper->tenant.state != TENANT_HOLDING) {
         return NO_TABLE;
     }
-    if (bridge->target == TARGET_OVS_EXT && bridge->features.ovs_ext) {
+    if (bridge->target == &ovs_ext_target && bridge->features.ovs_ext) {
         return EXTENSION_TABLE;
     }
     return marker ? marker->table_id : NO_TABLE;

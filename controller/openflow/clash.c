@@ -34,13 +34,13 @@ check_options(const struct footprint *f, const struct layout *layout)
                          layout->first_table,
                          layout->first_table + PROGRAM_N_TABLES - 1);
     }
-    if (layout->target == TARGET_OVS_EXT && layout->has_guard_bit
+    if (layout->target == &ovs_ext_target && layout->has_guard_bit
         && footprint_has_guard(f, layout->guard_reg, layout->guard_bit)) {
         return xasprintf("clashes with qosmap's use of reg%u[%u]; change or "
                          "leave out --guard-bit",
                          layout->guard_reg, layout->guard_bit);
     }
-    if (layout->target == TARGET_OVS_BPF && layout->has_mark_bits
+    if (layout->target == &ovs_bpf_target && layout->has_mark_bits
         && f->marks & layout_mark_mask(layout)) {
         return xasprintf("uses qosmap's pkt_mark[%u..%u]; change or leave "
                          "out --mark-bits",

@@ -32,7 +32,7 @@ put_meter(const struct departure *d, const struct boundary *b,
           const struct treatment *t, struct ds *actions)
 {
     char *identity = treatment_label(t, b);
-    bool meets_gso = d->program->layout.target == TARGET_OVS_BPF;
+    bool meets_gso = d->program->layout.target == &ovs_bpf_target;
     uint32_t id = program_add_meter(d->program, identity, t->rate_kbps,
                                     treatment_burst_kbits(t, meets_gso));
     char *match = xasprintf(",reg0=%u", id);

@@ -213,7 +213,7 @@ desired_build(struct desired *desired, const struct program *program,
     desired->n_meters = program->n_meters;
     desired->meters =
         xmemdup(program->meters, program->n_meters * sizeof *program->meters);
-    if (program->layout.target == TARGET_OPENFLOW13) {
+    if (program->layout.target == &openflow13_target) {
         return graft_build(desired, program, snapshot, abilities, version);
     }
 

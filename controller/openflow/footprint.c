@@ -222,9 +222,9 @@ footprint_has_guard(const struct footprint *f, unsigned int reg,
 bool
 footprint_overlaps(const struct footprint *f, const struct layout *layout)
 {
-    return layout->target != TARGET_OPENFLOW13
+    return layout->target != &openflow13_target
            && (footprint_has_tables(f, layout->first_table)
-               || (layout->target == TARGET_OVS_EXT
+               || (layout->target == &ovs_ext_target
                        ? footprint_has_guard(f, layout->guard_reg,
                                              layout->guard_bit)
                        : f->marks & layout_mark_mask(layout)));

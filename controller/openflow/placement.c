@@ -169,7 +169,7 @@ placement_choose(const struct program *program, const struct snapshot *s,
                          "so cannot keep clear of",
                          s->undecoded);
     }
-    if (layout->target == TARGET_OPENFLOW13) {
+    if (layout->target == &openflow13_target) {
         return NULL;
     }
     if (s->clashes.error) {
@@ -180,12 +180,12 @@ placement_choose(const struct program *program, const struct snapshot *s,
                          "free; free some, or give --target openflow13",
                          PROGRAM_N_TABLES);
     }
-    if (layout->target == TARGET_OVS_EXT && !layout->has_guard_bit
+    if (layout->target == &ovs_ext_target && !layout->has_guard_bit
         && !placement_choose_guard(s, layout)) {
         return xstrdup("the bridge's flows use every bit of every register; "
                        "free one, or give --target openflow13");
     }
-    if (layout->target == TARGET_OVS_BPF && !layout->has_mark_bits
+    if (layout->target == &ovs_bpf_target && !layout->has_mark_bits
         && !choose_marks(s->clashes.footprint.marks, layout)) {
         return xstrdup("the bridge's flows use every bit of pkt_mark; free "
                        "some, or give --target openflow13");

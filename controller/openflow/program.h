@@ -69,7 +69,7 @@ struct program_meter {
 };
 
 struct program {
-    struct layout layout; /* Its target is not TARGET_AUTO. */
+    struct layout layout; /* Its target is not NULL. */
     struct program_flow *flows;
     size_t n_flows;
     struct program_meter *meters;

@@ -146,7 +146,7 @@ snapshot_meter_is_taken(const struct snapshot *s,
 static bool
 is_standard(const struct program *program)
 {
-    return program && program->layout.target == TARGET_OPENFLOW13;
+    return program && program->layout.target == &openflow13_target;
 }
 
 /* Returns true if the bridge has all of the meters of 'program'.  Those of

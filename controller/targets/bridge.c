@@ -26,7 +26,6 @@ void
 bridge_init(struct bridge *b)
 {
     memset(b, 0, sizeof *b);
-    b->target = TARGET_AUTO;
     snapshot_init(&b->snapshot);
 }
 
@@ -47,13 +46,13 @@ choose_program(struct bridge *b)
 {
     const struct features *f = &b->features;
 
-    b->target = b->programs ? b->programs->layout.target : TARGET_AUTO;
+    b->target = b->programs ? b->programs->layout.target : NULL;
     b->program = NULL;
     if (b->programs && f->known) {
-        if (b->target == TARGET_AUTO) {
-            b->target = f->ovs_ext     ? TARGET_OVS_EXT
-                        : f->device[0] ? TARGET_OVS_BPF
-                                       : TARGET_OPENFLOW13;
+        if (!b->target) {
+            b->target = f->ovs_ext     ? &ovs_ext_target
+                        : f->device[0] ? &ovs_bpf_target
+                                       : &openflow13_target;
         }
         b->program = b->moved && b->moved->layout.target == b->target
                          ? b->moved
@@ -115,7 +114,7 @@ static void
 note_refusal(struct bridge *b)
 {
     enum ofperr error = b->channel.error;
-    bool lacks_extension = b->target == TARGET_OVS_EXT
+    bool lacks_extension = b->target == &ovs_ext_target
                            && (error == OFPERR_OFPBMC_BAD_FIELD
                                || error == OFPERR_OFPBAC_BAD_VENDOR
                                || error == OFPERR_OFPBAC_BAD_VENDOR_TYPE);
@@ -278,17 +277,17 @@ take_step(struct bridge *b)
 static char *
 check_support(const struct bridge *b)
 {
-    if (b->target == TARGET_OVS_EXT && !b->features.ovs_ext) {
+    if (b->target == &ovs_ext_target && !b->features.ovs_ext) {
         return xstrdup("the switch cannot match GTP-U; " NEEDS_EXTENSION);
     }
-    if (b->target == TARGET_OVS_BPF && !b->features.device[0]) {
+    if (b->target == &ovs_bpf_target && !b->features.device[0]) {
         return xstrdup("ovs-bpf needs a bridge of the kernel's datapath, on "
                        "this host and in this network namespace");
     }
     if (!b->program) {
         return xasprintf(
             "the target is %s, which cannot express the profile:\n%s",
-            target_name(b->target), b->programs->messages[b->target]);
+            b->target->name, programs_messages(b->programs, b->target));
     }
 
     const char *port = desired_missing_port(b->program, &b->snapshot);

@@ -45,7 +45,7 @@ struct bridge {
      * and 'program' is nonnull unless that cannot express the profile.  After
      * a plan, it has the layout that suits the bridge. */
     struct programs *programs;
-    enum target target;
+    const struct target_class *target;
     const struct program *program;
     bool needs_all_ports; /* If not, flows on a missing port are left out. */
 

@@ -5,7 +5,7 @@
 #include "targets/compile.h"
 
 #include "openvswitch/dynamic-string.h"
-#include "targets/backend.h"
+#include "profile/profile.h"
 #include "util.h"
 
 static void
@@ -25,21 +25,16 @@ collect_ports(const struct profile *profile, struct svec *ports)
  * 'target' cannot do. */
 struct program *
 compile(const struct profile *profile, const struct layout *layout,
-        enum target target, struct diags *diags)
+        const struct target_class *target, struct diags *diags)
 {
-    static backend_func *const backends[N_TARGETS] = {
-        [TARGET_OVS_EXT] = compile_ovs_ext,
-        [TARGET_OVS_BPF] = compile_ovs_bpf,
-        [TARGET_OPENFLOW13] = compile_openflow13,
-    };
     struct program *program = xzalloc(sizeof *program);
     size_t n_errors = diags->n_errors;
 
     program->layout = *layout;
     program->layout.target = target;
-    program->layout.is_auto |= layout->target == TARGET_AUTO;
+    program->layout.is_auto |= !layout->target;
     collect_ports(profile, &program->ports);
-    backends[target](profile, program, diags);
+    target->compile(profile, program, diags);
     if (diags->n_errors > n_errors) {
         program_destroy(program);
         return NULL;
@@ -53,9 +48,11 @@ struct programs *
 programs_create(const struct profile *profile, const struct layout *layout,
                 const char *file_name)
 {
-    struct programs programs = {.profile = profile,
-                                .layout = *layout,
-                                .file_name = xstrdup(file_name)};
+    struct programs programs = {
+        .profile = profile,
+        .layout = *layout,
+        .by_target = xcalloc(n_targets, sizeof *programs.by_target),
+        .file_name = xstrdup(file_name)};
 
     return xmemdup(&programs, sizeof programs);
 }
@@ -64,10 +61,11 @@ void
 programs_destroy(struct programs *programs)
 {
     if (programs) {
-        for (int target = 0; target < N_TARGETS; target++) {
-            program_destroy(programs->by_target[target]);
-            free(programs->messages[target]);
+        for (size_t i = 0; i < n_targets; i++) {
+            program_destroy(programs->by_target[i].program);
+            free(programs->by_target[i].messages);
         }
+        free(programs->by_target);
         free(programs->file_name);
         free(programs);
     }
@@ -75,18 +73,29 @@ programs_destroy(struct programs *programs)
 
 /* Returns NULL if 'target' cannot express the profile. */
 const struct program *
-programs_get(struct programs *programs, enum target target)
+programs_get(struct programs *programs, const struct target_class *target)
 {
-    if (!programs->by_target[target] && !programs->messages[target]) {
+    struct compiled *compiled = &programs->by_target[target_index(target)];
+
+    if (!compiled->program && !compiled->messages) {
         struct ds s = DS_EMPTY_INITIALIZER;
         struct diags diags = {.n = 0};
 
-        programs->by_target[target] =
+        compiled->program =
             compile(programs->profile, &programs->layout, target, &diags);
         diags_format(&diags, programs->file_name, &s);
         diags_destroy(&diags);
         ds_chomp(&s, '\n');
-        programs->messages[target] = s.length ? ds_steal_cstr(&s) : NULL;
+        compiled->messages = s.length ? ds_steal_cstr(&s) : NULL;
     }
-    return programs->by_target[target];
+    return compiled->program;
+}
+
+/* After programs_get() for 'target', returns the compiler's errors, or its
+ * warnings if there is a program.  Returns NULL if there are none. */
+const char *
+programs_messages(const struct programs *programs,
+                  const struct target_class *target)
+{
+    return programs->by_target[target_index(target)].messages;
 }

@@ -11,7 +11,13 @@ struct diags;
 struct profile;
 
 struct program *compile(const struct profile *, const struct layout *,
-                        enum target, struct diags *);
+                        const struct target_class *, struct diags *);
+
+/* The result of compiling for one target.  Both are NULL until then. */
+struct compiled {
+    struct program *program;
+    char *messages;
+};
 
 /* A switch's target may be known only once it is connected, so each program is
  * compiled when it is first needed. */
@@ -20,14 +26,15 @@ struct programs {
     struct layout layout;
     char *file_name;
 
-    /* Both are NULL until programs_get(). */
-    struct program *by_target[N_TARGETS];
-    char *messages[N_TARGETS]; /* The errors, or with a program, warnings. */
+    struct compiled *by_target; /* In the order of targets[]. */
 };
 
 struct programs *programs_create(const struct profile *, const struct layout *,
                                  const char *file_name);
 void programs_destroy(struct programs *);
-const struct program *programs_get(struct programs *, enum target);
+const struct program *programs_get(struct programs *,
+                                   const struct target_class *);
+const char *programs_messages(const struct programs *,
+                              const struct target_class *);
 
 #endif /* targets/compile.h */

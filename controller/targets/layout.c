@@ -4,6 +4,8 @@
 
 #include "targets/layout.h"
 
+#include <strings.h>
+
 #include "openflow/openflow.h"
 #include "openvswitch/flow.h"
 #include "profile/read.h"
@@ -20,9 +22,9 @@ parse_first(const char *text, uint32_t max, uint32_t *first)
 }
 
 static bool
-may_be(const struct layout *layout, enum target target)
+may_be(const struct layout *layout, const struct target_class *target)
 {
-    return layout->target == target || layout->target == TARGET_AUTO;
+    return layout->target == target || !layout->target;
 }
 
 /* Returns NULL, or what is wrong with the usage. */
@@ -32,24 +34,25 @@ layout_parse(const struct layout_options *o, struct layout *layout)
     int n = 0;
 
     *layout = (struct layout) LAYOUT_DEFAULT;
-    if (o->target && !target_from_name(o->target, &layout->target)) {
+    layout->target = o->target ? target_from_name(o->target) : NULL;
+    if (o->target && !layout->target && strcasecmp(o->target, "auto")) {
         return "--target must be ovs-ext, ovs-bpf, openflow13 or auto";
     }
     if (o->next_table) {
-        if (!may_be(layout, TARGET_OPENFLOW13)) {
+        if (!may_be(layout, &openflow13_target)) {
             return "--next-table goes only with openflow13";
         }
         if (!parse_first(o->next_table, OFPTT_MAX, &layout->next_table)) {
             return "--next-table must be from 1 to 254";
         }
-        layout->target = TARGET_OPENFLOW13;
+        layout->target = &openflow13_target;
     }
     layout->has_first_table = o->first_table;
     layout->has_first_meter = o->first_meter;
-    if (o->guard_bit && !may_be(layout, TARGET_OVS_EXT)) {
+    if (o->guard_bit && !may_be(layout, &ovs_ext_target)) {
         return "--guard-bit goes only with ovs-ext";
     }
-    if (o->mark_bits && !may_be(layout, TARGET_OVS_BPF)) {
+    if (o->mark_bits && !may_be(layout, &ovs_bpf_target)) {
         return "--mark-bits goes only with ovs-bpf";
     }
 

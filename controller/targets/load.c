@@ -65,11 +65,12 @@ load_program(const char *name, const struct layout *layout,
         return false;
     }
 
-    enum target target =
-        layout->target == TARGET_AUTO ? TARGET_OVS_EXT : layout->target;
+    const struct target_class *target =
+        layout->target ? layout->target : targets[0];
     loaded->programs = programs_create(loaded->profile, layout, name);
-    loaded->program = loaded->programs->by_target[target] =
-        compile(loaded->profile, layout, target, &diags);
+    loaded->program =
+        loaded->programs->by_target[target_index(target)].program =
+            compile(loaded->profile, layout, target, &diags);
     if (loaded->program) {
         policy_lint(loaded->profile, &diags);
         loaded->n_warnings = diags.n_warnings;

@@ -15,7 +15,7 @@ struct diags;
 struct loaded {
     struct profile *profile;
     struct programs *programs;
-    const struct program *program; /* With TARGET_AUTO, that for ovs-ext. */
+    const struct program *program; /* By default, for the best target. */
     size_t n_warnings;
 };
 

@@ -48,12 +48,13 @@ judge_bpf(const struct profile *profile OVS_UNUSED, const struct lines *lines,
 
 /* Returns NULL if 'target' cannot express the profile. */
 static struct judgement *
-judge(struct programs *programs, enum target target, const struct lines *lines)
+judge(struct programs *programs, const struct target_class *target,
+      const struct lines *lines)
 {
-    static judge_func *const judges[N_TARGETS] = {
-        [TARGET_OVS_EXT] = judge_rte_flow,
-        [TARGET_OVS_BPF] = judge_bpf,
-        [TARGET_OPENFLOW13] = judge_tc,
+    static judge_func *const judges[] = {
+        judge_rte_flow,
+        judge_bpf,
+        judge_tc,
     };
 
     if (!programs_get(programs, target)) {
@@ -61,7 +62,7 @@ judge(struct programs *programs, enum target target, const struct lines *lines)
     }
 
     struct judgement *js = xcalloc(lines->n, sizeof *js);
-    judges[target](programs->profile, lines, js);
+    judges[target_index(target)](programs->profile, lines, js);
     return js;
 }
 
@@ -78,21 +79,21 @@ put_judgement(const struct judgement *j, struct ds *s)
 
 /* Names the target that does the most with line 'i'. */
 static void
-put_best_target(struct judgement *const js[N_TARGETS], size_t i, struct ds *s)
+put_best_target(struct judgement *const js[], size_t i, struct ds *s)
 {
     enum extent most = EXTENT_NONE;
-    enum target best = TARGET_AUTO;
+    const struct target_class *best = NULL;
 
-    for (int target = 0; target < N_TARGETS; target++) {
+    for (size_t target = 0; target < n_targets; target++) {
         if (js[target] && js[target][i].extent < most) {
             most = js[target][i].extent;
-            best = target;
+            best = targets[target];
         }
     }
     if (most == EXTENT_NONE) {
         ds_put_cstr(s, "; no target offloads it");
     } else {
-        ds_put_format(s, "; %s offloads it%s", target_name(best),
+        ds_put_format(s, "; %s offloads it%s", best->name,
                       most == EXTENT_PART ? " partly" : "");
     }
 }
@@ -131,22 +132,25 @@ put_rows(struct row rows[], size_t n, const char *file_name, struct ds *s)
 /* Appends to 's' a line for each of the profile's that does something.
  * 'target' must be able to express the profile. */
 void
-offload_report(struct programs *programs, enum target target, struct ds *s)
+offload_report(struct programs *programs, const struct target_class *target,
+               struct ds *s)
 {
     struct lines lines = lines_collect(programs->profile);
     struct row *rows = xcalloc(lines.n, sizeof *rows);
-    struct judgement *js[N_TARGETS] = {NULL};
-    bool advise = target == TARGET_OVS_BPF;
+    struct judgement **js = xcalloc(n_targets, sizeof *js);
+    bool advise = target == &ovs_bpf_target;
 
-    for (enum target t = 0; t < N_TARGETS; t++) {
-        js[t] = t == target || advise ? judge(programs, t, &lines) : NULL;
+    for (size_t t = 0; t < n_targets; t++) {
+        js[t] = targets[t] == target || advise
+                    ? judge(programs, targets[t], &lines)
+                    : NULL;
     }
-    ovs_assert(js[target]);
+    ovs_assert(js[target_index(target)]);
     for (size_t i = 0; i < lines.n; i++) {
         struct ds text = DS_EMPTY_INITIALIZER;
 
         ds_put_format(&text, "%s: ", kind_names[lines.items[i].kind]);
-        put_judgement(&js[target][i], &text);
+        put_judgement(&js[target_index(target)][i], &text);
         if (advise) {
             put_best_target(js, i, &text);
         }
@@ -154,8 +158,9 @@ offload_report(struct programs *programs, enum target target, struct ds *s)
     }
     put_rows(rows, lines.n, programs->file_name, s);
 
-    for (int t = 0; t < N_TARGETS; t++) {
+    for (size_t t = 0; t < n_targets; t++) {
         free(js[t]);
     }
+    free(js);
     free(lines.items);
 }

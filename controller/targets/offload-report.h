@@ -10,6 +10,7 @@
 struct ds;
 struct programs;
 
-void offload_report(struct programs *, enum target, struct ds *);
+void offload_report(struct programs *, const struct target_class *,
+                    struct ds *);
 
 #endif /* targets/offload-report.h */

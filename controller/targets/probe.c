@@ -19,7 +19,7 @@
 static bool
 is_strict(const struct bridge *b)
 {
-    return b->programs && b->programs->layout.target == TARGET_OPENFLOW13;
+    return b->programs && b->programs->layout.target == &openflow13_target;
 }
 
 static void
@@ -130,7 +130,7 @@ probe_step(struct bridge *b)
 bool
 probe_abilities(struct bridge *b)
 {
-    if (b->target != TARGET_OPENFLOW13 || b->features.abilities.asked
+    if (b->target != &openflow13_target || b->features.abilities.asked
         || !job_makes_plan(b->job)) {
         return false;
     }
@@ -144,7 +144,7 @@ static bool
 is_disturbing(const struct bridge *b, const struct ofputil_flow_update *u)
 {
     return u->event == OFPFME_PAUSED || u->event == OFPFME_RESUMED
-           || b->target == TARGET_OPENFLOW13
+           || b->target == &openflow13_target
            || cookie_is_ours(ntohll(u->cookie))
            || (!u->table_id && u->priority == PROGRAM_HOOK_PRIORITY)
            || (b->is_withdrawn && u->event != OFPFME_ADDED);

@@ -6,23 +6,35 @@
 
 #include <strings.h>
 
-const char *
-target_name(enum target target)
-{
-    static const char *const names[] = {"ovs-ext", "ovs-bpf", "openflow13",
-                                        "auto"};
+#include "util.h"
 
-    return names[target];
-}
+const struct target_class *const targets[] = {
+    &ovs_ext_target,
+    &ovs_bpf_target,
+    &openflow13_target,
+};
+const size_t n_targets = ARRAY_SIZE(targets);
 
-bool
-target_from_name(const char *name, enum target *target)
+/* Returns the target with the given 'name', or NULL if there is none. */
+const struct target_class *
+target_from_name(const char *name)
 {
-    for (int i = 0; i <= TARGET_AUTO; i++) {
-        if (!strcasecmp(name, target_name(i))) {
-            *target = i;
-            return true;
+    for (size_t i = 0; i < n_targets; i++) {
+        if (!strcasecmp(name, targets[i]->name)) {
+            return targets[i];
         }
     }
-    return false;
+    return NULL;
+}
+
+/* Returns the index of 'target' in targets[]. */
+size_t
+target_index(const struct target_class *target)
+{
+    for (size_t i = 0; i < n_targets; i++) {
+        if (targets[i] == target) {
+            return i;
+        }
+    }
+    OVS_NOT_REACHED();
 }

@@ -7,22 +7,20 @@
 #define TARGETS_TARGET_H 1
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
-/* The best comes first. */
-enum target {
-    TARGET_OVS_EXT,
-    TARGET_OVS_BPF,
-    TARGET_OPENFLOW13,
-    TARGET_AUTO, /* The best that each switch supports. */
-};
-#define N_TARGETS TARGET_AUTO
+#include "targets/target-provider.h"
 
-const char *target_name(enum target);
-bool target_from_name(const char *, enum target *);
+/* Every target, the best first. */
+extern const struct target_class *const targets[];
+extern const size_t n_targets;
+
+const struct target_class *target_from_name(const char *name);
+size_t target_index(const struct target_class *);
 
 struct layout {
-    enum target target;
+    const struct target_class *target; /* NULL for the best available. */
     bool is_auto; /* In a program: whether no option gave its target. */
     unsigned int first_table;
     uint32_t first_meter; /* 0 to leave out the rate limits. */
@@ -47,11 +45,11 @@ struct layout {
 };
 
 #define LAYOUT_FIRST_METER 1000000
-#define LAYOUT_DEFAULT                                                       \
-    {                                                                        \
-        .target = TARGET_AUTO, .first_table = 221,                           \
-        .first_meter = LAYOUT_FIRST_METER, .guard_reg = 15, .guard_bit = 31, \
-        .first_mark_bit = 16, .last_mark_bit = 31                            \
+#define LAYOUT_DEFAULT                                          \
+    {                                                           \
+        .first_table = 221, .first_meter = LAYOUT_FIRST_METER,  \
+        .guard_reg = 15, .guard_bit = 31, .first_mark_bit = 16, \
+        .last_mark_bit = 31                                     \
     }
 
 static inline uint32_t

@@ -97,7 +97,7 @@ load_marker(const char *profile, const struct device *device,
     struct marker *marker;
     struct loaded loaded;
 
-    layout.target = TARGET_OVS_BPF;
+    layout.target = &ovs_bpf_target;
     if (!load_program(profile, &layout, &loaded, &messages)) {
         ovs_fatal(0, "%s", ds_cstr(&messages));
     }

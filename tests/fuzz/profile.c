@@ -82,19 +82,20 @@ check_profile(const struct profile *profile, size_t size)
     struct programs *programs = programs_create(profile, &layout, "p.yaml");
     struct ds report = DS_EMPTY_INITIALIZER;
 
-    for (int target = 0; target < N_TARGETS; target++) {
+    for (size_t i = 0; i < n_targets; i++) {
         struct diags diags = {.n = 0};
-        struct program *program = compile(profile, &layout, target, &diags);
+        struct program *program =
+            compile(profile, &layout, targets[i], &diags);
 
         check_diags(&diags, size);
         if (program) {
             check_program(program);
         }
-        programs->by_target[target] = program;
+        programs->by_target[i].program = program;
     }
-    for (int target = 0; target < N_TARGETS; target++) {
-        if (programs->by_target[target]) {
-            offload_report(programs, target, &report);
+    for (size_t i = 0; i < n_targets; i++) {
+        if (programs->by_target[i].program) {
+            offload_report(programs, targets[i], &report);
         }
     }
     ds_destroy(&report);

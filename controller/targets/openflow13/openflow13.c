@@ -11,8 +11,11 @@
 
 #include <config.h>
 
+#include "targets/openflow13/openflow13.h"
+
+#include "openflow/program.h"
 #include "openvswitch/dynamic-string.h"
-#include "targets/backend.h"
+#include "profile/profile.h"
 #include "targets/openflow13/capabilities.h"
 #include "targets/openflow13/cookie.h"
 #include "targets/openflow13/rows.h"

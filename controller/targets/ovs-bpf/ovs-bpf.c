@@ -12,12 +12,15 @@
 
 #include <config.h>
 
+#include "targets/ovs-bpf/ovs-bpf.h"
+
 #include "openflow/counter.h"
 #include "openflow/departure.h"
+#include "openflow/program.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
 #include "policy/skip.h"
-#include "targets/backend.h"
+#include "profile/profile.h"
 #include "targets/ovs-bpf/graph.h"
 #include "targets/ovs-bpf/image.h"
 #include "util.h"

@@ -9,7 +9,6 @@
 #include "openflow/counter.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/skip.h"
-#include "targets/backend.h"
 #include "util.h"
 
 BUILD_ASSERT_DECL(N_TABLES <= PROGRAM_N_TABLES);

@@ -165,4 +165,6 @@ void compile_departure(struct pipeline *, struct ds *actions);
 void compile_guarantee(struct pipeline *, struct ds *actions);
 void compile_counters(struct pipeline *, struct ds *actions);
 
+void compile_ovs_ext(const struct profile *, struct program *, struct diags *);
+
 #endif /* targets/ovs-ext/pipeline.h */

@@ -52,7 +52,8 @@ static void
 check_flows_parse(const struct profile *profile, struct diags *diags)
 {
     struct layout layout = LAYOUT_DEFAULT;
-    struct program *program = compile(profile, &layout, TARGET_OVS_EXT, diags);
+    struct program *program =
+        compile(profile, &layout, &ovs_ext_target, diags);
 
     policy_lint(profile, diags);
     for (size_t i = 0; i < program->n_flows; i++) {

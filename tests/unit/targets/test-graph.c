@@ -55,7 +55,7 @@ count_steps_for(const char *match)
 
     struct profile *profile = must_parse(ds_cstr(&text));
     struct program *program =
-        compile(profile, &layout, TARGET_OVS_BPF, &diags);
+        compile(profile, &layout, &ovs_bpf_target, &diags);
     size_t steps = count_steps(program->image);
     program_destroy(program);
     profile_destroy(profile);

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The ovs-ext target. */
+
+#include <config.h>
+
+#include "targets/ovs-ext/pipeline.h"
+#include "targets/target-provider.h"
+
+const struct target_class ovs_ext_target = {
+    .name = "ovs-ext",
+    .compile = compile_ovs_ext,
+};
