@@ -12,7 +12,7 @@
 #include "lib/json-put.h"
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"
-#include "replay/follow.h"
+#include "replay/capture-learner.h"
 #include "sessions/model/flow-text.h"
 #include "util.h"
 

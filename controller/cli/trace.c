@@ -15,9 +15,9 @@
 #include "ovs-ext/userspace/packet-headers.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "policy/needs.h"
-#include "replay/follow.h"
-#include "replay/hairpin.h"
-#include "replay/reflector.h"
+#include "replay/capture-learner.h"
+#include "replay/local-datapath.h"
+#include "replay/private-switch.h"
 #include "targets/openflow13/view.h"
 
 #define LINK_TYPE_ETHERNET 1

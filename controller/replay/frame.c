@@ -6,7 +6,7 @@
 
 #include "learn/link.h"
 #include "replay/capture.h"
-#include "replay/snapped.h"
+#include "replay/truncation.h"
 
 void
 frame_init(struct frame *frame)

@@ -13,8 +13,8 @@
 #include "policy/needs.h"
 #include "replay/capture.h"
 #include "replay/frame.h"
-#include "replay/hairpin.h"
-#include "replay/reflector.h"
+#include "replay/local-datapath.h"
+#include "replay/private-switch.h"
 #include "targets/openflow13/view.h"
 
 /* A block on its way from the input to the output. */

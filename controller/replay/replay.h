@@ -7,8 +7,8 @@
 
 #include <stdio.h>
 
-#include "replay/follow.h"
-#include "replay/tally.h"
+#include "replay/capture-learner.h"
+#include "replay/summary.h"
 #include "targets/load.h"
 
 struct replay {

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "replay/tally.h"
+#include "replay/summary.h"
 
 #include "hash.h"
 #include "lib/json-put.h"

@@ -3,8 +3,8 @@
 /* Makes a capture's reflective rules in this process's own table, so that
  * flow_extract() finds for each packet the rule that it has in a switch. */
 
-#ifndef REPLAY_REFLECTOR_H
-#define REPLAY_REFLECTOR_H 1
+#ifndef REPLAY_LOCAL_DATAPATH_H
+#define REPLAY_LOCAL_DATAPATH_H 1
 
 #include "replay/frame.h"
 
@@ -23,4 +23,4 @@ bool rule_clock_advance(struct rule_clock *, const struct block *);
 void reflector_take(const struct profile *, const struct frame *,
                     const char *port);
 
-#endif /* replay/reflector.h */
+#endif /* replay/local-datapath.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "replay/snapped.h"
+#include "replay/truncation.h"
 
 #include "ovs-ext/userspace/packet-headers.h"
 #include "ovs-ext/userspace/session/session-table.h"

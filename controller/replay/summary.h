@@ -3,8 +3,8 @@
 /* What became of the packets of a replay.  Each is counted once: in a row, or
  * as skipped. */
 
-#ifndef REPLAY_TALLY_H
-#define REPLAY_TALLY_H 1
+#ifndef REPLAY_SUMMARY_H
+#define REPLAY_SUMMARY_H 1
 
 #include <stdint.h>
 
@@ -51,4 +51,4 @@ void tally_skip(struct tally *, enum skip);
 void tally_format(const struct tally *, struct ds *);
 struct json *tally_to_json(const struct tally *);
 
-#endif /* replay/tally.h */
+#endif /* replay/summary.h */

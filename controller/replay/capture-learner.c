@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "replay/follow.h"
+#include "replay/capture-learner.h"
 
 #include <errno.h>
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "replay/hairpin.h"
+#include "replay/private-switch.h"
 
 #include <errno.h>
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "replay/reflector.h"
+#include "replay/local-datapath.h"
 
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "ovs-rcu.h"

@@ -10,8 +10,8 @@
  * The functions that can fail return NULL, or an error that the caller must
  * free. */
 
-#ifndef REPLAY_HAIRPIN_H
-#define REPLAY_HAIRPIN_H 1
+#ifndef REPLAY_PRIVATE_SWITCH_H
+#define REPLAY_PRIVATE_SWITCH_H 1
 
 #include "openflow/channel.h"
 #include "openvswitch/compiler.h"
@@ -50,4 +50,4 @@ char *hairpin_recv(struct hairpin *,
 char *hairpin_trace(struct hairpin *, const struct dp_packet *,
                     char **trace) OVS_WARN_UNUSED_RESULT;
 
-#endif /* replay/hairpin.h */
+#endif /* replay/private-switch.h */

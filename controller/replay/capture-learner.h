@@ -2,8 +2,8 @@
 
 /* Learns the sessions of a capture, by the capture's own clock. */
 
-#ifndef REPLAY_FOLLOW_H
-#define REPLAY_FOLLOW_H 1
+#ifndef REPLAY_CAPTURE_LEARNER_H
+#define REPLAY_CAPTURE_LEARNER_H 1
 
 #include "learn/learner.h"
 #include "replay/capture.h"
@@ -36,4 +36,4 @@ char *follower_read(struct follower *, const char *file_name,
                     uint64_t last_frame,
                     struct block *) OVS_WARN_UNUSED_RESULT;
 
-#endif /* replay/follow.h */
+#endif /* replay/capture-learner.h */

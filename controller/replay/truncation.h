@@ -2,8 +2,8 @@
 
 /* Whether a frame that was not captured whole can be marked all the same. */
 
-#ifndef REPLAY_SNAPPED_H
-#define REPLAY_SNAPPED_H 1
+#ifndef REPLAY_TRUNCATION_H
+#define REPLAY_TRUNCATION_H 1
 
 #include "policy/needs.h"
 #include "replay/frame.h"
@@ -11,4 +11,4 @@
 bool snapped_has_enough(const struct frame *, const struct profile *,
                         const struct needs *);
 
-#endif /* replay/snapped.h */
+#endif /* replay/truncation.h */
