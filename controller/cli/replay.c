@@ -67,7 +67,7 @@ catch_signals(void)
 }
 
 static char *
-replay_to_output(struct replay *replay, struct tally *tally)
+replay_to_output(struct replay *replay, struct summary *summary)
 {
     struct progress progress = {.next = time_msec() + 1000,
                                 .is_terminal = isatty(STDERR_FILENO)};
@@ -83,7 +83,7 @@ replay_to_output(struct replay *replay, struct tally *tally)
         replay->out = output.file;
         replay->progress = show_progress;
         replay->aux = &progress;
-        error = replay_run(replay, tally);
+        error = replay_run(replay, summary);
         replay->aux = NULL;
     }
     if (progress.shown && progress.is_terminal) {
@@ -96,19 +96,19 @@ replay_to_output(struct replay *replay, struct tally *tally)
 }
 
 static void
-print_summary(const struct replay *replay, const struct tally *tally,
+print_summary(const struct replay *replay, const struct summary *summary,
               bool as_json)
 {
-    struct json *json = tally_to_json(tally);
+    struct json *json = summary_to_json(summary);
 
     json_object_put(json, "learning",
-                    learner_to_json(replay->follower->learner));
+                    learner_to_json(replay->learning->learner));
     if (as_json) {
         print_json(json);
     } else {
         struct ds s = DS_EMPTY_INITIALIZER;
 
-        tally_format(tally, &s);
+        summary_format(summary, &s);
         status_format_reflection(status_get(json, "reflection"), "", &s);
         status_format_learning(status_get(json, "learning"), "", &s);
         fputs(ds_cstr(&s), stdout);
@@ -121,7 +121,7 @@ static char *
 replay_file(struct replay *replay, bool json)
 {
     bool is_stdin = !strcmp(replay->in_name, "-");
-    struct tally tally;
+    struct summary summary;
 
     replay->in = is_stdin ? stdin : fopen(replay->in_name, "rb");
     if (!replay->in) {
@@ -129,14 +129,14 @@ replay_file(struct replay *replay, bool json)
                          ovs_strerror(errno));
     }
 
-    tally_init(&tally);
+    summary_init(&summary);
     catch_signals();
 
-    char *error = replay_to_output(replay, &tally);
+    char *error = replay_to_output(replay, &summary);
     if (!error) {
-        print_summary(replay, &tally, json);
+        print_summary(replay, &summary, json);
     }
-    tally_destroy(&tally);
+    summary_destroy(&summary);
     fclose(replay->in);
     return error;
 }
@@ -206,16 +206,16 @@ cmd_replay(const struct args *args)
     }
     warn_of_rate_limits(loaded.profile, args->operands[0]);
 
-    struct follower follower;
-    follower_init(&follower, loaded.profile);
+    struct capture_learner learning;
+    capture_learner_init(&learning, loaded.profile);
 
     struct replay replay = {.loaded = &loaded,
-                            .follower = &follower,
+                            .learning = &learning,
                             .port = port,
                             .in_name = args->operands[1],
                             .out_name = out_name};
     char *error = replay_file(&replay, args->options[OPTION_JSON]);
-    follower_destroy(&follower);
+    capture_learner_destroy(&learning);
     loaded_clear(&loaded);
     free(port);
     return report(error);

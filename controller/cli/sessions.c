@@ -18,7 +18,7 @@
 
 struct printer {
     struct catalog_listener listener;
-    const struct follower *follower;
+    const struct capture_learner *learning;
     struct session_filter filter;
     struct json *list; /* NULL for text. */
 };
@@ -128,10 +128,10 @@ print_change(struct catalog_listener *listener, const struct session *old,
         struct json *json = session_to_json(s);
 
         json_object_put_string(json, "change", change);
-        json_put_count(json, "frame", p->follower->n_frames);
+        json_put_count(json, "frame", p->learning->n_frames);
         json_array_add(p->list, json);
     } else {
-        printf("frame %" PRIu64 ": %s ", p->follower->n_frames, change);
+        printf("frame %" PRIu64 ": %s ", p->learning->n_frames, change);
         print_session(s);
     }
 }
@@ -172,7 +172,7 @@ list_capture(const struct args *args, struct printer *p)
     uint64_t last_frame = option_to_number(args, OPTION_FRAME, 1, UINT_MAX, 0);
     struct profile *profile = get_profile(args);
     struct block block = {.data = NULL};
-    struct follower follower;
+    struct capture_learner learning;
 
     if (!profile) {
         return EXIT_FAILURE;
@@ -184,23 +184,23 @@ list_capture(const struct args *args, struct printer *p)
                     args->operands[0]);
     }
     p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
-    p->follower = &follower;
-    follower_init(&follower, profile);
+    p->learning = &learning;
+    capture_learner_init(&learning, profile);
     if (args->options[OPTION_CHANGES]) {
-        catalog_listen(&follower.catalog, &p->listener);
+        catalog_listen(&learning.catalog, &p->listener);
     }
 
-    int status = report(follower_read(&follower, args->options[OPTION_CAPTURE],
-                                      last_frame, &block));
+    int status = report(capture_learner_read(
+        &learning, args->options[OPTION_CAPTURE], last_frame, &block));
     if (!status && !args->options[OPTION_CHANGES]) {
-        print_catalog(p, &follower.catalog);
+        print_catalog(p, &learning.catalog);
     }
     if (p->list) {
-        print_list(p, "learning", learner_to_json(follower.learner));
+        print_list(p, "learning", learner_to_json(learning.learner));
     }
     free(block.data);
-    follower_destroy(&follower);
-    p->follower = NULL;
+    capture_learner_destroy(&learning);
+    p->learning = NULL;
     profile_destroy(profile);
     return status;
 }

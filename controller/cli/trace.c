@@ -26,12 +26,12 @@ struct tracer {
     const struct loaded *loaded;
     const char *port;
     struct needs needs;
-    struct follower follower;
+    struct capture_learner learning;
     uint64_t wanted; /* The number of the frame. */
 
     struct frame frame;
     struct rule_clock clock;
-    struct hairpin hairpin; /* Started only for --flows. */
+    struct private_switch sw; /* Started only for --flows. */
 };
 
 static enum skip
@@ -45,20 +45,21 @@ static char *
 make_rules(const struct block *block, void *tracer)
 {
     struct tracer *t = tracer;
-    struct hairpin *h = t->hairpin.feed ? &t->hairpin : NULL;
-    char *error = h && !feed_is_current(h->feed) ? hairpin_update(h) : NULL;
+    struct private_switch *sw = t->sw.feed ? &t->sw : NULL;
+    char *error =
+        sw && !feed_is_current(sw->feed) ? private_switch_update(sw) : NULL;
 
     if (!error && rule_clock_advance(&t->clock, block)) {
         reflect_table_set_clock(t->clock.msec);
-        error = h ? hairpin_set_clock(h, t->clock.msec) : NULL;
+        error = sw ? private_switch_set_clock(sw, t->clock.msec) : NULL;
     }
-    if (error || t->follower.n_frames == t->wanted || read_frame(t, block)) {
+    if (error || t->learning.n_frames == t->wanted || read_frame(t, block)) {
         return error;
     }
     reflector_take(t->loaded->profile, &t->frame, t->port);
-    if (h) {
-        error = hairpin_send(h, &t->frame.packet);
-        error = error ? error : hairpin_recv(h, &t->frame.packet);
+    if (sw) {
+        error = private_switch_send(sw, &t->frame.packet);
+        error = error ? error : private_switch_recv(sw, &t->frame.packet);
     }
     return error;
 }
@@ -68,11 +69,11 @@ static char *
 get_block(struct tracer *t, const struct args *args, struct block *block)
 {
     if (t->wanted) {
-        t->follower.after_frame =
+        t->learning.after_frame =
             t->loaded->profile->reflects ? make_rules : NULL;
-        t->follower.aux = t;
-        return follower_read(&t->follower, args->options[OPTION_CAPTURE],
-                             t->wanted, block);
+        t->learning.aux = t;
+        return capture_learner_read(
+            &t->learning, args->options[OPTION_CAPTURE], t->wanted, block);
     }
 
     struct dp_packet packet;
@@ -93,10 +94,10 @@ static char *
 print_flows(struct tracer *t)
 {
     char *trace = NULL;
-    char *error = hairpin_update(&t->hairpin);
+    char *error = private_switch_update(&t->sw);
 
     error =
-        error ? error : hairpin_trace(&t->hairpin, &t->frame.packet, &trace);
+        error ? error : private_switch_trace(&t->sw, &t->frame.packet, &trace);
     if (!error) {
         const char *start = strstr(trace, "---\n");
         const char *end = strstr(trace, " 0. priority 0\n");
@@ -181,7 +182,7 @@ trace(struct tracer *t, const struct block *block)
         printf("%-12sthe inner header is not written, since %s\n", "", guard);
     }
     print_reflection(t, &v);
-    return t->hairpin.feed ? print_flows(t) : NULL;
+    return t->sw.feed ? print_flows(t) : NULL;
 }
 
 static char *
@@ -198,10 +199,10 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
     reflect_table_set_clock(0);
     frame_init(&t.frame);
-    follower_init(&t.follower, loaded->profile);
+    capture_learner_init(&t.learning, loaded->profile);
     if (args->options[OPTION_FLOWS]) {
         fatal_ignore_sigpipe();
-        error = hairpin_start(&t.hairpin, loaded, &t.follower.tunnels, port);
+        error = private_switch_start(&t.sw, loaded, &t.learning.tunnels, port);
     }
 
     error = error ? error : get_block(&t, args, &block);
@@ -210,8 +211,8 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     }
     error = error ? error : trace(&t, &block);
 
-    hairpin_stop(&t.hairpin);
-    follower_destroy(&t.follower);
+    private_switch_stop(&t.sw);
+    capture_learner_destroy(&t.learning);
     frame_destroy(&t.frame);
     free(block.data);
     return error;

@@ -13,29 +13,29 @@
 #include "util.h"
 
 void
-follower_init(struct follower *f, const struct profile *profile)
+capture_learner_init(struct capture_learner *cl, const struct profile *profile)
 {
     const struct learn_config *config = &profile->learn;
 
-    catalog_init(&f->catalog);
-    f->learner = learner_create(config, &f->catalog);
-    f->n_frames = 0;
-    f->after_frame = NULL;
-    f->config = config;
-    tunnels_init(&f->tunnels, &f->catalog);
-    tunnels_configure(&f->tunnels, profile, 0);
-    tunnels_watch(&f->tunnels, &f->changes);
-    f->ager = (struct ager){.tunnels = &f->tunnels,
-                            .idle_seconds = config->idle_seconds};
+    catalog_init(&cl->catalog);
+    cl->learner = learner_create(config, &cl->catalog);
+    cl->n_frames = 0;
+    cl->after_frame = NULL;
+    cl->config = config;
+    tunnels_init(&cl->tunnels, &cl->catalog);
+    tunnels_configure(&cl->tunnels, profile, 0);
+    tunnels_watch(&cl->tunnels, &cl->changes);
+    cl->ager = (struct ager){.tunnels = &cl->tunnels,
+                             .idle_seconds = config->idle_seconds};
 }
 
 void
-follower_destroy(struct follower *f)
+capture_learner_destroy(struct capture_learner *cl)
 {
-    tunnels_unwatch(&f->changes);
-    tunnels_destroy(&f->tunnels);
-    learner_destroy(f->learner);
-    catalog_destroy(&f->catalog);
+    tunnels_unwatch(&cl->changes);
+    tunnels_destroy(&cl->tunnels);
+    learner_destroy(cl->learner);
+    catalog_destroy(&cl->catalog);
 }
 
 /* Fills in '*key', which must be all zeros, if 'ip' is in a tunnel. */
@@ -57,14 +57,15 @@ read_tunnel(const struct ip_packet *ip, struct gtpu_key *key)
 
 /* A packet keeps its tunnel alive, and the subscriber that it goes to. */
 static void
-note_traffic(struct follower *f, struct cursor packet, long long int now)
+note_traffic(struct capture_learner *cl, struct cursor packet,
+             long long int now)
 {
     struct gtpu_key key = {0};
     struct reflect_key tuple;
     struct ip_packet ip;
     struct tunnel_id id;
 
-    if (!catalog_count(&f->catalog) || !ip_decode(packet, &ip) || ip.offset) {
+    if (!catalog_count(&cl->catalog) || !ip_decode(packet, &ip) || ip.offset) {
         return;
     }
     read_tunnel(&ip, &key);
@@ -72,9 +73,9 @@ note_traffic(struct follower *f, struct cursor packet, long long int now)
     const struct session_plan *plan =
         session_table_find_tunnel(packet.data, ip.dst.version, &key, &id);
     if (plan) {
-        ager_note_traffic(&f->ager, &id, now);
+        ager_note_traffic(&cl->ager, &id, now);
     }
-    if (tunnels_has_realm(&f->tunnels, REALM_SUBSCRIBER)
+    if (tunnels_has_realm(&cl->tunnels, REALM_SUBSCRIBER)
         && session_plan_may_carry_ip(plan)) {
         if (!key.ip_version) {
             gtpu_key_put_ip(&key, packet.data, packet.size,
@@ -83,18 +84,18 @@ note_traffic(struct follower *f, struct cursor packet, long long int now)
         if (reflect_key_make(&tuple, &key)) {
             tuple = reflect_key_reverse(&tuple);
             if (reflect_find_subscriber(&tuple, &id)) {
-                ager_note_traffic(&f->ager, &id, now);
+                ager_note_traffic(&cl->ager, &id, now);
             }
         }
     }
 }
 
 static void
-update_table(struct follower *f)
+update_table(struct capture_learner *cl)
 {
     struct tunnel_spec spec;
 
-    while (tunnels_take_change(&f->tunnels, &f->changes, &spec)) {
+    while (tunnels_take_change(&cl->tunnels, &cl->changes, &spec)) {
         session_table_set(&spec, 0);
         ovsrcu_quiesce();
     }
@@ -102,27 +103,27 @@ update_table(struct follower *f)
 
 /* Learns from 'block', which holds a packet. */
 void
-follower_take(struct follower *f, const struct block *block)
+capture_learner_input(struct capture_learner *cl, const struct block *block)
 {
-    f->n_frames++;
-    if (f->config->given) {
+    cl->n_frames++;
+    if (cl->config->given) {
         struct cursor ip =
             link_get_ip(link_find(block->link_type),
                         cursor_over(block->packet, block->captured));
 
-        learner_advance(f->learner, block->usec);
-        ager_run(&f->ager, block->usec, true);
-        learner_input(f->learner, ip);
-        note_traffic(f, ip, block->usec);
-        update_table(f);
+        learner_advance(cl->learner, block->usec);
+        ager_run(&cl->ager, block->usec, true);
+        learner_input(cl->learner, ip);
+        note_traffic(cl, ip, block->usec);
+        update_table(cl);
     }
 }
 
 /* Learns from a capture up to 'last_frame', which it leaves in 'block', or if
  * that is 0, to the end.  Returns NULL, or an error for the caller to free. */
 char *
-follower_read(struct follower *f, const char *file_name, uint64_t last_frame,
-              struct block *block)
+capture_learner_read(struct capture_learner *cl, const char *file_name,
+                     uint64_t last_frame, struct block *block)
 {
     struct capture capture = {.file = fopen(file_name, "rb")};
     char *problem = NULL;
@@ -131,18 +132,18 @@ follower_read(struct follower *f, const char *file_name, uint64_t last_frame,
         return xasprintf("%s: cannot read it (%s)", file_name,
                          ovs_strerror(errno));
     }
-    while (!problem && (!last_frame || f->n_frames < last_frame)) {
+    while (!problem && (!last_frame || cl->n_frames < last_frame)) {
         problem = capture_read(&capture, block);
         if (problem || !block->size) {
             break;
         }
         if (block->packet) {
-            follower_take(f, block);
-            problem = f->after_frame ? f->after_frame(block, f->aux) : NULL;
+            capture_learner_input(cl, block);
+            problem = cl->after_frame ? cl->after_frame(block, cl->aux) : NULL;
         }
     }
-    if (!problem && f->n_frames < last_frame) {
-        problem = xasprintf("it has only %" PRIu64 " frames", f->n_frames);
+    if (!problem && cl->n_frames < last_frame) {
+        problem = xasprintf("it has only %" PRIu64 " frames", cl->n_frames);
     }
     fclose(capture.file);
     capture_destroy(&capture);

@@ -11,14 +11,14 @@
 
 /* It also fills this process's own session table, so that flow_extract() gives
  * each packet the class that it has in a switch. */
-struct follower {
+struct capture_learner {
     struct catalog catalog;
     struct learner *learner;
     struct tunnels tunnels;
     uint64_t n_frames;
 
-    /* If nonnull, follower_read() calls this for each frame that it has taken.
-     * It returns NULL, or an error. */
+    /* If nonnull, capture_learner_read() calls this for each frame that it has
+     * taken. It returns NULL, or an error. */
     char *(*after_frame)(const struct block *, void *aux);
     void *aux;
 
@@ -28,12 +28,12 @@ struct follower {
     struct tunnel_queue changes;
 };
 
-void follower_init(struct follower *, const struct profile *);
-void follower_destroy(struct follower *);
+void capture_learner_init(struct capture_learner *, const struct profile *);
+void capture_learner_destroy(struct capture_learner *);
 
-void follower_take(struct follower *, const struct block *);
-char *follower_read(struct follower *, const char *file_name,
-                    uint64_t last_frame,
-                    struct block *) OVS_WARN_UNUSED_RESULT;
+void capture_learner_input(struct capture_learner *, const struct block *);
+char *capture_learner_read(struct capture_learner *, const char *file_name,
+                           uint64_t last_frame,
+                           struct block *) OVS_WARN_UNUSED_RESULT;
 
 #endif /* replay/capture-learner.h */

@@ -54,13 +54,13 @@ frame_from_block(struct frame *frame, const struct block *block,
                  const struct profile *profile, const struct needs *needs)
 {
     const struct link *link = link_find(block->link_type);
-    bool snapped = block->captured < block->length;
+    bool is_truncated = block->captured < block->length;
 
     frame->block_ofs = link->header_size;
     frame->frame_ofs = link->kind == LINK_ETHERNET ? 0 : ETH_HEADER_LEN;
     if (block->captured + frame->frame_ofs
         <= link->header_size + ETH_HEADER_LEN) {
-        return snapped ? SKIP_SNAPPED : SKIP_NOT_IP;
+        return is_truncated ? SKIP_SNAPPED : SKIP_NOT_IP;
     }
     if (block->length - link->header_size + frame->frame_ofs
         > FRAME_MAX_SIZE) {
@@ -68,16 +68,16 @@ frame_from_block(struct frame *frame, const struct block *block,
     }
 
     compose(frame, block, link);
-    if (snapped && frame->packet.l3_ofs > frame->captured) {
+    if (is_truncated && frame->packet.l3_ofs > frame->captured) {
         return SKIP_SNAPPED;
     }
     if (!is_ip_any(&frame->flow)) {
         return SKIP_NOT_IP;
     }
     if (frame->packet.l4_ofs == UINT16_MAX) {
-        return snapped ? SKIP_SNAPPED : SKIP_BAD_IP_HEADER;
+        return is_truncated ? SKIP_SNAPPED : SKIP_BAD_IP_HEADER;
     }
-    return !snapped || snapped_has_enough(frame, profile, needs)
+    return !is_truncated || truncation_is_harmless(frame, profile, needs)
                ? SKIP_NONE
                : SKIP_SNAPPED;
 }

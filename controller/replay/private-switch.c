@@ -132,70 +132,70 @@ add_flows(const char *name, struct programs *programs)
 }
 
 static char *
-connect_to_port(struct hairpin *h)
+connect_to_port(struct private_switch *sw)
 {
-    char *name = xasprintf("unix:%s/port.sock", h->sandbox->dir);
-    int error = stream_open_block(stream_open(name, &h->stream, DSCP_DEFAULT),
-                                  TIMEOUT_MSEC, &h->stream);
+    char *name = xasprintf("unix:%s/port.sock", sw->sandbox->dir);
+    int error = stream_open_block(stream_open(name, &sw->stream, DSCP_DEFAULT),
+                                  TIMEOUT_MSEC, &sw->stream);
 
     free(name);
-    return error ? sandbox_failure(h->sandbox, "has no port") : NULL;
+    return error ? sandbox_failure(sw->sandbox, "has no port") : NULL;
 }
 
 /* Starts the switch with 'loaded' and 'tunnels'.  Frames arrive on 'port',
  * from port_normalize(), or if that is NULL, on one that the program does not
- * name.  Call hairpin_stop() even after an error. */
+ * name.  Call private_switch_stop() even after an error. */
 char *
-hairpin_start(struct hairpin *h, const struct loaded *loaded,
-              struct tunnels *tunnels, const char *port)
+private_switch_start(struct private_switch *sw, const struct loaded *loaded,
+                     struct tunnels *tunnels, const char *port)
 {
-    h->port = choose_number(loaded->program, port);
+    sw->port = choose_number(loaded->program, port);
 
-    char *error = sandbox_create(&h->sandbox);
+    char *error = sandbox_create(&sw->sandbox);
 
-    error = error ? error : start_database(h->sandbox);
-    error = error ? error : configure(h->sandbox, port, h->port);
-    error = error ? error : start_switch(h->sandbox);
+    error = error ? error : start_database(sw->sandbox);
+    error = error ? error : configure(sw->sandbox, port, sw->port);
+    error = error ? error : start_switch(sw->sandbox);
     if (!error) {
-        char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", h->sandbox->dir);
+        char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", sw->sandbox->dir);
 
         error = add_flows(name, loaded->programs);
-        h->feed = feed_create(name, extension_sink_create(name), tunnels, NULL,
-                              NULL);
+        sw->feed = feed_create(name, extension_sink_create(name), tunnels,
+                               NULL, NULL);
         if (!error && loaded->profile->reflects) {
-            channel_keep_open(&h->clock, name);
-            error = hairpin_set_clock(h, 0);
+            channel_keep_open(&sw->clock, name);
+            error = private_switch_set_clock(sw, 0);
         }
         free(name);
     }
-    error = error ? error : hairpin_update(h);
-    return error ? error : connect_to_port(h);
+    error = error ? error : private_switch_update(sw);
+    return error ? error : connect_to_port(sw);
 }
 
 void
-hairpin_stop(struct hairpin *h)
+private_switch_stop(struct private_switch *sw)
 {
-    channel_close(&h->clock);
-    feed_destroy(h->feed);
-    stream_close(h->stream);
-    if (h->sandbox) {
-        sandbox_clear(h->sandbox);
+    channel_close(&sw->clock);
+    feed_destroy(sw->feed);
+    stream_close(sw->stream);
+    if (sw->sandbox) {
+        sandbox_clear(sw->sandbox);
     }
 }
 
 /* Gives the switch the changes to its tunnels.  They may or may not apply to
  * frames that have yet to return. */
 char *
-hairpin_update(struct hairpin *h)
+private_switch_update(struct private_switch *sw)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
 
-    for (feed_run(h->feed, true); !feed_is_current(h->feed);
-         feed_run(h->feed, true)) {
-        if (feed_error(h->feed) || time_msec() >= deadline) {
-            return sandbox_failure(h->sandbox, "does not take the sessions");
+    for (feed_run(sw->feed, true); !feed_is_current(sw->feed);
+         feed_run(sw->feed, true)) {
+        if (feed_error(sw->feed) || time_msec() >= deadline) {
+            return sandbox_failure(sw->sandbox, "does not take the sessions");
         }
-        feed_wait(h->feed);
+        feed_wait(sw->feed);
         poll_timer_wait_until(deadline);
         poll_block();
     }
@@ -218,10 +218,10 @@ send_clock(struct channel *ch, uint64_t msec)
  * not done with "time/warp", which sleeps for 10 ms each time.  The switch may
  * have hung up meanwhile, if the capture comes slowly down a pipe. */
 char *
-hairpin_set_clock(struct hairpin *h, uint64_t msec)
+private_switch_set_clock(struct private_switch *sw, uint64_t msec)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
-    struct channel *ch = &h->clock;
+    struct channel *ch = &sw->clock;
     bool is_sent = false;
     enum ofptype type;
 
@@ -231,7 +231,7 @@ hairpin_set_clock(struct hairpin *h, uint64_t msec)
             ofpbuf_delete(msg);
         }
         if (is_sent && !ch->busy) {
-            return ch->error ? sandbox_failure(h->sandbox, "refuses the time")
+            return ch->error ? sandbox_failure(sw->sandbox, "refuses the time")
                              : NULL;
         }
         if (!is_sent && channel_is_connected(ch)) {
@@ -242,15 +242,16 @@ hairpin_set_clock(struct hairpin *h, uint64_t msec)
         poll_timer_wait_until(deadline);
         poll_block();
     }
-    return sandbox_failure(h->sandbox, "does not take the time");
+    return sandbox_failure(sw->sandbox, "does not take the time");
 }
 
 /* The profile must reflect. */
 char *
-hairpin_count_rules(struct hairpin *h, struct reflect_stats *stats)
+private_switch_count_rules(struct private_switch *sw,
+                           struct reflect_stats *stats)
 {
     struct bridge bridge;
-    char *error = bridge_open(&bridge, h->clock.name);
+    char *error = bridge_open(&bridge, sw->clock.name);
 
     error = error ? error : bridge_do(&bridge, JOB_COUNT);
     *stats = bridge.reflections;
@@ -260,7 +261,7 @@ hairpin_count_rules(struct hairpin *h, struct reflect_stats *stats)
 
 /* Sends or receives, as 'which' says, all 'size' bytes at 'data'. */
 static char *
-transfer(struct hairpin *h, enum stream_wait_type which, void *data,
+transfer(struct private_switch *sw, enum stream_wait_type which, void *data,
          size_t size)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
@@ -268,17 +269,17 @@ transfer(struct hairpin *h, enum stream_wait_type which, void *data,
     for (size_t done = 0; done < size;) {
         char *rest = (char *) data + done;
         int n = which == STREAM_SEND
-                    ? stream_send(h->stream, rest, size - done)
-                    : stream_recv(h->stream, rest, size - done);
+                    ? stream_send(sw->stream, rest, size - done)
+                    : stream_recv(sw->stream, rest, size - done);
 
         if (n > 0) {
             done += n;
         } else if (n != -EAGAIN) {
-            return sandbox_failure(h->sandbox, "has stopped");
+            return sandbox_failure(sw->sandbox, "has stopped");
         } else if (time_msec() >= deadline) {
-            return sandbox_failure(h->sandbox, "does not return a packet");
+            return sandbox_failure(sw->sandbox, "does not return a packet");
         } else {
-            stream_wait(h->stream, which);
+            stream_wait(sw->stream, which);
             poll_timer_wait_until(deadline);
             poll_block();
         }
@@ -288,13 +289,13 @@ transfer(struct hairpin *h, enum stream_wait_type which, void *data,
 
 /* On the socket, each frame follows its 16-bit length. */
 char *
-hairpin_send(struct hairpin *h, struct dp_packet *packet)
+private_switch_send(struct private_switch *sw, struct dp_packet *packet)
 {
     ovs_be16 size = htons(dp_packet_size(packet));
 
     dp_packet_push(packet, &size, sizeof size);
 
-    char *error = transfer(h, STREAM_SEND, dp_packet_data(packet),
+    char *error = transfer(sw, STREAM_SEND, dp_packet_data(packet),
                            dp_packet_size(packet));
     dp_packet_pull(packet, sizeof size);
     return error;
@@ -302,25 +303,26 @@ hairpin_send(struct hairpin *h, struct dp_packet *packet)
 
 /* Overwrites 'packet', the oldest one sent, by what became of it. */
 char *
-hairpin_recv(struct hairpin *h, struct dp_packet *packet)
+private_switch_recv(struct private_switch *sw, struct dp_packet *packet)
 {
     ovs_be16 size;
-    char *error = transfer(h, STREAM_RECV, &size, sizeof size);
+    char *error = transfer(sw, STREAM_RECV, &size, sizeof size);
 
     if (!error && ntohs(size) != dp_packet_size(packet)) {
-        error = sandbox_failure(h->sandbox, "has lost a packet");
+        error = sandbox_failure(sw->sandbox, "has lost a packet");
     }
     return error ? error
-                 : transfer(h, STREAM_RECV, dp_packet_data(packet),
+                 : transfer(sw, STREAM_RECV, dp_packet_data(packet),
                             dp_packet_size(packet));
 }
 
 /* Stores in '*trace', for the caller to free, the flows that 'packet' hits. */
 char *
-hairpin_trace(struct hairpin *h, const struct dp_packet *packet, char **trace)
+private_switch_trace(struct private_switch *sw, const struct dp_packet *packet,
+                     char **trace)
 {
-    char *path = xasprintf("%s/ctl.sock", h->sandbox->dir);
-    char *in_port = xasprintf("in_port=%u", ofp_to_u16(h->port));
+    char *path = xasprintf("%s/ctl.sock", sw->sandbox->dir);
+    char *in_port = xasprintf("in_port=%u", ofp_to_u16(sw->port));
     struct ds hex = DS_EMPTY_INITIALIZER;
     struct jsonrpc *client;
     char *refusal = NULL;
@@ -340,5 +342,5 @@ hairpin_trace(struct hairpin *h, const struct dp_packet *packet, char **trace)
     ds_destroy(&hex);
     free(in_port);
     free(path);
-    return *trace ? NULL : sandbox_failure(h->sandbox, "gives no trace");
+    return *trace ? NULL : sandbox_failure(sw->sandbox, "gives no trace");
 }

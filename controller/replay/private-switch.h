@@ -23,10 +23,10 @@ struct loaded;
 struct reflect_stats;
 
 /* The switch drops what does not fit its queue of 100 frames. */
-#define HAIRPIN_WINDOW 64
+#define PRIVATE_SWITCH_WINDOW 64
 
 /* All zeros to begin with. */
-struct hairpin {
+struct private_switch {
     struct sandbox *sandbox;
     struct stream *stream;
     ofp_port_t port;
@@ -34,20 +34,22 @@ struct hairpin {
     struct channel clock; /* Open only if the profile reflects. */
 };
 
-char *hairpin_start(struct hairpin *, const struct loaded *, struct tunnels *,
-                    const char *port) OVS_WARN_UNUSED_RESULT;
-void hairpin_stop(struct hairpin *);
+char *private_switch_start(struct private_switch *, const struct loaded *,
+                           struct tunnels *,
+                           const char *port) OVS_WARN_UNUSED_RESULT;
+void private_switch_stop(struct private_switch *);
 
-char *hairpin_update(struct hairpin *) OVS_WARN_UNUSED_RESULT;
-char *hairpin_set_clock(struct hairpin *,
-                        uint64_t msec) OVS_WARN_UNUSED_RESULT;
-char *hairpin_count_rules(struct hairpin *,
-                          struct reflect_stats *) OVS_WARN_UNUSED_RESULT;
-char *hairpin_send(struct hairpin *,
-                   struct dp_packet *) OVS_WARN_UNUSED_RESULT;
-char *hairpin_recv(struct hairpin *,
-                   struct dp_packet *) OVS_WARN_UNUSED_RESULT;
-char *hairpin_trace(struct hairpin *, const struct dp_packet *,
-                    char **trace) OVS_WARN_UNUSED_RESULT;
+char *private_switch_update(struct private_switch *) OVS_WARN_UNUSED_RESULT;
+char *private_switch_set_clock(struct private_switch *,
+                               uint64_t msec) OVS_WARN_UNUSED_RESULT;
+char *
+private_switch_count_rules(struct private_switch *,
+                           struct reflect_stats *) OVS_WARN_UNUSED_RESULT;
+char *private_switch_send(struct private_switch *,
+                          struct dp_packet *) OVS_WARN_UNUSED_RESULT;
+char *private_switch_recv(struct private_switch *,
+                          struct dp_packet *) OVS_WARN_UNUSED_RESULT;
+char *private_switch_trace(struct private_switch *, const struct dp_packet *,
+                           char **trace) OVS_WARN_UNUSED_RESULT;
 
 #endif /* replay/private-switch.h */

@@ -27,12 +27,12 @@ struct slot {
 struct run {
     const struct replay *replay;
     struct needs needs;
-    struct tally *tally;
+    struct summary *summary;
     struct capture capture;
-    struct hairpin hairpin;
+    struct private_switch sw;
     struct rule_clock clock;
 
-    struct slot slots[HAIRPIN_WINDOW];
+    struct slot slots[PRIVATE_SWITCH_WINDOW];
     uint64_t n_read;
     uint64_t n_written;
 };
@@ -69,7 +69,7 @@ count_frame(struct run *run, struct frame *frame, bool changed)
     if (!v.skip && may_be_overridden(&frame->flow)) {
         policy_decide(profile, &frame->flow, replay->port, &v);
         if (verdict_agrees(&v, OUTER)) {
-            tally_add_source(run->tally, v.choices[0][OUTER].source);
+            summary_add_source(run->summary, v.choices[0][OUTER].source);
         }
     } else if (!changed && !v.skip && v.arrived[INNER] == NO_HEADER) {
         if (run->needs.traffic & (1U << v.traffic)) {
@@ -79,32 +79,32 @@ count_frame(struct run *run, struct frame *frame, bool changed)
         }
     }
     if (v.skip && !changed) {
-        tally_skip(run->tally, v.skip);
+        summary_skip(run->summary, v.skip);
         return;
     }
 
     flow_extract(&frame->packet, &after);
-    struct tally_key key = {
-        .traffic = v.skip ? TALLY_LATER_FRAGMENT : v.traffic,
+    struct summary_key key = {
+        .traffic = v.skip ? SUMMARY_LATER_FRAGMENT : v.traffic,
         .direction = v.skip ? DIRECTION_UNKNOWN : v.direction,
         .qi = v.qos.qi,
         .dscp = {{v.arrived[OUTER], after.nw_tos >> 2},
                  {v.arrived[INNER], v.arrived[INNER] != NO_HEADER
                                         ? after.gtpu.ip_dscp
                                         : NO_HEADER}}};
-    tally_add(run->tally, &key, changed);
+    summary_add(run->summary, &key, changed);
 }
 
 static char *
 write_block(struct run *run)
 {
-    struct slot *slot = &run->slots[run->n_written++ % HAIRPIN_WINDOW];
+    struct slot *slot = &run->slots[run->n_written++ % PRIVATE_SWITCH_WINDOW];
     struct block *block = &slot->block;
 
     if (block->packet && slot->skip) {
-        tally_skip(run->tally, slot->skip);
+        summary_skip(run->summary, slot->skip);
     } else if (block->packet) {
-        char *error = hairpin_recv(&run->hairpin, &slot->frame.packet);
+        char *error = private_switch_recv(&run->sw, &slot->frame.packet);
 
         if (error) {
             return error;
@@ -135,12 +135,12 @@ drain(struct run *run)
 static char *
 update_sessions(struct run *run)
 {
-    if (feed_is_current(run->hairpin.feed)) {
+    if (feed_is_current(run->sw.feed)) {
         return NULL;
     }
 
     char *error = drain(run);
-    return error ? error : hairpin_update(&run->hairpin);
+    return error ? error : private_switch_update(&run->sw);
 }
 
 /* Brings the reflective rules, the switch's and ours, up to 'block'.  Even a
@@ -153,8 +153,8 @@ update_rules(struct run *run, const struct block *block)
     if (!error && rule_clock_advance(&run->clock, block)) {
         error = drain(run);
         reflect_table_set_clock(run->clock.msec);
-        error =
-            error ? error : hairpin_set_clock(&run->hairpin, run->clock.msec);
+        error = error ? error
+                      : private_switch_set_clock(&run->sw, run->clock.msec);
     }
     return error;
 }
@@ -166,7 +166,7 @@ send_packet(struct run *run, struct slot *slot)
     const struct profile *profile = run->replay->loaded->profile;
     const struct gtpu_key *key = &slot->frame.flow.gtpu;
 
-    follower_take(run->replay->follower, &slot->block);
+    capture_learner_input(run->replay->learning, &slot->block);
 
     char *error = profile->reflects ? update_rules(run, &slot->block) : NULL;
     slot->skip =
@@ -179,7 +179,7 @@ send_packet(struct run *run, struct slot *slot)
     } else if (key->valid || encap_is_clear(key->encap_type)) {
         error = update_sessions(run);
     }
-    return error ? error : hairpin_send(&run->hairpin, &slot->frame.packet);
+    return error ? error : private_switch_send(&run->sw, &slot->frame.packet);
 }
 
 /* Reads a block and hands its packet to the switch.  Sets '*done' at the end
@@ -187,7 +187,7 @@ send_packet(struct run *run, struct slot *slot)
 static char *
 read_block(struct run *run, bool *done)
 {
-    struct slot *slot = &run->slots[run->n_read % HAIRPIN_WINDOW];
+    struct slot *slot = &run->slots[run->n_read % PRIVATE_SWITCH_WINDOW];
     struct block *block = &slot->block;
     char *problem = capture_read(&run->capture, block);
 
@@ -212,37 +212,38 @@ pump(struct run *run)
 
     /* The first block is the file's header: a wrong file fails early. */
     char *error = read_block(run, &done);
-    error = error ? error
-                  : hairpin_start(&run->hairpin, replay->loaded,
-                                  &replay->follower->tunnels, replay->port);
+    error =
+        error ? error
+              : private_switch_start(&run->sw, replay->loaded,
+                                     &replay->learning->tunnels, replay->port);
 
     while (!error && (!done || run->n_written < run->n_read)) {
-        if (!done && run->n_read - run->n_written < HAIRPIN_WINDOW) {
+        if (!done && run->n_read - run->n_written < PRIVATE_SWITCH_WINDOW) {
             error = read_block(run, &done);
         } else {
             error = write_block(run);
-            replay->progress(run->tally->n_packets, run->capture.n_bytes,
+            replay->progress(run->summary->n_packets, run->capture.n_bytes,
                              replay->aux);
         }
     }
-    run->tally->reflects = replay->loaded->profile->reflects;
-    return error || !run->tally->reflects
+    run->summary->reflects = replay->loaded->profile->reflects;
+    return error || !run->summary->reflects
                ? error
-               : hairpin_count_rules(&run->hairpin, &run->tally->rules);
+               : private_switch_count_rules(&run->sw, &run->summary->rules);
 }
 
-/* Copies the input to the output, marked, and counts its packets in 'tally'.
+/* Copies the input to the output, marked, and counts its packets in 'summary'.
  * Returns NULL, or an error that the caller must free. */
 char *
-replay_run(const struct replay *replay, struct tally *tally)
+replay_run(const struct replay *replay, struct summary *summary)
 {
     struct run *run = xzalloc_cacheline(sizeof *run);
 
     run->replay = replay;
     run->needs = policy_get_needs(replay->loaded->profile);
-    run->tally = tally;
+    run->summary = summary;
     run->capture.file = replay->in;
-    for (size_t i = 0; i < HAIRPIN_WINDOW; i++) {
+    for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
         frame_init(&run->slots[i].frame);
     }
     flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
@@ -250,8 +251,8 @@ replay_run(const struct replay *replay, struct tally *tally)
 
     char *error = pump(run);
 
-    hairpin_stop(&run->hairpin);
-    for (size_t i = 0; i < HAIRPIN_WINDOW; i++) {
+    private_switch_stop(&run->sw);
+    for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
         frame_destroy(&run->slots[i].frame);
         free(run->slots[i].block.data);
     }

@@ -13,7 +13,7 @@
 
 struct replay {
     const struct loaded *loaded;
-    struct follower *follower;
+    struct capture_learner *learning;
     const char *port; /* From port_normalize(), or NULL for an unnamed one. */
 
     FILE *in;
@@ -26,6 +26,7 @@ struct replay {
     void *aux;
 };
 
-char *replay_run(const struct replay *, struct tally *) OVS_WARN_UNUSED_RESULT;
+char *replay_run(const struct replay *,
+                 struct summary *) OVS_WARN_UNUSED_RESULT;
 
 #endif /* replay/replay.h */

@@ -14,66 +14,67 @@
 
 struct row {
     struct hmap_node node;
-    struct tally_key key;
+    struct summary_key key;
     uint64_t n_packets;
 };
 
 void
-tally_init(struct tally *tally)
+summary_init(struct summary *summary)
 {
-    memset(tally, 0, sizeof *tally);
-    hmap_init(&tally->rows);
+    memset(summary, 0, sizeof *summary);
+    hmap_init(&summary->rows);
 }
 
 void
-tally_destroy(struct tally *tally)
+summary_destroy(struct summary *summary)
 {
     struct row *row;
 
-    HMAP_FOR_EACH_SAFE (row, node, &tally->rows) {
+    HMAP_FOR_EACH_SAFE (row, node, &summary->rows) {
         free(row);
     }
-    hmap_destroy(&tally->rows);
+    hmap_destroy(&summary->rows);
 }
 
 static struct row *
-get_row(struct tally *tally, const struct tally_key *key)
+get_row(struct summary *summary, const struct summary_key *key)
 {
     uint32_t hash = hash_bytes(key, sizeof *key, 0);
     struct row *row;
 
-    HMAP_FOR_EACH_WITH_HASH (row, node, hash, &tally->rows) {
+    HMAP_FOR_EACH_WITH_HASH (row, node, hash, &summary->rows) {
         if (!memcmp(&row->key, key, sizeof *key)) {
             return row;
         }
     }
     row = xzalloc(sizeof *row);
     row->key = *key;
-    hmap_insert(&tally->rows, &row->node, hash);
+    hmap_insert(&summary->rows, &row->node, hash);
     return row;
 }
 
 void
-tally_add(struct tally *tally, const struct tally_key *key, bool changed)
+summary_add(struct summary *summary, const struct summary_key *key,
+            bool changed)
 {
-    get_row(tally, key)->n_packets++;
-    tally->n_packets++;
-    tally->n_changed += changed;
+    get_row(summary, key)->n_packets++;
+    summary->n_packets++;
+    summary->n_changed += changed;
 }
 
 /* Notes where the outer DSCP of a packet came from. */
 void
-tally_add_source(struct tally *tally, enum source source)
+summary_add_source(struct summary *summary, enum source source)
 {
-    tally->n_reflected += source == SOURCE_REFLECTION;
-    tally->n_demoted += source == SOURCE_DEMOTION;
+    summary->n_reflected += source == SOURCE_REFLECTION;
+    summary->n_demoted += source == SOURCE_DEMOTION;
 }
 
 void
-tally_skip(struct tally *tally, enum skip skip)
+summary_skip(struct summary *summary, enum skip skip)
 {
-    tally->n_skipped[skip]++;
-    tally->n_packets++;
+    summary->n_skipped[skip]++;
+    summary->n_packets++;
 }
 
 static int
@@ -87,13 +88,13 @@ compare_rows(const void *a_, const void *b_)
 
 /* Returns a sorted copy of the rows, for the caller to free. */
 static struct row *
-sort_rows(const struct tally *tally)
+sort_rows(const struct summary *summary)
 {
-    struct row *rows = xcalloc(hmap_count(&tally->rows), sizeof *rows);
+    struct row *rows = xcalloc(hmap_count(&summary->rows), sizeof *rows);
     const struct row *row;
     size_t n = 0;
 
-    HMAP_FOR_EACH (row, node, &tally->rows) {
+    HMAP_FOR_EACH (row, node, &summary->rows) {
         rows[n++] = *row;
     }
     qsort(rows, n, sizeof *rows, compare_rows);
@@ -101,9 +102,9 @@ sort_rows(const struct tally *tally)
 }
 
 static const char *
-get_traffic_name(const struct tally_key *key)
+get_traffic_name(const struct summary_key *key)
 {
-    return key->traffic == TALLY_LATER_FRAGMENT
+    return key->traffic == SUMMARY_LATER_FRAGMENT
                ? skip_name(SKIP_LATER_FRAGMENT)
                : traffic_name(key->traffic);
 }
@@ -129,20 +130,20 @@ format_table(struct table *table, struct ds *s)
 }
 
 static void
-format_rows(const struct tally *tally, struct ds *s)
+format_rows(const struct summary *summary, struct ds *s)
 {
     static const char *const headings[] = {
         "traffic",     "direction",    "5QI",         "outer before",
         "outer after", "inner before", "inner after", "packets"};
-    struct row *rows = sort_rows(tally);
+    struct row *rows = sort_rows(summary);
     struct table table;
 
     table_init(&table);
     for (size_t i = 0; i < ARRAY_SIZE(headings); i++) {
         table_add_column(&table, "%s", headings[i]);
     }
-    for (size_t i = 0; i < hmap_count(&tally->rows); i++) {
-        const struct tally_key *key = &rows[i].key;
+    for (size_t i = 0; i < hmap_count(&summary->rows); i++) {
+        const struct summary_key *key = &rows[i].key;
 
         table_add_row(&table);
         table_add_cell(&table)->text = xstrdup(get_traffic_name(key));
@@ -161,19 +162,19 @@ format_rows(const struct tally *tally, struct ds *s)
 }
 
 void
-tally_format(const struct tally *tally, struct ds *s)
+summary_format(const struct summary *summary, struct ds *s)
 {
     uint64_t n_skipped = 0;
     struct table table;
 
-    format_rows(tally, s);
+    format_rows(summary, s);
 
     table_init(&table);
     table_add_column(&table, "skipped");
     table_add_column(&table, "packets");
     table_add_column(&table, "meaning");
     for (int skip = SKIP_NONE + 1; skip < N_SKIPS; skip++) {
-        uint64_t n = tally->n_skipped[skip];
+        uint64_t n = summary->n_skipped[skip];
 
         if (n) {
             table_add_row(&table);
@@ -188,22 +189,23 @@ tally_format(const struct tally *tally, struct ds *s)
     ds_put_format(s,
                   "%" PRIu64 " packets: %" PRIu64 " changed, %" PRIu64
                   " left as they were, %" PRIu64 " skipped\n",
-                  tally->n_packets, tally->n_changed,
-                  tally->n_packets - tally->n_changed - n_skipped, n_skipped);
-    if (tally->n_demoted) {
+                  summary->n_packets, summary->n_changed,
+                  summary->n_packets - summary->n_changed - n_skipped,
+                  n_skipped);
+    if (summary->n_demoted) {
         ds_put_format(s, "%" PRIu64 " packets were demoted\n",
-                      tally->n_demoted);
+                      summary->n_demoted);
     }
-    if (tally->reflects) {
+    if (summary->reflects) {
         ds_put_format(s, "%" PRIu64 " packets followed a reflective rule\n",
-                      tally->n_reflected);
+                      summary->n_reflected);
     }
 }
 
 static struct json *
 row_to_json(const struct row *row)
 {
-    const struct tally_key *key = &row->key;
+    const struct summary_key *key = &row->key;
     struct json *json = json_object_create();
 
     json_object_put_string(json, "traffic", get_traffic_name(key));
@@ -227,26 +229,26 @@ row_to_json(const struct row *row)
 }
 
 struct json *
-tally_to_json(const struct tally *tally)
+summary_to_json(const struct summary *summary)
 {
     struct json *json = json_object_create();
     struct json *classes = json_array_create_empty();
     struct json *skipped = json_object_create();
-    struct row *rows = sort_rows(tally);
+    struct row *rows = sort_rows(summary);
 
-    for (size_t i = 0; i < hmap_count(&tally->rows); i++) {
+    for (size_t i = 0; i < hmap_count(&summary->rows); i++) {
         json_array_add(classes, row_to_json(&rows[i]));
     }
     for (int skip = SKIP_NONE + 1; skip < N_SKIPS; skip++) {
-        json_put_count(skipped, skip_name(skip), tally->n_skipped[skip]);
+        json_put_count(skipped, skip_name(skip), summary->n_skipped[skip]);
     }
-    json_put_count(json, "packets", tally->n_packets);
-    json_put_count(json, "changed", tally->n_changed);
-    json_put_count(json, "reflected", tally->n_reflected);
-    json_put_count(json, "demoted", tally->n_demoted);
+    json_put_count(json, "packets", summary->n_packets);
+    json_put_count(json, "changed", summary->n_changed);
+    json_put_count(json, "reflected", summary->n_reflected);
+    json_put_count(json, "demoted", summary->n_demoted);
     json_object_put(json, "reflection",
-                    tally->reflects ? counters_of_rules(&tally->rules)
-                                    : json_null_create());
+                    summary->reflects ? counters_of_rules(&summary->rules)
+                                      : json_null_create());
     json_object_put(json, "classes", classes);
     json_object_put(json, "skipped", skipped);
     free(rows);

@@ -14,11 +14,11 @@
 
 struct ds;
 
-#define TALLY_LATER_FRAGMENT N_TRAFFIC
+#define SUMMARY_LATER_FRAGMENT N_TRAFFIC
 
 /* Rows sort by these, in this order. */
-struct tally_key {
-    uint8_t traffic;   /* enum traffic, or TALLY_LATER_FRAGMENT. */
+struct summary_key {
+    uint8_t traffic;   /* enum traffic, or SUMMARY_LATER_FRAGMENT. */
     uint8_t direction; /* enum direction. */
     uint8_t qi;        /* 0 if unknown. */
     struct {
@@ -27,7 +27,7 @@ struct tally_key {
     } dscp[N_HEADERS]; /* NO_HEADER if there is none. */
 };
 
-struct tally {
+struct summary {
     uint64_t n_packets;
     uint64_t n_changed;
     uint64_t n_skipped[N_SKIPS];
@@ -41,14 +41,14 @@ struct tally {
     struct reflect_stats rules; /* At the end, if the profile 'reflects'. */
 };
 
-void tally_init(struct tally *);
-void tally_destroy(struct tally *);
+void summary_init(struct summary *);
+void summary_destroy(struct summary *);
 
-void tally_add(struct tally *, const struct tally_key *, bool changed);
-void tally_add_source(struct tally *, enum source);
-void tally_skip(struct tally *, enum skip);
+void summary_add(struct summary *, const struct summary_key *, bool changed);
+void summary_add_source(struct summary *, enum source);
+void summary_skip(struct summary *, enum skip);
 
-void tally_format(const struct tally *, struct ds *);
-struct json *tally_to_json(const struct tally *);
+void summary_format(const struct summary *, struct ds *);
+struct json *summary_to_json(const struct summary *);
 
 #endif /* replay/summary.h */

@@ -131,8 +131,9 @@ has_enough_of_encap(struct part p, const struct profile *profile,
 /* Returns true if the marking of 'frame', which is IP, does not depend on the
  * part that is missing.  'needs' are those of 'profile'. */
 bool
-snapped_has_enough(const struct frame *frame, const struct profile *profile,
-                   const struct needs *needs)
+truncation_is_harmless(const struct frame *frame,
+                       const struct profile *profile,
+                       const struct needs *needs)
 {
     const struct flow *flow = &frame->flow;
     size_t l4_ofs = frame->packet.l4_ofs;

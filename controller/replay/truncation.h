@@ -8,7 +8,7 @@
 #include "policy/needs.h"
 #include "replay/frame.h"
 
-bool snapped_has_enough(const struct frame *, const struct profile *,
-                        const struct needs *);
+bool truncation_is_harmless(const struct frame *, const struct profile *,
+                            const struct needs *);
 
 #endif /* replay/truncation.h */
