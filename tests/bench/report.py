@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""How the benchmarks state a figure beside its peer and its target."""
+"""Prints a benchmark's result beside the figure that it is compared with, and
+beside its goal."""
 
 import statistics
 from typing import Iterable

@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Runs each fuzz target for so many seconds, one on each core.  The corpus of
-each stays in fuzz/runs/ of the build folder, and the next run goes on from it.
-"""
+"""Runs each fuzz target for the given number of seconds, one on each core.
+Each corpus stays in fuzz/runs/ of the build folder, for the next run."""
 
 import argparse
 import os

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What each fuzz target starts from."""
+"""The first inputs of each fuzz target."""
 
 import json
 import re

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 
+"""Fixtures for the tests that run in a virtual machine with Debian's kernel.
+"""
+
 import os
 
 import pytest

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""ovs-bpf on Debian's own Open vSwitch: what only the kernel brings."""
+"""The target ovs-bpf on Debian's own Open vSwitch, in the cases that only the
+kernel datapath has, such as GSO, partial checksums and tc filters."""
 
 import re
 from dataclasses import replace

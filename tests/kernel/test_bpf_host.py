@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""ovs-bpf among the other programs, marks and settings of its host."""
+"""ovs-bpf coexists with the host's other tc programs, packet marks and
+settings."""
 
 import json
 import re

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The life of reflective rules in the kernel: their limits and their end."""
+"""The limits and the expiry of reflective QoS rules under ovs-bpf."""
 
 import json
 import time

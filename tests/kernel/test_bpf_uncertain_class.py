@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""ovs-bpf treats packets whose class is in doubt as ovs-ext does."""
+"""Where signalling leaves a packet's class uncertain, ovs-bpf marks the packet
+as ovs-ext does."""
 
 from frames.packets import assert_same
 from rigs.ovs import wait_for

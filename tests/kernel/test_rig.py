@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What the other tests here take for granted."""
+"""The virtual machine's switch forwards frames as the other tests in this
+folder assume."""
 
 from dataclasses import replace
 

@@ -2,7 +2,9 @@
 
 """A real IPsec tunnel with NAT traversal, through the patched switch.
 
-One tunnel goes through all of its stages, and each test looks at some."""
+A single tunnel goes through every stage of its life.  Each test checks some of
+those stages.
+"""
 
 import struct
 from collections import defaultdict

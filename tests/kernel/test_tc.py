@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""hw-offload=true.  A veth takes no filter into hardware, so tc runs them."""
+"""ovs-bpf with hw-offload=true.  A veth cannot offload a tc filter to
+hardware, so the kernel runs the filters in software."""
 
 import json
 import re

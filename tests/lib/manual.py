@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The manual's pages, taken apart."""
+"""Extracts the commands, prose and links from the manual's pages."""
 
 import re
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""tshark, the independent judge of what is in a capture."""
+"""Runs tshark, which decodes captures independently of qosmap."""
 
 import subprocess
 from pathlib import Path

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Whether what a process uses stays flat."""
+"""Checks that a process's memory and open files do not grow."""
 
 import os
 import re

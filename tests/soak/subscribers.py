@@ -3,8 +3,9 @@
 """The soak's subscribers: what they signal, what they send, and which DSCP
 each of their packets may leave with.
 
-Every profile, DNN and class has a DSCP of its own, so a packet that is marked
-by the wrong one of them shows."""
+Every profile, DNN and class has a DSCP of its own, so a packet's DSCP shows
+whether the right profile, DNN and class were used.
+"""
 
 import ipaddress
 from dataclasses import replace

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Sends numbered packets through the switch, and judges each.
+"""Sends numbered packets through the switch, and checks each that comes back.
 
-A burst goes out only when the last one is back, and fits in every buffer on
-its way.  So a busy machine slows the traffic down but loses none of it."""
+A burst goes out only when the previous burst is back, and fits in every buffer
+on its way.  So a busy machine slows the traffic down but loses no packet.
+"""
 
 import select
 import socket

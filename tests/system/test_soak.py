@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A short soak, and proof that each of its judgements can fail."""
+"""A short soak test, and proof that each of its checks can fail."""
 
 import os
 import socket

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""OpenFlow 1.3 on the wire, written from its specification (1.3.5, section
-7): a strict reader of requests, and replies for a switch with lesser means."""
+"""OpenFlow 1.3 on the wire, written from its specification (1.3.5, section 7):
+a strict decoder of requests, and the replies of a switch with fewer features
+than Open vSwitch."""
 
 import struct
 from dataclasses import dataclass, field

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A bridge's reflective rules, as the switch lists them."""
+"""Asks a switch for the reflective QoS rules of a bridge."""
 
 import struct
 from typing import Callable, NamedTuple

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Frames that have caught other implementations, or that lie at a limit of a
-parser, and frames that are damaged at random."""
+"""Frames that are hard to parse: those that other implementations got wrong,
+those at a parser's limits, and those with random damage."""
 
 from dataclasses import replace
 from random import Random

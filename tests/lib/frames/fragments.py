@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""IP fragments, as bytes from the IP header on."""
+"""Splits IP datagrams into fragments, as bytes from the IP header on."""
 
 import struct
 from dataclasses import replace

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Packets as plain descriptions, and their bytes.
+"""Describes packets as data classes, and encodes the descriptions as bytes.
 
-A test states its expected result as a changed description, whose checksums
-are computed afresh.  The switch updates them incrementally, so the two have
-no code in common.
+A test states its expected result as a changed description, whose checksums are
+computed afresh.  The switch updates checksums incrementally, so the test and
+the switch have no code in common.
 """
 
 import ipaddress

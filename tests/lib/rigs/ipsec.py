@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Two strongSwans in the guest, with a NAT and the patched switch between.
+"""Two strongSwans in the virtual machine, with a NAT and the patched switch
+between them.
 
     client -- nat -- p1 [br0] p2 -- gateway
 
-It takes the guest's kernel.  strongSwan's ESP in user space cannot move an SA
-to another address, and replaces it instead.
+ESP runs in the guest's kernel.  strongSwan's own ESP cannot move an SA to
+another address, and replaces it instead.
 """
 
 import re

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Debian's own Open vSwitch on the kernel datapath, and qosmap beside it, in
-the guest."""
+"""Runs Debian's own Open vSwitch on the kernel datapath, and qosmap beside it,
+in the virtual machine."""
 
 import json
 import struct

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Network namespaces of our own, which need root."""
+"""Creates private network namespaces, which takes root."""
 
 import ctypes
 import os

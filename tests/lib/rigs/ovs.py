@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A real ovs-vswitchd in a folder of its own."""
+"""Runs a real ovs-vswitchd in a temporary folder.  Also has the paths of the
+source, the build and the captures."""
 
 import os
 import re

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The programs under test."""
+"""Runs qosmap and qosmapd, the programs under test."""
 
 import json
 import os

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The systemd unit, for tests that have no systemd to run it."""
+"""Reads the capabilities of qosmapd's systemd unit, and confines a command to
+them without systemd."""
 
 import re
 from pathlib import Path

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Profiles, frames and checks that the tests on a NicSwitch share."""
+"""Profiles, frames and checks that the tests of rte_flow offload share."""
 
 import re
 

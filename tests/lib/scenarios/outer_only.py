@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Random profiles that need only outer headers, and what docs/targets.md
-says that they do to a packet."""
+"""Random profiles that match only outer headers, and a model of how the target
+openflow13 must mark packets under those profiles."""
 
 from dataclasses import replace
 from random import Random

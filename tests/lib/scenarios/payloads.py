@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Payloads that are not IP, or whose IP header must not be written, and their
-neighbours that must."""
+"""Tunnel payloads that qosmap must not write to, because they are not IP or
+are under an integrity check, and similar payloads that it must mark."""
 
 import string
 import struct

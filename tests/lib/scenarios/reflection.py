@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Subscribers of a DNN with reflective QoS."""
+"""A profile with reflective QoS, and subscribers who send traffic under it."""
 
 from dataclasses import dataclass, replace
 from typing import Callable

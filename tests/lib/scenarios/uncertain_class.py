@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Learned sessions with packets whose class is in doubt, for every target.
+"""Sessions whose signalling leaves the class of some packets uncertain.  The
+tests of every target use them.
 
 A scenario takes a number for its subscriber and TEIDs.  It returns signalling,
 and packets with the outer and inner DSCP that each must get under PROFILE, or

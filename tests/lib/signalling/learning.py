@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What qosmap learns from a capture, as "qosmap sessions" reports it."""
+"""Runs "qosmap sessions" on a capture of signalling, and returns the sessions
+that qosmap learned."""
 
 import json
 import struct

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A full disk under the database, an output file and standard output."""
+"""What the programs do when the disk under the database, an output file or
+standard output is full."""
 
 import errno
 import json

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
+""""qosmap lookup", from a 5QI to a DSCP and back."""
+
 import json
 
 import model

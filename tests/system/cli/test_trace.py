@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
+""""qosmap trace" explains how a profile marks a packet."""
+
 import pytest
 
 from frames import encap, pcap

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Steps of the time of day, in a capture and in a running program."""
+"""The wall clock jumps, in a capture and under a running program."""
 
 import glob
 import time

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""qosmapd beside a real switch."""
+"""qosmapd installs, reloads and repairs a profile on a real switch, and
+reports its status and metrics."""
 
 import json
 import os

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Two daemons on one bridge, and a switch that hangs."""
+"""Two daemons compete for the lease on one bridge, and a switch hangs."""
 
 import os
 import signal

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The status of a switch that offloads nothing.  See also tests/kernel."""
+""""qosmap status" for a switch without hardware offload.  tests/kernel and
+ovs-ext/offload/ have switches with it."""
 
 import json
 

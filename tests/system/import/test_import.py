@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
+""""qosmap import" turns Cisco configurations into profiles."""
+
 import json
 import textwrap
 

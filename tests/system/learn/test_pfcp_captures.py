@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""PFCP from real cores, and from signalling/pfcp.py, judged by tshark."""
+"""Learning from the PFCP of real cores, and from the tests' own PFCP messages,
+agrees with tshark's decoding."""
 
 import ipaddress
 import subprocess

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What only suggests that a node has restarted ends none of its sessions."""
+"""A message that only suggests that a node has restarted ends none of the
+node's sessions."""
 
 import pytest
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The limits on what is learned, each at its value and just past it."""
+"""The limits on learning from signalling, each at its value and just past it.
+"""
 
 import signal
 import struct

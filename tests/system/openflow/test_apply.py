@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-""""qosmap apply" and "remove" on a bridge that has other business."""
+""""qosmap apply" and "qosmap remove" on a bridge that has flows of its own."""
 
 import json
 import re

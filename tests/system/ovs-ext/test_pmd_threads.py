@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A switch whose port has a forwarding thread for each of its queues.
+"""A switch whose port has a PMD thread for each of its queues.
 
-tests/threads provokes the races.  These show that the threads share what
-they must."""
+tests/threads provokes races.  These tests show that the PMD threads see the
+same state.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The userspace datapath finishes the checksums that a veth leaves."""
+"""The userspace datapath completes the partial checksums of frames from a
+veth."""
 
 import socket
 import struct

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What one bridge of a switch remembers does not change another's packets."""
+"""The state that one bridge of a switch keeps does not affect the packets of
+another bridge."""
 
 from dataclasses import replace
 

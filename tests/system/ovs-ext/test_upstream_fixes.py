@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Faults of Open vSwitch 3.1.0 that ovs-ext/patches mends."""
+"""The bugs of Open vSwitch 3.1.0 that ovs-ext/patches fixes."""
 
 import json
 

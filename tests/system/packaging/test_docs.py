@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The manual's commands run, its profiles pass, and its links lead on."""
+"""The manual's commands run, its profiles are valid, and its links resolve."""
 
 import json
 import os

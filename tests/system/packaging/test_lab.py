@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The lab.  Delays depend on the machine, so no test judges them."""
+"""The lab in vagrant/, run in network namespaces.  Delays depend on the
+machine, so no test checks them."""
 
 import os
 import re

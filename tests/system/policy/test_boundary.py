@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Boundaries on a real switch.  The property tests combine them."""
+"""A profile's boundaries, which police and translate DSCPs at the edge of a
+domain, on a real switch.  test_properties.py has random combinations."""
 
 import json
 import re

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Which flows keep their guaranteed rate (TS 23.501 5.7.2.2)."""
+"""Which QoS flows keep their guaranteed bit rate (TS 23.501 5.7.2.2), and
+which are demoted."""
 
 import re
 import subprocess

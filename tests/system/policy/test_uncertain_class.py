@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Where signalling leaves a packet's class in doubt, qosmap does no harm."""
+"""Where signalling leaves a packet's class uncertain, qosmap guesses no GBR
+class, and keeps the DSCP if the possible markings differ."""
 
 import time
 from dataclasses import replace

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Profiles and databases of each format version, which must keep their
-meaning in every later release.
+"""Profiles and databases of each format version, which must keep their meaning
+in every later release.
 
-Beside a profile are a capture and what it must make of that, worked out by
-hand: each packet's DSCPs from the outside in, and as "settings", in
-ovs-ofctl's words, what a replay cannot show.  Beside a database are its rows.
+Each profile in tests/fixtures comes with a capture and the expected result:
+each packet's DSCPs from the outside in.  What a replay cannot show is listed
+as "settings", in the syntax of ovs-ofctl.  Each database comes with its rows.
 """
 
 import json

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The preset diffserv, and what "check" says of the others."""
+"""The preset "diffserv", and the warnings of "qosmap check" about the other
+presets."""
 
 import json
 import re

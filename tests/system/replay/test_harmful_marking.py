@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The cases beside the captures, in which a wrong marking would do harm.
+"""Replays the captures of the folder "cases", which is beside the folder of
+the public captures.  In each case a wrong marking would do harm.
 
-A row of their expected.tsv names a capture and a profile.  "5=8|10" says that
+A row of cases/expected.tsv names a capture and a profile.  "5=8|10" says that
 frame 5 leaves with the outer DSCP 8 or 10, and "kept" that no user's packet
-changes."""
+changes.
+"""
 
 import csv
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What "qosmap replay" does with files, and how it ends."""
+"""How "qosmap replay" reads and writes captures, and cleans up when it fails
+or is interrupted."""
 
 import gzip
 import os

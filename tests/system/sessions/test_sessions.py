@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Stored sessions, through qosmapd, in a real switch."""
+"""qosmapd takes sessions from the database to a real switch, which marks by
+them."""
 
 import fcntl
 import os

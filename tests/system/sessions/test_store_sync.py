@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What a daemon does with the database: the store and the private server."""
+"""How a daemon keeps its sessions in step with the database, and runs its
+private database server."""
 
 import contextlib
 import json

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What the target openflow13 makes of a profile, and what it refuses."""
+"""The flows that the target openflow13 compiles, and the profiles that it
+refuses."""
 
 import re
 from dataclasses import replace

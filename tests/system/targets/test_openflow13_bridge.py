@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The target openflow13 beside a bridge's own flows, and on lesser switches.
-"""
+"""The target openflow13 beside a bridge's own flows, and on switches with
+fewer features than Open vSwitch."""
 
 import json
 import re

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Choosing a target, and what each can do."""
+"""Choosing a target, and what each target supports."""
 
 import re
 

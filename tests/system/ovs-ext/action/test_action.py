@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""mark_dscp in the real datapath."""
+"""The OpenFlow action mark_dscp, in the userspace datapath."""
 
 import re
 from dataclasses import replace

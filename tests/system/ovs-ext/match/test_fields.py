@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The match fields, as ovs-ofctl's users see them."""
+"""The match fields that ovs-ext adds, used through ovs-ofctl."""
 
 import re
 from dataclasses import replace

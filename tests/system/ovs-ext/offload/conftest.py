@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The switch of these tests is the real OVS-DPDK, on a NIC in software."""
+"""Fixtures that run the real OVS-DPDK on a NIC that is emulated in software.
+"""
 
 import pytest
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""What "qosmap check --offload" says.  test_nic_verdicts.py holds it to a
-NIC."""
+"""The verdicts of "qosmap check --offload".  test_nic_verdicts.py compares
+them with what a NIC does."""
 
 import re
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""rte_flow offload marks as the processor does, and takes what it can."""
+"""With rte_flow offload, the NIC marks packets as the software datapath does,
+and gets every flow that it can express."""
 
 from dataclasses import replace
 from random import Random

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The NIC's rules as flows, sessions, ports and its own room change."""
+"""The NIC's rte_flow rules follow changes of flows, sessions and ports, and of
+the space left in the NIC."""
 
 import os
 import re

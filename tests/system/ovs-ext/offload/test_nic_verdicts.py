@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The NIC does what "qosmap check --offload" says of each line."""
+"""The NIC offloads each line of a profile as "qosmap check --offload"
+predicts."""
 
 import re
 from dataclasses import replace

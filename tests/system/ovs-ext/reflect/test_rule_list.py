@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Listing and counting reflective rules, and when an update ends them."""
+"""Listing and counting reflective rules, and which changes flush them."""
 
 import json
 import re

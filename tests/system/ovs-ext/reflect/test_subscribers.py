@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Sessions' UE addresses in a switch, as the owners of reflective rules."""
+"""Reflective rules belong to the subscriber whose session has the UE address.
+"""
 
 import pytest
 

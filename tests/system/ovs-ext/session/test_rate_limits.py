@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""MBR and session AMBR, on a switch whose clock stands still.
+"""Enforcing MBR and session AMBR, on a switch whose clock stands still.
 
-80 kbit/s with a burst of a second is 10,000 bytes, and a packet fits until
-that is passed: 11 of 1,000 bytes."""
+80 kbit/s with a burst of a second is 10,000 bytes.  Packets pass until they
+have exceeded that, so 11 packets of 1,000 bytes pass.
+"""
 
 from dataclasses import replace
 
