@@ -1,7 +1,22 @@
 # SPDX-License-Identifier: Apache-2.0
 
 """Runs traffic through a switch while sessions come and go, the profile is
-reloaded, and qosmapd and its database are killed.  Needs root."""
+reloaded, and qosmapd and its database are killed.  Needs root.
+
+Steady subscribers stay in a call throughout.  The others come, call, change
+and go, by NGAP and PFCP or by GTPv2-C.  The run fails unless:
+
+  - Each packet comes back once, in order within its bearer, with only its
+    outer DSCP and that checksum changed.
+  - That DSCP is the one of its profile, DNN and class.  While a change is on
+    its way to the switch, the old or the new DSCP will do.
+  - No more bursts are out of order than there were cache misses.
+  - The database has as many sessions as were signalled, at each reading.
+  - The logs warn of nothing but the kills.
+  - No process's memory, open files or database file grows past its allowance.
+
+test_soak.py shows that each of these checks can fail.
+"""
 
 import argparse
 import os
@@ -247,7 +262,7 @@ class Soak:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.split("\n\n")[0])
     parser.add_argument("--seconds", type=float, default=900)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
