@@ -14,7 +14,7 @@
 #include "cli/commands.h"
 #include "cli/input.h"
 #include "cli/print.h"
-#include "daemon/status-text.h"
+#include "daemon/status/text.h"
 #include "fatal-signal.h"
 #include "lib/output.h"
 #include "lib/usage.h"

@@ -4,7 +4,7 @@
 
 #include <config.h>
 
-#include "daemon/status-text.h"
+#include "daemon/status/text.h"
 
 #include <glob.h>
 #include <unistd.h>

@@ -9,10 +9,10 @@
 #include <systemd/sd-daemon.h>
 
 #include "daemon.h"
-#include "daemon/http.h"
 #include "daemon/options.h"
 #include "daemon/service.h"
-#include "daemon/status-text.h"
+#include "daemon/status/http.h"
+#include "daemon/status/text.h"
 #include "daemon/user.h"
 #include "fatal-signal.h"
 #include "latch.h"

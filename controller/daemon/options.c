@@ -7,7 +7,7 @@
 #include <getopt.h>
 
 #include "daemon.h"
-#include "daemon/http.h"
+#include "daemon/status/http.h"
 #include "lib/output.h"
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"

@@ -7,7 +7,7 @@
 
 #include <sys/socket.h>
 
-#include "daemon/tracker.h"
+#include "daemon/sessions/session-manager.h"
 #include "svec.h"
 
 struct options {

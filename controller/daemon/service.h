@@ -8,7 +8,7 @@
 #ifndef DAEMON_SERVICE_H
 #define DAEMON_SERVICE_H 1
 
-#include "daemon/tracker.h"
+#include "daemon/sessions/session-manager.h"
 #include "openvswitch/dynamic-string.h"
 #include "targets/load.h"
 

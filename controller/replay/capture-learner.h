@@ -7,7 +7,7 @@
 
 #include "learn/learner.h"
 #include "replay/capture.h"
-#include "sessions/tunnels/ager.h"
+#include "sessions/tunnels/ageing.h"
 
 /* It also fills this process's own session table, so that flow_extract() gives
  * each packet the class that it has in a switch. */

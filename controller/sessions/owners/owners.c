@@ -6,7 +6,7 @@
 
 #include "coverage.h"
 #include "lib/encode.h"
-#include "sessions/owners/kinship.h"
+#include "sessions/owners/correlation.h"
 #include "sessions/owners/tunnel-event.h"
 #include "util.h"
 

@@ -4,7 +4,7 @@
 
 #include "sessions/owners/tunnel-event.h"
 
-#include "sessions/owners/kinship.h"
+#include "sessions/owners/correlation.h"
 #include "util.h"
 
 /* How many rivals may keep a tunnel beside the newest claim. */

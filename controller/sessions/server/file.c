@@ -18,8 +18,8 @@
 #include "lib/spawn.h"
 #include "lockfile.h"
 #include "openvswitch/json.h"
+#include "sessions/server/gap-repair.h"
 #include "sessions/server/records.h"
-#include "sessions/server/salvage.h"
 #include "sessions/store/schema.h"
 #include "util.h"
 

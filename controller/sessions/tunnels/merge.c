@@ -7,7 +7,7 @@
 #include "openvswitch/vlog.h"
 #include "packets.h"
 #include "policy/standard.h"
-#include "sessions/tunnels/doubt.h"
+#include "sessions/tunnels/ambiguity.h"
 #include "sessions/tunnels/rate-id.h"
 #include "util.h"
 

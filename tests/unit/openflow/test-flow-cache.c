@@ -5,7 +5,7 @@
 
 #include <config.h>
 
-#include "daemon/status-text.h"
+#include "daemon/status/text.h"
 #include "openflow/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
 #include "sset.h"

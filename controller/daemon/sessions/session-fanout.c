@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "daemon/session-fanout.h"
+#include "daemon/sessions/session-fanout.h"
 
 #include "openvswitch/json.h"
 #include "targets/ovs-bpf/install/marker.h"

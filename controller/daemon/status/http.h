@@ -2,8 +2,8 @@
 
 /* Serves /metrics, from the main loop and without asking any switch. */
 
-#ifndef DAEMON_HTTP_H
-#define DAEMON_HTTP_H 1
+#ifndef DAEMON_STATUS_HTTP_H
+#define DAEMON_STATUS_HTTP_H 1
 
 #include <stdbool.h>
 #include <sys/socket.h>
@@ -25,4 +25,4 @@ void http_close(struct http *);
 void http_run(struct http *);
 void http_wait(struct http *);
 
-#endif /* daemon/http.h */
+#endif /* daemon/status/http.h */

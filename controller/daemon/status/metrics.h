@@ -2,12 +2,12 @@
 
 /* The status in Prometheus's text format. */
 
-#ifndef DAEMON_METRICS_H
-#define DAEMON_METRICS_H 1
+#ifndef DAEMON_STATUS_METRICS_H
+#define DAEMON_STATUS_METRICS_H 1
 
 struct ds;
 struct json;
 
 void metrics_format(const struct json *status, struct ds *);
 
-#endif /* daemon/metrics.h */
+#endif /* daemon/status/metrics.h */

@@ -7,8 +7,8 @@
  * tells its user, who can then move the times that it has stored.  A step of
  * the system's clock that is soon undone has no effect. */
 
-#ifndef DAEMON_WALL_CLOCK_H
-#define DAEMON_WALL_CLOCK_H 1
+#ifndef DAEMON_SESSIONS_WALL_CLOCK_H
+#define DAEMON_SESSIONS_WALL_CLOCK_H 1
 
 /* Times are in microseconds. */
 struct wall_clock {
@@ -24,4 +24,4 @@ long long int wall_clock_run(struct wall_clock *);
 void wall_clock_wait(const struct wall_clock *);
 long long int wall_clock_now(const struct wall_clock *);
 
-#endif /* daemon/wall-clock.h */
+#endif /* daemon/sessions/wall-clock.h */

@@ -6,8 +6,8 @@
  * addresses and their other tunnels.  Two sessions may be neither kin nor
  * strangers.  All sessions must be normalized. */
 
-#ifndef SESSIONS_OWNERS_KINSHIP_H
-#define SESSIONS_OWNERS_KINSHIP_H 1
+#ifndef SESSIONS_OWNERS_CORRELATION_H
+#define SESSIONS_OWNERS_CORRELATION_H 1
 
 #include "sessions/model/session.h"
 
@@ -29,4 +29,4 @@ bool sessions_differ_in_ue(const struct session *, const struct session *);
 bool sessions_differ_in_teids(const struct session *, const struct session *,
                               enum direction);
 
-#endif /* sessions/owners/kinship.h */
+#endif /* sessions/owners/correlation.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "daemon/status-text.h"
+#include "daemon/status/text.h"
 
 #include "learn/learner.h"
 #include "openflow/flow-cache.h"

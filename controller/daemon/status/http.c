@@ -2,14 +2,14 @@
 
 #include <config.h>
 
-#include "daemon/http.h"
+#include "daemon/status/http.h"
 
 #include <errno.h>
 #include <microhttpd.h>
 #include <unistd.h>
 
-#include "daemon/metrics.h"
 #include "daemon/service.h"
+#include "daemon/status/metrics.h"
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "sessions/tunnels/ager.h"
+#include "sessions/tunnels/ageing.h"
 
 #include "sessions/tunnels/subscriber.h"
 #include "util.h"

@@ -8,8 +8,8 @@
  * reuse the names of rows whose deletion was, and are differences from a state
  * without the skipped one. */
 
-#ifndef SESSIONS_SERVER_SALVAGE_H
-#define SESSIONS_SERVER_SALVAGE_H 1
+#ifndef SESSIONS_SERVER_GAP_REPAIR_H
+#define SESSIONS_SERVER_GAP_REPAIR_H 1
 
 #include <stdbool.h>
 
@@ -21,4 +21,4 @@ void salvage_destroy(struct salvage *);
 struct json *salvage_mend(struct salvage *, struct json *transaction,
                           bool is_after_gap);
 
-#endif /* sessions/server/salvage.h */
+#endif /* sessions/server/gap-repair.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "daemon/backlog.h"
+#include "daemon/capture/startup-buffer.h"
 
 #include "learn/learner.h"
 #include "openvswitch/vlog.h"

@@ -2,22 +2,22 @@
 
 #include <config.h>
 
-#include "daemon/tracker.h"
+#include "daemon/sessions/session-manager.h"
 
 #include <systemd/sd-daemon.h>
 
-#include "daemon/admission-log.h"
-#include "daemon/backlog.h"
-#include "daemon/session-fanout.h"
-#include "daemon/sniffer.h"
-#include "daemon/wall-clock.h"
+#include "daemon/capture/sniffer.h"
+#include "daemon/capture/startup-buffer.h"
+#include "daemon/sessions/admission-log.h"
+#include "daemon/sessions/session-fanout.h"
+#include "daemon/sessions/wall-clock.h"
 #include "learn/learner.h"
 #include "lib/json-put.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "sessions/server/server.h"
 #include "sessions/store/store.h"
-#include "sessions/tunnels/ager.h"
+#include "sessions/tunnels/ageing.h"
 #include "timeval.h"
 #include "util.h"
 

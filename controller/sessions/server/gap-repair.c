@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "sessions/server/salvage.h"
+#include "sessions/server/gap-repair.h"
 
 #include "lib/json-member.h"
 #include "sessions/store/row.h"

@@ -8,8 +8,8 @@
  * what those flows agree on.  Where their markings differ its DSCP stays, and
  * where their rates differ it has no MBR and no GBR. */
 
-#ifndef SESSIONS_TUNNELS_DOUBT_H
-#define SESSIONS_TUNNELS_DOUBT_H 1
+#ifndef SESSIONS_TUNNELS_AMBIGUITY_H
+#define SESSIONS_TUNNELS_AMBIGUITY_H 1
 
 #include "sessions/tunnels/entry-list.h"
 
@@ -25,4 +25,4 @@ enum {
 void doubt_resolve(const struct entry_list *flows, unsigned int doubts,
                    struct entry_list *out);
 
-#endif /* sessions/tunnels/doubt.h */
+#endif /* sessions/tunnels/ambiguity.h */

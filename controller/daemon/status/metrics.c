@@ -2,9 +2,9 @@
 
 #include <config.h>
 
-#include "daemon/metrics.h"
+#include "daemon/status/metrics.h"
 
-#include "daemon/status-text.h"
+#include "daemon/status/text.h"
 #include "learn/learner.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"

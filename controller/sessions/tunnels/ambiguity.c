@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "sessions/tunnels/doubt.h"
+#include "sessions/tunnels/ambiguity.h"
 
 #include "packets.h"
 #include "util.h"

@@ -6,8 +6,8 @@
  * own.  A line is "+" or "-" and a key in hex, and the last line of a key
  * counts.  Changes are appended, until it pays to write the file anew. */
 
-#ifndef DAEMON_ADMISSION_LOG_H
-#define DAEMON_ADMISSION_LOG_H 1
+#ifndef DAEMON_SESSIONS_ADMISSION_LOG_H
+#define DAEMON_SESSIONS_ADMISSION_LOG_H 1
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -24,4 +24,4 @@ void ledger_note(struct ledger *, uint64_t key, bool is_admitted);
 bool ledger_flush(struct ledger *);
 const char *ledger_notice(const struct ledger *);
 
-#endif /* daemon/admission-log.h */
+#endif /* daemon/sessions/admission-log.h */

@@ -2,8 +2,8 @@
 
 /* A feed for each bridge, for as long as its switch has a session table. */
 
-#ifndef DAEMON_SESSION_FANOUT_H
-#define DAEMON_SESSION_FANOUT_H 1
+#ifndef DAEMON_SESSIONS_SESSION_FANOUT_H
+#define DAEMON_SESSIONS_SESSION_FANOUT_H 1
 
 #include "daemon/reconciler.h"
 #include "targets/session-sync.h"
@@ -21,4 +21,4 @@ void feeds_ask(struct feeds *, const struct tunnel_id *);
 bool feeds_any_connected(const struct feeds *);
 struct json *feeds_to_json(const struct feeds *, size_t keeper);
 
-#endif /* daemon/session-fanout.h */
+#endif /* daemon/sessions/session-fanout.h */

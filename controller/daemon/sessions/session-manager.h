@@ -5,8 +5,8 @@
  * What is learned goes to the switches and to the database side by side, so
  * marking neither waits for the database nor stops with it. */
 
-#ifndef DAEMON_TRACKER_H
-#define DAEMON_TRACKER_H 1
+#ifndef DAEMON_SESSIONS_SESSION_MANAGER_H
+#define DAEMON_SESSIONS_SESSION_MANAGER_H 1
 
 #include "daemon/reconciler.h"
 
@@ -30,4 +30,4 @@ bool tracker_is_settled(const struct tracker *);
 struct json *tracker_to_json(const struct tracker *);
 struct json *tracker_bridge_to_json(const struct tracker *, size_t keeper);
 
-#endif /* daemon/tracker.h */
+#endif /* daemon/sessions/session-manager.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "daemon/wall-clock.h"
+#include "daemon/sessions/wall-clock.h"
 
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"

@@ -9,14 +9,14 @@
 
 #include <config.h>
 
-#include "daemon/sniffer.h"
+#include "daemon/capture/sniffer.h"
 
 #include <net/if.h>
 #include <pcap/pcap.h>
 #include <sys/ioctl.h>
 
-#include "daemon/backlog.h"
-#include "daemon/capture-filter.h"
+#include "daemon/capture/capture-filter.h"
+#include "daemon/capture/startup-buffer.h"
 #include "learn/learner.h"
 #include "learn/link.h"
 #include "lib/json-put.h"

@@ -5,8 +5,8 @@
  * It captures in both directions, promiscuously, and leaves users' traffic in
  * the kernel.  While it cannot capture, it tries again once a second. */
 
-#ifndef DAEMON_SNIFFER_H
-#define DAEMON_SNIFFER_H 1
+#ifndef DAEMON_CAPTURE_SNIFFER_H
+#define DAEMON_CAPTURE_SNIFFER_H 1
 
 #include <stdbool.h>
 
@@ -22,4 +22,4 @@ void sniffer_wait(const struct sniffer *);
 
 struct json *sniffer_to_json(const struct sniffer *);
 
-#endif /* daemon/sniffer.h */
+#endif /* daemon/capture/sniffer.h */

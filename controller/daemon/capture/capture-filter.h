@@ -6,12 +6,12 @@
  * It reads bytes of "link", because libpcap's own words for VLANs and ports do
  * not work on every link type, nor together. */
 
-#ifndef DAEMON_CAPTURE_FILTER_H
-#define DAEMON_CAPTURE_FILTER_H 1
+#ifndef DAEMON_CAPTURE_CAPTURE_FILTER_H
+#define DAEMON_CAPTURE_CAPTURE_FILTER_H 1
 
 struct ds;
 struct link;
 
 void sieve_format(const struct link *, struct ds *);
 
-#endif /* daemon/capture-filter.h */
+#endif /* daemon/capture/capture-filter.h */

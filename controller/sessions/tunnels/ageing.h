@@ -9,8 +9,8 @@
  *
  * A suspect session may be quiet for only half of the idle time. */
 
-#ifndef SESSIONS_TUNNELS_AGER_H
-#define SESSIONS_TUNNELS_AGER_H 1
+#ifndef SESSIONS_TUNNELS_AGEING_H
+#define SESSIONS_TUNNELS_AGEING_H 1
 
 #include "sessions/tunnels/tunnels.h"
 
@@ -38,4 +38,4 @@ void ager_step_clock(struct ager *, long long int now, long long int step);
 void ager_note_traffic(struct ager *, const struct tunnel_id *,
                        long long int when);
 
-#endif /* sessions/tunnels/ager.h */
+#endif /* sessions/tunnels/ageing.h */

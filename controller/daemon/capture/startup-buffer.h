@@ -6,8 +6,8 @@
  * a message about a stored session makes full sense only with that session, so
  * the backlog is learned again on top of them when they come. */
 
-#ifndef DAEMON_BACKLOG_H
-#define DAEMON_BACKLOG_H 1
+#ifndef DAEMON_CAPTURE_STARTUP_BUFFER_H
+#define DAEMON_CAPTURE_STARTUP_BUFFER_H 1
 
 #include "lib/cursor.h"
 #include "openvswitch/ofpbuf.h"
@@ -30,4 +30,4 @@ backlog_is_empty(const struct backlog *backlog)
     return !backlog->packets.size;
 }
 
-#endif /* daemon/backlog.h */
+#endif /* daemon/capture/startup-buffer.h */

@@ -28,4 +28,4 @@ status_get(const struct json *object, const char *name)
 char *status_get_text(const struct json *object, const char *name,
                       const char *fallback);
 
-#endif /* daemon/status-text.h */
+#endif /* daemon/status/text.h */

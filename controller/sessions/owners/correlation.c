@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "sessions/owners/kinship.h"
+#include "sessions/owners/correlation.h"
 
 #include "util.h"
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "daemon/capture-filter.h"
+#include "daemon/capture/capture-filter.h"
 
 #include <netinet/ip6.h>
 

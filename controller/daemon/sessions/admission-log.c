@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "daemon/admission-log.h"
+#include "daemon/sessions/admission-log.h"
 
 #include <ctype.h>
 #include <errno.h>
