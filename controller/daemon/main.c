@@ -209,7 +209,8 @@ serve(struct qosmapd *d, const struct options *o)
     free(d->served.conns);
     unixctl_server_destroy(unixctl);
     http_close(&http);
-    return tracker_stop(d->service.tracker) ? EXIT_SUCCESS : EXIT_FAILURE;
+    return session_manager_stop(d->service.sessions) ? EXIT_SUCCESS
+                                                     : EXIT_FAILURE;
 }
 
 int
@@ -226,7 +227,7 @@ main(int argc, char *argv[])
     mallopt(M_MXFAST, 0);
 #endif
 
-    /* It warns of every attempt to connect.  The keeper says it once. */
+    /* It warns of every attempt to connect.  The reconciler says it once. */
     vlog_set_levels_from_string_assert("rconn:err");
     options_parse(&o, argc, argv);
 

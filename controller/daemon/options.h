@@ -14,7 +14,7 @@ struct options {
     const char *profile;
     struct svec bridges;
     struct layout layout;
-    struct tracker_options database;
+    struct database_options database;
     char *db_file;
     const char *unixctl;
     bool has_metrics;

@@ -13,7 +13,7 @@
 #include "timeval.h"
 #include "util.h"
 
-VLOG_DEFINE_THIS_MODULE(keeper);
+VLOG_DEFINE_THIS_MODULE(reconciler);
 
 #define COUNT_MSEC 1000
 #define MIN_RETRY_MSEC 1000
@@ -30,7 +30,7 @@ VLOG_DEFINE_THIS_MODULE(keeper);
 #define STALL_MSEC 5000
 
 const char *
-keeper_state_name(enum keeper_state state)
+reconciler_state_name(enum reconciler_state state)
 {
     static const char *const names[] = {"connecting", "disconnected",
                                         "applying", "applied", "failed"};
@@ -39,106 +39,106 @@ keeper_state_name(enum keeper_state state)
 }
 
 void
-keeper_init(struct keeper *k, const char *name, struct programs *programs,
-            const char *profile_name)
+reconciler_init(struct reconciler *r, const char *name,
+                struct programs *programs, const char *profile_name)
 {
-    memset(k, 0, sizeof *k);
-    tenant_init(&k->tenant, profile_name);
-    bridge_init(&k->bridge);
-    k->bridge.watch = true;
-    k->bridge.may_withdraw = true;
-    bridge_set_programs(&k->bridge, programs);
-    channel_keep_open(&k->bridge.channel, name);
+    memset(r, 0, sizeof *r);
+    tenant_init(&r->tenant, profile_name);
+    bridge_init(&r->bridge);
+    r->bridge.watch = true;
+    r->bridge.may_withdraw = true;
+    bridge_set_programs(&r->bridge, programs);
+    channel_keep_open(&r->bridge.channel, name);
 }
 
 void
-keeper_destroy(struct keeper *k)
+reconciler_destroy(struct reconciler *r)
 {
-    tenant_destroy(&k->tenant, &k->bridge.channel);
-    bridge_destroy(&k->bridge);
-    json_destroy(k->counts);
-    svec_destroy(&k->warnings);
-    free(k->missing_port);
-    free(k->detail);
+    tenant_destroy(&r->tenant, &r->bridge.channel);
+    bridge_destroy(&r->bridge);
+    json_destroy(r->counts);
+    svec_destroy(&r->warnings);
+    free(r->missing_port);
+    free(r->detail);
 }
 
 /* Takes 'detail', which may be NULL.  Trouble is logged when it is news. */
 static void
-set_state(struct keeper *k, enum keeper_state state, char *detail)
+set_state(struct reconciler *r, enum reconciler_state state, char *detail)
 {
-    if ((state == KEEPER_FAILED || state == KEEPER_DISCONNECTED)
-        && !nullable_string_is_equal(k->detail, detail)) {
-        VLOG_WARN("%s: %s", k->bridge.channel.name, detail);
+    if ((state == RECONCILER_FAILED || state == RECONCILER_DISCONNECTED)
+        && !nullable_string_is_equal(r->detail, detail)) {
+        VLOG_WARN("%s: %s", r->bridge.channel.name, detail);
     }
-    free(k->detail);
-    k->detail = detail;
-    k->state = state;
+    free(r->detail);
+    r->detail = detail;
+    r->state = state;
 }
 
 static void
-apply_at_once(struct keeper *k)
+apply_at_once(struct reconciler *r)
 {
-    k->dirty = true;
-    k->next_apply = 0;
-    k->retry_msec = MIN_RETRY_MSEC;
-    set_state(k, KEEPER_APPLYING, NULL);
+    r->dirty = true;
+    r->next_apply = 0;
+    r->retry_msec = MIN_RETRY_MSEC;
+    set_state(r, RECONCILER_APPLYING, NULL);
 }
 
 /* 'programs' must last until the next call.  Its layout must be the same. */
 void
-keeper_set_programs(struct keeper *k, struct programs *programs)
+reconciler_set_programs(struct reconciler *r, struct programs *programs)
 {
-    bridge_set_programs(&k->bridge, programs);
-    k->is_repair = false;
-    k->dirty = true;
-    if (channel_is_connected(&k->bridge.channel) && !k->is_stalled) {
-        apply_at_once(k);
+    bridge_set_programs(&r->bridge, programs);
+    r->is_repair = false;
+    r->dirty = true;
+    if (channel_is_connected(&r->bridge.channel) && !r->is_stalled) {
+        apply_at_once(r);
     }
 }
 
 /* While a reload is on trial, a refusal leaves the bridge with the flows that
  * it has, as the old profile is about to be checked and put back. */
 void
-keeper_set_trial(struct keeper *k, bool on_trial)
+reconciler_set_trial(struct reconciler *r, bool on_trial)
 {
-    k->bridge.may_withdraw = !on_trial;
+    r->bridge.may_withdraw = !on_trial;
 }
 
 static void
-note_missing_port(struct keeper *k)
+note_missing_port(struct reconciler *r)
 {
-    const struct bridge *b = &k->bridge;
+    const struct bridge *b = &r->bridge;
     const char *port = desired_missing_port(b->program, &b->snapshot);
 
-    if (port && !nullable_string_is_equal(port, k->missing_port)) {
+    if (port && !nullable_string_is_equal(port, r->missing_port)) {
         VLOG_WARN("%s: there is no port \"%s\"; what names it waits for it",
                   b->channel.name, port);
     }
-    free(k->missing_port);
-    k->missing_port = nullable_xstrdup(port);
+    free(r->missing_port);
+    r->missing_port = nullable_xstrdup(port);
 }
 
 static void
-note_warnings(struct keeper *k)
+note_warnings(struct reconciler *r)
 {
-    const struct svec *warnings = &k->bridge.plan.desired.warnings;
+    const struct svec *warnings = &r->bridge.plan.desired.warnings;
 
     for (size_t i = 0; i < warnings->n; i++) {
-        if (!svec_contains_unsorted(&k->warnings, warnings->names[i])) {
-            VLOG_WARN("%s: %s", k->bridge.channel.name, warnings->names[i]);
+        if (!svec_contains_unsorted(&r->warnings, warnings->names[i])) {
+            VLOG_WARN("%s: %s", r->bridge.channel.name, warnings->names[i]);
         }
     }
-    svec_clear(&k->warnings);
-    svec_append(&k->warnings, warnings);
+    svec_clear(&r->warnings);
+    svec_append(&r->warnings, warnings);
 }
 
 static void
-after_success(struct keeper *k)
+after_success(struct reconciler *r)
 {
-    struct bridge *b = &k->bridge;
+    struct bridge *b = &r->bridge;
     struct ds summary = DS_EMPTY_INITIALIZER;
 
-    if (!k->is_repair) {
+    if (!r->is_repair) {
         const char *warnings = programs_messages(b->programs, b->target);
 
         VLOG_INFO("%s: the target is %s%s%s", b->channel.name, b->target->name,
@@ -147,88 +147,88 @@ after_success(struct keeper *k)
     plan_format_summary(&b->plan, &summary);
     if (plan_size(&b->plan)) {
         VLOG_INFO("%s: %s: %s", b->channel.name,
-                  k->is_repair ? "repaired" : "applied", ds_cstr(&summary));
-        k->n_repairs += k->is_repair;
+                  r->is_repair ? "repaired" : "applied", ds_cstr(&summary));
+        r->n_repairs += r->is_repair;
     }
-    set_state(k, KEEPER_APPLIED, ds_steal_cstr(&summary));
-    note_missing_port(k);
-    note_warnings(k);
+    set_state(r, RECONCILER_APPLIED, ds_steal_cstr(&summary));
+    note_missing_port(r);
+    note_warnings(r);
 
-    k->is_repair = true;
-    k->n_flows = b->plan.n_flows;
-    k->retry_msec = MIN_RETRY_MSEC;
-    k->dirty = !b->features.monitor;
-    k->next_apply =
-        time_msec() + (k->dirty ? RECHECK_MSEC : REPAIR_PAUSE_MSEC);
+    r->is_repair = true;
+    r->n_flows = b->plan.n_flows;
+    r->retry_msec = MIN_RETRY_MSEC;
+    r->dirty = !b->features.monitor;
+    r->next_apply =
+        time_msec() + (r->dirty ? RECHECK_MSEC : REPAIR_PAUSE_MSEC);
 }
 
 static void
-after_apply(struct keeper *k)
+after_apply(struct reconciler *r)
 {
-    struct bridge *b = &k->bridge;
+    struct bridge *b = &r->bridge;
 
-    k->ports_hash = b->snapshot.ports_hash;
-    k->next_count = 0;
-    if (k->dirty) {
+    r->ports_hash = b->snapshot.ports_hash;
+    r->next_count = 0;
+    if (r->dirty) {
         /* The program changed meanwhile, so this says nothing of it. */
     } else if (b->error) {
-        set_state(k, KEEPER_FAILED, xstrdup(b->error));
-        k->n_flows = b->is_withdrawn ? 0 : k->n_flows;
-        k->dirty = true;
-        k->next_apply = time_msec() + k->retry_msec;
-        k->retry_msec =
-            MIN(2 * k->retry_msec,
+        set_state(r, RECONCILER_FAILED, xstrdup(b->error));
+        r->n_flows = b->is_withdrawn ? 0 : r->n_flows;
+        r->dirty = true;
+        r->next_apply = time_msec() + r->retry_msec;
+        r->retry_msec =
+            MIN(2 * r->retry_msec,
                 b->features.monitor ? MAX_RETRY_MSEC : RECHECK_MSEC);
     } else {
-        after_success(k);
+        after_success(r);
     }
 }
 
 static void
-after_count(struct keeper *k)
+after_count(struct reconciler *r)
 {
-    struct bridge *b = &k->bridge;
+    struct bridge *b = &r->bridge;
 
-    k->next_count = time_msec() + COUNT_MSEC;
+    r->next_count = time_msec() + COUNT_MSEC;
     if (b->error) {
         return;
     }
 
-    json_destroy(k->counts);
-    k->counts = json_object_create();
-    counters_put_json(&b->snapshot, &b->reflections, k->counts);
+    json_destroy(r->counts);
+    r->counts = json_object_create();
+    counters_put_json(&b->snapshot, &b->reflections, r->counts);
 
     if (!b->program) {
         return;
     }
     if (b->program->ports.n || b->program->image) {
-        k->dirty |= b->snapshot.ports_hash != k->ports_hash;
+        r->dirty |= b->snapshot.ports_hash != r->ports_hash;
     }
-    k->dirty = k->dirty || !attachment_is_intact(&b->attachment);
-    k->dirty |= !snapshot_has_meters(&b->snapshot, b->program);
-    k->dirty |= b->snapshot.undecoded != NULL;
+    r->dirty = r->dirty || !attachment_is_intact(&b->attachment);
+    r->dirty |= !snapshot_has_meters(&b->snapshot, b->program);
+    r->dirty |= b->snapshot.undecoded != NULL;
 }
 
 /* Acts on the lease that a count has just read.  May start a job. */
 static void
-poll_lease(struct keeper *k)
+poll_lease(struct reconciler *r)
 {
-    struct bridge *b = &k->bridge;
-    bool was_holding = k->tenant.state == TENANT_HOLDING;
+    struct bridge *b = &r->bridge;
+    bool was_holding = r->tenant.state == TENANT_HOLDING;
 
     if (!b->features.groups || b->snapshot.garbled) {
-        tenant_do_without(&k->tenant);
+        tenant_do_without(&r->tenant);
     }
 
-    bool has_sent = tenant_poll(&k->tenant, &b->snapshot.lease, &b->channel);
-    if (k->tenant.state == TENANT_REFUSED) {
-        set_state(k, KEEPER_FAILED,
+    bool has_sent = tenant_poll(&r->tenant, &b->snapshot.lease, &b->channel);
+    if (r->tenant.state == TENANT_REFUSED) {
+        set_state(r, RECONCILER_FAILED,
                   xasprintf("another qosmapd holds the bridge (%s); stop one "
                             "of the two",
                             lease_describe(&b->snapshot.lease)));
-        k->n_flows = 0;
-    } else if (k->tenant.state == TENANT_WAITING || !was_holding) {
-        apply_at_once(k);
+        r->n_flows = 0;
+    } else if (r->tenant.state == TENANT_WAITING || !was_holding) {
+        apply_at_once(r);
     }
     if (has_sent) {
         bridge_start(b, JOB_CONFIRM);
@@ -237,43 +237,43 @@ poll_lease(struct keeper *k)
 
 /* Returns when the switch will have been silent for too long over the job. */
 static long long int
-get_stall_time(const struct keeper *k)
+get_stall_time(const struct reconciler *r)
 {
-    const struct bridge *b = &k->bridge;
-    size_t n_flows = k->n_flows + (b->program ? b->program->n_flows : 0);
+    const struct bridge *b = &r->bridge;
+    size_t n_flows = r->n_flows + (b->program ? b->program->n_flows : 0);
 
-    return b->channel.busy && !k->is_stalled
+    return b->channel.busy && !r->is_stalled
                ? b->channel.last_heard + STALL_MSEC + (long long int) n_flows
                : LLONG_MAX;
 }
 
 static void
-after_job(struct keeper *k, enum job job)
+after_job(struct reconciler *r, enum job job)
 {
-    if (k->is_stalled && (job != JOB_APPLY || k->dirty)) {
-        apply_at_once(k);
+    if (r->is_stalled && (job != JOB_APPLY || r->dirty)) {
+        apply_at_once(r);
     }
-    k->is_stalled = false;
+    r->is_stalled = false;
     if (job == JOB_APPLY) {
-        after_apply(k);
+        after_apply(r);
     } else if (job == JOB_COUNT) {
-        after_count(k);
-        poll_lease(k);
-    } else if (job == JOB_CONFIRM && k->bridge.channel.error) {
-        tenant_note_refusal(&k->tenant);
+        after_count(r);
+        poll_lease(r);
+    } else if (job == JOB_CONFIRM && r->bridge.channel.error) {
+        tenant_note_refusal(&r->tenant);
     }
 }
 
 static bool
-wants_apply(const struct keeper *k)
+wants_apply(const struct reconciler *r)
 {
-    return k->dirty && k->tenant.state == TENANT_HOLDING;
+    return r->dirty && r->tenant.state == TENANT_HOLDING;
 }
 
 void
-keeper_run(struct keeper *k)
+reconciler_run(struct reconciler *r)
 {
-    struct bridge *b = &k->bridge;
+    struct bridge *b = &r->bridge;
     enum job job = b->job;
     bool is_new = bridge_run(b);
 
@@ -281,60 +281,60 @@ keeper_run(struct keeper *k)
         char *failure = channel_failure(&b->channel);
 
         if (failure) {
-            set_state(k, KEEPER_DISCONNECTED, failure);
+            set_state(r, RECONCILER_DISCONNECTED, failure);
         }
-        json_destroy(k->counts);
-        k->counts = NULL;
+        json_destroy(r->counts);
+        r->counts = NULL;
         return;
     }
 
     if (is_new) {
-        tenant_reconnect(&k->tenant);
-        k->is_stalled = false;
-        k->next_count = 0;
-        apply_at_once(k);
+        tenant_reconnect(&r->tenant);
+        r->is_stalled = false;
+        r->next_count = 0;
+        apply_at_once(r);
     } else if (!b->job) {
-        after_job(k, job);
+        after_job(r, job);
     }
     if (b->job) {
-        k->is_stalled |= time_msec() >= get_stall_time(k);
-        if (k->is_stalled) {
-            set_state(k, KEEPER_DISCONNECTED,
+        r->is_stalled |= time_msec() >= get_stall_time(r);
+        if (r->is_stalled) {
+            set_state(r, RECONCILER_DISCONNECTED,
                       xstrdup("the switch does not answer"));
         }
         return;
     }
 
-    if (k->state == KEEPER_APPLIED && !k->dirty) {
+    if (r->state == RECONCILER_APPLIED && !r->dirty) {
         b->disturbed |= footprint_overlaps(&b->footprint, &b->program->layout);
     }
     if (b->disturbed) {
         int pause = b->is_withdrawn ? MIN_RETRY_MSEC : REPAIR_PAUSE_MSEC;
 
         b->disturbed = false;
-        k->dirty = true;
-        k->next_apply = MIN(k->next_apply, time_msec() + pause);
+        r->dirty = true;
+        r->next_apply = MIN(r->next_apply, time_msec() + pause);
     }
 
     /* The count comes first, as it shows whether the lease is still ours. */
-    if (time_msec() >= k->next_count) {
+    if (time_msec() >= r->next_count) {
         bridge_start(b, JOB_COUNT);
-    } else if (wants_apply(k) && time_msec() >= k->next_apply) {
-        k->dirty = false;
+    } else if (wants_apply(r) && time_msec() >= r->next_apply) {
+        r->dirty = false;
         bridge_start(b, JOB_APPLY);
     }
 }
 
 void
-keeper_wait(struct keeper *k)
+reconciler_wait(struct reconciler *r)
 {
-    bridge_wait(&k->bridge);
-    if (k->bridge.job) {
-        poll_timer_wait_until(get_stall_time(k));
-    } else if (channel_is_connected(&k->bridge.channel)) {
-        poll_timer_wait_until(wants_apply(k)
-                                  ? MIN(k->next_apply, k->next_count)
-                                  : k->next_count);
+    bridge_wait(&r->bridge);
+    if (r->bridge.job) {
+        poll_timer_wait_until(get_stall_time(r));
+    } else if (channel_is_connected(&r->bridge.channel)) {
+        poll_timer_wait_until(wants_apply(r)
+                                  ? MIN(r->next_apply, r->next_count)
+                                  : r->next_count);
     }
 }
 
@@ -357,40 +357,41 @@ features_to_json(const struct bridge *b)
 }
 
 static struct json *
-warnings_to_json(const struct keeper *k)
+warnings_to_json(const struct reconciler *r)
 {
     struct json *json = json_array_create_empty();
 
-    for (size_t i = 0; k->state == KEEPER_APPLIED && i < k->warnings.n; i++) {
-        json_array_add(json, json_from_text(k->warnings.names[i]));
+    for (size_t i = 0; r->state == RECONCILER_APPLIED && i < r->warnings.n;
+         i++) {
+        json_array_add(json, json_from_text(r->warnings.names[i]));
     }
     return json;
 }
 
 struct json *
-keeper_to_json(const struct keeper *k)
+reconciler_to_json(const struct reconciler *r)
 {
     struct json *json =
-        k->counts ? json_deep_clone(k->counts) : json_object_create();
+        r->counts ? json_deep_clone(r->counts) : json_object_create();
 
-    if (!k->counts) {
+    if (!r->counts) {
         struct snapshot empty;
 
         snapshot_init(&empty);
         counters_put_json(&empty, NULL, json);
         snapshot_destroy(&empty);
     }
-    json_put_text(json, "name", k->bridge.channel.name);
-    json_object_put_string(json, "state", keeper_state_name(k->state));
+    json_put_text(json, "name", r->bridge.channel.name);
+    json_object_put_string(json, "state", reconciler_state_name(r->state));
     json_put_text(json, "error",
-                  k->state == KEEPER_APPLIED ? NULL : k->detail);
-    json_put_text(json, "missing_port", k->missing_port);
+                  r->state == RECONCILER_APPLIED ? NULL : r->detail);
+    json_put_text(json, "missing_port", r->missing_port);
     json_put_text(json, "target",
-                  !k->bridge.target ? NULL : k->bridge.target->name);
-    json_object_put(json, "warnings", warnings_to_json(k));
-    attachment_put_json(&k->bridge.attachment, json);
-    json_object_put(json, "features", features_to_json(&k->bridge));
-    json_put_count(json, "flows", k->n_flows);
-    json_put_count(json, "repairs", k->n_repairs);
+                  !r->bridge.target ? NULL : r->bridge.target->name);
+    json_object_put(json, "warnings", warnings_to_json(r));
+    attachment_put_json(&r->bridge.attachment, json);
+    json_object_put(json, "features", features_to_json(&r->bridge));
+    json_put_count(json, "flows", r->n_flows);
+    json_put_count(json, "repairs", r->n_repairs);
     return json;
 }

@@ -12,17 +12,17 @@
 
 #include "targets/bridge.h"
 
-enum keeper_state {
-    KEEPER_CONNECTING, /* For the first time. */
-    KEEPER_DISCONNECTED,
-    KEEPER_APPLYING,
-    KEEPER_APPLIED, /* The switch has confirmed it. */
-    KEEPER_FAILED,
+enum reconciler_state {
+    RECONCILER_CONNECTING, /* For the first time. */
+    RECONCILER_DISCONNECTED,
+    RECONCILER_APPLYING,
+    RECONCILER_APPLIED, /* The switch has confirmed it. */
+    RECONCILER_FAILED,
 };
 
-struct keeper {
+struct reconciler {
     struct bridge bridge;
-    enum keeper_state state;
+    enum reconciler_state state;
     struct tenant tenant; /* Only the holder of the lease changes anything. */
     char *detail; /* What the last change was, or why there was none. */
 
@@ -41,22 +41,23 @@ struct keeper {
     struct json *counts;
 };
 
-void keeper_init(struct keeper *, const char *name, struct programs *,
-                 const char *profile_name);
-void keeper_destroy(struct keeper *);
+void reconciler_init(struct reconciler *, const char *name, struct programs *,
+                     const char *profile_name);
+void reconciler_destroy(struct reconciler *);
 
-void keeper_set_programs(struct keeper *, struct programs *);
-void keeper_set_trial(struct keeper *, bool on_trial);
-void keeper_run(struct keeper *);
-void keeper_wait(struct keeper *);
+void reconciler_set_programs(struct reconciler *, struct programs *);
+void reconciler_set_trial(struct reconciler *, bool on_trial);
+void reconciler_run(struct reconciler *);
+void reconciler_wait(struct reconciler *);
 
-const char *keeper_state_name(enum keeper_state);
-struct json *keeper_to_json(const struct keeper *);
+const char *reconciler_state_name(enum reconciler_state);
+struct json *reconciler_to_json(const struct reconciler *);
 
 static inline bool
-keeper_is_settled(const struct keeper *k)
+reconciler_is_settled(const struct reconciler *r)
 {
-    return k->state != KEEPER_CONNECTING && k->state != KEEPER_APPLYING;
+    return r->state != RECONCILER_CONNECTING
+           && r->state != RECONCILER_APPLYING;
 }
 
 #endif /* daemon/reconciler.h */

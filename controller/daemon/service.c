@@ -25,31 +25,32 @@ service_init(struct service *s, const char *file_name,
 
 void
 service_begin(struct service *s, const struct svec *names,
-              const struct tracker_options *options)
+              const struct database_options *options)
 {
-    s->n_keepers = names->n;
-    s->keepers = xcalloc(names->n, sizeof *s->keepers);
+    s->n_reconcilers = names->n;
+    s->reconcilers = xcalloc(names->n, sizeof *s->reconcilers);
     s->was_sound = xcalloc(names->n, sizeof *s->was_sound);
     for (size_t i = 0; i < names->n; i++) {
-        keeper_init(&s->keepers[i], names->names[i], s->current.programs,
-                    s->file_name);
+        reconciler_init(&s->reconcilers[i], names->names[i],
+                        s->current.programs, s->file_name);
     }
-    s->tracker = tracker_create(options, s->keepers, s->n_keepers);
-    tracker_set_profile(s->tracker, s->current.profile);
+    s->sessions =
+        session_manager_create(options, s->reconcilers, s->n_reconcilers);
+    session_manager_set_profile(s->sessions, s->current.profile);
 }
 
 void
 service_destroy(struct service *s)
 {
-    tracker_destroy(s->tracker);
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        keeper_destroy(&s->keepers[i]);
+    session_manager_destroy(s->sessions);
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        reconciler_destroy(&s->reconcilers[i]);
     }
     loaded_clear(&s->current);
     loaded_clear(&s->previous);
     ds_destroy(&s->report);
     free(s->was_sound);
-    free(s->keepers);
+    free(s->reconcilers);
     free(s->file_name);
     free(s->error);
 }
@@ -57,10 +58,10 @@ service_destroy(struct service *s)
 static void
 hand_out_program(struct service *s, enum service_phase phase)
 {
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        keeper_set_programs(&s->keepers[i], s->current.programs);
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        reconciler_set_programs(&s->reconcilers[i], s->current.programs);
     }
-    tracker_set_profile(s->tracker, s->current.profile);
+    session_manager_set_profile(s->sessions, s->current.profile);
     s->phase = phase;
 }
 
@@ -101,8 +102,8 @@ service_reload(struct service *s)
         VLOG_WARN("%.*s", (int) s->report.length - 1, s->report.string);
     }
 
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        s->was_sound[i] = s->keepers[i].state != KEEPER_FAILED;
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        s->was_sound[i] = s->reconcilers[i].state != RECONCILER_FAILED;
     }
     s->previous = s->current;
     s->current = new;
@@ -110,20 +111,20 @@ service_reload(struct service *s)
 }
 
 static void
-report_bridge(struct service *s, const struct keeper *k)
+report_bridge(struct service *s, const struct reconciler *r)
 {
-    ds_put_format(&s->report, "%s: %s: %s\n", k->bridge.channel.name,
-                  keeper_state_name(k->state), k->detail);
+    ds_put_format(&s->report, "%s: %s: %s\n", r->bridge.channel.name,
+                  reconciler_state_name(r->state), r->detail);
 }
 
 static void
 end_reload(struct service *s)
 {
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        if (s->was_sound[i] && s->keepers[i].state == KEEPER_FAILED) {
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        if (s->was_sound[i] && s->reconcilers[i].state == RECONCILER_FAILED) {
             struct loaded refused = s->current;
 
-            report_bridge(s, &s->keepers[i]);
+            report_bridge(s, &s->reconcilers[i]);
             refuse(s);
             s->current = s->previous;
             s->previous = refused;
@@ -133,9 +134,9 @@ end_reload(struct service *s)
     }
 
     s->all_applied = true;
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        report_bridge(s, &s->keepers[i]);
-        s->all_applied &= s->keepers[i].state == KEEPER_APPLIED;
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        report_bridge(s, &s->reconcilers[i]);
+        s->all_applied &= s->reconcilers[i].state == RECONCILER_APPLIED;
     }
     if (!s->all_applied) {
         ds_put_cstr(
@@ -150,23 +151,23 @@ end_reload(struct service *s)
 static bool
 is_settled(const struct service *s)
 {
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        if (!keeper_is_settled(&s->keepers[i])) {
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        if (!reconciler_is_settled(&s->reconcilers[i])) {
             return false;
         }
     }
-    return tracker_is_settled(s->tracker);
+    return session_manager_is_settled(s->sessions);
 }
 
 void
 service_run(struct service *s)
 {
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        keeper_set_trial(&s->keepers[i],
-                         s->phase == SERVICE_RELOADING && s->was_sound[i]);
-        keeper_run(&s->keepers[i]);
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        reconciler_set_trial(&s->reconcilers[i],
+                             s->phase == SERVICE_RELOADING && s->was_sound[i]);
+        reconciler_run(&s->reconcilers[i]);
     }
-    tracker_run(s->tracker);
+    session_manager_run(s->sessions);
     if (s->phase == SERVICE_RELOADING && is_settled(s)) {
         end_reload(s);
     }
@@ -179,10 +180,10 @@ service_run(struct service *s)
 void
 service_wait(struct service *s)
 {
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        keeper_wait(&s->keepers[i]);
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        reconciler_wait(&s->reconcilers[i]);
     }
-    tracker_wait(s->tracker);
+    session_manager_wait(s->sessions);
     if (s->phase != SERVICE_RUNNING && is_settled(s)) {
         poll_immediate_wake();
     }
@@ -200,15 +201,15 @@ service_to_json(const struct service *s)
     json_put_count(profile, "reloads", s->n_reloads);
     json_put_count(profile, "refused_reloads", s->n_refused);
 
-    for (size_t i = 0; i < s->n_keepers; i++) {
-        struct json *bridge = keeper_to_json(&s->keepers[i]);
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        struct json *bridge = reconciler_to_json(&s->reconcilers[i]);
 
         json_object_put(bridge, "session_table",
-                        tracker_bridge_to_json(s->tracker, i));
+                        session_manager_bridge_to_json(s->sessions, i));
         json_array_add(bridges, bridge);
     }
     json_object_put(json, "profile", profile);
-    json_object_put(json, "sessions", tracker_to_json(s->tracker));
+    json_object_put(json, "sessions", session_manager_to_json(s->sessions));
     json_object_put(json, "bridges", bridges);
     return json;
 }

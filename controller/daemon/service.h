@@ -35,16 +35,16 @@ struct service {
     unsigned long long int n_reloads;
     unsigned long long int n_refused;
 
-    struct keeper *keepers;
+    struct reconciler *reconcilers;
     bool *was_sound; /* Whether each had not failed before the reload. */
-    size_t n_keepers;
-    struct tracker *tracker;
+    size_t n_reconcilers;
+    struct session_manager *sessions;
 };
 
 bool service_init(struct service *, const char *file_name,
                   const struct layout *);
 void service_begin(struct service *, const struct svec *bridges,
-                   const struct tracker_options *);
+                   const struct database_options *);
 void service_destroy(struct service *);
 
 void service_reload(struct service *);

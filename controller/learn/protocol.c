@@ -13,13 +13,13 @@ VLOG_DEFINE_THIS_MODULE(learner);
 static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
 
 /* Takes 's', in place of any session of its name.  Returns false, after
- * counting it, if that would pass a limit; then nothing changes.  'naming' is
- * NULL if 's' has just the flows that it had.
+ * counting it, if that would pass a limit; then nothing changes.  'evidence'
+ * is NULL if 's' has just the flows that it had.
  *
  * A session that its nodes have accepted a change to is not suspect. */
 bool
 learning_commit(struct learning *l, struct session *s,
-                const struct naming *naming)
+                const struct tunnel_evidence *evidence)
 {
     const struct session *old = catalog_get(l->catalog, s->name);
 
@@ -39,8 +39,8 @@ learning_commit(struct learning *l, struct session *s,
 
     s->changed = learning_next_change(l);
     s->seen = learning_time_of_day(l);
-    if (naming) {
-        owners_note_change(l->owners, old, s, naming);
+    if (evidence) {
+        owners_note_change(l->owners, old, s, evidence);
     }
     catalog_put(l->catalog, s);
     return true;
@@ -49,9 +49,9 @@ learning_commit(struct learning *l, struct session *s,
 /* Commits 's', and counts the procedure that made it. */
 void
 learning_accept(struct learning *l, struct session *s,
-                const struct naming *naming)
+                const struct tunnel_evidence *evidence)
 {
-    if (learning_commit(l, s, naming)) {
+    if (learning_commit(l, s, evidence)) {
         learning_count(l, LEARN_ACCEPTED);
     }
 }

@@ -45,9 +45,9 @@ struct learning {
 };
 
 bool learning_commit(struct learning *, struct session *,
-                     const struct naming *);
+                     const struct tunnel_evidence *);
 void learning_accept(struct learning *, struct session *,
-                     const struct naming *);
+                     const struct tunnel_evidence *);
 void learning_end(struct learning *, const struct session *,
                   unsigned int directions);
 size_t learning_end_all(struct learning *, const char *key,

@@ -25,8 +25,8 @@ capture_learner_init(struct capture_learner *cl, const struct profile *profile)
     tunnels_init(&cl->tunnels, &cl->catalog);
     tunnels_configure(&cl->tunnels, profile, 0);
     tunnels_watch(&cl->tunnels, &cl->changes);
-    cl->ager = (struct ager){.tunnels = &cl->tunnels,
-                             .idle_seconds = config->idle_seconds};
+    cl->ageing = (struct ageing){.tunnels = &cl->tunnels,
+                                 .idle_seconds = config->idle_seconds};
 }
 
 void
@@ -73,7 +73,7 @@ note_traffic(struct capture_learner *cl, struct cursor packet,
     const struct session_plan *plan =
         session_table_find_tunnel(packet.data, ip.dst.version, &key, &id);
     if (plan) {
-        ager_note_traffic(&cl->ager, &id, now);
+        ageing_note_traffic(&cl->ageing, &id, now);
     }
     if (tunnels_has_realm(&cl->tunnels, REALM_SUBSCRIBER)
         && session_plan_may_carry_ip(plan)) {
@@ -84,7 +84,7 @@ note_traffic(struct capture_learner *cl, struct cursor packet,
         if (reflect_key_make(&tuple, &key)) {
             tuple = reflect_key_reverse(&tuple);
             if (reflect_find_subscriber(&tuple, &id)) {
-                ager_note_traffic(&cl->ager, &id, now);
+                ageing_note_traffic(&cl->ageing, &id, now);
             }
         }
     }
@@ -112,7 +112,7 @@ capture_learner_input(struct capture_learner *cl, const struct block *block)
                         cursor_over(block->packet, block->captured));
 
         learner_advance(cl->learner, block->usec);
-        ager_run(&cl->ager, block->usec, true);
+        ageing_run(&cl->ageing, block->usec, true);
         learner_input(cl->learner, ip);
         note_traffic(cl, ip, block->usec);
         update_table(cl);

@@ -24,7 +24,7 @@ struct capture_learner {
 
     /* Private. */
     const struct learn_config *config;
-    struct ager ager;
+    struct ageing ageing;
     struct tunnel_queue changes;
 };
 

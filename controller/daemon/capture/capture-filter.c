@@ -103,7 +103,7 @@ put_ip_filter(struct ds *s, const char *selector, int v4, int v6, size_t ip)
 
 /* Appends to 's' an expression for pcap_compile(). */
 void
-sieve_format(const struct link *link, struct ds *s)
+capture_filter_format(const struct link *link, struct ds *s)
 {
     bool is_ethernet = link->kind == LINK_ETHERNET;
     size_t type = is_ethernet ? 2 * ETH_ADDR_LEN : link->type_ofs;

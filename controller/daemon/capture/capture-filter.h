@@ -12,6 +12,6 @@
 struct ds;
 struct link;
 
-void sieve_format(const struct link *, struct ds *);
+void capture_filter_format(const struct link *, struct ds *);
 
 #endif /* daemon/capture/capture-filter.h */

@@ -100,7 +100,7 @@ set_filter(pcap_t *pcap, const struct link *link, size_t ring)
                       get_snap_length(ring) - LINK_OVERHEAD);
     }
     ds_put_char(&s, '(');
-    sieve_format(link, &s);
+    capture_filter_format(link, &s);
     ds_put_char(&s, ')');
 
     bool ok =
@@ -327,11 +327,11 @@ find_earliest(struct sniffer *s)
     return best;
 }
 
-/* Sets the clock of 'learner', and gives it and 'backlog' a batch of packets.
- * Returns true if more are waiting. */
+/* Sets the clock of 'learner', and gives it and 'startup_buffer' a batch of
+ * packets. Returns true if more are waiting. */
 bool
 sniffer_run(struct sniffer *s, struct learner *learner,
-            struct backlog *backlog)
+            struct startup_buffer *startup_buffer)
 {
     long long int now = time_usec();
     struct ring *ring;
@@ -341,7 +341,7 @@ sniffer_run(struct sniffer *s, struct learner *learner,
         struct cursor packet = cursor_over(ring->packet, ring->header->caplen);
         struct cursor ip = link_get_ip(s->link, packet);
 
-        backlog_add(backlog, now, ip);
+        startup_buffer_add(startup_buffer, now, ip);
         learner_input(learner, ip);
         ring->header = NULL;
         s->n_packets++;

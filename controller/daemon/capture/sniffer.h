@@ -10,14 +10,14 @@
 
 #include <stdbool.h>
 
-struct backlog;
+struct startup_buffer;
 struct json;
 struct learner;
 
 struct sniffer *sniffer_create(const char *interface);
 void sniffer_destroy(struct sniffer *);
 
-bool sniffer_run(struct sniffer *, struct learner *, struct backlog *);
+bool sniffer_run(struct sniffer *, struct learner *, struct startup_buffer *);
 void sniffer_wait(const struct sniffer *);
 
 struct json *sniffer_to_json(const struct sniffer *);

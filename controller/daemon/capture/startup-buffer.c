@@ -7,7 +7,7 @@
 #include "learn/learner.h"
 #include "openvswitch/vlog.h"
 
-VLOG_DEFINE_THIS_MODULE(backlog);
+VLOG_DEFINE_THIS_MODULE(startup_buffer);
 
 #define MAX_BYTES (64 << 20)
 
@@ -18,9 +18,10 @@ struct heading {
 };
 
 /* Keeps the packet 'ip', which the learner got at 'now' on its clock.  A part
- * of the signalling is of no use, so a full backlog closes. */
+ * of the signalling is of no use, so a full startup_buffer closes. */
 void
-backlog_add(struct backlog *b, long long int now, struct cursor ip)
+startup_buffer_add(struct startup_buffer *b, long long int now,
+                   struct cursor ip)
 {
     struct heading heading = {now, ip.size};
     size_t size = sizeof heading + heading.size;
@@ -32,7 +33,7 @@ backlog_add(struct backlog *b, long long int now, struct cursor ip)
         VLOG_WARN("%d MiB of signalling came before the stored sessions, so "
                   "what is learned of a session will replace what is stored",
                   MAX_BYTES >> 20);
-        backlog_close(b);
+        startup_buffer_close(b);
         return;
     }
     if (ofpbuf_tailroom(&b->packets) < size) {
@@ -43,7 +44,7 @@ backlog_add(struct backlog *b, long long int now, struct cursor ip)
 }
 
 void
-backlog_replay(const struct backlog *b, struct learner *learner)
+startup_buffer_replay(const struct startup_buffer *b, struct learner *learner)
 {
     struct ofpbuf left =
         ofpbuf_const_initializer(b->packets.data, b->packets.size);
@@ -59,8 +60,8 @@ backlog_replay(const struct backlog *b, struct learner *learner)
 
 /* Frees the packets, and takes no more. */
 void
-backlog_close(struct backlog *b)
+startup_buffer_close(struct startup_buffer *b)
 {
     ofpbuf_uninit(&b->packets);
-    *b = (struct backlog){.is_closed = true};
+    *b = (struct startup_buffer){.is_closed = true};
 }

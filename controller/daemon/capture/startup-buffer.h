@@ -4,7 +4,7 @@
  *
  * It is learned at once, so that marking does not wait for the database.  But
  * a message about a stored session makes full sense only with that session, so
- * the backlog is learned again on top of them when they come. */
+ * the startup_buffer is learned again on top of them when they come. */
 
 #ifndef DAEMON_CAPTURE_STARTUP_BUFFER_H
 #define DAEMON_CAPTURE_STARTUP_BUFFER_H 1
@@ -15,19 +15,20 @@
 struct learner;
 
 /* All zeros is an empty one. */
-struct backlog {
+struct startup_buffer {
     struct ofpbuf packets;
     bool is_closed; /* It stays empty. */
 };
 
-void backlog_add(struct backlog *, long long int now, struct cursor ip);
-void backlog_replay(const struct backlog *, struct learner *);
-void backlog_close(struct backlog *);
+void startup_buffer_add(struct startup_buffer *, long long int now,
+                        struct cursor ip);
+void startup_buffer_replay(const struct startup_buffer *, struct learner *);
+void startup_buffer_close(struct startup_buffer *);
 
 static inline bool
-backlog_is_empty(const struct backlog *backlog)
+startup_buffer_is_empty(const struct startup_buffer *startup_buffer)
 {
-    return !backlog->packets.size;
+    return !startup_buffer->packets.size;
 }
 
 #endif /* daemon/capture/startup-buffer.h */

@@ -14,14 +14,14 @@
 #include "timeval.h"
 #include "util.h"
 
-VLOG_DEFINE_THIS_MODULE(ledger);
+VLOG_DEFINE_THIS_MODULE(admission_log);
 
 #define LINE_FORMAT "%c%016" PRIx64 "\n"
 #define LINE_LENGTH 18
 #define MIN_APPENDED 4096
 #define RETRY_MSEC 10000
 
-struct ledger {
+struct admission_log {
     char *name;
     FILE *file; /* NULL unless it is up to date. */
     size_t n_lines_left;
@@ -36,10 +36,10 @@ struct line {
 };
 
 /* The file is beside 'db_file', or if that is NULL beside the usual one. */
-struct ledger *
-ledger_create(const char *db_file, const char *bridge)
+struct admission_log *
+admission_log_create(const char *db_file, const char *bridge)
 {
-    struct ledger *l = xzalloc(sizeof *l);
+    struct admission_log *l = xzalloc(sizeof *l);
     char *beside = db_file ? xstrdup(db_file) : server_file_default();
     char *dir = dir_name(beside);
     char *stem = xstrdup(bridge);
@@ -56,7 +56,7 @@ ledger_create(const char *db_file, const char *bridge)
 }
 
 static void
-close_file(struct ledger *l)
+close_file(struct admission_log *l)
 {
     if (l->file) {
         fclose(l->file);
@@ -66,7 +66,7 @@ close_file(struct ledger *l)
 }
 
 void
-ledger_destroy(struct ledger *l)
+admission_log_destroy(struct admission_log *l)
 {
     close_file(l);
     free(l->notice);
@@ -85,9 +85,10 @@ compare_lines(const void *a_, const void *b_)
                : (a->number > b->number) - (a->number < b->number);
 }
 
-/* Saves the file from the next ledger_rewrite() or ledger_remove(). */
+/* Saves the file from the next admission_log_rewrite() or
+ * admission_log_remove(). */
 static void
-keep_file(struct ledger *l, const char *problem)
+keep_file(struct admission_log *l, const char *problem)
 {
     char *kept = server_file_keep(l->name);
 
@@ -106,7 +107,7 @@ keep_file(struct ledger *l, const char *problem)
 /* Returns the '*n' keys in the file, for the caller to free.  A line that is
  * damaged only costs its flow its turn, so it is skipped. */
 uint64_t *
-ledger_read(struct ledger *l, size_t *n)
+admission_log_read(struct admission_log *l, size_t *n)
 {
     FILE *file = fopen(l->name, "r");
     char text[2 * LINE_LENGTH];
@@ -156,7 +157,7 @@ ledger_read(struct ledger *l, size_t *n)
 
 /* Takes 'error', or if that is NULL looks at errno. */
 static void
-fail(struct ledger *l, char *error)
+fail(struct admission_log *l, char *error)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 1);
 
@@ -172,7 +173,7 @@ fail(struct ledger *l, char *error)
 
 /* Replaces the file by one of the 'n' 'keys', which then takes changes. */
 void
-ledger_rewrite(struct ledger *l, const uint64_t keys[], size_t n)
+admission_log_rewrite(struct admission_log *l, const uint64_t keys[], size_t n)
 {
     struct output output;
     char *error = output_open(&output, l->name);
@@ -192,7 +193,7 @@ ledger_rewrite(struct ledger *l, const uint64_t keys[], size_t n)
 }
 
 void
-ledger_remove(struct ledger *l)
+admission_log_remove(struct admission_log *l)
 {
     close_file(l);
     if (!unlink(l->name)) {
@@ -202,13 +203,13 @@ ledger_remove(struct ledger *l)
 
 /* Returns NULL, or what was wrong with the file. */
 const char *
-ledger_notice(const struct ledger *l)
+admission_log_notice(const struct admission_log *l)
 {
     return l->notice;
 }
 
 void
-ledger_note(struct ledger *l, uint64_t key, bool is_admitted)
+admission_log_note(struct admission_log *l, uint64_t key, bool is_admitted)
 {
     if (l->file) {
         fprintf(l->file, LINE_FORMAT, is_admitted ? '+' : '-', key);
@@ -217,9 +218,9 @@ ledger_note(struct ledger *l, uint64_t key, bool is_admitted)
 }
 
 /* Makes the notes outlast this process.  Returns false if it is time for
- * ledger_rewrite(). */
+ * admission_log_rewrite(). */
 bool
-ledger_flush(struct ledger *l)
+admission_log_flush(struct admission_log *l)
 {
     if (l->file && (fflush(l->file) || ferror(l->file))) {
         fail(l, NULL);

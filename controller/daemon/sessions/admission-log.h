@@ -13,15 +13,18 @@
 #include <stddef.h>
 #include <stdint.h>
 
-struct ledger *ledger_create(const char *db_file, const char *bridge);
-void ledger_destroy(struct ledger *);
+struct admission_log *admission_log_create(const char *db_file,
+                                           const char *bridge);
+void admission_log_destroy(struct admission_log *);
 
-uint64_t *ledger_read(struct ledger *, size_t *n);
-void ledger_rewrite(struct ledger *, const uint64_t keys[], size_t n);
-void ledger_remove(struct ledger *);
+uint64_t *admission_log_read(struct admission_log *, size_t *n);
+void admission_log_rewrite(struct admission_log *, const uint64_t keys[],
+                           size_t n);
+void admission_log_remove(struct admission_log *);
 
-void ledger_note(struct ledger *, uint64_t key, bool is_admitted);
-bool ledger_flush(struct ledger *);
-const char *ledger_notice(const struct ledger *);
+void admission_log_note(struct admission_log *, uint64_t key,
+                        bool is_admitted);
+bool admission_log_flush(struct admission_log *);
+const char *admission_log_notice(const struct admission_log *);
 
 #endif /* daemon/sessions/admission-log.h */

@@ -13,12 +13,12 @@
 #define EXTENSION_TABLE (-1)
 
 struct bridge_feed {
-    const struct keeper *keeper;
+    const struct reconciler *reconciler;
     int64_t table;     /* From identify_table(). */
     struct feed *feed; /* NULL with NO_TABLE. */
 };
 
-struct feeds {
+struct session_fanout {
     struct tunnels *tunnels;
     feed_traffic_cb *traffic_cb;
     void *aux;
@@ -26,38 +26,41 @@ struct feeds {
     struct bridge_feed items[];
 };
 
-/* 'keepers' and 'tunnels' must outlive the result. */
-struct feeds *
-feeds_create(const struct keeper keepers[], size_t n, struct tunnels *tunnels,
-             feed_traffic_cb *traffic_cb, void *aux)
+/* 'reconcilers' and 'tunnels' must outlive the result. */
+struct session_fanout *
+session_fanout_create(const struct reconciler reconcilers[], size_t n,
+                      struct tunnels *tunnels, feed_traffic_cb *traffic_cb,
+                      void *aux)
 {
-    struct feeds *feeds = xmalloc(sizeof *feeds + n * sizeof *feeds->items);
+    struct session_fanout *fanout =
+        xmalloc(sizeof *fanout + n * sizeof *fanout->items);
 
-    *feeds = (struct feeds){tunnels, traffic_cb, aux, n};
+    *fanout = (struct session_fanout){tunnels, traffic_cb, aux, n};
     for (size_t i = 0; i < n; i++) {
-        feeds->items[i] = (struct bridge_feed){&keepers[i], NO_TABLE, NULL};
+        fanout->items[i] =
+            (struct bridge_feed){&reconcilers[i], NO_TABLE, NULL};
     }
-    return feeds;
+    return fanout;
 }
 
 void
-feeds_destroy(struct feeds *feeds)
+session_fanout_destroy(struct session_fanout *fanout)
 {
-    for (size_t i = 0; i < feeds->n; i++) {
-        feed_destroy(feeds->items[i].feed);
+    for (size_t i = 0; i < fanout->n; i++) {
+        feed_destroy(fanout->items[i].feed);
     }
-    free(feeds);
+    free(fanout);
 }
 
-/* Returns a number that stays the same while the session table that 'keeper'
- * may write to does. */
+/* Returns a number that stays the same while the session table that
+ * 'reconciler' may write to does. */
 static int64_t
-identify_table(const struct keeper *keeper)
+identify_table(const struct reconciler *reconciler)
 {
-    const struct bridge *bridge = &keeper->bridge;
+    const struct bridge *bridge = &reconciler->bridge;
     const struct marker *marker = bridge->attachment.marker;
 
-    if (keeper->tenant.state != TENANT_HOLDING) {
+    if (reconciler->tenant.state != TENANT_HOLDING) {
         return NO_TABLE;
     }
     if (bridge->target == &ovs_ext_target && bridge->features.ovs_ext) {
@@ -68,11 +71,11 @@ identify_table(const struct keeper *keeper)
 
 /* Gives 'item' the feed for the table that its bridge has now. */
 static void
-follow_table(const struct feeds *feeds, struct bridge_feed *item)
+follow_table(const struct session_fanout *fanout, struct bridge_feed *item)
 {
-    const struct bridge *bridge = &item->keeper->bridge;
+    const struct bridge *bridge = &item->reconciler->bridge;
     const char *name = bridge->channel.name;
-    int64_t table = identify_table(item->keeper);
+    int64_t table = identify_table(item->reconciler);
 
     if (table == item->table) {
         return;
@@ -86,68 +89,69 @@ follow_table(const struct feeds *feeds, struct bridge_feed *item)
                 ? extension_sink_create(name)
                 : marker_sink_create(bridge->attachment.marker);
 
-        item->feed = feed_create(name, sink, feeds->tunnels, feeds->traffic_cb,
-                                 feeds->aux);
+        item->feed = feed_create(name, sink, fanout->tunnels,
+                                 fanout->traffic_cb, fanout->aux);
     }
 }
 
 void
-feeds_run(struct feeds *feeds, bool has_all_tunnels)
+session_fanout_run(struct session_fanout *fanout, bool has_all_tunnels)
 {
-    for (size_t i = 0; i < feeds->n; i++) {
-        follow_table(feeds, &feeds->items[i]);
-        if (feeds->items[i].feed) {
-            feed_run(feeds->items[i].feed, has_all_tunnels);
+    for (size_t i = 0; i < fanout->n; i++) {
+        follow_table(fanout, &fanout->items[i]);
+        if (fanout->items[i].feed) {
+            feed_run(fanout->items[i].feed, has_all_tunnels);
         }
     }
 }
 
 void
-feeds_wait(struct feeds *feeds)
+session_fanout_wait(struct session_fanout *fanout)
 {
-    for (size_t i = 0; i < feeds->n; i++) {
-        if (feeds->items[i].feed) {
-            feed_wait(feeds->items[i].feed);
+    for (size_t i = 0; i < fanout->n; i++) {
+        if (fanout->items[i].feed) {
+            feed_wait(fanout->items[i].feed);
         }
     }
 }
 
 void
-feeds_restart(struct feeds *feeds)
+session_fanout_restart(struct session_fanout *fanout)
 {
-    for (size_t i = 0; i < feeds->n; i++) {
-        if (feeds->items[i].feed) {
-            feed_restart(feeds->items[i].feed);
+    for (size_t i = 0; i < fanout->n; i++) {
+        if (fanout->items[i].feed) {
+            feed_restart(fanout->items[i].feed);
         }
     }
 }
 
 void
-feeds_ask(struct feeds *feeds, const struct tunnel_id *id)
+session_fanout_ask(struct session_fanout *fanout, const struct tunnel_id *id)
 {
-    for (size_t i = 0; i < feeds->n; i++) {
-        if (feeds->items[i].feed) {
-            feed_ask(feeds->items[i].feed, id);
+    for (size_t i = 0; i < fanout->n; i++) {
+        if (fanout->items[i].feed) {
+            feed_ask(fanout->items[i].feed, id);
         }
     }
 }
 
 bool
-feeds_any_connected(const struct feeds *feeds)
+session_fanout_any_connected(const struct session_fanout *fanout)
 {
-    for (size_t i = 0; i < feeds->n; i++) {
-        if (feeds->items[i].feed && feed_is_connected(feeds->items[i].feed)) {
+    for (size_t i = 0; i < fanout->n; i++) {
+        if (fanout->items[i].feed
+            && feed_is_connected(fanout->items[i].feed)) {
             return true;
         }
     }
     return false;
 }
 
-/* Returns the state of a keeper's session table, or null. */
+/* Returns the state of a reconciler's session table, or null. */
 struct json *
-feeds_to_json(const struct feeds *feeds, size_t keeper)
+session_fanout_to_json(const struct session_fanout *fanout, size_t reconciler)
 {
-    const struct feed *feed = feeds->items[keeper].feed;
+    const struct feed *feed = fanout->items[reconciler].feed;
 
     return feed ? feed_to_json(feed) : json_null_create();
 }

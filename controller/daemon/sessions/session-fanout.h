@@ -8,17 +8,19 @@
 #include "daemon/reconciler.h"
 #include "targets/session-sync.h"
 
-struct feeds *feeds_create(const struct keeper[], size_t n, struct tunnels *,
-                           feed_traffic_cb *, void *aux);
-void feeds_destroy(struct feeds *);
+struct session_fanout *session_fanout_create(const struct reconciler[],
+                                             size_t n, struct tunnels *,
+                                             feed_traffic_cb *, void *aux);
+void session_fanout_destroy(struct session_fanout *);
 
 /* Each of these does to all what its namesake in feed.h does to one. */
-void feeds_run(struct feeds *, bool has_all_tunnels);
-void feeds_wait(struct feeds *);
-void feeds_restart(struct feeds *);
-void feeds_ask(struct feeds *, const struct tunnel_id *);
+void session_fanout_run(struct session_fanout *, bool has_all_tunnels);
+void session_fanout_wait(struct session_fanout *);
+void session_fanout_restart(struct session_fanout *);
+void session_fanout_ask(struct session_fanout *, const struct tunnel_id *);
 
-bool feeds_any_connected(const struct feeds *);
-struct json *feeds_to_json(const struct feeds *, size_t keeper);
+bool session_fanout_any_connected(const struct session_fanout *);
+struct json *session_fanout_to_json(const struct session_fanout *,
+                                    size_t reconciler);
 
 #endif /* daemon/sessions/session-fanout.h */

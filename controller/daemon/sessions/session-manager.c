@@ -21,7 +21,7 @@
 #include "timeval.h"
 #include "util.h"
 
-VLOG_DEFINE_THIS_MODULE(tracker);
+VLOG_DEFINE_THIS_MODULE(session_manager);
 
 /* How long to wait for a database that cannot be reached, at the start. */
 #define PATIENCE_MSEC 3000
@@ -37,7 +37,7 @@ VLOG_DEFINE_THIS_MODULE(tracker);
 #define STOP_TICK_MSEC 1000
 #define MAX_LAST_BATCHES 128 /* More than a sniffer holds. */
 
-struct tracker {
+struct session_manager {
     struct catalog catalog;
     struct tunnels tunnels;
     const struct learn_config *config;
@@ -48,20 +48,20 @@ struct tracker {
     bool is_loading;
     long long int next_file_check;
 
-    struct ledger *ledger;
-    bool has_ports;       /* With a capacity for guarantees. */
-    bool has_read_ledger; /* Until then, it is not written. */
+    struct admission_log *admission_log;
+    bool has_ports;              /* With a capacity for guarantees. */
+    bool has_read_admission_log; /* Until then, it is not written. */
 
     struct learner *learner;
     struct sniffer *sniffer; /* NULL without an interface. */
     char *interface;
-    struct backlog backlog;
+    struct startup_buffer startup_buffer;
     bool has_adopted; /* The learner has looked through the stored sessions. */
 
-    struct feeds *feeds;
+    struct session_fanout *fanout;
 
     struct wall_clock clock;
-    struct ager ager;
+    struct ageing ageing;
     long long int watching_since; /* Since when some switch has answered. */
     long long int next_ageing;
 };
@@ -69,61 +69,66 @@ struct tracker {
 static void
 ask_switches(const struct tunnel_id *id, void *t)
 {
-    feeds_ask(((struct tracker *) t)->feeds, id);
+    session_fanout_ask(((struct session_manager *) t)->fanout, id);
 }
 
 static void
 note_traffic(const struct tunnel_id *id, uint32_t idle_seconds, void *t_)
 {
-    struct tracker *t = t_;
+    struct session_manager *t = t_;
 
-    ager_note_traffic(&t->ager, id,
-                      wall_clock_now(&t->clock) - idle_seconds * 1000000LL);
+    ageing_note_traffic(&t->ageing, id,
+                        wall_clock_now(&t->clock) - idle_seconds * 1000000LL);
 }
 
 static void
 note_verdict(struct tunnels *tunnels, uint64_t key, bool is_admitted)
 {
-    ledger_note(CONTAINER_OF(tunnels, struct tracker, tunnels)->ledger, key,
-                is_admitted);
+    admission_log_note(
+        CONTAINER_OF(tunnels, struct session_manager, tunnels)->admission_log,
+        key, is_admitted);
 }
 
-/* 'keepers' must outlive the tracker.  Call tracker_set_profile() next. */
-struct tracker *
-tracker_create(const struct tracker_options *options,
-               const struct keeper keepers[], size_t n_keepers)
+/* 'reconcilers' must outlive the tracker.  Call session_manager_set_profile()
+ * next. */
+struct session_manager *
+session_manager_create(const struct database_options *options,
+                       const struct reconciler reconcilers[],
+                       size_t n_reconcilers)
 {
-    struct tracker *t = xzalloc(sizeof *t);
+    struct session_manager *t = xzalloc(sizeof *t);
 
     catalog_init(&t->catalog);
     tunnels_init(&t->tunnels, &t->catalog);
     t->tunnels.key_changed = note_verdict;
-    t->ledger = ledger_create(options->file, keepers[0].bridge.channel.name);
+    t->admission_log = admission_log_create(
+        options->file, reconcilers[0].bridge.channel.name);
     t->server = options->remote ? NULL : server_create(options->file);
     t->store = store_open(
         t->server ? server_remote(t->server) : options->remote, &t->catalog);
     t->patience = time_msec() + PATIENCE_MSEC;
     t->is_loading = true;
     wall_clock_init(&t->clock);
-    t->feeds = feeds_create(keepers, n_keepers, &t->tunnels, note_traffic, t);
-    t->ager =
-        (struct ager){.tunnels = &t->tunnels, .ask = ask_switches, .aux = t};
+    t->fanout = session_fanout_create(reconcilers, n_reconcilers, &t->tunnels,
+                                      note_traffic, t);
+    t->ageing =
+        (struct ageing){.tunnels = &t->tunnels, .ask = ask_switches, .aux = t};
     return t;
 }
 
 void
-tracker_destroy(struct tracker *t)
+session_manager_destroy(struct session_manager *t)
 {
     if (!t) {
         return;
     }
-    feeds_destroy(t->feeds);
+    session_fanout_destroy(t->fanout);
     sniffer_destroy(t->sniffer);
-    backlog_close(&t->backlog);
+    startup_buffer_close(&t->startup_buffer);
     learner_destroy(t->learner);
     store_close(t->store);
     server_destroy(t->server);
-    ledger_destroy(t->ledger);
+    admission_log_destroy(t->admission_log);
     tunnels_destroy(&t->tunnels);
     catalog_destroy(&t->catalog);
     free(t->interface);
@@ -131,7 +136,7 @@ tracker_destroy(struct tracker *t)
 }
 
 static void
-set_interface(struct tracker *t, const char *interface)
+set_interface(struct session_manager *t, const char *interface)
 {
     if (!nullable_string_is_equal(t->interface, interface)) {
         sniffer_destroy(t->sniffer);
@@ -142,43 +147,43 @@ set_interface(struct tracker *t, const char *interface)
 }
 
 static void
-write_ledger(struct tracker *t)
+write_admission_log(struct session_manager *t)
 {
     if (t->has_ports) {
         size_t n;
         uint64_t *keys = admission_list_keys(t->tunnels.admission, &n);
 
-        ledger_rewrite(t->ledger, keys, n);
+        admission_log_rewrite(t->admission_log, keys, n);
         free(keys);
     } else {
-        ledger_remove(t->ledger);
+        admission_log_remove(t->admission_log);
     }
 }
 
 /* The stored sessions load in any order, so once all are there, those that had
  * a guarantee before the restart get it first. */
 static void
-run_ledger(struct tracker *t)
+run_admission_log(struct session_manager *t)
 {
-    if (!t->has_read_ledger && store_is_loaded(t->store)) {
+    if (!t->has_read_admission_log && store_is_loaded(t->store)) {
         size_t n;
-        uint64_t *keys = ledger_read(t->ledger, &n);
+        uint64_t *keys = admission_log_read(t->admission_log, &n);
 
-        t->has_read_ledger = true;
+        t->has_read_admission_log = true;
         if (t->has_ports) {
             tunnels_readmit(&t->tunnels, keys, n);
-            feeds_restart(t->feeds);
+            session_fanout_restart(t->fanout);
         }
         free(keys);
-        write_ledger(t);
+        write_admission_log(t);
     }
-    if (!ledger_flush(t->ledger)) {
-        write_ledger(t);
+    if (!admission_log_flush(t->admission_log)) {
+        write_admission_log(t);
     }
 }
 
 static void
-start_learner(struct tracker *t)
+start_learner(struct session_manager *t)
 {
     learner_destroy(t->learner);
     t->learner = learner_create(t->config, &t->catalog);
@@ -187,7 +192,8 @@ start_learner(struct tracker *t)
 
 /* 'profile' must last until the next call. */
 void
-tracker_set_profile(struct tracker *t, const struct profile *profile)
+session_manager_set_profile(struct session_manager *t,
+                            const struct profile *profile)
 {
     t->config = &profile->learn;
     if (t->learner) {
@@ -199,24 +205,24 @@ tracker_set_profile(struct tracker *t, const struct profile *profile)
     if (t->config->given && !t->interface && t->server) {
         VLOG_WARN("nothing is learned, since \"learn\" has no \"interface\"");
     }
-    t->ager.idle_seconds = t->config->idle_seconds;
+    t->ageing.idle_seconds = t->config->idle_seconds;
 
     /* A private database has no sessions but our own. */
     if (tunnels_configure(&t->tunnels, profile,
                           TUNNELS_RATES
                               | (t->server ? 0 : TUNNELS_OWN_GATEWAYS))) {
         t->has_ports = profile->guarantee.n_ports;
-        if (t->has_read_ledger) {
-            write_ledger(t);
+        if (t->has_read_admission_log) {
+            write_admission_log(t);
         }
-        feeds_restart(t->feeds);
+        session_fanout_restart(t->fanout);
     }
 }
 
 /* A message about a stored session makes sense only once that is loaded.
  * Meanwhile it waits in the kernel, unless the database is out of reach. */
 static bool
-can_learn(const struct tracker *t)
+can_learn(const struct session_manager *t)
 {
     return !t->is_loading && !store_is_loading(t->store);
 }
@@ -224,30 +230,30 @@ can_learn(const struct tracker *t)
 /* Halfway through loading, a tunnel may have one protocol's word without
  * another's, and the switch is better off with what it has. */
 static bool
-can_feed(const struct tracker *t)
+can_feed(const struct session_manager *t)
 {
     return store_is_loaded(t->store)
            || (can_learn(t) && store_error(t->store));
 }
 
 static void
-run_feeds(struct tracker *t)
+run_fanout(struct session_manager *t)
 {
-    run_ledger(t);
+    run_admission_log(t);
     if (can_feed(t)) {
-        feeds_run(t->feeds, store_is_loaded(t->store));
+        session_fanout_run(t->fanout, store_is_loaded(t->store));
     }
 }
 
 /* Only a session's learner moves its times. */
 static void
-run_clock(struct tracker *t)
+run_clock(struct session_manager *t)
 {
     long long int step = wall_clock_run(&t->clock);
 
     if (step && t->interface) {
         learner_step_clock(t->learner, step);
-        ager_step_clock(&t->ager, wall_clock_now(&t->clock), step);
+        ageing_step_clock(&t->ageing, wall_clock_now(&t->clock), step);
     } else if (step) {
         learner_set_epoch(t->learner, t->clock.epoch);
     }
@@ -256,7 +262,7 @@ run_clock(struct tracker *t)
 /* Only a session's learner ends it, and only after it has had the time to ask
  * a switch about the session's traffic. */
 static void
-run_ager(struct tracker *t)
+run_ageing(struct session_manager *t)
 {
     long long int now = time_msec();
 
@@ -267,18 +273,18 @@ run_ager(struct tracker *t)
 
     /* After a long stall, every session looks old. */
     long long int wall = wall_clock_now(&t->clock);
-    if (!feeds_any_connected(t->feeds) || !store_is_loaded(t->store)
-        || wall - t->ager.last_run
-               > t->ager.idle_seconds * 250000LL + 1000000) {
+    if (!session_fanout_any_connected(t->fanout) || !store_is_loaded(t->store)
+        || wall - t->ageing.last_run
+               > t->ageing.idle_seconds * 250000LL + 1000000) {
         t->watching_since = now;
     }
-    ager_run(
-        &t->ager, wall,
-        t->interface && now - t->watching_since > t->ager.idle_seconds * 500LL);
+    ageing_run(
+        &t->ageing, wall,
+        t->interface && now - t->watching_since > t->ageing.idle_seconds * 500LL);
 }
 
 static bool
-awaits_server(const struct tracker *t)
+awaits_server(const struct session_manager *t)
 {
     return t->is_loading && t->server && server_is_starting(t->server);
 }
@@ -286,7 +292,7 @@ awaits_server(const struct tracker *t)
 /* Once the sessions are in memory, a private server can be restarted on
  * whatever file there is, and gets those that a new file lacks. */
 static void
-run_server(struct tracker *t)
+run_server(struct session_manager *t)
 {
     if (!t->server) {
         return;
@@ -304,25 +310,26 @@ run_server(struct tracker *t)
 }
 
 static void
-run_store(struct tracker *t)
+run_store(struct session_manager *t)
 {
-    store_set_provisional(t->store, !backlog_is_empty(&t->backlog));
+    store_set_provisional(t->store,
+                          !startup_buffer_is_empty(&t->startup_buffer));
     store_run(t->store);
     if (store_is_loaded(t->store) && t->interface && !t->has_adopted) {
         learner_adopt_stored(t->learner);
         t->has_adopted = true;
     }
-    if (store_is_loaded(t->store) && !t->backlog.is_closed) {
-        if (!backlog_is_empty(&t->backlog)) {
+    if (store_is_loaded(t->store) && !t->startup_buffer.is_closed) {
+        if (!startup_buffer_is_empty(&t->startup_buffer)) {
             start_learner(t);
-            backlog_replay(&t->backlog, t->learner);
+            startup_buffer_replay(&t->startup_buffer, t->learner);
         }
-        backlog_close(&t->backlog);
+        startup_buffer_close(&t->startup_buffer);
     }
 }
 
 void
-tracker_run(struct tracker *t)
+session_manager_run(struct session_manager *t)
 {
     run_clock(t);
     run_server(t);
@@ -333,18 +340,18 @@ tracker_run(struct tracker *t)
     t->is_loading = t->is_loading && !store_is_loaded(t->store)
                     && (time_msec() < t->patience || !store_error(t->store));
     if (t->sniffer && can_learn(t)) {
-        sniffer_run(t->sniffer, t->learner, &t->backlog);
+        sniffer_run(t->sniffer, t->learner, &t->startup_buffer);
     }
-    run_ager(t);
+    run_ageing(t);
 
     /* What was just learned does not wait for the store's turn. */
-    run_feeds(t);
+    run_fanout(t);
     run_store(t);
-    run_feeds(t);
+    run_fanout(t);
 }
 
 void
-tracker_wait(struct tracker *t)
+session_manager_wait(struct session_manager *t)
 {
     wall_clock_wait(&t->clock);
     if (t->server) {
@@ -361,7 +368,7 @@ tracker_wait(struct tracker *t)
         sniffer_wait(t->sniffer);
     }
     if (can_feed(t)) {
-        feeds_wait(t->feeds);
+        session_fanout_wait(t->fanout);
     }
     if (catalog_count(&t->catalog) > t->catalog.n_sessions[ORIGIN_STATIC]) {
         poll_timer_wait_until(t->next_ageing);
@@ -369,30 +376,31 @@ tracker_wait(struct tracker *t)
 }
 
 static const char *
-get_error(const struct tracker *t)
+get_error(const struct session_manager *t)
 {
     return t->server && server_error(t->server) ? server_error(t->server)
                                                 : store_error(t->store);
 }
 
 static bool
-is_saved(const struct tracker *t)
+is_saved(const struct session_manager *t)
 {
     return store_is_flushed(t->store)
-           && (backlog_is_empty(&t->backlog) || !store_is_loading(t->store));
+           && (startup_buffer_is_empty(&t->startup_buffer)
+               || !store_is_loading(t->store));
 }
 
 /* Runs the database's part, and the switches' beside it, for up to
  * STOP_TICK_MSEC.  Returns true once all is saved. */
 static bool
-save_some(struct tracker *t)
+save_some(struct session_manager *t)
 {
     long long int deadline = time_msec() + STOP_TICK_MSEC;
 
     for (;;) {
         run_server(t);
         run_store(t);
-        run_feeds(t);
+        run_fanout(t);
         if (is_saved(t) || time_msec() >= deadline) {
             return is_saved(t);
         }
@@ -400,7 +408,7 @@ save_some(struct tracker *t)
             server_wait(t->server);
         }
         if (can_feed(t)) {
-            feeds_wait(t->feeds);
+            session_fanout_wait(t->fanout);
         }
         store_wait(t->store);
         poll_timer_wait_until(deadline);
@@ -411,12 +419,12 @@ save_some(struct tracker *t)
 /* Learns what has been captured, and saves the sessions for as long as the
  * database makes progress.  Logs an error and returns false if it does not. */
 bool
-tracker_stop(struct tracker *t)
+session_manager_stop(struct session_manager *t)
 {
     long long int progress = time_msec();
 
     for (int i = 0; t->sniffer && can_learn(t) && i < MAX_LAST_BATCHES
-                    && sniffer_run(t->sniffer, t->learner, &t->backlog);
+                    && sniffer_run(t->sniffer, t->learner, &t->startup_buffer);
          i++) {
     }
     if (t->server) {
@@ -444,17 +452,17 @@ tracker_stop(struct tracker *t)
 
 /* Returns true once the stored sessions are loaded, or cannot be. */
 bool
-tracker_is_settled(const struct tracker *t)
+session_manager_is_settled(const struct session_manager *t)
 {
     return !t->is_loading;
 }
 
 static struct json *
-notices_to_json(const struct tracker *t)
+notices_to_json(const struct session_manager *t)
 {
     const char *notices[] = {
         t->server ? server_notice(t->server) : NULL, store_notice(t->store),
-        store_schema_notice(t->store), ledger_notice(t->ledger)};
+        store_schema_notice(t->store), admission_log_notice(t->admission_log)};
     struct json *json = json_array_create_empty();
 
     for (size_t i = 0; i < ARRAY_SIZE(notices); i++) {
@@ -466,7 +474,7 @@ notices_to_json(const struct tracker *t)
 }
 
 struct json *
-tracker_to_json(const struct tracker *t)
+session_manager_to_json(const struct session_manager *t)
 {
     struct json *json = json_object_create();
     struct json *counts = json_object_create();
@@ -479,7 +487,7 @@ tracker_to_json(const struct tracker *t)
     json_object_put(database, "notices", notices_to_json(t));
     json_object_put(json, "counts", counts);
     json_put_count(json, "flows", t->catalog.n_flows);
-    json_put_count(json, "aged_out", t->ager.n_aged);
+    json_put_count(json, "aged_out", t->ageing.n_aged);
     json_object_put(json, "guarantees",
                     t->tunnels.admission
                         ? admission_to_json(t->tunnels.admission)
@@ -493,7 +501,8 @@ tracker_to_json(const struct tracker *t)
 }
 
 struct json *
-tracker_bridge_to_json(const struct tracker *t, size_t keeper)
+session_manager_bridge_to_json(const struct session_manager *t,
+                               size_t reconciler)
 {
-    return feeds_to_json(t->feeds, keeper);
+    return session_fanout_to_json(t->fanout, reconciler);
 }

@@ -12,22 +12,25 @@
 
 struct profile;
 
-struct tracker_options {
+struct database_options {
     const char *remote; /* NULL for a private database... */
     const char *file;   /* ...in this file, or if NULL, the usual one. */
 };
 
-struct tracker *tracker_create(const struct tracker_options *,
-                               const struct keeper[], size_t n_keepers);
-void tracker_destroy(struct tracker *);
+struct session_manager *session_manager_create(const struct database_options *,
+                                               const struct reconciler[],
+                                               size_t n_reconcilers);
+void session_manager_destroy(struct session_manager *);
 
-void tracker_set_profile(struct tracker *, const struct profile *);
-void tracker_run(struct tracker *);
-void tracker_wait(struct tracker *);
-bool tracker_stop(struct tracker *);
+void session_manager_set_profile(struct session_manager *,
+                                 const struct profile *);
+void session_manager_run(struct session_manager *);
+void session_manager_wait(struct session_manager *);
+bool session_manager_stop(struct session_manager *);
 
-bool tracker_is_settled(const struct tracker *);
-struct json *tracker_to_json(const struct tracker *);
-struct json *tracker_bridge_to_json(const struct tracker *, size_t keeper);
+bool session_manager_is_settled(const struct session_manager *);
+struct json *session_manager_to_json(const struct session_manager *);
+struct json *session_manager_bridge_to_json(const struct session_manager *,
+                                            size_t reconciler);
 
 #endif /* daemon/sessions/session-manager.h */

@@ -128,13 +128,13 @@ gtpc_group_is_touched(const struct gtpc_group *g)
  * Returns false if a limit refused one. */
 bool
 gtpc_group_store(struct gtpc_group *g, const struct gtpc_nodes *nodes,
-                 const struct naming *naming)
+                 const struct tunnel_evidence *evidence)
 {
     bool ok = true;
 
     for (size_t i = 0; i < g->n; i++) {
         if (g->pdns[i]->is_touched
-            && !gtpc_pdn_store(g->pdns[i], nodes, naming)) {
+            && !gtpc_pdn_store(g->pdns[i], nodes, evidence)) {
             ok = false;
         }
     }

@@ -31,7 +31,7 @@ void gtpc_group_remove_bearers(struct gtpc_group *, uint16_t ebis);
 
 bool gtpc_group_is_touched(const struct gtpc_group *);
 bool gtpc_group_store(struct gtpc_group *, const struct gtpc_nodes *,
-                      const struct naming *);
+                      const struct tunnel_evidence *);
 void gtpc_group_clear(struct gtpc_group *);
 
 #endif /* learn/gtpv2c/group.h */

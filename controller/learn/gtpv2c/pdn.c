@@ -192,7 +192,7 @@ update_counter(struct gtpc_pdn *pdn, enum gtpc_side side,
  * is gtpc_pdn_destroy().  Returns false if a limit refused it. */
 bool
 gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
-               const struct naming *naming)
+               const struct tunnel_evidence *evidence)
 {
     struct learning *l = nodes->learning;
     struct session *s = pdn->session;
@@ -217,5 +217,5 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
     add_keys(pdn);
     s->state = gtpc_state_format(pdn);
     pdn->session = NULL;
-    return learning_commit(l, s, naming);
+    return learning_commit(l, s, evidence);
 }

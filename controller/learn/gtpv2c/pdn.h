@@ -36,7 +36,7 @@ struct gtpc_pdn *gtpc_pdn_create(enum gtpc_interface,
                                  uint8_t default_ebi);
 struct gtpc_pdn *gtpc_pdn_load(const struct session *);
 bool gtpc_pdn_store(struct gtpc_pdn *, const struct gtpc_nodes *,
-                    const struct naming *);
+                    const struct tunnel_evidence *);
 void gtpc_pdn_destroy(struct gtpc_pdn *);
 
 struct gtpc_bearer *gtpc_pdn_add_bearer(struct gtpc_pdn *, uint8_t ebi);

@@ -492,10 +492,10 @@ gtpc_procedure_apply(const struct gtpc_procedure *p,
     struct learning *l = nodes->learning;
     enum learn_event event = LEARN_ACCEPTED;
     struct gtpc_group g = {.n = 0};
-    struct naming naming = {.names = procedure_names,
-                            .aux = p,
-                            .allocates = ALL_TUNNELS,
-                            .releases = ALL_TUNNELS};
+    struct tunnel_evidence evidence = {.names = procedure_names,
+                                       .aux = p,
+                                       .allocates = ALL_TUNNELS,
+                                       .releases = ALL_TUNNELS};
 
     if (!gtpc_cause_accepts(p->response.cause)) {
         event = LEARN_REJECTED;
@@ -513,7 +513,7 @@ gtpc_procedure_apply(const struct gtpc_procedure *p,
                     ? LEARN_ACCEPTED
                     : LEARN_NO_SESSION;
     }
-    if (gtpc_group_store(&g, nodes, &naming)) {
+    if (gtpc_group_store(&g, nodes, &evidence)) {
         learning_count(l, event);
     }
 }

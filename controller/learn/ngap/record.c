@@ -270,7 +270,7 @@ add_leg(struct session *s, const struct resource *r,
 /* Commits 'r' unless it would pass a limit, and counts either outcome. */
 void
 record_store(struct learning *l, const struct record_id *id,
-             const struct resource *r, const struct naming *naming)
+             const struct resource *r, const struct tunnel_evidence *evidence)
 {
     const struct ngap_peers *peers = &id->peers;
 
@@ -290,5 +290,5 @@ record_store(struct learning *l, const struct record_id *id,
     for (size_t i = 0; i < r->n_legs; i++) {
         add_leg(s, r, &r->legs[i]);
     }
-    learning_accept(l, s, naming);
+    learning_accept(l, s, evidence);
 }

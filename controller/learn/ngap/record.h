@@ -48,6 +48,6 @@ struct record *records_of_node(const struct catalog *,
 
 bool record_load(const struct session *, struct resource *);
 void record_store(struct learning *, const struct record_id *,
-                  const struct resource *, const struct naming *);
+                  const struct resource *, const struct tunnel_evidence *);
 
 #endif /* learn/ngap/record.h */

@@ -105,7 +105,7 @@ store(const struct event *e, const struct session *old,
         old = NULL;
     }
 
-    struct naming naming = {
+    struct tunnel_evidence evidence = {
         .names = transfers ? transfers_name : NULL,
         .aux = transfers,
         .allocates = DOWNLINKS,
@@ -114,7 +114,7 @@ store(const struct event *e, const struct session *old,
         .is_handover = e->m->procedure == NGAP_HANDOVER,
     };
     if (resource_has_tunnel(r)) {
-        record_store(e->learning, id, r, &naming);
+        record_store(e->learning, id, r, &evidence);
     }
     if (old) {
         learning_end(e->learning, old, DOWNLINKS);

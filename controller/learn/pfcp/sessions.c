@@ -182,7 +182,7 @@ static void
 accept_session(struct learning *l, const struct pfcp_exchange *x,
                const struct pfcp_head *head, struct session *s)
 {
-    struct naming naming = {
+    struct tunnel_evidence evidence = {
         .names = exchange_names,
         .aux = x,
         .allocates = head->is_partial ? 0 : ALL_TUNNELS,
@@ -190,7 +190,7 @@ accept_session(struct learning *l, const struct pfcp_exchange *x,
         .is_restoration = x->request->is_restoration,
     };
 
-    learning_accept(l, s, &naming);
+    learning_accept(l, s, &evidence);
 }
 
 /* An SEID that is given out again shows that the session that had it is over,

@@ -7,7 +7,7 @@
 #include "learn/pmipv6/flows.h"
 #include "util.h"
 
-static const struct naming names_none;
+static const struct tunnel_evidence names_none;
 
 /* The bindings of one mobile node at one LMA. */
 struct pmip_node {
@@ -117,11 +117,11 @@ update_others(const struct pmip_node *node, struct learning *l)
 }
 
 /* Commits 'b', or removes its session if it has no addresses.  Returns false,
- * after counting it, if a limit refused it.  'naming' may be NULL if the
+ * after counting it, if a limit refused it.  'evidence' may be NULL if the
  * procedure names no tunnel. */
 bool
 pmip_node_store(struct learning *l, const struct pmip_binding *b,
-                const struct naming *naming)
+                const struct tunnel_evidence *evidence)
 {
     struct pmip_node node = {.changed = b->addresses.n ? b : NULL};
     bool is_complete = true;
@@ -133,7 +133,7 @@ pmip_node_store(struct learning *l, const struct pmip_binding *b,
     } else if (node.n_others < PMIP_MAX_BINDINGS
                && b->requests.n <= PMIP_MAX_REQUESTS) {
         ok = learning_commit(l, describe(&node, b, &is_complete),
-                             naming ? naming : &names_none);
+                             evidence ? evidence : &names_none);
     } else {
         ok = is_complete = false;
     }

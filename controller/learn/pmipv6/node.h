@@ -12,7 +12,7 @@
 #include "learn/pmipv6/binding.h"
 
 bool pmip_node_store(struct learning *, const struct pmip_binding *,
-                     const struct naming *);
+                     const struct tunnel_evidence *);
 void pmip_node_end(struct learning *, const struct session *);
 
 #endif /* learn/pmipv6/node.h */

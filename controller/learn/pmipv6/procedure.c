@@ -259,13 +259,13 @@ register_binding(struct learning *l, const struct pmip_procedure *p)
         negotiate(&b, p, l) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
 
     /* A renewal need not repeat the keys. */
-    struct naming naming = {
+    struct tunnel_evidence evidence = {
         .names = p->request->gre.given || !b.ends[DOWNLINK].gre.has_key
                      ? names_all
                      : NULL,
         .allocates = p->request->is_attachment ? ALL_TUNNELS : 0,
     };
-    event = pmip_node_store(l, &b, &naming) ? event : N_LEARN_EVENTS;
+    event = pmip_node_store(l, &b, &evidence) ? event : N_LEARN_EVENTS;
     pmip_binding_destroy(&b);
     return event;
 }

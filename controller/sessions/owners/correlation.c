@@ -59,8 +59,8 @@ compare_ues(const struct session *a, const struct session *b)
  * besides 'disputed'.  The same TEID at the other address of a dual-stack node
  * does not count as another tunnel. */
 bool
-sessions_are_kin(const struct session *a, const struct session *b,
-                 const struct tunnel_id *disputed)
+sessions_are_correlated(const struct session *a, const struct session *b,
+                        const struct tunnel_id *disputed)
 {
     int ip_version = tunnel_id_address(disputed).version;
 

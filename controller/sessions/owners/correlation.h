@@ -21,8 +21,8 @@ flow_is_anchor(const struct session_flow *flow)
 
 bool session_has_anchor(const struct session *);
 
-bool sessions_are_kin(const struct session *, const struct session *,
-                      const struct tunnel_id *disputed);
+bool sessions_are_correlated(const struct session *, const struct session *,
+                             const struct tunnel_id *disputed);
 bool sessions_share_gateway(const struct session *, const struct session *);
 
 bool sessions_differ_in_ue(const struct session *, const struct session *);

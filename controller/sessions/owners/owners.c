@@ -141,16 +141,16 @@ has_lost_any(const struct session *s)
 }
 
 static bool
-is_named(const struct naming *naming, const struct tunnel_id *id)
+is_named(const struct tunnel_evidence *evidence, const struct tunnel_id *id)
 {
-    return naming->names && naming->names(id, naming->aux);
+    return evidence->names && evidence->names(id, evidence->aux);
 }
 
 /* Removes from 'new' the flows in the tunnels that 'old' has lost, unless the
  * procedure names them again.  Both sessions must be normalized. */
 void
 owners_withhold_lost(const struct session *old, struct session *new,
-                     const struct naming *naming)
+                     const struct tunnel_evidence *evidence)
 {
     size_t n = 0;
 
@@ -162,7 +162,7 @@ owners_withhold_lost(const struct session *old, struct session *new,
         struct lost_key key = make_lost_key(&flow->tunnel, flow->at_sender);
 
         if (svec_contains(&old->keys, key.text)
-            && !is_named(naming, &flow->tunnel)) {
+            && !is_named(evidence, &flow->tunnel)) {
             svec_add(&new->keys, key.text);
         } else {
             new->flows[n++] = *flow;
@@ -236,19 +236,20 @@ note_released(struct owners *o, const struct session *old,
 /* Returns the event for a tunnel that the procedure has given to 'new'. */
 static enum tunnel_event_type
 classify(const struct session *old, const struct session *new,
-         const struct session_flow *flow, const struct naming *naming)
+         const struct session_flow *flow,
+         const struct tunnel_evidence *evidence)
 {
-    if (naming->is_handover && flow->direction == UPLINK) {
+    if (evidence->is_handover && flow->direction == UPLINK) {
         return TUNNEL_SHARED;
     }
     if (flow->at_sender || has_claim(old, flow)) {
         return TUNNEL_NAMED;
     }
-    if (naming->is_restoration) {
+    if (evidence->is_restoration) {
         return TUNNEL_RESTORED;
     }
-    if (naming->allocates & 1U << flow->direction
-        && is_named(naming, &flow->tunnel)) {
+    if (evidence->allocates & 1U << flow->direction
+        && is_named(evidence, &flow->tunnel)) {
         return !old && new->origin == ORIGIN_PFCP ? TUNNEL_CREATED
                                                   : TUNNEL_ALLOCATED;
     }
@@ -259,15 +260,15 @@ classify(const struct session *old, const struct session *new,
  * 'old', which may be NULL.  Takes from 'new' what 'old' has lost. */
 void
 owners_note_change(struct owners *o, const struct session *old,
-                   struct session *new, const struct naming *naming)
+                   struct session *new, const struct tunnel_evidence *evidence)
 {
-    if (naming->predecessor) {
-        owners_withhold_lost(naming->predecessor, new, naming);
+    if (evidence->predecessor) {
+        owners_withhold_lost(evidence->predecessor, new, evidence);
     }
     if (old) {
-        note_released(o, old, new, naming->releases);
-        owners_withhold_lost(old, new, naming);
-    } else if (naming->allocates && !naming->is_restoration
+        note_released(o, old, new, evidence->releases);
+        owners_withhold_lost(old, new, evidence);
+    } else if (evidence->allocates && !evidence->is_restoration
                && new->ue_addresses.n) {
         add_event(o, ADDRESSES_ALLOCATED, new,
                   &(struct session_flow){.qfi = 0});
@@ -276,8 +277,8 @@ owners_note_change(struct owners *o, const struct session *old,
         const struct session_flow *flow = &new->flows[i];
 
         if (!repeats_claim(new, i)
-            && (!has_claim(old, flow) || is_named(naming, &flow->tunnel))) {
-            add_event(o, classify(old, new, flow, naming), new, flow);
+            && (!has_claim(old, flow) || is_named(evidence, &flow->tunnel))) {
+            add_event(o, classify(old, new, flow, evidence), new, flow);
         }
     }
 }

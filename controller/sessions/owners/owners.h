@@ -36,7 +36,7 @@ enum {
 };
 
 /* What a procedure shows about the tunnels of the session that it makes. */
-struct naming {
+struct tunnel_evidence {
     /* Returns true if the messages have the tunnel.  NULL stands for a
      * function that is true of none. */
     bool (*names)(const struct tunnel_id *, const void *aux);
@@ -64,9 +64,9 @@ void owners_destroy(struct owners *);
 void owners_advance(struct owners *, long long int now);
 
 void owners_withhold_lost(const struct session *old, struct session *new,
-                          const struct naming *);
+                          const struct tunnel_evidence *);
 void owners_note_change(struct owners *, const struct session *old,
-                        struct session *new, const struct naming *);
+                        struct session *new, const struct tunnel_evidence *);
 void owners_note_end(struct owners *, const struct session *,
                      unsigned int directions);
 void owners_note_stored(struct owners *);

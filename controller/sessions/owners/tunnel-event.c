@@ -17,7 +17,7 @@ may_share(const struct tunnel_event *e, const struct session *winner,
           const struct session *rival)
 {
     return e->type == TUNNEL_SHARED
-           || (e->at_sender && sessions_are_kin(winner, rival, &e->id)
+           || (e->at_sender && sessions_are_correlated(winner, rival, &e->id)
                && !sessions_differ_in_ue(winner, rival)
                && !sessions_share_gateway(winner, rival));
 }
@@ -44,8 +44,9 @@ predates_allocation(const struct tunnel_event *e, const struct session *winner,
     }
 
     /* A UE that wakes or moves may get a tunnel that it has had before. */
-    return !sessions_are_kin(winner, other, &e->id)
-           && (is_old || (former && sessions_are_kin(former, other, &e->id)));
+    return !sessions_are_correlated(winner, other, &e->id)
+           && (is_old
+               || (former && sessions_are_correlated(former, other, &e->id)));
 }
 
 /* Returns true if 'other', which is not a rival of 'winner', is the claim of
@@ -61,7 +62,8 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
 
     if (sessions_differ_in_ue(a, b)) {
         /* Each gateway of a UE with several addresses may know only one. */
-        return !(a->origin == b->origin && sessions_are_kin(a, b, &e->id));
+        return !(a->origin == b->origin
+                 && sessions_are_correlated(a, b, &e->id));
     }
 
     /* NGAP and GTPv2-C share a tunnel only while a UE moves between them.  The
@@ -74,9 +76,9 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
      * winner's uplink is not known, 'other' goes with the former sender. */
     if (e->direction == DOWNLINK && a->origin != b->origin
         && (a->origin == ORIGIN_PFCP ? winner : other)->at_sender
-        && !sessions_are_kin(a, b, &e->id)
+        && !sessions_are_correlated(a, b, &e->id)
         && (sessions_differ_in_teids(a, b, UPLINK)
-            || (former && sessions_are_kin(former, b, &e->id)
+            || (former && sessions_are_correlated(former, b, &e->id)
                 && (b->changed < former->changed || is_settled(e, b))))) {
         return true;
     }

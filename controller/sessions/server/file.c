@@ -193,7 +193,7 @@ check(struct records r, const char *name, struct survey *survey)
 static void
 copy_records(struct records r, bool has_gap, FILE *file)
 {
-    struct salvage *salvage = salvage_create();
+    struct gap_repair *gap_repair = gap_repair_create();
     bool is_after_gap = false;
 
     for (enum records_step step; (step = records_next(&r)) <= RECORDS_TORN;) {
@@ -203,7 +203,8 @@ copy_records(struct records r, bool has_gap, FILE *file)
             records_put(file, r.body, r.size);
         } else {
             struct json *record = records_parse(&r);
-            struct json *before = salvage_mend(salvage, record, is_after_gap);
+            struct json *before =
+                gap_repair_transaction(gap_repair, record, is_after_gap);
 
             if (before) {
                 records_put_json(file, before);
@@ -213,7 +214,7 @@ copy_records(struct records r, bool has_gap, FILE *file)
             json_destroy(record);
         }
     }
-    salvage_destroy(salvage);
+    gap_repair_destroy(gap_repair);
 }
 
 /* Leaves on the disk a 'draft' of 'name' that can be served. */

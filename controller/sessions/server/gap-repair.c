@@ -10,7 +10,7 @@
 #include "smap.h"
 #include "util.h"
 
-struct salvage {
+struct gap_repair {
     struct smap names; /* Of the rows that exist, by UUID. */
     struct smap uuids; /* The reverse. */
 
@@ -19,10 +19,10 @@ struct salvage {
     struct shash skipped;
 };
 
-struct salvage *
-salvage_create(void)
+struct gap_repair *
+gap_repair_create(void)
 {
-    struct salvage *s = xmalloc(sizeof *s);
+    struct gap_repair *s = xmalloc(sizeof *s);
 
     smap_init(&s->names);
     smap_init(&s->uuids);
@@ -31,7 +31,7 @@ salvage_create(void)
 }
 
 void
-salvage_destroy(struct salvage *s)
+gap_repair_destroy(struct gap_repair *s)
 {
     struct shash_node *node;
 
@@ -53,7 +53,7 @@ get_name(const struct json *row)
 }
 
 static void
-forget_row(struct salvage *s, const char *uuid)
+forget_row(struct gap_repair *s, const char *uuid)
 {
     const char *name = smap_get(&s->names, uuid);
 
@@ -66,7 +66,7 @@ forget_row(struct salvage *s, const char *uuid)
 /* Removes from 'rows' the changes to rows that do not exist, and adds the
  * deletion of each row whose name another takes. */
 static void
-follow_names(struct salvage *s, struct json *rows)
+follow_names(struct gap_repair *s, struct json *rows)
 {
     struct shash *by_uuid = json_object(rows);
     struct shash_node *row;
@@ -104,7 +104,7 @@ follow_names(struct salvage *s, struct json *rows)
 /* Notes a difference of 'uuid' that is too large, or after the gap, returns
  * the noted one that 'difference' does not build on. */
 static struct json *
-follow_column(struct salvage *s, const char *uuid, const char *column,
+follow_column(struct gap_repair *s, const char *uuid, const char *column,
               const struct json *difference, bool is_after_gap)
 {
     char *key = xasprintf("%s %s", uuid, column);
@@ -123,7 +123,8 @@ follow_column(struct salvage *s, const char *uuid, const char *column,
  * before it.  Returns NULL, or a record that must go just before it, for the
  * caller to free. */
 struct json *
-salvage_mend(struct salvage *s, struct json *transaction, bool is_after_gap)
+gap_repair_transaction(struct gap_repair *s, struct json *transaction,
+                       bool is_after_gap)
 {
     struct json *rows = json_member(transaction, SCHEMA_TABLE);
     struct shash_node *row, *column;

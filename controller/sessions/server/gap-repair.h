@@ -15,10 +15,11 @@
 
 struct json;
 
-struct salvage *salvage_create(void);
-void salvage_destroy(struct salvage *);
+struct gap_repair *gap_repair_create(void);
+void gap_repair_destroy(struct gap_repair *);
 
-struct json *salvage_mend(struct salvage *, struct json *transaction,
-                          bool is_after_gap);
+struct json *gap_repair_transaction(struct gap_repair *,
+                                    struct json *transaction,
+                                    bool is_after_gap);
 
 #endif /* sessions/server/gap-repair.h */

@@ -10,7 +10,7 @@
 #define N_ROUNDS 8
 
 static long long int
-get_idle_usec(const struct ager *a)
+get_idle_usec(const struct ageing *a)
 {
     return a->idle_seconds * 1000000LL;
 }
@@ -18,14 +18,14 @@ get_idle_usec(const struct ager *a)
 /* Each sign of life is a write to the database, so 'seen' lags by up to this.
  */
 static long long int
-get_slack_usec(const struct ager *a)
+get_slack_usec(const struct ageing *a)
 {
     return get_idle_usec(a) / 16;
 }
 
 /* Only a session without flows lives by the traffic of its addresses. */
 static void
-ask_about(const struct ager *a, const struct session *s)
+ask_about(const struct ageing *a, const struct session *s)
 {
     for (size_t i = 0; i < s->n_flows; i++) {
         if (tunnels_has_realm(a->tunnels, s->flows[i].tunnel.realm)) {
@@ -43,7 +43,7 @@ ask_about(const struct ager *a, const struct session *s)
 
 /* Replaces 's' by a copy that was last seen at 'when'. */
 static void
-set_seen(const struct ager *a, const struct session *s, long long int when)
+set_seen(const struct ageing *a, const struct session *s, long long int when)
 {
     struct session *copy = session_clone(s);
 
@@ -53,14 +53,15 @@ set_seen(const struct ager *a, const struct session *s, long long int when)
 
 /* Returns true if 's' was last seen by a clock that was ahead of 'now'. */
 static bool
-is_from_the_future(const struct ager *a, const struct session *s,
+is_from_the_future(const struct ageing *a, const struct session *s,
                    long long int now)
 {
     return s->seen > now + get_slack_usec(a);
 }
 
 static bool
-has_timed_out(const struct ager *a, const struct session *s, long long int now)
+has_timed_out(const struct ageing *a, const struct session *s,
+              long long int now)
 {
     long long int idle = get_idle_usec(a) / (session_is_suspect(s) ? 2 : 1);
 
@@ -69,7 +70,7 @@ has_timed_out(const struct ager *a, const struct session *s, long long int now)
 
 /* Looks at the sessions that are due.  Without 'may_remove', only asks. */
 void
-ager_run(struct ager *a, long long int now, bool may_remove)
+ageing_run(struct ageing *a, long long int now, bool may_remove)
 {
     struct catalog *catalog = a->tunnels->catalog;
     double n_sessions = (double) catalog_count(catalog);
@@ -117,7 +118,7 @@ ager_run(struct ager *a, long long int now, bool may_remove)
 /* Notes that the clock has been set by 'step', to 'now'.  Each learned session
  * stays as old as it is, unless it was seen by a clock that was ahead. */
 void
-ager_step_clock(struct ager *a, long long int now, long long int step)
+ageing_step_clock(struct ageing *a, long long int now, long long int step)
 {
     size_t n;
     const struct session **all = catalog_list(a->tunnels->catalog, &n);
@@ -137,7 +138,7 @@ ager_step_clock(struct ager *a, long long int now, long long int step)
 /* Returns a session that counts for 'id' and was last seen well before 'when',
  * or NULL. */
 static const struct session *
-find_one_to_refresh(const struct ager *a, const struct tunnel_id *id,
+find_one_to_refresh(const struct ageing *a, const struct tunnel_id *id,
                     long long int when)
 {
     const struct session *found = NULL;
@@ -158,8 +159,8 @@ find_one_to_refresh(const struct ager *a, const struct tunnel_id *id,
 
 /* A session that has lost the tunnel 'id' to a newer one gains nothing. */
 void
-ager_note_traffic(struct ager *a, const struct tunnel_id *id,
-                  long long int when)
+ageing_note_traffic(struct ageing *a, const struct tunnel_id *id,
+                    long long int when)
 {
     for (const struct session *s; (s = find_one_to_refresh(a, id, when));) {
         set_seen(a, s, when);

@@ -16,11 +16,11 @@
 
 /* Set the first members, at any time, and leave the rest zero to begin with.
  */
-struct ager {
+struct ageing {
     struct tunnels *tunnels;
     uint32_t idle_seconds;
 
-    /* If nonnull, is to bring about ager_note_traffic() if there was any. */
+    /* If nonnull, is to bring about ageing_note_traffic() if there was any. */
     void (*ask)(const struct tunnel_id *, void *aux);
     void *aux;
 
@@ -33,9 +33,9 @@ struct ager {
 };
 
 /* Times are in microseconds since 1970. */
-void ager_run(struct ager *, long long int now, bool may_remove);
-void ager_step_clock(struct ager *, long long int now, long long int step);
-void ager_note_traffic(struct ager *, const struct tunnel_id *,
-                       long long int when);
+void ageing_run(struct ageing *, long long int now, bool may_remove);
+void ageing_step_clock(struct ageing *, long long int now, long long int step);
+void ageing_note_traffic(struct ageing *, const struct tunnel_id *,
+                         long long int when);
 
 #endif /* sessions/tunnels/ageing.h */

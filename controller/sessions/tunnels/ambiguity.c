@@ -104,8 +104,8 @@ add_alternatives(struct merged_entry e, const struct entry_list *flows,
 /* As add_alternatives().  The packets with the QFI of 'e' come first, since
  * fewer flows compete for them than for those without a QFI. */
 static void
-add_doubtful(struct merged_entry e, const struct entry_list *flows,
-             size_t first, struct entry_list *out)
+add_ambiguous(struct merged_entry e, const struct entry_list *flows,
+              size_t first, struct entry_list *out)
 {
     e.is_opaque = false;
 
@@ -123,7 +123,7 @@ add_doubtful(struct merged_entry e, const struct entry_list *flows,
     }
 }
 
-/* As add_doubtful(), for the later fragments among the packets of 'e', which
+/* As add_ambiguous(), for the later fragments among the packets of 'e', which
  * is opaque.  They need entries only if a later flow has ports or an SPI. */
 static void
 add_opaque_fragments(struct merged_entry e, const struct entry_list *flows,
@@ -139,7 +139,7 @@ add_opaque_fragments(struct merged_entry e, const struct entry_list *flows,
 
         if (filter_hide_l4(&later)) {
             entry_set_filter(&e, &fragments);
-            add_doubtful(e, flows, first, out);
+            add_ambiguous(e, flows, first, out);
             return;
         }
     }
@@ -162,28 +162,28 @@ follow_marking(struct entry_spec *e)
 }
 
 /* Makes 'out' the entries that a switch can test in place of 'flows', which
- * are those of one session.  'doubts' has DOUBT_* bits. */
+ * are those of one session.  'sources' has AMBIGUOUS_* bits. */
 void
-doubt_resolve(const struct entry_list *flows, unsigned int doubts,
-              struct entry_list *out)
+ambiguity_resolve(const struct entry_list *flows, unsigned int sources,
+                  struct entry_list *out)
 {
     entry_list_clear(out);
     for (size_t i = 0; i < flows->n; i++) {
         struct merged_entry e = flows->entries[i];
 
         if (e.is_opaque) {
-            if (doubts & DOUBT_FRAGMENTS) {
+            if (sources & AMBIGUOUS_FRAGMENTS) {
                 add_opaque_fragments(e, flows, i + 1, out);
             }
-            add_doubtful(e, flows, i + 1, out);
+            add_ambiguous(e, flows, i + 1, out);
         } else {
             entry_list_add(out, &e);
         }
-        if (doubts & DOUBT_REMARKED && follow_marking(&e.spec)) {
-            add_doubtful(e, flows, i + 1, out);
+        if (sources & AMBIGUOUS_REMARKED && follow_marking(&e.spec)) {
+            add_ambiguous(e, flows, i + 1, out);
         }
-        if (doubts & DOUBT_FRAGMENTS && filter_hide_l4(&e.spec.filter)) {
-            add_doubtful(e, flows, i + 1, out);
+        if (sources & AMBIGUOUS_FRAGMENTS && filter_hide_l4(&e.spec.filter)) {
+            add_ambiguous(e, flows, i + 1, out);
         }
     }
 }

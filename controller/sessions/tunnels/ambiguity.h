@@ -16,13 +16,13 @@
 /* Sources of doubt, besides opaque entries. */
 enum {
     /* Later fragments may belong to an entry that has ports or an SPI. */
-    DOUBT_FRAGMENTS = 1 << 0,
+    AMBIGUOUS_FRAGMENTS = 1 << 0,
 
     /* The sender has marked the inner header after it compared the ToS. */
-    DOUBT_REMARKED = 1 << 1,
+    AMBIGUOUS_REMARKED = 1 << 1,
 };
 
-void doubt_resolve(const struct entry_list *flows, unsigned int doubts,
-                   struct entry_list *out);
+void ambiguity_resolve(const struct entry_list *flows, unsigned int sources,
+                       struct entry_list *out);
 
 #endif /* sessions/tunnels/ambiguity.h */

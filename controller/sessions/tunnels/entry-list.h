@@ -16,7 +16,7 @@ struct merged_entry {
     bool is_signalled; /* Signalling has given all of its QoS. */
     bool is_gbr;       /* Its QoS flow has a GBR, in either direction. */
 
-    /* As in its flow, until doubt_resolve(). */
+    /* As in its flow, until ambiguity_resolve(). */
     bool is_opaque;
 };
 

@@ -153,15 +153,15 @@ take_claim(struct merger *m, const struct claim *claim,
            struct entry_list room[3])
 {
     enum origin origin = claim->session->origin;
-    unsigned int doubts = 0;
+    unsigned int sources = 0;
 
     /* An operator's filter means just what it says, as in a profile's rule. */
     if (origin != ORIGIN_STATIC) {
-        doubts |= m->with_fragments ? DOUBT_FRAGMENTS : 0;
-        doubts |= claim->at_sender ? DOUBT_REMARKED : 0;
+        sources |= m->with_fragments ? AMBIGUOUS_FRAGMENTS : 0;
+        sources |= claim->at_sender ? AMBIGUOUS_REMARKED : 0;
     }
     take_flows(m, claim, &room[0]);
-    doubt_resolve(&room[0], doubts, &room[1]);
+    ambiguity_resolve(&room[0], sources, &room[1]);
 
     /* The UP function at the tunnel's end has yet to apply its filters. */
     if (origin == ORIGIN_PFCP && !claim->at_sender) {
