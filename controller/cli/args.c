@@ -8,10 +8,10 @@
 
 #include "bitmap.h"
 #include "command-line.h"
-#include "lib/output.h"
+#include "lib/output-file.h"
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 #include "stream-ssl.h"
 #include "util.h"
 

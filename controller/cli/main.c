@@ -5,7 +5,7 @@
 #include <config.h>
 
 #include "cli/commands.h"
-#include "lib/output.h"
+#include "lib/output-file.h"
 #include "lib/suggest.h"
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"

@@ -8,7 +8,7 @@
 
 #include "daemon.h"
 #include "daemon/status/http.h"
-#include "lib/output.h"
+#include "lib/output-file.h"
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"
 #include "stream-ssl.h"

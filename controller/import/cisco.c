@@ -16,8 +16,8 @@
 
 #include "import/cisco.h"
 
-#include "import/entry.h"
-#include "import/qos-dscp.h"
+#include "import/ip-qos-dscp.h"
+#include "import/qci-command.h"
 #include "util.h"
 
 static const char *const keywords[] = {"allocation-retention-priority",

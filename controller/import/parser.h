@@ -5,8 +5,8 @@
 #ifndef IMPORT_PARSER_H
 #define IMPORT_PARSER_H 1
 
-#include "import/draft.h"
-#include "import/words.h"
+#include "import/imported-profile.h"
+#include "import/lexer.h"
 
 enum block_kind {
     BLOCK_NONE,

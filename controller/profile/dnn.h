@@ -5,8 +5,8 @@
 #ifndef PROFILE_DNN_H
 #define PROFILE_DNN_H 1
 
+#include "profile/qos-table.h"
 #include "profile/reflective.h"
-#include "profile/table.h"
 
 struct dnn {
     char *name;

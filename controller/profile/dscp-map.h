@@ -5,7 +5,7 @@
 #ifndef PROFILE_DSCP_MAP_H
 #define PROFILE_DSCP_MAP_H 1
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 #include "qosmap/dscp.h"
 
 #define DSCP_MAP_KEEP UINT8_MAX

@@ -5,7 +5,7 @@
 #ifndef PROFILE_ENFORCE_H
 #define PROFILE_ENFORCE_H 1
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 
 struct enforcement {
     bool given;

@@ -5,7 +5,7 @@
 #ifndef PROFILE_LEARN_H
 #define PROFILE_LEARN_H 1
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 
 /* Who says what a session is, in ascending order of authority. */
 enum origin {

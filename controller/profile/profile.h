@@ -12,8 +12,8 @@
 #include "profile/enforce.h"
 #include "profile/guarantee.h"
 #include "profile/learn.h"
+#include "profile/qos-table.h"
 #include "profile/rule.h"
-#include "profile/table.h"
 
 #define PROFILE_VERSION 1
 #define NAMES_MAX 4096 /* Of profiles, and of DNNs. */

@@ -6,7 +6,7 @@
 #ifndef PROFILE_QOS_H
 #define PROFILE_QOS_H 1
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 
 struct profile;
 

@@ -5,7 +5,7 @@
 #ifndef PROFILE_QUANTITY_H
 #define PROFILE_QUANTITY_H 1
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 
 /* Each unit is a number of thousandths of what 'min' and 'max' count. */
 struct quantity {

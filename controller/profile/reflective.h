@@ -6,7 +6,7 @@
 #ifndef PROFILE_REFLECTIVE_H
 #define PROFILE_REFLECTIVE_H 1
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 #include "qosmap/action.h"
 
 enum reflective {

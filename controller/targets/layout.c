@@ -8,7 +8,7 @@
 
 #include "openflow/openflow.h"
 #include "openvswitch/flow.h"
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 #include "util.h"
 
 static bool

@@ -8,7 +8,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "lib/output.h"
+#include "lib/output-file.h"
 #include "openvswitch/vlog.h"
 #include "sessions/server/file.h"
 #include "timeval.h"

@@ -37,7 +37,7 @@ GOOD = {
     "controller/targets/one/install/sink.h": include("targets/one/encode.h"),
     "controller/replay/datapath.c": (include(f"{USERSPACE}/run.h")
                                      + function("replay", "run")),
-    "controller/cli/qos-option.c": include("learn/pmipv6/option.h"),
+    "controller/cli/commands/qos-option.c": include("learn/pmipv6/option.h"),
     **{f"tests/lib/{n}.py": "" for n in range(12)},
     "tests/lib/folder/more.py": ""}
 
@@ -84,7 +84,7 @@ def test_tree_that_keeps_the_rules_passes(check):
      "private to controller/targets/one/"),
     ("controller/cli/a.h", "learn/pmipv6/option.h",
      "private to controller/learn/pmipv6/"),
-    ("controller/cli/qos-option.c", "learn/ngap/ue.h",
+    ("controller/cli/commands/qos-option.c", "learn/ngap/ue.h",
      "private to controller/learn/ngap/")])
 def test_forbidden_include_fails(check, user, name, complaint):
     line, = check({user: include(name)})

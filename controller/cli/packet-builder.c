@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "cli/describe.h"
+#include "cli/packet-builder.h"
 
 #include <netinet/ip6.h>
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "import/words.h"
+#include "import/lexer.h"
 
 #include <ctype.h>
 

@@ -16,7 +16,7 @@
 #include "cli/print.h"
 #include "daemon/status/text.h"
 #include "fatal-signal.h"
-#include "lib/output.h"
+#include "lib/output-file.h"
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"

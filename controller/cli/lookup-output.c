@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "cli/answer.h"
+#include "cli/lookup-output.h"
 
 #include <math.h>
 

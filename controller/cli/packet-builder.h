@@ -2,8 +2,8 @@
 
 /* Makes a frame of a description such as "qfi=5,inner-src=10.45.0.2". */
 
-#ifndef CLI_DESCRIBE_H
-#define CLI_DESCRIBE_H 1
+#ifndef CLI_PACKET_BUILDER_H
+#define CLI_PACKET_BUILDER_H 1
 
 #include "openvswitch/compiler.h"
 
@@ -12,4 +12,4 @@ struct dp_packet;
 char *describe_packet(char *words[], int n_words,
                       struct dp_packet *) OVS_WARN_UNUSED_RESULT;
 
-#endif /* cli/describe.h */
+#endif /* cli/packet-builder.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "profile/table.h"
+#include "profile/qos-table.h"
 
 #include "lib/suggest.h"
 #include "openvswitch/shash.h"

@@ -5,8 +5,8 @@
  * libyaml's own loader has no limits and lets a key repeat, so this one is
  * built on its events.  An alias shares the node that it names. */
 
-#ifndef PROFILE_TREE_H
-#define PROFILE_TREE_H 1
+#ifndef PROFILE_YAML_TREE_H
+#define PROFILE_YAML_TREE_H 1
 
 #include "lib/diag.h"
 
@@ -42,4 +42,4 @@ bool tree_check_size(size_t, struct diags *);
 struct node *tree_parse(const void *data, size_t size, struct diags *);
 void tree_destroy(struct node *root);
 
-#endif /* profile/tree.h */
+#endif /* profile/yaml/tree.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "import/qos-dscp.h"
+#include "import/ip-qos-dscp.h"
 
 #include "util.h"
 

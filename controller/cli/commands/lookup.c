@@ -4,9 +4,9 @@
 
 #include <config.h>
 
-#include "cli/answer.h"
 #include "cli/commands.h"
 #include "cli/input.h"
+#include "cli/lookup-output.h"
 #include "cli/print.h"
 #include "lib/usage.h"
 #include "util.h"

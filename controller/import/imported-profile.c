@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "import/draft.h"
+#include "import/imported-profile.h"
 
 #include <ctype.h>
 

@@ -6,11 +6,11 @@
  * sends, which are downlink.  In an "apn" it marks the user's packets that
  * leave for the network, which are uplink. */
 
-#ifndef IMPORT_QOS_DSCP_H
-#define IMPORT_QOS_DSCP_H 1
+#ifndef IMPORT_IP_QOS_DSCP_H
+#define IMPORT_IP_QOS_DSCP_H 1
 
 #include "import/parser.h"
 
 void parse_qos_dscp(struct parser *);
 
-#endif /* import/qos-dscp.h */
+#endif /* import/ip-qos-dscp.h */

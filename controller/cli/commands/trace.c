@@ -5,9 +5,9 @@
 #include <config.h>
 
 #include "cli/commands.h"
-#include "cli/describe.h"
 #include "cli/explain.h"
 #include "cli/input.h"
+#include "cli/packet-builder.h"
 #include "cli/print.h"
 #include "fatal-signal.h"
 #include "lib/usage.h"

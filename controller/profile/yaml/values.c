@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "profile/read.h"
+#include "profile/yaml/values.h"
 
 #include <ctype.h>
 

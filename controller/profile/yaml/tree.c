@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "profile/tree.h"
+#include "profile/yaml/tree.h"
 
 #include <ctype.h>
 #include <yaml.h>

@@ -2,8 +2,8 @@
 
 /* A profile in the making, and its YAML. */
 
-#ifndef IMPORT_DRAFT_H
-#define IMPORT_DRAFT_H 1
+#ifndef IMPORT_IMPORTED_PROFILE_H
+#define IMPORT_IMPORTED_PROFILE_H 1
 
 #include "openvswitch/shash.h"
 #include "profile/profile.h"
@@ -40,4 +40,4 @@ void draft_inherit(struct draft_table *, const struct draft_table *base);
 
 void draft_format(const struct draft *, struct ds *);
 
-#endif /* import/draft.h */
+#endif /* import/imported-profile.h */

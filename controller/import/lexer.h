@@ -6,8 +6,8 @@
  * break split are joined.  Lines may also have been run together, so a parser
  * cannot count on a command starting one. */
 
-#ifndef IMPORT_WORDS_H
-#define IMPORT_WORDS_H 1
+#ifndef IMPORT_LEXER_H
+#define IMPORT_LEXER_H 1
 
 #include "lib/diag.h"
 
@@ -28,4 +28,4 @@ void cli_words_split(const void *data, size_t size,
                      const char *const keywords[], struct cli_words *);
 void cli_words_destroy(struct cli_words *);
 
-#endif /* import/words.h */
+#endif /* import/lexer.h */

@@ -7,11 +7,11 @@
  * was left out: it is no error and changes nothing.  'name' is how a message
  * refers to the value.  Keys and words may be in any letter case. */
 
-#ifndef PROFILE_READ_H
-#define PROFILE_READ_H 1
+#ifndef PROFILE_YAML_VALUES_H
+#define PROFILE_YAML_VALUES_H 1
 
 #include "lib/sets.h"
-#include "profile/tree.h"
+#include "profile/yaml/tree.h"
 
 struct shash;
 
@@ -66,4 +66,4 @@ void read_prefixes(struct diags *, const struct node *, const char *name,
 bool within_limit(struct diags *, const struct node *, size_t n, size_t limit,
                   const char *what);
 
-#endif /* profile/read.h */
+#endif /* profile/yaml/values.h */

@@ -4,8 +4,8 @@
  *
  * Opening and closing return NULL, or an error that the caller must free. */
 
-#ifndef LIB_OUTPUT_H
-#define LIB_OUTPUT_H 1
+#ifndef LIB_OUTPUT_FILE_H
+#define LIB_OUTPUT_FILE_H 1
 
 #include <stdbool.h>
 #include <stdio.h>
@@ -24,4 +24,4 @@ char *output_close(struct output *, bool keep) OVS_WARN_UNUSED_RESULT;
 
 int output_exit_status(int status);
 
-#endif /* lib/output.h */
+#endif /* lib/output-file.h */

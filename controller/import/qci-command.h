@@ -2,8 +2,8 @@
 
 /* The commands "dscp-map" and "qci", which each give a 5QI its markings. */
 
-#ifndef IMPORT_ENTRY_H
-#define IMPORT_ENTRY_H 1
+#ifndef IMPORT_QCI_COMMAND_H
+#define IMPORT_QCI_COMMAND_H 1
 
 #include "import/parser.h"
 
@@ -11,4 +11,4 @@ void parse_entry(struct parser *, enum block_kind home);
 bool parse_entry_continuation(struct parser *);
 bool parse_entry_removal(struct parser *);
 
-#endif /* import/entry.h */
+#endif /* import/qci-command.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "lib/output.h"
+#include "lib/output-file.h"
 
 #include <errno.h>
 #include <sys/stat.h>

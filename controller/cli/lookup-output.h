@@ -2,8 +2,8 @@
 
 /* Prints what "lookup" has to say, as text or as JSON. */
 
-#ifndef CLI_ANSWER_H
-#define CLI_ANSWER_H 1
+#ifndef CLI_LOOKUP_OUTPUT_H
+#define CLI_LOOKUP_OUTPUT_H 1
 
 #include "policy/policy.h"
 
@@ -19,4 +19,4 @@ void answer_dscp(const struct question *, uint8_t dscp);
 void answer_profile(const struct question *, const struct profile *);
 void answer_preset(const struct question *);
 
-#endif /* cli/answer.h */
+#endif /* cli/lookup-output.h */

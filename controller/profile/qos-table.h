@@ -5,8 +5,8 @@
  * "profiles" holds named tables from 5QI to marking.  To tell them from the
  * whole file, the code calls each a "table". */
 
-#ifndef PROFILE_TABLE_H
-#define PROFILE_TABLE_H 1
+#ifndef PROFILE_QOS_TABLE_H
+#define PROFILE_QOS_TABLE_H 1
 
 #include "profile/marking.h"
 #include "profile/preset.h"
@@ -40,4 +40,4 @@ void read_default_table(struct diags *, const struct node *,
 
 void qos_table_destroy(struct qos_table *);
 
-#endif /* profile/table.h */
+#endif /* profile/qos-table.h */

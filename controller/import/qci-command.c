@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "import/entry.h"
+#include "import/qci-command.h"
 
 #include "util.h"
 
