@@ -144,7 +144,7 @@ args_parse(int argc, char *argv[], struct args *args)
             break;
         case 'V':
             puts("qosmap " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
-            exit(output_exit_status(EXIT_SUCCESS));
+            exit(flush_stdout(EXIT_SUCCESS));
         case 't':
             if (!str_to_uint(optarg, 10, &timeout) || !timeout) {
                 usage_error("--timeout must be a number of seconds");

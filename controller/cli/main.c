@@ -176,5 +176,5 @@ main(int argc, char *argv[])
         status = command->run(&args);
     }
 
-    return output_exit_status(status);
+    return flush_stdout(status);
 }

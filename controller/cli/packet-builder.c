@@ -88,10 +88,10 @@ struct description {
 };
 
 static uint32_t
-get_number(struct description *d, int key, const struct domain *domain,
+get_number(struct description *d, int key, const struct value_spec *spec,
            uint32_t value)
 {
-    read_number(&d->diags, d->values[key], domain, &value);
+    read_number(&d->diags, d->values[key], spec, &value);
     return value;
 }
 
@@ -134,10 +134,9 @@ get_ip(struct description *d, int first, struct flow *flow)
 static void
 get_l4(struct description *d, struct flow *flow)
 {
-    flow->nw_proto =
-        get_number(d, KEY_PROTOCOL, &protocol_domain, IPPROTO_UDP);
-    flow->tp_src = htons(get_number(d, KEY_SRC_PORT, &l4_port_domain, 0));
-    flow->tp_dst = htons(get_number(d, KEY_DST_PORT, &l4_port_domain, 0));
+    flow->nw_proto = get_number(d, KEY_PROTOCOL, &protocol_spec, IPPROTO_UDP);
+    flow->tp_src = htons(get_number(d, KEY_SRC_PORT, &l4_port_spec, 0));
+    flow->tp_dst = htons(get_number(d, KEY_DST_PORT, &l4_port_spec, 0));
 }
 
 /* Puts the user's packet in 'b', which must be empty.  Returns its Ethertype.
@@ -159,12 +158,11 @@ put_gtpu(struct description *d, enum traffic traffic, struct dp_packet *b)
 {
     static const uint8_t types[] = {GTPU_G_PDU, GTPU_ECHO_REQUEST,
                                     GTPU_ERROR_INDICATION, GTPU_END_MARKER};
-    uint32_t qfi = get_number(d, KEY_QFI, &qfi_domain, QFI_NONE);
-    uint32_t direction =
-        get_number(d, KEY_DIRECTION, &direction_domain, UPLINK);
+    uint32_t qfi = get_number(d, KEY_QFI, &qfi_spec, QFI_NONE);
+    uint32_t direction = get_number(d, KEY_DIRECTION, &direction_spec, UPLINK);
     uint32_t rqi =
-        get_number(d, KEY_RQI, &(struct domain){"RQI", 0, 1, NULL}, 0);
-    ovs_be32 teid = htonl(get_number(d, KEY_TEID, &teid_domain, 0));
+        get_number(d, KEY_RQI, &(struct value_spec){"RQI", 0, 1, NULL}, 0);
+    ovs_be32 teid = htonl(get_number(d, KEY_TEID, &teid_spec, 0));
     uint8_t header[GTPU_FIXED_SIZE] = {GTPU_F_GTP_V1, types[traffic]};
 
     if (traffic == TRAFFIC_G_PDU) {
@@ -197,7 +195,7 @@ static void
 put_gre(struct description *d, struct dp_packet *b)
 {
     bool has_key = d->values[KEY_GRE_KEY];
-    ovs_be32 key = htonl(get_number(d, KEY_GRE_KEY, &gre_key_domain, 0));
+    ovs_be32 key = htonl(get_number(d, KEY_GRE_KEY, &gre_key_spec, 0));
     ovs_be16 header[] = {htons(has_key ? ENCAP_GRE_F_KEY : 0),
                          put_inner(d, b)};
 
@@ -216,8 +214,8 @@ put_ipsec(struct description *d, enum traffic traffic, struct flow *outer,
         d->values[d->values[KEY_SRC_PORT] ? KEY_SRC_PORT : KEY_DST_PORT];
     uint16_t usual =
         traffic == TRAFFIC_IKE ? ENCAP_PORT_IKE : ENCAP_PORT_NAT_T;
-    uint16_t src = get_number(d, KEY_SRC_PORT, &l4_port_domain, usual);
-    uint16_t dst = get_number(d, KEY_DST_PORT, &l4_port_domain, usual);
+    uint16_t src = get_number(d, KEY_SRC_PORT, &l4_port_spec, usual);
+    uint16_t dst = get_number(d, KEY_DST_PORT, &l4_port_spec, usual);
     bool is_nat_t = src == ENCAP_PORT_NAT_T || dst == ENCAP_PORT_NAT_T;
 
     if (port && !is_nat_t && src != usual && dst != usual) {
@@ -229,7 +227,7 @@ put_ipsec(struct description *d, enum traffic traffic, struct flow *outer,
 
     if (traffic == TRAFFIC_ESP) {
         ovs_be32 spi_and_sequence[] = {
-            htonl(get_number(d, KEY_SPI, &spi_domain, 1)), htonl(1)};
+            htonl(get_number(d, KEY_SPI, &spi_spec, 1)), htonl(1)};
 
         outer->nw_proto = port ? IPPROTO_UDP : IPPROTO_ESP;
         dp_packet_put(b, spi_and_sequence, sizeof spi_and_sequence);
@@ -294,8 +292,8 @@ static void
 compose(struct description *d, struct dp_packet *packet)
 {
     enum traffic traffic =
-        get_number(d, KEY_TRAFFIC, &traffic_domain, TRAFFIC_G_PDU);
-    uint32_t vlan = get_number(d, KEY_VLAN, &vlan_domain, VLAN_NONE);
+        get_number(d, KEY_TRAFFIC, &traffic_spec, TRAFFIC_G_PDU);
+    uint32_t vlan = get_number(d, KEY_VLAN, &vlan_spec, VLAN_NONE);
     struct dp_packet payload;
     struct flow outer;
 
@@ -355,7 +353,7 @@ make_tree(char *words[], int n_words, struct diags *diags)
 /* Puts in 'packet', which must be empty, the frame that 'words' describe, and
  * destroys them.  Returns NULL, or an error that the caller must free. */
 char *
-describe_packet(char *words[], int n_words, struct dp_packet *packet)
+packet_build(char *words[], int n_words, struct dp_packet *packet)
 {
     struct description d = {.diags = {.n = 0}};
     struct node *root = make_tree(words, n_words, &d.diags);

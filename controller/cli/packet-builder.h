@@ -9,7 +9,7 @@
 
 struct dp_packet;
 
-char *describe_packet(char *words[], int n_words,
-                      struct dp_packet *) OVS_WARN_UNUSED_RESULT;
+char *packet_build(char *words[], int n_words,
+                   struct dp_packet *) OVS_WARN_UNUSED_RESULT;
 
 #endif /* cli/packet-builder.h */

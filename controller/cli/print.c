@@ -11,7 +11,7 @@
 
 /* Prints and frees 'error', if there is one.  Returns the exit status. */
 int
-report(char *error)
+report_error(char *error)
 {
     if (!error) {
         return EXIT_SUCCESS;

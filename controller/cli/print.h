@@ -10,7 +10,7 @@ struct diags;
 struct ds;
 struct json;
 
-int report(char *error);
+int report_error(char *error);
 void print_json(struct json *);
 void print_messages(struct ds *);
 void print_diags(struct diags *, const char *file_name);

@@ -316,7 +316,7 @@ session_db_load(const struct args *args, const char *name,
     for (size_t i = 0; rows && i < rows->array.n; i++) {
         struct session *s;
 
-        if (report(session_db_read(rows->array.elems[i], &s))) {
+        if (report_error(session_db_read(rows->array.elems[i], &s))) {
             ++*n_bad;
         } else {
             catalog_put(catalog, s);

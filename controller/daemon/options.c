@@ -36,7 +36,7 @@ print_help(void)
         "                          for ssl:");
     daemon_usage();
     vlog_usage();
-    exit(output_exit_status(EXIT_SUCCESS));
+    exit(flush_stdout(EXIT_SUCCESS));
 }
 
 enum {
@@ -126,7 +126,7 @@ parse_option(int c, struct options *o, struct layout_options *layout)
         print_help();
     case 'V':
         puts("qosmapd " QOSMAP_VERSION " (Open vSwitch " VERSION ")");
-        exit(output_exit_status(EXIT_SUCCESS));
+        exit(flush_stdout(EXIT_SUCCESS));
     default:
         usage_exit();
     }

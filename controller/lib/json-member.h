@@ -20,7 +20,7 @@ json_member(const struct json *json, const char *name)
 /* Returns the atoms of an OVSDB set or the pairs of a map, or NULL if 'json',
  * which may be NULL, is neither. */
 static inline const struct json_array *
-json_members(const struct json *json)
+json_ovsdb_elements(const struct json *json)
 {
     return json && json->type == JSON_ARRAY && json->array.n == 2
                    && json->array.elems[1]->type == JSON_ARRAY

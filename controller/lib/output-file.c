@@ -12,7 +12,7 @@
 #include "util.h"
 
 static char *
-failure(const struct output *output)
+failure(const struct output_file *output)
 {
     return xasprintf("%s: cannot write it (%s)", output->name,
                      ovs_strerror(errno));
@@ -28,7 +28,7 @@ default_mode(void)
 }
 
 static FILE *
-open_temporary(struct output *output, mode_t mode)
+open_temporary(struct output_file *output, mode_t mode)
 {
     char *dir = dir_name(output->path);
     char *temporary = xasprintf("%s/.qosmap.XXXXXX", dir);
@@ -49,14 +49,14 @@ open_temporary(struct output *output, mode_t mode)
     return fdopen(fd, "wb");
 }
 
-/* Call output_close() even after an error. */
+/* Call output_file_close() even after an error. */
 char *
-output_open(struct output *output, const char *name)
+output_file_open(struct output_file *output, const char *name)
 {
     struct stat old;
     bool exists = !stat(name, &old);
 
-    *output = (struct output){.name = name};
+    *output = (struct output_file){.name = name};
     if (exists && !S_ISREG(old.st_mode)) {
         output->file = fopen(name, "wb");
     } else if (!exists || !access(name, W_OK)) {
@@ -84,7 +84,7 @@ flush(FILE *file)
 
 /* With 'keep', puts the file in place.  Otherwise leaves no trace of it. */
 char *
-output_close(struct output *output, bool keep)
+output_file_close(struct output_file *output, bool keep)
 {
     char *error = NULL;
 
@@ -111,7 +111,7 @@ output_close(struct output *output, bool keep)
 
 /* Returns 'status', or reports a failure if stdout has not taken it all. */
 int
-output_exit_status(int status)
+flush_stdout(int status)
 {
     if (flush(stdout)) {
         return status;

@@ -12,16 +12,18 @@
 
 #include "openvswitch/compiler.h"
 
-struct output {
+struct output_file {
     FILE *file;
     const char *name;
     char *path;      /* 'name' with symbolic links followed. */
     char *temporary; /* NULL for a device or a pipe, which is written as is. */
 };
 
-char *output_open(struct output *, const char *name) OVS_WARN_UNUSED_RESULT;
-char *output_close(struct output *, bool keep) OVS_WARN_UNUSED_RESULT;
+char *output_file_open(struct output_file *,
+                       const char *name) OVS_WARN_UNUSED_RESULT;
+char *output_file_close(struct output_file *,
+                        bool keep) OVS_WARN_UNUSED_RESULT;
 
-int output_exit_status(int status);
+int flush_stdout(int status);
 
 #endif /* lib/output-file.h */

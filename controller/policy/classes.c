@@ -33,7 +33,7 @@ policy_get_classes(const struct profile *profile, struct classes *classes)
 
 /* Returns the ARPs that 'entry' is for, as struct class_set has them. */
 uint16_t
-policy_get_arps(const struct entry *entry)
+policy_get_arps(const struct map_entry *entry)
 {
     uint16_t arps = 0;
 
@@ -49,7 +49,7 @@ void
 policy_add_named_classes(const struct qos_table *table, struct class_set *set)
 {
     for (size_t i = 0; i < table->n_entries; i++) {
-        const struct entry *entry = &table->entries[i];
+        const struct map_entry *entry = &table->entries[i];
         uint16_t arps = entry->arps.n ? policy_get_arps(entry) : 1;
 
         for (size_t j = 0; j < entry->qis.n; j++) {

@@ -21,7 +21,7 @@ struct class_set {
     uint16_t arps[QI_MAX + 1];
 };
 
-uint16_t policy_get_arps(const struct entry *);
+uint16_t policy_get_arps(const struct map_entry *);
 void policy_add_named_classes(const struct qos_table *, struct class_set *);
 void policy_get_counted_classes(const struct profile *, struct class_set *);
 

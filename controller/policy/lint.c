@@ -40,7 +40,7 @@ lint_code_points(struct diags *diags, const struct markings *markings)
 /* Adds the classes of 'entry' to 'taken', for each marking that it gives.
  * Stores in 'won' those that were not there already. */
 static void
-claim_classes(const struct entry *entry,
+claim_classes(const struct map_entry *entry,
               struct class_set taken[N_DIRECTIONS * N_HEADERS],
               struct class_set *won)
 {
@@ -62,7 +62,7 @@ claim_classes(const struct entry *entry,
 }
 
 static void
-lint_entry(const struct linter *l, const struct entry *entry,
+lint_entry(const struct linter *l, const struct map_entry *entry,
            const struct class_set *won)
 {
     bool has_qi = false;
@@ -104,7 +104,7 @@ lint_entries(const struct linter *l, const struct qos_table *table)
     /* Entries with an ARP take precedence. */
     for (int with_arp = 1; with_arp >= 0; with_arp--) {
         for (size_t i = 0; i < table->n_entries; i++) {
-            const struct entry *entry = &table->entries[i];
+            const struct map_entry *entry = &table->entries[i];
 
             if (!!entry->arps.n == with_arp) {
                 claim_classes(entry, taken, &won);

@@ -32,7 +32,7 @@ policy_lookup(const struct qos_table *table, struct qos qos,
     const struct marking *m;
 
     for (size_t i = 0; qos.qi && i < table->n_entries; i++) {
-        const struct entry *entry = &table->entries[i];
+        const struct map_entry *entry = &table->entries[i];
         enum source source = entry->arps.n ? SOURCE_ARP_ENTRY : SOURCE_ENTRY;
 
         m = &entry->markings.at[direction][header];

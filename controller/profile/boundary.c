@@ -6,15 +6,13 @@
 
 #include "bitmap.h"
 #include "openvswitch/dynamic-string.h"
-#include "profile/profile.h"
-#include "profile/quantity.h"
 #include "util.h"
 
 /* These two count thousands of bits. */
-static const struct quantity rate = RATE_QUANTITY("rate-limit");
+static const struct unit_spec rate = RATE_SPEC("rate-limit");
 
 /* A bucket smaller than a frame would let nothing through. */
-static const struct quantity burst = {
+static const struct unit_spec burst = {
     "burst",
     "at least 2kB, as in 64kB",
     16,
@@ -43,15 +41,16 @@ read_treatment(struct diags *diags, const struct node *node,
         [KEY_QUEUE] = {.name = "queue"},
         {0},
     };
-    static const struct domain queues = {"queue", 0, QOSMAP_QUEUE_MAX, NULL};
+    static const struct value_spec queues = {"queue", 0, QOSMAP_QUEUE_MAX,
+                                             NULL};
     const struct node *values[N_KEYS];
     bool ok = read_keys(diags, node, "a class", keys, values);
     uint32_t queue;
 
     t->loc = node->loc;
     t->dscps = read_dscps(diags, values[KEY_DSCP]);
-    read_quantity(diags, values[KEY_RATE], &rate, &t->rate_kbps);
-    read_quantity(diags, values[KEY_BURST], &burst, &t->burst_kbits);
+    read_with_unit(diags, values[KEY_RATE], &rate, &t->rate_kbps);
+    read_with_unit(diags, values[KEY_BURST], &burst, &t->burst_kbits);
     t->queue = read_number(diags, values[KEY_QUEUE], &queues, &queue)
                    ? (int) queue
                    : -1;
@@ -88,10 +87,10 @@ read_treatments(struct diags *diags, const struct node *node,
 
 static void
 read_boundary_name(struct diags *diags, const struct node *node,
-                   const struct profile *profile, struct boundary *b)
+                   struct boundary boundaries[], size_t index)
 {
     const char *name = read_text(diags, node, "name");
-    size_t index = b - profile->boundaries;
+    struct boundary *b = &boundaries[index];
     struct loc loc = name ? node->loc : b->match.loc;
 
     b->name = name ? lower_case(name) : xasprintf("%zu", index + 1);
@@ -99,7 +98,7 @@ read_boundary_name(struct diags *diags, const struct node *node,
         diag_error(diags, loc, "a boundary needs a name on one line");
     }
     for (size_t i = 0; i < index; i++) {
-        if (!strcasecmp(profile->boundaries[i].name, b->name)) {
+        if (!strcasecmp(boundaries[i].name, b->name)) {
             diag_error(diags, loc, "duplicate boundary \"%s\"; rename one",
                        b->name);
         }
@@ -109,7 +108,8 @@ read_boundary_name(struct diags *diags, const struct node *node,
 /* Reads 'node' into 'b', which must be all zeros and one of the profile's. */
 void
 read_boundary(struct diags *diags, const struct node *node,
-              const struct profile *profile, struct boundary *b)
+              const struct dnn *dnns, size_t n_dnns,
+              struct boundary boundaries[], size_t index)
 {
     enum {
         KEY_NAME,
@@ -129,12 +129,13 @@ read_boundary(struct diags *diags, const struct node *node,
         [KEY_CLASSES] = {.name = "classes"},
         {0},
     };
+    struct boundary *b = &boundaries[index];
     const struct node *values[N_KEYS];
 
     b->match.loc = node->loc;
     read_keys(diags, node, "a boundary", keys, values);
-    read_boundary_name(diags, values[KEY_NAME], profile, b);
-    read_rule_match(diags, values[KEY_MATCH], profile, &b->match);
+    read_boundary_name(diags, values[KEY_NAME], boundaries, index);
+    read_rule_match(diags, values[KEY_MATCH], dnns, n_dnns, &b->match);
     read_remap(diags, values[KEY_USER], "user-dscp", &b->user);
     read_remap(diags, values[KEY_TUNNEL], "tunnel-dscp", &b->tunnel);
     read_vlan_priorities(diags, values[KEY_PRIORITY], &b->vlan_priority);

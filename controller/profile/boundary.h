@@ -34,8 +34,8 @@ struct boundary {
     size_t n_treatments;
 };
 
-void read_boundary(struct diags *, const struct node *, const struct profile *,
-                   struct boundary *);
+void read_boundary(struct diags *, const struct node *, const struct dnn *dnns,
+                   size_t n_dnns, struct boundary boundaries[], size_t index);
 void boundary_destroy(struct boundary *);
 const struct treatment *boundary_find_treatment(const struct boundary *,
                                                 uint8_t dscp);

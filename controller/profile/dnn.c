@@ -6,14 +6,15 @@
 
 #include "lib/suggest.h"
 #include "openvswitch/shash.h"
-#include "profile/profile.h"
 #include "qosmap/session.h"
+#include "sset.h"
 #include "util.h"
 
 struct reader {
     struct diags *diags;
-    struct profile *profile;
-    const struct shash *tables;
+    const struct qos_table *tables;
+    size_t n_tables;
+    const struct qos_table *default_table;
     struct shash pools; /* Of "struct dnn"s, by the pool's text. */
 };
 
@@ -61,24 +62,23 @@ read_dnn(struct reader *r, const struct node *node, struct dnn *dnn)
 
     read_keys(r->diags, node, "a DNN", keys, values);
     dnn->table = values[KEY_PROFILE] ? read_table_name(
-                     r->diags, values[KEY_PROFILE], r->tables, r->profile)
-                                     : r->profile->default_table;
+                     r->diags, values[KEY_PROFILE], r->tables, r->n_tables)
+                                     : r->default_table;
     read_pools(r, values[KEY_POOLS], dnn);
     dnn->reflective = read_reflective(r->diags, values[KEY_REFLECTIVE]);
     if (dnn->reflective) {
         dnn->reflective_loc = values[KEY_REFLECTIVE]->loc;
-        r->profile->reflects = true;
     }
 }
 
 static void
-number_dnn(struct reader *r, struct dnn *dnn)
+hash_dnn_name(struct reader *r, const struct dnn dnns[], struct dnn *dnn)
 {
     char *lower = lower_case(dnn->name);
 
     dnn->session_dnn = session_dnn_number(lower);
     free(lower);
-    for (const struct dnn *other = r->profile->dnns; other < dnn; other++) {
+    for (const struct dnn *other = dnns; other < dnn; other++) {
         if (other->session_dnn == dnn->session_dnn && !r->diags->n_errors) {
             diag_error(r->diags, dnn->loc,
                        "the switch cannot tell this DNN from \"%s\", whose "
@@ -88,33 +88,35 @@ number_dnn(struct reader *r, struct dnn *dnn)
     }
 }
 
-/* The profile must have its tables, and 'tables' be from read_tables(). */
-void
+/* Reads "dnns", whose entries may name any of the 'n_tables' 'tables'. Returns
+ * an array of '*n' DNNs, which the caller must destroy and free. */
+struct dnn *
 read_dnns(struct diags *diags, const struct node *node,
-          const struct shash *tables, struct profile *profile)
+          const struct qos_table tables[], size_t n_tables,
+          const struct qos_table *default_table, size_t *n)
 {
-    size_t n = read_mapping(diags, node, "dnns");
-
-    if (!within_limit(diags, node, n, NAMES_MAX, "DNNs")) {
-        return;
+    *n = read_mapping(diags, node, "dnns");
+    if (!within_limit(diags, node, *n, NAMES_MAX, "DNNs")) {
+        *n = 0;
+        return NULL;
     }
 
-    struct reader r = {diags, profile, tables, SHASH_INITIALIZER(&r.pools)};
-    struct shash names = SHASH_INITIALIZER(&names);
+    struct reader r = {diags, tables, n_tables, default_table,
+                       SHASH_INITIALIZER(&r.pools)};
+    struct dnn *dnns = xcalloc(*n, sizeof *dnns);
+    struct sset names = SSET_INITIALIZER(&names);
 
-    profile->n_dnns = n;
-    profile->dnns = xcalloc(n, sizeof *profile->dnns);
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < *n; i++) {
         const struct node *key = node->items[2 * i];
-        struct dnn *dnn = &profile->dnns[i];
 
-        dnn->loc = key->loc;
-        dnn->name = read_name(diags, key, "DNN", &names, dnn);
-        number_dnn(&r, dnn);
-        read_dnn(&r, node->items[2 * i + 1], dnn);
+        dnns[i].loc = key->loc;
+        dnns[i].name = read_name(diags, key, "DNN", &names);
+        hash_dnn_name(&r, dnns, &dnns[i]);
+        read_dnn(&r, node->items[2 * i + 1], &dnns[i]);
     }
-    shash_destroy(&names);
+    sset_destroy(&names);
     shash_destroy(&r.pools);
+    return dnns;
 }
 
 void
@@ -127,22 +129,21 @@ dnn_destroy(struct dnn *dnn)
 /* Returns the DNN called 'name'.  If there is none, returns NULL and stores an
  * error, for the caller to free, in '*error'. */
 const struct dnn *
-profile_find_dnn(const struct profile *profile, const char *name, char **error)
+dnn_find(const struct dnn dnns[], size_t n, const char *name, char **error)
 {
     struct suggestion s = {.word = name};
 
     *error = NULL;
-    for (size_t i = 0; i < profile->n_dnns; i++) {
-        if (!strcasecmp(profile->dnns[i].name, name)) {
-            return &profile->dnns[i];
+    for (size_t i = 0; i < n; i++) {
+        if (!strcasecmp(dnns[i].name, name)) {
+            return &dnns[i];
         }
     }
-    for (size_t i = 0; i < profile->n_dnns; i++) {
-        suggestion_offer(&s, profile->dnns[i].name);
+    for (size_t i = 0; i < n; i++) {
+        suggestion_offer(&s, dnns[i].name);
     }
 
-    char *mend = profile->n_dnns ? suggestion_finish(&s)
-                                 : xstrdup("add it under \"dnns\"");
+    char *mend = n ? suggestion_finish(&s) : xstrdup("add it under \"dnns\"");
     *error = xasprintf("the profile has no DNN \"%s\"; %s", name, mend);
     free(mend);
     return NULL;

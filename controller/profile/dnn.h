@@ -18,11 +18,12 @@ struct dnn {
     struct loc reflective_loc;
 };
 
-void read_dnns(struct diags *, const struct node *, const struct shash *tables,
-               struct profile *);
+struct dnn *read_dnns(struct diags *, const struct node *,
+                      const struct qos_table tables[], size_t n_tables,
+                      const struct qos_table *default_table, size_t *n);
 void dnn_destroy(struct dnn *);
 
-const struct dnn *profile_find_dnn(const struct profile *, const char *name,
-                                   char **error);
+const struct dnn *dnn_find(const struct dnn dnns[], size_t n, const char *name,
+                           char **error);
 
 #endif /* profile/dnn.h */

@@ -17,7 +17,7 @@
 uint64_t
 read_dscps(struct diags *diags, const struct node *node)
 {
-    static const struct domain domain = {"DSCP", 0, DSCP_MAX, NULL};
+    static const struct value_spec spec = {"DSCP", 0, DSCP_MAX, NULL};
     size_t n;
     const struct node *const *items =
         read_one_or_more(diags, &node, "dscp", &n);
@@ -29,7 +29,7 @@ read_dscps(struct diags *diags, const struct node *node)
         uint8_t dscp;
 
         if (text && isdigit((unsigned char) *text) && strchr(text, '-')) {
-            read_ranges(diags, items[i], &domain, &range);
+            read_ranges(diags, items[i], &spec, &range);
             for (dscp = 0; range.n && dscp <= DSCP_MAX; dscp++) {
                 set |= (uint64_t) ranges_contain(&range, dscp) << dscp;
             }
@@ -57,11 +57,11 @@ read_new_dscp(struct diags *diags, const struct node *node)
 static uint8_t
 read_priority(struct diags *diags, const struct node *node)
 {
-    static const struct word words[] = {{"keep", DSCP_MAP_KEEP}, {0}};
-    static const struct domain domain = {"VLAN priority", 0, 7, words};
+    static const struct keyword words[] = {{"keep", DSCP_MAP_KEEP}, {0}};
+    static const struct value_spec spec = {"VLAN priority", 0, 7, words};
     uint32_t priority = DSCP_MAP_KEEP;
 
-    read_number(diags, node, &domain, &priority);
+    read_number(diags, node, &spec, &priority);
     return priority;
 }
 

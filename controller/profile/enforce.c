@@ -5,7 +5,6 @@
 #include "profile/enforce.h"
 
 #include "profile/marking.h"
-#include "profile/quantity.h"
 #include "util.h"
 
 #define DEFAULT_BURST_MSEC 100
@@ -32,13 +31,13 @@ read_enforcement(struct diags *diags, const struct node *node,
         [KEY_BURST] = {.name = "burst"},
         {0},
     };
-    static const struct word words[] = {{"mbr", MBR}, {"ambr", AMBR}, {0}};
-    static const struct domain rate = {"rate", 1, 0, words};
-    static const struct quantity burst = {"burst",
-                                          "from 1ms to 60s, as in 100ms",
-                                          1,
-                                          60000,
-                                          {{"ms", 1000}, {"s", 1000000}}};
+    static const struct keyword words[] = {{"mbr", MBR}, {"ambr", AMBR}, {0}};
+    static const struct value_spec rate = {"rate", 1, 0, words};
+    static const struct unit_spec burst = {"burst",
+                                           "from 1ms to 60s, as in 100ms",
+                                           1,
+                                           60000,
+                                           {{"ms", 1000}, {"s", 1000000}}};
     const struct node *values[N_KEYS];
     uint8_t dscp = 0;
 
@@ -64,5 +63,5 @@ read_enforcement(struct diags *diags, const struct node *node,
     }
 
     e->burst_msec = DEFAULT_BURST_MSEC;
-    read_quantity(diags, values[KEY_BURST], &burst, &e->burst_msec);
+    read_with_unit(diags, values[KEY_BURST], &burst, &e->burst_msec);
 }

@@ -4,7 +4,6 @@
 
 #include "profile/guarantee.h"
 
-#include "profile/quantity.h"
 #include "profile/rule.h"
 #include "util.h"
 
@@ -79,7 +78,7 @@ read_port(struct diags *diags, const struct node *node, struct guarantee *g)
         [KEY_CAPACITY] = {.name = "capacity", .required = true},
         {0},
     };
-    static const struct quantity capacity = RATE_QUANTITY("capacity");
+    static const struct unit_spec capacity = RATE_SPEC("capacity");
     struct guarantee_port *port = &g->ports[g->n_ports++];
     uint32_t direction = DIRECTION_UNKNOWN;
     size_t n_errors = diags->n_errors;
@@ -87,11 +86,11 @@ read_port(struct diags *diags, const struct node *node, struct guarantee *g)
 
     read_keys(diags, node, "a port", keys, values);
     port->name = nullable_xstrdup(read_text(diags, values[KEY_NAME], "name"));
-    read_number(diags, values[KEY_DIRECTION], &direction_domain, &direction);
+    read_number(diags, values[KEY_DIRECTION], &direction_spec, &direction);
     port->direction = direction;
     read_prefixes(diags, values[KEY_TO], "to", &port->to);
-    read_quantity(diags, values[KEY_CAPACITY], &capacity,
-                  &port->capacity_kbps);
+    read_with_unit(diags, values[KEY_CAPACITY], &capacity,
+                   &port->capacity_kbps);
     if (diags->n_errors != n_errors) {
         return;
     }
@@ -136,7 +135,8 @@ read_guarantee(struct diags *diags, const struct node *node,
         [KEY_PORTS] = {.name = "ports"},
         {0},
     };
-    static const struct domain queue = {"queue", 0, QOSMAP_QUEUE_MAX, NULL};
+    static const struct value_spec queue = {"queue", 0, QOSMAP_QUEUE_MAX,
+                                            NULL};
     const struct node *values[N_KEYS];
 
     if (!node) {

@@ -7,13 +7,12 @@
 #include <net/if.h>
 
 #include "profile/mobility-option.h"
-#include "profile/quantity.h"
 #include "util.h"
 
 #define DEFAULT_IDLE_SECONDS (24 * 60 * 60)
 #define DEFAULT_MAX_SESSIONS 2000000
 
-static const struct word protocol_words[] = {
+static const struct keyword protocol_words[] = {
     [ORIGIN_PFCP] = {"pfcp", ORIGIN_PFCP},
     [ORIGIN_GTPV2C] = {"gtpv2c", ORIGIN_GTPV2C},
     [ORIGIN_NGAP] = {"ngap", ORIGIN_NGAP},
@@ -61,17 +60,17 @@ read_cisco_types(struct diags *diags, const struct node *node,
     };
     static const uint16_t defaults[] = {220, 221, 225, 231,
                                         232, 233, 234, 235};
-    static const struct word none[] = {{"none", 0}, {0}};
+    static const struct keyword none[] = {{"none", 0}, {0}};
 
     /* The standard IEs that marking depends on all have lower numbers. */
-    static const struct domain domain = {"IE type", 161, UINT16_MAX, none};
+    static const struct value_spec spec = {"IE type", 161, UINT16_MAX, none};
     const struct node *values[N_CISCO_IES];
 
     read_keys(diags, node, "ies", keys, values);
     for (int i = 0; i < N_CISCO_IES; i++) {
         uint32_t type = defaults[i];
 
-        read_number(diags, values[i], &domain, &type);
+        read_number(diags, values[i], &spec, &type);
         types[i] = type;
         for (int j = 0; node && type && j < i; j++) {
             if (types[j] == type) {
@@ -102,11 +101,11 @@ read_dialect(struct diags *diags, const struct node *node,
         [KEY_COMPRESSED_FLAG] = {.name = "compressed-flag"},
         {0},
     };
-    static const struct word formats[] = {
+    static const struct keyword formats[] = {
         {"bearer-qos", 0x3c}, {"level", 0x0f}, {0}};
-    static const struct word none[] = {{"none", 0}, {0}};
-    static const struct domain format = {"arp-format", 1, 0, formats};
-    static const struct domain flag = {"compressed-flag", 1, 15, none};
+    static const struct keyword none[] = {{"none", 0}, {0}};
+    static const struct value_spec format = {"arp-format", 1, 0, formats};
+    static const struct value_spec flag = {"compressed-flag", 1, 15, none};
     const struct node *values[N_KEYS];
     uint32_t arp_mask = formats[0].value;
     uint32_t compressed_flag = 0x08;
@@ -155,14 +154,14 @@ static void
 read_draft_option(struct diags *diags, const struct node *node,
                   struct learn_config *config)
 {
-    static const struct domain domain = {"pmipv6-draft-option", 2, UINT8_MAX,
-                                         NULL};
+    static const struct value_spec spec = {"pmipv6-draft-option", 2, UINT8_MAX,
+                                           NULL};
     uint32_t type = 0;
 
     if (!node) {
         return;
     }
-    read_number(diags, node, &domain, &type);
+    read_number(diags, node, &spec, &type);
     config->pmip_draft_type = type;
     if (!(config->protocols & (1U << ORIGIN_PMIPV6))) {
         diag_error(diags, node->loc,
@@ -178,7 +177,7 @@ read_draft_option(struct diags *diags, const struct node *node,
 static unsigned int
 read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
 {
-    static const struct domain domain = {"protocol", 1, 0, protocol_words};
+    static const struct value_spec spec = {"protocol", 1, 0, protocol_words};
 
     if (!node) {
         return 1U << ORIGIN_PFCP | 1U << ORIGIN_GTPV2C | 1U << ORIGIN_NGAP
@@ -186,7 +185,7 @@ read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
     }
 
     /* Taking a wrong list for all keeps it from causing further errors. */
-    return read_flags(diags, node, &domain, (1U << N_PROTOCOLS) - 1);
+    return read_flags(diags, node, &spec, (1U << N_PROTOCOLS) - 1);
 }
 
 /* Reads 'node', which may be NULL, into 'config', which must be all zeros.
@@ -215,8 +214,9 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
         [KEY_DRAFT_OPTION] = {.name = "pmipv6-draft-option"},
         {0},
     };
-    static const struct domain limit = {"max-sessions", 1, 100000000, NULL};
-    static const struct quantity idle = {
+    static const struct value_spec limit = {"max-sessions", 1, 100000000,
+                                            NULL};
+    static const struct unit_spec idle = {
         "idle-timeout",
         "from 2s to 365d, as in 24h",
         2,
@@ -237,8 +237,8 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
         read_protocols(diags, values[KEY_PROTOCOLS], needs_radius);
     read_peers(diags, values[KEY_PEERS], &config->peers);
     read_interface(diags, values[KEY_INTERFACE], config);
-    read_quantity(diags, values[KEY_IDLE_TIMEOUT], &idle,
-                  &config->idle_seconds);
+    read_with_unit(diags, values[KEY_IDLE_TIMEOUT], &idle,
+                   &config->idle_seconds);
     read_number(diags, values[KEY_MAX_SESSIONS], &limit,
                 &config->max_sessions);
     read_dialects(diags, values[KEY_CISCO], config);

@@ -32,7 +32,7 @@ read_mappings(struct diags *diags, const struct node *root,
     const struct node *table = values[KEY_TO_DSCP];
     size_t n = read_mapping(diags, table, keys[KEY_TO_DSCP].name);
     for (size_t i = 0; i < n; i++) {
-        if (read_number(diags, table->items[2 * i], &qi_domain, &qi)
+        if (read_number(diags, table->items[2 * i], &qi_spec, &qi)
             && read_dscp(diags, table->items[2 * i + 1], &dscp)) {
             preset->dscp_of_qi[qi] = dscp;
         }
@@ -42,7 +42,7 @@ read_mappings(struct diags *diags, const struct node *root,
     n = read_mapping(diags, table, keys[KEY_TO_QI].name);
     for (size_t i = 0; i < n; i++) {
         if (read_dscp(diags, table->items[2 * i], &dscp)
-            && read_number(diags, table->items[2 * i + 1], &qi_domain, &qi)) {
+            && read_number(diags, table->items[2 * i + 1], &qi_spec, &qi)) {
             preset->qi_of_dscp[dscp] = qi;
             preset->has_qi_of_dscp = true;
         }

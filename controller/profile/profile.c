@@ -4,7 +4,6 @@
 
 #include "profile/profile.h"
 
-#include "openvswitch/shash.h"
 #include "util.h"
 
 static bool
@@ -31,6 +30,23 @@ read_version(struct diags *diags, const struct node *root)
 }
 
 static void
+read_qi_from_dscp(struct diags *diags, const struct node *node,
+                  struct profile *profile)
+{
+    const struct preset *preset = read_preset(diags, node);
+
+    if (preset && !preset->has_qi_of_dscp) {
+        diag_error(diags, node->loc,
+                   "the preset %s has no table from DSCP to 5QI; use ietf",
+                   preset->name);
+    }
+    if (preset) {
+        profile->qi_from_dscp = preset;
+        profile->qi_from_dscp_loc = node->loc;
+    }
+}
+
+static void
 read_rules(struct diags *diags, const struct node *node,
            struct profile *profile)
 {
@@ -42,7 +58,8 @@ read_rules(struct diags *diags, const struct node *node,
     profile->n_rules = n;
     profile->rules = xcalloc(n, sizeof *profile->rules);
     for (size_t i = 0; i < n; i++) {
-        read_rule(diags, node->items[i], profile, &profile->rules[i]);
+        read_rule(diags, node->items[i], profile->dnns, profile->n_dnns,
+                  &profile->rules[i]);
         profile->named_traffic |= profile->rules[i].traffic;
     }
 }
@@ -59,16 +76,17 @@ read_boundaries(struct diags *diags, const struct node *node,
     profile->n_boundaries = n;
     profile->boundaries = xcalloc(n, sizeof *profile->boundaries);
     for (size_t i = 0; i < n; i++) {
-        read_boundary(diags, node->items[i], profile, &profile->boundaries[i]);
+        read_boundary(diags, node->items[i], profile->dnns, profile->n_dnns,
+                      profile->boundaries, i);
         profile->named_traffic |= profile->boundaries[i].match.traffic;
     }
 }
 
 static bool
-has_signalled_dnn(const struct profile *profile)
+has_reflective_dnn(const struct profile *profile, enum reflective mode)
 {
     for (size_t i = 0; i < profile->n_dnns; i++) {
-        if (profile->dnns[i].reflective == REFLECTIVE_SIGNALLED) {
+        if (profile->dnns[i].reflective == mode) {
             return true;
         }
     }
@@ -112,7 +130,6 @@ read_root(struct diags *diags, const struct node *root,
         {0},
     };
     const struct node *values[N_KEYS];
-    struct shash tables = SHASH_INITIALIZER(&tables);
 
     /* Another version's keys would only add noise. */
     if (!read_version(diags, root)) {
@@ -125,15 +142,23 @@ read_root(struct diags *diags, const struct node *root,
                       &profile->gateways);
         profile->gateways_loc = values[KEY_GATEWAYS]->loc;
     }
-    read_qfi(diags, values[KEY_QFI], profile);
+    if (values[KEY_QFI]) {
+        read_qfi(diags, values[KEY_QFI], profile->qos_of_qfi);
+        profile->qfi_loc = values[KEY_QFI]->loc;
+    }
     read_qi_from_dscp(diags, values[KEY_QI_FROM_DSCP], profile);
-    read_tables(diags, values[KEY_PROFILES], &tables, profile);
-    read_default_table(diags, values[KEY_DEFAULT_PROFILE], &tables, profile);
-    read_dnns(diags, values[KEY_DNNS], &tables, profile);
-    shash_destroy(&tables);
+    profile->tables =
+        read_tables(diags, values[KEY_PROFILES], &profile->n_tables);
+    profile->default_table =
+        read_default_table(diags, values[KEY_DEFAULT_PROFILE], profile->tables,
+                           profile->n_tables);
+    profile->dnns =
+        read_dnns(diags, values[KEY_DNNS], profile->tables, profile->n_tables,
+                  profile->default_table, &profile->n_dnns);
     read_rules(diags, values[KEY_RULES], profile);
     read_boundaries(diags, values[KEY_BOUNDARIES], profile);
-    read_learn(diags, values[KEY_LEARN], has_signalled_dnn(profile),
+    read_learn(diags, values[KEY_LEARN],
+               has_reflective_dnn(profile, REFLECTIVE_SIGNALLED),
                &profile->learn);
     read_enforcement(diags, values[KEY_ENFORCE], &profile->enforce);
     read_guarantee(diags, values[KEY_GUARANTEE], &profile->guarantee);
@@ -141,6 +166,8 @@ read_root(struct diags *diags, const struct node *root,
     if (values[KEY_REFLECTION]) {
         profile->reflection_loc = values[KEY_REFLECTION]->loc;
     }
+    profile->reflects = has_reflective_dnn(profile, REFLECTIVE_ALWAYS)
+                        || has_reflective_dnn(profile, REFLECTIVE_SIGNALLED);
     profile->sees_encap = profile->named_traffic & TRAFFIC_OF_ENCAP
                           || profile->reflects
                           || profile->learn.protocols & (1U << ORIGIN_PMIPV6);

@@ -16,7 +16,6 @@
 #include "profile/rule.h"
 
 #define PROFILE_VERSION 1
-#define NAMES_MAX 4096 /* Of profiles, and of DNNs. */
 
 struct profile {
     struct prefixes gateways;

@@ -5,12 +5,12 @@
 #include "profile/qos-table.h"
 
 #include "lib/suggest.h"
-#include "openvswitch/shash.h"
-#include "profile/profile.h"
+#include "sset.h"
 #include "util.h"
 
 static void
-read_entry(struct diags *diags, const struct node *node, struct entry *entry)
+read_entry(struct diags *diags, const struct node *node,
+           struct map_entry *entry)
 {
     enum {
         KEY_QI = N_MARKING_KEYS,
@@ -27,8 +27,8 @@ read_entry(struct diags *diags, const struct node *node, struct entry *entry)
 
     entry->loc = node->loc;
     read_keys(diags, node, "a map entry", keys, values);
-    read_ranges(diags, values[KEY_QI], &qi_domain, &entry->qis);
-    read_ranges(diags, values[KEY_ARP], &arp_domain, &entry->arps);
+    read_ranges(diags, values[KEY_QI], &qi_spec, &entry->qis);
+    read_ranges(diags, values[KEY_ARP], &arp_spec, &entry->arps);
     read_markings(diags, values, &entry->markings);
     require_markings(diags, node, &entry->markings);
 }
@@ -70,79 +70,79 @@ read_table(struct diags *diags, const struct node *node,
     read_markings(diags, markings, &table->fallback);
 }
 
-void
-read_tables(struct diags *diags, const struct node *node,
-            struct shash *by_name, struct profile *profile)
+/* Reads "profiles".  Returns an array of '*n' tables, which the caller must
+ * destroy and free. */
+struct qos_table *
+read_tables(struct diags *diags, const struct node *node, size_t *n)
 {
-    if (!node) {
-        return;
-    }
-    if (node->type != NODE_LIST && node_is_blank(node)) {
+    if (node && node->type != NODE_LIST && node_is_blank(node)) {
         diag_error(diags, node->loc,
                    "profiles is empty; indent one below it, such as "
                    "\"transport: {preset: diffserv}\"");
     }
 
-    size_t n = read_mapping(diags, node, "profiles");
-    if (!within_limit(diags, node, n, NAMES_MAX, "profiles")) {
-        return;
-    }
-    profile->n_tables = n;
-    profile->tables = xcalloc(profile->n_tables, sizeof *profile->tables);
-    for (size_t i = 0; i < n; i++) {
-        const struct node *key = node->items[2 * i];
-        struct qos_table *table = &profile->tables[i];
-
-        table->loc = key->loc;
-        table->name = read_name(diags, key, "profile", by_name, table);
-        read_table(diags, node->items[2 * i + 1], table);
-    }
-}
-
-/* Returns the table that 'node' names, or NULL. */
-const struct qos_table *
-read_table_name(struct diags *diags, const struct node *node,
-                const struct shash *by_name, const struct profile *profile)
-{
-    const char *name = read_text(diags, node, "a profile's name");
-
-    if (!name || !profile->n_tables || diags->n_errors > DIAG_MAX) {
+    *n = read_mapping(diags, node, "profiles");
+    if (!within_limit(diags, node, *n, NAMES_MAX, "profiles")) {
+        *n = 0;
         return NULL;
     }
 
-    char *lower = lower_case(name);
-    const struct qos_table *table = shash_find_data(by_name, lower);
-    free(lower);
-    if (!table) {
-        struct suggestion s = {.word = name};
+    struct qos_table *tables = xcalloc(*n, sizeof *tables);
+    struct sset names = SSET_INITIALIZER(&names);
 
-        for (size_t i = 0; i < profile->n_tables; i++) {
-            suggestion_offer(&s, profile->tables[i].name);
-        }
+    for (size_t i = 0; i < *n; i++) {
+        const struct node *key = node->items[2 * i];
 
-        char *mend = suggestion_finish(&s);
-        diag_error(diags, node->loc, "there is no profile \"%s\"; %s", name,
-                   mend);
-        free(mend);
+        tables[i].loc = key->loc;
+        tables[i].name = read_name(diags, key, "profile", &names);
+        read_table(diags, node->items[2 * i + 1], &tables[i]);
     }
-    return table;
+    sset_destroy(&names);
+    return tables;
 }
 
-void
+/* Returns the table, among the 'n' 'tables', that 'node' names, or NULL. */
+const struct qos_table *
+read_table_name(struct diags *diags, const struct node *node,
+                const struct qos_table tables[], size_t n)
+{
+    const char *name = read_text(diags, node, "a profile's name");
+    struct suggestion s = {.word = name};
+
+    if (!name || !n || diags->n_errors > DIAG_MAX) {
+        return NULL;
+    }
+    for (size_t i = 0; i < n; i++) {
+        if (!strcasecmp(tables[i].name, name)) {
+            return &tables[i];
+        }
+    }
+    for (size_t i = 0; i < n; i++) {
+        suggestion_offer(&s, tables[i].name);
+    }
+
+    char *mend = suggestion_finish(&s);
+    diag_error(diags, node->loc, "there is no profile \"%s\"; %s", name, mend);
+    free(mend);
+    return NULL;
+}
+
+/* Reads "default-profile", which may be left out if there is only one table.
+ * Returns the default among the 'n' 'tables', or NULL. */
+const struct qos_table *
 read_default_table(struct diags *diags, const struct node *node,
-                   const struct shash *by_name, struct profile *profile)
+                   const struct qos_table tables[], size_t n)
 {
     if (node) {
-        profile->default_table =
-            read_table_name(diags, node, by_name, profile);
-    } else if (profile->n_tables == 1) {
-        profile->default_table = profile->tables;
-    } else if (profile->n_tables && !diags->n_errors) {
-        diag_error(diags, profile->tables[1].loc,
+        return read_table_name(diags, node, tables, n);
+    }
+    if (n > 1 && !diags->n_errors) {
+        diag_error(diags, tables[1].loc,
                    "with several profiles, one must be the default; add "
                    "\"default-profile: %s\"",
-                   profile->tables[0].name);
+                   tables[0].name);
     }
+    return n == 1 ? tables : NULL;
 }
 
 void

@@ -11,8 +11,10 @@
 #include "profile/marking.h"
 #include "profile/preset.h"
 
+#define NAMES_MAX 4096 /* The most profiles, and the most DNNs. */
+
 /* An item of "map". */
-struct entry {
+struct map_entry {
     struct loc loc;
     struct ranges qis;
     struct ranges arps;
@@ -24,19 +26,18 @@ struct qos_table {
     struct loc loc;
     const struct preset *preset; /* May be NULL. */
     struct loc preset_loc;
-    struct entry *entries;
+    struct map_entry *entries;
     size_t n_entries;
     struct markings fallback; /* "default". */
 };
 
-/* read_tables() fills in 'by_name' for the other two. */
-void read_tables(struct diags *, const struct node *, struct shash *by_name,
-                 struct profile *);
+struct qos_table *read_tables(struct diags *, const struct node *, size_t *n);
 const struct qos_table *read_table_name(struct diags *, const struct node *,
-                                        const struct shash *by_name,
-                                        const struct profile *);
-void read_default_table(struct diags *, const struct node *,
-                        const struct shash *by_name, struct profile *);
+                                        const struct qos_table tables[],
+                                        size_t n);
+const struct qos_table *read_default_table(struct diags *, const struct node *,
+                                           const struct qos_table tables[],
+                                           size_t n);
 
 void qos_table_destroy(struct qos_table *);
 

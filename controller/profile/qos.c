@@ -4,11 +4,10 @@
 
 #include "profile/qos.h"
 
-#include "profile/profile.h"
 #include "util.h"
 
-const struct domain qi_domain = {"5QI", 1, QI_MAX, NULL};
-const struct domain arp_domain = {"ARP priority level", 1, ARP_MAX, NULL};
+const struct value_spec qi_spec = {"5QI", 1, QI_MAX, NULL};
+const struct value_spec arp_spec = {"ARP priority level", 1, ARP_MAX, NULL};
 
 static void
 read_qos(struct diags *diags, const struct node *node, struct qos *qos)
@@ -30,20 +29,18 @@ read_qos(struct diags *diags, const struct node *node, struct qos *qos)
     if (node->type == NODE_MAPPING) {
         read_keys(diags, node, "a QFI's entry", keys, values);
     }
-    read_number(diags, values[KEY_QI], &qi_domain, &qi);
-    read_number(diags, values[KEY_ARP], &arp_domain, &arp);
+    read_number(diags, values[KEY_QI], &qi_spec, &qi);
+    read_number(diags, values[KEY_ARP], &arp_spec, &arp);
     *qos = (struct qos){qi, arp};
 }
 
 void
-read_qfi(struct diags *diags, const struct node *node, struct profile *profile)
+read_qfi(struct diags *diags, const struct node *node,
+         struct qos qos_of_qfi[GTPU_QFI_MAX + 1])
 {
-    static const struct domain domain = {"QFI", 0, GTPU_QFI_MAX, NULL};
+    static const struct value_spec spec = {"QFI", 0, GTPU_QFI_MAX, NULL};
 
-    if (node) {
-        profile->qfi_loc = node->loc;
-    }
-    if (node && node->type == NODE_SCALAR) {
+    if (node->type == NODE_SCALAR) {
         if (strcasecmp(node->text, "same-as-5qi") != 0) {
             diag_error(diags, node->loc,
                        "\"%s\" is not valid for qfi; write \"same-as-5qi\", "
@@ -51,14 +48,14 @@ read_qfi(struct diags *diags, const struct node *node, struct profile *profile)
                        node->text);
         }
         for (int qfi = 0; qfi <= GTPU_QFI_MAX; qfi++) {
-            profile->qos_of_qfi[qfi].qi = qfi;
+            qos_of_qfi[qfi].qi = qfi;
         }
         return;
     }
 
     unsigned int lines[GTPU_QFI_MAX + 1] = {0};
     size_t n = read_mapping(diags, node, "qfi");
-    for (size_t i = 0; node && i < n && diags->n_errors <= DIAG_MAX; i++) {
+    for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
         const struct node *key = node->items[2 * i];
         struct ranges qfis = {NULL, 0};
         struct qos qos;
@@ -67,7 +64,7 @@ read_qfi(struct diags *diags, const struct node *node, struct profile *profile)
             diag_error(diags, key->loc, "a space must follow the colon");
             continue;
         }
-        read_ranges(diags, key, &domain, &qfis);
+        read_ranges(diags, key, &spec, &qfis);
         read_qos(diags, node->items[2 * i + 1], &qos);
         for (int qfi = 0; qfis.n && qfi <= GTPU_QFI_MAX; qfi++) {
             if (ranges_contain(&qfis, qfi)) {
@@ -78,26 +75,9 @@ read_qfi(struct diags *diags, const struct node *node, struct profile *profile)
                                qfi, lines[qfi]);
                 }
                 lines[qfi] = key->loc.line;
-                profile->qos_of_qfi[qfi] = qos;
+                qos_of_qfi[qfi] = qos;
             }
         }
         free(qfis.items);
-    }
-}
-
-void
-read_qi_from_dscp(struct diags *diags, const struct node *node,
-                  struct profile *profile)
-{
-    const struct preset *preset = read_preset(diags, node);
-
-    if (preset && !preset->has_qi_of_dscp) {
-        diag_error(diags, node->loc,
-                   "the preset %s has no table from DSCP to 5QI; use ietf",
-                   preset->name);
-    }
-    if (preset) {
-        profile->qi_from_dscp = preset;
-        profile->qi_from_dscp_loc = node->loc;
     }
 }

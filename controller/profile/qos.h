@@ -7,15 +7,14 @@
 #define PROFILE_QOS_H 1
 
 #include "profile/yaml/values.h"
-
-struct profile;
+#include "qosmap/gtpu-key.h"
 
 /* Names cannot start with a digit, so the code says "qi" for 5QI and QCI.
  * 5QI 0 is reserved, and stands for one that is not known. */
 #define QI_MAX 255
 #define ARP_MAX 15
 
-extern const struct domain qi_domain, arp_domain;
+extern const struct value_spec qi_spec, arp_spec;
 
 /* A flow's 5QI and ARP priority level.  0 is "not known". */
 struct qos {
@@ -23,7 +22,7 @@ struct qos {
     uint8_t arp;
 };
 
-void read_qfi(struct diags *, const struct node *, struct profile *);
-void read_qi_from_dscp(struct diags *, const struct node *, struct profile *);
+void read_qfi(struct diags *, const struct node *,
+              struct qos qos_of_qfi[GTPU_QFI_MAX + 1]);
 
 #endif /* profile/qos.h */

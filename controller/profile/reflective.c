@@ -4,10 +4,9 @@
 
 #include "profile/reflective.h"
 
-#include "profile/quantity.h"
 #include "util.h"
 
-static const struct word modes[] = {
+static const struct keyword modes[] = {
     {"off", REFLECTIVE_OFF},
     {"always", REFLECTIVE_ALWAYS},
     {"signalled", REFLECTIVE_SIGNALLED},
@@ -23,14 +22,14 @@ reflective_name(enum reflective mode)
 enum reflective
 read_reflective(struct diags *diags, const struct node *node)
 {
-    static const struct domain domain = {"mode of reflection", 1, 0, modes};
+    static const struct value_spec spec = {"mode of reflection", 1, 0, modes};
     uint32_t mode = REFLECTIVE_OFF;
 
     /* A YAML 1.1 library writes "off" back as "false". */
     if (node
         && (node->type != NODE_SCALAR
             || strcasecmp(node->text, "false") != 0)) {
-        read_number(diags, node, &domain, &mode);
+        read_number(diags, node, &spec, &mode);
     }
     return mode;
 }
@@ -52,21 +51,21 @@ read_reflection(struct diags *diags, const struct node *node,
         [KEY_PER_SUBSCRIBER] = {.name = "max-rules-per-subscriber"},
         {0},
     };
-    static const struct quantity idle = {
+    static const struct unit_spec idle = {
         "idle-timeout",
         "from 1s to 18h, as in 60s or 5min",
         1,
         18 * 60 * 60,
         {{"s", 1000}, {"min", 60000}, {"h", 3600000}}};
-    static const struct domain limit = {"number of rules", 1,
-                                        REFLECT_MAX_RULES, NULL};
+    static const struct value_spec limit = {"number of rules", 1,
+                                            REFLECT_MAX_RULES, NULL};
     const struct node *values[N_KEYS];
 
     *reflection = (struct reflection) REFLECTION_DEFAULT;
 
     uint32_t seconds = reflection->idle_timeout;
     read_keys(diags, node, "reflection", keys, values);
-    read_quantity(diags, values[KEY_IDLE_TIMEOUT], &idle, &seconds);
+    read_with_unit(diags, values[KEY_IDLE_TIMEOUT], &idle, &seconds);
     read_number(diags, values[KEY_MAX_RULES], &limit, &reflection->limit);
     read_number(diags, values[KEY_PER_SUBSCRIBER], &limit,
                 &reflection->subscriber_limit);

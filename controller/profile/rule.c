@@ -8,7 +8,7 @@
 
 #include "flow.h"
 #include "openflow/openflow.h"
-#include "profile/profile.h"
+#include "profile/dnn.h"
 #include "util.h"
 
 enum {
@@ -50,7 +50,7 @@ static const struct key match_keys[] = {
     {0},
 };
 
-static const struct word traffic_words[] = {
+static const struct keyword traffic_words[] = {
     {"g-pdu", TRAFFIC_G_PDU},
     {"echo", TRAFFIC_ECHO},
     {"error-indication", TRAFFIC_ERROR_INDICATION},
@@ -64,30 +64,31 @@ static const struct word traffic_words[] = {
     {"nat-keepalive", TRAFFIC_NAT_KEEPALIVE},
     {0},
 };
-static const struct word direction_words[] = {
+static const struct keyword direction_words[] = {
     {"uplink", UPLINK},
     {"downlink", DOWNLINK},
     {0},
 };
-static const struct word protocol_words[] = {
+static const struct keyword protocol_words[] = {
     {"icmp", IPPROTO_ICMP}, {"tcp", IPPROTO_TCP},
     {"udp", IPPROTO_UDP},   {"gre", IPPROTO_GRE},
     {"esp", IPPROTO_ESP},   {"icmpv6", IPPROTO_ICMPV6},
     {"sctp", IPPROTO_SCTP}, {0},
 };
-static const struct word vlan_words[] = {{"none", VLAN_NONE}, {0}};
-static const struct word qfi_words[] = {{"none", QFI_NONE}, {0}};
+static const struct keyword vlan_words[] = {{"none", VLAN_NONE}, {0}};
+static const struct keyword qfi_words[] = {{"none", QFI_NONE}, {0}};
 
-const struct domain traffic_domain = {"kind of traffic", 1, 0, traffic_words};
-const struct domain direction_domain = {"direction", 1, 0, direction_words};
-const struct domain vlan_domain = {"VLAN", 0, VLAN_MAX, vlan_words};
-const struct domain teid_domain = {"TEID", 0, UINT32_MAX, NULL};
-const struct domain qfi_domain = {"QFI", 0, GTPU_QFI_MAX, qfi_words};
-const struct domain gre_key_domain = {"GRE key", 0, UINT32_MAX, NULL};
-const struct domain spi_domain = {"SPI", 1, UINT32_MAX, NULL};
-const struct domain protocol_domain = {"protocol", 0, UINT8_MAX,
-                                       protocol_words};
-const struct domain l4_port_domain = {"port", 0, UINT16_MAX, NULL};
+const struct value_spec traffic_spec = {"kind of traffic", 1, 0,
+                                        traffic_words};
+const struct value_spec direction_spec = {"direction", 1, 0, direction_words};
+const struct value_spec vlan_spec = {"VLAN", 0, VLAN_MAX, vlan_words};
+const struct value_spec teid_spec = {"TEID", 0, UINT32_MAX, NULL};
+const struct value_spec qfi_spec = {"QFI", 0, GTPU_QFI_MAX, qfi_words};
+const struct value_spec gre_key_spec = {"GRE key", 0, UINT32_MAX, NULL};
+const struct value_spec spi_spec = {"SPI", 1, UINT32_MAX, NULL};
+const struct value_spec protocol_spec = {"protocol", 0, UINT8_MAX,
+                                         protocol_words};
+const struct value_spec l4_port_spec = {"port", 0, UINT16_MAX, NULL};
 
 const char *
 traffic_name(enum traffic traffic)
@@ -156,7 +157,7 @@ read_ports(struct diags *diags, const struct node *node, struct svec *ports)
 
 static void
 read_dnn_names(struct diags *diags, const struct node *node,
-               const struct profile *profile, struct ranges *set)
+               const struct dnn *dnns, size_t n_dnns, struct ranges *set)
 {
     size_t n;
     const struct node *const *items =
@@ -166,10 +167,12 @@ read_dnn_names(struct diags *diags, const struct node *node,
     for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
         const char *name = read_text(diags, items[i], "dnn");
         char *error = NULL;
-        uint32_t number = profile_dnn_number(
-            profile, name ? profile_find_dnn(profile, name, &error) : NULL);
+        const struct dnn *dnn =
+            name ? dnn_find(dnns, n_dnns, name, &error) : NULL;
 
-        if (number) {
+        if (dnn) {
+            uint32_t number = dnn - dnns + 1;
+
             set->items[set->n++] = (struct range){number, number};
         } else if (error) {
             diag_error(diags, items[i]->loc, "%s", error);
@@ -249,11 +252,10 @@ check_match(struct diags *diags, const struct node *const values[],
     }
 }
 
-/* Reads the conditions in 'node' into 'rule'.  The profile must have its DNNs.
- */
+/* Reads the conditions in 'node' into 'rule'. */
 void
 read_rule_match(struct diags *diags, const struct node *node,
-                const struct profile *profile, struct rule *rule)
+                const struct dnn *dnns, size_t n_dnns, struct rule *rule)
 {
     const struct node *values[N_MATCH_KEYS];
 
@@ -269,27 +271,26 @@ read_rule_match(struct diags *diags, const struct node *node,
         }
     }
 
-    rule->traffic = read_flags(diags, values[KEY_TRAFFIC], &traffic_domain,
+    rule->traffic = read_flags(diags, values[KEY_TRAFFIC], &traffic_spec,
                                TRAFFIC_OF_G_PDU);
     rule->directions = read_flags(diags, values[KEY_DIRECTION],
-                                  &direction_domain, BOTH_DIRECTIONS);
+                                  &direction_spec, BOTH_DIRECTIONS);
     read_ports(diags, values[KEY_PORT], &rule->ports);
-    read_ranges(diags, values[KEY_VLAN], &vlan_domain, &rule->vlans);
+    read_ranges(diags, values[KEY_VLAN], &vlan_spec, &rule->vlans);
     read_prefixes(diags, values[KEY_PEER], "peer", &rule->peers);
-    read_ranges(diags, values[KEY_TEID], &teid_domain, &rule->teids);
-    read_ranges(diags, values[KEY_QFI], &qfi_domain, &rule->qfis);
+    read_ranges(diags, values[KEY_TEID], &teid_spec, &rule->teids);
+    read_ranges(diags, values[KEY_QFI], &qfi_spec, &rule->qfis);
     read_ranges(diags, values[values[KEY_SPI] ? KEY_SPI : KEY_GRE_KEY],
-                values[KEY_SPI] ? &spi_domain : &gre_key_domain,
+                values[KEY_SPI] ? &spi_spec : &gre_key_spec,
                 &rule->encap_keys);
-    read_dnn_names(diags, values[KEY_DNN], profile, &rule->dnns);
-    read_ranges(diags, values[KEY_PROTOCOL], &protocol_domain,
-                &rule->protocols);
+    read_dnn_names(diags, values[KEY_DNN], dnns, n_dnns, &rule->dnns);
+    read_ranges(diags, values[KEY_PROTOCOL], &protocol_spec, &rule->protocols);
     read_prefixes(diags, values[KEY_UE_ADDRESS], "ue-address",
                   &rule->ue.addresses);
-    read_ranges(diags, values[KEY_UE_PORT], &l4_port_domain, &rule->ue.ports);
+    read_ranges(diags, values[KEY_UE_PORT], &l4_port_spec, &rule->ue.ports);
     read_prefixes(diags, values[KEY_REMOTE_ADDRESS], "remote-address",
                   &rule->remote.addresses);
-    read_ranges(diags, values[KEY_REMOTE_PORT], &l4_port_domain,
+    read_ranges(diags, values[KEY_REMOTE_PORT], &l4_port_spec,
                 &rule->remote.ports);
     check_match(diags, values, rule);
 }
@@ -336,8 +337,8 @@ check_markings(struct diags *diags, const struct rule *rule)
 
 /* Reads 'node' into 'rule', which must be all zeros. */
 void
-read_rule(struct diags *diags, const struct node *node,
-          const struct profile *profile, struct rule *rule)
+read_rule(struct diags *diags, const struct node *node, const struct dnn *dnns,
+          size_t n_dnns, struct rule *rule)
 {
     enum {
         KEY_MATCH = N_MARKING_KEYS,
@@ -352,7 +353,7 @@ read_rule(struct diags *diags, const struct node *node,
 
     rule->loc = node->loc;
     read_keys(diags, node, "a rule", keys, values);
-    read_rule_match(diags, values[KEY_MATCH], profile, rule);
+    read_rule_match(diags, values[KEY_MATCH], dnns, n_dnns, rule);
     read_markings(diags, values, &rule->markings);
     require_markings(diags, node, &rule->markings);
     check_markings(diags, rule);

@@ -9,7 +9,7 @@
 #include "qosmap/gtpu-key.h"
 #include "svec.h"
 
-struct profile;
+struct dnn;
 
 #define RULES_MAX 200000
 #define RULE_N_KEYS 15 /* Of a match. */
@@ -64,9 +64,8 @@ const char *traffic_name(enum traffic);
 #define VLAN_MAX 4095
 #define VLAN_NONE (VLAN_MAX + 1)
 
-extern const struct domain traffic_domain, direction_domain, vlan_domain,
-    teid_domain, qfi_domain, gre_key_domain, spi_domain, protocol_domain,
-    l4_port_domain;
+extern const struct value_spec traffic_spec, direction_spec, vlan_spec,
+    teid_spec, qfi_spec, gre_key_spec, spi_spec, protocol_spec, l4_port_spec;
 
 /* One end of the user's packet. */
 struct rule_end {
@@ -96,10 +95,10 @@ struct rule {
     struct markings markings;
 };
 
-void read_rule(struct diags *, const struct node *, const struct profile *,
-               struct rule *);
+void read_rule(struct diags *, const struct node *, const struct dnn *dnns,
+               size_t n_dnns, struct rule *);
 void read_rule_match(struct diags *, const struct node *,
-                     const struct profile *, struct rule *);
+                     const struct dnn *dnns, size_t n_dnns, struct rule *);
 void rule_destroy(struct rule *);
 struct loc rule_find_key(const struct rule *, const char *key);
 

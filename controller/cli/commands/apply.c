@@ -25,7 +25,7 @@ report_failure(const struct args *args, const struct loaded *loaded,
     struct diags diags = {.n = 0};
 
     if (!port) {
-        return report(error);
+        return report_error(error);
     }
     diag_error(&diags, find_port(loaded->profile, port),
                "%s has no port \"%s\"; \"ovs-ofctl show\" lists its ports",
@@ -115,7 +115,7 @@ detach_alone(struct bridge *bridge, char *error)
     attachment_plan(&bridge->attachment, name, NULL, &bridge->snapshot.ports);
     attachment_count(&bridge->attachment, bridge->plan.n_changes);
     if (!plan_size(&bridge->plan)
-        || report(attachment_commit(&bridge->attachment))) {
+        || report_error(attachment_commit(&bridge->attachment))) {
         return error;
     }
     if (device_get(name, &device)) {

@@ -46,7 +46,7 @@ find_table(const struct profile *profile, const char *dnn,
 {
     char *error = NULL;
     const struct dnn *found =
-        dnn ? profile_find_dnn(profile, dnn, &error) : NULL;
+        dnn ? dnn_find(profile->dnns, profile->n_dnns, dnn, &error) : NULL;
 
     *table = profile_dnn_table(profile, found);
     return error;
@@ -112,7 +112,7 @@ cmd_lookup(const struct args *args)
 
     struct profile *profile = get_profile(args);
     int status =
-        profile ? report(look_in_profile(args, profile)) : EXIT_FAILURE;
+        profile ? report_error(look_in_profile(args, profile)) : EXIT_FAILURE;
     profile_destroy(profile);
     return status;
 }

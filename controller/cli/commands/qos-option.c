@@ -72,7 +72,7 @@ conclude(const struct args *args, char *error, struct json *json,
     }
     json_destroy(json);
     ds_destroy(text);
-    return report(error);
+    return report_error(error);
 }
 
 static int

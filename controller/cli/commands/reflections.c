@@ -85,7 +85,7 @@ static void
 format_text(const struct listed_rule *rule, const struct terms *t,
             struct ds *s)
 {
-    const struct word *protocol = protocol_domain.words;
+    const struct keyword *protocol = protocol_spec.words;
 
     while (protocol->name && (int) protocol->value != t->protocol) {
         protocol++;
@@ -204,5 +204,5 @@ cmd_reflections(const struct args *args)
         error = list_rules(&bridge, &p);
     }
     bridge_destroy(&bridge);
-    return report(error);
+    return report_error(error);
 }

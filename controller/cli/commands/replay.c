@@ -71,14 +71,14 @@ replay_to_output(struct replay *replay, struct summary *summary)
 {
     struct progress progress = {.next = time_msec() + 1000,
                                 .is_terminal = isatty(STDERR_FILENO)};
-    struct output output;
+    struct output_file output;
     struct stat s;
 
     if (!fstat(fileno(replay->in), &s) && S_ISREG(s.st_mode)) {
         progress.file_size = s.st_size;
     }
 
-    char *error = output_open(&output, replay->out_name);
+    char *error = output_file_open(&output, replay->out_name);
     if (!error) {
         replay->out = output.file;
         replay->progress = show_progress;
@@ -91,7 +91,7 @@ replay_to_output(struct replay *replay, struct summary *summary)
     }
     fatal_signal_run();
 
-    char *close_error = output_close(&output, !error);
+    char *close_error = output_file_close(&output, !error);
     return error ? error : close_error;
 }
 
@@ -218,5 +218,5 @@ cmd_replay(const struct args *args)
     capture_learner_destroy(&learning);
     loaded_clear(&loaded);
     free(port);
-    return report(error);
+    return report_error(error);
 }

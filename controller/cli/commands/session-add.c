@@ -408,5 +408,5 @@ cmd_session_add(const struct args *args)
     }
     session_db_close(db);
     session_destroy(given);
-    return report(error);
+    return report_error(error);
 }

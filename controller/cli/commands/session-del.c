@@ -72,7 +72,7 @@ delete_matches(struct session_db *db, const struct session_filter *filter)
         const struct json *row = rows->array.elems[i];
         struct session *s;
 
-        if (!report(session_db_read(row, &s))
+        if (!report_error(session_db_read(row, &s))
             && session_filter_matches(filter, s)) {
             struct json *where = json_array_create_1(
                 op_equals("_uuid", json_clone(json_member(row, "_uuid"))));
@@ -113,5 +113,5 @@ cmd_session_del(const struct args *args)
                              args->n_operands);
     }
     session_db_close(db);
-    return report(error);
+    return report_error(error);
 }

@@ -190,7 +190,7 @@ list_capture(const struct args *args, struct printer *p)
         catalog_listen(&learning.catalog, &p->listener);
     }
 
-    int status = report(capture_learner_read(
+    int status = report_error(capture_learner_read(
         &learning, args->options[OPTION_CAPTURE], last_frame, &block));
     if (!status && !args->options[OPTION_CHANGES]) {
         print_catalog(p, &learning.catalog);
@@ -216,7 +216,7 @@ list_database(const struct args *args, struct printer *p)
     char *error = session_db_load(args, p->filter.name, &catalog, &n_bad);
     if (error) {
         catalog_destroy(&catalog);
-        return report(error);
+        return report_error(error);
     }
 
     p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;

@@ -91,7 +91,8 @@ cmd_reload(const struct args *args)
 {
     char *result;
     char *refusal;
-    int status = report(ask_daemon(args, "reload", NULL, &result, &refusal));
+    int status =
+        report_error(ask_daemon(args, "reload", NULL, &result, &refusal));
 
     if (!status) {
         fputs(result ? result : refusal, result ? stdout : stderr);
@@ -181,8 +182,8 @@ cmd_status(const struct args *args)
                     VLL_OFF);
     for (bool first = true;; first = false) {
         struct json *status;
-        int failed = report(bridge ? get_from_bridge(bridge, &status)
-                                   : get_from_daemon(args, &status));
+        int failed = report_error(bridge ? get_from_bridge(bridge, &status)
+                                         : get_from_daemon(args, &status));
 
         if (!failed) {
             flow_cache_put_json(status_get(status, "bridges"));

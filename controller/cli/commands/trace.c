@@ -80,7 +80,7 @@ get_block(struct tracer *t, const struct args *args, struct block *block)
     dp_packet_init(&packet, 0);
 
     char *error =
-        describe_packet(args->operands + 1, args->n_operands - 1, &packet);
+        packet_build(args->operands + 1, args->n_operands - 1, &packet);
     block->captured = block->length = dp_packet_size(&packet);
     block->packet = block->data =
         xmemdup(dp_packet_data(&packet), block->length);
@@ -241,7 +241,7 @@ cmd_trace(const struct args *args)
         usage_error("--flows does not go with ovs-bpf, whose program decides");
     }
 
-    int status = report(run(args, &loaded, port, wanted));
+    int status = report_error(run(args, &loaded, port, wanted));
     loaded_clear(&loaded);
     free(port);
     return status;

@@ -175,14 +175,14 @@ fail(struct admission_log *l, char *error)
 void
 admission_log_rewrite(struct admission_log *l, const uint64_t keys[], size_t n)
 {
-    struct output output;
-    char *error = output_open(&output, l->name);
+    struct output_file output;
+    char *error = output_file_open(&output, l->name);
 
     for (size_t i = 0; !error && i < n; i++) {
         fprintf(output.file, LINE_FORMAT, '+', keys[i]);
     }
 
-    char *late_error = output_close(&output, !error);
+    char *late_error = output_file_close(&output, !error);
     error = error ? error : late_error;
     close_file(l);
     l->file = error ? NULL : fopen(l->name, "ae");

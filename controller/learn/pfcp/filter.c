@@ -60,7 +60,7 @@ parse_decimal(const char *text, unsigned int max, uint32_t *value)
 static bool
 parse_protocol(const char *word, struct packet_filter *filter)
 {
-    static const struct word names[] = {
+    static const struct keyword names[] = {
         {"icmp", IPPROTO_ICMP},     {"igmp", IPPROTO_IGMP},
         {"tcp", IPPROTO_TCP},       {"udp", IPPROTO_UDP},
         {"gre", IPPROTO_GRE},       {"esp", IPPROTO_ESP},

@@ -5,9 +5,10 @@
 #include "profile/yaml/values.h"
 
 #include <ctype.h>
+#include <math.h>
 
 #include "lib/suggest.h"
-#include "openvswitch/shash.h"
+#include "sset.h"
 #include "util.h"
 
 static void
@@ -180,13 +181,13 @@ lower_case(const char *s)
  * 'names' for 'object'. */
 char *
 read_name(struct diags *diags, const struct node *key, const char *what,
-          struct shash *names, const void *object)
+          struct sset *names)
 {
     char *lower = lower_case(key->text);
 
     if (!is_printable_name(lower)) {
         diag_error(diags, key->loc, "a %s needs a name on one line", what);
-    } else if (!shash_add_once(names, lower, object)) {
+    } else if (!sset_add(names, lower)) {
         diag_error(diags, key->loc,
                    "duplicate %s \"%s\"; remove or rename one (letter case "
                    "does not count)",
@@ -240,44 +241,45 @@ parse_range(const char *s, uint64_t *min, uint64_t *max)
 
 static void
 report_bad_number(struct diags *diags, const struct node *node,
-                  const struct domain *domain, bool allow_range)
+                  const struct value_spec *spec, bool allow_range)
 {
     struct ds mend = DS_EMPTY_INITIALIZER;
 
-    if (domain->words) {
+    if (spec->words) {
         struct suggestion s = {.word = node->text};
 
-        for (const struct word *w = domain->words; w->name; w++) {
+        for (const struct keyword *w = spec->words; w->name; w++) {
             suggestion_offer(&s, w->name);
         }
         bool is_close = s.best != NULL;
         ds_put_and_free_cstr(&mend, suggestion_finish(&s));
-        if (!is_close && domain->min <= domain->max) {
-            ds_put_format(&mend, ", or a number from %u to %u", domain->min,
-                          domain->max);
+        if (!is_close && spec->min <= spec->max) {
+            ds_put_format(&mend, ", or a number from %u to %u", spec->min,
+                          spec->max);
         }
     } else {
         ds_put_format(
-            &mend, "use a number from %u to %u%s", domain->min, domain->max,
+            &mend, "use a number from %u to %u%s", spec->min, spec->max,
             allow_range ? ", a range as in 1-3 or a list as in [1, 2]" : "");
     }
     diag_error(diags, node->loc, "\"%s\" is not a valid %s; %s", node->text,
-               domain->name, ds_cstr(&mend));
+               spec->name, ds_cstr(&mend));
     ds_destroy(&mend);
 }
 
 static bool
 read_range(struct diags *diags, const struct node *node,
-           const struct domain *domain, bool allow_range, struct range *range)
+           const struct value_spec *spec, bool allow_range,
+           struct range *range)
 {
-    const char *text = read_text(diags, node, domain->name);
+    const char *text = read_text(diags, node, spec->name);
     uint64_t min = 0;
     uint64_t max = 0;
 
     if (!text) {
         return false;
     }
-    for (const struct word *w = domain->words; w && w->name; w++) {
+    for (const struct keyword *w = spec->words; w && w->name; w++) {
         if (!strcasecmp(text, w->name)) {
             *range = (struct range){w->value, w->value};
             return true;
@@ -287,8 +289,8 @@ read_range(struct diags *diags, const struct node *node,
     bool ok = parse_number(text, &min);
     max = min;
     ok = ok || (allow_range && parse_range(text, &min, &max));
-    if (!ok || MIN(min, max) < domain->min || MAX(min, max) > domain->max) {
-        report_bad_number(diags, node, domain, allow_range);
+    if (!ok || MIN(min, max) < spec->min || MAX(min, max) > spec->max) {
+        report_bad_number(diags, node, spec, allow_range);
         return false;
     }
     if (min > max) {
@@ -304,11 +306,11 @@ read_range(struct diags *diags, const struct node *node,
 /* Returns true if it stored a number in '*value'. */
 bool
 read_number(struct diags *diags, const struct node *node,
-            const struct domain *domain, uint32_t *value)
+            const struct value_spec *spec, uint32_t *value)
 {
     struct range range;
 
-    if (!read_range(diags, node, domain, false, &range)) {
+    if (!read_range(diags, node, spec, false, &range)) {
         return false;
     }
     *value = range.min;
@@ -318,16 +320,15 @@ read_number(struct diags *diags, const struct node *node,
 /* Reads a number, a range "A-B" or a list of those into the empty 'set'. */
 void
 read_ranges(struct diags *diags, const struct node *node,
-            const struct domain *domain, struct ranges *set)
+            const struct value_spec *spec, struct ranges *set)
 {
     size_t n;
     const struct node *const *items =
-        read_one_or_more(diags, &node, domain->name, &n);
+        read_one_or_more(diags, &node, spec->name, &n);
 
     set->items = n ? xcalloc(n, sizeof *set->items) : NULL;
     for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
-        set->n +=
-            read_range(diags, items[i], domain, true, &set->items[set->n]);
+        set->n += read_range(diags, items[i], spec, true, &set->items[set->n]);
     }
     ranges_normalize(set);
 }
@@ -335,21 +336,51 @@ read_ranges(struct diags *diags, const struct node *node,
 /* Returns a 1-bit for each word in 'node', or 'fallback' without any. */
 unsigned int
 read_flags(struct diags *diags, const struct node *node,
-           const struct domain *domain, unsigned int fallback)
+           const struct value_spec *spec, unsigned int fallback)
 {
     size_t n;
     const struct node *const *items =
-        read_one_or_more(diags, &node, domain->name, &n);
+        read_one_or_more(diags, &node, spec->name, &n);
     unsigned int flags = 0;
 
     for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
         uint32_t bit;
 
-        if (read_number(diags, items[i], domain, &bit)) {
+        if (read_number(diags, items[i], spec, &bit)) {
             flags |= 1U << bit;
         }
     }
     return flags ? flags : fallback;
+}
+
+/* Returns true if it stored a value in '*value'. */
+bool
+read_with_unit(struct diags *diags, const struct node *node,
+               const struct unit_spec *q, uint32_t *value)
+{
+    const char *text = read_text(diags, node, q->name);
+
+    if (!text) {
+        return false;
+    }
+
+    char *end;
+    double number = strtod(text, &end);
+    bool is_decimal = end == text + strspn(text, "0123456789.");
+    for (const struct keyword *unit = q->units; is_decimal && unit->name;
+         unit++) {
+        double count = round(number * unit->value / 1000);
+
+        if (!strcasecmp(end + strspn(end, " "), unit->name) && count >= q->min
+            && count <= q->max) {
+            *value = (uint32_t) count;
+            return true;
+        }
+    }
+    diag_error(diags, node->loc,
+               "\"%s\" is not a valid %s; give a number and its unit, %s",
+               text, q->name, q->example);
+    return false;
 }
 
 /* Returns true if it stored an address or a network in '*prefix'. */

@@ -13,7 +13,7 @@
 #include "lib/sets.h"
 #include "profile/yaml/tree.h"
 
-struct shash;
+struct sset;
 
 /* A key of a mapping.  An array of these ends with a null 'name'. */
 struct key {
@@ -31,33 +31,59 @@ const struct node *const *read_one_or_more(struct diags *,
                                            const char *name, size_t *n);
 const char *read_text(struct diags *, const struct node *, const char *name);
 char *read_name(struct diags *, const struct node *key, const char *what,
-                struct shash *names, const void *object);
+                struct sset *names);
 bool node_is_blank(const struct node *);
 
 /* A word that stands for a number.  An array ends with a null 'name'. */
-struct word {
+struct keyword {
     const char *name;
     uint32_t value;
 };
 
 /* The numbers that a value may be.  With 'min' above 'max', only words. */
-struct domain {
+struct value_spec {
     const char *name;
     uint32_t min;
     uint32_t max;
-    const struct word *words;
+    const struct keyword *words;
 };
 
 bool is_printable_name(const char *);
 char *lower_case(const char *);
 
 bool parse_number(const char *, uint64_t *);
-bool read_number(struct diags *, const struct node *, const struct domain *,
-                 uint32_t *);
-void read_ranges(struct diags *, const struct node *, const struct domain *,
-                 struct ranges *);
+bool read_number(struct diags *, const struct node *,
+                 const struct value_spec *, uint32_t *);
+void read_ranges(struct diags *, const struct node *,
+                 const struct value_spec *, struct ranges *);
 unsigned int read_flags(struct diags *, const struct node *,
-                        const struct domain *, unsigned int fallback);
+                        const struct value_spec *, unsigned int fallback);
+
+/* Each unit is a number of thousandths of what 'min' and 'max' count. */
+struct unit_spec {
+    const char *name;
+    const char *example;
+    uint32_t min;
+    uint32_t max;
+    struct keyword units[9];
+};
+
+/* In kbit/s. */
+#define RATE_SPEC(NAME)                                               \
+    {                                                                 \
+        NAME, "from 1kbps to 4000Gbps, as in 10Mbps", 1, 4000000000,  \
+        {                                                             \
+            {"bps", 1}, {"kbps", 1000}, {"Mbps", 1000000},            \
+                {"Gbps", 1000000000}, {"bit/s", 1}, {"kbit/s", 1000}, \
+                {"Mbit/s", 1000000},                                  \
+            {                                                         \
+                "Gbit/s", 1000000000                                  \
+            }                                                         \
+        }                                                             \
+    }
+
+bool read_with_unit(struct diags *, const struct node *,
+                    const struct unit_spec *, uint32_t *value);
 
 bool read_prefix(struct diags *, const struct node *, const char *name,
                  struct prefix *);

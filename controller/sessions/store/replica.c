@@ -115,7 +115,7 @@ static void
 change_external_ids(struct record *record, const struct json *columns)
 {
     const struct json_array *pairs =
-        json_members(json_member(columns, "external_ids"));
+        json_ovsdb_elements(json_member(columns, "external_ids"));
 
     for (size_t i = 0; pairs && i < pairs->n; i++) {
         const struct json *pair = pairs->elems[i];

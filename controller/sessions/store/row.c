@@ -88,7 +88,7 @@ row_change_exceeds_limit(const struct row *row, const struct row *base)
 bool
 row_set_exceeds_limit(const char *column, const struct json *set)
 {
-    const struct json_array *members = json_members(set);
+    const struct json_array *members = json_ovsdb_elements(set);
 
     for (enum column c = 0; members && c < N_COLUMNS; c++) {
         if (columns[c].limit && !strcmp(columns[c].name, column)) {
@@ -103,7 +103,7 @@ static void
 put_json(struct builder *b, const struct json *json, const struct row *base,
          enum column c)
 {
-    const struct json_array *atoms = json_members(json);
+    const struct json_array *atoms = json_ovsdb_elements(json);
     struct svec set = SVEC_EMPTY_INITIALIZER;
 
     if (base && columns[c].type == TYPE_SET) {
