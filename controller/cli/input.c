@@ -7,7 +7,7 @@
 #include "cli/print.h"
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"
-#include "targets/layout.h"
+#include "targets/options.h"
 #include "util.h"
 
 /* Returns the profile that is the first operand, or NULL. */

@@ -12,7 +12,7 @@
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"
 #include "stream-ssl.h"
-#include "targets/layout.h"
+#include "targets/options.h"
 #include "util.h"
 
 static OVS_NO_RETURN void

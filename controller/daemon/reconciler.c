@@ -5,7 +5,7 @@
 #include "daemon/reconciler.h"
 
 #include "lib/json-put.h"
-#include "openflow/counters.h"
+#include "openflow/installed/counters.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-util.h"
 #include "openvswitch/poll-loop.h"

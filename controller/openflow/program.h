@@ -21,7 +21,8 @@ struct ds;
 #define PROGRAM_COOKIE UINT64_C(0x716f736d61700000)
 #define PROGRAM_COOKIE_MASK UINT64_C(0xffffffffffff0000)
 
-/* "qo".  So is every flow with this importance: see openflow/rewritten.h. */
+/* "qo".  So is every flow with this importance: see
+ * openflow/installed/flow-owner.h. */
 #define PROGRAM_IMPORTANCE 0x716f
 
 /* The rest of the cookie.  openflow13/cookie.h has the values from 0x1000. */

@@ -13,7 +13,7 @@
 #ifndef REPLAY_PRIVATE_SWITCH_H
 #define REPLAY_PRIVATE_SWITCH_H 1
 
-#include "openflow/channel.h"
+#include "openflow/connection/channel.h"
 #include "openvswitch/compiler.h"
 #include "openvswitch/types.h"
 #include "targets/session-sync.h"

@@ -6,7 +6,7 @@
 
 #include "hash.h"
 #include "lib/json-put.h"
-#include "openflow/counters.h"
+#include "openflow/installed/counters.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/rule.h"
 #include "table.h"

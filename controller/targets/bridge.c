@@ -5,11 +5,11 @@
 #include "targets/bridge.h"
 
 #include "lib/first-error.h"
-#include "openflow/placement.h"
+#include "openflow/connection/features.h"
+#include "openflow/update/placement.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/poll-loop.h"
 #include "profile/profile.h"
-#include "targets/probe.h"
 #include "timeval.h"
 #include "util.h"
 

@@ -11,7 +11,7 @@
 
 #include <net/if.h>
 
-#include "openflow/plan.h"
+#include "openflow/update/plan.h"
 #include "targets/compile.h"
 #include "targets/ovs-bpf/install/attachment.h"
 #include "targets/reflections.h"

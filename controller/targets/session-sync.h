@@ -10,7 +10,7 @@
 #define TARGETS_SESSION_SYNC_H 1
 
 #include "sessions/tunnels/tunnels.h"
-#include "targets/sink.h"
+#include "targets/session-writer.h"
 
 struct json;
 

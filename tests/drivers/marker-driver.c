@@ -36,9 +36,9 @@
 
 #include "openvswitch/dynamic-string.h"
 #include "targets/load.h"
-#include "targets/ovs-bpf/install/hookup.h"
+#include "targets/ovs-bpf/install/attach-point.h"
 #include "targets/ovs-bpf/install/tcx.h"
-#include "targets/sink.h"
+#include "targets/session-writer.h"
 #include "timeval.h"
 #include "util.h"
 

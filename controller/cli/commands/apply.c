@@ -11,7 +11,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
 #include "targets/bridge.h"
-#include "targets/sink.h"
+#include "targets/session-writer.h"
 #include "util.h"
 
 static int

@@ -5,7 +5,7 @@
 #include "daemon/status/text.h"
 
 #include "learn/learner.h"
-#include "openflow/flow-cache.h"
+#include "openflow/vswitchd/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
 #include "table.h"
 #include "util.h"

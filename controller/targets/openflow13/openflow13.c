@@ -4,7 +4,7 @@
  *
  * Each flow does all that its packets need, and has as its last action NORMAL
  * or the step to the layout's next table.  On a bridge,
- * targets/openflow13/install/install.c puts that bridge's own forwarding in
+ * targets/openflow13/install/fit.c puts that bridge's own forwarding in
  * the place of NORMAL.
  *
  * The program starts with a claim for each meter, in the same order. */
@@ -13,11 +13,11 @@
 
 #include "targets/openflow13/openflow13.h"
 
+#include "openflow/cookie.h"
 #include "openflow/program.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
 #include "targets/openflow13/capabilities.h"
-#include "targets/openflow13/cookie.h"
 #include "targets/openflow13/rows.h"
 #include "util.h"
 

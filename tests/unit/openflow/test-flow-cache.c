@@ -6,7 +6,7 @@
 #include <config.h>
 
 #include "daemon/status/text.h"
-#include "openflow/flow-cache.h"
+#include "openflow/vswitchd/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
 #include "sset.h"
 #include "tests/unit/unit.h"

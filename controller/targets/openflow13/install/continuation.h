@@ -8,8 +8,8 @@
 #ifndef TARGETS_OPENFLOW13_INSTALL_CONTINUATION_H
 #define TARGETS_OPENFLOW13_INSTALL_CONTINUATION_H 1
 
+#include "openflow/installed/flow-list.h"
 #include "svec.h"
-#include "targets/openflow13/install/loose-flow.h"
 
 struct sequel {
     /* Highest first.  There are none if table 0 is skipped. */

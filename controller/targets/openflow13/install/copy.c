@@ -5,8 +5,8 @@
 #include "targets/openflow13/install/copy.h"
 
 #include "flow.h"
+#include "openflow/cookie.h"
 #include "openvswitch/ofp-actions.h"
-#include "targets/openflow13/cookie.h"
 #include "util.h"
 
 static bool

@@ -13,7 +13,7 @@
 #ifndef TARGETS_OPENFLOW13_INSTALL_COPY_H
 #define TARGETS_OPENFLOW13_INSTALL_COPY_H 1
 
-#include "targets/openflow13/install/loose-flow.h"
+#include "openflow/installed/flow-list.h"
 
 char *copy_add(struct loose_flows *copies,
                const struct loose_flow *) OVS_WARN_UNUSED_RESULT;

@@ -5,7 +5,7 @@
 #ifndef TARGETS_OPENFLOW13_INSTALL_MERGE_H
 #define TARGETS_OPENFLOW13_INSTALL_MERGE_H 1
 
-#include "targets/openflow13/install/loose-flow.h"
+#include "openflow/installed/flow-list.h"
 
 char *merge_flows(const struct loose_flows *rows,
                   const struct loose_flows *copies,

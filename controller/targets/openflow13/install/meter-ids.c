@@ -4,7 +4,7 @@
 
 #include "targets/openflow13/install/meter-ids.h"
 
-#include "targets/openflow13/cookie.h"
+#include "openflow/cookie.h"
 #include "util.h"
 
 /* Others tend to count up from 1, so by default we count down. */

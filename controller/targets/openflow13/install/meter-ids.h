@@ -5,7 +5,7 @@
 #ifndef TARGETS_OPENFLOW13_INSTALL_METER_IDS_H
 #define TARGETS_OPENFLOW13_INSTALL_METER_IDS_H 1
 
-#include "openflow/snapshot.h"
+#include "openflow/installed/snapshot.h"
 #include "targets/openflow13/install/table-features.h"
 
 char *meter_ids_assign(const struct program *, const struct snapshot *,

@@ -8,7 +8,7 @@
 #ifndef TARGETS_OPENFLOW13_INSTALL_TABLE_CHOICE_H
 #define TARGETS_OPENFLOW13_INSTALL_TABLE_CHOICE_H 1
 
-#include "openflow/desired.h"
+#include "openflow/update/desired.h"
 
 /* The caller fills in the first four, and zeros the rest. */
 struct site {

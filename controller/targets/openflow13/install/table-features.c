@@ -7,10 +7,10 @@
 #include "bitmap.h"
 #include "byte-order.h"
 #include "nx-match.h"
+#include "openflow/installed/flow-list.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofpbuf.h"
-#include "targets/openflow13/install/loose-flow.h"
 #include "util.h"
 
 /* Sends a batch whose replies are for abilities_absorb().  It may fail. */

@@ -9,7 +9,7 @@
 #ifndef TARGETS_OPENFLOW13_INSTALL_TABLE_FEATURES_H
 #define TARGETS_OPENFLOW13_INSTALL_TABLE_FEATURES_H 1
 
-#include "openflow/channel.h"
+#include "openflow/connection/channel.h"
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-table.h"
 

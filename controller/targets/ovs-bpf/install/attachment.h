@@ -12,9 +12,9 @@
 #ifndef TARGETS_OVS_BPF_INSTALL_ATTACHMENT_H
 #define TARGETS_OVS_BPF_INSTALL_ATTACHMENT_H 1
 
-#include "openflow/plan.h"
-#include "openflow/vswitch-db.h"
-#include "targets/ovs-bpf/install/hookup.h"
+#include "openflow/update/plan.h"
+#include "openflow/vswitchd/vswitch-db.h"
+#include "targets/ovs-bpf/install/attach-point.h"
 
 struct json;
 

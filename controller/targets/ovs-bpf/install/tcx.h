@@ -8,7 +8,7 @@
 #ifndef TARGETS_OVS_BPF_INSTALL_TCX_H
 #define TARGETS_OVS_BPF_INSTALL_TCX_H 1
 
-#include "targets/ovs-bpf/install/filter.h"
+#include "targets/ovs-bpf/install/tc-filter.h"
 
 /* These are like their counterparts in filter.h, and return 0 or an errno
  * value.  tcx_get() returns EINVAL if the kernel has no tcx. */

@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Keeps two daemons off one bridge.
+ *
+ * The holder names itself in a lease: a group that no flow uses, whose buckets
+ * spell out a text.  Unlike a flow, a group outlasts "del-flows" and
+ * "mod-flows".  Its ID is random, so that restoring a dump of the groups
+ * cannot fail on a newer lease.  Among several, the lowest ID counts.
+ *
+ * A lease is not renewed, as each change makes the switch recheck its cached
+ * flows.  Instead it has a count.  A contender makes that odd, and takes over
+ * unless the holder makes it even again within a few polls. */
+
+#ifndef OPENFLOW_CONNECTION_LEASE_H
+#define OPENFLOW_CONNECTION_LEASE_H 1
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct channel;
+struct ofputil_group_desc;
+
+/* The lease that counts on a bridge.  All zeros to begin with. */
+struct lease {
+    char *holder; /* NULL if there is no lease. */
+    uint32_t group_id;
+    uint8_t count;
+    uint32_t spare_id; /* Of another lease, or 0. */
+};
+
+bool lease_absorb(struct lease *, const struct ofputil_group_desc *);
+const char *lease_describe(const struct lease *);
+void lease_delete(struct channel *, uint32_t group_id);
+
+enum liveness {
+    HOLDER_GONE,
+    HOLDER_RUNS,
+    HOLDER_ELSEWHERE, /* On another host, or in another container. */
+};
+
+enum liveness lease_liveness(const struct lease *);
+
+enum tenant_state {
+    TENANT_WAITING, /* To see whether the holder answers. */
+    TENANT_REFUSED,
+    TENANT_HOLDING,
+};
+
+/* One daemon's side of it. */
+struct tenant {
+    enum tenant_state state;
+
+    /* Private. */
+    char *name;
+    uint32_t group_id; /* Of the lease as this daemon last saw or left it. */
+    uint8_t count;
+    unsigned int n_polls; /* Since then. */
+    uint32_t next_id;
+    bool is_adding;
+    bool does_without; /* Whether the switch cannot keep a lease. */
+};
+
+void tenant_init(struct tenant *, const char *profile);
+void tenant_destroy(struct tenant *, struct channel *);
+void tenant_reconnect(struct tenant *);
+bool tenant_poll(struct tenant *, const struct lease *, struct channel *);
+void tenant_note_refusal(struct tenant *);
+void tenant_do_without(struct tenant *);
+
+#endif /* openflow/connection/lease.h */

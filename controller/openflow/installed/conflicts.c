@@ -1,0 +1,148 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "openflow/installed/conflicts.h"
+
+#include "flow.h"
+#include "openflow/program.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-group.h"
+#include "util.h"
+
+/* Starts a sentence about a flow that is not ours. */
+void
+clash_start_error(struct ds *s, int table, int priority,
+                  const struct match *match)
+{
+    ds_put_format(s, "the bridge's flow \"table=%d,", table);
+    match_format(match, NULL, s, priority);
+    ds_chomp(s, ',');
+    ds_put_cstr(s, "\" ");
+}
+
+/* Returns the end of a sentence about what of 'layout' an option gave and
+ * others use, for the caller to free, or NULL if there is no such part. */
+static char *
+check_options(const struct footprint *f, const struct layout *layout)
+{
+    if (layout->has_first_table
+        && footprint_has_tables(f, layout->first_table)) {
+        return xasprintf("uses qosmap's tables, %u to %u; change or leave "
+                         "out --first-table",
+                         layout->first_table,
+                         layout->first_table + PROGRAM_N_TABLES - 1);
+    }
+    if (layout->target == &ovs_ext_target && layout->has_guard_bit
+        && footprint_has_guard(f, layout->guard_reg, layout->guard_bit)) {
+        return xasprintf("clashes with qosmap's use of reg%u[%u]; change or "
+                         "leave out --guard-bit",
+                         layout->guard_reg, layout->guard_bit);
+    }
+    if (layout->target == &ovs_bpf_target && layout->has_mark_bits
+        && f->marks & layout_mark_mask(layout)) {
+        return xasprintf("uses qosmap's pkt_mark[%u..%u]; change or leave "
+                         "out --mark-bits",
+                         layout->first_mark_bit, layout->last_mark_bit);
+    }
+    return NULL;
+}
+
+/* Takes note of 'flow', which is not ours. */
+void
+clashes_add_flow(struct clashes *c, const struct layout *layout,
+                 const struct ofputil_flow_stats *flow)
+{
+    footprint_add_flow(&c->footprint, flow->table_id, &flow->match,
+                       flow->ofpacts, flow->ofpacts_len);
+
+    char *clash = c->error ? NULL : check_options(&c->footprint, layout);
+    if (clash) {
+        struct ds s = DS_EMPTY_INITIALIZER;
+
+        clash_start_error(&s, flow->table_id, flow->priority, &flow->match);
+        ds_put_and_free_cstr(&s, clash);
+        c->error = ds_steal_cstr(&s);
+    }
+
+    if (!flow->table_id && flow->priority == PROGRAM_HOOK_PRIORITY
+        && flow->ofpacts_len) {
+        if (c->n_rivals == c->allocated) {
+            c->rivals =
+                x2nrealloc(c->rivals, &c->allocated, sizeof *c->rivals);
+        }
+        minimatch_init(&c->rivals[c->n_rivals++], &flow->match);
+    }
+}
+
+/* Takes note of 'group', which is not ours.  'layout' may be null. */
+void
+clashes_add_group(struct clashes *c, const struct layout *layout,
+                  const struct ofputil_group_desc *group)
+{
+    footprint_add_group(&c->footprint, group);
+
+    char *clash =
+        c->error || !layout ? NULL : check_options(&c->footprint, layout);
+    if (clash) {
+        c->error = xasprintf("the bridge's group %" PRIu32 " %s",
+                             group->group_id, clash);
+        free(clash);
+    }
+}
+
+/* Returns true if some packet matches both 'hook' and 'other'. */
+static bool
+hook_overlaps(const struct match *hook, const struct match *other)
+{
+    struct flow_wildcards common;
+    struct match match = *hook;
+
+    /* The GTP-U fields imply UDP without saying so. */
+    if (!hook->wc.masks.dl_type && !hook->wc.masks.pkt_mark) {
+        match_set_nw_proto(&match, IPPROTO_UDP);
+    }
+    flow_wildcards_and(&common, &match.wc, &other->wc);
+    return flow_equal_except(&match.flow, &other->flow, &common)
+           && (!other->wc.masks.dl_type || is_ip_any(&other->flow));
+}
+
+/* Returns NULL, or a message about a rival of 'hook' that the caller must
+ * free. OpenFlow does not say which of two flows with one priority wins.  The
+ * rival gets the packet either way, but perhaps before the hook does. */
+char *
+clashes_check_hook(const struct clashes *c, const struct match *hook)
+{
+    /* The hooks for fragments matter only to those of GTP-U, and a rival for
+     * those is one of the hook for GTP-U too. */
+    bool marks = !(hook->flow.nw_frag & FLOW_NW_FRAG_ANY);
+
+    for (size_t i = 0; marks && i < c->n_rivals; i++) {
+        struct match rival;
+
+        minimatch_expand(&c->rivals[i], &rival);
+        if (hook_overlaps(hook, &rival)) {
+            struct ds s = DS_EMPTY_INITIALIZER;
+
+            clash_start_error(&s, 0, PROGRAM_HOOK_PRIORITY, &rival);
+            ds_put_format(
+                &s,
+                "could take packets before qosmap sees them; give it "
+                "a priority below %d",
+                PROGRAM_HOOK_PRIORITY);
+            return ds_steal_cstr(&s);
+        }
+    }
+    return NULL;
+}
+
+void
+clashes_destroy(struct clashes *c)
+{
+    for (size_t i = 0; i < c->n_rivals; i++) {
+        minimatch_destroy(&c->rivals[i]);
+    }
+    free(c->rivals);
+    free(c->error);
+}

@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "openflow/installed/flow-owner.h"
+
+#include "byte-order.h"
+#include "flow.h"
+#include "openflow/installed/wire-flow.h"
+#include "openvswitch/ofp-actions.h"
+#include "openvswitch/ofp-flow.h"
+#include "util.h"
+
+static bool
+looks_like_extension_hook(const struct layout *layout, const struct match *m)
+{
+    const struct flow *masks = &m->wc.masks;
+    bool has_guard = false;
+
+    for (unsigned int i = 0; i < FLOW_N_REGS; i++) {
+        unsigned int bit = i == layout->guard_reg ? layout->guard_bit : 31;
+
+        has_guard |= masks->regs[i] == 1U << bit && !m->flow.regs[i];
+    }
+    return has_guard
+           && (masks->gtpu.valid || masks->gtpu.error
+               || m->flow.nw_frag & FLOW_NW_FRAG_LATER);
+}
+
+static bool
+looks_like_marker_hook(const struct match *m)
+{
+    struct match like = MATCH_CATCHALL_INITIALIZER;
+    uint32_t mask = m->wc.masks.pkt_mark;
+
+    match_set_pkt_mark_masked(&like, m->flow.pkt_mark, mask);
+    return m->flow.pkt_mark & rightmost_1bit(mask) && match_equal(m, &like);
+}
+
+static bool
+is_guarded_row(const struct ofputil_flow_stats *fs)
+{
+    for (int i = 0; !fs->table_id && i < FLOW_N_REGS; i++) {
+        uint32_t mask = fs->match.wc.masks.regs[i];
+
+        if ((mask & REWRITTEN_ROW_MASK) == REWRITTEN_ROW_MASK
+            && IS_POW2(mask & ~REWRITTEN_ROW_MASK)
+            && !fs->match.flow.regs[i]) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void
+note_our_flow(struct rewritten *r, const struct ofputil_flow_stats *fs)
+{
+    const struct ofpact *a = fs->ofpacts;
+
+    if (fs->table_id) {
+        r->has_tables = true;
+    } else if (fs->importance == PROGRAM_IMPORTANCE
+               || fs->match.wc.masks.pkt_mark) {
+        r->has_all_hooks = true;
+    } else if (fs->ofpacts_len && a->type == OFPACT_RESUBMIT) {
+        r->first_table = ofpact_get_RESUBMIT(a)->table_id;
+    }
+}
+
+static bool
+was_rewritten_with_hook(const struct rewritten *r, const struct layout *layout,
+                        const struct ofputil_flow_stats *fs)
+{
+    unsigned int first = r->first_table ? r->first_table : layout->first_table;
+
+    if (r->has_all_hooks || fs->table_id < first
+        || fs->table_id >= first + PROGRAM_N_TABLES) {
+        return false;
+    }
+    for (size_t i = 0; i < r->n_hooks; i++) {
+        const struct ofputil_flow_stats *hook = &r->hooks[i];
+
+        if (fs->cookie == hook->cookie
+            && ofpacts_equal(fs->ofpacts, fs->ofpacts_len, hook->ofpacts,
+                             hook->ofpacts_len)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns whose flow 'fs' is, the next in a list of all of a bridge's flows.
+ * 'layout' is what the options ask for. */
+enum owner
+rewritten_classify(struct rewritten *r, const struct layout *layout,
+                   const struct ofputil_flow_stats *fs)
+{
+    if (cookie_is_ours(ntohll(fs->cookie))
+        || fs->importance == PROGRAM_IMPORTANCE || is_guarded_row(fs)
+        || was_rewritten_with_hook(r, layout, fs)) {
+        note_our_flow(r, fs);
+        return OWNER_QOSMAP;
+    }
+    if (fs->table_id || fs->priority != PROGRAM_HOOK_PRIORITY
+        || !(looks_like_extension_hook(layout, &fs->match)
+             || looks_like_marker_hook(&fs->match))) {
+        return OWNER_OTHER;
+    }
+
+    r->hooks = xrealloc(r->hooks, (r->n_hooks + 1) * sizeof *r->hooks);
+    r->hooks[r->n_hooks] = *fs;
+    r->hooks[r->n_hooks++].ofpacts = xmemdup(fs->ofpacts, fs->ofpacts_len);
+    return OWNER_UNKNOWN;
+}
+
+void
+rewritten_destroy(struct rewritten *r)
+{
+    for (size_t i = 0; i < r->n_hooks; i++) {
+        free(CONST_CAST(struct ofpact *, r->hooks[i].ofpacts));
+    }
+    free(r->hooks);
+}

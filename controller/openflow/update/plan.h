@@ -1,0 +1,83 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The difference between what a bridge has and what it should have.
+ *
+ * A bundle cannot carry meters, so they go in before it and out after it.  A
+ * meter has no cookie, so a claim, a flow that says it is ours, goes in before
+ * it and out after it.  Whatever step a process dies at, the next can tell its
+ * meters from those of others.  Likewise, stale reflective rules go before the
+ * claim that tells of them.
+ *
+ * For a switch without bundles, a table is filled before those that lead to
+ * it, and emptied after them, and nothing is deleted until all is added.  In a
+ * table of openflow13's, flows come highest first and go lowest first, so that
+ * each packet meets either the old flow for it or the new one. */
+
+#ifndef OPENFLOW_UPDATE_PLAN_H
+#define OPENFLOW_UPDATE_PLAN_H 1
+
+#include "openflow/update/desired.h"
+
+enum step {
+    STEP_CLAIM,
+    STEP_METERS_IN,
+    STEP_FLOWS,
+    STEP_METERS_OUT,
+    STEP_UNCLAIM,
+
+    /* Instead of the rest, if the switch refuses one of the first three. */
+    STEP_UNDO_METERS,
+    STEP_UNDO_CLAIMS,
+    N_STEPS,
+};
+
+enum change_op {
+    CHANGE_ADD,
+    CHANGE_REPLACE,
+    CHANGE_DELETE,
+};
+
+/* Of a flow, or if that is NULL, of a meter. */
+struct change {
+    enum change_op op;
+    const struct wire_flow *flow;
+    const struct wire_flow *old_flow; /* With CHANGE_REPLACE. */
+    struct program_meter meter;
+};
+
+struct changes {
+    struct change *items;
+    size_t n;
+    size_t allocated;
+};
+
+/* All zeros to begin with.  It points into the snapshot that it is made of. */
+struct plan {
+    struct changes steps[N_STEPS];
+    size_t n_flows;                      /* Once it is carried out. */
+    size_t n_changes[CHANGE_DELETE + 1]; /* Of flows and meters. */
+    bool ends_rules; /* Whether the reflective rules must go. */
+    struct desired desired;
+
+    /* Private. */
+    enum ofp_version version;
+};
+
+char *plan_make(struct plan *, const struct program *, const struct snapshot *,
+                const struct abilities *,
+                enum ofp_version) OVS_WARN_UNUSED_RESULT;
+void plan_clear(struct plan *);
+
+size_t changes_end_run(const struct changes *, size_t start);
+struct ofpbuf *plan_encode(const struct plan *, const struct change *);
+void plan_format(const struct plan *, struct ds *);
+void plan_format_summary(const struct plan *, struct ds *);
+
+static inline size_t
+plan_size(const struct plan *plan)
+{
+    return plan->n_changes[CHANGE_ADD] + plan->n_changes[CHANGE_REPLACE]
+           + plan->n_changes[CHANGE_DELETE];
+}
+
+#endif /* openflow/update/plan.h */

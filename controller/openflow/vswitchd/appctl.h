@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Commands for the local ovs-vswitchd, as ovs-appctl sends them.  The client
+ * in libopenvswitch would wait forever for a switch that hangs. */
+
+#ifndef OPENFLOW_VSWITCHD_APPCTL_H
+#define OPENFLOW_VSWITCHD_APPCTL_H 1
+
+char *appctl(const char *command, const char *const args[]);
+
+#endif /* openflow/vswitchd/appctl.h */

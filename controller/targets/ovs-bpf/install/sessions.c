@@ -1,0 +1,352 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The session table of ovs-bpf, in the marker's maps.
+ *
+ * A slot never has a tunnel that the hash map lacks, so a sync that goes by
+ * the latter mends whatever a process left when it died. */
+
+#include <config.h>
+
+#include "targets/session-writer.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+
+#include "qosmap/marker.h"
+#include "random.h"
+#include "targets/ovs-bpf/install/entry-lists.h"
+#include "targets/ovs-bpf/install/marker.h"
+#include "targets/ovs-bpf/install/requests.h"
+#include "timeval.h"
+#include "util.h"
+
+struct marker_sink {
+    struct sink up;
+    struct marker *marker;
+    struct marker_status status;
+    struct reflector reflector; /* For the length of a batch. */
+
+    struct entry_lists lists;
+};
+
+static struct marker_sink *
+cast(struct sink *sink)
+{
+    return CONTAINER_OF(sink, struct marker_sink, up);
+}
+
+/* 'error' is an errno value, or 0 for none. */
+static void
+note_error(struct marker_sink *s, int error)
+{
+    if (error && !s->up.error) {
+        s->up.error = error == E2BIG ? xstrdup(SINK_IS_FULL)
+                                     : marker_error("set a session", error);
+    }
+}
+
+static void
+put_status(struct marker_sink *s)
+{
+    if (bpf_map_update_elem(s->marker->maps[MAP_STATUS], &(uint32_t){0},
+                            &s->status, BPF_ANY)) {
+        note_error(s, errno);
+    }
+}
+
+static void
+destroy(struct sink *sink)
+{
+    struct marker_sink *s = cast(sink);
+
+    entry_lists_destroy(&s->lists);
+    reflector_close(&s->reflector);
+    marker_close(s->marker);
+    free(s);
+}
+
+static bool
+run(struct sink *sink)
+{
+    entry_lists_run(&cast(sink)->lists);
+    return false;
+}
+
+static void
+wait_for_grace(struct sink *sink)
+{
+    entry_lists_wait(&cast(sink)->lists);
+}
+
+/* 'sign' is 1 or -1. */
+static void
+count(struct marker_sink *s, const struct marker_tunnel *tunnel, int sign)
+{
+    s->status.n_tunnels += sign;
+    s->status.n_flows += sign * MAX(tunnel->n_entries, 1);
+}
+
+static bool
+fits_in_tunnel(const struct tunnel_spec *spec)
+{
+    bool fits = spec->n_entries <= MARKER_TUNNEL_ENTRIES && !spec->ambr.kbps
+                && !spec->node_ambr.kbps;
+
+    for (size_t i = 0; fits && i < spec->n_entries; i++) {
+        fits = !spec->entries[i].mbr.kbps
+               && !(spec->entries[i].flags & ENTRY_HAS_FILTER);
+    }
+    return fits;
+}
+
+/* Returns true if the slot of 'id' has that tunnel. */
+static bool
+get_slot(const struct marker *marker, const struct tunnel_id *id,
+         struct marker_tunnel *slot)
+{
+    memset(slot, 0, sizeof *slot);
+    bpf_map_lookup_elem(marker->maps[MAP_SLOTS], &(uint32_t){marker_slot(id)},
+                        slot);
+    return slot->check && !memcmp(&slot->id, id, sizeof *id);
+}
+
+/* Leaves another tunnel its slot. */
+static void
+put_slot(const struct marker *marker, const struct tunnel_id *id,
+         const struct marker_tunnel *tunnel)
+{
+    struct marker_tunnel slot;
+
+    if (get_slot(marker, id, &slot) || !slot.check) {
+        bpf_map_update_elem(marker->maps[MAP_SLOTS],
+                            &(uint32_t){marker_slot(id)}, tunnel, BPF_ANY);
+    }
+}
+
+static bool
+get_tunnel(const struct marker *marker, const struct tunnel_id *id,
+           struct marker_tunnel *tunnel)
+{
+    struct marker_record record;
+    struct marker_tunnel slot;
+
+    if (bpf_map_lookup_elem(marker->maps[MAP_TUNNELS], id, &record)) {
+        return false;
+    }
+    *tunnel = record.tunnel;
+    if (get_slot(marker, id, &slot)) {
+        tunnel->used_at = MAX(tunnel->used_at, slot.used_at);
+    }
+    return true;
+}
+
+static void
+end_rules(struct marker_sink *s, const struct tunnel_id *owner)
+{
+    note_error(s, reflector_forget(&s->reflector, s->marker, owner));
+}
+
+static void
+delete_tunnel(struct marker_sink *s, const struct tunnel_id *id)
+{
+    static const struct marker_tunnel none;
+
+    put_slot(s->marker, id, &none);
+    if (!bpf_map_delete_elem(s->marker->maps[MAP_TUNNELS], id)) {
+        end_rules(s, id);
+    }
+}
+
+static bool
+is_reflective(const struct tunnel_spec *spec)
+{
+    return spec->n_entries && spec->entries[0].flags & ENTRY_REFLECTIVE;
+}
+
+/* Returns false if there is no room. */
+static bool
+put_tunnel(struct marker_sink *s, const struct tunnel_spec *spec,
+           uint32_t used_at)
+{
+    struct marker_record record;
+    struct marker_tunnel *tunnel = &record.tunnel;
+    int error = 0;
+
+    memset(&record, 0, sizeof record);
+    record.cookie = s->status.cookie;
+    tunnel->id = spec->id;
+    tunnel->dnn = spec->dnn;
+    tunnel->n_entries = spec->n_entries;
+    tunnel->direction = spec->direction;
+    tunnel->is_reflective = is_reflective(spec);
+    tunnel->has_list = !fits_in_tunnel(spec);
+    if (tunnel->has_list) {
+        tunnel->list = random_uint64();
+        error = entry_lists_put(&s->lists, tunnel->list, spec);
+    }
+    for (size_t i = 0; !tunnel->has_list && i < spec->n_entries; i++) {
+        tunnel->entries[i] = session_entry_make(&spec->entries[i], 0);
+    }
+    tunnel->check = marker_tunnel_check(tunnel);
+    tunnel->used_at = used_at;
+
+    if (error
+        || bpf_map_update_elem(s->marker->maps[MAP_TUNNELS], &spec->id,
+                               &record, BPF_ANY)) {
+        note_error(s, error ? error : errno);
+        entry_lists_retire(&s->lists, tunnel);
+        return false;
+    }
+    put_slot(s->marker, &spec->id, tunnel);
+    count(s, tunnel, 1);
+    return true;
+}
+
+/* Without room, the table does not have the tunnel at all, rather than have it
+ * out of date. */
+static void
+set(struct sink *sink, const struct tunnel_spec *spec)
+{
+    struct marker_sink *s = cast(sink);
+    struct marker_tunnel old;
+    bool has_old = get_tunnel(s->marker, &spec->id, &old);
+
+    if (spec->removed || !put_tunnel(s, spec, has_old ? old.used_at : 0)) {
+        delete_tunnel(s, &spec->id);
+    } else if (has_old && old.is_reflective && !is_reflective(spec)) {
+        end_rules(s, &spec->id);
+    }
+    if (has_old) {
+        count(s, &old, -1);
+        entry_lists_retire(&s->lists, &old);
+    }
+}
+
+static void
+for_each_tunnel(struct marker_sink *s, marker_element_cb *cb)
+{
+    note_error(s, marker_for_each(s->marker->maps[MAP_TUNNELS],
+                                  sizeof(struct tunnel_id),
+                                  sizeof(struct marker_record), cb, s));
+}
+
+static void
+count_cb(const void *id OVS_UNUSED, const void *record, void *s)
+{
+    count(s, &((const struct marker_record *) record)->tunnel, 1);
+}
+
+/* Whoever wrote last may have died before it wrote the counts. */
+static void
+begin_sync(struct sink *sink, uint64_t cookie)
+{
+    struct marker_sink *s = cast(sink);
+
+    s->status = (struct marker_status){.cookie = cookie};
+    for_each_tunnel(s, count_cb);
+    put_status(s);
+}
+
+static void
+sweep_tunnel(const void *id, const void *record_, void *s_)
+{
+    struct marker_sink *s = s_;
+    const struct marker_record *record = record_;
+    const struct marker_tunnel *tunnel = &record->tunnel;
+
+    if (record->cookie != s->status.cookie) {
+        delete_tunnel(s, id);
+        count(s, tunnel, -1);
+        entry_lists_retire(&s->lists, tunnel);
+    } else {
+        entry_lists_keep(&s->lists, tunnel);
+    }
+}
+
+static void
+end_sync(struct sink *sink)
+{
+    struct marker_sink *s = cast(sink);
+
+    entry_lists_begin_sweep(&s->lists);
+    for_each_tunnel(s, sweep_tunnel);
+    if (!sink->error) {
+        note_error(s, entry_lists_sweep(&s->lists));
+    }
+}
+
+static uint64_t
+count_excess(const struct marker *marker)
+{
+    int n = MAX(libbpf_num_possible_cpus(), 0);
+    uint64_t *by_cpu = xcalloc(n, sizeof *by_cpu);
+    uint64_t sum = 0;
+
+    if (n
+        && !bpf_map_lookup_elem(marker->maps[MAP_EXCESS], &(uint32_t){0},
+                                by_cpu)) {
+        for (int i = 0; i < n; i++) {
+            sum += by_cpu[i];
+        }
+    }
+    free(by_cpu);
+    return sum;
+}
+
+static uint32_t
+get_idle_seconds(const struct marker *marker, const struct tunnel_id *id)
+{
+    uint32_t now = marker_time(time_usec() * 1000);
+    struct marker_tunnel tunnel;
+
+    if (!get_tunnel(marker, id, &tunnel) || !tunnel.used_at) {
+        return SINK_NEVER_USED;
+    }
+
+    /* The packet may have come at the end of its unit of time. */
+    uint64_t idle = now - MIN(now, tunnel.used_at + 1);
+    return (idle << MARKER_TIME_SHIFT) / 1000000000;
+}
+
+static void
+end_batch(struct sink *sink, const struct tunnel_id asked[], size_t n)
+{
+    struct marker_sink *s = cast(sink);
+    struct marker_status found = {.cookie = 0};
+
+    bpf_map_lookup_elem(s->marker->maps[MAP_STATUS], &(uint32_t){0}, &found);
+    if (found.cookie == s->status.cookie) {
+        put_status(s);
+    }
+
+    sink->has_answer = true;
+    sink->status =
+        (struct sink_status){found.cookie, s->status.n_tunnels,
+                             s->status.n_flows, count_excess(s->marker)};
+    for (size_t i = 0; i < n; i++) {
+        /* A packet that has a rule does not look up its subscriber. */
+        bool in_use =
+            asked[i].realm == REALM_SUBSCRIBER
+            && reflector_has_rules(&s->reflector, s->marker, &asked[i]);
+
+        sink->idle_seconds[i] =
+            in_use ? 0 : get_idle_seconds(s->marker, &asked[i]);
+    }
+    reflector_close(&s->reflector);
+}
+
+/* The sink serves each marker that has the same 'table_id'. */
+struct sink *
+marker_sink_create(const struct marker *marker)
+{
+    static const struct sink_class class = {
+        destroy, run, wait_for_grace, begin_sync, set, end_sync, end_batch};
+    struct marker_sink *s = xzalloc(sizeof *s);
+
+    s->up.class = &class;
+    s->up.connected = true;
+    s->marker = marker_share_table(marker);
+    s->lists.map = s->marker->maps[MAP_ENTRIES];
+    return &s->up;
+}
