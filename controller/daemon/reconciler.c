@@ -43,7 +43,7 @@ reconciler_init(struct reconciler *r, const char *name,
                 struct programs *programs, const char *profile_name)
 {
     memset(r, 0, sizeof *r);
-    tenant_init(&r->tenant, profile_name);
+    lease_client_init(&r->lease_client, profile_name);
     bridge_init(&r->bridge);
     r->bridge.watch = true;
     r->bridge.may_withdraw = true;
@@ -54,7 +54,7 @@ reconciler_init(struct reconciler *r, const char *name,
 void
 reconciler_destroy(struct reconciler *r)
 {
-    tenant_destroy(&r->tenant, &r->bridge.channel);
+    lease_client_destroy(&r->lease_client, &r->bridge.channel);
     bridge_destroy(&r->bridge);
     json_destroy(r->counts);
     svec_destroy(&r->warnings);
@@ -214,20 +214,21 @@ static void
 poll_lease(struct reconciler *r)
 {
     struct bridge *b = &r->bridge;
-    bool was_holding = r->tenant.state == TENANT_HOLDING;
+    bool was_holding = r->lease_client.state == LEASE_HOLDING;
 
     if (!b->features.groups || b->snapshot.garbled) {
-        tenant_do_without(&r->tenant);
+        lease_client_skip_lease(&r->lease_client);
     }
 
-    bool has_sent = tenant_poll(&r->tenant, &b->snapshot.lease, &b->channel);
-    if (r->tenant.state == TENANT_REFUSED) {
+    bool has_sent =
+        lease_client_poll(&r->lease_client, &b->snapshot.lease, &b->channel);
+    if (r->lease_client.state == LEASE_REFUSED) {
         set_state(r, RECONCILER_FAILED,
                   xasprintf("another qosmapd holds the bridge (%s); stop one "
                             "of the two",
                             lease_describe(&b->snapshot.lease)));
         r->n_flows = 0;
-    } else if (r->tenant.state == TENANT_WAITING || !was_holding) {
+    } else if (r->lease_client.state == LEASE_WAITING || !was_holding) {
         apply_at_once(r);
     }
     if (has_sent) {
@@ -260,14 +261,14 @@ after_job(struct reconciler *r, enum job job)
         after_count(r);
         poll_lease(r);
     } else if (job == JOB_CONFIRM && r->bridge.channel.error) {
-        tenant_note_refusal(&r->tenant);
+        lease_client_note_refusal(&r->lease_client);
     }
 }
 
 static bool
 wants_apply(const struct reconciler *r)
 {
-    return r->dirty && r->tenant.state == TENANT_HOLDING;
+    return r->dirty && r->lease_client.state == LEASE_HOLDING;
 }
 
 void
@@ -289,7 +290,7 @@ reconciler_run(struct reconciler *r)
     }
 
     if (is_new) {
-        tenant_reconnect(&r->tenant);
+        lease_client_reconnect(&r->lease_client);
         r->is_stalled = false;
         r->next_count = 0;
         apply_at_once(r);

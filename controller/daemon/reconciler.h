@@ -23,8 +23,9 @@ enum reconciler_state {
 struct reconciler {
     struct bridge bridge;
     enum reconciler_state state;
-    struct tenant tenant; /* Only the holder of the lease changes anything. */
-    char *detail; /* What the last change was, or why there was none. */
+    struct lease_client
+        lease_client; /* Only the holder of the lease changes anything. */
+    char *detail;     /* What the last change was, or why there was none. */
 
     /* Private. */
     bool dirty;      /* Whether to apply, from 'next_apply' on. */

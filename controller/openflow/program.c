@@ -147,7 +147,7 @@ program_format_flow(const struct program_flow *flow, struct ds *s)
 {
     ds_put_format(s,
                   "cookie=%#" PRIx64 ",importance=%d,table=%u,priority=%u%s",
-                  PROGRAM_COOKIE | flow->kind, PROGRAM_IMPORTANCE, flow->table,
+                  PROGRAM_COOKIE | flow->kind, PROGRAM_SIGNATURE, flow->table,
                   flow->priority, flow->text);
 }
 

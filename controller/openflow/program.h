@@ -23,7 +23,7 @@ struct ds;
 
 /* "qo".  So is every flow with this importance: see
  * openflow/installed/flow-owner.h. */
-#define PROGRAM_IMPORTANCE 0x716f
+#define PROGRAM_SIGNATURE 0x716f
 
 /* The rest of the cookie.  openflow13/cookie.h has the values from 0x1000. */
 enum flow_kind {

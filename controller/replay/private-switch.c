@@ -160,8 +160,8 @@ private_switch_start(struct private_switch *sw, const struct loaded *loaded,
         char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", sw->sandbox->dir);
 
         error = add_flows(name, loaded->programs);
-        sw->feed = feed_create(name, extension_sink_create(name), tunnels,
-                               NULL, NULL);
+        sw->sync = session_sync_create(name, extension_writer_create(name),
+                                       tunnels, NULL, NULL);
         if (!error && loaded->profile->reflects) {
             channel_keep_open(&sw->clock, name);
             error = private_switch_set_clock(sw, 0);
@@ -176,7 +176,7 @@ void
 private_switch_stop(struct private_switch *sw)
 {
     channel_close(&sw->clock);
-    feed_destroy(sw->feed);
+    session_sync_destroy(sw->sync);
     stream_close(sw->stream);
     if (sw->sandbox) {
         sandbox_clear(sw->sandbox);
@@ -190,12 +190,12 @@ private_switch_update(struct private_switch *sw)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
 
-    for (feed_run(sw->feed, true); !feed_is_current(sw->feed);
-         feed_run(sw->feed, true)) {
-        if (feed_error(sw->feed) || time_msec() >= deadline) {
+    for (session_sync_run(sw->sync, true); !session_sync_is_current(sw->sync);
+         session_sync_run(sw->sync, true)) {
+        if (session_sync_error(sw->sync) || time_msec() >= deadline) {
             return sandbox_failure(sw->sandbox, "does not take the sessions");
         }
-        feed_wait(sw->feed);
+        session_sync_wait(sw->sync);
         poll_timer_wait_until(deadline);
         poll_block();
     }

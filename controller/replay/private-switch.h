@@ -30,7 +30,7 @@ struct private_switch {
     struct sandbox *sandbox;
     struct stream *stream;
     ofp_port_t port;
-    struct feed *feed;
+    struct session_sync *sync;
     struct channel clock; /* Open only if the profile reflects. */
 };
 

@@ -135,7 +135,7 @@ drain(struct run *run)
 static char *
 update_sessions(struct run *run)
 {
-    if (feed_is_current(run->sw.feed)) {
+    if (session_sync_is_current(run->sw.sync)) {
         return NULL;
     }
 

@@ -373,7 +373,7 @@ static void
 after_snapshot(struct bridge *b)
 {
     snapshot_finish(&b->snapshot, b->program);
-    footprint_merge(&b->footprint, &b->snapshot.clashes.footprint);
+    footprint_merge(&b->footprint, &b->snapshot.conflicts.footprint);
     if (b->channel.error || b->snapshot.garbled) {
         keep_first_error(&b->error,
                          xasprintf("cannot read what the switch has (%s)",

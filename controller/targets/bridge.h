@@ -34,7 +34,7 @@ struct features {
     bool groups;
     bool bundles;
     bool monitor;
-    struct abilities abilities;
+    struct table_features abilities;
 };
 
 struct bridge {

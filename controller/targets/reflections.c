@@ -10,7 +10,7 @@
 const struct reflections_class *
 reflections_class_of(const struct bridge *b)
 {
-    if (b->features.ovs_ext || b->snapshot.uses_extension) {
+    if (b->features.ovs_ext || b->snapshot.matches_gtpu) {
         return &extension_reflections;
     }
     return b->features.device[0] ? &marker_reflections : NULL;

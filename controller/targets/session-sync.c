@@ -11,7 +11,7 @@
 #include "timeval.h"
 #include "util.h"
 
-VLOG_DEFINE_THIS_MODULE(feed);
+VLOG_DEFINE_THIS_MODULE(session_sync);
 
 #define POLL_MSEC 1000
 #define RETRY_MSEC 10000
@@ -22,9 +22,9 @@ enum phase {
     PHASE_SYNCED,
 };
 
-struct feed {
+struct session_sync {
     char *name;
-    struct sink *sink;
+    struct session_writer *writer;
     struct tunnels *tunnels;
     enum phase phase;
     uint64_t cookie;
@@ -34,9 +34,9 @@ struct feed {
     size_t n_backlog;
 
     struct tunnel_queue questions;
-    struct tunnel_id asked[SINK_MAX_BATCH];
+    struct tunnel_id asked[SESSION_BATCH_MAX];
     size_t n_asked;
-    feed_traffic_cb *traffic_cb;
+    session_idle_cb *traffic_cb;
     void *aux;
 
     long long int next_poll;
@@ -45,243 +45,250 @@ struct feed {
     long long int retry; /* When to sync again after an error. */
 };
 
-/* Takes 'sink'.  'tunnels' must outlive the feed. */
-struct feed *
-feed_create(const char *name, struct sink *sink, struct tunnels *tunnels,
-            feed_traffic_cb *traffic_cb, void *aux)
+/* Takes 'writer'.  'tunnels' must outlive the feed. */
+struct session_sync *
+session_sync_create(const char *name, struct session_writer *writer,
+                    struct tunnels *tunnels, session_idle_cb *traffic_cb,
+                    void *aux)
 {
-    struct feed *f = xzalloc(sizeof *f);
+    struct session_sync *sync = xzalloc(sizeof *sync);
 
-    f->name = xstrdup(name);
-    f->sink = sink;
-    f->tunnels = tunnels;
-    f->traffic_cb = traffic_cb;
-    f->aux = aux;
-    f->retry = LLONG_MAX;
-    tunnels_watch(tunnels, &f->changes);
-    tunnel_queue_init(&f->questions);
-    return f;
+    sync->name = xstrdup(name);
+    sync->writer = writer;
+    sync->tunnels = tunnels;
+    sync->traffic_cb = traffic_cb;
+    sync->aux = aux;
+    sync->retry = LLONG_MAX;
+    tunnels_watch(tunnels, &sync->changes);
+    tunnel_queue_init(&sync->questions);
+    return sync;
 }
 
 void
-feed_destroy(struct feed *f)
+session_sync_destroy(struct session_sync *sync)
 {
-    if (f) {
-        f->sink->class->destroy(f->sink);
-        tunnels_unwatch(&f->changes);
-        tunnel_queue_clear(&f->questions);
-        free(f->backlog);
-        free(f->error);
-        free(f->name);
-        free(f);
+    if (sync) {
+        sync->writer->class->destroy(sync->writer);
+        tunnels_unwatch(&sync->changes);
+        tunnel_queue_clear(&sync->questions);
+        free(sync->backlog);
+        free(sync->error);
+        free(sync->name);
+        free(sync);
     }
 }
 
 /* Has every tunnel sent again. */
 void
-feed_restart(struct feed *f)
+session_sync_restart(struct session_sync *sync)
 {
-    f->phase = PHASE_NEW;
+    sync->phase = PHASE_NEW;
 }
 
 /* Without a connection, there is no answer. */
 void
-feed_ask(struct feed *f, const struct tunnel_id *id)
+session_sync_query_idle(struct session_sync *sync, const struct tunnel_id *id)
 {
-    if (feed_is_connected(f)) {
-        tunnel_queue_push(&f->questions, id);
+    if (session_sync_is_connected(sync)) {
+        tunnel_queue_push(&sync->questions, id);
     }
 }
 
 static void
-begin_sync(struct feed *f)
+begin_sync(struct session_sync *sync)
 {
-    f->cookie = random_uint64() | 1;
-    f->sink->class->begin_sync(f->sink, f->cookie);
-    free(f->backlog);
-    f->backlog = tunnels_list(f->tunnels, &f->n_backlog);
-    f->phase = PHASE_SYNCING;
-    f->retry = LLONG_MAX;
+    sync->cookie = random_uint64() | 1;
+    sync->writer->class->begin_sync(sync->writer, sync->cookie);
+    free(sync->backlog);
+    sync->backlog = tunnels_list(sync->tunnels, &sync->n_backlog);
+    sync->phase = PHASE_SYNCING;
+    sync->retry = LLONG_MAX;
 }
 
 static void
-end_sync(struct feed *f)
+end_sync(struct session_sync *sync)
 {
-    f->sink->class->end_sync(f->sink);
-    free(f->backlog);
-    f->backlog = NULL;
-    f->phase = PHASE_SYNCED;
-    if (f->retry == LLONG_MAX) {
-        free(f->error);
-        f->error = NULL;
+    sync->writer->class->end_sync(sync->writer);
+    free(sync->backlog);
+    sync->backlog = NULL;
+    sync->phase = PHASE_SYNCED;
+    if (sync->retry == LLONG_MAX) {
+        free(sync->error);
+        sync->error = NULL;
     }
 }
 
 static bool
-get_next_tunnel(struct feed *f, struct tunnel_spec *spec)
+get_next_tunnel(struct session_sync *sync, struct tunnel_spec *spec)
 {
-    if (!tunnels_take_change(f->tunnels, &f->changes, spec)) {
-        if (!f->n_backlog) {
+    if (!tunnels_take_change(sync->tunnels, &sync->changes, spec)) {
+        if (!sync->n_backlog) {
             return false;
         }
-        tunnels_describe(f->tunnels, &f->backlog[--f->n_backlog], spec);
+        tunnels_describe(sync->tunnels, &sync->backlog[--sync->n_backlog],
+                         spec);
     }
     return true;
 }
 
 static void
-send_tunnels(struct feed *f)
+send_tunnels(struct session_sync *sync)
 {
     struct tunnel_spec spec;
 
-    for (int i = 0; i < SINK_MAX_BATCH && get_next_tunnel(f, &spec); i++) {
-        f->sink->class->set(f->sink, &spec);
+    for (int i = 0; i < SESSION_BATCH_MAX && get_next_tunnel(sync, &spec);
+         i++) {
+        sync->writer->class->set(sync->writer, &spec);
     }
 }
 
 static void
-send_query(struct feed *f)
+send_query(struct session_sync *sync)
 {
-    f->n_asked = 0;
-    while (f->n_asked < SINK_MAX_BATCH
-           && tunnel_queue_pop(&f->questions, &f->asked[f->n_asked])) {
-        f->n_asked++;
+    sync->n_asked = 0;
+    while (
+        sync->n_asked < SESSION_BATCH_MAX
+        && tunnel_queue_pop(&sync->questions, &sync->asked[sync->n_asked])) {
+        sync->n_asked++;
     }
-    f->sink->class->end_batch(f->sink, f->asked, f->n_asked);
-    f->next_poll = time_msec() + POLL_MSEC;
+    sync->writer->class->end_batch(sync->writer, sync->asked, sync->n_asked);
+    sync->next_poll = time_msec() + POLL_MSEC;
 }
 
 static void
-take_answer(struct feed *f)
+take_answer(struct session_sync *sync)
 {
-    const struct sink *sink = f->sink;
+    const struct session_writer *writer = sync->writer;
 
-    if (sink->status.cookie != f->cookie) {
-        VLOG_INFO("%s: another has replaced the sessions", f->name);
-        f->retry = MIN(f->retry, f->next_poll);
+    if (writer->status.cookie != sync->cookie) {
+        VLOG_INFO("%s: another has replaced the sessions", sync->name);
+        sync->retry = MIN(sync->retry, sync->next_poll);
     }
-    for (size_t i = 0; i < f->n_asked; i++) {
-        if (sink->idle_seconds[i] != SINK_NEVER_USED) {
-            f->traffic_cb(&f->asked[i], sink->idle_seconds[i], f->aux);
+    for (size_t i = 0; i < sync->n_asked; i++) {
+        if (writer->idle_seconds[i] != SESSION_NEVER_USED) {
+            sync->traffic_cb(&sync->asked[i], writer->idle_seconds[i],
+                             sync->aux);
         }
     }
-    f->n_asked = 0;
+    sync->n_asked = 0;
 }
 
 /* Takes 'error'. */
 static void
-take_refusal(struct feed *f, char *error)
+take_refusal(struct session_sync *sync, char *error)
 {
-    if (f->error) {
+    if (sync->error) {
         free(error);
     } else {
-        f->error = error;
-        VLOG_WARN("%s: %s", f->name, error);
+        sync->error = error;
+        VLOG_WARN("%s: %s", sync->name, error);
     }
-    if (f->retry == LLONG_MAX) {
-        f->retry = time_msec() + RETRY_MSEC;
+    if (sync->retry == LLONG_MAX) {
+        sync->retry = time_msec() + RETRY_MSEC;
     }
 }
 
 static void
-take_results(struct feed *f)
+take_results(struct session_sync *sync)
 {
-    if (f->sink->has_answer) {
-        f->sink->has_answer = false;
-        take_answer(f);
+    if (sync->writer->has_answer) {
+        sync->writer->has_answer = false;
+        take_answer(sync);
     }
-    if (f->sink->error) {
-        take_refusal(f, f->sink->error);
-        f->sink->error = NULL;
+    if (sync->writer->error) {
+        take_refusal(sync, sync->writer->error);
+        sync->writer->error = NULL;
     }
 }
 
 static bool
-has_tunnels_to_send(const struct feed *f)
+has_tunnels_to_send(const struct session_sync *sync)
 {
-    return f->n_backlog || tunnel_queue_count(&f->changes);
+    return sync->n_backlog || tunnel_queue_count(&sync->changes);
 }
 
 static void
-send_batch(struct feed *f, bool has_all_tunnels)
+send_batch(struct session_sync *sync, bool has_all_tunnels)
 {
-    if (f->phase == PHASE_NEW || (time_msec() >= f->retry && !f->n_backlog)) {
-        begin_sync(f);
-    } else if (!has_tunnels_to_send(f) && !tunnel_queue_count(&f->questions)
-               && time_msec() < f->next_poll
-               && (f->phase == PHASE_SYNCED || !has_all_tunnels)) {
+    if (sync->phase == PHASE_NEW
+        || (time_msec() >= sync->retry && !sync->n_backlog)) {
+        begin_sync(sync);
+    } else if (!has_tunnels_to_send(sync)
+               && !tunnel_queue_count(&sync->questions)
+               && time_msec() < sync->next_poll
+               && (sync->phase == PHASE_SYNCED || !has_all_tunnels)) {
         return;
     }
 
-    send_tunnels(f);
+    send_tunnels(sync);
 
     /* A tunnel that changed is not in the backlog, but must be sent too. */
-    if (f->phase == PHASE_SYNCING && has_all_tunnels
-        && !has_tunnels_to_send(f)) {
-        end_sync(f);
+    if (sync->phase == PHASE_SYNCING && has_all_tunnels
+        && !has_tunnels_to_send(sync)) {
+        end_sync(sync);
     }
-    send_query(f);
+    send_query(sync);
 }
 
 /* Until 'has_all_tunnels', the switch keeps those that we do not know of. */
 void
-feed_run(struct feed *f, bool has_all_tunnels)
+session_sync_run(struct session_sync *sync, bool has_all_tunnels)
 {
-    if (f->sink->class->run(f->sink)) {
-        f->phase = PHASE_NEW;
+    if (sync->writer->class->run(sync->writer)) {
+        sync->phase = PHASE_NEW;
     }
-    take_results(f);
-    if (!feed_is_connected(f)) {
-        tunnel_queue_clear(&f->changes);
-    } else if (!f->sink->busy) {
-        send_batch(f, has_all_tunnels);
-        take_results(f);
+    take_results(sync);
+    if (!session_sync_is_connected(sync)) {
+        tunnel_queue_clear(&sync->changes);
+    } else if (!sync->writer->busy) {
+        send_batch(sync, has_all_tunnels);
+        take_results(sync);
     }
 }
 
 void
-feed_wait(struct feed *f)
+session_sync_wait(struct session_sync *sync)
 {
-    f->sink->class->wait(f->sink);
-    if (feed_is_connected(f) && !f->sink->busy) {
-        bool has_work = f->phase == PHASE_NEW || has_tunnels_to_send(f)
-                        || tunnel_queue_count(&f->questions);
+    sync->writer->class->wait(sync->writer);
+    if (session_sync_is_connected(sync) && !sync->writer->busy) {
+        bool has_work = sync->phase == PHASE_NEW || has_tunnels_to_send(sync)
+                        || tunnel_queue_count(&sync->questions);
 
-        poll_timer_wait_until(has_work ? 0 : f->next_poll);
+        poll_timer_wait_until(has_work ? 0 : sync->next_poll);
     }
 }
 
 bool
-feed_is_connected(const struct feed *f)
+session_sync_is_connected(const struct session_sync *sync)
 {
-    return f->sink->connected;
+    return sync->writer->connected;
 }
 
 /* Returns true if the switch has confirmed all tunnels as they are now. */
 bool
-feed_is_current(const struct feed *f)
+session_sync_is_current(const struct session_sync *sync)
 {
-    return f->phase == PHASE_SYNCED && !has_tunnels_to_send(f)
-           && !f->sink->busy && !f->error;
+    return sync->phase == PHASE_SYNCED && !has_tunnels_to_send(sync)
+           && !sync->writer->busy && !sync->error;
 }
 
 const char *
-feed_error(const struct feed *f)
+session_sync_error(const struct session_sync *sync)
 {
-    return f->error;
+    return sync->error;
 }
 
 struct json *
-feed_to_json(const struct feed *f)
+session_sync_to_json(const struct session_sync *sync)
 {
-    const struct sink_status *status = &f->sink->status;
-    size_t n_pending = f->n_backlog + tunnel_queue_count(&f->changes);
+    const struct session_table_status *status = &sync->writer->status;
+    size_t n_pending = sync->n_backlog + tunnel_queue_count(&sync->changes);
     struct json *json = json_object_create();
 
     json_put_bool(json, "synced",
-                  f->phase == PHASE_SYNCED && !f->error
-                      && f->retry == LLONG_MAX);
-    json_put_text(json, "error", f->error);
+                  sync->phase == PHASE_SYNCED && !sync->error
+                      && sync->retry == LLONG_MAX);
+    json_put_text(json, "error", sync->error);
     json_put_count(json, "tunnels", status->n_tunnels);
     json_put_count(json, "flows", status->n_flows);
     json_put_count(json, "pending", n_pending);

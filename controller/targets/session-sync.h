@@ -14,22 +14,25 @@
 
 struct json;
 
-/* The answer to feed_ask(), for a tunnel that has had a packet. */
-typedef void feed_traffic_cb(const struct tunnel_id *, uint32_t idle_seconds,
+/* The answer to session_sync_query_idle(), for a tunnel that has had a packet.
+ */
+typedef void session_idle_cb(const struct tunnel_id *, uint32_t idle_seconds,
                              void *aux);
 
-struct feed *feed_create(const char *name, struct sink *, struct tunnels *,
-                         feed_traffic_cb *, void *aux);
-void feed_destroy(struct feed *);
+struct session_sync *session_sync_create(const char *name,
+                                         struct session_writer *,
+                                         struct tunnels *, session_idle_cb *,
+                                         void *aux);
+void session_sync_destroy(struct session_sync *);
 
-void feed_run(struct feed *, bool has_all_tunnels);
-void feed_wait(struct feed *);
-void feed_restart(struct feed *);
-void feed_ask(struct feed *, const struct tunnel_id *);
+void session_sync_run(struct session_sync *, bool has_all_tunnels);
+void session_sync_wait(struct session_sync *);
+void session_sync_restart(struct session_sync *);
+void session_sync_query_idle(struct session_sync *, const struct tunnel_id *);
 
-bool feed_is_connected(const struct feed *);
-bool feed_is_current(const struct feed *);
-const char *feed_error(const struct feed *);
-struct json *feed_to_json(const struct feed *);
+bool session_sync_is_connected(const struct session_sync *);
+bool session_sync_is_current(const struct session_sync *);
+const char *session_sync_error(const struct session_sync *);
+struct json *session_sync_to_json(const struct session_sync *);
 
 #endif /* targets/session-sync.h */

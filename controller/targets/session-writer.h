@@ -17,48 +17,49 @@ struct channel;
 struct marker;
 
 /* A batch takes a switch's main thread about a millisecond. */
-#define SINK_MAX_BATCH 2000
+#define SESSION_BATCH_MAX 2000
 
-#define SINK_NEVER_USED UINT32_MAX
-#define SINK_IS_FULL "the switch's session table is full"
+#define SESSION_NEVER_USED UINT32_MAX
+#define SESSION_TABLE_IS_FULL "the switch's session table is full"
 
-struct sink_status {
+struct session_table_status {
     uint64_t cookie;
     uint32_t n_tunnels;
     uint32_t n_flows;
     uint64_t n_excess_packets;
 };
 
-struct sink {
-    const struct sink_class *class;
+struct session_writer {
+    const struct session_writer_class *class;
     bool connected;
     bool busy; /* Whether a batch awaits its end. */
 
     /* What became of the last batch.  The feed clears the first two. */
     char *error;
     bool has_answer;
-    struct sink_status status;
-    uint32_t idle_seconds[SINK_MAX_BATCH];
+    struct session_table_status status;
+    uint32_t idle_seconds[SESSION_BATCH_MAX];
 };
 
-struct sink_class {
-    void (*destroy)(struct sink *);
+struct session_writer_class {
+    void (*destroy)(struct session_writer *);
 
     /* Returns true if the connection was made or lost, and with it a batch. */
-    bool (*run)(struct sink *);
-    void (*wait)(struct sink *);
+    bool (*run)(struct session_writer *);
+    void (*wait)(struct session_writer *);
 
-    void (*begin_sync)(struct sink *, uint64_t cookie);
-    void (*set)(struct sink *, const struct tunnel_spec *);
-    void (*end_sync)(struct sink *);
-    void (*end_batch)(struct sink *, const struct tunnel_id asked[], size_t n);
+    void (*begin_sync)(struct session_writer *, uint64_t cookie);
+    void (*set)(struct session_writer *, const struct tunnel_spec *);
+    void (*end_sync)(struct session_writer *);
+    void (*end_batch)(struct session_writer *, const struct tunnel_id asked[],
+                      size_t n);
 };
 
-/* ovs-ext/sink.c. */
-struct sink *extension_sink_create(const char *bridge);
-char *extension_sink_clear(struct channel *) OVS_WARN_UNUSED_RESULT;
+/* ovs-ext/writer.c. */
+struct session_writer *extension_writer_create(const char *bridge);
+char *extension_clear_sessions(struct channel *) OVS_WARN_UNUSED_RESULT;
 
-/* bpf/sink.c. */
-struct sink *marker_sink_create(const struct marker *);
+/* bpf/writer.c. */
+struct session_writer *marker_writer_create(const struct marker *);
 
 #endif /* targets/session-writer.h */

@@ -73,19 +73,19 @@ add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows)
         .id.address = {[10] = 0xff, 0xff, 192, 0, 2, 10},
         .direction = SESSION_UPLINK,
         .entries = {{.qfi = SESSION_ANY_QFI}}};
-    struct sink *sink = marker_sink_create(marker);
+    struct session_writer *writer = marker_writer_create(marker);
 
     spec.n_entries = MIN(n_flows, TUNNEL_MAX_ENTRIES);
-    sink->class->begin_sync(sink, 1);
+    writer->class->begin_sync(writer, 1);
     for (spec.id.teid = 1; spec.id.teid <= n; spec.id.teid++) {
         spec.entries[0].qi = 1 + spec.id.teid % 9;
-        sink->class->set(sink, &spec);
+        writer->class->set(writer, &spec);
     }
-    sink->class->end_batch(sink, NULL, 0);
-    if (sink->error) {
-        ovs_fatal(0, "%s", sink->error);
+    writer->class->end_batch(writer, NULL, 0);
+    if (writer->error) {
+        ovs_fatal(0, "%s", writer->error);
     }
-    sink->class->destroy(sink);
+    writer->class->destroy(writer);
 }
 
 static struct marker *
@@ -106,7 +106,7 @@ load_marker(const char *profile, const struct device *device,
     if (error) {
         ovs_fatal(0, "%s", error);
     }
-    marker_take_office(marker, label);
+    marker_activate(marker, label);
     bpf_map_update_elem(marker->maps[MAP_PORTS], &device->ifindex,
                         &(struct marker_port){.number = 1}, BPF_ANY);
     return marker;
@@ -183,14 +183,14 @@ get_info(struct device device, void *map_ids, uint32_t n)
 {
     struct bpf_prog_info info;
     uint32_t size = sizeof info;
-    struct hookup h;
+    struct attach_point h;
 
     memset(&info, 0, size);
     info.map_ids = (uintptr_t) map_ids;
     info.nr_map_ids = n;
-    hookup_get(&h, &device, false);
+    attach_point_get(&h, &device, false);
 
-    const struct filter *f = hookup_filter(&h, PROGRAM_MARKER);
+    const struct filter *f = attach_point_filter(&h, PROGRAM_MARKER);
     if (!f
         || bpf_obj_get_info_by_fd(bpf_prog_get_fd_by_id(f->program_id), &info,
                                   &size)) {

@@ -176,9 +176,9 @@ do_job(const struct args *args, enum job job)
     }
     if (!error && job == JOB_APPLY
         && (loaded.program ? bridge.target == &openflow13_target
-                                 && bridge.snapshot.uses_extension
+                                 && bridge.snapshot.matches_gtpu
                            : bridge.features.ovs_ext)) {
-        error = extension_sink_clear(&bridge.channel);
+        error = extension_clear_sessions(&bridge.channel);
     }
 
     int status =

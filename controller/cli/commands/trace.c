@@ -45,9 +45,10 @@ static char *
 make_rules(const struct block *block, void *tracer)
 {
     struct tracer *t = tracer;
-    struct private_switch *sw = t->sw.feed ? &t->sw : NULL;
-    char *error =
-        sw && !feed_is_current(sw->feed) ? private_switch_update(sw) : NULL;
+    struct private_switch *sw = t->sw.sync ? &t->sw : NULL;
+    char *error = sw && !session_sync_is_current(sw->sync)
+                      ? private_switch_update(sw)
+                      : NULL;
 
     if (!error && rule_clock_advance(&t->clock, block)) {
         reflect_table_set_clock(t->clock.msec);
@@ -182,7 +183,7 @@ trace(struct tracer *t, const struct block *block)
         printf("%-12sthe inner header is not written, since %s\n", "", guard);
     }
     print_reflection(t, &v);
-    return t->sw.feed ? print_flows(t) : NULL;
+    return t->sw.sync ? print_flows(t) : NULL;
 }
 
 static char *

@@ -12,24 +12,24 @@
 #define NO_TABLE 0
 #define EXTENSION_TABLE (-1)
 
-struct bridge_feed {
+struct bridge_sync {
     const struct reconciler *reconciler;
-    int64_t table;     /* From identify_table(). */
-    struct feed *feed; /* NULL with NO_TABLE. */
+    int64_t table;             /* From identify_table(). */
+    struct session_sync *sync; /* NULL with NO_TABLE. */
 };
 
 struct session_fanout {
     struct tunnels *tunnels;
-    feed_traffic_cb *traffic_cb;
+    session_idle_cb *traffic_cb;
     void *aux;
     size_t n;
-    struct bridge_feed items[];
+    struct bridge_sync items[];
 };
 
 /* 'reconcilers' and 'tunnels' must outlive the result. */
 struct session_fanout *
 session_fanout_create(const struct reconciler reconcilers[], size_t n,
-                      struct tunnels *tunnels, feed_traffic_cb *traffic_cb,
+                      struct tunnels *tunnels, session_idle_cb *traffic_cb,
                       void *aux)
 {
     struct session_fanout *fanout =
@@ -38,7 +38,7 @@ session_fanout_create(const struct reconciler reconcilers[], size_t n,
     *fanout = (struct session_fanout){tunnels, traffic_cb, aux, n};
     for (size_t i = 0; i < n; i++) {
         fanout->items[i] =
-            (struct bridge_feed){&reconcilers[i], NO_TABLE, NULL};
+            (struct bridge_sync){&reconcilers[i], NO_TABLE, NULL};
     }
     return fanout;
 }
@@ -47,7 +47,7 @@ void
 session_fanout_destroy(struct session_fanout *fanout)
 {
     for (size_t i = 0; i < fanout->n; i++) {
-        feed_destroy(fanout->items[i].feed);
+        session_sync_destroy(fanout->items[i].sync);
     }
     free(fanout);
 }
@@ -60,7 +60,7 @@ identify_table(const struct reconciler *reconciler)
     const struct bridge *bridge = &reconciler->bridge;
     const struct marker *marker = bridge->attachment.marker;
 
-    if (reconciler->tenant.state != TENANT_HOLDING) {
+    if (reconciler->lease_client.state != LEASE_HOLDING) {
         return NO_TABLE;
     }
     if (bridge->target == &ovs_ext_target && bridge->features.ovs_ext) {
@@ -69,9 +69,9 @@ identify_table(const struct reconciler *reconciler)
     return marker ? marker->table_id : NO_TABLE;
 }
 
-/* Gives 'item' the feed for the table that its bridge has now. */
+/* Gives 'item' the session_sync for the table that its bridge has now. */
 static void
-follow_table(const struct session_fanout *fanout, struct bridge_feed *item)
+follow_table(const struct session_fanout *fanout, struct bridge_sync *item)
 {
     const struct bridge *bridge = &item->reconciler->bridge;
     const char *name = bridge->channel.name;
@@ -80,17 +80,17 @@ follow_table(const struct session_fanout *fanout, struct bridge_feed *item)
     if (table == item->table) {
         return;
     }
-    feed_destroy(item->feed);
-    item->feed = NULL;
+    session_sync_destroy(item->sync);
+    item->sync = NULL;
     item->table = table;
     if (table != NO_TABLE) {
-        struct sink *sink =
+        struct session_writer *writer =
             table == EXTENSION_TABLE
-                ? extension_sink_create(name)
-                : marker_sink_create(bridge->attachment.marker);
+                ? extension_writer_create(name)
+                : marker_writer_create(bridge->attachment.marker);
 
-        item->feed = feed_create(name, sink, fanout->tunnels,
-                                 fanout->traffic_cb, fanout->aux);
+        item->sync = session_sync_create(name, writer, fanout->tunnels,
+                                         fanout->traffic_cb, fanout->aux);
     }
 }
 
@@ -99,8 +99,8 @@ session_fanout_run(struct session_fanout *fanout, bool has_all_tunnels)
 {
     for (size_t i = 0; i < fanout->n; i++) {
         follow_table(fanout, &fanout->items[i]);
-        if (fanout->items[i].feed) {
-            feed_run(fanout->items[i].feed, has_all_tunnels);
+        if (fanout->items[i].sync) {
+            session_sync_run(fanout->items[i].sync, has_all_tunnels);
         }
     }
 }
@@ -109,8 +109,8 @@ void
 session_fanout_wait(struct session_fanout *fanout)
 {
     for (size_t i = 0; i < fanout->n; i++) {
-        if (fanout->items[i].feed) {
-            feed_wait(fanout->items[i].feed);
+        if (fanout->items[i].sync) {
+            session_sync_wait(fanout->items[i].sync);
         }
     }
 }
@@ -119,8 +119,8 @@ void
 session_fanout_restart(struct session_fanout *fanout)
 {
     for (size_t i = 0; i < fanout->n; i++) {
-        if (fanout->items[i].feed) {
-            feed_restart(fanout->items[i].feed);
+        if (fanout->items[i].sync) {
+            session_sync_restart(fanout->items[i].sync);
         }
     }
 }
@@ -129,8 +129,8 @@ void
 session_fanout_ask(struct session_fanout *fanout, const struct tunnel_id *id)
 {
     for (size_t i = 0; i < fanout->n; i++) {
-        if (fanout->items[i].feed) {
-            feed_ask(fanout->items[i].feed, id);
+        if (fanout->items[i].sync) {
+            session_sync_query_idle(fanout->items[i].sync, id);
         }
     }
 }
@@ -139,8 +139,8 @@ bool
 session_fanout_any_connected(const struct session_fanout *fanout)
 {
     for (size_t i = 0; i < fanout->n; i++) {
-        if (fanout->items[i].feed
-            && feed_is_connected(fanout->items[i].feed)) {
+        if (fanout->items[i].sync
+            && session_sync_is_connected(fanout->items[i].sync)) {
             return true;
         }
     }
@@ -151,7 +151,7 @@ session_fanout_any_connected(const struct session_fanout *fanout)
 struct json *
 session_fanout_to_json(const struct session_fanout *fanout, size_t reconciler)
 {
-    const struct feed *feed = fanout->items[reconciler].feed;
+    const struct session_sync *sync = fanout->items[reconciler].sync;
 
-    return feed ? feed_to_json(feed) : json_null_create();
+    return sync ? session_sync_to_json(sync) : json_null_create();
 }

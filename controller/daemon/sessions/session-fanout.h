@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A feed for each bridge, for as long as its switch has a session table. */
+/* A session_sync for each bridge, for as long as its switch has a session
+ * table. */
 
 #ifndef DAEMON_SESSIONS_SESSION_FANOUT_H
 #define DAEMON_SESSIONS_SESSION_FANOUT_H 1
@@ -10,10 +11,11 @@
 
 struct session_fanout *session_fanout_create(const struct reconciler[],
                                              size_t n, struct tunnels *,
-                                             feed_traffic_cb *, void *aux);
+                                             session_idle_cb *, void *aux);
 void session_fanout_destroy(struct session_fanout *);
 
-/* Each of these does to all what its namesake in feed.h does to one. */
+/* Each of these does to all what its namesake in session-sync.h does to one.
+ */
 void session_fanout_run(struct session_fanout *, bool has_all_tunnels);
 void session_fanout_wait(struct session_fanout *);
 void session_fanout_restart(struct session_fanout *);

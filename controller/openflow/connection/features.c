@@ -134,7 +134,7 @@ probe_abilities(struct bridge *b)
         || !job_makes_plan(b->job)) {
         return false;
     }
-    abilities_request(&b->features.abilities, &b->channel);
+    table_features_request(&b->features.abilities, &b->channel);
     return true;
 }
 
@@ -210,7 +210,7 @@ probe_absorb(struct bridge *b, enum ofptype type, struct ofpbuf *msg)
     } else if (type == OFPTYPE_FLOW_MONITOR_RESUMED) {
         b->disturbed = true;
     } else {
-        return abilities_absorb(&b->features.abilities, type, msg);
+        return table_features_absorb(&b->features.abilities, type, msg);
     }
     return true;
 }

@@ -189,23 +189,23 @@ lease_delete(struct channel *ch, uint32_t group_id)
 }
 
 void
-tenant_init(struct tenant *t, const char *profile)
+lease_client_init(struct lease_client *t, const char *profile)
 {
     char host[HOST_NAME_MAX + 1] = "";
     int pid = getpid();
 
     gethostname(host, sizeof host - 1);
-    *t = (struct tenant){.name =
-                             xasprintf("%s %d host %s, pid %d, profile %.256s",
-                                       get_scope(), pid, host, pid, profile)};
-    tenant_reconnect(t);
+    *t = (struct lease_client){
+        .name = xasprintf("%s %d host %s, pid %d, profile %.256s", get_scope(),
+                          pid, host, pid, profile)};
+    lease_client_reconnect(t);
 }
 
 /* Gives up the lease, without waiting for the switch. */
 void
-tenant_destroy(struct tenant *t, struct channel *ch)
+lease_client_destroy(struct lease_client *t, struct channel *ch)
 {
-    if (t->state == TENANT_HOLDING && !t->does_without
+    if (t->state == LEASE_HOLDING && !t->skips_lease
         && channel_is_connected(ch)) {
         lease_delete(ch, t->group_id);
     }
@@ -213,15 +213,16 @@ tenant_destroy(struct tenant *t, struct channel *ch)
 }
 
 void
-tenant_reconnect(struct tenant *t)
+lease_client_reconnect(struct lease_client *t)
 {
     t->next_id = FIRST_ID + random_range(N_IDS);
-    t->does_without = false;
+    t->skips_lease = false;
     t->n_polls = 0;
 }
 
 static void
-take_lease(struct tenant *t, const struct lease *lease, struct channel *ch)
+take_lease(struct lease_client *t, const struct lease *lease,
+           struct channel *ch)
 {
     if (lease->holder) {
         lease_delete(ch, lease->group_id);
@@ -229,11 +230,12 @@ take_lease(struct tenant *t, const struct lease *lease, struct channel *ch)
     send_lease(ch, OFPGC11_ADD, t->next_id, 0, t->name);
     t->group_id = t->next_id;
     t->is_adding = true;
-    t->state = TENANT_HOLDING;
+    t->state = LEASE_HOLDING;
 }
 
 static void
-raise_count(struct tenant *t, const struct lease *lease, struct channel *ch)
+raise_count(struct lease_client *t, const struct lease *lease,
+            struct channel *ch)
 {
     t->count = lease->count + 1;
     t->n_polls = 0;
@@ -241,9 +243,10 @@ raise_count(struct tenant *t, const struct lease *lease, struct channel *ch)
 }
 
 static bool
-keep_lease(struct tenant *t, const struct lease *lease, struct channel *ch)
+keep_lease(struct lease_client *t, const struct lease *lease,
+           struct channel *ch)
 {
-    t->state = TENANT_HOLDING;
+    t->state = LEASE_HOLDING;
     t->group_id = lease->group_id;
     t->next_id = FIRST_ID + random_range(N_IDS);
     if (lease->count & 1) {
@@ -256,27 +259,27 @@ keep_lease(struct tenant *t, const struct lease *lease, struct channel *ch)
 }
 
 static bool
-contend(struct tenant *t, const struct lease *lease, struct channel *ch)
+contend(struct lease_client *t, const struct lease *lease, struct channel *ch)
 {
     t->n_polls++;
-    if (lease->group_id != t->group_id || t->state == TENANT_HOLDING) {
-        t->state = TENANT_WAITING;
+    if (lease->group_id != t->group_id || t->state == LEASE_HOLDING) {
+        t->state = LEASE_WAITING;
         t->n_polls = 0;
     } else if (lease->count != t->count) {
-        t->state = TENANT_REFUSED;
+        t->state = LEASE_REFUSED;
         t->n_polls = 0;
     }
     t->group_id = lease->group_id;
     t->count = lease->count;
 
     unsigned int patience =
-        t->state == TENANT_REFUSED ? POLLS_TO_ANSWER_AGAIN : POLLS_TO_ANSWER;
+        t->state == LEASE_REFUSED ? POLLS_TO_ANSWER_AGAIN : POLLS_TO_ANSWER;
     if (lease->count & 1 && t->n_polls >= patience) {
         take_lease(t, lease, ch);
         return true;
     }
     if (!(lease->count & 1)
-        && (t->state == TENANT_WAITING
+        && (t->state == LEASE_WAITING
             || t->n_polls >= POLLS_BETWEEN_CHALLENGES)) {
         raise_count(t, lease, ch);
         return true;
@@ -287,7 +290,8 @@ contend(struct tenant *t, const struct lease *lease, struct channel *ch)
 /* Acts on 'lease', which has just been read.  Returns true if it has sent
  * requests, whose batch the caller must end. */
 bool
-tenant_poll(struct tenant *t, const struct lease *lease, struct channel *ch)
+lease_client_poll(struct lease_client *t, const struct lease *lease,
+                  struct channel *ch)
 {
     t->is_adding = false;
     if (lease->holder && !strcmp(lease->holder, t->name)) {
@@ -296,24 +300,24 @@ tenant_poll(struct tenant *t, const struct lease *lease, struct channel *ch)
     if (lease_liveness(lease) != HOLDER_GONE) {
         return contend(t, lease, ch);
     }
-    if (t->does_without) {
-        t->state = TENANT_HOLDING;
+    if (t->skips_lease) {
+        t->state = LEASE_HOLDING;
         return false;
     }
     take_lease(t, lease, ch);
     return true;
 }
 
-/* Takes note that the switch refused the requests of tenant_poll(). */
+/* Takes note that the switch refused the requests of lease_client_poll(). */
 void
-tenant_note_refusal(struct tenant *t)
+lease_client_note_refusal(struct lease_client *t)
 {
-    t->does_without |= t->is_adding;
+    t->skips_lease |= t->is_adding;
 }
 
 /* Makes 't' hold a bridge that has no lease, without adding one. */
 void
-tenant_do_without(struct tenant *t)
+lease_client_skip_lease(struct lease_client *t)
 {
-    t->does_without = true;
+    t->skips_lease = true;
 }

@@ -40,15 +40,15 @@ enum liveness {
 
 enum liveness lease_liveness(const struct lease *);
 
-enum tenant_state {
-    TENANT_WAITING, /* To see whether the holder answers. */
-    TENANT_REFUSED,
-    TENANT_HOLDING,
+enum lease_client_state {
+    LEASE_WAITING, /* To see whether the holder answers. */
+    LEASE_REFUSED,
+    LEASE_HOLDING,
 };
 
 /* One daemon's side of it. */
-struct tenant {
-    enum tenant_state state;
+struct lease_client {
+    enum lease_client_state state;
 
     /* Private. */
     char *name;
@@ -57,14 +57,15 @@ struct tenant {
     unsigned int n_polls; /* Since then. */
     uint32_t next_id;
     bool is_adding;
-    bool does_without; /* Whether the switch cannot keep a lease. */
+    bool skips_lease; /* Whether the switch cannot keep a lease. */
 };
 
-void tenant_init(struct tenant *, const char *profile);
-void tenant_destroy(struct tenant *, struct channel *);
-void tenant_reconnect(struct tenant *);
-bool tenant_poll(struct tenant *, const struct lease *, struct channel *);
-void tenant_note_refusal(struct tenant *);
-void tenant_do_without(struct tenant *);
+void lease_client_init(struct lease_client *, const char *profile);
+void lease_client_destroy(struct lease_client *, struct channel *);
+void lease_client_reconnect(struct lease_client *);
+bool lease_client_poll(struct lease_client *, const struct lease *,
+                       struct channel *);
+void lease_client_note_refusal(struct lease_client *);
+void lease_client_skip_lease(struct lease_client *);
 
 #endif /* openflow/connection/lease.h */

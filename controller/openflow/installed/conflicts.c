@@ -13,8 +13,8 @@
 
 /* Starts a sentence about a flow that is not ours. */
 void
-clash_start_error(struct ds *s, int table, int priority,
-                  const struct match *match)
+conflict_format_flow(struct ds *s, int table, int priority,
+                     const struct match *match)
 {
     ds_put_format(s, "the bridge's flow \"table=%d,", table);
     match_format(match, NULL, s, priority);
@@ -51,8 +51,8 @@ check_options(const struct footprint *f, const struct layout *layout)
 
 /* Takes note of 'flow', which is not ours. */
 void
-clashes_add_flow(struct clashes *c, const struct layout *layout,
-                 const struct ofputil_flow_stats *flow)
+conflicts_add_flow(struct conflicts *c, const struct layout *layout,
+                   const struct ofputil_flow_stats *flow)
 {
     footprint_add_flow(&c->footprint, flow->table_id, &flow->match,
                        flow->ofpacts, flow->ofpacts_len);
@@ -61,25 +61,24 @@ clashes_add_flow(struct clashes *c, const struct layout *layout,
     if (clash) {
         struct ds s = DS_EMPTY_INITIALIZER;
 
-        clash_start_error(&s, flow->table_id, flow->priority, &flow->match);
+        conflict_format_flow(&s, flow->table_id, flow->priority, &flow->match);
         ds_put_and_free_cstr(&s, clash);
         c->error = ds_steal_cstr(&s);
     }
 
     if (!flow->table_id && flow->priority == PROGRAM_HOOK_PRIORITY
         && flow->ofpacts_len) {
-        if (c->n_rivals == c->allocated) {
-            c->rivals =
-                x2nrealloc(c->rivals, &c->allocated, sizeof *c->rivals);
+        if (c->n_ties == c->allocated) {
+            c->ties = x2nrealloc(c->ties, &c->allocated, sizeof *c->ties);
         }
-        minimatch_init(&c->rivals[c->n_rivals++], &flow->match);
+        minimatch_init(&c->ties[c->n_ties++], &flow->match);
     }
 }
 
 /* Takes note of 'group', which is not ours.  'layout' may be null. */
 void
-clashes_add_group(struct clashes *c, const struct layout *layout,
-                  const struct ofputil_group_desc *group)
+conflicts_add_group(struct conflicts *c, const struct layout *layout,
+                    const struct ofputil_group_desc *group)
 {
     footprint_add_group(&c->footprint, group);
 
@@ -112,20 +111,20 @@ hook_overlaps(const struct match *hook, const struct match *other)
  * free. OpenFlow does not say which of two flows with one priority wins.  The
  * rival gets the packet either way, but perhaps before the hook does. */
 char *
-clashes_check_hook(const struct clashes *c, const struct match *hook)
+conflicts_check_hook(const struct conflicts *c, const struct match *hook)
 {
     /* The hooks for fragments matter only to those of GTP-U, and a rival for
      * those is one of the hook for GTP-U too. */
     bool marks = !(hook->flow.nw_frag & FLOW_NW_FRAG_ANY);
 
-    for (size_t i = 0; marks && i < c->n_rivals; i++) {
+    for (size_t i = 0; marks && i < c->n_ties; i++) {
         struct match rival;
 
-        minimatch_expand(&c->rivals[i], &rival);
+        minimatch_expand(&c->ties[i], &rival);
         if (hook_overlaps(hook, &rival)) {
             struct ds s = DS_EMPTY_INITIALIZER;
 
-            clash_start_error(&s, 0, PROGRAM_HOOK_PRIORITY, &rival);
+            conflict_format_flow(&s, 0, PROGRAM_HOOK_PRIORITY, &rival);
             ds_put_format(
                 &s,
                 "could take packets before qosmap sees them; give it "
@@ -138,11 +137,11 @@ clashes_check_hook(const struct clashes *c, const struct match *hook)
 }
 
 void
-clashes_destroy(struct clashes *c)
+conflicts_destroy(struct conflicts *c)
 {
-    for (size_t i = 0; i < c->n_rivals; i++) {
-        minimatch_destroy(&c->rivals[i]);
+    for (size_t i = 0; i < c->n_ties; i++) {
+        minimatch_destroy(&c->ties[i]);
     }
-    free(c->rivals);
+    free(c->ties);
     free(c->error);
 }

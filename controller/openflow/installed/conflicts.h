@@ -15,26 +15,26 @@ struct layout;
 struct ofputil_flow_stats;
 
 /* All zeros to begin with. */
-struct clashes {
+struct conflicts {
     struct footprint footprint;
     char *error; /* The first clash with what the options set aside. */
 
     /* The flows that have the table and the priority of our hooks, and do not
      * just drop. */
-    struct minimatch *rivals;
-    size_t n_rivals;
+    struct minimatch *ties;
+    size_t n_ties;
     size_t allocated;
 };
 
-void clashes_add_flow(struct clashes *, const struct layout *,
-                      const struct ofputil_flow_stats *);
-void clashes_add_group(struct clashes *, const struct layout *,
-                       const struct ofputil_group_desc *);
-char *clashes_check_hook(const struct clashes *,
-                         const struct match *hook) OVS_WARN_UNUSED_RESULT;
-void clashes_destroy(struct clashes *);
+void conflicts_add_flow(struct conflicts *, const struct layout *,
+                        const struct ofputil_flow_stats *);
+void conflicts_add_group(struct conflicts *, const struct layout *,
+                         const struct ofputil_group_desc *);
+char *conflicts_check_hook(const struct conflicts *,
+                           const struct match *hook) OVS_WARN_UNUSED_RESULT;
+void conflicts_destroy(struct conflicts *);
 
-void clash_start_error(struct ds *, int table, int priority,
-                       const struct match *);
+void conflict_format_flow(struct ds *, int table, int priority,
+                          const struct match *);
 
 #endif /* openflow/installed/conflicts.h */

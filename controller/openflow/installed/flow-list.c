@@ -11,26 +11,26 @@
 #include "util.h"
 
 /* Copies its arguments.  The result is good until the next is added. */
-struct loose_flow *
-loose_flows_add(struct loose_flows *flows, const struct match *match,
-                uint16_t priority, const struct ofpact *ofpacts,
-                size_t ofpacts_len)
+struct parsed_flow *
+flow_list_add(struct flow_list *flows, const struct match *match,
+              uint16_t priority, const struct ofpact *ofpacts,
+              size_t ofpacts_len)
 {
     if (flows->n == flows->allocated) {
         flows->items =
             x2nrealloc(flows->items, &flows->allocated, sizeof *flows->items);
     }
 
-    struct loose_flow *flow = &flows->items[flows->n++];
-    *flow = (struct loose_flow){.ofpacts = xmemdup(ofpacts, ofpacts_len),
-                                .ofpacts_len = ofpacts_len,
-                                .priority = priority};
+    struct parsed_flow *flow = &flows->items[flows->n++];
+    *flow = (struct parsed_flow){.ofpacts = xmemdup(ofpacts, ofpacts_len),
+                                 .ofpacts_len = ofpacts_len,
+                                 .priority = priority};
     minimatch_init(&flow->match, match);
     return flow;
 }
 
 void
-loose_flows_destroy(struct loose_flows *flows)
+flow_list_destroy(struct flow_list *flows)
 {
     for (size_t i = 0; i < flows->n; i++) {
         minimatch_destroy(&flows->items[i].match);
@@ -40,7 +40,7 @@ loose_flows_destroy(struct loose_flows *flows)
 }
 
 uint16_t
-loose_flows_lowest_priority(const struct loose_flows *flows)
+flow_list_lowest_priority(const struct flow_list *flows)
 {
     uint16_t lowest = UINT16_MAX;
 
@@ -52,14 +52,14 @@ loose_flows_lowest_priority(const struct loose_flows *flows)
 
 /* Returns a sentence about the bridge's 'flow', for the caller to free. */
 char *
-loose_flow_blame(const struct loose_flow *flow, const char *format, ...)
+parsed_flow_error(const struct parsed_flow *flow, const char *format, ...)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
     struct match match;
     va_list args;
 
     minimatch_expand(&flow->match, &match);
-    clash_start_error(&s, flow->table, flow->priority, &match);
+    conflict_format_flow(&s, flow->table, flow->priority, &match);
     va_start(args, format);
     ds_put_format_valist(&s, format, args);
     va_end(args);
@@ -69,8 +69,8 @@ loose_flow_blame(const struct loose_flow *flow, const char *format, ...)
 /* Applies to 'match' the rewrites of 'row', or if 'forget', takes the fields
  * that they write out of it. */
 void
-loose_flow_rewrite(const struct loose_flow *row, struct match *match,
-                   bool forget)
+parsed_flow_rewrite(const struct parsed_flow *row, struct match *match,
+                    bool forget)
 {
     const struct ofpact *a;
 
@@ -89,17 +89,18 @@ loose_flow_rewrite(const struct loose_flow *row, struct match *match,
 
 /* Initializes 'leaving' to match the packets of 'row' after its actions. */
 void
-loose_flow_get_leaving(const struct loose_flow *row, struct minimatch *leaving)
+parsed_flow_get_output(const struct parsed_flow *row,
+                       struct minimatch *leaving)
 {
     struct match match;
 
     minimatch_expand(&row->match, &match);
-    loose_flow_rewrite(row, &match, false);
+    parsed_flow_rewrite(row, &match, false);
     minimatch_init(leaving, &match);
 }
 
 bool
-loose_flow_is_clause(const struct loose_flow *flow)
+parsed_flow_is_clause(const struct parsed_flow *flow)
 {
     return flow->ofpacts_len && flow->ofpacts->type == OFPACT_CONJUNCTION;
 }
@@ -107,10 +108,10 @@ loose_flow_is_clause(const struct loose_flow *flow)
 /* Returns true if 'flow', which overlaps 'packets', leaves none of them to
  * flows of a lower priority. */
 bool
-loose_flow_takes_all(const struct loose_flow *flow,
-                     const struct minimatch *packets)
+parsed_flow_takes_all(const struct parsed_flow *flow,
+                      const struct minimatch *packets)
 {
-    return !loose_flow_is_clause(flow)
+    return !parsed_flow_is_clause(flow)
            && !minimask_has_extra(packets->mask, flow->match.mask);
 }
 

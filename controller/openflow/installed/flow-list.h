@@ -10,7 +10,7 @@
 
 struct ofpact;
 
-struct loose_flow {
+struct parsed_flow {
     struct minimatch match;
     struct ofpact *ofpacts;
     size_t ofpacts_len;
@@ -21,19 +21,19 @@ struct loose_flow {
 };
 
 /* All zeros to begin with. */
-struct loose_flows {
-    struct loose_flow *items;
+struct flow_list {
+    struct parsed_flow *items;
     size_t n;
     size_t allocated;
 };
 
-struct loose_flow *loose_flows_add(struct loose_flows *, const struct match *,
-                                   uint16_t priority, const struct ofpact *,
-                                   size_t ofpacts_len);
-void loose_flows_destroy(struct loose_flows *);
-uint16_t loose_flows_lowest_priority(const struct loose_flows *);
+struct parsed_flow *flow_list_add(struct flow_list *, const struct match *,
+                                  uint16_t priority, const struct ofpact *,
+                                  size_t ofpacts_len);
+void flow_list_destroy(struct flow_list *);
+uint16_t flow_list_lowest_priority(const struct flow_list *);
 
-char *loose_flow_blame(const struct loose_flow *, const char *format, ...)
+char *parsed_flow_error(const struct parsed_flow *, const char *format, ...)
     OVS_PRINTF_FORMAT(2, 3);
 
 /* The end of most such sentences. */
@@ -41,11 +41,12 @@ char *loose_flow_blame(const struct loose_flow *, const char *format, ...)
     "; forward in a later table, and give qosmap its number with " \
     "--next-table"
 
-void loose_flow_rewrite(const struct loose_flow *, struct match *,
-                        bool forget);
-void loose_flow_get_leaving(const struct loose_flow *, struct minimatch *);
-bool loose_flow_is_clause(const struct loose_flow *);
-bool loose_flow_takes_all(const struct loose_flow *, const struct minimatch *);
+void parsed_flow_rewrite(const struct parsed_flow *, struct match *,
+                         bool forget);
+void parsed_flow_get_output(const struct parsed_flow *, struct minimatch *);
+bool parsed_flow_is_clause(const struct parsed_flow *);
+bool parsed_flow_takes_all(const struct parsed_flow *,
+                           const struct minimatch *);
 
 void match_narrow(struct match *, const struct match *other);
 bool minimatch_overlaps(const struct minimatch *, const struct minimatch *);

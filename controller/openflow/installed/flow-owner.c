@@ -43,9 +43,8 @@ is_guarded_row(const struct ofputil_flow_stats *fs)
     for (int i = 0; !fs->table_id && i < FLOW_N_REGS; i++) {
         uint32_t mask = fs->match.wc.masks.regs[i];
 
-        if ((mask & REWRITTEN_ROW_MASK) == REWRITTEN_ROW_MASK
-            && IS_POW2(mask & ~REWRITTEN_ROW_MASK)
-            && !fs->match.flow.regs[i]) {
+        if ((mask & PROGRAM_SIGNATURE) == PROGRAM_SIGNATURE
+            && IS_POW2(mask & ~PROGRAM_SIGNATURE) && !fs->match.flow.regs[i]) {
             return true;
         }
     }
@@ -53,13 +52,13 @@ is_guarded_row(const struct ofputil_flow_stats *fs)
 }
 
 static void
-note_our_flow(struct rewritten *r, const struct ofputil_flow_stats *fs)
+note_our_flow(struct owner_scan *r, const struct ofputil_flow_stats *fs)
 {
     const struct ofpact *a = fs->ofpacts;
 
     if (fs->table_id) {
         r->has_tables = true;
-    } else if (fs->importance == PROGRAM_IMPORTANCE
+    } else if (fs->importance == PROGRAM_SIGNATURE
                || fs->match.wc.masks.pkt_mark) {
         r->has_all_hooks = true;
     } else if (fs->ofpacts_len && a->type == OFPACT_RESUBMIT) {
@@ -68,7 +67,8 @@ note_our_flow(struct rewritten *r, const struct ofputil_flow_stats *fs)
 }
 
 static bool
-was_rewritten_with_hook(const struct rewritten *r, const struct layout *layout,
+was_rewritten_with_hook(const struct owner_scan *r,
+                        const struct layout *layout,
                         const struct ofputil_flow_stats *fs)
 {
     unsigned int first = r->first_table ? r->first_table : layout->first_table;
@@ -92,11 +92,11 @@ was_rewritten_with_hook(const struct rewritten *r, const struct layout *layout,
 /* Returns whose flow 'fs' is, the next in a list of all of a bridge's flows.
  * 'layout' is what the options ask for. */
 enum owner
-rewritten_classify(struct rewritten *r, const struct layout *layout,
-                   const struct ofputil_flow_stats *fs)
+owner_scan_classify(struct owner_scan *r, const struct layout *layout,
+                    const struct ofputil_flow_stats *fs)
 {
     if (cookie_is_ours(ntohll(fs->cookie))
-        || fs->importance == PROGRAM_IMPORTANCE || is_guarded_row(fs)
+        || fs->importance == PROGRAM_SIGNATURE || is_guarded_row(fs)
         || was_rewritten_with_hook(r, layout, fs)) {
         note_our_flow(r, fs);
         return OWNER_QOSMAP;
@@ -114,7 +114,7 @@ rewritten_classify(struct rewritten *r, const struct layout *layout,
 }
 
 void
-rewritten_destroy(struct rewritten *r)
+owner_scan_destroy(struct owner_scan *r)
 {
     for (size_t i = 0; i < r->n_hooks; i++) {
         free(CONST_CAST(struct ofpact *, r->hooks[i].ofpacts));

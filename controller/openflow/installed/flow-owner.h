@@ -19,10 +19,6 @@
 struct layout;
 struct ofputil_flow_stats;
 
-/* Such a flow also matches these bits of the register as zeros, which they are
- * in a packet that has just arrived. */
-#define REWRITTEN_ROW_MASK 0x716f
-
 enum owner {
     OWNER_QOSMAP,
     OWNER_OTHER,
@@ -30,7 +26,7 @@ enum owner {
 };
 
 /* All zeros to begin with. */
-struct rewritten {
+struct owner_scan {
     /* Copies of the flows whose owner is unknown: they look like hooks. */
     struct ofputil_flow_stats *hooks;
     size_t n_hooks;
@@ -41,13 +37,13 @@ struct rewritten {
     unsigned int first_table; /* Where an intact hook leads, or 0. */
 };
 
-enum owner rewritten_classify(struct rewritten *, const struct layout *,
-                              const struct ofputil_flow_stats *);
-void rewritten_destroy(struct rewritten *);
+enum owner owner_scan_classify(struct owner_scan *, const struct layout *,
+                               const struct ofputil_flow_stats *);
+void owner_scan_destroy(struct owner_scan *);
 
 /* Returns true if 'r->hooks' are ours, once all flows have been seen. */
 static inline bool
-rewritten_owns_hooks(const struct rewritten *r)
+owner_scan_owns_hooks(const struct owner_scan *r)
 {
     return r->has_tables && !r->has_all_hooks;
 }

@@ -46,9 +46,9 @@ snapshot_destroy(struct snapshot *s)
     free(s->reflect_claims);
     hmap_destroy(&s->meters);
     wire_flows_clear(&s->flows);
-    loose_flows_destroy(&s->others);
-    clashes_destroy(&s->clashes);
-    rewritten_destroy(&s->rewritten);
+    flow_list_destroy(&s->others);
+    conflicts_destroy(&s->conflicts);
+    owner_scan_destroy(&s->owners);
     ofputil_port_map_destroy(&s->ports);
 }
 
@@ -370,8 +370,8 @@ pull_group(struct snapshot *s, const struct program *program,
         LIST_FOR_EACH (bucket, list_node, &group.buckets) {
             note_foreign_meters(s, bucket->ofpacts, bucket->ofpacts_len);
         }
-        clashes_add_group(&s->clashes, program ? &program->layout : NULL,
-                          &group);
+        conflicts_add_group(&s->conflicts, program ? &program->layout : NULL,
+                            &group);
     }
     ofputil_uninit_group_desc(&group);
     return 0;
@@ -383,15 +383,15 @@ absorb_foreign_flow(struct snapshot *s, const struct program *program,
 {
     note_foreign_meters(s, fs->ofpacts, fs->ofpacts_len);
     if (is_standard(program)) {
-        struct loose_flow *flow =
-            loose_flows_add(&s->others, &fs->match, fs->priority, fs->ofpacts,
-                            fs->ofpacts_len);
+        struct parsed_flow *flow =
+            flow_list_add(&s->others, &fs->match, fs->priority, fs->ofpacts,
+                          fs->ofpacts_len);
 
         flow->table = fs->table_id;
         flow->expires = fs->idle_timeout || fs->hard_timeout;
     }
     if (program) {
-        clashes_add_flow(&s->clashes, &program->layout, fs);
+        conflicts_add_flow(&s->conflicts, &program->layout, fs);
     }
 }
 
@@ -399,7 +399,7 @@ absorb_foreign_flow(struct snapshot *s, const struct program *program,
 static void
 absorb_layout(struct snapshot *s, const struct ofputil_flow_stats *fs)
 {
-    s->uses_extension |= fs->match.wc.masks.gtpu.valid != 0;
+    s->matches_gtpu |= fs->match.wc.masks.gtpu.valid != 0;
     s->mark_mask |= fs->match.wc.masks.pkt_mark;
     if (fs->cookie == htonll(PROGRAM_COOKIE | FLOW_COUNTER)
         && (!s->counter_table || fs->table_id < s->counter_table)) {
@@ -457,8 +457,8 @@ absorb_our_flow(struct snapshot *s, const struct program *program,
         flow->table = fs->table_id;
         flow->priority = fs->priority;
         flow->expires = fs->idle_timeout || fs->hard_timeout;
-        flow->is_unsigned = s->version >= OFP14_VERSION
-                            && fs->importance != PROGRAM_IMPORTANCE;
+        flow->is_unsigned =
+            s->version >= OFP14_VERSION && fs->importance != PROGRAM_SIGNATURE;
         flow->is_rewritten = is_rewritten;
         wire_flows_insert(&s->flows, flow);
     }
@@ -478,8 +478,8 @@ pull_flow(struct snapshot *s, const struct program *program,
         return skip_item(msg, &before);
     }
     if (!error) {
-        enum owner owner = rewritten_classify(
-            &s->rewritten, program ? &program->layout : &usual, &fs);
+        enum owner owner = owner_scan_classify(
+            &s->owners, program ? &program->layout : &usual, &fs);
 
         if (owner == OWNER_QOSMAP) {
             absorb_our_flow(s, program, &fs);
@@ -490,8 +490,8 @@ pull_flow(struct snapshot *s, const struct program *program,
     return error;
 }
 
-/* Takes in 'msg', if it is a reply to snapshot_request().  Notes what clashes
- * with 'program', if that is nonnull. */
+/* Takes in 'msg', if it is a reply to snapshot_request().  Notes what
+ * conflicts with 'program', if that is nonnull. */
 void
 snapshot_absorb(struct snapshot *s, const struct program *program,
                 enum ofptype type, struct ofpbuf *msg)
@@ -542,11 +542,11 @@ snapshot_absorb(struct snapshot *s, const struct program *program,
 void
 snapshot_finish(struct snapshot *s, const struct program *program)
 {
-    for (size_t i = 0; i < s->rewritten.n_hooks; i++) {
-        if (rewritten_owns_hooks(&s->rewritten)) {
-            absorb_our_flow(s, program, &s->rewritten.hooks[i]);
+    for (size_t i = 0; i < s->owners.n_hooks; i++) {
+        if (owner_scan_owns_hooks(&s->owners)) {
+            absorb_our_flow(s, program, &s->owners.hooks[i]);
         } else {
-            absorb_foreign_flow(s, program, &s->rewritten.hooks[i]);
+            absorb_foreign_flow(s, program, &s->owners.hooks[i]);
         }
     }
 }

@@ -53,23 +53,23 @@ struct snapshot {
      * with an action of a later Open vSwitch.  Otherwise NULL. */
     const char *undecoded;
 
-    struct clashes clashes; /* Only with groups, unless it is whole. */
+    struct conflicts conflicts; /* Only with groups, unless it is whole. */
 
     /* Only in a whole snapshot. */
     struct hmap flows;     /* Ours, as "struct wire_flow"s. */
     uint8_t counter_table; /* The first with a FLOW_COUNTER, or 0. */
     uint8_t guard_reg;
     uint32_t guard_mask; /* What our hooks match of 'guard_reg', or 0. */
-    bool uses_extension; /* Whether some of ours are for ovs-ext. */
+    bool matches_gtpu;   /* Whether some of ours are for ovs-ext. */
 
     /* Only in a whole one for openflow13. */
-    struct loose_flows others;
+    struct flow_list others;
     bool first_fragments_have_ports;
 
     /* Private. */
     bool is_whole;
     enum ofp_version version;
-    struct rewritten rewritten;
+    struct owner_scan owners;
     size_t allocated;
 };
 

@@ -130,7 +130,7 @@ wire_flow_encode(const struct wire_flow *flow, enum ofp_version version,
         .out_port = ofputil_port_to_ofp11(OFPP_ANY),
         .out_group = htonl(OFPG_ANY),
         .importance =
-            htons(add && version >= OFP14_VERSION ? PROGRAM_IMPORTANCE : 0),
+            htons(add && version >= OFP14_VERSION ? PROGRAM_SIGNATURE : 0),
         .flags = htons(add && counts ? OFPFF12_RESET_COUNTS : 0)};
     struct ofpbuf *msg =
         ofpraw_alloc(OFPRAW_OFPT11_FLOW_MOD, version, sizeof ofm + flow->size);

@@ -49,7 +49,7 @@ static char *
 check_hook(struct desired *desired, const struct snapshot *snapshot,
            const struct match *hook)
 {
-    char *message = clashes_check_hook(&snapshot->clashes, hook);
+    char *message = conflicts_check_hook(&snapshot->conflicts, hook);
 
     if (!message || hook->wc.masks.pkt_mark) {
         return message;
@@ -90,17 +90,17 @@ add_flow(struct desired *desired, const struct program_flow *from,
 }
 
 /* The installed rule flows that have one match. */
-struct namesakes {
+struct same_match {
     struct hmap_node node;
     const struct wire_flow *like;
     struct wire_flow *unclaimed; /* Chained, in the order they are tried. */
     size_t last_rule;            /* Plus 1. */
 };
 
-static struct namesakes *
-find_namesakes(const struct hmap *index, const struct wire_flow *like)
+static struct same_match *
+find_same_match(const struct hmap *index, const struct wire_flow *like)
 {
-    struct namesakes *n;
+    struct same_match *n;
 
     HMAP_FOR_EACH_WITH_HASH (n, node, wire_flow_hash_match(like), index) {
         if (wire_flow_same_match(n->like, like)) {
@@ -123,7 +123,7 @@ compare_last_first(const void *a_, const void *b_)
 /* Fills 'index' with items of 'storage', which has one for each flow. */
 static void
 index_rules(const struct snapshot *snapshot, unsigned int first_table,
-            struct hmap *index, struct namesakes storage[])
+            struct hmap *index, struct same_match storage[])
 {
     struct wire_flow **sorted =
         xcalloc(hmap_count(&snapshot->flows), sizeof(struct wire_flow *));
@@ -139,7 +139,7 @@ index_rules(const struct snapshot *snapshot, unsigned int first_table,
     qsort(sorted, n, sizeof(struct wire_flow *), compare_last_first);
 
     for (size_t i = 0; i < n; i++) {
-        struct namesakes *same = find_namesakes(index, sorted[i]);
+        struct same_match *same = find_same_match(index, sorted[i]);
 
         if (!same) {
             same = &storage[i];
@@ -158,16 +158,16 @@ static void
 find_slots(const struct desired *desired, const struct snapshot *snapshot,
            unsigned int first_table, uint32_t slots[])
 {
-    struct namesakes *storage =
+    struct same_match *storage =
         xcalloc(hmap_count(&snapshot->flows), sizeof *storage);
     struct hmap index = HMAP_INITIALIZER(&index);
 
     index_rules(snapshot, first_table, &index, storage);
     for (size_t i = 0; i < desired->n; i++) {
         const struct wire_flow *flow = desired->flows[i];
-        struct namesakes *same = wire_flow_is(flow, FLOW_RULE)
-                                     ? find_namesakes(&index, flow)
-                                     : NULL;
+        struct same_match *same = wire_flow_is(flow, FLOW_RULE)
+                                      ? find_same_match(&index, flow)
+                                      : NULL;
 
         if (same && same->unclaimed && same->last_rule != flow->rule + 1) {
             const struct wire_flow *old = same->unclaimed;
@@ -208,13 +208,13 @@ place_rules(struct desired *desired, const struct program *program,
 char *
 desired_build(struct desired *desired, const struct program *program,
               const struct snapshot *snapshot,
-              const struct abilities *abilities, enum ofp_version version)
+              const struct table_features *abilities, enum ofp_version version)
 {
     desired->n_meters = program->n_meters;
     desired->meters =
         xmemdup(program->meters, program->n_meters * sizeof *program->meters);
     if (program->layout.target == &openflow13_target) {
-        return graft_build(desired, program, snapshot, abilities, version);
+        return fit_program(desired, program, snapshot, abilities, version);
     }
 
     char *error = NULL;

@@ -26,7 +26,7 @@ struct desired {
 };
 
 char *desired_build(struct desired *, const struct program *,
-                    const struct snapshot *, const struct abilities *,
+                    const struct snapshot *, const struct table_features *,
                     enum ofp_version) OVS_WARN_UNUSED_RESULT;
 void desired_destroy(struct desired *);
 

@@ -40,7 +40,7 @@ static bool
 choose_tables(const struct program *program, const struct snapshot *s,
               struct layout *layout)
 {
-    const struct footprint *f = &s->clashes.footprint;
+    const struct footprint *f = &s->conflicts.footprint;
 
     if (try_tables(f, find_installed_tables(program, s), layout)) {
         return true;
@@ -82,7 +82,7 @@ try_registers(const struct footprint *f, bool may_share, struct layout *layout)
 bool
 placement_choose_guard(const struct snapshot *s, struct layout *layout)
 {
-    const struct footprint *f = &s->clashes.footprint;
+    const struct footprint *f = &s->conflicts.footprint;
 
     if (s->guard_mask) {
         layout->guard_reg = s->guard_reg;
@@ -172,8 +172,8 @@ placement_choose(const struct program *program, const struct snapshot *s,
     if (layout->target == &openflow13_target) {
         return NULL;
     }
-    if (s->clashes.error) {
-        return xstrdup(s->clashes.error);
+    if (s->conflicts.error) {
+        return xstrdup(s->conflicts.error);
     }
     if (!layout->has_first_table && !choose_tables(program, s, layout)) {
         return xasprintf("the bridge's flows leave no %d tables in a row "
@@ -186,7 +186,7 @@ placement_choose(const struct program *program, const struct snapshot *s,
                        "free one, or give --target openflow13");
     }
     if (layout->target == &ovs_bpf_target && !layout->has_mark_bits
-        && !choose_marks(s->clashes.footprint.marks, layout)) {
+        && !choose_marks(s->conflicts.footprint.marks, layout)) {
         return xstrdup("the bridge's flows use every bit of pkt_mark; free "
                        "some, or give --target openflow13");
     }
@@ -201,7 +201,7 @@ placement_choose(const struct program *program, const struct snapshot *s,
 bool
 placement_is_harmful(const struct snapshot *s)
 {
-    const struct footprint *f = &s->clashes.footprint;
+    const struct footprint *f = &s->conflicts.footprint;
     const struct wire_flow *flow;
 
     HMAP_FOR_EACH (flow, node, &s->flows) {

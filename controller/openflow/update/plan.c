@@ -188,8 +188,8 @@ has_stale_rules(const struct program *program, const struct snapshot *snapshot)
  * caller must free. */
 char *
 plan_make(struct plan *plan, const struct program *program,
-          const struct snapshot *snapshot, const struct abilities *abilities,
-          enum ofp_version version)
+          const struct snapshot *snapshot,
+          const struct table_features *abilities, enum ofp_version version)
 {
     char *error = program ? desired_build(&plan->desired, program, snapshot,
                                           abilities, version)

@@ -64,7 +64,7 @@ struct plan {
 };
 
 char *plan_make(struct plan *, const struct program *, const struct snapshot *,
-                const struct abilities *,
+                const struct table_features *,
                 enum ofp_version) OVS_WARN_UNUSED_RESULT;
 void plan_clear(struct plan *);
 

@@ -14,7 +14,7 @@
 
 /* Returns the table that 'a', of 'flow', sends packets to, or -1. */
 static int
-get_target(const struct loose_flow *flow, const struct ofpact *a)
+get_target(const struct parsed_flow *flow, const struct ofpact *a)
 {
     if (a->type == OFPACT_GOTO_TABLE) {
         return ofpact_get_GOTO_TABLE(a)->table_id;
@@ -31,7 +31,7 @@ get_target(const struct loose_flow *flow, const struct ofpact *a)
 }
 
 static bool
-returns_to_start(const struct loose_flow *flow)
+returns_to_start(const struct parsed_flow *flow)
 {
     const struct ofpact *a;
 
@@ -45,7 +45,7 @@ returns_to_start(const struct loose_flow *flow)
 
 /* Returns why a copy of 'flow' would not do, or NULL. */
 static const char *
-find_obstacle(const struct loose_flow *flow)
+find_obstacle(const struct parsed_flow *flow)
 {
     const struct ofpact *a;
 
@@ -67,39 +67,39 @@ find_obstacle(const struct loose_flow *flow)
 static int
 compare_highest_first(const void *a_, const void *b_)
 {
-    const struct loose_flow *a = *(const struct loose_flow *const *) a_;
-    const struct loose_flow *b = *(const struct loose_flow *const *) b_;
+    const struct parsed_flow *a = *(const struct parsed_flow *const *) a_;
+    const struct parsed_flow *b = *(const struct parsed_flow *const *) b_;
 
     return a->priority != b->priority ? b->priority - a->priority
                                       : (a > b) - (a < b);
 }
 
 /* The bridge's flows in table 0, and those that lead back there. */
-struct meeting {
-    const struct loose_flow **flows; /* Highest first. */
+struct reach {
+    const struct parsed_flow **flows; /* Highest first. */
     bool *met; /* Whether our packets may come to each. */
     size_t n;
 
-    const struct loose_flow *stranded; /* A row that meets none in table 0. */
+    const struct parsed_flow *stranded; /* A row that meets none in table 0. */
     bool has_gaps; /* Whether some packet of a row may meet none there. */
 };
 
 static void
-meet_row(struct meeting *m, const struct loose_flow *row)
+reach_add_row(struct reach *m, const struct parsed_flow *row)
 {
     struct minimatch leaving;
     bool meets_any = false;
     int lowest = -1; /* Priority in table 0. */
 
-    loose_flow_get_leaving(row, &leaving);
+    parsed_flow_get_output(row, &leaving);
     for (size_t i = 0; i < m->n; i++) {
-        const struct loose_flow *other = m->flows[i];
+        const struct parsed_flow *other = m->flows[i];
 
         if ((other->table || other->priority >= lowest)
             && minimatch_overlaps(&other->match, &leaving)) {
             m->met[i] = true;
             meets_any |= !other->table;
-            if (!other->table && loose_flow_takes_all(other, &leaving)) {
+            if (!other->table && parsed_flow_takes_all(other, &leaving)) {
                 lowest = other->priority;
             }
         }
@@ -113,28 +113,28 @@ meet_row(struct meeting *m, const struct loose_flow *row)
 }
 
 static void
-meeting_init(struct meeting *m, const struct loose_flows *others,
-             const struct loose_flows *rows)
+reach_init(struct reach *m, const struct flow_list *others,
+           const struct flow_list *rows)
 {
-    *m = (struct meeting){.flows =
-                              xcalloc(others->n, sizeof(struct loose_flow *)),
-                          .met = xcalloc(others->n, sizeof *m->met)};
+    *m = (struct reach){.flows =
+                            xcalloc(others->n, sizeof(struct parsed_flow *)),
+                        .met = xcalloc(others->n, sizeof *m->met)};
     for (size_t i = 0; i < others->n; i++) {
-        const struct loose_flow *other = &others->items[i];
+        const struct parsed_flow *other = &others->items[i];
 
         if (!other->table || returns_to_start(other)) {
             m->flows[m->n++] = other;
         }
     }
-    qsort(m->flows, m->n, sizeof(struct loose_flow *), compare_highest_first);
+    qsort(m->flows, m->n, sizeof(struct parsed_flow *), compare_highest_first);
     for (size_t i = 0; i < rows->n; i++) {
-        meet_row(m, &rows->items[i]);
+        reach_add_row(m, &rows->items[i]);
     }
 }
 
 /* Takes 'warning', which is about one of what may be thousands of flows. */
 static void
-add_warning(struct sequel *s, char *warning)
+add_warning(struct continuation *s, char *warning)
 {
     if (s->warnings.n < MAX_FLOWS_NAMED) {
         svec_add(&s->warnings, warning);
@@ -145,23 +145,23 @@ add_warning(struct sequel *s, char *warning)
 }
 
 static char *
-follow(struct sequel *s, const struct loose_flow *flow)
+follow(struct continuation *s, const struct parsed_flow *flow)
 {
     const char *obstacle = find_obstacle(flow);
 
     if (returns_to_start(flow)) {
-        return loose_flow_blame(
+        return parsed_flow_error(
             flow, "sends packets to table 0 again, where "
                   "openflow13 would mark them again; avoid that, "
                   "or use the target ovs-bpf or ovs-ext");
     }
     if (obstacle) {
-        return loose_flow_blame(flow, "%s" MEND_NEXT_TABLE, obstacle);
+        return parsed_flow_error(flow, "%s" MEND_NEXT_TABLE, obstacle);
     }
     if (copy_may_add_tag(flow)) {
         s->needs_gates = true;
         add_warning(
-            s, loose_flow_blame(
+            s, parsed_flow_error(
                    flow, "seems to push a VLAN tag, but may be OpenFlow "
                          "1.0's mod_vlan_vid or mod_vlan_pcp, so packets "
                          "that arrive there with a tag are not marked; make "
@@ -173,13 +173,13 @@ follow(struct sequel *s, const struct loose_flow *flow)
 
 /* Warns unless all that 'flow' does is to send packets to 'next'. */
 static void
-skip(struct sequel *s, const struct loose_flow *flow, unsigned int next)
+skip(struct continuation *s, const struct parsed_flow *flow, unsigned int next)
 {
     const struct ofpact *a = flow->ofpacts;
 
     if (!flow->ofpacts_len || !ofpact_last(a, a, flow->ofpacts_len)
         || a->type == OFPACT_CT || get_target(flow, a) != (int) next) {
-        add_warning(s, loose_flow_blame(
+        add_warning(s, parsed_flow_error(
                            flow,
                            "is skipped by the packets that qosmap sends to "
                            "table %u, which may include some that it does not "
@@ -192,8 +192,8 @@ skip(struct sequel *s, const struct loose_flow *flow, unsigned int next)
  * before marking.  It leaves out tagged packets that may meet one of 'pushes',
  * the flows whose copies are only right for untagged ones. */
 static void
-add_gate(struct sequel *s, const struct loose_flow *flow,
-         const struct loose_flow *const pushes[], size_t n_pushes)
+add_gate(struct continuation *s, const struct parsed_flow *flow,
+         const struct parsed_flow *const pushes[], size_t n_pushes)
 {
     struct minimatch widened;
     struct match match;
@@ -204,7 +204,7 @@ add_gate(struct sequel *s, const struct loose_flow *flow,
     minimatch_init(&widened, &match);
 
     bool is_exact = minimask_equal(widened.mask, flow->match.mask)
-                    && !loose_flow_is_clause(flow);
+                    && !parsed_flow_is_clause(flow);
     bool untagged = false;
     for (size_t i = 0; !untagged && i < n_pushes; i++) {
         untagged = (!is_exact || pushes[i]->priority >= flow->priority)
@@ -219,14 +219,14 @@ add_gate(struct sequel *s, const struct loose_flow *flow,
     if (untagged) {
         match_set_vlan_vid(&match, 0);
     }
-    loose_flows_add(&s->gates, &match, 0, NULL, 0);
+    flow_list_add(&s->gates, &match, 0, NULL, 0);
 }
 
 static void
-add_gates(struct sequel *s, const struct meeting *m)
+add_gates(struct continuation *s, const struct reach *m)
 {
-    const struct loose_flow **pushes =
-        xcalloc(m->n, sizeof(struct loose_flow *));
+    const struct parsed_flow **pushes =
+        xcalloc(m->n, sizeof(struct parsed_flow *));
     size_t n_pushes = 0;
 
     for (size_t i = 0; i < m->n; i++) {
@@ -243,7 +243,7 @@ add_gates(struct sequel *s, const struct meeting *m)
 }
 
 static void
-warn_of_miss(struct sequel *s, const struct loose_flow *row)
+warn_of_miss(struct continuation *s, const struct parsed_flow *row)
 {
     struct ds packets = DS_EMPTY_INITIALIZER;
 
@@ -261,14 +261,14 @@ warn_of_miss(struct sequel *s, const struct loose_flow *row)
  * 'next'.  Returns NULL, or an error that the caller must free, and
  * initializes 's' either way. */
 char *
-sequel_find(struct sequel *s, const struct loose_flows *others,
-            const struct loose_flows *rows, unsigned int next)
+continuation_find(struct continuation *s, const struct flow_list *others,
+                  const struct flow_list *rows, unsigned int next)
 {
-    struct meeting m;
+    struct reach m;
     char *error = NULL;
 
-    meeting_init(&m, others, rows);
-    *s = (struct sequel){.needs_gates = m.has_gaps && !next};
+    reach_init(&m, others, rows);
+    *s = (struct continuation){.needs_gates = m.has_gaps && !next};
     for (size_t i = 0; !error && i < m.n; i++) {
         if (m.met[i] && next && !m.flows[i]->table) {
             skip(s, m.flows[i], next);
@@ -288,9 +288,9 @@ sequel_find(struct sequel *s, const struct loose_flows *others,
 }
 
 void
-sequel_destroy(struct sequel *s)
+continuation_destroy(struct continuation *s)
 {
-    loose_flows_destroy(&s->copies);
-    loose_flows_destroy(&s->gates);
+    flow_list_destroy(&s->copies);
+    flow_list_destroy(&s->gates);
     svec_destroy(&s->warnings);
 }

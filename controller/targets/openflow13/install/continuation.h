@@ -11,22 +11,22 @@
 #include "openflow/installed/flow-list.h"
 #include "svec.h"
 
-struct sequel {
+struct continuation {
     /* Highest first.  There are none if table 0 is skipped. */
-    struct loose_flows copies;
+    struct flow_list copies;
 
     /* If the copies would lose some marked packets, or treat them unlike table
      * 0, then only the packets that match one of 'gates' may be taken from
      * that table. */
     bool needs_gates;
-    struct loose_flows gates;
+    struct flow_list gates;
 
     struct svec warnings;
 };
 
-char *sequel_find(struct sequel *, const struct loose_flows *others,
-                  const struct loose_flows *rows,
-                  unsigned int next) OVS_WARN_UNUSED_RESULT;
-void sequel_destroy(struct sequel *);
+char *continuation_find(struct continuation *, const struct flow_list *others,
+                        const struct flow_list *rows,
+                        unsigned int next) OVS_WARN_UNUSED_RESULT;
+void continuation_destroy(struct continuation *);
 
 #endif /* targets/openflow13/install/continuation.h */

@@ -63,7 +63,7 @@ struct prerequisites {
 };
 
 static struct prerequisites
-find_prerequisites(const struct loose_flow *flow)
+find_prerequisites(const struct parsed_flow *flow)
 {
     struct prerequisites p = {false, false};
     bool is_as_it_came = true;
@@ -80,7 +80,7 @@ find_prerequisites(const struct loose_flow *flow)
 /* Appends the actions of 'flow' that do something to the packets of 'match'.
  */
 static void
-put_actions(const struct loose_flow *flow, const struct match *match,
+put_actions(const struct parsed_flow *flow, const struct match *match,
             struct ofpbuf *b)
 {
     bool is_ipv6 = match->flow.dl_type == htons(ETH_TYPE_IPV6);
@@ -98,7 +98,7 @@ put_actions(const struct loose_flow *flow, const struct match *match,
 /* Adds a copy of 'flow' for those of its packets, if any, that match 'kind'.
  */
 static char *
-add_kind(struct loose_flows *copies, const struct loose_flow *flow,
+add_kind(struct flow_list *copies, const struct parsed_flow *flow,
          const struct match *kind)
 {
     struct flow_wildcards common;
@@ -114,8 +114,8 @@ add_kind(struct loose_flows *copies, const struct loose_flow *flow,
     ofpbuf_init(&b, flow->ofpacts_len + OFPACT_ALIGNTO);
     put_actions(flow, &match, &b);
 
-    struct loose_flow *copy =
-        loose_flows_add(copies, &match, flow->priority, b.data, b.size);
+    struct parsed_flow *copy =
+        flow_list_add(copies, &match, flow->priority, b.data, b.size);
     copy->tag = TAG_COPY;
     ofpbuf_uninit(&b);
     return copy_check(copy, flow);
@@ -123,7 +123,7 @@ add_kind(struct loose_flows *copies, const struct loose_flow *flow,
 
 /* Adds to 'copies' up to four flows that together do what 'flow' does. */
 char *
-copy_add(struct loose_flows *copies, const struct loose_flow *flow)
+copy_add(struct flow_list *copies, const struct parsed_flow *flow)
 {
     struct prerequisites p = find_prerequisites(flow);
     char *error = NULL;
@@ -149,7 +149,7 @@ copy_add(struct loose_flows *copies, const struct loose_flow *flow)
 
 /* Checks 'flow', which has actions of 'original', as a switch will. */
 char *
-copy_check(struct loose_flow *flow, const struct loose_flow *original)
+copy_check(struct parsed_flow *flow, const struct parsed_flow *original)
 {
     struct match match;
     struct ofpact_check_params params = {
@@ -158,7 +158,7 @@ copy_check(struct loose_flow *flow, const struct loose_flow *original)
     minimatch_expand(&flow->match, &match);
     return ofpacts_check_consistency(flow->ofpacts, flow->ofpacts_len,
                                      OFPUTIL_P_OF13_OXM, &params)
-               ? loose_flow_blame(
+               ? parsed_flow_error(
                    original,
                    "acts on a header that it does not match on, so OpenFlow "
                    "1.3 takes no copy of it; match on that protocol or tag, "
@@ -170,7 +170,7 @@ copy_check(struct loose_flow *flow, const struct loose_flow *original)
  * none, as OpenFlow 1.0's actions on tags do.  Open vSwitch shows those just
  * like a push and a set-field, which give a tagged packet a second tag. */
 bool
-copy_may_add_tag(const struct loose_flow *flow)
+copy_may_add_tag(const struct parsed_flow *flow)
 {
     bool has_pushed = false;
     const struct ofpact *a;

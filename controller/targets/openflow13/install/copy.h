@@ -15,10 +15,10 @@
 
 #include "openflow/installed/flow-list.h"
 
-char *copy_add(struct loose_flows *copies,
-               const struct loose_flow *) OVS_WARN_UNUSED_RESULT;
-char *copy_check(struct loose_flow *,
-                 const struct loose_flow *original) OVS_WARN_UNUSED_RESULT;
-bool copy_may_add_tag(const struct loose_flow *);
+char *copy_add(struct flow_list *copies,
+               const struct parsed_flow *) OVS_WARN_UNUSED_RESULT;
+char *copy_check(struct parsed_flow *,
+                 const struct parsed_flow *original) OVS_WARN_UNUSED_RESULT;
+bool copy_may_add_tag(const struct parsed_flow *);
 
 #endif /* targets/openflow13/install/copy.h */

@@ -16,24 +16,24 @@
 #include "targets/openflow13/install/table-choice.h"
 #include "util.h"
 
-struct graft {
-    struct site site;
-    struct loose_flows rows; /* Without their last actions. */
-    struct loose_flows hooks;
+struct fit {
+    struct table_survey survey;
+    struct flow_list rows; /* Without their last actions. */
+    struct flow_list hooks;
 };
 
 static void
-add_claim(struct graft *g, uint16_t tag, uint32_t meter)
+add_claim(struct fit *fit, uint16_t tag, uint32_t meter)
 {
     struct match match = MATCH_CATCHALL_INITIALIZER;
 
     match_set_dl_type(&match, htons(claim_eth_type(meter)));
-    loose_flows_add(&g->site.claims, &match, claim_priority(meter), NULL, 0)
+    flow_list_add(&fit->survey.claims, &match, claim_priority(meter), NULL, 0)
         ->tag = tag;
 }
 
 static char *
-add_row(struct graft *g, const struct program *program,
+add_row(struct fit *fit, const struct program *program,
         const struct program_flow *from, const struct program_meter meters[])
 {
     enum ofputil_protocol usable;
@@ -41,8 +41,9 @@ add_row(struct graft *g, const struct program *program,
     struct match match;
     struct ofpact *a;
     size_t size = 0;
-    char *error = parse_ofp_flow_mod_str(
-        &fm, from->text, &g->site.snapshot->ports, NULL, OFPFC_ADD, &usable);
+    char *error =
+        parse_ofp_flow_mod_str(&fm, from->text, &fit->survey.snapshot->ports,
+                               NULL, OFPFC_ADD, &usable);
 
     if (error) {
         return error;
@@ -56,7 +57,7 @@ add_row(struct graft *g, const struct program *program,
         size = (char *) a - (char *) fm.ofpacts;
     }
     minimatch_expand(&fm.match, &match);
-    loose_flows_add(&g->rows, &match, from->priority, fm.ofpacts, size)->tag =
+    flow_list_add(&fit->rows, &match, from->priority, fm.ofpacts, size)->tag =
         from->kind;
     minimatch_destroy(&fm.match);
     free(fm.ofpacts);
@@ -65,20 +66,20 @@ add_row(struct graft *g, const struct program *program,
 
 /* Only Open vSwitch is known to give a first fragment ports 0. */
 static char *
-read_program(struct graft *g, const struct program *program,
+read_program(struct fit *fit, const struct program *program,
              const struct program_meter meters[])
 {
-    bool is_ovs = abilities_show_ovs(g->site.abilities);
+    bool is_ovs = table_features_is_ovs(fit->survey.features);
     char *error = NULL;
 
     for (size_t i = 0; !error && i < program->n_flows; i++) {
         const struct program_flow *flow = &program->flows[i];
 
         if (i < program->n_meters) {
-            add_claim(g, flow->kind, meters[i].id);
+            add_claim(fit, flow->kind, meters[i].id);
         } else if ((is_ovs || !(flow->kind & TAG_ROW_FRAGMENTS))
-                   && !desired_lacks_port(flow, g->site.snapshot)) {
-            error = add_row(g, program, flow, meters);
+                   && !desired_lacks_port(flow, fit->survey.snapshot)) {
+            error = add_row(fit, program, flow, meters);
         }
     }
     return error;
@@ -86,15 +87,16 @@ read_program(struct graft *g, const struct program *program,
 
 /* Adds a hook for the rows for 'eth_type', if there are any. */
 static void
-add_hook(struct graft *g, uint16_t eth_type)
+add_hook(struct fit *fit, uint16_t eth_type)
 {
     struct match match = MATCH_CATCHALL_INITIALIZER;
-    bool only_gtpu = abilities_can_match(g->site.abilities, 0, MFF_IP_PROTO)
-                     && abilities_can_match(g->site.abilities, 0, MFF_UDP_DST);
+    bool only_gtpu =
+        table_features_can_match(fit->survey.features, 0, MFF_IP_PROTO)
+        && table_features_can_match(fit->survey.features, 0, MFF_UDP_DST);
     bool any = false;
 
-    for (size_t i = 0; i < g->rows.n; i++) {
-        const struct miniflow *flow = g->rows.items[i].match.flow;
+    for (size_t i = 0; i < fit->rows.n; i++) {
+        const struct miniflow *flow = fit->rows.items[i].match.flow;
 
         if (MINIFLOW_GET_BE16(flow, dl_type) == htons(eth_type)) {
             any = true;
@@ -109,29 +111,29 @@ add_hook(struct graft *g, uint16_t eth_type)
         match_set_tp_dst(&match, htons(GTPU_PORT));
     }
     if (any) {
-        loose_flows_add(&g->hooks, &match, PROGRAM_HOOK_PRIORITY, NULL, 0)
+        flow_list_add(&fit->hooks, &match, PROGRAM_HOOK_PRIORITY, NULL, 0)
             ->tag = TAG_ROW;
     }
 }
 
 /* Makes hooks, and last rows for what they bring that matches no other. */
 static void
-add_hooks(struct graft *g)
+add_hooks(struct fit *fit)
 {
-    uint16_t lowest = loose_flows_lowest_priority(&g->rows);
+    uint16_t lowest = flow_list_lowest_priority(&fit->rows);
 
-    add_hook(g, ETH_TYPE_IP);
-    add_hook(g, ETH_TYPE_IPV6);
-    for (size_t i = 0; i < g->hooks.n; i++) {
+    add_hook(fit, ETH_TYPE_IP);
+    add_hook(fit, ETH_TYPE_IPV6);
+    for (size_t i = 0; i < fit->hooks.n; i++) {
         struct match match;
 
-        minimatch_expand(&g->hooks.items[i].match, &match);
-        loose_flows_add(&g->rows, &match, lowest - 1, NULL, 0)->tag = TAG_ROW;
+        minimatch_expand(&fit->hooks.items[i].match, &match);
+        flow_list_add(&fit->rows, &match, lowest - 1, NULL, 0)->tag = TAG_ROW;
     }
 }
 
 static void
-emit(const struct graft *g, const struct layer *layer, struct desired *desired)
+emit(const struct fit *fit, const struct layer *layer, struct desired *desired)
 {
     struct ofpbuf ofpacts;
 
@@ -140,11 +142,11 @@ emit(const struct graft *g, const struct layer *layer, struct desired *desired)
         xrealloc(desired->flows,
                  (desired->n + layer->flows->n) * sizeof(struct wire_flow *));
     for (size_t i = 0; i < layer->flows->n; i++) {
-        const struct loose_flow *from = &layer->flows->items[i];
+        const struct parsed_flow *from = &layer->flows->items[i];
         struct match match;
 
-        if (layer->flows != &g->site.claims && !layer->table
-            && site_drops_all(&g->site, from)) {
+        if (layer->flows != &fit->survey.claims && !layer->table
+            && table_survey_drops_all(&fit->survey, from)) {
             continue;
         }
         minimatch_expand(&from->match, &match);
@@ -154,7 +156,7 @@ emit(const struct graft *g, const struct layer *layer, struct desired *desired)
             ofpact_put_GOTO_TABLE(&ofpacts)->table_id = layer->next;
         }
 
-        struct wire_flow *flow = wire_flow_create(g->site.version, &match,
+        struct wire_flow *flow = wire_flow_create(fit->survey.version, &match,
                                                   ofpacts.data, ofpacts.size);
         flow->cookie = PROGRAM_COOKIE | from->tag;
         flow->table = layer->table;
@@ -168,169 +170,173 @@ emit(const struct graft *g, const struct layer *layer, struct desired *desired)
  * has tables for them.  If not, and one table was all that they needed, stores
  * the reason in '*error', if that is NULL. */
 static bool
-try_shape(const struct graft *g, const struct loose_flows *rows,
-          const struct loose_flows *copies, struct desired *desired,
+try_shape(const struct fit *fit, const struct flow_list *rows,
+          const struct flow_list *copies, struct desired *desired,
           char **error)
 {
     struct layer layers[3];
     size_t n = 0;
 
-    if (g->hooks.n) {
-        layer_init(&layers[n++], &g->site, &g->hooks);
+    if (fit->hooks.n) {
+        layer_init(&layers[n++], &fit->survey, &fit->hooks);
     }
-    layer_init(&layers[n], &g->site, rows);
-    layers[n++].next = g->site.layout->next_table;
+    layer_init(&layers[n], &fit->survey, rows);
+    layers[n++].next = fit->survey.layout->next_table;
     if (copies) {
-        layer_init(&layers[n++], &g->site, copies);
+        layer_init(&layers[n++], &fit->survey, copies);
     }
 
-    if (!site_place(&g->site, layers, n)) {
-        *error = *error || n > 1 ? *error : site_check_layer(&g->site, layers);
+    if (!table_survey_place(&fit->survey, layers, n)) {
+        *error = *error || n > 1
+                     ? *error
+                     : table_survey_check_layer(&fit->survey, layers);
         return false;
     }
     for (size_t i = 0; i < n; i++) {
-        emit(g, &layers[i], desired);
+        emit(fit, &layers[i], desired);
     }
     return true;
 }
 
 static bool
-try_merged(const struct graft *g, const struct loose_flows *copies,
+try_merged(const struct fit *fit, const struct flow_list *copies,
            struct desired *desired, char **error)
 {
-    struct loose_flows merged = {.n = 0};
-    bool ok = keep_first_error(error, merge_flows(&g->rows, copies, &merged))
-              && try_shape(g, &merged, NULL, desired, error);
+    struct flow_list merged = {.n = 0};
+    bool ok = keep_first_error(error, merge_flows(&fit->rows, copies, &merged))
+              && try_shape(fit, &merged, NULL, desired, error);
 
-    loose_flows_destroy(&merged);
+    flow_list_destroy(&merged);
     return ok;
 }
 
 static bool
-try_copies(const struct graft *g, const struct loose_flows *copies,
+try_copies(const struct fit *fit, const struct flow_list *copies,
            struct desired *desired, char **error)
 {
     return copies->n <= 1
-               ? try_merged(g, copies, desired, error)
-                     || try_shape(g, &g->rows, copies, desired, error)
-               : try_shape(g, &g->rows, copies, desired, error)
-                     || try_merged(g, copies, desired, error);
+               ? try_merged(fit, copies, desired, error)
+                     || try_shape(fit, &fit->rows, copies, desired, error)
+               : try_shape(fit, &fit->rows, copies, desired, error)
+                     || try_merged(fit, copies, desired, error);
 }
 
 /* Like try_copies(), but leaves in table 0 the packets that match no gate. */
 static bool
-try_gated(const struct graft *g, const struct sequel *sequel,
+try_gated(const struct fit *fit, const struct continuation *continuation,
           struct desired *desired, char **error)
 {
-    struct graft gated = *g;
-    struct loose_flows *first = g->hooks.n ? &gated.hooks : &gated.rows;
+    struct fit gated = *fit;
+    struct flow_list *first = fit->hooks.n ? &gated.hooks : &gated.rows;
 
-    *first = (struct loose_flows){.n = 0};
+    *first = (struct flow_list){.n = 0};
 
     bool ok =
-        keep_first_error(error, merge_gates(g->hooks.n ? &g->hooks : &g->rows,
-                                            &sequel->gates, first))
-        && (!first->n || try_copies(&gated, &sequel->copies, desired, error));
-    loose_flows_destroy(first);
+        keep_first_error(error,
+                         merge_gates(fit->hooks.n ? &fit->hooks : &fit->rows,
+                                     &continuation->gates, first))
+        && (!first->n
+            || try_copies(&gated, &continuation->copies, desired, error));
+    flow_list_destroy(first);
     return ok;
 }
 
 /* On failure, '*error' has the first reason that was found. */
 static bool
-try_endings(const struct graft *g, struct desired *desired, char **error)
+try_endings(const struct fit *fit, struct desired *desired, char **error)
 {
-    const struct loose_flows *others = &g->site.snapshot->others;
-    unsigned int next = g->site.layout->next_table;
-    struct sequel sequel;
-    bool ok =
-        keep_first_error(error, sequel_find(&sequel, others, &g->rows, next))
-        && (next ? try_shape(g, &g->rows, NULL, desired, error)
-            : sequel.needs_gates
-                ? try_gated(g, &sequel, desired, error)
-                : try_copies(g, &sequel.copies, desired, error));
+    const struct flow_list *others = &fit->survey.snapshot->others;
+    unsigned int next = fit->survey.layout->next_table;
+    struct continuation continuation;
+    bool ok = keep_first_error(error, continuation_find(&continuation, others,
+                                                        &fit->rows, next))
+              && (next ? try_shape(fit, &fit->rows, NULL, desired, error)
+                  : continuation.needs_gates
+                      ? try_gated(fit, &continuation, desired, error)
+                      : try_copies(fit, &continuation.copies, desired, error));
 
     if (ok) {
-        svec_swap(&desired->warnings, &sequel.warnings);
-        desired->has_copies = sequel.copies.n > 0;
+        svec_swap(&desired->warnings, &continuation.warnings);
+        desired->has_copies = continuation.copies.n > 0;
     }
-    sequel_destroy(&sequel);
+    continuation_destroy(&continuation);
     return ok;
 }
 
 /* Ends the rows as ovs-ext ends its hooks: each sets a register bit that it
  * matches as zero, and sends the packet to table 0 again. */
 static bool
-try_return(const struct graft *g, struct desired *desired)
+try_return(const struct fit *fit, struct desired *desired)
 {
-    struct layout layout = *g->site.layout;
+    struct layout layout = *fit->survey.layout;
 
-    if (!layout.is_auto || !abilities_show_ovs(g->site.abilities)
-        || !placement_choose_guard(g->site.snapshot, &layout)) {
+    if (!layout.is_auto || !table_features_is_ovs(fit->survey.features)
+        || !placement_choose_guard(fit->survey.snapshot, &layout)) {
         return false;
     }
 
     ovs_be32 bit = htonl(1U << layout.guard_bit);
-    struct loose_flows rows = {.n = 0};
+    struct flow_list rows = {.n = 0};
     struct ofpbuf b;
 
     ofpbuf_init(&b, 128);
-    for (size_t i = 0; i < g->rows.n; i++) {
-        const struct loose_flow *row = &g->rows.items[i];
+    for (size_t i = 0; i < fit->rows.n; i++) {
+        const struct parsed_flow *row = &fit->rows.items[i];
         struct match match;
 
         minimatch_expand(&row->match, &match);
         match_set_reg_masked(&match, layout.guard_reg, 0,
-                             ntohl(bit) | REWRITTEN_ROW_MASK);
+                             ntohl(bit) | PROGRAM_SIGNATURE);
         ofpbuf_clear(&b);
         ofpbuf_put(&b, row->ofpacts, row->ofpacts_len);
         ofpact_put_reg_load(&b, mf_from_id(MFF_REG0 + layout.guard_reg), &bit,
                             &bit);
         ofpact_put_OUTPUT(&b)->port = OFPP_TABLE;
-        loose_flows_add(&rows, &match, row->priority, b.data, b.size)->tag =
+        flow_list_add(&rows, &match, row->priority, b.data, b.size)->tag =
             row->tag;
     }
     ofpbuf_uninit(&b);
 
     char *error = NULL;
-    bool ok = try_shape(g, &rows, NULL, desired, &error);
+    bool ok = try_shape(fit, &rows, NULL, desired, &error);
     free(error);
-    loose_flows_destroy(&rows);
+    flow_list_destroy(&rows);
     return ok;
 }
 
 static char *
-find_shape(struct graft *g, struct desired *desired)
+find_shape(struct fit *fit, struct desired *desired)
 {
     char *error = NULL;
 
-    if (!try_return(g, desired) && !try_endings(g, desired, &error)) {
-        add_hooks(g);
-        if (!try_endings(g, desired, &error)) {
+    if (!try_return(fit, desired) && !try_endings(fit, desired, &error)) {
+        add_hooks(fit);
+        if (!try_endings(fit, desired, &error)) {
             return error;
         }
     }
     free(error);
-    emit(g, &(struct layer){.flows = &g->site.claims}, desired);
+    emit(fit, &(struct layer){.flows = &fit->survey.claims}, desired);
     return NULL;
 }
 
 static char *
-check_bridge(const struct graft *g)
+check_bridge(const struct fit *fit)
 {
-    const struct layout *layout = g->site.layout;
+    const struct layout *layout = fit->survey.layout;
     unsigned int next = layout->next_table;
 
-    if (next && !g->site.n_others[next]) {
+    if (next && !fit->survey.n_others[next]) {
         return xasprintf("the bridge has no flows in table %u, so marked "
                          "packets would be lost; correct --next-table",
                          next);
     }
     if (layout->has_first_table
-        && layout->first_table >= g->site.abilities->n_tables) {
+        && layout->first_table >= fit->survey.features->n_tables) {
         return xasprintf("the switch has no table %u; leave out --first-table",
                          layout->first_table);
     }
-    if (g->site.snapshot->first_fragments_have_ports) {
+    if (fit->survey.snapshot->first_fragments_have_ports) {
         return xstrdup("the bridge gives only first fragments their ports, so "
                        "they would be marked unlike the rest; run \"ovs-ofctl "
                        "set-frags BR normal\"");
@@ -348,30 +354,30 @@ compare_last_needed_first(const void *a, const void *b)
 /* Fills in the flows of 'desired', and renumbers its meters.  Returns NULL, or
  * an error that the caller must free. */
 char *
-graft_build(struct desired *desired, const struct program *program,
-            const struct snapshot *snapshot, const struct abilities *abilities,
-            enum ofp_version version)
+fit_program(struct desired *desired, const struct program *program,
+            const struct snapshot *snapshot,
+            const struct table_features *features, enum ofp_version version)
 {
-    struct graft g = {.site = {.layout = &program->layout,
-                               .snapshot = snapshot,
-                               .abilities = abilities,
-                               .version = version}};
+    struct fit fit = {.survey = {.layout = &program->layout,
+                                 .snapshot = snapshot,
+                                 .features = features,
+                                 .version = version}};
 
-    site_survey(&g.site);
+    table_survey_init(&fit.survey);
 
-    char *error = check_bridge(&g);
-    error = error ? error
-                  : meter_ids_assign(program, snapshot, abilities,
-                                     desired->meters);
-    error = error ? error : read_program(&g, program, desired->meters);
-    error = error ? error : find_shape(&g, desired);
-    error = error ? error : site_check_peak(&g.site, desired);
+    char *error = check_bridge(&fit);
+    error =
+        error ? error
+              : meter_ids_assign(program, snapshot, features, desired->meters);
+    error = error ? error : read_program(&fit, program, desired->meters);
+    error = error ? error : find_shape(&fit, desired);
+    error = error ? error : table_survey_check_peak(&fit.survey, desired);
     if (!error) {
         qsort(desired->flows, desired->n, sizeof(struct wire_flow *),
               compare_last_needed_first);
     }
-    loose_flows_destroy(&g.site.claims);
-    loose_flows_destroy(&g.rows);
-    loose_flows_destroy(&g.hooks);
+    flow_list_destroy(&fit.survey.claims);
+    flow_list_destroy(&fit.rows);
+    flow_list_destroy(&fit.hooks);
     return error;
 }

@@ -26,8 +26,8 @@
 
 #include "openflow/update/desired.h"
 
-char *graft_build(struct desired *, const struct program *,
-                  const struct snapshot *, const struct abilities *,
+char *fit_program(struct desired *, const struct program *,
+                  const struct snapshot *, const struct table_features *,
                   enum ofp_version) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/fit.h */

@@ -16,7 +16,7 @@
 #define MAX_GATED_FLOWS 1000
 
 static size_t
-meter_size(const struct loose_flow *flow)
+meter_size(const struct parsed_flow *flow)
 {
     return flow->ofpacts_len && flow->ofpacts->type == OFPACT_METER
                ? flow->ofpacts->len
@@ -25,8 +25,8 @@ meter_size(const struct loose_flow *flow)
 
 /* Adds a flow that does what 'row' does and then what 'copy' does. */
 static char *
-merge_pair(const struct loose_flow *row, const struct loose_flow *copy,
-           uint16_t priority, struct loose_flows *merged)
+merge_pair(const struct parsed_flow *row, const struct parsed_flow *copy,
+           uint16_t priority, struct flow_list *merged)
 {
     size_t head = meter_size(copy);
     struct match match;
@@ -34,19 +34,19 @@ merge_pair(const struct loose_flow *row, const struct loose_flow *copy,
     struct ofpbuf b;
 
     if (head && meter_size(row)) {
-        return loose_flow_blame(copy,
-                                "has a meter, and one flow cannot have "
-                                "both that and qosmap's" MEND_NEXT_TABLE);
+        return parsed_flow_error(copy,
+                                 "has a meter, and one flow cannot have "
+                                 "both that and qosmap's" MEND_NEXT_TABLE);
     }
     if (MINIFLOW_GET_U32(&copy->match.mask->masks, conj_id)
-        || loose_flow_is_clause(copy)) {
-        return loose_flow_blame(copy,
-                                "is part of a conjunction" MEND_NEXT_TABLE);
+        || parsed_flow_is_clause(copy)) {
+        return parsed_flow_error(copy,
+                                 "is part of a conjunction" MEND_NEXT_TABLE);
     }
 
     minimatch_expand(&row->match, &match);
     minimatch_expand(&copy->match, &theirs);
-    loose_flow_rewrite(row, &theirs, true);
+    parsed_flow_rewrite(row, &theirs, true);
     match_narrow(&match, &theirs);
 
     ofpbuf_init(&b, row->ofpacts_len + copy->ofpacts_len + OFPACT_ALIGNTO);
@@ -55,8 +55,8 @@ merge_pair(const struct loose_flow *row, const struct loose_flow *copy,
     ofpbuf_put(&b, (const char *) copy->ofpacts + head,
                copy->ofpacts_len - head);
 
-    struct loose_flow *flow =
-        loose_flows_add(merged, &match, priority, b.data, b.size);
+    struct parsed_flow *flow =
+        flow_list_add(merged, &match, priority, b.data, b.size);
     flow->tag = row->tag;
     ofpbuf_uninit(&b);
     return copy_check(flow, copy);
@@ -65,21 +65,21 @@ merge_pair(const struct loose_flow *row, const struct loose_flow *copy,
 /* 'top' is the first priority of those that 'row' may use, one for each of
  * those of 'copies' and one more.  What matches no copy is dropped. */
 static char *
-merge_row(const struct loose_flow *row, const struct loose_flows *copies,
-          int top, struct loose_flows *merged)
+merge_row(const struct parsed_flow *row, const struct flow_list *copies,
+          int top, struct flow_list *merged)
 {
     struct minimatch leaving;
     char *error = NULL;
     bool done = false;
 
-    loose_flow_get_leaving(row, &leaving);
+    parsed_flow_get_output(row, &leaving);
     for (size_t i = 0; !error && !done && i < copies->n; i++) {
-        const struct loose_flow *copy = &copies->items[i];
+        const struct parsed_flow *copy = &copies->items[i];
 
         top -= i && copy->priority != copy[-1].priority;
         if (minimatch_overlaps(&copy->match, &leaving)) {
             error = merge_pair(row, copy, top, merged);
-            done = loose_flow_takes_all(copy, &leaving);
+            done = parsed_flow_takes_all(copy, &leaving);
         }
     }
     minimatch_destroy(&leaving);
@@ -88,20 +88,20 @@ merge_row(const struct loose_flow *row, const struct loose_flows *copies,
         struct match match;
 
         minimatch_expand(&row->match, &match);
-        loose_flows_add(merged, &match, top - (copies->n > 0), row->ofpacts,
-                        row->ofpacts_len)
+        flow_list_add(merged, &match, top - (copies->n > 0), row->ofpacts,
+                      row->ofpacts_len)
             ->tag = row->tag;
     }
     return error;
 }
 
 static int
-count_ranks(const struct loose_flows *copies)
+count_ranks(const struct flow_list *copies)
 {
     int n = 1;
 
     for (size_t i = 0; i < copies->n; i++) {
-        const struct loose_flow *copy = &copies->items[i];
+        const struct parsed_flow *copy = &copies->items[i];
 
         if (i && copy->priority != copy[-1].priority) {
             n++;
@@ -114,16 +114,17 @@ count_ranks(const struct loose_flows *copies)
 }
 
 /* Adds to 'merged' a flow for each of 'rows' with each of 'copies', from
- * sequel_find().  Returns NULL, or an error that the caller must free. */
+ * continuation_find().  Returns NULL, or an error that the caller must free.
+ */
 char *
-merge_flows(const struct loose_flows *rows, const struct loose_flows *copies,
-            struct loose_flows *merged)
+merge_flows(const struct flow_list *rows, const struct flow_list *copies,
+            struct flow_list *merged)
 {
     int64_t n_ranks = count_ranks(copies);
     char *error = NULL;
 
     for (size_t i = 0; !error && i < rows->n; i++) {
-        const struct loose_flow *row = &rows->items[i];
+        const struct parsed_flow *row = &rows->items[i];
         int64_t top = PROGRAM_HOOK_PRIORITY
                       - (PROGRAM_HOOK_PRIORITY - row->priority) * n_ranks;
 
@@ -140,11 +141,11 @@ merge_flows(const struct loose_flows *rows, const struct loose_flows *copies,
  * match one of 'gates'.  Returns NULL, or an error that the caller must free.
  */
 char *
-merge_gates(const struct loose_flows *flows, const struct loose_flows *gates,
-            struct loose_flows *gated)
+merge_gates(const struct flow_list *flows, const struct flow_list *gates,
+            struct flow_list *gated)
 {
     for (size_t i = 0; i < flows->n; i++) {
-        const struct loose_flow *flow = &flows->items[i];
+        const struct parsed_flow *flow = &flows->items[i];
 
         for (size_t j = 0; j < gates->n; j++) {
             struct match match;
@@ -156,8 +157,8 @@ merge_gates(const struct loose_flows *flows, const struct loose_flows *gates,
             minimatch_expand(&flow->match, &match);
             minimatch_expand(&gates->items[j].match, &gate);
             match_narrow(&match, &gate);
-            loose_flows_add(gated, &match, flow->priority, flow->ofpacts,
-                            flow->ofpacts_len)
+            flow_list_add(gated, &match, flow->priority, flow->ofpacts,
+                          flow->ofpacts_len)
                 ->tag = flow->tag;
         }
         if (gated->n > MAX_GATED_FLOWS + 2 * gates->n) {

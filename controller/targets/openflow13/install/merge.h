@@ -7,11 +7,9 @@
 
 #include "openflow/installed/flow-list.h"
 
-char *merge_flows(const struct loose_flows *rows,
-                  const struct loose_flows *copies,
-                  struct loose_flows *merged) OVS_WARN_UNUSED_RESULT;
-char *merge_gates(const struct loose_flows *flows,
-                  const struct loose_flows *gates,
-                  struct loose_flows *gated) OVS_WARN_UNUSED_RESULT;
+char *merge_flows(const struct flow_list *rows, const struct flow_list *copies,
+                  struct flow_list *merged) OVS_WARN_UNUSED_RESULT;
+char *merge_gates(const struct flow_list *flows, const struct flow_list *gates,
+                  struct flow_list *gated) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/merge.h */

@@ -94,14 +94,14 @@ find_unclaimed(const struct pool *pool, const struct program_meter *meter)
 char *
 meter_ids_assign(const struct program *program,
                  const struct snapshot *snapshot,
-                 const struct abilities *abilities,
+                 const struct table_features *features,
                  struct program_meter meters[])
 {
     const struct layout *layout = &program->layout;
     bool given = layout->has_first_meter;
     struct pool pool = {.snapshot = snapshot,
                         .min = given ? layout->first_meter : 1,
-                        .max = MIN(abilities->meters.max_meters,
+                        .max = MIN(features->meters.max_meters,
                                    given ? CLAIM_MAX_METER : DEFAULT_MAX_ID),
                         .upwards = given,
                         .meters = meters,
@@ -126,5 +126,5 @@ meter_ids_assign(const struct program *program,
                                    : "have fewer rate limits");
         }
     }
-    return pool.n ? abilities_check_meters(abilities) : NULL;
+    return pool.n ? table_features_check_meters(features) : NULL;
 }

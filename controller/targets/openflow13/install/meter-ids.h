@@ -9,7 +9,7 @@
 #include "targets/openflow13/install/table-features.h"
 
 char *meter_ids_assign(const struct program *, const struct snapshot *,
-                       const struct abilities *,
+                       const struct table_features *,
                        struct program_meter[]) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/meter-ids.h */

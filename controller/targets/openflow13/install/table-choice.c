@@ -15,36 +15,36 @@ enum role {
 };
 
 void
-site_survey(struct site *site)
+table_survey_init(struct table_survey *survey)
 {
     const struct wire_flow *flow;
 
-    for (size_t i = 0; i < site->snapshot->others.n; i++) {
-        const struct loose_flow *other = &site->snapshot->others.items[i];
+    for (size_t i = 0; i < survey->snapshot->others.n; i++) {
+        const struct parsed_flow *other = &survey->snapshot->others.items[i];
 
         if (other->table < MAX_TABLES) {
-            site->n_others[other->table]++;
+            survey->n_others[other->table]++;
         }
         if (!other->table && !other->ofpacts_len) {
-            site->top_drop = MAX(site->top_drop, other->priority);
+            survey->top_drop = MAX(survey->top_drop, other->priority);
         }
     }
-    HMAP_FOR_EACH (flow, node, &site->snapshot->flows) {
+    HMAP_FOR_EACH (flow, node, &survey->snapshot->flows) {
         uint16_t tag = flow->cookie;
 
-        site->roles[flow->table] |= tag_is_row(tag)   ? ROLE_ROWS
-                                    : tag == TAG_COPY ? ROLE_COPIES
-                                                      : ROLE_OTHER;
+        survey->roles[flow->table] |= tag_is_row(tag)   ? ROLE_ROWS
+                                      : tag == TAG_COPY ? ROLE_COPIES
+                                                        : ROLE_OTHER;
     }
 }
 
 void
-layer_init(struct layer *layer, const struct site *site,
-           const struct loose_flows *flows)
+layer_init(struct layer *layer, const struct table_survey *survey,
+           const struct flow_list *flows)
 {
     *layer = (struct layer){.flows = flows};
     for (size_t i = 0; i < flows->n; i++) {
-        demands_add_flow(&layer->demands, &flows->items[i], site->version);
+        table_needs_add_flow(&layer->needs, &flows->items[i], survey->version);
     }
 }
 
@@ -52,17 +52,19 @@ layer_init(struct layer *layer, const struct site *site,
  * of 'flow', at its priority or above.  Adding 'flow' might replace that one.
  */
 bool
-site_drops_all(const struct site *site, const struct loose_flow *flow)
+table_survey_drops_all(const struct table_survey *survey,
+                       const struct parsed_flow *flow)
 {
-    size_t n = site->top_drop >= flow->priority ? site->snapshot->others.n : 0;
+    size_t n =
+        survey->top_drop >= flow->priority ? survey->snapshot->others.n : 0;
 
     for (size_t i = 0; i < n; i++) {
-        const struct loose_flow *drop = &site->snapshot->others.items[i];
+        const struct parsed_flow *drop = &survey->snapshot->others.items[i];
 
         if (drop->priority >= flow->priority && !drop->table
             && !drop->ofpacts_len
             && minimatch_overlaps(&drop->match, &flow->match)
-            && loose_flow_takes_all(drop, &flow->match)) {
+            && parsed_flow_takes_all(drop, &flow->match)) {
             return true;
         }
     }
@@ -72,27 +74,28 @@ site_drops_all(const struct site *site, const struct loose_flow *flow)
 /* Returns true if 'other' drops its packets even where it ties with a flow of
  * ours, which leads to a copy of it. */
 static bool
-is_sure_to_drop(const struct site *site, const struct loose_flow *other)
+is_sure_to_drop(const struct table_survey *survey,
+                const struct parsed_flow *other)
 {
-    return !other->ofpacts_len && !site->layout->next_table;
+    return !other->ofpacts_len && !survey->layout->next_table;
 }
 
 static char *
-check_rivals(const struct site *site, const struct loose_flows *flows)
+check_rivals(const struct table_survey *survey, const struct flow_list *flows)
 {
-    uint16_t lowest = loose_flows_lowest_priority(flows);
+    uint16_t lowest = flow_list_lowest_priority(flows);
 
-    for (size_t i = 0; i < site->snapshot->others.n; i++) {
-        const struct loose_flow *other = &site->snapshot->others.items[i];
+    for (size_t i = 0; i < survey->snapshot->others.n; i++) {
+        const struct parsed_flow *other = &survey->snapshot->others.items[i];
 
         if (other->table || other->priority < lowest
-            || is_sure_to_drop(site, other)) {
+            || is_sure_to_drop(survey, other)) {
             continue;
         }
         for (size_t j = 0; j < flows->n; j++) {
             if (other->priority >= flows->items[j].priority
                 && minimatch_overlaps(&other->match, &flows->items[j].match)) {
-                return loose_flow_blame(
+                return parsed_flow_error(
                     other,
                     "could take packets before qosmap sees "
                     "them; give it a priority below %d",
@@ -104,31 +107,33 @@ check_rivals(const struct site *site, const struct loose_flows *flows)
 }
 
 char *
-site_check_layer(const struct site *site, const struct layer *layer)
+table_survey_check_layer(const struct table_survey *survey,
+                         const struct layer *layer)
 {
-    struct demands demands = layer->demands;
+    struct table_needs needs = layer->needs;
     unsigned int table = layer->table;
 
-    if (layer->next && demands.n_flows) {
-        demands_add_goto(&demands, layer->next);
+    if (layer->next && needs.n_flows) {
+        table_needs_add_goto(&needs, layer->next);
     }
-    for (size_t i = 0; !table && i < site->claims.n; i++) {
-        demands_add_flow(&demands, &site->claims.items[i], site->version);
+    for (size_t i = 0; !table && i < survey->claims.n; i++) {
+        table_needs_add_flow(&needs, &survey->claims.items[i],
+                             survey->version);
     }
 
-    char *error = abilities_check_table(site->abilities, table, &demands);
-    error = error
-                ? error
-                : abilities_check_room(site->abilities, table,
-                                       site->n_others[table] + demands.n_flows,
-                                       "; shorten the profile");
-    return error || table ? error : check_rivals(site, layer->flows);
+    char *error = table_features_check_table(survey->features, table, &needs);
+    error = error ? error
+                  : table_features_check_room(survey->features, table,
+                                              survey->n_others[table]
+                                                  + needs.n_flows,
+                                              "; shorten the profile");
+    return error || table ? error : check_rivals(survey, layer->flows);
 }
 
 static bool
-layer_fits(const struct site *site, const struct layer *layer)
+layer_fits(const struct table_survey *survey, const struct layer *layer)
 {
-    char *error = site_check_layer(site, layer);
+    char *error = table_survey_check_layer(survey, layer);
 
     free(error);
     return !error;
@@ -137,15 +142,16 @@ layer_fits(const struct site *site, const struct layer *layer)
 /* Flows of ours that have another role may be in use until the change is over.
  */
 static bool
-is_spare(const struct site *site, unsigned int table, enum role role)
+is_spare(const struct table_survey *survey, unsigned int table, enum role role)
 {
-    const struct layout *layout = site->layout;
+    const struct layout *layout = survey->layout;
 
     return table >= (layout->has_first_table ? layout->first_table : 1)
            && table < layout->first_table + PROGRAM_N_TABLES
-           && abilities_have_table(site->abilities, table)
-           && !bitmap_is_set(site->snapshot->clashes.footprint.tables, table)
-           && !(site->roles[table] & ~role);
+           && table_features_has_table(survey->features, table)
+           && !bitmap_is_set(survey->snapshot->conflicts.footprint.tables,
+                             table)
+           && !(survey->roles[table] & ~role);
 }
 
 /* Finds tables for the first 'n' of 'layers', each of which leads to the next.
@@ -153,12 +159,13 @@ is_spare(const struct site *site, unsigned int table, enum role role)
  * otherwise takes the last table that will do. */
 bool
 /* NOLINTNEXTLINE(misc-no-recursion): there are three layers at most. */
-site_place(const struct site *site, struct layer layers[], size_t n)
+table_survey_place(const struct table_survey *survey, struct layer layers[],
+                   size_t n)
 {
     struct layer *layer = &layers[n - 1];
 
     if (n == 1) {
-        return layer_fits(site, layer);
+        return layer_fits(survey, layer);
     }
 
     enum role role = layer->flows->n && tag_is_row(layer->flows->items->tag)
@@ -168,9 +175,10 @@ site_place(const struct site *site, struct layer layers[], size_t n)
         bool is_first_round = i >= MAX_TABLES;
 
         layer->table = layer[-1].next = i % MAX_TABLES;
-        if (is_first_round == (site->roles[layer->table] != 0)
-            && is_spare(site, layer->table, role) && layer_fits(site, layer)
-            && site_place(site, layers, n - 1)) {
+        if (is_first_round == (survey->roles[layer->table] != 0)
+            && is_spare(survey, layer->table, role)
+            && layer_fits(survey, layer)
+            && table_survey_place(survey, layers, n - 1)) {
             return true;
         }
     }
@@ -179,24 +187,25 @@ site_place(const struct site *site, struct layer layers[], size_t n)
 
 /* The new flows go in before the old ones come out. */
 char *
-site_check_peak(const struct site *site, const struct desired *desired)
+table_survey_check_peak(const struct table_survey *survey,
+                        const struct desired *desired)
 {
     size_t n[MAX_TABLES + 1] = {0};
     const struct wire_flow *flow;
     char *error = NULL;
 
-    HMAP_FOR_EACH (flow, node, &site->snapshot->flows) {
+    HMAP_FOR_EACH (flow, node, &survey->snapshot->flows) {
         n[flow->table]++;
     }
     for (size_t i = 0; !error && i < desired->n; i++) {
         flow = desired->flows[i];
-        n[flow->table] += !wire_flows_find(&site->snapshot->flows, flow);
+        n[flow->table] += !wire_flows_find(&survey->snapshot->flows, flow);
     }
     for (size_t i = 0; !error && i < desired->n; i++) {
         unsigned int table = desired->flows[i]->table;
 
-        error = abilities_check_room(
-            site->abilities, table, site->n_others[table] + n[table],
+        error = table_features_check_room(
+            survey->features, table, survey->n_others[table] + n[table],
             " during the change; run \"qosmap remove\" first");
     }
     return error;

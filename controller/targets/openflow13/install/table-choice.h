@@ -11,15 +11,15 @@
 #include "openflow/update/desired.h"
 
 /* The caller fills in the first four, and zeros the rest. */
-struct site {
+struct table_survey {
     const struct layout *layout;
     const struct snapshot *snapshot;
-    const struct abilities *abilities;
+    const struct table_features *features;
     enum ofp_version version;
 
-    struct loose_flows claims; /* The caller's, which go in table 0. */
+    struct flow_list claims; /* The caller's, which go in table 0. */
 
-    /* What the bridge has, from site_survey(). */
+    /* What the bridge has, from table_survey_init(). */
     size_t n_others[MAX_TABLES];
     uint8_t roles[MAX_TABLES + 1];
     uint16_t top_drop; /* The highest priority that drops in table 0. */
@@ -27,21 +27,22 @@ struct site {
 
 /* Flows that share a table. */
 struct layer {
-    const struct loose_flows *flows;
-    struct demands demands;
+    const struct flow_list *flows;
+    struct table_needs needs;
     unsigned int table;
     unsigned int next; /* The table that they all go on to, or 0. */
 };
 
-void layer_init(struct layer *, const struct site *,
-                const struct loose_flows *);
+void layer_init(struct layer *, const struct table_survey *,
+                const struct flow_list *);
 
-void site_survey(struct site *);
-bool site_place(const struct site *, struct layer[], size_t n);
-bool site_drops_all(const struct site *, const struct loose_flow *);
-char *site_check_layer(const struct site *,
-                       const struct layer *) OVS_WARN_UNUSED_RESULT;
-char *site_check_peak(const struct site *,
-                      const struct desired *) OVS_WARN_UNUSED_RESULT;
+void table_survey_init(struct table_survey *);
+bool table_survey_place(const struct table_survey *, struct layer[], size_t n);
+bool table_survey_drops_all(const struct table_survey *,
+                            const struct parsed_flow *);
+char *table_survey_check_layer(const struct table_survey *,
+                               const struct layer *) OVS_WARN_UNUSED_RESULT;
+char *table_survey_check_peak(const struct table_survey *,
+                              const struct desired *) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/table-choice.h */

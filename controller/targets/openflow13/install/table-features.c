@@ -13,9 +13,10 @@
 #include "openvswitch/ofpbuf.h"
 #include "util.h"
 
-/* Sends a batch whose replies are for abilities_absorb().  It may fail. */
+/* Sends a batch whose replies are for table_features_absorb().  It may fail.
+ */
 void
-abilities_request(struct abilities *a, struct channel *ch)
+table_features_request(struct table_features *a, struct channel *ch)
 {
     enum ofp_version version = channel_version(ch);
 
@@ -29,7 +30,7 @@ abilities_request(struct abilities *a, struct channel *ch)
 }
 
 static void
-absorb_tables(struct abilities *a, struct ofpbuf *msg)
+absorb_tables(struct table_features *a, struct ofpbuf *msg)
 {
     struct ofputil_table_features table;
     struct ofpbuf properties;
@@ -41,9 +42,10 @@ absorb_tables(struct abilities *a, struct ofpbuf *msg)
     }
 }
 
-/* Returns true if 'msg' is about abilities, and uses it up. */
+/* Returns true if 'msg' is about features, and uses it up. */
 bool
-abilities_absorb(struct abilities *a, enum ofptype type, struct ofpbuf *msg)
+table_features_absorb(struct table_features *a, enum ofptype type,
+                      struct ofpbuf *msg)
 {
     struct ofputil_switch_features features;
 
@@ -58,7 +60,7 @@ abilities_absorb(struct abilities *a, enum ofptype type, struct ofpbuf *msg)
 }
 
 bool
-abilities_have_table(const struct abilities *a, unsigned int table)
+table_features_has_table(const struct table_features *a, unsigned int table)
 {
     return table < a->n_tables
            && (!a->has_tables || bitmap_is_set(a->listed, table));
@@ -66,7 +68,7 @@ abilities_have_table(const struct abilities *a, unsigned int table)
 
 /* Returns NULL if 'table' is taken on trust. */
 static const struct ofputil_table_features *
-find_table(const struct abilities *a, unsigned int table)
+find_table(const struct table_features *a, unsigned int table)
 {
     return bitmap_is_set(a->listed, table) && a->tables[table].any_properties
                ? &a->tables[table]
@@ -74,8 +76,8 @@ find_table(const struct abilities *a, unsigned int table)
 }
 
 bool
-abilities_can_match(const struct abilities *a, unsigned int table,
-                    enum mf_field_id field)
+table_features_can_match(const struct table_features *a, unsigned int table,
+                         enum mf_field_id field)
 {
     const struct ofputil_table_features *t = find_table(a, table);
 
@@ -84,14 +86,14 @@ abilities_can_match(const struct abilities *a, unsigned int table,
 
 /* Only Open vSwitch lists a field for fragments. */
 bool
-abilities_show_ovs(const struct abilities *a)
+table_features_is_ovs(const struct table_features *a)
 {
-    return find_table(a, 0) && abilities_can_match(a, 0, MFF_IP_FRAG);
+    return find_table(a, 0) && table_features_can_match(a, 0, MFF_IP_FRAG);
 }
 
 /* Many fields have several names, so this goes by those on the wire. */
 static void
-add_match(struct demands *d, const struct minimatch *minimatch,
+add_match(struct table_needs *d, const struct minimatch *minimatch,
           enum ofp_version version)
 {
     struct mf_bitmap fields = MF_BITMAP_INITIALIZER;
@@ -133,8 +135,8 @@ add_action(struct ofputil_table_action_features *f, const struct ofpact *a,
 }
 
 void
-demands_add_flow(struct demands *d, const struct loose_flow *flow,
-                 enum ofp_version version)
+table_needs_add_flow(struct table_needs *d, const struct parsed_flow *flow,
+                     enum ofp_version version)
 {
     const struct ofpact *a;
 
@@ -145,7 +147,7 @@ demands_add_flow(struct demands *d, const struct loose_flow *flow,
             1U << ovs_instruction_type_from_ofpact_type(a->type, version);
         add_action(&d->does.apply, a, version);
         if (a->type == OFPACT_GOTO_TABLE) {
-            demands_add_goto(d, ofpact_get_GOTO_TABLE(a)->table_id);
+            table_needs_add_goto(d, ofpact_get_GOTO_TABLE(a)->table_id);
         } else if (a->type == OFPACT_WRITE_ACTIONS) {
             const struct ofpact_nest *nest = ofpact_get_WRITE_ACTIONS(a);
             const struct ofpact *b;
@@ -159,7 +161,7 @@ demands_add_flow(struct demands *d, const struct loose_flow *flow,
 }
 
 void
-demands_add_goto(struct demands *d, unsigned int table)
+table_needs_add_goto(struct table_needs *d, unsigned int table)
 {
     d->does.instructions |= 1U << OVSINST_OFPIT11_GOTO_TABLE;
     bitmap_set1(d->does.next, table);
@@ -181,7 +183,8 @@ find_lack(const struct mf_bitmap *wanted, const struct mf_bitmap *had)
 
 /* Each of these returns the end of a sentence about the table, or NULL. */
 static char *
-check_matches(const struct ofputil_table_features *t, const struct demands *d)
+check_matches(const struct ofputil_table_features *t,
+              const struct table_needs *d)
 {
     struct mf_bitmap spared = t->wildcard;
     const char *field = find_lack(&d->match, &t->match);
@@ -212,7 +215,8 @@ check_actions(const struct ofputil_table_action_features *wanted,
 }
 
 static char *
-check_features(const struct ofputil_table_features *t, const struct demands *d)
+check_features(const struct ofputil_table_features *t,
+               const struct table_needs *d)
 {
     uint32_t lacking = d->does.instructions & ~t->nonmiss.instructions;
 
@@ -227,8 +231,8 @@ check_features(const struct ofputil_table_features *t, const struct demands *d)
 }
 
 char *
-abilities_check_table(const struct abilities *a, unsigned int table,
-                      const struct demands *d)
+table_features_check_table(const struct table_features *a, unsigned int table,
+                           const struct table_needs *d)
 {
     const struct ofputil_table_features *t = find_table(a, table);
     char *lack = t ? check_features(t, d) : NULL;
@@ -236,7 +240,7 @@ abilities_check_table(const struct abilities *a, unsigned int table,
 
     BITMAP_FOR_EACH_1 (next, MAX_TABLES, d->does.next) {
         if (!lack
-            && (next <= table || !abilities_have_table(a, next)
+            && (next <= table || !table_features_has_table(a, next)
                 || (t && !bitmap_is_set(t->nonmiss.next, next)))) {
             lack = xasprintf("cannot lead to table %zu", next);
         }
@@ -251,8 +255,8 @@ abilities_check_table(const struct abilities *a, unsigned int table,
 }
 
 char *
-abilities_check_room(const struct abilities *a, unsigned int table,
-                     size_t n_flows, const char *mend)
+table_features_check_room(const struct table_features *a, unsigned int table,
+                          size_t n_flows, const char *mend)
 {
     uint32_t max = a->tables[table].max_entries;
 
@@ -264,7 +268,7 @@ abilities_check_room(const struct abilities *a, unsigned int table,
 }
 
 char *
-abilities_check_meters(const struct abilities *a)
+table_features_check_meters(const struct table_features *a)
 {
     uint32_t has = a->meters.capabilities;
     const char *lack = !(has & OFPMF13_KBPS)    ? "a rate in kbit/s"

@@ -13,12 +13,12 @@
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-table.h"
 
-struct loose_flow;
+struct parsed_flow;
 
 #define MAX_TABLES 255
 
 /* All zeros to begin with. */
-struct abilities {
+struct table_features {
     struct ofputil_meter_features meters;
 
     bool asked; /* For the rest. */
@@ -28,16 +28,18 @@ struct abilities {
     struct ofputil_table_features tables[MAX_TABLES];
 };
 
-void abilities_request(struct abilities *, struct channel *);
-bool abilities_absorb(struct abilities *, enum ofptype, struct ofpbuf *);
+void table_features_request(struct table_features *, struct channel *);
+bool table_features_absorb(struct table_features *, enum ofptype,
+                           struct ofpbuf *);
 
-bool abilities_have_table(const struct abilities *, unsigned int table);
-bool abilities_can_match(const struct abilities *, unsigned int table,
-                         enum mf_field_id);
-bool abilities_show_ovs(const struct abilities *);
+bool table_features_has_table(const struct table_features *,
+                              unsigned int table);
+bool table_features_can_match(const struct table_features *,
+                              unsigned int table, enum mf_field_id);
+bool table_features_is_ovs(const struct table_features *);
 
 /* What some flows need of their table.  All zeros to begin with. */
-struct demands {
+struct table_needs {
     size_t n_flows;
     struct mf_bitmap match;
     struct mf_bitmap mask;
@@ -45,15 +47,17 @@ struct demands {
     struct ofputil_table_instruction_features does;
 };
 
-void demands_add_flow(struct demands *, const struct loose_flow *,
-                      enum ofp_version);
-void demands_add_goto(struct demands *, unsigned int table);
+void table_needs_add_flow(struct table_needs *, const struct parsed_flow *,
+                          enum ofp_version);
+void table_needs_add_goto(struct table_needs *, unsigned int table);
 
-char *abilities_check_table(const struct abilities *, unsigned int table,
-                            const struct demands *) OVS_WARN_UNUSED_RESULT;
-char *abilities_check_room(const struct abilities *, unsigned int table,
-                           size_t n_flows,
-                           const char *mend) OVS_WARN_UNUSED_RESULT;
-char *abilities_check_meters(const struct abilities *) OVS_WARN_UNUSED_RESULT;
+char *
+table_features_check_table(const struct table_features *, unsigned int table,
+                           const struct table_needs *) OVS_WARN_UNUSED_RESULT;
+char *table_features_check_room(const struct table_features *,
+                                unsigned int table, size_t n_flows,
+                                const char *mend) OVS_WARN_UNUSED_RESULT;
+char *table_features_check_meters(const struct table_features *)
+    OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/table-features.h */

@@ -13,109 +13,117 @@
 #define POLICER_WAIT_MSEC 1000
 #define POLICER_POLL_MSEC 10
 
-/* Finds what 'device' has of ours.  Leaves the rest of '*h' alone. */
+/* Finds what 'device' has of ours.  Leaves the rest of '*point' alone. */
 void
-hookup_get(struct hookup *h, const struct device *device, bool is_policed)
+attach_point_get(struct attach_point *point, const struct device *device,
+                 bool is_policed)
 {
-    h->device = *device;
-    h->is_policed = is_policed;
-    h->error = 0;
+    point->device = *device;
+    point->is_policed = is_policed;
+    point->error = 0;
     for (int i = 0; i < MARKER_N_PROGRAMS; i++) {
-        int error = tcx_get(device, i, &h->tcx[i]);
+        int error = tcx_get(device, i, &point->tcx[i]);
 
-        h->has_tcx = error != EINVAL && error != ENOSYS;
-        h->error = h->has_tcx && error && error != ENODEV ? error : h->error;
-        filter_get(device, i, is_policed, &h->tc[i]);
+        point->has_tcx = error != EINVAL && error != ENOSYS;
+        point->error =
+            point->has_tcx && error && error != ENODEV ? error : point->error;
+        filter_get(device, i, is_policed, &point->tc[i]);
     }
 }
 
 /* This costs the kernel a look at every device's qdiscs. */
 void
-hookup_get_qdisc(struct hookup *h)
+attach_point_get_qdisc(struct attach_point *point)
 {
-    h->has_ingress_qdisc =
-        !h->has_tcx && filter_meets_ingress_qdisc(&h->device);
+    point->has_ingress_qdisc =
+        !point->has_tcx && filter_meets_ingress_qdisc(&point->device);
 }
 
 /* Returns the filter that has 'program', or NULL. */
 const struct filter *
-hookup_filter(const struct hookup *h, enum marker_program program)
+attach_point_filter(const struct attach_point *point,
+                    enum marker_program program)
 {
-    return h->tcx[program].exists  ? &h->tcx[program]
-           : h->tc[program].exists ? &h->tc[program]
-                                   : NULL;
+    return point->tcx[program].exists  ? &point->tcx[program]
+           : point->tc[program].exists ? &point->tc[program]
+                                       : NULL;
 }
 
 static bool
-owns_qdisc(const struct hookup *h)
+owns_qdisc(const struct attach_point *point)
 {
-    return h->tc[PROGRAM_MARKER].owns_qdisc || h->tc[PROGRAM_WIPER].owns_qdisc;
+    return point->tc[PROGRAM_MARKER].owns_qdisc
+           || point->tc[PROGRAM_WIPER].owns_qdisc;
 }
 
 /* Returns true if our qdisc, or our filter's priority, is what keeps the
  * switch from policing the device. */
 static bool
-blocks_policer(const struct hookup *h)
+blocks_policer(const struct attach_point *point)
 {
-    const struct filter *f = &h->tc[PROGRAM_MARKER];
+    const struct filter *f = &point->tc[PROGRAM_MARKER];
 
-    return h->is_policed && h->device.role == DEVICE_PORT
-           && (owns_qdisc(h)
+    return point->is_policed && point->device.role == DEVICE_PORT
+           && (owns_qdisc(point)
                || (f->exists && f->priority == FILTER_POLICER_PRIORITY))
-           && !filter_meets_policer(&h->device);
+           && !filter_meets_policer(&point->device);
 }
 
 static bool
-has_room_for(const struct hookup *h, enum marker_program program)
+has_room_for(const struct attach_point *point, enum marker_program program)
 {
-    return !h->has_ingress_qdisc || !filter_is_at_egress(&h->device, program);
+    return !point->has_ingress_qdisc
+           || !filter_is_at_egress(&point->device, program);
 }
 
 /* Returns true if both programs are of one marker, and run as early as they
  * can. */
 bool
-hookup_is_complete(const struct hookup *h)
+attach_point_is_complete(const struct attach_point *point)
 {
-    const struct filter *f = h->has_tcx ? h->tcx : h->tc;
+    const struct filter *f = point->has_tcx ? point->tcx : point->tc;
 
     for (int i = 0; i < MARKER_N_PROGRAMS; i++) {
-        if (has_room_for(h, i)
-            && (!f[i].is_first || (h->has_tcx && h->tc[i].exists)
+        if (has_room_for(point, i)
+            && (!f[i].is_first || (point->has_tcx && point->tc[i].exists)
                 || f[i].label.digest != f[PROGRAM_MARKER].label.digest)) {
             return false;
         }
     }
-    return !blocks_policer(h);
+    return !blocks_policer(point);
 }
 
-/* Returns true if hookup_put() has nothing to do for 'marker'. */
+/* Returns true if attach_point_put() has nothing to do for 'marker'. */
 bool
-hookup_has_marker(const struct hookup *h, const struct marker *marker)
+attach_point_has_marker(const struct attach_point *point,
+                        const struct marker *marker)
 {
     for (int i = 0; i < MARKER_N_PROGRAMS; i++) {
-        const struct filter *f = hookup_filter(h, i);
+        const struct filter *f = attach_point_filter(point, i);
 
         if (f && f->program_id != marker->ids[i]) {
             return false;
         }
     }
-    return hookup_is_complete(h);
+    return attach_point_is_complete(point);
 }
 
 /* The qdisc goes too, since Open vSwitch cannot police a port that has it. */
 int
-hookup_delete(const struct hookup *h)
+attach_point_delete(const struct attach_point *point)
 {
     int error = 0;
 
     for (int i = 0; !error && i < MARKER_N_PROGRAMS; i++) {
-        error = h->tcx[i].exists ? tcx_delete(&h->device, i, &h->tcx[i]) : 0;
-        if (!error && h->tc[i].exists) {
-            error = filter_delete(&h->device, i, &h->tc[i]);
+        error = point->tcx[i].exists
+                    ? tcx_delete(&point->device, i, &point->tcx[i])
+                    : 0;
+        if (!error && point->tc[i].exists) {
+            error = filter_delete(&point->device, i, &point->tc[i]);
         }
     }
-    if (!error && owns_qdisc(h)) {
-        filter_delete_idle_qdisc(&h->device);
+    if (!error && owns_qdisc(point)) {
+        filter_delete_idle_qdisc(&point->device);
     }
     return error;
 }
@@ -123,38 +131,40 @@ hookup_delete(const struct hookup *h)
 /* Takes our filters off, and lets the switch add its policer.  The switch
  * tries that again whenever a device changes. */
 static int
-yield_to_policer(struct hookup *h)
+yield_to_policer(struct attach_point *point)
 {
-    int error = hookup_delete(h);
+    int error = attach_point_delete(point);
 
-    device_announce(&h->device);
+    device_announce(&point->device);
     for (int msec = 0; !error && msec < POLICER_WAIT_MSEC
-                       && !filter_meets_policer(&h->device);
+                       && !filter_meets_policer(&point->device);
          msec += POLICER_POLL_MSEC) {
         xnanosleep(POLICER_POLL_MSEC * UINT64_C(1000000));
     }
-    hookup_get(h, &h->device, true);
-    hookup_get_qdisc(h);
+    attach_point_get(point, &point->device, true);
+    attach_point_get_qdisc(point);
     return error;
 }
 
 /* A tc filter goes just before its successor comes: a packet that met both
  * would be remapped and charged twice. */
 static int
-put_by_tcx(const struct hookup *h, const struct marker *marker)
+put_by_tcx(const struct attach_point *point, const struct marker *marker)
 {
     int error = 0;
 
     for (int i = MARKER_N_PROGRAMS - 1; !error && i >= 0; i--) {
-        const struct filter *f = &h->tcx[i];
+        const struct filter *f = &point->tcx[i];
 
-        error = h->tc[i].exists ? filter_delete(&h->device, i, &h->tc[i]) : 0;
+        error = point->tc[i].exists
+                    ? filter_delete(&point->device, i, &point->tc[i])
+                    : 0;
         if (!error && (!f->is_first || f->program_id != marker->ids[i])) {
-            error = tcx_put(&h->device, i, f, marker->fds[i]);
+            error = tcx_put(&point->device, i, f, marker->fds[i]);
         }
     }
-    if (!error && owns_qdisc(h)) {
-        filter_delete_idle_qdisc(&h->device);
+    if (!error && owns_qdisc(point)) {
+        filter_delete_idle_qdisc(&point->device);
     }
     return error;
 }
@@ -162,21 +172,21 @@ put_by_tcx(const struct hookup *h, const struct marker *marker)
 /* The switch deletes an "ingress" qdisc whenever it looks at the device, so a
  * port gets one only if the switch is going to need that. */
 static int
-put_filters(struct hookup *h, const struct marker *marker,
+put_filters(struct attach_point *point, const struct marker *marker,
             const struct program_label *label)
 {
-    bool for_policer = h->is_policed && h->device.role == DEVICE_PORT;
-    int error = filter_add_qdisc(&h->device,
+    bool for_policer = point->is_policed && point->device.role == DEVICE_PORT;
+    int error = filter_add_qdisc(&point->device,
                                  for_policer ? QDISC_INGRESS : QDISC_CLSACT);
-    bool is_ours = owns_qdisc(h) || (!error && !for_policer);
+    bool is_ours = owns_qdisc(point) || (!error && !for_policer);
 
-    h->has_ingress_qdisc |= !error && for_policer;
+    point->has_ingress_qdisc |= !error && for_policer;
     error = error == EEXIST ? 0 : error;
     for (int i = MARKER_N_PROGRAMS - 1; !error && i >= 0; i--) {
-        h->tc[i].owns_qdisc = is_ours;
-        if (has_room_for(h, i)) {
-            error =
-                filter_put(&h->device, i, &h->tc[i], marker->fds[i], label);
+        point->tc[i].owns_qdisc = is_ours;
+        if (has_room_for(point, i)) {
+            error = filter_put(&point->device, i, &point->tc[i],
+                               marker->fds[i], label);
         }
     }
     return error;
@@ -185,20 +195,20 @@ put_filters(struct hookup *h, const struct marker *marker,
 /* Puts the programs of 'marker' first on the device, in place of any of ours.
  */
 int
-hookup_put(struct hookup *h, const struct marker *marker,
-           const struct program_label *label)
+attach_point_put(struct attach_point *point, const struct marker *marker,
+                 const struct program_label *label)
 {
-    bool yields = blocks_policer(h);
-    int error = yields ? yield_to_policer(h) : 0;
+    bool yields = blocks_policer(point);
+    int error = yields ? yield_to_policer(point) : 0;
 
     if (!error) {
-        error =
-            h->has_tcx ? put_by_tcx(h, marker) : put_filters(h, marker, label);
+        error = point->has_tcx ? put_by_tcx(point, marker)
+                               : put_filters(point, marker, label);
     }
 
     /* With hw-offload, the switch needs a qdisc to be there. */
-    if (yields && !filter_meets_policer(&h->device)) {
-        device_announce(&h->device);
+    if (yields && !filter_meets_policer(&point->device)) {
+        device_announce(&point->device);
     }
     return error;
 }

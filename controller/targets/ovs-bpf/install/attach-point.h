@@ -9,17 +9,18 @@
 #include "targets/ovs-bpf/install/gro.h"
 #include "targets/ovs-bpf/install/tc-filter.h"
 
-struct hookup {
+struct attach_point {
     struct device device;
 
-    /* From hookup_get().  A device can have both kinds after an upgrade. */
+    /* From attach_point_get().  A device can have both kinds after an upgrade.
+     */
     struct filter tc[MARKER_N_PROGRAMS];
     struct filter tcx[MARKER_N_PROGRAMS];
     bool has_tcx;
     int error;       /* Why this process cannot look at tcx, or 0. */
     bool is_policed; /* Whether the switch is told to police the device. */
 
-    /* From hookup_get_qdisc().  Always false with tcx. */
+    /* From attach_point_get_qdisc().  Always false with tcx. */
     bool has_ingress_qdisc;
 
     /* For the attachment. */
@@ -28,16 +29,19 @@ struct hookup {
     struct gro gro;
 };
 
-void hookup_get(struct hookup *, const struct device *, bool is_policed);
-void hookup_get_qdisc(struct hookup *);
+void attach_point_get(struct attach_point *, const struct device *,
+                      bool is_policed);
+void attach_point_get_qdisc(struct attach_point *);
 
-const struct filter *hookup_filter(const struct hookup *, enum marker_program);
-bool hookup_is_complete(const struct hookup *);
-bool hookup_has_marker(const struct hookup *, const struct marker *);
+const struct filter *attach_point_filter(const struct attach_point *,
+                                         enum marker_program);
+bool attach_point_is_complete(const struct attach_point *);
+bool attach_point_has_marker(const struct attach_point *,
+                             const struct marker *);
 
 /* These return 0 or an errno value. */
-int hookup_put(struct hookup *, const struct marker *,
-               const struct program_label *);
-int hookup_delete(const struct hookup *);
+int attach_point_put(struct attach_point *, const struct marker *,
+                     const struct program_label *);
+int attach_point_delete(const struct attach_point *);
 
 #endif /* targets/ovs-bpf/install/attach-point.h */

@@ -27,14 +27,14 @@ static void
 clear_plan(struct attachment *a)
 {
     if (a->is_old_paused) {
-        marker_hand_over(a->old, true);
+        marker_enable_classes(a->old, true);
     }
     close_old(a);
     marker_close(a->next);
     a->next = NULL;
-    free(a->hookups);
-    a->hookups = NULL;
-    a->n_hookups = 0;
+    free(a->points);
+    a->points = NULL;
+    a->n_points = 0;
     a->error = 0;
     svec_clear(&a->unseen);
     svec_clear(&a->fragile);
@@ -52,43 +52,46 @@ attachment_destroy(struct attachment *a)
 
 /* Returns the filter with 'program' if it is of 'bridge', or else NULL. */
 static const struct filter *
-get_filter(const struct hookup *h, enum marker_program program,
+get_filter(const struct attach_point *point, enum marker_program program,
            const char *bridge)
 {
-    const struct filter *f = hookup_filter(h, program);
+    const struct filter *f = attach_point_filter(point, program);
 
     return f && !strcmp(f->label.bridge, bridge) ? f : NULL;
 }
 
 static bool
-is_current(const struct attachment *a, const struct hookup *h)
+is_current(const struct attachment *a, const struct attach_point *point)
 {
-    const struct filter *f = get_filter(h, PROGRAM_MARKER, a->label.bridge);
+    const struct filter *f =
+        get_filter(point, PROGRAM_MARKER, a->label.bridge);
 
     return f && f->label.digest == a->label.digest;
 }
 
 static void
-get_hookup(const struct attachment *a, const struct device *device,
-           struct hookup *h)
+get_point(const struct attachment *a, const struct device *device,
+          struct attach_point *point)
 {
-    hookup_get(h, device, svec_contains(&a->db.policed, device->name));
+    attach_point_get(point, device,
+                     svec_contains(&a->db.policed, device->name));
 }
 
-/* Fills in what the 'n' 'devices' say of how the port of 'h' receives. */
+/* Fills in what the 'n' 'devices' say of how the port of 'point' receives. */
 static void
-describe_reception(struct hookup *h, const struct device *devices, size_t n)
+describe_reception(struct attach_point *point, const struct device *devices,
+                   size_t n)
 {
-    struct marker_port *port = &h->port;
+    struct marker_port *port = &point->port;
 
-    if (h->device.role != DEVICE_PORT) {
+    if (point->device.role != DEVICE_PORT) {
         return;
     }
-    h->gro = gro_get(&h->device, devices, n);
-    port->gro = gro_for_marker(&h->gro);
+    point->gro = gro_get(&point->device, devices, n);
+    port->gro = gro_for_marker(&point->gro);
     memset(port->taken_vlans, 0, sizeof port->taken_vlans);
     for (const struct device *d = devices; d < &devices[n]; d++) {
-        if (d->vlan_parent == h->device.ifindex) {
+        if (d->vlan_parent == point->device.ifindex) {
             uint32_t bit = marker_vlan_bit(
                 d->vlan_type == ETH_TYPE_VLAN_8021AD, d->vlan_id);
 
@@ -105,19 +108,19 @@ have_same_settings(const struct marker_port *a, const struct marker_port *b)
 
 /* Also notes a port whose filter the switch deletes when it restarts. */
 static bool
-can_see(struct attachment *a, struct hookup *h)
+can_see(struct attachment *a, struct attach_point *point)
 {
-    if (h->device.role == DEVICE_OTHER) {
+    if (point->device.role == DEVICE_OTHER) {
         return false;
     }
-    hookup_get_qdisc(h);
-    if (h->has_ingress_qdisc && h->device.role == DEVICE_INTERNAL) {
+    attach_point_get_qdisc(point);
+    if (point->has_ingress_qdisc && point->device.role == DEVICE_INTERNAL) {
         return false;
     }
-    if (!h->has_tcx
-        && (h->has_ingress_qdisc || a->db.hw_offload
-            || (h->is_policed && h->device.role == DEVICE_PORT))) {
-        svec_add(&a->fragile, h->device.name);
+    if (!point->has_tcx
+        && (point->has_ingress_qdisc || a->db.hw_offload
+            || (point->is_policed && point->device.role == DEVICE_PORT))) {
+        svec_add(&a->fragile, point->device.name);
     }
     return true;
 }
@@ -126,7 +129,7 @@ can_see(struct attachment *a, struct hookup *h)
  * need it.  'ports' may be NULL.  This looks at every device, as one that has
  * left the bridge keeps its filter. */
 static void
-find_hookups(struct attachment *a, const struct ofputil_port_map *ports)
+find_points(struct attachment *a, const struct ofputil_port_map *ports)
 {
     size_t n_devices;
     struct device *devices = devices_list(&n_devices);
@@ -141,24 +144,25 @@ find_hookups(struct attachment *a, const struct ofputil_port_map *ports)
             svec_add(&all, node->name);
         }
     }
-    a->hookups = xcalloc(n_devices, sizeof *a->hookups);
+    a->points = xcalloc(n_devices, sizeof *a->points);
     for (size_t i = 0; i < n_devices; i++) {
-        struct hookup h = {.is_wanted = false};
+        struct attach_point point = {.is_wanted = false};
         ofp_port_t number =
             ports ? ofputil_port_map_get_number(ports, devices[i].name)
                   : OFPP_NONE;
 
-        get_hookup(a, &devices[i], &h);
-        a->error = h.error ? h.error : a->error;
-        if (number != OFPP_NONE && can_see(a, &h)) {
-            h.is_wanted = true;
-            h.port.number = ofp_to_u16(number);
-            describe_reception(&h, devices, n_devices);
-            svec_add(&seen, h.device.name);
+        get_point(a, &devices[i], &point);
+        a->error = point.error ? point.error : a->error;
+        if (number != OFPP_NONE && can_see(a, &point)) {
+            point.is_wanted = true;
+            point.port.number = ofp_to_u16(number);
+            describe_reception(&point, devices, n_devices);
+            svec_add(&seen, point.device.name);
         }
-        if (h.is_wanted || get_filter(&h, PROGRAM_MARKER, a->label.bridge)
-            || get_filter(&h, PROGRAM_WIPER, a->label.bridge)) {
-            a->hookups[a->n_hookups++] = h;
+        if (point.is_wanted
+            || get_filter(&point, PROGRAM_MARKER, a->label.bridge)
+            || get_filter(&point, PROGRAM_WIPER, a->label.bridge)) {
+            a->points[a->n_points++] = point;
         }
     }
 
@@ -186,14 +190,14 @@ attachment_plan(struct attachment *a, const char *bridge,
         ovs_strzcpy(a->label.bridge, bridge, sizeof a->label.bridge);
     }
     a->label.digest = image ? marker_digest(image) : 0;
-    find_hookups(a, image ? ports : NULL);
-    for (size_t i = 0; image && i < a->n_hookups; i++) {
-        struct hookup *h = &a->hookups[i];
-        size_t index = port_is_name(h->device.name)
-                           ? svec_find(&program->ports, h->device.name)
+    find_points(a, image ? ports : NULL);
+    for (size_t i = 0; image && i < a->n_points; i++) {
+        struct attach_point *point = &a->points[i];
+        size_t index = port_is_name(point->device.name)
+                           ? svec_find(&program->ports, point->device.name)
                            : SIZE_MAX;
 
-        h->port.name = index == SIZE_MAX ? 0 : index + 1;
+        point->port.name = index == SIZE_MAX ? 0 : index + 1;
     }
 }
 
@@ -202,19 +206,21 @@ attachment_plan(struct attachment *a, const char *bridge,
 char *
 attachment_check(const struct attachment *a, bool has_marker)
 {
-    return a->error && (has_marker || a->n_hookups)
+    return a->error && (has_marker || a->n_points)
                ? marker_error("list the BPF programs", a->error)
                : NULL;
 }
 
 /* Returns false if there is nothing to do. */
 static bool
-get_op(const struct attachment *a, const struct hookup *h, enum change_op *op)
+get_op(const struct attachment *a, const struct attach_point *point,
+       enum change_op *op)
 {
-    *op = !h->is_wanted                      ? CHANGE_DELETE
-          : hookup_filter(h, PROGRAM_MARKER) ? CHANGE_REPLACE
-                                             : CHANGE_ADD;
-    return !h->is_wanted || !is_current(a, h) || !hookup_is_complete(h);
+    *op = !point->is_wanted                            ? CHANGE_DELETE
+          : attach_point_filter(point, PROGRAM_MARKER) ? CHANGE_REPLACE
+                                                       : CHANGE_ADD;
+    return !point->is_wanted || !is_current(a, point)
+           || !attach_point_is_complete(point);
 }
 
 /* Adds to 'n_changes', which is by "enum change_op". */
@@ -223,8 +229,8 @@ attachment_count(const struct attachment *a, size_t n_changes[])
 {
     enum change_op op;
 
-    for (size_t i = 0; i < a->n_hookups; i++) {
-        if (get_op(a, &a->hookups[i], &op)) {
+    for (size_t i = 0; i < a->n_points; i++) {
+        if (get_op(a, &a->points[i], &op)) {
             n_changes[op]++;
         }
     }
@@ -237,36 +243,37 @@ attachment_format(const struct attachment *a, struct ds *s)
     static const char format[] = "%cbpf,port=%s,program=%016" PRIx64 "\n";
     enum change_op op;
 
-    for (size_t i = 0; i < a->n_hookups; i++) {
-        const struct hookup *h = &a->hookups[i];
+    for (size_t i = 0; i < a->n_points; i++) {
+        const struct attach_point *point = &a->points[i];
 
-        if (!get_op(a, h, &op)) {
+        if (!get_op(a, point, &op)) {
             continue;
         }
         if (op != CHANGE_ADD) {
-            const struct filter *f = hookup_filter(h, PROGRAM_MARKER);
+            const struct filter *f =
+                attach_point_filter(point, PROGRAM_MARKER);
 
-            f = f ? f : hookup_filter(h, PROGRAM_WIPER);
-            ds_put_format(s, format, '-', h->device.name, f->label.digest);
+            f = f ? f : attach_point_filter(point, PROGRAM_WIPER);
+            ds_put_format(s, format, '-', point->device.name, f->label.digest);
         }
         if (op != CHANGE_DELETE) {
-            ds_put_format(s, format, '+', h->device.name, a->label.digest);
+            ds_put_format(s, format, '+', point->device.name, a->label.digest);
         }
     }
 }
 
-/* Returns false if the device of 'h' needs a new plan.  Updates what only the
- * status says of it. */
+/* Returns false if the device of 'point' needs a new plan.  Updates what only
+ * the status says of it. */
 static bool
-check_hookup(const struct attachment *a, struct hookup *h,
-             const struct device *devices, size_t n)
+check_point(const struct attachment *a, struct attach_point *point,
+            const struct device *devices, size_t n)
 {
-    struct marker_port planned = h->port;
+    struct marker_port planned = point->port;
 
-    get_hookup(a, &h->device, h);
-    describe_reception(h, devices, n);
-    return hookup_has_marker(h, a->marker)
-           && have_same_settings(&planned, &h->port);
+    get_point(a, &point->device, point);
+    describe_reception(point, devices, n);
+    return attach_point_has_marker(point, a->marker)
+           && have_same_settings(&planned, &point->port);
 }
 
 /* Returns false if a device is no longer as attachment_commit() left it. */
@@ -282,10 +289,11 @@ attachment_is_intact(struct attachment *a)
     bool is_intact = true;
 
     vswitch_db_poll(&a->db, false);
-    for (size_t i = 0; is_intact && i < a->n_hookups; i++) {
-        struct hookup *h = &a->hookups[i];
+    for (size_t i = 0; is_intact && i < a->n_points; i++) {
+        struct attach_point *point = &a->points[i];
 
-        is_intact = !h->is_wanted || check_hookup(a, h, devices, n_devices);
+        is_intact =
+            !point->is_wanted || check_point(a, point, devices, n_devices);
     }
     free(devices);
     return is_intact;
@@ -299,13 +307,13 @@ open_old(struct attachment *a, bool *is_same)
     const struct filter *best = NULL;
 
     *is_same = false;
-    for (size_t i = 0; !*is_same && i < a->n_hookups; i++) {
-        const struct hookup *h = &a->hookups[i];
+    for (size_t i = 0; !*is_same && i < a->n_points; i++) {
+        const struct attach_point *point = &a->points[i];
         const struct filter *f =
-            get_filter(h, PROGRAM_MARKER, a->label.bridge);
+            get_filter(point, PROGRAM_MARKER, a->label.bridge);
 
         best = f ? f : best;
-        *is_same = is_current(a, h);
+        *is_same = is_current(a, point);
     }
     return best ? marker_open(best->program_id, &a->old) : NULL;
 }
@@ -320,7 +328,7 @@ attachment_survey(struct attachment *a, const char *bridge,
 
     ovs_strzcpy(a->label.bridge, bridge, sizeof a->label.bridge);
     a->is_survey = true;
-    find_hookups(a, ports);
+    find_points(a, ports);
     if (a->error) {
         clear_plan(a);
     }
@@ -348,7 +356,7 @@ attachment_load(struct attachment *a, const struct program *program)
         error = marker_load(image, a->old ? a->old : a->marker, &a->next);
     }
     if (!error && a->old && !marker_suits_flows(a->old, image)) {
-        marker_hand_over(a->old, false);
+        marker_enable_classes(a->old, false);
         a->is_old_paused = true;
     }
     return error;
@@ -366,9 +374,9 @@ forget_ports(const struct attachment *a, const struct marker *marker)
     for (int next; map >= 0 && !bpf_map_get_next_key(map, &ifindex, &next);) {
         bool is_port = false;
 
-        for (size_t i = 0; !is_port && i < a->n_hookups; i++) {
-            is_port = a->hookups[i].is_wanted
-                      && a->hookups[i].device.ifindex == next;
+        for (size_t i = 0; !is_port && i < a->n_points; i++) {
+            is_port =
+                a->points[i].is_wanted && a->points[i].device.ifindex == next;
         }
         if (is_port || bpf_map_delete_elem(map, &next)) {
             ifindex = next;
@@ -376,41 +384,43 @@ forget_ports(const struct attachment *a, const struct marker *marker)
     }
 }
 
-/* Tells the new marker of the port of 'h'.  Keeps what it has seen there,
+/* Tells the new marker of the port of 'point'.  Keeps what it has seen there,
  * unless the port has changed. */
 static void
-put_port(const struct attachment *a, const struct hookup *h)
+put_port(const struct attachment *a, const struct attach_point *point)
 {
     int map = a->next->maps[MAP_PORTS];
     struct marker_port old;
 
-    if (bpf_map_lookup_elem(map, &h->device.ifindex, &old)
-        || !have_same_settings(&old, &h->port)) {
-        bpf_map_update_elem(map, &h->device.ifindex, &h->port, BPF_ANY);
+    if (bpf_map_lookup_elem(map, &point->device.ifindex, &old)
+        || !have_same_settings(&old, &point->port)) {
+        bpf_map_update_elem(map, &point->device.ifindex, &point->port,
+                            BPF_ANY);
     }
 }
 
 static char *
-commit_hookup(const struct attachment *a, struct hookup *h)
+commit_point(const struct attachment *a, struct attach_point *point)
 {
     int error = 0;
 
-    ovs_assert(a->next || !h->is_wanted);
-    if (!h->is_wanted) {
-        error = hookup_delete(h);
+    ovs_assert(a->next || !point->is_wanted);
+    if (!point->is_wanted) {
+        error = attach_point_delete(point);
     } else {
-        put_port(a, h);
-        if (!is_current(a, h) || !hookup_has_marker(h, a->next)) {
-            error = hookup_put(h, a->next, &a->label);
+        put_port(a, point);
+        if (!is_current(a, point)
+            || !attach_point_has_marker(point, a->next)) {
+            error = attach_point_put(point, a->next, &a->label);
         }
     }
     if (!error || error == ENODEV) {
         return NULL;
     }
 
-    char *what =
-        xasprintf("%s the BPF program %s %s", h->is_wanted ? "attach" : "take",
-                  h->is_wanted ? "to" : "off", h->device.name);
+    char *what = xasprintf(
+        "%s the BPF program %s %s", point->is_wanted ? "attach" : "take",
+        point->is_wanted ? "to" : "off", point->device.name);
     char *message = marker_error(what, error);
     free(what);
     return message;
@@ -430,10 +440,10 @@ attachment_commit(struct attachment *a)
     forget_ports(a, a->old);
     forget_ports(a, a->next);
     if (a->next) {
-        marker_take_office(a->next, &a->label);
+        marker_activate(a->next, &a->label);
     }
-    for (size_t i = 0; i < a->n_hookups; i++) {
-        keep_first_error(&first_error, commit_hookup(a, &a->hookups[i]));
+    for (size_t i = 0; i < a->n_points; i++) {
+        keep_first_error(&first_error, commit_point(a, &a->points[i]));
     }
     close_old(a);
     marker_close(a->marker);
@@ -450,15 +460,15 @@ attachment_find_marker(const char *bridge, struct marker **marker)
     size_t n_devices;
     struct device *devices = devices_list(&n_devices);
     const struct filter *f = NULL;
-    struct hookup h = {.error = 0};
+    struct attach_point point = {.error = 0};
 
-    for (size_t i = 0; !f && !h.error && i < n_devices; i++) {
-        hookup_get(&h, &devices[i], false);
-        f = get_filter(&h, PROGRAM_MARKER, bridge);
+    for (size_t i = 0; !f && !point.error && i < n_devices; i++) {
+        attach_point_get(&point, &devices[i], false);
+        f = get_filter(&point, PROGRAM_MARKER, bridge);
     }
     free(devices);
     *marker = NULL;
-    return f         ? marker_open(f->program_id, marker)
-           : h.error ? marker_error("list the BPF programs", h.error)
-                     : NULL;
+    return f             ? marker_open(f->program_id, marker)
+           : point.error ? marker_error("list the BPF programs", point.error)
+                         : NULL;
 }

@@ -26,8 +26,8 @@ struct attachment {
     struct vswitch_db db;
 
     /* The devices that have or need the marker. */
-    struct hookup *hookups;
-    size_t n_hookups;
+    struct attach_point *points;
+    size_t n_points;
     bool is_survey; /* Whether they are from attachment_survey(). */
 
     /* Private. */

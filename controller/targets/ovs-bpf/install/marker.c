@@ -265,8 +265,7 @@ write_label(int map, const struct marker_label *label)
 /* Labels 'marker', lets it hand classes over, and makes it the one whose
  * reflective rules end with their sessions. */
 void
-marker_take_office(const struct marker *marker,
-                   const struct program_label *name)
+marker_activate(const struct marker *marker, const struct program_label *name)
 {
     uint32_t id = marker_reflects(marker) ? marker->ids[PROGRAM_MARKER] : 0;
     struct marker_label label;
@@ -283,7 +282,7 @@ marker_take_office(const struct marker *marker,
 
 /* Says whether 'marker' may write classes in pkt_mark. */
 void
-marker_hand_over(const struct marker *marker, bool hands_over)
+marker_enable_classes(const struct marker *marker, bool hands_over)
 {
     struct marker_label label;
 

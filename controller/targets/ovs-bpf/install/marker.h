@@ -63,8 +63,8 @@ char *marker_load(const struct image *, const struct marker *old,
 char *marker_open(uint32_t id, struct marker **) OVS_WARN_UNUSED_RESULT;
 
 bool marker_reflects(const struct marker *);
-void marker_take_office(const struct marker *, const struct program_label *);
-void marker_hand_over(const struct marker *, bool);
+void marker_activate(const struct marker *, const struct program_label *);
+void marker_enable_classes(const struct marker *, bool);
 bool marker_suits_flows(const struct marker *, const struct image *);
 struct marker *marker_share_table(const struct marker *);
 void marker_close(struct marker *);

@@ -61,7 +61,8 @@ struct listener {
 
 /* Returns false if the callback did. */
 static bool
-hand_over(const struct marker_rule rules[], size_t n, const struct listener *l)
+report_rules(const struct marker_rule rules[], size_t n,
+             const struct listener *l)
 {
     uint32_t now = time_msec() / (1000 / REFLECT_TICKS_PER_SEC);
 
@@ -94,7 +95,7 @@ list_rules(const struct marker *marker, void *listener)
 
         error = -bpf_map_lookup_batch(marker->maps[MAP_RULES], &last, &last,
                                       keys, rules, &n, NULL);
-        if (!error && !hand_over(rules, n, listener)) {
+        if (!error && !report_rules(rules, n, listener)) {
             break;
         }
     }

@@ -21,8 +21,8 @@
 #include "timeval.h"
 #include "util.h"
 
-struct marker_sink {
-    struct sink up;
+struct marker_writer {
+    struct session_writer up;
     struct marker *marker;
     struct marker_status status;
     struct reflector reflector; /* For the length of a batch. */
@@ -30,24 +30,24 @@ struct marker_sink {
     struct entry_lists lists;
 };
 
-static struct marker_sink *
-cast(struct sink *sink)
+static struct marker_writer *
+cast(struct session_writer *writer)
 {
-    return CONTAINER_OF(sink, struct marker_sink, up);
+    return CONTAINER_OF(writer, struct marker_writer, up);
 }
 
 /* 'error' is an errno value, or 0 for none. */
 static void
-note_error(struct marker_sink *s, int error)
+note_error(struct marker_writer *s, int error)
 {
     if (error && !s->up.error) {
-        s->up.error = error == E2BIG ? xstrdup(SINK_IS_FULL)
+        s->up.error = error == E2BIG ? xstrdup(SESSION_TABLE_IS_FULL)
                                      : marker_error("set a session", error);
     }
 }
 
 static void
-put_status(struct marker_sink *s)
+put_status(struct marker_writer *s)
 {
     if (bpf_map_update_elem(s->marker->maps[MAP_STATUS], &(uint32_t){0},
                             &s->status, BPF_ANY)) {
@@ -56,9 +56,9 @@ put_status(struct marker_sink *s)
 }
 
 static void
-destroy(struct sink *sink)
+destroy(struct session_writer *writer)
 {
-    struct marker_sink *s = cast(sink);
+    struct marker_writer *s = cast(writer);
 
     entry_lists_destroy(&s->lists);
     reflector_close(&s->reflector);
@@ -67,21 +67,21 @@ destroy(struct sink *sink)
 }
 
 static bool
-run(struct sink *sink)
+run(struct session_writer *writer)
 {
-    entry_lists_run(&cast(sink)->lists);
+    entry_lists_run(&cast(writer)->lists);
     return false;
 }
 
 static void
-wait_for_grace(struct sink *sink)
+wait_for_grace(struct session_writer *writer)
 {
-    entry_lists_wait(&cast(sink)->lists);
+    entry_lists_wait(&cast(writer)->lists);
 }
 
 /* 'sign' is 1 or -1. */
 static void
-count(struct marker_sink *s, const struct marker_tunnel *tunnel, int sign)
+count(struct marker_writer *s, const struct marker_tunnel *tunnel, int sign)
 {
     s->status.n_tunnels += sign;
     s->status.n_flows += sign * MAX(tunnel->n_entries, 1);
@@ -142,13 +142,13 @@ get_tunnel(const struct marker *marker, const struct tunnel_id *id,
 }
 
 static void
-end_rules(struct marker_sink *s, const struct tunnel_id *owner)
+end_rules(struct marker_writer *s, const struct tunnel_id *owner)
 {
     note_error(s, reflector_forget(&s->reflector, s->marker, owner));
 }
 
 static void
-delete_tunnel(struct marker_sink *s, const struct tunnel_id *id)
+delete_tunnel(struct marker_writer *s, const struct tunnel_id *id)
 {
     static const struct marker_tunnel none;
 
@@ -166,7 +166,7 @@ is_reflective(const struct tunnel_spec *spec)
 
 /* Returns false if there is no room. */
 static bool
-put_tunnel(struct marker_sink *s, const struct tunnel_spec *spec,
+put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
            uint32_t used_at)
 {
     struct marker_record record;
@@ -206,9 +206,9 @@ put_tunnel(struct marker_sink *s, const struct tunnel_spec *spec,
 /* Without room, the table does not have the tunnel at all, rather than have it
  * out of date. */
 static void
-set(struct sink *sink, const struct tunnel_spec *spec)
+set(struct session_writer *writer, const struct tunnel_spec *spec)
 {
-    struct marker_sink *s = cast(sink);
+    struct marker_writer *s = cast(writer);
     struct marker_tunnel old;
     bool has_old = get_tunnel(s->marker, &spec->id, &old);
 
@@ -224,7 +224,7 @@ set(struct sink *sink, const struct tunnel_spec *spec)
 }
 
 static void
-for_each_tunnel(struct marker_sink *s, marker_element_cb *cb)
+for_each_tunnel(struct marker_writer *s, marker_element_cb *cb)
 {
     note_error(s, marker_for_each(s->marker->maps[MAP_TUNNELS],
                                   sizeof(struct tunnel_id),
@@ -239,9 +239,9 @@ count_cb(const void *id OVS_UNUSED, const void *record, void *s)
 
 /* Whoever wrote last may have died before it wrote the counts. */
 static void
-begin_sync(struct sink *sink, uint64_t cookie)
+begin_sync(struct session_writer *writer, uint64_t cookie)
 {
-    struct marker_sink *s = cast(sink);
+    struct marker_writer *s = cast(writer);
 
     s->status = (struct marker_status){.cookie = cookie};
     for_each_tunnel(s, count_cb);
@@ -251,7 +251,7 @@ begin_sync(struct sink *sink, uint64_t cookie)
 static void
 sweep_tunnel(const void *id, const void *record_, void *s_)
 {
-    struct marker_sink *s = s_;
+    struct marker_writer *s = s_;
     const struct marker_record *record = record_;
     const struct marker_tunnel *tunnel = &record->tunnel;
 
@@ -265,13 +265,13 @@ sweep_tunnel(const void *id, const void *record_, void *s_)
 }
 
 static void
-end_sync(struct sink *sink)
+end_sync(struct session_writer *writer)
 {
-    struct marker_sink *s = cast(sink);
+    struct marker_writer *s = cast(writer);
 
     entry_lists_begin_sweep(&s->lists);
     for_each_tunnel(s, sweep_tunnel);
-    if (!sink->error) {
+    if (!writer->error) {
         note_error(s, entry_lists_sweep(&s->lists));
     }
 }
@@ -301,7 +301,7 @@ get_idle_seconds(const struct marker *marker, const struct tunnel_id *id)
     struct marker_tunnel tunnel;
 
     if (!get_tunnel(marker, id, &tunnel) || !tunnel.used_at) {
-        return SINK_NEVER_USED;
+        return SESSION_NEVER_USED;
     }
 
     /* The packet may have come at the end of its unit of time. */
@@ -310,9 +310,10 @@ get_idle_seconds(const struct marker *marker, const struct tunnel_id *id)
 }
 
 static void
-end_batch(struct sink *sink, const struct tunnel_id asked[], size_t n)
+end_batch(struct session_writer *writer, const struct tunnel_id asked[],
+          size_t n)
 {
-    struct marker_sink *s = cast(sink);
+    struct marker_writer *s = cast(writer);
     struct marker_status found = {.cookie = 0};
 
     bpf_map_lookup_elem(s->marker->maps[MAP_STATUS], &(uint32_t){0}, &found);
@@ -320,29 +321,29 @@ end_batch(struct sink *sink, const struct tunnel_id asked[], size_t n)
         put_status(s);
     }
 
-    sink->has_answer = true;
-    sink->status =
-        (struct sink_status){found.cookie, s->status.n_tunnels,
-                             s->status.n_flows, count_excess(s->marker)};
+    writer->has_answer = true;
+    writer->status = (struct session_table_status){
+        found.cookie, s->status.n_tunnels, s->status.n_flows,
+        count_excess(s->marker)};
     for (size_t i = 0; i < n; i++) {
         /* A packet that has a rule does not look up its subscriber. */
         bool in_use =
             asked[i].realm == REALM_SUBSCRIBER
             && reflector_has_rules(&s->reflector, s->marker, &asked[i]);
 
-        sink->idle_seconds[i] =
+        writer->idle_seconds[i] =
             in_use ? 0 : get_idle_seconds(s->marker, &asked[i]);
     }
     reflector_close(&s->reflector);
 }
 
-/* The sink serves each marker that has the same 'table_id'. */
-struct sink *
-marker_sink_create(const struct marker *marker)
+/* The writer serves each marker that has the same 'table_id'. */
+struct session_writer *
+marker_writer_create(const struct marker *marker)
 {
-    static const struct sink_class class = {
+    static const struct session_writer_class class = {
         destroy, run, wait_for_grace, begin_sync, set, end_sync, end_batch};
-    struct marker_sink *s = xzalloc(sizeof *s);
+    struct marker_writer *s = xzalloc(sizeof *s);
 
     s->up.class = &class;
     s->up.connected = true;

@@ -18,12 +18,12 @@
 
 /* Takes 'problem' and 'mend'. */
 static void
-add(struct json *array, const struct hookup *h, const char *reason,
+add(struct json *array, const struct attach_point *point, const char *reason,
     char *problem, char *mend)
 {
     struct json *json = json_object_create();
 
-    json_put_text(json, "port", h->device.name);
+    json_put_text(json, "port", point->device.name);
     json_put_text(json, "reason", reason);
     json_put_text(json, "problem", problem);
     json_put_text(json, "mend", mend);
@@ -33,14 +33,14 @@ add(struct json *array, const struct hookup *h, const char *reason,
 }
 
 static void
-add_gro(struct json *array, const struct hookup *h)
+add_gro(struct json *array, const struct attach_point *point)
 {
-    const struct gro *gro = &h->gro;
+    const struct gro *gro = &point->gro;
 
-    add(array, h, "gro",
+    add(array, point, "gro",
         xasprintf("%s joins datagrams, which %s",
                   gro->has_list ? GRO_LIST : GRO_FORWARDING,
-                  h->port.gro == MARKER_GRO_UNSAFE_LISTS
+                  point->port.gro == MARKER_GRO_UNSAFE_LISTS
                       ? "this kernel cannot mark"
                       : "get no outer DSCP where their classes differ"),
         xasprintf("run \"ethtool -K %s%s%s\"", gro->device,
@@ -61,25 +61,25 @@ is_recent(uint32_t time)
 
 /* Adds the problems that only packets show. */
 static void
-add_sightings(struct json *array, const struct hookup *h,
+add_sightings(struct json *array, const struct attach_point *point,
               const struct marker *marker)
 {
     struct marker_port port;
 
-    if (bpf_map_lookup_elem(marker->maps[MAP_PORTS], &h->device.ifindex,
+    if (bpf_map_lookup_elem(marker->maps[MAP_PORTS], &point->device.ifindex,
                             &port)) {
         return;
     }
-    if (is_recent(port.seen.mixed_at) && !h->gro.device[0]) {
-        add(array, h, "gso",
+    if (is_recent(port.seen.mixed_at) && !point->gro.device[0]) {
+        add(array, point, "gso",
             xstrdup("datagrams of different classes arrive as one packet, and "
                     "get no outer DSCP"),
-            h->device.role == DEVICE_INTERNAL
+            point->device.role == DEVICE_INTERNAL
                 ? xstrdup("turn UDP GSO off in the program that sends them")
                 : xstrdup("turn tx-udp-segmentation off at their sender"));
     }
     if (is_recent(port.seen.foreign_at)) {
-        add(array, h, "pkt-mark",
+        add(array, point, "pkt-mark",
             xasprintf("packets arrive with %#" PRIx32 " in qosmap's bits of "
                       "pkt_mark, and are not counted, rate-limited or queued",
                       port.seen.foreign_mark),
@@ -89,33 +89,33 @@ add_sightings(struct json *array, const struct hookup *h,
 
 static void
 add_port(struct json *array, const struct attachment *a,
-         const struct hookup *h)
+         const struct attach_point *point)
 {
-    const struct filter *f = hookup_filter(h, PROGRAM_MARKER);
+    const struct filter *f = attach_point_filter(point, PROGRAM_MARKER);
 
-    if (a->is_survey && (!h->is_wanted || !f || !f->is_first)) {
-        add(array, h, h->is_wanted ? "detached" : "stray",
-            xstrdup(!h->is_wanted
+    if (a->is_survey && (!point->is_wanted || !f || !f->is_first)) {
+        add(array, point, point->is_wanted ? "detached" : "stray",
+            xstrdup(!point->is_wanted
                         ? "the device has left the bridge, and still "
                           "has the BPF program"
                     : f ? "another program runs before the BPF program"
                         : "the BPF program is missing"),
             xstrdup("run \"qosmap apply\" again, or qosmapd"));
     }
-    if (!h->is_wanted) {
+    if (!point->is_wanted) {
         return;
     }
-    if (!h->has_tcx && h->tc[PROGRAM_MARKER].follows_others) {
-        add(array, h, "tc-filter",
+    if (!point->has_tcx && point->tc[PROGRAM_MARKER].follows_others) {
+        add(array, point, "tc-filter",
             xstrdup("a tc filter runs before the BPF program, and hides the "
                     "packets that it accepts"),
             xstrdup("leave priority 1 free of other filters"));
     }
-    if (h->gro.device[0]) {
-        add_gro(array, h);
+    if (point->gro.device[0]) {
+        add_gro(array, point);
     }
     if (a->marker) {
-        add_sightings(array, h, a->marker);
+        add_sightings(array, point, a->marker);
     }
 }
 
@@ -126,8 +126,8 @@ problems_to_json(const struct attachment *a)
 {
     struct json *array = json_array_create_empty();
 
-    for (size_t i = 0; i < a->n_hookups; i++) {
-        add_port(array, a, &a->hookups[i]);
+    for (size_t i = 0; i < a->n_points; i++) {
+        add_port(array, a, &a->points[i]);
     }
     return array;
 }

@@ -70,7 +70,7 @@ flush(struct bridge *b)
 
 /* Returns false if the callback did. */
 static bool
-hand_over(struct ofpbuf *rules, listed_rule_cb *cb, void *aux)
+report_rules(struct ofpbuf *rules, listed_rule_cb *cb, void *aux)
 {
     for (const struct qosmap_rule *r;
          (r = ofpbuf_try_pull(rules, sizeof *r));) {
@@ -103,7 +103,7 @@ take_page(enum ofptype type, const struct ofpbuf *msg, void *listing)
     struct ofpbuf rules;
     const struct qosmap_rules_status *s = open_reply(type, msg, &rules);
 
-    if (s && hand_over(&rules, l->cb, l->aux)) {
+    if (s && report_rules(&rules, l->cb, l->aux)) {
         l->next = ntohl(s->next);
     }
 }

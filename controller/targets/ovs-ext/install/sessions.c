@@ -11,27 +11,27 @@
 #include "targets/session-writer.h"
 #include "unaligned.h"
 
-struct extension_sink {
-    struct sink up;
+struct extension_writer {
+    struct session_writer up;
     struct channel channel;
     struct ofpbuf *tunnels; /* A message that has room for more, or NULL. */
 };
 
-static struct extension_sink *
-cast(struct sink *sink)
+static struct extension_writer *
+cast(struct session_writer *writer)
 {
-    return CONTAINER_OF(sink, struct extension_sink, up);
+    return CONTAINER_OF(writer, struct extension_writer, up);
 }
 
 static void
-destroy(struct sink *sink)
+destroy(struct session_writer *writer)
 {
-    channel_close(&cast(sink)->channel);
-    free(cast(sink));
+    channel_close(&cast(writer)->channel);
+    free(cast(writer));
 }
 
 static void
-absorb_reply(struct sink *sink, const struct ofp_header *oh)
+absorb_reply(struct session_writer *writer, const struct ofp_header *oh)
 {
     const struct qosmap_table_status *status;
     struct ofpbuf body;
@@ -40,50 +40,50 @@ absorb_reply(struct sink *sink, const struct ofp_header *oh)
         || !(status = ofpbuf_try_pull(&body, sizeof *status))) {
         return;
     }
-    sink->has_answer = true;
-    sink->status = (struct sink_status){
+    writer->has_answer = true;
+    writer->status = (struct session_table_status){
         ntohll(get_32aligned_be64(&status->cookie)), ntohl(status->n_tunnels),
         ntohl(status->n_flows),
         ntohll(get_32aligned_be64(&status->n_excess_packets))};
-    for (size_t i = 0; i < SINK_MAX_BATCH; i++) {
+    for (size_t i = 0; i < SESSION_BATCH_MAX; i++) {
         const ovs_be32 *idle = ofpbuf_try_pull(&body, sizeof *idle);
 
-        sink->idle_seconds[i] = idle ? ntohl(*idle) : SINK_NEVER_USED;
+        writer->idle_seconds[i] = idle ? ntohl(*idle) : SESSION_NEVER_USED;
     }
 }
 
 static bool
-run(struct sink *sink)
+run(struct session_writer *writer)
 {
-    struct channel *ch = &cast(sink)->channel;
+    struct channel *ch = &cast(writer)->channel;
     bool is_new = channel_run(ch);
     enum ofptype type;
 
     ch->error = is_new ? 0 : ch->error;
-    sink->connected = channel_is_connected(ch);
+    writer->connected = channel_is_connected(ch);
     for (struct ofpbuf *msg;
-         sink->connected && (msg = channel_recv(ch, &type));) {
+         writer->connected && (msg = channel_recv(ch, &type));) {
         if (type == OFPTYPE_SESSION_TABLE) {
-            absorb_reply(sink, msg->data);
+            absorb_reply(writer, msg->data);
         }
         ofpbuf_delete(msg);
     }
 
-    sink->busy = ch->busy;
+    writer->busy = ch->busy;
     if (!ch->busy && ch->error) {
-        sink->error = ch->error == OFPERR_OFPFMFC_TABLE_FULL
-                          ? xstrdup(SINK_IS_FULL)
-                          : xasprintf("the switch refused the sessions (%s)",
-                                      ofperr_to_string(ch->error));
+        writer->error = ch->error == OFPERR_OFPFMFC_TABLE_FULL
+                            ? xstrdup(SESSION_TABLE_IS_FULL)
+                            : xasprintf("the switch refused the sessions (%s)",
+                                        ofperr_to_string(ch->error));
         ch->error = 0;
     }
     return is_new;
 }
 
 static void
-wait_for_channel(struct sink *sink)
+wait_for_channel(struct session_writer *writer)
 {
-    channel_wait(&cast(sink)->channel);
+    channel_wait(&cast(writer)->channel);
 }
 
 static struct ofpbuf *
@@ -103,14 +103,14 @@ send_begin_sync(struct channel *ch, uint64_t cookie)
 }
 
 static void
-begin_sync(struct sink *sink, uint64_t cookie)
+begin_sync(struct session_writer *writer, uint64_t cookie)
 {
-    send_begin_sync(&cast(sink)->channel, cookie);
+    send_begin_sync(&cast(writer)->channel, cookie);
 }
 
 /* Returns the channel, with all that was set on its way. */
 static struct channel *
-flush(struct extension_sink *s)
+flush(struct extension_writer *s)
 {
     if (s->tunnels) {
         channel_send(&s->channel, s->tunnels);
@@ -120,9 +120,9 @@ flush(struct extension_sink *s)
 }
 
 static void
-set(struct sink *sink, const struct tunnel_spec *spec)
+set(struct session_writer *writer, const struct tunnel_spec *spec)
 {
-    struct extension_sink *s = cast(sink);
+    struct extension_writer *s = cast(writer);
 
     if (s->tunnels
         && s->tunnels->size + session_msg_tunnel_size(spec) > UINT16_MAX) {
@@ -138,17 +138,18 @@ set(struct sink *sink, const struct tunnel_spec *spec)
 }
 
 static void
-end_sync(struct sink *sink)
+end_sync(struct session_writer *writer)
 {
-    struct channel *ch = flush(cast(sink));
+    struct channel *ch = flush(cast(writer));
 
     channel_send(ch, create_msg(ch, SESSION_MSG_END_SYNC));
 }
 
 static void
-end_batch(struct sink *sink, const struct tunnel_id asked[], size_t n)
+end_batch(struct session_writer *writer, const struct tunnel_id asked[],
+          size_t n)
 {
-    struct channel *ch = flush(cast(sink));
+    struct channel *ch = flush(cast(writer));
     bool has_realms = false;
 
     for (size_t i = 0; i < n; i++) {
@@ -162,17 +163,17 @@ end_batch(struct sink *sink, const struct tunnel_id asked[], size_t n)
     }
     channel_send(ch, msg);
     channel_end_batch(ch);
-    sink->busy = true;
+    writer->busy = true;
 }
 
-/* 'bridge' is as for channel_open().  The sink has a connection of its own, so
- * that a change never waits behind a large bundle. */
-struct sink *
-extension_sink_create(const char *bridge)
+/* 'bridge' is as for channel_open().  The writer has a connection of its own,
+ * so that a change never waits behind a large bundle. */
+struct session_writer *
+extension_writer_create(const char *bridge)
 {
-    static const struct sink_class class = {
+    static const struct session_writer_class class = {
         destroy, run, wait_for_channel, begin_sync, set, end_sync, end_batch};
-    struct extension_sink *s = xzalloc(sizeof *s);
+    struct extension_writer *s = xzalloc(sizeof *s);
 
     s->up.class = &class;
     channel_keep_open(&s->channel, bridge);
@@ -182,7 +183,7 @@ extension_sink_create(const char *bridge)
 /* Takes a bridge's tunnels out of its switch, and waits for that.  Returns
  * NULL, or an error that the caller must free. */
 char *
-extension_sink_clear(struct channel *ch)
+extension_clear_sessions(struct channel *ch)
 {
     send_begin_sync(ch, random_uint64() | 1);
     channel_send(ch, create_msg(ch, SESSION_MSG_END_SYNC));
