@@ -3,7 +3,8 @@
 #
 # Completion for qosmap and qosmapd.  Commands and options come from --help.
 
-# Prints the values that the option $1 takes.  Fails if it takes a file.
+# Prints the values that the option $1 of the program $2 takes.  Fails if it
+# takes a file.
 _qosmap_values() {
     local socket
 
@@ -14,7 +15,10 @@ _qosmap_values() {
         done
         ;;
     --direction) echo uplink downlink ;;
-    --origin) echo ngap pfcp gtpv2c radius pmipv6 static ;;
+    --origin)
+        "$2" sessions --help | sed -n 's/^ *--origin O//p' |
+            sed 's/,//g; s/ or / /'
+        ;;
     --preset) echo diffserv ietf gsma-ir34 ;;
     --reflective) echo on off ;;
     --target) echo ovs-ext ovs-bpf openflow13 ;;
@@ -43,7 +47,7 @@ _qosmap() {
         done
     fi
 
-    if words=$(_qosmap_values "$previous"); then
+    if words=$(_qosmap_values "$previous" "$program"); then
         :
     elif [[ $word == -* ]]; then
         words=$("$program" ${command:+"$command"} --help |

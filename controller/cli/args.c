@@ -11,6 +11,7 @@
 #include "lib/output-file.h"
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"
+#include "profile/learn.h"
 #include "profile/yaml/values.h"
 #include "stream-ssl.h"
 #include "util.h"
@@ -71,8 +72,7 @@ static const struct {
     [OPTION_NODE_UPLINK_AMBR] = {"node-uplink-ambr-kbps", "N",
                                  "the node's uplink AMBR, or 0 for none"},
     [OPTION_OFFLOAD] = {"offload", NULL, "say which lines a NIC can take"},
-    [OPTION_ORIGIN] = {"origin", "O",
-                       "ngap, pfcp, gtpv2c, radius, pmipv6 or static"},
+    [OPTION_ORIGIN] = {"origin", "O", ORIGIN_NAMES},
     [OPTION_OUTPUT] = {"output", "OUT", "the capture to write; also -o"},
     [OPTION_PRESET] =
         {"preset", "NAME",

@@ -15,8 +15,7 @@ parse_origin(const char *text)
             return origin;
         }
     }
-    usage_error("--origin must be ngap, pfcp, gtpv2c, radius, pmipv6 or "
-                "static");
+    usage_error("--origin must be " ORIGIN_NAMES);
 }
 
 static void

@@ -11,11 +11,9 @@
 
 #define EXPIRE_USEC 1000000
 
+#define PROTOCOL_POINTER(ID, NAME, IS_DEFAULT) &NAME##_protocol,
 static const struct protocol *const protocols[N_PROTOCOLS] = {
-    [ORIGIN_PFCP] = &pfcp_protocol,     [ORIGIN_GTPV2C] = &gtpv2c_protocol,
-    [ORIGIN_NGAP] = &ngap_protocol,     [ORIGIN_RADIUS] = &radius_protocol,
-    [ORIGIN_PMIPV6] = &pmipv6_protocol,
-};
+    SIGNALLING_PROTOCOLS(PROTOCOL_POINTER)};
 
 struct learner {
     const struct learn_config *config;

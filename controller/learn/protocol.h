@@ -105,7 +105,8 @@ struct protocol {
     void (*step_clock)(void *aux, long long int step);
 };
 
-extern const struct protocol gtpv2c_protocol, ngap_protocol, pfcp_protocol,
-    pmipv6_protocol, radius_protocol;
+#define DECLARE_PROTOCOL(ID, NAME, IS_DEFAULT) \
+    extern const struct protocol NAME##_protocol;
+SIGNALLING_PROTOCOLS(DECLARE_PROTOCOL)
 
 #endif /* learn/protocol.h */

@@ -243,7 +243,7 @@ lint_guarantee(const struct linter *l)
         diag_warn(l->diags, g->loc,
                   "\"guarantee\" can never apply without a session that "
                   "someone adds: no flow gets a guaranteed rate; \"learn\" "
-                  "from ngap, pfcp, gtpv2c or pmipv6");
+                  "from a protocol other than radius");
     }
 }
 

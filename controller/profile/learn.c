@@ -12,14 +12,12 @@
 #define DEFAULT_IDLE_SECONDS (24 * 60 * 60)
 #define DEFAULT_MAX_SESSIONS 2000000
 
-static const struct keyword protocol_words[] = {
-    [ORIGIN_PFCP] = {"pfcp", ORIGIN_PFCP},
-    [ORIGIN_GTPV2C] = {"gtpv2c", ORIGIN_GTPV2C},
-    [ORIGIN_NGAP] = {"ngap", ORIGIN_NGAP},
-    [ORIGIN_RADIUS] = {"radius", ORIGIN_RADIUS},
-    [ORIGIN_PMIPV6] = {"pmipv6", ORIGIN_PMIPV6},
-    {0},
-};
+#define PROTOCOL_WORD(ID, NAME, IS_DEFAULT) {#NAME, ORIGIN_##ID},
+static const struct keyword protocol_words[N_PROTOCOLS + 1] = {
+    SIGNALLING_PROTOCOLS(PROTOCOL_WORD)};
+
+#define PROTOCOL_BIT(ID, NAME, IS_DEFAULT) | (IS_DEFAULT) << ORIGIN_##ID
+#define DEFAULT_PROTOCOLS (0 SIGNALLING_PROTOCOLS(PROTOCOL_BIT))
 
 const char *
 origin_name(enum origin origin)
@@ -180,8 +178,7 @@ read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
     static const struct value_spec spec = {"protocol", 1, 0, protocol_words};
 
     if (!node) {
-        return 1U << ORIGIN_PFCP | 1U << ORIGIN_GTPV2C | 1U << ORIGIN_NGAP
-               | (needs_radius ? 1U << ORIGIN_RADIUS : 0);
+        return DEFAULT_PROTOCOLS | (needs_radius ? 1U << ORIGIN_RADIUS : 0);
     }
 
     /* Taking a wrong list for all keeps it from causing further errors. */

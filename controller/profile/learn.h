@@ -5,19 +5,23 @@
 #ifndef PROFILE_LEARN_H
 #define PROFILE_LEARN_H 1
 
+#include "profile/protocols.h"
 #include "profile/yaml/values.h"
 
-/* Who says what a session is, in ascending order of authority. */
+/* The source of a session, in ascending order of authority. */
 enum origin {
-    ORIGIN_PFCP,
-    ORIGIN_GTPV2C,
-    ORIGIN_NGAP,
-    ORIGIN_RADIUS,
-    ORIGIN_PMIPV6,
-    ORIGIN_STATIC, /* An operator or an SMF, through the database. */
+#define ORIGIN_ENUMERATOR(ID, NAME, IS_DEFAULT) ORIGIN_##ID,
+    SIGNALLING_PROTOCOLS(ORIGIN_ENUMERATOR)
+
+    /* An operator or an SMF, through the database. */
+    ORIGIN_STATIC,
     N_ORIGINS,
 };
 #define N_PROTOCOLS ORIGIN_STATIC
+
+/* The origins' names, as a string literal for help and messages. */
+#define ORIGIN_LIST_ITEM(ID, NAME, IS_DEFAULT) #NAME ", "
+#define ORIGIN_NAMES SIGNALLING_PROTOCOLS(ORIGIN_LIST_ITEM) "or static"
 
 const char *origin_name(enum origin);
 
