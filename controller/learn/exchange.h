@@ -9,7 +9,7 @@
 #ifndef LEARN_EXCHANGE_H
 #define LEARN_EXCHANGE_H 1
 
-#include "learn/protocol.h"
+#include "learn/context.h"
 
 /* Of each protocol's requests that await a response. */
 #define EXCHANGES_MAX 65536

@@ -4,7 +4,7 @@
 
 #include "learn/learner.h"
 
-#include "learn/reassembly.h"
+#include "learn/ip-reassembly.h"
 #include "lib/json-put.h"
 #include "ovs-ext/common/gtpu-parse.h"
 #include "util.h"

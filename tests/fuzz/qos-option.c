@@ -7,7 +7,7 @@
 
 #include <config.h>
 
-#include "learn/pmipv6/option-text.h"
+#include "learn/pmipv6/qos-option/format.h"
 #include "openvswitch/json.h"
 #include "openvswitch/ofpbuf.h"
 #include "util.h"

@@ -10,7 +10,7 @@
 #include <config.h>
 
 #include "learn/exchange.h"
-#include "learn/gtpv2c/group.h"
+#include "learn/gtpv2c/pdn-list.h"
 #include "learn/gtpv2c/procedure.h"
 #include "util.h"
 

@@ -12,7 +12,7 @@
 #ifndef LEARN_GTPV2C_NODES_H
 #define LEARN_GTPV2C_NODES_H 1
 
-#include "learn/protocol.h"
+#include "learn/context.h"
 
 struct gtpc_message;
 

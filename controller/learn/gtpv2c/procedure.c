@@ -4,7 +4,7 @@
 
 #include "learn/gtpv2c/procedure.h"
 
-#include "learn/gtpv2c/group.h"
+#include "learn/gtpv2c/pdn-list.h"
 #include "sha1.h"
 #include "util.h"
 

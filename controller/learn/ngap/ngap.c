@@ -14,7 +14,7 @@
 
 #include <arpa/inet.h>
 
-#include "learn/ngap/sctp.h"
+#include "learn/ngap/sctp/sctp.h"
 #include "learn/ngap/ue.h"
 #include "util.h"
 

@@ -10,7 +10,7 @@
 #define LEARN_NGAP_REQUESTS_H 1
 
 #include "learn/exchange.h"
-#include "learn/ngap/record.h"
+#include "learn/ngap/session.h"
 
 /* In place of a PDU session's ID, for a request about the UE itself. */
 #define NGAP_WHOLE_UE NGAP_N_SESSION_IDS

@@ -10,7 +10,7 @@
 #define LEARN_NGAP_UE_H 1
 
 #include "learn/exchange.h"
-#include "learn/ngap/record.h"
+#include "learn/ngap/session.h"
 
 void ngap_take_ue_message(struct exchanges *, const struct ngap_peers *,
                           const struct ngap_message *);

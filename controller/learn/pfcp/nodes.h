@@ -14,9 +14,9 @@
 #ifndef LEARN_PFCP_NODES_H
 #define LEARN_PFCP_NODES_H 1
 
+#include "learn/context.h"
 #include "learn/pfcp/message.h"
 #include "learn/pfcp/state.h"
-#include "learn/protocol.h"
 
 /* Of pairs of nodes, and how long a silent one is remembered. */
 #define PFCP_MAX_PAIRS 16384

@@ -6,7 +6,7 @@
 #ifndef LEARN_PFCP_PDR_H
 #define LEARN_PFCP_PDR_H 1
 
-#include "learn/pfcp/filter.h"
+#include "learn/pfcp/sdf-filter.h"
 #include "learn/pfcp/state.h"
 
 #define PFCP_MAX_PDRS 256

@@ -22,8 +22,8 @@
 #ifndef LEARN_PMIPV6_BINDING_H
 #define LEARN_PMIPV6_BINDING_H 1
 
+#include "learn/context.h"
 #include "learn/pmipv6/message.h"
-#include "learn/protocol.h"
 
 /* Of one mobile node at one LMA. */
 #define PMIP_MAX_BINDINGS 16

@@ -4,7 +4,7 @@
 
 #include "learn/pmipv6/message.h"
 
-#include "learn/digest.h"
+#include "learn/short-sha1.h"
 #include "profile/mobility-option.h"
 #include "util.h"
 

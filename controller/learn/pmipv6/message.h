@@ -7,7 +7,7 @@
 #ifndef LEARN_PMIPV6_MESSAGE_H
 #define LEARN_PMIPV6_MESSAGE_H 1
 
-#include "learn/pmipv6/requests.h"
+#include "learn/pmipv6/qos-requests.h"
 
 #define PMIP_MAX_SIZE 2048
 #define PMIP_MAX_ADDRESSES 8

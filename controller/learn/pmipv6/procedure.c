@@ -4,7 +4,7 @@
 
 #include "learn/pmipv6/procedure.h"
 
-#include "learn/pmipv6/node.h"
+#include "learn/pmipv6/mobile-node.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 

@@ -5,8 +5,8 @@
 #ifndef LEARN_PMIPV6_PROCEDURE_H
 #define LEARN_PMIPV6_PROCEDURE_H 1
 
+#include "learn/context.h"
 #include "learn/pmipv6/message.h"
-#include "learn/protocol.h"
 
 struct pmip_procedure {
     struct prefix asker;

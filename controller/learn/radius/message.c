@@ -6,7 +6,7 @@
 
 #include <ctype.h>
 
-#include "learn/digest.h"
+#include "learn/short-sha1.h"
 #include "util.h"
 
 enum {

@@ -5,7 +5,7 @@
 #ifndef LEARN_RADIUS_PROCEDURE_H
 #define LEARN_RADIUS_PROCEDURE_H 1
 
-#include "learn/protocol.h"
+#include "learn/context.h"
 #include "learn/radius/message.h"
 
 /* What the rounds of one authentication have said. */

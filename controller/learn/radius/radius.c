@@ -7,9 +7,9 @@
 
 #include <config.h>
 
-#include "learn/digest.h"
 #include "learn/exchange.h"
 #include "learn/radius/procedure.h"
+#include "learn/short-sha1.h"
 #include "util.h"
 
 struct radius {

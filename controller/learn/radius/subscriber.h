@@ -21,7 +21,7 @@
 #ifndef LEARN_RADIUS_SUBSCRIBER_H
 #define LEARN_RADIUS_SUBSCRIBER_H 1
 
-#include "learn/protocol.h"
+#include "learn/context.h"
 #include "learn/radius/message.h"
 
 /* The digests are 0 where they are not known. */

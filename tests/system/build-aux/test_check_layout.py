@@ -30,14 +30,14 @@ GOOD = {
     "controller/lib/sets.h": include("ovs-ext/common/parse.h"),
     "controller/policy/policy.h": include("lib/sets.h"),
     "controller/policy/policy.c": include("policy.h") + function("p", "q"),
-    "controller/learn/pmipv6/option.h": "",
-    "controller/learn/pmipv6/node.h": include("learn/pmipv6/option.h"),
+    "controller/learn/pmipv6/qos-option/option.h": "",
+    "controller/learn/pmipv6/mobile-node.h": include("learn/pmipv6/qos-option/option.h"),
     "controller/learn/ngap/ue.h": "",
     "controller/targets/one/encode.h": "",
     "controller/targets/one/install/sink.h": include("targets/one/encode.h"),
     "controller/replay/datapath.c": (include(f"{USERSPACE}/run.h")
                                      + function("replay", "run")),
-    "controller/cli/commands/qos-option.c": include("learn/pmipv6/option.h"),
+    "controller/cli/commands/qos-option.c": include("learn/pmipv6/qos-option/option.h"),
     **{f"tests/lib/{n}.py": "" for n in range(12)},
     "tests/lib/folder/more.py": ""}
 
@@ -82,7 +82,7 @@ def test_tree_that_keeps_the_rules_passes(check):
      "private to controller/targets/one/"),
     ("controller/targets/two/a.h", "targets/one/install/sink.h",
      "private to controller/targets/one/"),
-    ("controller/cli/a.h", "learn/pmipv6/option.h",
+    ("controller/cli/a.h", "learn/pmipv6/qos-option/option.h",
      "private to controller/learn/pmipv6/"),
     ("controller/cli/commands/qos-option.c", "learn/ngap/ue.h",
      "private to controller/learn/ngap/")])

@@ -1,0 +1,283 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ngap/sctp/association.h"
+
+#include "hash.h"
+#include "util.h"
+
+void
+associations_init(struct associations *all, struct learning *learning)
+{
+    *all = (struct associations){.learning = learning};
+    hmap_init(&all->by_tag);
+    hmap_init(&all->unanswered);
+    ovs_list_init(&all->by_use);
+}
+
+static void
+unlink_node(struct hmap *hmap, struct hmap_node *node)
+{
+    if (!hmap_node_is_null(node)) {
+        hmap_remove(hmap, node);
+        hmap_node_nullify(node);
+    }
+}
+
+static void
+drop_until(struct associations *all, long long int time)
+{
+    struct association *a;
+
+    LIST_FOR_EACH_SAFE (a, in_list, &all->by_use) {
+        if (a->deadline > time) {
+            break;
+        }
+        unlink_node(&all->by_tag, &a->senders[0].node);
+        unlink_node(&all->by_tag, &a->senders[1].node);
+        unlink_node(&all->unanswered, &a->unanswered_node);
+        ovs_list_remove(&a->in_list);
+        all->n--;
+        free(a);
+    }
+}
+
+void
+associations_destroy(struct associations *all)
+{
+    drop_until(all, LLONG_MAX);
+    hmap_destroy(&all->by_tag);
+    hmap_destroy(&all->unanswered);
+}
+
+void
+associations_expire(struct associations *all)
+{
+    drop_until(all, all->learning->now);
+}
+
+static bool
+has_ports(const struct sender *s, const struct datagram *d)
+{
+    return s->port == d->src_port && sender_peer(s)->port == d->dst_port;
+}
+
+static bool
+is_on_last_path(const struct sender *s, const struct datagram *d)
+{
+    return prefix_equals(&s->last_address, &d->src)
+           && prefix_equals(&sender_peer(s)->last_address, &d->dst);
+}
+
+static uint32_t
+hash_tag(const struct datagram *d, uint32_t tag)
+{
+    return hash_3words(tag, d->src_port, d->dst_port);
+}
+
+static uint32_t
+hash_path(const struct datagram *d)
+{
+    uint32_t hash = hash_2words(d->src_port, d->dst_port);
+
+    hash = hash_bytes(&d->src, sizeof d->src, hash);
+    return hash_bytes(&d->dst, sizeof d->dst, hash);
+}
+
+/* Returns the end that has yet to be heard from on the path of 'd', or NULL.
+ */
+static struct sender *
+find_silent(const struct associations *all, const struct datagram *d)
+{
+    struct association *a;
+
+    HMAP_FOR_EACH_WITH_HASH (a, unanswered_node, hash_path(d),
+                             &all->unanswered) {
+        struct sender *s = &a->senders[1];
+
+        if (has_ports(s, d) && is_on_last_path(s, d)) {
+            return s;
+        }
+    }
+    return NULL;
+}
+
+/* Makes 'a', and no other, await its first answer on the way back from 'd'. */
+static void
+await_answer(struct associations *all, struct association *a,
+             const struct datagram *d)
+{
+    struct datagram back = {d->dst, d->src, d->dst_port, d->src_port, {0}};
+
+    unlink_node(&all->unanswered, &a->unanswered_node);
+
+    struct sender *other = find_silent(all, &back);
+    if (other) {
+        unlink_node(&all->unanswered, &other->association->unanswered_node);
+    }
+    hmap_insert(&all->unanswered, &a->unanswered_node, hash_path(&back));
+}
+
+static void
+keep_alive(struct associations *all, struct association *a)
+{
+    a->deadline = all->learning->now + ASSOCIATION_IDLE_SECONDS * 1000000LL;
+    ovs_list_remove(&a->in_list);
+    ovs_list_push_back(&all->by_use, &a->in_list);
+}
+
+static void
+use_path(struct associations *all, struct sender *s, const struct datagram *d)
+{
+    s->last_address = d->src;
+    sender_peer(s)->last_address = d->dst;
+    if (hmap_node_is_null(&sender_peer(s)->node)) {
+        await_answer(all, s->association, d);
+    }
+}
+
+static bool
+is_in_window(const struct sender *s, uint32_t tsn)
+{
+    return s->has_tsn
+           && (tsn - s->highest_tsn < TSN_WINDOW
+               || s->highest_tsn - tsn < TSN_WINDOW);
+}
+
+struct chunk_id
+chunk_id_make(uint32_t tsn, struct cursor payload)
+{
+    uint32_t hash = hash_bytes(payload.data, payload.size, 0);
+
+    return (struct chunk_id){tsn, hash % UINT16_MAX + 1};
+}
+
+static bool
+has_address(const struct sender *s, const struct prefix *address)
+{
+    return prefix_equals(&s->address, address)
+           || prefix_equals(&s->last_address, address);
+}
+
+/* Returns whether 'd', which has the tag and ports of 's', may be from 's' on
+ * another path.  Its peer, or an end of another association, may have the same
+ * ones. */
+static bool
+may_have_moved(const struct sender *s, const struct datagram *d,
+               const struct chunk_id *chunk)
+{
+    if (has_address(sender_peer(s), &d->src) || has_address(s, &d->dst)) {
+        return false;
+    }
+    if (!chunk || !s->has_tsn) {
+        return true;
+    }
+    if (s->highest_tsn - chunk->tsn < TSN_WINDOW) {
+        uint16_t digest = s->digests[chunk->tsn % TSN_WINDOW];
+
+        return !digest || digest == chunk->digest;
+    }
+    return is_in_window(s, chunk->tsn);
+}
+
+/* Returns the known sender of 'd', or NULL.  'chunk' is one in it, or NULL.
+ *
+ * An answer that is awaited on the path of 'd' is more likely than a move from
+ * another, and is left to sender_join(). */
+struct sender *
+sender_find(struct associations *all, const struct datagram *d, uint32_t tag,
+            const struct chunk_id *chunk)
+{
+    struct sender *best = NULL;
+    struct sender *s;
+
+    HMAP_FOR_EACH_WITH_HASH (s, node, hash_tag(d, tag), &all->by_tag) {
+        if (s->tag != tag || !has_ports(s, d)) {
+            continue;
+        }
+        if (is_on_last_path(s, d)) {
+            best = s;
+            break;
+        }
+        if (may_have_moved(s, d, chunk) && !find_silent(all, d)) {
+            best = s;
+        }
+    }
+    if (best) {
+        keep_alive(all, best->association);
+        if (chunk) {
+            use_path(all, best, d);
+        }
+    }
+    return best;
+}
+
+/* Returns the sender of 'd' if that is the first answer in an association,
+ * otherwise NULL. */
+struct sender *
+sender_join(struct associations *all, const struct datagram *d, uint32_t tag)
+{
+    struct sender *s = find_silent(all, d);
+
+    if (s) {
+        s->tag = tag;
+        hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
+        unlink_node(&all->unanswered, &s->association->unanswered_node);
+        keep_alive(all, s->association);
+    }
+    return s;
+}
+
+/* Starts an association with 'd', and returns its sender.  Returns NULL, after
+ * counting it, if there are too many. */
+struct sender *
+sender_create(struct associations *all, const struct datagram *d, uint32_t tag)
+{
+    if (all->n >= ASSOCIATIONS_MAX) {
+        learning_count(all->learning, LEARN_OVER_LIMIT);
+        return NULL;
+    }
+
+    struct association *a = xzalloc(sizeof *a);
+    for (int i = 0; i < 2; i++) {
+        a->senders[i].association = a;
+        a->senders[i].address = i ? d->dst : d->src;
+        a->senders[i].port = i ? d->dst_port : d->src_port;
+        a->senders[i].serial = all->next_serial++;
+        hmap_node_nullify(&a->senders[i].node);
+    }
+    hmap_node_nullify(&a->unanswered_node);
+    ovs_list_init(&a->in_list);
+    all->n++;
+
+    struct sender *s = &a->senders[0];
+    s->tag = tag;
+    hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
+    use_path(all, s, d);
+    keep_alive(all, a);
+    return s;
+}
+
+/* Returns false if 's' has sent 'chunk' before.  A TSN that is far from the
+ * last, either way, starts afresh, so that no stray chunk can hide all later
+ * ones. */
+bool
+sender_take_chunk(struct sender *s, const struct chunk_id *chunk)
+{
+    uint32_t tsn = chunk->tsn;
+
+    if (!is_in_window(s, tsn)) {
+        memset(s->digests, 0, sizeof s->digests);
+        s->has_tsn = true;
+        s->highest_tsn = tsn;
+    } else if (tsn - s->highest_tsn < TSN_WINDOW) {
+        while (s->highest_tsn != tsn) {
+            s->digests[++s->highest_tsn % TSN_WINDOW] = 0;
+        }
+    }
+
+    bool is_new = s->digests[tsn % TSN_WINDOW] != chunk->digest;
+    s->digests[tsn % TSN_WINDOW] = chunk->digest;
+    return is_new;
+}

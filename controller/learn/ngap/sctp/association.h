@@ -1,0 +1,83 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* SCTP associations, as one who only listens can know them (RFC 9260).
+ *
+ * No handshake is needed.  Each direction is known by its ports and its
+ * verification tag, on whatever path, and the two are joined when one answers
+ * on the path that the other used last.  A new association on the same
+ * addresses has new tags.
+ *
+ * Simulators and scripts do not choose tags and TSNs at random, and may not
+ * even count.  So a chunk is known by its content as well as its TSN. */
+
+#ifndef LEARN_NGAP_SCTP_ASSOCIATION_H
+#define LEARN_NGAP_SCTP_ASSOCIATION_H 1
+
+#include "learn/context.h"
+
+#define ASSOCIATIONS_MAX 65536
+#define ASSOCIATION_IDLE_SECONDS 600
+#define TSN_WINDOW 1024 /* How far back a retransmission is known for one. */
+
+/* One end of an association, and what it sends. */
+struct sender {
+    struct association *association;
+    struct prefix address; /* On the first path that was seen. */
+    uint16_t port;
+    uint32_t serial; /* Tells it from every other. */
+
+    /* Private. */
+    struct hmap_node node; /* Null until its tag is known. */
+    uint32_t tag;
+    struct prefix last_address;
+    bool has_tsn;
+    uint32_t highest_tsn;
+    uint16_t digests[TSN_WINDOW]; /* By TSN.  0 if it was not seen. */
+};
+
+/* What tells one DATA chunk of a sender from another. */
+struct chunk_id {
+    uint32_t tsn;
+    uint16_t digest; /* Of its payload.  Never 0. */
+};
+
+struct association {
+    struct sender senders[2];
+    uint32_t label; /* For the user.  Starts as 0. */
+
+    /* Private. */
+    struct hmap_node unanswered_node;
+    struct ovs_list in_list;
+    long long int deadline;
+};
+
+struct associations {
+    struct learning *learning;
+    struct hmap by_tag;     /* Senders. */
+    struct hmap unanswered; /* By the path that the answer would take. */
+    struct ovs_list by_use; /* Least recent first. */
+    size_t n;
+    uint32_t next_serial;
+};
+
+void associations_init(struct associations *, struct learning *);
+void associations_destroy(struct associations *);
+void associations_expire(struct associations *);
+
+struct chunk_id chunk_id_make(uint32_t tsn, struct cursor payload);
+
+struct sender *sender_find(struct associations *, const struct datagram *,
+                           uint32_t tag, const struct chunk_id *);
+struct sender *sender_join(struct associations *, const struct datagram *,
+                           uint32_t tag);
+struct sender *sender_create(struct associations *, const struct datagram *,
+                             uint32_t tag);
+bool sender_take_chunk(struct sender *, const struct chunk_id *);
+
+static inline struct sender *
+sender_peer(const struct sender *s)
+{
+    return &s->association->senders[s == s->association->senders];
+}
+
+#endif /* learn/ngap/sctp/association.h */

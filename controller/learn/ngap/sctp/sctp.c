@@ -1,0 +1,193 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ngap/sctp/sctp.h"
+
+#include "util.h"
+
+#define NGAP_PORT 38412
+#define NGAP_PPID 60
+
+#define CHUNK_HEADER_SIZE 4
+
+enum {
+    CHUNK_DATA = 0,
+    CHUNK_SACK = 3,
+    CHUNK_I_DATA = 64,
+};
+
+enum {
+    DATA_LAST = 1 << 0,
+    DATA_FIRST = 1 << 1,
+    DATA_UNORDERED = 1 << 2,
+};
+
+/* A DATA or I-DATA chunk. */
+struct data {
+    struct chunk_id id;
+    bool is_first;
+    bool is_last;
+    struct fragment_place place;
+    bool has_ppid;
+    uint32_t ppid;
+    struct cursor payload;
+};
+
+void
+sctp_init(struct sctp *sctp, struct learning *learning, sctp_deliver *deliver,
+          void *aux)
+{
+    *sctp = (struct sctp){learning, .deliver = deliver, .aux = aux};
+    associations_init(&sctp->associations, learning);
+    fragments_init(&sctp->fragments, learning);
+}
+
+void
+sctp_destroy(struct sctp *sctp)
+{
+    associations_destroy(&sctp->associations);
+    fragments_destroy(&sctp->fragments);
+}
+
+void
+sctp_expire(struct sctp *sctp)
+{
+    associations_expire(&sctp->associations);
+    fragments_expire(&sctp->fragments);
+}
+
+static bool
+has_ngap_port(const struct datagram *d)
+{
+    return d->src_port == NGAP_PORT || d->dst_port == NGAP_PORT;
+}
+
+/* Some senders put the PPID in their own byte order, and some leave it out. */
+static bool
+is_ngap(const struct datagram *d, uint32_t ppid)
+{
+    return ppid == NGAP_PPID || ppid == NGAP_PPID << 24
+           || (!ppid && has_ngap_port(d));
+}
+
+/* Returns false if the chunk has no payload. */
+static bool
+decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
+{
+    uint32_t tsn = cursor_u32(&c);
+
+    *data = (struct data){.is_first = flags & DATA_FIRST,
+                          .is_last = flags & DATA_LAST};
+    data->place.stream = cursor_u16(&c) | (flags & DATA_UNORDERED) << 16;
+    cursor_skip(&c, 2); /* Stream sequence number, or reserved. */
+    if (type == CHUNK_I_DATA) {
+        data->place.message = cursor_u32(&c);
+    }
+
+    data->has_ppid = type == CHUNK_DATA || data->is_first;
+    if (data->has_ppid) {
+        data->ppid = cursor_u32(&c);
+        data->place.index = type == CHUNK_DATA ? tsn : 0;
+    } else {
+        data->place.index = cursor_u32(&c);
+    }
+    data->id = chunk_id_make(tsn, c);
+    data->payload = c;
+    return c.size;
+}
+
+static struct sender *
+get_sender(struct sctp *sctp, const struct datagram *d, uint32_t tag,
+           const struct data *data)
+{
+    struct associations *all = &sctp->associations;
+
+    if (data->has_ppid && !is_ngap(d, data->ppid)) {
+        return NULL;
+    }
+
+    struct sender *s = sender_find(all, d, tag, &data->id);
+    s = s ? s : sender_join(all, d, tag);
+    return s || !(data->has_ppid || has_ngap_port(d))
+               ? s
+               : sender_create(all, d, tag);
+}
+
+static void
+take_data(struct sctp *sctp, const struct datagram *d, uint32_t tag,
+          struct data *data)
+{
+    struct sender *s = get_sender(sctp, d, tag, data);
+
+    if (!s) {
+        return;
+    }
+    if (!sender_take_chunk(s, &data->id)) {
+        learning_count(sctp->learning, LEARN_DUPLICATE);
+    } else if (data->is_first && data->is_last) {
+        sctp->deliver(sctp->aux, d, s, data->payload);
+    } else {
+        size_t size;
+
+        data->place.sender = s->serial;
+
+        void *message =
+            fragments_add(&sctp->fragments, &data->place, data->is_first,
+                          data->is_last, data->payload, &size);
+        if (message) {
+            sctp->deliver(sctp->aux, d, s, cursor_over(message, size));
+            free(message);
+        }
+    }
+}
+
+/* Takes the next chunk from 'c'.  Returns false if it is malformed. */
+static bool
+take_chunk(struct sctp *sctp, const struct datagram *d, uint32_t tag,
+           struct cursor *c)
+{
+    uint8_t type = cursor_u8(c);
+    uint8_t flags = cursor_u8(c);
+    size_t length = cursor_u16(c);
+    struct cursor value = cursor_take(c, length - CHUNK_HEADER_SIZE);
+    struct data data;
+
+    if (c->overrun) {
+        return false;
+    }
+    cursor_skip(c, MIN(PAD_SIZE(length, 4), c->size));
+
+    if (type == CHUNK_DATA || type == CHUNK_I_DATA) {
+        if (!decode_data(type, flags, value, &data)) {
+            return false;
+        }
+        take_data(sctp, d, tag, &data);
+    } else if (!sender_find(&sctp->associations, d, tag, NULL)
+               && type == CHUNK_SACK) {
+        /* It goes back the way that DATA came, which its sender's own DATA
+         * need not. */
+        sender_join(&sctp->associations, d, tag);
+    }
+    return true;
+}
+
+void
+sctp_input(struct sctp *sctp, const struct datagram *d)
+{
+    struct cursor c = d->payload;
+    uint32_t tag = cursor_u32(&c);
+    bool ok;
+
+    cursor_skip(&c, 4); /* Checksum. */
+    do {
+        ok = take_chunk(sctp, d, tag, &c);
+    } while (ok && c.size);
+
+    if (!ok
+        && (has_ngap_port(d)
+            || sender_find(&sctp->associations, d, tag, NULL))) {
+        learning_malformed(sctp->learning, d,
+                           "an SCTP chunk's length is wrong");
+    }
+}

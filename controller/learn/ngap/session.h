@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A PDU session's resources as a session in the catalog.
+ *
+ * Its name is "ngap:AMF/AMF-UE-ID/RAN/RAN-UE-ID/PDU-SESSION-ID", with the two
+ * nodes' addresses.  So the source and the target of a handover have a session
+ * each, and the release of one leaves the other.  Its keys are
+ * "ngap:AMF/AMF-UE-ID" and "ngap:AMF-RAN".
+ *
+ * Its state is "1 PORT NODE LEG...", which tells RAN nodes at one address
+ * apart and says how the tunnels pair up.  A LEG is "QFIS,UPLINK,DOWNLINK" and
+ * a tunnel "TEID/IPV4/IPV6", where either address may be empty.  Numbers are
+ * in hex.  The flows' parameters are not repeated there. */
+
+#ifndef LEARN_NGAP_SESSION_H
+#define LEARN_NGAP_SESSION_H 1
+
+#include "learn/context.h"
+#include "learn/ngap/message.h"
+#include "learn/ngap/resource.h"
+
+/* The two ends of an NG interface. */
+struct ngap_peers {
+    char amf[INET6_ADDRSTRLEN];
+    char ran[INET6_ADDRSTRLEN];
+    uint16_t ran_port;
+    uint32_t node; /* As in struct ngap_message. */
+};
+
+struct record_id {
+    struct ngap_peers peers;
+    struct ngap_ids ids;
+    uint8_t session_id;
+};
+
+struct record {
+    const struct session *session;
+    struct record_id id;
+};
+
+const struct session *record_get(const struct catalog *,
+                                 const struct record_id *);
+struct record *records_of_ue(const struct catalog *, const struct ngap_peers *,
+                             uint64_t amf_id, size_t *n);
+struct record *records_of_node(const struct catalog *,
+                               const struct ngap_peers *, uint64_t amf_id,
+                               size_t *n);
+
+bool record_load(const struct session *, struct resource *);
+void record_store(struct learning *, const struct record_id *,
+                  const struct resource *, const struct tunnel_evidence *);
+
+#endif /* learn/ngap/session.h */

@@ -1,0 +1,209 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Learns mobility sessions and their QoS from Proxy Mobile IPv6.  This file
+ * pairs the messages.
+ *
+ * A binding update's sequence number is its mobile node's own, or where time
+ * stamps are in use, anything.  So the node is part of an exchange's key, and
+ * the service too if another of the node's updates is waiting. */
+
+#include <config.h>
+
+#include "learn/exchange.h"
+#include "learn/pmipv6/lifetimes.h"
+#include "learn/pmipv6/mobile-node.h"
+#include "learn/pmipv6/procedure.h"
+#include "learn/short-sha1.h"
+#include "util.h"
+
+#define PMIP_PORT 5436
+#define MAX_LIFETIME_USEC (UINT16_MAX * 4000000LL)
+
+struct pmip {
+    struct learning *learning;
+    struct exchanges exchanges;
+    struct pmip_lifetimes lifetimes;
+};
+
+struct exchange_key {
+    struct udp_key udp;
+    uint32_t kind;
+    uint64_t node;
+    uint64_t service;
+};
+BUILD_ASSERT_DECL(sizeof(struct exchange_key) == 64); /* No padding. */
+
+static struct exchange_key
+make_key(const struct datagram *d, const struct pmip_message *m)
+{
+    return (struct exchange_key){udp_key_make(d, m->is_response, m->sequence),
+                                 m->kind,
+                                 m->kind == PMIP_BINDING ? m->node : 0, 0};
+}
+
+/* Returns true, and '*request' for the caller to destroy, if one waits under
+ * 'key'. */
+static bool
+find_request(const struct pmip *p, const struct exchange_key *key,
+             struct pmip_message *request)
+{
+    struct cursor bytes;
+
+    if (!exchanges_peek(&p->exchanges, key, sizeof *key, &bytes)) {
+        return false;
+    }
+
+    /* The draft's number may have changed since it was decoded first. */
+    char *error =
+        pmip_decode(bytes, p->learning->config->pmip_draft_type, request);
+    if (error) {
+        pmip_message_destroy(request);
+        free(error);
+        return false;
+    }
+    return true;
+}
+
+static void
+take_request(struct pmip *p, const struct datagram *d,
+             const struct pmip_message *m)
+{
+    struct exchange_key key = make_key(d, m);
+    uint8_t copy[PMIP_MAX_SIZE];
+    struct pmip_message other;
+
+    if (find_request(p, &key, &other)) {
+        uint64_t service = digest_of(m->service);
+
+        key.service = service != digest_of(other.service) ? service : 0;
+        pmip_message_destroy(&other);
+    }
+    pmip_copy_request(m, copy);
+    exchanges_ask(&p->exchanges, &key, sizeof key,
+                  cursor_over(copy, m->bytes.size));
+}
+
+/* Returns NULL, or what is wrong with the response 'm'. */
+static const char *
+take_response(struct pmip *p, const struct datagram *d,
+              const struct pmip_message *m)
+{
+    struct exchange_key key = make_key(d, m);
+    struct pmip_message request;
+    const char *error = NULL;
+
+    key.service = digest_of(m->service);
+    bool is_paired = find_request(p, &key, &request);
+    if (!is_paired) {
+        key.service = 0;
+        is_paired = find_request(p, &key, &request);
+    }
+    if (is_paired) {
+        struct pmip_procedure procedure = {d->dst, d->src, &request, m};
+
+        error = pmip_procedure_check(&procedure);
+        if (!error) {
+            pmip_procedure_apply(&procedure, p->learning);
+        }
+        pmip_message_destroy(&request);
+    }
+    if (!error) {
+        free(exchanges_answer(&p->exchanges, &key, sizeof key, NULL));
+    }
+    return error;
+}
+
+static void
+pmip_input(void *p_, const struct datagram *d)
+{
+    struct pmip *p = p_;
+    struct pmip_message m;
+    char *error =
+        pmip_decode(d->payload, p->learning->config->pmip_draft_type, &m);
+
+    if (!error && m.kind && m.is_response) {
+        error = nullable_xstrdup(take_response(p, d, &m));
+    } else if (!error && m.kind) {
+        take_request(p, d, &m);
+    }
+    if (error) {
+        learning_malformed(p->learning, d, error);
+        free(error);
+    }
+    pmip_message_destroy(&m);
+}
+
+static void *
+pmip_create(struct learning *learning)
+{
+    struct pmip *p = xzalloc(sizeof *p);
+
+    p->learning = learning;
+    exchanges_init(&p->exchanges, learning);
+    pmip_lifetimes_init(&p->lifetimes, learning->catalog);
+    return p;
+}
+
+static void
+pmip_destroy(void *p_)
+{
+    struct pmip *p = p_;
+
+    pmip_lifetimes_destroy(&p->lifetimes);
+    exchanges_destroy(&p->exchanges);
+    free(p);
+}
+
+static void
+pmip_expire(void *p_)
+{
+    struct pmip *p = p_;
+    struct learning *l = p->learning;
+    const struct session *s;
+
+    exchanges_expire(&p->exchanges);
+
+    /* Otherwise they are another learner's, which sees their renewals. */
+    while (l->config->protocols & (1U << ORIGIN_PMIPV6)
+           && (s = pmip_lifetimes_find_ended(&p->lifetimes,
+                                             learning_time_of_day(l)))) {
+        pmip_node_end(l, s);
+    }
+}
+
+/* A deadline that is too far off was set by a clock that was ahead of ours. */
+static void
+pmip_step_clock(void *p_, long long int step)
+{
+    struct learning *l = ((struct pmip *) p_)->learning;
+    long long int latest = learning_time_of_day(l) + MAX_LIFETIME_USEC;
+    size_t n;
+    const struct session **all = catalog_list(l->catalog, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        if (all[i]->origin == ORIGIN_PMIPV6
+            && pmip_session_deadline(all[i]) <= latest) {
+            struct session *s = session_clone(all[i]);
+
+            pmip_session_set_deadline(s,
+                                      MAX(pmip_session_deadline(s) + step, 0));
+            catalog_put(l->catalog, s);
+        }
+    }
+    free(all);
+}
+
+static const struct transport transports[] = {
+    {IPPROTO_MH, 0},
+    {IPPROTO_UDP, PMIP_PORT},
+    {0},
+};
+
+const struct protocol pmipv6_protocol = {
+    .transports = transports,
+    .create = pmip_create,
+    .destroy = pmip_destroy,
+    .input = pmip_input,
+    .expire = pmip_expire,
+    .step_clock = pmip_step_clock,
+};

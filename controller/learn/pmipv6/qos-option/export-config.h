@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The terms on which a session is offered as options, and the classes and
+ * DSCPs that they give its flows. */
+
+#ifndef LEARN_PMIPV6_QOS_OPTION_EXPORT_CONFIG_H
+#define LEARN_PMIPV6_QOS_OPTION_EXPORT_CONFIG_H 1
+
+#include "learn/pmipv6/qos-option/option.h"
+#include "sessions/model/session.h"
+
+#define PMIP_NO_DSCP (-1)
+
+struct pmip_terms {
+    struct pmip_dialect dialect;
+    uint8_t first_id; /* With 0, every option has 0. */
+
+    /* Where DSCPs come from.  One is nonnull. */
+    const struct profile *profile;
+    const struct preset *preset;
+};
+
+void pmip_terms_classify(const struct pmip_terms *, struct session *);
+int pmip_terms_get_dscp(const struct pmip_terms *, const struct session *,
+                        const struct session_flow *, enum direction,
+                        enum header);
+
+#endif /* learn/pmipv6/qos-option/export-config.h */

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The QoS options that describe a session.
+ *
+ * A session tells its flows apart by tunnel, QFI, direction and filter, and an
+ * option only by its selector.  So flows that come to the same selector share
+ * an option if they are of one class, and otherwise the first one has it. */
+
+#ifndef LEARN_PMIPV6_QOS_OPTION_EXPORT_H
+#define LEARN_PMIPV6_QOS_OPTION_EXPORT_H 1
+
+#include "learn/pmipv6/qos-option/export-config.h"
+
+struct pmip_offer {
+    struct pmip_option *options; /* The dialect can encode each. */
+    size_t n_options;
+    struct svec losses; /* What they do not express, in sentences. */
+};
+
+void pmip_offer_init(struct pmip_offer *, const struct session *,
+                     const struct pmip_terms *);
+void pmip_offer_destroy(struct pmip_offer *);
+
+#endif /* learn/pmipv6/qos-option/export.h */

@@ -1,0 +1,220 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/pmipv6/qos-requests.h"
+
+#include "util.h"
+
+/* One exchange at work on a session's requests. */
+struct settlement {
+    struct pmip_requests *granted;
+    size_t n_new; /* At the start of 'granted'. */
+    bool has_missed;
+};
+
+void
+pmip_requests_insert(struct pmip_requests *list, size_t index,
+                     const struct pmip_option *o)
+{
+    list->items = xrealloc(list->items, (list->n + 1) * sizeof *o);
+    memmove(&list->items[index + 1], &list->items[index],
+            (list->n++ - index) * sizeof *o);
+    list->items[index] = *o;
+}
+
+static void
+drop(struct pmip_requests *list, struct pmip_option *o)
+{
+    memmove(o, o + 1, (&list->items[--list->n] - o) * sizeof *o);
+}
+
+void
+pmip_requests_drop_unnumbered(struct pmip_requests *list)
+{
+    for (size_t i = list->n; i-- > 0;) {
+        if (!list->items[i].request_id) {
+            drop(list, &list->items[i]);
+        }
+    }
+}
+
+/* Returns the item of 'list' that is of the same request as 'o', or NULL. */
+static struct pmip_option *
+find(const struct pmip_requests *list, const struct pmip_option *o)
+{
+    for (size_t i = 0; i < list->n; i++) {
+        struct pmip_option *item = &list->items[i];
+
+        if (item->request_id == o->request_id
+            && (o->request_id
+                || pmip_selector_equals(&item->selector, &o->selector))) {
+            return item;
+        }
+    }
+    return NULL;
+}
+
+/* Returns the first such rate in 'list', or NULL. */
+const struct pmip_rate *
+pmip_requests_find_rate(const struct pmip_requests *list,
+                        enum pmip_rate_kind kind, enum direction direction)
+{
+    for (size_t i = 0; i < list->n; i++) {
+        if (list->items[i].rates[kind][direction].given) {
+            return &list->items[i].rates[kind][direction];
+        }
+    }
+    return NULL;
+}
+
+/* Completes 'o' from 'earlier', of the same request.  Without its selector, a
+ * flow's marking would spread to the whole session. */
+static void
+inherit(struct pmip_option *o, const struct pmip_option *earlier)
+{
+    if (o->selector.ip_version) {
+        return;
+    }
+    o->selector = earlier->selector;
+    if (!o->arp.level && is_all_zeros(o->rates, sizeof o->rates)) {
+        o->arp = earlier->arp;
+        memcpy(o->rates, earlier->rates, sizeof o->rates);
+    }
+}
+
+/* Does as 'o' says, which both sides have agreed to. */
+static void
+carry_out(struct settlement *s, struct pmip_option o)
+{
+    struct pmip_option *old = find(s->granted, &o);
+
+    if (o.operation == PMIP_QUERY || o.operation == PMIP_NEGOTIATE) {
+        return;
+    }
+    if (o.operation == PMIP_DEALLOCATE) {
+        if (old) {
+            s->n_new -= old < &s->granted->items[s->n_new];
+            drop(s->granted, old);
+        }
+    } else if (old) {
+        if (o.operation != PMIP_ALLOCATE) {
+            inherit(&o, old);
+        }
+        *old = o;
+    } else if (o.operation == PMIP_MODIFY && !o.selector.ip_version) {
+        s->has_missed = true;
+    } else {
+        pmip_requests_insert(s->granted, s->n_new++, &o);
+    }
+}
+
+/* The ways to tell which option answers which, the surest first.  A MAG's new
+ * request has no SR-ID until its answer. */
+enum clue {
+    BY_ID,
+    BY_SELECTOR,
+    BY_ORDER,
+    N_CLUES,
+};
+
+static bool
+answers(const struct pmip_option *answer, const struct pmip_option *question,
+        enum clue clue, const struct pmip_requests *granted)
+{
+    if (clue == BY_ID || question->request_id) {
+        return question->request_id
+               && question->request_id == answer->request_id;
+    }
+    if (question->operation == PMIP_QUERY) {
+        return false;
+    }
+    if (clue == BY_SELECTOR) {
+        return pmip_selector_equals(&question->selector, &answer->selector);
+    }
+    return question->operation == PMIP_ALLOCATE && !find(granted, answer)
+           && (answer->operation == PMIP_RESPONSE
+               || answer->operation == PMIP_NEGOTIATE);
+}
+
+/* Returns, for the caller to free, each answer's question or NULL.  Sets the
+ * members of 'is_answered' for those questions. */
+static const struct pmip_option **
+pair(const struct pmip_requests *granted, const struct pmip_requests *asked,
+     const struct pmip_requests *answered, bool is_answered[])
+{
+    const struct pmip_option **questions =
+        xcalloc(answered->n, sizeof(struct pmip_option *));
+
+    for (enum clue clue = 0; clue < N_CLUES; clue++) {
+        for (size_t i = 0; i < answered->n; i++) {
+            for (size_t j = 0; !questions[i] && j < asked->n; j++) {
+                if (!is_answered[j]
+                    && answers(&answered->items[i], &asked->items[j], clue,
+                               granted)) {
+                    questions[i] = &asked->items[j];
+                    is_answered[j] = true;
+                }
+            }
+        }
+    }
+    return questions;
+}
+
+static bool
+asks_for_list(const struct pmip_requests *asked)
+{
+    for (size_t i = 0; i < asked->n; i++) {
+        if (asked->items[i].operation == PMIP_QUERY
+            && !asked->items[i].request_id) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Changes 'granted' by the options of a message and of the acknowledgement
+ * that accepts it.  Returns false if they modify a request whose selector was
+ * missed.
+ *
+ * Only the LMA grants.  So what it asks stands unless the MAG counters it, and
+ * what the MAG asks needs an answer, unless that is to give something up. */
+bool
+pmip_requests_settle(struct pmip_requests *granted,
+                     const struct pmip_requests *asked,
+                     const struct pmip_requests *answered, bool lma_asks)
+{
+    struct settlement s = {.granted = granted};
+    bool is_list = answered->n && asks_for_list(asked);
+    bool *is_answered = xcalloc(asked->n, sizeof *is_answered);
+    const struct pmip_option **questions =
+        pair(granted, asked, answered, is_answered);
+
+    for (size_t i = granted->n; is_list && i-- > 0;) {
+        if (!find(answered, &granted->items[i])) {
+            drop(granted, &granted->items[i]);
+        }
+    }
+    for (size_t i = 0; i < asked->n; i++) {
+        if (!is_answered[i]
+            && (lma_asks || asked->items[i].operation == PMIP_DEALLOCATE)) {
+            carry_out(&s, asked->items[i]);
+        }
+    }
+    for (size_t i = 0; i < answered->n; i++) {
+        const struct pmip_option *question = questions[i];
+        struct pmip_option o = answered->items[i];
+
+        if (question && question->operation != PMIP_QUERY
+            && o.operation == PMIP_RESPONSE) {
+            o.operation = question->operation;
+            inherit(&o, question);
+        }
+        if (question || (is_list ? o.request_id : !lma_asks)) {
+            carry_out(&s, o);
+        }
+    }
+    free(questions);
+    free(is_answered);
+    return !s.has_missed;
+}

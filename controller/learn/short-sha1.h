@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* What the protocols keep in place of a name that they need only recognize. */
+
+#ifndef LEARN_SHORT_SHA1_H
+#define LEARN_SHORT_SHA1_H 1
+
+#include "lib/cursor.h"
+#include "sha1.h"
+
+/* Returns the first 8 bytes of the SHA-1 of 'c', or 0 if it is empty. */
+static inline uint64_t
+digest_of(struct cursor c)
+{
+    uint8_t sha1[SHA1_DIGEST_SIZE];
+    struct cursor result = cursor_over(sha1, sizeof sha1);
+
+    if (!c.size) {
+        return 0;
+    }
+    sha1_bytes(c.data, c.size, sha1);
+    return cursor_uint(&result, sizeof(uint64_t));
+}
+
+#endif /* learn/short-sha1.h */
