@@ -18,10 +18,10 @@ static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
  *
  * A session that its nodes have accepted a change to is not suspect. */
 bool
-learning_commit(struct learning *l, struct session *s,
-                const struct tunnel_evidence *evidence)
+learn_commit(struct learn_context *ctx, struct session *s,
+             const struct tunnel_evidence *evidence)
 {
-    const struct session *old = catalog_get(l->catalog, s->name);
+    const struct session *old = catalog_get(ctx->catalog, s->name);
 
     session_normalize(s);
     if (session_is_suspect(s)) {
@@ -29,55 +29,56 @@ learning_commit(struct learning *l, struct session *s,
     }
     if (s->n_flows > SESSION_MAX_FLOWS
         || (s->state && strlen(s->state) > SESSION_MAX_STATE)
-        || (!old && catalog_count(l->catalog) >= l->config->max_sessions)) {
+        || (!old
+            && catalog_count(ctx->catalog) >= ctx->config->max_sessions)) {
         VLOG_INFO_RL(&rl, "%s is refused: it is too large, or one too many",
                      s->name);
-        learning_count(l, LEARN_OVER_LIMIT);
+        learn_count(ctx, LEARN_OVER_LIMIT);
         session_destroy(s);
         return false;
     }
 
-    s->changed = learning_next_change(l);
-    s->seen = learning_time_of_day(l);
+    s->changed = learn_next_change_time(ctx);
+    s->seen = learn_time_of_day(ctx);
     if (evidence) {
-        owners_note_change(l->owners, old, s, evidence);
+        owners_note_change(ctx->owners, old, s, evidence);
     }
-    catalog_put(l->catalog, s);
+    catalog_put(ctx->catalog, s);
     return true;
 }
 
 /* Commits 's', and counts the procedure that made it. */
 void
-learning_accept(struct learning *l, struct session *s,
-                const struct tunnel_evidence *evidence)
+learn_accept(struct learn_context *ctx, struct session *s,
+             const struct tunnel_evidence *evidence)
 {
-    if (learning_commit(l, s, evidence)) {
-        learning_count(l, LEARN_ACCEPTED);
+    if (learn_commit(ctx, s, evidence)) {
+        learn_count(ctx, LEARN_ACCEPTED);
     }
 }
 
 /* Ends 's', and the tunnels in 'directions' whose receiving end it has. */
 void
-learning_end(struct learning *l, const struct session *s,
-             unsigned int directions)
+learn_end_session(struct learn_context *ctx, const struct session *s,
+                  unsigned int directions)
 {
-    owners_note_end(l->owners, s, directions);
-    catalog_remove(l->catalog, s);
+    owners_note_end(ctx->owners, s, directions);
+    catalog_remove(ctx->catalog, s);
 }
 
 /* Ends the sessions that have 'key' and a 'changed' below 'changed_before',
  * with all their tunnels.  Returns how many there were. */
 size_t
-learning_end_all(struct learning *l, const char *key,
+learn_end_by_key(struct learn_context *ctx, const char *key,
                  long long int changed_before)
 {
     size_t n_ended = 0;
     size_t n;
-    const struct session **all = catalog_find_all(l->catalog, key, &n);
+    const struct session **all = catalog_find_all(ctx->catalog, key, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (all[i]->changed < changed_before) {
-            learning_end(l, all[i], ALL_TUNNELS);
+            learn_end_session(ctx, all[i], ALL_TUNNELS);
             n_ended++;
         }
     }
@@ -88,29 +89,29 @@ learning_end_all(struct learning *l, const char *key,
 /* Replaces 's', whose node may have lost it, by a suspect copy.  That still
  * counts, but ages out sooner and yields its tunnels more readily. */
 void
-learning_suspect(struct learning *l, const struct session *s)
+learn_mark_suspect(struct learn_context *ctx, const struct session *s)
 {
     if (!session_is_suspect(s)) {
         struct session *copy = session_clone(s);
 
         svec_add(&copy->keys, SESSION_KEY_SUSPECT);
         svec_sort(&copy->keys);
-        catalog_put(l->catalog, copy);
+        catalog_put(ctx->catalog, copy);
     }
 }
 
 /* Counts and logs a message of 'd' that is skipped. */
 void
-learning_malformed(struct learning *l, const struct datagram *d,
-                   const char *why)
+learn_malformed(struct learn_context *ctx, const struct datagram *d,
+                const char *why)
 {
-    learning_count(l, LEARN_MALFORMED);
+    learn_count(ctx, LEARN_MALFORMED);
     if (!VLOG_DROP_INFO(&rl)) {
         struct ds sender = DS_EMPTY_INITIALIZER;
 
         prefix_format(&d->src, &sender);
         VLOG_INFO("skipped a malformed %s message from %s: %s",
-                  origin_name(l->origin), ds_cstr(&sender), why);
+                  origin_name(ctx->origin), ds_cstr(&sender), why);
         ds_destroy(&sender);
     }
 }

@@ -1,14 +1,16 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a signalling protocol gives the learner, and what it gets.
+/* What the learner offers a signalling protocol: the configuration, the clock,
+ * the event counters, and the functions that commit and end sessions.
  *
- * A protocol keeps nothing of a session to itself.  When a response accepts a
- * request, it finds the session in the catalog, builds the next one from that
- * and the two messages, and commits it.  So a malformed message changes
- * nothing, and a new process goes on where the last one stopped.
+ * A protocol keeps no session in its own memory.  When a response accepts a
+ * request, the protocol finds the session in the catalog, builds a new session
+ * from the old one and the two messages, and commits that.  So a malformed
+ * message changes nothing, and a new process goes on where the last stopped.
  *
- * A protocol tells the learner which tunnels its messages name or end, and the
- * learner takes those from other sessions: see owners.h. */
+ * With each commit, the protocol says which tunnels its messages mention or
+ * end.  The learner takes those tunnels from other sessions: see
+ * sessions/owners/. */
 
 #ifndef LEARN_CONTEXT_H
 #define LEARN_CONTEXT_H 1
@@ -32,7 +34,7 @@ enum learn_event {
 };
 
 /* A protocol's view of the learner. */
-struct learning {
+struct learn_context {
     const struct learn_config *config; /* May change between messages. */
     struct catalog *catalog;
     struct owners *owners;
@@ -44,69 +46,37 @@ struct learning {
     enum origin origin;
 };
 
-bool learning_commit(struct learning *, struct session *,
-                     const struct tunnel_evidence *);
-void learning_accept(struct learning *, struct session *,
-                     const struct tunnel_evidence *);
-void learning_end(struct learning *, const struct session *,
-                  unsigned int directions);
-size_t learning_end_all(struct learning *, const char *key,
+bool learn_commit(struct learn_context *, struct session *,
+                  const struct tunnel_evidence *);
+void learn_accept(struct learn_context *, struct session *,
+                  const struct tunnel_evidence *);
+void learn_end_session(struct learn_context *, const struct session *,
+                       unsigned int directions);
+size_t learn_end_by_key(struct learn_context *, const char *key,
                         long long int changed_before);
-void learning_suspect(struct learning *, const struct session *);
-void learning_malformed(struct learning *, const struct datagram *,
-                        const char *why);
+void learn_mark_suspect(struct learn_context *, const struct session *);
+void learn_malformed(struct learn_context *, const struct datagram *,
+                     const char *why);
 
 static inline void
-learning_count(struct learning *l, enum learn_event event)
+learn_count(struct learn_context *ctx, enum learn_event event)
 {
-    l->counts[event]++;
+    ctx->counts[event]++;
 }
 
 /* Returns the time in microseconds since 1970, for what is stored. */
 static inline long long int
-learning_time_of_day(const struct learning *l)
+learn_time_of_day(const struct learn_context *ctx)
 {
-    return l->epoch + l->now;
+    return ctx->epoch + ctx->now;
 }
 
 /* Returns a time that is after the 'changed' of every session so far, and not
  * after that of any to come. */
 static inline long long int
-learning_next_change(const struct learning *l)
+learn_next_change_time(const struct learn_context *ctx)
 {
-    return MAX(learning_time_of_day(l), l->catalog->last_change + 1);
+    return MAX(learn_time_of_day(ctx), ctx->catalog->last_change + 1);
 }
-
-/* Datagrams that have 'ip_protocol' and, if that is UDP, 'port' at one end. */
-struct transport {
-    uint8_t ip_protocol;
-    uint16_t port;
-};
-
-struct protocol {
-    const struct transport *transports; /* Ends with one of all zeros. */
-
-    /* Makes and frees the 'aux' of the others.  The argument outlives it. */
-    void *(*create)(struct learning *);
-    void (*destroy)(void *aux);
-
-    /* Takes a datagram from a peer. */
-    void (*input)(void *aux, const struct datagram *);
-
-    /* Drops what has waited too long.  Called about once a second. */
-    void (*expire)(void *aux);
-
-    /* Takes the UE addresses of 's', which has just been given them, from
-     * their earlier owners.  May be NULL. */
-    void (*yield_addresses)(void *aux, const struct session *s);
-
-    /* Adds 'step' to the times of day in the sessions' states, as the clock is
-     * about to be set by that much.  May be NULL. */
-    void (*step_clock)(void *aux, long long int step);
-};
-
-#define DECLARE_PROTOCOL(ID, NAME, IS_DEFAULT) \
-    extern const struct protocol NAME##_protocol;
-SIGNALLING_PROTOCOLS(DECLARE_PROTOCOL)
 
 #endif /* learn/context.h */

@@ -35,9 +35,9 @@ udp_key_make(const struct datagram *d, bool is_response, uint32_t sequence)
 }
 
 void
-exchanges_init(struct exchanges *x, struct learning *learning)
+exchanges_init(struct exchanges *x, struct learn_context *ctx)
 {
-    *x = (struct exchanges){.learning = learning};
+    *x = (struct exchanges){.ctx = ctx};
     hmap_init(&x->by_key);
     ovs_list_init(&x->pending);
     ovs_list_init(&x->answered);
@@ -45,10 +45,10 @@ exchanges_init(struct exchanges *x, struct learning *learning)
 
 /* For a protocol's own notes, which wait and expire as requests do. */
 void
-exchanges_init_quiet(struct exchanges *x, struct learning *learning)
+exchanges_init_uncounted(struct exchanges *x, struct learn_context *ctx)
 {
-    exchanges_init(x, learning);
-    x->is_quiet = true;
+    exchanges_init(x, ctx);
+    x->is_uncounted = true;
 }
 
 void
@@ -66,8 +66,8 @@ exchanges_destroy(struct exchanges *x)
 static void
 count(const struct exchanges *x, enum learn_event event)
 {
-    if (!x->is_quiet) {
-        learning_count(x->learning, event);
+    if (!x->is_uncounted) {
+        learn_count(x->ctx, event);
     }
 }
 
@@ -103,7 +103,7 @@ detach(struct exchanges *x, struct exchange *e)
 static void
 attach(struct exchanges *x, struct exchange *e)
 {
-    e->deadline = x->learning->now + EXCHANGE_SECONDS * 1000000LL;
+    e->deadline = x->ctx->now + EXCHANGE_SECONDS * 1000000LL;
     ovs_list_push_back(e->request ? &x->pending : &x->answered, &e->in_list);
 }
 
@@ -118,8 +118,8 @@ drop(struct exchanges *x, struct exchange *e)
 /* Keeps a copy of 'request' in place of any other with its key.  Returns false
  * if it is a retransmission, or there is no room. */
 bool
-exchanges_ask(struct exchanges *x, const void *key, size_t key_size,
-              struct cursor request)
+exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
+                      struct cursor request)
 {
     uint32_t hash = hash_bytes(request.data, request.size, 0);
     struct exchange *e = find(x, key, key_size);
@@ -157,8 +157,8 @@ exchanges_ask(struct exchanges *x, const void *key, size_t key_size,
 /* Returns the request that waits under 'key', for the caller to free, or NULL
  * if it was not seen or has been answered.  'request_size' may be NULL. */
 void *
-exchanges_answer(struct exchanges *x, const void *key, size_t key_size,
-                 size_t *request_size)
+exchanges_take_request(struct exchanges *x, const void *key, size_t key_size,
+                       size_t *request_size)
 {
     struct exchange *e = find(x, key, key_size);
 
@@ -205,7 +205,7 @@ expire_list(struct exchanges *x, struct ovs_list *list)
     struct exchange *e;
 
     LIST_FOR_EACH_SAFE (e, in_list, list) {
-        if (e->deadline > x->learning->now) {
+        if (e->deadline > x->ctx->now) {
             break;
         }
         if (e->request) {

@@ -17,20 +17,20 @@
 #define EXCHANGE_SECONDS 60
 
 struct exchanges {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct hmap by_key;
     struct ovs_list pending;  /* Oldest first. */
     struct ovs_list answered; /* Likewise. */
     size_t n_pending;
     size_t n_bytes;
-    bool is_quiet; /* It counts nothing. */
+    bool is_uncounted; /* It counts nothing. */
 };
 
 /* The key of an exchange over UDP. */
 struct udp_key {
-    struct prefix asker;
+    struct prefix requester;
     struct prefix responder;
-    uint16_t asker_port;
+    uint16_t requester_port;
     uint16_t responder_port;
     uint32_t sequence;
 };
@@ -38,14 +38,14 @@ struct udp_key {
 struct udp_key udp_key_make(const struct datagram *, bool is_response,
                             uint32_t sequence);
 
-void exchanges_init(struct exchanges *, struct learning *);
-void exchanges_init_quiet(struct exchanges *, struct learning *);
+void exchanges_init(struct exchanges *, struct learn_context *);
+void exchanges_init_uncounted(struct exchanges *, struct learn_context *);
 void exchanges_destroy(struct exchanges *);
 
-bool exchanges_ask(struct exchanges *, const void *key, size_t key_size,
-                   struct cursor request);
-void *exchanges_answer(struct exchanges *, const void *key, size_t key_size,
-                       size_t *request_size);
+bool exchanges_put_request(struct exchanges *, const void *key,
+                           size_t key_size, struct cursor request);
+void *exchanges_take_request(struct exchanges *, const void *key,
+                             size_t key_size, size_t *request_size);
 bool exchanges_peek(const struct exchanges *, const void *key, size_t key_size,
                     struct cursor *request);
 void exchanges_forget(struct exchanges *, const void *key, size_t key_size);

@@ -11,16 +11,16 @@
 
 #define FRAGMENT_UNIT 8
 
-struct chain_key {
+struct queue_key {
     struct prefix src;
     struct prefix dst;
     uint32_t protocol;
     uint32_t id;
 };
-BUILD_ASSERT_DECL(sizeof(struct chain_key) == 44); /* No padding. */
+BUILD_ASSERT_DECL(sizeof(struct queue_key) == 44); /* No padding. */
 
-struct piece {
-    struct piece *next; /* At a higher offset. */
+struct fragment {
+    struct fragment *next; /* At a higher offset. */
     size_t offset;
     size_t size;
     bool is_last;
@@ -28,39 +28,40 @@ struct piece {
 };
 
 /* The fragments of one datagram. */
-struct chain {
+struct fragment_queue {
     struct hmap_node node;
-    struct chain_key key;
+    struct queue_key key;
 
     struct ovs_list in_pool;
     long long int deadline;
-    struct learning *owner; /* NULL in the pool of strays. */
-    bool is_done;           /* It stays, as a stray, to tell duplicates by. */
+    struct learn_context *owner; /* NULL in the pool of unidentified. */
+    bool is_done; /* It stays, as a stray, to tell duplicates by. */
 
-    struct piece *pieces;
-    size_t n_pieces;
+    struct fragment *fragments;
+    size_t n_fragments;
     size_t n_bytes;
 };
 
 struct pool {
-    struct ovs_list chains; /* Oldest first. */
-    size_t n_chains;
+    struct ovs_list queues; /* Oldest first. */
+    size_t n_queues;
     size_t n_bytes;
 };
 
 struct reassembly {
     struct hmap by_key;
     struct pool signalling;
-    struct pool strays;
+    struct pool unidentified;
     long long int now;
 };
 
-/* How a fragment goes with those of a chain. */
+/* How a fragment goes with those of a queue. */
 enum fit {
     FIT_NEW,
     FIT_DUPLICATE,
-    FIT_RIVAL,   /* As one of another datagram with the same ID would. */
-    FIT_OVERLAP, /* As none should. */
+    FIT_OTHER_DATAGRAM, /* As one of another datagram with the same ID would.
+                         */
+    FIT_OVERLAP,        /* As none should. */
 };
 
 struct reassembly *
@@ -69,73 +70,75 @@ reassembly_create(void)
     struct reassembly *r = xzalloc(sizeof *r);
 
     hmap_init(&r->by_key);
-    ovs_list_init(&r->signalling.chains);
-    ovs_list_init(&r->strays.chains);
+    ovs_list_init(&r->signalling.queues);
+    ovs_list_init(&r->unidentified.queues);
     return r;
 }
 
 static struct pool *
-get_pool(struct reassembly *r, const struct chain *chain)
+get_pool(struct reassembly *r, const struct fragment_queue *queue)
 {
-    return chain->owner ? &r->signalling : &r->strays;
+    return queue->owner ? &r->signalling : &r->unidentified;
 }
 
 static void
-leave_pool(struct reassembly *r, struct chain *chain)
+leave_pool(struct reassembly *r, struct fragment_queue *queue)
 {
-    struct pool *pool = get_pool(r, chain);
+    struct pool *pool = get_pool(r, queue);
 
-    ovs_list_remove(&chain->in_pool);
-    pool->n_chains--;
-    pool->n_bytes -= chain->n_bytes;
+    ovs_list_remove(&queue->in_pool);
+    pool->n_queues--;
+    pool->n_bytes -= queue->n_bytes;
 }
 
 static void
-join_pool(struct reassembly *r, struct chain *chain, struct learning *owner)
+join_pool(struct reassembly *r, struct fragment_queue *queue,
+          struct learn_context *owner)
 {
-    int seconds = owner ? REASSEMBLY_SECONDS : REASSEMBLY_STRAY_SECONDS;
+    int seconds = owner ? REASSEMBLY_SECONDS : REASSEMBLY_UNIDENTIFIED_SECONDS;
 
-    chain->owner = owner;
-    chain->deadline = r->now + seconds * 1000000LL;
+    queue->owner = owner;
+    queue->deadline = r->now + seconds * 1000000LL;
 
-    struct pool *pool = get_pool(r, chain);
-    ovs_list_push_back(&pool->chains, &chain->in_pool);
-    pool->n_chains++;
-    pool->n_bytes += chain->n_bytes;
+    struct pool *pool = get_pool(r, queue);
+    ovs_list_push_back(&pool->queues, &queue->in_pool);
+    pool->n_queues++;
+    pool->n_bytes += queue->n_bytes;
 }
 
-/* Frees the pieces of 'chain' from '*link' on. */
+/* Frees the fragments of 'queue' from '*link' on. */
 static void
-drop_pieces(struct reassembly *r, struct chain *chain, struct piece **link)
+drop_fragments(struct reassembly *r, struct fragment_queue *queue,
+               struct fragment **link)
 {
     while (*link) {
-        struct piece *piece = *link;
+        struct fragment *fragment = *link;
 
-        *link = piece->next;
-        get_pool(r, chain)->n_bytes -= piece->size;
-        chain->n_bytes -= piece->size;
-        chain->n_pieces--;
-        free(piece);
+        *link = fragment->next;
+        get_pool(r, queue)->n_bytes -= fragment->size;
+        queue->n_bytes -= fragment->size;
+        queue->n_fragments--;
+        free(fragment);
     }
 }
 
 static void
-drop_chain(struct reassembly *r, struct chain *chain)
+drop_queue(struct reassembly *r, struct fragment_queue *queue)
 {
-    drop_pieces(r, chain, &chain->pieces);
-    leave_pool(r, chain);
-    hmap_remove(&r->by_key, &chain->node);
-    free(chain);
+    drop_fragments(r, queue, &queue->fragments);
+    leave_pool(r, queue);
+    hmap_remove(&r->by_key, &queue->node);
+    free(queue);
 }
 
 void
 reassembly_destroy(struct reassembly *r)
 {
     if (r) {
-        struct chain *chain;
+        struct fragment_queue *queue;
 
-        HMAP_FOR_EACH_SAFE (chain, node, &r->by_key) {
-            drop_chain(r, chain);
+        HMAP_FOR_EACH_SAFE (queue, node, &r->by_key) {
+            drop_queue(r, queue);
         }
         hmap_destroy(&r->by_key);
         free(r);
@@ -145,29 +148,29 @@ reassembly_destroy(struct reassembly *r)
 static bool
 is_overfull(const struct pool *pool)
 {
-    return pool->n_chains > REASSEMBLY_MAX_DATAGRAMS
+    return pool->n_queues > REASSEMBLY_MAX_DATAGRAMS
            || pool->n_bytes > REASSEMBLY_MAX_BYTES;
 }
 
 static void
-refuse(struct reassembly *r, struct chain *chain)
+drop_over_limit(struct reassembly *r, struct fragment_queue *queue)
 {
-    if (chain->owner) {
-        learning_count(chain->owner, LEARN_OVER_LIMIT);
+    if (queue->owner) {
+        learn_count(queue->owner, LEARN_OVER_LIMIT);
     }
-    drop_chain(r, chain);
+    drop_queue(r, queue);
 }
 
 static void
 trim_pool(struct reassembly *r, struct pool *pool)
 {
-    struct chain *chain;
+    struct fragment_queue *queue;
 
-    LIST_FOR_EACH_SAFE (chain, in_pool, &pool->chains) {
-        if (chain->deadline > r->now && !is_overfull(pool)) {
+    LIST_FOR_EACH_SAFE (queue, in_pool, &pool->queues) {
+        if (queue->deadline > r->now && !is_overfull(pool)) {
             break;
         }
-        refuse(r, chain);
+        drop_over_limit(r, queue);
     }
 }
 
@@ -178,80 +181,80 @@ reassembly_advance(struct reassembly *r, long long int now)
 {
     r->now = now;
     trim_pool(r, &r->signalling);
-    trim_pool(r, &r->strays);
+    trim_pool(r, &r->unidentified);
 }
 
-/* Returns the chain for 'ip'.  A new one is an empty stray. */
-static struct chain *
-get_chain(struct reassembly *r, const struct ip_packet *ip)
+/* Returns the queue for 'ip'.  A new one is an empty stray. */
+static struct fragment_queue *
+get_queue(struct reassembly *r, const struct ip_packet *ip)
 {
-    struct chain_key key = {ip->src, ip->dst, ip->protocol, ip->id};
+    struct queue_key key = {ip->src, ip->dst, ip->protocol, ip->id};
     uint32_t hash = hash_bytes(&key, sizeof key, 0);
-    struct chain *chain;
+    struct fragment_queue *queue;
 
-    HMAP_FOR_EACH_WITH_HASH (chain, node, hash, &r->by_key) {
-        if (!memcmp(&chain->key, &key, sizeof key)) {
-            return chain;
+    HMAP_FOR_EACH_WITH_HASH (queue, node, hash, &r->by_key) {
+        if (!memcmp(&queue->key, &key, sizeof key)) {
+            return queue;
         }
     }
-    chain = xzalloc(sizeof *chain);
-    chain->key = key;
-    hmap_insert(&r->by_key, &chain->node, hash);
-    join_pool(r, chain, NULL);
-    return chain;
+    queue = xzalloc(sizeof *queue);
+    queue->key = key;
+    hmap_insert(&r->by_key, &queue->node, hash);
+    join_pool(r, queue, NULL);
+    return queue;
 }
 
 static enum fit
-find_fit(const struct chain *chain, const struct ip_packet *ip)
+find_fit(const struct fragment_queue *queue, const struct ip_packet *ip)
 {
     size_t end = ip->offset + ip->payload.size;
     bool is_last = !ip->more_fragments;
 
-    for (const struct piece *p = chain->pieces; p; p = p->next) {
+    for (const struct fragment *p = queue->fragments; p; p = p->next) {
         if (p->offset == ip->offset) {
             return p->size == ip->payload.size && p->is_last == is_last
                            && !memcmp(p->data, ip->payload.data, p->size)
                        ? FIT_DUPLICATE
-                       : FIT_RIVAL;
+                       : FIT_OTHER_DATAGRAM;
         }
         if (p->offset < end && ip->offset < p->offset + p->size) {
             return FIT_OVERLAP;
         }
         if (p->offset < ip->offset ? p->is_last : is_last) {
-            return FIT_RIVAL;
+            return FIT_OTHER_DATAGRAM;
         }
     }
     return FIT_NEW;
 }
 
 static void
-add_piece(struct reassembly *r, struct chain *chain,
+add_piece(struct reassembly *r, struct fragment_queue *queue,
           const struct ip_packet *ip)
 {
-    struct piece *piece = xmalloc(sizeof *piece + ip->payload.size);
-    struct piece **link = &chain->pieces;
+    struct fragment *fragment = xmalloc(sizeof *fragment + ip->payload.size);
+    struct fragment **link = &queue->fragments;
 
     while (*link && (*link)->offset < ip->offset) {
         link = &(*link)->next;
     }
-    piece->next = *link;
-    piece->offset = ip->offset;
-    piece->size = ip->payload.size;
-    piece->is_last = !ip->more_fragments;
-    memcpy(piece->data, ip->payload.data, piece->size);
-    *link = piece;
+    fragment->next = *link;
+    fragment->offset = ip->offset;
+    fragment->size = ip->payload.size;
+    fragment->is_last = !ip->more_fragments;
+    memcpy(fragment->data, ip->payload.data, fragment->size);
+    *link = fragment;
 
-    chain->n_pieces++;
-    chain->n_bytes += piece->size;
-    get_pool(r, chain)->n_bytes += piece->size;
+    queue->n_fragments++;
+    queue->n_bytes += fragment->size;
+    get_pool(r, queue)->n_bytes += fragment->size;
 }
 
 static bool
-has_every_piece(const struct chain *chain)
+is_complete(const struct fragment_queue *queue)
 {
     size_t offset = 0;
 
-    for (const struct piece *p = chain->pieces; p && p->offset == offset;
+    for (const struct fragment *p = queue->fragments; p && p->offset == offset;
          p = p->next) {
         if (p->is_last) {
             return true;
@@ -282,32 +285,34 @@ is_good_udp(const struct ip_packet *ip)
     return !csum_finish(csum_continue(sum, ip->payload.data, length));
 }
 
-/* If the pieces are not of one datagram, the first waits for the right ones.
+/* If the fragments are not of one datagram, the first waits for the right
+ * ones.
  */
 static void *
-assemble(struct reassembly *r, struct chain *chain, struct ip_packet *whole)
+assemble(struct reassembly *r, struct fragment_queue *queue,
+         struct ip_packet *whole)
 {
-    uint8_t *data = xmalloc(chain->n_bytes);
+    uint8_t *data = xmalloc(queue->n_bytes);
 
-    for (const struct piece *p = chain->pieces; p; p = p->next) {
+    for (const struct fragment *p = queue->fragments; p; p = p->next) {
         memcpy(data + p->offset, p->data, p->size);
     }
     *whole = (struct ip_packet){
-        .src = chain->key.src,
-        .dst = chain->key.dst,
-        .protocol = chain->key.protocol,
-        .payload = cursor_over(data, chain->n_bytes),
+        .src = queue->key.src,
+        .dst = queue->key.dst,
+        .protocol = queue->key.protocol,
+        .payload = cursor_over(data, queue->n_bytes),
     };
     ip_skip_extensions(whole);
     if (whole->protocol == IPPROTO_UDP && !is_good_udp(whole)) {
-        drop_pieces(r, chain, &chain->pieces->next);
+        drop_fragments(r, queue, &queue->fragments->next);
         free(data);
         return NULL;
     }
 
-    leave_pool(r, chain);
-    join_pool(r, chain, NULL);
-    chain->is_done = true;
+    leave_pool(r, queue);
+    join_pool(r, queue, NULL);
+    queue->is_done = true;
     return data;
 }
 
@@ -327,20 +332,21 @@ check_fragment(const struct ip_packet *ip)
     return NULL;
 }
 
-/* Returns the chain that 'ip' is a new part of, or NULL. */
-static struct chain *
-place(struct reassembly *r, const struct ip_packet *ip, struct learning *owner)
+/* Returns the queue that 'ip' is a new part of, or NULL. */
+static struct fragment_queue *
+find_queue_for(struct reassembly *r, const struct ip_packet *ip,
+               struct learn_context *owner)
 {
-    struct chain *chain = get_chain(r, ip);
+    struct fragment_queue *queue = get_queue(r, ip);
     const char *error = check_fragment(ip);
-    enum fit fit = error ? FIT_NEW : find_fit(chain, ip);
+    enum fit fit = error ? FIT_NEW : find_fit(queue, ip);
 
     if (fit == FIT_DUPLICATE) {
         return NULL;
     }
-    if (chain->is_done || (fit == FIT_RIVAL && !chain->owner)) {
-        drop_chain(r, chain);
-        chain = get_chain(r, ip);
+    if (queue->is_done || (fit == FIT_OTHER_DATAGRAM && !queue->owner)) {
+        drop_queue(r, queue);
+        queue = get_queue(r, ip);
     } else if (fit != FIT_NEW) {
         error = "its fragments overlap";
     }
@@ -348,17 +354,17 @@ place(struct reassembly *r, const struct ip_packet *ip, struct learning *owner)
     if (error) {
         struct datagram d = {.src = ip->src, .dst = ip->dst};
 
-        if (chain->owner || (owner && !ip->offset)) {
-            learning_malformed(chain->owner ? chain->owner : owner, &d, error);
+        if (queue->owner || (owner && !ip->offset)) {
+            learn_malformed(queue->owner ? queue->owner : owner, &d, error);
         }
-        drop_chain(r, chain);
+        drop_queue(r, queue);
         return NULL;
     }
-    if (owner && !chain->owner) {
-        leave_pool(r, chain);
-        join_pool(r, chain, owner);
+    if (owner && !queue->owner) {
+        leave_pool(r, queue);
+        join_pool(r, queue, owner);
     }
-    return chain;
+    return queue;
 }
 
 /* Takes 'fragment', which is signalling of 'owner', or if that is NULL, is a
@@ -367,22 +373,22 @@ place(struct reassembly *r, const struct ip_packet *ip, struct learning *owner)
  * returns NULL. */
 void *
 reassembly_add(struct reassembly *r, const struct ip_packet *fragment,
-               struct learning *owner, struct ip_packet *whole)
+               struct learn_context *owner, struct ip_packet *whole)
 {
-    struct chain *chain = place(r, fragment, owner);
+    struct fragment_queue *queue = find_queue_for(r, fragment, owner);
     void *data = NULL;
 
-    if (chain) {
-        add_piece(r, chain, fragment);
-        if (chain->n_pieces > REASSEMBLY_MAX_FRAGMENTS) {
-            refuse(r, chain);
+    if (queue) {
+        add_piece(r, queue, fragment);
+        if (queue->n_fragments > REASSEMBLY_MAX_FRAGMENTS) {
+            drop_over_limit(r, queue);
         } else {
-            data = has_every_piece(chain) ? assemble(r, chain, whole) : NULL;
-            if (chain->owner && is_overfull(&r->signalling)) {
-                refuse(r, chain);
+            data = is_complete(queue) ? assemble(r, queue, whole) : NULL;
+            if (queue->owner && is_overfull(&r->signalling)) {
+                drop_over_limit(r, queue);
             }
         }
-        trim_pool(r, &r->strays);
+        trim_pool(r, &r->unidentified);
     }
     return data;
 }

@@ -22,13 +22,13 @@
 
 #define REASSEMBLY_MAX_FRAGMENTS 128 /* Of one datagram. */
 #define REASSEMBLY_SECONDS 10
-#define REASSEMBLY_STRAY_SECONDS 2 /* In the second pool. */
+#define REASSEMBLY_UNIDENTIFIED_SECONDS 2 /* In the second pool. */
 
 struct reassembly *reassembly_create(void);
 void reassembly_destroy(struct reassembly *);
 
 void reassembly_advance(struct reassembly *, long long int now);
 void *reassembly_add(struct reassembly *, const struct ip_packet *fragment,
-                     struct learning *owner, struct ip_packet *whole);
+                     struct learn_context *owner, struct ip_packet *whole);
 
 #endif /* learn/ip-reassembly.h */

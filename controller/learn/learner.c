@@ -17,7 +17,7 @@ static const struct protocol *const protocols[N_PROTOCOLS] = {
 
 struct learner {
     const struct learn_config *config;
-    struct learning learnings[N_PROTOCOLS];
+    struct learn_context contexts[N_PROTOCOLS];
     void *auxes[N_PROTOCOLS];
     struct owners *owners;
     struct reassembly *reassembly;
@@ -65,10 +65,10 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
     learner->reassembly = reassembly_create();
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
-        learner->learnings[i].origin = i;
-        learner->learnings[i].catalog = catalog;
-        learner->learnings[i].owners = learner->owners;
-        learner->auxes[i] = protocols[i]->create(&learner->learnings[i]);
+        learner->contexts[i].origin = i;
+        learner->contexts[i].catalog = catalog;
+        learner->contexts[i].owners = learner->owners;
+        learner->auxes[i] = protocols[i]->create(&learner->contexts[i]);
     }
     return learner;
 }
@@ -92,7 +92,7 @@ learner_set_config(struct learner *learner, const struct learn_config *config)
 {
     learner->config = config;
     for (int i = 0; i < N_PROTOCOLS; i++) {
-        learner->learnings[i].config = config;
+        learner->contexts[i].config = config;
     }
 }
 
@@ -103,13 +103,13 @@ learner_advance(struct learner *learner, long long int now)
     bool expire = now >= learner->next_expiry;
 
     for (int i = 0; i < N_PROTOCOLS; i++) {
-        learner->learnings[i].now = MAX(learner->learnings[i].now, now);
+        learner->contexts[i].now = MAX(learner->contexts[i].now, now);
         if (expire) {
             protocols[i]->expire(learner->auxes[i]);
         }
     }
-    reassembly_advance(learner->reassembly, learner->learnings[0].now);
-    owners_advance(learner->owners, learner->learnings[0].now);
+    reassembly_advance(learner->reassembly, learner->contexts[0].now);
+    owners_advance(learner->owners, learner->contexts[0].now);
     owners_settle(learner->owners);
     if (expire) {
         learner->next_expiry = now + EXPIRE_USEC;
@@ -122,7 +122,7 @@ void
 learner_set_epoch(struct learner *learner, long long int epoch)
 {
     for (int i = 0; i < N_PROTOCOLS; i++) {
-        learner->learnings[i].epoch = epoch;
+        learner->contexts[i].epoch = epoch;
     }
 }
 
@@ -137,7 +137,7 @@ learner_step_clock(struct learner *learner, long long int step)
             protocols[i]->step_clock(learner->auxes[i], step);
         }
     }
-    learner_set_epoch(learner, learner->learnings[0].epoch + step);
+    learner_set_epoch(learner, learner->contexts[0].epoch + step);
 }
 
 /* Deletes the displaced claims of sessions that have come from a database. */
@@ -195,7 +195,7 @@ admit(struct learner *learner, const struct ip_packet *ip,
     int i = find_protocol(learner, ip->protocol, d);
 
     if (i >= 0 && !prefixes_cover(&learner->config->peers, &ip->src)) {
-        learning_count(&learner->learnings[i], LEARN_NOT_A_PEER);
+        learn_count(&learner->contexts[i], LEARN_NOT_A_PEER);
         return -1;
     }
     return i;
@@ -212,7 +212,7 @@ take_datagram(struct learner *learner, const struct ip_packet *ip)
         protocols[i]->input(learner->auxes[i], &d);
         owners_settle(learner->owners);
     } else if (i >= 0) {
-        learning_malformed(&learner->learnings[i], &d, "it is cut short");
+        learn_malformed(&learner->contexts[i], &d, "it is cut short");
     }
 }
 
@@ -220,7 +220,7 @@ take_datagram(struct learner *learner, const struct ip_packet *ip)
  * '*owner' to its protocol, or to NULL if it has no ports to tell by. */
 static bool
 admit_fragment(struct learner *learner, struct ip_packet ip,
-               struct learning **owner)
+               struct learn_context **owner)
 {
     struct datagram d;
 
@@ -238,7 +238,7 @@ admit_fragment(struct learner *learner, struct ip_packet ip,
 
     int i = admit(learner, &ip, &d);
     if (i >= 0) {
-        *owner = &learner->learnings[i];
+        *owner = &learner->contexts[i];
     }
     return i >= 0;
 }
@@ -247,7 +247,7 @@ admit_fragment(struct learner *learner, struct ip_packet ip,
 void
 learner_input(struct learner *learner, struct cursor packet)
 {
-    struct learning *owner;
+    struct learn_context *owner;
     struct ip_packet ip;
 
     if (!ip_decode(packet, &ip)) {
@@ -274,7 +274,7 @@ learner_to_json(const struct learner *learner)
 
     for (int i = 0; i < N_PROTOCOLS; i++) {
         if (learner->config->protocols & (1U << i)) {
-            const uint64_t *counts = learner->learnings[i].counts;
+            const uint64_t *counts = learner->contexts[i].counts;
             struct json *events = json_object_create();
 
             for (int event = 0; event < N_LEARN_EVENTS; event++) {

@@ -9,7 +9,7 @@
 #ifndef LEARN_LEARNER_H
 #define LEARN_LEARNER_H 1
 
-#include "learn/context.h"
+#include "learn/protocol.h"
 
 struct json;
 

@@ -10,7 +10,7 @@
 
 /* Returns the first 8 bytes of the SHA-1 of 'c', or 0 if it is empty. */
 static inline uint64_t
-digest_of(struct cursor c)
+short_sha1(struct cursor c)
 {
     uint8_t sha1[SHA1_DIGEST_SIZE];
     struct cursor result = cursor_over(sha1, sizeof sha1);

@@ -62,8 +62,8 @@ decode_all(struct cursor c, struct pmip_dialect dialect, struct ds *text,
 /* Prints 'json' or 'text' unless there is an 'error', and takes all three.
  * Returns the exit status. */
 static int
-conclude(const struct args *args, char *error, struct json *json,
-         struct ds *text)
+print_result(const struct args *args, char *error, struct json *json,
+             struct ds *text)
 {
     if (!error && args->options[OPTION_JSON]) {
         print_json(json_clone(json));
@@ -92,7 +92,7 @@ decode(const struct args *args, struct pmip_dialect dialect)
                            list);
     }
     ofpbuf_uninit(&bytes);
-    return conclude(args, error, json, &text);
+    return print_result(args, error, json, &text);
 }
 
 static char *
@@ -117,35 +117,36 @@ encode_one(const struct pmip_option *option, struct pmip_dialect dialect,
 }
 
 static char *
-encode_session(const struct session *s, const struct pmip_terms *terms,
-               struct ds *text, struct json *list)
+encode_session(const struct session *s,
+               const struct pmip_export_config *config, struct ds *text,
+               struct json *list)
 {
     struct json *json = json_object_create();
     struct json *options = json_array_create_empty();
     struct json *warnings = json_array_create_empty();
-    struct pmip_offer offer;
+    struct pmip_export export;
     char *error = NULL;
     size_t size = 0;
 
-    pmip_offer_init(&offer, s, terms);
+    pmip_export_init(&export, s, config);
     ds_put_format(text, "%s\n", s->name);
-    for (size_t i = 0; !error && i < offer.n_options; i++) {
-        error = encode_one(&offer.options[i], terms->dialect, text, options,
+    for (size_t i = 0; !error && i < export.n_options; i++) {
+        error = encode_one(&export.options[i], config->dialect, text, options,
                            &size);
     }
     if (size > PMIP_MAX_OPTIONS_SIZE) {
-        svec_add_nocopy(&offer.losses,
+        svec_add_nocopy(&export.warnings,
                         xasprintf("the options take %" PRIuSIZE " bytes, and "
                                   "a Mobility Header has room for %d",
                                   size, PMIP_MAX_OPTIONS_SIZE));
     }
-    for (size_t i = 0; i < offer.losses.n; i++) {
-        const char *loss = offer.losses.names[i];
+    for (size_t i = 0; i < export.warnings.n; i++) {
+        const char *warning = export.warnings.names[i];
 
-        fprintf(stderr, "qosmap: %s: warning: %s\n", s->name, loss);
-        json_array_add(warnings, json_string_create(loss));
+        fprintf(stderr, "qosmap: %s: warning: %s\n", s->name, warning);
+        json_array_add(warnings, json_string_create(warning));
     }
-    pmip_offer_destroy(&offer);
+    pmip_export_destroy(&export);
 
     json_object_put_string(json, "name", s->name);
     json_object_put(json, "options", options);
@@ -211,7 +212,7 @@ complete(const struct session *original, const struct tunnels *tunnels)
 
 static int
 encode_matches(const struct args *args, const struct session_filter *filter,
-               const struct pmip_terms *terms)
+               const struct pmip_export_config *config)
 {
     struct json *json = json_object_create();
     struct json *list = json_array_create_empty();
@@ -230,7 +231,7 @@ encode_matches(const struct args *args, const struct session_filter *filter,
         if (session_filter_matches(filter, all[i])) {
             struct session *s = complete(all[i], &tunnels);
 
-            error = encode_session(s, terms, &text, list);
+            error = encode_session(s, config, &text, list);
             session_destroy(s);
         }
     }
@@ -240,12 +241,12 @@ encode_matches(const struct args *args, const struct session_filter *filter,
 
     json_object_put(json, "sessions", list);
     json_object_put(json, "bad_rows", json_integer_create(n_bad));
-    return conclude(args, error, json, &text);
+    return print_result(args, error, json, &text);
 }
 
 static int
 encode_by_profile(const struct args *args, const struct session_filter *filter,
-                  struct pmip_terms terms)
+                  struct pmip_export_config config)
 {
     struct profile *profile = get_profile(args);
 
@@ -258,9 +259,9 @@ encode_by_profile(const struct args *args, const struct session_filter *filter,
                 "boundaries and 5qi-from-dscp\n",
                 args->operands[0]);
     }
-    terms.profile = profile;
+    config.profile = profile;
 
-    int status = encode_matches(args, filter, &terms);
+    int status = encode_matches(args, filter, &config);
     profile_destroy(profile);
     return status;
 }
@@ -268,17 +269,17 @@ encode_by_profile(const struct args *args, const struct session_filter *filter,
 static int
 encode(const struct args *args, struct pmip_dialect dialect)
 {
-    struct pmip_terms terms = {.dialect = dialect};
+    struct pmip_export_config config = {.dialect = dialect};
     struct session_filter filter;
 
     session_filter_parse(args, &filter);
-    terms.first_id =
+    config.first_id =
         option_to_number(args, OPTION_REQUEST_ID, 0, UINT8_MAX, 0);
     if (args->n_operands) {
-        return encode_by_profile(args, &filter, terms);
+        return encode_by_profile(args, &filter, config);
     }
-    terms.preset = get_preset(args);
-    return encode_matches(args, &filter, &terms);
+    config.preset = get_preset(args);
+    return encode_matches(args, &filter, &config);
 }
 
 static void

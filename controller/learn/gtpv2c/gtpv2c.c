@@ -12,10 +12,11 @@
 #include "learn/exchange.h"
 #include "learn/gtpv2c/pdn-list.h"
 #include "learn/gtpv2c/procedure.h"
+#include "learn/protocol.h"
 #include "util.h"
 
 struct gtpv2c {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct gtpc_nodes nodes;
     struct exchanges exchanges;
 
@@ -25,19 +26,19 @@ struct gtpv2c {
 struct exchange_key {
     struct udp_key udp;
 
-    /* The asker's.  After a restart it may send the same bytes again. */
+    /* The requester's.  After a restart it may send the same bytes again. */
     uint32_t n_restarts;
 };
 
 struct alias {
     uint32_t teid;
-    uint32_t number;
+    uint32_t sequence_and_type;
 };
 
 /* A request that a command triggers has the command's sequence number, which
  * its sender may have in use itself.  So the type counts too. */
 static uint32_t
-get_number(const struct gtpc_message *m)
+sequence_and_type(const struct gtpc_message *m)
 {
     return m->sequence << 8 | m->type;
 }
@@ -46,10 +47,11 @@ static struct exchange_key
 make_key(const struct gtpv2c *g, const struct datagram *d,
          const struct gtpc_message *m)
 {
-    struct udp_key udp = udp_key_make(d, m->is_response, get_number(m));
-    const struct gtpc_node *asker = gtpc_nodes_find(&g->nodes, &udp.asker);
+    struct udp_key udp = udp_key_make(d, m->is_response, sequence_and_type(m));
+    const struct gtpc_node *requester =
+        gtpc_nodes_find(&g->nodes, &udp.requester);
 
-    return (struct exchange_key){udp, asker ? asker->n_restarts : 0};
+    return (struct exchange_key){udp, requester ? requester->n_restarts : 0};
 }
 
 static struct gtpc_endpoint
@@ -60,41 +62,42 @@ make_end(const struct prefix *address, const struct gtpc_message *m)
 
 /* Returns the TEID that the response to 'request' will have, or 0. */
 static uint32_t
-find_asker_teid(struct gtpv2c *g, const struct datagram *d,
-                const struct gtpc_message *request)
+find_requester_teid(struct gtpv2c *g, const struct datagram *d,
+                    const struct gtpc_message *request)
 {
-    enum gtpc_side asker = gtpc_asker(request->type);
+    enum gtpc_side requester = gtpc_requester(request->type);
     struct gtpc_endpoint responder = make_end(&d->dst, request);
-    struct gtpc_group group = {.n = 0};
+    struct gtpc_pdn_list list = {.n = 0};
     long long int latest = LLONG_MIN;
     uint32_t teid = 0;
 
     if (request->sender.n_addresses) {
         return request->sender.teid;
     }
-    gtpc_group_load_end(&group, g->learning->catalog, !asker, &responder);
-    for (size_t i = 0; i < group.n; i++) {
-        if (group.pdns[i]->session->changed > latest) {
-            latest = group.pdns[i]->session->changed;
-            teid = group.pdns[i]->ends[asker].teid;
+    gtpc_pdn_list_load_end(&list, g->ctx->catalog, !requester, &responder);
+    for (size_t i = 0; i < list.n; i++) {
+        if (list.pdns[i]->session->changed > latest) {
+            latest = list.pdns[i]->session->changed;
+            teid = list.pdns[i]->ends[requester].teid;
         }
     }
-    gtpc_group_clear(&group);
+    gtpc_pdn_list_clear(&list);
     return teid;
 }
 
-/* Open5GS answers an Echo with the asker's counter in place of its own.  So a
- * response to an asker whose counter is not known is only a hint. */
+/* Open5GS answers an Echo with the requester's counter in place of its own. So
+ * a response to an requester whose counter is not known is only a hint. */
 static void
-hear_counter(struct gtpv2c *g, const struct datagram *d,
+note_counter(struct gtpv2c *g, const struct datagram *d,
              const struct gtpc_message *m)
 {
-    const struct gtpc_node *asker =
+    const struct gtpc_node *requester =
         m->is_echo_response ? gtpc_nodes_find(&g->nodes, &d->dst) : NULL;
 
     if (m->has_restart_counter
-        && !(asker && asker->last_given == m->restart_counter)) {
-        gtpc_nodes_hear(&g->nodes, &d->src, m, m->is_echo_response && !asker);
+        && !(requester && requester->last_given == m->restart_counter)) {
+        gtpc_nodes_note_counter(&g->nodes, &d->src, m,
+                                m->is_echo_response && !requester);
     }
 }
 
@@ -102,16 +105,17 @@ static void
 take_request(struct gtpv2c *g, const struct datagram *d,
              const struct gtpc_message *m)
 {
-    hear_counter(g, d, m);
+    note_counter(g, d, m);
 
     struct exchange_key key = make_key(g, d, m);
-    if (exchanges_ask(&g->exchanges, &key, sizeof key, m->bytes)
+    if (exchanges_put_request(&g->exchanges, &key, sizeof key, m->bytes)
         && d->src_port != GTPC_PORT) {
-        struct alias alias = {find_asker_teid(g, d, m), get_number(m)};
+        struct alias alias = {find_requester_teid(g, d, m),
+                              sequence_and_type(m)};
 
         if (alias.teid) {
-            exchanges_ask(&g->aliases, &alias, sizeof alias,
-                          cursor_over(&key, sizeof key));
+            exchanges_put_request(&g->aliases, &alias, sizeof alias,
+                                  cursor_over(&key, sizeof key));
         }
     }
 }
@@ -122,15 +126,15 @@ static bool
 find_request(const struct gtpv2c *g, const struct datagram *d,
              const struct exchange_key *key, struct gtpc_procedure *p)
 {
-    enum gtpc_side asker = gtpc_asker(p->response.type);
+    enum gtpc_side requester = gtpc_requester(p->response.type);
     struct cursor bytes;
 
     if (!exchanges_peek(&g->exchanges, key, sizeof *key, &bytes)
         || gtpc_decode(&bytes, &p->request)) {
         return false;
     }
-    p->ends[asker] = make_end(&d->dst, &p->response);
-    p->ends[!asker] = make_end(&key->udp.responder, &p->request);
+    p->ends[requester] = make_end(&d->dst, &p->response);
+    p->ends[!requester] = make_end(&key->udp.responder, &p->request);
     return true;
 }
 
@@ -140,7 +144,7 @@ take_response(struct gtpv2c *g, const struct datagram *d,
               struct gtpc_procedure *p)
 {
     struct exchange_key key = make_key(g, d, &p->response);
-    struct alias alias = {p->response.teid, get_number(&p->response)};
+    struct alias alias = {p->response.teid, sequence_and_type(&p->response)};
     bool is_paired = find_request(g, d, &key, p);
     struct cursor other_key;
 
@@ -155,8 +159,9 @@ take_response(struct gtpv2c *g, const struct datagram *d,
     }
 
     /* 'p->request' points into these bytes. */
-    void *request = exchanges_answer(&g->exchanges, &key, sizeof key, NULL);
-    hear_counter(g, d, &p->response);
+    void *request =
+        exchanges_take_request(&g->exchanges, &key, sizeof key, NULL);
+    note_counter(g, d, &p->response);
     if (is_paired) {
         exchanges_forget(&g->aliases, &alias, sizeof alias);
         gtpc_procedure_apply(p, &g->nodes);
@@ -182,23 +187,23 @@ gtpv2c_input(void *g_, const struct datagram *d)
         } else if (!error && m->type) {
             take_request(g, d, m);
         } else if (!error) {
-            hear_counter(g, d, m);
+            note_counter(g, d, m);
         }
         if (error) {
-            learning_malformed(g->learning, d, error);
+            learn_malformed(g->ctx, d, error);
         }
     }
 }
 
 static void *
-gtpv2c_create(struct learning *learning)
+gtpv2c_create(struct learn_context *ctx)
 {
     struct gtpv2c *g = xzalloc(sizeof *g);
 
-    g->learning = learning;
-    gtpc_nodes_init(&g->nodes, learning);
-    exchanges_init(&g->exchanges, learning);
-    exchanges_init_quiet(&g->aliases, learning);
+    g->ctx = ctx;
+    gtpc_nodes_init(&g->nodes, ctx);
+    exchanges_init(&g->exchanges, ctx);
+    exchanges_init_uncounted(&g->aliases, ctx);
     return g;
 }
 

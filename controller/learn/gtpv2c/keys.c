@@ -42,7 +42,8 @@ gtpc_subscriber_key(const uint8_t digest[GTPC_DIGEST_SIZE],
 }
 
 struct gtpc_key
-gtpc_set_key(enum gtpc_owner owner, const struct gtpc_sets *sets, size_t index)
+gtpc_set_key(enum gtpc_csid_owner owner, const struct gtpc_fq_csid *sets,
+             size_t index)
 {
     static const char kinds[GTPC_N_OWNERS] = {
         [GTPC_OF_ACCESS] = 'm', [GTPC_OF_SGW] = 's', [GTPC_OF_PGW] = 'p'};

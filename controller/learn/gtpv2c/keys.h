@@ -32,7 +32,7 @@ struct gtpc_key gtpc_end_key(enum gtpc_side, const struct prefix *,
 struct gtpc_key gtpc_node_key(const struct prefix *, int counter);
 struct gtpc_key gtpc_subscriber_key(const uint8_t digest[GTPC_DIGEST_SIZE],
                                     enum gtpc_interface);
-struct gtpc_key gtpc_set_key(enum gtpc_owner, const struct gtpc_sets *,
+struct gtpc_key gtpc_set_key(enum gtpc_csid_owner, const struct gtpc_fq_csid *,
                              size_t index);
 
 #endif /* learn/gtpv2c/keys.h */

@@ -116,7 +116,7 @@ is_request(int type)
 
 /* Returns the side that sends requests of 'type'. */
 enum gtpc_side
-gtpc_asker(enum gtpc_type type)
+gtpc_requester(enum gtpc_type type)
 {
     return type == GTPC_CREATE_BEARER || type == GTPC_UPDATE_BEARER
                    || type == GTPC_DELETE_BEARER
@@ -127,7 +127,7 @@ gtpc_asker(enum gtpc_type type)
 static enum gtpc_side
 sender_side(const struct gtpc_message *m)
 {
-    return m->is_response ? !gtpc_asker(m->type) : gtpc_asker(m->type);
+    return m->is_response ? !gtpc_requester(m->type) : gtpc_requester(m->type);
 }
 
 /* Returns false at the end of 'c', which is overrun if an IE is cut short. */
@@ -298,12 +298,12 @@ decode_paa(struct cursor *c, struct gtpc_message *m)
 }
 
 /* Returns whose FQ-CSID has 'instance' in 'm', or GTPC_N_OWNERS. */
-static enum gtpc_owner
+static enum gtpc_csid_owner
 find_owner(const struct gtpc_message *m, uint8_t instance)
 {
-    static const enum gtpc_owner in_deletion[] = {GTPC_OF_ACCESS, GTPC_OF_SGW,
-                                                  GTPC_OF_PGW, GTPC_OF_ACCESS,
-                                                  GTPC_OF_ACCESS};
+    static const enum gtpc_csid_owner in_deletion[] = {
+        GTPC_OF_ACCESS, GTPC_OF_SGW, GTPC_OF_PGW, GTPC_OF_ACCESS,
+        GTPC_OF_ACCESS};
 
     if (instance >= ARRAY_SIZE(in_deletion)) {
         return GTPC_N_OWNERS;
@@ -318,12 +318,12 @@ find_owner(const struct gtpc_message *m, uint8_t instance)
 static void
 decode_sets(struct ie *ie, struct gtpc_message *m)
 {
-    enum gtpc_owner owner = find_owner(m, ie->instance);
+    enum gtpc_csid_owner owner = find_owner(m, ie->instance);
     uint8_t first = cursor_u8(&ie->value);
     uint8_t node_type = first >> 4;
 
     if (owner < GTPC_N_OWNERS && node_type <= NODE_ID_MAX_TYPE) {
-        struct gtpc_sets *sets = &m->sets[owner];
+        struct gtpc_fq_csid *sets = &m->sets[owner];
 
         sets->node_size = node_type == NODE_ID_IPV6 ? sizeof sets->node : 4;
         cursor_copy(&ie->value, sets->node, sets->node_size);

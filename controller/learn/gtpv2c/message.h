@@ -64,7 +64,7 @@ enum gtpc_tunnel {
 };
 
 /* Who has put a PDN connection in a set. */
-enum gtpc_owner {
+enum gtpc_csid_owner {
     GTPC_OF_ACCESS, /* An MME, an ePDG or a TWAN. */
     GTPC_OF_SGW,
     GTPC_OF_PGW,
@@ -72,7 +72,7 @@ enum gtpc_owner {
 };
 
 /* An FQ-CSID.  One that was not given has no CSIDs. */
-struct gtpc_sets {
+struct gtpc_fq_csid {
     uint8_t node_size;
     uint8_t node[sizeof(struct in6_addr)];
     uint8_t n_csids;
@@ -125,7 +125,7 @@ struct gtpc_message {
     bool not_ip; /* The PDN type is non-IP or Ethernet. */
     bool has_ambr;
     uint32_t ambr_kbps[N_DIRECTIONS];
-    struct gtpc_sets sets[GTPC_N_OWNERS];
+    struct gtpc_fq_csid sets[GTPC_N_OWNERS];
 
     uint8_t linked_ebi;
     uint16_t removed_ebis; /* A 1-bit for each bearer to remove. */
@@ -137,7 +137,7 @@ bool gtpc_is_version_2(struct cursor);
 const char *gtpc_decode(struct cursor *,
                         struct gtpc_message *) OVS_WARN_UNUSED_RESULT;
 
-enum gtpc_side gtpc_asker(enum gtpc_type);
+enum gtpc_side gtpc_requester(enum gtpc_type);
 
 static inline bool
 gtpc_cause_accepts(uint8_t cause)

@@ -16,9 +16,9 @@
 #define COPY_USEC 1000000
 
 void
-gtpc_nodes_init(struct gtpc_nodes *nodes, struct learning *learning)
+gtpc_nodes_init(struct gtpc_nodes *nodes, struct learn_context *ctx)
 {
-    nodes->learning = learning;
+    nodes->ctx = ctx;
     hmap_init(&nodes->by_address);
     ovs_list_init(&nodes->by_age);
 }
@@ -71,23 +71,24 @@ find_stored_counter(const struct catalog *catalog,
 
 /* Returns a new node, or NULL if there is no room. */
 static struct gtpc_node *
-meet(struct gtpc_nodes *nodes, const struct prefix *address, uint8_t counter)
+add_node(struct gtpc_nodes *nodes, const struct prefix *address,
+         uint8_t counter)
 {
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
 
     if (hmap_count(&nodes->by_address) >= GTPC_MAX_NODES) {
-        learning_count(l, LEARN_OVER_LIMIT);
+        learn_count(ctx, LEARN_OVER_LIMIT);
         return NULL;
     }
 
     struct gtpc_node *node = xmalloc(sizeof *node);
     *node = (struct gtpc_node){
         .address = *address,
-        .counter = find_stored_counter(l->catalog, address, counter),
+        .counter = find_stored_counter(ctx->catalog, address, counter),
     };
 
     /* Stored sessions have had their counter for long enough. */
-    node->since = node->counter == counter ? l->now : l->now - LATE_USEC;
+    node->since = node->counter == counter ? ctx->now : ctx->now - LATE_USEC;
     hmap_insert(&nodes->by_address, &node->hmap_node, hash_address(address));
     ovs_list_push_back(&nodes->by_age, &node->list_node);
     return node;
@@ -96,18 +97,18 @@ meet(struct gtpc_nodes *nodes, const struct prefix *address, uint8_t counter)
 /* Ends the sessions that 'node' had under another counter than 'counter'.  Of
  * those with no counter, it ends the ones whose 'changed' is below 'since'. */
 static void
-restart(struct learning *l, struct gtpc_node *node, uint8_t counter,
+restart(struct learn_context *ctx, struct gtpc_node *node, uint8_t counter,
         long long int since)
 {
     for (int other = 0; other <= GTPC_NO_COUNTER; other++) {
         if (other != counter) {
-            learning_end_all(l, gtpc_node_key(&node->address, other).text,
+            learn_end_by_key(ctx, gtpc_node_key(&node->address, other).text,
                              other == GTPC_NO_COUNTER ? since : LLONG_MAX);
         }
     }
-    learning_count(l, LEARN_PEER_RESTART);
+    learn_count(ctx, LEARN_PEER_RESTART);
     node->counter = counter;
-    node->since = l->now;
+    node->since = ctx->now;
     node->is_in_doubt = false;
     node->n_restarts++;
 }
@@ -119,16 +120,16 @@ restart(struct learning *l, struct gtpc_node *node, uint8_t counter,
  * A lower counter soon after a higher one is from a message that was delayed.
  * Later on, it may be from a node that does not keep its counter. */
 void
-gtpc_nodes_hear(struct gtpc_nodes *nodes, const struct prefix *address,
-                const struct gtpc_message *m, bool is_hint)
+gtpc_nodes_note_counter(struct gtpc_nodes *nodes, const struct prefix *address,
+                        const struct gtpc_message *m, bool is_hint)
 {
     struct gtpc_node *node = gtpc_nodes_find(nodes, address);
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
     uint8_t counter = m->restart_counter;
     bool is_new = !node;
 
     if (is_new && !is_hint) {
-        node = meet(nodes, address, counter);
+        node = add_node(nodes, address, counter);
     }
     if (!node) {
         return;
@@ -139,20 +140,20 @@ gtpc_nodes_hear(struct gtpc_nodes *nodes, const struct prefix *address,
         node->is_in_doubt = false;
     } else if (node->is_in_doubt && counter == node->last_given) {
         if (m->sequence != node->doubt_sequence
-            || l->now - node->doubt_time >= COPY_USEC) {
-            restart(l, node, counter, node->doubt_change);
+            || ctx->now - node->doubt_time >= COPY_USEC) {
+            restart(ctx, node, counter, node->doubt_change);
         }
     } else if (step <= INT8_MAX && !is_hint) {
         /* At a first meeting, sessions with no counter may be the newer. */
-        restart(l, node, counter, is_new ? 0 : LLONG_MAX);
-    } else if (step <= INT8_MAX || l->now - node->since >= LATE_USEC) {
+        restart(ctx, node, counter, is_new ? 0 : LLONG_MAX);
+    } else if (step <= INT8_MAX || ctx->now - node->since >= LATE_USEC) {
         node->is_in_doubt = true;
         node->doubt_sequence = m->sequence;
-        node->doubt_time = l->now;
-        node->doubt_change = learning_next_change(l);
+        node->doubt_time = ctx->now;
+        node->doubt_change = learn_next_change_time(ctx);
     }
     node->last_given = counter;
-    node->latest = l->now;
+    node->latest = ctx->now;
     ovs_list_remove(&node->list_node);
     ovs_list_push_back(&nodes->by_age, &node->list_node);
 }
@@ -162,12 +163,13 @@ gtpc_nodes_hear(struct gtpc_nodes *nodes, const struct prefix *address,
 void
 gtpc_nodes_expire(struct gtpc_nodes *nodes)
 {
-    const struct learning *l = nodes->learning;
+    const struct learn_context *ctx = nodes->ctx;
     struct gtpc_node *node;
 
     LIST_FOR_EACH_SAFE (node, list_node, &nodes->by_age) {
         if (hmap_count(&nodes->by_address) <= GTPC_MAX_NODES / 2
-            || l->now - node->latest < l->config->idle_seconds * 1000000LL) {
+            || ctx->now - node->latest
+                   < ctx->config->idle_seconds * 1000000LL) {
             break;
         }
         hmap_remove(&nodes->by_address, &node->hmap_node);

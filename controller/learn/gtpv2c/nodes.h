@@ -19,7 +19,7 @@ struct gtpc_message;
 #define GTPC_MAX_NODES 4096
 
 struct gtpc_nodes {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct hmap by_address;
     struct ovs_list by_age; /* The longest silent first. */
 };
@@ -35,18 +35,18 @@ struct gtpc_node {
     long long int latest; /* When it last gave any. */
 
     /* Whether 'last_given' may show a restart.  If so, the message that first
-     * had it, and learning_next_change() at that time. */
+     * had it, and learn_next_change_time() at that time. */
     bool is_in_doubt;
     uint32_t doubt_sequence;
     long long int doubt_time;
     long long int doubt_change;
 };
 
-void gtpc_nodes_init(struct gtpc_nodes *, struct learning *);
+void gtpc_nodes_init(struct gtpc_nodes *, struct learn_context *);
 void gtpc_nodes_destroy(struct gtpc_nodes *);
 
-void gtpc_nodes_hear(struct gtpc_nodes *, const struct prefix *,
-                     const struct gtpc_message *, bool is_hint);
+void gtpc_nodes_note_counter(struct gtpc_nodes *, const struct prefix *,
+                             const struct gtpc_message *, bool is_hint);
 struct gtpc_node *gtpc_nodes_find(const struct gtpc_nodes *,
                                   const struct prefix *);
 void gtpc_nodes_expire(struct gtpc_nodes *);

@@ -12,26 +12,27 @@
 #include "learn/gtpv2c/pdn.h"
 
 /* One for each EBI on each interface, which is more than a UE can have. */
-#define GTPC_GROUP_MAX ((size_t) GTPC_N_EBIS * GTPC_N_INTERFACES)
+#define GTPC_PDN_LIST_MAX ((size_t) GTPC_N_EBIS * GTPC_N_INTERFACES)
 
 /* Set 'n' to 0 to begin with. */
-struct gtpc_group {
-    struct gtpc_pdn *pdns[GTPC_GROUP_MAX + 1]; /* And a new one. */
+struct gtpc_pdn_list {
+    struct gtpc_pdn *pdns[GTPC_PDN_LIST_MAX + 1]; /* And a new one. */
     size_t n;
 };
 
-void gtpc_group_load(struct gtpc_group *, struct catalog *, struct gtpc_key);
-void gtpc_group_load_end(struct gtpc_group *, struct catalog *, enum gtpc_side,
-                         const struct gtpc_endpoint *);
-void gtpc_group_load_tunnel(struct gtpc_group *, struct catalog *,
-                            const struct gtpc_endpoint[GTPC_N_SIDES]);
+void gtpc_pdn_list_load(struct gtpc_pdn_list *, struct catalog *,
+                        struct gtpc_key);
+void gtpc_pdn_list_load_end(struct gtpc_pdn_list *, struct catalog *,
+                            enum gtpc_side, const struct gtpc_endpoint *);
+void gtpc_pdn_list_load_tunnel(struct gtpc_pdn_list *, struct catalog *,
+                               const struct gtpc_endpoint[GTPC_N_SIDES]);
 
-struct gtpc_pdn *gtpc_group_find(const struct gtpc_group *, uint8_t ebi);
-void gtpc_group_remove_bearers(struct gtpc_group *, uint16_t ebis);
+struct gtpc_pdn *gtpc_pdn_list_find(const struct gtpc_pdn_list *, uint8_t ebi);
+void gtpc_pdn_list_remove_bearers(struct gtpc_pdn_list *, uint16_t ebis);
 
-bool gtpc_group_is_touched(const struct gtpc_group *);
-bool gtpc_group_store(struct gtpc_group *, const struct gtpc_nodes *,
-                      const struct tunnel_evidence *);
-void gtpc_group_clear(struct gtpc_group *);
+bool gtpc_pdn_list_is_changed(const struct gtpc_pdn_list *);
+bool gtpc_pdn_list_store(struct gtpc_pdn_list *, const struct gtpc_nodes *,
+                         const struct tunnel_evidence *);
+void gtpc_pdn_list_clear(struct gtpc_pdn_list *);
 
 #endif /* learn/gtpv2c/pdn-list.h */

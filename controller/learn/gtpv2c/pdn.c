@@ -80,7 +80,7 @@ gtpc_pdn_destroy(struct gtpc_pdn *pdn)
 struct gtpc_bearer *
 gtpc_pdn_add_bearer(struct gtpc_pdn *pdn, uint8_t ebi)
 {
-    pdn->is_touched = true;
+    pdn->is_changed = true;
     pdn->ebis |= 1U << ebi;
     pdn->bearers[ebi] = (struct gtpc_bearer){.ebi = ebi};
     return &pdn->bearers[ebi];
@@ -91,7 +91,7 @@ void
 gtpc_pdn_remove_bearers(struct gtpc_pdn *pdn, uint16_t ebis)
 {
     if (pdn->ebis & ebis) {
-        pdn->is_touched = true;
+        pdn->is_changed = true;
         pdn->ebis &= ~ebis;
     }
 }
@@ -194,14 +194,14 @@ bool
 gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
                const struct tunnel_evidence *evidence)
 {
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
     struct session *s = pdn->session;
 
     if (!gtpc_pdn_has(pdn, pdn->default_ebi)) {
-        const struct session *old = catalog_get(l->catalog, s->name);
+        const struct session *old = catalog_get(ctx->catalog, s->name);
 
         if (old) {
-            learning_end(l, old, ALL_TUNNELS);
+            learn_end_session(ctx, old, ALL_TUNNELS);
         }
         return true;
     }
@@ -217,5 +217,5 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
     add_keys(pdn);
     s->state = gtpc_state_format(pdn);
     pdn->session = NULL;
-    return learning_commit(l, s, evidence);
+    return learn_commit(ctx, s, evidence);
 }

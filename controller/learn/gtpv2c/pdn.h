@@ -20,7 +20,7 @@ struct gtpc_pdn {
 
     /* A digest, to keep IMSIs out of sight.  All zeros if not known. */
     uint8_t subscriber[GTPC_DIGEST_SIZE];
-    struct gtpc_sets sets[GTPC_N_OWNERS]; /* Only the first CSID counts. */
+    struct gtpc_fq_csid sets[GTPC_N_OWNERS]; /* Only the first CSID counts. */
 
     bool not_ip;
     uint8_t default_ebi;
@@ -28,7 +28,7 @@ struct gtpc_pdn {
                     * connection has ended. */
     struct gtpc_bearer bearers[GTPC_N_EBIS]; /* By EBI. */
 
-    bool is_touched; /* Whether it is to be stored. */
+    bool is_changed; /* Whether it is to be stored. */
 };
 
 struct gtpc_pdn *gtpc_pdn_create(enum gtpc_interface,

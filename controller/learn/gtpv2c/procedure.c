@@ -12,7 +12,7 @@
 
 /* Returns what the response says of the bearer 'ebi', or NULL. */
 static const struct gtpc_bearer *
-find_answer(const struct gtpc_procedure *p, uint8_t ebi)
+find_in_response(const struct gtpc_procedure *p, uint8_t ebi)
 {
     for (size_t i = 0; i < p->response.n_bearers; i++) {
         if (p->response.bearers[i].ebi == ebi) {
@@ -37,27 +37,28 @@ is_not_found(const struct gtpc_bearer *answer)
     return answer && answer->cause == GTPC_CONTEXT_NOT_FOUND;
 }
 
-/* Takes what 'news', which may be NULL, gives.  0 is no QCI and no ARP. */
+/* Takes what 'update', which may be NULL, gives.  0 is no QCI and no ARP. */
 static void
-update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *news)
+update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *update)
 {
-    if (news && news->has_qos) {
-        b->qos.qi = news->qos.qi ? news->qos.qi : b->qos.qi;
-        if (news->qos.arp) {
-            b->qos.arp = news->qos.arp;
-            b->may_preempt = news->may_preempt;
-            b->not_preemptable = news->not_preemptable;
+    if (update && update->has_qos) {
+        b->qos.qi = update->qos.qi ? update->qos.qi : b->qos.qi;
+        if (update->qos.arp) {
+            b->qos.arp = update->qos.arp;
+            b->may_preempt = update->may_preempt;
+            b->not_preemptable = update->not_preemptable;
         }
-        memcpy(b->mbr_kbps, news->mbr_kbps, sizeof b->mbr_kbps);
-        memcpy(b->gbr_kbps, news->gbr_kbps, sizeof b->gbr_kbps);
+        memcpy(b->mbr_kbps, update->mbr_kbps, sizeof b->mbr_kbps);
+        memcpy(b->gbr_kbps, update->gbr_kbps, sizeof b->gbr_kbps);
     }
-    if (news) {
-        b->tft.reads_dscp = news->tft.reads_dscp
-                            || (b->tft.reads_dscp && !news->tft.replaces_all);
+    if (update) {
+        b->tft.reads_dscp =
+            update->tft.reads_dscp
+            || (b->tft.reads_dscp && !update->tft.replaces_all);
     }
-    for (int at = 0; news && at < GTPC_N_TUNNELS; at++) {
-        if (news->tunnels[at].n_addresses) {
-            b->tunnels[at] = news->tunnels[at];
+    for (int at = 0; update && at < GTPC_N_TUNNELS; at++) {
+        if (update->tunnels[at].n_addresses) {
+            b->tunnels[at] = update->tunnels[at];
         }
     }
 }
@@ -68,7 +69,7 @@ update_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
 {
     const struct gtpc_message *both[] = {&p->request, &p->response};
 
-    pdn->is_touched = true;
+    pdn->is_changed = true;
     for (size_t i = 0; i < ARRAY_SIZE(both); i++) {
         if (both[i]->has_ambr) {
             memcpy(pdn->session->ambr_kbps, both[i]->ambr_kbps,
@@ -85,11 +86,11 @@ update_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
 /* Moves the control tunnel to 'end', as when another MME or SGW takes over.
  * The old node's restarts and sets then no longer bear on the connections. */
 static void
-move_access_end(struct gtpc_group *g, enum gtpc_interface interface,
+move_access_end(struct gtpc_pdn_list *list, enum gtpc_interface interface,
                 const struct gtpc_endpoint *end)
 {
-    for (size_t i = 0; i < g->n; i++) {
-        struct gtpc_pdn *pdn = g->pdns[i];
+    for (size_t i = 0; i < list->n; i++) {
+        struct gtpc_pdn *pdn = list->pdns[i];
 
         if (pdn->interface != interface || gtpc_same_endpoint(&pdn->ends[GTPC_ACCESS], end)) {
             continue;
@@ -102,24 +103,24 @@ move_access_end(struct gtpc_group *g, enum gtpc_interface interface,
             }
         }
         pdn->ends[GTPC_ACCESS] = *end;
-        pdn->is_touched = true;
+        pdn->is_changed = true;
     }
 }
 
-/* Fills 'g' with the connections that 'new' may collide with, and removes what
- * the gateway drops for it (TS 29.274 7.2.1).  'is_first' tells that the
+/* Fills 'list' with the connections that 'new' may collide with, and removes
+ * what the gateway drops for it (TS 29.274 7.2.1).  'is_first' tells that the
  * request's TEID was 0. */
 static void
-make_room(struct gtpc_group *g, struct catalog *catalog,
-          const struct gtpc_pdn *new, bool is_first)
+remove_colliding(struct gtpc_pdn_list *list, struct catalog *catalog,
+                 const struct gtpc_pdn *new, bool is_first)
 {
     const struct gtpc_endpoint *gateway = &new->ends[GTPC_CORE];
 
-    gtpc_group_load_end(g, catalog, GTPC_CORE, gateway);
-    gtpc_group_load(g, catalog,
-                    gtpc_subscriber_key(new->subscriber, new->interface));
-    for (size_t i = 0; i < g->n; i++) {
-        struct gtpc_pdn *old = g->pdns[i];
+    gtpc_pdn_list_load_end(list, catalog, GTPC_CORE, gateway);
+    gtpc_pdn_list_load(list, catalog,
+                       gtpc_subscriber_key(new->subscriber, new->interface));
+    for (size_t i = 0; i < list->n; i++) {
+        struct gtpc_pdn *old = list->pdns[i];
         bool is_same_ue =
             !memcmp(old->subscriber, new->subscriber, GTPC_DIGEST_SIZE);
 
@@ -137,7 +138,7 @@ make_room(struct gtpc_group *g, struct catalog *catalog,
 }
 
 static void
-describe_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
+fill_new_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
 {
     const struct gtpc_message *request = &p->request;
     const struct gtpc_message *paa =
@@ -160,7 +161,7 @@ describe_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
 /* A response for a UE's further connection may leave out the F-TEID.  If that
  * for its first does, the gateway's TEID stays 0. */
 static void
-create_session(struct gtpc_group *g, struct catalog *catalog,
+create_session(struct gtpc_pdn_list *list, struct catalog *catalog,
                const struct gtpc_procedure *p)
 {
     const struct gtpc_message *request = &p->request;
@@ -174,10 +175,10 @@ create_session(struct gtpc_group *g, struct catalog *catalog,
         request->sender_interface, ends,
         request->linked_ebi ? request->linked_ebi : request->bearers[0].ebi);
 
-    describe_pdn(pdn, p);
+    fill_new_pdn(pdn, p);
     for (size_t i = 0; i < request->n_bearers; i++) {
         const struct gtpc_bearer *asked = &request->bearers[i];
-        const struct gtpc_bearer *answer = find_answer(p, asked->ebi);
+        const struct gtpc_bearer *answer = find_in_response(p, asked->ebi);
 
         if (asked->ebi && is_accepted(p, answer)) {
             struct gtpc_bearer *b = gtpc_pdn_add_bearer(pdn, asked->ebi);
@@ -186,14 +187,15 @@ create_session(struct gtpc_group *g, struct catalog *catalog,
             update_bearer(b, answer);
         }
     }
-    make_room(g, catalog, pdn, !request->teid);
-    g->pdns[g->n++] = pdn;
+    remove_colliding(list, catalog, pdn, !request->teid);
+    list->pdns[list->n++] = pdn;
 }
 
 /* Returns the bearer in a Create Bearer Request that 'answer' names, or NULL.
  * It should have no EBI yet, so the response repeats the gateway's F-TEID. */
 static const struct gtpc_bearer *
-find_named(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
+find_by_f_teid_or_ebi(const struct gtpc_procedure *p,
+                      const struct gtpc_bearer *answer)
 {
     const struct gtpc_bearer *by_ebi = NULL;
 
@@ -215,17 +217,18 @@ find_named(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
 /* Returns the bearer that the response's bearer 'index' is for, or NULL.  If
  * it names none, that is the one in its place, unless another names that. */
 static const struct gtpc_bearer *
-find_asked(const struct gtpc_procedure *p, size_t index)
+find_in_request(const struct gtpc_procedure *p, size_t index)
 {
     const struct gtpc_bearer *answers = p->response.bearers;
-    const struct gtpc_bearer *asked = find_named(p, &answers[index]);
+    const struct gtpc_bearer *asked =
+        find_by_f_teid_or_ebi(p, &answers[index]);
 
     if (asked || p->request.n_bearers != p->response.n_bearers) {
         return asked;
     }
     asked = &p->request.bearers[index];
     for (size_t i = 0; i < p->response.n_bearers; i++) {
-        if (find_named(p, &answers[i]) == asked) {
+        if (find_by_f_teid_or_ebi(p, &answers[i]) == asked) {
             return NULL;
         }
     }
@@ -235,9 +238,9 @@ find_asked(const struct gtpc_procedure *p, size_t index)
 /* Adds a connection whose start was missed.  Returns NULL if the messages do
  * not say where it belongs. */
 static struct gtpc_pdn *
-presume_pdn(struct gtpc_group *g, const struct gtpc_procedure *p)
+add_partial_pdn(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
-    const struct gtpc_pdn *sibling = g->n ? g->pdns[0] : NULL;
+    const struct gtpc_pdn *sibling = list->n ? list->pdns[0] : NULL;
     enum gtpc_interface interface = p->request.bearer_interface;
     struct gtpc_pdn *pdn;
 
@@ -249,35 +252,35 @@ presume_pdn(struct gtpc_group *g, const struct gtpc_procedure *p)
     } else {
         return NULL;
     }
-    g->pdns[g->n++] = pdn;
+    list->pdns[list->n++] = pdn;
     return pdn;
 }
 
 /* Without a linked EBI, only a control tunnel's sole connection can be meant.
  */
 static void
-create_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
+create_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
-    uint8_t linked_ebi = !p->request.linked_ebi && g->n == 1
-                             ? g->pdns[0]->default_ebi
+    uint8_t linked_ebi = !p->request.linked_ebi && list->n == 1
+                             ? list->pdns[0]->default_ebi
                              : p->request.linked_ebi;
-    struct gtpc_pdn *pdn = gtpc_group_find(g, linked_ebi);
+    struct gtpc_pdn *pdn = gtpc_pdn_list_find(list, linked_ebi);
 
     for (size_t i = 0; linked_ebi && i < p->response.n_bearers; i++) {
         const struct gtpc_bearer *answer = &p->response.bearers[i];
-        const struct gtpc_bearer *asked = find_asked(p, i);
+        const struct gtpc_bearer *asked = find_in_request(p, i);
 
         if (!asked || !is_accepted(p, answer) || !answer->ebi
             || answer->ebi == linked_ebi) {
             continue;
         }
-        pdn = pdn ? pdn : presume_pdn(g, p);
+        pdn = pdn ? pdn : add_partial_pdn(list, p);
         if (!pdn) {
             return;
         }
 
         /* The end of any bearer that had this EBI was missed. */
-        gtpc_group_remove_bearers(g, 1U << answer->ebi);
+        gtpc_pdn_list_remove_bearers(list, 1U << answer->ebi);
 
         struct gtpc_bearer *b = gtpc_pdn_add_bearer(pdn, answer->ebi);
         update_bearer(b, asked);
@@ -289,21 +292,21 @@ create_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
 /* Modify Bearer, Modify Access Bearers, Update Bearer, and Update PDN
  * Connection Set. */
 static void
-change_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
+change_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
     const struct gtpc_message *request = &p->request;
 
     if (request->sender.n_addresses
-        && gtpc_asker(request->type) == GTPC_ACCESS) {
-        move_access_end(g, request->sender_interface, &request->sender);
+        && gtpc_requester(request->type) == GTPC_ACCESS) {
+        move_access_end(list, request->sender_interface, &request->sender);
     }
-    for (size_t i = 0; !request->n_bearers && i < g->n; i++) {
-        update_pdn(g->pdns[i], p);
+    for (size_t i = 0; !request->n_bearers && i < list->n; i++) {
+        update_pdn(list->pdns[i], p);
     }
     for (size_t i = 0; i < request->n_bearers; i++) {
         const struct gtpc_bearer *asked = &request->bearers[i];
-        const struct gtpc_bearer *answer = find_answer(p, asked->ebi);
-        struct gtpc_pdn *pdn = gtpc_group_find(g, asked->ebi);
+        const struct gtpc_bearer *answer = find_in_response(p, asked->ebi);
+        struct gtpc_pdn *pdn = gtpc_pdn_list_find(list, asked->ebi);
 
         if (pdn && is_accepted(p, answer)) {
             update_bearer(&pdn->bearers[asked->ebi], asked);
@@ -313,62 +316,64 @@ change_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
             gtpc_pdn_remove_bearers(pdn, 1U << asked->ebi);
         }
     }
-    gtpc_group_remove_bearers(g, request->removed_ebis);
+    gtpc_pdn_list_remove_bearers(list, request->removed_ebis);
 }
 
 /* A PGW may keep its F-TEID when a UE moves between Wi-Fi and LTE, or to
  * another SGW.  The end of the old leg is then not that of the new one. */
 static void
-end_bearers(struct gtpc_group *g, const struct gtpc_procedure *p,
+end_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p,
             uint16_t ebis)
 {
     const struct gtpc_endpoint *leg = &p->ends[GTPC_ACCESS];
 
-    for (size_t i = 0; i < g->n; i++) {
-        const struct gtpc_endpoint *end = &g->pdns[i]->ends[GTPC_ACCESS];
+    for (size_t i = 0; i < list->n; i++) {
+        const struct gtpc_endpoint *end = &list->pdns[i]->ends[GTPC_ACCESS];
 
-        if (g->pdns[i]->interface == GTPC_S11 || end->teid == leg->teid
+        if (list->pdns[i]->interface == GTPC_S11 || end->teid == leg->teid
             || gtpc_same_node(end, leg)) {
-            gtpc_pdn_remove_bearers(g->pdns[i], ebis);
+            gtpc_pdn_remove_bearers(list->pdns[i], ebis);
         }
     }
 }
 
 static void
-delete_bearers(struct gtpc_group *g, const struct gtpc_procedure *p)
+delete_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
     uint16_t ebis = 1U << p->request.linked_ebi;
 
     for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
-        const struct gtpc_bearer *answer = find_answer(p, ebi);
+        const struct gtpc_bearer *answer = find_in_response(p, ebi);
 
         if (is_accepted(p, answer) || is_not_found(answer)) {
             ebis |= p->request.removed_ebis & (1U << ebi);
         }
     }
-    end_bearers(g, p, ebis);
+    end_bearers(list, p, ebis);
 }
 
 /* The UE goes idle.  The SGW keeps its end of each bearer. */
 static void
-release_access_bearers(struct gtpc_group *g)
+release_access_bearers(struct gtpc_pdn_list *list)
 {
-    for (size_t i = 0; i < g->n; i++) {
+    for (size_t i = 0; i < list->n; i++) {
         for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
-            g->pdns[i]->bearers[ebi].tunnels[GTPC_AT_ENODEB].n_addresses = 0;
+            list->pdns[i]->bearers[ebi].tunnels[GTPC_AT_ENODEB].n_addresses =
+                0;
         }
-        g->pdns[i]->is_touched = true;
+        list->pdns[i]->is_changed = true;
     }
 }
 
 static void
-delete_sets(struct learning *l, const struct gtpc_message *request)
+delete_sets(struct learn_context *ctx, const struct gtpc_message *request)
 {
     for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
-        const struct gtpc_sets *sets = &request->sets[owner];
+        const struct gtpc_fq_csid *sets = &request->sets[owner];
 
         for (size_t i = 0; i < sets->n_csids; i++) {
-            learning_end_all(l, gtpc_set_key(owner, sets, i).text, LLONG_MAX);
+            learn_end_by_key(ctx, gtpc_set_key(owner, sets, i).text,
+                             LLONG_MAX);
         }
     }
 }
@@ -392,7 +397,7 @@ find_lost_ebis(const struct gtpc_procedure *p)
     }
     for (size_t i = 0; i < request->n_bearers; i++) {
         const struct gtpc_bearer *answer =
-            find_answer(p, request->bearers[i].ebi);
+            find_in_response(p, request->bearers[i].ebi);
 
         if (!answer || is_not_found(answer)) {
             ebis |= 1U << request->bearers[i].ebi;
@@ -404,35 +409,36 @@ find_lost_ebis(const struct gtpc_procedure *p)
 /* Only the responder's end counts: one that has handed the UE over does not
  * speak for its successor. */
 static void
-lose_context(struct gtpc_group *g, struct catalog *catalog,
-             const struct gtpc_procedure *p)
+remove_lost_bearers(struct gtpc_pdn_list *list, struct catalog *catalog,
+                    const struct gtpc_procedure *p)
 {
-    enum gtpc_side responder = !gtpc_asker(p->request.type);
+    enum gtpc_side responder = !gtpc_requester(p->request.type);
 
-    gtpc_group_load_end(g, catalog, responder, &p->ends[responder]);
-    end_bearers(g, p, find_lost_ebis(p));
+    gtpc_pdn_list_load_end(list, catalog, responder, &p->ends[responder]);
+    end_bearers(list, p, find_lost_ebis(p));
 }
 
 static void
-change_tunnel(struct gtpc_group *g, const struct gtpc_procedure *p)
+apply_to_control_tunnel(struct gtpc_pdn_list *list,
+                        const struct gtpc_procedure *p)
 {
     uint8_t linked_ebi = p->request.linked_ebi;
 
     switch (p->request.type) {
     case GTPC_CREATE_BEARER:
-        create_bearers(g, p);
+        create_bearers(list, p);
         break;
     case GTPC_DELETE_BEARER:
-        delete_bearers(g, p);
+        delete_bearers(list, p);
         break;
     case GTPC_DELETE_SESSION:
-        end_bearers(g, p, linked_ebi ? 1U << linked_ebi : ALL_EBIS);
+        end_bearers(list, p, linked_ebi ? 1U << linked_ebi : ALL_EBIS);
         break;
     case GTPC_RELEASE_ACCESS_BEARERS:
-        release_access_bearers(g);
+        release_access_bearers(list);
         break;
     default:
-        change_bearers(g, p);
+        change_bearers(list, p);
     }
 }
 
@@ -462,23 +468,23 @@ procedure_names(const struct tunnel_id *id, const void *p_)
 /* Returns true if 'p' deletes a connection that has just ended with its
  * tunnels, as when a gateway tells its user plane before it answers. */
 static bool
-deletes_ended(struct learning *l, const struct gtpc_procedure *p)
+deletes_ended_pdn(struct learn_context *ctx, const struct gtpc_procedure *p)
 {
-    struct catalog *ended = owners_ended(l->owners);
-    struct gtpc_group g = {.n = 0};
+    struct catalog *ended = owners_ended(ctx->owners);
+    struct gtpc_pdn_list list = {.n = 0};
     bool found = false;
 
     if (p->request.type == GTPC_DELETE_SESSION
         || p->request.type == GTPC_DELETE_BEARER) {
-        gtpc_group_load_tunnel(&g, ended, p->ends);
-        change_tunnel(&g, p);
-        for (size_t i = 0; i < g.n; i++) {
-            if (g.pdns[i]->is_touched) {
-                catalog_remove_name(ended, g.pdns[i]->session->name);
+        gtpc_pdn_list_load_tunnel(&list, ended, p->ends);
+        apply_to_control_tunnel(&list, p);
+        for (size_t i = 0; i < list.n; i++) {
+            if (list.pdns[i]->is_changed) {
+                catalog_remove_name(ended, list.pdns[i]->session->name);
                 found = true;
             }
         }
-        gtpc_group_clear(&g);
+        gtpc_pdn_list_clear(&list);
     }
     return found;
 }
@@ -489,9 +495,9 @@ void
 gtpc_procedure_apply(const struct gtpc_procedure *p,
                      const struct gtpc_nodes *nodes)
 {
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
     enum learn_event event = LEARN_ACCEPTED;
-    struct gtpc_group g = {.n = 0};
+    struct gtpc_pdn_list list = {.n = 0};
     struct tunnel_evidence evidence = {.names = procedure_names,
                                        .aux = p,
                                        .allocates = ALL_TUNNELS,
@@ -500,20 +506,20 @@ gtpc_procedure_apply(const struct gtpc_procedure *p,
     if (!gtpc_cause_accepts(p->response.cause)) {
         event = LEARN_REJECTED;
         if (p->response.cause == GTPC_CONTEXT_NOT_FOUND) {
-            lose_context(&g, l->catalog, p);
+            remove_lost_bearers(&list, ctx->catalog, p);
         }
     } else if (p->request.type == GTPC_DELETE_SET) {
-        delete_sets(l, &p->request);
+        delete_sets(ctx, &p->request);
     } else if (p->request.type == GTPC_CREATE_SESSION) {
-        create_session(&g, l->catalog, p);
+        create_session(&list, ctx->catalog, p);
     } else {
-        gtpc_group_load_tunnel(&g, l->catalog, p->ends);
-        change_tunnel(&g, p);
-        event = gtpc_group_is_touched(&g) || deletes_ended(l, p)
+        gtpc_pdn_list_load_tunnel(&list, ctx->catalog, p->ends);
+        apply_to_control_tunnel(&list, p);
+        event = gtpc_pdn_list_is_changed(&list) || deletes_ended_pdn(ctx, p)
                     ? LEARN_ACCEPTED
                     : LEARN_NO_SESSION;
     }
-    if (gtpc_group_store(&g, nodes, &evidence)) {
-        learning_count(l, event);
+    if (gtpc_pdn_list_store(&list, nodes, &evidence)) {
+        learn_count(ctx, event);
     }
 }

@@ -55,7 +55,7 @@ get_endpoint(struct cursor *c, struct gtpc_endpoint *e)
 }
 
 static void
-put_set(struct ofpbuf *out, const struct gtpc_sets *sets)
+put_set(struct ofpbuf *out, const struct gtpc_fq_csid *sets)
 {
     encode_uint(out, sets->n_csids ? sets->node_size : 0, 1);
     if (sets->n_csids) {
@@ -65,7 +65,7 @@ put_set(struct ofpbuf *out, const struct gtpc_sets *sets)
 }
 
 static bool
-get_set(struct cursor *c, struct gtpc_sets *sets)
+get_set(struct cursor *c, struct gtpc_fq_csid *sets)
 {
     sets->node_size = cursor_u8(c);
     if (sets->node_size > sizeof sets->node) {

@@ -3,9 +3,9 @@
 /* NGAP as a protocol to learn from, and its procedures about a whole RAN node
  * (TS 38.413 8.7).
  *
- * An association's label is the digest of its RAN node's ID, once an NG Setup
- * has given that.  The end of an association ends no session, as the nodes may
- * agree to keep their UEs.
+ * An association's node_id is the digest of its RAN node's ID, once an NG
+ * Setup has given that.  The end of an association ends no session, as the
+ * nodes may agree to keep their UEs.
  *
  * Several RAN nodes may share an address.  So a message from another port is
  * only a hint about a session, unless both have the node's ID. */
@@ -16,10 +16,11 @@
 
 #include "learn/ngap/sctp/sctp.h"
 #include "learn/ngap/ue.h"
+#include "learn/protocol.h"
 #include "util.h"
 
 struct ngap {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct sctp sctp;
     struct exchanges exchanges;
 };
@@ -32,12 +33,12 @@ format_address(const struct prefix *address, char text[INET6_ADDRSTRLEN])
 }
 
 static struct ngap_peers
-get_peers(const struct sender *ran)
+get_peers(const struct sctp_endpoint *ran)
 {
     struct ngap_peers peers = {.ran_port = ran->port,
-                               .node = ran->association->label};
+                               .node = ran->association->node_id};
 
-    format_address(&sender_peer(ran)->address, peers.amf);
+    format_address(&sctp_endpoint_peer(ran)->address, peers.amf);
     format_address(&ran->address, peers.ran);
     return peers;
 }
@@ -69,14 +70,15 @@ is_named(const struct ngap_message *m, struct ngap_ids ids)
  * of all.  Looks only at the one with 'amf_id', unless that is NGAP_NO_ID.
  * Returns how many ended.  Those that may be another node's become suspect. */
 static size_t
-remove_ues(struct ngap *ngap, const struct sender *ran,
+remove_ues(struct ngap *ngap, const struct sctp_endpoint *ran,
            const struct ngap_message *part, uint64_t amf_id)
 {
-    struct catalog *catalog = ngap->learning->catalog;
+    struct catalog *catalog = ngap->ctx->catalog;
     struct ngap_peers peers = get_peers(ran);
     size_t n_removed = 0;
     size_t n;
-    struct record *all = records_of_node(catalog, &peers, amf_id, &n);
+    struct ngap_session *all =
+        ngap_sessions_of_node(catalog, &peers, amf_id, &n);
 
     for (size_t i = 0; i < n; i++) {
         const struct ngap_peers *its = &all[i].id.peers;
@@ -86,10 +88,10 @@ remove_ues(struct ngap *ngap, const struct sender *ran,
         }
         if (amf_id != NGAP_NO_ID || its->ran_port == peers.ran_port
             || (its->node && its->node == peers.node)) {
-            learning_end(ngap->learning, all[i].session, DOWNLINKS);
+            learn_end_session(ngap->ctx, all[i].session, DOWNLINKS);
             n_removed++;
         } else {
-            learning_suspect(ngap->learning, all[i].session);
+            learn_mark_suspect(ngap->ctx, all[i].session);
         }
     }
     free(all);
@@ -99,7 +101,7 @@ remove_ues(struct ngap *ngap, const struct sender *ran,
 /* Ends the sessions at 'ran' that 'm', a reset whose list is sorted, names.
  * Returns how many there were. */
 static size_t
-reset_ues(struct ngap *ngap, const struct sender *ran,
+reset_ues(struct ngap *ngap, const struct sctp_endpoint *ran,
           const struct ngap_message *m)
 {
     bool must_search = false;
@@ -120,46 +122,47 @@ reset_ues(struct ngap *ngap, const struct sender *ran,
 
 /* Either node may send a reset, and nothing in it says which. */
 static void
-take_reset(struct ngap *ngap, const struct sender *sender,
+take_reset(struct ngap *ngap, const struct sctp_endpoint *sender,
            struct ngap_message *m)
 {
     if (m->n_resets) {
         qsort(m->resets, m->n_resets, sizeof *m->resets, compare_ids);
     }
 
-    size_t n =
-        reset_ues(ngap, sender, m) + reset_ues(ngap, sender_peer(sender), m);
+    size_t n = reset_ues(ngap, sender, m)
+               + reset_ues(ngap, sctp_endpoint_peer(sender), m);
     if (!m->resets_all) {
-        ngap->learning->counts[LEARN_ACCEPTED] += n;
+        ngap->ctx->counts[LEARN_ACCEPTED] += n;
     } else if (n) {
-        learning_count(ngap->learning, LEARN_PEER_RESTART);
+        learn_count(ngap->ctx, LEARN_PEER_RESTART);
     }
 }
 
 /* The AMF says that UEs are retained only if the RAN node has offered it. */
 static void
-take_ng_setup(struct ngap *ngap, const struct sender *ran,
+take_ng_setup(struct ngap *ngap, const struct sctp_endpoint *ran,
               const struct ngap_message *m)
 {
     if (m->kind == NGAP_REQUEST) {
-        ran->association->label = m->node;
+        ran->association->node_id = m->node;
     } else if (!m->retains_ues && remove_ues(ngap, ran, NULL, NGAP_NO_ID)) {
-        learning_count(ngap->learning, LEARN_PEER_RESTART);
+        learn_count(ngap->ctx, LEARN_PEER_RESTART);
     }
 }
 
 static void
 take_message(void *ngap_, const struct datagram *d,
-             const struct sender *sender, struct cursor bytes)
+             const struct sctp_endpoint *sender, struct cursor bytes)
 {
     struct ngap *ngap = ngap_;
     struct ngap_message m;
     const char *error = ngap_message_decode(bytes, &m);
 
     if (error) {
-        learning_malformed(ngap->learning, d, error);
+        learn_malformed(ngap->ctx, d, error);
     } else if (m.is_relevant) {
-        const struct sender *ran = m.from_ran ? sender : sender_peer(sender);
+        const struct sctp_endpoint *ran =
+            m.from_ran ? sender : sctp_endpoint_peer(sender);
 
         if (m.procedure == NGAP_RESET) {
             take_reset(ngap, sender, &m);
@@ -175,13 +178,13 @@ take_message(void *ngap_, const struct datagram *d,
 }
 
 static void *
-ngap_create(struct learning *learning)
+ngap_create(struct learn_context *ctx)
 {
     struct ngap *ngap = xmalloc(sizeof *ngap);
 
-    ngap->learning = learning;
-    sctp_init(&ngap->sctp, learning, take_message, ngap);
-    exchanges_init(&ngap->exchanges, learning);
+    ngap->ctx = ctx;
+    sctp_init(&ngap->sctp, ctx, take_message, ngap);
+    exchanges_init(&ngap->exchanges, ctx);
     return ngap;
 }
 

@@ -89,7 +89,7 @@ enqueue(const struct exchanges *x, struct request_key *key)
         used |= 1U << queue[i].slot;
     }
     if (n == MAX_QUEUED) {
-        learning_count(x->learning, LEARN_NO_RESPONSE);
+        learn_count(x->ctx, LEARN_NO_RESPONSE);
     }
     key->slot = n == MAX_QUEUED ? queue[0].slot : (uint32_t) raw_ctz(~used);
     return n ? queue[n - 1].serial + 1 : 0;
@@ -104,7 +104,7 @@ ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
         make_key(peers, m, item ? item->session_id : NGAP_WHOLE_UE);
     struct ngap_request request = {.amf_id = m->ids.amf,
                                    .new_amf_id = m->new_amf_id,
-                                   .sent = x->learning->now};
+                                   .sent = x->ctx->now};
     size_t size = offsetof(struct ngap_request, transfer);
 
     if (item) {
@@ -119,7 +119,7 @@ ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
     /* Retransmissions end in SCTP, so even the same bytes are a new request.
      */
     exchanges_forget(x, &key, sizeof key);
-    exchanges_ask(x, &key, sizeof key, cursor_over(&request, size));
+    exchanges_put_request(x, &key, sizeof key, cursor_over(&request, size));
 }
 
 /* Returns how well 'response', which may be NULL, fits a request for 'asked':

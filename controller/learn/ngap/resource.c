@@ -9,14 +9,14 @@
 BUILD_ASSERT_DECL(sizeof(struct ngap_tunnel) == 24); /* No padding. */
 
 static struct ngap_leg *
-add_leg(struct resource *r)
+add_leg(struct ngap_resource *r)
 {
     ovs_assert(r->n_legs < ARRAY_SIZE(r->legs));
     return memset(&r->legs[r->n_legs++], 0, sizeof *r->legs);
 }
 
 static struct ngap_leg *
-main_leg(struct resource *r)
+main_leg(struct ngap_resource *r)
 {
     return r->n_legs ? &r->legs[0] : add_leg(r);
 }
@@ -24,7 +24,7 @@ main_leg(struct resource *r)
 /* Returns the leg that has the same tunnel in 'direction' as 'like', or NULL.
  */
 static struct ngap_leg *
-find_leg(struct resource *r, const struct ngap_leg *like,
+find_leg(struct ngap_resource *r, const struct ngap_leg *like,
          enum direction direction)
 {
     const struct ngap_tunnel *t = &like->tunnels[direction];
@@ -45,7 +45,7 @@ has_tunnel(const struct ngap_leg *leg)
 }
 
 bool
-resource_has_tunnel(const struct resource *r)
+ngap_resource_has_tunnel(const struct ngap_resource *r)
 {
     for (size_t i = 0; i < r->n_legs; i++) {
         if (has_tunnel(&r->legs[i])) {
@@ -69,7 +69,7 @@ take_tunnels(struct ngap_leg *leg, const struct ngap_leg *from)
 /* Updates the leg that has one of the tunnels of 'pair'.  If none does, that
  * is the main leg if 'or_main', otherwise a new one. */
 static void
-take_pair(struct resource *r, const struct ngap_leg *pair, bool or_main)
+take_pair(struct ngap_resource *r, const struct ngap_leg *pair, bool or_main)
 {
     if (has_tunnel(pair)) {
         struct ngap_leg *leg = find_leg(r, pair, DOWNLINK);
@@ -80,7 +80,7 @@ take_pair(struct resource *r, const struct ngap_leg *pair, bool or_main)
 }
 
 static void
-take_additional_pairs(struct resource *r, const struct ngap_transfer *t)
+take_additional_pairs(struct ngap_resource *r, const struct ngap_transfer *t)
 {
     for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
         take_pair(r, &t->pairs[i], false);
@@ -88,7 +88,7 @@ take_additional_pairs(struct resource *r, const struct ngap_transfer *t)
 }
 
 static void
-remove_qfis(struct resource *r, uint64_t qfis)
+remove_qfis(struct ngap_resource *r, uint64_t qfis)
 {
     for (size_t i = 0; i < r->n_legs; i++) {
         r->legs[i].qfis &= ~qfis;
@@ -96,7 +96,7 @@ remove_qfis(struct resource *r, uint64_t qfis)
 }
 
 static void
-remove_idle_legs(struct resource *r)
+remove_idle_legs(struct ngap_resource *r)
 {
     size_t n = 0;
 
@@ -109,7 +109,7 @@ remove_idle_legs(struct resource *r)
 }
 
 void
-resource_release_flows(struct resource *r, uint64_t qfis)
+ngap_resource_release_flows(struct ngap_resource *r, uint64_t qfis)
 {
     remove_qfis(r, qfis);
     remove_idle_legs(r);
@@ -119,7 +119,7 @@ resource_release_flows(struct resource *r, uint64_t qfis)
  * Returns their QFIs.  They are those in 'listed', or if that is empty, all
  * that it does not refuse. */
 static uint64_t
-take_qos(struct resource *r, const struct ngap_transfer *request,
+take_qos(struct ngap_resource *r, const struct ngap_transfer *request,
          const struct ngap_transfer *response, uint64_t listed)
 {
     uint64_t accepted = ngap_asked_qfis(request) & ~response->dropped_qfis
@@ -140,7 +140,7 @@ take_qos(struct resource *r, const struct ngap_transfer *request,
 
 /* Puts those of 'qfis' that have no leg on the main one. */
 static void
-place_flows(struct resource *r, uint64_t qfis)
+place_flows(struct ngap_resource *r, uint64_t qfis)
 {
     uint64_t placed = ngap_leg_qfis(r->legs, r->n_legs);
 
@@ -155,8 +155,9 @@ place_flows(struct resource *r, uint64_t qfis)
  * Some RAN simulators list a fixed QFI whatever was asked, so a list with none
  * that was asked counts as no list. */
 void
-resource_set_up(struct resource *r, const struct ngap_transfer *request,
-                const struct ngap_transfer *response)
+ngap_resource_set_up(struct ngap_resource *r,
+                     const struct ngap_transfer *request,
+                     const struct ngap_transfer *response)
 {
     uint64_t listed = ngap_leg_qfis(response->legs, NGAP_MAX_LEGS);
     uint64_t accepted =
@@ -182,8 +183,9 @@ resource_set_up(struct resource *r, const struct ngap_transfer *request,
 /* PDU Session Resource Modify.  A flow that fails to be modified stays as it
  * was. */
 void
-resource_modify(struct resource *r, const struct ngap_transfer *request,
-                const struct ngap_transfer *response)
+ngap_resource_modify(struct ngap_resource *r,
+                     const struct ngap_transfer *request,
+                     const struct ngap_transfer *response)
 {
     uint64_t listed = ngap_leg_qfis(response->legs, NGAP_MAX_LEGS);
     uint64_t accepted = take_qos(r, request, response, listed);
@@ -210,7 +212,7 @@ resource_modify(struct resource *r, const struct ngap_transfer *request,
 
 /* Gives 'r' the legs that a RAN node asks for, in place of those of 'old'. */
 static void
-replace_legs(struct resource *r, struct resource *old,
+replace_legs(struct ngap_resource *r, struct ngap_resource *old,
              const struct ngap_transfer *request,
              const struct ngap_transfer *response)
 {
@@ -229,7 +231,7 @@ replace_legs(struct resource *r, struct resource *old,
 }
 
 static void
-take_uplinks(struct resource *r, const struct ngap_transfer *response)
+take_uplinks(struct ngap_resource *r, const struct ngap_transfer *response)
 {
     take_tunnels(main_leg(r), &response->legs[0]);
     take_additional_pairs(r, response);
@@ -238,10 +240,11 @@ take_uplinks(struct resource *r, const struct ngap_transfer *response)
 /* PDU Session Resource Modify Indication.  A flow that is not named, or that
  * fails to move, stays where it was. */
 void
-resource_move(struct resource *r, const struct ngap_transfer *request,
-              const struct ngap_transfer *response)
+ngap_resource_move(struct ngap_resource *r,
+                   const struct ngap_transfer *request,
+                   const struct ngap_transfer *response)
 {
-    struct resource old = *r;
+    struct ngap_resource old = *r;
 
     replace_legs(r, &old, request, response);
     remove_qfis(&old, ngap_leg_qfis(r->legs, r->n_legs));
@@ -260,10 +263,11 @@ resource_move(struct resource *r, const struct ngap_transfer *request,
 
 /* Path Switch Request.  A flow that the target does not name is released. */
 void
-resource_switch_path(struct resource *r, const struct ngap_transfer *request,
-                     const struct ngap_transfer *response)
+ngap_resource_switch_path(struct ngap_resource *r,
+                          const struct ngap_transfer *request,
+                          const struct ngap_transfer *response)
 {
-    struct resource old = *r;
+    struct ngap_resource old = *r;
 
     replace_legs(r, &old, request, response);
     take_uplinks(r, response);

@@ -12,29 +12,29 @@
 
 /* Flows that fail to move stay on their old legs, so there may be more than a
  * transfer can list.  One change may go beyond this, but not two in a row. */
-#define RESOURCE_MAX_LEGS (2 * (size_t) NGAP_MAX_LEGS)
+#define NGAP_RESOURCE_MAX_LEGS (2 * (size_t) NGAP_MAX_LEGS)
 
 /* Starts as all zeros. */
-struct resource {
+struct ngap_resource {
     bool not_ip;
     uint32_t ambr_kbps[N_DIRECTIONS];
     struct ngap_qos flows[NGAP_N_QFIS]; /* Of the QFIs that the legs have. */
 
     /* The first is the main one.  Its uplink tunnel also serves the legs that
      * have none. */
-    struct ngap_leg legs[3 * RESOURCE_MAX_LEGS];
+    struct ngap_leg legs[3 * NGAP_RESOURCE_MAX_LEGS];
     size_t n_legs;
 };
 
-typedef void resource_change(struct resource *,
-                             const struct ngap_transfer *request,
-                             const struct ngap_transfer *response);
-resource_change resource_set_up;
-resource_change resource_modify;
-resource_change resource_move;
-resource_change resource_switch_path;
+typedef void ngap_resource_change(struct ngap_resource *,
+                                  const struct ngap_transfer *request,
+                                  const struct ngap_transfer *response);
+ngap_resource_change ngap_resource_set_up;
+ngap_resource_change ngap_resource_modify;
+ngap_resource_change ngap_resource_move;
+ngap_resource_change ngap_resource_switch_path;
 
-void resource_release_flows(struct resource *, uint64_t qfis);
-bool resource_has_tunnel(const struct resource *);
+void ngap_resource_release_flows(struct ngap_resource *, uint64_t qfis);
+bool ngap_resource_has_tunnel(const struct ngap_resource *);
 
 #endif /* learn/ngap/resource.h */

@@ -20,7 +20,8 @@ BUILD_ASSERT_DECL(INET6_ADDRSTRLEN == 46);
 #define ADDRESS_SCAN "%45[^/]"
 
 const struct session *
-record_get(const struct catalog *catalog, const struct record_id *id)
+ngap_session_get(const struct catalog *catalog,
+                 const struct ngap_session_id *id)
 {
     char *name = xasprintf(NAME_FORMAT, NAME_ARGS(id));
     const struct session *s = catalog_get(catalog, name);
@@ -47,7 +48,7 @@ parse_header(const struct session *s, struct ngap_peers *peers)
 }
 
 static bool
-parse_id(const struct session *s, struct record_id *id)
+parse_id(const struct session *s, struct ngap_session_id *id)
 {
     parse_header(s, &id->peers);
     return s->origin == ORIGIN_NGAP
@@ -59,32 +60,32 @@ parse_id(const struct session *s, struct record_id *id)
 }
 
 /* Frees 'key'. */
-static struct record *
-find_records(const struct catalog *catalog, char *key, size_t *n)
+static struct ngap_session *
+find_sessions(const struct catalog *catalog, char *key, size_t *n)
 {
     size_t n_all;
     const struct session **all = catalog_find_all(catalog, key, &n_all);
-    struct record *records = xcalloc(n_all, sizeof *records);
+    struct ngap_session *found = xcalloc(n_all, sizeof *found);
 
     *n = 0;
     for (size_t i = 0; i < n_all; i++) {
-        if (parse_id(all[i], &records[*n].id)) {
-            records[(*n)++].session = all[i];
+        if (parse_id(all[i], &found[*n].id)) {
+            found[(*n)++].session = all[i];
         }
     }
     free(all);
     free(key);
-    return records;
+    return found;
 }
 
 /* Returns the '*n' sessions, at any RAN node, of the UE that the AMF in
  * 'peers' calls 'amf_id'.  The caller must free the array. */
-struct record *
-records_of_ue(const struct catalog *catalog, const struct ngap_peers *peers,
-              uint64_t amf_id, size_t *n)
+struct ngap_session *
+ngap_sessions_of_ue(const struct catalog *catalog,
+                    const struct ngap_peers *peers, uint64_t amf_id, size_t *n)
 {
-    return find_records(catalog, xasprintf(UE_KEY_FORMAT, peers->amf, amf_id),
-                        n);
+    return find_sessions(catalog, xasprintf(UE_KEY_FORMAT, peers->amf, amf_id),
+                         n);
 }
 
 /* Returns the '*n' sessions between 'peers', in an array for the caller to
@@ -92,27 +93,28 @@ records_of_ue(const struct catalog *catalog, const struct ngap_peers *peers,
  *
  * A RAN node may come back from any port, so only its ID shows that another
  * port is another node's.  Without both IDs, its sessions are included. */
-struct record *
-records_of_node(const struct catalog *catalog, const struct ngap_peers *peers,
-                uint64_t amf_id, size_t *n)
+struct ngap_session *
+ngap_sessions_of_node(const struct catalog *catalog,
+                      const struct ngap_peers *peers, uint64_t amf_id,
+                      size_t *n)
 {
     char *key = amf_id == NGAP_NO_ID
                     ? xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran)
                     : xasprintf(UE_KEY_FORMAT, peers->amf, amf_id);
     size_t n_all;
-    struct record *records = find_records(catalog, key, &n_all);
+    struct ngap_session *found = find_sessions(catalog, key, &n_all);
 
     *n = 0;
     for (size_t i = 0; i < n_all; i++) {
-        const struct ngap_peers *its = &records[i].id.peers;
+        const struct ngap_peers *its = &found[i].id.peers;
 
         if (!strcmp(its->ran, peers->ran)
             && (its->ran_port == peers->ran_port || its->node == peers->node
                 || !its->node || !peers->node)) {
-            records[(*n)++] = records[i];
+            found[(*n)++] = found[i];
         }
     }
-    return records;
+    return found;
 }
 
 static bool
@@ -157,13 +159,13 @@ parse_leg(const char **text, struct ngap_leg *leg)
 }
 
 static bool
-parse_state(const struct session *s, struct resource *r)
+parse_state(const struct session *s, struct ngap_resource *r)
 {
     struct ngap_peers peers;
     const char *text = parse_header(s, &peers);
 
     while (text && *text) {
-        if (r->n_legs == RESOURCE_MAX_LEGS
+        if (r->n_legs == NGAP_RESOURCE_MAX_LEGS
             || !parse_leg(&text, &r->legs[r->n_legs++])) {
             return false;
         }
@@ -173,7 +175,7 @@ parse_state(const struct session *s, struct resource *r)
 
 /* Returns false, with '*r' empty, if 's' is NULL or cannot be read. */
 bool
-record_load(const struct session *s, struct resource *r)
+ngap_session_load(const struct session *s, struct ngap_resource *r)
 {
     memset(r, 0, sizeof *r);
     if (!s || !parse_state(s, r)) {
@@ -209,7 +211,7 @@ format_address(int family, const uint8_t *address, size_t size, struct ds *s)
 }
 
 static char *
-format_state(const struct ngap_peers *peers, const struct resource *r)
+format_state(const struct ngap_peers *peers, const struct ngap_resource *r)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
 
@@ -228,7 +230,7 @@ format_state(const struct ngap_peers *peers, const struct resource *r)
 }
 
 static void
-add_flows(struct session *s, const struct resource *r, uint64_t qfis,
+add_flows(struct session *s, const struct ngap_resource *r, uint64_t qfis,
           enum direction direction, struct prefix address, uint32_t teid)
 {
     struct tunnel_id tunnel = tunnel_id_make(&address, teid);
@@ -251,7 +253,7 @@ add_flows(struct session *s, const struct resource *r, uint64_t qfis,
 }
 
 static void
-add_leg(struct session *s, const struct resource *r,
+add_leg(struct session *s, const struct ngap_resource *r,
         const struct ngap_leg *leg)
 {
     for (int i = 0; i < N_DIRECTIONS; i++) {
@@ -269,13 +271,14 @@ add_leg(struct session *s, const struct resource *r,
 
 /* Commits 'r' unless it would pass a limit, and counts either outcome. */
 void
-record_store(struct learning *l, const struct record_id *id,
-             const struct resource *r, const struct tunnel_evidence *evidence)
+ngap_session_store(struct learn_context *ctx, const struct ngap_session_id *id,
+                   const struct ngap_resource *r,
+                   const struct tunnel_evidence *evidence)
 {
     const struct ngap_peers *peers = &id->peers;
 
-    if (r->n_legs > RESOURCE_MAX_LEGS) {
-        learning_count(l, LEARN_OVER_LIMIT);
+    if (r->n_legs > NGAP_RESOURCE_MAX_LEGS) {
+        learn_count(ctx, LEARN_OVER_LIMIT);
         return;
     }
 
@@ -290,5 +293,5 @@ record_store(struct learning *l, const struct record_id *id,
     for (size_t i = 0; i < r->n_legs; i++) {
         add_leg(s, r, &r->legs[i]);
     }
-    learning_accept(l, s, evidence);
+    learn_accept(ctx, s, evidence);
 }

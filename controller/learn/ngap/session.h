@@ -27,27 +27,29 @@ struct ngap_peers {
     uint32_t node; /* As in struct ngap_message. */
 };
 
-struct record_id {
+struct ngap_session_id {
     struct ngap_peers peers;
     struct ngap_ids ids;
     uint8_t session_id;
 };
 
-struct record {
+struct ngap_session {
     const struct session *session;
-    struct record_id id;
+    struct ngap_session_id id;
 };
 
-const struct session *record_get(const struct catalog *,
-                                 const struct record_id *);
-struct record *records_of_ue(const struct catalog *, const struct ngap_peers *,
-                             uint64_t amf_id, size_t *n);
-struct record *records_of_node(const struct catalog *,
-                               const struct ngap_peers *, uint64_t amf_id,
-                               size_t *n);
+const struct session *ngap_session_get(const struct catalog *,
+                                       const struct ngap_session_id *);
+struct ngap_session *ngap_sessions_of_ue(const struct catalog *,
+                                         const struct ngap_peers *,
+                                         uint64_t amf_id, size_t *n);
+struct ngap_session *ngap_sessions_of_node(const struct catalog *,
+                                           const struct ngap_peers *,
+                                           uint64_t amf_id, size_t *n);
 
-bool record_load(const struct session *, struct resource *);
-void record_store(struct learning *, const struct record_id *,
-                  const struct resource *, const struct tunnel_evidence *);
+bool ngap_session_load(const struct session *, struct ngap_resource *);
+void ngap_session_store(struct learn_context *, const struct ngap_session_id *,
+                        const struct ngap_resource *,
+                        const struct tunnel_evidence *);
 
 #endif /* learn/ngap/session.h */

@@ -8,39 +8,39 @@
 #include "util.h"
 
 /* A message, and what it came by. */
-struct event {
+struct ue_message {
     struct exchanges *exchanges;
-    struct learning *learning;
+    struct learn_context *ctx;
     const struct ngap_message *m;
     struct ngap_peers peers;
 };
 
 static bool
-take_request(const struct event *e, unsigned int session_id,
+take_request(const struct ue_message *ue, unsigned int session_id,
              const struct ngap_transfer *response,
              struct ngap_request *request)
 {
-    return ngap_requests_take(e->exchanges, &e->peers, e->m, session_id,
+    return ngap_requests_take(ue->exchanges, &ue->peers, ue->m, session_id,
                               response, request);
 }
 
-static struct record_id
-make_id(const struct event *e, uint8_t session_id)
+static struct ngap_session_id
+make_id(const struct ue_message *ue, uint8_t session_id)
 {
-    return (struct record_id){e->peers, e->m->ids, session_id};
+    return (struct ngap_session_id){ue->peers, ue->m->ids, session_id};
 }
 
 static bool
-is_here(const struct event *e, const struct record *r)
+is_at_this_ran(const struct ue_message *ue, const struct ngap_session *r)
 {
-    return r->id.ids.ran == e->m->ids.ran
-           && !strcmp(r->id.peers.ran, e->peers.ran);
+    return r->id.ids.ran == ue->m->ids.ran
+           && !strcmp(r->id.peers.ran, ue->peers.ran);
 }
 
-static struct record *
-find_ue(const struct event *e, uint64_t amf_id, size_t *n)
+static struct ngap_session *
+find_ue(const struct ue_message *ue, uint64_t amf_id, size_t *n)
 {
-    return records_of_ue(e->learning->catalog, &e->peers, amf_id, n);
+    return ngap_sessions_of_ue(ue->ctx->catalog, &ue->peers, amf_id, n);
 }
 
 static bool
@@ -90,18 +90,17 @@ transfers_name(const struct tunnel_id *id, const void *transfers)
  * NGAP shows the start and the end of the RAN node's tunnels only, as the
  * UPF's outlast them. */
 static void
-store(const struct event *e, const struct session *old,
-      const struct record_id *id, const struct resource *r,
+store(const struct ue_message *ue, const struct session *old,
+      const struct ngap_session_id *id, const struct ngap_resource *r,
       const struct transfers *transfers)
 {
-    struct catalog *catalog = e->learning->catalog;
+    struct catalog *catalog = ue->ctx->catalog;
 
-    if (old == record_get(catalog, id)) {
+    if (old == ngap_session_get(catalog, id)) {
         old = NULL;
     } else if (old
-               && catalog_count(catalog)
-                      >= e->learning->config->max_sessions) {
-        learning_end(e->learning, old, DOWNLINKS);
+               && catalog_count(catalog) >= ue->ctx->config->max_sessions) {
+        learn_end_session(ue->ctx, old, DOWNLINKS);
         old = NULL;
     }
 
@@ -111,90 +110,91 @@ store(const struct event *e, const struct session *old,
         .allocates = DOWNLINKS,
         .releases = DOWNLINKS,
         .predecessor = old,
-        .is_handover = e->m->procedure == NGAP_HANDOVER,
+        .is_handover = ue->m->procedure == NGAP_HANDOVER,
     };
-    if (resource_has_tunnel(r)) {
-        record_store(e->learning, id, r, &evidence);
+    if (ngap_resource_has_tunnel(r)) {
+        ngap_session_store(ue->ctx, id, r, &evidence);
     }
     if (old) {
-        learning_end(e->learning, old, DOWNLINKS);
+        learn_end_session(ue->ctx, old, DOWNLINKS);
     }
 }
 
 static void
-load(const struct event *e, const struct session *s, struct resource *r)
+load(const struct ue_message *ue, const struct session *s,
+     struct ngap_resource *r)
 {
-    if (!record_load(s, r)) {
-        learning_count(e->learning, LEARN_NO_SESSION);
+    if (!ngap_session_load(s, r)) {
+        learn_count(ue->ctx, LEARN_NO_SESSION);
     }
 }
 
 static void
-ask(const struct event *e)
+keep_requests(const struct ue_message *ue)
 {
-    for (size_t i = 0; i < e->m->sessions.n; i++) {
-        ngap_requests_put(e->exchanges, &e->peers, e->m,
-                          &e->m->sessions.items[i]);
+    for (size_t i = 0; i < ue->m->sessions.n; i++) {
+        ngap_requests_put(ue->exchanges, &ue->peers, ue->m,
+                          &ue->m->sessions.items[i]);
     }
 }
 
 static void
-reject_items(const struct event *e)
+reject_items(const struct ue_message *ue)
 {
-    for (size_t i = 0; i < e->m->dropped.n; i++) {
+    for (size_t i = 0; i < ue->m->dropped.n; i++) {
         bool asked =
-            take_request(e, e->m->dropped.items[i].session_id, NULL, NULL);
+            take_request(ue, ue->m->dropped.items[i].session_id, NULL, NULL);
 
-        learning_count(e->learning, asked ? LEARN_REJECTED : LEARN_NO_REQUEST);
+        learn_count(ue->ctx, asked ? LEARN_REJECTED : LEARN_NO_REQUEST);
     }
 }
 
 static void
-reject_all(const struct event *e)
+reject_all(const struct ue_message *ue)
 {
     for (unsigned int id = 0; id <= NGAP_WHOLE_UE; id++) {
-        if (take_request(e, id, NULL, NULL)) {
-            learning_count(e->learning, LEARN_REJECTED);
+        if (take_request(ue, id, NULL, NULL)) {
+            learn_count(ue->ctx, LEARN_REJECTED);
         }
     }
 }
 
 /* Takes a response that changes, or sets up, sessions where they are. */
 static void
-answer(const struct event *e, resource_change *change)
+apply_response(const struct ue_message *ue, ngap_resource_change *change)
 {
-    for (size_t i = 0; i < e->m->sessions.n; i++) {
-        const struct ngap_item *item = &e->m->sessions.items[i];
-        struct record_id id = make_id(e, item->session_id);
-        const struct session *old = record_get(e->learning->catalog, &id);
-        struct resource resource;
+    for (size_t i = 0; i < ue->m->sessions.n; i++) {
+        const struct ngap_item *item = &ue->m->sessions.items[i];
+        struct ngap_session_id id = make_id(ue, item->session_id);
+        const struct session *old = ngap_session_get(ue->ctx->catalog, &id);
+        struct ngap_resource resource;
         struct ngap_request request;
         bool was_asked =
-            take_request(e, item->session_id, &item->transfer, &request);
+            take_request(ue, item->session_id, &item->transfer, &request);
 
         if (!was_asked) {
-            learning_count(e->learning, LEARN_NO_REQUEST);
+            learn_count(ue->ctx, LEARN_NO_REQUEST);
         }
-        if (change == resource_set_up) {
-            record_load(was_asked ? NULL : old, &resource);
+        if (change == ngap_resource_set_up) {
+            ngap_session_load(was_asked ? NULL : old, &resource);
         } else {
-            load(e, old, &resource);
+            load(ue, old, &resource);
         }
         change(&resource, &request.transfer, &item->transfer);
-        store(e, NULL, &id, &resource,
+        store(ue, NULL, &id, &resource,
               &(struct transfers){&request.transfer, &item->transfer});
     }
-    reject_items(e);
+    reject_items(ue);
 }
 
 /* Returns the newest session with 'session_id' of the UE with 'amf_id', or
  * NULL. */
 static const struct session *
-find_source(const struct event *e, uint64_t amf_id, uint8_t session_id)
+find_source(const struct ue_message *ue, uint64_t amf_id, uint8_t session_id)
 {
     const struct session *best = NULL;
     size_t n;
-    struct record *all = find_ue(e, amf_id, &n);
+    struct ngap_session *all = find_ue(ue, amf_id, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (all[i].id.session_id == session_id
@@ -209,113 +209,116 @@ find_source(const struct event *e, uint64_t amf_id, uint8_t session_id)
 /* After a path switch no message releases the source, so what the target did
  * not take over ends now. */
 static void
-remove_unswitched(const struct event *e, uint64_t source_id,
+remove_unswitched(const struct ue_message *ue, uint64_t source_id,
                   const bool switched[NGAP_N_SESSION_IDS])
 {
     size_t n;
-    struct record *all = find_ue(e, source_id, &n);
+    struct ngap_session *all = find_ue(ue, source_id, &n);
 
     for (size_t i = 0; i < n; i++) {
-        if (!is_here(e, &all[i]) || !switched[all[i].id.session_id]) {
-            learning_end(e->learning, all[i].session, DOWNLINKS);
+        if (!is_at_this_ran(ue, &all[i]) || !switched[all[i].id.session_id]) {
+            learn_end_session(ue->ctx, all[i].session, DOWNLINKS);
         }
     }
     free(all);
 }
 
 static void
-switch_path(const struct event *e)
+switch_path(const struct ue_message *ue)
 {
     bool switched[NGAP_N_SESSION_IDS] = {false};
     uint64_t source_id = NGAP_NO_ID;
 
-    for (size_t i = 0; i < e->m->sessions.n; i++) {
-        const struct ngap_item *item = &e->m->sessions.items[i];
-        struct record_id id = make_id(e, item->session_id);
-        struct resource resource;
+    for (size_t i = 0; i < ue->m->sessions.n; i++) {
+        const struct ngap_item *item = &ue->m->sessions.items[i];
+        struct ngap_session_id id = make_id(ue, item->session_id);
+        struct ngap_resource resource;
         struct ngap_request request;
 
-        if (!take_request(e, item->session_id, &item->transfer, &request)) {
-            learning_count(e->learning, LEARN_NO_REQUEST);
+        if (!take_request(ue, item->session_id, &item->transfer, &request)) {
+            learn_count(ue->ctx, LEARN_NO_REQUEST);
             continue;
         }
         source_id = request.amf_id;
         switched[item->session_id] = true;
 
-        const struct session *old = find_source(e, source_id, id.session_id);
-        load(e, old, &resource);
-        resource_switch_path(&resource, &request.transfer, &item->transfer);
-        store(e, old, &id, &resource,
+        const struct session *old = find_source(ue, source_id, id.session_id);
+        load(ue, old, &resource);
+        ngap_resource_switch_path(&resource, &request.transfer,
+                                  &item->transfer);
+        store(ue, old, &id, &resource,
               &(struct transfers){&request.transfer, &item->transfer});
     }
-    reject_items(e);
+    reject_items(ue);
     if (source_id != NGAP_NO_ID) {
-        remove_unswitched(e, source_id, switched);
+        remove_unswitched(ue, source_id, switched);
     }
 }
 
 /* Takes a UE Context Modification, which may give the UE a new AMF ID. */
 static void
-rename_ue(const struct event *e)
+rename_ue(const struct ue_message *ue)
 {
     struct ngap_request request;
 
-    if (!take_request(e, NGAP_WHOLE_UE, NULL, &request)
+    if (!take_request(ue, NGAP_WHOLE_UE, NULL, &request)
         || request.amf_id == request.new_amf_id) {
         return;
     }
 
     size_t n;
-    struct record *all = find_ue(e, request.amf_id, &n);
+    struct ngap_session *all = find_ue(ue, request.amf_id, &n);
     bool here[NGAP_N_SESSION_IDS] = {false};
 
     for (size_t i = 0; i < n; i++) {
-        here[all[i].id.session_id] |= is_here(e, &all[i]);
+        here[all[i].id.session_id] |= is_at_this_ran(ue, &all[i]);
     }
     free(all);
 
     for (unsigned int i = 0; i < NGAP_N_SESSION_IDS; i++) {
         if (here[i]) {
-            struct record_id id = make_id(e, i);
-            struct resource resource;
+            struct ngap_session_id id = make_id(ue, i);
+            struct ngap_resource resource;
 
             id.ids.amf = request.amf_id;
 
-            const struct session *old = record_get(e->learning->catalog, &id);
-            load(e, old, &resource);
+            const struct session *old =
+                ngap_session_get(ue->ctx->catalog, &id);
+            load(ue, old, &resource);
             id.ids.amf = request.new_amf_id;
-            store(e, old, &id, &resource, NULL);
+            store(ue, old, &id, &resource, NULL);
         }
     }
 }
 
 /* Takes a PDU Session Resource Notify, or a Release Response. */
 static void
-release(const struct event *e)
+release(const struct ue_message *ue)
 {
-    struct catalog *ended = owners_ended(e->learning->owners);
-    struct catalog *catalog = e->learning->catalog;
+    struct catalog *ended = owners_ended(ue->ctx->owners);
+    struct catalog *catalog = ue->ctx->catalog;
 
-    for (size_t i = 0; i < e->m->sessions.n; i++) {
-        const struct ngap_item *item = &e->m->sessions.items[i];
-        struct record_id id = make_id(e, item->session_id);
-        struct resource resource;
+    for (size_t i = 0; i < ue->m->sessions.n; i++) {
+        const struct ngap_item *item = &ue->m->sessions.items[i];
+        struct ngap_session_id id = make_id(ue, item->session_id);
+        struct ngap_resource resource;
 
         if (item->transfer.dropped_qfis) {
-            load(e, record_get(catalog, &id), &resource);
-            resource_release_flows(&resource, item->transfer.dropped_qfis);
-            store(e, NULL, &id, &resource, NULL);
+            load(ue, ngap_session_get(catalog, &id), &resource);
+            ngap_resource_release_flows(&resource,
+                                        item->transfer.dropped_qfis);
+            store(ue, NULL, &id, &resource, NULL);
         }
     }
-    for (size_t i = 0; i < e->m->dropped.n; i++) {
-        struct record_id id = make_id(e, e->m->dropped.items[i].session_id);
-        const struct session *s = record_get(catalog, &id);
-        const struct session *gone = s ? NULL : record_get(ended, &id);
+    for (size_t i = 0; i < ue->m->dropped.n; i++) {
+        struct ngap_session_id id =
+            make_id(ue, ue->m->dropped.items[i].session_id);
+        const struct session *s = ngap_session_get(catalog, &id);
+        const struct session *gone = s ? NULL : ngap_session_get(ended, &id);
 
-        learning_count(e->learning,
-                       s || gone ? LEARN_ACCEPTED : LEARN_NO_SESSION);
+        learn_count(ue->ctx, s || gone ? LEARN_ACCEPTED : LEARN_NO_SESSION);
         if (s) {
-            learning_end(e->learning, s, ALL_TUNNELS);
+            learn_end_session(ue->ctx, s, ALL_TUNNELS);
         } else if (gone) {
             catalog_remove(ended, gone);
         }
@@ -323,46 +326,46 @@ release(const struct event *e)
 }
 
 static void
-release_ue(const struct event *e)
+release_ue(const struct ue_message *ue)
 {
     size_t n;
-    struct record *all = find_ue(e, e->m->ids.amf, &n);
+    struct ngap_session *all = find_ue(ue, ue->m->ids.amf, &n);
 
     for (size_t i = 0; i < n; i++) {
-        if (is_here(e, &all[i])) {
-            learning_end(e->learning, all[i].session, DOWNLINKS);
-            learning_count(e->learning, LEARN_ACCEPTED);
+        if (is_at_this_ran(ue, &all[i])) {
+            learn_end_session(ue->ctx, all[i].session, DOWNLINKS);
+            learn_count(ue->ctx, LEARN_ACCEPTED);
         }
     }
     free(all);
 }
 
 static void
-take_success(const struct event *e)
+take_success(const struct ue_message *ue)
 {
-    switch (e->m->procedure) {
+    switch (ue->m->procedure) {
     case NGAP_SETUP:
     case NGAP_CONTEXT_SETUP:
     case NGAP_HANDOVER:
-        answer(e, resource_set_up);
+        apply_response(ue, ngap_resource_set_up);
         break;
     case NGAP_MODIFY:
-        answer(e, resource_modify);
+        apply_response(ue, ngap_resource_modify);
         break;
     case NGAP_MODIFY_INDICATION:
-        answer(e, resource_move);
+        apply_response(ue, ngap_resource_move);
         break;
     case NGAP_PATH_SWITCH:
-        switch_path(e);
+        switch_path(ue);
         break;
     case NGAP_CONTEXT_MODIFY:
-        rename_ue(e);
+        rename_ue(ue);
         break;
     case NGAP_RELEASE:
-        release(e);
+        release(ue);
         break;
     case NGAP_CONTEXT_RELEASE:
-        release_ue(e);
+        release_ue(ue);
         break;
     default:
         OVS_NOT_REACHED();
@@ -375,16 +378,16 @@ ngap_take_ue_message(struct exchanges *exchanges,
                      const struct ngap_peers *peers,
                      const struct ngap_message *m)
 {
-    struct event e = {exchanges, exchanges->learning, m, *peers};
+    struct ue_message ue = {exchanges, exchanges->ctx, m, *peers};
 
     if (m->kind == NGAP_SUCCESS) {
-        take_success(&e);
+        take_success(&ue);
     } else if (m->kind == NGAP_FAILURE) {
-        reject_all(&e);
+        reject_all(&ue);
     } else if (m->procedure == NGAP_NOTIFY) {
-        release(&e);
+        release(&ue);
     } else if (m->procedure != NGAP_CONTEXT_MODIFY) {
-        ask(&e);
+        keep_requests(&ue);
     } else if (m->new_amf_id != NGAP_NO_ID) {
         ngap_requests_put(exchanges, peers, m, NULL);
     }

@@ -32,8 +32,7 @@ next_qer(const struct builder *b, const struct pfcp_pdr *pdr, size_t *position)
 {
     for (;;) {
         struct cursor id = pfcp_rule_next(pdr->rule, FIELD_QER_ID, position);
-        const struct pfcp_rule *qer =
-            pfcp_rules_follow(b->rules, RULE_QER, id);
+        const struct pfcp_rule *qer = pfcp_rules_find(b->rules, RULE_QER, id);
 
         if (qer || !id.size) {
             return qer;
@@ -179,10 +178,10 @@ set_qos(const struct builder *b, const struct pfcp_pdr *pdr, struct qos *qos)
     struct cursor far = pfcp_rule_get(pdr->rule, FIELD_FAR_ID);
     const struct pfcp_rule *qer;
 
-    fill_qos(pfcp_rules_follow(b->rules, RULE_BLI, bli), qos);
+    fill_qos(pfcp_rules_find(b->rules, RULE_BLI, bli), qos);
     fill_qos(pdr->rule, qos);
     fill_qos(pdr->endpoint, qos);
-    fill_qos(pfcp_rules_follow(b->rules, RULE_FAR, far), qos);
+    fill_qos(pfcp_rules_find(b->rules, RULE_FAR, far), qos);
     fill_qos(find_qfi_qer(b, pdr), qos);
     for (size_t i = 0; (qer = next_qer(b, pdr, &i));) {
         fill_qos(qer, qos);
@@ -284,7 +283,7 @@ add_filters(const struct builder *b, const struct pfcp_pdr *pdr,
             enum pfcp_side side, const struct pfcp_filters *filters,
             struct session_flow flow)
 {
-    const struct pfcp_rule *pdi = pfcp_pdr_holder(pdr, FIELD_QFI);
+    const struct pfcp_rule *pdi = pfcp_pdr_rule_with(pdr, FIELD_QFI);
     const struct pfcp_rule *qer = find_qfi_qer(b, pdr);
     struct pfcp_filters narrow = {.n = 0};
     bool has_qfi = pfcp_rule_has(pdi, FIELD_QFI);
@@ -357,7 +356,7 @@ bool
 pfcp_flows_build(const struct pfcp_state *state, struct session *s)
 {
     const struct pfcp_rule *own =
-        pfcp_rules_follow(&state->rules, RULE_SESSION, cursor_over("", 1));
+        pfcp_rules_find(&state->rules, RULE_SESSION, cursor_over("", 1));
     struct builder b = {.rules = &state->rules,
                         .not_ip = pfcp_rule_has(own, FIELD_NOT_IP),
                         .is_partial = state->head.is_partial,

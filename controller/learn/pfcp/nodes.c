@@ -12,7 +12,7 @@
 #define STEADY_USEC 2000000
 
 /* One of a pair.  A stamp is a recovery time stamp, or 0 if none is known. */
-struct end {
+struct peer {
     struct prefix address;
     uint32_t stamp;
 
@@ -20,7 +20,7 @@ struct end {
     uint32_t request_stamp;
     uint32_t first_stamp;        /* In the first, while 'stamp' is 0. */
     long long int request_time;  /* When 'request_stamp' first came. */
-    long long int request_since; /* learning_next_change() at that time. */
+    long long int request_since; /* learn_next_change_time() at that time. */
     long long int last_request;  /* When 'request_stamp' last came. */
 
     uint32_t n_setups; /* The pair's, when it last asked for one. */
@@ -28,7 +28,7 @@ struct end {
 
 struct pair {
     struct hmap_node node;
-    struct end ends[2];
+    struct peer peers[2];
     uint32_t n_setups;
     uint32_t n_restarts; /* That heartbeats showed. */
     bool in_smf_set;
@@ -42,16 +42,16 @@ hash_pair(const struct prefix *a, const struct prefix *b)
     return hash_bytes(a, sizeof *a, 0) + hash_bytes(b, sizeof *b, 0);
 }
 
-static struct end *
-get_end(struct pair *pair, const struct prefix *address)
+static struct peer *
+get_peer(struct pair *pair, const struct prefix *address)
 {
-    return &pair->ends[!prefix_equals(&pair->ends[0].address, address)];
+    return &pair->peers[!prefix_equals(&pair->peers[0].address, address)];
 }
 
-static struct end *
-other_end(struct pair *pair, const struct end *end)
+static struct peer *
+other_peer(struct pair *pair, const struct peer *peer)
 {
-    return &pair->ends[end == &pair->ends[0]];
+    return &pair->peers[peer == &pair->peers[0]];
 }
 
 static struct pair *
@@ -61,10 +61,10 @@ find_pair(const struct pfcp_nodes *nodes, const struct prefix *a,
     struct pair *pair;
 
     HMAP_FOR_EACH_WITH_HASH (pair, node, hash_pair(a, b), &nodes->pairs) {
-        const struct end *end = get_end(pair, a);
+        const struct peer *peer = get_peer(pair, a);
 
-        if (prefix_equals(&end->address, a)
-            && prefix_equals(&other_end(pair, end)->address, b)) {
+        if (prefix_equals(&peer->address, a)
+            && prefix_equals(&other_peer(pair, peer)->address, b)) {
             return pair;
         }
     }
@@ -73,29 +73,29 @@ find_pair(const struct pfcp_nodes *nodes, const struct prefix *a,
 
 /* Returns NULL if there is no room for another pair. */
 static struct pair *
-obtain_pair(struct pfcp_nodes *nodes, const struct prefix *a,
-            const struct prefix *b)
+find_or_add_pair(struct pfcp_nodes *nodes, const struct prefix *a,
+                 const struct prefix *b)
 {
     struct pair *pair = find_pair(nodes, a, b);
 
     if (!pair) {
         if (hmap_count(&nodes->pairs) >= PFCP_MAX_PAIRS) {
-            learning_count(nodes->learning, LEARN_OVER_LIMIT);
+            learn_count(nodes->ctx, LEARN_OVER_LIMIT);
             return NULL;
         }
         pair = xzalloc(sizeof *pair);
-        pair->ends[0].address = *a;
-        pair->ends[1].address = *b;
+        pair->peers[0].address = *a;
+        pair->peers[1].address = *b;
         hmap_insert(&nodes->pairs, &pair->node, hash_pair(a, b));
     }
-    pair->seen = nodes->learning->now;
+    pair->seen = nodes->ctx->now;
     return pair;
 }
 
 void
-pfcp_nodes_init(struct pfcp_nodes *nodes, struct learning *learning)
+pfcp_nodes_init(struct pfcp_nodes *nodes, struct learn_context *ctx)
 {
-    nodes->learning = learning;
+    nodes->ctx = ctx;
     hmap_init(&nodes->pairs);
 }
 
@@ -122,7 +122,7 @@ pfcp_nodes_destroy(struct pfcp_nodes *nodes)
 void
 pfcp_nodes_expire(struct pfcp_nodes *nodes)
 {
-    forget_pairs(nodes, nodes->learning->now - PFCP_PAIR_SECONDS * 1000000LL);
+    forget_pairs(nodes, nodes->ctx->now - PFCP_PAIR_SECONDS * 1000000LL);
 }
 
 /* Returns a number that changes with each association between the ends of 'd',
@@ -136,19 +136,19 @@ pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
     if (!pair) {
         return 0;
     }
-    pair->seen = nodes->learning->now;
+    pair->seen = nodes->ctx->now;
     return pair->n_setups + pair->n_restarts;
 }
 
 /* Sets what a session between 'cp' and 'up' must remember of them. */
 void
 pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
-                     const struct prefix *up, struct pfcp_head *head)
+                     const struct prefix *up, struct pfcp_state_head *head)
 {
     struct pair *pair = find_pair(nodes, cp, up);
 
-    head->stamps[ROLE_CP] = pair ? get_end(pair, cp)->stamp : 0;
-    head->stamps[ROLE_UP] = pair ? get_end(pair, up)->stamp : 0;
+    head->stamps[ROLE_CP] = pair ? get_peer(pair, cp)->stamp : 0;
+    head->stamps[ROLE_UP] = pair ? get_peer(pair, up)->stamp : 0;
     if (pair && pair->in_smf_set) {
         head->in_smf_set = true;
         head->shares_association = pair->shares_association;
@@ -165,62 +165,62 @@ is_later(uint32_t a, uint32_t b)
 /* Replaces 's', whose readable head is '*head', by a copy that has 'stamp' for
  * the node in 'role'.  The copy is no newer than 's'. */
 static void
-set_stamp(struct learning *l, const struct session *s, struct pfcp_head *head,
-          enum pfcp_role role, uint32_t stamp)
+set_stamp(struct learn_context *ctx, const struct session *s,
+          struct pfcp_state_head *head, enum pfcp_role role, uint32_t stamp)
 {
     struct session *copy = session_clone(s);
 
     head->stamps[role] = stamp;
-    pfcp_head_set(copy->state, head);
-    catalog_put(l->catalog, copy);
+    pfcp_state_set_head(copy->state, head);
+    catalog_put(ctx->catalog, copy);
 }
 
 /* Ends 's' if its node in 'role' has restarted since, or else has it remember
  * 'stamp'.  The node has had that from 'since' at the latest, so a session
  * that changed from then on lives.  Returns true if it ended. */
 static bool
-restamp_session(struct learning *l, const struct session *s,
+restamp_session(struct learn_context *ctx, const struct session *s,
                 enum pfcp_role role, uint32_t stamp, long long int since,
                 bool has_restarted)
 {
-    struct pfcp_head head;
-    bool is_readable = pfcp_head_get(s->state, &head);
+    struct pfcp_state_head head;
+    bool is_readable = pfcp_state_get_head(s->state, &head);
 
     if ((has_restarted || is_later(stamp, head.stamps[role]))
         && s->changed < since && !(role == ROLE_CP && head.in_smf_set)) {
-        learning_end(l, s, ALL_TUNNELS);
+        learn_end_session(ctx, s, ALL_TUNNELS);
         return true;
     }
     if (is_readable && head.stamps[role] != stamp) {
-        set_stamp(l, s, &head, role, stamp);
+        set_stamp(ctx, s, &head, role, stamp);
     }
     return false;
 }
 
-/* Gives 'end' a stamp, and with it the pair's sessions.  Returns true if that
+/* Gives 'peer' a stamp, and with it the pair's sessions.  Returns true if that
  * shows a restart. */
 static bool
-restamp(struct learning *l, struct pair *pair, struct end *end, uint32_t stamp,
-        long long int since)
+restamp(struct learn_context *ctx, struct pair *pair, struct peer *peer,
+        uint32_t stamp, long long int since)
 {
-    const struct prefix *other = &other_end(pair, end)->address;
-    bool has_restarted = is_later(stamp, end->stamp);
+    const struct prefix *other = &other_peer(pair, peer)->address;
+    bool has_restarted = is_later(stamp, peer->stamp);
     bool any_ended = false;
 
     /* Two nodes at one address would each look like the other's restart. */
-    if (prefix_equals(&end->address, other)) {
+    if (prefix_equals(&peer->address, other)) {
         return false;
     }
-    end->stamp = stamp;
+    peer->stamp = stamp;
     for (enum pfcp_role role = 0; role < N_PFCP_ROLES; role++) {
-        char *key = role == ROLE_CP ? pfcp_pair_key(&end->address, other)
-                                    : pfcp_pair_key(other, &end->address);
+        char *key = role == ROLE_CP ? pfcp_pair_key(&peer->address, other)
+                                    : pfcp_pair_key(other, &peer->address);
         size_t n;
-        const struct session **all = catalog_find_all(l->catalog, key, &n);
+        const struct session **all = catalog_find_all(ctx->catalog, key, &n);
 
         for (size_t i = 0; i < n; i++) {
-            any_ended |=
-                restamp_session(l, all[i], role, stamp, since, has_restarted);
+            any_ended |= restamp_session(ctx, all[i], role, stamp, since,
+                                         has_restarted);
         }
         free(all);
         free(key);
@@ -230,66 +230,67 @@ restamp(struct learning *l, struct pair *pair, struct end *end, uint32_t stamp,
 
 /* An earlier stamp is from a message that was overtaken. */
 static void
-take_heartbeat(struct learning *l, struct pair *pair, struct end *end,
+take_heartbeat(struct learn_context *ctx, struct pair *pair, struct peer *peer,
                uint32_t stamp, long long int since)
 {
-    if (stamp && (!end->stamp || is_later(stamp, end->stamp))
-        && restamp(l, pair, end, stamp, since)) {
+    if (stamp && (!peer->stamp || is_later(stamp, peer->stamp))
+        && restamp(ctx, pair, peer, stamp, since)) {
         pair->n_restarts++;
-        learning_count(l, LEARN_PEER_RESTART);
+        learn_count(ctx, LEARN_PEER_RESTART);
     }
 }
 
-/* Returns true if 'end' has had one stamp in its Heartbeat Requests for longer
- * than a clock would. */
+/* Returns true if 'peer' has had one stamp in its Heartbeat Requests for
+ * longer than a clock would. */
 static bool
-is_steady(const struct end *end)
+is_steady(const struct peer *peer)
 {
-    return end->last_request - end->request_time >= STEADY_USEC;
+    return peer->last_request - peer->request_time >= STEADY_USEC;
 }
 
 /* A stamp counts once it is steady, or if the one before it was. */
 static void
-take_heartbeat_request(struct learning *l, struct pair *pair, struct end *end,
-                       uint32_t stamp)
+take_heartbeat_request(struct learn_context *ctx, struct pair *pair,
+                       struct peer *peer, uint32_t stamp)
 {
-    bool was_steady = is_steady(end);
+    bool was_steady = is_steady(peer);
 
-    if (stamp != end->request_stamp) {
-        end->first_stamp = end->first_stamp ? end->first_stamp : stamp;
-        end->request_stamp = stamp;
-        end->request_time = l->now;
-        end->request_since = learning_next_change(l);
+    if (stamp != peer->request_stamp) {
+        peer->first_stamp = peer->first_stamp ? peer->first_stamp : stamp;
+        peer->request_stamp = stamp;
+        peer->request_time = ctx->now;
+        peer->request_since = learn_next_change_time(ctx);
     }
-    end->last_request = l->now;
-    if (was_steady || is_steady(end)) {
-        if (!end->stamp && is_later(stamp, end->first_stamp)) {
-            end->stamp = end->first_stamp;
+    peer->last_request = ctx->now;
+    if (was_steady || is_steady(peer)) {
+        if (!peer->stamp && is_later(stamp, peer->first_stamp)) {
+            peer->stamp = peer->first_stamp;
         }
-        take_heartbeat(l, pair, end, stamp, end->request_since);
+        take_heartbeat(ctx, pair, peer, stamp, peer->request_since);
     }
 }
 
 /* Takes a request that is not a retransmission. */
 void
-pfcp_nodes_ask(struct pfcp_nodes *nodes, const struct datagram *d,
-               const struct pfcp_message *request)
+pfcp_nodes_note_request(struct pfcp_nodes *nodes, const struct datagram *d,
+                        const struct pfcp_message *request)
 {
-    struct pair *pair = obtain_pair(nodes, &d->src, &d->dst);
-    struct end *end = pair ? get_end(pair, &d->src) : NULL;
+    struct pair *pair = find_or_add_pair(nodes, &d->src, &d->dst);
+    struct peer *peer = pair ? get_peer(pair, &d->src) : NULL;
 
-    if (end && request->header.procedure == PFCP_SETUP) {
-        end->n_setups = pair->n_setups;
-    } else if (end && request->header.procedure == PFCP_HEARTBEAT
+    if (peer && request->header.procedure == PFCP_SETUP) {
+        peer->n_setups = pair->n_setups;
+    } else if (peer && request->header.procedure == PFCP_HEARTBEAT
                && request->recovery_stamp) {
-        take_heartbeat_request(nodes->learning, pair, end,
+        take_heartbeat_request(nodes->ctx, pair, peer,
                                request->recovery_stamp);
     }
 }
 
-/* Adds the keys of the sessions between the nodes of 'x', with the asker as
- * the CP function and as the UP function in turn.  By Node ID they are found
- * from a new address, and by address even if their establishment was not seen.
+/* Adds the keys of the sessions between the nodes of 'x', with the requester
+ * as the CP function and as the UP function in turn.  By Node ID they are
+ * found from a new address, and by address even if their establishment was not
+ * seen.
  */
 static void
 get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
@@ -297,8 +298,8 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
     struct cursor a = x->request->node_id;
     struct cursor b = x->response->node_id;
 
-    svec_add_nocopy(keys, pfcp_pair_key(x->asker, x->responder));
-    svec_add_nocopy(keys, pfcp_pair_key(x->responder, x->asker));
+    svec_add_nocopy(keys, pfcp_pair_key(x->requester, x->responder));
+    svec_add_nocopy(keys, pfcp_pair_key(x->responder, x->requester));
     if (a.size && b.size) {
         svec_add_nocopy(keys, pfcp_association_key(a, b));
         svec_add_nocopy(keys, pfcp_association_key(b, a));
@@ -308,7 +309,7 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
 /* Ends the sessions of the association, but for those that another SMF of a
  * set may take over through its own. */
 static void
-release(struct learning *l, const struct pfcp_exchange *x)
+release(struct learn_context *ctx, const struct pfcp_exchange *x)
 {
     struct svec keys = SVEC_EMPTY_INITIALIZER;
 
@@ -316,14 +317,14 @@ release(struct learning *l, const struct pfcp_exchange *x)
     for (size_t i = 0; i < keys.n; i++) {
         size_t n;
         const struct session **all =
-            catalog_find_all(l->catalog, keys.names[i], &n);
+            catalog_find_all(ctx->catalog, keys.names[i], &n);
 
         for (size_t j = 0; j < n; j++) {
-            struct pfcp_head head;
+            struct pfcp_state_head head;
 
-            pfcp_head_get(all[j]->state, &head);
+            pfcp_state_get_head(all[j]->state, &head);
             if (!head.in_smf_set || head.shares_association) {
-                learning_end(l, all[j], ALL_TUNNELS);
+                learn_end_session(ctx, all[j], ALL_TUNNELS);
             }
         }
         free(all);
@@ -343,22 +344,22 @@ differ(uint32_t a, uint32_t b)
  * The UP function is to delete the old association's sessions (6.2.6.2.2), but
  * some keep them if neither node has restarted. */
 static bool
-reassociate_session(struct learning *l, const struct session *s,
+reassociate_session(struct learn_context *ctx, const struct session *s,
                     const uint32_t stamps[N_PFCP_ROLES], bool is_retained)
 {
-    struct pfcp_head head;
-    bool is_readable = pfcp_head_get(s->state, &head);
+    struct pfcp_state_head head;
+    bool is_readable = pfcp_state_get_head(s->state, &head);
     bool outlives_cp = is_retained || head.in_smf_set;
 
     if (differ(stamps[ROLE_UP], head.stamps[ROLE_UP])
         || (differ(stamps[ROLE_CP], head.stamps[ROLE_CP]) && !outlives_cp)) {
-        learning_end(l, s, ALL_TUNNELS);
+        learn_end_session(ctx, s, ALL_TUNNELS);
         return true;
     }
     if (!outlives_cp) {
-        learning_suspect(l, s);
+        learn_mark_suspect(ctx, s);
     } else if (is_readable && head.stamps[ROLE_CP] != stamps[ROLE_CP]) {
-        set_stamp(l, s, &head, ROLE_CP, stamps[ROLE_CP]);
+        set_stamp(ctx, s, &head, ROLE_CP, stamps[ROLE_CP]);
     }
     return false;
 }
@@ -366,7 +367,7 @@ reassociate_session(struct learning *l, const struct session *s,
 /* Applies the setup 'x' to the sessions that its nodes had.  Returns true if
  * any has ended. */
 static bool
-reassociate(struct learning *l, const struct pfcp_exchange *x)
+reassociate(struct learn_context *ctx, const struct pfcp_exchange *x)
 {
     const uint32_t stamps[] = {x->request->recovery_stamp,
                                x->response->recovery_stamp};
@@ -381,12 +382,12 @@ reassociate(struct learning *l, const struct pfcp_exchange *x)
         const struct session **all;
 
         /* With one address for both nodes, the keys do not tell the roles. */
-        if (i < 2 && prefix_equals(x->asker, x->responder)) {
+        if (i < 2 && prefix_equals(x->requester, x->responder)) {
             continue;
         }
-        all = catalog_find_all(l->catalog, keys.names[i], &n);
+        all = catalog_find_all(ctx->catalog, keys.names[i], &n);
         for (size_t j = 0; j < n; j++) {
-            any_ended |= reassociate_session(l, all[j], by_role,
+            any_ended |= reassociate_session(ctx, all[j], by_role,
                                              x->request->retains_sessions);
         }
         free(all);
@@ -395,33 +396,34 @@ reassociate(struct learning *l, const struct pfcp_exchange *x)
     return any_ended;
 }
 
-/* Starts 'end' afresh with the stamp of its message in a setup.  Returns true
+/* Starts 'peer' afresh with the stamp of its message in a setup.  Returns true
  * if that is another stamp than it had. */
 static bool
-start_end(struct end *end, const struct pfcp_message *setup)
+reset_peer(struct peer *peer, const struct pfcp_message *setup)
 {
-    bool has_restarted = differ(setup->recovery_stamp, end->stamp);
+    bool has_restarted = differ(setup->recovery_stamp, peer->stamp);
 
-    *end = (struct end){.address = end->address,
-                        .stamp = setup->recovery_stamp,
-                        .n_setups = end->n_setups};
+    *peer = (struct peer){.address = peer->address,
+                          .stamp = setup->recovery_stamp,
+                          .n_setups = peer->n_setups};
     return has_restarted;
 }
 
 /* 'pair' may be NULL. */
 static void
-set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
+set_up(struct learn_context *ctx, struct pair *pair,
+       const struct pfcp_exchange *x)
 {
     const struct pfcp_message *request = x->request;
     const struct pfcp_message *response = x->response;
-    struct end *asker = pair ? get_end(pair, x->asker) : NULL;
+    struct peer *requester = pair ? get_peer(pair, x->requester) : NULL;
 
     /* Both may ask at once, and then the second answer starts nothing new. */
-    if (pair && asker->n_setups != pair->n_setups) {
+    if (pair && requester->n_setups != pair->n_setups) {
         return;
     }
 
-    bool has_restarted = reassociate(l, x);
+    bool has_restarted = reassociate(ctx, x);
     if (pair) {
         bool has_own = request->in_smf_set || response->in_smf_set;
 
@@ -430,20 +432,20 @@ set_up(struct learning *l, struct pair *pair, const struct pfcp_exchange *x)
             !has_own && (request->speaks_for_set || response->speaks_for_set)
             && !request->lacks_sset && !response->lacks_sset;
         pair->in_smf_set = has_own || pair->shares_association;
-        if (!prefix_equals(x->asker, x->responder)) {
-            has_restarted |= start_end(asker, request);
-            has_restarted |= start_end(other_end(pair, asker), response);
+        if (!prefix_equals(x->requester, x->responder)) {
+            has_restarted |= reset_peer(requester, request);
+            has_restarted |= reset_peer(other_peer(pair, requester), response);
         }
     }
     if (has_restarted) {
-        learning_count(l, LEARN_PEER_RESTART);
+        learn_count(ctx, LEARN_PEER_RESTART);
     }
 }
 
 /* Other UP functions may have sessions with the same CSID, and keep them until
  * they are asked themselves. */
 static void
-delete_sets(struct learning *l, const struct pfcp_exchange *x)
+delete_sets(struct learn_context *ctx, const struct pfcp_exchange *x)
 {
     struct svec association = SVEC_EMPTY_INITIALIZER;
     struct svec sets = SVEC_EMPTY_INITIALIZER;
@@ -454,12 +456,12 @@ delete_sets(struct learning *l, const struct pfcp_exchange *x)
     for (size_t i = 0; i < sets.n; i++) {
         size_t n;
         const struct session **all =
-            catalog_find_all(l->catalog, sets.names[i], &n);
+            catalog_find_all(ctx->catalog, sets.names[i], &n);
 
         for (size_t j = 0; j < n; j++) {
             for (size_t k = 0; k < association.n; k++) {
                 if (pfcp_has_key(all[j], association.names[k])) {
-                    learning_end(l, all[j], ALL_TUNNELS);
+                    learn_end_session(ctx, all[j], ALL_TUNNELS);
                     break;
                 }
             }
@@ -472,33 +474,33 @@ delete_sets(struct learning *l, const struct pfcp_exchange *x)
 
 /* Takes an exchange that is not about one session. */
 void
-pfcp_nodes_conclude(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
+pfcp_nodes_apply(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 {
     enum pfcp_procedure procedure = x->request->header.procedure;
-    struct pair *pair = find_pair(nodes, x->asker, x->responder);
-    struct learning *l = nodes->learning;
+    struct pair *pair = find_pair(nodes, x->requester, x->responder);
+    struct learn_context *ctx = nodes->ctx;
 
     if (procedure == PFCP_HEARTBEAT) {
         if (pair) {
-            struct end *end = get_end(pair, x->responder);
+            struct peer *peer = get_peer(pair, x->responder);
             uint32_t stamp = x->response->recovery_stamp;
 
-            take_heartbeat(l, pair, end, stamp,
-                           stamp == end->request_stamp ? end->request_since
-                                                       : LLONG_MAX);
+            take_heartbeat(ctx, pair, peer, stamp,
+                           stamp == peer->request_stamp ? peer->request_since
+                                                        : LLONG_MAX);
         }
         return;
     }
     if (x->response->cause >= PFCP_CAUSE_REJECTED) {
-        learning_count(l, LEARN_REJECTED);
+        learn_count(ctx, LEARN_REJECTED);
         return;
     }
     if (procedure == PFCP_SETUP) {
-        set_up(l, pair, x);
+        set_up(ctx, pair, x);
     } else if (procedure == PFCP_RELEASE) {
-        release(l, x);
+        release(ctx, x);
     } else {
-        delete_sets(l, x);
+        delete_sets(ctx, x);
     }
-    learning_count(l, LEARN_ACCEPTED);
+    learn_count(ctx, LEARN_ACCEPTED);
 }

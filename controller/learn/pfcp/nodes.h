@@ -24,27 +24,27 @@
 
 /* A request and its response. */
 struct pfcp_exchange {
-    const struct prefix *asker;
+    const struct prefix *requester;
     const struct prefix *responder;
     const struct pfcp_message *request;
     const struct pfcp_message *response;
 };
 
 struct pfcp_nodes {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct hmap pairs;
 };
 
-void pfcp_nodes_init(struct pfcp_nodes *, struct learning *);
+void pfcp_nodes_init(struct pfcp_nodes *, struct learn_context *);
 void pfcp_nodes_destroy(struct pfcp_nodes *);
 void pfcp_nodes_expire(struct pfcp_nodes *);
 
 uint32_t pfcp_nodes_epoch(struct pfcp_nodes *, const struct datagram *);
 void pfcp_nodes_fill_head(const struct pfcp_nodes *, const struct prefix *cp,
-                          const struct prefix *up, struct pfcp_head *);
+                          const struct prefix *up, struct pfcp_state_head *);
 
-void pfcp_nodes_ask(struct pfcp_nodes *, const struct datagram *,
-                    const struct pfcp_message *request);
-void pfcp_nodes_conclude(struct pfcp_nodes *, const struct pfcp_exchange *);
+void pfcp_nodes_note_request(struct pfcp_nodes *, const struct datagram *,
+                             const struct pfcp_message *request);
+void pfcp_nodes_apply(struct pfcp_nodes *, const struct pfcp_exchange *);
 
 #endif /* learn/pfcp/nodes.h */

@@ -75,7 +75,7 @@ pfcp_core_network_instance(const struct pfcp_rules *changes)
 
 /* Returns where to look for 'field': the PDR or its traffic endpoint. */
 const struct pfcp_rule *
-pfcp_pdr_holder(const struct pfcp_pdr *pdr, enum pfcp_field field)
+pfcp_pdr_rule_with(const struct pfcp_pdr *pdr, enum pfcp_field field)
 {
     return pfcp_rule_has(pdr->rule, field) ? pdr->rule : pdr->endpoint;
 }
@@ -129,7 +129,7 @@ static bool
 forwards_handover(const struct pfcp_pdr *pdr, const struct pfcp_rule *far)
 {
     enum direction from =
-        get_forwarded(pfcp_pdr_holder(pdr, FIELD_INTERFACE_TYPE));
+        get_forwarded(pfcp_pdr_rule_with(pdr, FIELD_INTERFACE_TYPE));
     enum direction to = get_forwarded(far);
 
     return from != UPLINK && to != UPLINK
@@ -165,7 +165,7 @@ set_filters(struct pfcp_pdr *pdr, const struct pfcp_rules *rules,
         is_understood &= pfcp_filters_add_sdf(list, c, is_uplink);
     }
     PFCP_FOR_EACH_VALUE (c, pdr->rule, FIELD_FILTER_ID) {
-        const struct pfcp_rule *f = pfcp_rules_follow(rules, RULE_FILTER, c);
+        const struct pfcp_rule *f = pfcp_rules_find(rules, RULE_FILTER, c);
 
         is_understood &= pfcp_filters_add_sdf(
             list, pfcp_rule_get(f, FIELD_SDF_FILTER), is_uplink);
@@ -179,7 +179,7 @@ set_filters(struct pfcp_pdr *pdr, const struct pfcp_rules *rules,
 static bool
 set_ue_addresses(struct pfcp_pdr *pdr, struct session *s)
 {
-    const struct pfcp_rule *holder = pfcp_pdr_holder(pdr, FIELD_UE_ADDRESS);
+    const struct pfcp_rule *holder = pfcp_pdr_rule_with(pdr, FIELD_UE_ADDRESS);
     const struct prefixes *all = &s->ue_addresses;
     struct pfcp_addresses some;
     struct cursor c;
@@ -231,7 +231,7 @@ add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rule *rule,
                        DIRECTION_UNKNOWN},
     };
     pfcp_decode_f_teid(
-        pfcp_rule_get(pfcp_pdr_holder(pdr, FIELD_F_TEID), FIELD_F_TEID),
+        pfcp_rule_get(pfcp_pdr_rule_with(pdr, FIELD_F_TEID), FIELD_F_TEID),
         &pdr->tunnels[ARRIVING]);
     set_far(pdr, far);
     if (source == INTERFACE_UNKNOWN) {
@@ -244,8 +244,7 @@ add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rule *rule,
 static const struct pfcp_rule *
 get_far(const struct pfcp_rules *rules, const struct pfcp_rule *pdr)
 {
-    return pfcp_rules_follow(rules, RULE_FAR,
-                             pfcp_rule_get(pdr, FIELD_FAR_ID));
+    return pfcp_rules_find(rules, RULE_FAR, pfcp_rule_get(pdr, FIELD_FAR_ID));
 }
 
 static bool
@@ -257,7 +256,7 @@ add_rule(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
 
     PFCP_FOR_EACH_VALUE (id, rule, FIELD_ENDPOINT_ID) {
         const struct pfcp_rule *endpoint =
-            pfcp_rules_follow(rules, RULE_ENDPOINT, id);
+            pfcp_rules_find(rules, RULE_ENDPOINT, id);
 
         if (endpoint && !add_pdr(pdrs, rule, endpoint, far, s)) {
             return false;

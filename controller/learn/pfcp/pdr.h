@@ -46,8 +46,8 @@ bool pfcp_pdrs_init(struct pfcp_pdrs *, const struct pfcp_state *,
                     struct session *);
 void pfcp_pdrs_destroy(struct pfcp_pdrs *);
 
-const struct pfcp_rule *pfcp_pdr_holder(const struct pfcp_pdr *,
-                                        enum pfcp_field);
+const struct pfcp_rule *pfcp_pdr_rule_with(const struct pfcp_pdr *,
+                                           enum pfcp_field);
 bool pfcp_pdr_needs_address(const struct pfcp_pdrs *, const struct pfcp_pdr *,
                             enum pfcp_side);
 struct cursor pfcp_core_network_instance(const struct pfcp_rules *changes);

@@ -10,10 +10,11 @@
 
 #include "learn/exchange.h"
 #include "learn/pfcp/sessions.h"
+#include "learn/protocol.h"
 #include "util.h"
 
 struct pfcp {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct exchanges exchanges;
     struct pfcp_nodes nodes;
 };
@@ -26,13 +27,13 @@ struct exchange_key {
 BUILD_ASSERT_DECL(sizeof(struct exchange_key) == 52); /* No padding. */
 
 static void *
-pfcp_create(struct learning *learning)
+pfcp_create(struct learn_context *ctx)
 {
     struct pfcp *p = xmalloc(sizeof *p);
 
-    p->learning = learning;
-    exchanges_init(&p->exchanges, learning);
-    pfcp_nodes_init(&p->nodes, learning);
+    p->ctx = ctx;
+    exchanges_init(&p->exchanges, ctx);
+    pfcp_nodes_init(&p->nodes, ctx);
     return p;
 }
 
@@ -61,7 +62,7 @@ static bool
 decode(struct pfcp *p, const struct datagram *d,
        const struct pfcp_header *header, struct pfcp_message *m)
 {
-    const struct learn_config *config = p->learning->config;
+    const struct learn_config *config = p->ctx->config;
     const struct cisco_dialect *dialect = NULL;
 
     for (size_t i = 0; i < config->n_dialects && !dialect; i++) {
@@ -73,7 +74,7 @@ decode(struct pfcp *p, const struct datagram *d,
 
     const char *error = pfcp_message_decode(header, dialect, m);
     if (error) {
-        learning_malformed(p->learning, d, error);
+        learn_malformed(p->ctx, d, error);
         pfcp_message_destroy(m);
     }
     return !error;
@@ -85,7 +86,8 @@ take_response(struct pfcp *p, const struct datagram *d,
               const struct pfcp_message *response)
 {
     size_t size = 0;
-    void *bytes = exchanges_answer(&p->exchanges, key, sizeof *key, &size);
+    void *bytes =
+        exchanges_take_request(&p->exchanges, key, sizeof *key, &size);
     struct cursor c = cursor_over(bytes, size);
     struct pfcp_message request;
     struct pfcp_header header;
@@ -96,9 +98,9 @@ take_response(struct pfcp *p, const struct datagram *d,
         struct pfcp_exchange x = {&d->dst, &d->src, &request, response};
 
         if (pfcp_is_about_session(header.procedure)) {
-            pfcp_sessions_conclude(&p->nodes, &x);
+            pfcp_sessions_apply(&p->nodes, &x);
         } else {
-            pfcp_nodes_conclude(&p->nodes, &x);
+            pfcp_nodes_apply(&p->nodes, &x);
         }
         pfcp_message_destroy(&request);
     }
@@ -122,9 +124,9 @@ take_message(struct pfcp *p, const struct datagram *d,
     }
     if (h->is_response) {
         take_response(p, d, &key, &m);
-    } else if (exchanges_ask(&p->exchanges, &key, sizeof key, h->whole)
+    } else if (exchanges_put_request(&p->exchanges, &key, sizeof key, h->whole)
                && !is_about_session) {
-        pfcp_nodes_ask(&p->nodes, d, &m);
+        pfcp_nodes_note_request(&p->nodes, d, &m);
     }
     pfcp_message_destroy(&m);
 }
@@ -140,7 +142,7 @@ pfcp_input(void *aux, const struct datagram *d)
         const char *error = pfcp_header_pull(&c, &header);
 
         if (error) {
-            learning_malformed(p->learning, d, error);
+            learn_malformed(p->ctx, d, error);
             return;
         }
         if (header.procedure != PFCP_OTHER) {

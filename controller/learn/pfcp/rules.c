@@ -135,8 +135,8 @@ find(const struct pfcp_rules *rules, const struct pfcp_rule *like)
 
 /* Returns the session's rule that 'id', a field of another, names, or NULL. */
 struct pfcp_rule *
-pfcp_rules_follow(const struct pfcp_rules *rules, enum pfcp_kind kind,
-                  struct cursor id)
+pfcp_rules_find(const struct pfcp_rules *rules, enum pfcp_kind kind,
+                struct cursor id)
 {
     struct pfcp_rule like = {.kind = kind};
 
@@ -149,7 +149,7 @@ pfcp_rules_follow(const struct pfcp_rules *rules, enum pfcp_kind kind,
 
 /* Returns the rule with the kind and ID of 'like', new if need be. */
 static struct pfcp_rule *
-obtain(struct pfcp_rules *rules, const struct pfcp_rule *like)
+find_or_add(struct pfcp_rules *rules, const struct pfcp_rule *like)
 {
     struct pfcp_rule empty = {.kind = like->kind, .id = like->id};
     size_t i = locate(rules, like);
@@ -270,17 +270,17 @@ apply_change(struct pfcp_rules *rules, const struct pfcp_rule *change)
     struct pfcp_rule *old = find(rules, change);
 
     if (change->kind == RULE_SESSION) {
-        update_csids(obtain(rules, change), change);
+        update_csids(find_or_add(rules, change), change);
     } else if (change->op == OP_UPDATE) {
         if (old || stands_alone(change)) {
-            update(obtain(rules, change), change);
+            update(find_or_add(rules, change), change);
         }
     } else {
         if (old) {
             remove_rule(rules, old);
         }
         if (change->op == OP_CREATE) {
-            update(obtain(rules, change), change);
+            update(find_or_add(rules, change), change);
         }
     }
 }
@@ -348,7 +348,7 @@ mark_named(const struct pfcp_rules *rules, const struct pfcp_rule *pdr,
     struct cursor id;
 
     PFCP_FOR_EACH_VALUE (id, pdr, field) {
-        const struct pfcp_rule *rule = pfcp_rules_follow(rules, kind, id);
+        const struct pfcp_rule *rule = pfcp_rules_find(rules, kind, id);
 
         if (rule) {
             bitmap_set1(named, rule - rules->items);

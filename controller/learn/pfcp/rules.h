@@ -84,8 +84,8 @@ void pfcp_rules_destroy(struct pfcp_rules *);
 struct pfcp_rule *pfcp_rules_append(struct pfcp_rules *,
                                     const struct pfcp_rule *);
 bool pfcp_rule_precedes(const struct pfcp_rule *, const struct pfcp_rule *);
-struct pfcp_rule *pfcp_rules_follow(const struct pfcp_rules *, enum pfcp_kind,
-                                    struct cursor id);
+struct pfcp_rule *pfcp_rules_find(const struct pfcp_rules *, enum pfcp_kind,
+                                  struct cursor id);
 bool pfcp_rules_apply(struct pfcp_rules *, const struct pfcp_rules *request,
                       const struct pfcp_rules *response);
 

@@ -72,7 +72,8 @@ create_session(char *name)
 /* Makes 's' one of the sessions between 'cp' and 'up', and of no others. */
 static void
 set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
-         const struct prefix *up, struct session *s, struct pfcp_head *head)
+         const struct prefix *up, struct session *s,
+         struct pfcp_state_head *head)
 {
     char *key = pfcp_pair_key(cp, up);
 
@@ -90,7 +91,7 @@ set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
 static void
 set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
        const struct prefix *cp, const struct prefix *up, struct session *s,
-       struct pfcp_head *head)
+       struct pfcp_state_head *head)
 {
     bool is_new = m->node_id.size;
 
@@ -110,7 +111,7 @@ set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
 /* Applies 'x' to 'state', and completes 's' from that.  Returns false, after
  * counting it, if that passes a limit. */
 static bool
-build(struct learning *l, const struct pfcp_exchange *x,
+build(struct learn_context *ctx, const struct pfcp_exchange *x,
       struct pfcp_state *state, struct session *s)
 {
     const struct pfcp_message *request = x->request;
@@ -127,7 +128,7 @@ build(struct learning *l, const struct pfcp_exchange *x,
         s->state = pfcp_state_format(state);
     }
     if (!ok || s->keys.n > MAX_KEYS) {
-        learning_count(l, LEARN_OVER_LIMIT);
+        learn_count(ctx, LEARN_OVER_LIMIT);
         return false;
     }
     return true;
@@ -179,8 +180,8 @@ exchange_names(const struct tunnel_id *id, const void *x_)
  * may have more PDRs, so it shows neither the start nor the end of a tunnel.
  */
 static void
-accept_session(struct learning *l, const struct pfcp_exchange *x,
-               const struct pfcp_head *head, struct session *s)
+accept_session(struct learn_context *ctx, const struct pfcp_exchange *x,
+               const struct pfcp_state_head *head, struct session *s)
 {
     struct tunnel_evidence evidence = {
         .names = exchange_names,
@@ -190,24 +191,24 @@ accept_session(struct learning *l, const struct pfcp_exchange *x,
         .is_restoration = x->request->is_restoration,
     };
 
-    learning_accept(l, s, &evidence);
+    learn_accept(ctx, s, &evidence);
 }
 
 /* An SEID that is given out again shows that the session that had it is over,
  * though its end was missed. */
 static void
-end_former_owners(struct learning *l, const struct pfcp_exchange *x,
+end_former_owners(struct learn_context *ctx, const struct pfcp_exchange *x,
                   const char *name)
 {
-    const struct session *old = catalog_get(l->catalog, name);
+    const struct session *old = catalog_get(ctx->catalog, name);
 
     if (old) {
-        learning_end(l, old, ALL_TUNNELS);
+        learn_end_session(ctx, old, ALL_TUNNELS);
     }
-    old = find_by_cp(l->catalog, x->asker, x->request->f_seid.seid,
+    old = find_by_cp(ctx->catalog, x->requester, x->request->f_seid.seid,
                      x->responder);
     if (old) {
-        learning_end(l, old, ALL_TUNNELS);
+        learn_end_session(ctx, old, ALL_TUNNELS);
     }
 }
 
@@ -230,7 +231,7 @@ create_established(const struct pfcp_exchange *x)
                                                : x->response->header.seid;
 
         return create_session(
-            pfcp_fallback_name(x->responder, x->asker, seid));
+            pfcp_fallback_name(x->responder, x->requester, seid));
     }
 
     struct session *s = create_session(pfcp_up_key(
@@ -246,19 +247,19 @@ establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
     char *association =
         pfcp_association_key(x->request->node_id, x->response->node_id);
     struct pfcp_state state = {.bytes = NULL};
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
 
-    end_former_owners(l, x, s->name);
-    set_pair(nodes, x->asker, x->responder, s, &state.head);
-    set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
+    end_former_owners(ctx, x, s->name);
+    set_pair(nodes, x->requester, x->responder, s, &state.head);
+    set_cp(nodes, x->request, x->requester, x->responder, s, &state.head);
     if (!state.head.in_smf_set && is_smf_set(x->request->node_id)) {
         state.head.in_smf_set = state.head.shares_association = true;
     }
     if (association) {
         svec_add_nocopy(&s->keys, association);
     }
-    if (build(l, x, &state, s)) {
-        accept_session(l, x, &state.head, s);
+    if (build(ctx, x, &state, s)) {
+        accept_session(ctx, x, &state.head, s);
     } else {
         session_destroy(s);
     }
@@ -280,16 +281,16 @@ create_successor(const struct session *old)
 /* Returns a session for one whose establishment was not seen. */
 static struct session *
 create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
-               struct pfcp_head *head)
+               struct pfcp_state_head *head)
 {
     struct session *s =
         create_session(pfcp_up_key(x->responder, x->request->header.seid));
 
     if (x->response->header.seid) {
         svec_add_nocopy(&s->keys,
-                        pfcp_cp_key(x->asker, x->response->header.seid));
+                        pfcp_cp_key(x->requester, x->response->header.seid));
     }
-    set_pair(nodes, x->asker, x->responder, s, head);
+    set_pair(nodes, x->requester, x->responder, s, head);
     return s;
 }
 
@@ -312,20 +313,20 @@ static void
 modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
        const struct session *old)
 {
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
     struct pfcp_state state;
 
     if (!pfcp_state_parse(old ? old->state : NULL, &state)) {
-        learning_count(l, LEARN_NO_SESSION);
+        learn_count(ctx, LEARN_NO_SESSION);
         state.head.is_partial = true;
     }
 
     struct session *s =
         old ? create_successor(old) : create_partial(nodes, x, &state.head);
-    set_cp(nodes, x->request, x->asker, x->responder, s, &state.head);
-    if (build(l, x, &state, s)
+    set_cp(nodes, x->request, x->requester, x->responder, s, &state.head);
+    if (build(ctx, x, &state, s)
         && (old || s->n_flows || has_pdr(&state.rules))) {
-        accept_session(l, x, &state.head, s);
+        accept_session(ctx, x, &state.head, s);
     } else {
         session_destroy(s);
     }
@@ -339,16 +340,16 @@ take_over(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
 {
     const struct pfcp_addresses *addresses = &x->response->f_seid.addresses;
     struct session *s = session_clone(old);
-    struct pfcp_head head;
-    bool is_readable = pfcp_head_get(s->state, &head);
+    struct pfcp_state_head head;
+    bool is_readable = pfcp_state_get_head(s->state, &head);
 
     set_cp(nodes, x->response,
-           addresses->n ? &addresses->items[0] : x->responder, x->asker, s,
+           addresses->n ? &addresses->items[0] : x->responder, x->requester, s,
            &head);
     if (is_readable) {
-        pfcp_head_set(s->state, &head);
+        pfcp_state_set_head(s->state, &head);
     }
-    learning_accept(nodes->learning, s, NULL);
+    learn_accept(nodes->ctx, s, NULL);
 }
 
 static const struct session *
@@ -359,41 +360,42 @@ find_session(const struct catalog *catalog, const struct pfcp_exchange *x)
     const struct session *s;
 
     if (x->request->header.procedure == PFCP_REPORT) {
-        s = find_by_cp(catalog, x->responder, forth, x->asker);
-        return s ? s : find_by_key(catalog, pfcp_up_key(x->asker, back));
+        s = find_by_cp(catalog, x->responder, forth, x->requester);
+        return s ? s : find_by_key(catalog, pfcp_up_key(x->requester, back));
     }
     s = find_by_key(catalog, pfcp_up_key(x->responder, forth));
     return s ? s
-             : find_by_key(catalog, pfcp_fallback_name(x->responder, x->asker,
-                                                       back ? back : forth));
+             : find_by_key(catalog,
+                           pfcp_fallback_name(x->responder, x->requester,
+                                              back ? back : forth));
 }
 
 void
-pfcp_sessions_conclude(const struct pfcp_nodes *nodes,
-                       const struct pfcp_exchange *x)
+pfcp_sessions_apply(const struct pfcp_nodes *nodes,
+                    const struct pfcp_exchange *x)
 {
     enum pfcp_procedure procedure = x->request->header.procedure;
     bool is_deleted = procedure == PFCP_REPORT && x->request->is_deleted;
-    struct learning *l = nodes->learning;
+    struct learn_context *ctx = nodes->ctx;
     uint8_t cause = x->response->cause;
     const struct session *old =
-        procedure == PFCP_ESTABLISHMENT ? NULL : find_session(l->catalog, x);
+        procedure == PFCP_ESTABLISHMENT ? NULL : find_session(ctx->catalog, x);
 
     if (cause >= PFCP_CAUSE_REJECTED) {
-        learning_count(l, LEARN_REJECTED);
+        learn_count(ctx, LEARN_REJECTED);
         if (old
             && (is_deleted || cause == PFCP_CAUSE_NO_SESSION
                 || cause == PFCP_CAUSE_NO_ASSOCIATION)) {
-            learning_end(l, old, ALL_TUNNELS);
+            learn_end_session(ctx, old, ALL_TUNNELS);
         }
     } else if (procedure == PFCP_ESTABLISHMENT) {
         establish(nodes, x);
     } else if (procedure == PFCP_MODIFICATION) {
         modify(nodes, x, old);
     } else if (procedure == PFCP_DELETION || is_deleted) {
-        learning_count(l, old ? LEARN_ACCEPTED : LEARN_NO_SESSION);
+        learn_count(ctx, old ? LEARN_ACCEPTED : LEARN_NO_SESSION);
         if (old) {
-            learning_end(l, old, ALL_TUNNELS);
+            learn_end_session(ctx, old, ALL_TUNNELS);
         }
     } else if (old && x->response->has_f_seid) {
         take_over(nodes, x, old);

@@ -8,7 +8,7 @@
 
 #include "learn/pfcp/nodes.h"
 
-void pfcp_sessions_conclude(const struct pfcp_nodes *,
-                            const struct pfcp_exchange *);
+void pfcp_sessions_apply(const struct pfcp_nodes *,
+                         const struct pfcp_exchange *);
 
 #endif /* learn/pfcp/sessions.h */

@@ -70,7 +70,7 @@ base64_decode(const char *text, size_t n, uint8_t *bytes)
 }
 
 static void
-put_head(struct ofpbuf *b, const struct pfcp_head *head)
+put_head(struct ofpbuf *b, const struct pfcp_state_head *head)
 {
     encode_uint(b,
                 (head->is_partial ? FLAG_PARTIAL : 0)
@@ -83,11 +83,11 @@ put_head(struct ofpbuf *b, const struct pfcp_head *head)
 
 /* Returns false, with '*head' all zeros, if 'state' is null or unreadable. */
 bool
-pfcp_head_get(const char *state, struct pfcp_head *head)
+pfcp_state_get_head(const char *state, struct pfcp_state_head *head)
 {
     uint8_t bytes[HEAD_SIZE];
 
-    *head = (struct pfcp_head){.is_partial = false};
+    *head = (struct pfcp_state_head){.is_partial = false};
     if (!state || state[0] != FORMAT_VERSION) {
         return false;
     }
@@ -102,9 +102,9 @@ pfcp_head_get(const char *state, struct pfcp_head *head)
     return !c.overrun;
 }
 
-/* 'state' must be one that pfcp_head_get() can read. */
+/* 'state' must be one that pfcp_state_get_head() can read. */
 void
-pfcp_head_set(char *state, const struct pfcp_head *head)
+pfcp_state_set_head(char *state, const struct pfcp_state_head *head)
 {
     uint8_t stub[HEAD_SIZE];
     struct ofpbuf b = OFPBUF_STUB_INITIALIZER(stub);
@@ -183,7 +183,7 @@ bool
 pfcp_state_parse(const char *text, struct pfcp_state *state)
 {
     *state = (struct pfcp_state){.bytes = NULL};
-    if (!pfcp_head_get(text, &state->head)) {
+    if (!pfcp_state_get_head(text, &state->head)) {
         return false;
     }
     text += 1 + HEAD_DIGITS;

@@ -22,7 +22,7 @@ enum pfcp_role {
 };
 
 /* The part that is cheap to read and change by itself. */
-struct pfcp_head {
+struct pfcp_state_head {
     bool is_partial;               /* Its establishment was not seen. */
     bool in_smf_set;               /* It outlives its CP function... */
     bool shares_association;       /* ...but not the set's association. */
@@ -30,7 +30,7 @@ struct pfcp_head {
 };
 
 struct pfcp_state {
-    struct pfcp_head head;
+    struct pfcp_state_head head;
     struct pfcp_rules rules;
     uint8_t *bytes; /* That 'rules' points into. */
 };
@@ -39,7 +39,7 @@ bool pfcp_state_parse(const char *, struct pfcp_state *);
 char *pfcp_state_format(const struct pfcp_state *);
 void pfcp_state_destroy(struct pfcp_state *);
 
-bool pfcp_head_get(const char *state, struct pfcp_head *);
-void pfcp_head_set(char *state, const struct pfcp_head *);
+bool pfcp_state_get_head(const char *state, struct pfcp_state_head *);
+void pfcp_state_set_head(char *state, const struct pfcp_state_head *);
 
 #endif /* learn/pfcp/state.h */

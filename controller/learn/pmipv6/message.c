@@ -109,11 +109,11 @@ decode_identifier(struct cursor *c, struct pmip_message *m)
     cursor_skip(c, 1); /* Subtype. */
 
     struct cursor name = cursor_take(c, c->size);
-    m->node = digest_of(name);
+    m->node = short_sha1(name);
     while (name.size && name.data[0] != '@') {
         cursor_skip(&name, 1);
     }
-    m->realm = digest_of(name);
+    m->realm = short_sha1(name);
 }
 
 static bool

@@ -47,7 +47,7 @@ struct pmip_message {
     bool is_ipv4_only;
     bool is_global;
 
-    /* From digest_of(): the node's identifier, and its part from the "@". */
+    /* From short_sha1(): the node's identifier, and its part from the "@". */
     uint64_t node;
     uint64_t realm;
     struct cursor service;

@@ -45,8 +45,8 @@ find_shared_rate(const struct pmip_node *node, const struct pmip_binding *b,
 
 /* Returns the session of 'b', which is one of 'node'. */
 static struct session *
-describe(const struct pmip_node *node, const struct pmip_binding *b,
-         bool *is_complete)
+make_session(const struct pmip_node *node, const struct pmip_binding *b,
+             bool *is_complete)
 {
     struct pmip_key key = pmip_node_key(&b->ends[UPLINK].signalling, b->node);
     struct session *s = pmip_binding_to_session(b);
@@ -95,13 +95,13 @@ load_others(struct pmip_node *node, const struct catalog *catalog,
 /* The other bindings' nodes have said nothing, so their sessions are no newer
  * for this, and win back no tunnel. */
 static void
-update_others(const struct pmip_node *node, struct learning *l)
+update_others(const struct pmip_node *node, struct learn_context *ctx)
 {
-    struct catalog *catalog = l->catalog;
+    struct catalog *catalog = ctx->catalog;
 
     for (size_t i = 0; i < node->n_others; i++) {
         bool is_complete;
-        struct session *s = describe(node, &node->others[i], &is_complete);
+        struct session *s = make_session(node, &node->others[i], &is_complete);
         const struct session *old = catalog_get(catalog, s->name);
 
         session_normalize(s);
@@ -120,28 +120,28 @@ update_others(const struct pmip_node *node, struct learning *l)
  * after counting it, if a limit refused it.  'evidence' may be NULL if the
  * procedure names no tunnel. */
 bool
-pmip_node_store(struct learning *l, const struct pmip_binding *b,
-                const struct tunnel_evidence *evidence)
+pmip_store_binding(struct learn_context *ctx, const struct pmip_binding *b,
+                   const struct tunnel_evidence *evidence)
 {
     struct pmip_node node = {.changed = b->addresses.n ? b : NULL};
     bool is_complete = true;
     bool ok = true;
 
-    load_others(&node, l->catalog, b);
+    load_others(&node, ctx->catalog, b);
     if (!node.changed) {
-        catalog_remove_name(l->catalog, b->name);
+        catalog_remove_name(ctx->catalog, b->name);
     } else if (node.n_others < PMIP_MAX_BINDINGS
                && b->requests.n <= PMIP_MAX_REQUESTS) {
-        ok = learning_commit(l, describe(&node, b, &is_complete),
-                             evidence ? evidence : &names_none);
+        ok = learn_commit(ctx, make_session(&node, b, &is_complete),
+                          evidence ? evidence : &names_none);
     } else {
         ok = is_complete = false;
     }
     if (!is_complete) {
-        learning_count(l, LEARN_OVER_LIMIT);
+        learn_count(ctx, LEARN_OVER_LIMIT);
     }
     if (ok) {
-        update_others(&node, l);
+        update_others(&node, ctx);
     }
     for (size_t i = 0; i < node.n_others; i++) {
         pmip_binding_destroy(&node.others[i]);
@@ -151,15 +151,15 @@ pmip_node_store(struct learning *l, const struct pmip_binding *b,
 
 /* Removes 's', whatever its state. */
 void
-pmip_node_end(struct learning *l, const struct session *s)
+pmip_end_binding(struct learn_context *ctx, const struct session *s)
 {
     struct pmip_binding b;
 
     if (pmip_binding_load(s, &b)) {
         b.addresses.n = 0;
-        pmip_node_store(l, &b, NULL);
+        pmip_store_binding(ctx, &b, NULL);
         pmip_binding_destroy(&b);
     } else {
-        catalog_remove(l->catalog, s);
+        catalog_remove(ctx->catalog, s);
     }
 }

@@ -11,8 +11,8 @@
 
 #include "learn/pmipv6/binding.h"
 
-bool pmip_node_store(struct learning *, const struct pmip_binding *,
-                     const struct tunnel_evidence *);
-void pmip_node_end(struct learning *, const struct session *);
+bool pmip_store_binding(struct learn_context *, const struct pmip_binding *,
+                        const struct tunnel_evidence *);
+void pmip_end_binding(struct learn_context *, const struct session *);
 
 #endif /* learn/pmipv6/mobile-node.h */

@@ -13,6 +13,7 @@
 #include "learn/pmipv6/lifetimes.h"
 #include "learn/pmipv6/mobile-node.h"
 #include "learn/pmipv6/procedure.h"
+#include "learn/protocol.h"
 #include "learn/short-sha1.h"
 #include "util.h"
 
@@ -20,7 +21,7 @@
 #define MAX_LIFETIME_USEC (UINT16_MAX * 4000000LL)
 
 struct pmip {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct exchanges exchanges;
     struct pmip_lifetimes lifetimes;
 };
@@ -54,8 +55,7 @@ find_request(const struct pmip *p, const struct exchange_key *key,
     }
 
     /* The draft's number may have changed since it was decoded first. */
-    char *error =
-        pmip_decode(bytes, p->learning->config->pmip_draft_type, request);
+    char *error = pmip_decode(bytes, p->ctx->config->pmip_draft_type, request);
     if (error) {
         pmip_message_destroy(request);
         free(error);
@@ -73,14 +73,14 @@ take_request(struct pmip *p, const struct datagram *d,
     struct pmip_message other;
 
     if (find_request(p, &key, &other)) {
-        uint64_t service = digest_of(m->service);
+        uint64_t service = short_sha1(m->service);
 
-        key.service = service != digest_of(other.service) ? service : 0;
+        key.service = service != short_sha1(other.service) ? service : 0;
         pmip_message_destroy(&other);
     }
     pmip_copy_request(m, copy);
-    exchanges_ask(&p->exchanges, &key, sizeof key,
-                  cursor_over(copy, m->bytes.size));
+    exchanges_put_request(&p->exchanges, &key, sizeof key,
+                          cursor_over(copy, m->bytes.size));
 }
 
 /* Returns NULL, or what is wrong with the response 'm'. */
@@ -92,7 +92,7 @@ take_response(struct pmip *p, const struct datagram *d,
     struct pmip_message request;
     const char *error = NULL;
 
-    key.service = digest_of(m->service);
+    key.service = short_sha1(m->service);
     bool is_paired = find_request(p, &key, &request);
     if (!is_paired) {
         key.service = 0;
@@ -103,12 +103,12 @@ take_response(struct pmip *p, const struct datagram *d,
 
         error = pmip_procedure_check(&procedure);
         if (!error) {
-            pmip_procedure_apply(&procedure, p->learning);
+            pmip_procedure_apply(&procedure, p->ctx);
         }
         pmip_message_destroy(&request);
     }
     if (!error) {
-        free(exchanges_answer(&p->exchanges, &key, sizeof key, NULL));
+        free(exchanges_take_request(&p->exchanges, &key, sizeof key, NULL));
     }
     return error;
 }
@@ -118,8 +118,7 @@ pmip_input(void *p_, const struct datagram *d)
 {
     struct pmip *p = p_;
     struct pmip_message m;
-    char *error =
-        pmip_decode(d->payload, p->learning->config->pmip_draft_type, &m);
+    char *error = pmip_decode(d->payload, p->ctx->config->pmip_draft_type, &m);
 
     if (!error && m.kind && m.is_response) {
         error = nullable_xstrdup(take_response(p, d, &m));
@@ -127,20 +126,20 @@ pmip_input(void *p_, const struct datagram *d)
         take_request(p, d, &m);
     }
     if (error) {
-        learning_malformed(p->learning, d, error);
+        learn_malformed(p->ctx, d, error);
         free(error);
     }
     pmip_message_destroy(&m);
 }
 
 static void *
-pmip_create(struct learning *learning)
+pmip_create(struct learn_context *ctx)
 {
     struct pmip *p = xzalloc(sizeof *p);
 
-    p->learning = learning;
-    exchanges_init(&p->exchanges, learning);
-    pmip_lifetimes_init(&p->lifetimes, learning->catalog);
+    p->ctx = ctx;
+    exchanges_init(&p->exchanges, ctx);
+    pmip_lifetimes_init(&p->lifetimes, ctx->catalog);
     return p;
 }
 
@@ -158,16 +157,16 @@ static void
 pmip_expire(void *p_)
 {
     struct pmip *p = p_;
-    struct learning *l = p->learning;
+    struct learn_context *ctx = p->ctx;
     const struct session *s;
 
     exchanges_expire(&p->exchanges);
 
     /* Otherwise they are another learner's, which sees their renewals. */
-    while (l->config->protocols & (1U << ORIGIN_PMIPV6)
+    while (ctx->config->protocols & (1U << ORIGIN_PMIPV6)
            && (s = pmip_lifetimes_find_ended(&p->lifetimes,
-                                             learning_time_of_day(l)))) {
-        pmip_node_end(l, s);
+                                             learn_time_of_day(ctx)))) {
+        pmip_end_binding(ctx, s);
     }
 }
 
@@ -175,10 +174,10 @@ pmip_expire(void *p_)
 static void
 pmip_step_clock(void *p_, long long int step)
 {
-    struct learning *l = ((struct pmip *) p_)->learning;
-    long long int latest = learning_time_of_day(l) + MAX_LIFETIME_USEC;
+    struct learn_context *ctx = ((struct pmip *) p_)->ctx;
+    long long int latest = learn_time_of_day(ctx) + MAX_LIFETIME_USEC;
     size_t n;
-    const struct session **all = catalog_list(l->catalog, &n);
+    const struct session **all = catalog_list(ctx->catalog, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (all[i]->origin == ORIGIN_PMIPV6
@@ -187,7 +186,7 @@ pmip_step_clock(void *p_, long long int step)
 
             pmip_session_set_deadline(s,
                                       MAX(pmip_session_deadline(s) + step, 0));
-            catalog_put(l->catalog, s);
+            catalog_put(ctx->catalog, s);
         }
     }
     free(all);

@@ -34,8 +34,8 @@ have_one_in_common(const struct pmip_addresses *a,
 
 /* Returns true if 'b' is among the bindings at 'mag' that 'm' is about. */
 static bool
-is_meant(const struct pmip_binding *b, const struct prefix *mag,
-         const struct pmip_message *m)
+is_named_by(const struct pmip_binding *b, const struct prefix *mag,
+            const struct pmip_message *m)
 {
     if (!prefix_equals(&b->ends[DOWNLINK].signalling, mag)) {
         return false;
@@ -58,13 +58,13 @@ is_meant(const struct pmip_binding *b, const struct prefix *mag,
 /* Changes a binding that 'p' is about.  Returns false if it can only in part.
  */
 typedef bool change_func(struct pmip_binding *, const struct pmip_procedure *,
-                         const struct learning *);
+                         const struct learn_context *);
 
 /* Calls 'change' for each binding between 'lma' and 'mag' that the request of
  * 'p' is about, and stores it.  Returns the event to count, or N_LEARN_EVENTS
  * if one has been. */
 static enum learn_event
-change_each(struct learning *l, const struct pmip_procedure *p,
+change_each(struct learn_context *ctx, const struct pmip_procedure *p,
             const struct prefix *lma, const struct prefix *mag,
             change_func *change)
 {
@@ -78,7 +78,7 @@ change_each(struct learning *l, const struct pmip_procedure *p,
     size_t n;
 
     /* Storing one binding may replace the sessions of others. */
-    const struct session **all = catalog_find_all(l->catalog, key.text, &n);
+    const struct session **all = catalog_find_all(ctx->catalog, key.text, &n);
     for (size_t i = 0; i < n; i++) {
         svec_add(&names, all[i]->name);
     }
@@ -87,10 +87,10 @@ change_each(struct learning *l, const struct pmip_procedure *p,
     for (size_t i = 0; i < n; i++) {
         struct pmip_binding b;
 
-        if (pmip_binding_load(catalog_get(l->catalog, names.names[i]), &b)
-            && is_meant(&b, mag, m)) {
-            event = change(&b, p, l) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
-            event = pmip_node_store(l, &b, NULL) ? event : N_LEARN_EVENTS;
+        if (pmip_binding_load(catalog_get(ctx->catalog, names.names[i]), &b)
+            && is_named_by(&b, mag, m)) {
+            event = change(&b, p, ctx) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
+            event = pmip_store_binding(ctx, &b, NULL) ? event : N_LEARN_EVENTS;
         }
         pmip_binding_destroy(&b);
     }
@@ -101,7 +101,7 @@ change_each(struct learning *l, const struct pmip_procedure *p,
 /* De-registration and revocation.  Either may be of the IPv4 address alone. */
 static bool
 release(struct pmip_binding *b, const struct pmip_procedure *p,
-        const struct learning *l OVS_UNUSED)
+        const struct learn_context *ctx OVS_UNUSED)
 {
     const struct pmip_message *m = p->request;
     bool is_ipv4_only =
@@ -121,15 +121,15 @@ release(struct pmip_binding *b, const struct pmip_procedure *p,
 
 static bool
 negotiate(struct pmip_binding *b, const struct pmip_procedure *p,
-          const struct learning *l)
+          const struct learn_context *ctx)
 {
     const struct pmip_requests *asked = &p->request->qos;
     const struct pmip_requests *answered = &p->response->qos;
-    bool ok = pmip_requests_settle(&b->requests, asked, answered,
-                                   p->request->kind == PMIP_NOTIFICATION);
+    bool ok = pmip_requests_apply(&b->requests, asked, answered,
+                                  p->request->kind == PMIP_NOTIFICATION);
 
     if (b->requests.n && (asked->n || answered->n)) {
-        b->negotiated = learning_next_change(l);
+        b->negotiated = learn_next_change_time(ctx);
     }
     return ok;
 }
@@ -144,7 +144,7 @@ get_assignment(const struct pmip_procedure *p)
 /* Loads into 'b' the binding that the registration 'p' renews or moves, if
  * any, and ends the others that had its addresses. */
 static void
-find_registered(struct learning *l, const struct pmip_procedure *p,
+find_registered(struct learn_context *ctx, const struct pmip_procedure *p,
                 struct pmip_binding *b)
 {
     const struct pmip_addresses *addresses = &get_assignment(p)->addresses;
@@ -153,7 +153,7 @@ find_registered(struct learning *l, const struct pmip_procedure *p,
     *b = (struct pmip_binding){0};
     for (size_t i = 0; i < addresses->n; i++) {
         const struct session *s = catalog_find(
-            l->catalog,
+            ctx->catalog,
             pmip_home_key(&p->responder, &addresses->items[i]).text);
 
         if (!s || (b->name && !strcmp(b->name, s->name))) {
@@ -165,7 +165,7 @@ find_registered(struct learning *l, const struct pmip_procedure *p,
             }
             pmip_binding_destroy(b);
         }
-        pmip_node_end(l, s);
+        pmip_end_binding(ctx, s);
     }
 }
 
@@ -212,7 +212,7 @@ set_ends(struct pmip_binding *b, const struct pmip_procedure *p)
     if (asked->given) {
         mag->gre = answered->given ? *asked : *answered;
     }
-    set_end(mag, &p->asker, p->request);
+    set_end(mag, &p->requester, p->request);
     set_end(lma, &p->responder, p->response);
 }
 
@@ -223,7 +223,7 @@ names_all(const struct tunnel_id *id OVS_UNUSED, const void *aux OVS_UNUSED)
 }
 
 static enum learn_event
-register_binding(struct learning *l, const struct pmip_procedure *p)
+register_binding(struct learn_context *ctx, const struct pmip_procedure *p)
 {
     const struct pmip_message *assignment = get_assignment(p);
     struct pmip_binding b;
@@ -231,12 +231,12 @@ register_binding(struct learning *l, const struct pmip_procedure *p)
     if (assignment->has_too_many) {
         return LEARN_OVER_LIMIT;
     }
-    find_registered(l, p, &b);
+    find_registered(ctx, p, &b);
     b.name = b.name ? b.name : make_name(p);
     b.node = p->request->node;
     b.realm = p->request->realm;
     b.addresses = assignment->addresses;
-    b.deadline = learning_time_of_day(l) + p->response->lifetime * 1000000LL;
+    b.deadline = learn_time_of_day(ctx) + p->response->lifetime * 1000000LL;
 
     char *dnn = get_dnn(p->response->service.size ? p->response : p->request);
     if (dnn) {
@@ -246,17 +246,17 @@ register_binding(struct learning *l, const struct pmip_procedure *p)
 
     /* A new MAG has only the requests that it is told of.  The draft has no
      * way to withdraw one but to leave it out. */
-    if (!prefix_equals(&b.ends[DOWNLINK].signalling, &p->asker)) {
+    if (!prefix_equals(&b.ends[DOWNLINK].signalling, &p->requester)) {
         b.ends[DOWNLINK] = (struct pmip_end){0};
         b.requests.n = p->response->qos.n ? 0 : b.requests.n;
     }
-    if (l->config->pmip_draft_type && !p->request->has_draft_option) {
+    if (ctx->config->pmip_draft_type && !p->request->has_draft_option) {
         pmip_requests_drop_unnumbered(&b.requests);
     }
     set_ends(&b, p);
 
     enum learn_event event =
-        negotiate(&b, p, l) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
+        negotiate(&b, p, ctx) ? LEARN_ACCEPTED : LEARN_NO_SESSION;
 
     /* A renewal need not repeat the keys. */
     struct tunnel_evidence evidence = {
@@ -265,7 +265,7 @@ register_binding(struct learning *l, const struct pmip_procedure *p)
                      : NULL,
         .allocates = p->request->is_attachment ? ALL_TUNNELS : 0,
     };
-    event = pmip_node_store(l, &b, &evidence) ? event : N_LEARN_EVENTS;
+    event = pmip_store_binding(ctx, &b, &evidence) ? event : N_LEARN_EVENTS;
     pmip_binding_destroy(&b);
     return event;
 }
@@ -288,36 +288,36 @@ pmip_procedure_check(const struct pmip_procedure *p)
 }
 
 static enum learn_event
-revoke_bindings(struct learning *l, const struct pmip_procedure *p)
+revoke_bindings(struct learn_context *ctx, const struct pmip_procedure *p)
 {
     enum learn_event event =
-        change_each(l, p, &p->asker, &p->responder, release);
+        change_each(ctx, p, &p->requester, &p->responder, release);
 
     /* A MAG may revoke all of its own. */
     if (p->request->is_global && event == LEARN_NO_SESSION) {
-        event = change_each(l, p, &p->responder, &p->asker, release);
+        event = change_each(ctx, p, &p->responder, &p->requester, release);
     }
     return event;
 }
 
 /* Applies and counts 'p', which has passed pmip_procedure_check(). */
 void
-pmip_procedure_apply(const struct pmip_procedure *p, struct learning *l)
+pmip_procedure_apply(const struct pmip_procedure *p, struct learn_context *ctx)
 {
     enum learn_event event;
 
     if (p->response->status >= PMIP_REFUSED) {
         event = LEARN_REJECTED;
     } else if (is_registration(p)) {
-        event = register_binding(l, p);
+        event = register_binding(ctx, p);
     } else if (p->request->kind == PMIP_BINDING) {
-        event = change_each(l, p, &p->responder, &p->asker, release);
+        event = change_each(ctx, p, &p->responder, &p->requester, release);
     } else if (p->request->kind == PMIP_NOTIFICATION) {
-        event = change_each(l, p, &p->asker, &p->responder, negotiate);
+        event = change_each(ctx, p, &p->requester, &p->responder, negotiate);
     } else {
-        event = revoke_bindings(l, p);
+        event = revoke_bindings(ctx, p);
     }
     if (event != N_LEARN_EVENTS) {
-        learning_count(l, event);
+        learn_count(ctx, event);
     }
 }

@@ -9,13 +9,14 @@
 #include "learn/pmipv6/message.h"
 
 struct pmip_procedure {
-    struct prefix asker;
+    struct prefix requester;
     struct prefix responder;
     const struct pmip_message *request;
     const struct pmip_message *response;
 };
 
 const char *pmip_procedure_check(const struct pmip_procedure *);
-void pmip_procedure_apply(const struct pmip_procedure *, struct learning *);
+void pmip_procedure_apply(const struct pmip_procedure *,
+                          struct learn_context *);
 
 #endif /* learn/pmipv6/procedure.h */

@@ -7,7 +7,7 @@
 #include "util.h"
 
 /* One exchange at work on a session's requests. */
-struct settlement {
+struct change {
     struct pmip_requests *granted;
     size_t n_new; /* At the start of 'granted'. */
     bool has_missed;
@@ -85,7 +85,7 @@ inherit(struct pmip_option *o, const struct pmip_option *earlier)
 
 /* Does as 'o' says, which both sides have agreed to. */
 static void
-carry_out(struct settlement *s, struct pmip_option o)
+apply_option(struct change *s, struct pmip_option o)
 {
     struct pmip_option *old = find(s->granted, &o);
 
@@ -111,25 +111,25 @@ carry_out(struct settlement *s, struct pmip_option o)
 
 /* The ways to tell which option answers which, the surest first.  A MAG's new
  * request has no SR-ID until its answer. */
-enum clue {
+enum pairing {
     BY_ID,
     BY_SELECTOR,
     BY_ORDER,
-    N_CLUES,
+    N_PAIRINGS,
 };
 
 static bool
 answers(const struct pmip_option *answer, const struct pmip_option *question,
-        enum clue clue, const struct pmip_requests *granted)
+        enum pairing pairing, const struct pmip_requests *granted)
 {
-    if (clue == BY_ID || question->request_id) {
+    if (pairing == BY_ID || question->request_id) {
         return question->request_id
                && question->request_id == answer->request_id;
     }
     if (question->operation == PMIP_QUERY) {
         return false;
     }
-    if (clue == BY_SELECTOR) {
+    if (pairing == BY_SELECTOR) {
         return pmip_selector_equals(&question->selector, &answer->selector);
     }
     return question->operation == PMIP_ALLOCATE && !find(granted, answer)
@@ -146,11 +146,11 @@ pair(const struct pmip_requests *granted, const struct pmip_requests *asked,
     const struct pmip_option **questions =
         xcalloc(answered->n, sizeof(struct pmip_option *));
 
-    for (enum clue clue = 0; clue < N_CLUES; clue++) {
+    for (enum pairing pairing = 0; pairing < N_PAIRINGS; pairing++) {
         for (size_t i = 0; i < answered->n; i++) {
             for (size_t j = 0; !questions[i] && j < asked->n; j++) {
                 if (!is_answered[j]
-                    && answers(&answered->items[i], &asked->items[j], clue,
+                    && answers(&answered->items[i], &asked->items[j], pairing,
                                granted)) {
                     questions[i] = &asked->items[j];
                     is_answered[j] = true;
@@ -180,11 +180,11 @@ asks_for_list(const struct pmip_requests *asked)
  * Only the LMA grants.  So what it asks stands unless the MAG counters it, and
  * what the MAG asks needs an answer, unless that is to give something up. */
 bool
-pmip_requests_settle(struct pmip_requests *granted,
-                     const struct pmip_requests *asked,
-                     const struct pmip_requests *answered, bool lma_asks)
+pmip_requests_apply(struct pmip_requests *granted,
+                    const struct pmip_requests *asked,
+                    const struct pmip_requests *answered, bool lma_asks)
 {
-    struct settlement s = {.granted = granted};
+    struct change s = {.granted = granted};
     bool is_list = answered->n && asks_for_list(asked);
     bool *is_answered = xcalloc(asked->n, sizeof *is_answered);
     const struct pmip_option **questions =
@@ -198,7 +198,7 @@ pmip_requests_settle(struct pmip_requests *granted,
     for (size_t i = 0; i < asked->n; i++) {
         if (!is_answered[i]
             && (lma_asks || asked->items[i].operation == PMIP_DEALLOCATE)) {
-            carry_out(&s, asked->items[i]);
+            apply_option(&s, asked->items[i]);
         }
     }
     for (size_t i = 0; i < answered->n; i++) {
@@ -211,7 +211,7 @@ pmip_requests_settle(struct pmip_requests *granted,
             inherit(&o, question);
         }
         if (question || (is_list ? o.request_id : !lma_asks)) {
-            carry_out(&s, o);
+            apply_option(&s, o);
         }
     }
     free(questions);

@@ -24,9 +24,9 @@ void pmip_requests_insert(struct pmip_requests *, size_t index,
                           const struct pmip_option *);
 void pmip_requests_drop_unnumbered(struct pmip_requests *);
 
-bool pmip_requests_settle(struct pmip_requests *,
-                          const struct pmip_requests *asked,
-                          const struct pmip_requests *answered, bool lma_asks);
+bool pmip_requests_apply(struct pmip_requests *,
+                         const struct pmip_requests *asked,
+                         const struct pmip_requests *answered, bool lma_asks);
 
 const struct pmip_rate *pmip_requests_find_rate(const struct pmip_requests *,
                                                 enum pmip_rate_kind,

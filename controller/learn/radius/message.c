@@ -50,7 +50,7 @@ digest_station(struct cursor c)
             plain[n++] = tolower(byte);
         }
     }
-    return digest_of(cursor_over(plain, n));
+    return short_sha1(cursor_over(plain, n));
 }
 
 static void
@@ -93,13 +93,13 @@ decode_attribute(struct cursor c, uint8_t type, struct radius_message *m)
 
     switch (type) {
     case USER_NAME:
-        m->user = digest_of(c);
+        m->user = short_sha1(c);
         return true;
     case STATE:
-        m->state = digest_of(c);
+        m->state = short_sha1(c);
         return true;
     case CLASS:
-        m->class = m->class ? m->class : digest_of(c);
+        m->class = m->class ? m->class : short_sha1(c);
         return true;
     case CALLING_STATION_ID:
         m->station = digest_station(c);
@@ -111,17 +111,17 @@ decode_attribute(struct cursor c, uint8_t type, struct radius_message *m)
         m->delay = cursor_u32(&c);
         return true;
     case NAS_IDENTIFIER:
-        m->nas.identifier = digest_of(c);
+        m->nas.identifier = short_sha1(c);
         return true;
     case ACCT_SESSION_ID:
-        m->account = digest_of(c);
+        m->account = short_sha1(c);
         return true;
 
     case NAS_IP_ADDRESS:
-        m->nas.address = digest_of(c);
+        m->nas.address = short_sha1(c);
         return c.size == sizeof(struct in_addr);
     case NAS_IPV6_ADDRESS:
-        m->nas.address = m->nas.address ? m->nas.address : digest_of(c);
+        m->nas.address = m->nas.address ? m->nas.address : short_sha1(c);
         return c.size == sizeof(struct in6_addr);
     case ACCT_STATUS_TYPE:
         m->status = cursor_u32(&c);
@@ -195,10 +195,10 @@ radius_decode(const struct datagram *d, struct radius_message *m)
     if (error) {
         return error;
     }
-    m->whole = digest_of(cursor_over(d->payload.data, length));
+    m->digest = short_sha1(cursor_over(d->payload.data, length));
     if (!m->nas.address) {
         m->nas.address =
-            digest_of(cursor_over(d->src.bytes, d->src.length / 8));
+            short_sha1(cursor_over(d->src.bytes, d->src.length / 8));
     }
     m->account ^= m->account ? m->nas.address : 0;
     return m->code == RADIUS_ACCOUNTING_REQUEST && !m->status

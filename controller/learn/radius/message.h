@@ -4,7 +4,7 @@
  *
  * The decoded form holds no pointer, and of the message's bytes only the
  * subscriber's addresses.  It is all that is kept, so no password, key or
- * identity is.  Each uint64_t is from digest_of(), and 0 if it is absent. */
+ * identity is.  Each uint64_t is from short_sha1(), and 0 if it is absent. */
 
 #ifndef LEARN_RADIUS_MESSAGE_H
 #define LEARN_RADIUS_MESSAGE_H 1
@@ -51,7 +51,7 @@ struct radius_addresses {
 struct radius_message {
     uint8_t code; /* 0 for one that is of no interest. */
     uint8_t identifier;
-    uint64_t whole; /* Tells a retransmission from another message. */
+    uint64_t digest; /* Tells a retransmission from another message. */
 
     struct radius_nas nas;
     uint64_t station; /* Calling-Station-Id. */

@@ -15,21 +15,23 @@
 #define ATTACH_SECONDS 60
 
 static const struct session *
-find_by(const struct learning *l, enum radius_key_kind kind, uint64_t digest)
+find_by(const struct learn_context *ctx, enum radius_key_kind kind,
+        uint64_t digest)
 {
     return digest
-               ? catalog_find_only(l->catalog, radius_key(kind, digest).text)
+               ? catalog_find_only(ctx->catalog, radius_key(kind, digest).text)
                : NULL;
 }
 
 /* Returns the session that has an address of the accounting request 'm', if
  * nothing says that it is another's. */
 static const struct session *
-find_by_address(const struct learning *l, const struct radius_message *m)
+find_by_address(const struct learn_context *ctx,
+                const struct radius_message *m)
 {
     for (size_t i = 0; m->status && i < m->addresses.n; i++) {
         const struct session *s = catalog_find(
-            l->catalog,
+            ctx->catalog,
             radius_address_key(&m->addresses.items[i].prefix).text);
         struct radius_subscriber sub;
 
@@ -48,16 +50,16 @@ find_by_address(const struct learning *l, const struct radius_message *m)
  * Many may have one User-Name, and more still one Class.  So a name counts
  * only for want of a better one, and if no two sessions have it. */
 static const struct session *
-find(const struct learning *l, const struct radius_message *m,
+find(const struct learn_context *ctx, const struct radius_message *m,
      struct radius_subscriber *sub)
 {
-    const struct session *s = find_by(l, RADIUS_BY_STATION, m->station);
+    const struct session *s = find_by(ctx, RADIUS_BY_STATION, m->station);
 
-    s = s ? s : find_by(l, RADIUS_BY_ACCOUNT, m->account);
-    s = s ? s : find_by(l, RADIUS_BY_USER, m->user);
-    s = s || m->station ? s : find_by_address(l, m);
+    s = s ? s : find_by(ctx, RADIUS_BY_ACCOUNT, m->account);
+    s = s ? s : find_by(ctx, RADIUS_BY_USER, m->user);
+    s = s || m->station ? s : find_by_address(ctx, m);
     if (!s && !m->station && !m->user) {
-        s = find_by(l, RADIUS_BY_CLASS, m->class);
+        s = find_by(ctx, RADIUS_BY_CLASS, m->class);
     }
     if (radius_subscriber_load(s, sub) && m->station && sub->station
         && m->station != sub->station) {
@@ -70,11 +72,11 @@ find(const struct learning *l, const struct radius_message *m,
 /* Takes exactly 'prefix' from whoever has it, but for 'owner' and for a
  * session whose 'changed' is above 'last_change'. */
 static void
-take_away(struct learning *l, const struct prefix *prefix,
-          const struct session *owner, long long int last_change)
+release_prefix(struct learn_context *ctx, const struct prefix *prefix,
+               const struct session *owner, long long int last_change)
 {
     const struct session *s =
-        catalog_find(l->catalog, radius_address_key(prefix).text);
+        catalog_find(ctx->catalog, radius_address_key(prefix).text);
     struct radius_subscriber sub;
     size_t n = 0;
 
@@ -82,7 +84,7 @@ take_away(struct learning *l, const struct prefix *prefix,
         return;
     }
     if (!radius_subscriber_load(s, &sub)) {
-        catalog_remove(l->catalog, s);
+        catalog_remove(ctx->catalog, s);
         return;
     }
     for (size_t i = 0; i < sub.addresses.n; i++) {
@@ -91,43 +93,44 @@ take_away(struct learning *l, const struct prefix *prefix,
         }
     }
     sub.addresses.n = n;
-    radius_subscriber_store(&sub, s, l);
+    radius_subscriber_store(&sub, s, ctx);
 }
 
-/* Like take_away(), for 'p' and the prefixes that hold it. */
+/* Like release_prefix(), for 'p' and the prefixes that hold it. */
 static void
-take_address(struct learning *l, struct prefix p, const struct session *owner,
-             long long int last_change)
+release_address(struct learn_context *ctx, struct prefix p,
+                const struct session *owner, long long int last_change)
 {
-    take_away(l, &p, owner, last_change);
+    release_prefix(ctx, &p, owner, last_change);
     while (p.version == 6 && p.length > SHORTEST_PREFIX) {
         p.length = MIN(p.length - 1, LONGEST_PREFIX);
         p = prefix_network(&p);
-        take_away(l, &p, owner, last_change);
+        release_prefix(ctx, &p, owner, last_change);
     }
 }
 
 /* Takes the addresses in 'm' from all but 'owner', which may be NULL. */
 static void
-take_from_others(struct learning *l, const struct radius_message *m,
-                 const struct session *owner)
+release_from_others(struct learn_context *ctx, const struct radius_message *m,
+                    const struct session *owner)
 {
     for (size_t i = 0; i < m->addresses.n; i++) {
-        take_address(l, m->addresses.items[i].prefix, owner, LLONG_MAX);
+        release_address(ctx, m->addresses.items[i].prefix, owner, LLONG_MAX);
     }
 }
 
 /* Takes 'addresses', which a gateway has just given to a new session, from the
  * subscribers that RADIUS has not spoken of lately. */
 void
-radius_yield(struct learning *l, const struct prefixes *addresses)
+radius_release_addresses(struct learn_context *ctx,
+                         const struct prefixes *addresses)
 {
     long long int last_change =
-        owners_last_change_before(l->owners, ATTACH_SECONDS);
+        owners_last_change_before(ctx->owners, ATTACH_SECONDS);
 
     for (size_t i = 0;
-         l->catalog->n_sessions[ORIGIN_RADIUS] && i < addresses->n; i++) {
-        take_address(l, addresses->items[i], NULL, last_change);
+         ctx->catalog->n_sessions[ORIGIN_RADIUS] && i < addresses->n; i++) {
+        release_address(ctx, addresses->items[i], NULL, last_change);
     }
 }
 
@@ -144,7 +147,7 @@ has_attribute(const struct radius_addresses *set, uint8_t attribute)
 
 /* Gives 'sub' the addresses in 'm', in place of those of the same kinds. */
 static void
-give_addresses(struct learning *l, const struct radius_message *m,
+give_addresses(struct learn_context *ctx, const struct radius_message *m,
                struct radius_subscriber *sub)
 {
     struct radius_addresses set = m->addresses;
@@ -164,7 +167,7 @@ give_addresses(struct learning *l, const struct radius_message *m,
     }
     sub->addresses = set;
     if (has_too_many) {
-        learning_count(l, LEARN_OVER_LIMIT);
+        learn_count(ctx, LEARN_OVER_LIMIT);
     }
 }
 
@@ -199,52 +202,52 @@ static bool
 has_moved(const struct radius_subscriber *sub,
           const struct radius_message *request)
 {
-    return radius_same_nas(&sub->authenticator, &sub->accountant)
-           && (!radius_same_nas(&sub->authenticator, &request->nas)
+    return radius_same_nas(&sub->auth_nas, &sub->accounting_nas)
+           && (!radius_same_nas(&sub->auth_nas, &request->nas)
                || (request->account && request->account != sub->account));
 }
 
 void
-radius_accept(struct learning *l, const struct radius_message *request,
+radius_accept(struct learn_context *ctx, const struct radius_message *request,
               const struct radius_message *accept,
               const struct radius_conversation *c)
 {
     struct radius_subscriber sub;
-    const struct session *old = find(l, request, &sub);
+    const struct session *old = find(ctx, request, &sub);
 
-    take_from_others(l, accept, old);
+    release_from_others(ctx, accept, old);
     if (is_enabled(request, accept, c, old)
         && (old || request->station || request->user)) {
         if (has_moved(&sub, request)) {
             set_account(&sub, 0);
-            sub.accountant = (struct radius_nas){0};
+            sub.accounting_nas = (struct radius_nas){0};
         }
         sub.station = request->station ? request->station : sub.station;
         sub.user = request->user;
         sub.alias = accept->user;
         sub.class = accept->class;
-        sub.authenticator = request->nas;
-        give_addresses(l, accept, &sub);
-        if (!radius_subscriber_store(&sub, old, l)) {
+        sub.auth_nas = request->nas;
+        give_addresses(ctx, accept, &sub);
+        if (!radius_subscriber_store(&sub, old, ctx)) {
             return;
         }
     } else if (old) {
-        catalog_remove(l->catalog, old);
+        catalog_remove(ctx->catalog, old);
     }
-    learning_count(l, LEARN_ACCEPTED);
+    learn_count(ctx, LEARN_ACCEPTED);
 }
 
 /* A failure at another NAS leaves the subscriber attached where it is. */
 void
-radius_reject(struct learning *l, const struct radius_message *request)
+radius_reject(struct learn_context *ctx, const struct radius_message *request)
 {
     struct radius_subscriber sub;
-    const struct session *s = find(l, request, &sub);
+    const struct session *s = find(ctx, request, &sub);
 
-    if (s && radius_same_nas(&sub.authenticator, &request->nas)) {
-        catalog_remove(l->catalog, s);
+    if (s && radius_same_nas(&sub.auth_nas, &request->nas)) {
+        catalog_remove(ctx->catalog, s);
     }
-    learning_count(l, LEARN_REJECTED);
+    learn_count(ctx, LEARN_REJECTED);
 }
 
 static bool
@@ -255,32 +258,32 @@ is_former(const struct radius_subscriber *sub, const struct radius_message *m)
 }
 
 static void
-start_or_update(struct learning *l, const struct radius_message *m)
+start_or_update(struct learn_context *ctx, const struct radius_message *m)
 {
     struct radius_subscriber sub;
-    const struct session *s = find(l, m, &sub);
+    const struct session *s = find(ctx, m, &sub);
 
     if (m->status != RADIUS_START && is_former(&sub, m)) {
         return;
     }
-    take_from_others(l, m, s);
+    release_from_others(ctx, m, s);
     if (s) {
         set_account(&sub, m->account);
-        sub.accountant = m->nas;
-        give_addresses(l, m, &sub);
-        radius_subscriber_store(&sub, s, l);
+        sub.accounting_nas = m->nas;
+        give_addresses(ctx, m, &sub);
+        radius_subscriber_store(&sub, s, ctx);
     }
 }
 
 static void
-stop(struct learning *l, const struct radius_message *m)
+stop(struct learn_context *ctx, const struct radius_message *m)
 {
     struct radius_subscriber sub;
-    const struct session *s = find(l, m, &sub);
+    const struct session *s = find(ctx, m, &sub);
 
     if (s && !is_former(&sub, m)
         && (!sub.account || !m->account || sub.account == m->account)) {
-        catalog_remove(l->catalog, s);
+        catalog_remove(ctx->catalog, s);
     }
 }
 
@@ -288,46 +291,46 @@ stop(struct learning *l, const struct radius_message *m)
  * for each of its networks, and a NAS repeats one until it is answered, so it
  * is only a hint if it names a network or is older than a session. */
 static void
-restart(struct learning *l, const struct radius_message *m)
+restart(struct learn_context *ctx, const struct radius_message *m)
 {
-    long long int sent = learning_time_of_day(l) - m->delay * 1000000LL;
+    long long int sent = learn_time_of_day(ctx) - m->delay * 1000000LL;
     bool has_lost = false;
     size_t n;
     const struct session **all = catalog_find_all(
-        l->catalog, radius_key(RADIUS_BY_NAS, m->nas.address).text, &n);
+        ctx->catalog, radius_key(RADIUS_BY_NAS, m->nas.address).text, &n);
 
     for (size_t i = 0; i < n; i++) {
         struct radius_subscriber sub;
 
         if (radius_subscriber_load(all[i], &sub)
-            && !radius_same_nas(&sub.authenticator, &m->nas)
-            && !radius_same_nas(&sub.accountant, &m->nas)) {
+            && !radius_same_nas(&sub.auth_nas, &m->nas)
+            && !radius_same_nas(&sub.accounting_nas, &m->nas)) {
             continue;
         }
         if (m->has_called_station || (m->delay && all[i]->changed > sent)) {
-            learning_suspect(l, all[i]);
+            learn_mark_suspect(ctx, all[i]);
         } else {
-            catalog_remove(l->catalog, all[i]);
+            catalog_remove(ctx->catalog, all[i]);
             has_lost = true;
         }
     }
     free(all);
     if (has_lost) {
-        learning_count(l, LEARN_PEER_RESTART);
+        learn_count(ctx, LEARN_PEER_RESTART);
     }
 }
 
 /* Applies an Accounting-Request. */
 void
-radius_account(struct learning *l, const struct radius_message *m)
+radius_account(struct learn_context *ctx, const struct radius_message *m)
 {
     if (m->status == RADIUS_START || m->status == RADIUS_INTERIM_UPDATE) {
-        start_or_update(l, m);
+        start_or_update(ctx, m);
     } else if (m->status == RADIUS_STOP) {
-        stop(l, m);
+        stop(ctx, m);
     } else if (m->status == RADIUS_ACCOUNTING_ON
                || m->status == RADIUS_ACCOUNTING_OFF) {
-        restart(l, m);
+        restart(ctx, m);
     }
-    learning_count(l, LEARN_ACCEPTED);
+    learn_count(ctx, LEARN_ACCEPTED);
 }

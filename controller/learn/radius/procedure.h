@@ -15,11 +15,15 @@ struct radius_conversation {
     uint8_t decision;
 };
 
-void radius_accept(struct learning *, const struct radius_message *request,
+void radius_accept(struct learn_context *,
+                   const struct radius_message *request,
                    const struct radius_message *accept,
                    const struct radius_conversation *);
-void radius_reject(struct learning *, const struct radius_message *request);
-void radius_account(struct learning *, const struct radius_message *request);
-void radius_yield(struct learning *, const struct prefixes *addresses);
+void radius_reject(struct learn_context *,
+                   const struct radius_message *request);
+void radius_account(struct learn_context *,
+                    const struct radius_message *request);
+void radius_release_addresses(struct learn_context *,
+                              const struct prefixes *addresses);
 
 #endif /* learn/radius/procedure.h */

@@ -8,16 +8,17 @@
 #include <config.h>
 
 #include "learn/exchange.h"
+#include "learn/protocol.h"
 #include "learn/radius/procedure.h"
 #include "learn/short-sha1.h"
 #include "util.h"
 
 struct radius {
-    struct learning *learning;
+    struct learn_context *ctx;
     struct exchanges exchanges; /* Of "struct radius_message". */
 
     struct exchanges conversations; /* Between two rounds. */
-    struct exchanges responses;     /* The 'whole' of the last under a key. */
+    struct exchanges responses;     /* The 'digest' of the last under a key. */
 };
 
 struct conversation_key {
@@ -32,7 +33,7 @@ make_key(const struct datagram *response, const struct radius_message *request,
          uint64_t state)
 {
     return (struct conversation_key){
-        digest_of(cursor_over(&response->dst, sizeof response->dst)),
+        short_sha1(cursor_over(&response->dst, sizeof response->dst)),
         request->station || state ? request->station : request->user, state};
 }
 
@@ -69,9 +70,9 @@ suspend(struct radius *r, const struct datagram *d,
     }
     exchanges_forget(&r->conversations, &key, sizeof key);
     if (!is_all_zeros(&c, sizeof c)
-        && !exchanges_ask(&r->conversations, &key, sizeof key,
-                          cursor_over(&c, sizeof c))) {
-        learning_count(r->learning, LEARN_OVER_LIMIT);
+        && !exchanges_put_request(&r->conversations, &key, sizeof key,
+                                  cursor_over(&c, sizeof c))) {
+        learn_count(r->ctx, LEARN_OVER_LIMIT);
     }
 }
 
@@ -86,9 +87,9 @@ apply(struct radius *r, const struct datagram *d,
         if (response->code == RADIUS_ACCESS_CHALLENGE) {
             suspend(r, d, request, response, c);
         } else if (response->code == RADIUS_ACCESS_ACCEPT) {
-            radius_accept(r->learning, request, response, &c);
+            radius_accept(r->ctx, request, response, &c);
         } else {
-            radius_reject(r->learning, request);
+            radius_reject(r->ctx, request);
         }
     }
 }
@@ -100,10 +101,10 @@ take_request(struct radius *r, const struct datagram *d,
 {
     struct udp_key key = udp_key_make(d, false, m->identifier);
 
-    if (exchanges_ask(&r->exchanges, &key, sizeof key,
-                      cursor_over(m, sizeof *m))
+    if (exchanges_put_request(&r->exchanges, &key, sizeof key,
+                              cursor_over(m, sizeof *m))
         && m->code == RADIUS_ACCOUNTING_REQUEST) {
-        radius_account(r->learning, m);
+        radius_account(r->ctx, m);
     }
 }
 
@@ -118,7 +119,7 @@ is_repeated(const struct radius *r, const struct udp_key *key,
 
     return response->code != RADIUS_ACCOUNTING_RESPONSE
            && exchanges_peek(&r->responses, key, sizeof *key, &last)
-           && !memcmp(last.data, &response->whole, last.size);
+           && !memcmp(last.data, &response->digest, last.size);
 }
 
 /* Returns NULL, or what is wrong with the response 'm'. */
@@ -131,7 +132,7 @@ take_response(struct radius *r, const struct datagram *d,
     struct cursor kept;
 
     if (is_repeated(r, &key, m)) {
-        learning_count(r->learning, LEARN_DUPLICATE);
+        learn_count(r->ctx, LEARN_DUPLICATE);
         return NULL;
     }
     if (exchanges_peek(&r->exchanges, &key, sizeof key, &kept)) {
@@ -141,11 +142,11 @@ take_response(struct radius *r, const struct datagram *d,
                    != (m->code == RADIUS_ACCOUNTING_RESPONSE)) {
             return "it is no answer to its request";
         }
-        exchanges_ask(&r->responses, &key, sizeof key,
-                      cursor_over(&m->whole, sizeof m->whole));
+        exchanges_put_request(&r->responses, &key, sizeof key,
+                              cursor_over(&m->digest, sizeof m->digest));
         apply(r, d, &request, m);
     }
-    free(exchanges_answer(&r->exchanges, &key, sizeof key, NULL));
+    free(exchanges_take_request(&r->exchanges, &key, sizeof key, NULL));
     return NULL;
 }
 
@@ -162,19 +163,19 @@ radius_input(void *r_, const struct datagram *d)
         error = take_response(r, d, &m);
     }
     if (error) {
-        learning_malformed(r->learning, d, error);
+        learn_malformed(r->ctx, d, error);
     }
 }
 
 static void *
-radius_create(struct learning *learning)
+radius_create(struct learn_context *ctx)
 {
     struct radius *r = xzalloc(sizeof *r);
 
-    r->learning = learning;
-    exchanges_init(&r->exchanges, learning);
-    exchanges_init_quiet(&r->conversations, learning);
-    exchanges_init_quiet(&r->responses, learning);
+    r->ctx = ctx;
+    exchanges_init(&r->exchanges, ctx);
+    exchanges_init_uncounted(&r->conversations, ctx);
+    exchanges_init_uncounted(&r->responses, ctx);
     return r;
 }
 
@@ -204,7 +205,7 @@ radius_yield_addresses(void *r_, const struct session *s)
 {
     struct radius *r = r_;
 
-    radius_yield(r->learning, &s->ue_addresses);
+    radius_release_addresses(r->ctx, &s->ue_addresses);
 }
 
 /* Authentication and accounting, and the ports that they had at first. */

@@ -14,10 +14,10 @@ static const size_t digest_offsets[] = {
     offsetof(struct radius_subscriber, user),
     offsetof(struct radius_subscriber, alias),
     offsetof(struct radius_subscriber, class),
-    offsetof(struct radius_subscriber, authenticator.address),
-    offsetof(struct radius_subscriber, authenticator.identifier),
-    offsetof(struct radius_subscriber, accountant.address),
-    offsetof(struct radius_subscriber, accountant.identifier),
+    offsetof(struct radius_subscriber, auth_nas.address),
+    offsetof(struct radius_subscriber, auth_nas.identifier),
+    offsetof(struct radius_subscriber, accounting_nas.address),
+    offsetof(struct radius_subscriber, accounting_nas.identifier),
     offsetof(struct radius_subscriber, account),
     offsetof(struct radius_subscriber, former_account),
 };
@@ -109,7 +109,7 @@ add_key(struct session *s, enum radius_key_kind kind, uint64_t digest)
  * limit refused it. */
 bool
 radius_subscriber_store(const struct radius_subscriber *sub,
-                        const struct session *old, struct learning *l)
+                        const struct session *old, struct learn_context *ctx)
 {
     struct session *s =
         old ? session_create(ORIGIN_RADIUS, "%s", old->name)
@@ -128,8 +128,8 @@ radius_subscriber_store(const struct radius_subscriber *sub,
     add_key(s, RADIUS_BY_USER, sub->alias);
     add_key(s, RADIUS_BY_CLASS, sub->class);
     add_key(s, RADIUS_BY_ACCOUNT, sub->account);
-    add_key(s, RADIUS_BY_NAS, sub->authenticator.address);
-    add_key(s, RADIUS_BY_NAS, sub->accountant.address);
+    add_key(s, RADIUS_BY_NAS, sub->auth_nas.address);
+    add_key(s, RADIUS_BY_NAS, sub->accounting_nas.address);
     s->state = format_state(sub);
-    return learning_commit(l, s, NULL);
+    return learn_commit(ctx, s, NULL);
 }

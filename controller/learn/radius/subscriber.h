@@ -30,8 +30,8 @@ struct radius_subscriber {
     uint64_t user;  /* In the Access-Request. */
     uint64_t alias; /* The User-Name in the Access-Accept. */
     uint64_t class;
-    struct radius_nas authenticator;
-    struct radius_nas accountant;
+    struct radius_nas auth_nas;
+    struct radius_nas accounting_nas;
 
     /* The stop of one accounting session may follow the start of the next. */
     uint64_t account;
@@ -58,6 +58,7 @@ struct radius_key radius_address_key(const struct prefix *);
 bool radius_subscriber_load(const struct session *,
                             struct radius_subscriber *);
 bool radius_subscriber_store(const struct radius_subscriber *,
-                             const struct session *old, struct learning *);
+                             const struct session *old,
+                             struct learn_context *);
 
 #endif /* learn/radius/subscriber.h */

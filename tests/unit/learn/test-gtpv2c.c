@@ -6,6 +6,7 @@
 #include <config.h>
 
 #include "learn/gtpv2c/nodes.h"
+#include "learn/protocol.h"
 #include "tests/unit/unit.h"
 
 /* S11 between 192.0.2.20, TEID 0xa1, with restart counter 7, and 192.0.2.21,
@@ -18,7 +19,7 @@
 struct fixture {
     struct profile *profile;
     struct catalog catalog;
-    struct learning learning;
+    struct learn_context ctx;
     void *aux;
 };
 
@@ -30,12 +31,12 @@ start(struct fixture *f, const char *state)
     f->profile =
         must_parse("{version: 1, profiles: {p: {}}, learn: {peers: any}}");
     catalog_init(&f->catalog);
-    f->learning =
-        (struct learning){.config = &f->profile->learn,
-                          .catalog = &f->catalog,
-                          .owners = owners_create(&f->catalog, NULL, NULL),
-                          .origin = ORIGIN_GTPV2C};
-    f->aux = gtpv2c_protocol.create(&f->learning);
+    f->ctx = (struct learn_context){.config = &f->profile->learn,
+                                    .catalog = &f->catalog,
+                                    .owners =
+                                        owners_create(&f->catalog, NULL, NULL),
+                                    .origin = ORIGIN_GTPV2C};
+    f->aux = gtpv2c_protocol.create(&f->ctx);
 
     s->state = nullable_xstrdup(state);
     svec_parse_words(&s->keys, "gtpv2c:ac0000214/a1 gtpv2c:cc0000215/c1 "
@@ -48,7 +49,7 @@ static void
 stop(struct fixture *f)
 {
     gtpv2c_protocol.destroy(f->aux);
-    owners_destroy(f->learning.owners);
+    owners_destroy(f->ctx.owners);
     catalog_destroy(&f->catalog);
     profile_destroy(f->profile);
 }
@@ -109,7 +110,7 @@ TEST(first_echo_shows_a_restart_since_the_session_was_stored)
         say(&f, SGW, MME, ECHO "03");
         say(&f, MME, SGW, restarted ? ECHO "08" : ECHO "07");
         assert_int_equal(catalog_count(&f.catalog), !restarted);
-        assert_int_equal(f.learning.counts[LEARN_PEER_RESTART], restarted);
+        assert_int_equal(f.ctx.counts[LEARN_PEER_RESTART], restarted);
         stop(&f);
     }
 }
@@ -134,7 +135,7 @@ TEST(session_with_a_senseless_state_ends_at_its_next_change)
 
         start(&f, states[i]);
         assert_null(modify_bearer(&f));
-        assert_int_equal(f.learning.counts[LEARN_NO_SESSION], 1);
+        assert_int_equal(f.ctx.counts[LEARN_NO_SESSION], 1);
         stop(&f);
     }
 }
@@ -148,12 +149,12 @@ TEST(node_past_the_limit_is_refused_until_others_fall_silent)
         say(&f, i, SGW, ECHO "01");
     }
     say(&f, MME, SGW, ECHO "08");
-    assert_int_equal(f.learning.counts[LEARN_OVER_LIMIT], 1);
+    assert_int_equal(f.ctx.counts[LEARN_OVER_LIMIT], 1);
 
-    f.learning.now += f.profile->learn.idle_seconds * 1000000LL;
+    f.ctx.now += f.profile->learn.idle_seconds * 1000000LL;
     gtpv2c_protocol.expire(f.aux);
     say(&f, MME, SGW, ECHO "08");
-    assert_int_equal(f.learning.counts[LEARN_PEER_RESTART], 1);
+    assert_int_equal(f.ctx.counts[LEARN_PEER_RESTART], 1);
     stop(&f);
 }
 

@@ -8,9 +8,10 @@
 #include "util.h"
 
 void
-associations_init(struct associations *all, struct learning *learning)
+sctp_associations_init(struct sctp_associations *all,
+                       struct learn_context *ctx)
 {
-    *all = (struct associations){.learning = learning};
+    *all = (struct sctp_associations){.ctx = ctx};
     hmap_init(&all->by_tag);
     hmap_init(&all->unanswered);
     ovs_list_init(&all->by_use);
@@ -26,16 +27,16 @@ unlink_node(struct hmap *hmap, struct hmap_node *node)
 }
 
 static void
-drop_until(struct associations *all, long long int time)
+drop_until(struct sctp_associations *all, long long int time)
 {
-    struct association *a;
+    struct sctp_association *a;
 
     LIST_FOR_EACH_SAFE (a, in_list, &all->by_use) {
         if (a->deadline > time) {
             break;
         }
-        unlink_node(&all->by_tag, &a->senders[0].node);
-        unlink_node(&all->by_tag, &a->senders[1].node);
+        unlink_node(&all->by_tag, &a->endpoints[0].node);
+        unlink_node(&all->by_tag, &a->endpoints[1].node);
         unlink_node(&all->unanswered, &a->unanswered_node);
         ovs_list_remove(&a->in_list);
         all->n--;
@@ -44,7 +45,7 @@ drop_until(struct associations *all, long long int time)
 }
 
 void
-associations_destroy(struct associations *all)
+sctp_associations_destroy(struct sctp_associations *all)
 {
     drop_until(all, LLONG_MAX);
     hmap_destroy(&all->by_tag);
@@ -52,22 +53,23 @@ associations_destroy(struct associations *all)
 }
 
 void
-associations_expire(struct associations *all)
+sctp_associations_expire(struct sctp_associations *all)
 {
-    drop_until(all, all->learning->now);
+    drop_until(all, all->ctx->now);
 }
 
 static bool
-has_ports(const struct sender *s, const struct datagram *d)
+has_ports(const struct sctp_endpoint *s, const struct datagram *d)
 {
-    return s->port == d->src_port && sender_peer(s)->port == d->dst_port;
+    return s->port == d->src_port
+           && sctp_endpoint_peer(s)->port == d->dst_port;
 }
 
 static bool
-is_on_last_path(const struct sender *s, const struct datagram *d)
+is_on_last_path(const struct sctp_endpoint *s, const struct datagram *d)
 {
     return prefix_equals(&s->last_address, &d->src)
-           && prefix_equals(&sender_peer(s)->last_address, &d->dst);
+           && prefix_equals(&sctp_endpoint_peer(s)->last_address, &d->dst);
 }
 
 static uint32_t
@@ -87,14 +89,14 @@ hash_path(const struct datagram *d)
 
 /* Returns the end that has yet to be heard from on the path of 'd', or NULL.
  */
-static struct sender *
-find_silent(const struct associations *all, const struct datagram *d)
+static struct sctp_endpoint *
+find_silent(const struct sctp_associations *all, const struct datagram *d)
 {
-    struct association *a;
+    struct sctp_association *a;
 
     HMAP_FOR_EACH_WITH_HASH (a, unanswered_node, hash_path(d),
                              &all->unanswered) {
-        struct sender *s = &a->senders[1];
+        struct sctp_endpoint *s = &a->endpoints[1];
 
         if (has_ports(s, d) && is_on_last_path(s, d)) {
             return s;
@@ -105,14 +107,14 @@ find_silent(const struct associations *all, const struct datagram *d)
 
 /* Makes 'a', and no other, await its first answer on the way back from 'd'. */
 static void
-await_answer(struct associations *all, struct association *a,
+await_answer(struct sctp_associations *all, struct sctp_association *a,
              const struct datagram *d)
 {
     struct datagram back = {d->dst, d->src, d->dst_port, d->src_port, {0}};
 
     unlink_node(&all->unanswered, &a->unanswered_node);
 
-    struct sender *other = find_silent(all, &back);
+    struct sctp_endpoint *other = find_silent(all, &back);
     if (other) {
         unlink_node(&all->unanswered, &other->association->unanswered_node);
     }
@@ -120,41 +122,42 @@ await_answer(struct associations *all, struct association *a,
 }
 
 static void
-keep_alive(struct associations *all, struct association *a)
+keep_alive(struct sctp_associations *all, struct sctp_association *a)
 {
-    a->deadline = all->learning->now + ASSOCIATION_IDLE_SECONDS * 1000000LL;
+    a->deadline = all->ctx->now + ASSOCIATION_IDLE_SECONDS * 1000000LL;
     ovs_list_remove(&a->in_list);
     ovs_list_push_back(&all->by_use, &a->in_list);
 }
 
 static void
-use_path(struct associations *all, struct sender *s, const struct datagram *d)
+use_path(struct sctp_associations *all, struct sctp_endpoint *s,
+         const struct datagram *d)
 {
     s->last_address = d->src;
-    sender_peer(s)->last_address = d->dst;
-    if (hmap_node_is_null(&sender_peer(s)->node)) {
+    sctp_endpoint_peer(s)->last_address = d->dst;
+    if (hmap_node_is_null(&sctp_endpoint_peer(s)->node)) {
         await_answer(all, s->association, d);
     }
 }
 
 static bool
-is_in_window(const struct sender *s, uint32_t tsn)
+is_in_window(const struct sctp_endpoint *s, uint32_t tsn)
 {
     return s->has_tsn
            && (tsn - s->highest_tsn < TSN_WINDOW
                || s->highest_tsn - tsn < TSN_WINDOW);
 }
 
-struct chunk_id
-chunk_id_make(uint32_t tsn, struct cursor payload)
+struct sctp_chunk_id
+sctp_chunk_id_make(uint32_t tsn, struct cursor payload)
 {
     uint32_t hash = hash_bytes(payload.data, payload.size, 0);
 
-    return (struct chunk_id){tsn, hash % UINT16_MAX + 1};
+    return (struct sctp_chunk_id){tsn, hash % UINT16_MAX + 1};
 }
 
 static bool
-has_address(const struct sender *s, const struct prefix *address)
+has_address(const struct sctp_endpoint *s, const struct prefix *address)
 {
     return prefix_equals(&s->address, address)
            || prefix_equals(&s->last_address, address);
@@ -164,10 +167,11 @@ has_address(const struct sender *s, const struct prefix *address)
  * another path.  Its peer, or an end of another association, may have the same
  * ones. */
 static bool
-may_have_moved(const struct sender *s, const struct datagram *d,
-               const struct chunk_id *chunk)
+may_have_moved(const struct sctp_endpoint *s, const struct datagram *d,
+               const struct sctp_chunk_id *chunk)
 {
-    if (has_address(sender_peer(s), &d->src) || has_address(s, &d->dst)) {
+    if (has_address(sctp_endpoint_peer(s), &d->src)
+        || has_address(s, &d->dst)) {
         return false;
     }
     if (!chunk || !s->has_tsn) {
@@ -184,13 +188,13 @@ may_have_moved(const struct sender *s, const struct datagram *d,
 /* Returns the known sender of 'd', or NULL.  'chunk' is one in it, or NULL.
  *
  * An answer that is awaited on the path of 'd' is more likely than a move from
- * another, and is left to sender_join(). */
-struct sender *
-sender_find(struct associations *all, const struct datagram *d, uint32_t tag,
-            const struct chunk_id *chunk)
+ * another, and is left to sctp_endpoint_join(). */
+struct sctp_endpoint *
+sctp_endpoint_find(struct sctp_associations *all, const struct datagram *d,
+                   uint32_t tag, const struct sctp_chunk_id *chunk)
 {
-    struct sender *best = NULL;
-    struct sender *s;
+    struct sctp_endpoint *best = NULL;
+    struct sctp_endpoint *s;
 
     HMAP_FOR_EACH_WITH_HASH (s, node, hash_tag(d, tag), &all->by_tag) {
         if (s->tag != tag || !has_ports(s, d)) {
@@ -215,10 +219,11 @@ sender_find(struct associations *all, const struct datagram *d, uint32_t tag,
 
 /* Returns the sender of 'd' if that is the first answer in an association,
  * otherwise NULL. */
-struct sender *
-sender_join(struct associations *all, const struct datagram *d, uint32_t tag)
+struct sctp_endpoint *
+sctp_endpoint_join(struct sctp_associations *all, const struct datagram *d,
+                   uint32_t tag)
 {
-    struct sender *s = find_silent(all, d);
+    struct sctp_endpoint *s = find_silent(all, d);
 
     if (s) {
         s->tag = tag;
@@ -231,27 +236,28 @@ sender_join(struct associations *all, const struct datagram *d, uint32_t tag)
 
 /* Starts an association with 'd', and returns its sender.  Returns NULL, after
  * counting it, if there are too many. */
-struct sender *
-sender_create(struct associations *all, const struct datagram *d, uint32_t tag)
+struct sctp_endpoint *
+sctp_endpoint_create(struct sctp_associations *all, const struct datagram *d,
+                     uint32_t tag)
 {
     if (all->n >= ASSOCIATIONS_MAX) {
-        learning_count(all->learning, LEARN_OVER_LIMIT);
+        learn_count(all->ctx, LEARN_OVER_LIMIT);
         return NULL;
     }
 
-    struct association *a = xzalloc(sizeof *a);
+    struct sctp_association *a = xzalloc(sizeof *a);
     for (int i = 0; i < 2; i++) {
-        a->senders[i].association = a;
-        a->senders[i].address = i ? d->dst : d->src;
-        a->senders[i].port = i ? d->dst_port : d->src_port;
-        a->senders[i].serial = all->next_serial++;
-        hmap_node_nullify(&a->senders[i].node);
+        a->endpoints[i].association = a;
+        a->endpoints[i].address = i ? d->dst : d->src;
+        a->endpoints[i].port = i ? d->dst_port : d->src_port;
+        a->endpoints[i].serial = all->next_serial++;
+        hmap_node_nullify(&a->endpoints[i].node);
     }
     hmap_node_nullify(&a->unanswered_node);
     ovs_list_init(&a->in_list);
     all->n++;
 
-    struct sender *s = &a->senders[0];
+    struct sctp_endpoint *s = &a->endpoints[0];
     s->tag = tag;
     hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
     use_path(all, s, d);
@@ -263,7 +269,8 @@ sender_create(struct associations *all, const struct datagram *d, uint32_t tag)
  * last, either way, starts afresh, so that no stray chunk can hide all later
  * ones. */
 bool
-sender_take_chunk(struct sender *s, const struct chunk_id *chunk)
+sctp_endpoint_take_chunk(struct sctp_endpoint *s,
+                         const struct sctp_chunk_id *chunk)
 {
     uint32_t tsn = chunk->tsn;
 

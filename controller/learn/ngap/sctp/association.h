@@ -20,8 +20,8 @@
 #define TSN_WINDOW 1024 /* How far back a retransmission is known for one. */
 
 /* One end of an association, and what it sends. */
-struct sender {
-    struct association *association;
+struct sctp_endpoint {
+    struct sctp_association *association;
     struct prefix address; /* On the first path that was seen. */
     uint16_t port;
     uint32_t serial; /* Tells it from every other. */
@@ -36,14 +36,14 @@ struct sender {
 };
 
 /* What tells one DATA chunk of a sender from another. */
-struct chunk_id {
+struct sctp_chunk_id {
     uint32_t tsn;
     uint16_t digest; /* Of its payload.  Never 0. */
 };
 
-struct association {
-    struct sender senders[2];
-    uint32_t label; /* For the user.  Starts as 0. */
+struct sctp_association {
+    struct sctp_endpoint endpoints[2];
+    uint32_t node_id; /* For the user.  Starts as 0. */
 
     /* Private. */
     struct hmap_node unanswered_node;
@@ -51,8 +51,8 @@ struct association {
     long long int deadline;
 };
 
-struct associations {
-    struct learning *learning;
+struct sctp_associations {
+    struct learn_context *ctx;
     struct hmap by_tag;     /* Senders. */
     struct hmap unanswered; /* By the path that the answer would take. */
     struct ovs_list by_use; /* Least recent first. */
@@ -60,24 +60,29 @@ struct associations {
     uint32_t next_serial;
 };
 
-void associations_init(struct associations *, struct learning *);
-void associations_destroy(struct associations *);
-void associations_expire(struct associations *);
+void sctp_associations_init(struct sctp_associations *,
+                            struct learn_context *);
+void sctp_associations_destroy(struct sctp_associations *);
+void sctp_associations_expire(struct sctp_associations *);
 
-struct chunk_id chunk_id_make(uint32_t tsn, struct cursor payload);
+struct sctp_chunk_id sctp_chunk_id_make(uint32_t tsn, struct cursor payload);
 
-struct sender *sender_find(struct associations *, const struct datagram *,
-                           uint32_t tag, const struct chunk_id *);
-struct sender *sender_join(struct associations *, const struct datagram *,
-                           uint32_t tag);
-struct sender *sender_create(struct associations *, const struct datagram *,
-                             uint32_t tag);
-bool sender_take_chunk(struct sender *, const struct chunk_id *);
+struct sctp_endpoint *sctp_endpoint_find(struct sctp_associations *,
+                                         const struct datagram *, uint32_t tag,
+                                         const struct sctp_chunk_id *);
+struct sctp_endpoint *sctp_endpoint_join(struct sctp_associations *,
+                                         const struct datagram *,
+                                         uint32_t tag);
+struct sctp_endpoint *sctp_endpoint_create(struct sctp_associations *,
+                                           const struct datagram *,
+                                           uint32_t tag);
+bool sctp_endpoint_take_chunk(struct sctp_endpoint *,
+                              const struct sctp_chunk_id *);
 
-static inline struct sender *
-sender_peer(const struct sender *s)
+static inline struct sctp_endpoint *
+sctp_endpoint_peer(const struct sctp_endpoint *s)
 {
-    return &s->association->senders[s == s->association->senders];
+    return &s->association->endpoints[s == s->association->endpoints];
 }
 
 #endif /* learn/ngap/sctp/association.h */

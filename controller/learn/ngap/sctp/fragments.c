@@ -12,7 +12,7 @@ struct fragment {
     struct ovs_list in_list;
     long long int deadline;
 
-    struct fragment_place place;
+    struct sctp_fragment_key key;
     bool is_first;
     bool is_last;
     size_t size;
@@ -20,44 +20,44 @@ struct fragment {
 };
 
 void
-fragments_init(struct fragments *all, struct learning *learning)
+sctp_fragments_init(struct sctp_fragments *all, struct learn_context *ctx)
 {
-    *all = (struct fragments){.learning = learning};
-    hmap_init(&all->by_place);
+    *all = (struct sctp_fragments){.ctx = ctx};
+    hmap_init(&all->by_key);
     ovs_list_init(&all->by_age);
 }
 
 static void
-drop(struct fragments *all, struct fragment *f)
+drop(struct sctp_fragments *all, struct fragment *f)
 {
     all->n_bytes -= sizeof *f + f->size;
-    hmap_remove(&all->by_place, &f->node);
+    hmap_remove(&all->by_key, &f->node);
     ovs_list_remove(&f->in_list);
     free(f);
 }
 
 void
-fragments_destroy(struct fragments *all)
+sctp_fragments_destroy(struct sctp_fragments *all)
 {
     struct fragment *f;
 
-    HMAP_FOR_EACH_SAFE (f, node, &all->by_place) {
+    HMAP_FOR_EACH_SAFE (f, node, &all->by_key) {
         free(f);
     }
-    hmap_destroy(&all->by_place);
+    hmap_destroy(&all->by_key);
 }
 
 /* Returns the fragment that is 'step' after 'place', or NULL. */
 static struct fragment *
-find(const struct fragments *all, struct fragment_place place, int step)
+find(const struct sctp_fragments *all, struct sctp_fragment_key key, int step)
 {
     struct fragment *f;
 
-    place.index += step;
+    key.index += step;
 
-    uint32_t hash = hash_bytes(&place, sizeof place, 0);
-    HMAP_FOR_EACH_WITH_HASH (f, node, hash, &all->by_place) {
-        if (!memcmp(&f->place, &place, sizeof place)) {
+    uint32_t hash = hash_bytes(&key, sizeof key, 0);
+    HMAP_FOR_EACH_WITH_HASH (f, node, hash, &all->by_key) {
+        if (!memcmp(&f->key, &key, sizeof key)) {
             return f;
         }
     }
@@ -67,24 +67,25 @@ find(const struct fragments *all, struct fragment_place place, int step)
 /* Finds the message that 'f' is part of.  Returns how many 'parts' it has, or
  * 0 if one is missing or there are too many. */
 static size_t
-find_message(const struct fragments *all, struct fragment *f,
+find_message(const struct sctp_fragments *all, struct fragment *f,
              struct fragment *parts[FRAGMENTS_PER_MESSAGE])
 {
     for (size_t n = 1; f && !f->is_last; n++) {
-        f = n < FRAGMENTS_PER_MESSAGE ? find(all, f->place, 1) : NULL;
+        f = n < FRAGMENTS_PER_MESSAGE ? find(all, f->key, 1) : NULL;
     }
     for (size_t n = 0; f && n < FRAGMENTS_PER_MESSAGE; n++) {
         parts[n] = f; /* The last comes first. */
         if (f->is_first) {
             return n + 1;
         }
-        f = find(all, f->place, -1);
+        f = find(all, f->key, -1);
     }
     return 0;
 }
 
 static void *
-join(struct fragments *all, struct fragment *parts[], size_t n, size_t *size)
+join(struct sctp_fragments *all, struct fragment *parts[], size_t n,
+     size_t *size)
 {
     *size = 0;
     for (size_t i = 0; i < n; i++) {
@@ -103,28 +104,29 @@ join(struct fragments *all, struct fragment *parts[], size_t n, size_t *size)
 /* Keeps a copy of 'data'.  If that completes a message, returns its '*size'
  * bytes for the caller to free, otherwise NULL. */
 void *
-fragments_add(struct fragments *all, const struct fragment_place *place,
-              bool is_first, bool is_last, struct cursor data, size_t *size)
+sctp_fragments_add(struct sctp_fragments *all,
+                   const struct sctp_fragment_key *key, bool is_first,
+                   bool is_last, struct cursor data, size_t *size)
 {
     struct fragment *parts[FRAGMENTS_PER_MESSAGE];
-    struct fragment *f = find(all, *place, 0);
+    struct fragment *f = find(all, *key, 0);
 
     if (f) {
         drop(all, f);
     }
     if (all->n_bytes + sizeof *f + data.size > FRAGMENTS_MAX_BYTES) {
-        learning_count(all->learning, LEARN_OVER_LIMIT);
+        learn_count(all->ctx, LEARN_OVER_LIMIT);
         return NULL;
     }
 
     f = xmalloc(sizeof *f + data.size);
-    f->deadline = all->learning->now + FRAGMENTS_SECONDS * 1000000LL;
-    f->place = *place;
+    f->deadline = all->ctx->now + FRAGMENTS_SECONDS * 1000000LL;
+    f->key = *key;
     f->is_first = is_first;
     f->is_last = is_last;
     f->size = data.size;
     memcpy(f->data, data.data, data.size);
-    hmap_insert(&all->by_place, &f->node, hash_bytes(place, sizeof *place, 0));
+    hmap_insert(&all->by_key, &f->node, hash_bytes(key, sizeof *key, 0));
     ovs_list_push_back(&all->by_age, &f->in_list);
     all->n_bytes += sizeof *f + f->size;
 
@@ -135,15 +137,15 @@ fragments_add(struct fragments *all, const struct fragment_place *place,
 /* Drops, as over the limit, the fragments that have made no message in time.
  */
 void
-fragments_expire(struct fragments *all)
+sctp_fragments_expire(struct sctp_fragments *all)
 {
     struct fragment *f;
 
     LIST_FOR_EACH_SAFE (f, in_list, &all->by_age) {
-        if (f->deadline > all->learning->now) {
+        if (f->deadline > all->ctx->now) {
             break;
         }
-        learning_count(all->learning, LEARN_OVER_LIMIT);
+        learn_count(all->ctx, LEARN_OVER_LIMIT);
         drop(all, f);
     }
 }

@@ -11,26 +11,27 @@
 #define FRAGMENTS_MAX_BYTES (16 << 20) /* Of all that wait, with overhead. */
 #define FRAGMENTS_SECONDS 60
 
-struct fragments {
-    struct learning *learning;
-    struct hmap by_place;
+struct sctp_fragments {
+    struct learn_context *ctx;
+    struct hmap by_key;
     struct ovs_list by_age; /* Oldest first. */
     size_t n_bytes;
 };
 
 /* The fragments of a message differ only in 'index', which counts up. */
-struct fragment_place {
+struct sctp_fragment_key {
     uint32_t sender;
     uint32_t stream;
     uint32_t message;
     uint32_t index;
 };
 
-void fragments_init(struct fragments *, struct learning *);
-void fragments_destroy(struct fragments *);
+void sctp_fragments_init(struct sctp_fragments *, struct learn_context *);
+void sctp_fragments_destroy(struct sctp_fragments *);
 
-void *fragments_add(struct fragments *, const struct fragment_place *,
-                    bool is_first, bool is_last, struct cursor, size_t *size);
-void fragments_expire(struct fragments *);
+void *sctp_fragments_add(struct sctp_fragments *,
+                         const struct sctp_fragment_key *, bool is_first,
+                         bool is_last, struct cursor, size_t *size);
+void sctp_fragments_expire(struct sctp_fragments *);
 
 #endif /* learn/ngap/sctp/fragments.h */

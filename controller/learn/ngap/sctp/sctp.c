@@ -25,36 +25,36 @@ enum {
 
 /* A DATA or I-DATA chunk. */
 struct data {
-    struct chunk_id id;
+    struct sctp_chunk_id id;
     bool is_first;
     bool is_last;
-    struct fragment_place place;
+    struct sctp_fragment_key key;
     bool has_ppid;
     uint32_t ppid;
     struct cursor payload;
 };
 
 void
-sctp_init(struct sctp *sctp, struct learning *learning, sctp_deliver *deliver,
+sctp_init(struct sctp *sctp, struct learn_context *ctx, sctp_deliver *deliver,
           void *aux)
 {
-    *sctp = (struct sctp){learning, .deliver = deliver, .aux = aux};
-    associations_init(&sctp->associations, learning);
-    fragments_init(&sctp->fragments, learning);
+    *sctp = (struct sctp){ctx, .deliver = deliver, .aux = aux};
+    sctp_associations_init(&sctp->associations, ctx);
+    sctp_fragments_init(&sctp->fragments, ctx);
 }
 
 void
 sctp_destroy(struct sctp *sctp)
 {
-    associations_destroy(&sctp->associations);
-    fragments_destroy(&sctp->fragments);
+    sctp_associations_destroy(&sctp->associations);
+    sctp_fragments_destroy(&sctp->fragments);
 }
 
 void
 sctp_expire(struct sctp *sctp)
 {
-    associations_expire(&sctp->associations);
-    fragments_expire(&sctp->fragments);
+    sctp_associations_expire(&sctp->associations);
+    sctp_fragments_expire(&sctp->fragments);
 }
 
 static bool
@@ -63,7 +63,8 @@ has_ngap_port(const struct datagram *d)
     return d->src_port == NGAP_PORT || d->dst_port == NGAP_PORT;
 }
 
-/* Some senders put the PPID in their own byte order, and some leave it out. */
+/* Some endpoints put the PPID in their own byte order, and some leave it out.
+ */
 static bool
 is_ngap(const struct datagram *d, uint32_t ppid)
 {
@@ -79,62 +80,62 @@ decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
 
     *data = (struct data){.is_first = flags & DATA_FIRST,
                           .is_last = flags & DATA_LAST};
-    data->place.stream = cursor_u16(&c) | (flags & DATA_UNORDERED) << 16;
+    data->key.stream = cursor_u16(&c) | (flags & DATA_UNORDERED) << 16;
     cursor_skip(&c, 2); /* Stream sequence number, or reserved. */
     if (type == CHUNK_I_DATA) {
-        data->place.message = cursor_u32(&c);
+        data->key.message = cursor_u32(&c);
     }
 
     data->has_ppid = type == CHUNK_DATA || data->is_first;
     if (data->has_ppid) {
         data->ppid = cursor_u32(&c);
-        data->place.index = type == CHUNK_DATA ? tsn : 0;
+        data->key.index = type == CHUNK_DATA ? tsn : 0;
     } else {
-        data->place.index = cursor_u32(&c);
+        data->key.index = cursor_u32(&c);
     }
-    data->id = chunk_id_make(tsn, c);
+    data->id = sctp_chunk_id_make(tsn, c);
     data->payload = c;
     return c.size;
 }
 
-static struct sender *
+static struct sctp_endpoint *
 get_sender(struct sctp *sctp, const struct datagram *d, uint32_t tag,
            const struct data *data)
 {
-    struct associations *all = &sctp->associations;
+    struct sctp_associations *all = &sctp->associations;
 
     if (data->has_ppid && !is_ngap(d, data->ppid)) {
         return NULL;
     }
 
-    struct sender *s = sender_find(all, d, tag, &data->id);
-    s = s ? s : sender_join(all, d, tag);
+    struct sctp_endpoint *s = sctp_endpoint_find(all, d, tag, &data->id);
+    s = s ? s : sctp_endpoint_join(all, d, tag);
     return s || !(data->has_ppid || has_ngap_port(d))
                ? s
-               : sender_create(all, d, tag);
+               : sctp_endpoint_create(all, d, tag);
 }
 
 static void
 take_data(struct sctp *sctp, const struct datagram *d, uint32_t tag,
           struct data *data)
 {
-    struct sender *s = get_sender(sctp, d, tag, data);
+    struct sctp_endpoint *s = get_sender(sctp, d, tag, data);
 
     if (!s) {
         return;
     }
-    if (!sender_take_chunk(s, &data->id)) {
-        learning_count(sctp->learning, LEARN_DUPLICATE);
+    if (!sctp_endpoint_take_chunk(s, &data->id)) {
+        learn_count(sctp->ctx, LEARN_DUPLICATE);
     } else if (data->is_first && data->is_last) {
         sctp->deliver(sctp->aux, d, s, data->payload);
     } else {
         size_t size;
 
-        data->place.sender = s->serial;
+        data->key.sender = s->serial;
 
         void *message =
-            fragments_add(&sctp->fragments, &data->place, data->is_first,
-                          data->is_last, data->payload, &size);
+            sctp_fragments_add(&sctp->fragments, &data->key, data->is_first,
+                               data->is_last, data->payload, &size);
         if (message) {
             sctp->deliver(sctp->aux, d, s, cursor_over(message, size));
             free(message);
@@ -163,11 +164,11 @@ take_chunk(struct sctp *sctp, const struct datagram *d, uint32_t tag,
             return false;
         }
         take_data(sctp, d, tag, &data);
-    } else if (!sender_find(&sctp->associations, d, tag, NULL)
+    } else if (!sctp_endpoint_find(&sctp->associations, d, tag, NULL)
                && type == CHUNK_SACK) {
         /* It goes back the way that DATA came, which its sender's own DATA
          * need not. */
-        sender_join(&sctp->associations, d, tag);
+        sctp_endpoint_join(&sctp->associations, d, tag);
     }
     return true;
 }
@@ -186,8 +187,7 @@ sctp_input(struct sctp *sctp, const struct datagram *d)
 
     if (!ok
         && (has_ngap_port(d)
-            || sender_find(&sctp->associations, d, tag, NULL))) {
-        learning_malformed(sctp->learning, d,
-                           "an SCTP chunk's length is wrong");
+            || sctp_endpoint_find(&sctp->associations, d, tag, NULL))) {
+        learn_malformed(sctp->ctx, d, "an SCTP chunk's length is wrong");
     }
 }

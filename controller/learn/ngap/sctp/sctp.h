@@ -11,17 +11,18 @@
 
 /* 'd' is the packet that completed 'message'. */
 typedef void sctp_deliver(void *aux, const struct datagram *d,
-                          const struct sender *, struct cursor message);
+                          const struct sctp_endpoint *, struct cursor message);
 
 struct sctp {
-    struct learning *learning;
-    struct associations associations;
-    struct fragments fragments;
+    struct learn_context *ctx;
+    struct sctp_associations associations;
+    struct sctp_fragments fragments;
     sctp_deliver *deliver;
     void *aux;
 };
 
-void sctp_init(struct sctp *, struct learning *, sctp_deliver *, void *aux);
+void sctp_init(struct sctp *, struct learn_context *, sctp_deliver *,
+               void *aux);
 void sctp_destroy(struct sctp *);
 void sctp_input(struct sctp *, const struct datagram *);
 void sctp_expire(struct sctp *);

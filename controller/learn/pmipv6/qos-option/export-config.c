@@ -10,15 +10,16 @@
 /* Gives each flow of 's' that lacks a 5QI that of its QFI in any profile, but
  * no GBR 5QI to a flow that was signalled without a GBR. */
 void
-pmip_terms_classify(const struct pmip_terms *terms, struct session *s)
+pmip_export_classify(const struct pmip_export_config *config,
+                     struct session *s)
 {
     uint64_t gbr_qfis = session_gbr_qfis(s);
 
-    for (size_t i = 0; terms->profile && i < s->n_flows; i++) {
+    for (size_t i = 0; config->profile && i < s->n_flows; i++) {
         struct session_flow *flow = &s->flows[i];
 
         if (!flow->qos.qi && flow->qfi != SESSION_ANY_QFI) {
-            struct qos qos = terms->profile->qos_of_qfi[flow->qfi];
+            struct qos qos = config->profile->qos_of_qfi[flow->qfi];
 
             if (standard_qi_is_gbr(qos.qi) && s->origin != ORIGIN_STATIC
                 && !flow->partial && !(gbr_qfis >> flow->qfi & 1)) {
@@ -45,20 +46,20 @@ get_table(const struct profile *profile, const struct session *s)
 
 /* Returns the DSCP that 'flow', of 's', is set to, or PMIP_NO_DSCP. */
 int
-pmip_terms_get_dscp(const struct pmip_terms *terms, const struct session *s,
-                    const struct session_flow *flow, enum direction direction,
-                    enum header header)
+pmip_export_get_dscp(const struct pmip_export_config *config,
+                     const struct session *s, const struct session_flow *flow,
+                     enum direction direction, enum header header)
 {
     struct dscp_mark mark;
 
     if (flow->marks[header]) {
         mark = session_mark_decode(flow->marks[header]);
-    } else if (terms->profile) {
-        const struct qos_table *table = get_table(terms->profile, s);
+    } else if (config->profile) {
+        const struct qos_table *table = get_table(config->profile, s);
 
         mark = policy_lookup(table, flow->qos, direction, header).mark;
     } else {
-        return header == OUTER ? terms->preset->dscp_of_qi[flow->qos.qi]
+        return header == OUTER ? config->preset->dscp_of_qi[flow->qos.qi]
                                : PMIP_NO_DSCP;
     }
     return mark.op == DSCP_SET ? mark.dscp : PMIP_NO_DSCP;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The terms on which a session is offered as options, and the classes and
+/* The config on which a session is offered as options, and the classes and
  * DSCPs that they give its flows. */
 
 #ifndef LEARN_PMIPV6_QOS_OPTION_EXPORT_CONFIG_H
@@ -11,7 +11,7 @@
 
 #define PMIP_NO_DSCP (-1)
 
-struct pmip_terms {
+struct pmip_export_config {
     struct pmip_dialect dialect;
     uint8_t first_id; /* With 0, every option has 0. */
 
@@ -20,9 +20,9 @@ struct pmip_terms {
     const struct preset *preset;
 };
 
-void pmip_terms_classify(const struct pmip_terms *, struct session *);
-int pmip_terms_get_dscp(const struct pmip_terms *, const struct session *,
-                        const struct session_flow *, enum direction,
-                        enum header);
+void pmip_export_classify(const struct pmip_export_config *, struct session *);
+int pmip_export_get_dscp(const struct pmip_export_config *,
+                         const struct session *, const struct session_flow *,
+                         enum direction, enum header);
 
 #endif /* learn/pmipv6/qos-option/export-config.h */

@@ -27,7 +27,7 @@ get_dscps(const struct packet_filter *f)
 
 /* Returns why no selector can stand for the filter of 'flow', or NULL. */
 const char *
-pmip_filter_obstacle(const struct session_flow *flow)
+pmip_filter_check(const struct session_flow *flow)
 {
     const struct packet_filter *f = &flow->filter;
 
@@ -88,7 +88,7 @@ take_addresses(struct pmip_range *r, const struct packet_filter *f, int end)
     }
 }
 
-/* Converts the filter of 'flow', which has no obstacle, but for any condition
+/* Converts the filter of 'flow', which has no problem, but for any condition
  * on the ECN bits.  With 'ip_version' 0 the filter must be empty. */
 void
 pmip_filter_to_selector(const struct session_flow *flow, int ip_version,

@@ -8,7 +8,7 @@
 #include "learn/pmipv6/qos-option/selector.h"
 #include "sessions/model/session.h"
 
-const char *pmip_filter_obstacle(const struct session_flow *);
+const char *pmip_filter_check(const struct session_flow *);
 void pmip_filter_to_selector(const struct session_flow *, int ip_version,
                              struct pmip_selector *);
 

@@ -26,8 +26,8 @@ struct request {
 
 struct builder {
     const struct session *session;
-    const struct pmip_terms *terms;
-    struct svec *losses;
+    const struct pmip_export_config *config;
+    struct svec *warnings;
     struct request *requests;
     size_t n;
     size_t allocated;
@@ -35,7 +35,7 @@ struct builder {
 
 /* Notes a loss to 'flow', or if that is NULL to the session. */
 static void OVS_PRINTF_FORMAT(3, 4)
-    lose(struct builder *b, const struct session_flow *flow,
+    warn(struct builder *b, const struct session_flow *flow,
          const char *format, ...)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
@@ -48,7 +48,7 @@ static void OVS_PRINTF_FORMAT(3, 4)
     va_start(args, format);
     ds_put_format_valist(&s, format, args);
     va_end(args);
-    svec_add_nocopy(b->losses, ds_steal_cstr(&s));
+    svec_add_nocopy(b->warnings, ds_steal_cstr(&s));
 }
 
 static bool
@@ -68,13 +68,13 @@ add_dscps(struct builder *b, struct request *r,
           const struct session_flow *flow, enum direction direction)
 {
     for (int header = 0; header < N_HEADERS; header++) {
-        int dscp =
-            pmip_terms_get_dscp(b->terms, b->session, flow, direction, header);
+        int dscp = pmip_export_get_dscp(b->config, b->session, flow, direction,
+                                        header);
 
         if (r->dscp == PMIP_NO_DSCP) {
             r->dscp = dscp;
         } else if (dscp != PMIP_NO_DSCP && dscp != r->dscp) {
-            lose(b, flow, "the option has DSCP %d, not the %s %s DSCP %d",
+            warn(b, flow, "the option has DSCP %d, not the %s %s DSCP %d",
                  r->dscp, direction_name(direction), header_name(header),
                  dscp);
         }
@@ -95,18 +95,18 @@ add_rate(struct builder *b, struct pmip_option *o,
         return;
     }
     if (direction == DIRECTION_UNKNOWN) {
-        lose(b, flow, "its %s is left out: it needs a direction", name);
-    } else if (kind == PMIP_MBR && b->terms->dialect.is_draft) {
-        lose(b, flow, "its %s is left out: the draft has none", name);
+        warn(b, flow, "its %s is left out: it needs a direction", name);
+    } else if (kind == PMIP_MBR && b->config->dialect.is_draft) {
+        warn(b, flow, "its %s is left out: the draft has none", name);
     } else {
         o->rates[kind][direction].given = true;
         o->rates[kind][direction].bps = bps;
         if (bps != wanted) {
-            lose(b, flow, "its %s %s is cut to the limit, %" PRIu32 " bit/s",
+            warn(b, flow, "its %s %s is cut to the limit, %" PRIu32 " bit/s",
                  direction_name(direction), name, bps);
         }
         if (kind == PMIP_GBR && !o->selector.ip_version) {
-            lose(b, flow,
+            warn(b, flow,
                  "it has no filter, so its GBR covers the whole session");
         }
     }
@@ -133,12 +133,12 @@ add_rates(struct builder *b, struct request *r,
 
         if (r->option.rates[kind][direction].given) {
             if (kbps != get_kbps(first, kind)) {
-                lose(b, flow, "its option has another flow's %s", name);
+                warn(b, flow, "its option has another flow's %s", name);
             }
         } else if (flow == first) {
             add_rate(b, &r->option, flow, kind, flow->direction, kbps);
         } else if (kbps) {
-            lose(b, flow, "its %s is left out: its option is another flow's",
+            warn(b, flow, "its %s is left out: its option is another flow's",
                  name);
         }
     }
@@ -184,7 +184,7 @@ add_version(struct builder *b, const struct session_flow *flow,
     struct request *r = get_request(b, flow, &selector);
     if (!agree(r->qfi, flow->qfi, SESSION_ANY_QFI) || !agree(r->qi, qos.qi, 0)
         || !agree(r->option.arp.level, qos.arp, 0)) {
-        lose(b, flow, "left out: no filter tells it from another flow");
+        warn(b, flow, "left out: no filter tells it from another flow");
         return;
     }
     r->qfi = MIN(r->qfi, flow->qfi);
@@ -231,17 +231,17 @@ add_flow(struct builder *b, const struct session_flow *flow,
          enum direction direction)
 {
     const struct packet_filter *f = &flow->filter;
-    const char *obstacle = pmip_filter_obstacle(flow);
+    const char *problem = pmip_filter_check(flow);
 
-    if (obstacle) {
-        lose(b, flow, "left out: %s", obstacle);
+    if (problem) {
+        warn(b, flow, "left out: %s", problem);
         return;
     }
     if (f->tos_mask & IP_ECN_MASK) {
-        lose(b, flow, "its selector does not compare the ECN bits");
+        warn(b, flow, "its selector does not compare the ECN bits");
     }
     if (has_filter(flow) && follows_catch_all(b->session, flow)) {
-        lose(b, flow, OVERLAP);
+        warn(b, flow, OVERLAP);
     }
     if (f->ip_version || !has_filter(flow)) {
         add_version(b, flow, direction, f->ip_version);
@@ -315,7 +315,7 @@ add_ambr(struct builder *b, enum direction direction)
     const struct session *s = b->session;
     struct pmip_option *o = get_first_option(b);
     struct pmip_rate *rate = &o->rates[PMIP_SESSION_AMBR][direction];
-    bool is_draft = b->terms->dialect.is_draft;
+    bool is_draft = b->config->dialect.is_draft;
     bool some_inside = false;
     bool some_outside = false;
 
@@ -336,15 +336,15 @@ add_ambr(struct builder *b, enum direction direction)
         rate->per_service = s->ambr_group;
         rate->excludes_gbr = some_outside || !some_inside;
         if (some_inside && some_outside) {
-            lose(b, NULL, "an AMBR cannot take only some of the GBR flows");
+            warn(b, NULL, "an AMBR cannot take only some of the GBR flows");
         }
         return;
     }
     if (some_outside) {
-        lose(b, NULL, "the draft cannot keep GBR flows out of the AMBR");
+        warn(b, NULL, "the draft cannot keep GBR flows out of the AMBR");
     }
     if (s->ambr_group) {
-        lose(b, NULL, "the draft cannot share an AMBR among sessions");
+        warn(b, NULL, "the draft cannot share an AMBR among sessions");
     }
 }
 
@@ -375,60 +375,60 @@ check_pair(struct builder *b, const struct request *earlier,
     const struct pmip_option *o = &earlier->option;
 
     if (pmip_selector_overlaps(&o->selector, &r->option.selector)) {
-        lose(b, r->flow, OVERLAP);
+        warn(b, r->flow, OVERLAP);
     }
     for (int i = 0; i < N_DIRECTIONS; i++) {
         bool share_mbr = share_rate(earlier, r, PMIP_MBR, i);
 
         if (share_mbr || share_rate(earlier, r, PMIP_GBR, i)) {
-            lose(b, r->rate_flows[i],
+            warn(b, r->rate_flows[i],
                  "options cannot share a rate, so each has all of it");
         }
         if (!o->selector.ip_version && o->rates[PMIP_MBR][i].given
             && r->rate_flows[i] && !share_mbr) {
-            lose(b, earlier->rate_flows[i],
+            warn(b, earlier->rate_flows[i],
                  "it has no filter, so its MBR covers the whole session");
         }
     }
 }
 
 static void
-finish(struct builder *b, struct pmip_offer *offer)
+finish(struct builder *b, struct pmip_export *export)
 {
-    size_t first_id = b->terms->first_id;
+    size_t first_id = b->config->first_id;
 
-    offer->options = xcalloc(b->n, sizeof *offer->options);
-    offer->n_options = 0;
+    export->options = xcalloc(b->n, sizeof *export->options);
+    export->n_options = 0;
     for (size_t i = 0; i < b->n; i++) {
         struct request *r = &b->requests[i];
         size_t id = first_id ? first_id + i : 0;
 
         if (id > UINT8_MAX) {
-            lose(b, r->flow, "left out: request IDs end at %d", UINT8_MAX);
+            warn(b, r->flow, "left out: request IDs end at %d", UINT8_MAX);
             continue;
         }
         if (r->dscp == PMIP_NO_DSCP) {
-            lose(b, r->flow, "nothing sets its DSCP, so the option has 0");
+            warn(b, r->flow, "nothing sets its DSCP, so the option has 0");
         }
         for (size_t j = 0; j < i; j++) {
             check_pair(b, &b->requests[j], r);
         }
         r->option.request_id = id;
         r->option.dscp = MAX(r->dscp, 0);
-        offer->options[offer->n_options++] = r->option;
+        export->options[export->n_options++] = r->option;
     }
 }
 
 /* 'session' must be normalized. */
 void
-pmip_offer_init(struct pmip_offer *offer, const struct session *session,
-                const struct pmip_terms *terms)
+pmip_export_init(struct pmip_export *export, const struct session *session,
+                 const struct pmip_export_config *config)
 {
     struct session *s = session_clone(session);
-    struct builder b = {s, terms, .losses = &offer->losses};
+    struct builder b = {s, config, .warnings = &export->warnings};
 
-    pmip_terms_classify(terms, s);
-    svec_init(&offer->losses);
+    pmip_export_classify(config, s);
+    svec_init(&export->warnings);
     add_flows(&b);
     for (int i = 0; i < N_DIRECTIONS; i++) {
         if (s->ambr_kbps[i]) {
@@ -439,15 +439,15 @@ pmip_offer_init(struct pmip_offer *offer, const struct session *session,
                      s->node_ambr_kbps[i]);
         }
     }
-    finish(&b, offer);
-    svec_sort_unique(&offer->losses);
+    finish(&b, export);
+    svec_sort_unique(&export->warnings);
     free(b.requests);
     session_destroy(s);
 }
 
 void
-pmip_offer_destroy(struct pmip_offer *offer)
+pmip_export_destroy(struct pmip_export *export)
 {
-    free(offer->options);
-    svec_destroy(&offer->losses);
+    free(export->options);
+    svec_destroy(&export->warnings);
 }

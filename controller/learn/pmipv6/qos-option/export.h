@@ -11,14 +11,14 @@
 
 #include "learn/pmipv6/qos-option/export-config.h"
 
-struct pmip_offer {
+struct pmip_export {
     struct pmip_option *options; /* The dialect can encode each. */
     size_t n_options;
-    struct svec losses; /* What they do not express, in sentences. */
+    struct svec warnings; /* What they do not express, in sentences. */
 };
 
-void pmip_offer_init(struct pmip_offer *, const struct session *,
-                     const struct pmip_terms *);
-void pmip_offer_destroy(struct pmip_offer *);
+void pmip_export_init(struct pmip_export *, const struct session *,
+                      const struct pmip_export_config *);
+void pmip_export_destroy(struct pmip_export *);
 
 #endif /* learn/pmipv6/qos-option/export.h */
