@@ -5,7 +5,7 @@
 #ifndef CLI_EXPLAIN_H
 #define CLI_EXPLAIN_H 1
 
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 
 struct reflect_stats;
 

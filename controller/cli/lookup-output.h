@@ -5,7 +5,7 @@
 #ifndef CLI_LOOKUP_OUTPUT_H
 #define CLI_LOOKUP_OUTPUT_H 1
 
-#include "policy/policy.h"
+#include "policy/map.h"
 
 /* Either 'table' or 'preset' is nonnull. */
 struct question {

@@ -14,14 +14,14 @@
 
 /* Appends the prerequisite of the outer header's fields. */
 void
-term_put_family(struct ds *s, int version)
+match_text_put_family(struct ds *s, int version)
 {
     ds_put_cstr(s, version == 4 ? ",ip" : ",ipv6");
 }
 
 /* Appends a match on the switch port with this name or number. */
 void
-term_put_port(struct ds *s, const char *port)
+match_text_put_port(struct ds *s, const char *port)
 {
     if (!port_is_name(port)) {
         ds_put_format(s, ",in_port=%s", port);
@@ -40,10 +40,10 @@ term_put_port(struct ds *s, const char *port)
     ds_put_char(s, '"');
 }
 
-/* Returns the name that term_put_port() put in 'flow', which the caller must
- * free, or NULL if there is none. */
+/* Returns the name that match_text_put_port() put in 'flow', which the caller
+ * must free, or NULL if there is none. */
 char *
-term_get_port_name(const char *flow)
+match_text_get_port_name(const char *flow)
 {
     const char *start = strstr(flow, NAMED_PORT);
     char *name = NULL;
@@ -57,8 +57,8 @@ term_get_port_name(const char *flow)
 
 /* Appends a match on 'prefix'.  An outer field also needs its family. */
 void
-term_put_prefix(struct ds *s, enum address_field field,
-                const struct prefix *prefix)
+match_text_put_prefix(struct ds *s, enum address_field field,
+                      const struct prefix *prefix)
 {
     static const char *const names[][2] = {
         [OUTER_SRC] = {"nw_src", "ipv6_src"},
@@ -78,14 +78,14 @@ term_put_prefix(struct ds *s, enum address_field field,
 
 /* Adds the members of 'set' that have the IP 'version'. */
 void
-terms_add_prefixes(struct svec *terms, enum address_field field,
-                   const struct prefixes *set, int version)
+match_text_add_prefixes(struct svec *terms, enum address_field field,
+                        const struct prefixes *set, int version)
 {
     for (size_t i = 0; i < set->n; i++) {
         if (set->items[i].version == version) {
             struct ds s = DS_EMPTY_INITIALIZER;
 
-            term_put_prefix(&s, field, &set->items[i]);
+            match_text_put_prefix(&s, field, &set->items[i]);
             svec_add(terms, ds_cstr(&s));
             ds_destroy(&s);
         }
@@ -121,8 +121,8 @@ add_range(struct svec *terms, const char *field, int n_bits, uint64_t min,
 
 /* Adds 'set' for 'field', which is maskable and 'n_bits' wide. */
 void
-terms_add_ranges(struct svec *terms, const char *field, int n_bits,
-                 const struct ranges *set)
+match_text_add_ranges(struct svec *terms, const char *field, int n_bits,
+                      const struct ranges *set)
 {
     for (size_t i = 0; i < set->n; i++) {
         add_range(terms, field, n_bits, set->items[i].min, set->items[i].max);
@@ -130,7 +130,7 @@ terms_add_ranges(struct svec *terms, const char *field, int n_bits,
 }
 
 void
-terms_add_qfis(struct svec *terms, const struct ranges *set)
+match_text_add_qfis(struct svec *terms, const struct ranges *set)
 {
     for (size_t i = 0; i < set->n; i++) {
         add_range(terms, "gtpu_qfi", 8, set->items[i].min,
@@ -142,7 +142,7 @@ terms_add_qfis(struct svec *terms, const struct ranges *set)
 }
 
 void
-terms_add_vlans(struct svec *terms, const struct ranges *set)
+match_text_add_vlans(struct svec *terms, const struct ranges *set)
 {
     for (size_t i = 0; i < set->n; i++) {
         /* The bit above the VLAN ID says that there is a tag. */
@@ -156,7 +156,7 @@ terms_add_vlans(struct svec *terms, const struct ranges *set)
 
 /* Adds the kinds in 'traffic', a 1-bit for each, but for plain IP. */
 void
-terms_add_traffic(struct svec *terms, unsigned int traffic)
+match_text_add_traffic(struct svec *terms, unsigned int traffic)
 {
     static const struct {
         enum traffic traffic;

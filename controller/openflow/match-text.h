@@ -20,17 +20,18 @@ enum address_field {
     INNER_DST,
 };
 
-void term_put_family(struct ds *, int version);
-void term_put_prefix(struct ds *, enum address_field, const struct prefix *);
-void term_put_port(struct ds *, const char *port);
-char *term_get_port_name(const char *flow);
+void match_text_put_family(struct ds *, int version);
+void match_text_put_prefix(struct ds *, enum address_field,
+                           const struct prefix *);
+void match_text_put_port(struct ds *, const char *port);
+char *match_text_get_port_name(const char *flow);
 
-void terms_add_prefixes(struct svec *, enum address_field,
-                        const struct prefixes *, int version);
-void terms_add_ranges(struct svec *, const char *field, int n_bits,
-                      const struct ranges *);
-void terms_add_qfis(struct svec *, const struct ranges *);
-void terms_add_vlans(struct svec *, const struct ranges *);
-void terms_add_traffic(struct svec *, unsigned int traffic);
+void match_text_add_prefixes(struct svec *, enum address_field,
+                             const struct prefixes *, int version);
+void match_text_add_ranges(struct svec *, const char *field, int n_bits,
+                           const struct ranges *);
+void match_text_add_qfis(struct svec *, const struct ranges *);
+void match_text_add_vlans(struct svec *, const struct ranges *);
+void match_text_add_traffic(struct svec *, unsigned int traffic);
 
 #endif /* openflow/match-text.h */

@@ -4,7 +4,7 @@
 
 #include "policy/needs.h"
 
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "util.h"
 
 static void

@@ -7,7 +7,7 @@
 
 #include "dp-packet.h"
 #include "flow.h"
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 #include "policy/needs.h"
 
 struct block;

@@ -9,7 +9,7 @@
 #include "fatal-signal.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 #include "policy/needs.h"
 #include "replay/capture.h"
 #include "replay/frame.h"

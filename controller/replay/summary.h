@@ -9,7 +9,7 @@
 #include <stdint.h>
 
 #include "openvswitch/hmap.h"
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 #include "qosmap/reflect.h"
 
 struct ds;

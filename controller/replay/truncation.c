@@ -6,7 +6,7 @@
 
 #include "ovs-ext/userspace/packet-headers.h"
 #include "ovs-ext/userspace/session/session-table.h"
-#include "policy/reading.h"
+#include "policy/packet.h"
 
 /* The 'size' bytes at 'l4' are what was captured after the IP header. */
 struct part {

@@ -7,7 +7,7 @@
 #include <errno.h>
 
 #include "openvswitch/dynamic-string.h"
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 #include "profile/profile.h"
 #include "util.h"
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* Takes one message or plain packet through the profile, in the steps of
- * controller/policy/evaluate.c. */
+ * controller/policy/interpreter.c. */
 
 #ifndef BPF_DECIDE_H
 #define BPF_DECIDE_H 1

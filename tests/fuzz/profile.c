@@ -12,7 +12,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-port.h"
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 #include "profile/profile.h"
 #include "targets/compile.h"
 #include "targets/offload-report.h"

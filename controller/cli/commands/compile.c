@@ -8,7 +8,7 @@
 #include "cli/input.h"
 #include "cli/print.h"
 #include "openvswitch/dynamic-string.h"
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 #include "targets/offload-report.h"
 #include "util.h"
 

@@ -36,7 +36,7 @@ bool
 desired_lacks_port(const struct program_flow *flow,
                    const struct snapshot *snapshot)
 {
-    char *port = term_get_port_name(flow->text);
+    char *port = match_text_get_port_name(flow->text);
     bool missing = port && is_missing(snapshot, port);
 
     free(port);

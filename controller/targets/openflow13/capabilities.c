@@ -4,7 +4,7 @@
 
 #include "targets/openflow13/capabilities.h"
 
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "util.h"
 
 #define OTHER_TARGETS "use the target ovs-bpf or ovs-ext"

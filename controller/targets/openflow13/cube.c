@@ -69,7 +69,7 @@ format_address(const struct cube *cube, int version, int end, struct ds *s)
 
     memcpy(&mask, cube->mask.addresses[end], sizeof mask);
     prefix.length = ipv6_count_cidr_bits(&mask);
-    term_put_prefix(s, end == SRC ? OUTER_SRC : OUTER_DST, &prefix);
+    match_text_put_prefix(s, end == SRC ? OUTER_SRC : OUTER_DST, &prefix);
 }
 
 /* Appends 'cube' as terms.  It must not have both a port's name and number. */
@@ -82,11 +82,11 @@ cube_format(const struct cube *cube, int version, const struct svec *ports,
     const union cube_fields *value = &cube->value;
     const union cube_fields *mask = &cube->mask;
 
-    term_put_family(s, version);
+    match_text_put_family(s, version);
     if (mask->port_name) {
-        term_put_port(s, ports->names[value->port_name - 1]);
+        match_text_put_port(s, ports->names[value->port_name - 1]);
     } else if (mask->port_number) {
-        term_put_port(s, ports->names[value->port_number - 1]);
+        match_text_put_port(s, ports->names[value->port_number - 1]);
     }
     if (mask->vlan) {
         ds_put_format(s, ",vlan_tci=%#x/%#x", value->vlan, mask->vlan);

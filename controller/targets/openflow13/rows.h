@@ -10,7 +10,7 @@
 #ifndef TARGETS_OPENFLOW13_ROWS_H
 #define TARGETS_OPENFLOW13_ROWS_H 1
 
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "targets/openflow13/entries.h"
 
 struct effect {

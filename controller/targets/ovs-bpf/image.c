@@ -6,8 +6,8 @@
 
 #include "jhash.h"
 #include "policy/classes.h"
+#include "policy/map.h"
 #include "policy/needs.h"
-#include "policy/policy.h"
 #include "policy/standard.h"
 #include "util.h"
 

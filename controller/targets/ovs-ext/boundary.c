@@ -104,7 +104,7 @@ add_encap_remap_flows(struct pipeline *p, const struct boundary *b,
     ULLONG_FOR_EACH_1 (named, b->match.traffic & traffic) {
         struct svec terms = SVEC_EMPTY_INITIALIZER;
 
-        terms_add_traffic(&terms, 1U << named);
+        match_text_add_traffic(&terms, 1U << named);
         add_remap_flows(p, b, map, header,
                         (struct kind){terms.names[0],
                                       TRAFFIC_OF_CLEAR_TUNNELS & (1U << named),

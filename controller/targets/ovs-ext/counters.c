@@ -53,7 +53,7 @@ add_dnn_counters(struct pipeline *p, const struct class_set *counted,
 {
     struct svec kinds = SVEC_EMPTY_INITIALIZER;
 
-    terms_add_traffic(&kinds, 1U << traffic);
+    match_text_add_traffic(&kinds, 1U << traffic);
     if (traffic == TRAFFIC_IP) {
         svec_add(&kinds, ",gtpu_valid=0");
     }

@@ -34,9 +34,9 @@ add_fact_flows(struct pipeline *p, const struct fact *fact,
     for (size_t i = 0; i < set->n; i++) {
         ds_clear(&match);
         if (fact->field < INNER_SRC) {
-            term_put_family(&match, set->items[i].version);
+            match_text_put_family(&match, set->items[i].version);
         }
-        term_put_prefix(&match, fact->field, &set->items[i]);
+        match_text_put_prefix(&match, fact->field, &set->items[i]);
         program_add(p->program, pipeline_table(p, fact->table),
                     1 + set->items[i].length, "%s%s actions=load:1->reg0[%d]",
                     ds_cstr(&match), fact->match, raw_ctz(fact->bit));
@@ -121,7 +121,7 @@ compile_tunnels(struct pipeline *p, struct ds *actions)
     compile_pools(p, true, &enter);
     ds_chomp(&enter, ',');
 
-    terms_add_traffic(&kinds, TRAFFIC_OF_CLEAR_TUNNELS);
+    match_text_add_traffic(&kinds, TRAFFIC_OF_CLEAR_TUNNELS);
     program_explain(p->program, "The user's packet is in a tunnel");
     for (size_t i = 0; i < ARRAY_SIZE(reasons); i++) {
         for (size_t j = 0; j < kinds.n; j++) {

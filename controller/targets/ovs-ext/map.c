@@ -148,10 +148,11 @@ add_pool_flows(struct pipeline *p, const struct prefix *pool,
         ds_clear(&match);
         pipeline_put_facts(facts, &match);
         if (plain) {
-            term_put_family(&match, pool->version);
+            match_text_put_family(&match, pool->version);
         }
         ds_put_format(&match, ",gtpu_valid=%d", traffic == TRAFFIC_G_PDU);
-        term_put_prefix(&match, fields[plain][uplink != other_end], pool);
+        match_text_put_prefix(&match, fields[plain][uplink != other_end],
+                              pool);
         program_add(p->program, pipeline_table(p, TABLE_DNN),
                     (other_end ? PRIORITY_OTHER_END : PRIORITY_UE_END)
                         + pool->length,

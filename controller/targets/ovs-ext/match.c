@@ -55,7 +55,7 @@ add_common_condition(struct product *product)
     }
     pipeline_put_facts(facts, &s);
     if (product->outer_version) {
-        term_put_family(&s, product->outer_version);
+        match_text_put_family(&s, product->outer_version);
     }
     if (product->plain) {
         /* Open vSwitch takes the ports of any fragment to be 0. */
@@ -75,7 +75,7 @@ add_port_condition(struct product *product)
     for (size_t i = 0; i < ports->n; i++) {
         struct ds s = DS_EMPTY_INITIALIZER;
 
-        term_put_port(&s, ports->names[i]);
+        match_text_put_port(&s, ports->names[i]);
         svec_add_nocopy(terms, ds_steal_cstr(&s));
     }
 }
@@ -86,32 +86,32 @@ add_outer_conditions(struct product *product)
     const struct rule *rule = product->rule;
 
     if (!product->plain) {
-        terms_add_traffic(add_condition(product), product->traffic);
+        match_text_add_traffic(add_condition(product), product->traffic);
     }
     if (rule->ports.n) {
         add_port_condition(product);
     }
     if (rule->vlans.n) {
-        terms_add_vlans(add_condition(product), &rule->vlans);
+        match_text_add_vlans(add_condition(product), &rule->vlans);
     }
     if (rule->peers.n && !product->plain) {
         struct svec *terms = add_condition(product);
 
-        terms_add_prefixes(terms, OUTER_SRC, &rule->peers,
-                           product->outer_version);
-        terms_add_prefixes(terms, OUTER_DST, &rule->peers,
-                           product->outer_version);
+        match_text_add_prefixes(terms, OUTER_SRC, &rule->peers,
+                                product->outer_version);
+        match_text_add_prefixes(terms, OUTER_DST, &rule->peers,
+                                product->outer_version);
     }
     if (rule->teids.n) {
-        terms_add_ranges(add_condition(product), "gtpu_teid", 32,
-                         &rule->teids);
+        match_text_add_ranges(add_condition(product), "gtpu_teid", 32,
+                              &rule->teids);
     }
     if (rule->qfis.n) {
-        terms_add_qfis(add_condition(product), &rule->qfis);
+        match_text_add_qfis(add_condition(product), &rule->qfis);
     }
     if (rule->encap_keys.n) {
-        terms_add_ranges(add_condition(product), "encap_key", 32,
-                         &rule->encap_keys);
+        match_text_add_ranges(add_condition(product), "encap_key", 32,
+                              &rule->encap_keys);
     }
 }
 
@@ -135,8 +135,8 @@ add_prefixes_within(struct svec *terms, enum address_field field,
 {
     for (size_t i = 0; i < set->n; i++) {
         if (!other->n || prefixes_cover(other, &set->items[i])) {
-            terms_add_prefixes(terms, field,
-                               &(struct prefixes){&set->items[i], 1}, version);
+            match_text_add_prefixes(
+                terms, field, &(struct prefixes){&set->items[i], 1}, version);
         }
     }
 }
@@ -160,12 +160,13 @@ add_end_conditions(struct product *product, const struct rule_end *end,
         add_prefixes_within(terms, field, &end->addresses, peers, version);
         svec_sort_unique(terms);
     } else if (end->addresses.n) {
-        terms_add_prefixes(add_condition(product), field, &end->addresses,
-                           product->user_version);
+        match_text_add_prefixes(add_condition(product), field, &end->addresses,
+                                product->user_version);
     }
     if (end->ports.n) {
-        terms_add_ranges(add_condition(product),
-                         ports[product->plain][is_source], 16, &end->ports);
+        match_text_add_ranges(add_condition(product),
+                              ports[product->plain][is_source], 16,
+                              &end->ports);
     }
 }
 
@@ -189,8 +190,8 @@ add_user_conditions(struct product *product)
     if (product->plain && rule_has_l4(rule)) {
         add_plain_protocols(add_condition(product), rule);
     } else if (rule->protocols.n) {
-        terms_add_ranges(add_condition(product), "inner_ip_proto", 8,
-                         &rule->protocols);
+        match_text_add_ranges(add_condition(product), "inner_ip_proto", 8,
+                              &rule->protocols);
     }
     add_end_conditions(product, &rule->ue, product->direction == UPLINK);
     add_end_conditions(product, &rule->remote, product->direction != UPLINK);

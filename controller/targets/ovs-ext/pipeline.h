@@ -20,8 +20,8 @@
 
 #include "openflow/program.h"
 #include "openflow/slots.h"
+#include "policy/map.h"
 #include "policy/needs.h"
-#include "policy/policy.h"
 
 struct ds;
 

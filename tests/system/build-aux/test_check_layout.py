@@ -28,8 +28,8 @@ GOOD = {
     f"{USERSPACE}/other.h": "",
     "ovs-ext/bpf/maps.h": include("ovs-ext/common/parse.h"),
     "controller/lib/sets.h": include("ovs-ext/common/parse.h"),
-    "controller/policy/policy.h": include("lib/sets.h"),
-    "controller/policy/policy.c": include("policy.h") + function("p", "q"),
+    "controller/policy/map.h": include("lib/sets.h"),
+    "controller/policy/map.c": include("policy.h") + function("p", "q"),
     "controller/learn/pmipv6/qos-option/option.h": "",
     "controller/learn/pmipv6/mobile-node.h": include("learn/pmipv6/qos-option/option.h"),
     "controller/learn/ngap/ue.h": "",
@@ -71,7 +71,7 @@ def test_tree_that_keeps_the_rules_passes(check):
 
 
 @pytest.mark.parametrize("user, name, complaint", [
-    ("controller/lib/a.h", "policy/policy.h", "in a later folder"),
+    ("controller/lib/a.h", "policy/map.h", "in a later folder"),
     ("controller/lib/a.h", "../policy/policy.h", "in a later folder"),
     ("include/qosmap/a.h", "ovs-ext/common/parse.h", "in a later folder"),
     (f"{USERSPACE}/a.inc", "lib/sets.h", "in a later folder"),
@@ -93,7 +93,7 @@ def test_forbidden_include_fails(check, user, name, complaint):
 
 def test_call_into_a_later_folder_fails_without_an_include(check):
     assert check({"controller/lib/a.c": function("a", "p")}) == [
-        "controller/lib/a.c uses p of controller/policy/policy.c, which is in "
+        "controller/lib/a.c uses p of controller/policy/map.c, which is in "
         "a later folder"]
 
 
@@ -130,8 +130,8 @@ def test_circle_of_calls_behind_a_shared_header_fails(check, folder):
 
 
 def test_source_without_an_object_fails(check):
-    assert check({}, unbuilt=["controller/policy/policy.c"]) == [
-        "controller/policy/policy.c has no object; build it first"]
+    assert check({}, unbuilt=["controller/policy/map.c"]) == [
+        "controller/policy/map.c has no object; build it first"]
 
 
 @pytest.mark.parametrize("name", ["controller/a.h", "controller/new/a.h"])

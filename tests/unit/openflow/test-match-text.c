@@ -28,7 +28,7 @@ TEST(terms_cover_every_range_exactly_once)
             uint8_t expected[256] = {0};
             uint8_t hits[256] = {0};
 
-            terms_add_ranges(&terms, "f", 8, &(struct ranges){&range, 1});
+            match_text_add_ranges(&terms, "f", 8, &(struct ranges){&range, 1});
             for (size_t i = 0; i < terms.n; i++) {
                 count_hits(terms.names[i], hits);
             }
@@ -45,7 +45,7 @@ TEST(widest_range_does_not_overflow)
     struct svec terms = SVEC_EMPTY_INITIALIZER;
     struct range range = {0, UINT32_MAX};
 
-    terms_add_ranges(&terms, "f", 32, &(struct ranges){&range, 1});
+    match_text_add_ranges(&terms, "f", 32, &(struct ranges){&range, 1});
     assert_int_equal(terms.n, 2);
     assert_string_equal(terms.names[1], ",f=0x80000000/0x80000000");
     svec_destroy(&terms);

@@ -3,7 +3,7 @@
 #include <config.h>
 
 #include "flow.h"
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 #include "tests/unit/unit.h"
 
 static int

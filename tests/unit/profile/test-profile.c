@@ -5,7 +5,7 @@
 #include "import/cisco.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 #include "profile/profile.h"
 #include "random.h"
 #include "targets/compile.h"

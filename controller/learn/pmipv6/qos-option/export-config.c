@@ -4,7 +4,7 @@
 
 #include "learn/pmipv6/qos-option/export-config.h"
 
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "policy/standard.h"
 
 /* Gives each flow of 's' that lacks a 5QI that of its QFI in any profile, but

@@ -5,11 +5,11 @@
 
 #include <config.h>
 
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "policy/standard.h"
 #include "util.h"
 

@@ -7,7 +7,7 @@
 #include <config.h>
 
 #include "policy/classes.h"
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "targets/offload.h"
 #include "util.h"
 

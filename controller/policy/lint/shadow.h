@@ -2,8 +2,8 @@
 
 /* Finds the rules that an earlier rule leaves no packet for. */
 
-#ifndef POLICY_SHADOW_H
-#define POLICY_SHADOW_H 1
+#ifndef POLICY_LINT_SHADOW_H
+#define POLICY_LINT_SHADOW_H 1
 
 struct boundary;
 struct profile;
@@ -13,4 +13,4 @@ const struct boundary *boundary_find_shadow(const struct profile *,
                                             const struct boundary *);
 const struct rule **rules_find_shadows(const struct profile *);
 
-#endif /* policy/shadow.h */
+#endif /* policy/lint/shadow.h */

@@ -5,7 +5,7 @@
 
 #include <config.h>
 
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "targets/offload.h"
 #include "util.h"
 

@@ -2,11 +2,11 @@
 
 #include <config.h>
 
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 
 #include "policy/classes.h"
-#include "policy/policy.h"
-#include "policy/shadow.h"
+#include "policy/lint/shadow.h"
+#include "policy/map.h"
 #include "util.h"
 
 struct linter {

@@ -2,10 +2,10 @@
 
 #include <config.h>
 
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 
 #include "flow.h"
-#include "policy/reading.h"
+#include "policy/packet.h"
 #include "policy/standard.h"
 #include "qosmap/session.h"
 

@@ -2,8 +2,8 @@
 
 /* Warns of what is valid in a profile but is unlikely to be meant. */
 
-#ifndef POLICY_LINT_H
-#define POLICY_LINT_H 1
+#ifndef POLICY_LINT_LINT_H
+#define POLICY_LINT_LINT_H 1
 
 struct diags;
 struct profile;
@@ -17,4 +17,4 @@ void policy_lint_presets(const struct profile *, struct diags *);
 void lint_ipsec(const struct profile *, struct diags *);
 void lint_reflective(const struct profile *, struct diags *);
 
-#endif /* policy/lint.h */
+#endif /* policy/lint/lint.h */

@@ -10,7 +10,7 @@
 #include <config.h>
 
 #include "ovs-ext/common/encap-parse.h"
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 #include "profile/profile.h"
 #include "util.h"
 

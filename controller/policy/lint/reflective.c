@@ -4,7 +4,7 @@
 
 #include <config.h>
 
-#include "policy/lint.h"
+#include "policy/lint/lint.h"
 #include "profile/profile.h"
 #include "util.h"
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "policy/reading.h"
+#include "policy/packet.h"
 
 #include "flow.h"
 

@@ -3,10 +3,10 @@
 /* What a profile makes of one packet.  The switch gets there by the compiled
  * flows; this is for saying what it does, and why. */
 
-#ifndef POLICY_EVALUATE_H
-#define POLICY_EVALUATE_H 1
+#ifndef POLICY_INTERPRETER_H
+#define POLICY_INTERPRETER_H 1
 
-#include "policy/policy.h"
+#include "policy/map.h"
 #include "policy/skip.h"
 
 struct flow;
@@ -65,4 +65,4 @@ verdict_is_reflective(const struct verdict *v)
            && v->dnns[0] && v->dnns[0]->reflective;
 }
 
-#endif /* policy/evaluate.h */
+#endif /* policy/interpreter.h */

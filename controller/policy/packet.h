@@ -2,10 +2,10 @@
 
 /* A packet as the conditions of a match see it. */
 
-#ifndef POLICY_READING_H
-#define POLICY_READING_H 1
+#ifndef POLICY_PACKET_H
+#define POLICY_PACKET_H 1
 
-#include "policy/evaluate.h"
+#include "policy/interpreter.h"
 
 enum {
     END_SRC,
@@ -43,4 +43,4 @@ struct reading reading_make(const struct profile *, const struct flow *,
                             enum direction which);
 bool reading_matches(const struct rule *, const struct reading *);
 
-#endif /* policy/reading.h */
+#endif /* policy/packet.h */

@@ -7,7 +7,7 @@
 
 #include <config.h>
 
-#include "policy/shadow.h"
+#include "policy/lint/shadow.h"
 
 #include "hash.h"
 #include "openvswitch/hmap.h"

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "policy/policy.h"
+#include "policy/map.h"
 
 #include "policy/classes.h"
 #include "policy/standard.h"

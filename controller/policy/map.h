@@ -2,8 +2,8 @@
 
 /* What a profile means: which marking goes with which class of traffic. */
 
-#ifndef POLICY_POLICY_H
-#define POLICY_POLICY_H 1
+#ifndef POLICY_MAP_H
+#define POLICY_MAP_H 1
 
 #include "profile/profile.h"
 
@@ -42,4 +42,4 @@ const struct dnn *policy_find_session_dnn(const struct profile *,
                                           const struct gtpu_key *);
 bool *policy_get_used_tables(const struct profile *, bool with_sessions);
 
-#endif /* policy/policy.h */
+#endif /* policy/map.h */
