@@ -4,8 +4,8 @@
 
 #include "daemon/service.h"
 
-#include "lib/encoding.h"
 #include "lib/json-put.h"
+#include "lib/text-decode.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "util.h"
@@ -72,7 +72,7 @@ refuse(struct service *s)
     struct ds reason = DS_EMPTY_INITIALIZER;
 
     /* It may quote part of a character, and will go into JSON. */
-    encoding_normalize(s->report.string, s->report.length, &reason);
+    text_decode(s->report.string, s->report.length, &reason);
     ds_chomp(&reason, '\n');
     VLOG_ERR("the old profile stays in force: %s", ds_cstr(&reason));
 

@@ -6,7 +6,7 @@
 
 #include <ctype.h>
 
-#include "lib/encoding.h"
+#include "lib/text-decode.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
@@ -157,7 +157,7 @@ cli_words_split(const void *data, size_t size, const char *const keywords[],
     unsigned int number = 0;
 
     *words = (struct cli_words){.items = NULL};
-    encoding_normalize(data, size, &text);
+    text_decode(data, size, &text);
     remove_escapes(&text);
 
     char *rest = ds_cstr(&text);

@@ -8,7 +8,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "lib/encoding.h"
+#include "lib/text-decode.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 
@@ -34,7 +34,7 @@ json_from_text(const char *text)
     if (!text) {
         return json_null_create();
     }
-    encoding_normalize(text, strlen(text), &utf8);
+    text_decode(text, strlen(text), &utf8);
     return json_string_create_nocopy(ds_steal_cstr(&utf8));
 }
 

@@ -7,7 +7,7 @@
 #include <ctype.h>
 #include <yaml.h>
 
-#include "lib/encoding.h"
+#include "lib/text-decode.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/shash.h"
 #include "sset.h"
@@ -397,7 +397,7 @@ tree_parse(const void *data, size_t size, struct diags *diags)
     struct ds text = DS_EMPTY_INITIALIZER;
 
     shash_init(&b.anchors);
-    encoding_normalize(data, size, &text);
+    text_decode(data, size, &text);
     if (!build(&b, &text)) {
         tree_destroy(b.root);
         b.root = NULL;

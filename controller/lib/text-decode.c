@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "lib/encoding.h"
+#include "lib/text-decode.h"
 
 #include "openvswitch/dynamic-string.h"
 #include "unicode.h"
@@ -111,7 +111,7 @@ next_char(struct decoder *d)
 
 /* Appends the 'size' bytes at 'data' to 'text'. */
 void
-encoding_normalize(const void *data, size_t size, struct ds *text)
+text_decode(const void *data, size_t size, struct ds *text)
 {
     struct decoder d = {.next = data, .end = (const uint8_t *) data + size};
     uint32_t previous = 0;

@@ -2,13 +2,13 @@
 
 /* Turns text, however an editor saved it, into UTF-8 with Unix line ends. */
 
-#ifndef LIB_ENCODING_H
-#define LIB_ENCODING_H 1
+#ifndef LIB_TEXT_DECODE_H
+#define LIB_TEXT_DECODE_H 1
 
 #include <stddef.h>
 
 struct ds;
 
-void encoding_normalize(const void *data, size_t size, struct ds *text);
+void text_decode(const void *data, size_t size, struct ds *text);
 
-#endif /* lib/encoding.h */
+#endif /* lib/text-decode.h */
