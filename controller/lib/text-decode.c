@@ -4,8 +4,11 @@
 
 #include "lib/text-decode.h"
 
+#include <errno.h>
+#include <iconv.h>
+
 #include "openvswitch/dynamic-string.h"
-#include "unicode.h"
+#include "util.h"
 
 enum {
     UC_END_OF_FILE = 0x1a, /* As DOS programs append it. */
@@ -16,127 +19,91 @@ enum {
     UC_PARAGRAPH_SEPARATOR = 0x2029,
     UC_BYTE_ORDER_MARK = 0xfeff,
     UC_REPLACEMENT = 0xfffd,
-    UC_NONCHARACTER = 0xfffe, /* And the next. */
+    UC_NONCHARACTER = 0xfffe, /* And 0xffff. */
     UC_MAX = 0x10ffff,
 };
 
-struct decoder {
-    const uint8_t *next;
-    const uint8_t *end;
-    size_t width; /* Of a code unit: 1, 2 or 4 bytes. */
-    bool big_endian;
+struct encoding {
+    const char *name; /* For iconv. */
+    size_t unit_size; /* In bytes. */
 };
 
-/* The first character is a byte order mark or ASCII, so where the zero bytes
- * are gives the encoding away (YAML 1.2, 5.2). */
-static void
-detect(struct decoder *d)
+/* Returns the encoding of the 'size' bytes at 'p', whose first character is a
+ * byte order mark or ASCII (YAML 1.2, 5.2). */
+static struct encoding
+get_encoding(const char *p, size_t size)
 {
-    const uint8_t *p = d->next;
-    size_t size = d->end - p;
-
-    d->width = 1;
     if (size >= 4 && !p[0] && !p[1]) {
-        d->width = 4;
-        d->big_endian = true;
+        return (struct encoding){"UTF-32BE", 4};
     } else if (size >= 4 && !p[2] && !p[3]) {
-        d->width = 4;
-    } else if (size >= 2 && (!p[0] || (p[0] == 0xfe && p[1] == 0xff))) {
-        d->width = 2;
-        d->big_endian = true;
-    } else if (size >= 2 && (!p[1] || (p[0] == 0xff && p[1] == 0xfe))) {
-        d->width = 2;
+        return (struct encoding){"UTF-32LE", 4};
+    } else if (size >= 2 && (!p[0] || !memcmp(p, "\xfe\xff", 2))) {
+        return (struct encoding){"UTF-16BE", 2};
+    } else if (size >= 2 && (!p[1] || !memcmp(p, "\xff\xfe", 2))) {
+        return (struct encoding){"UTF-16LE", 2};
     }
+    return (struct encoding){"UTF-8", 1};
 }
 
-static uint32_t
-next_unit(struct decoder *d)
+/* Appends to 'text' the character 'c', which follows 'previous', in a form
+ * that YAML reads the way an editor shows it. */
+static void
+put_character(struct ds *text, int c, int previous)
 {
-    uint32_t unit = 0;
-
-    if ((size_t) (d->end - d->next) < d->width) {
-        d->next = d->end;
-        return UC_REPLACEMENT;
+    if (c == UC_BYTE_ORDER_MARK || (c == '\n' && previous == '\r')) {
+        /* Not part of the text. */
+    } else if (c == '\r') {
+        ds_put_char(text, '\n');
+    } else if (c == UC_NO_BREAK_SPACE || c == UC_LINE_SEPARATOR
+               || c == UC_PARAGRAPH_SEPARATOR) {
+        /* No-break spaces come with indentation copied from a web page.  The
+         * separators would end a comment for YAML but not for an editor. */
+        ds_put_char(text, ' ');
+    } else if ((c >= UC_C1_FIRST && c <= UC_C1_LAST) || c > UC_MAX
+               || (c & ~1) == UC_NONCHARACTER) {
+        /* YAML refuses these.  In C1, Windows has quotes and dashes. */
+        ds_put_utf8(text, UC_REPLACEMENT);
+    } else {
+        ds_put_utf8(text, c);
     }
-    for (size_t i = 0; i < d->width; i++) {
-        unit = (unit << 8) | d->next[d->big_endian ? i : d->width - 1 - i];
-    }
-    d->next += d->width;
-    return unit;
 }
 
-/* Decodes the UTF-8 sequence that 'first' began.  If it is not one, takes
- * 'first' for Latin-1. */
-static uint32_t
-finish_utf8(struct decoder *d, uint32_t first)
-{
-    static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
-    size_t n = first >= 0xf0 ? 3 : first >= 0xe0 ? 2 : 1;
-    uint32_t c = first & (0x3f >> n);
-
-    if (first < 0xc0 || first >= 0xf8 || (size_t) (d->end - d->next) < n) {
-        return first;
-    }
-    for (size_t i = 0; i < n; i++) {
-        if ((d->next[i] & 0xc0) != 0x80) {
-            return first;
-        }
-        c = (c << 6) | (d->next[i] & 0x3f);
-    }
-    if (c < least[n]) {
-        return first;
-    }
-    d->next += n;
-    return c;
-}
-
-static uint32_t
-next_char(struct decoder *d)
-{
-    uint32_t c = next_unit(d);
-
-    if (d->width == 1) {
-        c = finish_utf8(d, c);
-    } else if (d->width == 2 && uc_is_leading_surrogate((int) c)) {
-        struct decoder ahead = *d;
-        int second = (int) next_unit(&ahead);
-
-        if (uc_is_trailing_surrogate(second)) {
-            *d = ahead;
-            c = utf16_decode_surrogate_pair((int) c, second);
-        }
-    }
-    return c > UC_MAX || uc_is_surrogate((int) c) ? UC_REPLACEMENT : c;
-}
-
-/* Appends the 'size' bytes at 'data' to 'text'. */
+/* Decodes the 'size' bytes at 'data' and appends them to 'text' as UTF-8.
+ * Reads a byte that is not valid UTF-8 as Latin-1, and an invalid unit of
+ * UTF-16 or UTF-32 as U+FFFD. */
 void
 text_decode(const void *data, size_t size, struct ds *text)
 {
-    struct decoder d = {.next = data, .end = (const uint8_t *) data + size};
-    uint32_t previous = 0;
+    struct encoding encoding = get_encoding(data, size);
+    iconv_t decoder = iconv_open("WCHAR_T", encoding.name);
+    char *in = CONST_CAST(char *, (const char *) data);
+    int previous = 0;
 
-    detect(&d);
-    while (d.next < d.end) {
-        uint32_t c = next_char(&d);
-
-        if (c == UC_BYTE_ORDER_MARK || (c == '\n' && previous == '\r')
-            || (c == UC_END_OF_FILE && d.next == d.end)) {
-            /* Not part of the text. */
-        } else if (c == '\r') {
-            ds_put_char(text, '\n');
-        } else if (c == UC_NO_BREAK_SPACE || c == UC_LINE_SEPARATOR
-                   || c == UC_PARAGRAPH_SEPARATOR) {
-            /* The first comes with indentation copied from a web page.  The
-             * others would end a comment for YAML but not for an editor. */
-            ds_put_char(text, ' ');
-        } else if ((c >= UC_C1_FIRST && c <= UC_C1_LAST)
-                   || (c & ~1U) == UC_NONCHARACTER) {
-            /* YAML refuses these.  In C1, Windows has quotes and dashes. */
-            ds_put_utf8(text, UC_REPLACEMENT);
-        } else {
-            ds_put_utf8(text, (int) c);
-        }
-        previous = c;
+    if ((intptr_t) decoder == -1) {
+        ovs_error(errno, "cannot decode %s", encoding.name);
+        return;
     }
+    while (size) {
+        wchar_t chars[1024];
+        char *out = (char *) chars;
+        size_t room = sizeof chars;
+
+        iconv(decoder, &in, &size, &out, &room);
+
+        size_t n = (sizeof chars - room) / sizeof *chars;
+        if (!n) {
+            size_t skip = MIN(encoding.unit_size, size);
+
+            chars[n++] =
+                encoding.unit_size == 1 ? (unsigned char) *in : UC_REPLACEMENT;
+            in += skip;
+            size -= skip;
+        }
+        for (size_t i = 0; i < n; i++) {
+            put_character(text, chars[i], previous);
+            previous = chars[i];
+        }
+    }
+    iconv_close(decoder);
+    ds_chomp(text, UC_END_OF_FILE);
 }

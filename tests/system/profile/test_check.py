@@ -101,6 +101,25 @@ def test_how_a_file_was_saved_does_not_matter(qosmap, variant):
     assert flows(variant) == flows(EXAMPLE)
 
 
+def with_dnn(name):
+    return ("version: 1\nprofiles: {p: {default: {outer: 10}}}\n"
+            f"dnns: {{{name}: {{}}}}\n")
+
+
+@pytest.mark.parametrize("name, text", [
+    *((name, with_dnn(name).encode(encoding))
+      for name in ("caf\xe9", "Troms\xf8", "Stra\xdfe", "\xc5rhus")
+      for encoding in ("utf-8", "utf-16", "utf-16-le", "utf-32", "latin-1")),
+    ("caf\xe9", b"# Z\xfcrich\n" + with_dnn("caf\xe9").encode()),
+    ("a", "# \u201cgold\u201d\u2026 b: c\n".encode("cp1252")
+     + with_dnn("a").encode()),
+    ("a", ("# \ud83d\n" + with_dnn("a")).encode("utf-16", "surrogatepass"))],
+    ids=range(23))
+def test_dnn_keeps_its_name_however_the_file_was_saved(qosmap, name, text):
+    result = qosmap("lookup", qosmap.profile(text), "--dnn", name, "--5qi", 1)
+    assert "10 (AF11)" in result.stdout
+
+
 @pytest.mark.parametrize("name", ["missing", ".", "/dev/zero"])
 def test_file_that_is_no_profile_is_an_error(qosmap, name):
     assert qosmap("check", name, status=1).stderr.startswith(f"{name}:")
