@@ -18,7 +18,8 @@ class Call:
         return self.delays_ms.count(None)
 
     def delay(self, percentile: int) -> float:
-        """By nearest rank, among the packets that arrived."""
+        """Returns a percentile, by nearest rank, of the delays of the packets
+        that arrived."""
         delays = sorted(d for d in self.delays_ms if d is not None)
         return delays[math.ceil(len(delays) * percentile / 100) - 1]
 

@@ -27,7 +27,7 @@ def measure(machines: Machines, name: str, seconds: int) -> Call:
     print(f"radio$ guest/phone.py {seconds}", flush=True)
     printed = machines.run("radio", "guest/phone.py", str(seconds))
 
-    # Vagrant may have had something to say first.
+    # Vagrant may print messages of its own before the JSON.
     return Call(name, **json.loads(printed.splitlines()[-1]))
 
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The lab's four machines, as namespaces or as Vagrant has them."""
+"""The lab's four machines, as network namespaces or as Vagrant VMs."""
 
 import os
 import shlex
@@ -17,7 +17,7 @@ class LabError(Exception):
 
 
 def output(what: str, command: list[str]) -> str:
-    """Runs 'command' in this folder.  Its messages go to our stderr."""
+    """Runs 'command' in this folder, and returns its stdout."""
     result = subprocess.run(command, cwd=HERE, stdin=subprocess.DEVNULL,
                             stdout=subprocess.PIPE, text=True)
     if result.returncode:
@@ -30,8 +30,8 @@ class Machines(ABC):
 
     @abstractmethod
     def command(self, machine: str, *words: str) -> list[str]:
-        """What runs 'words' as root on 'machine', in its copy of this
-        folder."""
+        """Returns the command that runs 'words' as root on 'machine', in the
+        machine's copy of this folder."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -42,7 +42,7 @@ class Machines(ABC):
 
 
 class VirtualMachines(Machines):
-    """Those that "vagrant up" has made and provisioned."""
+    """The VMs that "vagrant up" has made and provisioned."""
 
     kind = "virtual machines"
 
@@ -51,13 +51,13 @@ class VirtualMachines(Machines):
                 f"cd /qosmap/vagrant && sudo {shlex.join(words)}"]
 
     def close(self) -> None:
-        """They stay until "vagrant destroy"."""
+        """Leaves the VMs running, until "vagrant destroy"."""
 
 
 class Namespaces(Machines):
     """Each machine has its own network, processes and /run, and no name on
-    the host.  Its first process waits for the end of a pipe from us.  So
-    however we end, the kernel removes the machine with all that is in it."""
+    the host.  Its first process exits when a pipe from this process closes,
+    so the kernel removes the machine however the lab ends."""
 
     kind = "network namespaces"
 
@@ -112,8 +112,8 @@ class Namespaces(Machines):
 
 
 def become_root(command: list[str]) -> None:
-    """Unless we are root, starts 'command' in our place, as the root of a
-    user namespace.  That is enough for Namespaces, and gives no power over
+    """Unless this process is root, replaces it by 'command', run as root of
+    a user namespace.  That is enough for Namespaces, and gives no power over
     the host."""
     if os.geteuid():
         unshare = ["unshare", "--map-root-user"]

@@ -18,9 +18,10 @@
 
 static const struct {
     const char *name;
-    const char *value; /* NULL if it takes none. */
+    const char *value; /* NULL if the option takes no value. */
     const char *purpose;
-    const char *session_purpose; /* If it has another for those commands. */
+    const char
+        *session_purpose; /* Overrides 'purpose' for session commands. */
 } options[N_OPTIONS] = {
     [OPTION_ADDRESS] = {"address", "IP", "where a flow's tunnel ends"},
     [OPTION_ALL] = {"all", NULL, "every session, learned ones too"},
@@ -120,7 +121,7 @@ set_option(struct args *args, enum option_id id)
     args->options[id] = options[id].value ? optarg : "";
 }
 
-/* Returns true if help is wanted. */
+/* Parses the command line into 'args'.  Returns true if it asks for help. */
 bool
 args_parse(int argc, char *argv[], struct args *args)
 {
@@ -187,7 +188,8 @@ options_print_help(uint64_t ids, bool of_sessions)
     }
 }
 
-/* Returns 'otherwise' if the option was not given. */
+/* Returns the option 'id' as a number from 'min' to 'max', or 'otherwise' if
+ * the option was not given. */
 unsigned int
 option_to_number(const struct args *args, enum option_id id, unsigned int min,
                  unsigned int max, unsigned int otherwise)
@@ -203,7 +205,7 @@ option_to_number(const struct args *args, enum option_id id, unsigned int min,
     return value;
 }
 
-/* Leaves '*prefix' alone if the option was not given. */
+/* Parses the option 'id', if it was given, into '*prefix'. */
 void
 option_to_prefix(const struct args *args, enum option_id id,
                  struct prefix *prefix)

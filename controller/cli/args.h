@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* qosmap's options, and a command line that has been split into them.
+/* Parses qosmap's command line into options and operands.
  *
- * The functions that read a value exit if it is not valid. */
+ * The option_to_*() functions exit with a usage error if the value is not
+ * valid. */
 
 #ifndef CLI_ARGS_H
 #define CLI_ARGS_H 1

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* qosmap's commands. */
+/* The entry points of qosmap's commands, which are in commands/. */
 
 #ifndef CLI_COMMANDS_H
 #define CLI_COMMANDS_H 1

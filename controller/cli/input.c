@@ -47,7 +47,7 @@ get_program(const struct args *args, bool with_meters, struct loaded *loaded)
     return ok;
 }
 
-/* Returns what --preset says, or the default. */
+/* Returns the preset that --preset names, or the default preset. */
 const struct preset *
 get_preset(const struct args *args)
 {
@@ -60,7 +60,7 @@ get_preset(const struct args *args)
     return preset;
 }
 
-/* Returns what --in-port says, for the caller to free, or NULL. */
+/* Returns the port that --in-port names, for the caller to free, or NULL. */
 char *
 get_in_port(const struct args *args)
 {
@@ -73,10 +73,10 @@ get_in_port(const struct args *args)
     return port;
 }
 
-/* Returns the line of a rule or boundary that names 'port', or if that is
- * NULL, any port.  Returns line 0 if there is none. */
+/* Returns the position of the first rule or boundary that matches on 'port',
+ * or on any port if 'port' is NULL.  Returns line 0 if there is none. */
 struct loc
-find_port(const struct profile *profile, const char *port)
+find_port_condition(const struct profile *profile, const char *port)
 {
     for (size_t i = 0; i < profile->n_rules + profile->n_boundaries; i++) {
         const struct rule *rule =
@@ -91,11 +91,12 @@ find_port(const struct profile *profile, const char *port)
     return (struct loc){0, 0};
 }
 
-/* For a command that was not told where its packets arrive. */
+/* Warns if 'profile' matches on a port.  For commands run without
+ * --in-port. */
 void
 warn_of_ports(const struct profile *profile, const char *file_name)
 {
-    struct loc loc = find_port(profile, NULL);
+    struct loc loc = find_port_condition(profile, NULL);
     struct diags diags = {.n = 0};
 
     if (loc.line) {

@@ -85,27 +85,27 @@ choice_to_json(struct choice c)
 }
 
 static struct json *
-class_to_json(const struct question *q, struct qos qos)
+class_to_json(const struct lookup *lookup, struct qos qos)
 {
     struct json *json = json_object_create();
 
     json_object_put(json, "5qi", number_or_null(qos.qi, qos.qi));
     json_object_put(json, "characteristics",
                     standard_to_json(standard_qi_find(qos.qi)));
-    if (q->preset) {
-        json_object_put_string(json, "preset", q->preset->name);
-        put_dscp(json, q->preset->dscp_of_qi[qos.qi]);
+    if (lookup->preset) {
+        json_object_put_string(json, "preset", lookup->preset->name);
+        put_dscp(json, lookup->preset->dscp_of_qi[qos.qi]);
         return json;
     }
 
-    json_object_put_string(json, "profile", q->table->name);
+    json_object_put_string(json, "profile", lookup->table->name);
     json_object_put(json, "arp", number_or_null(qos.arp, qos.arp));
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
         struct json *headers = json_object_create();
 
         for (int header = 0; header < N_HEADERS; header++) {
             json_object_put(headers, header_name(header),
-                            choice_to_json(policy_lookup(q->table, qos,
+                            choice_to_json(policy_lookup(lookup->table, qos,
                                                          direction, header)));
         }
         json_object_put(json, direction_name(direction), headers);
@@ -171,14 +171,15 @@ print_choices(const struct qos_table *table, struct qos qos)
     }
 }
 
-/* Prints all about one class, whose 5QI may be unknown. */
+/* Prints the characteristics and markings of 'qos', whose 5QI may be
+ * unknown. */
 void
-answer_class(const struct question *q, struct qos qos)
+lookup_print_class(const struct lookup *lookup, struct qos qos)
 {
     const struct standard_qi *s = standard_qi_find(qos.qi);
 
-    if (q->json) {
-        print_json(class_to_json(q, qos));
+    if (lookup->json) {
+        print_json(class_to_json(lookup, qos));
         return;
     }
 
@@ -195,32 +196,32 @@ answer_class(const struct question *q, struct qos qos)
         print_line("error rate", xasprintf("1e%d", s->error_exponent));
         print_line("typical use", xstrdup(s->use));
     }
-    if (q->preset) {
-        print_line("preset", xstrdup(q->preset->name));
-        print_line("DSCP", dscp_or_none(q->preset->dscp_of_qi[qos.qi]));
-        print_wifi("  on Wi-Fi", q->preset->dscp_of_qi[qos.qi]);
+    if (lookup->preset) {
+        print_line("preset", xstrdup(lookup->preset->name));
+        print_line("DSCP", dscp_or_none(lookup->preset->dscp_of_qi[qos.qi]));
+        print_wifi("  on Wi-Fi", lookup->preset->dscp_of_qi[qos.qi]);
     } else {
-        print_choices(q->table, qos);
+        print_choices(lookup->table, qos);
     }
 }
 
-/* Prints all about 'dscp', and about the 5QI that the preset takes it for. */
+/* Prints 'dscp' and the 5QI that the preset maps it to. */
 void
-answer_dscp(const struct question *q, uint8_t dscp)
+lookup_print_dscp(const struct lookup *lookup, uint8_t dscp)
 {
-    struct qos qos = {q->preset->qi_of_dscp[dscp], 0};
+    struct qos qos = {lookup->preset->qi_of_dscp[dscp], 0};
 
-    if (q->json) {
-        struct json *json = class_to_json(q, qos);
+    if (lookup->json) {
+        struct json *json = class_to_json(lookup, qos);
         struct json *given = json_object_create();
 
         put_dscp(given, dscp);
         json_object_put(json, "given", given);
         print_json(json);
     } else {
-        print_line("given DSCP", dscp_or_none(dscp));
+        print_line("given DSCP", dscp_to_text(dscp));
         print_wifi("  on Wi-Fi", dscp);
-        answer_class(q, qos);
+        lookup_print_class(lookup, qos);
     }
 }
 
@@ -263,7 +264,8 @@ add_class_row(struct table *table, const struct qos_table *from,
 
 /* Prints each class that 'profile' can put a packet in. */
 void
-answer_profile(const struct question *q, const struct profile *profile)
+lookup_print_profile(const struct lookup *lookup,
+                     const struct profile *profile)
 {
     static const char *const headings[] = {"5QI",
                                            "ARP",
@@ -277,12 +279,12 @@ answer_profile(const struct question *q, const struct profile *profile)
     policy_get_classes(profile, &classes);
     classes.items[classes.n++] = (struct qos){0, 0};
 
-    if (q->json) {
+    if (lookup->json) {
         struct json *json = json_object_create();
         struct json *rows = json_array_create_empty();
 
         for (size_t i = 0; i < classes.n; i++) {
-            json_array_add(rows, class_to_json(q, classes.items[i]));
+            json_array_add(rows, class_to_json(lookup, classes.items[i]));
         }
         json_object_put(json, "classes", rows);
         print_json(json);
@@ -291,31 +293,33 @@ answer_profile(const struct question *q, const struct profile *profile)
 
         start_table(&table, headings);
         for (size_t i = 0; i < classes.n; i++) {
-            add_class_row(&table, q->table, classes.items[i]);
+            add_class_row(&table, lookup->table, classes.items[i]);
         }
         finish_table(&table);
     }
 }
 
 static struct json *
-preset_to_json(const struct question *q)
+preset_to_json(const struct lookup *lookup)
 {
     struct json *json = json_object_create();
     struct json *forward = json_array_create_empty();
     struct json *reverse = json_array_create_empty();
 
     for (int qi = 1; qi <= QI_MAX; qi++) {
-        if (q->preset->dscp_of_qi[qi] >= 0) {
-            json_array_add(forward, class_to_json(q, (struct qos){qi, 0}));
+        if (lookup->preset->dscp_of_qi[qi] >= 0) {
+            json_array_add(forward,
+                           class_to_json(lookup, (struct qos){qi, 0}));
         }
     }
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
-        if (q->preset->qi_of_dscp[dscp]) {
+        if (lookup->preset->qi_of_dscp[dscp]) {
             struct json *row = json_object_create();
 
             put_dscp(row, dscp);
-            json_object_put(row, "5qi",
-                            json_integer_create(q->preset->qi_of_dscp[dscp]));
+            json_object_put(
+                row, "5qi",
+                json_integer_create(lookup->preset->qi_of_dscp[dscp]));
             json_array_add(reverse, row);
         }
     }
@@ -324,17 +328,17 @@ preset_to_json(const struct question *q)
     return json;
 }
 
-/* Prints both of the preset's tables. */
+/* Prints the preset's tables from 5QI to DSCP and from DSCP to 5QI. */
 void
-answer_preset(const struct question *q)
+lookup_print_preset(const struct lookup *lookup)
 {
     static const char *const forward[] = {"5QI", "DSCP", "resource type",
                                           "typical use", NULL};
     static const char *const reverse[] = {"DSCP", "5QI", NULL};
     struct table table;
 
-    if (q->json) {
-        print_json(preset_to_json(q));
+    if (lookup->json) {
+        print_json(preset_to_json(lookup));
         return;
     }
 
@@ -342,11 +346,11 @@ answer_preset(const struct question *q)
     for (int qi = 1; qi <= QI_MAX; qi++) {
         const struct standard_qi *s = standard_qi_find(qi);
 
-        if (q->preset->dscp_of_qi[qi] >= 0) {
+        if (lookup->preset->dscp_of_qi[qi] >= 0) {
             table_add_row(&table);
             table_add_cell(&table)->text = xasprintf("%d", qi);
             table_add_cell(&table)->text =
-                dscp_or_none(q->preset->dscp_of_qi[qi]);
+                dscp_to_text(lookup->preset->dscp_of_qi[qi]);
             table_add_cell(&table)->text = xstrdup(s ? s->resource_type : "-");
             table_add_cell(&table)->text = xstrdup(s ? s->use : "-");
         }
@@ -355,11 +359,11 @@ answer_preset(const struct question *q)
 
     start_table(&table, reverse);
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
-        if (q->preset->qi_of_dscp[dscp]) {
+        if (lookup->preset->qi_of_dscp[dscp]) {
             table_add_row(&table);
-            table_add_cell(&table)->text = dscp_or_none(dscp);
+            table_add_cell(&table)->text = dscp_to_text(dscp);
             table_add_cell(&table)->text =
-                xasprintf("%d", q->preset->qi_of_dscp[dscp]);
+                xasprintf("%d", lookup->preset->qi_of_dscp[dscp]);
         }
     }
     finish_table(&table);

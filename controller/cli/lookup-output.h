@@ -1,22 +1,23 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Prints what "lookup" has to say, as text or as JSON. */
+/* Prints the results of "qosmap lookup", as text or as JSON. */
 
 #ifndef CLI_LOOKUP_OUTPUT_H
 #define CLI_LOOKUP_OUTPUT_H 1
 
 #include "policy/map.h"
 
-/* Either 'table' or 'preset' is nonnull. */
-struct question {
+/* Where to look up markings: exactly one of 'table' and 'preset' is nonnull.
+ */
+struct lookup {
     const struct qos_table *table;
     const struct preset *preset;
     bool json;
 };
 
-void answer_class(const struct question *, struct qos);
-void answer_dscp(const struct question *, uint8_t dscp);
-void answer_profile(const struct question *, const struct profile *);
-void answer_preset(const struct question *);
+void lookup_print_class(const struct lookup *, struct qos);
+void lookup_print_dscp(const struct lookup *, uint8_t dscp);
+void lookup_print_profile(const struct lookup *, const struct profile *);
+void lookup_print_preset(const struct lookup *);
 
 #endif /* cli/lookup-output.h */

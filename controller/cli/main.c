@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Which operands and options each of qosmap's commands takes. */
+/* qosmap's main program: the table of commands, with their operands, options
+ * and help. */
 
 #include <config.h>
 

@@ -57,7 +57,7 @@ static const struct key keys[] = {
     {0},
 };
 
-/* Sets of keys, as a 1-bit for each. */
+/* Bitmaps of keys. */
 enum {
     KEYS_OF_ALL = (1 << KEY_GRE_KEY) - 1,
     KEYS_OF_GTPU =
@@ -95,8 +95,8 @@ get_number(struct description *d, int key, const struct value_spec *spec,
     return value;
 }
 
-/* Reads the addresses and DSCP, whose keys start at 'first'.  An address that
- * is left out is all zeros. */
+/* Initializes 'flow' from the source, destination and DSCP keys, which start
+ * at 'first'.  A missing address is all zeros. */
 static void
 get_ip(struct description *d, int first, struct flow *flow)
 {
@@ -205,7 +205,9 @@ put_gre(struct description *d, struct dp_packet *b)
     dp_packet_push(b, header, sizeof header);
 }
 
-/* ESP is in UDP only if it has a port.  Behind a NAT, one may be any. */
+/* Puts an ESP, IKE or NAT keepalive message in 'b'.  ESP goes in UDP only if
+ * the description gives a port.  A NAT may change one of the two ports to any
+ * value. */
 static void
 put_ipsec(struct description *d, enum traffic traffic, struct flow *outer,
           struct dp_packet *b)
@@ -266,8 +268,8 @@ put_payload(struct description *d, enum traffic traffic, struct flow *outer,
     }
 }
 
-/* flow_compose() leaves out the payload of a protocol that it does not know.
- */
+/* Appends 'payload' to the IP 'packet', since flow_compose() leaves out the
+ * payload of a protocol that it does not know. */
 static void
 append_to_ip(struct dp_packet *packet, const struct flow *flow,
              const struct dp_packet *payload)
@@ -320,7 +322,8 @@ compose(struct description *d, struct dp_packet *packet)
     dp_packet_uninit(&payload);
 }
 
-/* The profile's reader does the checking, so the words become its tree. */
+/* Converts the KEY=VALUE 'words' to a YAML tree, so that the profile's parsers
+ * can check the values. */
 static struct node *
 make_tree(char *words[], int n_words, struct diags *diags)
 {
@@ -350,8 +353,8 @@ make_tree(char *words[], int n_words, struct diags *diags)
     return root;
 }
 
-/* Puts in 'packet', which must be empty, the frame that 'words' describe, and
- * destroys them.  Returns NULL, or an error that the caller must free. */
+/* Builds in the empty 'packet' the frame that 'words' describe.  Modifies
+ * 'words'.  Returns NULL, or an error that the caller must free. */
 char *
 packet_build(char *words[], int n_words, struct dp_packet *packet)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Makes a frame of a description such as "qfi=5,inner-src=10.45.0.2". */
+/* Builds the Ethernet frame for "qosmap trace" from a description such as
+ * "qfi=5,inner-src=10.45.0.2". */
 
 #ifndef CLI_PACKET_BUILDER_H
 #define CLI_PACKET_BUILDER_H 1

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Results go to stdout, and messages to stderr.  Each function frees what it
- * prints. */
+/* Prints results to stdout and messages to stderr.  Each function frees what
+ * it prints. */
 
 #ifndef CLI_PRINT_H
 #define CLI_PRINT_H 1

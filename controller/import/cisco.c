@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The commands that matter are picked out of the stream of words:
+/* The importer understands these commands:
  *
  *   profile qos NAME             qci-qos-mapping NAME
  *     dscp-map qi5 N CLAUSES       qci N CLAUSES
@@ -10,7 +10,7 @@
  *                                  ip qos-dscp CLAUSES
  *                                associate qci-qos-mapping NAME
  *
- * Any other command that speaks of marking is reported. */
+ * It warns of any other command about marking. */
 
 #include <config.h>
 
@@ -43,8 +43,8 @@ static const char *const keywords[] = {"allocation-retention-priority",
                                        "user-datagram",
                                        NULL};
 
-/* Returns true if the profile can have 'name', and no other spelling of it is
- * in 'names', to which it is added. */
+/* Adds 'name' to 'names'.  Returns true if a profile can use 'name', and
+ * 'names' does not have it in another letter case. */
 static bool
 claim_name(struct shash *names, const char *name)
 {
@@ -59,7 +59,7 @@ claim_name(struct shash *names, const char *name)
            && (!other || !strcmp(other, name));
 }
 
-/* Opens a block, whose name is 'n_keywords' words ahead. */
+/* Starts a block of 'kind', whose name follows 'n_keywords' keywords. */
 static void
 open_block(struct parser *p, enum block_kind kind, size_t n_keywords)
 {
@@ -69,7 +69,7 @@ open_block(struct parser *p, enum block_kind kind, size_t n_keywords)
     p->kind = kind;
     p->opener = &p->words.items[start];
     p->indented = false;
-    p->entry.qos.qi = 0;
+    p->command.qos.qi = 0;
     p->at += n_keywords;
     if (kind == BLOCK_DNN) {
         p->dnn = shash_find_data(&p->dnn_profiles, name);
@@ -88,13 +88,14 @@ open_block(struct parser *p, enum block_kind kind, size_t n_keywords)
         }
         free(lower);
     } else if (kind == BLOCK_SERVICE) {
-        /* It gets a table with its first marking. */
+        /* The service's first marking creates its table. */
     } else if (claim_name(&p->names, name)) {
-        p->table = draft_get_table(&p->draft, name);
+        p->table = imported_profile_get_table(&p->profile, name);
     } else {
-        parser_omit(p, start,
-                    "its name is missing, too long, or another's but for "
-                    "letter case");
+        parser_report_omitted(
+            p, start,
+            "its name is missing, too long, or another's but for "
+            "letter case");
         p->kind = BLOCK_NONE;
     }
     p->at++;
@@ -106,8 +107,8 @@ has_nested_blocks(enum block_kind kind)
     return kind == BLOCK_DNN || kind == BLOCK_SERVICE || kind == BLOCK_APN;
 }
 
-/* Returns true if the current word is 'keyword', and opens a block of StarOS.
- * Other commands have the same word as an argument. */
+/* Returns true if the current word is 'keyword' and starts a StarOS block,
+ * rather than being another command's argument. */
 static bool
 opens_block(const struct parser *p, const char *keyword)
 {
@@ -118,8 +119,8 @@ opens_block(const struct parser *p, const char *keyword)
                || !strcasecmp(parser_word(p, p->at - 2), "context"));
 }
 
-/* Blocks nest, so "exit" need not end ours.  Where there is indentation, it
- * tells. */
+/* Ends the current block where its indentation ends.  Blocks nest, so an
+ * "exit" may belong to an inner block. */
 static void
 follow_indentation(struct parser *p)
 {
@@ -136,7 +137,7 @@ follow_indentation(struct parser *p)
 
 /* Returns true if the current word is an unknown command about marking. */
 static bool
-speaks_of_marking(const struct parser *p)
+is_marking_command(const struct parser *p)
 {
     static const char *const commands[] = {
         "dscp",        "dscp-marking",  "dscp-template", "ip-dscp",
@@ -151,10 +152,12 @@ speaks_of_marking(const struct parser *p)
     return false;
 }
 
+/* Skips a word that starts no supported command, with a warning if the command
+ * affects marking. */
 static void
 parse_other(struct parser *p)
 {
-    if (speaks_of_marking(p)) {
+    if (is_marking_command(p)) {
         size_t start = p->at;
 
         /* Quote it from the start of its line, if that is near. */
@@ -165,7 +168,7 @@ parse_other(struct parser *p)
             }
         }
         p->at++;
-        parser_omit_command(p, start, "qosmap has no equivalent");
+        parser_skip_command(p, start, "qosmap has no equivalent");
     } else if ((parser_sees(p, 0, "no") || parser_sees(p, 0, "default"))
                && (parser_sees(p, 1, "dscp-map") || parser_sees(p, 1, "qci")
                    || parser_sees(p, 1, "qci-qos-mapping")
@@ -178,7 +181,7 @@ parse_other(struct parser *p)
         size_t start = p->at;
 
         p->at += parser_sees(p, 2, "qci-qos-mapping") ? 3 : 2;
-        parser_omit_command(p, start, "remove by hand what it removes");
+        parser_skip_command(p, start, "remove by hand what it removes");
     } else {
         if (has_nested_blocks(p->kind) && !p->indented
             && parser_sees(p, 0, "exit")) {
@@ -196,7 +199,7 @@ parse_dnn_word(struct parser *p)
                    && !parser_sees(p, 3, "qos");
 
     if (selects && p->at && !strcasecmp(parser_word(p, p->at - 1), "policy")) {
-        p->at += 3; /* That is the policy's name, and no DNN's. */
+        p->at += 3; /* "policy dnn NAME" names a policy, not a DNN. */
     } else if (selects) {
         shash_replace(&p->selections, name, parser_word(p, p->at + 3));
         p->at += 3;
@@ -217,7 +220,7 @@ parse_association(struct parser *p)
     if (!*mapping) {
         *mapping = parser_word(p, p->at);
     } else if (strcmp(*mapping, parser_word(p, p->at)) != 0) {
-        parser_omit(p, p->at - 2, "an earlier association counts");
+        parser_report_omitted(p, p->at - 2, "an earlier association counts");
     }
     p->at++;
 }
@@ -238,7 +241,7 @@ static void
 parse_command(struct parser *p)
 {
     follow_indentation(p);
-    if (parse_entry_continuation(p) || parse_entry_removal(p)) {
+    if (parse_qci_continuation(p) || parse_qci_removal(p)) {
         return;
     }
     if (parser_sees(p, 0, "profile") && parser_sees(p, 1, "qos")) {
@@ -255,18 +258,18 @@ parse_command(struct parser *p)
     } else if (opens_block(p, "apn")) {
         open_block(p, BLOCK_APN, 1);
     } else if (sees_qos_dscp(p)) {
-        parse_qos_dscp(p);
+        parse_ip_qos_dscp(p);
     } else if (parser_sees(p, 0, "dscp-map")) {
-        parse_entry(p, BLOCK_QOS);
+        parse_qci_command(p, BLOCK_QOS);
     } else if (p->kind == BLOCK_MAPPING
                && (parser_sees(p, 0, "qci")
                    || parser_sees(p, 0, "operator-defined-qci"))) {
-        parse_entry(p, BLOCK_MAPPING);
+        parse_qci_command(p, BLOCK_MAPPING);
     } else if (p->kind == BLOCK_DNN && parser_sees(p, 0, "qos-profile")) {
         p->dnn->table_word = p->at;
         p->at += 2;
     } else if (parser_sees(p, 0, "qos-profile")) {
-        parser_omit_command(p, p->at, "it is in no \"profile dnn\"");
+        parser_skip_command(p, p->at, "it is in no \"profile dnn\"");
     } else if (parser_sees(p, 0, "dnn")) {
         parse_dnn_word(p);
     } else {
@@ -278,14 +281,15 @@ parse_command(struct parser *p)
     }
 }
 
-/* Gives the DNN 'name' the 'table', as the command at 'start' says. */
+/* Assigns 'table' to the DNN 'name'.  'start' is the index of the command, for
+ * warnings. */
 static void
-name_dnn(struct parser *p, struct shash *names, const char *name,
-         const char *table, size_t start)
+set_dnn_table(struct parser *p, struct shash *names, const char *name,
+              const char *table, size_t start)
 {
     if (!claim_name(names, name)
-        || !shash_add_once(&p->draft.dnns, name, table)) {
-        parser_omit(p, start, "its DNN's name is taken or too long");
+        || !shash_add_once(&p->profile.dnns, name, table)) {
+        parser_report_omitted(p, start, "its DNN's name is taken or too long");
     }
 }
 
@@ -299,30 +303,31 @@ add_dnn(struct parser *p, struct shash *names, const char *name,
     if (!profile->table_word) {
         return;
     }
-    if (!shash_find(&p->draft.tables, table)) {
-        parser_omit(p, profile->table_word,
-                    "the file lacks that \"profile qos\"");
+    if (!shash_find(&p->profile.tables, table)) {
+        parser_report_omitted(p, profile->table_word,
+                              "the file lacks that \"profile qos\"");
     } else {
-        name_dnn(p, names, name, table, profile->table_word);
+        set_dnn_table(p, names, name, table, profile->table_word);
     }
 }
 
 /* Returns the table for traffic of no known DNN, or NULL. */
-static const struct draft_table *
+static const struct imported_table *
 find_default_table(const struct parser *p)
 {
-    const struct draft_table *table =
-        p->associated ? shash_find_data(&p->draft.tables, p->associated)
+    const struct imported_table *table =
+        p->associated ? shash_find_data(&p->profile.tables, p->associated)
                       : NULL;
 
     if (!table && !p->service && shash_count(&p->names) == 1) {
-        return shash_find_data(&p->draft.tables, shash_first(&p->names)->data);
+        return shash_find_data(&p->profile.tables,
+                               shash_first(&p->names)->data);
     }
     return table ? table : p->service;
 }
 
-/* An APN's own markings come on top of its mapping, or of the default table.
- */
+/* Turns each APN into a DNN.  An APN's own markings override those of its
+ * "qci-qos-mapping", or else of the default table. */
 static void
 resolve_apns(struct parser *p, struct shash *names)
 {
@@ -330,27 +335,28 @@ resolve_apns(struct parser *p, struct shash *names)
 
     for (size_t i = 0; i < shash_count(&p->apns); i++) {
         const struct apn *apn = nodes[i]->data;
-        const struct draft_table *base =
-            apn->mapping ? shash_find_data(&p->draft.tables, apn->mapping)
-                         : p->draft.default_table;
-        const struct draft_table *table = apn->table ? apn->table : base;
+        const struct imported_table *base =
+            apn->mapping ? shash_find_data(&p->profile.tables, apn->mapping)
+                         : p->profile.default_table;
+        const struct imported_table *table = apn->table ? apn->table : base;
 
         p->at = apn->word + 1;
         if (apn->mapping && !base) {
-            parser_omit(p, apn->word, "the file lacks its qci-qos-mapping");
+            parser_report_omitted(p, apn->word,
+                                  "the file lacks its qci-qos-mapping");
         }
         if (apn->table && base) {
-            draft_inherit(apn->table, base);
+            imported_table_inherit(apn->table, base);
         }
-        if (table && table != p->draft.default_table) {
-            name_dnn(p, names, nodes[i]->name, table->name, apn->word);
+        if (table && table != p->profile.default_table) {
+            set_dnn_table(p, names, nodes[i]->name, table->name, apn->word);
         }
     }
     free(nodes);
 }
 
-/* A DNN goes by the name that selects its profile, else by the one that its
- * profile gives it, else by its profile's. */
+/* Adds the DNNs to the profile.  A "profile dnn" takes the name of the DNN
+ * that selects it, or else the DNN that it names, or else its own name. */
 static void
 resolve_names(struct parser *p)
 {
@@ -371,7 +377,7 @@ resolve_names(struct parser *p)
     nodes = shash_sort(&p->dnn_profiles);
     for (size_t i = 0; i < shash_count(&p->dnn_profiles); i++) {
         const struct dnn_profile *profile = nodes[i]->data;
-        bool own = profile->dnn && !shash_find(&p->draft.dnns, profile->dnn);
+        bool own = profile->dnn && !shash_find(&p->profile.dnns, profile->dnn);
 
         if (!profile->selected) {
             add_dnn(p, &names, own ? profile->dnn : nodes[i]->name, profile);
@@ -383,21 +389,21 @@ resolve_names(struct parser *p)
     shash_destroy(&names);
 }
 
-/* Appends to 'yaml' the profile for the 'size' bytes at 'data', and warns of
- * what it lacks.  Returns false after an error. */
+/* Converts the 'size' bytes of configuration at 'data' to a profile, and
+ * appends that to 'yaml'.  Warns of each command that it leaves out.  Returns
+ * false after an error. */
 bool
 import_cisco(const void *data, size_t size, struct ds *yaml,
              struct diags *diags)
 {
     struct parser p = {.diags = diags};
-    struct loc start = {1, 1};
 
     if (!tree_check_size(size, diags)) {
         return false;
     }
 
     cli_words_split(data, size, keywords, &p.words);
-    draft_init(&p.draft);
+    imported_profile_init(&p.profile);
     shash_init(&p.names);
     shash_init(&p.dnn_profiles);
     shash_init(&p.selections);
@@ -406,12 +412,12 @@ import_cisco(const void *data, size_t size, struct ds *yaml,
     while (p.at < p.words.n) {
         parse_command(&p);
     }
-    p.draft.default_table = find_default_table(&p);
+    p.profile.default_table = find_default_table(&p);
     resolve_names(&p);
     if (p.n_markings) {
-        draft_format(&p.draft, yaml);
+        imported_profile_format(&p.profile, yaml);
     } else {
-        diag_error(diags, start,
+        diag_error(diags, (struct loc){1, 1},
                    "no marking found; give the output of \"show "
                    "running-config profile\" or \"show configuration\"");
     }
@@ -420,7 +426,7 @@ import_cisco(const void *data, size_t size, struct ds *yaml,
     shash_destroy(&p.selections);
     shash_destroy_free_data(&p.dnn_profiles);
     shash_destroy(&p.names);
-    draft_destroy(&p.draft);
+    imported_profile_destroy(&p.profile);
     cli_words_destroy(&p.words);
     return p.n_markings;
 }

@@ -11,42 +11,43 @@
 #include "util.h"
 
 void
-draft_init(struct draft *draft)
+imported_profile_init(struct imported_profile *profile)
 {
-    *draft = (struct draft){.omissions = SVEC_EMPTY_INITIALIZER};
-    shash_init(&draft->tables);
-    shash_init(&draft->dnns);
+    *profile = (struct imported_profile){.omissions = SVEC_EMPTY_INITIALIZER};
+    shash_init(&profile->tables);
+    shash_init(&profile->dnns);
 }
 
 void
-draft_destroy(struct draft *draft)
+imported_profile_destroy(struct imported_profile *profile)
 {
     struct shash_node *node;
 
-    SHASH_FOR_EACH (node, &draft->tables) {
-        free(((struct draft_table *) node->data)->entries);
+    SHASH_FOR_EACH (node, &profile->tables) {
+        free(((struct imported_table *) node->data)->entries);
     }
-    shash_destroy_free_data(&draft->tables);
-    shash_destroy(&draft->dnns);
-    svec_destroy(&draft->omissions);
+    shash_destroy_free_data(&profile->tables);
+    shash_destroy(&profile->dnns);
+    svec_destroy(&profile->omissions);
 }
 
-/* Returns the table called 'name', which is added if need be. */
-struct draft_table *
-draft_get_table(struct draft *draft, const char *name)
+/* Returns the table called 'name', creating it if necessary. */
+struct imported_table *
+imported_profile_get_table(struct imported_profile *profile, const char *name)
 {
-    struct draft_table *table = shash_find_data(&draft->tables, name);
+    struct imported_table *table = shash_find_data(&profile->tables, name);
 
     if (!table) {
         table = xzalloc(sizeof *table);
-        table->name = shash_add(&draft->tables, name, table)->name;
+        table->name = shash_add(&profile->tables, name, table)->name;
     }
     return table;
 }
 
-/* Returns the markings of 'qos', which is added if need be. */
+/* Returns the markings of 'qos' in 'table', creating the entry if
+ * necessary. */
 struct markings *
-draft_get_entry(struct draft_table *table, struct qos qos)
+imported_table_get_entry(struct imported_table *table, struct qos qos)
 {
     for (size_t i = 0; i < table->n_entries; i++) {
         if (!memcmp(&table->entries[i].qos, &qos, sizeof qos)) {
@@ -57,13 +58,13 @@ draft_get_entry(struct draft_table *table, struct qos qos)
         table->entries = x2nrealloc(table->entries, &table->allocated,
                                     sizeof *table->entries);
     }
-    table->entries[table->n_entries] = (struct draft_entry){.qos = qos};
+    table->entries[table->n_entries] = (struct imported_entry){.qos = qos};
     return &table->entries[table->n_entries++].markings;
 }
 
-/* Takes all markings from the entries of 'qi'. */
+/* Clears the markings of every entry for 'qi' in 'table'. */
 void
-draft_remove_qi(struct draft_table *table, unsigned int qi)
+imported_table_remove_qi(struct imported_table *table, unsigned int qi)
 {
     for (size_t i = 0; i < table->n_entries; i++) {
         if (table->entries[i].qos.qi == qi) {
@@ -72,13 +73,14 @@ draft_remove_qi(struct draft_table *table, unsigned int qi)
     }
 }
 
-/* Gives 'table' each marking of 'base' that it lacks. */
+/* Copies into 'table' each marking of 'base' that 'table' lacks. */
 void
-draft_inherit(struct draft_table *table, const struct draft_table *base)
+imported_table_inherit(struct imported_table *table,
+                       const struct imported_table *base)
 {
     for (size_t i = 0; i < base->n_entries; i++) {
-        const struct draft_entry *from = &base->entries[i];
-        struct markings *to = draft_get_entry(table, from->qos);
+        const struct imported_entry *from = &base->entries[i];
+        struct markings *to = imported_table_get_entry(table, from->qos);
 
         for (int direction = 0; direction < N_DIRECTIONS; direction++) {
             for (int header = 0; header < N_HEADERS; header++) {
@@ -91,6 +93,8 @@ draft_inherit(struct draft_table *table, const struct draft_table *base)
     }
 }
 
+/* Appends 'before', 'name' and 'after' to 's', quoting 'name' if YAML requires
+ * it. */
 static void
 put_name(const char *before, const char *name, const char *after, struct ds *s)
 {
@@ -110,7 +114,7 @@ put_name(const char *before, const char *name, const char *after, struct ds *s)
 }
 
 static void
-format_entry(const struct draft_entry *entry, struct ds *s)
+format_entry(const struct imported_entry *entry, struct ds *s)
 {
     ds_put_format(s, "      - 5qi: %d\n", entry->qos.qi);
     if (entry->qos.arp) {
@@ -138,7 +142,7 @@ format_entry(const struct draft_entry *entry, struct ds *s)
 }
 
 static void
-format_table(const struct draft_table *table, struct ds *s)
+format_table(const struct imported_table *table, struct ds *s)
 {
     size_t n = 0;
 
@@ -156,11 +160,11 @@ format_table(const struct draft_table *table, struct ds *s)
 }
 
 static bool
-is_taken(const struct draft *draft, const char *name)
+has_table(const struct imported_profile *profile, const char *name)
 {
     const struct shash_node *node;
 
-    SHASH_FOR_EACH (node, &draft->tables) {
+    SHASH_FOR_EACH (node, &profile->tables) {
         if (!strcasecmp(node->name, name)) {
             return true;
         }
@@ -168,20 +172,20 @@ is_taken(const struct draft *draft, const char *name)
     return false;
 }
 
-/* Returns the default table's name, for the caller to free, after saying why
- * it is the one. */
+/* Appends "default-profile" to 's', and returns the default table's name for
+ * the caller to free.  Makes up an unused name if 'profile' has no default. */
 static char *
-format_default(const struct draft *draft, struct ds *s)
+format_default(const struct imported_profile *profile, struct ds *s)
 {
     char *name;
 
-    if (draft->default_table) {
-        name = xstrdup(draft->default_table->name);
+    if (profile->default_table) {
+        name = xstrdup(profile->default_table->name);
     } else {
         ds_put_cstr(s, "# The configuration names no table for traffic of an "
                        "unknown DNN.\n");
         name = xstrdup("unmarked");
-        for (int i = 2; is_taken(draft, name); i++) {
+        for (int i = 2; has_table(profile, name); i++) {
             free(name);
             name = xasprintf("unmarked-%d", i);
         }
@@ -191,30 +195,30 @@ format_default(const struct draft *draft, struct ds *s)
 }
 
 static void
-format_tables(const struct draft *draft, struct ds *s)
+format_tables(const struct imported_profile *profile, struct ds *s)
 {
-    const struct shash_node **nodes = shash_sort(&draft->tables);
-    size_t n = shash_count(&draft->tables);
+    const struct shash_node **nodes = shash_sort(&profile->tables);
+    size_t n = shash_count(&profile->tables);
     char *default_name =
-        n > 1 || !draft->default_table ? format_default(draft, s) : NULL;
+        n > 1 || !profile->default_table ? format_default(profile, s) : NULL;
 
     ds_put_cstr(s, "profiles:\n");
     for (size_t i = 0; i < n; i++) {
         format_table(nodes[i]->data, s);
     }
-    if (default_name && !draft->default_table) {
-        format_table(&(struct draft_table){.name = default_name}, s);
+    if (default_name && !profile->default_table) {
+        format_table(&(struct imported_table){.name = default_name}, s);
     }
     free(default_name);
     free(nodes);
 }
 
 static void
-format_dnns(const struct draft *draft, struct ds *s)
+format_dnns(const struct imported_profile *profile, struct ds *s)
 {
-    const struct shash_node **nodes = shash_sort(&draft->dnns);
+    const struct shash_node **nodes = shash_sort(&profile->dnns);
 
-    for (size_t i = 0; i < shash_count(&draft->dnns); i++) {
+    for (size_t i = 0; i < shash_count(&profile->dnns); i++) {
         if (!i) {
             ds_put_cstr(s, "\n# Give each DNN its \"ue-pools\".\ndnns:\n");
         }
@@ -224,8 +228,9 @@ format_dnns(const struct draft *draft, struct ds *s)
     free(nodes);
 }
 
+/* Appends 'profile' to 's' as YAML. */
 void
-draft_format(const struct draft *draft, struct ds *s)
+imported_profile_format(const struct imported_profile *profile, struct ds *s)
 {
     ds_put_cstr(
         s, "# Imported by qosmap.  A packet does not carry its 5QI, so add "
@@ -236,11 +241,11 @@ draft_format(const struct draft *draft, struct ds *s)
            "# Where that is out of reach, add \"gateways\", the addresses of "
            "the UPF or PGW,\n"
            "# \"qfi\", the 5QI of each QFI, and each DNN's \"ue-pools\".\n");
-    for (size_t i = 0; i < draft->omissions.n; i++) {
+    for (size_t i = 0; i < profile->omissions.n; i++) {
         ds_put_format(s, "%s#   %s\n", i ? "" : "#\n# Not carried over:\n",
-                      draft->omissions.names[i]);
+                      profile->omissions.names[i]);
     }
     ds_put_format(s, "version: %d\n\n", PROFILE_VERSION);
-    format_tables(draft, s);
-    format_dnns(draft, s);
+    format_tables(profile, s);
+    format_dnns(profile, s);
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A profile in the making, and its YAML. */
+/* The profile that an importer builds, and its output as YAML. */
 
 #ifndef IMPORT_IMPORTED_PROFILE_H
 #define IMPORT_IMPORTED_PROFILE_H 1
@@ -9,35 +9,37 @@
 #include "profile/profile.h"
 #include "svec.h"
 
-struct draft_entry {
+struct imported_entry {
     struct qos qos;
     struct markings markings;
 };
 
-struct draft_table {
+struct imported_table {
     const char *name;
-    struct draft_entry *entries;
+    struct imported_entry *entries;
     size_t n_entries;
     size_t allocated;
 };
 
-struct draft {
-    struct shash tables;   /* Of "struct draft_table"s. */
-    struct shash dnns;     /* Of the names of tables. */
-    struct svec omissions; /* What could not be carried over. */
+struct imported_profile {
+    struct shash tables;   /* Of "struct imported_table"s. */
+    struct shash dnns;     /* Each DNN's table name. */
+    struct svec omissions; /* Commands that were not imported. */
 
-    /* For traffic of no known DNN.  If NULL, that stays unmarked. */
-    const struct draft_table *default_table;
+    /* For traffic of no known DNN.  NULL leaves that traffic unmarked. */
+    const struct imported_table *default_table;
 };
 
-void draft_init(struct draft *);
-void draft_destroy(struct draft *);
+void imported_profile_init(struct imported_profile *);
+void imported_profile_destroy(struct imported_profile *);
 
-struct draft_table *draft_get_table(struct draft *, const char *name);
-struct markings *draft_get_entry(struct draft_table *, struct qos);
-void draft_remove_qi(struct draft_table *, unsigned int qi);
-void draft_inherit(struct draft_table *, const struct draft_table *base);
+struct imported_table *imported_profile_get_table(struct imported_profile *,
+                                                  const char *name);
+struct markings *imported_table_get_entry(struct imported_table *, struct qos);
+void imported_table_remove_qi(struct imported_table *, unsigned int qi);
+void imported_table_inherit(struct imported_table *,
+                            const struct imported_table *base);
 
-void draft_format(const struct draft *, struct ds *);
+void imported_profile_format(const struct imported_profile *, struct ds *);
 
 #endif /* import/imported-profile.h */

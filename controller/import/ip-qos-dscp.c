@@ -9,13 +9,14 @@
 #define GGSN_QCI_MAX 9
 #define GGSN_ARP_MAX 3
 
-/* Returns the table of the current "ggsn-service" or "apn".  Its name has a
- * space, so no mapping has the same. */
-static struct draft_table *
+/* Returns the table of the current "ggsn-service" or "apn".  The table's name
+ * has a space, so it cannot clash with that of a "qci-qos-mapping". */
+static struct imported_table *
 get_table(struct parser *p)
 {
     char *name = parser_block_title(p);
-    struct draft_table *table = draft_get_table(&p->draft, name);
+    struct imported_table *table =
+        imported_profile_get_table(&p->profile, name);
 
     if (p->kind == BLOCK_APN) {
         p->apn->table = table;
@@ -26,8 +27,8 @@ get_table(struct parser *p)
     return table;
 }
 
-/* Parses what follows "qci".  Returns NULL, or why it cannot be carried over.
- */
+/* Parses what follows "qci".  Returns NULL, or the reason why the command
+ * cannot be imported. */
 static const char *
 parse_qci(struct parser *p, bool removes)
 {
@@ -61,7 +62,7 @@ parse_qci(struct parser *p, bool removes)
         return "it has no DSCP that qosmap knows";
     }
 
-    draft_get_entry(get_table(p), qos)
+    imported_table_get_entry(get_table(p), qos)
         ->at[in_apn ? UPLINK : DOWNLINK][in_apn ? INNER : OUTER] = marking;
     p->n_markings += !removes;
     return NULL;
@@ -69,7 +70,7 @@ parse_qci(struct parser *p, bool removes)
 
 /* Parses "[no] ip qos-dscp", which must be in a "ggsn-service" or an "apn". */
 void
-parse_qos_dscp(struct parser *p)
+parse_ip_qos_dscp(struct parser *p)
 {
     size_t start = p->at;
     bool removes = parser_accept(p, "no");
@@ -84,8 +85,8 @@ parse_qos_dscp(struct parser *p)
             }
         } else if (parser_accept(p, "gtpc")) {
             if (!removes) {
-                parser_omit(p, p->at - 1,
-                            "it marks signalling; see \"rules\"");
+                parser_report_omitted(p, p->at - 1,
+                                      "it marks signalling; see \"rules\"");
                 p->at++;
             }
             error = NULL;
@@ -94,6 +95,6 @@ parse_qos_dscp(struct parser *p)
         }
     }
     if (error) {
-        parser_omit_command(p, start, error);
+        parser_skip_command(p, start, error);
     }
 }

@@ -11,6 +11,6 @@
 
 #include "import/parser.h"
 
-void parse_qos_dscp(struct parser *);
+void parse_ip_qos_dscp(struct parser *);
 
 #endif /* import/ip-qos-dscp.h */

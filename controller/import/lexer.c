@@ -82,8 +82,8 @@ is_keyword(const char *const keywords[], const char *text)
     return *keywords;
 }
 
-/* Joins 'next', which starts a line, to 'last', which ends the line before, if
- * they are the halves of one word. */
+/* If 'last', which ends a line, and 'next', which starts the next line, are
+ * halves of one word, appends 'next' to 'last' and returns true. */
 static bool
 rejoin(struct cli_word *last, const char *next, const char *const keywords[])
 {
@@ -147,8 +147,9 @@ split_line(char *line, unsigned int number, const char *const keywords[],
     }
 }
 
-/* 'keywords', which ends with NULL, has the words to recognize when they are
- * split without a hyphen. */
+/* Splits the 'size' bytes at 'data' into 'words'.  'keywords', which ends with
+ * NULL, lists the words to rejoin when a line break splits them without a
+ * hyphen. */
 void
 cli_words_split(const void *data, size_t size, const char *const keywords[],
                 struct cli_words *words)

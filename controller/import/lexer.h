@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The words of a Cisco configuration, however it was pasted.
+/* Splits a Cisco configuration into words, however it was pasted.
  *
- * Prompts, comments and a pager's remains are dropped, and words that a line
- * break split are joined.  Lines may also have been run together, so a parser
- * cannot count on a command starting one. */
+ * Drops prompts, comments and a pager's "--More--", and joins words that a
+ * line break split.  Lines may also have been run together, so a command need
+ * not start a line. */
 
 #ifndef IMPORT_LEXER_H
 #define IMPORT_LEXER_H 1

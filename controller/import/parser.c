@@ -11,19 +11,21 @@
 
 #define MAX_QUOTED_WORDS 12
 
-/* Returns "" beyond the last word. */
+/* Returns the word at 'index', or "" if there is none. */
 const char *
 parser_word(const struct parser *p, size_t index)
 {
     return index < p->words.n ? p->words.items[index].text : "";
 }
 
+/* Returns true if the word 'ahead' words after the current word is 'text'. */
 bool
 parser_sees(const struct parser *p, size_t ahead, const char *text)
 {
     return !strcasecmp(parser_word(p, p->at + ahead), text);
 }
 
+/* If the current word is 'text', consumes it and returns true. */
 bool
 parser_accept(struct parser *p, const char *text)
 {
@@ -45,7 +47,8 @@ parser_accept_number(struct parser *p, uint64_t min, uint64_t max,
     return ok;
 }
 
-/* Returns true if no word follows, on its line, the one before 'ahead'. */
+/* Returns true if the current line ends before the word that is 'ahead' words
+ * after the current word. */
 bool
 parser_at_line_end(const struct parser *p, size_t ahead)
 {
@@ -67,9 +70,10 @@ parser_block_title(const struct parser *p)
     return lower;
 }
 
-/* Reports the words from 'start' to the current one. */
+/* Warns that the words from index 'start' through the current word are not
+ * imported, for 'reason', and lists them in the profile's opening comment. */
 void
-parser_omit(struct parser *p, size_t start, const char *reason)
+parser_report_omitted(struct parser *p, size_t start, const char *reason)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
     size_t end = MIN(MIN(p->at + 1, p->words.n), start + MAX_QUOTED_WORDS);
@@ -85,7 +89,7 @@ parser_omit(struct parser *p, size_t start, const char *reason)
     diag_warn(p->diags, loc, "\"%s\" is not carried over: %s", ds_cstr(&s),
               reason);
     svec_add_nocopy(
-        &p->draft.omissions,
+        &p->profile.omissions,
         xasprintf("line %u: %s (%s)", loc.line, ds_cstr(&s), reason));
     ds_destroy(&s);
 }
@@ -112,12 +116,13 @@ find_end_of_command(struct parser *p)
     }
 }
 
-/* Reports and skips the command that starts at 'start'. */
+/* Skips the command that starts at index 'start', and reports it as not
+ * imported, for 'reason'. */
 void
-parser_omit_command(struct parser *p, size_t start, const char *reason)
+parser_skip_command(struct parser *p, size_t start, const char *reason)
 {
     p->at = MAX(p->at, start + 1) - 1;
     find_end_of_command(p);
-    parser_omit(p, start, reason);
+    parser_report_omitted(p, start, reason);
     p->at++;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The state of a pass over a Cisco configuration, and the ways to move on. */
+/* The Cisco parser's state, and helpers that match, consume and skip words. */
 
 #ifndef IMPORT_PARSER_H
 #define IMPORT_PARSER_H 1
@@ -19,20 +19,20 @@ enum block_kind {
 
 /* A "profile dnn". */
 struct dnn_profile {
-    const char *dnn;   /* What it calls its DNN, or NULL. */
-    size_t table_word; /* Where "qos-profile" is, or 0. */
+    const char *dnn;   /* The DNN that it names, or NULL. */
+    size_t table_word; /* Index of the word "qos-profile", or 0. */
     bool selected;     /* Whether a "dnn X profile Y" names it. */
 };
 
 /* An "apn". */
 struct apn {
-    size_t word;               /* Where it is first opened. */
-    struct draft_table *table; /* Its "ip qos-dscp" commands, or NULL. */
-    const char *mapping;       /* The one associated with it, or NULL. */
+    size_t word;                  /* Index of its first word "apn". */
+    struct imported_table *table; /* Its "ip qos-dscp" commands, or NULL. */
+    const char *mapping;          /* Its "qci-qos-mapping", or NULL. */
 };
 
 /* A "dscp-map" or "qci" command, which may go on over several lines. */
-struct entry_command {
+struct qci_command {
     size_t start;
     struct qos qos;
     int direction; /* -1 until one is given. */
@@ -42,24 +42,26 @@ struct parser {
     struct cli_words words;
     size_t at; /* The index of the current word. */
     struct diags *diags;
-    struct draft draft;
+    struct imported_profile profile;
 
     /* The block that the current word is in. */
     enum block_kind kind;
-    const struct cli_word *opener;
-    bool indented;
-    struct draft_table *table;
+    const struct cli_word *opener; /* The first word of the block. */
+    bool indented;                 /* Whether its commands are indented. */
+    struct imported_table *table;
     struct dnn_profile *dnn;
     struct apn *apn;
-    struct entry_command entry; /* The block's last.  Its 5QI is 0 if none. */
+    struct qci_command command; /* The latest.  Its 5QI is 0 if none. */
 
-    struct shash names;        /* Each table's name, by that in lower case. */
+    struct shash names;        /* Table names, keyed in lower case. */
     struct shash dnn_profiles; /* Of "struct dnn_profile"s. */
     struct shash selections;   /* The name of each DNN's "profile dnn". */
     const char *associated;    /* The first mapping that a service uses. */
     struct shash apns;         /* Of "struct apn"s. */
-    const struct draft_table *service; /* The first "ggsn-service" to mark. */
     size_t n_markings;
+
+    /* The table of the first "ggsn-service" that has a marking. */
+    const struct imported_table *service;
 };
 
 const char *parser_word(const struct parser *, size_t index);
@@ -70,7 +72,7 @@ bool parser_accept_number(struct parser *, uint64_t min, uint64_t max,
 bool parser_at_line_end(const struct parser *, size_t ahead);
 char *parser_block_title(const struct parser *);
 
-void parser_omit(struct parser *, size_t start, const char *reason);
-void parser_omit_command(struct parser *, size_t start, const char *reason);
+void parser_report_omitted(struct parser *, size_t start, const char *reason);
+void parser_skip_command(struct parser *, size_t start, const char *reason);
 
 #endif /* import/parser.h */

@@ -6,12 +6,13 @@
 
 #include "util.h"
 
+/* Records 'mark' for 'header', in the class and direction of 'c'. */
 static void
-store_marking(struct parser *p, const struct entry_command *c,
+store_marking(struct parser *p, const struct qci_command *c,
               enum header header, struct dscp_mark mark)
 {
     for (size_t i = 0; !c->qos.arp && i < p->table->n_entries; i++) {
-        const struct draft_entry *other = &p->table->entries[i];
+        const struct imported_entry *other = &p->table->entries[i];
 
         if (other->qos.qi == c->qos.qi && other->qos.arp
             && other->markings.at[c->direction][header].given) {
@@ -22,14 +23,15 @@ store_marking(struct parser *p, const struct entry_command *c,
             break;
         }
     }
-    draft_get_entry(p->table, c->qos)->at[c->direction][header] =
+    imported_table_get_entry(p->table, c->qos)->at[c->direction][header] =
         (struct marking){.given = true, .mark = mark};
     p->n_markings++;
 }
 
-/* Each of these returns NULL, or why the command cannot be carried over. */
+/* Parses the marking for 'header'.  Returns NULL, or the reason why the
+ * command cannot be imported. */
 static const char *
-parse_marking(struct parser *p, const struct entry_command *c,
+parse_marking(struct parser *p, const struct qci_command *c,
               enum header header)
 {
     struct dscp_mark mark = {DSCP_SET, 0};
@@ -80,8 +82,8 @@ skip_option(struct parser *p)
         if (parser_sees(p, 0, options[i].name)) {
             p->at += options[i].n_values;
             if (options[i].marks) {
-                parser_omit(p, p->at - options[i].n_values,
-                            "it is no DSCP; see \"boundaries\"");
+                parser_report_omitted(p, p->at - options[i].n_values,
+                                      "it is no DSCP; see \"boundaries\"");
             }
             p->at++;
             return true;
@@ -90,8 +92,10 @@ skip_option(struct parser *p)
     return false;
 }
 
+/* Parses the rest of the command 'c'.  Returns NULL, or the reason why it
+ * cannot be imported. */
 static const char *
-parse_clauses(struct parser *p, struct entry_command *c)
+parse_clauses(struct parser *p, struct qci_command *c)
 {
     const char *error = NULL;
 
@@ -120,38 +124,40 @@ parse_clauses(struct parser *p, struct entry_command *c)
     return error;
 }
 
-/* Parses the command at the current word, which belongs in a 'home'. */
+/* Parses the "dscp-map" or "qci" command at the current word.  The command is
+ * valid only in a block of the 'expected' kind. */
 void
-parse_entry(struct parser *p, enum block_kind home)
+parse_qci_command(struct parser *p, enum block_kind expected)
 {
-    struct entry_command *c = &p->entry;
+    struct qci_command *c = &p->command;
     size_t n_markings = p->n_markings;
     const char *error;
 
-    *c = (struct entry_command){.start = p->at++, .direction = -1};
-    if (p->kind != home) {
+    *c = (struct qci_command){.start = p->at++, .direction = -1};
+    if (p->kind != expected) {
         error = "it is in no \"profile qos\" or \"qci-qos-mapping\"";
-    } else if ((home == BLOCK_QOS && !parser_accept(p, "qi5"))
+    } else if ((expected == BLOCK_QOS && !parser_accept(p, "qi5"))
                || !parser_accept_number(p, 1, QI_MAX, &c->qos.qi)) {
         error = "it needs a 5QI or QCI from 1 to 255";
     } else {
         error = parse_clauses(p, c);
-        if (!error && home == BLOCK_QOS && p->n_markings == n_markings
+        if (!error && expected == BLOCK_QOS && p->n_markings == n_markings
             && !parser_at_line_end(p, 0) && !parser_sees(p, 0, "qosflow")) {
             error = "it has no marking that qosmap knows";
         }
     }
     if (error) {
-        parser_omit_command(p, c->start, error);
+        parser_skip_command(p, c->start, error);
     }
 }
 
-/* Goes on with the last "dscp-map", if the current word starts another of its
- * clauses after other commands have come between.  Otherwise returns false. */
+/* If the current word starts a further clause of the last "dscp-map", after
+ * other commands have come between, parses the clause and returns true.
+ * Otherwise returns false. */
 bool
-parse_entry_continuation(struct parser *p)
+parse_qci_continuation(struct parser *p)
 {
-    struct entry_command *c = &p->entry;
+    struct qci_command *c = &p->command;
     size_t n = parser_sees(p, 0, "arp-priority-level") ? 2 : 0;
 
     if (p->kind != BLOCK_QOS || !c->qos.qi) {
@@ -178,7 +184,7 @@ parse_entry_continuation(struct parser *p)
 
     const char *error = parse_clauses(p, c);
     if (error) {
-        parser_omit_command(p, c->start, error);
+        parser_skip_command(p, c->start, error);
     }
     return true;
 }
@@ -186,7 +192,7 @@ parse_entry_continuation(struct parser *p)
 /* Parses "default qci N" or "no qci N" in a mapping, which both leave QCI N
  * unmarked.  Returns false if the current word starts neither. */
 bool
-parse_entry_removal(struct parser *p)
+parse_qci_removal(struct parser *p)
 {
     uint64_t qi;
 
@@ -198,7 +204,7 @@ parse_entry_removal(struct parser *p)
         || parser_sees(p, 3, "uplink") || parser_sees(p, 3, "downlink")) {
         return false;
     }
-    draft_remove_qi(p->table, qi);
+    imported_table_remove_qi(p->table, qi);
     p->at += 3;
     return true;
 }

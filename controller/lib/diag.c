@@ -47,7 +47,8 @@ diag_warn(struct diags *diags, struct loc loc, const char *format, ...)
     va_end(args);
 }
 
-/* Orders places as they come in the file. */
+/* Returns less than, equal to or more than 0 if 'a' is before, at or after 'b'
+ * in the file. */
 int
 loc_compare(struct loc a, struct loc b)
 {

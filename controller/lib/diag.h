@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Errors and warnings about a file, each with its place in it. */
+/* Collects the errors and warnings about a file, and formats each as
+ * "FILE:LINE:COLUMN: message". */
 
 #ifndef LIB_DIAG_H
 #define LIB_DIAG_H 1
@@ -12,7 +13,7 @@
 
 struct ds;
 
-/* Both count from 1. */
+/* A position in a file.  Both members count from 1. */
 struct loc {
     unsigned int line;
     unsigned int column;
@@ -29,11 +30,11 @@ struct diag {
 /* Only this many errors, and this many warnings, are kept. */
 #define DIAG_MAX 50
 
-/* All zeros to begin with. */
+/* The messages about one file.  Initialize it to all zeros. */
 struct diags {
     struct diag items[2 * DIAG_MAX];
     size_t n;
-    size_t n_errors; /* These two include what was not kept. */
+    size_t n_errors; /* Both counts include messages beyond DIAG_MAX. */
     size_t n_warnings;
 };
 

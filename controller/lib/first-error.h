@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* For work that goes on after an error, and reports only the first. */
+/* Error handling for work that continues after an error and reports only the
+ * first error. */
 
 #ifndef LIB_FIRST_ERROR_H
 #define LIB_FIRST_ERROR_H 1
@@ -8,8 +9,8 @@
 #include <stdbool.h>
 #include <stdlib.h>
 
-/* Takes 'error', which may be NULL, and keeps it in '*first' unless that has
- * one.  Returns true if 'error' is NULL. */
+/* Stores 'error', which may be NULL, in '*first', or frees it if '*first' is
+ * already set.  Returns true if 'error' is NULL. */
 static inline bool
 keep_first_error(char **first, char *error)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* For what a server or a file says, which may have any shape. */
+/* Type-checked access to JSON from a server or a file, which may have any
+ * shape. */
 
 #ifndef LIB_JSON_MEMBER_H
 #define LIB_JSON_MEMBER_H 1
@@ -8,7 +9,8 @@
 #include "openvswitch/json.h"
 #include "openvswitch/shash.h"
 
-/* Returns NULL unless 'json', which may be NULL, is an object with 'name'. */
+/* Returns the member 'name' of 'json'.  Returns NULL if 'json' is NULL, is not
+ * an object, or has no such member. */
 static inline struct json *
 json_member(const struct json *json, const char *name)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Members of JSON objects, for every stage that reports. */
+/* Helpers that add numbers, Booleans and text to JSON objects. */
 
 #ifndef LIB_JSON_PUT_H
 #define LIB_JSON_PUT_H 1
@@ -24,8 +24,8 @@ json_put_bool(struct json *object, const char *name, bool value)
     json_object_put(object, name, json_boolean_create(value));
 }
 
-/* A 'text' of NULL is null.  It need not be UTF-8, as the result must: the
- * names of files and devices may be in any encoding. */
+/* Returns a JSON string for 'text', or a JSON null if 'text' is NULL.  'text'
+ * need not be UTF-8, since file and device names may be in any encoding. */
 static inline struct json *
 json_from_text(const char *text)
 {

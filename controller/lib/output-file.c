@@ -12,7 +12,7 @@
 #include "util.h"
 
 static char *
-failure(const struct output_file *output)
+write_error(const struct output_file *output)
 {
     return xasprintf("%s: cannot write it (%s)", output->name,
                      ovs_strerror(errno));
@@ -49,7 +49,8 @@ open_temporary(struct output_file *output, mode_t mode)
     return fdopen(fd, "wb");
 }
 
-/* Call output_file_close() even after an error. */
+/* Opens 'output->file' for writing the file 'name'.  The caller must call
+ * output_file_close(), even after an error. */
 char *
 output_file_open(struct output_file *output, const char *name)
 {
@@ -64,7 +65,7 @@ output_file_open(struct output_file *output, const char *name)
         output->file = open_temporary(output, exists ? old.st_mode & 0777
                                                      : default_mode());
     }
-    return output->file ? NULL : failure(output);
+    return output->file ? NULL : write_error(output);
 }
 
 /* Returns false, with errno set, if anything written to 'file' is lost. */
@@ -75,14 +76,15 @@ flush(FILE *file)
         return !fflush(file);
     }
 
-    /* The stream has forgotten why, so ask again. */
+    /* The errno of the failed write is gone.  Write again to get it. */
     if (putc('\n', file) != EOF && !fflush(file)) {
         errno = EIO;
     }
     return false;
 }
 
-/* With 'keep', puts the file in place.  Otherwise leaves no trace of it. */
+/* Closes 'output'.  If 'keep' is true, puts the new file in place, and
+ * otherwise deletes it. */
 char *
 output_file_close(struct output_file *output, bool keep)
 {
@@ -93,7 +95,7 @@ output_file_close(struct output_file *output, bool keep)
             || (output->temporary
                 && (fsync(fileno(output->file))
                     || rename(output->temporary, output->path))))) {
-        error = failure(output);
+        error = write_error(output);
     }
     if (output->file) {
         fclose(output->file);
@@ -109,7 +111,8 @@ output_file_close(struct output_file *output, bool keep)
     return error;
 }
 
-/* Returns 'status', or reports a failure if stdout has not taken it all. */
+/* Flushes stdout and returns the exit status 'status'.  If any output was
+ * lost, prints an error and returns EXIT_FAILURE. */
 int
 flush_stdout(int status)
 {

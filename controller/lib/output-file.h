@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A file that appears whole or not at all.
+/* Writes a file atomically, through a temporary file that is renamed at the
+ * end.
  *
  * Opening and closing return NULL, or an error that the caller must free. */
 

@@ -18,7 +18,7 @@ compare_ranges(const void *a_, const void *b_)
     return a->min < b->min ? -1 : a->min > b->min;
 }
 
-/* Sorts and joins the items of 'set', which may be in any order. */
+/* Sorts the ranges of 'set', and merges ranges that overlap or touch. */
 void
 ranges_normalize(struct ranges *set)
 {
@@ -62,7 +62,7 @@ ranges_contain(const struct ranges *set, uint32_t value)
     return ranges_contain_range(set, (struct range){value, value});
 }
 
-/* Returns true if 'set' contains all that 'other' does. */
+/* Returns true if 'set' contains every number in 'other'. */
 bool
 ranges_cover(const struct ranges *set, const struct ranges *other)
 {
@@ -116,7 +116,8 @@ prefix_from_mapped(const void *ipv6)
                : prefix_from_address(6, &address);
 }
 
-/* Parses "ADDRESS" or "ADDRESS/LENGTH".  Keeps any bits beyond the length. */
+/* Parses 's', as "ADDRESS" or "ADDRESS/LENGTH", into '*prefix', without
+ * clearing host bits.  Returns true if successful. */
 bool
 prefix_parse(const char *s, struct prefix *prefix)
 {
@@ -149,7 +150,7 @@ prefix_format(const struct prefix *prefix, struct ds *s)
     }
 }
 
-/* Returns 'prefix' without the bits beyond its length. */
+/* Returns 'prefix' with its host bits cleared. */
 struct prefix
 prefix_network(const struct prefix *prefix)
 {
@@ -159,6 +160,7 @@ prefix_network(const struct prefix *prefix)
     return network;
 }
 
+/* Returns true if every address in 'other' is in 'prefix'. */
 bool
 prefix_covers(const struct prefix *prefix, const struct prefix *other)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Sets of numbers and of IP addresses. */
+/* Sets of numbers, as ranges, and sets of IP addresses, as prefixes. */
 
 #ifndef LIB_SETS_H
 #define LIB_SETS_H 1
@@ -30,7 +30,7 @@ bool ranges_contain(const struct ranges *, uint32_t);
 bool ranges_cover(const struct ranges *, const struct ranges *other);
 bool ranges_overlap(const struct ranges *, const struct ranges *);
 
-/* A network, or with 'length' at its maximum an address. */
+/* An IP network, or a single address if 'length' is 32 or 128. */
 struct prefix {
     uint8_t version; /* 4 or 6. */
     uint8_t length;

@@ -33,7 +33,7 @@ spawn_fork(void)
 
     pid_t pid = fork();
     if (!pid) {
-        /* Ctrl-C is for the parent to deal with.  If it cannot, follow it. */
+        /* Leave Ctrl-C to the parent, and die if the parent dies. */
         setsid();
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         if (getppid() != parent) {
@@ -49,9 +49,9 @@ spawn_fork(void)
     return pid;
 }
 
-/* Runs one of Open vSwitch's programs.  Prefers ours, which has the extension,
- * to the one on the PATH, which may not.  Ours is where "make install" puts
- * it, or in a build folder beside this program. */
+/* Executes the Open vSwitch program 'argv[0]'.  Prefers qosmap's build, which
+ * has the extension, to the program on the PATH.  Looks for that build where
+ * "make install" puts it, and then beside the running program. */
 void
 spawn_exec(const char *const argv[])
 {
@@ -115,7 +115,9 @@ spawn_cpu_usec(pid_t pid)
                : used.tv_sec * 1000000LL + used.tv_nsec / 1000;
 }
 
-/* A socket exists a moment before it listens, and may outlast its server. */
+/* Returns true if a server listens on the Unix socket 'socket'.  The file's
+ * existence is no proof: it appears before listen() and may outlast its
+ * server. */
 bool
 spawn_is_listening(const char *socket)
 {

@@ -46,7 +46,7 @@ edit_distance(const char *a, const char *b)
     return d[n][m];
 }
 
-/* Considers 'choice', which must outlive 's'. */
+/* Adds the valid word 'choice', which must outlive 's', to the candidates. */
 void
 suggestion_offer(struct suggestion *s, const char *choice)
 {
@@ -66,13 +66,14 @@ suggestion_offer(struct suggestion *s, const char *choice)
     }
 }
 
-/* Destroys 's' and returns the mend, which the caller must free. */
+/* Destroys 's' and returns a hint, which the caller must free: the closest
+ * candidate or, if none is close, the list of candidates. */
 char *
 suggestion_finish(struct suggestion *s)
 {
-    char *mend = s->best ? xasprintf("did you mean \"%s\"?", s->best)
+    char *hint = s->best ? xasprintf("did you mean \"%s\"?", s->best)
                          : xasprintf("use one of %s", ds_cstr(&s->choices));
 
     ds_destroy(&s->choices);
-    return mend;
+    return hint;
 }

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Finds what the writer of an unknown word most likely meant. */
+/* Suggests the closest valid word for a misspelt one: "did you mean ...?" */
 
 #ifndef LIB_SUGGEST_H
 #define LIB_SUGGEST_H 1
 
 #include "openvswitch/dynamic-string.h"
 
-/* Set 'word' and leave the rest zero to begin with. */
+/* To initialize, set 'word' to the misspelt word and zero the rest. */
 struct suggestion {
     const char *word;
     const char *best;

@@ -21,7 +21,7 @@ usage_error(const char *format, ...)
     usage_exit();
 }
 
-/* For when getopt has said what is wrong. */
+/* Points to --help and exits.  Call this after getopt has printed an error. */
 void
 usage_exit(void)
 {

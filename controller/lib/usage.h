@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* How qosmap and qosmapd end on a wrong command line. */
+/* Reports a wrong command line and exits with status 2. */
 
 #ifndef LIB_USAGE_H
 #define LIB_USAGE_H 1

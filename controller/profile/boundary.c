@@ -8,10 +8,9 @@
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
-/* These two count thousands of bits. */
 static const struct unit_spec rate = RATE_SPEC("rate-limit");
 
-/* A bucket smaller than a frame would let nothing through. */
+/* In kilobits.  A bucket smaller than a frame would let nothing through. */
 static const struct unit_spec burst = {
     "burst",
     "at least 2kB, as in 64kB",
@@ -105,7 +104,8 @@ read_boundary_name(struct diags *diags, const struct node *node,
     }
 }
 
-/* Reads 'node' into 'b', which must be all zeros and one of the profile's. */
+/* Reads 'node' into 'boundaries[index]', which must be all zeros.  Its name
+ * must differ from those of the earlier 'boundaries'. */
 void
 read_boundary(struct diags *diags, const struct node *node,
               const struct dnn *dnns, size_t n_dnns,
@@ -192,7 +192,7 @@ treatment_label(const struct treatment *t, const struct boundary *b)
     return ds_steal_cstr(&s);
 }
 
-/* Returns the burst of the rate limit of 't'.  'meets_gso' is true if its
+/* Returns the burst size of the rate limit of 't'.  'meets_gso' is true if the
  * meter may be in the kernel's datapath, which charges all segments of a GSO
  * or GRO packet at once, and never passes a packet larger than the burst. */
 uint32_t

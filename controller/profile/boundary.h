@@ -11,10 +11,11 @@
 
 #define BOUNDARIES_MAX 255
 
-/* An item of "classes": what becomes of packets that leave with some DSCPs. */
+/* An item of "classes": the rate limit and queue for packets that leave with
+ * any of 'dscps'. */
 struct treatment {
     struct loc loc;
-    uint64_t dscps;       /* A 1-bit for each. */
+    uint64_t dscps;       /* A bitmap. */
     uint32_t rate_kbps;   /* 0 for no limit. */
     uint32_t burst_kbits; /* 0 for the default. */
     int queue;            /* -1 for none. */
@@ -22,13 +23,13 @@ struct treatment {
 
 struct boundary {
     char *name;
-    struct rule match; /* It gives no markings. */
+    struct rule match; /* Its markings are unused. */
 
-    /* On arrival. */
+    /* Remapping on arrival, of the user's packet and of the tunnel. */
     struct dscp_map user;
     struct dscp_map tunnel;
 
-    /* By the outer DSCP that the packet leaves with. */
+    /* On departure, by the outer DSCP after marking. */
     struct dscp_map vlan_priority;
     struct treatment *treatments;
     size_t n_treatments;

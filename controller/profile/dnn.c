@@ -71,6 +71,8 @@ read_dnn(struct reader *r, const struct node *node, struct dnn *dnn)
     }
 }
 
+/* Sets 'dnn->session_dnn', and reports an error if an earlier member of 'dnns'
+ * has the same hash. */
 static void
 hash_dnn_name(struct reader *r, const struct dnn dnns[], struct dnn *dnn)
 {
@@ -126,8 +128,8 @@ dnn_destroy(struct dnn *dnn)
     free(dnn->pools.items);
 }
 
-/* Returns the DNN called 'name'.  If there is none, returns NULL and stores an
- * error, for the caller to free, in '*error'. */
+/* Returns the DNN called 'name' among the 'n' 'dnns'.  If there is none,
+ * returns NULL and stores an error, for the caller to free, in '*error'. */
 const struct dnn *
 dnn_find(const struct dnn dnns[], size_t n, const char *name, char **error)
 {
@@ -143,8 +145,8 @@ dnn_find(const struct dnn dnns[], size_t n, const char *name, char **error)
         suggestion_offer(&s, dnns[i].name);
     }
 
-    char *mend = n ? suggestion_finish(&s) : xstrdup("add it under \"dnns\"");
-    *error = xasprintf("the profile has no DNN \"%s\"; %s", name, mend);
-    free(mend);
+    char *hint = n ? suggestion_finish(&s) : xstrdup("add it under \"dnns\"");
+    *error = xasprintf("the profile has no DNN \"%s\"; %s", name, hint);
+    free(hint);
     return NULL;
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The key "dnns": the data networks, and the table and pools of each. */
+/* The profile key "dnns": the data networks (APNs in 4G), each with its
+ * marking table and UE address pools. */
 
 #ifndef PROFILE_DNN_H
 #define PROFILE_DNN_H 1
@@ -10,7 +11,7 @@
 
 struct dnn {
     char *name;
-    uint32_t session_dnn; /* As the session table has the name. */
+    uint32_t session_dnn; /* The name's hash, as in the session table. */
     struct loc loc;
     const struct qos_table *table;
     struct prefixes pools;

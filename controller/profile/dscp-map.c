@@ -13,7 +13,8 @@
 #include "profile/preset.h"
 #include "util.h"
 
-/* Returns a 1-bit for each DSCP in 'node': one, a range or a list of those. */
+/* Reads a DSCP, a range, or a list of DSCPs and ranges.  Returns a bitmap of
+ * the DSCPs. */
 uint64_t
 read_dscps(struct diags *diags, const struct node *node)
 {
@@ -65,13 +66,15 @@ read_priority(struct diags *diags, const struct node *node)
     return priority;
 }
 
-/* A mapping from DSCPs, in which a few other keys may appear. */
+/* A YAML mapping whose keys are DSCPs, or up to three special names. */
 struct rows {
     uint8_t to[DSCP_MAX + 1];
-    uint64_t listed;
-    const struct node *named[3]; /* "default", then the caller's. */
+    uint64_t listed;             /* A bitmap of the DSCPs that 'to' has. */
+    const struct node *named[3]; /* Special keys' values, "default" first. */
 };
 
+/* Reads the mapping 'node' into 'rows'.  Its keys are DSCPs, whose values
+ * 'read_value' reads, or any of 'names'. */
 static void
 read_rows(struct diags *diags, const struct node *node, const char *name,
           const char *const names[3], value_reader *read_value,
@@ -111,7 +114,8 @@ read_rows(struct diags *diags, const struct node *node, const char *name,
     }
 }
 
-/* Lays 'rows' over 'map'.  Their default is for what neither has. */
+/* Copies the DSCPs that 'rows' lists into 'map'.  The "default" of 'rows'
+ * fills in the DSCPs that neither 'rows' nor 'map' has. */
 static void
 apply_rows(struct diags *diags, const struct rows *rows,
            value_reader *read_value, struct dscp_map *map)
@@ -128,7 +132,7 @@ apply_rows(struct diags *diags, const struct rows *rows,
     }
 }
 
-/* Returns true if 'map' takes some DSCP to another. */
+/* Returns true if 'map' changes any DSCP. */
 bool
 dscp_map_changes(const struct dscp_map *map)
 {
@@ -140,7 +144,8 @@ dscp_map_changes(const struct dscp_map *map)
     return false;
 }
 
-/* Returns the DSCP that 'map' turns every one into, or -1 if there is none. */
+/* If 'map' maps all DSCPs to the same DSCP, returns that DSCP, otherwise
+ * -1. */
 int
 dscp_map_get_constant(const struct dscp_map *map)
 {
@@ -162,7 +167,9 @@ dscp_map_init(struct dscp_map *map, const struct node *node)
     }
 }
 
-/* Where several 5QIs share a code point in 'from', the lowest decides. */
+/* Fills in 'map' to turn each 5QI's DSCP in the preset 'from' into the DSCP
+ * that it has in 'to'.  If several 5QIs share a DSCP in 'from', the lowest 5QI
+ * decides. */
 static void
 translate(const struct preset *from, const struct preset *to,
           struct dscp_map *map)
@@ -246,12 +253,12 @@ read_priority_preset(struct diags *diags, const struct node *node,
             suggestion_offer(&s, f->name);
         }
 
-        char *mend = suggestion_finish(&s);
+        char *hint = suggestion_finish(&s);
         diag_error(diags, node->loc,
                    "unknown preset \"%s\"; %s (or write a table as in "
                    "{EF: 5, default: 0})",
-                   name, mend);
-        free(mend);
+                   name, hint);
+        free(hint);
     }
 }
 
@@ -283,7 +290,7 @@ access_category(unsigned int priority)
     return names[priority];
 }
 
-/* Returns the value that 'map' has the most often, perhaps DSCP_MAP_KEEP. */
+/* Returns the most frequent value in 'map', which may be DSCP_MAP_KEEP. */
 uint8_t
 dscp_map_most_common(const struct dscp_map *map)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Tables that are indexed by DSCP: to another DSCP, or to a VLAN priority. */
+/* A boundary's maps from a DSCP to a new DSCP, or to a VLAN priority. */
 
 #ifndef PROFILE_DSCP_MAP_H
 #define PROFILE_DSCP_MAP_H 1

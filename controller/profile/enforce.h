@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The key "enforce": what to do about traffic beyond its session's rates. */
+/* The profile key "enforce": what to do with traffic that exceeds its
+ * session's MBR or AMBR. */
 
 #ifndef PROFILE_ENFORCE_H
 #define PROFILE_ENFORCE_H 1

@@ -7,7 +7,7 @@
 #include "profile/rule.h"
 #include "util.h"
 
-#define MAX_PORTS 4096 /* Each is compared with all before it. */
+#define MAX_PORTS 4096 /* Checking the ports takes quadratic time. */
 
 void
 guarantee_port_clone(struct guarantee_port *port,
@@ -38,8 +38,8 @@ guarantee_port_equals(const struct guarantee_port *a,
                           a->to.n * sizeof *a->to.items));
 }
 
-/* Whether a flow in 'direction' whose tunnel ends at 'end' leaves by 'port'.
- */
+/* Returns true if a QoS flow in 'direction', whose tunnel ends at 'end',
+ * matches 'port'. */
 bool
 guarantee_port_takes(const struct guarantee_port *port,
                      enum direction direction, const struct prefix *end)
@@ -49,8 +49,10 @@ guarantee_port_takes(const struct guarantee_port *port,
            && (!port->to.n || prefixes_cover(&port->to, end));
 }
 
+/* Returns true if 'earlier' matches every QoS flow that 'port' matches. */
 static bool
-hides(const struct guarantee_port *earlier, const struct guarantee_port *port)
+port_shadows(const struct guarantee_port *earlier,
+             const struct guarantee_port *port)
 {
     bool all = port->to.n || !earlier->to.n;
 
@@ -109,7 +111,7 @@ read_port(struct diags *diags, const struct node *node, struct guarantee *g)
         if (!strcmp(earlier->name, port->name)) {
             diag_error(diags, values[KEY_NAME]->loc,
                        "port \"%s\" is listed twice; remove one", port->name);
-        } else if (hides(earlier, port)) {
+        } else if (port_shadows(earlier, port)) {
             diag_error(diags, node->loc,
                        "port \"%s\" takes all of this port's flows; put this "
                        "one first, or narrow that one",

@@ -1,17 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The key "guarantee": what becomes of the flows with a guaranteed rate. */
+/* The profile key "guarantee": admission control and queuing for QoS flows
+ * with a guaranteed bit rate (GBR). */
 
 #ifndef PROFILE_GUARANTEE_H
 #define PROFILE_GUARANTEE_H 1
 
 #include "profile/marking.h"
 
-/* A port, and the flows that leave by it. */
+/* An egress port, and which QoS flows leave by it. */
 struct guarantee_port {
     char *name;
     enum direction direction; /* DIRECTION_UNKNOWN for both. */
-    struct prefixes to;       /* Where their tunnels end.  Empty for any. */
+    struct prefixes to;       /* Tunnel endpoints.  Empty for any. */
     uint32_t capacity_kbps;
 };
 
@@ -26,10 +27,10 @@ bool guarantee_port_takes(const struct guarantee_port *, enum direction,
 struct guarantee {
     bool given;
     struct loc loc;
-    uint32_t queue;  /* Of the flows that keep their guarantee. */
-    uint8_t demoted; /* The outer DSCP of the others. */
+    uint32_t queue;  /* For admitted QoS flows. */
+    uint8_t demoted; /* The outer DSCP of QoS flows that are not admitted. */
 
-    struct guarantee_port *ports; /* The first that takes a flow has it. */
+    struct guarantee_port *ports; /* A QoS flow uses the first that matches. */
     size_t n_ports;
 };
 

@@ -105,9 +105,9 @@ preset_suggest(const char *name)
         suggestion_offer(&s, f->name);
     }
 
-    char *mend = suggestion_finish(&s);
-    char *error = xasprintf("unknown preset \"%s\"; %s", name, mend);
-    free(mend);
+    char *hint = suggestion_finish(&s);
+    char *error = xasprintf("unknown preset \"%s\"; %s", name, hint);
+    free(hint);
     return error;
 }
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The mappings between 5QI and DSCP, from flows/presets/. */
+/* The built-in mappings between 5QI and DSCP, from flows/presets/. */
 
 #ifndef PROFILE_PRESET_H
 #define PROFILE_PRESET_H 1

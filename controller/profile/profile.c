@@ -6,6 +6,8 @@
 
 #include "util.h"
 
+/* Returns false, after reporting an error, if the file is for another version
+ * of the profile format. */
 static bool
 read_version(struct diags *diags, const struct node *root)
 {

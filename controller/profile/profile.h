@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What an operator's profile says: one immutable object with one lifetime.
+/* The operator's profile, parsed and checked: one immutable object with one
+ * lifetime.
  *
- * Each of the file's larger keys has a reader of its own in this folder. */
+ * Each of the file's larger keys has its own module in this folder, with its
+ * type and its parser. */
 
 #ifndef PROFILE_PROFILE_H
 #define PROFILE_PROFILE_H 1
@@ -44,13 +46,13 @@ struct profile {
     struct guarantee guarantee;
 
     bool reflects;                /* Whether any DNN is reflective. */
-    struct reflection reflection; /* Only the limits. */
+    struct reflection reflection; /* Only its limits are set. */
     struct loc reflection_loc;
 
-    unsigned int named_traffic; /* The kinds in any rule or boundary. */
+    unsigned int named_traffic; /* TRAFFIC_OF_* in any rule or boundary. */
 
-    /* Whether packets are told apart by TRAFFIC_OF_ENCAP.  Otherwise they are
-     * all plain IP, and the switch does not look into them. */
+    /* Whether the switch must recognize the tunnels of TRAFFIC_OF_ENCAP.  If
+     * not, it treats their packets as plain IP. */
     bool sees_encap;
 };
 

@@ -121,9 +121,9 @@ read_table_name(struct diags *diags, const struct node *node,
         suggestion_offer(&s, tables[i].name);
     }
 
-    char *mend = suggestion_finish(&s);
-    diag_error(diags, node->loc, "there is no profile \"%s\"; %s", name, mend);
-    free(mend);
+    char *hint = suggestion_finish(&s);
+    diag_error(diags, node->loc, "there is no profile \"%s\"; %s", name, hint);
+    free(hint);
     return NULL;
 }
 

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The keys "profiles" and "default-profile".
+/* The profile keys "profiles" and "default-profile".
  *
- * "profiles" holds named tables from 5QI to marking.  To tell them from the
- * whole file, the code calls each a "table". */
+ * Each entry of "profiles" is a named table from 5QI to marking.  The code
+ * calls it a QoS table, since "profile" also means the whole file. */
 
 #ifndef PROFILE_QOS_TABLE_H
 #define PROFILE_QOS_TABLE_H 1

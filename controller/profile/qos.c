@@ -34,6 +34,7 @@ read_qos(struct diags *diags, const struct node *node, struct qos *qos)
     *qos = (struct qos){qi, arp};
 }
 
+/* Reads the key "qfi" from the nonnull 'node' into 'qos_of_qfi'. */
 void
 read_qfi(struct diags *diags, const struct node *node,
          struct qos qos_of_qfi[GTPU_QFI_MAX + 1])

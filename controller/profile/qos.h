@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A flow's class, and the keys "qfi" and "5qi-from-dscp", which give one to a
- * packet without a session. */
+/* A QoS class (5QI and ARP), and the profile key "qfi", which gives the class
+ * of packets that have no known session. */
 
 #ifndef PROFILE_QOS_H
 #define PROFILE_QOS_H 1
@@ -10,13 +10,13 @@
 #include "qosmap/gtpu-key.h"
 
 /* Names cannot start with a digit, so the code says "qi" for 5QI and QCI.
- * 5QI 0 is reserved, and stands for one that is not known. */
+ * 5QI 0 is reserved, and stands for an unknown 5QI. */
 #define QI_MAX 255
 #define ARP_MAX 15
 
 extern const struct value_spec qi_spec, arp_spec;
 
-/* A flow's 5QI and ARP priority level.  0 is "not known". */
+/* A QoS flow's 5QI and ARP priority level.  0 is "not known". */
 struct qos {
     uint8_t qi;
     uint8_t arp;

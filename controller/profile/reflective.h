@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A DNN's key "reflective", and the key "reflection" with the limits of all.
- */
+/* The settings of reflective QoS: a DNN's key "reflective", and the profile
+ * key "reflection", whose limits apply to all DNNs. */
 
 #ifndef PROFILE_REFLECTIVE_H
 #define PROFILE_REFLECTIVE_H 1

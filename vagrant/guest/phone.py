@@ -19,8 +19,8 @@ from service import DOWNLOAD_PORT, SERVER, VOICE_PORT
 
 CONNECTIONS = 4
 WARM_UP = 2             # Seconds for TCP to leave slow start.
-PATIENCE = 2            # Seconds after the call until a packet counts as lost.
-RING_TIME = 30
+LOSS_TIMEOUT = 2        # Seconds after the call until a packet counts as lost.
+RING_TIME = 30          # Seconds to wait for the server to answer.
 
 # G.711 in RTP (RFC 3550 5.1): 160 samples, 50 times a second.
 RTP = struct.Struct("!BxHI4x160x")
@@ -87,7 +87,8 @@ class Phone:
         end = time.monotonic()
         rate = (self.downloaded - before) * 8 / (end - start)
 
-        while len(self.delays) < packets and time.monotonic() < end + PATIENCE:
+        while (len(self.delays) < packets
+               and time.monotonic() < end + LOSS_TIMEOUT):
             self.receive(0.1)
         if not self.delays:
             sys.exit("phone: no voice packet came back")

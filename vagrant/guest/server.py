@@ -22,7 +22,7 @@ def send_file(connection: socket.socket) -> None:
 
 
 def main() -> None:
-    # Debian's default, whichever the host has.
+    # Use CUBIC, Debian's default, whatever the host's default is.
     listener = socket.socket()
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
     listener.bind((SERVER, DOWNLOAD_PORT))

@@ -33,7 +33,7 @@ TEID = 1
 
 
 def qfi(packet: bytes) -> int:
-    """The tunnel has only IPv4, without options."""
+    """Returns the QFI for 'packet', which is IPv4 without options."""
     is_voice = (packet[9] == socket.IPPROTO_UDP
                 and VOICE_PORT in struct.unpack_from("!HH", packet, 20))
     return 2 if is_voice else 1
@@ -59,7 +59,7 @@ def main(direction: str, peer: str) -> None:
             udp.sendto(encapsulate(os.read(tun, 2048), PDU_TYPES[direction]),
                        (peer, GTPU_PORT))
         if udp in ready:
-            with suppress(OSError):         # It holds no IP packet.
+            with suppress(OSError):         # The payload is not IP.
                 os.write(tun, udp.recv(2048)[HEADER.size:])
 
 

@@ -17,7 +17,7 @@ bring_up() {
 }
 
 # Names and addresses the interfaces of the machine $1.  Each script begins
-# with this, so one that is run elsewhere ends before it has changed anything.
+# with this, so a script that is run on the wrong machine changes nothing.
 set_up_interfaces() {
     grep "^$1 " interfaces | while read -r _ name mac address; do
         device=$(ip -brief link | awk -v mac="$mac" \

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The commands "apply", "diff" and "remove". */
+/* "qosmap apply", "diff" and "remove": install a profile on a bridge, show
+ * what installing it would change, or uninstall it. */
 
 #include <config.h>
 
@@ -27,7 +28,7 @@ report_failure(const struct args *args, const struct loaded *loaded,
     if (!port) {
         return report_error(error);
     }
-    diag_error(&diags, find_port(loaded->profile, port),
+    diag_error(&diags, find_port_condition(loaded->profile, port),
                "%s has no port \"%s\"; \"ovs-ofctl show\" lists its ports",
                bridge->channel.name, port);
     print_diags(&diags, args->operands[0]);
@@ -81,9 +82,10 @@ warn_of_sessions(const struct profile *profile, const char *file_name)
     print_diags(&diags, file_name);
 }
 
-/* Says which target it is, and what that has to say of the profile. */
+/* Prints which target was chosen, and that target's warnings about the
+ * profile. */
 static void
-print_choice(const struct bridge *bridge)
+print_target(const struct bridge *bridge)
 {
     const char *warnings = programs_messages(bridge->programs, bridge->target);
     struct ds s = DS_EMPTY_INITIALIZER;
@@ -100,11 +102,12 @@ print_choice(const struct bridge *bridge)
     ds_destroy(&s);
 }
 
-/* The marker outlives its bridge and its switch.  Takes 'error', which says
- * why there is no connection, and returns it unless the bridge is gone and so
- * was the marker all that was left. */
+/* Detaches the BPF program, which outlives its bridge and its switch, without
+ * an OpenFlow connection.  Takes ownership of 'error', the reason why there is
+ * no connection.  Returns NULL if the bridge is gone and only the program was
+ * left, otherwise 'error'. */
 static char *
-detach_alone(struct bridge *bridge, char *error)
+detach_bpf_offline(struct bridge *bridge, char *error)
 {
     const char *name = bridge->channel.name;
     struct device device;
@@ -126,10 +129,11 @@ detach_alone(struct bridge *bridge, char *error)
     return NULL;
 }
 
-/* Warns of a daemon that holds the bridge.  With 'removes', deletes the lease
- * of one that is not known to run; if it does, it takes another. */
+/* Warns if a qosmapd holds the bridge's lease.  If 'removes' is true, deletes
+ * the lease unless its daemon is known to be running.  A daemon that is
+ * running takes a new lease. */
 static void
-mind_holder(struct bridge *bridge, bool removes)
+check_daemon_lease(struct bridge *bridge, bool removes)
 {
     const struct lease *lease = &bridge->snapshot.lease;
     enum liveness liveness = lease_liveness(lease);
@@ -166,13 +170,13 @@ do_job(const struct args *args, enum job job)
     if (!error) {
         error = bridge_do(&bridge, job);
     } else if (!loaded.program) {
-        error = detach_alone(&bridge, error);
+        error = detach_bpf_offline(&bridge, error);
     }
     if (bridge.program) {
-        print_choice(&bridge);
+        print_target(&bridge);
     }
     if (!error && job == JOB_APPLY) {
-        mind_holder(&bridge, !loaded.program);
+        check_daemon_lease(&bridge, !loaded.program);
     }
     if (!error && job == JOB_APPLY
         && (loaded.program ? bridge.target == &openflow13_target
@@ -204,7 +208,7 @@ cmd_diff(const struct args *args)
     return do_job(args, JOB_PLAN);
 }
 
-/* Without a profile, there is nothing to apply but the lack of one. */
+/* Removing is applying without a profile. */
 int
 cmd_remove(const struct args *args)
 {

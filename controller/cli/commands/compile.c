@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The commands "check" and "compile". */
+/* "qosmap check" and "qosmap compile": compile a profile, and print its
+ * warnings or its OpenFlow flows. */
 
 #include <config.h>
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "import". */
+/* "qosmap import": converts a Cisco configuration to a profile. */
 
 #include <config.h>
 
@@ -13,7 +13,8 @@
 #include "targets/load.h"
 #include "util.h"
 
-/* A configuration may have more than a profile can. */
+/* Returns true if the imported 'yaml' is a valid profile.  It may not be,
+ * since a configuration can exceed a profile's size limits. */
 static bool
 is_within_limits(struct ds *yaml, struct diags *diags)
 {

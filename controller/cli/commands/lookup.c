@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "lookup": which classes to show.  answer.c shows them. */
+/* "qosmap lookup": shows how a profile or a preset marks a 5QI, QFI or
+ * DSCP. */
 
 #include <config.h>
 
@@ -40,18 +41,6 @@ get_dscp(const struct args *args)
                      : option_to_number(args, OPTION_DSCP, 0, DSCP_MAX, 0);
 }
 
-static char *
-find_table(const struct profile *profile, const char *dnn,
-           const struct qos_table **table)
-{
-    char *error = NULL;
-    const struct dnn *found =
-        dnn ? dnn_find(profile->dnns, profile->n_dnns, dnn, &error) : NULL;
-
-    *table = profile_dnn_table(profile, found);
-    return error;
-}
-
 static struct qos
 get_qos(const struct args *args)
 {
@@ -62,23 +51,29 @@ get_qos(const struct args *args)
 static char *
 look_in_profile(const struct args *args, const struct profile *profile)
 {
-    struct question q = {.json = args->options[OPTION_JSON]};
-    char *error = find_table(profile, args->options[OPTION_DNN], &q.table);
+    struct lookup lookup = {.json = args->options[OPTION_JSON]};
+    const char *name = args->options[OPTION_DNN];
+    char *error = NULL;
+    const struct dnn *dnn =
+        name ? dnn_find(profile->dnns, profile->n_dnns, name, &error) : NULL;
 
     if (error) {
         return error;
     }
+    lookup.table = profile_dnn_table(profile, dnn);
     if (args->options[OPTION_QI]) {
-        answer_class(&q, get_qos(args));
+        lookup_print_class(&lookup, get_qos(args));
     } else if (args->options[OPTION_QFI]) {
-        answer_class(&q, profile->qos_of_qfi[option_to_number(
-                             args, OPTION_QFI, 0, GTPU_QFI_MAX, 0)]);
+        lookup_print_class(
+            &lookup, profile->qos_of_qfi[option_to_number(args, OPTION_QFI, 0,
+                                                          GTPU_QFI_MAX, 0)]);
     } else if (!args->options[OPTION_DSCP]) {
-        answer_profile(&q, profile);
+        lookup_print_profile(&lookup, profile);
     } else if (profile->qi_from_dscp) {
-        answer_class(
-            &q, (struct qos){profile->qi_from_dscp->qi_of_dscp[get_dscp(args)],
-                             0});
+        lookup_print_class(
+            &lookup,
+            (struct qos){profile->qi_from_dscp->qi_of_dscp[get_dscp(args)],
+                         0});
     } else {
         return xstrdup("the profile takes no 5QI from a DSCP; add "
                        "\"5qi-from-dscp: ietf\", or leave out the profile");
@@ -89,15 +84,15 @@ look_in_profile(const struct args *args, const struct profile *profile)
 static void
 look_in_preset(const struct args *args)
 {
-    struct question q = {.preset = get_preset(args),
-                         .json = args->options[OPTION_JSON]};
+    struct lookup lookup = {.preset = get_preset(args),
+                            .json = args->options[OPTION_JSON]};
 
     if (args->options[OPTION_QI]) {
-        answer_class(&q, get_qos(args));
+        lookup_print_class(&lookup, get_qos(args));
     } else if (args->options[OPTION_DSCP]) {
-        answer_dscp(&q, get_dscp(args));
+        lookup_print_dscp(&lookup, get_dscp(args));
     } else {
-        answer_preset(&q);
+        lookup_print_preset(&lookup);
     }
 }
 

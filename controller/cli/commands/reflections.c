@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "reflections".  It prints each rule as it comes, since there may
- * be millions. */
+/* "qosmap reflections": lists or flushes a switch's reflective QoS rules.  It
+ * prints each rule on arrival, since there may be millions. */
 
 #include <config.h>
 
@@ -23,8 +23,9 @@ struct printer {
     struct ds line;
 };
 
-/* A rule in the operator's terms.  What it lacks is -1, or has version 0. */
-struct terms {
+/* A rule's key, unpacked.  An absent number is -1, and an absent address has
+ * version 0. */
+struct rule_fields {
     const char *kind;
     int protocol;
     struct prefix ue;
@@ -34,8 +35,8 @@ struct terms {
     int64_t spi;
 };
 
-static struct terms
-get_terms(const struct reflect_key *key)
+static struct rule_fields
+get_fields(const struct reflect_key *key)
 {
     static const char *const kinds[] = {
         [REFLECT_KIND_FLOW] = "flow",
@@ -47,7 +48,7 @@ get_terms(const struct reflect_key *key)
     bool has_spi = key->kind == REFLECT_KIND_DOWNLINK_SA || !has_ue;
     bool has_ports = protocol_has_ports(key->protocol);
 
-    return (struct terms){
+    return (struct rule_fields){
         .kind = key->kind < ARRAY_SIZE(kinds) ? kinds[key->kind] : "unknown",
         .protocol = has_ue ? key->protocol : -1,
         .ue = has_ue ? prefix_from_mapped(key->ue) : (struct prefix){0},
@@ -70,7 +71,8 @@ format_end(const char *name, const struct prefix *address, int64_t port,
     }
 }
 
-/* 'word' stands for 'number', unless it is NULL. */
+/* Appends " KEY=WORD" or, if 'word' is NULL, " KEY=NUMBER" to 's'.  Appends
+ * nothing for a negative 'number'. */
 static void
 format_word(const char *key, const char *word, int number, struct ds *s)
 {
@@ -82,20 +84,20 @@ format_word(const char *key, const char *word, int number, struct ds *s)
 }
 
 static void
-format_text(const struct listed_rule *rule, const struct terms *t,
+format_text(const struct listed_rule *rule, const struct rule_fields *f,
             struct ds *s)
 {
     const struct keyword *protocol = protocol_spec.words;
 
-    while (protocol->name && (int) protocol->value != t->protocol) {
+    while (protocol->name && (int) protocol->value != f->protocol) {
         protocol++;
     }
-    ds_put_cstr(s, t->kind);
-    format_word("protocol", protocol->name, t->protocol, s);
-    format_end("ue", &t->ue, t->ue_port, s);
-    format_end("remote", &t->remote, t->remote_port, s);
-    if (t->spi >= 0) {
-        ds_put_format(s, " spi=0x%08" PRIx64, t->spi);
+    ds_put_cstr(s, f->kind);
+    format_word("protocol", protocol->name, f->protocol, s);
+    format_end("ue", &f->ue, f->ue_port, s);
+    format_end("remote", &f->remote, f->remote_port, s);
+    if (f->spi >= 0) {
+        ds_put_format(s, " spi=0x%08" PRIx64, f->spi);
     }
     format_word("dscp", dscp_to_name(rule->dscp), rule->dscp, s);
     ds_put_format(s, " idle-seconds=%u\n", rule->idle_seconds);
@@ -121,18 +123,18 @@ put_address(struct json *json, const char *name, const struct prefix *address)
 }
 
 static void
-format_json(const struct listed_rule *rule, const struct terms *t,
+format_json(const struct listed_rule *rule, const struct rule_fields *f,
             struct ds *s)
 {
     struct json *json = json_object_create();
 
-    json_object_put_string(json, "kind", t->kind);
-    put_number(json, "protocol", t->protocol);
-    put_address(json, "ue_address", &t->ue);
-    put_number(json, "ue_port", t->ue_port);
-    put_address(json, "remote_address", &t->remote);
-    put_number(json, "remote_port", t->remote_port);
-    put_number(json, "spi", t->spi);
+    json_object_put_string(json, "kind", f->kind);
+    put_number(json, "protocol", f->protocol);
+    put_address(json, "ue_address", &f->ue);
+    put_number(json, "ue_port", f->ue_port);
+    put_address(json, "remote_address", &f->remote);
+    put_number(json, "remote_port", f->remote_port);
+    put_number(json, "spi", f->spi);
     put_number(json, "dscp", rule->dscp);
     put_number(json, "idle_seconds", rule->idle_seconds);
     json_to_ds(json, JSSF_SORT, s);
@@ -144,18 +146,18 @@ format_json(const struct listed_rule *rule, const struct terms *t,
 static bool
 print_rule(const struct listed_rule *rule, void *printer)
 {
-    struct terms t = get_terms(&rule->key);
+    struct rule_fields f = get_fields(&rule->key);
     struct printer *p = printer;
 
-    if (p->ue_network.version && !prefix_covers(&p->ue_network, &t.ue)) {
+    if (p->ue_network.version && !prefix_covers(&p->ue_network, &f.ue)) {
         return true;
     }
     ds_clear(&p->line);
     if (p->as_json) {
         ds_put_cstr(&p->line, p->n_printed ? ",\n" : JSON_START "\n");
-        format_json(rule, &t, &p->line);
+        format_json(rule, &f, &p->line);
     } else {
-        format_text(rule, &t, &p->line);
+        format_text(rule, &f, &p->line);
     }
     p->n_printed++;
     return fputs(ds_cstr(&p->line), stdout) != EOF;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "replay". */
+/* "qosmap replay": marks the packets of a capture in a private switch. */
 
 #include <config.h>
 
@@ -47,7 +47,8 @@ show_progress(uint64_t n_packets, uint64_t n_bytes, void *aux)
     fputc(p->is_terminal ? '\r' : '\n', stderr);
 }
 
-/* Lets a signal end a wait for a pipe, so that the clean-up gets to run. */
+/* Makes signals interrupt a blocked read from a pipe, so that the clean-up
+ * runs. */
 static void
 catch_signals(void)
 {
@@ -141,7 +142,8 @@ replay_file(struct replay *replay, bool json)
     return error;
 }
 
-/* A replay does not keep a capture's pace, and drops no packet. */
+/* Warns that rate limits have no effect, since a replay neither keeps the
+ * capture's timing nor drops packets. */
 static void
 warn_of_rate_limits(const struct profile *profile, const char *file_name)
 {
@@ -164,7 +166,8 @@ warn_of_rate_limits(const struct profile *profile, const char *file_name)
     print_diags(&diags, file_name);
 }
 
-/* Returns false if ovs-ext cannot stand in for the target. */
+/* Replaces the target ovs-bpf, which a private switch cannot run, by ovs-ext.
+ * Returns false if ovs-ext cannot compile the profile. */
 static bool
 choose_private_target(struct loaded *loaded)
 {

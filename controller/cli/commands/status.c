@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The commands "status" and "reload", which talk to qosmapd. */
+/* "qosmap status" and "qosmap reload": ask qosmapd, over its control socket,
+ * for its state or to reread its profile. */
 
 #include <config.h>
 
@@ -24,8 +25,8 @@
 #include "unixctl.h"
 #include "util.h"
 
-/* Connects to the one qosmapd that has its socket in the usual place.  One
- * that was killed leaves a socket behind. */
+/* Connects '*client' to the only qosmapd that answers in Open vSwitch's run
+ * directory.  Skips the sockets that killed daemons leave behind. */
 static char *
 find_daemon(struct jsonrpc **client)
 {
@@ -60,7 +61,8 @@ find_daemon(struct jsonrpc **client)
                            ovs_rundir());
 }
 
-/* Stores the reply to 'command' in '*result' or in '*refusal'. */
+/* Sends 'command' to qosmapd, and stores the reply in '*result' or, if the
+ * command failed, in '*refusal'.  Returns NULL, or a connection error. */
 static char *
 ask_daemon(const struct args *args, const char *command, char *argument,
            char **result, char **refusal)
@@ -167,7 +169,7 @@ print_status(const struct args *args, const struct json *status)
     ds_destroy(&s);
 }
 
-/* A watch outlasts a restart of what it watches. */
+/* With --watch, keeps polling while the daemon or the switch restarts. */
 int
 cmd_status(const struct args *args)
 {

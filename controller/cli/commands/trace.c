@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "trace". */
+/* "qosmap trace": explains how a profile marks one packet. */
 
 #include <config.h>
 

@@ -80,7 +80,8 @@ add_node(struct builder *b, enum node_type type, struct loc loc,
     return node;
 }
 
-/* Allows only the tags that say what a value would be without them. */
+/* Returns true if 'tag' is NULL or is a standard tag that changes no value's
+ * meaning.  Otherwise reports an error. */
 static bool
 check_tag(struct builder *b, const yaml_char_t *tag, struct loc loc)
 {
@@ -174,12 +175,13 @@ open_node(struct builder *b, enum node_type type, struct loc loc,
     if (!attach(b, node, loc)) {
         return false;
     }
-    node->weight = b->weight - 1; /* Until close_node(). */
+    node->weight = b->weight - 1; /* close_node() turns this into a size. */
     b->open[b->depth++] = node;
     return true;
 }
 
-/* Adds the key of a mapping to 'keys'.  Returns false if it was there. */
+/* Adds 'key', in lower case, to 'keys'.  Returns false if it was already
+ * there. */
 static bool
 add_key(struct sset *keys, const struct node *key)
 {
@@ -209,7 +211,8 @@ merge_mapping(struct builder *b, struct node *node, struct sset *keys,
     return true;
 }
 
-/* Replaces "<<: *name" in the mapping 'node' by the keys that it lacks. */
+/* Expands YAML's merge key: replaces "<<: *name" in the mapping 'node' by the
+ * keys of "name" that 'node' lacks. */
 static bool
 expand_merge_key(struct builder *b, struct node *node)
 {
@@ -288,7 +291,7 @@ handle_event(struct builder *b, const yaml_event_t *event)
     }
 }
 
-/* Returns the place of the byte at 'offset' in 'text'. */
+/* Returns the line and column of the byte at 'offset' in 'text'. */
 static struct loc
 loc_from_offset(const char *text, size_t offset)
 {
@@ -387,8 +390,6 @@ tree_check_size(size_t size, struct diags *diags)
 struct node *
 tree_parse(const void *data, size_t size, struct diags *diags)
 {
-    struct loc start = {1, 1};
-
     if (!tree_check_size(size, diags)) {
         return NULL;
     }
@@ -402,7 +403,7 @@ tree_parse(const void *data, size_t size, struct diags *diags)
         tree_destroy(b.root);
         b.root = NULL;
     } else if (!b.root) {
-        diag_error(diags, start,
+        diag_error(diags, (struct loc){1, 1},
                    "the file is empty; a profile needs \"version\" and "
                    "\"profiles\"");
     }

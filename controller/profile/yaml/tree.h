@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A YAML document as a tree that remembers where each part came from.
+/* Parses a YAML document into a tree whose nodes know their line and column.
  *
- * libyaml's own loader has no limits and lets a key repeat, so this one is
- * built on its events.  An alias shares the node that it names. */
+ * libyaml's own loader has no size limits and allows duplicate keys, so the
+ * tree is built from libyaml's events.  An alias shares the node that it
+ * names. */
 
 #ifndef PROFILE_YAML_TREE_H
 #define PROFILE_YAML_TREE_H 1
@@ -34,8 +35,8 @@ struct node {
 
     /* Private. */
     size_t allocated;
-    size_t weight;     /* Nodes in this one, with aliases expanded. */
-    struct node *next; /* The node that was created after this one. */
+    size_t weight;     /* Size of the subtree, with aliases expanded. */
+    struct node *next; /* In order of creation, for tree_destroy(). */
 };
 
 bool tree_check_size(size_t, struct diags *);

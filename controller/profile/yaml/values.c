@@ -60,8 +60,8 @@ read_list(struct diags *diags, const struct node *node, const char *name)
                           "a list, with \"- \" before each item");
 }
 
-/* Returns the items of '*nodep', or if it is not a list, itself as the only
- * one, and stores their number in '*n'. */
+/* Returns the items of the list '*nodep', and stores their number in '*n'.  A
+ * node that is not a list counts as a list of one item. */
 const struct node *const *
 read_one_or_more(struct diags *diags, const struct node *const *nodep,
                  const char *name, size_t *n)
@@ -108,16 +108,16 @@ find_key(struct diags *diags, const struct node *node, const char *name,
         suggestion_offer(&s, key->name);
     }
 
-    char *mend = suggestion_finish(&s);
+    char *hint = suggestion_finish(&s);
     diag_error(diags, node->loc, "unknown key \"%s\" in %s; %s", node->text,
                name,
-               strchr(node->text, ':') ? "a space must follow a colon" : mend);
-    free(mend);
+               strchr(node->text, ':') ? "a space must follow a colon" : hint);
+    free(hint);
     return NULL;
 }
 
-/* Reads the mapping 'node', storing the value of each of 'keys', or NULL, in
- * the same place in 'values'.  Returns true if nothing was wrong. */
+/* Reads the mapping 'node'.  Stores the value of 'keys[i]', or NULL if that
+ * key is absent, in 'values[i]'.  Returns true if there was no error. */
 bool
 read_keys(struct diags *diags, const struct node *node, const char *name,
           const struct key keys[], const struct node *values[])
@@ -142,7 +142,7 @@ read_keys(struct diags *diags, const struct node *node, const char *name,
         }
     }
 
-    /* A misspelt key would be reported twice. */
+    /* Do not also report a misspelt key as missing. */
     bool all_known = diags->n_errors == n_errors;
     for (size_t i = 0; node && all_known && keys[i].name; i++) {
         if (keys[i].required && !values[i]) {
@@ -165,7 +165,7 @@ is_printable_name(const char *name)
     return *name;
 }
 
-/* Returns a copy, for the caller to free. */
+/* Returns a copy of 's' in lower case, for the caller to free. */
 char *
 lower_case(const char *s)
 {
@@ -177,8 +177,9 @@ lower_case(const char *s)
     return lower;
 }
 
-/* Returns a copy of the name in 'key', after adding it in lower case to
- * 'names' for 'object'. */
+/* Returns a copy of the name in 'key', for the caller to free.  Adds the name,
+ * in lower case, to 'names', and reports an error if it is a duplicate.
+ * 'what' is the kind of object that it names. */
 char *
 read_name(struct diags *diags, const struct node *key, const char *what,
           struct sset *names)
@@ -243,7 +244,7 @@ static void
 report_bad_number(struct diags *diags, const struct node *node,
                   const struct value_spec *spec, bool allow_range)
 {
-    struct ds mend = DS_EMPTY_INITIALIZER;
+    struct ds hint = DS_EMPTY_INITIALIZER;
 
     if (spec->words) {
         struct suggestion s = {.word = node->text};
@@ -252,19 +253,19 @@ report_bad_number(struct diags *diags, const struct node *node,
             suggestion_offer(&s, w->name);
         }
         bool is_close = s.best != NULL;
-        ds_put_and_free_cstr(&mend, suggestion_finish(&s));
+        ds_put_and_free_cstr(&hint, suggestion_finish(&s));
         if (!is_close && spec->min <= spec->max) {
-            ds_put_format(&mend, ", or a number from %u to %u", spec->min,
+            ds_put_format(&hint, ", or a number from %u to %u", spec->min,
                           spec->max);
         }
     } else {
         ds_put_format(
-            &mend, "use a number from %u to %u%s", spec->min, spec->max,
+            &hint, "use a number from %u to %u%s", spec->min, spec->max,
             allow_range ? ", a range as in 1-3 or a list as in [1, 2]" : "");
     }
     diag_error(diags, node->loc, "\"%s\" is not a valid %s; %s", node->text,
-               spec->name, ds_cstr(&mend));
-    ds_destroy(&mend);
+               spec->name, ds_cstr(&hint));
+    ds_destroy(&hint);
 }
 
 static bool
@@ -303,7 +304,7 @@ read_range(struct diags *diags, const struct node *node,
     return true;
 }
 
-/* Returns true if it stored a number in '*value'. */
+/* Reads a number or keyword into '*value'.  Returns true if successful. */
 bool
 read_number(struct diags *diags, const struct node *node,
             const struct value_spec *spec, uint32_t *value)
@@ -317,7 +318,8 @@ read_number(struct diags *diags, const struct node *node,
     return true;
 }
 
-/* Reads a number, a range "A-B" or a list of those into the empty 'set'. */
+/* Reads a number, a range "A-B", or a list of numbers and ranges, into the
+ * empty 'set'. */
 void
 read_ranges(struct diags *diags, const struct node *node,
             const struct value_spec *spec, struct ranges *set)
@@ -333,7 +335,8 @@ read_ranges(struct diags *diags, const struct node *node,
     ranges_normalize(set);
 }
 
-/* Returns a 1-bit for each word in 'node', or 'fallback' without any. */
+/* Reads a keyword or a list of keywords.  Returns a bitmap of their values, or
+ * 'fallback' if there are none. */
 unsigned int
 read_flags(struct diags *diags, const struct node *node,
            const struct value_spec *spec, unsigned int fallback)
@@ -353,12 +356,13 @@ read_flags(struct diags *diags, const struct node *node,
     return flags ? flags : fallback;
 }
 
-/* Returns true if it stored a value in '*value'. */
+/* Reads a number with a unit into '*value', in the base unit of 'spec'.
+ * Returns true if successful. */
 bool
 read_with_unit(struct diags *diags, const struct node *node,
-               const struct unit_spec *q, uint32_t *value)
+               const struct unit_spec *spec, uint32_t *value)
 {
-    const char *text = read_text(diags, node, q->name);
+    const char *text = read_text(diags, node, spec->name);
 
     if (!text) {
         return false;
@@ -367,23 +371,24 @@ read_with_unit(struct diags *diags, const struct node *node,
     char *end;
     double number = strtod(text, &end);
     bool is_decimal = end == text + strspn(text, "0123456789.");
-    for (const struct keyword *unit = q->units; is_decimal && unit->name;
+    for (const struct keyword *unit = spec->units; is_decimal && unit->name;
          unit++) {
         double count = round(number * unit->value / 1000);
 
-        if (!strcasecmp(end + strspn(end, " "), unit->name) && count >= q->min
-            && count <= q->max) {
+        if (!strcasecmp(end + strspn(end, " "), unit->name)
+            && count >= spec->min && count <= spec->max) {
             *value = (uint32_t) count;
             return true;
         }
     }
     diag_error(diags, node->loc,
                "\"%s\" is not a valid %s; give a number and its unit, %s",
-               text, q->name, q->example);
+               text, spec->name, spec->example);
     return false;
 }
 
-/* Returns true if it stored an address or a network in '*prefix'. */
+/* Reads an IP address or network into '*prefix'.  Returns true if
+ * successful. */
 bool
 read_prefix(struct diags *diags, const struct node *node, const char *name,
             struct prefix *prefix)
@@ -416,7 +421,8 @@ read_prefix(struct diags *diags, const struct node *node, const char *name,
     return true;
 }
 
-/* Reads an address, a network or a list of those into the empty 'set'. */
+/* Reads an address, a network, or a list of addresses and networks, into the
+ * empty 'set'. */
 void
 read_prefixes(struct diags *diags, const struct node *node, const char *name,
               struct prefixes *set)
@@ -430,7 +436,8 @@ read_prefixes(struct diags *diags, const struct node *node, const char *name,
     }
 }
 
-/* Returns false, after an error, if 'node' has too many items. */
+/* Returns true if 'node' is present and its 'n' items are at most 'limit'.
+ * Reports an error if there are too many. */
 bool
 within_limit(struct diags *diags, const struct node *node, size_t n,
              size_t limit, const char *what)

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Typed values from a YAML tree.
+/* Reads typed values from a YAML tree: keys, numbers, ranges and addresses.
  *
- * Each function reports what is wrong, with the likely mend, and carries on,
- * so that one run shows all of a file's errors.  A null 'node' is a key that
- * was left out: it is no error and changes nothing.  'name' is how a message
- * refers to the value.  Keys and words may be in any letter case. */
+ * Each function reports what is wrong, with the likely fix, and carries on, so
+ * that one run shows all of a file's errors.  A null 'node' is a key that was
+ * left out: it is no error and changes nothing.  'name' is how a message
+ * refers to the value.  Keys and keywords may be in any letter case. */
 
 #ifndef PROFILE_YAML_VALUES_H
 #define PROFILE_YAML_VALUES_H 1
@@ -34,13 +34,14 @@ char *read_name(struct diags *, const struct node *key, const char *what,
                 struct sset *names);
 bool node_is_blank(const struct node *);
 
-/* A word that stands for a number.  An array ends with a null 'name'. */
+/* A name that stands for a number.  An array ends with a null 'name'. */
 struct keyword {
     const char *name;
     uint32_t value;
 };
 
-/* The numbers that a value may be.  With 'min' above 'max', only words. */
+/* What a value may be: a number from 'min' to 'max', or one of 'words'.  If
+ * 'min' is above 'max', only the words are valid. */
 struct value_spec {
     const char *name;
     uint32_t min;
@@ -59,7 +60,9 @@ void read_ranges(struct diags *, const struct node *,
 unsigned int read_flags(struct diags *, const struct node *,
                         const struct value_spec *, unsigned int fallback);
 
-/* Each unit is a number of thousandths of what 'min' and 'max' count. */
+/* A value that must have a unit: a rate, a size or a time.  'min' and 'max'
+ * are in a base unit, and each of 'units' is in thousandths of the base unit.
+ */
 struct unit_spec {
     const char *name;
     const char *example;
@@ -68,7 +71,7 @@ struct unit_spec {
     struct keyword units[9];
 };
 
-/* In kbit/s. */
+/* A "struct unit_spec" for a rate, whose base unit is kbit/s. */
 #define RATE_SPEC(NAME)                                               \
     {                                                                 \
         NAME, "from 1kbps to 4000Gbps, as in 10Mbps", 1, 4000000000,  \
