@@ -7,35 +7,35 @@ noinst_LTLIBRARIES += lib/libovsext.la
 lib_libopenvswitch_la_LIBADD += lib/libovsext.la
 lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
 lib_libovsext_la_SOURCES = \
-	lib/ovs-ext/userspace/bridge-id.c \
+	lib/ovs-ext/common/session-msg.c \
 	lib/ovs-ext/userspace/action/fragment-cache.c \
+	lib/ovs-ext/userspace/action/mark-burst.c \
+	lib/ovs-ext/userspace/action/mark-dscp.c \
+	lib/ovs-ext/userspace/action/mark-execute.c \
+	lib/ovs-ext/userspace/action/mark-reflect.c \
+	lib/ovs-ext/userspace/action/mark-xlate.c \
+	lib/ovs-ext/userspace/bridge-id.c \
 	lib/ovs-ext/userspace/match/gtpu-extract.c \
 	lib/ovs-ext/userspace/match/gtpu-field.c \
 	lib/ovs-ext/userspace/match/gtpu-lookup.c \
 	lib/ovs-ext/userspace/match/gtpu-odp.c \
 	lib/ovs-ext/userspace/match/gtpu-support.c \
-	lib/ovs-ext/userspace/action/mark-burst.c \
-	lib/ovs-ext/userspace/action/mark-dscp.c \
-	lib/ovs-ext/userspace/action/mark-execute.c \
-	lib/ovs-ext/userspace/action/mark-xlate.c \
+	lib/ovs-ext/userspace/match/prefetch.c \
 	lib/ovs-ext/userspace/packet-headers.c \
 	lib/ovs-ext/userspace/queue-send.c \
-	lib/ovs-ext/userspace/session/rate-limiter.c \
 	lib/ovs-ext/userspace/reflect/reflect-list.c \
-	lib/ovs-ext/userspace/reflect/reflect-packet.c \
 	lib/ovs-ext/userspace/reflect/reflect-table.c \
-	lib/ovs-ext/userspace/session/session-lookahead.c \
-	lib/ovs-ext/common/session-msg.c \
-	lib/ovs-ext/userspace/session/session-plan.c \
+	lib/ovs-ext/userspace/session/rate-limiter.c \
 	lib/ovs-ext/userspace/session/session-service.c \
-	lib/ovs-ext/userspace/session/session-table.c
+	lib/ovs-ext/userspace/session/session-table.c \
+	lib/ovs-ext/userspace/session/tunnel-qos.c
 
 if DPDK_NETDEV
 lib_libovsext_la_SOURCES += \
 	lib/ovs-ext/userspace/offload/offload-flow.c \
-	lib/ovs-ext/userspace/offload/offload-gate.c \
 	lib/ovs-ext/userspace/offload/offload-items.c \
-	lib/ovs-ext/userspace/offload/offload-plan.c
+	lib/ovs-ext/userspace/offload/offload-jump.c \
+	lib/ovs-ext/userspace/offload/offload-split.c
 endif
 
 lib/meta-flow.inc lib/nx-match.inc: $(srcdir)/include/qosmap/fields.def

@@ -8,11 +8,10 @@ sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 
 session_table_sources = ovs-ext/common/session-msg.c \
 	ovs-ext/userspace/bridge-id.c \
-	$(filter-out %/session-lookahead.c %/reflect-packet.c, \
-		$(call sources_in,ovs-ext/userspace/session ovs-ext/userspace/reflect))
+	$(call sources_in,ovs-ext/userspace/session ovs-ext/userspace/reflect)
 packet_sources = $(addprefix ovs-ext/userspace/,action/fragment-cache.c \
-	action/mark-execute.c match/gtpu-extract.c packet-headers.c \
-	reflect/reflect-packet.c)
+	action/mark-execute.c action/mark-reflect.c match/gtpu-extract.c \
+	match/prefetch.c packet-headers.c)
 checked_sources = $(library_sources) $(session_table_sources) \
 	$(packet_sources) $(addprefix ovs-ext/userspace/,action/mark-burst.c \
 	action/mark-dscp.c match/gtpu-lookup.c)

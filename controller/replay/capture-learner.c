@@ -8,7 +8,7 @@
 
 #include "learn/link.h"
 #include "ovs-ext/common/reflect-key.h"
-#include "ovs-ext/userspace/reflect/reflect-packet.h"
+#include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/session/session-table.h"
 #include "util.h"
 

@@ -8,7 +8,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* ovs-ext/common/reflect-steps.h says how the three for ESP work together. */
+/* ovs-ext/common/reflect-algorithm.h says how the three for ESP work together.
+ */
 enum reflect_kind {
     REFLECT_KIND_FLOW = 0,
     REFLECT_KIND_ESP_PEER = 1,

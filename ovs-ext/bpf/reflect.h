@@ -7,7 +7,7 @@
 
 #include "ovs-ext/bpf/rule-table.h"
 #include "ovs-ext/bpf/session.h"
-#include "ovs-ext/common/reflect-steps.h"
+#include "ovs-ext/common/reflect-algorithm.h"
 
 struct reflect_context {
     struct packet packet;

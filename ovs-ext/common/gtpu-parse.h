@@ -29,7 +29,7 @@
 #endif
 
 #ifdef __bpf__
-#include "ovs-ext/bpf/place.h"
+#include "ovs-ext/bpf/packet-ptr.h"
 #else
 typedef const uint8_t *gtpu_place;
 #define GTPU_NOWHERE NULL

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What ovs-ext/userspace/offload/offload-plan.h makes of the flows that a
+/* What ovs-ext/userspace/offload/offload-split.h makes of the flows that a
  * profile compiles to.
  */
 

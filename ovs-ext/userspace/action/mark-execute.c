@@ -6,8 +6,8 @@
 
 #include "coverage.h"
 #include "ovs-ext/userspace/action/fragment-cache.h"
+#include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/packet-headers.h"
-#include "ovs-ext/userspace/reflect/reflect-packet.h"
 #include "ovs-ext/userspace/session/session-table.h"
 #include "qosmap/dscp.h"
 #include "timeval.h"

@@ -3,10 +3,10 @@
 /* Included by lib/netdev-offload-dpdk.c, whose translation of the outer
  * headers and of the other actions these functions use. */
 
+#include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"
 #include "ovs-ext/userspace/offload/offload-flow.h"
 #include "ovs-ext/userspace/offload/offload-nic.h"
-#include "ovs-ext/userspace/offload/offload-plan.h"
-#include "ovs-ext/userspace/offload/offload-port.h"
+#include "ovs-ext/userspace/offload/offload-split.h"
 
 /* Returns true if a flow is one for offload_flow_put().  It stays with the
  * code that first took it, whatever its actions become. */

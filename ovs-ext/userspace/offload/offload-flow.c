@@ -12,10 +12,10 @@
 #include "openvswitch/hmap.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/thread.h"
-#include "ovs-ext/userspace/offload/offload-gate.h"
 #include "ovs-ext/userspace/offload/offload-items.h"
+#include "ovs-ext/userspace/offload/offload-jump.h"
 #include "ovs-ext/userspace/offload/offload-nic.h"
-#include "ovs-ext/userspace/offload/offload-plan.h"
+#include "ovs-ext/userspace/offload/offload-split.h"
 #include "timeval.h"
 
 struct flow_rule {

@@ -7,7 +7,7 @@
 #include "hash.h"
 #include "heap.h"
 #include "openvswitch/hmap.h"
-#include "ovs-ext/common/reflect-steps.h"
+#include "ovs-ext/common/reflect-algorithm.h"
 #include "ovs-thread.h"
 #include "random.h"
 #include "timeval.h"

@@ -20,7 +20,7 @@
 #include "byte-order.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "ovs-ext/userspace/session/rate-limiter.h"
-#include "ovs-ext/userspace/session/session-plan.h"
+#include "ovs-ext/userspace/session/tunnel-qos.h"
 #include "ovs-rcu.h"
 
 #define SESSION_TABLE_MAX_FLOWS 8000000

@@ -14,8 +14,8 @@
  *
  * Any thread may call these functions. */
 
-#ifndef OFFLOAD_GATE_H
-#define OFFLOAD_GATE_H 1
+#ifndef OFFLOAD_JUMP_H
+#define OFFLOAD_JUMP_H 1
 
 #include <netinet/in.h>
 #include <stdbool.h>
@@ -38,4 +38,4 @@ struct offload_gate *offload_gate_ref(struct netdev *, bool transfer,
 void offload_gate_unref(struct offload_gate *);
 bool offload_gate_poll(struct offload_gate *);
 
-#endif /* offload-gate.h */
+#endif /* offload-jump.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/userspace/session/session-plan.h"
+#include "ovs-ext/userspace/session/tunnel-qos.h"
 
 #include "byte-order.h"
 #include "hash.h"

@@ -6,7 +6,7 @@
  * rules.  So they are destroyed first, and created anew afterwards. */
 
 #ifdef DPDK_NETDEV
-#include "ovs-ext/userspace/offload/offload-port.h"
+#include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"
 
 static void
 pmd_offload_again(struct dp_netdev_pmd_thread *pmd, odp_port_t in_port)

@@ -6,11 +6,11 @@
  * While the datapath works on one packet of a batch, this fetches the slot of
  * a later one, and if plans are many, the plan of one in between. */
 
-#ifndef SESSION_LOOKAHEAD_H
-#define SESSION_LOOKAHEAD_H 1
+#ifndef PREFETCH_H
+#define PREFETCH_H 1
 
+#include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/match/gtpu-extract.h"
-#include "ovs-ext/userspace/reflect/reflect-packet.h"
 #include "ovs-ext/userspace/session/session-table.h"
 
 #define LOOKAHEAD_PLAN 4
@@ -63,4 +63,4 @@ session_lookahead_step(struct session_lookahead *ahead, size_t i)
     }
 }
 
-#endif /* session-lookahead.h */
+#endif /* prefetch.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/userspace/reflect/reflect-packet.h"
+#include "ovs-ext/userspace/action/mark-reflect.h"
 
 #include "ovs-ext/userspace/packet-guess.h"
 #include "ovs-ext/userspace/packet-headers.h"

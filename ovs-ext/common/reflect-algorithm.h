@@ -11,8 +11,8 @@
  * wherever the peer moves.  There its downlink SA looks new and leaves its
  * DSCP again, so the uplink SA claims that too, lest another SA do. */
 
-#ifndef REFLECT_STEPS_H
-#define REFLECT_STEPS_H 1
+#ifndef REFLECT_ALGORITHM_H
+#define REFLECT_ALGORITHM_H 1
 
 #include "ovs-ext/common/reflect-key.h"
 
@@ -181,4 +181,4 @@ reflect_downlink(struct reflect_context *ctx, const struct reflect_key *key,
     }
 }
 
-#endif /* reflect-steps.h */
+#endif /* reflect-algorithm.h */

@@ -9,8 +9,8 @@
  *
  * One thread writes.  For readers, who use RCU, a plan is immutable. */
 
-#ifndef SESSION_PLAN_H
-#define SESSION_PLAN_H 1
+#ifndef TUNNEL_QOS_H
+#define TUNNEL_QOS_H 1
 
 #include "openvswitch/types.h"
 #include "ovs-ext/common/session-entry.h"
@@ -134,4 +134,4 @@ session_plan_match(const struct session_plan *plan,
     return NULL;
 }
 
-#endif /* session-plan.h */
+#endif /* tunnel-qos.h */

@@ -12,7 +12,7 @@
  *   - A G-PDU to port 2152, either without extensions or with an uplink or
  *     downlink container, around IPv4 or IPv6.  That the NIC finds the inner
  *     header is what vouches for the extensions.  It belongs to no session:
- *     offload-gate.h sees to that.
+ *     offload-jump.h sees to that.
  *
  *   - A packet that its protocol or its ports show not to be GTP-U, nor any
  *     other tunnel that the cached flow would tell apart.  Masks cannot leave
@@ -27,8 +27,8 @@
  *
  * A NIC cannot copy either, so "copy_inner" takes a rule for each DSCP. */
 
-#ifndef OFFLOAD_PLAN_H
-#define OFFLOAD_PLAN_H 1
+#ifndef OFFLOAD_SPLIT_H
+#define OFFLOAD_SPLIT_H 1
 
 #include "openvswitch/match.h"
 
@@ -71,4 +71,4 @@ bool offload_pull_marking(const struct nlattr **actions, size_t *actions_len,
 bool offload_plan(const struct match *, struct offload_marking,
                   offload_rule_cb *, void *aux);
 
-#endif /* offload-plan.h */
+#endif /* offload-split.h */

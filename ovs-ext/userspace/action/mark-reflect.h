@@ -2,8 +2,8 @@
 
 /* Reflective QoS on the userspace datapath's packets. */
 
-#ifndef REFLECT_PACKET_H
-#define REFLECT_PACKET_H 1
+#ifndef MARK_REFLECT_H
+#define MARK_REFLECT_H 1
 
 #include "qosmap/action.h"
 
@@ -18,4 +18,4 @@ void reflect_execute(struct dp_packet_batch *, const struct reflection *,
 const struct session_plan *reflect_find_subscriber(const struct reflect_key *,
                                                    struct tunnel_id *);
 
-#endif /* reflect-packet.h */
+#endif /* mark-reflect.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/userspace/offload/offload-plan.h"
+#include "ovs-ext/userspace/offload/offload-split.h"
 
 #include "flow.h"
 #include "netlink.h"

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/userspace/session/session-lookahead.h"
+#include "ovs-ext/userspace/match/prefetch.h"
 
 #include "ovs-ext/userspace/packet-guess.h"
 

@@ -6,8 +6,8 @@
  * "window", after which reading at a constant offset in it is one instruction.
  */
 
-#ifndef BPF_PLACE_H
-#define BPF_PLACE_H 1
+#ifndef BPF_PACKET_PTR_H
+#define BPF_PACKET_PTR_H 1
 
 #include <linux/bpf.h>
 
@@ -174,4 +174,4 @@ gtpu_copy(void *dst, gtpu_place place, size_t size)
     }
 }
 
-#endif /* bpf/place.h */
+#endif /* bpf/packet-ptr.h */

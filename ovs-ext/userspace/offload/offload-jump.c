@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/userspace/offload/offload-gate.h"
+#include "ovs-ext/userspace/offload/offload-jump.h"
 
 #include "netdev.h"
 #include "openvswitch/list.h"

@@ -2,8 +2,8 @@
 
 /* What the datapath calls in netdev-offload-dpdk.inc. */
 
-#ifndef OFFLOAD_PORT_H
-#define OFFLOAD_PORT_H 1
+#ifndef NETDEV_OFFLOAD_DPDK_H
+#define NETDEV_OFFLOAD_DPDK_H 1
 
 #include <stdbool.h>
 
@@ -13,4 +13,4 @@ struct netdev;
  * false if it is not one that can have any. */
 bool offload_port_withdraw(struct netdev *);
 
-#endif /* offload-port.h */
+#endif /* netdev-offload-dpdk.h */
