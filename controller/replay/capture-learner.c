@@ -70,13 +70,13 @@ note_traffic(struct capture_learner *cl, struct cursor packet,
     }
     read_tunnel(&ip, &key);
 
-    const struct session_plan *plan =
+    const struct tunnel_qos *qos =
         session_table_find_tunnel(packet.data, ip.dst.version, &key, &id);
-    if (plan) {
+    if (qos) {
         ageing_note_traffic(&cl->ageing, &id, now);
     }
     if (tunnels_has_realm(&cl->tunnels, REALM_SUBSCRIBER)
-        && session_plan_may_carry_ip(plan)) {
+        && tunnel_qos_may_carry_ip(qos)) {
         if (!key.ip_version) {
             gtpu_key_put_ip(&key, packet.data, packet.size,
                             gtpu_ip_version(packet.data, packet.size));

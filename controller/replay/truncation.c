@@ -24,21 +24,21 @@ has_enough_of_user(const struct frame *frame, const struct gtpu_key *key,
     const struct gtpu_key *whole = &frame->flow.gtpu;
     struct ip_ref outer = headers_find_outer(&frame->packet);
     struct tunnel_id id;
-    const struct session_plan *plan =
+    const struct tunnel_qos *qos =
         session_table_find_tunnel(outer.header, outer.version, key, &id);
 
-    if (key->valid && !session_plan_may_carry_ip(plan)) {
+    if (key->valid && !tunnel_qos_may_carry_ip(qos)) {
         return true;
     }
-    for (size_t i = 0; plan && i < plan->n_entries; i++) {
-        needs.user_l4 |= plan->entries[i].flags & ENTRY_HAS_FILTER
-                         && session_entry_takes_qfi(&plan->entries[i], whole);
+    for (size_t i = 0; qos && i < qos->n_entries; i++) {
+        needs.user_l4 |= qos->entries[i].flags & ENTRY_HAS_FILTER
+                         && session_entry_takes_qfi(&qos->entries[i], whole);
     }
     needs.user_ip |= needs.user_l4 || whole->session_inner
                      || whole->session_outer == SESSION_MARK_COPY;
 
     /* The UE's address may be what names the session. */
-    needs.user_ip |= key->encap_type && !plan && session_table_array();
+    needs.user_ip |= key->encap_type && !qos && session_table_array();
 
     return (!needs.user_ip || key->ip_version)
            && (!needs.user_l4

@@ -346,7 +346,7 @@ struct marker_rule {
 _Static_assert(sizeof(struct marker_rule) == 64, "a cache line");
 
 /* The one element of its map. */
-struct marker_reflector {
+struct marker_rule_table {
     /* Random, so that no sender can aim at one chain. */
     uint64_t seeds[sizeof(struct reflect_key) / sizeof(uint32_t)];
 

@@ -46,7 +46,8 @@ struct reflect_rule {
     union {
         volatile uint32_t
             spi; /* Of the uplink SA that an ESP peer's is for. */
-        volatile uint32_t place; /* Where an uplink SA last claimed that. */
+        volatile uint32_t
+            ue_location; /* Where an uplink SA last claimed that. */
     };
     uint16_t idle_timeout; /* In seconds. */
     volatile uint8_t dscp;

@@ -9,7 +9,7 @@
 #include "ovs-ext/bpf/session.h"
 
 GTPU_INLINE bool
-has_pmip_port(gtpu_place udp)
+has_pmip_port(packet_ptr udp)
 {
     return config.sees_encap
            && (gtpu_get_u16(udp, GTPU_UDP_DST) == ENCAP_PORT_PMIP
@@ -28,9 +28,9 @@ find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
         return 0;
     }
 
-    gtpu_place l4 = place_open(skb, p->l4, GTPU_UDP_SIZE, p->spares);
+    packet_ptr l4 = ptr_open(skb, p->l4, GTPU_UDP_SIZE, p->spares);
     if (size) {
-        encap_parse_segment(l4, place_in(skb, ofs), length, size, &e);
+        encap_parse_segment(l4, ptr_at(skb, ofs), length, size, &e);
     } else {
         encap_parse(p->protocol, l4, p->l4_size, p->fragment, &e);
     }
@@ -44,7 +44,7 @@ find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     p->whole_size = e.whole_size;
     p->gre_checksum = e.checksum.ofs;
     if (e.version) {
-        p->key.ip_dscp = gtpu_ip_dscp(place_in(skb, p->payload), e.version);
+        p->key.ip_dscp = gtpu_ip_dscp(ptr_at(skb, p->payload), e.version);
     }
     return 0;
 }

@@ -32,11 +32,9 @@ track_fragment(struct __sk_buff *skb, struct packet *p, int op)
 
     struct datagram datagram = {.id = p->fragment_id, .version = p->version};
     if (p->version == 4) {
-        gtpu_copy(datagram.addresses, place_in(skb, p->l3 + INNER_IPV4_SRC),
-                  8);
+        gtpu_copy(datagram.addresses, ptr_at(skb, p->l3 + INNER_IPV4_SRC), 8);
     } else {
-        gtpu_copy(datagram.addresses, place_in(skb, p->l3 + INNER_IPV6_SRC),
-                  32);
+        gtpu_copy(datagram.addresses, ptr_at(skb, p->l3 + INNER_IPV6_SRC), 32);
     }
 
     uint64_t now = bpf_ktime_get_coarse_ns();

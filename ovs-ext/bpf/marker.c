@@ -155,7 +155,7 @@ mark_segments(struct __sk_buff *skb, struct packet *p)
 GTPU_INLINE bool
 mark_packet(struct __sk_buff *skb, struct packet *p)
 {
-    gtpu_place udp = place_open(skb, p->l4, GTPU_UDP_SIZE, p->spares);
+    packet_ptr udp = ptr_open(skb, p->l4, GTPU_UDP_SIZE, p->spares);
 
     if (UNLIKELY(p->protocol != INNER_UDP || p->l4_size < GTPU_UDP_SIZE
                  || !(gtpu_has_port(udp) || has_pmip_port(udp)
@@ -201,7 +201,7 @@ mark_frame(struct __sk_buff *skb, struct packet *p)
         set_outer_dscp(skb, p);
     }
     if (p->fate.counter != NO_COUNTER) {
-        hand_over(skb, &p->fate);
+        write_class(skb, &p->fate);
     }
     return TC_ACT_UNSPEC;
 }

@@ -29,7 +29,7 @@
 #define UNLIKELY(X) __builtin_expect(!!(X), 0)
 
 /* The verifier allows direct access only this far. */
-#define PLACE_MAX_DIRECT 0x7fff
+#define MAX_DIRECT_OFFSET 0x7fff
 
 typedef struct {
     struct __sk_buff *skb;
@@ -38,19 +38,19 @@ typedef struct {
     /* The bytes from there on, of which a constant number are at hand. */
     const uint8_t *window;
     size_t room;
-} gtpu_place;
+} packet_ptr;
 
-#define GTPU_NOWHERE ((gtpu_place){.ofs = 0})
+#define PACKET_PTR_NULL ((packet_ptr){.ofs = 0})
 
 /* For the bytes of a window that are not in the packet's first piece. */
 struct window {
     uint32_t words[6];
 };
 
-GTPU_INLINE gtpu_place
-place_in(struct __sk_buff *skb, uint32_t ofs)
+GTPU_INLINE packet_ptr
+ptr_at(struct __sk_buff *skb, uint32_t ofs)
 {
-    return (gtpu_place){.skb = skb, .ofs = ofs};
+    return (packet_ptr){.skb = skb, .ofs = ofs};
 }
 
 /* Returns the 'size' bytes at 'ofs', or NULL if they are not all in the
@@ -62,9 +62,9 @@ get_direct(struct __sk_buff *skb, uint32_t ofs, size_t size)
     const uint8_t *p = (uint8_t *) (long) skb->data;
 
     /* The verifier must see the very pointer compared that is then used. */
-    p += ofs & PLACE_MAX_DIRECT;
+    p += ofs & MAX_DIRECT_OFFSET;
     barrier_var(p);
-    if (UNLIKELY(p + size > end || ofs > PLACE_MAX_DIRECT)) {
+    if (UNLIKELY(p + size > end || ofs > MAX_DIRECT_OFFSET)) {
         return NULL;
     }
     __builtin_assume(p);
@@ -92,9 +92,9 @@ fill_window(struct __sk_buff *skb, uint32_t ofs, struct window *window)
 /* Returns 'ofs' with a window of 'size' bytes, a constant that fits in
  * 'spare'.
  */
-GTPU_INLINE gtpu_place
-place_open(struct __sk_buff *skb, uint32_t ofs, size_t size,
-           struct window *spare)
+GTPU_INLINE packet_ptr
+ptr_open(struct __sk_buff *skb, uint32_t ofs, size_t size,
+         struct window *spare)
 {
     const uint8_t *window = get_direct(skb, ofs, size);
 
@@ -102,27 +102,27 @@ place_open(struct __sk_buff *skb, uint32_t ofs, size_t size,
         fill_window(skb, ofs, spare);
         window = (const uint8_t *) spare;
     }
-    return (gtpu_place){skb, ofs, window, size};
+    return (packet_ptr){skb, ofs, window, size};
 }
 
 GTPU_INLINE bool
-gtpu_is_somewhere(gtpu_place place)
+packet_ptr_is_set(packet_ptr ptr)
 {
-    return place.ofs;
+    return ptr.ofs;
 }
 
-GTPU_INLINE gtpu_place
-gtpu_at(gtpu_place place, size_t ofs)
+GTPU_INLINE packet_ptr
+gtpu_at(packet_ptr ptr, size_t ofs)
 {
-    if (__builtin_constant_p(ofs) && ofs < place.room) {
-        return (gtpu_place){place.skb, place.ofs + ofs, place.window + ofs,
-                            place.room - ofs};
+    if (__builtin_constant_p(ofs) && ofs < ptr.room) {
+        return (packet_ptr){ptr.skb, ptr.ofs + ofs, ptr.window + ofs,
+                            ptr.room - ofs};
     }
-    return place_in(place.skb, place.ofs + ofs);
+    return ptr_at(ptr.skb, ptr.ofs + ofs);
 }
 
 GTPU_INLINE size_t
-gtpu_distance(gtpu_place from, gtpu_place to)
+gtpu_distance(packet_ptr from, packet_ptr to)
 {
     return to.ofs - from.ofs;
 }
@@ -150,27 +150,26 @@ load_far(struct __sk_buff *skb, uint32_t ofs, uint32_t size)
     return (int) load_sized(&copy, size);
 }
 
-/* Returns the 1, 2 or 4 bytes at 'place', or 0 if the packet ends before. */
+/* Returns the 1, 2 or 4 bytes at 'ptr', or 0 if the packet ends before. */
 GTPU_INLINE uint32_t
-place_load(gtpu_place place, size_t size)
+ptr_load(packet_ptr ptr, size_t size)
 {
-    return size <= place.room
-               ? load_sized(place.window, size)
-               : (uint32_t) load_far(place.skb, place.ofs, size);
+    return size <= ptr.room ? load_sized(ptr.window, size)
+                            : (uint32_t) load_far(ptr.skb, ptr.ofs, size);
 }
 
 /* 'size' is a constant, and 'dst' is aligned for it. */
 GTPU_INLINE void
-gtpu_copy(void *dst, gtpu_place place, size_t size)
+gtpu_copy(void *dst, packet_ptr ptr, size_t size)
 {
     if (size == 1) {
-        *(uint8_t *) dst = place_load(place, size);
+        *(uint8_t *) dst = ptr_load(ptr, size);
     } else if (size == 2) {
-        *(uint16_t *) dst = place_load(place, size);
+        *(uint16_t *) dst = ptr_load(ptr, size);
     } else if (size == 4) {
-        *(uint32_t *) dst = place_load(place, size);
+        *(uint32_t *) dst = ptr_load(ptr, size);
     } else {
-        bpf_skb_load_bytes(place.skb, place.ofs, dst, size);
+        bpf_skb_load_bytes(ptr.skb, ptr.ofs, dst, size);
     }
 }
 

@@ -133,9 +133,9 @@ is_in_encap(const struct packet *p)
 GTPU_INLINE struct gtpu_message
 get_message(struct __sk_buff *skb, const struct packet *p)
 {
-    return (struct gtpu_message){.header = place_in(skb, p->header),
-                                 .container = place_in(skb, p->container),
-                                 .payload = place_in(skb, p->payload),
+    return (struct gtpu_message){.header = ptr_at(skb, p->header),
+                                 .container = ptr_at(skb, p->container),
+                                 .payload = ptr_at(skb, p->payload),
                                  .payload_size = p->payload_size,
                                  .whole_size = p->whole_size};
 }
@@ -146,9 +146,9 @@ get_tunnel_message(struct __sk_buff *skb, struct packet *p)
 {
     struct gtpu_message msg = get_message(skb, p);
 
-    msg.header = place_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]);
+    msg.header = ptr_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]);
     msg.container =
-        place_open(skb, p->container, GTPU_EXTENSION_UNIT, &p->spares[1]);
+        ptr_open(skb, p->container, GTPU_EXTENSION_UNIT, &p->spares[1]);
     return msg;
 }
 
@@ -158,8 +158,8 @@ get_user_message(struct __sk_buff *skb, struct packet *p)
 {
     struct gtpu_message msg = get_message(skb, p);
 
-    msg.header = place_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]);
-    msg.payload = place_open(skb, p->payload, INNER_IPV4_SIZE, &p->spares[1]);
+    msg.header = ptr_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]);
+    msg.payload = ptr_open(skb, p->payload, INNER_IPV4_SIZE, &p->spares[1]);
     return msg;
 }
 

@@ -19,7 +19,7 @@ get_port(const struct __sk_buff *skb)
 }
 
 GTPU_INLINE bool
-hands_over(void)
+may_write_class(void)
 {
     const struct marker_label *l = bpf_map_lookup_elem(&label, &(uint32_t){0});
 
@@ -31,7 +31,7 @@ GTPU_INLINE bool
 has_class(const struct __sk_buff *skb)
 {
     return (skb->mark & config.signature_mask) == config.signature
-           && hands_over();
+           && may_write_class();
 }
 
 /* Notes for "qosmap status" that the packet had 'foreign_mark' in our bits of
@@ -87,13 +87,13 @@ enter_port(struct __sk_buff *skb, struct packet *p)
 /* Writes the packet's class in pkt_mark, unless another has used those bits or
  * no flow is there to clear them. */
 GTPU_INLINE void
-hand_over(struct __sk_buff *skb, const struct fate *fate)
+write_class(struct __sk_buff *skb, const struct fate *fate)
 {
     uint32_t foreign_mark = skb->mark & config.mark_mask;
 
     if (UNLIKELY(foreign_mark)) {
         note_problem(skb, foreign_mark);
-    } else if (LIKELY(hands_over())) {
+    } else if (LIKELY(may_write_class())) {
         skb->mark |= config.signature | fate->counter << config.counter_shift
                      | fate->treatment;
     }

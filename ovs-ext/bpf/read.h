@@ -48,7 +48,7 @@ enum {
 STAGE
 skip_tags(struct __sk_buff *skb, struct packet *p, uint32_t type)
 {
-    gtpu_place frame = place_in(skb, 0);
+    packet_ptr frame = ptr_at(skb, 0);
 
     if (UNLIKELY(!p)) {
         return 0;
@@ -77,7 +77,7 @@ GTPU_INLINE uint16_t
 read_ethernet(struct __sk_buff *skb, struct packet *p)
 {
     uint16_t type =
-        gtpu_get_u16(place_open(skb, 0, ETH_HLEN, p->spares), ETH_HLEN - 2);
+        gtpu_get_u16(ptr_open(skb, 0, ETH_HLEN, p->spares), ETH_HLEN - 2);
 
     p->l3 = ETH_HLEN;
     p->vlan = skb->vlan_present ? skb->vlan_tci & VLAN_F_ID : FACT_NO_VLAN;
@@ -89,7 +89,7 @@ read_ethernet(struct __sk_buff *skb, struct packet *p)
 /* Returns the length at 'ofs' in 'ip'.  That is 0 in a packet too large for it
  * that has yet to be segmented, and then this returns 'actual'. */
 GTPU_INLINE uint32_t
-read_length(gtpu_place ip, size_t ofs, uint32_t actual)
+read_length(packet_ptr ip, size_t ofs, uint32_t actual)
 {
     uint32_t length = gtpu_get_u16(ip, ofs);
 
@@ -97,7 +97,7 @@ read_length(gtpu_place ip, size_t ofs, uint32_t actual)
 }
 
 GTPU_INLINE bool
-read_ipv4(gtpu_place ip, uint32_t size, struct packet *p)
+read_ipv4(packet_ptr ip, uint32_t size, struct packet *p)
 {
     uint32_t header = gtpu_ipv4_header_size(ip);
     uint32_t length = read_length(ip, INNER_IPV4_LENGTH, size);
@@ -125,8 +125,8 @@ skip_extension(struct __sk_buff *skb, struct packet *p)
         return LOOP_BREAK;
     }
 
-    gtpu_place ext =
-        place_open(skb, p->l4, INNER_IPV6_EXTENSION_UNIT, p->spares);
+    packet_ptr ext =
+        ptr_open(skb, p->l4, INNER_IPV6_EXTENSION_UNIT, p->spares);
     uint32_t size = gtpu_ipv6_extension_size(ext, p->protocol);
     if (size > p->l4_size) {
         p->version = 0;
@@ -161,7 +161,7 @@ extension_cb(uint32_t i __attribute__((unused)), const struct loop *loop)
 }
 
 GTPU_INLINE bool
-read_ipv6(gtpu_place ip, uint32_t size, struct packet *p)
+read_ipv6(packet_ptr ip, uint32_t size, struct packet *p)
 {
     p->version = 6;
     p->arrived = gtpu_ip_dscp(ip, 6);
@@ -189,7 +189,7 @@ read_outer(struct __sk_buff *skb, struct packet *p)
     uint16_t type = read_ethernet(skb, p);
     uint32_t l3 = *(volatile uint32_t *) &p->l3; /* For the verifier. */
     uint32_t size = skb->len > l3 ? skb->len - l3 : 0;
-    gtpu_place ip = place_open(skb, l3, INNER_IPV4_SIZE, p->spares);
+    packet_ptr ip = ptr_open(skb, l3, INNER_IPV4_SIZE, p->spares);
 
     p->fragment = FRAGMENT_NONE;
     p->has_ah = false;
@@ -214,8 +214,8 @@ find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
         return false;
     }
 
-    gtpu_place udp = place_open(skb, p->l4, GTPU_UDP_SIZE, &p->spares[0]);
-    gtpu_place gtp = place_open(skb, ofs, GTPU_USUAL_SIZE, &p->spares[1]);
+    packet_ptr udp = ptr_open(skb, p->l4, GTPU_UDP_SIZE, &p->spares[0]);
+    packet_ptr gtp = ptr_open(skb, ofs, GTPU_USUAL_SIZE, &p->spares[1]);
     if (UNLIKELY(!gtpu_parse_segment(udp, gtp, length, size, &msg))) {
         p->key.error = msg.error;
         return false;

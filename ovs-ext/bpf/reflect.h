@@ -39,8 +39,8 @@ reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
 GTPU_INLINE void
 read_plain(struct __sk_buff *skb, struct packet *p)
 {
-    gtpu_place ip = place_open(skb, p->l3, INNER_IPV4_SIZE, &p->spares[0]);
-    gtpu_place l4 = place_open(skb, p->l4, INNER_PORTS_SIZE, &p->spares[1]);
+    packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, &p->spares[0]);
+    packet_ptr l4 = ptr_open(skb, p->l4, INNER_PORTS_SIZE, &p->spares[1]);
     struct gtpu_key *key = &p->plain;
 
     key->ip_version = p->version;
@@ -62,7 +62,7 @@ read_plain(struct __sk_buff *skb, struct packet *p)
 STAGE
 read_tuple(struct __sk_buff *skb, struct packet *p)
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
 
     if (!r || !p || reflect_ignores(p->key.encap_type)) {
         return false;

@@ -10,15 +10,15 @@
 
 /* Returns LOOP_BREAK if nothing is left to do. */
 STAGE
-take_step(const struct marker_request *request, uint32_t i)
+run_request_step(const struct marker_request *request, uint32_t i)
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
 
     if (!r || !request) {
         return LOOP_BREAK;
     }
     if (request->op == MARKER_OP_SWEEP) {
-        return turn_wheel();
+        return advance_wheel();
     }
 
     uint32_t index = request->first + i;
@@ -37,13 +37,13 @@ take_step(const struct marker_request *request, uint32_t i)
 static long
 step_cb(uint32_t i, const struct marker_request *request)
 {
-    return take_step(request, i) ? LOOP_BREAK : LOOP_GO_ON;
+    return run_request_step(request, i) ? LOOP_BREAK : LOOP_GO_ON;
 }
 
 STAGE
 serve_request(struct __sk_buff *skb)
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
     struct marker_request request;
 
     if (!r || bpf_skb_load_bytes(skb, 0, &request, sizeof request)

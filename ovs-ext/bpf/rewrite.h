@@ -26,7 +26,7 @@ adjust_checksum(uint16_t checksum, uint16_t old, uint16_t new)
 
 /* One write costs less than two, so it takes what is between along. */
 GTPU_INLINE void
-set_ipv4_dscp(gtpu_place ip, uint8_t dscp)
+set_ipv4_dscp(packet_ptr ip, uint8_t dscp)
 {
     union {
         uint32_t words[3];
@@ -56,12 +56,12 @@ with_ipv6_dscp(uint16_t old, uint8_t dscp)
 GTPU_INLINE void
 set_outer_dscp(struct __sk_buff *skb, struct packet *p)
 {
-    gtpu_place ip = place_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
+    packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
 
     if (LIKELY(p->version == 4)) {
         set_ipv4_dscp(ip, p->fate.dscp);
     } else {
-        uint16_t new = with_ipv6_dscp(place_load(ip, 2), p->fate.dscp);
+        uint16_t new = with_ipv6_dscp(ptr_load(ip, 2), p->fate.dscp);
 
         bpf_skb_store_bytes(skb, ip.ofs, &new, sizeof new,
                             BPF_F_RECOMPUTE_CSUM);
@@ -74,13 +74,13 @@ sum_pseudo_header(struct __sk_buff *skb, const struct packet *p)
 {
     uint32_t words[8] = {0};
     uint32_t sum = GTPU_NTOHS(INNER_UDP)
-                   + place_load(place_in(skb, p->l4 + GTPU_UDP_LENGTH), 2);
+                   + ptr_load(ptr_at(skb, p->l4 + GTPU_UDP_LENGTH), 2);
 
     if (p->version == 4) {
-        gtpu_copy(words, place_in(skb, p->l3 + INNER_IPV4_SRC), 8);
+        gtpu_copy(words, ptr_at(skb, p->l3 + INNER_IPV4_SRC), 8);
     } else {
-        gtpu_copy(words, place_in(skb, p->l3 + INNER_IPV6_SRC), 16);
-        gtpu_copy(&words[4], place_in(skb, p->destination), 16);
+        gtpu_copy(words, ptr_at(skb, p->l3 + INNER_IPV6_SRC), 16);
+        gtpu_copy(&words[4], ptr_at(skb, p->destination), 16);
     }
     for (int i = 0; i < 8; i++) {
         sum += (words[i] & 0xffff) + (words[i] >> 16);
@@ -94,11 +94,11 @@ GTPU_INLINE void
 adjust_udp_checksum(struct __sk_buff *skb, const struct packet *p,
                     uint16_t checksum, uint16_t old, uint16_t new)
 {
-    gtpu_place field = place_in(skb, p->l4 + ENCAP_UDP_CHECKSUM);
+    packet_ptr field = ptr_at(skb, p->l4 + ENCAP_UDP_CHECKSUM);
 
     bpf_l4_csum_replace(skb, field.ofs, old, new,
                         sizeof new | BPF_F_MARK_MANGLED_0);
-    if (place_load(field, 2) == checksum
+    if (ptr_load(field, 2) == checksum
         && sum_pseudo_header(skb, p) != checksum) {
         checksum = adjust_checksum(checksum, old, new);
         checksum = checksum ? checksum : 0xffff;
@@ -108,9 +108,9 @@ adjust_udp_checksum(struct __sk_buff *skb, const struct packet *p,
 
 /* No NIC is left to finish GRE's checksum, and 0 is one like any other. */
 GTPU_INLINE void
-adjust_gre_checksum(gtpu_place field, uint16_t old, uint16_t new)
+adjust_gre_checksum(packet_ptr field, uint16_t old, uint16_t new)
 {
-    uint16_t checksum = adjust_checksum(place_load(field, 2), old, new);
+    uint16_t checksum = adjust_checksum(ptr_load(field, 2), old, new);
 
     bpf_skb_store_bytes(field.skb, field.ofs, &checksum, sizeof checksum, 0);
 }
@@ -123,7 +123,7 @@ set_inner_dscp(struct __sk_buff *skb, struct packet *p, uint8_t dscp)
         return 0;
     }
 
-    gtpu_place ip = place_open(skb, p->payload, INNER_IPV4_SIZE, p->spares);
+    packet_ptr ip = ptr_open(skb, p->payload, INNER_IPV4_SIZE, p->spares);
     if (p->key.ip_version == 4) {
         if (LIKELY(gtpu_ipv4_checksum_is_right(ip))) {
             set_ipv4_dscp(ip, dscp);
@@ -134,8 +134,8 @@ set_inner_dscp(struct __sk_buff *skb, struct packet *p, uint8_t dscp)
     bool is_udp = !config.sees_encap || p->protocol == INNER_UDP;
     uint32_t gre_checksum = is_udp ? 0 : p->gre_checksum;
     uint16_t udp_checksum =
-        is_udp ? place_load(place_in(skb, p->l4 + ENCAP_UDP_CHECKSUM), 2) : 0;
-    uint16_t old = place_load(ip, 2);
+        is_udp ? ptr_load(ptr_at(skb, p->l4 + ENCAP_UDP_CHECKSUM), 2) : 0;
+    uint16_t old = ptr_load(ip, 2);
     uint16_t new = with_ipv6_dscp(old, dscp);
     if (bpf_skb_store_bytes(
             skb, ip.ofs, &new, sizeof new,
@@ -145,7 +145,7 @@ set_inner_dscp(struct __sk_buff *skb, struct packet *p, uint8_t dscp)
     if (udp_checksum) {
         adjust_udp_checksum(skb, p, udp_checksum, old, new);
     } else if (gre_checksum) {
-        adjust_gre_checksum(place_in(skb, gre_checksum), old, new);
+        adjust_gre_checksum(ptr_at(skb, gre_checksum), old, new);
     }
     return 0;
 }

@@ -40,7 +40,7 @@ struct owner {
     uint32_t first;
 };
 
-MAP(reflector, ARRAY, uint32_t, struct marker_reflector, 1, 0);
+MAP(reflector, ARRAY, uint32_t, struct marker_rule_table, 1, 0);
 MAP(rules, ARRAY, uint32_t, struct marker_rule, 1,
     BPF_F_MMAPABLE); /* Which aligns it. */
 MAP(links, ARRAY, uint32_t, struct links, 1, 0);
@@ -65,8 +65,8 @@ get_tick(void)
 
 /* These return NULL only as far as the verifier knows. */
 
-GTPU_INLINE struct marker_reflector *
-get_reflector(void)
+GTPU_INLINE struct marker_rule_table *
+get_rule_table(void)
 {
     return config.reflection.limit
                ? bpf_map_lookup_elem(&reflector, &(uint32_t){0})
@@ -99,7 +99,7 @@ get_head(uint32_t chain)
 
 /* 'size' is a constant multiple of 4, and no more than a key's. */
 GTPU_INLINE uint64_t
-hash_words(const struct marker_reflector *r, const void *data, size_t size)
+hash_words(const struct marker_rule_table *r, const void *data, size_t size)
 {
     uint64_t sum = 0;
 
@@ -114,7 +114,7 @@ hash_words(const struct marker_reflector *r, const void *data, size_t size)
 STAGE
 chain_of(const struct reflect_key *key)
 {
-    const struct marker_reflector *r = get_reflector();
+    const struct marker_rule_table *r = get_rule_table();
     uint64_t hash = r && key ? hash_words(r, key, sizeof *key) >> 32 : 0;
 
     return (int) (hash * 2 * config.reflection.limit >> 32);
@@ -124,7 +124,7 @@ chain_of(const struct reflect_key *key)
 GTPU_INLINE uint64_t
 digest_owner(const struct tunnel_id *id)
 {
-    const struct marker_reflector *r = get_reflector();
+    const struct marker_rule_table *r = get_rule_table();
 
     return r ? hash_words(r, id, sizeof *id) : 0;
 }
@@ -179,7 +179,7 @@ find_rule(const struct reflect_key *key)
 }
 
 GTPU_INLINE bool
-try_lock(struct marker_reflector *r)
+try_lock(struct marker_rule_table *r)
 {
     return !*(volatile uint32_t *) &r->lock
            && !__sync_val_compare_and_swap(&r->lock, 0, 1);
@@ -188,7 +188,7 @@ try_lock(struct marker_reflector *r)
 static long
 spin_cb(uint32_t i, void *aux __attribute__((unused)))
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
 
     return i + 1 < MAX_SPINS && r && try_lock(r) ? LOOP_BREAK : LOOP_GO_ON;
 }
@@ -208,7 +208,7 @@ publish(volatile uint32_t *word, uint32_t value)
 }
 
 GTPU_INLINE void
-unlock(struct marker_reflector *r)
+unlock(struct marker_rule_table *r)
 {
     publish(&r->lock, 0);
 }
@@ -238,7 +238,7 @@ slot_of(uint32_t tick)
 
 /* Puts a rule in the slot for 'end', or the last that the wheel has. */
 GTPU_INLINE void
-schedule(const struct marker_reflector *r, uint32_t index, uint32_t end)
+schedule(const struct marker_rule_table *r, uint32_t index, uint32_t end)
 {
     uint32_t last = r->hand + MARKER_WHEEL_SLOTS - 1;
     uint32_t slot = slot_of(end < last ? end : last);
@@ -253,7 +253,7 @@ schedule(const struct marker_reflector *r, uint32_t index, uint32_t end)
 /* Takes 'index' out of 'chain', where 'next' follows it.  Returns the number
  * of rules before it, which is all of them for the 'index' 0. */
 STAGE
-unchain(uint32_t chain, uint32_t index, uint32_t next)
+remove_from_chain(uint32_t chain, uint32_t index, uint32_t next)
 {
     volatile uint32_t *link = config.reflection.limit ? get_head(chain) : NULL;
 
@@ -282,11 +282,11 @@ unchain(uint32_t chain, uint32_t index, uint32_t next)
 GTPU_INLINE bool
 is_full(uint32_t chain)
 {
-    return unchain(chain, 0, 0) >= MAX_CHAIN;
+    return remove_from_chain(chain, 0, 0) >= MAX_CHAIN;
 }
 
 GTPU_INLINE void
-disown(uint64_t digest, const struct links *l)
+remove_from_owner(uint64_t digest, const struct links *l)
 {
     struct owner *owner = get_owner(digest);
 
@@ -303,15 +303,15 @@ disown(uint64_t digest, const struct links *l)
 
 /* Does nothing to a rule that is free already. */
 GTPU_INLINE void
-free_rule(struct marker_reflector *r, uint32_t index)
+free_rule(struct marker_rule_table *r, uint32_t index)
 {
     struct marker_rule *rule = get_rule(index);
     struct links *l = rule ? get_links(index) : NULL;
 
     if (l && rule->rule.idle_timeout) {
         rule->rule.idle_timeout = 0;
-        unchain(chain_of(&rule->key), index, rule->next);
-        disown(rule->owner, l);
+        remove_from_chain(chain_of(&rule->key), index, rule->next);
+        remove_from_owner(rule->owner, l);
         join(LIST_OF_SLOT, l->prev[LIST_OF_SLOT], l->next[LIST_OF_SLOT]);
         l->next[LIST_OF_SLOT] = r->first_free;
         r->first_free = index;
@@ -331,7 +331,7 @@ make_owner(uint64_t digest)
 STAGE
 insert_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
 
     if (!r || !key) {
         return 0;
@@ -374,9 +374,9 @@ insert_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
 
 /* Sees to one rule or empty slot.  Returns LOOP_BREAK if none is due. */
 STAGE
-turn_wheel(void)
+advance_wheel(void)
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
     uint32_t now = get_tick();
 
     if (!r || r->hand > now) {
@@ -410,12 +410,12 @@ turn_wheel(void)
 static long
 wheel_cb(uint32_t i __attribute__((unused)), void *aux __attribute__((unused)))
 {
-    return turn_wheel() ? LOOP_BREAK : LOOP_GO_ON;
+    return advance_wheel() ? LOOP_BREAK : LOOP_GO_ON;
 }
 
 /* Turns the wheel by up to 'n_steps', unless another processor is at work. */
 GTPU_INLINE void
-sweep(struct marker_reflector *r, uint32_t n_steps)
+sweep(struct marker_rule_table *r, uint32_t n_steps)
 {
     if (UNLIKELY(r->hand <= get_tick()) && try_lock(r)) {
         bpf_loop(n_steps, wheel_cb, NULL, 0);
@@ -426,7 +426,7 @@ sweep(struct marker_reflector *r, uint32_t n_steps)
 /* Returns the counter of the limit that keeps a rule from 'digest', or NULL.
  */
 GTPU_INLINE uint64_t *
-find_obstacle(struct marker_reflector *r, uint64_t digest)
+find_exceeded_limit(struct marker_rule_table *r, uint64_t digest)
 {
     const struct owner *owner = get_owner(digest);
 
@@ -442,7 +442,7 @@ find_obstacle(struct marker_reflector *r, uint64_t digest)
 STAGE
 add_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
 {
-    struct marker_reflector *r = get_reflector();
+    struct marker_rule_table *r = get_rule_table();
     int index = 0;
 
     if (!r || !key) {
@@ -451,20 +451,20 @@ add_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
 
     /* Where packets are few the wheel lags, and a flow that keeps coming back
      * fills its chain with its own old rules. */
-    uint64_t *obstacle = find_obstacle(r, digest);
-    if (obstacle || is_full(chain_of(key))) {
+    uint64_t *exceeded = find_exceeded_limit(r, digest);
+    if (exceeded || is_full(chain_of(key))) {
         sweep(r, MAX_STEPS);
-        obstacle = find_obstacle(r, digest);
+        exceeded = find_exceeded_limit(r, digest);
     }
-    if (!obstacle && lock()) {
+    if (!exceeded && lock()) {
         /* Another processor may have been first. */
         index = find_rule(key);
-        obstacle = index ? NULL : find_obstacle(r, digest);
-        index = index || obstacle ? index : insert_rule(key, dscp, digest);
+        exceeded = index ? NULL : find_exceeded_limit(r, digest);
+        index = index || exceeded ? index : insert_rule(key, dscp, digest);
         unlock(r);
     }
-    if (obstacle) {
-        __sync_fetch_and_add(obstacle, 1);
+    if (exceeded) {
+        __sync_fetch_and_add(exceeded, 1);
     }
     return index;
 }

@@ -94,7 +94,7 @@ put_address(uint32_t facts[4], const void *address, int version)
 GTPU_INLINE void
 put_outer_addresses(struct __sk_buff *skb, struct packet *p)
 {
-    gtpu_place ip = place_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
+    packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
     uint32_t *facts = &p->facts[FACT_OUTER];
     uint32_t both[8];
 
@@ -137,7 +137,7 @@ GTPU_INLINE void
 put_outer_transport(struct __sk_buff *skb, struct packet *p)
 {
     uint32_t *outer = &p->facts[FACT_OUTER];
-    gtpu_place l4 = place_in(skb, p->l4);
+    packet_ptr l4 = ptr_at(skb, p->l4);
     uint32_t size = p->protocol == INNER_UDP    ? GTPU_UDP_SIZE
                     : p->protocol == INNER_SCTP ? SCTP_SIZE
                     : p->protocol == INNER_TCP

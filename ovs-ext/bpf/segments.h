@@ -11,9 +11,9 @@
 /* A tunnel may also offload the segmentation of its user's one large packet.
  * Then the first header in it stands for all. */
 GTPU_INLINE bool
-has_segments(gtpu_place udp, const struct packet *p)
+has_segments(packet_ptr udp, const struct packet *p)
 {
-    gtpu_place data = gtpu_at(udp, GTPU_UDP_SIZE);
+    packet_ptr data = gtpu_at(udp, GTPU_UDP_SIZE);
     uint32_t size = p->l4_size - GTPU_UDP_SIZE;
 
     if (LIKELY(!udp.skb->gso_size) || udp.skb->gso_size >= size) {
@@ -28,7 +28,7 @@ has_segments(gtpu_place udp, const struct packet *p)
 
 /* Returns true if GRO may have joined the ESP of different SAs. */
 GTPU_INLINE bool
-may_be_joined_esp(gtpu_place udp, const struct packet *p)
+may_be_joined_esp(packet_ptr udp, const struct packet *p)
 {
     return config.sees_encap && p->gro && udp.skb->gso_size
            && (gtpu_get_u16(udp, GTPU_UDP_DST) == ENCAP_PORT_NAT_T

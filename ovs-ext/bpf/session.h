@@ -30,8 +30,7 @@ meets_filter(struct __sk_buff *skb, const struct packet *p,
              const struct packet_filter *filter)
 {
     return p && filter
-           && packet_filter_matches(filter, &p->key,
-                                    place_in(skb, p->payload));
+           && packet_filter_matches(filter, &p->key, ptr_at(skb, p->payload));
 }
 
 /* Keeps the parser out of a G-PDU's payload if 'entry' says it is not IP. */
@@ -83,7 +82,7 @@ entry_cb(uint32_t i, const struct loop *loop)
 /* Copies 'tunnel' to 'p' if it is the one for 'id' and is not being written.
  * The kernel reuses even an element of a hash map under a reader. */
 GTPU_INLINE bool
-take_tunnel(struct packet *p, struct marker_tunnel *tunnel,
+copy_tunnel(struct packet *p, struct marker_tunnel *tunnel,
             const struct tunnel_id *id)
 {
     const uint32_t *a = (const uint32_t *) &p->tunnel.id;
@@ -118,14 +117,14 @@ find_tunnel_inline(struct packet *p, const struct tunnel_id *id)
 {
     uint32_t slot = marker_slot(id);
 
-    if (LIKELY(take_tunnel(p, bpf_map_lookup_elem(&slots_v2, &slot), id))) {
+    if (LIKELY(copy_tunnel(p, bpf_map_lookup_elem(&slots_v2, &slot), id))) {
         return true;
     }
 
     struct marker_tunnel *tunnel = bpf_map_lookup_elem(&tunnels_v2, id);
     return tunnel
-           && (take_tunnel(p, tunnel, id)
-               || take_tunnel(p, bpf_map_lookup_elem(&tunnels_v2, id), id));
+           && (copy_tunnel(p, tunnel, id)
+               || copy_tunnel(p, bpf_map_lookup_elem(&tunnels_v2, id), id));
 }
 
 STAGE
@@ -143,7 +142,7 @@ find_tunnel(struct packet *p, const struct tunnel_id *id)
 GTPU_INLINE void
 put_destination(struct __sk_buff *skb, struct packet *p, struct tunnel_id *id)
 {
-    gtpu_place ip = place_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
+    packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
 
     if (LIKELY(p->version == 4)) {
         ((uint32_t *) id->address)[2] = GTPU_NTOHL(0xffff);
@@ -156,7 +155,7 @@ put_destination(struct __sk_buff *skb, struct packet *p, struct tunnel_id *id)
 
 /* Puts what the packet's tunnel says of it in its key. */
 GTPU_INLINE void
-take_session(struct __sk_buff *skb, struct packet *p)
+apply_session(struct __sk_buff *skb, struct packet *p)
 {
     const struct marker_tunnel *tunnel = &p->tunnel;
 
@@ -184,7 +183,7 @@ find_gtpu_session(struct __sk_buff *skb, struct packet *p)
 
         put_destination(skb, p, &id);
         if (find_tunnel_inline(p, &id)) {
-            take_session(skb, p);
+            apply_session(skb, p);
         }
     }
     return 0;
@@ -216,7 +215,7 @@ find_encap_session(struct __sk_buff *skb, struct packet *p)
                 || find_by_ue(p, SESSION_DOWNLINK, &id);
     }
     if (found) {
-        take_session(skb, p);
+        apply_session(skb, p);
     }
     return 0;
 }

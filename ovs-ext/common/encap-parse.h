@@ -48,10 +48,10 @@ struct encap {
 
     /* With a 'version' other than 0, the user's packet. */
     int version;
-    gtpu_place payload;
+    packet_ptr payload;
     size_t payload_size;
     size_t whole_size;   /* With the part that later fragments hold. */
-    gtpu_place checksum; /* The one over the payload, UDP's or GRE's. */
+    packet_ptr checksum; /* The one over the payload, UDP's or GRE's. */
 };
 
 /* Returns true if 'type' carries its user's packet in the clear. */
@@ -65,7 +65,7 @@ encap_is_clear(enum encap_type type)
  * of the 'announced' version.  These tunnels have no length of their own, so
  * in a first fragment the packet's is all that there is to go by. */
 GTPU_INLINE void
-encap_put_payload(struct encap *e, gtpu_place payload, size_t size,
+encap_put_payload(struct encap *e, packet_ptr payload, size_t size,
                   bool is_fragment, int announced)
 {
     size_t length =
@@ -82,7 +82,7 @@ encap_put_payload(struct encap *e, gtpu_place payload, size_t size,
 }
 
 GTPU_INLINE void
-encap_parse_gre(gtpu_place gre, size_t size, bool is_fragment, struct encap *e)
+encap_parse_gre(packet_ptr gre, size_t size, bool is_fragment, struct encap *e)
 {
     if (size < ENCAP_GRE_SIZE) {
         return;
@@ -114,7 +114,7 @@ encap_parse_gre(gtpu_place gre, size_t size, bool is_fragment, struct encap *e)
 
 /* No security association has the SPI 0. */
 GTPU_INLINE void
-encap_parse_esp(gtpu_place esp, size_t size, struct encap *e)
+encap_parse_esp(packet_ptr esp, size_t size, struct encap *e)
 {
     if (size >= ENCAP_ESP_SIZE) {
         gtpu_copy(&e->key, esp, sizeof e->key);
@@ -125,7 +125,7 @@ encap_parse_esp(gtpu_place esp, size_t size, struct encap *e)
 
 /* Looks for an IKE header at 'ofs' in the 'size' bytes at 'data'. */
 GTPU_INLINE void
-encap_parse_ike(gtpu_place data, size_t size, size_t ofs, struct encap *e)
+encap_parse_ike(packet_ptr data, size_t size, size_t ofs, struct encap *e)
 {
     if (size >= ofs + ENCAP_IKE_SIZE) {
         int major = gtpu_get_u8(data, ofs + ENCAP_IKE_VERSION) >> 4;
@@ -135,7 +135,7 @@ encap_parse_ike(gtpu_place data, size_t size, size_t ofs, struct encap *e)
 }
 
 GTPU_INLINE void
-encap_parse_nat_t(gtpu_place data, size_t size, struct encap *e)
+encap_parse_nat_t(packet_ptr data, size_t size, struct encap *e)
 {
     if (size == 1 && gtpu_get_u8(data, 0) == ENCAP_KEEPALIVE_OCTET) {
         e->type = ENCAP_NAT_KEEPALIVE;
@@ -150,7 +150,7 @@ encap_parse_nat_t(gtpu_place data, size_t size, struct encap *e)
 /* The arguments are as for gtpu_parse_segment().  A NAT may have changed the
  * port at one end to anything. */
 GTPU_INLINE void
-encap_parse_segment(gtpu_place udp, gtpu_place data, size_t length,
+encap_parse_segment(packet_ptr udp, packet_ptr data, size_t length,
                     size_t size, struct encap *e)
 {
     uint16_t src = gtpu_get_u16(udp, GTPU_UDP_SRC);
@@ -181,7 +181,7 @@ encap_parse_segment(gtpu_place udp, gtpu_place data, size_t length,
  * 'proto' and are not GTP-U.  'is_fragment' says that they are only the start
  * of their datagram.  Returns false if they are nothing special. */
 GTPU_INLINE bool
-encap_parse(uint8_t proto, gtpu_place l4, size_t size, bool is_fragment,
+encap_parse(uint8_t proto, packet_ptr l4, size_t size, bool is_fragment,
             struct encap *e)
 {
     *e = (struct encap){.type = ENCAP_NONE};

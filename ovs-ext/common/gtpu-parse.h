@@ -6,7 +6,7 @@
  * no alignment and bounds every loop by a constant.  It is all inline because
  * each caller needs only a part of the result.
  *
- * It reads a packet only through "places".  In Open vSwitch a place is just a
+ * It reads a packet only through "places".  In Open vSwitch a ptr is just a
  * pointer.  The BPF program, whose packets may be in pieces, has its own. */
 
 #ifndef GTPU_PARSE_H
@@ -31,33 +31,33 @@
 #ifdef __bpf__
 #include "ovs-ext/bpf/packet-ptr.h"
 #else
-typedef const uint8_t *gtpu_place;
-#define GTPU_NOWHERE NULL
+typedef const uint8_t *packet_ptr;
+#define PACKET_PTR_NULL NULL
 #define GTPU_UNROLL
 
 GTPU_INLINE bool
-gtpu_is_somewhere(gtpu_place place)
+packet_ptr_is_set(packet_ptr ptr)
 {
-    return place;
+    return ptr;
 }
 
-GTPU_INLINE gtpu_place
-gtpu_at(gtpu_place place, size_t ofs)
+GTPU_INLINE packet_ptr
+gtpu_at(packet_ptr ptr, size_t ofs)
 {
-    return place + ofs;
+    return ptr + ofs;
 }
 
 GTPU_INLINE size_t
-gtpu_distance(gtpu_place from, gtpu_place to)
+gtpu_distance(packet_ptr from, packet_ptr to)
 {
     return to - from;
 }
 
 /* 'size' is a constant: 1, 2, 4 or 16. */
 GTPU_INLINE void
-gtpu_copy(void *dst, gtpu_place place, size_t size)
+gtpu_copy(void *dst, packet_ptr ptr, size_t size)
 {
-    __builtin_memcpy(dst, place, size);
+    __builtin_memcpy(dst, ptr, size);
 }
 #endif
 
@@ -131,34 +131,34 @@ enum {
 /* Where the parts of a GTP-U message are. */
 struct gtpu_message {
     enum gtpu_error error;
-    gtpu_place header;
-    gtpu_place container; /* The first PDU Session Container, if any. */
-    gtpu_place payload;
+    packet_ptr header;
+    packet_ptr container; /* The first PDU Session Container, if any. */
+    packet_ptr payload;
     size_t payload_size; /* How much of the payload may be read. */
     size_t whole_size;   /* With the part that later fragments hold. */
 };
 
 GTPU_INLINE uint8_t
-gtpu_get_u8(gtpu_place place, size_t ofs)
+gtpu_get_u8(packet_ptr ptr, size_t ofs)
 {
     uint8_t value;
 
-    gtpu_copy(&value, gtpu_at(place, ofs), sizeof value);
+    gtpu_copy(&value, gtpu_at(ptr, ofs), sizeof value);
     return value;
 }
 
 GTPU_INLINE uint16_t
-gtpu_get_u16(gtpu_place place, size_t ofs)
+gtpu_get_u16(packet_ptr ptr, size_t ofs)
 {
     uint16_t value;
 
-    gtpu_copy(&value, gtpu_at(place, ofs), sizeof value);
+    gtpu_copy(&value, gtpu_at(ptr, ofs), sizeof value);
     return GTPU_NTOHS(value);
 }
 
 /* Returns true if either port of the UDP header 'udp' is GTP-U's. */
 GTPU_INLINE bool
-gtpu_has_port(gtpu_place udp)
+gtpu_has_port(packet_ptr udp)
 {
     return gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT
            || gtpu_get_u16(udp, GTPU_UDP_SRC) == GTPU_PORT;
@@ -167,7 +167,7 @@ gtpu_has_port(gtpu_place udp)
 /* Parses the 'size' bytes of UDP payload at 'gtp' into '*msg'.  The length in
  * the GTP header is ignored, since real stacks get it wrong. */
 GTPU_INLINE enum gtpu_error
-gtpu_parse_header(gtpu_place gtp, size_t size, struct gtpu_message *msg)
+gtpu_parse_header(packet_ptr gtp, size_t size, struct gtpu_message *msg)
 {
     size_t ofs = GTPU_FIXED_SIZE;
 
@@ -187,7 +187,7 @@ gtpu_parse_header(gtpu_place gtp, size_t size, struct gtpu_message *msg)
     }
 
     /* Each header ends with the type of the next. */
-    msg->container = GTPU_NOWHERE;
+    msg->container = PACKET_PTR_NULL;
     if (flags & GTPU_F_EXTENSION) {
         uint8_t type = gtpu_get_u8(gtp, GTPU_FIRST_EXTENSION);
 
@@ -203,7 +203,7 @@ gtpu_parse_header(gtpu_place gtp, size_t size, struct gtpu_message *msg)
                 return GTPU_BAD_EXTENSION;
             }
             if (type == GTPU_EXTENSION_CONTAINER
-                && !gtpu_is_somewhere(msg->container)) {
+                && !packet_ptr_is_set(msg->container)) {
                 msg->container = gtpu_at(gtp, ofs);
             }
             ofs += length;
@@ -220,7 +220,7 @@ gtpu_parse_header(gtpu_place gtp, size_t size, struct gtpu_message *msg)
 /* gtpu_parse(), for a datagram of 'length' whose payload is at 'gtp'.  With
  * segmentation offload, several share the header at 'udp'. */
 GTPU_INLINE bool
-gtpu_parse_segment(gtpu_place udp, gtpu_place gtp, size_t length, size_t size,
+gtpu_parse_segment(packet_ptr udp, packet_ptr gtp, size_t length, size_t size,
                    struct gtpu_message *msg)
 {
     size_t end = length < size ? length : size;
@@ -253,14 +253,14 @@ gtpu_parse_segment(gtpu_place udp, gtpu_place gtp, size_t length, size_t size,
  * valid GTP-U.  Otherwise sets only 'msg->error', to GTPU_OK if the datagram
  * is simply something else. */
 GTPU_INLINE bool
-gtpu_parse(gtpu_place udp, size_t size, struct gtpu_message *msg)
+gtpu_parse(packet_ptr udp, size_t size, struct gtpu_message *msg)
 {
     return gtpu_parse_segment(udp, gtpu_at(udp, GTPU_UDP_SIZE),
                               gtpu_get_u16(udp, GTPU_UDP_LENGTH), size, msg);
 }
 
 GTPU_INLINE size_t
-gtpu_ipv4_header_size(gtpu_place ip)
+gtpu_ipv4_header_size(packet_ptr ip)
 {
     return (size_t) (gtpu_get_u8(ip, 0) & 0x0f) * 4;
 }
@@ -268,7 +268,7 @@ gtpu_ipv4_header_size(gtpu_place ip)
 /* Returns 4 or 6 if the 'size' bytes at 'ip' start with a whole IP header of
  * that version, otherwise 0. */
 GTPU_INLINE int
-gtpu_ip_version(gtpu_place ip, size_t size)
+gtpu_ip_version(packet_ptr ip, size_t size)
 {
     if (size < INNER_IPV4_SIZE) {
         return 0;
@@ -288,7 +288,7 @@ gtpu_ip_version(gtpu_place ip, size_t size)
 
 /* Returns the size that 'ip' says that its packet has, or 0 for version 0. */
 GTPU_INLINE size_t
-gtpu_ip_length(gtpu_place ip, int version)
+gtpu_ip_length(packet_ptr ip, int version)
 {
     if (version == 6) {
         return INNER_IPV6_SIZE + gtpu_get_u16(ip, INNER_IPV6_LENGTH);
@@ -297,17 +297,17 @@ gtpu_ip_length(gtpu_place ip, int version)
 }
 
 GTPU_INLINE uint32_t
-gtpu_get_word(gtpu_place place, size_t ofs)
+gtpu_get_word(packet_ptr ptr, size_t ofs)
 {
     uint32_t word;
 
-    gtpu_copy(&word, gtpu_at(place, ofs), sizeof word);
+    gtpu_copy(&word, gtpu_at(ptr, ofs), sizeof word);
     return word;
 }
 
 /* Returns true if the checksum of 'ip', a whole IPv4 header, is right. */
 GTPU_INLINE bool
-gtpu_ipv4_checksum_is_right(gtpu_place ip)
+gtpu_ipv4_checksum_is_right(packet_ptr ip)
 {
     size_t size = gtpu_ipv4_header_size(ip);
     uint64_t sum = (uint64_t) gtpu_get_word(ip, 0) + gtpu_get_word(ip, 4)
@@ -335,7 +335,7 @@ gtpu_ipv6_block_is_in_use(uint16_t start)
 /* Returns true if the addresses in the IPv6 header 'ip' could be real.  A lab
  * may make up a block of its own, as Open5GS's tests do with cafe::/16. */
 GTPU_INLINE bool
-gtpu_ipv6_addresses_are_plausible(gtpu_place ip)
+gtpu_ipv6_addresses_are_plausible(packet_ptr ip)
 {
     uint16_t src = gtpu_get_u16(ip, INNER_IPV6_SRC);
     uint16_t dst = gtpu_get_u16(ip, INNER_IPV6_DST);
@@ -347,7 +347,7 @@ gtpu_ipv6_addresses_are_plausible(gtpu_place ip)
 /* Returns true if 'payload', read as an Ethernet frame, has a common type:
  * IPv4, ARP, a VLAN tag, IPv6, or 0x88xx as industrial protocols have. */
 GTPU_INLINE bool
-gtpu_has_ethertype(gtpu_place payload)
+gtpu_has_ethertype(packet_ptr payload)
 {
     uint16_t type = gtpu_get_u16(payload, INNER_ETH_TYPE);
 
@@ -364,7 +364,7 @@ gtpu_has_ethertype(gtpu_place payload)
  * takes more proof, of a kind that the sender of a real packet cannot readily
  * withhold in order to escape a boundary. */
 GTPU_INLINE int
-gtpu_payload_version(gtpu_place ip, size_t size, size_t whole_size)
+gtpu_payload_version(packet_ptr ip, size_t size, size_t whole_size)
 {
     int version = gtpu_ip_version(ip, size);
     size_t length = gtpu_ip_length(ip, version);
@@ -395,7 +395,7 @@ gtpu_inner_version(const struct gtpu_message *msg)
 
 /* Returns the DSCP of 'ip', an IP header of the given 'version'. */
 GTPU_INLINE uint8_t
-gtpu_ip_dscp(gtpu_place ip, int version)
+gtpu_ip_dscp(packet_ptr ip, int version)
 {
     return version == 4 ? gtpu_get_u8(ip, 1) >> 2
                         : (gtpu_get_u16(ip, 0) >> 6) & 0x3f;
@@ -404,7 +404,7 @@ gtpu_ip_dscp(gtpu_place ip, int version)
 /* Fills in 'proto', and the ports or SPI that follow if 'size' bytes at 'l4'
  * hold any. */
 GTPU_INLINE void
-gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, gtpu_place l4,
+gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, packet_ptr l4,
                 size_t size)
 {
     key->inner_present |= INNER_HAS_PROTO;
@@ -420,7 +420,7 @@ gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, gtpu_place l4,
 }
 
 GTPU_INLINE void
-gtpu_key_put_ipv4(struct gtpu_key *key, gtpu_place ip, size_t size)
+gtpu_key_put_ipv4(struct gtpu_key *key, packet_ptr ip, size_t size)
 {
     size_t length = gtpu_get_u16(ip, INNER_IPV4_LENGTH);
     size_t end = length < size ? length : size;
@@ -444,7 +444,7 @@ gtpu_is_ipv6_extension(uint8_t proto)
 
 /* Returns the size of 'ext', an extension header of type 'proto'. */
 GTPU_INLINE size_t
-gtpu_ipv6_extension_size(gtpu_place ext, uint8_t proto)
+gtpu_ipv6_extension_size(packet_ptr ext, uint8_t proto)
 {
     size_t length = proto == INNER_FRAGMENT ? 0 : gtpu_get_u8(ext, 1);
 
@@ -453,7 +453,7 @@ gtpu_ipv6_extension_size(gtpu_place ext, uint8_t proto)
 }
 
 GTPU_INLINE void
-gtpu_key_put_ipv6(struct gtpu_key *key, gtpu_place ip, size_t size)
+gtpu_key_put_ipv6(struct gtpu_key *key, packet_ptr ip, size_t size)
 {
     size_t length = INNER_IPV6_SIZE + gtpu_get_u16(ip, INNER_IPV6_LENGTH);
     size_t end = length < size ? length : size;
@@ -466,7 +466,7 @@ gtpu_key_put_ipv6(struct gtpu_key *key, gtpu_place ip, size_t size)
 
     GTPU_UNROLL
     for (int i = 0; gtpu_is_ipv6_extension(proto); i++) {
-        gtpu_place ext = gtpu_at(ip, ofs);
+        packet_ptr ext = gtpu_at(ip, ofs);
 
         if (i == INNER_MAX_IPV6_EXTENSIONS
             || ofs + INNER_IPV6_EXTENSION_UNIT > end) {
@@ -487,7 +487,7 @@ gtpu_key_put_ipv6(struct gtpu_key *key, gtpu_place ip, size_t size)
 }
 
 GTPU_INLINE void
-gtpu_key_put_container(struct gtpu_key *key, gtpu_place container)
+gtpu_key_put_container(struct gtpu_key *key, packet_ptr container)
 {
     uint8_t type = gtpu_get_u8(container, GTPU_CONTAINER_TYPE) >> 4;
     uint8_t octet = gtpu_get_u8(container, GTPU_CONTAINER_QFI);
@@ -517,7 +517,7 @@ enum gtpu_depth {
 /* Fills in the user's packet from the 'size' bytes at 'ip', for which
  * gtpu_ip_version() returned 'version'. */
 GTPU_INLINE void
-gtpu_key_put_ip(struct gtpu_key *key, gtpu_place ip, size_t size, int version)
+gtpu_key_put_ip(struct gtpu_key *key, packet_ptr ip, size_t size, int version)
 {
     key->ip_version = version;
     if (version) {
@@ -553,7 +553,7 @@ gtpu_key_from_message(struct gtpu_key *key, const struct gtpu_message *msg,
     key->valid = 1;
     key->msg_type = gtpu_get_u8(msg->header, GTPU_MSG_TYPE);
     gtpu_copy(&key->teid, gtpu_at(msg->header, GTPU_TEID), sizeof key->teid);
-    if (gtpu_is_somewhere(msg->container)) {
+    if (packet_ptr_is_set(msg->container)) {
         gtpu_key_put_container(key, msg->container);
     }
     gtpu_key_put_user(key, msg, depth);
@@ -562,7 +562,7 @@ gtpu_key_from_message(struct gtpu_key *key, const struct gtpu_message *msg,
 /* Fills in '*key', which must be all zeros, from the UDP datagram at 'udp',
  * as for gtpu_parse(). */
 GTPU_INLINE void
-gtpu_key_from_udp(struct gtpu_key *key, gtpu_place udp, size_t size,
+gtpu_key_from_udp(struct gtpu_key *key, packet_ptr udp, size_t size,
                   enum gtpu_depth depth)
 {
     struct gtpu_message msg;

@@ -66,7 +66,7 @@ reflect_key_of_downlink_sa(const struct reflect_key *key, uint32_t spi)
 
 /* Returns a digest of where the UE is. */
 GTPU_INLINE uint32_t
-reflect_place(const struct reflect_key *key)
+reflect_ue_location(const struct reflect_key *key)
 {
     const uint64_t odd = UINT64_C(0x9e3779b97f4a7c15);
 
@@ -75,24 +75,24 @@ reflect_place(const struct reflect_key *key)
 
 /* Returns the peer's rule if the uplink SA 'spi' may have it, or else NULL. */
 GTPU_INLINE struct reflect_rule *
-reflect_find_offer(struct reflect_context *ctx, const struct reflect_key *key,
-                   uint32_t spi)
+reflect_find_unclaimed_peer(struct reflect_context *ctx,
+                            const struct reflect_key *key, uint32_t spi)
 {
     struct reflect_key k = reflect_key_of_peer(key);
     struct reflect_rule *peer = reflect_find(ctx, &k);
-    uint32_t taker = peer ? REFLECT_LOAD(peer->spi) : 0;
+    uint32_t claimed_by = peer ? REFLECT_LOAD(peer->spi) : 0;
 
-    return !taker || taker == spi ? peer : NULL;
+    return !claimed_by || claimed_by == spi ? peer : NULL;
 }
 
 /* Reserves 'peer' for the uplink SA 'spi'.  Returns false if another SA, on
  * another thread, was first. */
 GTPU_INLINE bool
-reflect_take_offer(struct reflect_rule *peer, uint32_t spi)
+reflect_reserve_peer(struct reflect_rule *peer, uint32_t spi)
 {
-    uint32_t taker = __sync_val_compare_and_swap(&peer->spi, 0, spi);
+    uint32_t claimed_by = __sync_val_compare_and_swap(&peer->spi, 0, spi);
 
-    return !taker || taker == spi;
+    return !claimed_by || claimed_by == spi;
 }
 
 /* Returns REFLECTED_* for an uplink packet of the SA 'spi'. */
@@ -103,9 +103,9 @@ reflect_match_esp(struct reflect_context *ctx, const struct reflect_key *key,
     struct reflect_key k = reflect_key_of_uplink_sa(key, spi);
     struct reflect_rule *sa = reflect_find(ctx, &k);
     struct reflect_rule *peer =
-        sa && REFLECT_LOAD(sa->place) == reflect_place(key)
+        sa && REFLECT_LOAD(sa->ue_location) == reflect_ue_location(key)
             ? NULL
-            : reflect_find_offer(ctx, key, spi);
+            : reflect_find_unclaimed_peer(ctx, key, spi);
 
     if (!sa) {
         return peer ? REFLECTED_MATCH | REFLECT_LOAD(peer->dscp) : 0;
@@ -113,9 +113,9 @@ reflect_match_esp(struct reflect_context *ctx, const struct reflect_key *key,
 
     uint8_t dscp = REFLECT_LOAD(sa->dscp);
     if (peer && REFLECT_LOAD(peer->dscp) == dscp
-        && reflect_take_offer(peer, spi)) {
+        && reflect_reserve_peer(peer, spi)) {
         if (REFLECT_LOAD(peer->dscp) == dscp) {
-            REFLECT_STORE(sa->place, reflect_place(key));
+            REFLECT_STORE(sa->ue_location, reflect_ue_location(key));
         } else {
             /* A new downlink SA has left its DSCP meanwhile, for another. */
             __sync_val_compare_and_swap(&peer->spi, spi, 0);
@@ -130,14 +130,14 @@ reflect_claim(struct reflect_context *ctx, const struct reflect_key *key,
               uint32_t spi)
 {
     struct reflect_key sa = reflect_key_of_uplink_sa(key, spi);
-    struct reflect_rule *peer = reflect_find_offer(ctx, key, spi);
+    struct reflect_rule *peer = reflect_find_unclaimed_peer(ctx, key, spi);
 
-    if (peer && !reflect_find(ctx, &sa) && reflect_take_offer(peer, spi)) {
+    if (peer && !reflect_find(ctx, &sa) && reflect_reserve_peer(peer, spi)) {
         struct reflect_rule *rule =
             reflect_add(ctx, &sa, REFLECT_LOAD(peer->dscp));
 
         if (rule) {
-            REFLECT_STORE(rule->place, reflect_place(key));
+            REFLECT_STORE(rule->ue_location, reflect_ue_location(key));
         }
     }
 }

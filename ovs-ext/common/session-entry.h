@@ -145,7 +145,7 @@ filter_lacks_l4(const struct gtpu_key *key)
  * at 'ip', which 'key' describes in full. */
 GTPU_INLINE bool
 packet_filter_matches(const struct packet_filter *f,
-                      const struct gtpu_key *key, gtpu_place ip)
+                      const struct gtpu_key *key, packet_ptr ip)
 {
     uint32_t first;
 

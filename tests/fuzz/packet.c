@@ -72,7 +72,7 @@ take_frame(uint8_t flags, struct cursor frame)
 
     now += 1000LL * (flags >> F_SECONDS_SHIFT);
     reflect_table_set_clock(now);
-    reflect_prefetch(&batch);
+    prefetch_reflective_rules(&batch);
     extract(&packet, &before);
     mark_dscp_execute(&batch, &action);
     extract(&packet, &after);

@@ -75,7 +75,7 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     session_service_forget("a");
     session_service_forget("b");
-    ovs_assert(!session_table_get_stats().n_flows && !session_plan_count()
+    ovs_assert(!session_table_get_stats().n_flows && !tunnel_qos_count()
                && !rate_limiter_count());
     ovsrcu_quiesce();
     return 0;

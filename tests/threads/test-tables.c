@@ -281,11 +281,11 @@ count_wrong_tunnels(unsigned int thread)
             atomic_store_relaxed(&is_written, i == N_FLOWS);
         } else {
             struct tunnel_id id = {.teid = i % 2 ? i % N_FLOWS : 0};
-            const struct session_plan *plan = session_table_look_up(&id);
+            const struct tunnel_qos *qos = session_table_look_up(&id);
 
-            n_wrong += plan ? plan->entries[0].qi != id.teid % 256 : !id.teid;
-            if (plan && plan->n_ambrs) {
-                session_plan_admit(plan, plan->entries, thread, 100, i);
+            n_wrong += qos ? qos->entries[0].qi != id.teid % 256 : !id.teid;
+            if (qos && qos->n_ambrs) {
+                tunnel_qos_admit(qos, qos->entries, thread, 100, i);
             }
         }
         if (!(i % 100)) {

@@ -16,12 +16,12 @@ COVERAGE_DEFINE(mark_dscp_inner_guarded);
 COVERAGE_DEFINE(mark_dscp_no_inner_ip);
 
 /* A checksum over the inner header, if 'sum' is nonnull. */
-struct cover {
+struct tunnel_csum {
     ovs_be16 *sum;
     bool is_udp; /* If so, 0 is no checksum. */
 };
 
-#define NO_COVER ((struct cover){NULL, false})
+#define NO_TUNNEL_CSUM ((struct tunnel_csum){NULL, false})
 
 /* Returns 'csum' adjusted for a word that changed from 'old' to 'new' (RFC
  * 1624).  recalc_csum16() does the same, but at the cost of a call. */
@@ -35,7 +35,7 @@ adjust_csum(ovs_be16 csum, ovs_be16 old, ovs_be16 new)
 }
 
 GTPU_INLINE void
-set_dscp(struct ip_ref ip, uint8_t dscp, struct cover cover)
+set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
 {
     ovs_be16 *word = ALIGNED_CAST(ovs_be16 *, ip.header);
     ovs_be16 old = *word;
@@ -46,30 +46,32 @@ set_dscp(struct ip_ref ip, uint8_t dscp, struct cover cover)
         ovs_be16 *csum = word + offsetof(struct ip_header, ip_csum) / 2;
         ovs_be16 new = (old & ~htons(0x00fc)) | htons(dscp << 2);
 
-        /* In 'cover', the two changes cancel out. */
+        /* In 'tunnel_csum', the two changes cancel out. */
         *word = new;
         *csum = new == old ? *csum : adjust_csum(*csum, old, new);
     } else {
         ovs_be16 new = (old & ~htons(0x0fc0)) | htons(dscp << 6);
 
         *word = new;
-        if (cover.sum && (*cover.sum || !cover.is_udp) && new != old) {
-            ovs_be16 csum = adjust_csum(*cover.sum, old, new);
+        if (tunnel_csum.sum && (*tunnel_csum.sum || !tunnel_csum.is_udp)
+            && new != old) {
+            ovs_be16 csum = adjust_csum(*tunnel_csum.sum, old, new);
 
-            *cover.sum = csum || !cover.is_udp ? csum : htons(0xffff);
+            *tunnel_csum.sum =
+                csum || !tunnel_csum.is_udp ? csum : htons(0xffff);
         }
     }
 }
 
 /* A checksum that is left to the NIC so far covers just the pseudo-header. */
-static inline struct cover
-get_udp_cover(const struct dp_packet *packet)
+static inline struct tunnel_csum
+get_udp_csum(const struct dp_packet *packet)
 {
     struct udp_header *udp = dp_packet_l4(packet);
 
     return dp_packet_hwol_tx_l4_checksum(packet)
-               ? NO_COVER
-               : (struct cover){&udp->udp_csum, true};
+               ? NO_TUNNEL_CSUM
+               : (struct tunnel_csum){&udp->udp_csum, true};
 }
 
 static void
@@ -81,7 +83,7 @@ set_outer(struct dp_packet_batch *batch, uint8_t dscp)
         struct ip_ref outer = headers_find_outer(packet);
 
         if (OVS_LIKELY(outer.version)) {
-            set_dscp(outer, dscp, NO_COVER);
+            set_dscp(outer, dscp, NO_TUNNEL_CSUM);
         }
     }
 }
@@ -90,7 +92,7 @@ set_outer(struct dp_packet_batch *batch, uint8_t dscp)
  * written, so that a user gains nothing from a bad checksum. */
 GTPU_INLINE void
 mark_headers(const struct dp_packet *packet, struct ip_ref outer,
-             struct ip_ref inner, struct cover cover,
+             struct ip_ref inner, struct tunnel_csum tunnel_csum,
              struct dscp_mark outer_mark, struct dscp_mark inner_mark)
 {
     uint8_t dscp = 0;
@@ -106,14 +108,14 @@ mark_headers(const struct dp_packet *packet, struct ip_ref outer,
         if (OVS_UNLIKELY(headers_guard_inner(packet, outer, inner))) {
             COVERAGE_INC(mark_dscp_inner_guarded);
         } else {
-            set_dscp(inner, dscp, cover);
+            set_dscp(inner, dscp, tunnel_csum);
         }
     }
 
     if (outer_mark.op == DSCP_COPY && inner.version) {
-        set_dscp(outer, dscp, NO_COVER);
+        set_dscp(outer, dscp, NO_TUNNEL_CSUM);
     } else if (outer_mark.op == DSCP_SET && outer.version) {
-        set_dscp(outer, outer_mark.dscp, NO_COVER);
+        set_dscp(outer, outer_mark.dscp, NO_TUNNEL_CSUM);
     }
 }
 
@@ -125,10 +127,10 @@ mark_encap(const struct dp_packet *packet, struct ip_ref outer,
 
     headers_find_encap(packet, outer, &e);
 
-    struct cover gre = {ALIGNED_CAST(ovs_be16 *, e.checksum), false};
+    struct tunnel_csum gre = {ALIGNED_CAST(ovs_be16 *, e.checksum), false};
     mark_headers(packet, outer,
                  (struct ip_ref){CONST_CAST(uint8_t *, e.payload), e.version},
-                 e.type == ENCAP_PMIP_UDP ? get_udp_cover(packet) : gre,
+                 e.type == ENCAP_PMIP_UDP ? get_udp_csum(packet) : gre,
                  outer_mark, inner_mark);
 }
 
@@ -147,7 +149,7 @@ mark_tunnel(struct dp_packet_batch *batch, struct dscp_mark outer_mark,
 
             struct ip_ref inner = {CONST_CAST(uint8_t *, msg.payload),
                                    gtpu_inner_version(&msg)};
-            mark_headers(packet, outer, inner, get_udp_cover(packet),
+            mark_headers(packet, outer, inner, get_udp_csum(packet),
                          outer_mark, inner_mark);
         } else {
             mark_encap(packet, outer, outer_mark, inner_mark);
@@ -194,7 +196,7 @@ enforce_rates(struct dp_packet_batch *batch, const struct mark_dscp *mark)
                 continue;
             }
             if (mark->excess & EXCESS_SET && outer.version) {
-                set_dscp(outer, mark->excess & DSCP_MAX, NO_COVER);
+                set_dscp(outer, mark->excess & DSCP_MAX, NO_TUNNEL_CSUM);
             }
         }
         dp_packet_batch_refill(batch, packet, i);
@@ -225,7 +227,7 @@ mark_fragments(struct dp_packet_batch *batch, enum fragment_op op,
             int dscp = fragment_cache_get(&fragment);
 
             if (dscp >= 0) {
-                set_dscp(outer, dscp, NO_COVER);
+                set_dscp(outer, dscp, NO_TUNNEL_CSUM);
             }
         }
     }
@@ -241,7 +243,7 @@ mark_dscp_execute(struct dp_packet_batch *batch, const struct mark_dscp *mark)
         set_outer(batch, mark->outer.dscp);
     }
     if (OVS_UNLIKELY(mark->reflect.op)) {
-        reflect_execute(batch, &mark->reflect, mark->bridge);
+        mark_reflect_execute(batch, &mark->reflect, mark->bridge);
     }
     if (OVS_UNLIKELY(mark->excess)) {
         enforce_rates(batch, mark);

@@ -49,7 +49,7 @@ prefetch_node(reflect_chain *link)
 /* To be called before the extraction of 'batch'.  Its waits for memory then
  * overlap, where each lookup would otherwise wait twice. */
 void
-reflect_prefetch(const struct dp_packet_batch *batch)
+prefetch_reflective_rules(const struct dp_packet_batch *batch)
 {
     struct reflect_chains *chains = reflect_table_chains();
     reflect_chain *heads[NETDEV_MAX_BURST];
@@ -81,51 +81,49 @@ reflect_prefetch(const struct dp_packet_batch *batch)
     }
 }
 
-/* Returns the plan of the narrowest subscriber that has the UE of 'key', and
+/* Returns the qos of the narrowest subscriber that has the UE of 'key', and
  * stores its ID in '*id'.  Returns NULL if there is none. */
-const struct session_plan *
+const struct tunnel_qos *
 reflect_find_subscriber(const struct reflect_key *key, struct tunnel_id *id)
 {
     unsigned int n = reflect_key_is_ipv4(key) ? 1 : REFLECT_N_LENGTHS;
-    const struct session_plan *plan = NULL;
+    const struct tunnel_qos *qos = NULL;
 
-    for (unsigned int i = 0; !plan && i < n; i++) {
+    for (unsigned int i = 0; !qos && i < n; i++) {
         *id = reflect_subscriber_id(key, reflect_nth_length(i));
-        plan = session_table_look_up(id);
+        qos = session_table_look_up(id);
     }
-    return plan;
+    return qos;
 }
 
 /* Finds the owner of the rules of 'p': see reflect-key.h.  'tunnel' describes
- * the packet in 'outer'.  Returns its plan, or NULL if it has no session. */
-static const struct session_plan *
+ * the packet in 'outer'.  Returns its qos, or NULL if it has no session. */
+static const struct tunnel_qos *
 find_owner(struct reflect_packet *p, struct ip_ref outer,
            const struct gtpu_key *tunnel)
 {
-    const struct session_plan *plan =
-        reflect_find_subscriber(&p->key, &p->owner);
+    const struct tunnel_qos *qos = reflect_find_subscriber(&p->key, &p->owner);
 
-    if (plan) {
-        return plan;
+    if (qos) {
+        return qos;
     }
-    plan = session_table_find_tunnel(outer.header, outer.version, tunnel,
-                                     &p->owner);
-    if (!plan) {
+    qos = session_table_find_tunnel(outer.header, outer.version, tunnel,
+                                    &p->owner);
+    if (!qos) {
         p->owner =
             reflect_subscriber_id(&p->key, reflect_default_length(&p->key));
     }
-    return plan;
+    return qos;
 }
 
-/* 'plan' is that of the owner, or NULL.  If that ends meanwhile, the main
+/* 'qos' is that of the owner, or NULL.  If that ends meanwhile, the main
  * thread may have been too early to end the new rule with it. */
 static void
-record(const struct reflect_packet *p, const struct session_plan *plan,
+record(const struct reflect_packet *p, const struct tunnel_qos *qos,
        const struct reflection *reflection)
 {
     reflect_table_record(p, reflection);
-    if (plan
-        && session_plan_ends_rules(plan, session_table_look_up(&p->owner))) {
+    if (qos && tunnel_qos_ends_rules(qos, session_table_look_up(&p->owner))) {
         reflect_table_forget(&p->owner);
     }
 }
@@ -160,18 +158,18 @@ reflect_one(const struct dp_packet *packet, struct ip_ref outer,
         p.key = reflect_key_reverse(&p.key);
     }
 
-    const struct session_plan *plan = find_owner(&p, outer, &tunnel);
+    const struct tunnel_qos *qos = find_owner(&p, outer, &tunnel);
     if (!reflection->signalled || tunnel.rqi
-        || (plan && p.owner.realm == REALM_SUBSCRIBER
-            && session_plan_is_reflective(plan))) {
-        record(&p, plan, reflection);
+        || (qos && p.owner.realm == REALM_SUBSCRIBER
+            && tunnel_qos_is_reflective(qos))) {
+        record(&p, qos, reflection);
     }
 }
 
 /* Makes the rules of 'bridge' that the packets in 'batch' call for. */
 void
-reflect_execute(struct dp_packet_batch *batch,
-                const struct reflection *reflection, uint16_t bridge)
+mark_reflect_execute(struct dp_packet_batch *batch,
+                     const struct reflection *reflection, uint16_t bridge)
 {
     struct dp_packet *packet;
 

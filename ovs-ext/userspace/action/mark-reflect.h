@@ -11,11 +11,11 @@ struct dp_packet_batch;
 struct reflect_key;
 struct tunnel_id;
 
-void reflect_prefetch(const struct dp_packet_batch *);
-void reflect_execute(struct dp_packet_batch *, const struct reflection *,
-                     uint16_t bridge);
+void prefetch_reflective_rules(const struct dp_packet_batch *);
+void mark_reflect_execute(struct dp_packet_batch *, const struct reflection *,
+                          uint16_t bridge);
 
-const struct session_plan *reflect_find_subscriber(const struct reflect_key *,
-                                                   struct tunnel_id *);
+const struct tunnel_qos *reflect_find_subscriber(const struct reflect_key *,
+                                                 struct tunnel_id *);
 
 #endif /* mark-reflect.h */

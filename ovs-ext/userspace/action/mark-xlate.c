@@ -90,12 +90,12 @@ mark_xlate_enter_bridge(const char *bridge, const struct flow *original,
     /* A packet that has been put in another tunnel has none of the three. */
     if (key->reflected_outer || key->reflected_inner
         || key->encap_present & ENCAP_HAS_OTHER_BRIDGES) {
-        struct reflected answer = reflect_table_get_answer(
+        struct reflected result = reflect_table_get_result(
             &original->gtpu, bridge_id_from_name(bridge));
 
-        key->reflected_outer = answer.outer;
-        key->reflected_inner = answer.inner;
-        if (!answer.outer && !answer.inner) {
+        key->reflected_outer = result.outer;
+        key->reflected_inner = result.inner;
+        if (!result.outer && !result.inner) {
             key->encap_present |= ENCAP_HAS_OTHER_BRIDGES;
         }
     }

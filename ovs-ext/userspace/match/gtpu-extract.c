@@ -25,7 +25,7 @@ const struct gtpu_demand gtpu_demand_all = {
 #else
 #define SHIFT(OFS, SIZE) (8 * ((OFS) % 8))
 #endif
-#define PLACE(MEMBER)       \
+#define IN_WORD(MEMBER)     \
     ((uint64_t) key->MEMBER \
      << SHIFT(offsetof(struct gtpu_key, MEMBER), sizeof key->MEMBER))
 
@@ -36,30 +36,34 @@ get_word(const struct gtpu_key *key, size_t i)
 
     switch (i) {
     case 0:
-        return PLACE(present) | PLACE(valid) | PLACE(error) | PLACE(msg_type)
-               | PLACE(has_qfi) | PLACE(qfi) | PLACE(pdu_type)
-               | PLACE(ip_version);
+        return IN_WORD(present) | IN_WORD(valid) | IN_WORD(error)
+               | IN_WORD(msg_type) | IN_WORD(has_qfi) | IN_WORD(qfi)
+               | IN_WORD(pdu_type) | IN_WORD(ip_version);
     case 1:
-        return PLACE(teid) | PLACE(inner_present) | PLACE(rqi) | PLACE(ip_dscp)
-               | PLACE(ip_proto);
+        return IN_WORD(teid) | IN_WORD(inner_present) | IN_WORD(rqi)
+               | IN_WORD(ip_dscp) | IN_WORD(ip_proto);
     case 2:
-        return PLACE(tp_src) | PLACE(tp_dst);
+        return IN_WORD(tp_src) | IN_WORD(tp_dst);
     case 3:
-        return PLACE(ipv4_src) | PLACE(ipv4_dst);
+        return IN_WORD(ipv4_src) | IN_WORD(ipv4_dst);
     case GTPU_KEY_BRIDGES_U64:
-        return PLACE(other_bridges[0].bridge) | PLACE(other_bridges[0].outer)
-               | PLACE(other_bridges[0].inner) | PLACE(other_bridges[1].bridge)
-               | PLACE(other_bridges[1].outer) | PLACE(other_bridges[1].inner);
+        return IN_WORD(other_bridges[0].bridge)
+               | IN_WORD(other_bridges[0].outer)
+               | IN_WORD(other_bridges[0].inner)
+               | IN_WORD(other_bridges[1].bridge)
+               | IN_WORD(other_bridges[1].outer)
+               | IN_WORD(other_bridges[1].inner);
     case GTPU_KEY_ENCAP_U64:
-        return PLACE(encap_key) | PLACE(encap_type) | PLACE(encap_present)
-               | PLACE(reflected_outer) | PLACE(reflected_inner);
+        return IN_WORD(encap_key) | IN_WORD(encap_type)
+               | IN_WORD(encap_present) | IN_WORD(reflected_outer)
+               | IN_WORD(reflected_inner);
     case GTPU_KEY_SESSION_U64:
-        return PLACE(session_direction) | PLACE(session_has_5qi)
-               | PLACE(session_5qi) | PLACE(session_arp) | PLACE(session_outer)
-               | PLACE(session_inner) | PLACE(session_guarantee)
-               | PLACE(session_by_dscp);
+        return IN_WORD(session_direction) | IN_WORD(session_has_5qi)
+               | IN_WORD(session_5qi) | IN_WORD(session_arp)
+               | IN_WORD(session_outer) | IN_WORD(session_inner)
+               | IN_WORD(session_guarantee) | IN_WORD(session_by_dscp);
     case GTPU_KEY_SESSION_U64 + 1:
-        return PLACE(session_dnn);
+        return IN_WORD(session_dnn);
     default:
         memcpy(&word, (i < 6 ? key->ipv6_src : key->ipv6_dst) + i % 2 * 8, 8);
         return word;
@@ -102,15 +106,15 @@ put_words(struct output *out, const struct gtpu_key *key, size_t first,
     }
 }
 
-/* A miniflow may leave out words that are zero, as these are without a plan.
+/* A miniflow may leave out words that are zero, as these are without a qos.
  * 'entry' may be NULL. */
 GTPU_INLINE void
-put_session(struct output *out, const struct session_plan *plan,
+put_session(struct output *out, const struct tunnel_qos *qos,
             const struct session_entry *entry, uint8_t by_dscp)
 {
-    struct gtpu_key key = {.session_direction = plan->direction,
+    struct gtpu_key key = {.session_direction = qos->direction,
                            .session_by_dscp = by_dscp,
-                           .session_dnn = plan->dnn};
+                           .session_dnn = qos->dnn};
 
     if (entry) {
         session_entry_put_key(entry, &key);
@@ -126,11 +130,11 @@ get_outer(const struct output *out, const struct dp_packet *packet)
 }
 
 GTPU_INLINE void
-put_gtpu_session(struct output *out, const struct session_plan *plan,
+put_gtpu_session(struct output *out, const struct tunnel_qos *qos,
                  const struct gtpu_message *msg)
 {
-    put_session(out, plan, session_plan_match(plan, msg, 0),
-                OVS_UNLIKELY(plan->charges_by_dscp)
+    put_session(out, qos, tunnel_qos_match(qos, msg, 0),
+                OVS_UNLIKELY(qos->charges_by_dscp)
                     ? session_by_dscp(msg->payload, gtpu_inner_version(msg))
                     : 0);
 }
@@ -155,7 +159,7 @@ GTPU_INLINE uint32_t
 extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         struct output out, enum gtpu_depth depth, bool with_session)
 {
-    const struct session_plan *plan = NULL;
+    const struct tunnel_qos *qos = NULL;
     struct gtpu_key key = {0};
     struct gtpu_message msg;
 
@@ -163,8 +167,8 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         if (with_session) {
             struct ip_ref outer = get_outer(&out, packet);
 
-            plan = session_table_find(outer.header, outer.version, &msg);
-            session_plan_limit_message(plan, &msg);
+            qos = session_table_find(outer.header, outer.version, &msg);
+            tunnel_qos_limit_message(qos, &msg);
         }
         gtpu_key_from_message(&key, &msg, depth);
     } else if (!msg.error && out.demand->sees_encap) {
@@ -182,8 +186,8 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     }
     put_words(&out, &key, 0,
               depth == GTPU_DEPTH_INNER ? GTPU_KEY_SESSION_U64 : 1);
-    if (plan && gtpu_demands_sessions(out.demand)) {
-        put_gtpu_session(&out, plan, &msg);
+    if (qos && gtpu_demands_sessions(out.demand)) {
+        put_gtpu_session(&out, qos, &msg);
     }
     return out.hash >> 32;
 }
@@ -263,14 +267,13 @@ extract_encap(const struct dp_packet *packet, struct output *out,
     }
     put_words(out, &key, 0, GTPU_KEY_SESSION_U64);
 
-    const struct session_plan *plan =
+    const struct tunnel_qos *qos =
         gtpu_demands_sessions(out->demand)
             ? session_table_find_tunnel(outer.header, outer.version, &key, &id)
             : NULL;
-    if (plan) {
-        put_session(out, plan,
-                    session_plan_match_key(plan, &key, encap->payload),
-                    plan->charges_by_dscp
+    if (qos) {
+        put_session(out, qos, tunnel_qos_match_key(qos, &key, encap->payload),
+                    qos->charges_by_dscp
                         ? session_by_dscp(encap->payload, encap->version)
                         : 0);
     }

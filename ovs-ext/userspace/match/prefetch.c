@@ -30,8 +30,7 @@ guess_hash(const struct dp_packet *packet)
 }
 
 void
-session_lookahead_prime(struct session_lookahead *ahead,
-                        const struct dp_packet_batch *batch)
+prefetch_sessions(struct prefetch *ahead, const struct dp_packet_batch *batch)
 {
     struct session_array *array = session_table_array();
 
@@ -39,19 +38,20 @@ session_lookahead_prime(struct session_lookahead *ahead,
         return;
     }
     ahead->is_active = true;
-    atomic_read_relaxed(&array->is_varied, &ahead->is_varied);
+    atomic_read_relaxed(&array->has_many_records, &ahead->has_many_records);
 
     for (size_t i = 0; i < batch->count; i++) {
         ahead->slots[i] =
             &array->slots[guess_hash(batch->packets[i]) >> array->shift];
-        if (i < LOOKAHEAD_SLOT) {
+        if (i < PREFETCH_SLOT_AHEAD) {
             OVS_PREFETCH(ahead->slots[i]);
         }
     }
-    for (size_t i = 0; i < LOOKAHEAD_SLOT; i++) {
+    for (size_t i = 0; i < PREFETCH_SLOT_AHEAD; i++) {
         ahead->slots[batch->count + i] = array->slots;
     }
-    for (size_t i = 0; ahead->is_varied && i < LOOKAHEAD_PLAN; i++) {
-        session_lookahead_fetch_plan(ahead->slots[i]);
+    for (size_t i = 0; ahead->has_many_records && i < PREFETCH_QOS_AHEAD;
+         i++) {
+        prefetch_qos(ahead->slots[i]);
     }
 }

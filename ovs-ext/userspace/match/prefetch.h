@@ -4,7 +4,7 @@
  * processor's cache.
  *
  * While the datapath works on one packet of a batch, this fetches the slot of
- * a later one, and if plans are many, the plan of one in between. */
+ * a later one, and if plans are many, the qos of one in between. */
 
 #ifndef PREFETCH_H
 #define PREFETCH_H 1
@@ -13,52 +13,49 @@
 #include "ovs-ext/userspace/match/gtpu-extract.h"
 #include "ovs-ext/userspace/session/session-table.h"
 
-#define LOOKAHEAD_PLAN 4
-#define LOOKAHEAD_SLOT 8
+#define PREFETCH_QOS_AHEAD 4
+#define PREFETCH_SLOT_AHEAD 8
 
-struct session_lookahead {
+struct prefetch {
     bool is_active;
-    bool is_varied;
-    struct session_slot *slots[NETDEV_MAX_BURST + LOOKAHEAD_SLOT];
+    bool has_many_records;
+    struct session_slot *slots[NETDEV_MAX_BURST + PREFETCH_SLOT_AHEAD];
 };
 
-void session_lookahead_prime(struct session_lookahead *,
-                             const struct dp_packet_batch *);
+void prefetch_sessions(struct prefetch *, const struct dp_packet_batch *);
 
 /* 'demand' may be NULL. */
 static inline void
-session_lookahead_begin(struct session_lookahead *ahead,
-                        const struct gtpu_demand *demand,
-                        const struct dp_packet_batch *batch)
+prefetch_begin(struct prefetch *ahead, const struct gtpu_demand *demand,
+               const struct dp_packet_batch *batch)
 {
     ahead->is_active = false;
     if (OVS_UNLIKELY(demand && demand->reflects)) {
-        reflect_prefetch(batch);
+        prefetch_reflective_rules(batch);
     }
     if (session_table_array() && gtpu_demands_sessions(demand)) {
-        session_lookahead_prime(ahead, batch);
+        prefetch_sessions(ahead, batch);
     }
 }
 
 static inline void
-session_lookahead_fetch_plan(struct session_slot *slot)
+prefetch_qos(struct session_slot *slot)
 {
-    uintptr_t plan =
-        (uintptr_t) ovsrcu_get(struct session_plan *, &slot->plan);
+    uintptr_t qos = (uintptr_t) ovsrcu_get(struct tunnel_qos *, &slot->qos);
 
-    /* A prefetch of no plan at all does no harm. */
-    OVS_PREFETCH((void *) (plan + offsetof(struct session_plan, dnn)));
-    OVS_PREFETCH((void *) (plan + offsetof(struct session_plan, entries[1])));
+    /* A prefetch of no qos at all does no harm. */
+    OVS_PREFETCH((void *) (qos + offsetof(struct tunnel_qos, dnn)));
+    OVS_PREFETCH((void *) (qos + offsetof(struct tunnel_qos, entries[1])));
 }
 
 /* To be called before the extraction of each packet 'i'. */
 static inline void
-session_lookahead_step(struct session_lookahead *ahead, size_t i)
+prefetch_step(struct prefetch *ahead, size_t i)
 {
     if (ahead->is_active) {
-        OVS_PREFETCH(ahead->slots[i + LOOKAHEAD_SLOT]);
-        if (ahead->is_varied) {
-            session_lookahead_fetch_plan(ahead->slots[i + LOOKAHEAD_PLAN]);
+        OVS_PREFETCH(ahead->slots[i + PREFETCH_SLOT_AHEAD]);
+        if (ahead->has_many_records) {
+            prefetch_qos(ahead->slots[i + PREFETCH_QOS_AHEAD]);
         }
     }
 }

@@ -51,16 +51,16 @@ static struct rte_flow_action *
 nic_rule_get_actions(struct netdev *netdev, const struct nic_rule *rule,
                      struct nlattr *consumed, struct flow_actions *rest)
 {
-    if (rule->fate == NIC_NOTHING) {
+    if (rule->delivery == NIC_NOTHING) {
         add_flow_action(rest, RTE_FLOW_ACTION_TYPE_END, NULL);
-    } else if (rule->fate != NIC_EXECUTE) {
+    } else if (rule->delivery != NIC_EXECUTE) {
         add_flow_mark_rss_actions(rest, rule->flow_mark, netdev);
     } else if (parse_flow_actions(netdev, rest, consumed, rule->actions_len)) {
         return NULL;
     }
 
     struct rte_flow_action *actions = xcalloc(1 + rest->cnt, sizeof *actions);
-    int i = rule->fate == NIC_RECEIVE;
+    int i = rule->delivery == NIC_RECEIVE;
     size_t n = 0;
 
     /* mlx5 cannot pop a tag once it has rewritten a header. */

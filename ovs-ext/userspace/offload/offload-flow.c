@@ -44,8 +44,8 @@ struct offload_flow {
     struct flow_rule *rules;
     size_t n_rules;
     size_t allocated;
-    size_t n_gated;            /* How many are behind 'gate'. */
-    struct offload_gate *gate; /* NULL if none is. */
+    size_t n_sessionless;      /* How many are behind 'jump'. */
+    struct offload_jump *jump; /* NULL if none is. */
 };
 
 /* A change holds 'change_mutex' for as long as the NIC takes.  A query, for
@@ -59,9 +59,9 @@ static struct hmap flows = HMAP_INITIALIZER(&flows);
 /* A flow whose rules are being created. */
 struct builder {
     struct offload_flow *flow;
-    struct nic_rule like; /* What they have in common. */
-    bool with_version;    /* Until the NIC refuses that. */
-    uint8_t gated_proto;
+    struct nic_rule common; /* What they have in common. */
+    bool with_version;      /* Until the NIC refuses that. */
+    uint8_t jump_proto;
 };
 
 static struct rte_flow *
@@ -70,20 +70,20 @@ create_rule(const struct builder *b, const struct offload_rule *rule,
 {
     struct rte_flow_action_set_dscp set = {.dscp = rule->dscp};
     const struct rte_flow_action_jump out = {.group = OFFLOAD_EMPTY_GROUP};
-    struct nic_rule nic = b->like;
+    struct nic_rule nic = b->common;
     struct offload_items items;
 
     offload_items_init(&items, &rule->key, &rule->mask, b->with_version);
-    if (rule->role == OFFLOAD_GATED) {
-        nic.group = offload_gate_group(rule->outer.flow.nw_proto);
-    } else if (rule->role == OFFLOAD_YIELDING) {
+    if (rule->role == OFFLOAD_SESSIONLESS) {
+        nic.group = offload_jump_group(rule->outer.flow.nw_proto);
+    } else if (rule->role == OFFLOAD_BELOW_EXCEPTIONS) {
         nic.priority = 1;
     } else if (rule->role == OFFLOAD_EXCEPTION) {
         nic =
             nic.transfer
                 ? (struct nic_rule){.transfer = true,
                                     .first = {RTE_FLOW_ACTION_TYPE_JUMP, &out}}
-                : (struct nic_rule){.fate = NIC_RECEIVE};
+                : (struct nic_rule){.delivery = NIC_RECEIVE};
     }
     nic.outer = &rule->outer;
     nic.items = items.items;
@@ -105,7 +105,7 @@ add_rule(void *builder, const struct offload_rule *rule)
     bool bad_item;
     struct rte_flow *handle = create_rule(b, rule, &bad_item);
 
-    if (!handle && bad_item && rule->key.valid && !flow->n_gated) {
+    if (!handle && bad_item && rule->key.valid && !flow->n_sessionless) {
         b->with_version = false;
         handle = create_rule(b, rule, NULL);
     }
@@ -118,9 +118,9 @@ add_rule(void *builder, const struct offload_rule *rule)
     }
     flow->rules[flow->n_rules++] = (struct flow_rule){
         handle, flow->is_full && rule->role != OFFLOAD_EXCEPTION};
-    if (rule->role == OFFLOAD_GATED) {
-        flow->n_gated++;
-        b->gated_proto = rule->outer.flow.nw_proto;
+    if (rule->role == OFFLOAD_SESSIONLESS) {
+        flow->n_sessionless++;
+        b->jump_proto = rule->outer.flow.nw_proto;
     }
     return true;
 }
@@ -147,30 +147,30 @@ static void
 remove_rules(struct offload_flow *flow)
 {
     collect_counts(flow);
-    offload_gate_unref(flow->gate);
+    offload_jump_unref(flow->jump);
 
     /* An exception must outlast the rules that yield to it. */
     while (flow->n_rules) {
         offload_nic_destroy(flow->netdev, flow->rules[--flow->n_rules].handle);
     }
-    flow->gate = NULL;
-    flow->n_gated = 0;
+    flow->jump = NULL;
+    flow->n_sessionless = 0;
 }
 
 /* Gives 'flow' all of its rules or none, and returns true if it has any. */
 static bool
 add_rules(struct offload_flow *flow, struct offload_marking marking,
-          struct nic_rule like)
+          struct nic_rule common)
 {
     struct builder builder = {
-        .flow = flow, .like = like, .with_version = true};
+        .flow = flow, .common = common, .with_version = true};
 
-    flow->is_full = like.fate == NIC_EXECUTE;
-    bool ok = offload_plan(&flow->match, marking, add_rule, &builder);
-    if (ok && flow->n_gated) {
-        flow->gate =
-            offload_gate_ref(flow->netdev, like.transfer, builder.gated_proto);
-        ok = flow->gate != NULL;
+    flow->is_full = common.delivery == NIC_EXECUTE;
+    bool ok = offload_split(&flow->match, marking, add_rule, &builder);
+    if (ok && flow->n_sessionless) {
+        flow->jump = offload_jump_ref(flow->netdev, common.transfer,
+                                      builder.jump_proto);
+        ok = flow->jump != NULL;
     }
     if (!ok) {
         remove_rules(flow);
@@ -181,22 +181,22 @@ add_rules(struct offload_flow *flow, struct offload_marking marking,
 static bool
 offload_fully(struct offload_flow *flow)
 {
-    struct nic_rule like = {.transfer = true,
-                            .fate = NIC_EXECUTE,
-                            .actions = flow->actions.data,
-                            .actions_len = flow->actions.size};
+    struct nic_rule common = {.transfer = true,
+                              .delivery = NIC_EXECUTE,
+                              .actions = flow->actions.data,
+                              .actions_len = flow->actions.size};
     struct offload_marking marking;
 
-    return offload_pull_marking(&like.actions, &like.actions_len, &marking)
-           && add_rules(flow, marking, like);
+    return offload_pull_marking(&common.actions, &common.actions_len, &marking)
+           && add_rules(flow, marking, common);
 }
 
 static void
 offload_partly(struct offload_flow *flow, uint32_t flow_mark)
 {
-    struct nic_rule like = {.fate = NIC_MARK, .flow_mark = flow_mark};
+    struct nic_rule common = {.delivery = NIC_MARK, .flow_mark = flow_mark};
 
-    add_rules(flow, OFFLOAD_NO_MARKING, like);
+    add_rules(flow, OFFLOAD_NO_MARKING, common);
 }
 
 static struct offload_flow *
@@ -270,8 +270,8 @@ flow_replace_rules(struct offload_flow *flow, const struct ofpbuf *actions,
 static void
 flow_query(struct offload_flow *flow) OVS_REQUIRES(mutex)
 {
-    bool offloaded = (flow->gate && offload_gate_poll(flow->gate))
-                     || flow->n_rules > flow->n_gated;
+    bool offloaded = (flow->jump && offload_jump_poll(flow->jump))
+                     || flow->n_rules > flow->n_sessionless;
 
     collect_counts(flow);
     flow->last_stats = flow->stats;

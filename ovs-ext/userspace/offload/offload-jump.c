@@ -19,7 +19,7 @@ VLOG_DEFINE_THIS_MODULE(offload_gate);
 
 #define RETRY_MSEC 1000
 
-struct offload_gate {
+struct offload_jump {
     struct ovs_list node;
     struct netdev *netdev;
     bool transfer;
@@ -35,15 +35,15 @@ struct offload_gate {
 
 static struct ovs_mutex mutex = OVS_MUTEX_INITIALIZER;
 static struct ovs_list
-    gates OVS_GUARDED_BY(mutex) = OVS_LIST_INITIALIZER(&gates);
+    jumps OVS_GUARDED_BY(mutex) = OVS_LIST_INITIALIZER(&jumps);
 static bool has_sessions OVS_GUARDED_BY(mutex);
 
 static struct rte_flow *
-create_jump(const struct offload_gate *gate, enum rte_flow_item_type ip)
+create_jump_rule(const struct offload_jump *jump, enum rte_flow_item_type ip)
 {
     const struct rte_flow_item_ipv4 ipv4[] = {
-        {.hdr.next_proto_id = gate->proto}, {.hdr.next_proto_id = UINT8_MAX}};
-    const struct rte_flow_item_ipv6 ipv6[] = {{.hdr.proto = gate->proto},
+        {.hdr.next_proto_id = jump->proto}, {.hdr.next_proto_id = UINT8_MAX}};
+    const struct rte_flow_item_ipv6 ipv6[] = {{.hdr.proto = jump->proto},
                                               {.hdr.proto = UINT8_MAX}};
     const struct rte_flow_item_udp udp[] = {{.hdr.dst_port = htons(GTPU_PORT)},
                                             {.hdr.dst_port = OVS_BE16_MAX}};
@@ -54,7 +54,7 @@ create_jump(const struct offload_gate *gate, enum rte_flow_item_type ip)
     };
     size_t n_items = ARRAY_SIZE(items);
 
-    if (gate->proto != IPPROTO_UDP) {
+    if (jump->proto != IPPROTO_UDP) {
         bool is_ipv4 = ip == RTE_FLOW_ITEM_TYPE_IPV4;
 
         items[1].spec = is_ipv4 ? (const void *) &ipv4[0] : &ipv6[0];
@@ -62,148 +62,149 @@ create_jump(const struct offload_gate *gate, enum rte_flow_item_type ip)
         n_items--;
     }
 
-    const struct rte_flow_action_jump jump = {offload_gate_group(gate->proto)};
+    const struct rte_flow_action_jump action = {
+        offload_jump_group(jump->proto)};
     const struct nic_rule rule = {
         .priority = PRIORITY_LAST_RESORT,
-        .transfer = gate->transfer,
+        .transfer = jump->transfer,
         .items = items,
         .n_items = n_items,
-        .first = {RTE_FLOW_ACTION_TYPE_JUMP, &jump},
+        .first = {RTE_FLOW_ACTION_TYPE_JUMP, &action},
     };
 
-    return offload_nic_create(gate->netdev, &rule, NULL);
+    return offload_nic_create(jump->netdev, &rule, NULL);
 }
 
 /* A packet that has jumped is past the rules that fill the port's queues. */
 static struct rte_flow *
-create_miss(const struct offload_gate *gate)
+create_miss_rule(const struct offload_jump *jump)
 {
     const struct rte_flow_item any = {.type = RTE_FLOW_ITEM_TYPE_ETH};
     const struct nic_rule rule = {
-        .group = offload_gate_group(gate->proto),
+        .group = offload_jump_group(jump->proto),
         .priority = PRIORITY_LAST_RESORT,
         .items = &any,
         .n_items = 1,
-        .fate = NIC_RECEIVE,
+        .delivery = NIC_RECEIVE,
     };
 
-    return offload_nic_create(gate->netdev, &rule, NULL);
+    return offload_nic_create(jump->netdev, &rule, NULL);
 }
 
 static void
-gate_close(struct offload_gate *gate)
+jump_withdraw(struct offload_jump *jump)
 {
-    offload_nic_destroy(gate->netdev, gate->ipv4);
-    offload_nic_destroy(gate->netdev, gate->ipv6);
-    offload_nic_destroy(gate->netdev, gate->miss);
-    gate->ipv4 = gate->ipv6 = gate->miss = NULL;
+    offload_nic_destroy(jump->netdev, jump->ipv4);
+    offload_nic_destroy(jump->netdev, jump->ipv6);
+    offload_nic_destroy(jump->netdev, jump->miss);
+    jump->ipv4 = jump->ipv6 = jump->miss = NULL;
 }
 
-/* Returns false, and leaves 'gate' closed, if the NIC refuses. */
+/* Returns false, and leaves 'jump' closed, if the NIC refuses. */
 static bool
-gate_open(struct offload_gate *gate)
+jump_install(struct offload_jump *jump)
 {
-    gate->miss = gate->transfer ? NULL : create_miss(gate);
-    if (gate->transfer || gate->miss) {
-        gate->ipv4 = create_jump(gate, RTE_FLOW_ITEM_TYPE_IPV4);
-        gate->ipv6 = create_jump(gate, RTE_FLOW_ITEM_TYPE_IPV6);
+    jump->miss = jump->transfer ? NULL : create_miss_rule(jump);
+    if (jump->transfer || jump->miss) {
+        jump->ipv4 = create_jump_rule(jump, RTE_FLOW_ITEM_TYPE_IPV4);
+        jump->ipv6 = create_jump_rule(jump, RTE_FLOW_ITEM_TYPE_IPV6);
     }
-    if (!gate->ipv4 || !gate->ipv6) {
-        gate_close(gate);
-        gate->next_try = time_msec() + RETRY_MSEC;
+    if (!jump->ipv4 || !jump->ipv6) {
+        jump_withdraw(jump);
+        jump->next_try = time_msec() + RETRY_MSEC;
     }
-    return gate->ipv4 != NULL;
+    return jump->ipv4 != NULL;
 }
 
 /* This runs in the main thread, so no port is being reconfigured. */
 static void
-follow_session_table(bool has_tunnels)
+session_table_changed(bool has_tunnels)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
-    struct offload_gate *gate;
+    struct offload_jump *jump;
 
     ovs_mutex_lock(&mutex);
     has_sessions = has_tunnels;
-    LIST_FOR_EACH (gate, node, &gates) {
+    LIST_FOR_EACH (jump, node, &jumps) {
         if (has_tunnels) {
-            gate_close(gate);
-        } else if (!gate_open(gate)) {
+            jump_withdraw(jump);
+        } else if (!jump_install(jump)) {
             VLOG_WARN_RL(&rl,
                          "%s: %s stay in software until the NIC takes the "
                          "rules that lead to theirs",
-                         netdev_get_name(gate->netdev),
-                         gate->proto == IPPROTO_UDP ? "G-PDUs" : "tunnels");
+                         netdev_get_name(jump->netdev),
+                         jump->proto == IPPROTO_UDP ? "G-PDUs" : "tunnels");
         }
     }
     ovs_mutex_unlock(&mutex);
 }
 
-OVS_CONSTRUCTOR(offload_gate_init)
+OVS_CONSTRUCTOR(offload_jump_init)
 {
-    session_table_watch(follow_session_table);
+    session_table_watch(session_table_changed);
 }
 
-static struct offload_gate *
-gate_get(struct netdev *netdev, bool transfer, uint8_t proto)
+static struct offload_jump *
+jump_get(struct netdev *netdev, bool transfer, uint8_t proto)
     OVS_REQUIRES(mutex)
 {
-    struct offload_gate *gate;
+    struct offload_jump *jump;
 
-    LIST_FOR_EACH (gate, node, &gates) {
-        if (gate->netdev == netdev && gate->transfer == transfer
-            && gate->proto == proto) {
-            return gate;
+    LIST_FOR_EACH (jump, node, &jumps) {
+        if (jump->netdev == netdev && jump->transfer == transfer
+            && jump->proto == proto) {
+            return jump;
         }
     }
-    gate = xzalloc(sizeof *gate);
-    gate->netdev = netdev;
-    gate->transfer = transfer;
-    gate->proto = proto;
-    ovs_list_push_back(&gates, &gate->node);
-    return gate;
+    jump = xzalloc(sizeof *jump);
+    jump->netdev = netdev;
+    jump->transfer = transfer;
+    jump->proto = proto;
+    ovs_list_push_back(&jumps, &jump->node);
+    return jump;
 }
 
-/* Returns a gate of 'netdev', which must outlive it, or NULL if the NIC
+/* Returns a jump of 'netdev', which must outlive it, or NULL if the NIC
  * refuses to open it. */
-struct offload_gate *
-offload_gate_ref(struct netdev *netdev, bool transfer, uint8_t proto)
+struct offload_jump *
+offload_jump_ref(struct netdev *netdev, bool transfer, uint8_t proto)
 {
     ovs_mutex_lock(&mutex);
-    struct offload_gate *gate = gate_get(netdev, transfer, proto);
-    gate->n_refs++;
-    bool refused = !has_sessions && !gate->ipv4 && !gate_open(gate);
+    struct offload_jump *jump = jump_get(netdev, transfer, proto);
+    jump->n_refs++;
+    bool refused = !has_sessions && !jump->ipv4 && !jump_install(jump);
     ovs_mutex_unlock(&mutex);
 
     if (refused) {
-        offload_gate_unref(gate);
+        offload_jump_unref(jump);
         return NULL;
     }
-    return gate;
+    return jump;
 }
 
-/* 'gate' may be NULL. */
+/* 'jump' may be NULL. */
 void
-offload_gate_unref(struct offload_gate *gate)
+offload_jump_unref(struct offload_jump *jump)
 {
     ovs_mutex_lock(&mutex);
-    if (gate && !--gate->n_refs) {
-        gate_close(gate);
-        ovs_list_remove(&gate->node);
-        free(gate);
+    if (jump && !--jump->n_refs) {
+        jump_withdraw(jump);
+        ovs_list_remove(&jump->node);
+        free(jump);
     }
     ovs_mutex_unlock(&mutex);
 }
 
-/* Returns true if 'gate' is open.  Other rules may have taken its room while
+/* Returns true if 'jump' is open.  Other rules may have taken its room while
  * it was closed, so this asks again now and then if the NIC has refused. */
 bool
-offload_gate_poll(struct offload_gate *gate)
+offload_jump_poll(struct offload_jump *jump)
 {
     ovs_mutex_lock(&mutex);
-    if (!has_sessions && !gate->ipv4 && time_msec() >= gate->next_try) {
-        gate_open(gate);
+    if (!has_sessions && !jump->ipv4 && time_msec() >= jump->next_try) {
+        jump_install(jump);
     }
-    bool is_open = gate->ipv4 != NULL;
+    bool is_installed = jump->ipv4 != NULL;
     ovs_mutex_unlock(&mutex);
-    return is_open;
+    return is_installed;
 }

@@ -14,7 +14,7 @@ struct netdev;
 struct nlattr;
 
 /* What follows a rule's first action.  Only popping tags goes before it. */
-enum nic_fate {
+enum nic_delivery {
     NIC_NOTHING,
     NIC_EXECUTE, /* A counter, and 'actions'. */
     NIC_MARK,    /* 'flow_mark', and then as for NIC_RECEIVE. */
@@ -31,7 +31,7 @@ struct nic_rule {
     size_t n_items;
 
     struct rte_flow_action first; /* All zeros for none. */
-    enum nic_fate fate;
+    enum nic_delivery delivery;
     const struct nlattr *actions;
     size_t actions_len;
     uint32_t flow_mark;

@@ -29,7 +29,7 @@ enum {
 };
 
 /* A function that takes one returns false once 'cb' has. */
-struct planner {
+struct splitter {
     const struct gtpu_key *key; /* These two are the cached flow's. */
     const struct gtpu_key *mask;
     struct offload_marking marking;
@@ -83,7 +83,7 @@ offload_pull_marking(const struct nlattr **actions, size_t *actions_len,
 
 /* Returns true if the cached flow takes the packets that have 'key'. */
 static bool
-takes(const struct planner *p, const struct gtpu_key *key)
+flow_matches(const struct splitter *p, const struct gtpu_key *key)
 {
     const uint8_t *a = (const uint8_t *) key;
     const uint8_t *b = (const uint8_t *) p->key;
@@ -143,7 +143,7 @@ get_reads(const struct gtpu_key *mask, struct offload_marking marking)
 
 /* Returns the READS_* that set packets of 'proto' apart from plain IP. */
 static unsigned int
-get_protocol_traits(uint8_t proto)
+get_protocol_reads(uint8_t proto)
 {
     switch (proto) {
     case ENCAP_PROTO_IPV4:
@@ -193,11 +193,11 @@ avoid_gtpu(struct masked_port port, struct masked_port parts[PORT_BITS])
 
 /* Makes '*rule', which is for UDP, yield to the exceptions if it needs any. */
 static bool
-plan_exceptions(const struct planner *p, struct offload_rule *rule)
+split_exceptions(const struct splitter *p, struct offload_rule *rule)
 {
     static const struct {
         uint16_t number;
-        unsigned int traits; /* The READS_* that set its packets apart. */
+        unsigned int reads; /* The READS_* that set its packets apart. */
     } ports[] = {{ENCAP_PORT_PMIP, READS_ANY},
                  {ENCAP_PORT_IKE, READS_ENCAP},
                  {ENCAP_PORT_NAT_T, READS_ENCAP}};
@@ -208,7 +208,7 @@ plan_exceptions(const struct planner *p, struct offload_rule *rule)
 
     for (size_t i = 0; i < ARRAY_SIZE(ports); i++) {
         for (size_t end = 0; end < ARRAY_SIZE(ends); end++) {
-            if (!(p->reads & ports[i].traits)
+            if (!(p->reads & ports[i].reads)
                 || !may_be(ends[end], ports[i].number)) {
                 continue;
             }
@@ -221,7 +221,7 @@ plan_exceptions(const struct planner *p, struct offload_rule *rule)
             } else {
                 match_set_tp_src(&exception.outer, htons(ports[i].number));
             }
-            rule->role = OFFLOAD_YIELDING;
+            rule->role = OFFLOAD_BELOW_EXCEPTIONS;
             if (!p->cb(p->aux, &exception)) {
                 return false;
             }
@@ -231,7 +231,7 @@ plan_exceptions(const struct planner *p, struct offload_rule *rule)
 }
 
 static bool
-plan_other_udp(const struct planner *p, struct offload_rule rule)
+split_other_udp(const struct splitter *p, struct offload_rule rule)
 {
     const struct flow *flow = &rule.outer.flow;
     const struct flow *masks = &rule.outer.wc.masks;
@@ -242,7 +242,7 @@ plan_other_udp(const struct planner *p, struct offload_rule rule)
     size_t n_dsts =
         avoid_gtpu((struct masked_port){flow->tp_dst, masks->tp_dst}, dsts);
 
-    if (n_srcs && n_dsts && !plan_exceptions(p, &rule)) {
+    if (n_srcs && n_dsts && !split_exceptions(p, &rule)) {
         return false;
     }
     for (size_t i = 0; i < n_srcs; i++) {
@@ -258,25 +258,25 @@ plan_other_udp(const struct planner *p, struct offload_rule rule)
 }
 
 static bool
-plan_others(const struct planner *p, struct offload_rule rule)
+split_others(const struct splitter *p, struct offload_rule rule)
 {
     const struct flow *flow = &rule.outer.flow;
     uint8_t protos[2];
     size_t n = get_protocols(flow->nw_proto, rule.outer.wc.masks.nw_proto,
                              flow->dl_type == htons(ETH_TYPE_IPV6), protos);
 
-    if (p->mask->reflected_outer || !takes(p, &rule.key)) {
+    if (p->mask->reflected_outer || !flow_matches(p, &rule.key)) {
         return true;
     }
     for (size_t i = 0; i < n; i++) {
-        unsigned int unknown = p->reads & get_protocol_traits(protos[i]);
+        unsigned int unknown = p->reads & get_protocol_reads(protos[i]);
 
         if (unknown & ~READS_SESSION) {
             continue;
         }
-        rule.role = unknown ? OFFLOAD_GATED : OFFLOAD_DIRECT;
+        rule.role = unknown ? OFFLOAD_SESSIONLESS : OFFLOAD_DIRECT;
         match_set_nw_proto(&rule.outer, protos[i]);
-        if (!(protos[i] == IPPROTO_UDP ? plan_other_udp(p, rule)
+        if (!(protos[i] == IPPROTO_UDP ? split_other_udp(p, rule)
                                        : p->cb(p->aux, &rule))) {
             return false;
         }
@@ -288,15 +288,15 @@ plan_others(const struct planner *p, struct offload_rule rule)
  * from the cached flow the values that the NIC is going to match. */
 
 static bool
-plan_dscps(const struct planner *p, struct offload_rule rule)
+split_dscps(const struct splitter *p, struct offload_rule rule)
 {
     if (!p->marking.copies) {
-        return !takes(p, &rule.key) || p->cb(p->aux, &rule);
+        return !flow_matches(p, &rule.key) || p->cb(p->aux, &rule);
     }
     rule.mask.ip_dscp = DSCP_MAX;
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
         rule.dscp = rule.key.ip_dscp = dscp;
-        if (takes(p, &rule.key) && !p->cb(p->aux, &rule)) {
+        if (flow_matches(p, &rule.key) && !p->cb(p->aux, &rule)) {
             return false;
         }
     }
@@ -304,7 +304,7 @@ plan_dscps(const struct planner *p, struct offload_rule rule)
 }
 
 static bool
-plan_inner_l4(const struct planner *p, struct offload_rule rule)
+split_inner_l4(const struct splitter *p, struct offload_rule rule)
 {
     const struct gtpu_key *mask = p->mask;
     bool by_ports =
@@ -315,7 +315,7 @@ plan_inner_l4(const struct planner *p, struct offload_rule rule)
                              rule.key.ip_version == 6, protos);
 
     if (!by_ports && !by_proto) {
-        return plan_dscps(p, rule);
+        return split_dscps(p, rule);
     }
     if (by_ports && n && protos[0] == IPPROTO_SCTP) {
         return true; /* mlx5 has no item for it. */
@@ -329,7 +329,7 @@ plan_inner_l4(const struct planner *p, struct offload_rule rule)
     rule.key.inner_present |= INNER_HAS_PROTO;
     for (size_t i = 0; i < n; i++) {
         rule.key.ip_proto = protos[i];
-        if (!plan_dscps(p, rule)) {
+        if (!split_dscps(p, rule)) {
             return false;
         }
     }
@@ -337,7 +337,7 @@ plan_inner_l4(const struct planner *p, struct offload_rule rule)
 }
 
 static bool
-plan_inner_ip(const struct planner *p, struct offload_rule rule, int version)
+split_inner_ip(const struct splitter *p, struct offload_rule rule, int version)
 {
     struct gtpu_key *key = &rule.key;
 
@@ -353,11 +353,11 @@ plan_inner_ip(const struct planner *p, struct offload_rule rule, int version)
         memcpy(key->ipv6_src, p->key->ipv6_src, sizeof key->ipv6_src);
         memcpy(key->ipv6_dst, p->key->ipv6_dst, sizeof key->ipv6_dst);
     }
-    return plan_inner_l4(p, rule);
+    return split_inner_l4(p, rule);
 }
 
 static bool
-plan_container(const struct planner *p, struct offload_rule rule)
+split_container(const struct splitter *p, struct offload_rule rule)
 {
     if (p->mask->present & GTPU_HAS_RQI || p->mask->rqi) {
         return true; /* DPDK's item has no such field. */
@@ -369,11 +369,11 @@ plan_container(const struct planner *p, struct offload_rule rule)
     /* Only the first two types have a QFI. */
     rule.key.pdu_type = p->key->pdu_type & GTPU_PDU_UPLINK;
     rule.mask.pdu_type |= (uint8_t) ~GTPU_PDU_UPLINK;
-    return plan_inner_ip(p, rule, 4) && plan_inner_ip(p, rule, 6);
+    return split_inner_ip(p, rule, 4) && split_inner_ip(p, rule, 6);
 }
 
 static bool
-plan_g_pdus(const struct planner *p, struct offload_rule rule)
+split_g_pdus(const struct splitter *p, struct offload_rule rule)
 {
     const struct flow *flow = &rule.outer.flow;
     const struct flow *masks = &rule.outer.wc.masks;
@@ -387,14 +387,14 @@ plan_g_pdus(const struct planner *p, struct offload_rule rule)
     match_set_nw_proto(&rule.outer, IPPROTO_UDP);
     match_set_tp_dst(&rule.outer, htons(GTPU_PORT));
 
-    rule.role = OFFLOAD_GATED;
+    rule.role = OFFLOAD_SESSIONLESS;
     rule.mask = *p->mask;
     rule.key.present = GTPU_HAS_MSG_TYPE | GTPU_HAS_TEID;
     rule.key.valid = 1;
     rule.key.msg_type = GTPU_G_PDU;
     rule.key.teid = p->key->teid;
-    return plan_inner_ip(p, rule, 4) && plan_inner_ip(p, rule, 6)
-           && plan_container(p, rule);
+    return split_inner_ip(p, rule, 4) && split_inner_ip(p, rule, 6)
+           && split_container(p, rule);
 }
 
 /* mlx5 takes a match on the TPID of 802.1ad for one on two tags. */
@@ -410,16 +410,16 @@ is_by_service_tag(const struct match *match)
  * before the rules that yield to them.  All gated ones are for one protocol.
  * Returns false if 'cb' does. */
 bool
-offload_plan(const struct match *match, struct offload_marking marking,
-             offload_rule_cb *cb, void *aux)
+offload_split(const struct match *match, struct offload_marking marking,
+              offload_rule_cb *cb, void *aux)
 {
     const struct gtpu_key *mask = &match->wc.masks.gtpu;
-    struct planner p = {.key = &match->flow.gtpu,
-                        .mask = mask,
-                        .marking = marking,
-                        .reads = get_reads(mask, marking),
-                        .cb = cb,
-                        .aux = aux};
+    struct splitter p = {.key = &match->flow.gtpu,
+                         .mask = mask,
+                         .marking = marking,
+                         .reads = get_reads(mask, marking),
+                         .cb = cb,
+                         .aux = aux};
     struct offload_rule rule = {.outer = *match, .dscp = marking.dscp};
 
     if (!is_ip_any(&match->flow) || match->flow.nw_frag
@@ -433,5 +433,5 @@ offload_plan(const struct match *match, struct offload_marking marking,
     if (gtpu_key_is_zero(p.mask) && !marking.copies && !marking.charges) {
         return cb(aux, &rule);
     }
-    return plan_others(&p, rule) && plan_g_pdus(&p, rule);
+    return split_others(&p, rule) && split_g_pdus(&p, rule);
 }

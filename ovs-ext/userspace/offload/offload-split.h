@@ -48,9 +48,9 @@ struct offload_marking {
 
 enum offload_role {
     OFFLOAD_DIRECT,
-    OFFLOAD_GATED,     /* It is right only while there is no session. */
-    OFFLOAD_EXCEPTION, /* Its packets go to the processor, untouched. */
-    OFFLOAD_YIELDING,  /* It is right only below the exceptions. */
+    OFFLOAD_SESSIONLESS,      /* It is right only while there is no session. */
+    OFFLOAD_EXCEPTION,        /* Its packets go to the processor, untouched. */
+    OFFLOAD_BELOW_EXCEPTIONS, /* It is right only below the exceptions. */
 };
 
 struct offload_rule {
@@ -68,7 +68,7 @@ bool offload_is_needed(const struct match *, const struct nlattr *actions,
                        size_t actions_len);
 bool offload_pull_marking(const struct nlattr **actions, size_t *actions_len,
                           struct offload_marking *);
-bool offload_plan(const struct match *, struct offload_marking,
-                  offload_rule_cb *, void *aux);
+bool offload_split(const struct match *, struct offload_marking,
+                   offload_rule_cb *, void *aux);
 
 #endif /* offload-split.h */

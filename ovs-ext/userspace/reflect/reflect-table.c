@@ -29,7 +29,7 @@ struct bridge {
     OVSRCU_TYPE(struct bridge *) next;
     uint16_t id;
     struct hmap owners;
-    struct heap dues;
+    struct heap expiry_heap;
     struct reflect_stats stats;
 };
 
@@ -105,11 +105,11 @@ reflect_table_match_esp(uint32_t bridge, const struct reflect_key *key,
                              spi);
 }
 
-/* Returns the answers that are not zero, of all bridges but the first, as far
+/* Returns the results that are not zero, of all bridges but the first, as far
  * as there is room. */
 struct reflect_others
-reflect_table_ask_others(const struct reflect_key *outer,
-                         const struct reflect_key *inner, int64_t spi)
+reflect_table_look_up_others(const struct reflect_key *outer,
+                             const struct reflect_key *inner, int64_t spi)
 {
     struct reflect_chains *chains = reflect_table_chains();
     struct reflect_others others = {0};
@@ -117,21 +117,21 @@ reflect_table_ask_others(const struct reflect_key *outer,
     size_t n = 0;
 
     BRIDGE_FOR_EACH (b) {
-        if (b->id != chains->first_bridge && n < ARRAY_SIZE(others.answers)) {
-            struct reflected answer =
-                reflect_table_ask(chains, b->id, outer, inner, spi);
+        if (b->id != chains->first_bridge && n < ARRAY_SIZE(others.results)) {
+            struct reflected result =
+                reflect_table_look_up(chains, b->id, outer, inner, spi);
 
-            if (answer.outer || answer.inner) {
-                others.answers[n++] = answer;
+            if (result.outer || result.inner) {
+                others.results[n++] = result;
             }
         }
     }
     return others;
 }
 
-/* Returns the answer of 'bridge' among those that extraction put in 'key'. */
+/* Returns the result of 'bridge' among those that extraction put in 'key'. */
 struct reflected
-reflect_table_get_answer(const struct gtpu_key *key, uint16_t bridge)
+reflect_table_get_result(const struct gtpu_key *key, uint16_t bridge)
 {
     struct reflect_chains *chains = reflect_table_chains();
 
@@ -164,7 +164,7 @@ find_bridge(uint16_t id)
 
 /* The heap has the highest priority on top.  This is its own inverse. */
 static uint32_t
-flip(uint64_t tick)
+invert_tick(uint64_t tick)
 {
     return UINT32_MAX - tick;
 }
@@ -172,15 +172,15 @@ flip(uint64_t tick)
 static bool
 is_due(const struct owner *owner)
 {
-    return flip(owner->due.priority) <= reflect_table_now();
+    return invert_tick(owner->due.priority) <= reflect_table_now();
 }
 
 static struct owner *
 first_owner(const struct bridge *b)
 {
-    return heap_is_empty(&b->dues)
+    return heap_is_empty(&b->expiry_heap)
                ? NULL
-               : CONTAINER_OF(heap_max(&b->dues), struct owner, due);
+               : CONTAINER_OF(heap_max(&b->expiry_heap), struct owner, due);
 }
 
 static uint32_t
@@ -242,10 +242,10 @@ sweep(struct bridge *b, struct owner *owner, uint32_t now)
         }
     }
     if (owner->rules) {
-        heap_change(&b->dues, &owner->due,
-                    flip(MAX(due, now + REFLECT_TICKS_PER_SEC)));
+        heap_change(&b->expiry_heap, &owner->due,
+                    invert_tick(MAX(due, now + REFLECT_TICKS_PER_SEC)));
     } else {
-        heap_remove(&b->dues, &owner->due);
+        heap_remove(&b->expiry_heap, &owner->due);
         hmap_remove(&b->owners, &owner->node);
         free(owner);
     }
@@ -288,7 +288,7 @@ add_bridge(uint16_t id)
     }
     b->id = id;
     hmap_init(&b->owners);
-    heap_init(&b->dues);
+    heap_init(&b->expiry_heap);
     ovsrcu_init(&b->next, ovsrcu_get_protected(struct bridge *, &bridges));
     ovsrcu_set(&bridges, b);
     return b;
@@ -313,15 +313,15 @@ static void
 give_to_owner(struct bridge *b, struct reflect_node *node, struct owner *owner,
               const struct tunnel_id *id)
 {
-    uint32_t priority = flip(reflect_rule_end(&node->rule));
+    uint32_t priority = invert_tick(reflect_rule_end(&node->rule));
 
     if (!owner) {
         owner = xzalloc(sizeof *owner);
         owner->id = *id;
         hmap_insert(&b->owners, &owner->node, hash_owner(id));
-        heap_insert(&b->dues, &owner->due, priority);
+        heap_insert(&b->expiry_heap, &owner->due, priority);
     } else if (priority > owner->due.priority) {
-        heap_change(&b->dues, &owner->due, priority);
+        heap_change(&b->expiry_heap, &owner->due, priority);
     }
     node->sibling = owner->rules;
     owner->rules = node;
@@ -376,7 +376,7 @@ is_recorded(struct reflect_context *ctx)
     const struct reflect_packet *p = ctx->packet;
 
     if (ctx->reflection->op == REFLECT_SA) {
-        return !reflect_find_offer(ctx, &p->key, p->spi);
+        return !reflect_find_unclaimed_peer(ctx, &p->key, p->spi);
     }
     if (!p->spi) {
         return reflect_find(ctx, &p->key);
@@ -459,7 +459,7 @@ reflect_table_flush(uint16_t bridge)
         return;
     }
     ovs_mutex_lock(&mutex);
-    for (size_t n = heap_count(&b->dues); n && first_owner(b); n--) {
+    for (size_t n = heap_count(&b->expiry_heap); n && first_owner(b); n--) {
         sweep(b, first_owner(b), UINT32_MAX);
         ovs_mutex_unlock(&mutex);
         ovs_mutex_lock(&mutex);
@@ -479,8 +479,8 @@ reflect_table_get_stats(uint16_t bridge)
         return (struct reflect_stats){0};
     }
     ovs_mutex_lock(&mutex);
-    for (size_t n = heap_count(&b->dues); n && sweep_if_due(b, first_owner(b));
-         n--) {
+    for (size_t n = heap_count(&b->expiry_heap);
+         n && sweep_if_due(b, first_owner(b)); n--) {
         ovs_mutex_unlock(&mutex);
         ovs_mutex_lock(&mutex);
     }

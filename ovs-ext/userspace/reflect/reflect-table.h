@@ -8,7 +8,7 @@
  * downlink packet's rule, and only a flow's first packet needs the action.
  *
  * Each bridge has its own rules, counts and limits.  Extraction cannot know
- * which bridges a packet will cross, so it asks them all.  The answer of the
+ * which bridges a packet will cross, so it asks them all.  The result of the
  * first bridge ever to make a rule goes in the key's "reflected_" fields, and
  * those of others in its 'other_bridges'.  Translation then shows each bridge
  * its own.
@@ -149,32 +149,33 @@ uint8_t reflect_table_match_esp(uint32_t bridge, const struct reflect_key *,
  * tuples, which have the source as the UE.  One of the two may be NULL.  'spi'
  * is that of an ESP packet, or else REFLECT_NOT_ESP. */
 GTPU_INLINE struct reflected
-reflect_table_ask(struct reflect_chains *chains, uint16_t bridge,
-                  const struct reflect_key *outer,
-                  const struct reflect_key *inner, int64_t spi)
+reflect_table_look_up(struct reflect_chains *chains, uint16_t bridge,
+                      const struct reflect_key *outer,
+                      const struct reflect_key *inner, int64_t spi)
 {
-    struct reflected answer = {.bridge = bridge};
+    struct reflected result = {.bridge = bridge};
 
     if (outer) {
-        answer.outer = spi == REFLECT_NOT_ESP
+        result.outer = spi == REFLECT_NOT_ESP
                            ? reflect_table_match(chains, bridge, outer)
                            : reflect_table_match_esp(bridge, outer, spi);
     }
     if (inner) {
-        answer.inner = reflect_table_match(chains, bridge, inner);
+        result.inner = reflect_table_match(chains, bridge, inner);
     }
-    return answer;
+    return result;
 }
 
 struct reflect_others {
-    struct reflected answers[2];
+    struct reflected results[2];
 };
 
-struct reflect_others reflect_table_ask_others(const struct reflect_key *outer,
-                                               const struct reflect_key *inner,
-                                               int64_t spi);
+struct reflect_others
+reflect_table_look_up_others(const struct reflect_key *outer,
+                             const struct reflect_key *inner, int64_t spi);
 
-/* Calls reflect_table_ask() for each bridge, and puts the answers in 'key'. */
+/* Calls reflect_table_look_up() for each bridge, and puts the results in
+ * 'key'. */
 GTPU_INLINE void
 reflect_table_put_key(struct reflect_chains *chains,
                       const struct reflect_key *outer,
@@ -182,7 +183,7 @@ reflect_table_put_key(struct reflect_chains *chains,
                       struct gtpu_key *key)
 {
     struct reflected first =
-        reflect_table_ask(chains, chains->first_bridge, outer, inner, spi);
+        reflect_table_look_up(chains, chains->first_bridge, outer, inner, spi);
     bool has_other_bridges;
 
     key->reflected_outer = first.outer;
@@ -192,18 +193,18 @@ reflect_table_put_key(struct reflect_chains *chains,
         /* With copies, the common case keeps its tuples in registers. */
         struct reflect_key copies[2] = {outer ? *outer : *inner,
                                         inner ? *inner : *outer};
-        struct reflect_others others = reflect_table_ask_others(
+        struct reflect_others others = reflect_table_look_up_others(
             outer ? &copies[0] : NULL, inner ? &copies[1] : NULL, spi);
 
-        key->other_bridges[0] = others.answers[0];
-        key->other_bridges[1] = others.answers[1];
-        if (others.answers[0].outer || others.answers[0].inner) {
+        key->other_bridges[0] = others.results[0];
+        key->other_bridges[1] = others.results[1];
+        if (others.results[0].outer || others.results[0].inner) {
             key->encap_present |= ENCAP_HAS_OTHER_BRIDGES;
         }
     }
 }
 
-struct reflected reflect_table_get_answer(const struct gtpu_key *,
+struct reflected reflect_table_get_result(const struct gtpu_key *,
                                           uint16_t bridge);
 
 void reflect_table_tick(void);

@@ -9,7 +9,7 @@
 #include "timeval.h"
 
 #define MIN_SLOTS 64
-#define MAX_CACHED_PLANS 4096
+#define MAX_CACHED_RECORDS 4096
 #define N_COUNTERS 16
 
 struct session_table session_table;
@@ -34,16 +34,16 @@ key_from_id(const struct tunnel_id *id)
 }
 
 static struct tunnel_id
-id_of_slot(const struct session_slot *slot, const struct session_plan *plan)
+id_of_slot(const struct session_slot *slot, const struct tunnel_qos *qos)
 {
-    struct tunnel_id id = {.teid = ntohl(slot->teid), .realm = plan->realm};
+    struct tunnel_id id = {.teid = ntohl(slot->teid), .realm = qos->realm};
 
-    memcpy(id.address, plan->address, sizeof id.address);
+    memcpy(id.address, qos->address, sizeof id.address);
     return id;
 }
 
-/* Returns the plan of 'id', or NULL, and notes that it has had a packet. */
-const struct session_plan *
+/* Returns the qos of 'id', or NULL, and notes that it has had a packet. */
+const struct tunnel_qos *
 session_table_look_up(const struct tunnel_id *id)
 {
     struct session_array *array = session_table_array();
@@ -52,24 +52,24 @@ session_table_look_up(const struct tunnel_id *id)
 }
 
 /* A tunnel by its UE counts only if that is at the right end. */
-static const struct session_plan *
+static const struct tunnel_qos *
 find_by_ue(const struct gtpu_key *key, uint8_t direction, struct tunnel_id *id)
 {
-    const struct session_plan *plan =
+    const struct tunnel_qos *qos =
         tunnel_id_put_ue(id, key, direction == SESSION_UPLINK)
             ? session_table_look_up(id)
             : NULL;
 
-    return plan && plan->direction == direction ? plan : NULL;
+    return qos && qos->direction == direction ? qos : NULL;
 }
 
-/* Returns the plan for the IP packet 'ip', which 'key' describes in full, and
+/* Returns the qos for the IP packet 'ip', which 'key' describes in full, and
  * stores its tunnel in '*id'.  Returns NULL if the table has none. */
-const struct session_plan *
+const struct tunnel_qos *
 session_table_find_tunnel(const uint8_t *ip, int ip_version,
                           const struct gtpu_key *key, struct tunnel_id *id)
 {
-    const struct session_plan *plan = NULL;
+    const struct tunnel_qos *qos = NULL;
     bool is_g_pdu = key->msg_type == GTPU_G_PDU;
 
     if (!is_g_pdu && !encap_is_clear(key->encap_type)) {
@@ -81,23 +81,23 @@ session_table_find_tunnel(const uint8_t *ip, int ip_version,
     if (is_g_pdu || key->encap_present & ENCAP_HAS_KEY) {
         id->teid = ntohl(is_g_pdu ? key->teid : key->encap_key);
         id->realm = is_g_pdu ? REALM_GTPU : REALM_GRE;
-        plan = session_table_look_up(id);
+        qos = session_table_look_up(id);
     }
-    if (!plan && !is_g_pdu && key->ip_version) {
-        plan = find_by_ue(key, SESSION_UPLINK, id);
-        plan = plan ? plan : find_by_ue(key, SESSION_DOWNLINK, id);
+    if (!qos && !is_g_pdu && key->ip_version) {
+        qos = find_by_ue(key, SESSION_UPLINK, id);
+        qos = qos ? qos : find_by_ue(key, SESSION_DOWNLINK, id);
     }
-    return plan;
+    return qos;
 }
 
 /* 'entry' may be NULL. */
 static enum rate_verdict
-charge(const struct session_plan *plan, const struct session_entry *entry,
+charge(const struct tunnel_qos *qos, const struct session_entry *entry,
        uint16_t bridge, size_t n_bytes, long long int now_usec)
 {
     uint64_t old;
 
-    if (!entry || session_plan_admit(plan, entry, bridge, n_bytes, now_usec)) {
+    if (!entry || tunnel_qos_admit(qos, entry, bridge, n_bytes, now_usec)) {
         return RATE_WITHIN;
     }
     atomic_add_relaxed(&excess_counters[ovsthread_id_self() % N_COUNTERS].n, 1,
@@ -112,13 +112,13 @@ session_table_charge(const uint8_t *ip, int ip_version,
                      const struct gtpu_message *msg,
                      const struct mark_dscp *mark, long long int now_usec)
 {
-    const struct session_plan *plan = session_table_find(ip, ip_version, msg);
+    const struct tunnel_qos *qos = session_table_find(ip, ip_version, msg);
 
-    if (!plan || !plan->n_ambrs) {
+    if (!qos || !qos->n_ambrs) {
         return RATE_UNCHARGED;
     }
-    return charge(plan, session_plan_match(plan, msg, mark->by_dscp),
-                  mark->bridge, msg->whole_size, now_usec);
+    return charge(qos, tunnel_qos_match(qos, msg, mark->by_dscp), mark->bridge,
+                  msg->whole_size, now_usec);
 }
 
 /* Like session_table_charge(), for another kind of tunnel. */
@@ -134,60 +134,60 @@ session_table_charge_encap(const uint8_t *ip, int ip_version,
     encap_put_key(&key, encap);
     session_restore_dscp(&key, mark->by_dscp);
 
-    const struct session_plan *plan =
+    const struct tunnel_qos *qos =
         session_table_find_tunnel(ip, ip_version, &key, &id);
-    if (!plan || !plan->n_ambrs) {
+    if (!qos || !qos->n_ambrs) {
         return RATE_UNCHARGED;
     }
-    return charge(plan, session_plan_match_key(plan, &key, encap->payload),
+    return charge(qos, tunnel_qos_match_key(qos, &key, encap->payload),
                   mark->bridge, encap->whole_size, now_usec);
 }
 
 static struct session_slot *
-find_slot(const struct tunnel_id *id, struct session_plan **plan)
+find_slot(const struct tunnel_id *id, struct tunnel_qos **qos)
 {
     struct session_array *array = session_table_array();
 
-    *plan = NULL;
-    return array ? session_array_find(array, key_from_id(id), plan) : NULL;
+    *qos = NULL;
+    return array ? session_array_find(array, key_from_id(id), qos) : NULL;
 }
 
 /* Returns NULL if 'slot' has no tunnel. */
-static struct session_plan *
-get_plan(struct session_slot *slot)
+static struct tunnel_qos *
+get_qos(struct session_slot *slot)
 {
-    struct session_plan *plan =
-        ovsrcu_get_protected(struct session_plan *, &slot->plan);
+    struct tunnel_qos *qos =
+        ovsrcu_get_protected(struct tunnel_qos *, &slot->qos);
 
-    return plan == SLOT_REMOVED ? NULL : plan;
+    return qos == SLOT_REMOVED ? NULL : qos;
 }
 
 static size_t
-count_flows(const struct session_plan *plan)
+count_flows(const struct tunnel_qos *qos)
 {
-    return plan ? MAX(plan->n_entries, 1) : 0;
+    return qos ? MAX(qos->n_entries, 1) : 0;
 }
 
-/* Takes 'plan', or if it is NULL, removes the tunnel. */
+/* Takes 'qos', or if it is NULL, removes the tunnel. */
 static void
-set_plan(struct session_slot *slot, struct session_plan *plan)
+set_qos(struct session_slot *slot, struct tunnel_qos *qos)
 {
-    struct session_plan *old = get_plan(slot);
+    struct tunnel_qos *old = get_qos(slot);
 
-    ovsrcu_set(&slot->plan, plan ? plan : SLOT_REMOVED);
-    n_tunnels += (plan != NULL) - (old != NULL);
-    n_flows += count_flows(plan) - count_flows(old);
+    ovsrcu_set(&slot->qos, qos ? qos : SLOT_REMOVED);
+    n_tunnels += (qos != NULL) - (old != NULL);
+    n_flows += count_flows(qos) - count_flows(old);
     if (old) {
-        if (session_plan_ends_rules(old, plan)) {
+        if (tunnel_qos_ends_rules(old, qos)) {
             struct tunnel_id id = id_of_slot(slot, old);
 
             reflect_table_forget(&id);
         }
-        session_plan_unref(old);
+        tunnel_qos_unref(old);
     }
 }
 
-/* Returns a slot for 'key', which is not in 'array', that has no plan yet.  A
+/* Returns a slot for 'key', which is not in 'array', that has no qos yet.  A
  * reader may still be at a removed tunnel's, so only its own TEID can have it.
  */
 static struct session_slot *
@@ -195,15 +195,15 @@ claim_slot(struct session_array *array, struct session_key key)
 {
     for (size_t i = session_key_hash(key) >> array->shift;; i++) {
         struct session_slot *slot = &array->slots[i & array->mask];
-        struct session_plan *plan =
-            ovsrcu_get_protected(struct session_plan *, &slot->plan);
+        struct tunnel_qos *qos =
+            ovsrcu_get_protected(struct tunnel_qos *, &slot->qos);
 
-        if (!plan) {
+        if (!qos) {
             slot->teid = key.teid;
             n_used_slots++;
             return slot;
         }
-        if (plan == SLOT_REMOVED && slot->teid == key.teid) {
+        if (qos == SLOT_REMOVED && slot->teid == key.teid) {
             atomic_store_relaxed(&slot->used_at, SLOT_NEVER_USED);
             return slot;
         }
@@ -250,16 +250,16 @@ make_room(void)
     array->shift = 32 - raw_ctz(n);
     n_used_slots = 0;
     for (size_t i = 0; old && i <= old->mask; i++) {
-        struct session_plan *plan = get_plan(&old->slots[i]);
+        struct tunnel_qos *qos = get_qos(&old->slots[i]);
 
-        if (plan) {
-            struct tunnel_id id = id_of_slot(&old->slots[i], plan);
+        if (qos) {
+            struct tunnel_id id = id_of_slot(&old->slots[i], qos);
             struct session_slot *slot = claim_slot(array, key_from_id(&id));
             uint32_t used_at;
 
             atomic_read_relaxed(&old->slots[i].used_at, &used_at);
             atomic_init(&slot->used_at, used_at);
-            ovsrcu_init(&slot->plan, plan);
+            ovsrcu_init(&slot->qos, qos);
         }
     }
     replace_array(array);
@@ -269,8 +269,8 @@ static void
 end_change(void)
 {
     if (n_tunnels) {
-        atomic_store_relaxed(&session_table_array()->is_varied,
-                             session_plan_count() > MAX_CACHED_PLANS);
+        atomic_store_relaxed(&session_table_array()->has_many_records,
+                             tunnel_qos_count() > MAX_CACHED_RECORDS);
     } else {
         replace_array(NULL);
     }
@@ -281,7 +281,7 @@ end_change(void)
 bool
 session_table_set(const struct tunnel_spec *spec, unsigned int owner)
 {
-    struct session_plan *old;
+    struct tunnel_qos *old;
     struct session_slot *slot = find_slot(&spec->id, &old);
     uint32_t bit = 1U << owner;
     uint32_t others = old ? old->owners & ~bit : 0;
@@ -293,12 +293,12 @@ session_table_set(const struct tunnel_spec *spec, unsigned int owner)
             make_room();
             slot = claim_slot(session_table_array(), key_from_id(&spec->id));
         }
-        set_plan(slot, session_plan_ref(spec, others | bit,
-                                        old ? old->stale & others : 0));
+        set_qos(slot, tunnel_qos_ref(spec, others | bit,
+                                     old ? old->stale & others : 0));
     } else if (slot) {
-        set_plan(slot, spec->removed && others
-                           ? session_plan_ref_without(old, bit)
-                           : NULL);
+        set_qos(slot, spec->removed && others
+                          ? tunnel_qos_ref_without(old, bit)
+                          : NULL);
     }
     end_change();
     return spec->removed || fits;
@@ -312,10 +312,10 @@ session_table_begin_sync(unsigned int owner)
     struct session_array *array = session_table_array();
 
     for (size_t i = 0; array && i <= array->mask; i++) {
-        struct session_plan *plan = get_plan(&array->slots[i]);
+        struct tunnel_qos *qos = get_qos(&array->slots[i]);
 
-        if (plan) {
-            plan->stale |= plan->owners & 1U << owner;
+        if (qos) {
+            qos->stale |= qos->owners & 1U << owner;
         }
     }
 }
@@ -326,14 +326,14 @@ session_table_end_sync(unsigned int owner)
     struct session_array *array = session_table_array();
 
     for (size_t i = 0; array && i <= array->mask; i++) {
-        struct session_plan *plan = get_plan(&array->slots[i]);
+        struct tunnel_qos *qos = get_qos(&array->slots[i]);
 
-        if (plan && plan->stale & 1U << owner) {
-            plan->stale &= ~(1U << owner);
-            plan->owners &= ~(1U << owner);
+        if (qos && qos->stale & 1U << owner) {
+            qos->stale &= ~(1U << owner);
+            qos->owners &= ~(1U << owner);
         }
-        if (plan && !plan->owners) {
-            set_plan(&array->slots[i], NULL);
+        if (qos && !qos->owners) {
+            set_qos(&array->slots[i], NULL);
         }
     }
     end_change();
@@ -346,8 +346,8 @@ session_table_idle_seconds(const struct tunnel_id *id)
 {
     uint32_t now = time_now() + SLOT_JUST_USED + 1;
     uint32_t used_at = SLOT_NEVER_USED;
-    struct session_plan *plan;
-    struct session_slot *slot = find_slot(id, &plan);
+    struct tunnel_qos *qos;
+    struct session_slot *slot = find_slot(id, &qos);
 
     if (slot) {
         atomic_read_relaxed(&slot->used_at, &used_at);

@@ -40,19 +40,20 @@ enum {
     SLOT_JUST_USED,
 };
 
-/* In place of a plan, once a tunnel is gone.  A free slot has NULL. */
-#define SLOT_REMOVED ((struct session_plan *) 1)
+/* In place of a qos, once a tunnel is gone.  A free slot has NULL. */
+#define SLOT_REMOVED ((struct tunnel_qos *) 1)
 
 struct session_slot {
-    OVSRCU_TYPE(struct session_plan *) plan;
+    OVSRCU_TYPE(struct tunnel_qos *) qos;
     ovs_be32 teid;
     atomic_uint32_t used_at; /* In seconds. */
 };
 
 struct session_array {
     size_t mask;
-    unsigned int shift;    /* Leaves as many bits of a hash as the mask has. */
-    atomic_bool is_varied; /* Whether the plans are too many for the cache. */
+    unsigned int shift; /* Leaves as many bits of a hash as the mask has. */
+    atomic_bool
+        has_many_records; /* Whether the plans are too many for the cache. */
     struct session_slot slots[];
 };
 
@@ -63,11 +64,11 @@ extern struct session_table {
 
 /* Reading. */
 
-const struct session_plan *session_table_look_up(const struct tunnel_id *);
-const struct session_plan *session_table_find_tunnel(const uint8_t *ip,
-                                                     int ip_version,
-                                                     const struct gtpu_key *,
-                                                     struct tunnel_id *);
+const struct tunnel_qos *session_table_look_up(const struct tunnel_id *);
+const struct tunnel_qos *session_table_find_tunnel(const uint8_t *ip,
+                                                   int ip_version,
+                                                   const struct gtpu_key *,
+                                                   struct tunnel_id *);
 
 enum rate_verdict session_table_charge(const uint8_t *ip, int ip_version,
                                        const struct gtpu_message *,
@@ -120,37 +121,37 @@ session_key_hash(struct session_key key)
     return ((hash ^ (hash >> 32)) + ntohl(key.teid)) * odd >> 32;
 }
 
-/* Returns the slot of 'key', and its plan in '*planp', or NULL in both. */
+/* Returns the slot of 'key', and its qos in '*qosp', or NULL in both. */
 GTPU_INLINE struct session_slot *
 session_array_find(struct session_array *array, struct session_key key,
-                   struct session_plan **planp)
+                   struct tunnel_qos **qosp)
 {
     for (size_t i = session_key_hash(key) >> array->shift;; i++) {
         struct session_slot *slot = &array->slots[i & array->mask];
-        struct session_plan *plan = *planp =
-            ovsrcu_get(struct session_plan *, &slot->plan);
+        struct tunnel_qos *qos = *qosp =
+            ovsrcu_get(struct tunnel_qos *, &slot->qos);
 
-        if (OVS_UNLIKELY(!plan)) {
+        if (OVS_UNLIKELY(!qos)) {
             return NULL;
         }
 
-        /* The TEID was there before the plan. */
+        /* The TEID was there before the qos. */
         atomic_thread_fence(memory_order_acquire);
-        if (OVS_LIKELY(slot->teid == key.teid && plan != SLOT_REMOVED
-                       && plan->address[1] == key.address[1]
-                       && plan->address[0] == key.address[0]
-                       && plan->realm == key.realm)) {
+        if (OVS_LIKELY(slot->teid == key.teid && qos != SLOT_REMOVED
+                       && qos->address[1] == key.address[1]
+                       && qos->address[0] == key.address[0]
+                       && qos->realm == key.realm)) {
             return slot;
         }
     }
 }
 
-/* Returns the plan of 'key', or NULL, and notes that it has had a packet. */
-GTPU_INLINE const struct session_plan *
+/* Returns the qos of 'key', or NULL, and notes that it has had a packet. */
+GTPU_INLINE const struct tunnel_qos *
 session_array_use(struct session_array *array, struct session_key key)
 {
-    struct session_plan *plan;
-    struct session_slot *slot = session_array_find(array, key, &plan);
+    struct tunnel_qos *qos;
+    struct session_slot *slot = session_array_find(array, key, &qos);
     uint32_t used_at = SLOT_JUST_USED;
 
     /* Writing only news keeps the cache line shared. */
@@ -160,12 +161,12 @@ session_array_use(struct session_array *array, struct session_key key)
     if (OVS_UNLIKELY(used_at != SLOT_JUST_USED)) {
         atomic_store_relaxed(&slot->used_at, SLOT_JUST_USED);
     }
-    return plan;
+    return qos;
 }
 
-/* Returns the plan for 'msg', in the IP packet 'ip', if it is a G-PDU and the
+/* Returns the qos for 'msg', in the IP packet 'ip', if it is a G-PDU and the
  * table has its tunnel.  Otherwise returns NULL. */
-GTPU_INLINE const struct session_plan *
+GTPU_INLINE const struct tunnel_qos *
 session_table_find(const uint8_t *ip, int ip_version,
                    const struct gtpu_message *msg)
 {
@@ -184,7 +185,7 @@ GTPU_INLINE void
 session_table_limit_message(const uint8_t *ip, int ip_version,
                             struct gtpu_message *msg)
 {
-    session_plan_limit_message(session_table_find(ip, ip_version, msg), msg);
+    tunnel_qos_limit_message(session_table_find(ip, ip_version, msg), msg);
 }
 
 /* Writing.  An 'owner' is less than SESSION_TABLE_MAX_OWNERS. */

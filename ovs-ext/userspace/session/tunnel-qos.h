@@ -4,10 +4,10 @@
  *
  * Most subscribers of a node are treated alike, so tunnels share their plans,
  * and the few that there are stay in the processor's cache.  Only rates and
- * filters of a subscriber's own make a plan its own.  One with rates is never
+ * filters of a subscriber's own make a qos its own.  One with rates is never
  * shared, which spares it the memory that it would take to be found.
  *
- * One thread writes.  For readers, who use RCU, a plan is immutable. */
+ * One thread writes.  For readers, who use RCU, a qos is immutable. */
 
 #ifndef TUNNEL_QOS_H
 #define TUNNEL_QOS_H 1
@@ -15,7 +15,7 @@
 #include "openvswitch/types.h"
 #include "ovs-ext/common/session-entry.h"
 
-struct session_plan {
+struct tunnel_qos {
     /* The writer's. */
     uint32_t n_refs;
     uint32_t owners; /* A 1-bit for each. */
@@ -37,24 +37,23 @@ struct session_plan {
 
 /* Writing. */
 
-struct session_plan *session_plan_ref(const struct tunnel_spec *,
-                                      uint32_t owners, uint32_t stale);
-struct session_plan *session_plan_ref_without(const struct session_plan *,
-                                              uint32_t owners);
-void session_plan_unref(struct session_plan *);
-size_t session_plan_count(void);
+struct tunnel_qos *tunnel_qos_ref(const struct tunnel_spec *, uint32_t owners,
+                                  uint32_t stale);
+struct tunnel_qos *tunnel_qos_ref_without(const struct tunnel_qos *,
+                                          uint32_t owners);
+void tunnel_qos_unref(struct tunnel_qos *);
+size_t tunnel_qos_count(void);
 
 /* Reading. */
 
-bool session_plan_admit(const struct session_plan *,
-                        const struct session_entry *, uint16_t bridge,
-                        size_t n_bytes, long long int now_usec);
-const struct session_entry *session_plan_match_key(const struct session_plan *,
-                                                   const struct gtpu_key *,
-                                                   const uint8_t *user);
+bool tunnel_qos_admit(const struct tunnel_qos *, const struct session_entry *,
+                      uint16_t bridge, size_t n_bytes, long long int now_usec);
+const struct session_entry *tunnel_qos_match_key(const struct tunnel_qos *,
+                                                 const struct gtpu_key *,
+                                                 const uint8_t *user);
 const struct session_entry *
-session_plan_match_filters(const struct session_plan *,
-                           const struct gtpu_message *, uint8_t by_dscp);
+tunnel_qos_match_filters(const struct tunnel_qos *,
+                         const struct gtpu_message *, uint8_t by_dscp);
 
 /* Returns "session_by_dscp" for a user's packet of 'version', which may be 0.
  */
@@ -71,30 +70,28 @@ session_restore_dscp(struct gtpu_key *key, uint8_t by_dscp)
     key->ip_dscp = by_dscp ? by_dscp & ~SESSION_MARK_OP : key->ip_dscp;
 }
 
-/* 'plan' may be NULL. */
+/* 'qos' may be NULL. */
 static inline bool
-session_plan_is_reflective(const struct session_plan *plan)
+tunnel_qos_is_reflective(const struct tunnel_qos *qos)
 {
-    return plan && plan->n_entries
-           && plan->entries[0].flags & ENTRY_REFLECTIVE;
+    return qos && qos->n_entries && qos->entries[0].flags & ENTRY_REFLECTIVE;
 }
 
-/* Returns false if 'plan', which may be NULL, says that its tunnel's payload
+/* Returns false if 'qos', which may be NULL, says that its tunnel's payload
  * is never IP. */
 static inline bool
-session_plan_may_carry_ip(const struct session_plan *plan)
+tunnel_qos_may_carry_ip(const struct tunnel_qos *qos)
 {
-    return !plan || !plan->n_entries
-           || !(plan->entries[0].flags & ENTRY_NOT_IP);
+    return !qos || !qos->n_entries || !(qos->entries[0].flags & ENTRY_NOT_IP);
 }
 
-/* Keeps the parser out of the payload of 'msg' if 'plan', which may be NULL,
+/* Keeps the parser out of the payload of 'msg' if 'qos', which may be NULL,
  * says that it is not IP. */
 static inline void
-session_plan_limit_message(const struct session_plan *plan,
-                           struct gtpu_message *msg)
+tunnel_qos_limit_message(const struct tunnel_qos *qos,
+                         struct gtpu_message *msg)
 {
-    if (OVS_UNLIKELY(!session_plan_may_carry_ip(plan))) {
+    if (OVS_UNLIKELY(!tunnel_qos_may_carry_ip(qos))) {
         msg->payload_size = 0;
     }
 }
@@ -102,31 +99,31 @@ session_plan_limit_message(const struct session_plan *plan,
 /* Returns true if reflective rules end when 'new', which may be NULL, takes
  * the place of 'old'. */
 static inline bool
-session_plan_ends_rules(const struct session_plan *old,
-                        const struct session_plan *new)
+tunnel_qos_ends_rules(const struct tunnel_qos *old,
+                      const struct tunnel_qos *new)
 {
     return !new
-           || (session_plan_is_reflective(old)
-               && !session_plan_is_reflective(new));
+           || (tunnel_qos_is_reflective(old)
+               && !tunnel_qos_is_reflective(new));
 }
 
-/* Returns the first entry of 'plan' that 'msg' meets, or NULL. */
+/* Returns the first entry of 'qos' that 'msg' meets, or NULL. */
 GTPU_INLINE const struct session_entry *
-session_plan_match(const struct session_plan *plan,
-                   const struct gtpu_message *msg, uint8_t by_dscp)
+tunnel_qos_match(const struct tunnel_qos *qos, const struct gtpu_message *msg,
+                 uint8_t by_dscp)
 {
     struct gtpu_key key = {0};
 
     gtpu_key_from_message(&key, msg, GTPU_DEPTH_TUNNEL);
-    for (size_t i = 0; i < plan->n_entries; i++) {
-        const struct session_entry *entry = &plan->entries[i];
+    for (size_t i = 0; i < qos->n_entries; i++) {
+        const struct session_entry *entry = &qos->entries[i];
 
         if (session_entry_takes_qfi(entry, &key)) {
             if (OVS_UNLIKELY(entry->flags & ENTRY_HAS_FILTER)) {
                 struct gtpu_message copy = *msg; /* Spares 'msg' the stack. */
 
-                session_plan_limit_message(plan, &copy);
-                return session_plan_match_filters(plan, &copy, by_dscp);
+                tunnel_qos_limit_message(qos, &copy);
+                return tunnel_qos_match_filters(qos, &copy, by_dscp);
             }
             return entry;
         }

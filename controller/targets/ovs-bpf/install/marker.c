@@ -451,7 +451,7 @@ start_label(const struct bpf_object *object, const struct image *image)
 static int
 seed_rules(int fd)
 {
-    struct marker_reflector reflector;
+    struct marker_rule_table reflector;
     int error = bpf_map_lookup_elem(fd, &(uint32_t){0}, &reflector);
 
     if (error || !is_all_zeros(reflector.seeds, sizeof reflector.seeds)) {

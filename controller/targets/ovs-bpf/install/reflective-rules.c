@@ -18,7 +18,7 @@
 typedef int rules_func(const struct marker *, void *aux);
 
 static int
-get_state(const struct marker *marker, struct marker_reflector *state)
+get_state(const struct marker *marker, struct marker_rule_table *state)
 {
     return -bpf_map_lookup_elem(marker->maps[MAP_REFLECTOR], &(uint32_t){0},
                                 state);
@@ -27,7 +27,7 @@ get_state(const struct marker *marker, struct marker_reflector *state)
 static int
 count_rules(const struct marker *marker, void *stats)
 {
-    struct marker_reflector state;
+    struct marker_rule_table state;
     int error = reflector_run(marker->fds[PROGRAM_MARKER],
                               (struct marker_request){.op = MARKER_OP_SWEEP});
 
@@ -41,7 +41,7 @@ count_rules(const struct marker *marker, void *stats)
 static int
 flush_rules(const struct marker *marker, void *aux OVS_UNUSED)
 {
-    struct marker_reflector state;
+    struct marker_rule_table state;
     int error = get_state(marker, &state);
 
     for (uint32_t i = 0; !error && i < state.n_taken;
@@ -87,7 +87,7 @@ list_rules(const struct marker *marker, void *listener)
     struct marker_rule *rules = xcalloc(MARKER_READ_BATCH, sizeof *rules);
     uint32_t *keys = xcalloc(MARKER_READ_BATCH, sizeof *keys);
     uint32_t last = MARKER_FIRST_RULE - 1;
-    struct marker_reflector state;
+    struct marker_rule_table state;
     int error = get_state(marker, &state);
 
     for (uint32_t i = 0; !error && i < state.n_taken; i += MARKER_READ_BATCH) {
