@@ -13,6 +13,8 @@
 
 #include <bpf/bpf_helpers.h>
 
+#include "ovs-ext/common/portable.h"
+
 /* A function that the verifier checks once and by itself, not for each path
  * that leads there.  It must take any pointer to be NULL.  Calls may be only
  * 8 deep, and both the sessions and the searches go that far.  On Linux 6.1,

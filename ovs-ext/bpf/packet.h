@@ -6,6 +6,7 @@
 #ifndef BPF_PACKET_H
 #define BPF_PACKET_H 1
 
+#include "ovs-ext/bpf/packet-ptr.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "qosmap/marker.h"
 

@@ -12,25 +12,10 @@
 #ifndef GTPU_PARSE_H
 #define GTPU_PARSE_H 1
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
+#include "ovs-ext/common/portable.h"
 #include "qosmap/gtpu-key.h"
 
-#define GTPU_INLINE static inline __attribute__((always_inline))
-
-#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
-#define GTPU_NTOHS(X) __builtin_bswap16(X)
-#define GTPU_NTOHL(X) __builtin_bswap32(X)
-#else
-#define GTPU_NTOHS(X) (X)
-#define GTPU_NTOHL(X) (X)
-#endif
-
-#ifdef __bpf__
-#include "ovs-ext/bpf/packet-ptr.h"
-#else
+#ifndef __bpf__
 typedef const uint8_t *packet_ptr;
 #define PACKET_PTR_NULL NULL
 #define GTPU_UNROLL

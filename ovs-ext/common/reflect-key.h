@@ -9,16 +9,10 @@
 #include "qosmap/reflect.h"
 #include "qosmap/session.h"
 
-#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
-#define REFLECT_NTOHLL(X) __builtin_bswap64(X)
-#else
-#define REFLECT_NTOHLL(X) (X)
-#endif
-
 GTPU_INLINE uint64_t
 reflect_map_ipv4(uint32_t address)
 {
-    return REFLECT_NTOHLL(UINT64_C(0xffff) << 32 | GTPU_NTOHL(address));
+    return GTPU_NTOHLL(UINT64_C(0xffff) << 32 | GTPU_NTOHL(address));
 }
 
 /* Stores in '*key' the tuple of the user's packet in 'user', with its source
@@ -89,7 +83,7 @@ reflect_nth_length(unsigned int n)
 GTPU_INLINE bool
 reflect_key_is_ipv4(const struct reflect_key *key)
 {
-    return !key->ue[0] && REFLECT_NTOHLL(key->ue[1]) >> 32 == 0xffff;
+    return !key->ue[0] && GTPU_NTOHLL(key->ue[1]) >> 32 == 0xffff;
 }
 
 /* An IPv6 host can make up any number of addresses within its /64. */
@@ -106,7 +100,7 @@ reflect_subscriber_id(const struct reflect_key *key, unsigned int length)
     uint64_t words[2] = {key->ue[0], key->ue[1]};
 
     if (length <= 64) {
-        words[0] &= REFLECT_NTOHLL(UINT64_MAX << (64 - length));
+        words[0] &= GTPU_NTOHLL(UINT64_MAX << (64 - length));
         words[1] = 0;
     }
     __builtin_memcpy(id.address, words, sizeof words);

@@ -11,8 +11,8 @@
 #include "flow.h"
 #include "lib/cursor.h"
 #include "ovs-ext/userspace/action/mark-execute.h"
-#include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/bridge-id.h"
+#include "ovs-ext/userspace/match/prefetch.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "packet-judge.h"
 

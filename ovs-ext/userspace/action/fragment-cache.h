@@ -13,10 +13,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-struct dp_packet;
+#include "ovs-ext/common/fragment-limits.h"
 
-#define FRAGMENT_CACHE_ENTRIES 65536
-#define FRAGMENT_CACHE_SECONDS 30
+struct dp_packet;
 
 struct fragment {
     uint64_t hash;

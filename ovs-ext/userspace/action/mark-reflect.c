@@ -4,82 +4,9 @@
 
 #include "ovs-ext/userspace/action/mark-reflect.h"
 
-#include "ovs-ext/userspace/packet-guess.h"
 #include "ovs-ext/userspace/packet-headers.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "ovs-ext/userspace/session/session-table.h"
-
-/* Stores in '*key' what is likely the tuple of 'packet', whose offsets are not
- * yet known. */
-GTPU_INLINE bool
-guess_key(const struct dp_packet *packet, struct reflect_key *key)
-{
-    const uint8_t *end = dp_packet_tail(packet);
-    struct gtpu_key user = {0};
-    struct gtpu_message msg;
-
-    if (OVS_UNLIKELY(dp_packet_size(packet)
-                     < PACKET_GUESS_L2_SIZE + IP_HEADER_LEN)) {
-        return false;
-    }
-
-    const uint8_t *ip = packet_guess_ip(packet);
-    const uint8_t *udp = packet_guess_l4(ip);
-    if (end - udp >= GTPU_UDP_SIZE
-        && gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT
-        && gtpu_parse(udp, end - udp, &msg)) {
-        ip = msg.payload;
-    }
-    gtpu_key_put_ip(&user, ip, end - ip, gtpu_ip_version(ip, end - ip));
-    return reflect_key_make(key, &user);
-}
-
-/* A prefetch of no node at all does no harm, and saves a branch. */
-GTPU_INLINE struct reflect_node *
-prefetch_node(reflect_chain *link)
-{
-    struct reflect_node *node = ovsrcu_get(struct reflect_node *, link);
-
-    OVS_PREFETCH(node);
-    OVS_PREFETCH(
-        (void *) ((uintptr_t) node + offsetof(struct reflect_node, bridge)));
-    return node;
-}
-
-/* To be called before the extraction of 'batch'.  Its waits for memory then
- * overlap, where each lookup would otherwise wait twice. */
-void
-prefetch_reflective_rules(const struct dp_packet_batch *batch)
-{
-    struct reflect_chains *chains = reflect_table_chains();
-    reflect_chain *heads[NETDEV_MAX_BURST];
-    struct reflect_node *nodes[NETDEV_MAX_BURST];
-    size_t n = 0;
-
-    if (!chains) {
-        return;
-    }
-    reflect_table_tick();
-    for (size_t i = 0; i < batch->count; i++) {
-        OVS_PREFETCH(dp_packet_data(batch->packets[i]));
-    }
-    for (size_t i = 0; i < batch->count; i++) {
-        struct reflect_key key;
-
-        if (guess_key(batch->packets[i], &key)) {
-            heads[n] = reflect_chain_of(chains, &key);
-            OVS_PREFETCH(heads[n++]);
-        }
-    }
-    for (size_t i = 0; i < n; i++) {
-        nodes[i] = prefetch_node(heads[i]);
-    }
-    for (size_t i = 0; i < n; i++) {
-        if (nodes[i]) {
-            prefetch_node(&nodes[i]->next);
-        }
-    }
-}
 
 /* Returns the qos of the narrowest subscriber that has the UE of 'key', and
  * stores its ID in '*id'.  Returns NULL if there is none. */

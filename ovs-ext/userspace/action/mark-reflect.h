@@ -11,7 +11,6 @@ struct dp_packet_batch;
 struct reflect_key;
 struct tunnel_id;
 
-void prefetch_reflective_rules(const struct dp_packet_batch *);
 void mark_reflect_execute(struct dp_packet_batch *, const struct reflection *,
                           uint16_t bridge);
 

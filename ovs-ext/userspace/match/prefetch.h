@@ -9,7 +9,6 @@
 #ifndef PREFETCH_H
 #define PREFETCH_H 1
 
-#include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/match/gtpu-extract.h"
 #include "ovs-ext/userspace/session/session-table.h"
 
@@ -22,6 +21,7 @@ struct prefetch {
     struct session_slot *slots[NETDEV_MAX_BURST + PREFETCH_SLOT_AHEAD];
 };
 
+void prefetch_reflective_rules(const struct dp_packet_batch *);
 void prefetch_sessions(struct prefetch *, const struct dp_packet_batch *);
 
 /* 'demand' may be NULL. */

@@ -5,7 +5,7 @@
 
 #include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"
 #include "ovs-ext/userspace/offload/offload-flow.h"
-#include "ovs-ext/userspace/offload/offload-nic.h"
+#include "ovs-ext/userspace/offload/offload-nic.inc"
 #include "ovs-ext/userspace/offload/offload-split.h"
 
 /* Returns true if a flow is one for offload_flow_put().  It stays with the
@@ -19,113 +19,6 @@ is_for_extension(struct netdev *netdev, const ovs_u128 *ufid,
            || (offload_is_needed(match, actions, actions_len)
                && !netdev_vport_is_vport_class(netdev->netdev_class)
                && !ufid_to_rte_flow_data_find(netdev, ufid, false));
-}
-
-/* Returns the whole pattern, or NULL, for the caller to free.  It points into
- * 'outer'. */
-static struct rte_flow_item *
-nic_rule_get_items(struct netdev *netdev, const struct nic_rule *rule,
-                   struct flow_patterns *outer)
-{
-    size_t n = 0;
-
-    if (rule->outer) {
-        struct match consumed = *rule->outer;
-
-        if (parse_flow_match(netdev, ODPP_NONE, outer, &consumed)) {
-            return NULL;
-        }
-        n = outer->cnt - 1;
-    }
-
-    struct rte_flow_item *items =
-        xcalloc(n + rule->n_items + 1, sizeof *items);
-    nullable_memcpy(items, outer->items, n * sizeof *items);
-    nullable_memcpy(items + n, rule->items, rule->n_items * sizeof *items);
-    return items;
-}
-
-/* Likewise for the actions, which point into 'rest' and into 'consumed', a
- * copy of the rule's own. */
-static struct rte_flow_action *
-nic_rule_get_actions(struct netdev *netdev, const struct nic_rule *rule,
-                     struct nlattr *consumed, struct flow_actions *rest)
-{
-    if (rule->delivery == NIC_NOTHING) {
-        add_flow_action(rest, RTE_FLOW_ACTION_TYPE_END, NULL);
-    } else if (rule->delivery != NIC_EXECUTE) {
-        add_flow_mark_rss_actions(rest, rule->flow_mark, netdev);
-    } else if (parse_flow_actions(netdev, rest, consumed, rule->actions_len)) {
-        return NULL;
-    }
-
-    struct rte_flow_action *actions = xcalloc(1 + rest->cnt, sizeof *actions);
-    int i = rule->delivery == NIC_RECEIVE;
-    size_t n = 0;
-
-    /* mlx5 cannot pop a tag once it has rewritten a header. */
-    while (rest->actions[i].type == RTE_FLOW_ACTION_TYPE_COUNT
-           || rest->actions[i].type == RTE_FLOW_ACTION_TYPE_OF_POP_VLAN) {
-        actions[n++] = rest->actions[i++];
-    }
-    if (rule->first.type != RTE_FLOW_ACTION_TYPE_END) {
-        actions[n++] = rule->first;
-    }
-    while (i < rest->cnt) {
-        actions[n++] = rest->actions[i++];
-    }
-    return actions;
-}
-
-struct rte_flow *
-offload_nic_create(struct netdev *netdev, const struct nic_rule *rule,
-                   bool *bad_item)
-{
-    const struct rte_flow_attr attr = {.group = rule->group,
-                                       .priority = rule->priority,
-                                       .ingress = !rule->transfer,
-                                       .transfer = rule->transfer};
-    struct flow_patterns outer = {.s_tnl = DS_EMPTY_INITIALIZER};
-    struct flow_actions rest = {.s_tnl = DS_EMPTY_INITIALIZER};
-    struct nlattr *consumed = xmemdup(rule->actions, rule->actions_len);
-    struct rte_flow_item *items = nic_rule_get_items(netdev, rule, &outer);
-    struct rte_flow_action *actions =
-        nic_rule_get_actions(netdev, rule, consumed, &rest);
-    struct rte_flow_error error = {.type = RTE_FLOW_ERROR_TYPE_NONE};
-    struct rte_flow *flow = NULL;
-
-    if (items && actions) {
-        flow =
-            netdev_dpdk_rte_flow_create(netdev, &attr, items, actions, &error);
-    }
-    if (!flow && error.message) {
-        VLOG_DBG_RL(&rl, "%s: rule refused: %d (%s)", netdev_get_name(netdev),
-                    error.type, error.message);
-    }
-    if (bad_item) {
-        *bad_item = error.type == RTE_FLOW_ERROR_TYPE_ITEM
-                    || error.type == RTE_FLOW_ERROR_TYPE_ITEM_SPEC
-                    || error.type == RTE_FLOW_ERROR_TYPE_ITEM_MASK;
-    }
-
-    free(actions);
-    free(items);
-    free(consumed);
-    free_flow_actions(&rest);
-    free_flow_patterns(&outer);
-    return flow;
-}
-
-void
-offload_nic_destroy(struct netdev *netdev, struct rte_flow *flow)
-{
-    struct rte_flow_error error = {.type = RTE_FLOW_ERROR_TYPE_NONE};
-
-    if (flow && netdev_dpdk_rte_flow_destroy(netdev, flow, &error)) {
-        VLOG_ERR_RL(&rl, "%s: cannot destroy a rule: %d (%s)",
-                    netdev_get_name(netdev), error.type,
-                    error.message ? error.message : "no reason given");
-    }
 }
 
 bool

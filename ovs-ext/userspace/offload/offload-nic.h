@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* One rte_flow rule, of which Open vSwitch translates what it knows.  That
- * takes its private functions, so the code is in netdev-offload-dpdk.inc. */
+ * takes its private functions, so the code is in offload-nic.inc. */
 
 #ifndef OFFLOAD_NIC_H
 #define OFFLOAD_NIC_H 1
