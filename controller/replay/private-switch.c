@@ -10,9 +10,9 @@
 #include "dp-packet.h"
 #include "jsonrpc.h"
 #include "lib/embedded.h"
+#include "openvswitch/json.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/poll-loop.h"
-#include "ovs-ext/common/session-msg.h"
 #include "profile/profile.h"
 #include "profile/rule.h"
 #include "replay/sandbox.h"
@@ -21,7 +21,6 @@
 #include "targets/bridge.h"
 #include "targets/load.h"
 #include "timeval.h"
-#include "unixctl.h"
 
 #define TIMEOUT_MSEC 60000
 #define BRIDGE "_private"
@@ -102,7 +101,7 @@ start_switch(struct sandbox *sandbox)
 }
 
 static char *
-send_hairpin_flow(struct channel *ch)
+send_return_flow(struct channel *ch)
 {
     enum ofputil_protocol usable;
     struct ofputil_flow_mod fm;
@@ -125,21 +124,23 @@ add_flows(const char *name, struct programs *programs)
 
     bridge_set_programs(&bridge, programs);
     bridge.needs_all_ports = false;
-    error = error ? error : send_hairpin_flow(&bridge.channel);
+    error = error ? error : send_return_flow(&bridge.channel);
     error = error ? error : bridge_do(&bridge, JOB_APPLY);
     bridge_destroy(&bridge);
     return error;
 }
 
+/* Connects '*stream' to the switch's socket 'file_name'. */
 static char *
-connect_to_port(struct private_switch *sw)
+open_stream(struct private_switch *sw, const char *file_name,
+            struct stream **stream)
 {
-    char *name = xasprintf("unix:%s/port.sock", sw->sandbox->dir);
-    int error = stream_open_block(stream_open(name, &sw->stream, DSCP_DEFAULT),
-                                  TIMEOUT_MSEC, &sw->stream);
+    char *name = xasprintf("unix:%s/%s", sw->sandbox->dir, file_name);
+    int error = stream_open_block(stream_open(name, stream, DSCP_DEFAULT),
+                                  TIMEOUT_MSEC, stream);
 
     free(name);
-    return error ? sandbox_failure(sw->sandbox, "has no port") : NULL;
+    return error ? sandbox_failure(sw->sandbox, "takes no connection") : NULL;
 }
 
 /* Starts the switch with 'loaded' and 'tunnels'.  Frames arrive on 'port',
@@ -152,31 +153,32 @@ private_switch_start(struct private_switch *sw, const struct loaded *loaded,
     sw->port = choose_number(loaded->program, port);
 
     char *error = sandbox_create(&sw->sandbox);
+    struct stream *control = NULL;
 
     error = error ? error : start_database(sw->sandbox);
     error = error ? error : configure(sw->sandbox, port, sw->port);
     error = error ? error : start_switch(sw->sandbox);
-    if (!error) {
-        char *name = xasprintf("unix:%s/" BRIDGE ".mgmt", sw->sandbox->dir);
-
-        error = add_flows(name, loaded->programs);
-        sw->sync = session_sync_create(name, extension_writer_create(name),
-                                       tunnels, NULL, NULL);
-        if (!error && loaded->profile->reflects) {
-            channel_keep_open(&sw->clock, name);
-            error = private_switch_set_clock(sw, 0);
-        }
-        free(name);
+    error = error ? error : open_stream(sw, "ctl.sock", &control);
+    if (error) {
+        return error;
     }
+    sw->control = jsonrpc_open(control);
+    sw->bridge = xasprintf("unix:%s/" BRIDGE ".mgmt", sw->sandbox->dir);
+
+    error = add_flows(sw->bridge, loaded->programs);
+    sw->sync = session_sync_create(
+        sw->bridge, extension_writer_create(sw->bridge), tunnels, NULL, NULL);
+    error = error ? error : private_switch_set_clock(sw, 0);
     error = error ? error : private_switch_update(sw);
-    return error ? error : connect_to_port(sw);
+    return error ? error : open_stream(sw, "port.sock", &sw->stream);
 }
 
 void
 private_switch_stop(struct private_switch *sw)
 {
-    channel_close(&sw->clock);
+    jsonrpc_close(sw->control);
     session_sync_destroy(sw->sync);
+    free(sw->bridge);
     stream_close(sw->stream);
     if (sw->sandbox) {
         sandbox_clear(sw->sandbox);
@@ -202,47 +204,45 @@ private_switch_update(struct private_switch *sw)
     return NULL;
 }
 
-static void
-send_clock(struct channel *ch, uint64_t msec)
-{
-    struct ofpbuf *msg =
-        session_msg_create(SESSION_MSG_SET_CLOCK, channel_version(ch));
-    ovs_be64 body = htonll(msec);
-
-    ofpbuf_put(msg, &body, sizeof body);
-    channel_send(ch, msg);
-    channel_end_batch(ch);
-}
-
-/* Sets the time of the reflective rules, with no frame on its way.  This is
- * not done with "time/warp", which sleeps for 10 ms each time.  The switch may
- * have hung up meanwhile, if the capture comes slowly down a pipe. */
-char *
-private_switch_set_clock(struct private_switch *sw, uint64_t msec)
+/* Runs the ovs-appctl 'command' with the array 'args', which it frees. Returns
+ * the output, for the caller to free, or NULL on failure.  Unlike
+ * unixctl_client_transact(), gives up on a switch that hangs. */
+static char *
+run_command(struct private_switch *sw, const char *command, struct json *args)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
-    struct channel *ch = &sw->clock;
-    bool is_sent = false;
-    enum ofptype type;
+    struct jsonrpc_msg *reply;
 
-    while (time_msec() < deadline) {
-        is_sent &= !channel_run(ch);
-        for (struct ofpbuf *msg; (msg = channel_recv(ch, &type));) {
-            ofpbuf_delete(msg);
-        }
-        if (is_sent && !ch->busy) {
-            return ch->error ? sandbox_failure(sw->sandbox, "refuses the time")
-                             : NULL;
-        }
-        if (!is_sent && channel_is_connected(ch)) {
-            send_clock(ch, msec);
-            is_sent = true;
-        }
-        channel_wait(ch);
+    jsonrpc_send(sw->control, jsonrpc_create_request(command, args, NULL));
+    while (jsonrpc_recv(sw->control, &reply) == EAGAIN
+           && time_msec() < deadline) {
+        jsonrpc_run(sw->control);
+        jsonrpc_wait(sw->control);
+        jsonrpc_recv_wait(sw->control);
         poll_timer_wait_until(deadline);
         poll_block();
     }
-    return sandbox_failure(sw->sandbox, "does not take the time");
+
+    char *output = reply && reply->result && reply->result->type == JSON_STRING
+                       ? xstrdup(json_string(reply->result))
+                       : NULL;
+    jsonrpc_msg_destroy(reply);
+    return output;
+}
+
+/* Sets the clock by which the switch ages its reflective rules.  Every frame
+ * that was sent must have returned. */
+char *
+private_switch_set_clock(struct private_switch *sw, uint64_t msec)
+{
+    struct json *arg = json_string_create_nocopy(xasprintf("%" PRIu64, msec));
+    char *output =
+        run_command(sw, "reflect/set-clock", json_array_create_1(arg));
+    char *error =
+        output ? NULL : sandbox_failure(sw->sandbox, "does not take the time");
+
+    free(output);
+    return error;
 }
 
 /* The profile must reflect. */
@@ -251,7 +251,7 @@ private_switch_count_rules(struct private_switch *sw,
                            struct reflect_stats *stats)
 {
     struct bridge bridge;
-    char *error = bridge_open(&bridge, sw->clock.name);
+    char *error = bridge_open(&bridge, sw->bridge);
 
     error = error ? error : bridge_do(&bridge, JOB_COUNT);
     *stats = bridge.reflections;
@@ -321,26 +321,16 @@ char *
 private_switch_trace(struct private_switch *sw, const struct dp_packet *packet,
                      char **trace)
 {
-    char *path = xasprintf("%s/ctl.sock", sw->sandbox->dir);
     char *in_port = xasprintf("in_port=%u", ofp_to_u16(sw->port));
     struct ds hex = DS_EMPTY_INITIALIZER;
-    struct jsonrpc *client;
-    char *refusal = NULL;
 
     for (size_t i = 0; i < dp_packet_size(packet); i++) {
         ds_put_format(&hex, "%02x", ((uint8_t *) dp_packet_data(packet))[i]);
     }
 
-    char *argv[] = {BRIDGE, in_port, ds_cstr(&hex)};
-    *trace = NULL;
-    if (!unixctl_client_create(path, &client)) {
-        unixctl_client_transact(client, "ofproto/trace", ARRAY_SIZE(argv),
-                                argv, trace, &refusal);
-        jsonrpc_close(client);
-    }
-    free(refusal);
-    ds_destroy(&hex);
-    free(in_port);
-    free(path);
+    struct json *args = json_array_create_3(
+        json_string_create(BRIDGE), json_string_create_nocopy(in_port),
+        json_string_create_nocopy(ds_steal_cstr(&hex)));
+    *trace = run_command(sw, "ofproto/trace", args);
     return *trace ? NULL : sandbox_failure(sw->sandbox, "gives no trace");
 }

@@ -13,7 +13,6 @@
 #ifndef REPLAY_PRIVATE_SWITCH_H
 #define REPLAY_PRIVATE_SWITCH_H 1
 
-#include "openflow/connection/channel.h"
 #include "openvswitch/compiler.h"
 #include "openvswitch/types.h"
 #include "targets/session-sync.h"
@@ -31,7 +30,8 @@ struct private_switch {
     struct stream *stream;
     ofp_port_t port;
     struct session_sync *sync;
-    struct channel clock; /* Open only if the profile reflects. */
+    char *bridge;            /* The address for OpenFlow connections. */
+    struct jsonrpc *control; /* For ovs-appctl's commands. */
 };
 
 char *private_switch_start(struct private_switch *, const struct loaded *,

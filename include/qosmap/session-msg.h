@@ -23,15 +23,14 @@ enum session_msg_type {
     SESSION_MSG_BEGIN_SYNC = 2,
     SESSION_MSG_END_SYNC = 3,
 
-    /* Any number of qosmap_tunnel_ids. */
-    SESSION_MSG_QUERY = 4,
+    /* 4 is reserved. */
 
     /* A qosmap_table_status, then an ovs_be32 for each tunnel of the query:
      * the seconds since a query last found it used, or all ones. */
     SESSION_MSG_QUERY_REPLY = 5,
 
-    /* Like SESSION_MSG_QUERY, with an ovs_be32 realm after each ID. */
-    SESSION_MSG_QUERY_REALMS = 6,
+    /* Any number of qosmap_query_ids. */
+    SESSION_MSG_QUERY = 6,
 
     /* A qosmap_rules_request.  The reply is a qosmap_rules_status and then
      * qosmap_rules, both of the bridge. */
@@ -41,14 +40,17 @@ enum session_msg_type {
     /* No body.  It ends all the reflective rules of the bridge. */
     SESSION_MSG_FLUSH_RULES = 9,
 
-    /* For replays.  An ovs_be64 of milliseconds, counting up from 0.  From
-     * then on, reflective rules age only by these messages. */
-    SESSION_MSG_SET_CLOCK = 10,
+    /* 10 is reserved. */
 };
 
 struct qosmap_tunnel_id {
     uint8_t address[16];
     ovs_be32 teid;
+};
+
+struct qosmap_query_id {
+    struct qosmap_tunnel_id id;
+    ovs_be32 realm;
 };
 
 struct qosmap_rate {

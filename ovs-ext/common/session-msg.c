@@ -52,27 +52,24 @@ decode_id(const struct qosmap_tunnel_id *wire)
     return id;
 }
 
-/* 'with_realm' is true for SESSION_MSG_QUERY_REALMS, here and below. */
+/* Appends 'id' to 'b', a SESSION_MSG_QUERY. */
 void
-session_msg_put_id(struct ofpbuf *b, const struct tunnel_id *id,
-                   bool with_realm)
+session_msg_put_id(struct ofpbuf *b, const struct tunnel_id *id)
 {
-    struct qosmap_tunnel_id wire = encode_id(id);
-    ovs_be32 realm = htonl(id->realm);
+    struct qosmap_query_id wire = {encode_id(id), htonl(id->realm)};
 
     ofpbuf_put(b, &wire, sizeof wire);
-    ofpbuf_put(b, &realm, with_realm ? sizeof realm : 0);
 }
 
+/* Pulls the next ID of a SESSION_MSG_QUERY.  Returns false at the end. */
 bool
-session_msg_pull_id(struct ofpbuf *b, struct tunnel_id *id, bool with_realm)
+session_msg_pull_id(struct ofpbuf *b, struct tunnel_id *id)
 {
-    const struct qosmap_tunnel_id *wire =
-        ofpbuf_try_pull(b, session_msg_id_size(with_realm));
+    const struct qosmap_query_id *wire = ofpbuf_try_pull(b, sizeof *wire);
 
     if (wire) {
-        *id = decode_id(wire);
-        id->realm = with_realm ? ntohl(*(const ovs_be32 *) (wire + 1)) : 0;
+        *id = decode_id(&wire->id);
+        id->realm = ntohl(wire->realm);
     }
     return wire;
 }

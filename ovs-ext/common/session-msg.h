@@ -13,22 +13,14 @@ struct ofpbuf;
 struct ofpbuf *session_msg_create(enum session_msg_type, enum ofp_version);
 uint32_t session_msg_open(const struct ofp_header *, struct ofpbuf *body);
 
-void session_msg_put_id(struct ofpbuf *, const struct tunnel_id *,
-                        bool with_realm);
-bool session_msg_pull_id(struct ofpbuf *, struct tunnel_id *, bool with_realm);
-
-static inline size_t
-session_msg_id_size(bool with_realm)
-{
-    return sizeof(struct qosmap_tunnel_id) + with_realm * sizeof(ovs_be32);
-}
+void session_msg_put_id(struct ofpbuf *, const struct tunnel_id *);
+bool session_msg_pull_id(struct ofpbuf *, struct tunnel_id *);
 
 /* Returns true if 'command' changes nothing. */
 static inline bool
 session_msg_only_reads(uint32_t command)
 {
-    return command == SESSION_MSG_QUERY || command == SESSION_MSG_QUERY_REALMS
-           || command == SESSION_MSG_LIST_RULES;
+    return command == SESSION_MSG_QUERY || command == SESSION_MSG_LIST_RULES;
 }
 
 size_t session_msg_tunnel_size(const struct tunnel_spec *);

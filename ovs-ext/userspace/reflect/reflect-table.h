@@ -209,6 +209,7 @@ struct reflected reflect_table_get_result(const struct gtpu_key *,
 
 void reflect_table_tick(void);
 void reflect_table_set_clock(uint64_t msec);
+void reflect_table_dummy_register(void);
 
 /* What the action knows of a packet.  'key' has the UE at its own end. */
 struct reflect_packet {

@@ -61,7 +61,7 @@ set_tunnels(struct client *client, struct ofpbuf body)
 
 static struct ofpbuf *
 answer_query(const struct client *client, const struct ofp_header *oh,
-             struct ofpbuf body, bool with_realms)
+             struct ofpbuf body)
 {
     struct ofpbuf *reply =
         session_msg_create(SESSION_MSG_QUERY_REPLY, oh->version);
@@ -75,7 +75,7 @@ answer_query(const struct client *client, const struct ofp_header *oh,
     status->n_flows = htonl(stats.n_flows);
     put_32aligned_be64(&status->n_excess_packets,
                        htonll(stats.n_excess_packets));
-    while (session_msg_pull_id(&body, &id, with_realms)) {
+    while (session_msg_pull_id(&body, &id)) {
         /* A packet that has a rule does not look up its subscriber. */
         bool in_use =
             id.realm == REALM_SUBSCRIBER && reflect_table_has_rules(&id);
@@ -92,7 +92,6 @@ handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
     struct client *client = get_client(bridge);
     struct ofpbuf body;
     uint32_t command = session_msg_open(oh, &body);
-    bool with_realms = command == SESSION_MSG_QUERY_REALMS;
     const struct qosmap_rules_request *request = body.data;
 
     switch (command) {
@@ -116,11 +115,10 @@ handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
         return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
 
     case SESSION_MSG_QUERY:
-    case SESSION_MSG_QUERY_REALMS:
-        if (body.size % session_msg_id_size(with_realms)) {
+        if (body.size % sizeof(struct qosmap_query_id)) {
             return OFPERR_OFPBRC_BAD_LEN;
         }
-        *reply = answer_query(client, oh, body, with_realms);
+        *reply = answer_query(client, oh, body);
         return 0;
 
     case SESSION_MSG_LIST_RULES:
@@ -136,13 +134,6 @@ handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
             reflect_table_flush(bridge_id_from_name(bridge));
         }
         return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
-
-    case SESSION_MSG_SET_CLOCK:
-        if (body.size != sizeof(ovs_be64)) {
-            return OFPERR_OFPBRC_BAD_LEN;
-        }
-        reflect_table_set_clock(ntohll(get_32aligned_be64(body.data)));
-        return 0;
 
     default:
         return OFPERR_OFPBRC_BAD_SUBTYPE;

@@ -150,16 +150,10 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
           size_t n)
 {
     struct channel *ch = flush(cast(writer));
-    bool has_realms = false;
+    struct ofpbuf *msg = create_msg(ch, SESSION_MSG_QUERY);
 
     for (size_t i = 0; i < n; i++) {
-        has_realms |= asked[i].realm != REALM_GTPU;
-    }
-
-    struct ofpbuf *msg = create_msg(ch, has_realms ? SESSION_MSG_QUERY_REALMS
-                                                   : SESSION_MSG_QUERY);
-    for (size_t i = 0; i < n; i++) {
-        session_msg_put_id(msg, &asked[i], has_realms);
+        session_msg_put_id(msg, &asked[i]);
     }
     channel_send(ch, msg);
     channel_end_batch(ch);

@@ -9,6 +9,7 @@ from dataclasses import replace
 from control import session_table
 from frames import encap as e
 from frames.packets import ICMP, SERVER, SERVER6, TCP, UE, UE6, Frame, Ip
+from rigs.ovs import Ovs
 
 AF21, AF41, EF = 18, 34, 46
 POOLS = ["10.45.0.0/16", "2001:db8:cafe::/48"]
@@ -121,11 +122,24 @@ def test_message_of_the_wrong_length_is_refused(switch, qosmap):
     with session_table.connect(switch, "br0") as send:
         answers = send(
             session_table.message(session_table.LIST_RULES),
-            session_table.message(session_table.FLUSH_RULES, bytes(4)),
-            session_table.message(session_table.SET_CLOCK, b"\xff" * 4))
+            session_table.message(session_table.FLUSH_RULES, bytes(4)))
     assert [(kind, body[:4]) for kind, body in answers] == [
-        (error, bad_request_bad_len)] * 3
+        (error, bad_request_bad_len)] * 2
     assert is_reflected(switch)
+
+
+def test_only_a_dummy_switch_lets_its_clock_be_set(switch):
+    assert not switch.attempt("ovs-appctl", "reflect/set-clock", 0).returncode
+    assert "invalid MSECS" in switch.attempt(
+        "ovs-appctl", "reflect/set-clock", "noon").stderr
+
+    production = Ovs(["--disable-system-route"])
+    try:
+        production.vsctl("set Open_vSwitch . external_ids:started=true")
+        assert "is not a valid command" in production.attempt(
+            "ovs-appctl", "reflect/set-clock", 0).stderr
+    finally:
+        production.stop()
 
 
 def test_update_that_broke_off_before_the_flush_is_finished(switch, qosmap):

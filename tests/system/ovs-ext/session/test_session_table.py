@@ -50,9 +50,18 @@ def test_query_tells_the_size_and_which_tunnels_are_used(switch, send):
          message(SET, tunnel(1, entry(1, 1), entry(2)) + tunnel(2)))
     qis(switch, gpdu(teid=1))
     (_, body), = send(
-        message(QUERY, b"".join(map(session_table.tunnel_id, (1, 2)))))
+        message(QUERY, b"".join(map(session_table.query_id, (1, 2)))))
     assert struct.unpack("!8xI8sIIQII", body) == (
         session_table.QUERY_REPLY, b"a cookie", 2, 3, 0, 0, 0xffffffff)
+
+
+@pytest.mark.parametrize("command, body", [
+    (4, session_table.tunnel_id(1)), (10, bytes(8))])
+def test_reserved_command_is_refused(switch, send, command, body):
+    bad_request_bad_subtype = bytes([0, 1, 0, 4])
+    switch.expected_logs.append("OFPBRC_BAD_SUBTYPE")
+    (kind, error), = send(message(command, body))
+    assert (kind, error[:4]) == (ERROR, bad_request_bad_subtype)
 
 
 def test_table_follows_random_changes_as_it_grows_and_shrinks(switch, send):
