@@ -7,9 +7,9 @@
 #include <errno.h>
 
 #include "learn/link.h"
+#include "ovs-ext/common/encap-parse.h"
 #include "ovs-ext/common/reflect-key.h"
-#include "ovs-ext/userspace/action/mark-reflect.h"
-#include "ovs-ext/userspace/session/session-table.h"
+#include "replay/local-datapath.h"
 #include "util.h"
 
 void
@@ -70,20 +70,20 @@ note_traffic(struct capture_learner *cl, struct cursor packet,
     }
     read_tunnel(&ip, &key);
 
-    const struct tunnel_qos *qos =
-        session_table_find_tunnel(packet.data, ip.dst.version, &key, &id);
-    if (qos) {
-        ageing_note_traffic(&cl->ageing, &id, now);
+    struct local_tunnel tunnel =
+        local_datapath_find_tunnel(packet.data, ip.dst.version, &key);
+    if (tunnel.is_known) {
+        ageing_note_traffic(&cl->ageing, &tunnel.id, now);
     }
     if (tunnels_has_realm(&cl->tunnels, REALM_SUBSCRIBER)
-        && tunnel_qos_may_carry_ip(qos)) {
+        && tunnel.may_carry_ip) {
         if (!key.ip_version) {
             gtpu_key_put_ip(&key, packet.data, packet.size,
                             gtpu_ip_version(packet.data, packet.size));
         }
         if (reflect_key_make(&tuple, &key)) {
             tuple = reflect_key_reverse(&tuple);
-            if (reflect_find_subscriber(&tuple, &id)) {
+            if (local_datapath_find_subscriber(&tuple, &id)) {
                 ageing_note_traffic(&cl->ageing, &id, now);
             }
         }
@@ -96,8 +96,7 @@ update_table(struct capture_learner *cl)
     struct tunnel_spec spec;
 
     while (tunnels_take_change(&cl->tunnels, &cl->changes, &spec)) {
-        session_table_set(&spec, 0);
-        ovsrcu_quiesce();
+        local_datapath_set_tunnel(&spec);
     }
 }
 

@@ -77,9 +77,12 @@ frame_from_block(struct frame *frame, const struct block *block,
     if (frame->packet.l4_ofs == UINT16_MAX) {
         return is_truncated ? SKIP_SNAPPED : SKIP_BAD_IP_HEADER;
     }
-    return !is_truncated || truncation_is_harmless(frame, profile, needs)
-               ? SKIP_NONE
-               : SKIP_SNAPPED;
+    if (is_truncated
+        && !truncation_is_harmless(&frame->packet, frame->captured,
+                                   &frame->flow, profile, needs)) {
+        return SKIP_SNAPPED;
+    }
+    return SKIP_NONE;
 }
 
 /* Copies the bytes of 'frame' back to the 'block' that it came from.  Returns

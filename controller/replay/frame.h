@@ -11,7 +11,6 @@
 #include "policy/needs.h"
 
 struct block;
-struct needs;
 
 #define FRAME_MAX_SIZE UINT16_MAX
 

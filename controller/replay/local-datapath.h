@@ -1,15 +1,47 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Makes a capture's reflective rules in this process's own table, so that
- * flow_extract() finds for each packet the rule that it has in a switch. */
+/* The userspace datapath's tables, kept in this process.
+ *
+ * With the sessions and reflective rules of a capture in them, flow_extract()
+ * gives each packet the key that it has in a switch.  That key explains why
+ * the switch marks the packet as it does. */
 
 #ifndef REPLAY_LOCAL_DATAPATH_H
 #define REPLAY_LOCAL_DATAPATH_H 1
 
-#include "replay/frame.h"
+#include "qosmap/reflect.h"
+#include "qosmap/session.h"
 
-/* The time of the rules, which moves in whole ticks and never back.  All zeros
- * to begin with. */
+struct dp_packet;
+struct flow;
+struct gtpu_key;
+struct profile;
+
+void local_datapath_init(void);
+
+/* Sessions. */
+
+/* What the session table knows of a packet's tunnel. */
+struct local_tunnel {
+    bool is_known;
+    struct tunnel_id id; /* Only if 'is_known'. */
+    bool may_carry_ip;
+    bool
+        has_filters; /* Whether a packet filter applies to the packet's QFI. */
+};
+
+void local_datapath_set_tunnel(const struct tunnel_spec *);
+bool local_datapath_has_tunnels(void);
+struct local_tunnel local_datapath_find_tunnel(const uint8_t *ip,
+                                               int ip_version,
+                                               const struct gtpu_key *);
+bool local_datapath_find_subscriber(const struct reflect_key *,
+                                    struct tunnel_id *);
+
+/* Reflective rules. */
+
+/* The clock that ages reflective rules.  It follows the capture's time, in
+ * whole ticks, and never goes back.  Initialize it to all zeros. */
 struct rule_clock {
     uint64_t msec;
 
@@ -18,9 +50,15 @@ struct rule_clock {
     long long int elapsed_usec;
 };
 
-bool rule_clock_advance(struct rule_clock *, const struct block *);
+bool rule_clock_advance(struct rule_clock *, long long int usec);
 
-void reflector_take(const struct profile *, const struct frame *,
-                    const char *port);
+void local_datapath_set_clock(uint64_t msec);
+void local_datapath_reflect(const struct profile *, const struct dp_packet *,
+                            const struct flow *, const char *port);
+struct reflect_stats local_datapath_count_rules(void);
+
+/* Marking. */
+
+const char *local_datapath_check_inner(const struct dp_packet *);
 
 #endif /* replay/local-datapath.h */

@@ -8,7 +8,6 @@
 
 #include "fatal-signal.h"
 #include "ovs-ext/common/encap-parse.h"
-#include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "policy/interpreter.h"
 #include "policy/needs.h"
 #include "replay/capture.h"
@@ -150,9 +149,9 @@ update_rules(struct run *run, const struct block *block)
 {
     char *error = update_sessions(run);
 
-    if (!error && rule_clock_advance(&run->clock, block)) {
+    if (!error && rule_clock_advance(&run->clock, block->usec)) {
         error = drain(run);
-        reflect_table_set_clock(run->clock.msec);
+        local_datapath_set_clock(run->clock.msec);
         error = error ? error
                       : private_switch_set_clock(&run->sw, run->clock.msec);
     }
@@ -175,7 +174,8 @@ send_packet(struct run *run, struct slot *slot)
         return error;
     }
     if (profile->reflects) {
-        reflector_take(profile, &slot->frame, run->replay->port);
+        local_datapath_reflect(profile, &slot->frame.packet, &slot->frame.flow,
+                               run->replay->port);
     } else if (key->valid || encap_is_clear(key->encap_type)) {
         error = update_sessions(run);
     }
@@ -246,8 +246,7 @@ replay_run(const struct replay *replay, struct summary *summary)
     for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
         frame_init(&run->slots[i].frame);
     }
-    flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
-    reflect_table_set_clock(0);
+    local_datapath_init();
 
     char *error = pump(run);
 

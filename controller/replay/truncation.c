@@ -4,41 +4,41 @@
 
 #include "replay/truncation.h"
 
-#include "ovs-ext/userspace/packet-headers.h"
-#include "ovs-ext/userspace/session/session-table.h"
+#include "dp-packet.h"
+#include "flow.h"
+#include "ovs-ext/common/encap-parse.h"
 #include "policy/packet.h"
+#include "replay/local-datapath.h"
 
-/* The 'size' bytes at 'l4' are what was captured after the IP header. */
+/* A truncated IP packet. */
 struct part {
-    const struct frame *frame;
+    const struct flow *flow; /* With zeros in place of the missing bytes. */
+    const uint8_t *l3;
     const uint8_t *l4;
-    size_t size;
+    size_t size; /* How many bytes were captured from 'l4' on. */
 };
 
-/* Returns true if 'key', which is from the captured part of 'frame', says all
- * of the user's packet that 'needs' and the frame's session ask for. */
+/* Returns true if 'key', parsed from the captured bytes of 'p', has all the
+ * inner fields that 'needs' and the packet's session depend on. */
 static bool
-has_enough_of_user(const struct frame *frame, const struct gtpu_key *key,
+has_enough_of_user(struct part p, const struct gtpu_key *key,
                    struct needs needs)
 {
-    const struct gtpu_key *whole = &frame->flow.gtpu;
-    struct ip_ref outer = headers_find_outer(&frame->packet);
-    struct tunnel_id id;
-    const struct tunnel_qos *qos =
-        session_table_find_tunnel(outer.header, outer.version, key, &id);
+    const struct gtpu_key *whole = &p.flow->gtpu;
+    int version = p.flow->dl_type == htons(ETH_TYPE_IP) ? 4 : 6;
+    struct local_tunnel tunnel =
+        local_datapath_find_tunnel(p.l3, version, key);
 
-    if (key->valid && !tunnel_qos_may_carry_ip(qos)) {
+    if (key->valid && !tunnel.may_carry_ip) {
         return true;
     }
-    for (size_t i = 0; qos && i < qos->n_entries; i++) {
-        needs.user_l4 |= qos->entries[i].flags & ENTRY_HAS_FILTER
-                         && session_entry_takes_qfi(&qos->entries[i], whole);
-    }
+    needs.user_l4 |= tunnel.has_filters;
     needs.user_ip |= needs.user_l4 || whole->session_inner
                      || whole->session_outer == SESSION_MARK_COPY;
 
     /* The UE's address may be what names the session. */
-    needs.user_ip |= key->encap_type && !qos && session_table_array();
+    needs.user_ip |=
+        key->encap_type && !tunnel.is_known && local_datapath_has_tunnels();
 
     return (!needs.user_ip || key->ip_version)
            && (!needs.user_l4
@@ -53,10 +53,9 @@ has_enough_of_gtpu(struct part p, const struct needs *needs)
 
     gtpu_key_from_udp(&key, p.l4, p.size, GTPU_DEPTH_INNER);
     if (!key.valid) {
-        return !p.frame->flow.gtpu.valid && !key.error;
+        return !p.flow->gtpu.valid && !key.error;
     }
-    return key.msg_type != GTPU_G_PDU
-           || has_enough_of_user(p.frame, &key, *needs);
+    return key.msg_type != GTPU_G_PDU || has_enough_of_user(p, &key, *needs);
 }
 
 static bool
@@ -72,7 +71,7 @@ size_for_kind(struct part p)
 {
     const size_t spi = sizeof(ovs_be32);
     const size_t ike = ENCAP_IKE_VERSION + 1;
-    const struct flow *flow = &p.frame->flow;
+    const struct flow *flow = p.flow;
 
     if (flow->nw_proto == IPPROTO_ESP) {
         return spi;
@@ -95,11 +94,11 @@ size_for_kind(struct part p)
                : 0;
 }
 
-/* Returns true if only the pools can say which way 'frame' goes. */
+/* Returns true if only the DNNs' address pools can tell the direction of
+ * 'flow'. */
 static bool
-goes_by_pools(const struct frame *frame, const struct profile *profile)
+needs_pools(const struct flow *flow, const struct profile *profile)
 {
-    const struct flow *flow = &frame->flow;
     struct tuple outer = tuple_of_outer(flow);
     bool has_pools = false;
 
@@ -119,33 +118,31 @@ has_enough_of_encap(struct part p, const struct profile *profile,
     struct gtpu_key key = {0};
     struct encap encap;
 
-    encap_parse(p.frame->flow.nw_proto, p.l4, p.size, true, &encap);
+    encap_parse(p.flow->nw_proto, p.l4, p.size, true, &encap);
     if (!encap_is_clear(encap.type)) {
         return encap.type || p.size >= size_for_kind(p);
     }
     encap_put_key(&key, &encap);
-    needs.user_ip |= goes_by_pools(p.frame, profile);
-    return has_enough_of_user(p.frame, &key, needs);
+    needs.user_ip |= needs_pools(p.flow, profile);
+    return has_enough_of_user(p, &key, needs);
 }
 
-/* Returns true if the marking of 'frame', which is IP, does not depend on the
- * part that is missing.  'needs' are those of 'profile'. */
+/* Returns true if the marking of the IP packet 'packet', whose key is 'flow',
+ * depends only on its first 'captured' bytes.  'needs' says which fields
+ * 'profile' reads. */
 bool
-truncation_is_harmless(const struct frame *frame,
-                       const struct profile *profile,
+truncation_is_harmless(const struct dp_packet *packet, size_t captured,
+                       const struct flow *flow, const struct profile *profile,
                        const struct needs *needs)
 {
-    const struct flow *flow = &frame->flow;
-    size_t l4_ofs = frame->packet.l4_ofs;
-
-    if (l4_ofs > frame->captured) {
+    if (packet->l4_ofs > captured) {
         return false;
     }
 
-    struct part p = {frame, dp_packet_l4(&frame->packet),
-                     frame->captured - l4_ofs};
+    struct part p = {flow, dp_packet_l3(packet), dp_packet_l4(packet),
+                     captured - packet->l4_ofs};
     if (flow->nw_frag & FLOW_NW_FRAG_LATER
-        || p.size >= dp_packet_l4_size(&frame->packet)) {
+        || p.size >= dp_packet_l4_size(packet)) {
         return true;
     }
     if (flow->nw_proto == IPPROTO_UDP) {

@@ -5,10 +5,15 @@
 #ifndef REPLAY_TRUNCATION_H
 #define REPLAY_TRUNCATION_H 1
 
-#include "policy/needs.h"
-#include "replay/frame.h"
+#include <stddef.h>
 
-bool truncation_is_harmless(const struct frame *, const struct profile *,
+#include "policy/needs.h"
+
+struct dp_packet;
+struct flow;
+
+bool truncation_is_harmless(const struct dp_packet *, size_t captured,
+                            const struct flow *, const struct profile *,
                             const struct needs *);
 
 #endif /* replay/truncation.h */

@@ -11,11 +11,9 @@
 #include "cli/print.h"
 #include "fatal-signal.h"
 #include "lib/usage.h"
-#include "ovs-ext/userspace/bridge-id.h"
-#include "ovs-ext/userspace/packet-headers.h"
-#include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "policy/needs.h"
 #include "replay/capture-learner.h"
+#include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
 #include "targets/openflow13/view.h"
@@ -50,14 +48,15 @@ make_rules(const struct block *block, void *tracer)
                       ? private_switch_update(sw)
                       : NULL;
 
-    if (!error && rule_clock_advance(&t->clock, block)) {
-        reflect_table_set_clock(t->clock.msec);
+    if (!error && rule_clock_advance(&t->clock, block->usec)) {
+        local_datapath_set_clock(t->clock.msec);
         error = sw ? private_switch_set_clock(sw, t->clock.msec) : NULL;
     }
     if (error || t->learning.n_frames == t->wanted || read_frame(t, block)) {
         return error;
     }
-    reflector_take(t->loaded->profile, &t->frame, t->port);
+    local_datapath_reflect(t->loaded->profile, &t->frame.packet,
+                           &t->frame.flow, t->port);
     if (sw) {
         error = private_switch_send(sw, &t->frame.packet);
         error = error ? error : private_switch_recv(sw, &t->frame.packet);
@@ -115,11 +114,12 @@ print_flows(struct tracer *t)
 static void
 print_reflection(struct tracer *t, const struct verdict *v)
 {
-    struct reflect_stats before = reflect_table_get_stats(BRIDGE_ID_NONE);
+    struct reflect_stats before = local_datapath_count_rules();
 
-    reflector_take(t->loaded->profile, &t->frame, t->port);
+    local_datapath_reflect(t->loaded->profile, &t->frame.packet,
+                           &t->frame.flow, t->port);
 
-    struct reflect_stats made = reflect_table_get_stats(BRIDGE_ID_NONE);
+    struct reflect_stats made = local_datapath_count_rules();
     made.n_created -= before.n_created;
     made.n_over_limit -= before.n_over_limit;
     made.n_over_subscriber_limit -= before.n_over_subscriber_limit;
@@ -131,29 +131,14 @@ print_reflection(struct tracer *t, const struct verdict *v)
 static const char *
 guard_inner(const struct dp_packet *packet, struct verdict *v)
 {
-    struct ip_ref outer = headers_find_outer(packet);
-    struct gtpu_message msg;
-    struct encap encap;
+    const char *reason = v->skip || v->leaving[INNER] == v->arrived[INNER]
+                             ? NULL
+                             : local_datapath_check_inner(packet);
 
-    if (v->skip || v->leaving[INNER] == v->arrived[INNER]) {
-        return NULL;
+    if (reason) {
+        v->leaving[INNER] = v->arrived[INNER];
     }
-    if (headers_find_gtpu(packet, outer, &msg)) {
-        encap.payload = msg.payload;
-        encap.version = gtpu_inner_version(&msg);
-    } else {
-        headers_find_encap(packet, outer, &encap);
-    }
-
-    enum inner_guard guard = headers_guard_inner(
-        packet, outer,
-        (struct ip_ref){CONST_CAST(uint8_t *, encap.payload), encap.version});
-    if (!guard) {
-        return NULL;
-    }
-    v->leaving[INNER] = v->arrived[INNER];
-    return guard == INNER_UNDER_AH ? "the outer AH covers it"
-                                   : "its checksum is wrong";
+    return reason;
 }
 
 static char *
@@ -197,8 +182,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     struct block block = {.data = NULL};
     char *error = NULL;
 
-    flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
-    reflect_table_set_clock(0);
+    local_datapath_init();
     frame_init(&t.frame);
     capture_learner_init(&t.learning, loaded->profile);
     if (args->options[OPTION_FLOWS]) {

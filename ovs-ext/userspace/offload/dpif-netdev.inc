@@ -14,8 +14,7 @@ pmd_offload_again(struct dp_netdev_pmd_thread *pmd, odp_port_t in_port)
     struct dp_netdev_flow *flow;
 
     ovs_mutex_lock(&pmd->flow_mutex);
-    CMAP_FOR_EACH(flow, node, &pmd->flow_table)
-    {
+    CMAP_FOR_EACH (flow, node, &pmd->flow_table) {
         if (flow->flow.in_port.odp_port == in_port) {
             struct dp_netdev_actions *a = dp_netdev_flow_get_actions(flow);
             struct match match = {.flow = flow->flow};
@@ -39,8 +38,7 @@ port_renew_offloads(struct dp_netdev *dp OVS_UNUSED,
     struct dp_netdev_pmd_thread *pmd;
 
     if (offload_port_withdraw(port->netdev)) {
-        CMAP_FOR_EACH(pmd, node, &dp->poll_threads)
-        {
+        CMAP_FOR_EACH (pmd, node, &dp->poll_threads) {
             pmd_offload_again(pmd, port->port_no);
         }
     }

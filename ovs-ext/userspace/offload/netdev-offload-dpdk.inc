@@ -31,8 +31,7 @@ offload_port_withdraw(struct netdev *netdev)
         return false;
     }
     offload_flow_withdraw(netdev);
-    CMAP_FOR_EACH(data, node, map)
-    {
+    CMAP_FOR_EACH (data, node, map) {
         netdev_offload_dpdk_flow_destroy(data);
     }
     return true;

@@ -23,21 +23,23 @@ def function(name, calls):
 GOOD = {
     "include/qosmap/wire.h": "",
     "ovs-ext/common/parse.h": include("qosmap/wire.h"),
-    f"{USERSPACE}/run.h": include("ovs-ext/common/parse.h"),
-    f"{USERSPACE}/run.c": function("run", "of_open_vswitch"),
+    f"{USERSPACE}/in-process.h": include("ovs-ext/common/parse.h"),
+    f"{USERSPACE}/in-process.c": function("run", "of_open_vswitch"),
     f"{USERSPACE}/other.h": "",
     "ovs-ext/bpf/maps.h": include("ovs-ext/common/parse.h"),
     "controller/lib/sets.h": include("ovs-ext/common/parse.h"),
     "controller/policy/map.h": include("lib/sets.h"),
     "controller/policy/map.c": include("policy.h") + function("p", "q"),
     "controller/learn/pmipv6/qos-option/option.h": "",
-    "controller/learn/pmipv6/mobile-node.h": include("learn/pmipv6/qos-option/option.h"),
+    "controller/learn/pmipv6/mobile-node.h": include(
+        "learn/pmipv6/qos-option/option.h"),
     "controller/learn/ngap/ue.h": "",
     "controller/targets/one/encode.h": "",
     "controller/targets/one/install/sink.h": include("targets/one/encode.h"),
-    "controller/replay/datapath.c": (include(f"{USERSPACE}/run.h")
-                                     + function("replay", "run")),
-    "controller/cli/commands/qos-option.c": include("learn/pmipv6/qos-option/option.h"),
+    "controller/replay/local-datapath.c": (
+        include(f"{USERSPACE}/in-process.h") + function("replay", "run")),
+    "controller/cli/commands/qos-option.c": include(
+        "learn/pmipv6/qos-option/option.h"),
     **{f"tests/lib/{n}.py": "" for n in range(12)},
     "tests/lib/folder/more.py": ""}
 
@@ -75,8 +77,9 @@ def test_tree_that_keeps_the_rules_passes(check):
     ("controller/lib/a.h", "../policy/policy.h", "in a later folder"),
     ("include/qosmap/a.h", "ovs-ext/common/parse.h", "in a later folder"),
     (f"{USERSPACE}/a.inc", "lib/sets.h", "in a later folder"),
-    ("ovs-ext/bpf/a.h", f"{USERSPACE}/run.h", "private to its datapath"),
-    ("controller/cli/a.h", f"{USERSPACE}/run.h", "private to its datapath"),
+    ("ovs-ext/bpf/a.h", f"{USERSPACE}/other.h", "private to its datapath"),
+    ("controller/cli/a.h", f"{USERSPACE}/in-process.h",
+     "private to its datapath"),
     ("controller/replay/a.h", "ovs-ext/bpf/maps.h", "private to its datapath"),
     ("controller/targets/a.h", "targets/one/encode.h",
      "private to controller/targets/one/"),
@@ -98,14 +101,14 @@ def test_call_into_a_later_folder_fails_without_an_include(check):
 
 
 @pytest.mark.parametrize("name, text", [
-    ("second.c", include(f"{USERSPACE}/run.h")),
+    ("second.c", include(f"{USERSPACE}/in-process.h")),
     ("second.c", function("second", "run")),
-    ("datapath.c", include(f"{USERSPACE}/run.h", f"{USERSPACE}/other.h"))],
+    ("local-datapath.c", include(f"{USERSPACE}/other.h"))],
     ids=["include", "call", "header"])
 def test_replay_has_only_one_way_into_the_datapath(check, name, text):
     lines = check({f"controller/replay/{name}": text})
     assert any(line.startswith(f"controller/replay/{name}") for line in lines)
-    assert all("only one file may" in line for line in lines)
+    assert all("private to its datapath" in line for line in lines)
 
 
 def test_circle_of_includes_fails(check):
