@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Data files that build-aux/embed compiles into the program. */
+/* Data files that build-aux/embed compiles into the program.
+ * controller/automake.mk lists the files of each array. */
 
 #ifndef LIB_EMBEDDED_H
 #define LIB_EMBEDDED_H 1

@@ -75,7 +75,11 @@ read_table(struct diags *diags, const struct node *node,
 struct qos_table *
 read_tables(struct diags *diags, const struct node *node, size_t *n)
 {
-    if (node && node->type != NODE_LIST && node_is_blank(node)) {
+    if (!node) {
+        *n = 0;
+        return NULL;
+    }
+    if (node->type != NODE_LIST && node_is_blank(node)) {
         diag_error(diags, node->loc,
                    "profiles is empty; indent one below it, such as "
                    "\"transport: {preset: diffserv}\"");
