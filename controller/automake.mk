@@ -11,8 +11,9 @@ objects_of = $(patsubst %.c,obj/$1/%.o,$2)
 DEFS = -DQOSMAP_VERSION='"$(VERSION)"'
 AM_CPPFLAGS = -I$(srcdir)/controller -I$(srcdir) $(OVS_CPPFLAGS) \
 	$(YAML_CFLAGS) $(MHD_CFLAGS) $(PCAP_CFLAGS) $(SYSTEMD_CFLAGS) \
-	$(ZLIB_CFLAGS) $(BPF_CFLAGS)
-system_libs = $(OVS_LIBS) $(YAML_LIBS) $(ZLIB_LIBS) $(BPF_LIBS) -lm
+	$(ZLIB_CFLAGS) $(CRYPTO_CFLAGS) $(BPF_CFLAGS)
+system_libs = $(OVS_LIBS) $(YAML_LIBS) $(ZLIB_LIBS) $(BPF_LIBS) \
+	$(CRYPTO_LIBS) -lm
 daemon_libs = $(MHD_LIBS) $(PCAP_LIBS) $(SYSTEMD_LIBS)
 
 # A recipe that compiles with the command $1, and notes the headers that it read.

@@ -103,21 +103,4 @@ cursor_address(struct cursor *c, int version)
     return prefix_from_address(version, bytes);
 }
 
-/* Returns a network from its IP version, its length and its address.  If that
- * makes no sense, 'c' is overrun. */
-static inline struct prefix
-cursor_prefix(struct cursor *c)
-{
-    uint8_t version = cursor_u8(c);
-    uint8_t length = cursor_u8(c);
-    struct prefix p = cursor_address(c, version == 4 ? 4 : 6);
-
-    if (version != p.version || length > p.length) {
-        cursor_skip(c, SIZE_MAX);
-    } else {
-        p.length = length;
-    }
-    return prefix_network(&p);
-}
-
 #endif /* lib/cursor.h */

@@ -13,6 +13,7 @@
 #include "learn/pmipv6/qos-option/format.h"
 #include "lib/encode.h"
 #include "lib/usage.h"
+#include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "sessions/tunnels/tunnels.h"
 

@@ -17,22 +17,41 @@
 #define LEARN_GTPV2C_KEYS_H 1
 
 #include "learn/gtpv2c/message.h"
+#include "learn/key.h"
 
 /* In place of a restart counter that is not known. */
 #define GTPC_NO_COUNTER 0x100
 
-#define GTPC_DIGEST_SIZE 8
+static inline struct learn_key
+gtpc_end_key(enum gtpc_side side, const struct prefix *address, uint32_t teid)
+{
+    return key_format("gtpv2c:%c%s/%" PRIx32, side == GTPC_ACCESS ? 'a' : 'c',
+                      key_hex_address(address).text, teid);
+}
 
-struct gtpc_key {
-    char text[sizeof "gtpv2c:a/ffffffff" + 2 * sizeof(struct in6_addr)];
-};
+static inline struct learn_key
+gtpc_node_key(const struct prefix *address, unsigned int counter)
+{
+    return key_format("gtpv2c:n%s/%x", key_hex_address(address).text, counter);
+}
 
-struct gtpc_key gtpc_end_key(enum gtpc_side, const struct prefix *,
-                             uint32_t teid);
-struct gtpc_key gtpc_node_key(const struct prefix *, int counter);
-struct gtpc_key gtpc_subscriber_key(const uint8_t digest[GTPC_DIGEST_SIZE],
-                                    enum gtpc_interface);
-struct gtpc_key gtpc_set_key(enum gtpc_csid_owner, const struct gtpc_fq_csid *,
-                             size_t index);
+static inline struct learn_key
+gtpc_subscriber_key(uint64_t digest, enum gtpc_interface interface)
+{
+    return key_format("gtpv2c:u%016" PRIx64 "/%x", digest, interface);
+}
+
+/* Returns the key of the CSID at 'index' in 'sets'. */
+static inline struct learn_key
+gtpc_set_key(enum gtpc_csid_owner owner, const struct gtpc_fq_csid *sets,
+             size_t index)
+{
+    static const char kinds[GTPC_N_OWNERS] = {
+        [GTPC_OF_ACCESS] = 'm', [GTPC_OF_SGW] = 's', [GTPC_OF_PGW] = 'p'};
+
+    return key_format("gtpv2c:%c%s/%x", kinds[owner],
+                      key_hex(sets->node, sets->node_size).text,
+                      sets->csids[index]);
+}
 
 #endif /* learn/gtpv2c/keys.h */

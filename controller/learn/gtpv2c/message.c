@@ -4,6 +4,7 @@
 
 #include "learn/gtpv2c/message.h"
 
+#include "learn/pdn-type.h"
 #include "util.h"
 
 #define ECHO_RESPONSE 2
@@ -48,12 +49,6 @@ enum {
     F_TEID_V6 = 0x40,
     F_TEID_TYPE = 0x3f,
 
-    PDN_TYPE = 0x07,
-    PDN_IPV4 = 1,
-    PDN_IPV6 = 2,
-    PDN_IPV4V6 = 3,
-    PDN_NON_IP = 4,
-    PDN_ETHERNET = 5,
     PAA_USUAL_LENGTH = 64,
 
     NODE_ID_IPV6 = 1,
@@ -263,21 +258,11 @@ decode_bearer(const struct ie *context, struct gtpc_message *m)
     return NULL;
 }
 
-/* Decodes a PDN Type (8.34), which also starts a PAA, and returns it. */
-static uint8_t
-decode_pdn_type(struct cursor *c, struct gtpc_message *m)
-{
-    uint8_t type = cursor_u8(c) & PDN_TYPE;
-
-    m->not_ip |= type == PDN_NON_IP || type == PDN_ETHERNET;
-    return type;
-}
-
 /* Decodes a PDN Address Allocation (8.14). */
 static const char *
 decode_paa(struct cursor *c, struct gtpc_message *m)
 {
-    uint8_t type = decode_pdn_type(c, m);
+    enum pdn_type type = pdn_type_decode(c, &m->not_ip);
 
     if (type == PDN_IPV6 || type == PDN_IPV4V6) {
         uint8_t length = cursor_u8(c);
@@ -381,7 +366,7 @@ decode_ie(struct ie *ie, struct gtpc_message *m)
         m->ambr_kbps[UPLINK] = cursor_u32(c);
         m->ambr_kbps[DOWNLINK] = cursor_u32(c);
     } else if (ie->type == IE_PDN_TYPE) {
-        decode_pdn_type(c, m);
+        pdn_type_decode(c, &m->not_ip);
     } else if (ie->type == IE_PAA && !m->n_ue_addresses) {
         return decode_paa(c, m);
     }

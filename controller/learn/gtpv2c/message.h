@@ -86,6 +86,7 @@ struct gtpc_bearer {
     struct qos qos;
     bool may_preempt;
     bool not_preemptable;
+    bool has_rates; /* In a PDN connection: whether any rate is nonzero. */
     uint32_t mbr_kbps[N_DIRECTIONS];
     uint32_t gbr_kbps[N_DIRECTIONS];
     struct gtpc_tft tft;

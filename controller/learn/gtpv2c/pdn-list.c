@@ -21,7 +21,7 @@ has_session(const struct gtpc_pdn_list *list, const struct session *s)
  * cannot be kept true any longer, so it ends. */
 void
 gtpc_pdn_list_load(struct gtpc_pdn_list *list, struct catalog *catalog,
-                   struct gtpc_key key)
+                   struct learn_key key)
 {
     size_t n;
     const struct session **all = catalog_find_all(catalog, key.text, &n);

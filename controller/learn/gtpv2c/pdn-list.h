@@ -21,7 +21,7 @@ struct gtpc_pdn_list {
 };
 
 void gtpc_pdn_list_load(struct gtpc_pdn_list *, struct catalog *,
-                        struct gtpc_key);
+                        struct learn_key);
 void gtpc_pdn_list_load_end(struct gtpc_pdn_list *, struct catalog *,
                             enum gtpc_side, const struct gtpc_endpoint *);
 void gtpc_pdn_list_load_tunnel(struct gtpc_pdn_list *, struct catalog *,

@@ -4,10 +4,133 @@
 
 #include "learn/gtpv2c/pdn.h"
 
-#include "learn/gtpv2c/state.h"
-#include "openvswitch/dynamic-string.h"
+#include "learn/state-codec.h"
+#include "lib/encode.h"
 #include "policy/standard.h"
 #include "util.h"
+
+/* A stored endpoint is these flags(1) and, unless they are 0, the TEID(4) and
+ * the addresses. */
+enum {
+    HAS_IPV4 = 1,
+    HAS_IPV6 = 2,
+};
+
+static void
+put_endpoint(const void *e_, struct ofpbuf *b)
+{
+    const struct gtpc_endpoint *e = e_;
+    uint8_t flags = 0;
+
+    for (size_t i = 0; i < e->n_addresses; i++) {
+        flags |= e->addresses[i].version == 4 ? HAS_IPV4 : HAS_IPV6;
+    }
+    encode_uint(b, flags, 1);
+    if (flags) {
+        encode_uint(b, e->teid, 4);
+    }
+    for (size_t i = 0; i < e->n_addresses; i++) {
+        ofpbuf_put(b, e->addresses[i].bytes, e->addresses[i].length / 8);
+    }
+}
+
+static bool
+get_endpoint(struct cursor *c, void *e_)
+{
+    struct gtpc_endpoint *e = e_;
+    uint8_t flags = cursor_u8(c);
+
+    e->teid = flags ? cursor_u32(c) : 0;
+    if (flags & HAS_IPV4) {
+        e->addresses[e->n_addresses++] = cursor_address(c, 4);
+    }
+    if (flags & HAS_IPV6) {
+        e->addresses[e->n_addresses++] = cursor_address(c, 6);
+    }
+    return true;
+}
+
+#define ENDPOINT STATE_CUSTOM, .put = put_endpoint, .get = get_endpoint
+#define BEARER(MEMBER) STATE_MEMBER(struct gtpc_bearer, MEMBER)
+#define RATE STATE_UINT, .bits = 32, .count = BEARER(has_rates)
+
+static const struct state_field bearer_fields[] = {
+    {STATE_UINT, BEARER(ebi), .bits = 8, .max = GTPC_N_EBIS - 1},
+    {STATE_UINT, BEARER(qos.qi), .bits = 8},
+    {STATE_UINT, BEARER(may_preempt), .bits = 1},
+    {STATE_UINT, BEARER(not_preemptable), .bits = 1},
+    {STATE_UINT, BEARER(tft.reads_dscp), .bits = 1},
+    {STATE_UINT, BEARER(qos.arp), .bits = 5, .max = ARP_MAX},
+    {STATE_UINT, BEARER(has_rates), .bits = 8, .max = 1},
+    {RATE, .member = BEARER(mbr_kbps[UPLINK])},
+    {RATE, .member = BEARER(gbr_kbps[UPLINK])},
+    {RATE, .member = BEARER(mbr_kbps[DOWNLINK])},
+    {RATE, .member = BEARER(gbr_kbps[DOWNLINK])},
+    {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_ENODEB])},
+    {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_SGW])},
+    {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_ACCESS_GATEWAY])},
+    {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_PGW])},
+    {0},
+};
+
+/* Of the array that is indexed by EBI, only the bearers in use are stored. */
+static void
+put_bearers(const void *pdn_, struct ofpbuf *b)
+{
+    const struct gtpc_pdn *pdn = pdn_;
+
+    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
+        if (gtpc_pdn_has(pdn, ebi)) {
+            state_put_fields(bearer_fields, &pdn->bearers[ebi], b);
+        }
+    }
+}
+
+static bool
+get_bearers(struct cursor *c, void *pdn_)
+{
+    struct gtpc_pdn *pdn = pdn_;
+
+    while (c->size) {
+        struct gtpc_bearer bearer = {.ebi = 0};
+
+        if (!state_get_fields(bearer_fields, c, &bearer) || !bearer.ebi) {
+            return false;
+        }
+        pdn->bearers[bearer.ebi] = bearer;
+        pdn->ebis |= 1U << bearer.ebi;
+    }
+    return true;
+}
+
+#define SET(MEMBER) STATE_MEMBER(struct gtpc_fq_csid, MEMBER)
+static const struct state_field set_fields[] = {
+    {STATE_UINT, SET(node_size), .bits = 8, .max = sizeof(struct in6_addr)},
+    {STATE_BYTES, SET(node), .count = SET(node_size)},
+    {STATE_UINT, SET(csids[0]), .count = SET(node_size), .bits = 16},
+    {0},
+};
+
+#define PDN(MEMBER) STATE_MEMBER(struct gtpc_pdn, MEMBER)
+#define COUNTER STATE_UINT, .bits = 16, .max = GTPC_NO_COUNTER
+
+static const struct state_field pdn_fields[] = {
+    {STATE_UINT, PDN(interface), .bits = 8, .max = GTPC_N_INTERFACES - 1},
+    {STATE_UINT, PDN(not_ip), .bits = 1},
+    {STATE_UINT, PDN(default_ebi), .bits = 7, .max = GTPC_N_EBIS - 1},
+    {STATE_UINT, PDN(subscriber), .bits = 64},
+    {ENDPOINT, .member = PDN(ends[GTPC_ACCESS])},
+    {COUNTER, .member = PDN(counters[GTPC_ACCESS])},
+    {ENDPOINT, .member = PDN(ends[GTPC_CORE])},
+    {COUNTER, .member = PDN(counters[GTPC_CORE])},
+    {STATE_ARRAY, PDN(sets), .items = set_fields,
+     .item_size = sizeof(struct gtpc_fq_csid)},
+    {STATE_CUSTOM, .put = put_bearers, .get = get_bearers},
+    {0},
+};
+
+static const struct state_format pdn_format = {"01", STATE_HEX,
+                                               .fields = pdn_fields};
 
 /* Returns a connection with a default bearer of which nothing is known.  If
  * the gateway's TEID is 0, for not known, the access end goes into the name.
@@ -24,20 +147,14 @@ gtpc_pdn_create(enum gtpc_interface interface,
         [GTPC_S2A] = "s2a",
     };
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
-    const struct gtpc_endpoint *end = &ends[GTPC_CORE];
-    struct ds nodes = DS_EMPTY_INITIALIZER;
+    const struct gtpc_endpoint *core = &ends[GTPC_CORE];
+    const struct gtpc_endpoint *named = core->teid ? core : &ends[GTPC_ACCESS];
+    struct learn_key access = key_address(ends[GTPC_ACCESS].addresses);
 
-    prefix_format(end->addresses, &nodes);
-    if (!end->teid) {
-        end = &ends[GTPC_ACCESS];
-        ds_put_char(&nodes, '/');
-        prefix_format(end->addresses, &nodes);
-    }
     pdn->session = session_create(
-        ORIGIN_GTPV2C, "gtpv2c:%s:%s/0x%" PRIx32 "/%d", names[interface],
-        ds_cstr(&nodes), end->teid, default_ebi);
-    ds_destroy(&nodes);
-
+        ORIGIN_GTPV2C, "gtpv2c:%s:%s%s%s/0x%" PRIx32 "/%d", names[interface],
+        key_address(core->addresses).text, core->teid ? "" : "/",
+        core->teid ? "" : access.text, named->teid, default_ebi);
     pdn->interface = interface;
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         pdn->ends[side] = ends[side];
@@ -54,7 +171,10 @@ gtpc_pdn_load(const struct session *s)
 {
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
 
-    if (!gtpc_state_parse(s->state, pdn)) {
+    if (!state_decode(&pdn_format, s->state, pdn)
+        || !gtpc_pdn_has(pdn, pdn->default_ebi)
+        || !pdn->ends[GTPC_ACCESS].n_addresses
+        || !pdn->ends[GTPC_CORE].n_addresses) {
         free(pdn);
         return NULL;
     }
@@ -142,7 +262,7 @@ add_flows(const struct gtpc_pdn *pdn, const struct gtpc_bearer *b)
 }
 
 static void
-add_key(const struct gtpc_pdn *pdn, struct gtpc_key key)
+add_key(const struct gtpc_pdn *pdn, struct learn_key key)
 {
     svec_add(&pdn->session->keys, key.text);
 }
@@ -158,11 +278,11 @@ add_keys(const struct gtpc_pdn *pdn)
             add_key(pdn, gtpc_node_key(&e->addresses[i], pdn->counters[side]));
         }
     }
-    if (!is_all_zeros(pdn->subscriber, sizeof pdn->subscriber)) {
+    if (pdn->subscriber) {
         add_key(pdn, gtpc_subscriber_key(pdn->subscriber, pdn->interface));
     }
     for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
-        if (pdn->sets[owner].n_csids) {
+        if (pdn->sets[owner].node_size) {
             add_key(pdn, gtpc_set_key(owner, &pdn->sets[owner], 0));
         }
     }
@@ -215,7 +335,7 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
         }
     }
     add_keys(pdn);
-    s->state = gtpc_state_format(pdn);
+    s->state = state_encode(&pdn_format, pdn);
     pdn->session = NULL;
     return learn_commit(ctx, s, evidence);
 }

@@ -18,9 +18,10 @@ struct gtpc_pdn {
     struct gtpc_endpoint ends[GTPC_N_SIDES];
     uint16_t counters[GTPC_N_SIDES]; /* Or GTPC_NO_COUNTER. */
 
-    /* A digest, to keep IMSIs out of sight.  All zeros if not known. */
-    uint8_t subscriber[GTPC_DIGEST_SIZE];
-    struct gtpc_fq_csid sets[GTPC_N_OWNERS]; /* Only the first CSID counts. */
+    uint64_t subscriber; /* A digest, to keep IMSIs out of sight, or 0. */
+
+    /* Only the first CSID counts.  A 'node_size' of 0 means no set. */
+    struct gtpc_fq_csid sets[GTPC_N_OWNERS];
 
     bool not_ip;
     uint8_t default_ebi;

@@ -5,7 +5,7 @@
 #include "learn/gtpv2c/procedure.h"
 
 #include "learn/gtpv2c/pdn-list.h"
-#include "sha1.h"
+#include "learn/short-sha1.h"
 #include "util.h"
 
 #define ALL_EBIS UINT16_MAX
@@ -50,6 +50,8 @@ update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *update)
         }
         memcpy(b->mbr_kbps, update->mbr_kbps, sizeof b->mbr_kbps);
         memcpy(b->gbr_kbps, update->gbr_kbps, sizeof b->gbr_kbps);
+        b->has_rates = !is_all_zeros(b->mbr_kbps, sizeof b->mbr_kbps)
+                       || !is_all_zeros(b->gbr_kbps, sizeof b->gbr_kbps);
     }
     if (update) {
         b->tft.reads_dscp =
@@ -97,9 +99,9 @@ move_access_end(struct gtpc_pdn_list *list, enum gtpc_interface interface,
         }
         if (!gtpc_same_node(&pdn->ends[GTPC_ACCESS], end)) {
             pdn->counters[GTPC_ACCESS] = GTPC_NO_COUNTER;
-            pdn->sets[GTPC_OF_ACCESS].n_csids = 0;
+            pdn->sets[GTPC_OF_ACCESS].node_size = 0;
             if (interface != GTPC_S11) {
-                pdn->sets[GTPC_OF_SGW].n_csids = 0;
+                pdn->sets[GTPC_OF_SGW].node_size = 0;
             }
         }
         pdn->ends[GTPC_ACCESS] = *end;
@@ -121,8 +123,7 @@ remove_colliding(struct gtpc_pdn_list *list, struct catalog *catalog,
                        gtpc_subscriber_key(new->subscriber, new->interface));
     for (size_t i = 0; i < list->n; i++) {
         struct gtpc_pdn *old = list->pdns[i];
-        bool is_same_ue =
-            !memcmp(old->subscriber, new->subscriber, GTPC_DIGEST_SIZE);
+        bool is_same_ue = old->subscriber == new->subscriber;
 
         if (old->interface != new->interface || !gtpc_same_node(&old->ends[GTPC_CORE], gateway)) {
             continue;
@@ -144,12 +145,7 @@ fill_new_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
     const struct gtpc_message *paa =
         p->response.n_ue_addresses ? &p->response : request;
 
-    if (request->subscriber.size) {
-        uint8_t digest[SHA1_DIGEST_SIZE];
-
-        sha1_bytes(request->subscriber.data, request->subscriber.size, digest);
-        memcpy(pdn->subscriber, digest, sizeof pdn->subscriber);
-    }
+    pdn->subscriber = short_sha1(request->subscriber);
     pdn->not_ip = request->not_ip || p->response.not_ip;
     session_set_dnn(pdn->session, request->apn);
     for (size_t i = 0; i < paa->n_ue_addresses; i++) {
@@ -246,7 +242,7 @@ add_partial_pdn(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 
     if (sibling && sibling->interface == interface) {
         pdn = gtpc_pdn_create(interface, sibling->ends, p->request.linked_ebi);
-        memcpy(pdn->subscriber, sibling->subscriber, sizeof pdn->subscriber);
+        pdn->subscriber = sibling->subscriber;
     } else if (interface < GTPC_N_INTERFACES && p->ends[GTPC_CORE].teid) {
         pdn = gtpc_pdn_create(interface, p->ends, p->request.linked_ebi);
     } else {

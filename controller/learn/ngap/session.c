@@ -6,51 +6,91 @@
 
 #include <arpa/inet.h>
 
-#include "lib/encode.h"
+#include "learn/key.h"
+#include "learn/state-codec.h"
 #include "util.h"
-
-#define NAME_FORMAT "ngap:%s/%" PRIu64 "/%s/%" PRIu64 "/%d"
-#define UE_KEY_FORMAT "ngap:%s/%" PRIu64
-#define NODE_KEY_FORMAT "ngap:%s-%s"
-#define NAME_ARGS(ID)                                               \
-    (ID)->peers.amf, (ID)->ids.amf, (ID)->peers.ran, (ID)->ids.ran, \
-        (ID)->session_id
 
 BUILD_ASSERT_DECL(INET6_ADDRSTRLEN == 46);
 #define ADDRESS_SCAN "%45[^/]"
+
+/* As text: "1 PORT NODE QFIS,TEID/IPV4/IPV6,TEID/IPV4/IPV6 QFIS,...". */
+struct state {
+    uint16_t ran_port;
+    uint32_t node;
+    struct ngap_leg legs[NGAP_RESOURCE_MAX_LEGS];
+    size_t n_legs;
+};
+
+#define TUNNEL(MEMBER) STATE_MEMBER(struct ngap_tunnel, MEMBER)
+static const struct state_field tunnel_fields[] = {
+    {STATE_TEXT_UINT, TUNNEL(teid), .separator = ','},
+    {STATE_TEXT_ADDRESS, TUNNEL(ipv4), .separator = '/'},
+    {STATE_TEXT_ADDRESS, TUNNEL(ipv6), .separator = '/'},
+    {0},
+};
+
+#define LEG(MEMBER) STATE_MEMBER(struct ngap_leg, MEMBER)
+static const struct state_field leg_fields[] = {
+    {STATE_TEXT_UINT, LEG(qfis), .separator = ' '},
+    {STATE_ARRAY, LEG(tunnels), .items = tunnel_fields,
+     .item_size = sizeof(struct ngap_tunnel)},
+    {0},
+};
+
+#define STATE(MEMBER) STATE_MEMBER(struct state, MEMBER)
+static const struct state_field state_fields[] = {
+    {STATE_TEXT_UINT, STATE(ran_port), .separator = ' '},
+    {STATE_TEXT_UINT, STATE(node), .separator = ' '},
+    {STATE_LIST, STATE(legs), STATE(n_legs), .items = leg_fields,
+     .item_size = sizeof(struct ngap_leg)},
+    {0},
+};
+
+#define PEERS(MEMBER) STATE_MEMBER(struct ngap_peers, MEMBER)
+static const struct state_field head_fields[] = {
+    {STATE_TEXT_UINT, PEERS(ran_port), .separator = ' '},
+    {STATE_TEXT_UINT, PEERS(node), .separator = ' '},
+    {0},
+};
+
+static const struct state_format whole_format = {"1", STATE_PLAIN,
+                                                 .fields = state_fields};
+static const struct state_format head_format = {
+    "1", STATE_PLAIN, head_fields, .head_length = sizeof " ffff ffffffff"};
+
+static struct learn_key
+make_name(const struct ngap_session_id *id)
+{
+    return key_format("ngap:%s/%" PRIu64 "/%s/%" PRIu64 "/%d", id->peers.amf,
+                      id->ids.amf, id->peers.ran, id->ids.ran, id->session_id);
+}
+
+static struct learn_key
+make_ue_key(const struct ngap_peers *peers, uint64_t amf_id)
+{
+    return key_format("ngap:%s/%" PRIu64, peers->amf, amf_id);
+}
+
+static struct learn_key
+make_node_key(const struct ngap_peers *peers)
+{
+    return key_format("ngap:%s-%s", peers->amf, peers->ran);
+}
 
 const struct session *
 ngap_session_get(const struct catalog *catalog,
                  const struct ngap_session_id *id)
 {
-    char *name = xasprintf(NAME_FORMAT, NAME_ARGS(id));
-    const struct session *s = catalog_get(catalog, name);
-
-    free(name);
-    return s;
-}
-
-/* Parses the start of the state of 's' into '*peers'.  Returns the rest, or
- * NULL if it is not of this version. */
-static const char *
-parse_header(const struct session *s, struct ngap_peers *peers)
-{
-    int n = 0;
-
-    if (s->state && !strncmp(s->state, "1 ", 2)
-        && ovs_scan_len(s->state, &n, "1 %" SCNx16 " %" SCNx32,
-                        &peers->ran_port, &peers->node)) {
-        return s->state + n;
-    }
-    peers->ran_port = 0;
-    peers->node = 0;
-    return NULL;
+    return catalog_get(catalog, make_name(id).text);
 }
 
 static bool
 parse_id(const struct session *s, struct ngap_session_id *id)
 {
-    parse_header(s, &id->peers);
+    *id = (struct ngap_session_id){.session_id = 0};
+    if (!state_decode(&head_format, s->state, &id->peers)) {
+        id->peers.ran_port = 0;
+    }
     return s->origin == ORIGIN_NGAP
            && ovs_scan(s->name,
                        "ngap:" ADDRESS_SCAN "/%" SCNu64 "/" ADDRESS_SCAN
@@ -59,12 +99,11 @@ parse_id(const struct session *s, struct ngap_session_id *id)
                        &id->ids.ran, &id->session_id);
 }
 
-/* Frees 'key'. */
 static struct ngap_session *
-find_sessions(const struct catalog *catalog, char *key, size_t *n)
+find_sessions(const struct catalog *catalog, struct learn_key key, size_t *n)
 {
     size_t n_all;
-    const struct session **all = catalog_find_all(catalog, key, &n_all);
+    const struct session **all = catalog_find_all(catalog, key.text, &n_all);
     struct ngap_session *found = xcalloc(n_all, sizeof *found);
 
     *n = 0;
@@ -74,7 +113,6 @@ find_sessions(const struct catalog *catalog, char *key, size_t *n)
         }
     }
     free(all);
-    free(key);
     return found;
 }
 
@@ -84,8 +122,7 @@ struct ngap_session *
 ngap_sessions_of_ue(const struct catalog *catalog,
                     const struct ngap_peers *peers, uint64_t amf_id, size_t *n)
 {
-    return find_sessions(catalog, xasprintf(UE_KEY_FORMAT, peers->amf, amf_id),
-                         n);
+    return find_sessions(catalog, make_ue_key(peers, amf_id), n);
 }
 
 /* Returns the '*n' sessions between 'peers', in an array for the caller to
@@ -98,9 +135,8 @@ ngap_sessions_of_node(const struct catalog *catalog,
                       const struct ngap_peers *peers, uint64_t amf_id,
                       size_t *n)
 {
-    char *key = amf_id == NGAP_NO_ID
-                    ? xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran)
-                    : xasprintf(UE_KEY_FORMAT, peers->amf, amf_id);
+    struct learn_key key = amf_id == NGAP_NO_ID ? make_node_key(peers)
+                                                : make_ue_key(peers, amf_id);
     size_t n_all;
     struct ngap_session *found = find_sessions(catalog, key, &n_all);
 
@@ -117,72 +153,20 @@ ngap_sessions_of_node(const struct catalog *catalog,
     return found;
 }
 
-static bool
-parse_address(const char **text, int family, void *address)
-{
-    char word[INET6_ADDRSTRLEN];
-
-    if (**text != '/') {
-        return false;
-    }
-
-    const char *start = *text + 1;
-    size_t length = strcspn(start, "/, ");
-    *text = start + length;
-    ovs_strlcpy(word, start, MIN(length + 1, sizeof word));
-    return !length || inet_pton(family, word, address) == 1;
-}
-
-static bool
-parse_leg(const char **text, struct ngap_leg *leg)
-{
-    int n = 0;
-
-    if (!ovs_scan_len(*text, &n, " %" SCNx64, &leg->qfis)) {
-        return false;
-    }
-    *text += n;
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        struct ngap_tunnel *t = &leg->tunnels[i];
-
-        n = 0;
-        if (!ovs_scan_len(*text, &n, ",%" SCNx32, &t->teid)) {
-            return false;
-        }
-        *text += n;
-        if (!parse_address(text, AF_INET, t->ipv4)
-            || !parse_address(text, AF_INET6, t->ipv6)) {
-            return false;
-        }
-    }
-    return true;
-}
-
-static bool
-parse_state(const struct session *s, struct ngap_resource *r)
-{
-    struct ngap_peers peers;
-    const char *text = parse_header(s, &peers);
-
-    while (text && *text) {
-        if (r->n_legs == NGAP_RESOURCE_MAX_LEGS
-            || !parse_leg(&text, &r->legs[r->n_legs++])) {
-            return false;
-        }
-    }
-    return r->n_legs;
-}
-
 /* Returns false, with '*r' empty, if 's' is NULL or cannot be read. */
 bool
 ngap_session_load(const struct session *s, struct ngap_resource *r)
 {
+    struct state state = {.n_legs = 0};
+
     memset(r, 0, sizeof *r);
-    if (!s || !parse_state(s, r)) {
-        r->n_legs = 0;
+    if (!s || !state_decode(&whole_format, s->state, &state)
+        || !state.n_legs) {
         return false;
     }
 
+    r->n_legs = state.n_legs;
+    memcpy(r->legs, state.legs, sizeof state.legs);
     memcpy(r->ambr_kbps, s->ambr_kbps, sizeof r->ambr_kbps);
     for (size_t i = 0; i < s->n_flows; i++) {
         const struct session_flow *f = &s->flows[i];
@@ -197,36 +181,6 @@ ngap_session_load(const struct session *s, struct ngap_resource *r)
         }
     }
     return true;
-}
-
-static void
-format_address(int family, const uint8_t *address, size_t size, struct ds *s)
-{
-    char word[INET6_ADDRSTRLEN];
-
-    ds_put_char(s, '/');
-    if (!is_all_zeros(address, size)) {
-        ds_put_cstr(s, inet_ntop(family, address, word, sizeof word));
-    }
-}
-
-static char *
-format_state(const struct ngap_peers *peers, const struct ngap_resource *r)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    ds_put_format(&s, "1 %" PRIx16 " %" PRIx32, peers->ran_port, peers->node);
-    for (size_t i = 0; i < r->n_legs; i++) {
-        ds_put_format(&s, " %" PRIx64, r->legs[i].qfis);
-        for (int j = 0; j < N_DIRECTIONS; j++) {
-            const struct ngap_tunnel *t = &r->legs[i].tunnels[j];
-
-            ds_put_format(&s, ",%" PRIx32, t->teid);
-            format_address(AF_INET, t->ipv4, sizeof t->ipv4, &s);
-            format_address(AF_INET6, t->ipv6, sizeof t->ipv6, &s);
-        }
-    }
-    return encode_finish(&s);
 }
 
 static void
@@ -282,13 +236,13 @@ ngap_session_store(struct learn_context *ctx, const struct ngap_session_id *id,
         return;
     }
 
-    struct session *s =
-        session_create(ORIGIN_NGAP, NAME_FORMAT, NAME_ARGS(id));
-    svec_add_nocopy(&s->keys,
-                    xasprintf(UE_KEY_FORMAT, peers->amf, id->ids.amf));
-    svec_add_nocopy(&s->keys,
-                    xasprintf(NODE_KEY_FORMAT, peers->amf, peers->ran));
-    s->state = format_state(peers, r);
+    struct state state = {peers->ran_port, peers->node, .n_legs = r->n_legs};
+    memcpy(state.legs, r->legs, sizeof state.legs);
+
+    struct session *s = session_create(ORIGIN_NGAP, "%s", make_name(id).text);
+    svec_add(&s->keys, make_ue_key(peers, id->ids.amf).text);
+    svec_add(&s->keys, make_node_key(peers).text);
+    s->state = state_encode(&whole_format, &state);
     memcpy(s->ambr_kbps, r->ambr_kbps, sizeof s->ambr_kbps);
     for (size_t i = 0; i < r->n_legs; i++) {
         add_leg(s, r, &r->legs[i]);

@@ -7,10 +7,8 @@
  * each, and the release of one leaves the other.  Its keys are
  * "ngap:AMF/AMF-UE-ID" and "ngap:AMF-RAN".
  *
- * Its state is "1 PORT NODE LEG...", which tells RAN nodes at one address
- * apart and says how the tunnels pair up.  A LEG is "QFIS,UPLINK,DOWNLINK" and
- * a tunnel "TEID/IPV4/IPV6", where either address may be empty.  Numbers are
- * in hex.  The flows' parameters are not repeated there. */
+ * Its state tells RAN nodes at one address apart, and says how the tunnels
+ * pair up.  The QoS parameters are only in the session's flows. */
 
 #ifndef LEARN_NGAP_SESSION_H
 #define LEARN_NGAP_SESSION_H 1

@@ -4,92 +4,56 @@
 
 #include "learn/pfcp/keys.h"
 
-#include "lib/encode.h"
 #include "sha1.h"
 #include "util.h"
 
 #define DIGEST_SIZE 6
 
-static struct ds
-start_key(const char *start, const struct prefix *address)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    ds_put_cstr(&s, start);
-    prefix_format(address, &s);
-    ds_put_char(&s, '/');
-    return s;
-}
-
-static void
-put_hex(struct ds *s, struct cursor c)
-{
-    encode_hex(ds_put_uninit(s, 2 * c.size), c.data, c.size);
-}
-
-static char *
-seid_key(const char *start, const struct prefix *address, uint64_t seid)
-{
-    struct ds s = start_key(start, address);
-
-    ds_put_format(&s, "0x%" PRIx64, seid);
-    return encode_finish(&s);
-}
-
-char *
+struct learn_key
 pfcp_up_key(const struct prefix *address, uint64_t seid)
 {
-    return seid_key("pfcp:", address, seid);
+    return key_format("pfcp:%s/0x%" PRIx64, key_address(address).text, seid);
 }
 
-char *
+struct learn_key
 pfcp_fallback_name(const struct prefix *up, const struct prefix *cp,
                    uint64_t cp_seid)
 {
-    struct ds start = start_key("pfcp:", up);
-    char *name = seid_key(ds_cstr(&start), cp, cp_seid);
-
-    ds_destroy(&start);
-    return name;
+    return key_format("pfcp:%s/%s/0x%" PRIx64, key_address(up).text,
+                      key_address(cp).text, cp_seid);
 }
 
-char *
+struct learn_key
 pfcp_cp_key(const struct prefix *address, uint64_t seid)
 {
-    return seid_key(PFCP_KEY_CP, address, seid);
+    return key_format(PFCP_KEY_CP "%s/0x%" PRIx64, key_address(address).text,
+                      seid);
 }
 
-char *
+struct learn_key
 pfcp_pair_key(const struct prefix *cp, const struct prefix *up)
 {
-    struct ds s = start_key(PFCP_KEY_PAIR, cp);
-
-    prefix_format(up, &s);
-    return encode_finish(&s);
+    return key_format(PFCP_KEY_PAIR "%s/%s", key_address(cp).text,
+                      key_address(up).text);
 }
 
-/* Returns NULL unless both Node IDs are given.  They may be long names, hence
- * the digest, and hash_bytes() differs from one machine to the next. */
-char *
+/* Returns the key of the association between two Node IDs, which must not be
+ * empty.  They may be long names, hence the digest.  It is SHA-1 because
+ * hash_bytes() differs from one machine to the next. */
+struct learn_key
 pfcp_association_key(struct cursor cp_id, struct cursor up_id)
 {
-    struct ds s = DS_EMPTY_INITIALIZER;
     uint8_t digest[SHA1_DIGEST_SIZE];
     uint8_t cp_size = cp_id.size;
     struct sha1_ctx sha1;
 
-    if (!cp_id.size || !up_id.size) {
-        return NULL;
-    }
     sha1_init(&sha1);
     sha1_update(&sha1, &cp_size, 1);
     sha1_update(&sha1, cp_id.data, cp_id.size);
     sha1_update(&sha1, up_id.data, up_id.size);
     sha1_final(&sha1, digest);
-
-    ds_put_cstr(&s, PFCP_KEY_ASSOCIATION);
-    put_hex(&s, cursor_over(digest, DIGEST_SIZE));
-    return encode_finish(&s);
+    return key_format(PFCP_KEY_ASSOCIATION "%s",
+                      key_hex(digest, DIGEST_SIZE).text);
 }
 
 static void
@@ -102,12 +66,12 @@ add_csid_keys(struct svec *keys, const struct pfcp_rule *rule,
     PFCP_FOR_EACH_VALUE (c, rule, field) {
         pfcp_decode_fq_csid(c, &set);
         while (set.csids.size) {
-            struct ds s = DS_EMPTY_INITIALIZER;
+            struct learn_key key =
+                key_format(PFCP_KEY_CSID "%s/%d",
+                           key_hex(set.node.data, set.node.size).text,
+                           cursor_u16(&set.csids));
 
-            ds_put_cstr(&s, PFCP_KEY_CSID);
-            put_hex(&s, set.node);
-            ds_put_format(&s, "/%d", cursor_u16(&set.csids));
-            svec_add_nocopy(keys, encode_finish(&s));
+            svec_add(keys, key.text);
         }
     }
 }
@@ -132,11 +96,10 @@ starts_with(const char *s, const char *start)
     return !strncmp(s, start, strlen(start));
 }
 
-/* 'key' may be NULL. */
 bool
 pfcp_has_key(const struct session *s, const char *key)
 {
-    for (size_t i = 0; key && i < s->keys.n; i++) {
+    for (size_t i = 0; i < s->keys.n; i++) {
         if (!strcmp(s->keys.names[i], key)) {
             return true;
         }
@@ -148,13 +111,12 @@ pfcp_has_key(const struct session *s, const char *key)
 bool
 pfcp_is_at(const struct session *s, const struct prefix *up)
 {
-    struct ds start = start_key("pfcp:", up);
-    bool found = starts_with(s->name, ds_cstr(&start));
+    struct learn_key start = key_format("pfcp:%s/", key_address(up).text);
+    bool found = starts_with(s->name, start.text);
 
     for (size_t i = 0; !found && i < s->keys.n; i++) {
-        found = starts_with(s->keys.names[i], ds_cstr(&start));
+        found = starts_with(s->keys.names[i], start.text);
     }
-    ds_destroy(&start);
     return found;
 }
 

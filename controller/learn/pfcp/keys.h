@@ -10,13 +10,12 @@
  *
  * The first is the name, and for any other address of the UP function a key.
  * If the UP function gave no F-SEID, the name is its address and the CP
- * function's F-SEID, as in pfcp:192.0.2.10/192.0.2.20/0x1.
- *
- * Each function that returns a string leaves it to the caller to free. */
+ * function's F-SEID, as in pfcp:192.0.2.10/192.0.2.20/0x1. */
 
 #ifndef LEARN_PFCP_KEYS_H
 #define LEARN_PFCP_KEYS_H 1
 
+#include "learn/key.h"
 #include "learn/pfcp/rules.h"
 #include "sessions/model/session.h"
 
@@ -25,12 +24,14 @@
 #define PFCP_KEY_ASSOCIATION "pfcp:id:"
 #define PFCP_KEY_CSID "pfcp:set:"
 
-char *pfcp_up_key(const struct prefix *, uint64_t seid);
-char *pfcp_fallback_name(const struct prefix *up, const struct prefix *cp,
-                         uint64_t cp_seid);
-char *pfcp_cp_key(const struct prefix *, uint64_t seid);
-char *pfcp_pair_key(const struct prefix *cp, const struct prefix *up);
-char *pfcp_association_key(struct cursor cp_id, struct cursor up_id);
+struct learn_key pfcp_up_key(const struct prefix *, uint64_t seid);
+struct learn_key pfcp_fallback_name(const struct prefix *up,
+                                    const struct prefix *cp, uint64_t cp_seid);
+struct learn_key pfcp_cp_key(const struct prefix *, uint64_t seid);
+struct learn_key pfcp_pair_key(const struct prefix *cp,
+                               const struct prefix *up);
+struct learn_key pfcp_association_key(struct cursor cp_id,
+                                      struct cursor up_id);
 void pfcp_add_csid_keys(struct svec *, const struct pfcp_rules *);
 
 bool pfcp_has_key(const struct session *, const char *key);

@@ -7,6 +7,7 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
+#include "learn/pdn-type.h"
 #include "learn/pfcp/ie.h"
 #include "util.h"
 
@@ -103,20 +104,6 @@ decode_node_id(struct cursor *c)
                                               : c->size);
 }
 
-/* Returns true if a PDN Type (8.2.79) is Non-IP or Ethernet. */
-static bool
-is_not_ip(struct cursor c)
-{
-    enum {
-        PDN_NON_IP = 4,
-        PDN_ETHERNET = 5,
-        TYPE_MASK = 0x07
-    };
-    uint8_t type = cursor_u8(&c) & TYPE_MASK;
-
-    return type == PDN_NON_IP || type == PDN_ETHERNET;
-}
-
 /* Returns true if 'c' reaches to the octet at 'offset', and that has 'flag'.
  */
 static bool
@@ -135,6 +122,7 @@ decode_ie(struct pfcp_decoder *d, struct pfcp_ie *ie, struct pfcp_message *m,
         RESTI = 0x01,
         SSET = 0x08
     };
+    struct cursor value = ie->value; /* For an IE that may be empty. */
 
     switch (ie->type) {
     case IE_CAUSE:
@@ -154,7 +142,7 @@ decode_ie(struct pfcp_decoder *d, struct pfcp_ie *ie, struct pfcp_message *m,
         m->dnn = ie->value;
         break;
     case IE_PDN_TYPE:
-        d->not_ip |= is_not_ip(ie->value);
+        pdn_type_decode(&value, &d->not_ip);
         break;
     case IE_FQ_CSID:
         pfcp_ie_to_field(d, ie->value,

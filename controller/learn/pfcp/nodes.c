@@ -213,17 +213,18 @@ restamp(struct learn_context *ctx, struct pair *pair, struct peer *peer,
     }
     peer->stamp = stamp;
     for (enum pfcp_role role = 0; role < N_PFCP_ROLES; role++) {
-        char *key = role == ROLE_CP ? pfcp_pair_key(&peer->address, other)
-                                    : pfcp_pair_key(other, &peer->address);
+        struct learn_key key = role == ROLE_CP
+                                   ? pfcp_pair_key(&peer->address, other)
+                                   : pfcp_pair_key(other, &peer->address);
         size_t n;
-        const struct session **all = catalog_find_all(ctx->catalog, key, &n);
+        const struct session **all =
+            catalog_find_all(ctx->catalog, key.text, &n);
 
         for (size_t i = 0; i < n; i++) {
             any_ended |= restamp_session(ctx, all[i], role, stamp, since,
                                          has_restarted);
         }
         free(all);
-        free(key);
     }
     return has_restarted || any_ended;
 }
@@ -298,11 +299,11 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
     struct cursor a = x->request->node_id;
     struct cursor b = x->response->node_id;
 
-    svec_add_nocopy(keys, pfcp_pair_key(x->requester, x->responder));
-    svec_add_nocopy(keys, pfcp_pair_key(x->responder, x->requester));
+    svec_add(keys, pfcp_pair_key(x->requester, x->responder).text);
+    svec_add(keys, pfcp_pair_key(x->responder, x->requester).text);
     if (a.size && b.size) {
-        svec_add_nocopy(keys, pfcp_association_key(a, b));
-        svec_add_nocopy(keys, pfcp_association_key(b, a));
+        svec_add(keys, pfcp_association_key(a, b).text);
+        svec_add(keys, pfcp_association_key(b, a).text);
     }
 }
 

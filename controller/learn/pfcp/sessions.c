@@ -11,14 +11,12 @@
 
 #define MAX_KEYS 64
 
-/* Frees 'key'. */
 static const struct session *
-find_by_key(const struct catalog *catalog, char *key)
+find_by_key(const struct catalog *catalog, struct learn_key key)
 {
-    const struct session *s = catalog_get(catalog, key);
+    const struct session *s = catalog_get(catalog, key.text);
 
-    s = s ? s : catalog_find(catalog, key);
-    free(key);
+    s = s ? s : catalog_find(catalog, key.text);
     return s && s->origin == ORIGIN_PFCP ? s : NULL;
 }
 
@@ -27,16 +25,15 @@ static const struct session *
 find_by_cp(const struct catalog *catalog, const struct prefix *cp,
            uint64_t seid, const struct prefix *up)
 {
-    char *key = pfcp_cp_key(cp, seid);
+    struct learn_key key = pfcp_cp_key(cp, seid);
     const struct session *s = NULL;
     size_t n;
-    const struct session **all = catalog_find_all(catalog, key, &n);
+    const struct session **all = catalog_find_all(catalog, key.text, &n);
 
     for (size_t i = 0; i < n && !s; i++) {
         s = pfcp_is_at(all[i], up) ? all[i] : NULL;
     }
     free(all);
-    free(key);
     return s;
 }
 
@@ -45,28 +42,17 @@ find_by_cp(const struct catalog *catalog, const struct prefix *cp,
 static void
 add_seid_keys(struct session *s, const struct pfcp_f_seid *f_seid,
               const struct prefix *sender,
-              char *(*make_key)(const struct prefix *, uint64_t))
+              struct learn_key (*make_key)(const struct prefix *, uint64_t))
 {
     for (size_t i = 0; i <= f_seid->addresses.n; i++) {
-        char *key = make_key(
+        struct learn_key key = make_key(
             i < f_seid->addresses.n ? &f_seid->addresses.items[i] : sender,
             f_seid->seid);
 
-        if (strcmp(key, s->name) != 0 && !pfcp_has_key(s, key)) {
-            svec_add(&s->keys, key);
+        if (strcmp(key.text, s->name) != 0 && !pfcp_has_key(s, key.text)) {
+            svec_add(&s->keys, key.text);
         }
-        free(key);
     }
-}
-
-/* Frees 'name'. */
-static struct session *
-create_session(char *name)
-{
-    struct session *s = session_create(ORIGIN_PFCP, "%s", name);
-
-    free(name);
-    return s;
 }
 
 /* Makes 's' one of the sessions between 'cp' and 'up', and of no others. */
@@ -75,15 +61,14 @@ set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
          const struct prefix *up, struct session *s,
          struct pfcp_state_head *head)
 {
-    char *key = pfcp_pair_key(cp, up);
+    struct learn_key key = pfcp_pair_key(cp, up);
 
-    if (!pfcp_has_key(s, key)) {
+    if (!pfcp_has_key(s, key.text)) {
         pfcp_remove_keys(&s->keys, PFCP_KEY_PAIR);
         pfcp_remove_keys(&s->keys, PFCP_KEY_ASSOCIATION);
-        svec_add(&s->keys, key);
+        svec_add(&s->keys, key.text);
         pfcp_nodes_fill_head(nodes, cp, up, head);
     }
-    free(key);
 }
 
 /* Takes the CP function's F-SEID, if 'm' has one.  A new one, or a Node ID,
@@ -96,10 +81,7 @@ set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
     bool is_new = m->node_id.size;
 
     if (m->has_f_seid && m->f_seid.seid) {
-        char *key = pfcp_cp_key(cp, m->f_seid.seid);
-
-        is_new |= !pfcp_has_key(s, key);
-        free(key);
+        is_new |= !pfcp_has_key(s, pfcp_cp_key(cp, m->f_seid.seid).text);
         pfcp_remove_keys(&s->keys, PFCP_KEY_CP);
         add_seid_keys(s, &m->f_seid, cp, pfcp_cp_key);
     }
@@ -230,12 +212,14 @@ create_established(const struct pfcp_exchange *x)
         uint64_t seid = x->request->has_f_seid ? x->request->f_seid.seid
                                                : x->response->header.seid;
 
-        return create_session(
-            pfcp_fallback_name(x->responder, x->requester, seid));
+        return session_create(
+            ORIGIN_PFCP, "%s",
+            pfcp_fallback_name(x->responder, x->requester, seid).text);
     }
 
-    struct session *s = create_session(pfcp_up_key(
-        up->addresses.n ? &up->addresses.items[0] : x->responder, up->seid));
+    struct learn_key name = pfcp_up_key(
+        up->addresses.n ? &up->addresses.items[0] : x->responder, up->seid);
+    struct session *s = session_create(ORIGIN_PFCP, "%s", name.text);
     add_seid_keys(s, up, x->responder, pfcp_up_key);
     return s;
 }
@@ -244,19 +228,19 @@ static void
 establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 {
     struct session *s = create_established(x);
-    char *association =
-        pfcp_association_key(x->request->node_id, x->response->node_id);
+    struct cursor cp_id = x->request->node_id;
+    struct cursor up_id = x->response->node_id;
     struct pfcp_state state = {.bytes = NULL};
     struct learn_context *ctx = nodes->ctx;
 
     end_former_owners(ctx, x, s->name);
     set_pair(nodes, x->requester, x->responder, s, &state.head);
     set_cp(nodes, x->request, x->requester, x->responder, s, &state.head);
-    if (!state.head.in_smf_set && is_smf_set(x->request->node_id)) {
+    if (!state.head.in_smf_set && is_smf_set(cp_id)) {
         state.head.in_smf_set = state.head.shares_association = true;
     }
-    if (association) {
-        svec_add_nocopy(&s->keys, association);
+    if (cp_id.size && up_id.size) {
+        svec_add(&s->keys, pfcp_association_key(cp_id, up_id).text);
     }
     if (build(ctx, x, &state, s)) {
         accept_session(ctx, x, &state.head, s);
@@ -283,12 +267,12 @@ static struct session *
 create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
                struct pfcp_state_head *head)
 {
-    struct session *s =
-        create_session(pfcp_up_key(x->responder, x->request->header.seid));
+    struct learn_key name = pfcp_up_key(x->responder, x->request->header.seid);
+    struct session *s = session_create(ORIGIN_PFCP, "%s", name.text);
 
     if (x->response->header.seid) {
-        svec_add_nocopy(&s->keys,
-                        pfcp_cp_key(x->requester, x->response->header.seid));
+        svec_add(&s->keys,
+                 pfcp_cp_key(x->requester, x->response->header.seid).text);
     }
     set_pair(nodes, x->requester, x->responder, s, head);
     return s;

@@ -4,115 +4,16 @@
 
 #include "learn/pfcp/state.h"
 
+#include "learn/state-codec.h"
 #include "lib/encode.h"
 #include "util.h"
 
-#define FORMAT_VERSION '1'
-#define HEAD_SIZE 9
-#define HEAD_DIGITS 12
+/* The rules are stored as any number of: tag(1), length(1, or LONG_LENGTH and
+ * then 2), value.  A tag of TAG_RULE plus an "enum pfcp_kind" starts a rule,
+ * and its value is the rule's ID.  The other tags are an "enum pfcp_field" of
+ * that rule. */
 #define TAG_RULE 128
 #define LONG_LENGTH 255
-#define DIGIT_BITS 6
-
-enum {
-    FLAG_PARTIAL = 0x01,
-    FLAG_SMF_SET = 0x02,
-    FLAG_SHARES_ASSOCIATION = 0x04,
-};
-
-static const char digits[] =
-    "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-
-/* Writes no null byte.  Returns the end of the text. */
-static char *
-base64_encode(const struct ofpbuf *b, char *text)
-{
-    const uint8_t *bytes = b->data;
-    uint32_t bits = 0;
-    int n_bits = 0;
-
-    for (size_t i = 0; i < b->size; i++) {
-        bits = bits << CHAR_BIT | bytes[i];
-        for (n_bits += CHAR_BIT; n_bits >= DIGIT_BITS;) {
-            n_bits -= DIGIT_BITS;
-            *text++ = digits[(bits >> n_bits) % 64];
-        }
-    }
-    if (n_bits) {
-        *text++ = digits[(bits << (DIGIT_BITS - n_bits)) % 64];
-    }
-    return text;
-}
-
-/* Decodes 'n' digits into 'bytes', and returns a cursor over them.  That is
- * empty and overrun if 'text' has fewer digits. */
-static struct cursor
-base64_decode(const char *text, size_t n, uint8_t *bytes)
-{
-    uint32_t bits = 0;
-    size_t size = 0;
-    int n_bits = 0;
-
-    for (size_t i = 0; i < n; i++) {
-        const char *digit = memchr(digits, text[i], sizeof digits - 1);
-
-        if (!digit) {
-            return (struct cursor){bytes, 0, true};
-        }
-        bits = bits << DIGIT_BITS | (digit - digits);
-        n_bits += DIGIT_BITS;
-        if (n_bits >= CHAR_BIT) {
-            n_bits -= CHAR_BIT;
-            bytes[size++] = bits >> n_bits;
-        }
-    }
-    return cursor_over(bytes, size);
-}
-
-static void
-put_head(struct ofpbuf *b, const struct pfcp_state_head *head)
-{
-    encode_uint(b,
-                (head->is_partial ? FLAG_PARTIAL : 0)
-                    | (head->in_smf_set ? FLAG_SMF_SET : 0)
-                    | (head->shares_association ? FLAG_SHARES_ASSOCIATION : 0),
-                1);
-    encode_uint(b, head->stamps[ROLE_CP], 4);
-    encode_uint(b, head->stamps[ROLE_UP], 4);
-}
-
-/* Returns false, with '*head' all zeros, if 'state' is null or unreadable. */
-bool
-pfcp_state_get_head(const char *state, struct pfcp_state_head *head)
-{
-    uint8_t bytes[HEAD_SIZE];
-
-    *head = (struct pfcp_state_head){.is_partial = false};
-    if (!state || state[0] != FORMAT_VERSION) {
-        return false;
-    }
-
-    struct cursor c = base64_decode(state + 1, HEAD_DIGITS, bytes);
-    uint8_t flags = cursor_u8(&c);
-    head->is_partial = flags & FLAG_PARTIAL;
-    head->in_smf_set = flags & FLAG_SMF_SET;
-    head->shares_association = flags & FLAG_SHARES_ASSOCIATION;
-    head->stamps[ROLE_CP] = cursor_u32(&c);
-    head->stamps[ROLE_UP] = cursor_u32(&c);
-    return !c.overrun;
-}
-
-/* 'state' must be one that pfcp_state_get_head() can read. */
-void
-pfcp_state_set_head(char *state, const struct pfcp_state_head *head)
-{
-    uint8_t stub[HEAD_SIZE];
-    struct ofpbuf b = OFPBUF_STUB_INITIALIZER(stub);
-
-    put_head(&b, head);
-    base64_encode(&b, state + 1);
-    ofpbuf_uninit(&b);
-}
 
 static void
 put_rule(struct ofpbuf *b, const struct pfcp_rule *rule)
@@ -134,24 +35,15 @@ put_rule(struct ofpbuf *b, const struct pfcp_rule *rule)
     }
 }
 
-/* Returns text for the caller to free. */
-char *
-pfcp_state_format(const struct pfcp_state *state)
+static void
+put_rules(const void *state_, struct ofpbuf *b)
 {
-    uint8_t stub[512];
-    struct ofpbuf b = OFPBUF_STUB_INITIALIZER(stub);
+    const struct pfcp_state *state = state_;
     const struct pfcp_rule *rule;
 
-    put_head(&b, &state->head);
     PFCP_FOR_EACH_RULE (rule, &state->rules) {
-        put_rule(&b, rule);
+        put_rule(b, rule);
     }
-
-    char *text = xmalloc(DIV_ROUND_UP(b.size * CHAR_BIT, DIGIT_BITS) + 2);
-    text[0] = FORMAT_VERSION;
-    *base64_encode(&b, text + 1) = '\0';
-    ofpbuf_uninit(&b);
-    return text;
 }
 
 static bool
@@ -178,21 +70,14 @@ parse_item(uint8_t tag, struct cursor value, struct pfcp_rules *rules)
     return true;
 }
 
-/* Returns false, with '*state' empty, if 'text' is null or unreadable. */
-bool
-pfcp_state_parse(const char *text, struct pfcp_state *state)
+static bool
+get_rules(struct cursor *rest, void *state_)
 {
-    *state = (struct pfcp_state){.bytes = NULL};
-    if (!pfcp_state_get_head(text, &state->head)) {
-        return false;
-    }
-    text += 1 + HEAD_DIGITS;
+    struct pfcp_state *state = state_;
+    struct cursor c = cursor_take(rest, rest->size);
+    bool ok = true;
 
-    size_t n = strlen(text);
-    state->bytes = xmalloc(n);
-
-    struct cursor c = base64_decode(text, n, state->bytes);
-    bool ok = !c.overrun;
+    c.data = state->bytes = xmemdup(c.data, c.size);
     while (ok && c.size) {
         uint8_t tag = cursor_u8(&c);
         size_t size = cursor_u8(&c);
@@ -201,10 +86,71 @@ pfcp_state_parse(const char *text, struct pfcp_state *state)
 
         ok = !c.overrun && parse_item(tag, value, &state->rules);
     }
+    return ok;
+}
+
+#define HEAD(MEMBER) STATE_MEMBER(struct pfcp_state_head, MEMBER)
+static const struct state_field head_fields[] = {
+    {STATE_UINT, .bits = 5},
+    {STATE_UINT, HEAD(shares_association), .bits = 1},
+    {STATE_UINT, HEAD(in_smf_set), .bits = 1},
+    {STATE_UINT, HEAD(is_partial), .bits = 1},
+    {STATE_UINT, HEAD(stamps[ROLE_CP]), .bits = 32},
+    {STATE_UINT, HEAD(stamps[ROLE_UP]), .bits = 32},
+    {0},
+};
+
+static const struct state_field state_fields[] = {
+    {STATE_ARRAY, STATE_MEMBER(struct pfcp_state, head), .items = head_fields,
+     .item_size = sizeof(struct pfcp_state_head)},
+    {STATE_CUSTOM, .put = put_rules, .get = get_rules},
+    {0},
+};
+
+static const struct state_format whole_format = {"1", STATE_BASE64,
+                                                 .fields = state_fields};
+static const struct state_format head_format = {"1", STATE_BASE64, head_fields,
+                                                .head_length = 12};
+
+/* Returns 'state' as text, for the caller to free. */
+char *
+pfcp_state_format(const struct pfcp_state *state)
+{
+    return state_encode(&whole_format, state);
+}
+
+/* Parses 'text' into '*state'.  Returns false, with '*state' empty, if 'text'
+ * is null or unreadable. */
+bool
+pfcp_state_parse(const char *text, struct pfcp_state *state)
+{
+    *state = (struct pfcp_state){.bytes = NULL};
+
+    bool ok = state_decode(&whole_format, text, state);
     if (!ok) {
         pfcp_state_destroy(state);
     }
     return ok;
+}
+
+/* Parses just the head of 'text'.  Returns false, with '*head' all zeros, if
+ * 'text' is null or its head is unreadable. */
+bool
+pfcp_state_get_head(const char *text, struct pfcp_state_head *head)
+{
+    struct pfcp_state_head parsed = {.is_partial = false};
+    bool ok = state_decode(&head_format, text, &parsed);
+
+    *head = ok ? parsed : (struct pfcp_state_head){.is_partial = false};
+    return ok;
+}
+
+/* Replaces the head of 'text', which pfcp_state_get_head() must be able to
+ * read. */
+void
+pfcp_state_set_head(char *text, const struct pfcp_state_head *head)
+{
+    state_replace_head(&head_format, head, text);
 }
 
 /* Leaves 'state' empty. */

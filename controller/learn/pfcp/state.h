@@ -1,14 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a PFCP session keeps in its 'state'.
- *
- * That is the format's version, "1", and then in base64 without padding:
- *
- *     flags(1), the CP function's recovery time stamp(4), the UP function's(4)
- *     any number of: tag(1), length(1, or 255 and then 2), value
- *
- * A tag of 128 plus an "enum pfcp_kind" starts a rule, and its value is the
- * ID.  The others are an "enum pfcp_field" of that rule. */
+/* What a PFCP session keeps in its 'state': what it knows of its two nodes,
+ * and its rules. */
 
 #ifndef LEARN_PFCP_STATE_H
 #define LEARN_PFCP_STATE_H 1

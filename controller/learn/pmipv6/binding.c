@@ -4,89 +4,37 @@
 
 #include "learn/pmipv6/binding.h"
 
-#include "byte-order.h"
-#include "lib/encode.h"
+#include "learn/state-codec.h"
+#include "openvswitch/ofpbuf.h"
 #include "util.h"
 
-#define STATE_VERSION 1
-
-static size_t
-address_size(const struct prefix *address)
+/* The requests are stored as options of RFC 7222. */
+static void
+put_requests(const void *requests_, struct ofpbuf *b)
 {
-    return address->version == 4 ? sizeof(struct in_addr)
-                                 : sizeof(struct in6_addr);
-}
+    const struct pmip_requests *requests = requests_;
 
-static struct pmip_key
-make_key(char kind, const struct prefix *lma, const void *bytes, size_t n)
-{
-    struct pmip_key key = {"pmipv6:"};
-    char *p = strchr(key.text, '\0');
-
-    *p++ = kind;
-    p = encode_hex(p, lma->bytes, address_size(lma));
-    *p++ = '/';
-    encode_hex(p, bytes, n);
-    return key;
-}
-
-struct pmip_key
-pmip_node_key(const struct prefix *lma, uint64_t node)
-{
-    ovs_be64 big = htonll(node);
-
-    return make_key('n', lma, &big, sizeof big);
-}
-
-struct pmip_key
-pmip_home_key(const struct prefix *lma, const struct prefix *home)
-{
-    return make_key('h', lma, home->bytes, address_size(home));
-}
-
-struct pmip_key
-pmip_mag_key(const struct prefix *lma, const struct prefix *mag)
-{
-    return make_key('m', lma, mag->bytes, address_size(mag));
-}
-
-static char *
-format_state(const struct pmip_binding *b)
-{
-    uint64_t stub[512 / 8];
-    struct ofpbuf out = OFPBUF_STUB_INITIALIZER(stub);
-
-    encode_uint(&out, STATE_VERSION, 1);
-    encode_u64(&out, b->deadline);
-    encode_u64(&out, b->negotiated);
-    encode_u64(&out, b->node);
-    encode_u64(&out, b->realm);
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        encode_prefix(&out, &b->ends[i].signalling);
-        encode_prefix(&out, &b->ends[i].tunnel);
-        encode_uint(&out, b->ends[i].gre.has_key, 1);
-        encode_uint(&out, b->ends[i].gre.key, 4);
-    }
-    encode_uint(&out, b->addresses.n, 1);
-    for (size_t i = 0; i < b->addresses.n; i++) {
-        encode_prefix(&out, &b->addresses.items[i]);
-    }
-    for (size_t i = 0; i < b->requests.n; i++) {
+    /* The options' padding counts from the state's version, a byte that 'b'
+     * does not have. */
+    ofpbuf_push_zeros(b, 1);
+    for (size_t i = 0; i < requests->n; i++) {
         /* Without opaque attributes, any option fits. */
         char *error =
-            pmip_option_encode(&b->requests.items[i], PMIP_RFC_7222, &out);
+            pmip_option_encode(&requests->items[i], PMIP_RFC_7222, b);
 
         ovs_assert(!error);
     }
-    return encode_state(&out);
+    ofpbuf_pull(b, 1);
 }
 
 static bool
-parse_requests(struct cursor c, struct pmip_requests *requests)
+get_requests(struct cursor *c, void *requests_)
 {
-    while (c.size && requests->n < PMIP_MAX_REQUESTS) {
+    struct pmip_requests *requests = requests_;
+
+    while (c->size && requests->n < PMIP_MAX_REQUESTS) {
         struct pmip_option option;
-        char *error = pmip_option_decode(&c, PMIP_RFC_7222, &option);
+        char *error = pmip_option_decode(c, PMIP_RFC_7222, &option);
 
         if (error) {
             free(error);
@@ -95,37 +43,68 @@ parse_requests(struct cursor c, struct pmip_requests *requests)
         option.n_opaques = 0;
         pmip_requests_insert(requests, requests->n, &option);
     }
-    return !c.size;
+    return true;
 }
 
-static long long int
-parse_time(struct cursor *c)
+#define END(MEMBER) STATE_MEMBER(struct pmip_end, MEMBER)
+static const struct state_field end_fields[] = {
+    {STATE_PREFIX, .member = END(signalling)},
+    {STATE_PREFIX, .member = END(tunnel)},
+    {STATE_UINT, END(gre.has_key), .bits = 8, .max = 1},
+    {STATE_UINT, END(gre.key), .bits = 32},
+    {0},
+};
+
+static const struct state_field address_fields[] = {
+    {STATE_PREFIX, .member = {0, sizeof(struct prefix)}},
+    {0},
+};
+
+#define BINDING(MEMBER) STATE_MEMBER(struct pmip_binding, MEMBER)
+static const struct state_field binding_fields[] = {
+    {STATE_UINT, BINDING(deadline), .bits = 64, .max = LLONG_MAX},
+    {STATE_UINT, BINDING(negotiated), .bits = 64, .max = LLONG_MAX},
+    {STATE_UINT, BINDING(node), .bits = 64},
+    {STATE_UINT, BINDING(realm), .bits = 64},
+    {STATE_ARRAY, BINDING(ends), .items = end_fields,
+     .item_size = sizeof(struct pmip_end)},
+    {STATE_UINT, BINDING(addresses.n), .bits = 8, .max = PMIP_MAX_ADDRESSES},
+    {STATE_ARRAY, BINDING(addresses.items), BINDING(addresses.n),
+     .items = address_fields, .item_size = sizeof(struct prefix)},
+    {STATE_CUSTOM, BINDING(requests), .put = put_requests,
+     .get = get_requests},
+    {0},
+};
+
+static const struct state_field deadline_fields[] = {
+    {STATE_UINT, BINDING(deadline), .bits = 64, .max = LLONG_MAX},
+    {0},
+};
+
+static const struct state_format binding_format = {"01", STATE_HEX,
+                                                   .fields = binding_fields};
+static const struct state_format deadline_format = {
+    "01", STATE_HEX, deadline_fields, .head_length = 16};
+
+struct learn_key
+pmip_node_key(const struct prefix *lma, uint64_t node)
 {
-    return (long long int) (cursor_uint(c, sizeof(uint64_t)) & LLONG_MAX);
+    return key_format("pmipv6:n%s/%016" PRIx64, key_hex_address(lma).text,
+                      node);
 }
 
-static bool
-parse_state(struct cursor c, struct pmip_binding *b)
+struct learn_key
+pmip_home_key(const struct prefix *lma, const struct prefix *home)
 {
-    bool ok = cursor_u8(&c) == STATE_VERSION;
+    return key_format("pmipv6:h%s/%s", key_hex_address(lma).text,
+                      key_hex_address(home).text);
+}
 
-    b->deadline = parse_time(&c);
-    b->negotiated = parse_time(&c);
-    b->node = cursor_uint(&c, sizeof b->node);
-    b->realm = cursor_uint(&c, sizeof b->realm);
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        b->ends[i].signalling = cursor_prefix(&c);
-        b->ends[i].tunnel = cursor_prefix(&c);
-        b->ends[i].gre.has_key = cursor_u8(&c);
-        b->ends[i].gre.key = cursor_u32(&c);
-    }
-
-    size_t n = cursor_u8(&c);
-    while (b->addresses.n < MIN(n, PMIP_MAX_ADDRESSES)) {
-        b->addresses.items[b->addresses.n++] = cursor_prefix(&c);
-    }
-    return ok && !c.overrun && n && n == b->addresses.n
-           && parse_requests(c, &b->requests);
+struct learn_key
+pmip_mag_key(const struct prefix *lma, const struct prefix *mag)
+{
+    return key_format("pmipv6:m%s/%s", key_hex_address(lma).text,
+                      key_hex_address(mag).text);
 }
 
 /* Makes '*b' a copy of 's' to work on, for pmip_binding_destroy().  Returns
@@ -133,18 +112,14 @@ parse_state(struct cursor c, struct pmip_binding *b)
 bool
 pmip_binding_load(const struct session *s, struct pmip_binding *b)
 {
-    uint64_t stub[512 / 8];
-    struct ofpbuf bytes = OFPBUF_STUB_INITIALIZER(stub);
-
     *b = (struct pmip_binding){.name = xstrdup(s->name),
                                .dnn = nullable_xstrdup(s->dnn)};
 
     bool ok = s->origin == ORIGIN_PMIPV6
-              && parse_state(decode_state(s->state, &bytes), b);
+              && state_decode(&binding_format, s->state, b) && b->addresses.n;
     if (!ok) {
         pmip_binding_destroy(b);
     }
-    ofpbuf_uninit(&bytes);
     return ok;
 }
 
@@ -172,7 +147,7 @@ pmip_binding_to_session(const struct pmip_binding *b)
     }
     svec_add(&s->keys, pmip_node_key(lma, b->node).text);
     svec_add(&s->keys, pmip_mag_key(lma, &b->ends[DOWNLINK].signalling).text);
-    s->state = format_state(b);
+    s->state = state_encode(&binding_format, b);
     return s;
 }
 
@@ -181,23 +156,17 @@ pmip_binding_to_session(const struct pmip_binding *b)
 long long int
 pmip_session_deadline(const struct session *s)
 {
-    uint64_t deadline;
-    unsigned int version;
+    struct pmip_binding b = {.deadline = 0};
 
-    return s->state && ovs_scan(s->state, "%2x%16" SCNx64, &version, &deadline)
-                   && version == STATE_VERSION
-               ? (long long int) (deadline & LLONG_MAX)
-               : LLONG_MAX;
+    return state_decode(&deadline_format, s->state, &b) ? b.deadline
+                                                        : LLONG_MAX;
 }
 
 /* Changes the 'deadline' of the binding in 's', which must have one. */
 void
 pmip_session_set_deadline(struct session *s, long long int deadline)
 {
-    ovs_be64 big = htonll(deadline);
-    size_t start = 2; /* After the version. */
+    struct pmip_binding b = {.deadline = deadline};
 
-    if (strlen(s->state) >= start + 2 * sizeof big) {
-        encode_hex(s->state + start, (const uint8_t *) &big, sizeof big);
-    }
+    state_replace_head(&deadline_format, &b, s->state);
 }

@@ -7,22 +7,13 @@
  *
  *     pmipv6:nLMA/DIGEST   The mobile node.
  *     pmipv6:hLMA/ADDRESS  A home address or prefix.
- *     pmipv6:mLMA/ADDRESS  The MAG.
- *
- * The state is these fields in hexadecimal, with their sizes in bytes:
- *
- *     version(1) = 1, deadline(8), negotiated(8), node(8), realm(8)
- *     for each direction: signalling address, tunnel's address,
- *         has key(1), key(4)
- *     number of home addresses(1), and those
- *     to the end, the requests as options of RFC 7222
- *
- * An address is IP version(1), length(1), address(4 or 16). */
+ *     pmipv6:mLMA/ADDRESS  The MAG. */
 
 #ifndef LEARN_PMIPV6_BINDING_H
 #define LEARN_PMIPV6_BINDING_H 1
 
 #include "learn/context.h"
+#include "learn/key.h"
 #include "learn/pmipv6/message.h"
 
 /* Of one mobile node at one LMA. */
@@ -51,13 +42,10 @@ struct pmip_binding {
     struct pmip_requests requests;
 };
 
-struct pmip_key {
-    char text[sizeof "pmipv6:h/" + 4 * sizeof(struct in6_addr)];
-};
-
-struct pmip_key pmip_node_key(const struct prefix *lma, uint64_t node);
-struct pmip_key pmip_home_key(const struct prefix *lma, const struct prefix *);
-struct pmip_key pmip_mag_key(const struct prefix *lma, const struct prefix *);
+struct learn_key pmip_node_key(const struct prefix *lma, uint64_t node);
+struct learn_key pmip_home_key(const struct prefix *lma,
+                               const struct prefix *);
+struct learn_key pmip_mag_key(const struct prefix *lma, const struct prefix *);
 
 bool pmip_binding_load(const struct session *, struct pmip_binding *);
 void pmip_binding_destroy(struct pmip_binding *);

@@ -48,7 +48,7 @@ static struct session *
 make_session(const struct pmip_node *node, const struct pmip_binding *b,
              bool *is_complete)
 {
-    struct pmip_key key = pmip_node_key(&b->ends[UPLINK].signalling, b->node);
+    struct learn_key key = pmip_node_key(&b->ends[UPLINK].signalling, b->node);
     struct session *s = pmip_binding_to_session(b);
     bool gbr_in_ambr[N_DIRECTIONS];
 
@@ -79,7 +79,7 @@ static void
 load_others(struct pmip_node *node, const struct catalog *catalog,
             const struct pmip_binding *b)
 {
-    struct pmip_key key = pmip_node_key(&b->ends[UPLINK].signalling, b->node);
+    struct learn_key key = pmip_node_key(&b->ends[UPLINK].signalling, b->node);
     size_t n;
     const struct session **all = catalog_find_all(catalog, key.text, &n);
 

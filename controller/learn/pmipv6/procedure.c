@@ -5,7 +5,6 @@
 #include "learn/pmipv6/procedure.h"
 
 #include "learn/pmipv6/mobile-node.h"
-#include "openvswitch/dynamic-string.h"
 #include "util.h"
 
 /* Returns the DNN that 'm' names, for the caller to free, or NULL. */
@@ -69,10 +68,10 @@ change_each(struct learn_context *ctx, const struct pmip_procedure *p,
             change_func *change)
 {
     const struct pmip_message *m = p->request;
-    struct pmip_key key = m->is_global ? pmip_mag_key(lma, mag)
-                          : m->addresses.n && !m->node
-                              ? pmip_home_key(lma, &m->addresses.items[0])
-                              : pmip_node_key(lma, m->node);
+    struct learn_key key = m->is_global ? pmip_mag_key(lma, mag)
+                           : m->addresses.n && !m->node
+                               ? pmip_home_key(lma, &m->addresses.items[0])
+                               : pmip_node_key(lma, m->node);
     enum learn_event event = LEARN_NO_SESSION;
     struct svec names = SVEC_EMPTY_INITIALIZER;
     size_t n;
@@ -172,13 +171,9 @@ find_registered(struct learn_context *ctx, const struct pmip_procedure *p,
 static char *
 make_name(const struct pmip_procedure *p)
 {
-    struct ds name = DS_EMPTY_INITIALIZER;
-
-    ds_put_cstr(&name, "pmipv6:");
-    prefix_format(&p->responder, &name);
-    ds_put_format(&name, "/%016" PRIx64 "/", p->request->node);
-    prefix_format(&get_assignment(p)->addresses.items[0], &name);
-    return ds_steal_cstr(&name);
+    return xasprintf("pmipv6:%s/%016" PRIx64 "/%s",
+                     key_address(&p->responder).text, p->request->node,
+                     key_address(get_assignment(p)->addresses.items).text);
 }
 
 /* Updates 'end' from 'm', which it sent from 'address'. */

@@ -10,18 +10,13 @@
  *     radius:cDIGEST         Class.
  *     radius:aDIGEST         Acct-Session-Id.
  *     radius:nDIGEST         The address of either NAS.
- *     radius:pADDRESS/LENGTH An address or a prefix of the subscriber.
- *
- * The state is these fields in hexadecimal, with their sizes in bytes:
- *
- *     version(1) = 1, then the digests(8 each) in the order of the struct
- *     for each address, to the end:
- *         attribute(1), IP version(1), length(1), address(4 or 16) */
+ *     radius:pADDRESS/LENGTH An address or a prefix of the subscriber. */
 
 #ifndef LEARN_RADIUS_SUBSCRIBER_H
 #define LEARN_RADIUS_SUBSCRIBER_H 1
 
 #include "learn/context.h"
+#include "learn/key.h"
 #include "learn/radius/message.h"
 
 /* The digests are 0 where they are not known. */
@@ -48,12 +43,8 @@ enum radius_key_kind {
     RADIUS_BY_NAS = 'n',
 };
 
-struct radius_key {
-    char text[sizeof "radius:p/128" + 2 * sizeof(struct in6_addr)];
-};
-
-struct radius_key radius_key(enum radius_key_kind, uint64_t digest);
-struct radius_key radius_address_key(const struct prefix *);
+struct learn_key radius_key(enum radius_key_kind, uint64_t digest);
+struct learn_key radius_address_key(const struct prefix *);
 
 bool radius_subscriber_load(const struct session *,
                             struct radius_subscriber *);

@@ -77,26 +77,21 @@ TEST(a_state_that_is_not_ours_is_refused)
     }
 }
 
-static void
-assert_key(char *key, const char *expected)
-{
-    assert_string_equal(key, expected);
-    free(key);
-}
-
 TEST(keys_keep_their_form)
 {
     struct prefix cp;
     struct prefix up;
 
     assert_true(prefix_parse("192.0.2.20", &cp) && prefix_parse("::a", &up));
-    assert_key(pfcp_up_key(&up, 42), "pfcp:::a/0x2a");
-    assert_key(pfcp_cp_key(&cp, 1), "pfcp:cp:192.0.2.20/0x1");
-    assert_key(pfcp_pair_key(&cp, &up), "pfcp:at:192.0.2.20/::a");
+    assert_string_equal(pfcp_up_key(&up, 42).text, "pfcp:::a/0x2a");
+    assert_string_equal(pfcp_cp_key(&cp, 1).text, "pfcp:cp:192.0.2.20/0x1");
+    assert_string_equal(pfcp_pair_key(&cp, &up).text,
+                        "pfcp:at:192.0.2.20/::a");
 
     /* printf '\3smfupf' | sha1sum */
-    assert_key(
-        pfcp_association_key(cursor_over("smf", 3), cursor_over("upf", 3)),
+    assert_string_equal(
+        pfcp_association_key(cursor_over("smf", 3), cursor_over("upf", 3))
+            .text,
         "pfcp:id:b8076121de97");
 }
 

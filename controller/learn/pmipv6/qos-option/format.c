@@ -6,6 +6,7 @@
 
 #include "lib/encode.h"
 #include "lib/json-put.h"
+#include "openvswitch/dynamic-string.h"
 
 static const char *const operations[N_PMIP_OPERATIONS] = {
     "response", "allocate", "de-allocate", "modify", "query", "negotiate"};
