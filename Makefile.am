@@ -21,7 +21,6 @@ dist-hook:
 		--exclude=.pytest_cache --exclude=.vagrant --mode=u+w \
 		-cf - $(dist_folders) | tar -C "$(distdir)" -xf -
 
-AM_DISTCHECK_CONFIGURE_FLAGS = --enable-quick-check \
-	--with-ovs-source="$(OVS_SOURCE)"
+AM_DISTCHECK_CONFIGURE_FLAGS = --with-ovs-source="$(OVS_SOURCE)"
 
 .PHONY: $(PHONY)

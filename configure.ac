@@ -37,12 +37,7 @@ PKG_CHECK_MODULES([CRYPTO], [libcrypto])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([the unit tests need cmocka])])
 
-AC_ARG_ENABLE([quick-check],
-  [AS_HELP_STRING([--enable-quick-check],
-    [have "make check" run only the unit tests and the demo])])
-AM_CONDITIONAL([QUICK_CHECK], [test "$enable_quick_check" = yes])
-
-AC_ARG_VAR([PYTHON], [Python for the tests; it needs pytest])
+AC_ARG_VAR([PYTHON], [Python for the tests; it needs pytest and xdist])
 : "${PYTHON=/usr/bin/python3}"
 
 AC_ARG_VAR([CLANG], [the compiler for the BPF program and the fuzz targets])

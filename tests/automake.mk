@@ -88,13 +88,9 @@ check-programs: all
 	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) tests/thread-tests $(fuzzers)
 check-programs: dpdk-test tests/soft-nic.so tests/marker-driver
 
-if QUICK_CHECK
+# "./quickstart test" runs all the tests.
 check-local: demo
-	tests/unit-tests
-else
-check-local: dpdk-test tests/soft-nic.so tests/thread-tests $(fuzzers)
-	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" .
-endif
+	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" . --quick
 
 lint: all
 	@DPDK_CPPFLAGS="$(DPDK_CPPFLAGS)" MARKER_CPPFLAGS="$(marker_flags)" \

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 
+"""Fixtures for the system tests and the kernel tests."""
+
 import os
-from pathlib import Path
 
 import pytest
 
@@ -9,6 +10,8 @@ import limits
 from rigs.netns import Namespace
 from rigs.ovs import CAPTURES, DummySwitch
 from rigs.programs import Daemon, Qosmap
+
+pytest_plugins = ["selection"]
 
 
 @pytest.fixture
@@ -74,15 +77,3 @@ def captures():
     if not CAPTURES.is_dir():
         pytest.skip(f"no captures in {CAPTURES}; set QOSMAP_CAPTURES")
     return CAPTURES
-
-
-def pytest_addoption(parser):
-    parser.addoption("--counts", type=Path, help="where to leave the numbers "
-                     "of passed, failed and skipped tests")
-
-
-def pytest_terminal_summary(terminalreporter, config):
-    counts = [sum(len(terminalreporter.stats.get(k, [])) for k in kinds)
-              for kinds in (["passed"], ["failed", "error"], ["skipped"])]
-    if config.option.counts:
-        config.option.counts.write_text("{} {} {}\n".format(*counts))

@@ -9,6 +9,8 @@ import seeds
 from campaign import fuzz
 from rigs.ovs import BUILD
 
+pytestmark = pytest.mark.full_only
+
 RUNS = {"import": 2000, "profile": 1000}    # These are slow.
 
 

@@ -19,6 +19,8 @@ from subscribers import Core
 from testbed import Testbed
 from traffic import Judge, numbered
 
+pytestmark = pytest.mark.full_only
+
 needs_root = pytest.mark.skipif(os.geteuid() != 0,
                                 reason="network namespaces need root")
 

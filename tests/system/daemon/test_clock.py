@@ -111,6 +111,7 @@ def test_daemon_ignores_a_brief_step_forward(start, clock, mirror, db):
 
 
 @both_ways
+@pytest.mark.full_only
 def test_daemon_moves_its_times_with_a_lasting_step(start, clock, mirror, db,
                                                     step):
     def has_moved():

@@ -97,6 +97,7 @@ def test_100_reloads_lose_and_mismark_nothing(switch, daemon):
     assert daemon.status()["bridges"][0]["repairs"] == 0
 
 
+@pytest.mark.full_only
 def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
     """The proxy kills the daemon at each kind of message of an update in turn,
     and then at random ones."""
@@ -261,6 +262,7 @@ def test_bridge_and_port_may_come_later(switch, daemon, port):
     assert_marks(switch, 1, 6, 5)
 
 
+@pytest.mark.full_only
 def test_switch_without_bundles_or_monitor_is_kept_too(switch, daemon):
     switch.expected_logs += ["unknown OpenFlow message", "ofp_msgs"]
     switch.set_flows("actions=2")
@@ -287,11 +289,11 @@ def test_remote_switch_over_ssl(switch, qosmap, daemon, version):
     subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes",
                     "-subj", "/CN=test", "-keyout", key, "-out", cert],
                    check=True, capture_output=True)
-    with socket.create_server(("127.0.0.1", 0)) as s:
-        port = s.getsockname()[1]
     switch.vsctl(f"set-ssl {key} {cert} {cert} -- set-controller br0 "
-                 f"pssl:{port}:127.0.0.1 -- set Bridge br0 "
+                 "pssl:0:127.0.0.1 -- set Bridge br0 "
                  f"protocols=OpenFlow{version}")
+    port = wait_for("the port", lambda: re.findall(
+        r"listening on port (\d+)", switch.log()))[-1]
     daemon.start(switch, marking(10), "--bridge", f"ssl:127.0.0.1:{port}",
                  "-p", key, "-c", cert, "-C", cert)
 
@@ -305,6 +307,7 @@ def test_remote_switch_over_ssl(switch, qosmap, daemon, version):
     assert "0 added, 0 changed, 0 removed" in qosmap("reload").stdout
 
 
+@pytest.mark.full_only
 def test_status_and_metrics_count_each_class(switch, qosmap, daemon):
     name = 'a "b" \\ caf\xe9,x'
     profile = marking(10)

@@ -76,6 +76,7 @@ def test_second_daemon_is_told_who_holds_the_bridge(switch, qosmap, daemon,
     assert not groups(switch)
 
 
+@pytest.mark.full_only
 def test_holder_that_does_not_answer_loses_the_bridge(switch, daemon, second):
     daemon.expected_logs.append(HELD)
     switch.set_flows("actions=2")
@@ -90,6 +91,7 @@ def test_holder_that_does_not_answer_loses_the_bridge(switch, daemon, second):
     assert_marks(switch, 10)
 
 
+@pytest.mark.full_only
 def test_holder_that_is_busy_keeps_the_bridge(switch, daemon, second):
     daemon.start(switch, marking(46))
     other = second()
@@ -123,6 +125,7 @@ def test_saved_groups_can_be_restored_under_the_daemon(switch, daemon):
     wait_for("a single lease", lambda: len(groups(switch)) == 1)
 
 
+@pytest.mark.full_only
 def test_switch_that_hangs_is_not_applied(switch, daemon):
     daemon.expected_logs.append("does not answer")
     switch.set_flows("actions=2")

@@ -332,6 +332,7 @@ def test_cluster_loses_its_leader_and_no_session(switch, daemon, live):
         daemon.stop()
 
 
+@pytest.mark.full_only
 def test_idle_session_ages_out_but_not_a_busy_or_a_static_one(switch, daemon,
                                                               live):
     def aged_out():
@@ -350,6 +351,7 @@ def test_idle_session_ages_out_but_not_a_busy_or_a_static_one(switch, daemon,
     live.expect(CALL, teid=3)
 
 
+@pytest.mark.full_only
 def test_session_without_flows_lives_while_it_has_a_rule(switch, daemon, live):
     """Only the first packet makes a rule, long before the end."""
     daemon.start(switch, reflection.profile("signalled", learn={

@@ -182,6 +182,7 @@ def sniffer(lab, namespace):
     return s
 
 
+@pytest.mark.full_only
 def test_real_gtp_stack_pings_through_the_daemon(lab, qosmap, daemon):
     daemon.start(lab.ovs, f"""{{version: 1, gateways: {p.UPF}, profiles: {{p:
         {{default: {{uplink: {{outer: EF, inner: AF21}},

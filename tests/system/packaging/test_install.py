@@ -10,6 +10,9 @@ import pytest
 from frames.packets import gpdu
 from rigs.ovs import BUILD
 
+# Two runs of make must not share the build folder.
+pytestmark = [pytest.mark.full_only, pytest.mark.xdist_group("make")]
+
 
 def make(prefix, *targets):
     """Leaves Open vSwitch's build folder alone, which another make may use."""

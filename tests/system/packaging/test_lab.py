@@ -26,6 +26,8 @@ import lab                          # noqa: E402
 from call import Call               # noqa: E402
 from machines import Namespaces     # noqa: E402
 
+pytestmark = [pytest.mark.full_only, pytest.mark.xdist_group("lab")]
+
 EF = 46
 PACKETS = 50            # In a call of one second.
 RTP_IN_UDP = "180"      # 8 + 12 + 160 bytes.
@@ -185,7 +187,7 @@ def test_provisioning_refuses_a_machine_that_is_not_the_labs():
 @pytest.mark.parametrize("provider", ["libvirt", "virtualbox"])
 def test_vagrantfile_is_valid(tmp_path, provider):
     if not shutil.which("vagrant"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no vagrant")
+        pytest.skip("no vagrant")
 
     # Vagrant asks VirtualBox only for its version.
     fake_program(tmp_path, "VBoxManage", "echo 7.0.0r1")

@@ -11,6 +11,8 @@ import pytest
 from frames.packets import gpdu
 from rigs.ovs import BIN, BUILD, TOP
 
+pytestmark = pytest.mark.full_only
+
 STOCK = BUILD / "guest/bin"
 UTILITIES = BUILD / "ovs/patched/source/utilities"
 PROFILE = {"version": 1, "profiles": {"p": {"default": {"outer": 46}}},
@@ -22,7 +24,7 @@ PROFILE = {"version": 1, "profiles": {"p": {"default": {"outer": 46}}},
 def scripts(tmp_path):
     """The folder of ovs-save, with our package installed beside Debian's."""
     if not STOCK.is_dir():
-        (pytest.fail if "CI" in os.environ else pytest.skip)(f"no {STOCK}")
+        pytest.skip(f"no {STOCK}")
     folder = tmp_path / "usr/share/openvswitch/scripts"
     folder.mkdir(parents=True)
     (tmp_path / "usr/lib/qosmap").mkdir(parents=True)

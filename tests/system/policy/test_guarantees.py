@@ -176,6 +176,7 @@ def test_a_rate_counts_once_whoever_speaks_of_it(port):
     assert port.counts() == [(3, 60 + 15 + 15, 0), (0, 0, 0)]
 
 
+@pytest.mark.full_only
 def test_each_port_has_its_flows_and_its_counts(switch, qosmap, daemon):
     far = "198.51.100.1"
     port = Port(switch, daemon, profile(

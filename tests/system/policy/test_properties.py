@@ -127,6 +127,7 @@ def test_plain_ip_must_meet_both_its_peer_and_its_ends(qosmap):
         bytes(f) for f in (frames[0].marked(46), *frames[1:])]
 
 
+@pytest.mark.full_only
 def test_any_series_of_edits_ends_in_the_right_flows(switch, qosmap):
     """Rules that hide each other are moved about, so order is all."""
     rng = Random(7)

@@ -203,6 +203,7 @@ def test_compaction_is_no_loss_but_another_file_takes_over(switch, daemon,
     assert list(private.rows()) == ["a"]
 
 
+@pytest.mark.full_only
 def test_a_stopped_server_is_reported_and_fails_the_exit(
         switch, daemon, namespace, mirror, own):
     namespace.run("ip link set lo up")
@@ -224,6 +225,7 @@ def test_a_stopped_server_is_reported_and_fails_the_exit(
     assert "cannot save 1 of the sessions" in daemon.read_log()
 
 
+@pytest.mark.full_only
 def test_signalling_before_a_late_database_adds_to_its_sessions(
         switch, daemon, mirror, own):
     """The stopped server holds up neither readiness, a reload nor learning."""
@@ -263,6 +265,7 @@ def test_signalling_before_a_late_database_adds_to_its_sessions(
     assert flows() == expected and len(expected) == 3
 
 
+@pytest.mark.full_only
 def test_a_server_that_never_listens_does_not_hold_up_the_start(switch,
                                                                 daemon):
     wrapper = switch.dir / "ovsdb-server"

@@ -509,6 +509,7 @@ def test_another_major_version_is_neither_read_nor_written(db, store):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.full_only
 def test_a_cluster_loses_its_leader_and_no_session(qosmap, start, how):
     first = {f"s{i}": session() for i in range(500)}
     second = {f"s{i}": session(2) for i in range(250, 750)}

@@ -89,6 +89,7 @@ def test_first_fragment_is_remembered_for_30_seconds(bridge):
 
 
 @pytest.mark.limit("Fragmented datagrams")
+@pytest.mark.full_only
 def test_full_cache_gives_up_the_oldest(bridge):
     """Its 65,536 entries meet 100,000 datagrams."""
     oldest = [datagram(1, n, src="192.0.2.3") for n in range(200)]
