@@ -91,6 +91,7 @@ check-programs: dpdk-test tests/soft-nic.so tests/marker-driver
 # "./quickstart test" runs all the tests.
 check-local: demo
 	@PYTHON="$(PYTHON)" "$(srcdir)/tests/run" . --quick
+CLEANFILES += tests/*.log tests/pytest.counts
 
 lint: all
 	@DPDK_CPPFLAGS="$(DPDK_CPPFLAGS)" MARKER_CPPFLAGS="$(marker_flags)" \

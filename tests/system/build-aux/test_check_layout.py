@@ -9,6 +9,7 @@ import pytest
 from rigs.ovs import TOP
 
 USERSPACE = "ovs-ext/userspace"
+QOS_OPTION = "learn/pmipv6/qos-option/x.h"
 
 
 def include(*names):
@@ -27,19 +28,16 @@ GOOD = {
     f"{USERSPACE}/in-process.c": function("run", "of_open_vswitch"),
     f"{USERSPACE}/other.h": "",
     "ovs-ext/bpf/maps.h": include("ovs-ext/common/parse.h"),
-    "controller/lib/sets.h": include("ovs-ext/common/parse.h"),
-    "controller/policy/map.h": include("lib/sets.h"),
-    "controller/policy/map.c": include("policy.h") + function("p", "q"),
-    "controller/learn/pmipv6/qos-option/option.h": "",
-    "controller/learn/pmipv6/mobile-node.h": include(
-        "learn/pmipv6/qos-option/option.h"),
-    "controller/learn/ngap/ue.h": "",
+    "controller/lib/x.h": include("ovs-ext/common/parse.h"),
+    "controller/policy/x.h": include("lib/x.h"),
+    "controller/policy/x.c": include("x.h") + function("p", "q"),
+    f"controller/{QOS_OPTION}": "",
+    "controller/learn/pmipv6/x.h": include(QOS_OPTION),
     "controller/targets/one/encode.h": "",
     "controller/targets/one/install/sink.h": include("targets/one/encode.h"),
     "controller/replay/local-datapath.c": (
         include(f"{USERSPACE}/in-process.h") + function("replay", "run")),
-    "controller/cli/commands/qos-option.c": include(
-        "learn/pmipv6/qos-option/option.h"),
+    "controller/cli/commands/qos-option.c": include(QOS_OPTION),
     **{f"tests/lib/{n}.py": "" for n in range(12)},
     "tests/lib/folder/more.py": ""}
 
@@ -73,10 +71,10 @@ def test_tree_that_keeps_the_rules_passes(check):
 
 
 @pytest.mark.parametrize("user, name, complaint", [
-    ("controller/lib/a.h", "policy/map.h", "in a later folder"),
-    ("controller/lib/a.h", "../policy/policy.h", "in a later folder"),
+    ("controller/lib/a.h", "policy/x.h", "in a later folder"),
+    ("controller/lib/a.h", "../policy/x.h", "in a later folder"),
     ("include/qosmap/a.h", "ovs-ext/common/parse.h", "in a later folder"),
-    (f"{USERSPACE}/a.inc", "lib/sets.h", "in a later folder"),
+    (f"{USERSPACE}/a.inc", "lib/x.h", "in a later folder"),
     ("ovs-ext/bpf/a.h", f"{USERSPACE}/other.h", "private to its datapath"),
     ("controller/cli/a.h", f"{USERSPACE}/in-process.h",
      "private to its datapath"),
@@ -85,10 +83,9 @@ def test_tree_that_keeps_the_rules_passes(check):
      "private to controller/targets/one/"),
     ("controller/targets/two/a.h", "targets/one/install/sink.h",
      "private to controller/targets/one/"),
-    ("controller/cli/a.h", "learn/pmipv6/qos-option/option.h",
-     "private to controller/learn/pmipv6/"),
-    ("controller/cli/commands/qos-option.c", "learn/ngap/ue.h",
-     "private to controller/learn/ngap/")])
+    ("controller/cli/a.h", QOS_OPTION, "private to controller/learn/pmipv6/"),
+    ("controller/cli/commands/qos-option.c", "learn/pmipv6/x.h",
+     "private to controller/learn/pmipv6/")])
 def test_forbidden_include_fails(check, user, name, complaint):
     line, = check({user: include(name)})
     assert line.startswith(f"{user} includes ") and line.endswith(complaint)
@@ -96,7 +93,7 @@ def test_forbidden_include_fails(check, user, name, complaint):
 
 def test_call_into_a_later_folder_fails_without_an_include(check):
     assert check({"controller/lib/a.c": function("a", "p")}) == [
-        "controller/lib/a.c uses p of controller/policy/map.c, which is in "
+        "controller/lib/a.c uses p of controller/policy/x.c, which is in "
         "a later folder"]
 
 
@@ -133,8 +130,8 @@ def test_circle_of_calls_behind_a_shared_header_fails(check, folder):
 
 
 def test_source_without_an_object_fails(check):
-    assert check({}, unbuilt=["controller/policy/map.c"]) == [
-        "controller/policy/map.c has no object; build it first"]
+    assert check({}, unbuilt=["controller/policy/x.c"]) == [
+        "controller/policy/x.c has no object; build it first"]
 
 
 @pytest.mark.parametrize("name", ["controller/a.h", "controller/new/a.h"])
