@@ -14,7 +14,6 @@
 #include "sessions/server/server.h"
 #include "sessions/store/conn.h"
 #include "sessions/store/op.h"
-#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -202,6 +201,15 @@ session_db_where(const char *name)
                 : json_array_create_empty();
 }
 
+/* Returns the "where" for 'row', from session_db_select().  Unlike a "where"
+ * by name, it does not make the server scan the table. */
+struct json *
+session_db_where_row(const struct json *row)
+{
+    return json_array_create_1(
+        op_equals("_uuid", json_clone(json_member(row, "_uuid"))));
+}
+
 /* Stores an array in '*rows' for the caller to free, or NULL on failure.  It
  * has the whole row with 'name', or if that is NULL all rows without their
  * "external_ids".  Each has its "_uuid" and "_version". */
@@ -216,8 +224,7 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
     }
 
     struct json *op = op_create("select", session_db_where(name), NULL);
-    struct json *columns =
-        row_column_names(!store_conn_schema_minor(db->conn));
+    struct json *columns = row_column_names();
     struct json *results;
 
     json_array_add(columns, json_string_create("_uuid"));
@@ -274,21 +281,11 @@ session_db_next_change(struct session_db *db, long long int *changed)
     return error;
 }
 
-/* After session_db_select(), returns whether the schema has room for 's'. */
+/* After session_db_select(), returns true if the database has schema 1.1.0. */
 bool
-session_db_can_store(const struct session_db *db, const struct session *s)
+session_db_has_old_schema(const struct session_db *db)
 {
-    return store_conn_schema_minor(db->conn) || row_fits_first_schema(s);
-}
-
-/* After session_db_select(), returns whether any server can read back an
- * update from 'base' to 'row'.  Otherwise the row must be replaced. */
-bool
-session_db_can_update(const struct session_db *db, const struct row *row,
-                      const struct row *base)
-{
-    return store_conn_schema_minor(db->conn) >= SCHEMA_IDENTITY_MINOR
-           || !row_change_exceeds_limit(row, base);
+    return store_conn_has_old_schema(db->conn);
 }
 
 /* Parses one of the rows from session_db_select(). */

@@ -16,13 +16,12 @@ struct session_db *session_db_open(const struct args *);
 void session_db_close(struct session_db *);
 
 struct json *session_db_where(const char *name);
+struct json *session_db_where_row(const struct json *row);
 char *session_db_select(struct session_db *, const char *name,
                         struct json **rows) OVS_WARN_UNUSED_RESULT;
 char *session_db_next_change(struct session_db *,
                              long long int *changed) OVS_WARN_UNUSED_RESULT;
-bool session_db_can_store(const struct session_db *, const struct session *);
-bool session_db_can_update(const struct session_db *, const struct row *,
-                           const struct row *base);
+bool session_db_has_old_schema(const struct session_db *);
 char *session_db_read(const struct json *row,
                       struct session **) OVS_WARN_UNUSED_RESULT;
 char *session_db_commit(struct session_db *, struct json *ops,

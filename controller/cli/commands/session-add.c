@@ -15,7 +15,6 @@
 #include "openvswitch/json.h"
 #include "sessions/model/flow-text.h"
 #include "sessions/store/op.h"
-#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -278,13 +277,16 @@ merge(const struct args *args, const struct session *given,
     return s;
 }
 
-/* Returns the operations that put 's' in place of 'found', which is the row of
- * its name as selected, or NULL. */
+/* Returns the operations that write 's' in place of 'found', provided that
+ * nobody has changed that row since it was selected.  If 'found' is NULL, they
+ * insert 's', provided that there is still no row with its name. */
 static struct json *
 compose(const struct session_db *db, const struct session *s,
         const struct json *found)
 {
-    struct json *wait = op_create("wait", session_db_where(s->name), NULL);
+    struct json *where =
+        found ? session_db_where_row(found) : session_db_where(s->name);
+    struct json *wait = op_create("wait", json_clone(where), NULL);
     struct json *versions = json_array_create_empty();
     struct row *old = found ? row_from_json(found, NULL) : NULL;
     struct row *new = row_from_session(s);
@@ -303,19 +305,9 @@ compose(const struct session_db *db, const struct session *s,
     json_object_put_string(wait, "until", "==");
     json_object_put(wait, "timeout", json_integer_create(0));
 
-    if (found && session_db_can_update(db, new, old)) {
-        json_array_add(ops, op_create("update", session_db_where(s->name),
-                                      row_to_json(new, old)));
-    } else {
-        const struct json *ids = json_member(found, "external_ids");
-        struct json *row = row_to_new_json(new, ids ? json_clone(ids) : NULL);
-
-        if (found) {
-            json_array_add(
-                ops, op_create("delete", session_db_where(s->name), NULL));
-        }
-        json_array_add(ops, op_create("insert", NULL, row));
-    }
+    op_add_write(ops, where, old, new,
+                 json_nullable_clone(json_member(found, "external_ids")),
+                 session_db_has_old_schema(db));
     free(old);
     free(new);
     return ops;
@@ -339,52 +331,61 @@ read_old(const struct json *found, struct session **old)
     return error;
 }
 
-/* Sets '*outcome', unless it fails or another client has come between. */
+/* Stamps 's' with the time and commits it in place of 'found', as compose()
+ * does.  Sets '*outcome' unless it fails or another client wrote first. */
+static char *
+write_session(struct session_db *db, struct session *s,
+              const struct json *found, const char **outcome)
+{
+    struct json *results = NULL;
+
+    if (s->n_flows > SESSION_MAX_FLOWS) {
+        return xasprintf("a session has at most %d flows; give another --name",
+                         SESSION_MAX_FLOWS);
+    }
+    if (s->ue_addresses.n > SESSION_MAX_UE_ADDRESSES) {
+        return xasprintf("a session has at most %d UE addresses; give "
+                         "another --name",
+                         SESSION_MAX_UE_ADDRESSES);
+    }
+    s->changed = s->seen = time_wall_usec();
+
+    char *error = session_db_next_change(db, &s->changed);
+    if (!error) {
+        error = session_db_commit(db, compose(db, s, found), &results);
+    }
+    *outcome = !results ? NULL : found ? "changed" : "added";
+    json_destroy(results);
+    return error;
+}
+
+/* Makes one attempt to merge 'given' into the stored session of its name.
+ * Sets '*outcome' unless it fails or another client wrote first. */
 static char *
 attempt(struct session_db *db, const struct args *args,
         const struct session *given, const char **outcome)
 {
-    struct json *results = NULL;
     struct session *old = NULL;
     struct json *rows;
-
     char *error = session_db_select(db, given->name, &rows);
+
     if (error) {
         return error;
     }
 
     const struct json *found = rows->array.n ? rows->array.elems[0] : NULL;
-    long long int now = time_wall_usec();
-    long long int changed = now;
-
     error = read_old(found, &old);
-    error = error ? error : session_db_next_change(db, &changed);
     if (!error) {
         struct session *new = merge(args, given, old);
 
-        new->changed = changed;
-        new->seen = now;
         if (old && session_equals(old, new)) {
             *outcome = "unchanged";
-        } else if (new->n_flows > SESSION_MAX_FLOWS) {
-            error = xasprintf("a session has at most %d flows; give another "
-                              "--name",
-                              SESSION_MAX_FLOWS);
-        } else if (new->ue_addresses.n > ROW_MAX_UE_ADDRESSES) {
-            error = xasprintf("a session has at most %d UE addresses; give "
-                              "another --name",
-                              ROW_MAX_UE_ADDRESSES);
-        } else if (!session_db_can_store(db, new)) {
-            error = xstrdup("cannot store --reflective, --node, a node's AMBR "
-                            "or --ambr-group, since " SCHEMA_TOO_OLD);
         } else {
-            error = session_db_commit(db, compose(db, new, found), &results);
-            *outcome = !results ? NULL : old ? "changed" : "added";
+            error = write_session(db, new, found, outcome);
         }
         session_destroy(new);
     }
     session_destroy(old);
-    json_destroy(results);
     json_destroy(rows);
     return error;
 }

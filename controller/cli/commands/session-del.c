@@ -8,7 +8,6 @@
 #include "cli/print.h"
 #include "cli/session-db.h"
 #include "cli/session-filter.h"
-#include "lib/json-member.h"
 #include "lib/usage.h"
 #include "openvswitch/json.h"
 #include "sessions/store/op.h"
@@ -74,10 +73,8 @@ delete_matches(struct session_db *db, const struct session_filter *filter)
 
         if (!report_error(session_db_read(row, &s))
             && session_filter_matches(filter, s)) {
-            struct json *where = json_array_create_1(
-                op_equals("_uuid", json_clone(json_member(row, "_uuid"))));
-
-            json_array_add(ops, op_create("delete", where, NULL));
+            json_array_add(
+                ops, op_create("delete", session_db_where_row(row), NULL));
         }
         session_destroy(s);
     }

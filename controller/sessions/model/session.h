@@ -15,6 +15,7 @@
 #include "sessions/model/tunnel-id.h"
 
 #define SESSION_MAX_FLOWS 512
+#define SESSION_MAX_UE_ADDRESSES 1024
 #define SESSION_MAX_STATE 65536
 #define SESSION_MAX_DNN 100
 #define SESSION_MAX_LABEL 1024 /* Of 'node' and 'ambr_group'. */

@@ -48,7 +48,7 @@ struct store_conn {
 
     enum phase phase;
     bool got_schema; /* During this run. */
-    unsigned int schema_minor;
+    bool has_old_schema;
     char *error;
     bool refused; /* The error is the remote's syntax or schema. */
 
@@ -90,9 +90,17 @@ check_schema(struct store_conn *c, const struct json *schema)
             remote, SCHEMA_VERSION_ARGS(theirs), ours.parts[0]);
     }
 
-    c->schema_minor = theirs.parts[1];
+    if (!theirs.parts[1]) {
+        return xasprintf(
+            "the database at %s has schema version " SCHEMA_VERSION_FMT
+            ", which is too old; run \"ovsdb-client convert %s "
+            "qosmap.ovsschema\" with this release's schema, and then restart "
+            "a standalone server",
+            remote, SCHEMA_VERSION_ARGS(theirs), remote);
+    }
+    c->has_old_schema = theirs.parts[1] == 1;
 
-    struct json *names = row_column_names(!c->schema_minor);
+    struct json *names = row_column_names();
     char *error = NULL;
     for (size_t i = 0; i < names->array.n && !error; i++) {
         const char *name = json_string(names->array.elems[i]);
@@ -128,11 +136,11 @@ compose_monitor_requests(const struct json *schema, void *c_)
     c->got_schema = true;
     set_error(c, error, error != NULL);
     if (c->monitor && !error) {
-        struct json *columns = row_column_names(!c->schema_minor);
+        struct json *columns = row_column_names();
 
         json_array_add(columns, json_string_create("external_ids"));
         put_monitor_request(requests, SCHEMA_TABLE, columns);
-        if (c->schema_minor >= SCHEMA_IDENTITY_MINOR) {
+        if (!c->has_old_schema) {
             put_monitor_request(requests, SCHEMA_IDENTITY_TABLE,
                                 json_array_create_1(json_string_create("id")));
         }
@@ -418,12 +426,12 @@ store_conn_is_silent(const struct store_conn *c)
     return c->silence != NULL;
 }
 
-/* Returns the minor version of the database's schema, when it was last
- * ready. */
-unsigned int
-store_conn_schema_minor(const struct store_conn *c)
+/* Returns true if the database had schema 1.1.0 when it was last ready.  That
+ * schema has no table Identity, and limits the size of its sets. */
+bool
+store_conn_has_old_schema(const struct store_conn *c)
 {
-    return c->schema_minor;
+    return c->has_old_schema;
 }
 
 /* Returns NULL if it is connected, or is still making its first attempt. */

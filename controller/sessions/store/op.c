@@ -8,9 +8,9 @@
 #include "lib/json-member.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
+#include "sessions/store/row.h"
 #include "sessions/store/schema.h"
 #include "util.h"
-#include "uuid.h"
 
 #define MAX_DETAILS 300
 
@@ -40,12 +40,37 @@ op_equals(const char *column, struct json *value)
                                json_string_create("=="), value);
 }
 
-struct json *
-op_uuid(const struct uuid *uuid)
+/* Appends to 'ops' the operations that turn 'old', the row that 'where'
+ * selects, into 'new'.  For an insertion, 'old' and 'where' are NULL, and for
+ * a deletion, 'new' is.  An inserted row gets 'external_ids', if nonnull.
+ *
+ * With schema 1.1.0, as 'has_old_schema' tells, a large change to a set is
+ * made by deleting the row and inserting it again: see
+ * row_change_exceeds_limit(). */
+void
+op_add_write(struct json *ops, struct json *where, const struct row *old,
+             const struct row *new, struct json *external_ids,
+             bool has_old_schema)
 {
-    return json_array_create_2(
-        json_string_create("uuid"),
-        json_string_create_nocopy(xasprintf(UUID_FMT, UUID_ARGS(uuid))));
+    if (old && new
+        && !(has_old_schema && row_change_exceeds_limit(new, old))) {
+        struct json *changes = row_to_json(new, old);
+
+        if (changes) {
+            json_array_add(ops,
+                           op_create("update", json_clone(where), changes));
+        }
+    } else {
+        if (old) {
+            json_array_add(ops, op_create("delete", json_clone(where), NULL));
+        }
+        if (new) {
+            json_array_add(ops, op_create("insert", NULL,
+                                          row_to_new_json(new, external_ids)));
+        }
+    }
+    json_destroy(external_ids);
+    json_destroy(where);
 }
 
 /* Returns how many rows an "insert", "update" or "delete" met. */

@@ -10,7 +10,7 @@
 #define SESSIONS_STORE_ROW_LAYOUT_H 1
 
 #include "openvswitch/dynamic-string.h"
-#include "sessions/store/row.h"
+#include "sessions/model/session.h"
 #include "util.h"
 
 enum column {
@@ -25,8 +25,6 @@ enum column {
     COLUMN_STATE,
     COLUMN_CHANGED,
     COLUMN_SEEN,
-
-    /* Since schema 1.1.0. */
     COLUMN_AMBR_GROUP,
     COLUMN_NODE,
     COLUMN_NODE_UPLINK_AMBR,
@@ -34,7 +32,6 @@ enum column {
     COLUMN_REFLECTIVE,
     N_COLUMNS,
 };
-#define N_FIRST_COLUMNS COLUMN_AMBR_GROUP
 
 static const struct {
     const char *name;
@@ -49,7 +46,8 @@ static const struct {
     [COLUMN_NAME] = {"name", TYPE_STRING},
     [COLUMN_ORIGIN] = {"origin", TYPE_STRING},
     [COLUMN_DNN] = {"dnn", TYPE_STRING},
-    [COLUMN_UE_ADDRESSES] = {"ue_addresses", TYPE_SET, ROW_MAX_UE_ADDRESSES},
+    [COLUMN_UE_ADDRESSES] = {"ue_addresses", TYPE_SET,
+                             SESSION_MAX_UE_ADDRESSES},
     [COLUMN_UPLINK_AMBR] = {"uplink_ambr_kbps", TYPE_INTEGER},
     [COLUMN_DOWNLINK_AMBR] = {"downlink_ambr_kbps", TYPE_INTEGER},
     [COLUMN_FLOWS] = {"flows", TYPE_SET, SESSION_MAX_FLOWS},

@@ -6,6 +6,7 @@
 
 #include "sessions/model/flow-text.h"
 #include "sessions/store/row-layout.h"
+#include "sessions/store/row.h"
 
 static void
 put_session_set(struct builder *b, const struct session *s, enum column c)
@@ -67,15 +68,6 @@ row_from_session(const struct session *s)
         b.starts[c + 1] = b.text.length;
     }
     return finish(&b);
-}
-
-/* Returns false if it takes a later schema than 1.0.0 to store 's'. */
-bool
-row_fits_first_schema(const struct session *s)
-{
-    return (s->origin <= ORIGIN_NGAP || s->origin == ORIGIN_STATIC)
-           && !s->ambr_group && !s->node && !s->node_ambr_kbps[UPLINK]
-           && !s->node_ambr_kbps[DOWNLINK] && !s->reflective;
 }
 
 static bool

@@ -207,9 +207,9 @@ row_to_json(const struct row *row, const struct row *base)
 }
 
 /* Returns all of 'row' for an "insert", with 'external_ids' unless that is
- * NULL.  Takes 'external_ids'. */
+ * NULL. */
 struct json *
-row_to_new_json(const struct row *row, struct json *external_ids)
+row_to_new_json(const struct row *row, const struct json *external_ids)
 {
     struct json *text = row_to_json(row, NULL);
 
@@ -218,7 +218,7 @@ row_to_new_json(const struct row *row, struct json *external_ids)
     }
 
     struct json *json = json_from_serialized_object(text);
-    json_object_put(json, "external_ids", external_ids);
+    json_object_put(json, "external_ids", json_clone(external_ids));
     json_destroy(text);
     return json;
 }
@@ -233,12 +233,11 @@ row_seen_to_json(const struct row *row, const struct row *base)
 /* Returns an array of the columns that a row has.  "external_ids" is not one:
  * it belongs to other clients. */
 struct json *
-row_column_names(bool first_schema)
+row_column_names(void)
 {
     struct json *names = json_array_create_empty();
 
-    for (enum column c = 0; c < (first_schema ? N_FIRST_COLUMNS : N_COLUMNS);
-         c++) {
+    for (enum column c = 0; c < N_COLUMNS; c++) {
         json_array_add(names, json_string_create(columns[c].name));
     }
     return names;

@@ -14,18 +14,16 @@
 struct json;
 struct row;
 
-#define ROW_MAX_UE_ADDRESSES 1024
-
 struct row *row_from_session(const struct session *);
-bool row_fits_first_schema(const struct session *);
 char *row_to_session(const struct row *,
                      struct session **) OVS_WARN_UNUSED_RESULT;
 
 struct row *row_from_json(const struct json *, const struct row *base);
 struct json *row_to_json(const struct row *, const struct row *base);
-struct json *row_to_new_json(const struct row *, struct json *external_ids);
+struct json *row_to_new_json(const struct row *,
+                             const struct json *external_ids);
 struct json *row_seen_to_json(const struct row *, const struct row *base);
-struct json *row_column_names(bool first_schema);
+struct json *row_column_names(void);
 
 const char *row_name(const struct row *);
 long long int row_changed(const struct row *);

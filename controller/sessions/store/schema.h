@@ -14,9 +14,8 @@ struct json;
 #define SCHEMA_DATABASE "qosmap"
 #define SCHEMA_TABLE "Session"
 
-/* The minor version that added this table, and freed the sets of their limits.
- * Its one row holds a random number that tells this database from another. */
-#define SCHEMA_IDENTITY_MINOR 2
+/* Schema 1.2.0 added this table.  Its one row holds a random number that tells
+ * this database from any other. */
 #define SCHEMA_IDENTITY_TABLE "Identity"
 
 struct schema_version {
@@ -24,11 +23,6 @@ struct schema_version {
 };
 #define SCHEMA_VERSION_FMT "%u.%u.%u"
 #define SCHEMA_VERSION_ARGS(V) (V).parts[0], (V).parts[1], (V).parts[2]
-
-/* What to say where the first schema is not enough. */
-#define SCHEMA_TOO_OLD                                             \
-    "the database has schema 1.0.0; convert it to this release's " \
-    "qosmap.ovsschema"
 
 const char *schema_text(void);
 struct schema_version schema_own_version(void);

@@ -302,7 +302,7 @@ drop_provisional(struct store *s)
 static void
 check_schema_age(struct store *s)
 {
-    if (store_conn_schema_minor(s->conn) >= SCHEMA_IDENTITY_MINOR) {
+    if (!store_conn_has_old_schema(s->conn)) {
         free(s->schema_notice);
         s->schema_notice = NULL;
     } else if (!s->schema_notice) {
@@ -427,14 +427,13 @@ store_run(struct store *s)
         take_step(s);
     }
     if (!has_backlog(s) && store_conn_is_ready(s->conn)) {
-        unsigned int minor = store_conn_schema_minor(s->conn);
+        bool has_old_schema = store_conn_has_old_schema(s->conn);
 
-        if (s->lacks_identity && minor >= SCHEMA_IDENTITY_MINOR) {
+        if (s->lacks_identity && !has_old_schema) {
             write_identity(s);
         }
-        writer_use_schema(s->writer, minor);
 
-        struct json *ops = writer_compose(s->writer);
+        struct json *ops = writer_compose(s->writer, has_old_schema);
         if (ops && !store_conn_transact(s->conn, ops)) {
             writer_abandon(s->writer, &s->touched);
         }
@@ -483,11 +482,11 @@ store_is_loaded(const struct store *s)
     return s->is_loaded;
 }
 
-/* Whether every local change that the schema has room for is committed. */
+/* Whether every local change is committed. */
 bool
 store_is_flushed(const struct store *s)
 {
-    return writer_is_done(s->writer) && !s->expects_reload;
+    return !writer_count(s->writer) && !s->expects_reload;
 }
 
 size_t

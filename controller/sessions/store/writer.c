@@ -12,8 +12,8 @@
 #include "jsonrpc.h"
 #include "openvswitch/json.h"
 #include "openvswitch/vlog.h"
+#include "ovsdb-data.h"
 #include "sessions/store/op.h"
-#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -26,8 +26,6 @@ VLOG_DEFINE_THIS_MODULE(store_writer);
 /* The least time between batches that are not full. */
 #define GATHER_MSEC 4
 
-#define UNFIT "cannot save sessions of RADIUS or PMIPv6, since " SCHEMA_TOO_OLD
-
 #define MAX_PAUSE_MSEC 500
 #define MIN_RETRY_MSEC 125
 #define MAX_RETRY_MSEC 4000
@@ -36,13 +34,13 @@ struct change {
     struct hmap_node node;
     struct ovs_list list_node; /* In one of the writer's lists. */
     enum unsaved waiting;      /* Since the batch, if it is in that. */
-    bool is_refused;           /* In 'refused' or 'unfit'. */
+    bool is_refused;           /* In 'refused'. */
 
     /* In the batch. */
     enum unsaved sent;
     struct row *row; /* NULL for a deletion. */
     bool is_insert;
-    bool is_replacement; /* A "delete" and an "insert". */
+    size_t n_ops; /* 2 for a "delete" and an "insert". */
 
     struct json *external_ids; /* Of a row that the database lost, or NULL. */
 
@@ -57,8 +55,6 @@ struct writer {
     struct ovs_list queue;
     struct ovs_list batch;
     struct ovs_list refused;
-    struct ovs_list unfit; /* For the database's schema. */
-    unsigned int schema_minor;
     size_t limit; /* Of a batch. */
     char *error;
 
@@ -81,7 +77,6 @@ writer_create(const struct catalog *catalog, const struct replica *replica)
     ovs_list_init(&w->queue);
     ovs_list_init(&w->batch);
     ovs_list_init(&w->refused);
-    ovs_list_init(&w->unfit);
     w->limit = MAX_BATCH;
     return w;
 }
@@ -164,17 +159,6 @@ requeue(struct writer *w, struct ovs_list *list)
     }
 }
 
-/* While the database has the first schema, the sessions that need a later one
- * are not even sent, as their refusals would hold up the others. */
-void
-writer_use_schema(struct writer *w, unsigned int minor_version)
-{
-    w->schema_minor = minor_version;
-    if (minor_version) {
-        requeue(w, &w->unfit);
-    }
-}
-
 /* Returns how much of the catalog's word on 'name' must stand against the
  * replica's.  That is all of it until a write has its reply. */
 enum unsaved
@@ -191,21 +175,10 @@ writer_count(const struct writer *w)
     return hmap_count(&w->changes);
 }
 
-/* Whether nothing is left that the database's schema has room for. */
-bool
-writer_is_done(const struct writer *w)
-{
-    return ovs_list_is_empty(&w->queue) && ovs_list_is_empty(&w->batch)
-           && ovs_list_is_empty(&w->refused);
-}
-
 const char *
 writer_error(const struct writer *w)
 {
-    if (!w->error && !ovs_list_is_empty(&w->unfit)) {
-        return UNFIT;
-    }
-    return writer_count(w) ? w->error : NULL;
+    return w->error;
 }
 
 /* 'c' must be in no list. */
@@ -238,42 +211,40 @@ writer_discard(struct writer *w, struct svec *touched)
 static struct json *
 where(const struct record *record)
 {
+    union ovsdb_atom uuid = {.uuid = record->uuid};
+
     return json_array_create_3(
-        op_equals("_uuid", op_uuid(&record->uuid)),
+        op_equals("_uuid", ovsdb_atom_to_json(&uuid, OVSDB_TYPE_UUID)),
         op_equals("name", json_string_create(row_name(record->row))),
         op_equals("changed", json_integer_create(row_changed(record->row))));
 }
 
-/* Returns NULL if there is nothing to write. */
-static struct json *
-compose_op(const struct writer *w, struct change *c)
+/* Appends to 'ops' the operations that save 'c', if there is anything to
+ * write. */
+static void
+compose_change(const struct writer *w, struct change *c, bool has_old_schema,
+               struct json *ops)
 {
     const struct session *s = catalog_get(w->catalog, c->name);
     const struct record *record = replica_find(w->replica, c->name);
-    bool all = c->waiting == UNSAVED_ALL;
+    size_t n_before = ops->array.n;
 
     c->row = s ? row_from_session(s) : NULL;
     c->is_insert = !record;
-    c->is_replacement = s && record && all
-                        && w->schema_minor < SCHEMA_IDENTITY_MINOR
-                        && row_change_exceeds_limit(c->row, record->row);
-    if (!s) {
-        return all && record ? op_create("delete", where(record), NULL) : NULL;
-    }
-    if (!record && !all) {
-        return NULL;
-    }
-    if (!record || c->is_replacement) {
-        struct json *ids = record            ? replica_external_ids(record)
-                           : c->external_ids ? json_clone(c->external_ids)
-                                             : NULL;
+    if (c->waiting == UNSAVED_ALL && record) {
+        op_add_write(ops, where(record), record->row, c->row,
+                     replica_external_ids(record), has_old_schema);
+    } else if (c->waiting == UNSAVED_ALL) {
+        op_add_write(ops, NULL, NULL, c->row,
+                     json_nullable_clone(c->external_ids), has_old_schema);
+    } else if (s && record) {
+        struct json *seen = row_seen_to_json(c->row, record->row);
 
-        return op_create("insert", NULL, row_to_new_json(c->row, ids));
+        if (seen) {
+            json_array_add(ops, op_create("update", where(record), seen));
+        }
     }
-
-    struct json *columns = all ? row_to_json(c->row, record->row)
-                               : row_seen_to_json(c->row, record->row);
-    return columns ? op_create("update", where(record), columns) : NULL;
+    c->n_ops = ops->array.n - n_before;
 }
 
 static long long int
@@ -292,24 +263,9 @@ writer_next_time(const struct writer *w)
     return ovs_list_is_empty(&w->queue) ? next_retry(w) : w->next_batch;
 }
 
-/* Returns true, and keeps 'c' for later, if the schema is too old for it. */
-static bool
-hold_back(struct writer *w, struct change *c)
-{
-    const struct session *s =
-        w->schema_minor ? NULL : catalog_get(w->catalog, c->name);
-
-    if (!s || row_fits_first_schema(s)) {
-        return false;
-    }
-    VLOG_WARN_ONCE("%s", UNFIT);
-    ovs_list_push_back(&w->unfit, &c->list_node);
-    c->is_refused = true;
-    return true;
-}
-
 static struct json *
-fill_batch(struct writer *w, struct ovs_list *source, size_t limit)
+fill_batch(struct writer *w, struct ovs_list *source, size_t limit,
+           bool has_old_schema)
 {
     struct json *ops = json_array_create_empty();
     size_t size = 0;
@@ -318,19 +274,9 @@ fill_batch(struct writer *w, struct ovs_list *source, size_t limit)
         struct change *c =
             CONTAINER_OF(ovs_list_pop_front(source), struct change, list_node);
 
-        if (hold_back(w, c)) {
-            continue;
-        }
-
-        struct json *op = compose_op(w, c);
+        compose_change(w, c, has_old_schema, ops);
         size += c->row ? row_size(c->row) : 0;
-        if (c->is_replacement) {
-            const struct record *old = replica_find(w->replica, c->name);
-
-            json_array_add(ops, op_create("delete", where(old), NULL));
-        }
-        if (op) {
-            json_array_add(ops, op);
+        if (c->n_ops) {
             ovs_list_push_back(&w->batch, &c->list_node);
             c->sent = c->waiting;
             c->waiting = UNSAVED_NOTHING;
@@ -349,7 +295,7 @@ fill_batch(struct writer *w, struct ovs_list *source, size_t limit)
 /* Returns the operations of the next transaction, or NULL.  The replica must
  * have all that the server has sent. */
 struct json *
-writer_compose(struct writer *w)
+writer_compose(struct writer *w, bool has_old_schema)
 {
     long long int now = time_msec();
 
@@ -358,10 +304,10 @@ writer_compose(struct writer *w)
     }
     w->is_retry = now >= next_retry(w);
     if (w->is_retry) {
-        return fill_batch(w, &w->refused, 1);
+        return fill_batch(w, &w->refused, 1, has_old_schema);
     }
 
-    struct json *ops = fill_batch(w, &w->queue, w->limit);
+    struct json *ops = fill_batch(w, &w->queue, w->limit, has_old_schema);
     w->next_batch = now + (ovs_list_is_empty(&w->queue) ? GATHER_MSEC : 0);
     return ops;
 }
@@ -417,8 +363,8 @@ succeed(struct writer *w, const struct json *results, struct svec *touched)
     for (struct ovs_list *node = w->batch.next; node != &w->batch;) {
         c = CONTAINER_OF(node, struct change, list_node);
         node = node->next;
-        i += c->is_replacement;
-        finish_change(w, c, op_count(results->array.elems[i++]), touched);
+        i += c->n_ops;
+        finish_change(w, c, op_count(results->array.elems[i - 1]), touched);
     }
     ovs_list_init(&w->batch);
     w->limit = MIN(w->limit * 2, MAX_BATCH);
@@ -503,12 +449,12 @@ writer_take_reply(struct writer *w, const struct jsonrpc_msg *reply,
                   struct svec *touched)
 {
     size_t n_changes = ovs_list_size(&w->batch);
-    size_t n_ops = n_changes;
+    size_t n_ops = 0;
     const struct change *c;
     size_t bad_op;
 
     LIST_FOR_EACH (c, list_node, &w->batch) {
-        n_ops += c->is_replacement;
+        n_ops += c->n_ops;
     }
 
     /* A replacement puts the operations out of step with the changes. */

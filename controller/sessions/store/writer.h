@@ -27,13 +27,11 @@ void writer_destroy(struct writer *);
 void writer_note(struct writer *, const char *name, enum unsaved);
 void writer_note_lost(struct writer *, const struct record *);
 void writer_discard(struct writer *, struct svec *touched);
-void writer_use_schema(struct writer *, unsigned int minor_version);
 enum unsaved writer_get(const struct writer *, const char *name);
 size_t writer_count(const struct writer *);
-bool writer_is_done(const struct writer *);
 const char *writer_error(const struct writer *);
 
-struct json *writer_compose(struct writer *);
+struct json *writer_compose(struct writer *, bool has_old_schema);
 long long int writer_next_time(const struct writer *);
 
 /* One of these follows each transaction.  They add to 'touched' each name for

@@ -122,6 +122,28 @@ def test_an_older_schema_is_reported_until_it_is_converted(switch, daemon):
         daemon.stop()
 
 
+def test_learning_goes_on_until_schema_1_0_0_is_converted(switch, daemon,
+                                                          mirror):
+    daemon.expected_logs.append("[Cc]onnection")
+    old = FIXTURES / "sessions-1.0.0.db"
+    shutil.copy(old, switch.dir / "own.db")
+    with ovsdb.Server(switch.dir, "own") as server:
+        daemon.start(switch, LEARNING, "--db", server.remote)
+        assert_reported(daemon, "ovsdb-client convert")
+        mirror(ngap.establish(ngap.Link(), 7))
+        wait_for("the tunnels", lambda: daemon.status()["bridges"][0][
+            "session_table"]["tunnels"])
+        assert server.file.read_bytes() == old.read_bytes()
+
+        subprocess.run([BIN / "ovsdb-client", "convert", server.remote,
+                        ovsdb.SCHEMA], check=True)
+        wait_for("the session", lambda: "teid=0x7," in str(server.rows()))
+        await_saved(daemon)
+        assert {"alice", "bare", "ngap:1"} < set(server.rows())
+        assert sessions(daemon)["counts"]["static"] == 2
+        daemon.stop()
+
+
 def record(transaction):
     body = json.dumps(transaction).encode() + b"\n"
     return (f"OVSDB JSON {len(body)} {hashlib.sha1(body).hexdigest()}\n"

@@ -696,27 +696,27 @@ def test_each_releases_file_opens_and_takes_every_column(tmp_path, start,
     start("--private").expect({**sessions, **new})
 
 
-def test_first_schema_takes_what_it_can_and_the_rest_once_converted(
-        qosmap, start):
+def test_a_server_with_schema_1_0_0_is_refused_until_it_is_converted(qosmap,
+                                                                     start):
     path, old = fixture("1.0.0")
     new = fixture("1.1.0")[1]
     shutil.copy(path, qosmap.dir / "own.db")
     with ovsdb.Server(qosmap.dir, "own") as db:
+        mend = f'run "ovsdb-client convert {db.remote} qosmap.ovsschema"'
         store = start(db.remote)
-        store.expect(old)
-        store.put(**new, a=session())
-        state = store.flush()
-        assert state["unsaved"] == 2 and "schema 1.0.0" in state["error"]
-        assert store.catalog() == {**old, **new, "a": session()}
+        store.put(**new)
+        state = store.wait(lambda s: s["error"])
+        assert "schema version 1.0.0" in state["error"]
+        assert mend in state["error"]
+        assert (state["connected"], state["unsaved"]) == (False, len(new))
+        for command in (["session-add", FLOW], ["session-del", "--all"],
+                        ["sessions"]):
+            assert mend in qosmap(*command, "--db", db.remote, status=1).stderr
+        assert db.file.read_bytes() == Path(path).read_bytes()
 
-        add = ["session-add", "--db", db.remote, "--name", "b", FLOW]
-        assert "schema 1.0.0; convert it" in qosmap(
-            *add, "--reflective", "on", status=1).stderr
-        qosmap(*add)
-        assert set(db.rows()) == {*old, "a", "b"}
-
-        db.kill()
-        ovsdb.tool("convert", db.file, ovsdb.SCHEMA)
-        db.start()
-        store.wait(lambda s: not s["unsaved"] and not s["error"])
+        subprocess.run([BIN / "ovsdb-client", "convert", db.remote,
+                        ovsdb.SCHEMA], check=True)
+        assert store.flush()["error"] is None
+        store.expect({**old, **new})
+        assert set(db.rows()) == {*old, *new}
         assert {name: db.rows()[name] for name in new} == new
