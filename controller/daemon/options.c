@@ -90,8 +90,8 @@ parse_option(int c, struct options *o, struct layout_options *layout)
         o->database.remote = optarg;
         break;
     case OPT_DB_FILE:
-        free(o->db_file);
-        o->database.file = o->db_file = abs_file_name(NULL, optarg);
+        free(o->database.file);
+        o->database.file = abs_file_name(NULL, optarg);
         break;
     case OPT_FIRST_METER:
         layout->first_meter = optarg;
@@ -166,5 +166,5 @@ void
 options_destroy(struct options *o)
 {
     svec_destroy(&o->bridges);
-    free(o->db_file);
+    free(o->database.file);
 }

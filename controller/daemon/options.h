@@ -7,15 +7,15 @@
 
 #include <sys/socket.h>
 
-#include "daemon/sessions/session-manager.h"
+#include "daemon/sessions/database.h"
 #include "svec.h"
+#include "targets/target.h"
 
 struct options {
     const char *profile;
     struct svec bridges;
     struct layout layout;
     struct database_options database;
-    char *db_file;
     const char *unixctl;
     bool has_metrics;
     struct sockaddr_storage metrics;

@@ -16,8 +16,6 @@
 #include <sys/ioctl.h>
 
 #include "daemon/capture/capture-filter.h"
-#include "daemon/capture/startup-buffer.h"
-#include "learn/learner.h"
 #include "learn/link.h"
 #include "lib/json-put.h"
 #include "openvswitch/dynamic-string.h"
@@ -327,22 +325,17 @@ find_earliest(struct sniffer *s)
     return best;
 }
 
-/* Sets the clock of 'learner', and gives it and 'startup_buffer' a batch of
- * packets. Returns true if more are waiting. */
+/* Passes a batch of packets to 'cb', in the order of their arrival.  Returns
+ * true if more are waiting. */
 bool
-sniffer_run(struct sniffer *s, struct learner *learner,
-            struct startup_buffer *startup_buffer)
+sniffer_run(struct sniffer *s, sniffer_packet_cb *cb, void *aux)
 {
-    long long int now = time_usec();
     struct ring *ring;
 
-    learner_advance(learner, now);
     for (int n = 0; (ring = find_earliest(s)) && n < BATCH_SIZE; n++) {
         struct cursor packet = cursor_over(ring->packet, ring->header->caplen);
-        struct cursor ip = link_get_ip(s->link, packet);
 
-        startup_buffer_add(startup_buffer, now, ip);
-        learner_input(learner, ip);
+        cb(link_get_ip(s->link, packet), aux);
         ring->header = NULL;
         s->n_packets++;
     }
@@ -362,6 +355,12 @@ sniffer_wait(const struct sniffer *s)
         poll_fd_wait(pcap_get_selectable_fd(s->rings[i].pcap), POLLIN);
     }
     poll_timer_wait_until(s->next_check);
+}
+
+const char *
+sniffer_interface(const struct sniffer *s)
+{
+    return s->interface;
 }
 
 struct json *

@@ -8,18 +8,20 @@
 #ifndef DAEMON_CAPTURE_SNIFFER_H
 #define DAEMON_CAPTURE_SNIFFER_H 1
 
-#include <stdbool.h>
+#include "lib/cursor.h"
 
-struct startup_buffer;
 struct json;
-struct learner;
+
+/* Receives a captured packet, from its IP header on. */
+typedef void sniffer_packet_cb(struct cursor ip, void *aux);
 
 struct sniffer *sniffer_create(const char *interface);
 void sniffer_destroy(struct sniffer *);
 
-bool sniffer_run(struct sniffer *, struct learner *, struct startup_buffer *);
+bool sniffer_run(struct sniffer *, sniffer_packet_cb *, void *aux);
 void sniffer_wait(const struct sniffer *);
 
+const char *sniffer_interface(const struct sniffer *);
 struct json *sniffer_to_json(const struct sniffer *);
 
 #endif /* daemon/capture/sniffer.h */

@@ -11,6 +11,8 @@
 #include "lib/output-file.h"
 #include "openvswitch/vlog.h"
 #include "sessions/server/file.h"
+#include "sessions/tunnels/tunnels.h"
+#include "sset.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -22,22 +24,34 @@ VLOG_DEFINE_THIS_MODULE(admission_log);
 #define RETRY_MSEC 10000
 
 struct admission_log {
+    struct tunnels *tunnels;
     char *name;
-    FILE *file; /* NULL unless it is up to date. */
-    size_t n_lines_left;
-    long long int retry; /* After an error, or else LLONG_MAX. */
+    bool has_read; /* The file is not written before it has been read. */
+
+    FILE *file;          /* Open for appending, or NULL if out of date. */
+    size_t n_lines_left; /* To append before the file is rewritten. */
+    long long int retry; /* When to rewrite after an error, or LLONG_MAX. */
     char *notice;
 };
 
-struct line {
-    uint64_t key;
-    size_t number;
-    bool is_admitted;
-};
+/* Appends a line for a key that is admitted, or no longer is. */
+static void
+append_line(uint64_t key, bool is_admitted, void *l_)
+{
+    struct admission_log *l = l_;
 
-/* The file is beside 'db_file', or if that is NULL beside the usual one. */
+    if (l->file) {
+        fprintf(l->file, LINE_FORMAT, is_admitted ? '+' : '-', key);
+        l->n_lines_left -= l->n_lines_left > 0;
+    }
+}
+
+/* Returns a log of the verdicts of 'tunnels', which must outlive it.  Its file
+ * is named after 'bridge', and lies in the folder of 'db_file' or, if that is
+ * NULL, of the default database file. */
 struct admission_log *
-admission_log_create(const char *db_file, const char *bridge)
+admission_log_create(struct tunnels *tunnels, const char *db_file,
+                     const char *bridge)
 {
     struct admission_log *l = xzalloc(sizeof *l);
     char *beside = db_file ? xstrdup(db_file) : server_file_default();
@@ -47,6 +61,9 @@ admission_log_create(const char *db_file, const char *bridge)
     for (char *p = stem; *p; p++) {
         *p = isalnum((unsigned char) *p) || strchr("-.", *p) ? *p : '_';
     }
+    tunnels->key_changed = append_line;
+    tunnels->key_aux = l;
+    l->tunnels = tunnels;
     l->name = xasprintf("%s/qosmap-%s.admitted", dir, stem);
     l->retry = LLONG_MAX;
     free(stem);
@@ -74,19 +91,8 @@ admission_log_destroy(struct admission_log *l)
     free(l);
 }
 
-static int
-compare_lines(const void *a_, const void *b_)
-{
-    const struct line *a = a_;
-    const struct line *b = b_;
-
-    return a->key != b->key
-               ? (a->key > b->key) - (a->key < b->key)
-               : (a->number > b->number) - (a->number < b->number);
-}
-
-/* Saves the file from the next admission_log_rewrite() or
- * admission_log_remove(). */
+/* Moves the file, which has 'problem', to a name that is never overwritten,
+ * and reports that. */
 static void
 keep_file(struct admission_log *l, const char *problem)
 {
@@ -104,58 +110,68 @@ keep_file(struct admission_log *l, const char *problem)
     free(kept);
 }
 
-/* Returns the '*n' keys in the file, for the caller to free.  A line that is
- * damaged only costs its flow its turn, so it is skipped. */
-uint64_t *
-admission_log_read(struct admission_log *l, size_t *n)
+/* Adds to 'admitted' the keys whose last line in the file has a "+", in hex.
+ * A damaged line only costs its QoS flow its precedence, so it is skipped. */
+static void
+read_keys(struct admission_log *l, struct sset *admitted)
 {
     FILE *file = fopen(l->name, "r");
-    char text[2 * LINE_LENGTH];
-    struct line *lines = NULL;
-    size_t allocated = 0;
-    size_t n_lines = 0;
+    char line[2 * LINE_LENGTH];
     bool is_damaged = false;
+    uint64_t key;
 
-    *n = 0;
     if (!file) {
         if (errno != ENOENT) {
             keep_file(l, "cannot be read");
         }
-        return NULL;
+        return;
     }
-    while (fgets(text, sizeof text, file)) {
-        struct line line = {.number = n_lines, .is_admitted = *text == '+'};
-
-        if (strlen(text) == LINE_LENGTH
-            && ovs_scan(text, "%*1[-+]%" SCNx64, &line.key)) {
-            if (n_lines == allocated) {
-                lines = x2nrealloc(lines, &allocated, sizeof *lines);
-            }
-            lines[n_lines++] = line;
-        } else {
+    while (fgets(line, sizeof line, file)) {
+        if (strlen(line) != LINE_LENGTH
+            || !ovs_scan(line, "%*1[-+]%" SCNx64, &key)) {
             is_damaged = true;
+        } else if (*line == '+') {
+            sset_add(admitted, line + 1);
+        } else {
+            sset_find_and_delete(admitted, line + 1);
         }
     }
     if (is_damaged || ferror(file)) {
         keep_file(l, "is damaged");
     }
     fclose(file);
-
-    uint64_t *keys = xmalloc(n_lines * sizeof *keys);
-    if (n_lines) {
-        qsort(lines, n_lines, sizeof *lines, compare_lines);
-    }
-    for (size_t i = 0; i < n_lines; i++) {
-        if (lines[i].is_admitted
-            && (i + 1 == n_lines || lines[i + 1].key != lines[i].key)) {
-            keys[(*n)++] = lines[i].key;
-        }
-    }
-    free(lines);
-    return keys;
 }
 
-/* Takes 'error', or if that is NULL looks at errno. */
+static bool
+has_ports(const struct admission_log *l)
+{
+    return l->tunnels->guarantee->n_ports;
+}
+
+/* Decides all guarantees again, first those that the file lists. */
+static void
+readmit(struct admission_log *l)
+{
+    struct sset admitted = SSET_INITIALIZER(&admitted);
+    const char *hex;
+    size_t n = 0;
+
+    read_keys(l, &admitted);
+
+    uint64_t *keys = xmalloc(sset_count(&admitted) * sizeof *keys);
+    SSET_FOR_EACH(hex, &admitted)
+    {
+        keys[n++] = strtoull(hex, NULL, 16);
+    }
+    if (has_ports(l)) {
+        tunnels_readmit(l->tunnels, keys, n);
+    }
+    sset_destroy(&admitted);
+    free(keys);
+}
+
+/* Logs and frees 'error', or if that is NULL logs errno, and stops writing to
+ * the file for a while. */
 static void
 fail(struct admission_log *l, char *error)
 {
@@ -171,9 +187,9 @@ fail(struct admission_log *l, char *error)
     l->retry = time_msec() + RETRY_MSEC;
 }
 
-/* Replaces the file by one of the 'n' 'keys', which then takes changes. */
-void
-admission_log_rewrite(struct admission_log *l, const uint64_t keys[], size_t n)
+/* Replaces the file by one with the 'n' 'keys', and opens it to append. */
+static void
+write_keys(struct admission_log *l, const uint64_t keys[], size_t n)
 {
     struct output_file output;
     char *error = output_file_open(&output, l->name);
@@ -192,38 +208,56 @@ admission_log_rewrite(struct admission_log *l, const uint64_t keys[], size_t n)
     }
 }
 
+/* Writes the file anew from the current verdicts, or removes it if the profile
+ * gives no port a capacity.  Does nothing before admission_log_run(). */
 void
-admission_log_remove(struct admission_log *l)
+admission_log_rewrite(struct admission_log *l)
 {
-    close_file(l);
-    if (!unlink(l->name)) {
-        VLOG_INFO("removed %s, since the profile guarantees nothing", l->name);
+    if (!l->has_read) {
+        return;
+    }
+    if (has_ports(l)) {
+        size_t n;
+        uint64_t *keys = admission_list_keys(l->tunnels->admission, &n);
+
+        write_keys(l, keys, n);
+        free(keys);
+    } else {
+        close_file(l);
+        if (!unlink(l->name)) {
+            VLOG_INFO("removed %s, since the profile guarantees nothing",
+                      l->name);
+        }
     }
 }
 
-/* Returns NULL, or what was wrong with the file. */
+/* Returns what was wrong with the file when it was read, or NULL. */
 const char *
 admission_log_notice(const struct admission_log *l)
 {
     return l->notice;
 }
 
-void
-admission_log_note(struct admission_log *l, uint64_t key, bool is_admitted)
-{
-    if (l->file) {
-        fprintf(l->file, LINE_FORMAT, is_admitted ? '+' : '-', key);
-        l->n_lines_left -= l->n_lines_left > 0;
-    }
-}
-
-/* Makes the notes outlast this process.  Returns false if it is time for
- * admission_log_rewrite(). */
+/* Flushes the latest verdicts to the file.  Call it only once all the stored
+ * sessions are loaded.  They load in any order, so the first call gives the
+ * guarantees back to the QoS flows that had them before the restart.
+ *
+ * Returns true if it has changed verdicts, which the queues of the tunnels do
+ * not show. */
 bool
-admission_log_flush(struct admission_log *l)
+admission_log_run(struct admission_log *l)
 {
+    if (!l->has_read) {
+        l->has_read = true;
+        readmit(l);
+        admission_log_rewrite(l);
+        return has_ports(l);
+    }
     if (l->file && (fflush(l->file) || ferror(l->file))) {
         fail(l, NULL);
     }
-    return l->file ? l->n_lines_left > 0 : time_msec() < l->retry;
+    if (l->file ? !l->n_lines_left : time_msec() >= l->retry) {
+        admission_log_rewrite(l);
+    }
+    return false;
 }

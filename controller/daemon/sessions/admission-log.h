@@ -10,21 +10,16 @@
 #define DAEMON_SESSIONS_ADMISSION_LOG_H 1
 
 #include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
 
-struct admission_log *admission_log_create(const char *db_file,
+struct tunnels;
+
+struct admission_log *admission_log_create(struct tunnels *,
+                                           const char *db_file,
                                            const char *bridge);
 void admission_log_destroy(struct admission_log *);
 
-uint64_t *admission_log_read(struct admission_log *, size_t *n);
-void admission_log_rewrite(struct admission_log *, const uint64_t keys[],
-                           size_t n);
-void admission_log_remove(struct admission_log *);
-
-void admission_log_note(struct admission_log *, uint64_t key,
-                        bool is_admitted);
-bool admission_log_flush(struct admission_log *);
+bool admission_log_run(struct admission_log *);
+void admission_log_rewrite(struct admission_log *);
 const char *admission_log_notice(const struct admission_log *);
 
 #endif /* daemon/sessions/admission-log.h */

@@ -9,17 +9,13 @@
 #define DAEMON_SESSIONS_SESSION_MANAGER_H 1
 
 #include "daemon/reconciler.h"
+#include "daemon/sessions/database.h"
 
 struct profile;
 
-struct database_options {
-    const char *remote; /* NULL for a private database... */
-    const char *file;   /* ...in this file, or if NULL, the usual one. */
-};
-
 struct session_manager *session_manager_create(const struct database_options *,
                                                const struct reconciler[],
-                                               size_t n_reconcilers);
+                                               size_t n);
 void session_manager_destroy(struct session_manager *);
 
 void session_manager_set_profile(struct session_manager *,
@@ -31,6 +27,6 @@ bool session_manager_stop(struct session_manager *);
 bool session_manager_is_settled(const struct session_manager *);
 struct json *session_manager_to_json(const struct session_manager *);
 struct json *session_manager_bridge_to_json(const struct session_manager *,
-                                            size_t reconciler);
+                                            size_t bridge);
 
 #endif /* daemon/sessions/session-manager.h */

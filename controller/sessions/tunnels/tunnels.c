@@ -180,7 +180,7 @@ key_changed(uint64_t key, bool is_admitted, void *t_)
     struct tunnels *t = t_;
 
     if (t->key_changed) {
-        t->key_changed(t, key, is_admitted);
+        t->key_changed(key, is_admitted, t->key_aux);
     }
 }
 

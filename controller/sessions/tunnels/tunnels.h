@@ -20,11 +20,13 @@
 
 struct tunnels {
     struct catalog *catalog;
-    struct admission *admission; /* NULL without guarantees. */
+    struct admission *admission;       /* NULL without guarantees. */
+    const struct guarantee *guarantee; /* From tunnels_configure(). */
 
     /* If nonnull, as in struct admission_hooks.  It does not hear of the keys
      * that tunnels_configure() or tunnels_readmit() drop. */
-    void (*key_changed)(struct tunnels *, uint64_t key, bool is_admitted);
+    void (*key_changed)(uint64_t key, bool is_admitted, void *aux);
+    void *key_aux;
 
     /* Private. */
     struct catalog_listener listener;
@@ -32,7 +34,6 @@ struct tunnels {
     struct ovs_list queues;
     struct merge_options options;
     struct prefixes gateways;
-    const struct guarantee *guarantee;
     bool sees_encap;
     bool reflects;
 };
