@@ -113,7 +113,7 @@ keep_file(struct admission_log *l, const char *problem)
 /* Adds to 'admitted' the keys whose last line in the file has a "+", in hex.
  * A damaged line only costs its QoS flow its precedence, so it is skipped. */
 static void
-read_keys(struct admission_log *l, struct sset *admitted)
+read_admitted(struct admission_log *l, struct sset *admitted)
 {
     FILE *file = fopen(l->name, "r");
     char line[2 * LINE_LENGTH];
@@ -156,7 +156,7 @@ readmit(struct admission_log *l)
     const char *hex;
     size_t n = 0;
 
-    read_keys(l, &admitted);
+    read_admitted(l, &admitted);
 
     uint64_t *keys = xmalloc(sset_count(&admitted) * sizeof *keys);
     SSET_FOR_EACH(hex, &admitted)

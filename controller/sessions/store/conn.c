@@ -195,14 +195,12 @@ store_conn_open(const char *remote, bool monitor)
 void
 store_conn_close(struct store_conn *c)
 {
-    if (c) {
-        ovsdb_cs_destroy(c->cs);
-        json_destroy(c->awaited);
-        free(c->silence);
-        free(c->remote);
-        free(c->error);
-        free(c);
-    }
+    ovsdb_cs_destroy(c->cs);
+    json_destroy(c->awaited);
+    free(c->silence);
+    free(c->remote);
+    free(c->error);
+    free(c);
 }
 
 static void

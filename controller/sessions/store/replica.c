@@ -6,9 +6,12 @@
 
 #include "hash.h"
 #include "lib/json-member.h"
-#include "smap.h"
+#include "ovsdb-error.h"
 #include "util.h"
 #include "uuid.h"
+
+static const struct ovsdb_type string_map = {
+    OVSDB_BASE_STRING_INIT, OVSDB_BASE_STRING_INIT, 0, UINT_MAX};
 
 void
 replica_init(struct replica *r)
@@ -21,9 +24,8 @@ replica_init(struct replica *r)
 static void
 clear_external_ids(struct record *record)
 {
-    smap_destroy(record->external_ids);
-    free(record->external_ids);
-    record->external_ids = NULL;
+    ovsdb_datum_destroy(&record->external_ids, &string_map);
+    ovsdb_datum_init_empty(&record->external_ids);
 }
 
 void
@@ -109,55 +111,35 @@ remove_record(struct replica *r, struct record *record, struct svec *touched)
     free(record);
 }
 
-/* Applies the "external_ids" of 'columns' as a difference: a pair that the
- * record has goes, and any other is put. */
+/* Applies the "external_ids" of 'columns', if any, to 'record' as a
+ * difference.  Ignores a value that is not a map of strings. */
 static void
 change_external_ids(struct record *record, const struct json *columns)
 {
-    const struct json_array *pairs =
-        json_ovsdb_elements(json_member(columns, "external_ids"));
+    const struct json *json = json_member(columns, "external_ids");
+    struct ovsdb_datum diff;
 
-    for (size_t i = 0; pairs && i < pairs->n; i++) {
-        const struct json *pair = pairs->elems[i];
-
-        if (pair->type != JSON_ARRAY || pair->array.n != 2
-            || pair->array.elems[0]->type != JSON_STRING
-            || pair->array.elems[1]->type != JSON_STRING) {
-            continue;
-        }
-        if (!record->external_ids) {
-            record->external_ids = xmalloc(sizeof *record->external_ids);
-            smap_init(record->external_ids);
-        }
-
-        const char *key = json_string(pair->array.elems[0]);
-        const char *value = json_string(pair->array.elems[1]);
-        if (nullable_string_is_equal(smap_get(record->external_ids, key),
-                                     value)) {
-            smap_remove(record->external_ids, key);
-        } else {
-            smap_replace(record->external_ids, key, value);
-        }
+    if (!json) {
+        return;
     }
+
+    struct ovsdb_error *error =
+        ovsdb_datum_from_json(&diff, &string_map, json, NULL);
+    if (!error) {
+        error = ovsdb_datum_apply_diff_in_place(&record->external_ids, &diff,
+                                                &string_map);
+        ovsdb_datum_destroy(&diff, &string_map);
+    }
+    ovsdb_error_destroy(error);
 }
 
-/* Returns NULL, or the "external_ids" of 'record' as an OVSDB map. */
+/* Returns the "external_ids" of 'record' as an OVSDB map, or NULL if empty. */
 struct json *
 replica_external_ids(const struct record *record)
 {
-    const struct smap_node *node;
-
-    if (!record->external_ids) {
-        return NULL;
-    }
-
-    struct json *pairs = json_array_create_empty();
-    SMAP_FOR_EACH (node, record->external_ids) {
-        json_array_add(pairs,
-                       json_array_create_2(json_string_create(node->key),
-                                           json_string_create(node->value)));
-    }
-    return json_array_create_2(json_string_create("map"), pairs);
+    return record->external_ids.n
+               ? ovsdb_datum_to_json(&record->external_ids, &string_map)
+               : NULL;
 }
 
 /* Returns false if 'update' does not fit what the replica has. */

@@ -7,6 +7,7 @@
 
 #include "openvswitch/hmap.h"
 #include "openvswitch/uuid.h"
+#include "ovsdb-data.h"
 #include "sessions/store/row.h"
 
 struct record {
@@ -14,8 +15,8 @@ struct record {
     struct hmap_node name_node;
     struct uuid uuid;
     struct row *row;
-    struct smap *external_ids; /* May be NULL. */
-    unsigned int load;         /* The last one that had it. */
+    struct ovsdb_datum external_ids;
+    unsigned int load; /* The last one that had it. */
     bool is_bad;
 };
 

@@ -87,7 +87,6 @@ struct store *
 store_open(const char *remote, struct catalog *catalog)
 {
     struct store *s = xzalloc(sizeof *s);
-    struct hmap_position position = {0, 0};
 
     s->remote = xstrdup(remote);
     s->conn = store_conn_open(remote, true);
@@ -97,11 +96,6 @@ store_open(const char *remote, struct catalog *catalog)
     replica_init(&s->replica);
     s->writer = writer_create(catalog, &s->replica);
     ovs_list_init(&s->events);
-
-    for (const struct session *session;
-         (session = catalog_next(catalog, &position));) {
-        writer_note(s->writer, session->name, UNSAVED_ALL);
-    }
     return s;
 }
 
@@ -111,9 +105,6 @@ store_close(struct store *s)
 {
     struct ovsdb_cs_event *event;
 
-    if (!s) {
-        return;
-    }
     LIST_FOR_EACH_POP (event, list_node, &s->events) {
         ovsdb_cs_event_destroy(event);
     }

@@ -10,7 +10,7 @@
 #ifndef SESSIONS_TUNNELS_ADMISSION_H
 #define SESSIONS_TUNNELS_ADMISSION_H 1
 
-#include "sessions/tunnels/merge.h"
+#include "sessions/tunnels/entry-list.h"
 
 struct json;
 

@@ -6,7 +6,17 @@
 #ifndef SESSIONS_TUNNELS_ENTRY_LIST_H
 #define SESSIONS_TUNNELS_ENTRY_LIST_H 1
 
-#include "sessions/tunnels/merge.h"
+#include "sessions/model/session.h"
+
+/* The guaranteed rate that an entry asks for. */
+struct demand {
+    uint64_t id;   /* The same for each entry that shares the rate. */
+    uint32_t kbps; /* 0 for none. */
+    uint8_t level; /* The ARP's, or if that is not known, the lowest. */
+    bool may_preempt;
+    bool not_preemptable;
+    long long int since; /* When its session last changed. */
+};
 
 /* In 'spec', ENTRY_IN_AMBR is set only if a flow has 'in_ambr'. */
 struct merged_entry {

@@ -11,16 +11,7 @@
 #define SESSIONS_TUNNELS_MERGE_H 1
 
 #include "sessions/model/claim-index.h"
-
-/* The guaranteed rate that an entry asks for. */
-struct demand {
-    uint64_t id;   /* The same for each entry that shares the rate. */
-    uint32_t kbps; /* 0 for none. */
-    uint8_t level; /* The ARP's, or if that is not known, the lowest. */
-    bool may_preempt;
-    bool not_preemptable;
-    long long int since; /* When its session last changed. */
-};
+#include "sessions/tunnels/entry-list.h"
 
 /* What a profile asks of the entries. */
 struct merge_options {

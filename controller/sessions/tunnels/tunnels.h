@@ -16,6 +16,7 @@
 
 #include "sessions/model/catalog.h"
 #include "sessions/tunnels/admission.h"
+#include "sessions/tunnels/merge.h"
 #include "sessions/tunnels/queue.h"
 
 struct tunnels {
