@@ -6,6 +6,7 @@ import contextlib
 import hashlib
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -131,12 +132,14 @@ def test_learning_goes_on_until_schema_1_0_0_is_converted(switch, daemon,
         daemon.start(switch, LEARNING, "--db", server.remote)
         assert_reported(daemon, "ovsdb-client convert")
         mirror(ngap.establish(ngap.Link(), 7))
-        wait_for("the tunnels", lambda: daemon.status()["bridges"][0][
-            "session_table"]["tunnels"])
+        wait_for("the tunnels", lambda: re.search(
+            "the switch has [1-9]", daemon.qosmap("status").stdout))
         assert server.file.read_bytes() == old.read_bytes()
 
         subprocess.run([BIN / "ovsdb-client", "convert", server.remote,
                         ovsdb.SCHEMA], check=True)
+        server.kill()
+        server.start()
         wait_for("the session", lambda: "teid=0x7," in str(server.rows()))
         await_saved(daemon)
         assert {"alice", "bare", "ngap:1"} < set(server.rows())

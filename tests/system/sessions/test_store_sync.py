@@ -716,6 +716,8 @@ def test_a_server_with_schema_1_0_0_is_refused_until_it_is_converted(qosmap,
 
         subprocess.run([BIN / "ovsdb-client", "convert", db.remote,
                         ovsdb.SCHEMA], check=True)
+        db.kill()
+        db.start()
         assert store.flush()["error"] is None
         store.expect({**old, **new})
         assert set(db.rows()) == {*old, *new}
