@@ -14,6 +14,7 @@
 #include "profile/learn.h"
 #include "profile/yaml/values.h"
 #include "stream-ssl.h"
+#include "targets/target.h"
 #include "util.h"
 
 static const struct {
@@ -58,15 +59,14 @@ static const struct {
                       "stop after this frame of it"},
     [OPTION_GRE_KEY] = {"gre-key", "N", "a flow's GRE key"},
     [OPTION_GUARD_BIT] = {"guard-bit", "BIT",
-                          "ovs-ext's guard bit (default: reg15[31] if free)"},
+                          "the guard bit (default: reg15[31] if free)"},
     [OPTION_IN_PORT] = {"in-port", "PORT",
                         "the switch port that packets arrive on"},
     [OPTION_JSON] = {"json", NULL, "print JSON"},
     [OPTION_MARK_BITS] = {"mark-bits", "M..N",
-                          "ovs-bpf's pkt_mark bits (default: 16..31 if free)"},
+                          "pkt_mark bits (default: 16..31 if free)"},
     [OPTION_NAME] = {"name", "NAME", "the session's name"},
-    [OPTION_NEXT_TABLE] = {"next-table", "N",
-                           "for openflow13, where marked packets go on"},
+    [OPTION_NEXT_TABLE] = {"next-table", "N", "where marked packets go on"},
     [OPTION_NODE] = {"node", "NAME", "the session's mobile node"},
     [OPTION_NODE_DOWNLINK_AMBR] = {"node-downlink-ambr-kbps", "N",
                                    "the node's downlink AMBR, or 0 for none"},
@@ -86,7 +86,7 @@ static const struct {
                            "whether the network has enabled reflective QoS"},
     [OPTION_REQUEST_ID] = {"request-id", "N",
                            "for an LMA, number the options from N"},
-    [OPTION_TARGET] = {"target", "T", "ovs-ext, ovs-bpf or openflow13"},
+    [OPTION_TARGET] = {"target", "T", ""},
     [OPTION_TEID] = {"teid", "N", "a flow's TEID"},
     [OPTION_UE_ADDRESS] = {"ue-address", "IP", "the UE's address or network"},
     [OPTION_UNIXCTL] = {"unixctl", "SOCKET", "qosmapd's control socket"},
@@ -170,6 +170,23 @@ option_name(enum option_id id)
     return options[id].name;
 }
 
+/* Returns the start of the help for option 'id', which names the targets that
+ * the option is for.  The caller must free it. */
+static char *
+name_targets(enum option_id id)
+{
+    enum layout_part part = id == OPTION_GUARD_BIT    ? LAYOUT_GUARD_BIT
+                            : id == OPTION_MARK_BITS  ? LAYOUT_MARK_BITS
+                            : id == OPTION_NEXT_TABLE ? LAYOUT_NEXT_TABLE
+                                                      : 0;
+
+    if (id == OPTION_TARGET) {
+        return target_list_names(NULL, NULL);
+    }
+    return part ? xasprintf("%s: ", target_that_uses(part)->name)
+                : xstrdup("");
+}
+
 /* Prints a line for each option that has a 1-bit in 'ids'. */
 void
 options_print_help(uint64_t ids, bool of_sessions)
@@ -179,11 +196,13 @@ options_print_help(uint64_t ids, bool of_sessions)
     ULLONG_FOR_EACH_1 (id, ids) {
         char *usage = xasprintf("--%s %s", options[id].name,
                                 options[id].value ? options[id].value : "");
+        char *names = name_targets(id);
 
-        printf("    %-*s %s\n", of_sessions ? 27 : 17, usage,
+        printf("    %-*s %s%s\n", of_sessions ? 27 : 17, usage, names,
                of_sessions && options[id].session_purpose
                    ? options[id].session_purpose
                    : options[id].purpose);
+        free(names);
         free(usage);
     }
 }

@@ -26,7 +26,7 @@ get_profile(const struct args *args)
 bool
 get_program(const struct args *args, bool with_meters, struct loaded *loaded)
 {
-    struct layout_options options = {
+    struct target_args target_args = {
         .target = args->options[OPTION_TARGET],
         .first_table = args->options[OPTION_FIRST_TABLE],
         .first_meter = args->options[OPTION_FIRST_METER],
@@ -34,15 +34,17 @@ get_program(const struct args *args, bool with_meters, struct loaded *loaded)
         .guard_bit = args->options[OPTION_GUARD_BIT],
         .mark_bits = args->options[OPTION_MARK_BITS]};
     struct ds messages = DS_EMPTY_INITIALIZER;
-    struct layout layout;
-    const char *error = layout_parse(&options, &layout);
+    struct target_options options;
+    const char *error = target_options_parse(&target_args, &options);
 
     if (error) {
         usage_error("%s", error);
     }
-    layout.first_meter = with_meters ? layout.first_meter : 0;
+    if (!with_meters) {
+        options.layout.first_meter = 0;
+    }
 
-    bool ok = load_program(args->operands[0], &layout, loaded, &messages);
+    bool ok = load_program(args->operands[0], &options, loaded, &messages);
     print_messages(&messages);
     return ok;
 }

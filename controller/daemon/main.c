@@ -236,7 +236,7 @@ main(int argc, char *argv[])
     daemonize_start(false);
     catch_signals();
 
-    bool ok = service_init(&d.service, o.profile, &o.layout);
+    bool ok = service_init(&d.service, o.profile, &o.target_options);
     fputs(ds_cstr(&d.service.report), stderr);
     if (!ok) {
         vlog_set_levels(NULL, VLF_CONSOLE, VLL_OFF);

@@ -77,7 +77,7 @@ static const struct option long_options[] = {
 };
 
 static void
-parse_option(int c, struct options *o, struct layout_options *layout)
+parse_option(int c, struct options *o, struct target_args *target_args)
 {
     switch (c) {
         DAEMON_OPTION_HANDLERS
@@ -94,22 +94,22 @@ parse_option(int c, struct options *o, struct layout_options *layout)
         o->database.file = abs_file_name(NULL, optarg);
         break;
     case OPT_FIRST_METER:
-        layout->first_meter = optarg;
+        target_args->first_meter = optarg;
         break;
     case OPT_FIRST_TABLE:
-        layout->first_table = optarg;
+        target_args->first_table = optarg;
         break;
     case OPT_GUARD_BIT:
-        layout->guard_bit = optarg;
+        target_args->guard_bit = optarg;
         break;
     case OPT_MARK_BITS:
-        layout->mark_bits = optarg;
+        target_args->mark_bits = optarg;
         break;
     case OPT_NEXT_TABLE:
-        layout->next_table = optarg;
+        target_args->next_table = optarg;
         break;
     case OPT_TARGET:
-        layout->target = optarg;
+        target_args->target = optarg;
         break;
     case OPT_METRICS:
         o->has_metrics = true;
@@ -136,13 +136,13 @@ parse_option(int c, struct options *o, struct layout_options *layout)
 void
 options_parse(struct options *o, int argc, char *argv[])
 {
-    struct layout_options layout = {.target = NULL};
+    struct target_args target_args = {.target = NULL};
 
     *o = (struct options){.bridges = SVEC_EMPTY_INITIALIZER};
     for (int c;
          (c = getopt_long(argc, argv, "hVv::p:c:C:", long_options, NULL))
          != -1;) {
-        parse_option(c, o, &layout);
+        parse_option(c, o, &target_args);
     }
     if (argc != optind + 1 || !o->bridges.n) {
         usage_error("usage: qosmapd PROFILE --bridge BR");
@@ -156,7 +156,7 @@ options_parse(struct options *o, int argc, char *argv[])
     o->profile = argv[optind];
     svec_sort_unique(&o->bridges);
 
-    const char *error = layout_parse(&layout, &o->layout);
+    const char *error = target_options_parse(&target_args, &o->target_options);
     if (error) {
         usage_error("%s", error);
     }

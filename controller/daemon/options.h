@@ -14,7 +14,7 @@
 struct options {
     const char *profile;
     struct svec bridges;
-    struct layout layout;
+    struct target_options target_options;
     struct database_options database;
     const char *unixctl;
     bool has_metrics;

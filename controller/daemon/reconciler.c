@@ -7,7 +7,6 @@
 #include "lib/json-put.h"
 #include "openflow/installed/counters.h"
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/ofp-util.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "timeval.h"
@@ -201,10 +200,10 @@ after_count(struct reconciler *r)
     if (!b->program) {
         return;
     }
-    if (b->program->ports.n || b->program->image) {
+    if (b->program->ports.n) {
         r->dirty |= b->snapshot.ports_hash != r->ports_hash;
     }
-    r->dirty = r->dirty || !attachment_is_intact(&b->attachment);
+    r->dirty = r->dirty || !bridge_is_intact(b);
     r->dirty |= !snapshot_has_meters(&b->snapshot, b->program);
     r->dirty |= b->snapshot.undecoded != NULL;
 }
@@ -307,7 +306,8 @@ reconciler_run(struct reconciler *r)
     }
 
     if (r->state == RECONCILER_APPLIED && !r->dirty) {
-        b->disturbed |= footprint_overlaps(&b->footprint, &b->program->layout);
+        b->disturbed |=
+            footprint_overlaps(&b->footprint, &b->program->layout) != 0;
     }
     if (b->disturbed) {
         int pause = b->is_withdrawn ? MIN_RETRY_MSEC : REPAIR_PAUSE_MSEC;
@@ -337,24 +337,6 @@ reconciler_wait(struct reconciler *r)
                                   ? MIN(r->next_apply, r->next_count)
                                   : r->next_count);
     }
-}
-
-static struct json *
-features_to_json(const struct bridge *b)
-{
-    if (!b->features.known) {
-        return json_null_create();
-    }
-
-    struct json *json = json_object_create();
-    json_object_put_string(
-        json, "protocol",
-        ofputil_version_to_string(channel_version(&b->channel)));
-    json_put_bool(json, "ovs_ext", b->features.ovs_ext);
-    json_put_bool(json, "bundles", b->features.bundles);
-    json_put_bool(json, "meters", b->features.meters);
-    json_put_bool(json, "flow_monitor", b->features.monitor);
-    return json;
 }
 
 static struct json *
@@ -390,8 +372,8 @@ reconciler_to_json(const struct reconciler *r)
     json_put_text(json, "target",
                   !r->bridge.target ? NULL : r->bridge.target->name);
     json_object_put(json, "warnings", warnings_to_json(r));
-    attachment_put_json(&r->bridge.attachment, json);
-    json_object_put(json, "features", features_to_json(&r->bridge));
+    bridge_put_status(&r->bridge, false, json);
+    json_object_put(json, "features", bridge_features_to_json(&r->bridge));
     json_put_count(json, "flows", r->n_flows);
     json_put_count(json, "repairs", r->n_repairs);
     return json;

@@ -16,11 +16,11 @@ VLOG_DEFINE_THIS_MODULE(service);
  * service_destroy() either way. */
 bool
 service_init(struct service *s, const char *file_name,
-             const struct layout *layout)
+             const struct target_options *target_options)
 {
     *s = (struct service){.file_name = abs_file_name(NULL, file_name),
-                          .layout = *layout};
-    return load_program(file_name, layout, &s->current, &s->report);
+                          .target_options = *target_options};
+    return load_program(file_name, target_options, &s->current, &s->report);
 }
 
 void
@@ -94,7 +94,7 @@ service_reload(struct service *s)
     s->n_reloads++;
     s->all_applied = false;
     ds_clear(&s->report);
-    if (!load_program(s->file_name, &s->layout, &new, &s->report)) {
+    if (!load_program(s->file_name, &s->target_options, &new, &s->report)) {
         refuse(s);
         return;
     }

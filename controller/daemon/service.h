@@ -28,7 +28,7 @@ struct service {
 
     /* Private. */
     char *file_name;
-    struct layout layout;
+    struct target_options target_options;
     struct loaded current;
     struct loaded previous; /* While reloading. */
     char *error;            /* Why the last reload was refused. */
@@ -42,7 +42,7 @@ struct service {
 };
 
 bool service_init(struct service *, const char *file_name,
-                  const struct layout *);
+                  const struct target_options *);
 void service_begin(struct service *, const struct svec *bridges,
                    const struct database_options *);
 void service_destroy(struct service *);

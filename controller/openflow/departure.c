@@ -32,9 +32,8 @@ put_meter(const struct departure *d, const struct boundary *b,
           const struct treatment *t, struct ds *actions)
 {
     char *identity = treatment_label(t, b);
-    bool meets_gso = d->program->layout.target == &ovs_bpf_target;
     uint32_t id = program_add_meter(d->program, identity, t->rate_kbps,
-                                    treatment_burst_kbits(t, meets_gso));
+                                    treatment_burst_kbits(t, d->meets_gso));
     char *match = xasprintf(",reg0=%u", id);
     program_explain(d->program, "Meter %u is qosmap's", id);
     program_add_note(d->program, FLOW_CLAIM, d->claim_table, 1, match,

@@ -18,6 +18,7 @@ struct departure {
     unsigned int priority_table;
     unsigned int claim_table;
     const char *after_meter; /* Actions, each with a comma, or NULL. */
+    bool meets_gso;          /* Whether the meters may see GSO packets. */
 
     /* Appends a match on a boundary's packets that leave with 'dscp'. */
     void (*put_match)(const struct departure *, const struct boundary *,

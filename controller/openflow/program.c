@@ -6,7 +6,6 @@
 
 #include "crc32c.h"
 #include "openvswitch/dynamic-string.h"
-#include "targets/ovs-bpf/image.h"
 #include "util.h"
 
 /* Gives the reason for the flows that are added next. */
@@ -181,7 +180,9 @@ program_destroy(struct program *program)
             free(program->flows[i].reason);
         }
         svec_destroy(&program->ports);
-        image_destroy(program->image);
+        if (program->target_data) {
+            program->destroy_target_data(program->target_data);
+        }
         svec_destroy(&program->meter_labels);
         free(program->meters);
         free(program->flows);

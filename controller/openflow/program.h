@@ -10,37 +10,13 @@
 #include <stdint.h>
 
 #include "bitmap.h"
+#include "openflow/cookie.h"
+#include "openflow/layout.h"
 #include "openflow/reflect-claim.h"
 #include "openvswitch/compiler.h"
 #include "svec.h"
-#include "targets/target.h"
 
 struct ds;
-
-/* "qosmap" in ASCII.  Every flow with this cookie under this mask is ours. */
-#define PROGRAM_COOKIE UINT64_C(0x716f736d61700000)
-#define PROGRAM_COOKIE_MASK UINT64_C(0xffffffffffff0000)
-
-/* "qo".  So is every flow with this importance: see
- * openflow/installed/flow-owner.h. */
-#define PROGRAM_SIGNATURE 0x716f
-
-/* The rest of the cookie.  openflow13/cookie.h has the values from 0x1000. */
-enum flow_kind {
-    FLOW_PLAIN,
-    FLOW_RULE,    /* Its table and priority are a slot: see slots.h. */
-    FLOW_COUNTER, /* Its note says what it counts. */
-    FLOW_CLAIM,   /* No packet gets here.  Its note says what else is ours. */
-};
-
-/* A note is text, with commas between these, of which the last is any text:
- *
- *     class,TRAFFIC,DIRECTION,5QI,DNN
- *     skip,REASON
- *     meter,ID,DSCPS,BOUNDARY
- *     reflection,DIGEST,LIMIT,SUBSCRIBER_LIMIT
- *
- * So a switch can tell its counts and its meters to a later process. */
 
 #define PROGRAM_N_TABLES 32
 #define PROGRAM_N_METERS 65536
@@ -70,19 +46,26 @@ struct program_meter {
 };
 
 struct program {
-    struct layout layout; /* Its target is not NULL. */
+    struct layout layout;
     struct program_flow *flows;
     size_t n_flows;
     struct program_meter *meters;
     size_t n_meters;
-    struct svec meter_labels; /* For openflow13, each's "DSCPS,BOUNDARY". */
+
+    /* If the meters' claims have tags instead of notes, they are the first
+     * flows, in the meters' order, and this has each meter's
+     * "DSCPS,BOUNDARY". */
+    struct svec meter_labels;
 
     size_t n_rules;
     unsigned int first_rule_table;
     struct svec ports; /* That the profile names, sorted. */
 
     struct reflect_claim reflect_claim;
-    struct image *image; /* For ovs-bpf, otherwise NULL. */
+
+    /* What else the target installs, in a form that is private to it. */
+    void *target_data;
+    void (*destroy_target_data)(void *);
 
     /* Private. */
     size_t allocated;

@@ -116,8 +116,11 @@ send_return_flow(struct channel *ch)
     return error;
 }
 
+/* Applies 'programs' to the bridge 'name'.  Stores in '*writer' a writer for
+ * its session table, even after an error. */
 static char *
-add_flows(const char *name, struct programs *programs)
+add_flows(const char *name, struct programs *programs,
+          struct session_writer **writer)
 {
     struct bridge bridge;
     char *error = bridge_open(&bridge, name);
@@ -126,6 +129,7 @@ add_flows(const char *name, struct programs *programs)
     bridge.needs_all_ports = false;
     error = error ? error : send_return_flow(&bridge.channel);
     error = error ? error : bridge_do(&bridge, JOB_APPLY);
+    *writer = bridge_open_session_table(&bridge, targets[0]);
     bridge_destroy(&bridge);
     return error;
 }
@@ -165,9 +169,9 @@ private_switch_start(struct private_switch *sw, const struct loaded *loaded,
     sw->control = jsonrpc_open(control);
     sw->bridge = xasprintf("unix:%s/" BRIDGE ".mgmt", sw->sandbox->dir);
 
-    error = add_flows(sw->bridge, loaded->programs);
-    sw->sync = session_sync_create(
-        sw->bridge, extension_writer_create(sw->bridge), tunnels, NULL, NULL);
+    struct session_writer *writer;
+    error = add_flows(sw->bridge, loaded->programs, &writer);
+    sw->sync = session_sync_create(sw->bridge, writer, tunnels, NULL, NULL);
     error = error ? error : private_switch_set_clock(sw, 0);
     error = error ? error : private_switch_update(sw);
     return error ? error : open_stream(sw, "port.sock", &sw->stream);

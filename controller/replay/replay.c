@@ -54,8 +54,7 @@ count_frame(struct run *run, struct frame *frame, bool changed)
 {
     const struct replay *replay = run->replay;
     const struct profile *profile = replay->loaded->profile;
-    bool outer_only =
-        replay->loaded->program->layout.target == &openflow13_target;
+    bool outer_only = replay->loaded->target->is_standard;
     struct verdict v;
     struct flow after;
 

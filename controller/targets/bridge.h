@@ -1,83 +1,79 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Jobs on one bridge, one at a time.
+/* Jobs on one bridge, one at a time: to count, to plan, or to apply a program.
  *
  * A job is a series of batches on the channel.  A daemon calls bridge_run()
- * and bridge_wait() in its loop; a command calls bridge_do(), which does that.
- */
+ * and bridge_wait() in its loop.  A command calls bridge_do(), which has that
+ * loop built in.
+ *
+ * What differs between targets is behind installer-provider.h. */
 
 #ifndef TARGETS_BRIDGE_H
 #define TARGETS_BRIDGE_H 1
 
-#include <net/if.h>
-
-#include "openflow/update/plan.h"
+#include "openflow/update/transaction.h"
 #include "targets/compile.h"
-#include "targets/ovs-bpf/install/attachment.h"
-#include "targets/reflections.h"
+#include "targets/installer-provider.h"
 
 enum job {
     JOB_NONE,
-    JOB_COUNT,   /* Takes a snapshot that is not whole, and counts rules. */
-    JOB_FLUSH,   /* Takes such a snapshot, and ends all reflective rules. */
-    JOB_PLAN,    /* Takes a whole one, and makes a plan. */
-    JOB_APPLY,   /* Also carries out the plan. */
+    JOB_COUNT,   /* Takes a partial snapshot, and counts reflective rules. */
+    JOB_FLUSH,   /* Takes a partial snapshot, and deletes those rules. */
+    JOB_PLAN,    /* Takes a whole snapshot, and makes a plan. */
+    JOB_APPLY,   /* Like JOB_PLAN, and then carries out the plan. */
     JOB_CONFIRM, /* Awaits the answer to what the caller has just sent. */
 };
 
-/* What a switch supports, as far as this connection has found. */
-struct features {
-    bool known;
-    bool ovs_ext;
-    char device[IFNAMSIZ]; /* The bridge's own, if it is in this kernel. */
-    bool meters;
-    bool groups;
-    bool bundles;
-    bool monitor;
-    struct table_features abilities;
-};
-
+/* It must not be moved in memory. */
 struct bridge {
     struct channel channel;
     struct features features;
 
-    /* From bridge_set_programs().  Once the features are known, 'target' is,
-     * and 'program' is nonnull unless that cannot express the profile.  After
-     * a plan, it has the layout that suits the bridge. */
+    /* From bridge_set_programs().  Once the features are known, 'target' is
+     * nonnull, and so is 'program' unless the target cannot express the
+     * profile.  After a plan, 'program' has the layout that suits the bridge.
+     */
     struct programs *programs;
     const struct target_class *target;
     const struct program *program;
     bool needs_all_ports; /* If not, flows on a missing port are left out. */
 
-    /* Whether JOB_APPLY takes all of our flows off if the program cannot go
-     * on.  If not, it does so only if the bridge's flows clash with them. */
+    /* If true, JOB_APPLY removes all of our flows whenever the program cannot
+     * be installed.  If false, only if the bridge's flows conflict with them.
+     */
     bool may_withdraw;
 
     /* With 'watch', 'disturbed' is set when others change our flows, and
-     * 'footprint' has all that theirs have used since the last plan. */
+     * 'footprint' has all that their flows have used since the last plan. */
     bool watch;
     bool disturbed;
     struct footprint footprint;
 
-    /* The job, and once that is JOB_NONE, the results of the last. */
+    /* The job, and once that is JOB_NONE, the results of the last job. */
     enum job job;
     char *error;
-    bool is_withdrawn; /* Whether the last JOB_APPLY took our flows off. */
+    bool is_withdrawn; /* Whether the last JOB_APPLY withdrew our flows. */
     struct snapshot snapshot;
-    struct plan plan; /* Its counts include those of 'attachment'. */
-    struct attachment attachment;
+    struct plan plan;
     struct reflect_stats reflections; /* Zeros without a claim to rules. */
 
     /* Private. */
-    void (*next)(struct bridge *); /* For when the batch is answered. */
-    long long int not_before;      /* And no sooner, unless this is 0. */
-    enum step step;
-    enum step last_step;
-    size_t n_sent; /* Of the step's changes. */
-    size_t n_probed;
+    struct installer **installers; /* As in targets[], then a null. */
+    bool is_probed;   /* Whether the installers have probed the switch. */
+    bool is_prepared; /* Whether the chosen installer has prepared. */
+    void (*next)(struct bridge *); /* Runs when the batch is answered... */
+    long long int not_before;      /* ...and no sooner, unless this is 0. */
+    struct transaction transaction;
     struct program *moved; /* If the options' layout is not free. */
-    bool is_refused; /* Whether 'error' is why the program cannot go on. */
+    const struct target_class *moved_target;
+    bool is_refused; /* Whether 'error' says why the program does not fit. */
     char *refusal;   /* That error, while our flows are being withdrawn. */
+};
+
+/* Identifies a session table in a switch.  All zeros for no table. */
+struct session_table_id {
+    const struct target_class *target;
+    uint32_t number;
 };
 
 void bridge_init(struct bridge *);
@@ -91,10 +87,19 @@ void bridge_wait(struct bridge *);
 char *bridge_open(struct bridge *, const char *name) OVS_WARN_UNUSED_RESULT;
 char *bridge_do(struct bridge *, enum job) OVS_WARN_UNUSED_RESULT;
 
-static inline bool
-job_makes_plan(enum job job)
-{
-    return job == JOB_PLAN || job == JOB_APPLY;
-}
+/* What the targets install besides flows.  The bridge must have no job. */
+bool bridge_is_intact(struct bridge *);
+bool bridge_remove_offline(struct bridge *, struct ds *messages);
+void bridge_format_warnings(const struct bridge *, struct ds *);
+
+void bridge_put_status(const struct bridge *, bool inspect, struct json *);
+struct json *bridge_features_to_json(const struct bridge *);
+
+/* The state in the bridge's datapath. */
+struct session_table_id bridge_find_session_table(const struct bridge *);
+struct session_writer *bridge_open_session_table(const struct bridge *,
+                                                 const struct target_class *);
+char *bridge_clear_stale_sessions(struct bridge *) OVS_WARN_UNUSED_RESULT;
+struct installer *bridge_find_datapath(const struct bridge *);
 
 #endif /* targets/bridge.h */

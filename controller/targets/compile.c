@@ -31,8 +31,7 @@ compile(const struct profile *profile, const struct layout *layout,
     size_t n_errors = diags->n_errors;
 
     program->layout = *layout;
-    program->layout.target = target;
-    program->layout.is_auto |= !layout->target;
+    program->layout.uses = target->uses;
     collect_ports(profile, &program->ports);
     target->compile(profile, program, diags);
     if (diags->n_errors > n_errors) {
@@ -45,12 +44,12 @@ compile(const struct profile *profile, const struct layout *layout,
 
 /* 'profile' must outlive the result. */
 struct programs *
-programs_create(const struct profile *profile, const struct layout *layout,
-                const char *file_name)
+programs_create(const struct profile *profile,
+                const struct target_options *options, const char *file_name)
 {
     struct programs programs = {
         .profile = profile,
-        .layout = *layout,
+        .options = *options,
         .by_target = xcalloc(n_targets, sizeof *programs.by_target),
         .file_name = xstrdup(file_name)};
 
@@ -81,8 +80,8 @@ programs_get(struct programs *programs, const struct target_class *target)
         struct ds s = DS_EMPTY_INITIALIZER;
         struct diags diags = {.n = 0};
 
-        compiled->program =
-            compile(programs->profile, &programs->layout, target, &diags);
+        compiled->program = compile(programs->profile,
+                                    &programs->options.layout, target, &diags);
         diags_format(&diags, programs->file_name, &s);
         diags_destroy(&diags);
         ds_chomp(&s, '\n');

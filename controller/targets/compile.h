@@ -6,6 +6,8 @@
 #define TARGETS_COMPILE_H 1
 
 #include "openflow/program.h"
+#include "targets/options.h"
+#include "targets/target.h"
 
 struct diags;
 struct profile;
@@ -23,13 +25,14 @@ struct compiled {
  * compiled when it is first needed. */
 struct programs {
     const struct profile *profile;
-    struct layout layout;
+    struct target_options options;
     char *file_name;
 
     struct compiled *by_target; /* In the order of targets[]. */
 };
 
-struct programs *programs_create(const struct profile *, const struct layout *,
+struct programs *programs_create(const struct profile *,
+                                 const struct target_options *,
                                  const char *file_name);
 void programs_destroy(struct programs *);
 const struct program *programs_get(struct programs *,

@@ -55,7 +55,7 @@ load_profile(const char *name, struct ds *messages)
 
 /* On success, the caller must call loaded_clear(). */
 bool
-load_program(const char *name, const struct layout *layout,
+load_program(const char *name, const struct target_options *options,
              struct loaded *loaded, struct ds *messages)
 {
     struct diags diags = {.n = 0};
@@ -66,11 +66,12 @@ load_program(const char *name, const struct layout *layout,
     }
 
     const struct target_class *target =
-        layout->target ? layout->target : targets[0];
-    loaded->programs = programs_create(loaded->profile, layout, name);
+        options->target ? options->target : targets[0];
+    loaded->target = target;
+    loaded->programs = programs_create(loaded->profile, options, name);
     loaded->program =
         loaded->programs->by_target[target_index(target)].program =
-            compile(loaded->profile, layout, target, &diags);
+            compile(loaded->profile, &options->layout, target, &diags);
     if (loaded->program) {
         policy_lint(loaded->profile, &diags);
         loaded->n_warnings = diags.n_warnings;

@@ -15,14 +15,18 @@ struct diags;
 struct loaded {
     struct profile *profile;
     struct programs *programs;
-    const struct program *program; /* By default, for the best target. */
+
+    /* The target that the options give, or else the best, and its program. */
+    const struct target_class *target;
+    const struct program *program;
+
     size_t n_warnings;
 };
 
 bool load_file(const char *name, struct ds *content, struct ds *messages);
 struct profile *load_profile(const char *name, struct ds *messages);
-bool load_program(const char *name, const struct layout *, struct loaded *,
-                  struct ds *messages);
+bool load_program(const char *name, const struct target_options *,
+                  struct loaded *, struct ds *messages);
 void loaded_clear(struct loaded *);
 
 #endif /* targets/load.h */

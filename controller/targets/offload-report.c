@@ -138,7 +138,7 @@ offload_report(struct programs *programs, const struct target_class *target,
     struct lines lines = lines_collect(programs->profile);
     struct row *rows = xcalloc(lines.n, sizeof *rows);
     struct judgement **js = xcalloc(n_targets, sizeof *js);
-    bool advise = target == &ovs_bpf_target;
+    bool advise = target->marks_in_kernel;
 
     for (size_t t = 0; t < n_targets; t++) {
         js[t] = targets[t] == target || advise

@@ -7,10 +7,14 @@
 #include <strings.h>
 
 #include "openflow/openflow.h"
+#include "openflow/program.h"
 #include "openvswitch/flow.h"
 #include "profile/yaml/values.h"
+#include "targets/target.h"
 #include "util.h"
 
+/* Parses 'text', unless it is NULL, into '*first'.  Returns false unless
+ * '*first' is then from 1 to 'max'. */
 static bool
 parse_first(const char *text, uint32_t max, uint32_t *first)
 {
@@ -21,40 +25,62 @@ parse_first(const char *text, uint32_t max, uint32_t *first)
     return ok;
 }
 
-static bool
-may_be(const struct layout *layout, const struct target_class *target)
+/* Returns an error if 'option' has a 'value', and sets a 'part' of the layout
+ * that 'target' does not use.  A null 'target' may turn out to use any. */
+static char *
+check_part(const struct target_class *target, enum layout_part part,
+           const char *option, const char *value)
 {
-    return layout->target == target || !layout->target;
+    return value && target && !(target->uses & part) ? xasprintf(
+               "%s goes only with %s", option, target_that_uses(part)->name)
+                                                     : NULL;
 }
 
-/* Returns NULL, or what is wrong with the usage. */
-const char *
-layout_parse(const struct layout_options *o, struct layout *layout)
+/* Parses the options that choose the target, and checks that the other options
+ * suit it. */
+static char *
+parse_target(const struct target_args *o, struct target_options *options)
+{
+    const struct target_class *target =
+        o->target ? target_from_name(o->target) : NULL;
+
+    if (o->target && !target && strcasecmp(o->target, "auto") != 0) {
+        char *names = target_list_names(NULL, "auto");
+        char *error = xasprintf("--target must be %s", names);
+
+        free(names);
+        return error;
+    }
+
+    char *error =
+        check_part(target, LAYOUT_NEXT_TABLE, "--next-table", o->next_table);
+    if (!error && o->next_table) {
+        if (!parse_first(o->next_table, OFPTT_MAX,
+                         &options->layout.next_table)) {
+            return xstrdup("--next-table must be from 1 to 254");
+        }
+        target = target ? target : target_that_uses(LAYOUT_NEXT_TABLE);
+    }
+    options->target = target;
+    options->layout.standard_only = target && target->is_standard;
+
+    error = error ? error
+                  : check_part(target, LAYOUT_GUARD_BIT, "--guard-bit",
+                               o->guard_bit);
+    return error ? error
+                 : check_part(target, LAYOUT_MARK_BITS, "--mark-bits",
+                              o->mark_bits);
+}
+
+/* Parses the options that place tables, meters and bits.  Returns NULL, or
+ * what is wrong. */
+static const char *
+parse_layout(const struct target_args *o, struct layout *layout)
 {
     int n = 0;
 
-    *layout = (struct layout) LAYOUT_DEFAULT;
-    layout->target = o->target ? target_from_name(o->target) : NULL;
-    if (o->target && !layout->target && strcasecmp(o->target, "auto")) {
-        return "--target must be ovs-ext, ovs-bpf, openflow13 or auto";
-    }
-    if (o->next_table) {
-        if (!may_be(layout, &openflow13_target)) {
-            return "--next-table goes only with openflow13";
-        }
-        if (!parse_first(o->next_table, OFPTT_MAX, &layout->next_table)) {
-            return "--next-table must be from 1 to 254";
-        }
-        layout->target = &openflow13_target;
-    }
     layout->has_first_table = o->first_table;
     layout->has_first_meter = o->first_meter;
-    if (o->guard_bit && !may_be(layout, &ovs_ext_target)) {
-        return "--guard-bit goes only with ovs-ext";
-    }
-    if (o->mark_bits && !may_be(layout, &ovs_bpf_target)) {
-        return "--mark-bits goes only with ovs-bpf";
-    }
 
     /* Table 254 is Open vSwitch's own. */
     BUILD_ASSERT(254 - PROGRAM_N_TABLES == 222);
@@ -82,4 +108,17 @@ layout_parse(const struct layout_options *o, struct layout *layout)
         return "--mark-bits must be a range within 0..31, as in 16..31";
     }
     return NULL;
+}
+
+/* Parses 'args' into '*options'.  Returns NULL, or a usage error that the
+ * caller must free. */
+char *
+target_options_parse(const struct target_args *args,
+                     struct target_options *options)
+{
+    *options = (struct target_options){.layout = LAYOUT_DEFAULT};
+
+    char *error = parse_target(args, options);
+    return error ? error
+                 : nullable_xstrdup(parse_layout(args, &options->layout));
 }

@@ -1,15 +1,16 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The options for a program's layout and target, which qosmap and qosmapd
+/* The options that choose a target and a layout, which qosmap and qosmapd
  * share. */
 
 #ifndef TARGETS_OPTIONS_H
 #define TARGETS_OPTIONS_H 1
 
-#include "openflow/program.h"
+#include "openflow/layout.h"
+#include "openvswitch/compiler.h"
 
-/* Each may be NULL. */
-struct layout_options {
+/* The options as they were typed.  Each may be NULL. */
+struct target_args {
     const char *target;
     const char *first_table;
     const char *first_meter;
@@ -18,6 +19,12 @@ struct layout_options {
     const char *mark_bits;
 };
 
-const char *layout_parse(const struct layout_options *, struct layout *);
+struct target_options {
+    const struct target_class *target; /* NULL for each switch's best. */
+    struct layout layout;
+};
+
+char *target_options_parse(const struct target_args *,
+                           struct target_options *) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/options.h */

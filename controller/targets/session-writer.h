@@ -10,11 +10,7 @@
 
 #include <stddef.h>
 
-#include "openvswitch/compiler.h"
 #include "qosmap/session.h"
-
-struct channel;
-struct marker;
 
 /* A batch takes a switch's main thread about a millisecond. */
 #define SESSION_BATCH_MAX 2000
@@ -54,12 +50,5 @@ struct session_writer_class {
     void (*end_batch)(struct session_writer *, const struct tunnel_id asked[],
                       size_t n);
 };
-
-/* ovs-ext/writer.c. */
-struct session_writer *extension_writer_create(const char *bridge);
-char *extension_clear_sessions(struct channel *) OVS_WARN_UNUSED_RESULT;
-
-/* bpf/writer.c. */
-struct session_writer *marker_writer_create(const struct marker *);
 
 #endif /* targets/session-writer.h */

@@ -9,6 +9,10 @@
 #ifndef TARGETS_TARGET_PROVIDER_H
 #define TARGETS_TARGET_PROVIDER_H 1
 
+#include <stdbool.h>
+
+#include "openflow/layout.h"
+
 struct diags;
 struct profile;
 struct program;
@@ -24,10 +28,20 @@ struct target_class {
      * express. */
     void (*compile)(const struct profile *profile, struct program *program,
                     struct diags *diags);
-};
 
-extern const struct target_class ovs_ext_target;
-extern const struct target_class ovs_bpf_target;
-extern const struct target_class openflow13_target;
+    /* What the target takes of a switch. */
+
+    /* The parts of a layout that its programs use, as LAYOUT_* bits. */
+    unsigned int uses;
+
+    /* True if it needs no extension to OpenFlow. */
+    bool is_standard;
+
+    /* True if a program in the kernel marks packets, instead of flows. */
+    bool marks_in_kernel;
+
+    /* Puts its programs on a bridge: see installer-provider.h. */
+    const struct installer_class *installer;
+};
 
 #endif /* targets/target-provider.h */

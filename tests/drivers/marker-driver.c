@@ -36,9 +36,10 @@
 
 #include "openvswitch/dynamic-string.h"
 #include "targets/load.h"
+#include "targets/ovs-bpf/image.h"
 #include "targets/ovs-bpf/install/attach-point.h"
+#include "targets/ovs-bpf/install/sessions.h"
 #include "targets/ovs-bpf/install/tcx.h"
-#include "targets/session-writer.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -93,16 +94,16 @@ load_marker(const char *profile, const struct device *device,
             const struct program_label *label)
 {
     struct ds messages = DS_EMPTY_INITIALIZER;
-    struct layout layout = LAYOUT_DEFAULT;
+    struct target_options options = {target_from_name("ovs-bpf"),
+                                     LAYOUT_DEFAULT};
     struct marker *marker;
     struct loaded loaded;
 
-    layout.target = &ovs_bpf_target;
-    if (!load_program(profile, &layout, &loaded, &messages)) {
+    if (!load_program(profile, &options, &loaded, &messages)) {
         ovs_fatal(0, "%s", ds_cstr(&messages));
     }
 
-    char *error = marker_load(loaded.program->image, NULL, &marker);
+    char *error = marker_load(program_image(loaded.program), NULL, &marker);
     if (error) {
         ovs_fatal(0, "%s", error);
     }

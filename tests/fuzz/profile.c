@@ -78,14 +78,14 @@ check_program(const struct program *program)
 static void
 check_profile(const struct profile *profile, size_t size)
 {
-    const struct layout layout = LAYOUT_DEFAULT;
-    struct programs *programs = programs_create(profile, &layout, "p.yaml");
+    const struct target_options options = {.layout = LAYOUT_DEFAULT};
+    struct programs *programs = programs_create(profile, &options, "p.yaml");
     struct ds report = DS_EMPTY_INITIALIZER;
 
     for (size_t i = 0; i < n_targets; i++) {
         struct diags diags = {.n = 0};
         struct program *program =
-            compile(profile, &layout, targets[i], &diags);
+            compile(profile, &options.layout, targets[i], &diags);
 
         check_diags(&diags, size);
         if (program) {

@@ -12,7 +12,6 @@
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
 #include "targets/bridge.h"
-#include "targets/session-writer.h"
 #include "util.h"
 
 static int
@@ -57,7 +56,6 @@ print_result(const struct bridge *bridge, enum job job)
 
     if (job == JOB_PLAN) {
         plan_format(&bridge->plan, &s);
-        attachment_format(&bridge->attachment, &s);
     } else {
         ds_put_format(&s, "%s: %s: ", bridge->channel.name,
                       bridge->program ? "applied" : "removed");
@@ -90,43 +88,16 @@ print_target(const struct bridge *bridge)
     const char *warnings = programs_messages(bridge->programs, bridge->target);
     struct ds s = DS_EMPTY_INITIALIZER;
 
-    if (!bridge->programs->layout.target) {
+    if (!bridge->programs->options.target) {
         fprintf(stderr, "%s: the target is %s\n", bridge->channel.name,
                 bridge->target->name);
     }
     if (warnings) {
         fprintf(stderr, "%s\n", warnings);
     }
-    attachment_format_warnings(&bridge->attachment, bridge->channel.name, &s);
+    bridge_format_warnings(bridge, &s);
     fputs(ds_cstr(&s), stderr);
     ds_destroy(&s);
-}
-
-/* Detaches the BPF program, which outlives its bridge and its switch, without
- * an OpenFlow connection.  Takes ownership of 'error', the reason why there is
- * no connection.  Returns NULL if the bridge is gone and only the program was
- * left, otherwise 'error'. */
-static char *
-detach_bpf_offline(struct bridge *bridge, char *error)
-{
-    const char *name = bridge->channel.name;
-    struct device device;
-
-    if (!*name || strlen(name) >= IFNAMSIZ) {
-        return error;
-    }
-    attachment_plan(&bridge->attachment, name, NULL, &bridge->snapshot.ports);
-    attachment_count(&bridge->attachment, bridge->plan.n_changes);
-    if (!plan_size(&bridge->plan)
-        || report_error(attachment_commit(&bridge->attachment))) {
-        return error;
-    }
-    if (device_get(name, &device)) {
-        fprintf(stderr, "%s: took the BPF program off\n", name);
-        return error;
-    }
-    free(error);
-    return NULL;
 }
 
 /* Warns if a qosmapd holds the bridge's lease.  If 'removes' is true, deletes
@@ -170,19 +141,20 @@ do_job(const struct args *args, enum job job)
     if (!error) {
         error = bridge_do(&bridge, job);
     } else if (!loaded.program) {
-        error = detach_bpf_offline(&bridge, error);
+        struct ds messages = DS_EMPTY_INITIALIZER;
+
+        if (bridge_remove_offline(&bridge, &messages)) {
+            free(error);
+            error = NULL;
+        }
+        print_messages(&messages);
     }
     if (bridge.program) {
         print_target(&bridge);
     }
     if (!error && job == JOB_APPLY) {
         check_daemon_lease(&bridge, !loaded.program);
-    }
-    if (!error && job == JOB_APPLY
-        && (loaded.program ? bridge.target == &openflow13_target
-                                 && bridge.snapshot.matches_gtpu
-                           : bridge.features.ovs_ext)) {
-        error = extension_clear_sessions(&bridge.channel);
+        error = bridge_clear_stale_sessions(&bridge);
     }
 
     int status =

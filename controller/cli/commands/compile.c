@@ -39,7 +39,7 @@ print_offload(const struct loaded *loaded)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
 
-    offload_report(loaded->programs, loaded->program->layout.target, &s);
+    offload_report(loaded->programs, loaded->target, &s);
     fputs(ds_cstr(&s), stdout);
     ds_destroy(&s);
 }

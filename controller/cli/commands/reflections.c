@@ -166,7 +166,9 @@ print_rule(const struct listed_rule *rule, void *printer)
 static char *
 list_rules(struct bridge *bridge, struct printer *p)
 {
-    char *problem = reflections_class_of(bridge)->list(bridge, print_rule, p);
+    struct installer *installer = bridge_find_datapath(bridge);
+    char *problem =
+        installer->class->datapath->list_rules(installer, print_rule, p);
     char *error =
         problem ? xasprintf("%s: %s", bridge->channel.name, problem) : NULL;
 
@@ -176,6 +178,12 @@ list_rules(struct bridge *bridge, struct printer *p)
     ds_destroy(&p->line);
     free(problem);
     return error;
+}
+
+static bool
+has_reflective_rules(const struct target_class *target)
+{
+    return target->installer->datapath != NULL;
 }
 
 int
@@ -195,10 +203,13 @@ cmd_reflections(const struct args *args)
 
     char *error = bridge_open(&bridge, name);
     error = error ? error : bridge_do(&bridge, flush ? JOB_FLUSH : JOB_COUNT);
-    if (!error && !reflections_class_of(&bridge)) {
+    if (!error && !bridge_find_datapath(&bridge)) {
+        char *names = target_list_names(has_reflective_rules, NULL);
+
         error = xasprintf("%s: it has no reflective rules, which need the "
-                          "target ovs-ext or ovs-bpf",
-                          name);
+                          "target %s",
+                          name, names);
+        free(names);
     }
     if (!error && flush) {
         printf("%s: flushed\n", name);

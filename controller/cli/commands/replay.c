@@ -167,21 +167,22 @@ warn_of_rate_limits(const struct profile *profile, const char *file_name)
 }
 
 /* Replaces the target ovs-bpf, which a private switch cannot run, by ovs-ext.
- * Returns false if ovs-ext cannot compile the profile. */
+ * Returns false if the best target cannot compile the profile. */
 static bool
 choose_private_target(struct loaded *loaded)
 {
     struct programs *programs = loaded->programs;
 
-    if (programs->layout.target == &ovs_bpf_target) {
-        fputs("qosmap: ovs-bpf needs the kernel's switch, so this runs "
-              "ovs-ext, which gives the same bytes\n",
-              stderr);
-        programs->layout.target = &ovs_ext_target;
-        loaded->program = programs_get(programs, &ovs_ext_target);
+    if (loaded->target->marks_in_kernel) {
+        fprintf(stderr,
+                "qosmap: %s needs the kernel's switch, so this runs %s, "
+                "which gives the same bytes\n",
+                loaded->target->name, targets[0]->name);
+        programs->options.target = loaded->target = targets[0];
+        loaded->program = programs_get(programs, loaded->target);
         if (!loaded->program) {
             fprintf(stderr, "%s\n",
-                    programs_messages(programs, &ovs_ext_target));
+                    programs_messages(programs, loaded->target));
             loaded_clear(loaded);
         }
     }

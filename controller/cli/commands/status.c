@@ -135,11 +135,7 @@ get_from_bridge(const char *name, struct json **status)
     error = error ? error : bridge_do(&bridge, JOB_COUNT);
     json_object_put_string(json, "name", name);
     counters_put_json(&bridge.snapshot, &bridge.reflections, json);
-    if (!error && bridge.snapshot.mark_mask && bridge.features.device[0]) {
-        attachment_survey(&bridge.attachment, bridge.features.device,
-                          &bridge.snapshot.ports);
-    }
-    attachment_put_json(&bridge.attachment, json);
+    bridge_put_status(&bridge, !error, json);
     bridge_destroy(&bridge);
 
     *status = json_object_create();

@@ -144,7 +144,7 @@ guard_inner(const struct dp_packet *packet, struct verdict *v)
 static char *
 trace(struct tracer *t, const struct block *block)
 {
-    bool outer_only = t->loaded->program->layout.target == &openflow13_target;
+    bool outer_only = t->loaded->target->is_standard;
     const struct profile *profile = t->loaded->profile;
     enum skip skip = read_frame(t, block);
     struct flow *flow = &t->frame.flow;
@@ -222,8 +222,9 @@ cmd_trace(const struct args *args)
         return EXIT_FAILURE;
     }
 
-    if (args->options[OPTION_FLOWS] && loaded.program->image) {
-        usage_error("--flows does not go with ovs-bpf, whose program decides");
+    if (args->options[OPTION_FLOWS] && loaded.target->marks_in_kernel) {
+        usage_error("--flows does not go with %s, whose program decides",
+                    loaded.target->name);
     }
 
     int status = report_error(run(args, &loaded, port, wanted));

@@ -5,17 +5,12 @@
 #include "daemon/sessions/session-fanout.h"
 
 #include "openvswitch/json.h"
-#include "targets/ovs-bpf/install/marker.h"
 #include "util.h"
-
-/* A marker's table has the kernel's ID, which is positive. */
-#define NO_TABLE 0
-#define EXTENSION_TABLE (-1)
 
 struct bridge_sync {
     const struct reconciler *reconciler;
-    int64_t table;             /* From identify_table(). */
-    struct session_sync *sync; /* NULL with NO_TABLE. */
+    struct session_table_id table;
+    struct session_sync *sync; /* NULL if there is no table. */
 };
 
 struct session_fanout {
@@ -37,8 +32,7 @@ session_fanout_create(const struct reconciler reconcilers[], size_t n,
 
     *fanout = (struct session_fanout){tunnels, traffic_cb, aux, n};
     for (size_t i = 0; i < n; i++) {
-        fanout->items[i] =
-            (struct bridge_sync){&reconcilers[i], NO_TABLE, NULL};
+        fanout->items[i] = (struct bridge_sync){.reconciler = &reconcilers[i]};
     }
     return fanout;
 }
@@ -52,42 +46,27 @@ session_fanout_destroy(struct session_fanout *fanout)
     free(fanout);
 }
 
-/* Returns a number that stays the same while the session table that
- * 'reconciler' may write to does. */
-static int64_t
-identify_table(const struct reconciler *reconciler)
-{
-    const struct bridge *bridge = &reconciler->bridge;
-    const struct marker *marker = bridge->attachment.marker;
-
-    if (reconciler->lease_client.state != LEASE_HOLDING) {
-        return NO_TABLE;
-    }
-    if (bridge->target == &ovs_ext_target && bridge->features.ovs_ext) {
-        return EXTENSION_TABLE;
-    }
-    return marker ? marker->table_id : NO_TABLE;
-}
-
 /* Gives 'item' the session_sync for the table that its bridge has now. */
 static void
 follow_table(const struct session_fanout *fanout, struct bridge_sync *item)
 {
     const struct bridge *bridge = &item->reconciler->bridge;
     const char *name = bridge->channel.name;
-    int64_t table = identify_table(item->reconciler);
+    struct session_table_id table =
+        item->reconciler->lease_client.state == LEASE_HOLDING
+            ? bridge_find_session_table(bridge)
+            : (struct session_table_id){NULL, 0};
 
-    if (table == item->table) {
+    if (table.target == item->table.target
+        && table.number == item->table.number) {
         return;
     }
     session_sync_destroy(item->sync);
     item->sync = NULL;
     item->table = table;
-    if (table != NO_TABLE) {
+    if (table.target) {
         struct session_writer *writer =
-            table == EXTENSION_TABLE
-                ? extension_writer_create(name)
-                : marker_writer_create(bridge->attachment.marker);
+            bridge_open_session_table(bridge, table.target);
 
         item->sync = session_sync_create(name, writer, fanout->tunnels,
                                          fanout->traffic_cb, fanout->aux);

@@ -27,21 +27,20 @@ conflict_format_flow(struct ds *s, int table, int priority,
 static char *
 check_options(const struct footprint *f, const struct layout *layout)
 {
-    if (layout->has_first_table
-        && footprint_has_tables(f, layout->first_table)) {
+    unsigned int parts = footprint_overlaps(f, layout);
+
+    if (layout->has_first_table && parts & LAYOUT_TABLES) {
         return xasprintf("uses qosmap's tables, %u to %u; change or leave "
                          "out --first-table",
                          layout->first_table,
                          layout->first_table + PROGRAM_N_TABLES - 1);
     }
-    if (layout->target == &ovs_ext_target && layout->has_guard_bit
-        && footprint_has_guard(f, layout->guard_reg, layout->guard_bit)) {
+    if (layout->has_guard_bit && parts & LAYOUT_GUARD_BIT) {
         return xasprintf("clashes with qosmap's use of reg%u[%u]; change or "
                          "leave out --guard-bit",
                          layout->guard_reg, layout->guard_bit);
     }
-    if (layout->target == &ovs_bpf_target && layout->has_mark_bits
-        && f->marks & layout_mark_mask(layout)) {
+    if (layout->has_mark_bits && parts & LAYOUT_MARK_BITS) {
         return xasprintf("uses qosmap's pkt_mark[%u..%u]; change or leave "
                          "out --mark-bits",
                          layout->first_mark_bit, layout->last_mark_bit);

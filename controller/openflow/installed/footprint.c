@@ -218,14 +218,21 @@ footprint_has_guard(const struct footprint *f, unsigned int reg,
     return (f->read[reg] | (f->reenters ? f->written[reg] : 0)) >> bit & 1;
 }
 
-/* openflow13 is fitted to the bridge's flows, and overlaps nothing. */
-bool
+/* Returns the parts of a program's 'layout' that others use, as LAYOUT_* bits.
+ */
+unsigned int
 footprint_overlaps(const struct footprint *f, const struct layout *layout)
 {
-    return layout->target != &openflow13_target
-           && (footprint_has_tables(f, layout->first_table)
-               || (layout->target == &ovs_ext_target
-                       ? footprint_has_guard(f, layout->guard_reg,
-                                             layout->guard_bit)
-                       : f->marks & layout_mark_mask(layout)));
+    unsigned int parts = 0;
+
+    if (footprint_has_tables(f, layout->first_table)) {
+        parts |= LAYOUT_TABLES;
+    }
+    if (footprint_has_guard(f, layout->guard_reg, layout->guard_bit)) {
+        parts |= LAYOUT_GUARD_BIT;
+    }
+    if (f->marks & layout_mark_mask(layout)) {
+        parts |= LAYOUT_MARK_BITS;
+    }
+    return parts & layout->uses;
 }

@@ -35,10 +35,10 @@ void footprint_add_group(struct footprint *,
                          const struct ofputil_group_desc *);
 void footprint_merge(struct footprint *, const struct footprint *other);
 
-/* Each returns true if that part of a layout is not free. */
 bool footprint_has_tables(const struct footprint *, unsigned int first_table);
 bool footprint_has_guard(const struct footprint *, unsigned int reg,
                          unsigned int bit);
-bool footprint_overlaps(const struct footprint *, const struct layout *);
+unsigned int footprint_overlaps(const struct footprint *,
+                                const struct layout *);
 
 #endif /* openflow/installed/footprint.h */

@@ -143,10 +143,12 @@ snapshot_meter_is_taken(const struct snapshot *s,
                || (!meter->claim && !snapshot_has_meter(s, wanted)));
 }
 
+/* Returns true if 'program', which may be NULL, has no tables of its own, and
+ * so is fitted in among the bridge's flows. */
 static bool
-is_standard(const struct program *program)
+is_fitted(const struct program *program)
 {
-    return program && program->layout.target == &openflow13_target;
+    return program && !(program->layout.uses & LAYOUT_TABLES);
 }
 
 /* Returns true if the bridge has all of the meters of 'program'.  Those of
@@ -159,7 +161,7 @@ snapshot_has_meters(const struct snapshot *s, const struct program *program)
         const struct installed_meter *meter;
 
         HMAP_FOR_EACH (meter, node, &s->meters) {
-            if (is_standard(program) && meter->tag == program->flows[i].kind) {
+            if (meter->tag && meter->tag == program->flows[i].kind) {
                 wanted.id = meter->config.id;
             }
         }
@@ -284,7 +286,7 @@ describe_claim(uint16_t tag, const struct program *program)
     struct treatment t = {.dscps = UINT64_C(1) << (tag & TAG_CLAIM_DSCP)};
     struct ds s = DS_EMPTY_INITIALIZER;
 
-    for (size_t i = 0; is_standard(program) && i < program->n_meters; i++) {
+    for (size_t i = 0; program && i < program->n_meters; i++) {
         if (program->flows[i].kind == tag) {
             return xstrdup(program->meter_labels.names[i]);
         }
@@ -361,7 +363,7 @@ pull_group(struct snapshot *s, const struct program *program,
     }
     if (error) {
         /* Only a program that shares registers depends on every group. */
-        if (!is_standard(program)) {
+        if (!is_fitted(program)) {
             s->undecoded = "group";
         }
         return skip_item(msg, &before);
@@ -382,7 +384,7 @@ absorb_foreign_flow(struct snapshot *s, const struct program *program,
                     const struct ofputil_flow_stats *fs)
 {
     note_foreign_meters(s, fs->ofpacts, fs->ofpacts_len);
-    if (is_standard(program)) {
+    if (is_fitted(program)) {
         struct parsed_flow *flow =
             flow_list_add(&s->others, &fs->match, fs->priority, fs->ofpacts,
                           fs->ofpacts_len);

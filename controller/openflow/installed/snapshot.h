@@ -38,6 +38,7 @@ struct installed_counter {
 };
 
 struct snapshot {
+    enum ofp_version version;
     struct ofputil_port_map ports;
     uint32_t ports_hash;
     struct hmap meters; /* Of "struct installed_meter"s. */
@@ -68,7 +69,6 @@ struct snapshot {
 
     /* Private. */
     bool is_whole;
-    enum ofp_version version;
     struct owner_scan owners;
     size_t allocated;
 };

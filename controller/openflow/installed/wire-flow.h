@@ -6,7 +6,6 @@
 #ifndef OPENFLOW_INSTALLED_WIRE_FLOW_H
 #define OPENFLOW_INSTALLED_WIRE_FLOW_H 1
 
-#include "openflow/cookie.h"
 #include "openflow/openflow.h"
 #include "openflow/program.h"
 #include "openvswitch/hmap.h"
@@ -47,12 +46,6 @@ void wire_flows_clear(struct hmap *);
 struct ofpbuf *wire_flow_encode(const struct wire_flow *, enum ofp_version,
                                 enum ofp_flow_mod_command);
 void wire_flow_format(const struct wire_flow *, enum ofp_version, struct ds *);
-
-static inline bool
-cookie_is_ours(uint64_t cookie)
-{
-    return (cookie & PROGRAM_COOKIE_MASK) == PROGRAM_COOKIE;
-}
 
 static inline bool
 wire_flow_is(const struct wire_flow *flow, enum flow_kind kind)

@@ -8,7 +8,6 @@
 #include "openflow/slots.h"
 #include "openvswitch/ofp-flow.h"
 #include "profile/rule.h"
-#include "targets/openflow13/install/fit.h"
 #include "util.h"
 
 static bool
@@ -63,7 +62,7 @@ check_hook(struct desired *desired, const struct snapshot *snapshot,
 
 static char *
 add_flow(struct desired *desired, const struct program_flow *from,
-         const struct snapshot *snapshot, enum ofp_version version)
+         const struct snapshot *snapshot)
 {
     enum ofputil_protocol usable;
     struct ofputil_flow_mod fm;
@@ -76,8 +75,8 @@ add_flow(struct desired *desired, const struct program_flow *from,
     }
     minimatch_expand(&fm.match, &match);
 
-    struct wire_flow *flow =
-        wire_flow_create(version, &match, fm.ofpacts, fm.ofpacts_len);
+    struct wire_flow *flow = wire_flow_create(snapshot->version, &match,
+                                              fm.ofpacts, fm.ofpacts_len);
     flow->cookie = PROGRAM_COOKIE | from->kind;
     flow->table = from->table;
     flow->priority = from->priority;
@@ -204,24 +203,29 @@ place_rules(struct desired *desired, const struct program *program,
     free(slots);
 }
 
-/* Returns NULL, or an error that the caller must free. */
-char *
-desired_build(struct desired *desired, const struct program *program,
-              const struct snapshot *snapshot,
-              const struct table_features *abilities, enum ofp_version version)
+/* Gives 'desired' the meters of 'program'. */
+void
+desired_copy_meters(struct desired *desired, const struct program *program)
 {
     desired->n_meters = program->n_meters;
     desired->meters =
         xmemdup(program->meters, program->n_meters * sizeof *program->meters);
-    if (program->layout.target == &openflow13_target) {
-        return fit_program(desired, program, snapshot, abilities, version);
-    }
+}
 
+/* Fills in 'desired' for 'program', which has tables of its own, on the bridge
+ * that 'snapshot' shows.  Returns NULL, or an error that the caller must free.
+ */
+char *
+desired_build(struct desired *desired, const struct program *program,
+              const struct snapshot *snapshot)
+{
     char *error = NULL;
+
+    desired_copy_meters(desired, program);
     desired->flows = xcalloc(program->n_flows, sizeof(struct wire_flow *));
     for (size_t i = 0; !error && i < program->n_flows; i++) {
         if (!desired_lacks_port(&program->flows[i], snapshot)) {
-            error = add_flow(desired, &program->flows[i], snapshot, version);
+            error = add_flow(desired, &program->flows[i], snapshot);
         }
     }
     if (!error) {

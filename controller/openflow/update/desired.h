@@ -7,7 +7,6 @@
 #define OPENFLOW_UPDATE_DESIRED_H 1
 
 #include "openflow/installed/snapshot.h"
-#include "targets/openflow13/install/table-features.h"
 
 /* All zeros to begin with. */
 struct desired {
@@ -21,13 +20,13 @@ struct desired {
 
     struct svec warnings;
 
-    /* For openflow13. */
-    bool has_copies; /* Of the bridge's flows, apart or merged with ours. */
+    /* True if some flows copy the bridge's own, apart or merged with ours. */
+    bool has_copies;
 };
 
 char *desired_build(struct desired *, const struct program *,
-                    const struct snapshot *, const struct table_features *,
-                    enum ofp_version) OVS_WARN_UNUSED_RESULT;
+                    const struct snapshot *) OVS_WARN_UNUSED_RESULT;
+void desired_copy_meters(struct desired *, const struct program *);
 void desired_destroy(struct desired *);
 
 const char *desired_missing_port(const struct program *,

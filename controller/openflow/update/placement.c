@@ -158,10 +158,11 @@ choose_meters(const struct program *program, const struct snapshot *s,
 
 /* Stores in '*layout' where 'program', as compiled for the options, can go on
  * the bridge that 's', a whole snapshot, shows.  Returns NULL, or an error
- * that the caller must free. */
+ * that the caller must free.  If the bridge has no room, the error suggests
+ * the target named 'fallback'. */
 char *
 placement_choose(const struct program *program, const struct snapshot *s,
-                 struct layout *layout)
+                 const char *fallback, struct layout *layout)
 {
     *layout = program->layout;
     if (s->undecoded) {
@@ -169,7 +170,7 @@ placement_choose(const struct program *program, const struct snapshot *s,
                          "so cannot keep clear of",
                          s->undecoded);
     }
-    if (layout->target == &openflow13_target) {
+    if (!(layout->uses & LAYOUT_TABLES)) {
         return NULL;
     }
     if (s->conflicts.error) {
@@ -177,18 +178,20 @@ placement_choose(const struct program *program, const struct snapshot *s,
     }
     if (!layout->has_first_table && !choose_tables(program, s, layout)) {
         return xasprintf("the bridge's flows leave no %d tables in a row "
-                         "free; free some, or give --target openflow13",
-                         PROGRAM_N_TABLES);
+                         "free; free some, or give --target %s",
+                         PROGRAM_N_TABLES, fallback);
     }
-    if (layout->target == &ovs_ext_target && !layout->has_guard_bit
+    if (layout->uses & LAYOUT_GUARD_BIT && !layout->has_guard_bit
         && !placement_choose_guard(s, layout)) {
-        return xstrdup("the bridge's flows use every bit of every register; "
-                       "free one, or give --target openflow13");
+        return xasprintf("the bridge's flows use every bit of every register; "
+                         "free one, or give --target %s",
+                         fallback);
     }
-    if (layout->target == &ovs_bpf_target && !layout->has_mark_bits
+    if (layout->uses & LAYOUT_MARK_BITS && !layout->has_mark_bits
         && !choose_marks(s->conflicts.footprint.marks, layout)) {
-        return xstrdup("the bridge's flows use every bit of pkt_mark; free "
-                       "some, or give --target openflow13");
+        return xasprintf("the bridge's flows use every bit of pkt_mark; free "
+                         "some, or give --target %s",
+                         fallback);
     }
     if (!layout->has_first_meter) {
         choose_meters(program, s, layout);

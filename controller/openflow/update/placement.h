@@ -18,6 +18,7 @@ struct program;
 struct snapshot;
 
 char *placement_choose(const struct program *, const struct snapshot *,
+                       const char *fallback,
                        struct layout *) OVS_WARN_UNUSED_RESULT;
 bool placement_choose_guard(const struct snapshot *, struct layout *);
 bool placement_is_harmful(const struct snapshot *);

@@ -4,12 +4,10 @@
 
 #include "openflow/update/plan.h"
 
-#include "openvswitch/dynamic-string.h"
-#include "openvswitch/ofp-meter.h"
 #include "util.h"
 
 static void
-add_change(struct plan *plan, enum step step, struct change change)
+add_change(struct plan *plan, enum plan_step step, struct change change)
 {
     struct changes *c = &plan->steps[step];
 
@@ -183,19 +181,17 @@ has_stale_rules(const struct program *program, const struct snapshot *snapshot)
     return false;
 }
 
-/* Plans the way from 'snapshot', a whole one, to 'program', or if that is
- * NULL, to a bridge with nothing of ours.  Returns NULL, or an error that the
- * caller must free. */
+/* Plans the changes from 'snapshot', a whole one, to 'plan->desired', which
+ * the caller has filled in for 'program'.  With a null 'program' and nothing
+ * desired, plans the removal of all that is ours.  Returns NULL, or an error
+ * that the caller must free. */
 char *
 plan_make(struct plan *plan, const struct program *program,
-          const struct snapshot *snapshot,
-          const struct table_features *abilities, enum ofp_version version)
+          const struct snapshot *snapshot)
 {
-    char *error = program ? desired_build(&plan->desired, program, snapshot,
-                                          abilities, version)
-                          : NULL;
+    char *error = NULL;
 
-    plan->version = version;
+    plan->version = snapshot->version;
     for (size_t i = 0; !error && i < plan->desired.n_meters; i++) {
         error = plan_meter(plan, &plan->desired.meters[i], snapshot);
     }
@@ -214,55 +210,8 @@ plan_clear(struct plan *plan)
         free(plan->steps[step].items);
     }
     desired_destroy(&plan->desired);
+    ds_destroy(&plan->other_changes);
     memset(plan, 0, sizeof *plan);
-}
-
-static bool
-may_swap(const struct change *a, const struct change *b)
-{
-    return !a->flow
-           || ((a->op == CHANGE_DELETE) == (b->op == CHANGE_DELETE)
-               && a->flow->table == b->flow->table
-               && (a->flow->priority == b->flow->priority
-                   || !((a->flow->cookie | b->flow->cookie) & TAG_TYPE)));
-}
-
-/* Outside of a bundle, a switch may reorder what comes between two barriers,
- * and goes on after an error.  Returns the end of the changes from 'start' on
- * that can go together. */
-size_t
-changes_end_run(const struct changes *c, size_t start)
-{
-    size_t end = start + 1;
-
-    while (end < c->n && may_swap(&c->items[start], &c->items[end])) {
-        end++;
-    }
-    return end;
-}
-
-struct ofpbuf *
-plan_encode(const struct plan *plan, const struct change *change)
-{
-    static const uint16_t commands[] = {OFPMC13_ADD, OFPMC13_MODIFY,
-                                        OFPMC13_DELETE};
-    bool is_deletion = change->op == CHANGE_DELETE;
-
-    if (change->flow) {
-        return wire_flow_encode(change->flow, plan->version,
-                                is_deletion ? OFPFC_DELETE_STRICT : OFPFC_ADD);
-    }
-
-    struct ofputil_meter_band band = {.type = OFPMBT13_DROP,
-                                      .rate = change->meter.rate_kbps,
-                                      .burst_size = change->meter.burst_kbits};
-    struct ofputil_meter_mod mm = {
-        .command = commands[change->op],
-        .meter = {.meter_id = change->meter.id,
-                  .flags = OFPMF13_KBPS | OFPMF13_BURST | OFPMF13_STATS,
-                  .n_bands = !is_deletion,
-                  .bands = &band}};
-    return ofputil_encode_meter_mod(plan->version, &mm);
 }
 
 static void
@@ -293,6 +242,7 @@ plan_format(const struct plan *plan, struct ds *s)
             format_change(plan, &plan->steps[step].items[i], s);
         }
     }
+    ds_put_cstr(s, ds_cstr_ro(&plan->other_changes));
 }
 
 void

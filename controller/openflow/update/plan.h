@@ -17,8 +17,9 @@
 #define OPENFLOW_UPDATE_PLAN_H 1
 
 #include "openflow/update/desired.h"
+#include "openvswitch/dynamic-string.h"
 
-enum step {
+enum plan_step {
     STEP_CLAIM,
     STEP_METERS_IN,
     STEP_FLOWS,
@@ -58,18 +59,17 @@ struct plan {
     size_t n_changes[CHANGE_DELETE + 1]; /* Of flows and meters. */
     bool ends_rules; /* Whether the reflective rules must go. */
     struct desired desired;
-
-    /* Private. */
     enum ofp_version version;
+
+    /* What a target changes by other means than OpenFlow, as lines for
+     * plan_format().  The target also counts these in 'n_changes'. */
+    struct ds other_changes;
 };
 
-char *plan_make(struct plan *, const struct program *, const struct snapshot *,
-                const struct table_features *,
-                enum ofp_version) OVS_WARN_UNUSED_RESULT;
+char *plan_make(struct plan *, const struct program *,
+                const struct snapshot *) OVS_WARN_UNUSED_RESULT;
 void plan_clear(struct plan *);
 
-size_t changes_end_run(const struct changes *, size_t start);
-struct ofpbuf *plan_encode(const struct plan *, const struct change *);
 void plan_format(const struct plan *, struct ds *);
 void plan_format_summary(const struct plan *, struct ds *);
 

@@ -137,8 +137,10 @@ image_create(const struct profile *profile, const struct svec *ports)
 }
 
 void
-image_destroy(struct image *image)
+image_destroy(void *image_)
 {
+    struct image *image = image_;
+
     if (image) {
         for (int i = 0; i < IMAGE_N_ARRAYS; i++) {
             ofpbuf_uninit(&image->arrays[i]);

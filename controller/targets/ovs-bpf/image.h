@@ -6,6 +6,7 @@
 #define TARGETS_OVS_BPF_IMAGE_H 1
 
 #include "lib/diag.h"
+#include "openflow/program.h"
 #include "openvswitch/ofpbuf.h"
 #include "qosmap/marker.h"
 
@@ -28,7 +29,14 @@ struct image {
 };
 
 struct image *image_create(const struct profile *, const struct svec *ports);
-void image_destroy(struct image *);
+void image_destroy(void *image);
+
+/* Returns the image of 'program', which must be for ovs-bpf. */
+static inline struct image *
+program_image(const struct program *program)
+{
+    return program->target_data;
+}
 
 void image_add_searches(struct image *, const struct profile *,
                         const struct svec *ports);

@@ -66,8 +66,8 @@ assign_bits(const struct profile *profile, struct program *program,
             struct diags *diags)
 {
     struct marker_boundary *boundaries =
-        program->image->arrays[IMAGE_BOUNDARIES].data;
-    struct marker_config *config = &program->image->config;
+        program_image(program)->arrays[IMAGE_BOUNDARIES].data;
+    struct marker_config *config = &program_image(program)->config;
     struct layout *layout = &program->layout;
     uint32_t n_treated = 0;
 
@@ -120,7 +120,7 @@ static void
 put_departure_match(const struct departure *d, const struct boundary *b,
                     int dscp, struct ds *s)
 {
-    const struct image *image = d->program->image;
+    const struct image *image = program_image(d->program);
     const struct marker_config *config = &image->config;
     const struct marker_boundary *all = image->arrays[IMAGE_BOUNDARIES].data;
     uint32_t value = all[b - d->profile->boundaries].mark;
@@ -158,8 +158,9 @@ add_skip_counters(struct program *program)
     };
 
     for (uint32_t i = 0; i < COUNTER_FIRST_CLASS; i++) {
-        if (i != COUNTER_NO_INNER_IP || program->image->config.needs_inner) {
-            char *match = match_counter(&program->image->config, i);
+        if (i != COUNTER_NO_INNER_IP
+            || program_image(program)->config.needs_inner) {
+            char *match = match_counter(&program_image(program)->config, i);
 
             counter_add_skip(program,
                              program->layout.first_table + TABLE_COUNT, 1,
@@ -174,7 +175,7 @@ static void
 add_class_counters(const struct profile *profile, struct program *program,
                    enum traffic traffic, const struct dnn *dnn, int qi)
 {
-    const struct marker_config *config = &program->image->config;
+    const struct marker_config *config = &program_image(program)->config;
     uint32_t slot = qi ? config->slot_of_qi[qi] : traffic;
     char *name = lower_case(dnn ? dnn->name : "");
     char *of_qi = qi ? xasprintf(", 5QI %d", qi) : xstrdup("");
@@ -200,7 +201,7 @@ static void
 add_dnn_counters(const struct profile *profile, struct program *program,
                  const struct dnn *dnn)
 {
-    const struct marker_config *config = &program->image->config;
+    const struct marker_config *config = &program_image(program)->config;
 
     for (int traffic = 0; traffic < N_TRAFFIC; traffic++) {
         if (config->traffic & (1U << traffic)
@@ -221,7 +222,7 @@ add_guarantee(const struct guarantee *g, struct program *program,
               struct ds *actions)
 {
     unsigned int table = program->layout.first_table + TABLE_GUARANTEE;
-    uint32_t mark = program->image->config.guarantee_mark;
+    uint32_t mark = program_image(program)->config.guarantee_mark;
 
     if (g->given) {
         program_explain(program, "The flow's rate is guaranteed (line %u)",
@@ -238,13 +239,14 @@ add_flows(const struct profile *profile, struct program *program)
 {
     const struct layout *layout = &program->layout;
     unsigned int first = layout->first_table;
-    const struct marker_config *config = &program->image->config;
+    const struct marker_config *config = &program_image(program)->config;
     struct ds actions = DS_EMPTY_INITIALIZER;
     struct departure d = {.profile = profile,
                           .program = program,
                           .treatment_table = first + TABLE_TREATMENT,
                           .priority_table = first + TABLE_VLAN_PRIORITY,
                           .claim_table = first + TABLE_CLAIMS,
+                          .meets_gso = true,
                           .put_match = put_departure_match};
 
     departure_compile(&d, &actions);
@@ -273,14 +275,15 @@ void
 compile_ovs_bpf(const struct profile *profile, struct program *program,
                 struct diags *diags)
 {
-    program->image = image_create(profile, &program->ports);
-    assign_slots(profile, &program->image->config);
+    program->target_data = image_create(profile, &program->ports);
+    program->destroy_target_data = image_destroy;
+    assign_slots(profile, &program_image(program)->config);
     if (assign_bits(profile, program, diags)) {
         add_flows(profile, program);
     }
 
-    if (program->image->excess.line) {
-        diag_error(diags, program->image->excess,
+    if (program_image(program)->excess.line) {
+        diag_error(diags, program_image(program)->excess,
                    "the profile takes more than %d combinations of its lists' "
                    "items, or %d comparisons, which is the limit; shorten the "
                    "lists or use networks and ranges",

@@ -53,7 +53,7 @@ check_flows_parse(const struct profile *profile, struct diags *diags)
 {
     struct layout layout = LAYOUT_DEFAULT;
     struct program *program =
-        compile(profile, &layout, &ovs_ext_target, diags);
+        compile(profile, &layout, target_from_name("ovs-ext"), diags);
 
     policy_lint(profile, diags);
     for (size_t i = 0; i < program->n_flows; i++) {

@@ -55,8 +55,8 @@ count_steps_for(const char *match)
 
     struct profile *profile = must_parse(ds_cstr(&text));
     struct program *program =
-        compile(profile, &layout, &ovs_bpf_target, &diags);
-    size_t steps = count_steps(program->image);
+        compile(profile, &layout, target_from_name("ovs-bpf"), &diags);
+    size_t steps = count_steps(program_image(program));
     program_destroy(program);
     profile_destroy(profile);
     diags_destroy(&diags);

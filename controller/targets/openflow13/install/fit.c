@@ -6,7 +6,6 @@
 
 #include "flow.h"
 #include "lib/first-error.h"
-#include "openflow/cookie.h"
 #include "openflow/update/placement.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
@@ -156,8 +155,8 @@ emit(const struct fit *fit, const struct layer *layer, struct desired *desired)
             ofpact_put_GOTO_TABLE(&ofpacts)->table_id = layer->next;
         }
 
-        struct wire_flow *flow = wire_flow_create(fit->survey.version, &match,
-                                                  ofpacts.data, ofpacts.size);
+        struct wire_flow *flow = wire_flow_create(
+            fit->survey.snapshot->version, &match, ofpacts.data, ofpacts.size);
         flow->cookie = PROGRAM_COOKIE | from->tag;
         flow->table = layer->table;
         flow->priority = from->priority;
@@ -270,7 +269,7 @@ try_return(const struct fit *fit, struct desired *desired)
 {
     struct layout layout = *fit->survey.layout;
 
-    if (!layout.is_auto || !table_features_is_ovs(fit->survey.features)
+    if (layout.standard_only || !table_features_is_ovs(fit->survey.features)
         || !placement_choose_guard(fit->survey.snapshot, &layout)) {
         return false;
     }
@@ -356,19 +355,20 @@ compare_last_needed_first(const void *a, const void *b)
 char *
 fit_program(struct desired *desired, const struct program *program,
             const struct snapshot *snapshot,
-            const struct table_features *features, enum ofp_version version)
+            const struct table_features *features,
+            const struct ofputil_meter_features *meter_features)
 {
     struct fit fit = {.survey = {.layout = &program->layout,
                                  .snapshot = snapshot,
-                                 .features = features,
-                                 .version = version}};
+                                 .features = features}};
 
+    desired_copy_meters(desired, program);
     table_survey_init(&fit.survey);
 
     char *error = check_bridge(&fit);
-    error =
-        error ? error
-              : meter_ids_assign(program, snapshot, features, desired->meters);
+    error = error ? error
+                  : meter_ids_assign(program, snapshot, meter_features,
+                                     desired->meters);
     error = error ? error : read_program(&fit, program, desired->meters);
     error = error ? error : find_shape(&fit, desired);
     error = error ? error : table_survey_check_peak(&fit.survey, desired);

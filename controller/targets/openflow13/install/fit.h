@@ -25,9 +25,12 @@
 #define TARGETS_OPENFLOW13_INSTALL_FIT_H 1
 
 #include "openflow/update/desired.h"
+#include "openvswitch/ofp-meter.h"
+#include "targets/openflow13/install/table-features.h"
 
-char *fit_program(struct desired *, const struct program *,
-                  const struct snapshot *, const struct table_features *,
-                  enum ofp_version) OVS_WARN_UNUSED_RESULT;
+char *
+fit_program(struct desired *, const struct program *, const struct snapshot *,
+            const struct table_features *,
+            const struct ofputil_meter_features *) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/fit.h */

@@ -4,7 +4,6 @@
 
 #include "targets/openflow13/install/meter-ids.h"
 
-#include "openflow/cookie.h"
 #include "util.h"
 
 /* Others tend to count up from 1, so by default we count down. */
@@ -89,19 +88,35 @@ find_unclaimed(const struct pool *pool, const struct program_meter *meter)
     return first;
 }
 
+/* Returns an error if the switch's meters lack something that ours use. */
+static char *
+check_capabilities(const struct ofputil_meter_features *features)
+{
+    uint32_t has = features->capabilities;
+    const char *lack = !(has & OFPMF13_KBPS)    ? "a rate in kbit/s"
+                       : !(has & OFPMF13_BURST) ? "a burst size"
+                       : !(has & OFPMF13_STATS) ? "statistics"
+                                                : NULL;
+
+    return lack ? xasprintf("the switch's meters lack %s, which "
+                            "\"rate-limit\" needs",
+                            lack)
+                : NULL;
+}
+
 /* Changes the IDs in 'meters', a copy of the program's, to ones that the
  * switch has.  Returns NULL, or an error that the caller must free. */
 char *
 meter_ids_assign(const struct program *program,
                  const struct snapshot *snapshot,
-                 const struct table_features *features,
+                 const struct ofputil_meter_features *features,
                  struct program_meter meters[])
 {
     const struct layout *layout = &program->layout;
     bool given = layout->has_first_meter;
     struct pool pool = {.snapshot = snapshot,
                         .min = given ? layout->first_meter : 1,
-                        .max = MIN(features->meters.max_meters,
+                        .max = MIN(features->max_meters,
                                    given ? CLAIM_MAX_METER : DEFAULT_MAX_ID),
                         .upwards = given,
                         .meters = meters,
@@ -126,5 +141,5 @@ meter_ids_assign(const struct program *program,
                                    : "have fewer rate limits");
         }
     }
-    return pool.n ? table_features_check_meters(features) : NULL;
+    return pool.n ? check_capabilities(features) : NULL;
 }

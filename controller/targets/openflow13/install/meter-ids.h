@@ -6,10 +6,10 @@
 #define TARGETS_OPENFLOW13_INSTALL_METER_IDS_H 1
 
 #include "openflow/installed/snapshot.h"
-#include "targets/openflow13/install/table-features.h"
+#include "openvswitch/ofp-meter.h"
 
 char *meter_ids_assign(const struct program *, const struct snapshot *,
-                       const struct table_features *,
+                       const struct ofputil_meter_features *,
                        struct program_meter[]) OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/meter-ids.h */

@@ -44,7 +44,8 @@ layer_init(struct layer *layer, const struct table_survey *survey,
 {
     *layer = (struct layer){.flows = flows};
     for (size_t i = 0; i < flows->n; i++) {
-        table_needs_add_flow(&layer->needs, &flows->items[i], survey->version);
+        table_needs_add_flow(&layer->needs, &flows->items[i],
+                             survey->snapshot->version);
     }
 }
 
@@ -118,7 +119,7 @@ table_survey_check_layer(const struct table_survey *survey,
     }
     for (size_t i = 0; !table && i < survey->claims.n; i++) {
         table_needs_add_flow(&needs, &survey->claims.items[i],
-                             survey->version);
+                             survey->snapshot->version);
     }
 
     char *error = table_features_check_table(survey->features, table, &needs);

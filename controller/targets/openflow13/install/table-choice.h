@@ -9,13 +9,13 @@
 #define TARGETS_OPENFLOW13_INSTALL_TABLE_CHOICE_H 1
 
 #include "openflow/update/desired.h"
+#include "targets/openflow13/install/table-features.h"
 
-/* The caller fills in the first four, and zeros the rest. */
+/* The caller fills in the first three, and zeros the rest. */
 struct table_survey {
     const struct layout *layout;
     const struct snapshot *snapshot;
     const struct table_features *features;
-    enum ofp_version version;
 
     struct flow_list claims; /* The caller's, which go in table 0. */
 

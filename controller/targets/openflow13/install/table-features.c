@@ -20,7 +20,6 @@ table_features_request(struct table_features *a, struct channel *ch)
 {
     enum ofp_version version = channel_version(ch);
 
-    a->asked = true;
     a->n_tables = MAX_TABLES;
     a->has_tables = false;
     memset(a->listed, 0, sizeof a->listed);
@@ -265,19 +264,4 @@ table_features_check_room(const struct table_features *a, unsigned int table,
                            "would need %zu%s",
                            table, max, n_flows, mend)
                : NULL;
-}
-
-char *
-table_features_check_meters(const struct table_features *a)
-{
-    uint32_t has = a->meters.capabilities;
-    const char *lack = !(has & OFPMF13_KBPS)    ? "a rate in kbit/s"
-                       : !(has & OFPMF13_BURST) ? "a burst size"
-                       : !(has & OFPMF13_STATS) ? "statistics"
-                                                : NULL;
-
-    return lack ? xasprintf("the switch's meters lack %s, which "
-                            "\"rate-limit\" needs",
-                            lack)
-                : NULL;
 }

@@ -10,7 +10,6 @@
 #define TARGETS_OPENFLOW13_INSTALL_TABLE_FEATURES_H 1
 
 #include "openflow/connection/channel.h"
-#include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-table.h"
 
 struct parsed_flow;
@@ -19,9 +18,6 @@ struct parsed_flow;
 
 /* All zeros to begin with. */
 struct table_features {
-    struct ofputil_meter_features meters;
-
-    bool asked; /* For the rest. */
     unsigned int n_tables;
     bool has_tables; /* If not, they are taken on trust. */
     unsigned long listed[BITMAP_N_LONGS(MAX_TABLES)];
@@ -57,7 +53,5 @@ table_features_check_table(const struct table_features *, unsigned int table,
 char *table_features_check_room(const struct table_features *,
                                 unsigned int table, size_t n_flows,
                                 const char *mend) OVS_WARN_UNUSED_RESULT;
-char *table_features_check_meters(const struct table_features *)
-    OVS_WARN_UNUSED_RESULT;
 
 #endif /* targets/openflow13/install/table-features.h */

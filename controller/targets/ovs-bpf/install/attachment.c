@@ -183,7 +183,7 @@ attachment_plan(struct attachment *a, const char *bridge,
                 const struct program *program,
                 const struct ofputil_port_map *ports)
 {
-    const struct image *image = program ? program->image : NULL;
+    const struct image *image = program ? program_image(program) : NULL;
 
     clear_plan(a);
     if (*bridge) {
@@ -223,24 +223,12 @@ get_op(const struct attachment *a, const struct attach_point *point,
            || !attach_point_is_complete(point);
 }
 
-/* Adds to 'n_changes', which is by "enum change_op". */
+/* Adds the planned changes to the counts and to the text of 'plan'. */
 void
-attachment_count(const struct attachment *a, size_t n_changes[])
-{
-    enum change_op op;
-
-    for (size_t i = 0; i < a->n_points; i++) {
-        if (get_op(a, &a->points[i], &op)) {
-            n_changes[op]++;
-        }
-    }
-}
-
-/* Appends lines like those of plan_format(). */
-void
-attachment_format(const struct attachment *a, struct ds *s)
+attachment_add_changes(const struct attachment *a, struct plan *plan)
 {
     static const char format[] = "%cbpf,port=%s,program=%016" PRIx64 "\n";
+    struct ds *s = &plan->other_changes;
     enum change_op op;
 
     for (size_t i = 0; i < a->n_points; i++) {
@@ -249,6 +237,7 @@ attachment_format(const struct attachment *a, struct ds *s)
         if (!get_op(a, point, &op)) {
             continue;
         }
+        plan->n_changes[op]++;
         if (op != CHANGE_ADD) {
             const struct filter *f =
                 attach_point_filter(point, PROGRAM_MARKER);
@@ -342,7 +331,7 @@ attachment_survey(struct attachment *a, const char *bridge,
 char *
 attachment_load(struct attachment *a, const struct program *program)
 {
-    const struct image *image = program ? program->image : NULL;
+    const struct image *image = program ? program_image(program) : NULL;
     bool is_same;
     char *error = open_old(a, &is_same);
 

@@ -16,8 +16,6 @@
 #include "openflow/vswitchd/vswitch-db.h"
 #include "targets/ovs-bpf/install/attach-point.h"
 
-struct json;
-
 /* All zeros to begin with. */
 struct attachment {
     struct marker *marker; /* After attachment_commit(), if there is one. */
@@ -44,14 +42,8 @@ void attachment_plan(struct attachment *, const char *bridge,
                      const struct program *, const struct ofputil_port_map *);
 void attachment_survey(struct attachment *, const char *bridge,
                        const struct ofputil_port_map *);
-void attachment_count(const struct attachment *, size_t n_changes[]);
-void attachment_format(const struct attachment *, struct ds *);
+void attachment_add_changes(const struct attachment *, struct plan *);
 bool attachment_is_intact(struct attachment *);
-
-/* In problems.c. */
-void attachment_put_json(const struct attachment *, struct json *bridge);
-void attachment_format_warnings(const struct attachment *, const char *bridge,
-                                struct ds *);
 
 /* These return NULL, or an error that the caller must free. */
 char *attachment_check(const struct attachment *,

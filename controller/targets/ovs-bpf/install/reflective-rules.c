@@ -1,21 +1,92 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The reflective rules of ovs-bpf, as they are read from the marker's maps. */
-
 #include <config.h>
 
-#include "targets/reflections.h"
+#include "targets/ovs-bpf/install/reflective-rules.h"
 
 #include <bpf/bpf.h>
+#include <errno.h>
+#include <unistd.h>
 
-#include "targets/bridge.h"
-#include "targets/ovs-bpf/install/marker.h"
-#include "targets/ovs-bpf/install/requests.h"
 #include "timeval.h"
 #include "util.h"
 
-/* Each of these returns 0 or an errno value. */
-typedef int rules_func(const struct marker *, void *aux);
+/* Several times what the largest table takes. */
+#define MAX_RUNS (4 * REFLECT_MAX_RULES / MARKER_REQUEST_STEPS)
+
+/* Has the program 'fd' carry out 'request'.  Returns its answer, or a
+ * negative errno value. */
+static int
+send_request(int fd, struct marker_request request)
+{
+    for (int i = 0; i < MAX_RUNS; i++) {
+        struct bpf_test_run_opts opts;
+
+        memset(&opts, 0, sizeof opts);
+        opts.sz = sizeof opts;
+        opts.data_in = &request;
+        opts.data_size_in = sizeof request;
+
+        int error = bpf_prog_test_run_opts(fd, &opts);
+        if (error ? error != -EINTR : opts.retval != MARKER_AGAIN) {
+            return error ? error : (int) opts.retval;
+        }
+    }
+    return -EBUSY;
+}
+
+/* The same, but returns 0 or an errno value. */
+static int
+run_request(int fd, struct marker_request request)
+{
+    int answer = send_request(fd, request);
+
+    return answer < 0 ? -answer : 0;
+}
+
+/* Returns false if no marker with the session table of 'table' reflects. */
+static bool
+active_marker_open(struct active_marker *r, const struct marker *table)
+{
+    if (!r->is_known) {
+        uint32_t id = 0;
+
+        bpf_map_lookup_elem(table->maps[MAP_REFLECTOR_ID], &(uint32_t){0},
+                            &id);
+        *r = (struct active_marker){true, id ? bpf_prog_get_fd_by_id(id) : -1};
+    }
+    return r->fd >= 0;
+}
+
+/* Ends the rules of 'owner'.  Returns 0 or an errno value. */
+int
+active_marker_delete_rules(struct active_marker *r, const struct marker *table,
+                           const struct tunnel_id *owner)
+{
+    struct marker_request request = {.op = MARKER_OP_FORGET, .owner = *owner};
+
+    return active_marker_open(r, table) ? run_request(r->fd, request) : 0;
+}
+
+bool
+active_marker_has_rules(struct active_marker *r, const struct marker *table,
+                        const struct tunnel_id *owner)
+{
+    struct marker_request request = {.op = MARKER_OP_SWEEP, .owner = *owner};
+
+    return active_marker_open(r, table)
+           && send_request(r->fd, request) == MARKER_DONE_HAS_RULES;
+}
+
+/* The next use of 'r' finds the copy that is then the latest. */
+void
+active_marker_close(struct active_marker *r)
+{
+    if (r->is_known && r->fd >= 0) {
+        close(r->fd);
+    }
+    r->is_known = false;
+}
 
 static int
 get_state(const struct marker *marker, struct marker_rule_table *state)
@@ -24,29 +95,29 @@ get_state(const struct marker *marker, struct marker_rule_table *state)
                                 state);
 }
 
-static int
-count_rules(const struct marker *marker, void *stats)
+int
+marker_count_rules(const struct marker *marker, struct reflect_stats *stats)
 {
     struct marker_rule_table state;
-    int error = reflector_run(marker->fds[PROGRAM_MARKER],
-                              (struct marker_request){.op = MARKER_OP_SWEEP});
+    int error = run_request(marker->fds[PROGRAM_MARKER],
+                            (struct marker_request){.op = MARKER_OP_SWEEP});
 
     error = error ? error : get_state(marker, &state);
     if (!error) {
-        *(struct reflect_stats *) stats = state.stats;
+        *stats = state.stats;
     }
     return error;
 }
 
-static int
-flush_rules(const struct marker *marker, void *aux OVS_UNUSED)
+int
+marker_flush_rules(const struct marker *marker)
 {
     struct marker_rule_table state;
     int error = get_state(marker, &state);
 
     for (uint32_t i = 0; !error && i < state.n_taken;
          i += MARKER_REQUEST_STEPS) {
-        error = reflector_run(
+        error = run_request(
             marker->fds[PROGRAM_MARKER],
             (struct marker_request){.op = MARKER_OP_FLUSH,
                                     .first = MARKER_FIRST_RULE + i});
@@ -54,15 +125,10 @@ flush_rules(const struct marker *marker, void *aux OVS_UNUSED)
     return error;
 }
 
-struct listener {
-    listed_rule_cb *cb;
-    void *aux;
-};
-
 /* Returns false if the callback did. */
 static bool
-report_rules(const struct marker_rule rules[], size_t n,
-             const struct listener *l)
+report_rules(const struct marker_rule rules[], size_t n, listed_rule_cb *cb,
+             void *aux)
 {
     uint32_t now = time_msec() / (1000 / REFLECT_TICKS_PER_SEC);
 
@@ -74,15 +140,15 @@ report_rules(const struct marker_rule rules[], size_t n,
                                      .dscp = r->rule.dscp};
 
         if (r->rule.idle_timeout && now < reflect_rule_end(&r->rule)
-            && !l->cb(&listed, l->aux)) {
+            && !cb(&listed, aux)) {
             return false;
         }
     }
     return true;
 }
 
-static int
-list_rules(const struct marker *marker, void *listener)
+int
+marker_list_rules(const struct marker *marker, listed_rule_cb *cb, void *aux)
 {
     struct marker_rule *rules = xcalloc(MARKER_READ_BATCH, sizeof *rules);
     uint32_t *keys = xcalloc(MARKER_READ_BATCH, sizeof *keys);
@@ -95,7 +161,7 @@ list_rules(const struct marker *marker, void *listener)
 
         error = -bpf_map_lookup_batch(marker->maps[MAP_RULES], &last, &last,
                                       keys, rules, &n, NULL);
-        if (!error && !report_rules(rules, n, listener)) {
+        if (!error && !report_rules(rules, n, cb, aux)) {
             break;
         }
     }
@@ -103,44 +169,3 @@ list_rules(const struct marker *marker, void *listener)
     free(rules);
     return error;
 }
-
-/* Calls 'func' if the bridge has a marker that reflects. */
-static char *
-with_rules(const struct bridge *b, const char *what, rules_func *func,
-           void *aux)
-{
-    const struct marker *marker = b->attachment.marker;
-    struct marker *found = NULL;
-    char *message = NULL;
-
-    if (!marker) {
-        message = attachment_find_marker(b->features.device, &found);
-        marker = found;
-    }
-
-    int error = marker && marker_reflects(marker) ? func(marker, aux) : 0;
-    marker_close(found);
-    return error ? marker_error(what, error) : message;
-}
-
-static char *
-count(struct bridge *b)
-{
-    return with_rules(b, "count the reflective rules", count_rules,
-                      &b->reflections);
-}
-
-static char *
-flush(struct bridge *b)
-{
-    return with_rules(b, "end the reflective rules", flush_rules, NULL);
-}
-
-static char *
-list(struct bridge *b, listed_rule_cb *cb, void *aux)
-{
-    return with_rules(b, "list the reflective rules", list_rules,
-                      &(struct listener){cb, aux});
-}
-
-const struct reflections_class marker_reflections = {count, flush, list};

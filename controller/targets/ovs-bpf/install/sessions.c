@@ -1,13 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session table of ovs-bpf, in the marker's maps.
- *
- * A slot never has a tunnel that the hash map lacks, so a sync that goes by
- * the latter mends whatever a process left when it died. */
-
 #include <config.h>
 
-#include "targets/session-writer.h"
+#include "targets/ovs-bpf/install/sessions.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -16,8 +11,7 @@
 #include "qosmap/marker.h"
 #include "random.h"
 #include "targets/ovs-bpf/install/entry-lists.h"
-#include "targets/ovs-bpf/install/marker.h"
-#include "targets/ovs-bpf/install/requests.h"
+#include "targets/ovs-bpf/install/reflective-rules.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -25,7 +19,7 @@ struct marker_writer {
     struct session_writer up;
     struct marker *marker;
     struct marker_status status;
-    struct reflector reflector; /* For the length of a batch. */
+    struct active_marker active; /* For the length of a batch. */
 
     struct entry_lists lists;
 };
@@ -61,7 +55,7 @@ destroy(struct session_writer *writer)
     struct marker_writer *s = cast(writer);
 
     entry_lists_destroy(&s->lists);
-    reflector_close(&s->reflector);
+    active_marker_close(&s->active);
     marker_close(s->marker);
     free(s);
 }
@@ -144,7 +138,7 @@ get_tunnel(const struct marker *marker, const struct tunnel_id *id,
 static void
 end_rules(struct marker_writer *s, const struct tunnel_id *owner)
 {
-    note_error(s, reflector_forget(&s->reflector, s->marker, owner));
+    note_error(s, active_marker_delete_rules(&s->active, s->marker, owner));
 }
 
 static void
@@ -329,12 +323,12 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
         /* A packet that has a rule does not look up its subscriber. */
         bool in_use =
             asked[i].realm == REALM_SUBSCRIBER
-            && reflector_has_rules(&s->reflector, s->marker, &asked[i]);
+            && active_marker_has_rules(&s->active, s->marker, &asked[i]);
 
         writer->idle_seconds[i] =
             in_use ? 0 : get_idle_seconds(s->marker, &asked[i]);
     }
-    reflector_close(&s->reflector);
+    active_marker_close(&s->active);
 }
 
 /* The writer serves each marker that has the same 'table_id'. */

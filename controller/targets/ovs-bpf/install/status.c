@@ -1,15 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Tells the operator what keeps the marker from a port's packets. */
-
 #include <config.h>
+
+#include "targets/ovs-bpf/install/status.h"
 
 #include <bpf/bpf.h>
 
 #include "lib/json-put.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/shash.h"
-#include "targets/ovs-bpf/install/attachment.h"
 #include "timeval.h"
 #include "util.h"
 

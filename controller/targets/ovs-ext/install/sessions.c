@@ -1,14 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session table of ovs-ext, by its experimenter messages. */
-
 #include <config.h>
 
-#include "openflow/connection/channel.h"
+#include "targets/ovs-ext/install/sessions.h"
+
 #include "openvswitch/ofpbuf.h"
 #include "ovs-ext/common/session-msg.h"
 #include "random.h"
-#include "targets/session-writer.h"
 #include "unaligned.h"
 
 struct extension_writer {

@@ -1,15 +1,47 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The reflective rules of ovs-ext, by its experimenter messages. */
-
 #include <config.h>
 
+#include "targets/ovs-ext/install/installer.h"
+
+#include "byte-order.h"
+#include "openvswitch/meta-flow.h"
+#include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofpbuf.h"
 #include "ovs-ext/common/session-msg.h"
-#include "targets/bridge.h"
-#include "targets/reflections.h"
+#include "targets/installer-provider.h"
+#include "targets/ovs-ext/install/sessions.h"
 #include "unaligned.h"
 
+#define NEEDS_EXTENSION                                            \
+    "it must run qosmap's ovs-vswitchd, and the bridge must have " \
+    "datapath_type=netdev"
+
+/* Asks for statistics with a match on a GTP-U field.  Only a switch with the
+ * extension replies; any other sends an error. */
+static void
+probe(struct installer *installer, bool standard_only)
+{
+    struct channel *ch = installer->channel;
+    struct ofputil_flow_stats_request request = {
+        .aggregate = true,
+        .cookie = htonll(PROGRAM_COOKIE | FLOW_CLAIM),
+        .cookie_mask = OVS_BE64_MAX,
+        .out_port = OFPP_ANY,
+        .out_group = OFPG_ANY};
+
+    if (standard_only) {
+        return;
+    }
+    match_init_catchall(&request.match);
+    mf_set_value(mf_from_id(MFF_GTPU_VALID), &(union mf_value){.u8 = 1},
+                 &request.match, NULL);
+    channel_send(
+        ch, ofputil_encode_flow_stats_request(&request, channel_protocol(ch)));
+}
+
+/* Asks for the counts of reflective rules, and for a page of rules from
+ * 'start' on. */
 static void
 request_rules(struct channel *ch, uint32_t start)
 {
@@ -34,22 +66,24 @@ open_reply(enum ofptype type, const struct ofpbuf *msg, struct ofpbuf *rules)
 }
 
 static char *
-count(struct bridge *b)
+count_rules(struct installer *installer)
 {
-    request_rules(&b->channel, QOSMAP_RULES_END);
+    request_rules(installer->channel, QOSMAP_RULES_END);
     return NULL;
 }
 
-/* Returns true if 'msg' has the counts, and stores them in '*stats'. */
-bool
-extension_reflections_absorb(struct reflect_stats *stats, enum ofptype type,
-                             const struct ofpbuf *msg)
+static bool
+absorb(struct installer *installer, enum ofptype type, struct ofpbuf *msg)
 {
     struct ofpbuf rules;
     const struct qosmap_rules_status *s = open_reply(type, msg, &rules);
 
+    if (type == OFPTYPE_AGGREGATE_STATS_REPLY) {
+        installer->is_supported = true;
+        return true;
+    }
     if (s) {
-        *stats = (struct reflect_stats){
+        *installer->rule_stats = (struct reflect_stats){
             ntohl(s->n_rules), ntohll(get_32aligned_be64(&s->n_created)),
             ntohll(get_32aligned_be64(&s->n_over_limit)),
             ntohll(get_32aligned_be64(&s->n_over_subscriber_limit))};
@@ -58,9 +92,9 @@ extension_reflections_absorb(struct reflect_stats *stats, enum ofptype type,
 }
 
 static char *
-flush(struct bridge *b)
+flush_rules(struct installer *installer)
 {
-    struct channel *ch = &b->channel;
+    struct channel *ch = installer->channel;
 
     channel_send(
         ch, session_msg_create(SESSION_MSG_FLUSH_RULES, channel_version(ch)));
@@ -110,9 +144,9 @@ take_page(enum ofptype type, const struct ofpbuf *msg, void *listing)
 
 /* Between two pages, the switch gets on with its other work. */
 static char *
-list(struct bridge *b, listed_rule_cb *cb, void *aux)
+list_rules(struct installer *installer, listed_rule_cb *cb, void *aux)
 {
-    struct channel *ch = &b->channel;
+    struct channel *ch = installer->channel;
     struct listing l = {cb, aux, 0};
 
     while (l.next != QOSMAP_RULES_END) {
@@ -129,4 +163,48 @@ list(struct bridge *b, listed_rule_cb *cb, void *aux)
     return NULL;
 }
 
-const struct reflections_class extension_reflections = {count, flush, list};
+/* A switch that was not probed may still have our flows from an earlier run.
+ */
+static bool
+exists(const struct installer *installer)
+{
+    return installer->is_supported || installer->snapshot->matches_gtpu;
+}
+
+static uint32_t
+get_session_table_id(const struct installer *installer)
+{
+    return installer->is_chosen && installer->is_supported;
+}
+
+static struct session_writer *
+open_session_table(const struct installer *installer)
+{
+    return extension_writer_create(installer->channel->name);
+}
+
+static char *
+clear_sessions(struct installer *installer)
+{
+    return extension_clear_sessions(installer->channel);
+}
+
+static const struct datapath_class datapath = {
+    .exists = exists,
+    .get_session_table_id = get_session_table_id,
+    .open_session_table = open_session_table,
+    .clear_sessions = clear_sessions,
+    .count_rules = count_rules,
+    .flush_rules = flush_rules,
+    .list_rules = list_rules,
+};
+
+const struct installer_class ovs_ext_installer = {
+    .size = sizeof(struct installer),
+    .probe = probe,
+    .absorb = absorb,
+    .unsupported = "the switch cannot match GTP-U; " NEEDS_EXTENSION,
+    .extension_hint = NEEDS_EXTENSION,
+    .feature = "ovs_ext",
+    .datapath = &datapath,
+};

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The session table of ovs-bpf, written to the marker's maps.
+ *
+ * The tunnels are in a hash map.  An array of "slots" caches them, for a
+ * faster lookup.  A slot never has a tunnel that the hash map lacks, so a sync
+ * that goes by the hash map repairs whatever a process left when it died. */
+
+#ifndef TARGETS_OVS_BPF_INSTALL_SESSIONS_H
+#define TARGETS_OVS_BPF_INSTALL_SESSIONS_H 1
+
+#include "targets/ovs-bpf/install/marker.h"
+#include "targets/session-writer.h"
+
+struct session_writer *marker_writer_create(const struct marker *);
+
+#endif /* targets/ovs-bpf/install/sessions.h */

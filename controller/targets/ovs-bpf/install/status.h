@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Tells the operator what keeps the marker from a port's packets. */
+
+#ifndef TARGETS_OVS_BPF_INSTALL_STATUS_H
+#define TARGETS_OVS_BPF_INSTALL_STATUS_H 1
+
+#include "targets/ovs-bpf/install/attachment.h"
+
+struct json;
+
+void attachment_put_json(const struct attachment *, struct json *bridge);
+void attachment_format_warnings(const struct attachment *, const char *bridge,
+                                struct ds *);
+
+#endif /* targets/ovs-bpf/install/status.h */
