@@ -12,11 +12,12 @@ VLOG_DEFINE_THIS_MODULE(learner);
 
 static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
 
-/* Takes 's', in place of any session of its name.  Returns false, after
- * counting it, if that would pass a limit; then nothing changes.  'evidence'
- * is NULL if 's' has just the flows that it had.
+/* Puts 's' in the catalog, in place of any session with its name, and takes
+ * ownership of 's'.  'evidence' is NULL if 's' has the same flows as before.
+ * If 's' would exceed a limit, counts that, changes nothing and returns false.
  *
- * A session that its nodes have accepted a change to is not suspect. */
+ * A commit clears the mark of learn_mark_suspect(), since the session's nodes
+ * have just accepted a change to it. */
 bool
 learn_commit(struct learn_context *ctx, struct session *s,
              const struct tunnel_evidence *evidence)
@@ -47,7 +48,7 @@ learn_commit(struct learn_context *ctx, struct session *s,
     return true;
 }
 
-/* Commits 's', and counts the procedure that made it. */
+/* Commits 's' and, if that succeeds, counts an accepted procedure. */
 void
 learn_accept(struct learn_context *ctx, struct session *s,
              const struct tunnel_evidence *evidence)
@@ -57,7 +58,8 @@ learn_accept(struct learn_context *ctx, struct session *s,
     }
 }
 
-/* Ends 's', and the tunnels in 'directions' whose receiving end it has. */
+/* Removes 's' from the catalog.  Also ends, for all other sessions, the
+ * tunnels in 'directions' for which 's' speaks for the receiver. */
 void
 learn_end_session(struct learn_context *ctx, const struct session *s,
                   unsigned int directions)
@@ -66,8 +68,8 @@ learn_end_session(struct learn_context *ctx, const struct session *s,
     catalog_remove(ctx->catalog, s);
 }
 
-/* Ends the sessions that have 'key' and a 'changed' below 'changed_before',
- * with all their tunnels.  Returns how many there were. */
+/* Ends the sessions that have 'key' and last changed before 'changed_before',
+ * with all their tunnels.  Returns how many sessions ended. */
 size_t
 learn_end_by_key(struct learn_context *ctx, const char *key,
                  long long int changed_before)
@@ -86,8 +88,9 @@ learn_end_by_key(struct learn_context *ctx, const char *key,
     return n_ended;
 }
 
-/* Replaces 's', whose node may have lost it, by a suspect copy.  That still
- * counts, but ages out sooner and yields its tunnels more readily. */
+/* Marks 's' as a session that its node may have lost, by replacing it with a
+ * copy.  A suspect session still marks packets, but ages out sooner and gives
+ * up its tunnels more readily. */
 void
 learn_mark_suspect(struct learn_context *ctx, const struct session *s)
 {
@@ -100,7 +103,7 @@ learn_mark_suspect(struct learn_context *ctx, const struct session *s)
     }
 }
 
-/* Counts and logs a message of 'd' that is skipped. */
+/* Counts and logs a message in 'd' that is skipped because of 'why'. */
 void
 learn_malformed(struct learn_context *ctx, const struct datagram *d,
                 const char *why)

@@ -28,17 +28,17 @@ enum learn_event {
     LEARN_NO_RESPONSE, /* A request timed out. */
     LEARN_NO_SESSION,  /* A change to a session whose start was not seen. */
     LEARN_PEER_RESTART,
-    LEARN_NOT_A_PEER, /* Its sender is not in "peers". */
+    LEARN_NOT_A_PEER, /* The sender is not in "peers". */
     LEARN_OVER_LIMIT, /* A session, a request or a fragment was refused. */
     N_LEARN_EVENTS,
 };
 
-/* A protocol's view of the learner. */
+/* The learner keeps one of these for each protocol. */
 struct learn_context {
     const struct learn_config *config; /* May change between messages. */
     struct catalog *catalog;
     struct owners *owners;
-    long long int now;   /* In microseconds, by a clock that is never set. */
+    long long int now;   /* Monotonic, in microseconds. */
     long long int epoch; /* The time of day when 'now' was 0. */
     uint64_t counts[N_LEARN_EVENTS];
 
@@ -64,15 +64,16 @@ learn_count(struct learn_context *ctx, enum learn_event event)
     ctx->counts[event]++;
 }
 
-/* Returns the time in microseconds since 1970, for what is stored. */
+/* Returns the time in microseconds since 1970, which is what sessions
+ * store. */
 static inline long long int
 learn_time_of_day(const struct learn_context *ctx)
 {
     return ctx->epoch + ctx->now;
 }
 
-/* Returns a time that is after the 'changed' of every session so far, and not
- * after that of any to come. */
+/* Returns the 'changed' time that the next commit would get.  It is later than
+ * that of every existing session, and no later than that of any future one. */
 static inline long long int
 learn_next_change_time(const struct learn_context *ctx)
 {

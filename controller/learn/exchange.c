@@ -7,7 +7,8 @@
 #include "hash.h"
 #include "util.h"
 
-/* Answered ones too.  Beyond it, the oldest of those is forgotten. */
+/* The limit on pending and answered requests together.  Beyond it, the oldest
+ * answered request is forgotten. */
 #define MAX_REMEMBERED (4 * EXCHANGES_MAX)
 
 BUILD_ASSERT_DECL(sizeof(struct udp_key) == 44); /* No padding. */
@@ -17,7 +18,7 @@ struct exchange {
     struct ovs_list in_list;
     long long int deadline;
 
-    uint8_t *request; /* NULL once it is answered. */
+    uint8_t *request; /* NULL after the response. */
     size_t size;
     uint32_t hash;
 
@@ -25,6 +26,8 @@ struct exchange {
     uint8_t key[];
 };
 
+/* Returns the key of the message in 'd'.  A request and its response get the
+ * same key. */
 struct udp_key
 udp_key_make(const struct datagram *d, bool is_response, uint32_t sequence)
 {
@@ -43,7 +46,8 @@ exchanges_init(struct exchanges *x, struct learn_context *ctx)
     ovs_list_init(&x->answered);
 }
 
-/* For a protocol's own notes, which wait and expire as requests do. */
+/* Like exchanges_init(), but 'x' counts no events.  This is for other data
+ * that a protocol must keep for as long as a request may wait. */
 void
 exchanges_init_uncounted(struct exchanges *x, struct learn_context *ctx)
 {
@@ -85,7 +89,8 @@ find(const struct exchanges *x, const void *key, size_t key_size)
     return NULL;
 }
 
-/* Takes 'e' off its list, and returns its request, if any. */
+/* Takes 'e' off its list.  Returns its request for the caller to free, or
+ * NULL. */
 static void *
 detach(struct exchanges *x, struct exchange *e)
 {
@@ -100,6 +105,7 @@ detach(struct exchanges *x, struct exchange *e)
     return request;
 }
 
+/* Puts 'e' at the end of its list, with a new deadline. */
 static void
 attach(struct exchanges *x, struct exchange *e)
 {
@@ -115,8 +121,8 @@ drop(struct exchanges *x, struct exchange *e)
     free(e);
 }
 
-/* Keeps a copy of 'request' in place of any other with its key.  Returns false
- * if it is a retransmission, or there is no room. */
+/* Keeps a copy of 'request' under 'key', in place of any other request there.
+ * Returns false if 'request' is a retransmission, or if there is no room. */
 bool
 exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
                       struct cursor request)
@@ -154,8 +160,9 @@ exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
     return true;
 }
 
-/* Returns the request that waits under 'key', for the caller to free, or NULL
- * if it was not seen or has been answered.  'request_size' may be NULL. */
+/* Marks the request under 'key' as answered, and returns it for the caller to
+ * free.  Returns NULL if the request was not seen or was answered already.
+ * 'request_size' may be NULL. */
 void *
 exchanges_take_request(struct exchanges *x, const void *key, size_t key_size,
                        size_t *request_size)
@@ -175,7 +182,8 @@ exchanges_take_request(struct exchanges *x, const void *key, size_t key_size,
     return request;
 }
 
-/* Returns true, and the request, if one waits under 'key'.  Counts nothing. */
+/* If a request waits under 'key', points '*request' at it and returns true.
+ * Counts nothing. */
 bool
 exchanges_peek(const struct exchanges *x, const void *key, size_t key_size,
                struct cursor *request)
@@ -188,7 +196,8 @@ exchanges_peek(const struct exchanges *x, const void *key, size_t key_size,
     return e && e->request;
 }
 
-/* Makes the next request under 'key' a new one, whatever its bytes. */
+/* Drops whatever is kept under 'key', so that the next request there counts as
+ * new even if it has the same bytes. */
 void
 exchanges_forget(struct exchanges *x, const void *key, size_t key_size)
 {
@@ -215,6 +224,7 @@ expire_list(struct exchanges *x, struct ovs_list *list)
     }
 }
 
+/* Drops the requests whose deadline has passed. */
 void
 exchanges_expire(struct exchanges *x)
 {

@@ -2,16 +2,17 @@
 
 /* Pairs responses with their requests.
  *
- * A request waits under a key of the protocol's choosing.  Once it is
- * answered, its hash stays for a while, so that a retransmission of either
- * message is known for one.  The functions count what they pass over. */
+ * A request waits under a key that the protocol chooses.  After the response,
+ * the request's hash stays for a while, so that a retransmission of either
+ * message is recognized.  The functions count the duplicates, timeouts and
+ * unmatched responses that they find. */
 
 #ifndef LEARN_EXCHANGE_H
 #define LEARN_EXCHANGE_H 1
 
 #include "learn/context.h"
 
-/* Of each protocol's requests that await a response. */
+/* Limits on the requests that await a response in one "struct exchanges". */
 #define EXCHANGES_MAX 65536
 #define EXCHANGES_MAX_BYTES (64 << 20)
 #define EXCHANGE_SECONDS 60
@@ -23,7 +24,7 @@ struct exchanges {
     struct ovs_list answered; /* Likewise. */
     size_t n_pending;
     size_t n_bytes;
-    bool is_uncounted; /* It counts nothing. */
+    bool is_uncounted; /* Leaves the event counters alone. */
 };
 
 /* The key of an exchange over UDP. */

@@ -34,8 +34,11 @@ struct fragment_queue {
 
     struct ovs_list in_pool;
     long long int deadline;
-    struct learn_context *owner; /* NULL in the pool of unidentified. */
-    bool is_done; /* It stays, as a stray, to tell duplicates by. */
+    struct learn_context *owner; /* NULL if unidentified. */
+
+    /* The datagram was delivered.  The queue stays for a while in the
+     * unidentified pool, to recognize duplicates. */
+    bool is_done;
 
     struct fragment *fragments;
     size_t n_fragments;
@@ -55,13 +58,12 @@ struct reassembly {
     long long int now;
 };
 
-/* How a fragment goes with those of a queue. */
+/* How a new fragment relates to the fragments in a queue. */
 enum fit {
     FIT_NEW,
     FIT_DUPLICATE,
-    FIT_OTHER_DATAGRAM, /* As one of another datagram with the same ID would.
-                         */
-    FIT_OVERLAP,        /* As none should. */
+    FIT_OTHER_DATAGRAM, /* Seems to be of another datagram with the same ID. */
+    FIT_OVERLAP,        /* Overlaps a fragment, which is malformed. */
 };
 
 struct reassembly *
@@ -161,6 +163,8 @@ drop_over_limit(struct reassembly *r, struct fragment_queue *queue)
     drop_queue(r, queue);
 }
 
+/* Drops the oldest queues of 'pool' while they are overdue or 'pool' is over
+ * its limits. */
 static void
 trim_pool(struct reassembly *r, struct pool *pool)
 {
@@ -184,7 +188,8 @@ reassembly_advance(struct reassembly *r, long long int now)
     trim_pool(r, &r->unidentified);
 }
 
-/* Returns the queue for 'ip'.  A new one is an empty stray. */
+/* Returns the queue for 'ip', creating an empty, unidentified queue if
+ * necessary. */
 static struct fragment_queue *
 get_queue(struct reassembly *r, const struct ip_packet *ip)
 {
@@ -264,8 +269,9 @@ is_complete(const struct fragment_queue *queue)
     return false;
 }
 
-/* No NIC finishes the checksum of a fragmented datagram, so it is right even
- * in a capture on the sender. */
+/* Returns true if the reassembled UDP datagram 'ip' has the right length and
+ * checksum.  No NIC computes the checksum of a fragmented datagram, so the
+ * checksum is right even in a capture on the sender. */
 static bool
 is_good_udp(const struct ip_packet *ip)
 {
@@ -285,9 +291,9 @@ is_good_udp(const struct ip_packet *ip)
     return !csum_finish(csum_continue(sum, ip->payload.data, length));
 }
 
-/* If the fragments are not of one datagram, the first waits for the right
- * ones.
- */
+/* Joins the fragments of the complete 'queue' into '*whole', and returns the
+ * memory for the caller to free.  If they turn out to be of different
+ * datagrams, keeps only the first fragment and returns NULL. */
 static void *
 assemble(struct reassembly *r, struct fragment_queue *queue,
          struct ip_packet *whole)
@@ -332,7 +338,8 @@ check_fragment(const struct ip_packet *ip)
     return NULL;
 }
 
-/* Returns the queue that 'ip' is a new part of, or NULL. */
+/* Returns the queue to add the fragment 'ip' to, or NULL if 'ip' is a
+ * duplicate or is malformed. */
 static struct fragment_queue *
 find_queue_for(struct reassembly *r, const struct ip_packet *ip,
                struct learn_context *owner)
@@ -367,10 +374,10 @@ find_queue_for(struct reassembly *r, const struct ip_packet *ip,
     return queue;
 }
 
-/* Takes 'fragment', which is signalling of 'owner', or if that is NULL, is a
- * later fragment that does not tell.  If it completes a datagram, stores that
- * in '*whole' and returns its memory, for the caller to free.  Otherwise
- * returns NULL. */
+/* Adds 'fragment' to 'r'.  'owner' is the context of its protocol, or NULL for
+ * a later fragment, whose protocol is not known.  If the fragment completes a
+ * datagram, stores the datagram in '*whole' and returns its memory, for the
+ * caller to free.  Otherwise returns NULL. */
 void *
 reassembly_add(struct reassembly *r, const struct ip_packet *fragment,
                struct learn_context *owner, struct ip_packet *whole)

@@ -7,7 +7,8 @@
 #include "ovs-ext/common/gtpu-parse.h"
 #include "packets.h"
 
-/* Like cursor_take(), but what there is stays readable if it is too little. */
+/* Returns the first 'length' bytes of 'c'.  If 'c' is shorter, the result is
+ * overrun but, unlike with cursor_take(), keeps the bytes that are there. */
 static struct cursor
 take_payload(struct cursor c, size_t length)
 {
@@ -83,8 +84,9 @@ decode_ipv6(struct cursor c, struct ip_packet *ip)
     return true;
 }
 
-/* Decodes the IP packet at 'c' into '*ip'.  Returns false if it is none.  If
- * it was cut short, its payload is what there is, and overrun. */
+/* Decodes the IP packet at 'c' into '*ip'.  Returns false if 'c' has no valid
+ * IP header.  If the packet was cut short, its payload has the bytes that are
+ * there, and is overrun. */
 bool
 ip_decode(struct cursor c, struct ip_packet *ip)
 {
@@ -95,8 +97,9 @@ ip_decode(struct cursor c, struct ip_packet *ip)
                         : version == 6 && decode_ipv6(c, ip);
 }
 
-/* Skips the extension headers that follow IPv6's fragment header in 'ip', a
- * first fragment or a whole datagram, and which ip_decode() leaves. */
+/* Skips the extension headers that follow an IPv6 fragment header, which
+ * ip_decode() leaves in the payload.  'ip' must be a first fragment or a
+ * reassembled datagram. */
 void
 ip_skip_extensions(struct ip_packet *ip)
 {
@@ -109,11 +112,12 @@ ip_skip_extensions(struct ip_packet *ip)
     }
 }
 
-/* Decodes 'ip', which is not a later fragment, into '*d'.
- * Returns false if it is not all there, but gives any ports even then.
+/* Decodes the transport header of 'ip', which must not be a later fragment,
+ * into '*d'.  Returns false if the datagram is cut short, but sets the ports
+ * even then.
  *
- * Checksums are not looked at: on the sender's host they are left to the NIC.
- */
+ * Checksums are not verified, because a capture on the sending host has them
+ * before the NIC fills them in. */
 bool
 datagram_decode(const struct ip_packet *ip, struct datagram *d)
 {

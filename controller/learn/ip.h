@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The IP and transport headers of signalling. */
+/* Decodes the IP and transport headers of signalling packets. */
 
 #ifndef LEARN_IP_H
 #define LEARN_IP_H 1
@@ -12,16 +12,16 @@
 struct ip_packet {
     struct prefix src;
     struct prefix dst;
-    uint8_t protocol; /* Of what follows the headers. */
+    uint8_t protocol; /* After any extension headers. */
     struct cursor payload;
 
-    uint32_t id; /* Of a fragment. */
+    uint32_t id; /* The fragment ID. */
     uint16_t offset;
     bool more_fragments;
 };
 
-/* A whole UDP datagram, SCTP packet or Mobility Header.  The last has no
- * ports. */
+/* A whole UDP datagram, SCTP packet or Mobility Header.  A Mobility Header has
+ * no ports. */
 struct datagram {
     struct prefix src;
     struct prefix dst;

@@ -43,6 +43,7 @@ learn_event_name(enum learn_event event)
     return names[event];
 }
 
+/* Tells each protocol that 's' has just been assigned its UE addresses. */
 static void
 yield_addresses(const struct session *s, void *learner_)
 {
@@ -55,13 +56,16 @@ yield_addresses(const struct session *s, void *learner_)
     }
 }
 
-/* 'catalog' must outlive the learner. */
+/* Returns a learner that keeps its sessions in 'catalog', which must outlive
+ * it.  'config' is as for learner_set_config(). */
 struct learner *
 learner_create(const struct learn_config *config, struct catalog *catalog)
 {
     struct learner *learner = xzalloc(sizeof *learner);
 
     learner->owners = owners_create(catalog, yield_addresses, learner);
+    /* Makes 'learner' use 'config', which must stay valid until the next call.
+     */
     learner->reassembly = reassembly_create();
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
@@ -96,7 +100,8 @@ learner_set_config(struct learner *learner, const struct learn_config *config)
     }
 }
 
-/* Sets the clock to 'now', in microseconds, unless it is later. */
+/* Advances the clock to 'now', in microseconds, and drops what has waited too
+ * long.  The clock never goes back. */
 void
 learner_advance(struct learner *learner, long long int now)
 {
@@ -126,8 +131,8 @@ learner_set_epoch(struct learner *learner, long long int epoch)
     }
 }
 
-/* Moves the time of day by 'step' microseconds.  The lifetimes of sessions
- * keep what is left of them. */
+/* Moves the time of day by 'step' microseconds.  A session that has a lifetime
+ * keeps as much of it as remained. */
 void
 learner_step_clock(struct learner *learner, long long int step)
 {
@@ -140,7 +145,8 @@ learner_step_clock(struct learner *learner, long long int step)
     learner_set_epoch(learner, learner->contexts[0].epoch + step);
 }
 
-/* Deletes the displaced claims of sessions that have come from a database. */
+/* Resolves conflicts over tunnels among the sessions that were loaded from a
+ * database. */
 void
 learner_adopt_stored(struct learner *learner)
 {
@@ -148,7 +154,8 @@ learner_adopt_stored(struct learner *learner)
     owners_settle(learner->owners);
 }
 
-/* Returns the transports of a protocol, up to one of all zeros. */
+/* Returns the transports of the protocol 'origin'.  The array ends with all
+ * zeros. */
 const struct transport *
 learner_transports(enum origin origin)
 {
@@ -169,7 +176,7 @@ is_carried(const struct transport *t, uint8_t ip_protocol,
     return false;
 }
 
-/* Returns which of the protocols to learn 'd' belongs to, or -1. */
+/* Returns the origin of the enabled protocol that 'd' belongs to, or -1. */
 static int
 find_protocol(const struct learner *learner, uint8_t ip_protocol,
               const struct datagram *d)
@@ -186,8 +193,9 @@ find_protocol(const struct learner *learner, uint8_t ip_protocol,
     return -1;
 }
 
-/* Returns which of the protocols to learn 'ip' belongs to, or -1 if none, or
- * if it is not from a peer.  'd' has its ports. */
+/* Returns the origin of the enabled protocol that 'ip' belongs to.  Returns -1
+ * if there is none, or if the sender is not a peer.  'd' has the ports of
+ * 'ip'. */
 static int
 admit(struct learner *learner, const struct ip_packet *ip,
       const struct datagram *d)
@@ -201,6 +209,7 @@ admit(struct learner *learner, const struct ip_packet *ip,
     return i;
 }
 
+/* Passes the unfragmented or reassembled packet 'ip' to its protocol. */
 static void
 take_datagram(struct learner *learner, const struct ip_packet *ip)
 {
@@ -216,8 +225,9 @@ take_datagram(struct learner *learner, const struct ip_packet *ip)
     }
 }
 
-/* Returns false if the fragment 'ip' is no peer's signalling.  Otherwise sets
- * '*owner' to its protocol, or to NULL if it has no ports to tell by. */
+/* Returns false if the fragment 'ip' cannot be a peer's signalling.  Otherwise
+ * sets '*owner' to its protocol's context, or to NULL for a later fragment,
+ * which has no ports. */
 static bool
 admit_fragment(struct learner *learner, struct ip_packet ip,
                struct learn_context **owner)
@@ -243,7 +253,7 @@ admit_fragment(struct learner *learner, struct ip_packet ip,
     return i >= 0;
 }
 
-/* Takes a packet, from its IP header on. */
+/* Learns from 'packet', which starts at its IP header. */
 void
 learner_input(struct learner *learner, struct cursor packet)
 {
@@ -266,7 +276,8 @@ learner_input(struct learner *learner, struct cursor packet)
     }
 }
 
-/* Returns for each protocol in use an object with the count of each event. */
+/* Returns an object that has, for each enabled protocol, the count of each
+ * event. */
 struct json *
 learner_to_json(const struct learner *learner)
 {

@@ -21,7 +21,8 @@ static const struct link links[] = {
     {276, LINK_COOKED, 20, 0},  /* LINUX_SLL2. */
 };
 
-/* Returns NULL if 'link_type' is not supported. */
+/* Returns the layout of the pcap 'link_type', or NULL if it is not
+ * supported. */
 const struct link *
 link_find(unsigned int link_type)
 {
@@ -42,7 +43,8 @@ is_ip_family(const uint8_t family[4])
     return af == 2 || af == 10 || af == 24 || af == 28 || af == 30;
 }
 
-/* Returns the Ethertype of 'packet', which goes on beyond its link header. */
+/* Returns the Ethertype of 'packet', which must be longer than its link
+ * header.  'link' must not be Ethernet. */
 uint16_t
 link_get_ethertype(const struct link *link, const uint8_t *packet)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The link-layer headers of captured packets. */
+/* Finds the IP packet behind the link-layer header of a captured packet. */
 
 #ifndef LEARN_LINK_H
 #define LEARN_LINK_H 1
@@ -18,7 +18,7 @@ enum link_kind {
 struct link {
     unsigned int link_type;
     enum link_kind kind;
-    size_t header_size; /* Of what is not part of an Ethernet frame. */
+    size_t header_size; /* 0 for Ethernet. */
     size_t type_ofs;
 };
 

@@ -11,31 +11,33 @@
 
 #include "learn/context.h"
 
-/* Datagrams that have 'ip_protocol' and, if that is UDP, 'port' at one end. */
+/* Matches the datagrams that have 'ip_protocol' and, unless 'port' is 0, that
+ * UDP port at either end.  The capture filter is made from these. */
 struct transport {
     uint8_t ip_protocol;
     uint16_t port;
 };
 
 struct protocol {
-    const struct transport *transports; /* Ends with one of all zeros. */
+    const struct transport *transports; /* Ends with all zeros. */
 
-    /* Makes and frees the 'aux' of the others.  The argument outlives it. */
+    /* Create and destroy the 'aux' that the other functions get.  The context
+     * outlives 'aux'. */
     void *(*create)(struct learn_context *);
     void (*destroy)(void *aux);
 
-    /* Takes a datagram from a peer. */
+    /* Processes a datagram whose sender is in the profile's "peers". */
     void (*input)(void *aux, const struct datagram *);
 
     /* Drops what has waited too long.  Called about once a second. */
     void (*expire)(void *aux);
 
-    /* Takes the UE addresses of 's', which has just been given them, from
-     * their earlier owners.  May be NULL. */
+    /* Removes the UE addresses of 's', which has just been assigned them, from
+     * this protocol's sessions.  May be NULL. */
     void (*yield_addresses)(void *aux, const struct session *s);
 
-    /* Adds 'step' to the times of day in the sessions' states, as the clock is
-     * about to be set by that much.  May be NULL. */
+    /* Adds 'step' microseconds to the times of day in the sessions' states,
+     * because the clock is about to be set by that much.  May be NULL. */
     void (*step_clock)(void *aux, long long int step);
 };
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What the protocols keep in place of a name that they need only recognize. */
+/* A 64-bit digest, which the protocols keep in place of an identifier that
+ * they need only compare, such as an IMSI or a user name. */
 
 #ifndef LEARN_SHORT_SHA1_H
 #define LEARN_SHORT_SHA1_H 1

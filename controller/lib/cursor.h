@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The one way that decoders read a message.
+/* A bounds-checked reader of bytes, which every signalling decoder uses.
  *
  * A read beyond the end yields zeros and sets 'overrun', which stays set.  So
- * a decoder reads a whole structure as the format's table has it, and checks
- * once. */
+ * a decoder can read a whole structure, in the order of its specification, and
+ * check for errors once. */
 
 #ifndef LIB_CURSOR_H
 #define LIB_CURSOR_H 1
@@ -17,7 +17,7 @@
 
 struct cursor {
     const uint8_t *data;
-    size_t size; /* What is left. */
+    size_t size; /* The number of bytes left. */
     bool overrun;
 };
 
@@ -27,8 +27,8 @@ cursor_over(const void *data, size_t size)
     return (struct cursor){data, size, false};
 }
 
-/* Returns the next 'n' bytes.  If there are fewer, both cursors are empty and
- * overrun. */
+/* Advances 'c' by 'n' bytes, and returns a cursor over those bytes.  If 'c'
+ * has fewer, both cursors become empty and overrun. */
 static inline struct cursor
 cursor_take(struct cursor *c, size_t n)
 {
@@ -50,6 +50,7 @@ cursor_skip(struct cursor *c, size_t n)
     cursor_take(c, n);
 }
 
+/* Copies the next 'n' bytes of 'c' to 'to', or zeros if 'c' has fewer. */
 static inline void
 cursor_copy(struct cursor *c, void *to, size_t n)
 {

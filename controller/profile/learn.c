@@ -25,6 +25,7 @@ origin_name(enum origin origin)
     return origin == ORIGIN_STATIC ? "static" : protocol_words[origin].name;
 }
 
+/* Reads a list of networks, or the word "any", into '*peers'. */
 static void
 read_peers(struct diags *diags, const struct node *node,
            struct prefixes *peers)
@@ -41,6 +42,7 @@ read_peers(struct diags *diags, const struct node *node,
     }
 }
 
+/* Reads the key "ies", which renumbers Cisco's IEs, into 'types'. */
 static void
 read_cisco_types(struct diags *diags, const struct node *node,
                  uint16_t types[N_CISCO_IES])
@@ -172,6 +174,8 @@ read_draft_option(struct diags *diags, const struct node *node,
     }
 }
 
+/* Returns a 1-bit for each protocol that 'node' lists, or for the default
+ * protocols if 'node' is NULL. */
 static unsigned int
 read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
 {
@@ -181,12 +185,13 @@ read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
         return DEFAULT_PROTOCOLS | (needs_radius ? 1U << ORIGIN_RADIUS : 0);
     }
 
-    /* Taking a wrong list for all keeps it from causing further errors. */
+    /* A wrong list counts as all protocols, so that it causes no further
+     * errors. */
     return read_flags(diags, node, &spec, (1U << N_PROTOCOLS) - 1);
 }
 
-/* Reads 'node', which may be NULL, into 'config', which must be all zeros.
- * With 'needs_radius', that is among the default protocols. */
+/* Reads 'node', which may be NULL, into 'config', which must be all zeros.  If
+ * 'needs_radius' is true, RADIUS is among the default protocols. */
 void
 read_learn(struct diags *diags, const struct node *node, bool needs_radius,
            struct learn_config *config)

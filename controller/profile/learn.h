@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The key "learn": whose signalling to follow, and how. */
+/* Reads the profile's key "learn", which says whose signalling to follow and
+ * with what limits. */
 
 #ifndef PROFILE_LEARN_H
 #define PROFILE_LEARN_H 1
@@ -39,8 +40,8 @@ enum cisco_ie {
 
 /* Cisco's private PFCP IEs, which reuse numbers that 3GPP has assigned. */
 struct cisco_dialect {
-    struct prefixes peers;       /* Either end of a message. */
-    uint16_t types[N_CISCO_IES]; /* 0 for one that is not in use. */
+    struct prefixes peers;       /* Matches either end of a message. */
+    uint16_t types[N_CISCO_IES]; /* 0 for an IE that is not in use. */
     uint8_t arp_mask;            /* The four bits of the priority level. */
     uint8_t compressed_flag;     /* In the header's last octet, or 0. */
 };
@@ -57,7 +58,7 @@ struct learn_config {
     struct cisco_dialect *dialects;
     size_t n_dialects;
 
-    uint8_t pmip_draft_type; /* Of the draft's QoS option, or 0. */
+    uint8_t pmip_draft_type; /* The type of the draft's QoS option, or 0. */
 };
 
 void read_learn(struct diags *, const struct node *, bool needs_radius,

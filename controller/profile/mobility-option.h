@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The mobility options of PMIPv6 that learn/pmip/ reads, besides QoS.  They
- * are here because a profile must not give their numbers to the draft's
- * option. */
+/* The types of the PMIPv6 mobility options that learn/pmipv6/ reads, besides
+ * the QoS option.  They are here because a profile must not give any of these
+ * numbers to the draft's QoS option. */
 
 #ifndef PROFILE_MOBILITY_OPTION_H
 #define PROFILE_MOBILITY_OPTION_H 1
@@ -25,7 +25,7 @@ enum mobility_option {
 static inline bool
 mobility_option_is_read(enum mobility_option type)
 {
-    /* Without a default, the compiler sees to it that none is missing. */
+    /* With no "default", the compiler warns of a missing case. */
     switch (type) {
     case MOBILITY_PAD1:
     case MOBILITY_ALTERNATE_CARE_OF:

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "qos-option". */
+/* The command "qos-option", which prints stored sessions as PMIPv6 QoS
+ * options, or explains such options. */
 
 #include <config.h>
 
@@ -35,6 +36,8 @@ parse_hex(const char *text, struct ofpbuf *bytes)
     return NULL;
 }
 
+/* Decodes each option in 'c', and appends it to both 'text' and 'list'.
+ * Returns NULL, or an error that the caller must free. */
 static char *
 decode_all(struct cursor c, struct pmip_dialect dialect, struct ds *text,
            struct json *list)
@@ -157,7 +160,7 @@ encode_session(const struct session *s,
 }
 
 /* Gives 'flow' the 5QI and ARP that it lacks, from the first flow of 'other'
- * that plainly takes all of its packets. */
+ * that certainly matches all the packets of 'flow'. */
 static void
 borrow_qos(struct session_flow *flow, const struct claim *other)
 {
@@ -192,7 +195,8 @@ complete(const struct session *original, const struct tunnels *tunnels)
         size_t n;
         struct claim *claims = tunnels_get_claims(tunnels, &flow->tunnel, &n);
 
-        /* Unless it counts, the TEID has passed to another subscriber. */
+        /* If the session's own claim is not among them, the TEID has passed to
+         * another subscriber. */
         bool counts = false;
         for (size_t j = 0; j < n; j++) {
             counts |= claims[j].session == original

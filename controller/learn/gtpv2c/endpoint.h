@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* An F-TEID: one end of a control tunnel or of a bearer's. */
+/* An F-TEID: the TEID and addresses at one end of a control tunnel or a
+ * bearer. */
 
 #ifndef LEARN_GTPV2C_ENDPOINT_H
 #define LEARN_GTPV2C_ENDPOINT_H 1
 
 #include "lib/sets.h"
 
-/* One that was not given has no addresses. */
+/* An absent F-TEID has no addresses. */
 struct gtpc_endpoint {
     uint32_t teid;
     uint8_t n_addresses;

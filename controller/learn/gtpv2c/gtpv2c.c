@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Learns EPS bearers from GTPv2-C (TS 29.274).  This file pairs the messages.
+/* Learns EPS bearers from GTPv2-C (TS 29.274).  This file pairs responses with
+ * requests, and procedure.c applies each pair.
  *
- * A response goes back the way that its request came (4.2.2).  But some nodes
- * send everything from a socket of its own to port 2123 at the peer's F-TEID.
- * So a request from another port also gets an alias: the TEID that its
- * response will have. */
+ * A response should go back the way that its request came (4.2.2).  But some
+ * nodes send every message from an ephemeral port to port 2123 at the peer's
+ * F-TEID.  So a request from a port other than 2123 is also filed under an
+ * alias: the TEID that its response will have. */
 
 #include <config.h>
 
@@ -26,7 +27,8 @@ struct gtpv2c {
 struct exchange_key {
     struct udp_key udp;
 
-    /* The requester's.  After a restart it may send the same bytes again. */
+    /* How often the requester has restarted.  After a restart it may send the
+     * same bytes as a new request. */
     uint32_t n_restarts;
 };
 
@@ -35,8 +37,9 @@ struct alias {
     uint32_t sequence_and_type;
 };
 
-/* A request that a command triggers has the command's sequence number, which
- * its sender may have in use itself.  So the type counts too. */
+/* Returns the sequence number and the request type of 'm', as one number.  The
+ * sequence number alone is ambiguous: a request that a command triggers has
+ * the command's number, which the request's sender may also have in use. */
 static uint32_t
 sequence_and_type(const struct gtpc_message *m)
 {
@@ -85,8 +88,11 @@ find_requester_teid(struct gtpv2c *g, const struct datagram *d,
     return teid;
 }
 
-/* Open5GS answers an Echo with the requester's counter in place of its own. So
- * a response to an requester whose counter is not known is only a hint. */
+/* Notes the restart counter in 'm', if it has one.
+ *
+ * Open5GS answers an Echo with the requester's counter in place of its own.
+ * So the counter in an Echo Response is ignored if it equals the requester's,
+ * and is only a hint if the requester's counter is not known. */
 static void
 note_counter(struct gtpv2c *g, const struct datagram *d,
              const struct gtpc_message *m)
@@ -120,8 +126,8 @@ take_request(struct gtpv2c *g, const struct datagram *d,
     }
 }
 
-/* Completes 'p', which has the response in 'd', if its request waits under
- * 'key'. */
+/* If a request waits under 'key', adds it and the two ends to 'p', which has
+ * the response from 'd', and returns true. */
 static bool
 find_request(const struct gtpv2c *g, const struct datagram *d,
              const struct exchange_key *key, struct gtpc_procedure *p)
@@ -138,7 +144,8 @@ find_request(const struct gtpv2c *g, const struct datagram *d,
     return true;
 }
 
-/* Returns NULL, or what is wrong with the response in 'p'. */
+/* Finds the request for the response in 'p', and applies the procedure.
+ * Returns NULL, or what is wrong with the response. */
 static const char *
 take_response(struct gtpv2c *g, const struct datagram *d,
               struct gtpc_procedure *p)
@@ -176,7 +183,7 @@ gtpv2c_input(void *g_, const struct datagram *d)
     struct gtpv2c *g = g_;
     struct cursor c = d->payload;
     struct gtpc_procedure p;
-    struct gtpc_message *m = &p.response; /* If it turns out to be one. */
+    struct gtpc_message *m = &p.response; /* Or a request. */
 
     for (bool more = gtpc_is_version_2(c); more;
          more = m->has_piggyback && c.size) {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The keys that GTPv2-C sessions are found by.  Stored sessions have them, so
- * none may change:
+/* The keys that GTPv2-C sessions are found by.  Stored sessions have these
+ * keys, so their form must not change:
  *
  *     gtpv2c:aADDRESS/TEID     The access end of the control tunnel.
  *     gtpv2c:cADDRESS/TEID     Its core end.

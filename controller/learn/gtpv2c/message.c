@@ -41,9 +41,9 @@ enum {
 
     CAUSE_SOURCE = 0x01,
     EBI_MASK = 0x0f,
-    ARP_PCI = 0x40, /* It may not pre-empt. */
+    ARP_PCI = 0x40, /* The bearer may not pre-empt. */
     ARP_LEVEL = 0x3c,
-    ARP_PVI = 0x01, /* It may not be pre-empted. */
+    ARP_PVI = 0x01, /* The bearer may not be pre-empted. */
 
     F_TEID_V4 = 0x80,
     F_TEID_V6 = 0x40,
@@ -125,7 +125,8 @@ sender_side(const struct gtpc_message *m)
     return m->is_response ? !gtpc_requester(m->type) : gtpc_requester(m->type);
 }
 
-/* Returns false at the end of 'c', which is overrun if an IE is cut short. */
+/* Takes the next IE from 'c'.  Returns false at the end of 'c', and also
+ * leaves 'c' overrun if an IE is cut short. */
 static bool
 next_ie(struct cursor *c, struct ie *ie)
 {
@@ -139,7 +140,8 @@ next_ie(struct cursor *c, struct ie *ie)
     return !c->overrun;
 }
 
-/* Returns false if the address is all zeros, which stands for none. */
+/* Reads '*address' from 'c'.  Returns false if it is all zeros, which stands
+ * for no address. */
 static bool
 decode_address(struct cursor *c, int version, struct prefix *address)
 {
@@ -170,8 +172,9 @@ decode_f_teid(struct cursor *c, const struct interface_type *types,
     return NULL;
 }
 
-/* In a Create Session Response, a PGW's F-TEID has an instance of its own.  An
- * SGW passes that on beside its own F-TEID. */
+/* Decodes an F-TEID into 'm->sender' if it is the sender's end of the control
+ * tunnel.  In a Create Session Response a PGW's F-TEID has instance 1, and an
+ * SGW passes that F-TEID on beside its own. */
 static void
 decode_control_f_teid(struct ie *ie, struct gtpc_message *m)
 {
@@ -282,7 +285,8 @@ decode_paa(struct cursor *c, struct gtpc_message *m)
     return NULL;
 }
 
-/* Returns whose FQ-CSID has 'instance' in 'm', or GTPC_N_OWNERS. */
+/* Returns the owner of the FQ-CSID that has 'instance' in 'm', or
+ * GTPC_N_OWNERS. */
 static enum gtpc_csid_owner
 find_owner(const struct gtpc_message *m, uint8_t instance)
 {
@@ -332,7 +336,8 @@ decode_ebi(struct ie *ie, struct gtpc_message *m)
     }
 }
 
-/* Of an IE that should not repeat, the first counts (7.7.10). */
+/* Decodes a top-level IE into 'm'.  Returns NULL, or what is wrong with it.
+ * If an IE repeats that should not, the first counts (7.7.10). */
 static const char *
 decode_ie(struct ie *ie, struct gtpc_message *m)
 {
@@ -352,7 +357,7 @@ decode_ie(struct ie *ie, struct gtpc_message *m)
     } else if (ie->type == IE_FQ_CSID) {
         decode_sets(ie, m);
     } else if (ie->instance) {
-        /* The rest mean something else then. */
+        /* The remaining IEs mean something else at a nonzero instance. */
     } else if (ie->type == IE_CAUSE && !m->cause) {
         m->cause = cursor_u8(c);
         m->cause_is_relayed = cursor_u8(c) & CAUSE_SOURCE;
@@ -386,14 +391,16 @@ check_request(const struct gtpc_message *m)
     return NULL;
 }
 
-/* Returns false for GTPv1-C, which has the same port. */
+/* Returns true if the message in 'c' is GTPv2-C.  GTPv1-C has the same
+ * port. */
 bool
 gtpc_is_version_2(struct cursor c)
 {
     return (cursor_u8(&c) & HEADER_VERSION) == HEADER_VERSION_2;
 }
 
-/* Takes one message from 'c'.  Returns NULL, or what is wrong with it. */
+/* Takes one message from 'c' and decodes it into '*m'.  Returns NULL, or what
+ * is wrong with the message. */
 const char *
 gtpc_decode(struct cursor *c, struct gtpc_message *m)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What the learner needs of a GTPv2-C message (TS 29.274).
+/* Decodes the parts of a GTPv2-C message (TS 29.274) that the learner needs.
  *
  * One structure serves every type of message.  A bearer's F-TEIDs are told
  * apart by their interface types, since their instances differ from message to
@@ -63,7 +63,7 @@ enum gtpc_tunnel {
     GTPC_N_TUNNELS,
 };
 
-/* Who has put a PDN connection in a set. */
+/* The kind of node that has put a PDN connection in a set, with an FQ-CSID. */
 enum gtpc_csid_owner {
     GTPC_OF_ACCESS, /* An MME, an ePDG or a TWAN. */
     GTPC_OF_SGW,
@@ -71,7 +71,7 @@ enum gtpc_csid_owner {
     GTPC_N_OWNERS,
 };
 
-/* An FQ-CSID.  One that was not given has no CSIDs. */
+/* An FQ-CSID.  An absent FQ-CSID has no CSIDs. */
 struct gtpc_fq_csid {
     uint8_t node_size;
     uint8_t node[sizeof(struct in6_addr)];
@@ -93,16 +93,16 @@ struct gtpc_bearer {
     struct gtpc_endpoint tunnels[GTPC_N_TUNNELS];
 };
 
-/* What was not given is zero, or GTPC_N_INTERFACES.  Cursors point into the
- * message. */
+/* A member for an absent IE is zero, or GTPC_N_INTERFACES.  Cursors point into
+ * the message. */
 struct gtpc_message {
     struct cursor bytes;
     bool has_piggyback;
     uint32_t teid;
     uint32_t sequence;
 
-    /* Of the procedure's request, or 0 if the learner does not follow it.  In
-     * that case only the restart counter is decoded. */
+    /* The type of the procedure's request, or 0 if the learner does not follow
+     * the procedure.  In that case only the restart counter is decoded. */
     uint8_t type;
     bool is_response;
 
@@ -113,10 +113,11 @@ struct gtpc_message {
     uint8_t cause;
     bool cause_is_relayed; /* From a node beyond the sender. */
 
-    struct gtpc_endpoint sender; /* Its end of the control tunnel. */
+    struct gtpc_endpoint sender; /* The sender's control F-TEID. */
     enum gtpc_interface sender_interface;
 
-    /* As the bearers' F-TEIDs tell.  Those on S11 include some of S5/S8-U. */
+    /* The interface that the bearers' F-TEIDs indicate.  Messages on S11 also
+     * carry some F-TEIDs of S5/S8-U. */
     enum gtpc_interface bearer_interface;
 
     struct cursor subscriber; /* The IMSI, or else the MEI. */

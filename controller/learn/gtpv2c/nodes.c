@@ -9,7 +9,7 @@
 #include "learn/gtpv2c/keys.h"
 #include "util.h"
 
-/* How long after a message an earlier one may still turn up. */
+/* How long a message may be delayed behind a later message. */
 #define LATE_USEC (EXCHANGE_SECONDS * 1000000LL)
 
 /* A mirror's second copy of a frame comes sooner than this. */
@@ -40,7 +40,7 @@ hash_address(const struct prefix *address)
     return hash_bytes(address, sizeof *address, 0);
 }
 
-/* Returns NULL if the node at 'address' has given no counter. */
+/* Returns the node at 'address', or NULL if it has sent no restart counter. */
 struct gtpc_node *
 gtpc_nodes_find(const struct gtpc_nodes *nodes, const struct prefix *address)
 {
@@ -55,8 +55,8 @@ gtpc_nodes_find(const struct gtpc_nodes *nodes, const struct prefix *address)
     return NULL;
 }
 
-/* Returns the counter that stored sessions have for the node at 'address', or
- * if none has one, 'counter'.  Of several, it prefers one that differs. */
+/* Returns a restart counter, other than 'counter', that stored sessions have
+ * for the node at 'address'.  Returns 'counter' if there is no other. */
 static uint8_t
 find_stored_counter(const struct catalog *catalog,
                     const struct prefix *address, uint8_t counter)
@@ -69,7 +69,8 @@ find_stored_counter(const struct catalog *catalog,
     return counter;
 }
 
-/* Returns a new node, or NULL if there is no room. */
+/* Adds and returns the node at 'address', which has just sent 'counter'.
+ * Returns NULL if there is no room. */
 static struct gtpc_node *
 add_node(struct gtpc_nodes *nodes, const struct prefix *address,
          uint8_t counter)
@@ -87,15 +88,17 @@ add_node(struct gtpc_nodes *nodes, const struct prefix *address,
         .counter = find_stored_counter(ctx->catalog, address, counter),
     };
 
-    /* Stored sessions have had their counter for long enough. */
+    /* A counter from stored sessions is too old for any message to be delayed
+     * behind it. */
     node->since = node->counter == counter ? ctx->now : ctx->now - LATE_USEC;
     hmap_insert(&nodes->by_address, &node->hmap_node, hash_address(address));
     ovs_list_push_back(&nodes->by_age, &node->list_node);
     return node;
 }
 
-/* Ends the sessions that 'node' had under another counter than 'counter'.  Of
- * those with no counter, it ends the ones whose 'changed' is below 'since'. */
+/* Records that 'node' has restarted with 'counter'.  Ends the sessions that it
+ * had under other counters, and the sessions without a counter that last
+ * changed before 'since'. */
 static void
 restart(struct learn_context *ctx, struct gtpc_node *node, uint8_t counter,
         long long int since)
@@ -117,8 +120,9 @@ restart(struct learn_context *ctx, struct gtpc_node *node, uint8_t counter,
  * that shows a restart, ends the node's sessions.  With 'is_hint', the counter
  * may not be the node's own.
  *
- * A lower counter soon after a higher one is from a message that was delayed.
- * Later on, it may be from a node that does not keep its counter. */
+ * A lower counter soon after a higher counter comes from a delayed message.
+ * Later on, it may come from a node that does not keep its counter across
+ * restarts. */
 void
 gtpc_nodes_note_counter(struct gtpc_nodes *nodes, const struct prefix *address,
                         const struct gtpc_message *m, bool is_hint)
@@ -144,7 +148,8 @@ gtpc_nodes_note_counter(struct gtpc_nodes *nodes, const struct prefix *address,
             restart(ctx, node, counter, node->doubt_change);
         }
     } else if (step <= INT8_MAX && !is_hint) {
-        /* At a first meeting, sessions with no counter may be the newer. */
+        /* If this is the node's first counter, sessions without a counter may
+         * be from after the restart. */
         restart(ctx, node, counter, is_new ? 0 : LLONG_MAX);
     } else if (step <= INT8_MAX || ctx->now - node->since >= LATE_USEC) {
         node->is_in_doubt = true;

@@ -1,13 +1,15 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The restart counters of GTPv2-C nodes (TS 23.007 clause 18).
+/* Detects restarts of GTPv2-C nodes from their restart counters (TS 23.007
+ * clause 18).
  *
  * A session has a key for each of its two nodes, with the counter that the
  * node had.  So a process that has only just started can tell from one Echo
  * which of the stored sessions the node has lost.
  *
- * A higher counter shows a restart.  Any other change puts the node in doubt,
- * until its next message has the new counter again, or the old one. */
+ * A higher counter shows a restart.  After any other change the restart is in
+ * doubt, until the node's next message confirms the new counter or returns to
+ * the old counter. */
 
 #ifndef LEARN_GTPV2C_NODES_H
 #define LEARN_GTPV2C_NODES_H 1
@@ -29,13 +31,14 @@ struct gtpc_node {
     struct ovs_list list_node;
     struct prefix address;
     uint8_t counter;
-    uint8_t last_given;   /* Even if it was taken for a delayed one. */
-    uint32_t n_restarts;  /* That this process has seen. */
-    long long int since;  /* When it first gave 'counter'. */
-    long long int latest; /* When it last gave any. */
+    uint8_t last_given;   /* Even from a delayed message. */
+    uint32_t n_restarts;  /* Seen by this process. */
+    long long int since;  /* When 'counter' first came. */
+    long long int latest; /* When any counter last came. */
 
-    /* Whether 'last_given' may show a restart.  If so, the message that first
-     * had it, and learn_next_change_time() at that time. */
+    /* Whether 'last_given' may show a restart.  If so, the sequence number and
+     * time of the first message with that counter, and
+     * learn_next_change_time() at that time. */
     bool is_in_doubt;
     uint32_t doubt_sequence;
     long long int doubt_time;

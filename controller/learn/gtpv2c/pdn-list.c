@@ -17,8 +17,8 @@ has_session(const struct gtpc_pdn_list *list, const struct session *s)
     return false;
 }
 
-/* Adds the connections that have 'key'.  A session whose state makes no sense
- * cannot be kept true any longer, so it ends. */
+/* Adds to 'list' the connections that have 'key'.  Ends any session whose
+ * state is unreadable, because such a session cannot be kept up to date. */
 void
 gtpc_pdn_list_load(struct gtpc_pdn_list *list, struct catalog *catalog,
                    struct learn_key key)
@@ -40,8 +40,8 @@ gtpc_pdn_list_load(struct gtpc_pdn_list *list, struct catalog *catalog,
     free(all);
 }
 
-/* Adds the connections whose control tunnel has 'end' at 'side'.  A TEID of 0
- * names none. */
+/* Adds to 'list' the connections whose control tunnel has 'end' at 'side'.  A
+ * TEID of 0 matches no connection. */
 void
 gtpc_pdn_list_load_end(struct gtpc_pdn_list *list, struct catalog *catalog,
                        enum gtpc_side side, const struct gtpc_endpoint *end)
@@ -52,11 +52,13 @@ gtpc_pdn_list_load_end(struct gtpc_pdn_list *list, struct catalog *catalog,
     }
 }
 
-/* Fills 'list', which must be empty, from the control tunnel between 'ends'.
+/* Fills 'list', which must be empty, with the connections of the control
+ * tunnel between 'ends'.
  *
- * Either end is enough, since the access end may have changed, and a node may
- * send from an address that is not in its F-TEID.  But a PGW may keep its
- * F-TEID when a UE moves between Wi-Fi and LTE, so both ends are better. */
+ * A match on either end is enough, since the access end may have changed, and
+ * a node may send from an address that is not in its F-TEID.  But a PGW may
+ * keep its F-TEID when a UE moves between Wi-Fi and LTE, so connections that
+ * match on both ends displace the others. */
 void
 gtpc_pdn_list_load_tunnel(struct gtpc_pdn_list *list, struct catalog *catalog,
                           const struct gtpc_endpoint ends[GTPC_N_SIDES])
@@ -104,7 +106,8 @@ gtpc_pdn_list_find(const struct gtpc_pdn_list *list, uint8_t ebi)
     return NULL;
 }
 
-/* A connection ends with its default bearer. */
+/* Removes the bearers in the bitmap 'ebis' from every connection.  A
+ * connection ends with its default bearer. */
 void
 gtpc_pdn_list_remove_bearers(struct gtpc_pdn_list *list, uint16_t ebis)
 {
@@ -124,8 +127,8 @@ gtpc_pdn_list_is_changed(const struct gtpc_pdn_list *list)
     return false;
 }
 
-/* Stores the connections that were touched, in order, and empties 'list'.
- * Returns false if a limit refused one. */
+/* Stores the connections that have changed, in order, and empties 'list'.
+ * Returns false if a limit refused any of them. */
 bool
 gtpc_pdn_list_store(struct gtpc_pdn_list *list, const struct gtpc_nodes *nodes,
                     const struct tunnel_evidence *evidence)

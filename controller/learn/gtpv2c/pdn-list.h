@@ -1,22 +1,24 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The PDN connections that one procedure works on.
+/* The PDN connections that one GTPv2-C procedure works on.
  *
  * A message's header names a control tunnel, and on S11 all of a UE's
- * connections share one.  A procedure takes copies of them, changes those that
- * its EBIs name, and stores these. */
+ * connections share one control tunnel.  A procedure loads copies of the
+ * connections into a list, changes the connections that its EBIs name, and
+ * stores those. */
 
 #ifndef LEARN_GTPV2C_PDN_LIST_H
 #define LEARN_GTPV2C_PDN_LIST_H 1
 
 #include "learn/gtpv2c/pdn.h"
 
-/* One for each EBI on each interface, which is more than a UE can have. */
+/* One connection for each EBI on each interface, which is more than a UE can
+ * have. */
 #define GTPC_PDN_LIST_MAX ((size_t) GTPC_N_EBIS * GTPC_N_INTERFACES)
 
 /* Set 'n' to 0 to begin with. */
 struct gtpc_pdn_list {
-    struct gtpc_pdn *pdns[GTPC_PDN_LIST_MAX + 1]; /* And a new one. */
+    struct gtpc_pdn *pdns[GTPC_PDN_LIST_MAX + 1]; /* Plus a new connection. */
     size_t n;
 };
 

@@ -132,9 +132,9 @@ static const struct state_field pdn_fields[] = {
 static const struct state_format pdn_format = {"01", STATE_HEX,
                                                .fields = pdn_fields};
 
-/* Returns a connection with a default bearer of which nothing is known.  If
- * the gateway's TEID is 0, for not known, the access end goes into the name.
- */
+/* Returns a new connection, with an empty default bearer.  The session's name
+ * has the gateway's TEID or, if that is 0 (not known), the access end's
+ * address and TEID. */
 struct gtpc_pdn *
 gtpc_pdn_create(enum gtpc_interface interface,
                 const struct gtpc_endpoint ends[GTPC_N_SIDES],
@@ -160,12 +160,15 @@ gtpc_pdn_create(enum gtpc_interface interface,
         pdn->ends[side] = ends[side];
         pdn->counters[side] = GTPC_NO_COUNTER;
     }
+    /* Gives 'pdn' an empty bearer 'ebi', in place of any that it had, and
+     * returns the bearer. */
     pdn->default_ebi = default_ebi;
     gtpc_pdn_add_bearer(pdn, default_ebi);
     return pdn;
 }
 
-/* Returns a copy of 's' to work on, or NULL if its state makes no sense. */
+/* Returns the connection that 's' stores, for the caller to destroy, or NULL
+ * if the state of 's' is unreadable. */
 struct gtpc_pdn *
 gtpc_pdn_load(const struct session *s)
 {
@@ -206,7 +209,7 @@ gtpc_pdn_add_bearer(struct gtpc_pdn *pdn, uint8_t ebi)
     return &pdn->bearers[ebi];
 }
 
-/* Removes those of 'ebis' that 'pdn' has. */
+/* Removes from 'pdn' the bearers in the bitmap 'ebis'. */
 void
 gtpc_pdn_remove_bearers(struct gtpc_pdn *pdn, uint16_t ebis)
 {
@@ -228,8 +231,10 @@ binds_by_dscp(const struct gtpc_pdn *pdn)
     return false;
 }
 
-/* What S11 says of the PGW's tunnel is the word of the SGW, which sends into
- * it.  The session on S5/S8, if there is one, speaks for the PGW. */
+/* Adds a flow to the session of 'pdn' for each tunnel of bearer 'b'.
+ *
+ * On S11, the PGW's tunnel is reported by the SGW, which is the tunnel's
+ * sender.  The session on S5/S8, if there is one, speaks for the PGW. */
 static void
 add_flows(const struct gtpc_pdn *pdn, const struct gtpc_bearer *b)
 {
@@ -288,7 +293,8 @@ add_keys(const struct gtpc_pdn *pdn)
     }
 }
 
-/* Of a node with two addresses, the one that gave a counter last counts. */
+/* Copies to 'pdn' the restart counter of its node at 'side'.  If the node has
+ * two addresses, the address that last sent a counter decides. */
 static void
 update_counter(struct gtpc_pdn *pdn, enum gtpc_side side,
                const struct gtpc_nodes *nodes)
@@ -308,8 +314,8 @@ update_counter(struct gtpc_pdn *pdn, enum gtpc_side side,
     }
 }
 
-/* Commits 'pdn', or removes its session if it has ended.  All that may follow
- * is gtpc_pdn_destroy().  Returns false if a limit refused it. */
+/* Commits 'pdn', or removes its session if it has ended.  Returns false if a
+ * limit refused it.  Afterwards 'pdn' is only fit for gtpc_pdn_destroy(). */
 bool
 gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
                const struct tunnel_evidence *evidence)

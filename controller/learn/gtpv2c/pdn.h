@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A PDN connection on one interface, which is what a GTPv2-C session is.  So
- * where both S11 and S5/S8 are watched, a connection has two sessions. */
+/* A PDN connection on one interface, and its conversion to and from a session.
+ * Where both S11 and S5/S8 are captured, a connection has a session for
+ * each. */
 
 #ifndef LEARN_GTPV2C_PDN_H
 #define LEARN_GTPV2C_PDN_H 1
@@ -25,11 +26,13 @@ struct gtpc_pdn {
 
     bool not_ip;
     uint8_t default_ebi;
-    uint16_t ebis; /* A 1-bit for each bearer.  Without the default's, the
-                    * connection has ended. */
+
+    /* A 1-bit for each bearer.  If the default bearer's bit is 0, the
+     * connection has ended. */
+    uint16_t ebis;
     struct gtpc_bearer bearers[GTPC_N_EBIS]; /* By EBI. */
 
-    bool is_changed; /* Whether it is to be stored. */
+    bool is_changed; /* Needs to be stored. */
 };
 
 struct gtpc_pdn *gtpc_pdn_create(enum gtpc_interface,

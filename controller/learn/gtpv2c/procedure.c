@@ -10,7 +10,7 @@
 
 #define ALL_EBIS UINT16_MAX
 
-/* Returns what the response says of the bearer 'ebi', or NULL. */
+/* Returns the response's Bearer Context for 'ebi', or NULL. */
 static const struct gtpc_bearer *
 find_in_response(const struct gtpc_procedure *p, uint8_t ebi)
 {
@@ -22,8 +22,10 @@ find_in_response(const struct gtpc_procedure *p, uint8_t ebi)
     return NULL;
 }
 
-/* 'answer' may be NULL.  A bearer with no cause of its own has the message's,
- * but one that a partial acceptance leaves out was not accepted. */
+/* Returns true if the response accepts the bearer whose Bearer Context is
+ * 'answer', which may be NULL.  A bearer without a cause of its own has the
+ * message's cause, but a partial acceptance refuses the bearers that it leaves
+ * out. */
 static bool
 is_accepted(const struct gtpc_procedure *p, const struct gtpc_bearer *answer)
 {
@@ -37,7 +39,8 @@ is_not_found(const struct gtpc_bearer *answer)
     return answer && answer->cause == GTPC_CONTEXT_NOT_FOUND;
 }
 
-/* Takes what 'update', which may be NULL, gives.  0 is no QCI and no ARP. */
+/* Copies to 'b' the values that 'update', which may be NULL, has.  A QCI or an
+ * ARP of 0 counts as absent. */
 static void
 update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *update)
 {
@@ -65,7 +68,7 @@ update_bearer(struct gtpc_bearer *b, const struct gtpc_bearer *update)
     }
 }
 
-/* Takes what either message says of the connection as a whole. */
+/* Copies to 'pdn' the AMBR and the FQ-CSIDs in either message of 'p'. */
 static void
 update_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
 {
@@ -85,8 +88,9 @@ update_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
     }
 }
 
-/* Moves the control tunnel to 'end', as when another MME or SGW takes over.
- * The old node's restarts and sets then no longer bear on the connections. */
+/* Moves the access end of the connections on 'interface' to 'end', as when
+ * another MME or SGW takes over.  The old node's restart counter and FQ-CSIDs
+ * then stop applying to the connections. */
 static void
 move_access_end(struct gtpc_pdn_list *list, enum gtpc_interface interface,
                 const struct gtpc_endpoint *end)
@@ -110,8 +114,8 @@ move_access_end(struct gtpc_pdn_list *list, enum gtpc_interface interface,
 }
 
 /* Fills 'list' with the connections that 'new' may collide with, and removes
- * what the gateway drops for it (TS 29.274 7.2.1).  'is_first' tells that the
- * request's TEID was 0. */
+ * the bearers that the gateway drops to make way for 'new' (TS 29.274 7.2.1).
+ * 'is_first' is true if the request's TEID was 0. */
 static void
 remove_colliding(struct gtpc_pdn_list *list, struct catalog *catalog,
                  const struct gtpc_pdn *new, bool is_first)
@@ -154,8 +158,9 @@ fill_new_pdn(struct gtpc_pdn *pdn, const struct gtpc_procedure *p)
     update_pdn(pdn, p);
 }
 
-/* A response for a UE's further connection may leave out the F-TEID.  If that
- * for its first does, the gateway's TEID stays 0. */
+/* Applies a Create Session procedure.  The response for a UE's further
+ * connection may leave out the gateway's F-TEID.  If the response for its
+ * first connection does, the gateway's TEID stays 0. */
 static void
 create_session(struct gtpc_pdn_list *list, struct catalog *catalog,
                const struct gtpc_procedure *p)
@@ -187,8 +192,9 @@ create_session(struct gtpc_pdn_list *list, struct catalog *catalog,
     list->pdns[list->n++] = pdn;
 }
 
-/* Returns the bearer in a Create Bearer Request that 'answer' names, or NULL.
- * It should have no EBI yet, so the response repeats the gateway's F-TEID. */
+/* Returns the bearer in a Create Bearer Request that the response's 'answer'
+ * refers to, or NULL.  The request should have no EBI yet, so the response
+ * repeats the gateway's F-TEID. */
 static const struct gtpc_bearer *
 find_by_f_teid_or_ebi(const struct gtpc_procedure *p,
                       const struct gtpc_bearer *answer)
@@ -210,8 +216,9 @@ find_by_f_teid_or_ebi(const struct gtpc_procedure *p,
     return by_ebi;
 }
 
-/* Returns the bearer that the response's bearer 'index' is for, or NULL.  If
- * it names none, that is the one in its place, unless another names that. */
+/* Returns the request's bearer that the response's bearer 'index' answers, or
+ * NULL.  If no F-TEID or EBI tells, that is the request's bearer at the same
+ * index, unless another answer refers to that bearer. */
 static const struct gtpc_bearer *
 find_in_request(const struct gtpc_procedure *p, size_t index)
 {
@@ -231,8 +238,9 @@ find_in_request(const struct gtpc_procedure *p, size_t index)
     return asked;
 }
 
-/* Adds a connection whose start was missed.  Returns NULL if the messages do
- * not say where it belongs. */
+/* Adds to 'list' a connection whose creation was missed, and returns it.
+ * Returns NULL if the messages do not identify its interface and control
+ * tunnel. */
 static struct gtpc_pdn *
 add_partial_pdn(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
@@ -252,8 +260,8 @@ add_partial_pdn(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
     return pdn;
 }
 
-/* Without a linked EBI, only a control tunnel's sole connection can be meant.
- */
+/* Applies a Create Bearer procedure.  A request without a linked EBI counts
+ * only if its control tunnel has just one connection. */
 static void
 create_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
@@ -275,7 +283,7 @@ create_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
             return;
         }
 
-        /* The end of any bearer that had this EBI was missed. */
+        /* If a bearer still has this EBI, its deletion was missed. */
         gtpc_pdn_list_remove_bearers(list, 1U << answer->ebi);
 
         struct gtpc_bearer *b = gtpc_pdn_add_bearer(pdn, answer->ebi);
@@ -285,8 +293,8 @@ create_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
     }
 }
 
-/* Modify Bearer, Modify Access Bearers, Update Bearer, and Update PDN
- * Connection Set. */
+/* Applies a Modify Bearer, Modify Access Bearers, Update Bearer or Update PDN
+ * Connection Set procedure. */
 static void
 change_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
 {
@@ -315,8 +323,10 @@ change_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
     gtpc_pdn_list_remove_bearers(list, request->removed_ebis);
 }
 
-/* A PGW may keep its F-TEID when a UE moves between Wi-Fi and LTE, or to
- * another SGW.  The end of the old leg is then not that of the new one. */
+/* Removes the bearers in 'ebis' from the connections that have the access end
+ * of 'p', and from all those on S11.  A PGW may keep its F-TEID when a UE
+ * moves between Wi-Fi and LTE, or to another SGW, and a deletion on the old
+ * access must then spare the new connection. */
 static void
 end_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p,
             uint16_t ebis)
@@ -348,7 +358,8 @@ delete_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p)
     end_bearers(list, p, ebis);
 }
 
-/* The UE goes idle.  The SGW keeps its end of each bearer. */
+/* Removes the eNodeB's tunnels, as the UE goes idle.  The SGW keeps its end of
+ * each bearer. */
 static void
 release_access_bearers(struct gtpc_pdn_list *list)
 {
@@ -361,6 +372,8 @@ release_access_bearers(struct gtpc_pdn_list *list)
     }
 }
 
+/* Ends the sessions in the sets that a Delete PDN Connection Set 'request'
+ * names. */
 static void
 delete_sets(struct learn_context *ctx, const struct gtpc_message *request)
 {
@@ -374,8 +387,9 @@ delete_sets(struct learn_context *ctx, const struct gtpc_message *request)
     }
 }
 
-/* Returns the bearers that a "context not found" shows to be gone.  A node
- * that does not know the control tunnel itself has no TEID to answer to. */
+/* Returns a bitmap of the bearers that the response "context not found" shows
+ * to be gone.  A response with TEID 0 means that the responder does not know
+ * the control tunnel at all. */
 static uint16_t
 find_lost_ebis(const struct gtpc_procedure *p)
 {
@@ -402,7 +416,8 @@ find_lost_ebis(const struct gtpc_procedure *p)
     return ebis || request->n_bearers ? ebis : ALL_EBIS;
 }
 
-/* Only the responder's end counts: one that has handed the UE over does not
+/* Applies the response "context not found".  Only connections that still end
+ * at the responder are affected: a node that has handed the UE over does not
  * speak for its successor. */
 static void
 remove_lost_bearers(struct gtpc_pdn_list *list, struct catalog *catalog,
@@ -453,6 +468,7 @@ message_names(const struct gtpc_message *m, const struct tunnel_id *id)
     return false;
 }
 
+/* Returns true if either message of the procedure 'p_' has the tunnel 'id'. */
 static bool
 procedure_names(const struct tunnel_id *id, const void *p_)
 {
@@ -461,8 +477,8 @@ procedure_names(const struct tunnel_id *id, const void *p_)
     return message_names(&p->request, id) || message_names(&p->response, id);
 }
 
-/* Returns true if 'p' deletes a connection that has just ended with its
- * tunnels, as when a gateway tells its user plane before it answers. */
+/* Returns true if 'p' deletes a connection that has just ended along with its
+ * tunnels, as when a gateway deletes the PFCP session before it responds. */
 static bool
 deletes_ended_pdn(struct learn_context *ctx, const struct gtpc_procedure *p)
 {
@@ -485,8 +501,8 @@ deletes_ended_pdn(struct learn_context *ctx, const struct gtpc_procedure *p)
     return found;
 }
 
-/* Changes the sessions as 'p', whose response has a cause, says.  Counts it.
- */
+/* Applies 'p', whose response must have a cause, to the sessions, and counts
+ * the outcome. */
 void
 gtpc_procedure_apply(const struct gtpc_procedure *p,
                      const struct gtpc_nodes *nodes)

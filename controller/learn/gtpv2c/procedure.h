@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a GTPv2-C request and its response do to the sessions. */
+/* Applies a GTPv2-C request and its response to the sessions. */
 
 #ifndef LEARN_GTPV2C_PROCEDURE_H
 #define LEARN_GTPV2C_PROCEDURE_H 1
@@ -12,7 +12,8 @@ struct gtpc_procedure {
     struct gtpc_message request;
     struct gtpc_message response;
 
-    /* Where the two messages went: address, and TEID in the header. */
+    /* For each side, the destination address and the header's TEID of the
+     * message that went to that side. */
     struct gtpc_endpoint ends[GTPC_N_SIDES];
 };
 

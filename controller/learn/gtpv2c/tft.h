@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A bearer's traffic flow template (TS 24.008 10.5.6.12).
+/* Decodes a bearer's traffic flow template (TS 24.008 10.5.6.12).
  *
- * A bearer has its own tunnels, so its filters are not needed to class its
- * packets.  But a PGW drops uplink packets that its filters bind to another
- * bearer, so it matters whether those filters read the ToS. */
+ * A bearer has its own tunnels, so its filters are not needed to classify its
+ * packets.  But a PGW drops uplink packets that the filters bind to another
+ * bearer, so it matters whether any filter matches on the DSCP. */
 
 #ifndef LEARN_GTPV2C_TFT_H
 #define LEARN_GTPV2C_TFT_H 1
@@ -13,7 +13,7 @@
 
 struct gtpc_tft {
     bool replaces_all; /* The bearer's earlier filters are gone. */
-    bool reads_dscp;   /* One of its uplink filters does. */
+    bool reads_dscp;   /* An uplink filter matches on the DSCP. */
 };
 
 struct gtpc_tft gtpc_tft_decode(struct cursor);

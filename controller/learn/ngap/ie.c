@@ -37,8 +37,8 @@ ngap_skip_field(struct per *p)
     ngap_read_field(p, &value);
 }
 
-/* Like ngap_end(), but returns true, and '*value', if there is an extension
- * with 'id'. */
+/* Like ngap_end(), but if the SEQUENCE has an extension with 'id', stores a
+ * reader of it in '*value' and returns true. */
 bool
 ngap_end_and_find(struct per *p, struct per_sequence *s, uint16_t id,
                   struct per *value)
@@ -87,8 +87,8 @@ read_address(struct per *p, struct ngap_tunnel *t)
     }
 }
 
-/* Reads an UPTransportLayerInformation.  '*t' is not set if that is something
- * other than a GTP tunnel. */
+/* Reads an UPTransportLayerInformation into '*t'.  Leaves '*t' all zeros if
+ * that is not a GTP tunnel. */
 void
 ngap_read_tunnel(struct per *p, struct ngap_tunnel *t)
 {
@@ -118,7 +118,7 @@ ngap_read_qfi(struct per *p)
     return qfi;
 }
 
-/* Reads a downlink and an uplink BitRate, and rounds them up. */
+/* Reads a downlink and an uplink BitRate, and rounds them up to kbit/s. */
 void
 ngap_read_rates(struct per *p, uint32_t kbps[N_DIRECTIONS])
 {
@@ -131,7 +131,7 @@ ngap_read_rates(struct per *p, uint32_t kbps[N_DIRECTIONS])
     }
 }
 
-/* Returns 0, which is "not known", for a 5QI that no profile can name. */
+/* Reads a 5QI.  Returns 0, which means "not known", for a value above 255. */
 static uint8_t
 read_5qi(struct per *p)
 {
@@ -140,7 +140,7 @@ read_5qi(struct per *p)
     return qi <= UINT8_MAX ? qi : 0;
 }
 
-/* Skips what both kinds of 5QI descriptor end with. */
+/* Skips the components that both kinds of 5QI descriptor end with. */
 static void
 end_descriptor(struct per *p, struct per_sequence *s)
 {
@@ -187,8 +187,9 @@ read_dynamic_descriptor(struct per *p)
     return qi;
 }
 
-/* Returns false if the flow is known to be a non-GBR one.  A dynamic
- * descriptor has characteristics of its own, whatever its 5QI. */
+/* Reads QosCharacteristics, and stores their 5QI in '*qi'.  Returns false if
+ * the flow is known to be non-GBR.  A dynamic descriptor may be GBR whatever
+ * its 5QI. */
 static bool
 read_characteristics(struct per *p, uint8_t *qi)
 {
@@ -254,7 +255,7 @@ ngap_read_qos(struct per *p, struct ngap_qos *q)
     bool may_have_gbr = read_characteristics(p, &q->qos.qi);
     read_arp(p, q);
     if (per_has(&s)) {
-        struct ngap_qos ignored; /* As 9.3.1.12 has a RAN node do. */
+        struct ngap_qos ignored; /* A RAN node ignores it too (9.3.1.12). */
 
         read_gbr_information(p, may_have_gbr ? q : &ignored);
     }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The information elements that NGAP's messages and transfers are made of
- * (TS 38.413 9.4.5). */
+/* Decodes the information elements that NGAP's messages and transfers are made
+ * of (TS 38.413 9.4.5). */
 
 #ifndef LEARN_NGAP_IE_H
 #define LEARN_NGAP_IE_H 1
@@ -11,7 +11,7 @@
 
 #define NGAP_N_QFIS 64
 
-/* One end of a GTP-U tunnel.  An address that it lacks is all zeros. */
+/* One end of a GTP-U tunnel.  An absent address is all zeros. */
 struct ngap_tunnel {
     uint32_t teid;
     uint8_t ipv4[4];

@@ -60,14 +60,15 @@ struct format {
     enum ngap_kind kind;
     unsigned int flags;
 
-    /* The IDs of its lists, or 0. */
+    /* The IE IDs of the message's lists of PDU sessions, or 0. */
     uint16_t dropped;
     uint16_t sessions;
     ngap_transfer_reader *read_transfer;
 };
 
-/* A release cannot be refused, and its response says all that its command
- * does.  Nor can a reset, but there it is the request that says all. */
+/* The messages that the learner needs.  A release cannot be refused, and its
+ * response repeats its command, so the response is enough.  Nor can a reset be
+ * refused, and there the request is enough. */
 static const struct format formats[] = {
     {NGAP_SETUP, NGAP_REQUEST, IDS | NAS | SLICE, 0, IE_SETUP_SU_REQ,
      ngap_read_setup_request},
@@ -128,7 +129,8 @@ find_format(enum ngap_procedure procedure, enum ngap_kind kind)
     return NULL;
 }
 
-/* Skips the transfers if 'read_transfer' is NULL. */
+/* Reads a list of PDU sessions into 'list'.  Skips their transfers if
+ * 'read_transfer' is NULL. */
 static void
 read_items(struct per *p, unsigned int flags,
            ngap_transfer_reader *read_transfer, struct ngap_items *list)

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* NGAP's messages (TS 38.413 9.2), as far as they bear on PDU sessions. */
+/* Decodes NGAP's messages (TS 38.413 9.2), as far as they bear on PDU
+ * sessions. */
 
 #ifndef LEARN_NGAP_MESSAGE_H
 #define LEARN_NGAP_MESSAGE_H 1
@@ -48,7 +49,7 @@ struct ngap_items {
 };
 
 struct ngap_message {
-    bool is_relevant; /* If not, the rest means nothing. */
+    bool is_relevant; /* If false, the other members are not valid. */
     enum ngap_procedure procedure;
     enum ngap_kind kind;
     bool from_ran; /* Not known for a reset. */
@@ -57,7 +58,7 @@ struct ngap_message {
     struct ngap_ids ids;
     uint64_t new_amf_id;
 
-    struct ngap_items sessions; /* To go on with. */
+    struct ngap_items sessions; /* Being set up or changed. */
     struct ngap_items dropped;  /* Failed or released.  Without transfers. */
 
     /* NG Setup. */

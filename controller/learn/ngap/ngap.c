@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* NGAP as a protocol to learn from, and its procedures about a whole RAN node
- * (TS 38.413 8.7).
+/* Learns PDU sessions from NGAP (TS 38.413).  This file handles the procedures
+ * about a whole RAN node (8.7), and ue.c those about one UE.
  *
- * An association's node_id is the digest of its RAN node's ID, once an NG
- * Setup has given that.  The end of an association ends no session, as the
+ * An association's 'node_id' is a digest of the Global RAN Node ID, once an NG
+ * Setup has been seen.  The end of an association ends no session, since the
  * nodes may agree to keep their UEs.
  *
- * Several RAN nodes may share an address.  So a message from another port is
- * only a hint about a session, unless both have the node's ID. */
+ * Several RAN nodes may share an address.  So a reset from another port than a
+ * session's only makes the session suspect, unless the two have the same RAN
+ * node ID. */
 
 #include <config.h>
 
@@ -49,8 +50,8 @@ compare_ids(const void *a, const void *b)
     return memcmp(a, b, sizeof(struct ngap_ids));
 }
 
-/* Returns whether 'm', whose list is sorted, names a UE by either ID or by
- * both. */
+/* Returns true if the reset 'm', whose list must be sorted, names the UE with
+ * 'ids' by either ID or by both. */
 static bool
 is_named(const struct ngap_message *m, struct ngap_ids ids)
 {
@@ -66,9 +67,11 @@ is_named(const struct ngap_message *m, struct ngap_ids ids)
     return false;
 }
 
-/* Ends the sessions of the UEs at 'ran' that 'part' names, or if that is NULL,
- * of all.  Looks only at the one with 'amf_id', unless that is NGAP_NO_ID.
- * Returns how many ended.  Those that may be another node's become suspect. */
+/* Ends sessions at the RAN node 'ran': those of the UEs that the partial reset
+ * 'part' names, or all if 'part' is NULL.  Unless 'amf_id' is NGAP_NO_ID,
+ * considers only the UE with that ID.  A session that may belong to another
+ * node at the same address becomes suspect instead.  Returns how many sessions
+ * ended. */
 static size_t
 remove_ues(struct ngap *ngap, const struct sctp_endpoint *ran,
            const struct ngap_message *part, uint64_t amf_id)
@@ -114,13 +117,14 @@ reset_ues(struct ngap *ngap, const struct sctp_endpoint *ran,
         if (m->resets[i].amf != NGAP_NO_ID) {
             n += remove_ues(ngap, ran, m, m->resets[i].amf);
         } else if (m->resets[i].ran != NGAP_NO_ID) {
-            must_search = true; /* No key has the RAN node's ID for a UE. */
+            must_search = true; /* No key has the RAN UE NGAP ID. */
         }
     }
     return must_search ? n + remove_ues(ngap, ran, m, NGAP_NO_ID) : n;
 }
 
-/* Either node may send a reset, and nothing in it says which. */
+/* Applies the NG Reset 'm'.  Either node may send a reset, and the message
+ * does not say which, so each end is tried as the RAN node. */
 static void
 take_reset(struct ngap *ngap, const struct sctp_endpoint *sender,
            struct ngap_message *m)
@@ -138,7 +142,9 @@ take_reset(struct ngap *ngap, const struct sctp_endpoint *sender,
     }
 }
 
-/* The AMF says that UEs are retained only if the RAN node has offered it. */
+/* Applies an NG Setup message.  The response ends the node's sessions unless
+ * it says that UEs are retained, which the AMF says only if the RAN node has
+ * offered it. */
 static void
 take_ng_setup(struct ngap *ngap, const struct sctp_endpoint *ran,
               const struct ngap_message *m)

@@ -28,7 +28,7 @@ per_over(struct per_message *message, struct cursor octets)
     return (struct per){.message = message, .octets = octets};
 }
 
-/* Ends the life of each of the message's readers. */
+/* Frees the memory of 'message', which invalidates all of its readers. */
 void
 per_message_destroy(struct per_message *message)
 {
@@ -40,6 +40,7 @@ per_message_destroy(struct per_message *message)
     }
 }
 
+/* Records the error 'why', unless the message already has an error. */
 void
 per_fail(struct per *p, const char *why)
 {
@@ -48,7 +49,8 @@ per_fail(struct per *p, const char *why)
     }
 }
 
-/* Returns 'n' octets from the next octet boundary, or after a failure none. */
+/* Reads 'n' octets, from the next octet boundary.  Returns an empty cursor
+ * after an error. */
 struct cursor
 per_octets(struct per *p, size_t n)
 {
@@ -69,7 +71,7 @@ read_aligned(struct per *p, size_t n_octets)
     return cursor_uint(&octets, n_octets);
 }
 
-/* Reads 32 bits at most. */
+/* Reads an unsigned number of 'n' bits, 32 at most. */
 uint32_t
 per_bits(struct per *p, unsigned int n)
 {
@@ -132,7 +134,7 @@ per_extensible_integer(struct per *p, uint64_t min, uint64_t max)
 }
 
 /* Reads an ENUMERATED that has 'n_values' before its extension marker.
- * Returns 'n_values' for any that is after it. */
+ * Returns 'n_values' for any value after the marker. */
 unsigned int
 per_enumerated(struct per *p, unsigned int n_values)
 {
@@ -172,7 +174,8 @@ per_length(struct per *p, bool *more)
                                : value << CHAR_BIT | read_aligned(p, 1);
 }
 
-/* Returns a string's size, after copying it to 'to' unless that is NULL. */
+/* Reads a string that may be fragmented, and copies it to 'to' unless that is
+ * NULL.  Returns its size. */
 static size_t
 gather(struct per *p, uint8_t *to)
 {
@@ -217,6 +220,8 @@ per_skip_string(struct per *p)
     gather(p, NULL);
 }
 
+/* Reads the preamble of an extensible SEQUENCE that has 'n_optional' OPTIONAL
+ * components. */
 struct per_sequence
 per_begin(struct per *p, unsigned int n_optional)
 {

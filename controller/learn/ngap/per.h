@@ -2,26 +2,26 @@
 
 /* Reads ASN.1's aligned Packed Encoding Rules (ITU-T X.691).
  *
- * As with a cursor, a read that fails yields zeros and the failure stays, so a
- * decoder follows the type's definition and checks once.  The readers of one
- * message's nested parts share that failure. */
+ * As with a cursor, a read that fails yields zeros and the error persists, so
+ * a decoder follows the ASN.1 definition and checks for errors once.  The
+ * readers of one message's nested parts share the error. */
 
 #ifndef LEARN_NGAP_PER_H
 #define LEARN_NGAP_PER_H 1
 
 #include "lib/cursor.h"
 
-/* Starts as all zeros. */
+/* What the readers of one message share.  Initialize it to all zeros. */
 struct per_message {
     const char *error;       /* The first, or NULL. */
-    struct per_copy *copies; /* Of strings that came in fragments. */
+    struct per_copy *copies; /* Reassembled strings. */
 };
 
 struct per {
     struct per_message *message;
     struct cursor octets;
-    uint8_t octet;  /* The one being read. */
-    uint8_t n_bits; /* That are left of it. */
+    uint8_t octet;  /* The octet being read. */
+    uint8_t n_bits; /* The unread bits of 'octet'. */
 };
 
 struct per per_over(struct per_message *, struct cursor);
@@ -47,7 +47,7 @@ void per_skip_string(struct per *);
 /* The preamble of a SEQUENCE that has an extension marker. */
 struct per_sequence {
     bool extended;
-    uint8_t n_optional; /* That per_has() has yet to be asked about. */
+    uint8_t n_optional; /* Not yet consumed by per_has(). */
     uint32_t present;
 };
 

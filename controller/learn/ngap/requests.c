@@ -9,8 +9,9 @@
 /* How many modifications of one PDU session may wait. */
 #define MAX_QUEUED 8
 
-/* A RAN node answers well within this time.  If a like request follows an
- * unanswered one after longer, the mirror is taken to have lost the answer. */
+/* A RAN node answers well within this time.  If a similar request comes later
+ * than this after an unanswered request, the mirror is presumed to have lost
+ * the response. */
 #define MAX_OVERLAP_USEC 2000000
 
 struct request_key {
@@ -29,11 +30,13 @@ struct waiting {
     uint32_t slot;
     uint64_t serial;
     long long int sent;
-    uint64_t qfis; /* Those that it sets up or modifies. */
+    uint64_t qfis; /* The QFIs that it sets up or modifies. */
 };
 
-/* The AMF's ID for the UE may change between request and response, but before
- * a handover there is no other. */
+/* Returns the key of the request for 'session_id' in the procedure of 'm'.
+ * The key has the RAN UE NGAP ID, since the AMF's ID may change between
+ * request and response, except that a Handover Request has only the AMF's
+ * ID. */
 static struct request_key
 make_key(const struct ngap_peers *peers, const struct ngap_message *m,
          unsigned int session_id)
@@ -76,8 +79,8 @@ get_queue(const struct exchanges *x, struct request_key key,
     return n;
 }
 
-/* Gives a new modification a free slot in '*key', or else the oldest one's.
- * Returns its serial number. */
+/* Sets 'key->slot' to a free slot for a new modification, or if there is none,
+ * to the slot of the oldest.  Returns the new modification's serial number. */
 static uint64_t
 enqueue(const struct exchanges *x, struct request_key *key)
 {
@@ -95,7 +98,8 @@ enqueue(const struct exchanges *x, struct request_key *key)
     return n ? queue[n - 1].serial + 1 : 0;
 }
 
-/* Keeps 'item' of the request 'm'.  'item' is NULL for the whole UE. */
+/* Keeps the PDU session 'item' of the request 'm' until its response.  'item'
+ * is NULL for a request about the UE itself. */
 void
 ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
                   const struct ngap_message *m, const struct ngap_item *item)
@@ -116,8 +120,8 @@ ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
         request.serial = enqueue(x, &key);
     }
 
-    /* Retransmissions end in SCTP, so even the same bytes are a new request.
-     */
+    /* SCTP has removed retransmissions, so even the same bytes are a new
+     * request. */
     exchanges_forget(x, &key, sizeof key);
     exchanges_put_request(x, &key, sizeof key, cursor_over(&request, size));
 }
@@ -137,8 +141,9 @@ get_fit(uint64_t asked, const struct ngap_transfer *response)
     return named == asked ? 2 : !named || named & asked;
 }
 
-/* Returns the slot of the modification that 'response' answers: the oldest of
- * those that fit best, unless its answer seems lost. */
+/* Returns the slot of the queued modification that 'response' answers.  That
+ * is the oldest of the modifications that fit best, unless its response seems
+ * to have been lost. */
 static uint32_t
 find_answered(const struct exchanges *x, const struct request_key *key,
               const struct ngap_transfer *response)
@@ -158,9 +163,10 @@ find_answered(const struct exchanges *x, const struct request_key *key,
     return n ? best->slot : 0;
 }
 
-/* Ends the wait of the request that 'm' answers for 'session_id', and returns
- * whether there was one.  'response' is the PDU session's transfer in 'm', or
- * NULL.  Unless 'request' is NULL, copies the request there, or else zeros. */
+/* Removes the request that the response 'm' answers for 'session_id', and
+ * returns true if there was such a request.  'response' is the PDU session's
+ * transfer in 'm', or NULL.  Unless 'request' is NULL, stores the request
+ * there, or zeros if there was none. */
 bool
 ngap_requests_take(struct exchanges *x, const struct ngap_peers *peers,
                    const struct ngap_message *m, unsigned int session_id,

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The requests about a UE that await a response.
+/* Keeps NGAP's requests about a UE until their responses arrive.
  *
  * NGAP has no sequence numbers, so a request waits under its UE, procedure and
  * PDU session, and replaces any earlier request there.  Modifications queue
@@ -15,11 +15,11 @@
 /* In place of a PDU session's ID, for a request about the UE itself. */
 #define NGAP_WHOLE_UE NGAP_N_SESSION_IDS
 
-/* What is kept of a request. */
+/* What is kept of a request for one PDU session. */
 struct ngap_request {
     uint64_t amf_id;
     uint64_t new_amf_id;
-    uint64_t serial;    /* Its place in its queue. */
+    uint64_t serial;    /* Orders queued modifications. */
     long long int sent; /* In microseconds. */
     struct ngap_transfer transfer;
 };

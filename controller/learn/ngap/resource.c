@@ -55,7 +55,7 @@ ngap_resource_has_tunnel(const struct ngap_resource *r)
     return false;
 }
 
-/* Gives 'leg' those tunnels that 'from' has. */
+/* Copies to 'leg' each tunnel that is set in 'from'. */
 static void
 take_tunnels(struct ngap_leg *leg, const struct ngap_leg *from)
 {
@@ -66,8 +66,9 @@ take_tunnels(struct ngap_leg *leg, const struct ngap_leg *from)
     }
 }
 
-/* Updates the leg that has one of the tunnels of 'pair'.  If none does, that
- * is the main leg if 'or_main', otherwise a new one. */
+/* Copies the tunnels of 'pair' to the leg that already has either of them.  If
+ * there is no such leg, uses the main leg if 'or_main' is true, otherwise a
+ * new leg. */
 static void
 take_pair(struct ngap_resource *r, const struct ngap_leg *pair, bool or_main)
 {
@@ -95,6 +96,7 @@ remove_qfis(struct ngap_resource *r, uint64_t qfis)
     }
 }
 
+/* Removes the additional legs that have no QoS flow. */
 static void
 remove_idle_legs(struct ngap_resource *r)
 {
@@ -115,9 +117,10 @@ ngap_resource_release_flows(struct ngap_resource *r, uint64_t qfis)
     remove_idle_legs(r);
 }
 
-/* Takes the AMBR, and the parameters of the flows that 'response' accepts.
- * Returns their QFIs.  They are those in 'listed', or if that is empty, all
- * that it does not refuse. */
+/* Copies to 'r' the AMBR in 'request', and the parameters of the flows that
+ * 'response' accepts.  Returns the accepted QFIs: the requested QFIs that
+ * 'response' does not refuse and that are in 'listed', unless 'listed' is
+ * 0. */
 static uint64_t
 take_qos(struct ngap_resource *r, const struct ngap_transfer *request,
          const struct ngap_transfer *response, uint64_t listed)
@@ -138,7 +141,7 @@ take_qos(struct ngap_resource *r, const struct ngap_transfer *request,
     return accepted;
 }
 
-/* Puts those of 'qfis' that have no leg on the main one. */
+/* Puts each of 'qfis' that is on no leg on the main leg. */
 static void
 place_flows(struct ngap_resource *r, uint64_t qfis)
 {
@@ -148,12 +151,13 @@ place_flows(struct ngap_resource *r, uint64_t qfis)
     remove_idle_legs(r);
 }
 
-/* PDU Session Resource Setup, Initial Context Setup, or a handover's target.
- * The additional tunnels of the two transfers pair up in order.  What 'r' has
- * stands in for a request that was not seen.
+/* Applies a PDU Session Resource Setup, an Initial Context Setup, or a
+ * Handover Request at the target.  The additional tunnels of the two transfers
+ * pair up in order.  If the request was not seen, what 'r' already has stands
+ * in for it.
  *
- * Some RAN simulators list a fixed QFI whatever was asked, so a list with none
- * that was asked counts as no list. */
+ * Some RAN simulators list a fixed QFI whatever was requested, so a list
+ * without any requested QFI is ignored. */
 void
 ngap_resource_set_up(struct ngap_resource *r,
                      const struct ngap_transfer *request,
@@ -180,8 +184,8 @@ ngap_resource_set_up(struct ngap_resource *r,
     place_flows(r, accepted);
 }
 
-/* PDU Session Resource Modify.  A flow that fails to be modified stays as it
- * was. */
+/* Applies a PDU Session Resource Modify.  A flow that fails to be modified
+ * stays as it was. */
 void
 ngap_resource_modify(struct ngap_resource *r,
                      const struct ngap_transfer *request,
@@ -237,8 +241,8 @@ take_uplinks(struct ngap_resource *r, const struct ngap_transfer *response)
     take_additional_pairs(r, response);
 }
 
-/* PDU Session Resource Modify Indication.  A flow that is not named, or that
- * fails to move, stays where it was. */
+/* Applies a PDU Session Resource Modify Indication.  A flow that is not named,
+ * or that fails to move, stays where it was. */
 void
 ngap_resource_move(struct ngap_resource *r,
                    const struct ngap_transfer *request,
@@ -261,7 +265,8 @@ ngap_resource_move(struct ngap_resource *r,
     remove_idle_legs(r);
 }
 
-/* Path Switch Request.  A flow that the target does not name is released. */
+/* Applies a Path Switch Request.  A flow that the target does not name is
+ * released. */
 void
 ngap_resource_switch_path(struct ngap_resource *r,
                           const struct ngap_transfer *request,
@@ -272,7 +277,7 @@ ngap_resource_switch_path(struct ngap_resource *r,
     replace_legs(r, &old, request, response);
     take_uplinks(r, response);
 
-    /* The list of accepted flows has those of the additional legs too. */
+    /* The list of accepted flows includes the flows of the additional legs. */
     r->legs[0].qfis &= ~ngap_leg_qfis(&r->legs[1], r->n_legs - 1);
     remove_idle_legs(r);
 }

@@ -10,18 +10,19 @@
 
 #include "learn/ngap/transfer.h"
 
-/* Flows that fail to move stay on their old legs, so there may be more than a
- * transfer can list.  One change may go beyond this, but not two in a row. */
+/* Flows that fail to move stay on their old legs, so a resource may have more
+ * legs than a transfer can list.  A change may leave more than this many, but
+ * the result is then not stored. */
 #define NGAP_RESOURCE_MAX_LEGS (2 * (size_t) NGAP_MAX_LEGS)
 
-/* Starts as all zeros. */
+/* Initialize to all zeros. */
 struct ngap_resource {
     bool not_ip;
     uint32_t ambr_kbps[N_DIRECTIONS];
-    struct ngap_qos flows[NGAP_N_QFIS]; /* Of the QFIs that the legs have. */
+    struct ngap_qos flows[NGAP_N_QFIS]; /* By QFI. */
 
-    /* The first is the main one.  Its uplink tunnel also serves the legs that
-     * have none. */
+    /* The first is the main leg.  Its uplink tunnel also serves the legs that
+     * have no uplink tunnel. */
     struct ngap_leg legs[3 * NGAP_RESOURCE_MAX_LEGS];
     size_t n_legs;
 };

@@ -84,6 +84,8 @@ ngap_session_get(const struct catalog *catalog,
     return catalog_get(catalog, make_name(id).text);
 }
 
+/* Recovers '*id' from the name and state of 's'.  Returns false if 's' is not
+ * an NGAP session. */
 static bool
 parse_id(const struct session *s, struct ngap_session_id *id)
 {
@@ -99,6 +101,8 @@ parse_id(const struct session *s, struct ngap_session_id *id)
                        &id->ids.ran, &id->session_id);
 }
 
+/* Returns the '*n' NGAP sessions that have 'key', in an array for the caller
+ * to free. */
 static struct ngap_session *
 find_sessions(const struct catalog *catalog, struct learn_key key, size_t *n)
 {
@@ -126,10 +130,11 @@ ngap_sessions_of_ue(const struct catalog *catalog,
 }
 
 /* Returns the '*n' sessions between 'peers', in an array for the caller to
- * free: those of the UE with 'amf_id', or of all if that is NGAP_NO_ID.
+ * free: the sessions of the UE with 'amf_id', or of all UEs if that is
+ * NGAP_NO_ID.
  *
- * A RAN node may come back from any port, so only its ID shows that another
- * port is another node's.  Without both IDs, its sessions are included. */
+ * A RAN node may reconnect from any port.  So a session from another port is
+ * left out only if both RAN node IDs are known and they differ. */
 struct ngap_session *
 ngap_sessions_of_node(const struct catalog *catalog,
                       const struct ngap_peers *peers, uint64_t amf_id,
@@ -153,7 +158,8 @@ ngap_sessions_of_node(const struct catalog *catalog,
     return found;
 }
 
-/* Returns false, with '*r' empty, if 's' is NULL or cannot be read. */
+/* Loads '*r' from 's'.  Returns false, with '*r' empty, if 's' is NULL or its
+ * state is unreadable. */
 bool
 ngap_session_load(const struct session *s, struct ngap_resource *r)
 {
@@ -183,6 +189,8 @@ ngap_session_load(const struct session *s, struct ngap_resource *r)
     return true;
 }
 
+/* Adds to 's' a flow for each of 'qfis' in the tunnel to 'address' and 'teid',
+ * unless 'address' is all zeros. */
 static void
 add_flows(struct session *s, const struct ngap_resource *r, uint64_t qfis,
           enum direction direction, struct prefix address, uint32_t teid)
@@ -223,7 +231,8 @@ add_leg(struct session *s, const struct ngap_resource *r,
     }
 }
 
-/* Commits 'r' unless it would pass a limit, and counts either outcome. */
+/* Commits 'r' as the session 'id', unless that would exceed a limit.  Counts
+ * either outcome. */
 void
 ngap_session_store(struct learn_context *ctx, const struct ngap_session_id *id,
                    const struct ngap_resource *r,

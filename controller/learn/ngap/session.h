@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A PDU session's resources as a session in the catalog.
+/* Stores the resources of a PDU session as a session in the catalog, and finds
+ * such sessions.
  *
- * Its name is "ngap:AMF/AMF-UE-ID/RAN/RAN-UE-ID/PDU-SESSION-ID", with the two
- * nodes' addresses.  So the source and the target of a handover have a session
- * each, and the release of one leaves the other.  Its keys are
+ * The session's name is "ngap:AMF/AMF-UE-ID/RAN/RAN-UE-ID/PDU-SESSION-ID",
+ * with the two nodes' addresses.  So the source and the target of a handover
+ * have a session each, and the release of one leaves the other.  Its keys are
  * "ngap:AMF/AMF-UE-ID" and "ngap:AMF-RAN".
  *
  * Its state tells RAN nodes at one address apart, and says how the tunnels
@@ -22,7 +23,7 @@ struct ngap_peers {
     char amf[INET6_ADDRSTRLEN];
     char ran[INET6_ADDRSTRLEN];
     uint16_t ran_port;
-    uint32_t node; /* As in struct ngap_message. */
+    uint32_t node; /* A digest of the Global RAN Node ID, or 0. */
 };
 
 struct ngap_session_id {

@@ -207,7 +207,8 @@ read_request(struct per *p, struct ngap_transfer *t)
     return has_tunnel;
 }
 
-/* A Handover Request has this transfer too. */
+/* Reads a PDU Session Resource Setup Request Transfer, which a Handover
+ * Request also has. */
 void
 ngap_read_setup_request(struct per *p, struct ngap_transfer *t)
 {
@@ -248,7 +249,8 @@ end_with_pairs(struct per *p, struct per_sequence *s, struct ngap_transfer *t)
     }
 }
 
-/* Gives the main leg all the flows that were added or modified. */
+/* Reads a PDU Session Resource Modify Response Transfer.  The main leg gets
+ * all the flows that were added or modified. */
 void
 ngap_read_modify_response(struct per *p, struct ngap_transfer *t)
 {

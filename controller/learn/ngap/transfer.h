@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Transfers: what an SMF and a RAN node tell each other of one PDU session,
- * through the AMF (TS 38.413 9.3.4).  All kinds decode into one structure. */
+/* Decodes NGAP's transfers: the containers in which an SMF and a RAN node tell
+ * each other about one PDU session, through the AMF (TS 38.413 9.3.4).  All
+ * kinds decode into one structure. */
 
 #ifndef LEARN_NGAP_TRANSFER_H
 #define LEARN_NGAP_TRANSFER_H 1
@@ -14,7 +15,7 @@
  * PDU session has several under dual connectivity. */
 struct ngap_leg {
     struct ngap_tunnel tunnels[N_DIRECTIONS];
-    uint64_t qfis; /* A 1-bit for each. */
+    uint64_t qfis; /* A 1-bit for each QFI. */
 };
 
 struct ngap_flow {
@@ -23,12 +24,13 @@ struct ngap_flow {
     struct ngap_qos qos;
 };
 
-/* What a transfer does not say is zero. */
+/* A member for an absent IE is zero. */
 struct ngap_transfer {
-    /* The main leg, then the additional ones. */
+    /* The main leg, then the additional legs. */
     struct ngap_leg legs[NGAP_MAX_LEGS];
 
-    /* Legs that are named by one tunnel, to be given the other. */
+    /* Pairs of tunnels.  One tunnel of a pair identifies an existing leg, and
+     * the other replaces that leg's other tunnel. */
     struct ngap_leg pairs[NGAP_MAX_LEGS];
 
     uint64_t dropped_qfis; /* Released, or in a response, failed. */
@@ -37,7 +39,8 @@ struct ngap_transfer {
     bool has_ambr;
     uint32_t ambr_kbps[N_DIRECTIONS];
 
-    /* To set up or modify.  Last, so that a copy can stop short. */
+    /* The flows to set up or modify.  They come last, so that a copy can leave
+     * out the unused ones. */
     size_t n_flows;
     struct ngap_flow flows[NGAP_N_QFIS];
 };

@@ -7,7 +7,7 @@
 #include "learn/ngap/requests.h"
 #include "util.h"
 
-/* A message, and what it came by. */
+/* A message about one UE, with its NG interface and the protocol's state. */
 struct ue_message {
     struct exchanges *exchanges;
     struct learn_context *ctx;
@@ -30,6 +30,8 @@ make_id(const struct ue_message *ue, uint8_t session_id)
     return (struct ngap_session_id){ue->peers, ue->m->ids, session_id};
 }
 
+/* Returns true if 'r' has the RAN node and the RAN UE NGAP ID of the message
+ * 'ue'. */
 static bool
 is_at_this_ran(const struct ue_message *ue, const struct ngap_session *r)
 {
@@ -66,6 +68,7 @@ struct transfers {
     const struct ngap_transfer *response;
 };
 
+/* Returns true if either of 'transfers' has the tunnel 'id'. */
 static bool
 transfers_name(const struct tunnel_id *id, const void *transfers)
 {
@@ -82,13 +85,13 @@ transfers_name(const struct tunnel_id *id, const void *transfers)
     return false;
 }
 
-/* Stores 'r' under 'id', in place of 'old', which may be NULL or have another
- * name.  Where there is room the new comes first, so that a tunnel that both
- * have is never unknown.  'transfers' is NULL if the procedure names no
- * tunnel.
+/* Stores 'r' as the session 'id', and ends 'old', which may be NULL or have
+ * another name.  If there is room, the new session is stored first, so that a
+ * tunnel that both have is never unknown.  'transfers' is NULL if the
+ * procedure mentions no tunnel.
  *
- * NGAP shows the start and the end of the RAN node's tunnels only, as the
- * UPF's outlast them. */
+ * NGAP shows the allocation and release only of the RAN node's tunnels, since
+ * the UPF's tunnels outlast them. */
 static void
 store(const struct ue_message *ue, const struct session *old,
       const struct ngap_session_id *id, const struct ngap_resource *r,
@@ -120,6 +123,7 @@ store(const struct ue_message *ue, const struct session *old,
     }
 }
 
+/* Loads '*r' from 's', and counts it if 's' is NULL or unreadable. */
 static void
 load(const struct ue_message *ue, const struct session *s,
      struct ngap_resource *r)
@@ -159,7 +163,8 @@ reject_all(const struct ue_message *ue)
     }
 }
 
-/* Takes a response that changes, or sets up, sessions where they are. */
+/* Applies 'change' to each PDU session in a response that sets up or changes
+ * sessions without moving them to another RAN node. */
 static void
 apply_response(const struct ue_message *ue, ngap_resource_change *change)
 {
@@ -206,8 +211,8 @@ find_source(const struct ue_message *ue, uint64_t amf_id, uint8_t session_id)
     return best;
 }
 
-/* After a path switch no message releases the source, so what the target did
- * not take over ends now. */
+/* Ends the sessions of the UE 'source_id' that a path switch did not move to
+ * the target.  No later message releases them at the source. */
 static void
 remove_unswitched(const struct ue_message *ue, uint64_t source_id,
                   const bool switched[NGAP_N_SESSION_IDS])
@@ -255,7 +260,8 @@ switch_path(const struct ue_message *ue)
     }
 }
 
-/* Takes a UE Context Modification, which may give the UE a new AMF ID. */
+/* Applies a UE Context Modification Response, which may give the UE a new AMF
+ * UE NGAP ID. */
 static void
 rename_ue(const struct ue_message *ue)
 {
@@ -291,7 +297,7 @@ rename_ue(const struct ue_message *ue)
     }
 }
 
-/* Takes a PDU Session Resource Notify, or a Release Response. */
+/* Applies a PDU Session Resource Notify or Release Response. */
 static void
 release(const struct ue_message *ue)
 {
@@ -372,7 +378,8 @@ take_success(const struct ue_message *ue)
     }
 }
 
-/* Takes 'm', which is about one UE. */
+/* Applies 'm', a message about one UE between 'peers', or keeps it in
+ * 'exchanges' if it is a request. */
 void
 ngap_take_ue_message(struct exchanges *exchanges,
                      const struct ngap_peers *peers,

@@ -2,9 +2,9 @@
 
 /* Follows NGAP's procedures about one UE (TS 38.413 8.2 to 8.4).
  *
- * A UE may have several requests of one kind outstanding, each for other PDU
- * sessions.  So each PDU session of a request waits by itself, and is counted
- * by itself. */
+ * A UE may have several requests of one kind outstanding, for different PDU
+ * sessions.  So each PDU session of a request is paired and counted
+ * separately. */
 
 #ifndef LEARN_NGAP_UE_H
 #define LEARN_NGAP_UE_H 1

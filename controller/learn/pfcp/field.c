@@ -9,8 +9,8 @@
 #define IPV4_SIZE 4
 #define IPV6_SIZE 16
 
-/* Returns the address that it added, or NULL for one that is all zeros, which
- * some nodes send in place of none. */
+/* Reads an address and adds it to 'addresses'.  Returns the added address, or
+ * NULL if it is all zeros, which some nodes send for no address. */
 static struct prefix *
 read_address(struct cursor *c, int version, struct pfcp_addresses *addresses)
 {
@@ -35,7 +35,8 @@ read_addresses(struct cursor *c, bool has_ipv4, bool has_ipv6,
     }
 }
 
-/* F-TEID (8.2.3).  One that the UP function is to choose has no address. */
+/* Decodes an F-TEID (8.2.3).  An F-TEID that the UP function is to choose has
+ * no address. */
 bool
 pfcp_decode_f_teid(struct cursor c, struct pfcp_tunnel *tunnel)
 {
@@ -57,7 +58,7 @@ pfcp_decode_f_teid(struct cursor c, struct pfcp_tunnel *tunnel)
     return !c.overrun && flags & (V4 | V6 | CH);
 }
 
-/* Outer Header Creation (8.2.56). */
+/* Decodes an Outer Header Creation (8.2.56). */
 bool
 pfcp_decode_outer_header(struct cursor c, struct pfcp_tunnel *tunnel)
 {
@@ -77,7 +78,7 @@ pfcp_decode_outer_header(struct cursor c, struct pfcp_tunnel *tunnel)
     return !c.overrun;
 }
 
-/* F-SEID (8.2.37). */
+/* Decodes an F-SEID (8.2.37). */
 bool
 pfcp_decode_f_seid(struct cursor c, struct pfcp_f_seid *f_seid)
 {
@@ -92,7 +93,8 @@ pfcp_decode_f_seid(struct cursor c, struct pfcp_f_seid *f_seid)
     return !c.overrun;
 }
 
-/* UE IP Address (8.2.62).  Leaves out what the UP function is to choose. */
+/* Decodes a UE IP Address (8.2.62).  Leaves out the addresses that the UP
+ * function is to choose. */
 bool
 pfcp_decode_ue_address(struct cursor c, struct pfcp_addresses *addresses)
 {
@@ -131,7 +133,7 @@ pfcp_decode_ue_address(struct cursor c, struct pfcp_addresses *addresses)
     return !c.overrun;
 }
 
-/* SDF Filter (8.2.5). */
+/* Decodes an SDF Filter (8.2.5). */
 bool
 pfcp_decode_sdf_filter(struct cursor c, struct pfcp_sdf_filter *f)
 {
@@ -171,7 +173,7 @@ pfcp_decode_sdf_filter(struct cursor c, struct pfcp_sdf_filter *f)
     return !c.overrun;
 }
 
-/* FQ-CSID (8.2.43). */
+/* Decodes an FQ-CSID (8.2.43). */
 bool
 pfcp_decode_fq_csid(struct cursor c, struct pfcp_fq_csid *set)
 {
@@ -188,8 +190,8 @@ pfcp_decode_fq_csid(struct cursor c, struct pfcp_fq_csid *set)
     return !c.overrun;
 }
 
-/* Returns true if '*value' is valid for 'field'.  Takes off octets that are
- * never read, such as those that a later release may add. */
+/* Returns true if '*value' is valid for 'field'.  Trims from '*value' the
+ * octets that are never read, such as a later 3GPP release may add. */
 bool
 pfcp_field_check(enum pfcp_field field, struct cursor *value)
 {

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The values of the PFCP IEs that the learner needs (TS 29.244 8.2).
+/* Decodes the values of the PFCP IEs that the learner needs (TS 29.244 8.2).
  *
- * A rule keeps such a value, a "field", as it was on the wire.  So the same
- * check serves for a message and for a stored session, and once a field has
- * passed it, decoding it cannot fail. */
+ * A rule keeps such a value, called a field, as it was on the wire.  So
+ * pfcp_field_check() serves for both messages and stored sessions, and
+ * decoding cannot fail for a field that has passed it. */
 
 #ifndef LEARN_PFCP_FIELD_H
 #define LEARN_PFCP_FIELD_H 1
@@ -16,7 +16,7 @@
 enum pfcp_field {
     FIELD_NONE,
 
-    /* Of a PDI.  A traffic endpoint and a QER have some of them too. */
+    /* Fields of a PDI.  A traffic endpoint and a QER have some of them too. */
     FIELD_SOURCE,
     FIELD_F_TEID,
     FIELD_UE_ADDRESS,
@@ -26,14 +26,14 @@ enum pfcp_field {
     FIELD_QFI,
     FIELD_OPAQUE, /* A condition that only the UP function can test. */
 
-    /* Of the rest of a PDR. */
+    /* Other fields of a PDR. */
     FIELD_PRECEDENCE,
     FIELD_FAR_ID,
     FIELD_QER_ID,
     FIELD_PREDEFINED,
     FIELD_BLI_ID,
 
-    /* Of a FAR. */
+    /* Fields of a FAR. */
     FIELD_APPLY_ACTION,
     FIELD_DESTINATION,
     FIELD_OUTER_HEADER,
@@ -43,28 +43,28 @@ enum pfcp_field {
     FIELD_INNER_MARKING,
     FIELD_MARKING_OPTIONS,
 
-    /* Of a QER. */
+    /* Fields of a QER. */
     FIELD_MBR,
     FIELD_GBR,
 
-    /* Of any rule, in Cisco's dialect. */
+    /* Fields of any rule, in Cisco's dialect. */
     FIELD_5QI,
     FIELD_QCI,
     FIELD_ARP, /* The priority level alone. */
 
-    /* Of the session. */
+    /* Fields of the session. */
     FIELD_CSID,
     FIELD_UP_CSID,
 
     FIELD_NETWORK_INSTANCE, /* Not stored. */
     FIELD_INTERFACE_TYPE,   /* Of a PDR, a traffic endpoint or a FAR. */
-    FIELD_NOT_IP,           /* Of the session.  Its value means nothing. */
+    FIELD_NOT_IP,           /* A flag of the session. */
     N_PFCP_FIELDS,
 };
 
 bool pfcp_field_check(enum pfcp_field, struct cursor *value);
 
-/* An IPv4 address, an IPv6 one, both or neither.  Never all zeros. */
+/* An IPv4 address, an IPv6 one, both or neither.  No address is all zeros. */
 struct pfcp_addresses {
     struct prefix items[2];
     size_t n;
@@ -74,9 +74,9 @@ struct pfcp_addresses {
 
 /* An F-TEID or an Outer Header Creation. */
 struct pfcp_tunnel {
-    struct pfcp_addresses addresses; /* None unless it is GTP-U. */
+    struct pfcp_addresses addresses; /* Only for GTP-U. */
     uint32_t teid;
-    bool encapsulates; /* It adds an IP header, for GTP-U or not. */
+    bool encapsulates; /* Adds an IP header, with or without GTP-U. */
     int choose_id;
 };
 
@@ -87,12 +87,12 @@ struct pfcp_f_seid {
 
 struct pfcp_sdf_filter {
     bool has_text, has_tos, has_spi, has_flow_label;
-    bool has_more; /* A condition that is none of those. */
+    bool has_more; /* Has some other condition. */
     struct cursor text;
     uint8_t tos, tos_mask;
     uint32_t spi;
     uint32_t flow_label;
-    struct cursor id; /* Empty if it has none. */
+    struct cursor id; /* Empty if absent. */
 };
 
 #define PFCP_NO_NODE_TYPE 16

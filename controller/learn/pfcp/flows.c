@@ -19,7 +19,7 @@ enum {
 struct builder {
     const struct pfcp_rules *rules;
     struct pfcp_pdrs pdrs;
-    unsigned int *n_users; /* For each rule, the PDRs that have it as QER. */
+    unsigned int *n_users; /* By rule: how many PDRs name it as a QER. */
     const struct pfcp_rule *ambr_qers[N_DIRECTIONS];
     bool not_ip;
     bool is_partial;
@@ -64,7 +64,8 @@ has_gbr(const struct pfcp_rule *qer)
            || get_rate(qer, FIELD_GBR, DOWNLINK);
 }
 
-/* Returns the last PDR that takes any packet in 'direction', or NULL. */
+/* Returns the default PDR for 'direction', or NULL: among the PDRs that have a
+ * QER and match every packet, the last in order of precedence. */
 static const struct pfcp_pdr *
 find_default(const struct pfcp_pdrs *pdrs, enum direction direction)
 {
@@ -87,9 +88,10 @@ find_default(const struct pfcp_pdrs *pdrs, enum direction direction)
     return best;
 }
 
-/* No IE says which QER holds the session's AMBR.  Some cores name it in every
- * non-GBR PDR and others in the default one alone, so it is the most shared of
- * the default PDR's QERs that have an MBR and no GBR. */
+/* Sets the session's AMBR in 'direction'.  No IE says which QER holds it.
+ * Some cores name that QER in every non-GBR PDR and others only in the default
+ * PDR.  So among the default PDR's QERs that have an MBR and no GBR, the QER
+ * that most PDRs share is chosen. */
 static void
 find_ambr(struct builder *b, enum direction direction)
 {
@@ -110,7 +112,8 @@ find_ambr(struct builder *b, enum direction direction)
     }
 }
 
-/* Of several MBRs besides the AMBR, a flow gets the lowest. */
+/* Sets the rates of 'flow' from the QERs of 'pdr': the highest GBR, and the
+ * lowest MBR other than the AMBR. */
 static void
 set_rates(const struct builder *b, const struct pfcp_pdr *pdr,
           struct session_flow *flow)
@@ -132,9 +135,9 @@ set_rates(const struct builder *b, const struct pfcp_pdr *pdr,
     }
 }
 
-/* Returns the QER that gives the packets of 'pdr' their QFI, or NULL.  One for
- * the whole session may have the default flow's QFI, or 0, so the least shared
- * counts. */
+/* Returns the QER that gives the packets of 'pdr' their QFI, or NULL.  A QER
+ * for the whole session may have the default flow's QFI, or 0, so the QER that
+ * the fewest PDRs share is chosen. */
 static const struct pfcp_rule *
 find_qfi_qer(const struct builder *b, const struct pfcp_pdr *pdr)
 {
@@ -170,7 +173,8 @@ fill_qos(const struct pfcp_rule *rule, struct qos *qos)
     }
 }
 
-/* Where Cisco puts Bearer Info is not published, so any rule may have it. */
+/* Sets the 5QI and ARP of 'pdr' from Cisco's IEs.  Where Cisco puts Bearer
+ * Info is not published, so every rule that 'pdr' names is searched. */
 static void
 set_qos(const struct builder *b, const struct pfcp_pdr *pdr, struct qos *qos)
 {
@@ -188,8 +192,9 @@ set_qos(const struct builder *b, const struct pfcp_pdr *pdr, struct qos *qos)
     }
 }
 
-/* The value is a ToS octet and a mask (8.2.12).  Senders disagree on the mask,
- * and only the DSCP may be written whatever it says. */
+/* Returns the marking 'field' of 'far' as a SESSION_MARK_*. The field is a ToS
+ * octet and a mask (8.2.12).  The mask is ignored, because senders disagree on
+ * it and only the DSCP may be written. */
 static uint8_t
 get_mark(const struct pfcp_rule *far, enum pfcp_field field)
 {
@@ -198,8 +203,9 @@ get_mark(const struct pfcp_rule *far, enum pfcp_field field)
     return c.size ? SESSION_MARK_SET | cursor_u8(&c) >> 2 : SESSION_MARK_NONE;
 }
 
-/* For the tunnel that 'far' creates.  Where the gateway chooses a DSCP for
- * each packet, from what cannot be seen in that tunnel, its choice is kept. */
+/* Sets the marks of 'flow', in the tunnel that 'far' sends into.  Where the
+ * gateway chooses each packet's DSCP from something that is not visible in
+ * that tunnel, the gateway's DSCP is kept. */
 static void
 mark_tunnel(const struct pfcp_rule *far, struct session_flow *flow)
 {
@@ -218,7 +224,8 @@ mark_tunnel(const struct pfcp_rule *far, struct session_flow *flow)
     }
 }
 
-/* For a user's packet that 'far' takes out of its last tunnel. */
+/* Returns the mark for a user's packet that 'far' takes out of its last
+ * tunnel. */
 static uint8_t
 mark_user_packet(const struct pfcp_rule *far)
 {
@@ -233,7 +240,8 @@ mark_user_packet(const struct pfcp_rule *far)
                : SESSION_MARK_NONE;
 }
 
-/* Adds each of 'filters' once for each UE address of 'pdr' that fits. */
+/* Adds to 'narrow' each of 'filters' restricted to each UE address of 'pdr'
+ * that the filter can match. */
 static void
 narrow_to_ue(const struct builder *b, const struct pfcp_pdr *pdr,
              const struct pfcp_filters *filters, struct pfcp_filters *narrow)
@@ -259,8 +267,8 @@ narrow_to_ue(const struct builder *b, const struct pfcp_pdr *pdr,
     }
 }
 
-/* Adds 'flow' for each address of 'tunnel' and each filter.  Stops once there
- * is one more than a session can hold. */
+/* Adds to 's' a copy of 'flow' for each address of 'tunnel' and each of
+ * 'filters'.  Stops once 's' has more flows than a session can hold. */
 static void
 add_flows(struct session *s, struct session_flow flow,
           const struct pfcp_tunnel *tunnel, const struct pfcp_filters *filters)
@@ -276,8 +284,9 @@ add_flows(struct session *s, struct session_flow flow,
     }
 }
 
-/* The PDI's QFIs are those that packets arrive with, and the QER's is the one
- * that they leave with.  Each stands in where the other is missing. */
+/* Adds the flows for 'filters' in the tunnel at 'side' of 'pdr'.  Packets
+ * arrive with the PDI's QFIs and leave with the QER's QFI.  Where either is
+ * missing, the other stands in. */
 static void
 add_filters(const struct builder *b, const struct pfcp_pdr *pdr,
             enum pfcp_side side, const struct pfcp_filters *filters,
@@ -350,8 +359,8 @@ add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
     add_side(b, pdr, ARRIVING, arriving);
 }
 
-/* Gives 's', which must have none, its flows, UE addresses and AMBR.  Returns
- * false if that passes a limit. */
+/* Gives 's', which must have no flows yet, the flows, UE addresses and AMBR
+ * that follow from 'state'.  Returns false if they exceed a limit. */
 bool
 pfcp_flows_build(const struct pfcp_state *state, struct session *s)
 {
@@ -374,7 +383,7 @@ pfcp_flows_build(const struct pfcp_state *state, struct session *s)
         }
     }
 
-    /* Of part of a session, there is no telling which PDR is the default. */
+    /* If the establishment was missed, the default PDR is not known. */
     if (!b.is_partial) {
         find_ambr(&b, UPLINK);
         find_ambr(&b, DOWNLINK);

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Says what a session's rules mean for the packets in its tunnels.
+/* Derives a session's flows from its PFCP rules.
  *
- * A PDR gives flows for the tunnel that its packets arrive by and for the one
- * that they leave by.  It does so even if it asks for nothing, or its packets
- * would fall to a later PDR that does. */
+ * A PDR gives flows for the tunnel that its packets arrive by and for the
+ * tunnel that they leave by.  It does so even if it asks for no marking,
+ * because otherwise its packets would fall through to the flows of a later
+ * PDR. */
 
 #ifndef LEARN_PFCP_FLOWS_H
 #define LEARN_PFCP_FLOWS_H 1

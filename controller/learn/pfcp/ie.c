@@ -112,6 +112,7 @@ pfcp_ie_next(struct pfcp_decoder *d, struct cursor *c, struct pfcp_ie *ie)
         if (type == d->dialect->types[i]) {
             ie->type = IE_CISCO + i;
             if (type >= IE_FIRST_VENDOR && ie->value.size) {
+                /* Records an error in 'd' unless 'is_valid' is true. */
                 cursor_skip(&ie->value, ENTERPRISE_ID_SIZE);
                 pfcp_ie_require(d, !ie->value.overrun);
             }
@@ -128,6 +129,7 @@ pfcp_ie_require(struct pfcp_decoder *d, bool is_valid)
     }
 }
 
+/* Checks 'value', and adds it to 'rule' as 'field'. */
 void
 pfcp_ie_to_field(struct pfcp_decoder *d, struct cursor value,
                  enum pfcp_field field, struct pfcp_rule *rule)
@@ -136,8 +138,9 @@ pfcp_ie_to_field(struct pfcp_decoder *d, struct cursor value,
     pfcp_rule_add(rule, field, value);
 }
 
-/* Keeps the priority level alone, since the dialect's settings may have
- * changed by the time that it is read. */
+/* Adds Cisco's ARP 'value' to 'rule'.  Stores just the priority level, since
+ * the dialect's "arp-format" may have changed by the time that the rule is
+ * read. */
 static void
 decode_arp(struct pfcp_decoder *d, struct cursor value, struct pfcp_rule *rule)
 {
@@ -166,8 +169,8 @@ decode_bearer_info(struct pfcp_decoder *d, struct cursor value,
     decode_arp(d, value, rule);
 }
 
-/* A filter with an ID becomes a rule of its own, so that it lasts as long as
- * any PDR names it (5.2.1A.2A). */
+/* Adds the SDF Filter 'value' to 'pdr'.  A filter with an ID becomes a rule of
+ * its own, so that it lasts as long as any PDR names it (5.2.1A.2A). */
 static void
 decode_sdf_filter(struct pfcp_decoder *d, struct cursor value,
                   struct pfcp_rule *pdr)
@@ -205,6 +208,8 @@ shows_ethernet(const struct pfcp_ie *ie)
                : ie->type == IE_ETHERNET_PACKET_FILTER && c.size;
 }
 
+/* Adds 'ie' to 'rule' if the learner needs such an IE in 'place', an IN_*
+ * value. */
 static void
 decode_leaf(struct pfcp_decoder *d, const struct pfcp_ie *ie,
             unsigned int place, struct pfcp_rule *rule)
@@ -269,7 +274,8 @@ decode_group(struct pfcp_decoder *d, const struct group *g, struct cursor c)
     pfcp_rules_append(d->changes, &rule);
 }
 
-/* Partial Failure Information (7.5.3.1), which names a rule that failed. */
+/* Decodes a Partial Failure Information (7.5.3.1), which names a rule that
+ * failed. */
 static void
 decode_failure(struct pfcp_decoder *d, struct cursor c)
 {
@@ -294,7 +300,7 @@ decode_failure(struct pfcp_decoder *d, struct cursor c)
     }
 }
 
-/* Adds to the changes what 'ie', of a message's top level, says of a rule. */
+/* If the top-level 'ie' is about a rule, adds its change to 'd->changes'. */
 void
 pfcp_ie_to_change(struct pfcp_decoder *d, const struct pfcp_ie *ie)
 {

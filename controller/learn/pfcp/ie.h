@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The framing and the types of PFCP's IEs (TS 29.244 8.1), and the grouped IEs
- * that create, change and remove rules. */
+/* Splits a PFCP message into IEs (TS 29.244 8.1), and decodes the grouped IEs
+ * that create, update and remove rules. */
 
 #ifndef LEARN_PFCP_IE_H
 #define LEARN_PFCP_IE_H 1
@@ -72,7 +72,8 @@ enum pfcp_ie_type {
     IE_MARKING_INDICATIONS = 398,
     IE_FIRST_VENDOR = 32768,
 
-    /* Plus an "enum cisco_ie", whatever its number on the wire. */
+    /* A Cisco IE has this type plus its "enum cisco_ie", whatever its number
+     * on the wire. */
     IE_CISCO = 65536,
 };
 
@@ -85,7 +86,7 @@ struct pfcp_decoder {
     const struct cisco_dialect *dialect; /* May be NULL. */
     struct pfcp_rules *changes;
     bool not_ip; /* An IE has shown that the session does not carry IP. */
-    const char *error; /* Once it is set, there are no more IEs. */
+    const char *error; /* The first error, which stops decoding. */
 };
 
 bool pfcp_ie_next(struct pfcp_decoder *, struct cursor *, struct pfcp_ie *);

@@ -120,6 +120,7 @@ pfcp_is_at(const struct session *s, const struct prefix *up)
     return found;
 }
 
+/* Removes from 'keys' each key that begins with 'start'. */
 void
 pfcp_remove_keys(struct svec *keys, const char *start)
 {

@@ -8,9 +8,10 @@
  *     pfcp:id:3f786850e387           A digest of their Node IDs.
  *     pfcp:set:c0000214/7            A node and a CSID.
  *
- * The first is the name, and for any other address of the UP function a key.
- * If the UP function gave no F-SEID, the name is its address and the CP
- * function's F-SEID, as in pfcp:192.0.2.10/192.0.2.20/0x1. */
+ * The first form is the session's name, and also a key for each other address
+ * of the UP function.  If the UP function sent no F-SEID, the name is its
+ * address and the CP function's F-SEID, as in
+ * pfcp:192.0.2.10/192.0.2.20/0x1. */
 
 #ifndef LEARN_PFCP_KEYS_H
 #define LEARN_PFCP_KEYS_H 1

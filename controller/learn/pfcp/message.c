@@ -12,7 +12,7 @@
 #include "util.h"
 
 #define PFCP_VERSION 1
-#define MAX_INFLATED 65535 /* What a message could hold as it is. */
+#define MAX_INFLATED 65535 /* What an uncompressed message could hold. */
 
 static void
 set_procedure(struct pfcp_header *h, uint8_t type)
@@ -64,7 +64,8 @@ pfcp_header_pull(struct cursor *c, struct pfcp_header *h)
     return NULL;
 }
 
-/* Points '*body' at what it inflates to, which 'm' then owns. */
+/* Decompresses '*body' into memory that 'm' owns, and points '*body' there.
+ * Returns NULL, or an error. */
 static const char *
 inflate_body(struct pfcp_message *m, struct cursor *body)
 {
@@ -88,7 +89,7 @@ inflate_body(struct pfcp_message *m, struct cursor *body)
                : "its compressed IEs are damaged or too large";
 }
 
-/* Node ID (8.2.38). */
+/* Decodes a Node ID (8.2.38), and returns it without its type. */
 static struct cursor
 decode_node_id(struct cursor *c)
 {
@@ -104,8 +105,7 @@ decode_node_id(struct cursor *c)
                                               : c->size);
 }
 
-/* Returns true if 'c' reaches to the octet at 'offset', and that has 'flag'.
- */
+/* Returns true if 'c' has an octet at 'offset', with 'flag' set. */
 static bool
 has_flag(struct cursor c, size_t offset, uint8_t flag)
 {
@@ -185,8 +185,9 @@ check_response(const struct pfcp_message *m)
     return NULL;
 }
 
-/* Returns NULL, or what is wrong.  Either way, the caller must destroy 'm',
- * which points into the message.  'dialect' may be NULL. */
+/* Decodes the message that has 'header' into '*m'.  'dialect' may be NULL.
+ * Returns NULL, or what is wrong with the message.  Either way, the caller
+ * must destroy 'm', which points into the message. */
 const char *
 pfcp_message_decode(const struct pfcp_header *header,
                     const struct cisco_dialect *dialect,

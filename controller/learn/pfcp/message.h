@@ -2,8 +2,8 @@
 
 /* Decodes a PFCP message (TS 29.244 7), in the standard's or Cisco's dialect.
  *
- * It checks all that the learner will read, so a message that decodes can be
- * applied, and skips every other IE by its length. */
+ * Decoding checks every IE that the learner will read, so a message that
+ * decodes can be applied.  Other IEs are skipped by their length. */
 
 #ifndef LEARN_PFCP_MESSAGE_H
 #define LEARN_PFCP_MESSAGE_H 1
@@ -45,7 +45,7 @@ struct pfcp_header {
     struct cursor body;
 };
 
-/* What is absent is zero. */
+/* A member for an absent IE is zero. */
 struct pfcp_message {
     struct pfcp_header header;
     uint8_t cause;
@@ -56,8 +56,8 @@ struct pfcp_message {
     struct cursor dnn;
     bool in_smf_set;     /* Each SMF of a set has an association (MPAS). */
     bool speaks_for_set; /* A set of SMFs has one association (SSET). */
-    bool lacks_sset;     /* The UP function does not support that. */
-    bool is_restoration; /* Of a session that the UP function has lost. */
+    bool lacks_sset;     /* The UP function does not support SSET. */
+    bool is_restoration; /* Restores a session that the UP function lost. */
     bool retains_sessions;
     bool is_deleted; /* The UP function reports that it ended the session. */
     struct pfcp_rules changes;

@@ -11,26 +11,28 @@
 /* A stamp that stays the same for this long is not the time of day. */
 #define STEADY_USEC 2000000
 
-/* One of a pair.  A stamp is a recovery time stamp, or 0 if none is known. */
+/* One node of a pair.  A stamp is a recovery time stamp, or 0 if none is
+ * known. */
 struct peer {
     struct prefix address;
     uint32_t stamp;
 
-    /* What its Heartbeat Requests say. */
+    /* The stamps in the node's Heartbeat Requests. */
     uint32_t request_stamp;
-    uint32_t first_stamp;        /* In the first, while 'stamp' is 0. */
+    uint32_t first_stamp;        /* From its first request. */
     long long int request_time;  /* When 'request_stamp' first came. */
     long long int request_since; /* learn_next_change_time() at that time. */
     long long int last_request;  /* When 'request_stamp' last came. */
 
-    uint32_t n_setups; /* The pair's, when it last asked for one. */
+    /* The pair's count at this node's last Setup Request. */
+    uint32_t n_setups;
 };
 
 struct pair {
     struct hmap_node node;
     struct peer peers[2];
     uint32_t n_setups;
-    uint32_t n_restarts; /* That heartbeats showed. */
+    uint32_t n_restarts; /* Shown by heartbeats. */
     bool in_smf_set;
     bool shares_association;
     long long int seen;
@@ -71,7 +73,8 @@ find_pair(const struct pfcp_nodes *nodes, const struct prefix *a,
     return NULL;
 }
 
-/* Returns NULL if there is no room for another pair. */
+/* Returns the pair of 'a' and 'b', adding it if necessary.  Returns NULL if
+ * there is no room for another pair. */
 static struct pair *
 find_or_add_pair(struct pfcp_nodes *nodes, const struct prefix *a,
                  const struct prefix *b)
@@ -127,7 +130,8 @@ pfcp_nodes_expire(struct pfcp_nodes *nodes)
 
 /* Returns a number that changes with each association between the ends of 'd',
  * and each restart of either.  A node that starts afresh may repeat a request
- * byte for byte, and only this tells that from a retransmission. */
+ * byte for byte, and only this number distinguishes such a request from a
+ * retransmission. */
 uint32_t
 pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
 {
@@ -140,7 +144,8 @@ pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
     return pair->n_setups + pair->n_restarts;
 }
 
-/* Sets what a session between 'cp' and 'up' must remember of them. */
+/* Stores in 'head' the stamps of 'cp' and 'up', and whether 'cp' is in an SMF
+ * set. */
 void
 pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
                      const struct prefix *up, struct pfcp_state_head *head)
@@ -155,15 +160,16 @@ pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
     }
 }
 
-/* The count of seconds wraps in 2036. */
+/* Returns true if the stamps 'a' and 'b' are known and 'a' is later.  The
+ * count of seconds wraps in 2036. */
 static bool
 is_later(uint32_t a, uint32_t b)
 {
     return a && b && (int32_t) (a - b) > 0;
 }
 
-/* Replaces 's', whose readable head is '*head', by a copy that has 'stamp' for
- * the node in 'role'.  The copy is no newer than 's'. */
+/* Replaces 's', whose state has the head '*head', by a copy that has 'stamp'
+ * for the node in 'role'.  The copy keeps the 'changed' time of 's'. */
 static void
 set_stamp(struct learn_context *ctx, const struct session *s,
           struct pfcp_state_head *head, enum pfcp_role role, uint32_t stamp)
@@ -175,9 +181,10 @@ set_stamp(struct learn_context *ctx, const struct session *s,
     catalog_put(ctx->catalog, copy);
 }
 
-/* Ends 's' if its node in 'role' has restarted since, or else has it remember
- * 'stamp'.  The node has had that from 'since' at the latest, so a session
- * that changed from then on lives.  Returns true if it ended. */
+/* Ends 's' if its node in 'role' has restarted, and returns true.  Otherwise
+ * stores the node's new 'stamp' in 's'.  The node has had 'stamp' since the
+ * time 'since' at the latest, so a session that has changed since then
+ * survives. */
 static bool
 restamp_session(struct learn_context *ctx, const struct session *s,
                 enum pfcp_role role, uint32_t stamp, long long int since,
@@ -197,8 +204,8 @@ restamp_session(struct learn_context *ctx, const struct session *s,
     return false;
 }
 
-/* Gives 'peer' a stamp, and with it the pair's sessions.  Returns true if that
- * shows a restart. */
+/* Gives 'peer' a new 'stamp', and applies it to the sessions of 'pair'.
+ * Returns true if the stamp shows a restart. */
 static bool
 restamp(struct learn_context *ctx, struct pair *pair, struct peer *peer,
         uint32_t stamp, long long int since)
@@ -229,7 +236,8 @@ restamp(struct learn_context *ctx, struct pair *pair, struct peer *peer,
     return has_restarted || any_ended;
 }
 
-/* An earlier stamp is from a message that was overtaken. */
+/* Applies the 'stamp' in a heartbeat from 'peer'.  Ignores an earlier stamp,
+ * which comes from a delayed message. */
 static void
 take_heartbeat(struct learn_context *ctx, struct pair *pair, struct peer *peer,
                uint32_t stamp, long long int since)
@@ -249,7 +257,8 @@ is_steady(const struct peer *peer)
     return peer->last_request - peer->request_time >= STEADY_USEC;
 }
 
-/* A stamp counts once it is steady, or if the one before it was. */
+/* Notes the 'stamp' in a Heartbeat Request from 'peer'.  The stamp takes
+ * effect once it is steady, or at once if the previous stamp was steady. */
 static void
 take_heartbeat_request(struct learn_context *ctx, struct pair *pair,
                        struct peer *peer, uint32_t stamp)
@@ -271,7 +280,8 @@ take_heartbeat_request(struct learn_context *ctx, struct pair *pair,
     }
 }
 
-/* Takes a request that is not a retransmission. */
+/* Notes a 'request' that is not about a session and is not a
+ * retransmission. */
 void
 pfcp_nodes_note_request(struct pfcp_nodes *nodes, const struct datagram *d,
                         const struct pfcp_message *request)
@@ -288,11 +298,11 @@ pfcp_nodes_note_request(struct pfcp_nodes *nodes, const struct datagram *d,
     }
 }
 
-/* Adds the keys of the sessions between the nodes of 'x', with the requester
- * as the CP function and as the UP function in turn.  By Node ID they are
- * found from a new address, and by address even if their establishment was not
- * seen.
- */
+/* Adds to 'keys' the keys of the sessions between the nodes of 'x'.  Even
+ * entries take the requester as the CP function, and odd entries as the UP
+ * function.  The first two keys have addresses, which find sessions whose
+ * establishment was not seen.  The others have Node IDs, which find sessions
+ * after a node has changed its address. */
 static void
 get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
 {
@@ -307,8 +317,9 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
     }
 }
 
-/* Ends the sessions of the association, but for those that another SMF of a
- * set may take over through its own. */
+/* Applies an Association Release.  Ends the association's sessions, except
+ * those that another SMF of a set may take over through its own
+ * association. */
 static void
 release(struct learn_context *ctx, const struct pfcp_exchange *x)
 {
@@ -339,11 +350,11 @@ differ(uint32_t a, uint32_t b)
     return a && b && a != b;
 }
 
-/* Decides what a new association, whose nodes have 'stamps', does to 's'.
- * Returns true if 's' has ended.
+/* Applies to 's' a new association, whose nodes have 'stamps'.  Returns true
+ * if 's' has ended.
  *
  * The UP function is to delete the old association's sessions (6.2.6.2.2), but
- * some keep them if neither node has restarted. */
+ * some UP functions keep them if neither node has restarted. */
 static bool
 reassociate_session(struct learn_context *ctx, const struct session *s,
                     const uint32_t stamps[N_PFCP_ROLES], bool is_retained)
@@ -365,8 +376,8 @@ reassociate_session(struct learn_context *ctx, const struct session *s,
     return false;
 }
 
-/* Applies the setup 'x' to the sessions that its nodes had.  Returns true if
- * any has ended. */
+/* Applies the Association Setup 'x' to the sessions that its nodes had.
+ * Returns true if any session has ended. */
 static bool
 reassociate(struct learn_context *ctx, const struct pfcp_exchange *x)
 {
@@ -397,8 +408,8 @@ reassociate(struct learn_context *ctx, const struct pfcp_exchange *x)
     return any_ended;
 }
 
-/* Starts 'peer' afresh with the stamp of its message in a setup.  Returns true
- * if that is another stamp than it had. */
+/* Starts 'peer' afresh with the stamp in its 'setup' message.  Returns true if
+ * that differs from the stamp that 'peer' had. */
 static bool
 reset_peer(struct peer *peer, const struct pfcp_message *setup)
 {
@@ -410,7 +421,7 @@ reset_peer(struct peer *peer, const struct pfcp_message *setup)
     return has_restarted;
 }
 
-/* 'pair' may be NULL. */
+/* Applies the accepted Association Setup 'x'.  'pair' may be NULL. */
 static void
 set_up(struct learn_context *ctx, struct pair *pair,
        const struct pfcp_exchange *x)
@@ -419,7 +430,8 @@ set_up(struct learn_context *ctx, struct pair *pair,
     const struct pfcp_message *response = x->response;
     struct peer *requester = pair ? get_peer(pair, x->requester) : NULL;
 
-    /* Both may ask at once, and then the second answer starts nothing new. */
+    /* Both nodes may send a request at once, and then the second response
+     * starts nothing new. */
     if (pair && requester->n_setups != pair->n_setups) {
         return;
     }
@@ -443,8 +455,9 @@ set_up(struct learn_context *ctx, struct pair *pair,
     }
 }
 
-/* Other UP functions may have sessions with the same CSID, and keep them until
- * they are asked themselves. */
+/* Applies a Session Set Deletion, to the sessions of its association only.
+ * Other UP functions may have sessions with the same CSID, and keep them until
+ * they get a request of their own. */
 static void
 delete_sets(struct learn_context *ctx, const struct pfcp_exchange *x)
 {
@@ -473,7 +486,7 @@ delete_sets(struct learn_context *ctx, const struct pfcp_exchange *x)
     svec_destroy(&sets);
 }
 
-/* Takes an exchange that is not about one session. */
+/* Applies and counts the exchange 'x', which is not about one session. */
 void
 pfcp_nodes_apply(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 {

@@ -6,10 +6,10 @@
  * Each session holds the recovery time stamps that its nodes had, so a restart
  * while nobody was watching still shows in the next heartbeat.
  *
- * A later stamp in a response, or another stamp in an association's setup,
+ * A later stamp in a response, or a different stamp in an Association Setup,
  * shows a restart.  Some nodes put the time of day in their Heartbeat
- * Requests, so a stamp there is a hint until it has stood still for a while.
- * A new association with the same stamps is a hint too. */
+ * Requests, so a stamp there is only a hint until it has stayed the same for a
+ * while.  A new association with the same stamps is also only a hint. */
 
 #ifndef LEARN_PFCP_NODES_H
 #define LEARN_PFCP_NODES_H 1
@@ -18,7 +18,7 @@
 #include "learn/pfcp/message.h"
 #include "learn/pfcp/state.h"
 
-/* Of pairs of nodes, and how long a silent one is remembered. */
+/* The limit on pairs of nodes, and how long a silent pair is remembered. */
 #define PFCP_MAX_PAIRS 16384
 #define PFCP_PAIR_SECONDS 3600
 

@@ -47,7 +47,7 @@ is_core(int interface)
 
 /* Returns the Network Instance of the core side among a request's 'changes',
  * or an empty cursor.  Where that side is a tunnel it may name a transport
- * network, so that is the last choice. */
+ * network, so such a name is the last choice. */
 struct cursor
 pfcp_core_network_instance(const struct pfcp_rules *changes)
 {
@@ -73,15 +73,17 @@ pfcp_core_network_instance(const struct pfcp_rules *changes)
     return best;
 }
 
-/* Returns where to look for 'field': the PDR or its traffic endpoint. */
+/* Returns the rule of 'pdr' if it has 'field', otherwise its traffic endpoint,
+ * which may be NULL. */
 const struct pfcp_rule *
 pfcp_pdr_rule_with(const struct pfcp_pdr *pdr, enum pfcp_field field)
 {
     return pfcp_rule_has(pdr->rule, field) ? pdr->rule : pdr->endpoint;
 }
 
-/* A FAR that buffers still has the tunnel of an idle UE, whose TEID the base
- * station may have given to another.  So only one that forwards counts. */
+/* Gives 'pdr' the leaving tunnel and direction of 'far', if 'far' forwards
+ * user traffic.  A FAR that buffers still has the tunnel of an idle UE, whose
+ * TEID the base station may have given to another UE. */
 static void
 set_far(struct pfcp_pdr *pdr, const struct pfcp_rule *far)
 {
@@ -102,9 +104,9 @@ set_far(struct pfcp_pdr *pdr, const struct pfcp_rule *far)
                              &pdr->tunnels[LEAVING]);
 }
 
-/* Returns the direction of the data that the interface of 'rule' forwards in a
- * handover, if its type says that it does.  N3 and N9 do not tell which, but
- * uplink is seldom forwarded. */
+/* If the 3GPP Interface Type of 'rule' is for data forwarding in a handover,
+ * returns the direction of that data, otherwise DIRECTION_UNKNOWN.  The types
+ * for N3 and N9 give no direction, but uplink is seldom forwarded. */
 static enum direction
 get_forwarded(const struct pfcp_rule *rule)
 {
@@ -122,9 +124,9 @@ get_forwarded(const struct pfcp_rule *rule)
     }
 }
 
-/* Returns true if 'pdr', whose FAR is 'far', seems to take downlink that a
- * handover diverts.  Without interface types, that shows in its going from the
- * access side back to the access side. */
+/* Returns true if 'pdr', whose FAR is 'far', seems to carry downlink data that
+ * is forwarded in a handover.  Without interface types, the sign is that it
+ * goes from the access side back to the access side. */
 static bool
 forwards_handover(const struct pfcp_pdr *pdr, const struct pfcp_rule *far)
 {
@@ -146,7 +148,8 @@ has_sdf_filter(const struct pfcp_rule *rule)
            || pfcp_rule_has(rule, FIELD_FILTER_ID);
 }
 
-/* 'is_opaque' tells that 'pdr' has a condition besides its SDF filters. */
+/* Converts the SDF filters of 'pdr'.  'is_opaque' is true if 'pdr' has a
+ * further condition that only the UP function can test. */
 static void
 set_filters(struct pfcp_pdr *pdr, const struct pfcp_rules *rules,
             bool is_opaque)
@@ -201,6 +204,8 @@ set_ue_addresses(struct pfcp_pdr *pdr, struct session *s)
     return true;
 }
 
+/* Adds to 'pdrs' the PDR made of 'rule', 'endpoint' and 'far', any of which
+ * may be NULL.  Returns false if that exceeds a limit. */
 static bool
 add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rule *rule,
         const struct pfcp_rule *endpoint, const struct pfcp_rule *far,
@@ -208,8 +213,8 @@ add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rule *rule,
 {
     int source = get_interface(rule, FIELD_SOURCE);
 
-    /* What the CP function sends leaves by the UE's tunnel too, where its PDR
-     * would seem to take every packet. */
+    /* Packets from the CP function also leave by the UE's tunnel, where their
+     * PDR would seem to match every packet. */
     if (source == INTERFACE_CP_FUNCTION) {
         return true;
     }
@@ -266,9 +271,9 @@ add_rule(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
            || add_pdr(pdrs, rule, NULL, far, s);
 }
 
-/* In part of a session, a FAR that no PDR names is that of one that was not
- * seen.  That is presumed to take what the others leave of the FAR's tunnel.
- */
+/* For a session whose establishment was missed, adds a PDR for each tunnelling
+ * FAR that no known PDR names.  The unseen PDR is presumed to take the packets
+ * of the FAR's tunnel that the other PDRs leave. */
 static bool
 add_unseen_pdrs(struct pfcp_pdrs *pdrs, const struct pfcp_rules *rules,
                 struct session *s)
@@ -304,8 +309,9 @@ is_behind(const struct pfcp_pdr *other, const struct pfcp_pdr *pdr,
            && other->tunnels[side].teid == pdr->tunnels[side].teid;
 }
 
-/* The filters of a predefined rule are known only to the UP function.  Its PDR
- * can be taken to match everything only if it leaves nothing to another. */
+/* Returns true if 'pdr' activates a predefined rule, whose filters only the UP
+ * function knows, and a later PDR shares its tunnel.  Without a later PDR,
+ * 'pdr' can be presumed to match every packet. */
 static bool
 has_hidden_filter(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
 {
@@ -321,8 +327,9 @@ has_hidden_filter(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
     return false;
 }
 
-/* Of the FARs of unseen PDRs that share a tunnel, there is no telling which a
- * packet took.  Returns true for each of those but the last. */
+/* Returns true if 'pdr' is an unseen PDR that shares its leaving tunnel with a
+ * later unseen PDR.  It is then not known which of their FARs a packet
+ * took. */
 static bool
 has_unseen_rival(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
 {
@@ -352,7 +359,7 @@ is_dead_end(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr,
 }
 
 /* Returns true if another PDR takes uplink from the tunnel of 'pdr'.  Then
- * 'pdr' switches packets from one UE to another, and is no handover's. */
+ * 'pdr' switches packets from one UE to another, and is not for a handover. */
 static bool
 shares_uplink(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
 {
@@ -367,6 +374,7 @@ shares_uplink(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
     return false;
 }
 
+/* Makes both sides downlink for each PDR that forwards data in a handover. */
 static void
 set_handover_directions(struct pfcp_pdrs *pdrs)
 {
@@ -381,8 +389,9 @@ set_handover_directions(struct pfcp_pdrs *pdrs)
     }
 }
 
-/* Also adds the UE's addresses to 's', which must have none.  Returns false if
- * that passes a limit.  Either way, the caller must destroy 'pdrs'. */
+/* Fills 'pdrs' from 'state', and adds the UE's addresses to 's', which must
+ * have none.  Returns false if that exceeds a limit.  Either way, the caller
+ * must destroy 'pdrs'. */
 bool
 pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_state *state,
                struct session *s)
@@ -411,7 +420,8 @@ pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_state *state,
             return false;
         }
 
-        /* A rule that only blocks packets casts no doubt on the others. */
+        /* A PDR that only blocks packets leaves no doubt about which PDR the
+         * forwarded packets matched. */
         if (pdr->opaque_filters.n && is_dead_end(pdrs, pdr, rules)) {
             pdr->opaque_filters.n = 0;
         }
@@ -432,6 +442,7 @@ pfcp_pdrs_destroy(struct pfcp_pdrs *pdrs)
     free(pdrs->items);
 }
 
+/* Returns true if the rules 'a' and 'b' have the same values for 'field'. */
 static bool
 have_same(const struct pfcp_rule *a, const struct pfcp_rule *b,
           enum pfcp_field field)

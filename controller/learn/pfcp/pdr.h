@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A session's PDRs, each put together with the rules that it names: which
- * packets it takes, from which tunnel, and into which. */
+/* Resolves a session's PDRs against the rules that they name, to find which
+ * packets each PDR matches, from which tunnel, and into which tunnel. */
 
 #ifndef LEARN_PFCP_PDR_H
 #define LEARN_PFCP_PDR_H 1
@@ -18,7 +18,7 @@ enum pfcp_side {
     N_PFCP_SIDES,
 };
 
-/* A PDR with several traffic endpoints is one of these for each. */
+/* A PDR with several traffic endpoints has one of these for each endpoint. */
 struct pfcp_pdr {
     const struct pfcp_rule *rule;     /* NULL if only its FAR is known. */
     const struct pfcp_rule *endpoint; /* May be NULL. */
@@ -27,14 +27,15 @@ struct pfcp_pdr {
     struct pfcp_tunnel tunnels[N_PFCP_SIDES];
     enum direction directions[N_PFCP_SIDES];
 
-    bool forwards_handover; /* It takes downlink that a handover diverts. */
+    /* Carries downlink data forwarded in a handover. */
+    bool forwards_handover;
 
-    /* It takes the packets that meet any of 'filters', and an unknown part of
-     * those that meet any of 'opaque_filters'. */
+    /* The PDR takes the packets that match any of 'filters', and an unknown
+     * part of the packets that match any of 'opaque_filters'. */
     struct pfcp_filters filters;
     struct pfcp_filters opaque_filters;
 
-    uint64_t ue_addresses; /* A 1-bit for each of the session's that it has. */
+    uint64_t ue_addresses; /* A bitmap of the session's UE addresses. */
 };
 
 struct pfcp_pdrs {

@@ -2,9 +2,10 @@
 
 /* Learns from PFCP (TS 29.244), between the CP and UP functions of a gateway.
  *
- * This file pairs requests with responses.  From there, sessions.c reads a
- * session's rules from its state, applies the two messages, and has flows.c
- * derive the flows afresh; nodes.c follows what ends many sessions at once. */
+ * This file pairs requests with responses.  Then sessions.c reads a session's
+ * rules from its state, applies the two messages, and has flows.c derive the
+ * flows afresh. nodes.c handles the procedures that end many sessions at
+ * once. */
 
 #include <config.h>
 
@@ -56,7 +57,8 @@ pfcp_expire(void *aux)
     pfcp_nodes_expire(&p->nodes);
 }
 
-/* Returns false if the message is malformed, which it counts.  Otherwise the
+/* Decodes the message with 'header' into '*m', in the dialect of its peers.
+ * If the message is malformed, counts it and returns false.  Otherwise the
  * caller must destroy 'm'. */
 static bool
 decode(struct pfcp *p, const struct datagram *d,
@@ -92,7 +94,8 @@ take_response(struct pfcp *p, const struct datagram *d,
     struct pfcp_message request;
     struct pfcp_header header;
 
-    /* Both ends are the request's too, so the dialect is the same. */
+    /* The request went between the same two nodes, so it has the same
+     * dialect. */
     if (bytes && !pfcp_header_pull(&c, &header)
         && decode(p, d, &header, &request)) {
         struct pfcp_exchange x = {&d->dst, &d->src, &request, response};

@@ -86,7 +86,8 @@ pfcp_rules_destroy(struct pfcp_rules *rules)
     *rules = (struct pfcp_rules){.n = 0};
 }
 
-/* Takes over the values of 'rule'.  That moves the other rules. */
+/* Appends 'rule' to 'rules', which takes ownership of its values, and returns
+ * the copy.  Invalidates pointers to the other rules. */
 struct pfcp_rule *
 pfcp_rules_append(struct pfcp_rules *rules, const struct pfcp_rule *rule)
 {
@@ -133,7 +134,8 @@ find(const struct pfcp_rules *rules, const struct pfcp_rule *like)
                : NULL;
 }
 
-/* Returns the session's rule that 'id', a field of another, names, or NULL. */
+/* Returns the rule of 'kind' whose ID is 'id', a field of another rule, or
+ * NULL.  'rules' must be a session's. */
 struct pfcp_rule *
 pfcp_rules_find(const struct pfcp_rules *rules, enum pfcp_kind kind,
                 struct cursor id)
@@ -147,7 +149,8 @@ pfcp_rules_find(const struct pfcp_rules *rules, enum pfcp_kind kind,
     return find(rules, &like);
 }
 
-/* Returns the rule with the kind and ID of 'like', new if need be. */
+/* Returns the rule with the kind and ID of 'like', adding an empty rule if
+ * necessary. */
 static struct pfcp_rule *
 find_or_add(struct pfcp_rules *rules, const struct pfcp_rule *like)
 {
@@ -171,7 +174,7 @@ remove_rule(struct pfcp_rules *rules, struct pfcp_rule *rule)
     memmove(rule, rule + 1, (&rules->items[rules->n] - rule) * sizeof *rule);
 }
 
-/* Returns the fields of 'rule' that the PDI of 'change' ends.
+/* Returns a bitmap of the fields of 'rule' that the PDI in 'change' replaces.
  *
  * A PDI should be given whole.  But when a TFT changes, Open5GS gives only the
  * source and the filters, and means the tunnel to stay. */
@@ -223,7 +226,8 @@ node_type_bit(struct cursor bytes)
     return 1U << set.node_type;
 }
 
-/* As update(), but an FQ-CSID that has a node type replaces only its like. */
+/* Like update(), but an FQ-CSID that has a node type replaces only FQ-CSIDs of
+ * that type or of no type. */
 static void
 update_csids(struct pfcp_rule *rule, const struct pfcp_rule *change)
 {
@@ -249,8 +253,8 @@ update_csids(struct pfcp_rule *rule, const struct pfcp_rule *change)
 }
 
 /* Returns true if an update says enough to stand for a rule whose creation was
- * not seen.  Less would pass for a PDR that takes every packet, or for a FAR
- * that creates no tunnel. */
+ * not seen.  A smaller update would look like a PDR that takes every packet,
+ * or for a FAR that creates no tunnel. */
 static bool
 stands_alone(const struct pfcp_rule *change)
 {
@@ -338,8 +342,9 @@ apply_choice(struct pfcp_rules *rules, struct pfcp_rule *rule,
     }
 }
 
-/* Marks in 'named' the rules that 'field' of 'pdr' names.  Returns false if it
- * names some and none of them exists. */
+/* Sets the bits in 'named' for the rules of 'kind' that 'field' of 'pdr'
+ * names.  Returns false if 'field' names some rules and none of them
+ * exists. */
 static bool
 mark_named(const struct pfcp_rules *rules, const struct pfcp_rule *pdr,
            enum pfcp_field field, enum pfcp_kind kind, unsigned long *named)
@@ -358,8 +363,8 @@ mark_named(const struct pfcp_rules *rules, const struct pfcp_rule *pdr,
     return found;
 }
 
-/* Removes what ends without a word: a PDR with its last traffic endpoint, a
- * filter or BLI with its last PDR, and a Choose ID with its request. */
+/* Removes what ends implicitly: a PDR with its last traffic endpoint, a filter
+ * or BLI with its last PDR, and a Choose ID with its request. */
 static void
 prune(struct pfcp_rules *rules)
 {
@@ -412,8 +417,9 @@ is_within_limits(const struct pfcp_rules *rules)
     return rules->n <= PFCP_MAX_RULES;
 }
 
-/* Makes the changes of 'request' that 'response' does not refuse.  Returns
- * false if that passes a limit; then 'rules' is only fit to destroy. */
+/* Applies to 'rules' the changes in 'request' that 'response' does not refuse.
+ * Returns false if that exceeds a limit, and then 'rules' is only fit to
+ * destroy. */
 bool
 pfcp_rules_apply(struct pfcp_rules *rules, const struct pfcp_rules *request,
                  const struct pfcp_rules *response)

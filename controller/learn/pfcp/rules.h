@@ -3,7 +3,7 @@
 /* A PFCP session's rules, and the changes that messages make to them.
  *
  * Each kind of rule is a flat list of fields, whatever groups they came in, so
- * one piece of code applies every delta (TS 29.244 5.6.3).  Fields point into
+ * one piece of code applies every change (TS 29.244 5.6.3).  Fields point into
  * the messages and the state that they came from, which must outlive them. */
 
 #ifndef LEARN_PFCP_RULES_H
@@ -11,12 +11,12 @@
 
 #include "learn/pfcp/field.h"
 
-#define PFCP_MAX_RULES 1024 /* Of a session. */
-#define PFCP_MAX_VALUES 256 /* Of a rule. */
+#define PFCP_MAX_RULES 1024 /* Per session. */
+#define PFCP_MAX_VALUES 256 /* Per rule. */
 
 /* Stored sessions depend on these numbers, so only add to the end. */
 enum pfcp_kind {
-    RULE_SESSION, /* What belongs to no rule.  Its ID is 0. */
+    RULE_SESSION, /* The session's own fields.  Its ID is 0. */
     RULE_PDR,
     RULE_FAR,
     RULE_QER,
@@ -39,7 +39,7 @@ enum pfcp_op {
 
 struct pfcp_value {
     enum pfcp_field field;
-    struct cursor bytes; /* In a change, none means "remove". */
+    struct cursor bytes; /* In a change, empty means "remove". */
 };
 
 struct pfcp_rule {
@@ -49,12 +49,13 @@ struct pfcp_rule {
     size_t n_values;
     size_t allocated;
 
-    /* If it is a change. */
+    /* Only for a change in a message. */
     enum pfcp_op op;
     bool has_pdi;
 };
 
-/* A session's are in order of kind and ID, and a message's as they came. */
+/* A session's rules are sorted by kind and ID.  A message's changes are in the
+ * order of its IEs. */
 struct pfcp_rules {
     struct pfcp_rule *items;
     size_t n;
@@ -73,7 +74,7 @@ struct pfcp_rules {
 
 void pfcp_rule_add(struct pfcp_rule *, enum pfcp_field, struct cursor);
 
-/* These take a null rule for one without fields. */
+/* These treat a null rule as a rule without fields. */
 struct cursor pfcp_rule_next(const struct pfcp_rule *, enum pfcp_field,
                              size_t *position);
 struct cursor pfcp_rule_get(const struct pfcp_rule *, enum pfcp_field);

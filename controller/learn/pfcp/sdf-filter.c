@@ -10,14 +10,16 @@
 #define MAX_TEXT 1024
 #define MAX_RANGES (MAX_TEXT / 2)
 
-/* What the text says: 'filter', with any one range at each end. */
+/* A parsed flow description.  It matches 'filter' combined with any one port
+ * range at each end. */
 struct description {
     struct packet_filter filter;
     struct range ports[FILTER_N_ENDS][MAX_RANGES];
     size_t n_ports[FILTER_N_ENDS];
 };
 
-/* Stops once there is one more than a session can hold. */
+/* Appends 'filter' to 'list', unless 'list' already has more filters than a
+ * session can hold. */
 void
 pfcp_filters_add(struct pfcp_filters *list, const struct packet_filter *filter)
 {
@@ -31,7 +33,7 @@ pfcp_filters_add(struct pfcp_filters *list, const struct packet_filter *filter)
     list->items[list->n++] = *filter;
 }
 
-/* Returns an empty word at the end. */
+/* Takes the next word from '*rest'.  Returns an empty string at the end. */
 static char *
 next_word(char **rest)
 {
@@ -87,7 +89,8 @@ parse_protocol(const char *word, struct packet_filter *filter)
     return true;
 }
 
-/* "assigned" is no condition, since the whole tunnel is the UE's. */
+/* Parses 'word' as the address at 'end' of 'filter'.  "assigned" adds no
+ * condition, since the whole tunnel is the UE's. */
 static bool
 parse_address(const char *word, int end, struct packet_filter *filter)
 {
@@ -134,7 +137,8 @@ parse_end(char **rest, int end, const char *next, struct description *d)
            || (parse_ports(word, end, d) && take_word(rest, next));
 }
 
-/* The text is always for downlink, so for uplink its ends change places. */
+/* Parses the flow description 'c' into 'd'.  The text always describes the
+ * downlink, so for the uplink its source and destination change places. */
 static bool
 parse_text(struct cursor c, bool is_uplink, struct description *d)
 {
@@ -157,7 +161,8 @@ parse_text(struct cursor c, bool is_uplink, struct description *d)
            && parse_end(&rest, is_uplink ? FILTER_SRC : FILTER_DST, "", d);
 }
 
-/* Returns false if 'sdf' is not understood, or has no condition at all. */
+/* Converts 'sdf' into 'd'.  Returns false if 'sdf' is not understood, or has
+ * no condition at all. */
 static bool
 describe(const struct pfcp_sdf_filter *sdf, bool is_uplink,
          struct description *d)
@@ -185,8 +190,9 @@ select_ports(struct description *d, int end, size_t i)
     }
 }
 
-/* Adds filters that together match what 'sdf_filter', a field, does.  Returns
- * false, and adds none, if that is not understood. */
+/* Adds to 'list' packet filters that together match the same packets as the
+ * field 'sdf_filter'.  Returns false, and adds nothing, if the field is not
+ * understood. */
 bool
 pfcp_filters_add_sdf(struct pfcp_filters *list, struct cursor sdf_filter,
                      bool is_uplink)

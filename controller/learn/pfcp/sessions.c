@@ -11,6 +11,7 @@
 
 #define MAX_KEYS 64
 
+/* Returns the PFCP session that has 'key' as its name or as a key, or NULL. */
 static const struct session *
 find_by_key(const struct catalog *catalog, struct learn_key key)
 {
@@ -20,7 +21,9 @@ find_by_key(const struct catalog *catalog, struct learn_key key)
     return s && s->origin == ORIGIN_PFCP ? s : NULL;
 }
 
-/* A CP function may use one SEID with several UP functions. */
+/* Returns the session at the UP function 'up' for which the CP function 'cp'
+ * uses 'seid', or NULL.  A CP function may use one SEID with several UP
+ * functions. */
 static const struct session *
 find_by_cp(const struct catalog *catalog, const struct prefix *cp,
            uint64_t seid, const struct prefix *up)
@@ -37,8 +40,9 @@ find_by_cp(const struct catalog *catalog, const struct prefix *cp,
     return s;
 }
 
-/* Later messages should go to the F-SEID's addresses, but behind a NAT they go
- * where this one came from, 'sender'. */
+/* Gives 's' a key for 'f_seid' at each of its addresses, and at 'sender',
+ * where the F-SEID came from.  Later messages should go to the F-SEID's
+ * addresses, but behind a NAT they go to 'sender'. */
 static void
 add_seid_keys(struct session *s, const struct pfcp_f_seid *f_seid,
               const struct prefix *sender,
@@ -55,7 +59,8 @@ add_seid_keys(struct session *s, const struct pfcp_f_seid *f_seid,
     }
 }
 
-/* Makes 's' one of the sessions between 'cp' and 'up', and of no others. */
+/* Records that 's' is between 'cp' and 'up', in place of any other pair of
+ * nodes. */
 static void
 set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
          const struct prefix *up, struct session *s,
@@ -71,8 +76,8 @@ set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
     }
 }
 
-/* Takes the CP function's F-SEID, if 'm' has one.  A new one, or a Node ID,
- * may mean that another SMF has taken the session over. */
+/* Gives 's' the CP function's F-SEID in 'm', if there is one.  A new F-SEID,
+ * or a Node ID, may mean that another SMF has taken the session over. */
 static void
 set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
        const struct prefix *cp, const struct prefix *up, struct session *s,
@@ -90,8 +95,8 @@ set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
     }
 }
 
-/* Applies 'x' to 'state', and completes 's' from that.  Returns false, after
- * counting it, if that passes a limit. */
+/* Applies 'x' to 'state', and derives the flows, DNN, keys and state of 's'
+ * from the result.  If that exceeds a limit, counts it and returns false. */
 static bool
 build(struct learn_context *ctx, const struct pfcp_exchange *x,
       struct pfcp_state *state, struct session *s)
@@ -149,6 +154,7 @@ changes_name(const struct pfcp_rules *changes, const struct tunnel_id *id)
     return false;
 }
 
+/* Returns true if either message of the exchange 'x_' has the tunnel 'id'. */
 static bool
 exchange_names(const struct tunnel_id *id, const void *x_)
 {
@@ -159,8 +165,8 @@ exchange_names(const struct tunnel_id *id, const void *x_)
 }
 
 /* Commits 's', which 'x' has made.  A session whose establishment was missed
- * may have more PDRs, so it shows neither the start nor the end of a tunnel.
- */
+ * may have more PDRs, so it proves neither the allocation nor the release of a
+ * tunnel. */
 static void
 accept_session(struct learn_context *ctx, const struct pfcp_exchange *x,
                const struct pfcp_state_head *head, struct session *s)
@@ -176,8 +182,9 @@ accept_session(struct learn_context *ctx, const struct pfcp_exchange *x,
     learn_accept(ctx, s, &evidence);
 }
 
-/* An SEID that is given out again shows that the session that had it is over,
- * though its end was missed. */
+/* Ends the sessions that have either SEID of the new session 'name'.  An SEID
+ * that is assigned again shows that the deletion of its former session was
+ * missed. */
 static void
 end_former_owners(struct learn_context *ctx, const struct pfcp_exchange *x,
                   const char *name)
@@ -202,7 +209,8 @@ is_smf_set(struct cursor node_id)
            && memmem(node_id.data, node_id.size, "smfset", strlen("smfset"));
 }
 
-/* Returns a session that has the UP function's names for the one in 'x'. */
+/* Returns an empty session with the name and keys of the UP function's F-SEID
+ * in the establishment 'x'. */
 static struct session *
 create_established(const struct pfcp_exchange *x)
 {
@@ -250,7 +258,8 @@ establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
     pfcp_state_destroy(&state);
 }
 
-/* Returns what 'old' has that does not come from its state. */
+/* Returns a new session with the parts of 'old' that are not derived from its
+ * state. */
 static struct session *
 create_successor(const struct session *old)
 {
@@ -262,7 +271,8 @@ create_successor(const struct session *old)
     return s;
 }
 
-/* Returns a session for one whose establishment was not seen. */
+/* Returns an empty session for the modification 'x' of a session whose
+ * establishment was not seen. */
 static struct session *
 create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
                struct pfcp_state_head *head)
@@ -291,8 +301,9 @@ has_pdr(const struct pfcp_rules *rules)
     return false;
 }
 
-/* 'old' may be NULL.  If its state is unreadable, its flows cannot be kept up
- * to date, so it starts over as if it had not been seen. */
+/* Applies the modification 'x' to 'old', which may be NULL.  If the state of
+ * 'old' is unreadable, its flows cannot be kept up to date, so the session
+ * starts over as if its establishment had been missed. */
 static void
 modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
        const struct session *old)
@@ -317,7 +328,8 @@ modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
     pfcp_state_destroy(&state);
 }
 
-/* The response to a report is how another SMF may take a session over. */
+/* Applies a Session Report Response that has an F-SEID, by which another SMF
+ * may take the session 'old' over. */
 static void
 take_over(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
           const struct session *old)
@@ -354,6 +366,7 @@ find_session(const struct catalog *catalog, const struct pfcp_exchange *x)
                                               back ? back : forth));
 }
 
+/* Applies and counts the exchange 'x', which is about one session. */
 void
 pfcp_sessions_apply(const struct pfcp_nodes *nodes,
                     const struct pfcp_exchange *x)

@@ -14,18 +14,19 @@ enum pfcp_role {
     N_PFCP_ROLES,
 };
 
-/* The part that is cheap to read and change by itself. */
+/* The start of the state, which is cheap to read and change without the
+ * rules. */
 struct pfcp_state_head {
-    bool is_partial;               /* Its establishment was not seen. */
-    bool in_smf_set;               /* It outlives its CP function... */
-    bool shares_association;       /* ...but not the set's association. */
+    bool is_partial;               /* The establishment was not seen. */
+    bool in_smf_set;               /* Outlives its CP function. */
+    bool shares_association;       /* Ends with the SMF set's association. */
     uint32_t stamps[N_PFCP_ROLES]; /* 0 if not known. */
 };
 
 struct pfcp_state {
     struct pfcp_state_head head;
     struct pfcp_rules rules;
-    uint8_t *bytes; /* That 'rules' points into. */
+    uint8_t *bytes; /* The memory that 'rules' points into. */
 };
 
 bool pfcp_state_parse(const char *, struct pfcp_state *);

@@ -107,8 +107,8 @@ pmip_mag_key(const struct prefix *lma, const struct prefix *mag)
                       key_hex_address(mag).text);
 }
 
-/* Makes '*b' a copy of 's' to work on, for pmip_binding_destroy().  Returns
- * false, and makes it all zeros, if the state of 's' makes no sense. */
+/* Loads '*b' from 's', for the caller to destroy.  Returns false, with '*b'
+ * all zeros, if the state of 's' is unreadable. */
 bool
 pmip_binding_load(const struct session *s, struct pmip_binding *b)
 {
@@ -117,6 +117,7 @@ pmip_binding_load(const struct session *s, struct pmip_binding *b)
 
     bool ok = s->origin == ORIGIN_PMIPV6
               && state_decode(&binding_format, s->state, b) && b->addresses.n;
+    /* Frees the members of 'b', and leaves it all zeros. */
     if (!ok) {
         pmip_binding_destroy(b);
     }
@@ -151,8 +152,8 @@ pmip_binding_to_session(const struct pmip_binding *b)
     return s;
 }
 
-/* Returns the 'deadline' of the binding in 's', or LLONG_MAX if it has none.
- */
+/* Returns the 'deadline' of the binding in 's', or LLONG_MAX if that is
+ * unreadable. */
 long long int
 pmip_session_deadline(const struct session *s)
 {
@@ -162,7 +163,7 @@ pmip_session_deadline(const struct session *s)
                                                         : LLONG_MAX;
 }
 
-/* Changes the 'deadline' of the binding in 's', which must have one. */
+/* Changes the 'deadline' of the binding in 's', which must be readable. */
 void
 pmip_session_set_deadline(struct session *s, long long int deadline)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A mobility session, as a session.  Every later release must read its keys
- * and its state.
+/* A PMIPv6 binding (a mobility session), and its conversion to and from a
+ * session.  Every later release must read the session's keys and state.
  *
  * The keys, with digests and addresses in hexadecimal:
  *
@@ -16,7 +16,7 @@
 #include "learn/key.h"
 #include "learn/pmipv6/message.h"
 
-/* Of one mobile node at one LMA. */
+/* The limit for one mobile node at one LMA. */
 #define PMIP_MAX_BINDINGS 16
 
 /* The node that a direction's packets go to: the LMA, or the MAG. */
@@ -30,15 +30,15 @@ struct pmip_binding {
     char *name;
     char *dnn; /* May be NULL. */
 
-    /* Microseconds since 1970: when its lifetime ends, and when its requests
-     * last changed, or 0 if it never had any. */
+    /* Microseconds since 1970: when the lifetime ends, and when the QoS
+     * requests last changed, or 0 if there never were any. */
     long long int deadline;
     long long int negotiated;
 
     uint64_t node;
     uint64_t realm;
     struct pmip_end ends[N_DIRECTIONS];
-    struct pmip_addresses addresses; /* None once it has ended. */
+    struct pmip_addresses addresses; /* Empty once the binding has ended. */
     struct pmip_requests requests;
 };
 

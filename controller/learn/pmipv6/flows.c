@@ -18,14 +18,18 @@ enum {
 struct builder {
     struct session *session;
     const struct pmip_requests *requests;
-    const struct pmip_option *whole; /* Without a selector.  May be NULL. */
+
+    /* The request without a selector, or NULL. */
+    const struct pmip_option *whole;
     bool gbr_in_ambr;
 
     struct tunnel_id tunnel;
     enum direction direction;
-    int ip_version; /* Of the users' packets, or 0 for either. */
+    int ip_version; /* The inner IP version, or 0 for either. */
 };
 
+/* Converts the selector 's' into a packet filter for 'direction'.  A selector
+ * describes the downlink. */
 static struct packet_filter
 make_filter(const struct pmip_selector *s, enum direction direction)
 {
@@ -68,8 +72,9 @@ set_dscp(struct session_flow *flow, uint8_t dscp)
     flow->marks[OUTER] = flow->marks[INNER] = SESSION_MARK_SET | dscp;
 }
 
-/* Returns a number for 'o' that stays while other requests come and go, since
- * its guarantee is known by that.  Only an SR-ID is below 256. */
+/* Returns the 'mbr_group' for the request 'o'.  The number must stay the same
+ * while other requests come and go, since it identifies the request's
+ * guarantee.  It is the SR-ID, or else a hash that is 256 or more. */
 static uint32_t
 get_group(const struct pmip_option *o)
 {
@@ -79,8 +84,9 @@ get_group(const struct pmip_option *o)
                          : hash_bytes(&f, sizeof f, 0) | (UINT8_MAX + 1);
 }
 
-/* A request without an ARP has the whole session's, and one without rates
- * shares the whole session's maximum. */
+/* Adds and returns the flow for the request 'o'.  A request without an ARP
+ * gets the whole session's ARP, and a request without rates shares the whole
+ * session's MBR. */
 static struct session_flow *
 add_flow(const struct builder *b, const struct pmip_option *o,
          uint32_t precedence)
@@ -124,8 +130,8 @@ count_narrower(const struct pmip_requests *list, const struct pmip_selector *s)
     return n;
 }
 
-/* Returns true if marking takes packets out of the selector of 'o', and to a
- * DSCP that others do not have anyway. */
+/* Returns true if the DSCP that 'o' grants is outside the range of DSCPs that
+ * its selector matches, and is not the DSCP that other packets get anyway. */
 static bool
 is_moved_by_marking(const struct builder *b, const struct pmip_option *o)
 {
@@ -135,6 +141,8 @@ is_moved_by_marking(const struct builder *b, const struct pmip_option *o)
            && o->dscp && !(b->whole && b->whole->dscp == o->dscp);
 }
 
+/* Adds the flows of one tunnel.  If 'is_policed' is true, packets that no
+ * request covers get DSCP 0. */
 static void
 fill_tunnel(const struct builder *b, bool is_policed)
 {
@@ -164,7 +172,8 @@ fill_tunnel(const struct builder *b, bool is_policed)
     }
 }
 
-/* Every option has a DSCP field, even one that is only there for an AMBR. */
+/* Returns true if 'o' only sets an AMBR.  Such an option still has a DSCP
+ * field, with the value 0. */
 static bool
 is_only_ambr(const struct pmip_option *o)
 {
@@ -189,7 +198,8 @@ find_whole(const struct pmip_requests *list)
 }
 
 /* Adds the flows of 'binding' to 's'.  Returns false if that leaves out a home
- * prefix, because it is too wide to tell a keyless tunnel's packets by. */
+ * prefix, because it is too wide to identify the packets of a tunnel without a
+ * GRE key. */
 bool
 pmip_add_flows(struct session *s, const struct pmip_binding *binding,
                const bool gbr_in_ambr[N_DIRECTIONS])

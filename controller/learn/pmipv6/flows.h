@@ -1,17 +1,17 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* From a binding's requests to a session's flows.
+/* Derives a session's flows from the QoS requests of its PMIPv6 binding.
  *
- * In each tunnel a packet meets, in this order:
+ * In each tunnel a packet is matched against these, in order:
  *
- *   - The selectors, turned round for the uplink.  One comes before any that
- *     covers it, and otherwise they keep the order of the requests.
+ *   - The selectors, reversed for the uplink.  A selector comes before any
+ *     that covers it, and otherwise they keep the order of the requests.
  *
- *   - Those of them that have a DS field, with the granted DSCP in its place,
+ *   - The selectors that match on the DSCP, with the granted DSCP instead,
  *     since the MAG or the LMA may have marked the packet already.
  *
- *   - The request without a selector.  For want of one, the subscriber is
- *     entitled to no more than the default class in the uplink. */
+ *   - The request without a selector.  If there is no such request, the
+ *     subscriber is entitled only to the default class in the uplink. */
 
 #ifndef LEARN_PMIPV6_FLOWS_H
 #define LEARN_PMIPV6_FLOWS_H 1

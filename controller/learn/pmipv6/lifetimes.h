@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The bindings in a catalog, in the order that their lifetimes end.  It
- * listens to the catalog, so it has those from the database too. */
+/* An index of the PMIPv6 bindings in a catalog, by the end of their lifetimes.
+ * The index listens to the catalog, so it also has the bindings that come from
+ * the database. */
 
 #ifndef LEARN_PMIPV6_LIFETIMES_H
 #define LEARN_PMIPV6_LIFETIMES_H 1

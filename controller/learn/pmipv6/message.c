@@ -149,7 +149,8 @@ decode_user_plane(struct cursor *c, int version, struct pmip_message *m)
     }
 }
 
-/* Returns false if the value 'c' has a wrong length. */
+/* Decodes the value 'c' of a mobility option of 'type' into 'm'.  Returns
+ * false if the value has a wrong length. */
 static bool
 decode_option(struct cursor c, uint8_t type, struct pmip_message *m)
 {
@@ -193,6 +194,8 @@ decode_option(struct cursor c, uint8_t type, struct pmip_message *m)
     return !c.overrun && !c.size;
 }
 
+/* Adds the QoS option 'c' to 'm'.  Returns NULL, or an error that the caller
+ * must free. */
 static char *
 decode_qos(struct cursor c, struct pmip_dialect dialect,
            struct pmip_message *m)
@@ -237,11 +240,12 @@ decode_options(struct cursor c, uint8_t draft_type, struct pmip_message *m)
     return error;
 }
 
-/* Decodes the Mobility Header in 'c', where options of 'draft_type', unless
- * that is 0, are the draft's.  Returns NULL, or an error that the caller must
- * free.  Either way, it must destroy '*m', which points into 'c'.
+/* Decodes the Mobility Header in 'c' into '*m'.  Options of 'draft_type',
+ * unless that is 0, are the draft's QoS options.  Returns NULL, or an error
+ * that the caller must free.  Either way, the caller must destroy '*m', which
+ * points into 'c'.
  *
- * The checksum is not looked at, since over UDP there is none. */
+ * The checksum is not verified, since over UDP there is none. */
 char *
 pmip_decode(struct cursor c, uint8_t draft_type, struct pmip_message *m)
 {
@@ -270,7 +274,8 @@ pmip_message_destroy(struct pmip_message *m)
     free(m->qos.items);
 }
 
-/* Copies the bytes of 'm', but for those that a retransmission changes. */
+/* Copies the bytes of 'm' to 'copy', and zeroes the fields that a
+ * retransmission changes. */
 void
 pmip_copy_request(const struct pmip_message *m, uint8_t copy[PMIP_MAX_SIZE])
 {

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A Mobility Header of Proxy Mobile IPv6: a binding update (RFC 5213, 5844,
- * 5845 and 7389), an update notification (RFC 7077), a revocation (RFC 5846),
- * or the acknowledgement of one. */
+/* Decodes a Mobility Header of Proxy Mobile IPv6: a binding update (RFC 5213,
+ * 5844, 5845 and 7389), an update notification (RFC 7077), a revocation (RFC
+ * 5846), or an acknowledgement of any of these. */
 
 #ifndef LEARN_PMIPV6_MESSAGE_H
 #define LEARN_PMIPV6_MESSAGE_H 1
@@ -12,7 +12,7 @@
 #define PMIP_MAX_SIZE 2048
 #define PMIP_MAX_ADDRESSES 8
 
-/* A status from here on is a refusal. */
+/* A status of this value or more is a refusal. */
 #define PMIP_REFUSED 128
 
 enum pmip_kind {
@@ -34,7 +34,7 @@ struct pmip_gre {
     uint32_t key;
 };
 
-/* What is absent is zero. */
+/* A member for an absent field or option is zero. */
 struct pmip_message {
     struct cursor bytes;
     enum pmip_kind kind;
@@ -43,21 +43,22 @@ struct pmip_message {
     uint8_t status;
     uint32_t lifetime; /* In seconds. */
 
-    /* Of a revocation. */
+    /* The flags of a revocation. */
     bool is_ipv4_only;
     bool is_global;
 
-    /* From short_sha1(): the node's identifier, and its part from the "@". */
+    /* The short_sha1() of the mobile node's identifier, and of its part from
+     * the "@" on. */
     uint64_t node;
     uint64_t realm;
     struct cursor service;
-    bool is_attachment; /* Over a new interface, so no handover. */
+    bool is_attachment; /* Over a new interface, so not a handover. */
 
-    bool names_addresses; /* Even if only to ask for one or to refuse one. */
+    bool names_addresses; /* Even if only to request or refuse an address. */
     struct pmip_addresses addresses;
     bool has_too_many;
 
-    /* Where its sender takes the users' packets, for IPv4 and for IPv6. */
+    /* Where the sender receives the users' packets, for IPv4 and for IPv6. */
     struct prefix user_plane[2];
     struct pmip_gre gre;
 

@@ -11,13 +11,13 @@ static const struct tunnel_evidence names_none;
 
 /* The bindings of one mobile node at one LMA. */
 struct pmip_node {
-    const struct pmip_binding *changed; /* NULL if it has ended. */
+    const struct pmip_binding *changed; /* NULL if that binding has ended. */
     struct pmip_binding others[PMIP_MAX_BINDINGS];
     size_t n_others;
 };
 
-/* Returns the rate of 'kind' that 'b' shares with others of 'node', or NULL.
- */
+/* Returns the rate of 'kind' that 'b' shares with other bindings of 'node', or
+ * NULL. */
 static const struct pmip_rate *
 find_shared_rate(const struct pmip_node *node, const struct pmip_binding *b,
                  enum pmip_rate_kind kind, enum direction direction)
@@ -43,7 +43,8 @@ find_shared_rate(const struct pmip_node *node, const struct pmip_binding *b,
     return latest;
 }
 
-/* Returns the session of 'b', which is one of 'node'. */
+/* Returns a new session, with flows and rates, for the binding 'b' of 'node'.
+ * Sets '*is_complete' to the result of pmip_add_flows(). */
 static struct session *
 make_session(const struct pmip_node *node, const struct pmip_binding *b,
              bool *is_complete)
@@ -92,8 +93,9 @@ load_others(struct pmip_node *node, const struct catalog *catalog,
     free(all);
 }
 
-/* The other bindings' nodes have said nothing, so their sessions are no newer
- * for this, and win back no tunnel. */
+/* Rebuilds the sessions of the other bindings of 'node'.  No message was about
+ * those bindings, so their sessions keep their times and regain no lost
+ * tunnel. */
 static void
 update_others(const struct pmip_node *node, struct learn_context *ctx)
 {
@@ -149,7 +151,7 @@ pmip_store_binding(struct learn_context *ctx, const struct pmip_binding *b,
     return ok;
 }
 
-/* Removes 's', whatever its state. */
+/* Ends the binding in 's', even if its state is unreadable. */
 void
 pmip_end_binding(struct learn_context *ctx, const struct session *s)
 {

@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Keeps the sessions of one mobile node in step.
+/* Stores and ends bindings, and keeps the rates that the sessions of one
+ * mobile node share in step.
  *
- * The per-node rate, and a per-session rate with the flag S, bind sessions
- * whose own requests do not have it.  Where several give one, the latest
- * counts.  So a change to one binding may change the others' sessions. */
+ * The per-node AMBR, and a per-session AMBR with the S flag, also apply to
+ * sessions whose own requests do not have that rate.  Where several bindings
+ * give the rate, the latest counts.  So a change to one binding may change the
+ * sessions of the others. */
 
 #ifndef LEARN_PMIPV6_MOBILE_NODE_H
 #define LEARN_PMIPV6_MOBILE_NODE_H 1

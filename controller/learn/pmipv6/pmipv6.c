@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* Learns mobility sessions and their QoS from Proxy Mobile IPv6.  This file
- * pairs the messages.
+ * pairs acknowledgements with requests, and procedure.c applies each pair.
  *
- * A binding update's sequence number is its mobile node's own, or where time
- * stamps are in use, anything.  So the node is part of an exchange's key, and
- * the service too if another of the node's updates is waiting. */
+ * A binding update's sequence number is per mobile node, or arbitrary where
+ * time stamps are in use.  So an exchange's key includes the mobile node, and
+ * also the service if another update for that node is waiting. */
 
 #include <config.h>
 
@@ -42,8 +42,8 @@ make_key(const struct datagram *d, const struct pmip_message *m)
                                  m->kind == PMIP_BINDING ? m->node : 0, 0};
 }
 
-/* Returns true, and '*request' for the caller to destroy, if one waits under
- * 'key'. */
+/* If a request waits under 'key', decodes it into '*request', for the caller
+ * to destroy, and returns true. */
 static bool
 find_request(const struct pmip *p, const struct exchange_key *key,
              struct pmip_message *request)
@@ -54,7 +54,8 @@ find_request(const struct pmip *p, const struct exchange_key *key,
         return false;
     }
 
-    /* The draft's number may have changed since it was decoded first. */
+    /* This can fail if the draft's option type has been reconfigured since the
+     * request arrived. */
     char *error = pmip_decode(bytes, p->ctx->config->pmip_draft_type, request);
     if (error) {
         pmip_message_destroy(request);
@@ -83,7 +84,8 @@ take_request(struct pmip *p, const struct datagram *d,
                           cursor_over(copy, m->bytes.size));
 }
 
-/* Returns NULL, or what is wrong with the response 'm'. */
+/* Finds the request for the response 'm', and applies the procedure.  Returns
+ * NULL, or what is wrong with the response. */
 static const char *
 take_response(struct pmip *p, const struct datagram *d,
               const struct pmip_message *m)
@@ -162,7 +164,8 @@ pmip_expire(void *p_)
 
     exchanges_expire(&p->exchanges);
 
-    /* Otherwise they are another learner's, which sees their renewals. */
+    /* If PMIPv6 is not enabled here, the bindings belong to another daemon,
+     * which sees their renewals. */
     while (ctx->config->protocols & (1U << ORIGIN_PMIPV6)
            && (s = pmip_lifetimes_find_ended(&p->lifetimes,
                                              learn_time_of_day(ctx)))) {
@@ -170,7 +173,9 @@ pmip_expire(void *p_)
     }
 }
 
-/* A deadline that is too far off was set by a clock that was ahead of ours. */
+/* Moves the bindings' deadlines by 'step'.  Leaves alone a deadline that is
+ * further off than any lifetime, since it was set by a clock that was ahead of
+ * this one. */
 static void
 pmip_step_clock(void *p_, long long int step)
 {

@@ -31,7 +31,8 @@ have_one_in_common(const struct pmip_addresses *a,
     return false;
 }
 
-/* Returns true if 'b' is among the bindings at 'mag' that 'm' is about. */
+/* Returns true if 'b' is at 'mag' and is among the bindings that 'm' is
+ * about. */
 static bool
 is_named_by(const struct pmip_binding *b, const struct prefix *mag,
             const struct pmip_message *m)
@@ -40,7 +41,8 @@ is_named_by(const struct pmip_binding *b, const struct prefix *mag,
         return false;
     }
     if (m->is_global) {
-        /* An identifier that is only a realm narrows it down to that. */
+        /* An identifier that is only a realm limits the revocation to that
+         * realm. */
         return m->node != m->realm || !m->realm || m->realm == b->realm;
     }
     if (m->addresses.n) {
@@ -54,14 +56,14 @@ is_named_by(const struct pmip_binding *b, const struct prefix *mag,
     return is_same;
 }
 
-/* Changes a binding that 'p' is about.  Returns false if it can only in part.
- */
+/* Changes a binding that 'p' is about.  Returns false if only part of the
+ * change could be made. */
 typedef bool change_func(struct pmip_binding *, const struct pmip_procedure *,
                          const struct learn_context *);
 
 /* Calls 'change' for each binding between 'lma' and 'mag' that the request of
  * 'p' is about, and stores it.  Returns the event to count, or N_LEARN_EVENTS
- * if one has been. */
+ * if an event has been counted already. */
 static enum learn_event
 change_each(struct learn_context *ctx, const struct pmip_procedure *p,
             const struct prefix *lma, const struct prefix *mag,
@@ -97,7 +99,8 @@ change_each(struct learn_context *ctx, const struct pmip_procedure *p,
     return event;
 }
 
-/* De-registration and revocation.  Either may be of the IPv4 address alone. */
+/* Applies a de-registration or a revocation to 'b'.  Either may release just
+ * the IPv4 address. */
 static bool
 release(struct pmip_binding *b, const struct pmip_procedure *p,
         const struct learn_context *ctx OVS_UNUSED)
@@ -118,6 +121,7 @@ release(struct pmip_binding *b, const struct pmip_procedure *p,
     return true;
 }
 
+/* Applies the QoS options of 'p' to 'b'. */
 static bool
 negotiate(struct pmip_binding *b, const struct pmip_procedure *p,
           const struct learn_context *ctx)
@@ -141,7 +145,7 @@ get_assignment(const struct pmip_procedure *p)
 }
 
 /* Loads into 'b' the binding that the registration 'p' renews or moves, if
- * any, and ends the others that had its addresses. */
+ * any, and ends any other binding that has one of its addresses. */
 static void
 find_registered(struct learn_context *ctx, const struct pmip_procedure *p,
                 struct pmip_binding *b)
@@ -176,7 +180,7 @@ make_name(const struct pmip_procedure *p)
                      key_address(get_assignment(p)->addresses.items).text);
 }
 
-/* Updates 'end' from 'm', which it sent from 'address'. */
+/* Updates 'end' from the message 'm', which that node sent from 'address'. */
 static void
 set_end(struct pmip_end *end, const struct prefix *address,
         const struct pmip_message *m)
@@ -191,8 +195,8 @@ set_end(struct pmip_end *end, const struct prefix *address,
     end->signalling = *address;
 }
 
-/* A renewal need not repeat the keys.  There are none unless the LMA agrees.
- */
+/* Updates the addresses and GRE keys of 'b' from 'p'.  A renewal need not
+ * repeat the keys, and there are no keys unless the LMA agrees. */
 static void
 set_ends(struct pmip_binding *b, const struct pmip_procedure *p)
 {
@@ -217,6 +221,8 @@ names_all(const struct tunnel_id *id OVS_UNUSED, const void *aux OVS_UNUSED)
     return true;
 }
 
+/* Creates, renews or moves a binding.  Returns the event to count, as
+ * change_each() does. */
 static enum learn_event
 register_binding(struct learn_context *ctx, const struct pmip_procedure *p)
 {
@@ -239,8 +245,8 @@ register_binding(struct learn_context *ctx, const struct pmip_procedure *p)
         b.dnn = dnn;
     }
 
-    /* A new MAG has only the requests that it is told of.  The draft has no
-     * way to withdraw one but to leave it out. */
+    /* A new MAG has only the requests that it is told of.  In the draft, the
+     * only way to withdraw a request is to leave it out. */
     if (!prefix_equals(&b.ends[DOWNLINK].signalling, &p->requester)) {
         b.ends[DOWNLINK] = (struct pmip_end){0};
         b.requests.n = p->response->qos.n ? 0 : b.requests.n;
@@ -288,7 +294,7 @@ revoke_bindings(struct learn_context *ctx, const struct pmip_procedure *p)
     enum learn_event event =
         change_each(ctx, p, &p->requester, &p->responder, release);
 
-    /* A MAG may revoke all of its own. */
+    /* A global revocation may also come from the MAG. */
     if (p->request->is_global && event == LEARN_NO_SESSION) {
         event = change_each(ctx, p, &p->responder, &p->requester, release);
     }

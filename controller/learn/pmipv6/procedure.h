@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What an accepted exchange does to the bindings. */
+/* Applies a PMIPv6 request and its acknowledgement to the bindings. */
 
 #ifndef LEARN_PMIPV6_PROCEDURE_H
 #define LEARN_PMIPV6_PROCEDURE_H 1

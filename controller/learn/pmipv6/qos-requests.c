@@ -6,10 +6,10 @@
 
 #include "util.h"
 
-/* One exchange at work on a session's requests. */
+/* The state of applying one exchange to a session's requests. */
 struct change {
     struct pmip_requests *granted;
-    size_t n_new; /* At the start of 'granted'. */
+    size_t n_new; /* How many at the start of 'granted' are new. */
     bool has_missed;
 };
 
@@ -39,7 +39,7 @@ pmip_requests_drop_unnumbered(struct pmip_requests *list)
     }
 }
 
-/* Returns the item of 'list' that is of the same request as 'o', or NULL. */
+/* Returns the item of 'list' that is the same request as 'o', or NULL. */
 static struct pmip_option *
 find(const struct pmip_requests *list, const struct pmip_option *o)
 {
@@ -55,7 +55,7 @@ find(const struct pmip_requests *list, const struct pmip_option *o)
     return NULL;
 }
 
-/* Returns the first such rate in 'list', or NULL. */
+/* Returns the first rate of 'kind' and 'direction' in 'list', or NULL. */
 const struct pmip_rate *
 pmip_requests_find_rate(const struct pmip_requests *list,
                         enum pmip_rate_kind kind, enum direction direction)
@@ -68,8 +68,8 @@ pmip_requests_find_rate(const struct pmip_requests *list,
     return NULL;
 }
 
-/* Completes 'o' from 'earlier', of the same request.  Without its selector, a
- * flow's marking would spread to the whole session. */
+/* Fills in what 'o' leaves out from 'earlier', an option of the same request.
+ * Without its selector, a flow's marking would spread to the whole session. */
 static void
 inherit(struct pmip_option *o, const struct pmip_option *earlier)
 {
@@ -83,7 +83,7 @@ inherit(struct pmip_option *o, const struct pmip_option *earlier)
     }
 }
 
-/* Does as 'o' says, which both sides have agreed to. */
+/* Applies the option 'o', which both sides have agreed to. */
 static void
 apply_option(struct change *s, struct pmip_option o)
 {
@@ -109,8 +109,9 @@ apply_option(struct change *s, struct pmip_option o)
     }
 }
 
-/* The ways to tell which option answers which, the surest first.  A MAG's new
- * request has no SR-ID until its answer. */
+/* The ways to pair an option in an acknowledgement with an option in the
+ * request, the surest first.  A MAG's new request has no SR-ID until its
+ * answer. */
 enum pairing {
     BY_ID,
     BY_SELECTOR,
@@ -137,8 +138,9 @@ answers(const struct pmip_option *answer, const struct pmip_option *question,
                || answer->operation == PMIP_NEGOTIATE);
 }
 
-/* Returns, for the caller to free, each answer's question or NULL.  Sets the
- * members of 'is_answered' for those questions. */
+/* Returns an array, for the caller to free, that has for each option in
+ * 'answered' the option in 'asked' that it answers, or NULL.  Sets
+ * 'is_answered[i]' for each option 'i' in 'asked' that has an answer. */
 static const struct pmip_option **
 pair(const struct pmip_requests *granted, const struct pmip_requests *asked,
      const struct pmip_requests *answered, bool is_answered[])
@@ -177,8 +179,9 @@ asks_for_list(const struct pmip_requests *asked)
  * that accepts it.  Returns false if they modify a request whose selector was
  * missed.
  *
- * Only the LMA grants.  So what it asks stands unless the MAG counters it, and
- * what the MAG asks needs an answer, unless that is to give something up. */
+ * Only the LMA grants requests.  So the LMA's options stand unless the MAG
+ * makes a counter-proposal, and the MAG's options need an answer, except for a
+ * de-allocation. */
 bool
 pmip_requests_apply(struct pmip_requests *granted,
                     const struct pmip_requests *asked,

@@ -3,8 +3,8 @@
 /* The QoS service requests that a mobility session has been granted, and how
  * an accepted exchange changes them (RFC 7222 5).
  *
- * A request is known by its SR-ID.  One without, as all of the draft's are, is
- * known by its selector. */
+ * A request is identified by its SR-ID.  A request without an SR-ID, as all of
+ * the draft's are, is identified by its selector. */
 
 #ifndef LEARN_PMIPV6_QOS_REQUESTS_H
 #define LEARN_PMIPV6_QOS_REQUESTS_H 1
@@ -13,8 +13,8 @@
 
 #define PMIP_MAX_REQUESTS 64
 
-/* A message's options in their order, or a session's with the latest message's
- * first. */
+/* A message's options in their order, or a session's requests with those of
+ * the latest message first. */
 struct pmip_requests {
     struct pmip_option *items; /* Without opaque attributes. */
     size_t n;
@@ -32,7 +32,8 @@ const struct pmip_rate *pmip_requests_find_rate(const struct pmip_requests *,
                                                 enum pmip_rate_kind,
                                                 enum direction);
 
-/* Rounds up, since 0 would be no limit. */
+/* Returns 'rate' in kbit/s, or 0 if it is NULL.  Rounds up, since 0 would mean
+ * no limit. */
 static inline uint32_t
 pmip_rate_kbps(const struct pmip_rate *rate)
 {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What an EAP packet says of reflective QoS (RFC 3748, RFC 4187, RFC 9048 and
- * TS 24.139 8.1.1).  Attributes within AT_ENCR_DATA cannot be read. */
+/* Decodes what an EAP packet says about reflective QoS (RFC 3748, RFC 4187,
+ * RFC 9048 and TS 24.139 8.1.1).  Attributes within AT_ENCR_DATA cannot be
+ * read. */
 
 #ifndef LEARN_RADIUS_EAP_H
 #define LEARN_RADIUS_EAP_H 1
@@ -16,7 +17,7 @@ enum eap_step {
 
     /* In EAP-AKA and EAP-AKA'. */
     EAP_CHALLENGED,      /* The UE answers a full authentication. */
-    EAP_REAUTHENTICATED, /* It answers a fast one. */
+    EAP_REAUTHENTICATED, /* The UE answers a fast re-authentication. */
     EAP_NOTIFIED,        /* The server announces success. */
 };
 

@@ -33,10 +33,12 @@ enum {
     FRAMED_IPV6_ADDRESS = 168,
 };
 
-/* This and the next tell the NAS or the user to choose an address. */
+/* This Framed-IP-Address and the next tell the NAS or the user to choose an
+ * address. */
 #define FIRST_INSTRUCTION 0xfffffffe
 
-/* One NAS may spell a MAC address in several ways. */
+/* Returns the digest of the Calling-Station-Id 'c', without case and
+ * separators.  One NAS may spell a MAC address in several ways. */
 static uint64_t
 digest_station(struct cursor c)
 {
@@ -85,7 +87,8 @@ decode_prefix(struct cursor c, uint8_t type, struct radius_message *m)
     return true;
 }
 
-/* Returns false if the value 'c' has a wrong length. */
+/* Decodes the value 'c' of an attribute of 'type' into 'm'.  Returns false if
+ * the value has a wrong length. */
 static bool
 decode_attribute(struct cursor c, uint8_t type, struct radius_message *m)
 {
@@ -168,8 +171,9 @@ decode_attributes(struct cursor c, struct radius_message *m)
     return eap_decode(cursor_over(eap, eap_size), &m->eap);
 }
 
-/* Decodes the payload of 'd' into '*m', whose every byte depends on nothing
- * else.  Returns NULL, or what is wrong with it. */
+/* Decodes the payload of 'd' into '*m'.  Sets every byte of '*m', even
+ * padding, so that it can be hashed.  Returns NULL, or what is wrong with the
+ * message. */
 const char *
 radius_decode(const struct datagram *d, struct radius_message *m)
 {

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A RADIUS message (RFC 2865, 2866, 3162, 3579, 4818 and 6911).
+/* Decodes a RADIUS message (RFC 2865, 2866, 3162, 3579, 4818 and 6911).
  *
- * The decoded form holds no pointer, and of the message's bytes only the
- * subscriber's addresses.  It is all that is kept, so no password, key or
- * identity is.  Each uint64_t is from short_sha1(), and 0 if it is absent. */
+ * The decoded form holds no pointer, and no bytes of the message except the
+ * subscriber's addresses.  Only that form is kept, so no password, key or
+ * identity stays in memory.  Each uint64_t is from short_sha1(), and is 0 if
+ * the attribute is absent. */
 
 #ifndef LEARN_RADIUS_MESSAGE_H
 #define LEARN_RADIUS_MESSAGE_H 1
@@ -34,12 +35,12 @@ enum {
 };
 
 struct radius_nas {
-    uint64_t address; /* That it gives, or else that of the sender. */
+    uint64_t address; /* From the message, or else its sender's. */
     uint64_t identifier;
 };
 
 struct radius_address {
-    uint8_t attribute; /* The type of the one that gave it. */
+    uint8_t attribute; /* The type of the attribute that had it. */
     struct prefix prefix;
 };
 
@@ -49,9 +50,9 @@ struct radius_addresses {
 };
 
 struct radius_message {
-    uint8_t code; /* 0 for one that is of no interest. */
+    uint8_t code; /* 0 for a code that the learner ignores. */
     uint8_t identifier;
-    uint64_t digest; /* Tells a retransmission from another message. */
+    uint64_t digest; /* Of the whole message, to detect retransmissions. */
 
     struct radius_nas nas;
     uint64_t station; /* Calling-Station-Id. */
@@ -64,7 +65,7 @@ struct radius_message {
     bool has_called_station;
 
     struct radius_addresses addresses;
-    bool has_too_many; /* Addresses. */
+    bool has_too_many; /* Some addresses did not fit. */
     struct eap eap;
 };
 

@@ -7,7 +7,8 @@
 #include "learn/radius/subscriber.h"
 #include "util.h"
 
-/* Of the prefixes that may hold an IPv6 address that is given out. */
+/* The lengths of the prefixes that are searched for an IPv6 address that is
+ * reassigned. */
 #define LONGEST_PREFIX 64
 #define SHORTEST_PREFIX 32
 
@@ -23,8 +24,8 @@ find_by(const struct learn_context *ctx, enum radius_key_kind kind,
                : NULL;
 }
 
-/* Returns the session that has an address of the accounting request 'm', if
- * nothing says that it is another's. */
+/* Returns the session that has an address in the accounting request 'm',
+ * unless 'm' seems to be about another subscriber.  Otherwise returns NULL. */
 static const struct session *
 find_by_address(const struct learn_context *ctx,
                 const struct radius_message *m)
@@ -47,8 +48,9 @@ find_by_address(const struct learn_context *ctx,
 /* Returns the session of the subscriber in the request 'm', and loads it into
  * '*sub'.  If there is none, returns NULL and zeroes that.
  *
- * Many may have one User-Name, and more still one Class.  So a name counts
- * only for want of a better one, and if no two sessions have it. */
+ * Many subscribers may share a User-Name, and more still a Class.  So these
+ * count only if there is no better identifier, and only if just one session
+ * has the value. */
 static const struct session *
 find(const struct learn_context *ctx, const struct radius_message *m,
      struct radius_subscriber *sub)
@@ -69,8 +71,8 @@ find(const struct learn_context *ctx, const struct radius_message *m,
     return s;
 }
 
-/* Takes exactly 'prefix' from whoever has it, but for 'owner' and for a
- * session whose 'changed' is above 'last_change'. */
+/* Removes exactly 'prefix' from the session that has it, unless that session
+ * is 'owner' or has changed after 'last_change'. */
 static void
 release_prefix(struct learn_context *ctx, const struct prefix *prefix,
                const struct session *owner, long long int last_change)
@@ -109,7 +111,8 @@ release_address(struct learn_context *ctx, struct prefix p,
     }
 }
 
-/* Takes the addresses in 'm' from all but 'owner', which may be NULL. */
+/* Removes the addresses in 'm' from all sessions except 'owner', which may be
+ * NULL. */
 static void
 release_from_others(struct learn_context *ctx, const struct radius_message *m,
                     const struct session *owner)
@@ -119,8 +122,8 @@ release_from_others(struct learn_context *ctx, const struct radius_message *m,
     }
 }
 
-/* Takes 'addresses', which a gateway has just given to a new session, from the
- * subscribers that RADIUS has not spoken of lately. */
+/* Removes 'addresses', which a gateway has just assigned to a new session,
+ * from the subscribers that no recent RADIUS message was about. */
 void
 radius_release_addresses(struct learn_context *ctx,
                          const struct prefixes *addresses)
@@ -145,7 +148,8 @@ has_attribute(const struct radius_addresses *set, uint8_t attribute)
     return false;
 }
 
-/* Gives 'sub' the addresses in 'm', in place of those of the same kinds. */
+/* Gives 'sub' the addresses in 'm', in place of its addresses from the same
+ * attribute types. */
 static void
 give_addresses(struct learn_context *ctx, const struct radius_message *m,
                struct radius_subscriber *sub)
@@ -182,7 +186,7 @@ set_account(struct radius_subscriber *sub, uint64_t account)
 
 /* Returns true if reflective QoS is on after an Access-Accept.  A fast
  * re-authentication, or an authorization without EAP, need not repeat what a
- * full one has settled. */
+ * full authentication has settled. */
 static bool
 is_enabled(const struct radius_message *request,
            const struct radius_message *accept,
@@ -207,6 +211,8 @@ has_moved(const struct radius_subscriber *sub,
                || (request->account && request->account != sub->account));
 }
 
+/* Applies the Access-Accept 'accept' that ends the conversation 'c'.  The
+ * subscriber has a session afterwards only if reflective QoS is enabled. */
 void
 radius_accept(struct learn_context *ctx, const struct radius_message *request,
               const struct radius_message *accept,
@@ -237,7 +243,8 @@ radius_accept(struct learn_context *ctx, const struct radius_message *request,
     learn_count(ctx, LEARN_ACCEPTED);
 }
 
-/* A failure at another NAS leaves the subscriber attached where it is. */
+/* Applies an Access-Reject to 'request'.  A failure at another NAS leaves the
+ * subscriber attached at its current NAS. */
 void
 radius_reject(struct learn_context *ctx, const struct radius_message *request)
 {
@@ -250,6 +257,7 @@ radius_reject(struct learn_context *ctx, const struct radius_message *request)
     learn_count(ctx, LEARN_REJECTED);
 }
 
+/* Returns true if 'm' is about the previous accounting session of 'sub'. */
 static bool
 is_former(const struct radius_subscriber *sub, const struct radius_message *m)
 {
@@ -287,9 +295,10 @@ stop(struct learn_context *ctx, const struct radius_message *m)
     }
 }
 
-/* Takes the Accounting-On or Accounting-Off 'm'.  An access point may send one
- * for each of its networks, and a NAS repeats one until it is answered, so it
- * is only a hint if it names a network or is older than a session. */
+/* Applies the Accounting-On or Accounting-Off 'm', which ends the sessions at
+ * its NAS.  An access point may send such a message for each of its networks,
+ * and a NAS repeats the message until it is answered.  So a session only
+ * becomes suspect if 'm' names a network or is older than the session. */
 static void
 restart(struct learn_context *ctx, const struct radius_message *m)
 {

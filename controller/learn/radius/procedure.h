@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What the end of an authentication, and accounting, do to the sessions. */
+/* Applies the outcome of a RADIUS authentication, and accounting requests, to
+ * the sessions. */
 
 #ifndef LEARN_RADIUS_PROCEDURE_H
 #define LEARN_RADIUS_PROCEDURE_H 1

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Learns from RADIUS for whom the network enables reflective QoS (TS 24.139
- * 5.4).  This file pairs the messages, and joins an authentication's rounds.
+/* Learns from RADIUS which subscribers have reflective QoS enabled (TS 24.139
+ * 5.4).  This file pairs the messages, and joins the rounds of an
+ * authentication.
  *
  * The shared secret is not known, so no authenticator is checked. */
 
@@ -17,8 +18,8 @@ struct radius {
     struct learn_context *ctx;
     struct exchanges exchanges; /* Of "struct radius_message". */
 
-    struct exchanges conversations; /* Between two rounds. */
-    struct exchanges responses;     /* The 'digest' of the last under a key. */
+    struct exchanges conversations; /* Between two rounds of EAP. */
+    struct exchanges responses;     /* The last response's 'digest', by key. */
 };
 
 struct conversation_key {
@@ -27,7 +28,8 @@ struct conversation_key {
     uint64_t state;
 };
 
-/* 'state' is that of a challenge, which the next request repeats. */
+/* Returns the key of the conversation that 'request' belongs to.  'state' is
+ * the State of an Access-Challenge, which the next request repeats. */
 static struct conversation_key
 make_key(const struct datagram *response, const struct radius_message *request,
          uint64_t state)
@@ -37,7 +39,8 @@ make_key(const struct datagram *response, const struct radius_message *request,
         request->station || state ? request->station : request->user, state};
 }
 
-/* Returns what was said up to and including 'request', and forgets it. */
+/* Returns what the conversation has said up to and including 'request', and
+ * removes it from 'r'. */
 static struct radius_conversation
 resume(struct radius *r, const struct datagram *d,
        const struct radius_message *request)
@@ -58,6 +61,8 @@ resume(struct radius *r, const struct datagram *d,
     return c;
 }
 
+/* Adds 'challenge' to the conversation 'c', and keeps 'c' for the next
+ * round. */
 static void
 suspend(struct radius *r, const struct datagram *d,
         const struct radius_message *request,
@@ -94,7 +99,8 @@ apply(struct radius *r, const struct datagram *d,
     }
 }
 
-/* Accounting reports what has happened, whether or not a server answers. */
+/* Keeps the request 'm' for its response.  Applies an accounting request at
+ * once, since it reports what has happened whether or not a server answers. */
 static void
 take_request(struct radius *r, const struct datagram *d,
              const struct radius_message *m)
@@ -108,9 +114,10 @@ take_request(struct radius *r, const struct datagram *d,
     }
 }
 
-/* A client has only 256 identifiers, so a late copy of a response may find
- * another request waiting under its own.  In accounting that does no harm,
- * since all is in the request. */
+/* Returns true if 'response' is a copy of the last response under 'key'.  A
+ * client has only 256 identifiers, so a late copy may find a newer request
+ * waiting under the same identifier.  In accounting that does no harm, since
+ * only the request is applied. */
 static bool
 is_repeated(const struct radius *r, const struct udp_key *key,
             const struct radius_message *response)
@@ -122,7 +129,8 @@ is_repeated(const struct radius *r, const struct udp_key *key,
            && !memcmp(last.data, &response->digest, last.size);
 }
 
-/* Returns NULL, or what is wrong with the response 'm'. */
+/* Applies the response 'm' to its request.  Returns NULL, or what is wrong
+ * with the response. */
 static const char *
 take_response(struct radius *r, const struct datagram *d,
               const struct radius_message *m)
@@ -208,7 +216,7 @@ radius_yield_addresses(void *r_, const struct session *s)
     radius_release_addresses(r->ctx, &s->ue_addresses);
 }
 
-/* Authentication and accounting, and the ports that they had at first. */
+/* Authentication and accounting, on their standard and their legacy ports. */
 static const struct transport transports[] = {
     {IPPROTO_UDP, 1812},
     {IPPROTO_UDP, 1813},

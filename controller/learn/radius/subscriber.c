@@ -46,8 +46,8 @@ radius_address_key(const struct prefix *p)
     return key_format("radius:p%s/%d", key_hex_address(p).text, p->length);
 }
 
-/* Returns false, with '*sub' all zeros, if 's' is null or its state makes no
- * sense. */
+/* Loads '*sub' from 's'.  Returns false, with '*sub' all zeros, if 's' is null
+ * or its state is unreadable. */
 bool
 radius_subscriber_load(const struct session *s, struct radius_subscriber *sub)
 {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A subscriber for whom the network has enabled reflective QoS, as a session.
- * Others have none.  Every later release must read its keys and its state.
+/* A subscriber who has reflective QoS enabled, and its conversion to and from
+ * a session.  Other subscribers have no session.  Every later release must
+ * read the session's keys and state.
  *
  * The keys, with digests and addresses in hexadecimal:
  *
@@ -28,7 +29,8 @@ struct radius_subscriber {
     struct radius_nas auth_nas;
     struct radius_nas accounting_nas;
 
-    /* The stop of one accounting session may follow the start of the next. */
+    /* The current and the previous Acct-Session-Id.  The stop of one
+     * accounting session may follow the start of the next. */
     uint64_t account;
     uint64_t former_account;
 

@@ -26,6 +26,7 @@ unlink_node(struct hmap *hmap, struct hmap_node *node)
     }
 }
 
+/* Drops the associations whose deadline is 'time' or earlier. */
 static void
 drop_until(struct sctp_associations *all, long long int time)
 {
@@ -87,8 +88,8 @@ hash_path(const struct datagram *d)
     return hash_bytes(&d->dst, sizeof d->dst, hash);
 }
 
-/* Returns the end that has yet to be heard from on the path of 'd', or NULL.
- */
+/* Returns the endpoint whose first packet is awaited on the path of 'd', or
+ * NULL. */
 static struct sctp_endpoint *
 find_silent(const struct sctp_associations *all, const struct datagram *d)
 {
@@ -105,7 +106,8 @@ find_silent(const struct sctp_associations *all, const struct datagram *d)
     return NULL;
 }
 
-/* Makes 'a', and no other, await its first answer on the way back from 'd'. */
+/* Makes 'a', in place of any other association, await its first answer on the
+ * reverse path of 'd'. */
 static void
 await_answer(struct sctp_associations *all, struct sctp_association *a,
              const struct datagram *d)
@@ -163,9 +165,9 @@ has_address(const struct sctp_endpoint *s, const struct prefix *address)
            || prefix_equals(&s->last_address, address);
 }
 
-/* Returns whether 'd', which has the tag and ports of 's', may be from 's' on
- * another path.  Its peer, or an end of another association, may have the same
- * ones. */
+/* Returns true if 'd', which has the tag and ports of 's', may be from 's' on
+ * another path.  The peer of 's', or an endpoint of another association, may
+ * have the same tag and ports. */
 static bool
 may_have_moved(const struct sctp_endpoint *s, const struct datagram *d,
                const struct sctp_chunk_id *chunk)
@@ -185,10 +187,12 @@ may_have_moved(const struct sctp_endpoint *s, const struct datagram *d,
     return is_in_window(s, chunk->tsn);
 }
 
-/* Returns the known sender of 'd', or NULL.  'chunk' is one in it, or NULL.
+/* Returns the known endpoint that sent 'd' with 'tag', or NULL.  'chunk' is a
+ * DATA chunk in 'd', or NULL.
  *
- * An answer that is awaited on the path of 'd' is more likely than a move from
- * another, and is left to sctp_endpoint_join(). */
+ * If an association awaits its first answer on the path of 'd', then 'd' is
+ * more likely that answer than a move from another path, and is left to
+ * sctp_endpoint_join(). */
 struct sctp_endpoint *
 sctp_endpoint_find(struct sctp_associations *all, const struct datagram *d,
                    uint32_t tag, const struct sctp_chunk_id *chunk)
@@ -217,8 +221,8 @@ sctp_endpoint_find(struct sctp_associations *all, const struct datagram *d,
     return best;
 }
 
-/* Returns the sender of 'd' if that is the first answer in an association,
- * otherwise NULL. */
+/* If 'd' is the first answer in an association, records its 'tag' and returns
+ * the endpoint that sent it.  Otherwise returns NULL. */
 struct sctp_endpoint *
 sctp_endpoint_join(struct sctp_associations *all, const struct datagram *d,
                    uint32_t tag)
@@ -234,8 +238,8 @@ sctp_endpoint_join(struct sctp_associations *all, const struct datagram *d,
     return s;
 }
 
-/* Starts an association with 'd', and returns its sender.  Returns NULL, after
- * counting it, if there are too many. */
+/* Starts an association with 'd', and returns the endpoint that sent 'd'.  If
+ * there are too many associations, counts that and returns NULL. */
 struct sctp_endpoint *
 sctp_endpoint_create(struct sctp_associations *all, const struct datagram *d,
                      uint32_t tag)
@@ -265,9 +269,9 @@ sctp_endpoint_create(struct sctp_associations *all, const struct datagram *d,
     return s;
 }
 
-/* Returns false if 's' has sent 'chunk' before.  A TSN that is far from the
- * last, either way, starts afresh, so that no stray chunk can hide all later
- * ones. */
+/* Records that 's' has sent 'chunk'.  Returns false if 'chunk' is a
+ * retransmission.  A TSN far ahead of or behind the highest TSN restarts the
+ * window, so that one stray chunk cannot hide all later chunks. */
 bool
 sctp_endpoint_take_chunk(struct sctp_endpoint *s,
                          const struct sctp_chunk_id *chunk)

@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* SCTP associations, as one who only listens can know them (RFC 9260).
+/* Passive tracking of SCTP associations (RFC 9260).
  *
- * No handshake is needed.  Each direction is known by its ports and its
- * verification tag, on whatever path, and the two are joined when one answers
- * on the path that the other used last.  A new association on the same
- * addresses has new tags.
+ * The handshake need not be seen.  Each direction is identified by its ports
+ * and its verification tag, on any path.  Two directions become one
+ * association when one answers on the path that the other used last.  A new
+ * association between the same addresses has new tags.
  *
  * Simulators and scripts do not choose tags and TSNs at random, and may not
- * even count.  So a chunk is known by its content as well as its TSN. */
+ * even increment TSNs.  So a chunk is identified by its payload as well as its
+ * TSN. */
 
 #ifndef LEARN_NGAP_SCTP_ASSOCIATION_H
 #define LEARN_NGAP_SCTP_ASSOCIATION_H 1
@@ -17,33 +18,33 @@
 
 #define ASSOCIATIONS_MAX 65536
 #define ASSOCIATION_IDLE_SECONDS 600
-#define TSN_WINDOW 1024 /* How far back a retransmission is known for one. */
+#define TSN_WINDOW 1024 /* How far back retransmissions are detected. */
 
-/* One end of an association, and what it sends. */
+/* One end of an association, and the chunks that it has sent. */
 struct sctp_endpoint {
     struct sctp_association *association;
     struct prefix address; /* On the first path that was seen. */
     uint16_t port;
-    uint32_t serial; /* Tells it from every other. */
+    uint32_t serial; /* Unique among all endpoints. */
 
     /* Private. */
-    struct hmap_node node; /* Null until its tag is known. */
+    struct hmap_node node; /* Null until 'tag' is known. */
     uint32_t tag;
     struct prefix last_address;
     bool has_tsn;
     uint32_t highest_tsn;
-    uint16_t digests[TSN_WINDOW]; /* By TSN.  0 if it was not seen. */
+    uint16_t digests[TSN_WINDOW]; /* By TSN.  0 for an unseen TSN. */
 };
 
-/* What tells one DATA chunk of a sender from another. */
+/* Identifies a DATA chunk among those of one endpoint. */
 struct sctp_chunk_id {
     uint32_t tsn;
-    uint16_t digest; /* Of its payload.  Never 0. */
+    uint16_t digest; /* A hash of the payload.  Never 0. */
 };
 
 struct sctp_association {
     struct sctp_endpoint endpoints[2];
-    uint32_t node_id; /* For the user.  Starts as 0. */
+    uint32_t node_id; /* For the upper layer.  Initially 0. */
 
     /* Private. */
     struct hmap_node unanswered_node;
@@ -53,7 +54,7 @@ struct sctp_association {
 
 struct sctp_associations {
     struct learn_context *ctx;
-    struct hmap by_tag;     /* Senders. */
+    struct hmap by_tag;     /* Endpoints. */
     struct hmap unanswered; /* By the path that the answer would take. */
     struct ovs_list by_use; /* Least recent first. */
     size_t n;

@@ -64,8 +64,9 @@ find(const struct sctp_fragments *all, struct sctp_fragment_key key, int step)
     return NULL;
 }
 
-/* Finds the message that 'f' is part of.  Returns how many 'parts' it has, or
- * 0 if one is missing or there are too many. */
+/* Stores in 'parts' the fragments of the message that 'f' belongs to, last
+ * first, and returns their number.  Returns 0 if a fragment is missing or
+ * there are too many. */
 static size_t
 find_message(const struct sctp_fragments *all, struct fragment *f,
              struct fragment *parts[FRAGMENTS_PER_MESSAGE])
@@ -74,7 +75,7 @@ find_message(const struct sctp_fragments *all, struct fragment *f,
         f = n < FRAGMENTS_PER_MESSAGE ? find(all, f->key, 1) : NULL;
     }
     for (size_t n = 0; f && n < FRAGMENTS_PER_MESSAGE; n++) {
-        parts[n] = f; /* The last comes first. */
+        parts[n] = f; /* In reverse order. */
         if (f->is_first) {
             return n + 1;
         }
@@ -134,8 +135,8 @@ sctp_fragments_add(struct sctp_fragments *all,
     return n ? join(all, parts, n, size) : NULL;
 }
 
-/* Drops, as over the limit, the fragments that have made no message in time.
- */
+/* Drops the fragments that have not completed a message in time, and counts
+ * each as over the limit. */
 void
 sctp_fragments_expire(struct sctp_fragments *all)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Puts fragmented SCTP user messages together, in whatever order they come. */
+/* Reassembles fragmented SCTP user messages, in whatever order their chunks
+ * arrive. */
 
 #ifndef LEARN_NGAP_SCTP_FRAGMENTS_H
 #define LEARN_NGAP_SCTP_FRAGMENTS_H 1
@@ -8,7 +9,7 @@
 #include "learn/context.h"
 
 #define FRAGMENTS_PER_MESSAGE 256
-#define FRAGMENTS_MAX_BYTES (16 << 20) /* Of all that wait, with overhead. */
+#define FRAGMENTS_MAX_BYTES (16 << 20) /* In all, with overhead. */
 #define FRAGMENTS_SECONDS 60
 
 struct sctp_fragments {

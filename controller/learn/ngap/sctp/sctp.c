@@ -63,8 +63,8 @@ has_ngap_port(const struct datagram *d)
     return d->src_port == NGAP_PORT || d->dst_port == NGAP_PORT;
 }
 
-/* Some endpoints put the PPID in their own byte order, and some leave it out.
- */
+/* Returns true if a chunk of 'd' with 'ppid' carries NGAP.  Some senders put
+ * the PPID in host byte order, and some leave it 0. */
 static bool
 is_ngap(const struct datagram *d, uint32_t ppid)
 {
@@ -72,7 +72,8 @@ is_ngap(const struct datagram *d, uint32_t ppid)
            || (!ppid && has_ngap_port(d));
 }
 
-/* Returns false if the chunk has no payload. */
+/* Decodes the value 'c' of a DATA or I-DATA chunk.  Returns false if the chunk
+ * has no payload. */
 static bool
 decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
 {
@@ -98,6 +99,8 @@ decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
     return c.size;
 }
 
+/* Returns the endpoint that sent 'data', starting an association if necessary.
+ * Returns NULL if the chunk is not known to be NGAP. */
 static struct sctp_endpoint *
 get_sender(struct sctp *sctp, const struct datagram *d, uint32_t tag,
            const struct data *data)
@@ -166,8 +169,8 @@ take_chunk(struct sctp *sctp, const struct datagram *d, uint32_t tag,
         take_data(sctp, d, tag, &data);
     } else if (!sctp_endpoint_find(&sctp->associations, d, tag, NULL)
                && type == CHUNK_SACK) {
-        /* It goes back the way that DATA came, which its sender's own DATA
-         * need not. */
+        /* A SACK returns on the path that the DATA came by.  The DATA of the
+         * SACK's sender may take another path. */
         sctp_endpoint_join(&sctp->associations, d, tag);
     }
     return true;

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Takes NGAP's messages out of SCTP packets, each once and whole (RFC 9260,
- * RFC 8260, TS 38.412).  Other protocols over SCTP leave no trace. */
+/* Extracts NGAP's messages from SCTP packets, reassembled and without
+ * duplicates (RFC 9260, RFC 8260, TS 38.412).  Other protocols over SCTP are
+ * ignored, and create no state. */
 
 #ifndef LEARN_NGAP_SCTP_SCTP_H
 #define LEARN_NGAP_SCTP_SCTP_H 1
@@ -9,7 +10,8 @@
 #include "learn/ngap/sctp/association.h"
 #include "learn/ngap/sctp/fragments.h"
 
-/* 'd' is the packet that completed 'message'. */
+/* Receives a 'message' and the endpoint that sent it.  'd' is the packet that
+ * completed the message. */
 typedef void sctp_deliver(void *aux, const struct datagram *d,
                           const struct sctp_endpoint *, struct cursor message);
 

@@ -7,8 +7,9 @@
 #include "policy/map.h"
 #include "policy/standard.h"
 
-/* Gives each flow of 's' that lacks a 5QI that of its QFI in any profile, but
- * no GBR 5QI to a flow that was signalled without a GBR. */
+/* Gives each flow of 's' that lacks a 5QI the 5QI that the profile, if there
+ * is one, maps its QFI to.  A flow that was signalled without a GBR gets no
+ * GBR 5QI. */
 void
 pmip_export_classify(const struct pmip_export_config *config,
                      struct session *s)

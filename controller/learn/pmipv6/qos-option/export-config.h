@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The config on which a session is offered as options, and the classes and
- * DSCPs that they give its flows. */
+/* The settings for exporting a session as QoS options, and the 5QIs and DSCPs
+ * that the settings give its flows. */
 
 #ifndef LEARN_PMIPV6_QOS_OPTION_EXPORT_CONFIG_H
 #define LEARN_PMIPV6_QOS_OPTION_EXPORT_CONFIG_H 1
@@ -13,9 +13,9 @@
 
 struct pmip_export_config {
     struct pmip_dialect dialect;
-    uint8_t first_id; /* With 0, every option has 0. */
+    uint8_t first_id; /* The first SR-ID.  If 0, all SR-IDs are 0. */
 
-    /* Where DSCPs come from.  One is nonnull. */
+    /* Where DSCPs come from.  Exactly one is nonnull. */
     const struct profile *profile;
     const struct preset *preset;
 };

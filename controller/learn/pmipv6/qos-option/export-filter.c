@@ -13,7 +13,8 @@ dscp_wildcards(const struct packet_filter *f)
     return DSCP_MAX & ~(f->tos_mask >> 2);
 }
 
-/* The mask of 'tos' must leave a range. */
+/* Returns the DSCPs that 'f' matches.  The DSCP bits of 'f->tos_mask' must be
+ * a prefix. */
 static struct range
 get_dscps(const struct packet_filter *f)
 {
@@ -88,8 +89,9 @@ take_addresses(struct pmip_range *r, const struct packet_filter *f, int end)
     }
 }
 
-/* Converts the filter of 'flow', which has no problem, but for any condition
- * on the ECN bits.  With 'ip_version' 0 the filter must be empty. */
+/* Converts the filter of 'flow', which must have passed pmip_filter_check(),
+ * into '*s'.  Ignores any condition on the ECN bits.  If 'ip_version' is 0,
+ * the filter must be empty. */
 void
 pmip_filter_to_selector(const struct session_flow *flow, int ip_version,
                         struct pmip_selector *s)

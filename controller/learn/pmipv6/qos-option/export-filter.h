@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* From a flow's filter to a traffic selector. */
+/* Converts the packet filter of a session's flow into a traffic selector. */
 
 #ifndef LEARN_PMIPV6_QOS_OPTION_EXPORT_FILTER_H
 #define LEARN_PMIPV6_QOS_OPTION_EXPORT_FILTER_H 1

@@ -14,11 +14,13 @@
 
 #define OVERLAP "it overlaps another flow, and options have no precedence"
 
-/* An option in the making. */
+/* An option that is being built. */
 struct request {
     struct pmip_option option;
-    const struct session_flow *flow;                     /* Its first. */
-    const struct session_flow *rate_flows[N_DIRECTIONS]; /* Each first. */
+    const struct session_flow *flow; /* Its first flow. */
+
+    /* The first each way. */
+    const struct session_flow *rate_flows[N_DIRECTIONS];
     uint8_t qfi;
     uint8_t qi;
     int dscp;
@@ -33,7 +35,7 @@ struct builder {
     size_t allocated;
 };
 
-/* Notes a loss to 'flow', or if that is NULL to the session. */
+/* Adds a warning about 'flow', or about the session if 'flow' is NULL. */
 static void OVS_PRINTF_FORMAT(3, 4)
     warn(struct builder *b, const struct session_flow *flow,
          const char *format, ...)
@@ -81,7 +83,8 @@ add_dscps(struct builder *b, struct request *r,
     }
 }
 
-/* 'flow' is NULL for the session's own rates. */
+/* Gives 'o' a rate of 'kbps', unless that is 0, and warns if the option cannot
+ * hold it.  'flow' is NULL for the session's own rates. */
 static void
 add_rate(struct builder *b, struct pmip_option *o,
          const struct session_flow *flow, enum pmip_rate_kind kind,
@@ -118,7 +121,8 @@ get_kbps(const struct session_flow *flow, enum pmip_rate_kind kind)
     return kind == PMIP_MBR ? flow->mbr_kbps : flow->gbr_kbps;
 }
 
-/* The first flow in a direction decides its rates, even if it has none. */
+/* Gives 'r' the MBR and GBR of 'flow'.  The first flow in a direction decides
+ * the option's rates, even if it has none. */
 static void
 add_rates(struct builder *b, struct request *r,
           const struct session_flow *flow, enum direction direction)
@@ -150,6 +154,8 @@ agree(uint8_t a, uint8_t b, uint8_t unknown)
     return a == b || a == unknown || b == unknown;
 }
 
+/* Returns the request that has 'selector', adding it for 'flow' if
+ * necessary. */
 static struct request *
 get_request(struct builder *b, const struct session_flow *flow,
             const struct pmip_selector *selector)
@@ -172,6 +178,7 @@ get_request(struct builder *b, const struct session_flow *flow,
     return &b->requests[b->n++];
 }
 
+/* Adds 'flow' to the request for its filter in 'ip_version'. */
 static void
 add_version(struct builder *b, const struct session_flow *flow,
             enum direction direction, int ip_version)
@@ -225,7 +232,7 @@ follows_catch_all(const struct session *s, const struct session_flow *flow)
     return false;
 }
 
-/* Adds the class of 'flow', and what it says of 'direction'. */
+/* Adds the class of 'flow', and its DSCP and rates for 'direction'. */
 static void
 add_flow(struct builder *b, const struct session_flow *flow,
          enum direction direction)
@@ -256,8 +263,8 @@ add_flow(struct builder *b, const struct session_flow *flow,
     }
 }
 
-/* Flows without a filter come first, and first among them the one that looks
- * most like the default. */
+/* Returns the sort key of 'flow'.  Flows without a filter come first, and
+ * among them the flow that looks most like the default flow. */
 static uint64_t
 get_rank(const struct session_flow *flow)
 {
@@ -300,7 +307,8 @@ add_flows(struct builder *b)
     }
 }
 
-/* It has the AMBRs, since no selector narrows them. */
+/* Returns the first option, adding it if necessary.  It carries the AMBRs,
+ * which apply regardless of its selector. */
 static struct pmip_option *
 get_first_option(struct builder *b)
 {
@@ -367,7 +375,8 @@ share_rate(const struct request *a, const struct request *b,
                               && tunnel_id_equals(&x->tunnel, &y->tunnel);
 }
 
-/* Notes what is lost between 'r' and an 'earlier' one. */
+/* Warns of what options cannot express about 'r' together with the 'earlier'
+ * request. */
 static void
 check_pair(struct builder *b, const struct request *earlier,
            const struct request *r)
@@ -419,7 +428,7 @@ finish(struct builder *b, struct pmip_export *export)
     }
 }
 
-/* 'session' must be normalized. */
+/* Fills 'export' with the options for 'session', which must be normalized. */
 void
 pmip_export_init(struct pmip_export *export, const struct session *session,
                  const struct pmip_export_config *config)

@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The QoS options that describe a session.
+/* Exports a session of any origin as PMIPv6 QoS options, for "qosmap
+ * qos-option".
  *
- * A session tells its flows apart by tunnel, QFI, direction and filter, and an
- * option only by its selector.  So flows that come to the same selector share
- * an option if they are of one class, and otherwise the first one has it. */
+ * A session distinguishes its flows by tunnel, QFI, direction and filter, but
+ * an option has only a selector.  So flows that convert to the same selector
+ * share an option if they are of one class.  Otherwise the first flow gets the
+ * option and the others are left out. */
 
 #ifndef LEARN_PMIPV6_QOS_OPTION_EXPORT_H
 #define LEARN_PMIPV6_QOS_OPTION_EXPORT_H 1
@@ -12,9 +14,9 @@
 #include "learn/pmipv6/qos-option/export-config.h"
 
 struct pmip_export {
-    struct pmip_option *options; /* The dialect can encode each. */
+    struct pmip_option *options; /* All encodable in the dialect. */
     size_t n_options;
-    struct svec warnings; /* What they do not express, in sentences. */
+    struct svec warnings; /* What the options cannot express. */
 };
 
 void pmip_export_init(struct pmip_export *, const struct session *,

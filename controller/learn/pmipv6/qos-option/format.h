@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A QoS option as people and scripts see it. */
+/* Formats a PMIPv6 QoS option as text and as JSON. */
 
 #ifndef LEARN_PMIPV6_QOS_OPTION_FORMAT_H
 #define LEARN_PMIPV6_QOS_OPTION_FORMAT_H 1

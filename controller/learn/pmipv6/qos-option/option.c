@@ -16,7 +16,7 @@ enum {
     RATE_PER_SERVICE = 0x8000,
     RATE_EXCLUDES_GBR = 0x4000,
 
-    /* Of pre-emption, as in TS 29.212. */
+    /* Values for pre-emption, as in TS 29.212. */
     ENABLED = 0,
     DISABLED = 1,
 
@@ -33,7 +33,7 @@ enum form {
     FORM_SELECTOR,
 };
 
-/* Those that an option has once at most. */
+/* The attributes that an option may have only once. */
 static const struct attribute {
     uint8_t rfc_type;
     uint8_t draft_type; /* TYPE_RESERVED if there is none. */
@@ -50,7 +50,7 @@ static const struct attribute {
     {7, TYPE_RESERVED, FORM_RATE, PMIP_MBR, UPLINK},
 
     /* The draft's lists of types contradict its sections 6.6 and 6.8, which
-     * these follow. */
+     * this table follows. */
     {8, 6, FORM_RATE, PMIP_GBR, DOWNLINK},
     {9, 7, FORM_RATE, PMIP_GBR, UPLINK},
     {10, 8, .form = FORM_SELECTOR},
@@ -302,7 +302,8 @@ pmip_option_decode(struct cursor *c, struct pmip_dialect d,
 
 /* Encoding. */
 
-/* Returns what finish_tlv() needs. */
+/* Appends a type and room for a length.  Returns the offset to pass to
+ * finish_tlv(). */
 static size_t
 start_tlv(struct ofpbuf *b, uint8_t type)
 {
@@ -311,7 +312,8 @@ start_tlv(struct ofpbuf *b, uint8_t type)
     return b->size;
 }
 
-/* Returns false if the value is too long. */
+/* Fills in the length of the value that begins at 'start'.  Returns false if
+ * the value is too long. */
 static bool
 finish_tlv(struct ofpbuf *b, size_t start)
 {
@@ -348,7 +350,8 @@ encode_arp(const struct pmip_arp *arp, struct pmip_dialect d, struct ofpbuf *b)
     }
 }
 
-/* Returns false if the dialect cannot say it. */
+/* Appends attribute 'a' of 'o'.  Returns false if dialect 'd' cannot express
+ * it. */
 static bool
 encode_attribute(const struct pmip_option *o, const struct attribute *a,
                  struct pmip_dialect d, struct ofpbuf *b)
@@ -373,7 +376,8 @@ encode_attribute(const struct pmip_option *o, const struct attribute *a,
     return ok;
 }
 
-/* Returns false if the dialect would take it for something else. */
+/* Appends the attribute 'x'.  Returns false if its type means something else
+ * in dialect 'd'. */
 static bool
 encode_opaque(const struct pmip_option *o, const struct pmip_opaque *x,
               struct pmip_dialect d, struct ofpbuf *b)
@@ -391,7 +395,8 @@ encode_opaque(const struct pmip_option *o, const struct pmip_opaque *x,
     return !find_attribute(type, d) && is_vendors(type, d) == x->is_vendors;
 }
 
-/* Returns false if the dialect cannot say all of it. */
+/* Appends the fields and attributes of 'o'.  Returns false if dialect 'd'
+ * cannot express all of them. */
 static bool
 encode_value(const struct pmip_option *o, struct pmip_dialect d,
              struct ofpbuf *b)
@@ -433,7 +438,7 @@ encode_padding(struct ofpbuf *b)
 }
 
 /* Appends 'o' to 'b', whose size must be a multiple of 4 for the option to be
- * aligned, and pads it to the next.  On failure it appends nothing. */
+ * aligned, and pads 'b' to the next multiple.  On failure, appends nothing. */
 char *
 pmip_option_encode(const struct pmip_option *o, struct pmip_dialect d,
                    struct ofpbuf *b)

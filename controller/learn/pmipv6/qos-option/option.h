@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Proxy Mobile IPv6's Quality of Service option, as RFC 7222 has it and as
- * draft-ietf-netext-pmip6-qos-02 does.
+/* Encodes and decodes the Quality of Service option of Proxy Mobile IPv6, in
+ * two dialects: RFC 7222 and draft-ietf-netext-pmip6-qos-02.
  *
  * One struct serves both dialects, and holds no pointer.  The functions that
  * can fail return NULL, or an error that the caller must free. */
@@ -14,11 +14,11 @@
 
 struct pmip_dialect {
     bool is_draft;
-    uint8_t type; /* Of the mobility option.  The draft was assigned none. */
+    uint8_t type; /* The option type.  IANA assigned the draft none. */
 };
 
 #define PMIP_RFC_7222 ((struct pmip_dialect){false, 58})
-#define PMIP_MIN_TYPE 2 /* Those below are padding. */
+#define PMIP_MIN_TYPE 2 /* Lower types are padding. */
 
 /* A Mobility Header's 2,048 bytes, less the fixed fields of its message. */
 #define PMIP_MAX_OPTIONS_SIZE (2048 - 12)
@@ -33,7 +33,8 @@ enum pmip_operation {
     N_PMIP_OPERATIONS,
 };
 
-/* A selector narrows the last two, but not the first two. */
+/* A selector limits the packets that an MBR or a GBR applies to, but not those
+ * of an AMBR. */
 enum pmip_rate_kind {
     PMIP_NODE_AMBR,
     PMIP_SESSION_AMBR,
@@ -57,7 +58,7 @@ struct pmip_arp {
     bool preemptable;
 };
 
-/* A vendor's attribute, or one that the dialect does not define. */
+/* A vendor's attribute, or an attribute that the dialect does not define. */
 struct pmip_opaque {
     bool is_vendors;
     uint32_t vendor;
@@ -66,7 +67,7 @@ struct pmip_opaque {
     uint8_t size;
 };
 
-/* What is not in use is zero. */
+/* Unused members are zero. */
 struct pmip_option {
     uint8_t request_id;            /* In the draft, always 0. */
     enum pmip_operation operation; /* In the draft, always PMIP_ALLOCATE. */

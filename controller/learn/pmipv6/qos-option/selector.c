@@ -6,8 +6,8 @@
 
 #include "lib/encode.h"
 
-/* Each field of an IP version takes two flags, from the top: one for its
- * start and one for its end.  Those that are left over are reserved. */
+/* Each field of an IP version takes two flags, from the top: one for its start
+ * and one for its end.  The remaining flags are reserved. */
 enum {
     HAS_START = 0x8000,
     HAS_END = 0x4000,
@@ -18,7 +18,7 @@ static const struct {
     const char *name;
     uint8_t ipv4_size; /* 0 if there is no such field. */
     uint8_t ipv6_size;
-    uint8_t shift; /* Of a number on the wire. */
+    uint8_t shift; /* How far left the number is on the wire. */
     uint32_t mask; /* A receiver ignores the other bits. */
 } fields[N_PMIP_FIELDS] = {
     [PMIP_SRC] = {"src", 4, 16, 0, 0},
@@ -70,7 +70,8 @@ decode_bound(struct cursor *c, enum pmip_field field, size_t size,
     }
 }
 
-/* The field's two are at the top of 'flags'. */
+/* Decodes 'field' into 'r'.  Its two flags are the top bits of 'flags'.
+ * Returns NULL, or an error that the caller must free. */
 static char *
 decode_range(struct cursor *c, enum pmip_field field, size_t size,
              uint16_t flags, struct pmip_range *r)
@@ -177,8 +178,7 @@ pmip_selector_equals(const struct pmip_selector *a,
     return a->ip_version == b->ip_version;
 }
 
-/* Returns true if 'a' has no condition that is not at least as narrow in 'b'.
- */
+/* Returns true if 'a' matches every packet that 'b' matches. */
 bool
 pmip_selector_covers(const struct pmip_selector *a,
                      const struct pmip_selector *b)
@@ -196,7 +196,7 @@ pmip_selector_covers(const struct pmip_selector *a,
     return a->ip_version == b->ip_version;
 }
 
-/* Returns true unless the IP version or a field tells the two apart. */
+/* Returns true if some packet can match both 'a' and 'b'. */
 bool
 pmip_selector_overlaps(const struct pmip_selector *a,
                        const struct pmip_selector *b)

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A binary traffic selector (RFC 6088).
+/* Encodes, decodes and compares binary traffic selectors (RFC 6088).
  *
- * It describes packets on their way to the mobile node, so the source is the
- * remote end.  Each field is absent, or a range that includes its ends. */
+ * A selector describes packets on their way to the mobile node, so the source
+ * is the remote end.  Each field is absent, or is an inclusive range. */
 
 #ifndef LEARN_PMIPV6_QOS_OPTION_SELECTOR_H
 #define LEARN_PMIPV6_QOS_OPTION_SELECTOR_H 1
@@ -13,7 +13,7 @@
 
 struct ofpbuf;
 
-/* In the order of the wire. */
+/* In their order on the wire. */
 enum pmip_field {
     PMIP_SRC,
     PMIP_DST,
@@ -37,7 +37,7 @@ struct pmip_range {
     union pmip_bound max;
 };
 
-/* What is not in use is zero. */
+/* Unused members are zero. */
 struct pmip_selector {
     uint8_t ip_version; /* 4 or 6, or 0 for no selector. */
     struct pmip_range ranges[N_PMIP_FIELDS];
