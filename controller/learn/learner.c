@@ -64,8 +64,6 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
     struct learner *learner = xzalloc(sizeof *learner);
 
     learner->owners = owners_create(catalog, yield_addresses, learner);
-    /* Makes 'learner' use 'config', which must stay valid until the next call.
-     */
     learner->reassembly = reassembly_create();
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
@@ -90,7 +88,7 @@ learner_destroy(struct learner *learner)
     }
 }
 
-/* 'config' must last until the next call. */
+/* Makes 'learner' use 'config', which must stay valid until the next call. */
 void
 learner_set_config(struct learner *learner, const struct learn_config *config)
 {

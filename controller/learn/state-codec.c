@@ -69,6 +69,9 @@ get_family(const struct state_field *f)
     return f->member.size == sizeof(struct in_addr) ? AF_INET : AF_INET6;
 }
 
+/* Recursion goes only as deep as the tables nest, whatever the text says.
+ * NOLINTBEGIN(misc-no-recursion) */
+
 /* Writing. */
 
 /* '*used' is how many bits of the last byte of 'b' earlier fields have filled.
@@ -181,8 +184,9 @@ state_replace_head(const struct state_format *format, const void *object,
                    char *text)
 {
     char *head = state_encode(format, object);
+    size_t start = strlen(format->version);
 
-    memcpy(text, head, strlen(format->version) + format->head_length);
+    memcpy(&text[start], &head[start], format->head_length);
     free(head);
 }
 
@@ -299,6 +303,8 @@ state_get_fields(const struct state_field *fields, struct cursor *c,
     }
     return ok && !c->overrun;
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 /* Decodes the 'n' characters of 'text' into the empty buffer 'b'.  Returns
  * false if they are not in 'encoding'. */

@@ -54,8 +54,9 @@ struct state_field {
     /* A multiple of 8, or else a run of fields fills one byte from its most
      * significant bit down. */
     unsigned int bits;
-    uint64_t max; /* If nonzero, a greater number is an error. */
-    char separator;
+
+    uint8_t separator; /* Comes before a text field. */
+    uint64_t max;      /* If nonzero, a greater number is an error. */
 
     const struct state_field *items;
     size_t item_size;

@@ -148,20 +148,21 @@ gtpc_pdn_create(enum gtpc_interface interface,
     };
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
     const struct gtpc_endpoint *core = &ends[GTPC_CORE];
-    const struct gtpc_endpoint *named = core->teid ? core : &ends[GTPC_ACCESS];
-    struct learn_key access = key_address(ends[GTPC_ACCESS].addresses);
+    const struct gtpc_endpoint *access = &ends[GTPC_ACCESS];
+    struct learn_key end =
+        core->teid
+            ? key_format("0x%" PRIx32, core->teid)
+            : key_format("%s/0x%" PRIx32, key_address(access->addresses).text,
+                         access->teid);
 
     pdn->session = session_create(
-        ORIGIN_GTPV2C, "gtpv2c:%s:%s%s%s/0x%" PRIx32 "/%d", names[interface],
-        key_address(core->addresses).text, core->teid ? "" : "/",
-        core->teid ? "" : access.text, named->teid, default_ebi);
+        ORIGIN_GTPV2C, "gtpv2c:%s:%s/%s/%d", names[interface],
+        key_address(core->addresses).text, end.text, default_ebi);
     pdn->interface = interface;
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         pdn->ends[side] = ends[side];
         pdn->counters[side] = GTPC_NO_COUNTER;
     }
-    /* Gives 'pdn' an empty bearer 'ebi', in place of any that it had, and
-     * returns the bearer. */
     pdn->default_ebi = default_ebi;
     gtpc_pdn_add_bearer(pdn, default_ebi);
     return pdn;
@@ -199,7 +200,8 @@ gtpc_pdn_destroy(struct gtpc_pdn *pdn)
     }
 }
 
-/* Returns an empty bearer, in place of any with 'ebi'. */
+/* Gives 'pdn' an empty bearer 'ebi', in place of any that it had, and returns
+ * the bearer. */
 struct gtpc_bearer *
 gtpc_pdn_add_bearer(struct gtpc_pdn *pdn, uint8_t ebi)
 {

@@ -98,7 +98,8 @@ move_access_end(struct gtpc_pdn_list *list, enum gtpc_interface interface,
     for (size_t i = 0; i < list->n; i++) {
         struct gtpc_pdn *pdn = list->pdns[i];
 
-        if (pdn->interface != interface || gtpc_same_endpoint(&pdn->ends[GTPC_ACCESS], end)) {
+        if (gtpc_same_endpoint(&pdn->ends[GTPC_ACCESS], end)
+            || pdn->interface != interface) {
             continue;
         }
         if (!gtpc_same_node(&pdn->ends[GTPC_ACCESS], end)) {
@@ -129,7 +130,8 @@ remove_colliding(struct gtpc_pdn_list *list, struct catalog *catalog,
         struct gtpc_pdn *old = list->pdns[i];
         bool is_same_ue = old->subscriber == new->subscriber;
 
-        if (old->interface != new->interface || !gtpc_same_node(&old->ends[GTPC_CORE], gateway)) {
+        if (!gtpc_same_node(&old->ends[GTPC_CORE], gateway)
+            || old->interface != new->interface) {
             continue;
         }
 

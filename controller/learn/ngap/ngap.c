@@ -13,8 +13,7 @@
 
 #include <config.h>
 
-#include <arpa/inet.h>
-
+#include "learn/key.h"
 #include "learn/ngap/sctp/sctp.h"
 #include "learn/ngap/ue.h"
 #include "learn/protocol.h"
@@ -26,21 +25,15 @@ struct ngap {
     struct exchanges exchanges;
 };
 
-static void
-format_address(const struct prefix *address, char text[INET6_ADDRSTRLEN])
-{
-    inet_ntop(address->version == 4 ? AF_INET : AF_INET6, address->bytes, text,
-              INET6_ADDRSTRLEN);
-}
-
 static struct ngap_peers
 get_peers(const struct sctp_endpoint *ran)
 {
     struct ngap_peers peers = {.ran_port = ran->port,
                                .node = ran->association->node_id};
 
-    format_address(&sctp_endpoint_peer(ran)->address, peers.amf);
-    format_address(&ran->address, peers.ran);
+    ovs_strlcpy(peers.amf, key_address(&sctp_endpoint_peer(ran)->address).text,
+                sizeof peers.amf);
+    ovs_strlcpy(peers.ran, key_address(&ran->address).text, sizeof peers.ran);
     return peers;
 }
 

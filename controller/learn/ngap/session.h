@@ -26,12 +26,14 @@ struct ngap_peers {
     uint32_t node; /* A digest of the Global RAN Node ID, or 0. */
 };
 
+/* Identifies one PDU session of one UE at one RAN node. */
 struct ngap_session_id {
     struct ngap_peers peers;
     struct ngap_ids ids;
     uint8_t session_id;
 };
 
+/* A session in the catalog, with its name parsed. */
 struct ngap_session {
     const struct session *session;
     struct ngap_session_id id;

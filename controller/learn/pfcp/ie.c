@@ -112,7 +112,6 @@ pfcp_ie_next(struct pfcp_decoder *d, struct cursor *c, struct pfcp_ie *ie)
         if (type == d->dialect->types[i]) {
             ie->type = IE_CISCO + i;
             if (type >= IE_FIRST_VENDOR && ie->value.size) {
-                /* Records an error in 'd' unless 'is_valid' is true. */
                 cursor_skip(&ie->value, ENTERPRISE_ID_SIZE);
                 pfcp_ie_require(d, !ie->value.overrun);
             }
@@ -121,6 +120,7 @@ pfcp_ie_next(struct pfcp_decoder *d, struct cursor *c, struct pfcp_ie *ie)
     return !d->error;
 }
 
+/* Records an error in 'd' unless 'is_valid' is true. */
 void
 pfcp_ie_require(struct pfcp_decoder *d, bool is_valid)
 {

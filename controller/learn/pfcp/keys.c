@@ -96,17 +96,6 @@ starts_with(const char *s, const char *start)
     return !strncmp(s, start, strlen(start));
 }
 
-bool
-pfcp_has_key(const struct session *s, const char *key)
-{
-    for (size_t i = 0; i < s->keys.n; i++) {
-        if (!strcmp(s->keys.names[i], key)) {
-            return true;
-        }
-    }
-    return false;
-}
-
 /* Returns true if 'up' is an address of the UP function of 's'. */
 bool
 pfcp_is_at(const struct session *s, const struct prefix *up)

@@ -35,7 +35,6 @@ struct learn_key pfcp_association_key(struct cursor cp_id,
                                       struct cursor up_id);
 void pfcp_add_csid_keys(struct svec *, const struct pfcp_rules *);
 
-bool pfcp_has_key(const struct session *, const char *key);
 bool pfcp_is_at(const struct session *, const struct prefix *up);
 void pfcp_remove_keys(struct svec *, const char *start);
 

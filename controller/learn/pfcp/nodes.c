@@ -474,7 +474,8 @@ delete_sets(struct learn_context *ctx, const struct pfcp_exchange *x)
 
         for (size_t j = 0; j < n; j++) {
             for (size_t k = 0; k < association.n; k++) {
-                if (pfcp_has_key(all[j], association.names[k])) {
+                if (svec_contains_unsorted(&all[j]->keys,
+                                           association.names[k])) {
                     learn_end_session(ctx, all[j], ALL_TUNNELS);
                     break;
                 }

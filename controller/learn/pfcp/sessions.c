@@ -53,7 +53,8 @@ add_seid_keys(struct session *s, const struct pfcp_f_seid *f_seid,
             i < f_seid->addresses.n ? &f_seid->addresses.items[i] : sender,
             f_seid->seid);
 
-        if (strcmp(key.text, s->name) != 0 && !pfcp_has_key(s, key.text)) {
+        if (strcmp(key.text, s->name) != 0
+            && !svec_contains_unsorted(&s->keys, key.text)) {
             svec_add(&s->keys, key.text);
         }
     }
@@ -68,7 +69,7 @@ set_pair(const struct pfcp_nodes *nodes, const struct prefix *cp,
 {
     struct learn_key key = pfcp_pair_key(cp, up);
 
-    if (!pfcp_has_key(s, key.text)) {
+    if (!svec_contains_unsorted(&s->keys, key.text)) {
         pfcp_remove_keys(&s->keys, PFCP_KEY_PAIR);
         pfcp_remove_keys(&s->keys, PFCP_KEY_ASSOCIATION);
         svec_add(&s->keys, key.text);
@@ -86,7 +87,8 @@ set_cp(const struct pfcp_nodes *nodes, const struct pfcp_message *m,
     bool is_new = m->node_id.size;
 
     if (m->has_f_seid && m->f_seid.seid) {
-        is_new |= !pfcp_has_key(s, pfcp_cp_key(cp, m->f_seid.seid).text);
+        is_new |= !svec_contains_unsorted(
+            &s->keys, pfcp_cp_key(cp, m->f_seid.seid).text);
         pfcp_remove_keys(&s->keys, PFCP_KEY_CP);
         add_seid_keys(s, &m->f_seid, cp, pfcp_cp_key);
     }

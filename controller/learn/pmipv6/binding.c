@@ -117,14 +117,13 @@ pmip_binding_load(const struct session *s, struct pmip_binding *b)
 
     bool ok = s->origin == ORIGIN_PMIPV6
               && state_decode(&binding_format, s->state, b) && b->addresses.n;
-    /* Frees the members of 'b', and leaves it all zeros. */
     if (!ok) {
         pmip_binding_destroy(b);
     }
     return ok;
 }
 
-/* Leaves 'b' all zeros. */
+/* Frees the members of 'b', and leaves it all zeros. */
 void
 pmip_binding_destroy(struct pmip_binding *b)
 {
