@@ -9,6 +9,7 @@
 
 #include "daemon/sessions/database.h"
 #include "svec.h"
+#include "targets/options.h"
 #include "targets/target.h"
 
 struct options {
