@@ -155,14 +155,14 @@ transact(struct session_db *db, struct json *ops, struct json **results)
 {
     struct jsonrpc_msg *reply = NULL;
     char *error = NULL;
-    size_t culprit;
+    size_t failed;
 
     *results = NULL;
     for (int i = 0; !error && !reply; i++) {
         error = i < MAX_SENDS ? send_once(db, ops, &reply) : give_up(db);
     }
     if (reply) {
-        char *why = op_find_error(reply, ops->array.n, &culprit);
+        char *why = op_find_error(reply, ops->array.n, &failed);
 
         if (!why) {
             *results = json_clone(reply->result);

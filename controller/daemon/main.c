@@ -25,7 +25,7 @@
 VLOG_DEFINE_THIS_MODULE(qosmapd);
 
 /* Those who have asked for a reload. */
-struct askers {
+struct reload_requests {
     bool any; /* A signal has no connection. */
     struct unixctl_conn **conns;
     size_t n;
@@ -34,8 +34,8 @@ struct askers {
 
 struct qosmapd {
     struct service service;
-    struct askers waiting; /* For a reload to start. */
-    struct askers served;  /* For it to end. */
+    struct reload_requests waiting; /* For a reload to start. */
+    struct reload_requests served;  /* For it to end. */
     bool exiting;
 };
 
@@ -54,7 +54,7 @@ static void
 command_reload(struct unixctl_conn *conn, int argc OVS_UNUSED,
                const char *argv[] OVS_UNUSED, void *d)
 {
-    struct askers *a = &((struct qosmapd *) d)->waiting;
+    struct reload_requests *a = &((struct qosmapd *) d)->waiting;
 
     if (a->n == a->allocated) {
         a->conns =
@@ -86,7 +86,7 @@ command_status(struct unixctl_conn *conn, int argc, const char *argv[],
 }
 
 static void
-answer_askers(struct askers *a, struct service *service)
+answer_requests(struct reload_requests *a, struct service *service)
 {
     for (size_t i = 0; i < a->n; i++) {
         (service->all_applied ? unixctl_command_reply
@@ -94,7 +94,7 @@ answer_askers(struct askers *a, struct service *service)
             a->conns[i], ds_cstr(&service->report));
     }
     free(a->conns);
-    *a = (struct askers){.any = false};
+    *a = (struct reload_requests){.any = false};
 }
 
 /* One who asks during a reload gets another, since the file may be newer. */
@@ -105,11 +105,11 @@ run_reloads(struct qosmapd *d)
     while (d->service.phase == SERVICE_RUNNING
            && (d->served.any || d->waiting.any)) {
         if (d->served.any) {
-            answer_askers(&d->served, &d->service);
+            answer_requests(&d->served, &d->service);
             sd_notify(0, "READY=1");
         } else {
             d->served = d->waiting;
-            d->waiting = (struct askers){.any = false};
+            d->waiting = (struct reload_requests){.any = false};
             sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%lld", time_usec());
             service_reload(&d->service);
         }

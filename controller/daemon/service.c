@@ -29,7 +29,7 @@ service_begin(struct service *s, const struct svec *names,
 {
     s->n_reconcilers = names->n;
     s->reconcilers = xcalloc(names->n, sizeof *s->reconcilers);
-    s->was_sound = xcalloc(names->n, sizeof *s->was_sound);
+    s->was_working = xcalloc(names->n, sizeof *s->was_working);
     for (size_t i = 0; i < names->n; i++) {
         reconciler_init(&s->reconcilers[i], names->names[i],
                         s->current.programs, s->file_name);
@@ -49,14 +49,14 @@ service_destroy(struct service *s)
     loaded_clear(&s->current);
     loaded_clear(&s->previous);
     ds_destroy(&s->report);
-    free(s->was_sound);
+    free(s->was_working);
     free(s->reconcilers);
     free(s->file_name);
     free(s->error);
 }
 
 static void
-hand_out_program(struct service *s, enum service_phase phase)
+distribute_profile(struct service *s, enum service_phase phase)
 {
     for (size_t i = 0; i < s->n_reconcilers; i++) {
         reconciler_set_programs(&s->reconcilers[i], s->current.programs);
@@ -103,11 +103,11 @@ service_reload(struct service *s)
     }
 
     for (size_t i = 0; i < s->n_reconcilers; i++) {
-        s->was_sound[i] = s->reconcilers[i].state != RECONCILER_FAILED;
+        s->was_working[i] = s->reconcilers[i].state != RECONCILER_FAILED;
     }
     s->previous = s->current;
     s->current = new;
-    hand_out_program(s, SERVICE_RELOADING);
+    distribute_profile(s, SERVICE_RELOADING);
 }
 
 static void
@@ -121,14 +121,15 @@ static void
 end_reload(struct service *s)
 {
     for (size_t i = 0; i < s->n_reconcilers; i++) {
-        if (s->was_sound[i] && s->reconcilers[i].state == RECONCILER_FAILED) {
+        if (s->was_working[i]
+            && s->reconcilers[i].state == RECONCILER_FAILED) {
             struct loaded refused = s->current;
 
             report_bridge(s, &s->reconcilers[i]);
             refuse(s);
             s->current = s->previous;
             s->previous = refused;
-            hand_out_program(s, SERVICE_REVERTING);
+            distribute_profile(s, SERVICE_REVERTING);
             return;
         }
     }
@@ -163,8 +164,8 @@ void
 service_run(struct service *s)
 {
     for (size_t i = 0; i < s->n_reconcilers; i++) {
-        reconciler_set_trial(&s->reconcilers[i],
-                             s->phase == SERVICE_RELOADING && s->was_sound[i]);
+        reconciler_set_trial(&s->reconcilers[i], s->phase == SERVICE_RELOADING
+                                                     && s->was_working[i]);
         reconciler_run(&s->reconcilers[i]);
     }
     session_manager_run(s->sessions);

@@ -36,7 +36,7 @@ struct service {
     unsigned long long int n_refused;
 
     struct reconciler *reconcilers;
-    bool *was_sound; /* Whether each had not failed before the reload. */
+    bool *was_working; /* Whether each had not failed before the reload. */
     size_t n_reconcilers;
     struct session_manager *sessions;
 };

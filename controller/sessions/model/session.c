@@ -266,7 +266,7 @@ session_equals(const struct session *a, const struct session *b)
 /* Returns true unless 'new' is 'old' again, with at most another 'seen'.
  * Either may be NULL, for none. */
 bool
-session_is_news(const struct session *old, const struct session *new)
+session_has_changed(const struct session *old, const struct session *new)
 {
     return !old || !new || old->changed != new->changed
            || !session_equals(old, new);

@@ -117,7 +117,7 @@ bool session_set_dnn(struct session *, struct cursor);
 uint64_t session_gbr_qfis(const struct session *);
 void session_normalize(struct session *);
 bool session_equals(const struct session *, const struct session *);
-bool session_is_news(const struct session *old, const struct session *new);
+bool session_has_changed(const struct session *old, const struct session *new);
 
 /* 's' must be normalized. */
 static inline bool

@@ -6,7 +6,7 @@
 
 #include "util.h"
 
-enum likeness {
+enum ue_match {
     UNKNOWN,
     SAME,
     DIFFERENT,
@@ -23,11 +23,11 @@ session_has_anchor(const struct session *s)
     return false;
 }
 
-static enum likeness
+static enum ue_match
 compare_addresses(const struct session *a, const struct session *b,
                   int ip_version)
 {
-    enum likeness likeness = UNKNOWN;
+    enum ue_match match = UNKNOWN;
 
     for (size_t i = 0; i < a->ue_addresses.n; i++) {
         const struct prefix *x = &a->ue_addresses.items[i];
@@ -39,20 +39,20 @@ compare_addresses(const struct session *a, const struct session *b,
                 if (prefix_covers(x, y) || prefix_covers(y, x)) {
                     return SAME;
                 }
-                likeness = DIFFERENT;
+                match = DIFFERENT;
             }
         }
     }
-    return likeness;
+    return match;
 }
 
 /* IPv4 decides if it can, since some cores give all UEs one IPv6 prefix. */
-static enum likeness
+static enum ue_match
 compare_ues(const struct session *a, const struct session *b)
 {
-    enum likeness likeness = compare_addresses(a, b, 4);
+    enum ue_match match = compare_addresses(a, b, 4);
 
-    return likeness != UNKNOWN ? likeness : compare_addresses(a, b, 6);
+    return match != UNKNOWN ? match : compare_addresses(a, b, 6);
 }
 
 /* Returns true if 'a' and 'b' have the same UE address, or a tunnel in common

@@ -319,7 +319,7 @@ owners_note_stored(struct owners *o)
 
 /* Keeps a copy of 's' in 'o->ended', unless that has a fuller one. */
 static void
-remember(struct owners *o, const struct session *s)
+keep_ended_copy(struct owners *o, const struct session *s)
 {
     const struct session *kept = catalog_get(&o->ended, s->name);
 
@@ -342,7 +342,7 @@ delete_claim(struct owners *o, const struct tunnel_event *e,
 
     COVERAGE_INC(learn_claim_deleted);
     if (e->type == TUNNEL_ENDED) {
-        remember(o, s);
+        keep_ended_copy(o, s);
     }
 
     rest->n_flows = 0;
@@ -420,23 +420,23 @@ static void
 settle_tunnel(struct owners *o, const struct tunnel_event *e,
               const struct session *winner)
 {
-    struct losers losers = {.n = 0};
+    struct outdated_claims outdated = {.n = 0};
 
-    tunnel_event_find_losers(e, winner, &o->catalog->by_tunnel, &losers);
+    tunnel_event_find_outdated(e, winner, &o->catalog->by_tunnel, &outdated);
     if (winner && e->type == TUNNEL_RESTORED) {
         restore(o, e, winner);
     }
 
-    for (size_t i = 0; i < losers.n; i++) {
+    for (size_t i = 0; i < outdated.n; i++) {
         const struct session *s =
-            catalog_get(o->catalog, losers.items[i].name);
+            catalog_get(o->catalog, outdated.items[i].name);
 
         if (s) {
-            delete_claim(o, e, s, losers.items[i].at_sender);
+            delete_claim(o, e, s, outdated.items[i].at_sender);
         }
-        free(losers.items[i].name);
+        free(outdated.items[i].name);
     }
-    free(losers.items);
+    free(outdated.items);
 }
 
 /* Deletes the claims that are outdated by what has been noted. */

@@ -87,20 +87,20 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
 }
 
 static void
-add_loser(struct losers *losers, const struct claim *claim)
+add_outdated(struct outdated_claims *outdated, const struct claim *claim)
 {
-    if (losers->n == losers->allocated) {
-        losers->items = x2nrealloc(losers->items, &losers->allocated,
-                                   sizeof *losers->items);
+    if (outdated->n == outdated->allocated) {
+        outdated->items = x2nrealloc(outdated->items, &outdated->allocated,
+                                     sizeof *outdated->items);
     }
-    losers->items[losers->n++] =
-        (struct loser){xstrdup(claim->session->name), claim->at_sender};
+    outdated->items[outdated->n++] = (struct outdated_claim){
+        xstrdup(claim->session->name), claim->at_sender};
 }
 
 /* Finds those of the 'n' 'claims' that 'claims[w]' displaces. */
 static void
 find_displaced(const struct tunnel_event *e, const struct claim claims[],
-               size_t n, size_t w, struct losers *losers)
+               size_t n, size_t w, struct outdated_claims *outdated)
 {
     const struct claim *winner = &claims[w];
     const struct session *former = NULL;
@@ -112,7 +112,7 @@ find_displaced(const struct tunnel_event *e, const struct claim claims[],
             n_sharers++;
         } else {
             former = former ? former : claims[i].session;
-            add_loser(losers, &claims[i]);
+            add_outdated(outdated, &claims[i]);
         }
     }
 
@@ -124,7 +124,7 @@ find_displaced(const struct tunnel_event *e, const struct claim claims[],
             && other->session != winner->session
             && other->session->changed <= e->last_change
             && is_outdated(e, winner, former, other)) {
-            add_loser(losers, other);
+            add_outdated(outdated, other);
         }
     }
 }
@@ -132,7 +132,7 @@ find_displaced(const struct tunnel_event *e, const struct claim claims[],
 /* Finds those of the 'n' 'claims' that end with their tunnel. */
 static void
 find_ended(const struct tunnel_event *e, const struct claim claims[], size_t n,
-           struct losers *losers)
+           struct outdated_claims *outdated)
 {
     /* After a handover, the source's release is not the tunnel's end. */
     for (size_t i = 0; e->origin != ORIGIN_PFCP && i < n; i++) {
@@ -145,18 +145,18 @@ find_ended(const struct tunnel_event *e, const struct claim claims[], size_t n,
     }
     for (size_t i = 0; i < n; i++) {
         if (claims[i].session->changed <= e->last_change) {
-            add_loser(losers, &claims[i]);
+            add_outdated(outdated, &claims[i]);
         }
     }
 }
 
-/* Adds to 'losers' the learned claims in 'index' that 'e' shows to be
+/* Adds to 'outdated' the learned claims in 'index' that 'e' shows to be
  * outdated.  'winner' is the session that 'e' gives the tunnel to, or NULL. */
 void
-tunnel_event_find_losers(const struct tunnel_event *e,
-                         const struct session *winner,
-                         const struct claim_index *index,
-                         struct losers *losers)
+tunnel_event_find_outdated(const struct tunnel_event *e,
+                           const struct session *winner,
+                           const struct claim_index *index,
+                           struct outdated_claims *outdated)
 {
     size_t n;
     const struct claim *claims = claim_index_find(index, &e->id, &n);
@@ -165,12 +165,12 @@ tunnel_event_find_losers(const struct tunnel_event *e,
         n = claim_first_rival(claims, n - 1);
     }
     if (e->type == TUNNEL_ENDED) {
-        find_ended(e, claims, n, losers);
+        find_ended(e, claims, n, outdated);
     }
     for (size_t i = 0; winner && i < n; i++) {
         if (claims[i].session == winner
             && claims[i].at_sender == e->at_sender) {
-            find_displaced(e, claims, n, i, losers);
+            find_displaced(e, claims, n, i, outdated);
         }
     }
 }

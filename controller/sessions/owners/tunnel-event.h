@@ -39,20 +39,21 @@ struct tunnel_event {
 };
 
 /* A claim to delete.  Deleting one may replace the session of another. */
-struct loser {
+struct outdated_claim {
     char *name;
     bool at_sender;
 };
 
 /* All zeros to begin with.  The owner must free the items and their names. */
-struct losers {
-    struct loser *items;
+struct outdated_claims {
+    struct outdated_claim *items;
     size_t n;
     size_t allocated;
 };
 
-void tunnel_event_find_losers(const struct tunnel_event *,
-                              const struct session *winner,
-                              const struct claim_index *, struct losers *);
+void tunnel_event_find_outdated(const struct tunnel_event *,
+                                const struct session *winner,
+                                const struct claim_index *,
+                                struct outdated_claims *);
 
 #endif /* sessions/owners/tunnel-event.h */

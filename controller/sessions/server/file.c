@@ -24,7 +24,7 @@
 #include "util.h"
 
 /* What a file needs before it can be served. */
-struct survey {
+struct file_faults {
     bool is_older; /* Its schema is. */
     bool is_torn;  /* It has part of a record. */
     bool has_gap;  /* Records follow that part. */
@@ -137,10 +137,10 @@ create(const char *name, const char *draft)
 }
 
 static char *
-check_schema(struct records *r, const char *name, struct survey *survey)
+check_schema(struct records *r, const char *name, struct file_faults *faults)
 {
     struct json *schema =
-        records_next(r) == RECORDS_SOUND ? records_parse(r) : NULL;
+        records_next(r) == RECORDS_VALID ? records_parse(r) : NULL;
     struct schema_version ours = schema_own_version();
     struct schema_version theirs;
     bool ok = schema_get_version(schema, &theirs);
@@ -158,15 +158,15 @@ check_schema(struct records *r, const char *name, struct survey *survey)
             "; upgrade qosmap, " SERVER_FILE_MEND,
             name, SCHEMA_VERSION_ARGS(theirs), SCHEMA_VERSION_ARGS(ours));
     }
-    survey->is_older = schema_compare_versions(theirs, ours) < 0;
+    faults->is_older = schema_compare_versions(theirs, ours) < 0;
     return NULL;
 }
 
 static char *
-check(struct records r, const char *name, struct survey *survey)
+check(struct records r, const char *name, struct file_faults *faults)
 {
     const char *start = r.next;
-    char *error = check_schema(&r, name, survey);
+    char *error = check_schema(&r, name, faults);
     enum records_step step;
 
     for (size_t i = 0; !error && (step = records_next(&r)) != RECORDS_END;
@@ -183,13 +183,13 @@ check(struct records r, const char *name, struct survey *survey)
                               "again, " SERVER_FILE_MEND,
                               name);
         }
-        survey->has_gap |= survey->is_torn && step == RECORDS_SOUND;
-        survey->is_torn |= step == RECORDS_TORN;
+        faults->has_gap |= faults->is_torn && step == RECORDS_VALID;
+        faults->is_torn |= step == RECORDS_TORN;
     }
     return error;
 }
 
-/* Writes the sound records to 'file', mended if they have a gap. */
+/* Writes the valid records to 'file', mended if they have a gap. */
 static void
 copy_records(struct records r, bool has_gap, FILE *file)
 {
@@ -219,13 +219,13 @@ copy_records(struct records r, bool has_gap, FILE *file)
 
 /* Leaves on the disk a 'draft' of 'name' that can be served. */
 static char *
-write_draft(struct records r, const struct survey *survey, mode_t mode,
+write_draft(struct records r, const struct file_faults *faults, mode_t mode,
             const char *name, const char *draft)
 {
     FILE *file = fopen(draft, "w");
 
     if (file) {
-        copy_records(r, survey->has_gap, file);
+        copy_records(r, faults->has_gap, file);
     }
 
     bool ok = file && !ferror(file);
@@ -233,7 +233,7 @@ write_draft(struct records r, const struct survey *survey, mode_t mode,
         return failure("write beside", name);
     }
 
-    char *error = survey->is_older ? run_tool("convert", name, draft) : NULL;
+    char *error = faults->is_older ? run_tool("convert", name, draft) : NULL;
     int fd = open(draft, O_RDONLY | O_CLOEXEC);
     if (!error && (fd < 0 || fsync(fd))) {
         error = failure("write beside", name);
@@ -246,7 +246,7 @@ write_draft(struct records r, const struct survey *survey, mode_t mode,
 }
 
 static char *
-replace(const char *name, const char *draft, const struct survey *survey,
+replace(const char *name, const char *draft, const struct file_faults *faults,
         struct server_file_notice *notice)
 {
     char *kept = server_file_keep(name);
@@ -257,12 +257,12 @@ replace(const char *name, const char *draft, const struct survey *survey,
         free(kept);
         return error;
     }
-    notice->is_loss = survey->is_torn;
+    notice->is_loss = faults->is_torn;
     notice->text = xasprintf(
         "%s %s; the file as it was is %s", name,
-        survey->has_gap   ? "had lost records in its middle, so sessions may "
+        faults->has_gap   ? "had lost records in its middle, so sessions may "
                             "be missing or out of date"
-        : survey->is_torn ? "ended in an unfinished record, which is dropped"
+        : faults->is_torn ? "ended in an unfinished record, which is dropped"
                           : "is converted to this release's schema",
         kept);
     free(kept);
@@ -273,7 +273,7 @@ static char *
 check_and_mend(int fd, const char *name, const char *draft,
                struct server_file_notice *notice)
 {
-    struct survey survey = {.is_older = false};
+    struct file_faults faults = {.is_older = false};
     struct stat status;
 
     if (fstat(fd, &status)) {
@@ -287,10 +287,10 @@ check_and_mend(int fd, const char *name, const char *draft,
     }
 
     struct records r = {.next = data, .end = data + size};
-    char *error = check(r, name, &survey);
-    if (!error && (survey.is_older || survey.is_torn)) {
-        error = write_draft(r, &survey, status.st_mode, name, draft);
-        error = error ? error : replace(name, draft, &survey, notice);
+    char *error = check(r, name, &faults);
+    if (!error && (faults.is_older || faults.is_torn)) {
+        error = write_draft(r, &faults, status.st_mode, name, draft);
+        error = error ? error : replace(name, draft, &faults, notice);
     }
     munmap(data, MAX(size, 1));
     return error;

@@ -12,7 +12,7 @@
 #define MAGIC "OVSDB JSON "
 #define MAX_HEADER 80
 
-/* Returns false, and changes nothing, unless a sound record is at 'start'. */
+/* Returns false, and changes nothing, unless a valid record is at 'start'. */
 static bool
 read_at(struct records *r, const char *start)
 {
@@ -41,7 +41,7 @@ read_at(struct records *r, const char *start)
     return true;
 }
 
-/* Moves past a sound or a torn record. */
+/* Moves past a valid or a torn record. */
 enum records_step
 records_next(struct records *r)
 {
@@ -51,7 +51,7 @@ records_next(struct records *r)
         return RECORDS_END;
     }
     if (read_at(r, r->next)) {
-        return RECORDS_SOUND;
+        return RECORDS_VALID;
     }
     for (const char *p = r->next; (n_lines += *p == '\n') < 2;) {
         struct records rest = *r;
@@ -64,7 +64,7 @@ records_next(struct records *r)
     return RECORDS_DAMAGED;
 }
 
-/* Returns the last sound record, for the caller to free. */
+/* Returns the last valid record, for the caller to free. */
 struct json *
 records_parse(const struct records *r)
 {

@@ -12,7 +12,7 @@
 struct json;
 
 enum records_step {
-    RECORDS_SOUND,   /* A record. */
+    RECORDS_VALID,   /* A record. */
     RECORDS_TORN,    /* Part of a record, up to the next one or the end. */
     RECORDS_DAMAGED, /* Anything else. */
     RECORDS_END,
@@ -22,7 +22,7 @@ struct records {
     const char *next; /* What is left to read. */
     const char *end;
 
-    /* The JSON of the last sound record. */
+    /* The JSON of the last valid record. */
     const char *body;
     size_t size;
 };

@@ -55,12 +55,12 @@ struct server {
     long long int next_start;
     long long int backoff;
 
-    pid_t pid;              /* Or 0. */
-    long long int up_since; /* When it began to listen, or 0. */
-    int output;             /* Or -1. */
-    struct ds line;         /* The unfinished one. */
-    struct ds complaints;   /* What it said before it listened. */
-    bool is_dismissed;      /* It has had a signal from us. */
+    pid_t pid;                /* Or 0. */
+    long long int up_since;   /* When it began to listen, or 0. */
+    int output;               /* Or -1. */
+    struct ds line;           /* The unfinished one. */
+    struct ds startup_errors; /* What it said before it listened. */
+    bool was_signalled;       /* It has had a signal from us. */
 
     /* The file as last checked, and a descriptor of it or -1, which keeps a
      * later file from getting the same inode number. */
@@ -146,7 +146,7 @@ server_destroy(struct server *s)
     close_fd(&s->served_fd);
     close_fd(&s->lock);
     ds_destroy(&s->line);
-    ds_destroy(&s->complaints);
+    ds_destroy(&s->startup_errors);
     free(s->notice);
     free(s->error);
     free(s->remote);
@@ -228,12 +228,12 @@ start(struct server *s)
     } else {
         s->pid = pid;
         s->up_since = 0;
-        s->is_dismissed = false;
+        s->was_signalled = false;
         s->served = (struct stat){.st_ino = 0};
         s->progress = time_msec();
         s->output = fds[0];
         set_nonblocking(s->output);
-        ds_clear(&s->complaints);
+        ds_clear(&s->startup_errors);
     }
     close(fds[1]);
     free(file);
@@ -313,10 +313,10 @@ set_notice(struct server *s, enum vlog_level level, char *notice)
 }
 
 static void
-dismiss(struct server *s, int signal)
+signal_server(struct server *s, int signal)
 {
     kill(s->pid, signal);
-    s->is_dismissed = true;
+    s->was_signalled = true;
 }
 
 static void
@@ -334,19 +334,19 @@ end_line(struct server *s)
     if (s->up_since || !s->error) {
         VLOG_INFO_RL(&rl, "%s", line);
     }
-    if (s->up_since || s->is_dismissed) {
+    if (s->up_since || s->was_signalled) {
         return;
     }
     if (!strncmp(line, BAD_RECORD, strlen(BAD_RECORD))) {
         /* It would go on without the record, and cut the file. */
-        dismiss(s, SIGKILL);
-        ds_clear(&s->complaints);
-        ds_put_format(&s->complaints,
+        signal_server(s, SIGKILL);
+        ds_clear(&s->startup_errors);
+        ds_put_format(&s->startup_errors,
                       "%s is damaged (%.200s); " SERVER_FILE_MEND, s->file,
                       line + strlen(BAD_RECORD));
-    } else if (s->complaints.length < MAX_LINE) {
-        ds_put_format(&s->complaints, "%s%s", s->complaints.length ? "; " : "",
-                      line);
+    } else if (s->startup_errors.length < MAX_LINE) {
+        ds_put_format(&s->startup_errors, "%s%s",
+                      s->startup_errors.length ? "; " : "", line);
     }
 }
 
@@ -373,10 +373,10 @@ read_output(struct server *s)
 }
 
 static void
-bury(struct server *s, int status)
+handle_exit(struct server *s, int status)
 {
     s->pid = 0;
-    if (s->up_since && s->is_dismissed) {
+    if (s->up_since && s->was_signalled) {
         return;
     }
 
@@ -384,9 +384,9 @@ bury(struct server *s, int status)
     if (s->up_since && time_msec() - s->up_since > MAX_BACKOFF_MSEC) {
         s->backoff = 0;
     }
-    fail(s, !s->up_since && s->complaints.length
+    fail(s, !s->up_since && s->startup_errors.length
                 ? xasprintf("the session database cannot start: %s",
-                            ds_cstr(&s->complaints))
+                            ds_cstr(&s->startup_errors))
                 : xasprintf("the session database's server ended: %s", how));
     free(how);
 }
@@ -410,9 +410,9 @@ server_run(struct server *s)
     }
     if (s->output < 0) {
         if (waitpid(s->pid, &status, WNOHANG)) {
-            bury(s, status);
+            handle_exit(s, status);
         }
-    } else if (is_up && !s->is_dismissed) {
+    } else if (is_up && !s->was_signalled) {
         VLOG_INFO("serving %s at %s", s->file, s->remote);
         s->up_since = time_msec();
         clear_error(s);
@@ -455,7 +455,7 @@ server_check_file(struct server *s)
                    xasprintf("%s was removed, cut or replaced while in "
                              "use, so its server was restarted",
                              s->file));
-        dismiss(s, SIGTERM);
+        signal_server(s, SIGTERM);
     }
 }
 
@@ -504,7 +504,7 @@ server_notice(const struct server *s)
 bool
 server_is_down(const struct server *s)
 {
-    return !s->is_standby && (!s->pid || !s->up_since || s->is_dismissed);
+    return !s->is_standby && (!s->pid || !s->up_since || s->was_signalled);
 }
 
 /* Returns true if a server, ours or another daemon's, is reading its file.

@@ -56,7 +56,7 @@ struct store_conn {
     bool in_round;
     long long int next_round; /* Or LLONG_MAX. */
     long long int down_since;
-    bool turned_away; /* By a server, in this round. */
+    bool was_rejected; /* By a server, in this round. */
 
     struct json *awaited; /* The ID of the caller's transaction, or NULL. */
     size_t n_unanswered;  /* That and all other transactions. */
@@ -207,12 +207,12 @@ static void
 go_down(struct store_conn *c)
 {
     if (c->phase == PHASE_GREETING) {
-        c->turned_away = true;
+        c->was_rejected = true;
     } else if (c->phase == PHASE_READY) {
         c->down_since = time_msec();
     }
     if (c->phase >= PHASE_LOADING && !c->error) {
-        c->turned_away = false;
+        c->was_rejected = false;
         set_error(c, xasprintf("lost the database at %s", c->remote), false);
     }
     c->phase = PHASE_DOWN;
@@ -232,7 +232,7 @@ end_round(struct store_conn *c)
     ovsdb_cs_reset_min_index(c->cs);
     c->next_round =
         time_msec() + MIN(MAX(pause, MIN_RETRY_MSEC), MAX_RETRY_MSEC);
-    c->turned_away = false;
+    c->was_rejected = false;
 }
 
 static void
@@ -240,15 +240,16 @@ explain_round(struct store_conn *c)
 {
     int error = ovsdb_cs_get_last_error(c->cs);
 
-    if (c->turned_away || error > 0 || !c->error) {
-        set_error(
-            c,
-            xasprintf("no session database answers at %s (%s)", c->remote,
-                      c->turned_away ? "no server there has \"" SCHEMA_DATABASE
-                                       "\" and leads it"
-                      : error ? ovs_retval_to_string(error)
-                              : "timed out"),
-            false);
+    if (c->was_rejected || error > 0 || !c->error) {
+        set_error(c,
+                  xasprintf("no session database answers at %s (%s)",
+                            c->remote,
+                            c->was_rejected
+                                ? "no server there has \"" SCHEMA_DATABASE
+                                  "\" and leads it"
+                            : error ? ovs_retval_to_string(error)
+                                    : "timed out"),
+                  false);
     }
 }
 
@@ -354,7 +355,7 @@ watch_server(struct store_conn *c, bool has_heard)
 void
 store_conn_run(struct store_conn *c, struct ovs_list *events)
 {
-    struct ovs_list news;
+    struct ovs_list new_events;
 
     if (time_msec() >= c->next_round) {
         ovsdb_cs_set_remote(c->cs, c->remote, false);
@@ -366,11 +367,11 @@ store_conn_run(struct store_conn *c, struct ovs_list *events)
     }
 
     c->got_schema = false;
-    ovsdb_cs_run(c->cs, &news);
+    ovsdb_cs_run(c->cs, &new_events);
     if (c->got_schema && c->refused) {
-        refuse(c, &news);
+        refuse(c, &new_events);
     } else {
-        follow_phase(c, &news);
+        follow_phase(c, &new_events);
         if (!ovsdb_cs_is_alive(c->cs)) {
             explain_round(c);
             end_round(c);
@@ -378,12 +379,12 @@ store_conn_run(struct store_conn *c, struct ovs_list *events)
     }
     ovsdb_cs_set_probe_interval(c->cs, probe_interval(c));
 
-    bool has_heard = c->got_schema || !ovs_list_is_empty(&news);
-    take_replies(c, &news);
+    bool has_heard = c->got_schema || !ovs_list_is_empty(&new_events);
+    take_replies(c, &new_events);
     if (c->monitor) {
         watch_server(c, has_heard);
     }
-    ovs_list_push_back_all(events, &news);
+    ovs_list_push_back_all(events, &new_events);
 }
 
 void

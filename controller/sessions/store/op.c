@@ -110,13 +110,13 @@ describe_error(const struct json *error)
 
 /* Returns NULL if 'reply' has a good result for each of 'n_ops' operations.
  * Otherwise returns an error for the caller to free, and stores the index of
- * the operation that failed in '*culprit', or 'n_ops' if it was the whole. */
+ * the operation that failed in '*failed', or 'n_ops' if it was the whole. */
 char *
-op_find_error(const struct jsonrpc_msg *reply, size_t n_ops, size_t *culprit)
+op_find_error(const struct jsonrpc_msg *reply, size_t n_ops, size_t *failed)
 {
     const struct json *results = reply->result;
 
-    *culprit = n_ops;
+    *failed = n_ops;
     if (reply->error) {
         return describe_error(reply->error);
     }
@@ -125,7 +125,7 @@ op_find_error(const struct jsonrpc_msg *reply, size_t n_ops, size_t *culprit)
     }
     for (size_t i = 0; i < results->array.n; i++) {
         if (json_member(results->array.elems[i], "error")) {
-            *culprit = MIN(i, n_ops);
+            *failed = MIN(i, n_ops);
             return describe_error(results->array.elems[i]);
         }
     }

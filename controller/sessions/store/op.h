@@ -22,6 +22,6 @@ void op_add_write(struct json *ops, struct json *where, const struct row *old,
 
 long long int op_count(const struct json *result);
 char *op_find_error(const struct jsonrpc_msg *reply, size_t n_ops,
-                    size_t *culprit);
+                    size_t *failed);
 
 #endif /* sessions/store/op.h */

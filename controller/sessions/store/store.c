@@ -74,7 +74,7 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     }
     if (!new) {
         writer_note(s->writer, old->name, UNSAVED_ALL);
-    } else if (session_is_news(old, new)) {
+    } else if (session_has_changed(old, new)) {
         writer_note(s->writer, new->name, UNSAVED_ALL);
     } else if (old->seen != new->seen) {
         writer_note(s->writer, new->name, UNSAVED_SEEN);
@@ -161,7 +161,8 @@ apply(struct store *s, const char *name)
     s->is_applying = true;
     if (!new) {
         catalog_remove_name(s->catalog, name);
-    } else if (!old || old->seen != new->seen || session_is_news(old, new)) {
+    } else if (!old || old->seen != new->seen
+               || session_has_changed(old, new)) {
         catalog_put(s->catalog, new);
     } else {
         session_destroy(new);

@@ -183,7 +183,7 @@ writer_error(const struct writer *w)
 
 /* 'c' must be in no list. */
 static void
-forget(struct writer *w, struct change *c)
+remove_change(struct writer *w, struct change *c)
 {
     hmap_remove(&w->changes, &c->node);
     destroy_change(c);
@@ -202,7 +202,7 @@ writer_discard(struct writer *w, struct svec *touched)
 
     LIST_FOR_EACH_POP (c, list_node, &w->queue) {
         svec_add(touched, c->name);
-        forget(w, c);
+        remove_change(w, c);
     }
 }
 
@@ -282,7 +282,7 @@ fill_batch(struct writer *w, struct ovs_list *source, size_t limit,
             c->waiting = UNSAVED_NOTHING;
             c->is_refused = false;
         } else {
-            forget(w, c);
+            remove_change(w, c);
         }
     }
     if (!ops->array.n) {
@@ -314,7 +314,7 @@ writer_compose(struct writer *w, bool has_old_schema)
 
 /* Makes 'c', which has left the batch, wait again for what it had sent. */
 static void
-take_back(struct change *c, struct svec *touched)
+mark_unsent(struct change *c, struct svec *touched)
 {
     c->waiting = MAX(c->waiting, c->sent);
     c->sent = UNSAVED_NOTHING;
@@ -331,7 +331,7 @@ writer_abandon(struct writer *w, struct svec *touched)
         struct change *c = CONTAINER_OF(ovs_list_pop_back(&w->batch),
                                         struct change, list_node);
 
-        take_back(c, touched);
+        mark_unsent(c, touched);
         ovs_list_push_front(&w->queue, &c->list_node);
     }
 }
@@ -346,16 +346,17 @@ finish_change(struct writer *w, struct change *c, bool written,
         if (!row_equals(c->row, record ? record->row : NULL)) {
             svec_add(touched, c->name);
         }
-        forget(w, c);
+        remove_change(w, c);
     } else {
         c->sent = written ? UNSAVED_NOTHING : c->sent;
-        take_back(c, touched);
+        mark_unsent(c, touched);
         ovs_list_push_back(&w->queue, &c->list_node);
     }
 }
 
 static void
-succeed(struct writer *w, const struct json *results, struct svec *touched)
+handle_success(struct writer *w, const struct json *results,
+               struct svec *touched)
 {
     struct change *c;
     size_t i = 0;
@@ -419,25 +420,25 @@ set_aside(struct writer *w, size_t index, const char *why,
             MIN(MAX(w->retry_pause * 2, MIN_RETRY_MSEC), MAX_RETRY_MSEC);
         w->next_retry = time_msec() + w->retry_pause;
     }
-    take_back(c, touched);
+    mark_unsent(c, touched);
     ovs_list_remove(node);
     ovs_list_push_back(&w->refused, node);
     c->is_refused = true;
 }
 
 static void
-fail(struct writer *w, size_t n_ops, size_t culprit, const char *why,
-     struct svec *touched)
+handle_failure(struct writer *w, size_t n_ops, size_t failed, const char *why,
+               struct svec *touched)
 {
     if (!w->is_retry) {
         w->limit = MAX(n_ops / 2, 1);
-        if (culprit == n_ops) {
+        if (failed == n_ops) {
             w->pause = MIN(MAX(w->pause * 2, 1), MAX_PAUSE_MSEC);
             w->next_batch = time_msec() + w->pause;
         }
     }
-    if (culprit < n_ops || n_ops == 1) {
-        set_aside(w, culprit < n_ops ? culprit : 0, why, touched);
+    if (failed < n_ops || n_ops == 1) {
+        set_aside(w, failed < n_ops ? failed : 0, why, touched);
     } else {
         free(w->error);
         w->error = xasprintf("cannot save sessions (%s)", why);
@@ -459,11 +460,11 @@ writer_take_reply(struct writer *w, const struct jsonrpc_msg *reply,
 
     /* A replacement puts the operations out of step with the changes. */
     char *error = op_find_error(reply, n_ops, &bad_op);
-    size_t culprit = n_ops == n_changes ? bad_op : n_changes;
+    size_t failed = n_ops == n_changes ? bad_op : n_changes;
     if (!error) {
-        succeed(w, reply->result, touched);
+        handle_success(w, reply->result, touched);
     } else if (n_changes && !lost_a_race(w)) {
-        fail(w, n_changes, culprit, error, touched);
+        handle_failure(w, n_changes, failed, error, touched);
     }
     writer_abandon(w, touched);
     free(error);

@@ -20,7 +20,7 @@ struct gbr_flow {
     struct hmap_node node; /* In 'flows'. */
     uint64_t key;
     struct port *port;
-    struct grant grant;
+    struct reservation reservation;
     struct ovs_list uses;
 
     /* Until admission_settle(). */
@@ -30,7 +30,7 @@ struct gbr_flow {
     long long int since;
 };
 
-struct use {
+struct tunnel_use {
     struct hmap_node node; /* In 'uses'. */
     struct ovs_list flow_node;
     struct gbr_flow *flow;
@@ -55,17 +55,18 @@ is_limited(const struct gbr_flow *flow)
 }
 
 static void
-verdict_changed(struct grant *grant, void *a_)
+verdict_changed(struct reservation *reservation, void *a_)
 {
-    const struct gbr_flow *flow = CONTAINER_OF(grant, struct gbr_flow, grant);
+    const struct gbr_flow *flow =
+        CONTAINER_OF(reservation, struct gbr_flow, reservation);
     const struct admission *a = a_;
-    const struct use *use;
+    const struct tunnel_use *use;
 
     LIST_FOR_EACH (use, flow_node, &flow->uses) {
         a->hooks->tunnel_changed(&use->tunnel, a->aux);
     }
     if (is_limited(flow)) {
-        a->hooks->key_changed(flow->key, grant->is_admitted, a->aux);
+        a->hooks->key_changed(flow->key, reservation->is_admitted, a->aux);
     }
 }
 
@@ -96,7 +97,7 @@ void
 admission_destroy(struct admission *a)
 {
     struct gbr_flow *flow;
-    struct use *use;
+    struct tunnel_use *use;
 
     if (!a) {
         return;
@@ -169,7 +170,7 @@ touch(struct admission *a, struct gbr_flow *flow)
 /* A flow whose ARP changes is another flow.  Keys are kept on disk, so the way
  * that they are made must not change. */
 static struct gbr_flow *
-get_flow(struct admission *a, struct port *port, const struct demand *d)
+get_flow(struct admission *a, struct port *port, const struct gbr_demand *d)
 {
     const char *name = port->config.name ? port->config.name : "";
     uint8_t arp[] = {d->level, d->may_preempt, d->not_preemptable};
@@ -182,7 +183,8 @@ get_flow(struct admission *a, struct port *port, const struct demand *d)
         *flow = (struct gbr_flow){
             .key = key,
             .port = port,
-            .grant = {d->kbps, d->level, d->may_preempt, !d->not_preemptable},
+            .reservation = {d->kbps, d->level, d->may_preempt,
+                            !d->not_preemptable},
             .is_new = true,
             .since = d->since,
         };
@@ -195,11 +197,11 @@ get_flow(struct admission *a, struct port *port, const struct demand *d)
 }
 
 /* With 'demand' NULL, finds any use by 'tunnel'. */
-static struct use *
+static struct tunnel_use *
 find_use(const struct admission *a, const struct tunnel_id *tunnel,
-         const struct demand *demand)
+         const struct gbr_demand *demand)
 {
-    struct use *use;
+    struct tunnel_use *use;
 
     HMAP_FOR_EACH_WITH_HASH (use, node, tunnel_id_hash(tunnel), &a->uses) {
         if (tunnel_id_equals(&use->tunnel, tunnel)
@@ -212,10 +214,10 @@ find_use(const struct admission *a, const struct tunnel_id *tunnel,
 
 /* Returns the one with the highest priority of the first of the 'n' 'demands'
  * and those that are for the same rate. */
-static const struct demand *
-find_highest(const struct demand demands[], size_t n)
+static const struct gbr_demand *
+find_highest(const struct gbr_demand demands[], size_t n)
 {
-    const struct demand *best = demands;
+    const struct gbr_demand *best = demands;
 
     for (size_t i = 1; i < n; i++) {
         if (demands[i].id == best->id && demands[i].level < best->level) {
@@ -229,10 +231,10 @@ find_highest(const struct demand demands[], size_t n)
  * 'spec'.  Call admission_settle() after the last tunnel of a change. */
 void
 admission_set_tunnel(struct admission *a, const struct tunnel_spec *spec,
-                     const struct demand demands[])
+                     const struct gbr_demand demands[])
 {
     struct port *port = find_port(a, spec);
-    struct use *use;
+    struct tunnel_use *use;
 
     while ((use = find_use(a, &spec->id, NULL))) {
         touch(a, use->flow);
@@ -257,9 +259,9 @@ static void
 remove_flow(struct admission *a, struct gbr_flow *flow)
 {
     if (!flow->is_new) {
-        capacity_remove(&flow->port->capacity, &flow->grant);
+        capacity_remove(&flow->port->capacity, &flow->reservation);
     }
-    if (flow->grant.is_admitted && is_limited(flow)) {
+    if (flow->reservation.is_admitted && is_limited(flow)) {
         a->hooks->key_changed(flow->key, false, a->aux);
     }
     hmap_remove(&a->flows, &flow->node);
@@ -267,7 +269,7 @@ remove_flow(struct admission *a, struct gbr_flow *flow)
 }
 
 static int
-compare_newcomers(const void *a_, const void *b_)
+compare_new_flows(const void *a_, const void *b_)
 {
     const struct gbr_flow *a = *(const struct gbr_flow *const *) a_;
     const struct gbr_flow *b = *(const struct gbr_flow *const *) b_;
@@ -275,8 +277,8 @@ compare_newcomers(const void *a_, const void *b_)
     if (a->was_admitted != b->was_admitted) {
         return b->was_admitted - a->was_admitted;
     }
-    if (a->grant.level != b->grant.level) {
-        return a->grant.level - b->grant.level;
+    if (a->reservation.level != b->reservation.level) {
+        return a->reservation.level - b->reservation.level;
     }
     if (a->since != b->since) {
         return a->since < b->since ? -1 : 1;
@@ -312,10 +314,10 @@ admission_settle(struct admission *a, const uint64_t keys[], size_t n)
             flow->was_admitted = true;
         }
     }
-    qsort(new, n_new, sizeof(struct gbr_flow *), compare_newcomers);
+    qsort(new, n_new, sizeof(struct gbr_flow *), compare_new_flows);
     for (size_t i = 0; i < n_new; i++) {
         new[i]->is_new = false;
-        capacity_add(&new[i]->port->capacity, &new[i]->grant);
+        capacity_add(&new[i]->port->capacity, &new[i]->reservation);
     }
     free(new);
     for (size_t i = 0; i < a->n_ports; i++) {
@@ -332,14 +334,14 @@ admission_has_tunnel(const struct admission *a, const struct tunnel_id *id)
 /* Puts the verdicts on 'demands' in the entries of 'spec'. */
 void
 admission_mark(const struct admission *a, struct tunnel_spec *spec,
-               const struct demand demands[])
+               const struct gbr_demand demands[])
 {
     for (size_t i = 0; i < spec->n_entries; i++) {
-        const struct use *use =
+        const struct tunnel_use *use =
             demands[i].kbps ? find_use(a, &spec->id, &demands[i]) : NULL;
 
         if (use) {
-            spec->entries[i].flags |= use->flow->grant.is_admitted
+            spec->entries[i].flags |= use->flow->reservation.is_admitted
                                           ? ENTRY_GUARANTEED
                                           : ENTRY_DEMOTED;
         }
@@ -356,7 +358,7 @@ admission_list_keys(const struct admission *a, size_t *n)
 
     *n = 0;
     HMAP_FOR_EACH (flow, node, &a->flows) {
-        if (flow->grant.is_admitted && is_limited(flow)) {
+        if (flow->reservation.is_admitted && is_limited(flow)) {
             keys[(*n)++] = flow->key;
         }
     }

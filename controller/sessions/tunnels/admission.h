@@ -28,12 +28,12 @@ void admission_destroy(struct admission *);
 bool admission_has_ports(const struct admission *, const struct guarantee *);
 
 void admission_set_tunnel(struct admission *, const struct tunnel_spec *,
-                          const struct demand[]);
+                          const struct gbr_demand[]);
 void admission_settle(struct admission *, const uint64_t keys[], size_t n);
 
 bool admission_has_tunnel(const struct admission *, const struct tunnel_id *);
 void admission_mark(const struct admission *, struct tunnel_spec *,
-                    const struct demand[]);
+                    const struct gbr_demand[]);
 uint64_t *admission_list_keys(const struct admission *, size_t *n);
 struct json *admission_to_json(const struct admission *);
 

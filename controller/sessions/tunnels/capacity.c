@@ -6,10 +6,12 @@
 
 #include "util.h"
 
-/* 'verdict_changed' hears of each grant that is admitted or pre-empted. */
+/* 'verdict_changed' hears of each reservation that is admitted or pre-empted.
+ */
 void
 capacity_init(struct capacity *c, uint64_t kbps,
-              void (*verdict_changed)(struct grant *, void *aux), void *aux)
+              void (*verdict_changed)(struct reservation *, void *aux),
+              void *aux)
 {
     *c = (struct capacity){kbps, verdict_changed, .aux = aux};
     for (int level = 1; level <= ARP_MAX; level++) {
@@ -19,7 +21,7 @@ capacity_init(struct capacity *c, uint64_t kbps,
     }
 }
 
-/* The grants stay the caller's. */
+/* The reservations stay the caller's. */
 void
 capacity_destroy(struct capacity *c)
 {
@@ -31,54 +33,54 @@ capacity_destroy(struct capacity *c)
 }
 
 static uint64_t
-get_rank(const struct grant *g)
+get_rank(const struct reservation *r)
 {
-    return (uint64_t) g->kbps << 32 | g->serial;
+    return (uint64_t) r->kbps << 32 | r->serial;
 }
 
-static struct grant *
+static struct reservation *
 get_top(const struct heap *heap)
 {
     return heap_is_empty(heap)
                ? NULL
-               : CONTAINER_OF(heap_max(heap), struct grant, node);
+               : CONTAINER_OF(heap_max(heap), struct reservation, node);
 }
 
 static void
-insert(struct capacity *c, struct grant *g, bool is_admitted)
+insert(struct capacity *c, struct reservation *r, bool is_admitted)
 {
-    struct capacity_level *level = &c->levels[g->level];
+    struct capacity_level *level = &c->levels[r->level];
 
-    g->is_admitted = is_admitted;
+    r->is_admitted = is_admitted;
     if (!is_admitted) {
         c->n_waiting++;
-        heap_insert(&level->waiting[g->may_preempt], &g->node, ~get_rank(g));
+        heap_insert(&level->waiting[r->may_preempt], &r->node, ~get_rank(r));
         return;
     }
     c->n_admitted++;
-    c->admitted_kbps += g->kbps;
-    if (g->preemptable) {
-        level->preemptable_kbps += g->kbps;
-        heap_insert(&level->preemptable, &g->node, get_rank(g));
+    c->admitted_kbps += r->kbps;
+    if (r->preemptable) {
+        level->preemptable_kbps += r->kbps;
+        heap_insert(&level->preemptable, &r->node, get_rank(r));
     }
 }
 
 /* Call capacity_fill() afterwards. */
 void
-capacity_remove(struct capacity *c, struct grant *g)
+capacity_remove(struct capacity *c, struct reservation *r)
 {
-    struct capacity_level *level = &c->levels[g->level];
+    struct capacity_level *level = &c->levels[r->level];
 
-    if (!g->is_admitted) {
+    if (!r->is_admitted) {
         c->n_waiting--;
-        heap_remove(&level->waiting[g->may_preempt], &g->node);
+        heap_remove(&level->waiting[r->may_preempt], &r->node);
         return;
     }
     c->n_admitted--;
-    c->admitted_kbps -= g->kbps;
-    if (g->preemptable) {
-        level->preemptable_kbps -= g->kbps;
-        heap_remove(&level->preemptable, &g->node);
+    c->admitted_kbps -= r->kbps;
+    if (r->preemptable) {
+        level->preemptable_kbps -= r->kbps;
+        heap_remove(&level->preemptable, &r->node);
     }
 }
 
@@ -89,14 +91,14 @@ get_free_kbps(const struct capacity *c)
 }
 
 static bool
-fits(const struct capacity *c, const struct grant *g)
+fits(const struct capacity *c, const struct reservation *r)
 {
     uint64_t kbps = get_free_kbps(c);
 
-    for (int level = ARP_MAX; g->may_preempt && level > g->level; level--) {
+    for (int level = ARP_MAX; r->may_preempt && level > r->level; level--) {
         kbps += c->levels[level].preemptable_kbps;
     }
-    return kbps >= g->kbps;
+    return kbps >= r->kbps;
 }
 
 /* Frees 'kbps', which must be possible, from the lowest priority up.  Then
@@ -104,19 +106,20 @@ fits(const struct capacity *c, const struct grant *g)
 static void
 make_room(struct capacity *c, uint32_t kbps)
 {
-    struct grant **victims = NULL;
+    struct reservation **victims = NULL;
     size_t allocated = 0;
     size_t n = 0;
 
     for (int level = ARP_MAX; get_free_kbps(c) < kbps;) {
-        struct grant *victim = get_top(&c->levels[level].preemptable);
+        struct reservation *victim = get_top(&c->levels[level].preemptable);
 
         if (!victim) {
             level--;
             continue;
         }
         if (n == allocated) {
-            victims = x2nrealloc(victims, &allocated, sizeof(struct grant *));
+            victims =
+                x2nrealloc(victims, &allocated, sizeof(struct reservation *));
         }
         victims[n++] = victim;
         capacity_remove(c, victim);
@@ -134,51 +137,52 @@ make_room(struct capacity *c, uint32_t kbps)
 }
 
 static void
-admit(struct capacity *c, struct grant *g)
+admit(struct capacity *c, struct reservation *r)
 {
-    make_room(c, g->kbps);
-    insert(c, g, true);
-    c->verdict_changed(g, c->aux);
+    make_room(c, r->kbps);
+    insert(c, r, true);
+    c->verdict_changed(r, c->aux);
 }
 
-/* Admits 'g' if there is room, or if it can make some, and otherwise has it
+/* Admits 'r' if there is room, or if it can make some, and otherwise has it
  * wait.  Call capacity_fill() afterwards. */
 void
-capacity_add(struct capacity *c, struct grant *g)
+capacity_add(struct capacity *c, struct reservation *r)
 {
-    g->serial = c->next_serial++;
-    if (fits(c, g)) {
-        admit(c, g);
+    r->serial = c->next_serial++;
+    if (fits(c, r)) {
+        admit(c, r);
     } else {
-        insert(c, g, false);
+        insert(c, r, false);
     }
 }
 
 /* If the smallest in a heap does not fit, none does. */
-static struct grant *
+static struct reservation *
 find_waiting_fit(const struct capacity *c)
 {
-    struct grant *best = NULL;
+    struct reservation *best = NULL;
 
     for (int level = 1; c->n_waiting && !best && level <= ARP_MAX; level++) {
         for (int may_preempt = 0; may_preempt < 2; may_preempt++) {
-            struct grant *g = get_top(&c->levels[level].waiting[may_preempt]);
+            struct reservation *r =
+                get_top(&c->levels[level].waiting[may_preempt]);
 
-            if (g && fits(c, g) && (!best || get_rank(g) < get_rank(best))) {
-                best = g;
+            if (r && fits(c, r) && (!best || get_rank(r) < get_rank(best))) {
+                best = r;
             }
         }
     }
     return best;
 }
 
-/* Admits waiting grants, from the highest priority down, until none fits even
- * with all that it may pre-empt. */
+/* Admits waiting reservations, from the highest priority down, until none fits
+ * even with all that it may pre-empt. */
 void
 capacity_fill(struct capacity *c)
 {
-    for (struct grant *g; (g = find_waiting_fit(c));) {
-        capacity_remove(c, g);
-        admit(c, g);
+    for (struct reservation *r; (r = find_waiting_fit(c));) {
+        capacity_remove(c, r);
+        admit(c, r);
     }
 }

@@ -2,8 +2,8 @@
 
 /* Shares out one port's capacity by ARP (TS 23.501 5.7.2.2).
  *
- * A grant is admitted or waits.  Both kinds are kept in heaps, by priority
- * level and rate, so that each verdict takes logarithmic time. */
+ * A reservation is admitted or waits.  Both kinds are kept in heaps, by
+ * priority level and rate, so that each verdict takes logarithmic time. */
 
 #ifndef SESSIONS_TUNNELS_CAPACITY_H
 #define SESSIONS_TUNNELS_CAPACITY_H 1
@@ -11,7 +11,7 @@
 #include "heap.h"
 #include "profile/profile.h"
 
-struct grant {
+struct reservation {
     uint32_t kbps;
     uint8_t level; /* From 1, the highest priority, to ARP_MAX. */
     bool may_preempt;
@@ -25,7 +25,7 @@ struct grant {
 
 struct capacity {
     uint64_t kbps;
-    void (*verdict_changed)(struct grant *, void *aux);
+    void (*verdict_changed)(struct reservation *, void *aux);
     void *aux;
 
     /* Private, but for reading. */
@@ -42,12 +42,12 @@ struct capacity {
 };
 
 void capacity_init(struct capacity *, uint64_t kbps,
-                   void (*verdict_changed)(struct grant *, void *aux),
+                   void (*verdict_changed)(struct reservation *, void *aux),
                    void *aux);
 void capacity_destroy(struct capacity *);
 
-void capacity_add(struct capacity *, struct grant *);
-void capacity_remove(struct capacity *, struct grant *);
+void capacity_add(struct capacity *, struct reservation *);
+void capacity_remove(struct capacity *, struct reservation *);
 void capacity_fill(struct capacity *);
 
 #endif /* sessions/tunnels/capacity.h */

@@ -41,7 +41,7 @@ combine_specs(struct entry_spec *e, const struct entry_spec *other)
 }
 
 static void
-take_rate(struct demand *d, const struct demand *other)
+take_rate(struct gbr_demand *d, const struct gbr_demand *other)
 {
     d->id = other->id;
     d->kbps = other->kbps;
@@ -52,7 +52,7 @@ take_rate(struct demand *d, const struct demand *other)
 static bool
 combine(struct merged_entry *e, const struct merged_entry *other)
 {
-    struct demand *d = &e->demand;
+    struct gbr_demand *d = &e->demand;
 
     if (other->demand.kbps) {
         take_rate(d, &other->demand);

@@ -9,7 +9,7 @@
 #include "sessions/model/session.h"
 
 /* The guaranteed rate that an entry asks for. */
-struct demand {
+struct gbr_demand {
     uint64_t id;   /* The same for each entry that shares the rate. */
     uint32_t kbps; /* 0 for none. */
     uint8_t level; /* The ARP's, or if that is not known, the lowest. */
@@ -21,7 +21,7 @@ struct demand {
 /* In 'spec', ENTRY_IN_AMBR is set only if a flow has 'in_ambr'. */
 struct merged_entry {
     struct entry_spec spec;
-    struct demand demand;
+    struct gbr_demand demand;
     bool is_known;     /* Signalling or an operator has described its flow. */
     bool is_signalled; /* Signalling has given all of its QoS. */
     bool is_gbr;       /* Its QoS flow has a GBR, in either direction. */

@@ -209,7 +209,7 @@ forbids_gbr_guess(const struct merger *m, const struct merged_entry *e)
 
 static void
 take_list(const struct merger *m, struct entry_list *list,
-          struct demand demands[])
+          struct gbr_demand demands[])
 {
     static const struct merged_entry rest = {.spec.qfi = SESSION_ANY_QFI};
     struct tunnel_spec *spec = m->spec;
@@ -273,9 +273,9 @@ is_not_ip(const struct tunnel_id *id, const struct claim claims[], size_t n)
  * tunnels_get_claims().  Unless 'demands' is NULL, stores there what each
  * entry asks to have guaranteed. */
 void
-merge(const struct tunnel_id *id, const struct claim claims[], size_t n,
-      const struct merge_options *options, struct tunnel_spec *spec,
-      struct demand demands[TUNNEL_MAX_ENTRIES])
+merge_claims(const struct tunnel_id *id, const struct claim claims[], size_t n,
+             const struct merge_options *options, struct tunnel_spec *spec,
+             struct gbr_demand demands[TUNNEL_MAX_ENTRIES])
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
     struct merger m = {.options = options,

@@ -19,8 +19,8 @@ struct merge_options {
     bool guesses_gbr; /* From policy_guesses_gbr(). */
 };
 
-void merge(const struct tunnel_id *, const struct claim[], size_t n,
-           const struct merge_options *, struct tunnel_spec *,
-           struct demand[TUNNEL_MAX_ENTRIES]);
+void merge_claims(const struct tunnel_id *, const struct claim[], size_t n,
+                  const struct merge_options *, struct tunnel_spec *,
+                  struct gbr_demand[TUNNEL_MAX_ENTRIES]);
 
 #endif /* sessions/tunnels/merge.h */

@@ -119,7 +119,7 @@ has_gbr(const struct claim claims[], size_t n)
 static void
 update_demands(struct tunnels *t, const struct session *s)
 {
-    struct demand demands[TUNNEL_MAX_ENTRIES];
+    struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
     struct tunnel_spec spec;
 
     for (size_t i = 0; s && i < s->n_flows; i++) {
@@ -133,7 +133,7 @@ update_demands(struct tunnels *t, const struct session *s)
 
         struct claim *claims = tunnels_get_claims(t, id, &n);
         if (has_gbr(claims, n) || admission_has_tunnel(t->admission, id)) {
-            merge(id, claims, n, &t->options, &spec, demands);
+            merge_claims(id, claims, n, &t->options, &spec, demands);
             admission_set_tunnel(t->admission, &spec, demands);
         }
         free(claims);
@@ -145,23 +145,23 @@ session_changed(struct catalog_listener *listener, const struct session *old,
                 const struct session *new)
 {
     struct tunnels *t = CONTAINER_OF(listener, struct tunnels, listener);
-    bool is_news = session_is_news(old, new);
+    bool has_changed = session_has_changed(old, new);
 
     if (t->reflects) {
-        if (is_news) {
+        if (has_changed) {
             check_handovers(t, new, old, true);
         }
         index_subscribers(t, new, claim_index_add);
-        if (is_news) {
+        if (has_changed) {
             check_handovers(t, old, new, false);
         }
         index_subscribers(t, old, claim_index_remove);
     }
-    if (is_news) {
+    if (has_changed) {
         queue_session(t, old);
         queue_session(t, new);
     }
-    if (is_news && t->admission) {
+    if (has_changed && t->admission) {
         update_demands(t, old);
         update_demands(t, new);
         admission_settle(t->admission, NULL, 0);
@@ -374,12 +374,12 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
         }
         subscriber_describe(id, reflective, spec);
     } else if (t->admission) {
-        struct demand demands[TUNNEL_MAX_ENTRIES];
+        struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
 
-        merge(id, claims, n, &t->options, spec, demands);
+        merge_claims(id, claims, n, &t->options, spec, demands);
         admission_mark(t->admission, spec, demands);
     } else {
-        merge(id, claims, n, &t->options, spec, NULL);
+        merge_claims(id, claims, n, &t->options, spec, NULL);
     }
     free(claims);
 }

@@ -6,60 +6,61 @@
 #include "sessions/tunnels/capacity.h"
 #include "tests/unit/unit.h"
 
-#define N_GRANTS 40
+#define N_RESERVATIONS 40
 #define KBPS 100
 
 struct port {
     struct capacity capacity;
-    struct grant grants[N_GRANTS];
-    bool is_there[N_GRANTS];
-    bool was_told[N_GRANTS]; /* The last verdict. */
+    struct reservation reservations[N_RESERVATIONS];
+    bool is_there[N_RESERVATIONS];
+    bool was_told[N_RESERVATIONS]; /* The last verdict. */
 };
 
 static void
-note_verdict(struct grant *g, void *port_)
+note_verdict(struct reservation *r, void *port_)
 {
     struct port *port = port_;
 
-    port->was_told[g - port->grants] = g->is_admitted;
+    port->was_told[r - port->reservations] = r->is_admitted;
 }
 
-/* Returns what is free, or held by pre-emptable grants below 'level'. */
+/* Returns what is free, or held by pre-emptable reservations below 'level'. */
 static int
 get_room(const struct port *port, int level)
 {
     int kbps = KBPS;
 
-    for (const struct grant *g = port->grants; g < &port->grants[N_GRANTS];
-         g++) {
-        if (port->was_told[g - port->grants]
-            && !(g->preemptable && g->level > level)) {
-            kbps -= (int) g->kbps;
+    for (const struct reservation *r = port->reservations;
+         r < &port->reservations[N_RESERVATIONS]; r++) {
+        if (port->was_told[r - port->reservations]
+            && !(r->preemptable && r->level > level)) {
+            kbps -= (int) r->kbps;
         }
     }
     return kbps;
 }
 
 static int
-get_room_for(const struct port *port, const struct grant *g)
+get_room_for(const struct port *port, const struct reservation *r)
 {
-    return get_room(port, g->may_preempt ? g->level : ARP_MAX);
+    return get_room(port, r->may_preempt ? r->level : ARP_MAX);
 }
 
 static void
-add_and_check(struct port *port, struct grant *new)
+add_and_check(struct port *port, struct reservation *new)
 {
-    bool before[N_GRANTS];
+    bool before[N_RESERVATIONS];
 
-    *new = (struct grant){1 + random_range(30), 1 + random_range(5) * 3,
-                          random_range(2), .preemptable = random_range(4)};
+    *new =
+        (struct reservation){1 + random_range(30), 1 + random_range(5) * 3,
+                             random_range(2), .preemptable = random_range(4)};
     memcpy(before, port->was_told, sizeof before);
 
     bool fits = get_room_for(port, new) >= (int) new->kbps;
     capacity_add(&port->capacity, new);
     assert_int_equal(new->is_admitted, fits);
-    for (size_t i = 0; i < N_GRANTS; i++) {
-        const struct grant *victim = &port->grants[i];
+    for (size_t i = 0; i < N_RESERVATIONS; i++) {
+        const struct reservation *victim = &port->reservations[i];
 
         if (before[i] && !port->was_told[i]) {
             assert_true(fits && new->may_preempt && victim->preemptable);
@@ -77,13 +78,13 @@ TEST(only_the_needed_are_preempted_and_nothing_that_fits_waits)
 
     capacity_init(&port.capacity, KBPS, note_verdict, &port);
     for (int step = 0; step < 20000; step++) {
-        int i = random_range(N_GRANTS);
+        int i = random_range(N_RESERVATIONS);
 
         if (port.is_there[i]) {
-            capacity_remove(&port.capacity, &port.grants[i]);
+            capacity_remove(&port.capacity, &port.reservations[i]);
             port.was_told[i] = false;
         } else {
-            add_and_check(&port, &port.grants[i]);
+            add_and_check(&port, &port.reservations[i]);
         }
         port.is_there[i] = !port.is_there[i];
         capacity_fill(&port.capacity);
@@ -91,11 +92,11 @@ TEST(only_the_needed_are_preempted_and_nothing_that_fits_waits)
         assert_true(get_room(&port, ARP_MAX) >= 0);
         assert_int_equal(port.capacity.admitted_kbps,
                          KBPS - get_room(&port, ARP_MAX));
-        for (i = 0; i < N_GRANTS; i++) {
-            const struct grant *g = &port.grants[i];
+        for (i = 0; i < N_RESERVATIONS; i++) {
+            const struct reservation *r = &port.reservations[i];
 
             assert_true(!port.is_there[i] || port.was_told[i]
-                        || get_room_for(&port, g) < (int) g->kbps);
+                        || get_room_for(&port, r) < (int) r->kbps);
         }
     }
     assert_true(port.capacity.n_preempted > 1000);
