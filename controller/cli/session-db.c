@@ -17,8 +17,8 @@
 #include "timeval.h"
 #include "util.h"
 
-/* How long to wait for a server that is away to restart, for one that is
- * silent to speak, for a cluster to elect a leader, and for a reply. */
+/* How long to wait for an absent server to restart, for a connected server to
+ * answer, for a cluster to elect a leader, and for a transaction's reply. */
 #define RESTART_MSEC 1000
 #define SILENCE_MSEC 5000
 #define ELECTION_MSEC 15000
@@ -62,7 +62,9 @@ session_db_close(struct session_db *db)
     free(db);
 }
 
-/* Returns true if a transaction's wait is over, with or without a reply. */
+/* Runs the connection, and stores any transaction's reply in '*reply', if
+ * 'reply' is nonnull.  Returns true if a reply came or the connection was
+ * lost. */
 static bool
 run(struct session_db *db, struct jsonrpc_msg **reply)
 {
@@ -105,7 +107,7 @@ give_up(const struct session_db *db)
 }
 
 static int
-patience(const struct session_db *db)
+connect_timeout(const struct session_db *db)
 {
     if (strchr(db->remote, ',')) {
         return ELECTION_MSEC;
@@ -122,15 +124,16 @@ await_connection(struct session_db *db)
         if (store_conn_is_refused(db->conn)) {
             return xstrdup(store_conn_error(db->conn));
         }
-        if (time_msec() >= start + patience(db)) {
+        if (time_msec() >= start + connect_timeout(db)) {
             return give_up(db);
         }
-        block(db, start + patience(db));
+        block(db, start + connect_timeout(db));
     }
     return NULL;
 }
 
-/* Leaves '*reply' NULL if the connection is lost. */
+/* Sends the transaction 'ops' and waits for '*reply', which stays NULL if the
+ * connection is lost. */
 static char *
 send_once(struct session_db *db, struct json *ops, struct jsonrpc_msg **reply)
 {
@@ -149,7 +152,7 @@ send_once(struct session_db *db, struct json *ops, struct jsonrpc_msg **reply)
     return NULL;
 }
 
-/* Takes 'ops', which must be safe to repeat. */
+/* Like session_db_commit(), but does not wait for the disk. */
 static char *
 transact(struct session_db *db, struct json *ops, struct json **results)
 {
@@ -177,9 +180,10 @@ transact(struct session_db *db, struct json *ops, struct json **results)
     return error;
 }
 
-/* Takes 'ops', which must be safe to repeat, and returns once they are on the
- * disk.  '*results' is for the caller to free.  It is NULL on failure, and if
- * the condition of a "wait" does not hold, which is no error. */
+/* Commits the array 'ops' to disk, and frees it.  It is sent again after a
+ * lost connection, so it must be safe to repeat.  Stores the results in
+ * '*results' for the caller to free.  That is NULL on failure, and also if the
+ * condition of a "wait" does not hold, which is no error. */
 char *
 session_db_commit(struct session_db *db, struct json *ops,
                   struct json **results)
@@ -210,9 +214,9 @@ session_db_where_row(const struct json *row)
         op_equals("_uuid", json_clone(json_member(row, "_uuid"))));
 }
 
-/* Stores an array in '*rows' for the caller to free, or NULL on failure.  It
- * has the whole row with 'name', or if that is NULL all rows without their
- * "external_ids".  Each has its "_uuid" and "_version". */
+/* Selects the whole row with 'name' or, if 'name' is NULL, all rows without
+ * their "external_ids".  Each row has its "_uuid" and "_version".  Stores an
+ * array of them in '*rows' for the caller to free, or NULL on failure. */
 char *
 session_db_select(struct session_db *db, const char *name, struct json **rows)
 {
@@ -248,8 +252,8 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
     return ok || error ? error : xstrdup("the server's reply is not valid");
 }
 
-/* After session_db_select(), raises '*changed' above that of every static
- * session, which a clock that has since been set back may have stamped. */
+/* Raises '*changed' above the 'changed' of every static session.  Those can be
+ * in the future if the clock has been set back. */
 char *
 session_db_next_change(struct session_db *db, long long int *changed)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session database, for a command that waits for each answer.
+/* A blocking client of the session database, for the commands.
  *
  * The functions that can fail return NULL, or an error that the caller must
  * free. */

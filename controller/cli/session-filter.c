@@ -31,7 +31,7 @@ parse_dnn(const char *text, char dnn[SESSION_MAX_DNN + 1])
     free(s.dnn);
 }
 
-/* Exits if an option is not valid. */
+/* Parses the options in 'args' into '*f'.  Exits if an option is not valid. */
 void
 session_filter_parse(const struct args *args, struct session_filter *f)
 {
@@ -69,7 +69,7 @@ session_filter_parse(const struct args *args, struct session_filter *f)
     option_to_prefix(args, OPTION_UE_ADDRESS, &f->ue_address);
 }
 
-/* Whether it says anything of a flow. */
+/* Returns true if 'f' has any option that describes a QoS flow. */
 bool
 session_filter_has_flow(const struct session_filter *f)
 {
@@ -77,7 +77,7 @@ session_filter_has_flow(const struct session_filter *f)
            || f->qos.qi || f->qos.arp;
 }
 
-/* Whether it says anything besides a name. */
+/* Returns true if 'f' has any option besides --name. */
 bool
 session_filter_has_facts(const struct session_filter *f)
 {

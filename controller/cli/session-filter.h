@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The options that describe a session: as conditions for "sessions" and
- * "session-del", and as facts for "session-add". */
+/* Parses the options that describe a session.  "sessions" and "session-del"
+ * use them as conditions, and "session-add" as the values to store. */
 
 #ifndef CLI_SESSION_FILTER_H
 #define CLI_SESSION_FILTER_H 1
@@ -19,7 +19,7 @@ struct session_filter {
     bool has_reflective;
     bool reflective;
 
-    /* Of one flow. */
+    /* Of one QoS flow. */
     struct prefix address;
     bool has_teid; /* Or a GRE key, as 'realm' says. */
     uint32_t teid;

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "session-add".  It reads the one row, and writes it back on
- * condition that nobody has changed it meanwhile. */
+/* The command "session-add".  It reads the session's row, merges the command
+ * line into it, and writes it back on condition that nobody has changed it
+ * meanwhile. */
 
 #include <config.h>
 
@@ -118,7 +119,7 @@ check_options(const struct args *args, const struct session_filter *f)
     }
 }
 
-/* Returns the flow of 's' for the same packets as 'flow', or NULL. */
+/* Returns the QoS flow of 's' for the same packets as 'flow', or NULL. */
 static struct session_flow *
 find_flow(const struct session *s, const struct session_flow *flow)
 {
@@ -188,7 +189,8 @@ take_rates(const struct args *args, const enum option_id ids[N_DIRECTIONS],
     }
 }
 
-/* Stores what the command line says in '*givenp', even on failure. */
+/* Parses the command line into a session, which it stores in '*givenp' even on
+ * failure.  Returns NULL, or an error for the caller to free. */
 static char *
 parse_session(const struct args *args, struct session **givenp)
 {
@@ -232,8 +234,8 @@ parse_session(const struct args *args, struct session **givenp)
     return error;
 }
 
-/* Returns 'given' with all of 'old', which may be NULL, that it leaves open.
- */
+/* Returns a copy of 'given', completed with whatever 'old' has and the command
+ * line does not set.  'old' may be NULL. */
 static struct session *
 merge(const struct args *args, const struct session *given,
       const struct session *old)
@@ -313,7 +315,8 @@ compose(const struct session_db *db, const struct session *s,
     return ops;
 }
 
-/* Leaves '*old' NULL if there is no row. */
+/* Parses 'found', the row with the session's name, into '*old', unless 'found'
+ * is NULL.  Returns an error if the row is invalid or is a learned session. */
 static char *
 read_old(const struct json *found, struct session **old)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "session-del". */
+/* The command "session-del", which deletes sessions from the database by name
+ * or by filter. */
 
 #include <config.h>
 
@@ -13,7 +14,8 @@
 #include "sessions/store/op.h"
 #include "util.h"
 
-/* Reads no row, so it deletes a bad one too. */
+/* Deletes the 'n' sessions in 'names'.  It does not read their rows, so it can
+ * delete an invalid row too. */
 static char *
 delete_names(struct session_db *db, const char *const *names, size_t n)
 {
@@ -35,7 +37,8 @@ delete_names(struct session_db *db, const char *const *names, size_t n)
     return error;
 }
 
-/* Takes 'ops', which are deletions. */
+/* Commits and frees 'ops', which are deletions, and prints how many rows they
+ * deleted. */
 static char *
 delete_and_count(struct session_db *db, struct json *ops)
 {

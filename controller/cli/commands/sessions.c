@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "sessions". */
+/* The command "sessions", which lists the sessions in the database, or those
+ * that a capture file teaches. */
 
 #include <config.h>
 
@@ -155,7 +156,8 @@ print_catalog(struct printer *p, const struct catalog *catalog)
     free(all);
 }
 
-/* Takes the list and 'value'. */
+/* Prints the JSON list of 'p' beside one other 'member' with 'value', and
+ * frees both. */
 static void
 print_list(struct printer *p, const char *member, struct json *value)
 {

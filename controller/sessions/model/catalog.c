@@ -29,7 +29,7 @@ catalog_init(struct catalog *c)
     ovs_list_init(&c->listeners);
 }
 
-/* Tells no listener. */
+/* Frees 'c' and its sessions, without calling the listeners. */
 void
 catalog_destroy(struct catalog *c)
 {
@@ -112,7 +112,8 @@ unlink_session(struct catalog *c, struct item *item)
     return s;
 }
 
-/* Either of 'item' and 'new' may be NULL. */
+/* Replaces the session of 'item' by 'new', and calls the listeners.  Either
+ * may be NULL. */
 static void
 replace(struct catalog *c, struct item *item, struct session *new)
 {
@@ -128,14 +129,15 @@ replace(struct catalog *c, struct item *item, struct session *new)
     session_destroy(old);
 }
 
-/* Takes 's', which must be normalized, in place of any session of its name. */
+/* Adds 's' to 'c', in place of any session with the same name.  's' must be
+ * normalized, and then belongs to 'c'. */
 void
 catalog_put(struct catalog *c, struct session *s)
 {
     replace(c, find_item(c, s->name), s);
 }
 
-/* Frees 's', which must be in the catalog. */
+/* Removes 's', which must be in 'c', and frees it. */
 void
 catalog_remove(struct catalog *c, const struct session *s)
 {
@@ -242,9 +244,10 @@ catalog_list(const struct catalog *c, size_t *n)
     return all;
 }
 
-/* Returns the session at 'position', which starts as all zeros, and moves on.
- * Returns NULL at the end, and starts again.  If the catalog changes between
- * calls, a round may miss a session or meet one twice. */
+/* Returns the session at 'position', which starts as all zeros, and advances
+ * 'position'.  After the last session, returns NULL and rewinds.  If the
+ * catalog changes between calls, a pass may miss a session or return it
+ * twice. */
 const struct session *
 catalog_next(const struct catalog *c, struct hmap_position *position)
 {

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* All the sessions that a process knows, by name, by key and by tunnel.
+/* The in-memory table of all sessions, indexed by name, by key and by tunnel.
  *
- * It is where learning, the database and the switches meet: each makes its
- * changes here and listens for those of the others. */
+ * Learning, the database and the switches meet here.  Each of them makes its
+ * changes in the catalog, and listens for the changes of the others. */
 
 #ifndef SESSIONS_MODEL_CATALOG_H
 #define SESSIONS_MODEL_CATALOG_H 1
@@ -27,8 +27,9 @@ struct catalog {
     struct ovs_list listeners;
 };
 
-/* 'old' is NULL for a new session, and 'new' for one that has ended.  'old' is
- * freed afterwards.  The function must not change the catalog. */
+/* Is called after each change.  'old' is NULL for a new session, and 'new' is
+ * NULL for a session that has ended.  'old' is freed afterwards.  The function
+ * must not change the catalog. */
 struct catalog_listener {
     struct ovs_list node;
     void (*changed)(struct catalog_listener *, const struct session *old,

@@ -57,8 +57,8 @@ precedes(const struct claim *a, const struct claim *b)
     return cmp ? cmp < 0 : (uintptr_t) a->session < (uintptr_t) b->session;
 }
 
-/* Stores in '*position' where 'claim' belongs in 'list', which may be NULL.
- * Returns true if it is there. */
+/* Stores in '*position' the index where 'claim' belongs in 'list', which may
+ * be NULL.  Returns true if 'claim' is already there. */
 static bool
 search(const struct claim_list *list, const struct claim *claim,
        size_t *position)
@@ -79,8 +79,8 @@ search(const struct claim_list *list, const struct claim *claim,
            && list->claims[low].at_sender == claim->at_sender;
 }
 
-/* Returns 'list', or a new list if that is NULL, with room for another claim.
- */
+/* Returns 'list', perhaps moved, with room for another claim.  If 'list' is
+ * NULL, returns a new list for 'id'. */
 static struct claim_list *
 make_room(struct claim_index *index, const struct tunnel_id *id,
           struct claim_list *list)

@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Finds the sessions that name a tunnel.
+/* An index from each tunnel to the sessions that claim it.
  *
- * A tunnel's claims are in order of origin, then of end, with the receiver's
- * first, and then from the oldest to the newest.  The claims that have one
- * origin and one end are rivals. */
+ * A session claims a tunnel by having a QoS flow in it, on behalf of either
+ * the sending or the receiving end.  The claims on a tunnel are sorted by
+ * origin, then by end with the receiver first, and then from oldest to newest.
+ * Claims with the same origin and the same end are "rivals", as only one of
+ * them is usually current. */
 
 #ifndef SESSIONS_MODEL_CLAIM_INDEX_H
 #define SESSIONS_MODEL_CLAIM_INDEX_H 1
@@ -12,12 +14,13 @@
 #include "openvswitch/hmap.h"
 #include "sessions/model/session.h"
 
-/* A session, as far as it speaks for one end of a tunnel. */
+/* A session's claim on one end of a tunnel. */
 struct claim {
     const struct session *session;
     bool at_sender;
 };
 
+/* The claims on one tunnel. */
 struct claim_list {
     struct hmap_node node; /* In the index. */
     struct tunnel_id id;

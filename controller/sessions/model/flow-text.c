@@ -10,6 +10,7 @@
 #include "qosmap/dscp.h"
 #include "util.h"
 
+/* The syntax of a value. */
 enum flow_member_kind {
     KIND_DECIMAL,
     KIND_FLAG,
@@ -26,17 +27,18 @@ enum flow_member_kind {
     KIND_TOS,
 };
 
+/* A key in the text, and where its value is in a struct session_flow. */
 struct flow_member {
     const char *name;
     enum flow_member_kind kind;
     uint8_t offset;
-    uint8_t size;
+    uint8_t size;  /* 0 if the value is not a single number. */
     uint8_t which; /* Which realm, header, end or number. */
     uint32_t min;
     uint32_t max;
 };
 
-/* Those that say which tunnel it is come first. */
+/* The indexes of the keys that identify the tunnel. */
 enum {
     MEMBER_ADDRESS,
     MEMBER_TEID,
@@ -117,6 +119,7 @@ has_address(const struct packet_filter *f, int end)
     return f->prefix_lengths[end] || f->ranges & (RANGE_SRC << end);
 }
 
+/* Returns true if 'f' has a value for 'm', which the text must then show. */
 static bool
 is_given(const struct session_flow *f, const struct flow_member *m)
 {
@@ -215,6 +218,7 @@ format_value(const struct session_flow *f, const struct flow_member *m,
     }
 }
 
+/* Appends the text of 'f' to 's'. */
 void
 session_flow_format(const struct session_flow *f, struct ds *s)
 {
@@ -260,7 +264,8 @@ value_to_json(const struct session_flow *f, const struct flow_member *m)
     return json_string_create_nocopy(ds_steal_cstr(&s));
 }
 
-/* The object has every key, with "_" for "-", and null for what is unknown. */
+/* Returns 'f' as a JSON object.  It has every key, with "_" for "-", and null
+ * for an unknown value. */
 struct json *
 session_flow_to_json(const struct session_flow *f)
 {
@@ -279,8 +284,9 @@ session_flow_to_json(const struct session_flow *f)
 
 /* Parsing. */
 
-/* Parses "A", or "A" and "B" with 'separator' between them.  Keeps 'pair[1]'
- * in the first case, unless it is greater than 'max': then it becomes A. */
+/* Parses "A" into 'pair[0]', or "A", 'separator' and "B" into 'pair[0]' and
+ * 'pair[1]'.  Without B, 'pair[1]' keeps its value, unless that is above
+ * 'max', in which case it becomes A.  Returns true if successful. */
 static bool
 parse_pair(char *text, char separator, uint64_t max, uint64_t pair[2])
 {
@@ -365,8 +371,8 @@ parse_numbers(char *text, struct packet_filter *f, enum filter_number which)
     return true;
 }
 
-/* Parses a value that is not a plain number.  Returns NULL, or what 'text'
- * should have been. */
+/* Parses 'text' as the value of 'm', which is not a plain number, into 'f'.
+ * Returns NULL, or a description of what 'text' should have been. */
 static const char *
 parse_special(char *text, const struct flow_member *m, struct session_flow *f)
 {
@@ -475,7 +481,9 @@ parse_item(char *item, struct session_flow *f, uint32_t *seen)
     return error;
 }
 
-/* 'seen' has a 1-bit for each member that was given. */
+/* Returns a message if 'f' lacks a key that it needs or has keys that
+ * conflict, and otherwise NULL.  'seen' has a 1-bit for each key that was
+ * given. */
 static const char *
 find_omission(const struct session_flow *f, uint32_t seen)
 {
@@ -499,7 +507,8 @@ find_omission(const struct session_flow *f, uint32_t seen)
     return NULL;
 }
 
-/* Returns NULL, or an error that the caller must free. */
+/* Parses 'text' into '*f'.  Returns NULL, or an error that the caller must
+ * free. */
 char *
 session_flow_parse(const char *text, struct session_flow *f)
 {

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A session's flow as text, which is how the database holds it and how people
- * give and see it, as in
+/* Converts a session's QoS flow to and from text, and to JSON.  The database
+ * stores this text, and the commands read and print it:
  *
  *     address=192.0.2.10,teid=0x1,direction=uplink,qfi=1,5qi=9,arp=8
  *
- * Stored sessions depend on each key, so none may change. */
+ * Stored sessions depend on each key, so no key may change. */
 
 #ifndef SESSIONS_MODEL_FLOW_TEXT_H
 #define SESSIONS_MODEL_FLOW_TEXT_H 1

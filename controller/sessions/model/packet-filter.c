@@ -31,8 +31,8 @@ filter_number_max(enum filter_number which)
     return numbers[which].max;
 }
 
-/* Stores in '*r' the values that 'f' takes.  Returns false if that is all of
- * them because it has no such condition. */
+/* Stores in '*r' the values of the field 'which' that 'f' matches.  Returns
+ * false if 'f' has no condition on that field. */
 bool
 filter_get_numbers(const struct packet_filter *f, enum filter_number which,
                    struct range *r)
@@ -117,7 +117,8 @@ range_of_network(const struct prefix *network)
     return r;
 }
 
-/* Like filter_get_numbers(), for 'end', FILTER_SRC or FILTER_DST. */
+/* Stores in '*r' the addresses that 'f' matches at 'end', which is FILTER_SRC
+ * or FILTER_DST.  Returns false if 'f' has no condition on that address. */
 bool
 filter_get_addresses(const struct packet_filter *f, int end,
                      struct address_range *r)
@@ -132,7 +133,8 @@ filter_get_addresses(const struct packet_filter *f, int end,
     return network.length;
 }
 
-/* The other end must be of the same IP version. */
+/* Makes 'f' match the addresses 'r' at 'end'.  Any address at the other end
+ * must be of the same IP version. */
 void
 filter_set_addresses(struct packet_filter *f, int end, int ip_version,
                      const struct address_range *r)
@@ -156,7 +158,8 @@ filter_set_addresses(struct packet_filter *f, int end, int ip_version,
     }
 }
 
-/* The length is 0 for a range. */
+/* Returns the network that 'f' matches at 'end'.  For a range, returns its
+ * first address with a length of 0. */
 struct prefix
 filter_get_address(const struct packet_filter *f, int end)
 {
@@ -166,7 +169,8 @@ filter_get_address(const struct packet_filter *f, int end)
     return network;
 }
 
-/* The other end must be of the same IP version. */
+/* Makes 'f' match 'network' at 'end'.  Any address at the other end must be of
+ * the same IP version. */
 void
 filter_set_address(struct packet_filter *f, int end,
                    const struct prefix *network)
@@ -236,7 +240,7 @@ intersect_addresses(struct packet_filter *f, const struct packet_filter *other,
     return memcmp(r.first, r.last, ADDRESS_SIZE) <= 0;
 }
 
-/* Returns how many values of the ToS byte 'f' takes. */
+/* Returns how many values of the ToS byte 'f' matches. */
 static unsigned int
 count_tos(const struct packet_filter *f)
 {
@@ -252,9 +256,9 @@ count_tos(const struct packet_filter *f)
     return n;
 }
 
-/* If 'f' has a condition on ports or the SPI, makes it take instead the
- * packets that may meet that condition but do not show those fields, and
- * returns true. */
+/* If 'f' tests ports or an SPI, changes it to match instead the packets that
+ * lack those fields but meet its other conditions, such as later fragments,
+ * and returns true.  Otherwise returns false. */
 bool
 filter_hide_l4(struct packet_filter *f)
 {
@@ -272,8 +276,8 @@ filter_hide_l4(struct packet_filter *f)
     return true;
 }
 
-/* Narrows 'f' to the packets that 'other' takes too.  Returns false, and
- * leaves 'f' of no use, if there are none. */
+/* Narrows 'f' to the packets that 'other' matches too.  Returns false, and
+ * leaves 'f' invalid, if there are no such packets. */
 bool
 filter_intersect(struct packet_filter *f, const struct packet_filter *other)
 {
@@ -298,7 +302,8 @@ filter_intersect(struct packet_filter *f, const struct packet_filter *other)
            && intersect_addresses(f, other, FILTER_DST) && count_tos(f);
 }
 
-/* Stores the last address at 'end' less the first. */
+/* Stores in 'width' the last address that 'f' matches at 'end' minus the
+ * first. */
 static void
 get_address_width(const struct packet_filter *f, int end,
                   uint8_t width[ADDRESS_SIZE])
@@ -339,16 +344,16 @@ compare_number_widths(const struct packet_filter *a,
     return (x.max - x.min > y.max - y.min) - (x.max - x.min < y.max - y.min);
 }
 
-/* Orders filters from the most specific to the least: one that takes only a
- * part of another's packets comes before it.  Returns 0 only for equal ones.
- */
+/* Orders filters from the most specific to the least: a filter that matches a
+ * subset of another's packets comes first.  Returns 0 only if 'a' and 'b' are
+ * equal. */
 int
 filter_compare(const struct packet_filter *a, const struct packet_filter *b)
 {
     int bytes = memcmp(b, a, sizeof *a);
 
     if (!bytes || a->has != b->has || a->ip_version != b->ip_version) {
-        return bytes; /* Those two come first. */
+        return bytes; /* Those two members are first in memory. */
     }
 
     int cmp = (int) count_tos(a) - (int) count_tos(b);

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A flow's filter as the set of packets that it takes.
+/* Operations on the packet filter of a QoS flow (struct packet_filter):
+ * getting and setting its conditions, intersection, and ordering.
  *
- * The functions that set a condition use a range only where no prefix or
- * single value will do, so that equal filters have equal bytes. */
+ * The setters use a range only where no prefix or single value will do, so
+ * that equal filters have equal bytes. */
 
 #ifndef SESSIONS_MODEL_PACKET_FILTER_H
 #define SESSIONS_MODEL_PACKET_FILTER_H 1
@@ -11,6 +12,7 @@
 #include "lib/sets.h"
 #include "qosmap/session.h"
 
+/* The numeric fields that a filter can test. */
 enum filter_number {
     NUMBER_PROTOCOL,
     NUMBER_SRC_PORT,
@@ -29,7 +31,8 @@ void filter_set_numbers(struct packet_filter *, enum filter_number,
 void filter_set_ports(struct packet_filter *, int end, uint16_t min,
                       uint16_t max);
 
-/* Both ends are included.  IPv4 takes the first 4 bytes, and the rest is 0. */
+/* An inclusive range.  An IPv4 address takes the first 4 bytes, and the rest
+ * are 0. */
 struct address_range {
     uint8_t first[16];
     uint8_t last[16];

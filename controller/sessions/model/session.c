@@ -8,7 +8,7 @@
 
 #include "util.h"
 
-/* Flows are compared as bytes. */
+/* QoS flows are compared as bytes. */
 BUILD_ASSERT_DECL(sizeof(struct session_flow) == 156);
 
 /* Returns an empty session, for session_destroy() to free. */
@@ -64,8 +64,8 @@ session_destroy(struct session *s)
     }
 }
 
-/* Adds a flow for all packets of 'tunnel', and returns it for the caller to
- * fill in.  That moves the other flows. */
+/* Adds to 's' a QoS flow for all packets of 'tunnel', and returns it for the
+ * caller to fill in.  Invalidates pointers to the other flows of 's'. */
 struct session_flow *
 session_add_flow(struct session *s, const struct tunnel_id *tunnel,
                  enum direction direction)
@@ -78,7 +78,8 @@ session_add_flow(struct session *s, const struct tunnel_id *tunnel,
     return &s->flows[s->n_flows++];
 }
 
-/* Adds the network of 'address', unless it is there already. */
+/* Adds the network of 'address' to the UE addresses of 's', unless it is
+ * there. */
 void
 session_add_ue_address(struct session *s, const struct prefix *address)
 {
@@ -94,6 +95,8 @@ session_add_ue_address(struct session *s, const struct prefix *address)
     set->items[set->n++] = network;
 }
 
+/* Returns true if 'c' is a series of labels, each after its length, as in an
+ * APN. */
 static bool
 is_labels(struct cursor c)
 {
@@ -205,9 +208,9 @@ drop_if_empty(char **text)
     }
 }
 
-/* Puts 's' in the form that it has after a trip through the database, where
- * lists are sets.  The flows are then in order of tunnel, and within one in
- * the order to try them. */
+/* Sorts the lists in 's' and removes repeats, as a trip through the database
+ * would.  The QoS flows are then in order of tunnel, and within a tunnel in
+ * the order in which to match them. */
 void
 session_normalize(struct session *s)
 {
@@ -242,7 +245,8 @@ arrays_equal(const void *a, size_t n_a, const void *b, size_t n_b, size_t size)
     return n_a == n_b && (!n_a || !memcmp(a, b, n_a * size));
 }
 
-/* Compares two normalized sessions, but for their times. */
+/* Returns true if the normalized sessions 'a' and 'b' are equal, apart from
+ * 'changed' and 'seen'. */
 bool
 session_equals(const struct session *a, const struct session *b)
 {
@@ -263,8 +267,8 @@ session_equals(const struct session *a, const struct session *b)
            && nullable_string_is_equal(a->state, b->state);
 }
 
-/* Returns true unless 'new' is 'old' again, with at most another 'seen'.
- * Either may be NULL, for none. */
+/* Returns true if 'new' differs from 'old' in more than 'seen', or if either
+ * is NULL. */
 bool
 session_has_changed(const struct session *old, const struct session *new)
 {

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What one protocol, or an operator, says of one subscriber's session.
+/* A subscriber's session, as one protocol or an operator describes it.
  *
- * Several sessions may speak of one tunnel: sessions/tunnels/merge.h puts that
- * together.  A session in a catalog is immutable, so a change is a new session
- * that takes the old one's place, whole or not at all. */
+ * Several sessions may describe the same tunnel, such as an NGAP session and a
+ * PFCP session: sessions/tunnels/merge.h combines them.  A session in a
+ * catalog is immutable.  A change is a new session that replaces the old
+ * session whole. */
 
 #ifndef SESSIONS_MODEL_SESSION_H
 #define SESSIONS_MODEL_SESSION_H 1
@@ -20,39 +21,42 @@
 #define SESSION_MAX_DNN 100
 #define SESSION_MAX_LABEL 1024 /* Of 'node' and 'ambr_group'. */
 
-/* A greater 'changed' leaves the database no room to count on from it. */
+/* The greatest 'changed' that leaves the database's column room for later
+ * values. */
 #define SESSION_MAX_CHANGED (LLONG_MAX / 4)
 
 /* The key of a session whose node may have restarted. */
 #define SESSION_KEY_SUSPECT "suspect"
 
-/* Some packets of one tunnel, and what is known of them.  Zero is "not
- * known", except for 'direction' and 'qfi'. */
+/* A QoS flow or bearer, or one packet filter of it, in one tunnel: which
+ * packets belong to it, and their QoS.  Zero means "not known", except in
+ * 'direction' and 'qfi'. */
 struct session_flow {
     struct tunnel_id tunnel;
     uint8_t direction; /* enum direction. */
 
-    /* Whether it is the word of the node that sends into the tunnel, which may
-     * have a session of the same origin as the node at its end. */
+    /* True if this comes from the node that sends into the tunnel, and false
+     * if from the node that receives.  Each of the two may have a session of
+     * the same origin. */
     bool at_sender;
 
-    /* Which packets.  Among a session's flows that match, the lowest
+    /* Which packets.  Among a session's QoS flows that match, the lowest
      * 'precedence' wins, and then the most specific. */
     uint8_t qfi;    /* Or SESSION_ANY_QFI. */
-    bool or_no_qfi; /* One that has no QFI counts as having this one. */
+    bool or_no_qfi; /* Also matches packets without a QFI. */
     uint32_t precedence;
     struct packet_filter filter;
 
     struct qos qos;
     uint8_t marks[N_HEADERS]; /* SESSION_MARK_*. */
 
-    /* In this direction.  A flow with a GBR, or with a standard 5QI of that
-     * kind, is outside the AMBR. */
+    /* In this direction.  A QoS flow with a GBR, or with a standard 5QI of
+     * that kind, is outside the AMBR. */
     uint32_t mbr_kbps;
     uint32_t gbr_kbps;
 
-    /* Flows with the same nonzero value share one MBR.  Otherwise, those with
-     * the same tunnel, QFI and MBR do. */
+    /* QoS flows with the same nonzero value share one MBR.  Otherwise, those
+     * with the same tunnel, QFI and MBR do. */
     uint32_t mbr_group;
 
     /* The ARP's flags. */
@@ -64,25 +68,25 @@ struct session_flow {
     /* The session is Ethernet or unstructured, so the tunnel carries no IP. */
     bool not_ip;
 
-    /* It has a further condition that only the UP function can test, so a
-     * packet that matches may belong to a later flow instead. */
+    /* The filter has a further condition that only the UP function can test,
+     * so a packet that matches may belong to a later QoS flow instead. */
     bool opaque;
 
-    /* The start of the session was missed, so the flow's QoS may be incomplete
-     * and the tunnel may have flows that are not known. */
+    /* The start of the session was missed, so the QoS flow's QoS may be
+     * incomplete and the tunnel may have flows that are not known. */
     bool partial;
 
     uint8_t pad[2];
 };
 
 struct session {
-    char *name; /* Unique.  A learned one starts with its origin's and ":". */
+    char *name; /* Unique.  If learned, it starts with "ORIGIN:". */
     enum origin origin;
 
     char *dnn; /* From session_set_dnn(), or NULL. */
     struct prefixes ue_addresses;
     uint32_t ambr_kbps[N_DIRECTIONS];
-    char *ambr_group; /* If nonnull, sessions with the same share an AMBR. */
+    char *ambr_group; /* Sessions in one group share an AMBR.  Or NULL. */
 
     /* The sessions of one mobile node share this rate too. */
     char *node; /* If NULL, the session is a node by itself. */
@@ -92,15 +96,16 @@ struct session {
     struct session_flow *flows;
     size_t n_flows;
 
-    /* For the protocol to follow later messages by, even after a restart.
-     * Both are printable ASCII, and come back from the database, so a protocol
-     * must distrust them and go on reading what earlier releases wrote. */
-    struct svec keys; /* That catalog_find() finds it by. */
+    /* What the protocol needs to follow later messages, even after a restart.
+     * Both are printable ASCII.  They come back from the database, so a
+     * protocol must check them, and must still read what earlier releases
+     * wrote. */
+    struct svec keys; /* For catalog_find(). */
     char *state;      /* May be NULL. */
 
-    /* Microseconds since 1970: when it last changed, and when it last gave any
-     * sign of life.  'changed' orders the sessions, so it runs ahead of a
-     * clock that has been set back. */
+    /* When the session last changed, and when it last had signalling or
+     * traffic, in microseconds since 1970.  'changed' orders the sessions, so
+     * it runs ahead of a clock that has been set back. */
     long long int changed;
     long long int seen;
 };
@@ -119,7 +124,8 @@ void session_normalize(struct session *);
 bool session_equals(const struct session *, const struct session *);
 bool session_has_changed(const struct session *old, const struct session *new);
 
-/* 's' must be normalized. */
+/* Returns true if the node of 's' may have restarted.  's' must be
+ * normalized. */
 static inline bool
 session_is_suspect(const struct session *s)
 {

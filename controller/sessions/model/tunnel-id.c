@@ -9,6 +9,7 @@
 #define MAPPED_SIZE 12
 static const uint8_t mapped[MAPPED_SIZE] = {[10] = 0xff, [11] = 0xff};
 
+/* Returns the ID of the GTP-U tunnel that ends at 'address' with 'teid'. */
 struct tunnel_id
 tunnel_id_make(const struct prefix *address, uint32_t teid)
 {
@@ -32,8 +33,8 @@ tunnel_id_of_gre(const struct prefix *address, uint32_t key)
     return id;
 }
 
-/* Stores in '*id' the part of the keyless tunnel to 'address' that has the
- * packets of 'ue'.  Returns false unless that is an IPv4 address, or within
+/* Stores in '*id' the ID for the packets of 'ue' in a tunnel to 'address' that
+ * has no key.  Returns false unless 'ue' is an IPv4 address, or lies within
  * one IPv6 /64 that a UE can have. */
 bool
 tunnel_id_of_ue(const struct prefix *address, const struct prefix *ue,

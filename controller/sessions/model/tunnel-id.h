@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Between addresses and the IDs that a switch knows its tunnels by. */
+/* Builds the struct tunnel_id by which a switch looks up a tunnel, and takes
+ * it apart again.  An ID is the address of the tunnel's receiving end with a
+ * TEID, a GRE key or a UE's address. */
 
 #ifndef SESSIONS_MODEL_TUNNEL_ID_H
 #define SESSIONS_MODEL_TUNNEL_ID_H 1

@@ -46,7 +46,8 @@ compare_addresses(const struct session *a, const struct session *b,
     return match;
 }
 
-/* IPv4 decides if it can, since some cores give all UEs one IPv6 prefix. */
+/* Compares the UE addresses of 'a' and 'b'.  IPv4 decides if it can, since
+ * some cores give all UEs one IPv6 prefix. */
 static enum ue_match
 compare_ues(const struct session *a, const struct session *b)
 {

@@ -1,18 +1,20 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Whether two sessions that name one tunnel belong to one subscriber.
+/* Tells whether two sessions on the same tunnel belong to the same subscriber.
  *
- * No identifier is common to the protocols, so this goes by the sessions' UE
- * addresses and their other tunnels.  Two sessions may be neither kin nor
- * strangers.  All sessions must be normalized. */
+ * No identifier is common to the protocols, so this compares the sessions' UE
+ * addresses and their other tunnels.  The evidence may show neither that the
+ * subscriber is the same nor that it differs.  All sessions must be
+ * normalized. */
 
 #ifndef SESSIONS_OWNERS_CORRELATION_H
 #define SESSIONS_OWNERS_CORRELATION_H 1
 
 #include "sessions/model/session.h"
 
-/* An anchor is an uplink tunnel that a session speaks for at the receiving
- * end.  It stays the same while the UE moves or is idle. */
+/* Returns true if 'flow' is in an anchor: an uplink tunnel that the session
+ * claims at the receiving end.  An anchor stays the same while the UE moves or
+ * is idle. */
 static inline bool
 flow_is_anchor(const struct session_flow *flow)
 {

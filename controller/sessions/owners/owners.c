@@ -35,13 +35,14 @@ struct owners {
     long long int history[HISTORY_SECONDS + 1];
     long long int second;
 
-    /* Sessions as they were before a tunnel's end took their claims along.
-     * Their 'seen' is the 'second' of that. */
+    /* Copies of sessions from just before the end of a tunnel deleted their
+     * claims.  The 'seen' of each is the 'second' at which that happened. */
     struct catalog ended;
     struct hmap_position position;
 };
 
-/* 'catalog' must outlive the result. */
+/* Returns a tracker of the tunnels' owners in 'catalog', which must outlive
+ * it. */
 struct owners *
 owners_create(struct catalog *catalog, owners_addresses_cb *addresses_cb,
               void *aux)
@@ -66,7 +67,8 @@ owners_destroy(struct owners *o)
     free(o);
 }
 
-/* Sets the clock to 'now', in microseconds.  It must not go back. */
+/* Sets the clock to 'now', in microseconds, which must not go back.  Expires
+ * some of the ended sessions. */
 void
 owners_advance(struct owners *o, long long int now)
 {
@@ -99,9 +101,9 @@ owners_last_change_before(const struct owners *o, int seconds)
                       % ARRAY_SIZE(o->history)];
 }
 
-/* Returns the sessions that have lately lost a tunnel to its end.  A protocol
- * finds there a session that ended before its own release came, and may remove
- * it. */
+/* Returns copies of the sessions that have recently lost a tunnel because the
+ * tunnel ended.  A protocol finds there a session that ended before its own
+ * release came, and may remove that copy. */
 struct catalog *
 owners_ended(struct owners *o)
 {
@@ -115,7 +117,8 @@ struct lost_key {
               + 2 * sizeof(struct in6_addr)];
 };
 
-/* Stored sessions depend on the form "lost:ADDRESS/REALM/TEID/AT-SENDER". */
+/* Returns the key that marks a tunnel as lost.  Stored sessions depend on the
+ * form "lost:ADDRESS/REALM/TEID/AT-SENDER". */
 static struct lost_key
 make_lost_key(const struct tunnel_id *id, bool at_sender)
 {
@@ -146,8 +149,8 @@ is_named(const struct tunnel_evidence *evidence, const struct tunnel_id *id)
     return evidence->names && evidence->names(id, evidence->aux);
 }
 
-/* Removes from 'new' the flows in the tunnels that 'old' has lost, unless the
- * procedure names them again.  Both sessions must be normalized. */
+/* Removes from 'new' the QoS flows in the tunnels that 'old' has lost, unless
+ * the procedure names them again.  Both sessions must be normalized. */
 void
 owners_withhold_lost(const struct session *old, struct session *new,
                      const struct tunnel_evidence *evidence)
@@ -172,8 +175,8 @@ owners_withhold_lost(const struct session *old, struct session *new,
     svec_sort_unique(&new->keys);
 }
 
-/* Returns true if 's', which may be NULL, has a flow in the tunnel of 'like'
- * and for the same end. */
+/* Returns true if 's', which may be NULL, has a QoS flow in the tunnel of
+ * 'like' and for the same end. */
 static bool
 has_claim(const struct session *s, const struct session_flow *like)
 {
@@ -186,7 +189,8 @@ has_claim(const struct session *s, const struct session_flow *like)
     return false;
 }
 
-/* Returns true if flow 'i' of 's' has the same claim as the flow before it. */
+/* Returns true if QoS flow 'i' of 's' has the same claim as the flow before
+ * it. */
 static bool
 repeats_claim(const struct session *s, size_t i)
 {
@@ -215,8 +219,8 @@ add_event(struct owners *o, enum tunnel_event_type type,
     return &o->events[o->n_events++];
 }
 
-/* Notes the end of the tunnels in 'directions' whose receiving end 'old' has
- * and 'new', which may be NULL, has not. */
+/* Queues TUNNEL_ENDED for each tunnel in 'directions' that 'old' claims at the
+ * receiving end and 'new' does not.  'new' may be NULL. */
 static void
 note_released(struct owners *o, const struct session *old,
               const struct session *new, unsigned int directions)
@@ -256,8 +260,9 @@ classify(const struct session *old, const struct session *new,
     return TUNNEL_NAMED;
 }
 
-/* Notes that 'new', which must be normalized, is about to take the place of
- * 'old', which may be NULL.  Takes from 'new' what 'old' has lost. */
+/* Queues the events that follow from 'new' replacing 'old', which may be NULL.
+ * Removes from 'new', which must be normalized, the tunnels that 'old' has
+ * lost. */
 void
 owners_note_change(struct owners *o, const struct session *old,
                    struct session *new, const struct tunnel_evidence *evidence)
@@ -292,8 +297,8 @@ owners_note_end(struct owners *o, const struct session *s,
     catalog_remove_name(&o->ended, s->name);
 }
 
-/* Notes the rivals among the sessions that have come from a database, which
- * may have been written by several learners. */
+/* Queues an event for each tunnel with rival claims among the sessions that
+ * were loaded from the database, which several daemons may have written. */
 void
 owners_note_stored(struct owners *o)
 {
@@ -317,7 +322,8 @@ owners_note_stored(struct owners *o)
 
 /* Acting on the events. */
 
-/* Keeps a copy of 's' in 'o->ended', unless that has a fuller one. */
+/* Keeps a copy of 's' in 'o->ended', unless an earlier copy of the same
+ * version, which has more tunnels, is there. */
 static void
 keep_ended_copy(struct owners *o, const struct session *s)
 {
@@ -332,6 +338,8 @@ keep_ended_copy(struct owners *o, const struct session *s)
     }
 }
 
+/* Deletes the claim of 's' on the tunnel of 'e', at the end that 'at_sender'
+ * tells.  Replaces or removes 's'. */
 static void
 delete_claim(struct owners *o, const struct tunnel_event *e,
              const struct session *s, bool at_sender)
@@ -389,9 +397,9 @@ has_rival(const struct catalog *catalog, const struct session *s)
     return false;
 }
 
-/* Puts back the newest claims that went with the tunnel of 'e', if their
- * sessions have neither changed nor got a rival since.  'winner' is the
- * session that is restored. */
+/* Puts back the newest claims that were deleted when the tunnel of 'e' ended,
+ * unless their sessions have since changed or got a rival.  'winner' is the
+ * session that the restarted node has restored. */
 static void
 restore(struct owners *o, const struct tunnel_event *e,
         const struct session *winner)
@@ -415,7 +423,8 @@ restore(struct owners *o, const struct tunnel_event *e,
     }
 }
 
-/* 'winner' is the session that 'e' gives the tunnel to, or NULL. */
+/* Deletes the claims that 'e' shows to be outdated.  'winner' is the session
+ * that 'e' gives the tunnel to, or NULL. */
 static void
 settle_tunnel(struct owners *o, const struct tunnel_event *e,
               const struct session *winner)
@@ -439,7 +448,8 @@ settle_tunnel(struct owners *o, const struct tunnel_event *e,
     free(outdated.items);
 }
 
-/* Deletes the claims that are outdated by what has been noted. */
+/* Acts on the queued events, by deleting the claims that they show to be
+ * outdated. */
 void
 owners_settle(struct owners *o)
 {

@@ -2,24 +2,26 @@
 
 /* Gives each tunnel one owner at a time, across protocols.
  *
- * Nodes reuse TEIDs, and a mirror loses frames, so the catalog may have claims
- * of a tunnel's former owner.  This module deletes them when signalling shows
- * that the tunnel has ended, or has passed to another subscriber.  Static
- * sessions are never touched.
+ * Nodes reuse TEIDs, and a mirror loses frames, so the catalog may still have
+ * the claims of a tunnel's former owner.  This module deletes those claims
+ * when signalling shows that the tunnel has ended, or has passed to another
+ * subscriber.  It never changes a static session.
  *
- * A session that loses a tunnel loses the flows in it.  Its protocol's state
- * still has the tunnel, so a key that starts with "lost:" keeps the flows from
- * coming back until a message names the tunnel again.  A session that loses
- * its last anchor (see kinship.h) ends, unless the gateway has only moved the
- * subscriber to another uplink tunnel.
+ * A session that loses a tunnel loses its QoS flows in that tunnel.  The
+ * protocol's saved state still has the tunnel, so a key that starts with
+ * "lost:" keeps those flows from coming back until a message mentions the
+ * tunnel again.  A session that loses its last anchor (see correlation.h)
+ * ends, unless the gateway has only moved the subscriber to another uplink
+ * tunnel.
  *
- * There is one exception.  PFCP speaks for the node that holds a tunnel's
- * receiving end, and a PDU session may outlast its resources in the RAN.  So
- * what other protocols take from that end comes back when the UP function next
- * accepts a change to the session.
+ * There is one exception.  PFCP describes the node at a tunnel's receiving
+ * end, and a PDU session may outlast its resources in the RAN.  So when
+ * another protocol deletes a PFCP session's claim on that end, the claim comes
+ * back when the UP function next accepts a change to the session.
  *
- * Other sessions change only in owners_settle(), so a protocol's pointers into
- * the catalog stay good while it works on a message. */
+ * The owners_note_*() functions only queue events.  Other sessions change in
+ * owners_settle(), so a protocol's pointers into the catalog stay valid while
+ * it works on a message. */
 
 #ifndef SESSIONS_OWNERS_OWNERS_H
 #define SESSIONS_OWNERS_OWNERS_H 1
@@ -37,13 +39,14 @@ enum {
 
 /* What a procedure shows about the tunnels of the session that it makes. */
 struct tunnel_evidence {
-    /* Returns true if the messages have the tunnel.  NULL stands for a
-     * function that is true of none. */
+    /* Returns true if the procedure's messages mention the tunnel.  May be
+     * NULL if they mention no tunnel. */
     bool (*names)(const struct tunnel_id *, const void *aux);
     const void *aux;
 
-    /* Directions in which a tunnel that the session gains at the receiving end
-     * has just been allocated, and in which one that it drops has ended. */
+    /* Sets of directions.  In 'allocates', a tunnel that the session gains at
+     * the receiving end has just been allocated.  In 'releases', a tunnel that
+     * the session drops has ended. */
     uint8_t allocates;
     uint8_t releases;
 
@@ -54,8 +57,8 @@ struct tunnel_evidence {
     bool is_restoration; /* A restarted node gets its old tunnels back. */
 };
 
-/* Hears of a session that has just been given its UE addresses.  It may change
- * the sessions of other origins. */
+/* Is called for a session that has just been given its UE addresses.  It may
+ * change the sessions of other origins. */
 typedef void owners_addresses_cb(const struct session *, void *aux);
 
 struct owners *owners_create(struct catalog *, owners_addresses_cb *,

@@ -97,7 +97,7 @@ add_outdated(struct outdated_claims *outdated, const struct claim *claim)
         xstrdup(claim->session->name), claim->at_sender};
 }
 
-/* Finds those of the 'n' 'claims' that 'claims[w]' displaces. */
+/* Adds to 'outdated' each of the 'n' 'claims' that 'claims[w]' displaces. */
 static void
 find_displaced(const struct tunnel_event *e, const struct claim claims[],
                size_t n, size_t w, struct outdated_claims *outdated)
@@ -116,7 +116,8 @@ find_displaced(const struct tunnel_event *e, const struct claim claims[],
         }
     }
 
-    /* A sharer shows that the subscriber is the same. */
+    /* A rival that may share the tunnel shows that the subscriber is the same,
+     * so then the other protocols' claims stay. */
     for (size_t i = 0; !n_sharers && e->type != TUNNEL_STORED && i < n; i++) {
         const struct claim *other = &claims[i];
 
@@ -129,7 +130,8 @@ find_displaced(const struct tunnel_event *e, const struct claim claims[],
     }
 }
 
-/* Finds those of the 'n' 'claims' that end with their tunnel. */
+/* Adds to 'outdated' each of the 'n' 'claims' that ends with the tunnel of
+ * 'e'. */
 static void
 find_ended(const struct tunnel_event *e, const struct claim claims[], size_t n,
            struct outdated_claims *outdated)

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a procedure shows about one tunnel, and which claims that outdates.
- *
- * These are the rules by which owners.h gives a tunnel one owner. */
+/* The rules by which owners.h decides which claims on a tunnel are outdated,
+ * given one event that signalling shows: that the tunnel was allocated, handed
+ * over, restored or released. */
 
 #ifndef SESSIONS_OWNERS_TUNNEL_EVENT_H
 #define SESSIONS_OWNERS_TUNNEL_EVENT_H 1
@@ -10,11 +10,11 @@
 #include "sessions/model/claim-index.h"
 
 enum tunnel_event_type {
-    TUNNEL_STORED,    /* A session from the database has it. */
-    TUNNEL_NAMED,     /* A procedure has given it to a session. */
-    TUNNEL_SHARED,    /* Likewise, to the target of a handover. */
-    TUNNEL_ALLOCATED, /* Likewise, and its receiver says that it is new. */
-    TUNNEL_CREATED,   /* Likewise, in a new PFCP session. */
+    TUNNEL_STORED,    /* A stored session claims the tunnel. */
+    TUNNEL_NAMED,     /* A procedure gave it to a session. */
+    TUNNEL_SHARED,    /* It was given to a handover's target. */
+    TUNNEL_ALLOCATED, /* Its receiver has just allocated it. */
+    TUNNEL_CREATED,   /* It was allocated in a new PFCP session. */
     TUNNEL_RESTORED,  /* A restarted node has it again. */
     TUNNEL_ENDED,
     ADDRESSES_ALLOCATED, /* To a new session.  The event has no tunnel. */
@@ -30,21 +30,23 @@ struct tunnel_event {
     char *name; /* NULL for TUNNEL_ENDED. */
     enum origin origin;
     long long int changed;
-    bool keeps_anchor; /* For TUNNEL_ENDED: it still has an uplink tunnel. */
+    bool keeps_anchor; /* For TUNNEL_ENDED: the session still has an anchor. */
 
     /* A session whose 'changed' is above 'last_change' came after the event.
-     * Above 'settled_change', it may be part of the same setup. */
+     * A session whose 'changed' is above 'settled_change' may be part of the
+     * same setup as the event. */
     long long int last_change;
     long long int settled_change;
 };
 
-/* A claim to delete.  Deleting one may replace the session of another. */
+/* A claim to delete.  It holds the session's name and not a pointer, because
+ * deleting one claim may replace the session of another. */
 struct outdated_claim {
     char *name;
     bool at_sender;
 };
 
-/* All zeros to begin with.  The owner must free the items and their names. */
+/* Initialize to all zeros.  The caller must free the items and their names. */
 struct outdated_claims {
     struct outdated_claim *items;
     size_t n;

@@ -2,7 +2,8 @@
 
 /* ovsdb-server reads its file up to the first bad record, and cuts off the
  * rest at its next write, so the file is checked first.  A file that needs any
- * change is not edited: a draft takes its place, and it gets another name. */
+ * change is never edited.  A corrected copy, the draft, takes its place, and
+ * the original is kept under another name. */
 
 #include <config.h>
 
@@ -23,14 +24,15 @@
 #include "sessions/store/schema.h"
 #include "util.h"
 
-/* What a file needs before it can be served. */
+/* What must be fixed before a file can be served. */
 struct file_faults {
-    bool is_older; /* Its schema is. */
+    bool is_older; /* It has an older schema. */
     bool is_torn;  /* It has part of a record. */
     bool has_gap;  /* Records follow that part. */
 };
 
-/* Returns an absolute name, for the caller to free. */
+/* Returns the absolute name of the default database file, for the caller to
+ * free. */
 char *
 server_file_default(void)
 {
@@ -53,9 +55,10 @@ failure(const char *verb, const char *name)
     return xasprintf("cannot %s %s (%s)", verb, name, ovs_strerror(errno));
 }
 
-/* Gives the file 'name', which is about to be replaced, a second name that is
- * not in use, or where the file system has no links, moves it there.  Returns
- * that name for the caller to free, or NULL with errno set. */
+/* Preserves the file 'name', which is about to be replaced, as "NAME.kept-N"
+ * with the first unused N.  Makes a hard link or, where the file system has
+ * none, moves the file.  Returns the new name for the caller to free, or NULL
+ * with errno set. */
 char *
 server_file_keep(const char *name)
 {
@@ -100,8 +103,9 @@ remove_draft(const char *draft)
     }
 }
 
-/* Has ovsdb-tool "create" or "convert" the 'draft' of 'name', with our
- * schema. */
+/* Runs ovsdb-tool's 'command', "create" or "convert", on 'draft' with this
+ * release's schema.  'name' is the database file.  Returns NULL, or an error
+ * for the caller to free. */
 static char *
 run_tool(const char *command, const char *name, const char *draft)
 {
@@ -162,6 +166,9 @@ check_schema(struct records *r, const char *name, struct file_faults *faults)
     return NULL;
 }
 
+/* Reads all of 'r', the records of the file 'name', and notes in '*faults'
+ * what can be fixed.  Returns NULL, or if the file cannot be fixed, an error
+ * for the caller to free. */
 static char *
 check(struct records r, const char *name, struct file_faults *faults)
 {
@@ -316,10 +323,10 @@ prepare_locked(const char *name, struct server_file_notice *notice)
     return error;
 }
 
-/* Makes 'name' fit to serve.  That takes time in proportion to its size, and
- * does not log, so it is for a child to do.  Returns NULL or an error, and if
- * it has replaced the file, says why in '*notice'.  The caller frees the
- * texts. */
+/* Makes the file 'name' fit to serve.  Returns NULL or an error.  If it has
+ * replaced the file, it says why in '*notice'.  The caller frees both texts.
+ * This takes time in proportion to the file's size and does not log, so it is
+ * meant for a child process. */
 char *
 server_file_prepare(const char *name, struct server_file_notice *notice)
 {

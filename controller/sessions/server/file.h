@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The private database's file. */
+/* Prepares the private database's file for ovsdb-server: creates it, checks it
+ * for damage, repairs a torn record, and converts an older schema. */
 
 #ifndef SESSIONS_SERVER_FILE_H
 #define SESSIONS_SERVER_FILE_H 1
@@ -14,7 +15,7 @@
 /* What was done to the file. */
 struct server_file_notice {
     char *text;   /* NULL for nothing. */
-    bool is_loss; /* Otherwise it was only converted. */
+    bool is_loss; /* Changes were lost.  False for a conversion. */
 };
 
 char *server_file_default(void);

@@ -101,8 +101,9 @@ follow_names(struct gap_repair *s, struct json *rows)
     svec_destroy(&displaced);
 }
 
-/* Notes a difference of 'uuid' that is too large, or after the gap, returns
- * the noted one that 'difference' does not build on. */
+/* Before the gap, remembers 'difference' if it is too large for 'column' of
+ * the row 'uuid', and returns NULL.  After the gap, returns the remembered
+ * difference, which the server had skipped, or NULL. */
 static struct json *
 follow_column(struct gap_repair *s, const char *uuid, const char *column,
               const struct json *difference, bool is_after_gap)
@@ -119,9 +120,9 @@ follow_column(struct gap_repair *s, const char *uuid, const char *column,
     return skipped;
 }
 
-/* Changes 'transaction', a record of the file, so that it applies after those
- * before it.  Returns NULL, or a record that must go just before it, for the
- * caller to free. */
+/* Changes 'transaction', the next record of the file, so that it applies after
+ * the earlier records.  Returns NULL, or a record that must be written just
+ * before it, for the caller to free. */
 struct json *
 gap_repair_transaction(struct gap_repair *s, struct json *transaction,
                        bool is_after_gap)

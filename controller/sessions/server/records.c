@@ -12,7 +12,8 @@
 #define MAGIC "OVSDB JSON "
 #define MAX_HEADER 80
 
-/* Returns false, and changes nothing, unless a valid record is at 'start'. */
+/* Reads the record at 'start' into 'r', and advances past it.  Returns false,
+ * and changes nothing, if no valid record is there. */
 static bool
 read_at(struct records *r, const char *start)
 {
@@ -41,7 +42,8 @@ read_at(struct records *r, const char *start)
     return true;
 }
 
-/* Moves past a valid or a torn record. */
+/* Returns what comes next in 'r', and advances past it if it is a valid or a
+ * torn record. */
 enum records_step
 records_next(struct records *r)
 {

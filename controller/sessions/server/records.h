@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The records of a standalone database's file (ovsdb(5)).  Each is a line with
- * a length and a checksum, and a line of JSON.  The first is the schema. */
+/* Reads and writes the records of a standalone OVSDB file (ovsdb(5)).  A
+ * record is a line with a length and a checksum, and then a line of JSON.  The
+ * first record is the schema. */
 
 #ifndef SESSIONS_SERVER_RECORDS_H
 #define SESSIONS_SERVER_RECORDS_H 1

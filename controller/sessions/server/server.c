@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* One child prepares the file and then becomes the server, so nothing here
- * waits for the disk.  Its output comes through a pipe, whose end tells of the
- * child's.  It shares our lock, so that after a kill no other daemon starts a
- * server until ours is gone. */
+/* A child process prepares the file and then executes ovsdb-server, so nothing
+ * here waits for the disk.  The child's output comes through a pipe, whose
+ * closing shows that the child has ended.  The child shares our lock, so that
+ * if we are killed, no other daemon starts a server until the child is
+ * gone. */
 
 #include <config.h>
 
@@ -44,7 +45,7 @@ VLOG_DEFINE_THIS_MODULE(db_server);
 
 struct server {
     char *file;
-    char *stem; /* Of the names in the run folder. */
+    char *stem; /* The files in the run folder, less their suffixes. */
     char *socket;
     char *remote;
     char *error;
@@ -58,7 +59,7 @@ struct server {
     pid_t pid;                /* Or 0. */
     long long int up_since;   /* When it began to listen, or 0. */
     int output;               /* Or -1. */
-    struct ds line;           /* The unfinished one. */
+    struct ds line;           /* The unfinished line of output. */
     struct ds startup_errors; /* What it said before it listened. */
     bool was_signalled;       /* It has had a signal from us. */
 
@@ -67,7 +68,8 @@ struct server {
     struct stat served;
     int served_fd;
 
-    /* The last sign that a server that does not listen yet is getting on. */
+    /* The last time that a server that does not listen yet used the CPU, and
+     * how much it had used by then. */
     long long int progress;
     long long int cpu_usec;
 };
@@ -93,7 +95,8 @@ server_default_remote(void)
     return remote;
 }
 
-/* 'file' is NULL for the default. */
+/* Returns a supervisor for a server of 'file', or of the default file if that
+ * is NULL. */
 struct server *
 server_create(const char *file)
 {
@@ -132,7 +135,8 @@ stop(pid_t pid)
     }
 }
 
-/* Ends the server, if it is ours, and waits for that. */
+/* Stops the server if this process started it, waits for it to exit, and frees
+ * 's'. */
 void
 server_destroy(struct server *s)
 {
@@ -163,7 +167,8 @@ clear_error(struct server *s)
     s->error = NULL;
 }
 
-/* Takes 'error', and sets the time of the next start. */
+/* Reports 'error', and schedules the next start with backoff.  Takes ownership
+ * of 'error'. */
 static void
 fail(struct server *s, char *error)
 {
@@ -176,6 +181,8 @@ fail(struct server *s, char *error)
     s->next_start = time_msec() + s->backoff;
 }
 
+/* In the child, prepares 'file' and executes ovsdb-server, with all output
+ * going to the descriptor 'output'. */
 static OVS_NO_RETURN void
 become_server(const struct server *s, const char *file, int output)
 {
@@ -239,7 +246,8 @@ start(struct server *s)
     free(file);
 }
 
-/* Returns 0, EWOULDBLOCK if another daemon has it, or another errno value. */
+/* Takes the lock that entitles a daemon to run the server.  Returns 0,
+ * EWOULDBLOCK if another daemon has the lock, or another errno value. */
 static int
 take_lock(struct server *s)
 {
@@ -257,7 +265,8 @@ take_lock(struct server *s)
     return error;
 }
 
-/* Sets the error if a server neither listens nor gets on. */
+/* Sets the error if a starting server has neither listened nor used the CPU
+ * for too long. */
 static void
 check_progress(struct server *s)
 {
@@ -303,7 +312,7 @@ start_or_stand_by(struct server *s)
     }
 }
 
-/* Takes 'notice'. */
+/* Logs 'notice' and keeps it for the status.  Takes ownership of 'notice'. */
 static void
 set_notice(struct server *s, enum vlog_level level, char *notice)
 {
@@ -319,6 +328,7 @@ signal_server(struct server *s, int signal)
     s->was_signalled = true;
 }
 
+/* Handles a complete line of the child's output. */
 static void
 end_line(struct server *s)
 {
@@ -338,7 +348,7 @@ end_line(struct server *s)
         return;
     }
     if (!strncmp(line, BAD_RECORD, strlen(BAD_RECORD))) {
-        /* It would go on without the record, and cut the file. */
+        /* The server would go on without the record, and cut the file. */
         signal_server(s, SIGKILL);
         ds_clear(&s->startup_errors);
         ds_put_format(&s->startup_errors,
@@ -403,7 +413,7 @@ server_run(struct server *s)
         return;
     }
 
-    /* What it says of the file comes before it listens. */
+    /* The child's messages about the file come before it listens. */
     bool is_up = !s->up_since && spawn_is_listening(s->socket);
     if (s->output >= 0) {
         read_output(s);
@@ -421,8 +431,8 @@ server_run(struct server *s)
     }
 }
 
-/* Whether the file has gone, shrunk, or given way to another than the one
- * that the server makes when it compacts. */
+/* Returns true if the file has been removed, has shrunk, or has been replaced
+ * other than by the server's own compaction. */
 static bool
 has_lost_file(struct server *s)
 {
@@ -459,7 +469,8 @@ server_check_file(struct server *s)
     }
 }
 
-/* Ends the pause after a failure. */
+/* Makes the next server_run() restart a failed server without waiting for the
+ * backoff. */
 void
 server_retry(struct server *s)
 {
@@ -486,7 +497,8 @@ server_remote(const struct server *s)
     return s->remote;
 }
 
-/* Returns why the last server ended or did not start, until one listens. */
+/* Returns why the last server ended or did not start, or NULL once a server
+ * listens. */
 const char *
 server_error(const struct server *s)
 {
@@ -508,7 +520,7 @@ server_is_down(const struct server *s)
 }
 
 /* Returns true if a server, ours or another daemon's, is reading its file.
- * That takes seconds for a large one. */
+ * That takes seconds for a large file. */
 bool
 server_is_starting(const struct server *s)
 {

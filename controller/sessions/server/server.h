@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The private ovsdb-server that holds the sessions unless --db names another.
+/* Runs and supervises the private ovsdb-server, which holds the sessions
+ * unless --db names another server.
  *
- * Its files in the run folder are qosmap-db.sock, .ctl, .pid and .lock, and
- * what it logs goes to our log.  The daemons that share a run folder share a
- * server: one runs it, and the others stand by to take over.
+ * The server's files in the run folder are qosmap-db.sock, .ctl, .pid and
+ * .lock, and what it logs goes to our log.  Daemons that share a run folder
+ * share a server: one daemon runs it, and the others stand by to take over.
  *
- * Nothing starts before server_run(), which must come after daemonizing, and
- * from a thread that lasts as long as the process. */
+ * Nothing starts before server_run(), which must be called after daemonizing,
+ * and from a thread that lasts as long as the process. */
 
 #ifndef SESSIONS_SERVER_SERVER_H
 #define SESSIONS_SERVER_SERVER_H 1

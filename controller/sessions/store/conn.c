@@ -18,15 +18,17 @@
 #define MIN_RETRY_MSEC 20
 #define MAX_RETRY_MSEC 4000
 
-/* A server is given up after twice this much silence.  It is silent while it
- * gathers the whole table for any client, so the time grows with the table. */
+/* The intervals of inactivity probes.  The connection is dropped after two
+ * intervals of silence.  A server is silent while it gathers the whole table
+ * for any client, so the interval grows with the table. */
 #define GREETING_PROBE_MSEC 2000
 #define MIN_PROBE_MSEC 5000
 #define MAX_PROBE_MSEC 120000
 #define ROWS_PER_PROBE_MSEC 10
 
-/* A monitor asks an idle server for a sign of life, and reports silence.  It
- * keeps the connection, since a new one would cost the whole table. */
+/* A monitor sends an idle server empty transactions as heartbeats, and reports
+ * silence.  It keeps the connection, since a new connection would reload the
+ * whole table. */
 #define TICK_MSEC 1000
 #define HEARTBEAT_MSEC 2000
 #define SILENCE_MSEC 5000
@@ -47,7 +49,7 @@ struct store_conn {
     size_t n_rows;
 
     enum phase phase;
-    bool got_schema; /* During this run. */
+    bool got_schema; /* In this call of store_conn_run(). */
     bool has_old_schema;
     char *error;
     bool refused; /* The error is the remote's syntax or schema. */
@@ -59,7 +61,7 @@ struct store_conn {
     bool was_rejected; /* By a server, in this round. */
 
     struct json *awaited; /* The ID of the caller's transaction, or NULL. */
-    size_t n_unanswered;  /* That and all other transactions. */
+    size_t n_unanswered;  /* Transactions in flight, of any kind. */
     long long int last_run;
     long long int quiet; /* For how long the server has sent nothing. */
     char *silence;       /* The error once that is too long, or NULL. */
@@ -73,6 +75,8 @@ set_error(struct store_conn *c, char *error, bool refused)
     c->refused = refused;
 }
 
+/* Returns NULL if this release can use a database with 'schema', and otherwise
+ * an error for the caller to free. */
 static char *
 check_schema(struct store_conn *c, const struct json *schema)
 {
@@ -115,7 +119,8 @@ check_schema(struct store_conn *c, const struct json *schema)
     return error;
 }
 
-/* Takes 'columns'. */
+/* Adds to 'requests' a request to monitor the 'columns' of 'table'.  Takes
+ * ownership of 'columns'. */
 static void
 put_monitor_request(struct json *requests, const char *table,
                     struct json *columns)
@@ -158,7 +163,9 @@ create_cs(struct store_conn *c)
     return cs;
 }
 
-/* If 'monitor', the events will include the table's contents and changes. */
+/* Returns a connection to 'remote', which it makes in the background.  If
+ * 'monitor', the events include the contents of the tables and their
+ * changes. */
 struct store_conn *
 store_conn_open(const char *remote, bool monitor)
 {
@@ -219,7 +226,8 @@ go_down(struct store_conn *c)
     c->n_unanswered = 0;
 }
 
-/* The longer an outage has lasted, the longer the pause. */
+/* Disconnects and schedules the next round of attempts.  The longer an outage
+ * has lasted, the longer the pause. */
 static void
 end_round(struct store_conn *c)
 {
@@ -235,6 +243,7 @@ end_round(struct store_conn *c)
     c->was_rejected = false;
 }
 
+/* Sets the error after a round in which no server could be used. */
 static void
 explain_round(struct store_conn *c)
 {
@@ -253,8 +262,9 @@ explain_round(struct store_conn *c)
     }
 }
 
-/* Leaves a database of the wrong schema, and forgets how far we had read, as
- * 'events' are lost.  Leaves only the event that says so. */
+/* Disconnects from a database with the wrong schema, and replaces 'events' by
+ * a single reconnection event.  Since that loses updates, the next connection
+ * asks for the whole contents. */
 static void
 refuse(struct store_conn *c, struct ovs_list *events)
 {
@@ -325,6 +335,8 @@ take_replies(struct store_conn *c, struct ovs_list *events)
     }
 }
 
+/* Sends a heartbeat or reports silence, as due.  'has_heard' is true if the
+ * server has just sent something. */
 static void
 watch_server(struct store_conn *c, bool has_heard)
 {
@@ -397,28 +409,30 @@ store_conn_wait(struct store_conn *c)
     }
 }
 
-/* Whether the events so far hold all the contents, and it can transact. */
+/* Returns true if the events so far hold the whole contents, and 'c' can send
+ * a transaction. */
 bool
 store_conn_is_ready(const struct store_conn *c)
 {
     return ovsdb_cs_may_send_transaction(c->cs);
 }
 
-/* Whether every server has been tried in vain, and it is pausing. */
+/* Returns true if every server has been tried in vain, and 'c' is pausing. */
 bool
 store_conn_is_down(const struct store_conn *c)
 {
     return !c->in_round;
 }
 
-/* Whether the error is one that waiting will not mend. */
+/* Returns true if the error is in the remote's syntax or the database's
+ * schema, which waiting will not fix. */
 bool
 store_conn_is_refused(const struct store_conn *c)
 {
     return c->refused;
 }
 
-/* Whether the error is that the server has stopped answering. */
+/* Returns true if the error is that the server has stopped answering. */
 bool
 store_conn_is_silent(const struct store_conn *c)
 {
@@ -433,14 +447,16 @@ store_conn_has_old_schema(const struct store_conn *c)
     return c->has_old_schema;
 }
 
-/* Returns NULL if it is connected, or is still making its first attempt. */
+/* Returns why 'c' cannot be used, or NULL if it is connected or is still
+ * making its first attempt. */
 const char *
 store_conn_error(const struct store_conn *c)
 {
     return c->silence ? c->silence : c->error;
 }
 
-/* Takes 'ops'.  Returns the transaction's ID, or NULL if it was not sent. */
+/* Sends the array 'ops' as a transaction, and frees it.  Returns the
+ * transaction's ID, or NULL if it was not sent. */
 static struct json *
 send_ops(struct store_conn *c, struct json *ops)
 {
@@ -459,8 +475,9 @@ send_ops(struct store_conn *c, struct json *ops)
     return id;
 }
 
-/* Takes 'ops', an array of operations.  If it returns true, either a reply or
- * a reconnection will follow, and the next call must wait for that. */
+/* Sends the array 'ops' as a transaction, and frees it.  Returns true if it
+ * was sent.  Then an event for either a reply or a reconnection will follow,
+ * and the next call must wait for that event. */
 bool
 store_conn_transact(struct store_conn *c, struct json *ops)
 {
@@ -469,7 +486,8 @@ store_conn_transact(struct store_conn *c, struct json *ops)
     return c->awaited != NULL;
 }
 
-/* Takes 'ops' and sends them at any time, for no reply to be reported. */
+/* Like store_conn_transact(), but may be called at any time, and discards the
+ * reply. */
 void
 store_conn_post(struct store_conn *c, struct json *ops)
 {
@@ -483,7 +501,8 @@ store_conn_reload(struct store_conn *c)
     ovsdb_cs_flag_inconsistency(c->cs);
 }
 
-/* Tells how large the table is, or with SIZE_MAX, that this is unknown. */
+/* Sets the probe interval for a table of 'n' rows, or of unknown size if 'n'
+ * is SIZE_MAX. */
 void
 store_conn_expect_rows(struct store_conn *c, size_t n)
 {

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A connection to the session database, or to its cluster's leader.
+/* An OVSDB connection to the session database, or to its cluster's leader.
  *
- * It adds to ovsdb-cs a check of the schema's version, a reason why there is
- * no connection, a quick return after a short outage, and for a monitor, a
- * report of a server that has stopped answering. */
+ * It adds to Open vSwitch's ovsdb-cs a check of the schema's version, an error
+ * message while there is no connection, a quick reconnection after a short
+ * outage and, for a monitor, the detection of a server that has stopped
+ * answering. */
 
 #ifndef SESSIONS_STORE_CONN_H
 #define SESSIONS_STORE_CONN_H 1

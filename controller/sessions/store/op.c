@@ -14,8 +14,9 @@
 
 #define MAX_DETAILS 300
 
-/* 'where' and 'row' may be NULL.  The server looks at every row, unless
- * 'where' gives the "_uuid". */
+/* Returns the operation 'op', such as "insert".  'where' and 'row' may be
+ * NULL.  The server scans the whole table, unless 'where' gives the
+ * "_uuid". */
 struct json *
 op_create(const char *op, struct json *where, struct json *row)
 {
@@ -32,7 +33,7 @@ op_create(const char *op, struct json *where, struct json *row)
     return json;
 }
 
-/* Returns one condition of a "where". */
+/* Returns the condition that 'column' equals 'value', for a "where". */
 struct json *
 op_equals(const char *column, struct json *value)
 {
@@ -73,7 +74,7 @@ op_add_write(struct json *ops, struct json *where, const struct row *old,
     json_destroy(where);
 }
 
-/* Returns how many rows an "insert", "update" or "delete" met. */
+/* Returns how many rows an "insert", "update" or "delete" affected. */
 long long int
 op_count(const struct json *result)
 {
@@ -82,7 +83,9 @@ op_count(const struct json *result)
     return count && count->type == JSON_INTEGER ? json_integer(count) : 1;
 }
 
-/* The details may quote anything, at any length. */
+/* Returns the server's 'error' as a message for the caller to free.  The
+ * details may quote anything, at any length, so they are cut short and made
+ * printable. */
 static char *
 describe_error(const struct json *error)
 {
@@ -109,8 +112,9 @@ describe_error(const struct json *error)
 }
 
 /* Returns NULL if 'reply' has a good result for each of 'n_ops' operations.
- * Otherwise returns an error for the caller to free, and stores the index of
- * the operation that failed in '*failed', or 'n_ops' if it was the whole. */
+ * Otherwise returns an error for the caller to free, and stores in '*failed'
+ * the index of the operation that failed, or 'n_ops' if the transaction failed
+ * as a whole. */
 char *
 op_find_error(const struct jsonrpc_msg *reply, size_t n_ops, size_t *failed)
 {

@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Operations on the table Session, and their results (RFC 7047 5.2).
+/* Composes OVSDB operations on the table Session, and reads their results (RFC
+ * 7047 5.2).
  *
- * A function takes the JSON that it is given, unless that is const. */
+ * These functions take ownership of their JSON arguments, except for 'ops' and
+ * those that are const. */
 
 #ifndef SESSIONS_STORE_OP_H
 #define SESSIONS_STORE_OP_H 1

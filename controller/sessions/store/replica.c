@@ -69,7 +69,8 @@ find_uuid(const struct replica *r, const struct uuid *uuid)
     return NULL;
 }
 
-/* A record counts as bad until its row changes. */
+/* Sets whether the row of 'record' is invalid.  A change to the row clears
+ * that. */
 void
 replica_set_bad(struct replica *r, struct record *record, bool is_bad)
 {
@@ -78,7 +79,8 @@ replica_set_bad(struct replica *r, struct record *record, bool is_bad)
     record->is_bad = is_bad;
 }
 
-/* Takes 'row'.  Either it or the record's may be NULL. */
+/* Replaces the row of 'record' by 'row', and takes ownership of 'row'.  Either
+ * row may be NULL. */
 static void
 set_row(struct replica *r, struct record *record, struct row *row,
         struct svec *touched)
@@ -142,7 +144,8 @@ replica_external_ids(const struct record *record)
                : NULL;
 }
 
-/* Returns false if 'update' does not fit what the replica has. */
+/* Applies 'update', an "update2" of the row with the UUID 'uuid_text'.
+ * Returns false if it changes or deletes a row that 'r' does not have. */
 bool
 replica_update(struct replica *r, const char *uuid_text,
                const struct json *update, struct svec *touched)
@@ -184,7 +187,8 @@ replica_update(struct replica *r, const char *uuid_text,
     return true;
 }
 
-/* The updates from here to replica_end_load() are the whole contents. */
+/* Starts a load: the updates from here to replica_end_load() are the table's
+ * whole contents. */
 void
 replica_start_load(struct replica *r)
 {
@@ -192,7 +196,8 @@ replica_start_load(struct replica *r)
     r->n_reloaded = 0;
 }
 
-/* Whether the load has had no row with the name of 'record'. */
+/* Returns true if the current load has had no row with the name of
+ * 'record'. */
 bool
 replica_is_missing(const struct replica *r, const struct record *record)
 {
@@ -208,6 +213,7 @@ replica_is_missing(const struct replica *r, const struct record *record)
     return true;
 }
 
+/* Ends a load, by removing the rows that it did not include. */
 void
 replica_end_load(struct replica *r, struct svec *touched)
 {

@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The inside of a row, for row.c and row-session.c alone.
+/* The representation of struct row, which is private to row.c and
+ * row-session.c.
  *
- * Each column is a run of null-terminated values, a set's in strcmp() order.
- * An integer is in decimal, true is 1, and 0 is no value, so that equal rows
- * have equal bytes and a column that the server leaves out is empty. */
+ * Each column is a run of null-terminated values, in strcmp() order for a set.
+ * An integer is in decimal, true is 1, and 0 or false has no value at all.
+ * Thus equal rows have equal bytes, and a column that the server leaves out is
+ * empty. */
 
 #ifndef SESSIONS_STORE_ROW_LAYOUT_H
 #define SESSIONS_STORE_ROW_LAYOUT_H 1
@@ -95,7 +97,7 @@ get_integer(const struct row *row, enum column c)
     return text ? strtoll(text, NULL, 10) : 0;
 }
 
-/* Takes the columns in order. */
+/* A row under construction.  Its columns must be added in order. */
 struct builder {
     struct ds text;
     uint32_t starts[N_COLUMNS + 1];
@@ -117,7 +119,8 @@ put_integer(struct builder *b, long long int value)
     }
 }
 
-/* Puts the values that 'set' has an odd number of times, and destroys it. */
+/* Appends the values that occur in 'set' an odd number of times, which applies
+ * an OVSDB difference, and destroys 'set'. */
 static inline void
 put_set(struct builder *b, struct svec *set)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Between a row and a session. */
+/* Converts between a database row and a struct session, for row.h. */
 
 #include <config.h>
 
@@ -33,7 +33,7 @@ put_session_set(struct builder *b, const struct session *s, enum column c)
     put_set(b, &set);
 }
 
-/* 's' must be normalized. */
+/* Returns the row for 's', which must be normalized. */
 struct row *
 row_from_session(const struct session *s)
 {
@@ -149,8 +149,9 @@ parse_column(const struct row *row, enum column c, struct session *s)
     return NULL;
 }
 
-/* Stores a normalized session in '*sp', or stores NULL and returns a message
- * that names the row, in printable ASCII, for the caller to free. */
+/* Parses 'row'.  If it is valid, stores a normalized session in '*sp' and
+ * returns NULL.  Otherwise stores NULL and returns a message that names the
+ * row, in printable ASCII, for the caller to free. */
 char *
 row_to_session(const struct row *row, struct session **sp)
 {

@@ -28,7 +28,7 @@ row_size(const struct row *row)
     return sizeof *row + row->starts[N_COLUMNS];
 }
 
-/* Either may be NULL. */
+/* Returns true if 'a' and 'b' are equal.  Either may be NULL. */
 bool
 row_equals(const struct row *a, const struct row *b)
 {
@@ -69,9 +69,9 @@ count_differences(const struct row *a, const struct row *b, enum column c)
     return n;
 }
 
-/* Whether the difference from 'base' to 'row' has more members than its set
- * may.  Open vSwitch before 3.1.3 stores such a difference, but cannot read it
- * back if the schema has that limit. */
+/* Returns true if the difference from 'base' to 'row', in some set, has more
+ * members than schema 1.1.0 allows in that set.  Open vSwitch before 3.1.3
+ * stores such a difference, but cannot read it back. */
 bool
 row_change_exceeds_limit(const struct row *row, const struct row *base)
 {
@@ -84,7 +84,8 @@ row_change_exceeds_limit(const struct row *row, const struct row *base)
     return false;
 }
 
-/* Whether 'set' has more members than 'column' may. */
+/* Returns true if 'set' has more members than schema 1.1.0 allows in
+ * 'column'. */
 bool
 row_set_exceeds_limit(const char *column, const struct json *set)
 {
@@ -98,7 +99,8 @@ row_set_exceeds_limit(const char *column, const struct json *set)
     return false;
 }
 
-/* Puts column 'c' of 'base' as changed by 'json', an atom or a set. */
+/* Appends to 'b' column 'c' of 'base', as changed by 'json', which is an atom
+ * or a set. */
 static void
 put_json(struct builder *b, const struct json *json, const struct row *base,
          enum column c)
@@ -127,8 +129,9 @@ put_json(struct builder *b, const struct json *json, const struct row *base,
     put_set(b, &set);
 }
 
-/* Returns the row that 'json' is, or with a 'base', the one that it makes of
- * that as the "modify" of an "update2" notification. */
+/* Returns the row that 'json' describes.  If 'base' is nonnull, 'json' is
+ * instead the "modify" of an "update2" notification, and is applied to
+ * 'base'. */
 struct row *
 row_from_json(const struct json *json, const struct row *base)
 {
@@ -173,7 +176,8 @@ format_column(const struct row *row, enum column c, struct ds *s)
     }
 }
 
-/* Writes the text itself, as a tree would take fifty allocations. */
+/* Like row_to_json(), for the columns from 'first' to 'last'.  Writes the JSON
+ * text directly, as a tree would take fifty allocations. */
 static struct json *
 differences(const struct row *row, const struct row *base, enum column first,
             enum column last)
@@ -223,15 +227,15 @@ row_to_new_json(const struct row *row, const struct json *external_ids)
     return json;
 }
 
-/* Is like row_to_json(), for the column "seen" alone. */
+/* Like row_to_json(), for the column "seen" alone. */
 struct json *
 row_seen_to_json(const struct row *row, const struct row *base)
 {
     return differences(row, base, COLUMN_SEEN, COLUMN_SEEN);
 }
 
-/* Returns an array of the columns that a row has.  "external_ids" is not one:
- * it belongs to other clients. */
+/* Returns a JSON array of the names of a row's columns.  It leaves out
+ * "external_ids", which belongs to other clients. */
 struct json *
 row_column_names(void)
 {

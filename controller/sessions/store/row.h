@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A row of the table Session, exactly as the database has it.
+/* A row of the table Session, exactly as the database has it, and its
+ * conversion to and from JSON and struct session.
  *
- * A session will not do for that: a client may spell a flow in its own way, or
- * write what is no flow at all, and the server's updates are differences from
- * that very text.  A row is one block of memory, for free() to free. */
+ * A struct session cannot stand in for the row: a client may spell a QoS flow
+ * in its own way, or write text that is invalid, and the server's updates are
+ * differences from that exact text.  A row is one block of memory, to be freed
+ * with free(). */
 
 #ifndef SESSIONS_STORE_ROW_H
 #define SESSIONS_STORE_ROW_H 1

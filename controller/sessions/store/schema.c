@@ -25,7 +25,8 @@ schema_own_version(void)
     return version;
 }
 
-/* Returns false unless 'schema' is some version of ours. */
+/* Stores the version of 'schema' in '*v'.  Returns false if 'schema' is not a
+ * qosmap schema. */
 bool
 schema_get_version(const struct json *schema, struct schema_version *v)
 {

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session database's schema, qosmap.ovsschema.
+/* The names and the version of the session database's schema,
+ * qosmap.ovsschema.
  *
- * Within a major version, a later schema only adds to an earlier one. */
+ * Within a major version, a later schema only adds to an earlier schema. */
 
 #ifndef SESSIONS_STORE_SCHEMA_H
 #define SESSIONS_STORE_SCHEMA_H 1

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* An update goes into the replica whole before any name that it touched goes
- * on to the catalog, since rows may swap names, or one may take another's
- * place.  Both steps go a few rows at a time, however large the update. */
+/* An update is applied to the replica completely before any session that it
+ * touched is copied to the catalog, since rows may swap names, or one row may
+ * replace another.  Both steps handle a few rows at a time, however large the
+ * update. */
 
 #include <config.h>
 
@@ -27,8 +28,8 @@ COVERAGE_DEFINE(store_bad_row);
 
 #define STEPS_PER_RUN 400
 
-/* While there is a backlog, the server is heard only this often, which is
- * enough to answer its probes. */
+/* While updates are waiting to be applied, the connection is read only this
+ * often, which is enough to answer the server's probes. */
 #define BUSY_READ_MSEC 500
 
 struct store {
@@ -45,19 +46,19 @@ struct store {
 
     struct replica replica;
     struct writer *writer;
-    bool has_contents;   /* The replica has had them. */
-    bool is_loaded;      /* And so has the catalog. */
+    bool has_contents;   /* The replica has had the whole table. */
+    bool is_loaded;      /* The catalog has had the whole table. */
     bool is_provisional; /* See store_set_provisional(). */
     bool expects_reload; /* See store_expect_reload(). */
 
-    long long int identity; /* The database's last known one, or 0. */
-    bool has_same_identity; /* After the last load, as before it. */
-    bool lacks_identity;    /* And we have not tried to store one. */
+    long long int identity; /* The last known Identity, or 0. */
+    bool has_same_identity; /* The last load did not change 'identity'. */
+    bool lacks_identity;    /* The database has none, and none was sent. */
 
-    /* The backlog. */
+    /* What has come from the server and is still to be applied. */
     struct ovs_list events;
     struct ovsdb_cs_event *update; /* Under way, or NULL. */
-    struct shash *rows;            /* What is left of it. */
+    struct shash *rows;            /* The remaining rows of 'update'. */
     struct hmap_node *next_row;
     struct svec touched;
     size_t n_applied; /* Of 'touched'. */
@@ -81,8 +82,9 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     }
 }
 
-/* 'remote' is unix:, tcp: or ssl: and an address, or for a cluster several
- * with commas between.  What 'catalog' has already counts as unsaved. */
+/* Returns a store that synchronizes 'catalog', which must be empty, with
+ * 'remote'.  That is unix:, tcp: or ssl: and an address, or for a cluster
+ * several with commas between. */
 struct store *
 store_open(const char *remote, struct catalog *catalog)
 {
@@ -99,7 +101,8 @@ store_open(const char *remote, struct catalog *catalog)
     return s;
 }
 
-/* Leaves the catalog as it is.  What is not flushed may be lost. */
+/* Frees 's', and leaves the catalog as it is.  Changes that are not flushed
+ * may be lost. */
 void
 store_close(struct store *s)
 {
@@ -142,7 +145,8 @@ read_session(struct store *s, const char *name)
     return session;
 }
 
-/* Brings the replica's word on 'name' to the catalog. */
+/* Copies the session called 'name', or its absence, from the replica to the
+ * catalog, unless a local change overrides it. */
 static void
 apply(struct store *s, const char *name)
 {
@@ -203,7 +207,8 @@ read_identity(struct store *s, const struct ovsdb_cs_update_event *update)
     }
 }
 
-/* A restore that deletes the identity leaves it the same database.  If two
+/* Gives the database an identity.  If a restore has deleted the identity, it
+ * is still the same database, so it gets the same identity again.  If two
  * daemons write at once, the schema's "maxRows" refuses the second. */
 static void
 write_identity(struct store *s)
@@ -234,7 +239,8 @@ start_update(struct store *s, struct ovsdb_cs_event *event)
     }
 }
 
-/* Frees each row's JSON at once, for the rest to use its memory. */
+/* Applies the next row of the current update to the replica.  Frees the row's
+ * JSON at once, so that later rows can reuse the memory. */
 static void
 take_row(struct store *s)
 {
@@ -252,7 +258,8 @@ take_row(struct store *s)
     shash_delete(s->rows, row);
 }
 
-/* Has the sessions written back that the load has not had. */
+/* Queues a write of each session in the catalog whose row the current load has
+ * not had. */
 static void
 write_back(struct store *s)
 {
@@ -290,7 +297,8 @@ drop_provisional(struct store *s)
     svec_destroy(&names);
 }
 
-/* Warns of an older schema, as the server's own version cannot be asked. */
+/* Warns if the database has schema 1.1.0.  That is harmful only with an old
+ * server, but a client cannot ask for the server's version. */
 static void
 check_schema_age(struct store *s)
 {
@@ -307,8 +315,9 @@ check_schema_age(struct store *s)
     }
 }
 
-/* It is the same database as before if it has the same identity or, as an
- * older schema has none, any of the same rows. */
+/* Finishes a load of the whole table, and writes back the sessions if the
+ * database is not the same as before.  It is the same if it has the same
+ * identity or, as schema 1.1.0 has no identity, any of the same rows. */
 static void
 end_load(struct store *s)
 {
@@ -432,7 +441,8 @@ store_run(struct store *s)
     }
 }
 
-/* Call it after the last change to the catalog. */
+/* Arranges for poll_block() to wake when 's' needs to run.  Call it after the
+ * last change to the catalog. */
 void
 store_wait(struct store *s)
 {
@@ -444,37 +454,39 @@ store_wait(struct store *s)
     }
 }
 
-/* If 'is_provisional' when the database's contents first come, they replace
- * the catalog's.  Otherwise the catalog's changes stand against them. */
+/* Sets what happens to the sessions that the catalog gets before the first
+ * load.  If 'is_provisional', the load discards them.  Otherwise they override
+ * the database's rows. */
 void
 store_set_provisional(struct store *s, bool is_provisional)
 {
     s->is_provisional = is_provisional;
 }
 
-/* Tells that the database may have lost its contents, so that nothing counts
- * as flushed until those have been read again. */
+/* Tells 's' that the database may have lost its contents, so that nothing
+ * counts as flushed until the next load. */
 void
 store_expect_reload(struct store *s)
 {
     s->expects_reload = true;
 }
 
-/* Whether the catalog is part of the way through its first load. */
+/* Returns true if the catalog is partway through its first load. */
 bool
 store_is_loading(const struct store *s)
 {
     return s->has_contents && !s->is_loaded;
 }
 
-/* Whether the catalog has had the database's whole contents, at least once. */
+/* Returns true if the catalog has had the database's whole contents at least
+ * once. */
 bool
 store_is_loaded(const struct store *s)
 {
     return s->is_loaded;
 }
 
-/* Whether every local change is committed. */
+/* Returns true if every local change is committed. */
 bool
 store_is_flushed(const struct store *s)
 {

@@ -1,16 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Keeps a catalog and the session database the same, both ways.
+/* Synchronizes a catalog with the session database, in both directions.
  *
  * The catalog changes first and the database follows, so learning never waits
- * for it.  Until a local change is committed it stands against whatever the
- * database says of that name; for all else the database is the truth.  A
- * change of 'seen' alone is weaker: it stands only against an earlier 'seen'.
+ * for the database.  Until a local change to a session is committed, it
+ * overrides the database's row of that name.  For every other session, the
+ * database is the authority.  A local change to 'seen' alone overrides only an
+ * earlier 'seen'.
  *
- * The exception is a database that comes back as another one, as after the
- * loss of its file.  The sessions that it lacks are written back to it.
+ * The exception is a database that comes back with another identity, as after
+ * the loss of its file.  The sessions that it lacks are written back to it.
  *
- * The catalog changes only within store_run(), and only where it differs. */
+ * The store changes the catalog only within store_run(), and only where the
+ * catalog differs from the database. */
 
 #ifndef SESSIONS_STORE_STORE_H
 #define SESSIONS_STORE_STORE_H 1

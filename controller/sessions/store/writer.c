@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A transaction fails whole, so a change that the server refuses is set aside
- * and retried alone.  If the server does not say which one it was, as when an
- * index or the disk objects, ever smaller batches find out. */
+/* A transaction fails as a whole, so a change that the server refuses is set
+ * aside and retried alone.  If the server does not say which change failed, as
+ * with an index violation or a disk error, ever smaller batches find that
+ * change. */
 
 #include <config.h>
 
@@ -33,10 +34,10 @@ VLOG_DEFINE_THIS_MODULE(store_writer);
 struct change {
     struct hmap_node node;
     struct ovs_list list_node; /* In one of the writer's lists. */
-    enum unsaved waiting;      /* Since the batch, if it is in that. */
+    enum unsaved waiting;      /* What has changed and is not yet sent. */
     bool is_refused;           /* In 'refused'. */
 
-    /* In the batch. */
+    /* While the change is in 'batch'. */
     enum unsaved sent;
     struct row *row; /* NULL for a deletion. */
     bool is_insert;
@@ -52,14 +53,14 @@ struct writer {
     const struct replica *replica;
 
     struct hmap changes;
-    struct ovs_list queue;
-    struct ovs_list batch;
-    struct ovs_list refused;
-    size_t limit; /* Of a batch. */
+    struct ovs_list queue;   /* Changes to send. */
+    struct ovs_list batch;   /* Changes in the transaction in flight. */
+    struct ovs_list refused; /* Changes to retry, one at a time. */
+    size_t limit;            /* Of a batch. */
     char *error;
 
     long long int next_batch;
-    long long int pause; /* After a failure of the whole. */
+    long long int pause; /* After a whole transaction has failed. */
 
     bool is_retry; /* The batch is from 'refused'. */
     long long int next_retry;
@@ -115,6 +116,7 @@ find_change(const struct writer *w, const char *name)
     return NULL;
 }
 
+/* Queues a write of 'what' for the session called 'name'. */
 void
 writer_note(struct writer *w, const char *name, enum unsaved what)
 {
@@ -136,8 +138,8 @@ writer_note(struct writer *w, const char *name, enum unsaved what)
     c->waiting = MAX(c->waiting, what);
 }
 
-/* Has the catalog's session written in place of 'record', which the database
- * has lost. */
+/* Queues a write of the catalog's session for 'record', which the database has
+ * lost.  The new row gets the "external_ids" of 'record'. */
 void
 writer_note_lost(struct writer *w, const struct record *record)
 {
@@ -159,8 +161,8 @@ requeue(struct writer *w, struct ovs_list *list)
     }
 }
 
-/* Returns how much of the catalog's word on 'name' must stand against the
- * replica's.  That is all of it until a write has its reply. */
+/* Returns how much of the catalog's session 'name' overrides the replica's
+ * row.  While a write is in flight, all of the session does. */
 enum unsaved
 writer_get(const struct writer *w, const char *name)
 {
@@ -181,7 +183,7 @@ writer_error(const struct writer *w)
     return w->error;
 }
 
-/* 'c' must be in no list. */
+/* Frees 'c', which must be in no list. */
 static void
 remove_change(struct writer *w, struct change *c)
 {
@@ -206,8 +208,9 @@ writer_discard(struct writer *w, struct svec *touched)
     }
 }
 
-/* Selects the row only as we know it.  So a write misses a row that has been
- * renamed, and one that lingered in an old connection misses a newer row. */
+/* Returns a "where" that selects the row of 'record' only if it is still as
+ * the replica has it.  So a write misses a row that has been renamed, and a
+ * write that lingered in an old connection misses a newer row. */
 static struct json *
 where(const struct record *record)
 {
@@ -292,8 +295,9 @@ fill_batch(struct writer *w, struct ovs_list *source, size_t limit,
     return ops;
 }
 
-/* Returns the operations of the next transaction, or NULL.  The replica must
- * have all that the server has sent. */
+/* Returns the operations of the next transaction, or NULL if none is due.  The
+ * replica must have all that the server has sent.  'has_old_schema' is as for
+ * op_add_write(). */
 struct json *
 writer_compose(struct writer *w, bool has_old_schema)
 {
@@ -312,7 +316,7 @@ writer_compose(struct writer *w, bool has_old_schema)
     return ops;
 }
 
-/* Makes 'c', which has left the batch, wait again for what it had sent. */
+/* Marks what was sent for 'c', which has left the batch, as waiting again. */
 static void
 mark_unsent(struct change *c, struct svec *touched)
 {
@@ -371,7 +375,8 @@ handle_success(struct writer *w, const struct json *results,
     w->limit = MIN(w->limit * 2, MAX_BATCH);
     w->pause = 0;
 
-    /* What was in this one's way may have been in the others'. */
+    /* Whatever blocked this change may also have blocked the other refused
+     * changes. */
     if (w->is_retry) {
         requeue(w, &w->refused);
     }
@@ -382,7 +387,8 @@ handle_success(struct writer *w, const struct json *results,
     }
 }
 
-/* Whether another client has just taken a name that the batch inserts. */
+/* Returns true if another client has just taken a name that the batch
+ * inserts. */
 static bool
 lost_a_race(const struct writer *w)
 {
@@ -396,6 +402,8 @@ lost_a_race(const struct writer *w)
     return false;
 }
 
+/* Reports that the server refused the change at 'index' in the batch because
+ * of 'why', and schedules that change to be retried alone. */
 static void
 set_aside(struct writer *w, size_t index, const char *why,
           struct svec *touched)

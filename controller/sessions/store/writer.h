@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The local changes that the database does not have yet.
+/* Queues the catalog's changes, and composes the transactions that write them
+ * to the database.
  *
- * A change is only a name.  What to write is worked out when its turn comes,
- * from the catalog's session and the replica's row, so that many changes make
- * one write, and one that turns out to be there already makes none.  One
- * transaction is out at a time. */
+ * A queued change is only a session's name.  When its turn comes, the writer
+ * compares the catalog's session with the replica's row.  So many changes to a
+ * session make one write, and a change that the database already has makes
+ * none.  One transaction is in flight at a time. */
 
 #ifndef SESSIONS_STORE_WRITER_H
 #define SESSIONS_STORE_WRITER_H 1
@@ -17,8 +18,8 @@ struct jsonrpc_msg;
 
 enum unsaved {
     UNSAVED_NOTHING,
-    UNSAVED_SEEN, /* Only that member. */
-    UNSAVED_ALL,  /* The session, or that there is none. */
+    UNSAVED_SEEN, /* Only the session's 'seen'. */
+    UNSAVED_ALL,  /* The whole session, or its deletion. */
 };
 
 struct writer *writer_create(const struct catalog *, const struct replica *);
@@ -34,8 +35,8 @@ const char *writer_error(const struct writer *);
 struct json *writer_compose(struct writer *, bool has_old_schema);
 long long int writer_next_time(const struct writer *);
 
-/* One of these follows each transaction.  They add to 'touched' each name for
- * which the replica may have news that writer_get() has held back. */
+/* Call one of these after each transaction.  They add to 'touched' each name
+ * whose row may have had an update that a local change overrode. */
 void writer_take_reply(struct writer *, const struct jsonrpc_msg *,
                        struct svec *touched);
 void writer_abandon(struct writer *, struct svec *touched);

@@ -11,11 +11,11 @@
 #include "util.h"
 
 struct port {
-    struct guarantee_port config; /* All zeros for the flows of no port. */
+    struct guarantee_port config; /* All zeros for the unlimited port. */
     struct capacity capacity;
 };
 
-/* One guaranteed rate, which may be that of several tunnels. */
+/* A QoS flow with a guaranteed rate.  It may run through several tunnels. */
 struct gbr_flow {
     struct hmap_node node; /* In 'flows'. */
     uint64_t key;
@@ -30,6 +30,7 @@ struct gbr_flow {
     long long int since;
 };
 
+/* Links a GBR flow to one of its tunnels. */
 struct tunnel_use {
     struct hmap_node node; /* In 'uses'. */
     struct ovs_list flow_node;
@@ -39,7 +40,7 @@ struct tunnel_use {
 };
 
 struct admission {
-    struct port *ports; /* With one more, for the flows of none. */
+    struct port *ports; /* Plus one, for flows on no listed port. */
     size_t n_ports;
     struct hmap flows; /* By key. */
     struct hmap uses;  /* By tunnel. */
@@ -118,7 +119,7 @@ admission_destroy(struct admission *a)
     free(a);
 }
 
-/* Whether its ports are those of 'g'. */
+/* Returns true if 'a' has the same ports and capacities as 'g'. */
 bool
 admission_has_ports(const struct admission *a, const struct guarantee *g)
 {
@@ -167,8 +168,9 @@ touch(struct admission *a, struct gbr_flow *flow)
     }
 }
 
-/* A flow whose ARP changes is another flow.  Keys are kept on disk, so the way
- * that they are made must not change. */
+/* Returns the GBR flow for 'd' on 'port', creating it if necessary.  A change
+ * of ARP makes it another flow.  Keys are kept on disk, so the way that they
+ * are made must not change. */
 static struct gbr_flow *
 get_flow(struct admission *a, struct port *port, const struct gbr_demand *d)
 {
@@ -196,7 +198,8 @@ get_flow(struct admission *a, struct port *port, const struct gbr_demand *d)
     return flow;
 }
 
-/* With 'demand' NULL, finds any use by 'tunnel'. */
+/* Returns the link from 'tunnel' to the GBR flow of 'demand' or, if 'demand'
+ * is NULL, to any flow.  Returns NULL if there is none. */
 static struct tunnel_use *
 find_use(const struct admission *a, const struct tunnel_id *tunnel,
          const struct gbr_demand *demand)
@@ -212,8 +215,8 @@ find_use(const struct admission *a, const struct tunnel_id *tunnel,
     return NULL;
 }
 
-/* Returns the one with the highest priority of the first of the 'n' 'demands'
- * and those that are for the same rate. */
+/* Among the 'n' 'demands' that have the same ID as the first, returns the
+ * demand with the highest priority. */
 static const struct gbr_demand *
 find_highest(const struct gbr_demand demands[], size_t n)
 {
@@ -227,8 +230,9 @@ find_highest(const struct gbr_demand demands[], size_t n)
     return best;
 }
 
-/* Replaces what a tunnel asks for by 'demands', which go with the entries of
- * 'spec'.  Call admission_settle() after the last tunnel of a change. */
+/* Replaces the demands of the tunnel of 'spec' by 'demands', which has an
+ * element for each entry of 'spec'.  Call admission_settle() after the last
+ * tunnel of a change. */
 void
 admission_set_tunnel(struct admission *a, const struct tunnel_spec *spec,
                      const struct gbr_demand demands[])
@@ -286,10 +290,10 @@ compare_new_flows(const void *a_, const void *b_)
     return (a->key > b->key) - (a->key < b->key);
 }
 
-/* Gives the verdicts that the calls to admission_set_tunnel() ask for.  Of the
- * new flows, those with the 'n' 'keys' go first.
+/* Admits or demotes GBR flows to follow the calls to admission_set_tunnel().
+ * Among the new flows, the 'n' in 'keys' go first.
  *
- * New flows come before waiting ones.  They can only gain by that if the same
+ * New flows come before waiting flows.  That helps them only if the same
  * change has made room, so a flow that changes its rate or its tunnel keeps
  * its place. */
 void
@@ -331,7 +335,8 @@ admission_has_tunnel(const struct admission *a, const struct tunnel_id *id)
     return find_use(a, id, NULL);
 }
 
-/* Puts the verdicts on 'demands' in the entries of 'spec'. */
+/* Sets ENTRY_GUARANTEED or ENTRY_DEMOTED in each entry of 'spec' whose element
+ * of 'demands' asks for a rate. */
 void
 admission_mark(const struct admission *a, struct tunnel_spec *spec,
                const struct gbr_demand demands[])
@@ -348,8 +353,8 @@ admission_mark(const struct admission *a, struct tunnel_spec *spec,
     }
 }
 
-/* Returns the '*n' keys of the flows that hold some of a port's capacity, for
- * the caller to free. */
+/* Returns the '*n' keys of the QoS flows that hold some of a port's capacity,
+ * for the caller to free. */
 uint64_t *
 admission_list_keys(const struct admission *a, size_t *n)
 {
@@ -365,7 +370,8 @@ admission_list_keys(const struct admission *a, size_t *n)
     return keys;
 }
 
-/* Returns an array with each port, and last the flows of none. */
+/* Returns an array with the counts of each port, and last those of the GBR
+ * flows that are on no listed port. */
 struct json *
 admission_to_json(const struct admission *a)
 {

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Decides which flows keep their guaranteed rate.
+/* Admission control: decides which GBR flows get their guaranteed bit rate.
  *
- * Each flow that asks for a rate is admitted on the port that it leaves by, or
- * waits there, demoted.  After every change no waiting flow fits, even with
- * all that it may pre-empt.  So the keys of the admitted ones are enough to
- * come to the same verdicts again. */
+ * Each GBR flow is either admitted on the port that it leaves by, or demoted
+ * and waiting there.  After every change, no waiting flow would fit, even by
+ * pre-empting all that it may.  So the keys of the admitted flows are enough
+ * to reach the same verdicts after a restart. */
 
 #ifndef SESSIONS_TUNNELS_ADMISSION_H
 #define SESSIONS_TUNNELS_ADMISSION_H 1
@@ -15,7 +15,7 @@
 struct json;
 
 struct admission_hooks {
-    /* A flow of the tunnel has another verdict. */
+    /* A GBR flow in the tunnel has been admitted or demoted. */
     void (*tunnel_changed)(const struct tunnel_id *, void *aux);
 
     /* A key joins or leaves admission_list_keys(). */

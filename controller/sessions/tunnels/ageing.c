@@ -15,15 +15,16 @@ get_idle_usec(const struct ageing *a)
     return a->idle_seconds * 1000000LL;
 }
 
-/* Each sign of life is a write to the database, so 'seen' lags by up to this.
- */
+/* Returns how far 'seen' may lag, since each update of it is a write to the
+ * database. */
 static long long int
 get_slack_usec(const struct ageing *a)
 {
     return get_idle_usec(a) / 16;
 }
 
-/* Only a session without flows lives by the traffic of its addresses. */
+/* Asks for the traffic of the tunnels of 's' or, only if 's' has no QoS flows,
+ * of its UE addresses. */
 static void
 ask_about(const struct ageing *a, const struct session *s)
 {
@@ -68,7 +69,8 @@ has_timed_out(const struct ageing *a, const struct session *s,
     return s->seen < now - idle - get_slack_usec(a);
 }
 
-/* Looks at the sessions that are due.  Without 'may_remove', only asks. */
+/* Scans the next part of the catalog.  Asks for the traffic of quiet sessions
+ * and, if 'may_remove', removes the sessions that have timed out. */
 void
 ageing_run(struct ageing *a, long long int now, bool may_remove)
 {
@@ -115,8 +117,8 @@ ageing_run(struct ageing *a, long long int now, bool may_remove)
     free(due);
 }
 
-/* Notes that the clock has been set by 'step', to 'now'.  Each learned session
- * stays as old as it is, unless it was seen by a clock that was ahead. */
+/* Follows a step of the clock by 'step', to 'now'.  Each learned session keeps
+ * its age, unless its 'seen' came from a clock that was ahead. */
 void
 ageing_step_clock(struct ageing *a, long long int now, long long int step)
 {
@@ -135,8 +137,8 @@ ageing_step_clock(struct ageing *a, long long int now, long long int step)
     a->last_run = now;
 }
 
-/* Returns a session that counts for 'id' and was last seen well before 'when',
- * or NULL. */
+/* Returns a learned session that is in force for 'id' and was last seen well
+ * before 'when', or NULL. */
 static const struct session *
 find_one_to_refresh(const struct ageing *a, const struct tunnel_id *id,
                     long long int when)
@@ -157,7 +159,9 @@ find_one_to_refresh(const struct ageing *a, const struct tunnel_id *id,
     return found;
 }
 
-/* A session that has lost the tunnel 'id' to a newer one gains nothing. */
+/* Records that the tunnel 'id' had a packet at 'when', in the sessions that
+ * are in force for it.  A session that has lost the tunnel to a newer session
+ * is not refreshed. */
 void
 ageing_note_traffic(struct ageing *a, const struct tunnel_id *id,
                     long long int when)

@@ -1,26 +1,28 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Ends the learned sessions that have had neither signalling nor traffic for
- * too long, since their end must have been missed.
+/* Ages out the learned sessions that have had neither signalling nor traffic
+ * for the profile's idle time, since their release must have been missed.
  *
- * It goes round the catalog eight times in each idle time, a little at a time.
- * Of a session that has been quiet for a quarter of that time, it asks whether
- * there has been traffic, so that the answer is in long before it matters.
+ * It scans the catalog eight times in each idle time, a little at a time.
+ * Once a session has been quiet for a quarter of the idle time, it asks the
+ * switches whether there has been traffic, so that the answer comes long
+ * before it matters.
  *
- * A suspect session may be quiet for only half of the idle time. */
+ * A session whose node may have restarted gets only half of the idle time. */
 
 #ifndef SESSIONS_TUNNELS_AGEING_H
 #define SESSIONS_TUNNELS_AGEING_H 1
 
 #include "sessions/tunnels/tunnels.h"
 
-/* Set the first members, at any time, and leave the rest zero to begin with.
- */
+/* Initialize the first four members, and zero the rest.  The first four may
+ * change at any time. */
 struct ageing {
     struct tunnels *tunnels;
     uint32_t idle_seconds;
 
-    /* If nonnull, is to bring about ageing_note_traffic() if there was any. */
+    /* If nonnull, starts a query for the tunnel's traffic.  The answer goes to
+     * ageing_note_traffic(). */
     void (*ask)(const struct tunnel_id *, void *aux);
     void *aux;
 
@@ -29,7 +31,7 @@ struct ageing {
 
     /* Private. */
     struct hmap_position position;
-    double credit; /* How many sessions are due. */
+    double credit; /* How many sessions to scan next. */
 };
 
 /* Times are in microseconds since 1970. */

@@ -7,14 +7,15 @@
 #include "packets.h"
 #include "util.h"
 
+/* Returns the marking for a packet that may be due either 'a' or 'b'. */
 static uint8_t
 agree_on_mark(uint8_t a, uint8_t b, bool same_class)
 {
-    /* Without a marking of its own, a flow has that of its class. */
+    /* Without a marking of its own, a QoS flow has that of its class. */
     return a == b && (a || same_class) ? a : SESSION_MARK_KEEP;
 }
 
-/* Leaves in 'e' only the facts that 'other' has too. */
+/* Reduces the QoS in 'e' to what 'other' has too. */
 static void
 agree(struct merged_entry *e, const struct merged_entry *other)
 {
@@ -43,9 +44,9 @@ agree(struct merged_entry *e, const struct merged_entry *other)
     e->is_gbr &= other->is_gbr;
 }
 
-/* Narrows 'a' to the QFIs that 'b' takes too.  Returns false if there are
- * none.  With ENTRY_OR_NO_QFI, 'a' stands for the packets without a QFI alone.
- */
+/* Narrows 'a' to the QFIs that 'b' matches too.  Returns false if there are
+ * none.  With ENTRY_OR_NO_QFI, 'a' stands only for the packets without a
+ * QFI. */
 static bool
 narrow_qfi(struct entry_spec *a, const struct entry_spec *b)
 {
@@ -59,8 +60,8 @@ narrow_qfi(struct entry_spec *a, const struct entry_spec *b)
                                           : a->qfi == b->qfi);
 }
 
-/* Adds to 'out' the entries for the packets of 'e', which belong either to 'e'
- * or to one of 'flows' from index 'first' on. */
+/* Adds to 'out' the entries for the packets that match 'e', which belong
+ * either to 'e' or to an entry of 'flows' from index 'first' on. */
 static void
 add_alternatives(struct merged_entry e, const struct entry_list *flows,
                  size_t first, struct entry_list *out)
@@ -80,8 +81,8 @@ add_alternatives(struct merged_entry e, const struct entry_list *flows,
             continue;
         }
         if (later.is_opaque) {
-            /* This casts doubt on all of 'e', since splitting 'e' here too
-             * would take 2**n entries for n flows. */
+            /* This makes all of 'e' ambiguous, since splitting 'e' here too
+             * would take 2**n entries for n QoS flows. */
             agree(&e, &later);
             continue;
         }
@@ -101,8 +102,8 @@ add_alternatives(struct merged_entry e, const struct entry_list *flows,
     entry_list_add(out, &e);
 }
 
-/* As add_alternatives().  The packets with the QFI of 'e' come first, since
- * fewer flows compete for them than for those without a QFI. */
+/* Like add_alternatives(), but handles the packets with the QFI of 'e' before
+ * the packets without a QFI, since fewer QoS flows compete for the former. */
 static void
 add_ambiguous(struct merged_entry e, const struct entry_list *flows,
               size_t first, struct entry_list *out)
@@ -123,8 +124,9 @@ add_ambiguous(struct merged_entry e, const struct entry_list *flows,
     }
 }
 
-/* As add_ambiguous(), for the later fragments among the packets of 'e', which
- * is opaque.  They need entries only if a later flow has ports or an SPI. */
+/* Like add_ambiguous(), for the later fragments among the packets of 'e',
+ * which is opaque.  They need entries only if a later QoS flow tests ports or
+ * an SPI. */
 static void
 add_opaque_fragments(struct merged_entry e, const struct entry_list *flows,
                      size_t first, struct entry_list *out)
@@ -145,8 +147,8 @@ add_opaque_fragments(struct merged_entry e, const struct entry_list *flows,
     }
 }
 
-/* If the inner marking of 'e' takes packets out of its own filter, makes that
- * filter take the marked packets instead, and returns true. */
+/* If the inner marking of 'e' makes packets stop matching the filter of 'e',
+ * changes that filter to match the marked packets and returns true. */
 static bool
 follow_marking(struct entry_spec *e)
 {
@@ -161,8 +163,8 @@ follow_marking(struct entry_spec *e)
     return true;
 }
 
-/* Makes 'out' the entries that a switch can test in place of 'flows', which
- * are those of one session.  'sources' has AMBIGUOUS_* bits. */
+/* Sets 'out' to entries that a switch can test, in place of 'flows', which are
+ * the entries of one session.  'sources' has AMBIGUOUS_* bits. */
 void
 ambiguity_resolve(const struct entry_list *flows, unsigned int sources,
                   struct entry_list *out)

@@ -6,8 +6,8 @@
 
 #include "util.h"
 
-/* 'verdict_changed' hears of each reservation that is admitted or pre-empted.
- */
+/* Initializes 'c' with 'kbps' to share out.  'verdict_changed' is called for
+ * each reservation that is admitted or pre-empted. */
 void
 capacity_init(struct capacity *c, uint64_t kbps,
               void (*verdict_changed)(struct reservation *, void *aux),
@@ -21,7 +21,7 @@ capacity_init(struct capacity *c, uint64_t kbps,
     }
 }
 
-/* The reservations stay the caller's. */
+/* Frees 'c', but not its reservations, which belong to the caller. */
 void
 capacity_destroy(struct capacity *c)
 {
@@ -65,7 +65,7 @@ insert(struct capacity *c, struct reservation *r, bool is_admitted)
     }
 }
 
-/* Call capacity_fill() afterwards. */
+/* Removes 'r' from 'c'.  Call capacity_fill() afterwards. */
 void
 capacity_remove(struct capacity *c, struct reservation *r)
 {
@@ -90,6 +90,8 @@ get_free_kbps(const struct capacity *c)
     return c->kbps - c->admitted_kbps;
 }
 
+/* Returns true if 'r' fits in the free capacity plus all that it may
+ * pre-empt. */
 static bool
 fits(const struct capacity *c, const struct reservation *r)
 {
@@ -101,8 +103,9 @@ fits(const struct capacity *c, const struct reservation *r)
     return kbps >= r->kbps;
 }
 
-/* Frees 'kbps', which must be possible, from the lowest priority up.  Then
- * gives back, from the highest down, what a later victim has made needless. */
+/* Pre-empts reservations, from the lowest priority up, until 'kbps' is free,
+ * which must be possible.  Then readmits, from the highest priority down, the
+ * victims that still fit. */
 static void
 make_room(struct capacity *c, uint32_t kbps)
 {
@@ -144,8 +147,8 @@ admit(struct capacity *c, struct reservation *r)
     c->verdict_changed(r, c->aux);
 }
 
-/* Admits 'r' if there is room, or if it can make some, and otherwise has it
- * wait.  Call capacity_fill() afterwards. */
+/* Adds 'r' to 'c'.  Admits it if it fits, by pre-emption if necessary, and
+ * otherwise makes it wait.  Call capacity_fill() afterwards. */
 void
 capacity_add(struct capacity *c, struct reservation *r)
 {
@@ -157,7 +160,8 @@ capacity_add(struct capacity *c, struct reservation *r)
     }
 }
 
-/* If the smallest in a heap does not fit, none does. */
+/* Returns the best waiting reservation that fits, or NULL.  If the smallest in
+ * a heap does not fit, no other in that heap does. */
 static struct reservation *
 find_waiting_fit(const struct capacity *c)
 {

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Shares out one port's capacity by ARP (TS 23.501 5.7.2.2).
+/* Shares out one port's capacity among guaranteed bit rates, with priority and
+ * pre-emption by ARP (TS 23.501 5.7.2.2).
  *
- * A reservation is admitted or waits.  Both kinds are kept in heaps, by
- * priority level and rate, so that each verdict takes logarithmic time. */
+ * A reservation is either admitted or waiting.  Both kinds are kept in heaps,
+ * by priority level and rate, so that each verdict takes logarithmic time. */
 
 #ifndef SESSIONS_TUNNELS_CAPACITY_H
 #define SESSIONS_TUNNELS_CAPACITY_H 1
@@ -17,7 +18,7 @@ struct reservation {
     bool may_preempt;
     bool preemptable;
 
-    /* Private, but for reading. */
+    /* Read-only for clients. */
     bool is_admitted;
     uint32_t serial;
     struct heap_node node;
@@ -28,7 +29,7 @@ struct capacity {
     void (*verdict_changed)(struct reservation *, void *aux);
     void *aux;
 
-    /* Private, but for reading. */
+    /* Read-only for clients. */
     uint64_t admitted_kbps;
     size_t n_admitted;
     size_t n_waiting;

@@ -7,7 +7,8 @@
 #include "policy/standard.h"
 #include "util.h"
 
-/* 'filter' may be all zeros, for none. */
+/* Sets the filter of 'e' to 'filter', which matches all packets if it is all
+ * zeros. */
 void
 entry_set_filter(struct merged_entry *e, const struct packet_filter *filter)
 {
@@ -17,8 +18,9 @@ entry_set_filter(struct merged_entry *e, const struct packet_filter *filter)
         is_all_zeros(filter, sizeof *filter) ? 0 : ENTRY_HAS_FILTER;
 }
 
-/* Narrows 'e' to the packets of 'other' too, whose facts then override its
- * own.  Returns false if there are no such packets. */
+/* Narrows 'e' to the packets that 'other' matches too, and lets the QoS that
+ * 'other' knows override that of 'e'.  Returns false if there are no such
+ * packets. */
 static bool
 combine_specs(struct entry_spec *e, const struct entry_spec *other)
 {
@@ -29,7 +31,8 @@ combine_specs(struct entry_spec *e, const struct entry_spec *other)
         return false;
     }
 
-    /* If one says that a packet without a QFI has this one, so it has. */
+    /* If either entry gives its QFI to the packets without a QFI, so does the
+     * result. */
     e->qfi = MIN(e->qfi, other->qfi);
     e->flags |= other->flags;
     e->qi = other->qi ? other->qi : e->qi;
@@ -48,7 +51,8 @@ take_rate(struct gbr_demand *d, const struct gbr_demand *other)
     d->since = other->since;
 }
 
-/* Like combine_specs().  Whoever gives the ARP's level gives its flags. */
+/* Like combine_specs(), for whole entries.  The ARP's flags come from the
+ * entry that gives the ARP's level. */
 static bool
 combine(struct merged_entry *e, const struct merged_entry *other)
 {
@@ -69,9 +73,10 @@ combine(struct merged_entry *e, const struct merged_entry *other)
     return combine_specs(&e->spec, &other->spec);
 }
 
-/* Where a GBR in 'old' is for some of the packets of 'new', the two speak of
- * one flow, so all of the old one's entries get the new rate.  An operator's
- * other rate is more likely another flow's, so 'same_rate' rules that out. */
+/* Gives the GBR of 'new' to each GBR flow in 'old' that overlaps 'new', in all
+ * of that flow's entries, since the two describe the same QoS flow.  With
+ * 'same_rate', does so only if the rates are equal: a static session with a
+ * different rate more likely describes another flow. */
 void
 entry_list_unify_rates(struct entry_list *old, const struct merged_entry *new,
                        bool same_rate)
@@ -91,7 +96,7 @@ entry_list_unify_rates(struct entry_list *old, const struct merged_entry *new,
     }
 }
 
-/* Returns true if 'a' plainly takes all the packets of 'b'. */
+/* Returns true if 'a' obviously matches all the packets that 'b' does. */
 static bool
 hides(const struct entry_spec *a, const struct entry_spec *b)
 {
@@ -109,7 +114,8 @@ entry_list_clear(struct entry_list *list)
     list->is_cut = false;
 }
 
-/* Returns true if an entry of 'list' plainly takes all the packets of 'e'. */
+/* Returns true if an entry of 'list' obviously matches all the packets that
+ * 'e' does. */
 bool
 entry_list_hides(const struct entry_list *list, const struct entry_spec *e)
 {
@@ -135,8 +141,9 @@ entry_list_add(struct entry_list *list, const struct merged_entry *e)
     }
 }
 
-/* Makes 'out' the list whose first match for any packet combines the first
- * match in 'old' with that in 'new'. */
+/* Sets 'out' to the cross product of 'old' and 'new': for any packet, the
+ * first match in 'out' combines the first match in 'old' with the first match
+ * in 'new'. */
 void
 entry_list_multiply(const struct entry_list *old, const struct entry_list *new,
                     struct entry_list *out)

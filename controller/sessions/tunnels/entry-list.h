@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A tunnel's entries while they are put together.  The first entry of a list
- * that a packet meets describes the packet. */
+/* A tunnel's entries for the switch's session table, while merge.h builds
+ * them.  An entry matches a QFI and a packet filter and gives a QoS.  The
+ * first entry of a list that matches a packet applies. */
 
 #ifndef SESSIONS_TUNNELS_ENTRY_LIST_H
 #define SESSIONS_TUNNELS_ENTRY_LIST_H 1
@@ -12,13 +13,14 @@
 struct gbr_demand {
     uint64_t id;   /* The same for each entry that shares the rate. */
     uint32_t kbps; /* 0 for none. */
-    uint8_t level; /* The ARP's, or if that is not known, the lowest. */
+    uint8_t level; /* The ARP level, or the lowest if unknown. */
     bool may_preempt;
     bool not_preemptable;
     long long int since; /* When its session last changed. */
 };
 
-/* In 'spec', ENTRY_IN_AMBR is set only if a flow has 'in_ambr'. */
+/* An entry, with what is known of its QoS flow.  In 'spec', ENTRY_IN_AMBR is
+ * set only if a flow has 'in_ambr'. */
 struct merged_entry {
     struct entry_spec spec;
     struct gbr_demand demand;
@@ -26,13 +28,13 @@ struct merged_entry {
     bool is_signalled; /* Signalling has given all of its QoS. */
     bool is_gbr;       /* Its QoS flow has a GBR, in either direction. */
 
-    /* As in its flow, until ambiguity_resolve(). */
+    /* The QoS flow's 'opaque', until ambiguity_resolve(). */
     bool is_opaque;
 };
 
 struct entry_list {
     size_t n;
-    bool is_cut; /* Whether there were too many. */
+    bool is_cut; /* Entries were dropped for lack of room. */
     struct merged_entry entries[TUNNEL_MAX_ENTRIES];
 };
 

@@ -13,7 +13,7 @@
 
 VLOG_DEFINE_THIS_MODULE(merge);
 
-/* What is known of one tunnel while its claims are taken. */
+/* The state of the merge of one tunnel. */
 struct merger {
     const struct merge_options *options;
     struct tunnel_spec *spec; /* Has all but the entries. */
@@ -62,7 +62,8 @@ entry_from_flow(const struct merger *m, const struct session *s,
     return e;
 }
 
-/* 'flow' must have a direction. */
+/* Copies into 'spec' the AMBRs of 's' for the direction of 'flow', which must
+ * be known. */
 static void
 take_ambrs(const struct session *s, const struct session_flow *flow,
            struct tunnel_spec *spec)
@@ -87,7 +88,8 @@ is_claimed(const struct session_flow *flow, const struct claim *claim,
            && flow->at_sender == claim->at_sender;
 }
 
-/* Puts the flows of 'claim' in 'list', and the rest of its facts in 'm'. */
+/* Sets 'list' to an entry for each QoS flow of 'claim', and copies the
+ * session's direction, AMBRs and DNN into 'm->spec'. */
 static void
 take_flows(struct merger *m, const struct claim *claim,
            struct entry_list *list)
@@ -122,8 +124,9 @@ take_flows(struct merger *m, const struct claim *claim,
     m->is_signalled |= is_signalled && list->n;
 }
 
-/* Makes 'keeps' the entries that keep the inner DSCP of each packet for which
- * that DSCP decides whether it meets an entry of 'list'. */
+/* For each entry of 'list' that tests the inner DSCP, puts in 'keeps' an entry
+ * that leaves the inner DSCP alone on all the packets that meet its other
+ * conditions. */
 static void
 find_dscp_readers(const struct entry_list *list, struct entry_list *keeps)
 {
@@ -207,6 +210,8 @@ forbids_gbr_guess(const struct merger *m, const struct merged_entry *e)
            && !e->is_gbr;
 }
 
+/* Copies the entries of 'list' into 'm->spec' with their final flags, and
+ * their demands into 'demands' unless that is NULL. */
 static void
 take_list(const struct merger *m, struct entry_list *list,
           struct gbr_demand demands[])
@@ -231,7 +236,7 @@ take_list(const struct merger *m, struct entry_list *list,
             demands[i].level = e->arp ? e->arp : ARP_MAX;
         }
 
-        /* A flow that is not known may be a call. */
+        /* An unknown QoS flow may be a call, so it stays outside the AMBRs. */
         bool in_ambrs = e->flags & ENTRY_IN_AMBR
                         || (list->entries[i].is_known
                             && !(has_gbr || standard_qi_is_gbr(e->qi)));
@@ -242,7 +247,7 @@ take_list(const struct merger *m, struct entry_list *list,
             forbids_gbr_guess(m, &list->entries[i]) ? ENTRY_NON_GBR : 0;
         e->flags |= m->not_ip ? ENTRY_NOT_IP : 0;
 
-        /* One that says nothing is needed only to hide a later one. */
+        /* An entry with no QoS is needed only to hide a later entry. */
         if (e->qi || e->outer || e->inner || e->mbr.kbps
             || (demands && has_gbr)
             || e->flags
@@ -269,9 +274,9 @@ is_not_ip(const struct tunnel_id *id, const struct claim claims[], size_t n)
     return false;
 }
 
-/* Describes the tunnel 'id' in '*spec' by the 'n' 'claims' from
- * tunnels_get_claims().  Unless 'demands' is NULL, stores there what each
- * entry asks to have guaranteed. */
+/* Sets '*spec' to the tunnel 'id' as the 'n' 'claims' from
+ * tunnels_get_claims() describe it.  Unless 'demands' is NULL, stores there
+ * the guaranteed rate that each entry asks for. */
 void
 merge_claims(const struct tunnel_id *id, const struct claim claims[], size_t n,
              const struct merge_options *options, struct tunnel_spec *spec,

@@ -1,11 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Puts together what several sessions say of one tunnel.
+/* Merges the sessions that claim one tunnel into that tunnel's entries for the
+ * switch.
  *
- * NGAP knows a QFI's 5QI and ARP, and PFCP its DNN, filters and markings.  For
- * a packet, each session gives its first flow that matches, and of each fact
- * the origin with the most authority counts.  The datapath takes one list, so
- * the sessions' lists are multiplied out. */
+ * NGAP knows a QFI's 5QI and ARP, while PFCP knows its DNN, filters and
+ * markings.  For a given packet, each session contributes its first QoS flow
+ * that matches, and each value comes from the origin with the most authority
+ * that knows it.  The datapath takes a single list, so the result is the cross
+ * product of the sessions' lists. */
 
 #ifndef SESSIONS_TUNNELS_MERGE_H
 #define SESSIONS_TUNNELS_MERGE_H 1
@@ -13,7 +15,7 @@
 #include "sessions/model/claim-index.h"
 #include "sessions/tunnels/entry-list.h"
 
-/* What a profile asks of the entries. */
+/* The profile's settings that affect the entries. */
 struct merge_options {
     struct enforcement enforce;
     bool guesses_gbr; /* From policy_guesses_gbr(). */

@@ -13,7 +13,7 @@ tunnel_queue_init(struct tunnel_queue *queue)
     ovs_list_init(&queue->order);
 }
 
-/* Also frees all of its memory. */
+/* Empties 'queue' and frees all of its memory. */
 void
 tunnel_queue_clear(struct tunnel_queue *queue)
 {
@@ -26,7 +26,7 @@ tunnel_queue_clear(struct tunnel_queue *queue)
     tunnel_queue_init(queue);
 }
 
-/* Returns the item for 'id', which may have been there already. */
+/* Appends 'id' to 'queue' unless it is there already, and returns its item. */
 struct queued_tunnel *
 tunnel_queue_push(struct tunnel_queue *queue, const struct tunnel_id *id)
 {
@@ -55,6 +55,8 @@ tunnel_queue_peek(const struct tunnel_queue *queue)
                               struct queued_tunnel, in_order);
 }
 
+/* Removes the oldest ID from 'queue' into '*id'.  Returns false if 'queue' is
+ * empty. */
 bool
 tunnel_queue_pop(struct tunnel_queue *queue, struct tunnel_id *id)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Tunnels that await something, each once, oldest first. */
+/* A first-in, first-out queue of tunnel IDs that holds each ID at most
+ * once. */
 
 #ifndef SESSIONS_TUNNELS_QUEUE_H
 #define SESSIONS_TUNNELS_QUEUE_H 1
@@ -10,7 +11,7 @@
 #include "sessions/model/tunnel-id.h"
 
 struct tunnel_queue {
-    struct ovs_list node; /* For whoever fills it. */
+    struct ovs_list node; /* In the producer's list of queues. */
     struct hmap by_id;
     struct ovs_list order;
 };
@@ -19,7 +20,7 @@ struct queued_tunnel {
     struct hmap_node node;
     struct ovs_list in_order;
     struct tunnel_id id;
-    uint8_t n_steps; /* For whoever fills the queue.  0 at first. */
+    uint8_t n_steps; /* For the producer's use.  0 at first. */
 };
 
 void tunnel_queue_init(struct tunnel_queue *);

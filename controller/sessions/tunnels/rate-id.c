@@ -4,7 +4,8 @@
 
 #include "sessions/tunnels/rate-id.h"
 
-/* FNV-1a, which is the same in every process. */
+/* Continues 'hash' over 'data' with FNV-1a, which is the same in every
+ * process. */
 uint64_t
 rate_id_hash(const void *data, size_t size, uint64_t hash)
 {
@@ -67,9 +68,11 @@ rate_id_of_mbr(const struct session *s, const struct session_flow *flow)
     return id;
 }
 
-/* A flow with a QFI has one GBR, in however many tunnels.  Without one, its
- * tunnel may still have an address of each IP version.  This ID is kept on
- * disk, so the way that it is made must not change. */
+/* Returns the ID of the GBR of 'flow'.  A QoS flow with a QFI has one GBR, in
+ * however many tunnels.  Without a QFI, the ID depends on 'mbr_group' or else
+ * the TEID, but not on the address, since a tunnel may have an address of each
+ * IP version.  This ID is kept on disk, so the way that it is made must not
+ * change. */
 uint64_t
 rate_id_of_gbr(const struct session *s, const struct session_flow *flow)
 {
@@ -83,7 +86,8 @@ rate_id_of_gbr(const struct session *s, const struct session_flow *flow)
     return hash_number(flow->gbr_kbps, id);
 }
 
-/* For the direction of 'flow', which must have one. */
+/* Returns the ID of the AMBR of 's' in the direction of 'flow', which must be
+ * known. */
 uint64_t
 rate_id_of_ambr(const struct session *s, const struct session_flow *flow)
 {
@@ -92,7 +96,7 @@ rate_id_of_ambr(const struct session *s, const struct session_flow *flow)
                : get_session_id(s, flow);
 }
 
-/* Likewise. */
+/* Like rate_id_of_ambr(), for the AMBR of the mobile node of 's'. */
 uint64_t
 rate_id_of_node(const struct session *s, const struct session_flow *flow)
 {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The IDs of a session's rates.  Flows that share a rate get the same one, in
- * every process. */
+/* Computes the IDs of a session's rates (MBR, GBR and AMBR).  QoS flows that
+ * share a rate get the same ID, in every process, and thus the same token
+ * bucket in the switch. */
 
 #ifndef SESSIONS_TUNNELS_RATE_ID_H
 #define SESSIONS_TUNNELS_RATE_ID_H 1

@@ -25,8 +25,8 @@ round_up_length(unsigned int length)
     return reflect_nth_length(n);
 }
 
-/* Moves on to the next subscriber.  Returns false if there is none.  Networks
- * that overlap may give one twice. */
+/* Advances 'w' to the next subscriber.  Returns false if there is none.
+ * Networks that overlap may yield a subscriber twice. */
 bool
 subscriber_next(struct subscriber_walk *w)
 {
@@ -51,6 +51,7 @@ subscriber_next(struct subscriber_walk *w)
     return false;
 }
 
+/* Sets '*spec' to the switch's entry for the subscriber 'id'. */
 void
 subscriber_describe(const struct tunnel_id *id, bool reflective,
                     struct tunnel_spec *spec)

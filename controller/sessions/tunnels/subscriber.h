@@ -1,18 +1,19 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A session's UE addresses as a switch has them: as subscribers, which own
- * reflective rules.
+/* Converts a session's UE addresses into "subscribers": the entries of the
+ * switch's session table that own reflective QoS rules.
  *
- * A switch knows only a few lengths.  A network of another length becomes the
- * subscribers of the next longer one, or none if they would be more than 256.
- */
+ * A switch supports only a few prefix lengths.  A network of another length is
+ * split into networks of the next longer length, or left out if that would
+ * make more than 256. */
 
 #ifndef SESSIONS_TUNNELS_SUBSCRIBER_H
 #define SESSIONS_TUNNELS_SUBSCRIBER_H 1
 
 #include "sessions/model/session.h"
 
-/* Set 'session', and leave the rest zero. */
+/* Iterates over the subscribers of a session.  Initialize 'session', and zero
+ * the rest. */
 struct subscriber_walk {
     const struct session *session;
     struct tunnel_id id; /* After subscriber_next() has returned true. */

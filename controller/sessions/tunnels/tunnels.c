@@ -11,9 +11,10 @@
 
 VLOG_DEFINE_THIS_MODULE(tunnels);
 
-/* A subscriber's rules end when it stops being reflective.  So one that passes
- * to another session is first made reflective, and then not.  Removing it
- * would not do, as a second bridge may keep it in the switch. */
+/* The values of 'n_steps' in a queued subscriber.  A subscriber's reflective
+ * rules end when it stops being reflective.  So a subscriber that passes to
+ * another session is first sent as reflective, and then as not.  Removing the
+ * subscriber would not do, as a second bridge may keep it in the switch. */
 enum {
     STEP_PLAIN = 1,
     STEP_REFLECTIVE,
@@ -33,6 +34,8 @@ index_subscribers(struct tunnels *t, const struct session *s, claim_cb *cb)
     }
 }
 
+/* Adds 'id' to every queue, if the switches get its realm.  With 'ends_rules',
+ * the switches will also end the reflective rules of the subscriber 'id'. */
 static void
 queue_tunnel(struct tunnels *t, const struct tunnel_id *id, bool ends_rules)
 {
@@ -62,8 +65,9 @@ queue_session(struct tunnels *t, const struct session *s)
     }
 }
 
-/* Ends the rules of the subscriber 'id' if 's', which is about to come or go,
- * takes it from an older session of its protocol, or is all that it has. */
+/* Ends the reflective rules of the subscriber 'id' if its address changes
+ * hands: if 's' is coming and takes it from an older session of the same
+ * protocol, or if 's' is going and is its only session. */
 static void
 check_handover(struct tunnels *t, const struct session *s,
                const struct tunnel_id *id, bool is_coming)
@@ -85,8 +89,8 @@ check_handover(struct tunnels *t, const struct session *s,
     free(claims);
 }
 
-/* Checks the subscribers of 's' that are not also those of 'other'.  Either
- * may be NULL. */
+/* Calls check_handover() for each subscriber of 's' that 'other' does not
+ * have.  Either session may be NULL. */
 static void
 check_handovers(struct tunnels *t, const struct session *s,
                 const struct session *other, bool is_coming)
@@ -115,7 +119,8 @@ has_gbr(const struct claim claims[], size_t n)
     return false;
 }
 
-/* Tells admission what the tunnels of 's', which may be NULL, now ask for. */
+/* Passes to admission control the demands of each tunnel of 's', which may be
+ * NULL. */
 static void
 update_demands(struct tunnels *t, const struct session *s)
 {
@@ -184,9 +189,9 @@ key_changed(uint64_t key, bool is_admitted, void *t_)
     }
 }
 
-/* Decides all guarantees anew, beginning with the flows that have the 'n'
- * 'keys' from admission_list_keys().  The queues do not show all that changes.
- */
+/* Decides all guarantees anew, beginning with the GBR flows that have the 'n'
+ * 'keys' from admission_list_keys().  The queues do not show all the changes,
+ * so the caller must resend every tunnel. */
 void
 tunnels_readmit(struct tunnels *t, const uint64_t keys[], size_t n)
 {
@@ -205,7 +210,7 @@ tunnels_readmit(struct tunnels *t, const uint64_t keys[], size_t n)
     }
 }
 
-/* 'catalog' must be empty. */
+/* Initializes 't' to follow 'catalog', which must be empty. */
 void
 tunnels_init(struct tunnels *t, struct catalog *catalog)
 {
@@ -246,9 +251,10 @@ has_guarantee(const struct tunnels *t, const struct guarantee *g)
                         : !g->given;
 }
 
-/* Follows 'profile', which must last until the next call, as 'flags' says.
- * Until the first there is only GTP-U, without rates.  Returns true if that is
- * news, which no queue shows. */
+/* Makes 't' follow 'profile', which must last until the next call, with the
+ * TUNNELS_* 'flags'.  Before the first call, 't' has only GTP-U tunnels,
+ * without rates.  Returns true if the settings have changed.  The queues do
+ * not show that, so the caller must then resend every tunnel. */
 bool
 tunnels_configure(struct tunnels *t, const struct profile *profile,
                   unsigned int flags)
@@ -289,7 +295,7 @@ tunnels_configure(struct tunnels *t, const struct profile *profile,
     return !same;
 }
 
-/* Whether a switch gets the tunnels of 'realm'. */
+/* Returns true if a switch gets the tunnels of 'realm'. */
 bool
 tunnels_has_realm(const struct tunnels *t, uint32_t realm)
 {
@@ -297,7 +303,9 @@ tunnels_has_realm(const struct tunnels *t, uint32_t realm)
            || (realm == REALM_SUBSCRIBER ? t->reflects : t->sees_encap);
 }
 
-/* Only an uplink tunnel is sure to end at a gateway. */
+/* Returns true if 's' belongs to a gateway that is not in the profile.  That
+ * can be told only if 's' has an uplink tunnel, which is sure to end at a
+ * gateway. */
 static bool
 is_foreign(const struct tunnels *t, const struct session *s)
 {
@@ -314,8 +322,8 @@ is_foreign(const struct tunnels *t, const struct session *s)
     return has_uplink;
 }
 
-/* Returns the '*n' claims to 'id' that count, in ascending order of authority,
- * for the caller to free. */
+/* Returns the '*n' claims that are in force for 'id', in ascending order of
+ * authority, for the caller to free. */
 struct claim *
 tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
                    size_t *n)
@@ -358,6 +366,8 @@ tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
     return claims;
 }
 
+/* Sets '*spec' to what a switch should have for the tunnel or subscriber
+ * 'id'. */
 void
 tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
                  struct tunnel_spec *spec)
@@ -405,7 +415,8 @@ tunnels_list(const struct tunnels *t, size_t *n)
     return ids;
 }
 
-/* Initializes 'queue', which from now on gets each tunnel that changes. */
+/* Initializes 'queue', and adds to it each tunnel that changes until
+ * tunnels_unwatch(). */
 void
 tunnels_watch(struct tunnels *t, struct tunnel_queue *queue)
 {
@@ -420,8 +431,8 @@ tunnels_unwatch(struct tunnel_queue *queue)
     tunnel_queue_clear(queue);
 }
 
-/* Stores in '*spec' what to tell a switch next, of the changes in 'queue'.
- * Returns false if there are none. */
+/* Takes the next change from 'queue', and sets '*spec' to what to send to the
+ * switch for it.  Returns false if 'queue' is empty. */
 bool
 tunnels_take_change(const struct tunnels *t, struct tunnel_queue *queue,
                     struct tunnel_spec *spec)

@@ -1,15 +1,17 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A catalog's sessions by tunnel, which is how a switch needs them.
+/* The catalog as a switch's session table needs it: tunnel by tunnel, with
+ * queues of the tunnels that change.
  *
- * Of each protocol only the newest claim counts, for each end of a tunnel. The
- * learner deletes the older ones, but for the source of a handover and the
- * like: see sessions/owners/owners.h.  All static sessions count, up to a
- * limit.
+ * For each protocol and each end of a tunnel, only the newest claim is in
+ * force.  The learner deletes the older claims, except in cases such as the
+ * source of a handover: see sessions/owners/owners.h.  All static sessions are
+ * in force, up to a limit.
  *
- * A switch gets only what its profile can use: tunnels other than GTP-U if it
- * tells them apart, and subscribers if it reflects.  A subscriber is
- * reflective if any of the sessions that count for it says so. */
+ * A switch gets only what the profile can use: tunnels other than GTP-U if the
+ * profile tells them apart, and subscribers (see subscriber.h) if it uses
+ * reflective QoS.  A subscriber is reflective if any session in force for it
+ * is. */
 
 #ifndef SESSIONS_TUNNELS_TUNNELS_H
 #define SESSIONS_TUNNELS_TUNNELS_H 1
@@ -24,7 +26,7 @@ struct tunnels {
     struct admission *admission;       /* NULL without guarantees. */
     const struct guarantee *guarantee; /* From tunnels_configure(). */
 
-    /* If nonnull, as in struct admission_hooks.  It does not hear of the keys
+    /* If nonnull, is called as in struct admission_hooks, except for the keys
      * that tunnels_configure() or tunnels_readmit() drop. */
     void (*key_changed)(uint64_t key, bool is_admitted, void *aux);
     void *key_aux;
@@ -39,10 +41,10 @@ struct tunnels {
     bool reflects;
 };
 
-/* What else of a profile to heed. */
+/* Flags for tunnels_configure(). */
 enum {
-    TUNNELS_RATES = 1 << 0,        /* Those that it enforces. */
-    TUNNELS_OWN_GATEWAYS = 1 << 1, /* Leave out the sessions of others. */
+    TUNNELS_RATES = 1 << 0,        /* Include the enforced rates. */
+    TUNNELS_OWN_GATEWAYS = 1 << 1, /* Omit other gateways' sessions. */
 };
 
 void tunnels_init(struct tunnels *, struct catalog *);
