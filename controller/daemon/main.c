@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* qosmapd's control commands, signals and main loop. */
+/* qosmapd's control commands, signals, notifications to systemd, and main
+ * loop. */
 
 #include <config.h>
 
@@ -24,9 +25,9 @@
 
 VLOG_DEFINE_THIS_MODULE(qosmapd);
 
-/* Those who have asked for a reload. */
+/* The control connections that have asked for a reload. */
 struct reload_requests {
-    bool any; /* A signal has no connection. */
+    bool any; /* Also true for SIGHUP, which has no connection. */
     struct unixctl_conn **conns;
     size_t n;
     size_t allocated;
@@ -97,7 +98,9 @@ answer_requests(struct reload_requests *a, struct service *service)
     *a = (struct reload_requests){.any = false};
 }
 
-/* One who asks during a reload gets another, since the file may be newer. */
+/* Answers the requests for a reload that has finished, and starts the next
+ * reload.  A request that comes during a reload gets a reload of its own,
+ * since the file may be newer. */
 static void
 run_reloads(struct qosmapd *d)
 {
@@ -119,12 +122,13 @@ run_reloads(struct qosmapd *d)
 static void
 handle_signal(int number)
 {
-    /* It only writes to a pipe. */
+    /* latch_set() only writes to a pipe. */
     /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c) */
     latch_set(number == SIGHUP ? &hangup : &termination);
 }
 
-/* Open vSwitch leaves alone a signal that has a handler. */
+/* Installs the signal handlers, which keeps Open vSwitch from installing its
+ * own. */
 static void
 catch_signals(void)
 {
@@ -227,7 +231,8 @@ main(int argc, char *argv[])
     mallopt(M_MXFAST, 0);
 #endif
 
-    /* It warns of every attempt to connect.  The reconciler says it once. */
+    /* rconn warns of every attempt to connect, where the reconciler warns
+     * once. */
     vlog_set_levels_from_string_assert("rconn:err");
     options_parse(&o, argc, argv);
 

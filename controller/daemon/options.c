@@ -132,7 +132,8 @@ parse_option(int c, struct options *o, struct target_args *target_args)
     }
 }
 
-/* Exits after --help, --version or a mistake. */
+/* Parses the command line into '*o'.  Exits after --help, --version or a usage
+ * error. */
 void
 options_parse(struct options *o, int argc, char *argv[])
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* qosmapd's command line. */
+/* Parses qosmapd's command line. */
 
 #ifndef DAEMON_OPTIONS_H
 #define DAEMON_OPTIONS_H 1

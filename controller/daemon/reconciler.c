@@ -18,14 +18,16 @@ VLOG_DEFINE_THIS_MODULE(reconciler);
 #define MIN_RETRY_MSEC 1000
 #define MAX_RETRY_MSEC 30000
 
-/* Two programs that undo each other's work should not do it flat out. */
+/* The pause before a repair, so that two controllers that undo each other's
+ * work do not do it flat out. */
 #define REPAIR_PAUSE_MSEC 250
 
-/* For a switch that cannot report changes. */
+/* How often to read all the flows of a switch that cannot report changes. */
 #define RECHECK_MSEC 5000
 
-/* A switch is silent while it lists or commits flows, so it gets a
- * millisecond more for each of ours. */
+/* How long a switch may leave a request unanswered.  It is silent while it
+ * lists or commits flows, so it gets a millisecond more for each of our
+ * flows. */
 #define STALL_MSEC 5000
 
 const char *
@@ -61,7 +63,8 @@ reconciler_destroy(struct reconciler *r)
     free(r->detail);
 }
 
-/* Takes 'detail', which may be NULL.  Trouble is logged when it is news. */
+/* Sets the state of 'r', and logs a failure unless it is the same as before.
+ * Takes ownership of 'detail', which may be NULL. */
 static void
 set_state(struct reconciler *r, enum reconciler_state state, char *detail)
 {
@@ -83,7 +86,8 @@ apply_at_once(struct reconciler *r)
     set_state(r, RECONCILER_APPLYING, NULL);
 }
 
-/* 'programs' must last until the next call.  Its layout must be the same. */
+/* Gives 'r' new 'programs' to apply, which must have the same layout and must
+ * last until the next call. */
 void
 reconciler_set_programs(struct reconciler *r, struct programs *programs)
 {
@@ -95,8 +99,9 @@ reconciler_set_programs(struct reconciler *r, struct programs *programs)
     }
 }
 
-/* While a reload is on trial, a refusal leaves the bridge with the flows that
- * it has, as the old profile is about to be checked and put back. */
+/* Sets whether a reload is on trial.  If so, a bridge that refuses the new
+ * program keeps the flows that it has, since the old profile is about to be
+ * put back. */
 void
 reconciler_set_trial(struct reconciler *r, bool on_trial)
 {
@@ -169,7 +174,7 @@ after_apply(struct reconciler *r)
     r->ports_hash = b->snapshot.ports_hash;
     r->next_count = 0;
     if (r->dirty) {
-        /* The program changed meanwhile, so this says nothing of it. */
+        /* The program changed meanwhile, so this result is out of date. */
     } else if (b->error) {
         set_state(r, RECONCILER_FAILED, xstrdup(b->error));
         r->n_flows = b->is_withdrawn ? 0 : r->n_flows;
@@ -183,6 +188,8 @@ after_apply(struct reconciler *r)
     }
 }
 
+/* Saves the counters that a poll has read, and schedules a repair if the poll
+ * shows a change on the bridge. */
 static void
 after_count(struct reconciler *r)
 {
@@ -208,7 +215,7 @@ after_count(struct reconciler *r)
     r->dirty |= b->snapshot.undecoded != NULL;
 }
 
-/* Acts on the lease that a count has just read.  May start a job. */
+/* Acts on the lease that a poll has just read.  May start a job. */
 static void
 poll_lease(struct reconciler *r)
 {
@@ -235,7 +242,8 @@ poll_lease(struct reconciler *r)
     }
 }
 
-/* Returns when the switch will have been silent for too long over the job. */
+/* Returns the time at which the switch counts as not answering the current
+ * job. */
 static long long int
 get_stall_time(const struct reconciler *r)
 {
@@ -351,6 +359,7 @@ warnings_to_json(const struct reconciler *r)
     return json;
 }
 
+/* Returns the bridge's part of the daemon's status. */
 struct json *
 reconciler_to_json(const struct reconciler *r)
 {

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Keeps one bridge in the state that a program describes, and keeps its
- * counts.
+/* Keeps one bridge in the state that the compiled profile (the "program")
+ * describes, and polls the bridge's counters.
  *
- * Reading all of a bridge's flows holds up the switch, so that is done only
- * for a reason: a new connection or program, or a change that the switch
- * reports or that the cheap poll of counts, meters and ports shows. */
+ * Reading all of a bridge's flows holds up the switch, so the reconciler does
+ * that only for a reason: a new connection or program, a change that the
+ * switch reports, or a change that the cheap poll of counters, meters and
+ * ports shows. */
 
 #ifndef DAEMON_RECONCILER_H
 #define DAEMON_RECONCILER_H 1
@@ -16,16 +17,17 @@ enum reconciler_state {
     RECONCILER_CONNECTING, /* For the first time. */
     RECONCILER_DISCONNECTED,
     RECONCILER_APPLYING,
-    RECONCILER_APPLIED, /* The switch has confirmed it. */
+    RECONCILER_APPLIED, /* The switch has confirmed the program. */
     RECONCILER_FAILED,
 };
 
 struct reconciler {
     struct bridge bridge;
     enum reconciler_state state;
-    struct lease_client
-        lease_client; /* Only the holder of the lease changes anything. */
-    char *detail;     /* What the last change was, or why there was none. */
+    char *detail; /* What the last change was, or why there was none. */
+
+    /* Only the holder of the bridge's lease changes anything. */
+    struct lease_client lease_client;
 
     /* Private. */
     bool dirty;      /* Whether to apply, from 'next_apply' on. */
@@ -36,7 +38,7 @@ struct reconciler {
     long long int retry_msec;
     uint32_t ports_hash;
     char *missing_port;
-    struct svec warnings; /* Of the last plan, and so logged. */
+    struct svec warnings; /* Of the last plan, already logged. */
     size_t n_flows;
     unsigned long long int n_repairs;
     struct json *counts;
@@ -54,6 +56,8 @@ void reconciler_wait(struct reconciler *);
 const char *reconciler_state_name(enum reconciler_state);
 struct json *reconciler_to_json(const struct reconciler *);
 
+/* Returns true if the bridge has the program, or if 'r' knows why it does
+ * not. */
 static inline bool
 reconciler_is_settled(const struct reconciler *r)
 {

@@ -12,8 +12,9 @@
 
 VLOG_DEFINE_THIS_MODULE(service);
 
-/* Loads the profile, with what there is to say of it in the report.  Call
- * service_destroy() either way. */
+/* Initializes 's' and loads the profile in 'file_name'.  Returns true if
+ * successful.  Either way, 's->report' has the profile's errors and warnings,
+ * and the caller must call service_destroy(). */
 bool
 service_init(struct service *s, const char *file_name,
              const struct target_options *target_options)
@@ -23,6 +24,7 @@ service_init(struct service *s, const char *file_name,
     return load_program(file_name, target_options, &s->current, &s->report);
 }
 
+/* Starts to manage the bridges in 'names', and the sessions. */
 void
 service_begin(struct service *s, const struct svec *names,
               const struct database_options *options)
@@ -65,13 +67,13 @@ distribute_profile(struct service *s, enum service_phase phase)
     s->phase = phase;
 }
 
-/* The report has the reason. */
+/* Records that a reload is refused, for the reason that is in 's->report'. */
 static void
 refuse(struct service *s)
 {
     struct ds reason = DS_EMPTY_INITIALIZER;
 
-    /* It may quote part of a character, and will go into JSON. */
+    /* The report may quote part of a character, and will go into JSON. */
     text_decode(s->report.string, s->report.length, &reason);
     ds_chomp(&reason, '\n');
     VLOG_ERR("the old profile stays in force: %s", ds_cstr(&reason));
@@ -84,7 +86,8 @@ refuse(struct service *s)
     s->n_refused++;
 }
 
-/* The phase must be SERVICE_RUNNING, and is again when the reload is over. */
+/* Starts to reload the profile.  The phase must be SERVICE_RUNNING, and
+ * returns to that when the reload is over. */
 void
 service_reload(struct service *s)
 {
@@ -117,6 +120,8 @@ report_bridge(struct service *s, const struct reconciler *r)
                   reconciler_state_name(r->state), r->detail);
 }
 
+/* Once every bridge has answered a reload, either finishes it or starts to put
+ * the old profile back. */
 static void
 end_reload(struct service *s)
 {
@@ -190,6 +195,8 @@ service_wait(struct service *s)
     }
 }
 
+/* Returns the daemon's status, from which the text and the metrics are made
+ * too. */
 struct json *
 service_to_json(const struct service *s)
 {

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The profile in force and the bridges that have it.
+/* The core of qosmapd: the profile in force, a reconciler for each bridge, and
+ * the session manager.
  *
- * A reload is refused whole if the file is bad, and undone on every bridge if
- * one that had the old profile refuses the new. */
+ * A reload is refused as a whole if the file is invalid.  It is undone on
+ * every bridge if a bridge that had the old profile refuses the new
+ * profile. */
 
 #ifndef DAEMON_SERVICE_H
 #define DAEMON_SERVICE_H 1
@@ -22,7 +24,8 @@ enum service_phase {
 struct service {
     enum service_phase phase;
 
-    /* Of the last reload, once the phase is SERVICE_RUNNING again. */
+    /* The outcome of the last reload, once the phase is SERVICE_RUNNING
+     * again. */
     struct ds report;
     bool all_applied;
 
@@ -36,7 +39,7 @@ struct service {
     unsigned long long int n_refused;
 
     struct reconciler *reconcilers;
-    bool *was_working; /* Whether each had not failed before the reload. */
+    bool *was_working; /* By bridge: it had not failed before the reload. */
     size_t n_reconcilers;
     struct session_manager *sessions;
 };

@@ -12,8 +12,9 @@
 #include "daemon.h"
 #include "util.h"
 
-/* Keeps CAP_NET_RAW, since any reload may name an interface to capture on.
- * Open vSwitch keeps that only together with two that we do not need. */
+/* Becomes the user that --user names, if any.  Keeps CAP_NET_RAW, since any
+ * reload may name an interface to capture on.  Open vSwitch keeps that
+ * capability only together with two others, which this function then drops. */
 void
 user_switch(void)
 {

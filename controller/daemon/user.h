@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The change of user that --user asks for. */
+/* Changes to the user that --user names, and keeps the right to capture
+ * packets. */
 
 #ifndef DAEMON_USER_H
 #define DAEMON_USER_H 1

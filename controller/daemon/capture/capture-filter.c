@@ -14,7 +14,8 @@
 
 #define MAX_VLAN_TAGS 2
 
-/* 'udp' is the offset of a UDP header. */
+/* Appends a test that the UDP header at offset 'udp' has a signalling port,
+ * and is not sent to GTP-U's port. */
 static void
 put_port_filter(struct ds *s, size_t udp)
 {
@@ -37,8 +38,9 @@ put_port_filter(struct ds *s, size_t udp)
     ds_put_cstr(s, "))");
 }
 
-/* Passes the transports other than UDP, by the protocol number at 'offset'.
- * An alternative must follow. */
+/* Appends a test that the IP protocol number at 'offset' is that of a
+ * signalling transport other than UDP.  It ends in "or", so another test must
+ * follow. */
 static void
 put_protocol_filter(struct ds *s, size_t offset)
 {
@@ -52,9 +54,10 @@ put_protocol_filter(struct ds *s, size_t offset)
     }
 }
 
-/* Of UDP, passes what is a later fragment, has IP options or has the right
- * ports.  An offset computed past the options would be wrong on "any",
- * where libpcap adjusts only constant ones for the kernel. */
+/* Appends the test for an IPv4 header at offset 'ip'.  UDP passes if it has a
+ * signalling port, is a later fragment or has IP options.  An offset computed
+ * past the options would be wrong on the interface "any", where libpcap
+ * adjusts only constant offsets for the kernel. */
 static void
 put_ipv4_filter(struct ds *s, size_t ip)
 {
@@ -72,7 +75,8 @@ put_ipv4_filter(struct ds *s, size_t ip)
     ds_put_cstr(s, ")))");
 }
 
-/* Passes the transports, and all with an extension header. */
+/* Appends the test for an IPv6 header at offset 'ip'.  Every packet with an
+ * extension header passes. */
 static void
 put_ipv6_filter(struct ds *s, size_t ip)
 {
@@ -90,7 +94,8 @@ put_ipv6_filter(struct ds *s, size_t ip)
     ds_put_cstr(s, "))");
 }
 
-/* Passes signalling at 'ip', if 'selector' has the value 'v4' or 'v6'. */
+/* Appends the test for an IP header at offset 'ip', whose version is 4 if the
+ * expression 'selector' equals 'v4', and 6 if it equals 'v6'. */
 static void
 put_ip_filter(struct ds *s, const char *selector, int v4, int v6, size_t ip)
 {
@@ -101,7 +106,8 @@ put_ip_filter(struct ds *s, const char *selector, int v4, int v6, size_t ip)
     ds_put_char(s, ')');
 }
 
-/* Appends to 's' an expression for pcap_compile(). */
+/* Appends to 's' the filter for 'link', as an expression for
+ * pcap_compile(). */
 void
 capture_filter_format(const struct link *link, struct ds *s)
 {

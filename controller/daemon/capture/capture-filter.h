@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The capture filter that passes what may be signalling, under up to two VLAN
- * tags, and keeps users' traffic in the kernel.
+/* Composes the pcap filter that passes whatever may be signalling, under up to
+ * two VLAN tags, and leaves user traffic in the kernel.
  *
- * It reads bytes of "link", because libpcap's own words for VLANs and ports do
- * not work on every link type, nor together. */
+ * The filter tests bytes of "link[]", because libpcap's own keywords for VLANs
+ * and ports do not work on every link type, nor together. */
 
 #ifndef DAEMON_CAPTURE_CAPTURE_FILTER_H
 #define DAEMON_CAPTURE_CAPTURE_FILTER_H 1

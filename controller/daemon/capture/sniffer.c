@@ -48,15 +48,15 @@ static const struct ring_size {
 
 struct ring {
     pcap_t *pcap;
-    unsigned int n_drops; /* Of libpcap's count, what has been added up. */
+    unsigned int n_drops; /* libpcap's count of drops when last read. */
 
-    /* The packet that is read but not yet learned from, or NULL. */
+    /* The packet that has been read but not yet passed on, or NULL. */
     struct pcap_pkthdr *header;
     const uint8_t *packet;
 };
 
-/* If either changes, the captures are of no more use: libpcap may have sized
- * their slots by the MTU. */
+/* The interface's identity.  If either member changes, the captures must be
+ * reopened: libpcap may have sized their slots by the MTU. */
 struct device {
     int index;
     int mtu;
@@ -70,7 +70,7 @@ struct sniffer {
     struct device device;
     const struct link *link;
     struct ring rings[N_RINGS];
-    size_t last_ring; /* That a packet was taken from. */
+    size_t last_ring; /* The ring that the last packet came from. */
 
     uint64_t n_packets;
     uint64_t n_drops;
@@ -82,7 +82,8 @@ get_snap_length(size_t ring)
     return ring_sizes[ring].slot_size - SLOT_OVERHEAD;
 }
 
-/* Returns false on failure, which pcap_geterr() describes. */
+/* Sets the filter of 'pcap' to the signalling packets whose length suits
+ * 'ring'.  Returns false on failure, which pcap_geterr() describes. */
 static bool
 set_filter(pcap_t *pcap, const struct link *link, size_t ring)
 {
@@ -117,7 +118,8 @@ describe_failure(const struct sniffer *s, const char *why)
     return xasprintf("cannot capture on %s (%s)", s->interface, why);
 }
 
-/* Returns NULL, or an error for the caller to free. */
+/* Opens the capture for ring 'i'.  Returns NULL, or an error for the caller to
+ * free. */
 static char *
 open_ring(struct sniffer *s, size_t i)
 {
@@ -158,7 +160,8 @@ open_ring(struct sniffer *s, size_t i)
     return pcap_setnonblock(pcap, true, why) ? describe_failure(s, why) : NULL;
 }
 
-/* Returns how many packets 'ring' had no room for, beyond its 'n_drops'. */
+/* Returns how many packets 'ring' has dropped since its 'n_drops' was
+ * updated. */
 static unsigned int
 get_new_drops(const struct ring *ring)
 {
@@ -198,7 +201,7 @@ close_rings(struct sniffer *s)
     }
 }
 
-/* Stops capturing, and takes 'error' for the reason. */
+/* Stops capturing because of 'error', and takes ownership of 'error'. */
 static void
 fail(struct sniffer *s, char *error)
 {
@@ -210,7 +213,8 @@ fail(struct sniffer *s, char *error)
     s->error = error;
 }
 
-/* Returns NULL if 'name' is up, or else an error for the caller to free. */
+/* Looks up the interface 'name' into '*device'.  Returns NULL if it is up, or
+ * else an error for the caller to free. */
 static char *
 get_device(const char *name, struct device *device)
 {
@@ -261,7 +265,8 @@ check_device(struct sniffer *s)
     s->next_check = time_msec() + CHECK_MSEC;
 }
 
-/* Never fails: sniffer_to_json() tells whether it is capturing. */
+/* Returns a sniffer for 'interface'.  This never fails: sniffer_to_json()
+ * tells whether it is capturing. */
 struct sniffer *
 sniffer_create(const char *interface)
 {
@@ -283,7 +288,8 @@ sniffer_destroy(struct sniffer *s)
     }
 }
 
-/* Returns true if 'ring' had no packet at hand, and now has. */
+/* Reads a packet from 'ring', unless one is already at hand.  Returns true if
+ * it read a packet. */
 static bool
 fetch(struct sniffer *s, struct ring *ring)
 {
@@ -301,9 +307,9 @@ fetch(struct sniffer *s, struct ring *ring)
     return status > 0;
 }
 
-/* Returns the ring with the earliest packet at hand, or NULL.  After it finds
- * a packet, it looks at every other ring again, since an earlier one may have
- * come in between. */
+/* Returns the ring that has the earliest packet at hand, or NULL.  After it
+ * reads a packet, it polls every other ring again, since an earlier packet may
+ * have come in between. */
 static struct ring *
 find_earliest(struct sniffer *s)
 {

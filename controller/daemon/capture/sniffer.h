@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Feeds the learner from a live interface, in the main loop.
+/* Captures signalling packets on a live interface with libpcap, in the main
+ * loop.
  *
- * It captures in both directions, promiscuously, and leaves users' traffic in
+ * It captures in both directions, promiscuously, and leaves user traffic in
  * the kernel.  While it cannot capture, it tries again once a second. */
 
 #ifndef DAEMON_CAPTURE_SNIFFER_H

@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A file of the flows that hold a guarantee, so that a restart changes none.
+/* Records in a file which GBR flows are admitted, so that a restart of the
+ * daemon changes no verdict of sessions/tunnels/admission.h.
  *
- * It is not in the database, since daemons that share one have ports of their
- * own.  A line is "+" or "-" and a key in hex, and the last line of a key
- * counts.  Changes are appended, until it pays to write the file anew. */
+ * This is not in the database, since daemons that share a database each have
+ * their own ports.  A line is "+" for admitted or "-" for not, and a flow's
+ * key in hex.  The last line for a key counts.  Changes are appended, until it
+ * pays to rewrite the file. */
 
 #ifndef DAEMON_SESSIONS_ADMISSION_LOG_H
 #define DAEMON_SESSIONS_ADMISSION_LOG_H 1

@@ -21,7 +21,9 @@ struct session_fanout {
     struct bridge_sync items[];
 };
 
-/* 'reconcilers' and 'tunnels' must outlive the result. */
+/* Returns a fanout of 'tunnels' to the bridges of the 'n' 'reconcilers'.  Both
+ * must outlive it.  The callback receives the answers to
+ * session_fanout_ask(). */
 struct session_fanout *
 session_fanout_create(const struct reconciler reconcilers[], size_t n,
                       struct tunnels *tunnels, session_idle_cb *traffic_cb,
@@ -126,7 +128,8 @@ session_fanout_any_connected(const struct session_fanout *fanout)
     return false;
 }
 
-/* Returns the state of a reconciler's session table, or null. */
+/* Returns the status of the session table of the bridge with the index
+ * 'reconciler', or JSON null if that bridge has no such table. */
 struct json *
 session_fanout_to_json(const struct session_fanout *fanout, size_t reconciler)
 {

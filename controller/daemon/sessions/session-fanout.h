@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A session_sync for each bridge, for as long as its switch has a session
- * table. */
+/* Sends the sessions to every bridge that has a session table, by keeping a
+ * session_sync (targets/session-sync.h) for each such bridge. */
 
 #ifndef DAEMON_SESSIONS_SESSION_FANOUT_H
 #define DAEMON_SESSIONS_SESSION_FANOUT_H 1
@@ -14,8 +14,7 @@ struct session_fanout *session_fanout_create(const struct reconciler[],
                                              session_idle_cb *, void *aux);
 void session_fanout_destroy(struct session_fanout *);
 
-/* Each of these does to all what its namesake in session-sync.h does to one.
- */
+/* These call the corresponding function of session-sync.h for each bridge. */
 void session_fanout_run(struct session_fanout *, bool has_all_tunnels);
 void session_fanout_wait(struct session_fanout *);
 void session_fanout_restart(struct session_fanout *);

@@ -1,9 +1,16 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The daemon's sessions: from the wire and the database to the switches.
+/* Runs everything in the daemon that concerns sessions, in the right order.
+ * It owns the catalog, in which these parts meet:
  *
- * What is learned goes to the switches and to the database side by side, so
- * marking neither waits for the database nor stops with it. */
+ *     live-learner --> catalog --> tunnels --> session-fanout --> switches
+ *                       ^   ^         |                |
+ *                       |   |         v                |
+ *         database <----+   |   admission-log          |
+ *                           +------ ageing <-----------+
+ *
+ * What is learned goes to the switches and to the database independently, so
+ * marking neither waits for the database nor stops when the database does. */
 
 #ifndef DAEMON_SESSIONS_SESSION_MANAGER_H
 #define DAEMON_SESSIONS_SESSION_MANAGER_H 1

@@ -11,7 +11,8 @@
 
 VLOG_DEFINE_THIS_MODULE(wall_clock);
 
-/* A step must be larger than the first, and last as long as the second. */
+/* The system clock counts as set once it has been off by more than
+ * MIN_STEP_USEC for SETTLE_USEC. */
 #define MIN_STEP_USEC 1000000
 #define SETTLE_USEC 3000000
 
@@ -28,7 +29,8 @@ wall_clock_init(struct wall_clock *c)
     c->other_since = 0;
 }
 
-/* Returns the step that 'c' takes, which is usually 0. */
+/* Compares 'c' with the system clock.  Returns the step that 'c' takes, which
+ * is usually 0. */
 long long int
 wall_clock_run(struct wall_clock *c)
 {

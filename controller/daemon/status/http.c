@@ -21,7 +21,8 @@ VLOG_DEFINE_THIS_MODULE(http);
 #define MAX_CONNECTIONS 64
 #define IDLE_SECONDS 10
 
-/* Parses "[ADDRESS:]PORT".  Without an address, it is the loopback's. */
+/* Parses 'text', which is "[ADDRESS:]PORT", into '*address'.  The default
+ * address is 127.0.0.1.  Returns true if successful. */
 bool
 http_parse_address(const char *text, struct sockaddr_storage *address)
 {
@@ -83,7 +84,8 @@ handle_request(void *service, struct MHD_Connection *connection,
     return respond(connection, MHD_HTTP_OK, &body);
 }
 
-/* Returns a listening socket, or -1 with errno set. */
+/* Returns a socket that listens on '*address', which it updates with the port
+ * that was chosen.  Returns -1 with errno set on failure. */
 static int
 listen_on(struct sockaddr_storage *address)
 {
@@ -106,7 +108,8 @@ listen_on(struct sockaddr_storage *address)
     return fd;
 }
 
-/* Returns NULL, or an error that the caller must free. */
+/* Starts to serve the metrics of 'service' at 'address'.  Returns NULL, or an
+ * error that the caller must free. */
 char *
 http_open(struct http *http, const struct sockaddr_storage *address,
           const struct service *service)

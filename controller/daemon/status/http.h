@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Serves /metrics, from the main loop and without asking any switch. */
+/* The HTTP server for --metrics.  It runs in the main loop and answers from
+ * the daemon's status, without asking any switch. */
 
 #ifndef DAEMON_STATUS_HTTP_H
 #define DAEMON_STATUS_HTTP_H 1
@@ -12,7 +13,7 @@
 
 struct service;
 
-/* Without http_open(), all zeros serves nothing. */
+/* All zeros is a valid server that serves nothing. */
 struct http {
     struct MHD_Daemon *daemon;
 };

@@ -9,14 +9,14 @@
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
-/* A member of the objects of the status. */
+/* A metric, and where its value is in the JSON status. */
 struct metric {
     const char *name;
     const char *within; /* A path to an object, or to an array of them. */
     const char *member;
     const char *help;
 
-    /* For a member that is no number.  It may be given NULL. */
+    /* Converts a member that is not a number, and may be NULL, to 0 or 1. */
     bool (*test)(const struct json *);
 };
 
@@ -101,7 +101,7 @@ static const struct metric bridge_metrics[] = {
      "Packets that made no rule because of max-rules-per-subscriber.", NULL},
 };
 
-/* Of each of the "guarantees" that has the member. */
+/* For each port in "guarantees" that has the member. */
 static const struct metric port_metrics[] = {
     {"guarantee_admitted_flows", "", "admitted",
      "Flows that have their guaranteed rate.", NULL},
@@ -115,7 +115,8 @@ static const struct metric port_metrics[] = {
      "What the admitted rates may add up to.", NULL},
 };
 
-/* Whichever of these a row has.  A label cannot start with a digit. */
+/* The members that become labels, and the labels' names.  A label cannot start
+ * with a digit. */
 static const char *const labels[][2] = {
     {"traffic", "traffic"}, {"direction", "direction"},
     {"dnn", "dnn"},         {"5qi", "five_qi"},
@@ -148,7 +149,8 @@ put_label(const char *label, const struct json *object, const char *member,
     free(value);
 }
 
-/* Returns what the names in 'path', with dots between, lead to, or NULL. */
+/* Returns the value at 'path', which is member names with dots between, within
+ * 'json'.  Returns NULL if there is none. */
 static const struct json *
 follow_path(const struct json *json, const char *path)
 {
@@ -239,7 +241,7 @@ put_port_metric(const struct metric *m, const struct json_array *ports,
     }
 }
 
-/* In these two, the names of the members become labels. */
+/* Appends the metric "sessions", with a label for each member of 'counts'. */
 
 static void
 put_origins(const struct json *counts, struct ds *s)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The status in Prometheus's text format. */
+/* Formats the daemon's JSON status as metrics in Prometheus's text format. */
 
 #ifndef DAEMON_STATUS_METRICS_H
 #define DAEMON_STATUS_METRICS_H 1

@@ -10,7 +10,8 @@
 #include "table.h"
 #include "util.h"
 
-/* Returns a member of 'object', or else 'fallback', for the caller to free. */
+/* Returns the member 'name' of 'object' as text, or 'fallback' if it is
+ * missing or null.  The caller must free the result. */
 char *
 status_get_text(const struct json *object, const char *name,
                 const char *fallback)
@@ -24,7 +25,8 @@ status_get_text(const struct json *object, const char *name,
                                        : json_to_string(member, 0);
 }
 
-/* Appends the 'members' of those of 'rows' that have seen a packet. */
+/* Appends a table with a column for each of 'members', and a line for each of
+ * the 'rows' that has counted a packet. */
 static void
 format_rows(const struct json *rows, const char *const members[], struct ds *s)
 {
@@ -54,9 +56,11 @@ format_rows(const struct json *rows, const char *const members[], struct ds *s)
     table_destroy(&table);
 }
 
+/* Appends the member 'name' of 'object' between 'before' and 'after', unless
+ * it is missing or null. */
 static void
-format_line(const struct json *object, const char *name, const char *before,
-            const char *after, struct ds *s)
+put_member(const struct json *object, const char *name, const char *before,
+           const char *after, struct ds *s)
 {
     if (status_get(object, name)) {
         ds_put_cstr(s, before);
@@ -71,7 +75,7 @@ format_features(const struct json *features, struct ds *s)
     static const char *const names[] = {"ovs_ext", "bundles", "meters",
                                         "flow_monitor"};
 
-    format_line(features, "protocol", "  ", "", s);
+    put_member(features, "protocol", "  ", "", s);
     for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
         ds_put_format(s, ", %s%s",
                       json_boolean(status_get(features, names[i])) ? ""
@@ -84,16 +88,16 @@ format_features(const struct json *features, struct ds *s)
 static void
 format_session_table(const struct json *table, struct ds *s)
 {
-    format_line(table, "tunnels", "  the switch has ", " tunnels", s);
-    format_line(table, "flows", " with ", " flows", s);
+    put_member(table, "tunnels", "  the switch has ", " tunnels", s);
+    put_member(table, "flows", " with ", " flows", s);
     if (json_integer(status_get(table, "excess_packets"))) {
-        format_line(table, "excess_packets", "; ",
-                    " packets were beyond their rates", s);
+        put_member(table, "excess_packets", "; ",
+                   " packets were beyond their rates", s);
     }
     if (!json_boolean(status_get(table, "synced"))) {
         ds_put_cstr(s, "; not yet in step");
     }
-    format_line(table, "error", ": ", "", s);
+    put_member(table, "error", ": ", "", s);
     ds_put_char(s, '\n');
 }
 
@@ -113,11 +117,11 @@ status_format_reflection(const struct json *reflection, const char *indent,
         return;
     }
     ds_put_cstr(s, indent);
-    format_line(reflection, "rules", "reflective rules: ", " now", s);
-    format_line(reflection, "made", ", ", " made", s);
+    put_member(reflection, "rules", "reflective rules: ", " now", s);
+    put_member(reflection, "made", ", ", " made", s);
     for (size_t i = 0; i < ARRAY_SIZE(limits); i++) {
         if (json_integer(status_get(reflection, limits[i][0]))) {
-            format_line(reflection, limits[i][0], "; ", limits[i][1], s);
+            put_member(reflection, limits[i][0], "; ", limits[i][1], s);
         }
     }
     ds_put_char(s, '\n');
@@ -166,7 +170,7 @@ format_marks(const struct json_array *marks, struct ds *s)
 
         for (size_t j = 0; j < marks->n; j++) {
             if (count_in(marks->elems[j], i, "flows")) {
-                format_line(marks->elems[j], "dscp", before, "", s);
+                put_member(marks->elems[j], "dscp", before, "", s);
                 before = ", ";
             }
         }
@@ -205,9 +209,9 @@ format_port_problems(const struct json *problems, struct ds *s)
     for (size_t i = 0; problems && i < json_array(problems)->n; i++) {
         const struct json *problem = json_array(problems)->elems[i];
 
-        format_line(problem, "port", "\n  ", "", s);
-        format_line(problem, "problem", ": ", "", s);
-        format_line(problem, "mend", "; ", "", s);
+        put_member(problem, "port", "\n  ", "", s);
+        put_member(problem, "problem", ": ", "", s);
+        put_member(problem, "mend", "; ", "", s);
     }
 }
 
@@ -229,17 +233,17 @@ format_bridge(const struct json *bridge, struct ds *s)
     static const char *const limits[] = {
         "boundary", "dscp", "rate_kbps", "packets", "dropped_packets", NULL};
 
-    format_line(bridge, "name", "Bridge ", "", s);
-    format_line(bridge, "state", ": ", "", s);
-    format_line(bridge, "flows", ", ", " flows", s);
-    format_line(bridge, "repairs", ", ", " repairs", s);
-    format_line(bridge, "error", "\n  ", "", s);
+    put_member(bridge, "name", "Bridge ", "", s);
+    put_member(bridge, "state", ": ", "", s);
+    put_member(bridge, "flows", ", ", " flows", s);
+    put_member(bridge, "repairs", ", ", " repairs", s);
+    put_member(bridge, "error", "\n  ", "", s);
     format_warnings(status_get(bridge, "warnings"), s);
     format_unseen_ports(status_get(bridge, "unseen_ports"), s);
     format_port_problems(status_get(bridge, "port_problems"), s);
-    format_line(bridge, "missing_port", "\n  there is no port \"", "\"", s);
+    put_member(bridge, "missing_port", "\n  there is no port \"", "\"", s);
     ds_put_char(s, '\n');
-    format_line(bridge, "target", "  target ", "\n", s);
+    put_member(bridge, "target", "  target ", "\n", s);
     if (status_get(bridge, "features")) {
         format_features(status_get(bridge, "features"), s);
     }
@@ -293,10 +297,10 @@ format_guarantees(const struct json *ports, struct ds *s)
 
         ds_put_cstr(s, "  guarantees on ");
         ds_put_and_free_cstr(s, status_get_text(port, "port", "other ports"));
-        format_line(port, "admitted", ": ", " admitted", s);
-        format_line(port, "admitted_kbps", " with ", "", s);
-        format_line(port, "capacity_kbps", " of ", "", s);
-        format_line(port, "demoted", " kbit/s, ", " demoted\n", s);
+        put_member(port, "admitted", ": ", " admitted", s);
+        put_member(port, "admitted_kbps", " with ", "", s);
+        put_member(port, "capacity_kbps", " of ", "", s);
+        put_member(port, "demoted", " kbit/s, ", " demoted\n", s);
     }
 }
 
@@ -309,26 +313,26 @@ format_sessions(const struct json *sessions, struct ds *s)
 
     ds_put_cstr(s, "\nSessions: ");
     for (int i = N_ORIGINS - 1; i >= 0; i--) {
-        format_line(status_get(sessions, "counts"), origin_name(i), "", "", s);
+        put_member(status_get(sessions, "counts"), origin_name(i), "", "", s);
         ds_put_format(s, " %s, ", origin_name(i));
     }
-    format_line(sessions, "aged_out", "", " aged out\n", s);
+    put_member(sessions, "aged_out", "", " aged out\n", s);
     format_guarantees(status_get(sessions, "guarantees"), s);
 
-    format_line(database, "remote", "  database ", "", s);
-    format_line(database, "unsaved", ": ", " unsaved", s);
-    format_line(database, "bad_rows", ", ", " bad rows", s);
-    format_line(database, "error", "; ", "", s);
+    put_member(database, "remote", "  database ", "", s);
+    put_member(database, "unsaved", ": ", " unsaved", s);
+    put_member(database, "bad_rows", ", ", " bad rows", s);
+    put_member(database, "error", "; ", "", s);
     ds_put_char(s, '\n');
     for (size_t i = 0; notices && i < json_array(notices)->n; i++) {
         ds_put_format(s, "    %s\n",
                       json_string(json_array(notices)->elems[i]));
     }
     if (capture) {
-        format_line(capture, "interface", "  interface ", "", s);
-        format_line(capture, "packets", ": ", " packets", s);
-        format_line(capture, "dropped_packets", ", ", " dropped", s);
-        format_line(capture, "error", "; ", "", s);
+        put_member(capture, "interface", "  interface ", "", s);
+        put_member(capture, "packets", ": ", " packets", s);
+        put_member(capture, "dropped_packets", ", ", " dropped", s);
+        put_member(capture, "error", "; ", "", s);
         ds_put_char(s, '\n');
         status_format_learning(status_get(sessions, "learning"), "  ", s);
     }
@@ -342,13 +346,13 @@ status_format(const struct json *status, struct ds *s)
         json_array(status_get(status, "bridges"));
 
     if (profile) {
-        format_line(profile, "file", "Profile ", "", s);
-        format_line(profile, "reloads", ": ", " reloads", s);
-        format_line(profile, "refused_reloads", ", ", " refused\n", s);
-        format_line(profile, "error",
-                    "The last reload was refused, and the old profile is in "
-                    "force:\n",
-                    "\n", s);
+        put_member(profile, "file", "Profile ", "", s);
+        put_member(profile, "reloads", ": ", " reloads", s);
+        put_member(profile, "refused_reloads", ", ", " refused\n", s);
+        put_member(profile, "error",
+                   "The last reload was refused, and the old profile is in "
+                   "force:\n",
+                   "\n", s);
     }
     if (status_get(status, "sessions")) {
         format_sessions(status_get(status, "sessions"), s);

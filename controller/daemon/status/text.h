@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The status, whose one source is JSON, for people. */
+/* Formats the JSON status of the daemon or of a bridge as text for people. */
 
 #ifndef DAEMON_STATUS_TEXT_H
 #define DAEMON_STATUS_TEXT_H 1

@@ -40,8 +40,8 @@ struct session_flow {
      * the same origin. */
     bool at_sender;
 
-    /* Which packets.  Among a session's QoS flows that match, the lowest
-     * 'precedence' wins, and then the most specific. */
+    /* The packets that belong to it.  Among a session's QoS flows that match,
+     * the lowest 'precedence' wins, and then the most specific. */
     uint8_t qfi;    /* Or SESSION_ANY_QFI. */
     bool or_no_qfi; /* Also matches packets without a QFI. */
     uint32_t precedence;
@@ -50,8 +50,8 @@ struct session_flow {
     struct qos qos;
     uint8_t marks[N_HEADERS]; /* SESSION_MARK_*. */
 
-    /* In this direction.  A QoS flow with a GBR, or with a standard 5QI of
-     * that kind, is outside the AMBR. */
+    /* The rates in this direction.  A QoS flow with a GBR, or with a standard
+     * GBR 5QI, is outside the AMBR. */
     uint32_t mbr_kbps;
     uint32_t gbr_kbps;
 
@@ -72,8 +72,8 @@ struct session_flow {
      * so a packet that matches may belong to a later QoS flow instead. */
     bool opaque;
 
-    /* The start of the session was missed, so the QoS flow's QoS may be
-     * incomplete and the tunnel may have flows that are not known. */
+    /* The start of the session was missed, so 'qos' and the rates may be
+     * incomplete, and the tunnel may have unknown QoS flows. */
     bool partial;
 
     uint8_t pad[2];
