@@ -4,21 +4,23 @@
 Open vSwitch and the kernel's module, must leave as the same bytes."""
 
 import json
+import re
 import subprocess
+from collections import Counter
 from contextlib import contextmanager
 from random import Random
 
 import pytest
 
 import generate
+import model
 from frames import edge_cases, encap, packets as p, pcap
 from frames.packets import Ip
-from model import CLEAR
+from model import CLEAR, TUNNEL_KEYS
 from rigs import ovsdb
 
 MARKINGS = [{"outer": "copy-inner"}, {"outer": 21, "inner": "copy-outer"},
             {"outer": "copy-inner", "inner": 33}]
-TUNNEL_KEYS = ["address", "teid", "gre-key", "ue"]
 COUNTED_BY = ["traffic", "direction", "dnn", "5qi", "reason"]
 
 
@@ -53,7 +55,7 @@ class Pair:
         self.daemons = daemon, guest_daemon
         for one, its_daemon in zip(self.switches, self.daemons):
             one.set_flows("actions=2")
-            its_daemon.expected_logs += ["warning: "]
+            its_daemon.expected_logs += ["warning: ", "nothing is learned"]
             its_daemon.start(one, by_qfi(MARKINGS[0]))
         assert [d.status()["bridges"][0]["target"] for d in self.daemons] == [
             "ovs-ext", "ovs-bpf"]
@@ -201,6 +203,41 @@ def test_random_profiles_sessions_and_packets_give_the_same(pair):
         pair.compare(edge_cases.damaged(rng, generate.frame(rng))
                      for _ in range(300))
     assert n_changed > 2000
+
+
+def count_queued(kernel_switch):
+    """The packets that each queue of port 2 has sent."""
+    return Counter({int(queue): int(n) for queue, n in re.findall(
+        r"queue ([1-9]): .*pkts=(\d+)",
+        kernel_switch.ofctl("queue-stats", "br0", 2))})
+
+
+@pytest.mark.parametrize("seed", [7, 8])
+def test_competing_calls_get_the_same_marks_and_their_queues(
+        pair, kernel_switch, seed):
+    rng = Random(seed)
+    kernel_switch.vsctl(
+        "set Port p2 qos=@qos -- --id=@qos create QoS type=linux-htb "
+        + "".join(f"queues:{n}=@q " for n in generate.QUEUES)
+        + "-- --id=@q create Queue other_config:min-rate=100000000")
+    profile = {**generate.profile(rng), "guarantee": generate.guarantee(rng)}
+    pair.reload(profile)
+    steps = generate.calls(rng, profile, 40)
+    admission = model.Admission(profile)
+    queues = Counter()
+    with pair.counting():
+        for step, _ in zip(
+                ovsdb.play(steps, pair.db.transact, pair.daemons[0]),
+                ovsdb.play(steps, pair.daemons[1].transact, pair.daemons[1])):
+            sessions = admission.update(step)
+            frames = generate.frames_of(rng, sessions)
+            p.assert_same(frames, pair.compare(frames), [
+                model.mark(profile, f, {1, "p1"}, sessions) for f in frames])
+            queues.update(filter(None, (
+                model.queue(profile, f, {1, "p1"}, sessions) for f in frames)))
+    assert count_queued(kernel_switch) == queues
+    assert {flow.get("is-admitted") for session in sessions
+            for flow in session["flows"]} >= {True, False}
 
 
 def odd_tunnels():

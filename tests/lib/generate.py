@@ -8,7 +8,7 @@ from random import Random
 
 from frames import encap, packets as p
 from frames.packets import Esp, Frame, Gre, Gtp, Ip
-from model import CLEAR, IPSEC
+from model import CLEAR, IPSEC, NON_GBR, guarantee_port
 
 NODES = {4: ["192.0.2.1", "192.0.2.10", "192.0.2.11", "203.0.113.5"],
          6: ["2001:db8:a::10", "2001:db8:a:1::1", "2001:db8:b::1"]}
@@ -20,6 +20,7 @@ USERS = {4: ["10.45.0.2", "10.45.1.255", "10.46.0.1", "10.47.0.0",
 USER_NETS = ["10.45.0.0/16", "10.45.1.0/24", "10.46.0.0/15", "10.45.0.2",
              "198.51.100.0/25", "2001:db8:cafe::/48", "2001:db8:cafe:1::/64",
              "0.0.0.0/0", "::/0"]
+UE_POOLS = ["10.44.0.0/14", "2001:db8:cafe::/47"]
 TEIDS = [0, 1, 2, 5, 0x1234, 0x1235, 0x80000000, 0xffffffff]
 QFIS = [0, 1, 2, 5, 9, 63]
 QIS = [1, 2, 5, 9, 63, 70, 200]
@@ -28,6 +29,9 @@ PORTS = [0, 53, 1023, 1024, 5060, 5061, 65535]
 PROTOCOLS = [p.ICMP, p.TCP, p.UDP, p.UDP, p.SCTP, 47]
 VLANS = [0, 1, 100, 101, 4095]
 DSCPS = [0, 1, 10, 24, 35, 46, 63]
+PRESETS = ["diffserv", "ietf", "gsma-ir34"]
+WAYS = ["uplink", "downlink"]
+QUEUES = [1, 2, 3]
 
 
 def _some(rng: Random, values: list) -> list:
@@ -42,6 +46,10 @@ def _numbers(rng: Random, values: list) -> list:
     return [item() for _ in range(rng.randint(1, 2))]
 
 
+def _5qi_key(rng: Random) -> str:
+    return rng.choice(["5qi", "5qi", "qci"])
+
+
 def _markings(rng: Random, tunnelled: bool = True) -> dict:
     def headers() -> dict:
         choices = {"outer": [*DSCPS, "keep"]}
@@ -52,14 +60,14 @@ def _markings(rng: Random, tunnelled: bool = True) -> dict:
                 rng.sample(list(choices), rng.randint(1, len(choices)))}
 
     markings = headers() if rng.random() < 0.75 else {}
-    for way in rng.sample(["uplink", "downlink"], 2):
+    for way in rng.sample(WAYS, 2):
         if not markings or rng.random() < 0.15:
             markings[way] = headers()
     return markings
 
 
 def _match(rng: Random, kinds: list, dnns: list, most: int) -> dict:
-    match = {"port": _some(rng, [1, "p3", 7]),
+    match = {rng.choice(["port", "in-port"]): _some(rng, [1, "p3", 7]),
              "vlan": _numbers(rng, VLANS) + ["none"] * rng.randint(0, 1),
              "peer": _some(rng, NODE_NETS + ["0.0.0.0/0"])}
     if kinds == ["gre"]:
@@ -74,13 +82,13 @@ def _match(rng: Random, kinds: list, dnns: list, most: int) -> dict:
     if set(kinds) <= {"g-pdu", "ip", *CLEAR}:
         match["protocol"] = _numbers(rng, PROTOCOLS)
         if dnns:
-            match["dnn"] = [rng.choice(dnns)]
+            match["dnn"] = rng.sample(dnns, rng.randint(1, len(dnns)))
         for end in "ue", "remote":
             match[f"{end}-address"] = _some(rng, USER_NETS)
             match[f"{end}-port"] = _numbers(rng, PORTS)
 
     match = dict(rng.sample(list(match.items()), rng.randint(1, most)))
-    if "protocol" in match and any(k.endswith("-port") for k in match):
+    if "protocol" in match and match.keys() & {"ue-port", "remote-port"}:
         match["protocol"].append(p.UDP)
     if "ue-address" in match and "remote-address" in match:
         match["ue-address"] += ["10.46.0.0/15", "2001:db8:cafe::/48"]
@@ -101,33 +109,44 @@ def _rule(rng: Random, dnns: list, kinds: "list | None" = None) -> dict:
     if kinds != ["g-pdu"]:
         match["traffic"] = kinds
     if ("outer" in rule or "inner" in rule) and rng.random() < 0.2:
-        match["direction"] = rng.choice(["uplink", "downlink"])
+        match["direction"] = rng.choice([*WAYS, *WAYS, WAYS])
     return {"match": match, **rule}
 
 
 def _dscp_table(rng: Random, values: list) -> dict:
     return {key: rng.choice([*values, "keep"])
-            for key in rng.sample([*DSCPS, "default"], 3)}
+            for key in rng.sample([*DSCPS, "2-9", "36-45", "default"], 3)}
 
 
 def _remap(rng: Random) -> "dict | str":
-    presets = dict(zip(["from", "to"], rng.sample(["ietf", "gsma-ir34"], 2)))
+    presets = dict(zip(["from", "to"], rng.sample(PRESETS, 2)))
     return rng.choice(["trust", "bleach", _dscp_table(rng, DSCPS), presets,
                        {**presets, **_dscp_table(rng, DSCPS)}])
 
 
+def _classes(rng: Random) -> list[dict]:
+    """No test reaches their rate limits."""
+    dscps = rng.sample([*DSCPS, "11-23", "25-34"], 6)
+    return [{"dscp": dscps[i:i + 3], **rng.choice([
+        {"queue": queue}, {"queue": queue}, {"rate-limit": "1Gbps"},
+        {"queue": queue, "rate-limit": "2Gbps", "burst": "10MB"}])}
+        for i, queue in zip([0, 3], _some(rng, QUEUES))]
+
+
 def _boundary(rng: Random, dnns: list, kinds: "list | None" = None) -> dict:
     kinds = kinds or rng.choice([["g-pdu"], ["g-pdu", "ip"], ["ip"],
-                                 ["g-pdu", "echo"]])
+                                 ["g-pdu", "echo"],
+                                 ["g-pdu", "end-marker", "error-indication"]])
     match = {"traffic": kinds, **rng.choice([
-        {}, {"direction": "uplink"}, _match(rng, kinds, dnns, 1),
+        {}, {"direction": rng.choice(WAYS)}, _match(rng, kinds, dnns, 1),
         _match(rng, kinds, dnns, 2)])}
     priorities = _dscp_table(rng, list(range(8)))
+    preset = rng.choice(["rfc8325", "pmip6"])
     settings = {
         "user-dscp": _remap(rng),
-        "vlan-priority": rng.choice(["rfc8325", "pmip6", priorities,
-                                     {"preset": "pmip6", **priorities}]),
-        "classes": [{"dscp": _some(rng, DSCPS), "queue": 1}]}
+        "vlan-priority": rng.choice([preset, preset, priorities,
+                                     {"preset": preset, **priorities}]),
+        "classes": _classes(rng)}
     if kinds != ["ip"]:
         settings["tunnel-dscp"] = _remap(rng)
     if set(kinds) <= set(IPSEC):
@@ -137,16 +156,31 @@ def _boundary(rng: Random, dnns: list, kinds: "list | None" = None) -> dict:
 
 
 def _table(rng: Random) -> dict:
-    table = {"map": [{"5qi": _numbers(rng, QIS), **_markings(rng)}
+    table = {"map": [{_5qi_key(rng): _numbers(rng, QIS), **_markings(rng)}
                      for _ in range(rng.randint(0, 4))]}
     for entry in table["map"]:
         if rng.random() < 0.4:
             entry["arp"] = _numbers(rng, ARPS)
     if rng.random() < 0.6:
-        table["preset"] = rng.choice(["ietf", "gsma-ir34"])
+        table["preset"] = rng.choice(PRESETS)
     if rng.random() < 0.6:
         table["default"] = _markings(rng)
     return table
+
+
+def guarantee(rng: Random) -> dict:
+    """Its ports take most tunnels, and each has room for a few calls()."""
+    result = {"queue": rng.choice(QUEUES), "ports": []}
+    if rng.random() < 0.8:
+        result["demoted"] = rng.choice([*DSCPS, 8])
+    narrow = {"to": _some(rng, NODE_NETS)}
+    if rng.random() < 0.5:
+        narrow["direction"] = rng.choice(WAYS)
+    wide = [{"direction": way} for way in rng.sample(WAYS, 2)]
+    for i, port in enumerate([narrow, *wide[:rng.choice([1, 2, 2])]]):
+        result["ports"].append({"name": f"g{i}", **port,
+                                "capacity": f"{rng.choice([100, 150])}kbps"})
+    return result
 
 
 def profile(rng: Random) -> dict:
@@ -157,12 +191,17 @@ def profile(rng: Random) -> dict:
         "profiles": tables,
         "default-profile": rng.choice(list(tables)),
         "qfi": "same-as-5qi" if rng.random() < 0.2 else {
-            qfi: {"5qi": rng.choice(QIS), "arp": rng.choice(ARPS)}
+            qfi: {_5qi_key(rng): rng.choice(QIS), "arp": rng.choice(ARPS)}
             if rng.random() < 0.5 else rng.choice(QIS)
-            for qfi in rng.sample(QFIS, 4)},
+            for qfi in rng.sample([*QFIS[:3], "3-5", "6-9", "60-63"], 4)},
         "dnns": {f"d{i}": {"profile": rng.choice(list(tables)),
                            "ue-pools": pools[2 * i:2 * i + 2]}
                  for i in range(rng.randint(0, 2))}}
+    if len(tables) == 1 and rng.random() < 0.5:
+        del result["default-profile"]
+    for name, dnn in result["dnns"].items():
+        if rng.random() < 0.25:
+            del dnn["profile" if name == "d0" else "ue-pools"]
     dnns = list(result["dnns"])
     result["rules"] = [_rule(rng, dnns)
                        for _ in range(rng.choice([0, 1, 4, 8]))]
@@ -172,11 +211,18 @@ def profile(rng: Random) -> dict:
         result["gateways"] = _some(rng, NODE_NETS)
     if rng.random() < 0.25:
         result["5qi-from-dscp"] = "ietf"
+    if rng.random() < 0.5:
+        result["guarantee"] = guarantee(rng)
+    if rng.random() < 0.15:     # No generated session has a maximum rate.
+        result["enforce"] = {"excess": rng.choice(["drop", 8])}
+    if rng.random() < 0.15:
+        result["learn"] = {"peers": "any",
+                           "protocols": _some(rng, ["pfcp", "pmipv6"])}
     return result
 
 
 def encap_profile(rng: Random, reflective: bool = False) -> dict:
-    """One that also names the other tunnels."""
+    """A profile that also names the tunnels other than GTP-U."""
     result = profile(rng)
     while reflective and not result["dnns"]:
         result = profile(rng)
@@ -185,10 +231,18 @@ def encap_profile(rng: Random, reflective: bool = False) -> dict:
         for _ in range(rng.randint(0, 1) if reflective else rng.randint(1, n)):
             result[key].insert(rng.randint(0, len(result[key])),
                                make(rng, dnns, _encap_kinds(rng)))
-    for name in dnns if reflective else ():
-        result["dnns"][name]["reflective"] = (
-            rng.choice(["always", "signalled", "off"]) if name != dnns[0]
-            else "always")
+    if not reflective:
+        result["rules"].insert(rng.randint(0, len(result["rules"])), {
+            "match": {"traffic": _some(rng, CLEAR),
+                      "protocol": rng.choice(PROTOCOLS)},
+            "inner": rng.choice(DSCPS)})
+    else:
+        result["dnns"]["d0"]["reflective"] = "always"
+        if "gateways" not in result:    # The pools must tell the direction.
+            result["dnns"]["d0"]["ue-pools"] = list(UE_POOLS)
+        if "ue-pools" in result["dnns"].get("d1", {}):
+            result["dnns"]["d1"]["reflective"] = rng.choice(
+                ["always", "signalled", "off"])
     return result
 
 
@@ -300,12 +354,23 @@ def _filter(rng: Random) -> dict:
     return dict(rng.sample(list(conditions.items()), rng.choice([0, 0, 1, 2])))
 
 
-def _flow(rng: Random, origin: str) -> dict:
+def _gbr(rng: Random) -> int:
+    """A GBR for the flows of a tunnel: so small that all fit, or too large for
+    every port.  So neither their order nor their ARP decides."""
+    return rng.choice([1, 1000])
+
+
+def _flow(rng: Random, origin: str, gbr: int) -> dict:
     facts = {"5qi": rng.choice(QIS), "arp": rng.choice(ARPS),
              "outer": rng.choice([*DSCPS, "keep", "copy-inner"]),
              "inner": rng.choice([*DSCPS, "keep", "copy-outer"])}
     flow = {**dict(rng.sample(list(facts.items()), rng.randint(0, 3))),
             **_filter(rng)}
+
+    # NGAP and GTPv2-C do not store a GBR that the RAN would ignore.
+    if rng.random() < 0.3 and (origin in ("pfcp", "static")
+                               or flow.get("5qi") not in NON_GBR):
+        flow["gbr-kbps"] = gbr
     if origin != "static":      # See test_uncertain_class.py for fragments.
         flow = {k: v for k, v in flow.items() if not k.endswith("-port")}
     if rng.random() < 0.7:
@@ -320,6 +385,7 @@ def sessions(rng: Random) -> list[dict]:
     result = []
     for address in NODES[4] + NODES[6]:
         for teid in rng.sample(TEIDS, 6):
+            gbr = _gbr(rng)
             for origin in rng.choices(["pfcp", "gtpv2c", "ngap", "static"],
                                       k=rng.randint(1, 4)):
                 tunnel = {"address": address, "teid": teid, **rng.choice(
@@ -328,7 +394,8 @@ def sessions(rng: Random) -> list[dict]:
                     "name": f"{origin}:{len(result)}", "origin": origin,
                     "changed": rng.randrange(2**40),
                     "dnn": rng.choice([None, None, "d0", "d1", "other"]),
-                    "flows": [{**tunnel, **_flow(rng, origin), "precedence": n}
+                    "flows": [{**tunnel, **_flow(rng, origin, gbr),
+                               "precedence": n}
                               for n in rng.sample(range(9), rng.randint(1, 4))]
                 })
     return result
@@ -342,8 +409,9 @@ def encap_sessions(rng: Random) -> list[dict]:
         for name in ([{"gre-key": key} for key in rng.sample(TEIDS, 4)]
                      + [{"ue": ue} for ue in rng.sample(ues, 2)]):
             tunnel = {"address": address, **name,
-                      "direction": rng.choice(["uplink", "downlink"])}
-            flows = [{**tunnel, **_flow(rng, "static"), "precedence": n}
+                      "direction": rng.choice(WAYS)}
+            gbr = _gbr(rng)
+            flows = [{**tunnel, **_flow(rng, "static", gbr), "precedence": n}
                      for n in rng.sample(range(9), rng.randint(1, 3))]
             result.append({
                 "name": f"encap:{len(result)}", "origin": "static",
@@ -352,3 +420,65 @@ def encap_sessions(rng: Random) -> list[dict]:
                 "flows": [{k: v for k, v in flow.items() if k != "qfi"}
                           for flow in flows]})
     return result
+
+
+def subscribers(rng: Random) -> list[dict]:
+    """Sessions without flows, which say whether a UE is reflective."""
+    return [{"name": ue, "origin": "static", "changed": 0, "dnn": None,
+             "flows": [], "ue_addresses": [ue],
+             "reflective": rng.random() < 0.5} for ue in USERS[4] + USERS[6]]
+
+
+def _call_flows(rng: Random, profile: dict, tunnels: list[dict]) -> list[dict]:
+    """A bearer's flows.  No port gets two GBRs at once, since the manual does
+    not say which comes first.  A second filter shares the first one's GBR."""
+    qos = {"5qi": rng.choice([1, 2, 200]), "arp": rng.choice(ARPS),
+           **{flag: True for flag in ("may-preempt", "not-preemptable")
+              if rng.random() < (0.6 if flag == "may-preempt" else 0.2)}}
+    flows, ports = [], []
+    for tunnel in tunnels:
+        flow = {**tunnel, **qos, "precedence": 1}
+        port = guarantee_port(profile, tunnel["address"], tunnel["direction"])
+        if port not in ports:
+            flow["gbr-kbps"] = rng.choice([20, 20, 30, 50, 50, 80])
+        ports.append(port)
+        flows.append(flow)
+        if rng.random() < 0.3:
+            flows.append({**flow, "protocol": p.UDP, "precedence": 0})
+    return flows
+
+
+def calls(rng: Random, profile: dict, n: int) -> list[dict]:
+    """'n' steps in which calls compete for the ports of the profile's
+    "guarantee".  Each is a session that is new, has new QoS, or has no flows
+    and so ends.  Call N has the TEID N in both directions."""
+    steps, live = [], {}
+    for teid in range(1, n + 1):
+        if len(live) > rng.randint(3, 16):
+            session, tunnels = live.pop(rng.choice(list(live)))
+            is_over = rng.random() < 0.6
+        else:
+            session = {"name": f"call{teid}", "origin": "static",
+                       "dnn": rng.choice(["d0", "d1", "other"])}
+            addresses = rng.sample(NODES[4] + NODES[6], 2)
+            tunnels = [{"address": address, "teid": teid, "direction": way}
+                       for address, way in zip(addresses, WAYS)]
+            is_over = False
+        if not is_over:
+            live[session["name"]] = session, tunnels
+        steps.append({**session, "changed": teid, "flows":
+                      [] if is_over else _call_flows(rng, profile, tunnels)})
+    return steps
+
+
+def frames_of(rng: Random, sessions: list[dict]) -> list[Frame]:
+    """A random G-PDU in each of the GTP-U tunnels of 'sessions'."""
+    frames = []
+    for address, teid in sorted({(flow["address"], flow["teid"])
+                                 for s in sessions for flow in s["flows"]}):
+        src = rng.choice([node for node in NODES[6 if ":" in address else 4]
+                          if node != address])
+        gtp = replace(_gtp(rng), teid=teid, msg_type=p.G_PDU)
+        frames.append(p.tunnel(gtp, rng.choice([(), (100,)]), src=src,
+                               dst=address, dscp=rng.choice(DSCPS)))
+    return frames

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""A plain evaluation of a profile, written from docs/profile.md.
+"""A plain evaluation of a profile and its sessions, written from the manual.
 
 It takes a profile as a dict, with DSCPs as numbers, and a packet as a
 description.  It shares nothing with the compiler or the switch's parser.
@@ -9,7 +9,8 @@ its "kind" the kind of traffic, and its "reflected" the DSCP of any reflective
 rule.
 """
 
-from dataclasses import replace
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from ipaddress import ip_address, ip_network
 
 from frames import encap, packets
@@ -23,9 +24,14 @@ IETF_REVERSE = {56: 82, 48: 82, 46: 1, 40: 4, 38: 7, 36: 4, 34: 2, 32: 80,
                 30: 8, 28: 6, 26: 4, 24: 4, 22: 8, 20: 6, 18: 70, 16: 9, 14: 9,
                 12: 8, 10: 6, 0: 9, 8: 9, 1: 9}
 GSMA = {1: 46, 2: 46, 3: 46, 4: 34, 5: 26, 6: 28, 7: 18, 8: 10, 9: 0}
+DIFFSERV = {qi: dscp for dscp, qis in {
+    46: [1, 65, 66], 40: [5, 69], 38: [80], 34: [2, 67, 71],
+    32: [3, 75, *range(82, 91)], 26: [4, 70, 72, 73, 74, 76], 18: [7, 79],
+    12: [8], 10: [6], 0: [9, 10]}.items() for qi in qis}
 # TS 23.501, table 5.7.4-1.
 GBR = {*range(1, 5), *range(65, 68), *range(71, 77), *range(82, 91)}
-PRESETS = {"ietf": IETF, "gsma-ir34": GSMA, None: {}}
+NON_GBR = {*range(5, 11), 69, 70, 79, 80}
+PRESETS = {"diffserv": DIFFSERV, "ietf": IETF, "gsma-ir34": GSMA, None: {}}
 # RFC 8325, figure 1, and draft-ietf-netext-pmip6-qos-02, appendix A.
 PRIORITIES = {
     "rfc8325": {**dict.fromkeys(range(64), 0), 56: 7, 48: 7, 46: 6, 44: 6,
@@ -34,6 +40,8 @@ PRIORITIES = {
     "pmip6": {56: 7, 46: 6, 34: 5, 26: 4, 18: 2, 10: 1, 0: 0}, None: {}}
 FILTER_KEYS = {"protocol", "src", "dst", "src-port", "dst-port", "tos",
                "flow-label"}
+TUNNEL_KEYS = ["address", "teid", "gre-key", "ue"]
+ORIGINS = ["pfcp", "gtpv2c", "ngap", "static"]      # The last outranks all.
 MESSAGES = {255: "g-pdu", 1: "echo", 2: "echo", 26: "error-indication",
             254: "end-marker"}
 CLEAR = ["ip-in-ip", "gre", "pmip-udp"]
@@ -54,6 +62,17 @@ def _in_numbers(wanted: object, number: "int | None") -> bool:
             if int(low) <= number <= int(high or low):
                 return True
     return False
+
+
+def _row(table: dict, number: "int | None", missing: object = None) -> object:
+    """Looks 'number' up among the keys that are numbers or ranges."""
+    return next((value for key, value in table.items()
+                 if str(key)[0].isdigit() and _in_numbers(key, number)),
+                missing)
+
+
+def _5qi(entry: dict) -> object:
+    return entry.get("5qi", entry.get("qci"))
 
 
 def _in_networks(wanted: object, address: "str | None") -> bool:
@@ -101,7 +120,8 @@ def _reflects(profile: dict) -> bool:
 
 
 def sees_encap(profile: dict) -> bool:
-    return _reflects(profile) or any(
+    learned = _listed(profile.get("learn", {}).get("protocols"))
+    return _reflects(profile) or "pmipv6" in learned or any(
         set(_listed(item["match"].get("traffic"))) & {*CLEAR, *IPSEC}
         for item in profile.get("rules", []) + profile.get("boundaries", []))
 
@@ -132,7 +152,8 @@ def _is_tunnel(profile: dict, frame: Frame) -> bool:
 def _dnn(profile: dict, address: "str | None") -> "str | None":
     found = [(ip_network(pool).prefixlen, name)
              for name, dnn in profile.get("dnns", {}).items()
-             for pool in dnn["ue-pools"] if _in_networks(pool, address)]
+             for pool in dnn.get("ue-pools", [])
+             if _in_networks(pool, address)]
     return max(found)[1] if found else None
 
 
@@ -156,12 +177,13 @@ def direction(profile: dict, frame: Frame) -> str:
 
 def qos(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
     """The 5QI and the ARP."""
-    if "5qi" in profile.get("session", {}):
-        return profile["session"]["5qi"], profile["session"].get("arp")
+    session = profile.get("session", {})
+    if "5qi" in session:
+        return session["5qi"], session.get("arp")
     if traffic(frame) != "g-pdu":
         return None, None
     qi, arp = _guess(profile, frame)
-    if qi in GBR and profile.get("session", {}).get("is-signalled"):
+    if qi in GBR and "is-signalled" in session and "has-gbr" not in session:
         return None, None
     return qi, arp
 
@@ -169,9 +191,9 @@ def qos(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
 def _guess(profile: dict, frame: Frame) -> "tuple[int | None, int | None]":
     qfi = _container(frame)[1]
     table = profile.get("qfi", {})
-    entry = qfi if table == "same-as-5qi" else table.get(qfi)
+    entry = qfi if table == "same-as-5qi" else _row(table, qfi)
     if isinstance(entry, dict):
-        return entry["5qi"], entry.get("arp")
+        return _5qi(entry), entry.get("arp")
     if not entry and frame.inner and "5qi-from-dscp" in profile:
         entry = IETF_REVERSE.get(frame.inner.dscp)
     return entry or None, None
@@ -226,8 +248,8 @@ def _holds(profile: dict, match: dict, frame: Frame, way: str, ports: set,
 
     def holds(key: str, wanted: object) -> bool:
         if key == "direction":
-            return way == wanted
-        if key == "port":
+            return way in _listed(wanted)
+        if key in ("port", "in-port"):
             return bool(ports & set(_listed(wanted)))
         if key == "dnn":
             return dnn(profile, frame, way) in _listed(wanted)
@@ -255,7 +277,7 @@ def _boundary(profile: dict, frame: Frame, ports: set) -> dict:
 
 
 def _look_up(table: dict, base: dict, dscp: int) -> "int | str":
-    return table.get(dscp, base.get(dscp, table.get("default", "keep")))
+    return _row(table, dscp, base.get(dscp, table.get("default", "keep")))
 
 
 def _remap(table: "dict | str", dscp: int) -> int:
@@ -296,6 +318,8 @@ def _sources(profile: dict, frame: Frame, way: str, ports: set) -> list[dict]:
              if _matches(profile, rule["match"], frame, way, ports)
              and (_given(rule, way, "outer"), _given(rule, way, "inner"))
              != (None, None)][:1]
+    if profile.get("session", {}).get("is-admitted") is False:
+        rules.append({"outer": profile["guarantee"].get("demoted", 0)})
     rules.append(dict.fromkeys(["outer", "inner"], profile.get("reflected")))
     rules.append({header: ("session", value)
                   for header, value in profile.get("session", {}).items()})
@@ -307,7 +331,7 @@ def _sources(profile: dict, frame: Frame, way: str, ports: set) -> list[dict]:
         "profile", profile.get("default-profile"))
     table = profile["profiles"][name or next(iter(profile["profiles"]))]
 
-    entries = [e for e in table.get("map", []) if _in_numbers(e["5qi"], qi)]
+    entries = [e for e in table.get("map", []) if _in_numbers(_5qi(e), qi)]
     return (rules
             + [e for e in entries if "arp" in e and _in_numbers(e["arp"], arp)]
             + [e for e in entries if "arp" not in e]
@@ -383,31 +407,155 @@ def _selects_by_dscp(flows: list[dict], frame: Frame,
         for i, flow in enumerate(flows))
 
 
-def _facts(sessions: list[dict], frame: Frame, tunnel: dict) -> dict:
+def _speakers(sessions: list[dict], tunnel: dict) -> list[tuple[dict, list]]:
+    """The sessions that count for 'tunnel', each with its flows there.  Later
+    sessions outrank earlier ones."""
     def flows(session: dict) -> list[dict]:
         return sorted((f for f in session["flows"]
                        if tunnel.items() <= f.items()),
                       key=lambda f: f["precedence"])
 
-    facts: dict = {}
-    qfi = _container(frame)[1]
-    for origin in "pfcp", "gtpv2c", "ngap", "static":
+    result = []
+    for origin in ORIGINS:
         own = sorted((s for s in sessions if s["origin"] == origin
                       and flows(s)), key=lambda s: s["changed"])
-        for session in own if origin == "static" else own[-1:]:
-            flow = next((f for f in flows(session) if _meets(f, frame.inner)
-                         and (f.get("qfi", qfi) == qfi
-                              or (qfi is None and "or-no-qfi" in f))), {})
-            qfi = flow.get("qfi", qfi)
-            told = {**flow, "dnn": session["dnn"],
-                    "direction": flows(session)[0].get("direction")}
-            if origin == "pfcp" and _selects_by_dscp(flows(session), frame,
-                                                     qfi):
-                told["inner"] = "keep"
-            if origin != "static":
-                told["is-signalled"] = True     # None of these has a GBR.
-            facts.update({k: v for k, v in told.items() if v is not None})
+        result += own if origin == "static" else own[-1:]
+    return [(session, flows(session)) for session in result]
+
+
+def _facts(sessions: list[dict], frame: Frame, tunnel: dict) -> dict:
+    facts: dict = {}
+    qfi = _container(frame)[1]
+    for session, flows in _speakers(sessions, tunnel):
+        flow = next((f for f in flows if _meets(f, frame.inner)
+                     and (f.get("qfi", qfi) == qfi
+                          or (qfi is None and "or-no-qfi" in f))), {})
+        qfi = flow.get("qfi", qfi)
+        told = {**flow, "dnn": session["dnn"],
+                "direction": flows[0].get("direction")}
+        if session["origin"] == "pfcp" and _selects_by_dscp(flows, frame, qfi):
+            told["inner"] = "keep"
+        if session["origin"] != "static":
+            told["is-signalled"] = True
+        if any("gbr-kbps" in f for f in session["flows"]
+               if f is flow or f.get("qfi", -1) == flow.get("qfi")):
+            told["has-gbr"] = True      # Flows with one QFI are one QoS flow.
+        facts.update({k: v for k, v in told.items() if v is not None})
+        if session["origin"] != "static" and flow.get("5qi") in NON_GBR:
+            facts.pop("is-admitted", None)
     return facts
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A guaranteed bit rate, which several flows of a session may share."""
+
+    port: "str | None"
+    owner: tuple
+    kbps: int
+    arp: int
+    may_preempt: bool
+    is_preemptable: bool
+
+
+def guarantee_port(profile: dict, address: str, way: "str | None") -> dict:
+    """The port of "guarantee" that takes a tunnel to 'address', or {}."""
+    return next((port for port in profile["guarantee"].get("ports", [])
+                 if port.get("direction", way) == way
+                 and _in_networks(port.get("to", address), address)), {})
+
+
+class Admission:
+    """Which flows keep their guaranteed rate, as sessions come and go.
+
+    The manual gives no order to rates that reach a port together, so the
+    verdicts on those must not depend on one.  Where several sessions speak of
+    a tunnel, this charges the port for the rates of all, even those that the
+    product joins or ignores."""
+
+    def __init__(self, profile: dict) -> None:
+        self.profile = profile
+        self.live: dict[str, dict] = {}
+        self.flows: dict[Rate, list[dict]] = {}     # The oldest rate first.
+        self.admitted: set[Rate] = set()
+        self.capacity = {
+            port["name"]: int(port["capacity"].removesuffix("kbps"))
+            for port in profile.get("guarantee", {}).get("ports", [])}
+
+    def update(self, *sessions: dict) -> list[dict]:
+        """Each of 'sessions' replaces any of its name, or without flows ends
+        it.  Returns all sessions for mark(), with their flows' verdicts."""
+        self.live = deepcopy({**self.live, **{s["name"]: s for s in sessions}})
+        if "guarantee" in self.profile:
+            self._decide(self._rates())
+        return list(self.live.values())
+
+    def counts(self, port: "str | None") -> tuple[int, int, int]:
+        """The admitted rates of 'port', their sum, and its demoted rates."""
+        rates = {rate for rate in self.flows if rate.port == port}
+        kept = rates & self.admitted
+        return len(kept), sum(r.kbps for r in kept), len(rates - kept)
+
+    def _rates(self) -> dict[Rate, list[dict]]:
+        sessions = list(self.live.values())
+        tunnels = {tuple((key, f[key]) for key in TUNNEL_KEYS if key in f)
+                   for s in sessions for f in s["flows"] if "gbr-kbps" in f}
+        rates: dict[Rate, list[dict]] = {}
+        for tunnel in sorted(tunnels, key=str):
+            speakers = _speakers(sessions, dict(tunnel))
+            way = next((flows[0]["direction"] for _, flows in speakers[::-1]
+                        if "direction" in flows[0]), None)
+            port = guarantee_port(self.profile, dict(tunnel)["address"], way)
+            for session, flows in speakers:
+                for flow in (f for f in flows if "gbr-kbps" in f):
+                    shared = next(((key, flow[key]) for key in
+                                   ("qfi", "mbr-group") if key in flow),
+                                  tunnel[1])
+                    rate = Rate(port.get("name"),
+                                (session["name"], way, shared),
+                                flow["gbr-kbps"], flow.get("arp", 15),
+                                "may-preempt" in flow,
+                                "not-preemptable" not in flow)
+                    rates.setdefault(rate, []).append(flow)
+        return rates
+
+    def _fits(self, rate: Rate, without: list[Rate] = ()) -> bool:
+        used = sum(other.kbps for other in self.admitted
+                   if other.port == rate.port and other not in without)
+        return not rate.port or used + rate.kbps <= self.capacity[rate.port]
+
+    def _admit(self, rate: Rate) -> bool:
+        """Admits 'rate' if it fits, or if it can pre-empt enough others."""
+        victims = sorted((other for other in reversed(self.flows)
+                          if other in self.admitted and other.port == rate.port
+                          and rate.may_preempt and other.is_preemptable
+                          and other.arp > rate.arp),
+                         key=lambda other: (-other.arp, -other.kbps))
+        if not self._fits(rate, victims):
+            return False
+        for spared in victims[::-1]:
+            if self._fits(rate, set(victims) - {spared}):
+                victims.remove(spared)
+        self.admitted = self.admitted - set(victims) | {rate}
+        return True
+
+    def _decide(self, rates: dict[Rate, list[dict]]) -> None:
+        """A rate that has changed is new.  New rates go before the demoted
+        ones, so it has the first claim to the room that it held."""
+        new = [rate for rate in rates if rate not in self.flows]
+        self.flows = {rate: rates[rate] for rate in [*self.flows, *new]
+                      if rate in rates}
+        self.admitted &= set(rates)
+        for rate in new:
+            self._admit(rate)
+
+        # A pre-emption may leave room over, so each success starts afresh.
+        ranked = sorted(self.flows, key=lambda rate: (rate.arp, rate.kbps))
+        while any(self._admit(r) for r in ranked if r not in self.admitted):
+            pass
+        for rate, flows in self.flows.items():
+            for flow in flows:
+                flow["is-admitted"] = rate in self.admitted
 
 
 def _tuple(ip: Ip) -> "tuple | None":
@@ -418,7 +566,8 @@ def _tuple(ip: Ip) -> "tuple | None":
         ip.proto, (ip.src, ip.sport), (ip.dst, ip.dport))
 
 
-def _reflective_key(profile: dict, frame: Frame) -> "tuple | None":
+def _reflective_key(profile: dict, frame: Frame,
+                    sessions: list[dict]) -> "tuple | None":
     """The tuple of the rule that 'frame' makes or follows.  This leaves out
     ESP, whose rules go by more than one packet (docs/wifi.md)."""
     way = direction(profile, frame)
@@ -431,7 +580,10 @@ def _reflective_key(profile: dict, frame: Frame) -> "tuple | None":
     has_rqi = frame.gtp and any(
         k == 0x85 and not content[0] >> 4 and content[1] & 0x40
         for k, content in frame.gtp.extensions)
-    if mode == "off" or (mode, way, bool(has_rqi)) == (
+    is_enabled = has_rqi or any(
+        s.get("reflective") and _in_networks(s["ue_addresses"], user.dst)
+        for s in sessions)
+    if mode == "off" or (mode, way, bool(is_enabled)) == (
             "signalled", "downlink", False):
         return None
     return _tuple(user if way == "uplink" else encap.reverse(user))
@@ -443,17 +595,22 @@ def is_guarded(frame: Frame) -> bool:
             or (frame.inner.version == 4 and frame.inner.ip_csum_error != 0))
 
 
+def with_session(profile: dict, frame: Frame, sessions: list[dict]) -> dict:
+    """'profile' with the "session" and the "kind" of 'frame'."""
+    if traffic(frame) == "g-pdu" or (not frame.gtp and sees_encap(profile)
+                                     and _encap(frame.ip) in CLEAR):
+        profile = {**profile, "session": _session(sessions, frame)}
+    return {**profile, "kind": kind(profile, frame)}
+
+
 def mark(profile: dict, frame: Frame, ports: set = frozenset(),
          sessions: list[dict] = (), rules: "dict | None" = None) -> Frame:
     """What becomes of 'frame' on the port with the names in 'ports'.  It may
     add to the reflective 'rules'."""
     if not traffic(frame):
         return frame
-    if traffic(frame) == "g-pdu" or (not frame.gtp and sees_encap(profile)
-                                     and _encap(frame.ip) in CLEAR):
-        profile = {**profile, "session": _session(sessions, frame)}
-    profile = {**profile, "kind": kind(profile, frame)}
-    key = _reflects(profile) and _reflective_key(profile, frame)
+    profile = with_session(profile, frame, sessions)
+    key = _reflects(profile) and _reflective_key(profile, frame, sessions)
     is_uplink = direction(profile, frame) == "uplink"
     if key and is_uplink:
         profile["reflected"] = rules.get(key)
@@ -476,3 +633,23 @@ def mark(profile: dict, frame: Frame, ports: set = frozenset(),
     if key and not is_uplink:
         rules.setdefault(key, frame.ip.dscp)
     return _depart(boundary, frame)
+
+
+def boundary_class(profile: dict, frame: Frame, ports: set = frozenset(),
+                   sessions: list[dict] = ()) -> dict:
+    """The item of its boundary's "classes" that takes 'frame', or {}."""
+    if not traffic(frame):
+        return {}
+    boundary = _boundary(with_session(profile, frame, sessions), frame, ports)
+    dscp = mark(profile, frame, ports, sessions).ip.dscp
+    return next((item for item in boundary.get("classes", [])
+                 if _in_numbers(item["dscp"], dscp)), {})
+
+
+def queue(profile: dict, frame: Frame, ports: set = frozenset(),
+          sessions: list[dict] = ()) -> "int | None":
+    """The queue that 'frame' leaves by, if the profile gives it one."""
+    session = with_session(profile, frame, sessions).get("session", {})
+    if traffic(frame) and session.get("is-admitted"):
+        return profile["guarantee"]["queue"]
+    return boundary_class(profile, frame, ports, sessions).get("queue")

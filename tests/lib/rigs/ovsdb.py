@@ -7,7 +7,7 @@ import os
 import socket
 import subprocess
 from pathlib import Path
-from typing import Any, Sequence
+from typing import Any, Callable, Iterator, Sequence
 
 from rigs.ovs import BIN, TIMEOUT, TOP, wait_for
 
@@ -52,6 +52,8 @@ def insert_generated(session: dict) -> dict:
     return insert(
         session["name"], origin=session["origin"], changed=session["changed"],
         dnn=[session["dnn"]] if session["dnn"] else [],
+        **{key: session[key] for key in ("ue_addresses", "reflective")
+           if key in session},
         flows=[",".join(text(*item) for item in f.items())
                for f in session["flows"]])
 
@@ -68,6 +70,19 @@ def mutate(name: str, column: str, mutator: str, *values: str) -> dict:
 def delete(name: "str | None" = None) -> dict:
     """Without a name, of every row."""
     return _operation("delete", name)
+
+
+def play(steps: list[dict], transact: Callable, daemon: Any) -> Iterator[dict]:
+    """Stores each step of generate.calls() in an empty database, and yields it
+    once the switch has it.  Each step also adds an unused tunnel, so that the
+    count of tunnels shows even a change of QoS."""
+    n_tunnels = {}
+    for n, step in enumerate(steps, 1):
+        n_tunnels[step["name"]] = len({f["address"] for f in step["flows"]})
+        transact(delete(step["name"]), insert_generated(step),
+                 insert(f"step{n}", flows=[f"address=192.0.2.99,teid={n}"]))
+        daemon.wait_for_tunnels(n + sum(n_tunnels.values()))
+        yield step
 
 
 class Refused(Exception):

@@ -12,6 +12,41 @@ import generate
 import model
 from frames import pcap
 from frames.packets import Frame, Ip, assert_same
+from rigs import ovsdb
+from rigs.ovs import wait_for
+from signalling import gtpv2c
+
+
+def number_after(pattern, text):
+    found = re.search(rf"{pattern}(\w+)", text)
+    return found and int(found[1], 0)
+
+
+def assert_queues(switch, profile, frames, sessions=()):
+    """A dummy port has no queues, so this asks what the datapath would do."""
+    for frame in frames:
+        text = switch.appctl("ofproto/trace", "br0", "in_port=1",
+                             bytes(frame).hex())
+        assert number_after(r"set\(skb_priority\(", text) == model.queue(
+            profile, frame, {1, "p1"}, sessions), frame
+
+
+def assert_trace(text, profile, frame, sessions=()):
+    """Checks the queue and the rate limit in the output of "qosmap trace"."""
+    assert number_after(r"  queue ", text) == model.queue(
+        profile, frame, {1}, sessions)
+    assert ("  rate limit " in text) == ("rate-limit" in model.boundary_class(
+        profile, frame, {1}, sessions))
+
+
+def start(switch, daemon, profile):
+    """Returns a client of the daemon's database."""
+    daemon.expected_logs += ["warning: ", "nothing is learned"]
+    switch.set_flows("actions=2")
+    daemon.start(switch, profile)
+    db = ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
+    wait_for("the database", db.is_listening)
+    return db
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -30,6 +65,7 @@ def test_switch_marks_as_the_profile_says(switch, qosmap, seed):
             want = [model.mark(profile, f, {port, f"p{port}"}) for f in frames]
             assert_same(frames * 2, switch.forward(frames * 2, port), want * 2)
             n_changed += sum(a != b for a, b in zip(frames, want))
+        assert_queues(switch, profile, frames[:20])
     assert n_changed > 200
 
 
@@ -105,6 +141,7 @@ def test_trace_ends_as_the_profile_says(qosmap, seed):
         want = model.mark(profile, frame, {1})
         text = qosmap("trace", qosmap.profile(profile), "--capture", capture,
                       "--frame", number, "--in-port", 1).stdout
+        assert_trace(text, profile, frame)
         if "skipped as" in text:
             assert want == frame
         else:
@@ -113,6 +150,106 @@ def test_trace_ends_as_the_profile_says(qosmap, seed):
             priority = re.search(r"VLAN priority (\d)", text)
             assert (int(priority[1]) == want.vlans[0] >> 13 if priority
                     else want.vlans == frame.vlans)
+
+
+@pytest.mark.parametrize("seed", range(500, 504))
+def test_switch_admits_and_demotes_as_the_profile_says(switch, daemon, seed):
+    rng = Random(seed)
+    profile = {**generate.profile(rng), "guarantee": generate.guarantee(rng)}
+    db = start(switch, daemon, profile)
+    admission = model.Admission(profile)
+    for step in ovsdb.play(generate.calls(rng, profile, 60), db.transact,
+                           daemon):
+        sessions = admission.update(step)
+        for port in daemon.status()["sessions"]["guarantees"]:
+            assert (port["admitted"], port["admitted_kbps"],
+                    port["demoted"]) == admission.counts(port["port"]), step
+        frames = generate.frames_of(rng, sessions)
+        assert_same(frames, switch.forward(frames), [
+            model.mark(profile, f, {1, "p1"}, sessions) for f in frames])
+        assert_queues(switch, profile, frames[step["changed"] % 8::8],
+                      sessions)
+    assert {flow.get("is-admitted") for session in sessions
+            for flow in session["flows"]} >= {True, False}
+
+
+@pytest.mark.parametrize("seed", range(510, 514))
+def test_switch_reflects_beside_sessions_as_the_profile_says(switch, daemon,
+                                                             seed):
+    """A session may enable reflection, and its demotion outranks that."""
+    rng = Random(seed)
+    profile = {**generate.encap_profile(rng, reflective=True),
+               "guarantee": generate.guarantee(rng),
+               "reflection": {"idle-timeout": "1h"}}
+    profile["dnns"]["d0"].update({
+        "ue-pools": generate.UE_POOLS,
+        "reflective": ["always", "signalled"][seed % 2]})
+    tunnels = generate.encap_sessions(rng)
+    subscribers = generate.subscribers(rng)
+    sessions = generate.sessions(rng) + tunnels + subscribers
+    start(switch, daemon, profile).transact(
+        *map(ovsdb.insert_generated, sessions))
+    daemon.wait_for_tunnels(42 + len(tunnels) + len(subscribers))
+    switch.WINDOW = 1
+
+    sessions = model.Admission(profile).update(*sessions)
+    frames = generate.conversations(rng, 1000)
+    rules = {}
+    assert_same(frames, switch.forward(frames), [
+        model.mark(profile, f, {1, "p1"}, sessions, rules) for f in frames])
+    assert len(rules) > 10
+
+
+def signal(steps):
+    """Yields each step of generate.calls() with its GTPv2-C frames."""
+    calls = {}
+    for step in steps:
+        if not step["flows"]:
+            yield step, calls.pop(step["name"]).delete_session()
+            continue
+        up, down = step["flows"][0], step["flows"][-1]
+        bearer = gtpv2c.Bearer(
+            6, up["5qi"], up["arp"], up["teid"], down["teid"],
+            gbr=(up.get("gbr-kbps", 0), down.get("gbr-kbps", 0)),
+            may_preempt="may-preempt" in up,
+            preemptable="not-preemptable" not in up)
+        if step["name"] in calls:
+            yield step, calls[step["name"]].update_bearers(bearer)
+        else:
+            pdn = calls[step["name"]] = gtpv2c.subscriber(
+                1000 + up["teid"], apn=step["dnn"], uplink_to=up["address"],
+                downlink_to=down["address"])
+            yield step, pdn.set_up() + pdn.create_bearers(bearer)
+
+
+@pytest.mark.parametrize("seed", range(520, 524))
+def test_replay_and_trace_admit_as_the_profile_says(qosmap, seed):
+    rng = Random(seed)
+    profile = {**generate.profile(rng), "guarantee": generate.guarantee(rng),
+               "learn": {"peers": "any"}}
+    admission = model.Admission(profile)
+    frames, known = [], []
+    for step, messages in signal(generate.calls(rng, profile, 60)):
+        sessions = admission.update(step)
+        frames += messages + generate.frames_of(rng, sessions)
+        known += [sessions] * (len(frames) - len(known))
+    want = [model.mark(profile, f, {1}, s) for f, s in zip(frames, known)]
+    other = {**profile, "guarantee": {**profile["guarantee"], "demoted": 62}}
+    demoted = [i for i, frame in enumerate(frames)
+               if model.mark(other, frame, {1}, known[i]) != want[i]]
+
+    got, summary = qosmap.replay(profile, frames, "--in-port", 1)
+    assert_same(frames, got, want)
+    assert summary["demoted"] == len(demoted) > 20
+
+    gpdus = [i for i, frame in enumerate(frames) if frame.inner]
+    for i in rng.sample(demoted, 4) + rng.sample(gpdus, 12):
+        text = qosmap("trace", "p.yaml", "--capture", "in.pcap", "--frame",
+                      i + 1, "--in-port", 1).stdout
+        assert ("from demotion" in text) == (i in demoted)
+        assert list(map(int, re.findall(r"-> (\d+)", text))) == [
+            ip.dscp for ip in (want[i].ip, want[i].inner) if ip]
+        assert_trace(text, profile, frames[i], known[i])
 
 
 def test_plain_ip_must_meet_both_its_peer_and_its_ends(qosmap):

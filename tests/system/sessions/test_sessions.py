@@ -47,7 +47,7 @@ def private_pid(switch):
 
 @pytest.fixture
 def db(switch, daemon):
-    daemon.expected_logs += ["warning: "]
+    daemon.expected_logs += ["warning: ", "nothing is learned"]
     switch.set_flows("actions=2")
     daemon.start(switch, PROFILE)
     client = ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
@@ -70,6 +70,7 @@ def test_switch_marks_as_the_sessions_and_the_profile_say(switch, daemon, db,
         db.transact(*map(ovsdb.insert_generated, sessions))
         daemon.wait_for_tunnels(42)
 
+        sessions = model.Admission(profile).update(*sessions)
         frames = [generate.frame(rng) for _ in range(400)]
         want = [model.mark(profile, f, {1}, sessions) for f in frames]
         for frame, got, wanted in zip(frames * 2, switch.forward(frames * 2),
@@ -91,6 +92,7 @@ def test_sessions_mark_the_other_tunnels_too(switch, daemon, db, seed):
     db.transact(*map(ovsdb.insert_generated, sessions))
     daemon.wait_for_tunnels(len(sessions))
 
+    sessions = model.Admission(profile).update(*sessions)
     frames = [generate.encap_frame(rng) for _ in range(1000)]
     want = [model.mark(profile, f, {1}, sessions) for f in frames]
     for frame, got, wanted in zip(frames * 2, switch.forward(frames * 2),
