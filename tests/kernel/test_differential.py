@@ -313,7 +313,7 @@ def test_other_tunnels_their_sessions_and_reflection_give_the_same(pair):
     rng = Random(6)
     pair.reload(by_kind(MARKINGS[2]))
     frames = [*odd_tunnels()]
-    assert count_changed(frames, pair.compare(frames)) > 20
+    assert count_changed(frames, pair.compare(frames)) > 50
     pair.compare_rules()
 
     pair.replace_sessions(with_ranges(rng, generate.encap_sessions(rng)))
