@@ -12,7 +12,6 @@
 #include "bitmap.h"
 #include "openflow/cookie.h"
 #include "openflow/layout.h"
-#include "openflow/reflect-claim.h"
 #include "openvswitch/compiler.h"
 #include "svec.h"
 
@@ -43,6 +42,14 @@ struct program_meter {
     uint32_t id;
     uint32_t rate_kbps;
     uint32_t burst_kbits;
+};
+
+/* The settings for reflective rules: see reflect-claim.h.  All zeros if
+ * nothing is reflective. */
+struct reflect_claim {
+    uint32_t digest; /* Of the idle time, and the DNNs' modes and pools. */
+    uint32_t limit;
+    uint32_t subscriber_limit;
 };
 
 struct program {

@@ -5,7 +5,6 @@
 #include "openflow/reflect-claim.h"
 
 #include "crc32c.h"
-#include "openflow/program.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
 #include "util.h"

@@ -9,18 +9,9 @@
 #ifndef OPENFLOW_REFLECT_CLAIM_H
 #define OPENFLOW_REFLECT_CLAIM_H 1
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "openflow/program.h"
 
 struct profile;
-struct program;
-
-/* All zeros if nothing is reflective. */
-struct reflect_claim {
-    uint32_t digest; /* Of the idle time, and the DNNs' modes and pools. */
-    uint32_t limit;
-    uint32_t subscriber_limit;
-};
 
 void reflect_claim_compile(const struct profile *, struct program *,
                            unsigned int table);

@@ -36,11 +36,6 @@ uint16_t flow_list_lowest_priority(const struct flow_list *);
 char *parsed_flow_error(const struct parsed_flow *, const char *format, ...)
     OVS_PRINTF_FORMAT(2, 3);
 
-/* The end of most such sentences. */
-#define MEND_NEXT_TABLE                                            \
-    "; forward in a later table, and give qosmap its number with " \
-    "--next-table"
-
 void parsed_flow_rewrite(const struct parsed_flow *, struct match *,
                          bool forget);
 void parsed_flow_get_output(const struct parsed_flow *, struct minimatch *);

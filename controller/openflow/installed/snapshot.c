@@ -9,6 +9,7 @@
 #include "byte-order.h"
 #include "flow.h"
 #include "hash.h"
+#include "openflow/reflect-claim.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"

@@ -4,6 +4,7 @@
 
 #include "openflow/update/plan.h"
 
+#include "openflow/reflect-claim.h"
 #include "util.h"
 
 static void

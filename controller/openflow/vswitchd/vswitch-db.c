@@ -8,9 +8,8 @@
 
 #include "dirs.h"
 #include "jsonrpc.h"
-#include "openvswitch/json.h"
+#include "lib/json-member.h"
 #include "openvswitch/poll-loop.h"
-#include "openvswitch/shash.h"
 #include "socket-util.h"
 #include "stream.h"
 #include "timeval.h"
@@ -38,33 +37,22 @@ vswitch_db_destroy(struct vswitch_db *db)
     svec_destroy(&db->policed);
 }
 
-/* Returns the member 'name' of 'object' if it has 'type', or else NULL. */
-static const struct json *
-get_member(const struct json *object, const char *name, enum json_type type)
-{
-    const struct json *member =
-        object && object->type == JSON_OBJECT
-            ? shash_find_data(json_object(object), name)
-            : NULL;
-
-    return member && member->type == type ? member : NULL;
-}
-
 static void
 take_results(struct vswitch_db *db, const struct json_array *results)
 {
     db->hw_offload = false;
     svec_clear(&db->policed);
     for (size_t i = 0; i < results->n; i++) {
-        const struct json *rows =
-            get_member(results->elems[i], "rows", JSON_ARRAY);
+        const struct json *rows = json_member(results->elems[i], "rows");
+        size_t n_rows =
+            rows && rows->type == JSON_ARRAY ? json_array(rows)->n : 0;
 
-        for (size_t j = 0; rows && j < json_array(rows)->n; j++) {
+        for (size_t j = 0; j < n_rows; j++) {
             const struct json *name =
-                get_member(json_array(rows)->elems[j], "name", JSON_STRING);
+                json_member(json_array(rows)->elems[j], "name");
 
             db->hw_offload |= !i;
-            if (name) {
+            if (name && name->type == JSON_STRING) {
                 svec_add(&db->policed, json_string(name));
             }
         }

@@ -17,6 +17,7 @@
 #include "openflow/counter.h"
 #include "openflow/departure.h"
 #include "openflow/program.h"
+#include "openflow/reflect-claim.h"
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
 #include "policy/skip.h"

@@ -5,6 +5,7 @@
 
 #include <config.h>
 
+#include "openflow/reflect-claim.h"
 #include "openvswitch/dynamic-string.h"
 #include "targets/ovs-ext/pipeline.h"
 #include "util.h"

@@ -15,6 +15,11 @@
 
 #include "openflow/installed/flow-list.h"
 
+/* The end of most errors about a flow that cannot be copied. */
+#define MEND_NEXT_TABLE                                            \
+    "; forward in a later table, and give qosmap its number with " \
+    "--next-table"
+
 char *copy_add(struct flow_list *copies,
                const struct parsed_flow *) OVS_WARN_UNUSED_RESULT;
 char *copy_check(struct parsed_flow *,

@@ -8,19 +8,11 @@
 #include <net/if_arp.h>
 
 #include "netlink-socket.h"
-#include "netlink.h"
 #include "openvswitch/ofpbuf.h"
+#include "targets/ovs-bpf/install/netlink-attr.h"
 #include "util.h"
 
 #define ATTRIBUTES (NLMSG_HDRLEN + sizeof(struct ifinfomsg))
-
-static bool
-says(const struct nlattr *info, uint16_t type, const char *name)
-{
-    const struct nlattr *kind = info ? nl_attr_find_nested(info, type) : NULL;
-
-    return kind && !strcmp(nl_attr_get_string(kind), name);
-}
 
 /* Returns 0 if 'msg' lacks the attribute. */
 static uint32_t
@@ -36,10 +28,8 @@ parse_vlan(const struct ofpbuf *msg, const struct nlattr *info,
            struct device *device)
 {
     const struct nlattr *data = nl_attr_find_nested(info, IFLA_INFO_DATA);
-    const struct nlattr *id =
-        data ? nl_attr_find_nested(data, IFLA_VLAN_ID) : NULL;
-    const struct nlattr *type =
-        data ? nl_attr_find_nested(data, IFLA_VLAN_PROTOCOL) : NULL;
+    const struct nlattr *id = nl_attr_child(data, IFLA_VLAN_ID);
+    const struct nlattr *type = nl_attr_child(data, IFLA_VLAN_PROTOCOL);
 
     if (id && type && !nl_attr_find(msg, ATTRIBUTES, IFLA_LINK_NETNSID)) {
         device->vlan_parent = (int) get_u32(msg, IFLA_LINK);
@@ -65,17 +55,19 @@ parse_link(const struct ofpbuf *msg, struct device *device)
 
     const struct nlattr *address = nl_attr_find(msg, ATTRIBUTES, IFLA_ADDRESS);
     const struct nlattr *info = nl_attr_find(msg, ATTRIBUTES, IFLA_LINKINFO);
+    const struct nlattr *kind = nl_attr_child(info, IFLA_INFO_KIND);
     if (ifi->ifi_type == ARPHRD_ETHER && address) {
         memcpy(&device->address,
                nl_attr_get_unspec(address, sizeof device->address),
                sizeof device->address);
-        if (says(info, IFLA_INFO_KIND, "openvswitch")) {
+        if (nl_attr_is_string(kind, "openvswitch")) {
             device->role = DEVICE_INTERNAL;
-        } else if (says(info, IFLA_INFO_SLAVE_KIND, "openvswitch")) {
+        } else if (nl_attr_is_string(nl_attr_child(info, IFLA_INFO_SLAVE_KIND),
+                                     "openvswitch")) {
             device->role = DEVICE_PORT;
         }
     }
-    if (says(info, IFLA_INFO_KIND, "vlan")) {
+    if (nl_attr_is_string(kind, "vlan")) {
         parse_vlan(msg, info, device);
     }
     return true;

@@ -6,9 +6,9 @@
 
 #include <bpf/bpf.h>
 
+#include "lib/json-member.h"
 #include "lib/json-put.h"
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/shash.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -144,12 +144,6 @@ attachment_put_json(const struct attachment *a, struct json *bridge)
     json_object_put(bridge, "port_problems", problems_to_json(a));
 }
 
-static const char *
-get_text(const struct json *problem, const char *name)
-{
-    return json_string(shash_find_data(json_object(problem), name));
-}
-
 /* Appends the lines that "apply" has to say of the plan for 'bridge'. */
 void
 attachment_format_warnings(const struct attachment *a, const char *bridge,
@@ -166,8 +160,9 @@ attachment_format_warnings(const struct attachment *a, const char *bridge,
         const struct json *problem = json_array(problems)->elems[i];
 
         ds_put_format(s, "%s: warning: %s: %s; %s\n", bridge,
-                      get_text(problem, "port"), get_text(problem, "problem"),
-                      get_text(problem, "mend"));
+                      json_string(json_member(problem, "port")),
+                      json_string(json_member(problem, "problem")),
+                      json_string(json_member(problem, "mend")));
     }
     if (a->fragile.n) {
         char *ports = svec_join(&a->fragile, ", ", "");

@@ -10,8 +10,8 @@
 
 #include "bitmap.h"
 #include "netlink-socket.h"
-#include "netlink.h"
 #include "openvswitch/ofpbuf.h"
+#include "targets/ovs-bpf/install/netlink-attr.h"
 #include "tc.h"
 #include "util.h"
 
@@ -50,9 +50,7 @@ dump(const struct device *device, uint32_t parent, reply_cb *cb, void *aux)
 static bool
 is_kind(const struct ofpbuf *reply, const char *name)
 {
-    const struct nlattr *kind = nl_attr_find(reply, ATTRIBUTES, TCA_KIND);
-
-    return kind && !strcmp(nl_attr_get_string(kind), name);
+    return nl_attr_is_string(nl_attr_find(reply, ATTRIBUTES, TCA_KIND), name);
 }
 
 static uint32_t
@@ -62,26 +60,20 @@ get_parent(const struct device *device, enum marker_program program)
                                                 : TC_INGRESS_PARENT;
 }
 
-static const struct nlattr *
-find_nested(const struct nlattr *outer, uint16_t type)
-{
-    return outer ? nl_attr_find_nested(outer, type) : NULL;
-}
-
 /* Returns true for a filter like Open vSwitch's policer, which lets the later
  * filters run. */
 static bool
 is_policer(const struct ofpbuf *reply)
 {
     const struct nlattr *options =
-        nl_attr_find(reply, ATTRIBUTES, TCA_OPTIONS);
-    const struct nlattr *actions = is_kind(reply, "matchall")
-                                       ? find_nested(options, TCA_MATCHALL_ACT)
-                                       : NULL;
-    const struct nlattr *kind =
-        find_nested(find_nested(actions, 1), TCA_ACT_KIND);
+        is_kind(reply, "matchall")
+            ? nl_attr_find(reply, ATTRIBUTES, TCA_OPTIONS)
+            : NULL;
+    const struct nlattr *first_action =
+        nl_attr_child(nl_attr_child(options, TCA_MATCHALL_ACT), 1);
 
-    return kind && !strcmp(nl_attr_get_string(kind), "police");
+    return nl_attr_is_string(nl_attr_child(first_action, TCA_ACT_KIND),
+                             "police");
 }
 
 /* Returns true, and fills in '*f', if 'reply' is our filter for 'program'. */
@@ -91,8 +83,8 @@ parse_ours(const struct tcmsg *tcm, const struct ofpbuf *reply,
 {
     const struct nlattr *options =
         nl_attr_find(reply, ATTRIBUTES, TCA_OPTIONS);
-    const struct nlattr *name = find_nested(options, TCA_BPF_NAME);
-    const struct nlattr *id = find_nested(options, TCA_BPF_ID);
+    const struct nlattr *name = nl_attr_child(options, TCA_BPF_NAME);
+    const struct nlattr *id = nl_attr_child(options, TCA_BPF_ID);
 
     if (tcm->tcm_handle != HANDLE + program || !name || !id
         || !ovs_scan(nl_attr_get_string(name), "%*[^:]:%15[^:]:%" SCNx64,
