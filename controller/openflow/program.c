@@ -8,7 +8,8 @@
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
-/* Gives the reason for the flows that are added next. */
+/* Sets the comment that "qosmap compile" prints before the flows that are
+ * added next. */
 void
 program_explain(struct program *program, const char *format, ...)
 {
@@ -20,8 +21,9 @@ program_explain(struct program *program, const char *format, ...)
     va_end(args);
 }
 
-/* Adds a flow.  'format' makes its match, each field with a comma before it,
- * and then " actions=...".  The result is good until the next is added. */
+/* Adds a flow to 'program'.  'format' makes its match, each field with a comma
+ * before it, and then " actions=...".  Returns the flow, which is valid until
+ * the next is added. */
 struct program_flow *
 program_add(struct program *program, unsigned int table, unsigned int priority,
             const char *format, ...)
@@ -69,6 +71,7 @@ program_add_note(struct program *program, enum flow_kind kind,
     free(note);
 }
 
+/* Adds 'meter', whose ID the caller has chosen. */
 void
 program_put_meter(struct program *program, struct program_meter meter)
 {
@@ -91,9 +94,9 @@ hash_meter(uint32_t rate_kbps, uint32_t burst_kbits)
     return ntohl(crc32c((const uint8_t *) key, sizeof key));
 }
 
-/* Returns true if the ID of 'meter' is one that its settings would get in one
- * of the ranges from 'first_meter'.  That tells a meter of ours when the flow
- * that claimed it is gone. */
+/* Returns true if 'meter' has an ID that program_add_meter() could give its
+ * rate and burst size, in one of the ranges from 'first_meter'.  This
+ * identifies a meter of ours whose claim has been deleted. */
 bool
 program_meter_is_signed(const struct program_meter *meter,
                         uint32_t first_meter)
@@ -106,7 +109,7 @@ program_meter_is_signed(const struct program_meter *meter,
            && (offset - hash) % PROGRAM_N_METERS < METER_SPREAD;
 }
 
-/* Adds a meter and returns its ID.  That is a hash of the arguments, so that
+/* Adds a meter and returns its ID.  The ID is a hash of the arguments, so that
  * an edit to the profile leaves other meters as they are, and the old flows
  * keep their old meter for as long as they last. */
 uint32_t
@@ -131,7 +134,7 @@ program_add_meter(struct program *program, const char *identity,
     return id;
 }
 
-/* These two append in ovs-ofctl's syntax. */
+/* Appends 'meter' to 's' in ovs-ofctl's syntax. */
 void
 program_format_meter(const struct program_meter *meter, struct ds *s)
 {
@@ -141,6 +144,7 @@ program_format_meter(const struct program_meter *meter, struct ds *s)
                   meter->id, meter->rate_kbps, meter->burst_kbits);
 }
 
+/* Appends 'flow' to 's' in ovs-ofctl's syntax. */
 void
 program_format_flow(const struct program_flow *flow, struct ds *s)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A compiled profile: OpenFlow flows in ovs-ofctl's syntax. */
+/* A program: what a profile compiles to for one target.  That is OpenFlow
+ * flows, in ovs-ofctl's syntax, and meters. */
 
 #ifndef OPENFLOW_PROGRAM_H
 #define OPENFLOW_PROGRAM_H 1
@@ -19,14 +20,14 @@ struct ds;
 
 #define PROGRAM_N_TABLES 32
 #define PROGRAM_N_METERS 65536
-#define PROGRAM_N_METER_RANGES 16 /* For when the first has another's. */
+#define PROGRAM_N_METER_RANGES 16 /* Tried if the first is in use. */
 #define PROGRAM_MAX_FLOWS 1000000
 
-/* The priority of the flows in table 0 that divert packets to our tables. */
+/* A "hook" is a flow in table 0 that diverts packets to our tables. */
 #define PROGRAM_HOOK_PRIORITY UINT16_MAX
 
-/* The last action of those flows.  Unlike "resubmit(,0)", it keeps what table
- * 0 does on a miss, such as sending the packet to a controller. */
+/* The last action of a hook.  Unlike "resubmit(,0)", it keeps what table 0
+ * does on a miss, such as sending the packet to a controller. */
 #define PROGRAM_HOOK_RETURN "output:TABLE"
 
 struct program_flow {
@@ -66,7 +67,7 @@ struct program {
 
     size_t n_rules;
     unsigned int first_rule_table;
-    struct svec ports; /* That the profile names, sorted. */
+    struct svec ports; /* The ports that the profile names, sorted. */
 
     struct reflect_claim reflect_claim;
 

@@ -11,8 +11,8 @@
 
 #define NOTE_FORMAT "reflection,%" PRIu32 ",%" PRIu32 ",%" PRIu32
 
-/* The order of the DNNs and of their pools makes no difference, and nor does
- * the kind of host. */
+/* Returns a hash of the idle timeout, and of each reflective DNN's mode and
+ * pools.  It depends neither on their order nor on the host's byte order. */
 static uint32_t
 get_digest(const struct profile *profile)
 {
@@ -42,8 +42,9 @@ get_digest(const struct profile *profile)
     return digest;
 }
 
-/* Adds the claim to 'table', if the profile reflects.  Other settings make
- * another flow, so that the old claim can stay until its rules are gone. */
+/* Adds the claim to 'table', if the profile uses reflective QoS.  The settings
+ * are also in the claim's match, so that a new claim does not replace the old
+ * claim, which must stay until its rules are gone. */
 void
 reflect_claim_compile(const struct profile *profile, struct program *program,
                       unsigned int table)
@@ -66,6 +67,7 @@ reflect_claim_compile(const struct profile *profile, struct program *program,
     free(match);
 }
 
+/* Parses 'note' into '*c'.  Returns false if it is not such a claim's note. */
 bool
 reflect_claim_parse(const char *note, struct reflect_claim *c)
 {

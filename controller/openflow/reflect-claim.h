@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The settings that a bridge's reflective rules are made with.
+/* Records in a bridge the settings that its reflective rules are made with.
  *
- * Rules outlive the flows that made them, and the process that put those
- * there.  So a claim has the settings in its note, and whoever takes it away
- * can tell whether the rules must go too. */
+ * Rules outlive the flows that made them, and the process that installed those
+ * flows.  So a claim (see cookie.h) has the settings in its note.  A process
+ * that removes the claim can then tell whether the rules must be deleted
+ * too. */
 
 #ifndef OPENFLOW_REFLECT_CLAIM_H
 #define OPENFLOW_REFLECT_CLAIM_H 1

@@ -16,8 +16,8 @@
 #include "timeval.h"
 #include "util.h"
 
-/* A switch confirms a change before its cached flows have it.  Until they do,
- * they make reflective rules with the old settings. */
+/* A switch confirms a change before it has revalidated its datapath flows.
+ * Until it has, they make reflective rules with the old settings. */
 #define REVALIDATION_MSEC 250
 
 #define FOR_EACH_INSTALLER(INSTALLER, BRIDGE)                       \
@@ -97,8 +97,8 @@ choose_program(struct bridge *b)
                      : programs_get(b->programs, b->target);
 }
 
-/* Says what to plan for, or with NULL, for removal.  It may be called at any
- * time, and 'programs' must last until the next call. */
+/* Sets the programs to plan for, or with NULL, asks for removal.  This may be
+ * called at any time.  'programs' must last until the next call. */
 void
 bridge_set_programs(struct bridge *b, struct programs *programs)
 {
@@ -110,7 +110,8 @@ bridge_set_programs(struct bridge *b, struct programs *programs)
 
 static void take_snapshot(struct bridge *);
 
-/* Ends the job, or if its program was refused, goes on to withdraw. */
+/* Ends the job.  But if the program could not be installed and the old flows
+ * must not stay, goes on to remove them first. */
 static void
 finish(struct bridge *b)
 {
@@ -272,8 +273,9 @@ check_support(const struct bridge *b)
                : NULL;
 }
 
-/* Compiles the profile again if the bridge's own flows are in its way. Returns
- * NULL, or an error that the caller must free. */
+/* Finds a free layout for the program, and compiles the profile again if that
+ * is not the options' layout.  Returns NULL, or an error that the caller must
+ * free. */
 static char *
 place_program(struct bridge *b)
 {
@@ -291,9 +293,9 @@ place_program(struct bridge *b)
     if (!layout_same_place(&layout, &usual->layout)) {
         struct diags diags = {.n = 0};
 
-        /* Nothing but a lack of bits can fail here and not there. */
-        b->moved_target = b->target;
+        /* Only too few pkt_mark bits can make this fail, as 'usual' exists. */
         b->moved = compile(b->programs->profile, &layout, b->target, &diags);
+        b->moved_target = b->target;
         diags_destroy(&diags);
         if (b->moved) {
             b->moved->layout.has_mark_bits = usual->layout.has_mark_bits;
@@ -375,6 +377,7 @@ job_makes_plan(enum job job)
     return job == JOB_PLAN || job == JOB_APPLY;
 }
 
+/* Does the job's own work, once the snapshot is complete. */
 static void
 after_snapshot(struct bridge *b)
 {
@@ -457,7 +460,7 @@ take_snapshot(struct bridge *b)
     }
 }
 
-/* The bridge must be connected, and have no job. */
+/* Starts 'job'.  The bridge must be connected, and have no job. */
 void
 bridge_start(struct bridge *b, enum job job)
 {
@@ -531,7 +534,8 @@ absorb(struct bridge *b, enum ofptype type, struct ofpbuf *msg)
     }
 }
 
-/* Returns true if the connection was made or lost.  That fails any job. */
+/* Makes progress with the connection and the job.  Returns true if the
+ * connection was made or lost, which fails any job. */
 bool
 bridge_run(struct bridge *b)
 {
@@ -578,7 +582,8 @@ bridge_open(struct bridge *b, const char *name)
     return channel_open(&b->channel, name);
 }
 
-/* Does 'job'.  Returns NULL, or an error that the caller must free. */
+/* Does 'job' and waits for it to end.  Returns NULL, or an error that the
+ * caller must free. */
 char *
 bridge_do(struct bridge *b, enum job job)
 {

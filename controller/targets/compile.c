@@ -42,7 +42,8 @@ compile(const struct profile *profile, const struct layout *layout,
     return program;
 }
 
-/* 'profile' must outlive the result. */
+/* Returns a set of programs for 'profile', which must outlive it.  'file_name'
+ * is for messages. */
 struct programs *
 programs_create(const struct profile *profile,
                 const struct target_options *options, const char *file_name)
@@ -70,7 +71,8 @@ programs_destroy(struct programs *programs)
     }
 }
 
-/* Returns NULL if 'target' cannot express the profile. */
+/* Returns the program for 'target', or NULL if that cannot express the
+ * profile. */
 const struct program *
 programs_get(struct programs *programs, const struct target_class *target)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Turns a profile into a program for each target that asks for one. */
+/* Compiles a profile into a program for a target. */
 
 #ifndef TARGETS_COMPILE_H
 #define TARGETS_COMPILE_H 1
@@ -21,8 +21,8 @@ struct compiled {
     char *messages;
 };
 
-/* A switch's target may be known only once it is connected, so each program is
- * compiled when it is first needed. */
+/* One profile's programs for all targets.  A switch's target may be known only
+ * once it is connected, so each is compiled when it is first needed. */
 struct programs {
     const struct profile *profile;
     struct target_options options;

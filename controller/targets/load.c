@@ -11,8 +11,8 @@
 #include "profile/profile.h"
 #include "util.h"
 
-/* Reads the file, or just enough of it to be beyond the limit.  "-" is stdin.
- */
+/* Appends the file 'name', or stdin for "-", to 'content'.  Stops once that is
+ * longer than a profile may be.  Returns false on error. */
 bool
 load_file(const char *name, struct ds *content, struct ds *messages)
 {
@@ -36,7 +36,7 @@ load_file(const char *name, struct ds *content, struct ds *messages)
     return ok;
 }
 
-/* Returns the profile, or NULL. */
+/* Returns the profile in the file 'name', or NULL on error. */
 struct profile *
 load_profile(const char *name, struct ds *messages)
 {
@@ -53,7 +53,8 @@ load_profile(const char *name, struct ds *messages)
     return profile;
 }
 
-/* On success, the caller must call loaded_clear(). */
+/* Reads, compiles and lints the profile in the file 'name'.  Returns true if
+ * successful, and then the caller must call loaded_clear(). */
 bool
 load_program(const char *name, const struct target_options *options,
              struct loaded *loaded, struct ds *messages)

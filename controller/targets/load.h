@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* From a file's name to its profile and flows.
+/* Reads a profile from a file, and compiles it.
  *
- * Each function appends what it has to say of the file to 'messages'. */
+ * Each function appends its errors and warnings to 'messages'. */
 
 #ifndef TARGETS_LOAD_H
 #define TARGETS_LOAD_H 1

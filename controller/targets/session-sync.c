@@ -27,16 +27,16 @@ struct session_sync {
     struct session_writer *writer;
     struct tunnels *tunnels;
     enum phase phase;
-    uint64_t cookie;
+    uint64_t cookie; /* Identifies the last sync. */
 
     struct tunnel_queue changes;
-    struct tunnel_id *backlog;
+    struct tunnel_id *backlog; /* What the sync has yet to send. */
     size_t n_backlog;
 
-    struct tunnel_queue questions;
+    struct tunnel_queue idle_queries;
     struct tunnel_id asked[SESSION_BATCH_MAX];
     size_t n_asked;
-    session_idle_cb *traffic_cb;
+    session_idle_cb *idle_cb;
     void *aux;
 
     long long int next_poll;
@@ -45,10 +45,11 @@ struct session_sync {
     long long int retry; /* When to sync again after an error. */
 };
 
-/* Takes 'writer'.  'tunnels' must outlive the feed. */
+/* Starts to write 'tunnels', which must outlive the result, to 'writer'.
+ * Takes ownership of 'writer'.  'name' is for the log. */
 struct session_sync *
 session_sync_create(const char *name, struct session_writer *writer,
-                    struct tunnels *tunnels, session_idle_cb *traffic_cb,
+                    struct tunnels *tunnels, session_idle_cb *idle_cb,
                     void *aux)
 {
     struct session_sync *sync = xzalloc(sizeof *sync);
@@ -56,11 +57,11 @@ session_sync_create(const char *name, struct session_writer *writer,
     sync->name = xstrdup(name);
     sync->writer = writer;
     sync->tunnels = tunnels;
-    sync->traffic_cb = traffic_cb;
+    sync->idle_cb = idle_cb;
     sync->aux = aux;
     sync->retry = LLONG_MAX;
     tunnels_watch(tunnels, &sync->changes);
-    tunnel_queue_init(&sync->questions);
+    tunnel_queue_init(&sync->idle_queries);
     return sync;
 }
 
@@ -70,7 +71,7 @@ session_sync_destroy(struct session_sync *sync)
     if (sync) {
         sync->writer->class->destroy(sync->writer);
         tunnels_unwatch(&sync->changes);
-        tunnel_queue_clear(&sync->questions);
+        tunnel_queue_clear(&sync->idle_queries);
         free(sync->backlog);
         free(sync->error);
         free(sync->name);
@@ -85,12 +86,13 @@ session_sync_restart(struct session_sync *sync)
     sync->phase = PHASE_NEW;
 }
 
-/* Without a connection, there is no answer. */
+/* Asks the switch how long the tunnel 'id' has been idle.  The answer goes to
+ * the callback.  Without a connection, there is no answer. */
 void
 session_sync_query_idle(struct session_sync *sync, const struct tunnel_id *id)
 {
     if (session_sync_is_connected(sync)) {
-        tunnel_queue_push(&sync->questions, id);
+        tunnel_queue_push(&sync->idle_queries, id);
     }
 }
 
@@ -118,6 +120,8 @@ end_sync(struct session_sync *sync)
     }
 }
 
+/* Stores in '*spec' a tunnel that has changed, or else the next in the
+ * backlog.  Returns false if there is neither. */
 static bool
 get_next_tunnel(struct session_sync *sync, struct tunnel_spec *spec)
 {
@@ -142,13 +146,14 @@ send_tunnels(struct session_sync *sync)
     }
 }
 
+/* Ends the batch, with as many of the waiting idle queries as fit. */
 static void
 send_query(struct session_sync *sync)
 {
     sync->n_asked = 0;
-    while (
-        sync->n_asked < SESSION_BATCH_MAX
-        && tunnel_queue_pop(&sync->questions, &sync->asked[sync->n_asked])) {
+    while (sync->n_asked < SESSION_BATCH_MAX
+           && tunnel_queue_pop(&sync->idle_queries,
+                               &sync->asked[sync->n_asked])) {
         sync->n_asked++;
     }
     sync->writer->class->end_batch(sync->writer, sync->asked, sync->n_asked);
@@ -166,16 +171,16 @@ take_answer(struct session_sync *sync)
     }
     for (size_t i = 0; i < sync->n_asked; i++) {
         if (writer->idle_seconds[i] != SESSION_NEVER_USED) {
-            sync->traffic_cb(&sync->asked[i], writer->idle_seconds[i],
-                             sync->aux);
+            sync->idle_cb(&sync->asked[i], writer->idle_seconds[i], sync->aux);
         }
     }
     sync->n_asked = 0;
 }
 
-/* Takes 'error'. */
+/* Logs 'error', unless there was an earlier error, and schedules a new sync.
+ * Takes ownership of 'error'. */
 static void
-take_refusal(struct session_sync *sync, char *error)
+take_error(struct session_sync *sync, char *error)
 {
     if (sync->error) {
         free(error);
@@ -196,7 +201,7 @@ take_results(struct session_sync *sync)
         take_answer(sync);
     }
     if (sync->writer->error) {
-        take_refusal(sync, sync->writer->error);
+        take_error(sync, sync->writer->error);
         sync->writer->error = NULL;
     }
 }
@@ -214,7 +219,7 @@ send_batch(struct session_sync *sync, bool has_all_tunnels)
         || (time_msec() >= sync->retry && !sync->n_backlog)) {
         begin_sync(sync);
     } else if (!has_tunnels_to_send(sync)
-               && !tunnel_queue_count(&sync->questions)
+               && !tunnel_queue_count(&sync->idle_queries)
                && time_msec() < sync->next_poll
                && (sync->phase == PHASE_SYNCED || !has_all_tunnels)) {
         return;
@@ -230,7 +235,9 @@ send_batch(struct session_sync *sync, bool has_all_tunnels)
     send_query(sync);
 }
 
-/* Until 'has_all_tunnels', the switch keeps those that we do not know of. */
+/* Takes the results of the last batch and sends the next.  Until
+ * 'has_all_tunnels' is true, the switch keeps the tunnels that the daemon does
+ * not know of. */
 void
 session_sync_run(struct session_sync *sync, bool has_all_tunnels)
 {
@@ -252,7 +259,7 @@ session_sync_wait(struct session_sync *sync)
     sync->writer->class->wait(sync->writer);
     if (session_sync_is_connected(sync) && !sync->writer->busy) {
         bool has_work = sync->phase == PHASE_NEW || has_tunnels_to_send(sync)
-                        || tunnel_queue_count(&sync->questions);
+                        || tunnel_queue_count(&sync->idle_queries);
 
         poll_timer_wait_until(has_work ? 0 : sync->next_poll);
     }

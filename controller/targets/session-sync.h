@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Keeps a switch's session table the same as ours.
+/* Keeps a switch's session table the same as the daemon's tunnels.
  *
- * On each new connection it sends every tunnel again, changed ones first, and
- * then has the switch drop the rest.  Until then packets get what the switch
- * had, so a restart of ours costs them nothing. */
+ * On each new connection it sends every tunnel again, the changed tunnels
+ * first, and then has the switch delete the rest.  Until then packets are
+ * marked by what the switch had, so they do not notice a restart of the
+ * daemon. */
 
 #ifndef TARGETS_SESSION_SYNC_H
 #define TARGETS_SESSION_SYNC_H 1

@@ -26,7 +26,9 @@
 
 #define BUNDLE_FLAGS (OFPBF_ATOMIC | OFPBF_ORDERED)
 
-/* Unlike a controller, the management socket disturbs no flow. */
+/* Returns the connection method for 'name', for the caller to free.  For a
+ * local bridge that is its management socket, since setting a controller would
+ * disturb the bridge's flows. */
 static char *
 get_target(const char *name)
 {
@@ -35,21 +37,23 @@ get_target(const char *name)
                : xstrdup(name);
 }
 
+/* Returns a message, with advice, about the failure to connect to 'target'. */
 static char *
 connect_error(const char *target, int error)
 {
-    const char *mend = "";
+    const char *advice = "";
 
     if (error == ENOENT || error == ECONNREFUSED) {
-        mend = "; is ovs-vswitchd running, and does it have this bridge?";
+        advice = "; is ovs-vswitchd running, and does it have this bridge?";
     } else if (error == EACCES) {
-        mend = "; run as the switch's user or as root";
+        advice = "; run as the switch's user or as root";
     } else if (error == EPROTO || error == EPIPE || error == ECONNRESET) {
-        mend = "; is the switch restarting, or do the bridge's \"protocols\" "
-               "lack OpenFlow13 and later?";
+        advice =
+            "; is the switch restarting, or do the bridge's \"protocols\" "
+            "lack OpenFlow13 and later?";
     }
     return xasprintf("cannot connect to %s (%s)%s", target,
-                     ovs_retval_to_string(error), mend);
+                     ovs_retval_to_string(error), advice);
 }
 
 static void
@@ -83,7 +87,8 @@ channel_open(struct channel *ch, const char *name)
     return message;
 }
 
-/* Like channel_open(), but connects in the background, again and again. */
+/* Like channel_open(), but connects in the background, and reconnects whenever
+ * the connection is lost. */
 void
 channel_keep_open(struct channel *ch, const char *name)
 {
@@ -101,7 +106,8 @@ channel_close(struct channel *ch)
     free(ch->name);
 }
 
-/* Returns true if the connection was made or lost, and with it any batch. */
+/* Maintains the connection.  Returns true if it was made or lost, which
+ * abandons any batch. */
 bool
 channel_run(struct channel *ch)
 {
@@ -114,8 +120,9 @@ channel_run(struct channel *ch)
     return true;
 }
 
-/* Returns the next message that is not about the connection or the batch, for
- * the caller to delete, or NULL. */
+/* Returns the next message, for the caller to delete, and stores its type in
+ * '*type'.  Returns NULL if there is none.  Handles echo requests, errors and
+ * barrier replies itself. */
 struct ofpbuf *
 channel_recv(struct channel *ch, enum ofptype *type)
 {
@@ -188,7 +195,8 @@ channel_protocol(const struct channel *ch)
     return ofputil_protocol_from_ofp_version(channel_version(ch));
 }
 
-/* Takes 'msg'.  A failure shows as the loss of the connection. */
+/* Sends 'msg', and takes ownership of it.  A failure shows as the loss of the
+ * connection. */
 void
 channel_send(struct channel *ch, struct ofpbuf *msg)
 {
@@ -196,7 +204,8 @@ channel_send(struct channel *ch, struct ofpbuf *msg)
     rconn_send(ch->rconn, msg, NULL);
 }
 
-/* 'type' is one of the OFPBCT_*_REQUEST. */
+/* Opens, commits or discards a bundle.  'type' is one of the
+ * OFPBCT_*_REQUEST. */
 void
 channel_send_bundle_control(struct channel *ch, uint16_t type)
 {
@@ -206,7 +215,7 @@ channel_send_bundle_control(struct channel *ch, uint16_t type)
                  ofputil_encode_bundle_ctrl_request(channel_version(ch), &bc));
 }
 
-/* Takes 'msg', and adds it to the open bundle. */
+/* Adds 'msg' to the open bundle, and takes ownership of it. */
 void
 channel_send_in_bundle(struct channel *ch, struct ofpbuf *msg)
 {
@@ -217,6 +226,7 @@ channel_send_in_bundle(struct channel *ch, struct ofpbuf *msg)
     ofpbuf_delete(msg);
 }
 
+/* Sends a barrier.  'ch' is busy until that is answered. */
 void
 channel_end_batch(struct channel *ch)
 {

@@ -20,7 +20,7 @@ struct channel {
 
     bool busy;                /* Whether a batch awaits its answer. */
     enum ofperr error;        /* The first error of the last batch. */
-    long long int last_heard; /* From the switch, or when the batch ended. */
+    long long int last_heard; /* When a message came, or the batch ended. */
 
     /* Private. */
     unsigned int seqno;

@@ -21,9 +21,9 @@
 #include "util.h"
 #include "uuid.h"
 
-/* The text is this, a byte for the count, and the holder's name, which is
- * "SCOPE PID DESCRIPTION".  Each bucket sets an address to 6 bytes of it, as
- * standard OpenFlow has no notes. */
+/* A lease's text is MAGIC, a byte for the count, and the holder's name, which
+ * is "SCOPE PID DESCRIPTION".  Standard OpenFlow has no notes, so each bucket
+ * sets the Ethernet source address to 6 bytes of the text. */
 #define MAGIC "qosmap"
 #define MAGIC_LEN (sizeof MAGIC - 1)
 
@@ -36,7 +36,8 @@
 #define POLLS_TO_ANSWER_AGAIN 30
 #define POLLS_BETWEEN_CHALLENGES 2
 
-/* Returns a word that is the same for processes that share process IDs. */
+/* Returns a word that identifies this boot and PID namespace.  A process ID
+ * means the same to all processes with the same word. */
 static const char *
 get_scope(void)
 {
@@ -62,7 +63,7 @@ get_scope(void)
     return scope;
 }
 
-/* Takes in 'group' and returns true, if it is a lease. */
+/* If 'group' is a lease, records it in 'lease' and returns true. */
 bool
 lease_absorb(struct lease *lease, const struct ofputil_group_desc *group)
 {
@@ -122,6 +123,8 @@ has_ended(int pid)
     return is_zombie;
 }
 
+/* Returns whether the holder of 'lease' is running, as far as this process can
+ * tell. */
 enum liveness
 lease_liveness(const struct lease *lease)
 {
@@ -155,7 +158,7 @@ add_bucket(struct ofputil_group_mod *gm, const char bytes[ETH_ADDR_LEN],
     ovs_list_push_back(&gm->buckets, &bucket->list_node);
 }
 
-/* 'holder' is null for OFPGC11_DELETE. */
+/* Sends a group_mod for a lease.  'holder' is null for OFPGC11_DELETE. */
 static void
 send_lease(struct channel *ch, uint16_t command, uint32_t group_id,
            uint8_t count, const char *holder)
@@ -189,68 +192,72 @@ lease_delete(struct channel *ch, uint32_t group_id)
 }
 
 void
-lease_client_init(struct lease_client *t, const char *profile)
+lease_client_init(struct lease_client *client, const char *profile)
 {
     char host[HOST_NAME_MAX + 1] = "";
     int pid = getpid();
 
     gethostname(host, sizeof host - 1);
-    *t = (struct lease_client){
+    *client = (struct lease_client){
         .name = xasprintf("%s %d host %s, pid %d, profile %.256s", get_scope(),
                           pid, host, pid, profile)};
-    lease_client_reconnect(t);
+    lease_client_reconnect(client);
 }
 
 /* Gives up the lease, without waiting for the switch. */
 void
-lease_client_destroy(struct lease_client *t, struct channel *ch)
+lease_client_destroy(struct lease_client *client, struct channel *ch)
 {
-    if (t->state == LEASE_HOLDING && !t->skips_lease
+    if (client->state == LEASE_HOLDING && !client->skips_lease
         && channel_is_connected(ch)) {
-        lease_delete(ch, t->group_id);
+        lease_delete(ch, client->group_id);
     }
-    free(t->name);
+    free(client->name);
 }
 
+/* Resets 'client' for a new connection to the switch. */
 void
-lease_client_reconnect(struct lease_client *t)
+lease_client_reconnect(struct lease_client *client)
 {
-    t->next_id = FIRST_ID + random_range(N_IDS);
-    t->skips_lease = false;
-    t->n_polls = 0;
+    client->next_id = FIRST_ID + random_range(N_IDS);
+    client->skips_lease = false;
+    client->n_polls = 0;
 }
 
 static void
-take_lease(struct lease_client *t, const struct lease *lease,
+take_lease(struct lease_client *client, const struct lease *lease,
            struct channel *ch)
 {
     if (lease->holder) {
         lease_delete(ch, lease->group_id);
     }
-    send_lease(ch, OFPGC11_ADD, t->next_id, 0, t->name);
-    t->group_id = t->next_id;
-    t->is_adding = true;
-    t->state = LEASE_HOLDING;
+    send_lease(ch, OFPGC11_ADD, client->next_id, 0, client->name);
+    client->group_id = client->next_id;
+    client->is_adding = true;
+    client->state = LEASE_HOLDING;
 }
 
 static void
-raise_count(struct lease_client *t, const struct lease *lease,
+raise_count(struct lease_client *client, const struct lease *lease,
             struct channel *ch)
 {
-    t->count = lease->count + 1;
-    t->n_polls = 0;
-    send_lease(ch, OFPGC11_MODIFY, lease->group_id, t->count, lease->holder);
+    client->count = lease->count + 1;
+    client->n_polls = 0;
+    send_lease(ch, OFPGC11_MODIFY, lease->group_id, client->count,
+               lease->holder);
 }
 
+/* As the holder, answers a challenge and deletes a surplus lease.  Returns
+ * true if it has sent requests. */
 static bool
-keep_lease(struct lease_client *t, const struct lease *lease,
+keep_lease(struct lease_client *client, const struct lease *lease,
            struct channel *ch)
 {
-    t->state = LEASE_HOLDING;
-    t->group_id = lease->group_id;
-    t->next_id = FIRST_ID + random_range(N_IDS);
+    client->state = LEASE_HOLDING;
+    client->group_id = lease->group_id;
+    client->next_id = FIRST_ID + random_range(N_IDS);
     if (lease->count & 1) {
-        raise_count(t, lease, ch);
+        raise_count(client, lease, ch);
     }
     if (lease->spare_id) {
         lease_delete(ch, lease->spare_id);
@@ -258,66 +265,71 @@ keep_lease(struct lease_client *t, const struct lease *lease,
     return lease->count & 1 || lease->spare_id;
 }
 
+/* Challenges the holder of 'lease', and takes the lease if the holder does not
+ * answer.  Returns true if it has sent requests. */
 static bool
-contend(struct lease_client *t, const struct lease *lease, struct channel *ch)
+contend(struct lease_client *client, const struct lease *lease,
+        struct channel *ch)
 {
-    t->n_polls++;
-    if (lease->group_id != t->group_id || t->state == LEASE_HOLDING) {
-        t->state = LEASE_WAITING;
-        t->n_polls = 0;
-    } else if (lease->count != t->count) {
-        t->state = LEASE_REFUSED;
-        t->n_polls = 0;
+    client->n_polls++;
+    if (lease->group_id != client->group_id
+        || client->state == LEASE_HOLDING) {
+        client->state = LEASE_WAITING;
+        client->n_polls = 0;
+    } else if (lease->count != client->count) {
+        client->state = LEASE_REFUSED;
+        client->n_polls = 0;
     }
-    t->group_id = lease->group_id;
-    t->count = lease->count;
+    client->group_id = lease->group_id;
+    client->count = lease->count;
 
-    unsigned int patience =
-        t->state == LEASE_REFUSED ? POLLS_TO_ANSWER_AGAIN : POLLS_TO_ANSWER;
-    if (lease->count & 1 && t->n_polls >= patience) {
-        take_lease(t, lease, ch);
+    unsigned int patience = client->state == LEASE_REFUSED
+                                ? POLLS_TO_ANSWER_AGAIN
+                                : POLLS_TO_ANSWER;
+    if (lease->count & 1 && client->n_polls >= patience) {
+        take_lease(client, lease, ch);
         return true;
     }
     if (!(lease->count & 1)
-        && (t->state == LEASE_WAITING
-            || t->n_polls >= POLLS_BETWEEN_CHALLENGES)) {
-        raise_count(t, lease, ch);
+        && (client->state == LEASE_WAITING
+            || client->n_polls >= POLLS_BETWEEN_CHALLENGES)) {
+        raise_count(client, lease, ch);
         return true;
     }
     return false;
 }
 
-/* Acts on 'lease', which has just been read.  Returns true if it has sent
- * requests, whose batch the caller must end. */
+/* Acts on 'lease', which has just been read from the switch.  Returns true if
+ * it has sent requests, whose batch the caller must end. */
 bool
-lease_client_poll(struct lease_client *t, const struct lease *lease,
+lease_client_poll(struct lease_client *client, const struct lease *lease,
                   struct channel *ch)
 {
-    t->is_adding = false;
-    if (lease->holder && !strcmp(lease->holder, t->name)) {
-        return keep_lease(t, lease, ch);
+    client->is_adding = false;
+    if (lease->holder && !strcmp(lease->holder, client->name)) {
+        return keep_lease(client, lease, ch);
     }
     if (lease_liveness(lease) != HOLDER_GONE) {
-        return contend(t, lease, ch);
+        return contend(client, lease, ch);
     }
-    if (t->skips_lease) {
-        t->state = LEASE_HOLDING;
+    if (client->skips_lease) {
+        client->state = LEASE_HOLDING;
         return false;
     }
-    take_lease(t, lease, ch);
+    take_lease(client, lease, ch);
     return true;
 }
 
 /* Takes note that the switch refused the requests of lease_client_poll(). */
 void
-lease_client_note_refusal(struct lease_client *t)
+lease_client_note_refusal(struct lease_client *client)
 {
-    t->skips_lease |= t->is_adding;
+    client->skips_lease |= client->is_adding;
 }
 
-/* Makes 't' hold a bridge that has no lease, without adding one. */
+/* Lets 'client' manage a bridge that has no lease, without adding a lease. */
 void
-lease_client_skip_lease(struct lease_client *t)
+lease_client_skip_lease(struct lease_client *client)
 {
-    t->skips_lease = true;
+    client->skips_lease = true;
 }

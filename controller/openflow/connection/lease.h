@@ -1,15 +1,17 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Keeps two daemons off one bridge.
+/* A lease that keeps two daemons from managing one bridge.
  *
- * The holder names itself in a lease: a group that no flow uses, whose buckets
- * spell out a text.  Unlike a flow, a group outlasts "del-flows" and
- * "mod-flows".  Its ID is random, so that restoring a dump of the groups
- * cannot fail on a newer lease.  Among several, the lowest ID counts.
+ * The holder names itself in the lease: an OpenFlow group that no flow uses,
+ * whose buckets encode a text.  Unlike a flow, a group outlasts "del-flows"
+ * and "mod-flows".  Its ID is random, so that restoring a dump of the groups
+ * cannot fail on a newer lease.  If there are several, the lowest ID is the
+ * valid lease.
  *
- * A lease is not renewed, as each change makes the switch recheck its cached
- * flows.  Instead it has a count.  A contender makes that odd, and takes over
- * unless the holder makes it even again within a few polls. */
+ * A lease is not renewed, as each change makes the switch revalidate its
+ * datapath flows.  Instead it has a count.  Another daemon challenges the
+ * holder by making the count odd, and takes over unless the holder makes it
+ * even again within a few polls. */
 
 #ifndef OPENFLOW_CONNECTION_LEASE_H
 #define OPENFLOW_CONNECTION_LEASE_H 1
@@ -20,12 +22,12 @@
 struct channel;
 struct ofputil_group_desc;
 
-/* The lease that counts on a bridge.  All zeros to begin with. */
+/* The valid lease on a bridge.  All zeros to begin with. */
 struct lease {
     char *holder; /* NULL if there is no lease. */
     uint32_t group_id;
     uint8_t count;
-    uint32_t spare_id; /* Of another lease, or 0. */
+    uint32_t spare_id; /* The group of a surplus lease, or 0. */
 };
 
 bool lease_absorb(struct lease *, const struct ofputil_group_desc *);
@@ -42,19 +44,19 @@ enum liveness lease_liveness(const struct lease *);
 
 enum lease_client_state {
     LEASE_WAITING, /* To see whether the holder answers. */
-    LEASE_REFUSED,
+    LEASE_REFUSED, /* The holder has answered. */
     LEASE_HOLDING,
 };
 
-/* One daemon's side of it. */
+/* One daemon's attempt to get and keep the lease. */
 struct lease_client {
     enum lease_client_state state;
 
     /* Private. */
     char *name;
-    uint32_t group_id; /* Of the lease as this daemon last saw or left it. */
+    uint32_t group_id; /* The lease, as last seen or written. */
     uint8_t count;
-    unsigned int n_polls; /* Since then. */
+    unsigned int n_polls; /* Since it was first seen like that. */
     uint32_t next_id;
     bool is_adding;
     bool skips_lease; /* Whether the switch cannot keep a lease. */

@@ -11,7 +11,7 @@
 #include "openvswitch/ofp-group.h"
 #include "util.h"
 
-/* Starts a sentence about a flow that is not ours. */
+/* Appends to 's' the start of a sentence about a flow that is not ours. */
 void
 conflict_format_flow(struct ds *s, int table, int priority,
                      const struct match *match)
@@ -22,8 +22,8 @@ conflict_format_flow(struct ds *s, int table, int priority,
     ds_put_cstr(s, "\" ");
 }
 
-/* Returns the end of a sentence about what of 'layout' an option gave and
- * others use, for the caller to free, or NULL if there is no such part. */
+/* If 'f' overlaps a part of 'layout' that an option gave, returns the end of a
+ * sentence that says so, for the caller to free.  Otherwise returns NULL. */
 static char *
 check_options(const struct footprint *f, const struct layout *layout)
 {
@@ -56,12 +56,12 @@ conflicts_add_flow(struct conflicts *c, const struct layout *layout,
     footprint_add_flow(&c->footprint, flow->table_id, &flow->match,
                        flow->ofpacts, flow->ofpacts_len);
 
-    char *clash = c->error ? NULL : check_options(&c->footprint, layout);
-    if (clash) {
+    char *conflict = c->error ? NULL : check_options(&c->footprint, layout);
+    if (conflict) {
         struct ds s = DS_EMPTY_INITIALIZER;
 
         conflict_format_flow(&s, flow->table_id, flow->priority, &flow->match);
-        ds_put_and_free_cstr(&s, clash);
+        ds_put_and_free_cstr(&s, conflict);
         c->error = ds_steal_cstr(&s);
     }
 
@@ -81,12 +81,12 @@ conflicts_add_group(struct conflicts *c, const struct layout *layout,
 {
     footprint_add_group(&c->footprint, group);
 
-    char *clash =
+    char *conflict =
         c->error || !layout ? NULL : check_options(&c->footprint, layout);
-    if (clash) {
+    if (conflict) {
         c->error = xasprintf("the bridge's group %" PRIu32 " %s",
-                             group->group_id, clash);
-        free(clash);
+                             group->group_id, conflict);
+        free(conflict);
     }
 }
 
@@ -106,24 +106,25 @@ hook_overlaps(const struct match *hook, const struct match *other)
            && (!other->wc.masks.dl_type || is_ip_any(&other->flow));
 }
 
-/* Returns NULL, or a message about a rival of 'hook' that the caller must
- * free. OpenFlow does not say which of two flows with one priority wins.  The
- * rival gets the packet either way, but perhaps before the hook does. */
+/* Returns a message about a flow that ties with 'hook', for the caller to
+ * free, or NULL if there is none.  OpenFlow does not say which of two flows
+ * with one priority wins.  The other flow gets the packet either way, but
+ * perhaps before the hook does. */
 char *
 conflicts_check_hook(const struct conflicts *c, const struct match *hook)
 {
-    /* The hooks for fragments matter only to those of GTP-U, and a rival for
-     * those is one of the hook for GTP-U too. */
+    /* The hooks for fragments matter only for fragments of GTP-U.  A flow that
+     * competes for those also ties with the hook for GTP-U. */
     bool marks = !(hook->flow.nw_frag & FLOW_NW_FRAG_ANY);
 
     for (size_t i = 0; marks && i < c->n_ties; i++) {
-        struct match rival;
+        struct match other;
 
-        minimatch_expand(&c->ties[i], &rival);
-        if (hook_overlaps(hook, &rival)) {
+        minimatch_expand(&c->ties[i], &other);
+        if (hook_overlaps(hook, &other)) {
             struct ds s = DS_EMPTY_INITIALIZER;
 
-            conflict_format_flow(&s, 0, PROGRAM_HOOK_PRIORITY, &rival);
+            conflict_format_flow(&s, 0, PROGRAM_HOOK_PRIORITY, &other);
             ds_put_format(
                 &s,
                 "could take packets before qosmap sees them; give it "

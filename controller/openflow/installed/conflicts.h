@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Finds the flows of others that a program would disturb or be disturbed by.
- */
+/* Finds where the flows and groups of other controllers conflict with a
+ * program: they use a part of its layout, or compete with its hooks. */
 
 #ifndef OPENFLOW_INSTALLED_CONFLICTS_H
 #define OPENFLOW_INSTALLED_CONFLICTS_H 1
@@ -17,10 +17,11 @@ struct ofputil_flow_stats;
 /* All zeros to begin with. */
 struct conflicts {
     struct footprint footprint;
-    char *error; /* The first clash with what the options set aside. */
+    char
+        *error; /* About the first conflict with a part that an option gave. */
 
-    /* The flows that have the table and the priority of our hooks, and do not
-     * just drop. */
+    /* The matches of the flows that tie with our hooks, in table and priority,
+     * except for flows that just drop. */
     struct minimatch *ties;
     size_t n_ties;
     size_t allocated;

@@ -19,7 +19,7 @@ put_counts(struct json *json, const char *packets, const char *bytes,
     json_put_count(json, bytes, counts.bytes);
 }
 
-/* Anyone can write a note, and JSON must be UTF-8. */
+/* Returns true if 's' is UTF-8, as JSON must be.  Anyone can write a note. */
 static bool
 is_text(const char *s)
 {
@@ -29,6 +29,8 @@ is_text(const char *s)
     return !error;
 }
 
+/* Adds 'counts' to the array 'classes' or 'skipped', whichever 'note' calls
+ * for. */
 static void
 add_counter(const char *note, struct counts counts, struct json *classes,
             struct json *skipped)
@@ -58,7 +60,8 @@ add_counter(const char *note, struct counts counts, struct json *classes,
     }
 }
 
-/* Several flows may count the same thing. */
+/* Adds "classes" and "skipped" to 'object'.  Sums the flows that have the same
+ * note. */
 static void
 put_counters(const struct snapshot *snapshot, struct json *object)
 {
@@ -108,6 +111,7 @@ meter_to_json(const struct installed_meter *meter)
     return json;
 }
 
+/* Adds "rate_limits" to 'object'. */
 static void
 put_meters(const struct snapshot *snapshot, struct json *object)
 {
@@ -131,6 +135,7 @@ put_meters(const struct snapshot *snapshot, struct json *object)
     json_object_put(object, "rate_limits", limits);
 }
 
+/* Returns the counts of reflective rules in 'stats' as JSON. */
 struct json *
 counters_of_rules(const struct reflect_stats *stats)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A bridge's counts, by what its notes say that they count. */
+/* Reports a snapshot's packet counts and meters as JSON, each labelled with
+ * what its note says that it counts. */
 
 #ifndef OPENFLOW_INSTALLED_COUNTERS_H
 #define OPENFLOW_INSTALLED_COUNTERS_H 1

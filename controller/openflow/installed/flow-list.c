@@ -10,7 +10,8 @@
 #include "openvswitch/ofp-actions.h"
 #include "util.h"
 
-/* Copies its arguments.  The result is good until the next is added. */
+/* Adds a flow to 'flows', with copies of 'match' and 'ofpacts'.  Returns the
+ * flow, which is valid until the next is added. */
 struct parsed_flow *
 flow_list_add(struct flow_list *flows, const struct match *match,
               uint16_t priority, const struct ofpact *ofpacts,
@@ -50,7 +51,8 @@ flow_list_lowest_priority(const struct flow_list *flows)
     return lowest;
 }
 
-/* Returns a sentence about the bridge's 'flow', for the caller to free. */
+/* Returns a sentence that names the bridge's 'flow' and ends with 'format',
+ * for the caller to free. */
 char *
 parsed_flow_error(const struct parsed_flow *flow, const char *format, ...)
 {
@@ -66,8 +68,8 @@ parsed_flow_error(const struct parsed_flow *flow, const char *format, ...)
     return ds_steal_cstr(&s);
 }
 
-/* Applies to 'match' the rewrites of 'row', or if 'forget', takes the fields
- * that they write out of it. */
+/* Applies the set-field actions of 'row' to 'match', or with 'forget',
+ * wildcards the fields that they set. */
 void
 parsed_flow_rewrite(const struct parsed_flow *row, struct match *match,
                     bool forget)
@@ -99,6 +101,7 @@ parsed_flow_get_output(const struct parsed_flow *row,
     minimatch_init(leaving, &match);
 }
 
+/* Returns true if 'flow' is a clause of a conjunctive match. */
 bool
 parsed_flow_is_clause(const struct parsed_flow *flow)
 {

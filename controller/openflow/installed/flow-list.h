@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A flow in a form that can be compared with others and put together with
- * them. */
+/* Lists of flows with decoded matches and actions, and the operations on
+ * matches that comparing and combining such flows needs. */
 
 #ifndef OPENFLOW_INSTALLED_FLOW_LIST_H
 #define OPENFLOW_INSTALLED_FLOW_LIST_H 1
@@ -17,7 +17,7 @@ struct parsed_flow {
     uint16_t priority;
     uint16_t tag; /* If it is to be ours, the low bits of its cookie. */
     uint8_t table;
-    bool expires;
+    bool expires; /* Whether it has a timeout. */
 };
 
 /* All zeros to begin with. */

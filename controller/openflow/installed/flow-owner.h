@@ -1,14 +1,19 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Knows our flows after "ovs-ofctl mod-flows" has replaced their cookies and
- * actions.
+/* Tells qosmap's flows from the flows of others.
  *
- * That leaves a flow's importance alone, so ours are signed with theirs.  But
- * flows that were added with OpenFlow 1.3 or earlier have none.  Among those a
- * hook is known by its match, and a flow in our tables by having the cookie
- * and actions that the hook was given.  Open vSwitch lists table 0 first.
- * A flow of openflow13's that has a guard bit is known by its register mask.
- */
+ * Usually the cookie says.  But "ovs-ofctl mod-flows" can replace the cookies
+ * and actions of all flows, so there are two more ways:
+ *
+ *   - With OpenFlow 1.4 and later, our flows have PROGRAM_SIGNATURE as their
+ *     importance, which "mod-flows" leaves alone.
+ *
+ *   - OpenFlow 1.3 has no importance, so that leaves the match.  A fitted flow
+ *     with a guard bit also matches the bits of PROGRAM_SIGNATURE in that
+ *     register, as the zeros that they are in a packet that has just arrived.
+ *     A hook is known by the shape of its match.  A flow in our tables is then
+ *     known by having the same cookie and actions as a hook.  That works
+ *     because Open vSwitch lists table 0 first. */
 
 #ifndef OPENFLOW_INSTALLED_FLOW_OWNER_H
 #define OPENFLOW_INSTALLED_FLOW_OWNER_H 1
@@ -25,7 +30,7 @@ enum owner {
     OWNER_UNKNOWN, /* Until all flows have been seen. */
 };
 
-/* All zeros to begin with. */
+/* One pass over all of a bridge's flows.  All zeros to begin with. */
 struct owner_scan {
     /* Copies of the flows whose owner is unknown: they look like hooks. */
     struct ofputil_flow_stats *hooks;
@@ -41,11 +46,11 @@ enum owner owner_scan_classify(struct owner_scan *, const struct layout *,
                                const struct ofputil_flow_stats *);
 void owner_scan_destroy(struct owner_scan *);
 
-/* Returns true if 'r->hooks' are ours, once all flows have been seen. */
+/* Returns true if 'scan->hooks' are ours, once all flows have been seen. */
 static inline bool
-owner_scan_owns_hooks(const struct owner_scan *r)
+owner_scan_owns_hooks(const struct owner_scan *scan)
 {
-    return r->has_tables && !r->has_all_hooks;
+    return scan->has_tables && !scan->has_all_hooks;
 }
 
 #endif /* openflow/installed/flow-owner.h */

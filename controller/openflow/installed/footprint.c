@@ -40,7 +40,9 @@ add_subfield(uint32_t regs[], const struct mf_subfield *sf)
     }
 }
 
-/* A mask of all ones says nothing of the bits that are zero in 'value'. */
+/* Notes the bits of pkt_mark under 'mask'.  With a mask of all ones, notes
+ * only the 1-bits of 'value', as such a mask says nothing of which other bits
+ * matter. */
 static void
 add_mark(struct footprint *f, uint32_t value, uint32_t mask)
 {
@@ -173,7 +175,7 @@ footprint_add_flow(struct footprint *f, uint8_t table,
     add_actions(f, table, ofpacts, ofpacts_len);
 }
 
-/* A flow in table 0 may be what leads to 'group'. */
+/* Adds what 'group' uses.  Assumes that a flow in table 0 may lead to it. */
 void
 footprint_add_group(struct footprint *f,
                     const struct ofputil_group_desc *group)
@@ -201,6 +203,8 @@ footprint_merge(struct footprint *f, const struct footprint *other)
     f->marks |= other->marks;
 }
 
+/* Returns true if others use any of the PROGRAM_N_TABLES from
+ * 'first_table'. */
 bool
 footprint_has_tables(const struct footprint *f, unsigned int first_table)
 {
@@ -209,8 +213,9 @@ footprint_has_tables(const struct footprint *f, unsigned int first_table)
     return bitmap_scan(f->tables, true, first_table, end) < end;
 }
 
-/* Overwriting the guard bit matters only to a packet that then returns to
- * table 0, where it would be marked again. */
+/* Returns true if 'bit' of register 'reg' is not free to be the guard bit.
+ * Overwriting the bit matters only to a packet that then returns to table 0,
+ * where it would be marked again. */
 bool
 footprint_has_guard(const struct footprint *f, unsigned int reg,
                     unsigned int bit)

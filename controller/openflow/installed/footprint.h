@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* The tables, register bits and pkt_mark bits that the flows and groups of
- * others use, in their matches or in their actions. */
+ * other controllers use, in their matches or in their actions. */
 
 #ifndef OPENFLOW_INSTALLED_FOOTPRINT_H
 #define OPENFLOW_INSTALLED_FOOTPRINT_H 1

@@ -70,8 +70,9 @@ request_flows(struct channel *ch, uint16_t tag, uint16_t mask)
         ch, ofputil_encode_flow_stats_request(&request, channel_protocol(ch)));
 }
 
-/* Empties 's' and sends a batch whose replies are for snapshot_absorb().  One
- * that is not 'whole' costs the switch little, however many flows it has. */
+/* Empties 's' and sends a batch whose replies are for snapshot_absorb().
+ * Unless it is 'whole', the snapshot costs the switch little, however many
+ * flows it has. */
 void
 snapshot_request(struct snapshot *s, struct channel *ch, bool whole,
                  bool with_meters, bool with_groups)
@@ -130,9 +131,9 @@ snapshot_has_meter(const struct snapshot *s,
     return meter && !memcmp(&meter->config, wanted, sizeof *wanted);
 }
 
-/* Returns true if the ID of 'wanted' is another's.  A meter that is just like
- * 'wanted' is ours even without a claim: that is how things stand after
- * "ovs-ofctl del-flows". */
+/* Returns true if someone else uses the ID of 'wanted'.  A meter that is just
+ * like 'wanted' is ours even without a claim, since "ovs-ofctl del-flows"
+ * deletes claims and leaves meters. */
 bool
 snapshot_meter_is_taken(const struct snapshot *s,
                         const struct program_meter *wanted)
@@ -152,8 +153,9 @@ is_fitted(const struct program *program)
     return program && !(program->layout.uses & LAYOUT_TABLES);
 }
 
-/* Returns true if the bridge has all of the meters of 'program'.  Those of
- * openflow13 have IDs of their own there. */
+/* Returns true if the bridge has all of the meters of 'program'.  A meter
+ * whose claim has a tag may have another ID on the bridge than in
+ * 'program'. */
 bool
 snapshot_has_meters(const struct snapshot *s, const struct program *program)
 {
@@ -173,6 +175,7 @@ snapshot_has_meters(const struct snapshot *s, const struct program *program)
     return true;
 }
 
+/* Returns the meter 'id' in 's', which it adds if necessary. */
 static struct installed_meter *
 get_meter(struct snapshot *s, uint32_t id)
 {
@@ -186,7 +189,8 @@ get_meter(struct snapshot *s, uint32_t id)
     return meter;
 }
 
-/* Each of these takes one item from 'msg', and returns 0, EOF or an error. */
+/* Each pull_*() function decodes one item of 'msg' into 's', and returns 0,
+ * EOF or an error. */
 static int
 pull_port(struct snapshot *s, enum ofp_version version, struct ofpbuf *msg)
 {
@@ -236,7 +240,7 @@ pull_meter_stats(struct snapshot *s, struct ofpbuf *msg, struct ofpbuf *bands)
     return error;
 }
 
-/* Takes 'note'. */
+/* Adds the counts of 'fs' to 's'.  Takes ownership of 'note'. */
 static void
 add_counter(struct snapshot *s, char *note,
             const struct ofputil_flow_stats *fs)
@@ -250,6 +254,8 @@ add_counter(struct snapshot *s, char *note,
         (struct counts){fs->packet_count, fs->byte_count};
 }
 
+/* Records the claim or the counter that the note of 'fs', if any,
+ * describes. */
 static void
 absorb_note(struct snapshot *s, const struct ofputil_flow_stats *fs)
 {
@@ -298,6 +304,7 @@ describe_claim(uint16_t tag, const struct program *program)
     return ds_steal_cstr(&s);
 }
 
+/* Records the claim or the counter that the tag of 'fs' describes. */
 static void
 absorb_tag(struct snapshot *s, const struct program *program,
            const struct ofputil_flow_stats *fs)
@@ -363,7 +370,7 @@ pull_group(struct snapshot *s, const struct program *program,
         return EOF;
     }
     if (error) {
-        /* Only a program that shares registers depends on every group. */
+        /* A program with tables of its own must know what each group uses. */
         if (!is_fitted(program)) {
             s->undecoded = "group";
         }
@@ -416,8 +423,8 @@ absorb_layout(struct snapshot *s, const struct ofputil_flow_stats *fs)
     }
 }
 
-/* Returns the cookie of 'fs', which is ours but has been given another, as far
- * as its match tells.  That is enough to keep a claim on its meter. */
+/* Returns the cookie that 'fs', a flow of ours, had before it was overwritten,
+ * as far as its match tells.  That is enough to keep a meter claimed. */
 static uint64_t
 recover_claim(struct snapshot *s, const struct ofputil_flow_stats *fs)
 {
@@ -471,7 +478,7 @@ static int
 pull_flow(struct snapshot *s, const struct program *program,
           struct ofpbuf *msg, struct ofpbuf *ofpacts)
 {
-    static const struct layout usual = LAYOUT_DEFAULT;
+    static const struct layout default_layout = LAYOUT_DEFAULT;
     const struct ofpbuf before = *msg;
     struct ofputil_flow_stats fs = {.cookie = 0};
     int error = ofputil_decode_flow_stats_reply(&fs, msg, false, ofpacts);
@@ -482,7 +489,7 @@ pull_flow(struct snapshot *s, const struct program *program,
     }
     if (!error) {
         enum owner owner = owner_scan_classify(
-            &s->owners, program ? &program->layout : &usual, &fs);
+            &s->owners, program ? &program->layout : &default_layout, &fs);
 
         if (owner == OWNER_QOSMAP) {
             absorb_our_flow(s, program, &fs);
@@ -493,8 +500,8 @@ pull_flow(struct snapshot *s, const struct program *program,
     return error;
 }
 
-/* Takes in 'msg', if it is a reply to snapshot_request().  Notes what
- * conflicts with 'program', if that is nonnull. */
+/* Takes in 'msg', if it is a reply to snapshot_request().  Notes the conflicts
+ * with 'program', if that is nonnull. */
 void
 snapshot_absorb(struct snapshot *s, const struct program *program,
                 enum ofptype type, struct ofpbuf *msg)

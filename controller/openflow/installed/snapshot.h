@@ -1,6 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What is installed on a bridge, as it answered one batch of requests. */
+/* A snapshot of what is installed on a bridge: its replies to one batch of
+ * requests.
+ *
+ * A "whole" snapshot reads every flow, as a plan needs.  A partial snapshot
+ * reads only our counters and claims. */
 
 #ifndef OPENFLOW_INSTALLED_SNAPSHOT_H
 #define OPENFLOW_INSTALLED_SNAPSHOT_H 1
@@ -24,14 +28,13 @@ struct installed_meter {
     struct counts seen;
     struct counts dropped;
     char *claim;     /* The rest of our claim's note, or NULL. */
-    uint16_t tag;    /* That of openflow13's claim, or 0. */
-    bool had_claim;  /* Whether its claim has been rewritten. */
+    uint16_t tag;    /* The claim's tag, or 0 if it has a note. */
+    bool had_claim;  /* Whether "mod-flows" has overwritten its claim. */
     bool exists;     /* A claim may outlive its meter. */
     bool has_others; /* Whether a flow that is not ours uses it. */
 };
 
-/* A FLOW_COUNTER, or a flow of openflow13's with the note that it stands for.
- */
+/* A FLOW_COUNTER, or a tagged flow with the note that its tag stands for. */
 struct installed_counter {
     char *note;
     struct counts counts;
@@ -50,21 +53,21 @@ struct snapshot {
     struct lease lease;
     bool garbled; /* Whether a reply could not be decoded. */
 
-    /* "flow" or "group" if the bridge has one that could not be decoded, as
-     * with an action of a later Open vSwitch.  Otherwise NULL. */
+    /* "flow" or "group" if such an item could not be decoded, for example for
+     * an action of a later Open vSwitch.  Otherwise NULL. */
     const char *undecoded;
 
-    struct conflicts conflicts; /* Only with groups, unless it is whole. */
+    struct conflicts conflicts; /* If partial, only those of groups. */
 
     /* Only in a whole snapshot. */
     struct hmap flows;     /* Ours, as "struct wire_flow"s. */
     uint8_t counter_table; /* The first with a FLOW_COUNTER, or 0. */
     uint8_t guard_reg;
     uint32_t guard_mask; /* What our hooks match of 'guard_reg', or 0. */
-    bool matches_gtpu;   /* Whether some of ours are for ovs-ext. */
+    bool matches_gtpu;   /* Whether any of ours matches GTP-U fields. */
 
-    /* Only in a whole one for openflow13. */
-    struct flow_list others;
+    /* Only in a whole snapshot, for a program without tables of its own. */
+    struct flow_list others; /* The flows that are not ours. */
     bool first_fragments_have_ports;
 
     /* Private. */

@@ -15,7 +15,8 @@
 #include "openvswitch/ofpbuf.h"
 #include "util.h"
 
-/* The caller must fill in the cookie, table and priority, and free it. */
+/* Returns a flow with 'match' and 'ofpacts', for the caller to free.  The
+ * caller must fill in the cookie, table and priority. */
 struct wire_flow *
 wire_flow_create(enum ofp_version version, const struct match *match,
                  const struct ofpact *ofpacts, size_t ofpacts_len)
@@ -48,6 +49,7 @@ wire_flow_same_match(const struct wire_flow *a, const struct wire_flow *b)
            && !memcmp(a->data, b->data, a->match_size);
 }
 
+/* Returns true if replacing 'a' by 'b' would change nothing. */
 bool
 wire_flow_same_effect(const struct wire_flow *a, const struct wire_flow *b)
 {
@@ -109,7 +111,8 @@ wire_flows_clear(struct hmap *flows)
     hmap_init(flows);
 }
 
-/* 'command' is OFPFC_ADD or OFPFC_DELETE_STRICT. */
+/* Returns a flow_mod for 'flow'.  'command' is OFPFC_ADD or
+ * OFPFC_DELETE_STRICT. */
 struct ofpbuf *
 wire_flow_encode(const struct wire_flow *flow, enum ofp_version version,
                  enum ofp_flow_mod_command command)

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A flow as OpenFlow encodes it.  In that form it is small, and one that was
- * parsed compares equal to the same one read back from a switch. */
+/* A flow as OpenFlow encodes it.  In that form it is small, and a flow that
+ * was parsed from text compares equal to the same flow read back from a
+ * switch. */
 
 #ifndef OPENFLOW_INSTALLED_WIRE_FLOW_H
 #define OPENFLOW_INSTALLED_WIRE_FLOW_H 1
@@ -22,7 +23,7 @@ struct wire_flow {
     uint8_t table;
     uint16_t priority;
     bool expires;
-    bool is_unsigned; /* Whether it lacks the importance that it could have. */
+    bool is_unsigned;  /* Whether its importance should be set and is not. */
     bool is_rewritten; /* Whether the switch has another cookie for it. */
     uint16_t match_size;
     uint16_t size;

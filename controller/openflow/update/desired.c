@@ -30,7 +30,8 @@ desired_missing_port(const struct program *program,
     return NULL;
 }
 
-/* No packet can match a flow on a port that is missing. */
+/* Returns true if 'flow' matches on a port that the bridge lacks, so that no
+ * packet can match it. */
 bool
 desired_lacks_port(const struct program_flow *flow,
                    const struct snapshot *snapshot)
@@ -42,8 +43,10 @@ desired_lacks_port(const struct program_flow *flow,
     return missing;
 }
 
-/* A packet that a rival takes first goes on unmarked, which is harmless.  On
- * ovs-bpf it would also keep our bits of pkt_mark. */
+/* Checks whether a flow of the bridge's ties with 'hook'.  A packet that such
+ * a flow takes first goes on unmarked, which is worth a warning.  If the hook
+ * matches on pkt_mark, the packet would also keep our bits there, so that is
+ * an error. */
 static char *
 check_hook(struct desired *desired, const struct snapshot *snapshot,
            const struct match *hook)
@@ -60,6 +63,7 @@ check_hook(struct desired *desired, const struct snapshot *snapshot,
     return NULL;
 }
 
+/* Parses 'from' and adds it to 'desired'. */
 static char *
 add_flow(struct desired *desired, const struct program_flow *from,
          const struct snapshot *snapshot)
@@ -88,12 +92,12 @@ add_flow(struct desired *desired, const struct program_flow *from,
     return flow->table ? NULL : check_hook(desired, snapshot, &match);
 }
 
-/* The installed rule flows that have one match. */
+/* The installed rule flows that have the same match. */
 struct same_match {
     struct hmap_node node;
     const struct wire_flow *like;
-    struct wire_flow *unclaimed; /* Chained, in the order they are tried. */
-    size_t last_rule;            /* Plus 1. */
+    struct wire_flow *unused; /* Chained, in the order they are tried. */
+    size_t last_rule;         /* The last rule that took a flow, plus 1. */
 };
 
 static struct same_match *
@@ -119,7 +123,8 @@ compare_last_first(const void *a_, const void *b_)
                                 : a->priority - b->priority;
 }
 
-/* Fills 'index' with items of 'storage', which has one for each flow. */
+/* Indexes the bridge's rule flows by their matches.  'storage' provides the
+ * nodes of 'index', and has room for every flow. */
 static void
 index_rules(const struct snapshot *snapshot, unsigned int first_table,
             struct hmap *index, struct same_match storage[])
@@ -145,14 +150,14 @@ index_rules(const struct snapshot *snapshot, unsigned int first_table,
             same->like = sorted[i];
             hmap_insert(index, &same->node, wire_flow_hash_match(sorted[i]));
         }
-        sorted[i]->next = same->unclaimed;
-        same->unclaimed = sorted[i];
+        sorted[i]->next = same->unused;
+        same->unused = sorted[i];
     }
     free(sorted);
 }
 
-/* A rule is taken to be where the bridge has a flow with one of its matches.
- */
+/* Stores in 'slots', by rule, where the bridge has each rule already.  A rule
+ * is taken to be where the bridge has a flow with one of its matches. */
 static void
 find_slots(const struct desired *desired, const struct snapshot *snapshot,
            unsigned int first_table, uint32_t slots[])
@@ -168,14 +173,14 @@ find_slots(const struct desired *desired, const struct snapshot *snapshot,
                                       ? find_same_match(&index, flow)
                                       : NULL;
 
-        if (same && same->unclaimed && same->last_rule != flow->rule + 1) {
-            const struct wire_flow *old = same->unclaimed;
+        if (same && same->unused && same->last_rule != flow->rule + 1) {
+            const struct wire_flow *old = same->unused;
 
             if (!slots[flow->rule]) {
                 slots[flow->rule] =
                     slot_at(old->table - first_table, old->priority);
             }
-            same->unclaimed = old->next;
+            same->unused = old->next;
             same->last_rule = flow->rule + 1;
         }
     }
@@ -183,6 +188,8 @@ find_slots(const struct desired *desired, const struct snapshot *snapshot,
     free(storage);
 }
 
+/* Gives each rule's flows their table and priority, moving as few rules as
+ * possible. */
 static void
 place_rules(struct desired *desired, const struct program *program,
             const struct snapshot *snapshot)

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The flows and meters that a program comes to on one bridge: with its port
- * numbers, and with each rule where the bridge has it already. */
+/* The flows and meters that a bridge should have for a program.  Unlike the
+ * program's, they have the bridge's port numbers, and each rule keeps the
+ * table and priority that it has on the bridge already. */
 
 #ifndef OPENFLOW_UPDATE_DESIRED_H
 #define OPENFLOW_UPDATE_DESIRED_H 1
@@ -10,8 +11,8 @@
 
 /* All zeros to begin with. */
 struct desired {
-    /* Perhaps with repeats.  It is safe to add them from the last to the
-     * first. */
+    /* There may be duplicates.  Adding them from the last to the first is safe
+     * for packets. */
     struct wire_flow **flows;
     size_t n;
 

@@ -10,6 +10,8 @@
 /* Table 254 is Open vSwitch's own. */
 #define MAX_FIRST_TABLE (254 - PROGRAM_N_TABLES)
 
+/* Puts the tables of 'layout' at 'first' and returns true, if they are
+ * free. */
 static bool
 try_tables(const struct footprint *f, int first, struct layout *layout)
 {
@@ -21,8 +23,9 @@ try_tables(const struct footprint *f, int first, struct layout *layout)
     return true;
 }
 
-/* Returns the first table of what is installed, or a number below 1.  Each
- * target has its first counters at a fixed distance from that table. */
+/* Returns the first table of the installed program, or a number below 1 if
+ * there is none.  Each target has its first counters at a fixed distance from
+ * that table. */
 static int
 find_installed_tables(const struct program *program, const struct snapshot *s)
 {
@@ -94,7 +97,8 @@ placement_choose_guard(const struct snapshot *s, struct layout *layout)
     return try_registers(f, false, layout) || try_registers(f, true, layout);
 }
 
-/* If the default bits are not free, takes the widest run that is. */
+/* Keeps the pkt_mark bits of 'layout' if none is 'taken', and otherwise takes
+ * the widest run of free bits.  Returns false if no bit is free. */
 static bool
 choose_marks(uint32_t taken, struct layout *layout)
 {
@@ -116,6 +120,8 @@ choose_marks(uint32_t taken, struct layout *layout)
     return widest > 0;
 }
 
+/* Moves the meters of 'layout' up by 'shift' and returns true, if the IDs that
+ * 'program' would then use are free. */
 static bool
 try_meters(const struct program *program, const struct snapshot *s,
            uint32_t shift, struct layout *layout)
@@ -132,8 +138,9 @@ try_meters(const struct program *program, const struct snapshot *s,
     return true;
 }
 
-/* Moves all meters by a multiple of the size of their range.  If none will
- * do, the plan names a meter that is in the way. */
+/* Moves all meters by a multiple of the size of their range, preferably to
+ * where ours are installed.  If no range is free, leaves it to plan_make() to
+ * name a meter that is in the way. */
 static void
 choose_meters(const struct program *program, const struct snapshot *s,
               struct layout *layout)
@@ -199,8 +206,8 @@ placement_choose(const struct program *program, const struct snapshot *s,
     return NULL;
 }
 
-/* Returns true if the bridge's flows use part of what is installed for us, or
- * might. */
+/* Returns true if the bridge's own flows use, or might use, a table or a bit
+ * that our installed flows use. */
 bool
 placement_is_harmful(const struct snapshot *s)
 {

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Finds room for ovs-ext or ovs-bpf among what a bridge's own flows use.
+/* Chooses a layout for a program, among what a bridge's own flows leave free.
  *
- * A part of the layout that an option gave is never moved.  Another stays
- * where it is installed for as long as that is free.  Failing that it goes in
- * its default place, and failing that in any free one. */
+ * A part of the layout that an option gave is never moved.  Any other part
+ * stays where it is installed, for as long as that place is free.  Failing
+ * that it goes in its default place, and failing that in any free place. */
 
 #ifndef OPENFLOW_UPDATE_PLACEMENT_H
 #define OPENFLOW_UPDATE_PLACEMENT_H 1

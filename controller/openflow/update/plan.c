@@ -19,6 +19,8 @@ add_change(struct plan *plan, enum plan_step step, struct change change)
     plan->n_changes[change.op] += step < STEP_UNDO_METERS;
 }
 
+/* Plans to add 'flow', unless the installed flow 'old', which may be NULL, is
+ * the same.  With 'signs', a flow without our importance is not the same. */
 static void
 plan_flow(struct plan *plan, const struct wire_flow *flow,
           const struct wire_flow *old, bool signs)
@@ -69,8 +71,8 @@ changes_table_0(const struct desired *desired, const struct snapshot *snapshot)
 static void
 plan_flows(struct plan *plan, const struct snapshot *snapshot)
 {
-    /* A missing signature is no reason to change a flow, except that a signed
-     * hook vouches for the rest being signed: see rewritten.h. */
+    /* A missing importance is no reason to change a flow.  But a hook that has
+     * ours implies that all of our flows do: see flow-owner.h. */
     bool signs = changes_table_0(&plan->desired, snapshot);
     struct hmap wanted = HMAP_INITIALIZER(&wanted);
     struct changes *changes = &plan->steps[STEP_FLOWS];
@@ -139,7 +141,8 @@ is_wanted(const struct desired *desired, uint32_t meter)
     return false;
 }
 
-/* "ovs-ofctl del-flows" takes our claims along. */
+/* Returns true if 'meter' has a claim, or failing that an ID that we would
+ * give it: "ovs-ofctl del-flows" deletes claims and leaves meters. */
 static bool
 is_our_meter(const struct installed_meter *meter,
              const struct program *program)
@@ -151,8 +154,9 @@ is_our_meter(const struct installed_meter *meter,
                                           program->layout.first_meter));
 }
 
-/* Deleting a meter deletes the flows that use it, so one that another's flow
- * has come to use is left to that. */
+/* Plans to delete our meters that are not wanted.  Deleting a meter deletes
+ * the flows that use it, so a meter that someone else's flow uses is left
+ * alone. */
 static void
 plan_stale_meters(struct plan *plan, const struct program *program,
                   const struct snapshot *snapshot)
@@ -169,6 +173,8 @@ plan_stale_meters(struct plan *plan, const struct program *program,
     }
 }
 
+/* Returns true if the bridge may have reflective rules that 'program', which
+ * may be NULL, would not have made. */
 static bool
 has_stale_rules(const struct program *program, const struct snapshot *snapshot)
 {

@@ -1,17 +1,19 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The difference between what a bridge has and what it should have.
+/* The difference between what a bridge has and what it should have, as changes
+ * in a safe order.
  *
- * A bundle cannot carry meters, so they go in before it and out after it.  A
- * meter has no cookie, so a claim, a flow that says it is ours, goes in before
- * it and out after it.  Whatever step a process dies at, the next can tell its
- * meters from those of others.  Likewise, stale reflective rules go before the
- * claim that tells of them.
+ * A bundle cannot carry meters, so they are added before the bundle and
+ * deleted after it.  A meter has no cookie, so its claim (see cookie.h) is
+ * added before the meter and deleted after it.  Whatever step a process dies
+ * at, the next process can tell our meters from those of others.  Likewise,
+ * stale reflective rules are deleted before their claim.
  *
- * For a switch without bundles, a table is filled before those that lead to
- * it, and emptied after them, and nothing is deleted until all is added.  In a
- * table of openflow13's, flows come highest first and go lowest first, so that
- * each packet meets either the old flow for it or the new one. */
+ * For a switch without bundles, a table is filled before the tables that lead
+ * to it, and emptied after them, and nothing is deleted until all is added.
+ * Within a table, tagged flows are added from the highest priority down and
+ * deleted from the lowest up, so that each packet meets either its old flow or
+ * its new flow. */
 
 #ifndef OPENFLOW_UPDATE_PLAN_H
 #define OPENFLOW_UPDATE_PLAN_H 1
@@ -38,7 +40,7 @@ enum change_op {
     CHANGE_DELETE,
 };
 
-/* Of a flow, or if that is NULL, of a meter. */
+/* A change to 'flow', or if that is NULL, to 'meter'. */
 struct change {
     enum change_op op;
     const struct wire_flow *flow;
@@ -52,11 +54,11 @@ struct changes {
     size_t allocated;
 };
 
-/* All zeros to begin with.  It points into the snapshot that it is made of. */
+/* All zeros to begin with.  It points into the snapshot that it is for. */
 struct plan {
     struct changes steps[N_STEPS];
-    size_t n_flows;                      /* Once it is carried out. */
-    size_t n_changes[CHANGE_DELETE + 1]; /* Of flows and meters. */
+    size_t n_flows;                      /* Ours, after the changes. */
+    size_t n_changes[CHANGE_DELETE + 1]; /* By "enum change_op". */
     bool ends_rules; /* Whether the reflective rules must go. */
     struct desired desired;
     enum ofp_version version;

@@ -17,9 +17,9 @@ may_swap(const struct change *a, const struct change *b)
                    || !((a->flow->cookie | b->flow->cookie) & TAG_TYPE)));
 }
 
-/* Outside of a bundle, a switch may reorder what comes between two barriers,
- * and goes on after an error.  Returns the end of the changes from 'start' on
- * that can go together. */
+/* Returns the end of the changes from 'start' on that can go in one batch
+ * without a bundle.  There, a switch may reorder what comes between two
+ * barriers, and goes on after an error. */
 static size_t
 find_batch_end(const struct changes *c, size_t start)
 {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Commands for the local ovs-vswitchd, as ovs-appctl sends them.  The client
- * in libopenvswitch would wait forever for a switch that hangs. */
+/* Sends commands to the local ovs-vswitchd, as ovs-appctl does, but with a
+ * timeout.  The client in libopenvswitch would wait forever for a switch that
+ * hangs. */
 
 #ifndef OPENFLOW_VSWITCHD_APPCTL_H
 #define OPENFLOW_VSWITCHD_APPCTL_H 1

@@ -15,7 +15,7 @@
 #include "sset.h"
 #include "util.h"
 
-/* What a flow does to the DSCP, if not set the outer one to a fixed value. */
+/* What a flow does, other than set the outer DSCP to a fixed value. */
 enum {
     MARK_COPY_INNER = DSCP_MAX + 1,
     MARK_OTHER,
@@ -79,6 +79,7 @@ parse_rewrite(const char *actions, const char *action, const char *field)
     return -1;
 }
 
+/* Returns the outer DSCP that datapath 'actions' set, or one of the MARK_*. */
 static int
 parse_mark(const char *actions)
 {
@@ -198,7 +199,8 @@ flow_cache_summarize(const char *dump, const struct sset *ports)
 }
 
 /* Both "dpif/show" and "upcall/show" indent their lines below a heading
- * "TYPE@NAME:" for each datapath.  Copies that to 'name' if 'line' is one. */
+ * "TYPE@NAME:" for each datapath.  If 'line' is such a heading, copies it to
+ * 'name'. */
 static bool
 parse_heading(const char *line, char name[64])
 {
@@ -234,8 +236,9 @@ find_bridge(const char *text, const char *bridge, struct sset *ports)
     return datapath;
 }
 
-/* "upcall/show" counts offloaded flows, even if none, for a datapath with a
- * port on which hw-offload has taken effect. */
+/* Returns true if 'text', from "upcall/show", has a count of offloaded flows
+ * for 'datapath'.  It does, even if that is 0, once hw-offload has taken
+ * effect on a port. */
 static bool
 can_offload(const char *text, const char *datapath)
 {
@@ -273,7 +276,8 @@ get_dump(struct answers *answers, const char *datapath)
     return smap_get(&answers->dumps, datapath);
 }
 
-/* Returns NULL if the switch does not say. */
+/* Returns the "offload" member for 'bridge', or NULL if the switch does not
+ * say. */
 static struct json *
 get_offload(struct answers *answers, const char *bridge)
 {

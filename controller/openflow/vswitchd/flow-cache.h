@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Where a bridge's cached flows run: in a NIC, in tc or in the datapath.
+/* Where a bridge's datapath flows run: in a NIC, in tc or in the datapath
+ * itself.
  *
- * OpenFlow does not say, so this reads what ovs-vswitchd prints for
+ * OpenFlow does not say, so this parses what ovs-vswitchd prints for
  * ovs-appctl.  Only "dpctl/dump-flows" has the answer, and it covers a whole
  * datapath: a flow counts for the bridge on whose port its packets arrive.
  * The dump holds up the switch's main thread, so a datapath that cannot
- * offload is spared it, and qosmapd never asks. */
+ * offload is not dumped, and qosmapd never asks. */
 
 #ifndef OPENFLOW_VSWITCHD_FLOW_CACHE_H
 #define OPENFLOW_VSWITCHD_FLOW_CACHE_H 1

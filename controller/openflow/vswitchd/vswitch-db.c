@@ -101,9 +101,9 @@ connect_to_server(void)
     return error ? NULL : jsonrpc_open(stream);
 }
 
-/* Takes the reply to the last call's query, and sends the next.  With 'wait',
- * gives the server a moment to answer that too.  A server that hangs holds up
- * one call at most. */
+/* Updates 'db' from the reply to the last call's query, and sends the next
+ * query.  With 'wait', gives the server a moment to answer that too.  A server
+ * that hangs holds up one call at most. */
 void
 vswitch_db_poll(struct vswitch_db *db, bool wait)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Reads those settings of this host's Open vSwitch that make it add and delete
- * tc qdiscs.  OpenFlow does not show them. */
+/* Reads from the local Open vSwitch database the settings that make
+ * ovs-vswitchd add and delete tc qdiscs.  OpenFlow does not show them. */
 
 #ifndef OPENFLOW_VSWITCHD_VSWITCH_DB_H
 #define OPENFLOW_VSWITCHD_VSWITCH_DB_H 1

@@ -14,7 +14,7 @@
 
 /* Returns the table that 'a', of 'flow', sends packets to, or -1. */
 static int
-get_target(const struct parsed_flow *flow, const struct ofpact *a)
+get_next_table(const struct parsed_flow *flow, const struct ofpact *a)
 {
     if (a->type == OFPACT_GOTO_TABLE) {
         return ofpact_get_GOTO_TABLE(a)->table_id;
@@ -31,19 +31,19 @@ get_target(const struct parsed_flow *flow, const struct ofpact *a)
 }
 
 static bool
-returns_to_start(const struct parsed_flow *flow)
+returns_to_table_0(const struct parsed_flow *flow)
 {
     const struct ofpact *a;
 
     OFPACT_FOR_EACH_FLATTENED (a, flow->ofpacts, flow->ofpacts_len) {
-        if (!get_target(flow, a)) {
+        if (!get_next_table(flow, a)) {
             return true;
         }
     }
     return false;
 }
 
-/* Returns why a copy of 'flow' would not do, or NULL. */
+/* Returns why a copy of 'flow' would behave unlike it, or NULL. */
 static const char *
 find_obstacle(const struct parsed_flow *flow)
 {
@@ -74,31 +74,33 @@ compare_highest_first(const void *a_, const void *b_)
                                       : (a > b) - (a < b);
 }
 
-/* The bridge's flows in table 0, and those that lead back there. */
+/* Which of the bridge's flows a marked packet can reach, of the flows that are
+ * in table 0 or lead back there. */
 struct reach {
-    const struct parsed_flow **flows; /* Highest first. */
-    bool *met; /* Whether our packets may come to each. */
+    const struct parsed_flow **flows; /* Highest priority first. */
+    bool *reached; /* Whether our packets may come to each. */
     size_t n;
 
     const struct parsed_flow *stranded; /* A row that meets none in table 0. */
     bool has_gaps; /* Whether some packet of a row may meet none there. */
 };
 
+/* Notes which flows the packets of 'row' can reach once they are marked. */
 static void
-reach_add_row(struct reach *m, const struct parsed_flow *row)
+reach_add_row(struct reach *reach, const struct parsed_flow *row)
 {
     struct minimatch leaving;
-    bool meets_any = false;
+    bool reaches_any = false;
     int lowest = -1; /* Priority in table 0. */
 
     parsed_flow_get_output(row, &leaving);
-    for (size_t i = 0; i < m->n; i++) {
-        const struct parsed_flow *other = m->flows[i];
+    for (size_t i = 0; i < reach->n; i++) {
+        const struct parsed_flow *other = reach->flows[i];
 
         if ((other->table || other->priority >= lowest)
             && minimatch_overlaps(&other->match, &leaving)) {
-            m->met[i] = true;
-            meets_any |= !other->table;
+            reach->reached[i] = true;
+            reaches_any |= !other->table;
             if (!other->table && parsed_flow_takes_all(other, &leaving)) {
                 lowest = other->priority;
             }
@@ -106,33 +108,35 @@ reach_add_row(struct reach *m, const struct parsed_flow *row)
     }
     minimatch_destroy(&leaving);
 
-    m->has_gaps |= lowest < 0;
-    if (!meets_any && !m->stranded) {
-        m->stranded = row;
+    reach->has_gaps |= lowest < 0;
+    if (!reaches_any && !reach->stranded) {
+        reach->stranded = row;
     }
 }
 
 static void
-reach_init(struct reach *m, const struct flow_list *others,
+reach_init(struct reach *reach, const struct flow_list *others,
            const struct flow_list *rows)
 {
-    *m = (struct reach){.flows =
-                            xcalloc(others->n, sizeof(struct parsed_flow *)),
-                        .met = xcalloc(others->n, sizeof *m->met)};
+    *reach = (struct reach){
+        .flows = xcalloc(others->n, sizeof(struct parsed_flow *)),
+        .reached = xcalloc(others->n, sizeof *reach->reached)};
     for (size_t i = 0; i < others->n; i++) {
         const struct parsed_flow *other = &others->items[i];
 
-        if (!other->table || returns_to_start(other)) {
-            m->flows[m->n++] = other;
+        if (!other->table || returns_to_table_0(other)) {
+            reach->flows[reach->n++] = other;
         }
     }
-    qsort(m->flows, m->n, sizeof(struct parsed_flow *), compare_highest_first);
+    qsort(reach->flows, reach->n, sizeof(struct parsed_flow *),
+          compare_highest_first);
     for (size_t i = 0; i < rows->n; i++) {
-        reach_add_row(m, &rows->items[i]);
+        reach_add_row(reach, &rows->items[i]);
     }
 }
 
-/* Takes 'warning', which is about one of what may be thousands of flows. */
+/* Adds 'warning', and takes ownership of it.  Keeps only the first few, as
+ * there may be a warning for each of thousands of flows. */
 static void
 add_warning(struct continuation *s, char *warning)
 {
@@ -144,12 +148,13 @@ add_warning(struct continuation *s, char *warning)
     free(warning);
 }
 
+/* Adds copies of 'flow' to 's', or returns why it cannot be copied. */
 static char *
-follow(struct continuation *s, const struct parsed_flow *flow)
+copy_flow(struct continuation *s, const struct parsed_flow *flow)
 {
     const char *obstacle = find_obstacle(flow);
 
-    if (returns_to_start(flow)) {
+    if (returns_to_table_0(flow)) {
         return parsed_flow_error(
             flow, "sends packets to table 0 again, where "
                   "openflow13 would mark them again; avoid that, "
@@ -171,14 +176,16 @@ follow(struct continuation *s, const struct parsed_flow *flow)
     return copy_add(&s->copies, flow);
 }
 
-/* Warns unless all that 'flow' does is to send packets to 'next'. */
+/* Warns that marked packets skip 'flow', unless all that it does is to send
+ * packets to table 'next'. */
 static void
-skip(struct continuation *s, const struct parsed_flow *flow, unsigned int next)
+check_skipped(struct continuation *s, const struct parsed_flow *flow,
+              unsigned int next)
 {
     const struct ofpact *a = flow->ofpacts;
 
     if (!flow->ofpacts_len || !ofpact_last(a, a, flow->ofpacts_len)
-        || a->type == OFPACT_CT || get_target(flow, a) != (int) next) {
+        || a->type == OFPACT_CT || get_next_table(flow, a) != (int) next) {
         add_warning(s, parsed_flow_error(
                            flow,
                            "is skipped by the packets that qosmap sends to "
@@ -188,9 +195,9 @@ skip(struct continuation *s, const struct parsed_flow *flow, unsigned int next)
     }
 }
 
-/* Adds to the gates a match that takes in the packets of 'flow' as they are
- * before marking.  It leaves out tagged packets that may meet one of 'pushes',
- * the flows whose copies are only right for untagged ones. */
+/* Adds a gate that covers the packets of 'flow' as they are before marking.
+ * The gate leaves out tagged packets that may reach one of 'pushes', the flows
+ * whose copies are right only for untagged packets. */
 static void
 add_gate(struct continuation *s, const struct parsed_flow *flow,
          const struct parsed_flow *const pushes[], size_t n_pushes)
@@ -223,20 +230,20 @@ add_gate(struct continuation *s, const struct parsed_flow *flow,
 }
 
 static void
-add_gates(struct continuation *s, const struct reach *m)
+add_gates(struct continuation *s, const struct reach *reach)
 {
     const struct parsed_flow **pushes =
-        xcalloc(m->n, sizeof(struct parsed_flow *));
+        xcalloc(reach->n, sizeof(struct parsed_flow *));
     size_t n_pushes = 0;
 
-    for (size_t i = 0; i < m->n; i++) {
-        if (m->met[i] && copy_may_add_tag(m->flows[i])) {
-            pushes[n_pushes++] = m->flows[i];
+    for (size_t i = 0; i < reach->n; i++) {
+        if (reach->reached[i] && copy_may_add_tag(reach->flows[i])) {
+            pushes[n_pushes++] = reach->flows[i];
         }
     }
-    for (size_t i = 0; i < m->n; i++) {
-        if (m->met[i]) {
-            add_gate(s, m->flows[i], pushes, n_pushes);
+    for (size_t i = 0; i < reach->n; i++) {
+        if (reach->reached[i]) {
+            add_gate(s, reach->flows[i], pushes, n_pushes);
         }
     }
     free(pushes);
@@ -257,33 +264,33 @@ warn_of_miss(struct continuation *s, const struct parsed_flow *row)
     ds_destroy(&packets);
 }
 
-/* Checks that the packets of 'rows' can go on through 'others', from table
- * 'next'.  Returns NULL, or an error that the caller must free, and
- * initializes 's' either way. */
+/* Works out how the packets of 'rows' go on through the bridge's flows,
+ * 'others', starting in table 'next'.  Initializes 's' even on failure.
+ * Returns NULL, or an error that the caller must free. */
 char *
 continuation_find(struct continuation *s, const struct flow_list *others,
                   const struct flow_list *rows, unsigned int next)
 {
-    struct reach m;
+    struct reach reach;
     char *error = NULL;
 
-    reach_init(&m, others, rows);
-    *s = (struct continuation){.needs_gates = m.has_gaps && !next};
-    for (size_t i = 0; !error && i < m.n; i++) {
-        if (m.met[i] && next && !m.flows[i]->table) {
-            skip(s, m.flows[i], next);
-        } else if (m.met[i]) {
-            error = follow(s, m.flows[i]);
+    reach_init(&reach, others, rows);
+    *s = (struct continuation){.needs_gates = reach.has_gaps && !next};
+    for (size_t i = 0; !error && i < reach.n; i++) {
+        if (reach.reached[i] && next && !reach.flows[i]->table) {
+            check_skipped(s, reach.flows[i], next);
+        } else if (reach.reached[i]) {
+            error = copy_flow(s, reach.flows[i]);
         }
     }
     if (!error && s->needs_gates) {
-        add_gates(s, &m);
+        add_gates(s, &reach);
     }
-    if (m.stranded && !next) {
-        warn_of_miss(s, m.stranded);
+    if (reach.stranded && !next) {
+        warn_of_miss(s, reach.stranded);
     }
-    free(m.met);
-    free(m.flows);
+    free(reach.reached);
+    free(reach.flows);
     return error;
 }
 

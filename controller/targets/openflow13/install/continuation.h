@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What the bridge's own flows do with a packet once we have marked it.
+/* Works out how a packet that we have marked continues through the bridge's
+ * own flows.
  *
  * OpenFlow 1.3 has no way back to table 0.  So the flows there that such a
  * packet can match are copied, to a table of ours or into our flows. */
@@ -12,12 +13,12 @@
 #include "svec.h"
 
 struct continuation {
-    /* Highest first.  There are none if table 0 is skipped. */
+    /* Highest priority first.  There are none if table 0 is skipped. */
     struct flow_list copies;
 
-    /* If the copies would lose some marked packets, or treat them unlike table
-     * 0, then only the packets that match one of 'gates' may be taken from
-     * that table. */
+    /* True if the copies would lose some marked packets, or treat them unlike
+     * table 0.  Then our flows in table 0 may take only the packets that match
+     * a "gate": a match for which the copies are right. */
     bool needs_gates;
     struct flow_list gates;
 

@@ -28,8 +28,8 @@ needs_tag(const struct ofpact *a)
     return a->type == OFPACT_STRIP_VLAN || sets_tag(a);
 }
 
-/* Returns true if the match no longer tells whether there is a tag after 'a'.
- */
+/* Returns true if a packet may have a VLAN tag after 'a' that it lacked
+ * before. */
 static bool
 may_give_tag(const struct ofpact *a)
 {
@@ -147,7 +147,8 @@ copy_add(struct flow_list *copies, const struct parsed_flow *flow)
     return error;
 }
 
-/* Checks 'flow', which has actions of 'original', as a switch will. */
+/* Checks the actions of 'flow' against its match, as a switch will.  An error
+ * names 'original', the bridge's flow that the actions come from. */
 char *
 copy_check(struct parsed_flow *flow, const struct parsed_flow *original)
 {
@@ -166,8 +167,8 @@ copy_check(struct parsed_flow *flow, const struct parsed_flow *original)
                : NULL;
 }
 
-/* Returns true if 'flow' may be one that pushes a tag only where there is
- * none, as OpenFlow 1.0's actions on tags do.  Open vSwitch shows those just
+/* Returns true if 'flow' might push a VLAN tag only onto an untagged packet,
+ * as OpenFlow 1.0's VLAN actions do.  Open vSwitch shows those actions just
  * like a push and a set-field, which give a tagged packet a second tag. */
 bool
 copy_may_add_tag(const struct parsed_flow *flow)

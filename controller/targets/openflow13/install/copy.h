@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* One of the bridge's flows, restated so that OpenFlow 1.3 takes it.
+/* Copies one of the bridge's flows into a form that OpenFlow 1.3 accepts.
  *
  * OpenFlow 1.0 lets a flow have an action on a header that it does not match
- * on, and skips that for a packet without the header.  Later versions show
- * such a flow but refuse to add it.  So its copy is a flow for each kind of
- * packet: tagged or not, and IPv4 or IPv6, since we mark no others.
+ * on, and skips the action for a packet without that header.  Later versions
+ * show such a flow but refuse to add it.  So its copy is a flow for each kind
+ * of packet: tagged or not, and IPv4 or IPv6, since we mark no others.
  *
  * The functions that can fail return NULL, or an error that the caller must
  * free. */

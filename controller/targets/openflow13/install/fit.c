@@ -31,6 +31,8 @@ add_claim(struct fit *fit, uint16_t tag, uint32_t meter)
         ->tag = tag;
 }
 
+/* Parses 'from' and adds it to the rows, without its last action, and with the
+ * meter IDs in 'meters'. */
 static char *
 add_row(struct fit *fit, const struct program *program,
         const struct program_flow *from, const struct program_meter meters[])
@@ -63,7 +65,9 @@ add_row(struct fit *fit, const struct program *program,
     return NULL;
 }
 
-/* Only Open vSwitch is known to give a first fragment ports 0. */
+/* Sorts the flows of 'program' into claims and rows.  Leaves out the rows for
+ * fragments on any switch but Open vSwitch, which alone is known to give a
+ * first fragment ports 0. */
 static char *
 read_program(struct fit *fit, const struct program *program,
              const struct program_meter meters[])
@@ -115,7 +119,8 @@ add_hook(struct fit *fit, uint16_t eth_type)
     }
 }
 
-/* Makes hooks, and last rows for what they bring that matches no other. */
+/* Adds the hooks, and for each a last row for its packets that match no other
+ * row. */
 static void
 add_hooks(struct fit *fit)
 {
@@ -131,6 +136,8 @@ add_hooks(struct fit *fit)
     }
 }
 
+/* Adds the flows of 'layer' to 'desired', except those whose packets the
+ * bridge drops anyway. */
 static void
 emit(const struct fit *fit, const struct layer *layer, struct desired *desired)
 {
@@ -165,13 +172,14 @@ emit(const struct fit *fit, const struct layer *layer, struct desired *desired)
     ofpbuf_uninit(&ofpacts);
 }
 
-/* Puts any hooks, 'rows' and 'copies', if nonnull, in 'desired', if the switch
- * has tables for them.  If not, and one table was all that they needed, stores
- * the reason in '*error', if that is NULL. */
+/* Adds the hooks, if any, 'rows', and 'copies', if nonnull, to 'desired', each
+ * in a table of its own.  Returns false if the switch has no tables for them.
+ * Then, if table 0 was all that they needed, stores the reason in '*error',
+ * unless that has an error already. */
 static bool
-try_shape(const struct fit *fit, const struct flow_list *rows,
-          const struct flow_list *copies, struct desired *desired,
-          char **error)
+try_tables(const struct fit *fit, const struct flow_list *rows,
+           const struct flow_list *copies, struct desired *desired,
+           char **error)
 {
     struct layer layers[3];
     size_t n = 0;
@@ -197,26 +205,28 @@ try_shape(const struct fit *fit, const struct flow_list *rows,
     return true;
 }
 
+/* Like try_tables(), but merges the rows and 'copies' into one table. */
 static bool
 try_merged(const struct fit *fit, const struct flow_list *copies,
            struct desired *desired, char **error)
 {
     struct flow_list merged = {.n = 0};
     bool ok = keep_first_error(error, merge_flows(&fit->rows, copies, &merged))
-              && try_shape(fit, &merged, NULL, desired, error);
+              && try_tables(fit, &merged, NULL, desired, error);
 
     flow_list_destroy(&merged);
     return ok;
 }
 
+/* Tries both ways to send marked packets through 'copies'. */
 static bool
 try_copies(const struct fit *fit, const struct flow_list *copies,
            struct desired *desired, char **error)
 {
     return copies->n <= 1
                ? try_merged(fit, copies, desired, error)
-                     || try_shape(fit, &fit->rows, copies, desired, error)
-               : try_shape(fit, &fit->rows, copies, desired, error)
+                     || try_tables(fit, &fit->rows, copies, desired, error)
+               : try_tables(fit, &fit->rows, copies, desired, error)
                      || try_merged(fit, copies, desired, error);
 }
 
@@ -240,16 +250,17 @@ try_gated(const struct fit *fit, const struct continuation *continuation,
     return ok;
 }
 
-/* On failure, '*error' has the first reason that was found. */
+/* Tries the ways for marked packets to go on that standard OpenFlow allows.
+ * On failure, '*error' has the first reason that was found. */
 static bool
-try_endings(const struct fit *fit, struct desired *desired, char **error)
+try_continuation(const struct fit *fit, struct desired *desired, char **error)
 {
     const struct flow_list *others = &fit->survey.snapshot->others;
     unsigned int next = fit->survey.layout->next_table;
     struct continuation continuation;
     bool ok = keep_first_error(error, continuation_find(&continuation, others,
                                                         &fit->rows, next))
-              && (next ? try_shape(fit, &fit->rows, NULL, desired, error)
+              && (next ? try_tables(fit, &fit->rows, NULL, desired, error)
                   : continuation.needs_gates
                       ? try_gated(fit, &continuation, desired, error)
                       : try_copies(fit, &continuation.copies, desired, error));
@@ -262,8 +273,8 @@ try_endings(const struct fit *fit, struct desired *desired, char **error)
     return ok;
 }
 
-/* Ends the rows as ovs-ext ends its hooks: each sets a register bit that it
- * matches as zero, and sends the packet to table 0 again. */
+/* Tries to send marked packets to table 0 again.  Each row then sets a guard
+ * bit, which it matches as zero, so that no packet is marked twice. */
 static bool
 try_return(const struct fit *fit, struct desired *desired)
 {
@@ -297,20 +308,22 @@ try_return(const struct fit *fit, struct desired *desired)
     ofpbuf_uninit(&b);
 
     char *error = NULL;
-    bool ok = try_shape(fit, &rows, NULL, desired, &error);
+    bool ok = try_tables(fit, &rows, NULL, desired, &error);
     free(error);
     flow_list_destroy(&rows);
     return ok;
 }
 
+/* Fills in the flows of 'desired' in the first way that the switch supports:
+ * without hooks if possible. */
 static char *
-find_shape(struct fit *fit, struct desired *desired)
+find_arrangement(struct fit *fit, struct desired *desired)
 {
     char *error = NULL;
 
-    if (!try_return(fit, desired) && !try_endings(fit, desired, &error)) {
+    if (!try_return(fit, desired) && !try_continuation(fit, desired, &error)) {
         add_hooks(fit);
-        if (!try_endings(fit, desired, &error)) {
+        if (!try_continuation(fit, desired, &error)) {
             return error;
         }
     }
@@ -319,6 +332,8 @@ find_shape(struct fit *fit, struct desired *desired)
     return NULL;
 }
 
+/* Returns an error if the options or the bridge's settings rule out any
+ * fit. */
 static char *
 check_bridge(const struct fit *fit)
 {
@@ -350,8 +365,8 @@ compare_last_needed_first(const void *a, const void *b)
                                     *(const struct wire_flow *const *) b);
 }
 
-/* Fills in the flows of 'desired', and renumbers its meters.  Returns NULL, or
- * an error that the caller must free. */
+/* Fills in 'desired' for 'program', on the bridge that 'snapshot' shows.
+ * Returns NULL, or an error that the caller must free. */
 char *
 fit_program(struct desired *desired, const struct program *program,
             const struct snapshot *snapshot,
@@ -370,7 +385,7 @@ fit_program(struct desired *desired, const struct program *program,
                   : meter_ids_assign(program, snapshot, meter_features,
                                      desired->meters);
     error = error ? error : read_program(&fit, program, desired->meters);
-    error = error ? error : find_shape(&fit, desired);
+    error = error ? error : find_arrangement(&fit, desired);
     error = error ? error : table_survey_check_peak(&fit.survey, desired);
     if (!error) {
         qsort(desired->flows, desired->n, sizeof(struct wire_flow *),

@@ -1,25 +1,28 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Fits a program for openflow13 onto one bridge.
+/* Fits a program for openflow13 in among one bridge's own flows.
  *
- * Its flows, the "rows", go at the top of table 0, so that they take only the
- * packets that they have to.  If table 0 will not do, they go in a spare
- * table, with hooks in table 0.  They end in one of four ways:
+ * The program's flows, the "rows", go at the top of table 0, so that they take
+ * only the packets that they have to.  If table 0 cannot hold them, they go in
+ * a spare table, with hooks in table 0.  A marked packet then goes on in one
+ * of four ways:
  *
- *   - In table 0 again, on Open vSwitch, unless an option gave the target.
+ *   - To table 0 again, on Open vSwitch, unless an option gave the target.
  *     Only this way needs more than OpenFlow 1.3.
  *
- *   - In the layout's next table, if it has one.
+ *   - To the layout's next table, if it has one.
  *
- *   - In a spare table that has a copy of the bridge's table 0.
+ *   - To a spare table that has a copy of the bridge's table 0.
  *
- *   - In that copy's own actions, with a flow for each pair.  That comes first
- *     if there is one flow to copy, and otherwise last.
+ *   - By the copied flow's own actions, merged into a flow for each pair of a
+ *     row and a copy.  This is tried before a spare table if there is only one
+ *     flow to copy, and otherwise after.
  *
- * A packet that table 0 would miss stays there, since only that table knows
- * what to do with it: our flows in it are narrowed to the bridge's own.
+ * The first way that the switch supports is taken.
  *
- * The first shape that the switch has the means for is taken. */
+ * A packet that would miss in table 0 must stay there, since only that table
+ * knows what to do with a miss.  So our flows in table 0 are narrowed to the
+ * packets that the bridge's own flows match. */
 
 #ifndef TARGETS_OPENFLOW13_INSTALL_FIT_H
 #define TARGETS_OPENFLOW13_INSTALL_FIT_H 1

@@ -12,9 +12,10 @@
 
 #define MAX_MERGED_FLOWS 100000
 
-/* Beyond those that the two hooks take, one for each gate. */
+/* This is on top of the flow for each gate that each of two hooks needs. */
 #define MAX_GATED_FLOWS 1000
 
+/* Returns the size of the meter action that 'flow' starts with, or 0. */
 static size_t
 meter_size(const struct parsed_flow *flow)
 {
@@ -62,8 +63,9 @@ merge_pair(const struct parsed_flow *row, const struct parsed_flow *copy,
     return copy_check(flow, copy);
 }
 
-/* 'top' is the first priority of those that 'row' may use, one for each of
- * those of 'copies' and one more.  What matches no copy is dropped. */
+/* Merges 'row' with each of 'copies' that its packets can match.  The results
+ * get priorities from 'top' down: one for each priority in 'copies', and one
+ * more for a flow that drops the packets that match no copy. */
 static char *
 merge_row(const struct parsed_flow *row, const struct flow_list *copies,
           int top, struct flow_list *merged)
@@ -95,6 +97,7 @@ merge_row(const struct parsed_flow *row, const struct flow_list *copies,
     return error;
 }
 
+/* Returns how many priorities merge_row() needs for each row. */
 static int
 count_ranks(const struct flow_list *copies)
 {

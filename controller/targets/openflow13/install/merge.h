@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Our flows and the bridge's in one table: a flow for each pair. */
+/* Combines our flows with the bridge's in one table, as a flow for each
+ * pair. */
 
 #ifndef TARGETS_OPENFLOW13_INSTALL_MERGE_H
 #define TARGETS_OPENFLOW13_INSTALL_MERGE_H 1

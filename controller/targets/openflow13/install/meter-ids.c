@@ -15,10 +15,12 @@ struct pool {
     uint32_t max;
     bool upwards;
 
-    struct program_meter *meters; /* With ID 0 until they have one. */
+    struct program_meter *meters; /* With ID 0 until they are assigned. */
     size_t n;
 };
 
+/* Returns true if 'id' is in range, not yet assigned, and unused by the flows
+ * of others. */
 static bool
 is_available(const struct pool *pool, uint32_t id)
 {
@@ -40,9 +42,9 @@ has_config(const struct installed_meter *old, const struct program_meter *new)
            && old->config.burst_kbits == new->burst_kbits;
 }
 
-/* Returns the ID of a meter that we have claimed with 'tag' and that needs no
- * change, or with a 'tag' of 0, of any of ours.  Returns 0 if there is none.
- */
+/* Returns the ID of a meter that we have claimed with 'tag' and that is
+ * already like 'meter'.  With a 'tag' of 0, returns that of any meter of ours.
+ * Returns 0 if there is none. */
 static uint32_t
 find_claimed(const struct pool *pool, const struct program_meter *meter,
              uint16_t tag)
@@ -60,9 +62,9 @@ find_claimed(const struct pool *pool, const struct program_meter *meter,
     return 0;
 }
 
-/* Returns an ID that is not in use, or 0.  Prefers a meter just like 'meter'
- * that may have been ours before "ovs-ofctl del-flows": one that nothing uses,
- * among the first IDs that we would try. */
+/* Returns an ID that is not in use, or 0.  Prefers an unused meter just like
+ * 'meter' among the first IDs that we would try, since that may have been ours
+ * before "ovs-ofctl del-flows". */
 static uint32_t
 find_unclaimed(const struct pool *pool, const struct program_meter *meter)
 {
@@ -104,8 +106,8 @@ check_capabilities(const struct ofputil_meter_features *features)
                 : NULL;
 }
 
-/* Changes the IDs in 'meters', a copy of the program's, to ones that the
- * switch has.  Returns NULL, or an error that the caller must free. */
+/* Changes the IDs in 'meters', a copy of the program's, to IDs that the switch
+ * has free.  Returns NULL, or an error that the caller must free. */
 char *
 meter_ids_assign(const struct program *program,
                  const struct snapshot *snapshot,

@@ -7,7 +7,7 @@
 #include "bitmap.h"
 #include "util.h"
 
-/* Of the flows in a table that are ours. */
+/* What our flows in a table are for. */
 enum role {
     ROLE_ROWS = 1 << 0,
     ROLE_COPIES = 1 << 1,
@@ -50,8 +50,8 @@ layer_init(struct layer *layer, const struct table_survey *survey,
 }
 
 /* Returns true if one of the bridge's flows in table 0 drops all the packets
- * of 'flow', at its priority or above.  Adding 'flow' might replace that one.
- */
+ * of 'flow', at its priority or above.  Adding 'flow' might replace that
+ * flow. */
 bool
 table_survey_drops_all(const struct table_survey *survey,
                        const struct parsed_flow *flow)
@@ -81,8 +81,11 @@ is_sure_to_drop(const struct table_survey *survey,
     return !other->ofpacts_len && !survey->layout->next_table;
 }
 
+/* Returns an error if a flow of the bridge's in table 0 could take packets
+ * before one of 'flows' does. */
 static char *
-check_rivals(const struct table_survey *survey, const struct flow_list *flows)
+check_priorities(const struct table_survey *survey,
+                 const struct flow_list *flows)
 {
     uint16_t lowest = flow_list_lowest_priority(flows);
 
@@ -107,6 +110,8 @@ check_rivals(const struct table_survey *survey, const struct flow_list *flows)
     return NULL;
 }
 
+/* Checks that the table of 'layer' supports its flows, and has room for
+ * them. */
 char *
 table_survey_check_layer(const struct table_survey *survey,
                          const struct layer *layer)
@@ -128,7 +133,7 @@ table_survey_check_layer(const struct table_survey *survey,
                                               survey->n_others[table]
                                                   + needs.n_flows,
                                               "; shorten the profile");
-    return error || table ? error : check_rivals(survey, layer->flows);
+    return error || table ? error : check_priorities(survey, layer->flows);
 }
 
 static bool
@@ -140,8 +145,8 @@ layer_fits(const struct table_survey *survey, const struct layer *layer)
     return !error;
 }
 
-/* Flows of ours that have another role may be in use until the change is over.
- */
+/* Returns true if 'table' is free for flows with 'role'.  Flows of ours with
+ * another role may be in use until the change is over. */
 static bool
 is_spare(const struct table_survey *survey, unsigned int table, enum role role)
 {
@@ -156,8 +161,8 @@ is_spare(const struct table_survey *survey, unsigned int table, enum role role)
 }
 
 /* Finds tables for the first 'n' of 'layers', each of which leads to the next.
- * The first goes in table 0.  Another stays where it is if it can, and
- * otherwise takes the last table that will do. */
+ * The first goes in table 0.  Each other layer stays where it is if it can,
+ * and otherwise takes the last table that will do. */
 bool
 /* NOLINTNEXTLINE(misc-no-recursion): there are three layers at most. */
 table_survey_place(const struct table_survey *survey, struct layer layers[],
@@ -186,7 +191,8 @@ table_survey_place(const struct table_survey *survey, struct layer layers[],
     return false;
 }
 
-/* The new flows go in before the old ones come out. */
+/* Checks that each table has room for both the old flows and 'desired', since
+ * the new flows are added before the old flows are deleted. */
 char *
 table_survey_check_peak(const struct table_survey *survey,
                         const struct desired *desired)

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Which of a bridge's tables can take our flows.
+/* Chooses which of a bridge's tables take our flows.
  *
- * The functions that check return NULL, or an error that the caller must free.
- */
+ * The functions that check return NULL, or an error that the caller must
+ * free. */
 
 #ifndef TARGETS_OPENFLOW13_INSTALL_TABLE_CHOICE_H
 #define TARGETS_OPENFLOW13_INSTALL_TABLE_CHOICE_H 1
@@ -11,21 +11,22 @@
 #include "openflow/update/desired.h"
 #include "targets/openflow13/install/table-features.h"
 
-/* The caller fills in the first three, and zeros the rest. */
+/* What a bridge's tables hold and can do.  The caller fills in the first three
+ * members, zeros the rest, and calls table_survey_init(). */
 struct table_survey {
     const struct layout *layout;
     const struct snapshot *snapshot;
     const struct table_features *features;
 
-    struct flow_list claims; /* The caller's, which go in table 0. */
+    struct flow_list claims; /* Added by the caller.  They go in table 0. */
 
     /* What the bridge has, from table_survey_init(). */
-    size_t n_others[MAX_TABLES];
-    uint8_t roles[MAX_TABLES + 1];
+    size_t n_others[MAX_TABLES];   /* How many flows are not ours. */
+    uint8_t roles[MAX_TABLES + 1]; /* ROLE_* bits for our flows. */
     uint16_t top_drop; /* The highest priority that drops in table 0. */
 };
 
-/* Flows that share a table. */
+/* A set of our flows that goes in one table. */
 struct layer {
     const struct flow_list *flows;
     struct table_needs needs;

@@ -13,84 +13,88 @@
 #include "openvswitch/ofpbuf.h"
 #include "util.h"
 
-/* Sends a batch whose replies are for table_features_absorb().  It may fail.
- */
+/* Sends a batch whose replies are for table_features_absorb().  The switch may
+ * refuse it. */
 void
-table_features_request(struct table_features *a, struct channel *ch)
+table_features_request(struct table_features *tf, struct channel *ch)
 {
     enum ofp_version version = channel_version(ch);
 
-    a->n_tables = MAX_TABLES;
-    a->has_tables = false;
-    memset(a->listed, 0, sizeof a->listed);
+    tf->n_tables = MAX_TABLES;
+    tf->has_tables = false;
+    memset(tf->listed, 0, sizeof tf->listed);
     channel_send(ch, ofpraw_alloc(OFPRAW_OFPT_FEATURES_REQUEST, version, 0));
     channel_send(ch, ofputil_encode_table_features_request(version));
     channel_end_batch(ch);
 }
 
 static void
-absorb_tables(struct table_features *a, struct ofpbuf *msg)
+absorb_tables(struct table_features *tf, struct ofpbuf *msg)
 {
     struct ofputil_table_features table;
     struct ofpbuf properties;
 
     while (!ofputil_decode_table_features(msg, &table, &properties)) {
-        a->has_tables = true;
-        a->tables[table.table_id] = table;
-        bitmap_set1(a->listed, table.table_id);
+        tf->has_tables = true;
+        tf->tables[table.table_id] = table;
+        bitmap_set1(tf->listed, table.table_id);
     }
 }
 
-/* Returns true if 'msg' is about features, and uses it up. */
+/* Takes in 'msg' and returns true, if it is a reply to
+ * table_features_request(). */
 bool
-table_features_absorb(struct table_features *a, enum ofptype type,
+table_features_absorb(struct table_features *tf, enum ofptype type,
                       struct ofpbuf *msg)
 {
     struct ofputil_switch_features features;
 
     if (type == OFPTYPE_TABLE_FEATURES_STATS_REPLY) {
-        absorb_tables(a, msg);
+        absorb_tables(tf, msg);
     } else if (type != OFPTYPE_FEATURES_REPLY) {
         return false;
     } else if (!ofputil_pull_switch_features(msg, &features)) {
-        a->n_tables = features.n_tables;
+        tf->n_tables = features.n_tables;
     }
     return true;
 }
 
 bool
-table_features_has_table(const struct table_features *a, unsigned int table)
+table_features_has_table(const struct table_features *tf, unsigned int table)
 {
-    return table < a->n_tables
-           && (!a->has_tables || bitmap_is_set(a->listed, table));
+    return table < tf->n_tables
+           && (!tf->has_tables || bitmap_is_set(tf->listed, table));
 }
 
-/* Returns NULL if 'table' is taken on trust. */
+/* Returns the features of 'table', or NULL if the switch gave none, so that
+ * the table is assumed to do anything. */
 static const struct ofputil_table_features *
-find_table(const struct table_features *a, unsigned int table)
+find_table(const struct table_features *tf, unsigned int table)
 {
-    return bitmap_is_set(a->listed, table) && a->tables[table].any_properties
-               ? &a->tables[table]
+    return bitmap_is_set(tf->listed, table) && tf->tables[table].any_properties
+               ? &tf->tables[table]
                : NULL;
 }
 
 bool
-table_features_can_match(const struct table_features *a, unsigned int table,
+table_features_can_match(const struct table_features *tf, unsigned int table,
                          enum mf_field_id field)
 {
-    const struct ofputil_table_features *t = find_table(a, table);
+    const struct ofputil_table_features *t = find_table(tf, table);
 
     return !t || bitmap_is_set(t->match.bm, field);
 }
 
-/* Only Open vSwitch lists a field for fragments. */
+/* Returns true if the switch is Open vSwitch, which alone lists a field for
+ * fragments. */
 bool
-table_features_is_ovs(const struct table_features *a)
+table_features_is_ovs(const struct table_features *tf)
 {
-    return find_table(a, 0) && table_features_can_match(a, 0, MFF_IP_FRAG);
+    return find_table(tf, 0) && table_features_can_match(tf, 0, MFF_IP_FRAG);
 }
 
-/* Many fields have several names, so this goes by those on the wire. */
+/* Adds the fields of 'minimatch' to 'd'.  Many fields have several IDs, so
+ * this goes by the fields' encoding on the wire. */
 static void
 add_match(struct table_needs *d, const struct minimatch *minimatch,
           enum ofp_version version)
@@ -120,7 +124,8 @@ add_match(struct table_needs *d, const struct minimatch *minimatch,
     d->always = fields;
 }
 
-/* A switch lists only the standard actions. */
+/* Adds 'a' to 'f', unless it is an extension: a switch lists only the standard
+ * actions. */
 static void
 add_action(struct ofputil_table_action_features *f, const struct ofpact *a,
            enum ofp_version version)
@@ -168,7 +173,7 @@ table_needs_add_goto(struct table_needs *d, unsigned int table)
 
 /* Returns the name of a field that is 'wanted' but not 'had', or NULL. */
 static const char *
-find_lack(const struct mf_bitmap *wanted, const struct mf_bitmap *had)
+find_missing_field(const struct mf_bitmap *wanted, const struct mf_bitmap *had)
 {
     size_t id;
 
@@ -180,23 +185,24 @@ find_lack(const struct mf_bitmap *wanted, const struct mf_bitmap *had)
     return NULL;
 }
 
-/* Each of these returns the end of a sentence about the table, or NULL. */
+/* This and the next two functions return the end of a sentence about what the
+ * table lacks, or NULL. */
 static char *
 check_matches(const struct ofputil_table_features *t,
               const struct table_needs *d)
 {
     struct mf_bitmap spared = t->wildcard;
-    const char *field = find_lack(&d->match, &t->match);
+    const char *field = find_missing_field(&d->match, &t->match);
 
     if (field) {
         return xasprintf("cannot match on %s", field);
     }
-    field = find_lack(&d->mask, &t->mask);
+    field = find_missing_field(&d->mask, &t->mask);
     if (field) {
         return xasprintf("cannot match on %s under a mask", field);
     }
     bitmap_or(spared.bm, d->always.bm, MFF_N_IDS);
-    field = d->n_flows ? find_lack(&t->match, &spared) : NULL;
+    field = d->n_flows ? find_missing_field(&t->match, &spared) : NULL;
     return field ? xasprintf("cannot leave %s out of a match", field) : NULL;
 }
 
@@ -205,7 +211,8 @@ check_actions(const struct ofputil_table_action_features *wanted,
               const struct ofputil_table_action_features *had)
 {
     uint64_t lacking = wanted->ofpacts & ~had->ofpacts;
-    const char *field = find_lack(&wanted->set_fields, &had->set_fields);
+    const char *field =
+        find_missing_field(&wanted->set_fields, &had->set_fields);
 
     if (lacking) {
         return xasprintf("lacks the action %s", ofpact_name(raw_ctz(lacking)));
@@ -230,16 +237,16 @@ check_features(const struct ofputil_table_features *t,
 }
 
 char *
-table_features_check_table(const struct table_features *a, unsigned int table,
+table_features_check_table(const struct table_features *tf, unsigned int table,
                            const struct table_needs *d)
 {
-    const struct ofputil_table_features *t = find_table(a, table);
+    const struct ofputil_table_features *t = find_table(tf, table);
     char *lack = t ? check_features(t, d) : NULL;
     size_t next;
 
     BITMAP_FOR_EACH_1 (next, MAX_TABLES, d->does.next) {
         if (!lack
-            && (next <= table || !table_features_has_table(a, next)
+            && (next <= table || !table_features_has_table(tf, next)
                 || (t && !bitmap_is_set(t->nonmiss.next, next)))) {
             lack = xasprintf("cannot lead to table %zu", next);
         }
@@ -253,13 +260,14 @@ table_features_check_table(const struct table_features *a, unsigned int table,
     return error;
 }
 
+/* Checks that 'table' has room for 'n_flows'.  An error ends with 'mend'. */
 char *
-table_features_check_room(const struct table_features *a, unsigned int table,
+table_features_check_room(const struct table_features *tf, unsigned int table,
                           size_t n_flows, const char *mend)
 {
-    uint32_t max = a->tables[table].max_entries;
+    uint32_t max = tf->tables[table].max_entries;
 
-    return bitmap_is_set(a->listed, table) && n_flows > max
+    return bitmap_is_set(tf->listed, table) && n_flows > max
                ? xasprintf("the switch's table %u has room for %u flows, and "
                            "would need %zu%s",
                            table, max, n_flows, mend)

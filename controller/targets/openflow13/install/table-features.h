@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a switch says that its tables and meters can do, and whether that is
- * enough for some flows.
+/* What a switch says that its tables can do, and whether that is enough for a
+ * set of flows.
  *
- * The functions that check return NULL, or an error that the caller must free.
- */
+ * The functions that check return NULL, or an error that the caller must
+ * free. */
 
 #ifndef TARGETS_OPENFLOW13_INSTALL_TABLE_FEATURES_H
 #define TARGETS_OPENFLOW13_INSTALL_TABLE_FEATURES_H 1
@@ -19,7 +19,7 @@ struct parsed_flow;
 /* All zeros to begin with. */
 struct table_features {
     unsigned int n_tables;
-    bool has_tables; /* If not, they are taken on trust. */
+    bool has_tables; /* If not, every table is assumed to do anything. */
     unsigned long listed[BITMAP_N_LONGS(MAX_TABLES)];
     struct ofputil_table_features tables[MAX_TABLES];
 };

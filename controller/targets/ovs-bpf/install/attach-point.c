@@ -13,7 +13,8 @@
 #define POLICER_WAIT_MSEC 1000
 #define POLICER_POLL_MSEC 10
 
-/* Finds what 'device' has of ours.  Leaves the rest of '*point' alone. */
+/* Stores in '*point' which of our programs 'device' has.  Leaves the members
+ * that others fill in alone. */
 void
 attach_point_get(struct attach_point *point, const struct device *device,
                  bool is_policed)
@@ -31,12 +32,13 @@ attach_point_get(struct attach_point *point, const struct device *device,
     }
 }
 
-/* This costs the kernel a look at every device's qdiscs. */
+/* Finds out whether the device has an "ingress" qdisc.  This makes the kernel
+ * walk the qdiscs of every device. */
 void
 attach_point_get_qdisc(struct attach_point *point)
 {
     point->has_ingress_qdisc =
-        !point->has_tcx && filter_meets_ingress_qdisc(&point->device);
+        !point->has_tcx && tc_has_ingress_qdisc(&point->device);
 }
 
 /* Returns the filter that has 'program', or NULL. */
@@ -66,9 +68,11 @@ blocks_policer(const struct attach_point *point)
     return point->is_policed && point->device.role == DEVICE_PORT
            && (owns_qdisc(point)
                || (f->exists && f->priority == FILTER_POLICER_PRIORITY))
-           && !filter_meets_policer(&point->device);
+           && !tc_has_policer(&point->device);
 }
 
+/* Returns false if 'program' runs at egress, which an "ingress" qdisc
+ * lacks. */
 static bool
 has_room_for(const struct attach_point *point, enum marker_program program)
 {
@@ -76,8 +80,8 @@ has_room_for(const struct attach_point *point, enum marker_program program)
            || !filter_is_at_egress(&point->device, program);
 }
 
-/* Returns true if both programs are of one marker, and run as early as they
- * can. */
+/* Returns true if the device has a marker and a wiper that were loaded
+ * together, and both run as early as they can. */
 bool
 attach_point_is_complete(const struct attach_point *point)
 {
@@ -108,7 +112,8 @@ attach_point_has_marker(const struct attach_point *point,
     return attach_point_is_complete(point);
 }
 
-/* The qdisc goes too, since Open vSwitch cannot police a port that has it. */
+/* Detaches our programs.  Also deletes a qdisc that we added, since Open
+ * vSwitch cannot police a port that has it. */
 int
 attach_point_delete(const struct attach_point *point)
 {
@@ -136,8 +141,8 @@ yield_to_policer(struct attach_point *point)
     int error = attach_point_delete(point);
 
     device_announce(&point->device);
-    for (int msec = 0; !error && msec < POLICER_WAIT_MSEC
-                       && !filter_meets_policer(&point->device);
+    for (int msec = 0;
+         !error && msec < POLICER_WAIT_MSEC && !tc_has_policer(&point->device);
          msec += POLICER_POLL_MSEC) {
         xnanosleep(POLICER_POLL_MSEC * UINT64_C(1000000));
     }
@@ -146,8 +151,8 @@ yield_to_policer(struct attach_point *point)
     return error;
 }
 
-/* A tc filter goes just before its successor comes: a packet that met both
- * would be remapped and charged twice. */
+/* Attaches the programs of 'marker' by tcx.  Deletes a tc filter of ours just
+ * before, since a packet that met both would be remapped and charged twice. */
 static int
 put_by_tcx(const struct attach_point *point, const struct marker *marker)
 {
@@ -169,8 +174,9 @@ put_by_tcx(const struct attach_point *point, const struct marker *marker)
     return error;
 }
 
-/* The switch deletes an "ingress" qdisc whenever it looks at the device, so a
- * port gets one only if the switch is going to need that. */
+/* Attaches the programs of 'marker' as tc filters.  The switch deletes an
+ * "ingress" qdisc whenever it looks at the device, so a port gets that kind
+ * only if the switch's policer is going to need it. */
 static int
 put_filters(struct attach_point *point, const struct marker *marker,
             const struct program_label *label)
@@ -207,7 +213,7 @@ attach_point_put(struct attach_point *point, const struct marker *marker,
     }
 
     /* With hw-offload, the switch needs a qdisc to be there. */
-    if (yields && !filter_meets_policer(&point->device)) {
+    if (yields && !tc_has_policer(&point->device)) {
         device_announce(&point->device);
     }
     return error;

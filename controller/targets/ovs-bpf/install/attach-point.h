@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The marker and the wiper on one device: by tcx where the kernel has that,
- * and else as tc filters. */
+/* One network device, and our two BPF programs on it: the marker and the
+ * wiper.  They are attached by tcx where the kernel has that, and otherwise as
+ * tc filters. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_ATTACH_POINT_H
 #define TARGETS_OVS_BPF_INSTALL_ATTACH_POINT_H 1
@@ -23,8 +24,8 @@ struct attach_point {
     /* From attach_point_get_qdisc().  Always false with tcx. */
     bool has_ingress_qdisc;
 
-    /* For the attachment. */
-    bool is_wanted;
+    /* For attachment.c. */
+    bool is_wanted; /* Whether the device should have the programs. */
     struct marker_port port;
     struct gro gro;
 };

@@ -22,7 +22,8 @@ close_old(struct attachment *a)
     a->is_old_paused = false;
 }
 
-/* A plan that was not committed has left the old flows in place. */
+/* Discards the plan.  If it was not committed, the old flows are still in
+ * place, so the old marker resumes writing classes. */
 static void
 clear_plan(struct attachment *a)
 {
@@ -60,6 +61,8 @@ get_filter(const struct attach_point *point, enum marker_program program,
     return f && !strcmp(f->label.bridge, bridge) ? f : NULL;
 }
 
+/* Returns true if 'point' has a marker that does the same as the planned
+ * marker. */
 static bool
 is_current(const struct attachment *a, const struct attach_point *point)
 {
@@ -77,7 +80,8 @@ get_point(const struct attachment *a, const struct device *device,
                      svec_contains(&a->db.policed, device->name));
 }
 
-/* Fills in what the 'n' 'devices' say of how the port of 'point' receives. */
+/* Fills in how the port of 'point' receives packets: its GRO settings, and the
+ * VLANs that VLAN devices among the 'n' 'devices' take from it. */
 static void
 describe_reception(struct attach_point *point, const struct device *devices,
                    size_t n)
@@ -106,7 +110,9 @@ have_same_settings(const struct marker_port *a, const struct marker_port *b)
     return !memcmp(a, b, offsetof(struct marker_port, seen));
 }
 
-/* Also notes a port whose filter the switch deletes when it restarts. */
+/* Returns true if a marker on the device of 'point' would see the packets that
+ * enter the switch there.  Also notes a port whose filter the switch deletes
+ * when it restarts. */
 static bool
 can_see(struct attachment *a, struct attach_point *point)
 {
@@ -125,9 +131,9 @@ can_see(struct attachment *a, struct attach_point *point)
     return true;
 }
 
-/* Finds the devices that have the bridge's marker, and those of 'ports', which
- * need it.  'ports' may be NULL.  This looks at every device, as one that has
- * left the bridge keeps its filter. */
+/* Finds the devices that have the bridge's marker, and those in 'ports', which
+ * need it.  'ports' may be NULL.  This looks at every device, since a device
+ * that has left the bridge keeps its filter. */
 static void
 find_points(struct attachment *a, const struct ofputil_port_map *ports)
 {
@@ -175,9 +181,9 @@ find_points(struct attachment *a, const struct ofputil_port_map *ports)
     free(devices);
 }
 
-/* Plans for a bridge with 'ports' to have the marker of 'program', or if there
- * is none, no marker.  'bridge' is the name of its own device, or "" if it has
- * lost that since the last plan. */
+/* Plans for a bridge with 'ports' to have the marker of 'program', or if that
+ * is NULL, no marker.  'bridge' is the name of the bridge's own device, or ""
+ * if it has lost that device since the last plan. */
 void
 attachment_plan(struct attachment *a, const char *bridge,
                 const struct program *program,
@@ -211,7 +217,8 @@ attachment_check(const struct attachment *a, bool has_marker)
                : NULL;
 }
 
-/* Returns false if there is nothing to do. */
+/* Stores in '*op' the change that 'point' needs.  Returns false if it needs
+ * none. */
 static bool
 get_op(const struct attachment *a, const struct attach_point *point,
        enum change_op *op)
@@ -288,8 +295,9 @@ attachment_is_intact(struct attachment *a)
     return is_intact;
 }
 
-/* Opens the marker that is the best to go on from, if the devices have one.
- * Stores in '*is_same' whether the plan needs no other. */
+/* Opens as 'a->old' a marker that is on the devices, if any, preferably a
+ * marker that does the same as the planned marker.  Stores in '*is_same'
+ * whether it does. */
 static char *
 open_old(struct attachment *a, bool *is_same)
 {
@@ -307,8 +315,8 @@ open_old(struct attachment *a, bool *is_same)
     return best ? marker_open(best->program_id, &a->old) : NULL;
 }
 
-/* Finds how the marker stands on a bridge with 'ports' whose flows expect one,
- * for attachment_put_json().  Finds nothing without root. */
+/* Finds the state of the marker on a bridge with 'ports' whose flows expect a
+ * marker, for attachment_put_json().  Finds nothing without root. */
 void
 attachment_survey(struct attachment *a, const char *bridge,
                   const struct ofputil_port_map *ports)
@@ -326,8 +334,9 @@ attachment_survey(struct attachment *a, const char *bridge,
     a->old = NULL;
 }
 
-/* Gets the marker that the plan needs, unless it needs none.  'program' is the
- * one that it was made for.  The flows may change after this. */
+/* Loads the marker that the plan needs, or reuses the attached marker if that
+ * does the same.  'program' is as for attachment_plan().  The flows may change
+ * after this. */
 char *
 attachment_load(struct attachment *a, const struct program *program)
 {
@@ -351,9 +360,9 @@ attachment_load(struct attachment *a, const struct program *program)
     return error;
 }
 
-/* Has 'marker' forget the devices that are not the bridge's ports.  One that
- * has moved to another network namespace keeps its tcx programs, and this is
- * what stops them. */
+/* Deletes from the port map of 'marker' the devices that are not the bridge's
+ * ports.  A device that has moved to another network namespace keeps its tcx
+ * programs, and this is what disables them. */
 static void
 forget_ports(const struct attachment *a, const struct marker *marker)
 {
@@ -373,8 +382,8 @@ forget_ports(const struct attachment *a, const struct marker *marker)
     }
 }
 
-/* Tells the new marker of the port of 'point'.  Keeps what it has seen there,
- * unless the port has changed. */
+/* Adds the port of 'point' to the new marker's port map.  Keeps what the
+ * marker has seen there, unless the port's settings have changed. */
 static void
 put_port(const struct attachment *a, const struct attach_point *point)
 {
@@ -415,8 +424,8 @@ commit_point(const struct attachment *a, struct attach_point *point)
     return message;
 }
 
-/* Carries out the plan, after attachment_load().  A device that refuses does
- * not keep the others from their turn. */
+/* Carries out the plan, after attachment_load().  Goes on to the other devices
+ * after an error. */
 char *
 attachment_commit(struct attachment *a)
 {

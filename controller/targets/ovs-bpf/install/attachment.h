@@ -1,13 +1,15 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The marker on the devices of one bridge.
+/* Attaches the marker to every port of one bridge, and detaches it.
  *
- * The programs on the devices are the only record of it, so a process finds
- * what an earlier one left, and needs no BPF file system.  As with flows, a
- * plan is the difference between that and what should be.  Loading can fail
- * for many reasons and attaching for few, so the one comes before the flows
- * change and the other after.  In between, the old marker hands over no class
- * that the new flows would leave in pkt_mark. */
+ * The programs on the devices are the only record of what is attached, so a
+ * process finds what an earlier process left, and needs no BPF file system.
+ * As with flows, a plan is the difference between that and what should be.
+ *
+ * Loading a program can fail for many reasons and attaching it for few.  So
+ * the marker is loaded before the flows change, and attached afterwards.  In
+ * between, the old marker writes no class to pkt_mark that the new flows would
+ * fail to clear. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_ATTACHMENT_H
 #define TARGETS_OVS_BPF_INSTALL_ATTACHMENT_H 1
@@ -20,7 +22,7 @@
 struct attachment {
     struct marker *marker; /* After attachment_commit(), if there is one. */
     struct svec unseen;    /* The ports whose packets no filter can see. */
-    struct svec fragile;   /* Those whose filters the switch may delete. */
+    struct svec fragile;   /* The ports whose filters OVS may delete. */
     struct vswitch_db db;
 
     /* The devices that have or need the marker. */
@@ -30,10 +32,10 @@ struct attachment {
 
     /* Private. */
     struct program_label label;
-    struct marker *old; /* The one on the devices, until the commit. */
-    struct marker *next;
+    struct marker *old;  /* What is attached, until the commit. */
+    struct marker *next; /* What the commit attaches. */
     bool is_old_paused;
-    int error; /* Of a hookup, even one that is left out. */
+    int error; /* Of any device, even if it is not in 'points'. */
 };
 
 void attachment_destroy(struct attachment *);

@@ -38,6 +38,8 @@ parse_vlan(const struct ofpbuf *msg, const struct nlattr *info,
     }
 }
 
+/* Parses 'msg', an RTM_NEWLINK, into '*device'.  Returns false if it is
+ * malformed. */
 static bool
 parse_link(const struct ofpbuf *msg, struct device *device)
 {
@@ -82,7 +84,8 @@ start_request(struct ofpbuf *request)
     nl_msg_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 }
 
-/* Returns false if there is no such device. */
+/* Stores the device called 'name' in '*device'.  Returns false if there is
+ * none. */
 bool
 device_get(const char *name, struct device *device)
 {
@@ -126,8 +129,8 @@ devices_list(size_t *n)
     return devices;
 }
 
-/* Has the kernel tell its listeners that 'device' has changed, though nothing
- * has. */
+/* Makes the kernel send a Netlink notification for 'device', by setting its
+ * group to the value that it has. */
 void
 device_announce(const struct device *device)
 {

@@ -13,7 +13,7 @@
 
 /* What a device is to the kernel's Open vSwitch. */
 enum device_role {
-    DEVICE_OTHER,    /* Nothing, or a port without Ethernet frames. */
+    DEVICE_OTHER,    /* No port, or a port that is not Ethernet. */
     DEVICE_PORT,     /* What it receives enters the switch. */
     DEVICE_INTERNAL, /* What the host sends on it enters the switch. */
 };

@@ -47,7 +47,7 @@ ends_clear(struct list_ends *ends)
     *ends = (struct list_ends){.n = 0};
 }
 
-/* What is still to be deleted is left to the next sweep. */
+/* Frees 'lists'.  Retired lists stay in the map until the next sweep. */
 void
 entry_lists_destroy(struct entry_lists *lists)
 {
@@ -56,6 +56,7 @@ entry_lists_destroy(struct entry_lists *lists)
     ends_clear(&lists->kept);
 }
 
+/* Deletes the retired lists whose grace period is over. */
 void
 entry_lists_run(struct entry_lists *lists)
 {

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The lists of entries that do not fit in their tunnels.
+/* The session entries of the tunnels that have too many, or too complex, for a
+ * "struct marker_tunnel".  They are kept as lists in a map of their own.
  *
- * A list goes in first, while nothing refers to it.  The one that it replaces
- * goes a while after, when no packet can be reading it. */
+ * A new list is written before any tunnel refers to it.  The list that it
+ * replaces is deleted a while later, when no packet can still be reading
+ * it. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_ENTRY_LISTS_H
 #define TARGETS_OVS_BPF_INSTALL_ENTRY_LISTS_H 1
@@ -12,7 +14,7 @@
 
 #include "qosmap/marker.h"
 
-/* Each is the ID just past a list's end. */
+/* A set of lists.  Each item is the entry ID just past a list's end. */
 struct list_ends {
     struct marker_entry_id *items;
     size_t n;
@@ -24,10 +26,10 @@ struct entry_lists {
     int map;
 
     /* Private. */
-    struct list_ends retired;
-    struct list_ends due; /* To be deleted at 'due_at'. */
+    struct list_ends retired; /* To be due next. */
+    struct list_ends due;     /* To be deleted at 'due_at'. */
     long long int due_at;
-    struct list_ends kept; /* By a sweep. */
+    struct list_ends kept; /* To survive the sweep. */
 };
 
 void entry_lists_destroy(struct entry_lists *);
@@ -38,7 +40,7 @@ int entry_lists_put(struct entry_lists *, uint64_t list,
                     const struct tunnel_spec *);
 void entry_lists_retire(struct entry_lists *, const struct marker_tunnel *);
 
-/* A sweep deletes the lists that are neither kept nor waiting their turn. */
+/* A sweep deletes the lists that are neither kept nor retired. */
 void entry_lists_begin_sweep(struct entry_lists *);
 void entry_lists_keep(struct entry_lists *, const struct marker_tunnel *);
 int entry_lists_sweep(struct entry_lists *);

@@ -34,7 +34,8 @@ is_on(const struct ethtool_gstrings *names,
     return false;
 }
 
-/* The kernel's features are bits of one 64-bit word, so their names fit. */
+/* Returns the GRO settings of 'device' itself.  The kernel's features are bits
+ * of one 64-bit word, so their names fit in MAX_FEATURES. */
 static struct gro
 get_own(const struct device *device)
 {
@@ -115,6 +116,8 @@ gro_lists_can_be_pulled(const char *release, const char *version)
                    || (minor == 1 && patch >= 113)));
 }
 
+/* Returns what the marker must expect of packets, given 'gro' and this
+ * kernel. */
 enum marker_gro
 gro_for_marker(const struct gro *gro)
 {

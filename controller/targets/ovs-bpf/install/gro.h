@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The settings with which GRO joins the UDP datagrams that a port forwards.
- * Both are off by default. */
+/* Reads the ethtool settings that let GRO merge the UDP datagrams that a port
+ * forwards.  Both settings are off by default. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_GRO_H
 #define TARGETS_OVS_BPF_INSTALL_GRO_H 1

@@ -19,7 +19,7 @@
 
 VLOG_DEFINE_THIS_MODULE(marker);
 
-/* More than the program has. */
+/* More maps than the marker has. */
 #define MAX_MAPS 32
 
 static const char *const map_names[MARKER_N_MAPS] = {
@@ -57,7 +57,8 @@ marker_error(const char *what, int error)
             : "");
 }
 
-/* Two markers with the same digest do the same. */
+/* Returns a hash of the BPF code and of 'image'.  Markers with the same digest
+ * behave the same. */
 uint64_t
 marker_digest(const struct image *image)
 {
@@ -79,8 +80,9 @@ marker_digest(const struct image *image)
     return digest;
 }
 
-/* Returns a handle that has only the session table and its counts, and so lets
- * the rest go once another copy has taken over. */
+/* Returns a handle that has only the session table of 'marker'.  It does not
+ * keep the programs and the other maps loaded once a new marker has taken
+ * over. */
 struct marker *
 marker_share_table(const struct marker *marker)
 {
@@ -126,6 +128,8 @@ get_map_info(int fd, struct bpf_map_info *info)
     return fd >= 0 && !bpf_obj_get_info_by_fd(fd, info, &size);
 }
 
+/* Opens the kernel's map 'id', and keeps it in 'marker' if it is in
+ * map_names[].  Returns false on error. */
 static bool
 open_map(struct marker *marker, uint32_t id)
 {
@@ -204,7 +208,8 @@ marker_identify(uint32_t id, enum marker_program program,
     return error;
 }
 
-/* Takes 'fd', which is negative after a failure. */
+/* Stores in '*markerp' a handle for the program 'fd', and takes ownership of
+ * 'fd'.  A negative 'fd' stands for the error in errno. */
 static char *
 marker_from_fd(int fd, struct marker **markerp)
 {
@@ -239,14 +244,15 @@ marker_from_fd(int fd, struct marker **markerp)
     return NULL;
 }
 
-/* Opens a marker that is in the kernel, perhaps one of another release.  Its
- * wiper is missing if no device has that any more. */
+/* Opens the loaded marker with the program ID 'id', which may be from another
+ * release.  Its wiper is missing if no device has that any more. */
 char *
 marker_open(uint32_t id, struct marker **marker)
 {
     return marker_from_fd(bpf_prog_get_fd_by_id(id), marker);
 }
 
+/* Returns true if 'marker' makes reflective rules. */
 bool
 marker_reflects(const struct marker *marker)
 {
@@ -262,8 +268,9 @@ write_label(int map, const struct marker_label *label)
     bpf_map_update_elem(map, &(uint32_t){0}, label, BPF_ANY);
 }
 
-/* Labels 'marker', lets it hand classes over, and makes it the one whose
- * reflective rules end with their sessions. */
+/* Labels 'marker' with 'name', lets it write classes to pkt_mark, and
+ * registers it as the session table's active marker: see
+ * reflective-rules.h. */
 void
 marker_activate(const struct marker *marker, const struct program_label *name)
 {
@@ -280,7 +287,7 @@ marker_activate(const struct marker *marker, const struct program_label *name)
     }
 }
 
-/* Says whether 'marker' may write classes in pkt_mark. */
+/* Sets whether 'marker' may write classes to pkt_mark. */
 void
 marker_enable_classes(const struct marker *marker, bool hands_over)
 {
@@ -293,7 +300,7 @@ marker_enable_classes(const struct marker *marker, bool hands_over)
 }
 
 /* Returns true if the flows for 'image', which may be NULL, clear the classes
- * that 'marker' hands over. */
+ * that 'marker' writes to pkt_mark. */
 bool
 marker_suits_flows(const struct marker *marker, const struct image *image)
 {
@@ -375,6 +382,8 @@ size_maps(struct bpf_object *object, const struct image *image)
     }
 }
 
+/* Returns true if the loaded map 'fd' has the type and sizes that 'map'
+ * needs. */
 static bool
 fits(const struct bpf_map *map, int fd)
 {
@@ -398,8 +407,9 @@ all_fit(const struct bpf_object *object, const struct marker *old, int first,
     return first == end;
 }
 
-/* The maps of the session table refer to each other: all go on, or none.  So
- * do those of the reflective rules, which also have their owners there. */
+/* Makes 'object' reuse the maps of 'old' that fit.  The maps of the session
+ * table refer to each other, so all are reused or none.  The same goes for the
+ * maps of the reflective rules, which also refer to the session table. */
 static int
 take_over_maps(struct bpf_object *object, const struct marker *old)
 {
@@ -447,7 +457,8 @@ start_label(const struct bpf_object *object, const struct image *image)
     return 0;
 }
 
-/* Gives a table of rules its seeds, unless it has been taken over. */
+/* Gives the table of reflective rules random hash seeds, unless it was taken
+ * over and has them. */
 static int
 seed_rules(int fd)
 {
@@ -478,7 +489,8 @@ fill_array(const struct bpf_map *map, const struct ofpbuf *content)
     return error;
 }
 
-/* Returns 0 or a negative errno value. */
+/* Sizes, loads and fills in 'object' for 'image'.  Returns 0 or a negative
+ * errno value. */
 static int
 load_object(struct bpf_object *object, const struct image *image,
             const struct marker *old)
@@ -497,7 +509,7 @@ load_object(struct bpf_object *object, const struct image *image,
     error = error ? error : seed_rules(get_fd(object, MAP_REFLECTOR));
     error = error ? error : start_label(object, image);
 
-    /* The program does not read this one, and would not keep it by itself. */
+    /* The marker does not read this map, so the kernel would free it. */
     return error ? error
                  : bpf_prog_bind_map(get_program_fd(object, PROGRAM_MARKER),
                                      get_fd(object, MAP_REFLECTOR_ID), NULL);

@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A copy of the marker in the kernel.  It stays there for as long as a filter
- * or one of these refers to it. */
+/* A handle on a marker that is loaded in the kernel, with its maps.
+ *
+ * The marker is the BPF program that classifies and marks packets as they
+ * enter the switch.  It passes their class to our flows in pkt_mark.  With it
+ * comes the wiper, a small program that runs where packets leave the switch.
+ * Both stay loaded for as long as a device or a handle refers to them. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_MARKER_H
 #define TARGETS_OVS_BPF_INSTALL_MARKER_H 1
@@ -27,7 +31,7 @@ struct program_label {
     uint64_t digest; /* From marker_digest(). */
 };
 
-/* Those that change while it runs. */
+/* The maps that change while a marker runs. */
 enum marker_map {
     MAP_STATUS,
     MAP_TUNNELS,
@@ -35,14 +39,14 @@ enum marker_map {
     MAP_ENTRIES,
     MAP_EXCESS,
     MAP_REFLECTOR_ID,
-    MAP_REFLECTOR, /* The first that is not of the session table. */
+    MAP_REFLECTOR, /* The maps above are the session table. */
     MAP_RULES,
     MAP_LINKS,
     MAP_CHAINS,
     MAP_OWNERS,
-    MAP_BUCKETS, /* The first that is not of the reflective rules either. */
+    MAP_BUCKETS, /* The five above are the reflective rules. */
     MAP_FRAGMENTS,
-    MAP_PORTS, /* The first that the next copy does not take over. */
+    MAP_PORTS, /* A new marker takes over only the maps above. */
     MAP_LABEL,
     MARKER_N_MAPS,
 };
@@ -52,8 +56,8 @@ struct marker {
     uint32_t ids[MARKER_N_PROGRAMS];
     int maps[MARKER_N_MAPS]; /* Descriptors, or -1. */
 
-    /* The same for copies that share their sessions.  0 if it is of a release
-     * whose maps are others. */
+    /* The same for all markers that share a session table.  0 for the marker
+     * of a release whose session maps have another format. */
     uint32_t table_id;
 };
 

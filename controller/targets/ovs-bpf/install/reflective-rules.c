@@ -11,11 +11,11 @@
 #include "timeval.h"
 #include "util.h"
 
-/* Several times what the largest table takes. */
+/* Several times the runs that a request takes on the largest table. */
 #define MAX_RUNS (4 * REFLECT_MAX_RULES / MARKER_REQUEST_STEPS)
 
-/* Has the program 'fd' carry out 'request'.  Returns its answer, or a
- * negative errno value. */
+/* Runs the marker 'fd' on 'request' until it is done.  Returns its answer, or
+ * a negative errno value. */
 static int
 send_request(int fd, struct marker_request request)
 {
@@ -35,7 +35,7 @@ send_request(int fd, struct marker_request request)
     return -EBUSY;
 }
 
-/* The same, but returns 0 or an errno value. */
+/* Like send_request(), but returns 0 or an errno value. */
 static int
 run_request(int fd, struct marker_request request)
 {
@@ -44,7 +44,8 @@ run_request(int fd, struct marker_request request)
     return answer < 0 ? -answer : 0;
 }
 
-/* Returns false if no marker with the session table of 'table' reflects. */
+/* Looks up the active marker of the session table 'table'.  Returns false if
+ * no marker there makes reflective rules. */
 static bool
 active_marker_open(struct active_marker *r, const struct marker *table)
 {
@@ -58,7 +59,7 @@ active_marker_open(struct active_marker *r, const struct marker *table)
     return r->fd >= 0;
 }
 
-/* Ends the rules of 'owner'.  Returns 0 or an errno value. */
+/* Deletes the reflective rules of the session 'owner'. */
 int
 active_marker_delete_rules(struct active_marker *r, const struct marker *table,
                            const struct tunnel_id *owner)
@@ -78,7 +79,7 @@ active_marker_has_rules(struct active_marker *r, const struct marker *table,
            && send_request(r->fd, request) == MARKER_DONE_HAS_RULES;
 }
 
-/* The next use of 'r' finds the copy that is then the latest. */
+/* Closes 'r'.  Its next use looks up the active marker again. */
 void
 active_marker_close(struct active_marker *r)
 {
@@ -95,6 +96,8 @@ get_state(const struct marker *marker, struct marker_rule_table *state)
                                 state);
 }
 
+/* Has 'marker' delete its expired rules, and then stores its counts in
+ * '*stats'. */
 int
 marker_count_rules(const struct marker *marker, struct reflect_stats *stats)
 {
@@ -125,7 +128,8 @@ marker_flush_rules(const struct marker *marker)
     return error;
 }
 
-/* Returns false if the callback did. */
+/* Passes each of the 'n' 'rules' that is in force to 'cb'.  Returns false if
+ * 'cb' did. */
 static bool
 report_rules(const struct marker_rule rules[], size_t n, listed_rule_cb *cb,
              void *aux)

@@ -30,7 +30,7 @@ cast(struct session_writer *writer)
     return CONTAINER_OF(writer, struct marker_writer, up);
 }
 
-/* 'error' is an errno value, or 0 for none. */
+/* Keeps 'error', an errno value or 0, if it is the batch's first. */
 static void
 note_error(struct marker_writer *s, int error)
 {
@@ -73,7 +73,8 @@ wait_for_grace(struct session_writer *writer)
     entry_lists_wait(&cast(writer)->lists);
 }
 
-/* 'sign' is 1 or -1. */
+/* Adds 'tunnel' to the table's counts if 'sign' is 1, or subtracts it if
+ * -1. */
 static void
 count(struct marker_writer *s, const struct marker_tunnel *tunnel, int sign)
 {
@@ -81,6 +82,7 @@ count(struct marker_writer *s, const struct marker_tunnel *tunnel, int sign)
     s->status.n_flows += sign * MAX(tunnel->n_entries, 1);
 }
 
+/* Returns true if the entries of 'spec' need no list: see entry-lists.h. */
 static bool
 fits_in_tunnel(const struct tunnel_spec *spec)
 {
@@ -94,7 +96,8 @@ fits_in_tunnel(const struct tunnel_spec *spec)
     return fits;
 }
 
-/* Returns true if the slot of 'id' has that tunnel. */
+/* Reads the slot for 'id' into '*slot'.  Returns true if it holds that
+ * tunnel. */
 static bool
 get_slot(const struct marker *marker, const struct tunnel_id *id,
          struct marker_tunnel *slot)
@@ -105,7 +108,7 @@ get_slot(const struct marker *marker, const struct tunnel_id *id,
     return slot->check && !memcmp(&slot->id, id, sizeof *id);
 }
 
-/* Leaves another tunnel its slot. */
+/* Writes 'tunnel' to the slot for 'id', unless another tunnel is there. */
 static void
 put_slot(const struct marker *marker, const struct tunnel_id *id,
          const struct marker_tunnel *tunnel)
@@ -158,7 +161,7 @@ is_reflective(const struct tunnel_spec *spec)
     return spec->n_entries && spec->entries[0].flags & ENTRY_REFLECTIVE;
 }
 
-/* Returns false if there is no room. */
+/* Writes 'spec' to the maps.  Returns false if there is no room. */
 static bool
 put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
            uint32_t used_at)
@@ -197,8 +200,8 @@ put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
     return true;
 }
 
-/* Without room, the table does not have the tunnel at all, rather than have it
- * out of date. */
+/* Adds, replaces or deletes a tunnel.  If there is no room, deletes the tunnel
+ * rather than leave it out of date. */
 static void
 set(struct session_writer *writer, const struct tunnel_spec *spec)
 {
@@ -231,7 +234,8 @@ count_cb(const void *id OVS_UNUSED, const void *record, void *s)
     count(s, &((const struct marker_record *) record)->tunnel, 1);
 }
 
-/* Whoever wrote last may have died before it wrote the counts. */
+/* Also counts the tunnels, as the last writer may have died before it stored
+ * its counts. */
 static void
 begin_sync(struct session_writer *writer, uint64_t cookie)
 {
@@ -331,7 +335,8 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
     active_marker_close(&s->active);
 }
 
-/* The writer serves each marker that has the same 'table_id'. */
+/* Returns a writer for the session table of 'marker', and of each later marker
+ * that has the same 'table_id'. */
 struct session_writer *
 marker_writer_create(const struct marker *marker)
 {

@@ -12,10 +12,11 @@
 #include "timeval.h"
 #include "util.h"
 
-/* How long what the marker has seen of a packet stays a problem. */
+/* How long a problem is reported after the last packet that showed it. */
 #define RECENT_SECONDS 60
 
-/* Takes 'problem' and 'mend'. */
+/* Adds a problem of the port of 'point' to 'array'.  Takes ownership of
+ * 'problem' and 'mend'. */
 static void
 add(struct json *array, const struct attach_point *point, const char *reason,
     char *problem, char *mend)
@@ -58,10 +59,10 @@ is_recent(uint32_t time)
                   < time + RECENT_SECONDS;
 }
 
-/* Adds the problems that only packets show. */
+/* Adds the problems that 'marker' has recently seen in the port's packets. */
 static void
-add_sightings(struct json *array, const struct attach_point *point,
-              const struct marker *marker)
+add_observed_problems(struct json *array, const struct attach_point *point,
+                      const struct marker *marker)
 {
     struct marker_port port;
 
@@ -114,7 +115,7 @@ add_port(struct json *array, const struct attachment *a,
         add_gro(array, point);
     }
     if (a->marker) {
-        add_sightings(array, point, a->marker);
+        add_observed_problems(array, point, a->marker);
     }
 }
 
@@ -144,7 +145,7 @@ attachment_put_json(const struct attachment *a, struct json *bridge)
     json_object_put(bridge, "port_problems", problems_to_json(a));
 }
 
-/* Appends the lines that "apply" has to say of the plan for 'bridge'. */
+/* Appends a line for each warning about the plan for 'bridge'. */
 void
 attachment_format_warnings(const struct attachment *a, const char *bridge,
                            struct ds *s)

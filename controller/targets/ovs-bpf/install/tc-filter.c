@@ -60,8 +60,8 @@ get_parent(const struct device *device, enum marker_program program)
                                                 : TC_INGRESS_PARENT;
 }
 
-/* Returns true for a filter like Open vSwitch's policer, which lets the later
- * filters run. */
+/* Returns true if 'reply' is a filter like Open vSwitch's policer, which lets
+ * the later filters run. */
 static bool
 is_policer(const struct ofpbuf *reply)
 {
@@ -97,13 +97,13 @@ parse_ours(const struct tcmsg *tcm, const struct ofpbuf *reply,
     return true;
 }
 
+/* The state of filter_get(). */
 struct search {
     enum marker_program program;
     struct filter *filter;
     unsigned long *taken; /* Priorities that we cannot share. */
-    uint16_t
-        first_other;  /* The priority of the first that may hide packets. */
-    bool follows_bpf; /* Whether another BPF filter comes before ours. */
+    uint16_t first_other; /* The first priority that may hide packets. */
+    bool follows_bpf;     /* Whether another BPF filter comes before ours. */
 };
 
 /* The kernel dumps filters in the order in which they run.  A reply without a
@@ -160,7 +160,7 @@ qdisc_cb(const struct tcmsg *tcm OVS_UNUSED, const struct ofpbuf *reply,
 }
 
 bool
-filter_meets_ingress_qdisc(const struct device *device)
+tc_has_ingress_qdisc(const struct device *device)
 {
     bool has_ingress = false;
 
@@ -176,7 +176,7 @@ policer_cb(const struct tcmsg *tcm OVS_UNUSED, const struct ofpbuf *reply,
 }
 
 bool
-filter_meets_policer(const struct device *device)
+tc_has_policer(const struct device *device)
 {
     bool has_policer = false;
 
@@ -199,7 +199,8 @@ change_qdisc(const struct device *device, enum qdisc_kind kind, int type,
     return tc_transact(&request, NULL);
 }
 
-/* Returns EEXIST if the device has a qdisc of either kind. */
+/* Adds a qdisc of 'kind' to 'device'.  Returns EEXIST if it has either kind
+ * already. */
 int
 filter_add_qdisc(const struct device *device, enum qdisc_kind kind)
 {
@@ -250,9 +251,9 @@ filter_delete(const struct device *device, enum marker_program program,
     return tc_transact(&request, NULL);
 }
 
-/* Makes the program 'fd' the first filter that it can be, in place of 'f' if
- * that exists.  No packet meets both programs, and none misses both unless the
- * filter has to move. */
+/* Attaches the program 'fd' as the earliest filter that it can be, in place of
+ * 'f' if that exists.  No packet meets both programs, and none misses both
+ * unless the filter has to move. */
 int
 filter_put(const struct device *device, enum marker_program program,
            const struct filter *f, int fd, const struct program_label *label)

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Our BPF programs on a device, as tc filters. */
+/* Attaches our BPF programs to a device as tc filters, for a kernel without
+ * tcx. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_TC_FILTER_H
 #define TARGETS_OVS_BPF_INSTALL_TC_FILTER_H 1
@@ -20,7 +21,7 @@ struct filter {
     /* Only for a tc filter. */
     uint16_t priority;
     uint16_t best_priority; /* The earliest that it can have. */
-    bool follows_others;    /* Even then, a filter that may hide packets. */
+    bool follows_others;    /* Whether others would still run first. */
     bool owns_qdisc;        /* Whether the qdisc was added for our filters. */
 };
 
@@ -45,8 +46,8 @@ filter_is_at_egress(const struct device *device, enum marker_program program)
 
 void filter_get(const struct device *, enum marker_program, bool is_policed,
                 struct filter *);
-bool filter_meets_ingress_qdisc(const struct device *);
-bool filter_meets_policer(const struct device *);
+bool tc_has_ingress_qdisc(const struct device *);
+bool tc_has_policer(const struct device *);
 
 /* These return 0 or an errno value. */
 int filter_put(const struct device *, enum marker_program,

@@ -63,7 +63,9 @@ tcx_delete(const struct device *device, enum marker_program program,
     return error;
 }
 
-/* The kernel cannot move a program, nor attach it twice. */
+/* Attaches the program 'fd' first, in place of 'f' if that exists.  The kernel
+ * can neither move a program nor attach it twice, so an 'f' that is not first
+ * is detached beforehand. */
 int
 tcx_put(const struct device *device, enum marker_program program,
         const struct filter *f, int fd)

@@ -54,7 +54,8 @@ request_rules(struct channel *ch, uint32_t start)
     channel_end_batch(ch);
 }
 
-/* Returns NULL unless 'msg' is a reply to request_rules(). */
+/* If 'msg' is a reply to request_rules(), returns its counts and points
+ * 'rules' at its rules.  Otherwise returns NULL. */
 static const struct qosmap_rules_status *
 open_reply(enum ofptype type, const struct ofpbuf *msg, struct ofpbuf *rules)
 {
@@ -102,7 +103,7 @@ flush_rules(struct installer *installer)
     return NULL;
 }
 
-/* Returns false if the callback did. */
+/* Passes each of 'rules' to 'cb'.  Returns false if 'cb' did. */
 static bool
 report_rules(struct ofpbuf *rules, listed_rule_cb *cb, void *aux)
 {
@@ -142,7 +143,8 @@ take_page(enum ofptype type, const struct ofpbuf *msg, void *listing)
     }
 }
 
-/* Between two pages, the switch gets on with its other work. */
+/* Lists the rules a page at a time, so that the switch gets on with its other
+ * work in between. */
 static char *
 list_rules(struct installer *installer, listed_rule_cb *cb, void *aux)
 {

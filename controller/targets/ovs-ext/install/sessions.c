@@ -106,7 +106,7 @@ begin_sync(struct session_writer *writer, uint64_t cookie)
     send_begin_sync(&cast(writer)->channel, cookie);
 }
 
-/* Returns the channel, with all that was set on its way. */
+/* Sends the tunnels that have been set so far, and returns the channel. */
 static struct channel *
 flush(struct extension_writer *s)
 {
@@ -158,8 +158,9 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
     writer->busy = true;
 }
 
-/* 'bridge' is as for channel_open().  The writer has a connection of its own,
- * so that a change never waits behind a large bundle. */
+/* Returns a writer for the session table of 'bridge', which is as for
+ * channel_open().  The writer has a connection of its own, so that a change
+ * never waits behind a large bundle. */
 struct session_writer *
 extension_writer_create(const char *bridge)
 {
@@ -172,8 +173,8 @@ extension_writer_create(const char *bridge)
     return &s->up;
 }
 
-/* Takes a bridge's tunnels out of its switch, and waits for that.  Returns
- * NULL, or an error that the caller must free. */
+/* Deletes all of a bridge's tunnels from its switch, and waits for that.
+ * Returns NULL, or an error that the caller must free. */
 char *
 extension_clear_sessions(struct channel *ch)
 {
