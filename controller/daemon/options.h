@@ -10,7 +10,6 @@
 #include "daemon/sessions/database.h"
 #include "svec.h"
 #include "targets/options.h"
-#include "targets/target.h"
 
 struct options {
     const char *profile;

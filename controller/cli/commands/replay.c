@@ -166,8 +166,9 @@ warn_of_rate_limits(const struct profile *profile, const char *file_name)
     print_diags(&diags, file_name);
 }
 
-/* Replaces the target ovs-bpf, which a private switch cannot run, by ovs-ext.
- * Returns false if the best target cannot compile the profile. */
+/* Replaces a target that marks in the kernel, which a private switch cannot
+ * run, by the best target.  Returns false if that cannot compile the
+ * profile. */
 static bool
 choose_private_target(struct loaded *loaded)
 {

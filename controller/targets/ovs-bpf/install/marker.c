@@ -462,14 +462,14 @@ start_label(const struct bpf_object *object, const struct image *image)
 static int
 seed_rules(int fd)
 {
-    struct marker_rule_table reflector;
-    int error = bpf_map_lookup_elem(fd, &(uint32_t){0}, &reflector);
+    struct marker_rule_table table;
+    int error = bpf_map_lookup_elem(fd, &(uint32_t){0}, &table);
 
-    if (error || !is_all_zeros(reflector.seeds, sizeof reflector.seeds)) {
+    if (error || !is_all_zeros(table.seeds, sizeof table.seeds)) {
         return error;
     }
-    random_bytes(reflector.seeds, sizeof reflector.seeds);
-    return bpf_map_update_elem(fd, &(uint32_t){0}, &reflector, BPF_ANY);
+    random_bytes(table.seeds, sizeof table.seeds);
+    return bpf_map_update_elem(fd, &(uint32_t){0}, &table, BPF_ANY);
 }
 
 static int
