@@ -20,9 +20,9 @@
  * Until it has, they make reflective rules with the old settings. */
 #define REVALIDATION_MSEC 250
 
-#define FOR_EACH_INSTALLER(INSTALLER, BRIDGE)                       \
-    for (struct installer **i__ = (BRIDGE)->installers, *INSTALLER; \
-         (INSTALLER = *i__); i__++)
+#define FOR_EACH_INSTALLER(INSTALLER, BRIDGE)                         \
+    for (struct installer **i__ = (BRIDGE)->installers, *(INSTALLER); \
+         ((INSTALLER) = *i__); i__++)
 
 /* Forgets what the last connection has found out about the switch. */
 static void

@@ -42,8 +42,8 @@ struct installed_counter {
 
 struct snapshot {
     enum ofp_version version;
-    struct ofputil_port_map ports;
     uint32_t ports_hash;
+    struct ofputil_port_map ports;
     struct hmap meters; /* Of "struct installed_meter"s. */
     struct installed_counter *counters;
     size_t n_counters;
