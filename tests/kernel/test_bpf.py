@@ -378,6 +378,11 @@ def test_a_thousand_rules_keep_their_order(br0, guest_qosmap):
     rng = Random(9)
     rules = [rule for _ in range(60) for rule in generate.profile(rng)["rules"]
              if "dnn" not in rule["match"] and len(rule["match"]) > 2]
+
+    # A rule that takes the plain G-PDUs below would hide the rules by TEID.
+    rules = [rule for rule in rules if model.mark(
+        {"profiles": {"p": {}}, "rules": [rule]}, gpdu(teid=100, dscp=7),
+        {1, "p1"}) == gpdu(teid=100, dscp=7)]
     rules += [{"match": {"teid": [n, n + 7, f"{3000 + n}-{3003 + n}"]},
                "outer": n % 64} for n in rng.sample(range(3000), 1000)]
     rng.shuffle(rules)
