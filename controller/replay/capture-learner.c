@@ -55,7 +55,8 @@ read_tunnel(const struct ip_packet *ip, struct gtpu_key *key)
     }
 }
 
-/* A packet keeps its tunnel alive, and the subscriber that it goes to. */
+/* Counts 'packet' as a sign of life of its tunnel, and of the subscriber that
+ * it is addressed to. */
 static void
 note_traffic(struct capture_learner *cl, struct cursor packet,
              long long int now)
@@ -118,8 +119,9 @@ capture_learner_input(struct capture_learner *cl, const struct block *block)
     }
 }
 
-/* Learns from a capture up to 'last_frame', which it leaves in 'block', or if
- * that is 0, to the end.  Returns NULL, or an error for the caller to free. */
+/* Learns from the capture 'file_name', up to the frame numbered 'last_frame'
+ * or, if that is 0, to the end.  Leaves the last frame read in 'block'.
+ * Returns NULL, or an error for the caller to free. */
 char *
 capture_learner_read(struct capture_learner *cl, const char *file_name,
                      uint64_t last_frame, struct block *block)

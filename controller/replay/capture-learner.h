@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Learns the sessions of a capture, by the capture's own clock. */
+/* Learns sessions from the signalling in a capture, and ages them by the
+ * capture's own clock. */
 
 #ifndef REPLAY_CAPTURE_LEARNER_H
 #define REPLAY_CAPTURE_LEARNER_H 1
@@ -9,16 +10,15 @@
 #include "replay/capture.h"
 #include "sessions/tunnels/ageing.h"
 
-/* It also fills this process's own session table, so that flow_extract() gives
- * each packet the class that it has in a switch. */
+/* Also keeps the session table of local-datapath.h up to date. */
 struct capture_learner {
     struct catalog catalog;
     struct learner *learner;
     struct tunnels tunnels;
     uint64_t n_frames;
 
-    /* If nonnull, capture_learner_read() calls this for each frame that it has
-     * taken. It returns NULL, or an error. */
+    /* If nonnull, capture_learner_read() calls this after each frame.  The
+     * callback returns NULL, or an error that ends the reading. */
     char *(*after_frame)(const struct block *, void *aux);
     void *aux;
 

@@ -85,8 +85,8 @@ damaged(const struct capture *c, const char *what)
                      c->n_packets, what);
 }
 
-/* Reads on until 'block' has 'size' bytes.  The end of the file is no error
- * between blocks. */
+/* Reads from the file until 'block' has 'size' bytes.  The end of the file is
+ * an error only in the middle of a block. */
 static char *
 read_up_to(struct capture *c, struct block *block, uint64_t size)
 {
@@ -147,7 +147,8 @@ get_ng_resolution(const struct capture *c, const struct block *block)
     return 1;
 }
 
-/* Sets the byte order in which 'ofs' holds 'magic', if there is one. */
+/* Detects the file's byte order from the 'magic' at 'ofs' in 'block'.  Returns
+ * false if the magic is not there in either order. */
 static bool
 find_byte_order(struct capture *c, const struct block *block, size_t ofs,
                 uint32_t magic)
@@ -282,7 +283,7 @@ read_file_header(struct capture *c, struct block *block)
             || find_byte_order(c, block, 0, PCAP_MAGIC_NANOSECONDS)) {
             error = read_up_to(c, block, PCAP_HEADER_SIZE);
             if (!error) {
-                /* The upper half is about frame check sequences. */
+                /* The upper 16 bits describe frame check sequences. */
                 add_interface(
                     c, get_u32(c, block, PCAP_LINK_TYPE) & 0xffff, 0,
                     get_u32(c, block, 0) == PCAP_MAGIC_NANOSECONDS ? 1e-3 : 1);
@@ -329,9 +330,9 @@ read_block(struct capture *c, struct block *block)
 /* Time stamps that are closer than this show no step of the clock. */
 #define STEP_USEC 10000000
 
-/* Returns true if the time stamps after 'stamp', which is far ahead of the
- * last one, soon return to about that.  A file that cannot seek does not tell.
- */
+/* Looks ahead in the file.  Returns true if 'stamp', which is far ahead of the
+ * previous time stamp, is a glitch, because the following packets return to
+ * about the previous time.  Returns false if the file cannot seek. */
 static bool
 is_stray(const struct capture *c, long long int stamp)
 {
@@ -358,11 +359,12 @@ is_stray(const struct capture *c, long long int stamp)
     return !fseeko(c->file, position, SEEK_SET) && returns;
 }
 
-/* Moves the clock of 'c' on for a packet with the time stamp 'stamp'.
+/* Advances the clock of 'c' for a packet with the time stamp 'stamp'.
  *
- * A gap counts as time that has passed, unless the time stamps soon go back
- * again.  After a step back the clock goes on from where it was.  If that step
- * is undone, the gap only counts from the latest time stamp before it. */
+ * A gap counts as elapsed time, unless the time stamps soon go back again.
+ * After a step backward, the clock continues from where it was.  If that step
+ * is later undone, the gap counts only from the latest time stamp before the
+ * step. */
 static void
 advance_clock(struct capture *c, long long int stamp)
 {
@@ -406,7 +408,7 @@ capture_read(struct capture *c, struct block *block)
     return error;
 }
 
-/* Does not close the file. */
+/* Frees the memory of 'c'.  Does not close its file. */
 void
 capture_destroy(struct capture *c)
 {

@@ -17,7 +17,8 @@
 
 #define CAPTURE_MAX_BLOCK (16 << 20)
 
-/* Set 'file' and leave the rest zero to begin with. */
+/* A capture file that is being read.  To initialize it, set 'file' and zero
+ * the rest. */
 struct capture {
     FILE *file;
     uint64_t n_bytes; /* Read so far. */
@@ -30,15 +31,16 @@ struct capture {
     size_t n_interfaces;
     size_t allocated;
 
-    /* The clock of the blocks' 'usec'. */
+    /* The state of the clock that gives each block its 'usec'. */
     long long int now;
     long long int stamp;       /* The time stamp that goes with 'now'. */
     long long int high_stamp;  /* The latest time stamp that has counted... */
     long long int high_now;    /* ...and 'now' at that time. */
-    long long int stray_stamp; /* The last packet's, if that did not count. */
+    long long int stray_stamp; /* The last time stamp, if it was a glitch. */
 };
 
-/* All zeros to begin with.  The owner must free 'data'. */
+/* A file header, packet record or pcapng block.  Initialize it to all zeros.
+ * The owner must free 'data'. */
 struct block {
     uint8_t *data;
     size_t size; /* 0 at the end of the file. */
@@ -47,10 +49,10 @@ struct block {
     uint8_t *packet; /* Within 'data', or NULL if the block holds none. */
     size_t captured;
     size_t length;          /* On the wire, and never less than 'captured'. */
-    unsigned int link_type; /* One that link_find() knows. */
+    unsigned int link_type; /* A type that link_find() knows. */
 
-    /* The time since 1970, by a clock that starts at the first time stamp and
-     * leaves out the steps of the clock that made the capture. */
+    /* Microseconds since 1970, by a clock that starts at the first time stamp
+     * and ignores steps of the capturing host's clock. */
     long long int usec;
 };
 

@@ -20,6 +20,8 @@ frame_destroy(struct frame *frame)
     dp_packet_uninit(&frame->packet);
 }
 
+/* Builds 'frame' from the packet in 'block', with an Ethernet header in place
+ * of any other link header, and extracts its flow key. */
 static void
 compose(struct frame *frame, const struct block *block,
         const struct link *link)
@@ -47,8 +49,8 @@ compose(struct frame *frame, const struct block *block,
 }
 
 /* Fills in 'frame' from the packet in 'block', whose link type must be
- * supported.  'needs' are those of 'profile'.  Returns why the switch cannot
- * have it, if so. */
+ * supported.  'needs' says which fields 'profile' reads.  Returns SKIP_NONE,
+ * or the reason not to send the frame through the switch. */
 enum skip
 frame_from_block(struct frame *frame, const struct block *block,
                  const struct profile *profile, const struct needs *needs)
@@ -86,7 +88,7 @@ frame_from_block(struct frame *frame, const struct block *block,
 }
 
 /* Copies the bytes of 'frame' back to the 'block' that it came from.  Returns
- * true if they differ. */
+ * true if that changes the block. */
 bool
 frame_to_block(const struct frame *frame, struct block *block)
 {

@@ -15,10 +15,10 @@ struct block;
 #define FRAME_MAX_SIZE UINT16_MAX
 
 struct frame {
-    struct dp_packet packet; /* What was not captured is zeros. */
+    struct dp_packet packet; /* Bytes that were not captured are zeros. */
     size_t captured;
-    size_t block_ofs; /* Where in the block's packet... */
-    size_t frame_ofs; /* ...and in the frame the same bytes start. */
+    size_t block_ofs; /* Length of the capture's link header, if replaced. */
+    size_t frame_ofs; /* Length of the Ethernet header that replaces it. */
     struct flow flow;
 };
 

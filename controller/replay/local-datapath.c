@@ -9,8 +9,8 @@
 
 #define MSEC_PER_TICK (1000 / REFLECT_TICKS_PER_SEC)
 
-/* No rule outlasts this gap, and to count a longer one would only use up the
- * ticks, of which there are 32 bits. */
+/* No rule outlasts a gap this long.  Counting longer gaps in full would only
+ * use up the clock's 32 bits of ticks. */
 #define MAX_GAP_USEC ((UINT16_MAX + 1LL) * 1000000)
 #define MAX_ELAPSED_USEC (1000LL * MSEC_PER_TICK * INT32_MAX)
 

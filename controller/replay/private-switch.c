@@ -40,8 +40,8 @@ start_database(struct sandbox *sandbox)
     return error ? error : sandbox_start(sandbox, serve, "db.sock");
 }
 
-/* Returns the number for 'name', which for lack of its own is one that the
- * program does not use. */
+/* Returns the OpenFlow port number for the port 'name'.  If 'name' is NULL or
+ * not a number, picks a number that 'program' does not refer to. */
 static ofp_port_t
 choose_number(const struct program *program, const char *name)
 {
@@ -61,7 +61,8 @@ choose_number(const struct program *program, const char *name)
     return port;
 }
 
-/* No profile can name the bridge, or a port that has no name of the user's. */
+/* Adds the bridge and its port to the database.  The bridge, and the port
+ * unless the user has named it, get names that no profile can refer to. */
 static char *
 configure(struct sandbox *sandbox, const char *name, ofp_port_t port)
 {
@@ -100,6 +101,7 @@ start_switch(struct sandbox *sandbox)
     return sandbox_start(sandbox, serve, BRIDGE ".mgmt");
 }
 
+/* Adds the flow that sends each frame back out of its input port. */
 static char *
 send_return_flow(struct channel *ch)
 {
@@ -148,8 +150,8 @@ open_stream(struct private_switch *sw, const char *file_name,
 }
 
 /* Starts the switch with 'loaded' and 'tunnels'.  Frames arrive on 'port',
- * from port_normalize(), or if that is NULL, on one that the program does not
- * name.  Call private_switch_stop() even after an error. */
+ * from port_normalize(), or if 'port' is NULL, on a port that the program does
+ * not name.  Call private_switch_stop() even after an error. */
 char *
 private_switch_start(struct private_switch *sw, const struct loaded *loaded,
                      struct tunnels *tunnels, const char *port)
@@ -189,8 +191,9 @@ private_switch_stop(struct private_switch *sw)
     }
 }
 
-/* Gives the switch the changes to its tunnels.  They may or may not apply to
- * frames that have yet to return. */
+/* Sends the pending changes of tunnels to the switch, and waits until it has
+ * applied them.  The changes may or may not affect frames that have yet to
+ * return. */
 char *
 private_switch_update(struct private_switch *sw)
 {
@@ -249,7 +252,8 @@ private_switch_set_clock(struct private_switch *sw, uint64_t msec)
     return error;
 }
 
-/* The profile must reflect. */
+/* Stores the counts of the switch's reflective rules in '*stats'.  The profile
+ * must use reflective QoS. */
 char *
 private_switch_count_rules(struct private_switch *sw,
                            struct reflect_stats *stats)
@@ -291,7 +295,8 @@ transfer(struct private_switch *sw, enum stream_wait_type which, void *data,
     return NULL;
 }
 
-/* On the socket, each frame follows its 16-bit length. */
+/* Sends 'packet' into the switch.  On the socket, each frame follows its
+ * 16-bit length. */
 char *
 private_switch_send(struct private_switch *sw, struct dp_packet *packet)
 {
@@ -305,7 +310,8 @@ private_switch_send(struct private_switch *sw, struct dp_packet *packet)
     return error;
 }
 
-/* Overwrites 'packet', the oldest one sent, by what became of it. */
+/* Receives the next frame into 'packet', which must be the oldest packet that
+ * was sent and has not yet returned. */
 char *
 private_switch_recv(struct private_switch *sw, struct dp_packet *packet)
 {

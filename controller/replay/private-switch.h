@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A private ovs-vswitchd that runs a program and sends each frame back.
+/* A private ovs-vswitchd that marks each frame and sends it back.
  *
- * Its one port is a "dummy", backed by a Unix socket, so it needs no
+ * Its only port is a "dummy", backed by a Unix socket, so the switch needs no
  * privileges.  Behind the port is the same userspace datapath, with the same
- * caches, that forwards live traffic.  It takes frames one at a time, so they
- * return in order, unless a meter drops one.
+ * caches, that forwards live traffic.  The port takes frames one at a time, so
+ * they return in order, unless a meter drops one.
  *
  * The functions that can fail return NULL, or an error that the caller must
  * free. */
@@ -21,10 +21,11 @@ struct dp_packet;
 struct loaded;
 struct reflect_stats;
 
-/* The switch drops what does not fit its queue of 100 frames. */
+/* How many frames may be in the switch at once.  Its port drops the frames
+ * that do not fit a queue of 100. */
 #define PRIVATE_SWITCH_WINDOW 64
 
-/* All zeros to begin with. */
+/* Initialize it to all zeros. */
 struct private_switch {
     struct sandbox *sandbox;
     struct stream *stream;

@@ -36,8 +36,8 @@ struct run {
     uint64_t n_written;
 };
 
-/* Returns false if the marking of 'flow' cannot be by reflection or demotion.
- */
+/* Returns true if a reflective rule or a demotion may decide the marking of
+ * 'flow'. */
 static bool
 may_be_overridden(const struct flow *flow)
 {
@@ -47,8 +47,8 @@ may_be_overridden(const struct flow *flow)
            || key->session_guarantee == GUARANTEE_LOST;
 }
 
-/* Counts 'frame', whose packet is back from the switch and whose flow still
- * describes it as it went in. */
+/* Adds 'frame' to the summary.  Its packet is back from the switch, but its
+ * flow key still describes the packet as it went in. */
 static void
 count_frame(struct run *run, struct frame *frame, bool changed)
 {
@@ -62,7 +62,8 @@ count_frame(struct run *run, struct frame *frame, bool changed)
         view_flow(&frame->flow);
     }
 
-    /* Searching the rules is slow, and seldom says anything new. */
+    /* Searching the profile's rules is slow, so do it only where the result
+     * can change the summary. */
     policy_classify(profile, &frame->flow, replay->port, &v);
     if (!v.skip && may_be_overridden(&frame->flow)) {
         policy_decide(profile, &frame->flow, replay->port, &v);
@@ -93,6 +94,8 @@ count_frame(struct run *run, struct frame *frame, bool changed)
     summary_add(run->summary, &key, changed);
 }
 
+/* Writes the oldest pending block to the output, once the switch has returned
+ * its packet. */
 static char *
 write_block(struct run *run)
 {
@@ -117,7 +120,8 @@ write_block(struct run *run)
     return NULL;
 }
 
-/* Lets the switch finish with the blocks before the last one read. */
+/* Writes all pending blocks except the one read last, so that the switch holds
+ * no frame. */
 static char *
 drain(struct run *run)
 {
@@ -129,7 +133,7 @@ drain(struct run *run)
     return error;
 }
 
-/* Gives the switch what has been learned, if it lacks any of that. */
+/* Sends the newly learned sessions to the switch, if there are any. */
 static char *
 update_sessions(struct run *run)
 {
@@ -141,8 +145,10 @@ update_sessions(struct run *run)
     return error ? error : private_switch_update(&run->sw);
 }
 
-/* Brings the reflective rules, the switch's and ours, up to 'block'.  Even a
- * session that is back before its next packet has lost its rules. */
+/* Advances the reflective rules, in the switch and in this process, to the
+ * time of 'block'.  Each change of a session is sent at once, because a
+ * session loses its rules when it ends, even if it is back before its next
+ * packet. */
 static char *
 update_rules(struct run *run, const struct block *block)
 {
@@ -203,6 +209,7 @@ read_block(struct run *run, bool *done)
     return block->packet ? send_packet(run, slot) : NULL;
 }
 
+/* Starts the switch, and copies all blocks from the input to the output. */
 static char *
 pump(struct run *run)
 {

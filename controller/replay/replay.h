@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Runs a capture through a private switch. */
+/* Marks the packets of a capture by sending them through a private switch. */
 
 #ifndef REPLAY_REPLAY_H
 #define REPLAY_REPLAY_H 1
@@ -14,7 +14,7 @@
 struct replay {
     const struct loaded *loaded;
     struct capture_learner *learning;
-    const char *port; /* From port_normalize(), or NULL for an unnamed one. */
+    const char *port; /* From port_normalize(), or NULL for an unnamed port. */
 
     FILE *in;
     const char *in_name;

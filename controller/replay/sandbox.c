@@ -51,7 +51,8 @@ clear_hook(void *sandbox)
     sandbox_clear(sandbox);
 }
 
-/* The sandbox's memory belongs to the exit hook, and so is never freed. */
+/* Creates the directory.  '*sandboxp' is set even on failure.  The exit hook
+ * keeps using that memory, so it is never freed. */
 char *
 sandbox_create(struct sandbox **sandboxp)
 {
@@ -108,6 +109,7 @@ sandbox_failure(const struct sandbox *sandbox, const char *what)
     return ds_steal_cstr(&s);
 }
 
+/* In a child process, executes 'argv' within the sandbox. */
 static OVS_NO_RETURN void
 become(const struct sandbox *sandbox, const char *const argv[])
 {
@@ -143,8 +145,8 @@ spawn(struct sandbox *sandbox, const char *const argv[])
     return NULL;
 }
 
-/* Waits for 'path' to listen, or if it is NULL, for the last child to succeed.
- * Any other end of a child is an error. */
+/* Waits until the socket 'path' listens or, if 'path' is NULL, until the
+ * newest child exits successfully.  Any other exit of a child is an error. */
 static char *
 await(struct sandbox *sandbox, const char *path)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A folder of our own and the Open vSwitch programs that run in it.  Both go
- * away with this process, whether it exits or a signal ends it.
+/* A temporary directory, and the Open vSwitch programs that run in it.  Both
+ * go away with this process, whether it exits or a signal ends it.
  *
  * The functions that can fail return NULL, or an error that the caller must
  * free. */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What became of the packets of a replay.  Each is counted once: in a row, or
- * as skipped. */
+/* The summary of a replay, as text or JSON.  Each packet is counted once: in
+ * the row of its class and DSCPs, or as skipped. */
 
 #ifndef REPLAY_SUMMARY_H
 #define REPLAY_SUMMARY_H 1
@@ -16,7 +16,7 @@ struct ds;
 
 #define SUMMARY_LATER_FRAGMENT N_TRAFFIC
 
-/* Rows sort by these, in this order. */
+/* Identifies a row.  Rows sort by these members, in this order. */
 struct summary_key {
     uint8_t traffic;   /* enum traffic, or SUMMARY_LATER_FRAGMENT. */
     uint8_t direction; /* enum direction. */
@@ -24,7 +24,7 @@ struct summary_key {
     struct {
         uint8_t before;
         uint8_t after;
-    } dscp[N_HEADERS]; /* NO_HEADER if there is none. */
+    } dscp[N_HEADERS]; /* NO_HEADER for a missing header. */
 };
 
 struct summary {
@@ -33,7 +33,8 @@ struct summary {
     uint64_t n_skipped[N_SKIPS];
     struct hmap rows;
 
-    /* The packets that took their outer DSCP from each of these. */
+    /* How many packets got their outer DSCP from a reflective rule, and from a
+     * demotion. */
     uint64_t n_reflected;
     uint64_t n_demoted;
 

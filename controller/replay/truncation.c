@@ -36,7 +36,7 @@ has_enough_of_user(struct part p, const struct gtpu_key *key,
     needs.user_ip |= needs.user_l4 || whole->session_inner
                      || whole->session_outer == SESSION_MARK_COPY;
 
-    /* The UE's address may be what names the session. */
+    /* The session may be keyed by the UE's address. */
     needs.user_ip |=
         key->encap_type && !tunnel.is_known && local_datapath_has_tunnels();
 
@@ -64,8 +64,9 @@ has_port(const struct flow *flow, uint16_t port)
     return flow->tp_src == htons(port) || flow->tp_dst == htons(port);
 }
 
-/* Returns how many bytes after the IP header settle the kind of a packet, and
- * its SPI, if 'p' is too short for encap_parse() to tell. */
+/* Returns how many bytes after the IP header it takes to tell the tunnel type
+ * of 'p', and its SPI.  This is for a packet in which encap_parse() finds no
+ * tunnel, perhaps because it is too short. */
 static size_t
 size_for_kind(struct part p)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Whether a frame that was not captured whole can be marked all the same. */
+/* Decides whether a packet that the capture's snap length has cut short can be
+ * marked all the same. */
 
 #ifndef REPLAY_TRUNCATION_H
 #define REPLAY_TRUNCATION_H 1

@@ -19,46 +19,49 @@ enum dscp_op {
     DSCP_KEEP = 0,
     DSCP_SET = 1,
     DSCP_COPY = 2,    /* From the other IP header. */
-    DSCP_SESSION = 3, /* As signalling asked.  Never gets to a datapath. */
+    DSCP_SESSION = 3, /* As signalled.  Translation resolves it. */
 };
 
-/* What becomes of the DSCP of one IP header. */
+/* What to do to the DSCP of one IP header. */
 struct dscp_mark {
     uint8_t op;   /* enum dscp_op. */
     uint8_t dscp; /* 0 to 63 for DSCP_SET, otherwise 0. */
 };
 
-/* What becomes of a packet beyond its session's MBR or AMBR. */
+/* What to do to a packet that exceeds its session's MBR or AMBR. */
 enum {
-    EXCESS_IGNORE = 0x00, /* Rates are not looked at. */
-    EXCESS_CHARGE = 0x01, /* Nothing yet.  Only in a datapath. */
-    EXCESS_SET = 0x40,    /* Plus the outer DSCP. */
+    EXCESS_IGNORE = 0x00, /* Do not enforce rates. */
+    EXCESS_CHARGE = 0x01, /* Only charge the packet.  Not in OpenFlow. */
+    EXCESS_SET = 0x40,    /* Remark.  Add the outer DSCP to this value. */
     EXCESS_DROP = 0x80,
 };
 
+/* Only the first fragment of a datagram has the tunnel header.  These
+ * operations give the later fragments its outer DSCP. */
 enum fragment_op {
     FRAGMENTS_IGNORE = 0,
-    FRAGMENTS_REMEMBER = 1, /* The outer DSCP of a first fragment. */
-    FRAGMENTS_FOLLOW = 2,   /* A later one gets what was remembered. */
-    FRAGMENTS_FORGET = 3,   /* The later ones are to stay unmarked. */
+    FRAGMENTS_REMEMBER = 1, /* Remember a first fragment's outer DSCP. */
+    FRAGMENTS_FOLLOW = 2,   /* Give that DSCP to a later fragment. */
+    FRAGMENTS_FORGET = 3,   /* Leave the later fragments unmarked. */
 };
 
-/* What to make a reflective rule of. */
+/* Which header of a packet creates a reflective QoS rule (TS 24.139). */
 enum reflect_op {
     REFLECT_NOTHING = 0,
     REFLECT_OUTER = 1, /* A downlink packet's outer header. */
-    REFLECT_INNER = 2, /* The packet in its tunnel. */
+    REFLECT_INNER = 2, /* A downlink packet's inner header. */
     REFLECT_SA = 3,    /* An uplink ESP packet's security association. */
 };
 
 #define REFLECT_MAX_RULES 4000000
 
-/* All zeros with REFLECT_NOTHING. */
+/* The arguments of mark_dscp for reflective QoS.  All zeros with
+ * REFLECT_NOTHING. */
 struct reflection {
     uint8_t op;            /* enum reflect_op. */
-    uint8_t signalled;     /* If 1, only where the network has enabled it. */
+    uint8_t signalled;     /* If 1, requires the RQI or ENTRY_REFLECTIVE. */
     uint16_t idle_timeout; /* In seconds. */
-    uint32_t limit;        /* Of all rules. */
+    uint32_t limit;        /* The most rules that a bridge may have. */
     uint32_t subscriber_limit;
 };
 
@@ -75,14 +78,15 @@ struct mark_dscp {
     uint8_t excess;    /* EXCESS_*. */
     uint8_t fragments; /* enum fragment_op. */
 
-    /* Only in a datapath. */
+    /* Only in a datapath action, not in OpenFlow. */
     uint16_t by_dscp; /* For 'excess': the packet's "session_by_dscp". */
     uint32_t bridge;  /* Whose rules, rates and fragments to use. */
 
     struct reflection reflect;
 };
 
-/* These two are in network byte order. */
+/* The action in OpenFlow, without and with "reflect".  Members are in network
+ * byte order. */
 struct qosmap_action_mark_dscp {
     uint16_t type;         /* OFPAT_EXPERIMENTER. */
     uint16_t len;          /* 16. */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a flow key says about GTP-U and other tunnels in transit. */
+/* The part of a flow key that describes GTP-U and other tunnels in transit. */
 
 #ifndef QOSMAP_GTPU_KEY_H
 #define QOSMAP_GTPU_KEY_H 1
@@ -54,7 +54,7 @@ enum {
     INNER_HAS_TP_DST = 1 << 7,
 };
 
-/* What a packet that is not GTP-U is: the "encap_type" field. */
+/* The tunnel type of a packet that is not GTP-U: the "encap_type" field. */
 enum encap_type {
     ENCAP_NONE = 0,
     ENCAP_IP_IN_IP = 1,
@@ -71,13 +71,14 @@ enum {
     ENCAP_HAS_OTHER_BRIDGES = 1 << 1, /* 'other_bridges' is not all zeros. */
 };
 
-/* Bits of the "reflected_outer" and "reflected_inner" fields. */
+/* Bits of the "reflected_outer" and "reflected_inner" fields.  With
+ * REFLECTED_MATCH, the low 6 bits are the rule's DSCP. */
 enum {
-    REFLECTED_MATCH = 0x40, /* As uplink it has a rule, with this DSCP. */
-    REFLECTED_KNOWN = 0x80, /* There is no rule left to make of it. */
+    REFLECTED_MATCH = 0x40, /* A rule matches the packet as uplink. */
+    REFLECTED_KNOWN = 0x80, /* The packet would create no new rule. */
 };
 
-/* The "reflected_" fields by the rules of one bridge. */
+/* The "reflected_" fields, as the rules of one bridge set them. */
 struct reflected {
     uint16_t bridge; /* As in ovs-ext/userspace/bridge-id.h. */
     uint8_t outer;
@@ -91,11 +92,12 @@ enum {
     GUARANTEE_LOST = 2,
 
     /* Signalling knows the tunnel, and gave the packet neither a 5QI nor a
-     * GBR.  So a profile must not guess a GBR 5QI for it. */
+     * GBR.  So a profile must not guess a GBR 5QI for the packet. */
     GUARANTEE_NON_GBR = 3,
 };
 
-/* All zeros for a packet that is in no tunnel and has no reflective rule.
+/* The values of the match fields in fields.def.  All zeros for a packet that
+ * is in no tunnel and has no reflective rule.
  *
  * A member that a packet can lack has a presence bit, which a match on that
  * member includes.  That is how "no QFI" differs from "QFI 0", and why the
@@ -131,8 +133,8 @@ struct gtpu_key {
     uint8_t ipv6_src[16];
     uint8_t ipv6_dst[16];
 
-    /* In a datapath, 'reflected_outer' and 'reflected_inner' are those of one
-     * bridge, and these have the rest: see
+    /* In a datapath, 'reflected_outer' and 'reflected_inner' hold the results
+     * for one bridge, and this array those for other bridges: see
      * ovs-ext/userspace/reflect/reflect-table.h. */
     struct reflected other_bridges[2];
 
@@ -142,7 +144,7 @@ struct gtpu_key {
     uint8_t reflected_outer;
     uint8_t reflected_inner;
 
-    /* What the session table says of it: see qosmap/session.h. */
+    /* The packet's class in the session table: see qosmap/session.h. */
     uint8_t session_direction;
     uint8_t session_has_5qi;
     uint8_t session_5qi;
@@ -153,12 +155,12 @@ struct gtpu_key {
     uint8_t session_by_dscp;
 
     uint32_t session_dnn;
-    uint32_t spi; /* Of ESP.  For session filters: no flow key has it. */
+    uint32_t spi; /* Inner ESP's.  Only for packet filters, not matched. */
 };
 
 #define GTPU_KEY_BRIDGES_U64 8
 #define GTPU_KEY_ENCAP_U64 9
-#define GTPU_KEY_SESSION_U64 10 /* The first of two. */
+#define GTPU_KEY_SESSION_U64 10 /* The first of two words. */
 #define GTPU_KEY_U64S 12
 _Static_assert(sizeof(struct gtpu_key) == GTPU_KEY_U64S * sizeof(uint64_t),
                "struct gtpu_key has no hidden padding");

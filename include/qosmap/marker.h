@@ -128,7 +128,7 @@ struct marker_boundary {
     uint32_t mark;    /* Its bits of pkt_mark, if flows treat its packets. */
 };
 
-/* What a packet is counted as.  After these come the classes. */
+/* The packet counters.  The counters of the classes follow these. */
 enum marker_counter {
     COUNTER_BAD_GTPU_HEADER,
     COUNTER_BAD_GTPU_EXTENSION,
@@ -176,26 +176,27 @@ marker_class_counter(uint32_t n_slots, uint32_t dnn, uint32_t slot,
     return COUNTER_FIRST_CLASS + (dnn * n_slots + slot) * 3 + direction;
 }
 
-/* The one element of its map. */
+/* Says whose program this is.  The only element of the map "label". */
 struct marker_label {
     /* As in a "struct program_label". */
     char bridge[16];
     uint64_t digest;
 
     uint32_t wiper_id;
-    uint32_t mark_mask; /* As in the configuration, and the next too. */
+    uint32_t mark_mask; /* These two are as in the configuration. */
     uint32_t signature_mask;
 
-    /* Whether to write classes in pkt_mark.  The programs read only this. */
+    /* Whether to write classes in pkt_mark.  This is the only member that the
+     * BPF programs read. */
     uint32_t hands_over;
 };
 
 /* Whether GRO joins the UDP datagrams that a port forwards. */
 enum marker_gro {
     MARKER_GRO_NONE,
-    MARKER_GRO_JOINS,        /* Under one outer header. */
-    MARKER_GRO_LISTS,        /* Each keeps its own. */
-    MARKER_GRO_UNSAFE_LISTS, /* And a write to them could crash the kernel. */
+    MARKER_GRO_JOINS,        /* They share one outer header. */
+    MARKER_GRO_LISTS,        /* Each keeps its own outer header. */
+    MARKER_GRO_UNSAFE_LISTS, /* Likewise; a write may crash Linux. */
 };
 
 #define MARKER_N_VLANS 4096
@@ -207,19 +208,21 @@ marker_vlan_bit(bool is_802_1ad, uint32_t tci)
     return (is_802_1ad ? MARKER_N_VLANS : 0) | tci % MARKER_N_VLANS;
 }
 
-/* By interface index.  The programs leave any other device's packets alone. */
+/* A port of the bridge, keyed by interface index.  The programs leave the
+ * packets of any other device alone. */
 struct marker_port {
     uint32_t number; /* In OpenFlow. */
-    uint32_t name;   /* 1 plus its place among those of the profile, or 0. */
+    uint32_t name;   /* 1 plus the name's index in the profile, or 0. */
     uint32_t gro;    /* enum marker_gro. */
 
     /* A 1-bit for each tag that a VLAN device takes before the switch does. */
     uint8_t taken_vlans[2 * MARKER_N_VLANS / 8];
 
-    /* The marker writes these.  Times are by marker_time(), or 0 for never. */
+    /* Problems that the marker has seen.  Times are from marker_time(), or 0
+     * for never. */
     struct {
         uint32_t mixed_at;   /* Segments with different DSCPs. */
-        uint32_t foreign_at; /* Another's mark in our bits of pkt_mark. */
+        uint32_t foreign_at; /* Someone else set our bits of pkt_mark. */
         uint32_t foreign_mark;
     } seen;
 };
@@ -229,14 +232,12 @@ struct marker_port {
 /* Sessions. */
 
 #define MARKER_MAX_TUNNELS (1U << 20)
-#define MARKER_MAX_ENTRIES                           \
-    (1U << 20) /* Of those that are not in a tunnel. \
-                */
+#define MARKER_MAX_ENTRIES (1U << 20) /* Besides those in marker_tunnels. */
 #define MARKER_MAX_BUCKETS (1U << 20)
 #define MARKER_TUNNEL_ENTRIES 3
 
-/* One cache line.  A reader takes a copy, which is whole if 'check' is right.
- */
+/* A tunnel, in one cache line.  A reader copies it without a lock, and the
+ * copy is consistent if 'check' is right. */
 struct marker_tunnel {
     union {
         struct {
@@ -245,10 +246,11 @@ struct marker_tunnel {
             uint16_t n_entries;
             uint8_t direction;
 
-            /* Entries that are many, or have a filter or a rate, are in a map
-             * of their own, under 'list'. */
+            /* If the entries are too many for this struct, or any has a filter
+             * or a rate, then they are in the map of entries, keyed by
+             * 'list'. */
             bool has_list : 1;
-            bool is_reflective : 1; /* Its first entry's ENTRY_REFLECTIVE. */
+            bool is_reflective : 1; /* The first entry's ENTRY_REFLECTIVE. */
             union {
                 struct session_entry entries[MARKER_TUNNEL_ENTRIES];
                 uint64_t list;
@@ -261,15 +263,17 @@ struct marker_tunnel {
 };
 _Static_assert(sizeof(struct marker_tunnel) == 64, "a cache line");
 
-/* The map of tunnels has these, by "struct tunnel_id". */
+/* The values of the map of tunnels, whose keys are "struct tunnel_id". */
 struct marker_record {
     struct marker_tunnel tunnel;
-    uint64_t cookie; /* Of the sync in which it was set. */
+    uint64_t cookie; /* Of the sync that last set the tunnel. */
 };
 
+/* The multiplier for Fibonacci hashing. */
 #define MARKER_ODD UINT64_C(0x9e3779b97f4a7c15)
 
-/* Never returns 0, so that all zeros is no tunnel. */
+/* Returns the checksum of 'tunnel'.  It is never 0, so that an all-zero slot
+ * holds no tunnel. */
 static inline __attribute__((always_inline)) uint32_t
 marker_tunnel_check(const struct marker_tunnel *tunnel)
 {
@@ -282,10 +286,12 @@ marker_tunnel_check(const struct marker_tunnel *tunnel)
 }
 
 /* A lookup in a hash map misses the processor's cache at least twice.  So an
- * array has a copy of each tunnel that found its slot there free. */
+ * array of slots caches the tunnels: each tunnel has a copy there, unless
+ * another tunnel has taken its slot. */
 #define MARKER_SLOT_BITS 18
 
-/* TEIDs that count up share pages, and hardly ever a slot. */
+/* Returns the slot for 'id'.  Consecutive TEIDs share memory pages, but hardly
+ * ever a slot. */
 static inline __attribute__((always_inline)) uint32_t
 marker_slot(const struct tunnel_id *id)
 {
@@ -299,7 +305,7 @@ marker_slot(const struct tunnel_id *id)
     return hash >> (64 - MARKER_SLOT_BITS) ^ (id->teid & 63);
 }
 
-/* Takes CLOCK_MONOTONIC to about seconds. */
+/* Converts CLOCK_MONOTONIC to units of about a second, counting from 1. */
 #define MARKER_TIME_SHIFT 30
 static inline uint32_t
 marker_time(uint64_t nsec)
@@ -316,12 +322,12 @@ struct marker_entry_id {
 
 struct marker_entry {
     struct session_entry head;
-    struct rate_spec
-        rates[MARKER_N_RATES]; /* Its MBR, and the AMBRs it is in. */
+    struct rate_spec rates[MARKER_N_RATES]; /* The MBR and two AMBRs. */
     struct packet_filter filter;
 };
 
-/* The one element of its map.  The program reads only 'n_tunnels'. */
+/* The only element of the map "status".  The program reads only
+ * 'n_tunnels'. */
 struct marker_status {
     uint32_t n_tunnels;
     uint32_t n_flows;
@@ -332,54 +338,57 @@ struct marker_status {
 
 #define MARKER_NSEC_PER_TICK (1000000000 / REFLECT_TICKS_PER_SEC)
 
-/* Rules go by their index.  0 is none, and the next stand for the wheel. */
+/* Rules are identified by their index in an array.  0 means no rule, and the
+ * next indexes are the list heads of the timer wheel's slots. */
 #define MARKER_WHEEL_SLOTS 1024
 #define MARKER_FIRST_RULE (1 + MARKER_WHEEL_SLOTS)
 
-/* One cache line.  It is free if its 'idle_timeout' is 0. */
+/* A rule, in one cache line.  It is unused if its 'idle_timeout' is 0. */
 struct marker_rule {
     struct reflect_rule rule;
-    volatile uint32_t next; /* In its chain. */
+    volatile uint32_t next; /* In its hash chain. */
     struct reflect_key key;
-    uint64_t owner; /* A digest of its "struct tunnel_id". */
+    uint64_t owner; /* A hash of the owner's "struct tunnel_id". */
 };
 _Static_assert(sizeof(struct marker_rule) == 64, "a cache line");
 
-/* The one element of its map. */
+/* The state of the table of rules.  The only element of the map
+ * "reflector". */
 struct marker_rule_table {
-    /* Random, so that no sender can aim at one chain. */
+    /* Random, so that no sender can fill one hash chain on purpose. */
     uint64_t seeds[sizeof(struct reflect_key) / sizeof(uint32_t)];
 
     volatile uint32_t hand; /* The first tick whose slot is yet to be swept. */
-    uint8_t pad[64];        /* Keeps what each packet reads from the rest. */
+    uint8_t pad[64];        /* Separates the hot members from the lock. */
 
     uint32_t lock;
-    uint32_t n_taken; /* Of the array.  Rules that are free again count. */
+    uint32_t n_taken; /* Indexes ever used, including those free again. */
     uint32_t first_free;
     struct reflect_stats stats;
 };
 
-/* Only the marker may change its rules, as a process could die with the lock.
- * So the controller has it run on a frame like this.  That comes from the
+/* A request to change the reflective rules.  Only the marker may change them,
+ * because a process could die while it holds the lock.  So the controller runs
+ * the marker on a frame with this layout.  The frame appears to come from the
  * loopback device, to which the marker is never attached. */
 struct marker_request {
     uint8_t ethernet[16];
     uint32_t op;    /* MARKER_OP_*. */
-    uint32_t first; /* For a flush, of MARKER_REQUEST_STEPS rules. */
+    uint32_t first; /* A flush frees MARKER_REQUEST_STEPS from here. */
     struct tunnel_id owner;
 };
 
 enum {
     MARKER_OP_SWEEP,  /* Frees the rules that have been idle for too long. */
-    MARKER_OP_FORGET, /* Ends those of 'owner'. */
+    MARKER_OP_FORGET, /* Frees the rules of 'owner'. */
     MARKER_OP_FLUSH,
 };
 
-/* What the marker returns. */
+/* What the marker returns for a request. */
 enum {
-    MARKER_AGAIN, /* It is not yet done. */
+    MARKER_AGAIN, /* Not finished: repeat the request. */
     MARKER_DONE,
-    MARKER_DONE_HAS_RULES, /* And 'owner' has some. */
+    MARKER_DONE_HAS_RULES, /* Finished, and 'owner' has rules. */
 };
 
 /* Packets may be waiting for the lock, so a request does only this much. */

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The OpenFlow messages that fill the session table.  Each is an experimenter
- * message with QOSMAP_EXPERIMENTER_ID and subtype 1, then an ovs_be32 command
- * and its body.  Controllers depend on every number
- * here, so none may change.  qosmap/session.h says what the members mean. */
+/* The OpenFlow messages that fill the session table and read the reflective
+ * rules.  Each is an experimenter message with QOSMAP_EXPERIMENTER_ID and
+ * subtype 1, then an ovs_be32 command and its body.  Controllers depend on
+ * every number here, so none may change.  qosmap/session.h says what the
+ * members mean. */
 
 #ifndef QOSMAP_SESSION_MSG_H
 #define QOSMAP_SESSION_MSG_H 1
@@ -13,31 +14,32 @@
 
 /* The commands, and their bodies. */
 enum session_msg_type {
-    /* Tunnels, each followed by its entries.  If one is malformed, none takes
-     * effect. */
+    /* qosmap_tunnels, each followed by its qosmap_entries.  If any tunnel is
+     * malformed, the whole message is refused. */
     SESSION_MSG_SET = 1,
 
     /* A nonzero ovs_be64 of the sender's choice, the cookie.  The next
-     * SESSION_MSG_END_SYNC drops those of the bridge's tunnels that were not
-     * set in between. */
+     * SESSION_MSG_END_SYNC, which has no body, removes the bridge's tunnels
+     * that were not set in between. */
     SESSION_MSG_BEGIN_SYNC = 2,
     SESSION_MSG_END_SYNC = 3,
 
     /* 4 is reserved. */
 
     /* A qosmap_table_status, then an ovs_be32 for each tunnel of the query:
-     * the seconds since a query last found it used, or all ones. */
+     * the seconds since a query last found that the tunnel had carried a
+     * packet, or all ones if it has carried none. */
     SESSION_MSG_QUERY_REPLY = 5,
 
     /* Any number of qosmap_query_ids. */
     SESSION_MSG_QUERY = 6,
 
     /* A qosmap_rules_request.  The reply is a qosmap_rules_status and then
-     * qosmap_rules, both of the bridge. */
+     * qosmap_rules, for the bridge that got the request. */
     SESSION_MSG_LIST_RULES = 7,
     SESSION_MSG_LIST_RULES_REPLY = 8,
 
-    /* No body.  It ends all the reflective rules of the bridge. */
+    /* No body.  Removes all the reflective rules of the bridge. */
     SESSION_MSG_FLUSH_RULES = 9,
 
     /* 10 is reserved. */
@@ -77,8 +79,8 @@ struct qosmap_tunnel_tail {
 };
 _Static_assert(sizeof(struct qosmap_tunnel_tail) == 16, "wire format");
 
-/* With ENTRY_HAS_FILTER, a struct packet_filter follows, in network order.
- * Without 'ranges' that ends after 56 bytes. */
+/* With ENTRY_HAS_FILTER, a struct packet_filter follows, in network byte
+ * order.  If the filter's 'ranges' is 0, only its first 56 bytes are sent. */
 struct qosmap_entry {
     uint8_t qfi;
     uint8_t flags;
@@ -93,20 +95,20 @@ _Static_assert(sizeof(struct qosmap_entry) == 20, "wire format");
 
 struct qosmap_table_status {
     ovs_32aligned_be64 cookie; /* Of the bridge's last sync, or 0. */
-    ovs_be32 n_tunnels;        /* These are of all bridges. */
+    ovs_be32 n_tunnels;        /* The counts cover all bridges. */
     ovs_be32 n_flows;
     ovs_32aligned_be64 n_excess_packets;
 };
 _Static_assert(sizeof(struct qosmap_table_status) == 24, "wire format");
 
-/* The 'start' that asks for no rules, and the 'next' after the last one. */
+/* As 'start', asks only for the counts.  As 'next', ends the list. */
 #define QOSMAP_RULES_END UINT32_MAX
 
 struct qosmap_rules_request {
     ovs_be32 start; /* 0, or the 'next' of the last reply. */
 };
 
-/* qosmap/reflect.h says what the members of these two mean. */
+/* qosmap/reflect.h says what the members of these two structs mean. */
 struct qosmap_rules_status {
     ovs_be32 next;
     ovs_be32 n_rules;

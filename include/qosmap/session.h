@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a datapath's session table holds: for each tunnel a list of entries, of
- * which the first that a packet meets gives its class. */
+/* The content of a datapath's session table.  Each tunnel has a list of
+ * entries, one for each QoS flow or packet filter.  The first entry that
+ * matches a packet gives the packet's class. */
 
 #ifndef QOSMAP_SESSION_H
 #define QOSMAP_SESSION_H 1
@@ -11,24 +12,29 @@
 
 #include "qosmap/action.h"
 
-/* What the 'teid' of a tunnel is. */
+/* A "realm" is a namespace of tunnel IDs.  It says what the 'teid' in a struct
+ * tunnel_id holds. */
 enum {
     REALM_GTPU = 0,
     REALM_GRE = 1, /* A GRE key. */
 
-    /* The UE's address, in a tunnel other than GTP-U that it may share with
-     * others.  It has a direction, which says which end the UE is. */
+    /* A UE's IPv4 address, within a tunnel other than GTP-U that several UEs
+     * may share.  The tunnel's direction says whether the UE is the inner
+     * source or the inner destination. */
     REALM_IPV4_UE = 2,
 
-    /* No tunnel, but a UE's own address or prefix, as the owner of reflective
-     * rules.  'teid' is its length: 128, 64, 56 or 48. */
+    /* Not a tunnel, but a subscriber that owns reflective rules.  'address' is
+     * the UE's address or prefix, and 'teid' the prefix length: 128, 64, 56 or
+     * 48. */
     REALM_SUBSCRIBER = 3,
 
-    /* Like REALM_IPV4_UE, for a /64.  Its first half is the realm. */
+    /* This and all higher realms are like REALM_IPV4_UE, for an IPv6 /64.  The
+     * realm is the first 32 bits of the prefix, and 'teid' the other 32. */
     REALM_FIRST_IPV6_UE = 4,
 };
 
-/* TEIDs repeat across nodes, so a tunnel is named by where it ends. */
+/* TEIDs repeat across nodes, so a tunnel's ID includes the address of the node
+ * that receives from the tunnel. */
 struct tunnel_id {
     uint8_t address[16]; /* An IPv4 address is mapped, as in ::ffff:1.2.3.4. */
     uint32_t teid;
@@ -42,7 +48,7 @@ enum {
     SESSION_MARK_SET = 0x40, /* Plus the DSCP. */
     SESSION_MARK_COPY = 0x80,
     SESSION_MARK_KEEP = 0xc0,
-    SESSION_MARK_OP = 0xc0, /* The bits that tell these apart. */
+    SESSION_MARK_OP = 0xc0, /* Masks out the DSCP. */
 };
 
 static inline struct dscp_mark
@@ -55,7 +61,7 @@ session_mark_decode(uint8_t mark)
         mark == SESSION_MARK_COPY ? DSCP_COPY : DSCP_KEEP, 0};
 }
 
-/* 'mark' must not be DSCP_SESSION. */
+/* Returns 'mark', which must not be DSCP_SESSION, as a SESSION_MARK_*. */
 static inline uint8_t
 session_mark_encode(struct dscp_mark mark)
 {
@@ -64,7 +70,7 @@ session_mark_encode(struct dscp_mark mark)
                                   : SESSION_MARK_KEEP;
 }
 
-/* Bits of 'has' in struct packet_filter. */
+/* Bits of 'has' in struct packet_filter: the conditions that apply. */
 enum {
     FILTER_PROTOCOL = 1 << 0,
     FILTER_SRC_PORT = 1 << 1,
@@ -72,16 +78,16 @@ enum {
     FILTER_SPI = 1 << 3,
     FILTER_FLOW_LABEL = 1 << 4,
 
-    /* The packet's protocol may have ports or an SPI, but the packet does not
-     * show them, as a later fragment does not. */
+    /* Matches a packet whose protocol may have ports or an SPI but that does
+     * not show them, such as a later fragment. */
     FILTER_NO_L4 = 1 << 5,
 };
 
-/* Bits of 'ranges' in struct packet_filter. */
+/* Bits of 'ranges' in struct packet_filter: the conditions that are ranges. */
 enum {
     RANGE_SRC = 1 << 0, /* In place of a prefix length. */
     RANGE_DST = 1 << 1,
-    RANGE_SPI = 1 << 2, /* These three go with their bits of 'has'. */
+    RANGE_SPI = 1 << 2, /* These three also need their bits in 'has'. */
     RANGE_FLOW_LABEL = 1 << 3,
     RANGE_PROTOCOL = 1 << 4,
     RANGE_DSCP = 1 << 5,
@@ -94,9 +100,8 @@ enum {
     FILTER_N_ENDS,
 };
 
-/* Conditions on the user's packet, as it is in the tunnel.  What is no
- * condition is zero, so that all zeros matches anything, even what is not IP.
- */
+/* Conditions on the inner packet of a tunnel.  Unused members are zero, so an
+ * all-zero filter matches anything, even a payload that is not IP. */
 struct packet_filter {
     uint8_t has;        /* FILTER_*. */
     uint8_t ip_version; /* 4 or 6.  May be 0 only without addresses. */
@@ -122,10 +127,10 @@ struct packet_filter {
 };
 _Static_assert(sizeof(struct packet_filter) == 100, "no hidden padding");
 
-/* In place of a QFI: every packet, with or without one. */
+/* As an entry's QFI, matches every packet, with or without a QFI. */
 #define SESSION_ANY_QFI 0xff
 
-/* A QFI that no packet has.  With ENTRY_OR_NO_QFI, an entry takes only the
+/* A QFI that no packet has.  With ENTRY_OR_NO_QFI, an entry matches only the
  * packets without a QFI. */
 #define SESSION_NO_QFI 0xfe
 
@@ -149,7 +154,8 @@ session_dnn_number(const char *name)
     return hash ? hash : 1;
 }
 
-/* Rates with the same 'id' share one bucket, in whatever tunnel. */
+/* A rate limit.  Rates with the same 'id' share one token bucket, even across
+ * tunnels. */
 struct rate_spec {
     uint64_t id;
     uint32_t kbps; /* 0 for no limit. */
@@ -157,7 +163,7 @@ struct rate_spec {
 
 /* Bits of 'flags' in struct entry_spec. */
 enum {
-    ENTRY_OR_NO_QFI = 1 << 0, /* It also takes packets without a QFI. */
+    ENTRY_OR_NO_QFI = 1 << 0, /* Also matches packets without a QFI. */
     ENTRY_IN_AMBR = 1 << 1,
     ENTRY_HAS_FILTER = 1 << 2,
     ENTRY_IN_NODE_AMBR = 1 << 3,
@@ -171,10 +177,11 @@ enum {
     ENTRY_REFLECTIVE = 1 << 6,
 
     /* The tunnel's session is Ethernet or unstructured: its payload is never
-     * IP.  Every entry of such a tunnel has it. */
+     * IP.  Every entry of such a tunnel has this flag. */
     ENTRY_NOT_IP = 1 << 7,
 };
 
+/* An entry, as a controller gives it to the table. */
 struct entry_spec {
     uint8_t qfi; /* Or SESSION_ANY_QFI. */
     uint8_t flags;
@@ -206,12 +213,12 @@ session_entry_make(const struct entry_spec *e, uint16_t burst_msec)
 
 #define TUNNEL_MAX_ENTRIES 512
 
-/* All that the table is told of one tunnel. */
+/* A tunnel, as a controller gives it to the table. */
 struct tunnel_spec {
     struct tunnel_id id;
     bool removed; /* If so, the rest is zero. */
     uint8_t direction;
-    uint16_t burst_msec; /* How much of each rate may come at once. */
+    uint16_t burst_msec; /* The burst size of each rate, as a time. */
     uint32_t dnn;        /* 0 if it is not known. */
     struct rate_spec ambr;
     struct rate_spec node_ambr; /* Of all the sessions of a mobile node. */

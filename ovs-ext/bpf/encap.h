@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Tells the tunnels other than GTP-U from plain IP. */
+/* Parses the tunnels other than GTP-U, and finds their sessions. */
 
 #ifndef BPF_ENCAP_H
 #define BPF_ENCAP_H 1
@@ -16,8 +16,8 @@ has_pmip_port(packet_ptr udp)
                || gtpu_get_u16(udp, GTPU_UDP_SRC) == ENCAP_PORT_PMIP);
 }
 
-/* Fills in the key of what is not GTP-U, as far as the user's DSCP.  With a
- * 'size', the arguments are as for find_message(). */
+/* Fills in 'p->key', as far as the inner DSCP, for a packet that is not GTP-U.
+ * If 'size' is nonzero, the arguments are as for find_message(). */
 STAGE
 find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
            uint32_t length, uint32_t size)
@@ -49,6 +49,7 @@ find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     return 0;
 }
 
+/* Returns true if a UE, and no gateway, is an end of the packet's tunnel. */
 STAGE
 is_own_tunnel(struct __sk_buff *skb, struct packet *p)
 {
@@ -59,8 +60,8 @@ is_own_tunnel(struct __sk_buff *skb, struct packet *p)
     return (int) search(p, config.roots.own_tunnel);
 }
 
-/* Finds a tunnel's session, or that it is a subscriber's own and so plain IP.
- */
+/* Finds the session of the packet's tunnel.  A tunnel that a subscriber has
+ * set up itself counts as plain IP. */
 GTPU_INLINE void
 enter_encap(struct __sk_buff *skb, struct packet *p)
 {

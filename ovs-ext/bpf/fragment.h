@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Remembers the outer DSCP of first fragments, for the later ones. */
+/* Remembers the outer DSCP of a datagram's first fragment, so that its later
+ * fragments can get the same. */
 
 #ifndef BPF_FRAGMENT_H
 #define BPF_FRAGMENT_H 1
@@ -22,7 +23,7 @@ struct first_fragment {
 MAP(fragments, LRU_HASH, struct datagram, struct first_fragment,
     FRAGMENT_CACHE_ENTRIES, 0);
 
-/* Does 'op', an "enum fragment_op", with the DSCP that 'p' leaves with. */
+/* Applies 'op', an "enum fragment_op", to the new outer DSCP of 'p'. */
 STAGE
 track_fragment(struct __sk_buff *skb, struct packet *p, int op)
 {

@@ -24,8 +24,9 @@
 
 #include <linux/pkt_cls.h>
 
-/* The ID of the latest copy, or 0 if that does not reflect.  It is here for
- * whoever has the session table, and has to end an owner's rules. */
+/* The ID of the newest copy of the program, or 0 if its profile has no
+ * reflective QoS.  The process that writes the session table runs that copy to
+ * remove an owner's rules. */
 MAP(reflector_id, ARRAY, uint32_t, uint32_t, 1, 0);
 
 #define NO_COUNTER UINT32_MAX
@@ -52,9 +53,9 @@ get_traffic(const struct gtpu_key *key)
     }
 }
 
-/* Sees to a packet that is not a later fragment, or to one of its segments.
- * With a 'size', the arguments are as for find_message().  Returns false if it
- * is to be dropped. */
+/* Classifies and marks a packet that is not a later fragment, or one segment
+ * of such a packet.  If 'size' is nonzero, the arguments are as for
+ * find_message().  Returns false if the packet is to be dropped. */
 STAGE
 mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
          uint32_t length, uint32_t size)
@@ -101,7 +102,8 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     return true;
 }
 
-/* As one stage, these two would take too much of the stack. */
+/* Calls mark_one() and then make_rules().  Nested, the two would take too much
+ * of the stack. */
 GTPU_INLINE bool
 mark_and_reflect(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
                  uint32_t length, uint32_t size)
@@ -136,8 +138,9 @@ segment_cb(uint32_t i, const struct loop *loop)
     return LOOP_GO_ON;
 }
 
-/* Each segment gets its own inner marking, but all can have only one fate.
- * They pass if any is within its rates. */
+/* Marks a GSO or GRO packet.  Each segment gets its own inner marking, but all
+ * share the outer DSCP and the verdict.  Returns true, to pass them all, if
+ * any segment is within its rates. */
 GTPU_INLINE bool
 mark_segments(struct __sk_buff *skb, struct packet *p)
 {

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The parser's places, for a packet that may be in pieces.
+/* The parser's "packet_ptr" for an skb, whose bytes may be in several pieces.
  *
- * Reading at an offset takes a call.  So a header is first opened as a
- * "window", after which reading at a constant offset in it is one instruction.
- */
+ * Reading at an arbitrary offset takes a function call.  So a header is first
+ * opened as a "window" of contiguous bytes, after which reading at a constant
+ * offset in the window is one instruction. */
 
 #ifndef BPF_PACKET_PTR_H
 #define BPF_PACKET_PTR_H 1
@@ -15,18 +15,19 @@
 
 #include "ovs-ext/common/portable.h"
 
-/* A function that the verifier checks once and by itself, not for each path
- * that leads there.  It must take any pointer to be NULL.  Calls may be only
- * 8 deep, and both the sessions and the searches go that far.  On Linux 6.1,
- * their frames may take 512 bytes in all, each rounded up to 32. */
+/* Declares a global BPF function, which the verifier checks once and by
+ * itself, not for each path that leads there.  The function must check each
+ * pointer argument for NULL.  Calls may be only 8 deep, and both the sessions
+ * and the searches go that far.  On Linux 6.1, their stack frames may take 512
+ * bytes in all, each rounded up to 32. */
 #define STAGE __attribute__((noinline)) int
 
 /* Before Linux 6.7, the verifier refuses some of the ways in which a compiler
- * may lay out a loop.  This unrolls one of up to 65 turns. */
+ * may lay out a loop.  This unrolls a loop of up to 65 iterations. */
 #define GTPU_UNROLL _Pragma("unroll 65")
 
-/* On a packet's long way through the kernel, the processor forgets our
- * branches, so the usual way should take few. */
+/* The kernel's long path between packets evicts our branches from the
+ * processor's predictor, so the common case should take few jumps. */
 #define LIKELY(X) __builtin_expect(!!(X), 1)
 #define UNLIKELY(X) __builtin_expect(!!(X), 0)
 
@@ -37,14 +38,15 @@ typedef struct {
     struct __sk_buff *skb;
     uint32_t ofs; /* From the Ethernet header. */
 
-    /* The bytes from there on, of which a constant number are at hand. */
+    /* The 'room' bytes at 'ofs' that can be read directly.  'room' is a
+     * compile-time constant. */
     const uint8_t *window;
     size_t room;
 } packet_ptr;
 
 #define PACKET_PTR_NULL ((packet_ptr){.ofs = 0})
 
-/* For the bytes of a window that are not in the packet's first piece. */
+/* A buffer for a window that is not in the skb's linear data. */
 struct window {
     uint32_t words[6];
 };
@@ -55,8 +57,8 @@ ptr_at(struct __sk_buff *skb, uint32_t ofs)
     return (packet_ptr){.skb = skb, .ofs = ofs};
 }
 
-/* Returns the 'size' bytes at 'ofs', or NULL if they are not all in the
- * packet's first piece.  A write to the packet ends their life. */
+/* Returns the 'size' bytes at 'ofs', or NULL if they are not all in the skb's
+ * linear data.  A write to the packet invalidates the pointer. */
 GTPU_INLINE const uint8_t *
 get_direct(struct __sk_buff *skb, uint32_t ofs, size_t size)
 {
@@ -73,7 +75,7 @@ get_direct(struct __sk_buff *skb, uint32_t ofs, size_t size)
     return p;
 }
 
-/* What the packet lacks is zeros. */
+/* Copies the bytes at 'ofs' to 'window', with zeros past the packet's end. */
 STAGE
 fill_window(struct __sk_buff *skb, uint32_t ofs, struct window *window)
 {
@@ -91,9 +93,8 @@ fill_window(struct __sk_buff *skb, uint32_t ofs, struct window *window)
     return 0;
 }
 
-/* Returns 'ofs' with a window of 'size' bytes, a constant that fits in
- * 'spare'.
- */
+/* Returns a pointer to 'ofs' with a window of 'size' bytes.  'size' must be a
+ * constant that fits in 'spare', which is used if the bytes need copying. */
 GTPU_INLINE packet_ptr
 ptr_open(struct __sk_buff *skb, uint32_t ofs, size_t size,
          struct window *spare)
@@ -137,8 +138,8 @@ load_sized(const void *p, size_t size)
                        : *(const uint32_t *) p;
 }
 
-/* As a stage, this also spares the verifier from following each value that an
- * offset can get in a loop. */
+/* Loads 'size' bytes from outside a window.  Being a STAGE also spares the
+ * verifier from following each value that an offset can get in a loop. */
 STAGE
 load_far(struct __sk_buff *skb, uint32_t ofs, uint32_t size)
 {

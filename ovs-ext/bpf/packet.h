@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What the marker's stages tell each other of a packet, and the profile that
- * they go by. */
+/* The state of a packet, which the marker's stages share, and the marker's
+ * configuration. */
 
 #ifndef BPF_PACKET_H
 #define BPF_PACKET_H 1
@@ -29,32 +29,32 @@ enum fragment_kind {
     FRAGMENT_LATER,
 };
 
-/* What becomes of a packet. */
+/* What the marker has decided for a packet. */
 struct fate {
     uint32_t counter;
     uint32_t treatment; /* Bits of pkt_mark. */
-    uint32_t boundary;  /* The 'mark' of its boundary, or 0. */
-    uint8_t dscp;       /* The outer one. */
-    uint8_t remapped;   /* The same, after its boundary and before marking. */
+    uint32_t boundary;  /* The boundary's 'mark', or 0. */
+    uint8_t dscp;       /* The new outer DSCP. */
+    uint8_t remapped;   /* The outer DSCP after only the boundary. */
     bool is_excess;
 };
 
 /* Offsets count from the Ethernet header. */
 struct packet {
     uint32_t is_claimed; /* See scratch.h. */
-    uint32_t gro;        /* Its port's "enum marker_gro". */
+    uint32_t gro;        /* The input port's "enum marker_gro". */
 
     /* The outer headers. */
     uint32_t l3;
     uint32_t l4;
-    uint32_t l4_size;     /* As the IP header has it. */
-    uint32_t destination; /* In IPv6, the offset of the final one. */
+    uint32_t l4_size;     /* According to the IP header. */
+    uint32_t destination; /* Offset of IPv6's final destination. */
     uint32_t fragment_id;
     uint16_t vlan;
     uint8_t version;
     uint8_t protocol;
     uint8_t fragment; /* enum fragment_kind. */
-    uint8_t arrived;  /* The DSCP. */
+    uint8_t arrived;  /* The DSCP on arrival. */
     bool has_ah;
     uint16_t n_extensions; /* Of IPv6, if the profile reflects. */
 
@@ -68,7 +68,7 @@ struct packet {
     struct gtpu_key key __attribute__((aligned(8)));
     bool knows_user; /* Whether 'key' has GTPU_DEPTH_INNER. */
 
-    /* Its session's. */
+    /* From the session table. */
     bool has_tunnel;
     bool has_rates;
     uint16_t burst_msec;
@@ -76,7 +76,7 @@ struct packet {
 
     struct fate fate;
 
-    /* Of the segments so far. */
+    /* The combined result of a GSO packet's segments so far. */
     uint32_t n_passed;
     struct fate common;
     bool is_mixed; /* Whether their DSCPs differ. */
@@ -87,14 +87,13 @@ struct packet {
     struct rate_spec rates[MARKER_N_RATES];
 
     /* For reflection. */
-    struct reflect_key tuple; /* As if it were uplink, until make_rules(). */
+    struct reflect_key tuple; /* With the source as the UE, at first. */
     struct gtpu_key plain;
-    uint8_t reflected; /* The SESSION_MARK_* that a rule gives it. */
-    uint8_t
-        reflect_op; /* enum reflect_op, with any downlink as REFLECT_OUTER. */
+    uint8_t reflected;  /* The SESSION_MARK_* from a reflective rule. */
+    uint8_t reflect_op; /* enum reflect_op.  Any downlink is REFLECT_OUTER. */
     uint8_t rule_dscp;
     bool needs_signal;
-    uint64_t owner; /* Its digest. */
+    uint64_t owner; /* From digest_owner(). */
 };
 
 GTPU_INLINE void
@@ -113,7 +112,7 @@ get_treatment(const struct fate *fate)
                : 0;
 }
 
-/* Leaves only the outer headers known. */
+/* Forgets everything about the packet except its outer headers. */
 GTPU_INLINE void
 clear_key(struct packet *p)
 {
@@ -141,7 +140,7 @@ get_message(struct __sk_buff *skb, const struct packet *p)
                                  .whole_size = p->whole_size};
 }
 
-/* For a look at its own headers. */
+/* Like get_message(), with windows for reading the GTP-U headers. */
 GTPU_INLINE struct gtpu_message
 get_tunnel_message(struct __sk_buff *skb, struct packet *p)
 {
@@ -153,7 +152,7 @@ get_tunnel_message(struct __sk_buff *skb, struct packet *p)
     return msg;
 }
 
-/* For a look at the user's. */
+/* Like get_message(), with windows for reading the inner packet. */
 GTPU_INLINE struct gtpu_message
 get_user_message(struct __sk_buff *skb, struct packet *p)
 {

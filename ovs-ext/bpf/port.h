@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Which packets of a device are the marker's, and how it hands their classes
- * to the flows in pkt_mark, which others use too. */
+/* Tells which packets of a device are on their way into the switch, and passes
+ * their classes to the OpenFlow flows in pkt_mark.  Other software may use
+ * pkt_mark too. */
 
 #ifndef BPF_PORT_H
 #define BPF_PORT_H 1
@@ -34,8 +35,9 @@ has_class(const struct __sk_buff *skb)
            && may_write_class();
 }
 
-/* Notes for "qosmap status" that the packet had 'foreign_mark' in our bits of
- * pkt_mark or, with 0, that its segments had different classes. */
+/* Records a problem for "qosmap status": that someone else had set
+ * 'foreign_mark' in our bits of pkt_mark or, if 'foreign_mark' is 0, that the
+ * packet's segments had different classes. */
 STAGE
 note_problem(struct __sk_buff *skb, uint32_t foreign_mark)
 {
@@ -61,8 +63,8 @@ goes_to_vlan_device(const struct __sk_buff *skb,
     return port->taken_vlans[bit / 8] & 1U << bit % 8;
 }
 
-/* Returns true, and fills in what 'p' says of its port, if the packet is on
- * its way into the switch. */
+/* Returns true, and stores the input port in 'p', if the packet is on its way
+ * into the switch. */
 STAGE
 enter_port(struct __sk_buff *skb, struct packet *p)
 {
@@ -76,7 +78,7 @@ enter_port(struct __sk_buff *skb, struct packet *p)
     p->facts[FACT_PORT_NAME] = port->name;
     p->gro = port->gro;
 
-    /* The flows would clear such a mark anyway, after obeying it. */
+    /* The flows would obey such a stray mark, and then clear it anyway. */
     if (UNLIKELY(has_class(skb))) {
         note_problem(skb, skb->mark & config.mark_mask);
         skb->mark &= ~config.mark_mask;
@@ -84,8 +86,8 @@ enter_port(struct __sk_buff *skb, struct packet *p)
     return true;
 }
 
-/* Writes the packet's class in pkt_mark, unless another has used those bits or
- * no flow is there to clear them. */
+/* Writes the packet's class in pkt_mark, unless someone else has set those
+ * bits or no flow is installed to clear them. */
 GTPU_INLINE void
 write_class(struct __sk_buff *skb, const struct fate *fate)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Reads a packet's headers.  For the outer ones it makes the checks that Open
- * vSwitch's userspace datapath makes before it calls the parser. */
+/* Parses a packet's headers.  The outer headers get the same checks as in Open
+ * vSwitch's userspace datapath. */
 
 #ifndef BPF_READ_H
 #define BPF_READ_H 1
@@ -12,7 +12,7 @@
 
 #define MAX_VLANS 2
 
-/* With a container. */
+/* The size of a GTP-U header with a PDU Session Container. */
 #define GTPU_USUAL_SIZE 16
 
 enum {
@@ -31,8 +31,9 @@ enum {
     IPV6_LAST_SEGMENT = 8, /* In the routing types 2 and 4. */
 };
 
-/* What a callback of bpf_loop() needs.  Nothing in it may change: before Linux
- * 6.7, the verifier drops the code that the first turn does not reach. */
+/* The context of a bpf_loop() callback.  Its members must not change: before
+ * Linux 6.7, the verifier drops the code that the first iteration does not
+ * reach. */
 struct loop {
     struct __sk_buff *skb;
     struct packet *p;
@@ -86,8 +87,8 @@ read_ethernet(struct __sk_buff *skb, struct packet *p)
                : skip_tags(skb, p, type);
 }
 
-/* Returns the length at 'ofs' in 'ip'.  That is 0 in a packet too large for it
- * that has yet to be segmented, and then this returns 'actual'. */
+/* Returns the length field at 'ofs' in 'ip'.  Returns 'actual' instead if the
+ * field is 0 in a GSO packet that is too large for the field. */
 GTPU_INLINE uint32_t
 read_length(packet_ptr ip, size_t ofs, uint32_t actual)
 {
@@ -202,8 +203,8 @@ read_outer(struct __sk_buff *skb, struct packet *p)
     return type == ETH_P_IPV6 && read_ipv6(ip, size, p);
 }
 
-/* Looks for GTP-U in the UDP payload at 'ofs'.  'length' and 'size' are as for
- * gtpu_parse_segment().  Returns true if there is some. */
+/* Parses the UDP payload at 'ofs' as GTP-U.  'length' and 'size' are as for
+ * gtpu_parse_segment().  Returns true if the payload is a valid message. */
 STAGE
 find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
              uint32_t length, uint32_t size)
@@ -228,7 +229,7 @@ find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     return true;
 }
 
-/* Fills in the rest of a tunnel's key, if that has not been done. */
+/* Parses the inner packet into 'p->key', unless that has been done. */
 STAGE
 read_user(struct __sk_buff *skb, struct packet *p)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Finds and makes a packet's reflective rules. */
+/* Looks up and creates a packet's reflective rules. */
 
 #ifndef BPF_REFLECT_H
 #define BPF_REFLECT_H 1
@@ -35,7 +35,8 @@ reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
     return rule_at(add_rule(key, dscp, ctx->packet.owner));
 }
 
-/* Takes the outer packet for the user's, as gtpu_key_put_ip() would. */
+/* Fills in 'p->plain' from the outer headers, as gtpu_key_put_ip() would.
+ * This is for a user's packet that is in no tunnel. */
 GTPU_INLINE void
 read_plain(struct __sk_buff *skb, struct packet *p)
 {
@@ -57,8 +58,8 @@ read_plain(struct __sk_buff *skb, struct packet *p)
     }
 }
 
-/* Sets 'tuple', and takes the packet's turn at the wheel.  Returns false if it
- * has no tuple that a rule can have. */
+/* Sets 'p->tuple', and advances the timer wheel a few steps.  Returns false if
+ * the packet has no tuple that a rule can have. */
 STAGE
 read_tuple(struct __sk_buff *skb, struct packet *p)
 {
@@ -83,7 +84,8 @@ get_spi(const struct packet *p)
     return p->key.encap_type == ENCAP_ESP ? GTPU_NTOHL(p->key.encap_key) : 0;
 }
 
-/* These two refresh a packet's rules, and return its REFLECTED_*. */
+/* The next two functions refresh a packet's rules, and return its REFLECTED_*
+ * bits. */
 
 STAGE
 match_sa(const struct packet *p)
@@ -111,8 +113,9 @@ match_flow(const struct packet *p, uint32_t direction)
     return reflected;
 }
 
-/* Finds what rules do to a packet, and what it is to do to them.  The DNNs are
- * those of its two readings. */
+/* Sets 'p->reflected' to the marking from the packet's reflective rule, and
+ * 'p->reflect_op' to the rules that the packet is to create.  If the direction
+ * is unknown, 'dnn' and 'other_dnn' are the DNNs for the two directions. */
 GTPU_INLINE void
 follow_rules(struct __sk_buff *skb, struct packet *p, uint32_t direction,
              uint32_t dnn, uint32_t other_dnn)
@@ -143,8 +146,9 @@ follow_rules(struct __sk_buff *skb, struct packet *p, uint32_t direction,
     }
 }
 
-/* Puts the UE at its own end of 'tuple', and finds its owner: see
- * reflect-key.h.  Returns true if the network has enabled its rules. */
+/* Puts the UE in the 'ue' members of 'p->tuple', and sets 'p->owner' as
+ * reflect-key.h describes.  Returns true if the network has enabled reflective
+ * QoS for the packet. */
 STAGE
 find_owner(struct packet *p)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Does to the reflective rules what the controller asks: see "struct
+/* Serves the controller's requests to remove reflective rules: see "struct
  * marker_request". */
 
 #ifndef BPF_REQUEST_H
@@ -8,7 +8,7 @@
 
 #include "ovs-ext/bpf/rule-table.h"
 
-/* Returns LOOP_BREAK if nothing is left to do. */
+/* Runs step 'i' of 'request'.  Returns LOOP_BREAK if nothing is left to do. */
 STAGE
 run_request_step(const struct marker_request *request, uint32_t i)
 {

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Writes DSCPs, and keeps the checksums over them as good or bad as they are.
+/* Writes DSCPs, and updates the checksums over them incrementally, so that a
+ * wrong checksum stays wrong.
  *
- * Besides those in the packet, the kernel may hold a sum of all its bytes.
- * Where a checksum makes up for a change, that sum stays the same. */
+ * Besides the checksums in the packet, the kernel may hold a sum of all its
+ * bytes (CHECKSUM_COMPLETE).  Where a checksum in the packet makes up for a
+ * change, that sum stays the same. */
 
 #ifndef BPF_REWRITE_H
 #define BPF_REWRITE_H 1
@@ -24,7 +26,8 @@ adjust_checksum(uint16_t checksum, uint16_t old, uint16_t new)
     return ~fold((uint16_t) ~checksum + (uint16_t) ~old + (uint32_t) new);
 }
 
-/* One write costs less than two, so it takes what is between along. */
+/* Sets the DSCP and the checksum.  One write costs less than two, so this also
+ * rewrites the bytes in between. */
 GTPU_INLINE void
 set_ipv4_dscp(packet_ptr ip, uint8_t dscp)
 {
@@ -52,7 +55,7 @@ with_ipv6_dscp(uint16_t old, uint8_t dscp)
     return GTPU_NTOHS((GTPU_NTOHS(old) & ~0x0fc0) | dscp << 6);
 }
 
-/* The DSCP must not be the one that the header has, here and below. */
+/* Here and in set_inner_dscp(), the new DSCP must differ from the old. */
 GTPU_INLINE void
 set_outer_dscp(struct __sk_buff *skb, struct packet *p)
 {
@@ -88,8 +91,9 @@ sum_pseudo_header(struct __sk_buff *skb, const struct packet *p)
     return fold(sum);
 }
 
-/* The kernel leaves a checksum alone if the packet has a partial one.  But
- * that may be the user's, within an outer one that is finished. */
+/* Updates the outer UDP checksum.  The kernel's helper leaves it alone if the
+ * packet has a partial checksum.  But the partial checksum may be the inner
+ * packet's, while the outer one is finished and does need the update. */
 GTPU_INLINE void
 adjust_udp_checksum(struct __sk_buff *skb, const struct packet *p,
                     uint16_t checksum, uint16_t old, uint16_t new)
@@ -106,7 +110,8 @@ adjust_udp_checksum(struct __sk_buff *skb, const struct packet *p,
     }
 }
 
-/* No NIC is left to finish GRE's checksum, and 0 is one like any other. */
+/* Updates a GRE checksum.  Unlike UDP's, it is never left to the NIC, and 0 is
+ * an ordinary value. */
 GTPU_INLINE void
 adjust_gre_checksum(packet_ptr field, uint16_t old, uint16_t new)
 {
@@ -115,7 +120,8 @@ adjust_gre_checksum(packet_ptr field, uint16_t old, uint16_t new)
     bpf_skb_store_bytes(field.skb, field.ofs, &checksum, sizeof checksum, 0);
 }
 
-/* Leaves alone a header that AH covers, or whose checksum is wrong. */
+/* Sets the inner DSCP, unless AH covers the header or its checksum is
+ * wrong. */
 STAGE
 set_inner_dscp(struct __sk_buff *skb, struct packet *p, uint8_t dscp)
 {

@@ -1,21 +1,23 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The reflective rules of a bridge.
+/* The BPF program's table of reflective QoS rules, for one bridge.
  *
  * The kernel's hash maps would take more memory, and cannot say which of their
  * elements has expired.  So rules are in an array, and each is on three lists:
  *
- *   - A chain, by the hash of its key.  Packets read only these.
+ *   - A hash chain, by the rule's key.  Lookups read only the chains.
  *
- *   - Its owner's, by which it ends with its session.
+ *   - The list of its owner, so that the rule can end with its session.
  *
- *   - A slot of a wheel, for the tick at which it may end.  Packets turn the
- *     wheel, a few steps each, so that no process is needed.  A rule that has
- *     been refreshed moves on to a later slot, and any other is freed.
+ *   - A slot of a timer wheel, for the tick at which the rule may expire.
+ *     Packets advance the wheel, a few steps each, so that no process is
+ *     needed.  A rule that has been refreshed moves to a later slot, and any
+ *     other is freed.
  *
- * Writers take turns, but would rather give up than wait for long.  Readers
- * take no lock, so a rule may move to another chain under them.  They notice
- * that at its end, which has its number, and start again. */
+ * Writers take a spinlock, but give up rather than wait for long.  Readers
+ * take no lock, so a rule may move to another chain while a reader is on it.
+ * The end marker of each chain has the chain's number, so the reader notices
+ * and starts again. */
 
 #ifndef BPF_RULE_TABLE_H
 #define BPF_RULE_TABLE_H 1
@@ -29,7 +31,8 @@ enum list {
     N_LISTS,
 };
 
-/* Those of index 0 may be written to, and mean nothing. */
+/* A rule's list links.  The links of index 0 may be written, and mean
+ * nothing. */
 struct links {
     uint32_t prev[N_LISTS];
     uint32_t next[N_LISTS];
@@ -42,18 +45,20 @@ struct owner {
 
 MAP(reflector, ARRAY, uint32_t, struct marker_rule_table, 1, 0);
 MAP(rules, ARRAY, uint32_t, struct marker_rule, 1,
-    BPF_F_MMAPABLE); /* Which aligns it. */
+    BPF_F_MMAPABLE); /* Aligns the elements. */
 MAP(links, ARRAY, uint32_t, struct links, 1, 0);
-MAP(chains, ARRAY, uint32_t, uint32_t[2], 1, 0); /* The least size it has. */
+MAP(chains, ARRAY, uint32_t, uint32_t[2], 1, 0); /* Values take 8 bytes. */
 MAP(owners, HASH, uint64_t, struct owner, 1, BPF_F_NO_PREALLOC);
 
-/* With two chains for each rule, about one in 10**12 would get longer. */
+/* The longest chain.  With two chains for each rule, about one chain in 10**12
+ * would get longer. */
 #define MAX_CHAIN 12
-#define CHAIN_END (1U << 31) /* Plus its number.  An unused one is just 0. */
+#define CHAIN_END (1U << 31) /* Plus the chain's number.  0 if never used. */
 
 #define MAX_SPINS 16384
 
-/* How far a packet turns the wheel: as a rule, and if it needs room. */
+/* How many steps a packet advances the wheel: normally, and if it needs room
+ * for a rule. */
 #define USUAL_STEPS 16
 #define MAX_STEPS 2048
 
@@ -63,7 +68,7 @@ get_tick(void)
     return bpf_ktime_get_coarse_ns() / MARKER_NSEC_PER_TICK;
 }
 
-/* These return NULL only as far as the verifier knows. */
+/* These lookups cannot fail, but the verifier requires a check for NULL. */
 
 GTPU_INLINE struct marker_rule_table *
 get_rule_table(void)
@@ -110,7 +115,8 @@ hash_words(const struct marker_rule_table *r, const void *data, size_t size)
     return (sum ^ sum >> 32) * MARKER_ODD;
 }
 
-/* Inline, this would leave the words of the key on its callers' stacks. */
+/* Returns the hash chain for 'key'.  If this were inline, it would leave the
+ * words of the key on its callers' stacks. */
 STAGE
 chain_of(const struct reflect_key *key)
 {
@@ -120,7 +126,8 @@ chain_of(const struct reflect_key *key)
     return (int) (hash * 2 * config.reflection.limit >> 32);
 }
 
-/* Two owners that had the same digest would count as one. */
+/* Returns a 64-bit hash that stands for the owner 'id'.  Two owners with the
+ * same hash would count as one. */
 GTPU_INLINE uint64_t
 digest_owner(const struct tunnel_id *id)
 {
@@ -129,7 +136,7 @@ digest_owner(const struct tunnel_id *id)
     return r ? hash_words(r, id, sizeof *id) : 0;
 }
 
-/* Returns NULL if it has no rules. */
+/* Returns the owner with 'digest', or NULL if that owner has no rules. */
 GTPU_INLINE struct owner *
 get_owner(uint64_t digest)
 {
@@ -142,7 +149,8 @@ is_rule(uint32_t link)
     return (int32_t) link > 0;
 }
 
-/* Returns the rule for 'key' and notes its use, or 0 if there is none. */
+/* Returns the index of the rule for 'key' and restarts its idle timer, or
+ * returns 0 if there is none. */
 STAGE
 find_rule(const struct reflect_key *key)
 {
@@ -173,7 +181,7 @@ find_rule(const struct reflect_key *key)
             return (int) link;
         }
         link = rule->next;
-        barrier_var(key); /* Or its members' addresses fill the stack. */
+        barrier_var(key); /* Keeps its members' addresses off the stack. */
     }
     return 0;
 }
@@ -193,14 +201,14 @@ spin_cb(uint32_t i, void *aux __attribute__((unused)))
     return i + 1 < MAX_SPINS && r && try_lock(r) ? LOOP_BREAK : LOOP_GO_ON;
 }
 
-/* Returns false if it has given up. */
+/* Takes the writers' lock.  Returns false if that takes too long. */
 GTPU_INLINE bool
 lock(void)
 {
     return bpf_loop(MAX_SPINS, spin_cb, NULL, 0) < MAX_SPINS;
 }
 
-/* Stores 'value' after all that came before it. */
+/* Stores 'value' with release ordering. */
 GTPU_INLINE void
 publish(volatile uint32_t *word, uint32_t value)
 {
@@ -236,7 +244,8 @@ slot_of(uint32_t tick)
     return 1 + tick % MARKER_WHEEL_SLOTS;
 }
 
-/* Puts a rule in the slot for 'end', or the last that the wheel has. */
+/* Puts the rule 'index' in the wheel's slot for the tick 'end', or in the last
+ * slot if 'end' is beyond the wheel. */
 GTPU_INLINE void
 schedule(const struct marker_rule_table *r, uint32_t index, uint32_t end)
 {
@@ -250,8 +259,8 @@ schedule(const struct marker_rule_table *r, uint32_t index, uint32_t end)
     }
 }
 
-/* Takes 'index' out of 'chain', where 'next' follows it.  Returns the number
- * of rules before it, which is all of them for the 'index' 0. */
+/* Removes the rule 'index', whose successor is 'next', from 'chain'.  Returns
+ * the number of rules before it, or the chain's length if 'index' is 0. */
 STAGE
 remove_from_chain(uint32_t chain, uint32_t index, uint32_t next)
 {
@@ -278,7 +287,8 @@ remove_from_chain(uint32_t chain, uint32_t index, uint32_t next)
     return MAX_CHAIN;
 }
 
-/* This one only reads, and so can do without the lock. */
+/* Returns true if 'chain' has no room.  This only reads, so it needs no
+ * lock. */
 GTPU_INLINE bool
 is_full(uint32_t chain)
 {
@@ -301,7 +311,7 @@ remove_from_owner(uint64_t digest, const struct links *l)
     join(LIST_OF_OWNER, l->prev[LIST_OF_OWNER], l->next[LIST_OF_OWNER]);
 }
 
-/* Does nothing to a rule that is free already. */
+/* Frees the rule 'index', unless it is free already. */
 GTPU_INLINE void
 free_rule(struct marker_rule_table *r, uint32_t index)
 {
@@ -327,7 +337,8 @@ make_owner(uint64_t digest)
     return get_owner(digest);
 }
 
-/* Returns a new rule, or 0.  The limits must have room for it. */
+/* Creates a rule and returns its index, or 0 on failure.  The caller must have
+ * checked the limits. */
 STAGE
 insert_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
 {
@@ -372,7 +383,8 @@ insert_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
     return (int) index;
 }
 
-/* Sees to one rule or empty slot.  Returns LOOP_BREAK if none is due. */
+/* Frees or reschedules one due rule, or moves past an empty slot.  Returns
+ * LOOP_BREAK if nothing is due. */
 STAGE
 advance_wheel(void)
 {
@@ -413,7 +425,8 @@ wheel_cb(uint32_t i __attribute__((unused)), void *aux __attribute__((unused)))
     return advance_wheel() ? LOOP_BREAK : LOOP_GO_ON;
 }
 
-/* Turns the wheel by up to 'n_steps', unless another processor is at work. */
+/* Advances the wheel by up to 'n_steps', unless another processor has the
+ * lock. */
 GTPU_INLINE void
 sweep(struct marker_rule_table *r, uint32_t n_steps)
 {
@@ -423,8 +436,8 @@ sweep(struct marker_rule_table *r, uint32_t n_steps)
     }
 }
 
-/* Returns the counter of the limit that keeps a rule from 'digest', or NULL.
- */
+/* Returns the counter of the limit that forbids another rule for the owner
+ * 'digest', or NULL if no limit does. */
 GTPU_INLINE uint64_t *
 find_exceeded_limit(struct marker_rule_table *r, uint64_t digest)
 {
@@ -437,8 +450,9 @@ find_exceeded_limit(struct marker_rule_table *r, uint64_t digest)
                                                        : NULL;
 }
 
-/* Returns a rule for 'key', or 0 if the owner with 'digest' may not have it.
- * A flood that meets a limit leaves the lock to others. */
+/* Finds or creates the rule for 'key' and returns its index, or 0 if the owner
+ * 'digest' may not have another rule.  Checks the limits before locking, so
+ * that a flood over a limit leaves the lock to others. */
 STAGE
 add_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
 {
@@ -449,8 +463,8 @@ add_rule(const struct reflect_key *key, uint8_t dscp, uint64_t digest)
         return 0;
     }
 
-    /* Where packets are few the wheel lags, and a flow that keeps coming back
-     * fills its chain with its own old rules. */
+    /* With few packets the wheel lags, and a connection that keeps coming back
+     * fills its chain with its own expired rules. */
     uint64_t *exceeded = find_exceeded_limit(r, digest);
     if (exceeded || is_full(chain_of(key))) {
         sweep(r, MAX_STEPS);

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Room for a "struct packet", which is too large for the stack.
+/* Per-CPU storage for a "struct packet", which is too large for the stack.
  *
  * The marker stays on one processor.  But a real-time kernel can preempt it
- * there for another packet, so each processor has several, and a run claims
- * one. */
+ * there for another packet, so each processor has several buffers, and each
+ * run claims one. */
 
 #ifndef BPF_SCRATCH_H
 #define BPF_SCRATCH_H 1
@@ -23,7 +23,7 @@ try_scratch(uint32_t index)
     return p && !__sync_lock_test_and_set(&p->is_claimed, 1) ? p : NULL;
 }
 
-/* Claims one after the first.  Returns its index, or N_SCRATCH. */
+/* Claims a buffer other than the first.  Returns its index, or N_SCRATCH. */
 STAGE
 claim_spare_scratch(void)
 {
@@ -36,7 +36,7 @@ claim_spare_scratch(void)
     return N_SCRATCH;
 }
 
-/* Returns NULL if all are claimed. */
+/* Claims a buffer.  Returns NULL if all are in use. */
 GTPU_INLINE struct packet *
 claim_scratch(void)
 {

@@ -8,8 +8,9 @@
 
 #include "ovs-ext/bpf/read.h"
 
-/* A tunnel may also offload the segmentation of its user's one large packet.
- * Then the first header in it stands for all. */
+/* Returns true if the packet is several UDP datagrams.  A GSO packet may
+ * instead be one tunnel datagram around a large inner packet, which the kernel
+ * will segment.  Then the first inner header stands for all segments. */
 GTPU_INLINE bool
 has_segments(packet_ptr udp, const struct packet *p)
 {
@@ -35,9 +36,9 @@ may_be_joined_esp(packet_ptr udp, const struct packet *p)
                || gtpu_get_u16(udp, GTPU_UDP_SRC) == ENCAP_PORT_NAT_T);
 }
 
-/* With rx-gro-list, each datagram keeps its own IP header, where the marker
- * cannot write.  Once the packet is in one piece, the kernel gives them all a
- * copy of the first. */
+/* Makes all datagrams of the packet use its first IP header.  With
+ * rx-gro-list, each datagram keeps its own, where the marker cannot write.
+ * Once the packet is linear, the kernel gives them all a copy of the first. */
 GTPU_INLINE void
 share_outer_header(struct __sk_buff *skb, const struct packet *p)
 {
@@ -47,8 +48,8 @@ share_outer_header(struct __sk_buff *skb, const struct packet *p)
 }
 
 /* Merges the fate of the segment with index 'i' into 'p->common'.  Where the
- * segments' DSCPs differ, none gets another's: they are left as their boundary
- * has remapped them, or bleached if even that differs. */
+ * segments' DSCPs differ, no segment may get another's marking: the outer DSCP
+ * stays as the boundary has remapped it, or becomes 0 if even that differs. */
 STAGE
 merge_fate(struct packet *p, uint32_t i)
 {

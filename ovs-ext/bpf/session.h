@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session table and its rates.  A rate works as in rate-limiter.h. */
+/* Looks up a packet's session, and enforces the session's rates.  The token
+ * buckets work as in ovs-ext/userspace/session/rate-limiter.h. */
 
 #ifndef BPF_SESSION_H
 #define BPF_SESSION_H 1
@@ -12,11 +13,12 @@ MAP(status, ARRAY, uint32_t, struct marker_status, 1, 0);
 MAP(tunnels_v2, HASH, struct tunnel_id, struct marker_record,
     MARKER_MAX_TUNNELS, BPF_F_NO_PREALLOC);
 MAP(slots_v2, ARRAY, uint32_t, struct marker_tunnel, 1U << MARKER_SLOT_BITS,
-    BPF_F_MMAPABLE); /* Which aligns it. */
+    BPF_F_MMAPABLE); /* Aligns the elements. */
 MAP(entries_v2, HASH, struct marker_entry_id, struct marker_entry,
     MARKER_MAX_ENTRIES, BPF_F_NO_PREALLOC);
 
-/* By a rate's ID, when its bucket will be full.  One that is not there is. */
+/* Maps a rate's ID to the time when its bucket will be full.  A missing
+ * element means a full bucket. */
 MAP(buckets, LRU_HASH, uint64_t, uint64_t, 1, 0);
 MAP(excess, PERCPU_ARRAY, uint32_t, uint64_t, 1, 0);
 
@@ -24,7 +26,8 @@ MAP(excess, PERCPU_ARRAY, uint32_t, uint64_t, 1, 0);
 #define NSEC_PER_SEC (1000 * NSEC_PER_MSEC)
 #define TICKS_PER_NSEC 16
 
-/* This is a stage so that its frame and those of read_user() do not add up. */
+/* Returns true if 'filter' matches the inner packet.  This is a STAGE so that
+ * its stack frame and those of read_user() do not add up. */
 STAGE
 meets_filter(struct __sk_buff *skb, const struct packet *p,
              const struct packet_filter *filter)
@@ -79,8 +82,9 @@ entry_cb(uint32_t i, const struct loop *loop)
     return try_entry(loop->skb, loop->p, i) ? LOOP_BREAK : LOOP_GO_ON;
 }
 
-/* Copies 'tunnel' to 'p' if it is the one for 'id' and is not being written.
- * The kernel reuses even an element of a hash map under a reader. */
+/* Copies 'tunnel' to 'p'.  Returns true if the copy is consistent and has the
+ * ID 'id'.  Even in a hash map, the kernel may reuse an element while it is
+ * being read. */
 GTPU_INLINE bool
 copy_tunnel(struct packet *p, struct marker_tunnel *tunnel,
             const struct tunnel_id *id)
@@ -102,7 +106,7 @@ copy_tunnel(struct packet *p, struct marker_tunnel *tunnel,
         return false;
     }
 
-    /* Writing only news keeps the cache line shared. */
+    /* Storing only a changed value keeps the cache line shared. */
     uint32_t now = marker_time(bpf_ktime_get_coarse_ns());
     if (UNLIKELY(p->tunnel.used_at != now)) {
         tunnel->used_at = now;
@@ -110,8 +114,8 @@ copy_tunnel(struct packet *p, struct marker_tunnel *tunnel,
     return true;
 }
 
-/* Copies the tunnel for 'id', which is on the stack, to 'p' if there is one.
- */
+/* Copies the tunnel 'id' to 'p' and returns true, if the table has that
+ * tunnel.  'id' must be on the stack. */
 GTPU_INLINE bool
 find_tunnel_inline(struct packet *p, const struct tunnel_id *id)
 {
@@ -138,7 +142,8 @@ find_tunnel(struct packet *p, const struct tunnel_id *id)
     return find_tunnel_inline(p, &copy);
 }
 
-/* Makes 'id', which is all zeros, have the packet's destination. */
+/* Sets the address in 'id', which must be all zeros, to the packet's outer
+ * destination. */
 GTPU_INLINE void
 put_destination(struct __sk_buff *skb, struct packet *p, struct tunnel_id *id)
 {
@@ -153,7 +158,7 @@ put_destination(struct __sk_buff *skb, struct packet *p, struct tunnel_id *id)
     }
 }
 
-/* Puts what the packet's tunnel says of it in its key. */
+/* Sets the "session_" fields of 'p->key' from 'p->tunnel'. */
 GTPU_INLINE void
 apply_session(struct __sk_buff *skb, struct packet *p)
 {
@@ -189,7 +194,9 @@ find_gtpu_session(struct __sk_buff *skb, struct packet *p)
     return 0;
 }
 
-/* A tunnel by its UE counts only if that is at the right end. */
+/* Looks up a tunnel by the UE's address: the inner source for an uplink
+ * 'direction', otherwise the inner destination.  The tunnel must have that
+ * direction. */
 GTPU_INLINE bool
 find_by_ue(struct packet *p, uint8_t direction, struct tunnel_id *id)
 {
@@ -248,7 +255,7 @@ charge(uint64_t *bucket, uint32_t kbps, uint64_t now, uint64_t n_bytes)
     if (bucket) {
         uint64_t full_at = *bucket;
 
-        /* If this fails, another processor has done it. */
+        /* If this fails, another processor has just done the same. */
         if (full_at < now) {
             __sync_val_compare_and_swap(bucket, full_at, now);
         }
@@ -257,8 +264,8 @@ charge(uint64_t *bucket, uint32_t kbps, uint64_t now, uint64_t n_bytes)
     }
 }
 
-/* Returns true, and charges them, if a packet is within its session's rates,
- * or must pass anyway and so leaves a debt. */
+/* Charges the packet to its session's rates and returns true, if it is within
+ * them.  With 'p->must_pass', does so even if that overdraws them. */
 STAGE
 admit(struct packet *p)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The one parser of the tunnels other than GTP-U.  Like gtpu-parse.h, it
- * serves every datapath. */
+/* The parser of the tunnels other than GTP-U: IP in IP, GRE, PMIPv6's UDP
+ * encapsulation, and IPsec.  Like gtpu-parse.h, it serves every datapath. */
 
 #ifndef ENCAP_PARSE_H
 #define ENCAP_PARSE_H 1
@@ -41,17 +41,18 @@ enum {
     ENCAP_IKE_SIZE = 28,
 };
 
+/* The result of parsing a tunnel's packet. */
 struct encap {
     enum encap_type type;
     bool has_key;
     uint32_t key; /* In network byte order. */
 
-    /* With a 'version' other than 0, the user's packet. */
+    /* The inner IP packet, unless 'version' is 0. */
     int version;
     packet_ptr payload;
     size_t payload_size;
     size_t whole_size;   /* With the part that later fragments hold. */
-    packet_ptr checksum; /* The one over the payload, UDP's or GRE's. */
+    packet_ptr checksum; /* The UDP or GRE checksum over the payload. */
 };
 
 /* Returns true if 'type' carries its user's packet in the clear. */
@@ -61,9 +62,10 @@ encap_is_clear(enum encap_type type)
     return type >= ENCAP_IP_IN_IP && type <= ENCAP_PMIP_UDP;
 }
 
-/* Takes the 'size' bytes at 'payload' for the user's packet, if they are one
- * of the 'announced' version.  These tunnels have no length of their own, so
- * in a first fragment the packet's is all that there is to go by. */
+/* Records the 'size' bytes at 'payload' as the inner packet, if they are an IP
+ * packet of the 'announced' version.  These tunnels have no length field of
+ * their own, so in a first fragment only the inner header tells the whole
+ * size. */
 GTPU_INLINE void
 encap_put_payload(struct encap *e, packet_ptr payload, size_t size,
                   bool is_fragment, int announced)
@@ -112,7 +114,7 @@ encap_parse_gre(packet_ptr gre, size_t size, bool is_fragment, struct encap *e)
                                                : 0);
 }
 
-/* No security association has the SPI 0. */
+/* Parses an ESP header.  No security association has the SPI 0. */
 GTPU_INLINE void
 encap_parse_esp(packet_ptr esp, size_t size, struct encap *e)
 {
@@ -147,8 +149,9 @@ encap_parse_nat_t(packet_ptr data, size_t size, struct encap *e)
     }
 }
 
-/* The arguments are as for gtpu_parse_segment().  A NAT may have changed the
- * port at one end to anything. */
+/* Parses a UDP datagram.  The arguments are as for gtpu_parse_segment().
+ * Either port identifies the tunnel, because a NAT may have changed the
+ * other. */
 GTPU_INLINE void
 encap_parse_segment(packet_ptr udp, packet_ptr data, size_t length,
                     size_t size, struct encap *e)
@@ -179,7 +182,7 @@ encap_parse_segment(packet_ptr udp, packet_ptr data, size_t length,
 
 /* Parses into '*e' the 'size' bytes at 'l4', which follow an IP header for
  * 'proto' and are not GTP-U.  'is_fragment' says that they are only the start
- * of their datagram.  Returns false if they are nothing special. */
+ * of their datagram.  Returns false if they are plain IP, in no tunnel. */
 GTPU_INLINE bool
 encap_parse(uint8_t proto, packet_ptr l4, size_t size, bool is_fragment,
             struct encap *e)

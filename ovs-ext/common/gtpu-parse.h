@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The one parser of GTP-U (TS 29.281) and of the IP header that it carries.
+/* The parser of GTP-U (TS 29.281) and of the IP header that it carries.
  *
- * It is meant for every datapath, so it uses nothing of Open vSwitch, assumes
- * no alignment and bounds every loop by a constant.  It is all inline because
+ * It serves every datapath, so it uses nothing of Open vSwitch, assumes no
+ * alignment and bounds every loop by a constant.  It is all inline because
  * each caller needs only a part of the result.
  *
- * It reads a packet only through "places".  In Open vSwitch a ptr is just a
- * pointer.  The BPF program, whose packets may be in pieces, has its own. */
+ * It reads a packet only through a "packet_ptr", which is normally a plain
+ * pointer.  The BPF program, whose packets may be in pieces, defines that type
+ * and its functions itself, before it includes this file. */
 
 #ifndef GTPU_PARSE_H
 #define GTPU_PARSE_H 1
@@ -202,8 +203,9 @@ gtpu_parse_header(packet_ptr gtp, size_t size, struct gtpu_message *msg)
     return GTPU_OK;
 }
 
-/* gtpu_parse(), for a datagram of 'length' whose payload is at 'gtp'.  With
- * segmentation offload, several share the header at 'udp'. */
+/* Like gtpu_parse(), for a datagram whose UDP length is 'length' and whose
+ * payload is at 'gtp'.  With segmentation offload, several datagrams share the
+ * UDP header at 'udp'. */
 GTPU_INLINE bool
 gtpu_parse_segment(packet_ptr udp, packet_ptr gtp, size_t length, size_t size,
                    struct gtpu_message *msg)
@@ -271,7 +273,7 @@ gtpu_ip_version(packet_ptr ip, size_t size)
     return version == 6 && size >= INNER_IPV6_SIZE ? 6 : 0;
 }
 
-/* Returns the size that 'ip' says that its packet has, or 0 for version 0. */
+/* Returns the packet length in the IP header 'ip', or 0 if 'version' is 0. */
 GTPU_INLINE size_t
 gtpu_ip_length(packet_ptr ip, int version)
 {
@@ -305,7 +307,7 @@ gtpu_ipv4_checksum_is_right(packet_ptr ip)
         sum += gtpu_get_word(ip, i);
     }
 
-    /* In ones' complement, the sums that equal zero are these. */
+    /* In ones' complement, every multiple of 0xffff equals zero. */
     return sum % UINT16_MAX == 0;
 }
 
@@ -345,9 +347,10 @@ gtpu_has_ethertype(packet_ptr payload)
  *
  * An Ethernet frame or unstructured data may start like an IP header, so the
  * packet's length must be that of the payload.  Real stacks also pad short
- * packets.  A smaller length is too likely by chance to count by itself, so it
- * takes more proof, of a kind that the sender of a real packet cannot readily
- * withhold in order to escape a boundary. */
+ * packets.  A smaller length is too likely by chance, so it needs more
+ * evidence: a right IPv4 checksum, or plausible IPv6 addresses.  The sender of
+ * a real packet cannot readily withhold those in order to escape a boundary's
+ * remarking. */
 GTPU_INLINE int
 gtpu_payload_version(packet_ptr ip, size_t size, size_t whole_size)
 {
@@ -386,8 +389,8 @@ gtpu_ip_dscp(packet_ptr ip, int version)
                         : (gtpu_get_u16(ip, 0) >> 6) & 0x3f;
 }
 
-/* Fills in 'proto', and the ports or SPI that follow if 'size' bytes at 'l4'
- * hold any. */
+/* Stores 'proto' in 'key', and also the ports or the SPI if the 'size' bytes
+ * at 'l4' hold them. */
 GTPU_INLINE void
 gtpu_key_put_l4(struct gtpu_key *key, uint8_t proto, packet_ptr l4,
                 size_t size)

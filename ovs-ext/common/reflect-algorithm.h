@@ -1,36 +1,42 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What reflective QoS (TS 24.139 5.2) does with a packet.  Like the parser,
- * this serves every datapath.
+/* How a packet creates and uses reflective QoS rules (TS 24.139 5.2), for
+ * every datapath.
  *
- * ESP needs more than a reversed tuple.  The two security associations of a
- * pair have unrelated SPIs, a peer may have several pairs with a DSCP each,
- * and a NAT or MOBIKE changes its address and port.  So the first packet of a
- * downlink SA leaves its DSCP in a rule for the peer's tuple.  The next uplink
- * SA that has no rule claims it, and gets a rule by its SPI alone, which holds
- * wherever the peer moves.  There its downlink SA looks new and leaves its
- * DSCP again, so the uplink SA claims that too, lest another SA do. */
+ * A plain connection has one rule, keyed by its 5-tuple.  ESP needs more.  The
+ * two security associations (SAs) of a pair have unrelated SPIs, a peer may
+ * have several pairs with a DSCP each, and a NAT or MOBIKE changes the peer's
+ * address and port.  So:
+ *
+ *   - The first packet of a downlink SA stores its DSCP in a "peer rule",
+ *     which is keyed by the peer's tuple.
+ *
+ *   - The next uplink SA that has no rule claims the peer rule.  That SA gets
+ *     a rule of its own, keyed by SPI, which holds wherever the peer moves.
+ *
+ *   - After a move, the downlink SA looks new and creates another peer rule.
+ *     The uplink SA claims that rule too, so that no other SA can. */
 
 #ifndef REFLECT_ALGORITHM_H
 #define REFLECT_ALGORITHM_H 1
 
 #include "ovs-ext/common/reflect-key.h"
 
-/* Other UDP on port 4500 looks like ESP with a new SPI in each packet.  So
- * that it does not use up its subscriber's rules, a peer gets no more than
- * this many further downlink SAs until one of them has had a second packet. */
+/* Other UDP on port 4500 looks like ESP with a new SPI in each packet, and
+ * would use up its subscriber's rules.  So a peer gets at most this many new
+ * downlink SAs until one of its SAs has had a second packet. */
 #define REFLECT_MAX_NEW_SAS 32
 
-/* The datapath defines these. */
+/* Each datapath defines this struct and these two functions. */
 
 struct reflect_context;
 
-/* Returns the rule for 'key' and notes its use, or NULL if it has none or that
- * has been idle for too long. */
+/* Returns the rule for 'key' and restarts its idle timer.  Returns NULL if
+ * there is no such rule or it has expired. */
 static inline struct reflect_rule *reflect_find(struct reflect_context *,
                                                 const struct reflect_key *);
 
-/* Returns a new rule, or NULL if the subscriber may not have it. */
+/* Returns a new rule, or NULL if a limit forbids it. */
 static inline struct reflect_rule *reflect_add(struct reflect_context *,
                                                const struct reflect_key *,
                                                uint8_t dscp);
@@ -62,9 +68,10 @@ reflect_key_of_downlink_sa(const struct reflect_key *key, uint32_t spi)
     return sa;
 }
 
-/* Below, 'key' has the UE's end as the packet's direction says. */
+/* Below, the caller has used the packet's direction to put the UE's address
+ * and port in the 'ue' members of 'key'. */
 
-/* Returns a digest of where the UE is. */
+/* Returns a hash of the UE's address and port. */
 GTPU_INLINE uint32_t
 reflect_ue_location(const struct reflect_key *key)
 {
@@ -73,7 +80,8 @@ reflect_ue_location(const struct reflect_key *key)
     return ((key->ue[0] * odd + key->ue[1]) * odd + key->ue_port) * odd >> 32;
 }
 
-/* Returns the peer's rule if the uplink SA 'spi' may have it, or else NULL. */
+/* Returns the peer rule for 'key', or NULL if there is none or an uplink SA
+ * other than 'spi' has claimed it. */
 GTPU_INLINE struct reflect_rule *
 reflect_find_unclaimed_peer(struct reflect_context *ctx,
                             const struct reflect_key *key, uint32_t spi)
@@ -117,14 +125,15 @@ reflect_match_esp(struct reflect_context *ctx, const struct reflect_key *key,
         if (REFLECT_LOAD(peer->dscp) == dscp) {
             REFLECT_STORE(sa->ue_location, reflect_ue_location(key));
         } else {
-            /* A new downlink SA has left its DSCP meanwhile, for another. */
+            /* A new downlink SA has just stored its DSCP, which is meant for
+             * another uplink SA. */
             __sync_val_compare_and_swap(&peer->spi, spi, 0);
         }
     }
     return REFLECTED_KNOWN | REFLECTED_MATCH | dscp;
 }
 
-/* Gives the uplink SA 'spi' a rule of its own, if its peer has one for it. */
+/* Creates a rule for the uplink SA 'spi', if it can claim a peer rule. */
 GTPU_INLINE void
 reflect_claim(struct reflect_context *ctx, const struct reflect_key *key,
               uint32_t spi)
@@ -142,8 +151,8 @@ reflect_claim(struct reflect_context *ctx, const struct reflect_key *key,
     }
 }
 
-/* Takes a downlink packet with the outer 'dscp'.  'spi' is 0 unless it is ESP.
- */
+/* Creates or refreshes the rules for a downlink packet with the outer 'dscp'.
+ * 'spi' is 0 unless the packet is ESP. */
 GTPU_INLINE void
 reflect_downlink(struct reflect_context *ctx, const struct reflect_key *key,
                  uint32_t spi, uint8_t dscp)

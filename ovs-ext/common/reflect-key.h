@@ -15,9 +15,9 @@ reflect_map_ipv4(uint32_t address)
     return GTPU_NTOHLL(UINT64_C(0xffff) << 32 | GTPU_NTOHL(address));
 }
 
-/* Stores in '*key' the tuple of the user's packet in 'user', with its source
- * as the UE.  Returns false if that is not known, as in a later fragment of a
- * protocol that has ports. */
+/* Stores in '*key' the 5-tuple of the inner packet in 'user', taking its
+ * source for the UE.  Returns false if the tuple is not known, as in a later
+ * fragment of a protocol that has ports. */
 GTPU_INLINE bool
 reflect_key_make(struct reflect_key *key, const struct gtpu_key *user)
 {
@@ -60,20 +60,24 @@ reflect_key_equals(const struct reflect_key *a, const struct reflect_key *b)
            && a->ue[0] == b->ue[0] && a->remote[0] == b->remote[0];
 }
 
-/* IKE and keepalives share ESP's tuple, but not its DSCP or its life. */
+/* Returns true if packets of 'type' neither create nor use rules.  IKE and NAT
+ * keepalives share ESP's tuple, but must not get its DSCP or keep its rules
+ * alive. */
 GTPU_INLINE bool
 reflect_ignores(enum encap_type type)
 {
     return type == ENCAP_IKE || type == ENCAP_NAT_KEEPALIVE;
 }
 
-/* A rule counts against its owner's limit, and ends when that leaves the
- * session table.  The owner is the first of these that the table has: the UE
- * as a subscriber, by each length in turn; the packet's tunnel.  Otherwise it
- * is the UE, by reflect_default_length(). */
+/* Each rule has an owner.  The rule counts against the owner's limit, and ends
+ * when the owner leaves the session table.  The owner is the longest
+ * subscriber prefix in that table that covers the UE, or else the packet's
+ * tunnel if the table has it, or else the UE's prefix of
+ * reflect_default_length(). */
 
 #define REFLECT_N_LENGTHS 4
 
+/* Returns the subscriber prefix length to try 'n'th: 128, 64, 56 or 48. */
 GTPU_INLINE unsigned int
 reflect_nth_length(unsigned int n)
 {
@@ -86,7 +90,8 @@ reflect_key_is_ipv4(const struct reflect_key *key)
     return !key->ue[0] && GTPU_NTOHLL(key->ue[1]) >> 32 == 0xffff;
 }
 
-/* An IPv6 host can make up any number of addresses within its /64. */
+/* Returns the prefix length that identifies a UE without a session.  An IPv6
+ * host can make up any number of addresses within its /64. */
 GTPU_INLINE unsigned int
 reflect_default_length(const struct reflect_key *key)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* An entry of a tunnel, and whether a packet meets it.  Like the parser, this
- * serves every datapath. */
+/* Matches a packet against an entry of the session table: by QFI, and by
+ * packet filter.  For every datapath. */
 
 #ifndef SESSION_ENTRY_H
 #define SESSION_ENTRY_H 1
@@ -20,7 +20,7 @@ session_entry_takes_qfi(const struct session_entry *entry,
                             : entry->flags & ENTRY_OR_NO_QFI);
 }
 
-/* Puts in 'key' what 'entry' says of its packet. */
+/* Sets the "session_" fields in 'key' from 'entry'. */
 GTPU_INLINE void
 session_entry_put_key(const struct session_entry *entry, struct gtpu_key *key)
 {
@@ -34,8 +34,9 @@ session_entry_put_key(const struct session_entry *entry, struct gtpu_key *key)
     key->session_guarantee = (entry->flags & ENTRY_NON_GBR) / ENTRY_GUARANTEED;
 }
 
-/* Completes 'id', which has its address, for the UE at one end of the user's
- * packet in 'key'.  Returns false if no tunnel can have that ID. */
+/* Sets the realm and TEID of 'id' from a UE's address: the inner source in
+ * 'key' if 'is_src', otherwise the inner destination.  Returns false if no
+ * tunnel can have that ID. */
 GTPU_INLINE bool
 tunnel_id_put_ue(struct tunnel_id *id, const struct gtpu_key *key, bool is_src)
 {
@@ -53,7 +54,8 @@ tunnel_id_put_ue(struct tunnel_id *id, const struct gtpu_key *key, bool is_src)
     return id->realm >= REALM_FIRST_IPV6_UE;
 }
 
-/* 'address' has 'size' bytes, and 'length' is no more bits than that. */
+/* Returns true if the 'size'-byte 'address' is in 'network'/'length'.
+ * 'length' must be at most 8 * 'size'. */
 GTPU_INLINE bool
 filter_prefix_matches(const uint8_t *network, unsigned int length,
                       const void *address, size_t size)
@@ -123,7 +125,8 @@ filter_end_matches(const struct packet_filter *f, int end,
         f, end, is_src ? key->ipv6_src : key->ipv6_dst, sizeof key->ipv6_src);
 }
 
-/* 'last' counts only if 'is_range'. */
+/* Returns true if 'value' is 'first' or, with 'is_range', from 'first' to
+ * 'last'. */
 GTPU_INLINE bool
 filter_number_matches(uint32_t value, uint32_t first, uint32_t last,
                       bool is_range)
@@ -141,8 +144,8 @@ filter_lacks_l4(const struct gtpu_key *key)
                || key->ip_proto == INNER_SCTP || key->ip_proto == INNER_ESP);
 }
 
-/* Returns true if 'f', which has some condition, holds for the user's packet
- * at 'ip', which 'key' describes in full. */
+/* Returns true if 'f' matches the inner packet at 'ip'.  'f' must not be all
+ * zeros, and 'key' must be parsed to GTPU_DEPTH_INNER. */
 GTPU_INLINE bool
 packet_filter_matches(const struct packet_filter *f,
                       const struct gtpu_key *key, packet_ptr ip)

@@ -13,7 +13,8 @@
 #define SHORT_FILTER_SIZE offsetof(struct packet_filter, last_addresses)
 BUILD_ASSERT_DECL(SHORT_FILTER_SIZE == 56);
 
-/* Returns a message without a body.  The caller sets its length in the end. */
+/* Returns a new message without a body.  The caller must update its length
+ * after adding the body. */
 struct ofpbuf *
 session_msg_create(enum session_msg_type type, enum ofp_version version)
 {
@@ -90,7 +91,7 @@ decode_rate(const struct qosmap_rate *wire)
                               ntohl(wire->kbps)};
 }
 
-/* Goes from host to network order, or back. */
+/* Converts a filter between host and network byte order. */
 static struct packet_filter
 swap_filter(const struct packet_filter *from)
 {
@@ -119,6 +120,7 @@ has_tail(const struct tunnel_spec *spec)
     return spec->id.realm || spec->node_ambr.kbps;
 }
 
+/* Returns how many bytes session_msg_put_tunnel() appends for 'spec'. */
 size_t
 session_msg_tunnel_size(const struct tunnel_spec *spec)
 {
@@ -219,7 +221,8 @@ pull_entry(struct ofpbuf *b, struct entry_spec *e)
            && (!(e->flags & ENTRY_HAS_FILTER) || pull_filter(b, &e->filter));
 }
 
-/* Returns false if 'b' does not start with a well-formed tunnel. */
+/* Pulls a tunnel and its entries from 'b' into '*spec'.  Returns false if they
+ * are malformed. */
 bool
 session_msg_pull_tunnel(struct ofpbuf *b, struct tunnel_spec *spec)
 {

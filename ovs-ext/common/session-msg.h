@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Encodes and decodes the session table's messages, for both of their ends. */
+/* Encodes and decodes the OpenFlow messages of qosmap/session-msg.h, for both
+ * the switch and the controller. */
 
 #ifndef SESSION_MSG_H
 #define SESSION_MSG_H 1

@@ -53,8 +53,8 @@ has_more_fragments(const struct dp_packet *packet, struct ip_ref outer)
     return ext && gtpu_get_u16(ext, INNER_IPV6_FRAGMENT);
 }
 
-/* Parses 'packet', which is not valid GTP-U, as encap_parse() does.  What goes
- * to GTP-U's port is nothing else. */
+/* Parses 'packet', which is not valid GTP-U, as encap_parse() does.  A
+ * datagram to GTP-U's port is never taken for another tunnel. */
 bool
 headers_find_encap(const struct dp_packet *packet, struct ip_ref outer,
                    struct encap *encap)

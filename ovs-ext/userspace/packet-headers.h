@@ -14,7 +14,7 @@
 #include "flow.h"
 #include "ovs-ext/common/encap-parse.h"
 
-/* An IP header, or with version 0 the lack of one. */
+/* An IP header.  'version' is 0 if the packet has none. */
 struct ip_ref {
     uint8_t *header;
     int version;
@@ -92,11 +92,13 @@ const uint8_t *headers_find_ipv6_extension(const struct dp_packet *,
 /* Why an inner header may be read but not written. */
 enum inner_guard {
     INNER_WRITABLE,
-    INNER_UNDER_AH,     /* The outer AH covers it (RFC 4302 3.3.3). */
-    INNER_BAD_CHECKSUM, /* It may not be an IPv4 header at all. */
+    INNER_UNDER_AH,     /* Covered by the outer AH (RFC 4302 3.3.3). */
+    INNER_BAD_CHECKSUM, /* The payload may not be IPv4 at all. */
 };
 
-/* 'inner' is the user's packet in 'packet'.  AH in IPv4 is not looked into. */
+/* Returns whether the datapath may write 'inner', the inner header of
+ * 'packet'.  IPv4 needs no check for AH, since the parser does not look past
+ * AH there. */
 GTPU_INLINE enum inner_guard
 headers_guard_inner(const struct dp_packet *packet, struct ip_ref outer,
                     struct ip_ref inner)
@@ -111,8 +113,8 @@ headers_guard_inner(const struct dp_packet *packet, struct ip_ref outer,
                : INNER_BAD_CHECKSUM;
 }
 
-/* Fills in '*key', which must be all zeros, with 'outer' as the user's packet.
- */
+/* Fills in the inner fields of '*key', which must be all zeros, from the outer
+ * IP header.  This is for a user's packet that is in no tunnel. */
 GTPU_INLINE void
 headers_put_outer(struct gtpu_key *key, const struct dp_packet *packet,
                   struct ip_ref outer)

@@ -12,9 +12,9 @@
 #include "csum.h"
 #include "ovs-ext/userspace/packet-headers.h"
 
-/* Finishes the TCP or UDP checksum of 'packet', at 'ofs' in that header.  It
- * is the unfinished one only if it holds the pseudo-header's sum: in a tunnel,
- * the sender may have left an inner checksum instead. */
+/* Finishes the TCP or UDP checksum of 'packet', at 'ofs' in that header.  The
+ * checksum is unfinished only if it holds the pseudo-header's sum: in a
+ * tunnel, the sender may have left an inner checksum instead. */
 static inline void
 partial_csum_finish_sum(struct dp_packet *packet, struct ip_ref ip, size_t ofs)
 {
@@ -31,7 +31,8 @@ partial_csum_finish_sum(struct dp_packet *packet, struct ip_ref ip, size_t ofs)
     }
 }
 
-/* 'packet' came from a packet socket with TP_STATUS_CSUMNOTREADY. */
+/* Finishes the checksum of 'packet', which came from a packet socket with
+ * TP_STATUS_CSUMNOTREADY. */
 static inline void
 partial_csum_finish(struct dp_packet *packet)
 {

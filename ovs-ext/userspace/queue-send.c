@@ -22,7 +22,8 @@ open_socket(uint32_t queue, bool tso)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
     int sock = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    uint32_t class = TC_H_MAKE(1 << 16, queue + 1); /* As linux-htb has it. */
+    uint32_t class =
+        TC_H_MAKE(1 << 16, queue + 1); /* linux-htb's numbering. */
     int on = 1;
 
     if (sock >= 0

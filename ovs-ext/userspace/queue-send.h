@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Gets a packet's OpenFlow queue across to the Linux qdisc.
+/* Passes a packet's OpenFlow queue on to the Linux qdisc.
  *
  * The userspace datapath sends to a "system" port through a packet socket, and
  * the kernel takes a packet's class from the priority of its socket.  So each

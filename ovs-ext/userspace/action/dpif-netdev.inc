@@ -1,12 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Included by lib/dpif-netdev.c, whose private types these functions use. */
+/* The hooks for upcalls and for executing a burst.  Included by
+ * lib/dpif-netdev.c, whose private types these functions use. */
 
 #include "ovs-ext/userspace/action/mark-burst.h"
 #include "ovs-ext/userspace/action/mark-execute.h"
 
-/* Replaces 'key', which holds only what cached flows demand of GTP-U, by the
- * whole key of 'packet'.  The hash stays, for the caches' sake. */
+/* Replaces 'key', which has only the GTP-U bits that datapath flows match on,
+ * by the whole key of 'packet'.  Keeps the hash, under which the caches will
+ * look for the flow. */
 static void
 dp_netdev_widen_key(struct dp_packet *packet, struct netdev_flow_key *key)
 {
@@ -24,7 +26,8 @@ dp_netdev_execute_part(void *pmd, const struct burst_part *part)
 }
 
 /* Like packet_batch_per_flow_execute() on each of the 'n' 'batches', but keeps
- * the order of 'arrival' where they differ only in their treatment. */
+ * the packet order of 'arrival' among batches whose actions differ only in QoS
+ * treatment. */
 static void __attribute__((noinline))
 dp_netdev_execute_burst(struct dp_netdev_pmd_thread *pmd,
                         struct packet_batch_per_flow batches[], size_t n,

@@ -21,7 +21,8 @@ COVERAGE_DEFINE(mark_dscp_no_first_fragment);
 #define N_WAYS 8
 #define N_SETS (FRAGMENT_CACHE_ENTRIES / N_WAYS)
 
-/* An entry, from its lowest bit.  All zeros is a free one. */
+/* From its lowest bit, an entry has the DSCP, the time and the tag.  A free
+ * entry is all zeros. */
 #define TIME_SHIFT 6
 #define TIME_MASK ((1U << 26) - 1)
 #define TAG_SHIFT 32
@@ -30,7 +31,8 @@ COVERAGE_DEFINE(mark_dscp_no_first_fragment);
 
 static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) atomic_uint64_t sets[N_SETS][N_WAYS];
 
-/* The seed is secret, so that no sender can aim at another's entries. */
+/* Hashes a datagram's identity.  The seed is secret, so that no sender can
+ * evict another sender's entries on purpose. */
 static uint64_t
 hash_identity(const void *addresses, size_t size, uint32_t id, uint16_t bridge)
 {
@@ -47,8 +49,8 @@ hash_identity(const void *addresses, size_t size, uint32_t id, uint16_t bridge)
            | jhash_words(words, 2 + size / 4, seeds[1]);
 }
 
-/* Returns true, and fills in '*fragment', if 'packet' is one.  Its IP header
- * must have passed flow extraction. */
+/* Returns true, and fills in '*fragment', if 'packet' is a fragment.  Its IP
+ * header must have passed flow extraction. */
 bool
 fragment_identify(const struct dp_packet *packet, int ip_version,
                   uint16_t bridge, struct fragment *fragment)
@@ -95,7 +97,8 @@ get_ticks(void)
     return (time_msec() / MSEC_PER_TICK) & TIME_MASK;
 }
 
-/* Another thread's clock may be a little ahead. */
+/* Returns the age of 'entry' in ticks.  The clock of the thread that wrote the
+ * entry may be a little ahead of 'now'. */
 static uint32_t
 get_age(uint64_t entry, uint32_t now)
 {
@@ -110,8 +113,8 @@ entry_is_of(uint64_t entry, const struct fragment *fragment)
     return entry >> TAG_SHIFT == get_tag(fragment);
 }
 
-/* Returns the slot of 'fragment', or if it has none, the slot to take.  Stores
- * the slot's content in '*entry'. */
+/* Returns the slot of the datagram of 'fragment' or, if there is none, the
+ * slot to evict.  Stores the slot's content in '*entry'. */
 static atomic_uint64_t *
 find_slot(const struct fragment *fragment, uint32_t now, uint64_t *entry)
 {

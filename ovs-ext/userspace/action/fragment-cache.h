@@ -1,11 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Remembers the outer DSCP of first fragments, for the later ones.
+/* Remembers the outer DSCP of a datagram's first fragment, so that its later
+ * fragments can get the same.
  *
- * The cache has a fixed size, and all threads share it without a lock: an
- * entry is one atomic word, of a hash of the datagram's identity, a time and
- * the DSCP.  A full set gives up its oldest entry.  The bridge is a part of
- * the identity, since each bridge may give a datagram another DSCP. */
+ * The cache is set-associative and has a fixed size.  All threads share it
+ * without a lock, because an entry is one atomic word: a hash of the
+ * datagram's identity, a time and the DSCP.  A full set evicts its oldest
+ * entry.  The bridge is a part of the identity, since each bridge may give a
+ * datagram another DSCP. */
 
 #ifndef FRAGMENT_CACHE_H
 #define FRAGMENT_CACHE_H 1

@@ -22,6 +22,8 @@ is_treatment(const struct nlattr *a)
                && a[1].nla_type == OVS_KEY_ATTR_PRIORITY);
 }
 
+/* Executes the treatment actions at the start of 'part', and removes them from
+ * its actions. */
 static void
 execute_leading(struct burst_part *part, burst_execute_cb *execute, void *aux)
 {
@@ -63,8 +65,8 @@ may_use_conntrack(const struct burst_part *part)
 static bool
 can_merge(const struct burst_part *a, const struct burst_part *b)
 {
-    /* The connection tracker takes these three for a whole batch from its
-     * flow.  No other action looks at the flow. */
+    /* The connection tracker takes the Ethertype and the ports for a whole
+     * batch from the batch's flow.  No other action looks at the flow. */
     return a->actions_len == b->actions_len
            && !memcmp(a->actions, b->actions, a->actions_len)
            && ((a->flow->dl_type == b->flow->dl_type
@@ -73,7 +75,8 @@ can_merge(const struct burst_part *a, const struct burst_part *b)
                || !may_use_conntrack(a));
 }
 
-/* Gathers the packets of the 'n' 'batches' in the first. */
+/* Moves the packets of the 'n' 'batches' into the first batch, in the order of
+ * 'arrival'. */
 static void
 merge(struct dp_packet_batch *batches[], size_t n,
       const struct dp_packet_batch *arrival)
@@ -88,7 +91,7 @@ merge(struct dp_packet_batch *batches[], size_t n,
         return;
     }
 
-    /* Each batch is in order, so the next packet is at the head of one. */
+    /* Each batch is in order, so the next packet is at the head of a batch. */
     uint8_t heads[NETDEV_MAX_BURST] = {0};
     struct dp_packet_batch merged;
 
@@ -106,7 +109,8 @@ merge(struct dp_packet_batch *batches[], size_t n,
     *batches[0] = merged;
 }
 
-/* Moves later fragments behind the first ones, whose DSCP they will need. */
+/* Moves the parts with later fragments to the end, because those fragments
+ * need the DSCP of their first fragments. */
 static void
 put_later_fragments_last(struct burst_part parts[], size_t n)
 {

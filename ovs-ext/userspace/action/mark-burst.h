@@ -3,12 +3,13 @@
 /* Keeps a burst of packets in order although they are marked differently.
  *
  * The userspace datapath sorts each burst into one batch per cached flow and
- * executes the batches one after another.  Packets that used to share a flow
- * would overtake each other as soon as their markings tell them apart.  So the
- * actions that give a class its treatment (DSCP, meter, queue, VLAN tag) are
- * applied first, as far as they lead a flow's actions, and batches whose
- * remaining actions are the same are put together again, in order of arrival.
- * That also saves all but one of their trips through the output action. */
+ * executes the batches one after another.  Packets that would share a flow
+ * without qosmap would thus overtake each other once they are marked
+ * differently.  So the actions that give a class its treatment (DSCP, meter,
+ * queue, VLAN tag) are applied first, as long as they are at the start of a
+ * flow's actions, and batches whose remaining actions are the same are put
+ * together again, in order of arrival.  That also saves all but one of their
+ * trips through the output action. */
 
 #ifndef MARK_BURST_H
 #define MARK_BURST_H 1

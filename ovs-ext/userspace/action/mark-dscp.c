@@ -110,7 +110,7 @@ parse_number(const char *name, const char *s, uint32_t max, uint32_t *number)
                            s, max);
 }
 
-/* Those from ARG_SIGNALLED on go with "reflect". */
+/* The arguments from ARG_SIGNALLED on require "reflect". */
 enum argument {
     ARG_OUTER,
     ARG_INNER,
@@ -303,7 +303,7 @@ mark_dscp_decode(const struct qosmap_action_mark_dscp *action,
                : OFPERR_OFPBAC_BAD_ARGUMENT;
 }
 
-/* Goes from host to network order, or back. */
+/* Converts 'r' between host and network byte order. */
 static struct reflection
 swap_reflection(struct reflection r)
 {
@@ -326,7 +326,7 @@ mark_dscp_decode_reflect(const struct qosmap_action_reflect *action,
                : OFPERR_OFPBAC_BAD_ARGUMENT;
 }
 
-/* These two fill in an action that has its header. */
+/* The two encoders expect 'action' to have its header already. */
 
 void
 mark_dscp_encode(const struct mark_dscp *mark,

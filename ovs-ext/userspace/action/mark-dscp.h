@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The mark_dscp action's arguments, as text and on the wire.  OpenFlow and the
- * datapath write them alike. */
+/* Parses, formats, encodes and decodes the mark_dscp action, for OpenFlow and
+ * for the datapath.  Both have the same text syntax. */
 
 #ifndef MARK_DSCP_H
 #define MARK_DSCP_H 1

@@ -15,7 +15,8 @@
 COVERAGE_DEFINE(mark_dscp_inner_guarded);
 COVERAGE_DEFINE(mark_dscp_no_inner_ip);
 
-/* A checksum over the inner header, if 'sum' is nonnull. */
+/* The tunnel's UDP or GRE checksum, which covers the inner header.  'sum' is
+ * NULL if there is none to update. */
 struct tunnel_csum {
     ovs_be16 *sum;
     bool is_udp; /* If so, 0 is no checksum. */
@@ -34,6 +35,7 @@ adjust_csum(ovs_be16 csum, ovs_be16 old, ovs_be16 new)
     return ~(sum + (sum >> 16));
 }
 
+/* Sets the DSCP in 'ip', and updates the checksums that cover it. */
 GTPU_INLINE void
 set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
 {
@@ -46,7 +48,7 @@ set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
         ovs_be16 *csum = word + offsetof(struct ip_header, ip_csum) / 2;
         ovs_be16 new = (old & ~htons(0x00fc)) | htons(dscp << 2);
 
-        /* In 'tunnel_csum', the two changes cancel out. */
+        /* The two changes cancel out in the tunnel's checksum. */
         *word = new;
         *csum = new == old ? *csum : adjust_csum(*csum, old, new);
     } else {
@@ -63,7 +65,8 @@ set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
     }
 }
 
-/* A checksum that is left to the NIC so far covers just the pseudo-header. */
+/* Returns the outer UDP checksum, unless it is left to the NIC, in which case
+ * it covers only the pseudo-header so far. */
 static inline struct tunnel_csum
 get_udp_csum(const struct dp_packet *packet)
 {
@@ -88,8 +91,9 @@ set_outer(struct dp_packet_batch *batch, uint8_t dscp)
     }
 }
 
-/* The outer header gets the same DSCP whether or not the inner one may be
- * written, so that a user gains nothing from a bad checksum. */
+/* Marks the two IP headers of a tunnel's packet.  The outer header gets the
+ * same DSCP whether or not the inner header may be written, so that a user
+ * gains nothing from a bad checksum. */
 GTPU_INLINE void
 mark_headers(const struct dp_packet *packet, struct ip_ref outer,
              struct ip_ref inner, struct tunnel_csum tunnel_csum,
@@ -157,8 +161,9 @@ mark_tunnel(struct dp_packet_batch *batch, struct dscp_mark outer_mark,
     }
 }
 
-/* Charges 'packet' to its session's rates if it is within them.  Its inner
- * DSCP may have changed since that chose its entry. */
+/* Charges 'packet' to its session's rates if it is within them.  A marking may
+ * have changed the inner DSCP that selected the packet's entry, so 'mark' has
+ * the original. */
 static enum rate_verdict
 charge(const struct dp_packet *packet, struct ip_ref outer,
        const struct mark_dscp *mark, long long int now)

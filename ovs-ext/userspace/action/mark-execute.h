@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The mark_dscp action on packets. */
+/* Executes the mark_dscp action in the userspace datapath. */
 
 #ifndef MARK_EXECUTE_H
 #define MARK_EXECUTE_H 1

@@ -8,8 +8,9 @@
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "ovs-ext/userspace/session/session-table.h"
 
-/* Returns the qos of the narrowest subscriber that has the UE of 'key', and
- * stores its ID in '*id'.  Returns NULL if there is none. */
+/* Finds the subscriber with the longest prefix that covers the UE in 'key'.
+ * Returns its record and stores its ID in '*id', or returns NULL if there is
+ * none. */
 const struct tunnel_qos *
 reflect_find_subscriber(const struct reflect_key *key, struct tunnel_id *id)
 {
@@ -23,8 +24,9 @@ reflect_find_subscriber(const struct reflect_key *key, struct tunnel_id *id)
     return qos;
 }
 
-/* Finds the owner of the rules of 'p': see reflect-key.h.  'tunnel' describes
- * the packet in 'outer'.  Returns its qos, or NULL if it has no session. */
+/* Sets 'p->owner' as reflect-key.h describes.  'tunnel' is the key of the
+ * packet whose IP header is 'outer'.  Returns the owner's record, or NULL if
+ * the owner is not in the session table. */
 static const struct tunnel_qos *
 find_owner(struct reflect_packet *p, struct ip_ref outer,
            const struct gtpu_key *tunnel)
@@ -43,8 +45,9 @@ find_owner(struct reflect_packet *p, struct ip_ref outer,
     return qos;
 }
 
-/* 'qos' is that of the owner, or NULL.  If that ends meanwhile, the main
- * thread may have been too early to end the new rule with it. */
+/* Creates the rules for 'p'.  'qos' is the owner's record, or NULL.  If the
+ * main thread has just removed the owner, it may have missed the new rules, so
+ * this removes them. */
 static void
 record(const struct reflect_packet *p, const struct tunnel_qos *qos,
        const struct reflection *reflection)
@@ -93,7 +96,7 @@ reflect_one(const struct dp_packet *packet, struct ip_ref outer,
     }
 }
 
-/* Makes the rules of 'bridge' that the packets in 'batch' call for. */
+/* Creates the reflective rules of 'bridge' for the packets in 'batch'. */
 void
 mark_reflect_execute(struct dp_packet_batch *batch,
                      const struct reflection *reflection, uint16_t bridge)

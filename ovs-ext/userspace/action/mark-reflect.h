@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Reflective QoS on the userspace datapath's packets. */
+/* The "reflect" argument of mark_dscp: creates reflective rules from packets,
+ * and finds the subscriber that owns each rule. */
 
 #ifndef MARK_REFLECT_H
 #define MARK_REFLECT_H 1

@@ -51,7 +51,8 @@ unwildcard_both(struct flow_wildcards *wc)
     WC_MASK_FIELD(wc, gtpu.ip_dscp);
 }
 
-/* Replaces DSCP_SESSION in 'mark' by 'signalled', and then sets its 'mask'. */
+/* If 'mark' is DSCP_SESSION, replaces it by the marking in 'signalled', and
+ * unwildcards that field through 'mask'. */
 static void
 resolve(struct dscp_mark *mark, uint8_t signalled, uint8_t *mask)
 {
@@ -61,9 +62,10 @@ resolve(struct dscp_mark *mark, uint8_t signalled, uint8_t *mask)
     }
 }
 
-/* The datapath does not write every inner header: see headers_guard_inner().
- * So that a user gains nothing from that, makes a copy of an inner DSCP that
- * an earlier action has marked take the value in 'flow'. */
+/* If an earlier action has marked the inner header, turns "copy_inner" in
+ * 'mark' into the DSCP that 'flow' has.  The datapath does not write every
+ * inner header (see headers_guard_inner()), and a user must not gain from
+ * that. */
 static void
 resolve_copy(struct mark_xlate *xlate, struct mark_dscp *mark,
              const struct flow *flow, struct flow_wildcards *wc)
@@ -79,15 +81,15 @@ resolve_copy(struct mark_xlate *xlate, struct mark_dscp *mark,
     }
 }
 
-/* Gives 'flow', which began as 'original', the "reflected_" fields that the
- * rules of 'bridge' give it. */
+/* Sets the "reflected_" fields of 'flow' to the results for 'bridge'.
+ * 'original' is the flow key as it was extracted. */
 void
 mark_xlate_enter_bridge(const char *bridge, const struct flow *original,
                         struct flow *flow)
 {
     struct gtpu_key *key = &flow->gtpu;
 
-    /* A packet that has been put in another tunnel has none of the three. */
+    /* All three are zero once the packet has been put in another tunnel. */
     if (key->reflected_outer || key->reflected_inner
         || key->encap_present & ENCAP_HAS_OTHER_BRIDGES) {
         struct reflected result = reflect_table_get_result(
@@ -186,7 +188,7 @@ find_charge_in_branch(const struct nlattr *a, uint16_t type)
 }
 
 /* Returns a mark_dscp among the 'size' bytes of 'actions' that is sure to
- * charge the packet that they are given, or NULL. */
+ * charge their input packet to its rates, or NULL. */
 const struct mark_dscp *
 mark_xlate_find_charge(const struct nlattr *actions, size_t size)
 {
@@ -220,8 +222,8 @@ mark_xlate_find_charge(const struct nlattr *actions, size_t size)
 
 /* NOLINTEND(misc-no-recursion) */
 
-/* Returns true if the 'size' bytes of 'actions' may mark or drop the very
- * packet that they are given, as opposed to a copy. */
+/* Returns true if the 'size' bytes of 'actions' may mark or drop their input
+ * packet itself, as opposed to a copy. */
 bool
 mark_xlate_needs_clone(const struct nlattr *actions, size_t size)
 {
@@ -239,9 +241,9 @@ mark_xlate_needs_clone(const struct nlattr *actions, size_t size)
     return false;
 }
 
-/* Appends to 'odp_actions' a clone of the 'size' bytes of 'actions'.  If those
- * end in a clone, its content takes its place, since OVS unwraps only the
- * outermost clone that ends a flow. */
+/* Appends to 'odp_actions' a clone of the 'size' bytes of 'actions'.  If the
+ * last of those actions is itself a clone, unwraps it, since OVS unwraps only
+ * the outermost clone that ends a flow. */
 void
 mark_xlate_put_clone(const struct nlattr *actions, size_t size,
                      struct ofpbuf *odp_actions)
@@ -262,8 +264,9 @@ mark_xlate_put_clone(const struct nlattr *actions, size_t size,
     nl_msg_end_nested(odp_actions, start);
 }
 
-/* A packet in no tunnel that can be read has no inner header and no session.
- * Each word of a mask costs time in every lookup, so it need not say so. */
+/* Removes from 'mask' the inner and session fields, if the match already
+ * implies that the packet is in no readable tunnel.  Each word of a mask costs
+ * time in every lookup. */
 static void
 wildcard_implied(const struct gtpu_key *key, struct gtpu_key *mask)
 {
@@ -297,7 +300,7 @@ mark_xlate_finish(const struct mark_xlate *xlate, const struct flow *original,
         }
     }
 
-    /* The Ethertype, always matched, says it all. */
+    /* The Ethertype is always matched, and implies an all-zero key. */
     if (!is_ip_any(original)) {
         WC_UNMASK_FIELD(wc, gtpu);
     }

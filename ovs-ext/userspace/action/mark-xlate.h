@@ -6,10 +6,11 @@
  * cached flow serves every tunnel and every DSCP.  That takes precautions:
  *
  *   - A copied DSCP is known only for the packet being translated.  If the
- *     pipeline looks at it, the cached flow has to match on its source.
+ *     pipeline looks at it, the cached flow has to match on the DSCP that it
+ *     was copied from.
  *
- *   - For a clone, a group's bucket or a patch port, OVS mostly goes on with
- *     the one packet, and undoes its changes afterwards.  Neither a marking
+ *   - For a clone, a group's bucket or a patch port, OVS mostly continues with
+ *     the same packet, and undoes its changes afterwards.  Neither a marking
  *     nor a drop can be undone, so such a "scope" that marks gets a clone in
  *     the datapath.
  *

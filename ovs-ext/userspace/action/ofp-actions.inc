@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Included by lib/ofp-actions.c, which wants these static functions for each
- * action. */
+/* The functions that lib/ofp-actions.c requires of each action, for mark_dscp.
+ * That file includes this one. */
 
 #include "ovs-ext/userspace/action/mark-dscp.h"
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Included by ofproto/ofproto-dpif-xlate.c, whose private types these
- * functions use.  mark-xlate.h says what they are for. */
+/* The hooks that translate mark_dscp, as mark-xlate.h explains.  Included by
+ * ofproto/ofproto-dpif-xlate.c, whose private types these functions use. */
 
 static void
 xlate_mark_dscp(struct xlate_ctx *ctx, const struct mark_dscp *mark)
@@ -19,7 +19,8 @@ xlate_mark_dscp(struct xlate_ctx *ctx, const struct mark_dscp *mark)
     mark_xlate_copy_tuple(flow, &rewritten);
 }
 
-/* Where a clone, a group's bucket or a patch port's peer began. */
+/* The state of translation at the start of a clone, of a group's bucket, or of
+ * the bridge behind a patch port. */
 struct mark_scope {
     unsigned int n_marks;
     size_t offset; /* In the datapath actions. */
@@ -44,8 +45,9 @@ mark_scope_restore(struct xlate_ctx *ctx, const struct mark_scope *scope)
     ctx->base_flow = scope->base;
 }
 
-/* Charges the packet, which is as 'base' says, as 'mark' would, and leaves it
- * as it was.  Its copies then share one charge and one verdict. */
+/* Emits an action that charges the packet to the rates that 'mark' enforces,
+ * and changes nothing in the packet.  'base' is the packet's current flow key.
+ * Later copies of the packet then share one charge and one verdict. */
 static void
 xlate_charge(struct xlate_ctx *ctx, const struct flow *base,
              const struct mark_dscp *mark)
@@ -65,8 +67,8 @@ xlate_charge(struct xlate_ctx *ctx, const struct flow *base,
     ctx->pending_encap = old_pending_encap;
 }
 
-/* Keeps what mark_dscp did since 'scope' began from the actions that follow.
- */
+/* Wraps the actions emitted since 'scope' began in a clone if they mark the
+ * packet, so that the actions that follow see it unmarked. */
 static void
 mark_scope_end(struct xlate_ctx *ctx, const struct mark_scope *scope,
                bool is_last_action)

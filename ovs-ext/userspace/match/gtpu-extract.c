@@ -17,9 +17,9 @@ const struct gtpu_demand gtpu_demand_all = {
     .reflects = true,
 };
 
-/* MEMBER of 'key', moved to its place in its 64-bit word.  Putting the words
- * together in registers saves the stall of loading what was just stored byte
- * by byte. */
+/* MEMBER of 'key', shifted to its position in its 64-bit word.  Assembling the
+ * words in registers avoids the stall of loading a word that was just stored
+ * byte by byte. */
 #ifdef WORDS_BIGENDIAN
 #define SHIFT(OFS, SIZE) (8 * (8 - (OFS) % 8 - (SIZE)))
 #else
@@ -87,7 +87,8 @@ struct output {
     uint64_t hash;
 };
 
-/* Appends those of the words from 'first' up to 'end' that are in demand. */
+/* Appends to the miniflow the words of 'key' from 'first' up to 'end', as far
+ * as the demand includes them. */
 GTPU_INLINE void
 put_words(struct output *out, const struct gtpu_key *key, size_t first,
           size_t end)
@@ -106,8 +107,9 @@ put_words(struct output *out, const struct gtpu_key *key, size_t first,
     }
 }
 
-/* A miniflow may leave out words that are zero, as these are without a qos.
- * 'entry' may be NULL. */
+/* Appends the "session_" fields.  'entry' may be NULL.  A packet without a
+ * session needs no call, since a miniflow may leave out words that are
+ * zero. */
 GTPU_INLINE void
 put_session(struct output *out, const struct tunnel_qos *qos,
             const struct session_entry *entry, uint8_t by_dscp)
@@ -146,15 +148,15 @@ get_chains(const struct gtpu_demand *demand)
     struct reflect_chains *chains =
         demand->reflects ? reflect_table_chains() : NULL;
 
-    /* The datapath does this once for a batch. */
+    /* With any other demand, the datapath ticks once for each batch. */
     if (OVS_UNLIKELY(chains && demand == &gtpu_demand_all)) {
         reflect_table_tick();
     }
     return chains;
 }
 
-/* 'with_session' says to look in the session table, which also has a say in
- * whether there is an inner header. */
+/* The body of gtpu_extract().  If 'with_session', also looks in the session
+ * table, which may say that the payload is not IP. */
 GTPU_INLINE uint32_t
 extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         struct output out, enum gtpu_depth depth, bool with_session)
@@ -241,7 +243,7 @@ gtpu_extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
                 : extract_tunnel)(packet, udp, size, demand, mf, values);
 }
 
-/* The rest of gtpu_extract_encap(), for a packet that is something special. */
+/* The rest of gtpu_extract_encap(), for a packet that is in a tunnel. */
 static uint32_t __attribute__((noinline))
 extract_encap(const struct dp_packet *packet, struct output *out,
               const struct encap *encap, struct reflect_chains *chains)
@@ -343,7 +345,7 @@ gtpu_tracker_publish(struct gtpu_tracker *tracker)
     }
 }
 
-/* Returns true if '*n' comes from 0 or goes there. */
+/* Adds 'delta', 1 or -1, to '*n'.  Returns true if '*n' was or becomes 0. */
 static bool
 count(uint32_t *n, int delta)
 {
@@ -377,8 +379,8 @@ gtpu_tracker_update(struct gtpu_tracker *tracker, const struct gtpu_key *key,
     }
 }
 
-/* To be called before a flow with 'key' and 'mask' becomes visible to lookups.
- */
+/* Adds a flow with 'key' and 'mask' to the demand.  Call this before the flow
+ * becomes visible to lookups. */
 void
 gtpu_tracker_add(struct gtpu_tracker *tracker, const struct gtpu_key *key,
                  const struct miniflow *mask)
@@ -386,7 +388,8 @@ gtpu_tracker_add(struct gtpu_tracker *tracker, const struct gtpu_key *key,
     gtpu_tracker_update(tracker, key, mask, 1);
 }
 
-/* To be called after it has ceased to be visible. */
+/* Removes a flow from the demand.  Call this after the flow has ceased to be
+ * visible. */
 void
 gtpu_tracker_remove(struct gtpu_tracker *tracker, const struct gtpu_key *key,
                     const struct miniflow *mask)

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Adds GTP-U to the datapath's flow keys, on demand.
+/* Extracts the GTP-U fields of the datapath's flow keys, as far as the cached
+ * flows match on them.
  *
  * All the traffic between two GTP-U nodes shares one 5-tuple, hence one RSS
  * hash and one slot of the exact match cache.  A key with every inner field
@@ -48,7 +49,7 @@ uint32_t gtpu_extract_encap(const struct dp_packet *,
                             const struct gtpu_demand *, struct miniflow *,
                             uint64_t *values);
 
-/* Returns true if 'demand', which may be NULL, takes the session table. */
+/* Returns true if 'demand', which may be NULL, needs a session lookup. */
 static inline bool
 gtpu_demands_sessions(const struct gtpu_demand *demand)
 {

@@ -149,8 +149,9 @@ gtpu_field_unmatch(const struct mf_field *mf, struct match *match)
     erase(mf, &match->wc.masks.gtpu);
 }
 
-/* Adds to 'key', which a user described in part, what any such packet has: one
- * with a QFI is valid GTP-U, for example, and a G-PDU unless it says not. */
+/* Completes 'key', which a user has described in part, with what the given
+ * fields imply.  For example, a packet with a QFI is valid GTP-U, and is a
+ * G-PDU unless another message type is given. */
 void
 gtpu_key_complete(struct gtpu_key *key)
 {
@@ -186,7 +187,7 @@ gtpu_key_complete(struct gtpu_key *key)
     }
 }
 
-/* Returns true if a flow with 'key' and 'mask' takes an all-zero key. */
+/* Returns true if a flow with 'key' and 'mask' matches an all-zero key. */
 bool
 gtpu_match_takes_zero(const struct gtpu_key *key, const struct gtpu_key *mask)
 {

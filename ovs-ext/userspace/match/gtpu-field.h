@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The GTP-U match fields: what meta-flow.c, match.c and nx-match.c do for a
- * field, done from one table. */
+/* Gets, sets, matches, formats and parses the fields of qosmap/fields.def.
+ * One table drives what meta-flow.c, match.c and nx-match.c spell out for each
+ * of Open vSwitch's own fields. */
 
 #ifndef GTPU_FIELD_H
 #define GTPU_FIELD_H 1
@@ -17,8 +18,9 @@ struct ofpbuf;
 /* Use as "CASE_MFF_GTPU:" in a switch statement. */
 #define CASE_MFF_GTPU case MFF_GTPU_FIRST ... MFF_GTPU_LAST
 
-/* The fields to give prefix tries.  Without one, a rule for a single tunnel,
- * address or port costs a cached flow for each of all the others. */
+/* The fields that get prefix tries.  Without a trie, a rule for a single
+ * tunnel, address or port costs a cached flow for every other value in the
+ * traffic. */
 #define GTPU_PREFIX_FIELDS                                                 \
     MFF_GTPU_TEID, MFF_INNER_IP_SRC, MFF_INNER_IP_DST, MFF_INNER_IPV6_SRC, \
         MFF_INNER_IPV6_DST, MFF_INNER_TP_SRC, MFF_INNER_TP_DST, MFF_ENCAP_KEY

@@ -9,11 +9,11 @@
 
 #define SLOT_BITS 7
 
-/* Where the packets whose miniflows have 'map' keep the words of a mask. */
+/* Where each word of a mask is, in the miniflows that have 'map'. */
 struct layout {
     struct flowmap map;
     uint8_t indexes[GTPU_LOOKUP_MAX_U64S];
-    uint64_t masks[GTPU_LOOKUP_MAX_U64S]; /* Zero for a word that they lack. */
+    uint64_t masks[GTPU_LOOKUP_MAX_U64S]; /* Zero if the word is absent. */
 };
 
 /* The distinct masked keys of a batch. */
@@ -21,7 +21,7 @@ struct classes {
     size_t n;
     size_t n_words;
     uint64_t words[NETDEV_MAX_BURST][GTPU_LOOKUP_MAX_U64S];
-    uint32_t packets[NETDEV_MAX_BURST]; /* A 1-bit for each of a class. */
+    uint32_t packets[NETDEV_MAX_BURST]; /* A bitmap of each class's packets. */
     uint8_t slots[1 << SLOT_BITS];      /* A class + 1, by its digest. */
 };
 
@@ -56,8 +56,10 @@ words_equal(const uint64_t *a, const uint64_t *b, size_t n)
     return !difference;
 }
 
-/* Two classes that share a slot only cost more lookups.  Whether a packet is
- * the first of its class cannot be predicted, so no branch depends on that. */
+/* Adds 'packet' to the class with its masked key, creating the class if
+ * necessary.  Two classes that share a slot only cost more lookups.  Whether a
+ * packet is the first of its class cannot be predicted, so no branch depends
+ * on that. */
 static inline void
 classes_add(struct classes *c, const struct layout *layout,
             const struct miniflow *packet, size_t packet_index)

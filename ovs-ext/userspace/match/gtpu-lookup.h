@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The datapath classifier's lookup, for a mask that has our fields.
+/* A faster datapath classifier lookup for masks that have GTP-U fields.
  *
  * Such a mask is long, and the generic lookup pays for each of its words three
- * times a packet: to find it in the miniflow, to hash it and to compare it.
- * But our cached flows stand for classes, of which a batch has few.  So this
- * finds the words once for all packets of one layout, and looks up only the
- * first of those packets that are the same under the mask. */
+ * times a packet: to find the word in the miniflow, to hash it and to compare
+ * it.  But these cached flows stand for QoS classes, of which a batch has few.
+ * So this lookup locates the words once for all packets with the same miniflow
+ * map, and searches only once for all packets that are equal under the
+ * mask. */
 
 #ifndef GTPU_LOOKUP_H
 #define GTPU_LOOKUP_H 1

@@ -28,7 +28,8 @@ key_to_attr(const struct gtpu_key *key, struct ofpbuf *b)
 }
 
 /* Appends to 'b' the attribute for 'data', which is the flow or the mask in
- * 'parms', unless neither of them has anything to say. */
+ * 'parms'.  Appends nothing if the GTP-U parts of 'data' and of the mask are
+ * both all zeros. */
 void
 gtpu_odp_put(const struct odp_flow_key_parms *parms, const struct flow *data,
              struct ofpbuf *b)

@@ -9,7 +9,9 @@
 /* Up to this many slots, a table stays in the processor's cache. */
 #define MAX_SMALL_SLOTS 8192
 
-/* How much of a frame guess_ip() reads at most. */
+/* The "guess_" functions parse a frame before flow extraction, quickly and
+ * without most checks, since a wrong guess costs only time.  This is how many
+ * bytes guess_ip() reads at most. */
 #define MAX_L2_SIZE (ETH_HEADER_LEN + 2 * VLAN_HEADER_LEN)
 
 GTPU_INLINE const uint8_t *
@@ -32,7 +34,7 @@ guess_l4(const uint8_t *ip)
 }
 
 /* Returns the hash of the tunnel of 'packet' if it is GTP-U with no IP
- * options. Otherwise any number will do, and 0 keeps to one slot. */
+ * options.  Otherwise any number will do, and 0 wastes only one cache line. */
 static inline uint32_t
 guess_hash(const struct dp_packet *packet)
 {
@@ -102,7 +104,8 @@ guess_key(const struct dp_packet *packet, struct reflect_key *key)
     return reflect_key_make(key, &user);
 }
 
-/* A prefetch of no node at all does no harm, and saves a branch. */
+/* Prefetches and returns the node at 'link'.  Prefetching a null pointer does
+ * no harm, and saves a branch. */
 GTPU_INLINE struct reflect_node *
 prefetch_node(reflect_chain *link)
 {
@@ -114,8 +117,8 @@ prefetch_node(reflect_chain *link)
     return node;
 }
 
-/* To be called before the extraction of 'batch'.  Its waits for memory then
- * overlap, where each lookup would otherwise wait twice. */
+/* Prefetches the hash chains for all packets of 'batch'.  The waits for memory
+ * then overlap, where each lookup would otherwise wait twice. */
 void
 prefetch_reflective_rules(const struct dp_packet_batch *batch)
 {

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Hides the wait for memory when the session table is too large for the
- * processor's cache.
+/* Prefetches the sessions and reflective rules that the packets of a batch
+ * will look up, for tables too large for the processor's cache.
  *
- * While the datapath works on one packet of a batch, this fetches the slot of
- * a later one, and if plans are many, the qos of one in between. */
+ * While the datapath extracts one packet, this fetches the session slot of a
+ * later packet.  If the tunnel_qos records are many, it also fetches the
+ * record of a packet in between. */
 
 #ifndef PREFETCH_H
 #define PREFETCH_H 1
@@ -12,6 +13,7 @@
 #include "ovs-ext/userspace/match/gtpu-extract.h"
 #include "ovs-ext/userspace/session/session-table.h"
 
+/* How many packets ahead to prefetch. */
 #define PREFETCH_QOS_AHEAD 4
 #define PREFETCH_SLOT_AHEAD 8
 
@@ -24,7 +26,7 @@ struct prefetch {
 void prefetch_reflective_rules(const struct dp_packet_batch *);
 void prefetch_sessions(struct prefetch *, const struct dp_packet_batch *);
 
-/* 'demand' may be NULL. */
+/* Call this before the extraction of 'batch'.  'demand' may be NULL. */
 static inline void
 prefetch_begin(struct prefetch *ahead, const struct gtpu_demand *demand,
                const struct dp_packet_batch *batch)
@@ -43,12 +45,12 @@ prefetch_qos(struct session_slot *slot)
 {
     uintptr_t qos = (uintptr_t) ovsrcu_get(struct tunnel_qos *, &slot->qos);
 
-    /* A prefetch of no qos at all does no harm. */
+    /* Prefetching a null pointer does no harm. */
     OVS_PREFETCH((void *) (qos + offsetof(struct tunnel_qos, dnn)));
     OVS_PREFETCH((void *) (qos + offsetof(struct tunnel_qos, entries[1])));
 }
 
-/* To be called before the extraction of each packet 'i'. */
+/* Call this before the extraction of the batch's packet 'i'. */
 static inline void
 prefetch_step(struct prefetch *ahead, size_t i)
 {

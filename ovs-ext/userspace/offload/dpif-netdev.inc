@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Included by lib/dpif-netdev.c, whose private types these functions use.
+/* Renews a DPDK port's offloaded flows when the port is reconfigured.
+ * Included by lib/dpif-netdev.c, whose private types these functions use.
  *
- * Reconfiguring a DPDK port stops it, and then its driver may free all of its
- * rules.  So they are destroyed first, and created anew afterwards. */
+ * Reconfiguring a port stops it, and then its driver may free all of its
+ * rules.  So the rules are destroyed first, and created anew afterwards. */
 
 #ifdef DPDK_NETDEV
 #include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"

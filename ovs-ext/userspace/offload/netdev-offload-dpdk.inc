@@ -1,15 +1,16 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Included by lib/netdev-offload-dpdk.c, whose translation of the outer
- * headers and of the other actions these functions use. */
+/* The hooks that divert flows with GTP-U or mark_dscp to offload-flow.h.
+ * Included by lib/netdev-offload-dpdk.c, whose private types they use. */
 
 #include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"
 #include "ovs-ext/userspace/offload/offload-flow.h"
 #include "ovs-ext/userspace/offload/offload-nic.inc"
 #include "ovs-ext/userspace/offload/offload-split.h"
 
-/* Returns true if a flow is one for offload_flow_put().  It stays with the
- * code that first took it, whatever its actions become. */
+/* Returns true if offload_flow_put() is to handle a flow, in place of Open
+ * vSwitch's own code.  A flow stays with the code that first offloaded it,
+ * whatever its actions become. */
 static bool
 is_for_extension(struct netdev *netdev, const ovs_u128 *ufid,
                  const struct match *match, const struct nlattr *actions,

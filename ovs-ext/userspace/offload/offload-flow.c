@@ -27,30 +27,32 @@ struct offload_flow {
     struct hmap_node node;
     ovs_u128 ufid;
     struct netdev *netdev;
-    struct dpif_flow_stats stats; /* Of all the rules that it has had. */
+    struct dpif_flow_stats stats; /* Including rules since removed. */
 
-    /* As it was added.  A modification's has been through Netlink, which
-     * cannot leave a TPID open. */
+    /* The match as it was first added.  The match in a modification has been
+     * through Netlink, which cannot wildcard a TPID. */
     struct match match;
     struct ofpbuf actions;
 
-    /* While it is busy, offload_flow_get() repeats its last answer and looks
-     * at nothing else.  'mutex' guards these three. */
+    /* While 'is_busy', offload_flow_get() returns the last statistics and
+     * attributes, and reads no other member.  'mutex' guards these three
+     * members. */
     bool is_busy;
     struct dpif_flow_stats last_stats;
     struct dpif_flow_attrs last_attrs;
 
-    bool is_full; /* Its rules do more than set a mark. */
+    bool is_full; /* Full offload, as opposed to partial. */
     struct flow_rule *rules;
     size_t n_rules;
     size_t allocated;
-    size_t n_sessionless;      /* How many are behind 'jump'. */
-    struct offload_jump *jump; /* NULL if none is. */
+    size_t n_sessionless;      /* The rules behind 'jump'. */
+    struct offload_jump *jump; /* NULL without such rules. */
 };
 
 /* A change holds 'change_mutex' for as long as the NIC takes.  A query, for
- * which a forwarding thread may be waiting, needs only 'mutex'.  It takes both
- * to add to 'flows' or to remove from it, and either to read it. */
+ * which a forwarding thread may be waiting, needs only 'mutex'.  Adding to
+ * 'flows' or removing from it takes both mutexes, and reading it takes
+ * either. */
 static struct ovs_mutex change_mutex = OVS_MUTEX_INITIALIZER;
 static struct ovs_mutex
     mutex OVS_ACQ_AFTER(change_mutex) = OVS_MUTEX_INITIALIZER;
@@ -59,8 +61,8 @@ static struct hmap flows = HMAP_INITIALIZER(&flows);
 /* A flow whose rules are being created. */
 struct builder {
     struct offload_flow *flow;
-    struct nic_rule common; /* What they have in common. */
-    bool with_version;      /* Until the NIC refuses that. */
+    struct nic_rule common; /* What the rules have in common. */
+    bool with_version;      /* Match the GTP version, unless refused. */
     uint8_t jump_proto;
 };
 
@@ -149,7 +151,7 @@ remove_rules(struct offload_flow *flow)
     collect_counts(flow);
     offload_jump_unref(flow->jump);
 
-    /* An exception must outlast the rules that yield to it. */
+    /* In reverse order, since an exception must outlast the rules below it. */
     while (flow->n_rules) {
         offload_nic_destroy(flow->netdev, flow->rules[--flow->n_rules].handle);
     }
@@ -157,7 +159,8 @@ remove_rules(struct offload_flow *flow)
     flow->n_sessionless = 0;
 }
 
-/* Gives 'flow' all of its rules or none, and returns true if it has any. */
+/* Creates all the rules of 'flow', or none if the NIC refuses any.  Returns
+ * true if the flow has rules. */
 static bool
 add_rules(struct offload_flow *flow, struct offload_marking marking,
           struct nic_rule common)
@@ -288,8 +291,8 @@ offload_flow_exists(const struct netdev *netdev, const ovs_u128 *ufid)
     return exists;
 }
 
-/* Adds or modifies a flow.  Returns 0 or an errno value.  One that is modified
- * stays even without rules, since its counts must never go down. */
+/* Adds or modifies a flow.  Returns 0 or an errno value.  A modified flow is
+ * kept even if it has no rules, since its counts must never go down. */
 int
 offload_flow_put(struct netdev *netdev, const ovs_u128 *ufid,
                  const struct match *match, const struct nlattr *actions,
@@ -302,7 +305,8 @@ offload_flow_put(struct netdev *netdev, const ovs_u128 *ufid,
     struct offload_flow *old = flow_find(netdev, ufid);
     struct offload_flow *flow = old ? old : flow_create(netdev, ufid, match);
 
-    /* Each forwarding thread that has the flow puts it. */
+    /* Every forwarding thread that has the flow calls this function, so
+     * nothing may have changed. */
     if (!flow->n_rules || !ofpbuf_equal(&flow->actions, &wanted)) {
         flow_replace_rules(flow, &wanted, flow_mark);
     }
@@ -358,8 +362,8 @@ offload_flow_flush(const struct netdev *netdev)
     ovs_mutex_unlock(&change_mutex);
 }
 
-/* Leaves the flows of 'netdev' their counts, but no rules until they are put
- * again. */
+/* Destroys the rules of all flows of 'netdev'.  The flows keep their counts,
+ * and get new rules when they are put again. */
 void
 offload_flow_withdraw(const struct netdev *netdev)
 {

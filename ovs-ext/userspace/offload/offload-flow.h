@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Cached flows with GTP-U or mark_dscp, as sets of rte_flow rules.
+/* Offloads a cached flow with GTP-U or mark_dscp as a set of rte_flow rules.
  *
  * A flow's rules are created, counted and destroyed together.  As with Open
- * vSwitch's own, they carry out its actions if the NIC can, and otherwise set
- * a mark that spares the processor the lookup.  Failing both, none is left.
+ * vSwitch's own rules, they execute the flow's actions if the NIC can (full
+ * offload), and otherwise set a mark that spares the processor the lookup
+ * (partial offload).  If neither works, the flow has no rules.
  *
  * The functions mirror those of struct netdev_flow_api.  Any thread may call
  * them. */

@@ -102,8 +102,8 @@ add_ports(struct offload_items *it, const struct gtpu_key *keys[2])
     }
 }
 
-/* 'key' and 'mask' are those of a struct offload_rule.  There are no items
- * unless it is for G-PDUs. */
+/* Fills in 'it' from the 'key' and 'mask' of a struct offload_rule.  There are
+ * no items unless the rule is for G-PDUs. */
 void
 offload_items_init(struct offload_items *it, const struct gtpu_key *key,
                    const struct gtpu_key *mask, bool with_version)

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The rte_flow items for a G-PDU, from its GTP header on.
+/* Builds the rte_flow items for a G-PDU, from its GTP header on.
  *
- * They keep to the fields that mlx5 matches, with one exception: the GTP
- * version, which is therefore optional.  What they leave to the NIC's parser
- * is listed in docs/targets.md#rte_flow. */
+ * The items use only fields that mlx5 matches, except for the GTP version,
+ * which is therefore optional.  docs/offload.md lists the checks that are left
+ * to the NIC's parser. */
 
 #ifndef OFFLOAD_ITEMS_H
 #define OFFLOAD_ITEMS_H 1
@@ -14,7 +14,7 @@
 
 struct gtpu_key;
 
-/* It points into itself, so it cannot be copied. */
+/* This struct points into itself, so it cannot be copied. */
 struct offload_items {
     struct rte_flow_item items[4]; /* Without an END. */
     size_t n;

@@ -14,7 +14,7 @@
 
 VLOG_DEFINE_THIS_MODULE(offload_gate);
 
-/* Below that of any cached flow's rule that has packets in common with it. */
+/* Below the priority of any overlapping rule of a cached flow. */
 #define PRIORITY_LAST_RESORT 1
 
 #define RETRY_MSEC 1000
@@ -25,9 +25,9 @@ struct offload_jump {
     bool transfer;
     uint8_t proto;
     size_t n_refs;
-    long long int next_try; /* To open it, after a refusal. */
+    long long int next_try; /* When to try again after a refusal. */
 
-    /* All are NULL while it is closed. */
+    /* All are NULL while the jump is withdrawn. */
     struct rte_flow *ipv4;
     struct rte_flow *ipv6;
     struct rte_flow *miss; /* Not with 'transfer'. */
@@ -75,7 +75,8 @@ create_jump_rule(const struct offload_jump *jump, enum rte_flow_item_type ip)
     return offload_nic_create(jump->netdev, &rule, NULL);
 }
 
-/* A packet that has jumped is past the rules that fill the port's queues. */
+/* Creates the rule that receives the packets that match no other rule in the
+ * group.  A packet that has jumped is past the port's default RSS rules. */
 static struct rte_flow *
 create_miss_rule(const struct offload_jump *jump)
 {
@@ -100,7 +101,8 @@ jump_withdraw(struct offload_jump *jump)
     jump->ipv4 = jump->ipv6 = jump->miss = NULL;
 }
 
-/* Returns false, and leaves 'jump' closed, if the NIC refuses. */
+/* Creates the rules of 'jump'.  Returns false, and leaves none of them, if the
+ * NIC refuses. */
 static bool
 jump_install(struct offload_jump *jump)
 {
@@ -116,7 +118,8 @@ jump_install(struct offload_jump *jump)
     return jump->ipv4 != NULL;
 }
 
-/* This runs in the main thread, so no port is being reconfigured. */
+/* Withdraws or installs all jumps.  This runs in the main thread, so no port
+ * is being reconfigured. */
 static void
 session_table_changed(bool has_tunnels)
 {
@@ -164,8 +167,8 @@ jump_get(struct netdev *netdev, bool transfer, uint8_t proto)
     return jump;
 }
 
-/* Returns a jump of 'netdev', which must outlive it, or NULL if the NIC
- * refuses to open it. */
+/* Returns a reference to the jump of 'netdev' for the IP protocol 'proto', or
+ * NULL if the NIC refuses its rules.  'netdev' must outlive the reference. */
 struct offload_jump *
 offload_jump_ref(struct netdev *netdev, bool transfer, uint8_t proto)
 {
@@ -195,8 +198,9 @@ offload_jump_unref(struct offload_jump *jump)
     ovs_mutex_unlock(&mutex);
 }
 
-/* Returns true if 'jump' is open.  Other rules may have taken its room while
- * it was closed, so this asks again now and then if the NIC has refused. */
+/* Returns true if 'jump' is installed.  Other rules may have taken its room in
+ * the NIC while it was withdrawn, so after a refusal this tries again now and
+ * then. */
 bool
 offload_jump_poll(struct offload_jump *jump)
 {

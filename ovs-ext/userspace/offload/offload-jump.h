@@ -1,16 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The way to a NIC's rules for packets that may have a session.
+/* The rte_flow rules that jump to the group of rules for tunnel packets.
  *
- * mlx5 cannot match the PDU Session Container in group 0, so those rules are
- * in a group of their own.  A port's "jump" is the rules that send port 2152
- * there.  It has one for rules that forward and one for rules that only set a
- * mark, each for as long as a flow uses it.  GRE and IP in IP have the common.
+ * mlx5 cannot match the PDU Session Container in group 0, so the rules for
+ * G-PDUs are in a group of their own.  A "jump" is the set of rules that send
+ * a port's traffic for UDP port 2152 to that group.  A port has one jump for
+ * full offload and one for partial offload, each for as long as a flow uses
+ * it.  GRE and IP in IP have jumps and groups of their own.
  *
- * A NIC cannot see the session table, so those rules are right only while
- * it is empty.  All jumps close before it takes its first tunnel, and open
- * when it has lost its last.  That costs two rules for each jump, however many
- * are behind it, and those keep their counts.
+ * A NIC cannot see the session table, so the rules in those groups are right
+ * only while the table is empty.  All jumps are withdrawn from the NIC before
+ * the table takes its first tunnel, and installed again when it has lost its
+ * last.  That changes two rules for each jump, however many rules are behind
+ * it, and those rules keep their counts.
  *
  * Any thread may call these functions. */
 
@@ -23,7 +25,8 @@
 
 struct netdev;
 
-/* It has no rules, so what jumps there goes to the processor. */
+/* This group has no rules, so a packet that jumps there goes to the
+ * processor. */
 #define OFFLOAD_EMPTY_GROUP 2
 
 /* Returns the group behind the jumps for the IP protocol 'proto'. */

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* One rte_flow rule, of which Open vSwitch translates what it knows.  That
- * takes its private functions, so the code is in offload-nic.inc. */
+/* Creates and destroys single rte_flow rules.  Open vSwitch's static functions
+ * translate the outer headers and the standard actions, so the code is in
+ * offload-nic.inc. */
 
 #ifndef OFFLOAD_NIC_H
 #define OFFLOAD_NIC_H 1
@@ -13,7 +14,8 @@ struct match;
 struct netdev;
 struct nlattr;
 
-/* What follows a rule's first action.  Only popping tags goes before it. */
+/* Where a rule sends the packet after its 'first' action.  Only popping VLAN
+ * tags comes before 'first'. */
 enum nic_delivery {
     NIC_NOTHING,
     NIC_EXECUTE, /* A counter, and 'actions'. */
@@ -26,8 +28,9 @@ struct nic_rule {
     uint32_t priority;
     bool transfer; /* Otherwise it is for ingress. */
 
-    const struct match *outer;         /* May be NULL. */
-    const struct rte_flow_item *items; /* They follow those for 'outer'. */
+    const struct match *outer; /* May be NULL. */
+    const struct rte_flow_item
+        *items; /* These follow the items for 'outer'. */
     size_t n_items;
 
     struct rte_flow_action first; /* All zeros for none. */
@@ -37,12 +40,13 @@ struct nic_rule {
     uint32_t flow_mark;
 };
 
-/* Returns NULL if 'rule' cannot be translated or is refused.  Then sets
- * '*bad_item', unless that is NULL, to whether the NIC blames an item. */
+/* Returns the new rule's handle, or NULL if the rule cannot be translated or
+ * the NIC refuses it.  If 'bad_item' is nonnull, stores there whether the NIC
+ * blames a pattern item. */
 struct rte_flow *offload_nic_create(struct netdev *, const struct nic_rule *,
                                     bool *bad_item);
 
-/* The rule may be NULL. */
+/* The handle may be NULL. */
 void offload_nic_destroy(struct netdev *, struct rte_flow *);
 
 #endif /* offload-nic.h */

@@ -5,8 +5,8 @@
 
 #include "ovs-ext/userspace/offload/offload-nic.h"
 
-/* Returns the whole pattern, or NULL, for the caller to free.  It points into
- * 'outer'. */
+/* Returns the whole pattern of 'rule', for the caller to free, or NULL if it
+ * cannot be translated.  The pattern points into 'outer'. */
 static struct rte_flow_item *
 nic_rule_get_items(struct netdev *netdev, const struct nic_rule *rule,
                    struct flow_patterns *outer)
@@ -29,8 +29,8 @@ nic_rule_get_items(struct netdev *netdev, const struct nic_rule *rule,
     return items;
 }
 
-/* Likewise for the actions, which point into 'rest' and into 'consumed', a
- * copy of the rule's own. */
+/* Likewise for the actions of 'rule'.  They point into 'rest' and into
+ * 'consumed', which must be a copy of 'rule->actions'. */
 static struct rte_flow_action *
 nic_rule_get_actions(struct netdev *netdev, const struct nic_rule *rule,
                      struct nlattr *consumed, struct flow_actions *rest)

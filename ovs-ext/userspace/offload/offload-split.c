@@ -14,9 +14,9 @@
 
 #define INNER_HAS_PORTS (INNER_HAS_TP_SRC | INNER_HAS_TP_DST)
 
-/* A UDP port is told from GTP-U's by this many of its leading bits, which
- * leaves out 2048 to 4095.  All 16 would take 256 rules, each with a mask of
- * its own. */
+/* A UDP port is told from GTP-U's by this many leading bits, so that ports
+ * 2048 to 4095 are not offloaded.  Using all 16 bits would take 256 rules,
+ * each with a mask of its own. */
 #define PORT_BITS 5
 
 /* What a cached flow reads of a tunnel other than GTP-U. */
@@ -28,9 +28,10 @@ enum {
     READS_ANY = READS_ENCAP | READS_INNER | READS_SESSION,
 };
 
-/* A function that takes one returns false once 'cb' has. */
+/* The state of offload_split().  The "split_" functions return false as soon
+ * as 'cb' does. */
 struct splitter {
-    const struct gtpu_key *key; /* These two are the cached flow's. */
+    const struct gtpu_key *key; /* 'key' and 'mask' are the cached flow's. */
     const struct gtpu_key *mask;
     struct offload_marking marking;
     unsigned int reads; /* READS_*. */
@@ -44,7 +45,8 @@ starts_with_mark(const struct nlattr *actions, size_t actions_len)
     return actions_len && nl_attr_type(actions) == OVS_ACTION_ATTR_MARK_DSCP;
 }
 
-/* Returns true if a flow has more to it than Open vSwitch can translate. */
+/* Returns true if a flow uses GTP-U fields or mark_dscp, which Open vSwitch
+ * cannot translate. */
 bool
 offload_is_needed(const struct match *match, const struct nlattr *actions,
                   size_t actions_len)
@@ -81,7 +83,7 @@ offload_pull_marking(const struct nlattr **actions, size_t *actions_len,
     return true;
 }
 
-/* Returns true if the cached flow takes the packets that have 'key'. */
+/* Returns true if the cached flow matches the packets that have 'key'. */
 static bool
 flow_matches(const struct splitter *p, const struct gtpu_key *key)
 {
@@ -97,9 +99,10 @@ flow_matches(const struct splitter *p, const struct gtpu_key *key)
     return true;
 }
 
-/* Stores in 'protos' those that get rules, of the protocols that equal 'value'
- * under 'mask', and returns how many.  NICs differ on whether IPv6's protocol
- * is the one before its extension headers or after them. */
+/* Stores in 'protos' the IP protocols that get rules, among those that equal
+ * 'value' under 'mask', and returns how many.  IPv6 extension headers get no
+ * rules, because NICs differ on whether IPv6's protocol is the one before
+ * those headers or after them. */
 static size_t
 get_protocols(uint8_t value, uint8_t mask, bool is_ipv6, uint8_t protos[2])
 {
@@ -168,8 +171,8 @@ may_be(struct masked_port port, uint16_t number)
     return !((port.value ^ htons(number)) & port.mask);
 }
 
-/* Stores in 'parts' disjoint parts of 'port' that are without GTP-U's, and
- * returns how many. */
+/* Splits 'port' into disjoint masked ports that exclude GTP-U's port.  Stores
+ * them in 'parts', and returns how many. */
 static size_t
 avoid_gtpu(struct masked_port port, struct masked_port parts[PORT_BITS])
 {
@@ -191,13 +194,15 @@ avoid_gtpu(struct masked_port port, struct masked_port parts[PORT_BITS])
     return n;
 }
 
-/* Makes '*rule', which is for UDP, yield to the exceptions if it needs any. */
+/* Emits the exceptions that the UDP rule '*rule' needs.  If there are any,
+ * puts '*rule' below them. */
 static bool
 split_exceptions(const struct splitter *p, struct offload_rule *rule)
 {
     static const struct {
         uint16_t number;
-        unsigned int reads; /* The READS_* that set its packets apart. */
+        unsigned int
+            reads; /* The READS_* that tell this port from plain IP. */
     } ports[] = {{ENCAP_PORT_PMIP, READS_ANY},
                  {ENCAP_PORT_IKE, READS_ENCAP},
                  {ENCAP_PORT_NAT_T, READS_ENCAP}};
@@ -284,8 +289,8 @@ split_others(const struct splitter *p, struct offload_rule rule)
     return true;
 }
 
-/* G-PDUs.  Each function adds a layer to the shape in 'rule.key'.  It takes
- * from the cached flow the values that the NIC is going to match. */
+/* G-PDUs.  Each function adds one header to the shape in 'rule.key', with the
+ * cached flow's values for the fields that the NIC will match. */
 
 static bool
 split_dscps(const struct splitter *p, struct offload_rule rule)
@@ -318,7 +323,7 @@ split_inner_l4(const struct splitter *p, struct offload_rule rule)
         return split_dscps(p, rule);
     }
     if (by_ports && n && protos[0] == IPPROTO_SCTP) {
-        return true; /* mlx5 has no item for it. */
+        return true; /* mlx5 has no item for SCTP. */
     }
     if (by_ports && n
         && (protos[0] == IPPROTO_TCP || protos[0] == IPPROTO_UDP)) {
@@ -397,7 +402,8 @@ split_g_pdus(const struct splitter *p, struct offload_rule rule)
            && split_container(p, rule);
 }
 
-/* mlx5 takes a match on the TPID of 802.1ad for one on two tags. */
+/* Returns true if 'match' requires the 802.1ad TPID, which mlx5 mistakes for a
+ * match on two VLAN tags. */
 static bool
 is_by_service_tag(const struct match *match)
 {
@@ -406,9 +412,9 @@ is_by_service_tag(const struct match *match)
 }
 
 /* Calls 'cb' with each rule, if any, for a cached flow that has 'match' and
- * 'marking'.  No packet meets two of them, but for the exceptions, which come
- * before the rules that yield to them.  All gated ones are for one protocol.
- * Returns false if 'cb' does. */
+ * 'marking'.  The rules do not overlap, except for the exceptions, which come
+ * before the rules below them.  All OFFLOAD_SESSIONLESS rules are for the same
+ * IP protocol.  Returns false if 'cb' does. */
 bool
 offload_split(const struct match *match, struct offload_marking marking,
               offload_rule_cb *cb, void *aux)
@@ -427,7 +433,7 @@ offload_split(const struct match *match, struct offload_marking marking,
         return true;
     }
     match_set_nw_frag(&rule.outer, 0);
-    WC_UNMASK_FIELD(&rule.outer.wc, skb_priority); /* It is 0 on arrival. */
+    WC_UNMASK_FIELD(&rule.outer.wc, skb_priority); /* Always 0 on arrival. */
     WC_UNMASK_FIELD(&rule.outer.wc, gtpu);
 
     if (gtpu_key_is_zero(p.mask) && !marking.copies && !marking.charges) {

@@ -1,31 +1,33 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Breaks a cached flow down into rules that a NIC can follow.
+/* Splits a cached flow into rules that a NIC can match.
  *
- * A NIC matches headers that are there.  It cannot match that one is absent,
- * that a chain of extensions is sound, or that a packet is not GTP-U.  So each
- * rule describes one common shape of packet, whose flow key is certain, and
- * there is a rule only if the cached flow takes that key.  Packets of other
- * shapes reach the processor, which still has the cached flow.  These are the
- * shapes, none of them an outer fragment:
+ * A NIC matches headers that are present.  It cannot match that a header is
+ * absent, that a chain of extensions is sound, or that a packet is not GTP-U.
+ * So each rule describes one common shape of packet, whose flow key is
+ * certain, and there is a rule only if the cached flow matches that key.
+ * Packets of other shapes reach the processor, which still has the cached
+ * flow.  These are the shapes, none of them an outer fragment:
  *
  *   - A G-PDU to port 2152, either without extensions or with an uplink or
- *     downlink container, around IPv4 or IPv6.  That the NIC finds the inner
- *     header is what vouches for the extensions.  It belongs to no session:
- *     offload-jump.h sees to that.
+ *     downlink container, around IPv4 or IPv6.  If the NIC finds the inner
+ *     header, then the extensions are sound.  The packet belongs to no
+ *     session, as offload-jump.h ensures.
  *
- *   - A packet that its protocol or its ports show not to be GTP-U, nor any
- *     other tunnel that the cached flow would tell apart.  Masks cannot leave
- *     out a single port, so exceptions send those tunnels' to the processor.
+ *   - A packet whose protocol or ports show that it is neither GTP-U nor
+ *     another tunnel that the cached flow would tell apart.  A mask cannot
+ *     exclude a single port, so "exception" rules send the UDP ports of those
+ *     other tunnels to the processor.
  *
- *   - GRE or IP in IP, if only a session would set it apart.  As for a G-PDU,
- *     there is none.
+ *   - GRE or IP in IP, if only a session would set the packet apart from plain
+ *     IP.  As for a G-PDU, the packet belongs to no session.
  *
- * A NIC can neither see a reflective rule nor refresh it, and a packet that it
- * has only marked is not looked up either.  So no shape has a rule if the
- * cached flow asks for its reflective one.
+ * A NIC can neither see a reflective rule nor refresh it, and partial offload
+ * skips the lookup that would refresh it.  So a shape gets no rule if the
+ * cached flow matches on the shape's "reflected_" field.
  *
- * A NIC cannot copy either, so "copy_inner" takes a rule for each DSCP. */
+ * A NIC cannot copy a DSCP either, so "copy_inner" takes a rule for each
+ * DSCP. */
 
 #ifndef OFFLOAD_SPLIT_H
 #define OFFLOAD_SPLIT_H 1
@@ -36,9 +38,10 @@ struct nlattr;
 
 #define OFFLOAD_KEEP_DSCP (-1)
 
-/* What the mark_dscp actions that lead a flow's actions add up to. */
+/* The combined effect of the mark_dscp actions at the start of a flow's
+ * actions. */
 struct offload_marking {
-    int dscp;     /* The outer one, or OFFLOAD_KEEP_DSCP. */
+    int dscp;     /* The outer DSCP, or OFFLOAD_KEEP_DSCP. */
     bool copies;  /* An inner DSCP takes the place of 'dscp'. */
     bool charges; /* A packet counts against its session's rates. */
 };
@@ -48,17 +51,17 @@ struct offload_marking {
 
 enum offload_role {
     OFFLOAD_DIRECT,
-    OFFLOAD_SESSIONLESS,      /* It is right only while there is no session. */
-    OFFLOAD_EXCEPTION,        /* Its packets go to the processor, untouched. */
-    OFFLOAD_BELOW_EXCEPTIONS, /* It is right only below the exceptions. */
+    OFFLOAD_SESSIONLESS,      /* Right only while there is no session. */
+    OFFLOAD_EXCEPTION,        /* Sends packets to the processor, untouched. */
+    OFFLOAD_BELOW_EXCEPTIONS, /* Needs a lower priority than exceptions. */
 };
 
 struct offload_rule {
     enum offload_role role;
-    struct match outer;   /* It says nothing of GTP-U. */
+    struct match outer;   /* Without the GTP-U fields. */
     struct gtpu_key key;  /* The shape.  All zeros unless it is a G-PDU. */
     struct gtpu_key mask; /* For those members that 'key' has. */
-    int dscp;             /* The outer one to set, or OFFLOAD_KEEP_DSCP. */
+    int dscp;             /* The outer DSCP to set, or OFFLOAD_KEEP_DSCP. */
 };
 
 /* Returns false to stop. */

@@ -30,8 +30,9 @@ put_rule(struct ofpbuf *b, const struct reflect_node *node, uint32_t now)
     }
 }
 
-/* Returns the reply with the rules of 'bridge' from 'first_chain' on.  It
- * has whole chains, which are far shorter than half a message. */
+/* Returns a reply that lists the rules of 'bridge', from the hash chain
+ * 'first_chain' on.  A reply holds only whole chains, which are far shorter
+ * than half a message. */
 struct ofpbuf *
 reflect_list(enum ofp_version version, uint16_t bridge, uint32_t first_chain)
 {

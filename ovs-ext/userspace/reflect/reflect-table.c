@@ -13,12 +13,13 @@
 #include "timeval.h"
 #include "unixctl.h"
 
-/* How many owners a new rule may sweep besides its own. */
+/* How many other owners' expired rules the creation of a rule may free. */
 #define MAX_SWEEPS 4
 
+/* A subscriber or tunnel that has rules: see reflect-key.h. */
 struct owner {
     struct hmap_node node;
-    struct heap_node due; /* None of its rules ends before that. */
+    struct heap_node due; /* No rule expires before this tick. */
     struct tunnel_id id;
     uint32_t n_rules;
     struct reflect_node *rules;
@@ -68,8 +69,8 @@ reflect_table_tick(void)
     }
 }
 
-/* For a table that follows a capture: its time is 'msec' until the next call.
- */
+/* Detaches the table from the system's clock, and sets its time to 'msec'.
+ * This is for replaying a capture. */
 void
 reflect_table_set_clock(uint64_t msec)
 {
@@ -131,8 +132,8 @@ reflect_table_match_esp(uint32_t bridge, const struct reflect_key *key,
                              spi);
 }
 
-/* Returns the results that are not zero, of all bridges but the first, as far
- * as there is room. */
+/* Calls reflect_table_look_up() for all bridges but the first.  Returns the
+ * nonzero results, as many as fit. */
 struct reflect_others
 reflect_table_look_up_others(const struct reflect_key *outer,
                              const struct reflect_key *inner, int64_t spi)
@@ -155,7 +156,8 @@ reflect_table_look_up_others(const struct reflect_key *outer,
     return others;
 }
 
-/* Returns the result of 'bridge' among those that extraction put in 'key'. */
+/* Returns the result for 'bridge', among the results that extraction put in
+ * 'key'. */
 struct reflected
 reflect_table_get_result(const struct gtpu_key *key, uint16_t bridge)
 {
@@ -188,7 +190,8 @@ find_bridge(uint16_t id)
 
 /* The functions from here to reflect_add() need the mutex. */
 
-/* The heap has the highest priority on top.  This is its own inverse. */
+/* Converts between a tick and a heap priority, in either direction.  The heap
+ * has the highest priority on top, which must be the earliest tick. */
 static uint32_t
 invert_tick(uint64_t tick)
 {
@@ -246,8 +249,9 @@ remove_node(struct reflect_node *node)
     ovsrcu_postpone(free, node);
 }
 
-/* Frees those rules of 'owner' that are gone by 'now', and 'owner' with the
- * last.  It is not due again for a second. */
+/* Frees the rules of 'owner' that have expired by 'now', and 'owner' itself if
+ * no rule is left.  Otherwise the owner's next sweep is at least a second
+ * away. */
 static void
 sweep(struct bridge *b, struct owner *owner, uint32_t now)
 {
@@ -277,7 +281,7 @@ sweep(struct bridge *b, struct owner *owner, uint32_t now)
     }
 }
 
-/* Returns false if 'owner' is NULL or not due. */
+/* Sweeps 'owner' and returns true, unless it is NULL or not yet due. */
 static bool
 sweep_if_due(struct bridge *b, struct owner *owner)
 {
@@ -321,7 +325,8 @@ add_bridge(uint16_t id)
 }
 
 /* Makes sure that no rule in 'chain' for 'key' and 'bridge' matches again.  A
- * thread whose clock lags could otherwise revive one that has just ended. */
+ * thread whose clock lags could otherwise revive a rule that has just
+ * expired. */
 static void
 supersede(reflect_chain *chain, const struct reflect_key *key, uint16_t bridge)
 {
@@ -394,8 +399,8 @@ reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
     return &node->rule;
 }
 
-/* Returns true, and notes their use, if the packet of 'ctx' has all its rules.
- */
+/* Returns true if the packet of 'ctx' already has all its rules, and restarts
+ * their idle timers. */
 static bool
 is_recorded(struct reflect_context *ctx)
 {
@@ -417,7 +422,8 @@ is_recorded(struct reflect_context *ctx)
     return rule && !REFLECT_LOAD(rule->n_new_sas);
 }
 
-/* Makes the rules that 'packet' calls for, as far as there is room. */
+/* Creates the rules for 'packet', as far as the limits in 'reflection'
+ * allow. */
 void
 reflect_table_record(const struct reflect_packet *packet,
                      const struct reflection *reflection)
@@ -438,8 +444,8 @@ reflect_table_record(const struct reflect_packet *packet,
     ovs_mutex_unlock(&mutex);
 }
 
-/* Returns true if 'id' has rules on any bridge.  It may count rules that have
- * been gone for up to a second. */
+/* Returns true if the owner 'id' has rules on any bridge.  Rules may still
+ * count for up to a second after they expire. */
 bool
 reflect_table_has_rules(const struct tunnel_id *id)
 {
@@ -456,7 +462,7 @@ reflect_table_has_rules(const struct tunnel_id *id)
     return has_rules;
 }
 
-/* Ends the rules of 'id' on all bridges. */
+/* Removes the rules of the owner 'id' on all bridges. */
 void
 reflect_table_forget(const struct tunnel_id *id)
 {
@@ -473,9 +479,10 @@ reflect_table_forget(const struct tunnel_id *id)
     ovs_mutex_unlock(&mutex);
 }
 
-/* The next two let go of the mutex between owners, as packets may need it. */
+/* The next two functions release the mutex between owners, because forwarding
+ * threads may be waiting for it. */
 
-/* Ends the rules of 'bridge'. */
+/* Removes all rules of 'bridge'. */
 void
 reflect_table_flush(uint16_t bridge)
 {
@@ -493,8 +500,8 @@ reflect_table_flush(uint16_t bridge)
     ovs_mutex_unlock(&mutex);
 }
 
-/* Returns the counts of 'bridge'.  They may include rules that have been gone
- * for up to a second. */
+/* Returns the counts of 'bridge'.  They may include rules that expired up to a
+ * second ago. */
 struct reflect_stats
 reflect_table_get_stats(uint16_t bridge)
 {

@@ -1,21 +1,22 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The reflective rules of a switch.
+/* The userspace datapath's table of reflective QoS rules.
  *
  * As with sessions, the lookup is a part of flow extraction.  So cached flows
  * depend on a rule's DSCP and not on its tuple, and rules come and go without
  * an upcall.  A tuple hashes like its reverse, so the same lookup refreshes a
- * downlink packet's rule, and only a flow's first packet needs the action.
+ * downlink packet's rule, and only a connection's first packet needs the
+ * action.
  *
  * Each bridge has its own rules, counts and limits.  Extraction cannot know
- * which bridges a packet will cross, so it asks them all.  The result of the
- * first bridge ever to make a rule goes in the key's "reflected_" fields, and
- * those of others in its 'other_bridges'.  Translation then shows each bridge
- * its own.
+ * which bridges a packet will cross, so it looks up the rules of them all.
+ * The result for the first bridge ever to create a rule goes in the key's
+ * "reflected_" fields, and the other results in its 'other_bridges'.
+ * Translation then shows each bridge its own result.
  *
- * Readers use RCU, and writers take turns.  The number of chains is fixed, so
- * that no packet waits for the table to grow.  A rule that has been idle for
- * too long matches nothing, and is freed when someone adds or counts rules. */
+ * Readers use RCU, and writers take a mutex.  The number of hash chains is
+ * fixed, so that no packet waits for the table to grow.  An expired rule
+ * matches nothing, and is freed when rules are next added or counted. */
 
 #ifndef REFLECT_TABLE_H
 #define REFLECT_TABLE_H 1
@@ -28,7 +29,7 @@
 
 typedef OVSRCU_TYPE(struct reflect_node *) reflect_chain;
 
-/* In place of the bridge of a rule that a newer one has replaced. */
+/* The 'bridge' of a rule that a newer rule has replaced. */
 #define REFLECT_SUPERSEDED UINT32_MAX
 
 struct reflect_node {
@@ -36,11 +37,11 @@ struct reflect_node {
     struct reflect_key key;
     struct reflect_rule rule;
     atomic_uint32_t bridge;       /* REFLECT_SUPERSEDED, or the bridge's ID. */
-    struct reflect_node *sibling; /* The writers': the owner's next rule. */
+    struct reflect_node *sibling; /* The owner's next rule.  For writers. */
 };
 
 struct reflect_chains {
-    uint64_t seeds[4]; /* Secret, so that no sender can aim at one chain. */
+    uint64_t seeds[4]; /* Secret, so that no sender can fill one chain. */
     uint32_t first_bridge;
     atomic_bool has_other_bridges;
     reflect_chain heads[REFLECT_N_CHAINS];
@@ -112,9 +113,9 @@ reflect_node_is_of(struct reflect_node *node, uint32_t bridge)
     return id == bridge;
 }
 
-/* Returns REFLECTED_* by the rules of 'bridge' for a packet that has 'key' if
- * it is uplink.  Which way it goes cannot be predicted, so no branch depends
- * on that. */
+/* Returns the REFLECTED_* bits that the rules of 'bridge' give a packet with
+ * the tuple 'key', whose source is taken for the UE.  Tries both directions.
+ * The direction cannot be predicted, so no branch depends on it. */
 GTPU_INLINE uint8_t
 reflect_table_match(struct reflect_chains *chains, uint32_t bridge,
                     const struct reflect_key *key)
@@ -145,9 +146,9 @@ uint8_t reflect_table_match_esp(uint32_t bridge, const struct reflect_key *,
 
 #define REFLECT_NOT_ESP (-1)
 
-/* Returns what the rules of 'bridge' say of a packet's 'outer' and 'inner'
- * tuples, which have the source as the UE.  One of the two may be NULL.  'spi'
- * is that of an ESP packet, or else REFLECT_NOT_ESP. */
+/* Looks up a packet's 'outer' and 'inner' tuples, whose sources are taken for
+ * the UE, in the rules of 'bridge'.  One of the two may be NULL.  'spi' is the
+ * SPI of an ESP packet, or else REFLECT_NOT_ESP. */
 GTPU_INLINE struct reflected
 reflect_table_look_up(struct reflect_chains *chains, uint16_t bridge,
                       const struct reflect_key *outer,
@@ -211,10 +212,11 @@ void reflect_table_tick(void);
 void reflect_table_set_clock(uint64_t msec);
 void reflect_table_dummy_register(void);
 
-/* What the action knows of a packet.  'key' has the UE at its own end. */
+/* A packet that may create rules.  Whatever the packet's direction, 'key' has
+ * the UE in its 'ue' members. */
 struct reflect_packet {
     struct reflect_key key;
-    uint32_t spi; /* 0 unless it is ESP. */
+    uint32_t spi; /* 0 unless the packet is ESP. */
     uint8_t dscp;
     uint16_t bridge;
     struct tunnel_id owner;

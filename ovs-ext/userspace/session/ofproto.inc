@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Included by ofproto/ofproto.c, which knows a connection's bridge and role.
- */
+/* The hook for the session table's OpenFlow messages.  Included by
+ * ofproto/ofproto.c, which knows a connection's bridge and role. */
 
 static enum ofperr
 handle_session_table(struct ofconn *ofconn, const struct ofp_header *oh)

@@ -37,8 +37,8 @@ static atomic_uint32_t first_bridge = NO_BRIDGE;
 
 static struct hmap limiters = HMAP_INITIALIZER(&limiters);
 
-/* Returns the limiter for 'spec', which from now on has its rate, or NULL if
- * that is no limit. */
+/* Returns a reference to the limiter with the ID in 'spec', and sets its rate
+ * from 'spec'.  Returns NULL if 'spec' has no limit. */
 struct rate_limiter *
 rate_limiter_ref(const struct rate_spec *spec)
 {
@@ -109,7 +109,7 @@ rate_limiter_count(void)
     return hmap_count(&limiters);
 }
 
-/* get_bucket(), for all but the commonest case. */
+/* The slow path of get_bucket(). */
 static atomic_uint64_t *__attribute__((noinline))
 find_or_add_bucket(struct rate_limiter *limiter, uint16_t bridge)
 {

@@ -18,15 +18,16 @@
 
 struct rate_limiter;
 
-/* What rates say of a packet.  The packet's metadata keep this, so that it is
- * charged once however often it is copied or recirculated. */
+/* Whether a packet is within its rates.  The packet's metadata keep the
+ * verdict, so that the packet is charged once however often it is copied or
+ * recirculated. */
 enum rate_verdict {
     RATE_UNCHARGED = 0, /* No rate has applied to the packet yet. */
     RATE_WITHIN,
     RATE_EXCEEDED,
 };
 
-/* For one thread only. */
+/* Only for the thread that writes the session table. */
 struct rate_limiter *rate_limiter_ref(const struct rate_spec *);
 void rate_limiter_share(struct rate_limiter *);
 void rate_limiter_unref(struct rate_limiter *);

@@ -13,14 +13,14 @@
 #include "ovs-ext/userspace/session/session-table.h"
 #include "unaligned.h"
 
-/* A bridge that has had one of our messages. */
+/* A bridge that has received a session table message. */
 struct client {
     ovs_be64 cookie;
-    int owner; /* -1 until it has set a tunnel. */
+    int owner; /* Its owner number, or -1 until it has set a tunnel. */
 };
 
 static struct shash clients = SHASH_INITIALIZER(&clients);
-static uint32_t owners; /* A 1-bit for each that a client has. */
+static uint32_t owners; /* A bitmap of the owner numbers in use. */
 
 static struct client *
 get_client(const char *bridge)
@@ -76,7 +76,8 @@ answer_query(const struct client *client, const struct ofp_header *oh,
     put_32aligned_be64(&status->n_excess_packets,
                        htonll(stats.n_excess_packets));
     while (session_msg_pull_id(&body, &id)) {
-        /* A packet that has a rule does not look up its subscriber. */
+        /* A packet that matches a reflective rule does not look up its
+         * subscriber, so having rules counts as being in use. */
         bool in_use =
             id.realm == REALM_SUBSCRIBER && reflect_table_has_rules(&id);
         ovs_be32 idle = htonl(in_use ? 0 : session_table_idle_seconds(&id));

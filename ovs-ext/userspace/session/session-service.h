@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Carries out the session table's messages on behalf of a bridge. */
+/* Handles the OpenFlow messages of qosmap/session-msg.h in the switch. */
 
 #ifndef SESSION_SERVICE_H
 #define SESSION_SERVICE_H 1

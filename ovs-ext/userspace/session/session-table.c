@@ -19,7 +19,7 @@ static size_t n_flows;
 static size_t n_used_slots;
 static session_table_watch_cb *watcher;
 
-/* Spread out, so that threads seldom write to the same one. */
+/* Counts of the packets over their rates.  Threads seldom share a counter. */
 static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct {
     PADDED_MEMBERS(CACHE_LINE_SIZE, atomic_uint64_t n;);
 } excess_counters[N_COUNTERS];
@@ -42,7 +42,7 @@ id_of_slot(const struct session_slot *slot, const struct tunnel_qos *qos)
     return id;
 }
 
-/* Returns the qos of 'id', or NULL, and notes that it has had a packet. */
+/* Returns the record of 'id', or NULL, and notes that the tunnel is in use. */
 const struct tunnel_qos *
 session_table_look_up(const struct tunnel_id *id)
 {
@@ -51,7 +51,9 @@ session_table_look_up(const struct tunnel_id *id)
     return array ? session_array_use(array, key_from_id(id)) : NULL;
 }
 
-/* A tunnel by its UE counts only if that is at the right end. */
+/* Looks up a tunnel by the UE's address: the inner source for an uplink
+ * 'direction', otherwise the inner destination.  The tunnel must have that
+ * direction. */
 static const struct tunnel_qos *
 find_by_ue(const struct gtpu_key *key, uint8_t direction, struct tunnel_id *id)
 {
@@ -63,8 +65,9 @@ find_by_ue(const struct gtpu_key *key, uint8_t direction, struct tunnel_id *id)
     return qos && qos->direction == direction ? qos : NULL;
 }
 
-/* Returns the qos for the IP packet 'ip', which 'key' describes in full, and
- * stores its tunnel in '*id'.  Returns NULL if the table has none. */
+/* Returns the record for the IP packet 'ip' and stores its tunnel in '*id', or
+ * returns NULL if the table lacks the tunnel.  'key' must be parsed to
+ * GTPU_DEPTH_INNER. */
 const struct tunnel_qos *
 session_table_find_tunnel(const uint8_t *ip, int ip_version,
                           const struct gtpu_key *key, struct tunnel_id *id)
@@ -90,7 +93,8 @@ session_table_find_tunnel(const uint8_t *ip, int ip_version,
     return qos;
 }
 
-/* 'entry' may be NULL. */
+/* Charges 'n_bytes' to the rates of 'entry', which may be NULL, and counts the
+ * packet if it exceeds them. */
 static enum rate_verdict
 charge(const struct tunnel_qos *qos, const struct session_entry *entry,
        uint16_t bridge, size_t n_bytes, long long int now_usec)
@@ -168,7 +172,8 @@ count_flows(const struct tunnel_qos *qos)
     return qos ? MAX(qos->n_entries, 1) : 0;
 }
 
-/* Takes 'qos', or if it is NULL, removes the tunnel. */
+/* Stores 'qos' in 'slot', taking over the caller's reference.  If 'qos' is
+ * NULL, removes the slot's tunnel. */
 static void
 set_qos(struct session_slot *slot, struct tunnel_qos *qos)
 {
@@ -187,9 +192,9 @@ set_qos(struct session_slot *slot, struct tunnel_qos *qos)
     }
 }
 
-/* Returns a slot for 'key', which is not in 'array', that has no qos yet.  A
- * reader may still be at a removed tunnel's, so only its own TEID can have it.
- */
+/* Returns an empty slot for 'key', which must not be in 'array'.  A reader may
+ * still be looking at a removed tunnel's slot, so such a slot is reused only
+ * for the same TEID. */
 static struct session_slot *
 claim_slot(struct session_array *array, struct session_key key)
 {
@@ -210,7 +215,7 @@ claim_slot(struct session_array *array, struct session_key key)
     }
 }
 
-/* There is room for one 'cb'. */
+/* Registers 'cb', in place of any earlier callback. */
 void
 session_table_watch(session_table_watch_cb *cb)
 {
@@ -231,6 +236,7 @@ replace_array(struct session_array *array)
     }
 }
 
+/* Replaces the array if it cannot take another tunnel. */
 static void
 make_room(void)
 {
@@ -277,7 +283,7 @@ end_change(void)
 }
 
 /* Adds, replaces or removes a tunnel.  Returns false if there is no room; then
- * the table does not have it at all, rather than have it out of date. */
+ * the tunnel is removed, since an outdated tunnel would be marked wrongly. */
 bool
 session_table_set(const struct tunnel_spec *spec, unsigned int owner)
 {
@@ -304,8 +310,9 @@ session_table_set(const struct tunnel_spec *spec, unsigned int owner)
     return spec->removed || fits;
 }
 
-/* From this call to the next function's, 'owner' adds all of its tunnels
- * again.  Those that it leaves out are then no longer its own. */
+/* Begins a sync, in which 'owner' sets all of its tunnels again.
+ * session_table_end_sync() takes 'owner' off the tunnels that it has left
+ * out. */
 void
 session_table_begin_sync(unsigned int owner)
 {
@@ -339,8 +346,8 @@ session_table_end_sync(unsigned int owner)
     end_change();
 }
 
-/* Returns how long ago a call of this first found that the tunnel had had its
- * latest packet, or UINT32_MAX if it has had none. */
+/* Returns the seconds since a call to this function last found that the tunnel
+ * 'id' had carried a packet, or UINT32_MAX if it has carried none. */
 uint32_t
 session_table_idle_seconds(const struct tunnel_id *id)
 {

@@ -1,18 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session table, which turns a packet's tunnel and QFI into a class.
+/* The session table, which maps a packet's tunnel and QFI to a QoS class.
  *
  * The lookup is a part of flow extraction, and its result a part of the flow
  * key.  So cached flows depend on classes and know nothing of sessions, whose
  * changes need no revalidation.  For the same reason there is one table for
- * all bridges of a switch.  Each bridge that adds a tunnel owns it, and it
- * stays, as it was last set, until it has no owner left.
+ * all bridges of a switch.  Each bridge that sets a tunnel becomes one of its
+ * owners.  The tunnel stays, as it was last set, until it has no owner left.
  *
- * One thread writes, and readers use RCU.  The table is an array of TEIDs and
- * plans, with linear probing, so that a lookup misses the processor's cache
- * once.  A slot keeps its TEID for the life of the array, which makes any
- * change one atomic store.  Once half of the slots have been used, a new array
- * takes its place. */
+ * One thread writes, and readers use RCU.  The table is an array of slots,
+ * each a TEID and a pointer to a tunnel_qos record.  Linear probing makes a
+ * lookup miss the processor's cache only once.  A slot keeps its TEID for the
+ * life of the array, which makes any change one atomic store.  Once half of
+ * the slots have been used, a new array replaces the old. */
 
 #ifndef SESSION_TABLE_H
 #define SESSION_TABLE_H 1
@@ -26,21 +26,21 @@
 #define SESSION_TABLE_MAX_FLOWS 8000000
 #define SESSION_TABLE_MAX_OWNERS 32
 
-/* A tunnel's identity as packets have it. */
+/* A struct tunnel_id in the byte order of packets. */
 struct session_key {
     uint64_t address[2];
     ovs_be32 teid;
     uint32_t realm;
 };
 
-/* In place of a slot's time: it has had no packet; it has had one since the
- * writer last looked. */
+/* Special values of a slot's 'used_at'. */
 enum {
-    SLOT_NEVER_USED,
-    SLOT_JUST_USED,
+    SLOT_NEVER_USED, /* The tunnel has carried no packet. */
+    SLOT_JUST_USED,  /* It has, since session_table_idle_seconds() looked. */
 };
 
-/* In place of a qos, once a tunnel is gone.  A free slot has NULL. */
+/* A slot's 'qos' after its tunnel is removed.  A slot that was never used has
+ * NULL. */
 #define SLOT_REMOVED ((struct tunnel_qos *) 1)
 
 struct session_slot {
@@ -52,8 +52,7 @@ struct session_slot {
 struct session_array {
     size_t mask;
     unsigned int shift; /* Leaves as many bits of a hash as the mask has. */
-    atomic_bool
-        has_many_records; /* Whether the plans are too many for the cache. */
+    atomic_bool has_many_records; /* More than the CPU's cache holds. */
     struct session_slot slots[];
 };
 
@@ -121,7 +120,8 @@ session_key_hash(struct session_key key)
     return ((hash ^ (hash >> 32)) + ntohl(key.teid)) * odd >> 32;
 }
 
-/* Returns the slot of 'key', and its qos in '*qosp', or NULL in both. */
+/* Returns the slot of 'key' and stores its record in '*qosp'.  Both are NULL
+ * if 'array' lacks the key. */
 GTPU_INLINE struct session_slot *
 session_array_find(struct session_array *array, struct session_key key,
                    struct tunnel_qos **qosp)
@@ -135,7 +135,7 @@ session_array_find(struct session_array *array, struct session_key key,
             return NULL;
         }
 
-        /* The TEID was there before the qos. */
+        /* The writer stored the TEID before the record. */
         atomic_thread_fence(memory_order_acquire);
         if (OVS_LIKELY(slot->teid == key.teid && qos != SLOT_REMOVED
                        && qos->address[1] == key.address[1]
@@ -146,7 +146,8 @@ session_array_find(struct session_array *array, struct session_key key,
     }
 }
 
-/* Returns the qos of 'key', or NULL, and notes that it has had a packet. */
+/* Returns the record of 'key', or NULL, and notes that the tunnel is in
+ * use. */
 GTPU_INLINE const struct tunnel_qos *
 session_array_use(struct session_array *array, struct session_key key)
 {
@@ -154,7 +155,7 @@ session_array_use(struct session_array *array, struct session_key key)
     struct session_slot *slot = session_array_find(array, key, &qos);
     uint32_t used_at = SLOT_JUST_USED;
 
-    /* Writing only news keeps the cache line shared. */
+    /* Storing only a changed value keeps the cache line shared. */
     if (slot) {
         atomic_read_relaxed(&slot->used_at, &used_at);
     }
@@ -164,8 +165,8 @@ session_array_use(struct session_array *array, struct session_key key)
     return qos;
 }
 
-/* Returns the qos for 'msg', in the IP packet 'ip', if it is a G-PDU and the
- * table has its tunnel.  Otherwise returns NULL. */
+/* Returns the record for 'msg', in the IP packet 'ip', if 'msg' is a G-PDU and
+ * the table has its tunnel.  Otherwise returns NULL. */
 GTPU_INLINE const struct tunnel_qos *
 session_table_find(const uint8_t *ip, int ip_version,
                    const struct gtpu_message *msg)
@@ -196,8 +197,8 @@ struct session_table_stats {
     uint64_t n_excess_packets;
 };
 
-/* Called before the table takes its first tunnel, and once its last is gone.
- */
+/* Called before the table takes its first tunnel, and after it has lost its
+ * last tunnel. */
 typedef void session_table_watch_cb(bool has_tunnels);
 
 void session_table_watch(session_table_watch_cb *);

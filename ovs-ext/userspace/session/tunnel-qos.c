@@ -10,10 +10,10 @@
 #include "ovs-ext/userspace/session/rate-limiter.h"
 #include "ovs-rcu.h"
 
-/* Where the part that tells one qos from another starts. */
+/* Records are compared from this offset on. */
 #define CONTENT offsetof(struct tunnel_qos, dnn)
 
-/* The plans without rates.  Each follows its node in memory. */
+/* The records without rates.  Each record follows its hmap_node in memory. */
 static struct hmap shared = HMAP_INITIALIZER(&shared);
 
 static size_t n_records;
@@ -39,8 +39,8 @@ get_filters(const struct tunnel_qos *qos)
     return (void *) &get_limiters(qos)[count_limiters(qos)];
 }
 
-/* Returns the first entry of 'qos' that takes the packet at 'user', which
- * 'key' describes in full, or NULL. */
+/* Returns the first entry of 'qos' that matches the inner packet at 'user', or
+ * NULL.  'key' must be parsed to GTPU_DEPTH_INNER. */
 const struct session_entry *
 tunnel_qos_match_key(const struct tunnel_qos *qos, const struct gtpu_key *key,
                      const uint8_t *user)
@@ -60,7 +60,7 @@ tunnel_qos_match_key(const struct tunnel_qos *qos, const struct gtpu_key *key,
     return NULL;
 }
 
-/* tunnel_qos_match(), for when it takes a look at the user's packet. */
+/* The slow path of tunnel_qos_match(), which parses the inner packet. */
 const struct session_entry *
 tunnel_qos_match_filters(const struct tunnel_qos *qos,
                          const struct gtpu_message *msg, uint8_t by_dscp)
@@ -72,8 +72,9 @@ tunnel_qos_match_filters(const struct tunnel_qos *qos,
     return tunnel_qos_match_key(qos, &key, msg->payload);
 }
 
-/* Returns true, and charges them, if 'n_bytes' are within the rates of 'entry'
- * in 'qos', which must have some, as 'bridge' has used them. */
+/* If 'n_bytes' are within all rates of 'entry' on 'bridge', charges them to
+ * those rates and returns true.  'qos', the entry's record, must have
+ * rates. */
 bool
 tunnel_qos_admit(const struct tunnel_qos *qos,
                  const struct session_entry *entry, uint16_t bridge,
@@ -104,7 +105,7 @@ tunnel_qos_admit(const struct tunnel_qos *qos,
     return true;
 }
 
-/* Returns the size of a qos like 'qos' that has 'n_filters'. */
+/* Returns the size of a record like 'qos' that has 'n_filters' filters. */
 static size_t
 size_with_filters(const struct tunnel_qos *qos, size_t n_filters)
 {
@@ -143,7 +144,7 @@ qos_create(const struct tunnel_spec *spec)
     }
     head.n_ambrs = spec->node_ambr.kbps ? 2 : spec->ambr.kbps || head.has_mbrs;
 
-    /* Plans are compared byte by byte, so the spare bits must be zero. */
+    /* Records are compared byte by byte, so the spare bits must be zero. */
     struct tunnel_qos *qos = xzalloc(size_with_filters(&head, n_filters));
     qos->dnn = htonl(spec->dnn);
     memcpy(qos->address, spec->id.address, sizeof qos->address);
@@ -174,7 +175,8 @@ qos_create(const struct tunnel_spec *spec)
     return qos;
 }
 
-/* Returns the shared qos that equals 'new', which has no references yet. */
+/* Returns the shared record that equals 'new', adding a copy of 'new' if there
+ * is none. */
 static struct tunnel_qos *
 share(const struct tunnel_qos *new)
 {
@@ -198,7 +200,8 @@ share(const struct tunnel_qos *new)
     return memcpy(node + 1, new, size);
 }
 
-/* Takes 'new', and returns a reference to it or to its equal. */
+/* Takes ownership of 'new', and returns a reference to it or to an equal
+ * shared record. */
 static struct tunnel_qos *
 adopt(struct tunnel_qos *new, uint32_t owners, uint32_t stale)
 {
@@ -215,14 +218,16 @@ adopt(struct tunnel_qos *new, uint32_t owners, uint32_t stale)
     return qos;
 }
 
-/* Returns the qos for 'spec' that has these 'owners' and 'stale' ones. */
+/* Returns a reference to a record for 'spec', with the given 'owners' and
+ * 'stale' bitmaps. */
 struct tunnel_qos *
 tunnel_qos_ref(const struct tunnel_spec *spec, uint32_t owners, uint32_t stale)
 {
     return adopt(qos_create(spec), owners, stale);
 }
 
-/* Returns a qos like 'old' but without 'owners', who must not be all. */
+/* Returns a reference to a record like 'old' but without 'owners'.  At least
+ * one owner must remain. */
 struct tunnel_qos *
 tunnel_qos_ref_without(const struct tunnel_qos *old, uint32_t owners)
 {

@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* All that the session table knows of a tunnel but its TEID.
+/* A tunnel's QoS record: its entries, packet filters and rate limiters, and
+ * all else that the session table stores about the tunnel except its TEID.
  *
- * Most subscribers of a node are treated alike, so tunnels share their plans,
- * and the few that there are stay in the processor's cache.  Only rates and
- * filters of a subscriber's own make a qos its own.  One with rates is never
- * shared, which spares it the memory that it would take to be found.
+ * Most subscribers of a node are treated alike, so tunnels share equal
+ * records, and the few records stay in the processor's cache.  Only a
+ * subscriber's own rates or filters need a separate record.  A record with
+ * rates is never shared, which saves the memory for indexing it.
  *
- * One thread writes.  For readers, who use RCU, a qos is immutable. */
+ * One thread writes.  For readers, who use RCU, a record is immutable. */
 
 #ifndef TUNNEL_QOS_H
 #define TUNNEL_QOS_H 1
@@ -16,10 +17,10 @@
 #include "ovs-ext/common/session-entry.h"
 
 struct tunnel_qos {
-    /* The writer's. */
+    /* Only for the writer. */
     uint32_t n_refs;
-    uint32_t owners; /* A 1-bit for each. */
-    uint32_t stale;  /* Those that began a sync after they set it. */
+    uint32_t owners; /* A bitmap of the bridges that have set the tunnel. */
+    uint32_t stale;  /* The owners that have since begun a sync. */
 
     ovs_be32 dnn;
     uint64_t address[2];
@@ -28,10 +29,11 @@ struct tunnel_qos {
     uint8_t direction;
     uint8_t n_ambrs : 2; /* 0 without rates, 2 with a node's AMBR, else 1. */
     bool has_mbrs : 1;
-    bool charges_by_dscp : 1; /* It has rates and a filter on the DSCP. */
+    bool charges_by_dscp : 1; /* Has rates, and a filter on the DSCP. */
 
-    /* A limiter for each AMBR follows, and with 'has_mbrs' one for each entry,
-     * any of them NULL.  Then come the entries' filters, in order. */
+    /* After the entries come pointers to limiters, any of them NULL: one for
+     * each AMBR, then with 'has_mbrs' one for each entry.  Then come the
+     * entries' filters, in order. */
     struct session_entry entries[];
 };
 
@@ -55,22 +57,24 @@ const struct session_entry *
 tunnel_qos_match_filters(const struct tunnel_qos *,
                          const struct gtpu_message *, uint8_t by_dscp);
 
-/* Returns "session_by_dscp" for a user's packet of 'version', which may be 0.
- */
+/* Returns the "session_by_dscp" field for the inner packet at 'user'.
+ * 'version' is 0 if that packet is not IP. */
 static inline uint8_t
 session_by_dscp(const uint8_t *user, int version)
 {
     return version ? SESSION_MARK_SET | gtpu_ip_dscp(user, version) : 0;
 }
 
-/* Makes 'key' have the DSCP in 'by_dscp', if that has one. */
+/* Restores in 'key' the inner DSCP that the packet arrived with, if 'by_dscp'
+ * is nonzero. */
 static inline void
 session_restore_dscp(struct gtpu_key *key, uint8_t by_dscp)
 {
     key->ip_dscp = by_dscp ? by_dscp & ~SESSION_MARK_OP : key->ip_dscp;
 }
 
-/* 'qos' may be NULL. */
+/* Returns true if the network has enabled reflective QoS in 'qos', which may
+ * be NULL. */
 static inline bool
 tunnel_qos_is_reflective(const struct tunnel_qos *qos)
 {
@@ -96,8 +100,8 @@ tunnel_qos_limit_message(const struct tunnel_qos *qos,
     }
 }
 
-/* Returns true if reflective rules end when 'new', which may be NULL, takes
- * the place of 'old'. */
+/* Returns true if replacing the record 'old' by 'new', which may be NULL, ends
+ * the tunnel's reflective rules. */
 static inline bool
 tunnel_qos_ends_rules(const struct tunnel_qos *old,
                       const struct tunnel_qos *new)
@@ -107,7 +111,7 @@ tunnel_qos_ends_rules(const struct tunnel_qos *old,
                && !tunnel_qos_is_reflective(new));
 }
 
-/* Returns the first entry of 'qos' that 'msg' meets, or NULL. */
+/* Returns the first entry of 'qos' that matches 'msg', or NULL. */
 GTPU_INLINE const struct session_entry *
 tunnel_qos_match(const struct tunnel_qos *qos, const struct gtpu_message *msg,
                  uint8_t by_dscp)
