@@ -8,18 +8,6 @@
 #include "replay/capture.h"
 #include "replay/truncation.h"
 
-void
-frame_init(struct frame *frame)
-{
-    dp_packet_init(&frame->packet, 0);
-}
-
-void
-frame_destroy(struct frame *frame)
-{
-    dp_packet_uninit(&frame->packet);
-}
-
 /* Builds 'frame' from the packet in 'block', with an Ethernet header in place
  * of any other link header, and extracts its flow key. */
 static void

@@ -14,6 +14,7 @@ struct block;
 
 #define FRAME_MAX_SIZE UINT16_MAX
 
+/* The owner initializes and destroys 'packet'. */
 struct frame {
     struct dp_packet packet; /* Bytes that were not captured are zeros. */
     size_t captured;
@@ -21,9 +22,6 @@ struct frame {
     size_t frame_ofs; /* Length of the Ethernet header that replaces it. */
     struct flow flow;
 };
-
-void frame_init(struct frame *);
-void frame_destroy(struct frame *);
 
 enum skip frame_from_block(struct frame *, const struct block *,
                            const struct profile *, const struct needs *);

@@ -250,7 +250,7 @@ replay_run(const struct replay *replay, struct summary *summary)
     run->summary = summary;
     run->capture.file = replay->in;
     for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
-        frame_init(&run->slots[i].frame);
+        dp_packet_init(&run->slots[i].frame.packet, 0);
     }
     local_datapath_init();
 
@@ -258,7 +258,7 @@ replay_run(const struct replay *replay, struct summary *summary)
 
     private_switch_stop(&run->sw);
     for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
-        frame_destroy(&run->slots[i].frame);
+        dp_packet_uninit(&run->slots[i].frame.packet);
         free(run->slots[i].block.data);
     }
     capture_destroy(&run->capture);

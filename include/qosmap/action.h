@@ -45,6 +45,10 @@ enum fragment_op {
     FRAGMENTS_FORGET = 3,   /* Leave the later fragments unmarked. */
 };
 
+/* How many datagrams a datapath remembers, and for how long. */
+#define FRAGMENT_CACHE_ENTRIES 65536
+#define FRAGMENT_CACHE_SECONDS 30
+
 /* Which header of a packet creates a reflective QoS rule (TS 24.139). */
 enum reflect_op {
     REFLECT_NOTHING = 0,

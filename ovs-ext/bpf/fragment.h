@@ -7,7 +7,6 @@
 #define BPF_FRAGMENT_H 1
 
 #include "ovs-ext/bpf/session.h"
-#include "ovs-ext/common/fragment-limits.h"
 
 struct datagram {
     uint8_t addresses[32];

@@ -12,20 +12,6 @@
 
 #include "ovs-ext/bpf/read.h"
 
-GTPU_INLINE uint16_t
-fold(uint32_t sum)
-{
-    sum = (sum & 0xffff) + (sum >> 16);
-    return sum + (sum >> 16);
-}
-
-/* RFC 1624. */
-GTPU_INLINE uint16_t
-adjust_checksum(uint16_t checksum, uint16_t old, uint16_t new)
-{
-    return ~fold((uint16_t) ~checksum + (uint16_t) ~old + (uint32_t) new);
-}
-
 /* Sets the DSCP and the checksum.  One write costs less than two, so this also
  * rewrites the bytes in between. */
 GTPU_INLINE void
@@ -44,7 +30,7 @@ set_ipv4_dscp(packet_ptr ip, uint8_t dscp)
     uint16_t *checksum = &header.halves[IPV4_CHECKSUM / 2];
     uint16_t old = header.halves[0];
     header.bytes[1] = dscp << 2 | (header.bytes[1] & 3);
-    *checksum = adjust_checksum(*checksum, old, header.halves[0]);
+    *checksum = gtpu_adjust_checksum(*checksum, old, header.halves[0]);
     bpf_skb_store_bytes(ip.skb, ip.ofs, &header, sizeof header, 0);
 }
 
@@ -88,7 +74,7 @@ sum_pseudo_header(struct __sk_buff *skb, const struct packet *p)
     for (int i = 0; i < 8; i++) {
         sum += (words[i] & 0xffff) + (words[i] >> 16);
     }
-    return fold(sum);
+    return gtpu_fold_checksum(sum);
 }
 
 /* Updates the outer UDP checksum.  The kernel's helper leaves it alone if the
@@ -104,7 +90,7 @@ adjust_udp_checksum(struct __sk_buff *skb, const struct packet *p,
                         sizeof new | BPF_F_MARK_MANGLED_0);
     if (ptr_load(field, 2) == checksum
         && sum_pseudo_header(skb, p) != checksum) {
-        checksum = adjust_checksum(checksum, old, new);
+        checksum = gtpu_adjust_checksum(checksum, old, new);
         checksum = checksum ? checksum : 0xffff;
         bpf_skb_store_bytes(skb, field.ofs, &checksum, sizeof checksum, 0);
     }
@@ -115,7 +101,7 @@ adjust_udp_checksum(struct __sk_buff *skb, const struct packet *p,
 GTPU_INLINE void
 adjust_gre_checksum(packet_ptr field, uint16_t old, uint16_t new)
 {
-    uint16_t checksum = adjust_checksum(ptr_load(field, 2), old, new);
+    uint16_t checksum = gtpu_adjust_checksum(ptr_load(field, 2), old, new);
 
     bpf_skb_store_bytes(field.skb, field.ofs, &checksum, sizeof checksum, 0);
 }

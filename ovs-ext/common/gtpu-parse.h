@@ -292,6 +292,22 @@ gtpu_get_word(packet_ptr ptr, size_t ofs)
     return word;
 }
 
+GTPU_INLINE uint16_t
+gtpu_fold_checksum(uint32_t sum)
+{
+    sum = (sum & 0xffff) + (sum >> 16);
+    return sum + (sum >> 16);
+}
+
+/* Returns 'checksum' adjusted for a word that changed from 'old' to 'new' (RFC
+ * 1624).  Open vSwitch's recalc_csum16() would cost a call. */
+GTPU_INLINE uint16_t
+gtpu_adjust_checksum(uint16_t checksum, uint16_t old, uint16_t new)
+{
+    return ~gtpu_fold_checksum((uint16_t) ~checksum + (uint16_t) ~old
+                               + (uint32_t) new);
+}
+
 /* Returns true if the checksum of 'ip', a whole IPv4 header, is right. */
 GTPU_INLINE bool
 gtpu_ipv4_checksum_is_right(packet_ptr ip)

@@ -183,7 +183,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     char *error = NULL;
 
     local_datapath_init();
-    frame_init(&t.frame);
+    dp_packet_init(&t.frame.packet, 0);
     capture_learner_init(&t.learning, loaded->profile);
     if (args->options[OPTION_FLOWS]) {
         fatal_ignore_sigpipe();
@@ -198,7 +198,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
 
     private_switch_stop(&t.sw);
     capture_learner_destroy(&t.learning);
-    frame_destroy(&t.frame);
+    dp_packet_uninit(&t.frame.packet);
     free(block.data);
     return error;
 }

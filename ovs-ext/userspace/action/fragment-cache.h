@@ -15,7 +15,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "ovs-ext/common/fragment-limits.h"
+#include "qosmap/action.h"
 
 struct dp_packet;
 

@@ -24,17 +24,6 @@ struct tunnel_csum {
 
 #define NO_TUNNEL_CSUM ((struct tunnel_csum){NULL, false})
 
-/* Returns 'csum' adjusted for a word that changed from 'old' to 'new' (RFC
- * 1624).  recalc_csum16() does the same, but at the cost of a call. */
-static inline ovs_be16
-adjust_csum(ovs_be16 csum, ovs_be16 old, ovs_be16 new)
-{
-    uint32_t sum = (uint16_t) ~csum + (uint16_t) ~old + (uint32_t) new;
-
-    sum = (sum & 0xffff) + (sum >> 16);
-    return ~(sum + (sum >> 16));
-}
-
 /* Sets the DSCP in 'ip', and updates the checksums that cover it. */
 GTPU_INLINE void
 set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
@@ -50,14 +39,14 @@ set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
 
         /* The two changes cancel out in the tunnel's checksum. */
         *word = new;
-        *csum = new == old ? *csum : adjust_csum(*csum, old, new);
+        *csum = new == old ? *csum : gtpu_adjust_checksum(*csum, old, new);
     } else {
         ovs_be16 new = (old & ~htons(0x0fc0)) | htons(dscp << 6);
 
         *word = new;
         if (tunnel_csum.sum && (*tunnel_csum.sum || !tunnel_csum.is_udp)
             && new != old) {
-            ovs_be16 csum = adjust_csum(*tunnel_csum.sum, old, new);
+            ovs_be16 csum = gtpu_adjust_checksum(*tunnel_csum.sum, old, new);
 
             *tunnel_csum.sum =
                 csum || !tunnel_csum.is_udp ? csum : htons(0xffff);

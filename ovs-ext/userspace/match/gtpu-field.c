@@ -187,12 +187,13 @@ gtpu_key_complete(struct gtpu_key *key)
     }
 }
 
-/* Returns true if a flow with 'key' and 'mask' matches an all-zero key. */
+/* Returns true if a flow with 'key' and 'mask' matches 'packet'. */
 bool
-gtpu_match_takes_zero(const struct gtpu_key *key, const struct gtpu_key *mask)
+gtpu_match_hits(const struct gtpu_key *key, const struct gtpu_key *mask,
+                const struct gtpu_key *packet)
 {
     for (size_t i = 0; i < sizeof *key; i++) {
-        if (*key_byte(key, i) & *key_byte(mask, i)) {
+        if ((*key_byte(key, i) ^ *key_byte(packet, i)) & *key_byte(mask, i)) {
             return false;
         }
     }

@@ -48,8 +48,8 @@ void gtpu_field_match(const struct mf_field *, const union mf_value *value,
                       char **errorp);
 void gtpu_field_unmatch(const struct mf_field *, struct match *);
 
-bool gtpu_match_takes_zero(const struct gtpu_key *,
-                           const struct gtpu_key *mask);
+bool gtpu_match_hits(const struct gtpu_key *, const struct gtpu_key *mask,
+                     const struct gtpu_key *packet);
 bool gtpu_match_sees_encap(const struct gtpu_key *,
                            const struct gtpu_key *mask);
 

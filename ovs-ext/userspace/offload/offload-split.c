@@ -83,22 +83,6 @@ offload_pull_marking(const struct nlattr **actions, size_t *actions_len,
     return true;
 }
 
-/* Returns true if the cached flow matches the packets that have 'key'. */
-static bool
-flow_matches(const struct splitter *p, const struct gtpu_key *key)
-{
-    const uint8_t *a = (const uint8_t *) key;
-    const uint8_t *b = (const uint8_t *) p->key;
-    const uint8_t *mask = (const uint8_t *) p->mask;
-
-    for (size_t i = 0; i < sizeof *key; i++) {
-        if ((a[i] ^ b[i]) & mask[i]) {
-            return false;
-        }
-    }
-    return true;
-}
-
 /* Stores in 'protos' the IP protocols that get rules, among those that equal
  * 'value' under 'mask', and returns how many.  IPv6 extension headers get no
  * rules, because NICs differ on whether IPv6's protocol is the one before
@@ -201,8 +185,7 @@ split_exceptions(const struct splitter *p, struct offload_rule *rule)
 {
     static const struct {
         uint16_t number;
-        unsigned int
-            reads; /* The READS_* that tell this port from plain IP. */
+        unsigned int reads; /* The READS_* that tell it from plain IP. */
     } ports[] = {{ENCAP_PORT_PMIP, READS_ANY},
                  {ENCAP_PORT_IKE, READS_ENCAP},
                  {ENCAP_PORT_NAT_T, READS_ENCAP}};
@@ -270,7 +253,8 @@ split_others(const struct splitter *p, struct offload_rule rule)
     size_t n = get_protocols(flow->nw_proto, rule.outer.wc.masks.nw_proto,
                              flow->dl_type == htons(ETH_TYPE_IPV6), protos);
 
-    if (p->mask->reflected_outer || !flow_matches(p, &rule.key)) {
+    if (p->mask->reflected_outer
+        || !gtpu_match_hits(p->key, p->mask, &rule.key)) {
         return true;
     }
     for (size_t i = 0; i < n; i++) {
@@ -296,12 +280,14 @@ static bool
 split_dscps(const struct splitter *p, struct offload_rule rule)
 {
     if (!p->marking.copies) {
-        return !flow_matches(p, &rule.key) || p->cb(p->aux, &rule);
+        return !gtpu_match_hits(p->key, p->mask, &rule.key)
+               || p->cb(p->aux, &rule);
     }
     rule.mask.ip_dscp = DSCP_MAX;
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
         rule.dscp = rule.key.ip_dscp = dscp;
-        if (flow_matches(p, &rule.key) && !p->cb(p->aux, &rule)) {
+        if (gtpu_match_hits(p->key, p->mask, &rule.key)
+            && !p->cb(p->aux, &rule)) {
             return false;
         }
     }

@@ -38,7 +38,7 @@ read_all(uint8_t *data, size_t size)
     int n_gtpu = 0;
     char *error;
 
-    frame_init(&frame);
+    dp_packet_init(&frame.packet, 0);
     while (!(error = capture_read(&capture, &block)) && block.size) {
         if (block.packet
             && !frame_from_block(&frame, &block, &profile, &needs)) {
@@ -51,7 +51,7 @@ read_all(uint8_t *data, size_t size)
     assert_true(error || ofs == size);
     n_gtpu = error ? -1 : n_gtpu;
 
-    frame_destroy(&frame);
+    dp_packet_uninit(&frame.packet);
     fclose(capture.file);
     capture_destroy(&capture);
     free(block.data);
