@@ -3,7 +3,7 @@
 /* Builds the rte_flow items for a G-PDU, from its GTP header on.
  *
  * The items use only fields that mlx5 matches, except for the GTP version,
- * which is therefore optional.  docs/offload.md lists the checks that are left
+ * which is therefore optional.  docs/targets.md lists the checks that are left
  * to the NIC's parser. */
 
 #ifndef OFFLOAD_ITEMS_H
