@@ -41,7 +41,7 @@ struct owners {
     struct hmap_position position;
 };
 
-/* Returns a tracker of the tunnels' owners in 'catalog', which must outlive
+/* Returns a record of the tunnels' owners in 'catalog', which must outlive
  * it. */
 struct owners *
 owners_create(struct catalog *catalog, owners_addresses_cb *addresses_cb,

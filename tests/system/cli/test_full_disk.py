@@ -236,7 +236,7 @@ def test_old_database_is_converted_once_there_is_room(
 
 @pytest.mark.slow
 def test_guarantees_hold_without_their_file(switch, daemon, disk, private):
-    ledger = disk.dir / "qosmap-br0.admitted"
+    log = disk.dir / "qosmap-br0.admitted"
     with ovsdb.Server(switch.dir) as db:
         db.transact(ovsdb.insert("a", flows=[f"{flows(1)[0]},gbr-kbps=64"]))
         disk.fill()
@@ -244,12 +244,12 @@ def test_guarantees_hold_without_their_file(switch, daemon, disk, private):
             {"name": "n", "to": UPF, "capacity": "64kbps"}]}},
             "--db", db.remote, OVS_DBDIR=str(disk.dir))
         daemon.wait_for_tunnels(1)
-        wait_for("the log", lambda: f"{ledger}: cannot write it ({NO_SPACE})"
+        wait_for("the log", lambda: f"{log}: cannot write it ({NO_SPACE})"
                  in daemon.read_log())
         assert dscp(switch, 1) == VOICE
 
         disk.free()
-        wait_for("the file", lambda: ledger.exists() and ledger.read_text())
+        wait_for("the file", lambda: log.exists() and log.read_text())
         daemon.stop()
 
 
