@@ -22,7 +22,8 @@ def run_pytest(folder, *args, **env):
     result = subprocess.run(
         [sys.executable, "-B", "-m", "pytest", "-c", TOP / "tests/pytest.ini",
          f"--counts={counts}", f"--basetemp={folder / 'tmp'}", *args],
-        env={**os.environ, "CI": "", **env}, capture_output=True, text=True)
+        env={**os.environ, "CI": "", "PYTEST_ADDOPTS": "", **env},
+        capture_output=True, text=True)
     numbers = tuple(map(int, counts.read_text().split()))
     assert bool(result.returncode) == bool(numbers[1]), result.stdout
     return numbers, result.stdout
