@@ -91,12 +91,13 @@ explain_packet(const struct flow *flow)
     ds_destroy(&s);
 }
 
-/* 'flow' is from view_flow(). */
+/* Says what a target that sees only outer headers makes of a packet.  'flow'
+ * is from its reduce_to_outer(). */
 void
-explain_view(const struct flow *flow)
+explain_outer_only(const char *target_name, const struct flow *flow)
 {
-    printf("%-12sopenflow13 sees only outer headers, and takes this for %s\n",
-           "target",
+    printf("%-12s%s sees only outer headers, and takes this for %s\n",
+           "target", target_name,
            flow->gtpu.valid ? "a G-PDU"
            : flow->nw_frag  ? "plain IP without ports"
                             : "plain IP");
@@ -157,12 +158,13 @@ explain_boundary(const struct verdict *v, struct ds *s)
     for (int header = 0; b && header < N_HEADERS; header++) {
         const struct dscp_map *map = v->remaps[header];
 
-        if (v->remapped[header] != v->arrived[header]) {
+        if (verdict_get_remapped(v, header) != v->arrived[header]) {
             ds_put_format(s, "%s-dscp makes ",
                           map == &b->user ? "user" : "tunnel");
             ds_put_and_free_cstr(s, dscp_to_text(v->arrived[header]));
             ds_put_cstr(s, " into ");
-            ds_put_and_free_cstr(s, dscp_to_text(v->remapped[header]));
+            ds_put_and_free_cstr(
+                s, dscp_to_text(verdict_get_remapped(v, header)));
             ds_put_format(s, " (line %u)", map->loc.line);
             print_line("", s);
         }
@@ -177,14 +179,15 @@ explain_qos(const struct flow *flow, const struct verdict *v, struct ds *s)
         if (v->qos.arp) {
             ds_put_format(s, ", ARP %d", v->qos.arp);
         }
-        if (v->qos_source == QOS_FROM_SESSION) {
+        if (v->qos_stage == STAGE_SESSION_CLASS) {
             ds_put_cstr(s, ", from the session");
-        } else if (v->qos_source == QOS_FROM_QFI) {
+        } else if (v->qos_stage == STAGE_QFI_CLASS) {
             ds_put_format(s, ", from QFI %d", flow->gtpu.qfi);
         } else {
-            ds_put_format(s, ", from inner DSCP %d", v->remapped[INNER]);
+            ds_put_format(s, ", from inner DSCP %d",
+                          verdict_get_remapped(v, INNER));
         }
-    } else if (v->qos_source == QOS_GUESS_REFUSED) {
+    } else if (v->qos_stage) {
         ds_put_cstr(s, "unknown: the profile guesses a GBR 5QI, but the "
                        "session has no GBR for this packet");
     } else if (!flow->gtpu.valid) {

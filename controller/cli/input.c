@@ -86,7 +86,8 @@ find_port_condition(const struct profile *profile, const char *port)
                 ? &profile->rules[i]
                 : &profile->boundaries[i - profile->n_rules].match;
 
-        if (port ? svec_contains(&rule->ports, port) : rule->ports.n) {
+        if (port ? svec_contains(&rule_get(rule, MATCH_IN_PORT)->ports, port)
+                 : rule_has(rule, MATCH_IN_PORT)) {
             return rule->loc;
         }
     }

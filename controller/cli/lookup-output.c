@@ -105,8 +105,8 @@ class_to_json(const struct lookup *lookup, struct qos qos)
 
         for (int header = 0; header < N_HEADERS; header++) {
             json_object_put(headers, header_name(header),
-                            choice_to_json(policy_lookup(lookup->table, qos,
-                                                         direction, header)));
+                            choice_to_json(map_lookup(lookup->table, qos,
+                                                      direction, header)));
         }
         json_object_put(json, direction_name(direction), headers);
     }
@@ -154,7 +154,7 @@ print_choices(const struct qos_table *table, struct qos qos)
     print_line("profile", xstrdup(table->name));
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
         for (int header = 0; header < N_HEADERS; header++) {
-            struct choice c = policy_lookup(table, qos, direction, header);
+            struct choice c = map_lookup(table, qos, direction, header);
             char *label = xasprintf("%s %s", direction_name(direction),
                                     header_name(header));
             struct ds s = DS_EMPTY_INITIALIZER;
@@ -257,7 +257,7 @@ add_class_row(struct table *table, const struct qos_table *from,
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
         for (int header = 0; header < N_HEADERS; header++) {
             table_add_cell(table)->text = mark_to_text(
-                policy_lookup(from, qos, direction, header).mark, header);
+                map_lookup(from, qos, direction, header).mark, header);
         }
     }
 }

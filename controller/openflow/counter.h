@@ -6,11 +6,9 @@
 #define OPENFLOW_COUNTER_H 1
 
 #include "openflow/program.h"
-#include "profile/profile.h"
+#include "policy/policy.h"
 
-bool counter_is_needed(enum traffic, const struct dnn *);
-
-/* What a counter of marked packets is for. */
+/* The marked packets that a counter is for. */
 struct counter_class {
     enum traffic traffic;
     enum direction direction;
@@ -18,9 +16,14 @@ struct counter_class {
     unsigned int qi;       /* 0 for all that have no counter of their own. */
 };
 
+/* Calls counter_add_class() with each match for the packets of a class. */
+typedef void counter_func(const struct counter_class *, void *aux);
+
+void counter_add_classes(const struct policy *, struct program *,
+                         counter_func *, void *aux);
 void counter_add_class(struct program *, unsigned int table,
                        unsigned int priority, const char *match,
-                       struct counter_class);
+                       const struct counter_class *);
 void counter_add_skip(struct program *, unsigned int table,
                       unsigned int priority, const char *match,
                       const char *reason);

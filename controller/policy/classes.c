@@ -7,6 +7,7 @@
 #include "policy/standard.h"
 #include "util.h"
 
+/* Finds the classes that "qfi" and "5qi-from-dscp" can give. */
 void
 policy_get_classes(const struct profile *profile, struct classes *classes)
 {
@@ -44,7 +45,7 @@ policy_get_arps(const struct map_entry *entry)
 }
 
 /* Adds to 'set' the classes that the entries and the preset of 'table' name.
- * Where they name no ARP, that is the unknown one alone. */
+ * A 5QI that is named without an ARP gets only bit 0. */
 void
 policy_add_named_classes(const struct qos_table *table, struct class_set *set)
 {
@@ -65,7 +66,8 @@ policy_add_named_classes(const struct qos_table *table, struct class_set *set)
     }
 }
 
-/* Finds the 5QIs that get a counter.  One for each would be mostly waste. */
+/* Finds the 5QIs that get a counter of their own.  Counters for all 255 would
+ * be mostly waste. */
 void
 policy_get_counted_classes(const struct profile *profile,
                            struct class_set *counted)
@@ -85,4 +87,19 @@ policy_get_counted_classes(const struct profile *profile,
             counted->arps[qi] |= standard_qi_find(qi) != NULL;
         }
     }
+}
+
+/* Returns true if "qfi" or "5qi-from-dscp" can give a packet a GBR 5QI. */
+bool
+policy_guesses_gbr(const struct profile *profile)
+{
+    struct classes classes;
+
+    policy_get_classes(profile, &classes);
+    for (size_t i = 0; i < classes.n; i++) {
+        if (standard_qi_is_gbr(classes.items[i].qi)) {
+            return true;
+        }
+    }
+    return false;
 }

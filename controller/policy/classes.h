@@ -7,16 +7,17 @@
 
 #include "profile/profile.h"
 
-/* The classes that a G-PDU can have without a session, unknown aside, sorted.
- */
+/* The known classes that a G-PDU can have without a session, sorted. */
 struct classes {
-    struct qos items[(GTPU_QFI_MAX + 1) + (DSCP_MAX + 1) + 1]; /* One spare. */
+    struct qos items[(GTPU_QFI_MAX + 1) + (DSCP_MAX + 1)
+                     + 1]; /* With room to add one. */
     size_t n;
 };
 
 void policy_get_classes(const struct profile *, struct classes *);
+bool policy_guesses_gbr(const struct profile *);
 
-/* For each 5QI, a 1-bit for each ARP.  Bit 0 is for the unknown one. */
+/* For each 5QI, a 1-bit for each ARP.  Bit 0 is for an unknown ARP. */
 struct class_set {
     uint16_t arps[QI_MAX + 1];
 };

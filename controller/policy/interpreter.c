@@ -4,269 +4,274 @@
 
 #include "policy/interpreter.h"
 
+#include "bitmap.h"
 #include "flow.h"
-#include "policy/packet.h"
-#include "policy/standard.h"
 #include "qosmap/session.h"
 
-/* Stores the kind of 'flow', which is IP, in '*traffic', or returns why no
- * profile can name it. */
+/* Returns why no profile can name 'flow', which is of the kind 'traffic'. */
 static enum skip
-find_traffic(const struct flow *flow, enum traffic *traffic)
+find_skip(const struct flow *flow, enum traffic traffic)
 {
     if (flow->gtpu.error) {
         return flow->gtpu.error == GTPU_BAD_HEADER ? SKIP_BAD_GTPU_HEADER
                                                    : SKIP_BAD_GTPU_EXTENSION;
     }
-    if (!flow->gtpu.valid) {
-        *traffic = TRAFFIC_IP;
-        return flow->nw_frag & FLOW_NW_FRAG_LATER ? SKIP_LATER_FRAGMENT
-                                                  : SKIP_NONE;
+    if (flow->nw_frag & FLOW_NW_FRAG_LATER) {
+        return SKIP_LATER_FRAGMENT;
     }
-
-    switch (flow->gtpu.msg_type) {
-    case GTPU_G_PDU:
-        *traffic = TRAFFIC_G_PDU;
-        return SKIP_NONE;
-    case GTPU_ECHO_REQUEST:
-    case GTPU_ECHO_RESPONSE:
-        *traffic = TRAFFIC_ECHO;
-        return SKIP_NONE;
-    case GTPU_ERROR_INDICATION:
-        *traffic = TRAFFIC_ERROR_INDICATION;
-        return SKIP_NONE;
-    case GTPU_END_MARKER:
-        *traffic = TRAFFIC_END_MARKER;
-        return SKIP_NONE;
-    default:
-        return SKIP_NOT_G_PDU;
-    }
+    return traffic == TRAFFIC_OTHER_GTPU ? SKIP_NOT_G_PDU : SKIP_NONE;
 }
 
-/* Returns the kind of 'flow', which is IP but not GTP-U.  A tunnel that a UE
- * has with anyone but a gateway is the subscriber's own affair. */
-static enum traffic
-find_encap(const struct profile *profile, const struct flow *flow)
-{
-    enum traffic traffic = TRAFFIC_IP + flow->gtpu.encap_type;
-    struct tuple outer = tuple_of_outer(flow);
-    bool at_gateway = false;
-    bool at_ue = false;
-
-    for (int end = 0; traffic_has_inner(traffic) && end < N_ENDS; end++) {
-        at_gateway |=
-            prefixes_cover(&profile->gateways, &outer.addresses[end]);
-        at_ue |= policy_find_dnn(profile, &outer.addresses[end]) != NULL;
-    }
-    return at_ue && !at_gateway && !flow->gtpu.session_direction ? TRAFFIC_IP
-                                                                 : traffic;
-}
-
-/* Takes the direction from 'source' if it is not yet known and 'source' says
- * exactly one. */
+/* Reads 'flow' into 'v', as a packet of the kind 'traffic'. */
 static void
-take_direction(struct verdict *v, const char *source, bool uplink,
-               bool downlink)
+read_packet(struct verdict *v, const struct policy *policy,
+            const struct flow *flow, enum traffic traffic)
 {
-    if (v->direction == DIRECTION_UNKNOWN && uplink != downlink) {
-        v->direction = uplink ? UPLINK : DOWNLINK;
-        v->direction_source = source;
-    }
+    struct packet_fields *fields = &v->fields[UPLINK];
+    const uint32_t *numbers = fields->numbers;
+
+    packet_fields_read(fields, flow, traffic, policy->profile->sees_encap);
+    v->fields[DOWNLINK] = *fields;
+    v->traffic = traffic;
+    v->arrived[INNER] = MIN(numbers[MATCH_INNER_DSCP], NO_HEADER);
+    v->reflected = numbers[MATCH_REFLECTED_OUTER + traffic_has_inner(traffic)];
 }
 
-static void
-find_direction(const struct profile *profile, const struct flow *flow,
-               struct verdict *v)
-{
-    struct tuple outer = tuple_of_outer(flow);
-    const struct gtpu_key *key = key_of(flow, v->traffic);
-
-    v->direction = DIRECTION_UNKNOWN;
-    take_direction(
-        v, "gateways",
-        prefixes_cover(&profile->gateways, &outer.addresses[END_DST]),
-        prefixes_cover(&profile->gateways, &outer.addresses[END_SRC]));
-    take_direction(v, "the session", key->session_direction == SESSION_UPLINK,
-                   key->session_direction == SESSION_DOWNLINK);
-    if (!key->valid) {
-        struct tuple user = tuple_of_user(flow, v->traffic);
-
-        take_direction(v, "ue-pools",
-                       policy_find_dnn(profile, &user.addresses[END_SRC]),
-                       policy_find_dnn(profile, &user.addresses[END_DST]));
-    } else if (key->present & GTPU_HAS_PDU_TYPE) {
-        take_direction(v, "the PDU Session Container",
-                       key->pdu_type == GTPU_PDU_UPLINK,
-                       key->pdu_type == GTPU_PDU_DOWNLINK);
-    }
-}
-
-static void
-find_qos(const struct profile *profile, const struct gtpu_key *key,
-         struct verdict *v)
-{
-    if (key->session_has_5qi) {
-        v->qos = (struct qos){key->session_5qi, key->session_arp};
-        v->qos_source = QOS_FROM_SESSION;
-    } else if (v->traffic == TRAFFIC_G_PDU && key->has_qfi) {
-        v->qos = profile->qos_of_qfi[key->qfi];
-        v->qos_source = QOS_FROM_QFI;
-    }
-    if (!v->qos.qi && key->valid && key->ip_version && profile->qi_from_dscp) {
-        v->qos.qi = profile->qi_from_dscp->qi_of_dscp[v->remapped[INNER]];
-        v->qos_source = QOS_FROM_DSCP;
-    }
-    if (!key->session_has_5qi && key->session_guarantee == GUARANTEE_NON_GBR
-        && standard_qi_is_gbr(v->qos.qi)) {
-        v->qos = (struct qos){0, 0};
-        v->qos_source = QOS_GUESS_REFUSED;
-    }
-}
-
-static const struct boundary *
-find_boundary(const struct profile *profile, const struct reading *r)
-{
-    for (size_t i = 0; i < profile->n_boundaries; i++) {
-        if (reading_matches(&profile->boundaries[i].match, r)) {
-            return &profile->boundaries[i];
-        }
-    }
-    return NULL;
-}
-
-/* A tunnel that 'b' takes in only as "ip" is the user's packet itself. */
-static void
-cross(const struct boundary *b, struct verdict *v)
-{
-    bool as_tunnel =
-        v->traffic != TRAFFIC_IP && b->match.traffic & (1U << v->traffic);
-
-    v->boundary = b;
-    v->remaps[OUTER] = as_tunnel ? &b->tunnel : &b->user;
-    v->remaps[INNER] = as_tunnel ? &b->user : NULL;
-    for (int header = 0; header < N_HEADERS; header++) {
-        if (v->remaps[header] && v->arrived[header] != NO_HEADER) {
-            v->remapped[header] =
-                dscp_map_apply(v->remaps[header], v->arrived[header]);
-        }
-    }
-}
-
-/* Finds out all about 'flow' that does not take a search of the rules.  It is
- * IP, and arrives on the switch port called 'port', or if that is NULL, on one
- * that the profile does not name. */
+/* Readies 'v' for the first stage.  'flow' is IP, and arrives on the switch
+ * port 'in_port', or if that is NULL, on one that the profile does not name.
+ */
 void
-policy_classify(const struct profile *profile, const struct flow *flow,
-                const char *port, struct verdict *v)
+verdict_init(struct verdict *v, const struct policy *policy,
+             const struct flow *flow, const char *in_port)
 {
-    *v = (struct verdict){.arrived = {flow->nw_tos >> 2, NO_HEADER}};
-    v->skip = find_traffic(flow, &v->traffic);
+    enum traffic traffic =
+        traffic_of_key(&flow->gtpu, policy->profile->sees_encap);
+
+    *v = (struct verdict){.skip = find_skip(flow, traffic),
+                          .direction = DIRECTION_UNKNOWN,
+                          .arrived = {flow->nw_tos >> 2, NO_HEADER}};
+    for (int d = 0; d < N_DIRECTIONS; d++) {
+        v->choices[d][OUTER].source = v->choices[d][INNER].source =
+            SOURCE_NONE;
+    }
+    v->fields[UPLINK].in_port = in_port;
+    v->fields[UPLINK].numbers[MATCH_NO_DIRECTION] = true;
+    if (!v->skip) {
+        read_packet(v, policy, flow,
+                    TRAFFIC_OF_CLEAR_TUNNELS & (1U << traffic) ? TRAFFIC_IP
+                                                               : traffic);
+    }
+}
+
+/* Returns a 1-bit for each direction that 'stage' is to be looked up for. */
+unsigned int
+verdict_get_directions(const struct verdict *v, const struct stage *stage)
+{
+    if (v->direction != DIRECTION_UNKNOWN) {
+        return 1U << v->direction;
+    }
+    return stage->is_per_direction ? BOTH_DIRECTIONS : 1U << UPLINK;
+}
+
+/* Returns the marking that 'row' of 'stage' gives 'header' in a packet that is
+ * taken to go in 'direction'.  Its source is SOURCE_NONE if there is none. */
+static struct choice
+get_choice(const struct verdict *v, enum policy_stage stage,
+           enum direction direction, const struct policy_row *row,
+           enum header header)
+{
+    const uint32_t *numbers = v->fields[direction].numbers;
+
+    if (stage == STAGE_MAP) {
+        return map_lookup(row->table, v->qos, direction, header);
+    }
+
+    const struct marking *m = &row->marks[header];
+    struct choice choice = {m->mark, SOURCE_RULE, m->loc};
+    if (!m->given) {
+        choice.source = SOURCE_NONE;
+    } else if (stage == STAGE_SESSION_MARK) {
+        choice.mark =
+            session_mark_decode(numbers[MATCH_SESSION_OUTER + header]);
+        choice.source = SOURCE_SESSION;
+    } else if (stage == STAGE_REFLECTION) {
+        choice.mark.dscp = v->reflected & DSCP_MAX;
+        choice.source = SOURCE_REFLECTION;
+    } else if (stage == STAGE_DEMOTION) {
+        choice.source = SOURCE_DEMOTION;
+    }
+    return choice;
+}
+
+/* Stores the result of 'row' in the elements 'i' of 'v'. */
+static void
+store_result(struct verdict *v, const struct policy *policy,
+             enum policy_stage stage, enum direction direction,
+             const struct policy_row *row, int i)
+{
+    uint32_t *numbers = v->fields[i].numbers;
+
+    switch (stage) {
+    case STAGE_TO_GATEWAY:
+    case STAGE_FROM_GATEWAY:
+    case STAGE_FROM_UE:
+    case STAGE_TO_UE:
+        numbers[policy_flag_of_stage(stage)] = true;
+        break;
+    case STAGE_TUNNEL:
+        numbers[MATCH_FROM_UE] = numbers[MATCH_TO_UE] = false;
+        break;
+    case STAGE_DIRECTION:
+        v->direction = row->direction;
+        v->direction_source = row->direction_source;
+        numbers[MATCH_NO_DIRECTION] = false;
+        break;
+    case STAGE_POOL_DNN:
+    case STAGE_SESSION_DNN:
+        v->dnns[i] = row->dnn;
+        v->dnn_from_session = stage == STAGE_SESSION_DNN;
+        numbers[MATCH_DNN] = profile_dnn_number(policy->profile, row->dnn);
+        numbers[MATCH_TABLE] = policy_table_number(policy, row->dnn->table);
+        break;
+    case STAGE_BOUNDARY:
+        v->boundaries[i] = row->boundary;
+        v->boundary =
+            v->boundaries[!i] == row->boundary ? row->boundary : NULL;
+        numbers[MATCH_BOUNDARY] = v->fields[!i].numbers[MATCH_BOUNDARY] =
+            policy_boundary_number(policy, v->boundary);
+        break;
+    case STAGE_REMAP_OUTER:
+        v->remaps[OUTER] = row->remap;
+        break;
+    case STAGE_REMAP_INNER:
+        v->remaps[INNER] = row->remap;
+        if (v->arrived[INNER] != NO_HEADER) {
+            numbers[MATCH_INNER_DSCP] = verdict_get_remapped(v, INNER);
+        }
+        break;
+    case STAGE_DSCP_CLASS:
+    case STAGE_QFI_CLASS:
+    case STAGE_SESSION_CLASS:
+        v->qos =
+            stage == STAGE_SESSION_CLASS ? v->fields[i].session_qos : row->qos;
+        v->qos_stage = stage;
+        break;
+    case STAGE_MAP:
+    case STAGE_SESSION_MARK:
+    case STAGE_REFLECTION:
+    case STAGE_DEMOTION:
+    case STAGE_RULES:
+        for (int header = 0; header < N_HEADERS; header++) {
+            struct choice choice =
+                get_choice(v, stage, direction, row, header);
+
+            if (choice.source != SOURCE_NONE) {
+                v->choices[i][header] = choice;
+            }
+        }
+        break;
+    case STAGE_MAKE_RULE:
+        v->reflect = row->reflect;
+        break;
+    case N_STAGES:
+        OVS_NOT_REACHED();
+    }
+}
+
+/* Records that 'row' has won 'stage' for 'direction', which is one of those
+ * from verdict_get_directions(). */
+void
+verdict_take_row(struct verdict *v, const struct policy *policy,
+                 enum policy_stage stage, enum direction direction,
+                 const struct policy_row *row)
+{
+    bool is_for_both =
+        verdict_get_directions(v, &policy->stages[stage]) != BOTH_DIRECTIONS;
+
+    store_result(v, policy, stage, direction, row, direction);
+    if (is_for_both) {
+        store_result(v, policy, stage, direction, row, !direction);
+    }
+}
+
+/* Takes 'v' through the stages from 'first' to 'last'.  Returns true if any
+ * row matched. */
+static bool
+run_stages(struct verdict *v, const struct policy *policy,
+           enum policy_stage first, enum policy_stage last)
+{
+    bool has_matched = false;
+
+    for (enum policy_stage i = first; i <= last; i++) {
+        const struct stage *stage = &policy->stages[i];
+        size_t d;
+
+        ULLONG_FOR_EACH_1 (d, verdict_get_directions(v, stage)) {
+            const struct policy_row *row =
+                stage_lookup(stage, &v->fields[d], d);
+
+            if (row) {
+                verdict_take_row(v, policy, i, d, row);
+                has_matched = true;
+            }
+        }
+    }
+    return has_matched;
+}
+
+/* Takes a packet through the stages before those of marking, which can be slow
+ * with many rules.  The arguments are as for verdict_init(). */
+void
+policy_classify(const struct policy *policy, const struct flow *flow,
+                const char *in_port, struct verdict *v)
+{
+    verdict_init(v, policy, flow, in_port);
     if (v->skip) {
         return;
     }
-    if (v->traffic == TRAFFIC_IP && profile->sees_encap) {
-        v->traffic = find_encap(profile, flow);
+    run_stages(v, policy, STAGE_TO_GATEWAY, STAGE_TO_UE);
+    if (run_stages(v, policy, STAGE_TUNNEL, STAGE_TUNNEL)) {
+        read_packet(v, policy, flow, traffic_of_key(&flow->gtpu, true));
+        run_stages(v, policy, STAGE_FROM_UE, STAGE_TO_UE);
     }
-
-    const struct gtpu_key *key = key_of(flow, v->traffic);
-    if (key->ip_version) {
-        v->arrived[INNER] = key->ip_dscp;
-    }
-    v->reflected = traffic_has_inner(v->traffic) ? flow->gtpu.reflected_inner
-                                                 : flow->gtpu.reflected_outer;
-
-    find_direction(profile, flow, v);
-    v->dnn_from_session = policy_find_session_dnn(profile, key);
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        struct reading r = reading_make(profile, flow, port, v, i);
-
-        v->dnns[i] = r.dnn;
-        v->boundaries[i] = find_boundary(profile, &r);
-    }
-
-    memcpy(v->remapped, v->arrived, sizeof v->remapped);
-    if (v->boundaries[0] && v->boundaries[0] == v->boundaries[1]) {
-        cross(v->boundaries[0], v);
-    }
-    find_qos(profile, key, v);
+    run_stages(v, policy, STAGE_DIRECTION, STAGE_SESSION_CLASS);
 }
 
-/* Returns the DSCP that a reflective rule gives the packet, or -1. */
-static int
-find_reflection(const struct profile *profile, const struct reading *r,
-                const struct verdict *v)
+/* Returns true if the direction of 'packet', which has been through the stages
+ * of the gateways, depends on whether its addresses are in the pools. */
+bool
+policy_direction_needs_pools(const struct policy *policy,
+                             const struct packet_fields *packet)
 {
-    enum direction direction = v->direction;
-    uint8_t reflected = v->reflected;
+    const struct stage *stage = &policy->stages[STAGE_DIRECTION];
+    struct packet_fields other = *packet;
 
-    /* An SA keeps its rule even where its peer has moved out of the pools. */
-    bool applies = r->dnn ? r->dnn->reflective && direction == UPLINK
-                          : profile->reflects && r->traffic == TRAFFIC_ESP
-                                && reflected & REFLECTED_KNOWN
-                                && direction != DOWNLINK;
-
-    return applies && reflected & REFLECTED_MATCH ? reflected & DSCP_MAX : -1;
-}
-
-static enum reflect_op
-find_reflect_op(const struct verdict *v)
-{
-    if (!verdict_is_reflective(v) || v->reflected & REFLECTED_KNOWN) {
-        return REFLECT_NOTHING;
-    }
-    if (v->direction == DOWNLINK) {
-        return traffic_has_inner(v->traffic) ? REFLECT_INNER : REFLECT_OUTER;
-    }
-    return v->direction == UPLINK && v->traffic == TRAFFIC_ESP
-                   && v->reflected & REFLECTED_MATCH
-               ? REFLECT_SA
-               : REFLECT_NOTHING;
-}
-
-static void
-choose(const struct profile *profile, const struct reading *r,
-       const struct verdict *v, struct choice choices[N_HEADERS])
-{
-    const struct guarantee *guarantee = &profile->guarantee;
-    int reflected = find_reflection(profile, r, v);
-    const uint8_t signalled[N_HEADERS] = {r->key->session_outer,
-                                          r->key->session_inner};
-    const struct rule *rule = NULL;
-
-    for (size_t i = 0; !rule && i < profile->n_rules; i++) {
-        rule =
-            reading_matches(&profile->rules[i], r) ? &profile->rules[i] : NULL;
-    }
-    for (int header = 0; header < N_HEADERS; header++) {
-        const struct marking *m =
-            rule ? &rule->markings.at[r->direction][header] : NULL;
-
-        if (m && m->given) {
-            choices[header] = (struct choice){m->mark, SOURCE_RULE, m->loc};
-        } else if (header == OUTER && guarantee->given
-                   && r->key->session_guarantee == GUARANTEE_LOST) {
-            choices[header] = (struct choice){{DSCP_SET, guarantee->demoted},
-                                              SOURCE_DEMOTION,
-                                              guarantee->loc};
-        } else if (reflected >= 0
-                   && (header == OUTER || traffic_has_inner(r->traffic))) {
-            choices[header] = (struct choice){.mark = {DSCP_SET, reflected},
-                                              .source = SOURCE_REFLECTION};
-        } else if (signalled[header]) {
-            choices[header] =
-                (struct choice){.mark = session_mark_decode(signalled[header]),
-                                .source = SOURCE_SESSION};
-        } else if (r->traffic == TRAFFIC_G_PDU || v->qos.qi) {
-            choices[header] = policy_lookup(profile_dnn_table(profile, r->dnn),
-                                            v->qos, r->direction, header);
-        } else {
-            choices[header] = (struct choice){.source = SOURCE_NONE};
+    for (int ends = 0; ends < 4; ends++) {
+        other.numbers[MATCH_FROM_UE] = ends & 1;
+        other.numbers[MATCH_TO_UE] = ends >> 1;
+        if (stage_lookup(stage, &other, UPLINK)
+            != stage_lookup(stage, packet, UPLINK)) {
+            return true;
         }
     }
+    return false;
 }
 
-/* Returns true if both readings give 'header' the same marking.  The switch
- * compares them before it knows what a session's marking is. */
+/* Returns the DSCP of 'header' once the boundary has remapped it, or
+ * NO_HEADER. */
+uint8_t
+verdict_get_remapped(const struct verdict *v, enum header header)
+{
+    uint8_t dscp = v->arrived[header];
+
+    return v->remaps[header] && dscp != NO_HEADER
+               ? dscp_map_apply(v->remaps[header], dscp)
+               : dscp;
+}
+
+/* Returns true if both directions give 'header' the same marking.  A session's
+ * marking agrees only with itself, since a switch compares the two before it
+ * knows what that marking is. */
 bool
 verdict_agrees(const struct verdict *v, enum header header)
 {
@@ -277,67 +282,76 @@ verdict_agrees(const struct verdict *v, enum header header)
            && (a->source == SOURCE_SESSION) == (b->source == SOURCE_SESSION);
 }
 
-/* Marks 'header' if both readings agree.  Returns the marking. */
+/* Returns the marking of 'header'. */
 static struct dscp_mark
+get_mark(const struct verdict *v, enum header header)
+{
+    return verdict_agrees(v, header) ? v->choices[UPLINK][header].mark
+                                     : (struct dscp_mark){DSCP_KEEP, 0};
+}
+
+static void
 rewrite(struct verdict *v, enum header header)
 {
-    struct dscp_mark mark = v->choices[0][header].mark;
+    struct dscp_mark mark = get_mark(v, header);
 
-    if (!verdict_agrees(v, header)) {
-        return (struct dscp_mark){DSCP_KEEP, 0};
-    }
     if (mark.op == DSCP_SET && v->leaving[header] != NO_HEADER) {
         v->leaving[header] = mark.dscp;
     } else if (mark.op == DSCP_COPY && v->leaving[INNER] != NO_HEADER) {
         v->leaving[header] = v->leaving[!header];
     }
-    return mark;
 }
 
-static void
-treat(const struct boundary *b, const struct flow *flow, struct verdict *v)
-{
-    ovs_assert(v->leaving[OUTER] <= DSCP_MAX);
-    if (flow->vlans[0].tci) {
-        v->vlan_priority = b->vlan_priority.to[v->leaving[OUTER]];
-    }
-    v->treatment = boundary_find_treatment(b, v->leaving[OUTER]);
-}
-
-/* Completes 'v', from policy_classify() with the same arguments. */
+/* Works out how a packet leaves, from how it has 'arrived' and from the
+ * results of all the stages. */
 void
-policy_decide(const struct profile *profile, const struct flow *flow,
-              const char *port, struct verdict *v)
+verdict_apply(struct verdict *v, const struct policy *policy)
 {
-    if (v->skip) {
-        return;
+    const uint32_t *numbers = v->fields[UPLINK].numbers;
+    const struct boundary *b = v->boundary;
+
+    v->leaving[OUTER] = verdict_get_remapped(v, OUTER);
+    v->leaving[INNER] = verdict_get_remapped(v, INNER);
+    rewrite(v, INNER);
+    rewrite(v, OUTER);
+
+    ovs_assert(v->leaving[OUTER] <= DSCP_MAX);
+    v->vlan_priority = b && numbers[MATCH_VLAN] != VLAN_NONE
+                           ? b->vlan_priority.to[v->leaving[OUTER]]
+                           : DSCP_MAP_KEEP;
+    v->treatment = b ? boundary_find_treatment(b, v->leaving[OUTER]) : NULL;
+    v->is_guaranteed = policy->profile->guarantee.given
+                       && numbers[MATCH_SESSION_GUARANTEE] == GUARANTEE_KEPT;
+}
+
+/* Returns why the packet of 'v', which has been through all the stages, counts
+ * as skipped, if it does. */
+static enum skip
+find_late_skip(const struct verdict *v)
+{
+    enum dscp_op outer = get_mark(v, OUTER).op;
+
+    if (v->boundary || outer == DSCP_SET || v->arrived[INNER] != NO_HEADER) {
+        return SKIP_NONE;
     }
-
-    const struct gtpu_key *key = key_of(flow, v->traffic);
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        struct reading r = reading_make(profile, flow, port, v, i);
-
-        choose(profile, &r, v, v->choices[i]);
+    if (traffic_has_inner(v->traffic)) {
+        return outer == DSCP_KEEP && get_mark(v, INNER).op == DSCP_KEEP
+                   ? SKIP_NONE
+                   : SKIP_NO_INNER_IP;
     }
-    v->reflect = find_reflect_op(v);
-    v->is_guaranteed =
-        profile->guarantee.given && key->session_guarantee == GUARANTEE_KEPT;
+    if (v->traffic < TRAFFIC_IP) {
+        return SKIP_NOT_G_PDU;
+    }
+    return v->dnns[0] && v->dnns[0]->reflective ? SKIP_NONE : SKIP_NOT_GTPU;
+}
 
-    memcpy(v->leaving, v->remapped, sizeof v->leaving);
-    struct dscp_mark inner = rewrite(v, INNER);
-    struct dscp_mark outer = rewrite(v, OUTER);
-
-    v->vlan_priority = DSCP_MAP_KEEP;
-    if (v->boundary) {
-        treat(v->boundary, flow, v);
-    } else if (outer.op == DSCP_SET || key->ip_version
-               || (v->dnns[0] && v->dnns[0]->reflective
-                   && v->traffic >= TRAFFIC_IP
-                   && !traffic_has_inner(v->traffic))) {
-        return;
-    } else if (!traffic_has_inner(v->traffic)) {
-        v->skip = v->traffic >= TRAFFIC_IP ? SKIP_NOT_GTPU : SKIP_NOT_G_PDU;
-    } else if (outer.op != DSCP_KEEP || inner.op != DSCP_KEEP) {
-        v->skip = SKIP_NO_INNER_IP;
+/* Takes 'v', from policy_classify(), through the remaining stages. */
+void
+policy_decide(const struct policy *policy, struct verdict *v)
+{
+    if (!v->skip) {
+        run_stages(v, policy, STAGE_MAP, STAGE_MAKE_RULE);
+        verdict_apply(v, policy);
+        v->skip = find_late_skip(v);
     }
 }

@@ -1,27 +1,19 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a profile makes of one packet.  The switch gets there by the compiled
- * flows; this is for saying what it does, and why. */
+/* Takes one packet through the stages of a policy, in order to say what a
+ * switch does to it and why. */
 
 #ifndef POLICY_INTERPRETER_H
 #define POLICY_INTERPRETER_H 1
 
 #include "policy/map.h"
+#include "policy/policy.h"
 #include "policy/skip.h"
-
-struct flow;
-
-enum qos_source {
-    QOS_FROM_SESSION,
-    QOS_FROM_QFI,
-    QOS_FROM_DSCP,
-    QOS_GUESS_REFUSED, /* One of those two gave a non-GBR flow a GBR 5QI. */
-};
 
 #define NO_HEADER UINT8_MAX
 
-/* Members in pairs have the uplink and the downlink reading of a packet whose
- * direction is unknown, and otherwise the same twice. */
+/* What the stages have made of a packet.  A member with an element for each
+ * direction has the same in both, unless the packet's direction is unknown. */
 struct verdict {
     /* From policy_classify().  With a 'skip', only 'arrived' is valid. */
     enum skip skip;
@@ -29,31 +21,39 @@ struct verdict {
     enum direction direction;
     const char *direction_source; /* NULL if the direction is unknown. */
     const struct dnn *dnns[N_DIRECTIONS];
+    bool dnn_from_session;
     const struct boundary *boundaries[N_DIRECTIONS];
     const struct boundary *boundary;          /* If the two agree. */
     const struct dscp_map *remaps[N_HEADERS]; /* Its tables, or NULL. */
+    uint8_t arrived[N_HEADERS];               /* The DSCPs, or NO_HEADER. */
+    uint8_t reflected; /* The REFLECTED_* of the user's packet. */
+
+    /* The stage that gave 'qos', or 0.  If that stage gave no 5QI, it refused
+     * to guess a GBR one. */
     struct qos qos;
-    enum qos_source qos_source;
-    bool dnn_from_session;
-    uint8_t arrived[N_HEADERS];  /* The DSCPs, or NO_HEADER. */
-    uint8_t remapped[N_HEADERS]; /* After the boundary's tables. */
-    uint8_t reflected;           /* The REFLECTED_* of the user's packet. */
+    enum policy_stage qos_stage;
 
     /* From policy_decide(), which may also find a 'skip'. */
     struct choice choices[N_DIRECTIONS][N_HEADERS];
+    enum reflect_op reflect; /* What to make a reflective rule of. */
+
+    /* From verdict_apply(), which policy_decide() calls. */
     uint8_t leaving[N_HEADERS];
     uint8_t vlan_priority; /* Or DSCP_MAP_KEEP. */
     const struct treatment *treatment;
     bool is_guaranteed; /* If so, its queue is not that of 'treatment'. */
 
-    /* What mark_dscp is to make a reflective rule of, if there is none. */
-    enum reflect_op reflect;
+    /* What the next stage is looked up by. */
+    struct packet_fields fields[N_DIRECTIONS];
 };
 
-void policy_classify(const struct profile *, const struct flow *,
-                     const char *port, struct verdict *);
-void policy_decide(const struct profile *, const struct flow *,
-                   const char *port, struct verdict *);
+void policy_classify(const struct policy *, const struct flow *,
+                     const char *in_port, struct verdict *);
+void policy_decide(const struct policy *, struct verdict *);
+bool policy_direction_needs_pools(const struct policy *,
+                                  const struct packet_fields *);
+
+uint8_t verdict_get_remapped(const struct verdict *, enum header);
 bool verdict_agrees(const struct verdict *, enum header);
 
 /* Returns true if the packet is of a kind and a DNN that have reflective
@@ -64,5 +64,16 @@ verdict_is_reflective(const struct verdict *v)
     return (TRAFFIC_OF_USERS | TRAFFIC_OF_ESP) & (1U << v->traffic)
            && v->dnns[0] && v->dnns[0]->reflective;
 }
+
+/* The steps of the above, for a caller that chooses each stage's row itself.
+ */
+void verdict_init(struct verdict *, const struct policy *, const struct flow *,
+                  const char *in_port);
+unsigned int verdict_get_directions(const struct verdict *,
+                                    const struct stage *);
+void verdict_take_row(struct verdict *, const struct policy *,
+                      enum policy_stage, enum direction,
+                      const struct policy_row *);
+void verdict_apply(struct verdict *, const struct policy *);
 
 #endif /* policy/interpreter.h */

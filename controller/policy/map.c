@@ -4,8 +4,6 @@
 
 #include "policy/map.h"
 
-#include "policy/classes.h"
-#include "policy/standard.h"
 #include "util.h"
 
 const char *
@@ -25,8 +23,8 @@ source_name(enum source source)
 /* Returns what 'table' does to 'header' in a G-PDU of class 'qos' that goes in
  * 'direction', which must be known. */
 struct choice
-policy_lookup(const struct qos_table *table, struct qos qos,
-              enum direction direction, enum header header)
+map_lookup(const struct qos_table *table, struct qos qos,
+           enum direction direction, enum header header)
 {
     struct choice choice = {.source = SOURCE_NONE};
     const struct marking *m;
@@ -57,24 +55,28 @@ policy_lookup(const struct qos_table *table, struct qos qos,
                     : choice;
 }
 
-/* Returns the DNN with the narrowest pool that holds one of the 'n'
- * 'addresses', or NULL. */
-const struct dnn *
-policy_find_dnn_of_any(const struct profile *profile,
-                       const struct prefix addresses[], size_t n)
+/* Returns the table for a whole session: that of its DNN, which is 0 if it has
+ * none, or else that of the narrowest pool with one of its 'ue_addresses'. */
+const struct qos_table *
+map_find_table(const struct profile *profile, uint32_t session_dnn,
+               const struct prefixes *ue_addresses)
 {
-    const struct dnn *best = NULL;
+    const struct qos_table *best = profile->default_table;
     int length = -1;
 
     for (size_t i = 0; i < profile->n_dnns; i++) {
-        const struct prefixes *pools = &profile->dnns[i].pools;
+        const struct dnn *dnn = &profile->dnns[i];
 
-        for (size_t j = 0; j < pools->n; j++) {
-            const struct prefix *pool = &pools->items[j];
+        if (session_dnn && dnn->session_dnn == session_dnn) {
+            return dnn->table;
+        }
+        for (size_t j = 0; j < dnn->pools.n; j++) {
+            const struct prefix *pool = &dnn->pools.items[j];
 
-            for (size_t k = 0; k < n && pool->length > length; k++) {
-                if (prefix_covers(pool, &addresses[k])) {
-                    best = &profile->dnns[i];
+            for (size_t k = 0; k < ue_addresses->n && pool->length > length;
+                 k++) {
+                if (prefix_covers(pool, &ue_addresses->items[k])) {
+                    best = dnn->table;
                     length = pool->length;
                 }
             }
@@ -83,29 +85,10 @@ policy_find_dnn_of_any(const struct profile *profile,
     return best;
 }
 
-const struct dnn *
-policy_find_dnn(const struct profile *profile, const struct prefix *address)
-{
-    return policy_find_dnn_of_any(profile, address, 1);
-}
-
-/* Returns the DNN of the session in 'key', or NULL. */
-const struct dnn *
-policy_find_session_dnn(const struct profile *profile,
-                        const struct gtpu_key *key)
-{
-    for (size_t i = 0; key->session_dnn && i < profile->n_dnns; i++) {
-        if (profile->dnns[i].session_dnn == ntohl(key->session_dnn)) {
-            return &profile->dnns[i];
-        }
-    }
-    return NULL;
-}
-
 /* Returns an array, for the caller to free, that says for each of the
  * profile's tables whether a packet can get there. */
 bool *
-policy_get_used_tables(const struct profile *profile, bool with_sessions)
+map_get_used_tables(const struct profile *profile, bool with_sessions)
 {
     bool *used = xcalloc(profile->n_tables, sizeof *used);
 
@@ -116,19 +99,4 @@ policy_get_used_tables(const struct profile *profile, bool with_sessions)
         }
     }
     return used;
-}
-
-/* Returns true if "qfi" or "5qi-from-dscp" can give a packet a GBR 5QI. */
-bool
-policy_guesses_gbr(const struct profile *profile)
-{
-    struct classes classes;
-
-    policy_get_classes(profile, &classes);
-    for (size_t i = 0; i < classes.n; i++) {
-        if (standard_qi_is_gbr(classes.items[i].qi)) {
-            return true;
-        }
-    }
-    return false;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a profile means: which marking goes with which class of traffic. */
+/* A profile's tables from class to marking, which STAGE_MAP looks up. */
 
 #ifndef POLICY_MAP_H
 #define POLICY_MAP_H 1
@@ -22,24 +22,19 @@ enum source {
 
 const char *source_name(enum source);
 
+/* The marking that a header gets, and where that comes from. */
 struct choice {
     struct dscp_mark mark;
     enum source source;
     struct loc loc; /* Line 0 if the profile does not give the marking. */
 };
 
-struct choice policy_lookup(const struct qos_table *, struct qos,
-                            enum direction, enum header);
+struct choice map_lookup(const struct qos_table *, struct qos, enum direction,
+                         enum header);
 
-bool policy_guesses_gbr(const struct profile *);
-
-const struct dnn *policy_find_dnn(const struct profile *,
-                                  const struct prefix *address);
-const struct dnn *policy_find_dnn_of_any(const struct profile *,
-                                         const struct prefix addresses[],
-                                         size_t n);
-const struct dnn *policy_find_session_dnn(const struct profile *,
-                                          const struct gtpu_key *);
-bool *policy_get_used_tables(const struct profile *, bool with_sessions);
+const struct qos_table *map_find_table(const struct profile *,
+                                       uint32_t session_dnn,
+                                       const struct prefixes *ue_addresses);
+bool *map_get_used_tables(const struct profile *, bool with_sessions);
 
 #endif /* policy/map.h */

@@ -24,18 +24,20 @@ add_rule_needs(const struct rule *rule, struct needs *needs)
 {
     needs->traffic |= rule->traffic;
     needs->direction |= !rule_is_symmetric(rule);
-    needs->user_l4 |= rule_has_l4(rule);
-    needs->user_ip |= needs->user_l4 || rule_has_ends(rule) || rule->dnns.n;
+    needs->user_l4 |= !!(rule->fields & MATCH_INNER_L4);
+    needs->user_ip |=
+        rule->fields & MATCH_INNER_TUPLE || rule_has(rule, MATCH_DNN);
     add_marking_needs(&rule->markings, needs);
 }
 
-/* A session may need more of its own packets. */
+/* Returns what 'profile' needs.  A session's filters and markings may need
+ * more of that session's packets. */
 struct needs
-policy_get_needs(const struct profile *profile)
+needs_of_profile(const struct profile *profile)
 {
     struct needs needs = {.traffic = TRAFFIC_OF_G_PDU,
                           .user_ip = profile->qi_from_dscp != NULL};
-    bool *used = policy_get_used_tables(profile, true);
+    bool *used = map_get_used_tables(profile, true);
 
     for (size_t i = 0; i < profile->n_tables; i++) {
         const struct qos_table *table = &profile->tables[i];

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What has to be known of a packet in order to mark it. */
+/* The parts of a packet that a profile depends on.  A target leaves out the
+ * work of finding the others. */
 
 #ifndef POLICY_NEEDS_H
 #define POLICY_NEEDS_H 1
@@ -16,6 +17,6 @@ struct needs {
     bool user_l4; /* The user's protocol and ports. */
 };
 
-struct needs policy_get_needs(const struct profile *);
+struct needs needs_of_profile(const struct profile *);
 
 #endif /* policy/needs.h */

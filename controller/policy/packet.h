@@ -1,46 +1,39 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A packet as the conditions of a match see it. */
+/* A packet as the values of the match fields. */
 
 #ifndef POLICY_PACKET_H
 #define POLICY_PACKET_H 1
 
-#include "policy/interpreter.h"
+#include "profile/qos.h"
+#include "profile/rule.h"
 
-enum {
-    END_SRC,
-    END_DST,
-    N_ENDS
-};
+struct flow;
 
-/* An IP packet's 5-tuple.  An absent address has version 0. */
-struct tuple {
-    struct prefix addresses[N_ENDS];
-    uint32_t ports[N_ENDS];
-    uint32_t protocol;
-};
-
-struct tuple tuple_of_outer(const struct flow *);
-struct tuple tuple_of_user(const struct flow *, enum traffic);
-const struct gtpu_key *key_of(const struct flow *, enum traffic);
-
-/* One packet, taken to go one way. */
-struct reading {
-    const struct flow *flow;
-    const struct gtpu_key *key; /* From key_of(). */
-    const char *port;
+struct packet_fields {
     enum traffic traffic;
-    struct tuple outer;
-    struct tuple user;
-    enum direction direction;
-    int ue; /* END_SRC or END_DST. */
-    const struct dnn *dnn;
-    uint32_t dnn_number;
+    uint32_t numbers[N_MATCH_FIELDS];
+    bool has_encap_key;
+
+    /* The source and the destination.  An absent address has version 0. */
+    struct prefix addresses[N_HEADERS][2];
+
+    /* The switch port, or NULL for one that the profile does not name. */
+    const char *in_port;
+
+    struct qos session_qos;
 };
 
-struct reading reading_make(const struct profile *, const struct flow *,
-                            const char *port, const struct verdict *,
-                            enum direction which);
-bool reading_matches(const struct rule *, const struct reading *);
+void packet_fields_read(struct packet_fields *, const struct flow *,
+                        enum traffic, bool sees_encap);
+
+static inline const struct prefix *
+packet_fields_get_address(const struct packet_fields *packet,
+                          enum match_field field)
+{
+    return field >= MATCH_OUTER_SRC
+               ? &packet->addresses[OUTER][field - MATCH_OUTER_SRC]
+               : &packet->addresses[INNER][field - MATCH_INNER_SRC];
+}
 
 #endif /* policy/packet.h */

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Why a packet is passed over. */
+/* The reasons for which a packet is not marked, as counters and "trace" name
+ * them. */
 
 #ifndef POLICY_SKIP_H
 #define POLICY_SKIP_H 1

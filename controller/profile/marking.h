@@ -6,27 +6,15 @@
 #ifndef PROFILE_MARKING_H
 #define PROFILE_MARKING_H 1
 
+#include "ovs-ext/common/policy-types.h"
 #include "profile/yaml/values.h"
 #include "qosmap/action.h"
-
-enum direction {
-    UPLINK,
-    DOWNLINK,
-    DIRECTION_UNKNOWN,
-};
-#define N_DIRECTIONS 2 /* That a profile can name. */
-
-enum header {
-    OUTER,
-    INNER,
-};
-#define N_HEADERS 2
 
 const char *direction_name(enum direction);
 const char *header_name(enum header);
 
 struct marking {
-    bool given; /* If not, the next source decides.  "keep" is given. */
+    bool given; /* If not, a weaker source decides.  "keep" counts as given. */
     struct dscp_mark mark;
     struct loc loc;
 };
@@ -46,7 +34,7 @@ bool markings_are_symmetric(const struct markings *);
 char *dscp_to_text(uint8_t dscp);
 void dscp_mark_format(struct dscp_mark, enum header, struct ds *);
 
-/* These start the keys of any mapping that holds markings. */
+/* The first keys of every YAML mapping that holds markings. */
 enum {
     KEY_OUTER,
     KEY_INNER,

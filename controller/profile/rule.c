@@ -11,45 +11,6 @@
 #include "profile/dnn.h"
 #include "util.h"
 
-enum {
-    KEY_TRAFFIC,
-    KEY_DIRECTION,
-    KEY_PORT,
-    KEY_VLAN,
-    KEY_PEER,
-    KEY_TEID,
-    KEY_QFI,
-    KEY_GRE_KEY,
-    KEY_SPI,
-    KEY_DNN,
-    KEY_PROTOCOL,
-    KEY_UE_ADDRESS,
-    KEY_UE_PORT,
-    KEY_REMOTE_ADDRESS,
-    KEY_REMOTE_PORT,
-    N_MATCH_KEYS,
-};
-BUILD_ASSERT_DECL(N_MATCH_KEYS == RULE_N_KEYS);
-
-static const struct key match_keys[] = {
-    [KEY_TRAFFIC] = {.name = "traffic"},
-    [KEY_DIRECTION] = {.name = "direction"},
-    [KEY_PORT] = {.name = "port", .synonym = "in-port"},
-    [KEY_VLAN] = {.name = "vlan"},
-    [KEY_PEER] = {.name = "peer"},
-    [KEY_TEID] = {.name = "teid"},
-    [KEY_QFI] = {.name = "qfi"},
-    [KEY_GRE_KEY] = {.name = "gre-key"},
-    [KEY_SPI] = {.name = "spi"},
-    [KEY_DNN] = {.name = "dnn"},
-    [KEY_PROTOCOL] = {.name = "protocol"},
-    [KEY_UE_ADDRESS] = {.name = "ue-address"},
-    [KEY_UE_PORT] = {.name = "ue-port"},
-    [KEY_REMOTE_ADDRESS] = {.name = "remote-address"},
-    [KEY_REMOTE_PORT] = {.name = "remote-port"},
-    {0},
-};
-
 static const struct keyword traffic_words[] = {
     {"g-pdu", TRAFFIC_G_PDU},
     {"echo", TRAFFIC_ECHO},
@@ -89,6 +50,31 @@ const struct value_spec spi_spec = {"SPI", 1, UINT32_MAX, NULL};
 const struct value_spec protocol_spec = {"protocol", 0, UINT8_MAX,
                                          protocol_words};
 const struct value_spec l4_port_spec = {"port", 0, UINT16_MAX, NULL};
+
+/* The keys of a match, besides "traffic" and "direction". */
+static const struct match_key {
+    struct key key;
+    enum match_field field;
+    unsigned int traffic;          /* The kinds that have the field. */
+    const struct value_spec *spec; /* If its values are numbers. */
+} match_keys[] = {
+    {{.name = "port", .synonym = "in-port"}, MATCH_IN_PORT, TRAFFIC_ANY, NULL},
+    {{.name = "vlan"}, MATCH_VLAN, TRAFFIC_ANY, &vlan_spec},
+    {{.name = "peer"}, MATCH_PEER, TRAFFIC_ANY, NULL},
+    {{.name = "teid"}, MATCH_TEID, TRAFFIC_OF_GTPU, &teid_spec},
+    {{.name = "qfi"}, MATCH_QFI, TRAFFIC_OF_GTPU, &qfi_spec},
+    {{.name = "gre-key"}, MATCH_ENCAP_KEY, 1 << TRAFFIC_GRE, &gre_key_spec},
+    {{.name = "spi"}, MATCH_ENCAP_KEY, TRAFFIC_OF_ESP, &spi_spec},
+    {{.name = "dnn"}, MATCH_DNN, TRAFFIC_OF_USERS | TRAFFIC_OF_IPSEC, NULL},
+    {{.name = "protocol"}, MATCH_PROTOCOL, TRAFFIC_OF_USERS, &protocol_spec},
+    {{.name = "ue-address"}, MATCH_UE_ADDRESS, TRAFFIC_OF_USERS, NULL},
+    {{.name = "ue-port"}, MATCH_UE_PORT, TRAFFIC_OF_USERS, &l4_port_spec},
+    {{.name = "remote-address"}, MATCH_REMOTE_ADDRESS, TRAFFIC_OF_USERS, NULL},
+    {{.name = "remote-port"},
+     MATCH_REMOTE_PORT,
+     TRAFFIC_OF_USERS,
+     &l4_port_spec},
+};
 
 const char *
 traffic_name(enum traffic traffic)
@@ -196,117 +182,140 @@ have_version_in_common(const struct prefixes *a, const struct prefixes *b)
     return !a->n || !b->n || versions[0] & versions[1];
 }
 
-/* Returns the kinds of traffic that have what 'key' asks about. */
-static unsigned int
-traffic_with(int key)
+/* Reports an error if some kind of traffic of 'rule' lacks the field of 'key',
+ * which is at 'loc'. */
+static void
+check_traffic(struct diags *diags, const struct rule *rule,
+              const struct match_key *key, struct loc loc)
 {
-    switch (key) {
-    case KEY_TEID:
-    case KEY_QFI:
-        return TRAFFIC_OF_GTPU;
-    case KEY_GRE_KEY:
-        return 1U << TRAFFIC_GRE;
-    case KEY_SPI:
-        return TRAFFIC_OF_ESP;
-    case KEY_DNN:
-        return TRAFFIC_OF_USERS | TRAFFIC_OF_IPSEC;
-    default:
-        return TRAFFIC_OF_USERS;
+    unsigned int lacking = rule->traffic & ~key->traffic;
+
+    if (lacking && !rule->traffic_loc.line) {
+        diag_error(diags, loc, "a G-PDU has no %s; add \"traffic: %s\"",
+                   key->key.name, traffic_name(raw_ctz(key->traffic)));
+    } else if (lacking) {
+        diag_error(diags, loc, "%s traffic has no %s; %s",
+                   traffic_name(raw_ctz(lacking)), key->key.name,
+                   rule->traffic & key->traffic ? "give it a rule of its own"
+                                                : "remove that condition");
     }
 }
 
-/* Refuses conditions that the packets in question cannot meet. */
+/* Adds to 'rule' the condition that 'node', the value of 'key', states. */
 static void
-check_match(struct diags *diags, const struct node *const values[],
-            const struct rule *rule)
+read_condition(struct diags *diags, const struct node *node,
+               const struct match_key *key, const struct dnn *dnns,
+               size_t n_dnns, struct rule *rule)
 {
-    for (int key = KEY_TEID; key < N_MATCH_KEYS; key++) {
-        unsigned int having = traffic_with(key);
-        unsigned int lacking = values[key] ? rule->traffic & ~having : 0;
+    rule->conditions = xrealloc(
+        rule->conditions, (rule->n_conditions + 1) * sizeof *rule->conditions);
 
-        if (lacking && !values[KEY_TRAFFIC]) {
-            diag_error(diags, values[key]->loc,
-                       "a G-PDU has no %s; add \"traffic: %s\"",
-                       match_keys[key].name, traffic_name(raw_ctz(having)));
-        } else if (lacking) {
-            diag_error(diags, values[key]->loc, "%s traffic has no %s; %s",
-                       traffic_name(raw_ctz(lacking)), match_keys[key].name,
-                       rule->traffic & having ? "give it a rule of its own"
-                                              : "remove that condition");
-        }
+    struct rule_condition *c = &rule->conditions[rule->n_conditions++];
+    *c = (struct rule_condition){key->field, key->key.name, node->loc,
+                                 .ports = SVEC_EMPTY_INITIALIZER};
+    rule->fields |= MATCH_BIT(c->field);
+
+    if (c->field == MATCH_IN_PORT) {
+        read_ports(diags, node, &c->ports);
+    } else if (c->field == MATCH_DNN) {
+        read_dnn_names(diags, node, dnns, n_dnns, &c->ranges);
+    } else if (match_field_is_address(c->field)) {
+        read_prefixes(diags, node, c->key, &c->prefixes);
+    } else {
+        read_ranges(diags, node, key->spec, &c->ranges);
     }
+    check_traffic(diags, rule, key, node->loc);
+}
 
-    if (rule_has_l4_ports(rule)
-        && !ranges_contain(&rule->protocols, IPPROTO_TCP)
-        && !ranges_contain(&rule->protocols, IPPROTO_UDP)
-        && !ranges_contain(&rule->protocols, IPPROTO_SCTP)) {
-        diag_error(diags, values[KEY_PROTOCOL]->loc,
+/* Reports the conditions of 'rule' that contradict each other. */
+static void
+check_conditions(struct diags *diags, const struct rule *rule)
+{
+    if (rule->fields & MATCH_INNER_PORTS
+        && !rule_takes_protocol(rule, IPPROTO_TCP)
+        && !rule_takes_protocol(rule, IPPROTO_UDP)
+        && !rule_takes_protocol(rule, IPPROTO_SCTP)) {
+        diag_error(diags, rule_get(rule, MATCH_PROTOCOL)->loc,
                    "only tcp, udp and sctp have ports; change the protocol or "
                    "remove the ports");
     }
-    if (!have_version_in_common(&rule->ue.addresses,
-                                &rule->remote.addresses)) {
-        diag_error(diags, values[KEY_REMOTE_ADDRESS]->loc,
+    if (!have_version_in_common(rule_prefixes(rule, MATCH_UE_ADDRESS),
+                                rule_prefixes(rule, MATCH_REMOTE_ADDRESS))) {
+        diag_error(diags, rule_get(rule, MATCH_REMOTE_ADDRESS)->loc,
                    "no packet has an IPv4 address at one end and an IPv6 "
                    "address at the other; use one version for both");
     }
 }
 
-/* Reads the conditions in 'node' into 'rule'. */
+/* Reads the match in 'node' into 'rule'. */
 void
 read_rule_match(struct diags *diags, const struct node *node,
                 const struct dnn *dnns, size_t n_dnns, struct rule *rule)
 {
-    const struct node *values[N_MATCH_KEYS];
+    enum {
+        KEY_TRAFFIC,
+        KEY_DIRECTION,
+        KEY_CONDITIONS,
+        N_KEYS = KEY_CONDITIONS + ARRAY_SIZE(match_keys),
+    };
+    struct key keys[N_KEYS + 1] = {{.name = "traffic"}, {.name = "direction"}};
+    const struct node *values[N_KEYS];
 
     if (node && node->type == NODE_NULL) {
         diag_error(diags, node->loc,
                    "match is empty; indent its conditions below it, or write "
                    "\"match: {}\" for every G-PDU");
     }
-    read_keys(diags, node, "match", match_keys, values);
-    for (int key = 0; key < N_MATCH_KEYS; key++) {
-        if (values[key]) {
-            rule->key_locs[key] = values[key]->loc;
-        }
+    for (size_t i = 0; i < ARRAY_SIZE(match_keys); i++) {
+        keys[KEY_CONDITIONS + i] = match_keys[i].key;
     }
+    read_keys(diags, node, "match", keys, values);
 
     rule->traffic = read_flags(diags, values[KEY_TRAFFIC], &traffic_spec,
                                TRAFFIC_OF_G_PDU);
     rule->directions = read_flags(diags, values[KEY_DIRECTION],
                                   &direction_spec, BOTH_DIRECTIONS);
-    read_ports(diags, values[KEY_PORT], &rule->ports);
-    read_ranges(diags, values[KEY_VLAN], &vlan_spec, &rule->vlans);
-    read_prefixes(diags, values[KEY_PEER], "peer", &rule->peers);
-    read_ranges(diags, values[KEY_TEID], &teid_spec, &rule->teids);
-    read_ranges(diags, values[KEY_QFI], &qfi_spec, &rule->qfis);
-    read_ranges(diags, values[values[KEY_SPI] ? KEY_SPI : KEY_GRE_KEY],
-                values[KEY_SPI] ? &spi_spec : &gre_key_spec,
-                &rule->encap_keys);
-    read_dnn_names(diags, values[KEY_DNN], dnns, n_dnns, &rule->dnns);
-    read_ranges(diags, values[KEY_PROTOCOL], &protocol_spec, &rule->protocols);
-    read_prefixes(diags, values[KEY_UE_ADDRESS], "ue-address",
-                  &rule->ue.addresses);
-    read_ranges(diags, values[KEY_UE_PORT], &l4_port_spec, &rule->ue.ports);
-    read_prefixes(diags, values[KEY_REMOTE_ADDRESS], "remote-address",
-                  &rule->remote.addresses);
-    read_ranges(diags, values[KEY_REMOTE_PORT], &l4_port_spec,
-                &rule->remote.ports);
-    check_match(diags, values, rule);
-}
-
-/* Returns where the match of 'rule' has 'key', or line 0. */
-struct loc
-rule_find_key(const struct rule *rule, const char *key)
-{
-    for (int i = 0; i < N_MATCH_KEYS; i++) {
-        if (!strcmp(match_keys[i].name, key)) {
-            return rule->key_locs[i];
+    if (values[KEY_TRAFFIC]) {
+        rule->traffic_loc = values[KEY_TRAFFIC]->loc;
+    }
+    if (values[KEY_DIRECTION]) {
+        rule->direction_loc = values[KEY_DIRECTION]->loc;
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(match_keys); i++) {
+        if (values[KEY_CONDITIONS + i]) {
+            read_condition(diags, values[KEY_CONDITIONS + i], &match_keys[i],
+                           dnns, n_dnns, rule);
         }
     }
-    OVS_NOT_REACHED();
+    check_conditions(diags, rule);
 }
 
+/* Returns the condition that 'rule' has on 'field'.  If it has none, returns
+ * one whose set is empty and whose line is 0. */
+const struct rule_condition *
+rule_get(const struct rule *rule, enum match_field field)
+{
+    static const struct rule_condition none;
+
+    for (size_t i = 0; i < rule->n_conditions; i++) {
+        if (rule->conditions[i].field == field) {
+            return &rule->conditions[i];
+        }
+    }
+    return &none;
+}
+
+/* Returns true if a user's packet of 'protocol' can match 'rule'. */
+bool
+rule_takes_protocol(const struct rule *rule, uint8_t protocol)
+{
+    return ranges_contain(rule_ranges(rule, MATCH_PROTOCOL), protocol)
+           && (!(rule->fields & MATCH_INNER_PORTS)
+               || protocol_has_ports(protocol));
+}
+
+/* Reports the markings of 'rule' that need an inner header, if some of its
+ * traffic has none. */
 static void
 check_markings(struct diags *diags, const struct rule *rule)
 {
@@ -374,16 +383,16 @@ read_rule(struct diags *diags, const struct node *node, const struct dnn *dnns,
 void
 rule_destroy(struct rule *rule)
 {
-    svec_destroy(&rule->ports);
-    free(rule->vlans.items);
-    free(rule->peers.items);
-    free(rule->teids.items);
-    free(rule->qfis.items);
-    free(rule->encap_keys.items);
-    free(rule->dnns.items);
-    free(rule->protocols.items);
-    free(rule->ue.addresses.items);
-    free(rule->ue.ports.items);
-    free(rule->remote.addresses.items);
-    free(rule->remote.ports.items);
+    for (size_t i = 0; i < rule->n_conditions; i++) {
+        struct rule_condition *c = &rule->conditions[i];
+
+        if (c->field == MATCH_IN_PORT) {
+            svec_destroy(&c->ports);
+        } else if (match_field_is_address(c->field)) {
+            free(c->prefixes.items);
+        } else {
+            free(c->ranges.items);
+        }
+    }
+    free(rule->conditions);
 }

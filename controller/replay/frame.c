@@ -37,11 +37,11 @@ compose(struct frame *frame, const struct block *block,
 }
 
 /* Fills in 'frame' from the packet in 'block', whose link type must be
- * supported.  'needs' says which fields 'profile' reads.  Returns SKIP_NONE,
+ * supported.  Returns SKIP_NONE,
  * or the reason not to send the frame through the switch. */
 enum skip
 frame_from_block(struct frame *frame, const struct block *block,
-                 const struct profile *profile, const struct needs *needs)
+                 const struct policy *policy)
 {
     const struct link *link = link_find(block->link_type);
     bool is_truncated = block->captured < block->length;
@@ -69,7 +69,7 @@ frame_from_block(struct frame *frame, const struct block *block,
     }
     if (is_truncated
         && !truncation_is_harmless(&frame->packet, frame->captured,
-                                   &frame->flow, profile, needs)) {
+                                   &frame->flow, policy)) {
         return SKIP_SNAPPED;
     }
     return SKIP_NONE;

@@ -8,7 +8,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "policy/interpreter.h"
-#include "policy/needs.h"
+#include "policy/policy.h"
 
 struct block;
 
@@ -24,7 +24,7 @@ struct frame {
 };
 
 enum skip frame_from_block(struct frame *, const struct block *,
-                           const struct profile *, const struct needs *);
+                           const struct policy *);
 bool frame_to_block(const struct frame *, struct block *);
 
 #endif /* replay/frame.h */

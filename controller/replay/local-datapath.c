@@ -92,21 +92,21 @@ local_datapath_set_clock(uint64_t msec)
 /* Creates the reflective rules that the switch creates for 'packet', which has
  * the key 'flow' and arrives on 'port'. */
 void
-local_datapath_reflect(const struct profile *profile,
+local_datapath_reflect(const struct policy *policy,
                        const struct dp_packet *packet, const struct flow *flow,
                        const char *port)
 {
     struct verdict v;
 
-    policy_classify(profile, flow, port, &v);
+    policy_classify(policy, flow, port, &v);
     if (v.skip || !verdict_is_reflective(&v)) {
         return;
     }
-    policy_decide(profile, flow, port, &v);
+    policy_decide(policy, &v);
     if (v.reflect) {
         struct mark_dscp mark = {.outer = {DSCP_SET, v.leaving[OUTER]},
                                  .bridge = BRIDGE_ID_NONE,
-                                 .reflect = profile->reflection};
+                                 .reflect = policy->profile->reflection};
         struct dp_packet_batch batch;
 
         mark.reflect.op = v.reflect;

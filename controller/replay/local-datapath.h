@@ -15,7 +15,7 @@
 struct dp_packet;
 struct flow;
 struct gtpu_key;
-struct profile;
+struct policy;
 
 void local_datapath_init(void);
 
@@ -53,7 +53,7 @@ struct rule_clock {
 bool rule_clock_advance(struct rule_clock *, long long int usec);
 
 void local_datapath_set_clock(uint64_t msec);
-void local_datapath_reflect(const struct profile *, const struct dp_packet *,
+void local_datapath_reflect(const struct policy *, const struct dp_packet *,
                             const struct flow *, const char *port);
 struct reflect_stats local_datapath_count_rules(void);
 

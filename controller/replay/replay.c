@@ -9,12 +9,10 @@
 #include "fatal-signal.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "policy/interpreter.h"
-#include "policy/needs.h"
 #include "replay/capture.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
-#include "targets/openflow13/view.h"
 
 /* A block on its way from the input to the output. */
 struct slot {
@@ -25,7 +23,6 @@ struct slot {
 
 struct run {
     const struct replay *replay;
-    struct needs needs;
     struct summary *summary;
     struct capture capture;
     struct private_switch sw;
@@ -53,26 +50,26 @@ static void
 count_frame(struct run *run, struct frame *frame, bool changed)
 {
     const struct replay *replay = run->replay;
-    const struct profile *profile = replay->loaded->profile;
-    bool outer_only = replay->loaded->target->is_standard;
+    const struct policy *policy = replay->loaded->policy;
+    const struct target_class *target = replay->loaded->target;
     struct verdict v;
     struct flow after;
 
-    if (outer_only) {
-        view_flow(&frame->flow);
+    if (target->reduce_to_outer) {
+        target->reduce_to_outer(&frame->flow);
     }
 
     /* Searching the profile's rules is slow, so do it only where the result
      * can change the summary. */
-    policy_classify(profile, &frame->flow, replay->port, &v);
+    policy_classify(policy, &frame->flow, replay->port, &v);
     if (!v.skip && may_be_overridden(&frame->flow)) {
-        policy_decide(profile, &frame->flow, replay->port, &v);
+        policy_decide(policy, &v);
         if (verdict_agrees(&v, OUTER)) {
             summary_add_source(run->summary, v.choices[0][OUTER].source);
         }
     } else if (!changed && !v.skip && v.arrived[INNER] == NO_HEADER) {
-        if (run->needs.traffic & (1U << v.traffic)) {
-            policy_decide(profile, &frame->flow, replay->port, &v);
+        if (policy->needs.traffic & (1U << v.traffic)) {
+            policy_decide(policy, &v);
         } else {
             v.skip = v.traffic >= TRAFFIC_IP ? SKIP_NOT_GTPU : SKIP_NOT_G_PDU;
         }
@@ -167,19 +164,19 @@ update_rules(struct run *run, const struct block *block)
 static char *
 send_packet(struct run *run, struct slot *slot)
 {
-    const struct profile *profile = run->replay->loaded->profile;
+    const struct policy *policy = run->replay->loaded->policy;
     const struct gtpu_key *key = &slot->frame.flow.gtpu;
 
     capture_learner_input(run->replay->learning, &slot->block);
 
-    char *error = profile->reflects ? update_rules(run, &slot->block) : NULL;
-    slot->skip =
-        frame_from_block(&slot->frame, &slot->block, profile, &run->needs);
+    char *error =
+        policy->profile->reflects ? update_rules(run, &slot->block) : NULL;
+    slot->skip = frame_from_block(&slot->frame, &slot->block, policy);
     if (error || slot->skip) {
         return error;
     }
-    if (profile->reflects) {
-        local_datapath_reflect(profile, &slot->frame.packet, &slot->frame.flow,
+    if (policy->profile->reflects) {
+        local_datapath_reflect(policy, &slot->frame.packet, &slot->frame.flow,
                                run->replay->port);
     } else if (key->valid || encap_is_clear(key->encap_type)) {
         error = update_sessions(run);
@@ -246,7 +243,6 @@ replay_run(const struct replay *replay, struct summary *summary)
     struct run *run = xzalloc_cacheline(sizeof *run);
 
     run->replay = replay;
-    run->needs = policy_get_needs(replay->loaded->profile);
     run->summary = summary;
     run->capture.file = replay->in;
     for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {

@@ -7,7 +7,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "ovs-ext/common/encap-parse.h"
-#include "policy/packet.h"
+#include "policy/interpreter.h"
 #include "replay/local-datapath.h"
 
 /* A truncated IP packet. */
@@ -98,24 +98,18 @@ size_for_kind(struct part p)
 /* Returns true if only the DNNs' address pools can tell the direction of
  * 'flow'. */
 static bool
-needs_pools(const struct flow *flow, const struct profile *profile)
+needs_pools(const struct flow *flow, const struct policy *policy)
 {
-    struct tuple outer = tuple_of_outer(flow);
-    bool has_pools = false;
+    struct verdict v;
 
-    for (size_t i = 0; !has_pools && i < profile->n_dnns; i++) {
-        has_pools = profile->dnns[i].pools.n;
-    }
-    return has_pools && !flow->gtpu.session_direction
-           && prefixes_cover(&profile->gateways, &outer.addresses[END_SRC])
-                  == prefixes_cover(&profile->gateways,
-                                    &outer.addresses[END_DST]);
+    policy_classify(policy, flow, NULL, &v);
+    return policy_direction_needs_pools(policy, &v.fields[UPLINK]);
 }
 
 static bool
-has_enough_of_encap(struct part p, const struct profile *profile,
-                    struct needs needs)
+has_enough_of_encap(struct part p, const struct policy *policy)
 {
+    struct needs needs = policy->needs;
     struct gtpu_key key = {0};
     struct encap encap;
 
@@ -124,17 +118,15 @@ has_enough_of_encap(struct part p, const struct profile *profile,
         return encap.type || p.size >= size_for_kind(p);
     }
     encap_put_key(&key, &encap);
-    needs.user_ip |= needs_pools(p.flow, profile);
+    needs.user_ip |= needs_pools(p.flow, policy);
     return has_enough_of_user(p, &key, needs);
 }
 
 /* Returns true if the marking of the IP packet 'packet', whose key is 'flow',
- * depends only on its first 'captured' bytes.  'needs' says which fields
- * 'profile' reads. */
+ * depends only on its first 'captured' bytes. */
 bool
 truncation_is_harmless(const struct dp_packet *packet, size_t captured,
-                       const struct flow *flow, const struct profile *profile,
-                       const struct needs *needs)
+                       const struct flow *flow, const struct policy *policy)
 {
     if (packet->l4_ofs > captured) {
         return false;
@@ -147,12 +139,13 @@ truncation_is_harmless(const struct dp_packet *packet, size_t captured,
         return true;
     }
     if (flow->nw_proto == IPPROTO_UDP) {
-        if (p.size < UDP_HEADER_LEN || !has_enough_of_gtpu(p, needs)) {
+        if (p.size < UDP_HEADER_LEN
+            || !has_enough_of_gtpu(p, &policy->needs)) {
             return false;
         }
-    } else if (needs->user_l4 && protocol_has_ports(flow->nw_proto)) {
+    } else if (policy->needs.user_l4 && protocol_has_ports(flow->nw_proto)) {
         return p.size >= TCP_HEADER_LEN;
     }
-    return flow->gtpu.valid || !profile->sees_encap
-           || has_enough_of_encap(p, profile, *needs);
+    return flow->gtpu.valid || !policy->profile->sees_encap
+           || has_enough_of_encap(p, policy);
 }

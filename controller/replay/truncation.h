@@ -8,13 +8,12 @@
 
 #include <stddef.h>
 
-#include "policy/needs.h"
+#include "policy/policy.h"
 
 struct dp_packet;
 struct flow;
 
 bool truncation_is_harmless(const struct dp_packet *, size_t captured,
-                            const struct flow *, const struct profile *,
-                            const struct needs *);
+                            const struct flow *, const struct policy *);
 
 #endif /* replay/truncation.h */

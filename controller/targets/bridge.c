@@ -294,7 +294,7 @@ place_program(struct bridge *b)
         struct diags diags = {.n = 0};
 
         /* Only too few pkt_mark bits can make this fail, as 'usual' exists. */
-        b->moved = compile(b->programs->profile, &layout, b->target, &diags);
+        b->moved = compile(b->programs->policy, &layout, b->target, &diags);
         b->moved_target = b->target;
         diags_destroy(&diags);
         if (b->moved) {

@@ -5,26 +5,30 @@
 #include "targets/compile.h"
 
 #include "openvswitch/dynamic-string.h"
-#include "profile/profile.h"
+#include "policy/policy.h"
+#include "targets/capabilities.h"
 #include "util.h"
 
 static void
 collect_ports(const struct profile *profile, struct svec *ports)
 {
     for (size_t i = 0; i < profile->n_rules; i++) {
-        svec_append(ports, &profile->rules[i].ports);
+        svec_append(ports,
+                    &rule_get(&profile->rules[i], MATCH_IN_PORT)->ports);
     }
     for (size_t i = 0; i < profile->n_boundaries; i++) {
-        svec_append(ports, &profile->boundaries[i].match.ports);
+        svec_append(
+            ports,
+            &rule_get(&profile->boundaries[i].match, MATCH_IN_PORT)->ports);
     }
     svec_sort_unique(ports);
 }
 
-/* Returns the program for 'profile', with its flows in order of their tables,
+/* Returns the program for 'policy', with its flows in order of their tables,
  * for program_destroy() to free.  Returns NULL after reporting to 'diags' what
  * 'target' cannot do. */
 struct program *
-compile(const struct profile *profile, const struct layout *layout,
+compile(const struct policy *policy, const struct layout *layout,
         const struct target_class *target, struct diags *diags)
 {
     struct program *program = xzalloc(sizeof *program);
@@ -32,8 +36,12 @@ compile(const struct profile *profile, const struct layout *layout,
 
     program->layout = *layout;
     program->layout.uses = target->uses;
-    collect_ports(profile, &program->ports);
-    target->compile(profile, program, diags);
+    collect_ports(policy->profile, &program->ports);
+    if (target->capabilities) {
+        capabilities_check(target->capabilities, target->name, policy->profile,
+                           diags);
+    }
+    target->compile(policy, program, diags);
     if (diags->n_errors > n_errors) {
         program_destroy(program);
         return NULL;
@@ -49,7 +57,7 @@ programs_create(const struct profile *profile,
                 const struct target_options *options, const char *file_name)
 {
     struct programs programs = {
-        .profile = profile,
+        .policy = policy_create(profile),
         .options = *options,
         .by_target = xcalloc(n_targets, sizeof *programs.by_target),
         .file_name = xstrdup(file_name)};
@@ -65,6 +73,7 @@ programs_destroy(struct programs *programs)
             program_destroy(programs->by_target[i].program);
             free(programs->by_target[i].messages);
         }
+        policy_destroy(programs->policy);
         free(programs->by_target);
         free(programs->file_name);
         free(programs);
@@ -82,7 +91,7 @@ programs_get(struct programs *programs, const struct target_class *target)
         struct ds s = DS_EMPTY_INITIALIZER;
         struct diags diags = {.n = 0};
 
-        compiled->program = compile(programs->profile,
+        compiled->program = compile(programs->policy,
                                     &programs->options.layout, target, &diags);
         diags_format(&diags, programs->file_name, &s);
         diags_destroy(&diags);

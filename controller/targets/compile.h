@@ -10,9 +10,10 @@
 #include "targets/target.h"
 
 struct diags;
+struct policy;
 struct profile;
 
-struct program *compile(const struct profile *, const struct layout *,
+struct program *compile(const struct policy *, const struct layout *,
                         const struct target_class *, struct diags *);
 
 /* The result of compiling for one target.  Both are NULL until then. */
@@ -24,7 +25,7 @@ struct compiled {
 /* One profile's programs for all targets.  A switch's target may be known only
  * once it is connected, so each is compiled when it is first needed. */
 struct programs {
-    const struct profile *profile;
+    struct policy *policy;
     struct target_options options;
     char *file_name;
 

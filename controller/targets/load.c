@@ -70,9 +70,10 @@ load_program(const char *name, const struct target_options *options,
         options->target ? options->target : targets[0];
     loaded->target = target;
     loaded->programs = programs_create(loaded->profile, options, name);
+    loaded->policy = loaded->programs->policy;
     loaded->program =
         loaded->programs->by_target[target_index(target)].program =
-            compile(loaded->profile, &options->layout, target, &diags);
+            compile(loaded->policy, &options->layout, target, &diags);
     if (loaded->program) {
         policy_lint(loaded->profile, &diags);
         loaded->n_warnings = diags.n_warnings;

@@ -15,6 +15,7 @@ struct diags;
 struct loaded {
     struct profile *profile;
     struct programs *programs;
+    const struct policy *policy; /* That of 'programs'. */
 
     /* The target that the options give, or else the best, and its program. */
     const struct target_class *target;

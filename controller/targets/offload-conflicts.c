@@ -1,24 +1,23 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Lines that take the packets of others out of the NIC. */
-
 #include <config.h>
 
-#include "targets/offload.h"
+#include "targets/offload-conflicts.h"
 #include "util.h"
 
-/* With this many spoilers, one stands for all that are alike, whatever they
- * match.  That bounds the search. */
-#define MANY_SPOILERS 512
+/* From this many blockers on, the first of several that are alike stands for
+ * all of them, whatever they match.  That bounds the search. */
+#define MANY_BLOCKERS 512
 
-/* Returns true if 'line' is a rule that leaves 'header' to no table. */
+/* Returns true if 'setting' is a rule that marks 'header' in all of its
+ * packets, so that no table does. */
 static bool
-overrides(const struct line *line, enum header header)
+overrides(const struct setting *setting, enum header header)
 {
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        if (!line->match || !line->markings
-            || (line->match->directions >> direction & 1
-                && !line->markings->at[direction][header].given)) {
+        if (!setting->match || !setting->markings
+            || (setting->match->directions >> direction & 1
+                && !setting->markings->at[direction][header].given)) {
             return false;
         }
     }
@@ -26,7 +25,7 @@ overrides(const struct line *line, enum header header)
 }
 
 static bool
-are_alike(const struct line *a, const struct line *b)
+are_alike(const struct setting *a, const struct setting *b)
 {
     return a->kind == b->kind && a->boundary == b->boundary
            && (!a->match || a->match->directions == b->match->directions)
@@ -49,110 +48,122 @@ ports_may_meet(const struct svec *a, const struct svec *b)
 }
 
 /* Returns true if no packet meets both 'a' and 'b', which may be NULL.  Peers
- * do not show that, since a packet has two.  Nor does what depends on the
- * direction, since a packet may be taken for both. */
+ * do not show that, since a packet has two.  Nor do the fields that depend on
+ * the direction, since a packet may be looked up for both directions. */
 static bool
 are_disjoint(const struct rule *a, const struct rule *b)
 {
+    static const enum match_field fields[] = {MATCH_VLAN, MATCH_TEID,
+                                              MATCH_QFI, MATCH_PROTOCOL};
+
+    for (size_t i = 0; a && b && i < ARRAY_SIZE(fields); i++) {
+        if (!ranges_overlap(rule_ranges(a, fields[i]),
+                            rule_ranges(b, fields[i]))) {
+            return true;
+        }
+    }
     return a && b
-           && !(ports_may_meet(&a->ports, &b->ports)
-                && ranges_overlap(&a->vlans, &b->vlans)
-                && ranges_overlap(&a->teids, &b->teids)
-                && ranges_overlap(&a->qfis, &b->qfis)
-                && ranges_overlap(&a->protocols, &b->protocols));
+           && !ports_may_meet(&rule_get(a, MATCH_IN_PORT)->ports,
+                              &rule_get(b, MATCH_IN_PORT)->ports);
 }
 
 /* Returns false if 'a' and 'b' certainly never act on the same packet.  Only
  * the first rule that matches does, and only the first boundary. */
 static bool
-may_meet(const struct line *a, const struct line *b)
+may_meet(const struct setting *a, const struct setting *b)
 {
-    if ((a->kind == LINE_RULE && b->kind == LINE_RULE)
-        || (a->kind == LINE_CLASS && b->kind == LINE_CLASS)
+    if ((a->kind == SETTING_RULE && b->kind == SETTING_RULE)
+        || (a->kind == SETTING_CLASS && b->kind == SETTING_CLASS)
         || (a->boundary && b->boundary && a->boundary != b->boundary)) {
         return false;
     }
-    return line_traffic(a) & line_traffic(b)
+    return setting_get_traffic(a) & setting_get_traffic(b)
            && (!a->match || !b->match
                || a->match->directions & b->match->directions);
 }
 
-/* What the lines of a table do to each other is for the judge to find. */
+/* Returns true if 'blocker' keeps some packets of 'setting' out of the NIC.
+ * Conflicts within one table are for the target to find. */
 static bool
-spoils(const struct line *spoiler, const struct line *line)
+blocks(const struct setting *blocker, const struct setting *setting)
 {
-    return may_meet(spoiler, line)
-           && !(line->table && (spoiler->table || overrides(spoiler, OUTER)))
-           && !(spoiler->table && overrides(line, INNER));
+    return may_meet(blocker, setting)
+           && !(setting->table
+                && (blocker->table || overrides(blocker, OUTER)))
+           && !(blocker->table && overrides(setting, INNER));
 }
 
 static void
-add_spoiler(struct lines *spoilers, const struct line *line)
+add_blocker(struct settings *blockers, const struct setting *setting)
 {
-    for (size_t i = 0; i < spoilers->n; i++) {
-        const struct line *old = &spoilers->items[i];
+    for (size_t i = 0; i < blockers->n; i++) {
+        const struct setting *old = &blockers->items[i];
 
-        if ((old->match == line->match || spoilers->n >= MANY_SPOILERS)
-            && are_alike(old, line)) {
+        if ((old->match == setting->match || blockers->n >= MANY_BLOCKERS)
+            && are_alike(old, setting)) {
             return;
         }
     }
-    lines_append(spoilers, line);
+    settings_append(blockers, setting);
 }
 
 static bool
-is_unspoiled(const struct line *line, const struct judgement *j)
+is_unblocked(const struct setting *setting,
+             const struct offload_verdict *verdict)
 {
-    return j->extent == EXTENT_WHOLE && !line_classifies(line);
+    return verdict->extent == OFFLOAD_ALL && !setting_classifies(setting);
 }
 
-/* Demotes the lines that share packets with one that has been judged by the
- * obstacle that 'find' sees in it. */
+/* Lowers the verdict on each setting that shares packets with a setting whose
+ * own verdict gives the obstacle that 'find' sees in it. */
 void
-spoil_where_met(const struct lines *lines, struct judgement js[],
-                obstacle_func *find)
+offload_block_overlapping(const struct settings *settings,
+                          struct offload_verdict verdicts[],
+                          obstacle_func *find)
 {
-    struct lines spoilers = {NULL, 0, 0};
+    struct settings blockers = {NULL, 0, 0};
 
-    for (size_t i = 0; i < lines->n; i++) {
-        if (js[i].why && js[i].why == find(&lines->items[i])) {
-            add_spoiler(&spoilers, &lines->items[i]);
+    for (size_t i = 0; i < settings->n; i++) {
+        if (verdicts[i].why && verdicts[i].why == find(&settings->items[i])) {
+            add_blocker(&blockers, &settings->items[i]);
         }
     }
-    for (size_t i = 0; i < lines->n; i++) {
-        const struct line *line = &lines->items[i];
+    for (size_t i = 0; i < settings->n; i++) {
+        const struct setting *setting = &settings->items[i];
 
-        for (size_t j = 0; j < spoilers.n && is_unspoiled(line, &js[i]); j++) {
-            const struct line *spoiler = &spoilers.items[j];
+        for (size_t j = 0;
+             j < blockers.n && is_unblocked(setting, &verdicts[i]); j++) {
+            const struct setting *blocker = &blockers.items[j];
 
-            if (spoils(spoiler, line)
-                && (spoilers.n >= MANY_SPOILERS
-                    || !are_disjoint(spoiler->match, line->match))) {
-                js[i] = (struct judgement){EXTENT_PART, find(spoiler),
-                                           spoiler->loc.line};
+            if (blocks(blocker, setting)
+                && (blockers.n >= MANY_BLOCKERS
+                    || !are_disjoint(blocker->match, setting->match))) {
+                verdicts[i] = (struct offload_verdict){
+                    OFFLOAD_SOME, find(blocker), blocker->loc.line};
             }
         }
     }
-    free(spoilers.items);
+    free(blockers.items);
 }
 
-/* Demotes all other lines if 'find' sees an obstacle in one.  A cached flow
- * matches whatever was looked at, even by a rule that its packets miss. */
+/* Lowers the verdicts on all other settings if 'find' sees an obstacle in any.
+ * A cached flow matches whatever was looked at, even by a rule that its
+ * packets miss. */
 void
-spoil_everywhere(const struct lines *lines, struct judgement js[],
-                 obstacle_func *find)
+offload_block_all(const struct settings *settings,
+                  struct offload_verdict verdicts[], obstacle_func *find)
 {
-    const struct line *spoiler = NULL;
+    const struct setting *blocker = NULL;
 
-    for (size_t i = 0; i < lines->n && !spoiler; i++) {
-        spoiler = find(&lines->items[i]) ? &lines->items[i] : NULL;
+    for (size_t i = 0; i < settings->n && !blocker; i++) {
+        blocker = find(&settings->items[i]) ? &settings->items[i] : NULL;
     }
-    for (size_t i = 0; i < lines->n && spoiler; i++) {
-        const struct line *line = &lines->items[i];
+    for (size_t i = 0; i < settings->n && blocker; i++) {
+        const struct setting *setting = &settings->items[i];
 
-        if (is_unspoiled(line, &js[i]) && !find(line)) {
-            js[i] = (struct judgement){EXTENT_PART, find(spoiler),
-                                       spoiler->loc.line};
+        if (is_unblocked(setting, &verdicts[i]) && !find(setting)) {
+            verdicts[i] = (struct offload_verdict){OFFLOAD_SOME, find(blocker),
+                                                   blocker->loc.line};
         }
     }
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Says of each line of a profile whether a NIC can do its work. */
+/* The output of "check --offload": whether a NIC can do the work of each
+ * setting of a profile. */
 
 #ifndef TARGETS_OFFLOAD_REPORT_H
 #define TARGETS_OFFLOAD_REPORT_H 1

@@ -1,103 +1,49 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The lines of a profile that do something, and what each kind of offload
- * makes of them.
+/* What a target declares about hardware offload, and its verdicts on the
+ * settings of a profile.
  *
- * A NIC takes all of a packet's actions or none.  So a line that it could
- * follow still runs on the processor wherever one that it cannot applies too,
- * and the verdict then names that other line. */
+ * A NIC takes all of a packet's actions or none.  So a setting that it could
+ * follow still runs on the processor for the packets that it shares with a
+ * setting that it cannot.  The verdict then names that other setting. */
 
 #ifndef TARGETS_OFFLOAD_H
 #define TARGETS_OFFLOAD_H 1
 
-#include "profile/profile.h"
+#include "policy/setting.h"
 
-enum line_kind {
-    LINE_GATEWAYS,
-    LINE_QFI,
-    LINE_QI_FROM_DSCP,
-    LINE_DNN,
-    LINE_BOUNDARY,
-
-    LINE_PRESET,
-    LINE_ENTRY,
-    LINE_DEFAULT,
-    LINE_RULE,
-
-    LINE_USER_DSCP,
-    LINE_TUNNEL_DSCP,
-    LINE_VLAN_PRIORITY,
-    LINE_CLASS,
-
-    LINE_LEARN,
-    LINE_ENFORCE,
-    LINE_GUARANTEE,
-    LINE_REFLECTIVE,
-    LINE_REFLECTION,
+/* For how many of a setting's packets the NIC does all the work. */
+enum offload_extent {
+    OFFLOAD_ALL,
+    OFFLOAD_SOME,
+    OFFLOAD_NONE,
 };
 
-/* The pointers are NULL where they do not apply. */
-struct line {
-    enum line_kind kind;
-    struct loc loc;
-    const struct dnn *dnn;
-    const struct qos_table *table;
-    const struct markings *markings;
-    const struct rule *match; /* The rule's, or the boundary's. */
-    const struct boundary *boundary;
-    const struct treatment *treatment;
+struct offload_verdict {
+    enum offload_extent extent;
+
+    /* Unless OFFLOAD_ALL, words that follow "it" or "line N". */
+    const char *why;
+    unsigned int line; /* The N, if another setting is the cause. */
 };
 
-struct lines {
-    struct line *items;
-    size_t n;
-    size_t allocated;
+#define OFFLOADED ((struct offload_verdict){OFFLOAD_ALL, NULL, 0})
+#define PARTLY_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_SOME, WHY, 0})
+#define NOT_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_NONE, WHY, 0})
+
+struct offload_class {
+    /* Why the target offloads nothing at all.  If this is nonnull, the other
+     * members are unused. */
+    const char *never;
+
+    /* The fields that a NIC can match, as in "struct capabilities". */
+    uint64_t fields;
+
+    /* Stores in 'verdicts' one for each of the 'settings' of 'profile', which
+     * the target can express. */
+    void (*judge)(const struct profile *profile,
+                  const struct settings *settings,
+                  struct offload_verdict verdicts[]);
 };
-
-/* The caller must free the items.  Those of one table are together. */
-struct lines lines_collect(const struct profile *);
-void lines_append(struct lines *, const struct line *);
-
-unsigned int line_traffic(const struct line *);
-bool line_needs_session(const struct profile *, const struct line *);
-
-/* Returns true if 'line' only tells packets apart, and changes none. */
-static inline bool
-line_classifies(const struct line *line)
-{
-    return line->kind <= LINE_BOUNDARY;
-}
-
-/* How many of a line's packets the NIC handles alone. */
-enum extent {
-    EXTENT_WHOLE,
-    EXTENT_PART,
-    EXTENT_NONE,
-};
-
-struct judgement {
-    enum extent extent;
-    const char *why;      /* It follows "it".  NULL with EXTENT_WHOLE. */
-    unsigned int culprit; /* Another line to take the place of "it", or 0. */
-};
-
-#define WHOLLY ((struct judgement){EXTENT_WHOLE, NULL, 0})
-#define PARTLY(WHY) ((struct judgement){EXTENT_PART, WHY, 0})
-#define NEVER(WHY) ((struct judgement){EXTENT_NONE, WHY, 0})
-
-/* Each stores a judgement for each line. */
-typedef void judge_func(const struct profile *, const struct lines *,
-                        struct judgement[]);
-
-judge_func judge_rte_flow; /* For ovs-ext. */
-judge_func judge_tc;       /* For openflow13, which must take the profile. */
-
-/* Returns the 'why' of what a line does that a NIC cannot, or NULL. */
-typedef const char *obstacle_func(const struct line *);
-
-void spoil_where_met(const struct lines *, struct judgement[],
-                     obstacle_func *);
-void spoil_everywhere(const struct lines *, struct judgement[],
-                      obstacle_func *);
 
 #endif /* targets/offload.h */

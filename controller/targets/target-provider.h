@@ -14,7 +14,8 @@
 #include "openflow/layout.h"
 
 struct diags;
-struct profile;
+struct flow;
+struct policy;
 struct program;
 
 struct target_class {
@@ -23,11 +24,24 @@ struct target_class {
 
     /* The encoder, which does no I/O. */
 
-    /* Fills in 'program', which has only its layout and its ports, or reports
-     * to 'diags' an error for each line of 'profile' that the target cannot
-     * express. */
-    void (*compile)(const struct profile *profile, struct program *program,
+    /* The settings that the target can express, or NULL for all.  If a
+     * profile needs more, 'compile' finds the errors in 'diags' already, and
+     * need only add its own. */
+    const struct capabilities *capabilities;
+
+    /* The settings that it hands to a NIC. */
+    const struct offload_class *offload;
+
+    /* Encodes the rows of 'policy' into 'program', which has only its layout
+     * and its ports.  Reports to 'diags' an error for each of the target's
+     * limits that the policy passes. */
+    void (*compile)(const struct policy *policy, struct program *program,
                     struct diags *diags);
+
+    /* If the target sees only outer headers, changes 'flow' into a packet that
+     * the interpreter treats as the target treats the original.  Otherwise
+     * NULL. */
+    void (*reduce_to_outer)(struct flow *flow);
 
     /* What the target takes of a switch. */
 

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Takes one message or plain packet through the profile, in the steps of
- * controller/policy/interpreter.c. */
+/* Takes one GTP-U message or plain packet through the stages of the policy.
+ *
+ * Where a later stage outranks an earlier one, this looks at the later first,
+ * to save the other's work. */
 
 #ifndef BPF_DECIDE_H
 #define BPF_DECIDE_H 1
@@ -16,93 +18,75 @@ MAP(boundaries, ARRAY, uint32_t, struct marker_boundary, 1, 0);
 
 #define DSCP_BITS (MARKER_N_DSCPS - 1)
 
-/* With a mark: it is the session's, which agrees with none of the profile's.
- */
+/* A flag on a mark that comes from the session.  Such a mark agrees with no
+ * mark from the profile. */
 #define FROM_SESSION 0x100
 
-GTPU_INLINE enum marker_direction
-one_of(bool uplink, bool downlink)
-{
-    return uplink == downlink ? MARKER_NO_DIRECTION
-           : uplink           ? MARKER_UPLINK
-                              : MARKER_DOWNLINK;
-}
-
-GTPU_INLINE enum marker_direction
+GTPU_INLINE enum direction
 find_direction(const struct packet *p)
 {
     const struct gtpu_key *key = &p->key;
-    uint32_t by_gateways = search(p, config.roots.gateways);
+    uint32_t pdu_type = key->present & GTPU_HAS_PDU_TYPE
+                            ? key->pdu_type % PDU_TYPE_NONE
+                            : PDU_TYPE_NONE;
+    const volatile uint8_t *by_ends =
+        config.directions[pdu_type][key->session_direction % 4];
+    uint32_t ends = find_gateway_ends(p);
+    uint8_t direction = by_ends[ends % MARKER_N_ENDS];
 
-    if (by_gateways) {
-        return by_gateways - 1;
+    if (config.searches[STAGE_FROM_UE].traffic
+        && direction & MARKER_NEEDS_ENDS) {
+        direction = by_ends[(ends | find_ue_ends(p)) % MARKER_N_ENDS];
     }
-    if (key->session_direction) {
-        return key->session_direction - SESSION_UPLINK;
-    }
-    if (!key->valid) {
-        return one_of(search(p, config.roots.pools[0]),
-                      search(p, config.roots.pools[1]));
-    }
-    return key->present & GTPU_HAS_PDU_TYPE
-               ? one_of(key->pdu_type == GTPU_PDU_UPLINK,
-                        key->pdu_type == GTPU_PDU_DOWNLINK)
-               : MARKER_NO_DIRECTION;
+    return direction % 4;
 }
 
-/* Returns the DNN, or 0, for the reading that goes in 'direction'. */
+/* Returns a MARKER_DNN_*, or 0.  'variant' is as for search_stage(). */
 STAGE
-find_dnn(const struct packet *p, bool direction, bool is_guess)
+find_dnn(const struct packet *p, uint32_t variant)
 {
     if (UNLIKELY(!p)) {
         return 0;
     }
 
-    uint32_t src = config.roots.pools[0];
-    uint32_t dst = config.roots.pools[1];
     uint32_t dnn =
-        p->key.session_dnn ? search(p, config.roots.session_dnn) : 0;
-    dnn = dnn ? dnn : search(p, direction == MARKER_UPLINK ? src : dst);
-    if (!dnn && is_guess) {
-        dnn = search(p, direction == MARKER_UPLINK ? dst : src);
-    }
-    return (int) dnn;
+        p->key.session_dnn ? search_stage(p, STAGE_SESSION_DNN, 0) : 0;
+    return (int) (dnn ? dnn : search_stage(p, STAGE_POOL_DNN, variant));
 }
 
-/* A packet of unknown direction has two readings, where the profile tells them
- * apart, and any other has one. */
-struct readings {
-    bool first; /* Its direction. */
-    bool has_second;
+/* The directions that a packet is looked up for.  That is both if its own is
+ * unknown and the policy tells them apart. */
+struct lookups {
+    bool first;      /* An "enum direction". */
+    bool has_second; /* Which is DOWNLINK. */
     uint32_t dnns[2];
 };
 
-/* Searches from one of 'roots' for the reading with 'direction' and 'dnn'. */
+/* Searches 'stage' for a packet that goes in 'direction' and has 'dnn'. */
 GTPU_INLINE uint32_t
-search_reading(struct packet *p, const volatile uint32_t roots[2],
-               bool direction, uint32_t dnn)
+search_with_dnn(struct packet *p, enum policy_stage stage, bool direction,
+                uint32_t dnn)
 {
-    uint32_t uplink = roots[MARKER_UPLINK];
-    uint32_t downlink = roots[MARKER_DOWNLINK];
-
-    p->facts[FACT_DNN] = dnn >> 16;
-    return search(p, direction ? downlink : uplink);
+    p->facts[MATCH_DNN] = dnn >> 16;
+    return search_stage(p, stage, direction);
 }
 
 GTPU_INLINE const struct marker_boundary *
-find_boundary(struct packet *p, const struct readings *r)
+find_boundary(struct packet *p, const struct lookups *l)
 {
-    const volatile uint32_t *roots = config.roots.boundaries;
-    uint32_t number = search_reading(p, roots, r->first, r->dnns[0]);
+    uint32_t number = search_with_dnn(p, STAGE_BOUNDARY, l->first, l->dnns[0]);
 
     if (!number
-        || (r->has_second
-            && number != search_reading(p, roots, true, r->dnns[1]))) {
+        || (l->has_second
+            && number
+                   != search_with_dnn(p, STAGE_BOUNDARY, DOWNLINK,
+                                      l->dnns[1]))) {
         return NULL;
     }
     return bpf_map_lookup_elem(&boundaries, &(uint32_t){number - 1});
 }
 
+/* Returns the first of these SESSION_MARK_* that is given. */
 GTPU_INLINE uint32_t
 choose_mark(uint8_t rule, uint8_t imposed, uint8_t session, uint8_t map)
 {
@@ -112,17 +96,17 @@ choose_mark(uint8_t rule, uint8_t imposed, uint8_t session, uint8_t map)
                      : map;
 }
 
-/* Returns the inner mark << 16 | the outer one, for one reading.  'qos' is the
- * ARP << 8 | the 5QI. */
+/* Returns the inner mark << 16 | the outer one, for one direction.  'qos' is
+ * the ARP << 8 | the 5QI. */
 GTPU_INLINE uint32_t
 choose_marks(struct packet *p, uint32_t direction, uint32_t dnn, uint32_t qos)
 {
     struct marker_marks map = {SESSION_MARK_KEEP, SESSION_MARK_KEEP};
 
-    if (LIKELY(p->facts[FACT_TRAFFIC] == MARKER_G_PDU) || qos % MARKER_N_QIS) {
-        const struct marker_table *table = bpf_map_lookup_elem(
-            &tables,
-            &(uint32_t){dnn ? dnn & MARKER_DNN_TABLE : config.default_table});
+    if (LIKELY(p->facts[FACT_TRAFFIC] == TRAFFIC_G_PDU)
+        || qos % MARKER_N_QIS) {
+        const struct marker_table *table =
+            bpf_map_lookup_elem(&tables, &(uint32_t){dnn & MARKER_DNN_TABLE});
         const struct marker_row *row =
             table
                 ? bpf_map_lookup_elem(&rows, &table->rows[qos % MARKER_N_QIS])
@@ -133,7 +117,7 @@ choose_marks(struct packet *p, uint32_t direction, uint32_t dnn, uint32_t qos)
         }
     }
 
-    uint32_t rule = search_reading(p, config.roots.rules, direction, dnn);
+    uint32_t rule = search_with_dnn(p, STAGE_RULES, direction, dnn);
     uint8_t reflected = config.reflection.limit ? p->reflected : 0;
     uint8_t demoted =
         config.demoted && p->key.session_guarantee == GUARANTEE_LOST
@@ -145,36 +129,26 @@ choose_marks(struct packet *p, uint32_t direction, uint32_t dnn, uint32_t qos)
                          p->key.session_outer, map.outer);
 }
 
-/* Returns the ARP << 8 | the 5QI that the profile guesses. */
-GTPU_INLINE uint32_t
-guess_qos(const struct packet *p, uint8_t inner_dscp)
-{
-    const struct gtpu_key *key = &p->key;
-    uint8_t qfi = key->qfi % MARKER_N_QFIS;
-
-    if (key->msg_type == GTPU_G_PDU && key->has_qfi && config.qi_of_qfi[qfi]) {
-        return config.arp_of_qfi[qfi] << 8 | config.qi_of_qfi[qfi];
-    }
-    return key->ip_version && !is_in_encap(p)
-               ? config.qi_of_dscp[inner_dscp & DSCP_BITS]
-               : 0;
-}
-
 /* Returns the ARP << 8 | the 5QI. */
 GTPU_INLINE uint32_t
 find_qos(const struct packet *p, uint8_t inner_dscp)
 {
     const struct gtpu_key *key = &p->key;
+    uint32_t guarantee = key->session_guarantee % 4;
+    uint32_t class = 0;
 
     if (key->session_5qi) {
         return key->session_arp << 8 | key->session_5qi;
     }
-
-    uint32_t qos = guess_qos(p, inner_dscp);
-    return key->session_guarantee == GUARANTEE_NON_GBR
-                   && config.qi_is_gbr[qos % MARKER_N_QIS]
-               ? 0
-               : qos;
+    if (LIKELY(p->facts[FACT_TRAFFIC] == TRAFFIC_G_PDU)) {
+        if (key->has_qfi) {
+            class = config.qfi_classes[guarantee][key->qfi % MARKER_N_QFIS];
+        }
+        if (!class && key->ip_version) {
+            class = config.dscp_classes[guarantee][inner_dscp & DSCP_BITS];
+        }
+    }
+    return class & ~MARKER_CLASS_FOUND;
 }
 
 /* Returns what 'mark' makes of 'dscp'. */
@@ -215,12 +189,13 @@ apply_marks(struct __sk_buff *skb, struct packet *p, uint32_t marks,
         set_inner_dscp(skb, p, inner);
     }
     if (config.needs_inner && !has_inner
-        && p->facts[FACT_TRAFFIC] == MARKER_G_PDU
+        && p->facts[FACT_TRAFFIC] == TRAFFIC_G_PDU
         && (marks & SESSION_MARK_OP) != SESSION_MARK_SET) {
         p->fate.counter = COUNTER_NO_INNER_IP;
     }
 }
 
+/* Returns the marks in which 'a' and 'b', from choose_marks(), agree. */
 GTPU_INLINE uint32_t
 keep_agreed(uint32_t a, uint32_t b)
 {
@@ -229,12 +204,12 @@ keep_agreed(uint32_t a, uint32_t b)
 }
 
 GTPU_INLINE void
-count_class(struct packet *p, enum marker_direction direction, uint32_t dnn,
+count_class(struct packet *p, enum direction direction, uint32_t dnn,
             uint32_t qos)
 {
     uint32_t slot = p->facts[FACT_TRAFFIC];
 
-    if (slot == MARKER_G_PDU) {
+    if (slot == TRAFFIC_G_PDU) {
         slot = config.slot_of_qi[qos % MARKER_N_QIS];
     }
     p->fate.counter =
@@ -254,36 +229,37 @@ decide(struct __sk_buff *skb, struct packet *p)
         read_inner_dscp(skb, p);
     }
 
-    enum marker_direction direction = find_direction(p);
-    bool is_guess = direction == MARKER_NO_DIRECTION;
-    struct readings r = {.first = direction == MARKER_DOWNLINK,
-                         .has_second = is_guess && config.needs_direction};
-    if (config.roots.session_dnn) {
-        r.dnns[0] = find_dnn(p, r.first, is_guess);
-        r.dnns[1] = r.has_second ? find_dnn(p, true, true) : r.dnns[0];
+    enum direction direction = find_direction(p);
+    bool is_unknown = direction == DIRECTION_UNKNOWN;
+    struct lookups l = {.first = direction == DOWNLINK,
+                        .has_second = is_unknown && config.needs_direction};
+    if (config.searches[STAGE_SESSION_DNN].traffic) {
+        l.dnns[0] = find_dnn(p, is_unknown << 1 | l.first);
+        l.dnns[1] =
+            l.has_second ? find_dnn(p, true << 1 | DOWNLINK) : l.dnns[0];
     }
 
-    const struct marker_boundary *b = find_boundary(p, &r);
+    const struct marker_boundary *b = find_boundary(p, &l);
     uint8_t inner = p->key.ip_dscp & DSCP_BITS;
-    if (b && b->tunnels & 1U << p->facts[FACT_TRAFFIC]) {
-        p->fate.dscp = b->tunnel[p->fate.dscp & DSCP_BITS];
-        inner = b->user[inner];
-    } else if (b) {
-        p->fate.dscp = b->user[p->fate.dscp & DSCP_BITS];
+    if (b) {
+        uint32_t traffic = p->facts[FACT_TRAFFIC] % MARKER_N_TRAFFIC;
+
+        p->fate.dscp = b->remaps[traffic][OUTER][p->fate.dscp & DSCP_BITS];
+        inner = b->remaps[traffic][INNER][inner];
     }
     p->fate.remapped = p->fate.dscp;
     p->fate.boundary = b ? b->mark : 0;
 
     if (config.reflection.limit) {
-        follow_rules(skb, p, direction, r.dnns[0], r.dnns[1]);
+        follow_rules(skb, p, direction, l.dnns[0], l.dnns[1]);
     }
 
     uint32_t qos = find_qos(p, inner);
-    uint32_t marks = choose_marks(p, r.first, r.dnns[0], qos);
-    if (UNLIKELY(r.has_second)) {
-        marks = keep_agreed(marks, choose_marks(p, true, r.dnns[1], qos));
+    uint32_t marks = choose_marks(p, l.first, l.dnns[0], qos);
+    if (UNLIKELY(l.has_second)) {
+        marks = keep_agreed(marks, choose_marks(p, DOWNLINK, l.dnns[1], qos));
     }
-    count_class(p, direction, r.dnns[1], qos);
+    count_class(p, direction, l.dnns[1], qos);
     apply_marks(skb, p, marks, inner);
     p->fate.treatment = get_treatment(&p->fate);
     if (config.guarantee_mark && p->key.session_guarantee == GUARANTEE_KEPT) {

@@ -49,15 +49,24 @@ find_encap(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     return 0;
 }
 
-/* Returns true if a UE, and no gateway, is an end of the packet's tunnel. */
+/* Returns true if no row of STAGE_TUNNEL matches the packet, which is of a
+ * clear tunnel. */
 STAGE
 is_own_tunnel(struct __sk_buff *skb, struct packet *p)
 {
-    if (!config.roots.own_tunnel || !p || p->key.session_direction) {
+    if (!config.sees_encap || !p) {
         return false;
     }
-    put_outer_addresses(skb, p);
-    return (int) search(p, config.roots.own_tunnel);
+
+    const volatile uint8_t *by_ends =
+        config.is_tunnel[p->key.encap_type % 4][p->key.session_direction % 4];
+    uint32_t ends = 0;
+    if (by_ends[0] & MARKER_NEEDS_ENDS) {
+        p->facts[FACT_TRAFFIC] = TRAFFIC_IP;
+        put_outer_addresses(skb, p);
+        ends = find_gateway_ends(p) | find_ue_ends(p);
+    }
+    return !(by_ends[ends % MARKER_N_ENDS] & ~MARKER_NEEDS_ENDS);
 }
 
 /* Finds the session of the packet's tunnel.  A tunnel that a subscriber has

@@ -32,27 +32,6 @@ MAP(reflector_id, ARRAY, uint32_t, uint32_t, 1, 0);
 #define NO_COUNTER UINT32_MAX
 #define LOOPBACK_IFINDEX 1
 
-GTPU_INLINE enum marker_traffic
-get_traffic(const struct gtpu_key *key)
-{
-    if (!key->valid) {
-        return MARKER_IP + (config.sees_encap ? key->encap_type : ENCAP_NONE);
-    }
-    switch (__builtin_expect(key->msg_type, GTPU_G_PDU)) {
-    case GTPU_G_PDU:
-        return MARKER_G_PDU;
-    case GTPU_ECHO_REQUEST:
-    case GTPU_ECHO_RESPONSE:
-        return MARKER_ECHO;
-    case GTPU_ERROR_INDICATION:
-        return MARKER_ERROR_INDICATION;
-    case GTPU_END_MARKER:
-        return MARKER_END_MARKER;
-    default:
-        return MARKER_N_TRAFFIC;
-    }
-}
-
 /* Classifies and marks a packet that is not a later fragment, or one segment
  * of such a packet.  If 'size' is nonzero, the arguments are as for
  * find_message().  Returns false if the packet is to be dropped. */
@@ -80,14 +59,14 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
         enter_encap(skb, p);
     }
 
-    enum marker_traffic traffic = get_traffic(&p->key);
+    enum traffic traffic = traffic_of_key(&p->key, config.sees_encap);
     if (UNLIKELY(!(config.traffic & (1U << traffic)))) {
         p->fate.counter =
-            traffic == MARKER_IP ? NO_COUNTER : COUNTER_NOT_G_PDU;
+            traffic == TRAFFIC_IP ? NO_COUNTER : COUNTER_NOT_G_PDU;
         return true;
     }
     p->facts[FACT_TRAFFIC] = traffic;
-    if (traffic == MARKER_G_PDU && has_sessions()) {
+    if (traffic == TRAFFIC_G_PDU && has_sessions()) {
         find_gtpu_session(skb, p);
     }
     decide(skb, p);
@@ -164,7 +143,7 @@ mark_packet(struct __sk_buff *skb, struct packet *p)
                  || !(gtpu_has_port(udp) || has_pmip_port(udp)
                       || may_be_joined_esp(udp, p)))) {
         p->fate.counter = NO_COUNTER;
-        return !(config.traffic & (1U << MARKER_IP))
+        return !(config.traffic & (1U << TRAFFIC_IP))
                || mark_and_reflect(skb, p, 0, 0, 0);
     }
     if (UNLIKELY(has_segments(udp, p))) {

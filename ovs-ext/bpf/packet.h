@@ -7,6 +7,7 @@
 #define BPF_PACKET_H 1
 
 #include "ovs-ext/bpf/packet-ptr.h"
+#include "ovs-ext/common/bpf-policy.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "qosmap/marker.h"
 

@@ -74,7 +74,7 @@ enter_port(struct __sk_buff *skb, struct packet *p)
         || (skb->vlan_present && goes_to_vlan_device(skb, port))) {
         return false;
     }
-    p->facts[FACT_PORT_NUMBER] = port->number;
+    p->facts[MATCH_IN_PORT] = port->number;
     p->facts[FACT_PORT_NAME] = port->name;
     p->gro = port->gro;
 

@@ -81,7 +81,7 @@ read_ethernet(struct __sk_buff *skb, struct packet *p)
         gtpu_get_u16(ptr_open(skb, 0, ETH_HLEN, p->spares), ETH_HLEN - 2);
 
     p->l3 = ETH_HLEN;
-    p->vlan = skb->vlan_present ? skb->vlan_tci & VLAN_F_ID : FACT_NO_VLAN;
+    p->vlan = skb->vlan_present ? skb->vlan_tci & VLAN_F_ID : VLAN_NONE;
     return LIKELY(type == ETH_P_IP || type == ETH_P_IPV6)
                ? type
                : skip_tags(skb, p, type);

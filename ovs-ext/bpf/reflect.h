@@ -103,9 +103,9 @@ match_flow(const struct packet *p, uint32_t direction)
     }
 
     const struct reflect_rule *rule =
-        direction == MARKER_DOWNLINK ? NULL : reflect_find(NULL, &p->tuple);
+        direction == DOWNLINK ? NULL : reflect_find(NULL, &p->tuple);
     int reflected = rule ? REFLECTED_MATCH | rule->dscp : 0;
-    if (direction != MARKER_UPLINK) {
+    if (direction != UPLINK) {
         struct reflect_key reverse = reflect_key_reverse(&p->tuple);
 
         reflected |= find_rule(&reverse) ? REFLECTED_KNOWN : 0;
@@ -128,9 +128,8 @@ follow_rules(struct __sk_buff *skb, struct packet *p, uint32_t direction,
 
     /* An SA keeps its rule even where its peer has moved out of the pools. */
     uint8_t found = get_spi(p) ? match_sa(p) : match_flow(p, direction);
-    bool applies =
-        dnn ? dnn & MARKER_DNN_REFLECTS && direction == MARKER_UPLINK
-            : found & REFLECTED_KNOWN && direction != MARKER_DOWNLINK;
+    bool applies = dnn ? dnn & MARKER_DNN_REFLECTS && direction == UPLINK
+                       : found & REFLECTED_KNOWN && direction != DOWNLINK;
     if (applies && found & REFLECTED_MATCH) {
         p->reflected = SESSION_MARK_SET | found % MARKER_N_DSCPS;
     }
@@ -139,7 +138,7 @@ follow_rules(struct __sk_buff *skb, struct packet *p, uint32_t direction,
         return;
     }
     p->needs_signal = dnn & MARKER_DNN_SIGNALLED;
-    if (direction == MARKER_DOWNLINK) {
+    if (direction == DOWNLINK) {
         p->reflect_op = REFLECT_OUTER;
     } else if (p->reflected && get_spi(p)) {
         p->reflect_op = REFLECT_SA;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Gathers a packet's facts, and searches the profile by them. */
+/* Gathers a packet's facts, and searches the stages of the policy by them. */
 
 #ifndef BPF_SEARCH_H
 #define BPF_SEARCH_H 1
@@ -77,10 +77,31 @@ search_from(const struct packet *p, uint32_t root)
     return (int) loop.search.result;
 }
 
+/* Returns the result of 'stage', or 0.  'variant' is an index into its roots.
+ */
 GTPU_INLINE uint32_t
-search(const struct packet *p, uint32_t root)
+search_stage(const struct packet *p, enum policy_stage stage, uint32_t variant)
 {
-    return root ? search_from(p, root) : 0;
+    uint32_t traffic = config.searches[stage].traffic;
+
+    return traffic && traffic & 1U << p->facts[FACT_TRAFFIC]
+               ? search_from(p, config.searches[stage].roots[variant % 4])
+               : 0;
+}
+
+/* These two return MARKER_END_*. */
+
+GTPU_INLINE uint32_t
+find_gateway_ends(const struct packet *p)
+{
+    return search_stage(p, STAGE_TO_GATEWAY, 0)
+           | search_stage(p, STAGE_FROM_GATEWAY, 0);
+}
+
+GTPU_INLINE uint32_t
+find_ue_ends(const struct packet *p)
+{
+    return search_stage(p, STAGE_FROM_UE, 0) | search_stage(p, STAGE_TO_UE, 0);
 }
 
 GTPU_INLINE void
@@ -95,19 +116,19 @@ GTPU_INLINE void
 put_outer_addresses(struct __sk_buff *skb, struct packet *p)
 {
     packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
-    uint32_t *facts = &p->facts[FACT_OUTER];
+    uint32_t *words = &p->facts[FACT_OUTER_WORDS];
     uint32_t both[8];
 
-    facts[0] = p->version;
+    p->facts[MATCH_OUTER_SRC] = p->version;
     if (p->version == 4) {
         gtpu_copy(&both[0], gtpu_at(ip, INNER_IPV4_SRC), 4);
         gtpu_copy(&both[4], gtpu_at(ip, INNER_IPV4_DST), 4);
-        put_address(&facts[FACT_SRC_WORDS], &both[0], 4);
-        put_address(&facts[FACT_DST_WORDS], &both[4], 4);
+        put_address(&words[0], &both[0], 4);
+        put_address(&words[4], &both[4], 4);
     } else {
         gtpu_copy(both, gtpu_at(ip, INNER_IPV6_SRC), sizeof both);
-        put_address(&facts[FACT_SRC_WORDS], &both[0], 6);
-        put_address(&facts[FACT_DST_WORDS], &both[4], 6);
+        put_address(&words[0], &both[0], 6);
+        put_address(&words[4], &both[4], 6);
     }
 }
 
@@ -115,28 +136,29 @@ GTPU_INLINE void
 put_inner_facts(struct packet *p)
 {
     const struct gtpu_key *key = &p->key;
-    uint32_t *user = &p->facts[FACT_USER];
+    uint32_t *words = &p->facts[FACT_INNER_WORDS];
     bool has_ports = key->inner_present & INNER_HAS_TP_SRC;
 
-    user[0] = key->ip_version;
+    p->facts[MATCH_INNER_SRC] = key->ip_version;
     if (key->ip_version == 4) {
-        put_address(&user[FACT_SRC_WORDS], &key->ipv4_src, 4);
-        put_address(&user[FACT_DST_WORDS], &key->ipv4_dst, 4);
+        put_address(&words[0], &key->ipv4_src, 4);
+        put_address(&words[4], &key->ipv4_dst, 4);
     } else {
-        put_address(&user[FACT_SRC_WORDS], key->ipv6_src, 6);
-        put_address(&user[FACT_DST_WORDS], key->ipv6_dst, 6);
+        put_address(&words[0], key->ipv6_src, 6);
+        put_address(&words[4], key->ipv6_dst, 6);
     }
-    user[FACT_PROTOCOL] =
-        key->inner_present & INNER_HAS_PROTO ? key->ip_proto : FACT_ABSENT;
-    user[FACT_SRC_PORT] = has_ports ? GTPU_NTOHS(key->tp_src) : FACT_ABSENT;
-    user[FACT_DST_PORT] = has_ports ? GTPU_NTOHS(key->tp_dst) : FACT_ABSENT;
+    p->facts[MATCH_INNER_PROTOCOL] =
+        key->inner_present & INNER_HAS_PROTO ? key->ip_proto : MATCH_ABSENT;
+    p->facts[MATCH_INNER_SRC_PORT] =
+        has_ports ? GTPU_NTOHS(key->tp_src) : MATCH_ABSENT;
+    p->facts[MATCH_INNER_DST_PORT] =
+        has_ports ? GTPU_NTOHS(key->tp_dst) : MATCH_ABSENT;
 }
 
 /* As in Open vSwitch, a header that is cut short has the ports 0. */
 GTPU_INLINE void
 put_outer_transport(struct __sk_buff *skb, struct packet *p)
 {
-    uint32_t *outer = &p->facts[FACT_OUTER];
     packet_ptr l4 = ptr_at(skb, p->l4);
     uint32_t size = p->protocol == INNER_UDP    ? GTPU_UDP_SIZE
                     : p->protocol == INNER_SCTP ? SCTP_SIZE
@@ -146,44 +168,42 @@ put_outer_transport(struct __sk_buff *skb, struct packet *p)
     bool is_whole =
         size <= p->l4_size && (p->protocol != INNER_TCP || size >= TCP_SIZE);
 
-    outer[FACT_PROTOCOL] = p->protocol;
+    p->facts[MATCH_OUTER_PROTOCOL] = p->protocol;
     if (p->fragment || (!size && p->protocol != INNER_TCP)) {
-        outer[FACT_SRC_PORT] = outer[FACT_DST_PORT] = FACT_ABSENT;
+        p->facts[MATCH_OUTER_SRC_PORT] = p->facts[MATCH_OUTER_DST_PORT] =
+            MATCH_ABSENT;
     } else {
-        outer[FACT_SRC_PORT] = is_whole ? gtpu_get_u16(l4, 0) : 0;
-        outer[FACT_DST_PORT] = is_whole ? gtpu_get_u16(l4, 2) : 0;
+        p->facts[MATCH_OUTER_SRC_PORT] = is_whole ? gtpu_get_u16(l4, 0) : 0;
+        p->facts[MATCH_OUTER_DST_PORT] = is_whole ? gtpu_get_u16(l4, 2) : 0;
     }
 }
 
-/* Fills in all but FACT_TRAFFIC, FACT_DNN and those of the port. */
+/* Fills in the facts that the searches need, but for FACT_TRAFFIC, MATCH_DNN
+ * and the port's.  A packet without an inner header keeps stale inner facts,
+ * which no row for its kind of traffic tests. */
 STAGE
 gather_facts(struct __sk_buff *skb, struct packet *p)
 {
     if (UNLIKELY(!p)) {
         return 0;
     }
-    p->facts[FACT_VLAN] = p->vlan;
-    p->facts[FACT_TEID] = GTPU_NTOHL(p->key.teid);
-    p->facts[FACT_QFI] = p->key.has_qfi ? p->key.qfi : FACT_NO_QFI;
-    p->facts[FACT_SESSION_DNN] = p->key.session_dnn;
-    if (config.facts & FACTS_OF_ENCAP) {
+    p->facts[MATCH_VLAN] = p->vlan;
+    p->facts[MATCH_TEID] = GTPU_NTOHL(p->key.teid);
+    p->facts[MATCH_QFI] = p->key.has_qfi ? p->key.qfi : QFI_NONE;
+    p->facts[MATCH_SESSION_DNN] = p->key.session_dnn;
+    if (config.facts & MATCH_BIT(MATCH_ENCAP_KEY)) {
         p->facts[FACT_HAS_ENCAP_KEY] = p->key.encap_present & ENCAP_HAS_KEY;
-        p->facts[FACT_ENCAP_KEY] = GTPU_NTOHL(p->key.encap_key);
+        p->facts[MATCH_ENCAP_KEY] = GTPU_NTOHL(p->key.encap_key);
     }
-    if (config.facts & (FACTS_OF_OUTER | FACTS_OF_USER)) {
+    if (config.facts & MATCH_OUTER_ADDRESSES) {
         put_outer_addresses(skb, p);
     }
-    if (config.facts & FACTS_OF_USER && (p->key.valid || is_in_encap(p))) {
+    if (config.facts & MATCH_OUTER_L4 && !p->key.valid) {
+        put_outer_transport(skb, p);
+    }
+    if (config.facts & MATCH_INNER_TUPLE && (p->key.valid || is_in_encap(p))) {
         read_user(skb, p);
         put_inner_facts(p);
-        if (config.facts & FACTS_OF_OUTER_TRANSPORT && !p->key.valid) {
-            put_outer_transport(skb, p);
-        }
-    } else if (config.facts & FACTS_OF_USER) {
-        put_outer_transport(skb, p);
-        for (int i = 0; i < FACTS_PER_HEADER; i++) {
-            p->facts[FACT_USER + i] = p->facts[FACT_OUTER + i];
-        }
     }
     return 0;
 }

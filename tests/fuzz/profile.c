@@ -85,7 +85,7 @@ check_profile(const struct profile *profile, size_t size)
     for (size_t i = 0; i < n_targets; i++) {
         struct diags diags = {.n = 0};
         struct program *program =
-            compile(profile, &options.layout, targets[i], &diags);
+            compile(programs->policy, &options.layout, targets[i], &diags);
 
         check_diags(&diags, size);
         if (program) {

@@ -9,7 +9,7 @@
 #include "cli/input.h"
 #include "cli/print.h"
 #include "openvswitch/dynamic-string.h"
-#include "policy/lint/lint.h"
+#include "policy/lint/presets.h"
 #include "targets/offload-report.h"
 #include "util.h"
 
@@ -18,7 +18,7 @@ warn_of_presets(const char *file_name, struct loaded *loaded)
 {
     struct diags diags = {.n = 0};
 
-    policy_lint_presets(loaded->profile, &diags);
+    lint_presets(loaded->profile, &diags);
     loaded->n_warnings += diags.n_warnings;
     print_diags(&diags, file_name);
 }

@@ -11,19 +11,16 @@
 #include "cli/print.h"
 #include "fatal-signal.h"
 #include "lib/usage.h"
-#include "policy/needs.h"
 #include "replay/capture-learner.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
-#include "targets/openflow13/view.h"
 
 #define LINK_TYPE_ETHERNET 1
 
 struct tracer {
     const struct loaded *loaded;
     const char *port;
-    struct needs needs;
     struct capture_learner learning;
     uint64_t wanted; /* The number of the frame. */
 
@@ -35,7 +32,7 @@ struct tracer {
 static enum skip
 read_frame(struct tracer *t, const struct block *block)
 {
-    return frame_from_block(&t->frame, block, t->loaded->profile, &t->needs);
+    return frame_from_block(&t->frame, block, t->loaded->policy);
 }
 
 /* Has the frames before the wanted one make their reflective rules. */
@@ -55,8 +52,8 @@ make_rules(const struct block *block, void *tracer)
     if (error || t->learning.n_frames == t->wanted || read_frame(t, block)) {
         return error;
     }
-    local_datapath_reflect(t->loaded->profile, &t->frame.packet,
-                           &t->frame.flow, t->port);
+    local_datapath_reflect(t->loaded->policy, &t->frame.packet, &t->frame.flow,
+                           t->port);
     if (sw) {
         error = private_switch_send(sw, &t->frame.packet);
         error = error ? error : private_switch_recv(sw, &t->frame.packet);
@@ -116,8 +113,8 @@ print_reflection(struct tracer *t, const struct verdict *v)
 {
     struct reflect_stats before = local_datapath_count_rules();
 
-    local_datapath_reflect(t->loaded->profile, &t->frame.packet,
-                           &t->frame.flow, t->port);
+    local_datapath_reflect(t->loaded->policy, &t->frame.packet, &t->frame.flow,
+                           t->port);
 
     struct reflect_stats made = local_datapath_count_rules();
     made.n_created -= before.n_created;
@@ -144,8 +141,8 @@ guard_inner(const struct dp_packet *packet, struct verdict *v)
 static char *
 trace(struct tracer *t, const struct block *block)
 {
-    bool outer_only = t->loaded->target->is_standard;
-    const struct profile *profile = t->loaded->profile;
+    const struct target_class *target = t->loaded->target;
+    const struct policy *policy = t->loaded->policy;
     enum skip skip = read_frame(t, block);
     struct flow *flow = &t->frame.flow;
     struct verdict v;
@@ -155,15 +152,16 @@ trace(struct tracer *t, const struct block *block)
         return NULL;
     }
     explain_packet(flow);
-    if (outer_only) {
-        view_flow(flow);
-        explain_view(flow);
+    if (target->reduce_to_outer) {
+        target->reduce_to_outer(flow);
+        explain_outer_only(target->name, flow);
     }
-    policy_classify(profile, flow, t->port, &v);
-    policy_decide(profile, flow, t->port, &v);
+    policy_classify(policy, flow, t->port, &v);
+    policy_decide(policy, &v);
 
     const char *guard = guard_inner(&t->frame.packet, &v);
-    explain_verdict(profile, flow, &v, outer_only);
+    explain_verdict(policy->profile, flow, &v,
+                    target->reduce_to_outer != NULL);
     if (guard) {
         printf("%-12sthe inner header is not written, since %s\n", "", guard);
     }
@@ -175,10 +173,7 @@ static char *
 run(const struct args *args, const struct loaded *loaded, const char *port,
     uint64_t wanted)
 {
-    struct tracer t = {.loaded = loaded,
-                       .port = port,
-                       .needs = policy_get_needs(loaded->profile),
-                       .wanted = wanted};
+    struct tracer t = {.loaded = loaded, .port = port, .wanted = wanted};
     struct block block = {.data = NULL};
     char *error = NULL;
 

@@ -1,16 +1,9 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Where a profile gives one IPsec SA several DSCPs.  Routers then reorder its
- * packets, and the receiver drops those that fall behind its anti-replay
- * window (RFC 4301 4.1).
- *
- * All of an SA's packets have one direction, SPI and gateway.  The UE's
- * address and port can change, and a fragment shows no ports. */
-
 #include <config.h>
 
 #include "ovs-ext/common/encap-parse.h"
-#include "policy/lint/lint.h"
+#include "policy/lint/ipsec.h"
 #include "profile/profile.h"
 #include "util.h"
 
@@ -23,7 +16,7 @@ struct checker {
     const struct rule *last_esp; /* The last rule that names ESP. */
 
     /* The first rule that takes all ESP, or NULL. */
-    const struct rule *blankets[N_DIRECTIONS];
+    const struct rule *catch_alls[N_DIRECTIONS];
 };
 
 static bool
@@ -37,34 +30,39 @@ names_value(const struct ranges *set, uint32_t value)
     return false;
 }
 
-/* These two are for a rule of plain IP. */
-
+/* Returns true if 'rule', which is for plain IP, names NAT traversal's port.
+ */
 static bool
 names_nat_t(const struct rule *rule)
 {
     return rule_takes_protocol(rule, IPPROTO_UDP)
-           && (names_value(&rule->ue.ports, ENCAP_PORT_NAT_T)
-               || names_value(&rule->remote.ports, ENCAP_PORT_NAT_T));
+           && (names_value(rule_ranges(rule, MATCH_UE_PORT), ENCAP_PORT_NAT_T)
+               || names_value(rule_ranges(rule, MATCH_REMOTE_PORT),
+                              ENCAP_PORT_NAT_T));
 }
 
+/* Returns true if 'rule', which is for plain IP, is evidently meant for ESP.
+ */
 static bool
 aims_at_esp(const struct rule *rule)
 {
-    return names_nat_t(rule) || names_value(&rule->protocols, IPPROTO_ESP);
+    return names_nat_t(rule)
+           || names_value(rule_ranges(rule, MATCH_PROTOCOL), IPPROTO_ESP);
 }
 
+/* Returns true if 'rule' matches all ESP of its directions. */
 static bool
-is_blanket(const struct profile *profile, const struct rule *rule)
+takes_all_esp(const struct profile *profile, const struct rule *rule)
 {
-    bool all_gateways = profile->gateways.n || !rule->peers.n;
+    bool all_gateways = profile->gateways.n || !rule_has(rule, MATCH_PEER);
 
-    for (size_t i = 0; rule->peers.n && i < profile->gateways.n; i++) {
-        all_gateways &=
-            prefixes_cover(&rule->peers, &profile->gateways.items[i]);
+    for (size_t i = 0; rule_has(rule, MATCH_PEER) && i < profile->gateways.n;
+         i++) {
+        all_gateways &= prefixes_cover(rule_prefixes(rule, MATCH_PEER),
+                                       &profile->gateways.items[i]);
     }
     return rule->traffic & (TRAFFIC_OF_ESP | TRAFFIC_OF_IP) && all_gateways
-           && !rule->ports.n && !rule->vlans.n && !rule->encap_keys.n
-           && !rule->dnns.n && !rule_has_tuple(rule);
+           && !(rule->fields & ~MATCH_BIT(MATCH_PEER));
 }
 
 /* Returns true if ESP that meets 'rule' may leave unlike ESP that misses it.
@@ -73,13 +71,13 @@ static bool
 sets_apart(const struct checker *c, const struct rule *rule)
 {
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        const struct rule *blanket = c->blankets[direction];
+        const struct rule *catch_all = c->catch_alls[direction];
         struct dscp_mark others =
-            blanket ? blanket->markings.at[direction][OUTER].mark
-                    : (struct dscp_mark){DSCP_KEEP, 0};
+            catch_all ? catch_all->markings.at[direction][OUTER].mark
+                      : (struct dscp_mark){DSCP_KEEP, 0};
 
         if (rule->directions & (1U << direction)
-            && (!blanket || rule < blanket)
+            && (!catch_all || rule < catch_all)
             && !dscp_mark_equals(rule->markings.at[direction][OUTER].mark,
                                  others)) {
             return true;
@@ -119,11 +117,15 @@ goes_by_nat_port(const struct checker *c, const struct rule *rule)
     struct range all = {1, UINT16_MAX};
 
     return rule_takes_protocol(rule, IPPROTO_UDP)
-           && ranges_contain(&rule->remote.ports, ENCAP_PORT_NAT_T)
-           && !ranges_cover(&rule->ue.ports, &(struct ranges){&all, 1})
+           && ranges_contain(rule_ranges(rule, MATCH_REMOTE_PORT),
+                             ENCAP_PORT_NAT_T)
+           && !ranges_cover(rule_ranges(rule, MATCH_UE_PORT),
+                            &(struct ranges){&all, 1})
            && (names_nat_t(rule)
-               || (c->last_esp && rule < c->last_esp && !rule->ports.n
-                   && !rule->vlans.n && !rule->remote.addresses.n));
+               || (c->last_esp && rule < c->last_esp
+                   && !rule_has(rule, MATCH_IN_PORT)
+                   && !rule_has(rule, MATCH_VLAN)
+                   && !rule_has(rule, MATCH_REMOTE_ADDRESS)));
 }
 
 static void
@@ -137,7 +139,7 @@ check_rule(const struct checker *c, const struct rule *rule)
         return;
     }
     if (is_plain && goes_by_nat_port(c, rule)) {
-        diag_warn(c->diags, rule_find_key(rule, "ue-port"),
+        diag_warn(c->diags, rule_get(rule, MATCH_UE_PORT)->loc,
                   "ESP in UDP can match this rule, and a NAT may change its "
                   "port, so one SA can get " SEVERAL "; put a rule for "
                   "\"traffic: esp\" above it");
@@ -147,8 +149,9 @@ check_rule(const struct checker *c, const struct rule *rule)
                   "one SA can get " SEVERAL
                   "; match \"traffic: esp\" instead");
     } else if (is_for_esp
-               && (splits_pool(c->profile, &rule->peers)
-                   || splits_pool(c->profile, &rule->ue.addresses))) {
+               && (splits_pool(c->profile, rule_prefixes(rule, MATCH_PEER))
+                   || splits_pool(c->profile,
+                                  rule_prefixes(rule, MATCH_UE_ADDRESS)))) {
         diag_warn(c->diags, rule->loc,
                   "a NAT or MOBIKE may change the UE address that this rule "
                   "goes by, so one SA can get " SEVERAL "; match \"traffic: "
@@ -161,11 +164,11 @@ static bool
 is_flattened(const struct checker *c, const struct rule *match)
 {
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        const struct rule *blanket = c->blankets[direction];
+        const struct rule *catch_all = c->catch_alls[direction];
 
         if (match->directions & (1U << direction)
-            && (!blanket
-                || blanket->markings.at[direction][OUTER].mark.op
+            && (!catch_all
+                || catch_all->markings.at[direction][OUTER].mark.op
                        != DSCP_SET)) {
             return false;
         }
@@ -197,8 +200,8 @@ check_clear_side(const struct checker *c)
         const struct rule *rule = &c->profile->rules[i];
 
         if (!(rule->traffic & TRAFFIC_OF_IP)
-            || !(rule->ports.n || rule->vlans.n) || aims_at_esp(rule)
-            || is_flattened(c, rule)) {
+            || !(rule_has(rule, MATCH_IN_PORT) || rule_has(rule, MATCH_VLAN))
+            || aims_at_esp(rule) || is_flattened(c, rule)) {
             continue;
         }
         for (int d = 0; d < N_DIRECTIONS; d++) {
@@ -209,12 +212,15 @@ check_clear_side(const struct checker *c)
                 continue;
             }
             if (!other) {
-                bool by_flow = rule_has_l4(rule) || rule->remote.addresses.n;
+                bool by_flow = rule->fields & MATCH_INNER_L4
+                               || rule_has(rule, MATCH_REMOTE_ADDRESS);
 
                 first[d] = by_flow ? rule : NULL;
             } else if (other->markings.at[d][OUTER].mark.dscp != mark.dscp
-                       && svec_equal(&other->ports, &rule->ports)
-                       && ranges_overlap(&other->vlans, &rule->vlans)) {
+                       && svec_equal(&rule_get(other, MATCH_IN_PORT)->ports,
+                                     &rule_get(rule, MATCH_IN_PORT)->ports)
+                       && ranges_overlap(rule_ranges(other, MATCH_VLAN),
+                                         rule_ranges(rule, MATCH_VLAN))) {
                 diag_warn(c->diags, rule->loc,
                           "on the clear side of an IPsec gateway, this rule "
                           "and that on line %u give one SA " SEVERAL
@@ -236,9 +242,9 @@ lint_ipsec(const struct profile *profile, struct diags *diags)
 
         c.last_esp = rule->traffic & TRAFFIC_OF_ESP ? rule : c.last_esp;
         for (int d = 0; d < N_DIRECTIONS; d++) {
-            if (!c.blankets[d] && rule->directions & (1U << d)
-                && is_blanket(profile, rule)) {
-                c.blankets[d] = rule;
+            if (!c.catch_alls[d] && rule->directions & (1U << d)
+                && takes_all_esp(profile, rule)) {
+                c.catch_alls[d] = rule;
             }
         }
     }

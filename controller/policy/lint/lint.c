@@ -5,6 +5,8 @@
 #include "policy/lint/lint.h"
 
 #include "policy/classes.h"
+#include "policy/lint/ipsec.h"
+#include "policy/lint/reflective.h"
 #include "policy/lint/shadow.h"
 #include "policy/map.h"
 #include "util.h"
@@ -118,7 +120,7 @@ lint_entries(const struct linter *l, const struct qos_table *table)
 static void
 lint_tables(const struct linter *l)
 {
-    bool *used = policy_get_used_tables(l->profile, l->learns);
+    bool *used = map_get_used_tables(l->profile, l->learns);
 
     for (size_t i = 0; i < l->profile->n_tables; i++) {
         const struct qos_table *table = &l->profile->tables[i];
@@ -162,8 +164,9 @@ lint_dnns(const struct linter *l)
 static unsigned int
 get_undirected(const struct linter *l, const struct rule *rule)
 {
+    const struct ranges *qfis = rule_ranges(rule, MATCH_QFI);
     bool no_container =
-        rule->qfis.n == 1 && rule->qfis.items[0].min == QFI_NONE && !l->learns;
+        qfis->n == 1 && qfis->items[0].min == QFI_NONE && !l->learns;
     unsigned int traffic = no_container ? TRAFFIC_OF_GTPU : 0;
 
     if (!l->has_pools) {

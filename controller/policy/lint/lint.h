@@ -10,11 +10,4 @@ struct profile;
 
 void policy_lint(const struct profile *, struct diags *);
 
-/* For "check" alone, since a published preset may well be meant. */
-void policy_lint_presets(const struct profile *, struct diags *);
-
-/* The parts of policy_lint() that have files of their own. */
-void lint_ipsec(const struct profile *, struct diags *);
-void lint_reflective(const struct profile *, struct diags *);
-
 #endif /* policy/lint/lint.h */

@@ -1,11 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Warns of the rows that a preset lacks, and of those that ordinary routers do
- * not know. */
-
 #include <config.h>
 
-#include "policy/lint/lint.h"
+#include "policy/lint/presets.h"
 
 #include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
@@ -23,8 +20,7 @@ is_left_to_preset(const struct qos_table *table, int qi)
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
         struct qos qos = {qi, 0};
 
-        if (policy_lookup(table, qos, direction, OUTER).source
-            >= SOURCE_PRESET) {
+        if (map_lookup(table, qos, direction, OUTER).source >= SOURCE_PRESET) {
             return true;
         }
     }
@@ -85,9 +81,9 @@ lint_preset(const struct preset *preset, const bool used[], struct loc loc,
 
 /* Gives at most one warning for each preset, where 'profile' first uses it. */
 void
-policy_lint_presets(const struct profile *profile, struct diags *diags)
+lint_presets(const struct profile *profile, struct diags *diags)
 {
-    bool *pending = policy_get_used_tables(profile, profile->learn.given);
+    bool *pending = map_get_used_tables(profile, profile->learn.given);
     struct classes classes;
 
     /* policy_lint() says so if no packet has a 5QI. */

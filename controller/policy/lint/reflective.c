@@ -1,10 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Reflective QoS that can never happen, or that makes no difference. */
-
 #include <config.h>
 
-#include "policy/lint/lint.h"
+#include "policy/lint/reflective.h"
 #include "profile/profile.h"
 #include "util.h"
 
@@ -72,15 +70,17 @@ may_take(const struct profile *profile, const struct rule *match,
     return match->traffic
                & (TRAFFIC_OF_IP | TRAFFIC_OF_CLEAR_TUNNELS | TRAFFIC_OF_ESP)
            && match->directions & (1U << direction)
-           && ranges_contain(&match->dnns, profile_dnn_number(profile, dnn));
+           && ranges_contain(rule_ranges(match, MATCH_DNN),
+                             profile_dnn_number(profile, dnn));
 }
 
-/* Returns true if 'match', which may take some of them, takes all. */
+/* Returns true if 'match', for which may_take() is true, takes all of those
+ * packets. */
 static bool
 takes_all(const struct rule *match)
 {
-    return match->traffic & TRAFFIC_OF_IP && !match->ports.n && !match->vlans.n
-           && !match->peers.n && !rule_has_tuple(match);
+    return match->traffic & TRAFFIC_OF_IP
+           && !(match->fields & ~MATCH_BIT(MATCH_DNN));
 }
 
 static const struct rule *

@@ -33,39 +33,49 @@ static bool
 addresses_cover(struct search *s, const struct prefixes *set,
                 const struct prefixes *other)
 {
-    for (size_t i = 0; set->n && i < other->n; i++) {
+    for (size_t i = 0; i < other->n; i++) {
         s->cost += set->n;
         if (s->cost > BUDGET || !prefixes_cover(set, &other->items[i])) {
             return false;
         }
     }
-    return !set->n || other->n;
-}
-
-static bool
-numbers_cover(struct search *s, const struct ranges *set,
-              const struct ranges *other)
-{
-    s->cost += other->n;
-    return ranges_cover(set, other);
+    return true;
 }
 
 static bool
 ports_cover(struct search *s, const struct svec *set, const struct svec *other)
 {
-    for (size_t i = 0; set->n && i < other->n; i++) {
+    for (size_t i = 0; i < other->n; i++) {
         s->cost++;
         if (!svec_contains(set, other->names[i])) {
             return false;
         }
     }
-    return !set->n || other->n;
+    return true;
 }
 
 static bool
+condition_covers(struct search *s, const struct rule_condition *a,
+                 const struct rule_condition *b)
+{
+    if (match_field_is_address(a->field)) {
+        return addresses_cover(s, &a->prefixes, &b->prefixes);
+    }
+    if (a->field == MATCH_IN_PORT) {
+        return ports_cover(s, &a->ports, &b->ports);
+    }
+    s->cost += b->ranges.n;
+    return ranges_cover(&a->ranges, &b->ranges);
+}
+
+/* "ip" takes in the other tunnels, but goes by their outer headers.  So only
+ * without conditions on the user's packet does it match all that naming them
+ * would. */
+static bool
 traffic_covers(const struct rule *a, const struct rule *b)
 {
-    bool takes_encap = a->traffic & TRAFFIC_OF_IP && !rule_has_tuple(a);
+    bool takes_encap =
+        a->traffic & TRAFFIC_OF_IP && !(a->fields & MATCH_INNER_TUPLE);
 
     return !(b->traffic
              & ~(a->traffic | (takes_encap ? TRAFFIC_OF_ENCAP : 0)));
@@ -76,19 +86,18 @@ static bool
 rule_covers(struct search *s, const struct rule *a, const struct rule *b)
 {
     s->cost++;
-    return traffic_covers(a, b) && !(b->directions & ~a->directions)
-           && numbers_cover(s, &a->teids, &b->teids)
-           && numbers_cover(s, &a->qfis, &b->qfis)
-           && numbers_cover(s, &a->encap_keys, &b->encap_keys)
-           && numbers_cover(s, &a->dnns, &b->dnns)
-           && numbers_cover(s, &a->vlans, &b->vlans)
-           && numbers_cover(s, &a->protocols, &b->protocols)
-           && numbers_cover(s, &a->ue.ports, &b->ue.ports)
-           && numbers_cover(s, &a->remote.ports, &b->remote.ports)
-           && addresses_cover(s, &a->peers, &b->peers)
-           && addresses_cover(s, &a->ue.addresses, &b->ue.addresses)
-           && addresses_cover(s, &a->remote.addresses, &b->remote.addresses)
-           && ports_cover(s, &a->ports, &b->ports);
+    if (!traffic_covers(a, b) || b->directions & ~a->directions
+        || a->fields & ~b->fields) {
+        return false;
+    }
+    for (size_t i = 0; i < a->n_conditions; i++) {
+        const struct rule_condition *c = &a->conditions[i];
+
+        if (!condition_covers(s, c, rule_get(b, c->field))) {
+            return false;
+        }
+    }
+    return true;
 }
 
 /* Stores in 'hashes' one hash if 'rule' is for a single tunnel, and one if it
@@ -96,15 +105,16 @@ rule_covers(struct search *s, const struct rule *a, const struct rule *b)
 static size_t
 narrow_hashes(const struct rule *rule, uint32_t hashes[2])
 {
-    const struct range *teid = rule->teids.items;
-    const struct prefix *ue = rule->ue.addresses.items;
+    const struct ranges *teids = rule_ranges(rule, MATCH_TEID);
+    const struct prefixes *ues = rule_prefixes(rule, MATCH_UE_ADDRESS);
+    const struct range *teid = teids->items;
+    const struct prefix *ue = ues->items;
     size_t n = 0;
 
-    if (rule->teids.n == 1 && teid->min == teid->max) {
+    if (teids->n == 1 && teid->min == teid->max) {
         hashes[n++] = hash_int(teid->min, 0);
     }
-    if (rule->ue.addresses.n == 1
-        && ue->length == (ue->version == 4 ? 32 : 128)) {
+    if (ues->n == 1 && ue->length == (ue->version == 4 ? 32 : 128)) {
         hashes[n++] = hash_bytes(ue, sizeof *ue, 0);
     }
     return n;

@@ -5,7 +5,7 @@
 #include "sessions/tunnels/tunnels.h"
 
 #include "openvswitch/vlog.h"
-#include "policy/map.h"
+#include "policy/classes.h"
 #include "sessions/tunnels/subscriber.h"
 #include "util.h"
 

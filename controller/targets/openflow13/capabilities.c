@@ -4,12 +4,40 @@
 
 #include "targets/openflow13/capabilities.h"
 
-#include "policy/map.h"
 #include "util.h"
 
 #define OTHER_TARGETS "use the target ovs-bpf or ovs-ext"
-#define NO_POOLS "has no sessions to tell a DNN without ue-pools"
 #define NO_REFLECTION "has nowhere to keep reflective rules"
+#define OUTER_FIELDS \
+    (MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_PEER))
+
+const struct capabilities openflow13_capabilities = {
+    .traffic = TRAFFIC_OF_GTPU | TRAFFIC_OF_IP,
+    .gtpu_fields = OUTER_FIELDS,
+    .ip_fields = OUTER_FIELDS | MATCH_INNER_TUPLE | MATCH_BIT(MATCH_DNN),
+    .no_setting =
+        {
+            [SETTING_QFI] = "cannot see a packet's QFI",
+            [SETTING_QI_FROM_DSCP] = "cannot read the inner DSCP",
+            [SETTING_PRESET] = "cannot find a packet's 5QI for a preset",
+            [SETTING_ENTRY] = "cannot find a packet's 5QI for \"map\"",
+            [SETTING_LEARN] = "has no sessions to learn",
+            [SETTING_ENFORCE] = "has no sessions whose rates it could enforce",
+            [SETTING_GUARANTEE] =
+                "has no sessions whose rates it could guarantee",
+            [SETTING_REFLECTIVE] = NO_REFLECTION,
+            [SETTING_REFLECTION] = NO_REFLECTION,
+        },
+    .no_inner_mark = "cannot mark the inner header",
+    .no_copy_inner = "cannot read the inner DSCP to copy it",
+    .no_inner_remap = "cannot remap the inner header, which is what user-dscp "
+                      "means for a G-PDU",
+    .no_session_dnn = "has no sessions to tell a DNN without ue-pools",
+    .advice = OTHER_TARGETS,
+};
+
+/* All UDP to port 2152 looks alike to this target.  The rest of this file
+ * finds the profiles that would tell some of it apart. */
 
 struct checker {
     const struct profile *profile;
@@ -22,12 +50,6 @@ struct checker {
      * here, though it does not name it. */
     unsigned int unnamed;
 };
-
-static void
-refuse(struct checker *c, struct loc loc, const char *why)
-{
-    diag_error(c->diags, loc, "openflow13 %s; " OTHER_TARGETS, why);
-}
 
 static void
 note_inexact(struct checker *c, struct loc loc)
@@ -51,34 +73,6 @@ check_direction(struct checker *c, struct loc loc)
 }
 
 static void
-check_markings(struct checker *c, const struct markings *markings)
-{
-    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        const struct marking *m = markings->at[direction];
-
-        if (m[INNER].mark.op != DSCP_KEEP) {
-            refuse(c, m[INNER].loc, "cannot mark the inner header");
-        }
-        if (m[OUTER].mark.op == DSCP_COPY) {
-            refuse(c, m[OUTER].loc, "cannot read the inner DSCP to copy it");
-        }
-    }
-}
-
-static void
-check_classes(struct checker *c, const struct qos_table *table)
-{
-    for (size_t i = 0; i < table->n_entries; i++) {
-        refuse(c, table->entries[i].loc,
-               "cannot find a packet's 5QI for \"map\"");
-    }
-    if (table->preset) {
-        refuse(c, table->preset_loc,
-               "cannot find a packet's 5QI for a preset");
-    }
-}
-
-static void
 check_default(struct checker *c, const struct markings *fallback)
 {
     const struct marking *up = &fallback->at[UPLINK][OUTER];
@@ -93,96 +87,18 @@ check_default(struct checker *c, const struct markings *fallback)
 }
 
 static void
-check_tables(struct checker *c)
-{
-    const struct profile *profile = c->profile;
-    bool *used = policy_get_used_tables(profile, true);
-
-    for (size_t i = 0; i < profile->n_tables; i++) {
-        if (used[i]) {
-            check_classes(c, &profile->tables[i]);
-            check_markings(c, &profile->tables[i].fallback);
-        }
-    }
-    check_default(c, &profile->default_table->fallback);
-    free(used);
-}
-
-static void
 check_dnn(struct checker *c, const struct dnn *dnn)
 {
     const struct markings *usual = &c->profile->default_table->fallback;
 
-    if (dnn->reflective) {
-        refuse(c, dnn->reflective_loc, NO_REFLECTION);
-    }
-    if (!dnn->pools.n) {
-        refuse(c, dnn->loc, NO_POOLS);
-        return;
-    }
-    for (int i = 0; i < N_DIRECTIONS; i++) {
+    for (int i = 0; dnn->pools.n && i < N_DIRECTIONS; i++) {
         if (!dscp_mark_equals(dnn->table->fallback.at[i][OUTER].mark,
                               usual->at[i][OUTER].mark)) {
-            refuse(c, dnn->loc,
-                   "cannot see a UE's address in a G-PDU, and so cannot give "
-                   "this DNN a profile of its own");
+            diag_error(
+                c->diags, dnn->loc,
+                "openflow13 cannot see a UE's address in a G-PDU, and so "
+                "cannot give this DNN a profile of its own; " OTHER_TARGETS);
             return;
-        }
-    }
-}
-
-static void
-check_messages(struct checker *c, const struct rule *rule)
-{
-    unsigned int messages = rule->traffic & TRAFFIC_OF_GTPU;
-    unsigned int apart =
-        messages & TRAFFIC_OF_G_PDU ? messages & c->unnamed : messages;
-
-    if (apart) {
-        diag_error(c->diags, rule_find_key(rule, "traffic"),
-                   "openflow13 cannot tell %s from a G-PDU; name it wherever "
-                   "g-pdu is matched and nowhere else, or " OTHER_TARGETS,
-                   traffic_name(raw_ctz(apart)));
-    } else if (messages && messages != TRAFFIC_OF_GTPU) {
-        c->unnamed |= TRAFFIC_OF_GTPU & ~messages;
-        note_inexact(c, rule->loc);
-    }
-}
-
-static void
-check_encap(struct checker *c, const struct rule *rule)
-{
-    static const char *const keys[] = {"gre-key", "spi"};
-    unsigned int kinds = rule->traffic & TRAFFIC_OF_ENCAP;
-
-    if (kinds) {
-        diag_error(c->diags, rule_find_key(rule, "traffic"),
-                   "openflow13 cannot tell %s from other IP; match \"traffic: "
-                   "ip\" by its protocol or ports, or " OTHER_TARGETS,
-                   traffic_name(raw_ctz(kinds)));
-    }
-    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-        struct loc loc = rule_find_key(rule, keys[i]);
-
-        if (loc.line) {
-            diag_error(c->diags, loc,
-                       "openflow13 has no field for \"%s\"; " OTHER_TARGETS,
-                       keys[i]);
-        }
-    }
-}
-
-static void
-check_dnn_match(struct checker *c, const struct rule *rule)
-{
-    for (size_t i = 0; i < rule->dnns.n; i++) {
-        const struct range *range = &rule->dnns.items[i];
-
-        for (uint32_t n = range->min; n <= range->max; n++) {
-            if (!c->profile->dnns[n - 1].pools.n) {
-                refuse(c, rule_find_key(rule, "dnn"), NO_POOLS);
-                return;
-            }
         }
     }
 }
@@ -190,94 +106,46 @@ check_dnn_match(struct checker *c, const struct rule *rule)
 static void
 check_match(struct checker *c, const struct rule *rule)
 {
-    static const char *const inner_keys[] = {
-        "teid",           "qfi",        "dnn",
-        "protocol",       "ue-address", "ue-port",
-        "remote-address", "remote-port"};
     unsigned int messages = rule->traffic & TRAFFIC_OF_GTPU;
+    unsigned int apart =
+        messages & TRAFFIC_OF_G_PDU ? messages & c->unnamed : messages;
 
-    for (size_t i = 0; messages && i < ARRAY_SIZE(inner_keys); i++) {
-        struct loc loc = rule_find_key(rule, inner_keys[i]);
-
-        if (loc.line) {
-            diag_error(
-                c->diags, loc,
-                "openflow13 cannot see into GTP-U for \"%s\"; " OTHER_TARGETS,
-                inner_keys[i]);
-        }
-    }
-    if (!messages) {
-        check_dnn_match(c, rule);
+    if (apart) {
+        diag_error(c->diags, rule->traffic_loc,
+                   "openflow13 cannot tell %s from a G-PDU; name it wherever "
+                   "g-pdu is matched and nowhere else, or " OTHER_TARGETS,
+                   traffic_name(raw_ctz(apart)));
+    } else if (messages && messages != TRAFFIC_OF_GTPU) {
+        c->unnamed |= TRAFFIC_OF_GTPU & ~messages;
+        note_inexact(c, rule->loc);
     }
 
-    check_encap(c, rule);
-    check_messages(c, rule);
     if (messages
         && (rule->directions != BOTH_DIRECTIONS
             || !markings_are_symmetric(&rule->markings))) {
-        struct loc loc = rule_find_key(rule, "direction");
-
-        check_direction(c, loc.line ? loc : rule->loc);
+        check_direction(c, rule->direction_loc.line ? rule->direction_loc
+                                                    : rule->loc);
     }
 }
 
-static void
-check_boundary(struct checker *c, const struct boundary *b)
-{
-    check_match(c, &b->match);
-    if (b->match.traffic & TRAFFIC_OF_G_PDU && dscp_map_changes(&b->user)) {
-        refuse(c, b->user.loc,
-               "cannot remap the inner header, which is what user-dscp "
-               "means for a G-PDU");
-    }
-}
-
-static void
-check_root(struct checker *c)
-{
-    const struct profile *profile = c->profile;
-
-    if (!is_all_zeros(profile->qos_of_qfi, sizeof profile->qos_of_qfi)) {
-        refuse(c, profile->qfi_loc, "cannot see a packet's QFI");
-    }
-    if (profile->qi_from_dscp) {
-        refuse(c, profile->qi_from_dscp_loc, "cannot read the inner DSCP");
-    }
-    if (profile->learn.given) {
-        refuse(c, profile->learn.loc, "has no sessions to learn");
-    }
-    if (profile->enforce.given) {
-        refuse(c, profile->enforce.loc,
-               "has no sessions whose rates it could enforce");
-    }
-    if (profile->guarantee.given) {
-        refuse(c, profile->guarantee.loc,
-               "has no sessions whose rates it could guarantee");
-    }
-    if (profile->reflection_loc.line) {
-        refuse(c, profile->reflection_loc, NO_REFLECTION);
-    }
-}
-
-/* Reports an error for each setting that needs more.  Without any, warns if
- * some packets to port 2152 get what they would not on another target. */
+/* Reports an error for each setting that needs more of GTP-U than its outer
+ * headers tell.  If 'diags' then has no errors, warns if some packets to port
+ * 2152 get what they would not on another target. */
 void
-means_check(const struct profile *profile, struct diags *diags)
+openflow13_check_gtpu(const struct profile *profile, struct diags *diags)
 {
     struct checker c = {.profile = profile, .diags = diags};
 
-    check_root(&c);
-    check_tables(&c);
+    check_default(&c, &profile->default_table->fallback);
     for (size_t i = 0; i < profile->n_dnns; i++) {
         check_dnn(&c, &profile->dnns[i]);
     }
     for (size_t i = 0; i < profile->n_rules; i++) {
         check_match(&c, &profile->rules[i]);
-        check_markings(&c, &profile->rules[i].markings);
     }
     c.unnamed = 0;
     for (size_t i = 0; i < profile->n_boundaries; i++) {
-        check_boundary(&c, &profile->boundaries[i]);
+        check_match(&c, &profile->boundaries[i].match);
     }
 
     if (c.inexact.line && !diags->n_errors) {

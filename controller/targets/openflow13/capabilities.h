@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What of a profile is beyond the means of a switch that sees only outer
- * headers. */
+/* What a switch that sees only outer headers can express. */
 
 #ifndef TARGETS_OPENFLOW13_CAPABILITIES_H
 #define TARGETS_OPENFLOW13_CAPABILITIES_H 1
 
-struct diags;
-struct profile;
+#include "targets/capabilities.h"
 
-void means_check(const struct profile *, struct diags *);
+extern const struct capabilities openflow13_capabilities;
+
+void openflow13_check_gtpu(const struct profile *, struct diags *);
 
 #endif /* targets/openflow13/capabilities.h */

@@ -4,13 +4,19 @@
 
 #include <config.h>
 
+#include "targets/openflow13/capabilities.h"
+#include "targets/openflow13/encoder.h"
 #include "targets/openflow13/install/installer.h"
-#include "targets/openflow13/openflow13.h"
+#include "targets/openflow13/offload.h"
+#include "targets/openflow13/view.h"
 #include "targets/target-provider.h"
 
 const struct target_class openflow13_target = {
     .name = "openflow13",
+    .capabilities = &openflow13_capabilities,
+    .offload = &tc_offload,
     .compile = compile_openflow13,
+    .reduce_to_outer = view_flow,
     .uses = LAYOUT_NEXT_TABLE,
     .is_standard = true,
     .installer = &openflow13_installer,

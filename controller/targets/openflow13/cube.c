@@ -69,10 +69,11 @@ format_address(const struct cube *cube, int version, int end, struct ds *s)
 
     memcpy(&mask, cube->mask.addresses[end], sizeof mask);
     prefix.length = ipv6_count_cidr_bits(&mask);
-    match_text_put_prefix(s, end == SRC ? OUTER_SRC : OUTER_DST, &prefix);
+    match_text_put_prefix(s, MATCH_OUTER_SRC + end, &prefix);
 }
 
-/* Appends 'cube' as terms.  It must not have both a port's name and number. */
+/* Appends 'cube' as a match.  It must not have both a port's name and number.
+ */
 void
 cube_format(const struct cube *cube, int version, const struct svec *ports,
             struct ds *s)
@@ -82,7 +83,7 @@ cube_format(const struct cube *cube, int version, const struct svec *ports,
     const union cube_fields *value = &cube->value;
     const union cube_fields *mask = &cube->mask;
 
-    match_text_put_family(s, version);
+    ds_put_cstr(s, match_text_family(version));
     if (mask->port_name) {
         match_text_put_port(s, ports->names[value->port_name - 1]);
     } else if (mask->port_number) {

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What one flow matches, among the packets of one IP version. */
+/* A "cube" is what one flow matches among the packets of one IP version: a
+ * value and a mask for each outer field.  It is much smaller than Open
+ * vSwitch's "struct match", since compiling compares very many. */
 
 #ifndef TARGETS_OPENFLOW13_CUBE_H
 #define TARGETS_OPENFLOW13_CUBE_H 1

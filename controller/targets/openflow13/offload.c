@@ -1,12 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Which flows of the openflow13 target Open vSwitch 3.1 turns into tc flower
- * filters. */
-
 #include <config.h>
 
-#include "policy/map.h"
-#include "targets/offload.h"
+#include "targets/openflow13/offload.h"
+
+#include "targets/offload-conflicts.h"
 #include "util.h"
 
 static const char queues[] =
@@ -20,39 +18,41 @@ static const char other_protocols[] =
 static const char unused[] = "applies to no packet on this target";
 
 static const char *
-find_queue(const struct line *line)
+find_queue(const struct setting *setting)
 {
-    return line->treatment && line->treatment->queue >= 0 ? queues : NULL;
+    return setting->treatment && setting->treatment->queue >= 0 ? queues
+                                                                : NULL;
 }
 
 static const char *
-find_part_of_tag(const struct line *line)
+find_part_of_tag(const struct setting *setting)
 {
-    const struct ranges *vlans = line->match ? &line->match->vlans : NULL;
+    const struct ranges *vlans =
+        setting->match ? rule_ranges(setting->match, MATCH_VLAN) : NULL;
 
     for (size_t i = 0; vlans && i < vlans->n; i++) {
         if (vlans->items[i].min != vlans->items[i].max) {
             return by_part_of_tag;
         }
     }
-    return line->kind == LINE_VLAN_PRIORITY && vlans && !vlans->n
+    return setting->kind == SETTING_VLAN_PRIORITY && vlans && !vlans->n
                ? by_part_of_tag
                : NULL;
 }
 
 static bool
-marks_plain_ip(const struct line *line)
+marks_plain_ip(const struct setting *setting)
 {
-    const struct markings *m = line->markings;
+    const struct markings *m = setting->markings;
 
-    return line_traffic(line) & TRAFFIC_OF_IP
+    return setting_get_traffic(setting) & TRAFFIC_OF_IP
            && (m ? m->at[UPLINK][OUTER].mark.op != DSCP_KEEP
                        || m->at[DOWNLINK][OUTER].mark.op != DSCP_KEEP
-                 : line->kind == LINE_USER_DSCP
-                       && dscp_map_changes(&line->boundary->user));
+                 : setting->kind == SETTING_USER_DSCP
+                       && dscp_map_changes(&setting->boundary->user));
 }
 
-static struct judgement
+static struct offload_verdict
 judge_plain_ip(const struct rule *match)
 {
     bool some_fit = match->traffic != TRAFFIC_OF_IP;
@@ -67,39 +67,31 @@ judge_plain_ip(const struct rule *match)
             all_fit &= fits;
         }
     }
-    return all_fit    ? WHOLLY
-           : some_fit ? PARTLY(other_protocols)
-                      : NEVER(other_protocols);
+    return all_fit    ? OFFLOADED
+           : some_fit ? PARTLY_OFFLOADED(other_protocols)
+                      : NOT_OFFLOADED(other_protocols);
 }
 
-/* The target refuses the other lines that need a 5QI or a session. */
-static bool
-is_unused(const struct profile *profile, const bool used_tables[],
-          const struct line *line)
+static void
+judge(const struct profile *profile OVS_UNUSED,
+      const struct settings *settings, struct offload_verdict verdicts[])
 {
-    return line->table ? !used_tables[line->table - profile->tables]
-                       : line->kind == LINE_QFI;
-}
+    for (size_t i = 0; i < settings->n; i++) {
+        const struct setting *setting = &settings->items[i];
 
-void
-judge_tc(const struct profile *profile, const struct lines *lines,
-         struct judgement js[])
-{
-    bool *used_tables = policy_get_used_tables(profile, false);
-
-    for (size_t i = 0; i < lines->n; i++) {
-        const struct line *line = &lines->items[i];
-
-        js[i] = is_unused(profile, used_tables, line) ? NEVER(unused)
-                : find_queue(line)                    ? NEVER(queues)
-                : marks_plain_ip(line) ? judge_plain_ip(line->match)
-                                       : WHOLLY;
-        if (js[i].extent == EXTENT_WHOLE && line->kind != LINE_VLAN_PRIORITY
-            && find_part_of_tag(line)) {
-            js[i] = PARTLY(by_part_of_tag);
+        verdicts[i] = setting->is_unused    ? NOT_OFFLOADED(unused)
+                      : find_queue(setting) ? NOT_OFFLOADED(queues)
+                      : marks_plain_ip(setting)
+                          ? judge_plain_ip(setting->match)
+                          : OFFLOADED;
+        if (verdicts[i].extent == OFFLOAD_ALL
+            && setting->kind != SETTING_VLAN_PRIORITY
+            && find_part_of_tag(setting)) {
+            verdicts[i] = PARTLY_OFFLOADED(by_part_of_tag);
         }
     }
-    spoil_where_met(lines, js, find_queue);
-    spoil_everywhere(lines, js, find_part_of_tag);
-    free(used_tables);
+    offload_block_overlapping(settings, verdicts, find_queue);
+    offload_block_all(settings, verdicts, find_part_of_tag);
 }
+
+const struct offload_class tc_offload = {.fields = UINT64_MAX, .judge = judge};

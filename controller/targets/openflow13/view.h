@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a switch makes of a packet by its outer headers alone.
+/* The three "views" that a switch can have of a packet by its outer headers.
  *
  * It takes UDP to port 2152 for a G-PDU.  OpenFlow 1.3 has no match on
  * fragments, but Open vSwitch gives them all ports 0, which is how they are
- * told.  The later ones of IPv6 lack their protocol too, so the first one's is
- * ignored, for them all to be marked alike. */
+ * told.  The later fragments of IPv6 lack their protocol too, so that of the
+ * first is ignored, in order to mark them all alike. */
 
 #ifndef TARGETS_OPENFLOW13_VIEW_H
 #define TARGETS_OPENFLOW13_VIEW_H 1

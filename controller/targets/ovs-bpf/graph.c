@@ -15,9 +15,6 @@ struct candidate {
     uint32_t result;
 };
 
-/* In place of a node to go to on a hit: give the candidate's result. */
-#define GIVE_RESULT UINT32_MAX
-
 void
 condition_add(struct condition *c, const struct test tests[], size_t n)
 {
@@ -27,7 +24,7 @@ condition_add(struct condition *c, const struct test tests[], size_t n)
     c->boxes[c->n++] = (struct box){xmemdup(tests, n * sizeof *tests), n};
 }
 
-void
+static void
 condition_destroy(struct condition *c)
 {
     for (size_t i = 0; i < c->n; i++) {
@@ -100,9 +97,8 @@ add_test(struct ofpbuf *graph, struct test test, uint32_t yes, uint32_t no)
                                                 .no = no});
 }
 
-uint32_t
-graph_add_result(struct ofpbuf *graph, uint32_t rank, uint32_t result,
-                 uint32_t next)
+static uint32_t
+add_result(struct ofpbuf *graph, uint32_t rank, uint32_t result, uint32_t next)
 {
     return add_node(graph, (struct marker_node){.fact = FACT_RESULT,
                                                 .min = rank,
@@ -142,7 +138,7 @@ compare_values(const void *a_, const void *b_)
 
 /* Returns the cut that halves those of the 'n' 'samples' that test 'fact'. */
 static struct test
-find_median(const struct box *samples[], size_t n, enum marker_fact fact)
+find_median(const struct box *samples[], size_t n, unsigned int fact)
 {
     uint32_t values[N_SAMPLES] = {0};
     size_t n_values = 0;
@@ -216,17 +212,17 @@ partition(struct candidate items[], size_t n, struct test cut,
     free(old);
 }
 
-/* Once one fits, those after it have no better rank. */
+/* Adds nodes that try each of 'items' in turn, and then go on to 'end'.  The
+ * first hit skips the others, which have no better rank.  Returns the first
+ * node. */
 static uint32_t
 add_chain(struct ofpbuf *graph, const struct candidate items[], size_t n,
-          uint32_t hit, uint32_t end)
+          uint32_t end)
 {
     uint32_t next = end;
 
     for (const struct candidate *c = items + n; c-- != items;) {
-        uint32_t node = hit != GIVE_RESULT
-                            ? hit
-                            : graph_add_result(graph, c->rank, c->result, end);
+        uint32_t node = add_result(graph, c->rank, c->result, end);
 
         for (size_t i = c->box.n; i-- > 0;) {
             node = add_test(graph, c->box.tests[i], node, next);
@@ -236,10 +232,11 @@ add_chain(struct ofpbuf *graph, const struct candidate items[], size_t n,
     return next;
 }
 
+/* Like add_chain(), but divides 'items' where it can. */
 /* NOLINTBEGIN(misc-no-recursion) */
 static uint32_t
 add_tree(struct ofpbuf *graph, struct candidate items[], size_t n,
-         uint32_t hit, uint32_t end)
+         uint32_t end)
 {
     size_t counts[N_SIDES];
     struct test cut;
@@ -248,33 +245,18 @@ add_tree(struct ofpbuf *graph, struct candidate items[], size_t n,
         return end;
     }
     if (n <= 2 || !choose_cut(items, n, &cut)) {
-        return add_chain(graph, items, n, hit, end);
+        return add_chain(graph, items, n, end);
     }
     partition(items, n, cut, counts);
 
     uint32_t across =
-        add_tree(graph, &items[n - counts[ACROSS]], counts[ACROSS], hit, end);
+        add_tree(graph, &items[n - counts[ACROSS]], counts[ACROSS], end);
     uint32_t above =
-        add_tree(graph, &items[counts[BELOW]], counts[ABOVE], hit, across);
-    uint32_t below = add_tree(graph, items, counts[BELOW], hit, across);
+        add_tree(graph, &items[counts[BELOW]], counts[ABOVE], across);
+    uint32_t below = add_tree(graph, items, counts[BELOW], across);
     return add_test(graph, cut, below, above);
 }
 /* NOLINTEND(misc-no-recursion) */
-
-uint32_t
-graph_add_condition(struct ofpbuf *graph, const struct condition *c,
-                    uint32_t yes, uint32_t no)
-{
-    struct candidate *items = xcalloc(c->n, sizeof *items);
-
-    for (size_t i = 0; i < c->n; i++) {
-        items[i].box = c->boxes[i];
-    }
-
-    uint32_t node = add_tree(graph, items, c->n, yes, no);
-    free(items);
-    return node;
-}
 
 static int
 compare_ranks(const void *a, const void *b)
@@ -283,7 +265,8 @@ compare_ranks(const void *a, const void *b)
                           &((const struct candidate *) b)->rank);
 }
 
-/* Frees the candidates.  Returns 0 if there are none. */
+/* Adds the search for 'c' to 'graph', and frees the candidates.  Returns the
+ * first node, or 0 if there are no candidates. */
 uint32_t
 graph_add_search(struct ofpbuf *graph, struct candidates *c)
 {
@@ -291,7 +274,7 @@ graph_add_search(struct ofpbuf *graph, struct candidates *c)
         qsort(c->items, c->n, sizeof *c->items, compare_ranks);
     }
 
-    uint32_t node = add_tree(graph, c->items, c->n, GIVE_RESULT, 0);
+    uint32_t node = add_tree(graph, c->items, c->n, 0);
     for (size_t i = 0; i < c->n; i++) {
         free(c->items[i].box.tests);
     }

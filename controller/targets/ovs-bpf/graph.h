@@ -1,22 +1,20 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Builds the marker's searches, out of nodes that each compare one fact.
+/* Builds the BPF program's searches, out of nodes that each compare one fact.
  *
- * A search is a tree that halves its candidates at each node.  Those that lie
- * on both sides of a cut are not copied but searched afterwards, so the size
- * is linear.  Candidates that no cut tells apart are tried one by one.
- *
- * A node names its successors, so each function takes the nodes to go on to,
- * and returns the one to start at. */
+ * A search is a tree that halves its candidates at each node.  The candidates
+ * that lie on both sides of a cut are not copied but searched afterwards, so
+ * the size is linear.  Candidates that no cut tells apart are tried in turn.
+ */
 
 #ifndef TARGETS_OVS_BPF_GRAPH_H
 #define TARGETS_OVS_BPF_GRAPH_H 1
 
 #include "openvswitch/ofpbuf.h"
-#include "qosmap/marker.h"
+#include "ovs-ext/common/bpf-policy.h"
 
 struct test {
-    enum marker_fact fact;
+    unsigned int fact;
     uint32_t min;
     uint32_t max;
 };
@@ -27,8 +25,8 @@ struct box {
     size_t n;
 };
 
-/* A packet meets a condition if it is in any of the boxes.  All zeros is one
- * without boxes. */
+/* A packet meets a condition if it is in any of the boxes.  All zeros is a
+ * condition without boxes. */
 struct condition {
     struct box *boxes;
     size_t n;
@@ -36,7 +34,6 @@ struct condition {
 };
 
 void condition_add(struct condition *, const struct test[], size_t n);
-void condition_destroy(struct condition *);
 
 #define CANDIDATES_MAX 1000000
 
@@ -52,10 +49,6 @@ void candidates_add(struct candidates *, struct condition[], size_t n,
                     uint32_t rank, uint32_t result);
 
 /* 'graph' holds "struct marker_node"s. */
-uint32_t graph_add_result(struct ofpbuf *graph, uint32_t rank, uint32_t result,
-                          uint32_t next);
-uint32_t graph_add_condition(struct ofpbuf *graph, const struct condition *,
-                             uint32_t yes, uint32_t no);
 uint32_t graph_add_search(struct ofpbuf *graph, struct candidates *);
 
 static inline bool

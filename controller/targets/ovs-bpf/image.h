@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A profile in the form that the marker reads: see qosmap/marker.h. */
+/* Encodes a policy as the configuration and the arrays that the BPF program
+ * reads: see ovs-ext/common/bpf-policy.h. */
 
 #ifndef TARGETS_OVS_BPF_IMAGE_H
 #define TARGETS_OVS_BPF_IMAGE_H 1
@@ -8,9 +9,10 @@
 #include "lib/diag.h"
 #include "openflow/program.h"
 #include "openvswitch/ofpbuf.h"
+#include "ovs-ext/common/bpf-policy.h"
 #include "qosmap/marker.h"
 
-struct profile;
+struct policy;
 struct svec;
 
 enum image_array {
@@ -28,7 +30,7 @@ struct image {
     struct loc excess;   /* What takes it beyond a limit, or line 0. */
 };
 
-struct image *image_create(const struct profile *, const struct svec *ports);
+struct image *image_create(const struct policy *, const struct svec *ports);
 void image_destroy(void *image);
 
 /* Returns the image of 'program', which must be for ovs-bpf. */
@@ -37,8 +39,5 @@ program_image(const struct program *program)
 {
     return program->target_data;
 }
-
-void image_add_searches(struct image *, const struct profile *,
-                        const struct svec *ports);
 
 #endif /* targets/ovs-bpf/image.h */

@@ -4,12 +4,14 @@
 
 #include <config.h>
 
+#include "targets/ovs-ext/encoder.h"
 #include "targets/ovs-ext/install/installer.h"
-#include "targets/ovs-ext/pipeline.h"
+#include "targets/ovs-ext/offload.h"
 #include "targets/target-provider.h"
 
 const struct target_class ovs_ext_target = {
     .name = "ovs-ext",
+    .offload = &rte_flow_offload,
     .compile = compile_ovs_ext,
     .uses = LAYOUT_TABLES | LAYOUT_GUARD_BIT,
     .installer = &ovs_ext_installer,

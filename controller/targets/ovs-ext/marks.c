@@ -1,12 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The markings that readings choose, and the tables that write them. */
-
 #include <config.h>
+
+#include "targets/ovs-ext/marks.h"
 
 #include "openvswitch/dynamic-string.h"
 #include "qosmap/session.h"
-#include "targets/ovs-ext/pipeline.h"
 #include "util.h"
 
 static unsigned int
@@ -15,15 +14,27 @@ encode_mark(struct dscp_mark mark)
     return mark.op << 8 | mark.dscp;
 }
 
-/* Appends an action that makes 'mark' the reading's choice for 'header'. */
+/* Appends an action that chooses 'mark' for 'header'. */
 void
-pipeline_put_choice(struct pipeline *p, enum header header,
-                    struct dscp_mark mark, struct ds *actions)
+marks_put_choice(struct pipeline *p, enum header header, struct dscp_mark mark,
+                 struct ds *actions)
 {
     p->chosen[header][mark.op][mark.dscp] = true;
-    ds_put_format(actions, "%sload:%#x->reg%d[0..15]",
-                  actions->length ? "," : "", encode_mark(mark),
+    ds_put_format(actions, "load:%#x->reg%d[0..15],", encode_mark(mark),
                   MARK_REG(header));
+}
+
+/* Appends actions that choose for 'header' the DSCP of the reflective rule
+ * that the packet in the header 'user' has. */
+void
+marks_put_reflected(struct pipeline *p, enum header header, enum header user,
+                    struct ds *actions)
+{
+    memset(p->chosen[header][DSCP_SET], true,
+           sizeof p->chosen[header][DSCP_SET]);
+    marks_put_choice(p, header, (struct dscp_mark){DSCP_SET, 0}, actions);
+    ds_put_format(actions, "move:reflected_%s[0..5]->reg%d[0..5],",
+                  header_name(user), MARK_REG(header));
 }
 
 static void
@@ -51,7 +62,8 @@ add_mark_flow(struct pipeline *p, unsigned int table, enum header header,
     ds_destroy(&s);
 }
 
-/* A DSCP that the session sets is noted, as add_mark_flow() does. */
+/* Where the session sets the outer DSCP, the second flow also leaves it in
+ * reg2, as the flows of add_mark_flow() do. */
 static void
 add_session_mark_flows(struct pipeline *p, unsigned int table,
                        enum header header)
@@ -75,11 +87,10 @@ add_session_mark_flows(struct pipeline *p, unsigned int table,
 }
 
 static void
-compile_header(struct pipeline *p, enum table offset, enum header header,
-               struct ds *actions)
+encode_header(struct pipeline *p, enum table offset, enum header header,
+              struct ds *actions)
 {
     unsigned int table = pipeline_table(p, offset);
-    size_t n_flows = p->program->n_flows;
 
     for (int op = DSCP_SET; op <= DSCP_COPY; op++) {
         for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
@@ -89,12 +100,14 @@ compile_header(struct pipeline *p, enum table offset, enum header header,
         }
     }
     add_session_mark_flows(p, table, header);
-    pipeline_put_call(p, offset, n_flows, actions);
+    pipeline_put_call(p, offset, actions);
 }
 
+/* Adds the flows that write each marking that can be chosen, and appends their
+ * calls to 'actions'. */
 void
-compile_marks(struct pipeline *p, struct ds *actions)
+marks_encode(struct pipeline *p, struct ds *actions)
 {
-    compile_header(p, TABLE_MARK_INNER, INNER, actions);
-    compile_header(p, TABLE_MARK_OUTER, OUTER, actions);
+    encode_header(p, TABLE_MARK_INNER, INNER, actions);
+    encode_header(p, TABLE_MARK_OUTER, OUTER, actions);
 }

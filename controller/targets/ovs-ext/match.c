@@ -1,313 +1,331 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A flow for each combination of the terms of a match's conditions.
- * Conjunctive matches would take fewer, but several rules cannot share a
- * clause without sharing a priority. */
-
 #include <config.h>
 
 #include "targets/ovs-ext/match.h"
 
+#include "bitmap.h"
+#include "flow.h"
 #include "openflow/match-text.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
-#define MAX_CONDITIONS 15
+/* Where OpenFlow has each field, but for the addresses and the switch port. */
+static const struct encoding {
+    const char *name;
+    int n_bits; /* If a condition can have ranges. */
+    int shift;
 
-/* Flows that differ only in their terms.  A rule makes one for each direction
- * and IP version that it has to tell apart, in and outside of a tunnel. */
-struct product {
-    const struct rule *rule;
-    enum direction direction; /* DIRECTION_UNKNOWN for both. */
-    unsigned int traffic;     /* Those of the rule's kinds that it is for. */
-    bool plain;               /* Whether that is TRAFFIC_IP. */
-    int outer_version;        /* 0 for any. */
-    int user_version;         /* 0 for any. */
-    bool from_peer; /* With 'plain' and peers, the end that is one. */
+    /* For a field that a packet may lack: what is added to its other values,
+     * the value that stands for none, and the match for that. */
+    uint32_t offset;
+    uint32_t none;
+    const char *match_none;
 
-    struct svec conditions[MAX_CONDITIONS];
-    size_t n;
+    uint32_t reg0; /* In place of all the above, a REG0_*. */
+} encodings[N_MATCH_FIELDS] = {
+    [MATCH_TEID] = {"gtpu_teid", .n_bits = 32},
+    [MATCH_ENCAP_KEY] = {"encap_key", .n_bits = 32},
+    [MATCH_INNER_SRC_PORT] = {"inner_tp_src", .n_bits = 16},
+    [MATCH_INNER_DST_PORT] = {"inner_tp_dst", .n_bits = 16},
+    [MATCH_INNER_PROTOCOL] = {"inner_ip_proto", .n_bits = 8},
+    [MATCH_OUTER_SRC_PORT] = {"tp_src", .n_bits = 16},
+    [MATCH_OUTER_DST_PORT] = {"tp_dst", .n_bits = 16},
+    [MATCH_VLAN] = {"vlan_tci", .n_bits = 13, .offset = VLAN_CFI,
+                    .none = VLAN_NONE, .match_none = ",vlan_tci=0/0x1000"},
+    [MATCH_QFI] = {"gtpu_qfi", .n_bits = 8, .none = QFI_NONE,
+                   .match_none = ",gtpu_has_qfi=0"},
+    [MATCH_PDU_TYPE] = {.name = "gtpu_pdu_type"},
+    [MATCH_ENCAP_TYPE] = {.name = "encap_type"},
+    [MATCH_INNER_DSCP] = {.name = "inner_ip_dscp"},
+
+    [MATCH_SESSION_DIRECTION] = {.name = "session_direction"},
+    [MATCH_SESSION_DNN] = {"session_dnn", .n_bits = 32},
+    [MATCH_SESSION_HAS_5QI] = {.name = "session_has_5qi"},
+    [MATCH_SESSION_GUARANTEE] = {.name = "session_guarantee"},
+    [MATCH_SESSION_OUTER] = {.name = "session_outer"},
+    [MATCH_SESSION_INNER] = {.name = "session_inner"},
+    [MATCH_REFLECTED_OUTER] = {.name = "reflected_outer"},
+    [MATCH_REFLECTED_INNER] = {.name = "reflected_inner"},
+
+    [MATCH_TO_GATEWAY] = {.reg0 = REG0_TO_GATEWAY},
+    [MATCH_FROM_GATEWAY] = {.reg0 = REG0_FROM_GATEWAY},
+    [MATCH_FROM_UE] = {.reg0 = REG0_FROM_UE},
+    [MATCH_TO_UE] = {.reg0 = REG0_TO_UE},
+    [MATCH_NO_DIRECTION] = {.reg0 = REG0_NO_DIRECTION},
+    [MATCH_DNN] = {"reg1", .n_bits = 16, .shift = REG1_DNN_SHIFT},
+    [MATCH_TABLE] = {"reg1", .n_bits = 15}, /* 16 would mean no mask. */
+    [MATCH_BOUNDARY] = {.reg0 = REG0_BOUNDARY},
 };
 
-static struct svec *
-add_condition(struct product *product)
-{
-    ovs_assert(product->n < MAX_CONDITIONS);
-
-    struct svec *terms = &product->conditions[product->n++];
-    svec_init(terms);
-    return terms;
-}
-
-/* Adds the terms that all of the product's flows have. */
 static void
-add_common_condition(struct product *product)
+add_kind(struct svec *alternatives, struct reg0_match reg0, const char *field,
+         int value)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
-    struct facts facts = NO_FACTS;
 
-    if (product->direction != DIRECTION_UNKNOWN) {
-        facts =
-            facts_with(facts, REG0_DOWNLINK, product->direction == DOWNLINK);
+    reg0_put_match(reg0, &s);
+    if (field) {
+        ds_put_format(&s, ",%s=%d", field, value);
     }
-    if (product->traffic & TRAFFIC_OF_CLEAR_TUNNELS) {
-        facts = facts_with(facts, REG0_IN_TUNNEL, true);
-    }
-    pipeline_put_facts(facts, &s);
-    if (product->outer_version) {
-        match_text_put_family(&s, product->outer_version);
-    }
-    if (product->plain) {
-        /* Open vSwitch takes the ports of any fragment to be 0. */
-        ds_put_cstr(&s, rule_has_l4_ports(product->rule) ? ",nw_frag=no" : "");
-        ds_put_cstr(&s, ",gtpu_valid=0");
-    }
-    svec_add(add_condition(product), ds_cstr(&s));
+    svec_add(alternatives, ds_cstr(&s));
     ds_destroy(&s);
 }
 
 static void
-add_port_condition(struct product *product)
+add_gtpu_kinds(struct svec *alternatives, unsigned int traffic,
+               struct reg0_match reg0)
 {
-    const struct svec *ports = &product->rule->ports;
-    struct svec *terms = add_condition(product);
+    if (traffic == TRAFFIC_ANY_GTPU) {
+        add_kind(alternatives, reg0, "gtpu_valid", true);
+        return;
+    }
+    for (int type = 0; traffic && type <= UINT8_MAX; type++) {
+        struct gtpu_key key = {.valid = true, .msg_type = type};
 
+        if (traffic & (1U << traffic_of_key(&key, false))) {
+            add_kind(alternatives, reg0, "gtpu_msg_type", type);
+        }
+    }
+}
+
+/* Plain IP has no match of its own, so 'traffic' must have IPsec with it. */
+static void
+add_other_kinds(struct svec *alternatives, unsigned int traffic,
+                struct reg0_match reg0)
+{
+    struct reg0_match in_tunnel = reg0_with(reg0, REG0_IN_TUNNEL, true);
+    size_t kind;
+
+    if (traffic == TRAFFIC_NOT_GTPU) {
+        add_kind(alternatives, reg0, "gtpu_valid", false);
+    } else if (traffic == (TRAFFIC_OF_IP | TRAFFIC_OF_IPSEC)) {
+        add_kind(alternatives, reg0_with(reg0, REG0_IN_TUNNEL, false),
+                 "gtpu_valid", false);
+    } else if (traffic == TRAFFIC_OF_CLEAR_TUNNELS) {
+        add_kind(alternatives, in_tunnel, "gtpu_valid", false);
+    } else {
+        ovs_assert(!(traffic & TRAFFIC_OF_IP));
+        ULLONG_FOR_EACH_1 (kind, traffic) {
+            add_kind(alternatives, traffic_has_inner(kind) ? in_tunnel : reg0,
+                     "encap_type", (int) (kind - TRAFFIC_IP));
+        }
+    }
+}
+
+/* Adds the matches for the kinds in 'traffic'.  Since some kinds are told by
+ * reg0, each match includes 'reg0'. */
+void
+match_add_traffic(struct svec *alternatives, unsigned int traffic,
+                  struct reg0_match reg0)
+{
+    if (traffic == TRAFFIC_ANY) {
+        add_kind(alternatives, reg0, NULL, 0);
+    } else {
+        add_gtpu_kinds(alternatives, traffic & TRAFFIC_ANY_GTPU, reg0);
+        add_other_kinds(alternatives, traffic & TRAFFIC_NOT_GTPU, reg0);
+    }
+}
+
+static void
+add_numbers(struct svec *alternatives, const struct policy_condition *c)
+{
+    const struct encoding *e = &encodings[c->field];
+
+    ovs_assert(e->name);
+    if (c->mask && c->mask != UINT32_MAX) {
+        svec_add_nocopy(alternatives,
+                        xasprintf(",%s=%#x/%#x", e->name, c->value, c->mask));
+    } else if (c->mask && !e->n_bits) {
+        svec_add_nocopy(alternatives, xasprintf(",%s=%u", e->name, c->value));
+    } else if (c->mask) {
+        match_text_add_range(alternatives, e->name, e->n_bits, e->shift,
+                             c->value, c->value);
+    }
+
+    for (size_t i = 0; !c->mask && i < c->ranges->n; i++) {
+        const struct range *range = &c->ranges->items[i];
+        bool has_none = e->match_none && range->max == e->none;
+
+        match_text_add_range(alternatives, e->name, e->n_bits, e->shift,
+                             e->offset + range->min,
+                             e->offset + range->max - has_none);
+        if (has_none) {
+            svec_add(alternatives, e->match_none);
+        }
+    }
+}
+
+static void
+add_ports(struct svec *alternatives, const struct svec *ports)
+{
     for (size_t i = 0; i < ports->n; i++) {
         struct ds s = DS_EMPTY_INITIALIZER;
 
         match_text_put_port(&s, ports->names[i]);
-        svec_add_nocopy(terms, ds_steal_cstr(&s));
+        svec_add_nocopy(alternatives, ds_steal_cstr(&s));
     }
 }
 
+/* Adds the prefixes of 'c' that have the IP 'version' and that are within
+ * those of 'other', unless that is NULL. */
 static void
-add_outer_conditions(struct product *product)
+add_prefixes(struct svec *alternatives, const struct policy_condition *c,
+             const struct policy_condition *other, int version)
 {
-    const struct rule *rule = product->rule;
+    for (size_t i = 0; i < c->prefixes->n; i++) {
+        const struct prefix *prefix = &c->prefixes->items[i];
 
-    if (!product->plain) {
-        match_text_add_traffic(add_condition(product), product->traffic);
-    }
-    if (rule->ports.n) {
-        add_port_condition(product);
-    }
-    if (rule->vlans.n) {
-        match_text_add_vlans(add_condition(product), &rule->vlans);
-    }
-    if (rule->peers.n && !product->plain) {
-        struct svec *terms = add_condition(product);
+        if (prefix->version == version
+            && (!other || prefixes_cover(other->prefixes, prefix))) {
+            struct ds s = DS_EMPTY_INITIALIZER;
 
-        match_text_add_prefixes(terms, OUTER_SRC, &rule->peers,
-                                product->outer_version);
-        match_text_add_prefixes(terms, OUTER_DST, &rule->peers,
-                                product->outer_version);
-    }
-    if (rule->teids.n) {
-        match_text_add_ranges(add_condition(product), "gtpu_teid", 32,
-                              &rule->teids);
-    }
-    if (rule->qfis.n) {
-        match_text_add_qfis(add_condition(product), &rule->qfis);
-    }
-    if (rule->encap_keys.n) {
-        match_text_add_ranges(add_condition(product), "encap_key", 32,
-                              &rule->encap_keys);
-    }
-}
-
-/* The outer protocol takes no mask, and is a prerequisite of the ports. */
-static void
-add_plain_protocols(struct svec *terms, const struct rule *rule)
-{
-    for (int proto = 0; proto <= UINT8_MAX; proto++) {
-        if (rule_takes_protocol(rule, proto)) {
-            svec_add_nocopy(terms, xasprintf(",nw_proto=%d", proto));
+            match_text_put_prefix(&s, c->field, prefix);
+            svec_add(alternatives, ds_cstr(&s));
+            ds_destroy(&s);
         }
     }
 }
 
-/* Plain IP's peer is one of its ends, and a flow matches a field only once.
- * This adds the prefixes of 'set' that are within 'other', if that has any. */
+/* The outer protocol takes no mask, and is a prerequisite of the ports.  Open
+ * vSwitch takes the ports of any fragment to be 0. */
 static void
-add_prefixes_within(struct svec *terms, enum address_field field,
-                    const struct prefixes *set, const struct prefixes *other,
-                    int version)
+add_outer_protocols(struct svec *alternatives, const struct policy_row *row)
 {
-    for (size_t i = 0; i < set->n; i++) {
-        if (!other->n || prefixes_cover(other, &set->items[i])) {
-            match_text_add_prefixes(
-                terms, field, &(struct prefixes){&set->items[i], 1}, version);
+    for (int protocol = 0; protocol <= UINT8_MAX; protocol++) {
+        if (row_takes_protocol(row, protocol)) {
+            svec_add_nocopy(alternatives,
+                            xasprintf(",nw_proto=%d%s", protocol,
+                                      row->fields & MATCH_OUTER_PORTS
+                                          ? ",nw_frag=no"
+                                          : ""));
         }
     }
 }
 
-static void
-add_end_conditions(struct product *product, const struct rule_end *end,
-                   bool is_source)
+/* The alternatives for each part of a match. */
+struct product {
+    struct svec parts[N_MATCH_FIELDS];
+    size_t n;
+};
+
+static struct svec *
+add_part(struct product *product)
 {
-    static const enum address_field addresses[2][2] = {{INNER_DST, INNER_SRC},
-                                                       {OUTER_DST, OUTER_SRC}};
-    static const char *const ports[2][2] = {{"inner_tp_dst", "inner_tp_src"},
-                                            {"tp_dst", "tp_src"}};
-    enum address_field field = addresses[product->plain][is_source];
-    const struct prefixes *peers = &product->rule->peers;
-
-    if (product->plain && peers->n && product->from_peer == is_source) {
-        struct svec *terms = add_condition(product);
-        int version = product->outer_version;
-
-        add_prefixes_within(terms, field, peers, &end->addresses, version);
-        add_prefixes_within(terms, field, &end->addresses, peers, version);
-        svec_sort_unique(terms);
-    } else if (end->addresses.n) {
-        match_text_add_prefixes(add_condition(product), field, &end->addresses,
-                                product->user_version);
-    }
-    if (end->ports.n) {
-        match_text_add_ranges(add_condition(product),
-                              ports[product->plain][is_source], 16,
-                              &end->ports);
-    }
+    svec_init(&product->parts[product->n]);
+    return &product->parts[product->n++];
 }
 
+/* Adds the conditions of 'row' that are not in reg0, for packets whose headers
+ * have the IP 'versions'. */
 static void
-add_user_conditions(struct product *product)
+add_conditions(struct product *product, const struct policy_row *row,
+               const int versions[N_HEADERS])
 {
-    const struct rule *rule = product->rule;
+    if (row->fields & MATCH_OUTER_L4) {
+        add_outer_protocols(add_part(product), row);
+    }
+    for (size_t i = 0; i < row->n_conditions; i++) {
+        const struct policy_condition *c = &row->conditions[i];
+        int version = versions[c->field < MATCH_OUTER_SRC ? INNER : OUTER];
 
-    if (rule->dnns.n) {
-        struct svec *terms = add_condition(product);
+        if (i + 1 < row->n_conditions && c[1].field == c->field) {
+            /* Plain IP's peer is also one of its ends, and a flow can match a
+             * field only once. */
+            struct svec *both = add_part(product);
 
-        for (size_t i = 0; i < rule->dnns.n; i++) {
-            const struct range *range = &rule->dnns.items[i];
-
-            for (uint32_t dnn = range->min; dnn <= range->max; dnn++) {
-                svec_add_nocopy(terms, xasprintf(",reg1=%#x/0xffff0000",
-                                                 dnn << REG1_DNN_SHIFT));
-            }
+            add_prefixes(both, &c[0], &c[1], version);
+            add_prefixes(both, &c[1], &c[0], version);
+            svec_sort_unique(both);
+            i++;
+        } else if (match_field_is_address(c->field)) {
+            add_prefixes(add_part(product), c, NULL, version);
+        } else if (c->field == MATCH_IN_PORT) {
+            add_ports(add_part(product), c->ports);
+        } else if (c->field != MATCH_OUTER_PROTOCOL
+                   && !encodings[c->field].reg0) {
+            add_numbers(add_part(product), c);
         }
     }
-    if (product->plain && rule_has_l4(rule)) {
-        add_plain_protocols(add_condition(product), rule);
-    } else if (rule->protocols.n) {
-        match_text_add_ranges(add_condition(product), "inner_ip_proto", 8,
-                              &rule->protocols);
-    }
-    add_end_conditions(product, &rule->ue, product->direction == UPLINK);
-    add_end_conditions(product, &rule->remote, product->direction != UPLINK);
 }
 
+/* Adds a flow for each combination of the parts of 'product', unless that
+ * would pass the limit.  Frees the parts. */
 static void
-add_combinations(struct pipeline *p, const struct program_flow *like,
-                 const struct product *product)
+add_combinations(struct pipeline *p, const struct policy_row *row,
+                 const struct flow_template *t, struct product *product)
 {
+    struct ds match = DS_EMPTY_INITIALIZER;
     uint64_t count = 1;
 
     for (size_t i = 0; i < product->n; i++) {
-        count = MIN(count * product->conditions[i].n, PROGRAM_MAX_FLOWS + 1);
+        count = MIN(count * product->parts[i].n, PROGRAM_MAX_FLOWS + 1);
     }
-    if (!p->excess && p->program->n_flows + count > PROGRAM_MAX_FLOWS) {
-        p->excess = product->rule;
+    if (!p->excess.line && p->program->n_flows + count > PROGRAM_MAX_FLOWS) {
+        p->excess = row->rule ? row->loc : (struct loc){1, 1};
     }
-
-    struct ds match = DS_EMPTY_INITIALIZER;
-    for (uint64_t i = 0; !p->excess && i < count; i++) {
+    for (uint64_t i = 0; !p->excess.line && i < count; i++) {
         uint64_t rest = i;
 
         ds_clear(&match);
         for (size_t j = 0; j < product->n; j++) {
-            const struct svec *terms = &product->conditions[j];
+            const struct svec *part = &product->parts[j];
 
-            ds_put_cstr(&match, terms->names[rest % terms->n]);
-            rest /= terms->n;
+            ds_put_cstr(&match, part->names[rest % part->n]);
+            rest /= part->n;
         }
 
-        struct program_flow *flow =
-            program_add(p->program, like->table, like->priority,
-                        "%s actions=%s", ds_cstr(&match), like->text);
-        flow->kind = like->kind;
-        flow->rule = like->rule;
+        struct program_flow *flow = program_add(
+            p->program, t->table, t->priority, "%s%s actions=%.*s",
+            ds_cstr(&match), t->match ? t->match : "",
+            MAX((int) t->actions->length - 1, 0), ds_cstr_ro(t->actions));
+        flow->kind = t->kind;
+        flow->rule = t->rule;
+    }
+    for (size_t i = 0; i < product->n; i++) {
+        svec_destroy(&product->parts[i]);
     }
     ds_destroy(&match);
 }
 
-static void
-compile_product(struct pipeline *p, const struct program_flow *like,
-                struct product *product)
+/* Returns 'reg0' with the direction of 'row' and its conditions on reg0. */
+static struct reg0_match
+add_reg0_conditions(struct reg0_match reg0, const struct policy_row *row)
 {
-    product->n = 0;
-    add_common_condition(product);
-    add_outer_conditions(product);
-    add_user_conditions(product);
-    add_combinations(p, like, product);
-    for (size_t i = 0; i < product->n; i++) {
-        svec_destroy(&product->conditions[i]);
+    if (row->directions != BOTH_DIRECTIONS) {
+        reg0 =
+            reg0_with(reg0, REG0_DOWNLINK, row->directions == 1U << DOWNLINK);
     }
-}
+    for (size_t i = 0; i < row->n_conditions; i++) {
+        const struct policy_condition *c = &row->conditions[i];
 
-static void
-compile_versions(struct pipeline *p, const struct program_flow *like,
-                 struct product *product)
-{
-    static const int versions[] = {0, 4, 6};
-    const struct rule *rule = product->rule;
-    bool by_user = rule->ue.addresses.n || rule->remote.addresses.n;
-    bool by_outer = rule->peers.n || product->plain;
-
-    for (int i = by_outer; i < (by_outer ? 3 : 1); i++) {
-        for (int j = by_user; j < (by_user ? 3 : 1); j++) {
-            if (!product->plain || !by_user || i == j) {
-                product->outer_version = versions[i];
-                product->user_version = versions[j];
-                compile_product(p, like, product);
-            }
+        if (encodings[c->field].reg0) {
+            reg0 = reg0_with(reg0, encodings[c->field].reg0, c->value);
         }
     }
+    return reg0;
 }
 
-/* Stores in 'readings' those that 'rule' needs flows for, DIRECTION_UNKNOWN
- * for one that serves both, and returns how many. */
-size_t
-match_get_readings(const struct rule *rule,
-                   enum direction readings[N_DIRECTIONS])
-{
-    size_t n = 0;
-
-    if (rule_is_symmetric(rule)) {
-        readings[0] = DIRECTION_UNKNOWN;
-        return 1;
-    }
-    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        if (rule->directions & (1U << direction)) {
-            readings[n++] = direction;
-        }
-    }
-    return n;
-}
-
-/* Adds flows for one reading of 'rule'.  They are copies of 'like', whose text
- * is their actions. */
+/* Adds the flows that match what 'row' does and are otherwise like 't'. */
 void
-match_compile(struct pipeline *p, const struct rule *rule,
-              enum direction reading, const struct program_flow *like)
+match_add_flows(struct pipeline *p, const struct policy_row *row,
+                const struct flow_template *t)
 {
-    static const unsigned int groups[] = {TRAFFIC_OF_GTPU | TRAFFIC_OF_IPSEC,
-                                          TRAFFIC_OF_CLEAR_TUNNELS,
-                                          TRAFFIC_OF_IP};
+    bool by_outer = t->needs_family || row->fields & MATCH_OUTER_TUPLE;
+    bool by_inner = row->fields & MATCH_INNER_ADDRESSES;
+    struct reg0_match reg0 = add_reg0_conditions(t->reg0, row);
 
-    for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
-        struct product product = {.rule = rule,
-                                  .direction = reading,
-                                  .traffic = rule->traffic & groups[i],
-                                  .plain = groups[i] == TRAFFIC_OF_IP};
+    for (int outer = 4; outer <= (by_outer ? 6 : 4); outer += 2) {
+        for (int inner = 4; inner <= (by_inner ? 6 : 4); inner += 2) {
+            struct product product;
 
-        if (!product.traffic) {
-            continue;
-        }
-        compile_versions(p, like, &product);
-        if (product.plain && rule->peers.n) {
-            product.from_peer = true;
-            compile_versions(p, like, &product);
+            product.n = 0;
+            match_add_traffic(add_part(&product), row->traffic, reg0);
+            if (by_outer) {
+                svec_add(add_part(&product), match_text_family(outer));
+            }
+            add_conditions(&product, row, (const int[]){outer, inner});
+            add_combinations(p, row, t, &product);
         }
     }
 }

@@ -1,15 +1,32 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The "match" of a rule or a boundary, as flows. */
+/* The conditions of a row, as the matches of flows.
+ *
+ * A row takes a flow for each combination of its conditions' alternatives.
+ * Conjunctive matches would take fewer, but several rules cannot share a
+ * clause without sharing a priority. */
 
 #ifndef TARGETS_OVS_EXT_MATCH_H
 #define TARGETS_OVS_EXT_MATCH_H 1
 
 #include "targets/ovs-ext/pipeline.h"
 
-size_t match_get_readings(const struct rule *,
-                          enum direction readings[N_DIRECTIONS]);
-void match_compile(struct pipeline *, const struct rule *,
-                   enum direction reading, const struct program_flow *like);
+/* What the flows for a row have besides the row's conditions. */
+struct flow_template {
+    unsigned int table;
+    unsigned int priority;
+    enum flow_kind kind;
+    size_t rule; /* As in "struct program_flow". */
+
+    struct reg0_match reg0;
+    const char *match; /* May be NULL. */
+    bool needs_family; /* Whether 'match' is on the outer IP header. */
+    const struct ds *actions;
+};
+
+void match_add_flows(struct pipeline *, const struct policy_row *,
+                     const struct flow_template *);
+void match_add_traffic(struct svec *alternatives, unsigned int traffic,
+                       struct reg0_match);
 
 #endif /* targets/ovs-ext/match.h */

@@ -1,14 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What ovs-ext/userspace/offload/offload-split.h makes of the flows that a
- * profile compiles to.
- */
-
 #include <config.h>
+
+#include "targets/ovs-ext/offload.h"
 
 #include "policy/classes.h"
 #include "policy/map.h"
-#include "targets/offload.h"
+#include "targets/offload-conflicts.h"
 #include "util.h"
 
 #define ON_PROCESSOR ", so the processor does all the marking of those packets"
@@ -45,9 +43,9 @@ rewrites_inner(const struct markings *markings, enum direction direction)
 }
 
 static const char *
-find_obstacle(const struct line *line)
+find_obstacle(const struct setting *setting)
 {
-    const struct treatment *t = line->treatment;
+    const struct treatment *t = setting->treatment;
 
     if (t && t->rate_kbps) {
         return limits;
@@ -55,20 +53,18 @@ find_obstacle(const struct line *line)
     if (t && t->queue > 0) {
         return queues;
     }
-    return rewrites_inner(line->markings, UPLINK)
-                   || rewrites_inner(line->markings, DOWNLINK)
-                   || (line->kind == LINE_USER_DSCP
-                       && line_traffic(line) & TRAFFIC_OF_G_PDU
-                       && dscp_map_changes(&line->boundary->user))
+    return rewrites_inner(setting->markings, UPLINK)
+                   || rewrites_inner(setting->markings, DOWNLINK)
+                   || setting_remaps_inner(setting)
                ? rewrites
                : NULL;
 }
 
 static const char *
-find_l4(const struct line *line)
+find_l4(const struct setting *setting)
 {
-    return line->match && line->match->traffic & TRAFFIC_OF_G_PDU
-                   && rule_has_l4(line->match)
+    return setting->match && setting->match->traffic & TRAFFIC_OF_G_PDU
+                   && setting->match->fields & MATCH_INNER_L4
                ? by_l4
                : NULL;
 }
@@ -87,7 +83,7 @@ static void
 outcomes_init(struct outcomes *o, const struct profile *profile,
               const struct qos_table *table)
 {
-    bool *used = policy_get_used_tables(profile, false);
+    bool *used = map_get_used_tables(profile, false);
     struct classes classes;
 
     policy_get_classes(profile, &classes);
@@ -97,66 +93,86 @@ outcomes_init(struct outcomes *o, const struct profile *profile,
     for (size_t i = 0; i < o->n; i++) {
         for (int header = 0; header < N_HEADERS; header++) {
             o->items[i][header] =
-                policy_lookup(table, classes.items[i / N_DIRECTIONS],
-                              i % N_DIRECTIONS, header);
+                map_lookup(table, classes.items[i / N_DIRECTIONS],
+                           i % N_DIRECTIONS, header);
         }
     }
     free(used);
 }
 
 static bool
-gives(const struct line *line, enum direction direction, enum header header,
-      const struct choice *choice)
+gives(const struct setting *setting, enum direction direction,
+      enum header header, const struct choice *choice)
 {
-    if (line->kind == LINE_PRESET) {
+    if (setting->kind == SETTING_PRESET) {
         return choice->source == SOURCE_PRESET;
     }
 
-    const struct marking *m = &line->markings->at[direction][header];
+    const struct marking *m = &setting->markings->at[direction][header];
     return m->given && !loc_compare(m->loc, choice->loc);
 }
 
-/* The two headers of a packet may have their markings from two lines. */
-static struct judgement
-judge_table_line(const struct outcomes *o, const struct line *line)
+/* The two headers of a packet may have their markings from two settings. */
+static struct offload_verdict
+judge_table_setting(const struct outcomes *o, const struct setting *setting)
 {
-    struct judgement j = NEVER(for_sessions);
+    struct offload_verdict verdict = NOT_OFFLOADED(for_sessions);
     bool some_fit = false;
     bool all_fit = true;
 
     for (size_t i = 0; i < o->n; i++) {
         const struct choice *inner = &o->items[i][INNER];
-        bool is_own = gives(line, i % N_DIRECTIONS, INNER, inner);
+        bool is_own = gives(setting, i % N_DIRECTIONS, INNER, inner);
 
         if (!is_own
-            && !gives(line, i % N_DIRECTIONS, OUTER, &o->items[i][OUTER])) {
+            && !gives(setting, i % N_DIRECTIONS, OUTER, &o->items[i][OUTER])) {
             continue;
         }
         if (inner->mark.op == DSCP_KEEP) {
             some_fit = true;
         } else if (all_fit || is_own) {
             all_fit = false;
-            j.why = rewrites;
-            j.culprit = is_own ? 0 : inner->loc.line;
+            verdict.why = rewrites;
+            verdict.line = is_own ? 0 : inner->loc.line;
         }
     }
-    j.extent = some_fit ? EXTENT_PART : EXTENT_NONE;
-    return some_fit && all_fit ? WHOLLY : j;
+    verdict.extent = some_fit ? OFFLOAD_SOME : OFFLOAD_NONE;
+    return some_fit && all_fit ? OFFLOADED : verdict;
 }
 
-/* The other lines. */
+/* The other settings. */
 
-/* Returns true if a line that has an obstacle has packets without it. */
+/* Returns true if 'setting' is about DNNs that only a session can tell. */
 static bool
-spares_some(const struct line *line)
+needs_session(const struct profile *profile, const struct setting *setting)
+{
+    const struct ranges *dnns =
+        setting->match ? rule_ranges(setting->match, MATCH_DNN) : NULL;
+
+    for (size_t i = 0; dnns && i < dnns->n; i++) {
+        for (uint32_t n = dnns->items[i].min; n <= dnns->items[i].max; n++) {
+            if (profile->dnns[n - 1].pools.n) {
+                return false;
+            }
+        }
+    }
+    return setting->dnn ? !setting->dnn->pools.n : dnns && dnns->n;
+}
+
+/* Returns true if 'setting', which has an obstacle, also has packets that
+ * the obstacle does not apply to. */
+static bool
+spares_some(const struct setting *setting)
 {
     for (int direction = 0; direction < N_DIRECTIONS; direction++) {
-        if (line->kind == LINE_RULE && line->match->directions >> direction & 1
-            && !rewrites_inner(line->markings, direction)) {
+        if (setting->kind == SETTING_RULE
+            && setting->match->directions >> direction & 1
+            && !rewrites_inner(setting->markings, direction)) {
             return true;
         }
     }
-    return line->kind == LINE_USER_DSCP && line_traffic(line) & TRAFFIC_OF_IP;
+    return setting->kind == SETTING_USER_DSCP
+           && setting_get_traffic(setting) & TRAFFIC_OF_IP;
 }
 
 /* Returns true if all the plain IP of 'match' is in TRAFFIC_OF_ENCAP. */
@@ -169,43 +185,47 @@ is_encap_alone(const struct rule *match)
                                 {IPPROTO_ESP, IPPROTO_ESP}};
 
     return ranges_cover(&(struct ranges){protocols, ARRAY_SIZE(protocols)},
-                        &match->protocols);
+                        rule_ranges(match, MATCH_PROTOCOL));
 }
 
-static struct judgement
-judge_other_line(const struct profile *profile, const struct line *line)
+static struct offload_verdict
+judge_other_setting(const struct profile *profile,
+                    const struct setting *setting)
 {
-    unsigned int traffic = line_traffic(line);
-    const char *obstacle = find_obstacle(line);
+    unsigned int traffic = setting_get_traffic(setting);
+    const char *obstacle = find_obstacle(setting);
 
-    if (line->kind == LINE_LEARN) {
-        return NEVER(learns);
+    if (setting->kind == SETTING_LEARN) {
+        return NOT_OFFLOADED(learns);
     }
-    if (line->kind == LINE_ENFORCE || line->kind == LINE_GUARANTEE
-        || line_needs_session(profile, line)) {
-        return NEVER(for_sessions);
+    if (setting->kind == SETTING_ENFORCE || setting->kind == SETTING_GUARANTEE
+        || needs_session(profile, setting)) {
+        return NOT_OFFLOADED(for_sessions);
     }
     if (profile->sees_encap && traffic & TRAFFIC_OF_IP
-        && is_encap_alone(line->match)) {
+        && is_encap_alone(setting->match)) {
         traffic = (traffic & ~TRAFFIC_OF_IP) | TRAFFIC_OF_ENCAP;
     }
     if (traffic && !(traffic & ~TRAFFIC_OF_ENCAP)) {
-        return NEVER(other_tunnels);
+        return NOT_OFFLOADED(other_tunnels);
     }
     if (obstacle) {
-        return spares_some(line) ? PARTLY(obstacle) : NEVER(obstacle);
+        return spares_some(setting) ? PARTLY_OFFLOADED(obstacle)
+                                    : NOT_OFFLOADED(obstacle);
     }
     if (traffic & ~(TRAFFIC_OF_G_PDU | TRAFFIC_OF_IP)) {
         const char *why =
             traffic & TRAFFIC_OF_ENCAP ? other_tunnels : other_messages;
 
-        return traffic & (TRAFFIC_OF_G_PDU | TRAFFIC_OF_IP) ? PARTLY(why)
-                                                            : NEVER(why);
+        return traffic & (TRAFFIC_OF_G_PDU | TRAFFIC_OF_IP)
+                   ? PARTLY_OFFLOADED(why)
+                   : NOT_OFFLOADED(why);
     }
-    if (find_l4(line)) {
-        return PARTLY(by_l4);
+    if (find_l4(setting)) {
+        return PARTLY_OFFLOADED(by_l4);
     }
-    return traffic == TRAFFIC_OF_G_PDU ? WHOLLY : PARTLY(plain_ip);
+    return traffic == TRAFFIC_OF_G_PDU ? OFFLOADED
+                                       : PARTLY_OFFLOADED(plain_ip);
 }
 
 static bool
@@ -218,88 +238,103 @@ is_tcp_alone(const struct ranges *protocols)
 
 /* Reflection. */
 
-/* Returns true if 'line' may act on packets of 'dnn' that have no session, or
- * if that is NULL, on those of none. */
+/* Returns true if 'setting' may act on packets of 'dnn' that have no session,
+ * or if that is NULL, on those of none. */
 static bool
-acts_on(const struct profile *profile, const struct line *line,
+acts_on(const struct profile *profile, const struct setting *setting,
         const struct dnn *dnn)
 {
     if (dnn && !dnn->pools.n) {
         return false;
     }
-    return line->table ? line->table == profile_dnn_table(profile, dnn)
-                       : ranges_contain(&line->match->dnns,
-                                        profile_dnn_number(profile, dnn));
+    return setting->table
+               ? setting->table == profile_dnn_table(profile, dnn)
+               : ranges_contain(rule_ranges(setting->match, MATCH_DNN),
+                                profile_dnn_number(profile, dnn));
 }
 
-/* Demotes 'j' for those packets of 'line' whose reflective rules are looked
- * up.  Plain IP of no DNN has that done too, as it might be a moved SA's. */
+/* Lowers 'verdict' for the packets of 'setting' whose reflective rules are
+ * looked up.  That includes plain IP without a DNN, which might belong to an
+ * SA whose peer has left the pools. */
 static void
-spoil_by_reflection(const struct profile *profile, const struct line *line,
-                    struct judgement *j)
+block_by_reflection(const struct profile *profile,
+                    const struct setting *setting,
+                    struct offload_verdict *verdict)
 {
-    bool some_fit = acts_on(profile, line, NULL);
-    bool takes_strays = some_fit && line_traffic(line) & TRAFFIC_OF_IP;
+    bool some_fit = acts_on(profile, setting, NULL);
+    bool takes_strays =
+        some_fit && setting_get_traffic(setting) & TRAFFIC_OF_IP;
     const struct dnn *culprit = NULL;
 
     for (size_t i = 0; i < profile->n_dnns; i++) {
         const struct dnn *dnn = &profile->dnns[i];
 
         if (!dnn->reflective) {
-            some_fit |= acts_on(profile, line, dnn);
-        } else if (!culprit && (takes_strays || acts_on(profile, line, dnn))) {
+            some_fit |= acts_on(profile, setting, dnn);
+        } else if (!culprit
+                   && (takes_strays || acts_on(profile, setting, dnn))) {
             culprit = dnn;
         }
     }
 
-    enum extent extent = some_fit ? EXTENT_PART : EXTENT_NONE;
-    if (culprit && j->extent < extent) {
-        *j =
-            (struct judgement){extent, reflects, culprit->reflective_loc.line};
+    enum offload_extent extent = some_fit ? OFFLOAD_SOME : OFFLOAD_NONE;
+    if (culprit && verdict->extent < extent) {
+        *verdict = (struct offload_verdict){extent, reflects,
+                                            culprit->reflective_loc.line};
     }
 }
 
-void
-judge_rte_flow(const struct profile *profile, const struct lines *lines,
-               struct judgement js[])
+static void
+judge(const struct profile *profile, const struct settings *settings,
+      struct offload_verdict verdicts[])
 {
     struct outcomes outcomes = {.table = NULL};
 
-    for (size_t i = 0; i < lines->n; i++) {
-        const struct line *line = &lines->items[i];
-        unsigned int traffic = line_traffic(line);
+    for (size_t i = 0; i < settings->n; i++) {
+        const struct setting *setting = &settings->items[i];
+        unsigned int traffic = setting_get_traffic(setting);
 
-        if (line->kind == LINE_REFLECTIVE || line->kind == LINE_REFLECTION) {
-            js[i] = NEVER(reflects);
+        if (setting->kind == SETTING_REFLECTIVE
+            || setting->kind == SETTING_REFLECTION) {
+            verdicts[i] = NOT_OFFLOADED(reflects);
         } else if (profile->learn.given && traffic & TRAFFIC_OF_G_PDU
-                   && line->kind != LINE_LEARN) {
-            js[i] = (struct judgement){traffic & TRAFFIC_OF_IP ? EXTENT_PART
-                                                               : EXTENT_NONE,
-                                       learns, profile->learn.loc.line};
-        } else if (line->table) {
-            if (line->table != outcomes.table) {
-                outcomes_init(&outcomes, profile, line->table);
+                   && setting->kind != SETTING_LEARN) {
+            verdicts[i] = (struct offload_verdict){
+                traffic & TRAFFIC_OF_IP ? OFFLOAD_SOME : OFFLOAD_NONE, learns,
+                profile->learn.loc.line};
+        } else if (setting->table) {
+            if (setting->table != outcomes.table) {
+                outcomes_init(&outcomes, profile, setting->table);
             }
-            js[i] = judge_table_line(&outcomes, line);
+            verdicts[i] = judge_table_setting(&outcomes, setting);
         } else {
-            js[i] = judge_other_line(profile, line);
+            verdicts[i] = judge_other_setting(profile, setting);
         }
     }
-    spoil_everywhere(lines, js, find_l4);
+    offload_block_all(settings, verdicts, find_l4);
 
-    /* Only now, since what find_l4() finds leaves plain IP alone. */
-    for (size_t i = 0; i < lines->n; i++) {
-        if (js[i].why == plain_ip
-            && is_tcp_alone(&lines->items[i].match->protocols)) {
-            js[i] = WHOLLY;
+    /* This comes after the above, whose obstacle is only to G-PDUs. */
+    for (size_t i = 0; i < settings->n; i++) {
+        if (verdicts[i].why == plain_ip
+            && is_tcp_alone(
+                rule_ranges(settings->items[i].match, MATCH_PROTOCOL))) {
+            verdicts[i] = OFFLOADED;
         }
     }
-    spoil_where_met(lines, js, find_obstacle);
+    offload_block_overlapping(settings, verdicts, find_obstacle);
 
-    for (size_t i = 0; profile->reflects && i < lines->n; i++) {
-        if (js[i].extent != EXTENT_NONE
-            && !line_classifies(&lines->items[i])) {
-            spoil_by_reflection(profile, &lines->items[i], &js[i]);
+    for (size_t i = 0; profile->reflects && i < settings->n; i++) {
+        if (verdicts[i].extent != OFFLOAD_NONE
+            && !setting_classifies(&settings->items[i])) {
+            block_by_reflection(profile, &settings->items[i], &verdicts[i]);
         }
     }
 }
+
+const struct offload_class rte_flow_offload = {
+    .fields = MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN)
+              | MATCH_BIT(MATCH_PEER) | MATCH_BIT(MATCH_TEID)
+              | MATCH_BIT(MATCH_QFI) | MATCH_BIT(MATCH_DNN)
+              | MATCH_INNER_TUPLE,
+    .judge = judge,
+};

@@ -10,7 +10,7 @@ static int
 look_up(const struct profile *p, int qi, int arp, enum header header)
 {
     struct choice c =
-        policy_lookup(p->default_table, (struct qos){qi, arp}, UPLINK, header);
+        map_lookup(p->default_table, (struct qos){qi, arp}, UPLINK, header);
 
     return c.mark.op == DSCP_SET ? c.mark.dscp : -1;
 }
@@ -18,10 +18,12 @@ look_up(const struct profile *p, int qi, int arp, enum header header)
 static struct verdict
 decide(const struct profile *p, const struct flow *flow)
 {
+    struct policy *policy = policy_create(p);
     struct verdict v;
 
-    policy_classify(p, flow, NULL, &v);
-    policy_decide(p, flow, NULL, &v);
+    policy_classify(policy, flow, NULL, &v);
+    policy_decide(policy, &v);
+    policy_destroy(policy);
     return v;
 }
 

@@ -6,6 +6,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
 #include "policy/lint/lint.h"
+#include "policy/policy.h"
 #include "profile/profile.h"
 #include "random.h"
 #include "targets/compile.h"
@@ -52,8 +53,9 @@ static void
 check_flows_parse(const struct profile *profile, struct diags *diags)
 {
     struct layout layout = LAYOUT_DEFAULT;
+    struct policy *policy = policy_create(profile);
     struct program *program =
-        compile(profile, &layout, target_from_name("ovs-ext"), diags);
+        compile(policy, &layout, target_from_name("ovs-ext"), diags);
 
     policy_lint(profile, diags);
     for (size_t i = 0; i < program->n_flows; i++) {
@@ -66,6 +68,7 @@ check_flows_parse(const struct profile *profile, struct diags *diags)
         free(fm.ofpacts);
     }
     program_destroy(program);
+    policy_destroy(policy);
 }
 
 TEST(damaged_profile_gives_an_error_or_flows_that_parse)

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "policy/needs.h"
+#include "policy/policy.h"
 #include "random.h"
 #include "replay/capture.h"
 #include "replay/frame.h"
@@ -30,8 +30,8 @@ static int
 read_all(uint8_t *data, size_t size)
 {
     struct capture capture = {.file = fmemopen(data, size, "r")};
-    struct needs needs = {.user_ip = false};
     struct profile profile = {.sees_encap = false};
+    struct policy policy = {.profile = &profile};
     struct block block = {.data = NULL};
     struct frame frame;
     size_t ofs = 0;
@@ -40,8 +40,7 @@ read_all(uint8_t *data, size_t size)
 
     dp_packet_init(&frame.packet, 0);
     while (!(error = capture_read(&capture, &block)) && block.size) {
-        if (block.packet
-            && !frame_from_block(&frame, &block, &profile, &needs)) {
+        if (block.packet && !frame_from_block(&frame, &block, &policy)) {
             assert_false(frame_to_block(&frame, &block));
             n_gtpu += frame.flow.gtpu.valid;
         }

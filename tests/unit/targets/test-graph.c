@@ -3,7 +3,7 @@
 #include <config.h>
 
 #include "openvswitch/dynamic-string.h"
-#include "profile/profile.h"
+#include "policy/policy.h"
 #include "targets/compile.h"
 #include "targets/ovs-bpf/image.h"
 #include "tests/unit/unit.h"
@@ -15,7 +15,7 @@ static size_t
 count_steps(const struct image *image)
 {
     const struct marker_node *nodes = image->arrays[IMAGE_NODES].data;
-    uint32_t root = image->config.roots.rules[MARKER_UPLINK];
+    uint32_t root = image->config.searches[STAGE_RULES].roots[UPLINK];
     size_t *steps = xcalloc(root + 1, sizeof *steps);
 
     /* A node comes after its successors. */
@@ -54,10 +54,12 @@ count_steps_for(const char *match)
     }
 
     struct profile *profile = must_parse(ds_cstr(&text));
+    struct policy *policy = policy_create(profile);
     struct program *program =
-        compile(profile, &layout, target_from_name("ovs-bpf"), &diags);
+        compile(policy, &layout, target_from_name("ovs-bpf"), &diags);
     size_t steps = count_steps(program_image(program));
     program_destroy(program);
+    policy_destroy(policy);
     profile_destroy(profile);
     diags_destroy(&diags);
     ds_destroy(&text);

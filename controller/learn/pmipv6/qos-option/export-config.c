@@ -32,19 +32,6 @@ pmip_export_classify(const struct pmip_export_config *config,
     }
 }
 
-static const struct qos_table *
-get_table(const struct profile *profile, const struct session *s)
-{
-    struct gtpu_key key = {.session_dnn =
-                               s->dnn ? htonl(session_dnn_number(s->dnn)) : 0};
-    const struct dnn *dnn = policy_find_session_dnn(profile, &key);
-
-    dnn = dnn ? dnn
-              : policy_find_dnn_of_any(profile, s->ue_addresses.items,
-                                       s->ue_addresses.n);
-    return dnn ? dnn->table : profile->default_table;
-}
-
 /* Returns the DSCP that 'flow', of 's', is set to, or PMIP_NO_DSCP. */
 int
 pmip_export_get_dscp(const struct pmip_export_config *config,
@@ -56,9 +43,11 @@ pmip_export_get_dscp(const struct pmip_export_config *config,
     if (flow->marks[header]) {
         mark = session_mark_decode(flow->marks[header]);
     } else if (config->profile) {
-        const struct qos_table *table = get_table(config->profile, s);
+        const struct qos_table *table = map_find_table(
+            config->profile, s->dnn ? session_dnn_number(s->dnn) : 0,
+            &s->ue_addresses);
 
-        mark = policy_lookup(table, flow->qos, direction, header).mark;
+        mark = map_lookup(table, flow->qos, direction, header).mark;
     } else {
         return header == OUTER ? config->preset->dscp_of_qi[flow->qos.qi]
                                : PMIP_NO_DSCP;

@@ -12,7 +12,7 @@
 
 #include <config.h>
 
-#include "targets/ovs-bpf/ovs-bpf.h"
+#include "targets/ovs-bpf/encoder.h"
 
 #include "openflow/counter.h"
 #include "openflow/departure.h"
@@ -47,10 +47,10 @@ assign_slots(const struct profile *profile, struct marker_config *config)
     struct class_set counted;
 
     policy_get_counted_classes(profile, &counted);
-    config->n_slots = profile->sees_encap ? MARKER_N_TRAFFIC : MARKER_IP + 1;
+    config->n_slots = profile->sees_encap ? N_TRAFFIC : TRAFFIC_IP + 1;
     for (int qi = 0; qi <= QI_MAX; qi++) {
         config->slot_of_qi[qi] =
-            qi && counted.arps[qi] ? config->n_slots++ : MARKER_G_PDU;
+            qi && counted.arps[qi] ? config->n_slots++ : TRAFFIC_G_PDU;
     }
 }
 
@@ -171,53 +171,30 @@ add_skip_counters(struct program *program)
     }
 }
 
-/* A 'qi' of 0 stands for all that have no counter of their own. */
-static void
-add_class_counters(const struct profile *profile, struct program *program,
-                   enum traffic traffic, const struct dnn *dnn, int qi)
-{
-    const struct marker_config *config = &program_image(program)->config;
-    uint32_t slot = qi ? config->slot_of_qi[qi] : traffic;
-    char *name = lower_case(dnn ? dnn->name : "");
-    char *of_qi = qi ? xasprintf(", 5QI %d", qi) : xstrdup("");
-
-    program_explain(program, "Count %s%s%s%s, by direction",
-                    traffic_name(traffic), dnn ? " of DNN " : "", name, of_qi);
-    for (int d = 0; d <= DIRECTION_UNKNOWN; d++) {
-        char *match = match_counter(
-            config,
-            marker_class_counter(config->n_slots,
-                                 profile_dnn_number(profile, dnn), slot, d));
-
-        counter_add_class(program, program->layout.first_table + TABLE_COUNT,
-                          1, match,
-                          (struct counter_class){traffic, d, dnn, qi});
-        free(match);
-    }
-    free(of_qi);
-    free(name);
-}
+struct counting {
+    const struct profile *profile;
+    struct program *program;
+};
 
 static void
-add_dnn_counters(const struct profile *profile, struct program *program,
-                 const struct dnn *dnn)
+add_class_counter(const struct counter_class *c, void *counting)
 {
+    const struct profile *profile = ((struct counting *) counting)->profile;
+    struct program *program = ((struct counting *) counting)->program;
     const struct marker_config *config = &program_image(program)->config;
+    uint32_t slot = c->qi ? config->slot_of_qi[c->qi] : c->traffic;
+    char *match = match_counter(
+        config, marker_class_counter(config->n_slots,
+                                     profile_dnn_number(profile, c->dnn), slot,
+                                     c->direction));
 
-    for (int traffic = 0; traffic < N_TRAFFIC; traffic++) {
-        if (config->traffic & (1U << traffic)
-            && counter_is_needed(traffic, dnn)) {
-            add_class_counters(profile, program, traffic, dnn, 0);
-        }
-    }
-    for (int qi = 1; qi <= QI_MAX; qi++) {
-        if (config->slot_of_qi[qi] != MARKER_G_PDU) {
-            add_class_counters(profile, program, TRAFFIC_G_PDU, dnn, qi);
-        }
-    }
+    counter_add_class(program, program->layout.first_table + TABLE_COUNT, 1,
+                      match, c);
+    free(match);
 }
 
-/* It comes after a boundary's queue, and so takes its place. */
+/* Adds the flow for the queue of guaranteed rates.  It comes after a
+ * boundary's queue, and so replaces that. */
 static void
 add_guarantee(const struct guarantee *g, struct program *program,
               struct ds *actions)
@@ -236,8 +213,9 @@ add_guarantee(const struct guarantee *g, struct program *program,
 }
 
 static void
-add_flows(const struct profile *profile, struct program *program)
+add_flows(const struct policy *policy, struct program *program)
 {
+    const struct profile *profile = policy->profile;
     const struct layout *layout = &program->layout;
     unsigned int first = layout->first_table;
     const struct marker_config *config = &program_image(program)->config;
@@ -254,10 +232,8 @@ add_flows(const struct profile *profile, struct program *program)
     add_guarantee(&profile->guarantee, program, &actions);
     reflect_claim_compile(profile, program, d.claim_table);
     add_skip_counters(program);
-    add_dnn_counters(profile, program, NULL);
-    for (size_t i = 0; i < profile->n_dnns && !program_is_full(program); i++) {
-        add_dnn_counters(profile, program, &profile->dnns[i]);
-    }
+    counter_add_classes(policy, program, add_class_counter,
+                        &(struct counting){profile, program});
 
     program_explain(program,
                     "The BPF program, which \"qosmap apply\" attaches, has "
@@ -273,14 +249,16 @@ add_flows(const struct profile *profile, struct program *program)
 }
 
 void
-compile_ovs_bpf(const struct profile *profile, struct program *program,
+compile_ovs_bpf(const struct policy *policy, struct program *program,
                 struct diags *diags)
 {
-    program->target_data = image_create(profile, &program->ports);
+    const struct profile *profile = policy->profile;
+
+    program->target_data = image_create(policy, &program->ports);
     program->destroy_target_data = image_destroy;
     assign_slots(profile, &program_image(program)->config);
     if (assign_bits(profile, program, diags)) {
-        add_flows(profile, program);
+        add_flows(policy, program);
     }
 
     if (program_image(program)->excess.line) {

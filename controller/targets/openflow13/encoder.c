@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A profile as flows in table 0 that need nothing but OpenFlow 1.3.
+/* Encodes a policy as flows in table 0 that need nothing but OpenFlow 1.3.
  *
  * Each flow does all that its packets need, and has as its last action NORMAL
  * or the step to the layout's next table.  On a bridge,
@@ -11,14 +11,13 @@
 
 #include <config.h>
 
-#include "targets/openflow13/openflow13.h"
+#include "targets/openflow13/encoder.h"
 
 #include "openflow/cookie.h"
 #include "openflow/program.h"
 #include "openvswitch/dynamic-string.h"
-#include "profile/profile.h"
 #include "targets/openflow13/capabilities.h"
-#include "targets/openflow13/rows.h"
+#include "targets/openflow13/flatten.h"
 #include "util.h"
 
 static uint32_t
@@ -85,26 +84,26 @@ find_meter(const struct profile *profile, const struct layout *layout,
 }
 
 static void
-format_reason(const struct row *row, int version, struct ds *s)
+format_reason(const struct flat_flow *flow, int version, struct ds *s)
 {
     static const char *const views[] = {[VIEW_TUNNEL] = "GTP-U",
                                         [VIEW_FRAGMENT] = "Fragments",
                                         [VIEW_PLAIN] = "Other IP"};
 
-    ds_put_format(s, "%s, IPv%d", views[row->view], version);
-    if (row->direction != DIRECTION_UNKNOWN) {
-        ds_put_format(s, ", %s", direction_name(row->direction));
+    ds_put_format(s, "%s, IPv%d", views[flow->view], version);
+    if (flow->direction != DIRECTION_UNKNOWN) {
+        ds_put_format(s, ", %s", direction_name(flow->direction));
     }
-    if (row->boundary) {
-        ds_put_format(s, ", boundary %s (line %u)", row->boundary->name,
-                      row->boundary->match.loc.line);
+    if (flow->boundary) {
+        ds_put_format(s, ", boundary %s (line %u)", flow->boundary->name,
+                      flow->boundary->match.loc.line);
     }
-    if (row->outer.source != SOURCE_NONE) {
+    if (flow->outer.source != SOURCE_NONE) {
         ds_put_cstr(s, ": outer ");
-        dscp_mark_format(row->outer.mark, OUTER, s);
-        ds_put_format(s, " from %s (line %u)", source_name(row->outer.source),
-                      row->outer.loc.line);
-    } else if (!row->boundary) {
+        dscp_mark_format(flow->outer.mark, OUTER, s);
+        ds_put_format(s, " from %s (line %u)", source_name(flow->outer.source),
+                      flow->outer.loc.line);
+    } else if (!flow->boundary) {
         ds_put_cstr(s, ": an exception to what follows");
     }
 }
@@ -134,35 +133,35 @@ format_actions(const struct profile *profile, const struct layout *layout,
 }
 
 static uint16_t
-get_tag(const struct row *row)
+get_tag(const struct flat_flow *flow)
 {
-    uint16_t counts = TAG_ROW_COUNTS | row->direction
-                      | (row->view == VIEW_TUNNEL ? 0 : TAG_ROW_PLAIN);
+    uint16_t counts = TAG_ROW_COUNTS | flow->direction
+                      | (flow->view == VIEW_TUNNEL ? 0 : TAG_ROW_PLAIN);
 
-    return TAG_ROW | (effect_is_none(&row->effect) ? 0 : counts)
-           | (row->view == VIEW_FRAGMENT ? TAG_ROW_FRAGMENTS : 0);
+    return TAG_ROW | (effect_is_none(&flow->effect) ? 0 : counts)
+           | (flow->view == VIEW_FRAGMENT ? TAG_ROW_FRAGMENTS : 0);
 }
 
 static void
-add_flows(const struct rows *rows, struct program *program,
+add_flows(const struct flattener *f, struct program *program,
           struct diags *diags)
 {
     struct ds reason = DS_EMPTY_INITIALIZER;
     struct ds s = DS_EMPTY_INITIALIZER;
 
-    for (size_t i = 0; i < rows->n && !diags->n_errors; i++) {
-        const struct row *row = &rows->items[i];
+    for (size_t i = 0; i < f->flows.n && !diags->n_errors; i++) {
+        const struct flat_flow *flow = &f->flows.items[i];
 
-        if (row->cube.mask.port_name && row->cube.mask.port_number) {
-            diag_error(diags, row->loc,
+        if (flow->cube.mask.port_name && flow->cube.mask.port_number) {
+            diag_error(diags, flow->loc,
                        "openflow13 cannot know whether \"%s\" is port %s; "
                        "give all ports by name, or all by number",
-                       rows->ports->names[row->cube.value.port_name - 1],
-                       rows->ports->names[row->cube.value.port_number - 1]);
+                       f->ports->names[flow->cube.value.port_name - 1],
+                       f->ports->names[flow->cube.value.port_number - 1]);
         }
 
         ds_clear(&s);
-        format_reason(row, rows->version, &s);
+        format_reason(flow, f->version, &s);
         if (strcmp(ds_cstr(&s), ds_cstr(&reason)) != 0) {
             program_explain(program, "%s", ds_cstr(&s));
             ds_clear(&reason);
@@ -170,20 +169,21 @@ add_flows(const struct rows *rows, struct program *program,
         }
 
         ds_clear(&s);
-        cube_format(&row->cube, rows->version, rows->ports, &s);
-        format_actions(rows->profile, &program->layout, &row->effect, &s);
-        program_add(program, 0, PROGRAM_HOOK_PRIORITY - row->level, "%s",
+        cube_format(&flow->cube, f->version, f->ports, &s);
+        format_actions(f->policy->profile, &program->layout, &flow->effect,
+                       &s);
+        program_add(program, 0, PROGRAM_HOOK_PRIORITY - flow->level, "%s",
                     ds_cstr(&s))
-            ->kind = get_tag(row);
+            ->kind = get_tag(flow);
     }
     ds_destroy(&reason);
     ds_destroy(&s);
 }
 
 static void
-report_excess(const struct rows *rows, struct diags *diags)
+report_excess(const struct flattener *f, struct diags *diags)
 {
-    const struct rule *match = rows->excess_match;
+    const struct rule *match = f->excess_match;
     const char *mend = "shorten the lists";
 
     if (!match) {
@@ -193,41 +193,41 @@ report_excess(const struct rows *rows, struct diags *diags)
         mend = "without \"direction\", each pair of this match's ports or "
                "addresses is one, so give that, shorten the lists";
     }
-    diag_error(diags, rows->excess,
+    diag_error(diags, f->excess,
                "openflow13 takes a flow for each combination of direction, "
                "boundary, rule and DSCP, and for each port of a range, and "
                "here IPv%d passes its limit of %d; %s, or "
-               "use the target ovs-bpf or ovs-ext",
-               rows->version, CUBES_MAX, mend);
+               "%s",
+               f->version, CUBES_MAX, mend, openflow13_capabilities.advice);
 }
 
 static void
-compile_version(const struct profile *profile, int version,
+compile_version(const struct policy *policy, int version,
                 struct program *program, struct diags *diags)
 {
-    struct rows rows = {.profile = profile,
-                        .ports = &program->ports,
-                        .version = version,
-                        .with_meters = program->layout.first_meter};
+    struct flattener f = {.policy = policy,
+                          .ports = &program->ports,
+                          .version = version,
+                          .with_meters = program->layout.first_meter};
 
-    rows_build(&rows);
-    if (rows.excess.line) {
-        report_excess(&rows, diags);
+    flatten(&f);
+    if (f.excess.line) {
+        report_excess(&f, diags);
     } else {
-        add_flows(&rows, program, diags);
+        add_flows(&f, program, diags);
     }
-    free(rows.items);
+    free(f.flows.items);
 }
 
 void
-compile_openflow13(const struct profile *profile, struct program *program,
+compile_openflow13(const struct policy *policy, struct program *program,
                    struct diags *diags)
 {
-    means_check(profile, diags);
+    openflow13_check_gtpu(policy->profile, diags);
     if (program->layout.first_meter) {
-        add_meters(profile, program, diags);
+        add_meters(policy->profile, program, diags);
     }
     for (int version = 4; version <= 6 && !diags->n_errors; version += 2) {
-        compile_version(profile, version, program, diags);
+        compile_version(policy, version, program, diags);
     }
 }

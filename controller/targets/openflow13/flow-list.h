@@ -1,0 +1,59 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A list of flows whose first match wins, for one IP version, and the work
+ * that makes it short and gives it few priorities. */
+
+#ifndef TARGETS_OPENFLOW13_FLOW_LIST_H
+#define TARGETS_OPENFLOW13_FLOW_LIST_H 1
+
+#include "policy/map.h"
+#include "targets/openflow13/cube.h"
+#include "targets/openflow13/view.h"
+
+/* What a flow does to a packet. */
+struct effect {
+    const struct treatment *limit; /* May be NULL. */
+    int dscp;                      /* Each of these is -1 for none. */
+    int vlan_priority;
+    int queue;
+};
+
+static inline bool
+effect_is_none(const struct effect *e)
+{
+    return !e->limit && e->dscp < 0 && e->vlan_priority < 0 && e->queue < 0;
+}
+
+static inline bool
+effect_equals(const struct effect *a, const struct effect *b)
+{
+    return a->limit == b->limit && a->dscp == b->dscp
+           && a->vlan_priority == b->vlan_priority && a->queue == b->queue;
+}
+
+struct flat_flow {
+    struct cube cube;
+    struct effect effect;
+    unsigned int level; /* Above that of each earlier flow that it overlaps. */
+
+    /* The reasons for the effect. */
+    enum view view;
+    enum direction direction;
+    const struct boundary *boundary;
+    struct choice outer;
+    struct loc loc; /* Of the last rule or boundary that it is made of. */
+};
+
+/* A packet that matches no flow is left alone. */
+struct flow_list {
+    struct flat_flow *items;
+    size_t n;
+    size_t allocated;
+    uint64_t n_comparisons; /* Of cubes so far, to bound the time. */
+};
+
+bool flow_list_hides(struct flow_list *, size_t n, const struct cube *);
+void flow_list_prune(struct flow_list *);
+void flow_list_assign_levels(struct flow_list *);
+
+#endif /* targets/openflow13/flow-list.h */

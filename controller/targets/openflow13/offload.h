@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Predicts which settings Open vSwitch turns into tc flower filters. */
+
+#ifndef TARGETS_OPENFLOW13_OFFLOAD_H
+#define TARGETS_OPENFLOW13_OFFLOAD_H 1
+
+#include "targets/offload.h"
+
+extern const struct offload_class tc_offload;
+
+#endif /* targets/openflow13/offload.h */

@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The encoder of the ovs-bpf target. */
+
+#ifndef TARGETS_OVS_BPF_ENCODER_H
+#define TARGETS_OVS_BPF_ENCODER_H 1
+
+struct diags;
+struct policy;
+struct program;
+
+void compile_ovs_bpf(const struct policy *, struct program *, struct diags *);
+
+#endif /* targets/ovs-bpf/encoder.h */
