@@ -86,7 +86,10 @@ get_choice(const struct verdict *v, enum policy_stage stage,
         return map_lookup(row->table, v->qos, direction, header);
     }
 
-    const struct marking *m = &row->marks[header];
+    /* A rule may give both directions one marking, but on two lines. */
+    const struct marking *m = row->rule
+                                  ? &row->rule->markings.at[direction][header]
+                                  : &row->marks[header];
     struct choice choice = {m->mark, SOURCE_RULE, m->loc};
     if (!m->given) {
         choice.source = SOURCE_NONE;
