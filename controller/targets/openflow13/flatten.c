@@ -64,7 +64,7 @@ find_served(const struct effect effects[], const struct effect *e)
 }
 
 static void
-add_flow(struct flow_list *list, struct flat_flow flow, struct effect effect)
+add_flow(struct flat_list *list, struct flat_flow flow, struct effect effect)
 {
     /* After a rewrite, tc sums a first fragment as if it were the datagram.
      * Open vSwitch does not hand tc a flow that chooses a queue. */
@@ -235,7 +235,7 @@ search(struct flattener *f, const struct path *p, enum policy_stage stage,
 
         struct path next = extend(p, stage, item, hits);
         bool takes_all = cube_covers(&item->cube, &p->cube);
-        if (takes_all || !flow_list_hides(&f->flows, f->flows.n, &next.cube)) {
+        if (takes_all || !flat_list_hides(&f->flows, f->flows.n, &next.cube)) {
             search(f, &next, stage, directions & ~hits, i + 1);
         }
         if (!f->excess.line
@@ -311,7 +311,7 @@ flatten(struct flattener *f)
         add_view(f, view);
     }
     if (!f->excess.line) {
-        flow_list_prune(&f->flows);
-        flow_list_assign_levels(&f->flows);
+        flat_list_prune(&f->flows);
+        flat_list_assign_levels(&f->flows);
     }
 }

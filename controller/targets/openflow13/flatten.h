@@ -11,7 +11,7 @@
 #define TARGETS_OPENFLOW13_FLATTEN_H 1
 
 #include "targets/openflow13/cube-lists.h"
-#include "targets/openflow13/flow-list.h"
+#include "targets/openflow13/flat-list.h"
 
 /* The caller fills in the first four members, and zeros the rest. */
 struct flattener {
@@ -20,7 +20,7 @@ struct flattener {
     int version;
     bool with_meters;
 
-    struct flow_list flows; /* The caller must free the items. */
+    struct flat_list flows; /* The caller must free the items. */
     struct loc excess;      /* Line 0, unless there would be too many. */
     const struct rule *excess_match; /* NULL if it is of gateways or pools. */
 };

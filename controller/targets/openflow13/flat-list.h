@@ -3,8 +3,8 @@
 /* A list of flows whose first match wins, for one IP version, and the work
  * that makes it short and gives it few priorities. */
 
-#ifndef TARGETS_OPENFLOW13_FLOW_LIST_H
-#define TARGETS_OPENFLOW13_FLOW_LIST_H 1
+#ifndef TARGETS_OPENFLOW13_FLAT_LIST_H
+#define TARGETS_OPENFLOW13_FLAT_LIST_H 1
 
 #include "policy/map.h"
 #include "targets/openflow13/cube.h"
@@ -45,15 +45,15 @@ struct flat_flow {
 };
 
 /* A packet that matches no flow is left alone. */
-struct flow_list {
+struct flat_list {
     struct flat_flow *items;
     size_t n;
     size_t allocated;
     uint64_t n_comparisons; /* Of cubes so far, to bound the time. */
 };
 
-bool flow_list_hides(struct flow_list *, size_t n, const struct cube *);
-void flow_list_prune(struct flow_list *);
-void flow_list_assign_levels(struct flow_list *);
+bool flat_list_hides(struct flat_list *, size_t n, const struct cube *);
+void flat_list_prune(struct flat_list *);
+void flat_list_assign_levels(struct flat_list *);
 
-#endif /* targets/openflow13/flow-list.h */
+#endif /* targets/openflow13/flat-list.h */

@@ -2,13 +2,13 @@
 
 #include <config.h>
 
-#include "targets/openflow13/flow-list.h"
+#include "targets/openflow13/flat-list.h"
 
 #include "util.h"
 
 /* Returns true if one of the first 'n' flows takes all of 'cube'. */
 bool
-flow_list_hides(struct flow_list *list, size_t n, const struct cube *cube)
+flat_list_hides(struct flat_list *list, size_t n, const struct cube *cube)
 {
     for (size_t i = n; i-- > 0;) {
         list->n_comparisons++;
@@ -77,7 +77,7 @@ narrow_exception(struct flat_flow *flow, const struct flat_flow later[],
 
 /* Removes the flows that make no difference. */
 void
-flow_list_prune(struct flow_list *list)
+flat_list_prune(struct flat_list *list)
 {
     struct flat_flow *end = &list->items[list->n];
     struct flat_flow *kept = end;
@@ -89,7 +89,7 @@ flow_list_prune(struct flow_list *list)
             narrow_exception(flow, kept, end - kept);
         }
         if (!is_redundant(flow, kept, end - kept)
-            && !flow_list_hides(list, i, &flow->cube)) {
+            && !flat_list_hides(list, i, &flow->cube)) {
             *--kept = *flow;
         }
     }
@@ -99,7 +99,7 @@ flow_list_prune(struct flow_list *list)
 
 /* Gives the flows the fewest levels that keep overlapping flows in order. */
 void
-flow_list_assign_levels(struct flow_list *list)
+flat_list_assign_levels(struct flat_list *list)
 {
     for (size_t i = 0; i < list->n; i++) {
         struct flat_flow *flow = &list->items[i];
