@@ -41,6 +41,7 @@ struct learn_context {
     long long int now;   /* Monotonic, in microseconds. */
     long long int epoch; /* The time of day when 'now' was 0. */
     uint64_t counts[N_LEARN_EVENTS];
+    size_t n_early_responses; /* They wait for a request, still uncounted. */
 
     /* Private. */
     enum origin origin;

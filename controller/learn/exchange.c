@@ -11,19 +11,38 @@
  * answered request is forgotten. */
 #define MAX_REMEMBERED (4 * EXCHANGES_MAX)
 
+/* The limit on the requests, and on the early responses, that can be found by
+ * one sequence number. */
+#define MAX_PER_SEQUENCE 32
+
 BUILD_ASSERT_DECL(sizeof(struct udp_key) == 44); /* No padding. */
 
 struct exchange {
     struct hmap_node node;
+    struct hmap_node sequence_node; /* Null unless in 'by_sequence'. */
     struct ovs_list in_list;
     long long int deadline;
 
     uint8_t *request; /* NULL after the response. */
     size_t size;
     uint32_t hash;
+    uint32_t response_hash;
 
     size_t key_size;
     uint8_t key[];
+};
+
+/* A response that came before its request. */
+struct early_response {
+    struct hmap_node node;
+    struct ovs_list in_list;
+    long long int deadline;
+    bool is_counted; /* As a duplicate. */
+    bool is_waiting; /* Still has no request. */
+
+    struct udp_key key;
+    struct datagram datagram;
+    uint8_t bytes[];
 };
 
 /* Returns the key of the message in 'd'.  A request and its response get the
@@ -37,6 +56,27 @@ udp_key_make(const struct datagram *d, bool is_response, uint32_t sequence)
                                           d->dst_port, sequence};
 }
 
+/* Returns true if 'response' has the address of at least one end of the
+ * request with 'key'. */
+bool
+udp_key_shares_node(const struct udp_key *key, const struct datagram *response)
+{
+    return prefix_equals(&key->requester, &response->dst)
+           || prefix_equals(&key->responder, &response->src);
+}
+
+static uint32_t
+hash_sequence(const struct udp_key *key)
+{
+    return hash_int(key->sequence, 0);
+}
+
+static const struct udp_key *
+get_udp_key(const struct exchange *e)
+{
+    return ALIGNED_CAST(const struct udp_key *, e->key);
+}
+
 void
 exchanges_init(struct exchanges *x, struct learn_context *ctx)
 {
@@ -44,6 +84,20 @@ exchanges_init(struct exchanges *x, struct learn_context *ctx)
     hmap_init(&x->by_key);
     ovs_list_init(&x->pending);
     ovs_list_init(&x->answered);
+    hmap_init(&x->by_sequence);
+    hmap_init(&x->early_by_sequence);
+    ovs_list_init(&x->early);
+}
+
+/* Like exchanges_init(), for a protocol over UDP.  The functions of 'class'
+ * get 'aux'. */
+void
+exchanges_init_udp(struct exchanges *x, struct learn_context *ctx,
+                   const struct exchange_class *class, void *aux)
+{
+    exchanges_init(x, ctx);
+    x->class = class;
+    x->aux = aux;
 }
 
 /* Like exchanges_init(), but 'x' counts no events.  This is for other data
@@ -58,8 +112,14 @@ exchanges_init_uncounted(struct exchanges *x, struct learn_context *ctx)
 void
 exchanges_destroy(struct exchanges *x)
 {
+    struct early_response *early;
     struct exchange *e;
 
+    LIST_FOR_EACH_POP (early, in_list, &x->early) {
+        free(early);
+    }
+    hmap_destroy(&x->early_by_sequence);
+    hmap_destroy(&x->by_sequence);
     HMAP_FOR_EACH_SAFE (e, node, &x->by_key) {
         free(e->request);
         free(e);
@@ -114,9 +174,39 @@ attach(struct exchanges *x, struct exchange *e)
 }
 
 static void
+unindex(struct exchanges *x, struct exchange *e)
+{
+    if (!hmap_node_is_null(&e->sequence_node)) {
+        hmap_remove(&x->by_sequence, &e->sequence_node);
+        hmap_node_nullify(&e->sequence_node);
+    }
+}
+
+/* Lets 'e' be found by its sequence number, if necessary in place of the
+ * oldest exchange with that number. */
+static void
+index_by_sequence(struct exchanges *x, struct exchange *e)
+{
+    uint32_t hash = hash_sequence(get_udp_key(e));
+    struct exchange *oldest = NULL;
+    struct exchange *other;
+    size_t n = 0;
+
+    HMAP_FOR_EACH_WITH_HASH (other, sequence_node, hash, &x->by_sequence) {
+        oldest = oldest && oldest->deadline < other->deadline ? oldest : other;
+        n++;
+    }
+    if (n >= MAX_PER_SEQUENCE) {
+        unindex(x, oldest);
+    }
+    hmap_insert(&x->by_sequence, &e->sequence_node, hash);
+}
+
+static void
 drop(struct exchanges *x, struct exchange *e)
 {
     free(detach(x, e));
+    unindex(x, e);
     hmap_remove(&x->by_key, &e->node);
     free(e);
 }
@@ -151,9 +241,14 @@ exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
     e->request = xmemdup(request.data, request.size);
     e->size = request.size;
     e->hash = hash;
+    e->response_hash = 0;
     e->key_size = key_size;
     memcpy(e->key, key, key_size);
     hmap_insert(&x->by_key, &e->node, hash_bytes(key, key_size, 0));
+    hmap_node_nullify(&e->sequence_node);
+    if (x->class && x->class->is_answer) {
+        index_by_sequence(x, e);
+    }
     attach(x, e);
     x->n_pending++;
     x->n_bytes += e->size;
@@ -208,6 +303,196 @@ exchanges_forget(struct exchanges *x, const void *key, size_t key_size)
     }
 }
 
+/* Returns the waiting request that identifiers tie to 'response', which has
+ * 'key'.  Returns NULL if there is none, or if different requests qualify. */
+static struct exchange *
+find_by_identifiers(const struct exchanges *x, const struct udp_key *key,
+                    const struct datagram *response)
+{
+    struct exchange *found = NULL;
+    struct exchange *e;
+
+    HMAP_FOR_EACH_WITH_HASH (e, sequence_node, hash_sequence(key),
+                             &x->by_sequence) {
+        const struct udp_key *other = get_udp_key(e);
+
+        /* If the addresses are the same, the protocol's part of the key has
+         * ruled this request out. */
+        if (e->request && other->sequence == key->sequence
+            && memcmp(other, key, sizeof *key) != 0
+            && x->class->is_answer(
+                x->aux, e->key, cursor_over(e->request, e->size), response)) {
+            if (found && found->hash != e->hash) {
+                return NULL;
+            }
+            found = e;
+        }
+    }
+    return found;
+}
+
+/* Returns true if a response with 'response_hash' has passed between other
+ * addresses or ports than those of 'key'.  Unless 'same_request' is NULL, it
+ * must have answered a request with the same bytes as that. */
+static bool
+was_seen_elsewhere(const struct exchanges *x, const struct udp_key *key,
+                   uint32_t response_hash, const struct exchange *same_request)
+{
+    const struct exchange *e;
+
+    HMAP_FOR_EACH_WITH_HASH (e, sequence_node, hash_sequence(key),
+                             &x->by_sequence) {
+        if (!e->request && e->response_hash == response_hash
+            && (!same_request || e->hash == same_request->hash)
+            && memcmp(e->key, key, sizeof *key) != 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void
+drop_early(struct exchanges *x, struct early_response *early)
+{
+    if (!early->is_counted) {
+        x->ctx->n_early_responses--;
+        if (early->is_waiting) {
+            count(x, LEARN_NO_REQUEST);
+        }
+    }
+    x->n_early_bytes -= early->datagram.payload.size;
+    hmap_remove(&x->early_by_sequence, &early->node);
+    ovs_list_remove(&early->in_list);
+    free(early);
+}
+
+static void
+expire_early(struct exchanges *x)
+{
+    struct early_response *early;
+
+    LIST_FOR_EACH_SAFE (early, in_list, &x->early) {
+        if (early->deadline > x->ctx->now
+            && hmap_count(&x->early_by_sequence) <= EARLY_RESPONSES_MAX
+            && x->n_early_bytes <= EARLY_RESPONSES_MAX_BYTES) {
+            break;
+        }
+        drop_early(x, early);
+    }
+}
+
+/* Keeps a copy of the response in 'd', which has 'key', for its request.  If
+ * 'is_duplicate', counts it as such now, and as nothing else later. */
+static enum exchange_pairing
+keep_early(struct exchanges *x, const struct udp_key *key,
+           const struct datagram *d, bool is_duplicate)
+{
+    struct early_response *early;
+    size_t n = 0;
+
+    HMAP_FOR_EACH_WITH_HASH (early, node, hash_sequence(key),
+                             &x->early_by_sequence) {
+        if (!memcmp(&early->key, key, sizeof *key)
+            && early->datagram.payload.size == d->payload.size
+            && !memcmp(early->bytes, d->payload.data, d->payload.size)) {
+            count(x, LEARN_DUPLICATE);
+            return EXCHANGE_REPEATED;
+        }
+        n++;
+    }
+    if (n >= MAX_PER_SEQUENCE) {
+        count(x, LEARN_NO_REQUEST);
+        return EXCHANGE_UNPAIRED;
+    }
+
+    early = xmalloc(sizeof *early + d->payload.size);
+    early->deadline = x->ctx->now + EARLY_RESPONSE_SECONDS * 1000000LL;
+    early->is_counted = is_duplicate;
+    early->is_waiting = true;
+    early->key = *key;
+    early->datagram = *d;
+    early->datagram.payload.data =
+        memcpy(early->bytes, d->payload.data, d->payload.size);
+    hmap_insert(&x->early_by_sequence, &early->node, hash_sequence(key));
+    ovs_list_push_back(&x->early, &early->in_list);
+    x->n_early_bytes += d->payload.size;
+    if (is_duplicate) {
+        count(x, LEARN_DUPLICATE);
+    } else {
+        x->ctx->n_early_responses++;
+    }
+    expire_early(x);
+    return EXCHANGE_UNPAIRED;
+}
+
+/* Finds the request for the message 'response' in 'd', whose own key is
+ * '*key'.  If there is one, points '*request' at it and changes '*key' to the
+ * request's key.  Otherwise keeps the response in case the request follows.
+ *
+ * Returns EXCHANGE_UNPAIRED only once for a response, so the caller may then
+ * act on what the response says by itself. */
+enum exchange_pairing
+exchanges_pair(struct exchanges *x, void *key, size_t key_size,
+               const struct datagram *d, struct cursor response,
+               struct cursor *request)
+{
+    uint32_t hash = hash_bytes(response.data, response.size, 0);
+    struct exchange *e = find(x, key, key_size);
+    struct datagram alone = *d;
+
+    alone.payload = response;
+    if (!e || (!e->request && e->response_hash != hash)) {
+        struct exchange *other = find_by_identifiers(x, key, &alone);
+
+        e = other ? other : e;
+    }
+    if (e && e->request) {
+        memcpy(key, e->key, key_size);
+        *request = cursor_over(e->request, e->size);
+        e->response_hash = hash;
+        return was_seen_elsewhere(x, key, hash, e) ? EXCHANGE_PAIRED_AGAIN
+                                                   : EXCHANGE_PAIRED;
+    }
+    if (e) {
+        count(x, LEARN_DUPLICATE);
+        return EXCHANGE_REPEATED;
+    }
+    if (x->retried) {
+        x->retried->is_waiting = true;
+        return EXCHANGE_REPEATED;
+    }
+    return keep_early(x, key, &alone, was_seen_elsewhere(x, key, hash, NULL));
+}
+
+/* Passes to the protocol once more each response that may have been waiting
+ * for the request with 'key'.  Those with the request's addresses go first. */
+void
+exchanges_retry_responses(struct exchanges *x, const struct udp_key *key)
+{
+    struct early_response *all[MAX_PER_SEQUENCE];
+    struct early_response *early;
+    size_t n = 0;
+
+    expire_early(x);
+    HMAP_FOR_EACH_WITH_HASH (early, node, hash_sequence(key),
+                             &x->early_by_sequence) {
+        all[n++] = early;
+        if (!memcmp(&early->key, key, sizeof *key)) {
+            all[n - 1] = all[0];
+            all[0] = early;
+        }
+    }
+    for (size_t i = 0; i < n; i++) {
+        x->retried = all[i];
+        all[i]->is_waiting = false;
+        x->class->input(x->aux, &all[i]->datagram);
+        x->retried = NULL;
+        if (!all[i]->is_waiting) {
+            drop_early(x, all[i]);
+        }
+    }
+}
+
 static void
 expire_list(struct exchanges *x, struct ovs_list *list)
 {
@@ -224,10 +509,11 @@ expire_list(struct exchanges *x, struct ovs_list *list)
     }
 }
 
-/* Drops the requests whose deadline has passed. */
+/* Drops the requests and responses whose deadline has passed. */
 void
 exchanges_expire(struct exchanges *x)
 {
     expire_list(x, &x->pending);
     expire_list(x, &x->answered);
+    expire_early(x);
 }

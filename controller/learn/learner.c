@@ -152,6 +152,19 @@ learner_adopt_stored(struct learner *learner)
     owners_settle(learner->owners);
 }
 
+/* Counts the responses that still wait for a request, at the end of a capture.
+ * After this, 'learner' must get no more packets. */
+void
+learner_finish(struct learner *learner)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        struct learn_context *ctx = &learner->contexts[i];
+
+        ctx->counts[LEARN_NO_REQUEST] += ctx->n_early_responses;
+        ctx->n_early_responses = 0;
+    }
+}
+
 /* Returns the transports of the protocol 'origin'.  The array ends with all
  * zeros. */
 const struct transport *

@@ -23,6 +23,7 @@ void learner_advance(struct learner *, long long int now);
 void learner_set_epoch(struct learner *, long long int epoch);
 void learner_step_clock(struct learner *, long long int step);
 void learner_adopt_stored(struct learner *);
+void learner_finish(struct learner *);
 void learner_input(struct learner *, struct cursor ip);
 
 const struct transport *learner_transports(enum origin);

@@ -102,6 +102,7 @@ print_summary(const struct replay *replay, const struct summary *summary,
 {
     struct json *json = summary_to_json(summary);
 
+    learner_finish(replay->learning->learner);
     json_object_put(json, "learning",
                     learner_to_json(replay->learning->learner));
     if (as_json) {

@@ -198,6 +198,7 @@ list_capture(const struct args *args, struct printer *p)
         print_catalog(p, &learning.catalog);
     }
     if (p->list) {
+        learner_finish(learning.learner);
         print_list(p, "learning", learner_to_json(learning.learner));
     }
     free(block.data);

@@ -3,10 +3,10 @@
 /* Learns EPS bearers from GTPv2-C (TS 29.274).  This file pairs responses with
  * requests, and procedure.c applies each pair.
  *
- * A response should go back the way that its request came (4.2.2).  But some
- * nodes send every message from an ephemeral port to port 2123 at the peer's
- * F-TEID.  So a request from a port other than 2123 is also filed under an
- * alias: the TEID that its response will have. */
+ * A response should go back the way that its request came (4.2.2).  But a NAT
+ * may change an address, and some nodes send every message from an ephemeral
+ * port to port 2123 at the peer's F-TEID.  Then the response's TEID ties it to
+ * its request. */
 
 #include <config.h>
 
@@ -20,8 +20,6 @@ struct gtpv2c {
     struct learn_context *ctx;
     struct gtpc_nodes nodes;
     struct exchanges exchanges;
-
-    struct exchanges aliases; /* Each holds the key of an exchange. */
 };
 
 struct exchange_key {
@@ -30,11 +28,6 @@ struct exchange_key {
     /* How often the requester has restarted.  After a restart it may send the
      * same bytes as a new request. */
     uint32_t n_restarts;
-};
-
-struct alias {
-    uint32_t teid;
-    uint32_t sequence_and_type;
 };
 
 /* Returns the sequence number and the request type of 'm', as one number.  The
@@ -63,13 +56,14 @@ make_end(const struct prefix *address, const struct gtpc_message *m)
     return (struct gtpc_endpoint){m->teid, 1, {*address}};
 }
 
-/* Returns the TEID that the response to 'request' will have, or 0. */
+/* Returns the TEID that the response to 'request', which has 'key', will have,
+ * or 0. */
 static uint32_t
-find_requester_teid(struct gtpv2c *g, const struct datagram *d,
+find_requester_teid(struct gtpv2c *g, const struct udp_key *key,
                     const struct gtpc_message *request)
 {
     enum gtpc_side requester = gtpc_requester(request->type);
-    struct gtpc_endpoint responder = make_end(&d->dst, request);
+    struct gtpc_endpoint responder = make_end(&key->responder, request);
     struct gtpc_pdn_list list = {.n = 0};
     long long int latest = LLONG_MIN;
     uint32_t teid = 0;
@@ -86,6 +80,21 @@ find_requester_teid(struct gtpv2c *g, const struct datagram *d,
     }
     gtpc_pdn_list_clear(&list);
     return teid;
+}
+
+static bool
+gtpv2c_is_answer(void *g, const void *key_, struct cursor request,
+                 const struct datagram *d)
+{
+    const struct udp_key *key = key_;
+    struct cursor response = d->payload;
+    struct gtpc_procedure p;
+
+    return (udp_key_shares_node(key, d)
+            || (key->requester_port != GTPC_PORT && d->src_port != GTPC_PORT))
+           && !gtpc_decode(&request, &p.request)
+           && !gtpc_decode(&response, &p.response) && p.response.teid
+           && p.response.teid == find_requester_teid(g, key, &p.request);
 }
 
 /* Notes the restart counter in 'm', if it has one.
@@ -114,34 +123,9 @@ take_request(struct gtpv2c *g, const struct datagram *d,
     note_counter(g, d, m);
 
     struct exchange_key key = make_key(g, d, m);
-    if (exchanges_put_request(&g->exchanges, &key, sizeof key, m->bytes)
-        && d->src_port != GTPC_PORT) {
-        struct alias alias = {find_requester_teid(g, d, m),
-                              sequence_and_type(m)};
-
-        if (alias.teid) {
-            exchanges_put_request(&g->aliases, &alias, sizeof alias,
-                                  cursor_over(&key, sizeof key));
-        }
+    if (exchanges_put_request(&g->exchanges, &key, sizeof key, m->bytes)) {
+        exchanges_retry_responses(&g->exchanges, &key.udp);
     }
-}
-
-/* If a request waits under 'key', adds it and the two ends to 'p', which has
- * the response from 'd', and returns true. */
-static bool
-find_request(const struct gtpv2c *g, const struct datagram *d,
-             const struct exchange_key *key, struct gtpc_procedure *p)
-{
-    enum gtpc_side requester = gtpc_requester(p->response.type);
-    struct cursor bytes;
-
-    if (!exchanges_peek(&g->exchanges, key, sizeof *key, &bytes)
-        || gtpc_decode(&bytes, &p->request)) {
-        return false;
-    }
-    p->ends[requester] = make_end(&d->dst, &p->response);
-    p->ends[!requester] = make_end(&key->udp.responder, &p->request);
-    return true;
 }
 
 /* Finds the request for the response in 'p', and applies the procedure.
@@ -151,28 +135,27 @@ take_response(struct gtpv2c *g, const struct datagram *d,
               struct gtpc_procedure *p)
 {
     struct exchange_key key = make_key(g, d, &p->response);
-    struct alias alias = {p->response.teid, sequence_and_type(&p->response)};
-    bool is_paired = find_request(g, d, &key, p);
-    struct cursor other_key;
+    enum gtpc_side requester = gtpc_requester(p->response.type);
+    struct cursor bytes;
 
-    if (!is_paired && d->src_port != GTPC_PORT
-        && exchanges_peek(&g->aliases, &alias, sizeof alias, &other_key)) {
-        cursor_copy(&other_key, &key, sizeof key);
-        is_paired = find_request(g, d, &key, p);
+    if (exchanges_pair(&g->exchanges, &key, sizeof key, d, p->response.bytes,
+                       &bytes)
+            < EXCHANGE_PAIRED
+        || gtpc_decode(&bytes, &p->request)) {
+        note_counter(g, d, &p->response);
+        return NULL;
     }
-
-    if (is_paired && p->response.cause < GTPC_ACCEPTED) {
+    if (p->response.cause < GTPC_ACCEPTED) {
         return "it lacks a response's cause";
     }
 
     /* 'p->request' points into these bytes. */
     void *request =
         exchanges_take_request(&g->exchanges, &key, sizeof key, NULL);
+    p->ends[requester] = make_end(&d->dst, &p->response);
+    p->ends[!requester] = make_end(&key.udp.responder, &p->request);
     note_counter(g, d, &p->response);
-    if (is_paired) {
-        exchanges_forget(&g->aliases, &alias, sizeof alias);
-        gtpc_procedure_apply(p, &g->nodes);
-    }
+    gtpc_procedure_apply(p, &g->nodes);
     free(request);
     return NULL;
 }
@@ -205,12 +188,13 @@ gtpv2c_input(void *g_, const struct datagram *d)
 static void *
 gtpv2c_create(struct learn_context *ctx)
 {
+    static const struct exchange_class class = {gtpv2c_input,
+                                                gtpv2c_is_answer};
     struct gtpv2c *g = xzalloc(sizeof *g);
 
     g->ctx = ctx;
     gtpc_nodes_init(&g->nodes, ctx);
-    exchanges_init(&g->exchanges, ctx);
-    exchanges_init_uncounted(&g->aliases, ctx);
+    exchanges_init_udp(&g->exchanges, ctx, &class, g);
     return g;
 }
 
@@ -221,7 +205,6 @@ gtpv2c_destroy(void *g_)
 
     gtpc_nodes_destroy(&g->nodes);
     exchanges_destroy(&g->exchanges);
-    exchanges_destroy(&g->aliases);
     free(g);
 }
 
@@ -231,7 +214,6 @@ gtpv2c_expire(void *g_)
     struct gtpv2c *g = g_;
 
     exchanges_expire(&g->exchanges);
-    exchanges_expire(&g->aliases);
     gtpc_nodes_expire(&g->nodes);
 }
 

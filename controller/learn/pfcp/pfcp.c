@@ -22,40 +22,9 @@ struct pfcp {
 
 struct exchange_key {
     struct udp_key udp;
-    uint32_t procedure;
     uint32_t epoch;
 };
-BUILD_ASSERT_DECL(sizeof(struct exchange_key) == 52); /* No padding. */
-
-static void *
-pfcp_create(struct learn_context *ctx)
-{
-    struct pfcp *p = xmalloc(sizeof *p);
-
-    p->ctx = ctx;
-    exchanges_init(&p->exchanges, ctx);
-    pfcp_nodes_init(&p->nodes, ctx);
-    return p;
-}
-
-static void
-pfcp_destroy(void *aux)
-{
-    struct pfcp *p = aux;
-
-    exchanges_destroy(&p->exchanges);
-    pfcp_nodes_destroy(&p->nodes);
-    free(p);
-}
-
-static void
-pfcp_expire(void *aux)
-{
-    struct pfcp *p = aux;
-
-    exchanges_expire(&p->exchanges);
-    pfcp_nodes_expire(&p->nodes);
-}
+BUILD_ASSERT_DECL(sizeof(struct exchange_key) == 48); /* No padding. */
 
 /* Decodes the message with 'header' into '*m', in the dialect of its peers.
  * If the message is malformed, counts it and returns false.  Otherwise the
@@ -82,32 +51,72 @@ decode(struct pfcp *p, const struct datagram *d,
     return !error;
 }
 
+/* Like decode(), for a message that has been decoded before. */
+static bool
+decode_again(struct pfcp *p, const struct datagram *d, struct cursor bytes,
+             struct pfcp_message *m)
+{
+    struct pfcp_header header;
+
+    return !pfcp_header_pull(&bytes, &header) && decode(p, d, &header, m);
+}
+
+/* Across a NAT, the requester's SEID ties a response to its request.  Messages
+ * that are not about a session have only their sequence number, but they name
+ * their senders. */
+static bool
+pfcp_is_answer(void *p_, const void *key_, struct cursor request_bytes,
+               const struct datagram *d)
+{
+    const struct udp_key *key = key_;
+    struct cursor response_bytes = d->payload;
+    struct pfcp_message request;
+    struct pfcp_header response;
+    struct pfcp *p = p_;
+
+    if (!udp_key_shares_node(key, d)
+        || pfcp_header_pull(&response_bytes, &response)
+        || !decode_again(p, d, request_bytes, &request)) {
+        return false;
+    }
+
+    bool is_answer =
+        pfcp_is_about_session(response.procedure)
+            ? pfcp_is_requester_seid(p->ctx->catalog, &key->requester,
+                                     &key->responder, &request, response.seid)
+            : response.procedure != PFCP_HEARTBEAT;
+    pfcp_message_destroy(&request);
+    return is_answer;
+}
+
 static void
 take_response(struct pfcp *p, const struct datagram *d,
-              const struct exchange_key *key,
-              const struct pfcp_message *response)
+              struct exchange_key *key, const struct pfcp_message *response)
 {
-    size_t size = 0;
-    void *bytes =
-        exchanges_take_request(&p->exchanges, key, sizeof *key, &size);
-    struct cursor c = cursor_over(bytes, size);
     struct pfcp_message request;
-    struct pfcp_header header;
+    struct cursor bytes;
+
+    if (exchanges_pair(&p->exchanges, key, sizeof *key, d,
+                       response->header.whole, &bytes)
+        < EXCHANGE_PAIRED) {
+        return;
+    }
 
     /* The request went between the same two nodes, so it has the same
      * dialect. */
-    if (bytes && !pfcp_header_pull(&c, &header)
-        && decode(p, d, &header, &request)) {
-        struct pfcp_exchange x = {&d->dst, &d->src, &request, response};
+    void *kept = exchanges_take_request(&p->exchanges, key, sizeof *key, NULL);
+    if (decode_again(p, d, bytes, &request)) {
+        struct pfcp_exchange x = {&key->udp.requester, &key->udp.responder,
+                                  &request, response};
 
-        if (pfcp_is_about_session(header.procedure)) {
+        if (pfcp_is_about_session(request.header.procedure)) {
             pfcp_sessions_apply(&p->nodes, &x);
         } else {
             pfcp_nodes_apply(&p->nodes, &x);
         }
         pfcp_message_destroy(&request);
     }
-    free(bytes);
+    free(kept);
 }
 
 static void
@@ -116,9 +125,8 @@ take_message(struct pfcp *p, const struct datagram *d,
 {
     bool is_about_session = pfcp_is_about_session(h->procedure);
     struct exchange_key key = {
-        .udp = udp_key_make(d, h->is_response, h->sequence),
-        .procedure = h->procedure,
-        .epoch = is_about_session ? pfcp_nodes_epoch(&p->nodes, d) : 0,
+        udp_key_make(d, h->is_response, h->sequence << 8 | h->procedure),
+        is_about_session ? pfcp_nodes_epoch(&p->nodes, d) : 0,
     };
     struct pfcp_message m;
 
@@ -127,9 +135,12 @@ take_message(struct pfcp *p, const struct datagram *d,
     }
     if (h->is_response) {
         take_response(p, d, &key, &m);
-    } else if (exchanges_put_request(&p->exchanges, &key, sizeof key, h->whole)
-               && !is_about_session) {
-        pfcp_nodes_note_request(&p->nodes, d, &m);
+    } else if (exchanges_put_request(&p->exchanges, &key, sizeof key,
+                                     h->whole)) {
+        if (!is_about_session) {
+            pfcp_nodes_note_request(&p->nodes, d, &m);
+        }
+        exchanges_retry_responses(&p->exchanges, &key.udp);
     }
     pfcp_message_destroy(&m);
 }
@@ -152,6 +163,37 @@ pfcp_input(void *aux, const struct datagram *d)
             take_message(p, d, &header);
         }
     } while (header.has_next && c.size);
+}
+
+static void *
+pfcp_create(struct learn_context *ctx)
+{
+    static const struct exchange_class class = {pfcp_input, pfcp_is_answer};
+    struct pfcp *p = xmalloc(sizeof *p);
+
+    p->ctx = ctx;
+    exchanges_init_udp(&p->exchanges, ctx, &class, p);
+    pfcp_nodes_init(&p->nodes, ctx);
+    return p;
+}
+
+static void
+pfcp_destroy(void *aux)
+{
+    struct pfcp *p = aux;
+
+    exchanges_destroy(&p->exchanges);
+    pfcp_nodes_destroy(&p->nodes);
+    free(p);
+}
+
+static void
+pfcp_expire(void *aux)
+{
+    struct pfcp *p = aux;
+
+    exchanges_expire(&p->exchanges);
+    pfcp_nodes_expire(&p->nodes);
 }
 
 static const struct transport transports[] = {{IPPROTO_UDP, PFCP_PORT}, {0}};

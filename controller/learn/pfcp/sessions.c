@@ -368,6 +368,30 @@ find_session(const struct catalog *catalog, const struct pfcp_exchange *x)
                                               back ? back : forth));
 }
 
+/* Returns true if 'seid' is the SEID that the sender of 'request' has for its
+ * session. */
+bool
+pfcp_is_requester_seid(const struct catalog *catalog,
+                       const struct prefix *requester,
+                       const struct prefix *responder,
+                       const struct pfcp_message *request, uint64_t seid)
+{
+    if (request->has_f_seid) {
+        return request->f_seid.seid == seid;
+    }
+
+    bool is_report = request->header.procedure == PFCP_REPORT;
+    const struct prefix *cp = is_report ? responder : requester;
+    const struct prefix *up = is_report ? requester : responder;
+    const struct session *s = find_by_key(
+        catalog, pfcp_up_key(up, is_report ? seid : request->header.seid));
+
+    return s
+           && svec_contains_unsorted(
+               &s->keys,
+               pfcp_cp_key(cp, is_report ? request->header.seid : seid).text);
+}
+
 /* Applies and counts the exchange 'x', which is about one session. */
 void
 pfcp_sessions_apply(const struct pfcp_nodes *nodes,

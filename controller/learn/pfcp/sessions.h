@@ -8,6 +8,10 @@
 
 #include "learn/pfcp/nodes.h"
 
+bool pfcp_is_requester_seid(const struct catalog *,
+                            const struct prefix *requester,
+                            const struct prefix *responder,
+                            const struct pfcp_message *request, uint64_t seid);
 void pfcp_sessions_apply(const struct pfcp_nodes *,
                          const struct pfcp_exchange *);
 

@@ -80,8 +80,28 @@ take_request(struct pmip *p, const struct datagram *d,
         pmip_message_destroy(&other);
     }
     pmip_copy_request(m, copy);
-    exchanges_put_request(&p->exchanges, &key, sizeof key,
-                          cursor_over(copy, m->bytes.size));
+    if (exchanges_put_request(&p->exchanges, &key, sizeof key,
+                              cursor_over(copy, m->bytes.size))) {
+        exchanges_retry_responses(&p->exchanges, &key.udp);
+    }
+}
+
+/* Across a NAT, the mobile node ties an acknowledgement to its update. */
+static bool
+pmip_is_answer(void *p_, const void *key_, struct cursor request OVS_UNUSED,
+               const struct datagram *d)
+{
+    const struct exchange_key *key = key_;
+    const struct pmip *p = p_;
+    struct pmip_message m;
+    char *error = pmip_decode(d->payload, p->ctx->config->pmip_draft_type, &m);
+    bool is_answer = !error && m.kind == key->kind && key->node
+                     && m.node == key->node
+                     && udp_key_shares_node(&key->udp, d);
+
+    pmip_message_destroy(&m);
+    free(error);
+    return is_answer;
 }
 
 /* Finds the request for the response 'm', and applies the procedure.  Returns
@@ -93,15 +113,19 @@ take_response(struct pmip *p, const struct datagram *d,
     struct exchange_key key = make_key(d, m);
     struct pmip_message request;
     const char *error = NULL;
+    struct cursor bytes;
 
     key.service = short_sha1(m->service);
-    bool is_paired = find_request(p, &key, &request);
-    if (!is_paired) {
+    if (!exchanges_peek(&p->exchanges, &key, sizeof key, &bytes)) {
         key.service = 0;
-        is_paired = find_request(p, &key, &request);
     }
-    if (is_paired) {
-        struct pmip_procedure procedure = {d->dst, d->src, &request, m};
+    if (exchanges_pair(&p->exchanges, &key, sizeof key, d, d->payload, &bytes)
+        < EXCHANGE_PAIRED) {
+        return NULL;
+    }
+    if (find_request(p, &key, &request)) {
+        struct pmip_procedure procedure = {key.udp.requester,
+                                           key.udp.responder, &request, m};
 
         error = pmip_procedure_check(&procedure);
         if (!error) {
@@ -137,10 +161,11 @@ pmip_input(void *p_, const struct datagram *d)
 static void *
 pmip_create(struct learn_context *ctx)
 {
+    static const struct exchange_class class = {pmip_input, pmip_is_answer};
     struct pmip *p = xzalloc(sizeof *p);
 
     p->ctx = ctx;
-    exchanges_init(&p->exchanges, ctx);
+    exchanges_init_udp(&p->exchanges, ctx, &class, p);
     pmip_lifetimes_init(&p->lifetimes, ctx->catalog);
     return p;
 }

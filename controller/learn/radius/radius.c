@@ -108,9 +108,11 @@ take_request(struct radius *r, const struct datagram *d,
     struct udp_key key = udp_key_make(d, false, m->identifier);
 
     if (exchanges_put_request(&r->exchanges, &key, sizeof key,
-                              cursor_over(m, sizeof *m))
-        && m->code == RADIUS_ACCOUNTING_REQUEST) {
-        radius_account(r->ctx, m);
+                              cursor_over(m, sizeof *m))) {
+        if (m->code == RADIUS_ACCOUNTING_REQUEST) {
+            radius_account(r->ctx, m);
+        }
+        exchanges_retry_responses(&r->exchanges, &key);
     }
 }
 
@@ -143,7 +145,8 @@ take_response(struct radius *r, const struct datagram *d,
         learn_count(r->ctx, LEARN_DUPLICATE);
         return NULL;
     }
-    if (exchanges_peek(&r->exchanges, &key, sizeof key, &kept)) {
+    if (exchanges_pair(&r->exchanges, &key, sizeof key, d, d->payload, &kept)
+        >= EXCHANGE_PAIRED) {
         cursor_copy(&kept, &request, sizeof request);
         if (request.code != RADIUS_STATUS_SERVER
             && (request.code == RADIUS_ACCOUNTING_REQUEST)
@@ -153,8 +156,8 @@ take_response(struct radius *r, const struct datagram *d,
         exchanges_put_request(&r->responses, &key, sizeof key,
                               cursor_over(&m->digest, sizeof m->digest));
         apply(r, d, &request, m);
+        free(exchanges_take_request(&r->exchanges, &key, sizeof key, NULL));
     }
-    free(exchanges_take_request(&r->exchanges, &key, sizeof key, NULL));
     return NULL;
 }
 
@@ -178,10 +181,12 @@ radius_input(void *r_, const struct datagram *d)
 static void *
 radius_create(struct learn_context *ctx)
 {
+    /* An identifier of 8 bits is too little to pair messages across a NAT. */
+    static const struct exchange_class class = {radius_input, NULL};
     struct radius *r = xzalloc(sizeof *r);
 
     r->ctx = ctx;
-    exchanges_init(&r->exchanges, ctx);
+    exchanges_init_udp(&r->exchanges, ctx, &class, r);
     exchanges_init_uncounted(&r->conversations, ctx);
     exchanges_init_uncounted(&r->responses, ctx);
     return r;

@@ -67,11 +67,13 @@ def test_a_partial_acceptance_leaves_out_the_rules_that_failed(qosmap, s):
     assert marks(learned) == {(1, 10)} and teids(learned) == {1, 5}
 
 
-def test_a_response_must_mirror_its_request(qosmap, s):
+def test_a_response_must_have_its_requests_identifiers(qosmap, s):
     start = s.set_up(dscp=10)
     request, response = s.mark(46)
     strays = [replace(response, ip=replace(response.ip, **change))
-              for change in ({"dport": 8806}, {"src": "192.0.2.11"},
+              for change in ({"src": "192.0.2.11", "dst": "192.0.2.21"},
+                             {"src": "192.0.2.11", "payload": p.message(
+                                 53, 3, p.cause(), seid=2)},
                              {"payload": p.message(53, 99, p.cause())},
                              {"payload": p.message(55, 3, p.cause())})]
     learned = learn(qosmap, [*start, request, *strays])

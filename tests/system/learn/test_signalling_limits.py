@@ -81,6 +81,20 @@ def test_requests_past_the_limit_in_bytes_are_refused(learn, stated):
         "pfcp"] == {"over-limit": 1}
 
 
+@limit("Responses that await a request")
+@pytest.mark.parametrize("size", [32, 32768])
+def test_oldest_early_response_makes_way(learn, stated, size):
+    def is_learned(n):
+        others = [pfcp.datagram(UPF, pfcp.SMF, pfcp.message(
+            pfcp.MODIFICATION + 1, i, pfcp.cause(),
+            pfcp.ie(999, bytes(size - 25)))) for i in range(n)]
+        request, response = pfcp.Session(pfcp.Link()).establish()
+        return bool(learn([response, *others, request]).sessions)
+
+    room = min(stated[0], stated[1] // size)
+    assert is_learned(room - 1) and not is_learned(room)
+
+
 @limit("Datagrams in reassembly")
 def test_datagram_may_have_only_so_many_fragments(learn, stated):
     def counts(n):
