@@ -55,8 +55,9 @@ def test_only_what_a_peer_sends_counts(run, peers, counts):
     assert run([REQUEST, RESPONSE], peers=peers) == counts
 
 
-def test_response_from_another_peer_is_not_the_answer(run):
-    assert run([REQUEST, replace(RESPONSE, src=g.PGW_C)]) == MISSED
+def test_response_between_other_peers_is_not_the_answer(run):
+    assert run([REQUEST, replace(RESPONSE, src=g.PGW_C, dst="192.0.2.99")
+                ]) == MISSED
 
 
 def test_only_the_named_protocols_are_learned(qosmap):
