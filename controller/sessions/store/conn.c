@@ -51,6 +51,7 @@ struct store_conn {
     enum phase phase;
     bool got_schema; /* In this call of store_conn_run(). */
     bool has_old_schema;
+    unsigned int missing_origins;
     char *error;
     bool refused; /* The error is the remote's syntax or schema. */
 
@@ -103,6 +104,7 @@ check_schema(struct store_conn *c, const struct json *schema)
             remote, SCHEMA_VERSION_ARGS(theirs), remote);
     }
     c->has_old_schema = theirs.parts[1] == 1;
+    c->missing_origins = schema_missing_origins(schema);
 
     struct json *names = row_column_names();
     char *error = NULL;
@@ -445,6 +447,14 @@ bool
 store_conn_has_old_schema(const struct store_conn *c)
 {
     return c->has_old_schema;
+}
+
+/* Returns schema_missing_origins() for the schema that the database had when
+ * it was last ready. */
+unsigned int
+store_conn_missing_origins(const struct store_conn *c)
+{
+    return c->missing_origins;
 }
 
 /* Returns why 'c' cannot be used, or NULL if it is connected or is still

@@ -23,6 +23,7 @@ bool store_conn_is_down(const struct store_conn *);
 bool store_conn_is_refused(const struct store_conn *);
 bool store_conn_is_silent(const struct store_conn *);
 bool store_conn_has_old_schema(const struct store_conn *);
+unsigned int store_conn_missing_origins(const struct store_conn *);
 const char *store_conn_error(const struct store_conn *);
 
 bool store_conn_transact(struct store_conn *, struct json *ops);

@@ -6,6 +6,7 @@
 
 #include "lib/embedded.h"
 #include "lib/json-member.h"
+#include "profile/learn.h"
 #include "util.h"
 
 const char *
@@ -49,4 +50,31 @@ schema_compare_versions(struct schema_version a, struct schema_version b)
         }
     }
     return 0;
+}
+
+/* Returns a bit, 1 << ORIGIN_*, for each origin that the column "origin" of
+ * 'schema' does not allow. */
+unsigned int
+schema_missing_origins(const struct json *schema)
+{
+    static const char *const path[] = {
+        "tables", SCHEMA_TABLE, "columns", "origin", "type", "key", "enum"};
+    unsigned int missing = 0;
+
+    for (size_t i = 0; i < ARRAY_SIZE(path); i++) {
+        schema = json_member(schema, path[i]);
+    }
+
+    const struct json_array *words = json_ovsdb_elements(schema);
+    for (enum origin origin = 0; words && origin < N_ORIGINS; origin++) {
+        missing |= 1U << origin;
+        for (size_t i = 0; i < words->n; i++) {
+            if (words->elems[i]->type == JSON_STRING
+                && !strcmp(json_string(words->elems[i]),
+                           origin_name(origin))) {
+                missing &= ~(1U << origin);
+            }
+        }
+    }
+    return missing;
 }

@@ -29,5 +29,6 @@ const char *schema_text(void);
 struct schema_version schema_own_version(void);
 bool schema_get_version(const struct json *schema, struct schema_version *);
 int schema_compare_versions(struct schema_version, struct schema_version);
+unsigned int schema_missing_origins(const struct json *schema);
 
 #endif /* sessions/store/schema.h */

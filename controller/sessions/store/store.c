@@ -12,6 +12,7 @@
 #include "coverage.h"
 #include "lib/json-member.h"
 #include "lib/json-put.h"
+#include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
@@ -297,22 +298,41 @@ drop_provisional(struct store *s)
     svec_destroy(&names);
 }
 
-/* Warns if the database has schema 1.1.0.  That is harmful only with an old
- * server, but a client cannot ask for the server's version. */
+/* Warns if the database's schema lacks some origins, or is 1.1.0.  The latter
+ * is harmful only with an old server, but a client cannot ask for the server's
+ * version. */
 static void
 check_schema_age(struct store *s)
 {
-    if (!store_conn_has_old_schema(s->conn)) {
-        free(s->schema_notice);
-        s->schema_notice = NULL;
-    } else if (!s->schema_notice) {
-        s->schema_notice = xasprintf(
-            "the database at %s has an older schema, with which a server "
-            "before Open vSwitch 3.1.3 can damage its file; convert it to "
-            "this release's qosmap.ovsschema, and restart a standalone server",
-            s->remote);
-        VLOG_WARN("%s", s->schema_notice);
+    unsigned int missing = store_conn_missing_origins(s->conn);
+    struct ds harms = DS_EMPTY_INITIALIZER;
+    char *notice = NULL;
+
+    if (store_conn_has_old_schema(s->conn)) {
+        ds_put_cstr(&harms, ", with which a server before Open vSwitch 3.1.3 "
+                            "can damage its file");
     }
+    if (missing) {
+        ds_put_format(&harms, ",%s which cannot store sessions from",
+                      harms.length ? " and" : "");
+        for (; missing; missing = zero_rightmost_1bit(missing)) {
+            ds_put_format(&harms, " %s%s", origin_name(raw_ctz(missing)),
+                          IS_POW2(missing) ? "" : " or");
+        }
+    }
+    if (harms.length) {
+        notice = xasprintf("the database at %s has an older schema%s; run "
+                           "\"ovsdb-client convert %s qosmap.ovsschema\" with "
+                           "this release's schema, and then restart a "
+                           "standalone server",
+                           s->remote, ds_cstr(&harms), s->remote);
+        if (!nullable_string_is_equal(notice, s->schema_notice)) {
+            VLOG_WARN("%s", notice);
+        }
+    }
+    free(s->schema_notice);
+    s->schema_notice = notice;
+    ds_destroy(&harms);
 }
 
 /* Finishes a load of the whole table, and writes back the sessions if the
@@ -433,6 +453,7 @@ store_run(struct store *s)
         if (s->lacks_identity && !has_old_schema) {
             write_identity(s);
         }
+        writer_withhold(s->writer, store_conn_missing_origins(s->conn));
 
         struct json *ops = writer_compose(s->writer, has_old_schema);
         if (ops && !store_conn_transact(s->conn, ops)) {

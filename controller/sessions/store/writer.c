@@ -57,6 +57,7 @@ struct writer {
     struct ovs_list batch;   /* Changes in the transaction in flight. */
     struct ovs_list refused; /* Changes to retry, one at a time. */
     size_t limit;            /* Of a batch. */
+    unsigned int withheld;   /* See writer_withhold(). */
     char *error;
 
     long long int next_batch;
@@ -150,6 +151,23 @@ writer_note_lost(struct writer *w, const struct record *record)
     c->external_ids = replica_external_ids(record);
 }
 
+/* Keeps out of the database the sessions whose origins have a bit, 1 <<
+ * ORIGIN_*, in 'origins'.  Queues the sessions that it no longer keeps out. */
+void
+writer_withhold(struct writer *w, unsigned int origins)
+{
+    unsigned int released = w->withheld & ~origins;
+    struct hmap_position position = {0};
+    const struct session *s;
+
+    w->withheld = origins;
+    while (released && (s = catalog_next(w->catalog, &position))) {
+        if (released & (1U << s->origin)) {
+            writer_note(w, s->name, UNSAVED_ALL);
+        }
+    }
+}
+
 static void
 requeue(struct writer *w, struct ovs_list *list)
 {
@@ -231,6 +249,11 @@ compose_change(const struct writer *w, struct change *c, bool has_old_schema,
     const struct session *s = catalog_get(w->catalog, c->name);
     const struct record *record = replica_find(w->replica, c->name);
     size_t n_before = ops->array.n;
+
+    if (s && w->withheld & (1U << s->origin)) {
+        c->n_ops = 0;
+        return;
+    }
 
     c->row = s ? row_from_session(s) : NULL;
     c->is_insert = !record;

@@ -722,3 +722,30 @@ def test_a_server_with_schema_1_0_0_is_refused_until_it_is_converted(qosmap,
         store.expect({**old, **new})
         assert set(db.rows()) == {*old, *new}
         assert {name: db.rows()[name] for name in new} == new
+
+
+def test_an_origin_that_the_schema_lacks_is_saved_after_the_conversion(
+        tmp_path, start):
+    schema = edited_schema(tmp_path, '"ngap", ', "")
+    with ovsdb.Server(tmp_path, schema=schema) as db:
+        store = start(db.remote)
+        sessions = {"a": session(), "b": session(origin="ngap"),
+                    "c": session(), "d": session(origin="ngap")}
+        store.put(**sessions)
+        assert store.flush()["error"] is None
+        assert set(db.rows()) == {"a", "c"}
+
+        db.kill()
+        db.start()
+        sessions["b"] = session(2, origin="ngap")
+        sessions["c"] = session(2)
+        store.put(b=sessions["b"], c=sessions["c"])
+        assert store.flush()["error"] is None
+        assert store.catalog() == sessions and set(db.rows()) == {"a", "c"}
+
+        subprocess.run([BIN / "ovsdb-client", "convert", db.remote,
+                        ovsdb.SCHEMA], check=True)
+        db.kill()
+        db.start()
+        wait_for("the sessions", lambda: db.rows() == sessions)
+        assert store.catalog() == sessions
