@@ -6,7 +6,7 @@
 #ifndef LEARN_NGAP_IE_H
 #define LEARN_NGAP_IE_H 1
 
-#include "learn/ngap/per.h"
+#include "learn/ran/per.h"
 #include "sessions/model/session.h"
 
 #define NGAP_N_QFIS 64

@@ -14,8 +14,8 @@
 #include <config.h>
 
 #include "learn/key.h"
-#include "learn/ngap/sctp/sctp.h"
-#include "learn/ngap/ue.h"
+#include "learn/ran/sctp/sctp.h"
+#include "learn/ran/ue.h"
 #include "learn/protocol.h"
 #include "util.h"
 

@@ -3,8 +3,8 @@
 /* Reassembles fragmented SCTP user messages, in whatever order their chunks
  * arrive. */
 
-#ifndef LEARN_NGAP_SCTP_FRAGMENTS_H
-#define LEARN_NGAP_SCTP_FRAGMENTS_H 1
+#ifndef LEARN_RAN_SCTP_FRAGMENTS_H
+#define LEARN_RAN_SCTP_FRAGMENTS_H 1
 
 #include "learn/context.h"
 
@@ -35,4 +35,4 @@ void *sctp_fragments_add(struct sctp_fragments *,
                          bool is_last, struct cursor, size_t *size);
 void sctp_fragments_expire(struct sctp_fragments *);
 
-#endif /* learn/ngap/sctp/fragments.h */
+#endif /* learn/ran/sctp/fragments.h */

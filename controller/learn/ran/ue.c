@@ -2,9 +2,9 @@
 
 #include <config.h>
 
-#include "learn/ngap/ue.h"
+#include "learn/ran/ue.h"
 
-#include "learn/ngap/requests.h"
+#include "learn/ran/requests.h"
 #include "util.h"
 
 /* A message about one UE, with its NG interface and the protocol's state. */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/session.h"
+#include "learn/ran/session.h"
 
 #include <arpa/inet.h>
 

@@ -5,8 +5,8 @@
  *
  * A request that was not seen is given as a transfer of all zeros. */
 
-#ifndef LEARN_NGAP_RESOURCE_H
-#define LEARN_NGAP_RESOURCE_H 1
+#ifndef LEARN_RAN_RESOURCE_H
+#define LEARN_RAN_RESOURCE_H 1
 
 #include "learn/ngap/transfer.h"
 
@@ -38,4 +38,4 @@ ngap_resource_change ngap_resource_switch_path;
 void ngap_resource_release_flows(struct ngap_resource *, uint64_t qfis);
 bool ngap_resource_has_tunnel(const struct ngap_resource *);
 
-#endif /* learn/ngap/resource.h */
+#endif /* learn/ran/resource.h */

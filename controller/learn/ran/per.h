@@ -6,8 +6,8 @@
  * a decoder follows the ASN.1 definition and checks for errors once.  The
  * readers of one message's nested parts share the error. */
 
-#ifndef LEARN_NGAP_PER_H
-#define LEARN_NGAP_PER_H 1
+#ifndef LEARN_RAN_PER_H
+#define LEARN_RAN_PER_H 1
 
 #include "lib/cursor.h"
 
@@ -55,4 +55,4 @@ struct per_sequence per_begin(struct per *, unsigned int n_optional);
 bool per_has(struct per_sequence *);
 void per_end(struct per *, const struct per_sequence *);
 
-#endif /* learn/ngap/per.h */
+#endif /* learn/ran/per.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/sctp/association.h"
+#include "learn/ran/sctp/association.h"
 
 #include "hash.h"
 #include "util.h"

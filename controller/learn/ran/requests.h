@@ -6,11 +6,11 @@
  * PDU session, and replaces any earlier request there.  Modifications queue
  * instead, since an SMF may send a second one before the first is answered. */
 
-#ifndef LEARN_NGAP_REQUESTS_H
-#define LEARN_NGAP_REQUESTS_H 1
+#ifndef LEARN_RAN_REQUESTS_H
+#define LEARN_RAN_REQUESTS_H 1
 
 #include "learn/exchange.h"
-#include "learn/ngap/session.h"
+#include "learn/ran/session.h"
 
 /* In place of a PDU session's ID, for a request about the UE itself. */
 #define NGAP_WHOLE_UE NGAP_N_SESSION_IDS
@@ -31,4 +31,4 @@ bool ngap_requests_take(struct exchanges *, const struct ngap_peers *,
                         const struct ngap_transfer *response,
                         struct ngap_request *);
 
-#endif /* learn/ngap/requests.h */
+#endif /* learn/ran/requests.h */

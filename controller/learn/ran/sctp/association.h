@@ -11,8 +11,8 @@
  * even increment TSNs.  So a chunk is identified by its payload as well as its
  * TSN. */
 
-#ifndef LEARN_NGAP_SCTP_ASSOCIATION_H
-#define LEARN_NGAP_SCTP_ASSOCIATION_H 1
+#ifndef LEARN_RAN_SCTP_ASSOCIATION_H
+#define LEARN_RAN_SCTP_ASSOCIATION_H 1
 
 #include "learn/context.h"
 
@@ -86,4 +86,4 @@ sctp_endpoint_peer(const struct sctp_endpoint *s)
     return &s->association->endpoints[s == s->association->endpoints];
 }
 
-#endif /* learn/ngap/sctp/association.h */
+#endif /* learn/ran/sctp/association.h */

@@ -4,11 +4,11 @@
  * duplicates (RFC 9260, RFC 8260, TS 38.412).  Other protocols over SCTP are
  * ignored, and create no state. */
 
-#ifndef LEARN_NGAP_SCTP_SCTP_H
-#define LEARN_NGAP_SCTP_SCTP_H 1
+#ifndef LEARN_RAN_SCTP_SCTP_H
+#define LEARN_RAN_SCTP_SCTP_H 1
 
-#include "learn/ngap/sctp/association.h"
-#include "learn/ngap/sctp/fragments.h"
+#include "learn/ran/sctp/association.h"
+#include "learn/ran/sctp/fragments.h"
 
 /* Receives a 'message' and the endpoint that sent it.  'd' is the packet that
  * completed the message. */
@@ -29,4 +29,4 @@ void sctp_destroy(struct sctp *);
 void sctp_input(struct sctp *, const struct datagram *);
 void sctp_expire(struct sctp *);
 
-#endif /* learn/ngap/sctp/sctp.h */
+#endif /* learn/ran/sctp/sctp.h */

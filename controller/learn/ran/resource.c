@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/resource.h"
+#include "learn/ran/resource.h"
 
 #include "util.h"
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/requests.h"
+#include "learn/ran/requests.h"
 
 #include "util.h"
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/per.h"
+#include "learn/ran/per.h"
 
 #include "util.h"
 

@@ -6,13 +6,13 @@
  * sessions.  So each PDU session of a request is paired and counted
  * separately. */
 
-#ifndef LEARN_NGAP_UE_H
-#define LEARN_NGAP_UE_H 1
+#ifndef LEARN_RAN_UE_H
+#define LEARN_RAN_UE_H 1
 
 #include "learn/exchange.h"
-#include "learn/ngap/session.h"
+#include "learn/ran/session.h"
 
 void ngap_take_ue_message(struct exchanges *, const struct ngap_peers *,
                           const struct ngap_message *);
 
-#endif /* learn/ngap/ue.h */
+#endif /* learn/ran/ue.h */

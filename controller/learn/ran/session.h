@@ -11,12 +11,12 @@
  * Its state tells RAN nodes at one address apart, and says how the tunnels
  * pair up.  The QoS parameters are only in the session's flows. */
 
-#ifndef LEARN_NGAP_SESSION_H
-#define LEARN_NGAP_SESSION_H 1
+#ifndef LEARN_RAN_SESSION_H
+#define LEARN_RAN_SESSION_H 1
 
 #include "learn/context.h"
 #include "learn/ngap/message.h"
-#include "learn/ngap/resource.h"
+#include "learn/ran/resource.h"
 
 /* The two ends of an NG interface. */
 struct ngap_peers {
@@ -53,4 +53,4 @@ void ngap_session_store(struct learn_context *, const struct ngap_session_id *,
                         const struct ngap_resource *,
                         const struct tunnel_evidence *);
 
-#endif /* learn/ngap/session.h */
+#endif /* learn/ran/session.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/sctp/sctp.h"
+#include "learn/ran/sctp/sctp.h"
 
 #include "util.h"
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/ngap/sctp/fragments.h"
+#include "learn/ran/sctp/fragments.h"
 
 #include "hash.h"
 #include "util.h"
