@@ -35,6 +35,7 @@ enum learn_event {
 
 /* The learner keeps one of these for each protocol. */
 struct learn_context {
+    enum origin origin;
     const struct learn_config *config; /* May change between messages. */
     struct catalog *catalog;
     struct owners *owners;
@@ -44,7 +45,6 @@ struct learn_context {
     size_t n_early_responses; /* They wait for a request, still uncounted. */
 
     /* Private. */
-    enum origin origin;
 };
 
 bool learn_commit(struct learn_context *, struct session *,

@@ -8,110 +8,29 @@
 #include "util.h"
 
 #define MAX_BIT_RATE UINT64_C(4000000000000)
-#define MAX_ADDRESS_BITS 160
-
-bool
-ngap_tunnel_is_set(const struct ngap_tunnel *t)
-{
-    return !is_all_zeros(t->ipv4, sizeof t->ipv4)
-           || !is_all_zeros(t->ipv6, sizeof t->ipv6);
-}
-
-/* Reads a ProtocolIE-Field or a ProtocolExtensionField.  Returns its ID. */
-uint16_t
-ngap_read_field(struct per *p, struct per *value)
-{
-    uint16_t id = per_integer(p, 0, UINT16_MAX);
-
-    per_integer(p, 0, 2); /* Criticality. */
-    *value = per_string(p);
-    return id;
-}
-
-/* Skips a field, such as the "choice-Extensions" that ends each CHOICE. */
-void
-ngap_skip_field(struct per *p)
-{
-    struct per value;
-
-    ngap_read_field(p, &value);
-}
-
-/* Like ngap_end(), but if the SEQUENCE has an extension with 'id', stores a
- * reader of it in '*value' and returns true. */
-bool
-ngap_end_and_find(struct per *p, struct per_sequence *s, uint16_t id,
-                  struct per *value)
-{
-    size_t n = per_has(s) ? per_integer(p, 1, UINT16_MAX) : 0;
-    bool found = false;
-
-    while (n-- && per_ok(p)) {
-        struct per field;
-
-        if (ngap_read_field(p, &field) == id) {
-            *value = field;
-            found = true;
-        }
-    }
-    per_end(p, s);
-    return found;
-}
-
-/* Skips the end of a SEQUENCE, from the "iE-Extensions" that is its last
- * OPTIONAL component. */
-void
-ngap_end(struct per *p, struct per_sequence *s)
-{
-    struct per value;
-
-    ngap_end_and_find(p, s, 0, &value);
-}
-
-/* Reads a TransportLayerAddress, which TS 38.414 5.1 fills with an IPv4
- * address, an IPv6 address, or both in that order. */
-static void
-read_address(struct per *p, struct ngap_tunnel *t)
-{
-    size_t n_bits = per_bits(p, 1) ? 0 : per_integer(p, 1, MAX_ADDRESS_BITS);
-    struct cursor c = per_octets(p, n_bits / CHAR_BIT);
-
-    if (n_bits != 32 && n_bits != 128 && n_bits != 160) {
-        per_fail(p, "a tunnel's address is neither IPv4 nor IPv6");
-    }
-    if (c.size != sizeof t->ipv6) {
-        cursor_copy(&c, t->ipv4, sizeof t->ipv4);
-    }
-    if (c.size) {
-        cursor_copy(&c, t->ipv6, sizeof t->ipv6);
-    }
-}
 
 /* Reads an UPTransportLayerInformation into '*t'.  Leaves '*t' all zeros if
  * that is not a GTP tunnel. */
 void
-ngap_read_tunnel(struct per *p, struct ngap_tunnel *t)
+ngap_read_tunnel(struct per *p, struct ran_tunnel *t)
 {
     memset(t, 0, sizeof *t);
     if (per_integer(p, 0, 1)) {
-        ngap_skip_field(p);
+        ie_skip_field(p);
         return;
     }
 
     struct per_sequence s = per_begin(p, 1);
-    read_address(p, t);
-
-    struct cursor teid = per_octets(p, sizeof t->teid);
-    t->teid = cursor_u32(&teid);
-    ngap_end(p, &s);
+    ie_read_tunnel(p, t);
+    ie_end(p, &s);
 }
 
 uint8_t
 ngap_read_qfi(struct per *p)
 {
-    uint64_t qfi = per_extensible_integer(p, 0, NGAP_N_QFIS - 1);
+    uint64_t qfi = per_extensible_integer(p, 0, RAN_N_QFIS - 1);
 
-    if (qfi >= NGAP_N_QFIS) {
+    if (qfi >= RAN_N_QFIS) {
         per_fail(p, "a QFI does not fit in a G-PDU");
         return 0;
     }
@@ -150,7 +69,7 @@ end_descriptor(struct per *p, struct per_sequence *s)
     if (per_has(s)) {
         per_extensible_integer(p, 0, 4095); /* Maximum data burst volume. */
     }
-    ngap_end(p, s);
+    ie_end(p, s);
 }
 
 static uint8_t
@@ -177,7 +96,7 @@ read_dynamic_descriptor(struct per *p)
     struct per_sequence error_rate = per_begin(p, 1);
     per_extensible_integer(p, 0, 9); /* Scalar. */
     per_extensible_integer(p, 0, 9); /* Exponent. */
-    ngap_end(p, &error_rate);
+    ie_end(p, &error_rate);
 
     uint8_t qi = per_has(&s) ? read_5qi(p) : 0;
     if (per_has(&s)) {
@@ -207,13 +126,13 @@ read_characteristics(struct per *p, uint8_t *qi)
         *qi = read_dynamic_descriptor(p);
         return true;
     default:
-        ngap_skip_field(p);
+        ie_skip_field(p);
         return true;
     }
 }
 
 static void
-read_arp(struct per *p, struct ngap_qos *q)
+read_arp(struct per *p, struct ran_qos *q)
 {
     enum {
         MAY_TRIGGER_PRE_EMPTION = 1,
@@ -224,11 +143,11 @@ read_arp(struct per *p, struct ngap_qos *q)
     q->qos.arp = per_integer(p, 1, 15);
     q->may_preempt = per_enumerated(p, 2) == MAY_TRIGGER_PRE_EMPTION;
     q->not_preemptable = per_enumerated(p, 2) == NOT_PRE_EMPTABLE;
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 static void
-read_gbr_information(struct per *p, struct ngap_qos *q)
+read_gbr_information(struct per *p, struct ran_qos *q)
 {
     struct per_sequence s = per_begin(p, 4);
 
@@ -242,11 +161,11 @@ read_gbr_information(struct per *p, struct ngap_qos *q)
             per_extensible_integer(p, 0, 1000); /* Maximum loss rate. */
         }
     }
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
-ngap_read_qos(struct per *p, struct ngap_qos *q)
+ngap_read_qos(struct per *p, struct ran_qos *q)
 {
     struct per_sequence s = per_begin(p, 4);
 
@@ -255,7 +174,7 @@ ngap_read_qos(struct per *p, struct ngap_qos *q)
     bool may_have_gbr = read_characteristics(p, &q->qos.qi);
     read_arp(p, q);
     if (per_has(&s)) {
-        struct ngap_qos ignored; /* A RAN node ignores it too (9.3.1.12). */
+        struct ran_qos ignored; /* A RAN node ignores it too (9.3.1.12). */
 
         read_gbr_information(p, may_have_gbr ? q : &ignored);
     }
@@ -265,7 +184,7 @@ ngap_read_qos(struct per *p, struct ngap_qos *q)
     if (per_has(&s)) {
         per_skip_enumerated(p, 1); /* Additional QoS flow information. */
     }
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
@@ -278,7 +197,7 @@ ngap_skip_cause(struct per *p)
     if (group < ARRAY_SIZE(n_causes)) {
         per_skip_enumerated(p, n_causes[group]);
     } else {
-        ngap_skip_field(p);
+        ie_skip_field(p);
     }
 }
 
@@ -292,7 +211,7 @@ ngap_skip_slice(struct per *p)
     if (per_has(&s)) {
         per_octets(p, 3); /* SD. */
     }
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
@@ -302,7 +221,7 @@ ngap_skip_security_result(struct per *p)
 
     per_skip_enumerated(p, 2); /* Integrity. */
     per_skip_enumerated(p, 2); /* Confidentiality. */
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
@@ -315,5 +234,5 @@ ngap_skip_security_indication(struct per *p)
     if (per_has(&s)) {
         per_skip_enumerated(p, 2); /* Maximum protected data rate. */
     }
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }

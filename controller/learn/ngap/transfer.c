@@ -4,6 +4,7 @@
 
 #include "learn/ngap/transfer.h"
 
+#include "learn/ngap/ie.h"
 #include "util.h"
 
 enum {
@@ -27,7 +28,7 @@ enum {
     N_SESSION_TYPES,
 };
 
-#define MAX_ADDITIONAL (NGAP_MAX_LEGS - 1)
+#define MAX_ADDITIONAL (RAN_MAX_LEGS - 1)
 #define MAX_DRBS 32
 
 /* What follows the QFI in each item of a list. */
@@ -39,37 +40,13 @@ enum qfi_list {
     QFIS_WITH_FORWARDING, /* Optionally. */
 };
 
-/* Returns a 1-bit for each QFI of the 'n' 'legs'. */
-uint64_t
-ngap_leg_qfis(const struct ngap_leg legs[], size_t n)
-{
-    uint64_t qfis = 0;
-
-    for (size_t i = 0; i < n; i++) {
-        qfis |= legs[i].qfis;
-    }
-    return qfis;
-}
-
-/* Returns a 1-bit for each QFI that 'request' sets up or modifies. */
-uint64_t
-ngap_asked_qfis(const struct ngap_transfer *request)
-{
-    uint64_t qfis = 0;
-
-    for (size_t i = 0; i < request->n_flows; i++) {
-        qfis |= UINT64_C(1) << request->flows[i].qfi;
-    }
-    return qfis;
-}
-
 static uint64_t
 read_qfis(struct per *p, enum qfi_list list)
 {
     bool optional = list == QFIS_WITH_MAPPING || list == QFIS_WITH_FORWARDING;
     uint64_t qfis = 0;
 
-    for (size_t n = per_integer(p, 1, NGAP_N_QFIS); n && per_ok(p); n--) {
+    for (size_t n = per_integer(p, 1, RAN_N_QFIS); n && per_ok(p); n--) {
         struct per_sequence s = per_begin(p, 1 + optional);
 
         qfis |= UINT64_C(1) << ngap_read_qfi(p);
@@ -78,14 +55,14 @@ read_qfis(struct per *p, enum qfi_list list)
         } else if (optional ? per_has(&s) : list == QFIS_WITH_NOTIFICATION) {
             per_skip_enumerated(p, list == QFIS_WITH_FORWARDING ? 1 : 2);
         }
-        ngap_end(p, &s);
+        ie_end(p, &s);
     }
     return qfis;
 }
 
 /* Reads the OPTIONAL QosFlowListWithCause that is next in 's'. */
 static void
-read_dropped(struct per *p, struct per_sequence *s, struct ngap_transfer *t)
+read_dropped(struct per *p, struct per_sequence *s, struct ran_transfer *t)
 {
     if (per_has(s)) {
         t->dropped_qfis = read_qfis(p, QFIS_WITH_CAUSE);
@@ -96,7 +73,7 @@ read_dropped(struct per *p, struct per_sequence *s, struct ngap_transfer *t)
 static void
 skip_forwarding(struct per *p, struct per_sequence *s)
 {
-    struct ngap_tunnel tunnel;
+    struct ran_tunnel tunnel;
 
     if (per_has(s)) {
         ngap_read_tunnel(p, &tunnel);
@@ -105,23 +82,23 @@ skip_forwarding(struct per *p, struct per_sequence *s)
 
 /* Reads a QosFlowPerTNLInformation. */
 static void
-read_dl_leg(struct per *p, struct ngap_leg *leg)
+read_dl_leg(struct per *p, struct ran_leg *leg)
 {
     struct per_sequence s = per_begin(p, 1);
 
     ngap_read_tunnel(p, &leg->tunnels[DOWNLINK]);
     leg->qfis = read_qfis(p, QFIS_WITH_MAPPING);
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 static void
-read_ul_leg(struct per *p, struct ngap_leg *leg)
+read_ul_leg(struct per *p, struct ran_leg *leg)
 {
     ngap_read_tunnel(p, &leg->tunnels[UPLINK]);
 }
 
 static void
-read_pair(struct per *p, struct ngap_leg *leg)
+read_pair(struct per *p, struct ran_leg *leg)
 {
     ngap_read_tunnel(p, &leg->tunnels[UPLINK]);
     ngap_read_tunnel(p, &leg->tunnels[DOWNLINK]);
@@ -129,8 +106,8 @@ read_pair(struct per *p, struct ngap_leg *leg)
 
 /* Reads a list of up to 'max' items, whose content 'read_leg' reads. */
 static void
-read_legs(struct per *p, void (*read_leg)(struct per *, struct ngap_leg *),
-          struct ngap_leg legs[], size_t max)
+read_legs(struct per *p, void (*read_leg)(struct per *, struct ran_leg *),
+          struct ran_leg legs[], size_t max)
 {
     size_t n = per_integer(p, 1, max);
 
@@ -138,17 +115,17 @@ read_legs(struct per *p, void (*read_leg)(struct per *, struct ngap_leg *),
         struct per_sequence s = per_begin(p, 1);
 
         read_leg(p, &legs[i]);
-        ngap_end(p, &s);
+        ie_end(p, &s);
     }
 }
 
 static void
-read_flows(struct per *p, bool qos_is_optional, struct ngap_transfer *t)
+read_flows(struct per *p, bool qos_is_optional, struct ran_transfer *t)
 {
-    t->n_flows = per_integer(p, 1, NGAP_N_QFIS);
+    t->n_flows = per_integer(p, 1, RAN_N_QFIS);
     for (size_t i = 0; i < t->n_flows; i++) {
         struct per_sequence s = per_begin(p, 2 + qos_is_optional);
-        struct ngap_flow *flow = &t->flows[i];
+        struct ran_flow *flow = &t->flows[i];
 
         flow->qfi = ngap_read_qfi(p);
         flow->has_qos = !qos_is_optional || per_has(&s);
@@ -158,31 +135,31 @@ read_flows(struct per *p, bool qos_is_optional, struct ngap_transfer *t)
         if (per_has(&s)) {
             per_extensible_integer(p, 0, 15); /* E-RAB ID. */
         }
-        ngap_end(p, &s);
+        ie_end(p, &s);
     }
 }
 
 static void
-read_ambr(struct per *p, struct ngap_transfer *t)
+read_ambr(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 1);
 
     t->has_ambr = true;
     ngap_read_rates(p, t->ambr_kbps);
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 /* Reads the IEs of a setup or modify request.  Returns whether the main uplink
  * tunnel is among them. */
 static bool
-read_request(struct per *p, struct ngap_transfer *t)
+read_request(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 0);
     bool has_tunnel = false;
 
     for (size_t n = per_integer(p, 0, UINT16_MAX); n && per_ok(p); n--) {
         struct per value;
-        uint16_t id = ngap_read_field(p, &value);
+        uint16_t id = ie_read_field(p, &value);
 
         if (id == IE_SESSION_AMBR) {
             read_ambr(&value, t);
@@ -195,7 +172,7 @@ read_request(struct per *p, struct ngap_transfer *t)
         } else if (id == IE_ADDITIONAL_UL_TUNNELS) {
             read_legs(&value, read_ul_leg, &t->legs[1], MAX_ADDITIONAL);
         } else if (id == IE_UL_TUNNELS_TO_MODIFY) {
-            read_legs(&value, read_pair, t->pairs, NGAP_MAX_LEGS);
+            read_legs(&value, read_pair, t->pairs, RAN_MAX_LEGS);
         } else if (id == IE_FLOWS_TO_SET_UP
                    || id == IE_FLOWS_TO_ADD_OR_MODIFY) {
             read_flows(&value, id == IE_FLOWS_TO_ADD_OR_MODIFY, t);
@@ -210,7 +187,7 @@ read_request(struct per *p, struct ngap_transfer *t)
 /* Reads a PDU Session Resource Setup Request Transfer, which a Handover
  * Request also has. */
 void
-ngap_read_setup_request(struct per *p, struct ngap_transfer *t)
+ngap_read_setup_request(struct per *p, struct ran_transfer *t)
 {
     if (!read_request(p, t) || !t->n_flows) {
         per_fail(p, "a PDU session lacks its tunnel or its QoS flows");
@@ -218,7 +195,7 @@ ngap_read_setup_request(struct per *p, struct ngap_transfer *t)
 }
 
 void
-ngap_read_setup_response(struct per *p, struct ngap_transfer *t)
+ngap_read_setup_response(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 4);
 
@@ -230,21 +207,21 @@ ngap_read_setup_response(struct per *p, struct ngap_transfer *t)
         ngap_skip_security_result(p);
     }
     read_dropped(p, &s, t);
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
-ngap_read_modify_request(struct per *p, struct ngap_transfer *t)
+ngap_read_modify_request(struct per *p, struct ran_transfer *t)
 {
     read_request(p, t);
 }
 
 static void
-end_with_pairs(struct per *p, struct per_sequence *s, struct ngap_transfer *t)
+end_with_pairs(struct per *p, struct per_sequence *s, struct ran_transfer *t)
 {
     struct per value;
 
-    if (ngap_end_and_find(p, s, IE_ADDITIONAL_TUNNEL_PAIRS, &value)) {
+    if (ie_end_and_find(p, s, IE_ADDITIONAL_TUNNEL_PAIRS, &value)) {
         read_legs(&value, read_pair, t->pairs, MAX_ADDITIONAL);
     }
 }
@@ -252,7 +229,7 @@ end_with_pairs(struct per *p, struct per_sequence *s, struct ngap_transfer *t)
 /* Reads a PDU Session Resource Modify Response Transfer.  The main leg gets
  * all the flows that were added or modified. */
 void
-ngap_read_modify_response(struct per *p, struct ngap_transfer *t)
+ngap_read_modify_response(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 6);
 
@@ -273,7 +250,7 @@ ngap_read_modify_response(struct per *p, struct ngap_transfer *t)
 }
 
 void
-ngap_read_modify_indication(struct per *p, struct ngap_transfer *t)
+ngap_read_modify_indication(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 2);
 
@@ -281,11 +258,11 @@ ngap_read_modify_indication(struct per *p, struct ngap_transfer *t)
     if (per_has(&s)) {
         read_legs(p, read_dl_leg, &t->legs[1], MAX_ADDITIONAL);
     }
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
-ngap_read_modify_confirm(struct per *p, struct ngap_transfer *t)
+ngap_read_modify_confirm(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 3);
 
@@ -295,11 +272,11 @@ ngap_read_modify_confirm(struct per *p, struct ngap_transfer *t)
         read_legs(p, read_pair, t->pairs, MAX_ADDITIONAL);
     }
     read_dropped(p, &s, t);
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
-ngap_read_notify(struct per *p, struct ngap_transfer *t)
+ngap_read_notify(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 3);
 
@@ -307,7 +284,7 @@ ngap_read_notify(struct per *p, struct ngap_transfer *t)
         read_qfis(p, QFIS_WITH_NOTIFICATION);
     }
     read_dropped(p, &s, t);
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 static void
@@ -317,11 +294,11 @@ skip_user_plane_security(struct per *p)
 
     ngap_skip_security_result(p);
     ngap_skip_security_indication(p);
-    ngap_end(p, &s);
+    ie_end(p, &s);
 }
 
 void
-ngap_read_path_switch_request(struct per *p, struct ngap_transfer *t)
+ngap_read_path_switch_request(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 3);
     struct per value;
@@ -334,13 +311,13 @@ ngap_read_path_switch_request(struct per *p, struct ngap_transfer *t)
         skip_user_plane_security(p);
     }
     t->legs[0].qfis = read_qfis(p, QFIS_ALONE);
-    if (ngap_end_and_find(p, &s, IE_ADDITIONAL_DL_LEGS, &value)) {
+    if (ie_end_and_find(p, &s, IE_ADDITIONAL_DL_LEGS, &value)) {
         read_legs(&value, read_dl_leg, &t->legs[1], MAX_ADDITIONAL);
     }
 }
 
 void
-ngap_read_path_switch_acknowledge(struct per *p, struct ngap_transfer *t)
+ngap_read_path_switch_acknowledge(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 3);
 
@@ -362,12 +339,12 @@ skip_forwarding_drbs(struct per *p)
         per_extensible_integer(p, 1, MAX_DRBS); /* DRB ID. */
         skip_forwarding(p, &s);                 /* Downlink. */
         skip_forwarding(p, &s);                 /* Uplink. */
-        ngap_end(p, &s);
+        ie_end(p, &s);
     }
 }
 
 static void
-read_handover_legs(struct per *p, struct ngap_leg legs[MAX_ADDITIONAL])
+read_handover_legs(struct per *p, struct ran_leg legs[MAX_ADDITIONAL])
 {
     size_t n = per_integer(p, 1, MAX_ADDITIONAL);
 
@@ -377,12 +354,12 @@ read_handover_legs(struct per *p, struct ngap_leg legs[MAX_ADDITIONAL])
         ngap_read_tunnel(p, &legs[i].tunnels[DOWNLINK]);
         legs[i].qfis = read_qfis(p, QFIS_WITH_FORWARDING);
         skip_forwarding(p, &s);
-        ngap_end(p, &s);
+        ie_end(p, &s);
     }
 }
 
 void
-ngap_read_handover_acknowledge(struct per *p, struct ngap_transfer *t)
+ngap_read_handover_acknowledge(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 5);
     struct per value;
@@ -397,7 +374,7 @@ ngap_read_handover_acknowledge(struct per *p, struct ngap_transfer *t)
     if (per_has(&s)) {
         skip_forwarding_drbs(p);
     }
-    if (ngap_end_and_find(p, &s, IE_ADDITIONAL_HANDOVER_LEGS, &value)) {
+    if (ie_end_and_find(p, &s, IE_ADDITIONAL_HANDOVER_LEGS, &value)) {
         read_handover_legs(&value, &t->legs[1]);
     }
 }

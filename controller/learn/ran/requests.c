@@ -16,7 +16,7 @@
 
 struct request_key {
     uint64_t ue;
-    char amf[INET6_ADDRSTRLEN];
+    char core[INET6_ADDRSTRLEN];
     char ran[INET6_ADDRSTRLEN];
     uint16_t ran_port;
     uint16_t session_id;
@@ -38,17 +38,17 @@ struct waiting {
  * request and response, except that a Handover Request has only the AMF's
  * ID. */
 static struct request_key
-make_key(const struct ngap_peers *peers, const struct ngap_message *m,
+make_key(const struct ran_peers *peers, const struct ran_message *m,
          unsigned int session_id)
 {
     struct request_key key = {
-        .ue = m->procedure == NGAP_HANDOVER ? m->ids.amf : m->ids.ran,
+        .ue = m->procedure == RAN_HANDOVER ? m->ids.core : m->ids.ran,
         .ran_port = peers->ran_port,
         .session_id = session_id,
         .procedure = m->procedure,
     };
 
-    ovs_strzcpy(key.amf, peers->amf, sizeof key.amf);
+    ovs_strzcpy(key.core, peers->core, sizeof key.core);
     ovs_strzcpy(key.ran, peers->ran, sizeof key.ran);
     return key;
 }
@@ -62,7 +62,7 @@ get_queue(const struct exchanges *x, struct request_key key,
     size_t n = 0;
 
     for (key.slot = 0; key.slot < MAX_QUEUED; key.slot++) {
-        struct ngap_request request;
+        struct ran_request request;
         struct cursor kept;
 
         if (exchanges_peek(x, &key, sizeof key, &kept)) {
@@ -73,7 +73,7 @@ get_queue(const struct exchanges *x, struct request_key key,
                 queue[i] = queue[i - 1];
             }
             queue[i] = (struct waiting){key.slot, request.serial, request.sent,
-                                        ngap_asked_qfis(&request.transfer)};
+                                        ran_asked_qfis(&request.transfer)};
         }
     }
     return n;
@@ -101,22 +101,22 @@ enqueue(const struct exchanges *x, struct request_key *key)
 /* Keeps the PDU session 'item' of the request 'm' until its response.  'item'
  * is NULL for a request about the UE itself. */
 void
-ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
-                  const struct ngap_message *m, const struct ngap_item *item)
+ran_requests_put(struct exchanges *x, const struct ran_peers *peers,
+                 const struct ran_message *m, const struct ran_item *item)
 {
     struct request_key key =
-        make_key(peers, m, item ? item->session_id : NGAP_WHOLE_UE);
-    struct ngap_request request = {.amf_id = m->ids.amf,
-                                   .new_amf_id = m->new_amf_id,
-                                   .sent = x->ctx->now};
-    size_t size = offsetof(struct ngap_request, transfer);
+        make_key(peers, m, item ? item->session_id : RAN_WHOLE_UE);
+    struct ran_request request = {.core_id = m->ids.core,
+                                  .new_core_id = m->new_core_id,
+                                  .sent = x->ctx->now};
+    size_t size = offsetof(struct ran_request, transfer);
 
     if (item) {
         request.transfer = item->transfer;
-        size += offsetof(struct ngap_transfer, flows)
+        size += offsetof(struct ran_transfer, flows)
                 + item->transfer.n_flows * sizeof *item->transfer.flows;
     }
-    if (m->procedure == NGAP_MODIFY) {
+    if (m->procedure == RAN_MODIFY) {
         request.serial = enqueue(x, &key);
     }
 
@@ -130,14 +130,14 @@ ngap_requests_put(struct exchanges *x, const struct ngap_peers *peers,
  * 2 if it names just those QFIs, 0 if it names only others, and otherwise 1.
  */
 static int
-get_fit(uint64_t asked, const struct ngap_transfer *response)
+get_fit(uint64_t asked, const struct ran_transfer *response)
 {
     if (!response) {
         return 1;
     }
 
     uint64_t named =
-        ngap_leg_qfis(response->legs, NGAP_MAX_LEGS) | response->dropped_qfis;
+        ran_leg_qfis(response->legs, RAN_MAX_LEGS) | response->dropped_qfis;
     return named == asked ? 2 : !named || named & asked;
 }
 
@@ -146,7 +146,7 @@ get_fit(uint64_t asked, const struct ngap_transfer *response)
  * to have been lost. */
 static uint32_t
 find_answered(const struct exchanges *x, const struct request_key *key,
-              const struct ngap_transfer *response)
+              const struct ran_transfer *response)
 {
     struct waiting queue[MAX_QUEUED];
     size_t n = get_queue(x, *key, queue);
@@ -168,15 +168,15 @@ find_answered(const struct exchanges *x, const struct request_key *key,
  * transfer in 'm', or NULL.  Unless 'request' is NULL, stores the request
  * there, or zeros if there was none. */
 bool
-ngap_requests_take(struct exchanges *x, const struct ngap_peers *peers,
-                   const struct ngap_message *m, unsigned int session_id,
-                   const struct ngap_transfer *response,
-                   struct ngap_request *request)
+ran_requests_take(struct exchanges *x, const struct ran_peers *peers,
+                  const struct ran_message *m, unsigned int session_id,
+                  const struct ran_transfer *response,
+                  struct ran_request *request)
 {
     struct request_key key = make_key(peers, m, session_id);
     struct cursor kept;
 
-    if (m->procedure == NGAP_MODIFY) {
+    if (m->procedure == RAN_MODIFY) {
         key.slot = find_answered(x, &key, response);
     }
 

@@ -13,22 +13,22 @@
 #include "learn/ran/session.h"
 
 /* In place of a PDU session's ID, for a request about the UE itself. */
-#define NGAP_WHOLE_UE NGAP_N_SESSION_IDS
+#define RAN_WHOLE_UE RAN_N_SESSION_IDS
 
 /* What is kept of a request for one PDU session. */
-struct ngap_request {
-    uint64_t amf_id;
-    uint64_t new_amf_id;
+struct ran_request {
+    uint64_t core_id;
+    uint64_t new_core_id;
     uint64_t serial;    /* Orders queued modifications. */
     long long int sent; /* In microseconds. */
-    struct ngap_transfer transfer;
+    struct ran_transfer transfer;
 };
 
-void ngap_requests_put(struct exchanges *, const struct ngap_peers *,
-                       const struct ngap_message *, const struct ngap_item *);
-bool ngap_requests_take(struct exchanges *, const struct ngap_peers *,
-                        const struct ngap_message *, unsigned int session_id,
-                        const struct ngap_transfer *response,
-                        struct ngap_request *);
+void ran_requests_put(struct exchanges *, const struct ran_peers *,
+                      const struct ran_message *, const struct ran_item *);
+bool ran_requests_take(struct exchanges *, const struct ran_peers *,
+                       const struct ran_message *, unsigned int session_id,
+                       const struct ran_transfer *response,
+                       struct ran_request *);
 
 #endif /* learn/ran/requests.h */

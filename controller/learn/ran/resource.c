@@ -6,30 +6,30 @@
 
 #include "util.h"
 
-BUILD_ASSERT_DECL(sizeof(struct ngap_tunnel) == 24); /* No padding. */
+BUILD_ASSERT_DECL(sizeof(struct ran_tunnel) == 24); /* No padding. */
 
-static struct ngap_leg *
-add_leg(struct ngap_resource *r)
+static struct ran_leg *
+add_leg(struct ran_resource *r)
 {
     ovs_assert(r->n_legs < ARRAY_SIZE(r->legs));
     return memset(&r->legs[r->n_legs++], 0, sizeof *r->legs);
 }
 
-static struct ngap_leg *
-main_leg(struct ngap_resource *r)
+static struct ran_leg *
+main_leg(struct ran_resource *r)
 {
     return r->n_legs ? &r->legs[0] : add_leg(r);
 }
 
 /* Returns the leg that has the same tunnel in 'direction' as 'like', or NULL.
  */
-static struct ngap_leg *
-find_leg(struct ngap_resource *r, const struct ngap_leg *like,
+static struct ran_leg *
+find_leg(struct ran_resource *r, const struct ran_leg *like,
          enum direction direction)
 {
-    const struct ngap_tunnel *t = &like->tunnels[direction];
+    const struct ran_tunnel *t = &like->tunnels[direction];
 
-    for (size_t i = 0; i < r->n_legs && ngap_tunnel_is_set(t); i++) {
+    for (size_t i = 0; i < r->n_legs && ran_tunnel_is_set(t); i++) {
         if (!memcmp(&r->legs[i].tunnels[direction], t, sizeof *t)) {
             return &r->legs[i];
         }
@@ -38,14 +38,14 @@ find_leg(struct ngap_resource *r, const struct ngap_leg *like,
 }
 
 static bool
-has_tunnel(const struct ngap_leg *leg)
+has_tunnel(const struct ran_leg *leg)
 {
-    return ngap_tunnel_is_set(&leg->tunnels[UPLINK])
-           || ngap_tunnel_is_set(&leg->tunnels[DOWNLINK]);
+    return ran_tunnel_is_set(&leg->tunnels[UPLINK])
+           || ran_tunnel_is_set(&leg->tunnels[DOWNLINK]);
 }
 
 bool
-ngap_resource_has_tunnel(const struct ngap_resource *r)
+ran_resource_has_tunnel(const struct ran_resource *r)
 {
     for (size_t i = 0; i < r->n_legs; i++) {
         if (has_tunnel(&r->legs[i])) {
@@ -57,10 +57,10 @@ ngap_resource_has_tunnel(const struct ngap_resource *r)
 
 /* Copies to 'leg' each tunnel that is set in 'from'. */
 static void
-take_tunnels(struct ngap_leg *leg, const struct ngap_leg *from)
+take_tunnels(struct ran_leg *leg, const struct ran_leg *from)
 {
     for (int i = 0; i < N_DIRECTIONS; i++) {
-        if (ngap_tunnel_is_set(&from->tunnels[i])) {
+        if (ran_tunnel_is_set(&from->tunnels[i])) {
             leg->tunnels[i] = from->tunnels[i];
         }
     }
@@ -70,10 +70,10 @@ take_tunnels(struct ngap_leg *leg, const struct ngap_leg *from)
  * there is no such leg, uses the main leg if 'or_main' is true, otherwise a
  * new leg. */
 static void
-take_pair(struct ngap_resource *r, const struct ngap_leg *pair, bool or_main)
+take_pair(struct ran_resource *r, const struct ran_leg *pair, bool or_main)
 {
     if (has_tunnel(pair)) {
-        struct ngap_leg *leg = find_leg(r, pair, DOWNLINK);
+        struct ran_leg *leg = find_leg(r, pair, DOWNLINK);
 
         leg = leg ? leg : find_leg(r, pair, UPLINK);
         take_tunnels(leg ? leg : or_main ? main_leg(r) : add_leg(r), pair);
@@ -81,15 +81,15 @@ take_pair(struct ngap_resource *r, const struct ngap_leg *pair, bool or_main)
 }
 
 static void
-take_additional_pairs(struct ngap_resource *r, const struct ngap_transfer *t)
+take_additional_pairs(struct ran_resource *r, const struct ran_transfer *t)
 {
-    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
         take_pair(r, &t->pairs[i], false);
     }
 }
 
 static void
-remove_qfis(struct ngap_resource *r, uint64_t qfis)
+remove_qfis(struct ran_resource *r, uint64_t qfis)
 {
     for (size_t i = 0; i < r->n_legs; i++) {
         r->legs[i].qfis &= ~qfis;
@@ -98,7 +98,7 @@ remove_qfis(struct ngap_resource *r, uint64_t qfis)
 
 /* Removes the additional legs that have no QoS flow. */
 static void
-remove_idle_legs(struct ngap_resource *r)
+remove_idle_legs(struct ran_resource *r)
 {
     size_t n = 0;
 
@@ -111,7 +111,7 @@ remove_idle_legs(struct ngap_resource *r)
 }
 
 void
-ngap_resource_release_flows(struct ngap_resource *r, uint64_t qfis)
+ran_resource_release_flows(struct ran_resource *r, uint64_t qfis)
 {
     remove_qfis(r, qfis);
     remove_idle_legs(r);
@@ -122,14 +122,14 @@ ngap_resource_release_flows(struct ngap_resource *r, uint64_t qfis)
  * 'response' does not refuse and that are in 'listed', unless 'listed' is
  * 0. */
 static uint64_t
-take_qos(struct ngap_resource *r, const struct ngap_transfer *request,
-         const struct ngap_transfer *response, uint64_t listed)
+take_qos(struct ran_resource *r, const struct ran_transfer *request,
+         const struct ran_transfer *response, uint64_t listed)
 {
-    uint64_t accepted = ngap_asked_qfis(request) & ~response->dropped_qfis
+    uint64_t accepted = ran_asked_qfis(request) & ~response->dropped_qfis
                         & (listed ? listed : UINT64_MAX);
 
     for (size_t i = 0; i < request->n_flows; i++) {
-        const struct ngap_flow *flow = &request->flows[i];
+        const struct ran_flow *flow = &request->flows[i];
 
         if (flow->has_qos && accepted >> flow->qfi & 1) {
             r->flows[flow->qfi] = flow->qos;
@@ -143,9 +143,9 @@ take_qos(struct ngap_resource *r, const struct ngap_transfer *request,
 
 /* Puts each of 'qfis' that is on no leg on the main leg. */
 static void
-place_flows(struct ngap_resource *r, uint64_t qfis)
+place_flows(struct ran_resource *r, uint64_t qfis)
 {
-    uint64_t placed = ngap_leg_qfis(r->legs, r->n_legs);
+    uint64_t placed = ran_leg_qfis(r->legs, r->n_legs);
 
     main_leg(r)->qfis |= qfis & ~placed;
     remove_idle_legs(r);
@@ -159,20 +159,19 @@ place_flows(struct ngap_resource *r, uint64_t qfis)
  * Some RAN simulators list a fixed QFI whatever was requested, so a list
  * without any requested QFI is ignored. */
 void
-ngap_resource_set_up(struct ngap_resource *r,
-                     const struct ngap_transfer *request,
-                     const struct ngap_transfer *response)
+ran_resource_set_up(struct ran_resource *r, const struct ran_transfer *request,
+                    const struct ran_transfer *response)
 {
-    uint64_t listed = ngap_leg_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t listed = ran_leg_qfis(response->legs, RAN_MAX_LEGS);
     uint64_t accepted =
-        take_qos(r, request, response, listed & ngap_asked_qfis(request));
+        take_qos(r, request, response, listed & ran_asked_qfis(request));
     size_t n_old = r->n_legs;
 
     r->not_ip |= request->not_ip;
-    r->n_legs = NGAP_MAX_LEGS;
-    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
-        struct ngap_leg *leg = &r->legs[i];
-        struct ngap_tunnel uplink =
+    r->n_legs = RAN_MAX_LEGS;
+    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
+        struct ran_leg *leg = &r->legs[i];
+        struct ran_tunnel uplink =
             (i < n_old ? leg : &request->legs[i])->tunnels[UPLINK];
 
         *leg = response->legs[i];
@@ -187,14 +186,13 @@ ngap_resource_set_up(struct ngap_resource *r,
 /* Applies a PDU Session Resource Modify.  A flow that fails to be modified
  * stays as it was. */
 void
-ngap_resource_modify(struct ngap_resource *r,
-                     const struct ngap_transfer *request,
-                     const struct ngap_transfer *response)
+ran_resource_modify(struct ran_resource *r, const struct ran_transfer *request,
+                    const struct ran_transfer *response)
 {
-    uint64_t listed = ngap_leg_qfis(response->legs, NGAP_MAX_LEGS);
+    uint64_t listed = ran_leg_qfis(response->legs, RAN_MAX_LEGS);
     uint64_t accepted = take_qos(r, request, response, listed);
 
-    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
         take_pair(r, &request->pairs[i], !i && r->n_legs <= 1);
     }
     take_pair(r, &response->legs[0], true);
@@ -202,9 +200,9 @@ ngap_resource_modify(struct ngap_resource *r,
     take_additional_pairs(r, response);
 
     remove_qfis(r, request->dropped_qfis
-                       | ngap_leg_qfis(&response->legs[1], NGAP_MAX_LEGS - 1));
-    for (size_t i = 1; i < NGAP_MAX_LEGS && response->legs[i].qfis; i++) {
-        struct ngap_leg *leg = find_leg(r, &response->legs[i], DOWNLINK);
+                       | ran_leg_qfis(&response->legs[1], RAN_MAX_LEGS - 1));
+    for (size_t i = 1; i < RAN_MAX_LEGS && response->legs[i].qfis; i++) {
+        struct ran_leg *leg = find_leg(r, &response->legs[i], DOWNLINK);
 
         leg = leg ? leg : add_leg(r);
         take_tunnels(leg, &request->legs[i]);
@@ -216,15 +214,15 @@ ngap_resource_modify(struct ngap_resource *r,
 
 /* Gives 'r' the legs that a RAN node asks for, in place of those of 'old'. */
 static void
-replace_legs(struct ngap_resource *r, struct ngap_resource *old,
-             const struct ngap_transfer *request,
-             const struct ngap_transfer *response)
+replace_legs(struct ran_resource *r, struct ran_resource *old,
+             const struct ran_transfer *request,
+             const struct ran_transfer *response)
 {
     r->n_legs = 0;
-    for (size_t i = 0; i < NGAP_MAX_LEGS && request->legs[i].qfis; i++) {
-        const struct ngap_leg *same =
+    for (size_t i = 0; i < RAN_MAX_LEGS && request->legs[i].qfis; i++) {
+        const struct ran_leg *same =
             i ? find_leg(old, &request->legs[i], DOWNLINK) : main_leg(old);
-        struct ngap_leg *leg = add_leg(r);
+        struct ran_leg *leg = add_leg(r);
 
         *leg = request->legs[i];
         leg->qfis &= ~response->dropped_qfis;
@@ -235,7 +233,7 @@ replace_legs(struct ngap_resource *r, struct ngap_resource *old,
 }
 
 static void
-take_uplinks(struct ngap_resource *r, const struct ngap_transfer *response)
+take_uplinks(struct ran_resource *r, const struct ran_transfer *response)
 {
     take_tunnels(main_leg(r), &response->legs[0]);
     take_additional_pairs(r, response);
@@ -244,16 +242,15 @@ take_uplinks(struct ngap_resource *r, const struct ngap_transfer *response)
 /* Applies a PDU Session Resource Modify Indication.  A flow that is not named,
  * or that fails to move, stays where it was. */
 void
-ngap_resource_move(struct ngap_resource *r,
-                   const struct ngap_transfer *request,
-                   const struct ngap_transfer *response)
+ran_resource_move(struct ran_resource *r, const struct ran_transfer *request,
+                  const struct ran_transfer *response)
 {
-    struct ngap_resource old = *r;
+    struct ran_resource old = *r;
 
     replace_legs(r, &old, request, response);
-    remove_qfis(&old, ngap_leg_qfis(r->legs, r->n_legs));
+    remove_qfis(&old, ran_leg_qfis(r->legs, r->n_legs));
     for (size_t i = 0; i < old.n_legs; i++) {
-        struct ngap_leg *leg = find_leg(r, &old.legs[i], DOWNLINK);
+        struct ran_leg *leg = find_leg(r, &old.legs[i], DOWNLINK);
 
         if (leg) {
             leg->qfis |= old.legs[i].qfis;
@@ -268,16 +265,16 @@ ngap_resource_move(struct ngap_resource *r,
 /* Applies a Path Switch Request.  A flow that the target does not name is
  * released. */
 void
-ngap_resource_switch_path(struct ngap_resource *r,
-                          const struct ngap_transfer *request,
-                          const struct ngap_transfer *response)
+ran_resource_switch_path(struct ran_resource *r,
+                         const struct ran_transfer *request,
+                         const struct ran_transfer *response)
 {
-    struct ngap_resource old = *r;
+    struct ran_resource old = *r;
 
     replace_legs(r, &old, request, response);
     take_uplinks(r, response);
 
     /* The list of accepted flows includes the flows of the additional legs. */
-    r->legs[0].qfis &= ~ngap_leg_qfis(&r->legs[1], r->n_legs - 1);
+    r->legs[0].qfis &= ~ran_leg_qfis(&r->legs[1], r->n_legs - 1);
     remove_idle_legs(r);
 }

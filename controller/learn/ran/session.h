@@ -15,42 +15,42 @@
 #define LEARN_RAN_SESSION_H 1
 
 #include "learn/context.h"
-#include "learn/ngap/message.h"
 #include "learn/ran/resource.h"
 
-/* The two ends of an NG interface. */
-struct ngap_peers {
-    char amf[INET6_ADDRSTRLEN];
+/* The two ends of an NG or S1 interface. */
+struct ran_peers {
+    enum origin origin;
+    char core[INET6_ADDRSTRLEN];
     char ran[INET6_ADDRSTRLEN];
     uint16_t ran_port;
     uint32_t node; /* A digest of the Global RAN Node ID, or 0. */
 };
 
 /* Identifies one PDU session of one UE at one RAN node. */
-struct ngap_session_id {
-    struct ngap_peers peers;
-    struct ngap_ids ids;
+struct ran_session_id {
+    struct ran_peers peers;
+    struct ran_ids ids;
     uint8_t session_id;
 };
 
 /* A session in the catalog, with its name parsed. */
-struct ngap_session {
+struct ran_session {
     const struct session *session;
-    struct ngap_session_id id;
+    struct ran_session_id id;
 };
 
-const struct session *ngap_session_get(const struct catalog *,
-                                       const struct ngap_session_id *);
-struct ngap_session *ngap_sessions_of_ue(const struct catalog *,
-                                         const struct ngap_peers *,
-                                         uint64_t amf_id, size_t *n);
-struct ngap_session *ngap_sessions_of_node(const struct catalog *,
-                                           const struct ngap_peers *,
-                                           uint64_t amf_id, size_t *n);
+const struct session *ran_session_get(const struct catalog *,
+                                      const struct ran_session_id *);
+struct ran_session *ran_sessions_of_ue(const struct catalog *,
+                                       const struct ran_peers *,
+                                       uint64_t core_id, size_t *n);
+struct ran_session *ran_sessions_of_node(const struct catalog *,
+                                         const struct ran_peers *,
+                                         uint64_t core_id, size_t *n);
 
-bool ngap_session_load(const struct session *, struct ngap_resource *);
-void ngap_session_store(struct learn_context *, const struct ngap_session_id *,
-                        const struct ngap_resource *,
-                        const struct tunnel_evidence *);
+bool ran_session_load(const struct session *, struct ran_resource *);
+void ran_session_store(struct learn_context *, const struct ran_session_id *,
+                       const struct ran_resource *,
+                       const struct tunnel_evidence *);
 
 #endif /* learn/ran/session.h */

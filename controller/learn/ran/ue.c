@@ -11,47 +11,46 @@
 struct ue_message {
     struct exchanges *exchanges;
     struct learn_context *ctx;
-    const struct ngap_message *m;
-    struct ngap_peers peers;
+    const struct ran_message *m;
+    struct ran_peers peers;
 };
 
 static bool
 take_request(const struct ue_message *ue, unsigned int session_id,
-             const struct ngap_transfer *response,
-             struct ngap_request *request)
+             const struct ran_transfer *response, struct ran_request *request)
 {
-    return ngap_requests_take(ue->exchanges, &ue->peers, ue->m, session_id,
-                              response, request);
+    return ran_requests_take(ue->exchanges, &ue->peers, ue->m, session_id,
+                             response, request);
 }
 
-static struct ngap_session_id
+static struct ran_session_id
 make_id(const struct ue_message *ue, uint8_t session_id)
 {
-    return (struct ngap_session_id){ue->peers, ue->m->ids, session_id};
+    return (struct ran_session_id){ue->peers, ue->m->ids, session_id};
 }
 
 /* Returns true if 'r' has the RAN node and the RAN UE NGAP ID of the message
  * 'ue'. */
 static bool
-is_at_this_ran(const struct ue_message *ue, const struct ngap_session *r)
+is_at_this_ran(const struct ue_message *ue, const struct ran_session *r)
 {
     return r->id.ids.ran == ue->m->ids.ran
            && !strcmp(r->id.peers.ran, ue->peers.ran);
 }
 
-static struct ngap_session *
-find_ue(const struct ue_message *ue, uint64_t amf_id, size_t *n)
+static struct ran_session *
+find_ue(const struct ue_message *ue, uint64_t core_id, size_t *n)
 {
-    return ngap_sessions_of_ue(ue->ctx->catalog, &ue->peers, amf_id, n);
+    return ran_sessions_of_ue(ue->ctx->catalog, &ue->peers, core_id, n);
 }
 
 static bool
-leg_has_tunnel(const struct ngap_leg *leg, const struct tunnel_id *id)
+leg_has_tunnel(const struct ran_leg *leg, const struct tunnel_id *id)
 {
     struct prefix address = tunnel_id_address(id);
 
     for (int i = 0; i < N_DIRECTIONS; i++) {
-        const struct ngap_tunnel *t = &leg->tunnels[i];
+        const struct ran_tunnel *t = &leg->tunnels[i];
 
         if (t->teid == id->teid
             && !memcmp(address.version == 4 ? t->ipv4 : t->ipv6, address.bytes,
@@ -64,8 +63,8 @@ leg_has_tunnel(const struct ngap_leg *leg, const struct tunnel_id *id)
 
 /* What a procedure's two messages say of one PDU session. */
 struct transfers {
-    const struct ngap_transfer *request;
-    const struct ngap_transfer *response;
+    const struct ran_transfer *request;
+    const struct ran_transfer *response;
 };
 
 /* Returns true if either of 'transfers' has the tunnel 'id'. */
@@ -74,7 +73,7 @@ transfers_name(const struct tunnel_id *id, const void *transfers)
 {
     const struct transfers *t = transfers;
 
-    for (size_t i = 0; i < NGAP_MAX_LEGS; i++) {
+    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
         if (leg_has_tunnel(&t->request->legs[i], id)
             || leg_has_tunnel(&t->request->pairs[i], id)
             || leg_has_tunnel(&t->response->legs[i], id)
@@ -94,12 +93,12 @@ transfers_name(const struct tunnel_id *id, const void *transfers)
  * the UPF's tunnels outlast them. */
 static void
 store(const struct ue_message *ue, const struct session *old,
-      const struct ngap_session_id *id, const struct ngap_resource *r,
+      const struct ran_session_id *id, const struct ran_resource *r,
       const struct transfers *transfers)
 {
     struct catalog *catalog = ue->ctx->catalog;
 
-    if (old == ngap_session_get(catalog, id)) {
+    if (old == ran_session_get(catalog, id)) {
         old = NULL;
     } else if (old
                && catalog_count(catalog) >= ue->ctx->config->max_sessions) {
@@ -113,10 +112,10 @@ store(const struct ue_message *ue, const struct session *old,
         .allocates = DOWNLINKS,
         .releases = DOWNLINKS,
         .predecessor = old,
-        .is_handover = ue->m->procedure == NGAP_HANDOVER,
+        .is_handover = ue->m->procedure == RAN_HANDOVER,
     };
-    if (ngap_resource_has_tunnel(r)) {
-        ngap_session_store(ue->ctx, id, r, &evidence);
+    if (ran_resource_has_tunnel(r)) {
+        ran_session_store(ue->ctx, id, r, &evidence);
     }
     if (old) {
         learn_end_session(ue->ctx, old, DOWNLINKS);
@@ -126,9 +125,9 @@ store(const struct ue_message *ue, const struct session *old,
 /* Loads '*r' from 's', and counts it if 's' is NULL or unreadable. */
 static void
 load(const struct ue_message *ue, const struct session *s,
-     struct ngap_resource *r)
+     struct ran_resource *r)
 {
-    if (!ngap_session_load(s, r)) {
+    if (!ran_session_load(s, r)) {
         learn_count(ue->ctx, LEARN_NO_SESSION);
     }
 }
@@ -137,8 +136,8 @@ static void
 keep_requests(const struct ue_message *ue)
 {
     for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        ngap_requests_put(ue->exchanges, &ue->peers, ue->m,
-                          &ue->m->sessions.items[i]);
+        ran_requests_put(ue->exchanges, &ue->peers, ue->m,
+                         &ue->m->sessions.items[i]);
     }
 }
 
@@ -156,7 +155,7 @@ reject_items(const struct ue_message *ue)
 static void
 reject_all(const struct ue_message *ue)
 {
-    for (unsigned int id = 0; id <= NGAP_WHOLE_UE; id++) {
+    for (unsigned int id = 0; id <= RAN_WHOLE_UE; id++) {
         if (take_request(ue, id, NULL, NULL)) {
             learn_count(ue->ctx, LEARN_REJECTED);
         }
@@ -166,22 +165,22 @@ reject_all(const struct ue_message *ue)
 /* Applies 'change' to each PDU session in a response that sets up or changes
  * sessions without moving them to another RAN node. */
 static void
-apply_response(const struct ue_message *ue, ngap_resource_change *change)
+apply_response(const struct ue_message *ue, ran_resource_change *change)
 {
     for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        const struct ngap_item *item = &ue->m->sessions.items[i];
-        struct ngap_session_id id = make_id(ue, item->session_id);
-        const struct session *old = ngap_session_get(ue->ctx->catalog, &id);
-        struct ngap_resource resource;
-        struct ngap_request request;
+        const struct ran_item *item = &ue->m->sessions.items[i];
+        struct ran_session_id id = make_id(ue, item->session_id);
+        const struct session *old = ran_session_get(ue->ctx->catalog, &id);
+        struct ran_resource resource;
+        struct ran_request request;
         bool was_asked =
             take_request(ue, item->session_id, &item->transfer, &request);
 
         if (!was_asked) {
             learn_count(ue->ctx, LEARN_NO_REQUEST);
         }
-        if (change == ngap_resource_set_up) {
-            ngap_session_load(was_asked ? NULL : old, &resource);
+        if (change == ran_resource_set_up) {
+            ran_session_load(was_asked ? NULL : old, &resource);
         } else {
             load(ue, old, &resource);
         }
@@ -192,14 +191,14 @@ apply_response(const struct ue_message *ue, ngap_resource_change *change)
     reject_items(ue);
 }
 
-/* Returns the newest session with 'session_id' of the UE with 'amf_id', or
+/* Returns the newest session with 'session_id' of the UE with 'core_id', or
  * NULL. */
 static const struct session *
-find_source(const struct ue_message *ue, uint64_t amf_id, uint8_t session_id)
+find_source(const struct ue_message *ue, uint64_t core_id, uint8_t session_id)
 {
     const struct session *best = NULL;
     size_t n;
-    struct ngap_session *all = find_ue(ue, amf_id, &n);
+    struct ran_session *all = find_ue(ue, core_id, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (all[i].id.session_id == session_id
@@ -215,10 +214,10 @@ find_source(const struct ue_message *ue, uint64_t amf_id, uint8_t session_id)
  * the target.  No later message releases them at the source. */
 static void
 remove_unswitched(const struct ue_message *ue, uint64_t source_id,
-                  const bool switched[NGAP_N_SESSION_IDS])
+                  const bool switched[RAN_N_SESSION_IDS])
 {
     size_t n;
-    struct ngap_session *all = find_ue(ue, source_id, &n);
+    struct ran_session *all = find_ue(ue, source_id, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (!is_at_this_ran(ue, &all[i]) || !switched[all[i].id.session_id]) {
@@ -231,31 +230,31 @@ remove_unswitched(const struct ue_message *ue, uint64_t source_id,
 static void
 switch_path(const struct ue_message *ue)
 {
-    bool switched[NGAP_N_SESSION_IDS] = {false};
-    uint64_t source_id = NGAP_NO_ID;
+    bool switched[RAN_N_SESSION_IDS] = {false};
+    uint64_t source_id = RAN_NO_ID;
 
     for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        const struct ngap_item *item = &ue->m->sessions.items[i];
-        struct ngap_session_id id = make_id(ue, item->session_id);
-        struct ngap_resource resource;
-        struct ngap_request request;
+        const struct ran_item *item = &ue->m->sessions.items[i];
+        struct ran_session_id id = make_id(ue, item->session_id);
+        struct ran_resource resource;
+        struct ran_request request;
 
         if (!take_request(ue, item->session_id, &item->transfer, &request)) {
             learn_count(ue->ctx, LEARN_NO_REQUEST);
             continue;
         }
-        source_id = request.amf_id;
+        source_id = request.core_id;
         switched[item->session_id] = true;
 
         const struct session *old = find_source(ue, source_id, id.session_id);
         load(ue, old, &resource);
-        ngap_resource_switch_path(&resource, &request.transfer,
-                                  &item->transfer);
+        ran_resource_switch_path(&resource, &request.transfer,
+                                 &item->transfer);
         store(ue, old, &id, &resource,
               &(struct transfers){&request.transfer, &item->transfer});
     }
     reject_items(ue);
-    if (source_id != NGAP_NO_ID) {
+    if (source_id != RAN_NO_ID) {
         remove_unswitched(ue, source_id, switched);
     }
 }
@@ -265,33 +264,32 @@ switch_path(const struct ue_message *ue)
 static void
 rename_ue(const struct ue_message *ue)
 {
-    struct ngap_request request;
+    struct ran_request request;
 
-    if (!take_request(ue, NGAP_WHOLE_UE, NULL, &request)
-        || request.amf_id == request.new_amf_id) {
+    if (!take_request(ue, RAN_WHOLE_UE, NULL, &request)
+        || request.core_id == request.new_core_id) {
         return;
     }
 
     size_t n;
-    struct ngap_session *all = find_ue(ue, request.amf_id, &n);
-    bool here[NGAP_N_SESSION_IDS] = {false};
+    struct ran_session *all = find_ue(ue, request.core_id, &n);
+    bool here[RAN_N_SESSION_IDS] = {false};
 
     for (size_t i = 0; i < n; i++) {
         here[all[i].id.session_id] |= is_at_this_ran(ue, &all[i]);
     }
     free(all);
 
-    for (unsigned int i = 0; i < NGAP_N_SESSION_IDS; i++) {
+    for (unsigned int i = 0; i < RAN_N_SESSION_IDS; i++) {
         if (here[i]) {
-            struct ngap_session_id id = make_id(ue, i);
-            struct ngap_resource resource;
+            struct ran_session_id id = make_id(ue, i);
+            struct ran_resource resource;
 
-            id.ids.amf = request.amf_id;
+            id.ids.core = request.core_id;
 
-            const struct session *old =
-                ngap_session_get(ue->ctx->catalog, &id);
+            const struct session *old = ran_session_get(ue->ctx->catalog, &id);
             load(ue, old, &resource);
-            id.ids.amf = request.new_amf_id;
+            id.ids.core = request.new_core_id;
             store(ue, old, &id, &resource, NULL);
         }
     }
@@ -305,22 +303,21 @@ release(const struct ue_message *ue)
     struct catalog *catalog = ue->ctx->catalog;
 
     for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        const struct ngap_item *item = &ue->m->sessions.items[i];
-        struct ngap_session_id id = make_id(ue, item->session_id);
-        struct ngap_resource resource;
+        const struct ran_item *item = &ue->m->sessions.items[i];
+        struct ran_session_id id = make_id(ue, item->session_id);
+        struct ran_resource resource;
 
         if (item->transfer.dropped_qfis) {
-            load(ue, ngap_session_get(catalog, &id), &resource);
-            ngap_resource_release_flows(&resource,
-                                        item->transfer.dropped_qfis);
+            load(ue, ran_session_get(catalog, &id), &resource);
+            ran_resource_release_flows(&resource, item->transfer.dropped_qfis);
             store(ue, NULL, &id, &resource, NULL);
         }
     }
     for (size_t i = 0; i < ue->m->dropped.n; i++) {
-        struct ngap_session_id id =
+        struct ran_session_id id =
             make_id(ue, ue->m->dropped.items[i].session_id);
-        const struct session *s = ngap_session_get(catalog, &id);
-        const struct session *gone = s ? NULL : ngap_session_get(ended, &id);
+        const struct session *s = ran_session_get(catalog, &id);
+        const struct session *gone = s ? NULL : ran_session_get(ended, &id);
 
         learn_count(ue->ctx, s || gone ? LEARN_ACCEPTED : LEARN_NO_SESSION);
         if (s) {
@@ -335,7 +332,7 @@ static void
 release_ue(const struct ue_message *ue)
 {
     size_t n;
-    struct ngap_session *all = find_ue(ue, ue->m->ids.amf, &n);
+    struct ran_session *all = find_ue(ue, ue->m->ids.core, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (is_at_this_ran(ue, &all[i])) {
@@ -350,52 +347,51 @@ static void
 take_success(const struct ue_message *ue)
 {
     switch (ue->m->procedure) {
-    case NGAP_SETUP:
-    case NGAP_CONTEXT_SETUP:
-    case NGAP_HANDOVER:
-        apply_response(ue, ngap_resource_set_up);
+    case RAN_SETUP:
+    case RAN_CONTEXT_SETUP:
+    case RAN_HANDOVER:
+        apply_response(ue, ran_resource_set_up);
         break;
-    case NGAP_MODIFY:
-        apply_response(ue, ngap_resource_modify);
+    case RAN_MODIFY:
+        apply_response(ue, ran_resource_modify);
         break;
-    case NGAP_MODIFY_INDICATION:
-        apply_response(ue, ngap_resource_move);
+    case RAN_MODIFY_INDICATION:
+        apply_response(ue, ran_resource_move);
         break;
-    case NGAP_PATH_SWITCH:
+    case RAN_PATH_SWITCH:
         switch_path(ue);
         break;
-    case NGAP_CONTEXT_MODIFY:
+    case RAN_CONTEXT_MODIFY:
         rename_ue(ue);
         break;
-    case NGAP_RELEASE:
+    case RAN_RELEASE:
         release(ue);
         break;
-    case NGAP_CONTEXT_RELEASE:
+    case RAN_CONTEXT_RELEASE:
         release_ue(ue);
         break;
     default:
-        OVS_NOT_REACHED();
+        break;
     }
 }
 
 /* Applies 'm', a message about one UE between 'peers', or keeps it in
  * 'exchanges' if it is a request. */
 void
-ngap_take_ue_message(struct exchanges *exchanges,
-                     const struct ngap_peers *peers,
-                     const struct ngap_message *m)
+ran_take_ue_message(struct exchanges *exchanges, const struct ran_peers *peers,
+                    const struct ran_message *m)
 {
     struct ue_message ue = {exchanges, exchanges->ctx, m, *peers};
 
-    if (m->kind == NGAP_SUCCESS) {
+    if (m->kind == RAN_SUCCESS) {
         take_success(&ue);
-    } else if (m->kind == NGAP_FAILURE) {
+    } else if (m->kind == RAN_FAILURE) {
         reject_all(&ue);
-    } else if (m->procedure == NGAP_NOTIFY) {
+    } else if (m->procedure == RAN_NOTIFY) {
         release(&ue);
-    } else if (m->procedure != NGAP_CONTEXT_MODIFY) {
+    } else if (m->procedure != RAN_CONTEXT_MODIFY) {
         keep_requests(&ue);
-    } else if (m->new_amf_id != NGAP_NO_ID) {
-        ngap_requests_put(exchanges, peers, m, NULL);
+    } else if (m->new_core_id != RAN_NO_ID) {
+        ran_requests_put(exchanges, peers, m, NULL);
     }
 }

@@ -12,7 +12,7 @@
 #include "learn/exchange.h"
 #include "learn/ran/session.h"
 
-void ngap_take_ue_message(struct exchanges *, const struct ngap_peers *,
-                          const struct ngap_message *);
+void ran_take_ue_message(struct exchanges *, const struct ran_peers *,
+                         const struct ran_message *);
 
 #endif /* learn/ran/ue.h */

@@ -6,9 +6,6 @@
 
 #include "util.h"
 
-#define NGAP_PORT 38412
-#define NGAP_PPID 60
-
 #define CHUNK_HEADER_SIZE 4
 
 enum {
@@ -35,10 +32,10 @@ struct data {
 };
 
 void
-sctp_init(struct sctp *sctp, struct learn_context *ctx, sctp_deliver *deliver,
-          void *aux)
+sctp_init(struct sctp *sctp, struct learn_context *ctx, uint16_t port,
+          uint32_t ppid, sctp_deliver *deliver, void *aux)
 {
-    *sctp = (struct sctp){ctx, .deliver = deliver, .aux = aux};
+    *sctp = (struct sctp){ctx, port, ppid, .deliver = deliver, .aux = aux};
     sctp_associations_init(&sctp->associations, ctx);
     sctp_fragments_init(&sctp->fragments, ctx);
 }
@@ -58,18 +55,18 @@ sctp_expire(struct sctp *sctp)
 }
 
 static bool
-has_ngap_port(const struct datagram *d)
+has_our_port(const struct sctp *sctp, const struct datagram *d)
 {
-    return d->src_port == NGAP_PORT || d->dst_port == NGAP_PORT;
+    return d->src_port == sctp->port || d->dst_port == sctp->port;
 }
 
-/* Returns true if a chunk of 'd' with 'ppid' carries NGAP.  Some senders put
- * the PPID in host byte order, and some leave it 0. */
+/* Returns true if a chunk of 'd' with 'ppid' carries our protocol.  Some
+ * senders put the PPID in host byte order, and some leave it 0. */
 static bool
-is_ngap(const struct datagram *d, uint32_t ppid)
+is_ours(const struct sctp *sctp, const struct datagram *d, uint32_t ppid)
 {
-    return ppid == NGAP_PPID || ppid == NGAP_PPID << 24
-           || (!ppid && has_ngap_port(d));
+    return ppid == sctp->ppid || ppid == sctp->ppid << 24
+           || (!ppid && has_our_port(sctp, d));
 }
 
 /* Decodes the value 'c' of a DATA or I-DATA chunk.  Returns false if the chunk
@@ -100,20 +97,20 @@ decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
 }
 
 /* Returns the endpoint that sent 'data', starting an association if necessary.
- * Returns NULL if the chunk is not known to be NGAP. */
+ * Returns NULL if the chunk is not known to be of our protocol. */
 static struct sctp_endpoint *
 get_sender(struct sctp *sctp, const struct datagram *d, uint32_t tag,
            const struct data *data)
 {
     struct sctp_associations *all = &sctp->associations;
 
-    if (data->has_ppid && !is_ngap(d, data->ppid)) {
+    if (data->has_ppid && !is_ours(sctp, d, data->ppid)) {
         return NULL;
     }
 
     struct sctp_endpoint *s = sctp_endpoint_find(all, d, tag, &data->id);
     s = s ? s : sctp_endpoint_join(all, d, tag);
-    return s || !(data->has_ppid || has_ngap_port(d))
+    return s || !(data->has_ppid || has_our_port(sctp, d))
                ? s
                : sctp_endpoint_create(all, d, tag);
 }
@@ -189,7 +186,7 @@ sctp_input(struct sctp *sctp, const struct datagram *d)
     } while (ok && c.size);
 
     if (!ok
-        && (has_ngap_port(d)
+        && (has_our_port(sctp, d)
             || sctp_endpoint_find(&sctp->associations, d, tag, NULL))) {
         learn_malformed(sctp->ctx, d, "an SCTP chunk's length is wrong");
     }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Extracts NGAP's messages from SCTP packets, reassembled and without
+/* Extracts one protocol's messages from SCTP packets, reassembled and without
  * duplicates (RFC 9260, RFC 8260, TS 38.412).  Other protocols over SCTP are
  * ignored, and create no state. */
 
@@ -17,14 +17,16 @@ typedef void sctp_deliver(void *aux, const struct datagram *d,
 
 struct sctp {
     struct learn_context *ctx;
+    uint16_t port;
+    uint32_t ppid;
     struct sctp_associations associations;
     struct sctp_fragments fragments;
     sctp_deliver *deliver;
     void *aux;
 };
 
-void sctp_init(struct sctp *, struct learn_context *, sctp_deliver *,
-               void *aux);
+void sctp_init(struct sctp *, struct learn_context *, uint16_t port,
+               uint32_t ppid, sctp_deliver *, void *aux);
 void sctp_destroy(struct sctp *);
 void sctp_input(struct sctp *, const struct datagram *);
 void sctp_expire(struct sctp *);

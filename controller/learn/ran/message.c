@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ran/message.h"
+
+#include "util.h"
+
+bool
+ran_tunnel_is_set(const struct ran_tunnel *t)
+{
+    return !is_all_zeros(t->ipv4, sizeof t->ipv4)
+           || !is_all_zeros(t->ipv6, sizeof t->ipv6);
+}
+
+/* Returns a 1-bit for each QFI of the 'n' 'legs'. */
+uint64_t
+ran_leg_qfis(const struct ran_leg legs[], size_t n)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        qfis |= legs[i].qfis;
+    }
+    return qfis;
+}
+
+/* Returns a 1-bit for each QFI that 'request' sets up or modifies. */
+uint64_t
+ran_asked_qfis(const struct ran_transfer *request)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < request->n_flows; i++) {
+        qfis |= UINT64_C(1) << request->flows[i].qfi;
+    }
+    return qfis;
+}
+
+void
+ran_message_destroy(struct ran_message *m)
+{
+    free(m->sessions.items);
+    free(m->dropped.items);
+    free(m->resets);
+}

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Learns sessions from NGAP (TS 38.413) or S1AP (TS 36.413).  This module
+ * handles the procedures about a whole RAN node (8.7 in both), and ue.c those
+ * about one UE.
+ *
+ * An association's 'node_id' is a digest of the Global RAN Node ID, once an NG
+ * Setup has been seen.  The end of an association ends no session, since the
+ * nodes may agree to keep their UEs.
+ *
+ * Several RAN nodes may share an address.  So a reset from another port than a
+ * session's only makes the session suspect, unless the two have the same RAN
+ * node ID. */
+
+#ifndef LEARN_RAN_RAN_H
+#define LEARN_RAN_RAN_H 1
+
+#include "learn/context.h"
+#include "learn/ran/decoder.h"
+
+/* For "struct protocol".  The decoder must outlive the result. */
+void *ran_create(struct learn_context *, const struct ran_decoder *);
+void ran_destroy(void *);
+void ran_input(void *, const struct datagram *);
+void ran_expire(void *);
+
+#endif /* learn/ran/ran.h */
