@@ -37,8 +37,7 @@ def run_sample(folder, text, *args, **env):
                       *args, PYTHONPATH=str(TOP / "tests/lib"), **env)
 
 
-@pytest.mark.parametrize("name", ["test_captures.py",
-                                  "test_harmful_marking.py"])
+@pytest.mark.parametrize("name", ["test_captures.py", "test_cases.py"])
 def test_missing_captures_fail_only_in_ci(tmp_path, name):
     path, missing = SYSTEM / "replay" / name, str(tmp_path / "captures")
     (passed, failed, skipped), _ = run_pytest(tmp_path, path,

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 
 """Replays the captures of the folder "cases", which is beside the folder of
-the public captures.  In each case a wrong marking would do harm.
+the public captures.  In a "safety" case a wrong marking would do harm, and in
+a "class" case the class has to be learned in a network that is not ideal.
 
 A row of cases/expected.tsv names a capture and a profile.  "5=8|10" says that
 frame 5 leaves with the outer DSCP 8 or 10, and "kept" that no user's packet
@@ -18,15 +19,15 @@ from rigs.ovs import CAPTURES
 CASES = CAPTURES.parent / "cases"
 
 
-def safety_cases():
+def cases():
     path = CASES / "expected.tsv"
     if not path.is_file():
         return [pytest.param(None, id="all",
                              marks=pytest.mark.skip(reason=f"no {path}"))]
     with path.open(newline="") as file:
-        return [pytest.param(row, id=row["case"]) for row in csv.DictReader(
-            file, delimiter="\t", quoting=csv.QUOTE_NONE)
-            if row["kind"] == "safety"]
+        rows = csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)
+        return [pytest.param(row, id=f"{row['kind']}-{row['case']}")
+                for row in rows]
 
 
 def decode(path):
@@ -43,7 +44,7 @@ def decode(path):
     return frames
 
 
-@pytest.mark.parametrize("case", safety_cases())
+@pytest.mark.parametrize("case", cases())
 def test_case_is_marked_as_expected(qosmap, case):
     capture = CASES / f"{case['case']}.pcap"
     qosmap("replay", capture.with_suffix(".yaml"), capture, "-o", "out")
