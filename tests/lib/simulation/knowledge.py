@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""What a passive listener must know of a UE, given the frames that it lost.
+
+Each protocol that has the class tells a listener four facts: the class and
+uplink, and the downlink, of the default bearer and of the other.  A procedure
+that loses a frame casts doubt on the facts that it changes.  A procedure that
+is seen whole clears the doubt about the facts that it states.  Either half of
+a release is enough, and a swap casts no doubt.
+"""
+
+from collections import Counter
+
+from frames.packets import UPF
+
+Path = tuple[str, int, "int | None"]    # A tunnel's address and TEID, and QFI.
+Step = tuple[str, str]                  # A protocol, and a message's name.
+
+EVERYTHING = {(fact, index) for fact in ("class", "downlink")
+              for index in (0, 1)}
+DOWNLINKS = {("downlink", 0), ("downlink", 1)}
+DEDICATED = {("class", 1), ("downlink", 1)}
+RELEASES = "hang_up", "idle", "detach"
+
+# By procedure, the facts that it changes and those that it states.  In NGAP
+# and S1AP a handover changes the UE's IDs, on which everything else hangs.
+IN_RAN = {"attach": (EVERYTHING, EVERYTHING), "wake": (EVERYTHING, EVERYTHING),
+          "call": (DEDICATED, set()), "stream": (DEDICATED, set()),
+          "xn_handover": (EVERYTHING, set()),
+          "n2_handover": (EVERYTHING, EVERYTHING),
+          "cancelled_handover": (EVERYTHING, set())}
+
+# GTPv2-C states a class only when it creates the bearer.
+IN_CORE = {"attach": (EVERYTHING, EVERYTHING),
+           "call": (DEDICATED, DEDICATED), "stream": (DEDICATED, DEDICATED),
+           **dict.fromkeys(["wake", "xn_handover", "n2_handover"],
+                           (DOWNLINKS, DOWNLINKS))}
+
+
+class Knowledge:
+    def __init__(self, protocols: list[str]) -> None:
+        self.doubts = {name: set() for name in protocols if name != "pfcp"}
+
+        # NGAP and S1AP lose sight of an idle UE.  PFCP does not, so its
+        # session carries NGAP's class on, if none of its frames was lost.
+        self.is_idle = False
+        self.has_pfcp = "pfcp" in protocols
+        self.pfcp_is_whole = False
+
+        # Whether each protocol saw the end of the tunnels that the last
+        # procedure ended, and had no doubts about them.
+        self.saw_release = True
+
+        # The protocols that missed a release whole, and may have a stale
+        # session or tunnel until the UE's next full procedure.
+        self.missed_release: set[str] = set()
+
+    def update(self, procedure: str, steps: list[Step],
+               lost: list[Step]) -> None:
+        n_lost = Counter(protocol for protocol, _ in lost)
+        self.is_idle = procedure == "idle"
+        self.pfcp_is_whole = self.has_pfcp and not n_lost["pfcp"] and (
+            self.pfcp_is_whole or procedure == "attach")
+        self.saw_release = (
+            max(n_lost.values(), default=0) <= (procedure in RELEASES)
+            and not self.missed_release and not any(self.doubts.values()))
+        for protocol in {protocol for protocol, _ in steps}:
+            if n_lost[protocol] > 1:
+                self.missed_release.add(protocol)
+            elif procedure in ("attach", "wake") and not n_lost[protocol]:
+                self.missed_release.discard(protocol)
+
+        for protocol, doubts in self.doubts.items():
+            table = IN_CORE if protocol == "gtpv2c" else IN_RAN
+            changed, stated = table.get(procedure, (set(), set()))
+            if n_lost[protocol]:
+                doubts |= changed
+            elif protocol == "gtpv2c" and ("class", 0) in doubts \
+                    and procedure != "attach":
+                pass            # The session itself is in doubt.
+            else:
+                doubts -= stated
+            if procedure == "hang_up" and ("class", 0) not in doubts:
+                doubts -= DEDICATED
+
+    def knows(self, path: Path, index: int) -> bool:
+        """Whether the class of bearer 'index' is due on 'path'."""
+        facts = {("class", index)}
+        if path[0] != UPF:
+            facts.add(("downlink", index))
+        return any(not doubts & facts
+                   for protocol, doubts in self.doubts.items()
+                   if not self.is_idle or protocol == "gtpv2c"
+                   or self.pfcp_is_whole)

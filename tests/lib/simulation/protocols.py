@@ -1,0 +1,280 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""Turns the steps of a simulated network's procedures into messages.
+
+Each step is a method that returns a request and its response, or one message.
+A message is a function that builds its frame, so that SCTP numbers the frames
+in the order in which they are sent.
+"""
+
+from dataclasses import dataclass, field
+from typing import Callable
+
+from frames.packets import UPF, Frame
+from signalling import gtpv2c, ngap, per, pfcp, s1ap
+
+RAN_NODES = "192.0.2.1", "192.0.2.2", "192.0.2.3"
+VOICE = 1                       # The only GBR 5QI in use.
+
+Messages = list[Callable[[], Frame]]
+
+
+@dataclass
+class Bearer:
+    """Or QoS flow.  A UE's default has 'index' 0, and any other 1."""
+
+    index: int
+    qi: int
+    uplink: int                 # The TEID.
+
+
+@dataclass
+class Context:
+    """A UE at a RAN node."""
+
+    node: str
+    core_id: int
+    ran_id: int
+    downlinks: dict[int, int] = field(default_factory=dict)     # By 'index'.
+
+    def downlink(self, bearer: Bearer) -> tuple[str, int]:
+        return self.node, self.downlinks[bearer.index]
+
+
+@dataclass
+class Session:
+    """'number' is both ends' SEID or control TEID, and gives the address."""
+
+    subscriber: int
+    number: int
+    bearers: list[Bearer]
+
+    @property
+    def address(self) -> str:
+        return f"10.{self.number >> 16}.{self.number >> 8 & 255}." \
+            f"{self.number & 255}"
+
+
+class Ran:
+    """What NGAP and S1AP have in common."""
+
+    def __init__(self) -> None:
+        self.links = {node: self.module.Link(node) for node in RAN_NODES}
+
+    def ue(self, c: Context):
+        return self.module.Ue(c.core_id, c.ran_id)
+
+    def send(self, c: Context, *messages: ngap.Message) -> Messages:
+        return [lambda m=m: self.links[c.node].send(m)[0] for m in messages]
+
+    def start(self) -> list[Frame]:
+        return [frame for i, link in enumerate(self.links.values())
+                for frame in link.send(*self.node_setup(i + 1))]
+
+    def context_setup(self, c: Context, bearers: list[Bearer]) -> Messages:
+        return self.set_up(self.module.CONTEXT_SETUP, c, bearers)
+
+    def handover_request(self, c: Context, bearers: list[Bearer]) -> Messages:
+        return self.set_up(self.module.HANDOVER, c, bearers)
+
+    def context_release(self, c: Context) -> Messages:
+        return self.send(c, *self.module.context_release(self.ue(c)))
+
+
+class Ngap(Ran):
+    name, module, node_setup = "ngap", ngap, staticmethod(ngap.ng_setup)
+
+    @staticmethod
+    def flow(b: Bearer) -> ngap.Flow:
+        rates = (64000, 64000) if b.qi == VOICE else None
+        return ngap.Flow(b.index + 1, b.qi, 8, rates, rates)
+
+    @staticmethod
+    def legs(c: Context, bearers: list[Bearer]) -> list[ngap.Leg]:
+        return [(c.downlink(bearers[0]), [b.index + 1 for b in bearers])]
+
+    def exchange(self, procedure: int, c: Context, asked: per.Value,
+                 answer: per.Value) -> Messages:
+        return self.send(c, ngap.request(procedure, self.ue(c), {1: asked}),
+                         ngap.response(procedure, self.ue(c), {1: answer}))
+
+    def only_ids(self, procedure: int, c: Context) -> Messages:
+        ids = {10: per.integer(c.core_id, 0, 2**40 - 1),
+               85: per.integer(c.ran_id, 0, 2**32 - 1)}
+        return self.send(c, ngap.message(True, procedure, ngap.REQUEST, ids),
+                         ngap.message(False, procedure, ngap.SUCCESS, ids))
+
+    def set_up(self, procedure: int, c: Context,
+               bearers: list[Bearer]) -> Messages:
+        answer = (ngap.handover_acknowledge if procedure == ngap.HANDOVER
+                  else ngap.setup_response)
+        return self.exchange(
+            procedure, c, ngap.setup_request([(UPF, bearers[0].uplink)],
+                                             [*map(self.flow, bearers)]),
+            answer(self.legs(c, bearers)))
+
+    def bearer_setup(self, c: Context, b: Bearer) -> Messages:
+        return self.exchange(ngap.MODIFY, c,
+                             ngap.modify_request([self.flow(b)]),
+                             ngap.modify_response([b.index + 1]))
+
+    def bearer_release(self, c: Context, b: Bearer) -> Messages:
+        return self.exchange(ngap.MODIFY, c,
+                             ngap.modify_request(released=[b.index + 1]),
+                             ngap.modify_response())
+
+    def path_switch(self, c: Context, bearers: list[Bearer]) -> Messages:
+        return self.exchange(ngap.PATH_SWITCH, c,
+                             ngap.path_switch_request(self.legs(c, bearers)),
+                             ngap.path_switch_acknowledge())
+
+    def handover_preparation(self, c: Context) -> Messages:
+        return self.only_ids(12, c)
+
+    def handover_notify(self, c: Context) -> Messages:
+        return self.only_ids(11, c)[:1]
+
+    def handover_cancel(self, c: Context) -> Messages:
+        return self.only_ids(10, c)
+
+
+class S1ap(Ran):
+    name, module, node_setup = "s1ap", s1ap, staticmethod(s1ap.s1_setup)
+
+    @staticmethod
+    def bearer(b: Bearer) -> s1ap.Bearer:
+        rates = (64000, 64000) if b.qi == VOICE else None
+        return s1ap.Bearer(b.index + 5, b.qi, 8, rates, rates)
+
+    @staticmethod
+    def downlinks(c: Context, bearers: list[Bearer]) -> s1ap.Tunnels:
+        return {b.index + 5: c.downlink(b) for b in bearers}
+
+    def set_up(self, procedure: int, c: Context,
+               bearers: list[Bearer]) -> Messages:
+        uplinks = {self.bearer(b): (UPF, b.uplink) for b in bearers}
+        return self.send(c, s1ap.setup_request(procedure, self.ue(c), uplinks),
+                         s1ap.setup_response(procedure, self.ue(c),
+                                             self.downlinks(c, bearers)))
+
+    def bearer_setup(self, c: Context, b: Bearer) -> Messages:
+        return self.set_up(s1ap.SETUP, c, [b])
+
+    def bearer_release(self, c: Context, b: Bearer) -> Messages:
+        return self.send(c, *s1ap.release(self.ue(c), b.index + 5))
+
+    def path_switch(self, c: Context, bearers: list[Bearer]) -> Messages:
+        return self.send(c, *s1ap.path_switch(self.ue(c),
+                                              self.downlinks(c, bearers)))
+
+    def handover_preparation(self, c: Context) -> Messages:
+        return self.send(c, *s1ap.handover_preparation(self.ue(c)))
+
+    def handover_notify(self, c: Context) -> Messages:
+        return self.send(c, s1ap.handover_notify(self.ue(c)))
+
+    def handover_cancel(self, c: Context) -> Messages:
+        return self.send(c, *s1ap.handover_cancel(self.ue(c)))
+
+
+def _messages(frames: list[Frame]) -> Messages:
+    return [lambda frame=frame: frame for frame in frames]
+
+
+class Pfcp:
+    """A bearer's uplink has the PDR and FAR 2 * index + 1, and its downlink
+    the next."""
+
+    name = "pfcp"
+
+    def __init__(self) -> None:
+        self.link = pfcp.Link()
+
+    def start(self) -> list[Frame]:
+        return self.link.associate()
+
+    def session(self, s: Session) -> pfcp.Session:
+        return pfcp.Session(self.link, s.number, ue=s.address)
+
+    def create_session(self, s: Session) -> Messages:
+        return _messages(self.session(s).establish(
+            pfcp.pdr(1, pfcp.ACCESS, pfcp.choose_teid(1),
+                     pfcp.ue_address(s.address), pfcp.qfi(1), qers=[1]),
+            pfcp.pdr(2, pfcp.CORE, pfcp.ue_address(s.address, flags=4),
+                     qers=[1]),
+            pfcp.far(1, pfcp.CORE),
+            pfcp.ie(3, pfcp.far_id(2), pfcp.action(pfcp.BUFFER)),
+            pfcp.qer(1, pfcp.qfi(1)), pfcp.dnn("internet"),
+            answer=pfcp.created_pdr(1, pfcp.f_teid(s.bearers[0].uplink))))
+
+    def move_downlink(self, s: Session, c: Context) -> Messages:
+        return _messages(self.session(s).modify(*(pfcp.update_far(
+            2 * b.index + 2, pfcp.number(42, pfcp.ACCESS),
+            pfcp.outer_header(c.downlinks[b.index], c.node),
+            more=pfcp.action(pfcp.FORWARD)) for b in s.bearers)))
+
+    def release_downlink(self, s: Session) -> Messages:
+        return _messages(self.session(s).modify(*(pfcp.update_far(
+            2 * b.index + 2, more=pfcp.action(pfcp.BUFFER))
+            for b in s.bearers)))
+
+    def create_bearer(self, s: Session, c: Context, b: Bearer) -> Messages:
+        sdf = pfcp.sdf("permit out 17 from any 5060 to assigned")
+        rates = pfcp.mbr(64, 64) + pfcp.gbr(64, 64) if b.qi == VOICE else b""
+        return _messages(self.session(s).modify(
+            pfcp.pdr(3, pfcp.ACCESS, pfcp.f_teid(b.uplink), sdf, pfcp.qfi(2),
+                     order=2, qers=[2]),
+            pfcp.pdr(4, pfcp.CORE, sdf, order=2, qers=[2]),
+            pfcp.far(3, pfcp.CORE),
+            pfcp.far(4, pfcp.ACCESS,
+                     pfcp.outer_header(c.downlinks[b.index], c.node)),
+            pfcp.qer(2, rates, pfcp.qfi(2))))
+
+    def delete_bearer(self, s: Session, b: Bearer) -> Messages:
+        return _messages(self.session(s).remove_flow(b.index + 1))
+
+    def delete_session(self, s: Session) -> Messages:
+        return _messages(self.session(s).delete())
+
+
+class Gtpv2c:
+    """On S11."""
+
+    name = "gtpv2c"
+
+    def __init__(self) -> None:
+        self.sequences = iter(range(1, 0x800000))
+
+    def start(self) -> list[Frame]:
+        return []
+
+    @staticmethod
+    def bearer(b: Bearer, c: "Context | None" = None) -> gtpv2c.Bearer:
+        rates = (64, 64) if b.qi == VOICE else (0, 0)
+        return gtpv2c.Bearer(b.index + 5, b.qi, 8, b.uplink,
+                             c.downlinks[b.index] if c else 0, rates, rates)
+
+    def pdn(self, s: Session, c: "Context | None" = None) -> gtpv2c.Pdn:
+        return gtpv2c.Pdn(
+            access_teid=s.number, core_teid=s.number, ue=s.address,
+            imsi=f"00101{s.subscriber:010}", downlink_to=c and c.node,
+            default=self.bearer(s.bearers[0]), sequences=self.sequences)
+
+    def create_session(self, s: Session) -> Messages:
+        return _messages(self.pdn(s).create_session())
+
+    def move_downlink(self, s: Session, c: Context) -> Messages:
+        return _messages(self.pdn(s, c).modify_bearers(
+            *(self.bearer(b, c) for b in s.bearers)))
+
+    def release_downlink(self, s: Session) -> Messages:
+        return _messages(self.pdn(s).release_access_bearers())
+
+    def create_bearer(self, s: Session, c: Context, b: Bearer) -> Messages:
+        return _messages(self.pdn(s, c).create_bearers(self.bearer(b, c)))
+
+    def delete_bearer(self, s: Session, b: Bearer) -> Messages:
+        return _messages(self.pdn(s).delete_bearers(self.bearer(b)))
+
+    def delete_session(self, s: Session) -> Messages:
+        return _messages(self.pdn(s).delete_session())

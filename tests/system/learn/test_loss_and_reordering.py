@@ -1,0 +1,221 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""Learning through a mirror that loses and swaps frames.
+
+A simulated network is the judge.  tests/lib/simulation/knowledge.py says what
+it demands after a loss.  QOSMAP_SEED picks other random lives.
+"""
+
+import os
+from collections import Counter, defaultdict
+
+import pytest
+
+from frames import pcap
+from rigs.ovs import BIN
+from signalling.learning import learn
+from simulation.network import Network, Ue
+
+SEED = int(os.environ.get("QOSMAP_SEED", 1))
+PROFILE = {"version": 1, "learn": {"peers": "any"}, "profiles": {"p": {
+    "map": [{"5qi": qi, "outer": qi} for qi in range(1, 10)],
+    "default": {"outer": 0}}}}
+
+pytestmark = pytest.mark.parametrize("protocols", [
+    ["ngap"], ["ngap", "pfcp"], ["gtpv2c"], ["s1ap"], ["s1ap", "gtpv2c"]],
+    ids="+".join)
+
+
+def sizes(usual, large):
+    return pytest.mark.parametrize("n_ues", [
+        usual, pytest.param(large, marks=pytest.mark.slow)])
+
+
+class Judge:
+    """Gathers complaints, and reports the shortest history of each kind."""
+
+    def __init__(self, qosmap, network):
+        self.qosmap, self.network = qosmap, network
+        self.complaints = defaultdict(list)
+        self.capture = pcap.write(
+            qosmap.dir / "mirror.pcap", (p.data for p in network.packets),
+            times=[p.time for p in network.packets])
+
+    def complain(self, what, detail, ue, until):
+        history = [r for r in ue.history if r.time <= until] if ue else []
+        last = max((i for i, r in enumerate(history) if r.faults), default=-1)
+        cause = (f"{history[last].name} with {history[last].faults[-1]}"
+                 if last >= 0 else "no fault of its own")
+        history = history[max(last - 1, len(history) - 6, 0):]
+        self.complaints[f"{what}, after {cause}"].append(
+            [f"UE {ue and ue.subscriber}:", *map(str, history), detail])
+
+    def check_probes(self):
+        qosmap = self.qosmap
+        checked, qosmap.program = qosmap.program, BIN / "qosmap"
+        qosmap("replay", qosmap.profile(PROFILE), self.capture, "-o", "out")
+        qosmap.program = checked
+        frames = zip(self.network.packets, pcap.read(qosmap.dir / "out"),
+                     strict=True)
+        for number, (p, marked) in enumerate(frames, 1):
+            qi = marked[15] >> 2 or None
+            if p.allowed and qi not in p.allowed:
+                self.complain(
+                    f"{p.label} has {'a wrong' if qi else 'no'} class",
+                    "frame {} to {}, TEID {:#x}, QFI {}".format(
+                        number, *p.path) + f": 5QI {qi}, not {p.allowed}",
+                    p.ue, p.time)
+
+    def sessions(self, *args):
+        return learn(self.qosmap, self.capture, *args).sessions
+
+    def complain_of_session(self, session, what, until):
+        tunnels = [(f["address"], f["teid"]) for f in session["flows"]]
+        self.complain(f"{what} {session['origin']} session",
+                      f"{session['name']}: {sorted(set(tunnels))}",
+                      tunnels and self.network.owners.get(tunnels[0]), until)
+
+    def check_nothing_is_left(self):
+        for session in self.sessions():
+            self.complain_of_session(session, "left behind:", self.network.now)
+
+    def conclude(self):
+        kinds = sorted(self.complaints.items(), key=lambda k: -len(k[1]))
+        if kinds:
+            pytest.fail("\n".join([
+                f"in {self.capture}, with seed {SEED}:",
+                *(f"{len(cases)} x {kind}" for kind, cases in kinds[:20]),
+                "",
+                *("\n    ".join([kind, *min(cases, key=len)])
+                  for kind, cases in kinds[:5])]), pytrace=False)
+
+
+def judge_whole_lives(qosmap, network):
+    judge = Judge(qosmap, network)
+    judge.check_probes()
+    judge.check_nothing_is_left()
+    judge.conclude()
+
+
+# One fault, in every place.
+
+# What comes before and after the last procedure, which has the fault.
+SCRIPTS = [
+    ("attach",
+     ["", "call hang_up", "idle wake", "xn_handover", "n2_handover"]),
+    ("attach call", ["", "hang_up stream", "xn_handover", "n2_handover"]),
+    ("attach call hang_up", ["", "stream", "call"]),
+    ("attach stream idle", ["", "wake"]),
+    ("attach stream idle wake", ["", "idle wake", "n2_handover"]),
+    ("attach call xn_handover",
+     ["", "xn_handover", "n2_handover", "hang_up idle wake"]),
+    ("attach call n2_handover", ["", "n2_handover", "hang_up idle wake"]),
+    ("attach call cancelled_handover", ["", "n2_handover"]),
+    ("attach call detach", ["", "attach stream"]),
+    ("attach idle detach", [""])]
+
+
+def live_scripts(network):
+    """Runs each script once for each frame of its faulty procedure, with and
+    without the reuse of numbers.  The UEs share none, and never overlap."""
+    subscriber = 0
+    for start, endings in SCRIPTS:
+        for ending in endings:
+            script = f"{start} {ending}".split()
+            script += ["detach"] * (script[-1] != "detach")
+            index, frame, n_frames = len(start.split()) - 1, 0, 1
+            while frame < n_frames:
+                for reuse in False, True:
+                    subscriber += 1
+                    ue = Ue(network, subscriber,
+                            network.new_numbers(reuse, subscriber << 4))
+                    ue.fault = index, frame
+                    network.run([ue.do(*script)])
+                frame, n_frames = frame + 1, len(ue.history[index].steps)
+
+
+def test_any_one_lost_frame_heals_and_leaves_nothing(qosmap, protocols):
+    network = Network(protocols, loses=lambda ue: ue.fault == (
+        len(ue.history) - 1, len(ue.history[-1].steps) - 1))
+    live_scripts(network)
+    judge_whole_lives(qosmap, network)
+
+
+def test_any_one_swap_costs_nothing(qosmap, protocols):
+    def swaps(a, b):
+        index, frame = a.ue.fault
+        record = a.ue.history[index]
+        return (a.record is b.record is record
+                and " ".join(record.steps[frame]) == a.label)
+
+    network = Network(protocols)
+    live_scripts(network)
+    network.swap(swaps)
+    judge_whole_lives(qosmap, network)
+
+
+# Random faults, among UEs that reuse each other's numbers.
+
+def losing(protocols, rate):
+    """Nothing can tell a listener of a detach that it missed whole, so this
+    mirror loses only one of its frames."""
+    def loses(ue):
+        record = ue.history[-1]
+        return (network.random.random() < rate
+                and not (record.name == "detach" and record.lost))
+
+    network = Network(protocols, SEED, loses)
+    return network
+
+
+def leave(ue):
+    """Detaches, after a full procedure if a release was missed whole."""
+    while ue.knowledge.missed_release and ue.session:
+        yield from ue.do(next(name for name in ("wake", "idle", "hang_up")
+                              if name in ue.choices()))
+    if ue.session:
+        yield from ue.do("detach")
+
+
+def random_life(ue, n_procedures):
+    for _ in range(n_procedures):
+        name = ue.network.random.choice(ue.choices())
+        yield from leave(ue) if name == "detach" else ue.do(name)
+    yield from leave(ue)
+
+
+@sizes(50, 2000)
+@pytest.mark.parametrize("loss, swaps", [(0, 0.2), (0.01, 0.01)],
+                         ids=["swaps", "both"])
+def test_random_lives_are_followed(qosmap, protocols, loss, swaps, n_ues):
+    network = losing(protocols, loss)
+    network.run(random_life(Ue(network, n), 20) for n in range(1, n_ues + 1))
+    network.swap(lambda a, b: network.random.random() < swaps)
+    judge_whole_lives(qosmap, network)
+
+
+@sizes(40, 2000)
+@pytest.mark.parametrize("reuse", [False, True], ids=["fresh", "reused"])
+def test_idle_cycles_gather_no_stale_sessions(qosmap, protocols, reuse, n_ues):
+    network = losing(protocols, 0.01)
+    network.numbers = network.new_numbers(reuse)
+    ues = [Ue(network, n) for n in range(1, n_ues + 1)]
+    network.run(ue.do("attach", *["idle", "wake"] * 10) for ue in ues)
+    frame, time = len(network.packets), network.now
+    live = {path[:2] for ue in ues for path in ue.paths()}
+    in_doubt = {ue for ue in ues
+                if ue.history[-1].lost or ue.knowledge.missed_release}
+    network.run(map(leave, ues))
+
+    judge = Judge(qosmap, network)
+    sessions = judge.sessions("--frame", frame)
+    for session in sessions:
+        tunnels = {(f["address"], f["teid"]) for f in session["flows"]}
+        if tunnels - live and not in_doubt & {*map(network.owners.get,
+                                                   tunnels)}:
+            judge.complain_of_session(session, "stale", time)
+    judge.check_nothing_is_left()
+    judge.conclude()
+    counts = Counter(session["origin"] for session in sessions)
+    assert set(counts) == set(protocols)
+    assert max(counts.values()) <= n_ues + len(in_doubt)
