@@ -187,11 +187,29 @@ is_carried(const struct transport *t, uint8_t ip_protocol,
     return false;
 }
 
+/* Returns the enabled protocol that the SCTP packet 'd' counts for, or -1.
+ * That is a guess, since only its chunks tell S1AP from NGAP. */
+static int
+guess_sctp_protocol(const struct learner *learner, const struct datagram *d)
+{
+    unsigned int enabled = learner->config->protocols;
+    bool has_s1_port = d->src_port == S1AP_PORT || d->dst_port == S1AP_PORT;
+
+    if (enabled & (1U << ORIGIN_S1AP)
+        && (has_s1_port || !(enabled & (1U << ORIGIN_NGAP)))) {
+        return ORIGIN_S1AP;
+    }
+    return enabled & (1U << ORIGIN_NGAP) ? ORIGIN_NGAP : -1;
+}
+
 /* Returns the origin of the enabled protocol that 'd' belongs to, or -1. */
 static int
 find_protocol(const struct learner *learner, uint8_t ip_protocol,
               const struct datagram *d)
 {
+    if (ip_protocol == IPPROTO_SCTP) {
+        return guess_sctp_protocol(learner, d);
+    }
     if (ip_protocol == IPPROTO_UDP && d->dst_port == GTPU_PORT) {
         return -1;
     }
@@ -220,7 +238,8 @@ admit(struct learner *learner, const struct ip_packet *ip,
     return i;
 }
 
-/* Passes the unfragmented or reassembled packet 'ip' to its protocol. */
+/* Passes the unfragmented or reassembled packet 'ip' to its protocol.  S1AP
+ * and NGAP both get each SCTP packet, and take their own chunks from it. */
 static void
 take_datagram(struct learner *learner, const struct ip_packet *ip)
 {
@@ -229,7 +248,13 @@ take_datagram(struct learner *learner, const struct ip_packet *ip)
     int i = admit(learner, ip, &d);
 
     if (i >= 0 && is_whole) {
+        int other = i == ORIGIN_NGAP ? ORIGIN_S1AP : ORIGIN_NGAP;
+
         protocols[i]->input(learner->auxes[i], &d);
+        if (ip->protocol == IPPROTO_SCTP
+            && learner->config->protocols & (1U << other)) {
+            protocols[other]->input(learner->auxes[other], &d);
+        }
         owners_settle(learner->owners);
     } else if (i >= 0) {
         learn_malformed(&learner->contexts[i], &d, "it is cut short");

@@ -11,6 +11,8 @@
 
 #include "learn/context.h"
 
+#define S1AP_PORT 36412
+
 /* Matches the datagrams that have 'ip_protocol' and, unless 'port' is 0, that
  * UDP port at either end.  The capture filter is made from these. */
 struct transport {

@@ -16,6 +16,7 @@
  * Where two protocols disagree about a packet, the later one wins. */
 #define SIGNALLING_PROTOCOLS(PROTOCOL) \
     PROTOCOL(PFCP, pfcp, true)         \
+    PROTOCOL(S1AP, s1ap, true)         \
     PROTOCOL(GTPV2C, gtpv2c, true)     \
     PROTOCOL(NGAP, ngap, true)         \
     PROTOCOL(RADIUS, radius, false)    \

@@ -13,7 +13,7 @@ from control import session_table
 from frames import encap, fragments
 from rigs.ovs import TOP
 from scenarios import outer_only, payloads
-from signalling import gtpv2c, ngap, pfcp, pmipv6, qos_option, radius
+from signalling import gtpv2c, ngap, pfcp, pmipv6, qos_option, radius, s1ap
 
 REGRESSIONS = Path(__file__).parent / "regressions"
 
@@ -157,6 +157,7 @@ SOURCES = {
     "profile": [_profile],
     "qos-option": [qos_option.fuzz_seeds],
     "radius": [radius.fuzz_seeds],
+    "s1ap": [s1ap.fuzz_seeds],
     "session-table": [session_table.fuzz_seeds]}
 TARGETS = list(SOURCES)
 

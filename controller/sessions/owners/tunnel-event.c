@@ -60,6 +60,10 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
     const struct session *b = other->session;
     bool has_pfcp = a->origin == ORIGIN_PFCP || b->origin == ORIGIN_PFCP;
 
+    /* An MME passes each bearer's tunnels between these two protocols. */
+    bool is_s1_and_s11 = (1U << a->origin | 1U << b->origin)
+                         == (1U << ORIGIN_S1AP | 1U << ORIGIN_GTPV2C);
+
     if (sessions_differ_in_ue(a, b)) {
         /* Each gateway of a UE with several addresses may know only one. */
         return !(a->origin == b->origin
@@ -68,14 +72,15 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
 
     /* NGAP and GTPv2-C share a tunnel only while a UE moves between them.  The
      * target is then a handover's RAN node, or an SGW that sends into it. */
-    if (!has_pfcp && a->origin != b->origin) {
+    if (!has_pfcp && !is_s1_and_s11 && a->origin != b->origin) {
         return e->type != TUNNEL_SHARED && !e->at_sender && is_settled(e, b);
     }
 
     /* The gateway that sends a UE's downlink also takes its uplink.  If the
      * winner's uplink is not known, 'other' goes with the former sender. */
     if (e->direction == DOWNLINK && a->origin != b->origin
-        && (a->origin == ORIGIN_PFCP ? winner : other)->at_sender
+        && (is_s1_and_s11
+            || (a->origin == ORIGIN_PFCP ? winner : other)->at_sender)
         && !sessions_are_correlated(a, b, &e->id)
         && (sessions_differ_in_teids(a, b, UPLINK)
             || (former && sessions_are_correlated(former, b, &e->id)
