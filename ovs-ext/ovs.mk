@@ -7,6 +7,7 @@ noinst_LTLIBRARIES += lib/libovsext.la
 lib_libopenvswitch_la_LIBADD += lib/libovsext.la
 lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
 lib_libovsext_la_SOURCES = \
+	lib/ovs-ext/common/gtpu-ports.c \
 	lib/ovs-ext/common/session-msg.c \
 	lib/ovs-ext/userspace/action/fragment-cache.c \
 	lib/ovs-ext/userspace/action/mark-burst.c \
@@ -20,6 +21,7 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/userspace/match/gtpu-lookup.c \
 	lib/ovs-ext/userspace/match/gtpu-odp.c \
 	lib/ovs-ext/userspace/match/gtpu-support.c \
+	lib/ovs-ext/userspace/match/port-flows.c \
 	lib/ovs-ext/userspace/match/prefetch.c \
 	lib/ovs-ext/userspace/packet-headers.c \
 	lib/ovs-ext/userspace/queue-send.c \

@@ -12,6 +12,7 @@ setting_kind_name(enum setting_kind kind)
 {
     static const char *const names[N_SETTING_KINDS] = {
         [SETTING_GATEWAYS] = "gateways",
+        [SETTING_GTPU_PORTS] = "gtpu-ports",
         [SETTING_QFI] = "qfi",
         [SETTING_QI_FROM_DSCP] = "5qi-from-dscp",
         [SETTING_DNN] = "DNN",
@@ -113,6 +114,7 @@ settings_collect(const struct profile *profile)
     bool *used = map_get_used_tables(profile, true);
 
     add(&settings, SETTING_GATEWAYS, profile->gateways_loc, bare);
+    add(&settings, SETTING_GTPU_PORTS, profile->gtpu_ports_loc, bare);
     add(&settings, SETTING_QFI, profile->qfi_loc,
         (struct setting){.is_unused =
                              is_all_zeros(profile->qos_of_qfi,

@@ -13,6 +13,7 @@
 enum setting_kind {
     /* These only tell packets apart. */
     SETTING_GATEWAYS,
+    SETTING_GTPU_PORTS,
     SETTING_QFI,
     SETTING_QI_FROM_DSCP,
     SETTING_DNN,

@@ -16,7 +16,7 @@ static const struct {
                              "follows its first fragment, if that is known"},
     [SKIP_NOT_GTPU] = {"not-gtpu", "other IP, which the profile leaves alone"},
     [SKIP_BAD_GTPU_HEADER] = {"bad-gtpu-header",
-                              "to port 2152 but not GTP-U version 1"},
+                              "to GTP-U's port but not GTP-U version 1"},
     [SKIP_BAD_GTPU_EXTENSION] = {"bad-gtpu-extension",
                                  "broken extension headers"},
     [SKIP_NOT_G_PDU] = {"not-g-pdu",

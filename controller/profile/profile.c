@@ -49,6 +49,28 @@ read_qi_from_dscp(struct diags *diags, const struct node *node,
 }
 
 static void
+read_gtpu_ports(struct diags *diags, const struct node *node,
+                struct profile *profile)
+{
+    static const struct value_spec spec = {"UDP port", 1, UINT16_MAX, NULL};
+    struct ranges ports = {NULL, 0};
+    size_t n = 0;
+
+    read_ranges(diags, node, &spec, &ports);
+    for (size_t i = 0; i < ports.n; i++) {
+        for (uint32_t port = ports.items[i].min; port <= ports.items[i].max;
+             port++) {
+            if (port != GTPU_PORT && n++ < GTPU_PORTS_MAX) {
+                profile->gtpu_ports[profile->n_gtpu_ports++] = port;
+                profile->gtpu_ports_loc = node->loc;
+            }
+        }
+    }
+    within_limit(diags, node, n, GTPU_PORTS_MAX, "ports besides 2152");
+    free(ports.items);
+}
+
+static void
 read_rules(struct diags *diags, const struct node *node,
            struct profile *profile)
 {
@@ -102,6 +124,7 @@ read_root(struct diags *diags, const struct node *root,
     enum {
         KEY_VERSION,
         KEY_GATEWAYS,
+        KEY_GTPU_PORTS,
         KEY_QFI,
         KEY_QI_FROM_DSCP,
         KEY_DEFAULT_PROFILE,
@@ -118,6 +141,7 @@ read_root(struct diags *diags, const struct node *root,
     static const struct key keys[] = {
         [KEY_VERSION] = {.name = "version", .required = true},
         [KEY_GATEWAYS] = {.name = "gateways"},
+        [KEY_GTPU_PORTS] = {.name = "gtpu-ports"},
         [KEY_QFI] = {.name = "qfi"},
         [KEY_QI_FROM_DSCP] = {.name = "5qi-from-dscp"},
         [KEY_DEFAULT_PROFILE] = {.name = "default-profile"},
@@ -144,6 +168,7 @@ read_root(struct diags *diags, const struct node *root,
                       &profile->gateways);
         profile->gateways_loc = values[KEY_GATEWAYS]->loc;
     }
+    read_gtpu_ports(diags, values[KEY_GTPU_PORTS], profile);
     if (values[KEY_QFI]) {
         read_qfi(diags, values[KEY_QFI], profile->qos_of_qfi);
         profile->qfi_loc = values[KEY_QFI]->loc;

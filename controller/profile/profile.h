@@ -23,6 +23,11 @@ struct profile {
     struct prefixes gateways;
     struct loc gateways_loc;
 
+    /* The UDP ports of GTP-U besides GTPU_PORT, in order. */
+    uint16_t gtpu_ports[GTPU_PORTS_MAX];
+    size_t n_gtpu_ports;
+    struct loc gtpu_ports_loc; /* Line 0 if there are none. */
+
     struct qos qos_of_qfi[GTPU_QFI_MAX + 1];
     const struct preset *qi_from_dscp; /* May be NULL. */
     struct loc qfi_loc;

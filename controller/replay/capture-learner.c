@@ -12,16 +12,21 @@
 #include "replay/local-datapath.h"
 #include "util.h"
 
+/* Also makes this process parse GTP-U on the ports of 'profile', until
+ * capture_learner_destroy(). */
 void
 capture_learner_init(struct capture_learner *cl, const struct profile *profile)
 {
     const struct learn_config *config = &profile->learn;
 
+    for (size_t i = 0; i < profile->n_gtpu_ports; i++) {
+        gtpu_ports_ref(profile->gtpu_ports[i]);
+    }
+    cl->profile = profile;
     catalog_init(&cl->catalog);
     cl->learner = learner_create(config, &cl->catalog);
     cl->n_frames = 0;
     cl->after_frame = NULL;
-    cl->config = config;
     tunnels_init(&cl->tunnels, &cl->catalog);
     tunnels_configure(&cl->tunnels, profile, 0);
     tunnels_watch(&cl->tunnels, &cl->changes);
@@ -36,6 +41,9 @@ capture_learner_destroy(struct capture_learner *cl)
     tunnels_destroy(&cl->tunnels);
     learner_destroy(cl->learner);
     catalog_destroy(&cl->catalog);
+    for (size_t i = 0; i < cl->profile->n_gtpu_ports; i++) {
+        gtpu_ports_unref(cl->profile->gtpu_ports[i]);
+    }
 }
 
 /* Fills in '*key', which must be all zeros, if 'ip' is in a tunnel. */
@@ -106,7 +114,7 @@ void
 capture_learner_input(struct capture_learner *cl, const struct block *block)
 {
     cl->n_frames++;
-    if (cl->config->given) {
+    if (cl->profile->learn.given) {
         struct cursor ip =
             link_get_ip(link_find(block->link_type),
                         cursor_over(block->packet, block->captured));

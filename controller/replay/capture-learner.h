@@ -23,7 +23,7 @@ struct capture_learner {
     void *aux;
 
     /* Private. */
-    const struct learn_config *config;
+    const struct profile *profile;
     struct ageing ageing;
     struct tunnel_queue changes;
 };

@@ -24,6 +24,18 @@
 
 const volatile struct marker_config config SEC(".rodata.config");
 
+GTPU_INLINE bool
+gtpu_is_other_port(uint16_t port)
+{
+    GTPU_UNROLL
+    for (int i = 0; i < GTPU_PORTS_MAX && config.gtpu_ports[i]; i++) {
+        if (port == config.gtpu_ports[i]) {
+            return true;
+        }
+    }
+    return false;
+}
+
 enum fragment_kind {
     FRAGMENT_NONE,
     FRAGMENT_FIRST,

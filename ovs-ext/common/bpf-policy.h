@@ -125,6 +125,7 @@ struct marker_config {
     bool needs_inner; /* Whether the marking depends on an inner IP header. */
     uint8_t excess;   /* EXCESS_*. */
     uint8_t demoted;  /* A SESSION_MARK_*, for a lost guarantee. */
+    uint16_t gtpu_ports[GTPU_PORTS_MAX]; /* The others.  The rest are 0. */
     struct reflection reflection; /* The limits, or all zeros for none. */
 
     /* A class in pkt_mark: see controller/targets/ovs-bpf/encoder.c. */

@@ -8,7 +8,8 @@
  *
  * It reads a packet only through a "packet_ptr", which is normally a plain
  * pointer.  The BPF program, whose packets may be in pieces, defines that type
- * and its functions itself, before it includes this file. */
+ * and its functions itself, before it includes this file.  It also has its own
+ * gtpu_is_other_port(). */
 
 #ifndef GTPU_PARSE_H
 #define GTPU_PARSE_H 1
@@ -16,7 +17,11 @@
 #include "ovs-ext/common/portable.h"
 #include "qosmap/gtpu-key.h"
 
-#ifndef __bpf__
+#ifdef __bpf__
+GTPU_INLINE bool gtpu_is_other_port(uint16_t);
+#else
+#include "ovs-ext/common/gtpu-ports.h"
+
 typedef const uint8_t *packet_ptr;
 #define PACKET_PTR_NULL NULL
 #define GTPU_UNROLL
@@ -142,12 +147,18 @@ gtpu_get_u16(packet_ptr ptr, size_t ofs)
     return GTPU_NTOHS(value);
 }
 
+GTPU_INLINE bool
+gtpu_is_port(uint16_t port)
+{
+    return __builtin_expect(port == GTPU_PORT, 1) || gtpu_is_other_port(port);
+}
+
 /* Returns true if either port of the UDP header 'udp' is GTP-U's. */
 GTPU_INLINE bool
 gtpu_has_port(packet_ptr udp)
 {
-    return gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT
-           || gtpu_get_u16(udp, GTPU_UDP_SRC) == GTPU_PORT;
+    return gtpu_is_port(gtpu_get_u16(udp, GTPU_UDP_DST))
+           || gtpu_is_port(gtpu_get_u16(udp, GTPU_UDP_SRC));
 }
 
 /* Parses the 'size' bytes of UDP payload at 'gtp' into '*msg'.  The length in
@@ -216,9 +227,9 @@ gtpu_parse_segment(packet_ptr udp, packet_ptr gtp, size_t length, size_t size,
     /* A reply, or a tunnel through a NAT, has the port only as its source.
      * So may any client's datagram, by chance, so here the GTP length has to
      * agree as well. */
-    bool to_port = gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT;
+    bool to_port = gtpu_is_port(gtpu_get_u16(udp, GTPU_UDP_DST));
     if (__builtin_expect(!to_port, 0)
-        && (gtpu_get_u16(udp, GTPU_UDP_SRC) != GTPU_PORT
+        && (!gtpu_is_port(gtpu_get_u16(udp, GTPU_UDP_SRC))
             || gtp_size < GTPU_FIXED_SIZE
             || gtpu_get_u16(gtp, GTPU_LENGTH)
                    != length - GTPU_UDP_SIZE - GTPU_FIXED_SIZE)) {

@@ -96,6 +96,9 @@ traffic_of_key(const struct gtpu_key *key, bool sees_encap)
     }
 }
 
+/* The most UDP ports that a profile can give GTP-U besides 2152. */
+#define GTPU_PORTS_MAX 8
+
 /* What a condition can test.  A row's conditions are tested in this order, so
  * the fields that best tell packets apart come first. */
 enum match_field {

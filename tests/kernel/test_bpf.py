@@ -18,6 +18,7 @@ from rigs.guest import host_path
 from rigs.kernel import (LOCAL, Unfinished, dscps, filters, marking,
                          with_partial_checksum)
 from rigs.ovs import BIN, wait_for
+from scenarios import gtpu_ports
 from signalling import ngap
 
 USER = Ip(dscp=10, ecn=2)
@@ -63,6 +64,13 @@ def test_packets_that_the_kernel_has_not_finished(br0, guest_qosmap):
     partial = with_partial_checksum(frame)
     assert br0.forward([Unfinished(routed(partial.frame), 54 + 24)]) == [
         routed(frame.marked(46, 34))]
+
+
+def test_gtpu_is_found_on_the_ports_that_the_profile_names(br0, guest_qosmap):
+    for profile in gtpu_ports.WITH_PORTS, gtpu_ports.BY_QFI:
+        guest_qosmap.apply(br0, profile)
+        assert br0.forward(gtpu_ports.FRAMES) == gtpu_ports.expected(
+            profile is gtpu_ports.WITH_PORTS)
 
 
 @pytest.mark.parametrize("into", [1, LOCAL])

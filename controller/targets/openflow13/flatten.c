@@ -255,16 +255,17 @@ search(struct flattener *f, const struct path *p, enum policy_stage stage,
     }
 }
 
-/* Adds the flows for the packets of 'p' that have 'protocol', unless the view
- * is one of all protocols. */
+/* Adds the flows for the packets of 'p' that have 'protocol' and the
+ * destination 'port', unless the view is that of all other packets. */
 static void
-search_protocol(struct flattener *f, struct path p, int protocol)
+search_transport(struct flattener *f, struct path p, int protocol,
+                 uint16_t port)
 {
     enum view view = p.lists->view;
 
     if (view != VIEW_PLAIN) {
         CUBE_SET(&p.cube, protocol, protocol);
-        CUBE_SET(&p.cube, l4_ports[DST], view == VIEW_TUNNEL ? GTPU_PORT : 0);
+        CUBE_SET(&p.cube, l4_ports[DST], port);
     }
     if (view == VIEW_FRAGMENT) {
         CUBE_SET(&p.cube, l4_ports[SRC], 0);
@@ -296,8 +297,13 @@ add_view(struct flattener *f, enum view view)
     for (int protocol = 0; protocol <= UINT8_MAX; protocol++) {
         if (view == VIEW_FRAGMENT ? view_tells_fragments(f->version, protocol)
                                   : protocol == IPPROTO_UDP) {
-            search_protocol(f, p, protocol);
+            search_transport(f, p, protocol,
+                             view == VIEW_TUNNEL ? GTPU_PORT : 0);
         }
+    }
+    for (size_t i = 0;
+         view == VIEW_TUNNEL && i < f->policy->profile->n_gtpu_ports; i++) {
+        search_transport(f, p, IPPROTO_UDP, f->policy->profile->gtpu_ports[i]);
     }
     cube_lists_destroy(&lists);
 }

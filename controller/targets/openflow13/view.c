@@ -5,6 +5,7 @@
 #include "targets/openflow13/view.h"
 
 #include "flow.h"
+#include "ovs-ext/common/gtpu-parse.h"
 #include "profile/rule.h"
 
 /* Returns true if 'protocol' has ports, or the like, that give a fragment
@@ -30,7 +31,7 @@ view_flow(struct flow *flow)
             flow->nw_proto = IPPROTO_FRAGMENT;
         }
     } else if (flow->nw_proto == IPPROTO_UDP
-               && flow->tp_dst == htons(GTPU_PORT)) {
+               && gtpu_is_port(ntohs(flow->tp_dst))) {
         flow->gtpu.valid = true;
         flow->gtpu.msg_type = GTPU_G_PDU;
     }

@@ -2,7 +2,7 @@
 
 /* The three "views" that a switch can have of a packet by its outer headers.
  *
- * It takes UDP to port 2152 for a G-PDU.  OpenFlow 1.3 has no match on
+ * It takes UDP to GTP-U's ports for a G-PDU.  OpenFlow 1.3 has no match on
  * fragments, but Open vSwitch gives them all ports 0, which is how they are
  * told.  The later fragments of IPv6 lack their protocol too, so that of the
  * first is ignored, in order to mark them all alike. */

@@ -80,6 +80,21 @@ add_hooks(struct pipeline *p)
     add_counting_hook(p, ",ipv6,nw_frag=later", SKIP_LATER_FRAGMENT);
 }
 
+/* No packet gets to these flows: see ovs-ext/userspace/match/port-flows.h. */
+static void
+add_port_flows(struct pipeline *p)
+{
+    const struct profile *profile = p->policy->profile;
+
+    for (size_t i = 0; i < profile->n_gtpu_ports; i++) {
+        program_explain(p->program, "Port %d is GTP-U's too (line %u)",
+                        profile->gtpu_ports[i], profile->gtpu_ports_loc.line);
+        program_add(p->program, pipeline_table(p, TABLE_CLAIMS), 3,
+                    ",udp,tp_dst=%d,gtpu_error=%d actions=",
+                    profile->gtpu_ports[i], GTPU_BAD_HEADER);
+    }
+}
+
 /* Finds the packet's boundary.  'find_dnn' are the calls of the DNN's stages.
  */
 static void
@@ -247,6 +262,7 @@ compile_ovs_ext(const struct policy *policy, struct program *program,
     struct pipeline p = {.policy = policy, .program = program};
 
     add_hooks(&p);
+    add_port_flows(&p);
     encode_tables(&p);
     if (p.excess.line || program_is_full(program)) {
         diag_error(

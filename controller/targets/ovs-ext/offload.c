@@ -22,6 +22,9 @@ static const char learns[] =
     "see, so no G-PDU is offloaded once it has a tunnel";
 static const char for_sessions[] =
     "applies only to sessions, and no G-PDU is offloaded while there is one";
+static const char other_ports[] =
+    "names ports whose packets stay on the processor, since a NIC finds GTP-U "
+    "only on port 2152";
 static const char by_l4[] =
     "looks at the user's protocol or ports, so any G-PDU may stay on the "
     "processor unless it holds unfragmented TCP or UDP";
@@ -67,6 +70,12 @@ find_l4(const struct setting *setting)
                    && setting->match->fields & MATCH_INNER_L4
                ? by_l4
                : NULL;
+}
+
+static const char *
+find_other_ports(const struct setting *setting)
+{
+    return setting->kind == SETTING_GTPU_PORTS ? other_ports : NULL;
 }
 
 /* The entries of a table. */
@@ -195,6 +204,9 @@ judge_other_setting(const struct profile *profile,
     unsigned int traffic = setting_get_traffic(setting);
     const char *obstacle = find_obstacle(setting);
 
+    if (find_other_ports(setting)) {
+        return NOT_OFFLOADED(other_ports);
+    }
     if (setting->kind == SETTING_LEARN) {
         return NOT_OFFLOADED(learns);
     }
@@ -322,6 +334,7 @@ judge(const struct profile *profile, const struct settings *settings,
         }
     }
     offload_block_overlapping(settings, verdicts, find_obstacle);
+    offload_block_overlapping(settings, verdicts, find_other_ports);
 
     for (size_t i = 0; profile->reflects && i < settings->n; i++) {
         if (verdicts[i].extent != OFFLOAD_NONE

@@ -9,6 +9,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/match.h"
 #include "openvswitch/ofp-parse.h"
+#include "ovs-ext/common/gtpu-parse.h"
 
 /* How a cached flow shows that it matches the lack of a field. */
 #define ABSENT "absent"
@@ -220,8 +221,8 @@ gtpu_key_mask_exactly(const struct flow *flow, struct flow_wildcards *wc)
 {
     if (!gtpu_key_is_zero(&flow->gtpu)
         || (flow->nw_proto == IPPROTO_UDP
-            && (flow->tp_src == htons(GTPU_PORT)
-                || flow->tp_dst == htons(GTPU_PORT)))) {
+            && (gtpu_is_port(ntohs(flow->tp_src))
+                || gtpu_is_port(ntohs(flow->tp_dst))))) {
         WC_MASK_FIELD(wc, gtpu);
     }
 }

@@ -46,7 +46,7 @@ guess_hash(const struct dp_packet *packet)
 
     const uint8_t *ip = guess_ip(packet);
     const uint8_t *udp = guess_l4(ip);
-    if (gtpu_get_u16(udp, GTPU_UDP_DST) != GTPU_PORT) {
+    if (!gtpu_is_port(gtpu_get_u16(udp, GTPU_UDP_DST))) {
         return 0;
     }
     return session_key_hash(
@@ -96,7 +96,7 @@ guess_key(const struct dp_packet *packet, struct reflect_key *key)
     const uint8_t *ip = guess_ip(packet);
     const uint8_t *udp = guess_l4(ip);
     if (end - udp >= GTPU_UDP_SIZE
-        && gtpu_get_u16(udp, GTPU_UDP_DST) == GTPU_PORT
+        && gtpu_is_port(gtpu_get_u16(udp, GTPU_UDP_DST))
         && gtpu_parse(udp, end - udp, &msg)) {
         ip = msg.payload;
     }

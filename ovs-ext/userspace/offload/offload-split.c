@@ -178,8 +178,39 @@ avoid_gtpu(struct masked_port port, struct masked_port parts[PORT_BITS])
     return n;
 }
 
-/* Emits the exceptions that the UDP rule '*rule' needs.  If there are any,
- * puts '*rule' below them. */
+/* Emits the exceptions for the UDP port 'number', as far as '*rule' takes in
+ * that port.  If there are any, puts '*rule' below them. */
+static bool
+except_port(const struct splitter *p, struct offload_rule *rule,
+            uint16_t number)
+{
+    const struct flow *flow = &rule->outer.flow;
+    const struct flow *masks = &rule->outer.wc.masks;
+    const struct masked_port ends[] = {{flow->tp_src, masks->tp_src},
+                                       {flow->tp_dst, masks->tp_dst}};
+
+    for (size_t end = 0; end < ARRAY_SIZE(ends); end++) {
+        if (!may_be(ends[end], number)) {
+            continue;
+        }
+
+        struct offload_rule exception = {.role = OFFLOAD_EXCEPTION,
+                                         .outer = rule->outer,
+                                         .dscp = OFFLOAD_KEEP_DSCP};
+        if (end) {
+            match_set_tp_dst(&exception.outer, htons(number));
+        } else {
+            match_set_tp_src(&exception.outer, htons(number));
+        }
+        rule->role = OFFLOAD_BELOW_EXCEPTIONS;
+        if (!p->cb(p->aux, &exception)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Emits the exceptions that the UDP rule '*rule' needs. */
 static bool
 split_exceptions(const struct splitter *p, struct offload_rule *rule)
 {
@@ -189,30 +220,16 @@ split_exceptions(const struct splitter *p, struct offload_rule *rule)
     } ports[] = {{ENCAP_PORT_PMIP, READS_ANY},
                  {ENCAP_PORT_IKE, READS_ENCAP},
                  {ENCAP_PORT_NAT_T, READS_ENCAP}};
-    const struct flow *flow = &rule->outer.flow;
-    const struct flow *masks = &rule->outer.wc.masks;
-    const struct masked_port ends[] = {{flow->tp_src, masks->tp_src},
-                                       {flow->tp_dst, masks->tp_dst}};
 
     for (size_t i = 0; i < ARRAY_SIZE(ports); i++) {
-        for (size_t end = 0; end < ARRAY_SIZE(ends); end++) {
-            if (!(p->reads & ports[i].reads)
-                || !may_be(ends[end], ports[i].number)) {
-                continue;
-            }
-
-            struct offload_rule exception = {.role = OFFLOAD_EXCEPTION,
-                                             .outer = rule->outer,
-                                             .dscp = OFFLOAD_KEEP_DSCP};
-            if (end) {
-                match_set_tp_dst(&exception.outer, htons(ports[i].number));
-            } else {
-                match_set_tp_src(&exception.outer, htons(ports[i].number));
-            }
-            rule->role = OFFLOAD_BELOW_EXCEPTIONS;
-            if (!p->cb(p->aux, &exception)) {
-                return false;
-            }
+        if (p->reads & ports[i].reads
+            && !except_port(p, rule, ports[i].number)) {
+            return false;
+        }
+    }
+    for (uint16_t port = 0; (port = gtpu_ports_next(port));) {
+        if (!except_port(p, rule, port)) {
+            return false;
         }
     }
     return true;

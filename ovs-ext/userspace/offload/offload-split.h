@@ -17,7 +17,7 @@
  *   - A packet whose protocol or ports show that it is neither GTP-U nor
  *     another tunnel that the cached flow would tell apart.  A mask cannot
  *     exclude a single port, so "exception" rules send the UDP ports of those
- *     other tunnels to the processor.
+ *     other tunnels to the processor, as well as GTP-U's other ports.
  *
  *   - GRE or IP in IP, if only a session would set the packet apart from plain
  *     IP.  As for a G-PDU, the packet belongs to no session.

@@ -58,6 +58,8 @@ def with_values(n):
     pytest.param(lambda n: HEAD + "guarantee:\n queue: 1\n ports:\n" + lines(
         " - {name: n#, to: '::#', capacity: 1Mbps}", n), "4096 ports",
         marks=limit("Ports of guarantee", plain=True), id="ports"),
+    pytest.param(lambda n: HEAD + f"gtpu-ports: 2152-{2152 + n}", "8 ports",
+                 marks=limit("Other ports of GTP-U"), id="gtpu-ports"),
     pytest.param(lambda n: HEAD + "rules:\n" + lines(
         "- {match: {teid: #}, outer: 0}", n), "200000 rules",
         marks=limit("Rules", plain=True), id="rules")])

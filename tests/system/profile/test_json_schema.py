@@ -21,6 +21,7 @@ SYNONYMS = {"qci": "5qi", "in-port": "port"}
 FULL = """
 version: 1
 gateways: [192.0.2.10, "2001:db8::/48"]
+gtpu-ports: [2153]
 qfi: {1: 9, 2-3: {5qi: 1, arp: 1}, 4: {qci: 2}}
 5qi-from-dscp: ietf
 default-profile: p

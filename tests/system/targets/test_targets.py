@@ -23,6 +23,7 @@ SAMPLES = {
     "`default` with": "profiles: {p: {default: {outer: 8}}}",
     "`preset`": "qfi: {1: {5qi: 1, arp: 1}, 2: 9}\nprofiles: "
                 "{p: {preset: ietf, map: [{5qi: 1, arp: 1, outer: 8}]}}",
+    "`gtpu-ports`": "gtpu-ports: 2153\nprofiles: {p: {default: {outer: 8}}}",
     "`5qi-from-dscp`": "5qi-from-dscp: ietf\n"
                        "profiles: {p: {map: [{5qi: 9, outer: 8}]}}",
     "`direction`": "gateways: [192.0.2.1]\n" + RULE % "direction: uplink",

@@ -15,7 +15,7 @@ from frames.packets import Frame, Gtp, Ip, container, gpdu, tunnel
 from rigs import nic
 from rigs.nic import HARDWARE, MARKED, SOFTWARE
 from rigs.ovs import TOP, wait_for
-from scenarios import payloads
+from scenarios import gtpu_ports, payloads
 from scenarios.offloading import (BY_QFI, COPY, OUTER6, USER6, VOICE,
                                   await_paths, check, check_warm, expect,
                                   layers)
@@ -344,3 +344,16 @@ def test_reflect_action_runs_on_the_processor(switch):
     switch.set_flows("reflected_outer=0x45/0x7f actions=mark_dscp(outer=6),2",
                      "priority=0 actions=2")
     check(switch, [encap.reply(second)], [encap.reply(second).marked(6)])
+
+
+def test_other_ports_of_gtpu_leave_the_nic_even_if_it_had_them(switch, qosmap):
+    profile = {**gtpu_ports.BY_QFI, "profiles": {"p": {"preset": "diffserv"}}}
+    frames = [gpdu(qfi=2), *gtpu_ports.OTHER, *gtpu_ports.UNNAMED]
+    qosmap.apply(switch, profile)
+    await_paths(switch, frames, [frames[0].marked(46), *frames[1:]],
+                [HARDWARE] * 9)
+
+    qosmap.apply(switch, {**profile, "gtpu-ports": [2153, 60000, 60001]})
+    await_paths(switch, frames,
+                [f.marked(46) for f in frames[:7]] + frames[7:],
+                [HARDWARE] + [SOFTWARE] * 6 + [HARDWARE] * 2)
