@@ -11,9 +11,6 @@ a release is enough, and a swap casts no doubt.
 
 from collections import Counter
 
-from frames.packets import UPF
-
-Path = tuple[str, int, "int | None"]    # A tunnel's address and TEID, and QFI.
 Step = tuple[str, str]                  # A protocol, and a message's name.
 
 EVERYTHING = {(fact, index) for fact in ("class", "downlink")
@@ -83,10 +80,12 @@ class Knowledge:
             if procedure == "hang_up" and ("class", 0) not in doubts:
                 doubts -= DEDICATED
 
-    def knows(self, path: Path, index: int) -> bool:
-        """Whether the class of bearer 'index' is due on 'path'."""
+    def knows(self, leg: str, index: int) -> bool:
+        """Whether the class of bearer 'index' is due on 'leg'."""
+        if leg.startswith("N9") and not self.pfcp_is_whole:
+            return False
         facts = {("class", index)}
-        if path[0] != UPF:
+        if leg == "downlink":
             facts.add(("downlink", index))
         return any(not doubts & facts
                    for protocol, doubts in self.doubts.items()

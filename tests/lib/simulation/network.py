@@ -15,11 +15,15 @@ from dataclasses import dataclass, field
 from typing import Callable, Iterable, Iterator
 
 from frames.packets import DOWNLINK, SERVER, UPF, UPLINK, Ip, gpdu
-from simulation.knowledge import Knowledge, Path
-from simulation.protocols import (RAN_NODES, VOICE, Bearer, Context, Gtpv2c,
-                                  Ngap, Pfcp, S1ap, Session)
+from simulation.knowledge import Knowledge
+from simulation.protocols import (ANCHOR, CORE_NODES, RAN_NODES, VOICE,
+                                  Bearer, Context, Gtpv2c, Ngap, Pfcp, S1ap,
+                                  Session)
+from simulation.site import Site
 
 Life = Iterator[float]
+Path = tuple[str, int, "int | None"]    # A tunnel's address and TEID, and QFI.
+Use = tuple[Bearer, str]                # What a path carries, and on what leg.
 DEFAULT_QIS, STREAM = (6, 7, 8, 9), 5
 
 
@@ -66,21 +70,43 @@ class Numbers:
 
 
 class Network:
-    """The mirror shows 'protocols', and loses a frame if 'loses' says so."""
+    """The mirror shows 'protocols', and loses a frame if 'loses' says so.
+    'quirks' are those of a Site, and these:
+
+    two-cores         two AMFs or MMEs give out the same UE IDs
+    two-associations  each procedure goes to either address of one AMF or MME
+    new-core-id       a path switch changes the AMF's or MME's UE ID
+    late-start        the listener has missed the setup of the nodes
+    fixed-qfi         a gNB lists QFI 1, whatever the QoS flows are
+    no-qfi            packets of the default QoS flow have no QFI
+    n9                the UPF is joined to an anchor
+    """
 
     def __init__(self, protocols: list[str], seed: int = 0,
-                 loses: "Callable[[Ue], bool]" = lambda ue: False) -> None:
-        self.protocols, self.loses = protocols, loses
+                 loses: "Callable[[Ue], bool]" = lambda ue: False,
+                 quirks: Iterable[str] = ()) -> None:
+        self.protocols, self.loses, self.quirks = protocols, loses, {*quirks}
+        self.site = Site(self.quirks, seed)
         self.is_5g = "ngap" in protocols
-        self.ran, self.core = (Ngap(), Pfcp()) if self.is_5g \
-            else (S1ap(), Gtpv2c())
+        self.ran, self.core = (Ngap(self.quirks), Pfcp()) if self.is_5g \
+            else (S1ap(self.quirks), Gtpv2c())
         self.random = random.Random(seed)
         self.now = 0.0
         self.numbers = self.new_numbers(reuse=True)
         self.stale_voice: set[Path] = set()
         self.owners: dict[tuple[str, int], Ue] = {}     # The last.
-        self.packets = [Packet(0, bytes(frame)) for p in (self.ran, self.core)
-                        if p.name in protocols for frame in p.start()]
+        self.packets: list[Packet] = []
+        if "late-start" not in self.quirks:
+            self.start()
+
+    def start(self) -> None:
+        frames = [(self.ran, frame) for link in self.ran.links.values()
+                  for frame in self.site.handshake(link.ran, link.amf)]
+        frames += [(p, frame) for p in (self.ran, self.core)
+                   for frame in p.start()]
+        self.packets += [
+            Packet(0, data) for p, frame in frames if p.name in self.protocols
+            for data in self.site.signalling(frame, p.is_to_core(frame))]
 
     @staticmethod
     def new_numbers(reuse: bool, first: int = 1) -> dict[tuple, Numbers]:
@@ -123,6 +149,8 @@ class Ue:
         self.numbers = network.numbers if numbers is None else numbers
         self.session: "Session | None" = None
         self.context: "Context | None" = None
+        self.core_node = CORE_NODES[
+            subscriber % 2 if "two-cores" in network.quirks else 0]
         self.history: list[Record] = []
         self.knowledge = Knowledge(network.protocols)
         self.given_up: list[tuple[tuple, int]] = []
@@ -138,13 +166,16 @@ class Ue:
                 *([] if VOICE in qis else ["idle"]), "xn_handover",
                 "n2_handover", "cancelled_handover", "detach"]
 
-    def paths(self) -> dict[Path, Bearer]:
+    def paths(self) -> dict[Path, Use]:
         paths = {}
         for b in self.session.bearers if self.session else []:
             qfi = b.index + 1 if self.network.is_5g else None
-            paths[UPF, b.uplink, qfi] = b
+            paths[UPF, b.uplink, qfi] = b, "uplink"
             if self.context:
-                paths[(*self.context.downlink(b), qfi)] = b
+                paths[(*self.context.downlink(b), qfi)] = b, "downlink"
+            if n9 := self.session.n9:
+                paths[ANCHOR, n9[0], qfi] = b, "N9 uplink"
+                paths[UPF, n9[1], qfi] = b, "N9 downlink"
         return paths
 
     def do(self, *procedures: str) -> Life:
@@ -152,8 +183,10 @@ class Ue:
         for name in procedures:
             yield 0.5 * 60 ** network.random.random()
             before, record = self.paths(), Record(name, network.now)
-            was_sure = {path: self.knowledge.knows(path, b.index)
-                        for path, b in before.items()}
+            was_sure = {path: self.knowledge.knows(leg, b.index)
+                        for path, (b, leg) in before.items()}
+            if self.context:
+                self.context.core = self.choose_core()
             self.history.append(record)
             yield from getattr(self, name)()
             yield 0.02
@@ -173,41 +206,45 @@ class Ue:
               for b in (self.session.bearers if self.session else []))
         ]) or "gone"
 
-    def probe(self, before: dict[Path, Bearer],
+    def probe(self, before: dict[Path, Use],
               was_sure: dict[Path, bool]) -> None:
         network, now = self.network, self.paths()
         data = {None, STREAM, *DEFAULT_QIS}
-        for path, b in before.items():
+        for path, (b, leg) in before.items():
             if path in now:
                 continue
             if not was_sure[path] or not self.knowledge.saw_release:
                 if b.qi == VOICE:
                     network.stale_voice.add(path)
             elif path[:2] not in (live[:2] for live in now):
-                self.send_probe(path, b, "ended tunnel", {None})
+                self.send_probe(path, b, leg, "ended", {None})
             else:
-                self.send_probe(path, b, "ended tunnel", data - {STREAM})
+                self.send_probe(path, b, leg, "ended", data - {STREAM})
 
-        for path, b in now.items():
+        for path, (b, leg) in now.items():
             network.owners[path[:2]] = self
-            if self.knowledge.knows(path, b.index):
+            if self.knowledge.knows(leg, b.index):
                 network.stale_voice.discard(path)
-                self.send_probe(path, b, "live tunnel", {b.qi})
+                self.send_probe(path, b, leg, "live", {b.qi})
             elif b.qi != VOICE and path not in network.stale_voice:
-                self.send_probe(path, b, "data in doubt", data)
+                self.send_probe(path, b, leg, "doubtful", data)
 
-    def send_probe(self, path: Path, b: Bearer, label: str,
+    def send_probe(self, path: Path, b: Bearer, leg: str, label: str,
                    allowed: set) -> None:
         address, teid, qfi = path
         ue, port = self.address, 5060 if b.index else 443
-        if address == UPF:
-            frame = gpdu(Ip(ue, SERVER, dport=port), qfi, teid, UPLINK)
+        if "no-qfi" in self.network.quirks and not b.index:
+            qfi = None
+        if leg.endswith("uplink"):
+            frame = gpdu(Ip(ue, SERVER, dport=port), qfi, teid, UPLINK,
+                         dst=address)
         else:
             frame = gpdu(Ip(SERVER, ue, sport=port), qfi, teid, DOWNLINK,
-                         src=UPF, dst=address)
+                         src=ANCHOR if address == UPF else UPF,
+                         dst=address)
         self.network.packets.append(Packet(
-            self.network.now, bytes(frame), self, self.history[-1], label,
-            allowed, path))
+            self.network.now, self.network.site.user(frame), self,
+            self.history[-1], f"{label} {leg}", allowed, path))
 
     # Messages and numbers.
 
@@ -216,14 +253,16 @@ class Ue:
         def send(name, build):
             network, record = self.network, self.history[-1]
             if build:
-                data, label = bytes(build()), f"{protocol.name} {name}"
+                frame, label = build(), f"{protocol.name} {name}"
                 record.steps.append((protocol.name, name))
                 if network.loses(self):
                     record.lost.append(record.steps[-1])
                     record.faults.append(f"{label} LOST")
                 else:
-                    network.packets.append(
-                        Packet(network.now, data, self, record, label))
+                    network.packets += [
+                        Packet(network.now, data, self, record, label)
+                        for data in network.site.signalling(
+                            frame, protocol.is_to_core(frame))]
             yield network.random.uniform(0.001, 0.01)
 
         builds = (getattr(protocol, step)(*args)
@@ -242,12 +281,18 @@ class Ue:
     def give_up(self, number: int, *kind: str) -> None:
         self.given_up.append((kind, number))
 
+    def choose_core(self) -> str:
+        return (self.network.random.choice(CORE_NODES)
+                if "two-associations" in self.network.quirks
+                else self.core_node)
+
     def new_context(self, core_id: "int | None" = None) -> Context:
         """At another node than now.  In 5G, the QoS flows share a tunnel."""
         node = self.network.random.choice([
             node for node in RAN_NODES
             if not self.context or node != self.context.node])
-        c = Context(node, core_id or self.take("core ID"),
+        c = Context(node, self.choose_core(),
+                    core_id or self.take("core ID", self.core_node),
                     self.take("RAN ID", node))
         for b in self.session.bearers:
             self.add_downlink(c, b)
@@ -260,7 +305,7 @@ class Ue:
 
     def end_context(self, c: Context, keep_core_id: bool = False) -> None:
         if not keep_core_id:
-            self.give_up(c.core_id, "core ID")
+            self.give_up(c.core_id, "core ID", self.core_node)
         self.give_up(c.ran_id, "RAN ID", c.node)
         for teid in set(c.downlinks.values()):
             self.give_up(teid, "TEID", c.node)
@@ -280,6 +325,8 @@ class Ue:
                          self.take("TEID", UPF))
         self.session = Session(self.subscriber, self.take("session"),
                                [default])
+        if "n9" in self.network.quirks:
+            self.session.n9 = self.take("TEID", ANCHOR), self.take("TEID", UPF)
         self.address = self.session.address
         yield from self.exchange(self.core, "create_session", self.session)
         yield from self.wake()
@@ -327,11 +374,13 @@ class Ue:
 
     def xn_handover(self) -> Life:
         """Or X2."""
-        self.end_context(self.context, keep_core_id=True)
-        self.context = self.new_context(self.context.core_id)
+        source_id = self.context.core_id
+        keep = "new-core-id" not in self.network.quirks
+        self.end_context(self.context, keep)
+        self.context = self.new_context(source_id if keep else None)
         yield from self.exchange(
             self.ran, "path_switch", self.context, self.session.bearers,
-            between=self.move_downlink())
+            source_id, between=self.move_downlink())
 
     def prepare_handover(self, target: Context) -> Life:
         yield from self.exchange(
@@ -361,6 +410,8 @@ class Ue:
         self.give_up(s.number, "session")
         for teid in {b.uplink for b in s.bearers}:
             self.give_up(teid, "TEID", UPF)
+        for teid, node in zip(s.n9 or (), (ANCHOR, UPF)):
+            self.give_up(teid, "TEID", node)
         s.bearers = []
         yield from self.release_context(self.context or self.new_context())
         self.session = self.context = None

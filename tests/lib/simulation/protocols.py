@@ -14,6 +14,8 @@ from frames.packets import UPF, Frame
 from signalling import gtpv2c, ngap, per, pfcp, s1ap
 
 RAN_NODES = "192.0.2.1", "192.0.2.2", "192.0.2.3"
+CORE_NODES = "192.0.2.5", "192.0.2.6"   # AMFs or MMEs.
+ANCHOR = "192.0.2.11"           # The UPF at the far end of N9.
 VOICE = 1                       # The only GBR 5QI in use.
 
 Messages = list[Callable[[], Frame]]
@@ -33,6 +35,7 @@ class Context:
     """A UE at a RAN node."""
 
     node: str
+    core: str                   # The address of the AMF or MME.
     core_id: int
     ran_id: int
     downlinks: dict[int, int] = field(default_factory=dict)     # By 'index'.
@@ -48,6 +51,7 @@ class Session:
     subscriber: int
     number: int
     bearers: list[Bearer]
+    n9: "tuple[int, int] | None" = None         # Uplink and downlink TEIDs.
 
     @property
     def address(self) -> str:
@@ -58,18 +62,30 @@ class Session:
 class Ran:
     """What NGAP and S1AP have in common."""
 
-    def __init__(self) -> None:
-        self.links = {node: self.module.Link(node) for node in RAN_NODES}
+    def __init__(self, quirks: set[str]) -> None:
+        self.quirks = quirks
+        n_cores = 2 if quirks & {"two-cores", "two-associations"} else 1
+        self.links = {
+            (node, core): self.module.Link(node, core, ran_port=40000 + i)
+            for node in RAN_NODES
+            for i, core in enumerate(CORE_NODES[:n_cores])}
+
+    @staticmethod
+    def is_to_core(frame: Frame) -> bool:
+        return frame.ip.dst in CORE_NODES
 
     def ue(self, c: Context):
         return self.module.Ue(c.core_id, c.ran_id)
 
     def send(self, c: Context, *messages: ngap.Message) -> Messages:
-        return [lambda m=m: self.links[c.node].send(m)[0] for m in messages]
+        link = self.links[c.node, c.core]
+        return [lambda m=m: link.send(m)[0] for m in messages]
 
     def start(self) -> list[Frame]:
-        return [frame for i, link in enumerate(self.links.values())
-                for frame in link.send(*self.node_setup(i + 1))]
+        return [frame for (node, core), link in self.links.items()
+                for frame in link.send(*self.node_setup(
+                    RAN_NODES.index(node) + 1,
+                    CORE_NODES.index(core) * ("two-cores" in self.quirks)))]
 
     def context_setup(self, c: Context, bearers: list[Bearer]) -> Messages:
         return self.set_up(self.module.CONTEXT_SETUP, c, bearers)
@@ -82,16 +98,28 @@ class Ran:
 
 
 class Ngap(Ran):
-    name, module, node_setup = "ngap", ngap, staticmethod(ngap.ng_setup)
+    name, module = "ngap", ngap
+
+    @staticmethod
+    def node_setup(node: int, core: int) -> list[ngap.Message]:
+        guami = per.sequence(per.octets(b"\x00\xf1\x10"), per.bits(2, 8),
+                             per.bits(1, 10), per.bits(core, 6))
+        return [ngap.ng_setup(node)[0], ngap.message(
+            False, ngap.NG_SETUP, ngap.SUCCESS,
+            {96: per.items([per.sequence(guami, per.Optional(None))], 256)})]
 
     @staticmethod
     def flow(b: Bearer) -> ngap.Flow:
         rates = (64000, 64000) if b.qi == VOICE else None
         return ngap.Flow(b.index + 1, b.qi, 8, rates, rates)
 
-    @staticmethod
-    def legs(c: Context, bearers: list[Bearer]) -> list[ngap.Leg]:
-        return [(c.downlink(bearers[0]), [b.index + 1 for b in bearers])]
+    def qfis(self, bearers: list[Bearer]) -> list[int]:
+        """Those that the gNB lists."""
+        return [1] if "fixed-qfi" in self.quirks \
+            else [b.index + 1 for b in bearers]
+
+    def legs(self, c: Context, bearers: list[Bearer]) -> list[ngap.Leg]:
+        return [(c.downlink(bearers[0]), self.qfis(bearers))]
 
     def exchange(self, procedure: int, c: Context, asked: per.Value,
                  answer: per.Value) -> Messages:
@@ -116,17 +144,20 @@ class Ngap(Ran):
     def bearer_setup(self, c: Context, b: Bearer) -> Messages:
         return self.exchange(ngap.MODIFY, c,
                              ngap.modify_request([self.flow(b)]),
-                             ngap.modify_response([b.index + 1]))
+                             ngap.modify_response(self.qfis([b])))
 
     def bearer_release(self, c: Context, b: Bearer) -> Messages:
         return self.exchange(ngap.MODIFY, c,
                              ngap.modify_request(released=[b.index + 1]),
                              ngap.modify_response())
 
-    def path_switch(self, c: Context, bearers: list[Bearer]) -> Messages:
-        return self.exchange(ngap.PATH_SWITCH, c,
-                             ngap.path_switch_request(self.legs(c, bearers)),
-                             ngap.path_switch_acknowledge())
+    def path_switch(self, c: Context, bearers: list[Bearer],
+                    source_id: int) -> Messages:
+        return self.send(
+            c, ngap.request(ngap.PATH_SWITCH, ngap.Ue(source_id, c.ran_id), {
+                1: ngap.path_switch_request(self.legs(c, bearers))}),
+            ngap.response(ngap.PATH_SWITCH, self.ue(c),
+                          {1: ngap.path_switch_acknowledge()}))
 
     def handover_preparation(self, c: Context) -> Messages:
         return self.only_ids(12, c)
@@ -139,7 +170,11 @@ class Ngap(Ran):
 
 
 class S1ap(Ran):
-    name, module, node_setup = "s1ap", s1ap, staticmethod(s1ap.s1_setup)
+    name, module = "s1ap", s1ap
+
+    @staticmethod
+    def node_setup(node: int, core: int) -> list[ngap.Message]:
+        return s1ap.s1_setup(node, mme_code=core)
 
     @staticmethod
     def bearer(b: Bearer) -> s1ap.Bearer:
@@ -163,9 +198,10 @@ class S1ap(Ran):
     def bearer_release(self, c: Context, b: Bearer) -> Messages:
         return self.send(c, *s1ap.release(self.ue(c), b.index + 5))
 
-    def path_switch(self, c: Context, bearers: list[Bearer]) -> Messages:
-        return self.send(c, *s1ap.path_switch(self.ue(c),
-                                              self.downlinks(c, bearers)))
+    def path_switch(self, c: Context, bearers: list[Bearer],
+                    source_id: int) -> Messages:
+        return self.send(c, *s1ap.path_switch(
+            self.ue(c), self.downlinks(c, bearers), source_id=source_id))
 
     def handover_preparation(self, c: Context) -> Messages:
         return self.send(c, *s1ap.handover_preparation(self.ue(c)))
@@ -193,16 +229,27 @@ class Pfcp:
     def start(self) -> list[Frame]:
         return self.link.associate()
 
+    @staticmethod
+    def is_to_core(frame: Frame) -> bool:
+        return frame.ip.dst == UPF
+
+    @staticmethod
+    def n9(s: Session) -> tuple[bytes, bytes]:
+        """For the uplink's FARs, and for the downlink's PDRs."""
+        return (pfcp.outer_header(s.n9[0], ANCHOR),
+                pfcp.f_teid(s.n9[1])) if s.n9 else (b"", b"")
+
     def session(self, s: Session) -> pfcp.Session:
         return pfcp.Session(self.link, s.number, ue=s.address)
 
     def create_session(self, s: Session) -> Messages:
+        to_anchor, from_anchor = self.n9(s)
         return _messages(self.session(s).establish(
             pfcp.pdr(1, pfcp.ACCESS, pfcp.choose_teid(1),
                      pfcp.ue_address(s.address), pfcp.qfi(1), qers=[1]),
-            pfcp.pdr(2, pfcp.CORE, pfcp.ue_address(s.address, flags=4),
-                     qers=[1]),
-            pfcp.far(1, pfcp.CORE),
+            pfcp.pdr(2, pfcp.CORE, from_anchor,
+                     pfcp.ue_address(s.address, flags=4), qers=[1]),
+            pfcp.far(1, pfcp.CORE, to_anchor),
             pfcp.ie(3, pfcp.far_id(2), pfcp.action(pfcp.BUFFER)),
             pfcp.qer(1, pfcp.qfi(1)), pfcp.dnn("internet"),
             answer=pfcp.created_pdr(1, pfcp.f_teid(s.bearers[0].uplink))))
@@ -221,11 +268,12 @@ class Pfcp:
     def create_bearer(self, s: Session, c: Context, b: Bearer) -> Messages:
         sdf = pfcp.sdf("permit out 17 from any 5060 to assigned")
         rates = pfcp.mbr(64, 64) + pfcp.gbr(64, 64) if b.qi == VOICE else b""
+        to_anchor, from_anchor = self.n9(s)
         return _messages(self.session(s).modify(
             pfcp.pdr(3, pfcp.ACCESS, pfcp.f_teid(b.uplink), sdf, pfcp.qfi(2),
                      order=2, qers=[2]),
-            pfcp.pdr(4, pfcp.CORE, sdf, order=2, qers=[2]),
-            pfcp.far(3, pfcp.CORE),
+            pfcp.pdr(4, pfcp.CORE, from_anchor, sdf, order=2, qers=[2]),
+            pfcp.far(3, pfcp.CORE, to_anchor),
             pfcp.far(4, pfcp.ACCESS,
                      pfcp.outer_header(c.downlinks[b.index], c.node)),
             pfcp.qer(2, rates, pfcp.qfi(2))))
@@ -247,6 +295,10 @@ class Gtpv2c:
 
     def start(self) -> list[Frame]:
         return []
+
+    @staticmethod
+    def is_to_core(frame: Frame) -> bool:
+        return frame.ip.dst == gtpv2c.SGW_C
 
     @staticmethod
     def bearer(b: Bearer, c: "Context | None" = None) -> gtpv2c.Bearer:

@@ -17,11 +17,10 @@ from signalling.learning import learn
 from simulation.network import Network, Ue
 
 SEED = int(os.environ.get("QOSMAP_SEED", 1))
-PROFILE = {"version": 1, "learn": {"peers": "any"}, "profiles": {"p": {
-    "map": [{"5qi": qi, "outer": qi} for qi in range(1, 10)],
-    "default": {"outer": 0}}}}
+MARK_THE_5QI = {"map": [{"5qi": qi, "outer": qi} for qi in range(1, 10)],
+                "default": {"outer": 0}}
 
-pytestmark = pytest.mark.parametrize("protocols", [
+each_view = pytest.mark.parametrize("protocols", [
     ["ngap"], ["ngap", "pfcp"], ["gtpv2c"], ["s1ap"], ["s1ap", "gtpv2c"]],
     ids="+".join)
 
@@ -52,8 +51,11 @@ class Judge:
 
     def check_probes(self):
         qosmap = self.qosmap
+        profile = qosmap.profile({
+            "version": 1, "profiles": {"p": MARK_THE_5QI},
+            "learn": {"peers": "any", **self.network.site.learn()}})
         checked, qosmap.program = qosmap.program, BIN / "qosmap"
-        qosmap("replay", qosmap.profile(PROFILE), self.capture, "-o", "out")
+        qosmap("replay", profile, self.capture, "-o", "out")
         qosmap.program = checked
         frames = zip(self.network.packets, pcap.read(qosmap.dir / "out"),
                      strict=True)
@@ -67,7 +69,8 @@ class Judge:
                     p.ue, p.time)
 
     def sessions(self, *args):
-        return learn(self.qosmap, self.capture, *args).sessions
+        return learn(self.qosmap, self.capture, *args,
+                     **self.network.site.learn()).sessions
 
     def complain_of_session(self, session, what, until):
         tunnels = [(f["address"], f["teid"]) for f in session["flows"]]
@@ -134,6 +137,7 @@ def live_scripts(network):
                 frame, n_frames = frame + 1, len(ue.history[index].steps)
 
 
+@each_view
 def test_any_one_lost_frame_heals_and_leaves_nothing(qosmap, protocols):
     network = Network(protocols, loses=lambda ue: ue.fault == (
         len(ue.history) - 1, len(ue.history[-1].steps) - 1))
@@ -141,6 +145,7 @@ def test_any_one_lost_frame_heals_and_leaves_nothing(qosmap, protocols):
     judge_whole_lives(qosmap, network)
 
 
+@each_view
 def test_any_one_swap_costs_nothing(qosmap, protocols):
     def swaps(a, b):
         index, frame = a.ue.fault
@@ -156,7 +161,7 @@ def test_any_one_swap_costs_nothing(qosmap, protocols):
 
 # Random faults, among UEs that reuse each other's numbers.
 
-def losing(protocols, rate):
+def losing(protocols, rate, quirks=()):
     """Nothing can tell a listener of a detach that it missed whole, so this
     mirror loses only one of its frames."""
     def loses(ue):
@@ -164,7 +169,7 @@ def losing(protocols, rate):
         return (network.random.random() < rate
                 and not (record.name == "detach" and record.lost))
 
-    network = Network(protocols, SEED, loses)
+    network = Network(protocols, SEED, loses, quirks)
     return network
 
 
@@ -184,16 +189,21 @@ def random_life(ue, n_procedures):
     yield from leave(ue)
 
 
-@sizes(50, 2000)
-@pytest.mark.parametrize("loss, swaps", [(0, 0.2), (0.01, 0.01)],
-                         ids=["swaps", "both"])
-def test_random_lives_are_followed(qosmap, protocols, loss, swaps, n_ues):
-    network = losing(protocols, loss)
+def judge_random_lives(qosmap, network, n_ues, swaps):
     network.run(random_life(Ue(network, n), 20) for n in range(1, n_ues + 1))
     network.swap(lambda a, b: network.random.random() < swaps)
     judge_whole_lives(qosmap, network)
 
 
+@each_view
+@sizes(50, 2000)
+@pytest.mark.parametrize("loss, swaps", [(0, 0.2), (0.01, 0.01)],
+                         ids=["swaps", "both"])
+def test_random_lives_are_followed(qosmap, protocols, loss, swaps, n_ues):
+    judge_random_lives(qosmap, losing(protocols, loss), n_ues, swaps)
+
+
+@each_view
 @sizes(40, 2000)
 @pytest.mark.parametrize("reuse", [False, True], ids=["fresh", "reused"])
 def test_idle_cycles_gather_no_stale_sessions(qosmap, protocols, reuse, n_ues):
@@ -219,3 +229,21 @@ def test_idle_cycles_gather_no_stale_sessions(qosmap, protocols, reuse, n_ues):
     counts = Counter(session["origin"] for session in sessions)
     assert set(counts) == set(protocols)
     assert max(counts.values()) <= n_ues + len(in_doubt)
+
+
+# The quirks of real sites, combined with each other and with faults.
+
+@sizes(25, 500)
+@pytest.mark.parametrize("protocols, quirks", [
+    ("ngap", "multi-homed aliases no-qfi"),
+    ("ngap", "multi-homed service two-cores"),
+    ("ngap", "two-associations new-core-id vxlan"),
+    ("ngap", "one-ran-address late-start fixed-qfi"),
+    ("ngap pfcp", "service other-ports repeats"),
+    ("ngap pfcp", "both-sides aliases n9"),
+    ("s1ap", "multi-homed one-ran-address new-core-id"),
+    ("s1ap gtpv2c", "both-sides two-cores vxlan"),
+    ("gtpv2c", "service aliases other-ports repeats")])
+def test_random_lives_are_followed_despite(qosmap, protocols, quirks, n_ues):
+    network = losing(protocols.split(), 0.01, quirks.split())
+    judge_random_lives(qosmap, network, n_ues, 0.05)
