@@ -4,6 +4,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -17,9 +18,9 @@ import tshark
 from frames import packets as p, pcap
 from frames.packets import Frame, Ip, gpdu
 from rigs import ovsdb, systemd
-from rigs.ovs import BIN, wait_for
+from rigs.ovs import BIN, TOP, wait_for
 from scenarios import reflection
-from signalling import gtpv2c, ngap, pfcp
+from signalling import gtpv2c, ngap, pfcp, s1ap
 
 LEARN = {"peers": "192.0.2.0/24"}
 PROFILE = {"version": 1, "learn": LEARN,
@@ -366,6 +367,33 @@ def test_session_without_flows_lives_while_it_has_a_rule(switch, daemon, live):
     wait_for("a session to age out", lambda: "radius:1" not in db.rows())
     seen = time.time_ns() // 1000
     wait_for("a sign of life", lambda: db.rows()["radius:0"]["seen"] > seen)
+
+
+def test_s1ap_marks_though_the_schema_cannot_store_it(switch, daemon, live):
+    def origins():
+        return {row.get("origin") for row in server.rows().values()}
+
+    daemon.expected_logs += ["older schema", "[Cc]onnection"]
+    shutil.copy(TOP / "tests/fixtures/sessions-1.1.0.db",
+                switch.dir / "own.db")
+    with ovsdb.Server(switch.dir, "own") as server:
+        server.transact(ovsdb.delete())
+        live.start("--db", server.remote)
+        live.send(s1ap.establish(s1ap.Link(), 1)
+                  + ngap.establish(live.link, 2))
+        live.expect(INTERNET, qfi=None)
+        wait_for("the NGAP session", lambda: origins() == {"ngap"})
+        await_saved(daemon)
+        notice, = daemon.status()["sessions"]["database"]["notices"]
+        assert "s1ap" in notice.partition("cannot store sessions from")[2]
+        assert f'run "ovsdb-client convert {server.remote} ' in notice
+
+        server.kill()
+        ovsdb.tool("convert", server.file, ovsdb.SCHEMA)
+        server.start()
+        wait_for("the S1AP session", lambda: origins() == {"ngap", "s1ap"})
+        live.expect(INTERNET, qfi=None)
+        daemon.stop()
 
 
 def test_reload_changes_whose_signalling_counts(daemon, live):
