@@ -2,34 +2,40 @@
 
 """What a passive listener must know of a UE, given the frames that it lost.
 
-Each protocol that has the class tells a listener four facts: the class and
-uplink, and the downlink, of the default bearer and of the other.  A procedure
-that loses a frame casts doubt on the facts that it changes.  A procedure that
-is seen whole clears the doubt about the facts that it states.  Either half of
-a release is enough, and a swap casts no doubt.
+Each protocol that has the class tells a listener two facts about each bearer:
+its class with its uplink, and its downlink.  A procedure that loses a frame
+casts doubt on the facts that it changes.  A procedure that is seen whole
+clears the doubt about the facts that it states.  Either half of a release is
+enough, and a swap casts no doubt.
 """
 
 from collections import Counter
 
+from simulation.protocols import DEDICATED, DEFAULT, SECOND
+
 Step = tuple[str, str]                  # A protocol, and a message's name.
 
-EVERYTHING = {(fact, index) for fact in ("class", "downlink")
-              for index in (0, 1)}
-DOWNLINKS = {("downlink", 0), ("downlink", 1)}
-DEDICATED = {("class", 1), ("downlink", 1)}
-RELEASES = "hang_up", "idle", "detach"
+FACTS = {index: {("class", index), ("downlink", index)}
+         for index in (DEFAULT, DEDICATED, SECOND)}
+EVERYTHING = set().union(*FACTS.values())
+DOWNLINKS = {("downlink", index) for index in FACTS}
+RELEASES = "hang_up", "disconnect", "idle", "detach"
+
+# The procedures that add or remove one bearer.
+ADDS = {"call": DEDICATED, "stream": DEDICATED, "connect": SECOND}
+REMOVES = {"hang_up": DEDICATED, "disconnect": SECOND}
 
 # By procedure, the facts that it changes and those that it states.  In NGAP
 # and S1AP a handover changes the UE's IDs, on which everything else hangs.
 IN_RAN = {"attach": (EVERYTHING, EVERYTHING), "wake": (EVERYTHING, EVERYTHING),
-          "call": (DEDICATED, set()), "stream": (DEDICATED, set()),
+          **{name: (FACTS[index], set()) for name, index in ADDS.items()},
           "xn_handover": (EVERYTHING, set()),
           "n2_handover": (EVERYTHING, EVERYTHING),
           "cancelled_handover": (EVERYTHING, set())}
 
 # GTPv2-C states a class only when it creates the bearer.
 IN_CORE = {"attach": (EVERYTHING, EVERYTHING),
-           "call": (DEDICATED, DEDICATED), "stream": (DEDICATED, DEDICATED),
+           **{name: (FACTS[index],) * 2 for name, index in ADDS.items()},
            **dict.fromkeys(["wake", "xn_handover", "n2_handover"],
                            (DOWNLINKS, DOWNLINKS))}
 
@@ -72,13 +78,11 @@ class Knowledge:
             changed, stated = table.get(procedure, (set(), set()))
             if n_lost[protocol]:
                 doubts |= changed
-            elif protocol == "gtpv2c" and ("class", 0) in doubts \
-                    and procedure != "attach":
-                pass            # The session itself is in doubt.
-            else:
+            elif (protocol != "gtpv2c" or procedure == "attach"
+                  or ("class", DEFAULT) not in doubts):
                 doubts -= stated
-            if procedure == "hang_up" and ("class", 0) not in doubts:
-                doubts -= DEDICATED
+            if procedure in REMOVES and ("class", DEFAULT) not in doubts:
+                doubts -= FACTS[REMOVES[procedure]]
 
     def knows(self, leg: str, index: int) -> bool:
         """Whether the class of bearer 'index' is due on 'leg'."""

@@ -18,16 +18,27 @@ CORE_NODES = "192.0.2.5", "192.0.2.6"   # AMFs or MMEs.
 ANCHOR = "192.0.2.11"           # The UPF at the far end of N9.
 VOICE = 1                       # The only GBR 5QI in use.
 
+# A UE's bearers: two of its first session, and one of a second session.
+DEFAULT, DEDICATED, SECOND = range(3)
+
 Messages = list[Callable[[], Frame]]
 
 
 @dataclass
 class Bearer:
-    """Or QoS flow.  A UE's default has 'index' 0, and any other 1."""
+    """Or QoS flow."""
 
-    index: int
+    index: int                  # DEFAULT, DEDICATED or SECOND.
     qi: int
     uplink: int                 # The TEID.
+
+    @property
+    def qfi(self) -> int:
+        return 2 if self.index == DEDICATED else 1
+
+    @property
+    def pdu_session(self) -> int:
+        return 2 if self.index == SECOND else 1
 
 
 @dataclass
@@ -46,10 +57,11 @@ class Context:
 
 @dataclass
 class Session:
-    """'number' is both ends' SEID or control TEID, and gives the address."""
+    """A PDU session, or a PDN connection."""
 
     subscriber: int
-    number: int
+    number: int                 # Gives both SEIDs, and the UE's address.
+    control_teid: int           # Of both ends of S11.  A UE has only one.
     bearers: list[Bearer]
     n9: "tuple[int, int] | None" = None         # Uplink and downlink TEIDs.
 
@@ -90,6 +102,9 @@ class Ran:
     def context_setup(self, c: Context, bearers: list[Bearer]) -> Messages:
         return self.set_up(self.module.CONTEXT_SETUP, c, bearers)
 
+    def session_setup(self, c: Context, b: Bearer) -> Messages:
+        return self.set_up(self.module.SETUP, c, [b])
+
     def handover_request(self, c: Context, bearers: list[Bearer]) -> Messages:
         return self.set_up(self.module.HANDOVER, c, bearers)
 
@@ -111,20 +126,27 @@ class Ngap(Ran):
     @staticmethod
     def flow(b: Bearer) -> ngap.Flow:
         rates = (64000, 64000) if b.qi == VOICE else None
-        return ngap.Flow(b.index + 1, b.qi, 8, rates, rates)
+        return ngap.Flow(b.qfi, b.qi, 8, rates, rates)
 
     def qfis(self, bearers: list[Bearer]) -> list[int]:
         """Those that the gNB lists."""
-        return [1] if "fixed-qfi" in self.quirks \
-            else [b.index + 1 for b in bearers]
+        return [1] if "fixed-qfi" in self.quirks else [b.qfi for b in bearers]
 
-    def legs(self, c: Context, bearers: list[Bearer]) -> list[ngap.Leg]:
-        return [(c.downlink(bearers[0]), self.qfis(bearers))]
+    @staticmethod
+    def by_session(bearers: list[Bearer]) -> dict[int, list[Bearer]]:
+        return {b.pdu_session: [other for other in bearers
+                                if other.pdu_session == b.pdu_session]
+                for b in bearers}
 
-    def exchange(self, procedure: int, c: Context, asked: per.Value,
-                 answer: per.Value) -> Messages:
-        return self.send(c, ngap.request(procedure, self.ue(c), {1: asked}),
-                         ngap.response(procedure, self.ue(c), {1: answer}))
+    def downlinks(self, transfer: Callable, c: Context,
+                  bearers: list[Bearer]) -> ngap.Transfers:
+        return {ident: transfer([(c.downlink(flows[0]), self.qfis(flows))])
+                for ident, flows in self.by_session(bearers).items()}
+
+    def exchange(self, procedure: int, c: Context, asked: ngap.Transfers,
+                 answers: ngap.Transfers) -> Messages:
+        return self.send(c, ngap.request(procedure, self.ue(c), asked),
+                         ngap.response(procedure, self.ue(c), answers))
 
     def only_ids(self, procedure: int, c: Context) -> Messages:
         ids = {10: per.integer(c.core_id, 0, 2**40 - 1),
@@ -136,28 +158,32 @@ class Ngap(Ran):
                bearers: list[Bearer]) -> Messages:
         answer = (ngap.handover_acknowledge if procedure == ngap.HANDOVER
                   else ngap.setup_response)
-        return self.exchange(
-            procedure, c, ngap.setup_request([(UPF, bearers[0].uplink)],
-                                             [*map(self.flow, bearers)]),
-            answer(self.legs(c, bearers)))
+        asked = {ident: ngap.setup_request([(UPF, flows[0].uplink)],
+                                           [*map(self.flow, flows)])
+                 for ident, flows in self.by_session(bearers).items()}
+        return self.exchange(procedure, c, asked,
+                             self.downlinks(answer, c, bearers))
+
+    def session_release(self, c: Context, b: Bearer) -> Messages:
+        return self.send(c, *ngap.release(self.ue(c), b.pdu_session))
 
     def bearer_setup(self, c: Context, b: Bearer) -> Messages:
         return self.exchange(ngap.MODIFY, c,
-                             ngap.modify_request([self.flow(b)]),
-                             ngap.modify_response(self.qfis([b])))
+                             {1: ngap.modify_request([self.flow(b)])},
+                             {1: ngap.modify_response(self.qfis([b]))})
 
     def bearer_release(self, c: Context, b: Bearer) -> Messages:
         return self.exchange(ngap.MODIFY, c,
-                             ngap.modify_request(released=[b.index + 1]),
-                             ngap.modify_response())
+                             {1: ngap.modify_request(released=[b.qfi])},
+                             {1: ngap.modify_response()})
 
     def path_switch(self, c: Context, bearers: list[Bearer],
                     source_id: int) -> Messages:
-        return self.send(
-            c, ngap.request(ngap.PATH_SWITCH, ngap.Ue(source_id, c.ran_id), {
-                1: ngap.path_switch_request(self.legs(c, bearers))}),
-            ngap.response(ngap.PATH_SWITCH, self.ue(c),
-                          {1: ngap.path_switch_acknowledge()}))
+        source = ngap.Ue(source_id, c.ran_id)
+        asked = self.downlinks(ngap.path_switch_request, c, bearers)
+        answers = dict.fromkeys(asked, ngap.path_switch_acknowledge())
+        return self.send(c, ngap.request(ngap.PATH_SWITCH, source, asked),
+                         ngap.response(ngap.PATH_SWITCH, self.ue(c), answers))
 
     def handover_preparation(self, c: Context) -> Messages:
         return self.only_ids(12, c)
@@ -192,11 +218,11 @@ class S1ap(Ran):
                          s1ap.setup_response(procedure, self.ue(c),
                                              self.downlinks(c, bearers)))
 
-    def bearer_setup(self, c: Context, b: Bearer) -> Messages:
-        return self.set_up(s1ap.SETUP, c, [b])
-
     def bearer_release(self, c: Context, b: Bearer) -> Messages:
         return self.send(c, *s1ap.release(self.ue(c), b.index + 5))
+
+    bearer_setup = Ran.session_setup
+    session_release = bearer_release
 
     def path_switch(self, c: Context, bearers: list[Bearer],
                     source_id: int) -> Messages:
@@ -218,8 +244,8 @@ def _messages(frames: list[Frame]) -> Messages:
 
 
 class Pfcp:
-    """A bearer's uplink has the PDR and FAR 2 * index + 1, and its downlink
-    the next."""
+    """A QoS flow's downlink has the PDR and FAR 2 * QFI, and its uplink the
+    one before."""
 
     name = "pfcp"
 
@@ -256,13 +282,13 @@ class Pfcp:
 
     def move_downlink(self, s: Session, c: Context) -> Messages:
         return _messages(self.session(s).modify(*(pfcp.update_far(
-            2 * b.index + 2, pfcp.number(42, pfcp.ACCESS),
+            2 * b.qfi, pfcp.number(42, pfcp.ACCESS),
             pfcp.outer_header(c.downlinks[b.index], c.node),
             more=pfcp.action(pfcp.FORWARD)) for b in s.bearers)))
 
     def release_downlink(self, s: Session) -> Messages:
         return _messages(self.session(s).modify(*(pfcp.update_far(
-            2 * b.index + 2, more=pfcp.action(pfcp.BUFFER))
+            2 * b.qfi, more=pfcp.action(pfcp.BUFFER))
             for b in s.bearers)))
 
     def create_bearer(self, s: Session, c: Context, b: Bearer) -> Messages:
@@ -279,7 +305,7 @@ class Pfcp:
             pfcp.qer(2, rates, pfcp.qfi(2))))
 
     def delete_bearer(self, s: Session, b: Bearer) -> Messages:
-        return _messages(self.session(s).remove_flow(b.index + 1))
+        return _messages(self.session(s).remove_flow(b.qfi))
 
     def delete_session(self, s: Session) -> Messages:
         return _messages(self.session(s).delete())
@@ -308,12 +334,13 @@ class Gtpv2c:
 
     def pdn(self, s: Session, c: "Context | None" = None) -> gtpv2c.Pdn:
         return gtpv2c.Pdn(
-            access_teid=s.number, core_teid=s.number, ue=s.address,
+            access_teid=s.control_teid, core_teid=s.control_teid, ue=s.address,
             imsi=f"00101{s.subscriber:010}", downlink_to=c and c.node,
             default=self.bearer(s.bearers[0]), sequences=self.sequences)
 
     def create_session(self, s: Session) -> Messages:
-        return _messages(self.pdn(s).create_session())
+        return _messages(self.pdn(s).create_session(
+            request_teid=s.control_teid * (s.bearers[0].index == SECOND)))
 
     def move_downlink(self, s: Session, c: Context) -> Messages:
         return _messages(self.pdn(s, c).modify_bearers(

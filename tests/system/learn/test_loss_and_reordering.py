@@ -14,7 +14,8 @@ import pytest
 from frames import pcap
 from rigs.ovs import BIN
 from signalling.learning import learn
-from simulation.network import Network, Ue
+from simulation.network import Network
+from simulation.ue import Ue
 
 SEED = int(os.environ.get("QOSMAP_SEED", 1))
 MARK_THE_5QI = {"map": [{"5qi": qi, "outer": qi} for qi in range(1, 10)],
@@ -108,13 +109,15 @@ SCRIPTS = [
      ["", "call hang_up", "idle wake", "xn_handover", "n2_handover"]),
     ("attach call", ["", "hang_up stream", "xn_handover", "n2_handover"]),
     ("attach call hang_up", ["", "stream", "call"]),
-    ("attach stream idle", ["", "wake"]),
-    ("attach stream idle wake", ["", "idle wake", "n2_handover"]),
-    ("attach call xn_handover",
+    ("attach connect", ["", "disconnect", "xn_handover"]),
+    ("attach connect disconnect", ["", "connect"]),
+    ("attach connect stream idle", ["", "wake"]),
+    ("attach connect stream idle wake", ["", "idle wake", "n2_handover"]),
+    ("attach connect call xn_handover",
      ["", "xn_handover", "n2_handover", "hang_up idle wake"]),
     ("attach call n2_handover", ["", "n2_handover", "hang_up idle wake"]),
     ("attach call cancelled_handover", ["", "n2_handover"]),
-    ("attach call detach", ["", "attach stream"]),
+    ("attach connect call detach", ["", "attach stream"]),
     ("attach idle detach", [""])]
 
 
@@ -151,7 +154,7 @@ def test_any_one_swap_costs_nothing(qosmap, protocols):
         index, frame = a.ue.fault
         record = a.ue.history[index]
         return (a.record is b.record is record
-                and " ".join(record.steps[frame]) == a.label)
+                and a.step == frame)
 
     network = Network(protocols)
     live_scripts(network)
@@ -162,12 +165,12 @@ def test_any_one_swap_costs_nothing(qosmap, protocols):
 # Random faults, among UEs that reuse each other's numbers.
 
 def losing(protocols, rate, quirks=()):
-    """Nothing can tell a listener of a detach that it missed whole, so this
-    mirror loses only one of its frames."""
+    """Nothing can tell a listener of a session's end that it missed whole, so
+    this mirror loses only one frame of that."""
     def loses(ue):
         record = ue.history[-1]
-        return (network.random.random() < rate
-                and not (record.name == "detach" and record.lost))
+        return network.random.random() < rate and not (
+            record.name in ("detach", "disconnect") and record.lost)
 
     network = Network(protocols, SEED, loses, quirks)
     return network
