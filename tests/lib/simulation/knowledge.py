@@ -67,6 +67,13 @@ class Knowledge:
         self.saw_release = (
             max(n_lost.values(), default=0) <= (procedure in RELEASES)
             and not self.missed_release and not any(self.doubts.values()))
+
+        # Only the request says which of two PDN connections is to end.
+        if procedure == "disconnect" \
+                and ("gtpv2c", "delete_session request") in lost:
+            self.saw_release = False
+            self.missed_release.add("gtpv2c")
+
         for protocol in {protocol for protocol, _ in steps}:
             if n_lost[protocol] > 1:
                 self.missed_release.add(protocol)
