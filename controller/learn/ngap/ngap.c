@@ -5,7 +5,6 @@
 
 #include <config.h>
 
-#include "crc32c.h"
 #include "learn/ngap/ie.h"
 #include "learn/ngap/transfer.h"
 #include "learn/protocol.h"
@@ -23,6 +22,7 @@ enum {
     CODE_RELEASE = 28,
     CODE_SETUP = 29,
     CODE_NOTIFY = 30,
+    CODE_NODE_UPDATE = 35,
     CODE_CONTEXT_MODIFY = 40,
     CODE_CONTEXT_RELEASE = 41,
 };
@@ -34,6 +34,7 @@ enum {
     IE_NEW_AMF_ID = 40,
     IE_RAN_ID = 85,
     IE_RESET_TYPE = 88,
+    IE_SERVED_GUAMIS = 96,
     IE_SOURCE_AMF_ID = 100,
     IE_UE_RETENTION = 147,
 
@@ -119,6 +120,7 @@ static const struct ran_format formats[] = {
     {PROCEDURE(RESET), RAN_REQUEST, .flags = 0},
     {PROCEDURE(NODE_SETUP), RAN_REQUEST, .flags = FROM_RAN},
     {PROCEDURE(NODE_SETUP), RAN_SUCCESS, .flags = 0},
+    {PROCEDURE(NODE_UPDATE), RAN_REQUEST, .flags = FROM_RAN},
 };
 
 /* Reads a list of PDU sessions into 'list'.  Skips their transfers if
@@ -212,8 +214,10 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
         m->new_core_id = per_integer(p, 0, MAX_AMF_ID);
         break;
     case IE_GLOBAL_RAN_NODE_ID:
-        /* Stored sessions hold this digest, so it may not change. */
-        m->node = ntohl(crc32c(p->octets.data, p->octets.size));
+        m->node = ie_digest(p);
+        break;
+    case IE_SERVED_GUAMIS:
+        m->core = ie_digest(p);
         break;
     case IE_UE_RETENTION:
         m->retains_ues = true;

@@ -4,6 +4,7 @@
 
 #include "learn/ran/ie.h"
 
+#include "crc32c.h"
 #include "util.h"
 
 #define MAX_ADDRESS_BITS 160
@@ -79,4 +80,12 @@ ie_read_tunnel(struct per *p, struct ran_tunnel *t)
 
     struct cursor teid = per_octets(p, sizeof t->teid);
     t->teid = cursor_u32(&teid);
+}
+
+/* Returns a digest of the IE's value 'p'.  Stored sessions hold such digests,
+ * so the function may not change. */
+uint32_t
+ie_digest(const struct per *p)
+{
+    return ntohl(crc32c(p->octets.data, p->octets.size));
 }

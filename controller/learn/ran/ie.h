@@ -16,5 +16,6 @@ bool ie_end_and_find(struct per *, struct per_sequence *, uint16_t id,
                      struct per *value);
 
 void ie_read_tunnel(struct per *, struct ran_tunnel *);
+uint32_t ie_digest(const struct per *);
 
 #endif /* learn/ran/ie.h */

@@ -19,7 +19,8 @@
 
 enum ran_procedure {
     /* About a whole RAN node. */
-    RAN_NODE_SETUP, /* NG Setup, S1 Setup. */
+    RAN_NODE_SETUP,  /* NG Setup, S1 Setup. */
+    RAN_NODE_UPDATE, /* RAN Configuration Update. */
     RAN_RESET,
 
     /* About a UE. */
@@ -138,8 +139,9 @@ struct ran_message {
     bool has_ambr;
     uint32_t ambr_kbps[N_DIRECTIONS];
 
-    /* RAN_NODE_SETUP. */
+    /* RAN_NODE_SETUP and RAN_NODE_UPDATE. */
     uint32_t node; /* A digest of the RAN node's global ID, or 0. */
+    uint32_t core; /* A digest of the served GUAMIs or GUMMEIs, or 0. */
     bool retains_ues;
 
     /* RAN_RESET. */

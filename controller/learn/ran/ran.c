@@ -4,8 +4,9 @@
 
 #include "learn/ran/ran.h"
 
-#include "learn/key.h"
+#include "learn/ran/pairing.h"
 #include "learn/ran/sctp/sctp.h"
+#include "learn/ran/ue-lookup.h"
 #include "learn/ran/ue.h"
 #include "util.h"
 
@@ -14,21 +15,8 @@ struct ran_learner {
     const struct ran_decoder *decoder;
     struct sctp sctp;
     struct exchanges exchanges;
+    struct exchanges unpaired; /* For ran_pair(). */
 };
-
-static struct ran_peers
-get_peers(const struct ran_learner *learner, const struct sctp_endpoint *ran)
-{
-    struct ran_peers peers = {.origin = learner->ctx->origin,
-                              .ran_port = ran->port,
-                              .node = ran->association->node_id};
-
-    ovs_strlcpy(peers.core,
-                key_address(&sctp_endpoint_peer(ran)->address).text,
-                sizeof peers.core);
-    ovs_strlcpy(peers.ran, key_address(&ran->address).text, sizeof peers.ran);
-    return peers;
-}
 
 static int
 compare_ids(const void *a, const void *b)
@@ -53,33 +41,60 @@ is_named(const struct ran_message *m, struct ran_ids ids)
     return false;
 }
 
-/* Ends sessions at the RAN node 'ran': those of the UEs that the partial reset
- * 'part' names, or all if 'part' is NULL.  Unless 'core_id' is RAN_NO_ID,
- * considers only the UE with that ID.  A session that may belong to another
- * node at the same address becomes suspect instead.  Returns how many sessions
- * ended. */
+/* Returns true if 'm', a reset or a setup, certainly applies to a session
+ * whose nodes compare as in 'match'.  'by_core_id' is true if 'm' names its UE
+ * by the core node's ID.
+ *
+ * Test networks have RAN nodes with equal IDs.  So a setup needs more than the
+ * ID, and an ID counts for only one of the two nodes. */
+static bool
+is_certain(const struct ran_message *m, struct ran_match match,
+           bool by_core_id)
+{
+    if (match.ran == RAN_SAME) {
+        return match.core >= RAN_SAME_ADDRESS;
+    }
+    return match.core == RAN_SAME && m->procedure == RAN_RESET
+           && match.ran >= (by_core_id ? RAN_SAME_ADDRESS : RAN_SAME_ID);
+}
+
+static bool
+is_possible(struct ran_match match)
+{
+    return match.ran >= RAN_RENAMED && match.core >= RAN_RENAMED
+           && !(match.ran == RAN_SAME_ID && match.core == RAN_SAME_ID);
+}
+
+/* Ends the sessions at the RAN node 'ran' that 'm', a reset or a setup,
+ * applies to.  Unless 'core_id' is RAN_NO_ID, considers only the UE with that
+ * ID.  A session that may belong to other nodes becomes suspect instead.
+ * Returns how many sessions ended. */
 static size_t
 remove_ues(struct ran_learner *learner, const struct sctp_endpoint *ran,
-           const struct ran_message *part, uint64_t core_id)
+           const struct ran_message *m, uint64_t core_id)
 {
     struct catalog *catalog = learner->ctx->catalog;
-    struct ran_peers peers = get_peers(learner, ran);
+    bool is_partial = m->procedure == RAN_RESET && !m->resets_all;
+    struct ran_peers peers;
     size_t n_removed = 0;
     size_t n;
+
+    ran_peers_init(&peers, &learner->sctp.associations, ran);
+
     struct ran_session *all =
-        ran_sessions_of_node(catalog, &peers, core_id, &n);
-
+        core_id == RAN_NO_ID
+            ? ran_sessions_near_node(catalog, &peers, ran, &n)
+            : ran_sessions_by_core_id(catalog, &peers, core_id, &n);
     for (size_t i = 0; i < n; i++) {
-        const struct ran_peers *its = &all[i].id.peers;
-
-        if (part && !is_named(part, all[i].id.ids)) {
+        if (is_partial && !is_named(m, all[i].id.ids)) {
             continue;
         }
-        if (core_id != RAN_NO_ID || its->ran_port == peers.ran_port
-            || (its->node && its->node == peers.node)) {
+
+        struct ran_match match = ran_peers_match(&peers, &all[i].id.peers);
+        if (is_certain(m, match, core_id != RAN_NO_ID)) {
             learn_end_session(learner->ctx, all[i].session, DOWNLINKS);
             n_removed++;
-        } else {
+        } else if (is_possible(match)) {
             learn_mark_suspect(learner->ctx, all[i].session);
         }
     }
@@ -97,13 +112,13 @@ reset_ues(struct ran_learner *learner, const struct sctp_endpoint *ran,
     size_t n = 0;
 
     if (m->resets_all) {
-        return remove_ues(learner, ran, NULL, RAN_NO_ID);
+        return remove_ues(learner, ran, m, RAN_NO_ID);
     }
     for (size_t i = 0; i < m->n_resets; i++) {
         if (m->resets[i].core != RAN_NO_ID) {
             n += remove_ues(learner, ran, m, m->resets[i].core);
         } else if (m->resets[i].ran != RAN_NO_ID) {
-            must_search = true; /* No key has the RAN UE NGAP ID. */
+            must_search = true;
         }
     }
     return must_search ? n + remove_ues(learner, ran, m, RAN_NO_ID) : n;
@@ -128,23 +143,54 @@ take_reset(struct ran_learner *learner, const struct sctp_endpoint *sender,
     }
 }
 
-/* Applies an NG Setup message.  The response ends the node's sessions unless
- * it says that UEs are retained, which the AMF says only if the RAN node has
- * offered it. */
+/* Applies an NG Setup or S1 Setup message.  The response ends the node's
+ * sessions unless it says that UEs are retained, which the core node says only
+ * if the RAN node has offered it. */
 static void
 take_node_setup(struct ran_learner *learner, const struct sctp_endpoint *ran,
                 const struct ran_message *m)
 {
+    struct sctp_user *user = &ran->association->user;
+    bool is_restart;
+
     if (m->kind == RAN_REQUEST) {
-        ran->association->node_id = m->node;
-    } else if (!m->retains_ues && remove_ues(learner, ran, NULL, RAN_NO_ID)) {
+        is_restart = user->must_restart && !user->has_own_ues;
+        user->ran_node = m->node;
+        user->saw_setup = true;
+    } else {
+        is_restart = !m->retains_ues;
+        user->core_node = m->core;
+    }
+    user->must_restart = is_restart && !user->saw_setup;
+    if (is_restart && remove_ues(learner, ran, m, RAN_NO_ID)) {
         learn_count(learner->ctx, LEARN_PEER_RESTART);
+    }
+}
+
+/* Applies 'm', which is not a reset.  May free 'sender'. */
+static void
+take_procedure(struct ran_learner *learner, struct sctp_endpoint *sender,
+               const struct ran_message *m)
+{
+    struct sctp_associations *associations = &learner->sctp.associations;
+    struct sctp_endpoint *ran =
+        ran_pair(&learner->unpaired, associations, sender, m);
+    struct ran_peers peers;
+
+    if (m->procedure == RAN_NODE_SETUP) {
+        take_node_setup(learner, ran, m);
+    } else if (m->procedure != RAN_NODE_UPDATE) {
+        ran_ue_lookup(associations, ran, m, &peers);
+        ran_take_ue_message(&learner->exchanges, &peers, m);
+    } else if (m->node) {
+        /* A RAN node's further associations start with this. */
+        ran->association->user.ran_node = m->node;
     }
 }
 
 static void
 take_message(void *learner_, const struct datagram *d,
-             const struct sctp_endpoint *sender, struct cursor bytes)
+             struct sctp_endpoint *sender, struct cursor bytes)
 {
     struct ran_learner *learner = learner_;
     struct ran_message m;
@@ -152,19 +198,10 @@ take_message(void *learner_, const struct datagram *d,
 
     if (error) {
         learn_malformed(learner->ctx, d, error);
+    } else if (m.is_relevant && m.procedure == RAN_RESET) {
+        take_reset(learner, sender, &m);
     } else if (m.is_relevant) {
-        const struct sctp_endpoint *ran =
-            m.from_ran ? sender : sctp_endpoint_peer(sender);
-
-        if (m.procedure == RAN_RESET) {
-            take_reset(learner, sender, &m);
-        } else if (m.procedure == RAN_NODE_SETUP) {
-            take_node_setup(learner, ran, &m);
-        } else {
-            struct ran_peers peers = get_peers(learner, ran);
-
-            ran_take_ue_message(&learner->exchanges, &peers, &m);
-        }
+        take_procedure(learner, sender, &m);
     }
     ran_message_destroy(&m);
 }
@@ -179,6 +216,7 @@ ran_create(struct learn_context *ctx, const struct ran_decoder *decoder)
     sctp_init(&learner->sctp, ctx, decoder->sctp_port, decoder->sctp_ppid,
               take_message, learner);
     exchanges_init(&learner->exchanges, ctx);
+    exchanges_init_uncounted(&learner->unpaired, ctx);
     return learner;
 }
 
@@ -189,6 +227,7 @@ ran_destroy(void *learner_)
 
     sctp_destroy(&learner->sctp);
     exchanges_destroy(&learner->exchanges);
+    exchanges_destroy(&learner->unpaired);
     free(learner);
 }
 
@@ -207,4 +246,5 @@ ran_expire(void *learner_)
 
     sctp_expire(&learner->sctp);
     exchanges_expire(&learner->exchanges);
+    exchanges_expire(&learner->unpaired);
 }

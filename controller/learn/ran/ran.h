@@ -4,13 +4,9 @@
  * handles the procedures about a whole RAN node (8.7 in both), and ue.c those
  * about one UE.
  *
- * An association's 'node_id' is a digest of the Global RAN Node ID, once an NG
- * Setup has been seen.  The end of an association ends no session, since the
- * nodes may agree to keep their UEs.
- *
- * Several RAN nodes may share an address.  So a reset from another port than a
- * session's only makes the session suspect, unless the two have the same RAN
- * node ID. */
+ * The end of an association ends no session, since the nodes may agree to keep
+ * their UEs.  A restart ends the sessions of the same two nodes, and makes
+ * those suspect whose nodes only may be the same. */
 
 #ifndef LEARN_RAN_RAN_H
 #define LEARN_RAN_RAN_H 1

@@ -16,14 +16,12 @@
 
 struct request_key {
     uint64_t ue;
-    char core[INET6_ADDRSTRLEN];
-    char ran[INET6_ADDRSTRLEN];
-    uint16_t ran_port;
-    uint16_t session_id;
+    struct ran_link_key link;
+    uint32_t session_id;
     uint32_t procedure;
     uint32_t slot;
 };
-BUILD_ASSERT_DECL(sizeof(struct request_key) == 112); /* No padding. */
+BUILD_ASSERT_DECL(sizeof(struct request_key) == 120); /* No padding. */
 
 /* A waiting request, as far as it is needed to match it with a response. */
 struct waiting {
@@ -43,13 +41,11 @@ make_key(const struct ran_peers *peers, const struct ran_message *m,
 {
     struct request_key key = {
         .ue = m->procedure == RAN_HANDOVER ? m->ids.core : m->ids.ran,
-        .ran_port = peers->ran_port,
+        .link = ran_peers_key(peers),
         .session_id = session_id,
         .procedure = m->procedure,
     };
 
-    ovs_strzcpy(key.core, peers->core, sizeof key.core);
-    ovs_strzcpy(key.ran, peers->ran, sizeof key.ran);
     return key;
 }
 

@@ -5,6 +5,7 @@
 #include "learn/ran/ue.h"
 
 #include "learn/ran/requests.h"
+#include "learn/ran/ue-lookup.h"
 #include "util.h"
 
 /* A message about one UE, with its NG interface and the protocol's state. */
@@ -35,7 +36,8 @@ static bool
 is_at_this_ran(const struct ue_message *ue, const struct ran_session *r)
 {
     return r->id.ids.ran == ue->m->ids.ran
-           && !strcmp(r->id.peers.ran, ue->peers.ran);
+           && r->id.peers.twin == ue->peers.twin
+           && ran_peers_same_ran(&ue->peers, &r->id.peers);
 }
 
 static struct ran_session *
@@ -242,6 +244,9 @@ switch_path(const struct ue_message *ue)
         if (!take_request(ue, item->session_id, &item->transfer, &request)) {
             learn_count(ue->ctx, LEARN_NO_REQUEST);
             continue;
+        }
+        if (source_id == RAN_NO_ID) {
+            ran_ue_lookup_source(ue->ctx, &ue->peers, request.core_id, ue->m);
         }
         source_id = request.core_id;
         switched[item->session_id] = true;

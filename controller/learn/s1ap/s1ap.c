@@ -5,7 +5,6 @@
 
 #include <config.h>
 
-#include "crc32c.h"
 #include "learn/protocol.h"
 #include "learn/ran/ie.h"
 #include "learn/ran/ran.h"
@@ -41,6 +40,7 @@ enum {
     IE_SOURCE_MME_ID = 88,
     IE_RESET_TYPE = 92,
     IE_UE_IDS = 99,
+    IE_SERVED_GUMMEIS = 105,
     IE_UE_RETENTION = 228,
 
     /* Lists of E-RABs. */
@@ -230,8 +230,10 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
         s1ap_read_ambr(p, m->ambr_kbps);
         break;
     case IE_GLOBAL_ENB_ID:
-        /* Stored sessions hold this digest, so it may not change. */
-        m->node = ntohl(crc32c(p->octets.data, p->octets.size));
+        m->node = ie_digest(p);
+        break;
+    case IE_SERVED_GUMMEIS:
+        m->core = ie_digest(p);
         break;
     case IE_UE_RETENTION:
         m->retains_ues = true;

@@ -22,7 +22,7 @@ AMF, PORT, PPID = "192.0.2.5", 38412, 60
 REQUEST, SUCCESS, FAILURE = range(3)
 HANDOVER, CONTEXT_SETUP, RESET, NG_SETUP, PATH_SWITCH = 13, 14, 20, 21, 25
 MODIFY, MODIFY_INDICATION, RELEASE, SETUP, NOTIFY = range(26, 31)
-CONTEXT_MODIFY, CONTEXT_RELEASE = 40, 41
+RAN_UPDATE, CONTEXT_MODIFY, CONTEXT_RELEASE = 35, 40, 41
 IPV4, IPV6, IPV4V6, ETHERNET, UNSTRUCTURED = range(5)   # PDU session types.
 
 Tunnel = tuple[str, int]        # An address, or "IPV4+IPV6", and a TEID.
@@ -331,19 +331,31 @@ def reset(from_ran: bool, *ues: Ue) -> list[Message]:
                     {111: part if ues else None})]
 
 
-def ng_setup(gnb_id: int, offer: bool = False,
-             agree: bool = False) -> list[Message]:
+def _gnb(gnb_id: int) -> Value:
+    """Its bytes are its identity, so it is never verbose."""
+    return octets(encode(choice(0, 4, sequence(
+        octets(b"\x00\xf1\x10"),
+        choice(0, 2, join(integer(32, 22, 32),
+                          octets(gnb_id.to_bytes(4, "big"))))))))
+
+
+def ng_setup(gnb_id: int, offer: bool = False, agree: bool = False,
+             amf_set: "int | None" = None) -> list[Message]:
     """'offer' and 'agree' are to retain the UEs."""
-    def node(w):                # Its bytes are its identity: never verbose.
-        w.octets(encode(choice(0, 4, sequence(
-            octets(b"\x00\xf1\x10"),
-            choice(0, 2, join(integer(32, 22, 32),
-                              octets(gnb_id.to_bytes(4, "big"))))))))
+    guamis = amf_set and octets(encode(items([sequence(
+        sequence(octets(b"\x00\xf1\x10"), bits(2, 8), bits(amf_set, 10),
+                 bits(0, 6)), Optional(None))], 256)))
     retained = enumerated(0, 1)
     return [message(True, NG_SETUP, REQUEST,
-                    {27: node, 147: retained if offer else None}),
+                    {27: _gnb(gnb_id), 147: retained if offer else None}),
             message(False, NG_SETUP, SUCCESS,
-                    {147: retained if agree else None})]
+                    {96: guamis, 147: retained if agree else None})]
+
+
+def configuration_update(gnb_id: int) -> list[Message]:
+    """Starts a further association of a RAN node."""
+    return [message(True, RAN_UPDATE, REQUEST, {27: _gnb(gnb_id)}),
+            message(False, RAN_UPDATE, SUCCESS, {})]
 
 
 class Link:

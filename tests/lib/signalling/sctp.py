@@ -2,12 +2,14 @@
 
 """SCTP packets (RFC 9260, RFC 8260), without checksums."""
 
+import ipaddress
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Iterable
 
 from frames.packets import SCTP, Frame, Ip
 
-DATA, SACK, ABORT, I_DATA = 0, 3, 6, 64
+DATA, INIT, INIT_ACK, SACK, ABORT, I_DATA = 0, 1, 2, 3, 6, 64
 
 
 @dataclass(frozen=True)
@@ -58,3 +60,27 @@ class End:
             self.address, to.address, proto=SCTP, sport=self.port,
             dport=to.port,
             payload=struct.pack("!II", self.tag, 0) + b"".join(chunks)))
+
+
+def handshake(client: End, server: End, client_lists: Iterable[str] = (),
+              server_lists: Iterable[str] = ()) -> list[Frame]:
+    """An INIT and its INIT ACK, which list those addresses."""
+    def init(kind: int, sender: End, tag: int, lists: Iterable[str]) -> bytes:
+        packed = (ipaddress.ip_address(a).packed for a in lists)
+        return chunk(kind, 0, struct.pack(
+            "!IIHHI", tag, 65535, 2, 2, sender.tsn) + b"".join(
+            struct.pack("!HH", 5 if len(a) == 4 else 6, 4 + len(a)) + a
+            for a in packed))
+
+    return [replace(client, tag=0).frame(
+                server, init(INIT, client, server.tag, client_lists)),
+            server.frame(
+                client, init(INIT_ACK, server, client.tag, server_lists))]
+
+
+def translated(frames: Iterable[Frame], changes: dict) -> list[Frame]:
+    """'frames' on another path or across a NAT: 'changes' maps addresses and
+    ports."""
+    return [replace(f, ip=replace(f.ip, **{
+        name: changes.get(getattr(f.ip, name), getattr(f.ip, name))
+        for name in ("src", "dst", "sport", "dport")})) for f in frames]

@@ -550,19 +550,6 @@ def test_sessions_outlast_their_association(check):
           + add_flow(Link(serial=1), 1), both(1, INTERNET, VOICE))
 
 
-def test_an_association_is_followed_over_its_other_path(check):
-    def other_path(frames):
-        swap = {GNB: "198.51.100.1", ngap.AMF: "198.51.100.5"}
-        return [replace(f, ip=replace(f.ip, src=swap[f.ip.src],
-                                      dst=swap[f.ip.dst])) for f in frames]
-
-    link = Link()
-    asked, answer = establish(link, 1)
-    check([asked, link.ran.frame(link.amf, sctp.sack())]
-          + other_path([answer, asked] + add_flow(link, 1)),
-          both(1, INTERNET, VOICE), duplicate=1)
-
-
 def test_associations_with_one_tag_stay_apart(check):
     a, b = Link(), Link(GNB2)
     b.amf.tag, b.amf.tsn = a.amf.tag, 10**6

@@ -10,6 +10,7 @@ every protocol's state.
 """
 
 import json
+import re
 import shutil
 import time
 from dataclasses import replace
@@ -20,7 +21,7 @@ from frames.packets import GNB, UPF
 from rigs import ovsdb
 from rigs.ovs import TOP, wait_for
 from signalling import (gtpv2c, learning, ngap, pfcp, pmipv6, qos_option,
-                        radius)
+                        radius, sctp)
 
 FIXTURE = TOP / "tests/fixtures/learned-1.2.0.db"
 CONTINUED = TOP / "tests/fixtures/learned-1.2.0-continued.json"
@@ -181,3 +182,28 @@ def test_each_session_goes_on_from_its_stored_state(learn, stored):
     assert after == json.loads(CONTINUED.read_text())
     assert after.keys() == before.keys()
     assert not [name for name in after if after[name] == before[name]]
+
+
+def test_ngap_goes_on_from_release_1(switch, learn):
+    shutil.copy(TOP / "tests/fixtures/sessions-1.1.0-learned.db",
+                switch.dir / "old.db")
+    ovsdb.tool("convert", switch.dir / "old.db", ovsdb.SCHEMA)
+    with ovsdb.Server(switch.dir, "old") as server:
+        server.transact(ovsdb.update(None, seen=int(time.time() * 1e6)))
+        rows = learn(server, ngap.add_flow(ngap.Link(ran_port=40000), 1))
+    row, = (row for row in rows.values() if row["origin"] == "ngap")
+    assert {re.search(r"5qi=(\d+)", flow)[1] for flow in row["flows"]} == {
+        "9", "1"}
+
+
+@pytest.mark.parametrize("other_path", [False, True])
+def test_a_ran_node_is_known_after_a_restart(learn, stored, other_path):
+    """On another path its tags show it, and on another port its ID."""
+    frames = ngap.Link(ran_port=40000).send(*ngap.ng_setup(1))
+    if other_path:
+        link = ngap.Link()
+        frames = sctp.translated(
+            ngap.end(link, 1) + link.send(*ngap.reset(True)),
+            {GNB: "198.51.100.1", ngap.AMF: "198.51.100.5"})
+    assert "ngap" not in {
+        row["origin"] for row in learn(stored, frames).values()}

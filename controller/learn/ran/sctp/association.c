@@ -26,6 +26,23 @@ unlink_node(struct hmap *hmap, struct hmap_node *node)
     }
 }
 
+static void
+unlink_endpoint(struct sctp_associations *all, struct sctp_endpoint *s)
+{
+    unlink_node(&all->by_tag, &s->node);
+    unlink_node(&all->unanswered, &s->unanswered_node);
+}
+
+static void
+drop(struct sctp_associations *all, struct sctp_association *a)
+{
+    unlink_endpoint(all, &a->endpoints[0]);
+    unlink_endpoint(all, &a->endpoints[1]);
+    ovs_list_remove(&a->in_list);
+    all->n--;
+    free(a);
+}
+
 /* Drops the associations whose deadline is 'time' or earlier. */
 static void
 drop_until(struct sctp_associations *all, long long int time)
@@ -36,12 +53,7 @@ drop_until(struct sctp_associations *all, long long int time)
         if (a->deadline > time) {
             break;
         }
-        unlink_node(&all->by_tag, &a->endpoints[0].node);
-        unlink_node(&all->by_tag, &a->endpoints[1].node);
-        unlink_node(&all->unanswered, &a->unanswered_node);
-        ovs_list_remove(&a->in_list);
-        all->n--;
-        free(a);
+        drop(all, a);
     }
 }
 
@@ -59,70 +71,6 @@ sctp_associations_expire(struct sctp_associations *all)
     drop_until(all, all->ctx->now);
 }
 
-static bool
-has_ports(const struct sctp_endpoint *s, const struct datagram *d)
-{
-    return s->port == d->src_port
-           && sctp_endpoint_peer(s)->port == d->dst_port;
-}
-
-static bool
-is_on_last_path(const struct sctp_endpoint *s, const struct datagram *d)
-{
-    return prefix_equals(&s->last_address, &d->src)
-           && prefix_equals(&sctp_endpoint_peer(s)->last_address, &d->dst);
-}
-
-static uint32_t
-hash_tag(const struct datagram *d, uint32_t tag)
-{
-    return hash_3words(tag, d->src_port, d->dst_port);
-}
-
-static uint32_t
-hash_path(const struct datagram *d)
-{
-    uint32_t hash = hash_2words(d->src_port, d->dst_port);
-
-    hash = hash_bytes(&d->src, sizeof d->src, hash);
-    return hash_bytes(&d->dst, sizeof d->dst, hash);
-}
-
-/* Returns the endpoint whose first packet is awaited on the path of 'd', or
- * NULL. */
-static struct sctp_endpoint *
-find_silent(const struct sctp_associations *all, const struct datagram *d)
-{
-    struct sctp_association *a;
-
-    HMAP_FOR_EACH_WITH_HASH (a, unanswered_node, hash_path(d),
-                             &all->unanswered) {
-        struct sctp_endpoint *s = &a->endpoints[1];
-
-        if (has_ports(s, d) && is_on_last_path(s, d)) {
-            return s;
-        }
-    }
-    return NULL;
-}
-
-/* Makes 'a', in place of any other association, await its first answer on the
- * reverse path of 'd'. */
-static void
-await_answer(struct sctp_associations *all, struct sctp_association *a,
-             const struct datagram *d)
-{
-    struct datagram back = {d->dst, d->src, d->dst_port, d->src_port, {0}};
-
-    unlink_node(&all->unanswered, &a->unanswered_node);
-
-    struct sctp_endpoint *other = find_silent(all, &back);
-    if (other) {
-        unlink_node(&all->unanswered, &other->association->unanswered_node);
-    }
-    hmap_insert(&all->unanswered, &a->unanswered_node, hash_path(&back));
-}
-
 static void
 keep_alive(struct sctp_associations *all, struct sctp_association *a)
 {
@@ -131,16 +79,244 @@ keep_alive(struct sctp_associations *all, struct sctp_association *a)
     ovs_list_push_back(&all->by_use, &a->in_list);
 }
 
+/* Addresses. */
+
+enum sctp_address_use
+sctp_endpoint_address_use(const struct sctp_endpoint *s,
+                          const struct prefix *address)
+{
+    for (size_t i = 0; i < s->n_addresses; i++) {
+        if (prefix_equals(&s->addresses[i].address, address)) {
+            return s->addresses[i].use;
+        }
+    }
+    return SCTP_ADDRESS_UNKNOWN;
+}
+
+/* Adds 'address' to 's'.  If 's' is full, only an address that is used gets
+ * in, in place of the last one. */
+void
+sctp_endpoint_add_address(struct sctp_endpoint *s,
+                          const struct prefix *address,
+                          enum sctp_address_use use)
+{
+    struct sctp_address new = {*address, use};
+
+    for (size_t i = 0; i < s->n_addresses; i++) {
+        if (prefix_equals(&s->addresses[i].address, address)) {
+            s->addresses[i].use = MAX(s->addresses[i].use, new.use);
+            return;
+        }
+    }
+    if (s->n_addresses < ENDPOINT_MAX_ADDRESSES) {
+        s->addresses[s->n_addresses++] = new;
+    } else if (use == SCTP_ADDRESS_USED) {
+        s->addresses[s->n_addresses - 1] = new;
+    }
+}
+
 static void
+add_addresses(struct sctp_endpoint *s, const struct sctp_endpoint *from)
+{
+    for (size_t i = 0; i < from->n_addresses; i++) {
+        sctp_endpoint_add_address(s, &from->addresses[i].address,
+                                  from->addresses[i].use);
+    }
+}
+
+static bool
+uses_address(const struct sctp_endpoint *s, const struct prefix *address)
+{
+    return sctp_endpoint_address_use(s, address) == SCTP_ADDRESS_USED;
+}
+
+/* Joining the two directions. */
+
+BUILD_ASSERT_DECL(sizeof(struct sctp_path) == 40); /* No padding. */
+
+static struct sctp_path
+forward_path(const struct datagram *d)
+{
+    return (struct sctp_path){d->src, d->dst, d->src_port, d->dst_port};
+}
+
+static struct sctp_path
+reverse_path(const struct datagram *d)
+{
+    return (struct sctp_path){d->dst, d->src, d->dst_port, d->src_port};
+}
+
+/* Returns the endpoint that has sent on 'path' and awaits its first answer, or
+ * NULL. */
+static struct sctp_endpoint *
+find_unanswered(const struct sctp_associations *all, struct sctp_path path)
+{
+    struct sctp_endpoint *s;
+
+    HMAP_FOR_EACH_WITH_HASH (s, unanswered_node,
+                             hash_bytes(&path, sizeof path, 0),
+                             &all->unanswered) {
+        if (!memcmp(&s->path, &path, sizeof path)) {
+            return s;
+        }
+    }
+    return NULL;
+}
+
+/* Makes 's', in place of any other endpoint, await an answer on its path. */
+static void
+await_answer(struct sctp_associations *all, struct sctp_endpoint *s)
+{
+    unlink_node(&all->unanswered, &s->unanswered_node);
+
+    struct sctp_endpoint *other = find_unanswered(all, s->path);
+    if (other) {
+        unlink_node(&all->unanswered, &other->unanswered_node);
+    }
+    hmap_insert(&all->unanswered, &s->unanswered_node,
+                hash_bytes(&s->path, sizeof s->path, 0));
+}
+
+static void
+set_tag(struct sctp_associations *all, struct sctp_endpoint *s, uint32_t tag)
+{
+    s->tag = tag;
+    hmap_insert(&all->by_tag, &s->node, hash_int(tag, 0));
+}
+
+/* Makes 'answerer' the peer of 's', and returns its new place.  The peers of
+ * both must be silent.  Frees the association of 'answerer'. */
+struct sctp_endpoint *
+sctp_endpoint_merge(struct sctp_associations *all, struct sctp_endpoint *s,
+                    struct sctp_endpoint *answerer)
+{
+    const struct sctp_user *from = &answerer->association->user;
+    struct sctp_user *user = &s->association->user;
+    struct sctp_endpoint *peer = sctp_endpoint_peer(s);
+
+    user->ran_node = user->ran_node ? user->ran_node : from->ran_node;
+    user->core_node = user->core_node ? user->core_node : from->core_node;
+    user->has_own_ues |= from->has_own_ues;
+
+    add_addresses(s, sctp_endpoint_peer(answerer));
+    add_addresses(peer, answerer);
+    set_tag(all, peer, answerer->tag);
+    peer->serial = answerer->serial;
+    peer->path = answerer->path;
+    peer->has_tsn = answerer->has_tsn;
+    peer->highest_tsn = answerer->highest_tsn;
+    memcpy(peer->digests, answerer->digests, sizeof peer->digests);
+
+    drop(all, answerer->association);
+    await_answer(all, peer);
+    keep_alive(all, s->association);
+    return peer;
+}
+
+/* Records that 's' has sent 'd'.  Returns 's', or its new place if 'd' shows
+ * which association 's' belongs to. */
+static struct sctp_endpoint *
 use_path(struct sctp_associations *all, struct sctp_endpoint *s,
          const struct datagram *d)
 {
-    s->last_address = d->src;
-    sctp_endpoint_peer(s)->last_address = d->dst;
-    if (hmap_node_is_null(&sctp_endpoint_peer(s)->node)) {
-        await_answer(all, s->association, d);
+    s->path = forward_path(d);
+    sctp_endpoint_add_address(s, &d->src, SCTP_ADDRESS_USED);
+    sctp_endpoint_add_address(sctp_endpoint_peer(s), &d->dst,
+                              SCTP_ADDRESS_USED);
+    keep_alive(all, s->association);
+    if (s->association->is_answered) {
+        return s;
     }
+
+    struct sctp_endpoint *asker = find_unanswered(all, reverse_path(d));
+    if (asker && asker->association != s->association
+        && sctp_endpoint_is_silent(sctp_endpoint_peer(asker))
+        && sctp_endpoint_is_silent(sctp_endpoint_peer(s))) {
+        s = sctp_endpoint_merge(all, asker, s);
+    }
+    if (asker == sctp_endpoint_peer(s)) {
+        s->association->is_answered = true;
+        unlink_node(&all->unanswered, &asker->unanswered_node);
+        unlink_node(&all->unanswered, &s->unanswered_node);
+    } else {
+        await_answer(all, s);
+    }
+    return s;
 }
+
+/* Initializes 's' as a silent endpoint of 'a' that would send on 'path'. */
+static void
+init_endpoint(struct sctp_associations *all, struct sctp_association *a,
+              struct sctp_endpoint *s, struct sctp_path path)
+{
+    *s = (struct sctp_endpoint){.association = a,
+                                .serial = all->next_serial++,
+                                .port = path.src_port,
+                                .path = path};
+    hmap_node_nullify(&s->node);
+    hmap_node_nullify(&s->unanswered_node);
+    sctp_endpoint_add_address(s, &path.src, SCTP_ADDRESS_USED);
+}
+
+/* If 'd' is the first answer in an association, records its 'tag' and returns
+ * the endpoint that sent it.  Otherwise returns NULL. */
+struct sctp_endpoint *
+sctp_endpoint_join(struct sctp_associations *all, const struct datagram *d,
+                   uint32_t tag)
+{
+    struct sctp_endpoint *asker = find_unanswered(all, reverse_path(d));
+
+    if (!asker) {
+        return NULL;
+    }
+
+    struct sctp_endpoint *s = sctp_endpoint_peer(asker);
+    if (!sctp_endpoint_is_silent(s)) {
+        /* 'asker' was joined to a direction of another association. */
+        unlink_endpoint(all, s);
+        init_endpoint(all, asker->association, s, forward_path(d));
+        asker->port = d->dst_port;
+        asker->n_addresses = 0;
+        asker->association->user = (struct sctp_user){.ran_node = 0};
+    }
+    set_tag(all, s, tag);
+    return use_path(all, s, d);
+}
+
+/* Starts an association with 'd', and returns the endpoint that sent 'd'.  If
+ * there are too many associations, counts that and returns NULL. */
+struct sctp_endpoint *
+sctp_endpoint_create(struct sctp_associations *all, const struct datagram *d,
+                     uint32_t tag)
+{
+    if (all->n >= ASSOCIATIONS_MAX) {
+        learn_count(all->ctx, LEARN_OVER_LIMIT);
+        return NULL;
+    }
+
+    struct sctp_association *a = xzalloc(sizeof *a);
+    struct sctp_endpoint *s = &a->endpoints[0];
+
+    init_endpoint(all, a, s, forward_path(d));
+    init_endpoint(all, a, &a->endpoints[1], reverse_path(d));
+    ovs_list_init(&a->in_list);
+    all->n++;
+
+    set_tag(all, s, tag);
+    await_answer(all, s);
+    keep_alive(all, a);
+    return s;
+}
+
+/* Records that the silent peer of 's' will send with 'tag'. */
+void
+sctp_endpoint_expect_answer(struct sctp_associations *all,
+                            struct sctp_endpoint *s, uint32_t tag)
+{
+    set_tag(all, sctp_endpoint_peer(s), tag);
+}
+
+/* Finding endpoints. */
 
 static bool
 is_in_window(const struct sctp_endpoint *s, uint32_t tsn)
@@ -159,40 +335,56 @@ sctp_chunk_id_make(uint32_t tsn, struct cursor payload)
 }
 
 static bool
-has_address(const struct sctp_endpoint *s, const struct prefix *address)
+has_ports(const struct sctp_endpoint *s, const struct datagram *d)
 {
-    return prefix_equals(&s->address, address)
-           || prefix_equals(&s->last_address, address);
+    return s->path.src_port == d->src_port && s->path.dst_port == d->dst_port;
 }
 
-/* Returns true if 'd', which has the tag and ports of 's', may be from 's' on
- * another path.  The peer of 's', or an endpoint of another association, may
- * have the same tag and ports. */
+static bool
+is_on_known_path(const struct sctp_endpoint *s, const struct datagram *d)
+{
+    return has_ports(s, d) && uses_address(s, &d->src)
+           && uses_address(sctp_endpoint_peer(s), &d->dst);
+}
+
+/* Returns true if 'd' seems to go toward 's' rather than from it. */
+static bool
+is_toward(const struct sctp_endpoint *s, const struct datagram *d)
+{
+    return s->path.src_port == d->dst_port && s->path.dst_port == d->src_port
+           && (d->src_port != d->dst_port || uses_address(s, &d->dst)
+               || uses_address(sctp_endpoint_peer(s), &d->src));
+}
+
+/* Returns true if 'd', which has the tag of 's', may be from 's' on another
+ * path or across a NAT.  The peer of 's', or an endpoint of another
+ * association, may have the same tag. */
 static bool
 may_have_moved(const struct sctp_endpoint *s, const struct datagram *d,
                const struct sctp_chunk_id *chunk)
 {
-    if (has_address(sctp_endpoint_peer(s), &d->src)
-        || has_address(s, &d->dst)) {
+    bool is_random = sctp_tag_is_random(s->tag);
+
+    if (is_toward(s, d)) {
         return false;
     }
-    if (!chunk || !s->has_tsn) {
-        return true;
+    if (!chunk) {
+        return is_random;
     }
-    if (s->highest_tsn - chunk->tsn < TSN_WINDOW) {
-        uint16_t digest = s->digests[chunk->tsn % TSN_WINDOW];
-
-        return !digest || digest == chunk->digest;
+    if (s->has_tsn && s->highest_tsn - chunk->tsn < TSN_WINDOW
+        && s->digests[chunk->tsn % TSN_WINDOW]) {
+        return s->digests[chunk->tsn % TSN_WINDOW] == chunk->digest;
     }
-    return is_in_window(s, chunk->tsn);
+    return (is_random || has_ports(s, d))
+           && (!s->has_tsn || is_in_window(s, chunk->tsn));
 }
 
 /* Returns the known endpoint that sent 'd' with 'tag', or NULL.  'chunk' is a
  * DATA chunk in 'd', or NULL.
  *
  * If an association awaits its first answer on the path of 'd', then 'd' is
- * more likely that answer than a move from another path, and is left to
- * sctp_endpoint_join(). */
+ * more likely that answer than a move of another whole association, and is
+ * left to sctp_endpoint_join(). */
 struct sctp_endpoint *
 sctp_endpoint_find(struct sctp_associations *all, const struct datagram *d,
                    uint32_t tag, const struct sctp_chunk_id *chunk)
@@ -200,73 +392,60 @@ sctp_endpoint_find(struct sctp_associations *all, const struct datagram *d,
     struct sctp_endpoint *best = NULL;
     struct sctp_endpoint *s;
 
-    HMAP_FOR_EACH_WITH_HASH (s, node, hash_tag(d, tag), &all->by_tag) {
-        if (s->tag != tag || !has_ports(s, d)) {
+    HMAP_FOR_EACH_WITH_HASH (s, node, hash_int(tag, 0), &all->by_tag) {
+        if (s->tag != tag) {
             continue;
         }
-        if (is_on_last_path(s, d)) {
+        if (is_on_known_path(s, d)) {
             best = s;
             break;
         }
-        if (may_have_moved(s, d, chunk) && !find_silent(all, d)) {
+        if (may_have_moved(s, d, chunk)
+            && !(s->association->is_answered
+                 && find_unanswered(all, reverse_path(d)))) {
             best = s;
         }
     }
-    if (best) {
-        keep_alive(all, best->association);
-        if (chunk) {
-            use_path(all, best, d);
+    return best ? use_path(all, best, d) : NULL;
+}
+
+/* Returns the endpoint with 'tag' and 'serial', or NULL if it is gone. */
+struct sctp_endpoint *
+sctp_endpoint_get(const struct sctp_associations *all, uint32_t tag,
+                  uint32_t serial)
+{
+    struct sctp_endpoint *s;
+
+    HMAP_FOR_EACH_WITH_HASH (s, node, hash_int(tag, 0), &all->by_tag) {
+        if (s->serial == serial) {
+            return s;
         }
     }
-    return best;
+    return NULL;
 }
 
-/* If 'd' is the first answer in an association, records its 'tag' and returns
- * the endpoint that sent it.  Otherwise returns NULL. */
-struct sctp_endpoint *
-sctp_endpoint_join(struct sctp_associations *all, const struct datagram *d,
-                   uint32_t tag)
+/* Returns an endpoint that uses 'address' and 'port', and that sends with
+ * 'tag' or receives with 'peer_tag'.  Returns NULL if there is none. */
+const struct sctp_endpoint *
+sctp_endpoint_lookup(const struct sctp_associations *all,
+                     const struct prefix *address, uint16_t port, uint32_t tag,
+                     uint32_t peer_tag)
 {
-    struct sctp_endpoint *s = find_silent(all, d);
+    for (int by_peer = 0; by_peer < 2; by_peer++) {
+        uint32_t wanted = by_peer ? peer_tag : tag;
+        const struct sctp_endpoint *e;
 
-    if (s) {
-        s->tag = tag;
-        hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
-        unlink_node(&all->unanswered, &s->association->unanswered_node);
-        keep_alive(all, s->association);
+        HMAP_FOR_EACH_WITH_HASH (e, node, hash_int(wanted, 0), &all->by_tag) {
+            const struct sctp_endpoint *s =
+                by_peer ? sctp_endpoint_peer(e) : e;
+
+            if (e->tag == wanted && s->port == port
+                && uses_address(s, address)) {
+                return s;
+            }
+        }
     }
-    return s;
-}
-
-/* Starts an association with 'd', and returns the endpoint that sent 'd'.  If
- * there are too many associations, counts that and returns NULL. */
-struct sctp_endpoint *
-sctp_endpoint_create(struct sctp_associations *all, const struct datagram *d,
-                     uint32_t tag)
-{
-    if (all->n >= ASSOCIATIONS_MAX) {
-        learn_count(all->ctx, LEARN_OVER_LIMIT);
-        return NULL;
-    }
-
-    struct sctp_association *a = xzalloc(sizeof *a);
-    for (int i = 0; i < 2; i++) {
-        a->endpoints[i].association = a;
-        a->endpoints[i].address = i ? d->dst : d->src;
-        a->endpoints[i].port = i ? d->dst_port : d->src_port;
-        a->endpoints[i].serial = all->next_serial++;
-        hmap_node_nullify(&a->endpoints[i].node);
-    }
-    hmap_node_nullify(&a->unanswered_node);
-    ovs_list_init(&a->in_list);
-    all->n++;
-
-    struct sctp_endpoint *s = &a->endpoints[0];
-    s->tag = tag;
-    hmap_insert(&all->by_tag, &s->node, hash_tag(d, tag));
-    use_path(all, s, d);
-    keep_alive(all, a);
-    return s;
+    return NULL;
 }
 
 /* Records that 's' has sent 'chunk'.  Returns false if 'chunk' is a

@@ -6,12 +6,19 @@
 
 #include "util.h"
 
-#define CHUNK_HEADER_SIZE 4
+#define TLV_HEADER_SIZE 4
 
 enum {
     CHUNK_DATA = 0,
+    CHUNK_INIT = 1,
+    CHUNK_INIT_ACK = 2,
     CHUNK_SACK = 3,
     CHUNK_I_DATA = 64,
+};
+
+enum {
+    PARAMETER_IPV4 = 5,
+    PARAMETER_IPV6 = 6,
 };
 
 enum {
@@ -31,6 +38,13 @@ struct data {
     struct cursor payload;
 };
 
+/* An INIT or INIT ACK chunk. */
+struct init {
+    uint32_t tag; /* For the packets toward its sender. */
+    struct prefix addresses[ENDPOINT_MAX_ADDRESSES];
+    size_t n_addresses;
+};
+
 void
 sctp_init(struct sctp *sctp, struct learn_context *ctx, uint16_t port,
           uint32_t ppid, sctp_deliver *deliver, void *aux)
@@ -38,6 +52,7 @@ sctp_init(struct sctp *sctp, struct learn_context *ctx, uint16_t port,
     *sctp = (struct sctp){ctx, port, ppid, .deliver = deliver, .aux = aux};
     sctp_associations_init(&sctp->associations, ctx);
     sctp_fragments_init(&sctp->fragments, ctx);
+    exchanges_init_uncounted(&sctp->inits, ctx);
 }
 
 void
@@ -45,6 +60,7 @@ sctp_destroy(struct sctp *sctp)
 {
     sctp_associations_destroy(&sctp->associations);
     sctp_fragments_destroy(&sctp->fragments);
+    exchanges_destroy(&sctp->inits);
 }
 
 void
@@ -52,6 +68,7 @@ sctp_expire(struct sctp *sctp)
 {
     sctp_associations_expire(&sctp->associations);
     sctp_fragments_expire(&sctp->fragments);
+    exchanges_expire(&sctp->inits);
 }
 
 static bool
@@ -67,6 +84,18 @@ is_ours(const struct sctp *sctp, const struct datagram *d, uint32_t ppid)
 {
     return ppid == sctp->ppid || ppid == sctp->ppid << 24
            || (!ppid && has_our_port(sctp, d));
+}
+
+/* Takes from 'c' the length, the value and the padding of a chunk or a
+ * parameter, and returns the value. */
+static struct cursor
+take_value(struct cursor *c)
+{
+    size_t length = cursor_u16(c);
+    struct cursor value = cursor_take(c, length - TLV_HEADER_SIZE);
+
+    cursor_skip(c, MIN(PAD_SIZE(length, 4), c->size));
+    return value;
 }
 
 /* Decodes the value 'c' of a DATA or I-DATA chunk.  Returns false if the chunk
@@ -143,6 +172,62 @@ take_data(struct sctp *sctp, const struct datagram *d, uint32_t tag,
     }
 }
 
+/* Decodes the value 'c' of an INIT or INIT ACK chunk.  Returns false if it is
+ * malformed. */
+static bool
+decode_init(struct cursor c, struct init *init)
+{
+    memset(init, 0, sizeof *init);
+    init->tag = cursor_u32(&c);
+    cursor_skip(&c, 12); /* Window, numbers of streams, and initial TSN. */
+    while (c.size && !c.overrun) {
+        uint16_t type = cursor_u16(&c);
+        struct cursor value = take_value(&c);
+
+        if ((type == PARAMETER_IPV4 || type == PARAMETER_IPV6)
+            && init->n_addresses < ENDPOINT_MAX_ADDRESSES) {
+            init->addresses[init->n_addresses++] =
+                cursor_address(&value, type == PARAMETER_IPV4 ? 4 : 6);
+            if (value.overrun) {
+                return false;
+            }
+        }
+    }
+    return !c.overrun;
+}
+
+static void
+list_addresses(struct sctp_endpoint *s, const struct init *init)
+{
+    for (size_t i = 0; i < init->n_addresses; i++) {
+        sctp_endpoint_add_address(s, &init->addresses[i], SCTP_ADDRESS_LISTED);
+    }
+}
+
+/* Starts an association with the INIT ACK 'ack', which has both tags, unless
+ * 'ack' is a copy. */
+static void
+take_init_ack(struct sctp *sctp, const struct datagram *d, uint32_t tag,
+              const struct init *ack)
+{
+    struct sctp_associations *all = &sctp->associations;
+    struct sctp_endpoint *s = sctp_endpoint_find(all, d, tag, NULL)
+                                  ? NULL
+                                  : sctp_endpoint_create(all, d, tag);
+    struct cursor kept;
+    struct init init;
+
+    if (s) {
+        sctp_endpoint_expect_answer(all, s, ack->tag);
+        list_addresses(s, ack);
+        if (exchanges_peek(&sctp->inits, &tag, sizeof tag, &kept)) {
+            cursor_copy(&kept, &init, sizeof init);
+            list_addresses(sctp_endpoint_peer(s), &init);
+            exchanges_forget(&sctp->inits, &tag, sizeof tag);
+        }
+    }
+}
+
 /* Takes the next chunk from 'c'.  Returns false if it is malformed. */
 static bool
 take_chunk(struct sctp *sctp, const struct datagram *d, uint32_t tag,
@@ -150,20 +235,31 @@ take_chunk(struct sctp *sctp, const struct datagram *d, uint32_t tag,
 {
     uint8_t type = cursor_u8(c);
     uint8_t flags = cursor_u8(c);
-    size_t length = cursor_u16(c);
-    struct cursor value = cursor_take(c, length - CHUNK_HEADER_SIZE);
+    struct cursor value = take_value(c);
     struct data data;
+    struct init init;
 
     if (c->overrun) {
         return false;
     }
-    cursor_skip(c, MIN(PAD_SIZE(length, 4), c->size));
-
     if (type == CHUNK_DATA || type == CHUNK_I_DATA) {
         if (!decode_data(type, flags, value, &data)) {
             return false;
         }
         take_data(sctp, d, tag, &data);
+    } else if (type == CHUNK_INIT || type == CHUNK_INIT_ACK) {
+        if (!has_our_port(sctp, d)) {
+            return true;
+        }
+        if (!decode_init(value, &init)) {
+            return false;
+        }
+        if (type == CHUNK_INIT_ACK) {
+            take_init_ack(sctp, d, tag, &init);
+        } else {
+            exchanges_put_request(&sctp->inits, &init.tag, sizeof init.tag,
+                                  cursor_over(&init, sizeof init));
+        }
     } else if (!sctp_endpoint_find(&sctp->associations, d, tag, NULL)
                && type == CHUNK_SACK) {
         /* A SACK returns on the path that the DATA came by.  The DATA of the

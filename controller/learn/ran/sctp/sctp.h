@@ -7,13 +7,14 @@
 #ifndef LEARN_RAN_SCTP_SCTP_H
 #define LEARN_RAN_SCTP_SCTP_H 1
 
+#include "learn/exchange.h"
 #include "learn/ran/sctp/association.h"
 #include "learn/ran/sctp/fragments.h"
 
 /* Receives a 'message' and the endpoint that sent it.  'd' is the packet that
  * completed the message. */
 typedef void sctp_deliver(void *aux, const struct datagram *d,
-                          const struct sctp_endpoint *, struct cursor message);
+                          struct sctp_endpoint *, struct cursor message);
 
 struct sctp {
     struct learn_context *ctx;
@@ -21,6 +22,7 @@ struct sctp {
     uint32_t ppid;
     struct sctp_associations associations;
     struct sctp_fragments fragments;
+    struct exchanges inits; /* Unanswered INITs, by their tags. */
     sctp_deliver *deliver;
     void *aux;
 };

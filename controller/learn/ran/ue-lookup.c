@@ -1,0 +1,371 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "learn/ran/ue-lookup.h"
+
+#include "util.h"
+
+/* What a procedure implies about the UE's sessions. */
+enum premise {
+    STARTS_UE,     /* It has none at this RAN node yet. */
+    ADDS_SESSIONS, /* It may have some. */
+    MAY_HAVE,      /* It may have some, or they may just have ended. */
+    HAS_SESSIONS,
+};
+
+static enum premise
+get_premise(enum ran_procedure procedure)
+{
+    if (procedure == RAN_CONTEXT_SETUP || procedure == RAN_HANDOVER
+        || procedure == RAN_PATH_SWITCH) {
+        return STARTS_UE;
+    }
+    if (procedure == RAN_MODIFY || procedure == RAN_MODIFY_INDICATION) {
+        return HAS_SESSIONS;
+    }
+    return procedure == RAN_SETUP ? ADDS_SESSIONS : MAY_HAVE;
+}
+
+/* Returns true if the core node's ID in 'm' replaces any other that the UE
+ * with its RAN UE ID has had.  Some RAN nodes answer with another UE's ID.  A
+ * path switch has the IDs of two contexts. */
+static bool
+may_change_core_id(const struct ran_message *m)
+{
+    if (m->from_ran && m->kind != RAN_REQUEST) {
+        return m->kind == RAN_SUCCESS
+               && (m->procedure == RAN_CONTEXT_MODIFY
+                   || m->procedure == RAN_HANDOVER);
+    }
+    return m->procedure != RAN_PATH_SWITCH;
+}
+
+struct lookup {
+    struct learn_context *ctx;
+    struct sctp_endpoint *ran;
+    const struct ran_message *m;
+    struct ran_peers *peers;
+
+    /* The sessions, of any nodes, that have the message's RAN UE ID.  Those
+     * that have been dealt with have a null 'session'. */
+    struct ran_session *candidates;
+    size_t n;
+
+    bool has[RAN_N_SESSION_IDS]; /* The UE's session IDs. */
+    bool has_any;
+};
+
+/* Adds to the candidates those of the 'n' sessions in 'all' that have the
+ * message's RAN UE ID, and its core ID or another as 'same_core_id' says.
+ * Frees 'all'. */
+static void
+add_candidates(struct lookup *l, struct ran_session *all, size_t n,
+               bool same_core_id)
+{
+    for (size_t i = 0; i < n; i++) {
+        if (all[i].id.ids.ran == l->m->ids.ran
+            && (all[i].id.ids.core == l->m->ids.core) == same_core_id) {
+            l->candidates =
+                xrealloc(l->candidates, (l->n + 1) * sizeof *l->candidates);
+            l->candidates[l->n++] = all[i];
+        }
+    }
+    free(all);
+}
+
+static bool
+is_same_interface(struct ran_match match)
+{
+    return match.ran == RAN_SAME && match.core >= RAN_SAME_ADDRESS;
+}
+
+/* Returns the twin number that the UE has, or else one that is free.  All
+ * candidates must have both of the message's IDs. */
+static unsigned int
+choose_twin(const struct lookup *l)
+{
+    unsigned int unused = 0;
+
+    for (size_t i = 0; i < l->n; i++) {
+        const struct ran_peers *its = &l->candidates[i].id.peers;
+
+        if (ran_peers_same_addresses(its, l->peers)) {
+            if (is_same_interface(ran_peers_match(l->peers, its))) {
+                return its->twin;
+            }
+            unused = MAX(unused, its->twin + 1);
+        }
+    }
+    return unused;
+}
+
+/* Makes 'r', which 'has_moved' if it is on another interface, a session of the
+ * message's UE.  If the UE has a session with that ID already, 'r' is left
+ * over from a lost release, and ends. */
+static void
+take(struct lookup *l, struct ran_session *r, bool has_moved)
+{
+    struct ran_session_id id = {*l->peers, l->m->ids, r->id.session_id};
+    const struct session *s = ran_session_get(l->ctx->catalog, &id);
+
+    if (!s || (s == r->session && has_moved)) {
+        ran_session_rename(l->ctx->catalog, r, &id);
+    } else if (s != r->session) {
+        learn_end_session(l->ctx, r->session, DOWNLINKS);
+    }
+    l->has[id.session_id] = l->has_any = true;
+    r->session = NULL;
+}
+
+/* Takes the candidates from 'start' on that are on the message's interface, or
+ * ends them if 'are_stale'. */
+static void
+take_own(struct lookup *l, size_t start, bool are_stale)
+{
+    struct sctp_user *user = &l->ran->association->user;
+
+    for (size_t i = start; i < l->n; i++) {
+        struct ran_session *r = &l->candidates[i];
+        struct ran_match match = ran_peers_match(l->peers, &r->id.peers);
+
+        if (!is_same_interface(match)) {
+            continue;
+        }
+        if (match.is_same_association
+            && (r->id.peers.ran.id != user->ran_node
+                || !ran_peers_same_addresses(&r->id.peers, l->peers))) {
+            ran_peers_restore(&r->id.peers, l->ran);
+            l->peers->core.id = user->core_node;
+            l->peers->ran.id = user->ran_node;
+        }
+        user->has_own_ues = true;
+        if (are_stale) {
+            learn_end_session(l->ctx, r->session, DOWNLINKS);
+            r->session = NULL;
+        } else {
+            take(l, r, false);
+        }
+    }
+}
+
+static bool
+has_all(const struct lookup *l, const struct ran_items *list)
+{
+    for (size_t i = 0; i < list->n; i++) {
+        if (!l->has[list->items[i].session_id]) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Returns true if the UE has sessions, and all that the message names. */
+static bool
+is_complete(const struct lookup *l)
+{
+    return l->has_any && has_all(l, &l->m->sessions)
+           && has_all(l, &l->m->dropped);
+}
+
+/* Returns how likely it is that the UE of 'r', which is on another interface,
+ * has moved to the message's.  Returns 0 if that is not plausible. */
+static int
+get_score(const struct lookup *l, const struct ran_session *r)
+{
+    struct ran_match match = ran_peers_match(l->peers, &r->id.peers);
+    bool is_plausible;
+
+    if (r->id.ids.core != l->m->ids.core) {
+        is_plausible = match.ran == RAN_SAME;
+    } else if (match.ran == RAN_UNRELATED) {
+        is_plausible = match.core == RAN_SAME
+                       && get_premise(l->m->procedure) == HAS_SESSIONS;
+    } else {
+        is_plausible = match.ran >= RAN_SAME_ADDRESS;
+    }
+    return is_plausible ? (int) (match.ran * (RAN_SAME + 1) + match.core) : 0;
+}
+
+static bool
+is_same_ue(const struct ran_session *a, const struct ran_session *b)
+{
+    return a->id.ids.core == b->id.ids.core
+           && a->id.peers.twin == b->id.peers.twin
+           && ran_peers_same_addresses(&a->id.peers, &b->id.peers);
+}
+
+/* Takes the sessions of the UE on another interface that is most likely the
+ * message's UE, unless several are equally likely. */
+static void
+take_moved(struct lookup *l)
+{
+    const struct ran_session *best = NULL;
+    int best_score = 0;
+
+    for (size_t i = 0; i < l->n; i++) {
+        const struct ran_session *r = &l->candidates[i];
+        int score = r->session ? get_score(l, r) : 0;
+
+        if (score > best_score) {
+            best = r;
+            best_score = score;
+        } else if (best && score == best_score && !is_same_ue(r, best)) {
+            best = NULL;
+        }
+    }
+    for (size_t i = 0; best && i < l->n; i++) {
+        const struct ran_session *r = &l->candidates[i];
+
+        if (is_same_ue(r, best) && l->has[r->id.session_id]) {
+            return; /* One UE cannot have a session twice. */
+        }
+    }
+    if (best && !l->has_any && best->id.ids.core == l->m->ids.core
+        && ran_peers_same_addresses(&best->id.peers, l->peers)) {
+        l->peers->twin = best->id.peers.twin;
+    }
+    for (size_t i = 0; best && i < l->n; i++) {
+        struct ran_session *r = &l->candidates[i];
+
+        if (r->session && is_same_ue(r, best)) {
+            take(l, r, true);
+            l->ran->association->user.has_moved_ues = true;
+        }
+    }
+}
+
+/* Initializes 'peers' for 'm', a message about one UE on the association whose
+ * RAN node is 'ran'.  Renames the sessions of that UE to match. */
+void
+ran_ue_lookup(struct sctp_associations *associations,
+              struct sctp_endpoint *ran, const struct ran_message *m,
+              struct ran_peers *peers)
+{
+    struct lookup l = {associations->ctx, ran, m, peers, .n = 0};
+    struct sctp_user *user = &ran->association->user;
+    enum premise premise = get_premise(m->procedure);
+    struct ran_session *all;
+    size_t n;
+
+    ran_peers_init(peers, associations, ran);
+    user->has_own_ues |= premise == STARTS_UE || premise == ADDS_SESSIONS;
+    if (m->ids.core == RAN_NO_ID || m->ids.ran == RAN_NO_ID) {
+        return;
+    }
+
+    all = ran_sessions_by_core_id(l.ctx->catalog, peers, m->ids.core, &n);
+    add_candidates(&l, all, n, true);
+    peers->twin = choose_twin(&l);
+    take_own(&l, 0, false);
+
+    if (!is_complete(&l) && may_change_core_id(m)) {
+        size_t start = l.n;
+
+        all = ran_sessions_by_ran_id(l.ctx->catalog, peers, m->ids.ran, &n);
+        add_candidates(&l, all, n, false);
+        take_own(&l, start, premise == STARTS_UE);
+    }
+
+    /* On an association that has only UEs of its own, a UE without sessions is
+     * more likely one of those than another association's. */
+    if (!is_complete(&l)
+        && (premise == HAS_SESSIONS
+            || (premise == MAY_HAVE
+                && (user->has_moved_ues || !user->has_own_ues)))) {
+        take_moved(&l);
+    }
+    free(l.candidates);
+}
+
+static bool
+has_tunnel(const struct session *s, struct prefix address, uint32_t teid)
+{
+    struct tunnel_id id = tunnel_id_make(&address, teid);
+
+    for (size_t i = 0; i < s->n_flows; i++) {
+        if (tunnel_id_equals(&s->flows[i].tunnel, &id)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns true if 'ack' names an uplink tunnel for the session 'r' that 'r'
+ * does not have. */
+static bool
+has_other_uplink(const struct ran_message *ack, const struct ran_session *r)
+{
+    for (size_t i = 0; i < ack->sessions.n; i++) {
+        const struct ran_item *item = &ack->sessions.items[i];
+        const struct ran_tunnel *t = &item->transfer.legs[0].tunnels[UPLINK];
+
+        if (item->session_id == r->id.session_id && ran_tunnel_is_set(t)) {
+            return !has_tunnel(r->session, prefix_from_address(4, t->ipv4),
+                               t->teid)
+                   && !has_tunnel(r->session, prefix_from_address(6, t->ipv6),
+                                  t->teid);
+        }
+    }
+    return false;
+}
+
+/* Leaves in 'all' the '*n' sessions whose core node is most like the one in
+ * 'peers', and returns how alike they are.  Leaves none of a core node with
+ * another ID. */
+static enum ran_likeness
+keep_likeliest(const struct ran_peers *peers, struct ran_session all[],
+               size_t *n)
+{
+    enum ran_likeness best = RAN_UNRELATED;
+    size_t n_all = *n;
+
+    *n = 0;
+    for (size_t i = 0; i < n_all; i++) {
+        enum ran_likeness like = ran_peers_match(peers, &all[i].id.peers).core;
+
+        if (like > best) {
+            best = like;
+            *n = 0;
+        }
+        if (like == best) {
+            all[(*n)++] = all[i];
+        }
+    }
+    return best;
+}
+
+/* Makes ran_sessions_of_ue() find the source of the path switch that 'ack'
+ * accepts, which the core node in 'peers' called 'core_id'.
+ *
+ * Each RAN node may know a core node by another address.  So the source may be
+ * any UE with that ID, unless several fit equally.  If the addresses do not
+ * show that the core node is the same, its uplink tunnels must be. */
+void
+ran_ue_lookup_source(struct learn_context *ctx, const struct ran_peers *peers,
+                     uint64_t core_id, const struct ran_message *ack)
+{
+    size_t n;
+    struct ran_session *all =
+        ran_sessions_by_core_id(ctx->catalog, peers, core_id, &n);
+    enum ran_likeness like = keep_likeliest(peers, all, &n);
+    bool is_guess = like == RAN_UNRELATED || like == RAN_SAME_ID;
+    bool must_rename = like != RAN_SAME;
+
+    for (size_t i = 0; must_rename && i < n; i++) {
+        must_rename = ran_peers_match(&all[0].id.peers, &all[i].id.peers).core
+                          == RAN_SAME
+                      && !(is_guess && has_other_uplink(ack, &all[i]));
+    }
+    for (size_t i = 0; must_rename && i < n; i++) {
+        struct ran_session_id id = all[i].id;
+
+        id.peers.core = peers->core;
+        id.peers.core.tag = all[i].id.peers.core.tag;
+        if (ran_peers_same_addresses(&id.peers, &all[i].id.peers)
+            || !ran_session_get(ctx->catalog, &id)) {
+            ran_session_rename(ctx->catalog, &all[i], &id);
+        }
+    }
+    free(all);
+}
