@@ -33,6 +33,38 @@ key_hex(const uint8_t *bytes, size_t n)
     return key;
 }
 
+char *
+key_put_string(char *end, const char *prefix, const char *s)
+{
+    return stpcpy(stpcpy(end, prefix), s);
+}
+
+static inline char *
+put_number(char *end, const char *prefix, uint64_t value, unsigned int base)
+{
+    char digits[sizeof "18446744073709551615"];
+    char *first = &digits[sizeof digits - 1];
+
+    *first = '\0';
+    do {
+        *--first = "0123456789abcdef"[value % base];
+        value /= base;
+    } while (value);
+    return key_put_string(end, prefix, first);
+}
+
+char *
+key_put_decimal(char *end, const char *prefix, uint64_t value)
+{
+    return put_number(end, prefix, value, 10);
+}
+
+char *
+key_put_hex(char *end, const char *prefix, uint64_t value)
+{
+    return put_number(end, prefix, value, 16);
+}
+
 /* Returns 'p' in its usual notation. */
 struct learn_key
 key_address(const struct prefix *p)
@@ -40,6 +72,14 @@ key_address(const struct prefix *p)
     struct ds s = DS_EMPTY_INITIALIZER;
     struct learn_key key;
 
+    if (p->version == 4 && p->length == 32) {
+        char *end = key.text;
+
+        for (int i = 0; i < 4; i++) {
+            end = key_put_decimal(end, i ? "." : "", p->bytes[i]);
+        }
+        return key;
+    }
     prefix_format(p, &s);
     ovs_strlcpy(key.text, ds_cstr(&s), sizeof key.text);
     ds_destroy(&s);

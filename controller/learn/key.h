@@ -23,4 +23,11 @@ struct learn_key key_hex(const uint8_t *, size_t n);
 struct learn_key key_address(const struct prefix *);
 struct learn_key key_hex_address(const struct prefix *);
 
+/* For what is built at every message, these are much faster than key_format().
+ * Each appends 'prefix' and a value at 'end', and returns the new end.  The
+ * result must fit. */
+char *key_put_string(char *end, const char *prefix, const char *);
+char *key_put_decimal(char *end, const char *prefix, uint64_t);
+char *key_put_hex(char *end, const char *prefix, uint64_t);
+
 #endif /* learn/key.h */

@@ -8,6 +8,7 @@
 #include <ctype.h>
 #include <openssl/evp.h>
 
+#include "learn/key.h"
 #include "lib/encode.h"
 #include "util.h"
 
@@ -103,16 +104,18 @@ static void
 put_text(struct ofpbuf *b, const struct state_field *f, const void *object)
 {
     const char *member = (const char *) object + f->member.offset;
-    char word[INET6_ADDRSTRLEN] = "";
+    struct learn_key word = {""};
 
     if (f->type == STATE_TEXT_UINT) {
-        snprintf(word, sizeof word, "%" PRIx64,
-                 load_member(object, f->member));
+        key_put_hex(word.text, "", load_member(object, f->member));
     } else if (!is_all_zeros(member, f->member.size)) {
-        inet_ntop(get_family(f), member, word, sizeof word);
+        struct prefix address =
+            prefix_from_address(get_family(f) == AF_INET ? 4 : 6, member);
+
+        word = key_address(&address);
     }
     ofpbuf_put(b, &f->separator, 1);
-    ofpbuf_put(b, word, strlen(word));
+    ofpbuf_put(b, word.text, strlen(word.text));
 }
 
 /* Appends the 'fields' of 'object' to 'b'. */

@@ -11,15 +11,28 @@
 
 /* Names. */
 
+/* Writes "ORIGIN:" and 's' to 'key', and returns the end of that. */
+static char *
+start_key(struct learn_key *key, const struct ran_peers *p, const char *s)
+{
+    return key_put_string(stpcpy(key->text, origin_name(p->origin)), ":", s);
+}
+
 static struct learn_key
 make_name(const struct ran_session_id *id)
 {
     const struct ran_peers *p = &id->peers;
+    struct learn_key name;
+    char *end = start_key(&name, p, p->core.address);
 
-    return key_format("%s:%s/%" PRIu64 "/%s/%" PRIu64 "/%d%s%.0u",
-                      origin_name(p->origin), p->core.address, id->ids.core,
-                      p->ran.address, id->ids.ran, id->session_id,
-                      p->twin ? "#" : "", p->twin);
+    end = key_put_decimal(end, "/", id->ids.core);
+    end = key_put_string(end, "/", p->ran.address);
+    end = key_put_decimal(end, "/", id->ids.ran);
+    end = key_put_decimal(end, "/", id->session_id);
+    if (p->twin) {
+        key_put_decimal(end, "#", p->twin);
+    }
+    return name;
 }
 
 /* The scan_*() functions advance '*s', and set it to NULL at an error. */
@@ -70,12 +83,22 @@ parse_name(const char *name, struct ran_session_id *id)
  * then the core node, in hexadecimal.  Release 1 wrote "1 PORT ID". */
 
 static char *
+put_node(char *end, const struct ran_node *node)
+{
+    end = key_put_hex(end, " ", node->port);
+    end = key_put_hex(end, " ", node->id);
+    return key_put_hex(end, " ", node->tag);
+}
+
+static char *
 make_state(const struct ran_peers *p, const char *body)
 {
-    return xasprintf("2 %x %" PRIx32 " %" PRIx32 " %x %" PRIx32 " %" PRIx32
-                     "%s",
-                     p->ran.port, p->ran.id, p->ran.tag, p->core.port,
-                     p->core.id, p->core.tag, body);
+    struct learn_key head = {"2"};
+    char *end = put_node(put_node(&head.text[1], &p->ran), &p->core);
+    char *state = xmalloc(end - head.text + strlen(body) + 1);
+
+    key_put_string(state, head.text, body);
+    return state;
 }
 
 /* Reads the head of 'state' into 'p'.  Returns the rest, or NULL at an
@@ -113,26 +136,47 @@ ran_session_body(const struct session *s)
 static struct learn_key
 core_ue_key(const struct ran_peers *p, uint64_t core_id)
 {
-    return key_format("%s:ue/%" PRIu64, origin_name(p->origin), core_id);
+    struct learn_key key;
+
+    key_put_decimal(start_key(&key, p, "ue"), "/", core_id);
+    return key;
 }
 
 static struct learn_key
 ran_ue_key(const struct ran_peers *p, uint64_t ran_id)
 {
-    return key_format("%s:%s/ue/%" PRIu64, origin_name(p->origin),
-                      p->ran.address, ran_id);
+    struct learn_key key;
+    char *end = start_key(&key, p, p->ran.address);
+
+    key_put_decimal(key_put_decimal(end, "/", p->ran.port), "/ue/", ran_id);
+    return key;
 }
 
 static struct learn_key
 ran_address_key(const struct ran_peers *p, const char *address)
 {
-    return key_format("%s:%s", origin_name(p->origin), address);
+    struct learn_key key;
+
+    start_key(&key, p, address);
+    return key;
 }
 
 static struct learn_key
 ran_node_key(const struct ran_peers *p)
 {
-    return key_format("%s:node/%" PRIx32, origin_name(p->origin), p->ran.id);
+    struct learn_key key;
+
+    key_put_hex(start_key(&key, p, "node"), "/", p->ran.id);
+    return key;
+}
+
+static struct learn_key
+node_ue_key(const struct ran_peers *p, uint64_t ran_id)
+{
+    struct learn_key key = ran_node_key(p);
+
+    key_put_decimal(strchr(key.text, '\0'), "/ue/", ran_id);
+    return key;
 }
 
 /* A session that release 1 stored has these two keys instead. */
@@ -140,8 +184,10 @@ ran_node_key(const struct ran_peers *p)
 static struct learn_key
 old_ue_key(const struct ran_peers *p, uint64_t core_id)
 {
-    return key_format("%s:%s/%" PRIu64, origin_name(p->origin),
-                      p->core.address, core_id);
+    struct learn_key key;
+
+    key_put_decimal(start_key(&key, p, p->core.address), "/", core_id);
+    return key;
 }
 
 static struct learn_key
@@ -163,6 +209,7 @@ change_keys(struct svec *keys, const struct ran_session_id *id,
     change(keys, ran_address_key(p, p->ran.address).text);
     if (p->ran.id) {
         change(keys, ran_node_key(p).text);
+        change(keys, node_ue_key(p, id->ids.ran).text);
     }
 }
 
@@ -295,8 +342,8 @@ ran_sessions_by_core_id(const struct catalog *catalog,
     return search_finish(&search, n);
 }
 
-/* Returns the sessions of the UEs that any RAN node at the address in 'peers'
- * calls 'ran_id'. */
+/* Returns the sessions of the UEs that are called 'ran_id' by a RAN node with
+ * the ID, or the address and port, in 'peers'. */
 struct ran_session *
 ran_sessions_by_ran_id(const struct catalog *catalog,
                        const struct ran_peers *peers, uint64_t ran_id,
@@ -305,6 +352,9 @@ ran_sessions_by_ran_id(const struct catalog *catalog,
     struct search search = {catalog, peers->origin, NULL, 0};
 
     search_key(&search, ran_ue_key(peers, ran_id));
+    if (peers->ran.id) {
+        search_key(&search, node_ue_key(peers, ran_id));
+    }
     return search_finish(&search, n);
 }
 

@@ -177,7 +177,8 @@ get_score(const struct lookup *l, const struct ran_session *r)
     bool is_plausible;
 
     if (r->id.ids.core != l->m->ids.core) {
-        is_plausible = match.ran == RAN_SAME;
+        is_plausible = match.ran == RAN_SAME
+                       || (match.ran == RAN_SAME_ID && !l->peers->saw_setup);
     } else if (match.ran == RAN_UNRELATED) {
         is_plausible = match.core == RAN_SAME
                        && get_premise(l->m->procedure) == HAS_SESSIONS;

@@ -16,7 +16,7 @@ from frames.packets import GNB, UPF, Frame
 from signalling.per import (Fields, Optional, Value, bits, choice, container,
                             encode, enumerated, extensible, extra, integer,
                             items, join, length, octets, sequence, string)
-from signalling.sctp import DATA, I_DATA, End
+from signalling.sctp import DATA, I_DATA, End, handshake
 
 AMF, PORT, PPID = "192.0.2.5", 38412, 60
 REQUEST, SUCCESS, FAILURE = range(3)
@@ -466,6 +466,7 @@ def fuzz_seeds() -> list[bytes]:
     link = Link()
     state = b"1 960c 0 2,1/192.0.2.10/,2/192.0.2.1/::1 4,0//,3/192.0.2.1/"
     return [records(Link().send(*every_procedure())),
+            records(handshake(link.ran, link.amf, [UPF], ["2001:db8::5"])),
             records(Link(verbose=True).send(*every_procedure())),
             records(Link().send(*every_procedure()[:6], size=40)),
             records(Link().send(*every_procedure()[:6], size=40, kind=I_DATA)),

@@ -5,7 +5,6 @@
 import itertools
 import json
 import subprocess
-from dataclasses import replace
 
 import pytest
 
@@ -588,7 +587,8 @@ def test_one_bad_pdu_session_spoils_its_message(check):
 
 
 def test_a_bad_chunk_is_counted_only_in_ngap(check):
-    chunks = [b"", b"\0\3\0\0", b"\0\3\0\x40", sctp.chunk(0, 3, bytes(12))]
+    chunks = [b"", b"\0\3\0\0", b"\0\3\0\x40", sctp.chunk(0, 3, bytes(12)),
+              sctp.chunk(sctp.INIT, 0, bytes(16) + b"\0\5\0\6\0\0")]
     links = Link(), Link(ran_port=36412, amf_port=36412)
     check([link.ran.frame(link.amf, c) for link in links for c in chunks],
           set(), malformed=len(chunks))

@@ -7,6 +7,7 @@ import itertools
 
 import pytest
 
+import limits
 import tshark
 from frames import pcap
 from frames.packets import GNB, UPF
@@ -142,6 +143,17 @@ def test_equal_ids_join_directions_only_if_an_address_decides(classes):
     assert classes([a[0], b[0], *translated([a[1]], SECOND_PATH)]) == {1: {0}}
 
 
+@pytest.mark.limit("SCTP directions to join")
+@pytest.mark.parametrize("excess, qi", [(0, 9), (1, 0)])
+def test_only_so_many_equal_requests_wait_for_a_direction(classes, excess, qi):
+    n_others = limits.table()["SCTP directions to join"][0] - 1 + excess
+    asked, answer = set_up(Link(), UE, 1)
+    others = [set_up(Link(f"10.0.0.{n}", f"10.0.1.{n}", n), UE, n)[0]
+              for n in range(2, 2 + n_others)]
+    assert classes([asked, *others, *translated([answer], {AMF: AMF_B})]) == {
+        1: {qi}}
+
+
 def test_an_answer_on_the_same_path_undoes_a_wrong_join(classes):
     a, b = Link(), Link(GNB2, AMF2)
     frames = set_up(a, UE, 1)[:1] + set_up(b, UE, 2)[1:]
@@ -160,9 +172,9 @@ def test_a_listed_address_gains_no_trust(classes):
 
 
 @pytest.mark.limit("SCTP addresses")
-@pytest.mark.parametrize("n_others, left", [(6, {}), (7, {1: {9}})])
-def test_a_node_may_restart_from_an_address_that_it_lists(classes, n_others,
-                                                          left):
+@pytest.mark.parametrize("excess, left", [(0, {}), (1, {1: {9}})])
+def test_a_node_may_restart_from_a_listed_address(classes, excess, left):
+    n_others = limits.table()["SCTP addresses"][0] - 2 + excess
     link, again = Link(), Link(GNB_B)
     listed = [f"2001:db8::{n + 1}" for n in range(n_others)] + [GNB]
     assert classes(link.send(*ng_setup(1)) + establish(link, 1)
@@ -195,7 +207,7 @@ def test_a_configuration_update_adds_an_association_to_a_node(classes):
     link, other = Link(), Link(GNB_B, ran_port=1)
     frames = (link.send(*ng_setup(1)) + establish(link, 1)
               + other.send(*ngap.configuration_update(1)))
-    assert classes(frames) == {1: {9}}
+    assert classes(frames + call(other, Ue(77, 1))) == {1: {9, 1}}
     assert not classes(frames + other.send(*ngap.reset(True)))
 
 

@@ -207,9 +207,9 @@ sctp_endpoint_merge(struct sctp_associations *all, struct sctp_endpoint *s,
     peer->highest_tsn = answerer->highest_tsn;
     memcpy(peer->digests, answerer->digests, sizeof peer->digests);
 
+    keep_alive(all, s->association);
     drop(all, answerer->association);
     await_answer(all, peer);
-    keep_alive(all, s->association);
     return peer;
 }
 
