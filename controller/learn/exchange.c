@@ -314,12 +314,7 @@ find_by_identifiers(const struct exchanges *x, const struct udp_key *key,
 
     HMAP_FOR_EACH_WITH_HASH (e, sequence_node, hash_sequence(key),
                              &x->by_sequence) {
-        const struct udp_key *other = get_udp_key(e);
-
-        /* If the addresses are the same, the protocol's part of the key has
-         * ruled this request out. */
-        if (e->request && other->sequence == key->sequence
-            && memcmp(other, key, sizeof *key) != 0
+        if (e->request && get_udp_key(e)->sequence == key->sequence
             && x->class->is_answer(
                 x->aux, e->key, cursor_over(e->request, e->size), response)) {
             if (found && found->hash != e->hash) {
@@ -422,7 +417,7 @@ keep_early(struct exchanges *x, const struct udp_key *key,
         x->ctx->n_early_responses++;
     }
     expire_early(x);
-    return EXCHANGE_UNPAIRED;
+    return is_duplicate ? EXCHANGE_REPEATED : EXCHANGE_UNPAIRED;
 }
 
 /* Finds the request for the message 'response' in 'd', whose own key is

@@ -40,7 +40,7 @@ struct exchange_class {
 
     /* Returns true if identifiers show that the message in 'response' answers
      * 'request', which waits under 'key'.  The two have the same 'sequence',
-     * but not the same addresses and ports.  NULL if the protocol has no such
+     * but not the same key.  NULL if the protocol has no such
      * identifiers. */
     bool (*is_answer)(void *aux, const void *key, struct cursor request,
                       const struct datagram *response);

@@ -109,6 +109,18 @@ pfcp_is_at(const struct session *s, const struct prefix *up)
     return found;
 }
 
+/* Returns the first key of 's' that begins with 'start', or NULL. */
+const char *
+pfcp_find_key(const struct session *s, const char *start)
+{
+    for (size_t i = 0; i < s->keys.n; i++) {
+        if (starts_with(s->keys.names[i], start)) {
+            return s->keys.names[i];
+        }
+    }
+    return NULL;
+}
+
 /* Removes from 'keys' each key that begins with 'start'. */
 void
 pfcp_remove_keys(struct svec *keys, const char *start)

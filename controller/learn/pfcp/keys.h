@@ -7,6 +7,7 @@
  *     pfcp:at:192.0.2.20/192.0.2.10  The CP and UP functions' addresses.
  *     pfcp:id:3f786850e387           A digest of their Node IDs.
  *     pfcp:set:c0000214/7            A node and a CSID.
+ *     pfcp:requested                 The establishment has had no response.
  *
  * The first form is the session's name, and also a key for each other address
  * of the UP function.  If the UP function sent no F-SEID, the name is its
@@ -24,6 +25,7 @@
 #define PFCP_KEY_PAIR "pfcp:at:"
 #define PFCP_KEY_ASSOCIATION "pfcp:id:"
 #define PFCP_KEY_CSID "pfcp:set:"
+#define PFCP_KEY_REQUESTED "pfcp:requested"
 
 struct learn_key pfcp_up_key(const struct prefix *, uint64_t seid);
 struct learn_key pfcp_fallback_name(const struct prefix *up,
@@ -36,6 +38,7 @@ struct learn_key pfcp_association_key(struct cursor cp_id,
 void pfcp_add_csid_keys(struct svec *, const struct pfcp_rules *);
 
 bool pfcp_is_at(const struct session *, const struct prefix *up);
+const char *pfcp_find_key(const struct session *, const char *start);
 void pfcp_remove_keys(struct svec *, const char *start);
 
 #endif /* learn/pfcp/keys.h */

@@ -5,7 +5,6 @@
 #include "learn/pfcp/nodes.h"
 
 #include "hash.h"
-#include "learn/pfcp/keys.h"
 #include "util.h"
 
 /* A stamp that stays the same for this long is not the time of day. */
@@ -15,6 +14,8 @@
  * known. */
 struct peer {
     struct prefix address;
+    uint64_t node;  /* The 'id' of the node last seen there, or 0. */
+    bool is_shared; /* Several nodes have been seen there. */
     uint32_t stamp;
 
     /* The stamps in the node's Heartbeat Requests. */
@@ -33,8 +34,7 @@ struct pair {
     struct peer peers[2];
     uint32_t n_setups;
     uint32_t n_restarts; /* Shown by heartbeats. */
-    bool in_smf_set;
-    bool shares_association;
+    struct pfcp_smf_set set;
     long long int seen;
 };
 
@@ -100,6 +100,7 @@ pfcp_nodes_init(struct pfcp_nodes *nodes, struct learn_context *ctx)
 {
     nodes->ctx = ctx;
     hmap_init(&nodes->pairs);
+    hmap_init(&nodes->by_id);
 }
 
 static void
@@ -113,6 +114,7 @@ forget_pairs(struct pfcp_nodes *nodes, long long int seen_before)
             free(pair);
         }
     }
+    pfcp_node_forget_silent(&nodes->by_id, seen_before);
 }
 
 void
@@ -120,6 +122,7 @@ pfcp_nodes_destroy(struct pfcp_nodes *nodes)
 {
     forget_pairs(nodes, LLONG_MAX);
     hmap_destroy(&nodes->pairs);
+    hmap_destroy(&nodes->by_id);
 }
 
 void
@@ -144,19 +147,110 @@ pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
     return pair->n_setups + pair->n_restarts;
 }
 
-/* Stores in 'head' the stamps of 'cp' and 'up', and whether 'cp' is in an SMF
- * set. */
+static struct pfcp_node *
+get_node(const struct pfcp_nodes *nodes, const struct peer *peer)
+{
+    return pfcp_node_find(&nodes->by_id, peer->node);
+}
+
+/* Returns the node that talks to 'peer' from 'address', or NULL if that is not
+ * known or not just one. */
+const struct pfcp_node *
+pfcp_nodes_identify(const struct pfcp_nodes *nodes,
+                    const struct prefix *address, const struct prefix *peer)
+{
+    struct pair *pair = find_pair(nodes, address, peer);
+
+    return pair && !get_peer(pair, address)->is_shared
+               ? get_node(nodes, get_peer(pair, address))
+               : NULL;
+}
+
+/* Notes that the sender of 'm' is at the address of 'peer'. */
+static void
+note_id(struct pfcp_nodes *nodes, struct peer *peer,
+        const struct pfcp_message *m)
+{
+    struct pfcp_node *node = pfcp_node_find_or_add(&nodes->by_id, m->node_id);
+
+    if (node) {
+        /* A node that has restarted may have moved. */
+        if (m->recovery_stamp && m->recovery_stamp != node->stamp) {
+            node->n_addresses = node->stamp ? 0 : node->n_addresses;
+            node->stamp = m->recovery_stamp;
+        }
+        pfcp_node_add_address(node, &peer->address);
+        node->seen = nodes->ctx->now;
+        peer->is_shared |= peer->node && peer->node != node->id;
+        peer->node = node->id;
+    } else if (m->node_id.size) {
+        learn_count(nodes->ctx, LEARN_OVER_LIMIT);
+    }
+}
+
+static void
+note_ids_at(struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
+            const struct prefix *requester, const struct prefix *responder)
+{
+    struct pair *pair = prefix_equals(requester, responder)
+                            ? NULL
+                            : find_or_add_pair(nodes, requester, responder);
+
+    if (pair) {
+        note_id(nodes, get_peer(pair, requester), x->request);
+        note_id(nodes, get_peer(pair, responder), x->response);
+    }
+}
+
+/* Notes at which addresses the nodes with the Node IDs in 'x' are. */
+void
+pfcp_nodes_note_ids(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
+{
+    note_ids_at(nodes, x, x->requester, x->responder);
+    if (!prefix_equals(x->requester, x->requester_alias)
+        || !prefix_equals(x->responder, x->responder_alias)) {
+        note_ids_at(nodes, x, x->requester_alias, x->responder_alias);
+    }
+}
+
+/* Returns the stamp of the node that was last seen at 'peer' in 'pair', or 0.
+ * Its stamp from other addresses counts only if both nodes have one, as they
+ * do after an Association Setup. */
+static uint32_t
+get_stamp(const struct pfcp_nodes *nodes, struct pair *pair,
+          const struct peer *peer)
+{
+    if (peer->stamp && !peer->is_shared) {
+        return peer->stamp;
+    }
+
+    const struct pfcp_node *node = get_node(nodes, peer);
+    const struct pfcp_node *other = get_node(nodes, other_peer(pair, peer));
+    return node && other && other->stamp ? node->stamp : 0;
+}
+
+/* Stores in 'head' the stamps of the nodes that were last seen at 'cp' and
+ * 'up', and whether the former is in an SMF set. */
 void
 pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
                      const struct prefix *up, struct pfcp_state_head *head)
 {
     struct pair *pair = find_pair(nodes, cp, up);
 
-    head->stamps[ROLE_CP] = pair ? get_peer(pair, cp)->stamp : 0;
-    head->stamps[ROLE_UP] = pair ? get_peer(pair, up)->stamp : 0;
-    if (pair && pair->in_smf_set) {
+    head->stamps[ROLE_CP] = head->stamps[ROLE_UP] = 0;
+    if (!pair) {
+        return;
+    }
+
+    const struct peer *smf = get_peer(pair, cp);
+    const struct pfcp_node *node =
+        smf->is_shared || !pair->n_setups ? get_node(nodes, smf) : NULL;
+    struct pfcp_smf_set set = node ? node->set : pair->set;
+    head->stamps[ROLE_CP] = get_stamp(nodes, pair, smf);
+    head->stamps[ROLE_UP] = get_stamp(nodes, pair, get_peer(pair, up));
+    if (set.is_member) {
         head->in_smf_set = true;
-        head->shares_association = pair->shares_association;
+        head->shares_association = set.shares_association;
     }
 }
 
@@ -204,48 +298,116 @@ restamp_session(struct learn_context *ctx, const struct session *s,
     return false;
 }
 
-/* Gives 'peer' a new 'stamp', and applies it to the sessions of 'pair'.
- * Returns true if the stamp shows a restart. */
+/* Returns true if the 'n' sessions in 'all' may have different nodes in
+ * 'role': they are of several associations, and do not all show one stamp. */
 static bool
-restamp(struct learn_context *ctx, struct pair *pair, struct peer *peer,
-        uint32_t stamp, long long int since)
+have_several_nodes(const struct session **all, size_t n, enum pfcp_role role)
 {
-    const struct prefix *other = &other_peer(pair, peer)->address;
-    bool has_restarted = is_later(stamp, peer->stamp);
-    bool any_ended = false;
+    struct pfcp_state_head first_head;
+    const char *first = NULL;
 
-    /* Two nodes at one address would each look like the other's restart. */
-    if (prefix_equals(&peer->address, other)) {
-        return false;
+    for (size_t i = 0; i < n; i++) {
+        const char *key = pfcp_find_key(all[i], PFCP_KEY_ASSOCIATION);
+        struct pfcp_state_head head;
+
+        if (key && !first) {
+            first = key;
+            pfcp_state_get_head(all[i]->state, &first_head);
+        } else if (key && strcmp(key, first) != 0) {
+            pfcp_state_get_head(all[i]->state, &head);
+            if (!head.stamps[role]
+                || head.stamps[role] != first_head.stamps[role]) {
+                return true;
+            }
+        }
     }
-    peer->stamp = stamp;
+    return false;
+}
+
+/* A new recovery time stamp of one node. */
+struct new_stamp {
+    uint32_t stamp;
+    long long int since; /* As for restamp_session(). */
+    bool has_restarted;
+
+    /* Results. */
+    bool any_ended;
+    bool is_shared; /* The stamp was not applied, for want of a Node ID. */
+};
+
+/* Applies 'ns' to the sessions between its node, at 'address', and the node at
+ * 'other'. */
+static void
+restamp_between(struct learn_context *ctx, const struct prefix *address,
+                const struct prefix *other, struct new_stamp *ns)
+{
     for (enum pfcp_role role = 0; role < N_PFCP_ROLES; role++) {
-        struct learn_key key = role == ROLE_CP
-                                   ? pfcp_pair_key(&peer->address, other)
-                                   : pfcp_pair_key(other, &peer->address);
+        struct learn_key key = role == ROLE_CP ? pfcp_pair_key(address, other)
+                                               : pfcp_pair_key(other, address);
         size_t n;
         const struct session **all =
             catalog_find_all(ctx->catalog, key.text, &n);
 
-        for (size_t i = 0; i < n; i++) {
-            any_ended |= restamp_session(ctx, all[i], role, stamp, since,
-                                         has_restarted);
+        ns->is_shared |= have_several_nodes(all, n, role);
+        for (size_t i = 0; !ns->is_shared && i < n; i++) {
+            ns->any_ended |= restamp_session(ctx, all[i], role, ns->stamp,
+                                             ns->since, ns->has_restarted);
         }
         free(all);
     }
-    return has_restarted || any_ended;
+}
+
+/* Gives 'peer' a new 'stamp', and applies it to the sessions of 'pair', also
+ * at the two nodes' other addresses if it shows a restart.  Returns true if it
+ * does. */
+static bool
+restamp(struct pfcp_nodes *nodes, struct pair *pair, struct peer *peer,
+        uint32_t stamp, long long int since)
+{
+    const struct peer *other = other_peer(pair, peer);
+    struct pfcp_node *node = get_node(nodes, peer);
+    const struct pfcp_node *other_node = get_node(nodes, other);
+    struct new_stamp ns = {.stamp = stamp,
+                           .since = since,
+                           .has_restarted = is_later(stamp, peer->stamp)};
+
+    /* Two nodes at one address would each look like the other's restart. */
+    if (prefix_equals(&peer->address, &other->address)) {
+        return false;
+    }
+    peer->stamp = stamp;
+    restamp_between(nodes->ctx, &peer->address, &other->address, &ns);
+    if (ns.is_shared) {
+        peer->is_shared = true;
+        return false;
+    }
+    if (node && other_node && ns.has_restarted) {
+        ns.has_restarted = false; /* There, each session's stamp decides. */
+        ns.any_ended = true;
+        for (size_t i = 0; i < node->n_addresses; i++) {
+            for (size_t j = 0; j < other_node->n_addresses; j++) {
+                restamp_between(nodes->ctx, &node->addresses[i],
+                                &other_node->addresses[j], &ns);
+            }
+        }
+    }
+    if (node) {
+        node->stamp = stamp;
+    }
+    return ns.has_restarted || ns.any_ended;
 }
 
 /* Applies the 'stamp' in a heartbeat from 'peer'.  Ignores an earlier stamp,
  * which comes from a delayed message. */
 static void
-take_heartbeat(struct learn_context *ctx, struct pair *pair, struct peer *peer,
+take_heartbeat(struct pfcp_nodes *nodes, struct pair *pair, struct peer *peer,
                uint32_t stamp, long long int since)
 {
-    if (stamp && (!peer->stamp || is_later(stamp, peer->stamp))
-        && restamp(ctx, pair, peer, stamp, since)) {
+    if (stamp && !peer->is_shared
+        && (!peer->stamp || is_later(stamp, peer->stamp))
+        && restamp(nodes, pair, peer, stamp, since)) {
         pair->n_restarts++;
-        learn_count(ctx, LEARN_PEER_RESTART);
+        learn_count(nodes->ctx, LEARN_PEER_RESTART);
     }
 }
 
@@ -260,9 +422,10 @@ is_steady(const struct peer *peer)
 /* Notes the 'stamp' in a Heartbeat Request from 'peer'.  The stamp takes
  * effect once it is steady, or at once if the previous stamp was steady. */
 static void
-take_heartbeat_request(struct learn_context *ctx, struct pair *pair,
+take_heartbeat_request(struct pfcp_nodes *nodes, struct pair *pair,
                        struct peer *peer, uint32_t stamp)
 {
+    struct learn_context *ctx = nodes->ctx;
     bool was_steady = is_steady(peer);
 
     if (stamp != peer->request_stamp) {
@@ -276,7 +439,7 @@ take_heartbeat_request(struct learn_context *ctx, struct pair *pair,
         if (!peer->stamp && is_later(stamp, peer->first_stamp)) {
             peer->stamp = peer->first_stamp;
         }
-        take_heartbeat(ctx, pair, peer, stamp, peer->request_since);
+        take_heartbeat(nodes, pair, peer, stamp, peer->request_since);
     }
 }
 
@@ -289,12 +452,18 @@ pfcp_nodes_note_request(struct pfcp_nodes *nodes, const struct datagram *d,
     struct pair *pair = find_or_add_pair(nodes, &d->src, &d->dst);
     struct peer *peer = pair ? get_peer(pair, &d->src) : NULL;
 
+    for (size_t i = 0; pair && i < ARRAY_SIZE(pair->peers); i++) {
+        struct pfcp_node *node = get_node(nodes, &pair->peers[i]);
+
+        if (node) {
+            node->seen = pair->seen;
+        }
+    }
     if (peer && request->header.procedure == PFCP_SETUP) {
         peer->n_setups = pair->n_setups;
     } else if (peer && request->header.procedure == PFCP_HEARTBEAT
                && request->recovery_stamp) {
-        take_heartbeat_request(nodes->ctx, pair, peer,
-                               request->recovery_stamp);
+        take_heartbeat_request(nodes, pair, peer, request->recovery_stamp);
     }
 }
 
@@ -317,11 +486,31 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
     }
 }
 
+static bool
+has_shared_address(const struct pair *pair)
+{
+    return pair && (pair->peers[0].is_shared || pair->peers[1].is_shared);
+}
+
+/* Returns true if 's', which is at the addresses of 'pair', may belong to
+ * other nodes than those with the 'keys' from get_association_keys().  'pair'
+ * may be NULL. */
+static bool
+may_be_foreign(const struct session *s, const struct pair *pair,
+               const struct svec *keys)
+{
+    const char *key = pfcp_find_key(s, PFCP_KEY_ASSOCIATION);
+
+    return key && keys->n > 2 ? !svec_contains_unsorted(keys, key)
+                              : has_shared_address(pair);
+}
+
 /* Applies an Association Release.  Ends the association's sessions, except
  * those that another SMF of a set may take over through its own
  * association. */
 static void
-release(struct learn_context *ctx, const struct pfcp_exchange *x)
+release(struct learn_context *ctx, const struct pair *pair,
+        const struct pfcp_exchange *x)
 {
     struct svec keys = SVEC_EMPTY_INITIALIZER;
 
@@ -335,6 +524,9 @@ release(struct learn_context *ctx, const struct pfcp_exchange *x)
             struct pfcp_state_head head;
 
             pfcp_state_get_head(all[j]->state, &head);
+            if (may_be_foreign(all[j], pair, &keys)) {
+                continue;
+            }
             if (!head.in_smf_set || head.shares_association) {
                 learn_end_session(ctx, all[j], ALL_TUNNELS);
             }
@@ -377,9 +569,13 @@ reassociate_session(struct learn_context *ctx, const struct session *s,
 }
 
 /* Applies the Association Setup 'x' to the sessions that its nodes had.
- * Returns true if any session has ended. */
+ * Returns true if any session has ended.  'pair' may be NULL.
+ *
+ * Another Node ID at the same address may be a second node, or the first
+ * node's replacement.  So the first node's sessions only become suspect. */
 static bool
-reassociate(struct learn_context *ctx, const struct pfcp_exchange *x)
+reassociate(struct learn_context *ctx, struct pair *pair,
+            const struct pfcp_exchange *x)
 {
     const uint32_t stamps[] = {x->request->recovery_stamp,
                                x->response->recovery_stamp};
@@ -399,8 +595,17 @@ reassociate(struct learn_context *ctx, const struct pfcp_exchange *x)
         }
         all = catalog_find_all(ctx->catalog, keys.names[i], &n);
         for (size_t j = 0; j < n; j++) {
-            any_ended |= reassociate_session(ctx, all[j], by_role,
-                                             x->request->retains_sessions);
+            if (!may_be_foreign(all[j], pair, &keys)) {
+                any_ended |= reassociate_session(ctx, all[j], by_role,
+                                                 x->request->retains_sessions);
+                continue;
+            }
+            learn_mark_suspect(ctx, all[j]);
+
+            /* A stored session does not tell which node is the other one. */
+            if (pair && !has_shared_address(pair)) {
+                pair->peers[0].is_shared = pair->peers[1].is_shared = true;
+            }
         }
         free(all);
     }
@@ -413,9 +618,12 @@ reassociate(struct learn_context *ctx, const struct pfcp_exchange *x)
 static bool
 reset_peer(struct peer *peer, const struct pfcp_message *setup)
 {
-    bool has_restarted = differ(setup->recovery_stamp, peer->stamp);
+    bool has_restarted =
+        !peer->is_shared && differ(setup->recovery_stamp, peer->stamp);
 
     *peer = (struct peer){.address = peer->address,
+                          .node = peer->node,
+                          .is_shared = peer->is_shared,
                           .stamp = setup->recovery_stamp,
                           .n_setups = peer->n_setups};
     return has_restarted;
@@ -423,7 +631,7 @@ reset_peer(struct peer *peer, const struct pfcp_message *setup)
 
 /* Applies the accepted Association Setup 'x'.  'pair' may be NULL. */
 static void
-set_up(struct learn_context *ctx, struct pair *pair,
+set_up(struct pfcp_nodes *nodes, struct pair *pair,
        const struct pfcp_exchange *x)
 {
     const struct pfcp_message *request = x->request;
@@ -432,26 +640,35 @@ set_up(struct learn_context *ctx, struct pair *pair,
 
     /* Both nodes may send a request at once, and then the second response
      * starts nothing new. */
-    if (pair && requester->n_setups != pair->n_setups) {
+    pfcp_nodes_note_ids(nodes, x);
+    if (pair && requester->n_setups != pair->n_setups
+        && !has_shared_address(pair)) {
         return;
     }
 
-    bool has_restarted = reassociate(ctx, x);
+    bool has_restarted = reassociate(nodes->ctx, pair, x);
     if (pair) {
         bool has_own = request->in_smf_set || response->in_smf_set;
 
         pair->n_setups++;
-        pair->shares_association =
+        pair->set.shares_association =
             !has_own && (request->speaks_for_set || response->speaks_for_set)
             && !request->lacks_sset && !response->lacks_sset;
-        pair->in_smf_set = has_own || pair->shares_association;
+        pair->set.is_member = has_own || pair->set.shares_association;
+        for (size_t i = 0; i < ARRAY_SIZE(pair->peers); i++) {
+            struct pfcp_node *node = get_node(nodes, &pair->peers[i]);
+
+            if (node) {
+                node->set = pair->set;
+            }
+        }
         if (!prefix_equals(x->requester, x->responder)) {
             has_restarted |= reset_peer(requester, request);
             has_restarted |= reset_peer(other_peer(pair, requester), response);
         }
     }
     if (has_restarted) {
-        learn_count(ctx, LEARN_PEER_RESTART);
+        learn_count(nodes->ctx, LEARN_PEER_RESTART);
     }
 }
 
@@ -500,7 +717,7 @@ pfcp_nodes_apply(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
             struct peer *peer = get_peer(pair, x->responder);
             uint32_t stamp = x->response->recovery_stamp;
 
-            take_heartbeat(ctx, pair, peer, stamp,
+            take_heartbeat(nodes, pair, peer, stamp,
                            stamp == peer->request_stamp ? peer->request_since
                                                         : LLONG_MAX);
         }
@@ -511,9 +728,9 @@ pfcp_nodes_apply(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
         return;
     }
     if (procedure == PFCP_SETUP) {
-        set_up(ctx, pair, x);
+        set_up(nodes, pair, x);
     } else if (procedure == PFCP_RELEASE) {
-        release(ctx, x);
+        release(ctx, pair, x);
     } else {
         delete_sets(ctx, x);
     }

@@ -73,6 +73,37 @@ pfcp_core_network_instance(const struct pfcp_rules *changes)
     return best;
 }
 
+static bool
+stops_packets(const struct pfcp_rule *far)
+{
+    return pfcp_rule_has(far, FIELD_APPLY_ACTION)
+           && !(pfcp_rule_number(far, FIELD_APPLY_ACTION) & APPLY_FORW);
+}
+
+/* Returns the CHANGES_* bits for a request's 'changes'. */
+unsigned int
+pfcp_changes_summarize(const struct pfcp_rules *changes)
+{
+    const struct pfcp_rule *rule;
+    unsigned int bits = 0;
+
+    PFCP_FOR_EACH_RULE (rule, changes) {
+        struct pfcp_tunnel tunnel;
+
+        if (rule->op == OP_REMOVE
+            || (rule->op == OP_UPDATE && stops_packets(rule))) {
+            bits |= CHANGES_RELEASE;
+        } else if (pfcp_decode_f_teid(pfcp_rule_get(rule, FIELD_F_TEID),
+                                      &tunnel)) {
+            bits |= !tunnel.addresses.n ? CHANGES_NEED_CHOICE
+                    : is_core(get_interface(rule, FIELD_SOURCE))
+                        ? 0
+                        : CHANGES_NAME_UPLINK;
+        }
+    }
+    return bits;
+}
+
 /* Returns the rule of 'pdr' if it has 'field', otherwise its traffic endpoint,
  * which may be NULL. */
 const struct pfcp_rule *
@@ -90,9 +121,7 @@ set_far(struct pfcp_pdr *pdr, const struct pfcp_rule *far)
     int destination = get_interface(far, FIELD_DESTINATION);
 
     if (!far || destination == INTERFACE_CP_FUNCTION
-        || destination == DESTINATION_LI_FUNCTION
-        || (pfcp_rule_has(far, FIELD_APPLY_ACTION)
-            && !(pfcp_rule_number(far, FIELD_APPLY_ACTION) & APPLY_FORW))) {
+        || destination == DESTINATION_LI_FUNCTION || stops_packets(far)) {
         return;
     }
     pdr->far = far;

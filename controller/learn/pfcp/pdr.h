@@ -51,6 +51,15 @@ const struct pfcp_rule *pfcp_pdr_rule_with(const struct pfcp_pdr *,
                                            enum pfcp_field);
 bool pfcp_pdr_needs_address(const struct pfcp_pdrs *, const struct pfcp_pdr *,
                             enum pfcp_side);
+
+/* What pfcp_changes_summarize() finds in a request. */
+enum {
+    CHANGES_NAME_UPLINK = 1 << 0, /* A PDR has an F-TEID on the access side. */
+    CHANGES_RELEASE = 1 << 1,     /* A rule goes, or a FAR stops forwarding. */
+    CHANGES_NEED_CHOICE = 1 << 2, /* The UP function is to choose an F-TEID. */
+};
+
+unsigned int pfcp_changes_summarize(const struct pfcp_rules *changes);
 struct cursor pfcp_core_network_instance(const struct pfcp_rules *changes);
 
 #endif /* learn/pfcp/pdr.h */

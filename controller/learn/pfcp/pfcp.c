@@ -2,14 +2,14 @@
 
 /* Learns from PFCP (TS 29.244), between the CP and UP functions of a gateway.
  *
- * This file pairs requests with responses.  Then sessions.c reads a session's
- * rules from its state, applies the two messages, and has flows.c derive the
- * flows afresh. nodes.c handles the procedures that end many sessions at
- * once. */
+ * This file pairs requests with responses.  sessions.c follows the procedures
+ * about one session: change.c applies the messages to the rules in the
+ * session's state, and flows.c derives the flows afresh.  nodes.c handles the
+ * procedures that end many sessions at once. */
 
 #include <config.h>
 
-#include "learn/exchange.h"
+#include "learn/pfcp/lookup.h"
 #include "learn/pfcp/sessions.h"
 #include "learn/protocol.h"
 #include "util.h"
@@ -18,6 +18,7 @@ struct pfcp {
     struct learn_context *ctx;
     struct exchanges exchanges;
     struct pfcp_nodes nodes;
+    struct pfcp_sessions sessions;
 };
 
 struct exchange_key {
@@ -61,30 +62,65 @@ decode_again(struct pfcp *p, const struct datagram *d, struct cursor bytes,
     return !pfcp_header_pull(&bytes, &header) && decode(p, d, &header, m);
 }
 
+/* Returns the exchange of 'request', which has 'key', and 'response', which is
+ * in 'd'.  The last two may be NULL. */
+static struct pfcp_exchange
+make_exchange(const struct exchange_key *key,
+              const struct pfcp_message *request,
+              const struct pfcp_message *response, const struct datagram *d)
+{
+    return (struct pfcp_exchange){
+        .requester = &key->udp.requester,
+        .responder = &key->udp.responder,
+        .requester_alias = d ? &d->dst : &key->udp.requester,
+        .responder_alias = d ? &d->src : &key->udp.responder,
+        .request = request,
+        .response = response,
+        .key = cursor_over(key, sizeof *key),
+    };
+}
+
+/* Returns true if 'alias' is known as an address of the node that talks to
+ * 'peer' from 'address'. */
+static bool
+is_same_node(const struct pfcp *p, const struct prefix *address,
+             const struct prefix *peer, const struct prefix *alias)
+{
+    return prefix_equals(address, alias)
+           || pfcp_node_has_address(
+               pfcp_nodes_identify(&p->nodes, address, peer), alias);
+}
+
 /* Across a NAT, the requester's SEID ties a response to its request.  Messages
  * that are not about a session have only their sequence number, but they name
- * their senders. */
+ * their senders, except for heartbeats. */
 static bool
 pfcp_is_answer(void *p_, const void *key_, struct cursor request_bytes,
                const struct datagram *d)
 {
-    const struct udp_key *key = key_;
+    const struct exchange_key *key = key_;
+    const struct udp_key *udp = &key->udp;
     struct cursor response_bytes = d->payload;
+    struct pfcp_message response = {.cause = 0};
     struct pfcp_message request;
-    struct pfcp_header response;
     struct pfcp *p = p_;
 
-    if (!udp_key_shares_node(key, d)
-        || pfcp_header_pull(&response_bytes, &response)
-        || !decode_again(p, d, request_bytes, &request)) {
+    bool has_same_nodes =
+        is_same_node(p, &udp->requester, &udp->responder, &d->dst)
+        && is_same_node(p, &udp->responder, &udp->requester, &d->src);
+    if ((!has_same_nodes && !udp_key_shares_node(udp, d))
+        || pfcp_header_pull(&response_bytes, &response.header)) {
+        return false;
+    }
+    if (!pfcp_is_about_session(response.header.procedure)) {
+        return has_same_nodes || response.header.procedure != PFCP_HEARTBEAT;
+    }
+    if (!decode_again(p, d, request_bytes, &request)) {
         return false;
     }
 
-    bool is_answer =
-        pfcp_is_about_session(response.procedure)
-            ? pfcp_is_requester_seid(p->ctx->catalog, &key->requester,
-                                     &key->responder, &request, response.seid)
-            : response.procedure != PFCP_HEARTBEAT;
+    struct pfcp_exchange x = make_exchange(key, &request, &response, d);
+    bool is_answer = pfcp_seids_agree(&p->nodes, &x, has_same_nodes);
     pfcp_message_destroy(&request);
     return is_answer;
 }
@@ -95,10 +131,13 @@ take_response(struct pfcp *p, const struct datagram *d,
 {
     struct pfcp_message request;
     struct cursor bytes;
+    enum exchange_pairing pairing = exchanges_pair(
+        &p->exchanges, key, sizeof *key, d, response->header.whole, &bytes);
 
-    if (exchanges_pair(&p->exchanges, key, sizeof *key, d,
-                       response->header.whole, &bytes)
-        < EXCHANGE_PAIRED) {
+    if (pairing == EXCHANGE_UNPAIRED) {
+        pfcp_sessions_take_lone_response(&p->sessions, d, response);
+    }
+    if (pairing < EXCHANGE_PAIRED) {
         return;
     }
 
@@ -106,11 +145,11 @@ take_response(struct pfcp *p, const struct datagram *d,
      * dialect. */
     void *kept = exchanges_take_request(&p->exchanges, key, sizeof *key, NULL);
     if (decode_again(p, d, bytes, &request)) {
-        struct pfcp_exchange x = {&key->udp.requester, &key->udp.responder,
-                                  &request, response};
+        struct pfcp_exchange x = make_exchange(key, &request, response, d);
 
+        x.is_copy = pairing == EXCHANGE_PAIRED_AGAIN;
         if (pfcp_is_about_session(request.header.procedure)) {
-            pfcp_sessions_apply(&p->nodes, &x);
+            pfcp_sessions_apply(&p->sessions, &x);
         } else {
             pfcp_nodes_apply(&p->nodes, &x);
         }
@@ -137,7 +176,12 @@ take_message(struct pfcp *p, const struct datagram *d,
         take_response(p, d, &key, &m);
     } else if (exchanges_put_request(&p->exchanges, &key, sizeof key,
                                      h->whole)) {
-        if (!is_about_session) {
+        if (is_about_session) {
+            struct pfcp_exchange x = make_exchange(&key, &m, NULL, NULL);
+
+            pfcp_sessions_take_request(&p->sessions, &x);
+            owners_settle(p->ctx->owners);
+        } else {
             pfcp_nodes_note_request(&p->nodes, d, &m);
         }
         exchanges_retry_responses(&p->exchanges, &key.udp);
@@ -174,6 +218,8 @@ pfcp_create(struct learn_context *ctx)
     p->ctx = ctx;
     exchanges_init_udp(&p->exchanges, ctx, &class, p);
     pfcp_nodes_init(&p->nodes, ctx);
+    p->sessions.nodes = &p->nodes;
+    exchanges_init_uncounted(&p->sessions.undos, ctx);
     return p;
 }
 
@@ -183,6 +229,7 @@ pfcp_destroy(void *aux)
     struct pfcp *p = aux;
 
     exchanges_destroy(&p->exchanges);
+    exchanges_destroy(&p->sessions.undos);
     pfcp_nodes_destroy(&p->nodes);
     free(p);
 }
@@ -193,6 +240,7 @@ pfcp_expire(void *aux)
     struct pfcp *p = aux;
 
     exchanges_expire(&p->exchanges);
+    exchanges_expire(&p->sessions.undos);
     pfcp_nodes_expire(&p->nodes);
 }
 

@@ -260,7 +260,10 @@ stands_alone(const struct pfcp_rule *change)
 {
     switch ((int) change->kind) {
     case RULE_PDR:
-        return change->has_pdi && pfcp_rule_has(change, FIELD_PRECEDENCE);
+        return change->has_pdi
+               && (pfcp_rule_has(change, FIELD_PRECEDENCE)
+                   || pfcp_rule_has(change, FIELD_F_TEID)
+                   || pfcp_rule_has(change, FIELD_FAR_ID));
     case RULE_FAR:
         return pfcp_rule_has(change, FIELD_OUTER_HEADER);
     default:

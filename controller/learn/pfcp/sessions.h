@@ -1,18 +1,28 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Follows the procedures on one PFCP session: establishment, modification,
- * deletion and report. */
+/* Follows the procedures about one PFCP session.
+ *
+ * Most changes take effect when the response accepts them.  But a request that
+ * names an uplink tunnel or releases something takes effect at once, so that
+ * neither an early packet nor a lost response matters.  A refusal undoes it.
+ * The response to a deletion is also enough by itself. */
 
 #ifndef LEARN_PFCP_SESSIONS_H
 #define LEARN_PFCP_SESSIONS_H 1
 
+#include "learn/exchange.h"
 #include "learn/pfcp/nodes.h"
 
-bool pfcp_is_requester_seid(const struct catalog *,
-                            const struct prefix *requester,
-                            const struct prefix *responder,
-                            const struct pfcp_message *request, uint64_t seid);
-void pfcp_sessions_apply(const struct pfcp_nodes *,
-                         const struct pfcp_exchange *);
+struct pfcp_sessions {
+    struct pfcp_nodes *nodes;
+    struct exchanges undos; /* For the requests that have taken effect. */
+};
+
+void pfcp_sessions_take_request(struct pfcp_sessions *,
+                                const struct pfcp_exchange *);
+void pfcp_sessions_take_lone_response(struct pfcp_sessions *,
+                                      const struct datagram *,
+                                      const struct pfcp_message *);
+void pfcp_sessions_apply(struct pfcp_sessions *, const struct pfcp_exchange *);
 
 #endif /* learn/pfcp/sessions.h */

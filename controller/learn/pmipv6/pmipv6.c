@@ -95,9 +95,10 @@ pmip_is_answer(void *p_, const void *key_, struct cursor request OVS_UNUSED,
     const struct pmip *p = p_;
     struct pmip_message m;
     char *error = pmip_decode(d->payload, p->ctx->config->pmip_draft_type, &m);
-    bool is_answer = !error && m.kind == key->kind && key->node
-                     && m.node == key->node
-                     && udp_key_shares_node(&key->udp, d);
+    bool is_answer =
+        !error && m.kind == key->kind && key->node && m.node == key->node
+        && (!key->service || key->service == short_sha1(m.service))
+        && udp_key_shares_node(&key->udp, d);
 
     pmip_message_destroy(&m);
     free(error);

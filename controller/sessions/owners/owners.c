@@ -110,6 +110,20 @@ owners_ended(struct owners *o)
     return &o->ended;
 }
 
+/* Adds 's' to the ended sessions, if there is room, and takes ownership of
+ * it. */
+void
+owners_keep_ended(struct owners *o, struct session *s)
+{
+    if (catalog_count(&o->ended) < MAX_ENDED
+        || catalog_get(&o->ended, s->name)) {
+        s->seen = o->second;
+        catalog_put(&o->ended, s);
+    } else {
+        session_destroy(s);
+    }
+}
+
 /* Noting events. */
 
 struct lost_key {
@@ -329,12 +343,8 @@ keep_ended_copy(struct owners *o, const struct session *s)
 {
     const struct session *kept = catalog_get(&o->ended, s->name);
 
-    if (kept ? kept->changed != s->changed
-             : catalog_count(&o->ended) < MAX_ENDED) {
-        struct session *copy = session_clone(s);
-
-        copy->seen = o->second;
-        catalog_put(&o->ended, copy);
+    if (!kept || kept->changed != s->changed) {
+        owners_keep_ended(o, session_clone(s));
     }
 }
 

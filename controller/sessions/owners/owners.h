@@ -77,5 +77,6 @@ void owners_settle(struct owners *);
 
 long long int owners_last_change_before(const struct owners *, int seconds);
 struct catalog *owners_ended(struct owners *);
+void owners_keep_ended(struct owners *, struct session *);
 
 #endif /* sessions/owners/owners.h */

@@ -14,7 +14,7 @@ OTHER = "192.0.2.99"
 
 def pfcp_call():
     s = pfcp.Session(pfcp.Link())
-    return s.link.associate() + s.set_up(dscp=10) + s.add_flow(dscp=46)
+    return s.link.associate() + s.set_up() + s.add_flow() + s.mark(10)
 
 
 def gtpv2c_call():

@@ -122,7 +122,7 @@ def test_a_pdr_follows_its_traffic_endpoints(qosmap, s):
     frames += s.modify(p.ie(130, p.endpoint_id(1)))
     frames += s.modify(p.ie(130, p.endpoint_id(2)))
     frames += s.modify(p.ie(127, p.endpoint_id(2), p.f_teid(2)))
-    changes = learn(qosmap, frames, "--changes").sessions
+    changes = learn(qosmap, frames, "--changes").sessions[2:]
     assert changes[0]["ue_addresses"] == [UE]
     assert [{(f["teid"], f["qfi"]) for f in c["flows"]} for c in changes] == [
         {(1, 5), (9, 5), (2, None), (9, None)},
@@ -426,5 +426,5 @@ def test_a_bli_lasts_as_long_as_a_pdr_names_it(qosmap, s):
               + s.modify(p.bli(1, 5, 1))
               + s.modify(p.update_pdr(1, p.bli_id(2))))
     assert [(c["flows"][0]["5qi"], c["flows"][0]["arp"]) for c in learn(
-        qosmap, frames, "--changes", cisco=CISCO).sessions] == [
+        qosmap, frames, "--changes", cisco=CISCO).sessions[2:]] == [
         (5, 3), (5, 1), (None, None)]
