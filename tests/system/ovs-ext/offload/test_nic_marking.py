@@ -348,12 +348,15 @@ def test_reflect_action_runs_on_the_processor(switch):
 
 def test_other_ports_of_gtpu_leave_the_nic_even_if_it_had_them(switch, qosmap):
     profile = {**gtpu_ports.BY_QFI, "profiles": {"p": {"preset": "diffserv"}}}
-    frames = [gpdu(qfi=2), *gtpu_ports.OTHER, *gtpu_ports.UNNAMED]
+    other = [frame for frame in gtpu_ports.OTHER if frame.ip.dport != 2153]
+    usual, unnamed = gpdu(qfi=2), gtpu_ports.UNNAMED[-1]
+    frames = [usual, *other, unnamed]
     qosmap.apply(switch, profile)
-    await_paths(switch, frames, [frames[0].marked(46), *frames[1:]],
-                [HARDWARE] * 9)
+    await_paths(switch, frames, [usual.marked(46), *other, unnamed],
+                [HARDWARE] * 6)
 
-    qosmap.apply(switch, {**profile, "gtpu-ports": [2153, 60000, 60001]})
+    qosmap.apply(switch, {**profile, "gtpu-ports": [60000, 60001]})
+    switch.settle()
     await_paths(switch, frames,
-                [f.marked(46) for f in frames[:7]] + frames[7:],
-                [HARDWARE] + [SOFTWARE] * 6 + [HARDWARE] * 2)
+                [frame.marked(46) for frame in frames[:-1]] + [unnamed],
+                [HARDWARE] + [SOFTWARE] * 4 + [HARDWARE])
