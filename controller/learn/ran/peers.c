@@ -58,8 +58,9 @@ ran_peers_same_addresses(const struct ran_peers *a, const struct ran_peers *b)
 
 /* Returns the RAN node's end of the association of 'peers', or NULL if 'all'
  * does not have that association. */
-static const struct sctp_endpoint *
-find_ran(const struct sctp_associations *all, const struct ran_peers *peers)
+struct sctp_endpoint *
+ran_peers_find_ran(const struct sctp_associations *all,
+                   const struct ran_peers *peers)
 {
     struct prefix address;
 
@@ -131,8 +132,8 @@ ran_peers_match(const struct ran_peers *a, const struct ran_peers *b)
 
     const struct sctp_associations *all =
         a->associations ? a->associations : b->associations;
-    const struct sctp_endpoint *a_ran = find_ran(all, a);
-    const struct sctp_endpoint *b_ran = find_ran(all, b);
+    const struct sctp_endpoint *a_ran = ran_peers_find_ran(all, a);
+    const struct sctp_endpoint *b_ran = ran_peers_find_ran(all, b);
 
     /* A session from before qosmapd's start has only its tags to show. */
     if (a_ran && b_ran ? a_ran == b_ran && !conflict(a->ran.id, b->ran.id)

@@ -72,6 +72,8 @@ struct ran_match ran_peers_match(const struct ran_peers *,
 bool ran_peers_same_ran(const struct ran_peers *, const struct ran_peers *);
 bool ran_peers_same_addresses(const struct ran_peers *,
                               const struct ran_peers *);
+struct sctp_endpoint *ran_peers_find_ran(const struct sctp_associations *,
+                                         const struct ran_peers *);
 void ran_peers_restore(const struct ran_peers *, struct sctp_endpoint *ran);
 
 #endif /* learn/ran/peers.h */

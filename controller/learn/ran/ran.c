@@ -154,7 +154,8 @@ take_node_setup(struct ran_learner *learner, const struct sctp_endpoint *ran,
     bool is_restart;
 
     if (m->kind == RAN_REQUEST) {
-        is_restart = user->must_restart && !user->has_own_ues;
+        is_restart = user->must_restart
+                     && bitmap_is_all_zeros(user->ues, SCTP_USER_UE_BITS);
         user->ran_node = m->node;
         user->saw_setup = true;
     } else {

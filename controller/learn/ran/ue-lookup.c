@@ -4,13 +4,13 @@
 
 #include "learn/ran/ue-lookup.h"
 
+#include "hash.h"
 #include "util.h"
 
 /* What a procedure implies about the UE's sessions. */
 enum premise {
-    STARTS_UE,     /* It has none at this RAN node yet. */
-    ADDS_SESSIONS, /* It may have some. */
-    MAY_HAVE,      /* It may have some, or they may just have ended. */
+    STARTS_UE, /* It has none at this RAN node yet. */
+    MAY_HAVE,  /* It may have some, or they may just have ended. */
     HAS_SESSIONS,
 };
 
@@ -24,7 +24,7 @@ get_premise(enum ran_procedure procedure)
     if (procedure == RAN_MODIFY || procedure == RAN_MODIFY_INDICATION) {
         return HAS_SESSIONS;
     }
-    return procedure == RAN_SETUP ? ADDS_SESSIONS : MAY_HAVE;
+    return MAY_HAVE;
 }
 
 /* Returns true if the core node's ID in 'm' replaces any other that the UE
@@ -139,7 +139,6 @@ take_own(struct lookup *l, size_t start, bool are_stale)
             l->peers->core.id = user->core_node;
             l->peers->ran.id = user->ran_node;
         }
-        user->has_own_ues = true;
         if (are_stale) {
             learn_end_session(l->ctx, r->session, DOWNLINKS);
             r->session = NULL;
@@ -196,6 +195,20 @@ is_same_ue(const struct ran_session *a, const struct ran_session *b)
            && ran_peers_same_addresses(&a->id.peers, &b->id.peers);
 }
 
+/* Returns true if the UE has a session with 'id', or the message sets one up.
+ */
+static bool
+is_id_taken(const struct lookup *l, uint8_t id)
+{
+    for (size_t i = 0; i < l->m->sessions.n; i++) {
+        if (l->m->procedure == RAN_SETUP
+            && l->m->sessions.items[i].session_id == id) {
+            return true;
+        }
+    }
+    return l->has[id];
+}
+
 /* Takes the sessions of the UE on another interface that is most likely the
  * message's UE, unless several are equally likely. */
 static void
@@ -218,20 +231,51 @@ take_moved(struct lookup *l)
     for (size_t i = 0; best && i < l->n; i++) {
         const struct ran_session *r = &l->candidates[i];
 
-        if (is_same_ue(r, best) && l->has[r->id.session_id]) {
+        if (is_same_ue(r, best) && is_id_taken(l, r->id.session_id)) {
             return; /* One UE cannot have a session twice. */
         }
     }
-    if (best && !l->has_any && best->id.ids.core == l->m->ids.core
+    if (!best) {
+        return;
+    }
+
+    struct sctp_endpoint *source =
+        ran_peers_find_ran(l->peers->associations, &best->id.peers);
+    if (source) {
+        source->association->user.shares_ues = true;
+    }
+    l->ran->association->user.shares_ues = true;
+
+    if (!l->has_any && best->id.ids.core == l->m->ids.core
         && ran_peers_same_addresses(&best->id.peers, l->peers)) {
         l->peers->twin = best->id.peers.twin;
     }
-    for (size_t i = 0; best && i < l->n; i++) {
+    for (size_t i = 0; i < l->n; i++) {
         struct ran_session *r = &l->candidates[i];
 
         if (r->session && is_same_ue(r, best)) {
             take(l, r, true);
-            l->ran->association->user.has_moved_ues = true;
+        }
+    }
+}
+
+/* Is called for a setup, with the 'n' sessions in 'all' that have its core ID.
+ * If another UE has that ID under another address, then there are two core
+ * nodes, and equal IDs are no evidence. */
+static void
+note_rivals(const struct lookup *l, const struct ran_session all[], size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        if (all[i].id.ids.ran != l->m->ids.ran
+            && all[i].id.ids.ran != RAN_NO_ID
+            && ran_peers_match(l->peers, &all[i].id.peers).core < RAN_SAME) {
+            struct sctp_endpoint *other =
+                ran_peers_find_ran(l->peers->associations, &all[i].id.peers);
+
+            if (other) {
+                other->association->user.has_rival = true;
+            }
+            l->ran->association->user.has_rival = true;
         }
     }
 }
@@ -250,12 +294,15 @@ ran_ue_lookup(struct sctp_associations *associations,
     size_t n;
 
     ran_peers_init(peers, associations, ran);
-    user->has_own_ues |= premise == STARTS_UE || premise == ADDS_SESSIONS;
     if (m->ids.core == RAN_NO_ID || m->ids.ran == RAN_NO_ID) {
         return;
     }
 
     all = ran_sessions_by_core_id(l.ctx->catalog, peers, m->ids.core, &n);
+    if (m->kind == RAN_REQUEST
+        && (m->procedure == RAN_CONTEXT_SETUP || m->procedure == RAN_SETUP)) {
+        note_rivals(&l, all, n);
+    }
     add_candidates(&l, all, n, true);
     peers->twin = choose_twin(&l);
     take_own(&l, 0, false);
@@ -268,14 +315,20 @@ ran_ue_lookup(struct sctp_associations *associations,
         take_own(&l, start, premise == STARTS_UE);
     }
 
-    /* On an association that has only UEs of its own, a UE without sessions is
-     * more likely one of those than another association's. */
-    if (!is_complete(&l)
-        && (premise == HAS_SESSIONS
-            || (premise == MAY_HAVE
-                && (user->has_moved_ues || !user->has_own_ues)))) {
+    /* A UE that has been on this association, and has no sessions here, only
+     * has the same IDs as another association's UE, unless UEs are known to
+     * move. */
+    size_t bit =
+        hash_uint64_basis(m->ids.core, m->ids.ran) % SCTP_USER_UE_BITS;
+    bool is_new_here =
+        !l.has_any && !user->has_rival && !bitmap_is_set(user->ues, bit);
+
+    if (premise != STARTS_UE
+        && (user->shares_ues || is_new_here
+            || (premise == HAS_SESSIONS && !is_complete(&l)))) {
         take_moved(&l);
     }
+    bitmap_set1(user->ues, bit);
     free(l.candidates);
 }
 
@@ -309,6 +362,18 @@ has_other_uplink(const struct ran_message *ack, const struct ran_session *r)
         }
     }
     return false;
+}
+
+/* Returns true if the core node in 'other' has been seen to give out the same
+ * UE IDs as another.  'peers' are those of a message. */
+static bool
+has_rival(const struct ran_peers *peers, const struct ran_peers *other)
+{
+    const struct sctp_endpoint *s =
+        ran_peers_find_ran(peers->associations, other);
+
+    return s && s->association->user.has_rival
+           && !s->association->user.shares_ues;
 }
 
 /* Leaves in 'all' the '*n' sessions whose core node is most like the one in
@@ -356,7 +421,10 @@ ran_ue_lookup_source(struct learn_context *ctx, const struct ran_peers *peers,
     for (size_t i = 0; must_rename && i < n; i++) {
         must_rename = ran_peers_match(&all[0].id.peers, &all[i].id.peers).core
                           == RAN_SAME
-                      && !(is_guess && has_other_uplink(ack, &all[i]));
+                      && !(is_guess && has_other_uplink(ack, &all[i]))
+                      && !(like == RAN_UNRELATED
+                           && (has_rival(peers, peers)
+                               || has_rival(peers, &all[i].id.peers)));
     }
     for (size_t i = 0; must_rename && i < n; i++) {
         struct ran_session_id id = all[i].id;

@@ -198,9 +198,14 @@ def test_a_ue_may_move_to_another_id_or_association(qosmap, classes, second,
     assert classes(frames + release(other, ue)) == {2: {9}}
 
 
-def test_a_release_may_be_the_first_message_of_an_association(classes):
-    assert not classes(establish(Link(), 1)
-                       + release(Link(amf=AMF2, ran_port=1), UE))
+def test_a_ue_may_move_with_a_release_or_a_further_session(classes):
+    link, other = Link(), Link(amf=AMF2, ran_port=1)
+    frames = establish(link, 1) + establish(other, 2)
+    assert classes(frames + release(other, UE)) == {2: {9}}
+    frames += establish(other, 1, uplink=(UPF, 3), downlink=(GNB, 3),
+                        session_id=2)
+    assert classes(frames) == {1: {9}, 2: {9}, 3: {9}}
+    assert classes(frames + release(link, UE)) == {2: {9}}
 
 
 def test_a_configuration_update_adds_an_association_to_a_node(classes):
@@ -300,6 +305,14 @@ def test_a_path_switch_takes_the_only_ue_unless_something_differs(classes):
 
     assert after(None) == after((UPF, 1)) == {7: {9}}
     assert after((UPF, 2)) == after(None, 1, 2) == {1: {9}, 7: {0}}
+
+
+def test_equal_ids_are_no_evidence_once_two_cores_have_shown_them(classes):
+    a, b = Link(), Link(amf=AMF2, ran_port=1)
+    frames = (establish(a, 1) + establish(a, 2)
+              + set_up(b, Ue(2, 3), 3, VIDEO))
+    assert classes(frames + release(b, UE) + switch_path(Link(GNB2, AMF2))
+                   ) == {1: {9}, 2: {9}, 3: {7}, 7: {0}}
 
 
 def test_s1ap_follows_nodes_in_the_same_way(qosmap):

@@ -196,7 +196,7 @@ sctp_endpoint_merge(struct sctp_associations *all, struct sctp_endpoint *s,
 
     user->ran_node = user->ran_node ? user->ran_node : from->ran_node;
     user->core_node = user->core_node ? user->core_node : from->core_node;
-    user->has_own_ues |= from->has_own_ues;
+    bitmap_or(user->ues, from->ues, SCTP_USER_UE_BITS);
 
     add_addresses(s, sctp_endpoint_peer(answerer));
     add_addresses(peer, answerer);
@@ -426,18 +426,17 @@ sctp_endpoint_get(const struct sctp_associations *all, uint32_t tag,
 
 /* Returns an endpoint that uses 'address' and 'port', and that sends with
  * 'tag' or receives with 'peer_tag'.  Returns NULL if there is none. */
-const struct sctp_endpoint *
+struct sctp_endpoint *
 sctp_endpoint_lookup(const struct sctp_associations *all,
                      const struct prefix *address, uint16_t port, uint32_t tag,
                      uint32_t peer_tag)
 {
     for (int by_peer = 0; by_peer < 2; by_peer++) {
         uint32_t wanted = by_peer ? peer_tag : tag;
-        const struct sctp_endpoint *e;
+        struct sctp_endpoint *e;
 
         HMAP_FOR_EACH_WITH_HASH (e, node, hash_int(wanted, 0), &all->by_tag) {
-            const struct sctp_endpoint *s =
-                by_peer ? sctp_endpoint_peer(e) : e;
+            struct sctp_endpoint *s = by_peer ? sctp_endpoint_peer(e) : e;
 
             if (e->tag == wanted && s->port == port
                 && uses_address(s, address)) {

@@ -17,6 +17,7 @@
 #ifndef LEARN_RAN_SCTP_ASSOCIATION_H
 #define LEARN_RAN_SCTP_ASSOCIATION_H 1
 
+#include "bitmap.h"
 #include "learn/context.h"
 
 #define ASSOCIATIONS_MAX 65536
@@ -69,14 +70,19 @@ struct sctp_chunk_id {
     uint16_t digest; /* A hash of the payload.  Never 0. */
 };
 
+#define SCTP_USER_UE_BITS 2048
+
 /* What NGAP or S1AP has shown of an association.  Initially all zeros. */
 struct sctp_user {
     uint32_t ran_node;  /* The 'id' of struct ran_node. */
     uint32_t core_node; /* Likewise. */
     bool saw_setup;     /* 'ran_node' is from a setup on this association. */
     bool must_restart;  /* A setup's response has come before its request. */
-    bool has_own_ues;   /* It carries UEs that no other association had. */
-    bool has_moved_ues; /* A UE has come to it from another association. */
+    bool shares_ues;    /* A UE has moved to or from another association. */
+    bool has_rival;     /* Another core node gives out the same UE IDs. */
+
+    /* A 1-bit for the hash of each UE that has been on this association. */
+    unsigned long ues[BITMAP_N_LONGS(SCTP_USER_UE_BITS)];
 };
 
 struct sctp_association {
@@ -126,10 +132,10 @@ struct sctp_endpoint *sctp_endpoint_merge(struct sctp_associations *,
 
 struct sctp_endpoint *sctp_endpoint_get(const struct sctp_associations *,
                                         uint32_t tag, uint32_t serial);
-const struct sctp_endpoint *
-sctp_endpoint_lookup(const struct sctp_associations *,
-                     const struct prefix *address, uint16_t port, uint32_t tag,
-                     uint32_t peer_tag);
+struct sctp_endpoint *sctp_endpoint_lookup(const struct sctp_associations *,
+                                           const struct prefix *address,
+                                           uint16_t port, uint32_t tag,
+                                           uint32_t peer_tag);
 
 void sctp_endpoint_add_address(struct sctp_endpoint *, const struct prefix *,
                                enum sctp_address_use);
