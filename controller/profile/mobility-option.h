@@ -19,6 +19,8 @@ enum mobility_option {
     MOBILITY_GRE_KEY = 33,
     MOBILITY_IPV4_REQUEST = 36,
     MOBILITY_IPV4_REPLY = 37,
+    MOBILITY_REDIRECT = 47,
+    MOBILITY_ALTERNATE_IPV4_CARE_OF = 49,
     MOBILITY_LMA_USER_PLANE = 59,
 };
 
@@ -36,6 +38,8 @@ mobility_option_is_read(enum mobility_option type)
     case MOBILITY_GRE_KEY:
     case MOBILITY_IPV4_REQUEST:
     case MOBILITY_IPV4_REPLY:
+    case MOBILITY_REDIRECT:
+    case MOBILITY_ALTERNATE_IPV4_CARE_OF:
     case MOBILITY_LMA_USER_PLANE:
         return true;
     }

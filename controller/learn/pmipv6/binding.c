@@ -18,7 +18,7 @@ put_requests(const void *requests_, struct ofpbuf *b)
      * does not have. */
     ofpbuf_push_zeros(b, 1);
     for (size_t i = 0; i < requests->n; i++) {
-        /* Without opaque attributes, any option fits. */
+        /* The caller has checked pmip_requests_fit(). */
         char *error =
             pmip_option_encode(&requests->items[i], PMIP_RFC_7222, b);
 

@@ -78,18 +78,25 @@ set_dscp(struct session_flow *flow, uint8_t dscp)
 static uint32_t
 get_group(const struct pmip_option *o)
 {
-    struct packet_filter f = make_filter(&o->selector, DOWNLINK);
+    uint32_t hash = 0;
 
-    return o->request_id ? o->request_id
-                         : hash_bytes(&f, sizeof f, 0) | (UINT8_MAX + 1);
+    if (o->request_id) {
+        return o->request_id;
+    }
+    for (size_t i = 0; i < MAX(o->n_selectors, 1); i++) {
+        struct packet_filter f = make_filter(&o->selectors[i], DOWNLINK);
+
+        hash += hash_bytes(&f, sizeof f, 0);
+    }
+    return hash | (UINT8_MAX + 1);
 }
 
-/* Adds and returns the flow for the request 'o'.  A request without an ARP
- * gets the whole session's ARP, and a request without rates shares the whole
- * session's MBR. */
+/* Adds and returns the flow for the selector 's' of the request 'o'.  A
+ * request without an ARP gets the whole session's ARP, and a request without
+ * rates shares the whole session's MBR. */
 static struct session_flow *
 add_flow(const struct builder *b, const struct pmip_option *o,
-         uint32_t precedence)
+         const struct pmip_selector *s, uint32_t precedence)
 {
     struct session_flow *flow =
         session_add_flow(b->session, &b->tunnel, b->direction);
@@ -97,7 +104,7 @@ add_flow(const struct builder *b, const struct pmip_option *o,
         b->whole && !o->arp.level ? &b->whole->arp : &o->arp;
 
     flow->precedence = precedence;
-    flow->filter = make_filter(&o->selector, b->direction);
+    flow->filter = make_filter(s, b->direction);
     set_dscp(flow, o->dscp);
     flow->qos.arp = arp->level;
     flow->may_preempt = arp->may_preempt;
@@ -116,29 +123,56 @@ add_flow(const struct builder *b, const struct pmip_option *o,
     return flow;
 }
 
-/* Returns how many of the selectors in 'list' are narrower than 's'. */
+/* Returns how many of the selectors in 'list' are narrower than 's', up to
+ * what the precedences have room for. */
 static uint32_t
 count_narrower(const struct pmip_requests *list, const struct pmip_selector *s)
 {
     uint32_t n = 0;
 
     for (size_t i = 0; i < list->n; i++) {
-        const struct pmip_selector *other = &list->items[i].selector;
+        for (size_t j = 0; j < list->items[i].n_selectors; j++) {
+            const struct pmip_selector *other = &list->items[i].selectors[j];
 
-        n += pmip_selector_covers(s, other) && !pmip_selector_covers(other, s);
+            n += pmip_selector_covers(s, other)
+                 && !pmip_selector_covers(other, s);
+        }
     }
-    return n;
+    return MIN(n, PMIP_MAX_REQUESTS - 1);
 }
 
 /* Returns true if the DSCP that 'o' grants is outside the range of DSCPs that
- * its selector matches, and is not the DSCP that other packets get anyway. */
+ * its selector 's' matches, and is not the DSCP that others get anyway. */
 static bool
-is_moved_by_marking(const struct builder *b, const struct pmip_option *o)
+is_moved_by_marking(const struct builder *b, const struct pmip_option *o,
+                    const struct pmip_selector *s)
 {
-    const struct pmip_range *r = &o->selector.ranges[PMIP_DSCP];
+    const struct pmip_range *r = &s->ranges[PMIP_DSCP];
 
     return r->given && (o->dscp < r->min.number || o->dscp > r->max.number)
            && o->dscp && !(b->whole && b->whole->dscp == o->dscp);
+}
+
+/* Adds the flows for the selectors of the request with the index 'i'. */
+static void
+add_selected(const struct builder *b, size_t i)
+{
+    const struct pmip_option *o = &b->requests->items[i];
+
+    for (size_t j = 0; j < o->n_selectors; j++) {
+        const struct pmip_selector *s = &o->selectors[j];
+
+        if (b->ip_version && b->ip_version != s->ip_version) {
+            continue;
+        }
+
+        uint32_t rank = count_narrower(b->requests, s) * PMIP_MAX_REQUESTS + i;
+        add_flow(b, o, s, FIRST_SELECTED + rank);
+        if (is_moved_by_marking(b, o, s)) {
+            filter_set_numbers(&add_flow(b, o, s, FIRST_MARKED + rank)->filter,
+                               NUMBER_DSCP, (struct range){o->dscp, o->dscp});
+        }
+    }
 }
 
 /* Adds the flows of one tunnel.  If 'is_policed' is true, packets that no
@@ -147,24 +181,11 @@ static void
 fill_tunnel(const struct builder *b, bool is_policed)
 {
     for (size_t i = 0; i < b->requests->n; i++) {
-        const struct pmip_option *o = &b->requests->items[i];
-        int version = o->selector.ip_version;
-
-        if (!version || (b->ip_version && b->ip_version != version)) {
-            continue;
-        }
-
-        uint32_t rank =
-            count_narrower(b->requests, &o->selector) * PMIP_MAX_REQUESTS + i;
-        add_flow(b, o, FIRST_SELECTED + rank);
-        if (is_moved_by_marking(b, o)) {
-            filter_set_numbers(&add_flow(b, o, FIRST_MARKED + rank)->filter,
-                               NUMBER_DSCP, (struct range){o->dscp, o->dscp});
-        }
+        add_selected(b, i);
     }
 
     struct session_flow *rest =
-        b->whole ? add_flow(b, b->whole, 0)
+        b->whole ? add_flow(b, b->whole, b->whole->selectors, 0)
                  : session_add_flow(b->session, &b->tunnel, b->direction);
     rest->precedence = b->requests->n ? WHOLE_SESSION : 0;
     if (!b->whole && is_policed) {
@@ -190,7 +211,7 @@ find_whole(const struct pmip_requests *list)
     const struct pmip_option *whole = NULL;
 
     for (size_t i = 0; i < list->n && (!whole || is_only_ambr(whole)); i++) {
-        if (!list->items[i].selector.ip_version) {
+        if (!list->items[i].n_selectors) {
             whole = &list->items[i];
         }
     }

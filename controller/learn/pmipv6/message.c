@@ -32,6 +32,9 @@ enum {
     NOTIFICATION_F_RETRANSMITTED = 0x40,
 
     HANDOFF_NEW_INTERFACE = 1,
+
+    REDIRECT_F_IPV6 = 0x8000,
+    REDIRECT_F_IPV4 = 0x4000,
 };
 
 /* Reads the fields between the checksum and the options. */
@@ -139,13 +142,27 @@ decode_home_address(struct cursor *c, uint8_t type, struct pmip_message *m)
     return true;
 }
 
+/* Stores the next address, of 'version', in its place in 'addresses'. */
 static void
-decode_user_plane(struct cursor *c, int version, struct pmip_message *m)
+decode_end(struct cursor *c, int version, struct prefix addresses[2])
 {
     struct prefix address = cursor_address(c, version);
 
     if (!is_unspecified(&address)) {
-        m->user_plane[version == 6] = address;
+        addresses[version == 6] = address;
+    }
+}
+
+static void
+decode_redirect(struct cursor *c, struct pmip_message *m)
+{
+    uint16_t flags = cursor_u16(c);
+
+    if (flags & REDIRECT_F_IPV6) {
+        decode_end(c, 6, m->redirect);
+    }
+    if (flags & REDIRECT_F_IPV4) {
+        decode_end(c, 4, m->redirect);
     }
 }
 
@@ -154,6 +171,8 @@ decode_user_plane(struct cursor *c, int version, struct pmip_message *m)
 static bool
 decode_option(struct cursor c, uint8_t type, struct pmip_message *m)
 {
+    struct prefix echoed[2]; /* An LMA's copy of the MAG's addresses. */
+
     switch (type) {
     case MOBILITY_NODE_IDENTIFIER:
         decode_identifier(&c, m);
@@ -178,12 +197,18 @@ decode_option(struct cursor c, uint8_t type, struct pmip_message *m)
         m->gre.key = c.size ? cursor_u32(&c) : 0;
         break;
     case MOBILITY_ALTERNATE_CARE_OF:
-        decode_user_plane(&c, 6, m);
+    case MOBILITY_ALTERNATE_IPV4_CARE_OF:
+        decode_end(&c, type == MOBILITY_ALTERNATE_CARE_OF ? 6 : 4,
+                   m->is_response ? echoed : m->user_plane);
+        break;
+    case MOBILITY_REDIRECT:
+        decode_redirect(&c, m);
         break;
     case MOBILITY_LMA_USER_PLANE:
         cursor_skip(&c, 2);
         if (c.size && m->is_response) {
-            decode_user_plane(&c, c.size == sizeof(struct in_addr) ? 4 : 6, m);
+            decode_end(&c, c.size == sizeof(struct in_addr) ? 4 : 6,
+                       m->user_plane);
         } else {
             cursor_skip(&c, c.size);
         }

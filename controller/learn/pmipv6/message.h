@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* Decodes a Mobility Header of Proxy Mobile IPv6: a binding update (RFC 5213,
- * 5844, 5845 and 7389), an update notification (RFC 7077), a revocation (RFC
- * 5846), or an acknowledgement of any of these. */
+ * 5844, 5845, 6463 and 7389), an update notification (RFC 7077), a revocation
+ * (RFC 5846), or an acknowledgement of any of these. */
 
 #ifndef LEARN_PMIPV6_MESSAGE_H
 #define LEARN_PMIPV6_MESSAGE_H 1
@@ -60,6 +60,7 @@ struct pmip_message {
 
     /* Where the sender receives the users' packets, for IPv4 and for IPv6. */
     struct prefix user_plane[2];
+    struct prefix redirect[2]; /* The LMA that is to have the binding. */
     struct pmip_gre gre;
 
     struct pmip_requests qos;

@@ -133,7 +133,7 @@ pmip_store_binding(struct learn_context *ctx, const struct pmip_binding *b,
     if (!node.changed) {
         catalog_remove_name(ctx->catalog, b->name);
     } else if (node.n_others < PMIP_MAX_BINDINGS
-               && b->requests.n <= PMIP_MAX_REQUESTS) {
+               && pmip_requests_fit(&b->requests)) {
         ok = learn_commit(ctx, make_session(&node, b, &is_complete),
                           evidence ? evidence : &names_none);
     } else {

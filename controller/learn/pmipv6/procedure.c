@@ -310,7 +310,12 @@ pmip_procedure_apply(const struct pmip_procedure *p, struct learn_context *ctx)
     if (p->response->status >= PMIP_REFUSED) {
         event = LEARN_REJECTED;
     } else if (is_registration(p)) {
-        event = register_binding(ctx, p);
+        const struct prefix *lma =
+            &p->response->redirect[p->responder.version == 6];
+        struct pmip_procedure redirected = *p;
+
+        redirected.responder = lma->version ? *lma : p->responder;
+        event = register_binding(ctx, &redirected);
     } else if (p->request->kind == PMIP_BINDING) {
         event = change_each(ctx, p, &p->responder, &p->requester, release);
     } else if (p->request->kind == PMIP_NOTIFICATION) {

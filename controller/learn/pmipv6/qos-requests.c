@@ -4,6 +4,7 @@
 
 #include "learn/pmipv6/qos-requests.h"
 
+#include "openvswitch/ofpbuf.h"
 #include "util.h"
 
 /* The state of applying one exchange to a session's requests. */
@@ -39,6 +40,52 @@ pmip_requests_drop_unnumbered(struct pmip_requests *list)
     }
 }
 
+/* Returns true if a session can store 'list'.  A request that has taken its
+ * selectors from one option and its rates from another may fit in neither. */
+bool
+pmip_requests_fit(const struct pmip_requests *list)
+{
+    bool ok = list->n <= PMIP_MAX_REQUESTS;
+    struct ofpbuf b;
+
+    ofpbuf_init(&b, 0);
+    for (size_t i = 0; ok && i < list->n; i++) {
+        if (list->items[i].n_selectors > 1) {
+            char *error =
+                pmip_option_encode(&list->items[i], PMIP_RFC_7222, &b);
+
+            ok = !error;
+            free(error);
+        }
+    }
+    ofpbuf_uninit(&b);
+    return ok;
+}
+
+/* Returns true if 'a' has each selector of 'b'. */
+static bool
+has_selectors_of(const struct pmip_option *a, const struct pmip_option *b)
+{
+    for (size_t i = 0; i < b->n_selectors; i++) {
+        size_t j = 0;
+
+        while (j < a->n_selectors
+               && !pmip_selector_equals(&a->selectors[j], &b->selectors[i])) {
+            j++;
+        }
+        if (j == a->n_selectors) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool
+have_same_selectors(const struct pmip_option *a, const struct pmip_option *b)
+{
+    return has_selectors_of(a, b) && has_selectors_of(b, a);
+}
+
 /* Returns the item of 'list' that is the same request as 'o', or NULL. */
 static struct pmip_option *
 find(const struct pmip_requests *list, const struct pmip_option *o)
@@ -47,8 +94,7 @@ find(const struct pmip_requests *list, const struct pmip_option *o)
         struct pmip_option *item = &list->items[i];
 
         if (item->request_id == o->request_id
-            && (o->request_id
-                || pmip_selector_equals(&item->selector, &o->selector))) {
+            && (o->request_id || have_same_selectors(item, o))) {
             return item;
         }
     }
@@ -73,10 +119,11 @@ pmip_requests_find_rate(const struct pmip_requests *list,
 static void
 inherit(struct pmip_option *o, const struct pmip_option *earlier)
 {
-    if (o->selector.ip_version) {
+    if (o->n_selectors) {
         return;
     }
-    o->selector = earlier->selector;
+    memcpy(o->selectors, earlier->selectors, sizeof o->selectors);
+    o->n_selectors = earlier->n_selectors;
     if (!o->arp.level && is_all_zeros(o->rates, sizeof o->rates)) {
         o->arp = earlier->arp;
         memcpy(o->rates, earlier->rates, sizeof o->rates);
@@ -102,7 +149,7 @@ apply_option(struct change *s, struct pmip_option o)
             inherit(&o, old);
         }
         *old = o;
-    } else if (o.operation == PMIP_MODIFY && !o.selector.ip_version) {
+    } else if (o.operation == PMIP_MODIFY && !o.n_selectors) {
         s->has_missed = true;
     } else {
         pmip_requests_insert(s->granted, s->n_new++, &o);
@@ -131,7 +178,7 @@ answers(const struct pmip_option *answer, const struct pmip_option *question,
         return false;
     }
     if (pairing == BY_SELECTOR) {
-        return pmip_selector_equals(&question->selector, &answer->selector);
+        return have_same_selectors(question, answer);
     }
     return question->operation == PMIP_ALLOCATE && !find(granted, answer)
            && (answer->operation == PMIP_RESPONSE

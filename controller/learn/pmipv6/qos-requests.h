@@ -4,7 +4,7 @@
  * an accepted exchange changes them (RFC 7222 5).
  *
  * A request is identified by its SR-ID.  A request without an SR-ID, as all of
- * the draft's are, is identified by its selector. */
+ * the draft's are, is identified by its selectors. */
 
 #ifndef LEARN_PMIPV6_QOS_REQUESTS_H
 #define LEARN_PMIPV6_QOS_REQUESTS_H 1
@@ -23,6 +23,8 @@ struct pmip_requests {
 void pmip_requests_insert(struct pmip_requests *, size_t index,
                           const struct pmip_option *);
 void pmip_requests_drop_unnumbered(struct pmip_requests *);
+
+bool pmip_requests_fit(const struct pmip_requests *);
 
 bool pmip_requests_apply(struct pmip_requests *,
                          const struct pmip_requests *asked,

@@ -150,7 +150,7 @@ def fuzz_seeds() -> list[bytes]:
     rates = [qos_option.rate(n, 8000, 0x8000)
              for n in (1, 2, 3, 4, 6, 7, 8, 9)]
     start = one.attach(option(ALLOCATE, 1, *rates, qos_option.arp(2)),
-                       option(ALLOCATE, 2, v4))
+                       option(ALLOCATE, 2, v4, v6))
     state = ("01" + "7f" * 32 + ("0420c0000200" * 2 + "0100000001") * 2
              + "0104200a2d0002" + option(ALLOCATE, 1, v4).hex())
     return [fuzz_input(frames) for frames in (

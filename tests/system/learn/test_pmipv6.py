@@ -103,6 +103,30 @@ def test_user_plane_may_have_addresses_of_its_own(run):
                                ("::2", 0x20, "downlink")}
 
 
+def test_alternate_ipv4_care_of_address_is_only_the_mags(run):
+    """The LMA echoes it."""
+    option = tlv(49, bytes([10, 0, 0, 9]))
+    assert tunnels(run(OVER_UDP.attach(option, asked=[option]))) == {
+        (LMA, 0x10, "uplink"), ("10.0.0.9", 0x20, "downlink")}
+
+
+def test_binding_goes_on_at_the_lma_that_it_is_redirected_to(run):
+    learned = run(OVER_UDP.attach(tlv(47, bytes([0x40, 0, 10, 0, 0, 9])),
+                                  request(1, 46))
+                  + replace(OVER_UDP, lma="10.0.0.9").update())
+    assert learned.flows("address", "outer") == {("10.0.0.9", 46), (MAG, 46)}
+
+
+def test_request_that_outgrows_an_option_is_refused(run):
+    """It would have the selectors of one and the rate of another."""
+    selectors = [selector(4, src_port=n) for n in range(1, 25)]
+    learned = run(ALICE.attach(option(46, *selectors, request_id=1))
+                  + ALICE.notify(option(34, rate(8, 1), rate(9, 1),
+                                        request_id=1, code=MODIFY)))
+    assert learned.counts == {"accepted": 1, "over-limit": 1}
+    assert {(46,)} == learned.flows("outer") - {(0,), (None,)}
+
+
 def test_refused_ipv4_address_is_not_the_nodes(run):
     binding = replace(ALICE, addresses=(PREFIX,))
     session, = run(binding.attach(tlv(37, b"\x82\0\1\2\3\4"))).sessions

@@ -142,3 +142,24 @@ def test_operators_rule_outranks_the_option_and_knows_the_dnn(check):
               "rules": [{"match": {"traffic": "gre", "dnn": "internet",
                                    "remote-port": 5004},
                          "outer": 40, "inner": 40}]})
+
+
+def test_request_takes_the_packets_that_meet_any_of_its_selectors(check):
+    """It keeps them until a change gives others.  Without an ID, it is known
+    by them in any order."""
+    def expect(*dscps):
+        return [step for ip, dscp in zip(calls, dscps) for step in (
+            both(ip, dscp) if dscp else uncovered(ip))]
+
+    calls = [CALL, replace(CALL, dport=5006), replace(CALL, src=UE6,
+                                                      dst=SERVER6)]
+    a, b, c = (selector(ip.version, src_port=ip.dport) for ip in calls)
+    check(*ALICE.attach(option(46, request_id=1, code=RESPONSE),
+                        asked=[option(46, a, b, c)]),
+          *expect(46, 46, 46), *uncovered(WEB),
+          *ALICE.notify(option(34, request_id=1, code=MODIFY)),
+          *expect(34, 34, 34),
+          *ALICE.notify(option(34, c, request_id=1, code=MODIFY),
+                        option(10, a, b)), *expect(10, 10, 34),
+          *ALICE.notify(option(10, b, a, code=DEALLOCATE)),
+          *expect(None, None, 34))

@@ -108,7 +108,7 @@ add_rate(struct builder *b, struct pmip_option *o,
             warn(b, flow, "its %s %s is cut to the limit, %" PRIu32 " bit/s",
                  direction_name(direction), name, bps);
         }
-        if (kind == PMIP_GBR && !o->selector.ip_version) {
+        if (kind == PMIP_GBR && !o->n_selectors) {
             warn(b, flow,
                  "it has no filter, so its GBR covers the whole session");
         }
@@ -161,7 +161,7 @@ get_request(struct builder *b, const struct session_flow *flow,
             const struct pmip_selector *selector)
 {
     for (size_t i = 0; i < b->n; i++) {
-        if (pmip_selector_equals(&b->requests[i].option.selector, selector)) {
+        if (pmip_selector_equals(b->requests[i].option.selectors, selector)) {
             return &b->requests[i];
         }
     }
@@ -170,7 +170,9 @@ get_request(struct builder *b, const struct session_flow *flow,
             x2nrealloc(b->requests, &b->allocated, sizeof *b->requests);
     }
     b->requests[b->n] = (struct request){
-        .option = {.operation = PMIP_ALLOCATE, .selector = *selector},
+        .option = {.operation = PMIP_ALLOCATE,
+                   .selectors = {*selector},
+                   .n_selectors = selector->ip_version != 0},
         .flow = flow,
         .qfi = SESSION_ANY_QFI,
         .dscp = PMIP_NO_DSCP,
@@ -383,7 +385,7 @@ check_pair(struct builder *b, const struct request *earlier,
 {
     const struct pmip_option *o = &earlier->option;
 
-    if (pmip_selector_overlaps(&o->selector, &r->option.selector)) {
+    if (pmip_selector_overlaps(o->selectors, r->option.selectors)) {
         warn(b, r->flow, OVERLAP);
     }
     for (int i = 0; i < N_DIRECTIONS; i++) {
@@ -393,8 +395,8 @@ check_pair(struct builder *b, const struct request *earlier,
             warn(b, r->rate_flows[i],
                  "options cannot share a rate, so each has all of it");
         }
-        if (!o->selector.ip_version && o->rates[PMIP_MBR][i].given
-            && r->rate_flows[i] && !share_mbr) {
+        if (!o->n_selectors && o->rates[PMIP_MBR][i].given && r->rate_flows[i]
+            && !share_mbr) {
             warn(b, earlier->rate_flows[i],
                  "it has no filter, so its MBR covers the whole session");
         }

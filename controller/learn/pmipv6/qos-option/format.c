@@ -109,8 +109,8 @@ pmip_option_format(const struct pmip_option *o, struct pmip_dialect d,
                       o->arp.may_preempt ? " may-preempt" : "",
                       o->arp.preemptable ? " preemptable" : "");
     }
-    if (o->selector.ip_version) {
-        format_selector(&o->selector, s);
+    for (size_t i = 0; i < o->n_selectors; i++) {
+        format_selector(&o->selectors[i], s);
     }
     for (size_t i = 0; i < o->n_opaques; i++) {
         format_opaque(o, &o->opaques[i], s);
@@ -237,8 +237,16 @@ pmip_option_to_json(const struct pmip_option *o, struct pmip_dialect d)
     json_object_put(json, "arp",
                     o->arp.level ? arp_to_json(&o->arp) : json_null_create());
     json_object_put(json, "selector",
-                    o->selector.ip_version ? selector_to_json(&o->selector)
-                                           : json_null_create());
+                    o->n_selectors ? selector_to_json(o->selectors)
+                                   : json_null_create());
+    if (o->n_selectors > 1) {
+        struct json *others = json_array_create_empty();
+
+        for (size_t i = 1; i < o->n_selectors; i++) {
+            json_array_add(others, selector_to_json(&o->selectors[i]));
+        }
+        json_object_put(json, "other_selectors", others);
+    }
     json_object_put(json, "vendor", opaques_to_json(o, true));
     json_object_put(json, "unknown", opaques_to_json(o, false));
     return json;

@@ -33,7 +33,7 @@ enum form {
     FORM_SELECTOR,
 };
 
-/* The attributes that an option may have only once. */
+/* The known attributes.  An option may repeat only the selector. */
 static const struct attribute {
     uint8_t rfc_type;
     uint8_t draft_type; /* TYPE_RESERVED if there is none. */
@@ -85,12 +85,13 @@ has_flags(const struct attribute *a, struct pmip_dialect d)
     return a->kind == PMIP_SESSION_AMBR && !d.is_draft;
 }
 
-static bool
-is_given(const struct pmip_option *o, const struct attribute *a)
+/* Returns how many times 'o' has the attribute 'a'. */
+static size_t
+count_given(const struct pmip_option *o, const struct attribute *a)
 {
     return a->form == FORM_RATE  ? o->rates[a->kind][a->direction].given
-           : a->form == FORM_ARP ? o->arp.level
-                                 : o->selector.ip_version;
+           : a->form == FORM_ARP ? o->arp.level != 0
+                                 : o->n_selectors;
 }
 
 /* Decoding. */
@@ -154,7 +155,7 @@ decode_arp(struct cursor c, struct pmip_dialect d, struct pmip_arp *arp)
 }
 
 static char *
-decode_selector(struct cursor c, struct pmip_selector *selector)
+decode_selector(struct cursor c, struct pmip_option *o)
 {
     cursor_skip(&c, 1);
 
@@ -167,7 +168,14 @@ decode_selector(struct cursor c, struct pmip_selector *selector)
                          "(IPv6)",
                          format);
     }
-    return pmip_selector_decode(c, format == FORMAT_IPV4 ? 4 : 6, selector);
+
+    struct pmip_selector selector;
+    char *error =
+        pmip_selector_decode(c, format == FORMAT_IPV4 ? 4 : 6, &selector);
+    if (!error) {
+        o->selectors[o->n_selectors++] = selector;
+    }
+    return error;
 }
 
 static char *
@@ -205,7 +213,7 @@ decode_attribute(struct cursor c, uint8_t type, struct pmip_dialect d,
     if (!a) {
         return decode_opaque(c, type, d, o);
     }
-    if (is_given(o, a)) {
+    if (a->form != FORM_SELECTOR && count_given(o, a)) {
         return xstrdup("an option may have it only once");
     }
     switch (a->form) {
@@ -215,7 +223,7 @@ decode_attribute(struct cursor c, uint8_t type, struct pmip_dialect d,
     case FORM_ARP:
         return decode_arp(c, d, &o->arp);
     case FORM_SELECTOR:
-        return decode_selector(c, &o->selector);
+        return decode_selector(c, o);
     }
     OVS_NOT_REACHED();
 }
@@ -350,11 +358,11 @@ encode_arp(const struct pmip_arp *arp, struct pmip_dialect d, struct ofpbuf *b)
     }
 }
 
-/* Appends attribute 'a' of 'o'.  Returns false if dialect 'd' cannot express
- * it. */
+/* Appends the instance 'index' of attribute 'a' of 'o'.  Returns false if
+ * dialect 'd' cannot express it. */
 static bool
 encode_attribute(const struct pmip_option *o, const struct attribute *a,
-                 struct pmip_dialect d, struct ofpbuf *b)
+                 size_t index, struct pmip_dialect d, struct ofpbuf *b)
 {
     size_t start = start_tlv(b, type_of(a, d));
     bool ok = type_of(a, d) != TYPE_RESERVED;
@@ -367,10 +375,11 @@ encode_attribute(const struct pmip_option *o, const struct attribute *a,
     } else if (a->form == FORM_ARP) {
         encode_arp(&o->arp, d, b);
     } else {
+        const struct pmip_selector *s = &o->selectors[index];
+
         ofpbuf_put_zeros(b, 1);
-        encode_uint(b, o->selector.ip_version == 4 ? FORMAT_IPV4 : FORMAT_IPV6,
-                    1);
-        pmip_selector_encode(&o->selector, b);
+        encode_uint(b, s->ip_version == 4 ? FORMAT_IPV4 : FORMAT_IPV6, 1);
+        pmip_selector_encode(s, b);
     }
     finish_tlv(b, start);
     return ok;
@@ -412,8 +421,8 @@ encode_value(const struct pmip_option *o, struct pmip_dialect d,
         ofpbuf_put_zeros(b, 3);
     }
     for (size_t i = 0; i < ARRAY_SIZE(attributes); i++) {
-        if (is_given(o, &attributes[i])) {
-            ok &= encode_attribute(o, &attributes[i], d, b);
+        for (size_t j = 0; j < count_given(o, &attributes[i]); j++) {
+            ok &= encode_attribute(o, &attributes[i], j, d, b);
         }
     }
     for (size_t i = 0; i < o->n_opaques; i++) {

@@ -67,6 +67,9 @@ struct pmip_opaque {
     uint8_t size;
 };
 
+/* As many as fit in an option's 255 bytes. */
+#define PMIP_MAX_SELECTORS (UINT8_MAX / 8)
+
 /* Unused members are zero. */
 struct pmip_option {
     uint8_t request_id;            /* In the draft, always 0. */
@@ -75,7 +78,11 @@ struct pmip_option {
 
     struct pmip_rate rates[N_PMIP_RATE_KINDS][N_DIRECTIONS];
     struct pmip_arp arp;
-    struct pmip_selector selector;
+
+    /* The option is for the packets that meet any of these or, if there are
+     * none, for the whole session. */
+    struct pmip_selector selectors[PMIP_MAX_SELECTORS];
+    size_t n_selectors;
 
     /* An attribute takes 2 bytes or more of an option's 255. */
     struct pmip_opaque opaques[UINT8_MAX / 2];
