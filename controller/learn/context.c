@@ -114,7 +114,7 @@ learn_malformed(struct learn_context *ctx, const struct datagram *d,
 
         prefix_format(&d->src, &sender);
         VLOG_INFO("skipped a malformed %s message from %s: %s",
-                  origin_name(ctx->origin), ds_cstr(&sender), why);
+                  learn_source_name(ctx->origin), ds_cstr(&sender), why);
         ds_destroy(&sender);
     }
 }

@@ -33,9 +33,12 @@ enum learn_event {
     N_LEARN_EVENTS,
 };
 
+/* Counts the events of the remote mirrors' packets, after the protocols. */
+#define LEARN_MIRROR N_PROTOCOLS
+
 /* The learner keeps one of these for each protocol. */
 struct learn_context {
-    enum origin origin;
+    enum origin origin;                /* Or LEARN_MIRROR. */
     const struct learn_config *config; /* May change between messages. */
     struct catalog *catalog;
     struct owners *owners;
@@ -58,6 +61,13 @@ size_t learn_end_by_key(struct learn_context *, const char *key,
 void learn_mark_suspect(struct learn_context *, const struct session *);
 void learn_malformed(struct learn_context *, const struct datagram *,
                      const char *why);
+
+/* Returns the name under which the events of 'origin' are counted. */
+static inline const char *
+learn_source_name(enum origin origin)
+{
+    return origin == LEARN_MIRROR ? "mirror" : origin_name(origin);
+}
 
 static inline void
 learn_count(struct learn_context *ctx, enum learn_event event)

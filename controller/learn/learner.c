@@ -5,6 +5,7 @@
 #include "learn/learner.h"
 
 #include "learn/ip-reassembly.h"
+#include "learn/mirror.h"
 #include "lib/json-put.h"
 #include "ovs-ext/common/gtpu-parse.h"
 #include "util.h"
@@ -21,6 +22,12 @@ struct learner {
     void *auxes[N_PROTOCOLS];
     struct owners *owners;
     struct reassembly *reassembly;
+
+    /* For the mirrors' own packets.  A mirror may fragment each full-sized
+     * packet of the users, and those must not crowd out other fragments. */
+    struct learn_context mirror_context;
+    struct reassembly *mirror_reassembly;
+
     long long int next_expiry;
 };
 
@@ -65,6 +72,9 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
 
     learner->owners = owners_create(catalog, yield_addresses, learner);
     learner->reassembly = reassembly_create();
+    learner->mirror_context.origin = LEARN_MIRROR;
+    learner->mirror_context.catalog = catalog;
+    learner->mirror_reassembly = reassembly_create();
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
         learner->contexts[i].origin = i;
@@ -83,6 +93,7 @@ learner_destroy(struct learner *learner)
             protocols[i]->destroy(learner->auxes[i]);
         }
         reassembly_destroy(learner->reassembly);
+        reassembly_destroy(learner->mirror_reassembly);
         owners_destroy(learner->owners);
         free(learner);
     }
@@ -112,6 +123,7 @@ learner_advance(struct learner *learner, long long int now)
         }
     }
     reassembly_advance(learner->reassembly, learner->contexts[0].now);
+    reassembly_advance(learner->mirror_reassembly, learner->contexts[0].now);
     owners_advance(learner->owners, learner->contexts[0].now);
     owners_settle(learner->owners);
     if (expire) {
@@ -174,13 +186,15 @@ learner_transports(enum origin origin)
 }
 
 static bool
-is_carried(const struct transport *t, uint8_t ip_protocol,
-           const struct datagram *d)
+is_carried(const struct learn_config *config, enum origin origin,
+           uint8_t ip_protocol, const struct datagram *d)
 {
-    for (; t->ip_protocol; t++) {
+    for (const struct transport *t = learner_transports(origin);
+         t->ip_protocol; t++) {
         if (t->ip_protocol == ip_protocol
-            && (!t->port || t->port == d->src_port
-                || t->port == d->dst_port)) {
+            && (!t->port || t->port == d->src_port || t->port == d->dst_port
+                || learn_config_names_port(config, origin, d->src_port)
+                || learn_config_names_port(config, origin, d->dst_port))) {
             return true;
         }
     }
@@ -193,7 +207,10 @@ static int
 guess_sctp_protocol(const struct learner *learner, const struct datagram *d)
 {
     unsigned int enabled = learner->config->protocols;
-    bool has_s1_port = d->src_port == S1AP_PORT || d->dst_port == S1AP_PORT;
+    bool has_s1_port =
+        d->src_port == S1AP_PORT || d->dst_port == S1AP_PORT
+        || learn_config_names_port(learner->config, ORIGIN_S1AP, d->src_port)
+        || learn_config_names_port(learner->config, ORIGIN_S1AP, d->dst_port);
 
     if (enabled & (1U << ORIGIN_S1AP)
         && (has_s1_port || !(enabled & (1U << ORIGIN_NGAP)))) {
@@ -210,12 +227,13 @@ find_protocol(const struct learner *learner, uint8_t ip_protocol,
     if (ip_protocol == IPPROTO_SCTP) {
         return guess_sctp_protocol(learner, d);
     }
-    if (ip_protocol == IPPROTO_UDP && d->dst_port == GTPU_PORT) {
+    if (ip_protocol == IPPROTO_UDP
+        && learn_config_is_gtpu_port(learner->config, d->dst_port)) {
         return -1;
     }
     for (int i = 0; i < N_PROTOCOLS; i++) {
         if (learner->config->protocols & (1U << i)
-            && is_carried(learner_transports(i), ip_protocol, d)) {
+            && is_carried(learner->config, i, ip_protocol, d)) {
             return i;
         }
     }
@@ -289,21 +307,17 @@ admit_fragment(struct learner *learner, struct ip_packet ip,
     return i >= 0;
 }
 
-/* Learns from 'packet', which starts at its IP header. */
-void
-learner_input(struct learner *learner, struct cursor packet)
+/* Learns from 'ip', which is not in a mirror's wrapping. */
+static void
+take_packet(struct learner *learner, const struct ip_packet *ip)
 {
     struct learn_context *owner;
-    struct ip_packet ip;
 
-    if (!ip_decode(packet, &ip)) {
-        return;
-    }
-    if (!ip.offset && !ip.more_fragments) {
-        take_datagram(learner, &ip);
-    } else if (admit_fragment(learner, ip, &owner)) {
+    if (!ip->offset && !ip->more_fragments) {
+        take_datagram(learner, ip);
+    } else if (admit_fragment(learner, *ip, &owner)) {
         struct ip_packet whole;
-        void *data = reassembly_add(learner->reassembly, &ip, owner, &whole);
+        void *data = reassembly_add(learner->reassembly, ip, owner, &whole);
 
         if (data) {
             take_datagram(learner, &whole);
@@ -312,8 +326,97 @@ learner_input(struct learner *learner, struct cursor packet)
     }
 }
 
-/* Returns an object that has, for each enabled protocol, the count of each
- * event. */
+/* Returns true if a session has the GRE tunnel to 'dst' with 'key'. */
+static bool
+is_users_gre(const struct catalog *catalog, const struct prefix *dst,
+             uint32_t key)
+{
+    struct tunnel_id id = tunnel_id_of_gre(dst, key);
+    size_t n;
+
+    return claim_index_find(&catalog->by_tunnel, &id, &n);
+}
+
+/* Learns from the frame in a mirror's unfragmented or reassembled packet. */
+static void
+take_mirrored(struct learner *learner, const struct ip_packet *outer)
+{
+    struct learn_context *ctx = &learner->mirror_context;
+    struct ip_packet ip;
+    struct mirrored m;
+    const char *error = mirror_decode(outer, &m);
+
+    if (error) {
+        learn_malformed(ctx, &(struct datagram){.src = outer->src}, error);
+    } else if (ip_decode(m.ip, &ip)
+               && !(m.has_gre_key
+                    && is_users_gre(ctx->catalog, &outer->dst, m.gre_key))) {
+        learn_count(ctx, LEARN_ACCEPTED);
+        take_packet(learner, &ip);
+    }
+}
+
+/* Learns from 'ip', whose sender is in "mirrors" and may also be a peer. */
+static void
+take_from_mirror(struct learner *learner, const struct ip_packet *ip)
+{
+    struct ip_packet first = *ip;
+
+    if (!ip->offset) {
+        ip_skip_extensions(&first);
+    }
+
+    /* A later fragment has no ports, so it may be of either kind. */
+    if (ip->offset || !mirror_is_transport(&first, learner->config)) {
+        take_packet(learner, ip);
+        if (!ip->offset) {
+            return;
+        }
+    }
+    if (!ip->offset && !ip->more_fragments) {
+        take_mirrored(learner, ip);
+        return;
+    }
+
+    struct ip_packet whole;
+    void *data =
+        reassembly_add(learner->mirror_reassembly, ip,
+                       ip->offset ? NULL : &learner->mirror_context, &whole);
+    if (data) {
+        take_mirrored(learner, &whole);
+        free(data);
+    }
+}
+
+/* Learns from 'packet', which starts at its IP header. */
+void
+learner_input(struct learner *learner, struct cursor packet)
+{
+    struct ip_packet ip;
+
+    if (!ip_decode(packet, &ip)) {
+        return;
+    }
+    if (prefixes_cover(&learner->config->mirrors, &ip.src)) {
+        take_from_mirror(learner, &ip);
+    } else {
+        take_packet(learner, &ip);
+    }
+}
+
+static void
+put_counts(struct json *json, const struct learn_context *ctx)
+{
+    struct json *events = json_object_create();
+
+    for (int event = 0; event < N_LEARN_EVENTS; event++) {
+        json_put_count(events, learn_event_name(event), ctx->counts[event]);
+    }
+    json_object_put(json, learn_source_name(ctx->origin), events);
+}
+
+/* Returns an object that has the count of each event, for each enabled
+ * protocol and for any remote mirrors. */
 struct json *
 learner_to_json(const struct learner *learner)
 {
@@ -321,14 +424,11 @@ learner_to_json(const struct learner *learner)
 
     for (int i = 0; i < N_PROTOCOLS; i++) {
         if (learner->config->protocols & (1U << i)) {
-            const uint64_t *counts = learner->contexts[i].counts;
-            struct json *events = json_object_create();
-
-            for (int event = 0; event < N_LEARN_EVENTS; event++) {
-                json_put_count(events, learn_event_name(event), counts[event]);
-            }
-            json_object_put(json, origin_name(i), events);
+            put_counts(json, &learner->contexts[i]);
         }
+    }
+    if (learner->config->mirrors.n) {
+        put_counts(json, &learner->mirror_context);
     }
     return json;
 }

@@ -4,9 +4,10 @@
  *
  * The learner reassembles IP, checks the sender against the profile's "peers",
  * and passes each datagram to its protocol.  It looks only at a packet's
- * outermost headers, so nothing in a user's tunnel and nothing that an ICMP
- * error quotes ever reaches a protocol.  It does no I/O and has no clock of
- * its own. */
+ * outermost headers, or at those of the frame that one of the profile's
+ * "mirrors" has wrapped.  So nothing in a user's tunnel and nothing that an
+ * ICMP error quotes ever reaches a protocol.  It does no I/O and has no clock
+ * of its own. */
 
 #ifndef LEARN_LEARNER_H
 #define LEARN_LEARNER_H 1

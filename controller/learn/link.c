@@ -62,6 +62,35 @@ link_get_ethertype(const struct link *link, const uint8_t *packet)
     return version == 6 ? ETH_TYPE_IPV6 : 0;
 }
 
+/* Returns the IP packet in 'payload', which follows the Ethertype 'type', or
+ * an empty cursor.  Skips VLAN tags and MPLS labels. */
+struct cursor
+ethertype_get_ip(uint16_t type, struct cursor payload)
+{
+    while (eth_type_vlan(htons(type))) {
+        cursor_skip(&payload, 2); /* Priority and VLAN ID. */
+        type = cursor_u16(&payload);
+    }
+
+    bool is_ip = type == ETH_TYPE_IP || type == ETH_TYPE_IPV6;
+    for (int i = 0;
+         eth_type_mpls(htons(type)) && !is_ip && i < LINK_MAX_LABELS; i++) {
+        /* Only the version in its header tells whether it really is. */
+        is_ip = cursor_u32(&payload) & MPLS_BOS_MASK;
+    }
+    return is_ip ? payload : cursor_over(payload.data, 0);
+}
+
+/* Returns the IP packet in the Ethernet 'frame', or an empty cursor. */
+struct cursor
+ethernet_get_ip(struct cursor frame)
+{
+    cursor_skip(&frame, 2 * sizeof(struct eth_addr));
+
+    uint16_t type = cursor_u16(&frame);
+    return ethertype_get_ip(type, frame);
+}
+
 /* Returns the IP packet in 'packet', or an empty cursor. */
 struct cursor
 link_get_ip(const struct link *link, struct cursor packet)
@@ -69,17 +98,11 @@ link_get_ip(const struct link *link, struct cursor packet)
     uint16_t type = 0;
 
     if (link->kind == LINK_ETHERNET) {
-        cursor_skip(&packet, 2 * sizeof(struct eth_addr));
-        type = cursor_u16(&packet);
-    } else if (packet.size > link->header_size) {
+        return ethernet_get_ip(packet);
+    }
+    if (packet.size > link->header_size) {
         type = link_get_ethertype(link, packet.data);
         cursor_skip(&packet, link->header_size);
     }
-    while (eth_type_vlan(htons(type))) {
-        cursor_skip(&packet, 2); /* Priority and VLAN ID. */
-        type = cursor_u16(&packet);
-    }
-    return type == ETH_TYPE_IP || type == ETH_TYPE_IPV6
-               ? packet
-               : cursor_over(packet.data, 0);
+    return ethertype_get_ip(type, packet);
 }

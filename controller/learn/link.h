@@ -7,6 +7,8 @@
 
 #include "lib/cursor.h"
 
+#define LINK_MAX_LABELS 8 /* Of MPLS. */
+
 /* How a link type says what it carries. */
 enum link_kind {
     LINK_ETHERNET,
@@ -25,5 +27,8 @@ struct link {
 const struct link *link_find(unsigned int link_type);
 uint16_t link_get_ethertype(const struct link *, const uint8_t *packet);
 struct cursor link_get_ip(const struct link *, struct cursor packet);
+
+struct cursor ethernet_get_ip(struct cursor frame);
+struct cursor ethertype_get_ip(uint16_t type, struct cursor payload);
 
 #endif /* learn/link.h */

@@ -6,6 +6,7 @@
 
 #include <net/if.h>
 
+#include "ovs-ext/common/gtpu-parse.h"
 #include "profile/mobility-option.h"
 #include "util.h"
 
@@ -174,6 +175,87 @@ read_draft_option(struct diags *diags, const struct node *node,
     }
 }
 
+static bool
+has_port(const struct learn_ports *ports, uint16_t port)
+{
+    for (size_t i = 0; i < ports->n; i++) {
+        if (ports->items[i] == port) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns true if the UDP datagrams to 'port' are users' traffic. */
+bool
+learn_config_is_gtpu_port(const struct learn_config *config, uint16_t port)
+{
+    return port == GTPU_PORT || has_port(&config->gtpu_ports, port);
+}
+
+/* Returns true if the key "ports" gives 'port' to the protocol 'origin'. */
+bool
+learn_config_names_port(const struct learn_config *config, enum origin origin,
+                        uint16_t port)
+{
+    return has_port(&config->ports[origin], port);
+}
+
+/* Adds the port 'node' to the protocol 'origin'. */
+static void
+read_port(struct diags *diags, const struct node *node, enum origin origin,
+          struct learn_config *config)
+{
+    static const struct value_spec spec = {"port", 1, UINT16_MAX, NULL};
+    struct learn_ports *ports = &config->ports[origin];
+    uint32_t port;
+
+    if (!read_number(diags, node, &spec, &port)) {
+        return;
+    }
+    if (learn_config_is_gtpu_port(config, port)) {
+        diag_error(diags, node->loc,
+                   "port %" PRIu32 " carries users' traffic; remove it", port);
+    }
+    for (enum origin other = 0; other < origin; other++) {
+        if (learn_config_names_port(config, other, port)) {
+            diag_error(diags, node->loc,
+                       "%s has port %" PRIu32 " too; give it to one protocol",
+                       origin_name(other), port);
+        }
+    }
+    ports->items[ports->n++] = port;
+}
+
+static void
+read_ports(struct diags *diags, const struct node *node,
+           struct learn_config *config)
+{
+#define PROTOCOL_KEY(ID, NAME, IS_DEFAULT) {.name = #NAME},
+    static const struct key keys[N_PROTOCOLS + 1] = {
+        SIGNALLING_PROTOCOLS(PROTOCOL_KEY)};
+    const struct node *values[N_PROTOCOLS];
+
+    read_keys(diags, node, "ports", keys, values);
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        size_t n;
+        const struct node *const *items =
+            read_one_or_more(diags, &values[i], keys[i].name, &n);
+
+        if (!within_limit(diags, values[i], n, LEARN_MAX_PORTS, "ports")) {
+            continue;
+        }
+        if (!(config->protocols & (1U << i))) {
+            diag_error(diags, values[i]->loc,
+                       "these are ports of %s; add it to \"protocols\"",
+                       keys[i].name);
+        }
+        for (size_t j = 0; j < n; j++) {
+            read_port(diags, items[j], i, config);
+        }
+    }
+}
+
 /* Returns a 1-bit for each protocol that 'node' lists, or for the default
  * protocols if 'node' is NULL. */
 static unsigned int
@@ -190,8 +272,9 @@ read_protocols(struct diags *diags, const struct node *node, bool needs_radius)
     return read_flags(diags, node, &spec, (1U << N_PROTOCOLS) - 1);
 }
 
-/* Reads 'node', which may be NULL, into 'config', which must be all zeros.  If
- * 'needs_radius' is true, RADIUS is among the default protocols. */
+/* Reads 'node', which may be NULL, into 'config', which must be all zeros but
+ * for 'gtpu_ports'.  If 'needs_radius' is true, RADIUS is among the default
+ * protocols. */
 void
 read_learn(struct diags *diags, const struct node *node, bool needs_radius,
            struct learn_config *config)
@@ -199,6 +282,9 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
     enum {
         KEY_PROTOCOLS,
         KEY_PEERS,
+        KEY_MIRRORS,
+        KEY_PORTS,
+        KEY_ALIASES,
         KEY_INTERFACE,
         KEY_IDLE_TIMEOUT,
         KEY_MAX_SESSIONS,
@@ -209,6 +295,9 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
     static const struct key keys[] = {
         [KEY_PROTOCOLS] = {.name = "protocols"},
         [KEY_PEERS] = {.name = "peers", .required = true},
+        [KEY_MIRRORS] = {.name = "mirrors"},
+        [KEY_PORTS] = {.name = "ports"},
+        [KEY_ALIASES] = {.name = "aliases"},
         [KEY_INTERFACE] = {.name = "interface"},
         [KEY_IDLE_TIMEOUT] = {.name = "idle-timeout"},
         [KEY_MAX_SESSIONS] = {.name = "max-sessions"},
@@ -238,6 +327,11 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
     config->protocols =
         read_protocols(diags, values[KEY_PROTOCOLS], needs_radius);
     read_peers(diags, values[KEY_PEERS], &config->peers);
+    read_prefixes(diags, values[KEY_MIRRORS], "mirrors", &config->mirrors);
+    within_limit(diags, values[KEY_MIRRORS], config->mirrors.n,
+                 LEARN_MAX_MIRRORS, "mirrors");
+    read_ports(diags, values[KEY_PORTS], config);
+    read_aliases(diags, values[KEY_ALIASES], &config->aliases);
     read_interface(diags, values[KEY_INTERFACE], config);
     read_with_unit(diags, values[KEY_IDLE_TIMEOUT], &idle,
                    &config->idle_seconds);
@@ -255,5 +349,7 @@ learn_config_destroy(struct learn_config *config)
     }
     free(config->dialects);
     free(config->peers.items);
+    free(config->mirrors.items);
+    free(config->aliases.items);
     free(config->interface);
 }

@@ -6,8 +6,12 @@
 #ifndef PROFILE_LEARN_H
 #define PROFILE_LEARN_H 1
 
+#include "profile/aliases.h"
 #include "profile/protocols.h"
-#include "profile/yaml/values.h"
+
+/* The capture filter tests each of these, and Linux limits its size. */
+#define LEARN_MAX_MIRRORS 64
+#define LEARN_MAX_PORTS 16 /* For each protocol. */
 
 /* The source of a session, in ascending order of authority. */
 enum origin {
@@ -46,11 +50,21 @@ struct cisco_dialect {
     uint8_t compressed_flag;     /* In the header's last octet, or 0. */
 };
 
+/* The ports that a protocol has besides its standard ones. */
+struct learn_ports {
+    uint16_t items[LEARN_MAX_PORTS];
+    size_t n;
+};
+
 struct learn_config {
     bool given;
     struct loc loc;
     unsigned int protocols; /* A 1-bit for each "enum origin". */
     struct prefixes peers;
+    struct prefixes mirrors;
+    struct learn_ports ports[N_PROTOCOLS];
+    struct learn_ports gtpu_ports; /* The profile's "gtpu-ports". */
+    struct aliases aliases;
     char *interface; /* May be NULL. */
     uint32_t idle_seconds;
     uint32_t max_sessions;
@@ -64,5 +78,8 @@ struct learn_config {
 void read_learn(struct diags *, const struct node *, bool needs_radius,
                 struct learn_config *);
 void learn_config_destroy(struct learn_config *);
+bool learn_config_is_gtpu_port(const struct learn_config *, uint16_t port);
+bool learn_config_names_port(const struct learn_config *, enum origin,
+                             uint16_t port);
 
 #endif /* profile/learn.h */

@@ -184,6 +184,11 @@ read_root(struct diags *diags, const struct node *root,
                   profile->default_table, &profile->n_dnns);
     read_rules(diags, values[KEY_RULES], profile);
     read_boundaries(diags, values[KEY_BOUNDARIES], profile);
+
+    BUILD_ASSERT(GTPU_PORTS_MAX <= LEARN_MAX_PORTS);
+    memcpy(profile->learn.gtpu_ports.items, profile->gtpu_ports,
+           sizeof profile->gtpu_ports);
+    profile->learn.gtpu_ports.n = profile->n_gtpu_ports;
     read_learn(diags, values[KEY_LEARN],
                has_reflective_dnn(profile, REFLECTIVE_SIGNALLED),
                &profile->learn);

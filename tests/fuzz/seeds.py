@@ -10,7 +10,7 @@ from random import Random
 
 import generate
 from control import session_table
-from frames import encap, fragments
+from frames import encap, fragments, mirrors
 from rigs.ovs import TOP
 from scenarios import outer_only, payloads
 from signalling import gtpv2c, ngap, pfcp, pmipv6, qos_option, radius, s1ap
@@ -147,7 +147,7 @@ def _profile() -> list[bytes]:
 
 SOURCES = {
     "capture": [_capture],
-    "gtpv2c": [gtpv2c.fuzz_seeds, fragments.fuzz_seeds],
+    "gtpv2c": [gtpv2c.fuzz_seeds, fragments.fuzz_seeds, mirrors.fuzz_seeds],
     "import": [_import],
     "ngap": [ngap.fuzz_seeds],
     "openflow": [_openflow],

@@ -5,7 +5,8 @@
  * An input is a series of records: flags(1), length(2), and that many bytes of
  * a UDP payload or of an SCTP packet after its ports.  Each goes between two
  * of four hosts, of which the last speaks Cisco's dialect.  With F_RAW, the
- * bytes are a whole IP packet instead, which may be a fragment. */
+ * bytes are a whole IP packet instead, which may be a fragment or a remote
+ * mirror's. */
 
 #include <config.h>
 
@@ -32,6 +33,7 @@ get_config(void)
         "{version: 1, profiles: {p: {}}, learn: {peers: any, "
         "protocols: [pfcp, gtpv2c, ngap, s1ap, radius, pmipv6], "
         "pmipv6-draft-option: 200, max-sessions: 16, "
+        "mirrors: [203.0.113.0/24, '2001:db8:f::/64'], "
         "cisco: {peers: 192.0.2.3}}}";
     static struct profile *profile;
 

@@ -1,17 +1,23 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Composes the pcap filter that passes whatever may be signalling, under up to
- * two VLAN tags, and leaves user traffic in the kernel.
+/* Composes the BPF filter that passes whatever may be signalling, also inside
+ * a remote mirror's packet, and leaves user traffic in the kernel.
  *
- * The filter tests bytes of "link[]", because libpcap's own keywords for VLANs
- * and ports do not work on every link type, nor together. */
+ * An expression for pcap_compile() would need a copy of each header's tests
+ * for every stack of headers before it.  This filter instead walks the packet,
+ * with the index register at the current header. */
 
 #ifndef DAEMON_CAPTURE_CAPTURE_FILTER_H
 #define DAEMON_CAPTURE_CAPTURE_FILTER_H 1
 
-struct ds;
+#include "daemon/capture/cbpf.h"
+#include "lib/sets.h"
+
+struct learn_config;
 struct link;
 
-void capture_filter_format(const struct link *, struct ds *);
+struct cbpf capture_filter_make(const struct link *,
+                                const struct learn_config *,
+                                struct range lengths);
 
 #endif /* daemon/capture/capture-filter.h */

@@ -80,8 +80,9 @@ live_learner_configure(struct live_learner *l,
     }
     if (!nullable_string_is_equal(old, config->interface)) {
         sniffer_destroy(l->sniffer);
-        l->sniffer =
-            config->interface ? sniffer_create(config->interface) : NULL;
+        l->sniffer = config->interface ? sniffer_create(config) : NULL;
+    } else if (l->sniffer) {
+        sniffer_set_config(l->sniffer, config);
     }
 }
 

@@ -18,9 +18,9 @@
 #include "daemon/capture/capture-filter.h"
 #include "learn/link.h"
 #include "lib/json-put.h"
-#include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "profile/learn.h"
 #include "socket-util.h"
 #include "timeval.h"
 #include "util.h"
@@ -48,6 +48,7 @@ static const struct ring_size {
 
 struct ring {
     pcap_t *pcap;
+    struct cbpf filter;
     unsigned int n_drops; /* libpcap's count of drops when last read. */
 
     /* The packet that has been read but not yet passed on, or NULL. */
@@ -63,6 +64,7 @@ struct device {
 };
 
 struct sniffer {
+    const struct learn_config *config;
     char *interface;
     char *error; /* NULL while the rings are open. */
     long long int next_check;
@@ -82,34 +84,27 @@ get_snap_length(size_t ring)
     return ring_sizes[ring].slot_size - SLOT_OVERHEAD;
 }
 
-/* Sets the filter of 'pcap' to the signalling packets whose length suits
- * 'ring'.  Returns false on failure, which pcap_geterr() describes. */
+/* Sets the filter of ring 'i' to the signalling packets whose length suits
+ * that ring.  Returns false on failure, which pcap_geterr() describes. */
 static bool
-set_filter(pcap_t *pcap, const struct link *link, size_t ring)
+set_filter(struct sniffer *s, size_t i)
 {
-    struct ds s = DS_EMPTY_INITIALIZER;
-    struct bpf_program program;
+    struct range lengths = {
+        i > 0 ? get_snap_length(i - 1) - LINK_OVERHEAD + 1 : 0,
+        i < N_RINGS - 1 ? get_snap_length(i) - LINK_OVERHEAD : INT32_MAX,
+    };
+    struct cbpf new = capture_filter_make(s->link, s->config, lengths);
+    struct ring *ring = &s->rings[i];
 
-    if (ring > 0) {
-        ds_put_format(&s, "len > %d and ",
-                      get_snap_length(ring - 1) - LINK_OVERHEAD);
-    }
-    if (ring < N_RINGS - 1) {
-        ds_put_format(&s, "len <= %d and ",
-                      get_snap_length(ring) - LINK_OVERHEAD);
-    }
-    ds_put_char(&s, '(');
-    capture_filter_format(link, &s);
-    ds_put_char(&s, ')');
-
-    bool ok =
-        !pcap_compile(pcap, &program, ds_cstr(&s), true, PCAP_NETMASK_UNKNOWN);
-    if (ok) {
-        ok = !pcap_setfilter(pcap, &program);
-        pcap_freecode(&program);
-    }
-    ds_destroy(&s);
-    return ok;
+    /* libpcap lets no packet in for a moment while it changes a filter. */
+    bool is_same =
+        new.n == ring->filter.n
+        && !memcmp(new.insns, ring->filter.insns, new.n * sizeof *new.insns);
+    free(ring->filter.insns);
+    ring->filter = new;
+    return is_same
+           || !pcap_setfilter(ring->pcap,
+                              &(struct bpf_program){new.n, new.insns});
 }
 
 static char *
@@ -154,7 +149,7 @@ open_ring(struct sniffer *s, size_t i)
                          "an Ethernet or IP interface, or \"any\"",
                          s->interface, pcap_datalink(pcap));
     }
-    if (!set_filter(pcap, s->link, i)) {
+    if (!set_filter(s, i)) {
         return describe_failure(s, pcap_geterr(pcap));
     }
     return pcap_setnonblock(pcap, true, why) ? describe_failure(s, why) : NULL;
@@ -197,6 +192,7 @@ close_rings(struct sniffer *s)
         if (s->rings[i].pcap) {
             pcap_close(s->rings[i].pcap);
         }
+        free(s->rings[i].filter.insns);
         s->rings[i] = (struct ring){.pcap = NULL};
     }
 }
@@ -265,14 +261,16 @@ check_device(struct sniffer *s)
     s->next_check = time_msec() + CHECK_MSEC;
 }
 
-/* Returns a sniffer for 'interface'.  This never fails: sniffer_to_json()
- * tells whether it is capturing. */
+/* Returns a sniffer for the interface of 'config', which must last until
+ * sniffer_set_config().  This never fails: sniffer_to_json() tells whether it
+ * is capturing. */
 struct sniffer *
-sniffer_create(const char *interface)
+sniffer_create(const struct learn_config *config)
 {
     struct sniffer *s = xzalloc(sizeof *s);
 
-    s->interface = xstrdup(interface);
+    s->config = config;
+    s->interface = xstrdup(config->interface);
     check_device(s);
     return s;
 }
@@ -285,6 +283,19 @@ sniffer_destroy(struct sniffer *s)
         free(s->interface);
         free(s->error);
         free(s);
+    }
+}
+
+/* Makes 's' filter for 'config', which must name the same interface and last
+ * until the next call. */
+void
+sniffer_set_config(struct sniffer *s, const struct learn_config *config)
+{
+    s->config = config;
+    for (size_t i = 0; !s->error && i < N_RINGS; i++) {
+        if (!set_filter(s, i)) {
+            fail(s, describe_failure(s, pcap_geterr(s->rings[i].pcap)));
+        }
     }
 }
 

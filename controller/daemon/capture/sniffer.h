@@ -12,12 +12,14 @@
 #include "lib/cursor.h"
 
 struct json;
+struct learn_config;
 
 /* Receives a captured packet, from its IP header on. */
 typedef void sniffer_packet_cb(struct cursor ip, void *aux);
 
-struct sniffer *sniffer_create(const char *interface);
+struct sniffer *sniffer_create(const struct learn_config *);
 void sniffer_destroy(struct sniffer *);
+void sniffer_set_config(struct sniffer *, const struct learn_config *);
 
 bool sniffer_run(struct sniffer *, sniffer_packet_cb *, void *aux);
 void sniffer_wait(const struct sniffer *);

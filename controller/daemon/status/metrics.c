@@ -257,8 +257,9 @@ static void
 put_events(const struct json *learning, struct ds *s)
 {
     put_heading("signalling_events_total", "What became of signalling.", s);
-    for (int i = 0; i < N_PROTOCOLS; i++) {
-        const struct json *counts = status_get(learning, origin_name(i));
+    for (int i = 0; i <= LEARN_MIRROR; i++) {
+        const char *source = learn_source_name(i);
+        const struct json *counts = status_get(learning, source);
 
         for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
             const char *name = learn_event_name(event);
@@ -266,7 +267,7 @@ put_events(const struct json *learning, struct ds *s)
             ds_put_format(s,
                           "qosmap_signalling_events_total{protocol=\"%s\","
                           "event=\"%s\"}",
-                          origin_name(i), name);
+                          source, name);
             put_value(&(struct metric){.member = name}, counts, s);
         }
     }

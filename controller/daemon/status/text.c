@@ -270,16 +270,17 @@ void
 status_format_learning(const struct json *learning, const char *indent,
                        struct ds *s)
 {
-    for (int i = 0; i < N_PROTOCOLS; i++) {
-        const struct json *counts = status_get(learning, origin_name(i));
+    for (int i = 0; i <= LEARN_MIRROR; i++) {
+        const char *source = learn_source_name(i);
+        const struct json *counts = status_get(learning, source);
 
         for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
             const char *name = learn_event_name(event);
             const struct json *count = status_get(counts, name);
 
             if (event == LEARN_ACCEPTED) {
-                ds_put_format(s, "%s%s: %" PRId64 " %s", indent,
-                              origin_name(i), json_integer(count), name);
+                ds_put_format(s, "%s%s: %" PRId64 " %s", indent, source,
+                              json_integer(count), name);
             } else if (count && json_integer(count)) {
                 ds_put_format(s, ", %" PRId64 " %s", json_integer(count),
                               name);

@@ -52,6 +52,9 @@ boundaries:
 learn:
   protocols: [ngap, pfcp, pmipv6]
   peers: any
+  mirrors: 203.0.113.0/24
+  ports: {pfcp: 8806, pmipv6: [5000]}
+  aliases: {198.51.100.10: 192.0.2.10}
   interface: mirror0
   idle-timeout: 24h
   max-sessions: 10

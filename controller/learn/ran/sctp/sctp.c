@@ -74,7 +74,11 @@ sctp_expire(struct sctp *sctp)
 static bool
 has_our_port(const struct sctp *sctp, const struct datagram *d)
 {
-    return d->src_port == sctp->port || d->dst_port == sctp->port;
+    const struct learn_context *ctx = sctp->ctx;
+
+    return d->src_port == sctp->port || d->dst_port == sctp->port
+           || learn_config_names_port(ctx->config, ctx->origin, d->src_port)
+           || learn_config_names_port(ctx->config, ctx->origin, d->dst_port);
 }
 
 /* Returns true if a chunk of 'd' with 'ppid' carries our protocol.  Some
