@@ -158,8 +158,30 @@ claim_index_find(const struct claim_index *index, const struct tunnel_id *id,
     return list ? list->claims : NULL;
 }
 
+static int
+compare_claims(const void *a, const void *b)
+{
+    return precedes(b, a) - precedes(a, b);
+}
+
+/* Puts the 'n' 'claims' in the order of an index, without duplicates.  Returns
+ * how many are left. */
+size_t
+claims_sort_unique(struct claim claims[], size_t n)
+{
+    size_t n_left = 0;
+
+    qsort(claims, n, sizeof *claims, compare_claims);
+    for (size_t i = 0; i < n; i++) {
+        if (!n_left || precedes(&claims[n_left - 1], &claims[i])) {
+            claims[n_left++] = claims[i];
+        }
+    }
+    return n_left;
+}
+
 /* Returns the position of the oldest among 'claims[i]' and its rivals.
- * 'claims' must be from claim_index_find(). */
+ * 'claims' must be in the order of an index. */
 size_t
 claim_first_rival(const struct claim claims[], size_t i)
 {

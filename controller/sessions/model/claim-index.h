@@ -45,6 +45,7 @@ bool claim_index_contains(const struct claim_index *, const struct tunnel_id *,
 const struct claim *claim_index_find(const struct claim_index *,
                                      const struct tunnel_id *, size_t *n);
 
+size_t claims_sort_unique(struct claim[], size_t n);
 size_t claim_first_rival(const struct claim[], size_t i);
 
 static inline bool

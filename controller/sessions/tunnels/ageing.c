@@ -30,7 +30,12 @@ ask_about(const struct ageing *a, const struct session *s)
 {
     for (size_t i = 0; i < s->n_flows; i++) {
         if (tunnels_has_realm(a->tunnels, s->flows[i].tunnel.realm)) {
-            a->ask(&s->flows[i].tunnel, a->aux);
+            struct tunnel_aliases all;
+
+            tunnels_get_aliases(a->tunnels, &s->flows[i].tunnel, &all);
+            for (size_t j = 0; j < all.n; j++) {
+                a->ask(&all.ids[j], a->aux);
+            }
         }
     }
     if (!s->n_flows && tunnels_has_realm(a->tunnels, REALM_SUBSCRIBER)) {

@@ -66,6 +66,7 @@ combine(struct merged_entry *e, const struct merged_entry *other)
     e->is_known |= other->is_known;
     e->is_signalled |= other->is_signalled;
     e->is_gbr |= other->is_gbr;
+    e->takes_rest |= other->takes_rest;
     d->may_preempt =
         other->demand.may_preempt || (d->may_preempt && !other->spec.arp);
     d->not_preemptable = other->demand.not_preemptable

@@ -27,6 +27,7 @@ struct merged_entry {
     bool is_known;     /* Signalling or an operator has described its flow. */
     bool is_signalled; /* Signalling has given all of its QoS. */
     bool is_gbr;       /* Its QoS flow has a GBR, in either direction. */
+    bool takes_rest;   /* The UPF gives its QoS flow what meets no filter. */
 
     /* The QoS flow's 'opaque', until ambiguity_resolve(). */
     bool is_opaque;

@@ -8,6 +8,7 @@
 #include "packets.h"
 #include "policy/standard.h"
 #include "sessions/tunnels/ambiguity.h"
+#include "sessions/tunnels/default-flow.h"
 #include "sessions/tunnels/rate-id.h"
 #include "util.h"
 
@@ -17,10 +18,12 @@ VLOG_DEFINE_THIS_MODULE(merge);
 struct merger {
     const struct merge_options *options;
     struct tunnel_spec *spec; /* Has all but the entries. */
+    const struct tunnel_aliases *ids;
     bool wants_demands;
     bool with_fragments; /* Whether later fragments get entries. */
     bool not_ip;
     bool is_signalled; /* A protocol has given all of the tunnel's flows. */
+    bool has_classes;  /* Likewise, and with 5QIs. */
 };
 
 static struct merged_entry
@@ -41,6 +44,9 @@ entry_from_flow(const struct merger *m, const struct session *s,
         .is_known = !flow->partial || flow->qos.qi,
         .is_signalled = s->origin != ORIGIN_STATIC && !flow->partial,
         .is_gbr = flow->gbr_kbps,
+        .takes_rest = s->origin == ORIGIN_PFCP && !flow->opaque
+                      && flow->qfi != SESSION_ANY_QFI
+                      && is_all_zeros(&flow->filter, sizeof flow->filter),
         .is_opaque = flow->opaque,
     };
 
@@ -82,9 +88,9 @@ take_ambrs(const struct session *s, const struct session_flow *flow,
 
 static bool
 is_claimed(const struct session_flow *flow, const struct claim *claim,
-           const struct tunnel_id *id)
+           const struct tunnel_aliases *ids)
 {
-    return tunnel_id_equals(&flow->tunnel, id)
+    return tunnel_aliases_contain(ids, &flow->tunnel)
            && flow->at_sender == claim->at_sender;
 }
 
@@ -98,18 +104,20 @@ take_flows(struct merger *m, const struct claim *claim,
     uint64_t gbr_qfis = session_gbr_qfis(s);
     struct tunnel_spec *spec = m->spec;
     bool is_signalled = true;
+    bool has_class = false;
 
     entry_list_clear(list);
     for (size_t i = 0; i < s->n_flows; i++) {
         const struct session_flow *flow = &s->flows[i];
 
-        if (!is_claimed(flow, claim, &spec->id)) {
+        if (!is_claimed(flow, claim, m->ids)) {
             continue;
         }
 
         struct merged_entry e = entry_from_flow(m, s, flow);
         e.is_gbr |= flow->qfi <= GTPU_QFI_MAX && gbr_qfis >> flow->qfi & 1;
         is_signalled &= e.is_signalled;
+        has_class |= e.spec.qi != 0;
         entry_list_add(list, &e);
         if (flow->direction == DIRECTION_UNKNOWN) {
             continue;
@@ -122,6 +130,7 @@ take_flows(struct merger *m, const struct claim *claim,
     }
     spec->dnn = s->dnn ? session_dnn_number(s->dnn) : spec->dnn;
     m->is_signalled |= is_signalled && list->n;
+    m->has_classes |= is_signalled && has_class;
 }
 
 /* For each entry of 'list' that tests the inner DSCP, puts in 'keeps' an entry
@@ -257,16 +266,18 @@ take_list(const struct merger *m, struct entry_list *list,
     }
 }
 
-/* Returns true if any of the 'n' 'claims' says that 'id' carries no IP. */
+/* Returns true if any of the 'n' 'claims' says that the tunnel with 'ids'
+ * carries no IP. */
 static bool
-is_not_ip(const struct tunnel_id *id, const struct claim claims[], size_t n)
+is_not_ip(const struct tunnel_aliases *ids, const struct claim claims[],
+          size_t n)
 {
     for (size_t i = 0; i < n; i++) {
         const struct session *s = claims[i].session;
 
         for (size_t j = 0; j < s->n_flows; j++) {
             if (s->flows[j].not_ip
-                && is_claimed(&s->flows[j], &claims[i], id)) {
+                && is_claimed(&s->flows[j], &claims[i], ids)) {
                 return true;
             }
         }
@@ -283,11 +294,16 @@ merge_claims(const struct tunnel_id *id, const struct claim claims[], size_t n,
              struct gbr_demand demands[TUNNEL_MAX_ENTRIES])
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+    struct tunnel_aliases ids;
+
+    tunnel_aliases_init(&ids, &options->aliases, id);
+
     struct merger m = {.options = options,
                        .spec = spec,
+                       .ids = &ids,
                        .wants_demands = demands,
                        .with_fragments = true,
-                       .not_ip = is_not_ip(id, claims, n)};
+                       .not_ip = is_not_ip(&ids, claims, n)};
     struct entry_list room[2];
 
     memset(spec, 0, offsetof(struct tunnel_spec, entries));
@@ -300,6 +316,9 @@ merge_claims(const struct tunnel_id *id, const struct claim claims[], size_t n,
         /* Entries for fragments must not crowd out those for whole packets. */
         m.with_fragments = false;
         result = take_claims(&m, claims, n, room);
+    }
+    if (m.has_classes && !result->is_cut) {
+        default_flow_apply(result, spec->ambr.kbps || spec->node_ambr.kbps);
     }
     take_list(&m, result, demands);
     if (result->is_cut) {

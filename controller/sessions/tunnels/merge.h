@@ -14,11 +14,13 @@
 
 #include "sessions/model/claim-index.h"
 #include "sessions/tunnels/entry-list.h"
+#include "sessions/tunnels/tunnel-alias.h"
 
 /* The profile's settings that affect the entries. */
 struct merge_options {
     struct enforcement enforce;
     bool guesses_gbr; /* From policy_guesses_gbr(). */
+    struct aliases aliases;
 };
 
 void merge_claims(const struct tunnel_id *, const struct claim[], size_t n,

@@ -34,20 +34,25 @@ index_subscribers(struct tunnels *t, const struct session *s, claim_cb *cb)
     }
 }
 
-/* Adds 'id' to every queue, if the switches get its realm.  With 'ends_rules',
- * the switches will also end the reflective rules of the subscriber 'id'. */
+/* Adds 'id' and its aliases to every queue, if the switches get its realm.
+ * With 'ends_rules', the switches will also end the reflective rules of the
+ * subscriber 'id'. */
 static void
 queue_tunnel(struct tunnels *t, const struct tunnel_id *id, bool ends_rules)
 {
+    struct tunnel_aliases all;
     struct tunnel_queue *queue;
 
     if (!tunnels_has_realm(t, id->realm)) {
         return;
     }
+    tunnels_get_aliases(t, id, &all);
     LIST_FOR_EACH (queue, node, &t->queues) {
-        struct queued_tunnel *q = tunnel_queue_push(queue, id);
+        for (size_t i = 0; i < all.n; i++) {
+            struct queued_tunnel *q = tunnel_queue_push(queue, &all.ids[i]);
 
-        q->n_steps = ends_rules ? STEP_REFLECTIVE : q->n_steps;
+            q->n_steps = ends_rules ? STEP_REFLECTIVE : q->n_steps;
+        }
     }
 }
 
@@ -119,6 +124,17 @@ has_gbr(const struct claim claims[], size_t n)
     return false;
 }
 
+/* Returns the ID that the tunnel 'id' has on the wire.  Admission control
+ * knows only that ID, so that it counts each guarantee once. */
+static struct tunnel_id
+get_wire_id(const struct tunnels *t, const struct tunnel_id *id)
+{
+    struct tunnel_aliases all;
+
+    tunnels_get_aliases(t, id, &all);
+    return all.ids[all.on_wire];
+}
+
 /* Passes to admission control the demands of each tunnel of 's', which may be
  * NULL. */
 static void
@@ -136,9 +152,10 @@ update_demands(struct tunnels *t, const struct session *s)
             continue;
         }
 
-        struct claim *claims = tunnels_get_claims(t, id, &n);
-        if (has_gbr(claims, n) || admission_has_tunnel(t->admission, id)) {
-            merge_claims(id, claims, n, &t->options, &spec, demands);
+        struct tunnel_id wire = get_wire_id(t, id);
+        struct claim *claims = tunnels_get_claims(t, &wire, &n);
+        if (has_gbr(claims, n) || admission_has_tunnel(t->admission, &wire)) {
+            merge_claims(&wire, claims, n, &t->options, &spec, demands);
             admission_set_tunnel(t->admission, &spec, demands);
         }
         free(claims);
@@ -228,6 +245,7 @@ tunnels_destroy(struct tunnels *t)
     claim_index_destroy(&t->subscribers);
     admission_destroy(t->admission);
     free(t->gateways.items);
+    free(t->options.aliases.items);
 }
 
 static void
@@ -278,7 +296,9 @@ tunnels_configure(struct tunnels *t, const struct profile *profile,
                 && profile->reflects == t->reflects && n == t->gateways.n
                 && (!n || !memcmp(gateways, t->gateways.items, size));
 
-    t->options = (struct merge_options){enforce, guesses_gbr};
+    same &= !aliases_assign(&t->options.aliases, &profile->learn.aliases);
+    t->options.enforce = enforce;
+    t->options.guesses_gbr = guesses_gbr;
     t->sees_encap = profile->sees_encap;
     set_reflects(t, profile->reflects);
     free(t->gateways.items);
@@ -303,6 +323,14 @@ tunnels_has_realm(const struct tunnels *t, uint32_t realm)
            || (realm == REALM_SUBSCRIBER ? t->reflects : t->sees_encap);
 }
 
+/* Sets 'all' to 'id', followed by the other IDs of the same tunnel. */
+void
+tunnels_get_aliases(const struct tunnels *t, const struct tunnel_id *id,
+                    struct tunnel_aliases *all)
+{
+    tunnel_aliases_init(all, &t->options.aliases, id);
+}
+
 /* Returns true if 's' belongs to a gateway that is not in the profile.  That
  * can be told only if 's' has an uplink tunnel, which is sure to end at a
  * gateway. */
@@ -312,28 +340,28 @@ is_foreign(const struct tunnels *t, const struct session *s)
     bool has_uplink = false;
 
     for (size_t i = 0; t->gateways.n && i < s->n_flows; i++) {
-        struct prefix address = tunnel_id_address(&s->flows[i].tunnel);
+        struct tunnel_aliases all;
 
-        if (prefixes_cover(&t->gateways, &address)) {
-            return false;
+        tunnels_get_aliases(t, &s->flows[i].tunnel, &all);
+        for (size_t j = 0; j < all.n; j++) {
+            struct prefix address = tunnel_id_address(&all.ids[j]);
+
+            if (prefixes_cover(&t->gateways, &address)) {
+                return false;
+            }
         }
         has_uplink |= s->flows[i].direction == UPLINK;
     }
     return has_uplink;
 }
 
-/* Returns the '*n' claims that are in force for 'id', in ascending order of
- * authority, for the caller to free. */
-struct claim *
-tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
-                   size_t *n)
+/* Returns the '*n' claims that are in force among the 'n_all' in 'all', for
+ * the caller to free. */
+static struct claim *
+select_claims(const struct tunnels *t, const struct claim all[], size_t n_all,
+              size_t *n)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
-    size_t n_all;
-    const struct claim *all = claim_index_find(id->realm == REALM_SUBSCRIBER
-                                                   ? &t->subscribers
-                                                   : &t->catalog->by_tunnel,
-                                               id, &n_all);
     size_t room = MIN(n_all, TUNNEL_MAX_ENTRIES + 2 * N_PROTOCOLS);
     struct claim *claims = room ? xmalloc(room * sizeof *claims) : NULL;
 
@@ -366,6 +394,42 @@ tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
     return claims;
 }
 
+/* Returns the '*n' claims that are in force for 'id' and its aliases, in
+ * ascending order of authority, for the caller to free. */
+struct claim *
+tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
+                   size_t *n)
+{
+    const struct claim_index *index = id->realm == REALM_SUBSCRIBER
+                                          ? &t->subscribers
+                                          : &t->catalog->by_tunnel;
+    struct tunnel_aliases aliases;
+    struct claim *joined = NULL;
+    size_t n_all;
+    const struct claim *all = claim_index_find(index, id, &n_all);
+
+    tunnels_get_aliases(t, id, &aliases);
+    for (size_t i = 1; i < aliases.n; i++) {
+        size_t n_more;
+        const struct claim *more =
+            claim_index_find(index, &aliases.ids[i], &n_more);
+
+        if (n_more) {
+            struct claim *both = xmalloc((n_all + n_more) * sizeof *both);
+
+            nullable_memcpy(both, all, n_all * sizeof *both);
+            memcpy(&both[n_all], more, n_more * sizeof *both);
+            n_all = claims_sort_unique(both, n_all + n_more);
+            free(joined);
+            all = joined = both;
+        }
+    }
+
+    struct claim *claims = select_claims(t, all, n_all, n);
+    free(joined);
+    return claims;
+}
+
 /* Sets '*spec' to what a switch should have for the tunnel or subscriber
  * 'id'. */
 void
@@ -387,28 +451,39 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
         struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
 
         merge_claims(id, claims, n, &t->options, spec, demands);
+        spec->id = get_wire_id(t, id);
         admission_mark(t->admission, spec, demands);
+        spec->id = *id;
     } else {
         merge_claims(id, claims, n, &t->options, spec, NULL);
     }
     free(claims);
 }
 
-/* Returns all '*n' tunnels, for the caller to free. */
+/* Returns the '*n' IDs of all tunnels, for the caller to free.  The IDs of a
+ * tunnel that was signalled with several of them come more than once. */
 struct tunnel_id *
 tunnels_list(const struct tunnels *t, size_t *n)
 {
     const struct hmap *maps[] = {&t->catalog->by_tunnel.lists,
                                  &t->subscribers.lists};
-    struct tunnel_id *ids =
-        xmalloc((hmap_count(maps[0]) + hmap_count(maps[1])) * sizeof *ids);
+    size_t allocated = hmap_count(maps[0]) + hmap_count(maps[1]);
+    struct tunnel_id *ids = xmalloc(allocated * sizeof *ids);
+    struct tunnel_aliases all;
     const struct claim_list *list;
 
     *n = 0;
     for (size_t i = 0; i < ARRAY_SIZE(maps); i++) {
         HMAP_FOR_EACH (list, node, maps[i]) {
-            if (tunnels_has_realm(t, list->id.realm)) {
-                ids[(*n)++] = list->id;
+            if (!tunnels_has_realm(t, list->id.realm)) {
+                continue;
+            }
+            tunnels_get_aliases(t, &list->id, &all);
+            for (size_t j = 0; j < all.n; j++) {
+                if (*n == allocated) {
+                    ids = x2nrealloc(ids, &allocated, sizeof *ids);
+                }
+                ids[(*n)++] = all.ids[j];
             }
         }
     }

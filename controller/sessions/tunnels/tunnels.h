@@ -54,6 +54,8 @@ bool tunnels_configure(struct tunnels *, const struct profile *,
 void tunnels_readmit(struct tunnels *, const uint64_t keys[], size_t n);
 bool tunnels_has_realm(const struct tunnels *, uint32_t realm);
 
+void tunnels_get_aliases(const struct tunnels *, const struct tunnel_id *,
+                         struct tunnel_aliases *);
 struct claim *tunnels_get_claims(const struct tunnels *,
                                  const struct tunnel_id *, size_t *n);
 void tunnels_describe(const struct tunnels *, const struct tunnel_id *,

@@ -104,7 +104,7 @@ def ngap_session_type_outlasts_changes_and_handover(n, kind):
                 ngap.response(ngap.PATH_SWITCH, ue,
                               {1: ngap.path_switch_acknowledge()})),
             [(up(n, 1), AF11, None), (down(n, 2, gnb=GNB2), EF, None),
-             (up(n, 7, Ip(dscp=0)), DEFAULT, None)])
+             (up(n, 7, Ip(dscp=0)), AF11, None)])
 
 
 @each(ipv6=ngap.IPV6, both=ngap.IPV4V6)
@@ -150,8 +150,9 @@ def flow_without_5qi_but_with_a_gbr_gets_a_gbr_guess(n):
 
 @scenario
 def qfi_that_was_never_signalled_gets_no_gbr_guess(n):
-    return ngap.establish(n2(n), n), [
-        (up(n, 2), DEFAULT, None), (up(n, 7, USER_EF), DEFAULT, None),
+    return ngap.establish(n2(n), n, [replace(VOICE, qfi=1)]), [
+        (up(n, None), DEFAULT, None), (up(n, 2), DEFAULT, None),
+        (up(n, 7, USER_EF), DEFAULT, None),
         (up(n + 1000, 2), EF, None), (up(n + 1000, 7, USER_EF), EF, None)]
 
 
@@ -173,6 +174,60 @@ def call_from_before_learning_keeps_its_guess_after_a_handover(n):
                          ngap.response(ngap.PATH_SWITCH, ue,
                                        {1: ngap.path_switch_acknowledge()})),
             [(down(n, 2), EF, None)])
+
+
+# The default flow.
+
+def strays(n: int, outer: int) -> list[Check]:
+    """Packets without a QFI, and with one that the profile takes for voice."""
+    return [(down(n, None), outer, None), (down(n, 2), outer, None)]
+
+
+@each(only=[Flow(6, 8, 8)], first=[Flow(1, 8, 8), Flow(3, 9, 8)],
+      beside_voice=[replace(VOICE, qfi=1), Flow(5, 8, 8)],
+      least_urgent=[Flow(5, 5, 8), Flow(8, 8, 8)])
+def packet_without_a_known_qfi_takes_the_default_flow(n, flows):
+    return ngap.establish(n2(n), n, flows), strays(n, AF21)
+
+
+@scenario
+def default_flow_is_the_one_without_a_filter(n):
+    """In the uplink, even a packet that meets the filter of the call."""
+    flows = [INTERNET, Flow(3, 8, 8), replace(VOICE, qfi=4)]
+    return ngap.establish(n2(n), n, flows) + n4(n).establish(
+        uplink_rule(n, 1, 4, EF, p.sdf("permit out 17 from any to any")),
+        uplink_rule(n, 2, 1, None, p.sdf("permit out 6 from any to any")),
+        uplink_rule(n, 3, 3, AF41)), [
+            (up(n, None), AF21, AF41), (up(n, 2), AF21, AF41),
+            (up(n, 1), AF11, AF12), (up(n, 4), EF, EF)]
+
+
+@each(none=None, other=0)
+def upfs_rule_with_another_qfi_has_the_default_flows_class(n, qfi):
+    return (ngap.establish(n2(n), n, [Flow(6, 8, 8)])
+            + n4(n).establish(downlink_rule(n, 1, qfi, None)), strays(n, AF21))
+
+
+@scenario
+def call_that_only_the_upf_knows_is_not_the_default_flow(n):
+    s = n4(n)
+    return (ngap.establish(n2(n), n) + s.set_up()
+            + s.add_flow(text=SIP_FILTER),
+            [(down(n, 2), EF, None), (down(n, 7), AF11, None)])
+
+
+@scenario
+def session_whose_start_was_missed_has_no_default_flow(n):
+    ue = ngap.Ue(n, n)
+    moved = ngap.path_switch_request([((GNB, n), [1])])
+    link = n2(n)
+    return (n4(n).set_up() + link.send(
+        ngap.request(ngap.PATH_SWITCH, ue, {1: moved}),
+        ngap.response(ngap.PATH_SWITCH, ue,
+                      {1: ngap.path_switch_acknowledge()}))
+            + ngap.add_flow(link, n, Flow(4, 8, 8)),
+            [(down(n, 4), AF21, None), (down(n, 1), AF11, None),
+             (down(n, 7), DEFAULT, None)])
 
 
 # Rules that only the UP function can tell apart.

@@ -57,7 +57,7 @@ def test_each_message_takes_effect_before_the_next_packet_only(qosmap):
     steps = [*ngap.establish(link, 1), *ngap.add_flow(link, 1),
              *ngap.add_flow(link, 1, URGENT), *ngap.end(link, 1)]
     got = replay(qosmap, [f for step in steps for f in (step, *voice)])
-    assert got == [dscp for dscp in (UNKNOWN, UNKNOWN, UNKNOWN, CALL, CALL,
+    assert got == [dscp for dscp in (UNKNOWN, INTERNET, INTERNET, CALL, CALL,
                                      EMERGENCY, EMERGENCY, UNKNOWN)
                    for _ in voice]
 
@@ -177,10 +177,10 @@ def test_open5gs_is_marked_as_5qi_9_though_its_qfi_is_1(qosmap, captures):
     assert summary["learning"]["ngap"]["accepted"]
 
 
-def test_no_qfi_on_a_tunnel_learned_with_qfi_0_has_no_5qi(qosmap, captures):
+def test_no_qfi_on_a_tunnel_with_qfi_0_takes_that_flow(qosmap, captures):
     summary, marked = replay_capture(
         qosmap, captures / "free5gc_pfcp_n3_noqfi.pcapng")
-    assert marked == [([], UNKNOWN)] * 2
+    assert marked == [([], INTERNET)] * 2
     assert [c["direction"] for c in summary["classes"]] == ["uplink",
                                                             "downlink"]
 

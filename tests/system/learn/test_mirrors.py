@@ -4,7 +4,7 @@
 ports: in captures, and through the kernel's capture filter."""
 
 import re
-import subprocess
+import signal
 from dataclasses import replace
 
 import pytest
@@ -272,10 +272,9 @@ def test_reload_changes_the_filter(capture):
 @limit("Mirrors")
 @limit("Ports of a protocol")
 @pytest.mark.parametrize("interface", ["mirror0", "any"])
-def test_kernel_takes_the_largest_filter(qosmap, capture, namespace, daemon,
-                                         interface):
-    """Otherwise libpcap would filter in the daemon.  On "any", each frame also
-    leaves by the interface's peer."""
+def test_kernel_takes_the_largest_filter(qosmap, capture, daemon, interface):
+    """Otherwise libpcap would filter in the daemon, and users' traffic would
+    overflow the smallest buffer."""
     def keys(n_mirrors, n_ports):
         names = ["gtpv2c", "radius", "pmipv6", "ngap", "pfcp"]
         return {"protocols": names, "mirrors": [
@@ -293,7 +292,8 @@ def test_kernel_takes_the_largest_filter(qosmap, capture, namespace, daemon,
     live.send(wrap("erspan-3", on_port(attach(1), 8805, 9399 + n_ports),
                    MIRROR6))
     daemon.wait_for_tunnels(1)
-    sockets = subprocess.run([*namespace.prefix, "ss", "-0", "--all", "--bpf"],
-                             check=True, capture_output=True, text=True).stdout
-    assert [int(n) > 1000 for n in re.findall(r"bpf filter \((\d+)\)", sockets)
-            ] == [True] * 3
+
+    daemon.process.send_signal(signal.SIGSTOP)
+    live.send(wrap("erspan-3", [gpdu()], MIRROR6) * 1000)
+    daemon.process.send_signal(signal.SIGCONT)
+    assert not daemon.status()["sessions"]["capture"]["dropped_packets"]

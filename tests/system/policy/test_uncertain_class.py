@@ -49,7 +49,8 @@ def test_same_as_5qi_is_a_guess_too(qosmap):
 
 
 def test_trace_says_why_a_guess_does_not_count(qosmap):
-    pcap.write(qosmap.dir / "a.pcap", ngap.establish(Link(), 1) + [up(1, 2)])
+    pcap.write(qosmap.dir / "a.pcap",
+               ngap.establish(Link(), 1, [VIDEO]) + [up(1, 2)])
     assert "the session has no GBR for this packet" in qosmap(
         "trace", qosmap.profile(PROFILE), "--capture", "a.pcap", "--frame",
         3).stdout
@@ -124,7 +125,7 @@ def test_flow_that_is_not_known_is_outside_the_ambr(switch, daemon):
     user = Ip(dscp=7, payload=bytes(1000))
     frames = [up(1, 3, user)] * 2 + [up(1, 2, user), up(2, 2, user)]
     assert [frame[15] >> 2 for frame in switch.forward(frames)] == [
-        AF21, 1, uncertain_class.DEFAULT, EF]
+        AF21, 1, AF21, EF]
 
 
 @pytest.mark.parametrize("seed", range(3))
