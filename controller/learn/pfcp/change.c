@@ -7,6 +7,7 @@
 #include "learn/pfcp/flows.h"
 #include "learn/pfcp/lookup.h"
 #include "learn/pfcp/pdr.h"
+#include "sessions/model/qos-classes.h"
 #include "util.h"
 
 #define MAX_KEYS 64
@@ -381,6 +382,29 @@ pfcp_add_addresses(struct catalog *catalog, const struct pfcp_exchange *x)
     return true;
 }
 
+/* Makes 's' forget the class of each bearer whose PDR 'changes' create or
+ * remove. */
+static void
+forget_bearers(struct session *s, const struct pfcp_rules *changes)
+{
+    const struct pfcp_rule *rule;
+    struct qos_classes classes;
+
+    session_recall_classes(s, &classes);
+    PFCP_FOR_EACH_RULE (rule, changes) {
+        struct qos_class like = {.qfi = SESSION_ANY_QFI,
+                                 .pdr = pfcp_flows_pdr_number(rule)};
+        struct qos_class *c = rule->kind == RULE_PDR && rule->op != OP_UPDATE
+                                  ? qos_classes_find(&classes, &like)
+                                  : NULL;
+
+        if (c) {
+            *c = classes.items[--classes.n];
+            session_store_classes(s, &classes);
+        }
+    }
+}
+
 /* Returns a new session with the parts of 'old' that are not derived from its
  * state.  If 'old' is only requested, the modification 'x' gives the new
  * session its name. */
@@ -397,6 +421,7 @@ create_successor(const struct pfcp_exchange *x, const struct session *old)
     svec_clone(&s->keys, &old->keys);
     pfcp_remove_keys(&s->keys, OWNERS_KEY_LOST);
     pfcp_remove_keys(&s->keys, PFCP_KEY_REQUESTED);
+    forget_bearers(s, &x->request->changes);
     return s;
 }
 

@@ -21,6 +21,7 @@ struct builder {
     struct pfcp_pdrs pdrs;
     unsigned int *n_users; /* By rule: how many PDRs name it as a QER. */
     const struct pfcp_rule *ambr_qers[N_DIRECTIONS];
+    bool has_qfis;
     bool not_ip;
     bool is_partial;
     struct session *session;
@@ -328,6 +329,40 @@ add_side(const struct builder *b, const struct pfcp_pdr *pdr,
     }
 }
 
+/* Returns true if 'rules' have a QFI other than 0, which some cores give to
+ * every bearer. */
+static bool
+has_qfis(const struct pfcp_rules *rules)
+{
+    const struct pfcp_rule *rule;
+
+    PFCP_FOR_EACH_RULE (rule, rules) {
+        if (pfcp_rule_number(rule, FIELD_QFI) & QFI_MASK) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns true if another PDR sends packets from the arriving tunnel of 'pdr'
+ * into a different tunnel, so that the two may not be one bearer. */
+static bool
+is_branch(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
+{
+    const struct pfcp_tunnel *own = pdr->tunnels;
+
+    for (size_t i = 0; own[ARRIVING].addresses.n && i < pdrs->n; i++) {
+        const struct pfcp_tunnel *other = pdrs->items[i].tunnels;
+
+        if (other[ARRIVING].teid == own[ARRIVING].teid
+            && other[LEAVING].addresses.n
+            && other[LEAVING].teid != own[LEAVING].teid) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void
 add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
 {
@@ -339,6 +374,10 @@ add_pdr(const struct builder *b, const struct pfcp_pdr *pdr)
 
     set_qos(b, pdr, &arriving.qos);
     set_rates(b, pdr, &arriving);
+    if (pdr->rule && !b->has_qfis && !arriving.qos.qi
+        && !is_branch(&b->pdrs, pdr)) {
+        arriving.pdr = pfcp_flows_pdr_number(pdr->rule);
+    }
 
     if (pdr->tunnels[LEAVING].encapsulates) {
         struct session_flow leaving = arriving;
@@ -367,6 +406,7 @@ pfcp_flows_build(const struct pfcp_state *state, struct session *s)
     const struct pfcp_rule *own =
         pfcp_rules_find(&state->rules, RULE_SESSION, cursor_over("", 1));
     struct builder b = {.rules = &state->rules,
+                        .has_qfis = has_qfis(&state->rules),
                         .not_ip = pfcp_rule_has(own, FIELD_NOT_IP),
                         .is_partial = state->head.is_partial,
                         .session = s};

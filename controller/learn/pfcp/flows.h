@@ -15,4 +15,11 @@
 
 bool pfcp_flows_build(const struct pfcp_state *, struct session *);
 
+/* Returns what the flows of 'pdr' have as their 'pdr', which cannot be 0. */
+static inline uint16_t
+pfcp_flows_pdr_number(const struct pfcp_rule *pdr)
+{
+    return pdr->id ? pdr->id : UINT16_MAX;
+}
+
 #endif /* learn/pfcp/flows.h */

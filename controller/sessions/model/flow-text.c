@@ -84,6 +84,7 @@ static const struct flow_member flow_members[] = {
     {"not-ip", KIND_FLAG, AT(not_ip)},
     {"opaque", KIND_FLAG, AT(opaque)},
     {"partial", KIND_FLAG, AT(partial)},
+    {"pdr", KIND_DECIMAL, AT(pdr), .min = 1, .max = UINT16_MAX},
 };
 
 /* The parser has a bit of a uint32_t for each key. */
@@ -95,7 +96,9 @@ flow_member_get(const struct session_flow *f, const struct flow_member *m)
 {
     const uint8_t *p = (const uint8_t *) f + m->offset;
 
-    return m->size == 1 ? *p : *ALIGNED_CAST(const uint32_t *, p);
+    return m->size == 1   ? *p
+           : m->size == 2 ? *ALIGNED_CAST(const uint16_t *, p)
+                          : *ALIGNED_CAST(const uint32_t *, p);
 }
 
 static void
@@ -106,6 +109,8 @@ flow_member_set(struct session_flow *f, const struct flow_member *m,
 
     if (m->size == 1) {
         *p = value;
+    } else if (m->size == 2) {
+        *ALIGNED_CAST(uint16_t *, p) = value;
     } else {
         *ALIGNED_CAST(uint32_t *, p) = value;
     }

@@ -76,7 +76,9 @@ struct session_flow {
      * incomplete, and the tunnel may have unknown QoS flows. */
     bool partial;
 
-    uint8_t pad[2];
+    /* In a PFCP session without QFIs, the PDR that this comes from, or 0.
+     * The tunnels of one PDR carry the same bearer. */
+    uint16_t pdr;
 };
 
 struct session {

@@ -6,6 +6,7 @@
 
 #include "coverage.h"
 #include "lib/encode.h"
+#include "sessions/model/qos-classes.h"
 #include "sessions/owners/correlation.h"
 #include "sessions/owners/tunnel-event.h"
 #include "util.h"
@@ -61,6 +62,7 @@ owners_destroy(struct owners *o)
 {
     for (size_t i = 0; i < o->n_events; i++) {
         free(o->events[i].name);
+        free(o->events[i].classes);
     }
     free(o->events);
     catalog_destroy(&o->ended);
@@ -224,13 +226,30 @@ add_event(struct owners *o, enum tunnel_event_type type,
         .id = flow->tunnel,
         .at_sender = flow->at_sender,
         .direction = flow->direction,
-        .name = type == TUNNEL_ENDED ? NULL : xstrdup(s->name),
+        .name = type == TUNNEL_ENDED || type == TUNNEL_LEFT ? NULL
+                                                            : xstrdup(s->name),
         .origin = s->origin,
         .changed = s->changed,
         .last_change = o->catalog->last_change,
         .settled_change = owners_last_change_before(o, SETUP_SECONDS),
     };
     return &o->events[o->n_events++];
+}
+
+/* Returns the classes that 's' gives the tunnel 'id', for the caller to free,
+ * or NULL if it gives none or no PFCP session would remember them. */
+static struct qos_classes *
+copy_classes(const struct owners *o, const struct session *s,
+             const struct tunnel_id *id)
+{
+    struct qos_classes classes;
+
+    if (s->origin == ORIGIN_PFCP || !o->catalog->n_sessions[ORIGIN_PFCP]) {
+        return NULL;
+    }
+    classes.n = 0;
+    qos_classes_add_session(&classes, s, id);
+    return classes.n ? xmemdup(&classes, sizeof classes) : NULL;
 }
 
 /* Queues TUNNEL_ENDED for each tunnel in 'directions' that 'old' claims at the
@@ -247,8 +266,42 @@ note_released(struct owners *o, const struct session *old,
             struct tunnel_event *e = add_event(o, TUNNEL_ENDED, old, flow);
 
             e->keeps_anchor = new ? session_has_anchor(new) : false;
+            if (flow->direction == DOWNLINK) {
+                e->classes = copy_classes(o, old, &flow->tunnel);
+            }
         }
     }
+}
+
+/* Makes the PFCP session 'new' remember the classes of each downlink tunnel
+ * that 'old' sends into and 'new' does not. */
+static void
+remember_former_downlinks(const struct owners *o, const struct session *old,
+                          struct session *new)
+{
+    for (size_t i = 0; i < old->n_flows; i++) {
+        const struct session_flow *flow = &old->flows[i];
+        struct qos_classes classes;
+        size_t n;
+
+        if (flow->direction != DOWNLINK || !flow->at_sender
+            || repeats_claim(old, i) || has_claim(new, flow)) {
+            continue;
+        }
+
+        const struct claim *claims =
+            claim_index_find(&o->catalog->by_tunnel, &flow->tunnel, &n);
+        classes.n = 0;
+        for (size_t j = 0; j < n && claims[j].session->origin != ORIGIN_STATIC;
+             j++) {
+            if (claims[j].session->origin != ORIGIN_PFCP) {
+                qos_classes_add_session(&classes, claims[j].session,
+                                        &flow->tunnel);
+            }
+        }
+        session_remember_classes(new, old, &flow->tunnel, &classes);
+    }
+    session_forget_ended_classes(new);
 }
 
 /* Returns the event for a tunnel that the procedure has given to 'new'. */
@@ -287,6 +340,9 @@ owners_note_change(struct owners *o, const struct session *old,
     if (old) {
         note_released(o, old, new, evidence->releases);
         owners_withhold_lost(old, new, evidence);
+        if (new->origin == ORIGIN_PFCP) {
+            remember_former_downlinks(o, old, new);
+        }
     } else if (evidence->allocates && !evidence->is_restoration
                && new->ue_addresses.n) {
         add_event(o, ADDRESSES_ALLOCATED, new,
@@ -308,6 +364,17 @@ owners_note_end(struct owners *o, const struct session *s,
                 unsigned int directions)
 {
     note_released(o, s, NULL, directions);
+    for (size_t i = 0; directions == DOWNLINKS && i < s->n_flows; i++) {
+        const struct session_flow *flow = &s->flows[i];
+
+        if (flow_is_anchor(flow) && !repeats_claim(s, i)) {
+            struct qos_classes *classes = copy_classes(o, s, &flow->tunnel);
+
+            if (classes) {
+                add_event(o, TUNNEL_LEFT, s, flow)->classes = classes;
+            }
+        }
+    }
     catalog_remove_name(&o->ended, s->name);
 }
 
@@ -378,6 +445,9 @@ delete_claim(struct owners *o, const struct tunnel_event *e,
         session_destroy(rest);
         catalog_remove(o->catalog, s);
         return;
+    }
+    if (e->classes && s->origin == ORIGIN_PFCP) {
+        session_remember_classes(rest, s, &e->id, e->classes);
     }
     if (is_final) {
         svec_add(&rest->keys, make_lost_key(&e->id, at_sender).text);
@@ -458,6 +528,33 @@ settle_tunnel(struct owners *o, const struct tunnel_event *e,
     free(outdated.items);
 }
 
+/* Makes the PFCP session at the end of the tunnel of 'e' remember the classes
+ * in 'e'. */
+static void
+leave_classes(struct owners *o, const struct tunnel_event *e)
+{
+    const struct session *s = NULL;
+    size_t n;
+    const struct claim *claims =
+        claim_index_find(&o->catalog->by_tunnel, &e->id, &n);
+
+    for (size_t i = 0; i < n && claims[i].session->origin == ORIGIN_PFCP
+                       && !claims[i].at_sender;
+         i++) {
+        s = claims[i].session;
+    }
+    if (s) {
+        struct session *copy = session_clone(s);
+
+        session_remember_classes(copy, s, &e->id, e->classes);
+        if (svec_equal(&copy->keys, &s->keys)) {
+            session_destroy(copy);
+        } else {
+            catalog_put(o->catalog, copy);
+        }
+    }
+}
+
 /* Acts on the queued events, by deleting the claims that they show to be
  * outdated. */
 void
@@ -468,12 +565,15 @@ owners_settle(struct owners *o)
         const struct session *s =
             e->name ? catalog_get(o->catalog, e->name) : NULL;
 
-        if (e->type != ADDRESSES_ALLOCATED) {
+        if (e->type == TUNNEL_LEFT) {
+            leave_classes(o, e);
+        } else if (e->type != ADDRESSES_ALLOCATED) {
             settle_tunnel(o, e, s);
         } else if (s) {
             o->addresses_cb(s, o->aux);
         }
         free(e->name);
+        free(e->classes);
     }
     o->n_events = 0;
 }

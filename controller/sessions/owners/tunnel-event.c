@@ -10,16 +10,29 @@
 /* How many rivals may keep a tunnel beside the newest claim. */
 #define MAX_SHARERS 7
 
-/* Returns true if 'rival' may keep the tunnel beside the newer 'winner'.  Two
- * gateways of one subscriber may both send into a tunnel. */
+/* Returns true if the gateway in 'receiver' has another tunnel in common with
+ * both 'a' and 'b', as a branching point has with its anchors. */
 static bool
-may_share(const struct tunnel_event *e, const struct session *winner,
-          const struct session *rival)
+joins_both(const struct tunnel_event *e, const struct claim *receiver,
+           const struct session *a, const struct session *b)
+{
+    return receiver->session->origin == ORIGIN_PFCP && !receiver->at_sender
+           && sessions_are_correlated(receiver->session, a, &e->id)
+           && sessions_are_correlated(receiver->session, b, &e->id);
+}
+
+/* Returns true if 'rival' may keep the tunnel beside the newer 'winner'.  Two
+ * gateways of one subscriber may both send into a tunnel.  'first' is the
+ * tunnel's first claim. */
+static bool
+may_share(const struct tunnel_event *e, const struct claim *first,
+          const struct session *winner, const struct session *rival)
 {
     return e->type == TUNNEL_SHARED
-           || (e->at_sender && sessions_are_correlated(winner, rival, &e->id)
-               && !sessions_differ_in_ue(winner, rival)
-               && !sessions_share_gateway(winner, rival));
+           || (e->at_sender && !sessions_share_gateway(winner, rival)
+               && ((sessions_are_correlated(winner, rival, &e->id)
+                    && !sessions_differ_in_ue(winner, rival))
+                   || joins_both(e, first, winner, rival)));
 }
 
 /* Returns true if 's' is too old to be part of a setup that is under way. */
@@ -113,7 +126,7 @@ find_displaced(const struct tunnel_event *e, const struct claim claims[],
 
     for (size_t i = w; i-- > 0 && claims_are_rivals(&claims[i], winner);) {
         if (n_sharers < MAX_SHARERS
-            && may_share(e, winner->session, claims[i].session)) {
+            && may_share(e, claims, winner->session, claims[i].session)) {
             n_sharers++;
         } else {
             former = former ? former : claims[i].session;

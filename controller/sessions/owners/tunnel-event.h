@@ -17,6 +17,7 @@ enum tunnel_event_type {
     TUNNEL_CREATED,   /* It was allocated in a new PFCP session. */
     TUNNEL_RESTORED,  /* A restarted node has it again. */
     TUNNEL_ENDED,
+    TUNNEL_LEFT,         /* The RAN has left it, but the core keeps it. */
     ADDRESSES_ALLOCATED, /* To a new session.  The event has no tunnel. */
 };
 
@@ -27,10 +28,14 @@ struct tunnel_event {
     enum direction direction;
 
     /* The session that the event came from. */
-    char *name; /* NULL for TUNNEL_ENDED. */
+    char *name; /* NULL for TUNNEL_ENDED and TUNNEL_LEFT. */
     enum origin origin;
     long long int changed;
     bool keeps_anchor; /* For TUNNEL_ENDED: the session still has an anchor. */
+
+    /* For TUNNEL_ENDED and TUNNEL_LEFT: the classes that the session gave the
+     * tunnel, or NULL. */
+    struct qos_classes *classes;
 
     /* A session whose 'changed' is above 'last_change' came after the event.
      * A session whose 'changed' is above 'settled_change' may be part of the

@@ -142,12 +142,14 @@ ageing_step_clock(struct ageing *a, long long int now, long long int step)
     a->last_run = now;
 }
 
-/* Returns a learned session that is in force for 'id' and was last seen well
- * before 'when', or NULL. */
+/* Returns a learned session that was last seen well before 'when', and that is
+ * in force for 'id' or passes a class on to it.  Returns NULL if there is
+ * none. */
 static const struct session *
 find_one_to_refresh(const struct ageing *a, const struct tunnel_id *id,
                     long long int when)
 {
+    long long int before = when - get_slack_usec(a);
     const struct session *found = NULL;
     size_t n;
     struct claim *claims = tunnels_get_claims(a->tunnels, id, &n);
@@ -155,9 +157,17 @@ find_one_to_refresh(const struct ageing *a, const struct tunnel_id *id,
     for (size_t i = 0; i < n && !found; i++) {
         const struct session *s = claims[i].session;
 
-        if (s->origin != ORIGIN_STATIC && s->seen < when - get_slack_usec(a)
+        if (s->origin != ORIGIN_STATIC && s->seen < before
             && (id->realm != REALM_SUBSCRIBER || !s->n_flows)) {
             found = s;
+        }
+    }
+    if (!found && n && claims[n - 1].session->origin == ORIGIN_PFCP) {
+        struct inheritance from;
+
+        tunnels_find_inheritance(a->tunnels, id, &from);
+        for (size_t i = 0; from.classes.n && i < from.n_sessions; i++) {
+            found = from.sessions[i]->seen < before ? from.sessions[i] : found;
         }
     }
     free(claims);

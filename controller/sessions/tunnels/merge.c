@@ -19,6 +19,7 @@ struct merger {
     const struct merge_options *options;
     struct tunnel_spec *spec; /* Has all but the entries. */
     const struct tunnel_aliases *ids;
+    const struct qos_classes *inherited;
     bool wants_demands;
     bool with_fragments; /* Whether later fragments get entries. */
     bool not_ip;
@@ -94,7 +95,7 @@ is_claimed(const struct session_flow *flow, const struct claim *claim,
            && flow->at_sender == claim->at_sender;
 }
 
-/* Sets 'list' to an entry for each QoS flow of 'claim', and copies the
+/* Adds to 'list' an entry for each QoS flow of 'claim', and copies the
  * session's direction, AMBRs and DNN into 'm->spec'. */
 static void
 take_flows(struct merger *m, const struct claim *claim,
@@ -106,7 +107,6 @@ take_flows(struct merger *m, const struct claim *claim,
     bool is_signalled = true;
     bool has_class = false;
 
-    entry_list_clear(list);
     for (size_t i = 0; i < s->n_flows; i++) {
         const struct session_flow *flow = &s->flows[i];
 
@@ -159,9 +159,11 @@ find_dscp_readers(const struct entry_list *list, struct entry_list *keeps)
     }
 }
 
-/* Returns the entries for 'claim', in one of the lists of 'room'. */
+/* Returns the entries for the 'n' claims from 'claim' on, in one of the lists
+ * of 'room'.  Several claims are those of gateways that send into one tunnel.
+ * A switch cannot tell their packets apart. */
 static const struct entry_list *
-take_claim(struct merger *m, const struct claim *claim,
+take_claim(struct merger *m, const struct claim *claim, size_t n,
            struct entry_list room[3])
 {
     enum origin origin = claim->session->origin;
@@ -172,7 +174,13 @@ take_claim(struct merger *m, const struct claim *claim,
         sources |= m->with_fragments ? AMBIGUOUS_FRAGMENTS : 0;
         sources |= claim->at_sender ? AMBIGUOUS_REMARKED : 0;
     }
-    take_flows(m, claim, &room[0]);
+    entry_list_clear(&room[0]);
+    for (size_t i = 0; i < n; i++) {
+        for (size_t j = 0; j < room[0].n; j++) {
+            room[0].entries[j].is_opaque = true;
+        }
+        take_flows(m, &claim[i], &room[0]);
+    }
     ambiguity_resolve(&room[0], sources, &room[1]);
 
     /* The UP function at the tunnel's end has yet to apply its filters. */
@@ -186,27 +194,61 @@ take_claim(struct merger *m, const struct claim *claim,
     return &room[1];
 }
 
+/* Sets 'list' to an entry for each class that the tunnel inherits. */
+static void
+take_inherited(struct merger *m, struct entry_list *list)
+{
+    entry_list_clear(list);
+    for (size_t i = 0; i < m->inherited->n; i++) {
+        const struct qos_class *c = &m->inherited->items[i];
+        struct merged_entry e = {
+            .spec = {.qfi = c->qfi, .qi = c->qos.qi, .arp = c->qos.arp},
+            .is_known = true,
+            .is_signalled = !c->partial,
+            .is_gbr = c->is_gbr,
+        };
+
+        entry_list_add(list, &e);
+        m->is_signalled |= !c->partial;
+        m->has_classes |= !c->partial;
+    }
+}
+
 /* Returns the entries for all 'n' 'claims', in one of the lists of 'room'. */
 static struct entry_list *
 take_claims(struct merger *m, const struct claim claims[], size_t n,
             struct entry_list room[2])
 {
     struct entry_list claim_room[3];
+    bool must_inherit = m->inherited->n;
+    size_t turn = 0;
 
     entry_list_clear(&room[0]);
-    for (size_t i = 0; i < n; i++) {
-        const struct entry_list *new = take_claim(m, &claims[i], claim_room);
-        bool is_static = claims[i].session->origin == ORIGIN_STATIC;
-        struct entry_list *old = &room[i % 2];
+    for (size_t i = 0; i < n || must_inherit; turn = !turn) {
+        bool is_static = i < n && claims[i].session->origin == ORIGIN_STATIC;
+        const struct entry_list *new = &claim_room[0];
 
+        if (must_inherit && (i == n || is_static)) {
+            take_inherited(m, &claim_room[0]);
+            must_inherit = false;
+        } else {
+            size_t first = i++;
+
+            while (!is_static && i < n
+                   && claims_are_rivals(&claims[first], &claims[i])) {
+                i++;
+            }
+            new = take_claim(m, &claims[first], i - first, claim_room);
+        }
         for (size_t j = 0; m->wants_demands && j < new->n; j++) {
             if (new->entries[j].demand.kbps) {
-                entry_list_unify_rates(old, &new->entries[j], is_static);
+                entry_list_unify_rates(&room[turn], &new->entries[j],
+                                       is_static);
             }
         }
-        entry_list_multiply(old, new, &room[(i + 1) % 2]);
+        entry_list_multiply(&room[turn], new, &room[!turn]);
     }
-    return &room[n % 2];
+    return &room[turn];
 }
 
 /* Returns true if the profile could guess a GBR 5QI for the packets of 'e',
@@ -286,10 +328,12 @@ is_not_ip(const struct tunnel_aliases *ids, const struct claim claims[],
 }
 
 /* Sets '*spec' to the tunnel 'id' as the 'n' 'claims' from
- * tunnels_get_claims() describe it.  Unless 'demands' is NULL, stores there
- * the guaranteed rate that each entry asks for. */
+ * tunnels_get_claims() and the 'inherited' classes describe it.  Unless
+ * 'demands' is NULL, stores there the guaranteed rate that each entry asks
+ * for. */
 void
 merge_claims(const struct tunnel_id *id, const struct claim claims[], size_t n,
+             const struct qos_classes *inherited,
              const struct merge_options *options, struct tunnel_spec *spec,
              struct gbr_demand demands[TUNNEL_MAX_ENTRIES])
 {
@@ -301,9 +345,12 @@ merge_claims(const struct tunnel_id *id, const struct claim claims[], size_t n,
     struct merger m = {.options = options,
                        .spec = spec,
                        .ids = &ids,
+                       .inherited = inherited,
                        .wants_demands = demands,
                        .with_fragments = true,
-                       .not_ip = is_not_ip(&ids, claims, n)};
+                       .not_ip =
+                           is_not_ip(&ids, claims, n)
+                           || (inherited->n && inherited->items[0].not_ip)};
     struct entry_list room[2];
 
     memset(spec, 0, offsetof(struct tunnel_spec, entries));

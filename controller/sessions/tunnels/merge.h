@@ -13,6 +13,7 @@
 #define SESSIONS_TUNNELS_MERGE_H 1
 
 #include "sessions/model/claim-index.h"
+#include "sessions/model/qos-classes.h"
 #include "sessions/tunnels/entry-list.h"
 #include "sessions/tunnels/tunnel-alias.h"
 
@@ -24,6 +25,7 @@ struct merge_options {
 };
 
 void merge_claims(const struct tunnel_id *, const struct claim[], size_t n,
+                  const struct qos_classes *inherited,
                   const struct merge_options *, struct tunnel_spec *,
                   struct gbr_demand[TUNNEL_MAX_ENTRIES]);
 

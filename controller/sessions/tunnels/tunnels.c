@@ -11,6 +11,9 @@
 
 VLOG_DEFINE_THIS_MODULE(tunnels);
 
+/* How many PFCP sessions that send into one tunnel are in force. */
+#define MAX_SENDERS 8
+
 /* The values of 'n_steps' in a queued subscriber.  A subscriber's reflective
  * rules end when it stops being reflective.  So a subscriber that passes to
  * another session is first sent as reflective, and then as not.  Removing the
@@ -135,30 +138,62 @@ get_wire_id(const struct tunnels *t, const struct tunnel_id *id)
     return all.ids[all.on_wire];
 }
 
+/* Like merge_claims(), with the classes that the tunnel inherits. */
+static void
+merge(const struct tunnels *t, const struct tunnel_id *id,
+      const struct claim claims[], size_t n, struct tunnel_spec *spec,
+      struct gbr_demand demands[TUNNEL_MAX_ENTRIES])
+{
+    struct inheritance inherited;
+
+    inherited.classes.n = 0;
+    if (n && claims[0].session->origin == ORIGIN_PFCP) {
+        tunnels_find_inheritance(t, id, &inherited);
+    }
+    merge_claims(id, claims, n, &inherited.classes, &t->options, spec,
+                 demands);
+}
+
+/* Passes to admission control the demands of the tunnel 'id'. */
+static void
+update_tunnel_demands(struct tunnels *t, const struct tunnel_id *id)
+{
+    struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
+    struct tunnel_id wire = get_wire_id(t, id);
+    struct tunnel_spec spec;
+    size_t n;
+
+    struct claim *claims = tunnels_get_claims(t, &wire, &n);
+    if (has_gbr(claims, n) || admission_has_tunnel(t->admission, &wire)) {
+        merge(t, &wire, claims, n, &spec, demands);
+        admission_set_tunnel(t->admission, &spec, demands);
+    }
+    free(claims);
+}
+
 /* Passes to admission control the demands of each tunnel of 's', which may be
  * NULL. */
 static void
 update_demands(struct tunnels *t, const struct session *s)
 {
-    struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
-    struct tunnel_spec spec;
-
     for (size_t i = 0; s && i < s->n_flows; i++) {
         const struct tunnel_id *id = &s->flows[i].tunnel;
-        size_t n;
 
-        if ((i && tunnel_id_equals(id, &s->flows[i - 1].tunnel))
-            || !tunnels_has_realm(t, id->realm)) {
-            continue;
+        if (!(i && tunnel_id_equals(id, &s->flows[i - 1].tunnel))
+            && tunnels_has_realm(t, id->realm)) {
+            update_tunnel_demands(t, id);
         }
+    }
+}
 
-        struct tunnel_id wire = get_wire_id(t, id);
-        struct claim *claims = tunnels_get_claims(t, &wire, &n);
-        if (has_gbr(claims, n) || admission_has_tunnel(t->admission, &wire)) {
-            merge_claims(&wire, claims, n, &t->options, &spec, demands);
-            admission_set_tunnel(t->admission, &spec, demands);
-        }
-        free(claims);
+static void
+heir_changed(const struct tunnel_id *id, void *t_)
+{
+    struct tunnels *t = t_;
+
+    queue_tunnel(t, id, false);
+    if (t->admission) {
+        update_tunnel_demands(t, id);
     }
 }
 
@@ -182,6 +217,10 @@ session_changed(struct catalog_listener *listener, const struct session *old,
     if (has_changed) {
         queue_session(t, old);
         queue_session(t, new);
+    }
+    if (has_changed && t->catalog->n_sessions[ORIGIN_PFCP]) {
+        inheritance_list_heirs(&t->catalog->by_tunnel, &t->options.aliases,
+                               old, new, heir_changed, t);
     }
     if (has_changed && t->admission) {
         update_demands(t, old);
@@ -362,8 +401,11 @@ select_claims(const struct tunnels *t, const struct claim all[], size_t n_all,
               size_t *n)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
-    size_t room = MIN(n_all, TUNNEL_MAX_ENTRIES + 2 * N_PROTOCOLS);
+    size_t room =
+        MIN(n_all, TUNNEL_MAX_ENTRIES + 2 * N_PROTOCOLS + MAX_SENDERS);
     struct claim *claims = room ? xmalloc(room * sizeof *claims) : NULL;
+
+    size_t n_senders = 0;
 
     /* Goes from the highest authority down, and fills 'claims' from its end.
      */
@@ -382,7 +424,9 @@ select_claims(const struct tunnels *t, const struct claim all[], size_t n_all,
                          s->name, TUNNEL_MAX_ENTRIES);
         } else {
             claims[room - ++*n] = all[i];
-            if (is_static) {
+            if (is_static
+                || (s->origin == ORIGIN_PFCP && all[i].at_sender
+                    && ++n_senders < MAX_SENDERS)) {
                 continue;
             }
         }
@@ -430,6 +474,14 @@ tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
     return claims;
 }
 
+/* Sets 'result' to what the tunnel 'id' inherits. */
+void
+tunnels_find_inheritance(const struct tunnels *t, const struct tunnel_id *id,
+                         struct inheritance *result)
+{
+    inheritance_find(&t->catalog->by_tunnel, &t->options.aliases, id, result);
+}
+
 /* Sets '*spec' to what a switch should have for the tunnel or subscriber
  * 'id'. */
 void
@@ -450,12 +502,12 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
     } else if (t->admission) {
         struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
 
-        merge_claims(id, claims, n, &t->options, spec, demands);
+        merge(t, id, claims, n, spec, demands);
         spec->id = get_wire_id(t, id);
         admission_mark(t->admission, spec, demands);
         spec->id = *id;
     } else {
-        merge_claims(id, claims, n, &t->options, spec, NULL);
+        merge(t, id, claims, n, spec, NULL);
     }
     free(claims);
 }

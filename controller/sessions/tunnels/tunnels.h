@@ -6,7 +6,7 @@
  * For each protocol and each end of a tunnel, only the newest claim is in
  * force.  The learner deletes the older claims, except in cases such as the
  * source of a handover: see sessions/owners/owners.h.  All static sessions are
- * in force, up to a limit.
+ * in force, and all PFCP sessions that send into the tunnel, up to a limit.
  *
  * A switch gets only what the profile can use: tunnels other than GTP-U if the
  * profile tells them apart, and subscribers (see subscriber.h) if it uses
@@ -18,6 +18,7 @@
 
 #include "sessions/model/catalog.h"
 #include "sessions/tunnels/admission.h"
+#include "sessions/tunnels/inheritance.h"
 #include "sessions/tunnels/merge.h"
 #include "sessions/tunnels/queue.h"
 
@@ -58,6 +59,8 @@ void tunnels_get_aliases(const struct tunnels *, const struct tunnel_id *,
                          struct tunnel_aliases *);
 struct claim *tunnels_get_claims(const struct tunnels *,
                                  const struct tunnel_id *, size_t *n);
+void tunnels_find_inheritance(const struct tunnels *, const struct tunnel_id *,
+                              struct inheritance *);
 void tunnels_describe(const struct tunnels *, const struct tunnel_id *,
                       struct tunnel_spec *);
 struct tunnel_id *tunnels_list(const struct tunnels *, size_t *n);

@@ -18,7 +18,7 @@ PROFILE = {"version": 1, "learn": {"peers": "any"},
            "profiles": {"p": {"default": {"outer": "CS1"},
                               "map": [{"5qi": 1, "outer": "EF"},
                                       {"5qi": 9, "outer": "AF11"}]}}}
-UNKNOWN, DATA, CALL, MARKED = 8, 10, 46, 34
+KEPT, UNKNOWN, DATA, CALL, MARKED = 0, 8, 10, 46, 34
 VOICE = replace(INTERNET, qi=1)
 UE2, GNB2, UPF2 = "10.45.0.3", "192.0.2.2", "192.0.2.11"
 RESTI = p.number(186, 1)
@@ -188,7 +188,7 @@ def test_second_gateway_of_a_ue_may_send_into_its_tunnel(c, dscps):
     other.n4 = p.Link(up=UPF2)
     assert dscps(*c.both(1, VOICE, dscp=MARKED), 60,
                  *other.pfcp(2, uplink=9, ue=UE), down(),
-                 *other.session(2).delete(), down()) == [CALL, MARKED]
+                 *other.session(2).delete(), down()) == [KEPT, MARKED]
 
 
 def test_restoration_after_a_restart_of_the_upf_keeps_the_class(c, dscps):
