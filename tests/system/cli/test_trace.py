@@ -65,7 +65,8 @@ def test_flows_are_those_that_a_real_switch_hits(qosmap):
     capture = pcap.write(qosmap.dir / "in", [gpdu(), gpdu(qfi=4)])
     text = "\n".join(trace(qosmap, OPERATOR, "--capture", capture,
                            "--frame", 2, "--flows"))
-    assert "gtpu_qfi=4, priority 1999" in text and "mark_dscp(outer=40)" in text
+    assert "gtpu_qfi=4, priority 1999" in text
+    assert "mark_dscp(outer=40)" in text
     assert "only 2 frames" in qosmap("trace", OPERATOR, "--capture", capture,
                                      "--frame", 3, status=1).stderr
 
