@@ -119,7 +119,8 @@ offload_report(struct programs *programs, const struct target_class *target,
 {
     struct settings settings = settings_collect(programs->policy->profile);
     struct report_line *lines = xcalloc(settings.n, sizeof *lines);
-    struct offload_verdict **verdicts = xcalloc(n_targets, sizeof *verdicts);
+    struct offload_verdict **verdicts =
+        xcalloc(n_targets, sizeof(struct offload_verdict *));
     bool advise = target->offload->never;
 
     for (size_t t = 0; t < n_targets; t++) {

@@ -145,9 +145,10 @@ get_cubes(const struct cube_lists *l, const struct policy_condition *c)
         add_vlans(&list, c->ranges);
     } else if (match_field_is_address(c->field)) {
         add_prefixes(&list, c->prefixes, l->version,
-                     c->field - MATCH_OUTER_SRC);
+                     c->field == MATCH_OUTER_SRC ? SRC : DST);
     } else {
-        add_l4_ports(&list, c->ranges, c->field - MATCH_OUTER_SRC_PORT);
+        add_l4_ports(&list, c->ranges,
+                     c->field == MATCH_OUTER_SRC_PORT ? SRC : DST);
     }
     return list;
 }
