@@ -370,8 +370,14 @@ def test_action_changes_only_its_own_copy_and_charges_once(switch, c):
                 continue
             if "excess" in case.actions:
                 switch.appctl("time/warp", 200)
-            got, wanted = run_case(switch, send, c, n, case)
-            if got != wanted or (case.makes and case.makes
-                                 not in reflective_rules.list_rules(marker)):
+
+            # While a packet is paused, the next one overtakes it at the action
+            # before the pause.  That matters to datagrams that share an ID.
+            parts = ([replace(case, steps=[step]) for step in case.steps]
+                     if c.needs is resumer else [case])
+            results = [run_case(switch, send, c, n, part) for part in parts]
+            if any(got != wanted for got, wanted in results) or (
+                    case.makes and case.makes
+                    not in reflective_rules.list_rules(marker)):
                 failed.append(name)
         assert not failed
