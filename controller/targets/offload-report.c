@@ -29,18 +29,12 @@ judge(struct programs *programs, const struct target_class *target,
     }
 
     struct offload_verdict *verdicts = xcalloc(settings->n, sizeof *verdicts);
-    if (!offload->never) {
-        offload->judge(programs->policy->profile, settings, verdicts);
-    }
-    for (size_t i = 0; i < settings->n; i++) {
-        const struct rule *match = settings->items[i].match;
-
-        if (offload->never) {
+    if (offload->never) {
+        for (size_t i = 0; i < settings->n; i++) {
             verdicts[i] = NOT_OFFLOADED(offload->never);
-        } else if (match && match->fields & ~offload->fields
-                   && verdicts[i].extent != OFFLOAD_NONE) {
-            verdicts[i] = NOT_OFFLOADED("matches a field that a NIC cannot");
         }
+    } else {
+        offload->judge(programs->policy->profile, settings, verdicts);
     }
     return verdicts;
 }

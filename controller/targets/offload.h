@@ -32,12 +32,9 @@ struct offload_verdict {
 #define NOT_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_NONE, WHY, 0})
 
 struct offload_class {
-    /* Why the target offloads nothing at all.  If this is nonnull, the other
-     * members are unused. */
+    /* Why the target offloads nothing at all.  If this is nonnull, 'judge' is
+     * unused. */
     const char *never;
-
-    /* The fields that a NIC can match, as in "struct capabilities". */
-    uint64_t fields;
 
     /* Stores in 'verdicts' one for each of the 'settings' of 'profile', which
      * the target can express. */

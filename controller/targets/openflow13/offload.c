@@ -94,4 +94,4 @@ judge(const struct profile *profile OVS_UNUSED,
     offload_block_all(settings, verdicts, find_part_of_tag);
 }
 
-const struct offload_class tc_offload = {.fields = UINT64_MAX, .judge = judge};
+const struct offload_class tc_offload = {.judge = judge};

@@ -13,7 +13,7 @@
 /* Where OpenFlow has each field, but for the addresses and the switch port. */
 static const struct encoding {
     const char *name;
-    int n_bits; /* If a condition can have ranges. */
+    int n_bits; /* Or 0, to match each value of a range without a mask. */
     int shift;
 
     /* For a field that a packet may lack: what is added to its other values,
@@ -128,28 +128,38 @@ match_add_traffic(struct svec *alternatives, unsigned int traffic,
 }
 
 static void
+add_range(struct svec *alternatives, const struct encoding *e, uint32_t min,
+          uint32_t max)
+{
+    if (e->n_bits) {
+        match_text_add_range(alternatives, e->name, e->n_bits, e->shift, min,
+                             max);
+        return;
+    }
+    for (uint64_t n = min; n <= max; n++) {
+        svec_add_nocopy(alternatives, xasprintf(",%s=%" PRIu64, e->name, n));
+    }
+}
+
+static void
 add_numbers(struct svec *alternatives, const struct policy_condition *c)
 {
     const struct encoding *e = &encodings[c->field];
 
     ovs_assert(e->name);
-    if (c->mask && c->mask != UINT32_MAX) {
+    if (c->mask == UINT32_MAX) {
+        add_range(alternatives, e, c->value, c->value);
+    } else if (c->mask) {
         svec_add_nocopy(alternatives,
                         xasprintf(",%s=%#x/%#x", e->name, c->value, c->mask));
-    } else if (c->mask && !e->n_bits) {
-        svec_add_nocopy(alternatives, xasprintf(",%s=%u", e->name, c->value));
-    } else if (c->mask) {
-        match_text_add_range(alternatives, e->name, e->n_bits, e->shift,
-                             c->value, c->value);
     }
 
     for (size_t i = 0; !c->mask && i < c->ranges->n; i++) {
         const struct range *range = &c->ranges->items[i];
         bool has_none = e->match_none && range->max == e->none;
 
-        match_text_add_range(alternatives, e->name, e->n_bits, e->shift,
-                             e->offset + range->min,
-                             e->offset + range->max - has_none);
+        add_range(alternatives, e, e->offset + range->min,
+                  e->offset + range->max - has_none);
         if (has_none) {
             svec_add(alternatives, e->match_none);
         }

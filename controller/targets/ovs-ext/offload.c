@@ -9,6 +9,12 @@
 #include "targets/offload-conflicts.h"
 #include "util.h"
 
+/* The fields of a match that a NIC can test in a G-PDU or in plain IP. */
+#define NIC_FIELDS                                                            \
+    (MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_PEER) \
+     | MATCH_BIT(MATCH_TEID) | MATCH_BIT(MATCH_QFI) | MATCH_BIT(MATCH_DNN)    \
+     | MATCH_INNER_TUPLE)
+
 #define ON_PROCESSOR ", so the processor does all the marking of those packets"
 
 static const char rewrites[] =
@@ -25,6 +31,7 @@ static const char for_sessions[] =
 static const char by_l4[] =
     "looks at the user's protocol or ports, so any G-PDU may stay on the "
     "processor unless it holds unfragmented TCP or UDP";
+static const char by_other_field[] = "matches a field that a NIC cannot";
 static const char other_messages[] =
     "names messages other than G-PDUs, whose validity a NIC cannot check";
 static const char plain_ip[] =
@@ -66,6 +73,15 @@ find_l4(const struct setting *setting)
     return setting->match && setting->match->traffic & TRAFFIC_OF_G_PDU
                    && setting->match->fields & MATCH_INNER_L4
                ? by_l4
+               : NULL;
+}
+
+static const char *
+find_other_field(const struct setting *setting)
+{
+    return setting->match && setting->match->traffic & ~TRAFFIC_OF_ENCAP
+                   && setting->match->fields & ~NIC_FIELDS
+               ? by_other_field
                : NULL;
 }
 
@@ -209,6 +225,9 @@ judge_other_setting(const struct profile *profile,
     if (traffic && !(traffic & ~TRAFFIC_OF_ENCAP)) {
         return NOT_OFFLOADED(other_tunnels);
     }
+    if (find_other_field(setting)) {
+        return NOT_OFFLOADED(by_other_field);
+    }
     if (obstacle) {
         return spares_some(setting) ? PARTLY_OFFLOADED(obstacle)
                                     : NOT_OFFLOADED(obstacle);
@@ -321,6 +340,7 @@ judge(const struct profile *profile, const struct settings *settings,
             verdicts[i] = OFFLOADED;
         }
     }
+    offload_block_all(settings, verdicts, find_other_field);
     offload_block_overlapping(settings, verdicts, find_obstacle);
 
     for (size_t i = 0; profile->reflects && i < settings->n; i++) {
@@ -332,9 +352,5 @@ judge(const struct profile *profile, const struct settings *settings,
 }
 
 const struct offload_class rte_flow_offload = {
-    .fields = MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN)
-              | MATCH_BIT(MATCH_PEER) | MATCH_BIT(MATCH_TEID)
-              | MATCH_BIT(MATCH_QFI) | MATCH_BIT(MATCH_DNN)
-              | MATCH_INNER_TUPLE,
     .judge = judge,
 };
