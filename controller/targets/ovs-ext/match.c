@@ -94,7 +94,6 @@ static void
 add_other_kinds(struct svec *alternatives, unsigned int traffic,
                 struct reg0_match reg0)
 {
-    struct reg0_match in_tunnel = reg0_with(reg0, REG0_IN_TUNNEL, true);
     size_t kind;
 
     if (traffic == TRAFFIC_NOT_GTPU) {
@@ -103,11 +102,15 @@ add_other_kinds(struct svec *alternatives, unsigned int traffic,
         add_kind(alternatives, reg0_with(reg0, REG0_IN_TUNNEL, false),
                  "gtpu_valid", false);
     } else if (traffic == TRAFFIC_OF_CLEAR_TUNNELS) {
-        add_kind(alternatives, in_tunnel, "gtpu_valid", false);
+        add_kind(alternatives, reg0_with(reg0, REG0_IN_TUNNEL, true),
+                 "gtpu_valid", false);
     } else {
+        /* For IPsec the match on reg0 is redundant.  But it keeps the flow's
+         * other fields out of the datapath flows of clear tunnels. */
         ovs_assert(!(traffic & TRAFFIC_OF_IP));
         ULLONG_FOR_EACH_1 (kind, traffic) {
-            add_kind(alternatives, traffic_has_inner(kind) ? in_tunnel : reg0,
+            add_kind(alternatives,
+                     reg0_with(reg0, REG0_IN_TUNNEL, traffic_has_inner(kind)),
                      "encap_type", (int) (kind - TRAFFIC_IP));
         }
     }

@@ -162,6 +162,16 @@ def test_new_rules_take_no_more_cached_flows(switch, qosmap):
     assert not re.search(r"udp\(src", "".join(switch.cached_flows()))
 
 
+def test_clear_tunnel_takes_no_lookup_of_its_outer_header(switch, qosmap):
+    """Only ESP and plain IP have rules for that."""
+    start(switch, qosmap)
+    s = Subscriber(switch, encap.gre)
+    s.receive(EF)
+    assert s.send() == EF
+    flows = "".join(switch.cached_flows())
+    assert "reflected_inner" in flows and "reflected_outer" not in flows
+
+
 def test_subscribers_own_tunnel_is_one_flow(switch, qosmap):
     """Its inner packet is not touched, and cannot borrow another's rule."""
     start(switch, qosmap)
