@@ -167,7 +167,7 @@ add_row(const struct policy_row *row, void *builder)
                   ENCAP_HAS_KEY);
     }
     if (b->traffic & ~row->traffic) {
-        conditions[n++] = encode_traffic(row->traffic);
+        conditions[n++] = encode_traffic(row->traffic & b->traffic);
     }
 
     candidates_add(&b->candidates, conditions, n, row->rank,

@@ -115,6 +115,17 @@ def test_tree_may_reach_its_limit_but_not_pass_it(qosmap, stated):
                               "--target=ovs-bpf", status=1).stderr
 
 
+@slow
+@limit("Combinations on ovs-bpf", plain=True, seconds=60, mib=2048)
+def test_long_list_of_pools_fits_ovs_bpf_and_is_blamed_on_ovs_ext(qosmap):
+    pools = [f"10.{n >> 15}.{n >> 7 & 255}.{2 * n & 255}"
+             for n in range(200000)]
+    text = (f"{HEAD}dnns: {{d: {{ue-pools: {pools}}}}}\n"
+            "rules: [{match: {traffic: ip, dnn: d}, outer: 0}]")
+    check(qosmap, text, "--target=ovs-bpf")
+    assert "p.yaml:3:" in check(qosmap, text, status=1).stderr
+
+
 @pytest.mark.parametrize("target, message", [
     pytest.param("ovs-ext", "1000000 flows", marks=limit("Flows on ovs-ext")),
     pytest.param("ovs-bpf", "1000000",
