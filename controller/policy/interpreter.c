@@ -119,7 +119,7 @@ store_result(struct verdict *v, const struct policy *policy,
     case STAGE_FROM_GATEWAY:
     case STAGE_FROM_UE:
     case STAGE_TO_UE:
-        numbers[policy_flag_of_stage(stage)] = true;
+        numbers[MATCH_TO_GATEWAY + (stage - STAGE_TO_GATEWAY)] = true;
         break;
     case STAGE_TUNNEL:
         numbers[MATCH_FROM_UE] = numbers[MATCH_TO_UE] = false;
@@ -285,7 +285,6 @@ verdict_agrees(const struct verdict *v, enum header header)
            && (a->source == SOURCE_SESSION) == (b->source == SOURCE_SESSION);
 }
 
-/* Returns the marking of 'header'. */
 static struct dscp_mark
 get_mark(const struct verdict *v, enum header header)
 {

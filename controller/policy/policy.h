@@ -38,11 +38,4 @@ policy_boundary_number(const struct policy *policy,
     return boundary ? boundary - policy->profile->boundaries + 1 : 0;
 }
 
-/* Returns the field that 'stage' sets, which must be one of the first four. */
-static inline enum match_field
-policy_flag_of_stage(enum policy_stage stage)
-{
-    return MATCH_TO_GATEWAY + (stage - STAGE_TO_GATEWAY);
-}
-
 #endif /* policy/policy.h */

@@ -6,7 +6,6 @@
 
 #include "util.h"
 
-/* Adds 'condition' to 'row'. */
 void
 row_require(struct policy_row *row, struct policy_condition condition)
 {

@@ -22,19 +22,17 @@ static struct offload_verdict *
 judge(struct programs *programs, const struct target_class *target,
       const struct settings *settings)
 {
-    const struct offload_class *offload = target->offload;
-
     if (!programs_get(programs, target)) {
         return NULL;
     }
 
     struct offload_verdict *verdicts = xcalloc(settings->n, sizeof *verdicts);
-    if (offload->never) {
+    if (target->no_offload) {
         for (size_t i = 0; i < settings->n; i++) {
-            verdicts[i] = NOT_OFFLOADED(offload->never);
+            verdicts[i] = NOT_OFFLOADED(target->no_offload);
         }
     } else {
-        offload->judge(programs->policy->profile, settings, verdicts);
+        target->judge_offload(programs->policy->profile, settings, verdicts);
     }
     return verdicts;
 }
@@ -115,7 +113,7 @@ offload_report(struct programs *programs, const struct target_class *target,
     struct report_line *lines = xcalloc(settings.n, sizeof *lines);
     struct offload_verdict **verdicts =
         xcalloc(n_targets, sizeof(struct offload_verdict *));
-    bool advise = target->offload->never;
+    bool advise = target->no_offload;
 
     for (size_t t = 0; t < n_targets; t++) {
         verdicts[t] = targets[t] == target || advise

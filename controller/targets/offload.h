@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* What a target declares about hardware offload, and its verdicts on the
- * settings of a profile.
+/* A target's verdicts on whether a NIC can offload each setting of a profile.
  *
  * A NIC takes all of a packet's actions or none.  So a setting that it could
  * follow still runs on the processor for the packets that it shares with a
@@ -31,16 +30,10 @@ struct offload_verdict {
 #define PARTLY_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_SOME, WHY, 0})
 #define NOT_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_NONE, WHY, 0})
 
-struct offload_class {
-    /* Why the target offloads nothing at all.  If this is nonnull, 'judge' is
-     * unused. */
-    const char *never;
-
-    /* Stores in 'verdicts' one for each of the 'settings' of 'profile', which
-     * the target can express. */
-    void (*judge)(const struct profile *profile,
-                  const struct settings *settings,
-                  struct offload_verdict verdicts[]);
-};
+/* Stores in 'verdicts' a verdict on each of the 'settings' of 'profile', which
+ * the target can express. */
+typedef void offload_judge_func(const struct profile *profile,
+                                const struct settings *settings,
+                                struct offload_verdict verdicts[]);
 
 #endif /* targets/offload.h */

@@ -10,6 +10,7 @@
 #include "openflow/program.h"
 #include "openvswitch/flow.h"
 #include "profile/yaml/values.h"
+#include "targets/installer-provider.h"
 #include "targets/target.h"
 #include "util.h"
 
@@ -62,7 +63,7 @@ parse_target(const struct target_args *o, struct target_options *options)
         target = target ? target : target_that_uses(LAYOUT_NEXT_TABLE);
     }
     options->target = target;
-    options->layout.standard_only = target && target->is_standard;
+    options->layout.standard_only = target && !target->installer->probe;
 
     error = error ? error
                   : check_part(target, LAYOUT_GUARD_BIT, "--guard-bit",

@@ -12,6 +12,7 @@
 #include <stdbool.h>
 
 #include "openflow/layout.h"
+#include "targets/offload.h"
 
 struct diags;
 struct flow;
@@ -29,8 +30,10 @@ struct target_class {
      * need only add its own. */
     const struct capabilities *capabilities;
 
-    /* The settings that it hands to a NIC. */
-    const struct offload_class *offload;
+    /* Exactly one of these is nonnull: the judge of which settings a NIC can
+     * offload, or the reason why it can offload none. */
+    offload_judge_func *judge_offload;
+    const char *no_offload;
 
     /* Encodes the rows of 'policy' into 'program', which has only its layout
      * and its ports.  Reports to 'diags' an error for each of the target's
@@ -47,12 +50,6 @@ struct target_class {
 
     /* The parts of a layout that its programs use, as LAYOUT_* bits. */
     unsigned int uses;
-
-    /* True if it needs no extension to OpenFlow. */
-    bool is_standard;
-
-    /* True if a program in the kernel marks packets, instead of flows. */
-    bool marks_in_kernel;
 
     /* Puts its programs on a bridge: see installer-provider.h. */
     const struct installer_class *installer;

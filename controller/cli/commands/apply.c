@@ -96,8 +96,7 @@ print_target(const struct bridge *bridge)
         fprintf(stderr, "%s\n", warnings);
     }
     bridge_format_warnings(bridge, &s);
-    fputs(ds_cstr(&s), stderr);
-    ds_destroy(&s);
+    print_messages(&s);
 }
 
 /* Warns if a qosmapd holds the bridge's lease.  If 'removes' is true, deletes

@@ -20,6 +20,7 @@
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
+#include "targets/installer-provider.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -166,15 +167,15 @@ warn_of_rate_limits(const struct profile *profile, const char *file_name)
     print_diags(&diags, file_name);
 }
 
-/* Replaces a target that marks in the kernel, which a private switch cannot
- * run, by the best target.  Returns false if that cannot compile the
+/* Replaces a target that needs more than flows, and so cannot run in a private
+ * switch, by the best target.  Returns false if that cannot compile the
  * profile. */
 static bool
 choose_private_target(struct loaded *loaded)
 {
     struct programs *programs = loaded->programs;
 
-    if (loaded->target->marks_in_kernel) {
+    if (loaded->target->installer->attachment) {
         fprintf(stderr,
                 "qosmap: %s needs the kernel's switch, so this runs %s, "
                 "which gives the same bytes\n",

@@ -15,6 +15,7 @@
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
+#include "targets/installer-provider.h"
 
 #define LINK_TYPE_ETHERNET 1
 
@@ -217,7 +218,7 @@ cmd_trace(const struct args *args)
         return EXIT_FAILURE;
     }
 
-    if (args->options[OPTION_FLOWS] && loaded.target->marks_in_kernel) {
+    if (args->options[OPTION_FLOWS] && loaded.target->installer->attachment) {
         usage_error("--flows does not go with %s, whose program decides",
                     loaded.target->name);
     }

@@ -14,10 +14,9 @@
 const struct target_class openflow13_target = {
     .name = "openflow13",
     .capabilities = &openflow13_capabilities,
-    .offload = &tc_offload,
+    .judge_offload = judge_tc_offload,
     .compile = compile_openflow13,
     .reduce_to_outer = view_flow,
     .uses = LAYOUT_NEXT_TABLE,
-    .is_standard = true,
     .installer = &openflow13_installer,
 };

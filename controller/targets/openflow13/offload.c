@@ -72,9 +72,10 @@ judge_plain_ip(const struct rule *match)
                       : NOT_OFFLOADED(other_protocols);
 }
 
-static void
-judge(const struct profile *profile OVS_UNUSED,
-      const struct settings *settings, struct offload_verdict verdicts[])
+void
+judge_tc_offload(const struct profile *profile OVS_UNUSED,
+                 const struct settings *settings,
+                 struct offload_verdict verdicts[])
 {
     for (size_t i = 0; i < settings->n; i++) {
         const struct setting *setting = &settings->items[i];
@@ -93,5 +94,3 @@ judge(const struct profile *profile OVS_UNUSED,
     offload_block_overlapping(settings, verdicts, find_queue);
     offload_block_all(settings, verdicts, find_part_of_tag);
 }
-
-const struct offload_class tc_offload = {.judge = judge};

@@ -7,6 +7,6 @@
 
 #include "targets/offload.h"
 
-extern const struct offload_class tc_offload;
+offload_judge_func judge_tc_offload;
 
 #endif /* targets/openflow13/offload.h */

@@ -11,7 +11,7 @@
 
 const struct target_class ovs_ext_target = {
     .name = "ovs-ext",
-    .offload = &rte_flow_offload,
+    .judge_offload = judge_rte_flow_offload,
     .compile = compile_ovs_ext,
     .uses = LAYOUT_TABLES | LAYOUT_GUARD_BIT,
     .installer = &ovs_ext_installer,

@@ -303,9 +303,10 @@ block_by_reflection(const struct profile *profile,
     }
 }
 
-static void
-judge(const struct profile *profile, const struct settings *settings,
-      struct offload_verdict verdicts[])
+void
+judge_rte_flow_offload(const struct profile *profile,
+                       const struct settings *settings,
+                       struct offload_verdict verdicts[])
 {
     struct outcomes outcomes = {.table = NULL};
 
@@ -350,7 +351,3 @@ judge(const struct profile *profile, const struct settings *settings,
         }
     }
 }
-
-const struct offload_class rte_flow_offload = {
-    .judge = judge,
-};

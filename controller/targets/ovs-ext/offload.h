@@ -8,6 +8,6 @@
 
 #include "targets/offload.h"
 
-extern const struct offload_class rte_flow_offload;
+offload_judge_func judge_rte_flow_offload;
 
 #endif /* targets/ovs-ext/offload.h */
