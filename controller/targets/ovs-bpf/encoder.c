@@ -15,7 +15,7 @@
 #include "targets/ovs-bpf/encoder.h"
 
 #include "openflow/counter.h"
-#include "openflow/departure.h"
+#include "openflow/egress.h"
 #include "openflow/program.h"
 #include "openflow/reflect-claim.h"
 #include "openvswitch/dynamic-string.h"
@@ -73,7 +73,7 @@ assign_bits(const struct profile *profile, struct program *program,
     uint32_t n_treated = 0;
 
     for (size_t i = 0; i < profile->n_boundaries; i++) {
-        if (boundary_has_departure(&profile->boundaries[i])) {
+        if (boundary_has_egress(&profile->boundaries[i])) {
             boundaries[i].mark = ++n_treated;
         }
     }
@@ -118,8 +118,8 @@ assign_bits(const struct profile *profile, struct program *program,
 }
 
 static void
-put_departure_match(const struct departure *d, const struct boundary *b,
-                    int dscp, struct ds *s)
+put_egress_match(const struct egress *d, const struct boundary *b, int dscp,
+                 struct ds *s)
 {
     const struct image *image = program_image(d->program);
     const struct marker_config *config = &image->config;
@@ -220,15 +220,15 @@ add_flows(const struct policy *policy, struct program *program)
     unsigned int first = layout->first_table;
     const struct marker_config *config = &program_image(program)->config;
     struct ds actions = DS_EMPTY_INITIALIZER;
-    struct departure d = {.profile = profile,
-                          .program = program,
-                          .treatment_table = first + TABLE_TREATMENT,
-                          .priority_table = first + TABLE_VLAN_PRIORITY,
-                          .claim_table = first + TABLE_CLAIMS,
-                          .meets_gso = true,
-                          .put_match = put_departure_match};
+    struct egress d = {.profile = profile,
+                       .program = program,
+                       .treatment_table = first + TABLE_TREATMENT,
+                       .priority_table = first + TABLE_VLAN_PRIORITY,
+                       .claim_table = first + TABLE_CLAIMS,
+                       .meets_gso = true,
+                       .put_match = put_egress_match};
 
-    departure_compile(&d, &actions);
+    egress_compile(&d, &actions);
     add_guarantee(&profile->guarantee, program, &actions);
     reflect_claim_compile(profile, program, d.claim_table);
     add_skip_counters(program);

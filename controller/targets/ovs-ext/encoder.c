@@ -5,7 +5,7 @@
 #include "targets/ovs-ext/encoder.h"
 
 #include "openflow/counter.h"
-#include "openflow/departure.h"
+#include "openflow/egress.h"
 #include "openflow/match-text.h"
 #include "openflow/reflect-claim.h"
 #include "openvswitch/dynamic-string.h"
@@ -150,7 +150,7 @@ encode_leaving_dscp(struct pipeline *p, struct ds *actions)
 
         program_explain(p->program,
                         "Boundary %s goes by the DSCP as it leaves", b->name);
-        for (int version = 4; boundary_has_departure(b) && version <= 6;
+        for (int version = 4; boundary_has_egress(b) && version <= 6;
              version += 2) {
             program_add(p->program, pipeline_table(p, TABLE_LEAVING_DSCP), 1,
                         ",reg0=%#x/%#x%s actions=move:ip_dscp[]->reg2[0..5]",
@@ -163,8 +163,8 @@ encode_leaving_dscp(struct pipeline *p, struct ds *actions)
 }
 
 static void
-put_departure_match(const struct departure *d, const struct boundary *b,
-                    int dscp, struct ds *s)
+put_egress_match(const struct egress *d, const struct boundary *b, int dscp,
+                 struct ds *s)
 {
     reg0_put_match(match_boundary(d->profile, b), s);
     if (dscp != ANY_DSCP) {
@@ -175,10 +175,10 @@ put_departure_match(const struct departure *d, const struct boundary *b,
 /* Adds the flows for meters, queues and VLAN priorities.  A guarantee's queue
  * comes last, and so replaces a boundary's. */
 static void
-encode_departure(struct pipeline *p, struct ds *actions)
+encode_egress(struct pipeline *p, struct ds *actions)
 {
     const struct guarantee *g = &p->policy->profile->guarantee;
-    struct departure d = {
+    struct egress d = {
         .profile = p->policy->profile,
         .program = p->program,
         .treatment_table = pipeline_table(p, TABLE_TREATMENT),
@@ -188,10 +188,10 @@ encode_departure(struct pipeline *p, struct ds *actions)
         /* Behind a patch port, a meter would drop the first bridge's other
          * copies too.  Any mark_dscp gives this bridge a copy of its own. */
         .after_meter = "mark_dscp(outer=keep),",
-        .put_match = put_departure_match};
+        .put_match = put_egress_match};
 
     encode_leaving_dscp(p, actions);
-    departure_compile(&d, actions);
+    egress_compile(&d, actions);
     if (g->given) {
         struct reg0_match step =
             reg0_with((struct reg0_match){0, 0}, REG0_STEP, STEP_QUEUE);
@@ -229,7 +229,7 @@ encode_tables(struct pipeline *p)
 
     put_excess(profile->enforce.excess, &actions);
     encode_first_fragments(p, &actions);
-    encode_departure(p, &actions);
+    encode_egress(p, &actions);
     counters_encode(p, &actions);
 
     program_explain(p->program, "Run each stage, on borrowed registers");

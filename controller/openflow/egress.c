@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "openflow/departure.h"
+#include "openflow/egress.h"
 
 #include "bitmap.h"
 #include "openvswitch/dynamic-string.h"
@@ -14,8 +14,8 @@ enum {
 };
 
 static void
-add_flow(const struct departure *d, unsigned int table,
-         const struct boundary *b, int dscp, const char *rest)
+add_flow(const struct egress *d, unsigned int table, const struct boundary *b,
+         int dscp, const char *rest)
 {
     struct ds match = DS_EMPTY_INITIALIZER;
 
@@ -28,7 +28,7 @@ add_flow(const struct departure *d, unsigned int table,
 
 /* Appends the action for the rate limit of 't', whose meter it adds. */
 static void
-put_meter(const struct departure *d, const struct boundary *b,
+put_meter(const struct egress *d, const struct boundary *b,
           const struct treatment *t, struct ds *actions)
 {
     char *identity = treatment_label(t, b);
@@ -45,7 +45,7 @@ put_meter(const struct departure *d, const struct boundary *b,
 }
 
 static void
-add_treatment_flows(const struct departure *d, const struct boundary *b)
+add_treatment_flows(const struct egress *d, const struct boundary *b)
 {
     for (size_t i = 0; i < b->n_treatments; i++) {
         const struct treatment *t = &b->treatments[i];
@@ -70,8 +70,8 @@ add_treatment_flows(const struct departure *d, const struct boundary *b)
 }
 
 static void
-add_priority_flow(const struct departure *d, const struct boundary *b,
-                  int dscp, uint8_t priority)
+add_priority_flow(const struct egress *d, const struct boundary *b, int dscp,
+                  uint8_t priority)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
 
@@ -84,7 +84,7 @@ add_priority_flow(const struct departure *d, const struct boundary *b,
 }
 
 static void
-add_priority_flows(const struct departure *d, const struct boundary *b)
+add_priority_flows(const struct egress *d, const struct boundary *b)
 {
     const struct dscp_map *map = &b->vlan_priority;
     uint8_t other = dscp_map_most_common(map);
@@ -102,8 +102,8 @@ add_priority_flows(const struct departure *d, const struct boundary *b)
 }
 
 static void
-compile_table(const struct departure *d, unsigned int table,
-              void (*add_flows)(const struct departure *,
+compile_table(const struct egress *d, unsigned int table,
+              void (*add_flows)(const struct egress *,
                                 const struct boundary *),
               struct ds *actions)
 {
@@ -119,7 +119,7 @@ compile_table(const struct departure *d, unsigned int table,
 
 /* Appends to 'actions' what runs the flows, each followed by a comma. */
 void
-departure_compile(const struct departure *d, struct ds *actions)
+egress_compile(const struct egress *d, struct ds *actions)
 {
     compile_table(d, d->treatment_table, add_treatment_flows, actions);
     compile_table(d, d->priority_table, add_priority_flows, actions);

@@ -3,15 +3,15 @@
 /* The flows for what a boundary does to a packet by the DSCP that it leaves
  * with, on a target that has found out both. */
 
-#ifndef OPENFLOW_DEPARTURE_H
-#define OPENFLOW_DEPARTURE_H 1
+#ifndef OPENFLOW_EGRESS_H
+#define OPENFLOW_EGRESS_H 1
 
 #include "openflow/program.h"
 #include "profile/profile.h"
 
 #define ANY_DSCP (-1)
 
-struct departure {
+struct egress {
     const struct profile *profile;
     struct program *program;
     unsigned int treatment_table;
@@ -21,16 +21,16 @@ struct departure {
     bool meets_gso;          /* Whether the meters may see GSO packets. */
 
     /* Appends a match on a boundary's packets that leave with 'dscp'. */
-    void (*put_match)(const struct departure *, const struct boundary *,
-                      int dscp, struct ds *);
+    void (*put_match)(const struct egress *, const struct boundary *, int dscp,
+                      struct ds *);
 };
 
-void departure_compile(const struct departure *, struct ds *actions);
+void egress_compile(const struct egress *, struct ds *actions);
 
 static inline bool
-boundary_has_departure(const struct boundary *b)
+boundary_has_egress(const struct boundary *b)
 {
     return b->n_treatments || b->vlan_priority.given;
 }
 
-#endif /* openflow/departure.h */
+#endif /* openflow/egress.h */
