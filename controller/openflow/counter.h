@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The flows that count packets, on the targets whose flows have notes. */
+/* Adds the flows that count packets by class.  Each has a "note" action that
+ * says what it counts, so these are only for Open vSwitch. */
 
 #ifndef OPENFLOW_COUNTER_H
 #define OPENFLOW_COUNTER_H 1

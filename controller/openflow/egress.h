@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The flows for what a boundary does to a packet by the DSCP that it leaves
- * with, on a target that has found out both. */
+/* Adds the flows for a boundary's rate limits, queues and VLAN priorities,
+ * which go by the outer DSCP that a packet leaves with.  The target supplies
+ * the match for a boundary and a DSCP. */
 
 #ifndef OPENFLOW_EGRESS_H
 #define OPENFLOW_EGRESS_H 1

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Where each rule goes.
+/* Assigns an OpenFlow table and a priority to each of a profile's rules.
  *
  * The first match wins, so each rule needs a priority of its own, in a chain
- * of tables.  A "slot" numbers those from 1, in the order that they are tried.
- * Rules are spread out, and stay where a switch already has them, so that
- * adding one need not move the others. */
+ * of tables.  A "slot" numbers those priorities from 1, in the order that they
+ * are tried.  Rules are spread out, and stay where a switch already has them,
+ * so that adding a rule need not move the others. */
 
 #ifndef OPENFLOW_SLOTS_H
 #define OPENFLOW_SLOTS_H 1

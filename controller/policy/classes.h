@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Which classes of traffic a profile names, and which it gives to packets. */
+/* Lists the QoS classes (5QI and ARP) that a profile's tables name, and those
+ * that it can give to a packet without a session. */
 
 #ifndef POLICY_CLASSES_H
 #define POLICY_CLASSES_H 1

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The parts of a packet that a profile depends on.  A target leaves out the
- * work of finding the others. */
+/* Finds which parts of a packet a profile depends on, so that a target can
+ * skip the work of parsing and matching the rest. */
 
 #ifndef POLICY_NEEDS_H
 #define POLICY_NEEDS_H 1

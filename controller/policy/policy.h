@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A profile, lowered to the stages that decide what becomes of a packet.
+/* A profile, converted into the lookup stages that decide a packet's marking.
  *
  * policy.c alone says how a packet gets its direction, DNN, boundary, class
  * and marking.  The interpreter looks one packet up in the stages, and each

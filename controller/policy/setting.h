@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The settings of a profile: a list of its lines that do something.
+/* Lists a profile's settings: each of its lines that has an effect.
  *
- * A target is asked of each setting whether it can express it, and whether it
+ * A target says of each setting whether it can express it, and whether a NIC
  * can offload it. */
 
 #ifndef POLICY_SETTING_H

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Jobs on one bridge, one at a time: to count, to plan, or to apply a program.
+/* Runs jobs on one bridge, one at a time: reading its counters, planning the
+ * changes that a profile needs, or making those changes.
  *
  * A job is a series of batches on the channel.  A daemon calls bridge_run()
  * and bridge_wait() in its loop.  A command calls bridge_do(), which has that

@@ -2,8 +2,8 @@
 
 /* Takes one GTP-U message or plain packet through the stages of the policy.
  *
- * Where a later stage outranks an earlier one, this looks at the later first,
- * to save the other's work. */
+ * Where a later stage outranks an earlier stage, the later is looked up first,
+ * since a match there makes the earlier needless. */
 
 #ifndef BPF_DECIDE_H
 #define BPF_DECIDE_H 1

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Gathers a packet's facts, and searches the stages of the policy by them. */
+/* Gathers a packet's match fields as "facts", and looks them up in the
+ * decision trees of the policy's stages. */
 
 #ifndef BPF_SEARCH_H
 #define BPF_SEARCH_H 1

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The daemon's session database: the store that keeps it equal to the catalog
- * and, without --db, the private server behind that store.
+/* Connects the daemon to its session database, and without --db runs the
+ * private server for it.  The database is kept equal to the sessions in
+ * memory.
  *
  * At the start, the daemon waits for the stored sessions for as long as the
  * server is reading its file or answering, but only briefly for a server that

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The openflow13 target. */
+/* The openflow13 target: any OpenFlow 1.3 switch, which sees only outer
+ * headers. */
 
 #include <config.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The rows of a policy's stages as cubes, for the packets of one IP version
- * and one view.
+/* Converts the rows of a policy's stages into matches on outer headers
+ * (cube.h), for the packets of one IP version and one view (view.h).
  *
  * A cube has a row's conditions on outer headers.  Those on the results of
  * earlier stages are left for flatten.c.  Any other condition is on something

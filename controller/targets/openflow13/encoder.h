@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The encoder of the openflow13 target. */
+/* Compiles a policy into flows and meters for any OpenFlow 1.3 switch. */
 
 #ifndef TARGETS_OPENFLOW13_ENCODER_H
 #define TARGETS_OPENFLOW13_ENCODER_H 1

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A list of flows whose first match wins, for one IP version, and the work
- * that makes it short and gives it few priorities. */
+/* A list of flows for one IP version, in which the first match wins.  Prunes
+ * the flows that make no difference, and gives the rest as few priorities as
+ * it can. */
 
 #ifndef TARGETS_OPENFLOW13_FLAT_LIST_H
 #define TARGETS_OPENFLOW13_FLAT_LIST_H 1

@@ -3,9 +3,10 @@
 /* Flattens all the stages of a policy into one list of flows.
  *
  * A flow stands for a combination of a row from each stage, an arriving DSCP,
- * and a VLAN tag or none.  The interpreter says what its packets get.  It is
- * left out if no packet has that combination, if an earlier flow takes all
- * that do, or if they would get the same without it. */
+ * and a VLAN tag or none.  The interpreter says what the flow's packets get.
+ * A flow is left out if no packet has its combination, if an earlier flow
+ * takes all of its packets, or if they would be treated the same without
+ * it. */
 
 #ifndef TARGETS_OPENFLOW13_FLATTEN_H
 #define TARGETS_OPENFLOW13_FLATTEN_H 1

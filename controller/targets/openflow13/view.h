@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The three "views" that a switch can have of a packet by its outer headers.
+/* Sorts packets into three "views" by their outer headers: G-PDUs, fragments
+ * and other IP.
  *
- * It takes UDP to port 2152 for a G-PDU.  OpenFlow 1.3 has no match on
- * fragments, but Open vSwitch gives them all ports 0, which is how they are
- * told.  The later fragments of IPv6 lack their protocol too, so that of the
- * first is ignored, in order to mark them all alike. */
+ * All UDP to port 2152 counts as G-PDUs.  OpenFlow 1.3 has no match on
+ * fragments, but Open vSwitch gives every fragment the ports 0, so flows match
+ * on that.  The later fragments of IPv6 lack their protocol too, so the first
+ * fragment's protocol is ignored, in order to mark all fragments alike. */
 
 #ifndef TARGETS_OPENFLOW13_VIEW_H
 #define TARGETS_OPENFLOW13_VIEW_H 1

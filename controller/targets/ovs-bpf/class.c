@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The ovs-bpf target. */
+/* The ovs-bpf target: an unpatched Open vSwitch in the kernel, with a BPF
+ * program on each port that classifies and marks packets. */
 
 #include <config.h>
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The flows that take a packet's class from the marker, in pkt_mark.
+/* The BPF program passes each packet's class to the flows in pkt_mark.
  *
  * From its lowest bit, a class is a 1, the number of a counter, and a fixed
  * pattern in the bits that are spare.  The 1 and the pattern are a signature,

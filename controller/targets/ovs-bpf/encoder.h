@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The encoder of the ovs-bpf target. */
+/* Compiles a policy for ovs-bpf: into the BPF program's data, and the OpenFlow
+ * flows that count, meter and queue what that program has marked. */
 
 #ifndef TARGETS_OVS_BPF_ENCODER_H
 #define TARGETS_OVS_BPF_ENCODER_H 1

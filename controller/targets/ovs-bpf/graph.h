@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Builds the BPF program's searches, out of nodes that each compare one fact.
+/* Builds the decision trees that the BPF program walks for each packet.  Each
+ * node compares one "fact", such as a port or a word of an address, with a
+ * range.
  *
  * A search is a tree that halves its candidates at each node.  The candidates
  * that lie on both sides of a cut are not copied but searched afterwards, so

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Encodes a stage of a policy as a search of the BPF program. */
+/* Encodes a stage of a policy as a "search": a decision tree that the BPF
+ * program walks for each packet. */
 
 #ifndef TARGETS_OVS_BPF_SEARCHES_H
 #define TARGETS_OVS_BPF_SEARCHES_H 1

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The ovs-ext target. */
+/* The ovs-ext target: Open vSwitch's userspace datapath, with qosmap's match
+ * fields and its mark_dscp action. */
 
 #include <config.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The table that counts each packet by its class.  It looks only at what the
- * earlier tables have, so that it costs no further cached flows. */
+/* Adds the flows that count each packet by its class.  They match only on what
+ * earlier tables have matched, so that they cost no further datapath flows. */
 
 #ifndef TARGETS_OVS_EXT_COUNTERS_H
 #define TARGETS_OVS_EXT_COUNTERS_H 1

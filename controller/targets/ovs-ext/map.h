@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The flows for a row whose result is itself a table: from a DSCP to a DSCP,
- * or from a class to markings. */
+/* Adds the flows for a profile's two kinds of mapping: a boundary's from DSCP
+ * to DSCP, and a QoS table's from 5QI and ARP to markings. */
 
 #ifndef TARGETS_OVS_EXT_MAP_H
 #define TARGETS_OVS_EXT_MAP_H 1

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Markings: the actions with which a row chooses them, and the tables that
- * write the chosen ones into the packet. */
+/* Adds the actions that store a packet's chosen markings in registers, and the
+ * flows that then write those markings into the packet. */
 
 #ifndef TARGETS_OVS_EXT_MARKS_H
 #define TARGETS_OVS_EXT_MARKS_H 1

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Combines our flows with the bridge's in one table, as a flow for each
- * pair. */
+/* Merges our flows with the bridge's own into one table: each overlapping pair
+ * becomes a flow that marks and then forwards. */
 
 #ifndef TARGETS_OPENFLOW13_INSTALL_MERGE_H
 #define TARGETS_OPENFLOW13_INSTALL_MERGE_H 1

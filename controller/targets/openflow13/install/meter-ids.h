@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Finds IDs for a program's meters on a switch that may have few. */
+/* Chooses IDs for a program's meters, on a switch that may support only a
+ * few. */
 
 #ifndef TARGETS_OPENFLOW13_INSTALL_METER_IDS_H
 #define TARGETS_OPENFLOW13_INSTALL_METER_IDS_H 1

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* One network device, and our two BPF programs on it: the marker and the
- * wiper.  They are attached by tcx where the kernel has that, and otherwise as
- * tc filters. */
+/* One network device, and our two BPF programs on it: the marker and the wiper
+ * (see marker.h).  They are attached by tcx where the kernel has that, and
+ * otherwise as tc filters. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_ATTACH_POINT_H
 #define TARGETS_OVS_BPF_INSTALL_ATTACH_POINT_H 1

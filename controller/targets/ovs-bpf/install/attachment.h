@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Attaches the marker to every port of one bridge, and detaches it.
+/* Attaches the BPF program (the "marker") to every port of one bridge, and
+ * detaches it.
  *
  * The programs on the devices are the only record of what is attached, so a
  * process finds what an earlier process left, and needs no BPF file system.

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session table of ovs-bpf, written to the marker's maps.
+/* The session table of ovs-bpf, written to the BPF program's maps.
  *
  * The tunnels are in a hash map.  An array of "slots" caches them, for a
  * faster lookup.  A slot never has a tunnel that the hash map lacks, so a sync

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Tells the operator what keeps the marker from a port's packets. */
+/* Reports why the BPF program does not see some port's packets, as warnings
+ * and in the status. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_STATUS_H
 #define TARGETS_OVS_BPF_INSTALL_STATUS_H 1
