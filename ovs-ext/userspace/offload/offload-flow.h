@@ -7,6 +7,10 @@
  * offload), and otherwise set a mark that spares the processor the lookup
  * (partial offload).  If neither works, the flow has no rules.
  *
+ * Open vSwitch counts an offloaded packet once for each forwarding thread that
+ * has its cached flow.  Under a flow that marks all IPv6, a NIC also marks a
+ * packet with a broken extension header, which the processor leaves as it is.
+ *
  * The functions mirror those of struct netdev_flow_api.  Any thread may call
  * them. */
 

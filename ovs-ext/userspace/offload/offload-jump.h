@@ -8,6 +8,10 @@
  * full offload and one for partial offload, each for as long as a flow uses
  * it.  GRE and IP in IP have jumps and groups of their own.
  *
+ * The group is 1 for G-PDUs, 6 and 43 for IP in IP, and 49 for GRE.  Jumps
+ * have priority 1.  A transfer rule applies only to its own port, and a packet
+ * that meets no transfer rule goes on to that port's queues.
+ *
  * A NIC cannot see the session table, so the rules in those groups are right
  * only while the table is empty.  All jumps are withdrawn from the NIC before
  * the table takes its first tunnel, and installed again when it has lost its
