@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A profile, lowered to the stages that decide what becomes of a packet.
+/* A profile, converted into the lookup stages that decide a packet's marking.
  *
  * policy.c alone says how a packet gets its direction, DNN, boundary, class
  * and marking.  The interpreter looks one packet up in the stages, and each
@@ -36,13 +36,6 @@ policy_boundary_number(const struct policy *policy,
                        const struct boundary *boundary)
 {
     return boundary ? boundary - policy->profile->boundaries + 1 : 0;
-}
-
-/* Returns the field that 'stage' sets, which must be one of the first four. */
-static inline enum match_field
-policy_flag_of_stage(enum policy_stage stage)
-{
-    return MATCH_TO_GATEWAY + (stage - STAGE_TO_GATEWAY);
 }
 
 #endif /* policy/policy.h */

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The openflow13 target. */
+/* The openflow13 target: any OpenFlow 1.3 switch, which sees only outer
+ * headers. */
 
 #include <config.h>
 
@@ -14,10 +15,9 @@
 const struct target_class openflow13_target = {
     .name = "openflow13",
     .capabilities = &openflow13_capabilities,
-    .offload = &tc_offload,
+    .judge_offload = judge_tc_offload,
     .compile = compile_openflow13,
     .reduce_to_outer = view_flow,
     .uses = LAYOUT_NEXT_TABLE,
-    .is_standard = true,
     .installer = &openflow13_installer,
 };

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The ovs-ext target. */
+/* The ovs-ext target: Open vSwitch's userspace datapath, with qosmap's match
+ * fields and its mark_dscp action. */
 
 #include <config.h>
 
@@ -11,7 +12,7 @@
 
 const struct target_class ovs_ext_target = {
     .name = "ovs-ext",
-    .offload = &rte_flow_offload,
+    .judge_offload = judge_rte_flow_offload,
     .compile = compile_ovs_ext,
     .uses = LAYOUT_TABLES | LAYOUT_GUARD_BIT,
     .installer = &ovs_ext_installer,
