@@ -48,6 +48,7 @@ struct fragment_queue {
 struct pool {
     struct ovs_list queues; /* Oldest first. */
     size_t n_queues;
+    size_t max_queues;
     size_t n_bytes;
 };
 
@@ -66,14 +67,18 @@ enum fit {
     FIT_OVERLAP,        /* Overlaps a fragment, which is malformed. */
 };
 
+/* Returns a reassembly whose second pool holds 'max_unidentified'
+ * datagrams. */
 struct reassembly *
-reassembly_create(void)
+reassembly_create(size_t max_unidentified)
 {
     struct reassembly *r = xzalloc(sizeof *r);
 
     hmap_init(&r->by_key);
     ovs_list_init(&r->signalling.queues);
     ovs_list_init(&r->unidentified.queues);
+    r->signalling.max_queues = REASSEMBLY_MAX_DATAGRAMS;
+    r->unidentified.max_queues = max_unidentified;
     return r;
 }
 
@@ -150,7 +155,7 @@ reassembly_destroy(struct reassembly *r)
 static bool
 is_overfull(const struct pool *pool)
 {
-    return pool->n_queues > REASSEMBLY_MAX_DATAGRAMS
+    return pool->n_queues > pool->max_queues
            || pool->n_bytes > REASSEMBLY_MAX_BYTES;
 }
 

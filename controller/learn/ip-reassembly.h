@@ -25,7 +25,7 @@
 #define REASSEMBLY_SECONDS 10
 #define REASSEMBLY_UNIDENTIFIED_SECONDS 2 /* Until the first fragment. */
 
-struct reassembly *reassembly_create(void);
+struct reassembly *reassembly_create(size_t max_unidentified);
 void reassembly_destroy(struct reassembly *);
 
 void reassembly_advance(struct reassembly *, long long int now);

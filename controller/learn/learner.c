@@ -12,6 +12,10 @@
 
 #define EXPIRE_USEC 1000000
 
+/* GRE seldom has a checksum, so the tail of a mirrored user's packet must be
+ * gone before its fragment ID comes round again. */
+#define MIRROR_MAX_UNIDENTIFIED 64
+
 #define PROTOCOL_POINTER(ID, NAME, IS_DEFAULT) &NAME##_protocol,
 static const struct protocol *const protocols[N_PROTOCOLS] = {
     SIGNALLING_PROTOCOLS(PROTOCOL_POINTER)};
@@ -71,10 +75,10 @@ learner_create(const struct learn_config *config, struct catalog *catalog)
     struct learner *learner = xzalloc(sizeof *learner);
 
     learner->owners = owners_create(catalog, yield_addresses, learner);
-    learner->reassembly = reassembly_create();
+    learner->reassembly = reassembly_create(REASSEMBLY_MAX_DATAGRAMS);
     learner->mirror_context.origin = LEARN_MIRROR;
     learner->mirror_context.catalog = catalog;
-    learner->mirror_reassembly = reassembly_create();
+    learner->mirror_reassembly = reassembly_create(MIRROR_MAX_UNIDENTIFIED);
     learner_set_config(learner, config);
     for (int i = 0; i < N_PROTOCOLS; i++) {
         learner->contexts[i].origin = i;

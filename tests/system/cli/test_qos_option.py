@@ -50,6 +50,15 @@ def encode(qosmap, *args):
             session["warnings"])
 
 
+def test_each_selector_of_a_full_option_is_decoded(qosmap):
+    data = option(0, *[selector(4)] * 30, selector(6))
+    decoded, = decode(qosmap, data)
+    assert [s["ip_version"] for s in (
+        decoded["selector"], *decoded["other_selectors"])] == [4] * 30 + [6]
+    assert qosmap("qos-option", "--decode", data.hex()).stdout.count(
+        "selector") == 31
+
+
 def test_rfc_attributes_are_decoded(qosmap):
     data = option(34, rate(9, 9), rate(8, 8), rate(7, 7), rate(6, 6),
                   rate(4, 4, E), rate(3, 3, 0x8000), rate(2, 0),
@@ -161,7 +170,6 @@ def test_each_selector_field_is_a_value_or_a_range(qosmap, version, own):
     (option(0, tlv(1, bytes(7))), False, "length is 7, not 6"),
     (option(0, rate(3, 0), rate(3, 0)), False, "3: an option may have it"),
     (option(0, arp(1), arp(1)), False, "5: an option may have it"),
-    (option(0, selector(4), selector(6)), False, "10: an option may have it"),
     (option(0, draft_arp(1)), False, "length is 10, not 2"),
     (draft(0, arp(1)), True, "length is 2, not 10"),
     (option(0, arp(0)), False, "level is 0"),

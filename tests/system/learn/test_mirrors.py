@@ -77,6 +77,16 @@ def test_mirrors_packets_are_reassembled(qosmap, step):
         mirrors=MIRRORS)) == expected
 
 
+@limit("Mirrors' datagrams without a first fragment")
+def test_later_fragments_wait_only_for_so_many_others(qosmap, stated):
+    request, response = wrap("erspan-2", attach(1))
+    first, second = in_fragments([request], 96)
+    tails = in_fragments([request] * stated[0], 96, 2)[1::2]
+    assert [teids(learn(qosmap, [second, *others, first, response],
+                        mirrors=MIRROR))
+            for others in (tails[1:], tails)] == [{1}, set()]
+
+
 def test_mirrored_fragments_are_reassembled(qosmap):
     frames = [mirrors.send(mirrors.vxlan(piece))
               for piece in in_fragments(attach(1), 64)]
