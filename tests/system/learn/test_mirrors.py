@@ -186,8 +186,8 @@ def test_port_that_could_not_work_is_refused(qosmap, ports, message):
 
 def test_datagram_to_a_port_of_gtpu_is_never_signalling(qosmap):
     request, response = attach(1)
-    frames = [Frame(replace(request.ip, sport=2153)),
-              Frame(replace(response.ip, dport=2153)),
+    frames = [Frame(replace(request.ip, dport=2153)),
+              Frame(replace(response.ip, sport=2153)),
               *wrap("vxlan", attach(3))]
     pcap.write(qosmap.dir / "a", frames)
     for ports, origins in (2154, {"pfcp", "ngap"}), ([2153, 4789], set()):
