@@ -115,7 +115,7 @@ exchanges_destroy(struct exchanges *x)
     struct early_response *early;
     struct exchange *e;
 
-    LIST_FOR_EACH_POP (early, in_list, &x->early) {
+    HMAP_FOR_EACH_SAFE (early, node, &x->early_by_sequence) {
         free(early);
     }
     hmap_destroy(&x->early_by_sequence);

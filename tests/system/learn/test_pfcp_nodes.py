@@ -16,7 +16,8 @@ SERVICE, PRIVATE, UPF2 = "192.0.2.99", "172.17.0.2", "192.0.2.11"
 
 @pytest.fixture
 def teids(qosmap):
-    return lambda *steps: {teid for teid, in learn(qosmap, steps).flows("teid")}
+    return lambda *steps: {
+        teid for teid, in learn(qosmap, steps).flows("teid")}
 
 
 def renamed(frames, old, new):

@@ -168,7 +168,8 @@ def test_each_bearer_on_s5_takes_only_its_own_class(dscps):
 def test_tunnel_that_branches_takes_no_bearers_class(dscps):
     _, frames = s11()
     assert dscps(*frames, *gateway().establish(
-        leg(1, CORE, (UPF, 20), (GNB, 6), p.sdf("permit out 17 from any to any")),
+        leg(1, CORE, (UPF, 20), (GNB, 6),
+            p.sdf("permit out 17 from any to any")),
         leg(2, CORE, (UPF, 20), (GNB, 7))), packet((UPF, 20))) == [UNKNOWN]
 
 
