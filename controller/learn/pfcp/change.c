@@ -280,8 +280,8 @@ build_first(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
 }
 
 /* Returns true if 's' comes from an establishment request alone. */
-bool
-pfcp_is_requested(const struct session *s)
+static bool
+is_requested(const struct session *s)
 {
     return svec_contains(&s->keys, PFCP_KEY_REQUESTED);
 }
@@ -298,7 +298,7 @@ pfcp_add_requested(const struct pfcp_nodes *nodes,
     const struct session *old = catalog_get(ctx->catalog, name.text);
     size_t n = 0;
 
-    if (old && !pfcp_is_requested(old)) {
+    if (old && !is_requested(old)) {
         return;
     }
 
@@ -323,7 +323,7 @@ pfcp_remove_requested(struct catalog *catalog, const struct pfcp_exchange *x)
         const struct session *s =
             catalog_get(catalog, get_fallback_name(x).text);
 
-        if (s && pfcp_is_requested(s)) {
+        if (s && is_requested(s)) {
             catalog_remove(catalog, s);
         }
     }
@@ -413,7 +413,7 @@ create_successor(const struct pfcp_exchange *x, const struct session *old)
 {
     struct session *s = session_create(
         ORIGIN_PFCP, "%s",
-        pfcp_is_requested(old)
+        is_requested(old)
             ? pfcp_up_key(x->responder, x->request->header.seid).text
             : old->name);
 
@@ -480,7 +480,7 @@ pfcp_modify(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
 
     bool ok = build(ctx, x, &state, s)
               && (old || s->n_flows || has_pdr(&state.rules));
-    if (ok && old && pfcp_is_requested(old)) {
+    if (ok && old && is_requested(old)) {
         catalog_remove(ctx->catalog, old);
     }
     if (ok) {

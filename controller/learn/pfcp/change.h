@@ -12,7 +12,6 @@
 void pfcp_add_requested(const struct pfcp_nodes *,
                         const struct pfcp_exchange *);
 void pfcp_remove_requested(struct catalog *, const struct pfcp_exchange *);
-bool pfcp_is_requested(const struct session *);
 
 bool pfcp_establish(const struct pfcp_nodes *, const struct pfcp_exchange *);
 bool pfcp_add_addresses(struct catalog *, const struct pfcp_exchange *);

@@ -9,10 +9,20 @@
 
 #define DIGEST_SIZE 6
 
+static struct learn_key
+make_seid_key(const char *start, const struct prefix *address, uint64_t seid)
+{
+    struct learn_key key;
+
+    key_put_hex(key_put_string(key.text, start, key_address(address).text),
+                "/0x", seid);
+    return key;
+}
+
 struct learn_key
 pfcp_up_key(const struct prefix *address, uint64_t seid)
 {
-    return key_format("pfcp:%s/0x%" PRIx64, key_address(address).text, seid);
+    return make_seid_key("pfcp:", address, seid);
 }
 
 struct learn_key
@@ -26,8 +36,7 @@ pfcp_fallback_name(const struct prefix *up, const struct prefix *cp,
 struct learn_key
 pfcp_cp_key(const struct prefix *address, uint64_t seid)
 {
-    return key_format(PFCP_KEY_CP "%s/0x%" PRIx64, key_address(address).text,
-                      seid);
+    return make_seid_key(PFCP_KEY_CP, address, seid);
 }
 
 struct learn_key

@@ -132,11 +132,16 @@ pfcp_find_session(const struct pfcp_nodes *nodes,
         return s ? s : find_by_up(nodes, catalog, &e);
     }
     s = find_by_up(nodes, catalog, &e);
-    return s ? s
-             : find_by_key(catalog,
-                           pfcp_fallback_name(
-                               e.up, e.cp, e.cp_seid ? e.cp_seid : e.up_seid),
-                           &e);
+    if (!s) {
+        /* A UP function that gave no F-SEID may use the CP function's SEID. */
+        uint64_t seid = e.cp_seid ? e.cp_seid : e.up_seid;
+
+        s = find_by_key(catalog, pfcp_fallback_name(e.up, e.cp, seid), &e);
+        if (s && !e.cp_seid && svec_contains(&s->keys, PFCP_KEY_REQUESTED)) {
+            return NULL;
+        }
+    }
+    return s;
 }
 
 /* Returns true if the response in 'x' has the SEID that the requester uses for

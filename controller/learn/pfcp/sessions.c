@@ -76,8 +76,7 @@ modify_early(struct pfcp_sessions *ps, const struct pfcp_exchange *x)
     const struct session *old = pfcp_find_session(ps->nodes, catalog, x);
     struct pfcp_state_head head;
 
-    if (old && !pfcp_is_requested(old)
-        && pfcp_state_get_head(old->state, &head)) {
+    if (old && pfcp_state_get_head(old->state, &head)) {
         char *name = xstrdup(old->name);
         char *before = xstrdup(old->state);
 
