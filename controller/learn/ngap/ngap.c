@@ -12,6 +12,9 @@
 #include "util.h"
 
 enum {
+    CODE_HANDOVER_CANCEL = 10,
+    CODE_HANDOVER_NOTIFY = 11,
+    CODE_HANDOVER_PREPARATION = 12,
     CODE_HANDOVER = 13,
     CODE_CONTEXT_SETUP = 14,
     CODE_RESET = 20,
@@ -25,6 +28,7 @@ enum {
     CODE_NODE_UPDATE = 35,
     CODE_CONTEXT_MODIFY = 40,
     CODE_CONTEXT_RELEASE = 41,
+    CODE_RESUME = 58,
 };
 #define PROCEDURE(NAME) CODE_##NAME, RAN_##NAME
 
@@ -36,6 +40,7 @@ enum {
     IE_RESET_TYPE = 88,
     IE_SERVED_GUAMIS = 96,
     IE_SOURCE_AMF_ID = 100,
+    IE_UE_IDS = 114,
     IE_UE_RETENTION = 147,
 
     /* Lists of PDU sessions. */
@@ -44,6 +49,7 @@ enum {
     IE_FAILED_CXT_RES = 55,
     IE_FAILED_HO_ACK = 56,
     IE_FAILED_SU_RES = 58,
+    IE_HANDOVER = 59,
     IE_MODIFY_MOD_CFM = 62,
     IE_MODIFY_MOD_IND = 63,
     IE_MODIFY_MOD_REQ = 64,
@@ -59,7 +65,12 @@ enum {
     IE_SETUP_SU_RES = 75,
     IE_TO_BE_SWITCHED = 76,
     IE_SWITCHED = 77,
+    IE_TO_RELEASE_REL_CMD = 79,
     IE_FAILED_MOD_CFM = 131,
+    IE_FAILED_RES_REQ = 229,
+    IE_FAILED_RES_RES = 230,
+    IE_RESUME_RES_REQ = 232,
+    IE_RESUME_RES_RES = 233,
 };
 
 #define MAX_AMF_ID ((UINT64_C(1) << 40) - 1)
@@ -68,11 +79,12 @@ enum {
     /* What comes before the transfer in each of its 'sessions'. */
     NAS = FIRST_PROTOCOL_FLAG, /* Optionally. */
     SLICE = FIRST_PROTOCOL_FLAG << 1,
+
+    CAUSE = FIRST_PROTOCOL_FLAG << 2, /* In place of a dropped transfer. */
 };
 
-/* The messages that the learner needs.  A release cannot be refused, and its
- * response repeats its command, so the response is enough.  Nor can a reset be
- * refused, and there the request is enough. */
+/* The messages that the learner needs.  A reset cannot be refused, so its
+ * request is enough.  A suspended UE keeps its tunnels. */
 static const struct ran_format formats[] = {
     {PROCEDURE(SETUP), RAN_REQUEST, IDS | NAS | SLICE, 0, IE_SETUP_SU_REQ,
      ngap_read_setup_request},
@@ -90,6 +102,19 @@ static const struct ran_format formats[] = {
     {PROCEDURE(HANDOVER), RAN_SUCCESS, FROM_RAN | IDS, IE_FAILED_HO_ACK,
      IE_ADMITTED, ngap_read_handover_acknowledge},
     {PROCEDURE(HANDOVER), RAN_FAILURE, .flags = FROM_RAN | CORE_ID},
+
+    {PROCEDURE(HANDOVER_PREPARATION), RAN_SUCCESS, IDS, 0, IE_HANDOVER,
+     ngap_read_handover_command},
+    {PROCEDURE(HANDOVER_PREPARATION), RAN_FAILURE, .flags = IDS},
+    {PROCEDURE(HANDOVER_CANCEL), RAN_REQUEST, .flags = FROM_RAN | IDS},
+    {PROCEDURE(HANDOVER_CANCEL), RAN_SUCCESS, .flags = IDS},
+    {PROCEDURE(HANDOVER_NOTIFY), RAN_REQUEST, .flags = FROM_RAN | IDS},
+
+    {PROCEDURE(RESUME), RAN_REQUEST, FROM_RAN | IDS | CAUSE, IE_FAILED_RES_REQ,
+     IE_RESUME_RES_REQ, ngap_read_resume},
+    {PROCEDURE(RESUME), RAN_SUCCESS, IDS | CAUSE, IE_FAILED_RES_RES,
+     IE_RESUME_RES_RES, ngap_read_resume},
+    {PROCEDURE(RESUME), RAN_FAILURE, .flags = IDS},
 
     {PROCEDURE(MODIFY), RAN_REQUEST, IDS | NAS, 0, IE_MODIFY_MOD_REQ,
      ngap_read_modify_request},
@@ -113,8 +138,10 @@ static const struct ran_format formats[] = {
 
     {PROCEDURE(NOTIFY), RAN_REQUEST, FROM_RAN | IDS, IE_RELEASED_NOT,
      IE_NOTIFY, ngap_read_notify},
+    {PROCEDURE(RELEASE), RAN_REQUEST, IDS, .dropped = IE_TO_RELEASE_REL_CMD},
     {PROCEDURE(RELEASE), RAN_SUCCESS, FROM_RAN | IDS,
      .dropped = IE_RELEASED_REL_RES},
+    {PROCEDURE(CONTEXT_RELEASE), RAN_REQUEST, .flags = CORE_ID},
     {PROCEDURE(CONTEXT_RELEASE), RAN_SUCCESS, .flags = FROM_RAN | IDS},
 
     {PROCEDURE(RESET), RAN_REQUEST, .flags = 0},
@@ -146,9 +173,14 @@ read_items(struct per *p, unsigned int flags,
             ngap_skip_slice(p);
         }
 
-        struct per transfer = per_string(p);
-        if (read_transfer) {
-            read_transfer(&transfer, &list->items[i].transfer);
+        if (flags & CAUSE && !read_transfer) {
+            ngap_skip_cause(p);
+        } else {
+            struct per transfer = per_string(p);
+
+            if (read_transfer) {
+                read_transfer(&transfer, &list->items[i].transfer);
+            }
         }
         ie_end(p, &s);
     }
@@ -198,6 +230,28 @@ read_reset_type(struct per *p, struct ran_message *m)
     }
 }
 
+/* Reads a UE-NGAP-IDs. */
+static void
+read_ids(struct per *p, struct ran_ids *ids)
+{
+    enum {
+        PAIR,
+        AMF_ID,
+        EXTENSION
+    };
+    uint64_t choice = per_integer(p, 0, EXTENSION);
+
+    if (choice == PAIR) {
+        struct per_sequence s = per_begin(p, 1);
+
+        ids->core = per_integer(p, 0, MAX_AMF_ID);
+        ids->ran = per_integer(p, 0, UINT32_MAX);
+        ie_end(p, &s);
+    } else if (choice == AMF_ID) {
+        ids->core = per_integer(p, 0, MAX_AMF_ID);
+    }
+}
+
 static void
 read_ie(struct per *p, uint16_t id, const struct ran_format *f,
         struct ran_message *m)
@@ -222,6 +276,9 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
     case IE_UE_RETENTION:
         m->retains_ues = true;
         break;
+    case IE_UE_IDS:
+        read_ids(p, &m->ids);
+        break;
     case IE_RESET_TYPE:
         read_reset_type(p, m);
         break;
@@ -229,7 +286,7 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
         if (id && id == f->sessions) {
             read_items(p, f->flags, f->read_transfer, &m->sessions);
         } else if (id && id == f->dropped) {
-            read_items(p, 0, NULL, &m->dropped);
+            read_items(p, f->flags & CAUSE, NULL, &m->dropped);
         }
     }
 }

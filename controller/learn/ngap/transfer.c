@@ -16,9 +16,12 @@ enum {
     IE_FLOWS_TO_RELEASE = 137,
     IE_UL_TUNNEL = 139,
     IE_UL_TUNNELS_TO_MODIFY = 140,
+    IE_ADDITIONAL_DL_FORWARDING = 152,
     IE_ADDITIONAL_HANDOVER_LEGS = 153,
     IE_ADDITIONAL_TUNNEL_PAIRS = 154,
     IE_ADDITIONAL_DL_LEGS = 155,
+    IE_UL_FORWARDING = 164,
+    IE_ADDITIONAL_UL_FORWARDING = 172,
 };
 
 /* PDU Session Type.  IPv4, IPv6 and both come first. */
@@ -66,17 +69,6 @@ read_dropped(struct per *p, struct per_sequence *s, struct ran_transfer *t)
 {
     if (per_has(s)) {
         t->dropped_qfis = read_qfis(p, QFIS_WITH_CAUSE);
-    }
-}
-
-/* Skips the OPTIONAL tunnel for forwarded data that is next in 's'. */
-static void
-skip_forwarding(struct per *p, struct per_sequence *s)
-{
-    struct ran_tunnel tunnel;
-
-    if (per_has(s)) {
-        ngap_read_tunnel(p, &tunnel);
     }
 }
 
@@ -330,51 +322,127 @@ ngap_read_path_switch_acknowledge(struct per *p, struct ran_transfer *t)
     end_with_pairs(p, &s, t);
 }
 
+/* Adds 'tunnel' to the forwarding tunnels of 't', if there is room. */
 static void
-skip_forwarding_drbs(struct per *p)
+add_forwarding(struct ran_transfer *t, enum direction direction,
+               const struct ran_tunnel *tunnel)
 {
-    for (size_t n = per_integer(p, 1, MAX_DRBS); n; n--) {
-        struct per_sequence s = per_begin(p, 3);
+    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
+        struct ran_tunnel *slot = &t->forwarding[i][direction];
+
+        if (!ran_tunnel_is_set(slot) || !memcmp(slot, tunnel, sizeof *slot)) {
+            *slot = *tunnel;
+            return;
+        }
+    }
+}
+
+/* Reads the OPTIONAL tunnel for forwarded data that is next in 's'. */
+static void
+read_forwarding(struct per *p, struct per_sequence *s,
+                enum direction direction, struct ran_transfer *t)
+{
+    struct ran_tunnel tunnel;
+
+    if (per_has(s)) {
+        ngap_read_tunnel(p, &tunnel);
+        add_forwarding(t, direction, &tunnel);
+    }
+}
+
+/* Reads the OPTIONAL DataForwardingResponseDRBList that is next in 's'. */
+static void
+read_forwarding_drbs(struct per *p, struct per_sequence *s,
+                     struct ran_transfer *t)
+{
+    for (size_t n = per_has(s) ? per_integer(p, 1, MAX_DRBS) : 0; n; n--) {
+        struct per_sequence drb = per_begin(p, 3);
 
         per_extensible_integer(p, 1, MAX_DRBS); /* DRB ID. */
-        skip_forwarding(p, &s);                 /* Downlink. */
-        skip_forwarding(p, &s);                 /* Uplink. */
-        ie_end(p, &s);
+        read_forwarding(p, &drb, DOWNLINK, t);
+        read_forwarding(p, &drb, UPLINK, t);
+        ie_end(p, &drb);
     }
 }
 
 static void
-read_handover_legs(struct per *p, struct ran_leg legs[MAX_ADDITIONAL])
+read_handover_legs(struct per *p, struct ran_transfer *t)
 {
     size_t n = per_integer(p, 1, MAX_ADDITIONAL);
 
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 1; i <= n; i++) {
         struct per_sequence s = per_begin(p, 2);
 
-        ngap_read_tunnel(p, &legs[i].tunnels[DOWNLINK]);
-        legs[i].qfis = read_qfis(p, QFIS_WITH_FORWARDING);
-        skip_forwarding(p, &s);
+        ngap_read_tunnel(p, &t->legs[i].tunnels[DOWNLINK]);
+        t->legs[i].qfis = read_qfis(p, QFIS_WITH_FORWARDING);
+        read_forwarding(p, &s, DOWNLINK, t);
         ie_end(p, &s);
     }
+}
+
+/* Reads the extensions that end either transfer of a handover. */
+static void
+end_handover(struct per *p, struct per_sequence *s, struct ran_transfer *t)
+{
+    size_t n = per_has(s) ? per_integer(p, 1, UINT16_MAX) : 0;
+
+    for (; n && per_ok(p); n--) {
+        struct ran_leg legs[MAX_ADDITIONAL] = {{.qfis = 0}};
+        struct per value;
+        uint16_t id = ie_read_field(p, &value);
+
+        if (id == IE_ADDITIONAL_HANDOVER_LEGS) {
+            read_handover_legs(&value, t);
+        } else if (id == IE_ADDITIONAL_DL_FORWARDING) {
+            read_legs(&value, read_dl_leg, legs, MAX_ADDITIONAL);
+        } else if (id == IE_UL_FORWARDING) {
+            read_ul_leg(&value, legs);
+        } else if (id == IE_ADDITIONAL_UL_FORWARDING) {
+            read_legs(&value, read_ul_leg, legs, MAX_ADDITIONAL);
+        }
+        for (size_t i = 0; i < MAX_ADDITIONAL; i++) {
+            add_forwarding(t, UPLINK, &legs[i].tunnels[UPLINK]);
+            add_forwarding(t, DOWNLINK, &legs[i].tunnels[DOWNLINK]);
+        }
+    }
+    per_end(p, s);
 }
 
 void
 ngap_read_handover_acknowledge(struct per *p, struct ran_transfer *t)
 {
     struct per_sequence s = per_begin(p, 5);
-    struct per value;
 
     ngap_read_tunnel(p, &t->legs[0].tunnels[DOWNLINK]);
-    skip_forwarding(p, &s);
+    read_forwarding(p, &s, DOWNLINK, t);
     if (per_has(&s)) {
         ngap_skip_security_result(p);
     }
     t->legs[0].qfis = read_qfis(p, QFIS_WITH_FORWARDING);
     read_dropped(p, &s, t);
+    read_forwarding_drbs(p, &s, t);
+    end_handover(p, &s, t);
+}
+
+void
+ngap_read_handover_command(struct per *p, struct ran_transfer *t)
+{
+    struct per_sequence s = per_begin(p, 4);
+
+    read_forwarding(p, &s, DOWNLINK, t);
     if (per_has(&s)) {
-        skip_forwarding_drbs(p);
+        read_qfis(p, QFIS_ALONE);
     }
-    if (ie_end_and_find(p, &s, IE_ADDITIONAL_HANDOVER_LEGS, &value)) {
-        read_handover_legs(&value, &t->legs[1]);
-    }
+    read_forwarding_drbs(p, &s, t);
+    end_handover(p, &s, t);
+}
+
+/* Reads a UE Context Resume Request Transfer or Response Transfer. */
+void
+ngap_read_resume(struct per *p, struct ran_transfer *t)
+{
+    struct per_sequence s = per_begin(p, 2);
+
+    read_dropped(p, &s, t);
+    ie_end(p, &s);
 }

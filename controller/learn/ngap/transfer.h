@@ -19,5 +19,7 @@ ran_transfer_reader ngap_read_notify;
 ran_transfer_reader ngap_read_path_switch_request;
 ran_transfer_reader ngap_read_path_switch_acknowledge;
 ran_transfer_reader ngap_read_handover_acknowledge;
+ran_transfer_reader ngap_read_handover_command;
+ran_transfer_reader ngap_read_resume;
 
 #endif /* learn/ngap/transfer.h */

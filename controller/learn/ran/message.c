@@ -6,6 +6,8 @@
 
 #include "util.h"
 
+const struct ran_transfer ran_empty_transfer;
+
 bool
 ran_tunnel_is_set(const struct ran_tunnel *t)
 {
@@ -34,7 +36,7 @@ ran_asked_qfis(const struct ran_transfer *request)
     for (size_t i = 0; i < request->n_flows; i++) {
         qfis |= UINT64_C(1) << request->flows[i].qfi;
     }
-    return qfis;
+    return qfis & ~request->dropped_qfis;
 }
 
 void

@@ -27,7 +27,6 @@ enum ran_procedure {
     RAN_CONTEXT_SETUP,
     RAN_CONTEXT_MODIFY,
     RAN_CONTEXT_RELEASE, /* The Command and the Complete. */
-    RAN_SUSPEND,
     RAN_RESUME,
 
     /* About some of a UE's sessions. */
@@ -149,6 +148,8 @@ struct ran_message {
     struct ran_ids *resets;
     size_t n_resets;
 };
+
+extern const struct ran_transfer ran_empty_transfer;
 
 bool ran_tunnel_is_set(const struct ran_tunnel *);
 uint64_t ran_leg_qfis(const struct ran_leg[], size_t n);

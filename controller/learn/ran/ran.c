@@ -14,7 +14,7 @@ struct ran_learner {
     struct learn_context *ctx;
     const struct ran_decoder *decoder;
     struct sctp sctp;
-    struct exchanges exchanges;
+    struct ran_waiting waiting;
     struct exchanges unpaired; /* For ran_pair(). */
 };
 
@@ -182,7 +182,7 @@ take_procedure(struct ran_learner *learner, struct sctp_endpoint *sender,
         take_node_setup(learner, ran, m);
     } else if (m->procedure != RAN_NODE_UPDATE) {
         ran_ue_lookup(associations, ran, m, &peers);
-        ran_take_ue_message(&learner->exchanges, &peers, m);
+        ran_take_ue_message(&learner->waiting, &peers, m);
     } else if (m->node) {
         /* A RAN node's further associations start with this. */
         ran->association->user.ran_node = m->node;
@@ -216,7 +216,7 @@ ran_create(struct learn_context *ctx, const struct ran_decoder *decoder)
     learner->decoder = decoder;
     sctp_init(&learner->sctp, ctx, decoder->sctp_port, decoder->sctp_ppid,
               take_message, learner);
-    exchanges_init(&learner->exchanges, ctx);
+    ran_waiting_init(&learner->waiting, ctx);
     exchanges_init_uncounted(&learner->unpaired, ctx);
     return learner;
 }
@@ -227,7 +227,7 @@ ran_destroy(void *learner_)
     struct ran_learner *learner = learner_;
 
     sctp_destroy(&learner->sctp);
-    exchanges_destroy(&learner->exchanges);
+    ran_waiting_destroy(&learner->waiting);
     exchanges_destroy(&learner->unpaired);
     free(learner);
 }
@@ -246,6 +246,6 @@ ran_expire(void *learner_)
     struct ran_learner *learner = learner_;
 
     sctp_expire(&learner->sctp);
-    exchanges_expire(&learner->exchanges);
+    ran_waiting_expire(&learner->waiting);
     exchanges_expire(&learner->unpaired);
 }

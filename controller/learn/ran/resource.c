@@ -113,32 +113,23 @@ remove_idle_legs(struct ran_resource *r)
 void
 ran_resource_release_flows(struct ran_resource *r, uint64_t qfis)
 {
+    r->uplink_only_qfis &= ~qfis;
     remove_qfis(r, qfis);
     remove_idle_legs(r);
 }
 
-/* Copies to 'r' the AMBR in 'request', and the parameters of the flows that
- * 'response' accepts.  Returns the accepted QFIs: the requested QFIs that
- * 'response' does not refuse and that are in 'listed', unless 'listed' is
- * 0. */
-static uint64_t
+/* Copies to 'r' the parameters that 'request' has for any of 'qfis'. */
+static void
 take_qos(struct ran_resource *r, const struct ran_transfer *request,
-         const struct ran_transfer *response, uint64_t listed)
+         uint64_t qfis)
 {
-    uint64_t accepted = ran_asked_qfis(request) & ~response->dropped_qfis
-                        & (listed ? listed : UINT64_MAX);
-
     for (size_t i = 0; i < request->n_flows; i++) {
         const struct ran_flow *flow = &request->flows[i];
 
-        if (flow->has_qos && accepted >> flow->qfi & 1) {
+        if (flow->has_qos && qfis >> flow->qfi & 1) {
             r->flows[flow->qfi] = flow->qos;
         }
     }
-    if (request->has_ambr) {
-        memcpy(r->ambr_kbps, request->ambr_kbps, sizeof r->ambr_kbps);
-    }
-    return accepted;
 }
 
 /* Puts each of 'qfis' that is on no leg on the main leg. */
@@ -148,59 +139,132 @@ place_flows(struct ran_resource *r, uint64_t qfis)
     uint64_t placed = ran_leg_qfis(r->legs, r->n_legs);
 
     main_leg(r)->qfis |= qfis & ~placed;
+    r->uplink_only_qfis &= ~qfis;
     remove_idle_legs(r);
 }
 
-/* Applies a PDU Session Resource Setup, an Initial Context Setup, or a
- * Handover Request at the target.  The additional tunnels of the two transfers
- * pair up in order.  If the request was not seen, what 'r' already has stands
- * in for it.
- *
- * Some RAN simulators list a fixed QFI whatever was requested, so a list
- * without any requested QFI is ignored. */
+/* Sets '*r' to what a setup or Handover Request asks for: any of its QoS flows
+ * may be in any of its uplink tunnels. */
 void
-ran_resource_set_up(struct ran_resource *r, const struct ran_transfer *request,
-                    const struct ran_transfer *response)
+ran_resource_request(struct ran_resource *r,
+                     const struct ran_transfer *request)
 {
-    uint64_t listed = ran_leg_qfis(response->legs, RAN_MAX_LEGS);
-    uint64_t accepted =
-        take_qos(r, request, response, listed & ran_asked_qfis(request));
-    size_t n_old = r->n_legs;
-
-    r->not_ip |= request->not_ip;
-    r->n_legs = RAN_MAX_LEGS;
+    memset(r, 0, sizeof *r);
+    r->is_complete = true;
+    r->not_ip = request->not_ip;
+    memcpy(r->ambr_kbps, request->ambr_kbps, sizeof r->ambr_kbps);
+    take_qos(r, request, UINT64_MAX);
     for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
-        struct ran_leg *leg = &r->legs[i];
-        struct ran_tunnel uplink =
-            (i < n_old ? leg : &request->legs[i])->tunnels[UPLINK];
+        if (!i || has_tunnel(&request->legs[i])) {
+            struct ran_leg *leg = add_leg(r);
 
-        *leg = response->legs[i];
-        leg->tunnels[UPLINK] = uplink;
-        if (request->n_flows) {
-            leg->qfis &= accepted;
+            leg->tunnels[UPLINK] = request->legs[i].tunnels[UPLINK];
+            leg->qfis = ran_asked_qfis(request);
         }
     }
-    place_flows(r, accepted);
 }
 
-/* Applies a PDU Session Resource Modify.  A flow that fails to be modified
- * stays as it was. */
+/* Applies the response to a setup or Handover Request.  Its additional tunnels
+ * pair up with those of 'r' in order.
+ *
+ * If 'r' has a downlink, it is not from the request, which was missed.  Then
+ * the response's list is the better guide to the QoS flows. */
 void
-ran_resource_modify(struct ran_resource *r, const struct ran_transfer *request,
+ran_resource_set_up(struct ran_resource *r,
                     const struct ran_transfer *response)
 {
     uint64_t listed = ran_leg_qfis(response->legs, RAN_MAX_LEGS);
-    uint64_t accepted = take_qos(r, request, response, listed);
+    uint64_t qfis = ran_leg_qfis(r->legs, r->n_legs);
+
+    if (!qfis
+        || (ran_tunnel_is_set(&r->legs[0].tunnels[DOWNLINK])
+            && listed & qfis)) {
+        qfis = listed;
+    }
+    qfis &= ~response->dropped_qfis;
+
+    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
+        struct ran_leg *leg = i < r->n_legs ? &r->legs[i] : add_leg(r);
+
+        leg->tunnels[DOWNLINK] = response->legs[i].tunnels[DOWNLINK];
+        leg->qfis = response->legs[i].qfis & qfis;
+    }
+    r->n_legs = RAN_MAX_LEGS;
+    memcpy(r->forwarding, response->forwarding, sizeof r->forwarding);
+    place_flows(r, qfis);
+}
+
+/* Applies what counts of a modification before its response: new QoS flows in
+ * the uplink, and releases.  Appends the released flows to 'request', for
+ * ran_resource_undo_modify().  Returns true if 'r' changes. */
+bool
+ran_resource_begin_modify(struct ran_resource *r, struct ran_transfer *request)
+{
+    uint64_t placed = ran_leg_qfis(r->legs, r->n_legs);
+    uint64_t released = request->dropped_qfis & (placed | r->uplink_only_qfis);
+    uint64_t added = ran_tunnel_is_set(&r->legs[0].tunnels[UPLINK])
+                         ? ran_asked_qfis(request) & ~placed
+                         : 0;
+
+    take_qos(r, request, added);
+    r->uplink_only_qfis |= added;
+    for (uint64_t qfis = released & placed;
+         qfis && request->n_flows < RAN_N_QFIS;
+         qfis = zero_rightmost_1bit(qfis)) {
+        uint8_t qfi = raw_ctz(qfis);
+
+        request->flows[request->n_flows++] =
+            (struct ran_flow){qfi, true, r->flows[qfi]};
+    }
+    ran_resource_release_flows(r, released);
+    return added || released;
+}
+
+/* Undoes ran_resource_begin_modify(), except for 'ignored_qfis'. */
+void
+ran_resource_undo_modify(struct ran_resource *r,
+                         const struct ran_transfer *request,
+                         uint64_t ignored_qfis)
+{
+    uint64_t qfis = 0;
+
+    for (size_t i = 0; i < request->n_flows; i++) {
+        qfis |= UINT64_C(1) << request->flows[i].qfi;
+    }
+    qfis &= ~ignored_qfis;
+    r->uplink_only_qfis &= ~qfis;
+    take_qos(r, request, qfis & request->dropped_qfis);
+    place_flows(r, qfis & request->dropped_qfis);
+}
+
+/* Applies a modification, except to 'ignored_qfis'.  A flow that fails to be
+ * modified stays as it was. */
+void
+ran_resource_modify(struct ran_resource *r, const struct ran_transfer *request,
+                    const struct ran_transfer *response, uint64_t ignored_qfis)
+{
+    uint64_t released = request->dropped_qfis & ~ignored_qfis;
+    uint64_t accepted =
+        ran_asked_qfis(request) & ~response->dropped_qfis & ~ignored_qfis;
+
+    if (!r->is_complete && !request->n_flows) {
+        accepted = response->legs[0].qfis & ~request->dropped_qfis;
+    }
+    take_qos(r, request, accepted);
+    if (request->has_ambr) {
+        memcpy(r->ambr_kbps, request->ambr_kbps, sizeof r->ambr_kbps);
+    }
+    r->uplink_only_qfis &= ~(released | response->dropped_qfis);
 
     for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
         take_pair(r, &request->pairs[i], !i && r->n_legs <= 1);
     }
     take_pair(r, &response->legs[0], true);
-    main_leg(r);
+    take_tunnels(main_leg(r), &request->legs[0]);
     take_additional_pairs(r, response);
 
-    remove_qfis(r, request->dropped_qfis
-                       | ran_leg_qfis(&response->legs[1], RAN_MAX_LEGS - 1));
+    remove_qfis(r,
+                released | ran_leg_qfis(&response->legs[1], RAN_MAX_LEGS - 1));
     for (size_t i = 1; i < RAN_MAX_LEGS && response->legs[i].qfis; i++) {
         struct ran_leg *leg = find_leg(r, &response->legs[i], DOWNLINK);
 
@@ -219,6 +283,7 @@ replace_legs(struct ran_resource *r, struct ran_resource *old,
              const struct ran_transfer *response)
 {
     r->n_legs = 0;
+    memset(r->forwarding, 0, sizeof r->forwarding);
     for (size_t i = 0; i < RAN_MAX_LEGS && request->legs[i].qfis; i++) {
         const struct ran_leg *same =
             i ? find_leg(old, &request->legs[i], DOWNLINK) : main_leg(old);
@@ -237,6 +302,23 @@ take_uplinks(struct ran_resource *r, const struct ran_transfer *response)
 {
     take_tunnels(main_leg(r), &response->legs[0]);
     take_additional_pairs(r, response);
+}
+
+/* Adds the new downlink tunnels of a modification indication to the forwarding
+ * tunnels of 'r'.  Returns true if there are any. */
+bool
+ran_resource_begin_move(struct ran_resource *r,
+                        const struct ran_transfer *request)
+{
+    bool has_new = false;
+
+    for (size_t i = 0; i < RAN_MAX_LEGS && request->legs[i].qfis; i++) {
+        if (!find_leg(r, &request->legs[i], DOWNLINK)) {
+            r->forwarding[i][DOWNLINK] = request->legs[i].tunnels[DOWNLINK];
+            has_new = true;
+        }
+    }
+    return has_new;
 }
 
 /* Applies a PDU Session Resource Modify Indication.  A flow that is not named,
@@ -262,19 +344,24 @@ ran_resource_move(struct ran_resource *r, const struct ran_transfer *request,
     remove_idle_legs(r);
 }
 
-/* Applies a Path Switch Request.  A flow that the target does not name is
- * released. */
+/* Applies a path switch.  Without the request, 'r' is left without a downlink.
+ */
 void
 ran_resource_switch_path(struct ran_resource *r,
                          const struct ran_transfer *request,
                          const struct ran_transfer *response)
 {
+    uint64_t listed = ran_leg_qfis(request->legs, RAN_MAX_LEGS);
+    uint64_t qfis = ran_leg_qfis(r->legs, r->n_legs)
+                    | (r->is_complete ? listed & r->uplink_only_qfis : listed);
     struct ran_resource old = *r;
 
     replace_legs(r, &old, request, response);
+    main_leg(r)->tunnels[UPLINK] = main_leg(&old)->tunnels[UPLINK];
     take_uplinks(r, response);
 
     /* The list of accepted flows includes the flows of the additional legs. */
-    r->legs[0].qfis &= ~ran_leg_qfis(&r->legs[1], r->n_legs - 1);
-    remove_idle_legs(r);
+    r->legs[0].qfis = 0;
+    remove_qfis(r, ~qfis);
+    place_flows(r, qfis);
 }

@@ -35,6 +35,16 @@ make_name(const struct ran_session_id *id)
     return name;
 }
 
+/* Returns a name that is the same for all sessions of the UE in 'id', for the
+ * caller to free. */
+char *
+ran_session_ue_name(const struct ran_session_id *id)
+{
+    struct ran_session_id ue = {id->peers, id->ids, 0};
+
+    return xstrdup(make_name(&ue).text);
+}
+
 /* The scan_*() functions advance '*s', and set it to NULL at an error. */
 
 static uint64_t
@@ -246,6 +256,10 @@ ran_session_rename(struct catalog *catalog, const struct ran_session *old,
 
     free(s->name);
     s->name = xstrdup(make_name(id).text);
+    if (s->node) {
+        free(s->node);
+        s->node = ran_session_ue_name(id);
+    }
     free(s->state);
     s->state = make_state(&id->peers, body ? body : "");
 

@@ -30,6 +30,7 @@ struct ran_session {
 
 struct session *ran_session_create(const struct ran_session_id *,
                                    const char *body);
+char *ran_session_ue_name(const struct ran_session_id *);
 const char *ran_session_body(const struct session *);
 void ran_session_rename(struct catalog *, const struct ran_session *,
                         const struct ran_session_id *);

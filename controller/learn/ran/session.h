@@ -12,7 +12,7 @@
 #include "learn/ran/session-id.h"
 
 bool ran_session_load(const struct session *, struct ran_resource *);
-void ran_session_store(struct learn_context *, const struct ran_session_id *,
+bool ran_session_store(struct learn_context *, const struct ran_session_id *,
                        const struct ran_resource *,
                        const struct tunnel_evidence *);
 

@@ -406,7 +406,8 @@ keep_likeliest(const struct ran_peers *peers, struct ran_session all[],
  *
  * Each RAN node may know a core node by another address.  So the source may be
  * any UE with that ID, unless several fit equally.  If the addresses do not
- * show that the core node is the same, its uplink tunnels must be. */
+ * show that the core node is the same, its uplink tunnels must be, which is
+ * not known if 'ack' is NULL. */
 void
 ran_ue_lookup_source(struct learn_context *ctx, const struct ran_peers *peers,
                      uint64_t core_id, const struct ran_message *ack)
@@ -419,12 +420,13 @@ ran_ue_lookup_source(struct learn_context *ctx, const struct ran_peers *peers,
     bool must_rename = like != RAN_SAME;
 
     for (size_t i = 0; must_rename && i < n; i++) {
-        must_rename = ran_peers_match(&all[0].id.peers, &all[i].id.peers).core
-                          == RAN_SAME
-                      && !(is_guess && has_other_uplink(ack, &all[i]))
-                      && !(like == RAN_UNRELATED
-                           && (has_rival(peers, peers)
-                               || has_rival(peers, &all[i].id.peers)));
+        must_rename =
+            ran_peers_match(&all[0].id.peers, &all[i].id.peers).core
+                == RAN_SAME
+            && !(is_guess && (!ack || has_other_uplink(ack, &all[i])))
+            && !(like == RAN_UNRELATED
+                 && (has_rival(peers, peers)
+                     || has_rival(peers, &all[i].id.peers)));
     }
     for (size_t i = 0; must_rename && i < n; i++) {
         struct ran_session_id id = all[i].id;

@@ -4,399 +4,375 @@
 
 #include "learn/ran/ue.h"
 
-#include "learn/ran/requests.h"
+#include "learn/ran/mobility.h"
+#include "learn/ran/procedure.h"
 #include "learn/ran/ue-lookup.h"
 #include "util.h"
 
-/* A message about one UE, with its NG interface and the protocol's state. */
-struct ue_message {
-    struct exchanges *exchanges;
-    struct learn_context *ctx;
-    const struct ran_message *m;
-    struct ran_peers peers;
-};
-
-static bool
-take_request(const struct ue_message *ue, unsigned int session_id,
-             const struct ran_transfer *response, struct ran_request *request)
+/* Returns what 'm' says of 'item', or if that is NULL, of the whole UE. */
+static struct ran_half
+make_half(const struct ran_message *m, const struct ran_item *item)
 {
-    return ran_requests_take(ue->exchanges, &ue->peers, ue->m, session_id,
-                             response, request);
-}
-
-static struct ran_session_id
-make_id(const struct ue_message *ue, uint8_t session_id)
-{
-    return (struct ran_session_id){ue->peers, ue->m->ids, session_id};
-}
-
-/* Returns true if 'r' has the RAN node and the RAN UE NGAP ID of the message
- * 'ue'. */
-static bool
-is_at_this_ran(const struct ue_message *ue, const struct ran_session *r)
-{
-    return r->id.ids.ran == ue->m->ids.ran
-           && r->id.peers.twin == ue->peers.twin
-           && ran_peers_same_ran(&ue->peers, &r->id.peers);
-}
-
-static struct ran_session *
-find_ue(const struct ue_message *ue, uint64_t core_id, size_t *n)
-{
-    return ran_sessions_of_ue(ue->ctx->catalog, &ue->peers, core_id, n);
-}
-
-static bool
-leg_has_tunnel(const struct ran_leg *leg, const struct tunnel_id *id)
-{
-    struct prefix address = tunnel_id_address(id);
-
-    for (int i = 0; i < N_DIRECTIONS; i++) {
-        const struct ran_tunnel *t = &leg->tunnels[i];
-
-        if (t->teid == id->teid
-            && !memcmp(address.version == 4 ? t->ipv4 : t->ipv6, address.bytes,
-                       address.length / CHAR_BIT)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-/* What a procedure's two messages say of one PDU session. */
-struct transfers {
-    const struct ran_transfer *request;
-    const struct ran_transfer *response;
-};
-
-/* Returns true if either of 'transfers' has the tunnel 'id'. */
-static bool
-transfers_name(const struct tunnel_id *id, const void *transfers)
-{
-    const struct transfers *t = transfers;
-
-    for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
-        if (leg_has_tunnel(&t->request->legs[i], id)
-            || leg_has_tunnel(&t->request->pairs[i], id)
-            || leg_has_tunnel(&t->response->legs[i], id)
-            || leg_has_tunnel(&t->response->pairs[i], id)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-/* Stores 'r' as the session 'id', and ends 'old', which may be NULL or have
- * another name.  If there is room, the new session is stored first, so that a
- * tunnel that both have is never unknown.  'transfers' is NULL if the
- * procedure mentions no tunnel.
- *
- * NGAP shows the allocation and release only of the RAN node's tunnels, since
- * the UPF's tunnels outlast them. */
-static void
-store(const struct ue_message *ue, const struct session *old,
-      const struct ran_session_id *id, const struct ran_resource *r,
-      const struct transfers *transfers)
-{
-    struct catalog *catalog = ue->ctx->catalog;
-
-    if (old == ran_session_get(catalog, id)) {
-        old = NULL;
-    } else if (old
-               && catalog_count(catalog) >= ue->ctx->config->max_sessions) {
-        learn_end_session(ue->ctx, old, DOWNLINKS);
-        old = NULL;
-    }
-
-    struct tunnel_evidence evidence = {
-        .names = transfers ? transfers_name : NULL,
-        .aux = transfers,
-        .allocates = DOWNLINKS,
-        .releases = DOWNLINKS,
-        .predecessor = old,
-        .is_handover = ue->m->procedure == RAN_HANDOVER,
+    return (struct ran_half){
+        .procedure = m->procedure,
+        .kind = m->kind,
+        .ids = m->ids,
+        .session_id = item ? item->session_id : RAN_WHOLE_UE,
+        .transfer = item ? &item->transfer : &ran_empty_transfer,
+        .has_ambr = m->has_ambr,
+        .ambr_kbps = {m->ambr_kbps[0], m->ambr_kbps[1]},
+        .is_optional = !item,
     };
-    if (ran_resource_has_tunnel(r)) {
-        ran_session_store(ue->ctx, id, r, &evidence);
-    }
-    if (old) {
-        learn_end_session(ue->ctx, old, DOWNLINKS);
-    }
 }
 
-/* Loads '*r' from 's', and counts it if 's' is NULL or unreadable. */
-static void
-load(const struct ue_message *ue, const struct session *s,
-     struct ran_resource *r)
+static bool
+is_setup(enum ran_procedure procedure)
 {
-    if (!ran_session_load(s, r)) {
-        learn_count(ue->ctx, LEARN_NO_SESSION);
-    }
+    return procedure == RAN_SETUP || procedure == RAN_CONTEXT_SETUP
+           || procedure == RAN_HANDOVER;
 }
 
 static void
-keep_requests(const struct ue_message *ue)
+apply_success(const struct ran_context *ue, const struct ran_half *request,
+              const struct ran_half *response)
 {
-    for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        ran_requests_put(ue->exchanges, &ue->peers, ue->m,
-                         &ue->m->sessions.items[i]);
-    }
-}
-
-static void
-reject_items(const struct ue_message *ue)
-{
-    for (size_t i = 0; i < ue->m->dropped.n; i++) {
-        bool asked =
-            take_request(ue, ue->m->dropped.items[i].session_id, NULL, NULL);
-
-        learn_count(ue->ctx, asked ? LEARN_REJECTED : LEARN_NO_REQUEST);
-    }
-}
-
-static void
-reject_all(const struct ue_message *ue)
-{
-    for (unsigned int id = 0; id <= RAN_WHOLE_UE; id++) {
-        if (take_request(ue, id, NULL, NULL)) {
-            learn_count(ue->ctx, LEARN_REJECTED);
-        }
-    }
-}
-
-/* Applies 'change' to each PDU session in a response that sets up or changes
- * sessions without moving them to another RAN node. */
-static void
-apply_response(const struct ue_message *ue, ran_resource_change *change)
-{
-    for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        const struct ran_item *item = &ue->m->sessions.items[i];
-        struct ran_session_id id = make_id(ue, item->session_id);
-        const struct session *old = ran_session_get(ue->ctx->catalog, &id);
-        struct ran_resource resource;
-        struct ran_request request;
-        bool was_asked =
-            take_request(ue, item->session_id, &item->transfer, &request);
-
-        if (!was_asked) {
-            learn_count(ue->ctx, LEARN_NO_REQUEST);
-        }
-        if (change == ran_resource_set_up) {
-            ran_session_load(was_asked ? NULL : old, &resource);
-        } else {
-            load(ue, old, &resource);
-        }
-        change(&resource, &request.transfer, &item->transfer);
-        store(ue, NULL, &id, &resource,
-              &(struct transfers){&request.transfer, &item->transfer});
-    }
-    reject_items(ue);
-}
-
-/* Returns the newest session with 'session_id' of the UE with 'core_id', or
- * NULL. */
-static const struct session *
-find_source(const struct ue_message *ue, uint64_t core_id, uint8_t session_id)
-{
-    const struct session *best = NULL;
-    size_t n;
-    struct ran_session *all = find_ue(ue, core_id, &n);
-
-    for (size_t i = 0; i < n; i++) {
-        if (all[i].id.session_id == session_id
-            && (!best || all[i].session->changed > best->changed)) {
-            best = all[i].session;
-        }
-    }
-    free(all);
-    return best;
-}
-
-/* Ends the sessions of the UE 'source_id' that a path switch did not move to
- * the target.  No later message releases them at the source. */
-static void
-remove_unswitched(const struct ue_message *ue, uint64_t source_id,
-                  const bool switched[RAN_N_SESSION_IDS])
-{
-    size_t n;
-    struct ran_session *all = find_ue(ue, source_id, &n);
-
-    for (size_t i = 0; i < n; i++) {
-        if (!is_at_this_ran(ue, &all[i]) || !switched[all[i].id.session_id]) {
-            learn_end_session(ue->ctx, all[i].session, DOWNLINKS);
-        }
-    }
-    free(all);
-}
-
-static void
-switch_path(const struct ue_message *ue)
-{
-    bool switched[RAN_N_SESSION_IDS] = {false};
-    uint64_t source_id = RAN_NO_ID;
-
-    for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        const struct ran_item *item = &ue->m->sessions.items[i];
-        struct ran_session_id id = make_id(ue, item->session_id);
-        struct ran_resource resource;
-        struct ran_request request;
-
-        if (!take_request(ue, item->session_id, &item->transfer, &request)) {
-            learn_count(ue->ctx, LEARN_NO_REQUEST);
-            continue;
-        }
-        if (source_id == RAN_NO_ID) {
-            ran_ue_lookup_source(ue->ctx, &ue->peers, request.core_id, ue->m);
-        }
-        source_id = request.core_id;
-        switched[item->session_id] = true;
-
-        const struct session *old = find_source(ue, source_id, id.session_id);
-        load(ue, old, &resource);
-        ran_resource_switch_path(&resource, &request.transfer,
-                                 &item->transfer);
-        store(ue, old, &id, &resource,
-              &(struct transfers){&request.transfer, &item->transfer});
-    }
-    reject_items(ue);
-    if (source_id != RAN_NO_ID) {
-        remove_unswitched(ue, source_id, switched);
-    }
-}
-
-/* Applies a UE Context Modification Response, which may give the UE a new AMF
- * UE NGAP ID. */
-static void
-rename_ue(const struct ue_message *ue)
-{
-    struct ran_request request;
-
-    if (!take_request(ue, RAN_WHOLE_UE, NULL, &request)
-        || request.core_id == request.new_core_id) {
-        return;
-    }
-
-    size_t n;
-    struct ran_session *all = find_ue(ue, request.core_id, &n);
-    bool here[RAN_N_SESSION_IDS] = {false};
-
-    for (size_t i = 0; i < n; i++) {
-        here[all[i].id.session_id] |= is_at_this_ran(ue, &all[i]);
-    }
-    free(all);
-
-    for (unsigned int i = 0; i < RAN_N_SESSION_IDS; i++) {
-        if (here[i]) {
-            struct ran_session_id id = make_id(ue, i);
-            struct ran_resource resource;
-
-            id.ids.core = request.core_id;
-
-            const struct session *old = ran_session_get(ue->ctx->catalog, &id);
-            load(ue, old, &resource);
-            id.ids.core = request.new_core_id;
-            store(ue, old, &id, &resource, NULL);
-        }
-    }
-}
-
-/* Applies a PDU Session Resource Notify or Release Response. */
-static void
-release(const struct ue_message *ue)
-{
-    struct catalog *ended = owners_ended(ue->ctx->owners);
-    struct catalog *catalog = ue->ctx->catalog;
-
-    for (size_t i = 0; i < ue->m->sessions.n; i++) {
-        const struct ran_item *item = &ue->m->sessions.items[i];
-        struct ran_session_id id = make_id(ue, item->session_id);
-        struct ran_resource resource;
-
-        if (item->transfer.dropped_qfis) {
-            load(ue, ran_session_get(catalog, &id), &resource);
-            ran_resource_release_flows(&resource, item->transfer.dropped_qfis);
-            store(ue, NULL, &id, &resource, NULL);
-        }
-    }
-    for (size_t i = 0; i < ue->m->dropped.n; i++) {
-        struct ran_session_id id =
-            make_id(ue, ue->m->dropped.items[i].session_id);
-        const struct session *s = ran_session_get(catalog, &id);
-        const struct session *gone = s ? NULL : ran_session_get(ended, &id);
-
-        learn_count(ue->ctx, s || gone ? LEARN_ACCEPTED : LEARN_NO_SESSION);
-        if (s) {
-            learn_end_session(ue->ctx, s, ALL_TUNNELS);
-        } else if (gone) {
-            catalog_remove(ended, gone);
-        }
-    }
-}
-
-static void
-release_ue(const struct ue_message *ue)
-{
-    size_t n;
-    struct ran_session *all = find_ue(ue, ue->m->ids.core, &n);
-
-    for (size_t i = 0; i < n; i++) {
-        if (is_at_this_ran(ue, &all[i])) {
-            learn_end_session(ue->ctx, all[i].session, DOWNLINKS);
-            learn_count(ue->ctx, LEARN_ACCEPTED);
-        }
-    }
-    free(all);
-}
-
-static void
-take_success(const struct ue_message *ue)
-{
-    switch (ue->m->procedure) {
+    switch (response->procedure) {
     case RAN_SETUP:
     case RAN_CONTEXT_SETUP:
-    case RAN_HANDOVER:
-        apply_response(ue, ran_resource_set_up);
+        ran_setup_accept(ue, request, response);
         break;
     case RAN_MODIFY:
-        apply_response(ue, ran_resource_modify);
+        ran_modify_accept(ue, request, response);
         break;
     case RAN_MODIFY_INDICATION:
-        apply_response(ue, ran_resource_move);
+        ran_indication_answer(ue, request, response);
         break;
     case RAN_PATH_SWITCH:
-        switch_path(ue);
+        ran_switch_accept(ue, request, response);
         break;
-    case RAN_CONTEXT_MODIFY:
-        rename_ue(ue);
+    case RAN_HANDOVER:
+        ran_handover_admit(ue, request, response);
         break;
-    case RAN_RELEASE:
-        release(ue);
+    default:
         break;
-    case RAN_CONTEXT_RELEASE:
-        release_ue(ue);
+    }
+    if (is_setup(response->procedure)
+        || response->procedure == RAN_PATH_SWITCH) {
+        ran_waiting_note_setup(ue->waiting, ue->peers, ue->ids,
+                               (request ? request : response)->session_id);
+    }
+    ran_context_share_ambr(ue);
+}
+
+static void
+apply_failure(const struct ran_context *ue, const struct ran_half *request,
+              const struct ran_half *response)
+{
+    switch (response->procedure) {
+    case RAN_SETUP:
+    case RAN_CONTEXT_SETUP:
+        ran_setup_refuse(ue, (request ? request : response)->session_id);
+        break;
+    case RAN_MODIFY:
+        ran_modify_refuse(ue, request);
+        break;
+    case RAN_MODIFY_INDICATION:
+        ran_indication_answer(ue, request, response);
+        break;
+    case RAN_PATH_SWITCH:
+        ran_switch_refuse(ue, request, response);
         break;
     default:
         break;
     }
 }
 
-/* Applies 'm', a message about one UE between 'peers', or keeps it in
- * 'exchanges' if it is a request. */
+/* Returns the IDs of the UE in an exchange.  Some RAN nodes answer with
+ * another UE's core ID, so the request's holds, unless the core has changed it
+ * meanwhile. */
+static struct ran_ids
+choose_ids(struct ran_context ue, const struct ran_half *request,
+           const struct ran_half *response)
+{
+    if (!request || request->ids.core == response->ids.core
+        || request->procedure == RAN_PATH_SWITCH
+        || request->procedure == RAN_CONTEXT_MODIFY) {
+        return response->ids;
+    }
+    ue.ids = response->ids;
+    return ran_context_get(&ue, request->session_id) ? response->ids
+                                                     : request->ids;
+}
+
+/* Applies 'response' to one session.  'request' is NULL if it has not been
+ * seen. */
+static void
+conclude(struct ran_context ue, const struct ran_half *request,
+         const struct ran_half *response)
+{
+    ue.ids = choose_ids(ue, request, response);
+    if (response->kind == RAN_SUCCESS) {
+        ue.ambr_kbps = response->has_ambr             ? response->ambr_kbps
+                       : request && request->has_ambr ? request->ambr_kbps
+                                                      : NULL;
+        apply_success(&ue, request, response);
+    } else {
+        if (request) {
+            learn_count(ue.ctx, LEARN_REJECTED);
+        }
+        ue.is_uncounted = true;
+        apply_failure(&ue, request, response);
+    }
+}
+
+/* Applies 'request' as far as it counts before its response, and keeps it. */
+static void
+begin(struct ran_context ue, struct ran_half request)
+{
+    struct ran_transfer modification;
+
+    ue.ambr_kbps = request.has_ambr ? request.ambr_kbps : NULL;
+    switch (request.procedure) {
+    case RAN_SETUP:
+    case RAN_CONTEXT_SETUP:
+        request.made_session = ran_setup_request(&ue, &request);
+        break;
+    case RAN_MODIFY:
+        modification = *request.transfer;
+        request.transfer = &modification;
+        ran_modify_request(&ue, request.session_id, &modification);
+        break;
+    case RAN_MODIFY_INDICATION:
+        ran_indication_request(&ue, &request);
+        break;
+    case RAN_PATH_SWITCH:
+        request.made_session = ran_switch_request(&ue, &request);
+        break;
+    default:
+        break;
+    }
+    ran_waiting_put(ue.waiting, ue.peers, &request);
+}
+
+/* Takes one session of a request.  'whole' is a response about the whole UE
+ * that came before the request, or NULL. */
+static void
+take_request_half(const struct ran_context *ue, struct ran_half request,
+                  const struct ran_half *whole)
+{
+    struct ran_half *early =
+        ran_waiting_take(ue->waiting, ue->peers, &request);
+    const struct ran_half *response = early ? early : whole;
+
+    if (!response) {
+        begin(*ue, request);
+        return;
+    }
+    conclude(*ue, &request, response);
+
+    /* The refusal may have been of a lost request, which this one repeats. */
+    if (response->kind == RAN_FAILURE && is_setup(request.procedure)) {
+        request.is_optional = true;
+        ran_waiting_put(ue->waiting, ue->peers, &request);
+    }
+    ran_half_free(early);
+}
+
+static void
+take_request(const struct ran_context *ue, const struct ran_message *m)
+{
+    struct ran_half request = make_half(m, NULL);
+    struct ran_half *whole =
+        ran_waiting_take(ue->waiting, ue->peers, &request);
+
+    if (m->procedure == RAN_PATH_SWITCH) {
+        ran_ue_lookup_source(ue->ctx, ue->peers, m->ids.core, NULL);
+        ran_switch_end_unlisted(ue, &m->sessions);
+    }
+    for (size_t i = 0; i < m->sessions.n; i++) {
+        take_request_half(ue, make_half(m, &m->sessions.items[i]), whole);
+    }
+    if (m->procedure == RAN_CONTEXT_MODIFY && m->has_ambr) {
+        take_request_half(ue, request, whole);
+    }
+    ran_half_free(whole);
+}
+
+/* Takes one session of a response.  Returns true if its request was seen. */
+static bool
+take_response_half(const struct ran_context *ue, struct ran_half response)
+{
+    struct ran_half *request =
+        ran_waiting_take(ue->waiting, ue->peers, &response);
+    bool was_asked = request;
+
+    if (!request || !request->is_void) {
+        conclude(*ue, request, &response);
+    }
+
+    /* A request that is void or was refused may be of an earlier exchange. */
+    if (!request || request->is_void || request->is_optional) {
+        response.is_optional = was_asked;
+        ran_waiting_put(ue->waiting, ue->peers, &response);
+    }
+    ran_half_free(request);
+    return was_asked;
+}
+
+/* Applies 'whole', a response about the whole UE, to each request of its
+ * procedure that waits.  Returns true if there was any. */
+static bool
+answer_all(const struct ran_context *ue, const struct ran_half *whole)
+{
+    struct ran_half *request;
+    bool was_asked = false;
+
+    while ((request = ran_waiting_take(ue->waiting, ue->peers, whole))) {
+        if (!request->is_void) {
+            conclude(*ue, request, whole);
+        }
+        was_asked = true;
+        ran_half_free(request);
+    }
+    return was_asked;
+}
+
+static void
+take_response(const struct ran_context *ue, const struct ran_message *m)
+{
+    bool was_asked = false;
+
+    for (size_t i = 0; i < m->sessions.n; i++) {
+        was_asked |=
+            take_response_half(ue, make_half(m, &m->sessions.items[i]));
+    }
+    for (size_t i = 0; i < m->dropped.n; i++) {
+        struct ran_half refusal = make_half(m, &m->dropped.items[i]);
+
+        refusal.kind = RAN_FAILURE;
+        was_asked |= take_response_half(ue, refusal);
+    }
+
+    /* A UE has one such exchange at a time, so these responses answer even the
+     * sessions that they do not list. */
+    if (m->kind == RAN_FAILURE || m->procedure == RAN_PATH_SWITCH
+        || m->procedure == RAN_MODIFY_INDICATION
+        || m->procedure == RAN_CONTEXT_MODIFY) {
+        struct ran_half whole = make_half(m, NULL);
+
+        if (!answer_all(ue, &whole) && !was_asked) {
+            ran_waiting_put(ue->waiting, ue->peers, &whole);
+        }
+    }
+}
+
+static void
+take_path_switch_acknowledge(const struct ran_context *ue,
+                             const struct ran_message *m)
+{
+    struct ran_half whole = make_half(m, NULL);
+    const struct ran_half *request =
+        ran_waiting_peek(ue->waiting, ue->peers, &whole);
+    bool was_asked = request;
+    uint64_t source_id = was_asked ? request->ids.core : m->ids.core;
+
+    ran_ue_lookup_source(ue->ctx, ue->peers, source_id, m);
+    take_response(ue, m);
+    if (was_asked) {
+        ran_switch_end_rest(ue, source_id);
+    } else {
+        ran_switch_accept_rest(ue);
+    }
+}
+
+/* Either half of a release ends its sessions, since it cannot be refused.  But
+ * a response whose command was seen may be late, and so does nothing. */
+static void
+take_release(struct ran_context ue, const struct ran_message *m)
+{
+    for (size_t i = 0; i < m->dropped.n; i++) {
+        struct ran_half half = make_half(m, &m->dropped.items[i]);
+        struct ran_half *other = ran_waiting_take(ue.waiting, ue.peers, &half);
+
+        ue.is_uncounted = other;
+        if (!other || m->kind == RAN_REQUEST) {
+            ran_release_session(&ue, half.session_id, ALL_TUNNELS);
+        }
+        if (!other) {
+            ran_waiting_put(ue.waiting, ue.peers, &half);
+        }
+        ran_half_free(other);
+    }
+}
+
+/* Takes a message that tells which sessions and QoS flows a RAN node has
+ * dropped or could not resume.  The core may keep their uplink tunnels. */
+static void
+take_losses(const struct ran_context *ue, const struct ran_message *m)
+{
+    for (size_t i = 0; i < m->sessions.n; i++) {
+        ran_release_flows(ue, &m->sessions.items[i]);
+    }
+    for (size_t i = 0; i < m->dropped.n; i++) {
+        ran_release_session(ue, m->dropped.items[i].session_id, DOWNLINKS);
+    }
+}
+
+/* A Handover Notify also stands in for an acknowledgement that was missed. */
+static void
+take_handover_notify(const struct ran_context *ue, const struct ran_message *m)
+{
+    struct ran_half whole = make_half(m, NULL);
+
+    whole.procedure = RAN_HANDOVER;
+    whole.kind = RAN_SUCCESS;
+    answer_all(ue, &whole);
+    ran_handover_complete(ue);
+}
+
+/* Takes 'm', a message about one UE between 'peers'. */
 void
-ran_take_ue_message(struct exchanges *exchanges, const struct ran_peers *peers,
+ran_take_ue_message(struct ran_waiting *waiting, const struct ran_peers *peers,
                     const struct ran_message *m)
 {
-    struct ue_message ue = {exchanges, exchanges->ctx, m, *peers};
+    struct ran_context ue = {waiting->ctx, waiting, peers,
+                             m->ids,       NULL,    false};
+    struct ran_context uncounted = ue;
 
-    if (m->kind == RAN_SUCCESS) {
-        take_success(&ue);
-    } else if (m->kind == RAN_FAILURE) {
-        reject_all(&ue);
-    } else if (m->procedure == RAN_NOTIFY) {
-        release(&ue);
-    } else if (m->procedure != RAN_CONTEXT_MODIFY) {
-        keep_requests(&ue);
-    } else if (m->new_core_id != RAN_NO_ID) {
-        ran_requests_put(exchanges, peers, m, NULL);
+    uncounted.is_uncounted = true;
+    switch (m->procedure) {
+    case RAN_RELEASE:
+        take_release(ue, m);
+        break;
+    case RAN_CONTEXT_RELEASE:
+        ran_release_context(&ue, m->kind == RAN_REQUEST);
+        break;
+    case RAN_NOTIFY:
+    case RAN_RESUME:
+        take_losses(&ue, m);
+        if (m->kind == RAN_FAILURE) {
+            ran_release_context(&ue, true);
+        }
+        break;
+    case RAN_HANDOVER_PREPARATION:
+    case RAN_HANDOVER_CANCEL:
+        for (size_t i = 0; i < m->sessions.n; i++) {
+            ran_handover_forward(&uncounted, &m->sessions.items[i]);
+        }
+        if (m->procedure == RAN_HANDOVER_CANCEL || m->kind == RAN_FAILURE) {
+            ran_handover_cancel(&uncounted);
+        }
+        break;
+    case RAN_HANDOVER_NOTIFY:
+        take_handover_notify(&uncounted, m);
+        break;
+    default:
+        if (m->kind == RAN_REQUEST) {
+            take_request(&uncounted, m);
+        } else if (m->procedure == RAN_PATH_SWITCH && m->kind == RAN_SUCCESS) {
+            take_path_switch_acknowledge(&ue, m);
+        } else {
+            take_response(&ue, m);
+        }
     }
 }
