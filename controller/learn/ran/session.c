@@ -252,12 +252,13 @@ static void
 add_all_flows(struct session *s, const struct ran_resource *r)
 {
     const struct ran_tunnel *main_uplink = &r->legs[0].tunnels[UPLINK];
-    uint64_t qfis = ran_leg_qfis(r->legs, r->n_legs);
+    uint64_t qfis = 0;
 
     for (size_t i = 0; i < r->n_legs; i++) {
         const struct ran_leg *leg = &r->legs[i];
         const struct ran_tunnel *uplink = &leg->tunnels[UPLINK];
 
+        qfis |= leg->qfis;
         uplink = ran_tunnel_is_set(uplink) ? uplink : main_uplink;
         add_flows(s, r, (struct usage){uplink, leg->qfis, UPLINK, true});
         add_flows(s, r,

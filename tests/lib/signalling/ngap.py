@@ -23,6 +23,8 @@ REQUEST, SUCCESS, FAILURE = range(3)
 HANDOVER, CONTEXT_SETUP, RESET, NG_SETUP, PATH_SWITCH = 13, 14, 20, 21, 25
 MODIFY, MODIFY_INDICATION, RELEASE, SETUP, NOTIFY = range(26, 31)
 RAN_UPDATE, CONTEXT_MODIFY, CONTEXT_RELEASE = 35, 40, 41
+HANDOVER_CANCEL, HANDOVER_NOTIFY, HANDOVER_PREPARATION = 10, 11, 12
+RESUME, SUSPEND = 58, 59
 IPV4, IPV6, IPV4V6, ETHERNET, UNSTRUCTURED = range(5)   # PDU session types.
 
 Tunnel = tuple[str, int]        # An address, or "IPV4+IPV6", and a TEID.
@@ -117,7 +119,8 @@ def _pairs(pairs: Iterable[Pair], most: int = 3) -> "Value | None":
 
 
 _E_RAB = extra(extensible(5, 0, 15))
-_FORWARDING = extra(_tunnel(("198.51.100.99", 0xf0)))
+FORWARDING = "198.51.100.99", 0xf0      # In each verbose handover.
+_FORWARDING = extra(_tunnel(FORWARDING))
 _RESULT = sequence(enumerated(1, 2), enumerated(0, 2))
 _INDICATION = sequence(enumerated(1, 3), enumerated(2, 3),
                        extra(enumerated(1, 2)))
@@ -196,16 +199,30 @@ def path_switch_acknowledge(uplink: "Tunnel | None" = None,
                     extensions={154: _pairs(pairs)})
 
 
-def handover_acknowledge(legs: Sequence[Leg],
-                         failed: Iterable[int] = ()) -> Value:
+def handover_acknowledge(legs: Sequence[Leg], failed: Iterable[int] = (),
+                         forwarding: "Tunnel | None" = None) -> Value:
     accepted = extra(enumerated(0, 1))
     drb = sequence(extensible(3, 1, 32), _FORWARDING, _FORWARDING)
     more = (sequence(_tunnel(tunnel), _qfis(qfis, accepted), _FORWARDING)
             for tunnel, qfis in legs[1:])
-    return sequence(_tunnel(legs[0][0]), _FORWARDING, extra(_RESULT),
+    return sequence(_tunnel(legs[0][0]),
+                    Optional(_tunnel(forwarding)) if forwarding
+                    else _FORWARDING, extra(_RESULT),
                     _qfis(legs[0][1], accepted),
                     Optional(_with_causes(failed)), extra(items([drb], 32)),
                     extensions={153: items(more, 3)})
+
+
+def handover_forwarding(legs: Sequence[Leg], uplinks: Sequence[Tunnel] = (),
+                        drb: "Pair | None" = None) -> Value:
+    """A Handover Command Transfer."""
+    drbs = drb and items([sequence(
+        extensible(3, 1, 32), *(Optional(_tunnel(t)) for t in drb[::-1]))], 32)
+    return sequence(Optional(_tunnel(legs[0][0])), Optional(_qfis(legs[0][1])),
+                    Optional(drbs), extensions={
+                        152: _legs(legs[1:]),
+                        164: _tunnel(uplinks[0]) if uplinks else None,
+                        172: _uplinks(uplinks[1:])})
 
 
 # Messages.  Each has the IEs that bear on sessions, not all mandatory ones.
@@ -307,11 +324,47 @@ def release(ue: Ue, *idents: int) -> list[Message]:
                     {**_ids(ue), 70: _failed(RELEASE, idents)})]
 
 
-def context_release(ue: Ue) -> list[Message]:
-    ids = choice(0, 3, sequence(*_ids(ue).values()))
+def context_release(ue: Ue, by_amf_id: bool = False) -> list[Message]:
+    ids = (choice(1, 3, _amf_id(ue.amf_id)) if by_amf_id
+           else choice(0, 3, sequence(*_ids(ue).values())))
     return [message(False, CONTEXT_RELEASE, REQUEST,
                     {114: ids, 15: _CAUSES[2]}),
             message(True, CONTEXT_RELEASE, SUCCESS, _ids(ue))]
+
+
+def handover_command(ue: Ue, transfers: "Transfers | None" = None) -> Message:
+    return message(False, HANDOVER_PREPARATION, SUCCESS,
+                   {**_ids(ue), 59: _sessions(transfers)})
+
+
+def handover_preparation_failure(ue: Ue) -> Message:
+    return message(False, HANDOVER_PREPARATION, FAILURE, _ids(ue))
+
+
+def handover_cancel(ue: Ue) -> list[Message]:
+    return [message(True, HANDOVER_CANCEL, REQUEST, _ids(ue)),
+            message(False, HANDOVER_CANCEL, SUCCESS, _ids(ue))]
+
+
+def handover_notify(ue: Ue) -> Message:
+    return message(True, HANDOVER_NOTIFY, REQUEST, _ids(ue))
+
+
+def suspend(ue: Ue) -> list[Message]:
+    return [message(True, SUSPEND, REQUEST, _ids(ue)),
+            message(False, SUSPEND, SUCCESS, _ids(ue))]
+
+
+def resume(ue: Ue, kind: int, failed: Iterable[int] = (),
+           failed_qfis: "dict[int, list[int]] | None" = None) -> Message:
+    """'failed_qfis' is by PDU session ID."""
+    return message(kind == REQUEST, RESUME, kind, {
+        **_ids(ue),
+        229 + kind: items((sequence(integer(ident, 0, 255), _CAUSES[0])
+                           for ident in failed), 256),
+        232 + kind: _sessions({
+            ident: sequence(Optional(_with_causes(qfis)))
+            for ident, qfis in (failed_qfis or {}).items()})})
 
 
 def new_amf_id(ue: Ue, amf_id: int) -> list[Message]:
@@ -463,12 +516,20 @@ def fuzz_seeds() -> list[bytes]:
         return b"".join(record(4 if f.ip.src == GNB else 1, f.ip.payload)
                         for f in frames)
 
-    link = Link()
+    link, ue = Link(), Ue(1, 1)
+    mobility = [
+        handover_command(ue, {1: handover_forwarding(
+            [((UPF, 2), [1]), ((UPF, 3), [2])], [(UPF, 4), (UPF, 5)],
+            ((UPF, 6), (UPF, 7)))}),
+        *handover_cancel(ue), handover_notify(ue),
+        resume(ue, REQUEST, [2], {1: [2]}), *context_release(ue, True)]
     state = b"1 960c 0 2,1/192.0.2.10/,2/192.0.2.1/::1 4,0//,3/192.0.2.1/"
+    state += b";2,1,100,60"
     return [records(Link().send(*every_procedure())),
             records(handshake(link.ran, link.amf, [UPF], ["2001:db8::5"])),
             records(Link(verbose=True).send(*every_procedure())),
             records(Link().send(*every_procedure()[:6], size=40)),
             records(Link().send(*every_procedure()[:6], size=40, kind=I_DATA)),
+            records(establish(link, 1) + link.send(*mobility)),
             records(establish(link, 1)) + record(0x20, state)
             + records(add_flow(link, 1) + end(link, 1))]

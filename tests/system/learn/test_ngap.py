@@ -125,8 +125,9 @@ def test_a_capture_agrees_with_tshark(qosmap, captures, name):
     learned = learn(qosmap, captures / name, "--changes", protocols=["ngap"])
     expected = decoded_setups(captures / name)
     assert expected
-    assert {s["frame"]: flows_of(s) for s in learned.sessions
-            if s["frame"] in expected and s["change"] != "removed"} == expected
+    changes = [(s["frame"], flows_of(s)) for s in learned.sessions
+               if s["change"] != "removed"]
+    assert [setup for setup in expected.items() if setup not in changes] == []
     assert "malformed" not in learned.counts["ngap"]
 
 
