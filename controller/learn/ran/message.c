@@ -44,5 +44,6 @@ ran_message_destroy(struct ran_message *m)
 {
     free(m->sessions.items);
     free(m->dropped.items);
+    free(m->released.items);
     free(m->resets);
 }

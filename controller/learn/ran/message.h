@@ -133,6 +133,7 @@ struct ran_message {
 
     struct ran_items sessions; /* Being set up or changed. */
     struct ran_items dropped;  /* Failed or released.  Without transfers. */
+    struct ran_items released; /* By an E-RAB Modification Confirm. */
 
     /* S1AP's UE-AMBR, which all of the UE's E-RABs share. */
     bool has_ambr;

@@ -264,6 +264,9 @@ take_response(const struct ran_context *ue, const struct ran_message *m)
             ran_waiting_put(ue->waiting, ue->peers, &whole);
         }
     }
+    for (size_t i = 0; i < m->released.n; i++) {
+        ran_release_session(ue, m->released.items[i].session_id, DOWNLINKS);
+    }
 }
 
 static void

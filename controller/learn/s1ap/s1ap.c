@@ -233,6 +233,9 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
     case IE_SERVED_GUMMEIS:
         m->core = ie_digest(p);
         break;
+    case IE_RELEASED_MOD_CFM:
+        s1ap_read_e_rabs(p, E_RAB_ID_ONLY, &m->released);
+        break;
     case IE_UE_RETENTION:
         m->retains_ues = true;
         break;
@@ -242,7 +245,7 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
     default:
         if (id == f->sessions) {
             s1ap_read_e_rabs(p, f->flags / FIRST_PROTOCOL_FLAG, &m->sessions);
-        } else if (id == f->dropped || id == IE_RELEASED_MOD_CFM) {
+        } else if (id == f->dropped) {
             s1ap_read_e_rabs(p, E_RAB_ID_ONLY, &m->dropped);
         }
     }
