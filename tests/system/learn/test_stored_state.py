@@ -21,13 +21,13 @@ from frames.packets import GNB, UPF
 from rigs import ovsdb
 from rigs.ovs import TOP, wait_for
 from signalling import (gtpv2c, learning, ngap, pfcp, pmipv6, qos_option,
-                        radius, sctp)
+                        radius, s1ap, sctp)
 
 FIXTURE = TOP / "tests/fixtures/learned-1.2.0.db"
 CONTINUED = TOP / "tests/fixtures/learned-1.2.0-continued.json"
 PROFILE = learning.profile(
     interface="mirror0", cisco={"peers": "192.0.2.13"},
-    protocols=["ngap", "pfcp", "gtpv2c", "radius", "pmipv6"])
+    protocols=["ngap", "s1ap", "pfcp", "gtpv2c", "radius", "pmipv6"])
 
 # In a PMIPv6 state: the version, the deadline and the time of negotiation.
 VERSION_END, DEADLINE_END, TIMES_END = 2, 18, 34
@@ -207,3 +207,26 @@ def test_a_ran_node_is_known_after_a_restart(learn, stored, other_path):
             {GNB: "198.51.100.1", ngap.AMF: "198.51.100.5"})
     assert "ngap" not in {
         row["origin"] for row in learn(stored, frames).values()}
+
+
+def test_e_rabs_go_on_after_a_restart(switch, learn):
+    """The call gets new rates, and then the UE moves to another eNB.  The
+    state's format is that of NGAP, which the fixture has."""
+    link, ue = s1ap.Link(), s1ap.Ue(1, 1)
+    video = replace(s1ap.VOICE, qci=2, gbr=(1000, 2000))
+    with ovsdb.Server(switch.dir, "new") as server:
+        learn(server, link.send(*s1ap.s1_setup(1)) + s1ap.establish(
+            link, 1, [s1ap.INTERNET, s1ap.VOICE], ambr=(3000, 4000)))
+        rows = learn(server, link.send(*s1ap.modify(ue, video))
+                     + s1ap.x2_handover(s1ap.Link("192.0.2.2"), 1, 2,
+                                        [s1ap.INTERNET, video]))
+    arp = "may-preempt,not-preemptable"
+    assert {flow for row in rows.values() for flow in row["flows"]} == {
+        f"address={UPF},teid=0x1,direction=uplink,5qi=9,arp=8,{arp}",
+        f"address=192.0.2.2,teid=0x2,direction=downlink,5qi=9,arp=8,{arp}",
+        f"address={UPF},teid=0x1000001,direction=uplink,5qi=2,arp=2,{arp},"
+        "mbr-kbps=128,gbr-kbps=1",
+        "address=192.0.2.2,teid=0x1000002,direction=downlink,5qi=2,arp=2,"
+        f"{arp},mbr-kbps=256,gbr-kbps=2"}
+    assert {(row["node_uplink_ambr_kbps"], row["node_downlink_ambr_kbps"])
+            for row in rows.values()} == {(3, 4)}
