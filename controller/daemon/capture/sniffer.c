@@ -98,7 +98,7 @@ set_filter(struct sniffer *s, size_t i)
 
     /* libpcap lets no packet in for a moment while it changes a filter. */
     bool is_same =
-        new.n == ring->filter.n
+        ring->filter.insns && new.n == ring->filter.n
         && !memcmp(new.insns, ring->filter.insns, new.n * sizeof *new.insns);
     free(ring->filter.insns);
     ring->filter = new;
@@ -191,10 +191,10 @@ close_rings(struct sniffer *s)
     for (size_t i = 0; i < N_RINGS; i++) {
         if (s->rings[i].pcap) {
             pcap_close(s->rings[i].pcap);
+            free(s->rings[i].filter.insns);
         }
-        free(s->rings[i].filter.insns);
-        s->rings[i] = (struct ring){.pcap = NULL};
     }
+    memset(s->rings, 0, sizeof s->rings);
 }
 
 /* Stops capturing because of 'error', and takes ownership of 'error'. */
