@@ -21,6 +21,10 @@ EVERYTHING = set().union(*FACTS.values())
 DOWNLINKS = {("downlink", index) for index in FACTS}
 RELEASES = "hang_up", "disconnect", "idle", "detach"
 
+# These releases' responses do not say which QoS flow or PDN connection ends.
+ONLY_IN_REQUEST = {"hang_up": ("ngap", "bearer_release request"),
+                   "disconnect": ("gtpv2c", "delete_session request")}
+
 # The procedures that add or remove one bearer.
 ADDS = {"call": DEDICATED, "stream": DEDICATED, "connect": SECOND}
 REMOVES = {"hang_up": DEDICATED, "disconnect": SECOND}
@@ -68,11 +72,9 @@ class Knowledge:
             max(n_lost.values(), default=0) <= (procedure in RELEASES)
             and not self.missed_release and not any(self.doubts.values()))
 
-        # Only the request says which of two PDN connections is to end.
-        if procedure == "disconnect" \
-                and ("gtpv2c", "delete_session request") in lost:
+        if (step := ONLY_IN_REQUEST.get(procedure)) in lost:
             self.saw_release = False
-            self.missed_release.add("gtpv2c")
+            self.missed_release.add(step[0])
 
         for protocol in {protocol for protocol, _ in steps}:
             if n_lost[protocol] > 1:
