@@ -45,7 +45,8 @@ IN_CORE = {"attach": (EVERYTHING, EVERYTHING),
 
 
 class Knowledge:
-    def __init__(self, protocols: list[str]) -> None:
+    def __init__(self, protocols: list[str], has_new_core_ids: bool) -> None:
+        self.has_new_core_ids = has_new_core_ids
         self.doubts = {name: set() for name in protocols if name != "pfcp"}
 
         # NGAP and S1AP lose sight of an idle UE.  PFCP does not, so its
@@ -75,6 +76,12 @@ class Knowledge:
         if (step := ONLY_IN_REQUEST.get(procedure)) in lost:
             self.saw_release = False
             self.missed_release.add(step[0])
+
+        # If a path switch changes both of the UE's IDs, only its request says
+        # which context has ended.
+        self.missed_release |= {
+            protocol for protocol, name in lost
+            if name == "path_switch request" and self.has_new_core_ids}
 
         for protocol in {protocol for protocol, _ in steps}:
             if n_lost[protocol] > 1:

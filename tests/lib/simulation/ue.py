@@ -32,7 +32,8 @@ class Ue:
         self.core_node = CORE_NODES[
             subscriber % 2 if "two-cores" in network.quirks else 0]
         self.history: list[Record] = []
-        self.knowledge = Knowledge(network.protocols)
+        self.knowledge = Knowledge(network.protocols,
+                                   "new-core-id" in network.quirks)
         self.given_up: list[tuple[tuple, int]] = []
 
     @property
