@@ -4,8 +4,6 @@
 
 #include "learn/ran/session-id.h"
 
-#include <ctype.h>
-
 #include "learn/key.h"
 #include "util.h"
 
@@ -50,13 +48,21 @@ ran_session_ue_name(const struct ran_session_id *id)
 static uint64_t
 scan_number(const char **s, char separator, int base)
 {
-    char *end = NULL;
-    uint64_t value =
-        *s && **s == separator && isxdigit((unsigned char) (*s)[1])
-            ? strtoull(*s + 1, &end, base)
-            : 0;
+    const char *first = *s && **s == separator ? *s + 1 : "";
+    const char *end = first;
+    uint64_t value = 0;
 
-    *s = end;
+    for (;; end++) {
+        int digit = *end >= 'a'   ? *end - 'a' + 10
+                    : *end <= '9' ? *end - '0'
+                                  : -1;
+
+        if (digit < 0 || digit >= base) {
+            break;
+        }
+        value = value * base + digit;
+    }
+    *s = end > first ? end : NULL;
     return value;
 }
 

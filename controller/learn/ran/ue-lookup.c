@@ -107,11 +107,15 @@ static void
 take(struct lookup *l, struct ran_session *r, bool has_moved)
 {
     struct ran_session_id id = {*l->peers, l->m->ids, r->id.session_id};
-    const struct session *s = ran_session_get(l->ctx->catalog, &id);
+    bool same_name = r->id.ids.core == id.ids.core
+                     && r->id.peers.twin == id.peers.twin
+                     && ran_peers_same_addresses(&r->id.peers, &id.peers);
+    const struct session *s =
+        same_name ? r->session : ran_session_get(l->ctx->catalog, &id);
 
-    if (!s || (s == r->session && has_moved)) {
+    if (!s || (same_name && has_moved)) {
         ran_session_rename(l->ctx->catalog, r, &id);
-    } else if (s != r->session) {
+    } else if (!same_name) {
         learn_end_session(l->ctx, r->session, DOWNLINKS);
     }
     l->has[id.session_id] = l->has_any = true;
