@@ -114,21 +114,14 @@ class Network:
 
     def swap(self, swaps: Callable[[Packet, Packet], bool]) -> None:
         """Swaps each frame of signalling with the next, if 'swaps' says so.
-        They must be close in time, and no probe of theirs be between them."""
-        packets, last, probed = self.packets, None, set()
-        for i, b in enumerate(packets):
-            if b.allowed:
-                probed.add(b.ue)
-            elif b.ue:
-                a = packets[last] if last else None
-                if (a and b.time - a.time < 0.1 and not probed & {a.ue, b.ue}
-                        and swaps(a, b)):
-                    a.time, b.time = b.time, a.time
-                    packets[last], packets[i] = b, a
-                    if a.ue is b.ue:
-                        a.record.faults.append(
-                            f"{a.label} SWAPPED with {b.label}")
-                    last = None
-                else:
-                    last = i
-                probed = set()
+        They must be close in time, with no probe between them."""
+        packets, last_swapped = self.packets, -1
+        for i in range(1, len(packets)):
+            a, b = packets[i - 1:i + 1]
+            if (i - 1 != last_swapped and b.time - a.time < 0.1
+                    and all(p.ue and not p.allowed for p in (a, b))
+                    and swaps(a, b)):
+                a.time, b.time = b.time, a.time
+                packets[i - 1], packets[i], last_swapped = b, a, i
+                if a.ue is b.ue:
+                    a.record.faults += [f"{a.label} SWAPPED with {b.label}"]
