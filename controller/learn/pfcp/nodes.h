@@ -11,6 +11,9 @@
  * Requests, so a stamp there is only a hint until it has stayed the same for a
  * while.  A new association with the same stamps is also only a hint.
  *
+ * An SMF set shows in an SMF Set ID, the feature SSET, an Alternative SMF IP
+ * Address or the Node ID.
+ *
  * Associations are between Node IDs.  A heartbeat has no Node ID, so it counts
  * for the node at its address, and for none if several nodes share that. */
 

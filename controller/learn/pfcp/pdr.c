@@ -93,6 +93,8 @@ pfcp_changes_summarize(const struct pfcp_rules *changes)
         if (rule->op == OP_REMOVE
             || (rule->op == OP_UPDATE && stops_packets(rule))) {
             bits |= CHANGES_RELEASE;
+        } else if (pfcp_rule_has(rule, FIELD_OUTER_HEADER)) {
+            bits |= CHANGES_NAME_PEER;
         } else if (pfcp_decode_f_teid(pfcp_rule_get(rule, FIELD_F_TEID),
                                       &tunnel)) {
             bits |= !tunnel.addresses.n ? CHANGES_NEED_CHOICE

@@ -57,6 +57,7 @@ enum {
     CHANGES_NAME_UPLINK = 1 << 0, /* A PDR has an F-TEID on the access side. */
     CHANGES_RELEASE = 1 << 1,     /* A rule goes, or a FAR stops forwarding. */
     CHANGES_NEED_CHOICE = 1 << 2, /* The UP function is to choose an F-TEID. */
+    CHANGES_NAME_PEER = 1 << 3,   /* A FAR has a tunnel to send into. */
 };
 
 unsigned int pfcp_changes_summarize(const struct pfcp_rules *changes);

@@ -2,10 +2,10 @@
 
 /* Follows the procedures about one PFCP session.
  *
- * Most changes take effect when the response accepts them.  But a request that
- * names an uplink tunnel or releases something takes effect at once, so that
- * neither an early packet nor a lost response matters.  A refusal undoes it.
- * The response to a deletion is also enough by itself. */
+ * A request that names a tunnel or releases something takes effect at once,
+ * since packets may precede the response, and the mirror may lose it.  A
+ * refusal undoes it.  Other changes take effect when the response accepts
+ * them.  The response to a deletion is also enough by itself. */
 
 #ifndef LEARN_PFCP_SESSIONS_H
 #define LEARN_PFCP_SESSIONS_H 1

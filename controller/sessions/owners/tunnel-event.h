@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The rules by which owners.h decides which claims on a tunnel are outdated,
- * given one event that signalling shows: that the tunnel was allocated, handed
- * over, restored or released. */
+/* Decides which sessions lose a tunnel when signalling allocates, hands over,
+ * restores or releases it. */
 
 #ifndef SESSIONS_OWNERS_TUNNEL_EVENT_H
 #define SESSIONS_OWNERS_TUNNEL_EVENT_H 1

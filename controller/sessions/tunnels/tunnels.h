@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The catalog as a switch's session table needs it: tunnel by tunnel, with
- * queues of the tunnels that change.
+/* Converts the sessions into per-tunnel entries for a switch, and queues the
+ * tunnels that change.
  *
  * For each protocol and each end of a tunnel, only the newest claim is in
  * force.  The learner deletes the older claims, except in cases such as the

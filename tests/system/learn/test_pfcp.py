@@ -39,7 +39,7 @@ def test_a_session_is_followed_from_start_to_end(qosmap, s):
                     + s.remove_flow() + s.delete(), "--changes")
     assert [(c["frame"], c["change"], len(c["flows"]))
             for c in learned.sessions] == [
-        (4, "added", 1), (6, "changed", 2), (7, "changed", 4),
+        (4, "added", 1), (5, "changed", 2), (7, "changed", 4),
         (9, "changed", 2), (11, "removed", 2)]
     assert learned.flows("name", "dnn") == {
         ("pfcp:192.0.2.10/0x10000000001", "internet")}

@@ -82,6 +82,15 @@ def test_named_uplink_counts_from_the_request_until_it_is_refused(claims, s):
     assert claims(*start, request, refusal) == claims(*start)
 
 
+def test_downlink_counts_from_the_request_until_it_is_refused(claims, s):
+    """A UPF sends what it has buffered before it responds."""
+    start = s.set_up()
+    request, refusal = s.modify(p.update_far(2, p.outer_header(5)),
+                                result=p.REJECTED)
+    assert claims(*start, request) - claims(*start) == {("pfcp", GNB, 5, 1)}
+    assert claims(*start, request, refusal) == claims(*start)
+
+
 def test_refused_establishment_takes_no_tunnel_from_its_owner(claims, s):
     start = with_ngap(s)
     assert claims(*start, *named(Session(s.link, 2), 1, result=p.REJECTED)) \
