@@ -82,7 +82,7 @@ find_default(const struct pfcp_pdrs *pdrs, enum direction direction)
                 struct packet_filter filter = pdr->filters.items[j];
 
                 filter.ip_version = 0;
-                best = is_all_zeros(&filter, sizeof filter) ? pdr : best;
+                best = filter_is_empty(&filter) ? pdr : best;
             }
         }
     }

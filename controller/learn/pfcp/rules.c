@@ -22,6 +22,7 @@ pfcp_rule_add(struct pfcp_rule *rule, enum pfcp_field field,
             xrealloc(rule->values, rule->allocated * sizeof *rule->values);
     }
     rule->values[rule->n_values++] = (struct pfcp_value){field, bytes};
+    rule->fields |= BIT(field);
 }
 
 /* Returns the first value of 'field' from '*position' on, and moves past it.
@@ -30,7 +31,7 @@ struct cursor
 pfcp_rule_next(const struct pfcp_rule *rule, enum pfcp_field field,
                size_t *position)
 {
-    while (rule && *position < rule->n_values) {
+    while (rule && rule->fields & BIT(field) && *position < rule->n_values) {
         const struct pfcp_value *value = &rule->values[(*position)++];
 
         if (value->field == field && value->bytes.size) {

@@ -48,6 +48,7 @@ struct pfcp_rule {
     struct pfcp_value *values;
     size_t n_values;
     size_t allocated;
+    uint64_t fields; /* A 1-bit for each field that it has or has had. */
 
     /* Only for a change in a message. */
     enum pfcp_op op;

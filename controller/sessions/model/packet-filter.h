@@ -51,4 +51,13 @@ bool filter_hide_l4(struct packet_filter *);
 bool filter_intersect(struct packet_filter *, const struct packet_filter *);
 int filter_compare(const struct packet_filter *, const struct packet_filter *);
 
+/* Returns true if 'f' has no condition, and so matches every packet. */
+static inline bool
+filter_is_empty(const struct packet_filter *f)
+{
+    static const struct packet_filter empty;
+
+    return !memcmp(f, &empty, sizeof empty);
+}
+
 #endif /* sessions/model/packet-filter.h */

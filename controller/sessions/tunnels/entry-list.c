@@ -14,8 +14,7 @@ entry_set_filter(struct merged_entry *e, const struct packet_filter *filter)
 {
     e->spec.filter = *filter;
     e->spec.flags &= ~ENTRY_HAS_FILTER;
-    e->spec.flags |=
-        is_all_zeros(filter, sizeof *filter) ? 0 : ENTRY_HAS_FILTER;
+    e->spec.flags |= filter_is_empty(filter) ? 0 : ENTRY_HAS_FILTER;
 }
 
 /* Narrows 'e' to the packets that 'other' matches too, and lets the QoS that

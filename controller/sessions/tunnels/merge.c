@@ -47,7 +47,7 @@ entry_from_flow(const struct merger *m, const struct session *s,
         .is_gbr = flow->gbr_kbps,
         .takes_rest = s->origin == ORIGIN_PFCP && !flow->opaque
                       && flow->qfi != SESSION_ANY_QFI
-                      && is_all_zeros(&flow->filter, sizeof flow->filter),
+                      && filter_is_empty(&flow->filter),
         .is_opaque = flow->opaque,
     };
 
@@ -58,7 +58,7 @@ entry_from_flow(const struct merger *m, const struct session *s,
     }
     if (m->not_ip) {
         /* A switch does not look for an IP header in an Ethernet frame. */
-        e.is_opaque |= !is_all_zeros(&flow->filter, sizeof flow->filter);
+        e.is_opaque |= !filter_is_empty(&flow->filter);
     } else {
         entry_set_filter(&e, &flow->filter);
     }

@@ -130,7 +130,11 @@ def follow(path):
 def check(qosmap, path):
     learned = learn(qosmap, path, "--changes", protocols="pfcp")
     changes, sessions, n_checked = learned.sessions, {}, 0
+    spans = [[int(m["frame.number"][0]) for m in pair]
+             for pair in exchanges(path)]
     for frame, expected in follow(path):
+        if any(start < frame < end for start, end in spans):
+            continue    # Another request may have taken effect already.
         while changes and changes[0]["frame"] <= frame:
             s = changes.pop(0)
             sessions[s["name"]] = (
