@@ -436,6 +436,7 @@ create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
 
     if (get_response(x)->header.seid) {
         add_key(s, pfcp_cp_key(x->requester, x->response->header.seid));
+        add_key(s, pfcp_cp_key(x->requester_alias, x->response->header.seid));
     }
     set_pair(nodes, x->requester, x->responder, s, head);
     return s;

@@ -97,6 +97,24 @@ pfcp_find_by_cp(const struct catalog *catalog, const struct prefix *cp,
     return n_found == 1 ? found : NULL;
 }
 
+/* Returns the session that a UP function's response in 'd' is about, at any
+ * address of that node, or NULL.  'cp_seid' is from the response's header. */
+const struct session *
+pfcp_find_by_response(const struct pfcp_nodes *nodes, const struct datagram *d,
+                      uint64_t cp_seid)
+{
+    const struct pfcp_node *up = pfcp_nodes_identify(nodes, &d->src, &d->dst);
+    const struct catalog *catalog = nodes->ctx->catalog;
+    const struct session *s =
+        pfcp_find_by_cp(catalog, &d->dst, cp_seid, &d->src, NULL);
+
+    for (size_t i = 0; up && !s && i < up->n_addresses; i++) {
+        s = pfcp_find_by_cp(catalog, &d->dst, cp_seid, &up->addresses[i],
+                            NULL);
+    }
+    return s;
+}
+
 /* Returns the session with the UP function's SEID in 'e', at any address of
  * that node, or NULL. */
 static const struct session *

@@ -18,6 +18,9 @@ const struct session *pfcp_find_by_cp(const struct catalog *,
                                       const struct prefix *cp, uint64_t seid,
                                       const struct prefix *up,
                                       const struct learn_key *association);
+const struct session *pfcp_find_by_response(const struct pfcp_nodes *,
+                                            const struct datagram *,
+                                            uint64_t cp_seid);
 bool pfcp_has_cp_seid(const struct session *, uint64_t seid);
 bool pfcp_seids_agree(const struct pfcp_nodes *, const struct pfcp_exchange *,
                       bool if_unknown);

@@ -127,16 +127,14 @@ pfcp_sessions_take_lone_response(struct pfcp_sessions *ps,
                                  const struct datagram *d,
                                  const struct pfcp_message *m)
 {
-    struct learn_context *ctx = ps->nodes->ctx;
-    const struct session *s;
-
     if (m->header.procedure == PFCP_DELETION && m->header.seid
         && (m->cause < PFCP_CAUSE_REJECTED
             || m->cause == PFCP_CAUSE_NO_SESSION)) {
-        s = pfcp_find_by_cp(ctx->catalog, &d->dst, m->header.seid, &d->src,
-                            NULL);
+        const struct session *s =
+            pfcp_find_by_response(ps->nodes, d, m->header.seid);
+
         if (s) {
-            end_and_keep(ctx, s);
+            end_and_keep(ps->nodes->ctx, s);
         }
     }
 }

@@ -51,7 +51,9 @@ static bool
 lacks_class(const struct merged_entry *e)
 {
     return !e->spec.qi && !e->spec.arp && e->spec.qfi != SESSION_NO_QFI
-           && e->is_signalled && is_non_gbr(e);
+           && (e->is_signalled
+               || (!e->is_known && e->spec.qfi == SESSION_ANY_QFI))
+           && is_non_gbr(e);
 }
 
 /* Returns true if the last entry of 'list', which is a guess, does all that

@@ -120,6 +120,14 @@ def test_restart_shows_behind_a_service_address(teids):
     assert not teids(*steps, *via_service(*link.heartbeat()))
 
 
+def test_lone_deletion_response_may_come_from_another_address(teids):
+    s = Session(Link())
+    steps = renamed(s.link.associate(), UPF, UPF2) + s.link.associate()
+    steps += s.add_flow()
+    assert teids(*steps) == {1}
+    assert not teids(*steps, *renamed(s.delete()[1:], UPF, UPF2))
+
+
 @pytest.mark.parametrize("order", ["aAbB", "aABb", "abAB"])
 @pytest.mark.parametrize("node", [SMF, UPF])
 def test_mirror_may_show_both_sides_of_a_nat(qosmap, node, order):
