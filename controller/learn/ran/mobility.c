@@ -152,11 +152,12 @@ find_sharer(const struct ran_context *ue, const struct session *s, size_t n)
 void
 ran_keep_old_downlink(const struct ran_context *ue, struct ran_resource *r)
 {
+    const struct session *s = find_owner(ue, &r->legs[0].tunnels[UPLINK], NULL);
     struct ran_resource old;
+    const struct ran_tunnel *downlink = &old.legs[0].tunnels[DOWNLINK];
 
-    if (ran_session_load(find_owner(ue, &r->legs[0].tunnels[UPLINK], NULL),
-                         &old)) {
-        r->forwarding[0][DOWNLINK] = old.legs[0].tunnels[DOWNLINK];
+    if (ran_session_load(s, &old) && find_owner(ue, downlink, NULL) == s) {
+        r->forwarding[0][DOWNLINK] = *downlink;
     }
 }
 
