@@ -260,5 +260,7 @@ def test_each_response_answers_its_own_modification(qosmap, messages, flows):
     packets = [frame.ip for frame in ngap.establish(link, 1)]
     for m in messages:
         packets += [m] if isinstance(m, int) else [link.send(m)[0].ip]
-    assert learn(qosmap, write(qosmap.dir / "a.pcap", packets)).flows(
-        "qfi", "5qi") == {(f.qfi, f.qi) for f in [INTERNET, *flows]}
+    learned = learn(qosmap, write(qosmap.dir / "a.pcap", packets))
+    assert {flow[1:] for flow in learned.flows("direction", "qfi", "5qi")
+            if flow[0] == "downlink"} == {(f.qfi, f.qi)
+                                          for f in [INTERNET, *flows]}

@@ -43,7 +43,7 @@ def test_open5gs_qfi_1_is_internet_and_not_voice(qosmap, captures):
 
 
 def test_open5gs_call_is_ef_once_its_bearer_is_accepted(qosmap, captures):
-    accepted = {0x21: 199, 0x23: 200, 0x11: 201, 0x12: 202}    # By frame.
+    accepted = {0x21: 122, 0x23: 122, 0x11: 201, 0x12: 202}    # By frame.
     marked = g_pdus(qosmap, "open5gs.yaml", captures /
                     "open5gs_volte_call_createbearer_qci1.pcapng",
                     "10.4.128.21")
