@@ -33,24 +33,37 @@ key_hex(const uint8_t *bytes, size_t n)
     return key;
 }
 
+/* Like stpcpy(), which is slower for a prefix of a character or two. */
+static inline char *
+put_prefix(char *end, const char *prefix)
+{
+    while (*prefix) {
+        *end++ = *prefix++;
+    }
+    return end;
+}
+
 char *
 key_put_string(char *end, const char *prefix, const char *s)
 {
-    return stpcpy(stpcpy(end, prefix), s);
+    return stpcpy(put_prefix(end, prefix), s);
 }
 
 static inline char *
 put_number(char *end, const char *prefix, uint64_t value, unsigned int base)
 {
-    char digits[sizeof "18446744073709551615"];
-    char *first = &digits[sizeof digits - 1];
+    end = put_prefix(end, prefix) + 1;
+    for (uint64_t rest = value; rest >= base; rest /= base) {
+        end++;
+    }
 
-    *first = '\0';
+    char *digit = end;
+    *end = '\0';
     do {
-        *--first = "0123456789abcdef"[value % base];
+        *--digit = "0123456789abcdef"[value % base];
         value /= base;
     } while (value);
-    return key_put_string(end, prefix, first);
+    return end;
 }
 
 char *

@@ -8,13 +8,6 @@
 
 const struct ran_transfer ran_empty_transfer;
 
-bool
-ran_tunnel_is_set(const struct ran_tunnel *t)
-{
-    return !is_all_zeros(t->ipv4, sizeof t->ipv4)
-           || !is_all_zeros(t->ipv6, sizeof t->ipv6);
-}
-
 /* Returns a 1-bit for each QFI of the 'n' 'legs'. */
 uint64_t
 ran_leg_qfis(const struct ran_leg legs[], size_t n)

@@ -152,9 +152,32 @@ struct ran_message {
 
 extern const struct ran_transfer ran_empty_transfer;
 
-bool ran_tunnel_is_set(const struct ran_tunnel *);
 uint64_t ran_leg_qfis(const struct ran_leg[], size_t n);
 uint64_t ran_asked_qfis(const struct ran_transfer *);
 void ran_message_destroy(struct ran_message *);
+
+static inline bool
+ran_tunnel_has_ipv4(const struct ran_tunnel *t)
+{
+    uint32_t word;
+
+    memcpy(&word, t->ipv4, sizeof word);
+    return word;
+}
+
+static inline bool
+ran_tunnel_has_ipv6(const struct ran_tunnel *t)
+{
+    uint64_t words[2];
+
+    memcpy(words, t->ipv6, sizeof words);
+    return words[0] | words[1];
+}
+
+static inline bool
+ran_tunnel_is_set(const struct ran_tunnel *t)
+{
+    return ran_tunnel_has_ipv4(t) || ran_tunnel_has_ipv6(t);
+}
 
 #endif /* learn/ran/message.h */

@@ -126,9 +126,9 @@ static const struct session *
 find_owner(const struct ran_context *ue, const struct ran_tunnel *t,
            const struct session *except)
 {
-    struct prefix address = is_all_zeros(t->ipv4, sizeof t->ipv4)
-                                ? prefix_from_address(6, t->ipv6)
-                                : prefix_from_address(4, t->ipv4);
+    struct prefix address = ran_tunnel_has_ipv4(t)
+                                ? prefix_from_address(4, t->ipv4)
+                                : prefix_from_address(6, t->ipv6);
     struct tunnel_id id = tunnel_id_make(&address, t->teid);
 
     return find_claimant(ue, &id, except, 0);
@@ -152,7 +152,8 @@ find_sharer(const struct ran_context *ue, const struct session *s, size_t n)
 void
 ran_keep_old_downlink(const struct ran_context *ue, struct ran_resource *r)
 {
-    const struct session *s = find_owner(ue, &r->legs[0].tunnels[UPLINK], NULL);
+    const struct session *s =
+        find_owner(ue, &r->legs[0].tunnels[UPLINK], NULL);
     struct ran_resource old;
     const struct ran_tunnel *downlink = &old.legs[0].tunnels[DOWNLINK];
 

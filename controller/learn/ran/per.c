@@ -63,12 +63,15 @@ per_octets(struct per *p, size_t n)
     return octets;
 }
 
-static uint64_t
+static inline uint64_t
 read_aligned(struct per *p, size_t n_octets)
 {
-    struct cursor octets = per_octets(p, n_octets);
-
-    return cursor_uint(&octets, n_octets);
+    p->n_bits = 0;
+    if (p->octets.size < n_octets || !per_ok(p)) {
+        per_octets(p, n_octets); /* Fails. */
+        return 0;
+    }
+    return cursor_uint(&p->octets, n_octets);
 }
 
 /* Reads an unsigned number of 'n' bits, 32 at most. */

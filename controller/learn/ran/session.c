@@ -135,7 +135,9 @@ decode_body(const struct session *s, struct ran_resource *r)
 
     if (ok) {
         read_state(&state, r);
-        read_spare_rates(rates ? rates : "", r);
+    }
+    if (ok && rates) {
+        read_spare_rates(rates, r);
     }
     free(legs);
     return ok;
@@ -204,18 +206,12 @@ struct usage {
     bool has_rates;
 };
 
-/* Adds to 's' the flows of 'u' at 'address', unless that is all zeros. */
+/* Adds to 's' the flows of 'u' at 'address'. */
 static void
 add_flows_at(struct session *s, const struct ran_resource *r, struct usage u,
-             int ip_version, const uint8_t *address)
+             struct prefix address)
 {
-    if (is_all_zeros(address, ip_version == 4 ? sizeof u.tunnel->ipv4
-                                              : sizeof u.tunnel->ipv6)) {
-        return;
-    }
-
-    struct prefix prefix = prefix_from_address(ip_version, address);
-    struct tunnel_id tunnel = tunnel_id_make(&prefix, u.tunnel->teid);
+    struct tunnel_id tunnel = tunnel_id_make(&address, u.tunnel->teid);
     bool has_qfis = s->origin == ORIGIN_NGAP;
 
     for (; u.qfis; u.qfis = zero_rightmost_1bit(u.qfis)) {
@@ -239,11 +235,15 @@ add_flows_at(struct session *s, const struct ran_resource *r, struct usage u,
     }
 }
 
-static void
+static inline void
 add_flows(struct session *s, const struct ran_resource *r, struct usage u)
 {
-    add_flows_at(s, r, u, 4, u.tunnel->ipv4);
-    add_flows_at(s, r, u, 6, u.tunnel->ipv6);
+    if (u.qfis && ran_tunnel_has_ipv4(u.tunnel)) {
+        add_flows_at(s, r, u, prefix_from_address(4, u.tunnel->ipv4));
+    }
+    if (u.qfis && ran_tunnel_has_ipv6(u.tunnel)) {
+        add_flows_at(s, r, u, prefix_from_address(6, u.tunnel->ipv6));
+    }
 }
 
 /* Forwarded packets have been held to their rates already.  An uplink

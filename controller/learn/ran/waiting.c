@@ -43,7 +43,8 @@ make_key(const struct ran_peers *peers, struct ran_ids ids, bool is_core_id)
                          .id = is_core_id ? ids.core : ids.ran,
                          .is_core_id = is_core_id};
 
-    key.hash = hash_bytes(&key.link, sizeof key.link, hash_uint64(key.id));
+    key.hash = hash_string(key.link.ran,
+                           hash_uint64_basis(key.id, key.link.ran_port));
     return key;
 }
 
