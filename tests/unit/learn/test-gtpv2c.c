@@ -5,7 +5,7 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/nodes.h"
+#include "learn/gtpc/nodes.h"
 #include "learn/protocol.h"
 #include "tests/unit/unit.h"
 

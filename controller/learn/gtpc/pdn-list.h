@@ -7,10 +7,10 @@
  * connections into a list, changes the connections that its EBIs name, and
  * stores those. */
 
-#ifndef LEARN_GTPV2C_PDN_LIST_H
-#define LEARN_GTPV2C_PDN_LIST_H 1
+#ifndef LEARN_GTPC_PDN_LIST_H
+#define LEARN_GTPC_PDN_LIST_H 1
 
-#include "learn/gtpv2c/pdn.h"
+#include "learn/gtpc/pdn.h"
 
 /* One connection for each EBI on each interface, which is more than a UE can
  * have. */
@@ -37,4 +37,4 @@ bool gtpc_pdn_list_store(struct gtpc_pdn_list *, const struct gtpc_nodes *,
                          const struct tunnel_evidence *);
 void gtpc_pdn_list_clear(struct gtpc_pdn_list *);
 
-#endif /* learn/gtpv2c/pdn-list.h */
+#endif /* learn/gtpc/pdn-list.h */

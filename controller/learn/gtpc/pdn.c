@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/pdn.h"
+#include "learn/gtpc/pdn.h"
 
 #include "learn/state-codec.h"
 #include "lib/encode.h"

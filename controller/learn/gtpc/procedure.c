@@ -2,9 +2,9 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/procedure.h"
+#include "learn/gtpc/procedure.h"
 
-#include "learn/gtpv2c/pdn-list.h"
+#include "learn/gtpc/pdn-list.h"
 #include "learn/short-sha1.h"
 #include "util.h"
 

@@ -6,11 +6,11 @@
  * apart by their interface types, since their instances differ from message to
  * message, and some nodes have them wrong. */
 
-#ifndef LEARN_GTPV2C_MESSAGE_H
-#define LEARN_GTPV2C_MESSAGE_H 1
+#ifndef LEARN_GTPC_MESSAGE_H
+#define LEARN_GTPC_MESSAGE_H 1
 
-#include "learn/gtpv2c/endpoint.h"
-#include "learn/gtpv2c/tft.h"
+#include "learn/gtpc/endpoint.h"
+#include "learn/gtpc/tft.h"
 #include "sessions/model/session.h"
 
 #define GTPC_PORT 2123
@@ -147,4 +147,4 @@ gtpc_cause_accepts(uint8_t cause)
     return cause >= GTPC_ACCEPTED && cause < GTPC_CONTEXT_NOT_FOUND;
 }
 
-#endif /* learn/gtpv2c/message.h */
+#endif /* learn/gtpc/message.h */

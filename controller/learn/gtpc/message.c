@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/message.h"
+#include "learn/gtpc/message.h"
 
 #include "learn/pdn-type.h"
 #include "util.h"

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/pdn-list.h"
+#include "learn/gtpc/pdn-list.h"
 
 #include "util.h"
 

@@ -13,10 +13,10 @@
  *
  * Addresses and numbers are in hexadecimal. */
 
-#ifndef LEARN_GTPV2C_KEYS_H
-#define LEARN_GTPV2C_KEYS_H 1
+#ifndef LEARN_GTPC_KEYS_H
+#define LEARN_GTPC_KEYS_H 1
 
-#include "learn/gtpv2c/message.h"
+#include "learn/gtpc/message.h"
 #include "learn/key.h"
 
 /* In place of a restart counter that is not known. */
@@ -54,4 +54,4 @@ gtpc_set_key(enum gtpc_csid_owner owner, const struct gtpc_fq_csid *sets,
                       sets->csids[index]);
 }
 
-#endif /* learn/gtpv2c/keys.h */
+#endif /* learn/gtpc/keys.h */

@@ -11,8 +11,8 @@
  * doubt, until the node's next message confirms the new counter or returns to
  * the old counter. */
 
-#ifndef LEARN_GTPV2C_NODES_H
-#define LEARN_GTPV2C_NODES_H 1
+#ifndef LEARN_GTPC_NODES_H
+#define LEARN_GTPC_NODES_H 1
 
 #include "learn/context.h"
 
@@ -54,4 +54,4 @@ struct gtpc_node *gtpc_nodes_find(const struct gtpc_nodes *,
                                   const struct prefix *);
 void gtpc_nodes_expire(struct gtpc_nodes *);
 
-#endif /* learn/gtpv2c/nodes.h */
+#endif /* learn/gtpc/nodes.h */

@@ -2,11 +2,11 @@
 
 /* Applies a GTPv2-C request and its response to the sessions. */
 
-#ifndef LEARN_GTPV2C_PROCEDURE_H
-#define LEARN_GTPV2C_PROCEDURE_H 1
+#ifndef LEARN_GTPC_PROCEDURE_H
+#define LEARN_GTPC_PROCEDURE_H 1
 
-#include "learn/gtpv2c/message.h"
-#include "learn/gtpv2c/nodes.h"
+#include "learn/gtpc/message.h"
+#include "learn/gtpc/nodes.h"
 
 struct gtpc_procedure {
     struct gtpc_message request;
@@ -20,4 +20,4 @@ struct gtpc_procedure {
 void gtpc_procedure_apply(const struct gtpc_procedure *,
                           const struct gtpc_nodes *);
 
-#endif /* learn/gtpv2c/procedure.h */
+#endif /* learn/gtpc/procedure.h */

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/tft.h"
+#include "learn/gtpc/tft.h"
 
 #include "packets.h"
 

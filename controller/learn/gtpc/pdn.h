@@ -4,11 +4,11 @@
  * Where both S11 and S5/S8 are captured, a connection has a session for
  * each. */
 
-#ifndef LEARN_GTPV2C_PDN_H
-#define LEARN_GTPV2C_PDN_H 1
+#ifndef LEARN_GTPC_PDN_H
+#define LEARN_GTPC_PDN_H 1
 
-#include "learn/gtpv2c/keys.h"
-#include "learn/gtpv2c/nodes.h"
+#include "learn/gtpc/keys.h"
+#include "learn/gtpc/nodes.h"
 
 struct gtpc_pdn {
     /* Has the name, DNN, addresses and AMBR.  Its flows, keys and state are
@@ -52,4 +52,4 @@ gtpc_pdn_has(const struct gtpc_pdn *pdn, uint8_t ebi)
     return pdn->ebis & (1U << ebi);
 }
 
-#endif /* learn/gtpv2c/pdn.h */
+#endif /* learn/gtpc/pdn.h */

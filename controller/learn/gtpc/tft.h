@@ -6,8 +6,8 @@
  * packets.  But a PGW drops uplink packets that the filters bind to another
  * bearer, so it matters whether any filter matches on the DSCP. */
 
-#ifndef LEARN_GTPV2C_TFT_H
-#define LEARN_GTPV2C_TFT_H 1
+#ifndef LEARN_GTPC_TFT_H
+#define LEARN_GTPC_TFT_H 1
 
 #include "lib/cursor.h"
 
@@ -18,4 +18,4 @@ struct gtpc_tft {
 
 struct gtpc_tft gtpc_tft_decode(struct cursor);
 
-#endif /* learn/gtpv2c/tft.h */
+#endif /* learn/gtpc/tft.h */

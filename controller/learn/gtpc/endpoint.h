@@ -3,8 +3,8 @@
 /* An F-TEID: the TEID and addresses at one end of a control tunnel or a
  * bearer. */
 
-#ifndef LEARN_GTPV2C_ENDPOINT_H
-#define LEARN_GTPV2C_ENDPOINT_H 1
+#ifndef LEARN_GTPC_ENDPOINT_H
+#define LEARN_GTPC_ENDPOINT_H 1
 
 #include "lib/sets.h"
 
@@ -36,4 +36,4 @@ gtpc_same_endpoint(const struct gtpc_endpoint *a,
     return a->teid == b->teid && gtpc_same_node(a, b);
 }
 
-#endif /* learn/gtpv2c/endpoint.h */
+#endif /* learn/gtpc/endpoint.h */

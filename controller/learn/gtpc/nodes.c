@@ -2,11 +2,11 @@
 
 #include <config.h>
 
-#include "learn/gtpv2c/nodes.h"
+#include "learn/gtpc/nodes.h"
 
 #include "hash.h"
 #include "learn/exchange.h"
-#include "learn/gtpv2c/keys.h"
+#include "learn/gtpc/keys.h"
 #include "util.h"
 
 /* How long a message may be delayed behind a later message. */

@@ -11,8 +11,8 @@
 #include <config.h>
 
 #include "learn/exchange.h"
-#include "learn/gtpv2c/pdn-list.h"
-#include "learn/gtpv2c/procedure.h"
+#include "learn/gtpc/pdn-list.h"
+#include "learn/gtpc/procedure.h"
 #include "learn/protocol.h"
 #include "util.h"
 
