@@ -46,8 +46,6 @@ struct learn_context {
     long long int epoch; /* The time of day when 'now' was 0. */
     uint64_t counts[N_LEARN_EVENTS];
     size_t n_early_responses; /* They wait for a request, still uncounted. */
-
-    /* Private. */
 };
 
 bool learn_commit(struct learn_context *, struct session *,

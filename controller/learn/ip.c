@@ -132,8 +132,11 @@ datagram_decode(const struct ip_packet *ip, struct datagram *d)
         size_t length = cursor_u16(&c);
 
         cursor_skip(&c, 2); /* Checksum. */
-        c = cursor_take(&c, length < UDP_HEADER_LEN ? SIZE_MAX
-                                                    : length - UDP_HEADER_LEN);
+        if (length < UDP_HEADER_LEN || length - UDP_HEADER_LEN > c.size) {
+            c.overrun = true;
+        } else {
+            c.size = length - UDP_HEADER_LEN;
+        }
     }
     d->payload = c;
     return !c.overrun;

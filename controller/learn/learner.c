@@ -237,7 +237,9 @@ find_protocol(const struct learner *learner, uint8_t ip_protocol,
     }
     for (int i = 0; i < N_PROTOCOLS; i++) {
         if (learner->config->protocols & (1U << i)
-            && is_carried(learner->config, i, ip_protocol, d)) {
+            && is_carried(learner->config, i, ip_protocol, d)
+            && (!protocols[i]->recognizes
+                || protocols[i]->recognizes(d->payload))) {
             return i;
         }
     }

@@ -23,6 +23,10 @@ struct transport {
 struct protocol {
     const struct transport *transports; /* Ends with all zeros. */
 
+    /* Returns false if a datagram's payload is of another protocol with the
+     * same port.  May be NULL. */
+    bool (*recognizes)(struct cursor payload);
+
     /* Create and destroy the 'aux' that the other functions get.  The context
      * outlives 'aux'. */
     void *(*create)(struct learn_context *);

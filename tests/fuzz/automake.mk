@@ -2,8 +2,8 @@
 
 # libFuzzer comes with Clang, so the fuzz targets have objects of their own.
 # Each takes those that it is about, and the rest from the ordinary libraries.
-signalling_fuzzers = tests/fuzz-gtpv2c tests/fuzz-ngap tests/fuzz-pfcp \
-	tests/fuzz-pmipv6 tests/fuzz-radius tests/fuzz-s1ap
+signalling_fuzzers = tests/fuzz-gtpv1c tests/fuzz-gtpv2c tests/fuzz-ngap \
+	tests/fuzz-pfcp tests/fuzz-pmipv6 tests/fuzz-radius tests/fuzz-s1ap
 plain_fuzzers = tests/fuzz-capture tests/fuzz-import tests/fuzz-openflow \
 	tests/fuzz-packet tests/fuzz-profile tests/fuzz-qos-option \
 	tests/fuzz-session-table

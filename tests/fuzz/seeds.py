@@ -13,7 +13,8 @@ from control import session_table
 from frames import encap, fragments, mirrors
 from rigs.ovs import TOP
 from scenarios import outer_only, payloads
-from signalling import gtpv2c, ngap, pfcp, pmipv6, qos_option, radius, s1ap
+from signalling import (gtpv1c, gtpv2c, ngap, pfcp, pmipv6, qos_option, radius,
+                        s1ap)
 
 REGRESSIONS = Path(__file__).parent / "regressions"
 
@@ -147,6 +148,7 @@ def _profile() -> list[bytes]:
 
 SOURCES = {
     "capture": [_capture],
+    "gtpv1c": [gtpv1c.fuzz_seeds],
     "gtpv2c": [gtpv2c.fuzz_seeds, fragments.fuzz_seeds, mirrors.fuzz_seeds],
     "import": [_import],
     "ngap": [ngap.fuzz_seeds],

@@ -31,7 +31,7 @@ get_config(void)
 {
     static const char text[] =
         "{version: 1, profiles: {p: {}}, learn: {peers: any, "
-        "protocols: [pfcp, gtpv2c, ngap, s1ap, radius, pmipv6], "
+        "protocols: [pfcp, gtpv1c, gtpv2c, ngap, s1ap, radius, pmipv6], "
         "pmipv6-draft-option: 200, max-sessions: 16, "
         "mirrors: [203.0.113.0/24, '2001:db8:f::/64'], "
         "cisco: {peers: 192.0.2.3}}}";
@@ -116,8 +116,9 @@ static void
 send_record(struct learner *learner, uint8_t flags, struct cursor payload)
 {
     static const uint16_t ports[] = {
-        [ORIGIN_PFCP] = 8805,  [ORIGIN_GTPV2C] = 2123, [ORIGIN_NGAP] = 38412,
-        [ORIGIN_S1AP] = 36412, [ORIGIN_RADIUS] = 1812, [ORIGIN_PMIPV6] = 5436};
+        [ORIGIN_PFCP] = 8805,  [ORIGIN_GTPV1C] = 2123, [ORIGIN_GTPV2C] = 2123,
+        [ORIGIN_NGAP] = 38412, [ORIGIN_S1AP] = 36412,  [ORIGIN_RADIUS] = 1812,
+        [ORIGIN_PMIPV6] = 5436};
     bool is_sctp = FUZZ_ORIGIN == ORIGIN_NGAP || FUZZ_ORIGIN == ORIGIN_S1AP;
     size_t l4_size = is_sctp ? 4 : UDP_HEADER_LEN;
     size_t size = IP_HEADER_LEN + l4_size + payload.size;

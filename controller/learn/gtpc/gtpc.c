@@ -1,23 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Learns EPS bearers from GTPv2-C (TS 29.274).  This file pairs responses with
- * requests, and procedure.c applies each pair.
- *
- * A response should go back the way that its request came (4.2.2).  But a NAT
- * may change an address, and some nodes send every message from an ephemeral
- * port to port 2123 at the peer's F-TEID.  Then the response's TEID ties it to
- * its request. */
-
 #include <config.h>
 
+#include "learn/gtpc/gtpc.h"
+
 #include "learn/exchange.h"
-#include "learn/gtpc/pdn-list.h"
-#include "learn/gtpc/procedure.h"
-#include "learn/protocol.h"
+#include "learn/gtpc/apply.h"
 #include "util.h"
 
-struct gtpv2c {
+const struct transport gtpc_transports[] = {{IPPROTO_UDP, GTPC_PORT}, {0}};
+
+struct gtpc {
     struct learn_context *ctx;
+    const struct gtpc_version *version;
     struct gtpc_nodes nodes;
     struct exchanges exchanges;
 };
@@ -30,20 +25,11 @@ struct exchange_key {
     uint32_t n_restarts;
 };
 
-/* Returns the sequence number and the request type of 'm', as one number.  The
- * sequence number alone is ambiguous: a request that a command triggers has
- * the command's number, which the request's sender may also have in use. */
-static uint32_t
-sequence_and_type(const struct gtpc_message *m)
-{
-    return m->sequence << 8 | m->type;
-}
-
 static struct exchange_key
-make_key(const struct gtpv2c *g, const struct datagram *d,
+make_key(const struct gtpc *g, const struct datagram *d,
          const struct gtpc_message *m)
 {
-    struct udp_key udp = udp_key_make(d, m->is_response, sequence_and_type(m));
+    struct udp_key udp = udp_key_make(d, m->is_response, m->sequence);
     const struct gtpc_node *requester =
         gtpc_nodes_find(&g->nodes, &udp.requester);
 
@@ -56,93 +42,206 @@ make_end(const struct prefix *address, const struct gtpc_message *m)
     return (struct gtpc_endpoint){m->teid, 1, {*address}};
 }
 
-/* Returns the TEID that the response to 'request', which has 'key', will have,
- * or 0. */
-static uint32_t
-find_requester_teid(struct gtpv2c *g, const struct udp_key *key,
-                    const struct gtpc_message *request)
+/* Returns true if a session, or one that has just ended, has the end 'e' at
+ * 'side'. */
+static bool
+is_known_end(const struct gtpc *g, enum gtpc_side side,
+             const struct gtpc_endpoint *e)
 {
-    enum gtpc_side requester = gtpc_requester(request->type);
-    struct gtpc_endpoint responder = make_end(&key->responder, request);
-    struct gtpc_pdn_list list = {.n = 0};
-    long long int latest = LLONG_MIN;
-    uint32_t teid = 0;
+    struct learn_key key =
+        gtpc_end_key(g->ctx->origin, side, e->addresses, e->teid);
 
-    if (request->sender.n_addresses) {
-        return request->sender.teid;
-    }
-    gtpc_pdn_list_load_end(&list, g->ctx->catalog, !requester, &responder);
-    for (size_t i = 0; i < list.n; i++) {
-        if (list.pdns[i]->session->changed > latest) {
-            latest = list.pdns[i]->session->changed;
-            teid = list.pdns[i]->ends[requester].teid;
-        }
-    }
-    gtpc_pdn_list_clear(&list);
-    return teid;
+    return catalog_find(g->ctx->catalog, key.text)
+           || catalog_find(owners_ended(g->ctx->owners), key.text);
 }
 
-static bool
-gtpv2c_is_answer(void *g, const void *key_, struct cursor request,
-                 const struct datagram *d)
+/* Works out the requester of 'm', which went to 'dst', if 'm' does not tell
+ * it. */
+static void
+find_requester(const struct gtpc *g, const struct prefix *dst,
+               struct gtpc_message *m)
 {
+    if (m->requester == GTPC_N_SIDES) {
+        struct gtpc_endpoint end = make_end(dst, m);
+        bool is_to_core = is_known_end(g, GTPC_CORE, &end)
+                          || !is_known_end(g, GTPC_ACCESS, &end);
+
+        m->requester = is_to_core != m->is_response ? GTPC_ACCESS : GTPC_CORE;
+    }
+}
+
+/* Decodes into 'm' the request in 'bytes', which has waited under 'key'. */
+static bool
+decode_request(const struct gtpc *g, const struct udp_key *key,
+               struct cursor bytes, struct gtpc_message *m)
+{
+    if (g->version->decode(&bytes, m)) {
+        return false;
+    }
+    find_requester(g, &key->responder, m);
+    return true;
+}
+
+/* Returns true if a connection in 'catalog' has the TEIDs of both messages of
+ * 'p', whose request went to 'responder'. */
+static bool
+has_control_tunnel(const struct gtpc *g, struct catalog *catalog,
+                   const struct prefix *responder,
+                   const struct gtpc_procedure *p)
+{
+    enum gtpc_side requester = p->request.requester;
+    struct gtpc_endpoint end = make_end(responder, &p->request);
+    struct gtpc_pdn_list list = {.origin = g->ctx->origin};
+    bool found = false;
+
+    gtpc_pdn_list_load_end(&list, catalog, !requester, &end);
+    for (size_t i = 0; i < list.n; i++) {
+        found |= list.pdns[i]->ends[requester].teid == p->response.teid;
+    }
+    gtpc_pdn_list_clear(&list);
+    return found;
+}
+
+/* Returns true if the response of 'p' repeats a tunnel of the request. */
+static bool
+repeats_tunnel(const struct gtpc_procedure *p)
+{
+    for (size_t i = 0; p->request.n_bearers && i < p->response.n_bearers;
+         i++) {
+        for (int at = 0; at < GTPC_N_TUNNELS; at++) {
+            if (gtpc_same_endpoint(&p->request.bearers[0].tunnels[at],
+                                   &p->response.bearers[i].tunnels[at])) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* A response should go back the way that its request came (TS 29.274 4.2.2).
+ * But a NAT may change an address, and some nodes send every message from an
+ * ephemeral port to port 2123 at the peer's F-TEID.  Then the response's TEID,
+ * or a tunnel that it repeats, ties it to its request. */
+static bool
+gtpc_is_answer(void *g_, const void *key_, struct cursor request,
+               const struct datagram *d)
+{
+    const struct gtpc *g = g_;
     const struct udp_key *key = key_;
     struct cursor response = d->payload;
     struct gtpc_procedure p;
 
-    return (udp_key_shares_node(key, d)
-            || (key->requester_port != GTPC_PORT && d->src_port != GTPC_PORT))
-           && !gtpc_decode(&request, &p.request)
-           && !gtpc_decode(&response, &p.response) && p.response.teid
-           && p.response.teid == find_requester_teid(g, key, &p.request);
+    if (!(udp_key_shares_node(key, d)
+          || (key->requester_port != GTPC_PORT && d->src_port != GTPC_PORT))
+        || !decode_request(g, key, request, &p.request)
+        || g->version->decode(&response, &p.response) || !p.response.teid) {
+        return false;
+    }
+    if (p.request.sender.teid) {
+        return p.response.teid == p.request.sender.teid;
+    }
+    return repeats_tunnel(&p)
+           || has_control_tunnel(g, g->ctx->catalog, &key->responder, &p)
+           || has_control_tunnel(g, owners_ended(g->ctx->owners),
+                                 &key->responder, &p);
 }
 
-/* Notes the restart counter in 'm', if it has one.
+/* Notes the restart counter in 'm', if it has one.  Behind a NAT, it belongs
+ * to the address in the sender's F-TEID.
  *
  * Open5GS answers an Echo with the requester's counter in place of its own.
  * So the counter in an Echo Response is ignored if it equals the requester's,
  * and is only a hint if the requester's counter is not known. */
 static void
-note_counter(struct gtpv2c *g, const struct datagram *d,
+note_counter(struct gtpc *g, const struct datagram *d,
              const struct gtpc_message *m)
 {
     const struct gtpc_node *requester =
         m->is_echo_response ? gtpc_nodes_find(&g->nodes, &d->dst) : NULL;
+    struct gtpc_endpoint source = make_end(&d->src, m);
+    bool is_translated =
+        m->sender.n_addresses && !gtpc_same_node(&m->sender, &source);
 
     if (m->has_restart_counter
         && !(requester && requester->last_given == m->restart_counter)) {
-        gtpc_nodes_note_counter(&g->nodes, &d->src, m,
-                                m->is_echo_response && !requester);
+        gtpc_nodes_note_counter(
+            &g->nodes, is_translated ? m->sender.addresses : &d->src,
+            d->src_port, m, m->is_echo_response && !requester);
     }
 }
 
+/* Completes 'p', of which only the message 'm', in 'd', has been seen. */
 static void
-take_request(struct gtpv2c *g, const struct datagram *d,
+make_half_procedure(const struct gtpc *g, const struct datagram *d,
+                    struct gtpc_message *m, struct gtpc_procedure *p)
+{
+    find_requester(g, &d->dst, m);
+
+    enum gtpc_side sender = m->is_response ? !m->requester : m->requester;
+    p->is_swapped = false;
+    p->ends[sender] = (struct gtpc_endpoint){0, 1, {d->src}};
+    p->ends[!sender] = make_end(&d->dst, m);
+    p->sources[sender] = d->src;
+    p->sources[!sender] = d->dst;
+
+    gtpc_message_init(m->is_response ? &p->request : &p->response, m->bytes);
+    if (!m->is_response) {
+        p->response.cause = GTPC_ACCEPTED;
+        return;
+    }
+    p->request.type = m->type;
+    p->request.requester = m->requester;
+    if (m->type == GTPC_DELETE_BEARER) {
+        p->request.linked_ebi = m->linked_ebi;
+        for (size_t i = 0; i < m->n_bearers; i++) {
+            p->request.removed_ebis |= 1U << m->bearers[i].ebi;
+        }
+    }
+}
+
+/* Files the request 'm', and applies it unless its response has come
+ * already. */
+static void
+take_request(struct gtpc *g, const struct datagram *d,
              const struct gtpc_message *m)
 {
     note_counter(g, d, m);
 
     struct exchange_key key = make_key(g, d, m);
+    struct cursor bytes;
+
     if (exchanges_put_request(&g->exchanges, &key, sizeof key, m->bytes)) {
         exchanges_retry_responses(&g->exchanges, &key.udp);
+        if (exchanges_peek(&g->exchanges, &key, sizeof key, &bytes)) {
+            struct gtpc_procedure p;
+
+            memcpy(&p.request, m,
+                   (const char *) &m->bearers[m->n_bearers]
+                       - (const char *) m);
+            make_half_procedure(g, d, &p.request, &p);
+            gtpc_apply_request(&p, &g->nodes);
+        }
     }
 }
 
 /* Finds the request for the response in 'p', and applies the procedure.
  * Returns NULL, or what is wrong with the response. */
 static const char *
-take_response(struct gtpv2c *g, const struct datagram *d,
+take_response(struct gtpc *g, const struct datagram *d,
               struct gtpc_procedure *p)
 {
     struct exchange_key key = make_key(g, d, &p->response);
-    enum gtpc_side requester = gtpc_requester(p->response.type);
     struct cursor bytes;
+    enum exchange_pairing pairing = exchanges_pair(
+        &g->exchanges, &key, sizeof key, d, p->response.bytes, &bytes);
 
-    if (exchanges_pair(&g->exchanges, &key, sizeof key, d, p->response.bytes,
-                       &bytes)
-            < EXCHANGE_PAIRED
-        || gtpc_decode(&bytes, &p->request)) {
+    if (pairing < EXCHANGE_PAIRED
+        || !decode_request(g, &key.udp, bytes, &p->request)) {
         note_counter(g, d, &p->response);
+        if (pairing == EXCHANGE_UNPAIRED) {
+            make_half_procedure(g, d, &p->response, p);
+            gtpc_apply_response(p, &g->nodes);
+        }
         return NULL;
     }
     if (p->response.cause < GTPC_ACCEPTED) {
@@ -152,25 +251,32 @@ take_response(struct gtpv2c *g, const struct datagram *d,
     /* 'p->request' points into these bytes. */
     void *request =
         exchanges_take_request(&g->exchanges, &key, sizeof key, NULL);
+    enum gtpc_side requester = p->request.requester;
+
+    p->is_swapped = g->exchanges.retried;
     p->ends[requester] = make_end(&d->dst, &p->response);
     p->ends[!requester] = make_end(&key.udp.responder, &p->request);
+    p->sources[requester] = key.udp.requester;
+    p->sources[!requester] = d->src;
     note_counter(g, d, &p->response);
-    gtpc_procedure_apply(p, &g->nodes);
+    if (g->version->complete) {
+        g->version->complete(&p->request, &p->response);
+    }
+    gtpc_apply_both(p, &g->nodes);
     free(request);
     return NULL;
 }
 
-static void
-gtpv2c_input(void *g_, const struct datagram *d)
+void
+gtpc_input(void *g_, const struct datagram *d)
 {
-    struct gtpv2c *g = g_;
+    struct gtpc *g = g_;
     struct cursor c = d->payload;
     struct gtpc_procedure p;
     struct gtpc_message *m = &p.response; /* Or a request. */
 
-    for (bool more = gtpc_is_version_2(c); more;
-         more = m->has_piggyback && c.size) {
-        const char *error = gtpc_decode(&c, m);
+    for (bool more = true; more; more = m->has_piggyback && c.size) {
+        const char *error = g->version->decode(&c, m);
 
         if (!error && m->is_response) {
             error = take_response(g, d, &p);
@@ -185,44 +291,34 @@ gtpv2c_input(void *g_, const struct datagram *d)
     }
 }
 
-static void *
-gtpv2c_create(struct learn_context *ctx)
+void *
+gtpc_create(struct learn_context *ctx, const struct gtpc_version *version)
 {
-    static const struct exchange_class class = {gtpv2c_input,
-                                                gtpv2c_is_answer};
-    struct gtpv2c *g = xzalloc(sizeof *g);
+    static const struct exchange_class class = {gtpc_input, gtpc_is_answer};
+    struct gtpc *g = xzalloc(sizeof *g);
 
     g->ctx = ctx;
+    g->version = version;
     gtpc_nodes_init(&g->nodes, ctx);
     exchanges_init_udp(&g->exchanges, ctx, &class, g);
     return g;
 }
 
-static void
-gtpv2c_destroy(void *g_)
+void
+gtpc_destroy(void *g_)
 {
-    struct gtpv2c *g = g_;
+    struct gtpc *g = g_;
 
     gtpc_nodes_destroy(&g->nodes);
     exchanges_destroy(&g->exchanges);
     free(g);
 }
 
-static void
-gtpv2c_expire(void *g_)
+void
+gtpc_expire(void *g_)
 {
-    struct gtpv2c *g = g_;
+    struct gtpc *g = g_;
 
     exchanges_expire(&g->exchanges);
     gtpc_nodes_expire(&g->nodes);
 }
-
-static const struct transport transports[] = {{IPPROTO_UDP, GTPC_PORT}, {0}};
-
-const struct protocol gtpv2c_protocol = {
-    .transports = transports,
-    .create = gtpv2c_create,
-    .destroy = gtpv2c_destroy,
-    .input = gtpv2c_input,
-    .expire = gtpv2c_expire,
-};

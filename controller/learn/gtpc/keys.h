@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The keys that GTPv2-C sessions are found by.  Stored sessions have these
+/* The keys that GTP-C sessions are found by.  Stored sessions have these
  * keys, so their form must not change:
  *
  *     gtpv2c:aADDRESS/TEID     The access end of the control tunnel.
@@ -11,7 +11,8 @@
  *     gtpv2c:sNODE/CSID        A set of an SGW.
  *     gtpv2c:pNODE/CSID        A set of a PGW.
  *
- * Addresses and numbers are in hexadecimal. */
+ * Addresses and numbers are in hexadecimal.  GTPv1-C's keys begin with
+ * "gtpv1c:". */
 
 #ifndef LEARN_GTPC_KEYS_H
 #define LEARN_GTPC_KEYS_H 1
@@ -23,22 +24,28 @@
 #define GTPC_NO_COUNTER 0x100
 
 static inline struct learn_key
-gtpc_end_key(enum gtpc_side side, const struct prefix *address, uint32_t teid)
+gtpc_end_key(enum origin origin, enum gtpc_side side,
+             const struct prefix *address, uint32_t teid)
 {
-    return key_format("gtpv2c:%c%s/%" PRIx32, side == GTPC_ACCESS ? 'a' : 'c',
+    return key_format("%s:%c%s/%" PRIx32, origin_name(origin),
+                      side == GTPC_ACCESS ? 'a' : 'c',
                       key_hex_address(address).text, teid);
 }
 
 static inline struct learn_key
-gtpc_node_key(const struct prefix *address, unsigned int counter)
+gtpc_node_key(enum origin origin, const struct prefix *address,
+              unsigned int counter)
 {
-    return key_format("gtpv2c:n%s/%x", key_hex_address(address).text, counter);
+    return key_format("%s:n%s/%x", origin_name(origin),
+                      key_hex_address(address).text, counter);
 }
 
 static inline struct learn_key
-gtpc_subscriber_key(uint64_t digest, enum gtpc_interface interface)
+gtpc_subscriber_key(enum origin origin, uint64_t digest,
+                    enum gtpc_interface interface)
 {
-    return key_format("gtpv2c:u%016" PRIx64 "/%x", digest, interface);
+    return key_format("%s:u%016" PRIx64 "/%x", origin_name(origin), digest,
+                      interface);
 }
 
 /* Returns the key of the CSID at 'index' in 'sets'. */

@@ -58,11 +58,12 @@ gtpc_nodes_find(const struct gtpc_nodes *nodes, const struct prefix *address)
 /* Returns a restart counter, other than 'counter', that stored sessions have
  * for the node at 'address'.  Returns 'counter' if there is no other. */
 static uint8_t
-find_stored_counter(const struct catalog *catalog,
+find_stored_counter(const struct learn_context *ctx,
                     const struct prefix *address, uint8_t counter)
 {
     for (uint8_t other = counter - 1; other != counter; other--) {
-        if (catalog_find(catalog, gtpc_node_key(address, other).text)) {
+        if (catalog_find(ctx->catalog,
+                         gtpc_node_key(ctx->origin, address, other).text)) {
             return other;
         }
     }
@@ -85,7 +86,7 @@ add_node(struct gtpc_nodes *nodes, const struct prefix *address,
     struct gtpc_node *node = xmalloc(sizeof *node);
     *node = (struct gtpc_node){
         .address = *address,
-        .counter = find_stored_counter(ctx->catalog, address, counter),
+        .counter = find_stored_counter(ctx, address, counter),
     };
 
     /* A counter from stored sessions is too old for any message to be delayed
@@ -105,8 +106,9 @@ restart(struct learn_context *ctx, struct gtpc_node *node, uint8_t counter,
 {
     for (int other = 0; other <= GTPC_NO_COUNTER; other++) {
         if (other != counter) {
-            learn_end_by_key(ctx, gtpc_node_key(&node->address, other).text,
-                             other == GTPC_NO_COUNTER ? since : LLONG_MAX);
+            learn_end_by_key(
+                ctx, gtpc_node_key(ctx->origin, &node->address, other).text,
+                other == GTPC_NO_COUNTER ? since : LLONG_MAX);
         }
     }
     learn_count(ctx, LEARN_PEER_RESTART);
@@ -116,16 +118,34 @@ restart(struct learn_context *ctx, struct gtpc_node *node, uint8_t counter,
     node->n_restarts++;
 }
 
-/* Notes that the node at 'address' sent 'm', which has a restart counter.  If
- * that shows a restart, ends the node's sessions.  With 'is_hint', the counter
- * may not be the node's own.
+/* Records that several nodes seem to have the address of 'node'.  The first of
+ * them may instead have restarted on another port. */
+static void
+mark_shared(struct learn_context *ctx, struct gtpc_node *node)
+{
+    size_t n;
+    const struct session **all = catalog_find_all(
+        ctx->catalog,
+        gtpc_node_key(ctx->origin, &node->address, node->counter).text, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        learn_mark_suspect(ctx, all[i]);
+    }
+    free(all);
+    node->is_shared = true;
+}
+
+/* Notes that the node at 'address' sent 'm', which has a restart counter, from
+ * 'port'.  If that shows a restart, ends the node's sessions.  With 'is_hint',
+ * the counter may not be the node's own.
  *
  * A lower counter soon after a higher counter comes from a delayed message.
  * Later on, it may come from a node that does not keep its counter across
  * restarts. */
 void
 gtpc_nodes_note_counter(struct gtpc_nodes *nodes, const struct prefix *address,
-                        const struct gtpc_message *m, bool is_hint)
+                        uint16_t port, const struct gtpc_message *m,
+                        bool is_hint)
 {
     struct gtpc_node *node = gtpc_nodes_find(nodes, address);
     struct learn_context *ctx = nodes->ctx;
@@ -140,8 +160,14 @@ gtpc_nodes_note_counter(struct gtpc_nodes *nodes, const struct prefix *address,
     }
 
     uint8_t step = counter - node->counter;
-    if (!step) {
+    if (is_new) {
+        node->port = port;
+    }
+    if (!step || node->is_shared) {
         node->is_in_doubt = false;
+        node->port = port == node->port ? port : 0;
+    } else if (node->port && node->port != port) {
+        mark_shared(ctx, node);
     } else if (node->is_in_doubt && counter == node->last_given) {
         if (m->sequence != node->doubt_sequence
             || ctx->now - node->doubt_time >= COPY_USEC) {

@@ -27,7 +27,7 @@ gtpc_pdn_list_load(struct gtpc_pdn_list *list, struct catalog *catalog,
     const struct session **all = catalog_find_all(catalog, key.text, &n);
 
     for (size_t i = 0; i < n && list->n < GTPC_PDN_LIST_MAX; i++) {
-        if (all[i]->origin == ORIGIN_GTPV2C && !has_session(list, all[i])) {
+        if (all[i]->origin == list->origin && !has_session(list, all[i])) {
             struct gtpc_pdn *pdn = gtpc_pdn_load(all[i]);
 
             if (pdn) {
@@ -40,58 +40,113 @@ gtpc_pdn_list_load(struct gtpc_pdn_list *list, struct catalog *catalog,
     free(all);
 }
 
+/* Takes the connection at 'i' off 'list', without storing it. */
+void
+gtpc_pdn_list_drop(struct gtpc_pdn_list *list, size_t i)
+{
+    gtpc_pdn_destroy(list->pdns[i]);
+    list->pdns[i] = list->pdns[--list->n];
+}
+
 /* Adds to 'list' the connections whose control tunnel has 'end' at 'side'.  A
- * TEID of 0 matches no connection. */
+ * TEID of 0 matches no connection.  An alias counts only if no F-TEID
+ * matches. */
 void
 gtpc_pdn_list_load_end(struct gtpc_pdn_list *list, struct catalog *catalog,
                        enum gtpc_side side, const struct gtpc_endpoint *end)
 {
+    size_t first = list->n;
+    bool has_f_teid = false;
+
     for (size_t i = 0; end->teid && i < end->n_addresses; i++) {
-        gtpc_pdn_list_load(list, catalog,
-                           gtpc_end_key(side, &end->addresses[i], end->teid));
+        gtpc_pdn_list_load(
+            list, catalog,
+            gtpc_end_key(list->origin, side, &end->addresses[i], end->teid));
+    }
+    for (size_t i = first; i < list->n; i++) {
+        has_f_teid |= gtpc_same_node(&list->pdns[i]->ends[side], end);
+    }
+    for (size_t i = list->n; has_f_teid && i-- > first;) {
+        if (!gtpc_same_node(&list->pdns[i]->ends[side], end)) {
+            gtpc_pdn_list_drop(list, i);
+        }
     }
 }
 
+/* Rates how well the access end of 'pdn' matches 'end'. */
+static int
+rate_access_end(const struct gtpc_pdn *pdn, const struct gtpc_endpoint *end)
+{
+    return 2 * (pdn->ends[GTPC_ACCESS].teid == end->teid)
+           + gtpc_pdn_has_node(pdn, GTPC_ACCESS, end);
+}
+
 /* Fills 'list', which must be empty, with the connections of the control
- * tunnel between 'ends'.
+ * tunnel between 'ends'.  One of the two TEIDs may be 0, for not known.
  *
  * A match on either end is enough, since the access end may have changed, and
  * a node may send from an address that is not in its F-TEID.  But a PGW may
- * keep its F-TEID when a UE moves between Wi-Fi and LTE, so connections that
- * match on both ends displace the others. */
+ * keep its F-TEID when a UE moves between Wi-Fi and LTE, and gateways may
+ * share an address, so only the best matches on the access end count. */
 void
 gtpc_pdn_list_load_tunnel(struct gtpc_pdn_list *list, struct catalog *catalog,
                           const struct gtpc_endpoint ends[GTPC_N_SIDES])
 {
-    size_t n_exact = 0;
+    const struct gtpc_endpoint *core = &ends[GTPC_CORE];
+    int best = 0;
 
-    gtpc_pdn_list_load_end(list, catalog, GTPC_CORE, &ends[GTPC_CORE]);
+    gtpc_pdn_list_load_end(list, catalog, GTPC_CORE, core);
     if (!list->n) {
         gtpc_pdn_list_load_end(list, catalog, GTPC_ACCESS, &ends[GTPC_ACCESS]);
 
         /* An MME keeps its F-TEID when a UE moves to another SGW. */
         for (size_t i = list->n; i-- > 0;) {
-            const struct gtpc_endpoint *core = &list->pdns[i]->ends[GTPC_CORE];
+            uint32_t teid = list->pdns[i]->ends[GTPC_CORE].teid;
 
-            if (core->teid ? core->teid != ends[GTPC_CORE].teid
-                           : !gtpc_same_node(core, &ends[GTPC_CORE])) {
-                gtpc_pdn_destroy(list->pdns[i]);
-                list->pdns[i] = list->pdns[--list->n];
+            if (teid && core->teid
+                    ? teid != core->teid
+                    : !gtpc_pdn_has_node(list->pdns[i], GTPC_CORE, core)) {
+                gtpc_pdn_list_drop(list, i);
             }
         }
     }
 
     for (size_t i = 0; i < list->n; i++) {
-        struct gtpc_pdn *pdn = list->pdns[i];
+        int rating = rate_access_end(list->pdns[i], &ends[GTPC_ACCESS]);
 
-        if (gtpc_same_endpoint(&pdn->ends[GTPC_ACCESS], &ends[GTPC_ACCESS])) {
-            list->pdns[i] = list->pdns[n_exact];
-            list->pdns[n_exact++] = pdn;
+        best = MAX(best, rating);
+    }
+    for (size_t i = list->n; i-- > 0;) {
+        if (rate_access_end(list->pdns[i], &ends[GTPC_ACCESS]) < best) {
+            gtpc_pdn_list_drop(list, i);
         }
     }
-    while (n_exact && list->n > n_exact) {
-        gtpc_pdn_destroy(list->pdns[--list->n]);
+}
+
+/* Returns false if the connections in 'list' have different control tunnels,
+ * which a single message cannot tell apart. */
+bool
+gtpc_pdn_list_is_one_tunnel(const struct gtpc_pdn_list *list)
+{
+    for (size_t i = 1; i < list->n; i++) {
+        const struct gtpc_endpoint *a = list->pdns[0]->ends;
+        const struct gtpc_endpoint *b = list->pdns[i]->ends;
+
+        if (!gtpc_same_endpoint(&a[GTPC_ACCESS], &b[GTPC_ACCESS])
+            || !gtpc_same_node(&a[GTPC_CORE], &b[GTPC_CORE])) {
+            return false;
+        }
     }
+    return true;
+}
+
+/* Adds the new connection 'pdn' to 'list', which takes ownership, and returns
+ * 'pdn'.  A procedure may add one connection for each bearer that it has. */
+struct gtpc_pdn *
+gtpc_pdn_list_add(struct gtpc_pdn_list *list, struct gtpc_pdn *pdn)
+{
+    list->pdns[list->n++] = pdn;
+    return pdn;
 }
 
 /* Returns the connection that has the bearer 'ebi', or NULL. */
@@ -106,10 +161,9 @@ gtpc_pdn_list_find(const struct gtpc_pdn_list *list, uint8_t ebi)
     return NULL;
 }
 
-/* Removes the bearers in the bitmap 'ebis' from every connection.  A
- * connection ends with its default bearer. */
+/* Removes the bearers in the bitmap 'ebis' from every connection. */
 void
-gtpc_pdn_list_remove_bearers(struct gtpc_pdn_list *list, uint16_t ebis)
+gtpc_pdn_list_remove_bearers(struct gtpc_pdn_list *list, uint32_t ebis)
 {
     for (size_t i = 0; i < list->n; i++) {
         gtpc_pdn_remove_bearers(list->pdns[i], ebis);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The PDN connections that one GTPv2-C procedure works on.
+/* The PDN connections that one GTP-C procedure works on.
  *
  * A message's header names a control tunnel, and on S11 all of a UE's
  * connections share one control tunnel.  A procedure loads copies of the
@@ -16,9 +16,10 @@
  * have. */
 #define GTPC_PDN_LIST_MAX ((size_t) GTPC_N_EBIS * GTPC_N_INTERFACES)
 
-/* Set 'n' to 0 to begin with. */
+/* Set 'origin', and 'n' to 0, to begin with. */
 struct gtpc_pdn_list {
-    struct gtpc_pdn *pdns[GTPC_PDN_LIST_MAX + 1]; /* Plus a new connection. */
+    enum origin origin;
+    struct gtpc_pdn *pdns[GTPC_PDN_LIST_MAX + GTPC_N_EBIS]; /* And new ones. */
     size_t n;
 };
 
@@ -29,12 +30,16 @@ void gtpc_pdn_list_load_end(struct gtpc_pdn_list *, struct catalog *,
 void gtpc_pdn_list_load_tunnel(struct gtpc_pdn_list *, struct catalog *,
                                const struct gtpc_endpoint[GTPC_N_SIDES]);
 
+bool gtpc_pdn_list_is_one_tunnel(const struct gtpc_pdn_list *);
+
+struct gtpc_pdn *gtpc_pdn_list_add(struct gtpc_pdn_list *, struct gtpc_pdn *);
 struct gtpc_pdn *gtpc_pdn_list_find(const struct gtpc_pdn_list *, uint8_t ebi);
-void gtpc_pdn_list_remove_bearers(struct gtpc_pdn_list *, uint16_t ebis);
+void gtpc_pdn_list_remove_bearers(struct gtpc_pdn_list *, uint32_t ebis);
 
 bool gtpc_pdn_list_is_changed(const struct gtpc_pdn_list *);
 bool gtpc_pdn_list_store(struct gtpc_pdn_list *, const struct gtpc_nodes *,
                          const struct tunnel_evidence *);
+void gtpc_pdn_list_drop(struct gtpc_pdn_list *, size_t i);
 void gtpc_pdn_list_clear(struct gtpc_pdn_list *);
 
 #endif /* learn/gtpc/pdn-list.h */

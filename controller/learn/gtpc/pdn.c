@@ -53,15 +53,18 @@ get_endpoint(struct cursor *c, void *e_)
 #define ENDPOINT STATE_CUSTOM, .put = put_endpoint, .get = get_endpoint
 #define BEARER(MEMBER) STATE_MEMBER(struct gtpc_bearer, MEMBER)
 #define RATE STATE_UINT, .bits = 32, .count = BEARER(has_rates)
+#define IN_HANDOVER ENDPOINT, .count = BEARER(in_handover)
 
 static const struct state_field bearer_fields[] = {
-    {STATE_UINT, BEARER(ebi), .bits = 8, .max = GTPC_N_EBIS - 1},
+    {STATE_UINT, BEARER(ebi), .bits = 8, .max = GTPC_N_BEARERS - 1},
     {STATE_UINT, BEARER(qos.qi), .bits = 8},
     {STATE_UINT, BEARER(may_preempt), .bits = 1},
     {STATE_UINT, BEARER(not_preemptable), .bits = 1},
     {STATE_UINT, BEARER(tft.reads_dscp), .bits = 1},
     {STATE_UINT, BEARER(qos.arp), .bits = 5, .max = ARP_MAX},
-    {STATE_UINT, BEARER(has_rates), .bits = 8, .max = 1},
+    {STATE_UINT, BEARER(n_in_doubt), .bits = 6},
+    {STATE_UINT, BEARER(in_handover), .bits = 1},
+    {STATE_UINT, BEARER(has_rates), .bits = 1},
     {RATE, .member = BEARER(mbr_kbps[UPLINK])},
     {RATE, .member = BEARER(gbr_kbps[UPLINK])},
     {RATE, .member = BEARER(mbr_kbps[DOWNLINK])},
@@ -70,6 +73,11 @@ static const struct state_field bearer_fields[] = {
     {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_SGW])},
     {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_ACCESS_GATEWAY])},
     {ENDPOINT, .member = BEARER(tunnels[GTPC_AT_PGW])},
+    {IN_HANDOVER, .member = BEARER(tunnels[GTPC_AT_SOURCE])},
+    {IN_HANDOVER, .member = BEARER(tunnels[GTPC_DOWNLINK_VIA_SGW])},
+    {IN_HANDOVER, .member = BEARER(tunnels[GTPC_DOWNLINK_TO_TARGET])},
+    {IN_HANDOVER, .member = BEARER(tunnels[GTPC_UPLINK_VIA_SGW])},
+    {IN_HANDOVER, .member = BEARER(tunnels[GTPC_UPLINK_TO_TARGET])},
     {0},
 };
 
@@ -78,11 +86,13 @@ static void
 put_bearers(const void *pdn_, struct ofpbuf *b)
 {
     const struct gtpc_pdn *pdn = pdn_;
+    int ebi;
 
-    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
-        if (gtpc_pdn_has(pdn, ebi)) {
-            state_put_fields(bearer_fields, &pdn->bearers[ebi], b);
-        }
+    GTPC_FOR_EACH_EBI (ebi, pdn) {
+        struct gtpc_bearer bearer = pdn->bearers[ebi];
+
+        bearer.in_handover = gtpc_has_tunnel_from(&bearer, GTPC_AT_SOURCE);
+        state_put_fields(bearer_fields, &bearer, b);
     }
 }
 
@@ -113,16 +123,23 @@ static const struct state_field set_fields[] = {
 
 #define PDN(MEMBER) STATE_MEMBER(struct gtpc_pdn, MEMBER)
 #define COUNTER STATE_UINT, .bits = 16, .max = GTPC_NO_COUNTER
+#define ALIAS ENDPOINT, .count = PDN(has_aliases)
 
 static const struct state_field pdn_fields[] = {
     {STATE_UINT, PDN(interface), .bits = 8, .max = GTPC_N_INTERFACES - 1},
     {STATE_UINT, PDN(not_ip), .bits = 1},
-    {STATE_UINT, PDN(default_ebi), .bits = 7, .max = GTPC_N_EBIS - 1},
+    {STATE_UINT, PDN(is_orphan), .bits = 1},
+    {STATE_UINT, PDN(has_aliases), .bits = 1},
+    {STATE_UINT, PDN(default_ebi), .bits = 5, .max = GTPC_N_EBIS - 1},
     {STATE_UINT, PDN(subscriber), .bits = 64},
     {ENDPOINT, .member = PDN(ends[GTPC_ACCESS])},
     {COUNTER, .member = PDN(counters[GTPC_ACCESS])},
     {ENDPOINT, .member = PDN(ends[GTPC_CORE])},
     {COUNTER, .member = PDN(counters[GTPC_CORE])},
+    {ALIAS, .member = PDN(aliases[GTPC_ACCESS][0])},
+    {ALIAS, .member = PDN(aliases[GTPC_ACCESS][1])},
+    {ALIAS, .member = PDN(aliases[GTPC_CORE][0])},
+    {ALIAS, .member = PDN(aliases[GTPC_CORE][1])},
     {STATE_ARRAY, PDN(sets), .items = set_fields,
      .item_size = sizeof(struct gtpc_fq_csid)},
     {STATE_CUSTOM, .put = put_bearers, .get = get_bearers},
@@ -138,13 +155,11 @@ static const struct state_format pdn_format = {"01", STATE_HEX,
 struct gtpc_pdn *
 gtpc_pdn_create(enum gtpc_interface interface,
                 const struct gtpc_endpoint ends[GTPC_N_SIDES],
-                uint8_t default_ebi)
+                uint8_t default_ebi, bool is_orphan)
 {
     static const char *const names[GTPC_N_INTERFACES] = {
-        [GTPC_S11] = "s11",
-        [GTPC_S5] = "s5",
-        [GTPC_S2B] = "s2b",
-        [GTPC_S2A] = "s2a",
+        [GTPC_S11] = "s11", [GTPC_S5] = "s5", [GTPC_S2B] = "s2b",
+        [GTPC_S2A] = "s2a", [GTPC_GN] = "gn",
     };
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
     const struct gtpc_endpoint *core = &ends[GTPC_CORE];
@@ -155,14 +170,17 @@ gtpc_pdn_create(enum gtpc_interface interface,
             : key_format("%s/0x%" PRIx32, key_address(access->addresses).text,
                          access->teid);
 
+    enum origin origin = interface == GTPC_GN ? ORIGIN_GTPV1C : ORIGIN_GTPV2C;
     pdn->session = session_create(
-        ORIGIN_GTPV2C, "gtpv2c:%s:%s/%s/%d", names[interface],
+        origin, "%s:%s:%s/%s/%d", origin_name(origin),
+        is_orphan ? "bearer" : names[interface],
         key_address(core->addresses).text, end.text, default_ebi);
     pdn->interface = interface;
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         pdn->ends[side] = ends[side];
         pdn->counters[side] = GTPC_NO_COUNTER;
     }
+    pdn->is_orphan = is_orphan;
     pdn->default_ebi = default_ebi;
     gtpc_pdn_add_bearer(pdn, default_ebi);
     return pdn;
@@ -176,6 +194,7 @@ gtpc_pdn_load(const struct session *s)
     struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
 
     if (!state_decode(&pdn_format, s->state, pdn)
+        || (pdn->interface == GTPC_GN) != (s->origin == ORIGIN_GTPV1C)
         || !gtpc_pdn_has(pdn, pdn->default_ebi)
         || !pdn->ends[GTPC_ACCESS].n_addresses
         || !pdn->ends[GTPC_CORE].n_addresses) {
@@ -211,13 +230,53 @@ gtpc_pdn_add_bearer(struct gtpc_pdn *pdn, uint8_t ebi)
     return &pdn->bearers[ebi];
 }
 
-/* Removes from 'pdn' the bearers in the bitmap 'ebis'. */
+/* Removes from 'pdn' the bearers in the bitmap 'ebis'.  A connection ends with
+ * its default bearer, except on Gn, where any PDP context can outlive the
+ * others. */
 void
-gtpc_pdn_remove_bearers(struct gtpc_pdn *pdn, uint16_t ebis)
+gtpc_pdn_remove_bearers(struct gtpc_pdn *pdn, uint32_t ebis)
 {
     if (pdn->ebis & ebis) {
         pdn->is_changed = true;
         pdn->ebis &= ~ebis;
+    }
+    if (gtpc_pdn_has(pdn, pdn->default_ebi)) {
+        return;
+    }
+    if (pdn->interface == GTPC_GN && pdn->ebis & ~GTPC_PENDING_BEARERS) {
+        pdn->default_ebi = raw_ctz(pdn->ebis);
+    } else {
+        pdn->ebis = 0;
+    }
+}
+
+/* Returns true if the node of 'pdn' at 'side' has an address of 'e', in its
+ * F-TEID or on the wire. */
+bool
+gtpc_pdn_has_node(const struct gtpc_pdn *pdn, enum gtpc_side side,
+                  const struct gtpc_endpoint *e)
+{
+    for (size_t i = 0; i < GTPC_MAX_ALIASES; i++) {
+        if (gtpc_same_node(&pdn->aliases[side][i], e)) {
+            return true;
+        }
+    }
+    return gtpc_same_node(&pdn->ends[side], e);
+}
+
+/* Notes that a message has shown 'address' for the node of 'pdn' at 'side'.  A
+ * new alias replaces the oldest. */
+void
+gtpc_pdn_note_address(struct gtpc_pdn *pdn, enum gtpc_side side,
+                      const struct prefix *address)
+{
+    struct gtpc_endpoint *aliases = pdn->aliases[side];
+    struct gtpc_endpoint e = {0, 1, {*address}};
+
+    if (!gtpc_pdn_has_node(pdn, side, &e)) {
+        memmove(&aliases[1], &aliases[0], (GTPC_MAX_ALIASES - 1) * sizeof e);
+        aliases[0] = e;
+        pdn->has_aliases = true;
     }
 }
 
@@ -225,8 +284,10 @@ gtpc_pdn_remove_bearers(struct gtpc_pdn *pdn, uint16_t ebis)
 static bool
 binds_by_dscp(const struct gtpc_pdn *pdn)
 {
-    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
-        if (gtpc_pdn_has(pdn, ebi) && pdn->bearers[ebi].tft.reads_dscp) {
+    int ebi;
+
+    GTPC_FOR_EACH_EBI (ebi, pdn) {
+        if (pdn->bearers[ebi].tft.reads_dscp) {
             return true;
         }
     }
@@ -246,8 +307,14 @@ add_flows(const struct gtpc_pdn *pdn, const struct gtpc_bearer *b)
     for (int at = 0; at < GTPC_N_TUNNELS; at++) {
         const struct gtpc_endpoint *e = &b->tunnels[at];
         enum direction direction =
-            at == GTPC_AT_SGW || at == GTPC_AT_PGW ? UPLINK : DOWNLINK;
+            at == GTPC_AT_SGW || at == GTPC_AT_PGW || at >= GTPC_UPLINK_VIA_SGW
+                ? UPLINK
+                : DOWNLINK;
 
+        if (at == GTPC_AT_SOURCE
+            && gtpc_same_endpoint(e, &b->tunnels[gtpc_downlink(b)])) {
+            continue;
+        }
         for (size_t i = 0; i < e->n_addresses; i++) {
             struct tunnel_id id = tunnel_id_make(&e->addresses[i], e->teid);
             struct session_flow *f =
@@ -257,8 +324,10 @@ add_flows(const struct gtpc_pdn *pdn, const struct gtpc_bearer *b)
             f->qos = b->qos;
             f->may_preempt = b->may_preempt;
             f->not_preemptable = b->not_preemptable;
-            f->mbr_kbps = b->mbr_kbps[direction];
-            f->gbr_kbps = may_have_gbr ? b->gbr_kbps[direction] : 0;
+            if (at < GTPC_AT_SOURCE) {
+                f->mbr_kbps = b->mbr_kbps[direction];
+                f->gbr_kbps = may_have_gbr ? b->gbr_kbps[direction] : 0;
+            }
             f->not_ip = pdn->not_ip;
             f->partial = !b->qos.qi;
             if (keeps_dscp && direction == UPLINK) {
@@ -277,16 +346,29 @@ add_key(const struct gtpc_pdn *pdn, struct learn_key key)
 static void
 add_keys(const struct gtpc_pdn *pdn)
 {
+    enum origin origin = pdn->session->origin;
+
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         const struct gtpc_endpoint *e = &pdn->ends[side];
 
         for (size_t i = 0; i < e->n_addresses; i++) {
-            add_key(pdn, gtpc_end_key(side, &e->addresses[i], e->teid));
-            add_key(pdn, gtpc_node_key(&e->addresses[i], pdn->counters[side]));
+            add_key(pdn,
+                    gtpc_end_key(origin, side, &e->addresses[i], e->teid));
+            add_key(pdn, gtpc_node_key(origin, &e->addresses[i],
+                                       pdn->counters[side]));
+        }
+        for (size_t i = 0; i < GTPC_MAX_ALIASES; i++) {
+            const struct gtpc_endpoint *alias = &pdn->aliases[side][i];
+
+            if (alias->n_addresses) {
+                add_key(pdn,
+                        gtpc_end_key(origin, side, alias->addresses, e->teid));
+            }
         }
     }
     if (pdn->subscriber) {
-        add_key(pdn, gtpc_subscriber_key(pdn->subscriber, pdn->interface));
+        add_key(pdn,
+                gtpc_subscriber_key(origin, pdn->subscriber, pdn->interface));
     }
     for (int owner = 0; owner < GTPC_N_OWNERS; owner++) {
         if (pdn->sets[owner].node_size) {
@@ -316,6 +398,34 @@ update_counter(struct gtpc_pdn *pdn, enum gtpc_side side,
     }
 }
 
+/* Returns true if 'pdn' has a bearer with a QCI or a tunnel. */
+static bool
+is_alive(const struct gtpc_pdn *pdn)
+{
+    int ebi;
+
+    GTPC_FOR_EACH_EBI (ebi, pdn) {
+        if (!gtpc_bearer_is_empty(&pdn->bearers[ebi])) {
+            return gtpc_pdn_has(pdn, pdn->default_ebi);
+        }
+    }
+    return false;
+}
+
+/* Returns true if 's', which has a state but no flows or keys yet, only
+ * repeats what was committed as 'old' within the last second.  A response
+ * usually adds nothing to what its request has shown. */
+static bool
+is_repetition(const struct learn_context *ctx, const struct session *old,
+              const struct session *s)
+{
+    return old && old->changed == s->changed
+           && old->changed > owners_last_change_before(ctx->owners, 1)
+           && nullable_string_is_equal(old->state, s->state)
+           && !memcmp(old->ambr_kbps, s->ambr_kbps, sizeof s->ambr_kbps)
+           && !session_is_suspect(old) && !owners_has_lost_any(old);
+}
+
 /* Commits 'pdn', or removes its session if it has ended.  Returns false if a
  * limit refused it.  Afterwards 'pdn' is only fit for gtpc_pdn_destroy(). */
 bool
@@ -324,12 +434,12 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
 {
     struct learn_context *ctx = nodes->ctx;
     struct session *s = pdn->session;
+    const struct session *old = catalog_get(ctx->catalog, s->name);
+    int ebi;
 
-    if (!gtpc_pdn_has(pdn, pdn->default_ebi)) {
-        const struct session *old = catalog_get(ctx->catalog, s->name);
-
+    if (!is_alive(pdn)) {
         if (old) {
-            learn_end_session(ctx, old, ALL_TUNNELS);
+            learn_end_session(ctx, old, evidence->releases);
         }
         return true;
     }
@@ -337,13 +447,14 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         update_counter(pdn, side, nodes);
     }
-    for (int ebi = 0; ebi < GTPC_N_EBIS; ebi++) {
-        if (gtpc_pdn_has(pdn, ebi)) {
-            add_flows(pdn, &pdn->bearers[ebi]);
-        }
+    s->state = state_encode(&pdn_format, pdn);
+    if (is_repetition(ctx, old, s)) {
+        return true;
+    }
+    GTPC_FOR_EACH_EBI (ebi, pdn) {
+        add_flows(pdn, &pdn->bearers[ebi]);
     }
     add_keys(pdn);
-    s->state = state_encode(&pdn_format, pdn);
     pdn->session = NULL;
     return learn_commit(ctx, s, evidence);
 }

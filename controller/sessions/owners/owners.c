@@ -147,8 +147,9 @@ make_lost_key(const struct tunnel_id *id, bool at_sender)
     return key;
 }
 
-static bool
-has_lost_any(const struct session *s)
+/* Returns true if 's' has lost a tunnel that its saved state still has. */
+bool
+owners_has_lost_any(const struct session *s)
 {
     for (size_t i = 0; i < s->keys.n; i++) {
         if (!strncmp(s->keys.names[i], OWNERS_KEY_LOST,
@@ -173,7 +174,7 @@ owners_withhold_lost(const struct session *old, struct session *new,
 {
     size_t n = 0;
 
-    if (!has_lost_any(old)) {
+    if (!owners_has_lost_any(old)) {
         return;
     }
     for (size_t i = 0; i < new->n_flows; i++) {
@@ -376,6 +377,15 @@ owners_note_end(struct owners *o, const struct session *s,
         }
     }
     catalog_remove_name(&o->ended, s->name);
+}
+
+/* Notes that the tunnels of 'old' that 'new', which may be NULL, does not have
+ * have ended.  This is for a change that was committed before it was sure. */
+void
+owners_note_released(struct owners *o, const struct session *old,
+                     const struct session *new)
+{
+    note_released(o, old, new, ALL_TUNNELS);
 }
 
 /* Queues an event for each tunnel with rival claims among the sessions that

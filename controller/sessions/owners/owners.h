@@ -66,12 +66,15 @@ struct owners *owners_create(struct catalog *, owners_addresses_cb *,
 void owners_destroy(struct owners *);
 void owners_advance(struct owners *, long long int now);
 
+bool owners_has_lost_any(const struct session *);
 void owners_withhold_lost(const struct session *old, struct session *new,
                           const struct tunnel_evidence *);
 void owners_note_change(struct owners *, const struct session *old,
                         struct session *new, const struct tunnel_evidence *);
 void owners_note_end(struct owners *, const struct session *,
                      unsigned int directions);
+void owners_note_released(struct owners *, const struct session *old,
+                          const struct session *new);
 void owners_note_stored(struct owners *);
 void owners_settle(struct owners *);
 

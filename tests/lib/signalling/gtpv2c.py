@@ -18,6 +18,7 @@ ECHO, CREATE_SESSION, MODIFY_BEARER, DELETE_SESSION = 1, 32, 34, 36
 MODIFY_BEARER_COMMAND, BEARER_RESOURCE_COMMAND = 64, 68
 CREATE_BEARER, UPDATE_BEARER, DELETE_BEARER, DELETE_SET = 95, 97, 99, 101
 RELEASE_ACCESS_BEARERS, UPDATE_SET, MODIFY_ACCESS_BEARERS = 170, 200, 211
+CREATE_FORWARDING, DELETE_FORWARDING = 166, 168
 ACCEPTED, PARTIALLY, NOT_FOUND, NO_RESOURCES = 16, 17, 64, 73
 
 
@@ -252,6 +253,18 @@ class Pdn:
             DELETE_BEARER, b"".join(ebi(b.ebi, 1) for b in bearers),
             b"".join(context(ebi(b.ebi), cause()) for b in bearers), **options)
 
+    def create_forwarding(self, bearer: Bearer, target: str,
+                          **options) -> list[Frame]:
+        """Its TEIDs are 0x300 for downlink and 0x400 for uplink, plus the
+        EBI."""
+        down, up = 0x300 + bearer.ebi, 0x400 + bearer.ebi
+        return self.exchange(
+            CREATE_FORWARDING,
+            context(ebi(bearer.ebi), f_teid(19, target, down),
+                    f_teid(20, target, up, 4)),
+            context(ebi(bearer.ebi), cause(), f_teid(23, self.uplink_to, down),
+                    f_teid(28, self.uplink_to, up, 4)), **options)
+
     def release_access_bearers(self, **options) -> list[Frame]:
         return self.exchange(RELEASE_ACCESS_BEARERS, **options)
 
@@ -293,6 +306,10 @@ def fuzz_seeds() -> list[bytes]:
             pdn.modify_bearers(VOICE, result=cause(NOT_FOUND)),
             pdn.exchange(DELETE_SET, fq_csid(pdn.access, 2, 1)),
             [changed(f, sport=9) for f in call],
+            pdn.create_forwarding(pdn.default, GNB)
+            + pdn.exchange(DELETE_FORWARDING)[1:],
+            call[:1] + pdn.modify_bearers(VOICE) + pdn.delete_session()[1:],
+            pdn.delete_session(result=cause(NO_RESOURCES)),
             [echo(pdn.access, pdn.core, 2)])]
         seeds.append(records(call + [piggyback(start[1], call[0])]))
         seeds.append(records(start) + record(0x20, STATE.encode())

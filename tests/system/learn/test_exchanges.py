@@ -46,7 +46,7 @@ def test_a_response_waits_for_its_request(qosmap, call):
 def test_a_response_waits_only_briefly(qosmap, call):
     *start, request, response = call()
     assert outcome(qosmap, [*start, response, 2, request]) == outcome(
-        qosmap, start)
+        qosmap, [*start, request])
 
 
 @calls

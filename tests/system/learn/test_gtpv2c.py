@@ -73,7 +73,8 @@ def tunnels(bearer):
     """The address, TEID and direction of each F-TEID."""
     directions = {"0": "downlink", "4": "downlink", "31": "downlink",
                   "34": "downlink", "1": "uplink", "5": "uplink",
-                  "33": "uplink", "37": "uplink"}
+                  "33": "uplink", "37": "uplink", "19": "downlink",
+                  "23": "downlink", "20": "uplink", "28": "uplink"}
     return {(address, int(values(ie, "gtpv2.f_teid_gre_key")[0], 0),
              directions[values(ie, "gtpv2.f_teid_interface_type")[0]])
             for key, ie in bearer if "(F-TEID)" in key
@@ -94,15 +95,17 @@ def expectations(path):
     requests, by_ebi, expected = {}, {}, {}
     for number, kind, tree in decode(path):
         sequence, = values(tree, "gtpv2.seq")
-        if kind in (g.CREATE_SESSION, g.MODIFY_BEARER, g.CREATE_BEARER):
+        if kind in (g.CREATE_SESSION, g.MODIFY_BEARER, g.CREATE_BEARER,
+                    g.CREATE_FORWARDING):
             requests.setdefault((kind + 1, sequence), []).append(tree)
         elif requests.get((kind, sequence)):
             request = requests[kind, sequence].pop()
-            asked, = contexts(request)
-            bearer = asked + sum(contexts(tree), [])
-            key = values(bearer, "gtpv2.ebi")[-1]
-            by_ebi[key] = qci_and_arp(bearer)[-2:] or by_ebi[key]
-            expected[number] = {t + by_ebi[key] for t in tunnels(bearer)}
+            for asked, answer in zip(contexts(request), contexts(tree) + [[]]):
+                bearer = asked + answer
+                key = values(bearer, "gtpv2.ebi")[-1]
+                by_ebi[key] = qci_and_arp(bearer)[-2:] or by_ebi[key]
+                expected.setdefault(number, set()).update(
+                    t + by_ebi[key] for t in tunnels(bearer))
     return expected
 
 
@@ -127,12 +130,11 @@ def assert_agrees_with_tshark(qosmap, path):
     return learned.counts["gtpv2c"]
 
 
-# The counts are those of the responses that tshark finds, but for the
-# procedures of indirect forwarding.
+# The counts are those of the responses that tshark finds.
 @pytest.mark.parametrize("name, n_procedures", [
-    ("open5gs_lte_cups_bearers_sdf_endmarker", 30 + 23 + 14 + 8 + 3),
+    ("open5gs_lte_cups_bearers_sdf_endmarker", 30 + 23 + 14 + 8 + 3 + 6),
     ("open5gs_lte_epc_bearer_create_update_delete_endmarker",
-     28 + 25 + 14 + 12 + 4 + 2 + 2),
+     28 + 25 + 14 + 12 + 4 + 2 + 2 + 6),
     ("open5gs_volte_call_createbearer_qci1", 4)])
 def test_capture_agrees_with_tshark(qosmap, captures, name, n_procedures):
     assert assert_agrees_with_tshark(qosmap, captures / f"{name}.pcapng") \
@@ -225,9 +227,11 @@ def procedures(**options):
             PDN.delete_session(**options)]
 
 
-def test_nothing_changes_before_the_response(run):
-    assert run(CALL + [request for request, _ in procedures()]) \
-        == (both(PDN.default, VOICE), {"accepted": 3})
+def test_only_new_tunnels_count_before_the_response(run):
+    requests = [request for request, _ in procedures()[:4]]
+    assert run(CALL + requests) == (
+        both(PDN.default, VOICE) | both(VOICE, enodeb=NEW_ENODEB)
+        | uplink(VIDEO), {"accepted": 3})
 
 
 def test_nothing_changes_on_a_rejection(run):
@@ -235,9 +239,84 @@ def test_nothing_changes_on_a_rejection(run):
         == (both(PDN.default, VOICE), {"accepted": 3, "rejected": 7})
 
 
-def test_changes_to_an_unknown_session_are_counted(run):
-    _, modify, _, *rest = procedures()
-    assert run(sum(rest, modify)) == (set(), {"no-session": 5})
+def test_deletions_in_an_unknown_session_are_counted(run):
+    assert run(sum(procedures()[4:], [])) == (set(), {"no-session": 3})
+
+
+def test_changes_to_an_unknown_session_add_up(run):
+    modify, update = PDN.modify_bearers(VOICE), PDN.update_bearers(VOICE)
+    downlink = both(VOICE) - uplink(VOICE)
+    assert run(modify) == ({(GNB, 0x206, "downlink", None, None)},
+                           {"no-session": 1})
+    assert run(modify + update)[0] == run(update + modify)[0] == downlink
+    assert run(update + modify + PDN.delete_session())[0] == set()
+
+
+@pytest.mark.parametrize("half", [0, 1], ids=["request", "response"])
+@pytest.mark.parametrize("frames, left", [
+    (PDN.delete_bearers(VOICE), both(PDN.default)),
+    (PDN.release_access_bearers(), uplink(PDN.default, VOICE)),
+    (PDN.delete_session(), set())], ids=["bearer", "idle", "session"])
+def test_either_half_of_a_deletion_is_enough(run, frames, left, half):
+    assert run(CALL + OTHER.set_up() + [frames[half]])[0] \
+        == left | both(OTHER.default)
+
+
+def test_lone_response_ends_the_connection_that_does_not_go_on(run):
+    frames = TWO_PDNS + IMS.delete_session()[1:]
+    assert run(frames)[0] == both(PDN.default, IMS.default)
+    assert run(frames + PDN.modify_bearers(PDN.default))[0] \
+        == both(PDN.default)
+    assert run(frames + PDN.delete_session())[0] == set()
+    assert run(TWO_PDNS + IMS.delete_session()[::-1]
+               + PDN.create_bearers(VOICE))[0] == both(PDN.default, VOICE)
+
+
+def test_bearer_whose_response_was_lost_heals_or_ends(run):
+    frames = PDN.set_up() + PDN.create_bearers(VOICE)[:1]
+    wake = PDN.exchange(
+        g.MODIFY_BEARER, context(ebi(6), PDN.downlink(VOICE, 2)),
+        context(ebi(6), cause(), PDN.uplink(VOICE, 1)))
+    assert run(frames + wake)[0] == both(PDN.default, VOICE)
+    assert run(frames + PDN.delete_bearers(VOICE))[0] == both(PDN.default)
+
+
+def test_forwarding_tunnels_have_the_class_of_their_bearer(run):
+    frames = CALL + PDN.create_forwarding(VOICE, NEW_ENODEB)
+    assert run(frames)[0] == both(PDN.default, VOICE) | {
+        (address, teid, direction, 1, 2) for address in (UPF, NEW_ENODEB)
+        for teid, direction in ((0x306, "downlink"), (0x406, "uplink"))}
+    assert run(frames + PDN.exchange(g.DELETE_FORWARDING))[0] \
+        == both(PDN.default, VOICE)
+
+
+def behind_nat(frames, outside, port=g.PORT):
+    """'outside' maps the addresses in F-TEIDs to those on the wire.  The MME
+    sends from 'port'."""
+    return [g.changed(f, src=outside.get(f.ip.src, f.ip.src),
+                      dst=outside.get(f.ip.dst, f.ip.dst),
+                      sport=port if f.ip.dst == SGW_C else g.PORT,
+                      dport=port if f.ip.src == SGW_C else g.PORT)
+            for f in frames]
+
+
+@pytest.mark.parametrize("half", [0, 1], ids=["request", "response"])
+def test_session_is_followed_where_no_f_teid_has_the_wires_address(run, half):
+    outside = {MME: "198.51.100.1", SGW_C: "198.51.100.2"}
+    assert run(behind_nat(CALL, outside))[0] == both(PDN.default, VOICE)
+    assert run(behind_nat(CALL + [PDN.delete_session()[half]], outside))[0] \
+        == set()
+
+
+def test_nodes_behind_one_address_do_not_restart_each_other(run):
+    outside = dict.fromkeys([MME, NEW_MME], MME)
+    frames = []
+    for pdn, port, counter in ((PDN, 2123, 3),
+                               (replace(OTHER, access=NEW_MME), 40000, 7)):
+        frames += behind_nat(pdn.set_up(ask=g.recovery(counter))
+                             + [g.echo(pdn.access, SGW_C, counter)],
+                             outside, port)
+    assert run(frames) == (both(PDN.default, OTHER.default), {"accepted": 4})
 
 
 def test_retransmissions_change_nothing(run):
@@ -530,7 +609,7 @@ def test_message_without_what_its_procedure_needs_is_malformed(run):
     bearer = context(ebi(5), g.qos(9, 8))
     frames = (PDN.exchange(g.CREATE_SESSION, bearer)
               + PDN.exchange(g.CREATE_SESSION, PDN.sender)
-              + PDN.delete_session(result=g.recovery(2)))
+              + PDN.update_bearers(FRESH, result=g.recovery(2)))
     flows, counts = run([g.echo(SGW_C, MME, 1)] + PDN.set_up() + frames)
     assert flows == both(PDN.default)
     assert counts == {"accepted": 2, "malformed": 3, "no-request": 2}

@@ -297,14 +297,14 @@ def test_only_an_enabled_subscriber_is_reflected_and_until_the_stop(qosmap):
     assert [out for out, f in zip(got, frames) if f in ups] == [
         bytes(f.marked(dscp))
         for f, dscp in zip(ups * 3, (0, 0, 0, 34, 34, 0, 0, 0, 0))]
-    assert set(summary["learning"]) == {"ngap", "s1ap", "pfcp", "gtpv2c",
-                                        "radius"}
+    assert set(summary["learning"]) == {"ngap", "s1ap", "pfcp", "gtpv1c",
+                                        "gtpv2c", "radius"}
 
 
 def test_radius_is_not_learned_unless_named_or_needed(qosmap):
     learned = learn(qosmap, ALICE.authenticate(UE))
     assert not learned.sessions
-    assert set(learned.counts) == {"ngap", "s1ap", "pfcp", "gtpv2c"}
+    assert set(learned.counts) == {"ngap", "s1ap", "pfcp", "gtpv1c", "gtpv2c"}
 
 
 def test_real_eap_md5_is_accepted_without_a_decision(qosmap, run, captures):

@@ -226,7 +226,19 @@ def test_message_may_inflate_to_the_limit_but_not_past_it(learn, stated):
     assert counts(stated[0] + 1) == {"malformed": 1, "no-request": 1}
 
 
-@limit("GTPv2-C nodes", plain=True)
+@limit("GTP-C bearers that await a response")
+def test_pending_bearers_make_way_past_the_limit(learn, stated):
+    def uplinks(n):
+        pdn = gtpv2c.Pdn()
+        return learn(pdn.create_session() + [
+            pdn.create_bearers(gtpv2c.Bearer(6, 1, 2, teid))[0]
+            for teid in range(1, n + 1)]).flows("teid") - {(0x105,)}
+
+    assert len(uplinks(stated[0])) == stated[0]
+    assert uplinks(stated[0] + 1) == {(stated[0] + 1,)}
+
+
+@limit("GTP-C nodes", plain=True)
 def test_restart_of_a_node_past_the_limit_is_missed(learn, stated):
     def counts(n_others):
         other = gtpv2c.echo("10.0.0.0", gtpv2c.PGW_C, 1).ip

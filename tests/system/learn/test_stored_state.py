@@ -20,14 +20,15 @@ import pytest
 from frames.packets import GNB, UPF
 from rigs import ovsdb
 from rigs.ovs import TOP, wait_for
-from signalling import (gtpv2c, learning, ngap, pfcp, pmipv6, qos_option,
-                        radius, s1ap, sctp)
+from signalling import (gtpv1c, gtpv2c, learning, ngap, pfcp, pmipv6,
+                        qos_option, radius, s1ap, sctp)
 
 FIXTURE = TOP / "tests/fixtures/learned-1.2.0.db"
 CONTINUED = TOP / "tests/fixtures/learned-1.2.0-continued.json"
 PROFILE = learning.profile(
     interface="mirror0", cisco={"peers": "192.0.2.13"},
-    protocols=["ngap", "s1ap", "pfcp", "gtpv2c", "radius", "pmipv6"])
+    protocols=["ngap", "s1ap", "pfcp", "gtpv1c", "gtpv2c", "radius",
+               "pmipv6"])
 
 # In a PMIPv6 state: the version, the deadline and the time of negotiation.
 VERSION_END, DEADLINE_END, TIMES_END = 2, 18, 34
@@ -182,6 +183,28 @@ def test_each_session_goes_on_from_its_stored_state(learn, stored):
     assert after == json.loads(CONTINUED.read_text())
     assert after.keys() == before.keys()
     assert not [name for name in after if after[name] == before[name]]
+
+
+def test_pdp_contexts_go_on_after_a_restart(switch, learn):
+    """The SGSN is behind a NAT.  Its primary context ends first."""
+    def translated(frames):
+        return [gtpv2c.changed(f, **{"src" if f.ip.src == pdp.sgsn else "dst":
+                                     "198.51.100.1"}) for f in frames]
+
+    pdp = gtpv1c.Pdp()
+    with ovsdb.Server(switch.dir, "new") as server:
+        row, = learn(server, translated(
+            pdp.create() + pdp.create_secondary(gtpv1c.VOICE))).values()
+        assert row["state"][:6] == "010425" and row["state"][22:] == (
+            "01000000a1c0000219" "0100" "01000000c1c000021a" "0100"
+            "0100000000c6336401" "000000" "000000"
+            "05090b01" "00000040" "00000020" "00000080" "00000030"
+            "0000" "0100000205c0000201" "0100000105c000020a"
+            "06010101" "00000040" "00000020" "00000080" "00000030"
+            "0000" "0100000206c0000201" "0100000106c000020a")
+        row, = learn(server, translated(
+            pdp.delete(pdp.primary, by_ggsn=True)[:1])).values()
+    assert {re.search(r"5qi=(\d+)", flow)[1] for flow in row["flows"]} == {"1"}
 
 
 def test_ngap_goes_on_from_release_1(switch, learn):

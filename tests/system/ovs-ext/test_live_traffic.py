@@ -171,6 +171,7 @@ def start(lab, qosmap, namespace, *command):
                                env=qosmap.env, stdout=subprocess.DEVNULL)
     lab.stack.callback(process.wait)
     lab.stack.callback(process.kill)
+    return process
 
 
 def sniffer(lab, namespace):
@@ -182,28 +183,37 @@ def sniffer(lab, namespace):
     return s
 
 
+def ping_through_ggsn(lab, qosmap, *options):
+    (qosmap.dir / "ggsn.cfg").write_text(GGSN)
+    lab.core.run("ip link set lo up")
+    start(lab, qosmap, lab.core, "osmo-ggsn", "-c", "ggsn.cfg")
+    wait_for("the GGSN", lambda: b"10.45.0.0" in subprocess.check_output(
+        [*lab.core.prefix, "ip", "-4", "address"]))
+    return start(lab, qosmap, lab.ran, "sgsnemu", "--listen", p.GNB,
+                 "--remote", p.UPF, "--apn", "internet", "--statedir", ".",
+                 "--pidfile", "sgsn.pid", "--pinghost", "10.45.0.0",
+                 "--pingrate", "20", "--timelimit", "30", *options)
+
+
+def five_gpdus(s):
+    """The frames that 's' receives, up to the fifth on GTP-U's port."""
+    frames = []
+    while sum(f[34:38].hex() == "08680868" for f in frames) < 5:
+        frames.append(s.recv(2000))
+    return frames
+
+
 @pytest.mark.full_only
 def test_real_gtp_stack_pings_through_the_daemon(lab, qosmap, daemon):
     daemon.start(lab.ovs, f"""{{version: 1, gateways: {p.UPF}, profiles: {{p:
         {{default: {{uplink: {{outer: EF, inner: AF21}},
                     downlink: {{outer: copy-inner}}}}}}}}}}""")
-    (qosmap.dir / "ggsn.cfg").write_text(GGSN)
     at_core, at_ran = sniffer(lab, lab.core), sniffer(lab, lab.ran)
-    lab.core.run("ip link set lo up")
-    start(lab, qosmap, lab.core, "osmo-ggsn", "-c", "ggsn.cfg")
-    wait_for("the GGSN", lambda: b"10.45.0.0" in subprocess.check_output(
-        [*lab.core.prefix, "ip", "-4", "address"]))
-    start(lab, qosmap, lab.ran, "sgsnemu", "--listen", p.GNB,
-          "--remote", p.UPF, "--apn", "internet", "--statedir", ".",
-          "--pidfile", "sgsn.pid", "--pinghost", "10.45.0.0",
-          "--pingrate", "20", "--pingcount", "5", "--timelimit", "30")
+    ping_through_ggsn(lab, qosmap, "--pingcount", "5")
 
     # The GGSN's kernel answers with the DSCP that it was asked with.
     for s, icmp_type, outer in (at_core, "8", "46"), (at_ran, "0", "18"):
-        frames = []
-        while sum(f[34:38].hex() == "08680868" for f in frames) < 5:
-            frames.append(s.recv(2000))
-        seen = tshark.fields(pcap.write(qosmap.dir / "seen", frames),
+        seen = tshark.fields(pcap.write(qosmap.dir / "seen", five_gpdus(s)),
                              "icmp.type", "ip.dsfield.dscp",
                              "udp.checksum.status")
         assert [list(f.values()) for f in seen if f["icmp.type"]] == [
@@ -215,3 +225,46 @@ def test_real_gtp_stack_pings_through_the_daemon(lab, qosmap, daemon):
         lambda b: sum(c["packets"] for c in b["classes"]) >= 10)
     assert {c["direction"]: c["packets"] for c in status["classes"]} == {
         "uplink": 5, "downlink": 5, "unknown": 0}
+
+
+# sgsnemu asks for release 97's delay class 1, which is QCI 6.  With "qose1" it
+# adds a traffic class, which is always background.
+@pytest.mark.full_only
+@pytest.mark.parametrize("options, dscp", [
+    ((), "26"), (("--qose1", "0x44294040", "--nsapi", "5"), "10")],
+    ids=["release 97", "release 99"])
+def test_real_pdp_context_is_learned_from_the_mirror(lab, qosmap, daemon,
+                                                     options, dscp):
+    def sessions():
+        return daemon.status()["sessions"]
+
+    lab.ovs.expected_logs += ["reserved exclusively for mirroring"]
+    lab.ovs.vsctl("add-port br0 mirror0 "
+                  "-- set Interface mirror0 type=internal")
+    lab.middle.run("ip link set mirror0 up")
+    lab.ovs.vsctl("-- --id=@p get Port mirror0 -- --id=@m create Mirror "
+                  "name=m select_all=true output_port=@p "
+                  "-- add Bridge br0 mirrors @m")
+    daemon.prefix = lab.middle.prefix
+    daemon.start(lab.ovs, """{version: 1,
+        learn: {peers: 192.0.2.0/24, interface: mirror0},
+        profiles: {p: {map: [{5qi: 6, outer: AF31}, {5qi: 9, outer: AF11}],
+                       default: {outer: CS1}}}}""")
+    sgsn = ping_through_ggsn(lab, qosmap, *options)
+    wait_for("the context", lambda: sessions()["counts"]["gtpv1c"])
+    daemon.wait(lambda b: (table := b["session_table"])
+                and table["synced"] and not table["pending"])
+    lab.ovs.settle()
+
+    for s in sniffer(lab, lab.core), sniffer(lab, lab.ran):
+        seen = tshark.fields(pcap.write(qosmap.dir / "seen", five_gpdus(s)),
+                             "icmp.type", "ip.dsfield.dscp")
+        assert [f["ip.dsfield.dscp"] for f in seen if f["icmp.type"]] \
+            == [[dscp, "0"]] * 5
+
+    sgsn.terminate()
+    wait_for("the deletion",
+             lambda: sessions()["learning"]["gtpv1c"]["accepted"] == 2)
+    assert not sessions()["counts"]["gtpv1c"]
+    assert not any(n["malformed"] for n in sessions()["learning"].values())
+    daemon.stop()

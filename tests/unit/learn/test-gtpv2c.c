@@ -122,7 +122,7 @@ TEST(session_with_a_senseless_state_ends_at_its_next_change)
         "junk",
         STATE "0",
         STATE "06",
-        STATE "1009080000000000",
+        STATE "2009080000000000",
         STATE "0609100000000000",
         STATE_HEAD STATE_ENDS,
         "0200050123456789abcdef" STATE_ENDS STATE_BEARER,

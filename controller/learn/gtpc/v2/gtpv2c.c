@@ -1,9 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
+/* Decodes GTPv2-C (TS 29.274).
+ *
+ * A bearer's F-TEIDs are told apart by their interface types, since their
+ * instances differ from message to message, and some nodes have them wrong. */
+
 #include <config.h>
 
-#include "learn/gtpc/message.h"
-
+#include "learn/gtpc/gtpc.h"
 #include "learn/pdn-type.h"
 #include "util.h"
 
@@ -39,17 +43,12 @@ enum {
     INSTANCE_PGW_F_TEID = 1,
     INSTANCE_TO_REMOVE = 1, /* Of a Bearer Context or an EBI. */
 
-    CAUSE_SOURCE = 0x01,
+    CAUSE_SOURCE = 0x01, /* It comes from a node beyond the sender. */
     EBI_MASK = 0x0f,
-    ARP_PCI = 0x40, /* The bearer may not pre-empt. */
-    ARP_LEVEL = 0x3c,
-    ARP_PVI = 0x01, /* The bearer may not be pre-empted. */
 
     F_TEID_V4 = 0x80,
     F_TEID_V6 = 0x40,
     F_TEID_TYPE = 0x3f,
-
-    PAA_USUAL_LENGTH = 64,
 
     NODE_ID_IPV6 = 1,
     NODE_ID_MAX_TYPE = 2,
@@ -89,6 +88,24 @@ static const struct interface_type user_types[] = {
     {0, GTPC_N_INTERFACES, 0},
 };
 
+/* In Create Indirect Data Forwarding Tunnel.  If the SGW changes, the request
+ * to the source's SGW has the target's SGW in place of the eNodeB. */
+static const struct interface_type forwarding_request_types[] = {
+    {19, GTPC_S11, GTPC_DOWNLINK_TO_TARGET},
+    {20, GTPC_S11, GTPC_UPLINK_TO_TARGET},
+    {21, GTPC_S11, GTPC_DOWNLINK_TO_TARGET}, /* An RNC. */
+    {22, GTPC_S11, GTPC_DOWNLINK_TO_TARGET}, /* An SGSN. */
+    {23, GTPC_S11, GTPC_DOWNLINK_TO_TARGET},
+    {28, GTPC_S11, GTPC_UPLINK_TO_TARGET},
+    {0, GTPC_N_INTERFACES, 0},
+};
+
+static const struct interface_type forwarding_response_types[] = {
+    {23, GTPC_S11, GTPC_DOWNLINK_VIA_SGW},
+    {28, GTPC_S11, GTPC_UPLINK_VIA_SGW},
+    {0, GTPC_N_INTERFACES, 0},
+};
+
 static bool
 is_request(int type)
 {
@@ -100,6 +117,8 @@ is_request(int type)
     case GTPC_UPDATE_BEARER:
     case GTPC_DELETE_BEARER:
     case GTPC_DELETE_SET:
+    case GTPC_CREATE_FORWARDING:
+    case GTPC_DELETE_FORWARDING:
     case GTPC_RELEASE_ACCESS_BEARERS:
     case GTPC_UPDATE_SET:
     case GTPC_MODIFY_ACCESS_BEARERS:
@@ -110,8 +129,8 @@ is_request(int type)
 }
 
 /* Returns the side that sends requests of 'type'. */
-enum gtpc_side
-gtpc_requester(enum gtpc_type type)
+static enum gtpc_side
+find_requester(enum gtpc_type type)
 {
     return type == GTPC_CREATE_BEARER || type == GTPC_UPDATE_BEARER
                    || type == GTPC_DELETE_BEARER
@@ -122,7 +141,7 @@ gtpc_requester(enum gtpc_type type)
 static enum gtpc_side
 sender_side(const struct gtpc_message *m)
 {
-    return m->is_response ? !gtpc_requester(m->type) : gtpc_requester(m->type);
+    return m->is_response ? !m->requester : m->requester;
 }
 
 /* Takes the next IE from 'c'.  Returns false at the end of 'c', and also
@@ -140,15 +159,6 @@ next_ie(struct cursor *c, struct ie *ie)
     return !c->overrun;
 }
 
-/* Reads '*address' from 'c'.  Returns false if it is all zeros, which stands
- * for no address. */
-static bool
-decode_address(struct cursor *c, int version, struct prefix *address)
-{
-    *address = cursor_address(c, version);
-    return !is_all_zeros(address->bytes, sizeof address->bytes);
-}
-
 /* Decodes an F-TEID (8.22).  Returns its entry in 'types', or NULL. */
 static const struct interface_type *
 decode_f_teid(struct cursor *c, const struct interface_type *types,
@@ -157,11 +167,11 @@ decode_f_teid(struct cursor *c, const struct interface_type *types,
     uint8_t flags = cursor_u8(c);
 
     *e = (struct gtpc_endpoint){.teid = cursor_u32(c)};
-    if (flags & F_TEID_V4 && decode_address(c, 4, e->addresses)) {
+    if (flags & F_TEID_V4 && gtpc_decode_address(c, 4, e->addresses)) {
         e->n_addresses++;
     }
     if (flags & F_TEID_V6
-        && decode_address(c, 6, &e->addresses[e->n_addresses])) {
+        && gtpc_decode_address(c, 6, &e->addresses[e->n_addresses])) {
         e->n_addresses++;
     }
     for (; e->n_addresses && types->interface < GTPC_N_INTERFACES; types++) {
@@ -196,7 +206,11 @@ decode_user_f_teid(struct cursor *c, struct gtpc_message *m,
                    struct gtpc_bearer *b)
 {
     struct gtpc_endpoint e;
-    const struct interface_type *type = decode_f_teid(c, user_types, &e);
+    const struct interface_type *types =
+        m->type != GTPC_CREATE_FORWARDING ? user_types
+        : m->is_response                  ? forwarding_response_types
+                                          : forwarding_request_types;
+    const struct interface_type *type = decode_f_teid(c, types, &e);
 
     if (type && !b->tunnels[type->role].n_addresses) {
         b->tunnels[type->role] = e;
@@ -208,12 +222,8 @@ decode_user_f_teid(struct cursor *c, struct gtpc_message *m,
 static void
 decode_qos(struct cursor *c, struct gtpc_bearer *b)
 {
-    uint8_t arp = cursor_u8(c);
-
     b->has_qos = true;
-    b->qos.arp = (arp & ARP_LEVEL) >> 2;
-    b->may_preempt = !(arp & ARP_PCI);
-    b->not_preemptable = arp & ARP_PVI;
+    gtpc_decode_arp(cursor_u8(c), b);
     b->qos.qi = cursor_u8(c);
     b->mbr_kbps[UPLINK] = session_rate(cursor_uint(c, 5));
     b->mbr_kbps[DOWNLINK] = session_rate(cursor_uint(c, 5));
@@ -251,11 +261,13 @@ decode_bearer(const struct ie *context, struct gtpc_message *m)
         return "an IE runs past its Bearer Context";
     }
 
-    if (context->instance == INSTANCE_TO_REMOVE) {
+    /* Older Open5GS numbers the bearers of forwarding by their instances. */
+    int instance = m->type == GTPC_CREATE_FORWARDING ? 0 : context->instance;
+    if (instance == INSTANCE_TO_REMOVE) {
         m->removed_ebis |= b.ebi ? 1U << b.ebi : 0;
     } else if (m->n_bearers == ARRAY_SIZE(m->bearers)) {
         return "it has more bearers than there are EBIs";
-    } else if (!context->instance) {
+    } else if (!instance) {
         m->bearers[m->n_bearers++] = b;
     }
     return NULL;
@@ -270,16 +282,16 @@ decode_paa(struct cursor *c, struct gtpc_message *m)
     if (type == PDN_IPV6 || type == PDN_IPV4V6) {
         uint8_t length = cursor_u8(c);
 
-        if (decode_address(c, 6, m->ue_addresses)) {
+        if (gtpc_decode_address(c, 6, m->ue_addresses)) {
             if (length > m->ue_addresses->length) {
                 return "the UE's prefix is longer than an address";
             }
-            m->ue_addresses->length = length ? length : PAA_USUAL_LENGTH;
+            m->ue_addresses->length = length ? length : GTPC_UE_PREFIX_LENGTH;
             m->n_ue_addresses++;
         }
     }
     if ((type == PDN_IPV4 || type == PDN_IPV4V6)
-        && decode_address(c, 4, &m->ue_addresses[m->n_ue_addresses])) {
+        && gtpc_decode_address(c, 4, &m->ue_addresses[m->n_ue_addresses])) {
         m->n_ue_addresses++;
     }
     return NULL;
@@ -360,7 +372,7 @@ decode_ie(struct ie *ie, struct gtpc_message *m)
         /* The remaining IEs mean something else at a nonzero instance. */
     } else if (ie->type == IE_CAUSE && !m->cause) {
         m->cause = cursor_u8(c);
-        m->cause_is_relayed = cursor_u8(c) & CAUSE_SOURCE;
+        m->cause_is_for_tunnel = !(cursor_u8(c) & CAUSE_SOURCE) && !m->teid;
     } else if (ie->type == IE_IMSI
                || (ie->type == IE_MEI && !m->subscriber.size)) {
         m->subscriber = *c;
@@ -385,34 +397,23 @@ check_request(const struct gtpc_message *m)
     if (m->type == GTPC_CREATE_SESSION && !m->sender.n_addresses) {
         return "it lacks its sender's F-TEID";
     }
-    if (m->type == GTPC_CREATE_SESSION && !m->bearers[0].ebi) {
+    if (m->type == GTPC_CREATE_SESSION
+        && !(m->n_bearers && m->bearers[0].ebi)) {
         return "it lacks a bearer";
     }
     return NULL;
 }
 
-/* Returns true if the message in 'c' is GTPv2-C.  GTPv1-C has the same
- * port. */
-bool
-gtpc_is_version_2(struct cursor c)
+static const char *
+gtpv2c_decode(struct cursor *c, struct gtpc_message *m)
 {
-    return (cursor_u8(&c) & HEADER_VERSION) == HEADER_VERSION_2;
-}
-
-/* Takes one message from 'c' and decodes it into '*m'.  Returns NULL, or what
- * is wrong with the message. */
-const char *
-gtpc_decode(struct cursor *c, struct gtpc_message *m)
-{
-    *m = (struct gtpc_message){.bytes = *c,
-                               .sender_interface = GTPC_N_INTERFACES,
-                               .bearer_interface = GTPC_N_INTERFACES};
+    gtpc_message_init(m, *c);
 
     uint8_t flags = cursor_u8(c);
     uint8_t type = cursor_u8(c);
     struct cursor body = cursor_take(c, cursor_u16(c));
     m->teid = flags & HEADER_HAS_TEID ? cursor_u32(&body) : 0;
-    m->sequence = cursor_uint(&body, 3);
+    m->sequence = cursor_uint(&body, 3) << 8;
     cursor_skip(&body, 1); /* Priority. */
     if (body.overrun || (flags & HEADER_VERSION) != HEADER_VERSION_2) {
         return "its length or version is wrong";
@@ -424,6 +425,8 @@ gtpc_decode(struct cursor *c, struct gtpc_message *m)
     m->is_response = is_request(type - 1);
     if (m->is_response || is_request(type)) {
         m->type = type - m->is_response;
+        m->sequence |= m->type;
+        m->requester = find_requester(m->type);
     }
 
     for (struct ie ie; next_ie(&body, &ie);) {
@@ -438,3 +441,27 @@ gtpc_decode(struct cursor *c, struct gtpc_message *m)
     }
     return m->is_response ? NULL : check_request(m);
 }
+
+static void *
+gtpv2c_create(struct learn_context *ctx)
+{
+    static const struct gtpc_version version = {.decode = gtpv2c_decode};
+
+    return gtpc_create(ctx, &version);
+}
+
+/* Whatever is not GTPv1 counts as GTPv2-C, if only as malformed. */
+static bool
+gtpv2c_recognizes(struct cursor c)
+{
+    return !gtpc_is_version_1(c);
+}
+
+const struct protocol gtpv2c_protocol = {
+    .transports = gtpc_transports,
+    .recognizes = gtpv2c_recognizes,
+    .create = gtpv2c_create,
+    .destroy = gtpc_destroy,
+    .input = gtpc_input,
+    .expire = gtpc_expire,
+};
