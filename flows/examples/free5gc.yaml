@@ -7,7 +7,7 @@ profiles:
     preset: diffserv
     map:
       - {5qi: 9, outer: AF11}
-    default: {outer: AF11}        # For packets that come without a QFI.
+    default: {outer: AF11}        # For sessions older than qosmapd.
   other: {preset: diffserv}
 
 dnns:

@@ -3,8 +3,20 @@
 /* Builds the rte_flow items for a G-PDU, from its GTP header on.
  *
  * The items use only fields that mlx5 matches, except for the GTP version,
- * which is therefore optional.  docs/targets.md lists the checks that are left
- * to the NIC's parser. */
+ * which is therefore optional.  These checks are left to the NIC's parser:
+ *
+ *   - It matches only headers that are whole within the IP and UDP lengths
+ *     around them, and within the frame.
+ *
+ *   - It takes only version 1 for GTP, and reads the first PDU Session
+ *     Container.
+ *
+ *   - It finds an inner header only after a sound chain of at most 64 GTP-U
+ *     extensions, and a protocol after at most 16 IPv6 extensions.
+ *
+ *   - It takes only a real IP packet for one, as docs/openflow.md defines it.
+ *     Otherwise an Ethernet payload may get a wrong outer DSCP, though the
+ *     payload never changes. */
 
 #ifndef OFFLOAD_ITEMS_H
 #define OFFLOAD_ITEMS_H 1

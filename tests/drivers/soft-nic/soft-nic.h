@@ -4,7 +4,7 @@
  * rte_flow functions, and runs their rules on the packets of net_null ports.
  *
  * It is written from DPDK's documentation and shares no code with the switch.
- * Its parser does what docs/targets.md assumes of a NIC and no more, so that a
+ * Its parser does what offload-items.h assumes of a NIC and no more, so that a
  * rule which leaves out a condition takes packets that it should not.  It
  * refuses what mlx5 does.  tests/lib/rigs/nic.py is its other end. */
 
