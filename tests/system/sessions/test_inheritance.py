@@ -198,3 +198,15 @@ def test_two_anchors_agree_on_a_marking_or_the_dscp_stays(dscps, marks,
             leg(2, CORE, None, n9, p.ue_address(ue),
                 mark=p.marking(mark) if mark else b""))
     assert dscps(*frames, packet(n9, 1)) == [dscp]
+
+
+@pytest.mark.parametrize("kind, is_marked", [({}, True),
+                                             ({"kind": ngap.ETHERNET}, False)])
+def test_n9_inherits_that_its_payload_is_not_ip(qosmap, kind, is_marked):
+    (setup,), up, _ = chain(1)
+    frames = [*setup, *ngap.establish(ngap.Link(), 1, [INTERNET], N3_UP,
+                                      N3_DOWN, **kind), packet(up, 1)]
+    got, _ = qosmap.replay({
+        "version": 1, "learn": {"peers": "any"},
+        "profiles": {"p": {"map": [{"5qi": 9, "inner": "AF11"}]}}}, frames)
+    assert (got[-1] != bytes(frames[-1])) == is_marked
