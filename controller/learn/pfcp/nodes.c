@@ -4,255 +4,11 @@
 
 #include "learn/pfcp/nodes.h"
 
-#include "hash.h"
+#include "learn/pfcp/pairs.h"
 #include "util.h"
 
 /* A stamp that stays the same for this long is not the time of day. */
 #define STEADY_USEC 2000000
-
-/* One node of a pair.  A stamp is a recovery time stamp, or 0 if none is
- * known. */
-struct peer {
-    struct prefix address;
-    uint64_t node;  /* The 'id' of the node last seen there, or 0. */
-    bool is_shared; /* Several nodes have been seen there. */
-    uint32_t stamp;
-
-    /* The stamps in the node's Heartbeat Requests. */
-    uint32_t request_stamp;
-    uint32_t first_stamp;        /* From its first request. */
-    long long int request_time;  /* When 'request_stamp' first came. */
-    long long int request_since; /* learn_next_change_time() at that time. */
-    long long int last_request;  /* When 'request_stamp' last came. */
-
-    /* The pair's count at this node's last Setup Request. */
-    uint32_t n_setups;
-};
-
-struct pair {
-    struct hmap_node node;
-    struct peer peers[2];
-    uint32_t n_setups;
-    uint32_t n_restarts; /* Shown by heartbeats. */
-    struct pfcp_smf_set set;
-    long long int seen;
-};
-
-static uint32_t
-hash_pair(const struct prefix *a, const struct prefix *b)
-{
-    return hash_bytes(a, sizeof *a, 0) + hash_bytes(b, sizeof *b, 0);
-}
-
-static struct peer *
-get_peer(struct pair *pair, const struct prefix *address)
-{
-    return &pair->peers[!prefix_equals(&pair->peers[0].address, address)];
-}
-
-static struct peer *
-other_peer(struct pair *pair, const struct peer *peer)
-{
-    return &pair->peers[peer == &pair->peers[0]];
-}
-
-static struct pair *
-find_pair(const struct pfcp_nodes *nodes, const struct prefix *a,
-          const struct prefix *b)
-{
-    struct pair *pair;
-
-    HMAP_FOR_EACH_WITH_HASH (pair, node, hash_pair(a, b), &nodes->pairs) {
-        const struct peer *peer = get_peer(pair, a);
-
-        if (prefix_equals(&peer->address, a)
-            && prefix_equals(&other_peer(pair, peer)->address, b)) {
-            return pair;
-        }
-    }
-    return NULL;
-}
-
-/* Returns the pair of 'a' and 'b', adding it if necessary.  Returns NULL if
- * there is no room for another pair. */
-static struct pair *
-find_or_add_pair(struct pfcp_nodes *nodes, const struct prefix *a,
-                 const struct prefix *b)
-{
-    struct pair *pair = find_pair(nodes, a, b);
-
-    if (!pair) {
-        if (hmap_count(&nodes->pairs) >= PFCP_MAX_PAIRS) {
-            learn_count(nodes->ctx, LEARN_OVER_LIMIT);
-            return NULL;
-        }
-        pair = xzalloc(sizeof *pair);
-        pair->peers[0].address = *a;
-        pair->peers[1].address = *b;
-        hmap_insert(&nodes->pairs, &pair->node, hash_pair(a, b));
-    }
-    pair->seen = nodes->ctx->now;
-    return pair;
-}
-
-void
-pfcp_nodes_init(struct pfcp_nodes *nodes, struct learn_context *ctx)
-{
-    nodes->ctx = ctx;
-    hmap_init(&nodes->pairs);
-    hmap_init(&nodes->by_id);
-}
-
-static void
-forget_pairs(struct pfcp_nodes *nodes, long long int seen_before)
-{
-    struct pair *pair;
-
-    HMAP_FOR_EACH_SAFE (pair, node, &nodes->pairs) {
-        if (pair->seen < seen_before) {
-            hmap_remove(&nodes->pairs, &pair->node);
-            free(pair);
-        }
-    }
-    pfcp_node_forget_silent(&nodes->by_id, seen_before);
-}
-
-void
-pfcp_nodes_destroy(struct pfcp_nodes *nodes)
-{
-    forget_pairs(nodes, LLONG_MAX);
-    hmap_destroy(&nodes->pairs);
-    hmap_destroy(&nodes->by_id);
-}
-
-void
-pfcp_nodes_expire(struct pfcp_nodes *nodes)
-{
-    forget_pairs(nodes, nodes->ctx->now - PFCP_PAIR_SECONDS * 1000000LL);
-}
-
-/* Returns a number that changes with each association between the ends of 'd',
- * and each restart of either.  A node that starts afresh may repeat a request
- * byte for byte, and only this number distinguishes such a request from a
- * retransmission. */
-uint32_t
-pfcp_nodes_epoch(struct pfcp_nodes *nodes, const struct datagram *d)
-{
-    struct pair *pair = find_pair(nodes, &d->src, &d->dst);
-
-    if (!pair) {
-        return 0;
-    }
-    pair->seen = nodes->ctx->now;
-    return pair->n_setups + pair->n_restarts;
-}
-
-static struct pfcp_node *
-get_node(const struct pfcp_nodes *nodes, const struct peer *peer)
-{
-    return pfcp_node_find(&nodes->by_id, peer->node);
-}
-
-/* Returns the node that talks to 'peer' from 'address', or NULL if that is not
- * known or not just one. */
-const struct pfcp_node *
-pfcp_nodes_identify(const struct pfcp_nodes *nodes,
-                    const struct prefix *address, const struct prefix *peer)
-{
-    struct pair *pair = find_pair(nodes, address, peer);
-
-    return pair && !get_peer(pair, address)->is_shared
-               ? get_node(nodes, get_peer(pair, address))
-               : NULL;
-}
-
-/* Notes that the sender of 'm' is at the address of 'peer'. */
-static void
-note_id(struct pfcp_nodes *nodes, struct peer *peer,
-        const struct pfcp_message *m)
-{
-    struct pfcp_node *node = pfcp_node_find_or_add(&nodes->by_id, m->node_id);
-
-    if (node) {
-        /* A node that has restarted may have moved. */
-        if (m->recovery_stamp && m->recovery_stamp != node->stamp) {
-            node->n_addresses = node->stamp ? 0 : node->n_addresses;
-            node->stamp = m->recovery_stamp;
-        }
-        pfcp_node_add_address(node, &peer->address);
-        node->seen = nodes->ctx->now;
-        peer->is_shared |= peer->node && peer->node != node->id;
-        peer->node = node->id;
-    } else if (m->node_id.size) {
-        learn_count(nodes->ctx, LEARN_OVER_LIMIT);
-    }
-}
-
-static void
-note_ids_at(struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
-            const struct prefix *requester, const struct prefix *responder)
-{
-    struct pair *pair = prefix_equals(requester, responder)
-                            ? NULL
-                            : find_or_add_pair(nodes, requester, responder);
-
-    if (pair) {
-        note_id(nodes, get_peer(pair, requester), x->request);
-        note_id(nodes, get_peer(pair, responder), x->response);
-    }
-}
-
-/* Notes at which addresses the nodes with the Node IDs in 'x' are. */
-void
-pfcp_nodes_note_ids(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
-{
-    note_ids_at(nodes, x, x->requester, x->responder);
-    if (!prefix_equals(x->requester, x->requester_alias)
-        || !prefix_equals(x->responder, x->responder_alias)) {
-        note_ids_at(nodes, x, x->requester_alias, x->responder_alias);
-    }
-}
-
-/* Returns the stamp of the node that was last seen at 'peer' in 'pair', or 0.
- * Its stamp from other addresses counts only if both nodes have one, as they
- * do after an Association Setup. */
-static uint32_t
-get_stamp(const struct pfcp_nodes *nodes, struct pair *pair,
-          const struct peer *peer)
-{
-    if (peer->stamp && !peer->is_shared) {
-        return peer->stamp;
-    }
-
-    const struct pfcp_node *node = get_node(nodes, peer);
-    const struct pfcp_node *other = get_node(nodes, other_peer(pair, peer));
-    return node && other && other->stamp ? node->stamp : 0;
-}
-
-/* Stores in 'head' the stamps of the nodes that were last seen at 'cp' and
- * 'up', and whether the former is in an SMF set. */
-void
-pfcp_nodes_fill_head(const struct pfcp_nodes *nodes, const struct prefix *cp,
-                     const struct prefix *up, struct pfcp_state_head *head)
-{
-    struct pair *pair = find_pair(nodes, cp, up);
-
-    head->stamps[ROLE_CP] = head->stamps[ROLE_UP] = 0;
-    if (!pair) {
-        return;
-    }
-
-    const struct peer *smf = get_peer(pair, cp);
-    const struct pfcp_node *node =
-        smf->is_shared || !pair->n_setups ? get_node(nodes, smf) : NULL;
-    struct pfcp_smf_set set = node ? node->set : pair->set;
-    head->stamps[ROLE_CP] = get_stamp(nodes, pair, smf);
-    head->stamps[ROLE_UP] = get_stamp(nodes, pair, get_peer(pair, up));
-    if (set.is_member) {
-        head->in_smf_set = true;
-        head->shares_association = set.shares_association;
-    }
-}
 
 /* Returns true if the stamps 'a' and 'b' are known and 'a' is later.  The
  * count of seconds wraps in 2036. */
@@ -361,12 +117,12 @@ restamp_between(struct learn_context *ctx, const struct prefix *address,
  * at the two nodes' other addresses if it shows a restart.  Returns true if it
  * does. */
 static bool
-restamp(struct pfcp_nodes *nodes, struct pair *pair, struct peer *peer,
-        uint32_t stamp, long long int since)
+restamp(struct pfcp_nodes *nodes, struct pfcp_pair *pair,
+        struct pfcp_peer *peer, uint32_t stamp, long long int since)
 {
-    const struct peer *other = other_peer(pair, peer);
-    struct pfcp_node *node = get_node(nodes, peer);
-    const struct pfcp_node *other_node = get_node(nodes, other);
+    const struct pfcp_peer *other = pfcp_pair_other_peer(pair, peer);
+    struct pfcp_node *node = pfcp_peer_get_node(nodes, peer);
+    const struct pfcp_node *other_node = pfcp_peer_get_node(nodes, other);
     struct new_stamp ns = {.stamp = stamp,
                            .since = since,
                            .has_restarted = is_later(stamp, peer->stamp)};
@@ -400,8 +156,8 @@ restamp(struct pfcp_nodes *nodes, struct pair *pair, struct peer *peer,
 /* Applies the 'stamp' in a heartbeat from 'peer'.  Ignores an earlier stamp,
  * which comes from a delayed message. */
 static void
-take_heartbeat(struct pfcp_nodes *nodes, struct pair *pair, struct peer *peer,
-               uint32_t stamp, long long int since)
+take_heartbeat(struct pfcp_nodes *nodes, struct pfcp_pair *pair,
+               struct pfcp_peer *peer, uint32_t stamp, long long int since)
 {
     if (stamp && !peer->is_shared
         && (!peer->stamp || is_later(stamp, peer->stamp))
@@ -414,7 +170,7 @@ take_heartbeat(struct pfcp_nodes *nodes, struct pair *pair, struct peer *peer,
 /* Returns true if 'peer' has had one stamp in its Heartbeat Requests for
  * longer than a clock would. */
 static bool
-is_steady(const struct peer *peer)
+is_steady(const struct pfcp_peer *peer)
 {
     return peer->last_request - peer->request_time >= STEADY_USEC;
 }
@@ -422,8 +178,8 @@ is_steady(const struct peer *peer)
 /* Notes the 'stamp' in a Heartbeat Request from 'peer'.  The stamp takes
  * effect once it is steady, or at once if the previous stamp was steady. */
 static void
-take_heartbeat_request(struct pfcp_nodes *nodes, struct pair *pair,
-                       struct peer *peer, uint32_t stamp)
+take_heartbeat_request(struct pfcp_nodes *nodes, struct pfcp_pair *pair,
+                       struct pfcp_peer *peer, uint32_t stamp)
 {
     struct learn_context *ctx = nodes->ctx;
     bool was_steady = is_steady(peer);
@@ -449,11 +205,11 @@ void
 pfcp_nodes_note_request(struct pfcp_nodes *nodes, const struct datagram *d,
                         const struct pfcp_message *request)
 {
-    struct pair *pair = find_or_add_pair(nodes, &d->src, &d->dst);
-    struct peer *peer = pair ? get_peer(pair, &d->src) : NULL;
+    struct pfcp_pair *pair = pfcp_pair_find_or_add(nodes, &d->src, &d->dst);
+    struct pfcp_peer *peer = pair ? pfcp_pair_get_peer(pair, &d->src) : NULL;
 
     for (size_t i = 0; pair && i < ARRAY_SIZE(pair->peers); i++) {
-        struct pfcp_node *node = get_node(nodes, &pair->peers[i]);
+        struct pfcp_node *node = pfcp_peer_get_node(nodes, &pair->peers[i]);
 
         if (node) {
             node->seen = pair->seen;
@@ -487,7 +243,7 @@ get_association_keys(const struct pfcp_exchange *x, struct svec *keys)
 }
 
 static bool
-has_shared_address(const struct pair *pair)
+has_shared_address(const struct pfcp_pair *pair)
 {
     return pair && (pair->peers[0].is_shared || pair->peers[1].is_shared);
 }
@@ -496,7 +252,7 @@ has_shared_address(const struct pair *pair)
  * other nodes than those with the 'keys' from get_association_keys().  'pair'
  * may be NULL. */
 static bool
-may_be_foreign(const struct session *s, const struct pair *pair,
+may_be_foreign(const struct session *s, const struct pfcp_pair *pair,
                const struct svec *keys)
 {
     const char *key = pfcp_find_key(s, PFCP_KEY_ASSOCIATION);
@@ -509,7 +265,7 @@ may_be_foreign(const struct session *s, const struct pair *pair,
  * those that another SMF of a set may take over through its own
  * association. */
 static void
-release(struct learn_context *ctx, const struct pair *pair,
+release(struct learn_context *ctx, const struct pfcp_pair *pair,
         const struct pfcp_exchange *x)
 {
     struct svec keys = SVEC_EMPTY_INITIALIZER;
@@ -574,7 +330,7 @@ reassociate_session(struct learn_context *ctx, const struct session *s,
  * Another Node ID at the same address may be a second node, or the first
  * node's replacement.  So the first node's sessions only become suspect. */
 static bool
-reassociate(struct learn_context *ctx, struct pair *pair,
+reassociate(struct learn_context *ctx, struct pfcp_pair *pair,
             const struct pfcp_exchange *x)
 {
     const uint32_t stamps[] = {x->request->recovery_stamp,
@@ -616,27 +372,28 @@ reassociate(struct learn_context *ctx, struct pair *pair,
 /* Starts 'peer' afresh with the stamp in its 'setup' message.  Returns true if
  * that differs from the stamp that 'peer' had. */
 static bool
-reset_peer(struct peer *peer, const struct pfcp_message *setup)
+reset_peer(struct pfcp_peer *peer, const struct pfcp_message *setup)
 {
     bool has_restarted =
         !peer->is_shared && differ(setup->recovery_stamp, peer->stamp);
 
-    *peer = (struct peer){.address = peer->address,
-                          .node = peer->node,
-                          .is_shared = peer->is_shared,
-                          .stamp = setup->recovery_stamp,
-                          .n_setups = peer->n_setups};
+    *peer = (struct pfcp_peer){.address = peer->address,
+                               .node = peer->node,
+                               .is_shared = peer->is_shared,
+                               .stamp = setup->recovery_stamp,
+                               .n_setups = peer->n_setups};
     return has_restarted;
 }
 
 /* Applies the accepted Association Setup 'x'.  'pair' may be NULL. */
 static void
-set_up(struct pfcp_nodes *nodes, struct pair *pair,
+set_up(struct pfcp_nodes *nodes, struct pfcp_pair *pair,
        const struct pfcp_exchange *x)
 {
     const struct pfcp_message *request = x->request;
     const struct pfcp_message *response = x->response;
-    struct peer *requester = pair ? get_peer(pair, x->requester) : NULL;
+    struct pfcp_peer *requester =
+        pair ? pfcp_pair_get_peer(pair, x->requester) : NULL;
 
     /* Both nodes may send a request at once, and then the second response
      * starts nothing new. */
@@ -656,7 +413,8 @@ set_up(struct pfcp_nodes *nodes, struct pair *pair,
             && !request->lacks_sset && !response->lacks_sset;
         pair->set.is_member = has_own || pair->set.shares_association;
         for (size_t i = 0; i < ARRAY_SIZE(pair->peers); i++) {
-            struct pfcp_node *node = get_node(nodes, &pair->peers[i]);
+            struct pfcp_node *node =
+                pfcp_peer_get_node(nodes, &pair->peers[i]);
 
             if (node) {
                 node->set = pair->set;
@@ -664,7 +422,8 @@ set_up(struct pfcp_nodes *nodes, struct pair *pair,
         }
         if (!prefix_equals(x->requester, x->responder)) {
             has_restarted |= reset_peer(requester, request);
-            has_restarted |= reset_peer(other_peer(pair, requester), response);
+            has_restarted |=
+                reset_peer(pfcp_pair_other_peer(pair, requester), response);
         }
     }
     if (has_restarted) {
@@ -709,12 +468,12 @@ void
 pfcp_nodes_apply(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 {
     enum pfcp_procedure procedure = x->request->header.procedure;
-    struct pair *pair = find_pair(nodes, x->requester, x->responder);
+    struct pfcp_pair *pair = pfcp_pair_find(nodes, x->requester, x->responder);
     struct learn_context *ctx = nodes->ctx;
 
     if (procedure == PFCP_HEARTBEAT) {
         if (pair) {
-            struct peer *peer = get_peer(pair, x->responder);
+            struct pfcp_peer *peer = pfcp_pair_get_peer(pair, x->responder);
             uint32_t stamp = x->response->recovery_stamp;
 
             take_heartbeat(nodes, pair, peer, stamp,
