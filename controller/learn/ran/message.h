@@ -126,6 +126,7 @@ struct ran_message {
     enum ran_procedure procedure;
     enum ran_kind kind;
     bool from_ran; /* Not known for a reset. */
+    bool is_late;  /* A later message of its sender has overtaken it. */
 
     /* A Path Switch Request has the core's ID for the source here. */
     struct ran_ids ids;

@@ -202,6 +202,7 @@ take_message(void *learner_, const struct datagram *d,
     } else if (m.is_relevant && m.procedure == RAN_RESET) {
         take_reset(learner, sender, &m);
     } else if (m.is_relevant) {
+        m.is_late = sender->is_late;
         take_procedure(learner, sender, &m);
     }
     ran_message_destroy(&m);

@@ -22,6 +22,7 @@ make_half(const struct ran_message *m, const struct ran_item *item)
         .has_ambr = m->has_ambr,
         .ambr_kbps = {m->ambr_kbps[0], m->ambr_kbps[1]},
         .is_optional = !item,
+        .is_late = m->is_late,
     };
 }
 

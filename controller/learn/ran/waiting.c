@@ -208,6 +208,26 @@ make_room_for_response(struct ran_waiting *w, size_t size)
     }
 }
 
+/* Moves 'late', which is new, ahead of the last half in its queue. */
+static void
+move_up(struct ran_waiting *w, struct waiter *late)
+{
+    struct waiter *last = NULL;
+
+    FOR_EACH_WAITER(e, w, &late->key)
+    {
+        if (is_same_subject(&e->half, &late->half)
+            && is_request(&e->half) == is_request(&late->half)
+            && (!last || e->serial > last->serial)) {
+            last = e;
+        }
+    }
+    if (last) {
+        late->serial = last->serial;
+        last->serial = w->serial++;
+    }
+}
+
 /* Keeps a copy of 'half' until its other half comes. */
 void
 ran_waiting_put(struct ran_waiting *w, const struct ran_peers *peers,
@@ -233,6 +253,9 @@ ran_waiting_put(struct ran_waiting *w, const struct ran_peers *peers,
     *e = (struct waiter){*half, key, .size = size, .serial = w->serial++,
                          .sent = w->ctx->now};
     e->half.transfer = xmemdup(half->transfer, size);
+    if (half->is_late) {
+        move_up(w, e);
+    }
     hmap_insert(&w->by_ue, &e->node, key.hash);
     ovs_list_push_back(&list->list, &e->in_list);
     list->n++;

@@ -29,6 +29,7 @@ struct ran_half {
     uint32_t ambr_kbps[N_DIRECTIONS];
 
     bool is_optional; /* It is not counted if the other half never comes. */
+    bool is_late;     /* As in "struct ran_message". */
 
     /* Only for a request. */
     bool made_session;        /* A refusal must end the session. */

@@ -237,6 +237,13 @@ def test_a_modification_may_overtake_an_earlier_response(tunnels):
     assert tunnels([a, a2, b, c, c2, b2]) == at_source(DATA)
 
 
+def test_swapped_modifications_apply_in_the_order_sent(tunnels):
+    link = Link()
+    frames = establish(link, 1)
+    (a, a2), (b, b2) = add_flow(link, 1), add_flow(link, 1, Flow(2, 7, 2))
+    assert tunnels(frames + [b, a, a2, b2]) == at_source({1: 9, 2: 7})
+
+
 def test_swapped_halves_lose_no_rates_and_count_as_whole(qosmap):
     link = Link()
     learned = learn(qosmap,

@@ -466,6 +466,8 @@ sctp_endpoint_take_chunk(struct sctp_endpoint *s,
         }
     }
 
+    s->is_late = tsn != s->highest_tsn;
+
     bool is_new = s->digests[tsn % TSN_WINDOW] != chunk->digest;
     s->digests[tsn % TSN_WINDOW] = chunk->digest;
     return is_new;

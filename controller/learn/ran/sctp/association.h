@@ -54,6 +54,7 @@ struct sctp_endpoint {
     uint16_t port;
     struct sctp_address addresses[ENDPOINT_MAX_ADDRESSES];
     size_t n_addresses;
+    bool is_late; /* Its last chunk came after one that it sent later. */
 
     /* Private. */
     struct hmap_node node; /* Null while it is silent. */
