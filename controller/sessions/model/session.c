@@ -233,7 +233,10 @@ session_normalize(struct session *s)
         qsort(s->ue_addresses.items, s->ue_addresses.n, sizeof(struct prefix),
               compare_prefixes);
     }
-    svec_sort_unique(&s->keys);
+    svec_sort(&s->keys);
+    if (!svec_is_unique(&s->keys)) {
+        svec_unique(&s->keys);
+    }
     drop_if_empty(&s->ambr_group);
     drop_if_empty(&s->node);
     drop_if_empty(&s->state);
