@@ -25,9 +25,11 @@ load_member(const void *object, struct state_member member)
 {
     union integer i = {.u64 = 0};
 
+    if (member.size == sizeof i.u8) {
+        return ((const uint8_t *) object)[member.offset];
+    }
     memcpy(&i, (const char *) object + member.offset, member.size);
-    return member.size == sizeof i.u8    ? i.u8
-           : member.size == sizeof i.u16 ? i.u16
+    return member.size == sizeof i.u16   ? i.u16
            : member.size == sizeof i.u32 ? i.u32
                                          : i.u64;
 }
@@ -40,8 +42,10 @@ store_member(void *object, struct state_member member, uint64_t value)
     union integer i = {.u64 = value};
 
     if (member.size == sizeof i.u8) {
-        i.u8 = value;
-    } else if (member.size == sizeof i.u16) {
+        ((uint8_t *) object)[member.offset] = value;
+        return value <= UINT8_MAX;
+    }
+    if (member.size == sizeof i.u16) {
         i.u16 = value;
     } else if (member.size == sizeof i.u32) {
         i.u32 = value;
@@ -318,8 +322,10 @@ decode_digits(enum state_encoding encoding, const char *text, size_t n,
     bool ok = true;
 
     if (encoding == STATE_HEX) {
+        uint8_t *bytes = ofpbuf_put_uninit(b, DIV_ROUND_UP(n, 2));
+
         for (size_t i = 0; ok && i < n; i += 2) {
-            encode_uint(b, hexits_value(&text[i], 2, &ok), 1);
+            bytes[i / 2] = hexits_value(&text[i], 2, &ok);
         }
     } else if (encoding == STATE_BASE64) {
         /* OpenSSL takes only whole groups of 4 digits.  "A" stands for 0. */

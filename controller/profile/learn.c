@@ -201,7 +201,8 @@ learn_config_names_port(const struct learn_config *config, enum origin origin,
     return has_port(&config->ports[origin], port);
 }
 
-/* Adds the port 'node' to the protocol 'origin'. */
+/* Adds the port 'node' to the protocol 'origin'.  Only the two versions of
+ * GTP-C can share a port. */
 static void
 read_port(struct diags *diags, const struct node *node, enum origin origin,
           struct learn_config *config)
@@ -218,7 +219,8 @@ read_port(struct diags *diags, const struct node *node, enum origin origin,
                    "port %" PRIu32 " carries users' traffic; remove it", port);
     }
     for (enum origin other = 0; other < origin; other++) {
-        if (learn_config_names_port(config, other, port)) {
+        if (learn_config_names_port(config, other, port)
+            && !(other == ORIGIN_GTPV1C && origin == ORIGIN_GTPV2C)) {
             diag_error(diags, node->loc,
                        "%s has port %" PRIu32 " too; give it to one protocol",
                        origin_name(other), port);

@@ -49,7 +49,12 @@ def find(tree: Tree, *names: str) -> Iterator["str | Tree"]:
 
 
 def without(path: Path, to: Path, frames: Iterable[int]) -> Path:
-    subprocess.run(["editcap", path, to, *map(str, frames)], check=True)
+    """editcap takes only 512 selections, so runs of frames go as ranges."""
+    frames = set(frames)
+    ranges = zip(sorted(n for n in frames if n - 1 not in frames),
+                 sorted(n for n in frames if n + 1 not in frames))
+    subprocess.run(["editcap", path, to, *(f"{a}-{b}" for a, b in ranges)],
+                   check=True)
     return to
 
 

@@ -19,25 +19,44 @@
 
 #include "learn/gtpc/message.h"
 #include "learn/key.h"
+#include "lib/encode.h"
 
 /* In place of a restart counter that is not known. */
 #define GTPC_NO_COUNTER 0x100
+
+/* Returns "ORIGIN:", 'kind' and "ADDRESS/NUMBER".  An attach takes many such
+ * keys, so this does without printf(). */
+static inline struct learn_key
+gtpc_address_key(enum origin origin, char kind, const struct prefix *address,
+                 uint32_t number)
+{
+    struct learn_key key;
+    char *p = stpcpy(key.text, origin_name(origin));
+
+    *p++ = ':';
+    *p++ = kind;
+    p = encode_hex(p, address->bytes, address->version == 4 ? 4 : 16);
+    *p++ = '/';
+    for (int shift = log_2_floor(number | 1) & ~3; shift >= 0; shift -= 4) {
+        *p++ = "0123456789abcdef"[number >> shift & 0xf];
+    }
+    *p = '\0';
+    return key;
+}
 
 static inline struct learn_key
 gtpc_end_key(enum origin origin, enum gtpc_side side,
              const struct prefix *address, uint32_t teid)
 {
-    return key_format("%s:%c%s/%" PRIx32, origin_name(origin),
-                      side == GTPC_ACCESS ? 'a' : 'c',
-                      key_hex_address(address).text, teid);
+    return gtpc_address_key(origin, side == GTPC_ACCESS ? 'a' : 'c', address,
+                            teid);
 }
 
 static inline struct learn_key
 gtpc_node_key(enum origin origin, const struct prefix *address,
               unsigned int counter)
 {
-    return key_format("%s:n%s/%x", origin_name(origin),
-                      key_hex_address(address).text, counter);
+    return gtpc_address_key(origin, 'n', address, counter);
 }
 
 static inline struct learn_key

@@ -149,6 +149,15 @@ static const struct state_field pdn_fields[] = {
 static const struct state_format pdn_format = {"01", STATE_HEX,
                                                .fields = pdn_fields};
 
+static struct gtpc_pdn *
+allocate_pdn(void)
+{
+    struct gtpc_pdn *pdn = xmalloc(sizeof *pdn);
+
+    memset(pdn, 0, offsetof(struct gtpc_pdn, bearers));
+    return pdn;
+}
+
 /* Returns a new connection, with an empty default bearer.  The session's name
  * has the gateway's TEID or, if that is 0 (not known), the access end's
  * address and TEID. */
@@ -161,7 +170,7 @@ gtpc_pdn_create(enum gtpc_interface interface,
         [GTPC_S11] = "s11", [GTPC_S5] = "s5", [GTPC_S2B] = "s2b",
         [GTPC_S2A] = "s2a", [GTPC_GN] = "gn",
     };
-    struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
+    struct gtpc_pdn *pdn = allocate_pdn();
     const struct gtpc_endpoint *core = &ends[GTPC_CORE];
     const struct gtpc_endpoint *access = &ends[GTPC_ACCESS];
     struct learn_key end =
@@ -191,7 +200,7 @@ gtpc_pdn_create(enum gtpc_interface interface,
 struct gtpc_pdn *
 gtpc_pdn_load(const struct session *s)
 {
-    struct gtpc_pdn *pdn = xzalloc(sizeof *pdn);
+    struct gtpc_pdn *pdn = allocate_pdn();
 
     if (!state_decode(&pdn_format, s->state, pdn)
         || (pdn->interface == GTPC_GN) != (s->origin == ORIGIN_GTPV1C)

@@ -46,10 +46,11 @@ struct gtpc_pdn {
     bool is_orphan;
     uint8_t default_ebi;
 
-    uint32_t ebis;                              /* A 1-bit for each bearer. */
-    struct gtpc_bearer bearers[GTPC_N_BEARERS]; /* By EBI. */
-
     bool is_changed; /* Needs to be stored. */
+
+    /* A 1-bit for each bearer.  The other 'bearers' are undefined. */
+    uint32_t ebis;
+    struct gtpc_bearer bearers[GTPC_N_BEARERS]; /* By EBI. */
 };
 
 /* Iterates 'EBI' over the bearers of 'PDN', including the pending ones. */

@@ -26,6 +26,7 @@ RELEASE_ITEMS = ["ngap.PDUSessionResourceReleasedItemRelRes_element",
                  "s1ap.E_RABReleaseItemBearerRelComp_element"]
 CONTEXT_RELEASES = ["ngap.UEContextReleaseCommand_element",
                     "s1ap.UEContextReleaseCommand_element"]
+CREATE_SESSION_RESPONSE, MODIFY_BEARER = 33, 34
 PFCP_ESTABLISHMENT, PFCP_DELETION = 50, 54
 
 
@@ -58,6 +59,7 @@ class Network:
     def __init__(self) -> None:
         self.classes: dict[Tunnel, Classes] = {}        # Even if released.
         self.requests: dict[tuple, object] = {}
+        self.qci_by_ebi: dict[int, int] = {}
         self.in_ran: dict[Tunnel, tuple] = {}   # Core's UE ID, and session ID.
         self.in_core: set[Tunnel] = set()
         self.pfcp: dict[tuple[str, int], set[Tunnel]] = {}      # By F-SEID.
@@ -100,6 +102,12 @@ class Network:
         qcis = self.requests.pop((dst, src, kind - 1, sequence), None)
         if not qcis:
             qcis = [number(b, "gtpv2.bearer_qos_label_qci") for b in bearers]
+            ebis = [number(b, "gtpv2.ebi") for b in bearers]
+            if kind in (CREATE_SESSION_RESPONSE, MODIFY_BEARER):
+                # These are of the UE that attached last.
+                qcis = [qci or self.qci_by_ebi.get(ebi)
+                        for qci, ebi in zip(qcis, ebis)]
+            self.qci_by_ebi.update(p for p in zip(ebis, qcis) if p[1])
             self.requests[src, dst, kind, sequence] = qcis
         for bearer, qci in zip(bearers, qcis):
             for tunnel in tunnels_in(bearer, "F-TEID", "gtpv2.f_teid_gre_key",

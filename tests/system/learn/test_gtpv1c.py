@@ -188,6 +188,13 @@ def test_versions_share_the_port_and_ignore_each_other(qosmap):
             == dict.fromkeys(enabled, {"accepted": 2})
 
 
+def test_versions_may_share_another_port(qosmap):
+    frames = [changed(f, sport=9000, dport=9000)
+              for f in CALL + gtpv2c.subscriber(2).set_up()]
+    assert learn(qosmap, frames, ports={"gtpv1c": 9000, "gtpv2c": 9000}).flows(
+        "origin") == {("gtpv1c",), ("gtpv2c",)}
+
+
 def test_extension_headers_and_unknown_ies_are_passed_over(run):
     request, response = PDP.create(ask=g.ie(255, b"abc") + g.number(26, 8, 2))
     old = request.ip.payload

@@ -44,8 +44,8 @@ def verdict(g_pdu, qi):
     return "right" if qi == g_pdu.qi else "missed"
 
 
-@pytest.mark.parametrize("only", [None, "ngap", "s1ap"],
-                         ids=["all", "only ngap", "only s1ap"])
+@pytest.mark.parametrize("only", [None, "ngap", "s1ap", "gtpv2"],
+                         ids=["all", "only ngap", "only s1ap", "only gtpv2c"])
 def test_99_percent_get_their_class_and_none_another(qosmap, captures, only):
     qosmap.program = BIN / "qosmap"
     total, lines = Counter(), []
