@@ -388,6 +388,19 @@ def _session(sessions: list[dict], frame: Frame) -> dict:
         for name in _tunnels(frame))), {})
 
 
+def is_certain(sessions: list[dict], frame: Frame) -> bool:
+    """False if 'frame' may get the class of its tunnel's default QoS flow.
+    That is a guess, which this model does not make."""
+    if not frame.gtp or "5qi" in _session(sessions, frame):
+        return True
+    tunnel = {"address": frame.ip.dst, "teid": frame.gtp.teid}
+    classes = [(session["origin"], flow["5qi"])
+               for session, flows in _speakers(sessions, tunnel)
+               for flow in flows if "5qi" in flow]
+    return (all(origin == "static" for origin, _ in classes)
+            or all(qi in GBR for _, qi in classes))
+
+
 def _selects_by_dscp(flows: list[dict], frame: Frame,
                      qfi: "int | None") -> bool:
     """Whether the inner DSCP decides if 'frame' meets one of 'flows'."""

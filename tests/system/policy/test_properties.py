@@ -193,7 +193,8 @@ def test_switch_reflects_beside_sessions_as_the_profile_says(switch, daemon,
     switch.WINDOW = 1
 
     sessions = model.Admission(profile).update(*sessions)
-    frames = generate.conversations(rng, 1000)
+    frames = [f for f in generate.conversations(rng, 1000)
+              if model.is_certain(sessions, f)]
     rules = {}
     assert_same(frames, switch.forward(frames), [
         model.mark(profile, f, {1, "p1"}, sessions, rules) for f in frames])

@@ -71,7 +71,8 @@ def test_switch_marks_as_the_sessions_and_the_profile_say(switch, daemon, db,
         daemon.wait_for_tunnels(42)
 
         sessions = model.Admission(profile).update(*sessions)
-        frames = [generate.frame(rng) for _ in range(400)]
+        frames = [f for f in (generate.frame(rng) for _ in range(500))
+                  if model.is_certain(sessions, f)]
         want = [model.mark(profile, f, {1}, sessions) for f in frames]
         for frame, got, wanted in zip(frames * 2, switch.forward(frames * 2),
                                       want * 2):
