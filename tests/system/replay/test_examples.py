@@ -34,22 +34,18 @@ def test_open5gs_default_bearer_is_marked(qosmap, captures, name, count):
 
 
 def test_open5gs_qfi_1_is_internet_and_not_voice(qosmap, captures):
-    """Its test UE also sends before a setup's response, and after a release,
-    which stays unmarked."""
     marked = g_pdus(qosmap, "open5gs.yaml",
                     captures / "open5gs_5g_registration_pfcp_n3.pcapng")
-    dscps = [dscp for _, _, dscp in marked]
-    assert set(dscps) == {0, AF11} and dscps.count(AF11) > dscps.count(0)
+    assert {dscp for _, _, dscp in marked} == {AF11}
 
 
-def test_open5gs_call_is_ef_once_its_bearer_is_accepted(qosmap, captures):
-    accepted = {0x21: 122, 0x23: 122, 0x11: 201, 0x12: 202}    # By frame.
+def test_open5gs_call_is_ef_on_its_dedicated_bearers(qosmap, captures):
     marked = g_pdus(qosmap, "open5gs.yaml", captures /
                     "open5gs_volte_call_createbearer_qci1.pcapng",
                     "10.4.128.21")
     assert {dscp for _, _, dscp in marked} == {0, EF}
-    for number, teid, dscp in marked:
-        assert (dscp == EF) == (number > accepted.get(teid, number))
+    for _, teid, dscp in marked:
+        assert (dscp == EF) == (teid in (0x11, 0x12, 0x21, 0x23))
 
 
 def test_free5gc_without_a_qfi_is_marked_by_its_dnn(qosmap, captures):
