@@ -35,7 +35,6 @@ enum {
 enum {
     IE_AMF_ID = 10,
     IE_GLOBAL_RAN_NODE_ID = 27,
-    IE_NEW_AMF_ID = 40,
     IE_RAN_ID = 85,
     IE_RESET_TYPE = 88,
     IE_SERVED_GUAMIS = 96,
@@ -263,9 +262,6 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
         break;
     case IE_RAN_ID:
         m->ids.ran = per_integer(p, 0, UINT32_MAX);
-        break;
-    case IE_NEW_AMF_ID:
-        m->new_core_id = per_integer(p, 0, MAX_AMF_ID);
         break;
     case IE_GLOBAL_RAN_NODE_ID:
         m->node = ie_digest(p);

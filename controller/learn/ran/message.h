@@ -130,7 +130,6 @@ struct ran_message {
 
     /* A Path Switch Request has the core's ID for the source here. */
     struct ran_ids ids;
-    uint64_t new_core_id;
 
     struct ran_items sessions; /* Being set up or changed. */
     struct ran_items dropped;  /* Failed or released.  Without transfers. */

@@ -11,14 +11,27 @@
 
 /* Sources. */
 
+#define SOURCE_KEY_INFIX ":left-for/"
+
 static struct learn_key
 make_source_key(const struct ran_context *target)
 {
     struct ran_link_key link = ran_peers_key(target->peers);
 
-    return key_format("%s:left-for/%" PRIx32 "/%" PRIu64,
+    return key_format("%s" SOURCE_KEY_INFIX "%" PRIx32 "/%" PRIu64,
                       origin_name(target->ctx->origin),
                       hash_bytes(&link, sizeof link, 0), target->ids.ran);
+}
+
+static bool
+is_left_behind(const struct session *s)
+{
+    for (size_t i = 0; i < s->keys.n; i++) {
+        if (strstr(s->keys.names[i], SOURCE_KEY_INFIX)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Replaces 's' by a copy that says whether its UE has left for 'target'. */
@@ -418,7 +431,8 @@ ran_handover_complete(const struct ran_context *target)
 }
 
 /* Ends the sessions at the target, and the forwarding tunnels, of a handover
- * that 'source' has cancelled or that could not be prepared. */
+ * that 'source' has cancelled or that could not be prepared.  If the UE has
+ * left already, the cancellation is too late. */
 void
 ran_handover_cancel(const struct ran_context *source)
 {
@@ -431,7 +445,10 @@ ran_handover_cancel(const struct ran_context *source)
         const struct session *s = ran_context_load(source, id, &r);
         const struct session *target;
 
-        while (s && (target = find_sharer(source, s, 0))) {
+        if (!s || is_left_behind(s)) {
+            continue;
+        }
+        while ((target = find_sharer(source, s, 0))) {
             learn_end_session(source->ctx, target, DOWNLINKS);
         }
         if (!is_all_zeros(r.forwarding, sizeof r.forwarding)) {

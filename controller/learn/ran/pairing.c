@@ -5,6 +5,7 @@
 #include "learn/ran/pairing.h"
 
 #include "hash.h"
+#include "learn/ran/waiting.h"
 #include "util.h"
 
 /* How many messages with the same procedure and IDs may wait. */
@@ -24,6 +25,7 @@ struct senders {
     struct sender {
         uint32_t tag;
         uint32_t serial;
+        long long int sent; /* In microseconds. */
     } items[MAX_SENDERS];
 };
 
@@ -88,14 +90,14 @@ remove_sender(struct senders *senders, size_t i)
 
 static void
 add_sender(struct exchanges *waiting, struct pair_key key,
-           const struct sctp_endpoint *s)
+           const struct sctp_endpoint *s, long long int now)
 {
     struct senders senders = get_senders(waiting, &key);
 
     if (senders.n == MAX_SENDERS) {
         remove_sender(&senders, 0);
     }
-    senders.items[senders.n++] = (struct sender){s->tag, s->serial};
+    senders.items[senders.n++] = (struct sender){s->tag, s->serial, now};
     put_senders(waiting, &key, &senders);
 }
 
@@ -181,6 +183,10 @@ take_other_half(struct exchanges *waiting, struct sctp_associations *all,
             all, senders.items[i].tag, senders.items[i].serial);
         int score = other ? get_score(sender, m, other) : 0;
 
+        if (m->procedure == RAN_PATH_SWITCH
+            && all->ctx->now - senders.items[i].sent > RAN_PATH_SWITCH_USEC) {
+            continue;
+        }
         if (score > best_score) {
             best = other;
             best_score = score;
@@ -212,7 +218,8 @@ ran_pair(struct exchanges *waiting, struct sctp_associations *all,
 
     struct sctp_endpoint *other = take_other_half(waiting, all, sender, m);
     if (!other) {
-        add_sender(waiting, make_key(sender, m, is_request), sender);
+        add_sender(waiting, make_key(sender, m, is_request), sender,
+                   all->ctx->now);
         return get_ran(sender, m->from_ran);
     }
     if (is_one_way(sender) && is_one_way(other)) {

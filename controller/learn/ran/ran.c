@@ -181,7 +181,7 @@ take_procedure(struct ran_learner *learner, struct sctp_endpoint *sender,
     if (m->procedure == RAN_NODE_SETUP) {
         take_node_setup(learner, ran, m);
     } else if (m->procedure != RAN_NODE_UPDATE) {
-        ran_ue_lookup(associations, ran, m, &peers);
+        ran_ue_lookup(&learner->waiting, associations, ran, m, &peers);
         ran_take_ue_message(&learner->waiting, &peers, m);
     } else if (m->node) {
         /* A RAN node's further associations start with this. */

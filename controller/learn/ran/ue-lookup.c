@@ -5,6 +5,7 @@
 #include "learn/ran/ue-lookup.h"
 
 #include "hash.h"
+#include "policy/standard.h"
 #include "util.h"
 
 /* What a procedure implies about the UE's sessions. */
@@ -27,18 +28,32 @@ get_premise(enum ran_procedure procedure)
     return MAY_HAVE;
 }
 
+/* Returns the half that waits for what 'm' says of 'session_id', or NULL. */
+static const struct ran_half *
+peek(const struct ran_waiting *waiting, const struct ran_peers *peers,
+     const struct ran_message *m, unsigned int session_id)
+{
+    struct ran_half half = {m->procedure, m->kind, m->ids, session_id,
+                            .transfer = &ran_empty_transfer};
+
+    return ran_waiting_peek(waiting, peers, &half);
+}
+
 /* Returns true if the core node's ID in 'm' replaces any other that the UE
- * with its RAN UE ID has had.  Some RAN nodes answer with another UE's ID.  A
- * path switch has the IDs of two contexts. */
+ * with its RAN UE ID has had.  Some RAN nodes answer with another UE's ID. The
+ * halves of a path switch may differ in the ID, so only the first counts. */
 static bool
-may_change_core_id(const struct ran_message *m)
+may_change_core_id(const struct ran_waiting *waiting,
+                   const struct ran_peers *peers, const struct ran_message *m)
 {
     if (m->from_ran && m->kind != RAN_REQUEST) {
         return m->kind == RAN_SUCCESS
                && (m->procedure == RAN_CONTEXT_MODIFY
                    || m->procedure == RAN_HANDOVER);
     }
-    return m->procedure != RAN_PATH_SWITCH;
+    return m->procedure != RAN_PATH_SWITCH
+           || (m->kind != RAN_FAILURE
+               && !peek(waiting, peers, m, RAN_WHOLE_UE));
 }
 
 struct lookup {
@@ -263,6 +278,22 @@ take_moved(struct lookup *l)
     }
 }
 
+/* Returns true if the message's UE may have sessions on another interface.
+ * 'was_here' is true if it seems to have been on this association before.  If
+ * it has, and has no sessions here, it only has the same IDs as another
+ * association's UE, unless UEs are known to move. */
+static bool
+may_have_moved(const struct lookup *l, bool was_here)
+{
+    const struct sctp_user *user = &l->ran->association->user;
+    enum premise premise = get_premise(l->m->procedure);
+
+    return premise != STARTS_UE
+           && (user->shares_ues
+               || (!l->has_any && !user->has_rival && !was_here)
+               || (premise == HAS_SESSIONS && !is_complete(l)));
+}
+
 /* Is called for a setup, with the 'n' sessions in 'all' that have its core ID.
  * If another UE has that ID under another address, then there are two core
  * nodes, and equal IDs are no evidence. */
@@ -287,13 +318,14 @@ note_rivals(const struct lookup *l, const struct ran_session all[], size_t n)
 /* Initializes 'peers' for 'm', a message about one UE on the association whose
  * RAN node is 'ran'.  Renames the sessions of that UE to match. */
 void
-ran_ue_lookup(struct sctp_associations *associations,
+ran_ue_lookup(const struct ran_waiting *waiting,
+              struct sctp_associations *associations,
               struct sctp_endpoint *ran, const struct ran_message *m,
               struct ran_peers *peers)
 {
     struct lookup l = {associations->ctx, ran, m, peers, .n = 0};
     struct sctp_user *user = &ran->association->user;
-    enum premise premise = get_premise(m->procedure);
+    bool is_start = get_premise(m->procedure) == STARTS_UE;
     struct ran_session *all;
     size_t n;
 
@@ -311,26 +343,26 @@ ran_ue_lookup(struct sctp_associations *associations,
     peers->twin = choose_twin(&l);
     take_own(&l, 0, false);
 
-    if (!is_complete(&l) && may_change_core_id(m)) {
+    size_t bit =
+        hash_uint64_basis(m->ids.core, m->ids.ran) % SCTP_USER_UE_BITS;
+    bool was_here = bitmap_is_set(user->ues, bit);
+
+    if (may_have_moved(&l, was_here)) {
+        take_moved(&l);
+    }
+
+    /* Sessions under another core ID may be left over from an earlier UE, so
+     * they count only for a UE that has none under this ID. */
+    if (!(is_start ? is_complete(&l) : l.has_any)
+        && may_change_core_id(waiting, peers, m)) {
         size_t start = l.n;
 
         all = ran_sessions_by_ran_id(l.ctx->catalog, peers, m->ids.ran, &n);
         add_candidates(&l, all, n, false);
-        take_own(&l, start, premise == STARTS_UE);
-    }
-
-    /* A UE that has been on this association, and has no sessions here, only
-     * has the same IDs as another association's UE, unless UEs are known to
-     * move. */
-    size_t bit =
-        hash_uint64_basis(m->ids.core, m->ids.ran) % SCTP_USER_UE_BITS;
-    bool is_new_here =
-        !l.has_any && !user->has_rival && !bitmap_is_set(user->ues, bit);
-
-    if (premise != STARTS_UE
-        && (user->shares_ues || is_new_here
-            || (premise == HAS_SESSIONS && !is_complete(&l)))) {
-        take_moved(&l);
+        take_own(&l, start, is_start);
+        if (!l.has_any && may_have_moved(&l, was_here)) {
+            take_moved(&l);
+        }
     }
     bitmap_set1(user->ues, bit);
     free(l.candidates);
@@ -349,23 +381,99 @@ has_tunnel(const struct session *s, struct prefix address, uint32_t teid)
     return false;
 }
 
-/* Returns true if 'ack' names an uplink tunnel for the session 'r' that 'r'
- * does not have. */
-static bool
-has_other_uplink(const struct ran_message *ack, const struct ran_session *r)
-{
-    for (size_t i = 0; i < ack->sessions.n; i++) {
-        const struct ran_item *item = &ack->sessions.items[i];
-        const struct ran_tunnel *t = &item->transfer.legs[0].tunnels[UPLINK];
+/* Both halves of a path switch: 'm', and what waits for it. */
+struct path_switch {
+    const struct ran_waiting *waiting;
+    const struct ran_peers *peers;
+    const struct ran_message *m;
+};
 
-        if (item->session_id == r->id.session_id && ran_tunnel_is_set(t)) {
-            return !has_tunnel(r->session, prefix_from_address(4, t->ipv4),
-                               t->teid)
-                   && !has_tunnel(r->session, prefix_from_address(6, t->ipv6),
-                                  t->teid);
+/* Returns what the half of 'ps' of 'kind' says of 'session_id'. */
+static const struct ran_transfer *
+get_transfer(const struct path_switch *ps, enum ran_kind kind,
+             unsigned int session_id)
+{
+    const struct ran_items *list = &ps->m->sessions;
+
+    if (kind != ps->m->kind) {
+        const struct ran_half *other =
+            peek(ps->waiting, ps->peers, ps->m, session_id);
+
+        return other ? other->transfer : &ran_empty_transfer;
+    }
+    for (size_t i = 0; i < list->n; i++) {
+        if (list->items[i].session_id == session_id) {
+            return &list->items[i].transfer;
         }
     }
-    return false;
+    return &ran_empty_transfer;
+}
+
+static bool
+is_accepted(const struct path_switch *ps)
+{
+    const struct ran_half *early =
+        peek(ps->waiting, ps->peers, ps->m, RAN_WHOLE_UE);
+
+    return ps->m->kind == RAN_SUCCESS || (early && early->kind == RAN_SUCCESS);
+}
+
+/* Returns true if the UE with the 'n' sessions in 'all' has no GBR flow, or if
+ * the request of 'ps' lists exactly its sessions and QoS flows. */
+static bool
+is_safe_guess(const struct path_switch *ps, const struct ran_session all[],
+              size_t n)
+{
+    uint64_t qfis[RAN_N_SESSION_IDS] = {0};
+    bool has_gbr = false;
+
+    for (size_t i = 0; i < n; i++) {
+        for (size_t j = 0; j < all[i].session->n_flows; j++) {
+            const struct session_flow *f = &all[i].session->flows[j];
+
+            qfis[all[i].id.session_id] |=
+                UINT64_C(1) << (f->qfi < RAN_N_QFIS ? f->qfi : 0);
+            has_gbr |= f->gbr_kbps || standard_qi_is_gbr(f->qos.qi);
+        }
+    }
+    for (size_t id = 0; has_gbr && id < RAN_N_SESSION_IDS; id++) {
+        const struct ran_transfer *t = get_transfer(ps, RAN_REQUEST, id);
+
+        if (ran_leg_qfis(t->legs, RAN_MAX_LEGS) != qfis[id]) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Returns true if 'ps' may be of the UE with the 'n' sessions in 'all', whose
+ * core node has another address, and is only as alike as 'like'.  The uplink
+ * tunnels decide, if the acknowledgement names any. */
+static bool
+fits_ue(const struct path_switch *ps, enum ran_likeness like,
+        const struct ran_session all[], size_t n)
+{
+    bool has_uplink = false;
+
+    if (!is_accepted(ps)) {
+        return false;
+    }
+    for (size_t i = 0; i < n; i++) {
+        const struct session *s = all[i].session;
+        const struct ran_tunnel *t =
+            &get_transfer(ps, RAN_SUCCESS, all[i].id.session_id)
+                 ->legs[0]
+                 .tunnels[UPLINK];
+
+        if (ran_tunnel_is_set(t)) {
+            if (!has_tunnel(s, prefix_from_address(4, t->ipv4), t->teid)
+                && !has_tunnel(s, prefix_from_address(6, t->ipv6), t->teid)) {
+                return false;
+            }
+            has_uplink = true;
+        }
+    }
+    return has_uplink || like == RAN_SAME_ID || is_safe_guess(ps, all, n);
 }
 
 /* Returns true if the core node in 'other' has been seen to give out the same
@@ -405,32 +513,32 @@ keep_likeliest(const struct ran_peers *peers, struct ran_session all[],
     return best;
 }
 
-/* Makes ran_sessions_of_ue() find the source of the path switch that 'ack'
- * accepts, which the core node in 'peers' called 'core_id'.
+/* Makes ran_sessions_of_ue() find the source of the path switch that 'm' asks
+ * for or accepts, which the core node in 'peers' called 'core_id'.
  *
  * Each RAN node may know a core node by another address.  So the source may be
- * any UE with that ID, unless several fit equally.  If the addresses do not
- * show that the core node is the same, its uplink tunnels must be, which is
- * not known if 'ack' is NULL. */
+ * any UE with that ID, unless several fit equally. */
 void
-ran_ue_lookup_source(struct learn_context *ctx, const struct ran_peers *peers,
-                     uint64_t core_id, const struct ran_message *ack)
+ran_ue_lookup_source(const struct ran_waiting *waiting,
+                     const struct ran_peers *peers, uint64_t core_id,
+                     const struct ran_message *m)
 {
+    struct path_switch ps = {waiting, peers, m};
+    struct learn_context *ctx = waiting->ctx;
     size_t n;
     struct ran_session *all =
         ran_sessions_by_core_id(ctx->catalog, peers, core_id, &n);
     enum ran_likeness like = keep_likeliest(peers, all, &n);
     bool is_guess = like == RAN_UNRELATED || like == RAN_SAME_ID;
-    bool must_rename = like != RAN_SAME;
+    bool must_rename =
+        like != RAN_SAME && (!is_guess || fits_ue(&ps, like, all, n));
 
     for (size_t i = 0; must_rename && i < n; i++) {
-        must_rename =
-            ran_peers_match(&all[0].id.peers, &all[i].id.peers).core
-                == RAN_SAME
-            && !(is_guess && (!ack || has_other_uplink(ack, &all[i])))
-            && !(like == RAN_UNRELATED
-                 && (has_rival(peers, peers)
-                     || has_rival(peers, &all[i].id.peers)));
+        must_rename = ran_peers_match(&all[0].id.peers, &all[i].id.peers).core
+                          == RAN_SAME
+                      && !(like == RAN_UNRELATED
+                           && (has_rival(peers, peers)
+                               || has_rival(peers, &all[i].id.peers)));
     }
     for (size_t i = 0; must_rename && i < n; i++) {
         struct ran_session_id id = all[i].id;

@@ -10,11 +10,12 @@
 #ifndef LEARN_RAN_UE_LOOKUP_H
 #define LEARN_RAN_UE_LOOKUP_H 1
 
-#include "learn/ran/session-id.h"
+#include "learn/ran/waiting.h"
 
-void ran_ue_lookup(struct sctp_associations *, struct sctp_endpoint *ran,
-                   const struct ran_message *, struct ran_peers *);
-void ran_ue_lookup_source(struct learn_context *, const struct ran_peers *,
-                          uint64_t core_id, const struct ran_message *ack);
+void ran_ue_lookup(const struct ran_waiting *, struct sctp_associations *,
+                   struct sctp_endpoint *ran, const struct ran_message *,
+                   struct ran_peers *);
+void ran_ue_lookup_source(const struct ran_waiting *, const struct ran_peers *,
+                          uint64_t core_id, const struct ran_message *);
 
 #endif /* learn/ran/ue-lookup.h */

@@ -179,47 +179,19 @@ take_request_half(const struct ran_context *ue, struct ran_half request,
     ran_half_free(early);
 }
 
-/* Finds the source of the Path Switch Request 'm'.  'whole' is its
- * acknowledgement, if that came first, or NULL. */
-static void
-look_up_source(const struct ran_context *ue, const struct ran_message *m,
-               const struct ran_half *whole)
-{
-    if (!whole || whole->kind != RAN_SUCCESS) {
-        ran_ue_lookup_source(ue->ctx, ue->peers, m->ids.core, NULL);
-        return;
-    }
-
-    struct ran_message ack = {
-        .sessions.items = xcalloc(m->sessions.n, sizeof(struct ran_item))};
-
-    for (; ack.sessions.n < m->sessions.n; ack.sessions.n++) {
-        struct ran_item *item = &ack.sessions.items[ack.sessions.n];
-        struct ran_half request =
-            make_half(m, &m->sessions.items[ack.sessions.n]);
-        const struct ran_half *early =
-            ran_waiting_peek(ue->waiting, ue->peers, &request);
-
-        item->session_id = request.session_id;
-        if (early) {
-            item->transfer.legs[0] = early->transfer->legs[0];
-        }
-    }
-    ran_ue_lookup_source(ue->ctx, ue->peers, m->ids.core, &ack);
-    ran_message_destroy(&ack);
-}
-
 static void
 take_request(const struct ran_context *ue, const struct ran_message *m)
 {
+    if (m->procedure == RAN_PATH_SWITCH) {
+        ran_waiting_forget_path_switch(ue->waiting, ue->peers, ue->ids);
+        ran_ue_lookup_source(ue->waiting, ue->peers, m->ids.core, m);
+        ran_switch_end_unlisted(ue, &m->sessions);
+    }
+
     struct ran_half request = make_half(m, NULL);
     struct ran_half *whole =
         ran_waiting_take(ue->waiting, ue->peers, &request);
 
-    if (m->procedure == RAN_PATH_SWITCH) {
-        look_up_source(ue, m, whole);
-        ran_switch_end_unlisted(ue, &m->sessions);
-    }
     for (size_t i = 0; i < m->sessions.n; i++) {
         take_request_half(ue, make_half(m, &m->sessions.items[i]), whole);
     }
@@ -307,10 +279,10 @@ take_path_switch_acknowledge(const struct ran_context *ue,
     struct ran_half whole = make_half(m, NULL);
     const struct ran_half *request =
         ran_waiting_peek(ue->waiting, ue->peers, &whole);
-    bool was_asked = request;
+    bool was_asked = request && !request->is_void;
     uint64_t source_id = was_asked ? request->ids.core : m->ids.core;
 
-    ran_ue_lookup_source(ue->ctx, ue->peers, source_id, m);
+    ran_ue_lookup_source(ue->waiting, ue->peers, source_id, m);
     take_response(ue, m);
     if (was_asked) {
         ran_switch_end_rest(ue, source_id);

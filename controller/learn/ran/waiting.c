@@ -340,6 +340,9 @@ find_other_half(const struct ran_waiting *w, const struct ran_peers *peers,
     FOR_EACH_WAITER(e, w, &key)
     {
         if (could_pair(&e->half, half)
+            && (half->procedure != RAN_PATH_SWITCH
+                || half->ids.core == e->half.ids.core
+                || w->ctx->now - e->sent <= RAN_PATH_SWITCH_USEC)
             && (!best || is_better(e, best, half))) {
             best = e;
         }
@@ -386,7 +389,11 @@ ran_waiting_note_release(struct ran_waiting *w, const struct ran_peers *peers,
 
         FOR_EACH_WAITER(e, w, &key)
         {
-            if (e->half.ids.core != ids.core
+            /* The core's ID may change in a path switch. */
+            bool has_source_id =
+                e->half.procedure == RAN_PATH_SWITCH && is_request(&e->half);
+
+            if ((e->half.ids.core != ids.core && !has_source_id)
                 || (session_id != RAN_WHOLE_UE
                     && session_id != e->half.session_id)) {
                 continue;
@@ -412,6 +419,23 @@ ran_waiting_note_setup(struct ran_waiting *w, const struct ran_peers *peers,
     {
         if (e->half.procedure == RAN_RELEASE
             && e->half.session_id == session_id) {
+            give_up(w, e);
+        }
+    }
+}
+
+/* Drops the Path Switch Request that an earlier UE with the RAN UE ID in 'ids'
+ * has left unanswered. */
+void
+ran_waiting_forget_path_switch(struct ran_waiting *w,
+                               const struct ran_peers *peers,
+                               struct ran_ids ids)
+{
+    struct ue_key key = make_key(peers, ids, false);
+
+    FOR_EACH_WAITER(e, w, &key)
+    {
+        if (e->half.procedure == RAN_PATH_SWITCH && is_request(&e->half)) {
             give_up(w, e);
         }
     }

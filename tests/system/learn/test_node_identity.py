@@ -60,10 +60,10 @@ def release(link, ue):
     return link.send(*ngap.context_release(ue))
 
 
-def switch_path(link, uplink=None, answer_on=None):
+def switch_path(link, uplink=None, answer_on=None, qfis=(1,)):
     """Takes the UE with the AMF's ID 1 to the downlink TEID 7."""
     return link.send(request(PATH_SWITCH, Ue(1, 7), {
-        1: ngap.path_switch_request([((GNB2, 7), [1])])})) + (
+        1: ngap.path_switch_request([((GNB2, 7), qfis)])})) + (
         answer_on or link).send(response(PATH_SWITCH, Ue(1, 7), {
             1: ngap.path_switch_acknowledge(uplink)}))
 
@@ -228,6 +228,36 @@ def test_a_new_context_ends_the_former_ue_with_its_ran_id(classes):
         link, Ue(2, 1), 2, procedure=ngap.CONTEXT_SETUP)) == {2: {9}}
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_path_switch_ends_the_former_ue_with_its_ran_id(classes, order):
+    target = Link(GNB2)
+    assert classes(establish(target, 7, session_id=5, downlink=(GNB2, 2))
+                   + establish(Link(), 1)
+                   + switch_path(target)[::order]) == {7: {9}}
+
+
+def test_a_ue_that_moves_is_not_taken_for_one_left_behind(classes):
+    link, other = Link(), Link(amf=AMF2, ran_port=1)
+    assert classes(set_up(other, Ue(77, 1), 2, VIDEO) + set_up(link, UE, 1)
+                   + call(other, UE)) == {1: {9, 1}, 2: {7}}
+
+
+def test_an_old_request_does_not_attract_an_acknowledgement(classes):
+    target, other = Link(GNB2), Link(GNB2, AMF_B, ran_port=1)
+    unanswered = other.send(request(PATH_SWITCH, Ue(9, 7), {
+        1: ngap.path_switch_request([((GNB2, 9), [1])])}))
+    assert classes(establish(other, 3) + establish(target, 2) + unanswered
+                   + [6] + establish(Link(), 1) + switch_path(target)[::-1]
+                   ) == {7: {9}, 2: {9}, 3: {9}}
+
+
+def test_ppid_0_counts_on_any_port_of_a_known_association(classes):
+    link = Link(ran_port=40000, amf_port=31412)
+    frames = link.send(ng_setup(1)[0])
+    link.ppid = 0
+    assert classes(frames + set_up(link, UE, 1)) == {1: {9}}
+
+
 def test_a_path_switch_may_be_answered_on_another_association(classes):
     target, other = Link(GNB2), Link(GNB2, AMF_B, ran_port=1)
     assert classes(establish(Link(), 1) + establish(target, 2)
@@ -305,6 +335,24 @@ def test_a_path_switch_takes_the_only_ue_unless_something_differs(classes):
 
     assert after(None) == after((UPF, 1)) == {7: {9}}
     assert after((UPF, 2)) == after(None, 1, 2) == {1: {9}, 7: {0}}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_guessed_path_switch_takes_a_call_only_if_all_fits(classes, order):
+    source = Link()
+    in_call = set_up(source, UE, 1) + call(source, UE)
+    second = establish(source, 1, uplink=(UPF, 2), downlink=(GNB, 2),
+                       session_id=2)
+
+    def after(frames, qfis, uplink=None):
+        return classes(frames + switch_path(Link(GNB2, AMF3), uplink,
+                                            qfis=qfis)[::order])
+
+    assert after(in_call, [1, 2]) == {7: {9, 1}}
+    assert after(in_call, [1], (UPF, 1)) == {7: {9, 1}}
+    for qfis in [1], [1, 2, 3]:
+        assert after(in_call, qfis) == {1: {9, 1}, 7: {0}}
+    assert after(in_call + second, [1, 2]) == {1: {9, 1}, 2: {9}, 7: {0}}
 
 
 def test_equal_ids_are_no_evidence_once_two_cores_have_shown_them(classes):

@@ -186,6 +186,35 @@ def test_an_abandoned_handover_leaves_only_the_source(tunnels, end):
         ngap.handover_command(UE, {1: INDIRECT}), end)) == at_source(BOTH)
 
 
+def test_a_cancel_after_the_notify_leaves_the_target(tunnels):
+    source, target = Link(), Link(GNB2)
+    assert tunnels(
+        in_call(source) + prepare(target)
+        + target.send(ngap.handover_notify(AT_TARGET))
+        + source.send(*ngap.handover_cancel(UE), *ngap.context_release(UE))
+    ) == {(UPF, 1): BOTH, (GNB2, 7): BOTH}
+
+
+@pytest.mark.parametrize("gap", ["time", "release", "request"])
+def test_an_unanswered_path_switch_does_not_pair_with_another_ues(tunnels,
+                                                                  gap):
+    """Its source's ID has passed to a UE in a call."""
+    source, target = Link(), Link(GNB2)
+
+    def asking(amf_id, session_id):
+        return target.send(request(PATH_SWITCH, Ue(amf_id, 7), {
+            session_id: ngap.path_switch_request([((GNB2, amf_id), [1])])}))
+
+    frames = asking(1, 1) + {
+        "time": lambda: [6],
+        "release": lambda: target.send(*ngap.context_release(Ue(4, 7))),
+        "request": lambda: asking(5, 2)}[gap]()
+    learned = tunnels(frames + in_call(source) + target.send(response(
+        PATH_SWITCH, Ue(5, 7), {2: ngap.path_switch_acknowledge()})))
+    learned.pop((GNB2, 5), None)
+    assert learned == at_source(BOTH)
+
+
 def test_a_source_whose_release_is_lost_ends_with_the_target(tunnels):
     target = Link(GNB2)
     assert not tunnels(in_call(Link()) + prepare(target) + target.send(

@@ -33,8 +33,7 @@ struct data {
     bool is_first;
     bool is_last;
     struct sctp_fragment_key key;
-    bool has_ppid;
-    uint32_t ppid;
+    uint32_t ppid; /* 0 if the chunk has none, or its sender sets none. */
     struct cursor payload;
 };
 
@@ -81,13 +80,11 @@ has_our_port(const struct sctp *sctp, const struct datagram *d)
            || learn_config_names_port(ctx->config, ctx->origin, d->dst_port);
 }
 
-/* Returns true if a chunk of 'd' with 'ppid' carries our protocol.  Some
- * senders put the PPID in host byte order, and some leave it 0. */
+/* Some senders put the PPID in host byte order. */
 static bool
-is_ours(const struct sctp *sctp, const struct datagram *d, uint32_t ppid)
+has_our_ppid(const struct sctp *sctp, const struct data *data)
 {
-    return ppid == sctp->ppid || ppid == sctp->ppid << 24
-           || (!ppid && has_our_port(sctp, d));
+    return data->ppid == sctp->ppid || data->ppid == sctp->ppid << 24;
 }
 
 /* Takes from 'c' the length, the value and the padding of a chunk or a
@@ -117,8 +114,7 @@ decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
         data->key.message = cursor_u32(&c);
     }
 
-    data->has_ppid = type == CHUNK_DATA || data->is_first;
-    if (data->has_ppid) {
+    if (type == CHUNK_DATA || data->is_first) {
         data->ppid = cursor_u32(&c);
         data->key.index = type == CHUNK_DATA ? tsn : 0;
     } else {
@@ -137,13 +133,13 @@ get_sender(struct sctp *sctp, const struct datagram *d, uint32_t tag,
 {
     struct sctp_associations *all = &sctp->associations;
 
-    if (data->has_ppid && !is_ours(sctp, d, data->ppid)) {
+    if (data->ppid && !has_our_ppid(sctp, data)) {
         return NULL;
     }
 
     struct sctp_endpoint *s = sctp_endpoint_find(all, d, tag, &data->id);
     s = s ? s : sctp_endpoint_join(all, d, tag);
-    return s || !(data->has_ppid || has_our_port(sctp, d))
+    return s || !(data->ppid || has_our_port(sctp, d))
                ? s
                : sctp_endpoint_create(all, d, tag);
 }
