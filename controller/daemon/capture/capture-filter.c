@@ -35,6 +35,7 @@ struct builder {
      * libpcap allows for that only in the constant part of an offset. */
     uint32_t base;
 
+    struct cbpf_label udp; /* At a UDP header that is no mirror's. */
     struct cbpf_label pass;
     struct cbpf_label drop;
 };
@@ -94,20 +95,20 @@ static void
 put_network_test(struct builder *b, const struct prefix *network,
                  struct cbpf_label *label)
 {
-    struct cursor c = cursor_over(network->bytes, sizeof network->bytes);
-    struct cbpf_label other = {0};
-
-    for (int i = 0; 32 * i < network->length; i++) {
+    /* The last word goes first, since only it may need a mask.  Each of the
+     * others takes two instructions. */
+    for (int i = DIV_ROUND_UP(network->length, 32) - 1; i >= 0; i--) {
+        struct cursor word = cursor_over(&network->bytes[i * sizeof(ovs_be32)],
+                                         sizeof(ovs_be32));
         int n_bits = network->length - 32 * i;
 
         cbpf_put(&b->p, BPF_LD | BPF_MEM, M_ADDRESS + i);
         if (n_bits < 32) {
             cbpf_put(&b->p, BPF_ALU | BPF_AND, ~(UINT32_MAX >> n_bits));
         }
-        cbpf_unless(&b->p, BPF_JEQ, cursor_u32(&c), &other);
+        cbpf_skip_unless(&b->p, BPF_JEQ, cursor_u32(&word), 2 * i + 1);
     }
     cbpf_goto(&b->p, label);
-    cbpf_place(&b->p, &other);
 }
 
 /* Sets M_FROM_MIRROR from the source address, of 'version', at 'ofs'. */
@@ -167,23 +168,11 @@ put_transport_tests(struct builder *b, bool is_port)
     }
 }
 
-/* Decides on a UDP header.  'mirror' is NULL unless the packet may be a
- * mirror's, here and below. */
+/* Decides on a UDP header by its ports. */
 static void
-put_udp(struct builder *b, struct mirror_labels *mirror)
+put_udp(struct builder *b)
 {
-    size_t dst = offsetof(struct udp_header, udp_dst);
-    struct cbpf_label plain = {0};
-
-    if (mirror) {
-        unless_from_mirror(b, &plain);
-        load(b, BPF_H, dst);
-        cbpf_if(&b->p, BPF_JEQ, MIRROR_PORT_VXLAN, &mirror->vxlan);
-        cbpf_if(&b->p, BPF_JEQ, MIRROR_PORT_LINUX_VXLAN, &mirror->vxlan);
-        cbpf_if(&b->p, BPF_JEQ, MIRROR_PORT_TZSP, &mirror->tzsp);
-        cbpf_place(&b->p, &plain);
-    }
-    load(b, BPF_H, dst);
+    load(b, BPF_H, offsetof(struct udp_header, udp_dst));
     cbpf_if(&b->p, BPF_JEQ, GTPU_PORT, &b->drop);
     for (size_t i = 0; i < b->config->gtpu_ports.n; i++) {
         cbpf_if(&b->p, BPF_JEQ, b->config->gtpu_ports.items[i], &b->drop);
@@ -194,8 +183,21 @@ put_udp(struct builder *b, struct mirror_labels *mirror)
     cbpf_goto(&b->p, &b->drop);
 }
 
+/* Goes from a UDP header to 'mirror', if its sender and port are a
+ * mirror's. */
+static void
+put_mirror_ports(struct builder *b, struct mirror_labels *mirror)
+{
+    unless_from_mirror(b, &b->udp);
+    load(b, BPF_H, offsetof(struct udp_header, udp_dst));
+    cbpf_if(&b->p, BPF_JEQ, MIRROR_PORT_VXLAN, &mirror->vxlan);
+    cbpf_if(&b->p, BPF_JEQ, MIRROR_PORT_LINUX_VXLAN, &mirror->vxlan);
+    cbpf_if(&b->p, BPF_JEQ, MIRROR_PORT_TZSP, &mirror->tzsp);
+}
+
 /* Decides on the IP protocol in the accumulator, whose header is the current
- * one unless 'is_later_fragment'. */
+ * one unless 'is_later_fragment'.  'mirror' is NULL unless the packet may be a
+ * mirror's, here and below. */
 static void
 put_protocol(struct builder *b, bool is_later_fragment,
              struct mirror_labels *mirror)
@@ -218,7 +220,10 @@ put_protocol(struct builder *b, bool is_later_fragment,
     }
     if (!is_later_fragment) {
         cbpf_place(&b->p, &udp);
-        put_udp(b, mirror);
+        if (mirror) {
+            put_mirror_ports(b, mirror);
+        }
+        cbpf_goto(&b->p, &b->udp);
     }
 }
 
@@ -461,6 +466,8 @@ capture_filter_make(const struct link *link, const struct learn_config *config,
     if (config->mirrors.n) {
         put_mirror(&b, &mirror);
     }
+    cbpf_place(&b.p, &b.udp);
+    put_udp(&b);
 
     cbpf_place(&b.p, &b.pass);
     cbpf_put(&b.p, BPF_RET | BPF_K, INT32_MAX);

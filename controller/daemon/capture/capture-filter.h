@@ -5,7 +5,8 @@
  *
  * An expression for pcap_compile() would need a copy of each header's tests
  * for every stack of headers before it.  This filter instead walks the packet,
- * with the index register at the current header. */
+ * with the index register at the current header.  It must fit in the 20 KiB
+ * that older kernels give a socket, or about 2,500 instructions of eBPF. */
 
 #ifndef DAEMON_CAPTURE_CAPTURE_FILTER_H
 #define DAEMON_CAPTURE_CAPTURE_FILTER_H 1

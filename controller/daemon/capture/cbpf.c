@@ -22,12 +22,20 @@ cbpf_goto(struct cbpf *p, struct cbpf_label *label)
     label->last_jump = p->n;
 }
 
-/* Jumps to 'label' if the accumulator and 'k' meet 'test', such as BPF_JEQ. */
+/* Skips 'n' instructions unless the accumulator and 'k' meet 'test', such as
+ * BPF_JEQ. */
+void
+cbpf_skip_unless(struct cbpf *p, uint16_t test, uint32_t k, uint8_t n)
+{
+    cbpf_put(p, BPF_JMP | test, k);
+    p->insns[p->n - 1].jf = n;
+}
+
+/* Jumps to 'label' if the accumulator and 'k' meet 'test'. */
 void
 cbpf_if(struct cbpf *p, uint16_t test, uint32_t k, struct cbpf_label *label)
 {
-    cbpf_put(p, BPF_JMP | test, k);
-    p->insns[p->n - 1].jf = 1;
+    cbpf_skip_unless(p, test, k, 1);
     cbpf_goto(p, label);
 }
 

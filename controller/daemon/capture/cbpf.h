@@ -25,6 +25,7 @@ struct cbpf_label {
 
 void cbpf_put(struct cbpf *, uint16_t code, uint32_t k);
 void cbpf_goto(struct cbpf *, struct cbpf_label *);
+void cbpf_skip_unless(struct cbpf *, uint16_t test, uint32_t k, uint8_t n);
 void cbpf_if(struct cbpf *, uint16_t test, uint32_t k, struct cbpf_label *);
 void cbpf_unless(struct cbpf *, uint16_t test, uint32_t k,
                  struct cbpf_label *);
