@@ -167,7 +167,7 @@ read_draft_option(struct diags *diags, const struct node *node,
     if (!(config->protocols & (1U << ORIGIN_PMIPV6))) {
         diag_error(diags, node->loc,
                    "this is an option of PMIPv6; add pmipv6 to \"protocols\"");
-    } else if (type && mobility_option_is_read(type)) {
+    } else if (type && mobility_option_is_needed(type)) {
         diag_error(diags, node->loc,
                    "PMIPv6 needs option %" PRIu32 " for something else; give "
                    "the number that the MAG and the LMA use for QoS",
@@ -219,6 +219,7 @@ read_port(struct diags *diags, const struct node *node, enum origin origin,
                    "port %" PRIu32 " carries users' traffic; remove it", port);
     }
     for (enum origin other = 0; other < origin; other++) {
+        /* A message's first octet tells the versions of GTP-C apart. */
         if (learn_config_names_port(config, other, port)
             && !(other == ORIGIN_GTPV1C && origin == ORIGIN_GTPV2C)) {
             diag_error(diags, node->loc,

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* The types of the PMIPv6 mobility options that learn/pmipv6/ reads, besides
- * the QoS option.  They are here because a profile must not give any of these
- * numbers to the draft's QoS option. */
+ * the QoS option.  They are here because a profile must not give the draft's
+ * QoS option a number that learning needs. */
 
 #ifndef PROFILE_MOBILITY_OPTION_H
 #define PROFILE_MOBILITY_OPTION_H 1
@@ -25,7 +25,7 @@ enum mobility_option {
 };
 
 static inline bool
-mobility_option_is_read(enum mobility_option type)
+mobility_option_is_needed(enum mobility_option type)
 {
     /* With no "default", the compiler warns of a missing case. */
     switch (type) {
@@ -38,10 +38,13 @@ mobility_option_is_read(enum mobility_option type)
     case MOBILITY_GRE_KEY:
     case MOBILITY_IPV4_REQUEST:
     case MOBILITY_IPV4_REPLY:
-    case MOBILITY_REDIRECT:
-    case MOBILITY_ALTERNATE_IPV4_CARE_OF:
     case MOBILITY_LMA_USER_PLANE:
         return true;
+
+    /* Peers that use these numbers for QoS do not speak RFC 6463. */
+    case MOBILITY_REDIRECT:
+    case MOBILITY_ALTERNATE_IPV4_CARE_OF:
+        break;
     }
     return false;
 }

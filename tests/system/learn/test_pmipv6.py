@@ -314,7 +314,7 @@ def test_requests_follow_the_negotiation(run, name):
                        + frames)) == expected
 
 
-@pytest.mark.parametrize("number", [58, 200])
+@pytest.mark.parametrize("number", [47, 49, 58, 200])
 def test_drafts_acknowledgement_lists_all_unless_it_answers_one(run, number):
     def after(frames):
         return granted(run(ALICE.attach(whole) + frames,
