@@ -8,6 +8,7 @@
 #include "learn/mirror.h"
 #include "lib/json-put.h"
 #include "ovs-ext/common/gtpu-parse.h"
+#include "sessions/tunnels/tunnel-alias.h"
 #include "util.h"
 
 #define EXPIRE_USEC 1000000
@@ -332,15 +333,39 @@ take_packet(struct learner *learner, const struct ip_packet *ip)
     }
 }
 
-/* Returns true if a session has the GRE tunnel to 'dst' with 'key'. */
+/* Returns true if a session has the tunnel 'id' or an alias of it. */
 static bool
-is_users_gre(const struct catalog *catalog, const struct prefix *dst,
-             uint32_t key)
+is_claimed(const struct learner *learner, const struct tunnel_id *id)
 {
-    struct tunnel_id id = tunnel_id_of_gre(dst, key);
-    size_t n;
+    const struct catalog *catalog = learner->mirror_context.catalog;
+    struct tunnel_aliases all;
+    size_t n = 0;
 
-    return claim_index_find(&catalog->by_tunnel, &id, &n);
+    tunnel_aliases_init(&all, &learner->config->aliases, id);
+    for (size_t i = 0; i < all.n && !n; i++) {
+        claim_index_find(&catalog->by_tunnel, &all.ids[i], &n);
+    }
+    return n;
+}
+
+/* Returns true if 'outer', which 'm' describes and which carries 'inner', is
+ * in a session's GRE tunnel.  Without a key, the user's address tells. */
+static bool
+is_users_gre(const struct learner *learner, const struct ip_packet *outer,
+             const struct mirrored *m, const struct ip_packet *inner)
+{
+    struct tunnel_id id = tunnel_id_of_gre(&outer->dst, m->gre_key);
+
+    if (outer->protocol != IPPROTO_GRE) {
+        return false;
+    }
+    if (m->has_gre_key) {
+        return is_claimed(learner, &id);
+    }
+    return (tunnel_id_of_ue(&outer->dst, &inner->src, &id)
+            && is_claimed(learner, &id))
+           || (tunnel_id_of_ue(&outer->dst, &inner->dst, &id)
+               && is_claimed(learner, &id));
 }
 
 /* Learns from the frame in a mirror's unfragmented or reassembled packet. */
@@ -355,8 +380,7 @@ take_mirrored(struct learner *learner, const struct ip_packet *outer)
     if (error) {
         learn_malformed(ctx, &(struct datagram){.src = outer->src}, error);
     } else if (ip_decode(m.ip, &ip)
-               && !(m.has_gre_key
-                    && is_users_gre(ctx->catalog, &outer->dst, m.gre_key))) {
+               && !is_users_gre(learner, outer, &m, &ip)) {
         learn_count(ctx, LEARN_ACCEPTED);
         take_packet(learner, &ip);
     }

@@ -5,6 +5,7 @@ ports: in captures, and through the kernel's capture filter."""
 
 import re
 import signal
+import subprocess
 from dataclasses import replace
 
 import pytest
@@ -16,7 +17,7 @@ from frames.mirrors import (KINDS, MIRROR, MIRROR6, in_fragments, with_labels,
                             wrap)
 from frames.packets import Frame, gpdu
 from rigs.ovs import wait_for
-from signalling import gtpv2c, learning, ngap, pfcp, pmipv6, s1ap
+from signalling import gtpv1c, gtpv2c, learning, ngap, pfcp, pmipv6, s1ap
 from signalling.learning import learn
 
 limit = pytest.mark.limit
@@ -123,12 +124,20 @@ def test_nothing_in_a_users_tunnel_is_signalling(qosmap):
                      + wrap("vxlan", frames[2:]), mirrors=MIRRORS).sessions
 
 
-def test_users_gre_is_no_mirror_though_its_sender_is_one(qosmap):
-    binding = pmipv6.Binding()
-    learned = learn(qosmap, binding.attach() + [
-        binding.up(frame.ip) for frame in attach(1)], mirrors=binding.mag,
+@pytest.mark.parametrize("key", [0x10, "none"])
+@pytest.mark.parametrize("lma", [encap.LMA6, STRANGER6], ids=["own", "alias"])
+def test_users_gre_is_no_mirror_though_its_sender_is_one(qosmap, key, lma):
+    """The mobile node sends the request, and receives the response."""
+    frames = attach(1)
+    binding = pmipv6.Binding(addresses=(frames[0].ip.src,), uplink_key=key,
+                             downlink_key=key)
+    learned = learn(
+        qosmap, [*binding.attach(), replace(binding, lma=lma).up(frames[0].ip),
+                 binding.down(encap.reverse(frames[1].ip))],
+        mirrors=[binding.mag, binding.lma], aliases={binding.lma: lma},
         protocols=["pfcp", "pmipv6"])
     assert learned.flows("origin") == {("pmipv6",)}
+    assert learned.counts["mirror"] == {}
 
 
 def test_truncated_message_is_counted_and_skipped(qosmap):
@@ -171,6 +180,13 @@ def test_named_ports_add_to_the_standard_ones(qosmap):
               *s1ap.establish(s1ap.Link(ran_port=2, amf_port=9004, ppid=0), 7)]
     assert teids(learn(qosmap, frames, ports=ports)) == {1, 4, 5, 6, 7}
     assert teids(learn(qosmap, frames)) == {1}
+
+
+def test_both_versions_of_gtpc_may_share_a_named_port(qosmap):
+    frames = on_port(gtpv2c.subscriber(5).set_up() + gtpv1c.Pdp().create(),
+                     2123, 9000)
+    learned = learn(qosmap, frames, ports={"gtpv1c": 9000, "gtpv2c": 9000})
+    assert learned.flows("origin") == {("gtpv1c",), ("gtpv2c",)}
 
 
 @pytest.mark.parametrize("ports, message", [
@@ -282,13 +298,17 @@ def test_reload_changes_the_filter(capture):
 @limit("Mirrors")
 @limit("Ports of a protocol")
 @pytest.mark.parametrize("interface", ["mirror0", "any"])
-def test_kernel_takes_the_largest_filter(qosmap, capture, daemon, interface):
+def test_kernel_takes_the_largest_filter(qosmap, capture, daemon, namespace,
+                                         interface):
     """Otherwise libpcap would filter in the daemon, and users' traffic would
-    overflow the smallest buffer."""
+    overflow the smallest buffer.  The filter gets the 20 KiB of Linux 6.1,
+    where sysctl fails in a namespace.  A word with its top bit set takes one
+    more instruction."""
     def keys(n_mirrors, n_ports):
-        names = ["gtpv2c", "radius", "pmipv6", "ngap", "pfcp"]
+        names = ["gtpv2c", "radius", "pmipv6", "gtpv1c", "pfcp"]
         return {"protocols": names, "mirrors": [
-            f"2001:db8:f::{n:x}" for n in range(n_mirrors, 0, -1)], "ports": {
+            *(f"fd00:0:8000:0:8000:0:8000:{4 * n:x}/127"
+              for n in range(1, n_mirrors)), MIRROR6], "ports": {
                 name: [9000 + 100 * i + n for n in range(n_ports)]
                 for i, name in enumerate(names)}}
 
@@ -298,6 +318,8 @@ def test_kernel_takes_the_largest_filter(qosmap, capture, daemon, interface):
         assert "the limit" in qosmap("check", qosmap.profile(
             learning.profile(**too_many), "big.yaml"), status=1).stderr
 
+    subprocess.run([*namespace.prefix, "sysctl", "net.core.optmem_max=20480"],
+                   capture_output=True)
     live = capture(interface=interface, **keys(n_mirrors, n_ports))
     live.send(wrap("erspan-3", on_port(attach(1), 8805, 9399 + n_ports),
                    MIRROR6))
