@@ -47,24 +47,24 @@ remove_colliding(struct gtpc_pdn_list *list, struct catalog *catalog,
     }
 }
 
-/* Moves to 'new' the pending bearers of a Create Bearer Request that has
+/* Moves to 'pdn' the pending bearers of a Create Bearer Request that has
  * overtaken the Create Session Response, and adds their former connection to
  * 'list'. */
 static void
 adopt_pending(struct gtpc_pdn_list *list, struct catalog *catalog,
-              struct gtpc_pdn *new)
+              struct gtpc_pdn *pdn)
 {
     gtpc_pdn_list_load_end(list, catalog, GTPC_ACCESS,
-                           &new->ends[GTPC_ACCESS]);
+                           &pdn->ends[GTPC_ACCESS]);
     for (size_t i = 0; i < list->n; i++) {
         struct gtpc_pdn *old = list->pdns[i];
 
-        if (!old->ends[GTPC_CORE].teid && old->default_ebi == new->default_ebi
-            && old->ebis &GTPC_PENDING_BEARERS &&gtpc_pdn_has_node(
-                new, GTPC_CORE, &old->ends[GTPC_CORE])) {
-            memcpy(&new->bearers[GTPC_N_EBIS], &old->bearers[GTPC_N_EBIS],
-                   GTPC_MAX_PENDING * sizeof *new->bearers);
-            new->ebis |= old->ebis &GTPC_PENDING_BEARERS;
+        if (!old->ends[GTPC_CORE].teid && old->default_ebi == pdn->default_ebi
+            && old->ebis & GTPC_PENDING_BEARERS
+            && gtpc_pdn_has_node(pdn, GTPC_CORE, &old->ends[GTPC_CORE])) {
+            memcpy(&pdn->bearers[GTPC_N_EBIS], &old->bearers[GTPC_N_EBIS],
+                   GTPC_MAX_PENDING * sizeof *pdn->bearers);
+            pdn->ebis |= old->ebis & GTPC_PENDING_BEARERS;
             gtpc_pdn_remove_bearers(old, GTPC_ALL_BEARERS);
         }
     }

@@ -344,6 +344,21 @@ has_qfis(const struct pfcp_rules *rules)
     return false;
 }
 
+/* Returns true if 'a' and 'b' have the same TEID and share an address. */
+static bool
+is_same_tunnel(const struct pfcp_tunnel *a, const struct pfcp_tunnel *b)
+{
+    for (size_t i = 0; a->teid == b->teid && i < a->addresses.n; i++) {
+        for (size_t j = 0; j < b->addresses.n; j++) {
+            if (prefix_equals(&a->addresses.items[i],
+                              &b->addresses.items[j])) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 /* Returns true if another PDR sends packets from the arriving tunnel of 'pdr'
  * into a different tunnel, so that the two may not be one bearer. */
 static bool
@@ -354,9 +369,9 @@ is_branch(const struct pfcp_pdrs *pdrs, const struct pfcp_pdr *pdr)
     for (size_t i = 0; own[ARRIVING].addresses.n && i < pdrs->n; i++) {
         const struct pfcp_tunnel *other = pdrs->items[i].tunnels;
 
-        if (other[ARRIVING].teid == own[ARRIVING].teid
+        if (is_same_tunnel(&other[ARRIVING], &own[ARRIVING])
             && other[LEAVING].addresses.n
-            && other[LEAVING].teid != own[LEAVING].teid) {
+            && !is_same_tunnel(&other[LEAVING], &own[LEAVING])) {
             return true;
         }
     }

@@ -195,8 +195,12 @@ run_search(struct search *search, const struct claimants *start,
             add_joins(search, &c);
         }
     }
+
+    /* For QFIs the nearest session's memory counts, but a bearer's PDRs must
+     * all agree. */
+    bool has_found = result->classes.n;
     for (size_t i = 0; i < search->n_joins; i++) {
-        if (!result->classes.n) {
+        if (search->is_for_bearer ? !has_found : !result->classes.n) {
             take_remembered(&search->joins[i], &result->classes);
         }
         add_session(result, search->joins[i].session);
@@ -244,23 +248,23 @@ start_from(struct search *search, const struct session *s)
     }
 }
 
-/* Calls 'cb' for each tunnel that may inherit other classes now that 'new' has
+/* Calls 'cb' for each tunnel that may inherit other classes now that 's' has
  * replaced 'old' in 'index'.  Either session may be NULL.  May leave out the
  * tunnels of the two sessions. */
 void
 inheritance_list_heirs(const struct claim_index *index,
                        const struct aliases *aliases,
-                       const struct session *old, const struct session *new,
+                       const struct session *old, const struct session *s,
                        inheritance_cb *cb, void *aux)
 {
     struct search search = {.index = index, .aliases = aliases};
     struct claimants c;
 
-    if (new &&new->origin == ORIGIN_PFCP) {
-        add_join(&search, new, 0);
+    if (s && s->origin == ORIGIN_PFCP) {
+        add_join(&search, s, 0);
         search.join = 1; /* start_from() visits its tunnels. */
     }
-    start_from(&search, new);
+    start_from(&search, s);
     start_from(&search, old);
     for (const struct tunnel_id *id; (id = next_tunnel(&search));) {
         get_claimants(&search, id, &c);

@@ -34,8 +34,7 @@ void inheritance_find(const struct claim_index *, const struct aliases *,
 
 typedef void inheritance_cb(const struct tunnel_id *, void *aux);
 void inheritance_list_heirs(const struct claim_index *, const struct aliases *,
-                            const struct session *old,
-                            const struct session *new, inheritance_cb *,
-                            void *aux);
+                            const struct session *old, const struct session *,
+                            inheritance_cb *, void *aux);
 
 #endif /* sessions/tunnels/inheritance.h */

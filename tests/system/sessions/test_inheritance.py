@@ -165,12 +165,29 @@ def test_each_bearer_on_s5_takes_only_its_own_class(dscps):
         == [DATA, DATA, CALL, CALL, UNKNOWN, UNKNOWN]
 
 
-def test_tunnel_that_branches_takes_no_bearers_class(dscps):
+@pytest.mark.parametrize("other", [(GNB, 7), (GNB2, 6)])
+def test_tunnel_that_branches_takes_no_bearers_class(dscps, other):
     _, frames = s11()
     assert dscps(*frames, *gateway().establish(
         leg(1, CORE, (UPF, 20), (GNB, 6),
             p.sdf("permit out 17 from any to any")),
-        leg(2, CORE, (UPF, 20), (GNB, 7))), packet((UPF, 20))) == [UNKNOWN]
+        leg(2, CORE, (UPF, 20), other)), packet((UPF, 20))) == [UNKNOWN]
+
+
+def test_equal_teids_at_two_addresses_of_a_gateway_are_no_branch(dscps):
+    _, frames = s11()
+    assert dscps(*frames, *gateway().establish(
+        leg(1, ACCESS, (UPF, 6), (ANCHOR, 8)),
+        leg(2, CORE, (ANCHOR2, 6), (GNB, 6))),
+        packet((ANCHOR, 8)), packet((ANCHOR2, 6))) == [CALL, CALL]
+
+
+@pytest.mark.parametrize("rules", [(11, 16), (16, 11)])
+def test_tunnel_that_two_bearers_move_into_takes_neither_class(dscps, rules):
+    sgw, (_, frames), new = gateway(), s11(), (GNB2, 5)
+    assert dscps(*sgw.establish(bearer(1), bearer(6)), *frames,
+                 *move(sgw, rules[0], new), *move(sgw, rules[1], new),
+                 packet(new)) == [UNKNOWN]
 
 
 def test_bearer_keeps_its_class_at_a_new_end_until_its_pdr_goes(dscps):
