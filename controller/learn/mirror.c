@@ -9,6 +9,8 @@
 #include "packets.h"
 
 enum {
+    VXLAN_F_VNI = 0x08, /* Always set, and never in the header of GTP-U. */
+
     TZSP_VERSION = 1,
     TZSP_TRANSMIT = 1, /* The higher types carry no frame. */
     TZSP_ETHERNET = 1,
@@ -88,8 +90,10 @@ decode_gre(struct cursor *c, struct mirrored *m)
 static struct cursor
 decode_vxlan(struct cursor *c)
 {
-    cursor_skip(c, MIRROR_VXLAN_SIZE);
-    return ethernet_get_ip(*c);
+    uint8_t flags = cursor_u8(c);
+
+    cursor_skip(c, MIRROR_VXLAN_SIZE - 1);
+    return flags & VXLAN_F_VNI ? ethernet_get_ip(*c) : cursor_over(c->data, 0);
 }
 
 static struct cursor

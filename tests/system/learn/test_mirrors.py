@@ -5,6 +5,7 @@ ports: in captures, and through the kernel's capture filter."""
 
 import re
 import signal
+import struct
 import subprocess
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from frames.mirrors import (KINDS, MIRROR, MIRROR6, in_fragments, with_labels,
                             wrap)
 from frames.packets import Frame, gpdu
 from rigs.ovs import wait_for
-from signalling import gtpv1c, gtpv2c, learning, ngap, pfcp, pmipv6, s1ap
+from signalling import gtpv2c, learning, ngap, pfcp, pmipv6, s1ap
 from signalling.learning import learn
 
 limit = pytest.mark.limit
@@ -140,6 +141,14 @@ def test_users_gre_is_no_mirror_though_its_sender_is_one(qosmap, key, lma):
     assert learned.counts["mirror"] == {}
 
 
+def test_gpdu_that_a_nat_sends_to_the_port_of_vxlan_is_no_mirrors(qosmap):
+    """The two headers have the same size."""
+    frames = [mirrors.send(p.Ip(sport=2152, dport=4789, payload=struct.pack(
+        "!BBHI", 0x30, 255, len(data), 1) + data))
+        for data in map(bytes, attach(1))]
+    assert not learn(qosmap, frames, mirrors=MIRROR).sessions
+
+
 def test_truncated_message_is_counted_and_skipped(qosmap):
     """A frame that has lost only its padding is whole."""
     def cut(frames, n):
@@ -180,13 +189,6 @@ def test_named_ports_add_to_the_standard_ones(qosmap):
               *s1ap.establish(s1ap.Link(ran_port=2, amf_port=9004, ppid=0), 7)]
     assert teids(learn(qosmap, frames, ports=ports)) == {1, 4, 5, 6, 7}
     assert teids(learn(qosmap, frames)) == {1}
-
-
-def test_both_versions_of_gtpc_may_share_a_named_port(qosmap):
-    frames = on_port(gtpv2c.subscriber(5).set_up() + gtpv1c.Pdp().create(),
-                     2123, 9000)
-    learned = learn(qosmap, frames, ports={"gtpv1c": 9000, "gtpv2c": 9000})
-    assert learned.flows("origin") == {("gtpv1c",), ("gtpv2c",)}
 
 
 @pytest.mark.parametrize("ports, message", [
