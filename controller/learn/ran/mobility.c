@@ -243,9 +243,15 @@ ran_switch_accept(const struct ran_context *target,
     uint8_t id = first->session_id;
     const struct session *here = ran_context_get(target, id);
     const struct session *source =
-        choose(here, find_source(target, first->ids.core, id, here));
+        find_source(target, first->ids.core, id, here);
     struct ran_resource r;
 
+    /* If the acknowledgement came first and changed the core's ID, 'here' may
+     * be a leftover of the last UE that had the new ID. */
+    if (!source || first->made_session
+        || first->ids.core == response->ids.core) {
+        source = choose(here, source);
+    }
     if (!source && !request) {
         /* Only the request has the ID that the core used before. */
         source = find_owner(target, &answer->legs[0].tunnels[UPLINK], NULL);

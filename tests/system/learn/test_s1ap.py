@@ -282,6 +282,17 @@ def test_a_path_switch_may_move_some_uplinks_and_release_bearers(check, link):
           up(1, INTERNET) | up(3, VOICE, at=SGW2) | down(2, *BOTH, at=ENB2))
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_path_switch_takes_nothing_from_its_new_ids_former_ue(qosmap, link,
+                                                                order):
+    """The former UE's release is lost, and its E-RAB 5 was for voice."""
+    frames = (establish(link, 1)
+              + establish(link, 2, [replace(VOICE, ident=INTERNET.ident)])
+              + s1ap.x2_handover(Link(ENB2), 1, 2)[::order])
+    assert {flow for flow in learn(qosmap, frames).flows(*KEYS)
+            if flow[1] == ENB2} == down(2, INTERNET, at=ENB2)
+
+
 def test_a_refused_path_switch_moves_nothing(check, link):
     request, _ = s1ap.path_switch(Ue(1, 2), ends(ENB2, 2, INTERNET))
     check(establish(link, 1) + Link(ENB2).send(
