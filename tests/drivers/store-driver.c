@@ -164,8 +164,8 @@ main(int argc, char *argv[])
     catalog_init(&d.catalog);
     catalog_listen(&d.catalog, &d.listener);
     d.server = !strcmp(argv[1], "--private") ? server_create(argv[2]) : NULL;
-    d.store =
-        store_open(d.server ? server_remote(d.server) : argv[1], &d.catalog);
+    d.store = store_open(d.server ? server_remote(d.server) : argv[1],
+                         &d.catalog, 0);
 
     int input = dup(STDIN_FILENO); /* The poll loop cannot wait for 0. */
     while (take_request(&d)) {

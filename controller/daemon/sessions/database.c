@@ -19,6 +19,10 @@
 #define CHECK_LOAD_MSEC 100
 #define CHECK_FILE_MSEC 250
 
+/* Long enough for a request and its response to make one write.  A shared
+ * database gets no delay, because other switches learn through it. */
+#define PRIVATE_DELAY_MSEC 80
+
 /* Initializes 'db' for 'catalog', which must be empty and must outlive it. */
 void
 database_open(struct database *db, const struct database_options *options,
@@ -30,8 +34,9 @@ database_open(struct database *db, const struct database_options *options,
         .catalog = catalog,
         .connect_deadline = time_msec() + CONNECT_MSEC,
     };
-    db->store = store_open(
-        db->server ? server_remote(db->server) : options->remote, catalog);
+    db->store = db->server ? store_open(server_remote(db->server), catalog,
+                                        PRIVATE_DELAY_MSEC)
+                           : store_open(options->remote, catalog, 0);
 }
 
 void

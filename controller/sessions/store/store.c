@@ -85,9 +85,10 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
 
 /* Returns a store that synchronizes 'catalog', which must be empty, with
  * 'remote'.  That is unix:, tcp: or ssl: and an address, or for a cluster
- * several with commas between. */
+ * several with commas between.  Changes wait up to 'delay' ms to be written,
+ * so that several changes to a session make one write. */
 struct store *
-store_open(const char *remote, struct catalog *catalog)
+store_open(const char *remote, struct catalog *catalog, int delay)
 {
     struct store *s = xzalloc(sizeof *s);
 
@@ -97,7 +98,7 @@ store_open(const char *remote, struct catalog *catalog)
     s->listener.changed = catalog_changed;
     catalog_listen(catalog, &s->listener);
     replica_init(&s->replica);
-    s->writer = writer_create(catalog, &s->replica);
+    s->writer = writer_create(catalog, &s->replica, delay);
     ovs_list_init(&s->events);
     return s;
 }

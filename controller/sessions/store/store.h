@@ -23,7 +23,7 @@
 struct catalog;
 struct json;
 
-struct store *store_open(const char *remote, struct catalog *);
+struct store *store_open(const char *remote, struct catalog *, int delay);
 void store_close(struct store *);
 
 void store_run(struct store *);

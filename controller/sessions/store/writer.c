@@ -60,6 +60,7 @@ struct writer {
     unsigned int withheld;   /* See writer_withhold(). */
     char *error;
 
+    int delay; /* See writer_create(). */
     long long int next_batch;
     long long int pause; /* After a whole transaction has failed. */
 
@@ -68,13 +69,17 @@ struct writer {
     long long int retry_pause;
 };
 
+/* Returns a writer that lets changes gather for 'delay' ms before it starts to
+ * send them. */
 struct writer *
-writer_create(const struct catalog *catalog, const struct replica *replica)
+writer_create(const struct catalog *catalog, const struct replica *replica,
+              int delay)
 {
     struct writer *w = xzalloc(sizeof *w);
 
     w->catalog = catalog;
     w->replica = replica;
+    w->delay = delay;
     hmap_init(&w->changes);
     ovs_list_init(&w->queue);
     ovs_list_init(&w->batch);
@@ -126,6 +131,9 @@ writer_note(struct writer *w, const char *name, enum unsaved what)
     if (!c) {
         size_t size = strlen(name) + 1;
 
+        if (ovs_list_is_empty(&w->queue)) {
+            w->next_batch = MAX(w->next_batch, time_msec() + w->delay);
+        }
         c = xzalloc(sizeof *c + size);
         memcpy(c->name, name, size);
         hmap_insert(&w->changes, &c->node, hash_string(name, 0));

@@ -22,7 +22,8 @@ enum unsaved {
     UNSAVED_ALL,  /* The whole session, or its deletion. */
 };
 
-struct writer *writer_create(const struct catalog *, const struct replica *);
+struct writer *writer_create(const struct catalog *, const struct replica *,
+                             int delay);
 void writer_destroy(struct writer *);
 
 void writer_note(struct writer *, const char *name, enum unsaved);
