@@ -125,17 +125,19 @@ def test_daemon_moves_its_times_with_a_lasting_step(start, clock, mirror, db,
     start()
     mirror([*ngap.establish(link, 1), request, *pmipv6.Binding().attach(),
             *brief.update(seconds=8)])
-    wait_for("the sessions", lambda: len(db.rows()) == 3)
-    before = db.rows()
+    wait_for("the sessions", lambda: len(db.rows()) == 4)
     clock.set(step)
     wait_for("the times to move", has_moved)
+    before = db.rows()
     mirror([response])
     wait_for("one binding to end", lambda: sorted(
         row["origin"] for row in db.rows().values()) == [
             "ngap", "ngap", "pmipv6"])
 
-    new, = (row for name, row in db.rows().items() if name not in before)
+    new, = (row for name, row in db.rows().items()
+            if row["flows"] != before[name]["flows"])
     assert new["changed"] > max(row["changed"] for row in before.values())
+    assert any("direction=downlink" in flow for flow in new["flows"])
     assert any("teid=0x2,direction=uplink" in flow for flow in new["flows"])
 
 
