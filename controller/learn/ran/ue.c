@@ -183,7 +183,6 @@ static void
 take_request(const struct ran_context *ue, const struct ran_message *m)
 {
     if (m->procedure == RAN_PATH_SWITCH) {
-        ran_waiting_forget_path_switch(ue->waiting, ue->peers, ue->ids);
         ran_ue_lookup_source(ue->waiting, ue->peers, m->ids.core, m);
         ran_switch_end_unlisted(ue, &m->sessions);
     }
@@ -336,6 +335,15 @@ take_handover_notify(const struct ran_context *ue, const struct ran_message *m)
     ran_handover_complete(ue);
 }
 
+static bool
+starts_context(const struct ran_message *m)
+{
+    return m->kind == RAN_REQUEST
+               ? m->procedure == RAN_CONTEXT_SETUP
+                     || m->procedure == RAN_PATH_SWITCH
+               : m->procedure == RAN_HANDOVER && m->kind == RAN_SUCCESS;
+}
+
 /* Takes 'm', a message about one UE between 'peers'. */
 void
 ran_take_ue_message(struct ran_waiting *waiting, const struct ran_peers *peers,
@@ -346,6 +354,9 @@ ran_take_ue_message(struct ran_waiting *waiting, const struct ran_peers *peers,
     struct ran_context uncounted = ue;
 
     uncounted.is_uncounted = true;
+    if (starts_context(m)) {
+        ran_waiting_note_context(waiting, peers, m->ids);
+    }
     switch (m->procedure) {
     case RAN_RELEASE:
         take_release(ue, m);

@@ -273,6 +273,16 @@ could_pair(const struct ran_half *waiting, const struct ran_half *new)
                || (new->session_id == RAN_WHOLE_UE && !is_request(new)));
 }
 
+/* Returns true if the other half of 'e' should have come by now.  Then a half
+ * with another core ID is presumed to be the next UE's. */
+static bool
+is_overdue(const struct ran_waiting *w, const struct waiter *e)
+{
+    return w->ctx->now - e->sent > (e->half.procedure == RAN_PATH_SWITCH
+                                        ? RAN_PATH_SWITCH_USEC
+                                        : MAX_OVERLAP_USEC);
+}
+
 /* Returns how well the halves 'a' and 'b' fit: 2 if the response names just
  * the QFIs that the request sets up or modifies, 0 if it names only others,
  * and otherwise 1. */
@@ -340,9 +350,7 @@ find_other_half(const struct ran_waiting *w, const struct ran_peers *peers,
     FOR_EACH_WAITER(e, w, &key)
     {
         if (could_pair(&e->half, half)
-            && (half->procedure != RAN_PATH_SWITCH
-                || half->ids.core == e->half.ids.core
-                || w->ctx->now - e->sent <= RAN_PATH_SWITCH_USEC)
+            && (half->ids.core == e->half.ids.core || !is_overdue(w, e))
             && (!best || is_better(e, best, half))) {
             best = e;
         }
@@ -424,18 +432,18 @@ ran_waiting_note_setup(struct ran_waiting *w, const struct ran_peers *peers,
     }
 }
 
-/* Drops the Path Switch Request that an earlier UE with the RAN UE ID in 'ids'
- * has left unanswered. */
+/* Notes that a context starts with the RAN UE ID in 'ids', so that its
+ * responses do not pair with what an earlier UE has left unanswered. */
 void
-ran_waiting_forget_path_switch(struct ran_waiting *w,
-                               const struct ran_peers *peers,
-                               struct ran_ids ids)
+ran_waiting_note_context(struct ran_waiting *w, const struct ran_peers *peers,
+                         struct ran_ids ids)
 {
     struct ue_key key = make_key(peers, ids, false);
 
     FOR_EACH_WAITER(e, w, &key)
     {
-        if (e->half.procedure == RAN_PATH_SWITCH && is_request(&e->half)) {
+        if (is_request(&e->half)
+            && (e->half.procedure == RAN_PATH_SWITCH || is_overdue(w, e))) {
             give_up(w, e);
         }
     }

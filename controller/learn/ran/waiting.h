@@ -17,8 +17,7 @@
 /* In place of a session's ID, for a half that is about the whole UE. */
 #define RAN_WHOLE_UE RAN_N_SESSION_IDS
 
-/* A core node answers a path switch within this time.  A later answer that
- * does not fit exactly is presumed to be for another UE. */
+/* A core node answers a path switch well within this time. */
 #define RAN_PATH_SWITCH_USEC 5000000
 
 /* What a request or a response says of one session. */
@@ -73,7 +72,7 @@ void ran_waiting_note_release(struct ran_waiting *, const struct ran_peers *,
                               struct ran_ids, unsigned int session_id);
 void ran_waiting_note_setup(struct ran_waiting *, const struct ran_peers *,
                             struct ran_ids, unsigned int session_id);
-void ran_waiting_forget_path_switch(struct ran_waiting *,
-                                    const struct ran_peers *, struct ran_ids);
+void ran_waiting_note_context(struct ran_waiting *, const struct ran_peers *,
+                              struct ran_ids);
 
 #endif /* learn/ran/waiting.h */

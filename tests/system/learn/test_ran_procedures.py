@@ -215,6 +215,22 @@ def test_an_unanswered_path_switch_does_not_pair_with_another_ues(tunnels,
     assert learned == at_source(BOTH)
 
 
+@pytest.mark.parametrize("ue, start", [
+    (UE, CONTEXT_SETUP), (UE, HANDOVER), (Ue(2, 1), SETUP)], ids=str)
+def test_an_unanswered_call_does_not_pass_to_the_next_ue(tunnels, ue, start):
+    """The next UE's own request for QFI 2 is lost."""
+    link = Link()
+    answer = (ngap.handover_acknowledge if start == HANDOVER
+              else ngap.setup_response)([((GNB, 2), [1])])
+    frames = establish(link, 1) + add_flow(link, 1)[:1] + link.send(
+        ngap.context_release(UE)[1])
+    assert tunnels(frames + [3] + link.send(
+        request(start, ue, {1: ngap.setup_request([(UPF, 2)], [INTERNET])}),
+        response(start, ue, {1: answer}),
+        response(MODIFY, ue, {1: ngap.modify_response([2])}))
+    ) == {(UPF, 2): DATA, (GNB, 2): DATA}
+
+
 def test_a_source_whose_release_is_lost_ends_with_the_target(tunnels):
     target = Link(GNB2)
     assert not tunnels(in_call(Link()) + prepare(target) + target.send(
