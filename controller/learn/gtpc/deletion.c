@@ -35,6 +35,14 @@ end_bearers(struct gtpc_pdn_list *list, const struct gtpc_procedure *p,
     }
 }
 
+/* Returns true if 'pdn' is an orphan that may or may not end with the
+ * connection that has the bearer 'ebi'. */
+static bool
+may_be_unrelated(const struct gtpc_pdn *pdn, uint8_t ebi)
+{
+    return ebi && pdn->is_orphan && pdn->default_ebi != ebi;
+}
+
 /* Ends the connection that has the bearer 'ebi', and the orphans, which may be
  * part of it.  Ends every connection if 'ebi' is 0, or is unknown on Gn. */
 static void
@@ -46,6 +54,7 @@ end_connection(struct gtpc_pdn_list *list, const struct gtpc_procedure *p,
 
     for (size_t i = 0; i < list->n; i++) {
         ebis |= list->pdns[i]->is_orphan ? list->pdns[i]->ebis : 0;
+        list->pdns[i]->may_live_on |= may_be_unrelated(list->pdns[i], ebi);
     }
     end_bearers(list, p,
                 !ebi || (!pdn && list->origin == ORIGIN_GTPV1C)
@@ -130,6 +139,7 @@ lessen_doubt(struct gtpc_pdn_list *list, int n)
                 *n_in_doubt -= MIN(n, *n_in_doubt);
                 pdn->is_changed = true;
                 gtpc_pdn_remove_bearers(pdn, (*n_in_doubt == 1) << ebi);
+                pdn->may_live_on |= !pdn->ebis && pdn->interface == GTPC_S11;
             }
         }
     }
@@ -175,7 +185,8 @@ find_candidates(const struct gtpc_pdn *pdn)
 }
 
 /* Applies a response that has deleted one of the candidates in 'list', and
- * empties 'list'. */
+ * empties 'list'.  On S11 it may also be about a connection that is not
+ * known. */
 static void
 delete_one_of(struct gtpc_pdn_list *list, const struct gtpc_procedure *p,
               const struct gtpc_nodes *nodes)
@@ -186,6 +197,7 @@ delete_one_of(struct gtpc_pdn_list *list, const struct gtpc_procedure *p,
 
     for (size_t i = 0; i < list->n; i++) {
         all |= find_candidates(list->pdns[i]);
+        list->pdns[i]->may_live_on = list->pdns[i]->interface == GTPC_S11;
     }
     if (IS_POW2(all)) {
         end_bearers(list, p, all);
@@ -365,8 +377,13 @@ gtpc_delete_on_response(struct gtpc_pdn_list *list,
     gtpc_pdn_list_store(list, nodes, &evidence);
 
     while ((copy = catalog_find(ended, key.text))) {
-        owners_note_released(ctx->owners, copy,
-                             catalog_get(ctx->catalog, copy->name));
+        struct gtpc_pdn *pdn = gtpc_pdn_load(copy);
+
+        if (pdn && !may_be_unrelated(pdn, p->request.linked_ebi)) {
+            owners_note_released(ctx->owners, copy,
+                                 catalog_get(ctx->catalog, copy->name));
+        }
+        gtpc_pdn_destroy(pdn);
         catalog_remove(ended, copy);
     }
     return is_known;

@@ -448,7 +448,8 @@ gtpc_pdn_store(struct gtpc_pdn *pdn, const struct gtpc_nodes *nodes,
 
     if (!is_alive(pdn)) {
         if (old) {
-            learn_end_session(ctx, old, evidence->releases);
+            learn_end_session(ctx, old,
+                              pdn->may_live_on ? 0 : evidence->releases);
         }
         return true;
     }

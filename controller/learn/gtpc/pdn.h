@@ -48,6 +48,9 @@ struct gtpc_pdn {
 
     bool is_changed; /* Needs to be stored. */
 
+    /* Its end is only a guess, so other protocols keep its tunnels. */
+    bool may_live_on;
+
     /* A 1-bit for each bearer.  The other 'bearers' are undefined. */
     uint32_t ebis;
     struct gtpc_bearer bearers[GTPC_N_BEARERS]; /* By EBI. */

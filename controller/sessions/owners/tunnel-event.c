@@ -62,6 +62,28 @@ predates_allocation(const struct tunnel_event *e, const struct session *winner,
                || (former && sessions_are_correlated(former, other, &e->id)));
 }
 
+/* Returns true if the GTP-C session 's' has an uplink for the bearer whose
+ * downlink is 'id', to judge by their QoS.  If the bearer's creation was
+ * missed, 's' may have only other bearers' uplinks. */
+static bool
+has_uplink_of_bearer(const struct session *s, const struct tunnel_id *id)
+{
+    for (size_t i = 0; i < s->n_flows; i++) {
+        const struct session_flow *down = &s->flows[i];
+
+        for (size_t j = 0;
+             tunnel_id_equals(&down->tunnel, id) && j < s->n_flows; j++) {
+            const struct session_flow *up = &s->flows[j];
+
+            if (up->direction == UPLINK && up->qos.qi == down->qos.qi
+                && up->qos.arp == down->qos.arp) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 /* Returns true if 'other', which is not a rival of 'winner', is the claim of
  * an earlier owner.  'former' is the rival that 'winner' displaces, or NULL.
  */
@@ -95,7 +117,9 @@ is_outdated(const struct tunnel_event *e, const struct claim *winner,
         && (is_s1_and_s11
             || (a->origin == ORIGIN_PFCP ? winner : other)->at_sender)
         && !sessions_are_correlated(a, b, &e->id)
-        && (sessions_differ_in_teids(a, b, UPLINK)
+        && ((sessions_differ_in_teids(a, b, UPLINK)
+             && (a->origin != ORIGIN_GTPV2C
+                 || has_uplink_of_bearer(a, &e->id)))
             || (former && sessions_are_correlated(former, b, &e->id)
                 && (b->changed < former->changed || is_settled(e, b))))) {
         return true;

@@ -488,3 +488,27 @@ def test_a_downlink_that_passes_to_another_ue_loses_its_class(dscps, pause):
     unknown = gtpv2c.subscriber(1, qci=0)
     assert dscps(*on_s1(1), pause, *unknown.set_up(),
                  packets(1, 1)[1]) == [NONE]
+
+
+def test_s11_without_a_bearers_uplink_leaves_s1aps_downlink(dscps, link):
+    """The start of the connection was missed, but not that of a call."""
+    pdn = gtpv2c.subscriber(1)
+    assert dscps(*pdn.create_bearers(gtpv2c.VOICE), *establish(link, 1),
+                 *pdn.modify_bearers(pdn.default),
+                 *packets(1, 1)) == [DATA] * 2
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0), (1,)],
+                         ids=["whole", "swapped", "response"])
+def test_end_of_another_connection_leaves_s1aps_downlink(dscps, link, order):
+    """The start of both connections was missed."""
+    pdn = gtpv2c.subscriber(1)
+    deletion = replace(pdn, default=gtpv2c.Bearer(7)).delete_session()
+    assert dscps(*establish(link, 1), *pdn.modify_bearers(pdn.default),
+                 *(deletion[i] for i in order), *packets(1, 1)) == [DATA] * 2
+
+
+def test_end_of_a_missed_connection_ends_its_own_downlink(dscps, link):
+    pdn = gtpv2c.subscriber(1)
+    assert dscps(*establish(link, 1), *pdn.modify_bearers(pdn.default),
+                 *pdn.delete_session(), packets(1, 1)[1]) == [NONE]
