@@ -159,8 +159,7 @@ readmit(struct admission_log *l)
     read_admitted(l, &admitted);
 
     uint64_t *keys = xmalloc(sset_count(&admitted) * sizeof *keys);
-    SSET_FOR_EACH(hex, &admitted)
-    {
+    SSET_FOR_EACH (hex, &admitted) {
         keys[n++] = strtoull(hex, NULL, 16);
     }
     if (has_ports(l)) {

@@ -169,8 +169,7 @@ drop_replaced(struct ran_waiting *w, const struct ue_key *key,
     struct waiter *oldest = NULL;
     size_t n = 0;
 
-    FOR_EACH_WAITER(e, w, key)
-    {
+    FOR_EACH_WAITER (e, w, key) {
         if (!is_same_subject(&e->half, new)
             || is_request(&e->half) != is_request(new)) {
             continue;
@@ -214,8 +213,7 @@ move_up(struct ran_waiting *w, struct waiter *late)
 {
     struct waiter *last = NULL;
 
-    FOR_EACH_WAITER(e, w, &late->key)
-    {
+    FOR_EACH_WAITER (e, w, &late->key) {
         if (is_same_subject(&e->half, &late->half)
             && is_request(&e->half) == is_request(&late->half)
             && (!last || e->serial > last->serial)) {
@@ -262,15 +260,15 @@ ran_waiting_put(struct ran_waiting *w, const struct ran_peers *peers,
     list->n_bytes += size;
 }
 
-/* Returns true if 'waiting' could be the other half of 'new'.  A response
+/* Returns true if 'waiting' could be the other half of 'half'.  A response
  * about the whole UE answers the requests for all of its sessions. */
 static bool
-could_pair(const struct ran_half *waiting, const struct ran_half *new)
+could_pair(const struct ran_half *waiting, const struct ran_half *half)
 {
-    return waiting->procedure == new->procedure &&is_request(waiting)
-               != is_request(new)
-           && (waiting->session_id == new->session_id
-               || (new->session_id == RAN_WHOLE_UE && !is_request(new)));
+    return waiting->procedure == half->procedure
+           && is_request(waiting) != is_request(half)
+           && (waiting->session_id == half->session_id
+               || (half->session_id == RAN_WHOLE_UE && !is_request(half)));
 }
 
 /* Returns true if the other half of 'e' should have come by now.  Then a half
@@ -326,8 +324,7 @@ supersede(struct ran_waiting *w, const struct waiter *answered,
     uint64_t qfis = (ran_asked_qfis(t) & ~response->transfer->dropped_qfis)
                     | t->dropped_qfis;
 
-    FOR_EACH_WAITER(e, w, &answered->key)
-    {
+    FOR_EACH_WAITER (e, w, &answered->key) {
         if (is_same_subject(&e->half, &answered->half)
             && e->serial < answered->serial) {
             e->half.superseded_qfis |= qfis;
@@ -347,8 +344,7 @@ find_other_half(const struct ran_waiting *w, const struct ran_peers *peers,
         make_key(peers, half->ids, half->procedure == RAN_HANDOVER);
     struct waiter *best = NULL;
 
-    FOR_EACH_WAITER(e, w, &key)
-    {
+    FOR_EACH_WAITER (e, w, &key) {
         if (could_pair(&e->half, half)
             && (half->ids.core == e->half.ids.core || !is_overdue(w, e))
             && (!best || is_better(e, best, half))) {
@@ -395,8 +391,7 @@ ran_waiting_note_release(struct ran_waiting *w, const struct ran_peers *peers,
     for (int is_core_id = 0; is_core_id <= 1; is_core_id++) {
         struct ue_key key = make_key(peers, ids, is_core_id);
 
-        FOR_EACH_WAITER(e, w, &key)
-        {
+        FOR_EACH_WAITER (e, w, &key) {
             /* The core's ID may change in a path switch. */
             bool has_source_id =
                 e->half.procedure == RAN_PATH_SWITCH && is_request(&e->half);
@@ -423,8 +418,7 @@ ran_waiting_note_setup(struct ran_waiting *w, const struct ran_peers *peers,
 {
     struct ue_key key = make_key(peers, ids, false);
 
-    FOR_EACH_WAITER(e, w, &key)
-    {
+    FOR_EACH_WAITER (e, w, &key) {
         if (e->half.procedure == RAN_RELEASE
             && e->half.session_id == session_id) {
             give_up(w, e);
@@ -440,8 +434,7 @@ ran_waiting_note_context(struct ran_waiting *w, const struct ran_peers *peers,
 {
     struct ue_key key = make_key(peers, ids, false);
 
-    FOR_EACH_WAITER(e, w, &key)
-    {
+    FOR_EACH_WAITER (e, w, &key) {
         if (is_request(&e->half)
             && (e->half.procedure == RAN_PATH_SWITCH || is_overdue(w, e))) {
             give_up(w, e);

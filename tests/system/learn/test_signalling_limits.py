@@ -95,6 +95,18 @@ def test_oldest_early_response_makes_way(learn, stated, size):
     assert is_learned(room - 1) and not is_learned(room)
 
 
+@limit("Responses that await a request")
+def test_oldest_early_ngap_response_makes_way(learn, stated):
+    def is_paired(n):
+        link = ngap.Link()
+        request, response = ngap.establish(link, 1)
+        others = [ngap.establish(link, i + 2)[1] for i in range(n)]
+        counts = learn([response, *others, request]).counts["ngap"]
+        return counts["no-request"] == n
+
+    assert is_paired(stated[0] - 1) and not is_paired(stated[0])
+
+
 @limit("Datagrams in reassembly")
 def test_datagram_may_have_only_so_many_fragments(learn, stated):
     def counts(n):
