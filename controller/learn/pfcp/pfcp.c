@@ -91,6 +91,17 @@ is_same_node(const struct pfcp *p, const struct prefix *address,
                pfcp_nodes_identify(&p->nodes, address, peer), alias);
 }
 
+/* Returns true if 'peer' is known to have different nodes at 'a' and 'b'. */
+static bool
+are_two_nodes(const struct pfcp *p, const struct prefix *a,
+              const struct prefix *b, const struct prefix *peer)
+{
+    const struct pfcp_node *at_a = pfcp_nodes_identify(&p->nodes, a, peer);
+    const struct pfcp_node *at_b = pfcp_nodes_identify(&p->nodes, b, peer);
+
+    return at_a && at_b && at_a != at_b;
+}
+
 /* Across a NAT, the requester's SEID ties a response to its request.  Messages
  * that are not about a session have only their sequence number, but they name
  * their senders, except for heartbeats. */
@@ -113,7 +124,10 @@ pfcp_is_answer(void *p_, const void *key_, struct cursor request_bytes,
         return false;
     }
     if (!pfcp_is_about_session(response.header.procedure)) {
-        return has_same_nodes || response.header.procedure != PFCP_HEARTBEAT;
+        return has_same_nodes
+               || (response.header.procedure != PFCP_HEARTBEAT
+                   && !are_two_nodes(p, &udp->responder, &d->src, &d->dst)
+                   && !are_two_nodes(p, &udp->requester, &d->dst, &d->src));
     }
     if (!decode_again(p, d, request_bytes, &request)) {
         return false;

@@ -84,6 +84,20 @@ def test_another_association_does_not_hide_a_response(teids, smfs):
     assert teids(request, *two.associate(), response) == {1}
 
 
+def test_an_early_response_does_not_answer_for_another_upf(qosmap):
+    one, two = Link(), Link(up=UPF2)
+    steps = (one.associate() + two.associate() + start(one, 1)
+             + start(two, 2, up_id=UPF2, f_seid=UPF2))
+    two.up_started += 100
+    unanswered, _ = one.associate()
+    request, response = two.associate()
+    learned = learn(qosmap, [*steps, unanswered, response, request])
+    assert learned.flows("teid") == {(1,)}
+    one.up_started += 100
+    assert not learn(qosmap, [*steps, unanswered, response, request,
+                              *one.heartbeat()]).sessions
+
+
 def test_upfs_behind_two_nats_may_give_one_f_seid(teids):
     links = Link(), Link(up=UPF2)
     steps = [frame for n, link in enumerate(links, 1) for frame in start(
