@@ -135,10 +135,11 @@ compare_ends(const struct sctp_endpoint *a, const struct sctp_endpoint *b)
 }
 
 /* Returns how likely it is that 'other' sent the other half of the procedure
- * of 'm', which is from 'sender'.  Returns 0 if that is not plausible. */
+ * of 'm', which is from 'sender', 'age' microseconds ago.  Returns 0 if that
+ * is not plausible. */
 static int
 get_score(struct sctp_endpoint *sender, const struct ran_message *m,
-          struct sctp_endpoint *other)
+          struct sctp_endpoint *other, long long int age)
 {
     const struct sctp_endpoint *a = get_ran(sender, m->from_ran);
     const struct sctp_endpoint *b = get_ran(other, !m->from_ran);
@@ -159,7 +160,8 @@ get_score(struct sctp_endpoint *sender, const struct ran_message *m,
                        && (ran & SAME_ADDRESS || (a_id && b_id));
     } else if (m->kind == RAN_REQUEST) {
         /* The response's own request may just have preceded the capture. */
-        is_plausible = ran == SAME_SOCKET || core == SAME_SOCKET;
+        is_plausible = ran == SAME_SOCKET || core == SAME_SOCKET
+                       || (ran & core & SAME_PORT && age <= RAN_SWAP_USEC);
     } else {
         is_plausible = (ran | core) & SAME_ADDRESS || ran & core & SAME_PORT;
     }
@@ -181,10 +183,10 @@ take_other_half(struct exchanges *waiting, struct sctp_associations *all,
     for (size_t i = 0; i < senders.n; i++) {
         struct sctp_endpoint *other = sctp_endpoint_get(
             all, senders.items[i].tag, senders.items[i].serial);
-        int score = other ? get_score(sender, m, other) : 0;
+        long long int age = all->ctx->now - senders.items[i].sent;
+        int score = other ? get_score(sender, m, other, age) : 0;
 
-        if (m->procedure == RAN_PATH_SWITCH
-            && all->ctx->now - senders.items[i].sent > RAN_PATH_SWITCH_USEC) {
+        if (m->procedure == RAN_PATH_SWITCH && age > RAN_PATH_SWITCH_USEC) {
             continue;
         }
         if (score > best_score) {

@@ -276,9 +276,12 @@ could_pair(const struct ran_half *waiting, const struct ran_half *half)
 static bool
 is_overdue(const struct ran_waiting *w, const struct waiter *e)
 {
-    return w->ctx->now - e->sent > (e->half.procedure == RAN_PATH_SWITCH
-                                        ? RAN_PATH_SWITCH_USEC
-                                        : MAX_OVERLAP_USEC);
+    long long int age = w->ctx->now - e->sent;
+
+    if (e->half.procedure != RAN_PATH_SWITCH) {
+        return age > MAX_OVERLAP_USEC;
+    }
+    return age > (is_request(&e->half) ? RAN_PATH_SWITCH_USEC : RAN_SWAP_USEC);
 }
 
 /* Returns how well the halves 'a' and 'b' fit: 2 if the response names just

@@ -20,6 +20,9 @@
 /* A core node answers a path switch well within this time. */
 #define RAN_PATH_SWITCH_USEC 5000000
 
+/* A mirror shows a response before its request by less than this time. */
+#define RAN_SWAP_USEC 250000
+
 /* What a request or a response says of one session. */
 struct ran_half {
     enum ran_procedure procedure;

@@ -134,6 +134,13 @@ def test_directions_are_joined_by_ids_and_not_by_order(classes):
     assert classes([a[0], *translated([b[1]], hidden)]) == {2: {0}}
 
 
+@pytest.mark.parametrize("gap, qi", [(0, 9), (1, 0)])
+def test_a_first_exchange_may_be_swapped_across_paths(classes, gap, qi):
+    asked, answer = set_up(Link(), UE, 1)
+    assert classes([answer, gap, *translated([asked], SECOND_PATH)]) == {
+        1: {qi}}
+
+
 def test_equal_ids_join_directions_only_if_an_address_decides(classes):
     a = set_up(Link(), UE, 1)
     b = set_up(Link(GNB2, AMF2), UE, 2, VIDEO)

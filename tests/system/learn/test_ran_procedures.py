@@ -215,6 +215,18 @@ def test_an_unanswered_path_switch_does_not_pair_with_another_ues(tunnels,
     assert learned == at_source(BOTH)
 
 
+def test_a_lone_acknowledgement_does_not_answer_the_next_ue(tunnels):
+    target = Link(GNB2)
+    accepted = {1: ngap.path_switch_acknowledge()}
+    lone = target.send(response(PATH_SWITCH, Ue(5, 7), accepted))
+    assert tunnels(
+        in_call(Link()) + lone + [1] + target.send(
+            request(PATH_SWITCH, Ue(1, 7), {
+                1: ngap.path_switch_request([((GNB2, 7), [1, 2])])}),
+            response(PATH_SWITCH, Ue(1, 7), accepted))
+    ) == {(UPF, 1): BOTH, (GNB2, 7): BOTH}
+
+
 @pytest.mark.parametrize("ue, start", [
     (UE, CONTEXT_SETUP), (UE, HANDOVER), (Ue(2, 1), SETUP)], ids=str)
 def test_an_unanswered_call_does_not_pass_to_the_next_ue(tunnels, ue, start):
