@@ -124,12 +124,30 @@ reset_ues(struct ran_learner *learner, const struct sctp_endpoint *ran,
     return must_search ? n + remove_ues(learner, ran, m, RAN_NO_ID) : n;
 }
 
+/* Tells the association of 'sender' the addresses under which it had sessions
+ * before qosmapd's start, unless it has been told or has started since. */
+static void
+restore_association(struct ran_learner *learner, struct sctp_endpoint *sender)
+{
+    struct sctp_association *a = sender->association;
+
+    for (int i = 0; i < 2 && !a->user.is_restored && !a->user.saw_setup; i++) {
+        struct ran_peers peers;
+
+        ran_peers_init(&peers, &learner->sctp.associations, &a->endpoints[i]);
+        ran_sessions_restore_peers(learner->ctx->catalog, &peers,
+                                   &a->endpoints[i]);
+    }
+    a->user.is_restored = true;
+}
+
 /* Applies the NG Reset 'm'.  Either node may send a reset, and the message
  * does not say which, so each end is tried as the RAN node. */
 static void
-take_reset(struct ran_learner *learner, const struct sctp_endpoint *sender,
+take_reset(struct ran_learner *learner, struct sctp_endpoint *sender,
            struct ran_message *m)
 {
+    restore_association(learner, sender);
     if (m->n_resets) {
         qsort(m->resets, m->n_resets, sizeof *m->resets, compare_ids);
     }

@@ -228,6 +228,27 @@ is_id_taken(const struct lookup *l, uint8_t id)
     return l->has[id];
 }
 
+/* Is called when the UE of 'r' has moved to the message's association from the
+ * one whose RAN node is 'source'.  If it has kept both IDs and its RAN node's
+ * address, then the two core addresses are one node's. */
+static void
+join_cores(const struct lookup *l, const struct ran_session *r,
+           const struct sctp_endpoint *source)
+{
+    struct sctp_endpoint *a = sctp_endpoint_peer(source);
+    struct sctp_endpoint *b = sctp_endpoint_peer(l->ran);
+    struct ran_match match = ran_peers_match(l->peers, &r->id.peers);
+
+    if (r->id.ids.core == l->m->ids.core && match.core == RAN_UNRELATED
+        && match.ran >= RAN_SAME_ADDRESS && !a->association->user.has_rival
+        && !b->association->user.has_rival) {
+        sctp_endpoint_add_address(a, &b->addresses[0].address,
+                                  SCTP_ADDRESS_USED);
+        sctp_endpoint_add_address(b, &a->addresses[0].address,
+                                  SCTP_ADDRESS_USED);
+    }
+}
+
 /* Takes the sessions of the UE on another interface that is most likely the
  * message's UE, unless several are equally likely. */
 static void
@@ -262,6 +283,7 @@ take_moved(struct lookup *l)
         ran_peers_find_ran(l->peers->associations, &best->id.peers);
     if (source) {
         source->association->user.shares_ues = true;
+        join_cores(l, best, source);
     }
     l->ran->association->user.shares_ues = true;
 

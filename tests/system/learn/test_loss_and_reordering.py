@@ -242,9 +242,11 @@ def test_idle_cycles_gather_no_stale_sessions(qosmap, protocols, reuse, n_ues):
     ("ngap", "multi-homed service two-cores"),
     ("ngap", "two-associations new-core-id vxlan"),
     ("ngap", "one-ran-address late-start fixed-qfi"),
+    ("ngap", "multi-homed late-start"),
     ("ngap pfcp", "service other-ports repeats"),
     ("ngap pfcp", "both-sides aliases n9"),
     ("s1ap", "multi-homed one-ran-address new-core-id"),
+    ("s1ap", "two-associations"),
     ("s1ap gtpv2c", "both-sides two-cores vxlan"),
     ("gtpv2c", "service aliases other-ports repeats")])
 def test_random_lives_are_followed_despite(qosmap, protocols, quirks, n_ues):

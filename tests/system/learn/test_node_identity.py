@@ -169,6 +169,16 @@ def test_an_answer_on_the_same_path_undoes_a_wrong_join(classes):
     assert (learned[3], learned[4]) == ({9, 1}, {7})
 
 
+@pytest.mark.parametrize("from_ran", [False, True])
+def test_a_reset_on_a_new_path_finds_a_forgotten_association(classes,
+                                                             from_ran):
+    """A restart of qosmapd forgets associations too."""
+    link = Link()
+    frames = establish(link, 1) + establish(Link(GNB2), 2) + [700]
+    assert classes(frames + translated(link.send(ngap.reset(from_ran)[0]),
+                                       SECOND_PATH)) == {2: {9}}
+
+
 def test_a_listed_address_gains_no_trust(classes):
     link = Link()
     start = handshake(link.ran, link.amf, [GNB_B], [AMF_B])
@@ -213,6 +223,14 @@ def test_a_ue_may_move_with_a_release_or_a_further_session(classes):
                         session_id=2)
     assert classes(frames) == {1: {9}, 2: {9}, 3: {9}}
     assert classes(frames + release(link, UE)) == {2: {9}}
+
+
+def test_a_ue_that_moves_shows_two_addresses_to_be_one_cores(classes):
+    """So a path switch prefers its UE to a former holder of the ID."""
+    link, other = Link(), Link(amf=AMF2, ran_port=1)
+    frames = (establish(link, 2) + release(other, Ue(2, 2))
+              + set_up(other, Ue(1, 5), 5, VIDEO) + set_up(link, UE, 1))
+    assert classes(frames + switch_path(Link(GNB2, AMF2)))[7] == {9}
 
 
 def test_a_configuration_update_adds_an_association_to_a_node(classes):

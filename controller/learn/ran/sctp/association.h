@@ -81,6 +81,7 @@ struct sctp_user {
     bool must_restart;  /* A setup's response has come before its request. */
     bool shares_ues;    /* A UE has moved to or from another association. */
     bool has_rival;     /* Another core node gives out the same UE IDs. */
+    bool is_restored;   /* It knows the addresses in all of its sessions. */
 
     /* A 1-bit for the hash of each UE that has been on this association. */
     unsigned long ues[BITMAP_N_LONGS(SCTP_USER_UE_BITS)];
