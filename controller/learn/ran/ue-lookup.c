@@ -5,6 +5,7 @@
 #include "learn/ran/ue-lookup.h"
 
 #include "hash.h"
+#include "learn/ran/mobility.h"
 #include "policy/standard.h"
 #include "util.h"
 
@@ -69,6 +70,9 @@ struct lookup {
 
     bool has[RAN_N_SESSION_IDS]; /* The UE's session IDs. */
     bool has_any;
+
+    /* The RAN node's end of the association that the UE has left, or NULL. */
+    const struct sctp_endpoint *moved_from;
 };
 
 /* Adds to the candidates those of the 'n' sessions in 'all' that have the
@@ -284,6 +288,7 @@ take_moved(struct lookup *l)
     if (source) {
         source->association->user.shares_ues = true;
         join_cores(l, best, source);
+        l->moved_from = source;
     }
     l->ran->association->user.shares_ues = true;
 
@@ -337,6 +342,18 @@ note_rivals(const struct lookup *l, const struct ran_session all[], size_t n)
     }
 }
 
+/* Ends what the UE left behind on its way to the association that it has now
+ * left too, since its release on the new association would not find that. */
+static void
+end_old_sources(const struct lookup *l)
+{
+    struct ran_peers old;
+
+    ran_peers_init(&old, l->peers->associations, l->moved_from);
+    ran_end_sources(
+        &(struct ran_context){.ctx = l->ctx, .peers = &old, .ids = l->m->ids});
+}
+
 /* Initializes 'peers' for 'm', a message about one UE on the association whose
  * RAN node is 'ran'.  Renames the sessions of that UE to match. */
 void
@@ -385,6 +402,9 @@ ran_ue_lookup(const struct ran_waiting *waiting,
         if (!l.has_any && may_have_moved(&l, was_here)) {
             take_moved(&l);
         }
+    }
+    if (l.moved_from) {
+        end_old_sources(&l);
     }
     bitmap_set1(user->ues, bit);
     free(l.candidates);

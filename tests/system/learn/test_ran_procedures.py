@@ -243,6 +243,13 @@ def test_an_unanswered_call_does_not_pass_to_the_next_ue(tunnels, ue, start):
     ) == {(UPF, 2): DATA, (GNB, 2): DATA}
 
 
+def test_a_source_ends_though_its_target_changes_association(tunnels):
+    target, other = Link(GNB2), Link(GNB2, "192.0.2.6", ran_port=1)
+    assert not tunnels(in_call(Link()) + prepare(target)
+                       + target.send(ngap.handover_notify(AT_TARGET))
+                       + other.send(*ngap.context_release(AT_TARGET)))
+
+
 def test_a_source_whose_release_is_lost_ends_with_the_target(tunnels):
     target = Link(GNB2)
     assert not tunnels(in_call(Link()) + prepare(target) + target.send(
