@@ -52,6 +52,7 @@ class State(NamedTuple):
     default: "int | None" = None        # The class of the default bearer,
     dedicated: "int | None" = None      # and of the other.
     asked: bool = False                 # For the default bearer's downlink.
+    has_rule: bool = False              # The UPF has one for the dedicated.
 
 
 class Step(NamedTuple):
@@ -90,11 +91,14 @@ class Stream:
         return self.heads[dscp]
 
     def dscp(self, state: State, version: int) -> int:
-        if state.asked and not self.is_dedicated \
-                and self.direction == DOWNLINK:
+        """A QFI that nothing has signalled goes with the default bearer."""
+        is_stray = ("ngap" in state.sessions and state.dedicated is None
+                    and not state.has_rule)
+        is_default = not self.is_dedicated or is_stray
+        if state.asked and is_default and self.direction == DOWNLINK:
             return ASKED
         return _dscp(version, self.subscriber.dnn,
-                     state.dedicated if self.is_dedicated else state.default)
+                     state.default if is_default else state.dedicated)
 
     def accepts(self, dscp: int, versions: Iterable[int]) -> bool:
         """Once a packet has shown a change, no later one may be without it,
@@ -179,18 +183,19 @@ class Subscriber5g(Subscriber):
             Step(lambda: ngap.end(n2, teid),
                  {"default": None, "dedicated": None}, ends="ngap",
                  takes={"asked": False}),
-            Step(session.delete, {"asked": False}, ends="pfcp")]
+            Step(session.delete, {"asked": False, "has_rule": False},
+                 ends="pfcp")]
         self.in_call = 4
         self.life = [
             Step(lambda: session.set_up(name=self.dnn), begins="pfcp"),
             Step(lambda: ngap.establish(n2, teid), {"default": DATA}, "ngap"),
-            Step(session.add_flow),
+            Step(session.add_flow, {"has_rule": True}),
             Step(lambda: ngap.add_flow(n2, teid), {"dedicated": CALL}),
             Step(lambda: ngap.add_flow(n2, teid, replace(ngap.VOICE, arp=1)),
                  {"dedicated": EMERGENCY}),
             Step(lambda: session.mark(ASKED), {"asked": True}),
             Step(lambda: ngap.remove_flow(n2, teid), {"dedicated": None}),
-            Step(session.remove_flow),
+            Step(session.remove_flow, {"has_rule": False}),
             *self.ending]
 
 
