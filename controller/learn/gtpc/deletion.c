@@ -6,6 +6,10 @@
 
 #include "util.h"
 
+/* A gateway responds within this time of ending a connection's tunnels.  A
+ * later response is about the next connection with that TEID. */
+#define MAX_RESPONSE_SECONDS 5
+
 bool
 gtpc_is_deletion(enum gtpc_type type)
 {
@@ -333,7 +337,9 @@ deletes_ended_pdn(struct learn_context *ctx, const struct gtpc_procedure *p)
     for (size_t i = 0; i < list.n; i++) {
         const char *name = list.pdns[i]->session->name;
 
-        if (list.pdns[i]->is_changed && !catalog_get(ctx->catalog, name)) {
+        if (list.pdns[i]->is_changed && !catalog_get(ctx->catalog, name)
+            && owners_seconds_since_end(ctx->owners, catalog_get(ended, name))
+                   <= MAX_RESPONSE_SECONDS) {
             catalog_remove_name(ended, name);
             found = true;
         }

@@ -112,6 +112,13 @@ owners_ended(struct owners *o)
     return &o->ended;
 }
 
+/* Returns how long ago 'copy', from owners_ended(), ended. */
+long long int
+owners_seconds_since_end(const struct owners *o, const struct session *copy)
+{
+    return o->second - copy->seen;
+}
+
 /* Adds 's' to the ended sessions, if there is room, and takes ownership of
  * it. */
 void

@@ -80,6 +80,8 @@ void owners_settle(struct owners *);
 
 long long int owners_last_change_before(const struct owners *, int seconds);
 struct catalog *owners_ended(struct owners *);
+long long int owners_seconds_since_end(const struct owners *,
+                                       const struct session *);
 void owners_keep_ended(struct owners *, struct session *);
 
 #endif /* sessions/owners/owners.h */

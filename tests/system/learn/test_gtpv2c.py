@@ -272,6 +272,12 @@ def test_lone_response_ends_the_connection_that_does_not_go_on(run):
                + PDN.create_bearers(VOICE))[0] == both(PDN.default, VOICE)
 
 
+def test_lone_response_is_not_for_a_connection_that_ended_long_ago(run):
+    earlier = IMS.set_up() + IMS.delete_session()[:1]
+    assert run([*earlier, 10, *PDN.set_up(),
+                PDN.delete_session()[1]])[0] == set()
+
+
 def test_bearer_whose_response_was_lost_heals_or_ends(run):
     frames = PDN.set_up() + PDN.create_bearers(VOICE)[:1]
     wake = PDN.exchange(
