@@ -278,10 +278,11 @@ is_overdue(const struct ran_waiting *w, const struct waiter *e)
 {
     long long int age = w->ctx->now - e->sent;
 
-    if (e->half.procedure != RAN_PATH_SWITCH) {
-        return age > MAX_OVERLAP_USEC;
+    if (!is_request(&e->half)) {
+        return age > RAN_SWAP_USEC;
     }
-    return age > (is_request(&e->half) ? RAN_PATH_SWITCH_USEC : RAN_SWAP_USEC);
+    return age > (e->half.procedure == RAN_PATH_SWITCH ? RAN_PATH_SWITCH_USEC
+                                                       : MAX_OVERLAP_USEC);
 }
 
 /* Returns how well the halves 'a' and 'b' fit: 2 if the response names just

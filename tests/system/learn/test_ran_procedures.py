@@ -227,6 +227,12 @@ def test_a_lone_acknowledgement_does_not_answer_the_next_ue(tunnels):
     ) == {(UPF, 1): BOTH, (GNB2, 7): BOTH}
 
 
+def test_a_lone_response_does_not_answer_the_next_ue(tunnels):
+    link = Link()
+    lone = set_up(link, [1], Ue(5, 1), downlink=7)[1:]
+    assert (GNB, 7) not in tunnels(lone + [1] + set_up(link, [1])[:1])
+
+
 @pytest.mark.parametrize("ue, start", [
     (UE, CONTEXT_SETUP), (UE, HANDOVER), (Ue(2, 1), SETUP)], ids=str)
 def test_an_unanswered_call_does_not_pass_to_the_next_ue(tunnels, ue, start):
