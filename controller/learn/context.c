@@ -48,16 +48,6 @@ learn_commit(struct learn_context *ctx, struct session *s,
     return true;
 }
 
-/* Commits 's' and, if that succeeds, counts an accepted procedure. */
-void
-learn_accept(struct learn_context *ctx, struct session *s,
-             const struct tunnel_evidence *evidence)
-{
-    if (learn_commit(ctx, s, evidence)) {
-        learn_count(ctx, LEARN_ACCEPTED);
-    }
-}
-
 /* Removes 's' from the catalog.  Also ends, for all other sessions, the
  * tunnels in 'directions' for which 's' speaks for the receiver. */
 void

@@ -50,8 +50,6 @@ struct learn_context {
 
 bool learn_commit(struct learn_context *, struct session *,
                   const struct tunnel_evidence *);
-void learn_accept(struct learn_context *, struct session *,
-                  const struct tunnel_evidence *);
 void learn_end_session(struct learn_context *, const struct session *,
                        unsigned int directions);
 size_t learn_end_by_key(struct learn_context *, const char *key,
