@@ -66,6 +66,14 @@ def timeline(steps: "Iterable[Frame | float]") -> tuple[list, list[float]]:
     return frames, times
 
 
+def outer_dscps(qosmap, profile: dict,
+                steps: "Iterable[Frame | float]") -> list[int]:
+    """The outer DSCPs that a replay gives the G-PDUs among 'steps'."""
+    frames, times = timeline(steps)
+    got, _ = qosmap.replay(profile, frames, times=times)
+    return [a[15] >> 2 for a, b in zip(got, frames) if b.gtp]
+
+
 def numbered(ip: "Ip | bytes", n: int, at: int) -> list[bytes]:
     """Copies of 'ip', with 0 to 'n' - 1 in the bytes that end at 'at'."""
     data, size = bytes(ip), 2 if n <= 1 << 16 else 3

@@ -10,7 +10,7 @@ import tshark
 from frames import pcap
 from frames.packets import GNB as ENB, GNB6, UPF as SGW, UPF6, gpdu
 from signalling import gtpv2c, ngap, per, pfcp, s1ap
-from signalling.learning import learn, timeline
+from signalling.learning import learn, outer_dscps
 from signalling.s1ap import (CONTEXT_SETUP, HANDOVER, INTERNET, SETUP, VOICE,
                              Bearer, Link, Ue, add_bearer, end, establish,
                              setup_request, setup_response, teid)
@@ -401,12 +401,7 @@ def packets(uplink, downlink):
 
 @pytest.fixture
 def dscps(qosmap):
-    """The outer DSCPs that a replay gives the G-PDUs among the steps."""
-    def run(*steps):
-        frames, times = timeline(steps)
-        got, _ = qosmap.replay(PROFILE, frames, times=times)
-        return [a[15] >> 2 for a, b in zip(got, frames) if b.gtp]
-    return run
+    return lambda *steps: outer_dscps(qosmap, PROFILE, steps)
 
 
 class S11:

@@ -8,7 +8,7 @@ import pytest
 
 from frames.packets import DOWNLINK, GNB, UE, UPF, gpdu
 from signalling import gtpv2c as g, ngap, pfcp as p
-from signalling.learning import timeline
+from signalling.learning import outer_dscps
 from signalling.ngap import INTERNET, VOICE, Ue
 from signalling.pfcp import ACCESS, CORE
 
@@ -23,14 +23,8 @@ N3_UP, N3_DOWN = (UPF, 1), (GNB, 1)
 
 @pytest.fixture
 def dscps(qosmap):
-    """The outer DSCPs that a replay gives the G-PDUs among the steps."""
-    def run(*steps, **config):
-        frames, times = timeline(steps)
-        got, _ = qosmap.replay(
-            {**PROFILE, "learn": {"peers": "any", **config}}, frames,
-            times=times)
-        return [a[15] >> 2 for a, b in zip(got, frames) if b.gtp]
-    return run
+    return lambda *steps, **config: outer_dscps(
+        qosmap, {**PROFILE, "learn": {"peers": "any", **config}}, steps)
 
 
 def packet(tunnel, qfi=None, **fields):

@@ -10,7 +10,7 @@ from frames.packets import DOWNLINK, GNB, UE, UPF, gpdu
 from rigs import ovsdb
 from rigs.ovs import wait_for
 from signalling import gtpv2c as g, ngap, pfcp as p, pmipv6, radius
-from signalling.learning import learn, timeline
+from signalling.learning import learn, outer_dscps
 from signalling.ngap import INTERNET, Ue
 from signalling.pfcp import ACCESS, CORE
 
@@ -85,14 +85,8 @@ def c():
 
 @pytest.fixture
 def dscps(qosmap):
-    """The outer DSCPs that a replay gives the G-PDUs among the steps."""
-    def run(*steps, **config):
-        frames, times = timeline(steps)
-        got, _ = qosmap.replay(
-            {**PROFILE, "learn": {"peers": "any", **config}}, frames,
-            times=times)
-        return [a[15] >> 2 for a, b in zip(got, frames) if b.gtp]
-    return run
+    return lambda *steps, **config: outer_dscps(
+        qosmap, {**PROFILE, "learn": {"peers": "any", **config}}, steps)
 
 
 @pytest.fixture
