@@ -22,7 +22,7 @@ from typing import Any, Sequence
 from rigs.ovs import BIN, BUILD, TIMEOUT
 
 FILES = BUILD / os.environ.get("QOSMAP_GUEST", "guest")
-TCX_FILES = BUILD / "guest-6.12"
+TCX_FILES = BUILD / "guest-trixie"
 QEMU = "qemu-system-x86_64"
 BOOT_MODULES = "virtio_pci|virtio_console|9pnet_virtio|9p"
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic mitigations=off "
