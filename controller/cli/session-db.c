@@ -97,7 +97,7 @@ give_up(const struct session_db *db)
 {
     const char *error = store_conn_error(db->conn);
     const char *mend = db->is_default
-                           ? "start qosmapd, run as its user, or give --db"
+                           ? "start qosmapd, or give --db"
                            : "start its ovsdb-server, or correct --db";
 
     return error ? xasprintf("%s; %s", error, mend)

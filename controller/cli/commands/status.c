@@ -7,6 +7,8 @@
 
 #include "daemon/status/text.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <glob.h>
 #include <unistd.h>
 
@@ -15,6 +17,8 @@
 #include "dirs.h"
 #include "fatal-signal.h"
 #include "jsonrpc.h"
+#include "lib/first-error.h"
+#include "lib/permission.h"
 #include "lib/usage.h"
 #include "openflow/installed/counters.h"
 #include "openflow/vswitchd/flow-cache.h"
@@ -25,12 +29,32 @@
 #include "unixctl.h"
 #include "util.h"
 
+/* Connects '*client' to the control socket 'path', or stores NULL.  Returns an
+ * error only if this process may not connect. */
+static char *
+try_socket(const char *path, struct jsonrpc **client)
+{
+    char *name = abs_file_name(ovs_rundir(), path);
+    char *error = unixctl_client_create(name, client) == EACCES
+                      ? permission_file_error("connect to", name)
+                      : NULL;
+
+    free(name);
+    return error;
+}
+
 /* Connects '*client' to the only qosmapd that answers in Open vSwitch's run
  * directory.  Skips the sockets that killed daemons leave behind. */
 static char *
 find_daemon(struct jsonrpc **client)
 {
+    if (faccessat(AT_FDCWD, ovs_rundir(), R_OK | X_OK, AT_EACCESS)
+        && errno == EACCES) {
+        return permission_file_error("look for qosmapd in", ovs_rundir());
+    }
+
     char *pattern = xasprintf("%s/qosmapd.*.ctl", ovs_rundir());
+    char *denial = NULL;
     size_t n_found = 0;
     glob_t paths = {0};
 
@@ -39,7 +63,8 @@ find_daemon(struct jsonrpc **client)
         char *path = abs_file_name(NULL, paths.gl_pathv[i]);
         struct jsonrpc *one;
 
-        if (!unixctl_client_create(path, &one)) {
+        keep_first_error(&denial, try_socket(path, &one));
+        if (one) {
             jsonrpc_close(*client);
             *client = one;
             n_found++;
@@ -49,16 +74,18 @@ find_daemon(struct jsonrpc **client)
     globfree(&paths);
     free(pattern);
 
-    if (n_found > 1) {
-        return xasprintf(
-            "several qosmapd run in %s; choose one with --unixctl",
-            ovs_rundir());
+    if (!n_found) {
+        return denial ? denial
+                      : xasprintf("no qosmapd answers in %s; start it, or "
+                                  "give --unixctl",
+                                  ovs_rundir());
     }
-    return n_found
-               ? NULL
-               : xasprintf("no qosmapd answers in %s; start it, run as its "
-                           "user, or give --unixctl",
-                           ovs_rundir());
+    free(denial);
+    return n_found > 1
+               ? xasprintf("several qosmapd run in %s; choose one with "
+                           "--unixctl",
+                           ovs_rundir())
+               : NULL;
 }
 
 /* Sends 'command' to qosmapd, and stores the reply in '*result' or, if the
@@ -69,14 +96,13 @@ ask_daemon(const struct args *args, const char *command, char *argument,
 {
     const char *path = args->options[OPTION_UNIXCTL];
     struct jsonrpc *client = NULL;
-    char *error = NULL;
 
     fatal_ignore_sigpipe();
     vlog_set_levels(vlog_module_from_name("unixctl"), VLF_CONSOLE, VLL_OFF);
     *result = *refusal = NULL;
-    if (!path) {
-        error = find_daemon(&client);
-    } else if (unixctl_client_create(path, &client)) {
+
+    char *error = path ? try_socket(path, &client) : find_daemon(&client);
+    if (!error && !client) {
         error = xasprintf("no qosmapd answers at %s", path);
     }
     if (!error

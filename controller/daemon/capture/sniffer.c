@@ -11,6 +11,7 @@
 
 #include "daemon/capture/sniffer.h"
 
+#include <linux/capability.h>
 #include <net/if.h>
 #include <pcap/pcap.h>
 #include <sys/ioctl.h>
@@ -18,6 +19,7 @@
 #include "daemon/capture/capture-filter.h"
 #include "learn/link.h"
 #include "lib/json-put.h"
+#include "lib/permission.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "profile/learn.h"
@@ -133,9 +135,10 @@ open_ring(struct sniffer *s, size_t i)
     int status = pcap_activate(pcap);
     if (status == PCAP_ERROR_PERM_DENIED
         || status == PCAP_ERROR_PROMISC_PERM_DENIED) {
-        return xasprintf("not permitted to capture on %s; run as root, or "
-                         "with CAP_NET_RAW",
-                         s->interface);
+        return xasprintf("not permitted to capture on %s; %s", s->interface,
+                         permission_has_capability(CAP_NET_RAW)
+                             ? PERMISSION_POLICY
+                             : "qosmapd lacks CAP_NET_RAW");
     }
     if (status < 0) {
         return describe_failure(s, *pcap_geterr(pcap)

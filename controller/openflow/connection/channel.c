@@ -7,6 +7,7 @@
 #include <errno.h>
 
 #include "dirs.h"
+#include "lib/permission.h"
 #include "openvswitch/ofp-bundle.h"
 #include "openvswitch/ofp-util.h"
 #include "openvswitch/ofpbuf.h"
@@ -43,10 +44,11 @@ connect_error(const char *target, int error)
 {
     const char *advice = "";
 
+    if (error == EACCES) {
+        return permission_connect_error(target);
+    }
     if (error == ENOENT || error == ECONNREFUSED) {
         advice = "; is ovs-vswitchd running, and does it have this bridge?";
-    } else if (error == EACCES) {
-        advice = "; run as the switch's user or as root";
     } else if (error == EPROTO || error == EPIPE || error == ECONNRESET) {
         advice =
             "; is the switch restarting, or do the bridge's \"protocols\" "

@@ -18,6 +18,7 @@
 #include <unistd.h>
 
 #include "dirs.h"
+#include "lib/permission.h"
 #include "lib/spawn.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
@@ -47,6 +48,7 @@ struct server {
     char *file;
     char *stem; /* The files in the run folder, less their suffixes. */
     char *socket;
+    char *lock_name;
     char *remote;
     char *error;
     char *notice;
@@ -105,6 +107,7 @@ server_create(const char *file)
     s->file = file ? abs_file_name(NULL, file) : server_file_default();
     s->stem = make_stem();
     s->socket = xasprintf("%s.sock", s->stem);
+    s->lock_name = xasprintf("%s.lock", s->stem);
     s->remote = server_default_remote();
     s->lock = s->output = s->served_fd = -1;
     return s;
@@ -154,6 +157,7 @@ server_destroy(struct server *s)
     free(s->notice);
     free(s->error);
     free(s->remote);
+    free(s->lock_name);
     free(s->socket);
     free(s->stem);
     free(s->file);
@@ -255,13 +259,11 @@ take_lock(struct server *s)
         return 0;
     }
 
-    char *name = xasprintf("%s.lock", s->stem);
-    s->lock = open(name, O_RDWR | O_CREAT | O_CLOEXEC, 0660);
+    s->lock = open(s->lock_name, O_RDWR | O_CREAT | O_CLOEXEC, 0660);
     int error = s->lock < 0 || flock(s->lock, LOCK_EX | LOCK_NB) ? errno : 0;
     if (error) {
         close_fd(&s->lock);
     }
-    free(name);
     return error;
 }
 
@@ -302,10 +304,12 @@ start_or_stand_by(struct server *s)
         s->is_standby = true;
         s->next_start = time_msec() + STANDBY_MSEC;
         check_progress(s);
+    } else if (error == EACCES) {
+        fail(s, permission_file_error("lock", s->lock_name));
     } else if (error) {
-        fail(s, xasprintf("cannot lock %s.lock (%s); make its folder "
-                          "writable, or set OVS_RUNDIR",
-                          s->stem, ovs_strerror(error)));
+        fail(s, xasprintf("cannot lock %s (%s); make its folder writable, or "
+                          "set OVS_RUNDIR",
+                          s->lock_name, ovs_strerror(error)));
     } else {
         s->is_standby = false;
         start(s);

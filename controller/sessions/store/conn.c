@@ -4,8 +4,11 @@
 
 #include "sessions/store/conn.h"
 
+#include <errno.h>
+
 #include "jsonrpc.h"
 #include "lib/json-member.h"
+#include "lib/permission.h"
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-session.h"
@@ -53,7 +56,7 @@ struct store_conn {
     bool has_old_schema;
     unsigned int missing_origins;
     char *error;
-    bool refused; /* The error is the remote's syntax or schema. */
+    bool refused; /* The error is the remote's syntax, owner or schema. */
 
     /* A round tries each server once. */
     bool in_round;
@@ -251,7 +254,9 @@ explain_round(struct store_conn *c)
 {
     int error = ovsdb_cs_get_last_error(c->cs);
 
-    if (c->was_rejected || error > 0 || !c->error) {
+    if (error == EACCES && !strchr(c->remote, ',')) {
+        set_error(c, permission_connect_error(c->remote), true);
+    } else if (c->was_rejected || error > 0 || !c->error) {
         set_error(c,
                   xasprintf("no session database answers at %s (%s)",
                             c->remote,

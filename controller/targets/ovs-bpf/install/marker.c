@@ -8,9 +8,11 @@
 #include <bpf/libbpf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/capability.h>
 #include <unistd.h>
 
 #include "lib/embedded.h"
+#include "lib/permission.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
 #include "sha1.h"
@@ -46,15 +48,25 @@ marker_program_name(enum marker_program program)
     return program == PROGRAM_MARKER ? "qosmap" : "qosmap_wiper";
 }
 
+/* Returns why the kernel refuses this process a BPF or tc operation. */
+static const char *
+explain_eperm(void)
+{
+    if (permission_has_capability(CAP_NET_ADMIN)
+        && permission_has_capability(CAP_SYS_ADMIN)) {
+        return "; " PERMISSION_POLICY;
+    }
+    return geteuid() ? "; ovs-bpf needs root"
+                     : "; ovs-bpf needs CAP_NET_ADMIN and CAP_SYS_ADMIN, "
+                       "which the drop-in ovs-bpf.conf gives qosmapd.service";
+}
+
 /* Returns a message, for the caller to free, that 'what' failed. */
 char *
 marker_error(const char *what, int error)
 {
-    return xasprintf(
-        "cannot %s (%s)%s", what, ovs_strerror(error),
-        error == EPERM
-            ? "; ovs-bpf needs root, with CAP_NET_ADMIN and CAP_SYS_ADMIN"
-            : "");
+    return xasprintf("cannot %s (%s)%s", what, ovs_strerror(error),
+                     error == EPERM ? explain_eperm() : "");
 }
 
 /* Returns a hash of the BPF code and of 'image'.  Markers with the same digest
