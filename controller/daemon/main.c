@@ -11,10 +11,12 @@
 
 #include "daemon.h"
 #include "daemon/options.h"
+#include "daemon/run-folder.h"
 #include "daemon/service.h"
 #include "daemon/status/http.h"
 #include "daemon/status/text.h"
 #include "daemon/user.h"
+#include "dirs.h"
 #include "fatal-signal.h"
 #include "latch.h"
 #include "openvswitch/poll-loop.h"
@@ -37,7 +39,9 @@ struct qosmapd {
     struct service service;
     struct reload_requests waiting; /* For a reload to start. */
     struct reload_requests served;  /* For it to end. */
+    int run_folder;                 /* -1 with --unixctl. */
     bool exiting;
+    bool needs_restart;
 };
 
 static struct latch hangup;
@@ -155,6 +159,18 @@ run_watchdog(long long int *next)
     }
 }
 
+/* Exits for systemd to restart the service if its sockets are gone with the
+ * run folder.  The service's sandbox lets it write in that folder only, and
+ * not in a new one of the same name. */
+static void
+check_run_folder(struct qosmapd *d)
+{
+    if (getenv("NOTIFY_SOCKET") && run_folder_is_removed(d->run_folder)) {
+        VLOG_WARN("%s was removed; exiting to be restarted", ovs_rundir());
+        d->exiting = d->needs_restart = true;
+    }
+}
+
 static void
 main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
 {
@@ -173,6 +189,7 @@ main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
             sd_notify(0, "READY=1");
         }
         run_reloads(d);
+        check_run_folder(d);
 
         service_wait(&d->service);
         unixctl_server_wait(unixctl);
@@ -213,8 +230,9 @@ serve(struct qosmapd *d, const struct options *o)
     free(d->served.conns);
     unixctl_server_destroy(unixctl);
     http_close(&http);
-    return session_manager_stop(d->service.sessions) ? EXIT_SUCCESS
-                                                     : EXIT_FAILURE;
+    return session_manager_stop(d->service.sessions) && !d->needs_restart
+               ? EXIT_SUCCESS
+               : EXIT_FAILURE;
 }
 
 int
@@ -238,6 +256,7 @@ main(int argc, char *argv[])
 
     /* The profile is read as the user who will have to read it again. */
     user_switch();
+    d.run_folder = o.unixctl ? -1 : run_folder_open();
     daemonize_start(false);
     catch_signals();
 

@@ -109,20 +109,25 @@ class Switch(ABC):
 
 class Ovs(Switch):
     """The database and the switch.  'prefix' goes before the switch's
-    command, as in "ip netns exec NAME"."""
+    command, as in "ip netns exec NAME".  With 'user', both run as that user,
+    who owns their folder."""
 
     def __init__(self, options: Sequence[str] = (), config: str = "",
                  vswitchd: Path = BIN / "ovs-vswitchd",
-                 prefix: Sequence[str] = ()) -> None:
+                 prefix: Sequence[str] = (), user: str = "") -> None:
         self.dir = Path(tempfile.mkdtemp(prefix="ovs."))
         self.env = dict(os.environ, XDG_RUNTIME_DIR=str(self.dir), **{
             f"OVS_{name}DIR": str(self.dir)
             for name in ("RUN", "LOG", "DB", "SYSCONF")})
         self.processes: list[subprocess.Popen] = []
         self.expected_logs: list[str] = []
+        self.user_options = [f"--user={user}"] if user else []
         self.command = [*prefix, vswitchd, "--disable-system", *options]
         try:
             self.run("ovsdb-tool", "create", self.dir / "conf.db", SCHEMA)
+            if user:
+                subprocess.run(["chown", "-R", f"{user}:", self.dir],
+                               check=True)
             self.start([BIN / "ovsdb-server", "--remote=punix:db.sock",
                         self.dir / "conf.db"], "db.sock")
             self.vsctl("--retry --no-wait init")
@@ -136,7 +141,7 @@ class Ovs(Switch):
     def start(self, command: list, creates: str) -> subprocess.Popen:
         process = subprocess.Popen(
             [*command, "-vconsole:off", "-vsyslog:off", "--log-file",
-             "--pidfile"], env=self.env, cwd=self.dir)
+             "--pidfile", *self.user_options], env=self.env, cwd=self.dir)
         self.processes.append(process)
         wait_for(creates, (self.dir / creates).exists)
         return process
@@ -192,10 +197,10 @@ class DummySwitch(Ovs):
 
     WINDOW = 50
 
-    def __init__(self) -> None:
+    def __init__(self, user: str = "") -> None:
         super().__init__(["--enable-dummy", "--disable-system-route"],
                          "other_config:vlan-limit=2 "
-                         "other_config:max-revalidator=100")
+                         "other_config:max-revalidator=100", user=user)
         self.ports: dict[int, Port] = {}
         self.add_bridge("br0", 1, 2, 3)
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Reads the capabilities of qosmapd's systemd unit, and confines a command to
-them without systemd."""
+"""Reads qosmapd's systemd unit, and confines a command to the unit's
+capabilities without systemd."""
 
 import re
 from pathlib import Path
@@ -12,11 +12,15 @@ UNIT = TOP / "packaging/qosmapd.service.in"
 BPF_DROP_IN = TOP / "packaging/ovs-bpf.conf"
 
 
+def settings(key: str, file: Path = UNIT) -> list[str]:
+    return re.findall(rf"(?m)^{key}=(.*)",
+                      file.read_text().replace("\\\n", " "))
+
+
 def capabilities(*files: Path) -> set[str]:
     """What these files leave to the service, by setpriv's names."""
     return {name.removeprefix("CAP_").lower() for file in files
-            for line in re.findall(r"(?m)^CapabilityBoundingSet=(.*)",
-                                   file.read_text())
+            for line in settings("CapabilityBoundingSet", file)
             for name in line.split()}
 
 

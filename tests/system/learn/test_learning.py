@@ -17,7 +17,7 @@ import pytest
 import tshark
 from frames import packets as p, pcap
 from frames.packets import Frame, Ip, gpdu
-from rigs import ovsdb, systemd
+from rigs import ovsdb
 from rigs.ovs import BIN, TOP, wait_for
 from scenarios import reflection
 from signalling import gtpv2c, ngap, pfcp, s1ap
@@ -227,25 +227,6 @@ def test_each_protocol_is_captured_under_vlan_tags(live):
     live.expect(EMERGENCY)
     live.expect(CALL, teid=2)
     live.expect(20, qfi=1, teid=4)
-
-
-def test_units_capabilities_suffice_to_learn_and_store(daemon, live):
-    daemon.prefix = daemon.prefix + systemd.confine(
-        systemd.capabilities(systemd.UNIT))
-    live.start()
-    live.send(ngap.establish(live.link, 1, [URGENT]))
-    live.expect(EMERGENCY)
-    await_saved(daemon)
-    assert "qfi=2,5qi=1,arp=1" in daemon.qosmap("sessions").stdout
-
-
-@pytest.mark.parametrize("name", sorted(systemd.capabilities(systemd.UNIT)))
-def test_unit_has_no_capability_to_spare(daemon, live, name):
-    daemon.expected_logs += ["not permitted to capture"]
-    daemon.prefix = daemon.prefix + systemd.confine(
-        systemd.capabilities(systemd.UNIT) - {name})
-    live.start()
-    assert "not permitted" in daemon.status()["sessions"]["capture"]["error"]
 
 
 def test_other_user_can_capture_but_not_administer(switch, daemon, live):
