@@ -15,12 +15,17 @@ AC_PROG_RANLIB
 
 AC_ARG_WITH([ovs-source],
   [AS_HELP_STRING([--with-ovs-source=PATH],
-    [unpatched Open vSwitch 3.1, as a tree or a tarball; it is copied, not
-     changed (default: that of Debian's openvswitch-source)])],
+    [unpatched Open vSwitch, as a tree or a tarball; it is copied, not changed
+     (default: that of the package openvswitch-source)])],
   [OVS_SOURCE=$withval],
-  [OVS_SOURCE=/usr/src/openvswitch/openvswitch.tar.gz])
+  [OVS_SOURCE=/usr/src/openvswitch/openvswitch.tar.gz
+   test -e "$OVS_SOURCE" || OVS_SOURCE=/usr/src/openvswitch])
 AS_IF([test ! -e "$OVS_SOURCE"],
   [AC_MSG_ERROR([$OVS_SOURCE does not exist: install openvswitch-source or use --with-ovs-source])])
+AC_MSG_CHECKING([the release of Open vSwitch])
+ovs_release=$("$srcdir/build-aux/ovs-release" "$OVS_SOURCE" 2>&1) ||
+  AC_MSG_ERROR([$ovs_release])
+AC_MSG_RESULT([$ovs_release])
 AC_SUBST([OVS_SOURCE])
 
 AC_ARG_VAR([OVS_CONFIGURE_FLAGS],

@@ -3,6 +3,9 @@
 # Included by Open vSwitch's Makefile.am.  In that tree, lib/ovs-ext links to
 # this folder and include/qosmap to the shared headers.
 
+# A "switch" that lacks one of our fields or actions would abort when it met it.
+AM_CFLAGS += -Werror=switch -Werror=switch-enum
+
 noinst_LTLIBRARIES += lib/libovsext.la
 lib_libopenvswitch_la_LIBADD += lib/libovsext.la
 lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror

@@ -12,6 +12,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "ovs-ext/common/encap-parse.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "profile/rule.h"
 #include "qosmap/dscp.h"
 
@@ -148,7 +149,7 @@ put_inner(struct description *d, struct dp_packet *b)
 
     get_ip(d, KEY_INNER_SRC, &inner);
     get_l4(d, &inner);
-    flow_compose(b, &inner, NULL, 0);
+    flow_compose(b, &inner, NULL, 0, false);
     dp_packet_pull(b, ETH_HEADER_LEN);
     return inner.dl_type;
 }
@@ -315,7 +316,7 @@ compose(struct description *d, struct dp_packet *packet)
         outer.vlans[0].tci = htons(VLAN_CFI | vlan);
     }
     flow_compose(packet, &outer, dp_packet_data(&payload),
-                 dp_packet_size(&payload));
+                 dp_packet_size(&payload), false);
     if (outer.nw_proto != IPPROTO_UDP && dp_packet_size(&payload)) {
         append_to_ip(packet, &outer, &payload);
     }

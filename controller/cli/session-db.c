@@ -165,7 +165,7 @@ transact(struct session_db *db, struct json *ops, struct json **results)
         error = i < MAX_SENDS ? send_once(db, ops, &reply) : give_up(db);
     }
     if (reply) {
-        char *why = op_find_error(reply, ops->array.n, &failed);
+        char *why = op_find_error(reply, json_array_size(ops), &failed);
 
         if (!why) {
             *results = json_clone(reply->result);
@@ -240,12 +240,12 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
     error = transact(db, json_array_create_1(op), &results);
 
     struct json *found =
-        results ? json_member(results->array.elems[0], "rows") : NULL;
+        results ? json_member(json_array_at(results, 0), "rows") : NULL;
     bool ok = found && found->type == JSON_ARRAY;
 
-    for (size_t i = 0; ok && i < found->array.n; i++) {
-        ok = json_member(found->array.elems[i], "_uuid")
-             && json_member(found->array.elems[i], "_version");
+    for (size_t i = 0; ok && i < json_array_size(found); i++) {
+        ok = json_member(json_array_at(found, i), "_uuid")
+             && json_member(json_array_at(found, i), "_version");
     }
     *rows = ok ? json_clone(found) : NULL;
     json_destroy(results);
@@ -269,12 +269,12 @@ session_db_next_change(struct session_db *db, long long int *changed)
 
     char *error = transact(db, json_array_create_1(op), &results);
     struct json *rows =
-        results ? json_member(results->array.elems[0], "rows") : NULL;
-    for (size_t i = 0; rows && rows->type == JSON_ARRAY && i < rows->array.n;
-         i++) {
+        results ? json_member(json_array_at(results, 0), "rows") : NULL;
+    for (size_t i = 0;
+         rows && rows->type == JSON_ARRAY && i < json_array_size(rows); i++) {
         struct session *s;
 
-        free(session_db_read(rows->array.elems[i], &s));
+        free(session_db_read(json_array_at(rows, i), &s));
         if (s && s->origin == ORIGIN_STATIC
             && s->changed <= SESSION_MAX_CHANGED) {
             *changed = MAX(*changed, s->changed + 1);
@@ -314,10 +314,10 @@ session_db_load(const struct args *args, const char *name,
     char *error = session_db_select(db, name, &rows);
 
     session_db_close(db);
-    for (size_t i = 0; rows && i < rows->array.n; i++) {
+    for (size_t i = 0; rows && i < json_array_size(rows); i++) {
         struct session *s;
 
-        if (report_error(session_db_read(rows->array.elems[i], &s))) {
+        if (report_error(session_db_read(json_array_at(rows, i), &s))) {
             ++*n_bad;
         } else {
             catalog_put(catalog, s);

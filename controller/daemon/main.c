@@ -21,6 +21,7 @@
 #include "latch.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "timeval.h"
 #include "unixctl.h"
 #include "util.h"
@@ -257,7 +258,7 @@ main(int argc, char *argv[])
     /* The profile is read as the user who will have to read it again. */
     user_switch();
     d.run_folder = o.unixctl ? -1 : run_folder_open();
-    daemonize_start(false);
+    daemonize_start(false, false);
     catch_signals();
 
     bool ok = service_init(&d.service, o.profile, &o.target_options);

@@ -10,6 +10,7 @@
 #endif
 
 #include "daemon.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "util.h"
 
 /* Becomes the user that --user names, if any.  Keeps CAP_NET_RAW, since any
@@ -20,7 +21,7 @@ user_switch(void)
 {
     uid_t old = getuid();
 
-    daemon_become_new_user(true);
+    daemon_become_new_user(true, false);
     if (getuid() == old) {
         return;
     }

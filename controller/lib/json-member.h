@@ -6,8 +6,8 @@
 #ifndef LIB_JSON_MEMBER_H
 #define LIB_JSON_MEMBER_H 1
 
-#include "openvswitch/json.h"
 #include "openvswitch/shash.h"
+#include "ovs-ext/common/ovs-compat.h"
 
 /* Returns the member 'name' of 'json'.  Returns NULL if 'json' is NULL, is not
  * an object, or has no such member. */
@@ -21,12 +21,12 @@ json_member(const struct json *json, const char *name)
 
 /* Returns the atoms of an OVSDB set or the pairs of a map, or NULL if 'json',
  * which may be NULL, is neither. */
-static inline const struct json_array *
+static inline const struct json *
 json_ovsdb_elements(const struct json *json)
 {
-    return json && json->type == JSON_ARRAY && json->array.n == 2
-                   && json->array.elems[1]->type == JSON_ARRAY
-               ? json_array(json->array.elems[1])
+    return json && json->type == JSON_ARRAY && json_array_size(json) == 2
+                   && json_array_at(json, 1)->type == JSON_ARRAY
+               ? json_array_at(json, 1)
                : NULL;
 }
 

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "fatal-signal.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "util.h"
 
 static char *
@@ -45,7 +46,7 @@ open_temporary(struct output_file *output, mode_t mode)
     output->temporary = temporary;
 
     /* Some file systems have no modes. */
-    ignore(fchmod(fd, mode));
+    ovs_ignore(fchmod(fd, mode));
     return fdopen(fd, "wb");
 }
 

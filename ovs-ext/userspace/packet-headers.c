@@ -15,7 +15,7 @@ headers_ipv6_protocol(const struct dp_packet *packet)
     uint8_t proto = ip6->ip6_nxt;
     uint8_t frag = 0;
 
-    return parse_ipv6_ext_hdrs(&data, &size, &proto, &frag, &frag_header)
+    return parse_ipv6_ext_hdrs(&data, &size, &proto, &frag, &frag_header, NULL)
                    && !(frag & FLOW_NW_FRAG_LATER)
                ? proto
                : -1;

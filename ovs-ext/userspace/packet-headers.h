@@ -13,6 +13,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "ovs-ext/common/encap-parse.h"
+#include "ovs-ext/common/ovs-compat.h"
 
 /* An IP header.  'version' is 0 if the packet has none. */
 struct ip_ref {

@@ -10,7 +10,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "dp-packet.h"
 #include "openvswitch/vlog.h"
 #include "ovs-atomic.h"
 #include "qosmap/action.h"
@@ -66,29 +65,23 @@ get_socket(uint32_t queue, bool tso, int fallback)
     return stored - 1;
 }
 
-/* Calls 'send_batch' on each run of packets in 'batch' that share a queue.
- * 'sock' is for the default queue.  Returns 0 or the last error. */
-int
-queue_send(queue_send_cb *send_batch, int sock, int ifindex, bool tso, int mtu,
-           struct dp_packet_batch *batch)
+/* Moves 'run' on to the next packets in 'batch' that share a queue.  'sock' is
+ * for the default queue.  Returns false if no packets are left. */
+bool
+queue_run_next(struct queue_run *run, const struct dp_packet_batch *batch,
+               int sock, bool tso)
 {
-    struct dp_packet_batch run;
-    struct dp_packet *packet;
-    int last_error = 0;
-
-    dp_packet_batch_init(&run);
-    DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
-        uint32_t queue = packet->md.skb_priority;
-
-        dp_packet_batch_add(&run, packet);
-        if (i + 1 == batch->count
-            || batch->packets[i + 1]->md.skb_priority != queue) {
-            int error = send_batch(get_socket(queue, tso, sock), ifindex, tso,
-                                   mtu, &run);
-
-            last_error = error ? error : last_error;
-            dp_packet_batch_init(&run);
-        }
+    if (run->end == batch->count) {
+        return false;
     }
-    return last_error;
+
+    uint32_t queue = batch->packets[run->end]->md.skb_priority;
+
+    run->sock = get_socket(queue, tso, sock);
+    dp_packet_batch_init(&run->batch);
+    do {
+        dp_packet_batch_add(&run->batch, batch->packets[run->end++]);
+    } while (run->end < batch->count && run->batch.count < NETDEV_MAX_BURST
+             && batch->packets[run->end]->md.skb_priority == queue);
+    return true;
 }

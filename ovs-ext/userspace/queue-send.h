@@ -10,14 +10,21 @@
 #ifndef QUEUE_SEND_H
 #define QUEUE_SEND_H 1
 
-#include <stdbool.h>
+#include "dp-packet.h"
 
-struct dp_packet_batch;
+/* Neighbouring packets of a batch that share a queue. */
+struct queue_run {
+    struct dp_packet_batch batch; /* The packets stay the whole batch's. */
+    int sock;                     /* The socket to send them through. */
+    size_t end;                   /* The next index in the whole batch. */
+};
 
-typedef int queue_send_cb(int sock, int ifindex, bool tso, int mtu,
-                          struct dp_packet_batch *);
+bool queue_run_next(struct queue_run *, const struct dp_packet_batch *,
+                    int sock, bool tso);
 
-int queue_send(queue_send_cb *, int sock, int ifindex, bool tso, int mtu,
-               struct dp_packet_batch *);
+/* Declares RUN, and iterates it over the runs of BATCH. */
+#define QUEUE_RUN_FOR_EACH(RUN, BATCH, SOCK, TSO) \
+    for (struct queue_run RUN = {.end = 0};       \
+         queue_run_next(&(RUN), BATCH, SOCK, TSO);)
 
 #endif /* queue-send.h */

@@ -22,9 +22,9 @@
 
 #include "fatal-signal.h"
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "sessions/model/catalog.h"
 #include "sessions/server/server.h"
 #include "sessions/store/row.h"
@@ -106,16 +106,16 @@ static void
 execute(struct driver *d, const char *line)
 {
     struct json *request = json_from_string(line);
-    const struct json_array *words = json_array(request);
-    const char *verb = json_string(words->elems[0]);
+    const struct json *words = request;
+    const char *verb = json_string(json_array_at(words, 0));
 
-    for (size_t i = 1; i < words->n; i++) {
+    for (size_t i = 1; i < json_array_size(words); i++) {
         if (!strcmp(verb, "put")) {
-            put(d, words->elems[i]);
+            put(d, json_array_at(words, i));
         } else {
-            catalog_remove(
-                &d->catalog,
-                catalog_get(&d->catalog, json_string(words->elems[i])));
+            catalog_remove(&d->catalog,
+                           catalog_get(&d->catalog,
+                                       json_string(json_array_at(words, i))));
         }
     }
     if (!strcmp(verb, "pause") || !strcmp(verb, "resume")) {

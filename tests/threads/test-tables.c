@@ -243,7 +243,7 @@ spend(unsigned int thread)
 TEST(threads_overdraw_a_bucket_by_at_most_a_packet_each)
 {
     limiter = rate_limiter_ref(&(struct rate_spec){.id = 1, .kbps = 8000});
-    assert_in_range(run_threads(spend), 2 * 10001, 2 * 10002);
+    assert_uint_in_range(run_threads(spend), 2 * 10001, 2 * 10002);
     rate_limiter_unref(limiter);
 }
 

@@ -12,6 +12,10 @@
 
 #include "util.h"
 
+#ifndef assert_uint_in_range /* Before cmocka 2.0. */
+#define assert_uint_in_range assert_in_range
+#endif
+
 #define TEST(NAME) static void NAME(void **state OVS_UNUSED)
 
 /* Each runs one file's tests and returns how many failed. */

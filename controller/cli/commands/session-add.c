@@ -376,7 +376,8 @@ attempt(struct session_db *db, const struct args *args,
         return error;
     }
 
-    const struct json *found = rows->array.n ? rows->array.elems[0] : NULL;
+    const struct json *found =
+        json_array_size(rows) ? json_array_at(rows, 0) : NULL;
     error = read_old(found, &old);
     if (!error) {
         struct session *new = merge(args, given, old);

@@ -10,7 +10,7 @@
 #include "cli/session-db.h"
 #include "cli/session-filter.h"
 #include "lib/usage.h"
-#include "openvswitch/json.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "sessions/store/op.h"
 #include "util.h"
 
@@ -30,8 +30,8 @@ delete_names(struct session_db *db, const char *const *names, size_t n)
     char *error = session_db_commit(db, ops, &results);
     for (size_t i = 0; results && i < n; i++) {
         printf("%s: %s\n", names[i],
-               op_count(results->array.elems[i]) ? "deleted"
-                                                 : "no such session");
+               op_count(json_array_at(results, i)) ? "deleted"
+                                                   : "no such session");
     }
     json_destroy(results);
     return error;
@@ -42,13 +42,13 @@ delete_names(struct session_db *db, const char *const *names, size_t n)
 static char *
 delete_and_count(struct session_db *db, struct json *ops)
 {
-    size_t n_ops = ops->array.n;
+    size_t n_ops = json_array_size(ops);
     long long int n = 0;
     struct json *results;
 
     char *error = session_db_commit(db, ops, &results);
     for (size_t i = 0; results && i < n_ops; i++) {
-        n += op_count(results->array.elems[i]);
+        n += op_count(json_array_at(results, i));
     }
     if (n) {
         printf("deleted %lld session%s\n", n, n == 1 ? "" : "s");
@@ -70,8 +70,8 @@ delete_matches(struct session_db *db, const struct session_filter *filter)
     }
 
     struct json *ops = json_array_create_empty();
-    for (size_t i = 0; i < rows->array.n; i++) {
-        const struct json *row = rows->array.elems[i];
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const struct json *row = json_array_at(rows, i);
         struct session *s;
 
         if (!report_error(session_db_read(row, &s))

@@ -25,6 +25,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "targets/bridge.h"
 #include "unixctl.h"
 #include "util.h"
@@ -88,6 +89,18 @@ find_daemon(struct jsonrpc **client)
                : NULL;
 }
 
+/* Frees 'json', and returns its text, or NULL if it is NULL. */
+static char *
+take_text(struct json *json)
+{
+    char *text = !json                       ? NULL
+                 : json->type == JSON_STRING ? xstrdup(json_string(json))
+                                             : json_to_string(json, 0);
+
+    json_destroy(json);
+    return text;
+}
+
 /* Sends 'command' to qosmapd, and stores the reply in '*result' or, if the
  * command failed, in '*refusal'.  Returns NULL, or a connection error. */
 static char *
@@ -96,10 +109,11 @@ ask_daemon(const struct args *args, const char *command, char *argument,
 {
     const char *path = args->options[OPTION_UNIXCTL];
     struct jsonrpc *client = NULL;
+    struct json *answer = NULL;
+    struct json *complaint = NULL;
 
     fatal_ignore_sigpipe();
     vlog_set_levels(vlog_module_from_name("unixctl"), VLF_CONSOLE, VLL_OFF);
-    *result = *refusal = NULL;
 
     char *error = path ? try_socket(path, &client) : find_daemon(&client);
     if (!error && !client) {
@@ -107,9 +121,11 @@ ask_daemon(const struct args *args, const char *command, char *argument,
     }
     if (!error
         && unixctl_client_transact(client, command, argument != NULL,
-                                   &argument, result, refusal)) {
+                                   &argument, &answer, &complaint)) {
         error = xstrdup("lost the connection to qosmapd");
     }
+    *result = take_text(answer);
+    *refusal = take_text(complaint);
     jsonrpc_close(client);
     return error;
 }

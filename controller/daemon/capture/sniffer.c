@@ -126,11 +126,13 @@ open_ring(struct sniffer *s, size_t i)
     if (!pcap) {
         return describe_failure(s, why);
     }
-    pcap_set_promisc(pcap, true);
-    pcap_set_immediate_mode(pcap, true);
-    pcap_set_tstamp_precision(pcap, PCAP_TSTAMP_PRECISION_NANO);
-    pcap_set_snaplen(pcap, get_snap_length(i));
-    pcap_set_buffer_size(pcap, ring_sizes[i].n_slots * get_snap_length(i));
+    if (pcap_set_promisc(pcap, true) || pcap_set_immediate_mode(pcap, true)
+        || pcap_set_tstamp_precision(pcap, PCAP_TSTAMP_PRECISION_NANO)
+        || pcap_set_snaplen(pcap, get_snap_length(i))
+        || pcap_set_buffer_size(pcap,
+                                ring_sizes[i].n_slots * get_snap_length(i))) {
+        return describe_failure(s, "libpcap refuses the capture's settings");
+    }
 
     int status = pcap_activate(pcap);
     if (status == PCAP_ERROR_PERM_DENIED

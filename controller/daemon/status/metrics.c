@@ -7,6 +7,7 @@
 #include "daemon/status/text.h"
 #include "learn/learner.h"
 #include "openvswitch/dynamic-string.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "util.h"
 
 /* A metric, and where its value is in the JSON status. */
@@ -192,17 +193,17 @@ put_bridge_sample(const struct metric *m, const struct json *bridge,
 }
 
 static void
-put_bridge_metric(const struct metric *m, const struct json_array *bridges,
+put_bridge_metric(const struct metric *m, const struct json *bridges,
                   struct ds *s)
 {
     put_heading(m->name, m->help, s);
-    for (size_t i = 0; i < bridges->n; i++) {
-        const struct json *bridge = bridges->elems[i];
+    for (size_t i = 0; i < json_array_size(bridges); i++) {
+        const struct json *bridge = json_array_at(bridges, i);
         const struct json *within = follow_path(bridge, m->within);
 
         if (within && within->type == JSON_ARRAY) {
-            for (size_t j = 0; j < json_array(within)->n; j++) {
-                put_bridge_sample(m, bridge, json_array(within)->elems[j], s);
+            for (size_t j = 0; j < json_array_size(within); j++) {
+                put_bridge_sample(m, bridge, json_array_at(within, j), s);
             }
         } else if (within) {
             put_bridge_sample(m, bridge, within, s);
@@ -224,18 +225,18 @@ put_daemon_metric(const struct metric *m, const struct json *status,
 }
 
 static void
-put_port_metric(const struct metric *m, const struct json_array *ports,
-                struct ds *s)
+put_port_metric(const struct metric *m, const struct json *ports, struct ds *s)
 {
     int scale = strstr(m->member, "_kbps") ? 1000 / CHAR_BIT : 1;
 
     put_heading(m->name, m->help, s);
-    for (size_t i = 0; i < ports->n; i++) {
-        const struct json *member = status_get(ports->elems[i], m->member);
+    for (size_t i = 0; i < json_array_size(ports); i++) {
+        const struct json *member =
+            status_get(json_array_at(ports, i), m->member);
 
         if (member) {
             ds_put_format(s, "qosmap_%s{", m->name);
-            put_label("port", ports->elems[i], "port", s);
+            put_label("port", json_array_at(ports, i), "port", s);
             ds_put_format(s, "} %" PRId64 "\n", scale * json_integer(member));
         }
     }
@@ -276,8 +277,7 @@ put_events(const struct json *learning, struct ds *s)
 void
 metrics_format(const struct json *status, struct ds *s)
 {
-    const struct json_array *bridges =
-        json_array(status_get(status, "bridges"));
+    const struct json *bridges = status_get(status, "bridges");
     const struct json *ports = follow_path(status, "sessions.guarantees");
 
     for (size_t i = 0; i < ARRAY_SIZE(daemon_metrics); i++) {
@@ -287,7 +287,7 @@ metrics_format(const struct json *status, struct ds *s)
         put_bridge_metric(&bridge_metrics[i], bridges, s);
     }
     for (size_t i = 0; ports && i < ARRAY_SIZE(port_metrics); i++) {
-        put_port_metric(&port_metrics[i], json_array(ports), s);
+        put_port_metric(&port_metrics[i], ports, s);
     }
     put_origins(follow_path(status, "sessions.counts"), s);
     if (follow_path(status, "sessions.capture")) {

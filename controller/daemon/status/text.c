@@ -7,6 +7,7 @@
 #include "learn/learner.h"
 #include "openflow/vswitchd/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "table.h"
 #include "util.h"
 
@@ -37,8 +38,8 @@ format_rows(const struct json *rows, const char *const members[], struct ds *s)
     for (size_t i = 0; members[i]; i++) {
         table_add_column(&table, "%s", members[i]);
     }
-    for (size_t i = 0; i < json_array(rows)->n; i++) {
-        const struct json *row = json_array(rows)->elems[i];
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const struct json *row = json_array_at(rows, i);
 
         if (json_integer(status_get(row, "packets"))) {
             table_add_row(&table);
@@ -161,16 +162,16 @@ format_cached_flows(const struct json *tally, struct ds *s)
 }
 
 static void
-format_marks(const struct json_array *marks, struct ds *s)
+format_marks(const struct json *marks, struct ds *s)
 {
     const char *before = "  marking: ";
 
     for (int i = 0; i < N_PLACES; i++) {
         size_t length = s->length;
 
-        for (size_t j = 0; j < marks->n; j++) {
-            if (count_in(marks->elems[j], i, "flows")) {
-                put_member(marks->elems[j], "dscp", before, "", s);
+        for (size_t j = 0; j < json_array_size(marks); j++) {
+            if (count_in(json_array_at(marks, j), i, "flows")) {
+                put_member(json_array_at(marks, j), "dscp", before, "", s);
                 before = ", ";
             }
         }
@@ -179,7 +180,7 @@ format_marks(const struct json_array *marks, struct ds *s)
             before = "; ";
         }
     }
-    ds_put_cstr(s, marks->n ? "\n" : "");
+    ds_put_cstr(s, json_array_size(marks) ? "\n" : "");
 }
 
 /* Appends up to two lines for a bridge's "offload", which may be null. */
@@ -188,26 +189,26 @@ status_format_offload(const struct json *offload, struct ds *s)
 {
     if (offload && json_boolean(status_get(offload, "enabled"))) {
         format_cached_flows(status_get(offload, "all"), s);
-        format_marks(json_array(status_get(offload, "marks")), s);
+        format_marks(status_get(offload, "marks"), s);
     }
 }
 
 static void
 format_unseen_ports(const struct json *ports, struct ds *s)
 {
-    for (size_t i = 0; ports && i < json_array(ports)->n; i++) {
+    for (size_t i = 0; ports && i < json_array_size(ports); i++) {
         ds_put_format(s, "%s %s",
                       i ? ","
                         : "\n  the BPF program cannot see what arrives on",
-                      json_string(json_array(ports)->elems[i]));
+                      json_string(json_array_at(ports, i)));
     }
 }
 
 static void
 format_port_problems(const struct json *problems, struct ds *s)
 {
-    for (size_t i = 0; problems && i < json_array(problems)->n; i++) {
-        const struct json *problem = json_array(problems)->elems[i];
+    for (size_t i = 0; problems && i < json_array_size(problems); i++) {
+        const struct json *problem = json_array_at(problems, i);
 
         put_member(problem, "port", "\n  ", "", s);
         put_member(problem, "problem", ": ", "", s);
@@ -218,9 +219,9 @@ format_port_problems(const struct json *problems, struct ds *s)
 static void
 format_warnings(const struct json *warnings, struct ds *s)
 {
-    for (size_t i = 0; warnings && i < json_array(warnings)->n; i++) {
+    for (size_t i = 0; warnings && i < json_array_size(warnings); i++) {
         ds_put_format(s, "\n  warning: %s",
-                      json_string(json_array(warnings)->elems[i]));
+                      json_string(json_array_at(warnings, i)));
     }
 }
 
@@ -259,7 +260,7 @@ format_bridge(const struct json *bridge, struct ds *s)
     format_rows(status_get(bridge, "skipped"), skipped, s);
     format_rows(status_get(bridge, "rate_limits"), limits, s);
     if (s->length == length) {
-        ds_put_cstr(s, json_array(status_get(bridge, "classes"))->n
+        ds_put_cstr(s, json_array_size(status_get(bridge, "classes"))
                            ? "  no packets yet\n"
                            : "  no counts\n");
     }
@@ -293,8 +294,8 @@ status_format_learning(const struct json *learning, const char *indent,
 static void
 format_guarantees(const struct json *ports, struct ds *s)
 {
-    for (size_t i = 0; ports && i < json_array(ports)->n; i++) {
-        const struct json *port = json_array(ports)->elems[i];
+    for (size_t i = 0; ports && i < json_array_size(ports); i++) {
+        const struct json *port = json_array_at(ports, i);
 
         ds_put_cstr(s, "  guarantees on ");
         ds_put_and_free_cstr(s, status_get_text(port, "port", "other ports"));
@@ -325,9 +326,8 @@ format_sessions(const struct json *sessions, struct ds *s)
     put_member(database, "bad_rows", ", ", " bad rows", s);
     put_member(database, "error", "; ", "", s);
     ds_put_char(s, '\n');
-    for (size_t i = 0; notices && i < json_array(notices)->n; i++) {
-        ds_put_format(s, "    %s\n",
-                      json_string(json_array(notices)->elems[i]));
+    for (size_t i = 0; notices && i < json_array_size(notices); i++) {
+        ds_put_format(s, "    %s\n", json_string(json_array_at(notices, i)));
     }
     if (capture) {
         put_member(capture, "interface", "  interface ", "", s);
@@ -343,8 +343,7 @@ void
 status_format(const struct json *status, struct ds *s)
 {
     const struct json *profile = status_get(status, "profile");
-    const struct json_array *bridges =
-        json_array(status_get(status, "bridges"));
+    const struct json *bridges = status_get(status, "bridges");
 
     if (profile) {
         put_member(profile, "file", "Profile ", "", s);
@@ -358,8 +357,8 @@ status_format(const struct json *status, struct ds *s)
     if (status_get(status, "sessions")) {
         format_sessions(status_get(status, "sessions"), s);
     }
-    for (size_t i = 0; i < bridges->n; i++) {
+    for (size_t i = 0; i < json_array_size(bridges); i++) {
         ds_put_cstr(s, i || profile ? "\n" : "");
-        format_bridge(bridges->elems[i], s);
+        format_bridge(json_array_at(bridges, i), s);
     }
 }

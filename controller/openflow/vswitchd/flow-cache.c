@@ -9,6 +9,7 @@
 #include "lib/json-put.h"
 #include "openflow/vswitchd/appctl.h"
 #include "openvswitch/dynamic-string.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "packets.h"
 #include "qosmap/dscp.h"
 #include "smap.h"
@@ -306,8 +307,9 @@ flow_cache_put_json(const struct json *bridges)
 
     answers.bridges = appctl("dpif/show", NULL);
     answers.upcalls = answers.bridges ? appctl("upcall/show", NULL) : NULL;
-    for (size_t i = 0; i < json_array(bridges)->n; i++) {
-        struct json *bridge = json_array(bridges)->elems[i];
+    for (size_t i = 0; i < json_array_size(bridges); i++) {
+        struct json *bridge =
+            CONST_CAST(struct json *, json_array_at(bridges, i));
         const struct json *name = shash_find_data(json_object(bridge), "name");
         struct json *json =
             answers.upcalls ? get_offload(&answers, json_string(name)) : NULL;

@@ -38,18 +38,19 @@ vswitch_db_destroy(struct vswitch_db *db)
 }
 
 static void
-take_results(struct vswitch_db *db, const struct json_array *results)
+take_results(struct vswitch_db *db, const struct json *results)
 {
     db->hw_offload = false;
     svec_clear(&db->policed);
-    for (size_t i = 0; i < results->n; i++) {
-        const struct json *rows = json_member(results->elems[i], "rows");
+    for (size_t i = 0; i < json_array_size(results); i++) {
+        const struct json *rows =
+            json_member(json_array_at(results, i), "rows");
         size_t n_rows =
-            rows && rows->type == JSON_ARRAY ? json_array(rows)->n : 0;
+            rows && rows->type == JSON_ARRAY ? json_array_size(rows) : 0;
 
         for (size_t j = 0; j < n_rows; j++) {
             const struct json *name =
-                json_member(json_array(rows)->elems[j], "name");
+                json_member(json_array_at(rows, j), "name");
 
             db->hw_offload |= !i;
             if (name && name->type == JSON_STRING) {
@@ -68,7 +69,7 @@ receive(struct vswitch_db *db)
     jsonrpc_run(db->rpc);
     while (!jsonrpc_recv(db->rpc, &msg)) {
         if (msg->result && msg->result->type == JSON_ARRAY) {
-            take_results(db, json_array(msg->result));
+            take_results(db, msg->result);
         }
         db->is_waiting &= msg->type == JSONRPC_REQUEST;
         jsonrpc_msg_destroy(msg);

@@ -111,8 +111,8 @@ check_schema(struct store_conn *c, const struct json *schema)
 
     struct json *names = row_column_names();
     char *error = NULL;
-    for (size_t i = 0; i < names->array.n && !error; i++) {
-        const char *name = json_string(names->array.elems[i]);
+    for (size_t i = 0; i < json_array_size(names) && !error; i++) {
+        const char *name = json_string(json_array_at(names, i));
 
         if (!json_member(columns, name)) {
             error = xasprintf("the database at %s has no column \"%s\"; "
@@ -478,8 +478,8 @@ send_ops(struct store_conn *c, struct json *ops)
     struct json *params =
         json_array_create_1(json_string_create(SCHEMA_DATABASE));
 
-    for (size_t i = 0; i < ops->array.n; i++) {
-        json_array_add(params, json_clone(ops->array.elems[i]));
+    for (size_t i = 0; i < json_array_size(ops); i++) {
+        json_array_add(params, json_clone(json_array_at(ops, i)));
     }
     json_destroy(ops);
 

@@ -124,13 +124,13 @@ op_find_error(const struct jsonrpc_msg *reply, size_t n_ops, size_t *failed)
     if (reply->error) {
         return describe_error(reply->error);
     }
-    if (results->type != JSON_ARRAY || results->array.n < n_ops) {
+    if (results->type != JSON_ARRAY || json_array_size(results) < n_ops) {
         return xstrdup("the server's reply is not valid");
     }
-    for (size_t i = 0; i < results->array.n; i++) {
-        if (json_member(results->array.elems[i], "error")) {
+    for (size_t i = 0; i < json_array_size(results); i++) {
+        if (json_member(json_array_at(results, i), "error")) {
             *failed = MIN(i, n_ops);
-            return describe_error(results->array.elems[i]);
+            return describe_error(json_array_at(results, i));
         }
     }
     return NULL;

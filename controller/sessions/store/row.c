@@ -89,11 +89,11 @@ row_change_exceeds_limit(const struct row *row, const struct row *base)
 bool
 row_set_exceeds_limit(const char *column, const struct json *set)
 {
-    const struct json_array *members = json_ovsdb_elements(set);
+    const struct json *members = json_ovsdb_elements(set);
 
     for (enum column c = 0; members && c < N_COLUMNS; c++) {
         if (columns[c].limit && !strcmp(columns[c].name, column)) {
-            return members->n > columns[c].limit;
+            return json_array_size(members) > columns[c].limit;
         }
     }
     return false;
@@ -105,7 +105,7 @@ static void
 put_json(struct builder *b, const struct json *json, const struct row *base,
          enum column c)
 {
-    const struct json_array *atoms = json_ovsdb_elements(json);
+    const struct json *atoms = json_ovsdb_elements(json);
     struct svec set = SVEC_EMPTY_INITIALIZER;
 
     if (base && columns[c].type == TYPE_SET) {
@@ -113,8 +113,8 @@ put_json(struct builder *b, const struct json *json, const struct row *base,
             svec_add(&set, value);
         }
     }
-    for (size_t i = 0; i < (atoms ? atoms->n : 1); i++) {
-        const struct json *atom = atoms ? atoms->elems[i] : json;
+    for (size_t i = 0; i < (atoms ? json_array_size(atoms) : 1); i++) {
+        const struct json *atom = atoms ? json_array_at(atoms, i) : json;
 
         if (atom->type == JSON_INTEGER) {
             put_integer(b, json_integer(atom));

@@ -65,12 +65,12 @@ schema_missing_origins(const struct json *schema)
         schema = json_member(schema, path[i]);
     }
 
-    const struct json_array *words = json_ovsdb_elements(schema);
+    const struct json *words = json_ovsdb_elements(schema);
     for (enum origin origin = 0; words && origin < N_ORIGINS; origin++) {
         missing |= 1U << origin;
-        for (size_t i = 0; i < words->n; i++) {
-            if (words->elems[i]->type == JSON_STRING
-                && !strcmp(json_string(words->elems[i]),
+        for (size_t i = 0; i < json_array_size(words); i++) {
+            if (json_array_at(words, i)->type == JSON_STRING
+                && !strcmp(json_string(json_array_at(words, i)),
                            origin_name(origin))) {
                 missing &= ~(1U << origin);
             }

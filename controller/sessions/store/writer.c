@@ -11,8 +11,8 @@
 
 #include "hash.h"
 #include "jsonrpc.h"
-#include "openvswitch/json.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "ovsdb-data.h"
 #include "sessions/store/op.h"
 #include "timeval.h"
@@ -256,7 +256,7 @@ compose_change(const struct writer *w, struct change *c, bool has_old_schema,
 {
     const struct session *s = catalog_get(w->catalog, c->name);
     const struct record *record = replica_find(w->replica, c->name);
-    size_t n_before = ops->array.n;
+    size_t n_before = json_array_size(ops);
 
     if (s && w->withheld & (1U << s->origin)) {
         c->n_ops = 0;
@@ -278,7 +278,7 @@ compose_change(const struct writer *w, struct change *c, bool has_old_schema,
             json_array_add(ops, op_create("update", where(record), seen));
         }
     }
-    c->n_ops = ops->array.n - n_before;
+    c->n_ops = json_array_size(ops) - n_before;
 }
 
 static long long int
@@ -319,7 +319,7 @@ fill_batch(struct writer *w, struct ovs_list *source, size_t limit,
             remove_change(w, c);
         }
     }
-    if (!ops->array.n) {
+    if (!json_array_size(ops)) {
         json_destroy(ops);
         return NULL;
     }
@@ -400,7 +400,7 @@ handle_success(struct writer *w, const struct json *results,
         c = CONTAINER_OF(node, struct change, list_node);
         node = node->next;
         i += c->n_ops;
-        finish_change(w, c, op_count(results->array.elems[i - 1]), touched);
+        finish_change(w, c, op_count(json_array_at(results, i - 1)), touched);
     }
     ovs_list_init(&w->batch);
     w->limit = MIN(w->limit * 2, MAX_BATCH);

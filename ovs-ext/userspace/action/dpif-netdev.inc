@@ -51,5 +51,6 @@ dp_netdev_execute_burst(struct dp_netdev_pmd_thread *pmd,
     for (size_t i = 0; i < n; i++) {
         dp_netdev_execute_actions(pmd, parts[i].packets, true, parts[i].flow,
                                   parts[i].actions, parts[i].actions_len);
+        dp_packet_batch_destroy(parts[i].packets);
     }
 }

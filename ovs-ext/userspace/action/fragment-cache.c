@@ -11,6 +11,7 @@
 #include "flow.h"
 #include "jhash.h"
 #include "ovs-atomic.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "ovs-thread.h"
 #include "qosmap/dscp.h"
 #include "random.h"
@@ -75,7 +76,8 @@ fragment_identify(const struct dp_packet *packet, int ip_version,
     uint8_t proto = ip6->ip6_nxt;
     uint8_t frag = 0;
 
-    if (!parse_ipv6_ext_hdrs(&data, &size, &proto, &frag, &header) || !frag) {
+    if (!parse_ipv6_ext_hdrs(&data, &size, &proto, &frag, &header, NULL)
+        || !frag) {
         return false;
     }
     fragment->is_later = frag & FLOW_NW_FRAG_LATER;

@@ -4,7 +4,6 @@
 
 #include "ovs-ext/userspace/action/mark-burst.h"
 
-#include "dp-packet.h"
 #include "flow.h"
 #include "netlink.h"
 #include "odp-netlink.h"
@@ -87,7 +86,7 @@ merge(struct dp_packet_batch *batches[], size_t n,
         count += batches[i]->count;
     }
     if (count == arrival->count) {
-        *batches[0] = *arrival;
+        mark_burst_copy(batches[0], arrival);
         return;
     }
 
@@ -106,7 +105,7 @@ merge(struct dp_packet_batch *batches[], size_t n,
             }
         }
     }
-    *batches[0] = merged;
+    mark_burst_copy(batches[0], &merged);
 }
 
 /* Moves the parts with later fragments to the end, because those fragments

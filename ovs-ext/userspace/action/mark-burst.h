@@ -14,9 +14,8 @@
 #ifndef MARK_BURST_H
 #define MARK_BURST_H 1
 
-#include <stddef.h>
+#include "dp-packet.h"
 
-struct dp_packet_batch;
 struct flow;
 struct nlattr;
 
@@ -34,5 +33,15 @@ typedef void burst_execute_cb(void *aux, const struct burst_part *);
 size_t mark_burst(struct burst_part[], size_t n_parts,
                   const struct dp_packet_batch *arrival, burst_execute_cb *,
                   void *aux);
+
+/* Makes 'dst' list the packets of 'src', which are at most NETDEV_MAX_BURST.
+ * Assignment would not do, since a batch may point into itself. */
+static inline void
+mark_burst_copy(struct dp_packet_batch *dst, const struct dp_packet_batch *src)
+{
+    dp_packet_batch_init(dst);
+    memcpy(dst->packets, src->packets, sizeof(void *[NETDEV_MAX_BURST]));
+    dst->count = src->count;
+}
 
 #endif /* mark-burst.h */

@@ -54,14 +54,14 @@ set_dscp(struct ip_ref ip, uint8_t dscp, struct tunnel_csum tunnel_csum)
     }
 }
 
-/* Returns the outer UDP checksum, unless it is left to the NIC, in which case
- * it covers only the pseudo-header so far. */
+/* Returns the outer UDP checksum, unless that is yet to be computed, by the
+ * NIC or on output. */
 static inline struct tunnel_csum
 get_udp_csum(const struct dp_packet *packet)
 {
     struct udp_header *udp = dp_packet_l4(packet);
 
-    return dp_packet_hwol_tx_l4_checksum(packet)
+    return dp_packet_l4_checksum_partial(packet)
                ? NO_TUNNEL_CSUM
                : (struct tunnel_csum){&udp->udp_csum, true};
 }
@@ -193,7 +193,7 @@ enforce_rates(struct dp_packet_batch *batch, const struct mark_dscp *mark)
                 set_dscp(outer, mark->excess & DSCP_MAX, NO_TUNNEL_CSUM);
             }
         }
-        dp_packet_batch_refill(batch, packet, i);
+        dp_packet_batch_add(batch, packet);
     }
 }
 

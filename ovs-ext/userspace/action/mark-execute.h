@@ -5,11 +5,8 @@
 #ifndef MARK_EXECUTE_H
 #define MARK_EXECUTE_H 1
 
-#include <stdbool.h>
-
+#include "ovs-ext/common/ovs-compat.h"
 #include "qosmap/action.h"
-
-struct dp_packet_batch;
 
 void mark_dscp_execute(struct dp_packet_batch *, const struct mark_dscp *);
 

@@ -3,6 +3,8 @@
 /* The hooks that translate mark_dscp, as mark-xlate.h explains.  Included by
  * ofproto/ofproto-dpif-xlate.c, whose private types these functions use. */
 
+#include "ovs-ext/common/ovs-compat.h"
+
 static void
 xlate_mark_dscp(struct xlate_ctx *ctx, const struct mark_dscp *mark)
 {
@@ -99,4 +101,39 @@ mark_scope_end(struct xlate_ctx *ctx, const struct mark_scope *scope,
         ofpbuf_put(odp_actions, actions, size);
     }
     free(actions);
+
+    /* What ended the actions has moved with their end. */
+    uint32_t *observed = XLATE_LAST_OBSERVE_OFFSET(ctx->xout);
+    if (*observed != UINT32_MAX && *observed >= scope->offset) {
+        *observed += odp_actions->size - scope->offset - size;
+    }
+}
+
+/* The patches rename these two functions, for the wrappers below. */
+static void xlate_group_bucket__(struct xlate_ctx *, struct ofputil_bucket *,
+                                 bool is_last_action);
+static xlate_actions_handler clone_xlate_actions__;
+
+static void
+xlate_group_bucket(struct xlate_ctx *ctx, struct ofputil_bucket *bucket,
+                   bool is_last_action)
+{
+    struct mark_scope scope;
+
+    mark_scope_begin(ctx, &scope);
+    xlate_group_bucket__(ctx, bucket, is_last_action);
+    mark_scope_end(ctx, &scope, is_last_action);
+}
+
+static void
+clone_xlate_actions(const struct ofpact *actions, size_t actions_len,
+                    struct xlate_ctx *ctx, bool is_last_action,
+                    bool group_bucket_action)
+{
+    struct mark_scope scope;
+
+    mark_scope_begin(ctx, &scope);
+    clone_xlate_actions__(actions, actions_len, ctx, is_last_action,
+                          group_bucket_action);
+    mark_scope_end(ctx, &scope, is_last_action);
 }

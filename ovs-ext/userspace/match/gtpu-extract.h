@@ -49,6 +49,22 @@ uint32_t gtpu_extract_encap(const struct dp_packet *,
                             const struct gtpu_demand *, struct miniflow *,
                             uint64_t *values);
 
+/* Appends to 'mf', whose next value belongs at 'values', what 'demand' asks
+ * for of 'packet', which is IP and no later fragment.  'l4' is its 'size'-byte
+ * payload, of protocol 'proto'.  Returns a hash of what it appended. */
+GTPU_INLINE uint32_t
+gtpu_extract_ip(const struct dp_packet *packet, uint8_t proto,
+                const uint8_t *l4, size_t size,
+                const struct gtpu_demand *demand, struct miniflow *mf,
+                uint64_t *values)
+{
+    if (proto == IPPROTO_UDP && size >= GTPU_UDP_SIZE && gtpu_has_port(l4)) {
+        return gtpu_extract(packet, l4, size, demand, mf, values);
+    }
+    return demand->sees_encap ? gtpu_extract_encap(packet, demand, mf, values)
+                              : 0;
+}
+
 /* Returns true if 'demand', which may be NULL, needs a session lookup. */
 static inline bool
 gtpu_demands_sessions(const struct gtpu_demand *demand)

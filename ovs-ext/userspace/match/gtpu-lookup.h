@@ -12,8 +12,10 @@
 #ifndef GTPU_LOOKUP_H
 #define GTPU_LOOKUP_H 1
 
-#include "dpif-netdev-private-dpcls.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "ovs-ext/userspace/match/gtpu-extract.h"
+
+#include OVS_DPCLS_HEADER
 
 /* With more words than this, a mask is left to the generic lookup. */
 #define GTPU_LOOKUP_MAX_U64S 24

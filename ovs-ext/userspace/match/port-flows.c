@@ -5,9 +5,9 @@
 #include "ovs-ext/userspace/match/port-flows.h"
 
 #include "flow.h"
-#include "netdev-offload.h"
 #include "openvswitch/match.h"
 #include "ovs-ext/common/gtpu-ports.h"
+#include "ovs-ext/common/ovs-compat.h"
 
 /* Returns the port that a flow with 'match' gives GTP-U, or 0. */
 static uint16_t
@@ -51,5 +51,5 @@ port_flows_remove(const struct minimatch *match)
 bool
 port_flows_need_flush(void)
 {
-    return gtpu_ports_have_grown() && netdev_is_flow_api_enabled();
+    return gtpu_ports_have_grown() && dpif_offload_enabled();
 }

@@ -46,7 +46,7 @@ start(struct fixture *f, const char *state)
 }
 
 static void
-stop(struct fixture *f)
+finish(struct fixture *f)
 {
     gtpv2c_protocol.destroy(f->aux);
     owners_destroy(f->ctx.owners);
@@ -98,7 +98,7 @@ TEST(stored_session_is_followed)
     assert_int_equal(s->flows[1].tunnel.teid, 0x105);
     assert_true(svec_contains(&s->keys, "gtpv2c:nc0000214/7"));
     assert_true(svec_contains(&s->keys, "gtpv2c:u0123456789abcdef/0"));
-    stop(&f);
+    finish(&f);
 }
 
 TEST(first_echo_shows_a_restart_since_the_session_was_stored)
@@ -111,7 +111,7 @@ TEST(first_echo_shows_a_restart_since_the_session_was_stored)
         say(&f, MME, SGW, restarted ? ECHO "08" : ECHO "07");
         assert_int_equal(catalog_count(&f.catalog), !restarted);
         assert_int_equal(f.ctx.counts[LEARN_PEER_RESTART], restarted);
-        stop(&f);
+        finish(&f);
     }
 }
 
@@ -136,7 +136,7 @@ TEST(session_with_a_senseless_state_ends_at_its_next_change)
         start(&f, states[i]);
         assert_null(modify_bearer(&f));
         assert_int_equal(f.ctx.counts[LEARN_NO_SESSION], 1);
-        stop(&f);
+        finish(&f);
     }
 }
 
@@ -155,7 +155,7 @@ TEST(node_past_the_limit_is_refused_until_others_fall_silent)
     gtpv2c_protocol.expire(f.aux);
     say(&f, MME, SGW, ECHO "08");
     assert_int_equal(f.ctx.counts[LEARN_PEER_RESTART], 1);
-    stop(&f);
+    finish(&f);
 }
 
 int

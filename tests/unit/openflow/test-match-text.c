@@ -34,7 +34,7 @@ TEST(matches_cover_every_range_exactly_once)
             }
             memset(expected + min, 1, max - min + 1);
             assert_memory_equal(hits, expected, sizeof hits);
-            assert_in_range(matches.n, 1, 14);
+            assert_uint_in_range(matches.n, 1, 14);
             svec_destroy(&matches);
         }
     }

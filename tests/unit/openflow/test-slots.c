@@ -49,7 +49,7 @@ TEST(adding_at_one_place_again_and_again_moves_few)
         slots[700] = 0;
         n_moved += assign(slots, n + 1);
     }
-    assert_in_range(n_moved / (N / 2), 0, 50);
+    assert_uint_in_range(n_moved / (N / 2), 0, 50);
 }
 
 TEST(any_slots_come_out_in_order)

@@ -36,6 +36,10 @@ burst_init(struct burst *b, struct burst_part parts[N_FLOWS])
 
     memset(b, 0, sizeof *b);
     b->n_ports = 1 + random_range(3);
+    dp_packet_batch_init(&b->arrival);
+    for (size_t i = 0; i < N_FLOWS; i++) {
+        dp_packet_batch_init(&b->batches[i]);
+    }
     for (int i = random_range(NETDEV_MAX_BURST); i >= 0; i--) {
         struct dp_packet *packet = dp_packet_clone_data(frame, size);
         unsigned int flow = random_range((int) n_choices);
@@ -43,7 +47,7 @@ burst_init(struct burst *b, struct burst_part parts[N_FLOWS])
         pkt_metadata_init(&packet->md, 0);
         flow_extract(packet, &b->flow);
         b->flow_of[b->arrival.count] = flow;
-        b->arrival.packets[b->arrival.count++] = packet;
+        dp_packet_batch_add(&b->arrival, packet);
         if (flow < N_FLOWS) {
             dp_packet_batch_add(&b->batches[flow], packet);
         }

@@ -121,7 +121,7 @@ TEST(lookup_agrees_with_open_vswitchs_own_matching)
         n_packets += count_1bits(keys_map);
         n_hits += check_batch(keys_map);
     }
-    assert_in_range(n_hits, n_packets / 10, n_packets * 9 / 10);
+    assert_uint_in_range(n_hits, n_packets / 10, n_packets * 9 / 10);
 }
 
 int

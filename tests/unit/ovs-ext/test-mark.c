@@ -32,8 +32,15 @@ enum {
     INNER = 58
 };
 
+/* What the port that received a packet says of its UDP checksum. */
+enum csum_state {
+    CSUM_UNKNOWN,
+    CSUM_GOOD,
+    CSUM_PARTIAL
+};
+
 static void
-mark(uint8_t *data, size_t size, struct mark_dscp how, uint32_t ol_flags,
+mark(uint8_t *data, size_t size, struct mark_dscp how, enum csum_state state,
      struct flow *before)
 {
     struct dp_packet_batch batch;
@@ -41,7 +48,11 @@ mark(uint8_t *data, size_t size, struct mark_dscp how, uint32_t ol_flags,
 
     dp_packet_use_const(&packet, data, size);
     pkt_metadata_init(&packet.md, 0);
-    *dp_packet_ol_flags_ptr(&packet) = ol_flags;
+    if (state == CSUM_GOOD) {
+        dp_packet_l4_checksum_set_good(&packet);
+    } else if (state == CSUM_PARTIAL) {
+        dp_packet_l4_checksum_set_partial(&packet);
+    }
     flow_extract(&packet, before);
     dp_packet_batch_init_packet(&batch, &packet);
     mark_dscp_execute(&batch, &how);
@@ -76,7 +87,7 @@ TEST(any_checksum_stays_off_by_the_same_amount)
 
         unsigned int ip_sum = sum(p + IP, UDP - IP);
         unsigned int udp_sum = sum(p + UDP, size - UDP);
-        mark(p, size, how, 0, &flow);
+        mark(p, size, how, value % 2 ? CSUM_GOOD : CSUM_UNKNOWN, &flow);
 
         assert_int_equal(p[IP + 1], how.outer.dscp << 2 | 1);
         assert_int_equal(p[INNER] << 8 | p[INNER + 1],
@@ -95,12 +106,12 @@ TEST(checksum_that_is_zero_or_left_to_the_nic_is_not_touched)
     uint8_t *p = from_hex(ipv6_in_ipv4, &size);
     struct flow flow;
 
-    mark(p, size, how, 0, &flow);
+    mark(p, size, how, CSUM_UNKNOWN, &flow);
     assert_memory_equal(p + UDP_CSUM, "\0\0", 2);
 
     how.inner.dscp = 12;
     put_u16(p + UDP_CSUM, 0x1234);
-    mark(p, size, how, DP_PACKET_OL_TX_UDP_CKSUM, &flow);
+    mark(p, size, how, CSUM_PARTIAL, &flow);
     assert_memory_equal(p + UDP_CSUM, "\x12\x34", 2);
     assert_memory_equal(p + INNER, "\x63\x21", 2);
     free(p);
@@ -123,8 +134,8 @@ TEST(damaged_packet_is_marked_as_its_key_says)
         mutate(whole, size);
 
         uint8_t *p = xmemdup(whole, size);
-        mark(p, size, how, 0, &before);
-        mark(p, size, how, 0, &after);
+        mark(p, size, how, CSUM_UNKNOWN, &before);
+        mark(p, size, how, CSUM_UNKNOWN, &after);
         if (before.gtpu.ip_version) {
             /* Damage to an IPv4 header shows in its checksum. */
             if (before.gtpu.ip_version == 6 || after.gtpu.ip_dscp == 7) {
@@ -139,7 +150,7 @@ TEST(damaged_packet_is_marked_as_its_key_says)
         free(p);
         free(whole);
     }
-    assert_in_range(n_marked, 50000, 150000);
+    assert_uint_in_range(n_marked, 50000, 150000);
 }
 
 int

@@ -78,7 +78,7 @@ TEST(rules_that_a_field_tells_apart_are_not_tried_one_by_one)
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(matches); i++) {
-        assert_in_range(count_steps_for(matches[i]), 11, 100);
+        assert_uint_in_range(count_steps_for(matches[i]), 11, 100);
     }
 }
 

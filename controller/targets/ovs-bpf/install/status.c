@@ -157,8 +157,8 @@ attachment_format_warnings(const struct attachment *a, const char *bridge,
             s, "%s: warning: the BPF program cannot see what arrives on %s\n",
             bridge, a->unseen.names[i]);
     }
-    for (size_t i = 0; i < json_array(problems)->n; i++) {
-        const struct json *problem = json_array(problems)->elems[i];
+    for (size_t i = 0; i < json_array_size(problems); i++) {
+        const struct json *problem = json_array_at(problems, i);
 
         ds_put_format(s, "%s: warning: %s: %s; %s\n", bridge,
                       json_string(json_member(problem, "port")),
