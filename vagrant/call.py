@@ -5,6 +5,9 @@
 import math
 from dataclasses import dataclass
 
+# The download gets about 4.5 Mbit/s of the 5 in provision/router.sh.
+FULL_LINK_MBPS = 4
+
 
 @dataclass
 class Call:
@@ -12,6 +15,7 @@ class Call:
     seconds: int
     download_mbps: float
     delays_ms: list[float | None]       # Of each packet; None if it was lost.
+    late: int = 0       # Packets that were sent when the next was already due.
 
     @property
     def lost(self) -> int:
@@ -28,3 +32,13 @@ class Call:
                 "99th percentile": f"{self.delay(99):.1f} ms",
                 "voice lost": f"{self.lost / len(self.delays_ms):.1%}",
                 "download": f"{self.download_mbps:.2f} Mbit/s"}
+
+    def doubts(self) -> list[str]:
+        """Returns the signs that the figures show a lack of processor time,
+        and not the router's queue."""
+        doubts = []
+        if self.download_mbps < FULL_LINK_MBPS:
+            doubts.append("the download did not fill the link")
+        if self.late > len(self.delays_ms) / 100:
+            doubts.append(f"the phone sent {self.late} packets late")
+        return doubts

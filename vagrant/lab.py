@@ -19,6 +19,7 @@ from machines import (BUILD, HERE, LabError, Machines, Namespaces,
 
 TRIALS = {"qosmap off": "qosmap remove --bridge br0",
           "qosmap on": "qosmap apply profile.yaml --bridge br0"}
+TOO_SLOW = "This host was too slow or too busy for the figures to count."
 
 
 def measure(machines: Machines, name: str, seconds: int) -> Call:
@@ -36,6 +37,13 @@ def table(calls: list[Call]) -> str:
     rows += [[name, *(call.figures()[name] for call in calls)]
              for name in calls[0].figures()]
     return "".join("{:16}{:>14}{:>14}\n".format(*row) for row in rows)
+
+
+def warning(calls: list[Call]) -> str:
+    """Returns why the figures mean nothing, or an empty string."""
+    doubts = "".join(f"\n  With {call.name}, {doubt}."
+                     for call in calls for doubt in call.doubts())
+    return doubts and TOO_SLOW + doubts
 
 
 def footnote(machines: Machines) -> str:
@@ -73,8 +81,13 @@ def main() -> None:
     with closing(kind()) as machines:
         calls = [measure(machines, name, args.seconds) for name in TRIALS]
     print("\n" + table(calls))
-    args.svg.write_text(chart.draw(calls, footnote(machines)))
-    print(f"Delays are round trips.  The chart is {os.path.relpath(args.svg)}")
+    slow = warning(calls)
+    args.svg.write_text(chart.draw(calls,
+                                   TOO_SLOW if slow else footnote(machines)))
+    print(f"Delays are round trips.  The chart is {os.path.relpath(args.svg)}",
+          flush=True)
+    if slow:
+        print(f"lab: {slow}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -92,7 +92,9 @@ class Phone:
             self.receive(0.1)
         if not self.delays:
             sys.exit("phone: no voice packet came back")
-        return {"seconds": seconds, "download_mbps": rate / 1e6,
+        late = sum(at > start + (n + 1) / PACKET_RATE
+                   for n, at in enumerate(self.sent))
+        return {"seconds": seconds, "download_mbps": rate / 1e6, "late": late,
                 "delays_ms": [self.delays.get(n) for n in range(packets)]}
 
 
