@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-BUILD = Path(os.environ.get("QOSMAP_BUILD", HERE.parent / "_build"))
+BUILD = Path(os.environ.get("QOSMAP_BUILD", HERE.parent / "_build")).resolve()
 
 
 class LabError(Exception):
@@ -48,7 +48,7 @@ class VirtualMachines(Machines):
 
     def command(self, machine: str, *words: str) -> list[str]:
         return ["vagrant", "ssh", machine, "--no-tty", "--command",
-                f"cd /qosmap/vagrant && sudo {shlex.join(words)}"]
+                f"cd /vagrant && sudo {shlex.join(words)}"]
 
     def close(self) -> None:
         """Leaves the VMs running, until "vagrant destroy"."""
@@ -104,7 +104,7 @@ class Namespaces(Machines):
         pid = self.machines[machine].pid
         return ["nsenter", f"--target={pid}", "--net", "--mount",
                 f"--pid=/proc/{pid}/ns/pid_for_children",
-                "env", f"--chdir={HERE}", *words]
+                "env", f"--chdir={HERE}", f"QOSMAP_BUILD={BUILD}", *words]
 
     def close(self) -> None:
         for process in self.machines.values():

@@ -13,11 +13,14 @@ start_ovs() {
         guest/ovs "$@" --detach --pidfile -vconsole:err -vsyslog:off --log-file
 }
 
-[ -f $state/conf.db ] || guest/ovs ovsdb-tool create $state/conf.db \
-    "${QOSMAP_BUILD:-../_build}/ovs/patched/source/vswitchd/vswitch.ovsschema"
-start_ovs ovsdb-server --remote=punix:db.sock $state/conf.db
-guest/ovs ovs-vsctl --no-wait init
-start_ovs ovs-vswitchd --disable-system
+# A virtual machine has Debian's service instead.
+if [ -n "${QOSMAP_BUILD-}" ]; then
+    [ -f $state/conf.db ] || guest/ovs ovsdb-tool create $state/conf.db \
+        "$QOSMAP_BUILD/ovs/patched/source/vswitchd/vswitch.ovsschema"
+    start_ovs ovsdb-server --remote=punix:db.sock $state/conf.db
+    guest/ovs ovs-vsctl --no-wait init
+    start_ovs ovs-vswitchd --disable-system
+fi
 
 guest/ovs ovs-vsctl --timeout=60 \
     -- --may-exist add-br br0 -- set Bridge br0 datapath_type=netdev \

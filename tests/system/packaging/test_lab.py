@@ -9,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -112,6 +113,17 @@ def test_figures_count_lost_packets_and_rank_the_others():
         "voice lost": "20.0%", "download": "4.50 Mbit/s"}
 
 
+def test_figures_do_not_count_if_the_link_is_idle_or_the_phone_late():
+    delays = [1.0] * 1000
+    assert not lab.warning([Call("qosmap on", 20, 4.4, delays, late=10)])
+    assert lab.warning([Call("qosmap off", 20, 2.6, delays),
+                        Call("qosmap on", 20, 4.4, delays, late=11)]
+                       ).splitlines() == [
+        lab.TOO_SLOW,
+        "  With qosmap off, the download did not fill the link.",
+        "  With qosmap on, the phone sent 11 packets late."]
+
+
 def fake_program(folder, name, script):
     (folder / name).write_text(f"#!/bin/sh\n{script}\n")
     (folder / name).chmod(0o755)
@@ -153,6 +165,17 @@ def test_lab_draws_what_it_prints_and_leaves_nothing(tmp_path):
     assert not Path("/run/qosmap-lab").exists()
 
 
+def test_lab_says_when_the_phone_had_no_processor(tmp_path):
+    process = start_lab(tmp_path, "--seconds=2")
+    wait_for("the phone", lambda: "phone.py" in processes(tmp_path))
+    while "phone.py" in processes(tmp_path):
+        for number in signal.SIGSTOP, signal.SIGCONT:
+            os.killpg(process.pid, number)
+            time.sleep(0.1)
+    assert "With qosmap off, the phone sent" in process.communicate()[1]
+    assert lab.TOO_SLOW in (tmp_path / "lab.svg").read_text()
+
+
 @pytest.mark.parametrize("number, status", [(signal.SIGINT, 130),
                                             (signal.SIGKILL, -9)])
 def test_interrupted_lab_leaves_nothing(tmp_path, number, status):
@@ -184,19 +207,35 @@ def test_provisioning_refuses_a_machine_that_is_not_the_labs():
     assert "this is not the lab's router" in result.stderr
 
 
-@pytest.mark.parametrize("provider", ["libvirt", "virtualbox"])
-def test_vagrantfile_is_valid(tmp_path, provider):
+@pytest.fixture
+def vagrant(tmp_path):
+    """Runs a command for a Vagrant that has no box and no real hypervisor."""
     if not shutil.which("vagrant"):
         pytest.skip("no vagrant")
 
     # Vagrant asks VirtualBox only for its version.
     fake_program(tmp_path, "VBoxManage", "echo 7.0.0r1")
-    result = subprocess.run(
-        ["vagrant", "validate"], cwd=VAGRANT, capture_output=True, text=True,
-        env=dict(os.environ, PATH=f"{tmp_path}:{os.environ['PATH']}",
-                 VAGRANT_DEFAULT_PROVIDER=provider,
-                 VAGRANT_HOME=str(tmp_path / "home"),
-                 VAGRANT_DOTFILE_PATH=str(tmp_path / "machines"),
-                 VAGRANT_CHECKPOINT_DISABLE="1",
-                 LIBVIRT_DEFAULT_URI="test:///default"))
+    env = dict(os.environ, PATH=f"{tmp_path}:{os.environ['PATH']}",
+               QOSMAP_BUILD=str(tmp_path), QOSMAP_BOX="",
+               VAGRANT_DEFAULT_PROVIDER="libvirt",
+               VAGRANT_HOME=str(tmp_path / "home"),
+               VAGRANT_DOTFILE_PATH=str(tmp_path / "machines"),
+               VAGRANT_CHECKPOINT_DISABLE="1",
+               LIBVIRT_DEFAULT_URI="test:///default")
+    return lambda *command, **changes: subprocess.run(
+        command, cwd=VAGRANT, capture_output=True, text=True,
+        env=env | changes)
+
+
+@pytest.mark.parametrize("provider, box", [("libvirt", ""),
+                                           ("virtualbox", "another")])
+def test_vagrantfile_is_valid(vagrant, provider, box):
+    result = vagrant("vagrant", "validate", VAGRANT_DEFAULT_PROVIDER=provider,
+                     QOSMAP_BOX=box)
     assert result.returncode == 0, result.stderr
+
+
+def test_vagrant_up_without_a_box_says_how_to_build_it(vagrant):
+    result = vagrant("vagrant", "up")
+    assert result.returncode == 1
+    assert "Run ./quickstart box first." in result.stderr
