@@ -102,6 +102,18 @@ class Switch(ABC):
                              line.strip())
                       for line in text.splitlines())
 
+    def upcalls(self) -> int:
+        return self._pmd_count("miss with success upcall|- Upcalls")
+
+    def simple_match_hits(self) -> int:
+        return self._pmd_count("simple match hits")
+
+    def _pmd_count(self, label: str) -> int:
+        text = self.appctl("dpif-netdev/pmd-stats-show")
+        counts = re.findall(rf"(?i)(?:{label}): *(\d+)", text)
+        assert counts, text
+        return sum(map(int, counts))
+
     def cached_flows(self) -> list[str]:
         return [line for line in self.appctl("dpctl/dump-flows").splitlines()
                 if "actions:" in line]

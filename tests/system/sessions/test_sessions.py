@@ -5,7 +5,6 @@ them."""
 
 import fcntl
 import os
-import re
 import signal
 import socket
 from random import Random
@@ -168,8 +167,7 @@ def test_session_gives_the_dnn_and_the_direction(switch, daemon, db):
 def test_changes_cause_no_flow_mod_upcall_or_revalidation(switch, daemon, db):
     def counts():
         switch.settle()
-        stats = switch.appctl("dpif-netdev/pmd-stats-show")
-        return [re.findall(r"miss with success upcall: \d+", stats),
+        return [switch.upcalls(),
                 switch.flows(), daemon.status()["bridges"][0]["repairs"],
                 *(switch.appctl("coverage/read-counter", name) for name in (
                     "rev_flow_table", "rev_reconfigure"))]

@@ -2,7 +2,6 @@
 
 """The OpenFlow action mark_dscp, in the userspace datapath."""
 
-import re
 from dataclasses import replace
 
 import pytest
@@ -111,8 +110,7 @@ def test_one_cached_flow_serves_every_tunnel_and_dscp(switch):
     assert (switch.forward(frames)
             == as_bytes(f.marked(f.inner.dscp) for f in frames))
     assert len(switch.cached_flows()) == 1
-    stats = switch.appctl("dpif-netdev/pmd-stats-show")
-    assert re.search(r"miss with success upcall: 1\n", stats)
+    assert switch.upcalls() == 1
 
 
 def test_later_tables_see_a_copied_dscp(switch):

@@ -113,8 +113,7 @@ def test_full_cache_gives_up_the_oldest(bridge):
 def test_other_traffic_keeps_its_simple_match(bridge):
     bridge.forward([Frame(Ip())])
     bridge.forward([Frame(Ip())] * 10)
-    assert "simple match hits: 10" in bridge.appctl(
-        "dpif-netdev/pmd-stats-show")
+    assert bridge.simple_match_hits() == 10
 
 
 def test_fragments_of_a_real_capture_agree(qosmap, captures):
