@@ -22,6 +22,9 @@ enum layout_part {
     LAYOUT_NEXT_TABLE = 1 << 3,
 };
 
+/* The registers that every supported switch has.  Newer ones have more. */
+#define N_GUARD_REGS 16
+
 /* Each "has_" member is true if an option gave that part. */
 struct layout {
     unsigned int uses; /* In a program, the LAYOUT_* of its target. */

@@ -96,7 +96,7 @@ parse_layout(const struct target_args *o, struct layout *layout)
     if (o->guard_bit
         && (!ovs_scan(o->guard_bit, "reg%2u[%2u]%n", &layout->guard_reg,
                       &layout->guard_bit, &n)
-            || o->guard_bit[n] || layout->guard_reg >= FLOW_N_REGS
+            || o->guard_bit[n] || layout->guard_reg >= N_GUARD_REGS
             || layout->guard_bit >= 32)) {
         return "--guard-bit must be from reg0[0] to reg15[31]";
     }

@@ -68,7 +68,7 @@ choose_tables(const struct program *program, const struct snapshot *s,
 static bool
 try_registers(const struct footprint *f, bool may_share, struct layout *layout)
 {
-    for (int reg = FLOW_N_REGS - 1; reg >= 0; reg--) {
+    for (int reg = N_GUARD_REGS - 1; reg >= 0; reg--) {
         for (int bit = 31; bit >= 0; bit--) {
             if (may_share ? !footprint_has_guard(f, reg, bit)
                           : !(f->read[reg] | f->written[reg])) {

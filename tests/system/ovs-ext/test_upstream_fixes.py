@@ -31,6 +31,17 @@ def test_a_new_mirror_gets_a_flow_that_is_already_cached(switch):
     assert switch.forward([gpdu()], into=11, out_of=13) == [bytes(gpdu())]
 
 
+def test_marking_adds_no_mirrored_copy(switch):
+    """Newer switches mirror a packet again once its headers have changed."""
+    switch.set_flows("in_port=1,actions=mark_dscp(outer=46),2")
+    switch.vsctl("-- --id=@p get Port p3 -- --id=@m create Mirror name=m "
+                 "select-all=true output-port=@p -- set Bridge br0 mirrors=@m")
+    switch.settle()
+    switch.forward([gpdu()])
+    [flow] = switch.cached_flows()
+    assert flow.endswith("actions:3,mark_dscp(outer=46),2")
+
+
 def test_a_meter_before_a_clone_works_on_the_slow_path(switch):
     switch.ofctl("add-meter", "br0", "meter=1,kbps,band=type=drop,rate=100000")
     switch.set_flows("ip,actions=meter:1,debug_slow,clone(ct(commit),2),3")

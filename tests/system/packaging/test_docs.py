@@ -55,7 +55,7 @@ class Host:
 
     def __init__(self, folder, stack):
         self.dir = folder
-        for name in "controller", "flows", "ovs-ext":
+        for name in "controller", "flows":
             (folder / name).symlink_to(TOP / name)
         (folder / "_build").symlink_to(BUILD)
         pcap.write(folder / "core.pcap", CALL)
