@@ -14,7 +14,7 @@ ovs_lib = $(ovs_obj)/lib/.libs/libopenvswitch.a
 ovs_programs = vswitchd/ovs-vswitchd ovsdb/ovsdb-client ovsdb/ovsdb-server \
 	ovsdb/ovsdb-tool utilities/ovs-appctl utilities/ovs-dpctl \
 	utilities/ovs-ofctl utilities/ovs-vsctl
-ovs_build = "$(srcdir)/build-aux/ovs-build"
+ovs_build = OVS_HOST=$(host_alias) "$(srcdir)/build-aux/ovs-build"
 ovs_dpdk_flags = $(OVS_CONFIGURE_FLAGS) --with-dpdk=shared
 
 # OVS's headers are not ours to warn about.
@@ -22,7 +22,7 @@ OVS_CPPFLAGS = -I$(srcdir)/include -isystem $(ovs_obj) \
 	-isystem $(ovs_obj)/include -isystem $(ovs_obj)/lib \
 	-isystem $(ovs_src)/include -isystem $(ovs_src)/lib
 DPDK_CPPFLAGS = -D_GNU_SOURCE -DDPDK_NETDEV \
-	$$(pkg-config --cflags libdpdk | sed 's/-I/-isystem /g')
+	$$($(PKG_CONFIG) --cflags libdpdk | sed 's/-I/-isystem /g')
 OVS_LIBS = $(ovs_lib) $$(. $(ovs_obj)/lib/libopenvswitch.la; \
 	echo " $$dependency_libs" | tr ' ' '\n' | grep '^-[lL]')
 

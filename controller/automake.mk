@@ -48,8 +48,8 @@ $(embedded_sources): build-aux/embed
 
 # The BPF program.  The verifier needs the types that -g gives.  <asm/types.h>
 # is the host's.
-marker_flags = -target bpf -mcpu=v3 -ffreestanding -I$(srcdir)/include \
-	-I$(srcdir) $(BPF_CFLAGS) \
+marker_flags = -target $(BPF_TARGET) -mcpu=v3 -ffreestanding \
+	-I$(srcdir)/include -I$(srcdir) $(BPF_CFLAGS) \
 	-idirafter /usr/include/$$($(CC) -print-multiarch)
 CLEANFILES += marker.o
 
