@@ -8,9 +8,15 @@
  *       of DEVICE.  It has N tunnels to 192.0.2.10, with TEIDs from 1,
  *       each of one flow or of FLOWS.
  *
- *   marker-driver accept DEVICE
- *       Puts a tcx program that accepts every packet first on the ingress of
- *       DEVICE.
+ *   marker-driver accept|drop DEVICE
+ *       Puts a tcx program that does that to every packet first on the ingress
+ *       of DEVICE.
+ *
+ *   marker-driver list DEVICE ingress|egress
+ *       Prints the names of the tcx programs there, in the order they run.
+ *
+ *   marker-driver detach DEVICE
+ *       Takes the marker off DEVICE, however it is attached.
  *
  *   marker-driver filter DEVICE BRIDGE PROFILE
  *       Attaches the marker of BRIDGE as a tc filter, even if there is tcx.
@@ -172,10 +178,40 @@ do_filter(struct device device, const char *bridge, const char *profile)
 }
 
 static void
-do_accept(struct device device)
+do_verdict(struct device device, int verdict)
 {
     check(tcx_put(&device, PROGRAM_MARKER, &(struct filter){.exists = false},
-                  load_verdict(TC_ACT_OK)));
+                  load_verdict(verdict)));
+}
+
+static void
+do_list(struct device device, bool egress)
+{
+    /* BPF_TCX_INGRESS or BPF_TCX_EGRESS, which Linux 6.1's headers lack. */
+    enum bpf_attach_type type = (enum bpf_attach_type)(46 + egress);
+    uint32_t ids[64];
+    uint32_t n = ARRAY_SIZE(ids);
+
+    if (bpf_prog_query(device.ifindex, type, 0, NULL, ids, &n)) {
+        ovs_fatal(errno, "cannot list the programs");
+    }
+    for (uint32_t i = 0; i < n; i++) {
+        struct bpf_prog_info info;
+
+        memset(&info, 0, sizeof info);
+        bpf_obj_get_info_by_fd(bpf_prog_get_fd_by_id(ids[i]), &info,
+                               &(uint32_t){sizeof info});
+        puts(info.name);
+    }
+}
+
+static void
+do_detach(struct device device)
+{
+    struct attach_point point;
+
+    attach_point_get(&point, &device, false);
+    check(attach_point_delete(&point));
 }
 
 /* Also stores the IDs of up to 'n' of the program's maps in 'map_ids'. */
@@ -295,7 +331,13 @@ main(int argc, char *argv[])
     if (argc >= 3 && argc <= 6 && !strcmp(argv[1], "attach")) {
         do_attach(get_device(argv[2]), argc - 3, argv + 3);
     } else if (argc == 3 && !strcmp(argv[1], "accept")) {
-        do_accept(get_device(argv[2]));
+        do_verdict(get_device(argv[2]), TC_ACT_OK);
+    } else if (argc == 3 && !strcmp(argv[1], "drop")) {
+        do_verdict(get_device(argv[2]), TC_ACT_SHOT);
+    } else if (argc == 4 && !strcmp(argv[1], "list")) {
+        do_list(get_device(argv[2]), !strcmp(argv[3], "egress"));
+    } else if (argc == 3 && !strcmp(argv[1], "detach")) {
+        do_detach(get_device(argv[2]));
     } else if (argc == 5 && !strcmp(argv[1], "filter")) {
         do_filter(get_device(argv[2]), argv[3], argv[4]);
     } else if (argc == 4 && !strcmp(argv[1], "preempt")) {

@@ -6,8 +6,24 @@
 import pytest
 
 from rigs import ipsec
-from rigs.guest import FILES, TCX_FILES, Guest, missing
+from rigs.guest import FILES, TCX_FILES, Guest, has_tcx, missing
 from rigs.kernel import GuestDaemon, GuestQosmap, KernelSwitch
+
+
+def pytest_generate_tests(metafunc):
+    """A test runs in the guest of the host's release, unless it is marked."""
+    choices = {"tcx": {TCX_FILES}, "each_guest": {FILES, TCX_FILES}}
+    for mark, guests in choices.items():
+        if metafunc.definition.get_closest_marker(mark):
+            metafunc.parametrize("guest", sorted(guests), indirect=True,
+                                 ids=lambda files: files.name)
+
+
+def pytest_collection_modifyitems(config, items):
+    if has_tcx(FILES):
+        old = [item for item in items if item.get_closest_marker("no_tcx")]
+        config.hook.pytest_deselected(items=old)
+        items[:] = [item for item in items if item not in old]
 
 
 def require(lacks):
@@ -37,8 +53,7 @@ def boot():
 
 @pytest.fixture
 def guest(boot, request):
-    """Debian's default kernel, or with the parameter "tcx", Linux 6.12."""
-    return boot(TCX_FILES if getattr(request, "param", "") == "tcx" else FILES)
+    return boot(getattr(request, "param", FILES))
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from frames import encap, packets as p
 from frames.packets import Frame, Ip, gpdu
 from rigs import ovsdb, systemd
 from rigs.guest import host_path
-from rigs.kernel import (LOCAL, Unfinished, dscps, filters, marking,
+from rigs.kernel import (LOCAL, Unfinished, driver, dscps, filters, marking,
                          with_partial_checksum)
 from rigs.ovs import BIN, wait_for
 from scenarios import gtpu_ports
@@ -30,6 +30,7 @@ def n_upcalls(switch):
     return int(re.search(r"missed:(\d+)", switch.appctl("dpctl/show"))[1])
 
 
+@pytest.mark.each_guest
 def test_packets_that_the_kernel_has_not_finished(br0, guest_qosmap):
     result = guest_qosmap.apply(br0, marking(46, 34))
     assert result.stderr == "br0: the target is ovs-bpf\n"
@@ -139,6 +140,7 @@ def test_a_class_takes_the_slow_path_once(br0, guest_qosmap):
     assert n_upcalls(br0) == before + 1 + 64
 
 
+@pytest.mark.each_guest
 def test_other_filters_and_marks_stay_and_remove_leaves_nothing(br0,
                                                                 guest_qosmap):
     def tc(command):
@@ -148,7 +150,7 @@ def test_other_filters_and_marks_stay_and_remove_leaves_nothing(br0,
     tc("qdisc add dev p1 clsact")
     tc("qdisc add dev br0 clsact")
     tc("filter add dev p1 ingress pref 1 matchall "
-       "action skbedit mark 0x80000001 continue")
+       "action skbedit mark 0x80000001/0xff00ffff continue")
     tc("filter add dev p1 ingress pref 9 protocol ip flower "
        "src_ip 192.0.2.66 action drop")
     devices = "p1", "p2", "p3", "br0"
@@ -159,10 +161,13 @@ def test_other_filters_and_marks_stay_and_remove_leaves_nothing(br0,
     assert "--mark-bits" in guest_qosmap.apply(
         br0, marking(46, 34), "--mark-bits", "16..31", status=1).stderr
     assert filters(br0, "p2") == []
-    assert "polices or offloads p3," in guest_qosmap.apply(
-        br0, marking(46, 34), "--mark-bits", "16..23").stderr
-    assert filters(br0, "p1") == ["matchall", "qosmap", "flower"]
-    assert "qosmap_wiper" in tc("filter show dev br0 ingress")
+    warnings = guest_qosmap.apply(br0, marking(46, 34), "--mark-bits",
+                                  "16..23").stderr
+    assert ("polices or offloads p3," in warnings) != br0.guest.has_tcx
+    assert filters(br0, "p1") == (
+        ["qosmap", "matchall", "flower"] if br0.guest.has_tcx
+        else ["matchall", "qosmap", "flower"])
+    assert filters(br0, "br0", "ingress") == ["qosmap_wiper"]
     assert dscps(br0, gpdu()) == dscps(br0, gpdu(), into=3) == [46]
     assert br0.deliver([gpdu(src="192.0.2.66")]) == [[]]
     assert "actions:set(skb_mark(0x80000001))" in "".join(br0.cached_flows())
@@ -235,6 +240,7 @@ def test_marker_replaces_one_whose_maps_are_others(br0, guest_qosmap,
     assert filters(br0, "p1") == ["qosmap"]
 
 
+@pytest.mark.each_guest
 def test_daemon_follows_ports_and_repairs_filters(br0, guest_daemon):
     guest_daemon.expected_logs += ['no port "p4"', "cannot connect", "lost"]
     br0.vsctl("set Interface p3 ingress_policing_rate=1000000")
@@ -251,7 +257,7 @@ def test_daemon_follows_ports_and_repairs_filters(br0, guest_daemon):
         "status").stdout
     wait_for("the filter to go", lambda: not filters(br0, "p4"))
 
-    br0.guest.run("tc", "qdisc", "delete", "dev", "p1", "clsact")
+    driver(br0, "detach", "p1")
     wait_for("the repair", lambda: dscps(br0, gpdu()) == [46])
 
     # The switch renews the qdisc of a port that it polices.
@@ -405,6 +411,7 @@ def test_a_thousand_rules_keep_their_order(br0, guest_qosmap):
 
 
 @pytest.mark.hw_offload
+@pytest.mark.each_guest
 def test_marker_runs_ahead_of_the_switchs_own_filters(br0, guest_qosmap):
     assert dscps(br0, gpdu(), gpdu()) == [0, 0]
     assert "flower" in filters(br0, "p1")
@@ -426,9 +433,11 @@ def test_units_drop_in_gives_just_the_capabilities_needed(br0, guest_qosmap,
     assert dscps(br0, gpdu(qfi=2, teid=1), gpdu(teid=9)) == [44, 8]
     guest_daemon.stop()
 
-    # CAP_BPF and CAP_PERFMON do not make up for either.
+    # CAP_BPF and CAP_PERFMON do not make up for either.  Only tc filters need
+    # CAP_NET_ADMIN.
     guest_qosmap.profile(marking(10, 34))
-    for name in systemd.capabilities(systemd.BPF_DROP_IN):
+    spare = {"net_admin"} if br0.guest.has_tcx else set()
+    for name in systemd.capabilities(systemd.BPF_DROP_IN) - spare:
         result = br0.guest.attempt(
             [*systemd.confine(allowed - {name} | {"bpf", "perfmon"}), "qosmap",
              "apply", "p.yaml", "--bridge", "br0"],

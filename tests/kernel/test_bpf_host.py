@@ -11,11 +11,8 @@ import pytest
 
 from frames import encap
 from frames.packets import Ip, gpdu
-from rigs.guest import host_path
-from rigs.kernel import dscps, filters, marking
-from rigs.ovs import BUILD, wait_for
-
-on_tcx = pytest.mark.parametrize("guest", ["tcx"], indirect=True)
+from rigs.kernel import driver, dscps, filters, marking
+from rigs.ovs import wait_for
 
 DATA, VOICE = 10, 44
 PROFILE = marking(DATA, 34)
@@ -27,10 +24,6 @@ REMAP = {"version": 1, "profiles": {"p": {}}, "boundaries": [
 
 def run(switch, command):
     return switch.guest.run(*command.split())
-
-
-def driver(switch, *args):
-    return switch.guest.run(host_path(BUILD / "tests/marker-driver"), *args)
 
 
 def status(qosmap, *args):
@@ -55,7 +48,7 @@ def batch(*qfis, size=900):
     return frames, (whole, len(bytes(frames[0].gtp)))
 
 
-@on_tcx
+@pytest.mark.tcx
 def test_tcx_program_that_accepts_packets_does_not_hide_ours(
         br0, guest_qosmap, guest_daemon):
     def diff():
@@ -92,7 +85,7 @@ def test_tcx_program_that_accepts_packets_does_not_hide_ours(
     assert sorted(diff()) == [("+", d) for d in ("br0", "p1", "p2", "p3")]
 
 
-@on_tcx
+@pytest.mark.tcx
 def test_tcx_takes_over_from_a_filter_and_outlasts_the_switchs_qdiscs(
         br0, guest_qosmap):
     qdiscs = run(br0, "tc qdisc show")
@@ -103,7 +96,7 @@ def test_tcx_takes_over_from_a_filter_and_outlasts_the_switchs_qdiscs(
     assert run(br0, "tc qdisc show") == qdiscs
 
     br0.vsctl("set Interface p1 ingress_policing_rate=1000000")
-    assert filters(br0, "p1") == ["matchall"]
+    assert filters(br0, "p1") == ["qosmap", "matchall"]
     br0.vsctl("set Open_vSwitch . other_config:hw-offload=true")
     br0.restart()
     br0.set_flows("actions=2")
@@ -111,7 +104,28 @@ def test_tcx_takes_over_from_a_filter_and_outlasts_the_switchs_qdiscs(
     assert "hw-offload is on" in guest_qosmap.apply(br0, REMAP).stderr
 
 
-@on_tcx
+@pytest.mark.tcx
+@pytest.mark.hw_offload
+def test_policer_and_other_tcx_programs_still_drop_behind_ours(br0,
+                                                               guest_qosmap):
+    """The policer's burst of 80 kbit has room for one frame."""
+    large = gpdu(Ip(payload=bytes(6000)))
+    driver(br0, "drop", "p3")
+    guest_qosmap.apply(br0, PROFILE)
+    assert filters(br0, "p3")[:2] == ["qosmap", "verdict"]
+    assert br0.deliver([gpdu()], into=3) == [[]]
+
+    br0.vsctl("set Interface p1 ingress_policing_rate=1 "
+              "ingress_policing_burst=80")
+    assert br0.deliver([large] * 3) == [[bytes(large.marked(DATA, 34))], [],
+                                        []]
+    assert not surveyed(guest_qosmap)
+
+    guest_qosmap("remove", "--bridge", "br0")
+    assert filters(br0, "p3")[0] == "verdict"
+
+
+@pytest.mark.tcx
 def test_device_that_moves_to_another_namespace_stops_marking(br0,
                                                               guest_qosmap):
     """It keeps its tcx programs, where qosmap cannot take them off."""
@@ -136,6 +150,7 @@ def test_device_that_moves_to_another_namespace_stops_marking(br0,
         run(br0, "ip netns delete away")
 
 
+@pytest.mark.no_tcx
 def test_filter_yields_to_a_policer_and_overtakes_other_filters(
         br0, guest_qosmap, guest_daemon):
     br0.expected_logs += ["adding policing qdisc failed"]
@@ -165,6 +180,7 @@ def test_filter_yields_to_a_policer_and_overtakes_other_filters(
     assert not problems(status(guest_qosmap))
 
 
+@pytest.mark.no_tcx
 def test_filters_that_hw_offload_deletes_are_reported(br0, guest_qosmap):
     guest_qosmap.apply(br0, PROFILE)
     br0.vsctl("set Open_vSwitch . other_config:hw-offload=true")
@@ -176,7 +192,7 @@ def test_filters_that_hw_offload_deletes_are_reported(br0, guest_qosmap):
     assert dscps(br0, gpdu(), gpdu()) == [DATA, DATA]
 
 
-@on_tcx
+@pytest.mark.tcx
 def test_pkt_mark_leaves_the_switch_as_it_came(br0, guest_qosmap):
     def passes_with(mark):
         """Only a frame that still has 'mark' gets out of p2."""
@@ -221,6 +237,7 @@ def test_pkt_mark_leaves_the_switch_as_it_came(br0, guest_qosmap):
     assert n_counted() == 1
 
 
+@pytest.mark.no_tcx
 def test_no_class_reaches_the_bridges_flows_while_ours_change(br0,
                                                               guest_qosmap):
     """With more DNNs, the class has another signature.  p3 keeps the old

@@ -13,7 +13,7 @@ import tshark
 from frames import fragments, packets as p, pcap
 from frames.packets import Frame, Ip
 
-pytestmark = pytest.mark.hw_offload
+pytestmark = [pytest.mark.hw_offload, pytest.mark.each_guest]
 
 AF11, CS1, AF41, EF = 10, 8, 34, 46
 ENDS = [(p.GNB, p.UPF), (p.GNB6, p.UPF6)]

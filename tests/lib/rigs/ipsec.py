@@ -15,13 +15,16 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from rigs.guest import FILES, Guest, Process, host_path
+from rigs.guest import Guest, Process, host_path
 from rigs.kernel import KernelSwitch
-from rigs.ovs import BIN, BUILD, wait_for
+from rigs.ovs import BIN, BUILD, SCHEMA, wait_for
 
 STRONGSWAN = BUILD / "strongswan"
-PLUGINS = ("random nonce aes sha1 sha2 hmac kdf gmp kernel-netlink "
-           "socket-default vici")
+
+# Debian builds strongSwan 6 with openssl in place of its own ciphers.
+CIPHERS = ("openssl" if any(STRONGSWAN.glob("**/libstrongswan-openssl.so"))
+           else "aes sha1 sha2 hmac kdf gmp")
+PLUGINS = f"random nonce {CIPHERS} kernel-netlink socket-default vici"
 
 GATEWAY = "192.0.2.10"
 HOME, AWAY = "192.0.2.129", "192.0.2.65"    # The NAT's public addresses.
@@ -151,7 +154,7 @@ class PatchedSwitch(KernelSwitch):
 
         guest.run("modprobe", "tun")
         self.run("ovsdb-tool", "create", self.dir / "conf.db",
-                 host_path(FILES / "vswitch.ovsschema"))
+                 host_path(SCHEMA))
         stack.callback(_end, self._start("ovsdb-server",
                                          "--remote=punix:db.sock"))
         self.vswitchd = self._start("ovs-vswitchd", "--disable-system")

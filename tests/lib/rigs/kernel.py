@@ -14,8 +14,8 @@ from typing import Iterable, SupportsBytes
 
 from frames.packets import UDP, Frame, Ip, checksum
 from rigs import ovsdb
-from rigs.guest import FILES, Guest, Process, host_path
-from rigs.ovs import Switch, wait_for
+from rigs.guest import Guest, Process, host_path
+from rigs.ovs import BUILD, Switch, wait_for
 from rigs.programs import Daemon, Qosmap
 
 LOCAL = 0xfffe
@@ -75,7 +75,7 @@ class KernelSwitch(Switch):
                               "Failed to acquire udpif_key"]
 
         self.run("ovsdb-tool", "create", self.dir / "conf.db",
-                 host_path(FILES / "vswitch.ovsschema"))
+                 host_path(guest.files / "vswitch.ovsschema"))
         self.server = self._start("ovsdb-server", "--remote=punix:db.sock")
         self.vsctl("--retry --no-wait init -- set Open_vSwitch . "
                    "other_config:vlan-limit=2 "
@@ -238,10 +238,19 @@ def dscps(switch, *frames, into=1):
     return [frame[15] >> 2 for frame in switch.forward(frames, into)]
 
 
-def filters(switch, device):
-    """The kinds of its filters, and ours by name, in the order they run."""
-    hook = "egress" if device == "br0" else "ingress"
+def driver(switch, *args):
+    return switch.guest.run(host_path(BUILD / "tests/marker-driver"), *args)
+
+
+def filters(switch, device, hook=""):
+    """Its tcx programs and our filters by name, and the kinds of the other
+    filters, in the order they run.  The default 'hook' is on the way into the
+    switch."""
+    hook = hook or ("egress" if device == "br0" else "ingress")
+    programs = (driver(switch, "list", device, hook).split()
+                if switch.guest.has_tcx else [])
     rows = json.loads(switch.guest.run("tc", "-j", "filter", "show", "dev",
                                        device, hook))
-    return [row["options"].get("bpf_name", row["kind"]).split(":")[0]
-            for row in rows if "options" in row]
+    return programs + [
+        row["options"].get("bpf_name", row["kind"]).split(":")[0]
+        for row in rows if "options" in row]

@@ -21,13 +21,23 @@ from typing import Any, Sequence
 
 from rigs.ovs import BIN, BUILD, TIMEOUT
 
-FILES = BUILD / os.environ.get("QOSMAP_GUEST", "guest")
-TCX_FILES = BUILD / "guest-trixie"
 QEMU = "qemu-system-x86_64"
 BOOT_MODULES = "virtio_pci|virtio_console|9pnet_virtio|9p"
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 oops=panic mitigations=off "
                   "cryptomgr.notests rcupdate.rcu_expedited=1 init_on_alloc=0 "
                   "no_timer_check tsc=reliable")
+
+
+def has_tcx(files: Path) -> bool:
+    """Linux has it from 6.6 on."""
+    return any(tuple(map(int, release.name.split(".")[:2])) >= (6, 6)
+               for release in files.glob("lib/modules/*"))
+
+
+# The kernel and the switch of the host's release, and those of a release that
+# has tcx.  They differ only on Debian 12.
+FILES = BUILD / os.environ.get("QOSMAP_GUEST", "guest")
+TCX_FILES = FILES if has_tcx(FILES) else BUILD / "guest-trixie"
 
 
 def missing(files: Path = FILES) -> list[str]:
@@ -81,6 +91,8 @@ class Guest:
     Debian's Open vSwitch, and the host's programs."""
 
     def __init__(self, files: Path = FILES) -> None:
+        self.files = files
+        self.has_tcx = has_tcx(files)
         self.dir = Path(tempfile.mkdtemp(prefix="guest."))
         (self.dir / "initramfs").write_bytes(
             _make_initramfs(files, self.dir / "root"))
@@ -103,8 +115,6 @@ class Guest:
                 stdin=subprocess.DEVNULL, stdout=console, stderr=console)
         try:
             self.env: dict[str, str] = self.call("environment")
-            release = self.read("/proc/sys/kernel/osrelease").split(b".")
-            self.has_tcx = tuple(map(int, release[:2])) >= (6, 6)
         except BaseException:
             self.stop()
             raise
