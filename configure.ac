@@ -47,7 +47,7 @@ AC_ARG_VAR([PYTHON], [Python for the tests; it needs pytest and xdist])
 
 AC_ARG_VAR([CLANG], [the compiler for the BPF program and the fuzz targets])
 : "${CLANG=clang}"
-AC_C_BIGENDIAN([BPF_TARGET=bpfeb], [BPF_TARGET=bpfel])
+AC_C_BIGENDIAN([BPF_TARGET=bpfeb], [BPF_TARGET=bpfel], [], [BPF_TARGET=bpf])
 AC_SUBST([BPF_TARGET])
 
 AC_CONFIG_FILES([Makefile])
