@@ -40,9 +40,10 @@ install -o vagrant -g vagrant -m 600 "$dir/key.pub" \
 echo 'vagrant ALL=(ALL) NOPASSWD: ALL' > /etc/sudoers.d/vagrant
 chmod 440 /etc/sudoers.d/vagrant
 
-# Each machine makes its own host key and machine ID.
+# Each machine makes its own host key, and the ID by which DHCP knows it.
 key=/etc/ssh/ssh_host_ed25519_key
-rm -f /etc/ssh/ssh_host_* /etc/openvswitch/system-id.conf
+rm -f /etc/ssh/ssh_host_* /etc/openvswitch/system-id.conf \
+    /var/lib/dbus/machine-id
 : > /etc/machine-id
 cat > /etc/ssh/sshd_config.d/lab.conf <<EOF
 AuthenticationMethods publickey
