@@ -67,7 +67,7 @@ link_get_ethertype(const struct link *link, const uint8_t *packet)
 struct cursor
 ethertype_get_ip(uint16_t type, struct cursor payload)
 {
-    while (eth_type_vlan(htons(type))) {
+    for (int i = 0; eth_type_vlan(htons(type)) && i < LINK_MAX_TAGS; i++) {
         cursor_skip(&payload, 2); /* Priority and VLAN ID. */
         type = cursor_u16(&payload);
     }

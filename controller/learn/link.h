@@ -7,6 +7,7 @@
 
 #include "lib/cursor.h"
 
+#define LINK_MAX_TAGS 4   /* Of VLANs. */
 #define LINK_MAX_LABELS 8 /* Of MPLS. */
 
 /* How a link type says what it carries. */

@@ -13,7 +13,6 @@
 #include "packets.h"
 #include "util.h"
 
-#define MAX_VLAN_TAGS 2
 #define MAX_TZSP_TAGS 4 /* With more, the packet passes. */
 
 /* Room for the headers that the filter reads in a mirror's packet. */
@@ -337,7 +336,7 @@ put_tags_and_labels(struct builder *b, struct cbpf_label *ip)
     struct cbpf_label untagged = {0};
     struct cbpf_label shim = {0};
 
-    for (int i = 0; i < MAX_VLAN_TAGS; i++) {
+    for (int i = 0; i < LINK_MAX_TAGS; i++) {
         cbpf_if(&b->p, BPF_JEQ, ETH_TYPE_VLAN_8021Q, &shim);
         cbpf_unless(&b->p, BPF_JEQ, ETH_TYPE_VLAN_8021AD, &untagged);
         cbpf_place(&b->p, &shim);

@@ -171,9 +171,17 @@ def test_trace_and_replay_learn_from_a_mirror(qosmap):
         "trace", "p.yaml", "--capture", "in.pcap", "--frame", 3).stdout
 
 
-@limit("MPLS labels")
+@limit("Tags and labels")
+def test_tags_are_skipped_up_to_the_limit(qosmap, stated):
+    most, _ = stated
+    assert teids(learn(qosmap, [
+        replace(frame, vlans=(5,) * n)
+        for n in (most, most + 1) for frame in attach(n)])) == {most}
+
+
+@limit("Tags and labels")
 def test_labels_are_skipped_up_to_the_limit(qosmap, stated):
-    most, = stated
+    _, most = stated
     assert teids(learn(qosmap, [
         with_labels(replace(frame, vlans=(5,) * (n % 2)), n)
         for n in (1, 2, most, most + 1) for frame in attach(n)])) == {
@@ -260,9 +268,12 @@ def test_filter_passes_mirrored_signalling_but_no_users_traffic(capture):
     frames, expected = every_kind()
     more, others = every_kind(first=100)
     frames += in_fragments(more, 48)
-    frames += [with_labels(replace(f, vlans=(5, 6)), 8) for f in attach(200)]
+    n_tags, n_labels = limits.table()["Tags and labels"]
+    frames += [with_labels(replace(f, vlans=(5,) * n_tags), n_labels)
+               for f in attach(200)]
     frames += [replace(f, vlans=(5,), ip=replace(f.ip, options=b"\1" * 4))
-               for f in wrap("vxlan", attach(201))]
+               for f in wrap("vxlan", [replace(f, vlans=(5,) * n_tags)
+                                       for f in attach(201)])]
     assert live.passes(frames) == len(frames)
     live.expect_sessions(len(expected | others) + 2)
 
