@@ -421,9 +421,16 @@ set_up(struct pfcp_nodes *nodes, struct pfcp_pair *pair,
             }
         }
         if (!prefix_equals(x->requester, x->responder)) {
+            struct pfcp_peer *responder =
+                pfcp_pair_other_peer(pair, requester);
+
             has_restarted |= reset_peer(requester, request);
-            has_restarted |=
-                reset_peer(pfcp_pair_other_peer(pair, requester), response);
+            has_restarted |= reset_peer(responder, response);
+
+            /* A response from another address may be another node's. */
+            if (!prefix_equals(x->responder, x->responder_alias)) {
+                responder->stamp = 0;
+            }
         }
     }
     if (has_restarted) {

@@ -173,10 +173,17 @@ note_ids_at(struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
     }
 }
 
-/* Notes at which addresses the nodes with the Node IDs in 'x' are. */
+/* Notes at which addresses the nodes with the Node IDs in 'x' are.
+ *
+ * Only a SEID shows that a response from another address answers this very
+ * request.  Without one, each message speaks only for its source address. */
 void
 pfcp_nodes_note_ids(struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
 {
+    if (!pfcp_is_about_session(x->request->header.procedure)) {
+        note_ids_at(nodes, x, x->requester, x->responder_alias);
+        return;
+    }
     note_ids_at(nodes, x, x->requester, x->responder);
     if (!prefix_equals(x->requester, x->requester_alias)
         || !prefix_equals(x->responder, x->responder_alias)) {

@@ -98,6 +98,21 @@ def test_an_early_response_does_not_answer_for_another_upf(qosmap):
                               *one.heartbeat()]).sessions
 
 
+@pytest.mark.parametrize("order", ["aBbA", "aBA"])
+def test_first_setups_with_one_sequence_number_mix_up_no_upfs(teids, order):
+    """Capitals are responses."""
+    one, two = Link(), Link(up=UPF2, up_started=STARTED - 50)
+    setups = dict(zip("aAbB", one.associate() + two.associate()))
+    steps = [*map(setups.get, order), *start(one, 1),
+             *start(two, 2, cp_seid=2, up_id=UPF2, f_seid=UPF2),
+             *one.heartbeat(), *two.heartbeat()]
+    assert teids(*steps) == {1, 2}
+    two.up_started += 100
+    assert teids(*steps, *two.heartbeat()) == {1}
+    one.up_started += 100
+    assert teids(*steps, *one.heartbeat()) == {2}
+
+
 def test_upfs_behind_two_nats_may_give_one_f_seid(teids):
     links = Link(), Link(up=UPF2)
     steps = [frame for n, link in enumerate(links, 1) for frame in start(
