@@ -48,15 +48,27 @@ gtpc_pdn_list_drop(struct gtpc_pdn_list *list, size_t i)
     list->pdns[i] = list->pdns[--list->n];
 }
 
+/* Returns true if 'a' and 'b' have one node at 'side'.  A connection without a
+ * subscriber, whose creation was missed, has an address from the wire in place
+ * of the F-TEID's.  Across a NAT, that is an alias to the other connection. */
+static bool
+have_same_node(const struct gtpc_pdn *a, const struct gtpc_pdn *b,
+               enum gtpc_side side)
+{
+    return gtpc_same_node(&a->ends[side], &b->ends[side])
+           || (!a->subscriber && gtpc_pdn_has_node(b, side, &a->ends[side]))
+           || (!b->subscriber && gtpc_pdn_has_node(a, side, &b->ends[side]));
+}
+
 /* Adds to 'list' the connections whose control tunnel has 'end' at 'side'.  A
- * TEID of 0 matches no connection.  An alias counts only if no F-TEID
- * matches. */
+ * TEID of 0 matches no connection.  If an F-TEID matches, only the connections
+ * of its node count. */
 void
 gtpc_pdn_list_load_end(struct gtpc_pdn_list *list, struct catalog *catalog,
                        enum gtpc_side side, const struct gtpc_endpoint *end)
 {
     size_t first = list->n;
-    bool has_f_teid = false;
+    const struct gtpc_pdn *match = NULL;
 
     for (size_t i = 0; end->teid && i < end->n_addresses; i++) {
         gtpc_pdn_list_load(
@@ -64,10 +76,12 @@ gtpc_pdn_list_load_end(struct gtpc_pdn_list *list, struct catalog *catalog,
             gtpc_end_key(list->origin, side, &end->addresses[i], end->teid));
     }
     for (size_t i = first; i < list->n; i++) {
-        has_f_teid |= gtpc_same_node(&list->pdns[i]->ends[side], end);
+        if (gtpc_same_node(&list->pdns[i]->ends[side], end)) {
+            match = list->pdns[i];
+        }
     }
-    for (size_t i = list->n; has_f_teid && i-- > first;) {
-        if (!gtpc_same_node(&list->pdns[i]->ends[side], end)) {
+    for (size_t i = list->n; match && i-- > first;) {
+        if (!have_same_node(list->pdns[i], match, side)) {
             gtpc_pdn_list_drop(list, i);
         }
     }
@@ -129,11 +143,12 @@ bool
 gtpc_pdn_list_is_one_tunnel(const struct gtpc_pdn_list *list)
 {
     for (size_t i = 1; i < list->n; i++) {
-        const struct gtpc_endpoint *a = list->pdns[0]->ends;
-        const struct gtpc_endpoint *b = list->pdns[i]->ends;
+        const struct gtpc_pdn *a = list->pdns[0];
+        const struct gtpc_pdn *b = list->pdns[i];
 
-        if (!gtpc_same_endpoint(&a[GTPC_ACCESS], &b[GTPC_ACCESS])
-            || !gtpc_same_node(&a[GTPC_CORE], &b[GTPC_CORE])) {
+        if (a->ends[GTPC_ACCESS].teid != b->ends[GTPC_ACCESS].teid
+            || !have_same_node(a, b, GTPC_ACCESS)
+            || !have_same_node(a, b, GTPC_CORE)) {
             return false;
         }
     }

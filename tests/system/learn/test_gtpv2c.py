@@ -314,6 +314,17 @@ def test_session_is_followed_where_no_f_teid_has_the_wires_address(run, half):
         == set()
 
 
+@pytest.mark.parametrize("half", [1, 2], ids=["request", "both"])
+def test_missed_connection_does_not_hide_another_behind_a_nat(run, half):
+    """Both have one gateway, whose F-TEID only the second has shown."""
+    moved = replace(IMS, downlink_to=NEW_ENODEB)
+    frames = (PDN.modify_bearers(PDN.default)
+              + IMS.set_up(request_teid=PDN.core_teid)
+              + moved.modify_bearers(IMS.default)[:half])
+    learned, _ = run(behind_nat(frames, {SGW_C: "198.51.100.2"}))
+    assert learned == run(frames)[0] > both(IMS.default, enodeb=NEW_ENODEB)
+
+
 def test_nodes_behind_one_address_do_not_restart_each_other(run):
     outside = dict.fromkeys([MME, NEW_MME], MME)
     frames = []
