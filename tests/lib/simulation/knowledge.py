@@ -63,6 +63,9 @@ class Knowledge:
         # session or tunnel until the UE's next full procedure.
         self.missed_release: set[str] = set()
 
+        # The protocols that missed a new core ID in the last procedure.
+        self.missed_core_id: set[str] = set()
+
     def update(self, procedure: str, steps: list[Step],
                lost: list[Step]) -> None:
         n_lost = Counter(protocol for protocol, _ in lost)
@@ -78,10 +81,15 @@ class Knowledge:
             self.missed_release.add(step[0])
 
         # If a path switch changes both of the UE's IDs, only its request says
-        # which context has ended.
-        self.missed_release |= {
-            protocol for protocol, name in lost
-            if name == "path_switch request" and self.has_new_core_ids}
+        # which context has ended, and only by the core's last ID.
+        def missed(message):
+            return {protocol for protocol, name in lost
+                    if name == message and self.has_new_core_ids}
+
+        self.missed_release |= missed("path_switch request")
+        if procedure == "xn_handover":
+            self.missed_release |= self.missed_core_id
+        self.missed_core_id = missed("path_switch response")
 
         for protocol in {protocol for protocol, _ in steps}:
             if n_lost[protocol] > 1:

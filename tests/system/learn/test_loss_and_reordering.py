@@ -15,6 +15,7 @@ from frames import pcap
 from rigs.ovs import BIN
 from signalling.learning import learn
 from simulation.network import Network
+from simulation.protocols import DEDICATED
 from simulation.ue import Ue
 
 SEED = int(os.environ.get("QOSMAP_SEED", 1))
@@ -166,11 +167,16 @@ def test_any_one_swap_costs_nothing(qosmap, protocols):
 
 def losing(protocols, rate, quirks=()):
     """Nothing can tell a listener of a session's end that it missed whole, so
-    this mirror loses only one frame of that."""
+    this mirror loses only one frame of that.  Nor can a lone Delete Session
+    Response be placed if a bearer that was missed may be a third connection.
+    """
     def loses(ue):
         record = ue.history[-1]
         return network.random.random() < rate and not (
-            record.name in ("detach", "disconnect") and record.lost)
+            record.name in ("detach", "disconnect") and record.lost
+            or record.name == "detach" and len(ue.bearers) == 3
+            and record.steps == [("gtpv2c", "delete_session request")]
+            and ("class", DEDICATED) in ue.knowledge.doubts["gtpv2c"])
 
     network = Network(protocols, SEED, loses, quirks)
     return network
