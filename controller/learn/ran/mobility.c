@@ -50,6 +50,34 @@ set_left(const struct ran_context *target, const struct session *s,
     }
 }
 
+/* Marks 's', whose uplink the session 'session_id' of 'target' takes over, as
+ * left behind.  If 's' is that session in an earlier context, then the UE has
+ * left all of that context, including sessions whose release was missed. */
+static void
+leave_behind(const struct ran_context *target, uint8_t session_id,
+             const struct session *s)
+{
+    struct ran_session old;
+
+    if (svec_contains(&s->keys, make_source_key(target).text)
+        || s == ran_context_get(target, session_id)) {
+        return;
+    }
+    if (!ran_session_parse(s, &old) || old.id.session_id != session_id) {
+        set_left(target, s, true);
+        return;
+    }
+
+    size_t n;
+    struct ran_session *all = ran_sessions_at_ran(
+        target->ctx->catalog, &old.id.peers, old.id.ids, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        set_left(target, all[i].session, true);
+    }
+    free(all);
+}
+
 /* Ends the sessions that the UE has left behind on its way to 'target'. */
 void
 ran_end_sources(const struct ran_context *target)
@@ -159,11 +187,13 @@ find_sharer(const struct ran_context *ue, const struct session *s, size_t n)
     return NULL;
 }
 
-/* Gives 'r', which is requested for a new context, the downlink tunnel that
- * its session has in an earlier context.  The gateway goes on sending there
- * until a response names another, which some responses never do. */
+/* Makes 'r', which is requested as 'session_id' of the new context 'ue',
+ * succeed any session with its uplink in an earlier context.  'r' gets the old
+ * downlink tunnel, since the gateway goes on sending there until a response
+ * names another, which some responses never do. */
 void
-ran_keep_old_downlink(const struct ran_context *ue, struct ran_resource *r)
+ran_succeed_old_session(const struct ran_context *ue, uint8_t session_id,
+                        struct ran_resource *r)
 {
     const struct session *s =
         find_owner(ue, &r->legs[0].tunnels[UPLINK], NULL);
@@ -172,6 +202,9 @@ ran_keep_old_downlink(const struct ran_context *ue, struct ran_resource *r)
 
     if (ran_session_load(s, &old) && find_owner(ue, downlink, NULL) == s) {
         r->forwarding[0][DOWNLINK] = *downlink;
+    }
+    if (s) {
+        leave_behind(ue, session_id, s);
     }
 }
 
@@ -426,7 +459,7 @@ ran_handover_complete(const struct ran_context *target)
 
         if (s) {
             for (size_t j = 0; (source = find_sharer(target, s, j)); j++) {
-                set_left(target, source, true);
+                leave_behind(target, id, source);
             }
             r.uplink_only_qfis = 0;
             ran_context_store(target, id, &r,

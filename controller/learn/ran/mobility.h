@@ -38,7 +38,8 @@ void ran_handover_forward(const struct ran_context *source,
 void ran_handover_complete(const struct ran_context *target);
 void ran_handover_cancel(const struct ran_context *source);
 
-void ran_keep_old_downlink(const struct ran_context *, struct ran_resource *);
+void ran_succeed_old_session(const struct ran_context *, uint8_t session_id,
+                             struct ran_resource *);
 void ran_end_sources(const struct ran_context *target);
 
 #endif /* learn/ran/mobility.h */

@@ -32,6 +32,17 @@ has_uplink_of(const struct ran_resource *r, const struct ran_half *request)
                    sizeof(struct ran_tunnel));
 }
 
+/* Sets '*r' to what 'request' asks for. */
+static void
+start_session(const struct ran_context *ue, const struct ran_half *request,
+              struct ran_resource *r)
+{
+    ran_resource_request(r, request->transfer);
+    if (request->procedure == RAN_CONTEXT_SETUP) {
+        ran_succeed_old_session(ue, request->session_id, r);
+    }
+}
+
 /* Returns true if 'request' makes a session.  If it repeats an established
  * session it does not, since a RAN node may refuse to set that up twice. */
 bool
@@ -43,10 +54,7 @@ ran_setup_request(const struct ran_context *ue, const struct ran_half *request)
     if (has_downlink(&r) && has_uplink_of(&r, request)) {
         return false;
     }
-    ran_resource_request(&r, request->transfer);
-    if (request->procedure == RAN_CONTEXT_SETUP) {
-        ran_keep_old_downlink(ue, &r);
-    }
+    start_session(ue, request, &r);
     ran_context_store(ue, request->session_id, &r,
                       (struct ran_change){.request = request->transfer});
     return true;
@@ -65,7 +73,7 @@ ran_setup_accept(const struct ran_context *ue, const struct ran_half *request,
     if (request
         && (!request->made_session || has_downlink(&r)
             || !has_uplink_of(&r, request))) {
-        ran_resource_request(&r, request->transfer);
+        start_session(ue, request, &r);
         change.request = request->transfer;
     }
     ran_resource_set_up(&r, response->transfer);

@@ -95,7 +95,7 @@ remove_ues(struct ran_learner *learner, const struct sctp_endpoint *ran,
             learn_end_session(learner->ctx, all[i].session, DOWNLINKS);
             n_removed++;
         } else if (is_possible(match)) {
-            learn_mark_suspect(learner->ctx, all[i].session);
+            ran_session_mark_suspect(catalog, &all[i]);
         }
     }
     free(all);

@@ -10,7 +10,7 @@
 /* Names. */
 
 /* Writes "ORIGIN:" and 's' to 'key', and returns the end of that. */
-static char *
+static inline char *
 start_key(struct learn_key *key, const struct ran_peers *p, const char *s)
 {
     return key_put_string(stpcpy(key->text, origin_name(p->origin)), ":", s);
@@ -158,22 +158,25 @@ core_ue_key(const struct ran_peers *p, uint64_t core_id)
     return key;
 }
 
+/* A session has one of the next two keys, so that a setup or a reset need not
+ * visit the sessions of all RAN nodes at its address.  It has the second while
+ * a restart at another port could make it suspect. */
+
 static struct learn_key
-ran_ue_key(const struct ran_peers *p, uint64_t ran_id)
+ran_port_key(const struct ran_peers *p, const char *ran)
 {
     struct learn_key key;
-    char *end = start_key(&key, p, p->ran.address);
 
-    key_put_decimal(key_put_decimal(end, "/", p->ran.port), "/ue/", ran_id);
+    stpcpy(key_put_decimal(start_key(&key, p, ran), "/", p->ran.port), "/ue");
     return key;
 }
 
 static struct learn_key
-ran_address_key(const struct ran_peers *p, const char *address)
+addresses_key(const struct ran_peers *p, const char *core, const char *ran)
 {
     struct learn_key key;
 
-    start_key(&key, p, address);
+    key_put_string(start_key(&key, p, core), "-", ran);
     return key;
 }
 
@@ -182,21 +185,19 @@ ran_node_key(const struct ran_peers *p)
 {
     struct learn_key key;
 
-    key_put_hex(start_key(&key, p, "node"), "/", p->ran.id);
+    stpcpy(key_put_hex(start_key(&key, p, "node"), "/", p->ran.id), "/ue");
     return key;
 }
 
-static struct learn_key
-node_ue_key(const struct ran_peers *p, uint64_t ran_id)
+/* Extends 'key', from ran_port_key() or ran_node_key(), to one UE. */
+static struct learn_key *
+add_ran_id(struct learn_key *key, uint64_t ran_id)
 {
-    struct learn_key key = ran_node_key(p);
-
-    key_put_decimal(strchr(key.text, '\0'), "/ue/", ran_id);
+    key_put_decimal(strchr(key->text, '\0'), "/", ran_id);
     return key;
 }
 
-/* A session that release 1 stored has these two keys instead. */
-
+/* A session that release 1 stored has only this key and addresses_key(). */
 static struct learn_key
 old_ue_key(const struct ran_peers *p, uint64_t core_id)
 {
@@ -206,26 +207,27 @@ old_ue_key(const struct ran_peers *p, uint64_t core_id)
     return key;
 }
 
-static struct learn_key
-old_node_key(const struct ran_peers *p)
-{
-    return key_format("%s:%s-%s", origin_name(p->origin), p->core.address,
-                      p->ran.address);
-}
-
-/* Calls 'change' for 'keys' and each key of the session 'id'. */
+/* Calls 'change' for the keys of 's' and each key that the session 'id' has,
+ * given whether it 'is_suspect'. */
 static void
-change_keys(struct svec *keys, const struct ran_session_id *id,
-            void (*change)(struct svec *, const char *))
+change_keys(struct session *s, const struct ran_session_id *id,
+            bool is_suspect, void (*change)(struct svec *, const char *))
 {
     const struct ran_peers *p = &id->peers;
+    struct learn_key key = ran_port_key(p, p->ran.address);
 
-    change(keys, core_ue_key(p, id->ids.core).text);
-    change(keys, ran_ue_key(p, id->ids.ran).text);
-    change(keys, ran_address_key(p, p->ran.address).text);
+    change(&s->keys, core_ue_key(p, id->ids.core).text);
+    if (p->ran.id || is_suspect) {
+        change(&s->keys, key.text);
+    } else {
+        change(&s->keys,
+               addresses_key(p, p->core.address, p->ran.address).text);
+    }
+    change(&s->keys, add_ran_id(&key, id->ids.ran)->text);
     if (p->ran.id) {
-        change(keys, ran_node_key(p).text);
-        change(keys, node_ue_key(p, id->ids.ran).text);
+        key = ran_node_key(p);
+        change(&s->keys, key.text);
+        change(&s->keys, add_ran_id(&key, id->ids.ran)->text);
     }
 }
 
@@ -237,7 +239,7 @@ ran_session_create(const struct ran_session_id *id, const char *body)
     struct session *s =
         session_create(id->peers.origin, "%s", make_name(id).text);
 
-    change_keys(&s->keys, id, svec_add);
+    change_keys(s, id, false, svec_add);
     s->state = make_state(&id->peers, body);
     return s;
 }
@@ -251,12 +253,12 @@ remove_key(struct svec *keys, const char *key)
     }
 }
 
-/* Replaces 'old' by a copy that is identified by 'id'.  Its tunnels stay known
- * throughout, and its claims on them keep their age. */
-void
-ran_session_rename(struct catalog *catalog, const struct ran_session *old,
-                   const struct ran_session_id *id)
+/* Does ran_session_rename(), and makes the copy suspect if 'is_suspect'. */
+static void
+replace(struct catalog *catalog, const struct ran_session *old,
+        const struct ran_session_id *id, bool is_suspect)
 {
+    const struct ran_peers *p = &old->id.peers;
     const char *body = ran_session_body(old->session);
     struct session *s = session_clone(old->session);
 
@@ -269,10 +271,14 @@ ran_session_rename(struct catalog *catalog, const struct ran_session *old,
     free(s->state);
     s->state = make_state(&id->peers, body ? body : "");
 
-    remove_key(&s->keys, old_ue_key(&old->id.peers, old->id.ids.core).text);
-    remove_key(&s->keys, old_node_key(&old->id.peers).text);
-    change_keys(&s->keys, &old->id, remove_key);
-    change_keys(&s->keys, id, svec_add);
+    remove_key(&s->keys, old_ue_key(p, old->id.ids.core).text);
+    remove_key(&s->keys,
+               addresses_key(p, p->core.address, p->ran.address).text);
+    change_keys(s, &old->id, true, remove_key);
+    change_keys(s, id, is_suspect, svec_add);
+    if (is_suspect) {
+        svec_add(&s->keys, SESSION_KEY_SUSPECT);
+    }
     svec_sort_unique(&s->keys);
 
     bool same_name = !strcmp(s->name, old->session->name);
@@ -282,12 +288,40 @@ ran_session_rename(struct catalog *catalog, const struct ran_session *old,
     }
 }
 
+/* Replaces 'old' by a copy that is identified by 'id'.  Its tunnels stay known
+ * throughout, and its claims on them keep their age. */
+void
+ran_session_rename(struct catalog *catalog, const struct ran_session *old,
+                   const struct ran_session_id *id)
+{
+    replace(catalog, old, id, session_is_suspect(old->session));
+}
+
+/* Like learn_mark_suspect().  From then on, ran_sessions_near_node() does not
+ * find 'r' by its addresses alone. */
+void
+ran_session_mark_suspect(struct catalog *catalog, const struct ran_session *r)
+{
+    if (!session_is_suspect(r->session)) {
+        replace(catalog, r, &r->id, true);
+    }
+}
+
 /* Finding sessions. */
 
 const struct session *
 ran_session_get(const struct catalog *catalog, const struct ran_session_id *id)
 {
     return catalog_get(catalog, make_name(id).text);
+}
+
+/* Initializes '*r' for 's'.  Returns false if its name is unreadable. */
+bool
+ran_session_parse(const struct session *s, struct ran_session *r)
+{
+    *r = (struct ran_session){s, .id.peers.origin = s->origin};
+    parse_head(s->state, &r->id.peers);
+    return parse_name(s->name, &r->id);
 }
 
 /* The sessions of one origin that have been found so far. */
@@ -310,12 +344,8 @@ search_key(struct search *search, struct learn_key key)
             xrealloc(search->found, (search->n + n) * sizeof *search->found);
     }
     for (size_t i = 0; i < n; i++) {
-        struct ran_session *r = &search->found[search->n];
-
-        *r = (struct ran_session){all[i], .id.peers.origin = search->origin};
-        parse_head(all[i]->state, &r->id.peers);
         if (all[i]->origin == search->origin
-            && parse_name(all[i]->name, &r->id)) {
+            && ran_session_parse(all[i], &search->found[search->n])) {
             search->n++;
         }
     }
@@ -358,7 +388,9 @@ ran_sessions_by_core_id(const struct catalog *catalog,
     struct search search = {catalog, peers->origin, NULL, 0};
 
     search_key(&search, core_ue_key(peers, core_id));
-    search_key(&search, old_ue_key(peers, core_id));
+    if (peers->origin == ORIGIN_NGAP) {
+        search_key(&search, old_ue_key(peers, core_id));
+    }
     return search_finish(&search, n);
 }
 
@@ -370,30 +402,40 @@ ran_sessions_by_ran_id(const struct catalog *catalog,
                        size_t *n)
 {
     struct search search = {catalog, peers->origin, NULL, 0};
+    struct learn_key key = ran_port_key(peers, peers->ran.address);
 
-    search_key(&search, ran_ue_key(peers, ran_id));
+    search_key(&search, *add_ran_id(&key, ran_id));
     if (peers->ran.id) {
-        search_key(&search, node_ue_key(peers, ran_id));
+        key = ran_node_key(peers);
+        search_key(&search, *add_ran_id(&key, ran_id));
     }
     return search_finish(&search, n);
 }
 
-/* Returns the sessions at all RAN nodes that have the ID or an address of the
- * RAN node in 'peers', whose endpoint is 'ran'. */
+/* Returns the sessions at the RAN nodes that have the ID, or an address and
+ * the port, of the RAN node in 'peers', whose endpoint is 'ran'.  Also returns
+ * the sessions between any ports of the association's addresses, unless their
+ * RAN node's ID is known or they are suspect already. */
 struct ran_session *
 ran_sessions_near_node(const struct catalog *catalog,
                        const struct ran_peers *peers,
                        const struct sctp_endpoint *ran, size_t *n)
 {
+    const struct sctp_endpoint *core = sctp_endpoint_peer(ran);
     struct search search = {catalog, peers->origin, NULL, 0};
 
     for (size_t i = 0; i < ran->n_addresses; i++) {
         struct learn_key address = key_address(&ran->addresses[i].address);
 
-        search_key(&search, ran_address_key(peers, address.text));
+        search_key(&search, ran_port_key(peers, address.text));
+        for (size_t j = 0; j < core->n_addresses; j++) {
+            struct learn_key other = key_address(&core->addresses[j].address);
+
+            search_key(&search,
+                       addresses_key(peers, other.text, address.text));
+        }
     }
     search_key(&search, ran_node_key(peers));
-    search_key(&search, old_node_key(peers));
     return search_finish(&search, n);
 }
 

@@ -32,8 +32,10 @@ struct session *ran_session_create(const struct ran_session_id *,
                                    const char *body);
 char *ran_session_ue_name(const struct ran_session_id *);
 const char *ran_session_body(const struct session *);
+bool ran_session_parse(const struct session *, struct ran_session *);
 void ran_session_rename(struct catalog *, const struct ran_session *,
                         const struct ran_session_id *);
+void ran_session_mark_suspect(struct catalog *, const struct ran_session *);
 
 const struct session *ran_session_get(const struct catalog *,
                                       const struct ran_session_id *);

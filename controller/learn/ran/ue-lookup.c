@@ -141,6 +141,43 @@ take(struct lookup *l, struct ran_session *r, bool has_moved)
     r->session = NULL;
 }
 
+/* Returns true if no address shows that two nodes, which are as alike as
+ * 'like', are one node, and no ID shows that they are not. */
+static bool
+is_guess(enum ran_likeness like)
+{
+    return like == RAN_UNRELATED || like == RAN_SAME_ID;
+}
+
+/* Notes that the UE of 'r' has moved to the message's association, and returns
+ * the RAN node's end of the one that it has left, or NULL.  If it has kept
+ * both IDs and its RAN node, then the two core addresses are one node's. */
+static struct sctp_endpoint *
+note_move(struct lookup *l, const struct ran_session *r)
+{
+    struct sctp_endpoint *source =
+        ran_peers_find_ran(l->peers->associations, &r->id.peers);
+
+    if (!source) {
+        return NULL;
+    }
+
+    struct sctp_endpoint *a = sctp_endpoint_peer(source);
+    struct sctp_endpoint *b = sctp_endpoint_peer(l->ran);
+    struct ran_match match = ran_peers_match(l->peers, &r->id.peers);
+
+    if (r->id.ids.core == l->m->ids.core && is_guess(match.core)
+        && match.ran >= RAN_SAME_ADDRESS && !a->association->user.has_rival
+        && !b->association->user.has_rival) {
+        sctp_endpoint_add_address(a, &b->addresses[0].address,
+                                  SCTP_ADDRESS_USED);
+        sctp_endpoint_add_address(b, &a->addresses[0].address,
+                                  SCTP_ADDRESS_USED);
+    }
+    l->moved_from = source;
+    return source;
+}
+
 /* Takes the candidates from 'start' on that are on the message's interface, or
  * ends them if 'are_stale'. */
 static void
@@ -165,9 +202,12 @@ take_own(struct lookup *l, size_t start, bool are_stale)
         if (are_stale) {
             learn_end_session(l->ctx, r->session, DOWNLINKS);
             r->session = NULL;
-        } else {
-            take(l, r, false);
+            continue;
         }
+        if (!match.is_same_association) {
+            note_move(l, r);
+        }
+        take(l, r, false);
     }
 }
 
@@ -232,27 +272,6 @@ is_id_taken(const struct lookup *l, uint8_t id)
     return l->has[id];
 }
 
-/* Is called when the UE of 'r' has moved to the message's association from the
- * one whose RAN node is 'source'.  If it has kept both IDs and its RAN node's
- * address, then the two core addresses are one node's. */
-static void
-join_cores(const struct lookup *l, const struct ran_session *r,
-           const struct sctp_endpoint *source)
-{
-    struct sctp_endpoint *a = sctp_endpoint_peer(source);
-    struct sctp_endpoint *b = sctp_endpoint_peer(l->ran);
-    struct ran_match match = ran_peers_match(l->peers, &r->id.peers);
-
-    if (r->id.ids.core == l->m->ids.core && match.core == RAN_UNRELATED
-        && match.ran >= RAN_SAME_ADDRESS && !a->association->user.has_rival
-        && !b->association->user.has_rival) {
-        sctp_endpoint_add_address(a, &b->addresses[0].address,
-                                  SCTP_ADDRESS_USED);
-        sctp_endpoint_add_address(b, &a->addresses[0].address,
-                                  SCTP_ADDRESS_USED);
-    }
-}
-
 /* Takes the sessions of the UE on another interface that is most likely the
  * message's UE, unless several are equally likely. */
 static void
@@ -283,12 +302,9 @@ take_moved(struct lookup *l)
         return;
     }
 
-    struct sctp_endpoint *source =
-        ran_peers_find_ran(l->peers->associations, &best->id.peers);
+    struct sctp_endpoint *source = note_move(l, best);
     if (source) {
         source->association->user.shares_ues = true;
-        join_cores(l, best, source);
-        l->moved_from = source;
     }
     l->ran->association->user.shares_ues = true;
 
@@ -571,9 +587,8 @@ ran_ue_lookup_source(const struct ran_waiting *waiting,
     struct ran_session *all =
         ran_sessions_by_core_id(ctx->catalog, peers, core_id, &n);
     enum ran_likeness like = keep_likeliest(peers, all, &n);
-    bool is_guess = like == RAN_UNRELATED || like == RAN_SAME_ID;
     bool must_rename =
-        like != RAN_SAME && (!is_guess || fits_ue(&ps, like, all, n));
+        like != RAN_SAME && (!is_guess(like) || fits_ue(&ps, like, all, n));
 
     for (size_t i = 0; must_rename && i < n; i++) {
         must_rename = ran_peers_match(&all[0].id.peers, &all[i].id.peers).core

@@ -173,7 +173,7 @@ take_request_half(const struct ran_context *ue, struct ran_half request,
 
     /* The refusal may have been of a lost request, which this one repeats. */
     if (response->kind == RAN_FAILURE && is_setup(request.procedure)) {
-        request.is_optional = true;
+        request.is_optional = request.is_in_doubt = true;
         ran_waiting_put(ue->waiting, ue->peers, &request);
     }
     ran_half_free(early);
@@ -200,21 +200,20 @@ take_request(const struct ran_context *ue, const struct ran_message *m)
     ran_half_free(whole);
 }
 
-/* Takes one session of a response.  Returns true if its request was seen. */
+/* Takes one session of a response.  Returns true if it answers a request that
+ * is not void. */
 static bool
 take_response_half(const struct ran_context *ue, struct ran_half response)
 {
     struct ran_half *request =
         ran_waiting_take(ue->waiting, ue->peers, &response);
-    bool was_asked = request;
+    bool was_asked = request && !request->is_void;
 
-    if (!request || !request->is_void) {
+    if (!request || was_asked) {
         conclude(*ue, request, &response);
     }
-
-    /* A request that is void or was refused may be of an earlier exchange. */
-    if (!request || request->is_void || request->is_optional) {
-        response.is_optional = was_asked;
+    if (!request || request->is_in_doubt) {
+        response.is_optional = response.is_in_doubt = request;
         ran_waiting_put(ue->waiting, ue->peers, &response);
     }
     ran_half_free(request);
@@ -222,7 +221,7 @@ take_response_half(const struct ran_context *ue, struct ran_half response)
 }
 
 /* Applies 'whole', a response about the whole UE, to each request of its
- * procedure that waits.  Returns true if there was any. */
+ * procedure that waits.  Returns true if any of them was not void. */
 static bool
 answer_all(const struct ran_context *ue, const struct ran_half *whole)
 {
@@ -232,8 +231,8 @@ answer_all(const struct ran_context *ue, const struct ran_half *whole)
     while ((request = ran_waiting_take(ue->waiting, ue->peers, whole))) {
         if (!request->is_void) {
             conclude(*ue, request, whole);
+            was_asked = true;
         }
-        was_asked = true;
         ran_half_free(request);
     }
     return was_asked;

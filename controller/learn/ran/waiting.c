@@ -349,8 +349,10 @@ find_other_half(const struct ran_waiting *w, const struct ran_peers *peers,
     struct waiter *best = NULL;
 
     FOR_EACH_WAITER (e, w, &key) {
-        if (could_pair(&e->half, half)
-            && (half->ids.core == e->half.ids.core || !is_overdue(w, e))
+        bool may_be_overdue = half->ids.core == e->half.ids.core
+                              && !(is_request(half) && e->half.is_in_doubt);
+
+        if (could_pair(&e->half, half) && (may_be_overdue || !is_overdue(w, e))
             && (!best || is_better(e, best, half))) {
             best = e;
         }
@@ -380,6 +382,7 @@ ran_waiting_take(struct ran_waiting *w, const struct ran_peers *peers,
         return NULL;
     }
     detach(w, best);
+    best->half.is_in_doubt |= best->half.is_void || is_overdue(w, best);
     if (half->procedure == RAN_MODIFY && half->kind == RAN_SUCCESS) {
         supersede(w, best, half);
     }

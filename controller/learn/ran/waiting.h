@@ -37,6 +37,10 @@ struct ran_half {
     bool is_optional; /* It is not counted if the other half never comes. */
     bool is_late;     /* As in "struct ran_message". */
 
+    /* A request that may be of an earlier exchange than its response, or a
+     * response that has answered such a request and may yet answer its own. */
+    bool is_in_doubt;
+
     /* Only for a request. */
     bool made_session;        /* A refusal must end the session. */
     bool is_void;             /* A release has overtaken the response. */

@@ -233,6 +233,18 @@ def test_a_ue_that_moves_shows_two_addresses_to_be_one_cores(classes):
     assert classes(frames + switch_path(Link(GNB2, AMF2)))[7] == {9}
 
 
+def test_a_ue_that_moves_confirms_that_equal_guamis_are_one_cores(classes):
+    """So a path switch needs no acknowledgement."""
+    link, other = Link(), Link(amf=AMF2, ran_port=1)
+    target = Link(GNB2, AMF2)
+    frames = [frame for n, each in [(1, link), (1, other), (2, target)]
+              for frame in each.send(*ng_setup(n, amf_set=1))]
+    frames += establish(link, 2) + release(other, Ue(2, 2))
+    frames += set_up(link, UE, 1) + switch_path(target)[:1]
+    assert classes(frames) == {1: {9}, 7: {9}}
+    assert not classes(frames + release(Link(GNB2, AMF2), Ue(1, 7)))
+
+
 def test_a_configuration_update_adds_an_association_to_a_node(classes):
     link, other = Link(), Link(GNB_B, ran_port=1)
     frames = (link.send(*ng_setup(1)) + establish(link, 1)
@@ -316,6 +328,13 @@ def test_nodes_at_one_address_may_have_equal_ue_ids(classes, port, with_setup):
     for messages in (ngap.reset(True), ngap.reset(False, Ue(None, 1)),
                      ng_setup(1), ngap.context_release(Ue(2, 1)) * 2):
         assert classes(frames + b.send(*messages)) == {1: {9, 1}}
+
+
+def test_a_suspect_session_still_ends_with_its_own_node(classes):
+    a, b = Link(ran_port=40000), Link(ran_port=40001)
+    frames = set_up(a, UE, 1) + b.send(*ng_setup(2))
+    assert classes(frames) == {1: {9}}
+    assert not classes(frames + a.send(*ngap.reset(True)))
 
 
 def test_a_handover_between_nodes_at_one_address_may_keep_both_ids(classes):

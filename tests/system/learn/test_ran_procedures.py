@@ -227,6 +227,25 @@ def test_a_lone_acknowledgement_does_not_answer_the_next_ue(tunnels):
     ) == {(UPF, 1): BOTH, (GNB2, 7): BOTH}
 
 
+@pytest.mark.parametrize("is_swapped", [False, True])
+@pytest.mark.parametrize("procedure", [CONTEXT_SETUP, HANDOVER])
+def test_a_new_context_ends_all_of_one_whose_end_was_missed(tunnels, procedure,
+                                                            is_swapped):
+    """Session 2 has ended unseen.  Only an uplink tells the UE."""
+    def after(session_id):
+        source, target = Link(), Link(GNB2)
+        frames = establish(source, 1, session_id=session_id) + establish(
+            source, 1, uplink=(UPF, 2), downlink=(GNB, 2), session_id=2)
+        frames += (prepare(target) if procedure == HANDOVER else set_up(
+            target, [1], AT_TARGET, procedure, 7))[::-1 if is_swapped else 1]
+        if procedure == HANDOVER:
+            frames += target.send(ngap.handover_notify(AT_TARGET))
+        return tunnels(frames + target.send(*ngap.context_release(AT_TARGET)))
+
+    assert not after(1)
+    assert after(3)[GNB, 2] == DATA     # Another UE has had that uplink.
+
+
 def test_a_lone_response_does_not_answer_the_next_ue(tunnels):
     link = Link()
     lone = set_up(link, [1], Ue(5, 1), downlink=7)[1:]
@@ -312,6 +331,17 @@ def test_swapped_modifications_apply_in_the_order_sent(tunnels):
     frames = establish(link, 1)
     (a, a2), (b, b2) = add_flow(link, 1), add_flow(link, 1, Flow(2, 7, 2))
     assert tunnels(frames + [b, a, a2, b2]) == at_source({1: 9, 2: 7})
+
+
+@pytest.mark.parametrize("gap, downlink", [(0, BOTH), (1, DATA)])
+def test_a_swap_costs_nothing_after_a_lost_response(tunnels, gap, downlink):
+    """After a gap, the response is more likely the old request's."""
+    link = Link()
+    frames = in_call(link) + link.send(
+        request(MODIFY, UE, {1: ngap.modify_request(released=[2])}))
+    asked, answer = add_flow(link, 1)
+    assert tunnels(frames + [10, answer, gap, asked]) == {
+        (UPF, 1): BOTH, (GNB, 1): downlink}
 
 
 def test_swapped_halves_lose_no_rates_and_count_as_whole(qosmap):

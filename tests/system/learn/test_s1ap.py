@@ -293,6 +293,17 @@ def test_a_path_switch_takes_nothing_from_its_new_ids_former_ue(qosmap, link,
             if flow[1] == ENB2} == down(2, INTERNET, at=ENB2)
 
 
+def test_an_early_acknowledgement_is_not_spent_on_a_released_ue(qosmap, link):
+    """That UE had the same ID at the target, and its own was lost."""
+    target = Link(ENB2)
+    frames = (establish(link, 1) + establish(link, 3)
+              + s1ap.x2_handover(target, 3, 2)[:1]
+              + target.send(*s1ap.context_release(Ue(3, 2)))
+              + s1ap.x2_handover(target, 1, 2)[::-1])
+    assert learn(qosmap, frames).flows(*KEYS) == (
+        up(1, INTERNET) | down(2, INTERNET, at=ENB2))
+
+
 def test_a_refused_path_switch_moves_nothing(check, link):
     request, _ = s1ap.path_switch(Ue(1, 2), ends(ENB2, 2, INTERNET))
     check(establish(link, 1) + Link(ENB2).send(
