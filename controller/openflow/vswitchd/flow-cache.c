@@ -238,10 +238,10 @@ find_bridge(const char *text, const char *bridge, struct sset *ports)
 }
 
 /* Returns true if 'text', from "upcall/show", has a count of offloaded flows
- * for 'datapath'.  It does, even if that is 0, once hw-offload has taken
- * effect on a port. */
+ * for 'datapath'.  It does once hw-offload has taken effect on a port, except
+ * that Open vSwitch 3.7 and later leave out a count of 0. */
 static bool
-can_offload(const char *text, const char *datapath)
+counts_offloads(const char *text, const char *datapath)
 {
     struct ds line = DS_EMPTY_INITIALIZER;
     char heading[64] = "";
@@ -260,8 +260,17 @@ can_offload(const char *text, const char *datapath)
 struct answers {
     char *bridges;
     char *upcalls;
+    char *providers; /* NULL before Open vSwitch 3.7. */
     struct smap dumps; /* By datapath. */
 };
+
+static bool
+can_offload(const struct answers *answers, const char *datapath)
+{
+    return answers->providers
+               ? ovs_scan(answers->providers, "Globally enabled: true")
+               : counts_offloads(answers->upcalls, datapath);
+}
 
 static const char *
 get_dump(struct answers *answers, const char *datapath)
@@ -286,7 +295,7 @@ get_offload(struct answers *answers, const char *bridge)
     char *datapath = find_bridge(answers->bridges, bridge, &ports);
     struct json *json = NULL;
 
-    if (datapath && can_offload(answers->upcalls, datapath)) {
+    if (datapath && can_offload(answers, datapath)) {
         const char *dump = get_dump(answers, datapath);
 
         json = dump ? flow_cache_summarize(dump, &ports) : NULL;
@@ -307,6 +316,8 @@ flow_cache_put_json(const struct json *bridges)
 
     answers.bridges = appctl("dpif/show", NULL);
     answers.upcalls = answers.bridges ? appctl("upcall/show", NULL) : NULL;
+    answers.providers =
+        answers.upcalls ? appctl("dpif/offload/show", NULL) : NULL;
     for (size_t i = 0; i < json_array_size(bridges); i++) {
         struct json *bridge =
             CONST_CAST(struct json *, json_array_at(bridges, i));
@@ -318,5 +329,6 @@ flow_cache_put_json(const struct json *bridges)
     }
     free(answers.bridges);
     free(answers.upcalls);
+    free(answers.providers);
     smap_destroy(&answers.dumps);
 }
