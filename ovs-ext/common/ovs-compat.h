@@ -27,6 +27,8 @@
 #include "netdev-offload.h"
 
 #define dpif_offload_enabled netdev_is_flow_api_enabled
+#define offload_flow_put(...) \
+    queue_netdev_flow_put(__VA_ARGS__, DP_NETDEV_FLOW_OFFLOAD_OP_MOD)
 #define ovs_ignore ignore
 #define json_array_size(JSON) (json_array(JSON)->n)
 #define json_array_at(JSON, I) \

@@ -7,7 +7,8 @@
  * rules.  So the rules are destroyed first, and created anew afterwards. */
 
 #ifdef DPDK_NETDEV
-#include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"
+#include "ovs-ext/common/ovs-compat.h"
+#include "ovs-ext/userspace/offload/offload-restart.h"
 
 static void
 pmd_offload_again(struct dp_netdev_pmd_thread *pmd, odp_port_t in_port)
@@ -21,27 +22,31 @@ pmd_offload_again(struct dp_netdev_pmd_thread *pmd, odp_port_t in_port)
             struct match match = {.flow = flow->flow};
 
             miniflow_expand(&flow->cr.mask->mf, &match.wc.masks);
-            queue_netdev_flow_put(pmd, flow, &match, a->actions, a->size,
-                                  DP_NETDEV_FLOW_OFFLOAD_OP_MOD);
+            offload_flow_put(pmd, flow, &match, a->actions, a->size);
         }
     }
     ovs_mutex_unlock(&pmd->flow_mutex);
 }
 #endif
 
-/* Call this before reconfiguring 'port'.  Keep 'dp->port_rwlock' write-locked
- * until that is over, to hold back the offload threads. */
-static void
-port_renew_offloads(struct dp_netdev *dp OVS_UNUSED,
-                    struct dp_netdev_port *port OVS_UNUSED)
+/* Takes the place of port_reconfigure(). */
+static int
+port_reconfigure_with_offloads(struct dp_netdev *dp OVS_UNUSED,
+                               struct dp_netdev_port *port)
 {
 #ifdef DPDK_NETDEV
-    struct dp_netdev_pmd_thread *pmd;
+    if (offload_restart_begin(port->netdev)) {
+        int error = port_reconfigure(port);
+        struct dp_netdev_pmd_thread *pmd;
 
-    if (offload_port_withdraw(port->netdev)) {
-        CMAP_FOR_EACH (pmd, node, &dp->poll_threads) {
-            pmd_offload_again(pmd, port->port_no);
+        offload_restart_end();
+        if (!error) {
+            CMAP_FOR_EACH (pmd, node, &dp->poll_threads) {
+                pmd_offload_again(pmd, port->port_no);
+            }
         }
+        return error;
     }
 #endif
+    return port_reconfigure(port);
 }

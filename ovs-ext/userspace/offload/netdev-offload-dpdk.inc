@@ -1,14 +1,21 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The hooks that divert flows with GTP-U or mark_dscp to offload-flow.h.
- * Included by lib/netdev-offload-dpdk.c, whose private types they use. */
+/* The hooks that divert flows with GTP-U or mark_dscp to offload-flow.h,
+ * before Open vSwitch 3.7.  Included by lib/netdev-offload-dpdk.c, whose
+ * private types they use. */
 
-#include "ovs-ext/userspace/offload/netdev-offload-dpdk.h"
 #include "ovs-ext/userspace/offload/offload-flow.h"
-#include "ovs-ext/userspace/offload/offload-nic.inc"
+#include "ovs-ext/userspace/offload/offload-restart.inc"
 #include "ovs-ext/userspace/offload/offload-split.h"
 
-/* Returns true if offload_flow_put() is to handle a flow, in place of Open
+/* These take no offload provider yet. */
+#define parse_flow_match(PROVIDER, ...) parse_flow_match(__VA_ARGS__)
+#define parse_flow_actions(PROVIDER, ...) parse_flow_actions(__VA_ARGS__)
+#include "ovs-ext/userspace/offload/offload-nic.inc"
+#undef parse_flow_match
+#undef parse_flow_actions
+
+/* Returns true if offload_flow_update() is to handle a flow, in place of Open
  * vSwitch's own code.  A flow stays with the code that first offloaded it,
  * whatever its actions become. */
 static bool
@@ -20,20 +27,4 @@ is_for_extension(struct netdev *netdev, const ovs_u128 *ufid,
            || (offload_is_needed(match, actions, actions_len)
                && !netdev_vport_is_vport_class(netdev->netdev_class)
                && !ufid_to_rte_flow_data_find(netdev, ufid, false));
-}
-
-bool
-offload_port_withdraw(struct netdev *netdev)
-{
-    struct cmap *map = offload_data_map(netdev);
-    struct ufid_to_rte_flow_data *data;
-
-    if (!map) {
-        return false;
-    }
-    offload_flow_withdraw(netdev);
-    CMAP_FOR_EACH (data, node, map) {
-        netdev_offload_dpdk_flow_destroy(data);
-    }
-    return true;
 }

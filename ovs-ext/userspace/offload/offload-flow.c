@@ -7,7 +7,6 @@
 #include <errno.h>
 
 #include "dpif.h"
-#include "netdev-dpdk.h"
 #include "netdev.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/ofpbuf.h"
@@ -16,7 +15,6 @@
 #include "ovs-ext/userspace/offload/offload-jump.h"
 #include "ovs-ext/userspace/offload/offload-nic.h"
 #include "ovs-ext/userspace/offload/offload-split.h"
-#include "timeval.h"
 
 struct flow_rule {
     struct rte_flow *handle;
@@ -26,6 +24,7 @@ struct flow_rule {
 struct offload_flow {
     struct hmap_node node;
     ovs_u128 ufid;
+    struct dpdk_offload *provider;
     struct netdev *netdev;
     struct dpif_flow_stats stats; /* Including rules since removed. */
 
@@ -131,16 +130,9 @@ static void
 collect_counts(struct offload_flow *flow)
 {
     for (size_t i = 0; i < flow->n_rules; i++) {
-        struct rte_flow_query_count count = {.reset = 1};
-        struct rte_flow_error error;
-
-        if (flow->rules[i].counts
-            && !netdev_dpdk_rte_flow_query_count(
-                flow->netdev, flow->rules[i].handle, &count, &error)
-            && count.hits_set && count.hits) {
-            flow->stats.n_packets += count.hits;
-            flow->stats.n_bytes += count.bytes_set ? count.bytes : 0;
-            flow->stats.used = time_msec();
+        if (flow->rules[i].counts) {
+            offload_nic_collect(flow->netdev, flow->rules[i].handle,
+                                &flow->stats);
         }
     }
 }
@@ -187,7 +179,8 @@ offload_fully(struct offload_flow *flow)
     struct nic_rule common = {.transfer = true,
                               .delivery = NIC_EXECUTE,
                               .actions = flow->actions.data,
-                              .actions_len = flow->actions.size};
+                              .actions_len = flow->actions.size,
+                              .provider = flow->provider};
     struct offload_marking marking;
 
     return offload_pull_marking(&common.actions, &common.actions_len, &marking)
@@ -225,13 +218,15 @@ flow_set_busy(struct offload_flow *flow, bool is_busy)
 }
 
 static struct offload_flow *
-flow_create(struct netdev *netdev, const ovs_u128 *ufid,
-            const struct match *match) OVS_REQUIRES(change_mutex)
+flow_create(struct dpdk_offload *provider, struct netdev *netdev,
+            const ovs_u128 *ufid, const struct match *match)
+    OVS_REQUIRES(change_mutex)
 {
     struct offload_flow *flow = xzalloc(sizeof *flow);
 
     flow->ufid = *ufid;
     flow->match = *match;
+    flow->provider = provider;
     flow->netdev = netdev_ref(netdev);
     flow->last_attrs.dp_layer = "ovs";
     ofpbuf_init(&flow->actions, 0);
@@ -292,18 +287,21 @@ offload_flow_exists(const struct netdev *netdev, const ovs_u128 *ufid)
 }
 
 /* Adds or modifies a flow.  Returns 0 or an errno value.  A modified flow is
- * kept even if it has no rules, since its counts must never go down. */
+ * kept even if it has no rules, since its counts must never go down.
+ * 'provider' is null before Open vSwitch 3.7. */
 int
-offload_flow_put(struct netdev *netdev, const ovs_u128 *ufid,
-                 const struct match *match, const struct nlattr *actions,
-                 size_t actions_len, uint32_t flow_mark)
+offload_flow_update(struct dpdk_offload *provider, struct netdev *netdev,
+                    const ovs_u128 *ufid, const struct match *match,
+                    const struct nlattr *actions, size_t actions_len,
+                    uint32_t flow_mark)
 {
     struct ofpbuf wanted = ofpbuf_const_initializer(actions, actions_len);
     int error = 0;
 
     ovs_mutex_lock(&change_mutex);
     struct offload_flow *old = flow_find(netdev, ufid);
-    struct offload_flow *flow = old ? old : flow_create(netdev, ufid, match);
+    struct offload_flow *flow =
+        old ? old : flow_create(provider, netdev, ufid, match);
 
     /* Every forwarding thread that has the flow calls this function, so
      * nothing may have changed. */
@@ -336,7 +334,7 @@ offload_flow_get(const struct netdev *netdev, const ovs_u128 *ufid,
 }
 
 bool
-offload_flow_del(const struct netdev *netdev, const ovs_u128 *ufid)
+offload_flow_remove(const struct netdev *netdev, const ovs_u128 *ufid)
 {
     ovs_mutex_lock(&change_mutex);
     struct offload_flow *flow = flow_find(netdev, ufid);
@@ -363,7 +361,7 @@ offload_flow_flush(const struct netdev *netdev)
 }
 
 /* Destroys the rules of all flows of 'netdev'.  The flows keep their counts,
- * and get new rules when they are put again. */
+ * and get new rules at their next update. */
 void
 offload_flow_withdraw(const struct netdev *netdev)
 {

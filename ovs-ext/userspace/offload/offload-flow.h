@@ -11,8 +11,7 @@
  * has its cached flow.  Under a flow that marks all IPv6, a NIC also marks a
  * packet with a broken extension header, which the processor leaves as it is.
  *
- * The functions mirror those of struct netdev_flow_api.  Any thread may call
- * them. */
+ * Any thread may call these functions. */
 
 #ifndef OFFLOAD_FLOW_H
 #define OFFLOAD_FLOW_H 1
@@ -22,6 +21,7 @@
 
 #include "openvswitch/types.h"
 
+struct dpdk_offload;
 struct dpif_flow_attrs;
 struct dpif_flow_stats;
 struct match;
@@ -29,14 +29,15 @@ struct netdev;
 struct nlattr;
 
 bool offload_flow_exists(const struct netdev *, const ovs_u128 *ufid);
-int offload_flow_put(struct netdev *, const ovs_u128 *ufid,
-                     const struct match *, const struct nlattr *actions,
-                     size_t actions_len, uint32_t flow_mark);
+int offload_flow_update(struct dpdk_offload *, struct netdev *,
+                        const ovs_u128 *ufid, const struct match *,
+                        const struct nlattr *actions, size_t actions_len,
+                        uint32_t flow_mark);
 
 /* These two return false if there is no such flow. */
 bool offload_flow_get(const struct netdev *, const ovs_u128 *ufid,
                       struct dpif_flow_stats *, struct dpif_flow_attrs *);
-bool offload_flow_del(const struct netdev *, const ovs_u128 *ufid);
+bool offload_flow_remove(const struct netdev *, const ovs_u128 *ufid);
 
 void offload_flow_flush(const struct netdev *);
 void offload_flow_withdraw(const struct netdev *);

@@ -77,8 +77,8 @@ add_ipv6(struct offload_items *it, const struct gtpu_key *keys[2])
         uint32_t tc = (keys[i]->ip_dscp & DSCP_MAX) << 2;
 
         hdr->vtc_flow = htonl(versions[i] << 28 | tc << RTE_IPV6_HDR_TC_SHIFT);
-        memcpy(hdr->src_addr, keys[i]->ipv6_src, sizeof hdr->src_addr);
-        memcpy(hdr->dst_addr, keys[i]->ipv6_dst, sizeof hdr->dst_addr);
+        memcpy(&hdr->src_addr, keys[i]->ipv6_src, sizeof hdr->src_addr);
+        memcpy(&hdr->dst_addr, keys[i]->ipv6_dst, sizeof hdr->dst_addr);
     }
     if (keys[SPEC]->inner_present & INNER_HAS_PROTO) {
         it->ipv6[SPEC].hdr.proto = keys[SPEC]->ip_proto;

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Creates and destroys single rte_flow rules.  Open vSwitch's static functions
- * translate the outer headers and the standard actions, so the code is in
- * offload-nic.inc. */
+/* Creates, counts and destroys single rte_flow rules.  Open vSwitch's static
+ * functions translate the outer headers and the standard actions, so the code
+ * is in offload-nic.inc. */
 
 #ifndef OFFLOAD_NIC_H
 #define OFFLOAD_NIC_H 1
@@ -10,6 +10,8 @@
 #include <rte_flow.h>
 #include <stdbool.h>
 
+struct dpdk_offload;
+struct dpif_flow_stats;
 struct match;
 struct netdev;
 struct nlattr;
@@ -37,6 +39,7 @@ struct nic_rule {
     enum nic_delivery delivery;
     const struct nlattr *actions;
     size_t actions_len;
+    struct dpdk_offload *provider; /* Knows the ports in 'actions'. */
     uint32_t flow_mark;
 };
 
@@ -45,6 +48,10 @@ struct nic_rule {
  * blames a pattern item. */
 struct rte_flow *offload_nic_create(struct netdev *, const struct nic_rule *,
                                     bool *bad_item);
+
+/* Adds to the statistics what a rule has counted since the last call. */
+void offload_nic_collect(struct netdev *, struct rte_flow *,
+                         struct dpif_flow_stats *);
 
 /* The handle may be NULL. */
 void offload_nic_destroy(struct netdev *, struct rte_flow *);

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Implements offload-nic.h.  Compiled as a part of lib/netdev-offload-dpdk.c,
- * whose static functions translate the outer headers and the other actions. */
+/* Implements offload-nic.h.  Compiled as a part of Open vSwitch's rte_flow
+ * code, whose static functions translate the outer headers and the other
+ * actions. */
 
 #include "ovs-ext/userspace/offload/offload-nic.h"
 
@@ -16,7 +17,8 @@ nic_rule_get_items(struct netdev *netdev, const struct nic_rule *rule,
     if (rule->outer) {
         struct match consumed = *rule->outer;
 
-        if (parse_flow_match(netdev, ODPP_NONE, outer, &consumed)) {
+        if (parse_flow_match(rule->provider, netdev, ODPP_NONE, outer,
+                             &consumed)) {
             return NULL;
         }
         n = outer->cnt - 1;
@@ -39,7 +41,8 @@ nic_rule_get_actions(struct netdev *netdev, const struct nic_rule *rule,
         add_flow_action(rest, RTE_FLOW_ACTION_TYPE_END, NULL);
     } else if (rule->delivery != NIC_EXECUTE) {
         add_flow_mark_rss_actions(rest, rule->flow_mark, netdev);
-    } else if (parse_flow_actions(netdev, rest, consumed, rule->actions_len)) {
+    } else if (parse_flow_actions(rule->provider, netdev, rest, consumed,
+                                  rule->actions_len)) {
         return NULL;
     }
 
@@ -69,8 +72,8 @@ offload_nic_create(struct netdev *netdev, const struct nic_rule *rule,
                                        .priority = rule->priority,
                                        .ingress = !rule->transfer,
                                        .transfer = rule->transfer};
-    struct flow_patterns outer = {.s_tnl = DS_EMPTY_INITIALIZER};
-    struct flow_actions rest = {.s_tnl = DS_EMPTY_INITIALIZER};
+    struct flow_patterns outer = {0};
+    struct flow_actions rest = {0};
     struct nlattr *consumed = xmemdup(rule->actions, rule->actions_len);
     struct rte_flow_item *items = nic_rule_get_items(netdev, rule, &outer);
     struct rte_flow_action *actions =
@@ -98,6 +101,21 @@ offload_nic_create(struct netdev *netdev, const struct nic_rule *rule,
     free_flow_actions(&rest);
     free_flow_patterns(&outer);
     return flow;
+}
+
+void
+offload_nic_collect(struct netdev *netdev, struct rte_flow *flow,
+                    struct dpif_flow_stats *stats)
+{
+    struct rte_flow_query_count count = {.reset = 1};
+    struct rte_flow_error error;
+
+    if (!netdev_dpdk_rte_flow_query_count(netdev, flow, &count, &error)
+        && count.hits_set && count.hits) {
+        stats->n_packets += count.hits;
+        stats->n_bytes += count.bytes_set ? count.bytes : 0;
+        stats->used = time_msec();
+    }
 }
 
 void

@@ -160,6 +160,9 @@ read_action(const struct rte_flow *rule, const struct rte_flow_action *from,
     case ACTION(PORT_ID):
         *value = CONF(port_id)->id;
         return transfer;
+    case ACTION(REPRESENTED_PORT):
+        *value = CONF(ethdev)->port_id;
+        return transfer;
     case ACTION(MARK):
         *value = CONF(mark)->id;
         return !transfer;
@@ -195,6 +198,7 @@ has_fate(const struct rte_flow *rule)
     return rule_has_action(rule, ACTION(DROP))
            || rule_has_action(rule, ACTION(JUMP))
            || rule_has_action(rule, ACTION(PORT_ID))
+           || rule_has_action(rule, ACTION(REPRESENTED_PORT))
            || rule_has_action(rule, ACTION(RSS));
 }
 

@@ -34,7 +34,7 @@ class NicSwitch(Ovs):
     def __init__(self) -> None:
         cpu = 1 << max(os.sched_getaffinity(0))
         super().__init__(
-            ["--disable-system-route", "--enable-dummy"],
+            ["--disable-system-route", "--enable-dummy=override"],
             " ".join(f"other_config:{setting}" for setting in [
                 "dpdk-init=true", f"dpdk-extra='\"{DPDK}\"'",
                 f"pmd-cpu-mask={cpu:#x}", "hw-offload=true", "vlan-limit=2",
@@ -42,6 +42,8 @@ class NicSwitch(Ovs):
             VSWITCHD, ["env", f"LD_PRELOAD={BUILD}/tests/soft-nic.so"])
         self.expected_logs += [
             "Rx checksum offload is not supported",
+            # A count dips while Open vSwitch replaces a rule of its own.
+            "jump in packet stats(?!.*mark_dscp)",
             # A purge may take flows that a revalidator has just dumped.
             "failed to flow_get", "Failed to acquire udpif_key",
             r"\(revalidator\d+\)\|WARN\|Dropped \d+ log messages"]
@@ -56,16 +58,19 @@ class NicSwitch(Ovs):
             server.settimeout(TIMEOUT)
             server.bind(str(self.dir / "nic"))
             server.listen()
-            self.vsctl(
-                "add-br br0 -- set Bridge br0 datapath_type=dummy "
-                "fail_mode=secure")
-            for n in 1, 2, 3:
-                self.vsctl(
-                    f"add-port br0 p{n} -- set Interface p{n} type=dpdk "
-                    f"ofport_request={n} "
-                    f"options:dpdk-devargs='net_null{n},no-rx=1'")
+            self.add_bridge()
             self.wire = server.accept()[0]
         self.wire.settimeout(TIMEOUT)
+
+    def add_bridge(self) -> None:
+        self.vsctl(
+            "add-br br0 -- set Bridge br0 datapath_type=netdev "
+            "fail_mode=secure")
+        for n in 1, 2, 3:
+            self.vsctl(
+                f"add-port br0 p{n} -- set Interface p{n} type=dpdk "
+                f"ofport_request={n} "
+                f"options:dpdk-devargs='net_null{n},no-rx=1'")
 
     def stop(self) -> None:
         super().stop()

@@ -3,6 +3,7 @@
 """The NIC's rte_flow rules follow changes of flows, sessions and ports, and of
 the space left in the NIC."""
 
+import json
 import os
 import re
 from dataclasses import replace
@@ -77,6 +78,13 @@ def test_status_counts_what_the_nic_forwards(switch, daemon):
             for c in status["classes"] if c["packets"]} == {
         "uplink": (65, 65 * len(bytes(ups[0]))),
         "downlink": (10, 10 * len(bytes(down)))}
+
+
+def test_status_shows_offload_as_enabled_with_no_rule_in_the_nic(switch,
+                                                                 qosmap):
+    qosmap.env["OVS_RUNDIR"] = str(switch.dir)
+    status = json.loads(qosmap("status", "--bridge", "br0", "--json").stdout)
+    assert status["bridges"][0]["offload"]["enabled"]
 
 
 @pytest.mark.parametrize("quirks, path, layer", [
@@ -194,6 +202,7 @@ def test_rules_come_back_after_a_restart_and_go_with_their_port(own_switch):
     """The ARP frame's rule is Open vSwitch's own."""
     switch, n_sent = own_switch, 0
     switch.ofctl("add-flow", "br0", "ip actions=mark_dscp(outer=copy_inner),2")
+    switch.ofctl("add-flow", "br0", "arp actions=2")
 
     def is_offloaded():
         nonlocal n_sent
@@ -204,16 +213,41 @@ def test_rules_come_back_after_a_restart_and_go_with_their_port(own_switch):
     wait_for("the rules", is_offloaded)
     assert switch.n_rules() == 284 + 2 + 1
     for change in "mtu_request=1400", "options:n_rxq=2":
+        switch.settle()
         switch.vsctl(f"set Interface p1 {change}")
         wait_for(f"the rules after {change}", is_offloaded)
     switch.settle()
-    assert f"n_packets={n_sent}," in switch.ofctl("dump-flows", "br0", "ip")
+    for kind in "ip", "arp":
+        assert f"n_packets={n_sent}," in switch.ofctl("dump-flows", "br0",
+                                                      kind)
+    assert not switch.complaints()
+
+    # Any cached flow loses the NIC's counts along with its port.
+    switch.expected_logs.append("jump in packet stats")
     switch.vsctl("del-port p1")
     assert not switch.n_rules()
 
 
+def test_offload_outlives_the_last_bridge(own_switch):
+    switch = own_switch
+    await_paths(switch, [ARP], [ARP], [HARDWARE])
+    switch.vsctl("del-br br0")
+    assert not switch.n_rules()
+    switch.add_bridge()
+    switch.set_flows("actions=2")
+    await_paths(switch, [ARP], [ARP], [HARDWARE])
+
+
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two CPUs")
-def test_second_threads_flow_brings_its_actions_to_the_nic(own_switch):
+@pytest.mark.parametrize("flow, result, cut", [
+    ("ip,gtpu_valid=0 actions=mark_dscp(outer=5),2", Frame.marked, None),
+    ("ip actions=push_vlan:0x8100,mod_vlan_vid:5,2",
+     lambda frame, vid: replace(frame, vlans=(vid,)), -1)],
+    ids=["ours", "stock"])
+def test_second_threads_flow_brings_its_actions_to_the_nic(own_switch, flow,
+                                                           result, cut):
+    """The NIC has no rule for SCTP in the one case, nor for a packet that is
+    cut short in the other."""
     def poll_on(cpu):
         switch.vsctl(" -- ".join(
             f"set Interface p{n} other_config:pmd-rxq-affinity=0:{cpu}"
@@ -224,10 +258,9 @@ def test_second_threads_flow_brings_its_actions_to_the_nic(own_switch):
     switch.vsctl("set Open_vSwitch . "
                  f"other_config:pmd-cpu-mask={1 << first | 1 << second:#x}")
     poll_on(first)
-    switch.ofctl("add-flow", "br0",
-                 "ip,gtpu_valid=0 actions=mark_dscp(outer=5),2")
+    switch.ofctl("add-flow", "br0", flow)
     tcp, sctp = Frame(Ip(proto=p.TCP)), Frame(Ip(proto=p.SCTP))
-    await_paths(switch, [tcp], [tcp.marked(5)], [HARDWARE])
+    await_paths(switch, [tcp], [result(tcp, 5)], [HARDWARE])
 
     # As if the first thread's flow had yet to be revalidated.  The command
     # fails for the other threads.
@@ -235,12 +268,13 @@ def test_second_threads_flow_brings_its_actions_to_the_nic(own_switch):
     key, actions = re.fullmatch(r"(.*?), packets:.*actions:(.*)",
                                 switch.cached_flows()[0]).groups()
     switch.attempt("ovs-appctl", "dpctl/mod-flow", f"{ufid} {key}",
-                   actions.replace("outer=5", "outer=9"))
+                   actions.replace("=5", "=9"))
     switch.expected_logs.append("failed to put")
     poll_on(second)
-    wait_for("the stale DSCP", lambda: switch.forward([tcp]) == [
-        (HARDWARE, bytes(tcp.marked(9)))])
+    wait_for("the stale value", lambda: switch.forward([tcp]) == [
+        (HARDWARE, bytes(result(tcp, 9)))])
 
-    assert check(switch, [sctp], [sctp.marked(5)]) == [SOFTWARE]
-    wait_for("the fresh DSCP", lambda: switch.forward([tcp]) == [
-        (HARDWARE, bytes(tcp.marked(5)))])
+    assert check(switch, [bytes(sctp)[:cut]],
+                 [bytes(result(sctp, 5))[:cut]]) == [SOFTWARE]
+    wait_for("the fresh value", lambda: switch.forward([tcp]) == [
+        (HARDWARE, bytes(result(tcp, 5)))])
