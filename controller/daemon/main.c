@@ -128,7 +128,7 @@ static void
 handle_signal(int number)
 {
     /* latch_set() only writes to a pipe. */
-    /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c) */
+    /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c,cert-msc54-cpp) */
     latch_set(number == SIGHUP ? &hangup : &termination);
 }
 

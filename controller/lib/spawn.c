@@ -85,18 +85,19 @@ spawn_lacks_file(pid_t pid, const struct stat *file)
 {
     char *name = xasprintf("/proc/%d/fd", (int) pid);
     DIR *dir = opendir(name);
-    bool lacks = dir != NULL;
+    int fd = dir ? dirfd(dir) : -1;
+    bool lacks = fd >= 0;
     struct stat other;
 
     for (const struct dirent *entry; lacks && (entry = readdir(dir));) {
         lacks =
-            fstatat(dirfd(dir), entry->d_name, &other, 0)
+            fstatat(fd, entry->d_name, &other, 0)
                 ? errno == ENOENT
                 : other.st_dev != file->st_dev || other.st_ino != file->st_ino;
     }
     if (dir) {
         /* A process that is ending has no files at all. */
-        lacks = lacks && !fstatat(dirfd(dir), "1", &other, 0);
+        lacks = lacks && !fstatat(fd, "1", &other, 0);
         closedir(dir);
     }
     free(name);

@@ -35,8 +35,10 @@ sandbox_clear(struct sandbox *sandbox)
 
     DIR *dir = sandbox->dir ? opendir(sandbox->dir) : NULL;
     if (dir) {
-        for (struct dirent *entry; (entry = readdir(dir));) {
-            unlinkat(dirfd(dir), entry->d_name, 0);
+        int fd = dirfd(dir);
+
+        for (struct dirent *entry; fd >= 0 && (entry = readdir(dir));) {
+            unlinkat(fd, entry->d_name, 0);
         }
         closedir(dir);
         rmdir(sandbox->dir);
@@ -115,12 +117,13 @@ become(const struct sandbox *sandbox, const char *const argv[])
 {
     static const char *const dirs[] = {"OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR",
                                        "OVS_SYSCONFDIR"};
+    int log = chdir(sandbox->dir)
+                  ? -1
+                  : open(LOG_NAME, O_WRONLY | O_CREAT | O_APPEND, 0600);
 
-    if (chdir(sandbox->dir)) {
+    if (log < 0) {
         _exit(EXIT_FAILURE);
     }
-
-    int log = open(LOG_NAME, O_WRONLY | O_CREAT | O_APPEND, 0600);
     dup2(log, STDOUT_FILENO);
     dup2(log, STDERR_FILENO);
     for (size_t i = 0; i < ARRAY_SIZE(dirs); i++) {

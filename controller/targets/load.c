@@ -16,11 +16,12 @@
 bool
 load_file(const char *name, struct ds *content, struct ds *messages)
 {
-    FILE *file = strcmp(name, "-") != 0 ? fopen(name, "rb") : stdin;
+    bool is_stdin = !strcmp(name, "-");
+    FILE *file = is_stdin ? stdin : fopen(name, "rb");
     char buffer[BUFSIZ];
-    size_t n = 1;
+    size_t n = sizeof buffer;
 
-    while (file && n && content->length <= TREE_MAX_BYTES) {
+    while (file && n == sizeof buffer && content->length <= TREE_MAX_BYTES) {
         n = fread(buffer, 1, sizeof buffer, file);
         ds_put_buffer(content, buffer, n);
     }
@@ -30,7 +31,7 @@ load_file(const char *name, struct ds *content, struct ds *messages)
         ds_put_format(messages, "%s: cannot read it (%s)\n", name,
                       ovs_strerror(errno));
     }
-    if (file && file != stdin) {
+    if (file && !is_stdin) {
         fclose(file);
     }
     return ok;

@@ -277,7 +277,7 @@ send_frames(struct device device, size_t size, unsigned int n)
     struct mmsghdr msgs[BURST];
     struct iovec iovs[BURST];
 
-    if (!load_file("-", &frames, &frames) || frames.length < size
+    if (fd < 0 || !load_file("-", &frames, &frames) || frames.length < size
         || bind(fd, (struct sockaddr *) &to, sizeof to)) {
         ovs_fatal(errno, "cannot send");
     }
