@@ -15,16 +15,38 @@ OPTIONS = ["ip.check_checksum:TRUE", "udp.check_checksum:TRUE",
 Tree = list[tuple[str, "str | Tree"]]
 
 
+# Older releases print a flag as a number.
+FLAGS = {"False": "0", "True": "1"}
+
+
 def fields(path: Path, *names: str) -> list[dict[str, list[str]]]:
     """For each packet, every occurrence of each field, outermost first."""
+    summed = [name.removesuffix(".status") for name in names
+              if name in ("udp.checksum.status", "tcp.checksum.status")]
+    asked = list(dict.fromkeys(
+        [*names, *summed, *(f"{name}_calculated" for name in summed)]))
     command = ["tshark", "-n", "-r", str(path), "-Tfields",
                *(f"-o{option}" for option in OPTIONS),
-               *(f"-e{name}" for name in names)]
+               *(f"-e{name}" for name in asked)]
     text = subprocess.run(command, check=True, capture_output=True,
                           text=True).stdout
-    return [{name: cell.split(",") if cell else []
-             for name, cell in zip(names, line.split("\t"))}
-            for line in text.splitlines()]
+    packets = [{name: [FLAGS.get(v, v) for v in cell.split(",") if cell]
+                for name, cell in zip(asked, line.split("\t"))}
+               for line in text.splitlines()]
+    for packet in packets:
+        for name in summed:
+            _refuse_unfinished(packet, name)
+    return [{name: packet[name] for name in names} for packet in packets]
+
+
+def _refuse_unfinished(packet: dict[str, list[str]], name: str) -> None:
+    """Newer releases call a checksum good if it is only the pseudo-header's
+    sum, which a receiver would drop."""
+    statuses = packet[f"{name}.status"]
+    right = {int(text, 16) % 0xffff for text in packet[f"{name}_calculated"]}
+    for i, (status, text) in enumerate(zip(statuses, packet[name])):
+        if status == "1" and int(text, 16) % 0xffff not in right:
+            statuses[i] = "0"
 
 
 def trees(path: Path, *protocols: str) -> Iterator[Tree]:

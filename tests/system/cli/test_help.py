@@ -27,7 +27,7 @@ def options(text):
 
 def page(program, section):
     text = run("groff", "-man", "-ww", "-Tascii", "-P-cbou", "-rLL=999n",
-               TOP / "packaging" / PAGES[program])
+               "-rIN=7n", "-rBP=7n", TOP / "packaging" / PAGES[program])
     return re.search(rf"(?ms)^{section}\n(.*?)^\S", text)[1]
 
 

@@ -29,7 +29,8 @@ def leaves(element):
     found = {}
     for field in element.iter("field"):
         name = field.get("name").removeprefix("pfcp.")
-        found.setdefault(name, []).append(field.get("show"))
+        value = field.get("show")
+        found.setdefault(name, []).append(tshark.FLAGS.get(value, value))
     return found
 
 

@@ -25,11 +25,11 @@ WITHOUT_G_PDUS = """pcapplusplus_gtpv2_piggyback.pcapng tcpdump_esp_in_udp.pcap
     zeek_not_gtp_on_port_2152.pcap""".split()
 
 QFI = "gtp.ext_hdr.pdu_ses_con.qos_flow_id"
-DSCPS = {"ip": "ip.dsfield.dscp", "ipv6": "ipv6.tclass.dscp"}
+DSCPS = {"4": "ip.dsfield.dscp", "6": "ipv6.tclass.dscp"}
 KEPT = ["frame.time_epoch", "frame.len", "frame.cap_len", "frame.encap_type",
         "frame.protocols", "ip.dsfield.ecn", "ipv6.tclass.ecn", "ipv6.flow",
         "ip.ttl", "ip.checksum.status", "udp.checksum.status", "gtp.message",
-        "gtp.teid", QFI, "ip.id", "ip.src", "ip.frag_offset"]
+        "gtp.teid", QFI, "ip.id", "ip.src", "ip.frag_offset", "ip.version"]
 CHANGING = [*DSCPS.values(), "ip.checksum", "udp.checksum"]
 
 BY_QFI = """{version: 1, qfi: same-as-5qi,
@@ -37,12 +37,24 @@ BY_QFI = """{version: 1, qfi: same-as-5qi,
 COPY = "{version: 1, profiles: {p: {default: {outer: copy-inner}}}}"
 
 
+def decode(path):
+    """tshark 4.6 leaves the inner header of a first fragment as bytes."""
+    packets = tshark.fields(path, *KEPT, *CHANGING, "gtp.tpdu_data")
+    for packet in packets:
+        for text in packet.pop("gtp.tpdu_data"):
+            version, word = text[0], int(text[:4], 16)
+            packet["ip.version"].append(version)
+            packet[DSCPS[version]].append(
+                str(word >> (2 if version == "4" else 6) & 63))
+            if version == "4":
+                packet["ip.checksum"].append("0x" + text[20:24])
+    return packets
+
+
 def dscps(packet):
     """The DSCP of each IP header, outermost first."""
-    left = {layer: iter(packet[name]) for layer, name in DSCPS.items()}
-    return [int(next(left[layer]))
-            for layer in packet["frame.protocols"][0].split(":")
-            if layer in left]
+    left = {version: iter(packet[name]) for version, name in DSCPS.items()}
+    return [int(next(left[version])) for version in packet["ip.version"]]
 
 
 def is_g_pdu(packet):
@@ -76,13 +88,13 @@ def count_changed_bytes(before, after):
 def test_only_dscps_and_their_checksums_change(qosmap, captures, name):
     qosmap.program = BIN / "qosmap"
     source, result = captures / name, qosmap.dir / "out"
-    before = tshark.fields(source, *KEPT, *CHANGING)
+    before = decode(source)
     assert any(map(is_g_pdu, before))
 
     for profile, expect in (BY_QFI, expect_by_qfi), (COPY, expect_copy):
         summary = json.loads(qosmap("replay", qosmap.profile(profile), source,
                                     "-o", result, "--json").stdout)
-        after = tshark.fields(result, *KEPT, *CHANGING)
+        after = decode(result)
         firsts = {}
         for old, new in zip(before, after, strict=True):
             datagram = tuple(old["ip.src"][:1] + old["ip.id"][:1])
