@@ -130,8 +130,8 @@ args_parse(int argc, char *argv[], struct args *args)
     bool help = false;
 
     for (int id = 0; id < N_OPTIONS; id++) {
-        all[id] = (struct option){options[id].name, options[id].value != NULL,
-                                  NULL, OPT_OURS + id};
+        all[id] = (struct option) {options[id].name, options[id].value != NULL,
+                                   NULL, OPT_OURS + id};
     }
     memcpy(&all[N_OPTIONS], common_options, sizeof common_options);
 

@@ -91,7 +91,7 @@ find_port_condition(const struct profile *profile, const char *port)
             return rule->loc;
         }
     }
-    return (struct loc){0, 0};
+    return (struct loc) {0, 0};
 }
 
 /* Warns if 'profile' matches on a port.  For commands run without

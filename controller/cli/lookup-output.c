@@ -277,7 +277,7 @@ lookup_print_profile(const struct lookup *lookup,
     struct classes classes;
 
     policy_get_classes(profile, &classes);
-    classes.items[classes.n++] = (struct qos){0, 0};
+    classes.items[classes.n++] = (struct qos) {0, 0};
 
     if (lookup->json) {
         struct json *json = json_object_create();
@@ -309,7 +309,7 @@ preset_to_json(const struct lookup *lookup)
     for (int qi = 1; qi <= QI_MAX; qi++) {
         if (lookup->preset->dscp_of_qi[qi] >= 0) {
             json_array_add(forward,
-                           class_to_json(lookup, (struct qos){qi, 0}));
+                           class_to_json(lookup, (struct qos) {qi, 0}));
         }
     }
     for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {

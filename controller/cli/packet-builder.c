@@ -117,10 +117,10 @@ get_ip(struct description *d, int first, struct flow *flow)
     }
     read_dscp(&d->diags, d->values[first + 2], &dscp);
 
-    *flow = (struct flow){.packet_type = htonl(PT_ETH),
-                          .nw_tos = dscp << 2,
-                          .nw_ttl = 64,
-                          .nw_proto = IPPROTO_UDP};
+    *flow = (struct flow) {.packet_type = htonl(PT_ETH),
+                           .nw_tos = dscp << 2,
+                           .nw_ttl = 64,
+                           .nw_proto = IPPROTO_UDP};
     if (ends[0].version == 6 || ends[1].version == 6) {
         flow->dl_type = htons(ETH_TYPE_IPV6);
         memcpy(&flow->ipv6_src, ends[0].bytes, sizeof flow->ipv6_src);
@@ -162,7 +162,7 @@ put_gtpu(struct description *d, enum traffic traffic, struct dp_packet *b)
     uint32_t qfi = get_number(d, KEY_QFI, &qfi_spec, QFI_NONE);
     uint32_t direction = get_number(d, KEY_DIRECTION, &direction_spec, UPLINK);
     uint32_t rqi =
-        get_number(d, KEY_RQI, &(struct value_spec){"RQI", 0, 1, NULL}, 0);
+        get_number(d, KEY_RQI, &(struct value_spec) {"RQI", 0, 1, NULL}, 0);
     ovs_be32 teid = htonl(get_number(d, KEY_TEID, &teid_spec, 0));
     uint8_t header[GTPU_FIXED_SIZE] = {GTPU_F_GTP_V1, types[traffic]};
 
@@ -240,7 +240,7 @@ put_ipsec(struct description *d, enum traffic traffic, struct flow *outer,
         dp_packet_put_zeros(b, is_nat_t ? ENCAP_NON_ESP_MARKER_SIZE : 0);
         dp_packet_put(b, header, sizeof header);
     } else {
-        dp_packet_put(b, &(uint8_t){ENCAP_KEEPALIVE_OCTET}, 1);
+        dp_packet_put(b, &(uint8_t) {ENCAP_KEEPALIVE_OCTET}, 1);
     }
 }
 

@@ -201,7 +201,7 @@ struct json *
 session_db_where(const char *name)
 {
     return name ? json_array_create_1(
-               op_equals("name", json_string_create(name)))
+                      op_equals("name", json_string_create(name)))
                 : json_array_create_empty();
 }
 

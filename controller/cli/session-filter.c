@@ -47,7 +47,7 @@ session_filter_parse(const struct args *args, struct session_filter *f)
         && strcasecmp(reflective, "off") != 0) {
         usage_error("--reflective must be on or off");
     }
-    *f = (struct session_filter){
+    *f = (struct session_filter) {
         .name = options[OPTION_NAME],
         .origin = options[OPTION_ORIGIN] ? parse_origin(options[OPTION_ORIGIN])
                                          : N_ORIGINS,

@@ -100,7 +100,7 @@ answer_requests(struct reload_requests *a, struct service *service)
             a->conns[i], ds_cstr(&service->report));
     }
     free(a->conns);
-    *a = (struct reload_requests){.any = false};
+    *a = (struct reload_requests) {.any = false};
 }
 
 /* Answers the requests for a reload that has finished, and starts the next
@@ -117,7 +117,7 @@ run_reloads(struct qosmapd *d)
             sd_notify(0, "READY=1");
         } else {
             d->served = d->waiting;
-            d->waiting = (struct reload_requests){.any = false};
+            d->waiting = (struct reload_requests) {.any = false};
             sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%lld", time_usec());
             service_reload(&d->service);
         }

@@ -139,7 +139,7 @@ options_parse(struct options *o, int argc, char *argv[])
 {
     struct target_args target_args = {.target = NULL};
 
-    *o = (struct options){.bridges = SVEC_EMPTY_INITIALIZER};
+    *o = (struct options) {.bridges = SVEC_EMPTY_INITIALIZER};
     for (int c;
          (c = getopt_long(argc, argv, "hVv::p:c:C:", long_options, NULL))
          != -1;) {

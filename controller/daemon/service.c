@@ -19,8 +19,8 @@ bool
 service_init(struct service *s, const char *file_name,
              const struct target_options *target_options)
 {
-    *s = (struct service){.file_name = abs_file_name(NULL, file_name),
-                          .target_options = *target_options};
+    *s = (struct service) {.file_name = abs_file_name(NULL, file_name),
+                           .target_options = *target_options};
     return load_program(file_name, target_options, &s->current, &s->report);
 }
 

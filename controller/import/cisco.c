@@ -417,7 +417,7 @@ import_cisco(const void *data, size_t size, struct ds *yaml,
     if (p.n_markings) {
         imported_profile_format(&p.profile, yaml);
     } else {
-        diag_error(diags, (struct loc){1, 1},
+        diag_error(diags, (struct loc) {1, 1},
                    "no marking found; give the output of \"show "
                    "running-config profile\" or \"show configuration\"");
     }

@@ -13,7 +13,7 @@
 void
 imported_profile_init(struct imported_profile *profile)
 {
-    *profile = (struct imported_profile){.omissions = SVEC_EMPTY_INITIALIZER};
+    *profile = (struct imported_profile) {.omissions = SVEC_EMPTY_INITIALIZER};
     shash_init(&profile->tables);
     shash_init(&profile->dnns);
 }
@@ -58,7 +58,7 @@ imported_table_get_entry(struct imported_table *table, struct qos qos)
         table->entries = x2nrealloc(table->entries, &table->allocated,
                                     sizeof *table->entries);
     }
-    table->entries[table->n_entries] = (struct imported_entry){.qos = qos};
+    table->entries[table->n_entries] = (struct imported_entry) {.qos = qos};
     return &table->entries[table->n_entries++].markings;
 }
 
@@ -207,7 +207,7 @@ format_tables(const struct imported_profile *profile, struct ds *s)
         format_table(nodes[i]->data, s);
     }
     if (default_name && !profile->default_table) {
-        format_table(&(struct imported_table){.name = default_name}, s);
+        format_table(&(struct imported_table) {.name = default_name}, s);
     }
     free(default_name);
     free(nodes);

@@ -54,7 +54,7 @@ parse_qci(struct parser *p, bool removes)
 
     int dscp = dscp_from_name(parser_word(p, p->at));
     if (dscp >= 0) {
-        marking.mark = (struct dscp_mark){DSCP_SET, dscp};
+        marking.mark = (struct dscp_mark) {DSCP_SET, dscp};
         p->at++;
     } else if (in_apn && parser_accept(p, "pt")) {
         marking.mark.op = DSCP_KEEP; /* Pass through. */

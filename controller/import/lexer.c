@@ -140,7 +140,7 @@ split_line(char *line, unsigned int number, const char *const keywords[],
                 words->items = x2nrealloc(words->items, &words->allocated,
                                           sizeof *words->items);
             }
-            words->items[words->n++] = (struct cli_word){
+            words->items[words->n++] = (struct cli_word) {
                 xstrdup(w), {number, w - line + 1}, first, indent};
         }
         first = false;
@@ -157,7 +157,7 @@ cli_words_split(const void *data, size_t size, const char *const keywords[],
     struct ds text = DS_EMPTY_INITIALIZER;
     unsigned int number = 0;
 
-    *words = (struct cli_words){.items = NULL};
+    *words = (struct cli_words) {.items = NULL};
     text_decode(data, size, &text);
     remove_escapes(&text);
 

@@ -24,7 +24,7 @@ store_marking(struct parser *p, const struct qci_command *c,
         }
     }
     imported_table_get_entry(p->table, c->qos)->at[c->direction][header] =
-        (struct marking){.given = true, .mark = mark};
+        (struct marking) {.given = true, .mark = mark};
     p->n_markings++;
 }
 
@@ -133,7 +133,7 @@ parse_qci_command(struct parser *p, enum block_kind expected)
     size_t n_markings = p->n_markings;
     const char *error;
 
-    *c = (struct qci_command){.start = p->at++, .direction = -1};
+    *c = (struct qci_command) {.start = p->at++, .direction = -1};
     if (p->kind != expected) {
         error = "it is in no \"profile qos\" or \"qci-qos-mapping\"";
     } else if ((expected == BLOCK_QOS && !parser_accept(p, "qi5"))

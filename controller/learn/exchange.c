@@ -50,10 +50,10 @@ struct early_response {
 struct udp_key
 udp_key_make(const struct datagram *d, bool is_response, uint32_t sequence)
 {
-    return is_response ? (struct udp_key){d->dst, d->src, d->dst_port,
-                                          d->src_port, sequence}
-                       : (struct udp_key){d->src, d->dst, d->src_port,
-                                          d->dst_port, sequence};
+    return is_response ? (struct udp_key) {d->dst, d->src, d->dst_port,
+                                           d->src_port, sequence}
+                       : (struct udp_key) {d->src, d->dst, d->src_port,
+                                           d->dst_port, sequence};
 }
 
 /* Returns true if 'response' has the address of at least one end of the
@@ -80,7 +80,7 @@ get_udp_key(const struct exchange *e)
 void
 exchanges_init(struct exchanges *x, struct learn_context *ctx)
 {
-    *x = (struct exchanges){.ctx = ctx};
+    *x = (struct exchanges) {.ctx = ctx};
     hmap_init(&x->by_key);
     ovs_list_init(&x->pending);
     ovs_list_init(&x->answered);

@@ -308,7 +308,7 @@ assemble(struct reassembly *r, struct fragment_queue *queue,
     for (const struct fragment *p = queue->fragments; p; p = p->next) {
         memcpy(data + p->offset, p->data, p->size);
     }
-    *whole = (struct ip_packet){
+    *whole = (struct ip_packet) {
         .src = queue->key.src,
         .dst = queue->key.dst,
         .protocol = queue->key.protocol,

@@ -123,7 +123,7 @@ datagram_decode(const struct ip_packet *ip, struct datagram *d)
 {
     struct cursor c = ip->payload;
 
-    *d = (struct datagram){.src = ip->src, .dst = ip->dst};
+    *d = (struct datagram) {.src = ip->src, .dst = ip->dst};
     if (ip->protocol != IPPROTO_MH) {
         d->src_port = cursor_u16(&c);
         d->dst_port = cursor_u16(&c);

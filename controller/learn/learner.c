@@ -378,7 +378,7 @@ take_mirrored(struct learner *learner, const struct ip_packet *outer)
     const char *error = mirror_decode(outer, &m);
 
     if (error) {
-        learn_malformed(ctx, &(struct datagram){.src = outer->src}, error);
+        learn_malformed(ctx, &(struct datagram) {.src = outer->src}, error);
     } else if (ip_decode(m.ip, &ip)
                && !is_users_gre(learner, outer, &m, &ip)) {
         learn_count(ctx, LEARN_ACCEPTED);

@@ -123,7 +123,7 @@ mirror_decode(const struct ip_packet *ip, struct mirrored *m)
 {
     struct cursor c = cursor_over(ip->payload.data, ip->payload.size);
 
-    *m = (struct mirrored){.has_gre_key = false};
+    *m = (struct mirrored) {.has_gre_key = false};
     if (ip->protocol == IPPROTO_GRE) {
         m->ip = decode_gre(&c, m);
     } else if (get_udp_dst(cursor_take(&c, UDP_HEADER_LEN))

@@ -37,10 +37,8 @@ struct state_member {
     size_t size;
 };
 
-#define STATE_MEMBER(TYPE, MEMBER)                         \
-    {                                                      \
-        offsetof(TYPE, MEMBER), sizeof((TYPE *) 0)->MEMBER \
-    }
+#define STATE_MEMBER(TYPE, MEMBER) \
+    {offsetof(TYPE, MEMBER), sizeof((TYPE *) 0)->MEMBER}
 
 struct state_field {
     enum state_type type;

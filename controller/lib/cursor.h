@@ -24,7 +24,7 @@ struct cursor {
 static inline struct cursor
 cursor_over(const void *data, size_t size)
 {
-    return (struct cursor){data, size, false};
+    return (struct cursor) {data, size, false};
 }
 
 /* Advances 'c' by 'n' bytes, and returns a cursor over those bytes.  If 'c'

@@ -24,7 +24,7 @@ static void OVS_PRINTF_FORMAT(4, 0)
             *p = '?';
         }
     }
-    diags->items[diags->n++] = (struct diag){loc, is_error, message};
+    diags->items[diags->n++] = (struct diag) {loc, is_error, message};
 }
 
 void

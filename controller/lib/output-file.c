@@ -58,7 +58,7 @@ output_file_open(struct output_file *output, const char *name)
     struct stat old;
     bool exists = !stat(name, &old);
 
-    *output = (struct output_file){.name = name};
+    *output = (struct output_file) {.name = name};
     if (exists && !S_ISREG(old.st_mode)) {
         output->file = fopen(name, "wb");
     } else if (!exists || !access(name, W_OK)) {

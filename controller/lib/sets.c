@@ -59,7 +59,7 @@ ranges_contain_range(const struct ranges *set, struct range range)
 bool
 ranges_contain(const struct ranges *set, uint32_t value)
 {
-    return ranges_contain_range(set, (struct range){value, value});
+    return ranges_contain_range(set, (struct range) {value, value});
 }
 
 /* Returns true if 'set' contains every number in 'other'. */
@@ -126,7 +126,7 @@ prefix_parse(const char *s, struct prefix *prefix)
     int version = strchr(address, ':') ? 6 : 4;
     unsigned int length = max_length(version);
 
-    *prefix = (struct prefix){.version = version};
+    *prefix = (struct prefix) {.version = version};
     bool ok =
         inet_pton(version == 4 ? AF_INET : AF_INET6, address, prefix->bytes)
         == 1;

@@ -34,15 +34,15 @@ static struct encoding
 get_encoding(const char *p, size_t size)
 {
     if (size >= 4 && !p[0] && !p[1]) {
-        return (struct encoding){"UTF-32BE", 4};
+        return (struct encoding) {"UTF-32BE", 4};
     } else if (size >= 4 && !p[2] && !p[3]) {
-        return (struct encoding){"UTF-32LE", 4};
+        return (struct encoding) {"UTF-32LE", 4};
     } else if (size >= 2 && (!p[0] || !memcmp(p, "\xfe\xff", 2))) {
-        return (struct encoding){"UTF-16BE", 2};
+        return (struct encoding) {"UTF-16BE", 2};
     } else if (size >= 2 && (!p[1] || !memcmp(p, "\xff\xfe", 2))) {
-        return (struct encoding){"UTF-16LE", 2};
+        return (struct encoding) {"UTF-16LE", 2};
     }
-    return (struct encoding){"UTF-8", 1};
+    return (struct encoding) {"UTF-8", 1};
 }
 
 /* Appends to 'text' the character 'c', which follows 'previous', in a form

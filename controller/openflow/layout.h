@@ -55,12 +55,13 @@ struct layout {
 };
 
 #define LAYOUT_FIRST_METER 1000000
-#define LAYOUT_DEFAULT                                          \
-    {                                                           \
-        .first_table = 221, .first_meter = LAYOUT_FIRST_METER,  \
-        .guard_reg = 15, .guard_bit = 31, .first_mark_bit = 16, \
-        .last_mark_bit = 31                                     \
-    }
+#define LAYOUT_DEFAULT                  \
+    {.first_table = 221,                \
+     .first_meter = LAYOUT_FIRST_METER, \
+     .guard_reg = 15,                   \
+     .guard_bit = 31,                   \
+     .first_mark_bit = 16,              \
+     .last_mark_bit = 31}
 
 static inline uint32_t
 layout_mark_mask(const struct layout *layout)

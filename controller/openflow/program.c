@@ -40,10 +40,10 @@ program_add(struct program *program, unsigned int table, unsigned int priority,
                                     sizeof *program->flows);
     }
     program->flows[program->n_flows] =
-        (struct program_flow){.table = table,
-                              .priority = priority,
-                              .text = ds_steal_cstr(&s),
-                              .reason = program->reason};
+        (struct program_flow) {.table = table,
+                               .priority = priority,
+                               .text = ds_steal_cstr(&s),
+                               .reason = program->reason};
     program->reason = NULL;
     return &program->flows[program->n_flows++];
 }
@@ -130,7 +130,7 @@ program_add_meter(struct program *program, const char *identity,
 
     uint32_t id = program->layout.first_meter + offset;
     program_put_meter(program,
-                      (struct program_meter){id, rate_kbps, burst_kbits});
+                      (struct program_meter) {id, rate_kbps, burst_kbits});
     return id;
 }
 

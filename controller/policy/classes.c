@@ -26,7 +26,7 @@ policy_get_classes(const struct profile *profile, struct classes *classes)
     for (int qi = 1; qi <= QI_MAX; qi++) {
         for (int arp = 0; arp <= ARP_MAX; arp++) {
             if (seen[qi][arp]) {
-                classes->items[classes->n++] = (struct qos){qi, arp};
+                classes->items[classes->n++] = (struct qos) {qi, arp};
             }
         }
     }

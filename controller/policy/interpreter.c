@@ -47,9 +47,9 @@ verdict_init(struct verdict *v, const struct policy *policy,
     enum traffic traffic =
         traffic_of_key(&flow->gtpu, policy->profile->sees_encap);
 
-    *v = (struct verdict){.skip = find_skip(flow, traffic),
-                          .direction = DIRECTION_UNKNOWN,
-                          .arrived = {flow->nw_tos >> 2, NO_HEADER}};
+    *v = (struct verdict) {.skip = find_skip(flow, traffic),
+                           .direction = DIRECTION_UNKNOWN,
+                           .arrived = {flow->nw_tos >> 2, NO_HEADER}};
     for (int d = 0; d < N_DIRECTIONS; d++) {
         v->choices[d][OUTER].source = v->choices[d][INNER].source =
             SOURCE_NONE;
@@ -289,7 +289,7 @@ static struct dscp_mark
 get_mark(const struct verdict *v, enum header header)
 {
     return verdict_agrees(v, header) ? v->choices[UPLINK][header].mark
-                                     : (struct dscp_mark){DSCP_KEEP, 0};
+                                     : (struct dscp_mark) {DSCP_KEEP, 0};
 }
 
 static void

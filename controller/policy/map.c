@@ -37,7 +37,7 @@ map_lookup(const struct qos_table *table, struct qos qos,
         if (m->given && source < choice.source
             && ranges_contain(&entry->qis, qos.qi)
             && ranges_contain(&entry->arps, qos.arp)) {
-            choice = (struct choice){m->mark, source, m->loc};
+            choice = (struct choice) {m->mark, source, m->loc};
         }
     }
     if (choice.source != SOURCE_NONE) {
@@ -46,12 +46,12 @@ map_lookup(const struct qos_table *table, struct qos qos,
 
     int dscp = table->preset ? table->preset->dscp_of_qi[qos.qi] : -1;
     if (header == OUTER && dscp >= 0) {
-        return (struct choice){
+        return (struct choice) {
             {DSCP_SET, dscp}, SOURCE_PRESET, table->preset_loc};
     }
 
     m = &table->fallback.at[direction][header];
-    return m->given ? (struct choice){m->mark, SOURCE_DEFAULT, m->loc}
+    return m->given ? (struct choice) {m->mark, SOURCE_DEFAULT, m->loc}
                     : choice;
 }
 

@@ -45,7 +45,7 @@ read_tunnel(struct packet_fields *packet, const struct gtpu_key *key)
     n[MATCH_SESSION_GUARANTEE] = key->session_guarantee;
     n[MATCH_SESSION_OUTER] = key->session_outer;
     n[MATCH_SESSION_INNER] = key->session_inner;
-    packet->session_qos = (struct qos){key->session_5qi, key->session_arp};
+    packet->session_qos = (struct qos) {key->session_5qi, key->session_arp};
 }
 
 static void

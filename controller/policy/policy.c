@@ -26,7 +26,7 @@ static void
 require_bits(struct policy_row *row, enum match_field field, uint32_t value,
              uint32_t mask)
 {
-    row_require(row, (struct policy_condition){field, value, mask, {NULL}});
+    row_require(row, (struct policy_condition) {field, value, mask, {NULL}});
 }
 
 static void
@@ -42,7 +42,7 @@ require_address(struct policy_row *row, enum header header, bool is_source,
     enum match_field src = header == OUTER ? MATCH_OUTER_SRC : MATCH_INNER_SRC;
 
     row_require(row,
-                (struct policy_condition){src + !is_source, .prefixes = set});
+                (struct policy_condition) {src + !is_source, .prefixes = set});
 }
 
 /* The direction. */
@@ -84,7 +84,7 @@ static struct policy_row *
 add_tunnel_row(struct policy *p, enum encap_type type, uint32_t rank)
 {
     struct policy_row *row =
-        add_row(p, STAGE_TUNNEL, (struct policy_row){.rank = rank});
+        add_row(p, STAGE_TUNNEL, (struct policy_row) {.rank = rank});
 
     require(row, MATCH_ENCAP_TYPE, type);
     return row;
@@ -119,9 +119,9 @@ add_direction_row(struct policy *p, uint32_t rank, const char *source,
                   enum direction direction)
 {
     return add_row(p, STAGE_DIRECTION,
-                   (struct policy_row){.rank = rank,
-                                       .direction = direction,
-                                       .direction_source = source});
+                   (struct policy_row) {.rank = rank,
+                                        .direction = direction,
+                                        .direction_source = source});
 }
 
 /* Adds the rows for packets that have exactly one of two flags. */
@@ -208,7 +208,7 @@ lower_dnns(struct policy *p)
         add_pool_rows(p, dnn, INNER);
         add_pool_rows(p, dnn, OUTER);
         require(add_row(p, STAGE_SESSION_DNN,
-                        (struct policy_row){.loc = dnn->loc, .dnn = dnn}),
+                        (struct policy_row) {.loc = dnn->loc, .dnn = dnn}),
                 MATCH_SESSION_DNN, dnn->session_dnn);
     }
 }
@@ -307,11 +307,11 @@ add_remap_row(struct policy *p, enum policy_stage stage,
 {
     if (traffic) {
         require(add_row(p, stage,
-                        (struct policy_row){.traffic = traffic,
-                                            .rank = rank,
-                                            .loc = map->loc,
-                                            .boundary = b,
-                                            .remap = map}),
+                        (struct policy_row) {.traffic = traffic,
+                                             .rank = rank,
+                                             .loc = map->loc,
+                                             .boundary = b,
+                                             .remap = map}),
                 MATCH_BOUNDARY, policy_boundary_number(p, b));
     }
 }
@@ -327,7 +327,7 @@ lower_boundaries(struct policy *p)
         bool has_ip = traffic & TRAFFIC_OF_IP;
 
         lower_match(p, STAGE_BOUNDARY, &b->match,
-                    (struct policy_row){.rank = i, .boundary = b});
+                    (struct policy_row) {.rank = i, .boundary = b});
 
         add_remap_row(p, STAGE_REMAP_OUTER, b, &b->tunnel,
                       traffic & TRAFFIC_OF_GTPU ? TRAFFIC_ANY_GTPU : 0, 1);
@@ -370,14 +370,14 @@ lower_classes(struct policy *p)
 
     for (int dscp = 0; profile->qi_from_dscp && dscp <= DSCP_MAX; dscp++) {
         add_guess(p, STAGE_DSCP_CLASS, MATCH_INNER_DSCP, dscp,
-                  (struct qos){profile->qi_from_dscp->qi_of_dscp[dscp], 0},
+                  (struct qos) {profile->qi_from_dscp->qi_of_dscp[dscp], 0},
                   profile->qi_from_dscp_loc);
     }
     for (int qfi = 0; qfi <= GTPU_QFI_MAX; qfi++) {
         add_guess(p, STAGE_QFI_CLASS, MATCH_QFI, qfi, profile->qos_of_qfi[qfi],
                   profile->qfi_loc);
     }
-    require(add_row(p, STAGE_SESSION_CLASS, (struct policy_row){.rank = 0}),
+    require(add_row(p, STAGE_SESSION_CLASS, (struct policy_row) {.rank = 0}),
             MATCH_SESSION_HAS_5QI, true);
 }
 
@@ -416,13 +416,13 @@ static void
 lower_session_marks(struct policy *p)
 {
     for (uint32_t given = 0; given < 1U << N_HEADERS; given++) {
-        struct policy_row *row =
-            add_row(p, STAGE_SESSION_MARK, (struct policy_row){.rank = given});
+        struct policy_row *row = add_row(p, STAGE_SESSION_MARK,
+                                         (struct policy_row) {.rank = given});
 
         for (int header = 0; header < N_HEADERS; header++) {
             if (given & (1U << header)) {
                 row->marks[header] =
-                    (struct marking){.given = true, .mark.op = DSCP_SESSION};
+                    (struct marking) {.given = true, .mark.op = DSCP_SESSION};
             } else {
                 require(row, MATCH_SESSION_OUTER + header, SESSION_MARK_NONE);
             }
@@ -454,10 +454,10 @@ add_reflective_row(struct policy *p, enum policy_stage stage,
     bool is_known = direction != DIRECTION_UNKNOWN;
     struct policy_row *row =
         add_row(p, stage,
-                (struct policy_row){
+                (struct policy_row) {
                     .traffic = traffic_by_user_header[user],
                     .directions = is_known ? 1U << direction : BOTH_DIRECTIONS,
-                    .loc = dnn ? dnn->reflective_loc : (struct loc){0, 0},
+                    .loc = dnn ? dnn->reflective_loc : (struct loc) {0, 0},
                     .dnn = dnn});
 
     require(row, MATCH_NO_DIRECTION, !is_known);
@@ -478,7 +478,7 @@ add_reflection_row(struct policy *p, const struct dnn *dnn,
 
     for (enum header header = OUTER; header <= user; header++) {
         row->marks[header] =
-            (struct marking){.given = true, .mark.op = DSCP_SET};
+            (struct marking) {.given = true, .mark.op = DSCP_SET};
     }
     return row;
 }
@@ -546,7 +546,7 @@ policy_create(const struct profile *profile)
     lower_demotion(p);
     for (size_t i = 0; i < profile->n_rules; i++) {
         lower_match(p, STAGE_RULES, &profile->rules[i],
-                    (struct policy_row){.rank = i});
+                    (struct policy_row) {.rank = i});
     }
     return p;
 }

@@ -116,9 +116,9 @@ settings_collect(const struct profile *profile)
     add(&settings, SETTING_GATEWAYS, profile->gateways_loc, bare);
     add(&settings, SETTING_GTPU_PORTS, profile->gtpu_ports_loc, bare);
     add(&settings, SETTING_QFI, profile->qfi_loc,
-        (struct setting){.is_unused =
-                             is_all_zeros(profile->qos_of_qfi,
-                                          sizeof profile->qos_of_qfi)});
+        (struct setting) {.is_unused =
+                              is_all_zeros(profile->qos_of_qfi,
+                                           sizeof profile->qos_of_qfi)});
     add(&settings, SETTING_QI_FROM_DSCP, profile->qi_from_dscp_loc, bare);
     for (size_t i = 0; i < profile->n_tables; i++) {
         add_table(&settings, &profile->tables[i], used[i]);
@@ -127,15 +127,15 @@ settings_collect(const struct profile *profile)
     for (size_t i = 0; i < profile->n_dnns; i++) {
         const struct dnn *dnn = &profile->dnns[i];
 
-        add(&settings, SETTING_DNN, dnn->loc, (struct setting){.dnn = dnn});
+        add(&settings, SETTING_DNN, dnn->loc, (struct setting) {.dnn = dnn});
         add(&settings, SETTING_REFLECTIVE, dnn->reflective_loc,
-            (struct setting){.dnn = dnn});
+            (struct setting) {.dnn = dnn});
     }
     for (size_t i = 0; i < profile->n_rules; i++) {
         const struct rule *rule = &profile->rules[i];
 
         add(&settings, SETTING_RULE, rule->loc,
-            (struct setting){.match = rule, .markings = &rule->markings});
+            (struct setting) {.match = rule, .markings = &rule->markings});
     }
     for (size_t i = 0; i < profile->n_boundaries; i++) {
         add_boundary(&settings, &profile->boundaries[i]);

@@ -79,14 +79,14 @@ read_aliases(struct diags *diags, const struct node *node,
             && read_address(diags, pair[1], &wire)
             && !prefix_equals(&signalled, &wire)) {
             given[n++] =
-                (struct given_alias){{signalled, wire, true}, pair[0]};
+                (struct given_alias) {{signalled, wire, true}, pair[0]};
             given[n++] =
-                (struct given_alias){{wire, signalled, false}, pair[1]};
+                (struct given_alias) {{wire, signalled, false}, pair[1]};
         }
     }
     qsort(given, n, sizeof *given, compare_given);
 
-    *aliases = (struct aliases){xmalloc(n * sizeof *aliases->items), n};
+    *aliases = (struct aliases) {xmalloc(n * sizeof *aliases->items), n};
     for (size_t i = 0, first = 0; i < n; i++) {
         aliases->items[i] = given[i].alias;
         if (!prefix_equals(&given[first].alias.address,
@@ -135,6 +135,6 @@ aliases_assign(struct aliases *aliases, const struct aliases *from)
         return false;
     }
     free(aliases->items);
-    *aliases = (struct aliases){xmemdup(from->items, size), from->n};
+    *aliases = (struct aliases) {xmemdup(from->items, size), from->n};
     return true;
 }

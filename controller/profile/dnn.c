@@ -61,9 +61,10 @@ read_dnn(struct reader *r, const struct node *node, struct dnn *dnn)
     const struct node *values[N_KEYS];
 
     read_keys(r->diags, node, "a DNN", keys, values);
-    dnn->table = values[KEY_PROFILE] ? read_table_name(
-                     r->diags, values[KEY_PROFILE], r->tables, r->n_tables)
-                                     : r->default_table;
+    dnn->table = values[KEY_PROFILE]
+                     ? read_table_name(r->diags, values[KEY_PROFILE],
+                                       r->tables, r->n_tables)
+                     : r->default_table;
     read_pools(r, values[KEY_POOLS], dnn);
     dnn->reflective = read_reflective(r->diags, values[KEY_REFLECTIVE]);
     if (dnn->reflective) {

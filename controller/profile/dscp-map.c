@@ -82,7 +82,7 @@ read_rows(struct diags *diags, const struct node *node, const char *name,
 {
     size_t n = read_mapping(diags, node, name);
 
-    *rows = (struct rows){.listed = 0};
+    *rows = (struct rows) {.listed = 0};
     for (size_t i = 0; i < n && diags->n_errors <= DIAG_MAX; i++) {
         const struct node *key = node->items[2 * i];
         const struct node *value = node->items[2 * i + 1];
@@ -160,7 +160,7 @@ dscp_map_get_constant(const struct dscp_map *map)
 static void
 dscp_map_init(struct dscp_map *map, const struct node *node)
 {
-    *map = (struct dscp_map){.given = node != NULL};
+    *map = (struct dscp_map) {.given = node != NULL};
     memset(map->to, DSCP_MAP_KEEP, sizeof map->to);
     if (node) {
         map->loc = node->loc;

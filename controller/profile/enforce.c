@@ -56,7 +56,7 @@ read_enforcement(struct diags *diags, const struct node *node,
     const char *excess = read_text(diags, values[KEY_EXCESS], "excess");
     if (excess && strcasecmp(excess, "drop") != 0) {
         read_dscp_or(diags, values[KEY_EXCESS], "excess",
-                     (const char *const[]){"drop", NULL}, &dscp);
+                     (const char *const[]) {"drop", NULL}, &dscp);
         e->excess = EXCESS_SET | dscp;
     } else {
         e->excess = EXCESS_DROP;

@@ -37,7 +37,7 @@ read_peers(struct diags *diags, const struct node *node,
                                   : node;
 
     if (only && only->type == NODE_SCALAR && !strcasecmp(only->text, "any")) {
-        *peers = (struct prefixes){xmemdup(any, sizeof any), ARRAY_SIZE(any)};
+        *peers = (struct prefixes) {xmemdup(any, sizeof any), ARRAY_SIZE(any)};
     } else {
         read_prefixes(diags, node, "peers", peers);
     }

@@ -158,7 +158,7 @@ read_marking(struct diags *diags, const struct node *node, enum header header,
     if (!node) {
         return;
     }
-    *marking = (struct marking){.given = true, .loc = node->loc};
+    *marking = (struct marking) {.given = true, .loc = node->loc};
     if (!text || !strcasecmp(text, "keep")) {
         marking->mark.op = DSCP_KEEP;
     } else if (!strcasecmp(text, copy_word(header))) {
@@ -169,7 +169,7 @@ read_marking(struct diags *diags, const struct node *node, enum header header,
                    header_name(other), copy_word(header));
     } else if (read_dscp_or(
                    diags, node, header_name(header),
-                   (const char *const[]){copy_word(header), "keep", NULL},
+                   (const char *const[]) {copy_word(header), "keep", NULL},
                    &marking->mark.dscp)) {
         marking->mark.op = DSCP_SET;
     }

@@ -44,9 +44,7 @@ enum {
 };
 #define MARKING_KEYS                                          \
     {.name = "outer"}, {.name = "inner"}, {.name = "uplink"}, \
-    {                                                         \
-        .name = "downlink"                                    \
-    }
+        {.name = "downlink"}
 
 bool read_dscp(struct diags *, const struct node *, uint8_t *dscp);
 bool read_dscp_or(struct diags *, const struct node *, const char *name,

@@ -31,7 +31,7 @@ read_qos(struct diags *diags, const struct node *node, struct qos *qos)
     }
     read_number(diags, values[KEY_QI], &qi_spec, &qi);
     read_number(diags, values[KEY_ARP], &arp_spec, &arp);
-    *qos = (struct qos){qi, arp};
+    *qos = (struct qos) {qi, arp};
 }
 
 /* Reads the key "qfi" from the nonnull 'node' into 'qos_of_qfi'. */

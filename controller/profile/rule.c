@@ -159,7 +159,7 @@ read_dnn_names(struct diags *diags, const struct node *node,
         if (dnn) {
             uint32_t number = dnn - dnns + 1;
 
-            set->items[set->n++] = (struct range){number, number};
+            set->items[set->n++] = (struct range) {number, number};
         } else if (error) {
             diag_error(diags, items[i]->loc, "%s", error);
         }
@@ -211,8 +211,8 @@ read_condition(struct diags *diags, const struct node *node,
         rule->conditions, (rule->n_conditions + 1) * sizeof *rule->conditions);
 
     struct rule_condition *c = &rule->conditions[rule->n_conditions++];
-    *c = (struct rule_condition){key->field, key->key.name, node->loc,
-                                 .ports = SVEC_EMPTY_INITIALIZER};
+    *c = (struct rule_condition) {key->field, key->key.name, node->loc,
+                                  .ports = SVEC_EMPTY_INITIALIZER};
     rule->fields |= MATCH_BIT(c->field);
 
     if (c->field == MATCH_IN_PORT) {

@@ -30,8 +30,8 @@ capture_learner_init(struct capture_learner *cl, const struct profile *profile)
     tunnels_init(&cl->tunnels, &cl->catalog);
     tunnels_configure(&cl->tunnels, profile, 0);
     tunnels_watch(&cl->tunnels, &cl->changes);
-    cl->ageing = (struct ageing){.tunnels = &cl->tunnels,
-                                 .idle_seconds = config->idle_seconds};
+    cl->ageing = (struct ageing) {.tunnels = &cl->tunnels,
+                                  .idle_seconds = config->idle_seconds};
 }
 
 void

@@ -119,7 +119,7 @@ add_interface(struct capture *c, unsigned int link_type, uint32_t snap_length,
             x2nrealloc(c->interfaces, &c->allocated, sizeof *c->interfaces);
     }
     c->interfaces[c->n_interfaces++] =
-        (struct capture_interface){link_type, snap_length, usec_per_tick};
+        (struct capture_interface) {link_type, snap_length, usec_per_tick};
 }
 
 static long long int

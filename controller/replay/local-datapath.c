@@ -144,7 +144,7 @@ local_datapath_check_inner(const struct dp_packet *packet)
 
     enum inner_guard guard = headers_guard_inner(
         packet, outer,
-        (struct ip_ref){CONST_CAST(uint8_t *, encap.payload), encap.version});
+        (struct ip_ref) {CONST_CAST(uint8_t *, encap.payload), encap.version});
     return guard == INNER_UNDER_AH       ? "the outer AH covers it"
            : guard == INNER_BAD_CHECKSUM ? "its checksum is wrong"
                                          : NULL;

@@ -28,7 +28,7 @@
 static void
 forget_switch(struct bridge *b)
 {
-    b->features = (struct features){.known = false};
+    b->features = (struct features) {.known = false};
     b->is_probed = b->is_prepared = false;
     FOR_EACH_INSTALLER (installer, b) {
         installer->is_supported = !installer->class->probe;
@@ -44,11 +44,11 @@ bridge_init(struct bridge *b)
     b->installers = xcalloc(n_targets + 1, sizeof(struct installer *));
     for (size_t i = 0; i < n_targets; i++) {
         b->installers[i] = xzalloc(targets[i]->installer->size);
-        *b->installers[i] = (struct installer){.class = targets[i]->installer,
-                                               .channel = &b->channel,
-                                               .features = &b->features,
-                                               .snapshot = &b->snapshot,
-                                               .rule_stats = &b->reflections};
+        *b->installers[i] = (struct installer) {.class = targets[i]->installer,
+                                                .channel = &b->channel,
+                                                .features = &b->features,
+                                                .snapshot = &b->snapshot,
+                                                .rule_stats = &b->reflections};
     }
     forget_switch(b);
 }
@@ -175,11 +175,11 @@ static void run_transaction(struct bridge *);
 static void
 start_transaction(struct bridge *b, enum plan_step first, enum plan_step last)
 {
-    b->transaction = (struct transaction){.plan = &b->plan,
-                                          .channel = &b->channel,
-                                          .use_bundle = b->features.bundles,
-                                          .step = first,
-                                          .last_step = last};
+    b->transaction = (struct transaction) {.plan = &b->plan,
+                                           .channel = &b->channel,
+                                           .use_bundle = b->features.bundles,
+                                           .step = first,
+                                           .last_step = last};
     run_transaction(b);
 }
 
@@ -363,7 +363,7 @@ count_rules(struct bridge *b)
 {
     struct installer *installer = bridge_find_datapath(b);
 
-    b->reflections = (struct reflect_stats){0};
+    b->reflections = (struct reflect_stats) {0};
     if (installer && b->snapshot.n_reflect_claims) {
         keep_first_error(&b->error,
                          installer->class->datapath->count_rules(installer));
@@ -686,10 +686,10 @@ bridge_find_session_table(const struct bridge *b)
             datapath ? datapath->get_session_table_id(b->installers[i]) : 0;
 
         if (number) {
-            return (struct session_table_id){targets[i], number};
+            return (struct session_table_id) {targets[i], number};
         }
     }
-    return (struct session_table_id){NULL, 0};
+    return (struct session_table_id) {NULL, 0};
 }
 
 /* Returns a writer for the bridge's session table of 'target', which must

@@ -62,7 +62,7 @@ load_program(const char *name, const struct target_options *options,
 {
     struct diags diags = {.n = 0};
 
-    *loaded = (struct loaded){.profile = load_profile(name, messages)};
+    *loaded = (struct loaded) {.profile = load_profile(name, messages)};
     if (!loaded->profile) {
         return false;
     }

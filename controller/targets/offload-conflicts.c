@@ -138,7 +138,7 @@ offload_block_overlapping(const struct settings *settings,
             if (blocks(blocker, setting)
                 && (blockers.n >= MANY_BLOCKERS
                     || !are_disjoint(blocker->match, setting->match))) {
-                verdicts[i] = (struct offload_verdict){
+                verdicts[i] = (struct offload_verdict) {
                     OFFLOAD_SOME, find(blocker), blocker->loc.line};
             }
         }
@@ -162,8 +162,8 @@ offload_block_all(const struct settings *settings,
         const struct setting *setting = &settings->items[i];
 
         if (is_unblocked(setting, &verdicts[i]) && !find(setting)) {
-            verdicts[i] = (struct offload_verdict){OFFLOAD_SOME, find(blocker),
-                                                   blocker->loc.line};
+            verdicts[i] = (struct offload_verdict) {
+                OFFLOAD_SOME, find(blocker), blocker->loc.line};
         }
     }
 }

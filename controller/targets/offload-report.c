@@ -131,7 +131,7 @@ offload_report(struct programs *programs, const struct target_class *target,
             put_best_target(verdicts, i, &text);
         }
         lines[i] =
-            (struct report_line){settings.items[i].loc, ds_steal_cstr(&text)};
+            (struct report_line) {settings.items[i].loc, ds_steal_cstr(&text)};
     }
     put_lines(lines, settings.n, programs->file_name, s);
 

@@ -26,9 +26,9 @@ struct offload_verdict {
     unsigned int line; /* The N, if another setting is the cause. */
 };
 
-#define OFFLOADED ((struct offload_verdict){OFFLOAD_ALL, NULL, 0})
-#define PARTLY_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_SOME, WHY, 0})
-#define NOT_OFFLOADED(WHY) ((struct offload_verdict){OFFLOAD_NONE, WHY, 0})
+#define OFFLOADED ((struct offload_verdict) {OFFLOAD_ALL, NULL, 0})
+#define PARTLY_OFFLOADED(WHY) ((struct offload_verdict) {OFFLOAD_SOME, WHY, 0})
+#define NOT_OFFLOADED(WHY) ((struct offload_verdict) {OFFLOAD_NONE, WHY, 0})
 
 /* Stores in 'verdicts' a verdict on each of the 'settings' of 'profile', which
  * the target can express. */

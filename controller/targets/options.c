@@ -32,9 +32,10 @@ static char *
 check_part(const struct target_class *target, enum layout_part part,
            const char *option, const char *value)
 {
-    return value && target && !(target->uses & part) ? xasprintf(
-               "%s goes only with %s", option, target_that_uses(part)->name)
-                                                     : NULL;
+    return value && target && !(target->uses & part)
+               ? xasprintf("%s goes only with %s", option,
+                           target_that_uses(part)->name)
+               : NULL;
 }
 
 /* Parses the options that choose the target, and checks that the other options
@@ -117,7 +118,7 @@ char *
 target_options_parse(const struct target_args *args,
                      struct target_options *options)
 {
-    *options = (struct target_options){.layout = LAYOUT_DEFAULT};
+    *options = (struct target_options) {.layout = LAYOUT_DEFAULT};
 
     char *error = parse_target(args, options);
     return error ? error

@@ -69,10 +69,8 @@ struct reflection {
     uint32_t subscriber_limit;
 };
 
-#define REFLECTION_DEFAULT                                            \
-    {                                                                 \
-        .idle_timeout = 60, .limit = 250000, .subscriber_limit = 1000 \
-    }
+#define REFLECTION_DEFAULT \
+    {.idle_timeout = 60, .limit = 250000, .subscriber_limit = 1000}
 
 /* The arguments of mark_dscp.  They take effect in the order 'inner', 'outer',
  * 'reflect', 'excess' and 'fragments'. */

@@ -55,9 +55,9 @@ static inline struct dscp_mark
 session_mark_decode(uint8_t mark)
 {
     if ((mark & SESSION_MARK_OP) == SESSION_MARK_SET) {
-        return (struct dscp_mark){DSCP_SET, mark & ~SESSION_MARK_OP};
+        return (struct dscp_mark) {DSCP_SET, mark & ~SESSION_MARK_OP};
     }
-    return (struct dscp_mark){
+    return (struct dscp_mark) {
         mark == SESSION_MARK_COPY ? DSCP_COPY : DSCP_KEEP, 0};
 }
 
@@ -207,8 +207,8 @@ struct session_entry {
 static inline struct session_entry
 session_entry_make(const struct entry_spec *e, uint16_t burst_msec)
 {
-    return (struct session_entry){e->qfi,   e->flags, e->qi,     e->arp,
-                                  e->outer, e->inner, burst_msec};
+    return (struct session_entry) {e->qfi,   e->flags, e->qi,     e->arp,
+                                   e->outer, e->inner, burst_msec};
 }
 
 #define TUNNEL_MAX_ENTRIES 512

@@ -83,7 +83,7 @@ find_boundary(struct packet *p, const struct lookups *l)
                                       l->dnns[1]))) {
         return NULL;
     }
-    return bpf_map_lookup_elem(&boundaries, &(uint32_t){number - 1});
+    return bpf_map_lookup_elem(&boundaries, &(uint32_t) {number - 1});
 }
 
 /* Returns the first of these SESSION_MARK_* that is given. */
@@ -106,7 +106,7 @@ choose_marks(struct packet *p, uint32_t direction, uint32_t dnn, uint32_t qos)
     if (LIKELY(p->facts[FACT_TRAFFIC] == TRAFFIC_G_PDU)
         || qos % MARKER_N_QIS) {
         const struct marker_table *table =
-            bpf_map_lookup_elem(&tables, &(uint32_t){dnn & MARKER_DNN_TABLE});
+            bpf_map_lookup_elem(&tables, &(uint32_t) {dnn & MARKER_DNN_TABLE});
         const struct marker_row *row =
             table
                 ? bpf_map_lookup_elem(&rows, &table->rows[qos % MARKER_N_QIS])

@@ -125,7 +125,7 @@ mark_segments(struct __sk_buff *skb, struct packet *p)
 {
     share_outer_header(skb, p);
     p->n_passed = 0;
-    bpf_loop(UINT16_MAX, segment_cb, &(struct loop){skb, p}, 0);
+    bpf_loop(UINT16_MAX, segment_cb, &(struct loop) {skb, p}, 0);
     p->fate = p->common;
     if (p->is_mixed) {
         note_problem(skb, 0);

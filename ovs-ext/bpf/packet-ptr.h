@@ -44,7 +44,7 @@ typedef struct {
     size_t room;
 } packet_ptr;
 
-#define PACKET_PTR_NULL ((packet_ptr){.ofs = 0})
+#define PACKET_PTR_NULL ((packet_ptr) {.ofs = 0})
 
 /* A buffer for a window that is not in the skb's linear data. */
 struct window {
@@ -54,7 +54,7 @@ struct window {
 GTPU_INLINE packet_ptr
 ptr_at(struct __sk_buff *skb, uint32_t ofs)
 {
-    return (packet_ptr){.skb = skb, .ofs = ofs};
+    return (packet_ptr) {.skb = skb, .ofs = ofs};
 }
 
 /* Returns the 'size' bytes at 'ofs', or NULL if they are not all in the skb's
@@ -83,7 +83,7 @@ fill_window(struct __sk_buff *skb, uint32_t ofs, struct window *window)
     uint64_t last = (uint64_t) skb->len - ofs - 1;
 
     if (window) {
-        *window = (struct window){{0}};
+        *window = (struct window) {{0}};
         last = last < sizeof *window ? last : sizeof *window - 1;
         barrier_var(last);
         if (last < sizeof *window) {
@@ -105,7 +105,7 @@ ptr_open(struct __sk_buff *skb, uint32_t ofs, size_t size,
         fill_window(skb, ofs, spare);
         window = (const uint8_t *) spare;
     }
-    return (packet_ptr){skb, ofs, window, size};
+    return (packet_ptr) {skb, ofs, window, size};
 }
 
 GTPU_INLINE bool
@@ -118,8 +118,8 @@ GTPU_INLINE packet_ptr
 gtpu_at(packet_ptr ptr, size_t ofs)
 {
     if (__builtin_constant_p(ofs) && ofs < ptr.room) {
-        return (packet_ptr){ptr.skb, ptr.ofs + ofs, ptr.window + ofs,
-                            ptr.room - ofs};
+        return (packet_ptr) {ptr.skb, ptr.ofs + ofs, ptr.window + ofs,
+                             ptr.room - ofs};
     }
     return ptr_at(ptr.skb, ptr.ofs + ofs);
 }

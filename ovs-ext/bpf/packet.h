@@ -112,7 +112,7 @@ struct packet {
 GTPU_INLINE void
 reset_fate(struct packet *p)
 {
-    p->fate = (struct fate){.dscp = p->arrived, .remapped = p->arrived};
+    p->fate = (struct fate) {.dscp = p->arrived, .remapped = p->arrived};
 }
 
 /* Returns the bits of pkt_mark by which flows treat a packet at its boundary.
@@ -146,11 +146,11 @@ is_in_encap(const struct packet *p)
 GTPU_INLINE struct gtpu_message
 get_message(struct __sk_buff *skb, const struct packet *p)
 {
-    return (struct gtpu_message){.header = ptr_at(skb, p->header),
-                                 .container = ptr_at(skb, p->container),
-                                 .payload = ptr_at(skb, p->payload),
-                                 .payload_size = p->payload_size,
-                                 .whole_size = p->whole_size};
+    return (struct gtpu_message) {.header = ptr_at(skb, p->header),
+                                  .container = ptr_at(skb, p->container),
+                                  .payload = ptr_at(skb, p->payload),
+                                  .payload_size = p->payload_size,
+                                  .whole_size = p->whole_size};
 }
 
 /* Like get_message(), with windows for reading the GTP-U headers. */

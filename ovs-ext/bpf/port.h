@@ -16,13 +16,14 @@ MAP(label, ARRAY, uint32_t, struct marker_label, 1, 0);
 GTPU_INLINE struct marker_port *
 get_port(const struct __sk_buff *skb)
 {
-    return bpf_map_lookup_elem(&ports_v2, &(uint32_t){skb->ifindex});
+    return bpf_map_lookup_elem(&ports_v2, &(uint32_t) {skb->ifindex});
 }
 
 GTPU_INLINE bool
 may_write_class(void)
 {
-    const struct marker_label *l = bpf_map_lookup_elem(&label, &(uint32_t){0});
+    const struct marker_label *l =
+        bpf_map_lookup_elem(&label, &(uint32_t) {0});
 
     return l && l->hands_over;
 }

@@ -74,7 +74,7 @@ GTPU_INLINE struct marker_rule_table *
 get_rule_table(void)
 {
     return config.reflection.limit
-               ? bpf_map_lookup_elem(&reflector, &(uint32_t){0})
+               ? bpf_map_lookup_elem(&reflector, &(uint32_t) {0})
                : NULL;
 }
 
@@ -93,7 +93,7 @@ get_links(uint32_t index)
 GTPU_INLINE volatile uint32_t *
 get_head(uint32_t chain)
 {
-    uint32_t *pair = bpf_map_lookup_elem(&chains, &(uint32_t){chain / 2});
+    uint32_t *pair = bpf_map_lookup_elem(&chains, &(uint32_t) {chain / 2});
 
     if (!pair) {
         return NULL;
@@ -333,7 +333,7 @@ free_rule(struct marker_rule_table *r, uint32_t index)
 GTPU_INLINE struct owner *
 make_owner(uint64_t digest)
 {
-    bpf_map_update_elem(&owners, &digest, &(struct owner){0, 0}, BPF_NOEXIST);
+    bpf_map_update_elem(&owners, &digest, &(struct owner) {0, 0}, BPF_NOEXIST);
     return get_owner(digest);
 }
 

@@ -43,8 +43,8 @@ claim_scratch(void)
     struct packet *p = try_scratch(0);
 
     return LIKELY(p) ? p
-                     : bpf_map_lookup_elem(&scratch,
-                                           &(uint32_t){claim_spare_scratch()});
+                     : bpf_map_lookup_elem(
+                           &scratch, &(uint32_t) {claim_spare_scratch()});
 }
 
 GTPU_INLINE void

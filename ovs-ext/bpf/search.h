@@ -36,7 +36,7 @@ search_round(const struct packet *p, struct search *s)
     GTPU_UNROLL
     for (int i = 0; i < STEPS_PER_ROUND && s->node; i++) {
         const struct marker_node *n =
-            bpf_map_lookup_elem(&nodes, &(uint32_t){s->node});
+            bpf_map_lookup_elem(&nodes, &(uint32_t) {s->node});
 
         if (!n) {
             return true;

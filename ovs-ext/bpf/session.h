@@ -50,7 +50,7 @@ try_entry(struct __sk_buff *skb, struct packet *p, uint32_t index)
 {
     const struct marker_entry *entry =
         p ? bpf_map_lookup_elem(
-            &entries_v2, &(struct marker_entry_id){p->tunnel.list, index})
+                &entries_v2, &(struct marker_entry_id) {p->tunnel.list, index})
           : NULL;
 
     if (!entry) {
@@ -168,7 +168,7 @@ apply_session(struct __sk_buff *skb, struct packet *p)
     p->key.session_direction = tunnel->direction;
     p->key.session_dnn = tunnel->dnn;
     if (UNLIKELY(tunnel->has_list)) {
-        bpf_loop(tunnel->n_entries, entry_cb, &(struct loop){skb, p}, 0);
+        bpf_loop(tunnel->n_entries, entry_cb, &(struct loop) {skb, p}, 0);
         return;
     }
     limit_message(p, &tunnel->entries[0]);
@@ -231,7 +231,7 @@ GTPU_INLINE bool
 has_sessions(void)
 {
     const struct marker_status *s =
-        bpf_map_lookup_elem(&status, &(uint32_t){0});
+        bpf_map_lookup_elem(&status, &(uint32_t) {0});
 
     return s && s->n_tunnels;
 }
@@ -243,7 +243,7 @@ find_bucket(const struct rate_spec *rate)
     uint64_t *bucket = rate->kbps ? bpf_map_lookup_elem(&buckets, &id) : NULL;
 
     if (rate->kbps && !bucket) {
-        bpf_map_update_elem(&buckets, &id, &(uint64_t){0}, BPF_NOEXIST);
+        bpf_map_update_elem(&buckets, &id, &(uint64_t) {0}, BPF_NOEXIST);
         bucket = bpf_map_lookup_elem(&buckets, &id);
     }
     return bucket;
@@ -281,7 +281,7 @@ admit(struct packet *p)
     if (!p->must_pass
         && ((mbr && *mbr > limit) || (ambr && *ambr > limit)
             || (node && *node > limit))) {
-        uint64_t *n = bpf_map_lookup_elem(&excess, &(uint32_t){0});
+        uint64_t *n = bpf_map_lookup_elem(&excess, &(uint32_t) {0});
 
         if (n) {
             __sync_fetch_and_add(n, 1);

@@ -187,7 +187,7 @@ GTPU_INLINE bool
 encap_parse(uint8_t proto, packet_ptr l4, size_t size, bool is_fragment,
             struct encap *e)
 {
-    *e = (struct encap){.type = ENCAP_NONE};
+    *e = (struct encap) {.type = ENCAP_NONE};
     if (proto == INNER_UDP && size >= GTPU_UDP_SIZE) {
         encap_parse_segment(l4, gtpu_at(l4, GTPU_UDP_SIZE),
                             gtpu_get_u16(l4, GTPU_UDP_LENGTH), size, e);

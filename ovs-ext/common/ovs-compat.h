@@ -47,7 +47,7 @@
 #if OVS_RELEASE >= 305
 #define XLATE_LAST_OBSERVE_OFFSET(XOUT) (&(XOUT)->last_observe_offset)
 #else
-#define XLATE_LAST_OBSERVE_OFFSET(XOUT) (&(uint32_t){UINT32_MAX})
+#define XLATE_LAST_OBSERVE_OFFSET(XOUT) (&(uint32_t) {UINT32_MAX})
 
 static inline int
 unixctl_client_transact_json(struct jsonrpc *client, const char *command,

@@ -53,9 +53,9 @@ reflect_key_of_peer(const struct reflect_key *key)
 GTPU_INLINE struct reflect_key
 reflect_key_of_uplink_sa(const struct reflect_key *key, uint32_t spi)
 {
-    return (struct reflect_key){.remote = {key->remote[0], key->remote[1]},
-                                .remote_id = spi,
-                                .kind = REFLECT_KIND_UPLINK_SA};
+    return (struct reflect_key) {.remote = {key->remote[0], key->remote[1]},
+                                 .remote_id = spi,
+                                 .kind = REFLECT_KIND_UPLINK_SA};
 }
 
 GTPU_INLINE struct reflect_key

@@ -43,12 +43,12 @@ reflect_key_make(struct reflect_key *key, const struct gtpu_key *user)
 GTPU_INLINE struct reflect_key
 reflect_key_reverse(const struct reflect_key *key)
 {
-    return (struct reflect_key){.ue = {key->remote[0], key->remote[1]},
-                                .remote = {key->ue[0], key->ue[1]},
-                                .remote_id = key->ue_port,
-                                .ue_port = key->remote_id,
-                                .protocol = key->protocol,
-                                .kind = key->kind};
+    return (struct reflect_key) {.ue = {key->remote[0], key->remote[1]},
+                                 .remote = {key->ue[0], key->ue[1]},
+                                 .remote_id = key->ue_port,
+                                 .ue_port = key->remote_id,
+                                 .protocol = key->protocol,
+                                 .kind = key->kind};
 }
 
 GTPU_INLINE bool

@@ -87,8 +87,8 @@ encode_rate(const struct rate_spec *rate)
 static struct rate_spec
 decode_rate(const struct qosmap_rate *wire)
 {
-    return (struct rate_spec){ntohll(get_32aligned_be64(&wire->id)),
-                              ntohl(wire->kbps)};
+    return (struct rate_spec) {ntohll(get_32aligned_be64(&wire->id)),
+                               ntohl(wire->kbps)};
 }
 
 /* Converts a filter between host and network byte order. */
@@ -207,13 +207,13 @@ pull_entry(struct ofpbuf *b, struct entry_spec *e)
     if (!wire || !is_all_zeros(wire->zeros, sizeof wire->zeros)) {
         return false;
     }
-    *e = (struct entry_spec){.qfi = wire->qfi,
-                             .flags = wire->flags,
-                             .qi = wire->qi,
-                             .arp = wire->arp,
-                             .outer = wire->outer,
-                             .inner = wire->inner,
-                             .mbr = decode_rate(&wire->mbr)};
+    *e = (struct entry_spec) {.qfi = wire->qfi,
+                              .flags = wire->flags,
+                              .qi = wire->qi,
+                              .arp = wire->arp,
+                              .outer = wire->outer,
+                              .inner = wire->inner,
+                              .mbr = decode_rate(&wire->mbr)};
     return (e->qfi <= GTPU_QFI_MAX || e->qfi == SESSION_ANY_QFI
             || e->qfi == SESSION_NO_QFI)
            && e->arp <= 15 && mark_is_valid(e->outer)

@@ -66,7 +66,7 @@ headers_find_encap(const struct dp_packet *packet, struct ip_ref outer,
     if (proto < 0
         || (proto == IPPROTO_UDP && size >= GTPU_UDP_SIZE
             && gtpu_is_port(gtpu_get_u16(l4, GTPU_UDP_DST)))) {
-        *encap = (struct encap){.type = ENCAP_NONE};
+        *encap = (struct encap) {.type = ENCAP_NONE};
         return false;
     }
     return encap_parse(proto, l4, size, has_more_fragments(packet, outer),

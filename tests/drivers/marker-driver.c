@@ -115,7 +115,7 @@ load_marker(const char *profile, const struct device *device,
     }
     marker_activate(marker, label);
     bpf_map_update_elem(marker->maps[MAP_PORTS], &device->ifindex,
-                        &(struct marker_port){.number = 1}, BPF_ANY);
+                        &(struct marker_port) {.number = 1}, BPF_ANY);
     return marker;
 }
 
@@ -180,7 +180,7 @@ do_filter(struct device device, const char *bridge, const char *profile)
 static void
 do_verdict(struct device device, int verdict)
 {
-    check(tcx_put(&device, PROGRAM_MARKER, &(struct filter){.exists = false},
+    check(tcx_put(&device, PROGRAM_MARKER, &(struct filter) {.exists = false},
                   load_verdict(verdict)));
 }
 
@@ -200,7 +200,7 @@ do_list(struct device device, bool egress)
 
         memset(&info, 0, sizeof info);
         bpf_obj_get_info_by_fd(bpf_prog_get_fd_by_id(ids[i]), &info,
-                               &(uint32_t){sizeof info});
+                               &(uint32_t) {sizeof info});
         puts(info.name);
     }
 }
@@ -248,7 +248,7 @@ do_preempt(struct device device, uint32_t n)
     for (size_t i = 0; i < ARRAY_SIZE(ids) && strcmp(map.name, "scratch") != 0;
          i++) {
         fd = bpf_map_get_fd_by_id(ids[i]);
-        bpf_obj_get_info_by_fd(fd, &map, &(uint32_t){sizeof map});
+        bpf_obj_get_info_by_fd(fd, &map, &(uint32_t) {sizeof map});
     }
 
     size_t size = (size_t) map.value_size * libbpf_num_possible_cpus();
@@ -285,9 +285,9 @@ send_frames(struct device device, size_t size, unsigned int n)
         unsigned int burst = MIN(n, BURST);
 
         for (size_t i = 0; i < burst; i++) {
-            iovs[i] = (struct iovec){frames.string + at, size};
+            iovs[i] = (struct iovec) {frames.string + at, size};
             msgs[i].msg_hdr =
-                (struct msghdr){.msg_iov = &iovs[i], .msg_iovlen = 1};
+                (struct msghdr) {.msg_iov = &iovs[i], .msg_iovlen = 1};
             at = at + 2 * size <= frames.length ? at + size : 0;
         }
         if (sendmmsg(fd, msgs, burst, 0) != (int) burst) {

@@ -70,8 +70,8 @@ parse_action(const char *text, struct ofpbuf *ofpacts)
 static void
 check_action(const struct ofpbuf *ofpacts, const struct ofpbuf *origin)
 {
-    struct ofpbuf wire = OFPBUF_STUB_INITIALIZER((uint64_t[4]){0});
-    struct ofpbuf again = OFPBUF_STUB_INITIALIZER((uint64_t[4]){0});
+    struct ofpbuf wire = OFPBUF_STUB_INITIALIZER((uint64_t[4]) {0});
+    struct ofpbuf again = OFPBUF_STUB_INITIALIZER((uint64_t[4]) {0});
     struct ds s = DS_EMPTY_INITIALIZER;
     struct ofpact_format_params fp = {.s = &s};
 

@@ -34,11 +34,11 @@ make_action(uint8_t flags)
 {
     struct dscp_mark copy = {DSCP_COPY, 0};
 
-    return (struct mark_dscp){
+    return (struct mark_dscp) {
         .outer =
-            flags & F_COPY_INNER ? copy : (struct dscp_mark){DSCP_SET, 46},
+            flags & F_COPY_INNER ? copy : (struct dscp_mark) {DSCP_SET, 46},
         .inner =
-            flags & F_COPY_OUTER ? copy : (struct dscp_mark){DSCP_SET, 10},
+            flags & F_COPY_OUTER ? copy : (struct dscp_mark) {DSCP_SET, 10},
         .excess = EXCESS_SET,
         .fragments = FRAGMENTS_REMEMBER,
         .reflect = {flags & F_REFLECT, false, 5, MAX_RULES, MAX_RULES - 1}};

@@ -49,7 +49,7 @@ pick(const uint8_t *data, size_t size, bool (*belongs)(uint8_t))
     while (end < size && belongs(data[end])) {
         end++;
     }
-    return (struct span){start, end - start};
+    return (struct span) {start, end - start};
 }
 
 /* Puts 'new' in the place of 'old' if it fits, and returns the new size. */

@@ -48,7 +48,7 @@ run_threads(work_cb *work)
     pthread_barrier_init(&start, NULL, N_THREADS);
     for (unsigned int i = 0; i < N_THREADS; i++) {
         workers[i] =
-            (struct worker){.start = &start, .work = work, .number = i};
+            (struct worker) {.start = &start, .work = work, .number = i};
         workers[i].handle =
             ovs_thread_create("worker", worker_main, &workers[i]);
     }
@@ -90,7 +90,7 @@ TEST(datagrams_that_want_the_same_slot_each_get_one)
 static struct reflect_key
 key_of_flow(unsigned int flow)
 {
-    return (struct reflect_key){.ue = {1, flow}, .remote = {2, 2}};
+    return (struct reflect_key) {.ue = {1, flow}, .remote = {2, 2}};
 }
 
 static void
@@ -184,7 +184,7 @@ make_and_end_rules(unsigned int thread)
             n_mixed += has_mixed_dscp(i % 8);
         } else if (i % 100) {
             reflect_table_set_clock(i * 600ULL);
-            reflect_table_forget(&(struct tunnel_id){.teid = i % 64});
+            reflect_table_forget(&(struct tunnel_id) {.teid = i % 64});
         } else {
             reflect_table_flush(BRIDGE);
         }
@@ -242,7 +242,7 @@ spend(unsigned int thread)
 /* 8 Mbit/s for a second are 10,000 packets, and one more passes that. */
 TEST(threads_overdraw_a_bucket_by_at_most_a_packet_each)
 {
-    limiter = rate_limiter_ref(&(struct rate_spec){.id = 1, .kbps = 8000});
+    limiter = rate_limiter_ref(&(struct rate_spec) {.id = 1, .kbps = 8000});
     assert_uint_in_range(run_threads(spend), 2 * 10001, 2 * 10002);
     rate_limiter_unref(limiter);
 }
@@ -260,7 +260,7 @@ set_tunnel(uint32_t teid, bool removed, uint32_t kbps)
     spec.id.teid = teid;
     spec.removed = removed;
     spec.n_entries = 1;
-    spec.entries[0] = (struct entry_spec){.qi = teid, .mbr = {teid, kbps}};
+    spec.entries[0] = (struct entry_spec) {.qi = teid, .mbr = {teid, kbps}};
     ovs_assert(session_table_set(&spec, 0));
 }
 
@@ -277,7 +277,7 @@ count_wrong_tunnels(unsigned int thread)
             set_tunnel(0, false, i % 3);
             set_tunnel(i, false, i % 2);
             set_tunnel(i / 2 + 1, true, 0);
-            session_table_idle_seconds(&(struct tunnel_id){0});
+            session_table_idle_seconds(&(struct tunnel_id) {0});
             atomic_store_relaxed(&is_written, i == N_FLOWS);
         } else {
             struct tunnel_id id = {.teid = i % 2 ? i % N_FLOWS : 0};

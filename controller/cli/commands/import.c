@@ -24,7 +24,7 @@ is_within_limits(struct ds *yaml, struct diags *diags)
     bool ok = profile != NULL;
 
     if (!ok) {
-        diag_error(diags, (struct loc){1, 1},
+        diag_error(diags, (struct loc) {1, 1},
                    "import this in parts, since in its profile %s",
                    errors.items[0].message);
     }

@@ -44,8 +44,8 @@ get_dscp(const struct args *args)
 static struct qos
 get_qos(const struct args *args)
 {
-    return (struct qos){option_to_number(args, OPTION_QI, 1, QI_MAX, 0),
-                        option_to_number(args, OPTION_ARP, 1, ARP_MAX, 0)};
+    return (struct qos) {option_to_number(args, OPTION_QI, 1, QI_MAX, 0),
+                         option_to_number(args, OPTION_ARP, 1, ARP_MAX, 0)};
 }
 
 static char *
@@ -72,8 +72,8 @@ look_in_profile(const struct args *args, const struct profile *profile)
     } else if (profile->qi_from_dscp) {
         lookup_print_class(
             &lookup,
-            (struct qos){profile->qi_from_dscp->qi_of_dscp[get_dscp(args)],
-                         0});
+            (struct qos) {profile->qi_from_dscp->qi_of_dscp[get_dscp(args)],
+                          0});
     } else {
         return xstrdup("the profile takes no 5QI from a DSCP; add "
                        "\"5qi-from-dscp: ietf\", or leave out the profile");

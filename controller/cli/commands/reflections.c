@@ -48,10 +48,10 @@ get_fields(const struct reflect_key *key)
     bool has_spi = key->kind == REFLECT_KIND_DOWNLINK_SA || !has_ue;
     bool has_ports = protocol_has_ports(key->protocol);
 
-    return (struct rule_fields){
+    return (struct rule_fields) {
         .kind = key->kind < ARRAY_SIZE(kinds) ? kinds[key->kind] : "unknown",
         .protocol = has_ue ? key->protocol : -1,
-        .ue = has_ue ? prefix_from_mapped(key->ue) : (struct prefix){0},
+        .ue = has_ue ? prefix_from_mapped(key->ue) : (struct prefix) {0},
         .ue_port = has_ports ? key->ue_port : -1,
         .remote = prefix_from_mapped(key->remote),
         .remote_port = has_ports && !has_spi ? (int64_t) key->remote_id : -1,

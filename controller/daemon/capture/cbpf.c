@@ -12,7 +12,7 @@ cbpf_put(struct cbpf *p, uint16_t code, uint32_t k)
     if (p->n == p->allocated) {
         p->insns = x2nrealloc(p->insns, &p->allocated, sizeof *p->insns);
     }
-    p->insns[p->n++] = (struct bpf_insn){.code = code, .k = k};
+    p->insns[p->n++] = (struct bpf_insn) {.code = code, .k = k};
 }
 
 void

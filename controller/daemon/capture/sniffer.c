@@ -106,7 +106,7 @@ set_filter(struct sniffer *s, size_t i)
     ring->filter = new;
     return is_same
            || !pcap_setfilter(ring->pcap,
-                              &(struct bpf_program){new.n, new.insns});
+                              &(struct bpf_program) {new.n, new.insns});
 }
 
 static char *
@@ -221,7 +221,7 @@ get_device(const char *name, struct device *device)
 {
     struct ifreq index, mtu, flags;
 
-    *device = (struct device){0, 0};
+    *device = (struct device) {0, 0};
     if (!strcmp(name, "any")) {
         return NULL;
     }
@@ -235,7 +235,7 @@ get_device(const char *name, struct device *device)
     if (!(flags.ifr_flags & IFF_UP)) {
         return xasprintf("%s is down; run \"ip link set %s up\"", name, name);
     }
-    *device = (struct device){index.ifr_ifindex, mtu.ifr_mtu};
+    *device = (struct device) {index.ifr_ifindex, mtu.ifr_mtu};
     return NULL;
 }
 

@@ -28,7 +28,7 @@ void
 database_open(struct database *db, const struct database_options *options,
               struct catalog *catalog)
 {
-    *db = (struct database){
+    *db = (struct database) {
         .server = options->remote ? NULL : server_create(options->file),
         .is_starting = true,
         .catalog = catalog,

@@ -32,9 +32,10 @@ session_fanout_create(const struct reconciler reconcilers[], size_t n,
     struct session_fanout *fanout =
         xmalloc(sizeof *fanout + n * sizeof *fanout->items);
 
-    *fanout = (struct session_fanout){tunnels, traffic_cb, aux, n};
+    *fanout = (struct session_fanout) {tunnels, traffic_cb, aux, n};
     for (size_t i = 0; i < n; i++) {
-        fanout->items[i] = (struct bridge_sync){.reconciler = &reconcilers[i]};
+        fanout->items[i] =
+            (struct bridge_sync) {.reconciler = &reconcilers[i]};
     }
     return fanout;
 }
@@ -57,7 +58,7 @@ follow_table(const struct session_fanout *fanout, struct bridge_sync *item)
     struct session_table_id table =
         item->reconciler->lease_client.state == LEASE_HOLDING
             ? bridge_find_session_table(bridge)
-            : (struct session_table_id){NULL, 0};
+            : (struct session_table_id) {NULL, 0};
 
     if (table.target == item->table.target
         && table.number == item->table.number) {

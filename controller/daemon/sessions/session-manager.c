@@ -76,7 +76,7 @@ session_manager_create(const struct database_options *options,
                                             reconcilers->bridge.channel.name);
     m->fanout =
         session_fanout_create(reconcilers, n, &m->tunnels, note_traffic, m);
-    m->ageing = (struct ageing){
+    m->ageing = (struct ageing) {
         .tunnels = &m->tunnels, .ask = ask_switches, .aux = m->fanout};
     return m;
 }

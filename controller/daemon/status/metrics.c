@@ -250,7 +250,7 @@ put_origins(const struct json *counts, struct ds *s)
     put_heading("sessions", "Sessions, by origin.", s);
     for (int i = 0; i < N_ORIGINS; i++) {
         ds_put_format(s, "qosmap_sessions{origin=\"%s\"}", origin_name(i));
-        put_value(&(struct metric){.member = origin_name(i)}, counts, s);
+        put_value(&(struct metric) {.member = origin_name(i)}, counts, s);
     }
 }
 
@@ -269,7 +269,7 @@ put_events(const struct json *learning, struct ds *s)
                           "qosmap_signalling_events_total{protocol=\"%s\","
                           "event=\"%s\"}",
                           source, name);
-            put_value(&(struct metric){.member = name}, counts, s);
+            put_value(&(struct metric) {.member = name}, counts, s);
         }
     }
 }

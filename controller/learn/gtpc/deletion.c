@@ -278,7 +278,8 @@ gtpc_delete_on_request(struct gtpc_pdn_list *list,
                 catalog_get(ctx->catalog, list->pdns[i]->session->name));
         }
     }
-    gtpc_pdn_list_store(list, nodes, &(struct tunnel_evidence){.releases = 0});
+    gtpc_pdn_list_store(list, nodes,
+                        &(struct tunnel_evidence) {.releases = 0});
 
     /* A copy's 'changed' shows whether its session has changed again. */
     for (size_t i = 0; i < n; i++) {
@@ -317,7 +318,7 @@ gtpc_undo_if_refused(const struct gtpc_procedure *p, struct learn_context *ctx)
             struct session *old = session_clone(copy);
 
             svec_del(&old->keys, key.text);
-            learn_commit(ctx, old, &(struct tunnel_evidence){.releases = 0});
+            learn_commit(ctx, old, &(struct tunnel_evidence) {.releases = 0});
         }
         catalog_remove(ended, copy);
     }

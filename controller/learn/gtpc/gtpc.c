@@ -33,13 +33,13 @@ make_key(const struct gtpc *g, const struct datagram *d,
     const struct gtpc_node *requester =
         gtpc_nodes_find(&g->nodes, &udp.requester);
 
-    return (struct exchange_key){udp, requester ? requester->n_restarts : 0};
+    return (struct exchange_key) {udp, requester ? requester->n_restarts : 0};
 }
 
 static struct gtpc_endpoint
 make_end(const struct prefix *address, const struct gtpc_message *m)
 {
-    return (struct gtpc_endpoint){m->teid, 1, {*address}};
+    return (struct gtpc_endpoint) {m->teid, 1, {*address}};
 }
 
 /* Returns true if a session, or one that has just ended, has the end 'e' at
@@ -179,7 +179,7 @@ make_half_procedure(const struct gtpc *g, const struct datagram *d,
 
     enum gtpc_side sender = m->is_response ? !m->requester : m->requester;
     p->is_swapped = false;
-    p->ends[sender] = (struct gtpc_endpoint){0, 1, {d->src}};
+    p->ends[sender] = (struct gtpc_endpoint) {0, 1, {d->src}};
     p->ends[!sender] = make_end(&d->dst, m);
     p->sources[sender] = d->src;
     p->sources[!sender] = d->dst;

@@ -84,7 +84,7 @@ add_node(struct gtpc_nodes *nodes, const struct prefix *address,
     }
 
     struct gtpc_node *node = xmalloc(sizeof *node);
-    *node = (struct gtpc_node){
+    *node = (struct gtpc_node) {
         .address = *address,
         .counter = find_stored_counter(ctx, address, counter),
     };

@@ -235,7 +235,7 @@ gtpc_pdn_add_bearer(struct gtpc_pdn *pdn, uint8_t ebi)
 {
     pdn->is_changed = true;
     pdn->ebis |= 1U << ebi;
-    pdn->bearers[ebi] = (struct gtpc_bearer){.ebi = ebi};
+    pdn->bearers[ebi] = (struct gtpc_bearer) {.ebi = ebi};
     return &pdn->bearers[ebi];
 }
 

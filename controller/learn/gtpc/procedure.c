@@ -181,8 +181,8 @@ procedure_names(const struct tunnel_id *id, const void *p_)
 struct tunnel_evidence
 gtpc_evidence(const struct gtpc_procedure *p)
 {
-    return (struct tunnel_evidence){.names = procedure_names,
-                                    .aux = p,
-                                    .allocates = ALL_TUNNELS,
-                                    .releases = ALL_TUNNELS};
+    return (struct tunnel_evidence) {.names = procedure_names,
+                                     .aux = p,
+                                     .allocates = ALL_TUNNELS,
+                                     .releases = ALL_TUNNELS};
 }

@@ -362,9 +362,10 @@ pfcp_add_addresses(struct catalog *catalog, const struct pfcp_exchange *x)
 {
     const struct pfcp_f_seid *up = &x->response->f_seid;
     const struct session *old =
-        up->addresses.n ? catalog_get(
-            catalog, pfcp_up_key(&up->addresses.items[0], up->seid).text)
-                        : NULL;
+        up->addresses.n
+            ? catalog_get(catalog,
+                          pfcp_up_key(&up->addresses.items[0], up->seid).text)
+            : NULL;
 
     if (!old || !pfcp_has_cp_seid(old, x->request->f_seid.seid)) {
         return false;

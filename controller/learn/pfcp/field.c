@@ -48,7 +48,7 @@ pfcp_decode_f_teid(struct cursor c, struct pfcp_tunnel *tunnel)
     };
     uint8_t flags = cursor_u8(&c);
 
-    *tunnel = (struct pfcp_tunnel){.choose_id = PFCP_NO_CHOOSE_ID};
+    *tunnel = (struct pfcp_tunnel) {.choose_id = PFCP_NO_CHOOSE_ID};
     if (!(flags & CH)) {
         tunnel->teid = cursor_u32(&c);
         read_addresses(&c, flags & V4, flags & V6, &tunnel->addresses);
@@ -69,7 +69,7 @@ pfcp_decode_outer_header(struct cursor c, struct pfcp_tunnel *tunnel)
     };
     uint16_t description = cursor_u16(&c);
 
-    *tunnel = (struct pfcp_tunnel){.encapsulates = description & ANY_IP};
+    *tunnel = (struct pfcp_tunnel) {.encapsulates = description & ANY_IP};
     if (description & (GTPU_V4 | GTPU_V6)) {
         tunnel->teid = cursor_u32(&c);
         read_addresses(&c, description & GTPU_V4, description & GTPU_V6,
@@ -88,7 +88,7 @@ pfcp_decode_f_seid(struct cursor c, struct pfcp_f_seid *f_seid)
     };
     uint8_t flags = cursor_u8(&c);
 
-    *f_seid = (struct pfcp_f_seid){.seid = cursor_uint(&c, 8)};
+    *f_seid = (struct pfcp_f_seid) {.seid = cursor_uint(&c, 8)};
     read_addresses(&c, flags & V4, flags & V6, &f_seid->addresses);
     return !c.overrun;
 }
@@ -148,11 +148,11 @@ pfcp_decode_sdf_filter(struct cursor c, struct pfcp_sdf_filter *f)
     };
     uint8_t flags = cursor_u8(&c);
 
-    *f = (struct pfcp_sdf_filter){.has_text = flags & FD,
-                                  .has_tos = flags & TTC,
-                                  .has_spi = flags & SPI,
-                                  .has_flow_label = flags & FL,
-                                  .has_more = flags & SMMII};
+    *f = (struct pfcp_sdf_filter) {.has_text = flags & FD,
+                                   .has_tos = flags & TTC,
+                                   .has_spi = flags & SPI,
+                                   .has_flow_label = flags & FL,
+                                   .has_more = flags & SMMII};
     cursor_skip(&c, 1);
     if (f->has_text) {
         f->text = cursor_take(&c, cursor_u16(&c));

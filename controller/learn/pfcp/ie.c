@@ -103,7 +103,7 @@ pfcp_ie_next(struct pfcp_decoder *d, struct cursor *c, struct pfcp_ie *ie)
     }
 
     uint16_t type = cursor_u16(c);
-    *ie = (struct pfcp_ie){type, cursor_take(c, cursor_u16(c))};
+    *ie = (struct pfcp_ie) {type, cursor_take(c, cursor_u16(c))};
     if (c->overrun) {
         d->error = "an IE runs past the end of what holds it";
         return false;

@@ -22,8 +22,8 @@ get_ends(const struct pfcp_exchange *x)
     uint64_t back = x->response ? x->response->header.seid : 0;
 
     return x->request->header.procedure == PFCP_REPORT
-               ? (struct ends){x->responder, x->requester, forth, back}
-               : (struct ends){x->requester, x->responder, back, forth};
+               ? (struct ends) {x->responder, x->requester, forth, back}
+               : (struct ends) {x->requester, x->responder, back, forth};
 }
 
 /* Returns true if the CP function is known to use 'seid' for 's'. */

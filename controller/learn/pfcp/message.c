@@ -42,7 +42,7 @@ pfcp_header_pull(struct cursor *c, struct pfcp_header *h)
     const uint8_t *start = c->data;
     uint8_t flags = cursor_u8(c);
 
-    *h = (struct pfcp_header){.has_next = flags & FO};
+    *h = (struct pfcp_header) {.has_next = flags & FO};
     set_procedure(h, cursor_u8(c));
     h->body = cursor_take(c, cursor_u16(c));
     h->whole = cursor_over(start, c->data - start);
@@ -199,7 +199,7 @@ pfcp_message_decode(const struct pfcp_header *header,
     struct cursor body = header->body;
     struct pfcp_ie ie;
 
-    *m = (struct pfcp_message){.header = *header};
+    *m = (struct pfcp_message) {.header = *header};
     if (compressed && (header->last_octet & compressed) == compressed
         && body.size) {
         d.error = inflate_body(m, &body);

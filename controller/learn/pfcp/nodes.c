@@ -377,11 +377,11 @@ reset_peer(struct pfcp_peer *peer, const struct pfcp_message *setup)
     bool has_restarted =
         !peer->is_shared && differ(setup->recovery_stamp, peer->stamp);
 
-    *peer = (struct pfcp_peer){.address = peer->address,
-                               .node = peer->node,
-                               .is_shared = peer->is_shared,
-                               .stamp = setup->recovery_stamp,
-                               .n_setups = peer->n_setups};
+    *peer = (struct pfcp_peer) {.address = peer->address,
+                                .node = peer->node,
+                                .is_shared = peer->is_shared,
+                                .stamp = setup->recovery_stamp,
+                                .n_setups = peer->n_setups};
     return has_restarted;
 }
 

@@ -255,7 +255,7 @@ add_pdr(struct pfcp_pdrs *pdrs, const struct pfcp_rule *rule,
     pdrs->items = xrealloc(pdrs->items, (pdrs->n + 1) * sizeof *pdrs->items);
 
     struct pfcp_pdr *pdr = &pdrs->items[pdrs->n++];
-    *pdr = (struct pfcp_pdr){
+    *pdr = (struct pfcp_pdr) {
         .rule = rule,
         .endpoint = endpoint,
         .precedence = pfcp_rule_has(rule, FIELD_PRECEDENCE)
@@ -430,7 +430,7 @@ pfcp_pdrs_init(struct pfcp_pdrs *pdrs, const struct pfcp_state *state,
     const struct pfcp_rules *rules = &state->rules;
     const struct pfcp_rule *rule;
 
-    *pdrs = (struct pfcp_pdrs){.n = 0};
+    *pdrs = (struct pfcp_pdrs) {.n = 0};
     PFCP_FOR_EACH_RULE (rule, rules) {
         if (rule->kind == RULE_PDR && !add_rule(pdrs, rules, rule, s)) {
             return false;

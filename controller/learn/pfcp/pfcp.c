@@ -69,7 +69,7 @@ make_exchange(const struct exchange_key *key,
               const struct pfcp_message *request,
               const struct pfcp_message *response, const struct datagram *d)
 {
-    return (struct pfcp_exchange){
+    return (struct pfcp_exchange) {
         .requester = &key->udp.requester,
         .responder = &key->udp.responder,
         .requester_alias = d ? &d->dst : &key->udp.requester,

@@ -21,7 +21,7 @@ pfcp_rule_add(struct pfcp_rule *rule, enum pfcp_field field,
         rule->values =
             xrealloc(rule->values, rule->allocated * sizeof *rule->values);
     }
-    rule->values[rule->n_values++] = (struct pfcp_value){field, bytes};
+    rule->values[rule->n_values++] = (struct pfcp_value) {field, bytes};
     rule->fields |= BIT(field);
 }
 
@@ -84,7 +84,7 @@ pfcp_rules_destroy(struct pfcp_rules *rules)
         free(rules->items[i].values);
     }
     free(rules->items);
-    *rules = (struct pfcp_rules){.n = 0};
+    *rules = (struct pfcp_rules) {.n = 0};
 }
 
 /* Appends 'rule' to 'rules', which takes ownership of its values, and returns

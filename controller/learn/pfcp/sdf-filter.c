@@ -167,7 +167,7 @@ static bool
 describe(const struct pfcp_sdf_filter *sdf, bool is_uplink,
          struct description *d)
 {
-    d->filter = (struct packet_filter){
+    d->filter = (struct packet_filter) {
         .has = (sdf->has_spi ? FILTER_SPI : 0)
                | (sdf->has_flow_label ? FILTER_FLOW_LABEL : 0),
         .tos = sdf->tos & sdf->tos_mask,

@@ -166,7 +166,7 @@ finish_deletion(struct pfcp_sessions *ps, const struct pfcp_exchange *x,
     catalog_remove_name(ended, name);
     if (back) {
         learn_commit(ctx, back,
-                     &(struct tunnel_evidence){.is_restoration = true});
+                     &(struct tunnel_evidence) {.is_restoration = true});
     } else if (live && is_gone && is_partial(live)) {
         /* It comes from a modification that the deletion overtook. */
         learn_end_session(ctx, live, ALL_TUNNELS);

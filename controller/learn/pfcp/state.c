@@ -124,7 +124,7 @@ pfcp_state_format(const struct pfcp_state *state)
 bool
 pfcp_state_parse(const char *text, struct pfcp_state *state)
 {
-    *state = (struct pfcp_state){.bytes = NULL};
+    *state = (struct pfcp_state) {.bytes = NULL};
 
     bool ok = state_decode(&whole_format, text, state);
     if (!ok) {
@@ -141,7 +141,7 @@ pfcp_state_get_head(const char *text, struct pfcp_state_head *head)
     struct pfcp_state_head parsed = {.is_partial = false};
     bool ok = state_decode(&head_format, text, &parsed);
 
-    *head = ok ? parsed : (struct pfcp_state_head){.is_partial = false};
+    *head = ok ? parsed : (struct pfcp_state_head) {.is_partial = false};
     return ok;
 }
 
@@ -159,5 +159,5 @@ pfcp_state_destroy(struct pfcp_state *state)
 {
     pfcp_rules_destroy(&state->rules);
     free(state->bytes);
-    *state = (struct pfcp_state){.bytes = NULL};
+    *state = (struct pfcp_state) {.bytes = NULL};
 }

@@ -112,8 +112,8 @@ pmip_mag_key(const struct prefix *lma, const struct prefix *mag)
 bool
 pmip_binding_load(const struct session *s, struct pmip_binding *b)
 {
-    *b = (struct pmip_binding){.name = xstrdup(s->name),
-                               .dnn = nullable_xstrdup(s->dnn)};
+    *b = (struct pmip_binding) {.name = xstrdup(s->name),
+                                .dnn = nullable_xstrdup(s->dnn)};
 
     bool ok = s->origin == ORIGIN_PMIPV6
               && state_decode(&binding_format, s->state, b) && b->addresses.n;
@@ -130,7 +130,7 @@ pmip_binding_destroy(struct pmip_binding *b)
     free(b->name);
     free(b->dnn);
     free(b->requests.items);
-    *b = (struct pmip_binding){0};
+    *b = (struct pmip_binding) {0};
 }
 
 /* Returns a session for 'b' that has yet to get its flows and rates. */

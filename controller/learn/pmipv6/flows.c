@@ -60,7 +60,7 @@ make_filter(const struct pmip_selector *s, enum direction direction)
 
         if (r->given) {
             filter_set_numbers(&f, which,
-                               (struct range){r->min.number, r->max.number});
+                               (struct range) {r->min.number, r->max.number});
         }
     }
     return f;
@@ -170,7 +170,7 @@ add_selected(const struct builder *b, size_t i)
         add_flow(b, o, s, FIRST_SELECTED + rank);
         if (is_moved_by_marking(b, o, s)) {
             filter_set_numbers(&add_flow(b, o, s, FIRST_MARKED + rank)->filter,
-                               NUMBER_DSCP, (struct range){o->dscp, o->dscp});
+                               NUMBER_DSCP, (struct range) {o->dscp, o->dscp});
         }
     }
 }

@@ -193,7 +193,7 @@ decode_option(struct cursor c, uint8_t type, struct pmip_message *m)
         break;
     case MOBILITY_GRE_KEY:
         cursor_skip(&c, 2);
-        m->gre = (struct pmip_gre){.given = true, .has_key = c.size};
+        m->gre = (struct pmip_gre) {.given = true, .has_key = c.size};
         m->gre.key = c.size ? cursor_u32(&c) : 0;
         break;
     case MOBILITY_ALTERNATE_CARE_OF:
@@ -255,9 +255,9 @@ decode_options(struct cursor c, uint8_t draft_type, struct pmip_message *m)
 
         struct cursor value = cursor_take(&c, cursor_u8(&c));
         if (!c.overrun && (type == draft_type || type == PMIP_RFC_7222.type)) {
-            error =
-                decode_qos(cursor_take(&start, start.size - c.size),
-                           (struct pmip_dialect){type == draft_type, type}, m);
+            error = decode_qos(
+                cursor_take(&start, start.size - c.size),
+                (struct pmip_dialect) {type == draft_type, type}, m);
         } else if (c.overrun || !decode_option(value, type, m)) {
             error = xasprintf("option %d has a wrong length", type);
         }
@@ -279,7 +279,7 @@ pmip_decode(struct cursor c, uint8_t draft_type, struct pmip_message *m)
     size_t size = (cursor_u8(&head) + (size_t) 1) * LENGTH_UNIT;
     uint8_t type = cursor_u8(&head);
 
-    *m = (struct pmip_message){.bytes = cursor_take(&c, size)};
+    *m = (struct pmip_message) {.bytes = cursor_take(&c, size)};
     c = m->bytes;
     cursor_skip(&c, CHECKSUM_OFFSET + 2);
     decode_fields(&c, type, m);

@@ -37,9 +37,9 @@ BUILD_ASSERT_DECL(sizeof(struct exchange_key) == 64); /* No padding. */
 static struct exchange_key
 make_key(const struct datagram *d, const struct pmip_message *m)
 {
-    return (struct exchange_key){udp_key_make(d, m->is_response, m->sequence),
-                                 m->kind,
-                                 m->kind == PMIP_BINDING ? m->node : 0, 0};
+    return (struct exchange_key) {udp_key_make(d, m->is_response, m->sequence),
+                                  m->kind,
+                                  m->kind == PMIP_BINDING ? m->node : 0, 0};
 }
 
 /* If a request waits under 'key', decodes it into '*request', for the caller

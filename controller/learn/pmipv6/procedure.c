@@ -153,7 +153,7 @@ find_registered(struct learn_context *ctx, const struct pmip_procedure *p,
     const struct pmip_addresses *addresses = &get_assignment(p)->addresses;
     bool is_new = p->request->is_attachment && !p->request->addresses.n;
 
-    *b = (struct pmip_binding){0};
+    *b = (struct pmip_binding) {0};
     for (size_t i = 0; i < addresses->n; i++) {
         const struct session *s = catalog_find(
             ctx->catalog,
@@ -248,7 +248,7 @@ register_binding(struct learn_context *ctx, const struct pmip_procedure *p)
     /* A new MAG has only the requests that it is told of.  In the draft, the
      * only way to withdraw a request is to leave it out. */
     if (!prefix_equals(&b.ends[DOWNLINK].signalling, &p->requester)) {
-        b.ends[DOWNLINK] = (struct pmip_end){0};
+        b.ends[DOWNLINK] = (struct pmip_end) {0};
         b.requests.n = p->response->qos.n ? 0 : b.requests.n;
     }
     if (ctx->config->pmip_draft_type && !p->request->has_draft_option) {

@@ -96,7 +96,7 @@ decode_aka(struct cursor c, bool is_from_ue, struct eap *eap)
 const char *
 eap_decode(struct cursor c, struct eap *eap)
 {
-    *eap = (struct eap){.step = c.size ? EAP_OTHER : EAP_ABSENT};
+    *eap = (struct eap) {.step = c.size ? EAP_OTHER : EAP_ABSENT};
     if (!c.size) {
         return NULL;
     }

@@ -65,7 +65,7 @@ add_address(struct radius_message *m, uint8_t type, struct prefix prefix)
         return;
     }
     if (set->n < RADIUS_MAX_ADDRESSES) {
-        set->items[set->n++] = (struct radius_address){type, prefix};
+        set->items[set->n++] = (struct radius_address) {type, prefix};
     } else {
         m->has_too_many = true;
     }

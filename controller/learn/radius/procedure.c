@@ -66,7 +66,7 @@ find(const struct learn_context *ctx, const struct radius_message *m,
     if (radius_subscriber_load(s, sub) && m->station && sub->station
         && m->station != sub->station) {
         s = NULL;
-        *sub = (struct radius_subscriber){0};
+        *sub = (struct radius_subscriber) {0};
     }
     return s;
 }
@@ -226,7 +226,7 @@ radius_accept(struct learn_context *ctx, const struct radius_message *request,
         && (old || request->station || request->user)) {
         if (has_moved(&sub, request)) {
             set_account(&sub, 0);
-            sub.accounting_nas = (struct radius_nas){0};
+            sub.accounting_nas = (struct radius_nas) {0};
         }
         sub.station = request->station ? request->station : sub.station;
         sub.user = request->user;

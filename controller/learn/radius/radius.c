@@ -34,7 +34,7 @@ static struct conversation_key
 make_key(const struct datagram *response, const struct radius_message *request,
          uint64_t state)
 {
-    return (struct conversation_key){
+    return (struct conversation_key) {
         short_sha1(cursor_over(&response->dst, sizeof response->dst)),
         request->station || state ? request->station : request->user, state};
 }

@@ -55,7 +55,7 @@ radius_subscriber_load(const struct session *s, struct radius_subscriber *sub)
     bool ok = s && s->origin == ORIGIN_RADIUS
               && state_decode(&subscriber_format, s->state, &parsed);
 
-    *sub = ok ? parsed : (struct radius_subscriber){0};
+    *sub = ok ? parsed : (struct radius_subscriber) {0};
     return ok;
 }
 

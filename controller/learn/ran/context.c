@@ -17,7 +17,7 @@ ran_context_count(const struct ran_context *ue, enum learn_event event)
 static struct ran_session_id
 make_id(const struct ran_context *ue, uint8_t session_id)
 {
-    return (struct ran_session_id){*ue->peers, ue->ids, session_id};
+    return (struct ran_session_id) {*ue->peers, ue->ids, session_id};
 }
 
 /* Returns the session of 'ue' with 'session_id', or NULL. */
@@ -150,7 +150,7 @@ ran_context_share_ambr(const struct ran_context *ue)
                 != 0
             && ran_session_load(s, &r)) {
             ran_context_store(&uncounted, all[i].id.session_id, &r,
-                              (struct ran_change){.request = NULL});
+                              (struct ran_change) {.request = NULL});
         }
     }
     free(all);

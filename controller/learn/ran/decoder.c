@@ -46,7 +46,7 @@ ran_decode(const struct ran_decoder *d, struct cursor c, struct ran_message *m)
     struct per_message pdu = {.error = NULL};
     struct per p = per_over(&pdu, c);
 
-    *m = (struct ran_message){.ids = {RAN_NO_ID, RAN_NO_ID}};
+    *m = (struct ran_message) {.ids = {RAN_NO_ID, RAN_NO_ID}};
     if (per_bits(&p, 1)) {
         return "it is of an unknown kind";
     }

@@ -238,7 +238,7 @@ ran_switch_request(const struct ran_context *target,
     ran_resource_switch_path(&r, request->transfer, &ran_empty_transfer);
     ran_context_store(
         target, id, &r,
-        (struct ran_change){request->transfer, NULL, source, true});
+        (struct ran_change) {request->transfer, NULL, source, true});
     set_left(target, source, true);
     return true;
 }
@@ -306,7 +306,7 @@ ran_switch_accept(const struct ran_context *target,
         source = NULL;
     }
     ran_context_store(target, id, &r,
-                      (struct ran_change){asked, answer, source, false});
+                      (struct ran_change) {asked, answer, source, false});
     end_others(target, first->ids.core, id);
 }
 
@@ -410,8 +410,8 @@ ran_handover_admit(const struct ran_context *target,
     ran_resource_set_up(&r, response->transfer);
     r.uplink_only_qfis = asked & ~ran_leg_qfis(r.legs, r.n_legs);
     ran_context_store(target, id, &r,
-                      (struct ran_change){request ? request->transfer : NULL,
-                                          response->transfer, NULL, true});
+                      (struct ran_change) {request ? request->transfer : NULL,
+                                           response->transfer, NULL, true});
 }
 
 /* Gives a session of 'source' the tunnels that a Handover Command tells it to
@@ -439,7 +439,7 @@ ran_handover_forward(const struct ran_context *source,
     }
     if (has_any) {
         ran_context_store(source, item->session_id, &r,
-                          (struct ran_change){.response = &item->transfer});
+                          (struct ran_change) {.response = &item->transfer});
     }
 }
 
@@ -463,7 +463,7 @@ ran_handover_complete(const struct ran_context *target)
             }
             r.uplink_only_qfis = 0;
             ran_context_store(target, id, &r,
-                              (struct ran_change){.request = NULL});
+                              (struct ran_change) {.request = NULL});
         }
     }
     free(all);
@@ -493,7 +493,7 @@ ran_handover_cancel(const struct ran_context *source)
         if (!is_all_zeros(r.forwarding, sizeof r.forwarding)) {
             memset(r.forwarding, 0, sizeof r.forwarding);
             ran_context_store(source, id, &r,
-                              (struct ran_change){.request = NULL});
+                              (struct ran_change) {.request = NULL});
         }
     }
     free(all);

@@ -97,7 +97,7 @@ add_sender(struct exchanges *waiting, struct pair_key key,
     if (senders.n == MAX_SENDERS) {
         remove_sender(&senders, 0);
     }
-    senders.items[senders.n++] = (struct sender){s->tag, s->serial, now};
+    senders.items[senders.n++] = (struct sender) {s->tag, s->serial, now};
     put_senders(waiting, &key, &senders);
 }
 

@@ -24,9 +24,9 @@ ran_peers_init(struct ran_peers *peers, const struct sctp_associations *all,
 {
     const struct sctp_user *user = &ran->association->user;
 
-    *peers = (struct ran_peers){.origin = all->ctx->origin,
-                                .associations = all,
-                                .saw_setup = user->saw_setup};
+    *peers = (struct ran_peers) {.origin = all->ctx->origin,
+                                 .associations = all,
+                                 .saw_setup = user->saw_setup};
     init_node(&peers->core, sctp_endpoint_peer(ran), user->core_node);
     init_node(&peers->ran, ran, user->ran_node);
 }
@@ -127,7 +127,7 @@ ran_peers_match(const struct ran_peers *a, const struct ran_peers *b)
 
     if (same_tags && a->ran.port == b->ran.port
         && ran_peers_same_addresses(a, b)) {
-        return (struct ran_match){RAN_SAME, RAN_SAME, true};
+        return (struct ran_match) {RAN_SAME, RAN_SAME, true};
     }
 
     const struct sctp_associations *all =
@@ -138,9 +138,9 @@ ran_peers_match(const struct ran_peers *a, const struct ran_peers *b)
     /* A session from before qosmapd's start has only its tags to show. */
     if (a_ran && b_ran ? a_ran == b_ran && !conflict(a->ran.id, b->ran.id)
                        : same_tags) {
-        return (struct ran_match){RAN_SAME, RAN_SAME, true};
+        return (struct ran_match) {RAN_SAME, RAN_SAME, true};
     }
-    return (struct ran_match){
+    return (struct ran_match) {
         compare_nodes(&a->core, a_ran ? sctp_endpoint_peer(a_ran) : NULL,
                       &b->core, b_ran ? sctp_endpoint_peer(b_ran) : NULL),
         compare_nodes(&a->ran, a_ran, &b->ran, b_ran), false};

@@ -25,7 +25,7 @@ struct per_copy {
 struct per
 per_over(struct per_message *message, struct cursor octets)
 {
-    return (struct per){.message = message, .octets = octets};
+    return (struct per) {.message = message, .octets = octets};
 }
 
 /* Frees the memory of 'message', which invalidates all of its readers. */
@@ -230,8 +230,8 @@ per_begin(struct per *p, unsigned int n_optional)
 {
     bool extended = per_bits(p, 1);
 
-    return (struct per_sequence){extended, n_optional,
-                                 per_bits(p, n_optional)};
+    return (struct per_sequence) {extended, n_optional,
+                                  per_bits(p, n_optional)};
 }
 
 /* Returns whether the next OPTIONAL component is present. */

@@ -56,7 +56,7 @@ ran_setup_request(const struct ran_context *ue, const struct ran_half *request)
     }
     start_session(ue, request, &r);
     ran_context_store(ue, request->session_id, &r,
-                      (struct ran_change){.request = request->transfer});
+                      (struct ran_change) {.request = request->transfer});
     return true;
 }
 
@@ -104,7 +104,7 @@ ran_modify_request(const struct ran_context *ue, uint8_t session_id,
     if (ran_context_load(ue, session_id, &r)
         && ran_resource_begin_modify(&r, request)) {
         ran_context_store(ue, session_id, &r,
-                          (struct ran_change){.request = NULL});
+                          (struct ran_change) {.request = NULL});
     }
 }
 
@@ -119,9 +119,9 @@ ran_modify_accept(const struct ran_context *ue, const struct ran_half *request,
     load(ue, response->session_id, &r);
     ran_resource_modify(&r, asked, response->transfer,
                         request ? request->superseded_qfis : 0);
-    ran_context_store(
-        ue, response->session_id, &r,
-        (struct ran_change){.request = asked, .response = response->transfer});
+    ran_context_store(ue, response->session_id, &r,
+                      (struct ran_change) {.request = asked,
+                                           .response = response->transfer});
 }
 
 void
@@ -133,7 +133,7 @@ ran_modify_refuse(const struct ran_context *ue, const struct ran_half *request)
         ran_resource_undo_modify(&r, request->transfer,
                                  request->superseded_qfis);
         ran_context_store(ue, request->session_id, &r,
-                          (struct ran_change){.request = NULL});
+                          (struct ran_change) {.request = NULL});
     }
 }
 
@@ -148,7 +148,7 @@ ran_indication_request(const struct ran_context *ue,
     if (ran_context_load(ue, request->session_id, &r)
         && ran_resource_begin_move(&r, request->transfer)) {
         ran_context_store(ue, request->session_id, &r,
-                          (struct ran_change){.request = request->transfer});
+                          (struct ran_change) {.request = request->transfer});
     }
 }
 
@@ -182,7 +182,7 @@ ran_release_flows(const struct ran_context *ue, const struct ran_item *item)
         load(ue, item->session_id, &r);
         ran_resource_release_flows(&r, item->transfer.dropped_qfis);
         ran_context_store(ue, item->session_id, &r,
-                          (struct ran_change){.request = NULL});
+                          (struct ran_change) {.request = NULL});
     }
 }
 

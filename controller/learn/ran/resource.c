@@ -214,7 +214,7 @@ ran_resource_begin_modify(struct ran_resource *r, struct ran_transfer *request)
         uint8_t qfi = raw_ctz(qfis);
 
         request->flows[request->n_flows++] =
-            (struct ran_flow){qfi, true, r->flows[qfi]};
+            (struct ran_flow) {qfi, true, r->flows[qfi]};
     }
     ran_resource_release_flows(r, released);
     return added || released;

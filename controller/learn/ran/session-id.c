@@ -319,7 +319,7 @@ ran_session_get(const struct catalog *catalog, const struct ran_session_id *id)
 bool
 ran_session_parse(const struct session *s, struct ran_session *r)
 {
-    *r = (struct ran_session){s, .id.peers.origin = s->origin};
+    *r = (struct ran_session) {s, .id.peers.origin = s->origin};
     parse_head(s->state, &r->id.peers);
     return parse_name(s->name, &r->id);
 }

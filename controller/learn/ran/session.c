@@ -72,13 +72,13 @@ write_state(const struct ran_resource *r, struct state *state)
 
     memcpy(state->legs, r->legs, n * sizeof *r->legs);
     if (r->uplink_only_qfis) {
-        state->legs[n++] = (struct ran_leg){.qfis = r->uplink_only_qfis};
+        state->legs[n++] = (struct ran_leg) {.qfis = r->uplink_only_qfis};
     }
     for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
         const struct ran_tunnel *pair = r->forwarding[i];
 
         if (ran_tunnel_is_set(&pair[0]) || ran_tunnel_is_set(&pair[1])) {
-            state->legs[n++] = (struct ran_leg){{pair[0], pair[1]}, 0};
+            state->legs[n++] = (struct ran_leg) {{pair[0], pair[1]}, 0};
         }
     }
     state->n_legs = n;
@@ -260,22 +260,22 @@ add_all_flows(struct session *s, const struct ran_resource *r)
 
         qfis |= leg->qfis;
         uplink = ran_tunnel_is_set(uplink) ? uplink : main_uplink;
-        add_flows(s, r, (struct usage){uplink, leg->qfis, UPLINK, true});
+        add_flows(s, r, (struct usage) {uplink, leg->qfis, UPLINK, true});
         add_flows(s, r,
-                  (struct usage){&leg->tunnels[DOWNLINK], leg->qfis, DOWNLINK,
-                                 true});
+                  (struct usage) {&leg->tunnels[DOWNLINK], leg->qfis, DOWNLINK,
+                                  true});
     }
     add_flows(s, r,
-              (struct usage){main_uplink, r->uplink_only_qfis & ~qfis, UPLINK,
-                             true});
+              (struct usage) {main_uplink, r->uplink_only_qfis & ~qfis, UPLINK,
+                              true});
     for (size_t i = 0; i < RAN_MAX_LEGS; i++) {
         const struct ran_tunnel *pair = r->forwarding[i];
 
         add_flows(s, r,
-                  (struct usage){&pair[DOWNLINK], qfis, DOWNLINK, false});
+                  (struct usage) {&pair[DOWNLINK], qfis, DOWNLINK, false});
         add_flows(
             s, r,
-            (struct usage){&pair[UPLINK], qfis, DIRECTION_UNKNOWN, false});
+            (struct usage) {&pair[UPLINK], qfis, DIRECTION_UNKNOWN, false});
     }
 }
 

@@ -366,8 +366,8 @@ end_old_sources(const struct lookup *l)
     struct ran_peers old;
 
     ran_peers_init(&old, l->peers->associations, l->moved_from);
-    ran_end_sources(
-        &(struct ran_context){.ctx = l->ctx, .peers = &old, .ids = l->m->ids});
+    ran_end_sources(&(struct ran_context) {
+        .ctx = l->ctx, .peers = &old, .ids = l->m->ids});
 }
 
 /* Initializes 'peers' for 'm', a message about one UE on the association whose

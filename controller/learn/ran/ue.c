@@ -13,7 +13,7 @@
 static struct ran_half
 make_half(const struct ran_message *m, const struct ran_item *item)
 {
-    return (struct ran_half){
+    return (struct ran_half) {
         .procedure = m->procedure,
         .kind = m->kind,
         .ids = m->ids,

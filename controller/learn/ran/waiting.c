@@ -130,7 +130,7 @@ give_up_until(struct ran_waiting *w, struct ran_waiting_list *list,
 void
 ran_waiting_init(struct ran_waiting *w, struct learn_context *ctx)
 {
-    *w = (struct ran_waiting){.ctx = ctx};
+    *w = (struct ran_waiting) {.ctx = ctx};
     hmap_init(&w->by_ue);
     ovs_list_init(&w->requests.list);
     ovs_list_init(&w->responses.list);
@@ -248,8 +248,8 @@ ran_waiting_put(struct ran_waiting *w, const struct ran_peers *peers,
     }
 
     struct waiter *e = xmalloc(sizeof *e);
-    *e = (struct waiter){*half, key, .size = size, .serial = w->serial++,
-                         .sent = w->ctx->now};
+    *e = (struct waiter) {*half, key, .size = size, .serial = w->serial++,
+                          .sent = w->ctx->now};
     e->half.transfer = xmemdup(half->transfer, size);
     if (half->is_late) {
         move_up(w, e);

@@ -61,10 +61,10 @@ connect_error(const char *target, int error)
 static void
 channel_init(struct channel *ch, const char *name)
 {
-    *ch = (struct channel){.name = xstrdup(name),
-                           .rconn =
-                               rconn_create(PROBE_SECONDS, MAX_BACKOFF_SECONDS,
-                                            DSCP_DEFAULT, VERSIONS)};
+    *ch = (struct channel) {.name = xstrdup(name),
+                            .rconn = rconn_create(PROBE_SECONDS,
+                                                  MAX_BACKOFF_SECONDS,
+                                                  DSCP_DEFAULT, VERSIONS)};
 }
 
 /* Connects, once, to 'name': a local bridge, or a connection method as in

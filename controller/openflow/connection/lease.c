@@ -89,10 +89,11 @@ lease_absorb(struct lease *lease, const struct ofputil_group_desc *group)
         lease->spare_id = group->group_id;
     } else if (is_lease) {
         free(lease->holder);
-        *lease = (struct lease){.holder = xstrdup(text.string + MAGIC_LEN + 1),
-                                .group_id = group->group_id,
-                                .count = text.string[MAGIC_LEN],
-                                .spare_id = lease->group_id};
+        *lease =
+            (struct lease) {.holder = xstrdup(text.string + MAGIC_LEN + 1),
+                            .group_id = group->group_id,
+                            .count = text.string[MAGIC_LEN],
+                            .spare_id = lease->group_id};
     }
     ds_destroy(&text);
     return is_lease;
@@ -198,7 +199,7 @@ lease_client_init(struct lease_client *client, const char *profile)
     int pid = getpid();
 
     gethostname(host, sizeof host - 1);
-    *client = (struct lease_client){
+    *client = (struct lease_client) {
         .name = xasprintf("%s %d host %s, pid %d, profile %.256s", get_scope(),
                           pid, host, pid, profile)};
     lease_client_reconnect(client);

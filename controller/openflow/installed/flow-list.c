@@ -23,9 +23,9 @@ flow_list_add(struct flow_list *flows, const struct match *match,
     }
 
     struct parsed_flow *flow = &flows->items[flows->n++];
-    *flow = (struct parsed_flow){.ofpacts = xmemdup(ofpacts, ofpacts_len),
-                                 .ofpacts_len = ofpacts_len,
-                                 .priority = priority};
+    *flow = (struct parsed_flow) {.ofpacts = xmemdup(ofpacts, ofpacts_len),
+                                  .ofpacts_len = ofpacts_len,
+                                  .priority = priority};
     minimatch_init(&flow->match, match);
     return flow;
 }

@@ -233,9 +233,9 @@ pull_meter_stats(struct snapshot *s, struct ofpbuf *msg, struct ofpbuf *bands)
         struct installed_meter *meter = get_meter(s, stats.meter_id);
 
         meter->seen =
-            (struct counts){stats.packet_in_count, stats.byte_in_count};
-        meter->dropped = (struct counts){stats.bands->packet_count,
-                                         stats.bands->byte_count};
+            (struct counts) {stats.packet_in_count, stats.byte_in_count};
+        meter->dropped = (struct counts) {stats.bands->packet_count,
+                                          stats.bands->byte_count};
     }
     return error;
 }
@@ -251,7 +251,7 @@ add_counter(struct snapshot *s, char *note,
     }
     s->counters[s->n_counters].note = note;
     s->counters[s->n_counters++].counts =
-        (struct counts){fs->packet_count, fs->byte_count};
+        (struct counts) {fs->packet_count, fs->byte_count};
 }
 
 /* Records the claim or the counter that the note of 'fs', if any,

@@ -32,12 +32,12 @@ plan_flow(struct plan *plan, const struct wire_flow *flow,
         return;
     }
     add_change(plan, is_claim ? STEP_CLAIM : STEP_FLOWS,
-               (struct change){.op = old ? CHANGE_REPLACE : CHANGE_ADD,
-                               .flow = flow,
-                               .old_flow = old});
+               (struct change) {.op = old ? CHANGE_REPLACE : CHANGE_ADD,
+                                .flow = flow,
+                                .old_flow = old});
     if (is_claim && !old) {
         add_change(plan, STEP_UNDO_CLAIMS,
-                   (struct change){.op = CHANGE_DELETE, .flow = flow});
+                   (struct change) {.op = CHANGE_DELETE, .flow = flow});
     }
 }
 
@@ -92,7 +92,7 @@ plan_flows(struct plan *plan, const struct snapshot *snapshot)
         if (!wire_flows_find(&wanted, flow)) {
             add_change(plan,
                        wire_flow_is_claim(flow) ? STEP_UNCLAIM : STEP_FLOWS,
-                       (struct change){.op = CHANGE_DELETE, .flow = flow});
+                       (struct change) {.op = CHANGE_DELETE, .flow = flow});
         }
     }
     if (changes->n > n_added) {
@@ -120,12 +120,12 @@ plan_meter(struct plan *plan, const struct program_meter *wanted,
     }
     if (!is_right) {
         add_change(plan, STEP_METERS_IN,
-                   (struct change){.op = exists ? CHANGE_REPLACE : CHANGE_ADD,
-                                   .meter = *wanted});
+                   (struct change) {.op = exists ? CHANGE_REPLACE : CHANGE_ADD,
+                                    .meter = *wanted});
     }
     if (!exists) {
         add_change(plan, STEP_UNDO_METERS,
-                   (struct change){.op = CHANGE_DELETE, .meter = *wanted});
+                   (struct change) {.op = CHANGE_DELETE, .meter = *wanted});
     }
     return NULL;
 }
@@ -168,7 +168,7 @@ plan_stale_meters(struct plan *plan, const struct program *program,
             && !is_wanted(&plan->desired, meter->config.id)) {
             add_change(
                 plan, STEP_METERS_OUT,
-                (struct change){.op = CHANGE_DELETE, .meter = meter->config});
+                (struct change) {.op = CHANGE_DELETE, .meter = meter->config});
         }
     }
 }

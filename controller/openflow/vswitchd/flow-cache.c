@@ -260,7 +260,7 @@ counts_offloads(const char *text, const char *datapath)
 struct answers {
     char *bridges;
     char *upcalls;
-    char *providers; /* NULL before Open vSwitch 3.7. */
+    char *providers;   /* NULL before Open vSwitch 3.7. */
     struct smap dumps; /* By datapath. */
 };
 

@@ -74,7 +74,7 @@ sets_apart(const struct checker *c, const struct rule *rule)
         const struct rule *catch_all = c->catch_alls[direction];
         struct dscp_mark others =
             catch_all ? catch_all->markings.at[direction][OUTER].mark
-                      : (struct dscp_mark){DSCP_KEEP, 0};
+                      : (struct dscp_mark) {DSCP_KEEP, 0};
 
         if (rule->directions & (1U << direction)
             && (!catch_all || rule < catch_all)
@@ -120,7 +120,7 @@ goes_by_nat_port(const struct checker *c, const struct rule *rule)
            && ranges_contain(rule_ranges(rule, MATCH_REMOTE_PORT),
                              ENCAP_PORT_NAT_T)
            && !ranges_cover(rule_ranges(rule, MATCH_UE_PORT),
-                            &(struct ranges){&all, 1})
+                            &(struct ranges) {&all, 1})
            && (names_nat_t(rule)
                || (c->last_esp && rule < c->last_esp
                    && !rule_has(rule, MATCH_IN_PORT)

@@ -26,7 +26,7 @@ struct builder {
 static struct loc
 loc_from_mark(yaml_mark_t mark)
 {
-    return (struct loc){mark.line + 1, mark.column + 1};
+    return (struct loc) {mark.line + 1, mark.column + 1};
 }
 
 static void
@@ -299,7 +299,7 @@ loc_from_offset(const char *text, size_t offset)
 
     for (size_t i = 0; i < offset; i++) {
         if (text[i] == '\n') {
-            loc = (struct loc){loc.line + 1, 1};
+            loc = (struct loc) {loc.line + 1, 1};
         } else if ((text[i] & 0xc0) != 0x80) {
             loc.column++;
         }
@@ -378,7 +378,7 @@ bool
 tree_check_size(size_t size, struct diags *diags)
 {
     if (size > TREE_MAX_BYTES) {
-        diag_error(diags, (struct loc){1, 1},
+        diag_error(diags, (struct loc) {1, 1},
                    "the file is larger than %d MiB, which is the limit",
                    TREE_MAX_BYTES >> 20);
     }
@@ -403,7 +403,7 @@ tree_parse(const void *data, size_t size, struct diags *diags)
         tree_destroy(b.root);
         b.root = NULL;
     } else if (!b.root) {
-        diag_error(diags, (struct loc){1, 1},
+        diag_error(diags, (struct loc) {1, 1},
                    "the file is empty; a profile needs \"version\" and "
                    "\"profiles\"");
     }

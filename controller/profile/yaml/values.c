@@ -282,7 +282,7 @@ read_range(struct diags *diags, const struct node *node,
     }
     for (const struct keyword *w = spec->words; w && w->name; w++) {
         if (!strcasecmp(text, w->name)) {
-            *range = (struct range){w->value, w->value};
+            *range = (struct range) {w->value, w->value};
             return true;
         }
     }
@@ -300,7 +300,7 @@ read_range(struct diags *diags, const struct node *node,
                    text, max, min);
         return false;
     }
-    *range = (struct range){min, max};
+    *range = (struct range) {min, max};
     return true;
 }
 

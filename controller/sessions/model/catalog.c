@@ -84,7 +84,7 @@ link_session(struct catalog *c, struct session *s)
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         claim_index_add(&c->by_tunnel, &s->flows[i].tunnel,
-                        (struct claim){s, s->flows[i].at_sender});
+                        (struct claim) {s, s->flows[i].at_sender});
     }
     if (s->origin != ORIGIN_STATIC && s->changed <= SESSION_MAX_CHANGED) {
         c->last_change = MAX(c->last_change, s->changed);
@@ -103,7 +103,7 @@ unlink_session(struct catalog *c, struct item *item)
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         claim_index_remove(&c->by_tunnel, &s->flows[i].tunnel,
-                           (struct claim){s, s->flows[i].at_sender});
+                           (struct claim) {s, s->flows[i].at_sender});
     }
     hmap_remove(&c->by_name, &item->node);
     free(item);

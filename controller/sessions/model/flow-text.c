@@ -219,7 +219,7 @@ format_value(const struct session_flow *f, const struct flow_member *m,
         ds_put_format(s, "0x%02x/0x%02x", filter->tos, filter->tos_mask);
         break;
     default:
-        format_numbers((struct range){value, value}, m->kind == KIND_KEY, s);
+        format_numbers((struct range) {value, value}, m->kind == KIND_KEY, s);
     }
 }
 
@@ -372,7 +372,7 @@ parse_numbers(char *text, struct packet_filter *f, enum filter_number which)
         || pair[0] > pair[1]) {
         return false;
     }
-    filter_set_numbers(f, which, (struct range){pair[0], pair[1]});
+    filter_set_numbers(f, which, (struct range) {pair[0], pair[1]});
     return true;
 }
 
@@ -522,8 +522,8 @@ session_flow_parse(const char *text, struct session_flow *f)
     char *rest = NULL;
     uint32_t seen = 0;
 
-    *f = (struct session_flow){.direction = DIRECTION_UNKNOWN,
-                               .qfi = SESSION_ANY_QFI};
+    *f = (struct session_flow) {.direction = DIRECTION_UNKNOWN,
+                                .qfi = SESSION_ANY_QFI};
     for (char *item = strtok_r(copy, ", ", &rest); item && !error;
          item = strtok_r(NULL, ", ", &rest)) {
         error = parse_item(item, f, &seen);

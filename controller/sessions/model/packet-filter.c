@@ -40,25 +40,25 @@ filter_get_numbers(const struct packet_filter *f, enum filter_number which,
     bool is_range = f->ranges & numbers[which].range;
 
     if (numbers[which].has ? !(f->has & numbers[which].has) : !is_range) {
-        *r = (struct range){0, numbers[which].max};
+        *r = (struct range) {0, numbers[which].max};
         return false;
     }
     switch ((int) which) {
     case NUMBER_PROTOCOL:
-        *r = (struct range){f->protocol, f->last_protocol};
+        *r = (struct range) {f->protocol, f->last_protocol};
         break;
     case NUMBER_SPI:
-        *r = (struct range){f->spi, f->last_spi};
+        *r = (struct range) {f->spi, f->last_spi};
         break;
     case NUMBER_FLOW_LABEL:
-        *r = (struct range){f->flow_label, f->last_flow_label};
+        *r = (struct range) {f->flow_label, f->last_flow_label};
         break;
     case NUMBER_DSCP:
-        *r = (struct range){f->first_dscp, f->last_dscp};
+        *r = (struct range) {f->first_dscp, f->last_dscp};
         break;
     default:
-        *r = (struct range){f->min_ports[which - NUMBER_SRC_PORT],
-                            f->max_ports[which - NUMBER_SRC_PORT]};
+        *r = (struct range) {f->min_ports[which - NUMBER_SRC_PORT],
+                             f->max_ports[which - NUMBER_SRC_PORT]};
         return true;
     }
     r->max = is_range ? r->max : r->min;
@@ -214,7 +214,7 @@ intersect_numbers(struct packet_filter *f, const struct packet_filter *other,
         return true;
     }
     filter_get_numbers(f, which, &r);
-    r = (struct range){MAX(r.min, theirs.min), MIN(r.max, theirs.max)};
+    r = (struct range) {MAX(r.min, theirs.min), MIN(r.max, theirs.max)};
     filter_set_numbers(f, which, r);
     return r.min <= r.max;
 }
@@ -267,11 +267,11 @@ filter_hide_l4(struct packet_filter *f)
     }
     if (f->has & FILTER_SPI && !(f->has & FILTER_PROTOCOL)) {
         filter_set_numbers(f, NUMBER_PROTOCOL,
-                           (struct range){IPPROTO_ESP, IPPROTO_ESP});
+                           (struct range) {IPPROTO_ESP, IPPROTO_ESP});
     }
-    filter_set_numbers(f, NUMBER_SRC_PORT, (struct range){0, 0});
-    filter_set_numbers(f, NUMBER_DST_PORT, (struct range){0, 0});
-    filter_set_numbers(f, NUMBER_SPI, (struct range){0, 0});
+    filter_set_numbers(f, NUMBER_SRC_PORT, (struct range) {0, 0});
+    filter_set_numbers(f, NUMBER_DST_PORT, (struct range) {0, 0});
+    filter_set_numbers(f, NUMBER_SPI, (struct range) {0, 0});
     f->has = (f->has & ~L4_FIELDS) | FILTER_NO_L4;
     return true;
 }

@@ -229,7 +229,7 @@ add_event(struct owners *o, enum tunnel_event_type type,
     if (o->n_events == o->allocated) {
         o->events = x2nrealloc(o->events, &o->allocated, sizeof *o->events);
     }
-    o->events[o->n_events] = (struct tunnel_event){
+    o->events[o->n_events] = (struct tunnel_event) {
         .type = type,
         .id = flow->tunnel,
         .at_sender = flow->at_sender,
@@ -354,7 +354,7 @@ owners_note_change(struct owners *o, const struct session *old,
     } else if (evidence->allocates && !evidence->is_restoration
                && new->ue_addresses.n) {
         add_event(o, ADDRESSES_ALLOCATED, new,
-                  &(struct session_flow){.qfi = 0});
+                  &(struct session_flow) {.qfi = 0});
     }
     for (size_t i = 0; i < new->n_flows; i++) {
         const struct session_flow *flow = &new->flows[i];

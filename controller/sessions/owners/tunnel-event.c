@@ -135,7 +135,7 @@ add_outdated(struct outdated_claims *outdated, const struct claim *claim)
         outdated->items = x2nrealloc(outdated->items, &outdated->allocated,
                                      sizeof *outdated->items);
     }
-    outdated->items[outdated->n++] = (struct outdated_claim){
+    outdated->items[outdated->n++] = (struct outdated_claim) {
         xstrdup(claim->session->name), claim->at_sender};
 }
 

@@ -121,7 +121,7 @@ run_tool(const char *command, const char *name, const char *draft)
 
         if (!pid) {
             spawn_exec(
-                (const char *[]){"ovsdb-tool", command, draft, schema, NULL});
+                (const char *[]) {"ovsdb-tool", command, draft, schema, NULL});
         }
         if (pid < 0 || spawn_reap(pid)) {
             error = xasprintf("ovsdb-tool cannot %s %s", command, name);

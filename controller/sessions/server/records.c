@@ -38,7 +38,7 @@ read_at(struct records *r, const char *start)
     if (memcmp(digest, wanted, sizeof digest) != 0) {
         return false;
     }
-    *r = (struct records){body + size, r->end, body, size};
+    *r = (struct records) {body + size, r->end, body, size};
     return true;
 }
 

@@ -209,7 +209,7 @@ become_server(const struct server *s, const char *file, int output)
         dprintf(STDERR_FILENO, "%s\n", error);
         _exit(EXIT_FAILURE);
     }
-    spawn_exec((const char *[]){
+    spawn_exec((const char *[]) {
         "ovsdb-server", file, xasprintf("--remote=p%s", s->remote),
         xasprintf("--unixctl=%s.ctl", s->stem),
         xasprintf("--pidfile=%s.pid", s->stem), "-vsyslog:off",
@@ -240,7 +240,7 @@ start(struct server *s)
         s->pid = pid;
         s->up_since = 0;
         s->was_signalled = false;
-        s->served = (struct stat){.st_ino = 0};
+        s->served = (struct stat) {.st_ino = 0};
         s->progress = time_msec();
         s->output = fds[0];
         set_nonblocking(s->output);

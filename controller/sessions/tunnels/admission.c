@@ -182,7 +182,7 @@ get_flow(struct admission *a, struct port *port, const struct gbr_demand *d)
 
     if (!flow) {
         flow = xmalloc(sizeof *flow);
-        *flow = (struct gbr_flow){
+        *flow = (struct gbr_flow) {
             .key = key,
             .port = port,
             .reservation = {d->kbps, d->level, d->may_preempt,

@@ -35,7 +35,7 @@ agree(struct merged_entry *e, const struct merged_entry *other)
         a->qi = a->arp = 0;
     }
     if (a->mbr.id != b->mbr.id) {
-        a->mbr = (struct rate_spec){.kbps = 0};
+        a->mbr = (struct rate_spec) {.kbps = 0};
     }
     if (e->demand.id != other->demand.id) {
         e->demand.id = e->demand.kbps = 0;

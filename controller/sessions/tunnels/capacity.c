@@ -13,7 +13,7 @@ capacity_init(struct capacity *c, uint64_t kbps,
               void (*verdict_changed)(struct reservation *, void *aux),
               void *aux)
 {
-    *c = (struct capacity){kbps, verdict_changed, .aux = aux};
+    *c = (struct capacity) {kbps, verdict_changed, .aux = aux};
     for (int level = 1; level <= ARP_MAX; level++) {
         heap_init(&c->levels[level].waiting[false]);
         heap_init(&c->levels[level].waiting[true]);

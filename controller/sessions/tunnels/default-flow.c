@@ -102,7 +102,7 @@ default_flow_apply(struct entry_list *list, bool has_ambr)
 
             guess.spec.qfi = SESSION_ANY_QFI;
             guess.spec.flags &= ENTRY_HAS_FILTER;
-            guess.spec.mbr = (struct rate_spec){.kbps = 0};
+            guess.spec.mbr = (struct rate_spec) {.kbps = 0};
             if (!entry_list_hides(list, &guess.spec)) {
                 entry_list_add(list, &guess);
                 last = i;

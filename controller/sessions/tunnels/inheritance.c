@@ -74,7 +74,7 @@ add_join(struct search *search, const struct session *s, uint16_t pdr)
         }
     }
     if (search->n_joins < INHERITANCE_MAX_JOINS) {
-        search->joins[search->n_joins++] = (struct join){s, pdr};
+        search->joins[search->n_joins++] = (struct join) {s, pdr};
     }
 }
 
@@ -138,7 +138,7 @@ add_class(struct qos_classes *classes, const struct qos_class *c)
     if (!old) {
         qos_classes_set(classes, c);
     } else if (old->qos.qi != c->qos.qi) {
-        old->qos = (struct qos){.qi = 0};
+        old->qos = (struct qos) {.qi = 0};
     }
 }
 

@@ -64,7 +64,7 @@ entry_from_flow(const struct merger *m, const struct session *s,
     }
     if (m->options->enforce.mbr && flow->mbr_kbps) {
         e.spec.mbr =
-            (struct rate_spec){rate_id_of_mbr(s, flow), flow->mbr_kbps};
+            (struct rate_spec) {rate_id_of_mbr(s, flow), flow->mbr_kbps};
     }
     return e;
 }

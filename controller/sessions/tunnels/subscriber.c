@@ -59,6 +59,6 @@ subscriber_describe(const struct tunnel_id *id, bool reflective,
     memset(spec, 0, offsetof(struct tunnel_spec, entries));
     spec->id = *id;
     spec->n_entries = reflective;
-    spec->entries[0] =
-        (struct entry_spec){.qfi = SESSION_ANY_QFI, .flags = ENTRY_REFLECTIVE};
+    spec->entries[0] = (struct entry_spec) {.qfi = SESSION_ANY_QFI,
+                                            .flags = ENTRY_REFLECTIVE};
 }

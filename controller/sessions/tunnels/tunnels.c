@@ -33,7 +33,7 @@ index_subscribers(struct tunnels *t, const struct session *s, claim_cb *cb)
     struct subscriber_walk walk = {.session = s};
 
     while (s && subscriber_next(&walk)) {
-        cb(&t->subscribers, &walk.id, (struct claim){s, false});
+        cb(&t->subscribers, &walk.id, (struct claim) {s, false});
     }
 }
 
@@ -108,7 +108,7 @@ check_handovers(struct tunnels *t, const struct session *s,
     while (s && subscriber_next(&walk)) {
         if (!other
             || !claim_index_contains(&t->subscribers, &walk.id,
-                                     (struct claim){other, false})) {
+                                     (struct claim) {other, false})) {
             check_handover(t, s, &walk.id, is_coming);
         }
     }
@@ -270,8 +270,8 @@ tunnels_readmit(struct tunnels *t, const uint64_t keys[], size_t n)
 void
 tunnels_init(struct tunnels *t, struct catalog *catalog)
 {
-    *t = (struct tunnels){.catalog = catalog,
-                          .listener.changed = session_changed};
+    *t = (struct tunnels) {.catalog = catalog,
+                           .listener.changed = session_changed};
     claim_index_init(&t->subscribers);
     ovs_list_init(&t->queues);
     catalog_listen(catalog, &t->listener);
@@ -341,7 +341,7 @@ tunnels_configure(struct tunnels *t, const struct profile *profile,
     t->sees_encap = profile->sees_encap;
     set_reflects(t, profile->reflects);
     free(t->gateways.items);
-    t->gateways = (struct prefixes){n ? xmemdup(gateways, size) : NULL, n};
+    t->gateways = (struct prefixes) {n ? xmemdup(gateways, size) : NULL, n};
     t->guarantee = &profile->guarantee;
     if (!same) {
         size_t n_keys = 0;

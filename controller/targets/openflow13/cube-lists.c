@@ -17,7 +17,7 @@ add_item(struct cube_list *list)
         list->items =
             x2nrealloc(list->items, &list->allocated, sizeof *list->items);
     }
-    list->items[list->n] = (struct row_cube){.row = NULL};
+    list->items[list->n] = (struct row_cube) {.row = NULL};
     return &list->items[list->n++];
 }
 
@@ -189,7 +189,7 @@ add_row(const struct cube_lists *l, struct cube_list *list,
         }
     }
     if (row->fields & MATCH_OUTER_L4 && !hides_protocol(l)) {
-        factor = (struct cube_list){.n = 0};
+        factor = (struct cube_list) {.n = 0};
         add_protocols(&factor, row);
         multiply(&product, &factor);
     }

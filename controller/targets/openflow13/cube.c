@@ -56,7 +56,7 @@ cube_widen(struct cube *cube, const struct cube *other)
     WIDEN(cube, other, l4_ports[SRC]);
     WIDEN(cube, other, l4_ports[DST]);
     if (!cube->mask.protocol) {
-        WIDEN(cube, &(struct cube){.mask.dscp = 0}, l4_ports);
+        WIDEN(cube, &(struct cube) {.mask.dscp = 0}, l4_ports);
     }
 }
 

@@ -39,8 +39,8 @@ add_meter(struct program *program, const struct boundary *b, size_t number,
     }
     svec_add_nocopy(&program->meter_labels, treatment_label(t, b));
     program_put_meter(program,
-                      (struct program_meter){id, t->rate_kbps,
-                                             treatment_burst_kbits(t, true)});
+                      (struct program_meter) {id, t->rate_kbps,
+                                              treatment_burst_kbits(t, true)});
 
     program_explain(program, "Meter %u is qosmap's; no frame has this type",
                     id);

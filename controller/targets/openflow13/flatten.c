@@ -31,7 +31,7 @@ get_effect(const struct flattener *f, struct verdict *v, int dscp)
     verdict_apply(v, f->policy);
 
     const struct treatment *t = v->treatment;
-    return (struct effect){
+    return (struct effect) {
         .limit = t && t->rate_kbps && f->with_meters ? t : NULL,
         .dscp = v->leaving[OUTER],
         .vlan_priority =

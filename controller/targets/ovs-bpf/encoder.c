@@ -89,7 +89,8 @@ assign_bits(const struct profile *profile, struct program *program,
     }
     if (layout->first_mark_bit + n_bits > layout->last_mark_bit + 1) {
         diag_error(diags,
-                   profile->n_dnns ? profile->dnns[0].loc : (struct loc){1, 1},
+                   profile->n_dnns ? profile->dnns[0].loc
+                                   : (struct loc) {1, 1},
                    "the classes take %u bits of pkt_mark, and 5QIs, DNNs and "
                    "boundaries each add to that; %s",
                    n_bits,
@@ -233,7 +234,7 @@ add_flows(const struct policy *policy, struct program *program)
     reflect_claim_compile(profile, program, d.claim_table);
     add_skip_counters(program);
     counter_add_classes(policy, program, add_class_counter,
-                        &(struct counting){profile, program});
+                        &(struct counting) {profile, program});
 
     program_explain(program,
                     "The BPF program, which \"qosmap apply\" attaches, has "

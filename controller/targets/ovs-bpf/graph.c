@@ -21,7 +21,7 @@ condition_add(struct condition *c, const struct test tests[], size_t n)
     if (c->n == c->allocated) {
         c->boxes = x2nrealloc(c->boxes, &c->allocated, sizeof *c->boxes);
     }
-    c->boxes[c->n++] = (struct box){xmemdup(tests, n * sizeof *tests), n};
+    c->boxes[c->n++] = (struct box) {xmemdup(tests, n * sizeof *tests), n};
 }
 
 static void
@@ -90,20 +90,20 @@ add_node(struct ofpbuf *graph, struct marker_node node)
 static uint32_t
 add_test(struct ofpbuf *graph, struct test test, uint32_t yes, uint32_t no)
 {
-    return add_node(graph, (struct marker_node){.fact = test.fact,
-                                                .min = test.min,
-                                                .span = test.max - test.min,
-                                                .yes = yes,
-                                                .no = no});
+    return add_node(graph, (struct marker_node) {.fact = test.fact,
+                                                 .min = test.min,
+                                                 .span = test.max - test.min,
+                                                 .yes = yes,
+                                                 .no = no});
 }
 
 static uint32_t
 add_result(struct ofpbuf *graph, uint32_t rank, uint32_t result, uint32_t next)
 {
-    return add_node(graph, (struct marker_node){.fact = FACT_RESULT,
-                                                .min = rank,
-                                                .span = result,
-                                                .yes = next});
+    return add_node(graph, (struct marker_node) {.fact = FACT_RESULT,
+                                                 .min = rank,
+                                                 .span = result,
+                                                 .yes = next});
 }
 
 enum side {
@@ -158,7 +158,7 @@ find_median(const struct box *samples[], size_t n, unsigned int fact)
     while (i && values[i] == values[n_values - 1]) {
         i--;
     }
-    return (struct test){fact, 0, values[i]};
+    return (struct test) {fact, 0, values[i]};
 }
 
 /* Finds the cut whose smaller side is the largest.  Returns false if none has

@@ -203,7 +203,7 @@ add_searches(struct image *image, const struct policy *policy,
     }
     if (graph_is_full(graph) && !image->excess.line) {
         image->excess =
-            profile->n_rules ? profile->rules[0].loc : (struct loc){1, 1};
+            profile->n_rules ? profile->rules[0].loc : (struct loc) {1, 1};
     }
 
     /* The BPF program gathers only the facts that some node asks for. */

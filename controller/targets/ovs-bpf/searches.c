@@ -30,7 +30,7 @@ struct builder {
 static void
 add_range(struct condition *c, unsigned int fact, uint32_t min, uint32_t max)
 {
-    condition_add(c, &(struct test){fact, min, max}, 1);
+    condition_add(c, &(struct test) {fact, min, max}, 1);
 }
 
 static void
@@ -50,9 +50,9 @@ add_prefix(struct condition *c, enum match_field field,
 
         memcpy(&word, &prefix->bytes[n * sizeof word], sizeof word);
         tests[n] =
-            (struct test){fact + n, ntohl(word) & ~host, ntohl(word) | host};
+            (struct test) {fact + n, ntohl(word) & ~host, ntohl(word) | host};
     }
-    tests[n++] = (struct test){src, prefix->version, prefix->version};
+    tests[n++] = (struct test) {src, prefix->version, prefix->version};
     condition_add(c, tests, n);
 }
 
@@ -162,7 +162,7 @@ add_row(const struct policy_row *row, void *builder)
         }
     }
     if (row->fields & MATCH_BIT(MATCH_ENCAP_KEY)) {
-        conditions[n] = (struct condition){.n = 0};
+        conditions[n] = (struct condition) {.n = 0};
         add_range(&conditions[n++], FACT_HAS_ENCAP_KEY, ENCAP_HAS_KEY,
                   ENCAP_HAS_KEY);
     }
@@ -213,7 +213,7 @@ search_encode(const struct policy *policy, enum policy_stage stage,
         } else {
             b.direction = i & 1;
             b.no_direction = i >> 1;
-            b.candidates = (struct candidates){.n = 0};
+            b.candidates = (struct candidates) {.n = 0};
             stage_visit_rows(rows, add_row, &b);
             search->roots[i] = graph_add_search(graph, &b.candidates);
         }

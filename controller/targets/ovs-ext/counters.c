@@ -22,7 +22,7 @@ add_class(const struct counter_class *c, void *pipeline)
     struct pipeline *p = pipeline;
     bool is_known = c->direction != DIRECTION_UNKNOWN;
     struct reg0_match reg0 =
-        reg0_with((struct reg0_match){0, 0}, REG0_NO_DIRECTION, !is_known);
+        reg0_with((struct reg0_match) {0, 0}, REG0_NO_DIRECTION, !is_known);
     struct svec kinds = SVEC_EMPTY_INITIALIZER;
 
     if (is_known) {

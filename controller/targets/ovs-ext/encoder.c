@@ -145,7 +145,7 @@ encode_first_fragments(struct pipeline *p, struct ds *actions)
 static struct reg0_match
 match_boundary(const struct profile *profile, const struct boundary *b)
 {
-    return reg0_with((struct reg0_match){0, 0}, REG0_BOUNDARY,
+    return reg0_with((struct reg0_match) {0, 0}, REG0_BOUNDARY,
                      b - profile->boundaries + 1);
 }
 
@@ -209,7 +209,7 @@ encode_egress(struct pipeline *p, struct ds *actions)
     egress_compile(&d, actions);
     if (g->given) {
         struct reg0_match step =
-            reg0_with((struct reg0_match){0, 0}, REG0_STEP, STEP_QUEUE);
+            reg0_with((struct reg0_match) {0, 0}, REG0_STEP, STEP_QUEUE);
 
         program_explain(p->program, "The flow's rate is guaranteed (line %u)",
                         g->loc.line);
@@ -266,7 +266,7 @@ compile_ovs_ext(const struct policy *policy, struct program *program,
     encode_tables(&p);
     if (p.excess.line || program_is_full(program)) {
         diag_error(
-            diags, p.excess.line ? p.excess : (struct loc){1, 1},
+            diags, p.excess.line ? p.excess : (struct loc) {1, 1},
             "the profile takes more than %d flows, which is the limit; "
             "a rule takes one for each combination of its lists' items, "
             "so shorten those or use networks and aligned ranges",

@@ -146,8 +146,8 @@ map_encode_table(struct pipeline *p, const struct policy_row *row,
         size_t arp;
 
         ULLONG_FOR_EACH_1 (arp, named.arps[qi]) {
-            encode_class(p, *row, (struct qos){qi, arp}, &t);
+            encode_class(p, *row, (struct qos) {qi, arp}, &t);
         }
     }
-    encode_class(p, *row, (struct qos){0, 0}, &t);
+    encode_class(p, *row, (struct qos) {0, 0}, &t);
 }

@@ -32,7 +32,7 @@ marks_put_reflected(struct pipeline *p, enum header header, enum header user,
 {
     memset(p->chosen[header][DSCP_SET], true,
            sizeof p->chosen[header][DSCP_SET]);
-    marks_put_choice(p, header, (struct dscp_mark){DSCP_SET, 0}, actions);
+    marks_put_choice(p, header, (struct dscp_mark) {DSCP_SET, 0}, actions);
     ds_put_format(actions, "move:reflected_%s[0..5]->reg%d[0..5],",
                   header_name(user), MARK_REG(header));
 }
@@ -69,7 +69,7 @@ add_session_mark_flows(struct pipeline *p, unsigned int table,
                        enum header header)
 {
     unsigned int value =
-        pipeline_agreed(p, encode_mark((struct dscp_mark){DSCP_SESSION, 0}));
+        pipeline_agreed(p, encode_mark((struct dscp_mark) {DSCP_SESSION, 0}));
 
     program_explain(p->program, "Mark %s as the session says",
                     header_name(header));
@@ -95,7 +95,7 @@ encode_header(struct pipeline *p, enum table offset, enum header header,
     for (int op = DSCP_SET; op <= DSCP_COPY; op++) {
         for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
             if (p->chosen[header][op][dscp]) {
-                add_mark_flow(p, table, header, (struct dscp_mark){op, dscp});
+                add_mark_flow(p, table, header, (struct dscp_mark) {op, dscp});
             }
         }
     }

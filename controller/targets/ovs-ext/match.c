@@ -275,7 +275,7 @@ add_combinations(struct pipeline *p, const struct policy_row *row,
         count = MIN(count * product->parts[i].n, PROGRAM_MAX_FLOWS + 1);
     }
     if (!p->excess.line && p->program->n_flows + count > PROGRAM_MAX_FLOWS) {
-        p->excess = row->loc.line ? row->loc : (struct loc){1, 1};
+        p->excess = row->loc.line ? row->loc : (struct loc) {1, 1};
     }
     for (uint64_t i = 0; !p->excess.line && i < count; i++) {
         uint64_t rest = i;
@@ -337,7 +337,7 @@ match_add_flows(struct pipeline *p, const struct policy_row *row,
             if (by_outer) {
                 svec_add(add_part(&product), match_text_family(outer));
             }
-            add_conditions(&product, row, (const int[]){outer, inner});
+            add_conditions(&product, row, (const int[]) {outer, inner});
             add_combinations(p, row, t, &product);
         }
     }

@@ -99,7 +99,7 @@ find_other_field(const struct setting *setting)
 /* What a table gives each class that a G-PDU without a session can have. */
 struct outcomes {
     const struct qos_table *table;
-    struct choice items[N_DIRECTIONS * ARRAY_SIZE((struct classes){0}.items)]
+    struct choice items[N_DIRECTIONS * ARRAY_SIZE((struct classes) {0}.items)]
                        [N_HEADERS];
     size_t n;
 };
@@ -112,7 +112,7 @@ outcomes_init(struct outcomes *o, const struct profile *profile,
     struct classes classes;
 
     policy_get_classes(profile, &classes);
-    classes.items[classes.n++] = (struct qos){0, 0};
+    classes.items[classes.n++] = (struct qos) {0, 0};
     o->table = table;
     o->n = used[table - profile->tables] ? N_DIRECTIONS * classes.n : 0;
     for (size_t i = 0; i < o->n; i++) {
@@ -209,7 +209,7 @@ is_encap_alone(const struct rule *match)
                                 {IPPROTO_GRE, IPPROTO_GRE},
                                 {IPPROTO_ESP, IPPROTO_ESP}};
 
-    return ranges_cover(&(struct ranges){protocols, ARRAY_SIZE(protocols)},
+    return ranges_cover(&(struct ranges) {protocols, ARRAY_SIZE(protocols)},
                         rule_ranges(match, MATCH_PROTOCOL));
 }
 
@@ -264,7 +264,7 @@ is_tcp_alone(const struct ranges *protocols)
 {
     struct range tcp = {IPPROTO_TCP, IPPROTO_TCP};
 
-    return ranges_cover(&(struct ranges){&tcp, 1}, protocols);
+    return ranges_cover(&(struct ranges) {&tcp, 1}, protocols);
 }
 
 /* Reflection. */
@@ -310,8 +310,8 @@ block_by_reflection(const struct profile *profile,
 
     enum offload_extent extent = some_fit ? OFFLOAD_SOME : OFFLOAD_NONE;
     if (culprit && verdict->extent < extent) {
-        *verdict = (struct offload_verdict){extent, reflects,
-                                            culprit->reflective_loc.line};
+        *verdict = (struct offload_verdict) {extent, reflects,
+                                             culprit->reflective_loc.line};
     }
 }
 
@@ -331,7 +331,7 @@ judge_rte_flow_offload(const struct profile *profile,
             verdicts[i] = NOT_OFFLOADED(reflects);
         } else if (profile->learn.given && traffic & TRAFFIC_OF_G_PDU
                    && setting->kind != SETTING_LEARN) {
-            verdicts[i] = (struct offload_verdict){
+            verdicts[i] = (struct offload_verdict) {
                 traffic & TRAFFIC_OF_IP ? OFFLOAD_SOME : OFFLOAD_NONE, learns,
                 profile->learn.loc.line};
         } else if (setting->table) {

@@ -13,8 +13,8 @@ BUILD_ASSERT_DECL(N_TABLES <= PROGRAM_N_TABLES);
 struct reg0_match
 reg0_with(struct reg0_match match, uint32_t field, uint32_t value)
 {
-    return (struct reg0_match){match.value | value << raw_ctz(field),
-                               match.mask | field};
+    return (struct reg0_match) {match.value | value << raw_ctz(field),
+                                match.mask | field};
 }
 
 void

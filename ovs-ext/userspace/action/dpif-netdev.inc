@@ -43,8 +43,8 @@ dp_netdev_execute_burst(struct dp_netdev_pmd_thread *pmd,
 
         dp_netdev_flow_used(flow, dp_packet_batch_size(&batch->array),
                             batch->byte_count, batch->tcp_flags, now);
-        parts[i] = (struct burst_part){&batch->array, &flow->flow,
-                                       actions->actions, actions->size};
+        parts[i] = (struct burst_part) {&batch->array, &flow->flow,
+                                        actions->actions, actions->size};
     }
 
     n = mark_burst(parts, n, arrival, dp_netdev_execute_part, pmd);

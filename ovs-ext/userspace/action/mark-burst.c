@@ -34,7 +34,7 @@ execute_leading(struct burst_part *part, burst_execute_cb *execute, void *aux)
             mark_dscp_execute(part->packets, (const void *) (a + 1));
         } else if (is_treatment(a)) {
             execute(aux,
-                    &(struct burst_part){part->packets, part->flow, a, size});
+                    &(struct burst_part) {part->packets, part->flow, a, size});
         } else {
             return;
         }

@@ -48,13 +48,13 @@ parse_mark(const char *name, const char *copy, const char *s,
     int dscp = parse_dscp(s);
 
     if (!strcmp(s, "keep")) {
-        *mark = (struct dscp_mark){DSCP_KEEP, 0};
+        *mark = (struct dscp_mark) {DSCP_KEEP, 0};
     } else if (!strcmp(s, copy)) {
-        *mark = (struct dscp_mark){DSCP_COPY, 0};
+        *mark = (struct dscp_mark) {DSCP_COPY, 0};
     } else if (!strcmp(s, "session")) {
-        *mark = (struct dscp_mark){DSCP_SESSION, 0};
+        *mark = (struct dscp_mark) {DSCP_SESSION, 0};
     } else if (dscp >= 0) {
-        *mark = (struct dscp_mark){DSCP_SET, dscp};
+        *mark = (struct dscp_mark) {DSCP_SET, dscp};
     } else {
         return xasprintf("mark_dscp: bad %s=%s (use a DSCP from 0 to 63, a "
                          "name such as EF, %s, session or keep)",
@@ -184,7 +184,7 @@ parse_arguments(char *s, bool in_datapath, struct mark_dscp *mark)
     char *name;
     char *value;
 
-    *mark = (struct mark_dscp){.reflect = REFLECTION_DEFAULT};
+    *mark = (struct mark_dscp) {.reflect = REFLECTION_DEFAULT};
     while (ofputil_parse_key_value(&s, &name, &value)) {
         int arg = 0;
 
@@ -290,10 +290,10 @@ enum ofperr
 mark_dscp_decode(const struct qosmap_action_mark_dscp *action,
                  struct mark_dscp *mark)
 {
-    *mark = (struct mark_dscp){.outer = action->outer,
-                               .inner = action->inner,
-                               .excess = action->excess,
-                               .fragments = action->fragments};
+    *mark = (struct mark_dscp) {.outer = action->outer,
+                                .inner = action->inner,
+                                .excess = action->excess,
+                                .fragments = action->fragments};
     return mark_is_valid(mark->outer) && mark_is_valid(mark->inner)
                    && (!mark->excess
                        || (mark->excess >= EXCESS_SET
@@ -307,8 +307,8 @@ mark_dscp_decode(const struct qosmap_action_mark_dscp *action,
 static struct reflection
 swap_reflection(struct reflection r)
 {
-    return (struct reflection){r.op, r.signalled, htons(r.idle_timeout),
-                               htonl(r.limit), htonl(r.subscriber_limit)};
+    return (struct reflection) {r.op, r.signalled, htons(r.idle_timeout),
+                                htonl(r.limit), htonl(r.subscriber_limit)};
 }
 
 enum ofperr

@@ -22,7 +22,7 @@ struct tunnel_csum {
     bool is_udp; /* If so, 0 is no checksum. */
 };
 
-#define NO_TUNNEL_CSUM ((struct tunnel_csum){NULL, false})
+#define NO_TUNNEL_CSUM ((struct tunnel_csum) {NULL, false})
 
 /* Sets the DSCP in 'ip', and updates the checksums that cover it. */
 GTPU_INLINE void
@@ -63,7 +63,7 @@ get_udp_csum(const struct dp_packet *packet)
 
     return dp_packet_l4_checksum_partial(packet)
                ? NO_TUNNEL_CSUM
-               : (struct tunnel_csum){&udp->udp_csum, true};
+               : (struct tunnel_csum) {&udp->udp_csum, true};
 }
 
 static void
@@ -122,7 +122,7 @@ mark_encap(const struct dp_packet *packet, struct ip_ref outer,
 
     struct tunnel_csum gre = {ALIGNED_CAST(ovs_be16 *, e.checksum), false};
     mark_headers(packet, outer,
-                 (struct ip_ref){CONST_CAST(uint8_t *, e.payload), e.version},
+                 (struct ip_ref) {CONST_CAST(uint8_t *, e.payload), e.version},
                  e.type == ENCAP_PMIP_UDP ? get_udp_csum(packet) : gre,
                  outer_mark, inner_mark);
 }

@@ -76,7 +76,7 @@ resolve_copy(struct mark_xlate *xlate, struct mark_dscp *mark,
         wc->masks.gtpu.inner_present |= INNER_HAS_DSCP;
         if (has_inner(flow)) {
             WC_MASK_FIELD(wc, gtpu.ip_dscp);
-            mark->outer = (struct dscp_mark){DSCP_SET, flow->gtpu.ip_dscp};
+            mark->outer = (struct dscp_mark) {DSCP_SET, flow->gtpu.ip_dscp};
         }
     }
 }
@@ -272,12 +272,12 @@ wildcard_implied(const struct gtpu_key *key, struct gtpu_key *mask)
 {
     if (mask->valid && !key->valid && mask->encap_type
         && !encap_is_clear(key->encap_type)) {
-        *mask = (struct gtpu_key){.valid = mask->valid,
-                                  .error = mask->error,
-                                  .encap_key = mask->encap_key,
-                                  .encap_type = mask->encap_type,
-                                  .encap_present = mask->encap_present,
-                                  .reflected_outer = mask->reflected_outer};
+        *mask = (struct gtpu_key) {.valid = mask->valid,
+                                   .error = mask->error,
+                                   .encap_key = mask->encap_key,
+                                   .encap_type = mask->encap_type,
+                                   .encap_present = mask->encap_present,
+                                   .reflected_outer = mask->reflected_outer};
     }
 }
 

@@ -60,8 +60,8 @@ xlate_charge(struct xlate_ctx *ctx, const struct flow *base,
 
     ctx->xin->flow = ctx->base_flow = *base;
     ctx->pending_encap = false;
-    xlate_mark_dscp(ctx, &(struct mark_dscp){.excess = EXCESS_CHARGE,
-                                             .bridge = mark->bridge});
+    xlate_mark_dscp(ctx, &(struct mark_dscp) {.excess = EXCESS_CHARGE,
+                                              .bridge = mark->bridge});
     xlate_commit_actions(ctx);
 
     ctx->xin->flow = old_flow;

@@ -127,8 +127,8 @@ put_session(struct output *out, const struct tunnel_qos *qos,
 GTPU_INLINE struct ip_ref
 get_outer(const struct output *out, const struct dp_packet *packet)
 {
-    return (struct ip_ref){dp_packet_l3(packet),
-                           FLOWMAP_HAS_FIELD(&out->mf->map, nw_dst) ? 4 : 6};
+    return (struct ip_ref) {dp_packet_l3(packet),
+                            FLOWMAP_HAS_FIELD(&out->mf->map, nw_dst) ? 4 : 6};
 }
 
 GTPU_INLINE void
@@ -204,15 +204,15 @@ demands_version(const struct gtpu_demand *demand)
 
 /* Defines NAME as one case of extract().  Each is a function of its own, so
  * that the simpler ones save no registers for the others. */
-#define DEFINE_EXTRACT(NAME, DEPTH, WITH_SESSION)                         \
-    static uint32_t __attribute__((noinline))                             \
-    NAME(const struct dp_packet *packet, const uint8_t *udp, size_t size, \
-         const struct gtpu_demand *demand, struct miniflow *mf,           \
-         uint64_t *values)                                                \
-    {                                                                     \
-        return extract(packet, udp, size,                                 \
-                       (struct output){demand, mf, values, 0}, DEPTH,     \
-                       WITH_SESSION);                                     \
+#define DEFINE_EXTRACT(NAME, DEPTH, WITH_SESSION)                        \
+    static uint32_t __attribute__((noinline)) NAME(                      \
+        const struct dp_packet *packet, const uint8_t *udp, size_t size, \
+        const struct gtpu_demand *demand, struct miniflow *mf,           \
+        uint64_t *values)                                                \
+    {                                                                    \
+        return extract(packet, udp, size,                                \
+                       (struct output) {demand, mf, values, 0}, DEPTH,   \
+                       WITH_SESSION);                                    \
     }
 
 DEFINE_EXTRACT(extract_tunnel, GTPU_DEPTH_TUNNEL, false)
@@ -296,7 +296,7 @@ gtpu_extract_encap(const struct dp_packet *packet,
     struct encap encap;
 
     if (OVS_UNLIKELY(headers_find_encap(packet, outer, &encap))) {
-        return extract_encap(packet, &(struct output){demand, mf, values, 0},
+        return extract_encap(packet, &(struct output) {demand, mf, values, 0},
                              &encap, chains);
     }
     if (!chains) {

@@ -80,11 +80,11 @@ create_rule(const struct builder *b, const struct offload_rule *rule,
     } else if (rule->role == OFFLOAD_BELOW_EXCEPTIONS) {
         nic.priority = 1;
     } else if (rule->role == OFFLOAD_EXCEPTION) {
-        nic =
-            nic.transfer
-                ? (struct nic_rule){.transfer = true,
-                                    .first = {RTE_FLOW_ACTION_TYPE_JUMP, &out}}
-                : (struct nic_rule){.delivery = NIC_RECEIVE};
+        nic = nic.transfer
+                  ? (struct nic_rule) {.transfer = true,
+                                       .first = {RTE_FLOW_ACTION_TYPE_JUMP,
+                                                 &out}}
+                  : (struct nic_rule) {.delivery = NIC_RECEIVE};
     }
     nic.outer = &rule->outer;
     nic.items = items.items;
@@ -117,7 +117,7 @@ add_rule(void *builder, const struct offload_rule *rule)
         flow->rules =
             x2nrealloc(flow->rules, &flow->allocated, sizeof *flow->rules);
     }
-    flow->rules[flow->n_rules++] = (struct flow_rule){
+    flow->rules[flow->n_rules++] = (struct flow_rule) {
         handle, flow->is_full && rule->role != OFFLOAD_EXCEPTION};
     if (rule->role == OFFLOAD_SESSIONLESS) {
         flow->n_sessionless++;

@@ -12,11 +12,11 @@ enum {
     MASK,
 };
 
-#define ADD_ITEM(ITEMS, TYPE, MEMBER)                           \
-    ((ITEMS)->items[(ITEMS)->n++] =                             \
-         (struct rte_flow_item){.type = (TYPE),                 \
-                                .spec = &(ITEMS)->MEMBER[SPEC], \
-                                .mask = &(ITEMS)->MEMBER[MASK]})
+#define ADD_ITEM(ITEMS, TYPE, MEMBER)                            \
+    ((ITEMS)->items[(ITEMS)->n++] =                              \
+         (struct rte_flow_item) {.type = (TYPE),                 \
+                                 .spec = &(ITEMS)->MEMBER[SPEC], \
+                                 .mask = &(ITEMS)->MEMBER[MASK]})
 
 /* In the functions below, 'keys' has the key and its mask. */
 

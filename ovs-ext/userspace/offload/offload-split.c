@@ -119,7 +119,7 @@ get_reads(const struct gtpu_key *mask, struct offload_marking marking)
     inner.reflected_outer = 0;
 
     bool by_encap = mask->encap_type || mask->encap_present || mask->encap_key;
-    bool by_inner = gtpu_match_sees_encap(&(struct gtpu_key){0}, &inner);
+    bool by_inner = gtpu_match_sees_encap(&(struct gtpu_key) {0}, &inner);
     bool by_session = !is_all_zeros((const uint8_t *) mask + session,
                                     sizeof *mask - session);
 
@@ -172,7 +172,7 @@ avoid_gtpu(struct masked_port port, struct masked_port parts[PORT_BITS])
         if (!(port.mask & bit)) {
             port.mask |= bit;
             parts[n++] =
-                (struct masked_port){htons(GTPU_PORT) ^ bit, port.mask};
+                (struct masked_port) {htons(GTPU_PORT) ^ bit, port.mask};
         }
     }
     return n;
@@ -243,9 +243,9 @@ split_other_udp(const struct splitter *p, struct offload_rule rule)
     struct masked_port srcs[PORT_BITS];
     struct masked_port dsts[PORT_BITS];
     size_t n_srcs =
-        avoid_gtpu((struct masked_port){flow->tp_src, masks->tp_src}, srcs);
+        avoid_gtpu((struct masked_port) {flow->tp_src, masks->tp_src}, srcs);
     size_t n_dsts =
-        avoid_gtpu((struct masked_port){flow->tp_dst, masks->tp_dst}, dsts);
+        avoid_gtpu((struct masked_port) {flow->tp_dst, masks->tp_dst}, dsts);
 
     if (n_srcs && n_dsts && !split_exceptions(p, &rule)) {
         return false;
@@ -388,7 +388,7 @@ split_g_pdus(const struct splitter *p, struct offload_rule rule)
 
     if (p->mask->reflected_inner
         || (flow->nw_proto ^ IPPROTO_UDP) & masks->nw_proto
-        || !may_be((struct masked_port){flow->tp_dst, masks->tp_dst},
+        || !may_be((struct masked_port) {flow->tp_dst, masks->tp_dst},
                    GTPU_PORT)) {
         return true;
     }

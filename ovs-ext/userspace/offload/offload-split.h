@@ -47,7 +47,7 @@ struct offload_marking {
 };
 
 #define OFFLOAD_NO_MARKING \
-    ((struct offload_marking){.dscp = OFFLOAD_KEEP_DSCP})
+    ((struct offload_marking) {.dscp = OFFLOAD_KEEP_DSCP})
 
 enum offload_role {
     OFFLOAD_DIRECT,

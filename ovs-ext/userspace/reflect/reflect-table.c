@@ -128,7 +128,7 @@ uint8_t
 reflect_table_match_esp(uint32_t bridge, const struct reflect_key *key,
                         uint32_t spi)
 {
-    return reflect_match_esp(&(struct reflect_context){.bridge = bridge}, key,
+    return reflect_match_esp(&(struct reflect_context) {.bridge = bridge}, key,
                              spi);
 }
 
@@ -164,15 +164,15 @@ reflect_table_get_result(const struct gtpu_key *key, uint16_t bridge)
     struct reflect_chains *chains = reflect_table_chains();
 
     if (!chains || bridge == chains->first_bridge) {
-        return (struct reflected){bridge, key->reflected_outer,
-                                  key->reflected_inner};
+        return (struct reflected) {bridge, key->reflected_outer,
+                                   key->reflected_inner};
     }
     for (size_t i = 0; i < ARRAY_SIZE(key->other_bridges); i++) {
         if (key->other_bridges[i].bridge == bridge) {
             return key->other_bridges[i];
         }
     }
-    return (struct reflected){.bridge = bridge};
+    return (struct reflected) {.bridge = bridge};
 }
 
 static struct bridge *
@@ -386,9 +386,9 @@ reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
     struct reflect_node *node = xmalloc(sizeof *node);
     node->key = *key;
     node->rule =
-        (struct reflect_rule){.used_at = reflect_table_now(),
-                              .idle_timeout = reflection->idle_timeout,
-                              .dscp = dscp};
+        (struct reflect_rule) {.used_at = reflect_table_now(),
+                               .idle_timeout = reflection->idle_timeout,
+                               .dscp = dscp};
     atomic_init(&node->bridge, b->id);
     give_to_owner(b, node, owner, id);
     supersede(chain, key, b->id);
@@ -509,7 +509,7 @@ reflect_table_get_stats(uint16_t bridge)
 
     reflect_table_tick();
     if (!b) {
-        return (struct reflect_stats){0};
+        return (struct reflect_stats) {0};
     }
     ovs_mutex_lock(&mutex);
     for (size_t n = heap_count(&b->expiry_heap);

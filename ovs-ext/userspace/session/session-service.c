@@ -28,7 +28,7 @@ get_client(const char *bridge)
     struct client *client = shash_find_data(&clients, bridge);
 
     if (!client) {
-        client = xmemdup(&(struct client){.owner = -1}, sizeof *client);
+        client = xmemdup(&(struct client) {.owner = -1}, sizeof *client);
         shash_add(&clients, bridge, client);
     }
     return client;

@@ -98,7 +98,7 @@ session_key_make(const uint8_t *ip, int ip_version, ovs_be32 teid)
     } else {
         memcpy(address, ip + INNER_IPV6_DST, sizeof address);
     }
-    return (struct session_key){{address[0], address[1]}, teid, REALM_GTPU};
+    return (struct session_key) {{address[0], address[1]}, teid, REALM_GTPU};
 }
 
 GTPU_INLINE struct session_key

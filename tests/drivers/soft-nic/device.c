@@ -159,7 +159,7 @@ reply(struct message message, void *data, size_t size)
 {
     struct iovec iov[] = {{&message, sizeof message}, {data, size}};
 
-    sendmsg(wire, &(struct msghdr){.msg_iov = iov, .msg_iovlen = 2},
+    sendmsg(wire, &(struct msghdr) {.msg_iov = iov, .msg_iovlen = 2},
             MSG_NOSIGNAL);
 }
 
@@ -228,9 +228,9 @@ arrive(uint32_t number, const uint8_t *data, size_t size)
         STAILQ_INSERT_TAIL(&queue, a, node);
         return;
     }
-    reply((struct message){fate->type == RTE_FLOW_ACTION_TYPE_DROP ? LOST
-                                                                   : HARDWARE,
-                           fate->value, number},
+    reply((struct message) {fate->type == RTE_FLOW_ACTION_TYPE_DROP ? LOST
+                                                                    : HARDWARE,
+                            fate->value, number},
           a->packet.data, a->packet.size);
     free(a);
 }
@@ -254,7 +254,7 @@ serve(void *unused __rte_unused)
         if (in.head.kind == ARRIVE) {
             arrive(in.head.number, in.data, size - sizeof in.head);
         } else {
-            reply((struct message){COUNT, 0, n_rules}, NULL, 0);
+            reply((struct message) {COUNT, 0, n_rules}, NULL, 0);
         }
         pthread_mutex_unlock(&mutex);
     }
@@ -316,8 +316,8 @@ on_send(uint16_t port, uint16_t txq __rte_unused, struct rte_mbuf *mbufs[],
         const struct rte_mbuf *m = mbufs[i];
         bool has_mark = m->ol_flags & RTE_MBUF_F_RX_FDIR_ID;
 
-        reply((struct message){has_mark ? MARKED : SOFTWARE, port,
-                               m->dynfield1[0]},
+        reply((struct message) {has_mark ? MARKED : SOFTWARE, port,
+                                m->dynfield1[0]},
               rte_pktmbuf_mtod(m, void *), m->data_len);
     }
     return n;

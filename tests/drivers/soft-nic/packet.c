@@ -45,7 +45,7 @@ pull_header(struct packet *packet, struct rest *rest,
     if (!data || packet->n_headers == MAX_HEADERS) {
         return NULL;
     }
-    packet->headers[packet->n_headers] = (struct header){type, data, false};
+    packet->headers[packet->n_headers] = (struct header) {type, data, false};
     return &packet->headers[packet->n_headers++];
 }
 

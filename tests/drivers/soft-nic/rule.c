@@ -213,7 +213,7 @@ rule_read_actions(struct rte_flow *rule, const struct rte_flow_action *from,
             || !read_action(rule, from, quirks, &value)) {
             return "the action is not supported here";
         }
-        rule->actions[rule->n_actions++] = (struct action){from->type, value};
+        rule->actions[rule->n_actions++] = (struct action) {from->type, value};
     }
     return has_fate(rule) ? NULL : "no action decides the packet's fate";
 }

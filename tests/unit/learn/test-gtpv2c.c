@@ -31,11 +31,11 @@ start(struct fixture *f, const char *state)
     f->profile =
         must_parse("{version: 1, profiles: {p: {}}, learn: {peers: any}}");
     catalog_init(&f->catalog);
-    f->ctx = (struct learn_context){.config = &f->profile->learn,
-                                    .catalog = &f->catalog,
-                                    .owners =
-                                        owners_create(&f->catalog, NULL, NULL),
-                                    .origin = ORIGIN_GTPV2C};
+    f->ctx = (struct learn_context) {
+        .config = &f->profile->learn,
+        .catalog = &f->catalog,
+        .owners = owners_create(&f->catalog, NULL, NULL),
+        .origin = ORIGIN_GTPV2C};
     f->aux = gtpv2c_protocol.create(&f->ctx);
 
     s->state = nullable_xstrdup(state);

@@ -66,7 +66,7 @@ burst_init(struct burst *b, struct burst_part parts[N_FLOWS])
         }
         nl_msg_put_u32(actions, OVS_ACTION_ATTR_OUTPUT, i % b->n_ports);
         if (b->batches[i].count) {
-            parts[n_parts++] = (struct burst_part){
+            parts[n_parts++] = (struct burst_part) {
                 &b->batches[i], &b->flow, actions->data, actions->size};
         }
     }

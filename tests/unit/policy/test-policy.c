@@ -10,7 +10,7 @@ static int
 look_up(const struct profile *p, int qi, int arp, enum header header)
 {
     struct choice c =
-        map_lookup(p->default_table, (struct qos){qi, arp}, UPLINK, header);
+        map_lookup(p->default_table, (struct qos) {qi, arp}, UPLINK, header);
 
     return c.mark.op == DSCP_SET ? c.mark.dscp : -1;
 }

@@ -52,8 +52,8 @@ add_and_check(struct port *port, struct reservation *new)
     bool before[N_RESERVATIONS];
 
     *new =
-        (struct reservation){1 + random_range(30), 1 + random_range(5) * 3,
-                             random_range(2), .preemptable = random_range(4)};
+        (struct reservation) {1 + random_range(30), 1 + random_range(5) * 3,
+                              random_range(2), .preemptable = random_range(4)};
     memcpy(before, port->was_told, sizeof before);
 
     bool fits = get_room_for(port, new) >= (int) new->kbps;

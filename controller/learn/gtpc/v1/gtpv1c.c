@@ -295,7 +295,7 @@ gtpv1c_decode(struct cursor *c, struct gtpc_message *m)
     uint8_t type;
 
     gtpc_message_init(m, *c);
-    m->bearers[0] = (struct gtpc_bearer){.ebi = 0};
+    m->bearers[0] = (struct gtpc_bearer) {.ebi = 0};
 
     struct cursor body = decode_header(c, m, &type);
     if (body.overrun) {

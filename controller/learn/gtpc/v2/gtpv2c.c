@@ -166,7 +166,7 @@ decode_f_teid(struct cursor *c, const struct interface_type *types,
 {
     uint8_t flags = cursor_u8(c);
 
-    *e = (struct gtpc_endpoint){.teid = cursor_u32(c)};
+    *e = (struct gtpc_endpoint) {.teid = cursor_u32(c)};
     if (flags & F_TEID_V4 && gtpc_decode_address(c, 4, e->addresses)) {
         e->n_addresses++;
     }

@@ -22,8 +22,8 @@ get_dscps(const struct packet_filter *f)
     struct range r;
 
     filter_get_numbers(f, NUMBER_DSCP, &r);
-    return (struct range){MAX(r.min, first),
-                          MIN(r.max, first | dscp_wildcards(f))};
+    return (struct range) {MAX(r.min, first),
+                           MIN(r.max, first | dscp_wildcards(f))};
 }
 
 /* Returns why no selector can stand for the filter of 'flow', or NULL. */

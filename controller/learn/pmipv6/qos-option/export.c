@@ -169,7 +169,7 @@ get_request(struct builder *b, const struct session_flow *flow,
         b->requests =
             x2nrealloc(b->requests, &b->allocated, sizeof *b->requests);
     }
-    b->requests[b->n] = (struct request){
+    b->requests[b->n] = (struct request) {
         .option = {.operation = PMIP_ALLOCATE,
                    .selectors = {*selector},
                    .n_selectors = selector->ip_version != 0},
@@ -199,8 +199,8 @@ add_version(struct builder *b, const struct session_flow *flow,
     r->qfi = MIN(r->qfi, flow->qfi);
     r->qi = MAX(r->qi, qos.qi);
     if (qos.arp) {
-        r->option.arp = (struct pmip_arp){qos.arp, flow->may_preempt,
-                                          !flow->not_preemptable};
+        r->option.arp = (struct pmip_arp) {qos.arp, flow->may_preempt,
+                                           !flow->not_preemptable};
     }
     if (agree(flow->direction, direction, DIRECTION_UNKNOWN)) {
         add_dscps(b, r, flow, direction);

@@ -99,9 +99,10 @@ count_given(const struct pmip_option *o, const struct attribute *a)
 static char *
 check_size(struct cursor c, size_t size)
 {
-    return c.size != size ? xasprintf(
-               "its length is %" PRIuSIZE ", not %" PRIuSIZE, c.size, size)
-                          : NULL;
+    return c.size != size
+               ? xasprintf("its length is %" PRIuSIZE ", not %" PRIuSIZE,
+                           c.size, size)
+               : NULL;
 }
 
 static char *

@@ -17,7 +17,7 @@ struct pmip_dialect {
     uint8_t type; /* The option type.  IANA assigned the draft none. */
 };
 
-#define PMIP_RFC_7222 ((struct pmip_dialect){false, 58})
+#define PMIP_RFC_7222 ((struct pmip_dialect) {false, 58})
 #define PMIP_MIN_TYPE 2 /* Lower types are padding. */
 
 /* A Mobility Header's 2,048 bytes, less the fixed fields of its message. */

@@ -79,9 +79,10 @@ decode_range(struct cursor *c, enum pmip_field field, size_t size,
     const char *name = fields[field].name;
 
     if (!(flags & HAS_START)) {
-        return flags & HAS_END ? xasprintf(
-                   "the selector's %s has an end but no start", name)
-                               : NULL;
+        return flags & HAS_END
+                   ? xasprintf("the selector's %s has an end but no start",
+                               name)
+                   : NULL;
     }
     r->given = true;
     decode_bound(c, field, size, &r->min);

@@ -11,7 +11,7 @@ void
 sctp_associations_init(struct sctp_associations *all,
                        struct learn_context *ctx)
 {
-    *all = (struct sctp_associations){.ctx = ctx};
+    *all = (struct sctp_associations) {.ctx = ctx};
     hmap_init(&all->by_tag);
     hmap_init(&all->unanswered);
     ovs_list_init(&all->by_use);
@@ -137,13 +137,13 @@ BUILD_ASSERT_DECL(sizeof(struct sctp_path) == 40); /* No padding. */
 static struct sctp_path
 forward_path(const struct datagram *d)
 {
-    return (struct sctp_path){d->src, d->dst, d->src_port, d->dst_port};
+    return (struct sctp_path) {d->src, d->dst, d->src_port, d->dst_port};
 }
 
 static struct sctp_path
 reverse_path(const struct datagram *d)
 {
-    return (struct sctp_path){d->dst, d->src, d->dst_port, d->src_port};
+    return (struct sctp_path) {d->dst, d->src, d->dst_port, d->src_port};
 }
 
 /* Returns the endpoint that has sent on 'path' and awaits its first answer, or
@@ -249,10 +249,10 @@ static void
 init_endpoint(struct sctp_associations *all, struct sctp_association *a,
               struct sctp_endpoint *s, struct sctp_path path)
 {
-    *s = (struct sctp_endpoint){.association = a,
-                                .serial = all->next_serial++,
-                                .port = path.src_port,
-                                .path = path};
+    *s = (struct sctp_endpoint) {.association = a,
+                                 .serial = all->next_serial++,
+                                 .port = path.src_port,
+                                 .path = path};
     hmap_node_nullify(&s->node);
     hmap_node_nullify(&s->unanswered_node);
     sctp_endpoint_add_address(s, &path.src, SCTP_ADDRESS_USED);
@@ -277,7 +277,7 @@ sctp_endpoint_join(struct sctp_associations *all, const struct datagram *d,
         init_endpoint(all, asker->association, s, forward_path(d));
         asker->port = d->dst_port;
         asker->n_addresses = 0;
-        asker->association->user = (struct sctp_user){.ran_node = 0};
+        asker->association->user = (struct sctp_user) {.ran_node = 0};
     }
     set_tag(all, s, tag);
     return use_path(all, s, d);
@@ -331,7 +331,7 @@ sctp_chunk_id_make(uint32_t tsn, struct cursor payload)
 {
     uint32_t hash = hash_bytes(payload.data, payload.size, 0);
 
-    return (struct sctp_chunk_id){tsn, hash % UINT16_MAX + 1};
+    return (struct sctp_chunk_id) {tsn, hash % UINT16_MAX + 1};
 }
 
 static bool

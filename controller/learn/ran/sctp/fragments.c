@@ -22,7 +22,7 @@ struct fragment {
 void
 sctp_fragments_init(struct sctp_fragments *all, struct learn_context *ctx)
 {
-    *all = (struct sctp_fragments){.ctx = ctx};
+    *all = (struct sctp_fragments) {.ctx = ctx};
     hmap_init(&all->by_key);
     ovs_list_init(&all->by_age);
 }

@@ -48,7 +48,7 @@ void
 sctp_init(struct sctp *sctp, struct learn_context *ctx, uint16_t port,
           uint32_t ppid, sctp_deliver *deliver, void *aux)
 {
-    *sctp = (struct sctp){ctx, port, ppid, .deliver = deliver, .aux = aux};
+    *sctp = (struct sctp) {ctx, port, ppid, .deliver = deliver, .aux = aux};
     sctp_associations_init(&sctp->associations, ctx);
     sctp_fragments_init(&sctp->fragments, ctx);
     exchanges_init_uncounted(&sctp->inits, ctx);
@@ -106,8 +106,8 @@ decode_data(uint8_t type, uint8_t flags, struct cursor c, struct data *data)
 {
     uint32_t tsn = cursor_u32(&c);
 
-    *data = (struct data){.is_first = flags & DATA_FIRST,
-                          .is_last = flags & DATA_LAST};
+    *data = (struct data) {.is_first = flags & DATA_FIRST,
+                           .is_last = flags & DATA_LAST};
     data->key.stream = cursor_u16(&c) | (flags & DATA_UNORDERED) << 16;
     cursor_skip(&c, 2); /* Stream sequence number, or reserved. */
     if (type == CHUNK_I_DATA) {

@@ -118,7 +118,7 @@ static void
 reach_init(struct reach *reach, const struct flow_list *others,
            const struct flow_list *rows)
 {
-    *reach = (struct reach){
+    *reach = (struct reach) {
         .flows = xcalloc(others->n, sizeof(struct parsed_flow *)),
         .reached = xcalloc(others->n, sizeof *reach->reached)};
     for (size_t i = 0; i < others->n; i++) {
@@ -275,7 +275,7 @@ continuation_find(struct continuation *s, const struct flow_list *others,
     char *error = NULL;
 
     reach_init(&reach, others, rows);
-    *s = (struct continuation){.needs_gates = reach.has_gaps && !next};
+    *s = (struct continuation) {.needs_gates = reach.has_gaps && !next};
     for (size_t i = 0; !error && i < reach.n; i++) {
         if (reach.reached[i] && next && !reach.flows[i]->table) {
             check_skipped(s, reach.flows[i], next);

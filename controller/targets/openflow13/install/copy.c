@@ -160,10 +160,10 @@ copy_check(struct parsed_flow *flow, const struct parsed_flow *original)
     return ofpacts_check_consistency(flow->ofpacts, flow->ofpacts_len,
                                      OFPUTIL_P_OF13_OXM, &params)
                ? parsed_flow_error(
-                   original,
-                   "acts on a header that it does not match on, so OpenFlow "
-                   "1.3 takes no copy of it; match on that protocol or tag, "
-                   "or move the action to a later table")
+                     original,
+                     "acts on a header that it does not match on, so OpenFlow "
+                     "1.3 takes no copy of it; match on that protocol or tag, "
+                     "or move the action to a later table")
                : NULL;
 }
 

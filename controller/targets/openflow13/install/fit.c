@@ -238,7 +238,7 @@ try_gated(const struct fit *fit, const struct continuation *continuation,
     struct fit gated = *fit;
     struct flow_list *first = fit->hooks.n ? &gated.hooks : &gated.rows;
 
-    *first = (struct flow_list){.n = 0};
+    *first = (struct flow_list) {.n = 0};
 
     bool ok =
         keep_first_error(error,
@@ -328,7 +328,7 @@ find_arrangement(struct fit *fit, struct desired *desired)
         }
     }
     free(error);
-    emit(fit, &(struct layer){.flows = &fit->survey.claims}, desired);
+    emit(fit, &(struct layer) {.flows = &fit->survey.claims}, desired);
     return NULL;
 }
 

@@ -42,7 +42,7 @@ void
 layer_init(struct layer *layer, const struct table_survey *survey,
            const struct flow_list *flows)
 {
-    *layer = (struct layer){.flows = flows};
+    *layer = (struct layer) {.flows = flows};
     for (size_t i = 0; i < flows->n; i++) {
         table_needs_add_flow(&layer->needs, &flows->items[i],
                              survey->snapshot->version);

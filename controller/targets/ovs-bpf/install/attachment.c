@@ -432,7 +432,7 @@ attachment_commit(struct attachment *a)
     char *first_error = NULL;
 
     if (!a->next && !a->old) {
-        free(open_old(a, &(bool){false}));
+        free(open_old(a, &(bool) {false}));
     }
     forget_ports(a, a->marker);
     forget_ports(a, a->old);

@@ -50,9 +50,9 @@ parse_link(const struct ofpbuf *msg, struct device *device)
     if (!name) {
         return false;
     }
-    *device = (struct device){.ifindex = ifi->ifi_index,
-                              .group = get_u32(msg, IFLA_GROUP),
-                              .master = (int) get_u32(msg, IFLA_MASTER)};
+    *device = (struct device) {.ifindex = ifi->ifi_index,
+                               .group = get_u32(msg, IFLA_GROUP),
+                               .master = (int) get_u32(msg, IFLA_MASTER)};
     ovs_strlcpy(device->name, nl_attr_get_string(name), sizeof device->name);
 
     const struct nlattr *address = nl_attr_find(msg, ATTRIBUTES, IFLA_ADDRESS);
@@ -138,7 +138,7 @@ device_announce(const struct device *device)
 
     ofpbuf_init(&request, 0);
     nl_msg_put_nlmsghdr(&request, 0, RTM_SETLINK, NLM_F_REQUEST);
-    ofpbuf_put(&request, &(struct ifinfomsg){.ifi_index = device->ifindex},
+    ofpbuf_put(&request, &(struct ifinfomsg) {.ifi_index = device->ifindex},
                sizeof(struct ifinfomsg));
     nl_msg_put_u32(&request, IFLA_GROUP, device->group);
     nl_transact(NETLINK_ROUTE, &request, NULL);

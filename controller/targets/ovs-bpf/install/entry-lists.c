@@ -28,7 +28,7 @@ ends_add_tunnel(struct list_ends *ends, const struct marker_tunnel *tunnel)
 {
     if (tunnel->has_list) {
         ends_add(ends,
-                 (struct marker_entry_id){tunnel->list, tunnel->n_entries});
+                 (struct marker_entry_id) {tunnel->list, tunnel->n_entries});
     }
 }
 
@@ -44,7 +44,7 @@ static void
 ends_clear(struct list_ends *ends)
 {
     free(ends->items);
-    *ends = (struct list_ends){.n = 0};
+    *ends = (struct list_ends) {.n = 0};
 }
 
 /* Frees 'lists'.  Retired lists stay in the map until the next sweep. */
@@ -70,7 +70,7 @@ entry_lists_run(struct entry_lists *lists)
     }
     free(lists->due.items);
     lists->due = lists->retired;
-    lists->retired = (struct list_ends){.n = 0};
+    lists->retired = (struct list_ends) {.n = 0};
     lists->due_at = time_msec() + GRACE_MSEC;
 }
 

@@ -100,7 +100,7 @@ marker_share_table(const struct marker *marker)
 {
     struct marker *table = xmalloc(sizeof *table);
 
-    *table = (struct marker){.fds = {-1, -1}, .table_id = marker->table_id};
+    *table = (struct marker) {.fds = {-1, -1}, .table_id = marker->table_id};
     for (int i = 0; i < MARKER_N_MAPS; i++) {
         table->maps[i] = i < MAP_REFLECTOR
                              ? fcntl(marker->maps[i], F_DUPFD_CLOEXEC, 0)
@@ -185,7 +185,7 @@ get_program_info(int fd, struct program_info *all)
 static bool
 read_label(int map, struct marker_label *label)
 {
-    return map >= 0 && !bpf_map_lookup_elem(map, &(uint32_t){0}, label);
+    return map >= 0 && !bpf_map_lookup_elem(map, &(uint32_t) {0}, label);
 }
 
 /* Stores the label of the kernel's program 'id' in '*label', if that is a
@@ -234,7 +234,7 @@ marker_from_fd(int fd, struct marker **markerp)
     }
 
     struct marker *marker = xmalloc(sizeof *marker);
-    *marker = (struct marker){.fds = {fd, -1}};
+    *marker = (struct marker) {.fds = {fd, -1}};
     memset(marker->maps, -1, sizeof marker->maps);
 
     bool ok = get_program_info(fd, &info);
@@ -277,7 +277,7 @@ marker_reflects(const struct marker *marker)
 static void
 write_label(int map, const struct marker_label *label)
 {
-    bpf_map_update_elem(map, &(uint32_t){0}, label, BPF_ANY);
+    bpf_map_update_elem(map, &(uint32_t) {0}, label, BPF_ANY);
 }
 
 /* Labels 'marker' with 'name', lets it write classes to pkt_mark, and
@@ -289,7 +289,7 @@ marker_activate(const struct marker *marker, const struct program_label *name)
     uint32_t id = marker_reflects(marker) ? marker->ids[PROGRAM_MARKER] : 0;
     struct marker_label label;
 
-    bpf_map_update_elem(marker->maps[MAP_REFLECTOR_ID], &(uint32_t){0}, &id,
+    bpf_map_update_elem(marker->maps[MAP_REFLECTOR_ID], &(uint32_t) {0}, &id,
                         BPF_ANY);
     if (read_label(marker->maps[MAP_LABEL], &label)) {
         ovs_strzcpy(label.bridge, name->bridge, sizeof label.bridge);
@@ -462,10 +462,10 @@ start_label(const struct bpf_object *object, const struct image *image)
         return -errno;
     }
     write_label(get_fd(object, MAP_LABEL),
-                &(struct marker_label){.wiper_id = info.prog.id,
-                                       .mark_mask = image->config.mark_mask,
-                                       .signature_mask =
-                                           image->config.signature_mask});
+                &(struct marker_label) {.wiper_id = info.prog.id,
+                                        .mark_mask = image->config.mark_mask,
+                                        .signature_mask =
+                                            image->config.signature_mask});
     return 0;
 }
 
@@ -475,13 +475,13 @@ static int
 seed_rules(int fd)
 {
     struct marker_rule_table table;
-    int error = bpf_map_lookup_elem(fd, &(uint32_t){0}, &table);
+    int error = bpf_map_lookup_elem(fd, &(uint32_t) {0}, &table);
 
     if (error || !is_all_zeros(table.seeds, sizeof table.seeds)) {
         return error;
     }
     random_bytes(table.seeds, sizeof table.seeds);
-    return bpf_map_update_elem(fd, &(uint32_t){0}, &table, BPF_ANY);
+    return bpf_map_update_elem(fd, &(uint32_t) {0}, &table, BPF_ANY);
 }
 
 static int

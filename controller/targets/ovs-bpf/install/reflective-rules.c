@@ -52,9 +52,10 @@ active_marker_open(struct active_marker *r, const struct marker *table)
     if (!r->is_known) {
         uint32_t id = 0;
 
-        bpf_map_lookup_elem(table->maps[MAP_REFLECTOR_ID], &(uint32_t){0},
+        bpf_map_lookup_elem(table->maps[MAP_REFLECTOR_ID], &(uint32_t) {0},
                             &id);
-        *r = (struct active_marker){true, id ? bpf_prog_get_fd_by_id(id) : -1};
+        *r =
+            (struct active_marker) {true, id ? bpf_prog_get_fd_by_id(id) : -1};
     }
     return r->fd >= 0;
 }
@@ -92,7 +93,7 @@ active_marker_close(struct active_marker *r)
 static int
 get_state(const struct marker *marker, struct marker_rule_table *state)
 {
-    return -bpf_map_lookup_elem(marker->maps[MAP_REFLECTOR], &(uint32_t){0},
+    return -bpf_map_lookup_elem(marker->maps[MAP_REFLECTOR], &(uint32_t) {0},
                                 state);
 }
 
@@ -103,7 +104,7 @@ marker_count_rules(const struct marker *marker, struct reflect_stats *stats)
 {
     struct marker_rule_table state;
     int error = run_request(marker->fds[PROGRAM_MARKER],
-                            (struct marker_request){.op = MARKER_OP_SWEEP});
+                            (struct marker_request) {.op = MARKER_OP_SWEEP});
 
     error = error ? error : get_state(marker, &state);
     if (!error) {
@@ -122,8 +123,8 @@ marker_flush_rules(const struct marker *marker)
          i += MARKER_REQUEST_STEPS) {
         error = run_request(
             marker->fds[PROGRAM_MARKER],
-            (struct marker_request){.op = MARKER_OP_FLUSH,
-                                    .first = MARKER_FIRST_RULE + i});
+            (struct marker_request) {.op = MARKER_OP_FLUSH,
+                                     .first = MARKER_FIRST_RULE + i});
     }
     return error;
 }

@@ -43,7 +43,7 @@ note_error(struct marker_writer *s, int error)
 static void
 put_status(struct marker_writer *s)
 {
-    if (bpf_map_update_elem(s->marker->maps[MAP_STATUS], &(uint32_t){0},
+    if (bpf_map_update_elem(s->marker->maps[MAP_STATUS], &(uint32_t) {0},
                             &s->status, BPF_ANY)) {
         note_error(s, errno);
     }
@@ -103,7 +103,7 @@ get_slot(const struct marker *marker, const struct tunnel_id *id,
          struct marker_tunnel *slot)
 {
     memset(slot, 0, sizeof *slot);
-    bpf_map_lookup_elem(marker->maps[MAP_SLOTS], &(uint32_t){marker_slot(id)},
+    bpf_map_lookup_elem(marker->maps[MAP_SLOTS], &(uint32_t) {marker_slot(id)},
                         slot);
     return slot->check && !memcmp(&slot->id, id, sizeof *id);
 }
@@ -117,7 +117,7 @@ put_slot(const struct marker *marker, const struct tunnel_id *id,
 
     if (get_slot(marker, id, &slot) || !slot.check) {
         bpf_map_update_elem(marker->maps[MAP_SLOTS],
-                            &(uint32_t){marker_slot(id)}, tunnel, BPF_ANY);
+                            &(uint32_t) {marker_slot(id)}, tunnel, BPF_ANY);
     }
 }
 
@@ -241,7 +241,7 @@ begin_sync(struct session_writer *writer, uint64_t cookie)
 {
     struct marker_writer *s = cast(writer);
 
-    s->status = (struct marker_status){.cookie = cookie};
+    s->status = (struct marker_status) {.cookie = cookie};
     for_each_tunnel(s, count_cb);
     put_status(s);
 }
@@ -282,7 +282,7 @@ count_excess(const struct marker *marker)
     uint64_t sum = 0;
 
     if (n
-        && !bpf_map_lookup_elem(marker->maps[MAP_EXCESS], &(uint32_t){0},
+        && !bpf_map_lookup_elem(marker->maps[MAP_EXCESS], &(uint32_t) {0},
                                 by_cpu)) {
         for (int i = 0; i < n; i++) {
             sum += by_cpu[i];
@@ -314,13 +314,13 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
     struct marker_writer *s = cast(writer);
     struct marker_status found = {.cookie = 0};
 
-    bpf_map_lookup_elem(s->marker->maps[MAP_STATUS], &(uint32_t){0}, &found);
+    bpf_map_lookup_elem(s->marker->maps[MAP_STATUS], &(uint32_t) {0}, &found);
     if (found.cookie == s->status.cookie) {
         put_status(s);
     }
 
     writer->has_answer = true;
-    writer->status = (struct session_table_status){
+    writer->status = (struct session_table_status) {
         found.cookie, s->status.n_tunnels, s->status.n_flows,
         count_excess(s->marker)};
     for (size_t i = 0; i < n; i++) {

@@ -34,7 +34,7 @@ probe(struct installer *installer, bool standard_only)
         return;
     }
     match_init_catchall(&request.match);
-    mf_set_value(mf_from_id(MFF_GTPU_VALID), &(union mf_value){.u8 = 1},
+    mf_set_value(mf_from_id(MFF_GTPU_VALID), &(union mf_value) {.u8 = 1},
                  &request.match, NULL);
     channel_send(
         ch, ofputil_encode_flow_stats_request(&request, channel_protocol(ch)));
@@ -84,7 +84,7 @@ absorb(struct installer *installer, enum ofptype type, struct ofpbuf *msg)
         return true;
     }
     if (s) {
-        *installer->rule_stats = (struct reflect_stats){
+        *installer->rule_stats = (struct reflect_stats) {
             ntohl(s->n_rules), ntohll(get_32aligned_be64(&s->n_created)),
             ntohll(get_32aligned_be64(&s->n_over_limit)),
             ntohll(get_32aligned_be64(&s->n_over_subscriber_limit))};

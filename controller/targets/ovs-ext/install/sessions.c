@@ -39,7 +39,7 @@ absorb_reply(struct session_writer *writer, const struct ofp_header *oh)
         return;
     }
     writer->has_answer = true;
-    writer->status = (struct session_table_status){
+    writer->status = (struct session_table_status) {
         ntohll(get_32aligned_be64(&status->cookie)), ntohl(status->n_tunnels),
         ntohl(status->n_flows),
         ntohll(get_32aligned_be64(&status->n_excess_packets))};
