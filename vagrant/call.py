@@ -5,8 +5,10 @@
 import math
 from dataclasses import dataclass
 
-# The download gets about 4.5 Mbit/s of the 5 in provision/router.sh.
+# The link of provision/router.sh gives the download about 4.5 Mbit/s, and its
+# full queue delays a packet by about 120 ms.  These limits leave a margin.
 FULL_LINK_MBPS = 4
+FULL_QUEUE_MS = 150
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Call:
         doubts = []
         if self.download_mbps < FULL_LINK_MBPS:
             doubts.append("the download did not fill the link")
+        if self.delay(99) > FULL_QUEUE_MS:
+            doubts.append("voice took longer than a full queue explains")
         if self.late > len(self.delays_ms) / 100:
             doubts.append(f"the phone sent {self.late} packets late")
         return doubts

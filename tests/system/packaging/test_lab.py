@@ -113,15 +113,15 @@ def test_figures_count_lost_packets_and_rank_the_others():
         "voice lost": "20.0%", "download": "4.50 Mbit/s"}
 
 
-def test_figures_do_not_count_if_the_link_is_idle_or_the_phone_late():
-    delays = [1.0] * 1000
-    assert not lab.warning([Call("qosmap on", 20, 4.4, delays, late=10)])
-    assert lab.warning([Call("qosmap off", 20, 2.6, delays),
-                        Call("qosmap on", 20, 4.4, delays, late=11)]
-                       ).splitlines() == [
-        lab.TOO_SLOW,
-        "  With qosmap off, the download did not fill the link.",
-        "  With qosmap on, the phone sent 11 packets late."]
+@pytest.mark.parametrize("mbps, slow, late, reason", [
+    (4.4, 10, 10, None),
+    (2.6, 0, 0, "the download did not fill the link"),
+    (4.4, 11, 0, "voice took longer than a full queue explains"),
+    (4.4, 0, 11, "the phone sent 11 packets late")])
+def test_figures_count_only_if_the_host_kept_up(mbps, slow, late, reason):
+    delays = [300.0] * slow + [120.0] * (1000 - slow)
+    assert lab.warning([Call("qosmap on", 20, mbps, delays, late)]) == (
+        f"{lab.TOO_SLOW}\n  With qosmap on, {reason}." if reason else "")
 
 
 def fake_program(folder, name, script):
