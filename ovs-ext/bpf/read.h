@@ -44,6 +44,15 @@ enum {
     LOOP_BREAK,
 };
 
+/* Returns 'result', from a STAGE, for a callback of bpf_loop() to return.  The
+ * compiler may know that it is 0 or 1, but the verifier must see it tested. */
+GTPU_INLINE long
+loop_result(int result)
+{
+    barrier_var(result);
+    return result ? LOOP_BREAK : LOOP_GO_ON;
+}
+
 /* Moves 'l3' past the tags and the SNAP header that may follow the Ethertype
  * 'type', and returns the last Ethertype. */
 STAGE
@@ -158,7 +167,7 @@ skip_extension(struct __sk_buff *skb, struct packet *p)
 static long
 extension_cb(uint32_t i __attribute__((unused)), const struct loop *loop)
 {
-    return skip_extension(loop->skb, loop->p) ? LOOP_BREAK : LOOP_GO_ON;
+    return loop_result(skip_extension(loop->skb, loop->p));
 }
 
 GTPU_INLINE bool

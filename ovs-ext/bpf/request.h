@@ -37,7 +37,7 @@ run_request_step(const struct marker_request *request, uint32_t i)
 static long
 step_cb(uint32_t i, const struct marker_request *request)
 {
-    return run_request_step(request, i) ? LOOP_BREAK : LOOP_GO_ON;
+    return loop_result(run_request_step(request, i));
 }
 
 STAGE

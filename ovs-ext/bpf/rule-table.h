@@ -422,7 +422,7 @@ advance_wheel(void)
 static long
 wheel_cb(uint32_t i __attribute__((unused)), void *aux __attribute__((unused)))
 {
-    return advance_wheel() ? LOOP_BREAK : LOOP_GO_ON;
+    return loop_result(advance_wheel());
 }
 
 /* Advances the wheel by up to 'n_steps', unless another processor has the

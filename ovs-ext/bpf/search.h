@@ -64,7 +64,7 @@ struct search_loop {
 static long
 search_cb(uint32_t i __attribute__((unused)), struct search_loop *loop)
 {
-    return search_round(loop->p, &loop->search) ? LOOP_BREAK : LOOP_GO_ON;
+    return loop_result(search_round(loop->p, &loop->search));
 }
 
 STAGE

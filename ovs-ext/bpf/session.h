@@ -79,7 +79,7 @@ try_entry(struct __sk_buff *skb, struct packet *p, uint32_t index)
 static long
 entry_cb(uint32_t i, const struct loop *loop)
 {
-    return try_entry(loop->skb, loop->p, i) ? LOOP_BREAK : LOOP_GO_ON;
+    return loop_result(try_entry(loop->skb, loop->p, i));
 }
 
 /* Copies 'tunnel' to 'p'.  Returns true if the copy is consistent and has the

@@ -74,21 +74,21 @@ filter_prefix_matches(const uint8_t *network, unsigned int length,
     return true;
 }
 
-/* Returns true if the 'size'-byte address 'a' is above 'b'. */
+/* Returns true if the 'size'-byte address 'a' is above 'b'.
+ *
+ * With a return inside the loop, clang 19 computes with an undefined register,
+ * which the BPF verifier refuses. */
 GTPU_INLINE bool
 filter_address_is_above(const void *a, const void *b, size_t size)
 {
-    for (size_t i = 0; i < size; i += sizeof(uint32_t)) {
-        uint32_t x;
-        uint32_t y;
+    uint32_t x = 0;
+    uint32_t y = 0;
 
+    for (size_t i = 0; i < size && x == y; i += sizeof x) {
         __builtin_memcpy(&x, (const uint8_t *) a + i, sizeof x);
         __builtin_memcpy(&y, (const uint8_t *) b + i, sizeof y);
-        if (x != y) {
-            return GTPU_NTOHL(x) > GTPU_NTOHL(y);
-        }
     }
-    return false;
+    return GTPU_NTOHL(x) > GTPU_NTOHL(y);
 }
 
 GTPU_INLINE bool
