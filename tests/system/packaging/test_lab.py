@@ -168,7 +168,7 @@ def test_lab_draws_what_it_prints_and_leaves_nothing(tmp_path):
 def test_lab_says_when_the_phone_had_no_processor(tmp_path):
     process = start_lab(tmp_path, "--seconds=2")
     wait_for("the phone", lambda: "phone.py" in processes(tmp_path))
-    while "phone.py" in processes(tmp_path):
+    while process.poll() is None:
         for number in signal.SIGSTOP, signal.SIGCONT:
             os.killpg(process.pid, number)
             time.sleep(0.1)
