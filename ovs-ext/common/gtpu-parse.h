@@ -188,6 +188,10 @@ gtpu_parse_header(packet_ptr gtp, size_t size, struct gtpu_message *msg)
     if (flags & GTPU_F_EXTENSION) {
         uint8_t type = gtpu_get_u8(gtp, GTPU_FIRST_EXTENSION);
 
+        /* Only the first container counts.  A test of 'msg->container' would
+         * make the BPF verifier follow every value that 'ofs' can get. */
+        uint8_t wanted = GTPU_EXTENSION_CONTAINER;
+
         GTPU_UNROLL
         for (int i = 0; type; i++) {
             if (ofs == size || i == GTPU_MAX_EXTENSIONS) {
@@ -199,9 +203,9 @@ gtpu_parse_header(packet_ptr gtp, size_t size, struct gtpu_message *msg)
             if (!length || length > size - ofs) {
                 return GTPU_BAD_EXTENSION;
             }
-            if (type == GTPU_EXTENSION_CONTAINER
-                && !packet_ptr_is_set(msg->container)) {
+            if (type == wanted) {
                 msg->container = gtpu_at(gtp, ofs);
+                wanted = 0;
             }
             ofs += length;
             type = gtpu_get_u8(gtp, ofs - 1);
