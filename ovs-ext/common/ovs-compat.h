@@ -67,6 +67,12 @@ unixctl_client_transact_json(struct jsonrpc *client, const char *command,
 #endif
 
 /* The macros below drop the last arguments, which must be false or NULL. */
+#if OVS_RELEASE < 305
+#define odp_flow_format(KEY, KEY_LEN, MASK, MASK_LEN, NAMES, DS, VERBOSE, \
+                        ...)                                              \
+    odp_flow_format(KEY, KEY_LEN, MASK, MASK_LEN, NAMES, DS, VERBOSE)
+#endif
+
 #if OVS_RELEASE < 303
 #define daemon_become_new_user(DATAPATH, PORTS) \
     daemon_become_new_user(DATAPATH)

@@ -18,6 +18,7 @@
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-parse.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "ovs-ext/userspace/action/mark-dscp.h"
 #include "ovs-ext/userspace/match/gtpu-field.h"
 #include "ovs-ext/userspace/match/gtpu-odp.h"
@@ -226,7 +227,7 @@ reformat_datapath_key(const char *text)
 
     if (gtpu_odp_parse(text, key, mask) > 0) {
         odp_flow_format(key->data, key->size, mask->data, mask->size, NULL, &s,
-                        true);
+                        true, false);
     }
     ofpbuf_delete(mask);
     ofpbuf_delete(key);
