@@ -14,12 +14,13 @@ static inline uint64_t
 short_sha1(struct cursor c)
 {
     uint8_t sha1[SHA1_DIGEST_SIZE];
-    struct cursor result = cursor_over(sha1, sizeof sha1);
 
     if (!c.size) {
         return 0;
     }
     sha1_bytes(c.data, c.size, sha1);
+
+    struct cursor result = cursor_over(sha1, sizeof sha1);
     return cursor_uint(&result, sizeof(uint64_t));
 }
 
