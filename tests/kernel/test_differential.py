@@ -8,6 +8,7 @@ import re
 import subprocess
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -200,8 +201,12 @@ def test_random_profiles_sessions_and_packets_give_the_same(pair):
                 frames = [generate.frame(rng) for _ in range(250)]
                 n_changed += count_changed(frames, pair.compare(frames, port))
 
-        pair.compare(edge_cases.damaged(rng, generate.frame(rng))
-                     for _ in range(300))
+        # Damage makes later fragments.  An earlier round's first fragment
+        # could expire between the two switches' turns.
+        frames = (generate.frame(rng) for _ in range(300))
+        pair.compare(edge_cases.damaged(rng, replace(
+            frame, ip=replace(frame.ip, ident=0x0303 * (i + 1))))
+            for frame in frames)
     assert n_changed > 2000
 
 

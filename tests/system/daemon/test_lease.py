@@ -128,6 +128,7 @@ def test_saved_groups_can_be_restored_under_the_daemon(switch, daemon):
 @pytest.mark.full_only
 def test_switch_that_hangs_is_not_applied(switch, daemon):
     daemon.expected_logs.append("does not answer")
+    switch.expected_logs.append("unreasonably long")
     switch.set_flows("actions=2")
     daemon.start(switch, marking(46))
     switch.vswitchd.send_signal(signal.SIGSTOP)
