@@ -8,6 +8,12 @@
 #include <linux/if_ether.h>
 #include <linux/rtnetlink.h>
 
+/* Open vSwitch replaces this header where the system's is older than its own,
+ * except in the kernel.  Its replacement lacks the BPF classifier. */
+#define __KERNEL__ /* NOLINT(bugprone-reserved-identifier,cert-dcl*) */
+#include <linux/pkt_cls.h>
+#undef __KERNEL__
+
 #include "bitmap.h"
 #include "netlink-socket.h"
 #include "openvswitch/ofpbuf.h"
