@@ -44,9 +44,15 @@
     (*dp_packet_ol_flags_ptr(PACKET) |= DP_PACKET_OL_RX_L4_CKSUM_GOOD)
 #endif
 
+#if OVS_RELEASE == 305
+#define dp_packet_inner_ip_checksum_partial(PACKET) \
+    (dp_packet_hwol_is_tunnel_gre(PACKET) && dp_packet_hwol_tx_ip_csum(PACKET))
+#endif
+
 #if OVS_RELEASE >= 305
 #define XLATE_LAST_OBSERVE_OFFSET(XOUT) (&(XOUT)->last_observe_offset)
 #else
+#define dp_packet_inner_ip_checksum_partial(PACKET) false
 #define XLATE_LAST_OBSERVE_OFFSET(XOUT) (&(uint32_t) {UINT32_MAX})
 
 static inline int

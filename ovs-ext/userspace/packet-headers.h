@@ -99,7 +99,8 @@ enum inner_guard {
 
 /* Returns whether the datapath may write 'inner', the inner header of
  * 'packet'.  IPv4 needs no check for AH, since the parser does not look past
- * AH there. */
+ * AH there.  In a tunnel that this switch has pushed, the inner checksum may
+ * be yet to be computed. */
 GTPU_INLINE enum inner_guard
 headers_guard_inner(const struct dp_packet *packet, struct ip_ref outer,
                     struct ip_ref inner)
@@ -110,6 +111,7 @@ headers_guard_inner(const struct dp_packet *packet, struct ip_ref outer,
         return INNER_UNDER_AH;
     }
     return inner.version == 6 || gtpu_ipv4_checksum_is_right(inner.header)
+                   || dp_packet_inner_ip_checksum_partial(packet)
                ? INNER_WRITABLE
                : INNER_BAD_CHECKSUM;
 }

@@ -231,9 +231,9 @@ class DummySwitch(Ovs):
             self.vsctl(f"add-port {bridge} {name} -- set Interface {name} "
                        f"type=patch options:peer={peer} ofport_request=10")
 
-    def add_vxlan_port(self) -> None:
+    def add_tunnel_port(self, kind: str = "vxlan") -> None:
         """Makes port 10 of br0 a tunnel, whose packets go on through br1."""
-        self.vsctl("add-port br0 t -- set Interface t type=vxlan "
+        self.vsctl(f"add-port br0 t -- set Interface t type={kind} "
                    "ofport_request=10 options:remote_ip=203.0.113.2")
         self.appctl("netdev-dummy/ip4addr", "br1", "203.0.113.1/24")
         self.appctl("ovs/route/add", "203.0.113.0/24", "br1")

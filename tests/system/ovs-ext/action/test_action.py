@@ -186,7 +186,7 @@ def test_a_change_reaches_cached_flows_that_overlap(switch):
 
 def test_marking_reaches_the_header_that_a_tunnel_port_adds(switch):
     switch.add_bridge("br1", 4)
-    switch.add_vxlan_port()
+    switch.add_tunnel_port()
     switch.set_flows("actions=mark_dscp(outer=46,inner=1),4", bridge="br1")
     switch.set_flows("actions=mark_dscp(outer=10),10")
 

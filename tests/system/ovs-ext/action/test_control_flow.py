@@ -100,7 +100,7 @@ def patch(switch, _stack):
 
 def vxlan(switch, _stack):
     switch.add_bridge("br1", 4)
-    switch.add_vxlan_port()
+    switch.add_tunnel_port()
 
 
 def bond(switch, _stack):

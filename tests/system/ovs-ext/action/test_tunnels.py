@@ -52,6 +52,22 @@ def test_action_marks_and_copies_in_every_tunnel(switch, arguments, outer,
         bytes(f.marked(outer, inner)) for f in frames]
 
 
+def test_inner_header_is_marked_in_the_switchs_own_gre(switch, tmp_path):
+    """Newer switches put off the checksum of a header that they rewrite, if
+    the port has found it good."""
+    switch.add_bridge("br1", 4)
+    switch.add_tunnel_port("gre options:packet_type=legacy_l3")
+    switch.vsctl("set Interface p1 options:ol_ip_csum_set_good=true "
+                 "options:ol_ip_rx_csum_set_good=true")
+    switch.set_flows("ip,actions=dec_ttl,10")
+    switch.set_flows("ip,actions=mark_dscp(outer=46,inner=10),4", bridge="br1")
+    got = switch.forward([Frame(Ip())] * 2, out_of=4)
+    assert tshark.fields(pcap.write(tmp_path / "out.pcap", got),
+                         "ip.dsfield.dscp", "ip.checksum.status") == [
+        {"ip.dsfield.dscp": ["46", "10"],
+         "ip.checksum.status": ["1", "1"]}] * 2
+
+
 def test_tshark_finds_the_dscps_and_every_checksum_as_it_was(switch, tmp_path):
     frames = [encap.ip_in_ip(INNER6), encap.gre(INNER6, 9, csum=True),
               encap.gre(Ip(), 9, csum=True, **OUTER6),
