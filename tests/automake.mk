@@ -47,17 +47,10 @@ tests_marker_driver_SOURCES = tests/drivers/marker-driver.c
 tests_marker_driver_LDADD = $(bin_qosmap_LDADD)
 tests_marker_driver_DEPENDENCIES = $(bin_qosmap_DEPENDENCIES)
 
-# ThreadSanitizer goes with neither of the others.  It does not model fences,
-# and it sees RCU's grace periods only if it has compiled that code too.
+# ThreadSanitizer goes with neither of the others.  It does not model fences.
 thread_sanitize = -fsanitize=thread -Wno-tsan -Wno-unknown-warning-option
-rcu_sources = $(ovs_src)/lib/ovs-rcu.c $(ovs_src)/lib/seq.c
 thread_objects = $(call objects_of,threads,tests/threads/test-tables.c \
-	$(session_table_sources) ovs-ext/userspace/action/fragment-cache.c \
-	$(rcu_sources))
-
-$(rcu_sources): | ovs-patched
-obj/threads/ovs/%.o: ovs/%.c
-	$(call compile_with,$(COMPILE) $(thread_sanitize) -w)
+	$(session_table_sources) ovs-ext/userspace/action/fragment-cache.c)
 
 obj/threads/%.o: %.c | ovs-patched
 	$(call compile_with,$(COMPILE) $(thread_sanitize) $(CMOCKA_CFLAGS))

@@ -38,6 +38,15 @@ worker_main(void *worker)
     return NULL;
 }
 
+/* Like ovsrcu_quiesce(), but through a mutex, so that ThreadSanitizer sees the
+ * end of the grace period. */
+static void
+quiesce(void)
+{
+    ovsrcu_quiesce_start();
+    ovsrcu_quiesce_end();
+}
+
 static unsigned int
 run_threads(work_cb *work)
 {
@@ -189,7 +198,7 @@ make_and_end_rules(unsigned int thread)
             reflect_table_flush(BRIDGE);
         }
         if (!(i % 100)) {
-            ovsrcu_quiesce();
+            quiesce();
         }
     }
     return n_mixed;
@@ -289,7 +298,7 @@ count_wrong_tunnels(unsigned int thread)
             }
         }
         if (!(i % 100)) {
-            ovsrcu_quiesce();
+            quiesce();
         }
         atomic_read_relaxed(&is_written, &done);
     }
