@@ -45,8 +45,9 @@
 #endif
 
 #if OVS_RELEASE == 305
-#define dp_packet_inner_ip_checksum_partial(PACKET) \
-    (dp_packet_hwol_is_tunnel_gre(PACKET) && dp_packet_hwol_tx_ip_csum(PACKET))
+#define dp_packet_inner_ip_checksum_partial(PACKET)                       \
+    (dp_packet_hwol_is_tunnel_gre(CONST_CAST(struct dp_packet *, PACKET)) \
+     && dp_packet_hwol_tx_ip_csum(PACKET))
 #endif
 
 #if OVS_RELEASE >= 305
