@@ -36,11 +36,7 @@ gtpc_address_key(enum origin origin, char kind, const struct prefix *address,
     *p++ = ':';
     *p++ = kind;
     p = encode_hex(p, address->bytes, address->version == 4 ? 4 : 16);
-    *p++ = '/';
-    for (int shift = log_2_floor(number | 1) & ~3; shift >= 0; shift -= 4) {
-        *p++ = "0123456789abcdef"[number >> shift & 0xf];
-    }
-    *p = '\0';
+    key_put_hex(p, "/", number);
     return key;
 }
 
