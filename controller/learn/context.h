@@ -16,6 +16,7 @@
 #define LEARN_CONTEXT_H 1
 
 #include "learn/ip.h"
+#include "learn/role.h"
 #include "sessions/owners/owners.h"
 #include "util.h"
 
@@ -46,6 +47,7 @@ struct learn_context {
     long long int epoch; /* The time of day when 'now' was 0. */
     uint64_t counts[N_LEARN_EVENTS];
     size_t n_early_responses; /* They wait for a request, still uncounted. */
+    struct link_roles roles;  /* Of the current datagram. */
 };
 
 bool learn_commit(struct learn_context *, struct session *,
@@ -69,6 +71,16 @@ static inline void
 learn_count(struct learn_context *ctx, enum learn_event event)
 {
     ctx->counts[event]++;
+}
+
+/* Says who exchanges the current datagram, if that is not known yet. */
+static inline void
+learn_note_roles(struct learn_context *ctx, bool from_access, enum role access,
+                 enum role core)
+{
+    if (!ctx->roles.is_known) {
+        ctx->roles = (struct link_roles) {true, from_access, access, core};
+    }
 }
 
 /* Returns the time in microseconds since 1970, which is what sessions

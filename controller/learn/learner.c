@@ -34,6 +34,10 @@ struct learner {
     struct reassembly *mirror_reassembly;
 
     long long int next_expiry;
+
+    bool has_heard;
+    sighting_cb *observer; /* May be NULL. */
+    void *observer_aux;
 };
 
 const char *
@@ -263,6 +267,24 @@ admit(struct learner *learner, const struct ip_packet *ip,
     return i;
 }
 
+/* Tells the observer of 'd', which was taken for the protocol 'origin'. */
+static void
+report_sighting(struct learner *learner, enum origin origin,
+                const struct datagram *d, bool is_whole)
+{
+    struct sighting s = {
+        .origin = origin, .datagram = d, .is_whole = is_whole};
+
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        if (learner->contexts[i].roles.is_known) {
+            s.origin = i;
+            s.roles = learner->contexts[i].roles;
+            learner->contexts[i].roles.is_known = false;
+        }
+    }
+    learner->observer(&s, learner->observer_aux);
+}
+
 /* Passes the unfragmented or reassembled packet 'ip' to its protocol.  S1AP
  * and NGAP both get each SCTP packet, and take their own chunks from it. */
 static void
@@ -283,6 +305,10 @@ take_datagram(struct learner *learner, const struct ip_packet *ip)
         owners_settle(learner->owners);
     } else if (i >= 0) {
         learn_malformed(&learner->contexts[i], &d, "it is cut short");
+    }
+    learner->has_heard |= i >= 0;
+    if (i >= 0 && learner->observer) {
+        report_sighting(learner, i, &d, is_whole);
     }
 }
 
@@ -432,6 +458,60 @@ learner_input(struct learner *learner, struct cursor packet)
     } else {
         take_packet(learner, &ip);
     }
+}
+
+/* Has 'learner' call 'observer' after each datagram of signalling. */
+void
+learner_observe(struct learner *learner, sighting_cb *observer, void *aux)
+{
+    learner->observer = observer;
+    learner->observer_aux = aux;
+}
+
+const struct learn_config *
+learner_get_config(const struct learner *learner)
+{
+    return learner->config;
+}
+
+/* Returns the sessions that have ended lately. */
+const struct catalog *
+learner_get_ended(const struct learner *learner)
+{
+    return owners_ended(learner->owners);
+}
+
+/* Returns true if a peer has sent any signalling, if only a heartbeat. */
+bool
+learner_has_heard(const struct learner *learner)
+{
+    return learner->has_heard;
+}
+
+/* Returns the count of 'event' in all protocols. */
+uint64_t
+learner_count(const struct learner *learner, enum learn_event event)
+{
+    uint64_t n = 0;
+
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        n += learner->contexts[i].counts[event];
+    }
+    return n;
+}
+
+/* Returns how many requests have timed out, and how many responses have no
+ * request or still wait for it. */
+uint64_t
+learner_count_unpaired(const struct learner *learner)
+{
+    uint64_t n = learner_count(learner, LEARN_NO_REQUEST)
+                 + learner_count(learner, LEARN_NO_RESPONSE);
+
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        n += learner->contexts[i].n_early_responses;
+    }
+    return n;
 }
 
 static void

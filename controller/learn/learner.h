@@ -29,6 +29,23 @@ void learner_input(struct learner *, struct cursor ip);
 
 const struct transport *learner_transports(enum origin);
 
+/* A datagram that the learner has passed to a protocol, or found cut short. */
+struct sighting {
+    enum origin origin; /* For SCTP, a guess unless 'roles' is known. */
+    const struct datagram *datagram;
+    bool is_whole;
+    struct link_roles roles;
+};
+
+typedef void sighting_cb(const struct sighting *, void *aux);
+void learner_observe(struct learner *, sighting_cb *, void *aux);
+
+const struct learn_config *learner_get_config(const struct learner *);
+const struct catalog *learner_get_ended(const struct learner *);
+bool learner_has_heard(const struct learner *);
+uint64_t learner_count(const struct learner *, enum learn_event);
+uint64_t learner_count_unpaired(const struct learner *);
+
 const char *learn_event_name(enum learn_event);
 struct json *learner_to_json(const struct learner *);
 

@@ -267,6 +267,26 @@ take_response(struct gtpc *g, const struct datagram *d,
     return NULL;
 }
 
+/* Notes the roles that 'm', a message of a procedure, shows. */
+static void
+note_roles(struct gtpc *g, const struct gtpc_message *m)
+{
+    static const enum role roles[GTPC_N_INTERFACES + 1][GTPC_N_SIDES] = {
+        [GTPC_S11] = {ROLE_MME, ROLE_SGW},  [GTPC_S5] = {ROLE_SGW, ROLE_PGW},
+        [GTPC_S2B] = {ROLE_EPDG, ROLE_PGW}, [GTPC_S2A] = {ROLE_TWAN, ROLE_PGW},
+        [GTPC_GN] = {ROLE_SGSN, ROLE_GGSN},
+    };
+    enum gtpc_interface i = m->sender_interface != GTPC_N_INTERFACES
+                                ? m->sender_interface
+                                : m->bearer_interface;
+
+    if (m->requester != GTPC_N_SIDES) {
+        learn_note_roles(g->ctx,
+                         (m->requester == GTPC_ACCESS) != m->is_response,
+                         roles[i][GTPC_ACCESS], roles[i][GTPC_CORE]);
+    }
+}
+
 void
 gtpc_input(void *g_, const struct datagram *d)
 {
@@ -278,6 +298,9 @@ gtpc_input(void *g_, const struct datagram *d)
     for (bool more = true; more; more = m->has_piggyback && c.size) {
         const char *error = g->version->decode(&c, m);
 
+        if (!error && m->type) {
+            note_roles(g, m);
+        }
         if (!error && m->is_response) {
             error = take_response(g, d, &p);
         } else if (!error && m->type) {

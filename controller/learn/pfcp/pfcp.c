@@ -186,6 +186,11 @@ take_message(struct pfcp *p, const struct datagram *d,
     if (!decode(p, d, h, &m)) {
         return;
     }
+    if (is_about_session) {
+        learn_note_roles(p->ctx,
+                         h->is_response != (h->procedure == PFCP_REPORT),
+                         ROLE_UPF, ROLE_SMF);
+    }
     if (h->is_response) {
         take_response(p, d, &key, &m);
     } else if (exchanges_put_request(&p->exchanges, &key, sizeof key,

@@ -147,6 +147,9 @@ pmip_input(void *p_, const struct datagram *d)
     struct pmip_message m;
     char *error = pmip_decode(d->payload, p->ctx->config->pmip_draft_type, &m);
 
+    if (!error && m.kind == PMIP_BINDING) {
+        learn_note_roles(p->ctx, !m.is_response, ROLE_MAG, ROLE_LMA);
+    }
     if (!error && m.kind && m.is_response) {
         error = nullable_xstrdup(take_response(p, d, &m));
     } else if (!error && m.kind) {

@@ -168,6 +168,9 @@ radius_input(void *r_, const struct datagram *d)
     struct radius_message m;
     const char *error = radius_decode(d, &m);
 
+    if (!error && m.code) {
+        learn_note_roles(r->ctx, radius_is_request(&m), ROLE_NAS, ROLE_AAA);
+    }
     if (!error && radius_is_request(&m)) {
         take_request(r, d, &m);
     } else if (!error && m.code) {

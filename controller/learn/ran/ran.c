@@ -220,6 +220,10 @@ take_message(void *learner_, const struct datagram *d,
     } else if (m.is_relevant && m.procedure == RAN_RESET) {
         take_reset(learner, sender, &m);
     } else if (m.is_relevant) {
+        bool is_5g = learner->ctx->origin == ORIGIN_NGAP;
+
+        learn_note_roles(learner->ctx, m.from_ran, is_5g ? ROLE_GNB : ROLE_ENB,
+                         is_5g ? ROLE_AMF : ROLE_MME);
         m.is_late = sender->is_late;
         take_procedure(learner, sender, &m);
     }
