@@ -36,10 +36,12 @@ embedded-presets.c: $(sort $(presets))
 embedded-priorities.c: $(sort $(priorities))
 embedded-store-schemas.c: $(store_schema)
 embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema
+embedded-scripts.c: $(sort $(wildcard $(srcdir)/controller/export/scripts/*.sh))
 embedded-markers.c: marker.o
 
 embedded_sources = embedded-markers.c embedded-presets.c \
-	embedded-priorities.c embedded-schemas.c embedded-store-schemas.c
+	embedded-priorities.c embedded-schemas.c embedded-scripts.c \
+	embedded-store-schemas.c
 CLEANFILES += $(embedded_sources)
 
 $(embedded_sources): build-aux/embed

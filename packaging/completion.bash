@@ -15,6 +15,7 @@ _qosmap_values() {
         done
         ;;
     --direction) echo uplink downlink ;;
+    --format) echo tc ovs cisco junos ;;
     --origin)
         "$2" sessions --help | sed -n 's/^ *--origin O//p' |
             sed 's/,//g; s/ or / /'
@@ -56,6 +57,8 @@ _qosmap() {
         words=$commands
     elif [[ $previous == import ]]; then
         words=cisco
+    elif [[ $previous == export ]]; then
+        words=queues
     fi
     mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")
 }

@@ -12,6 +12,7 @@ int cmd_apply(const struct args *);
 int cmd_check(const struct args *);
 int cmd_compile(const struct args *);
 int cmd_diff(const struct args *);
+int cmd_export(const struct args *);
 int cmd_import(const struct args *);
 int cmd_lookup(const struct args *);
 int cmd_qos_option(const struct args *);

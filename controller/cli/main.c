@@ -76,6 +76,9 @@ static const struct command commands[] = {
          | BIT(REQUEST_ID) | BIT(JSON)},
     {"import", "cisco FILE", "print a profile for SMF or StarOS configuration",
      cmd_import, 2, 2, 0, 0},
+    {"export", "queues PROFILE --format F --dev DEV --rate RATE",
+     "print the queues that give its DSCPs their effect on a link", cmd_export,
+     2, 2, BIT(FORMAT) | BIT(DEV) | BIT(RATE), 0},
     {"lookup", "[PROFILE]", "show a 5QI's marking and characteristics",
      cmd_lookup, 0, 1, 0,
      BIT(QI) | BIT(QFI) | BIT(DSCP) | BIT(ARP) | BIT(DNN) | BIT(PRESET)

@@ -19,6 +19,7 @@ extern const struct embedded_file embedded_markers[];
 extern const struct embedded_file embedded_presets[];
 extern const struct embedded_file embedded_priorities[];
 extern const struct embedded_file embedded_schemas[];
+extern const struct embedded_file embedded_scripts[];
 extern const struct embedded_file embedded_store_schemas[];
 
 #endif /* lib/embedded.h */

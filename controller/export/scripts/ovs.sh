@@ -1,0 +1,95 @@
+# shellcheck shell=sh disable=SC2034,SC2154
+# SPDX-License-Identifier: Apache-2.0
+#
+# The end of the script of "--format ovs".  It follows htb.sh.
+
+# Open vSwitch makes the HTB classes from Queue rows.  Filters on its qdisc
+# choose among them after all flows have run, so that no flow has to change.
+
+# The userspace datapath sends through one socket, and drops even voice while
+# the queues hold all of that socket's buffer.  This many packets fit in the
+# usual net.core.wmem_default, 212992.  Raise both together.
+SOCKET_PACKETS=88
+
+vsctl() {
+    ovs-vsctl --timeout=30 "$@"
+}
+
+# Prints the column $1 of the rows that the other arguments find or list.
+column() {
+    name=$1
+    shift
+    vsctl --bare --columns="$name" "$@"
+}
+
+# Takes the QoS off the port, and deletes the rows that this script made.
+remove_rows() {
+    set -- clear Port "$port" qos
+    for table in QoS Queue; do
+        for row in $(column _uuid find "$table" "$owner"); do
+            set -- "$@" -- destroy "$table" "$row"
+        done
+    done
+    vsctl "$@"
+}
+
+add_row() {
+    read_queue "$@"
+    queues="$queues queues:$2=@q$2"
+    rows="$rows -- --id=@q$2 create Queue external_ids:name=$1 OWNER
+        other_config:priority=$3 other_config:min-rate=${rate}000
+        other_config:max-rate=${ceiling}000
+        other_config:burst=$(($(burst "$ceiling") * 8))"
+}
+
+# Gives the port a QoS of the type $1, with $queues and $rows.
+add_qos() {
+    set -- set Port "$port" qos=@qos -- --id=@qos create QoS "type=$1" \
+        "$owner" "other_config:max-rate=${KBPS}000"
+    for word in $queues $rows; do
+        [ "$word" != OWNER ] || word=$owner
+        set -- "$@" "$word"
+    done
+    vsctl "$@" > /dev/null
+}
+
+quoted=\"$(printf '%s\n' "$DEV" | sed 's/["\\]/\\&/g')\"
+owner=external_ids:qosmap-port=$quoted
+port=$(column _uuid find Port "name=$quoted") ||
+    fail "cannot read the database of Open vSwitch"
+[ "$port" ] || fail "Open vSwitch has no such port"
+
+interfaces=$(column interfaces list Port "$port")
+for interface in $interfaces; do
+    type=$(column type list Interface "$interface")
+    [ "${type:-system}" = system ] ||
+        fail "a port of type $type has no such queues; use the next router's"
+    tc qdisc show dev "$(column name list Interface "$interface")" \
+        > /dev/null || fail "tc cannot find this port's device"
+done
+if [ "$(column datapath_type find Bridge "ports{>=}$port")" = netdev ]; then
+    most_packets=$((SOCKET_PACKETS / n_queues))
+fi
+
+old=$(column qos list Port "$port")
+if [ "$old" ] && [ "$old" != "$(column _uuid find QoS "$owner")" ]; then
+    printf '%s: replacing the QoS %s, whose rows stay\n' "$DEV" "$old" >&2
+fi
+remove_rows || fail "cannot remove the old queues; does another port use them?"
+
+trap 'remove_rows || :
+    fail "the queues are not installed; they need root, sch_htb and cls_u32"' EXIT
+queues='' rows=''
+# Some releases keep the rates of linux-htb in 32 bits, as bytes per second.
+if [ "$KBPS" -le 34000000 ]; then
+    for_each_queue add_row
+    add_qos linux-htb
+else
+    add_qos linux-noop
+fi
+for interface in $interfaces; do
+    dev=$(column name list Interface "$interface")
+    [ "$queues" ] || add_htb
+    add_filters
+done
+trap - EXIT
