@@ -2,8 +2,8 @@
 
 /* Prints a plan of queues in the Modular QoS CLI of Cisco IOS XE. */
 
-#ifndef EXPORT_IOS - XE_H
-#define EXPORT_IOS -XE_H 1
+#ifndef EXPORT_IOS_XE_H
+#define EXPORT_IOS_XE_H 1
 
 #include "export/queue-plan.h"
 
