@@ -24,7 +24,7 @@ HANDOVER, CONTEXT_SETUP, RESET, NG_SETUP, PATH_SWITCH = 13, 14, 20, 21, 25
 MODIFY, MODIFY_INDICATION, RELEASE, SETUP, NOTIFY = range(26, 31)
 RAN_UPDATE, CONTEXT_MODIFY, CONTEXT_RELEASE = 35, 40, 41
 HANDOVER_CANCEL, HANDOVER_NOTIFY, HANDOVER_PREPARATION = 10, 11, 12
-RESUME, SUSPEND = 58, 59
+INITIAL_UE, RELEASE_REQUEST, RESUME, SUSPEND = 15, 42, 58, 59
 IPV4, IPV6, IPV4V6, ETHERNET, UNSTRUCTURED = range(5)   # PDU session types.
 
 Tunnel = tuple[str, int]        # An address, or "IPV4+IPV6", and a TEID.
@@ -125,6 +125,7 @@ _RESULT = sequence(enumerated(1, 2), enumerated(0, 2))
 _INDICATION = sequence(enumerated(1, 3), enumerated(2, 3),
                        extra(enumerated(1, 2)))
 _SLICE = sequence(bits(1, 8), extra(octets(b"\1\2\3")))
+_PLMN, _TAC = octets(b"\x00\xf1\x10"), octets(b"\0\0\1")
 
 
 # Transfers.
@@ -324,6 +325,20 @@ def release(ue: Ue, *idents: int) -> list[Message]:
                     {**_ids(ue), 70: _failed(RELEASE, idents)})]
 
 
+def initial_ue_message(ue: Ue) -> Message:
+    cell = sequence(_PLMN, bits(0x10, 36))
+    location = choice(1, 4, sequence(cell, sequence(_PLMN, _TAC),
+                                     Optional(None)))
+    return message(True, INITIAL_UE, REQUEST, {
+        85: _ran_id(ue.ran_id), 38: string(NAS), 121: location,
+        90: enumerated(5, 10)})
+
+
+def release_request(ue: Ue) -> Message:
+    return message(True, RELEASE_REQUEST, REQUEST,
+                   {**_ids(ue), 15: _CAUSES[2]})
+
+
 def context_release(ue: Ue, by_amf_id: bool = False) -> list[Message]:
     ids = (choice(1, 3, _amf_id(ue.amf_id)) if by_amf_id
            else choice(0, 3, sequence(*_ids(ue).values())))
@@ -387,7 +402,7 @@ def reset(from_ran: bool, *ues: Ue) -> list[Message]:
 def _gnb(gnb_id: int) -> Value:
     """Its bytes are its identity, so it is never verbose."""
     return octets(encode(choice(0, 4, sequence(
-        octets(b"\x00\xf1\x10"),
+        _PLMN,
         choice(0, 2, join(integer(32, 22, 32),
                           octets(gnb_id.to_bytes(4, "big"))))))))
 
@@ -396,13 +411,17 @@ def ng_setup(gnb_id: int, offer: bool = False, agree: bool = False,
              amf_set: "int | None" = None) -> list[Message]:
     """'offer' and 'agree' are to retain the UEs."""
     guamis = amf_set and octets(encode(items([sequence(
-        sequence(octets(b"\x00\xf1\x10"), bits(2, 8), bits(amf_set, 10),
-                 bits(0, 6)), Optional(None))], 256)))
+        sequence(_PLMN, bits(2, 8), bits(amf_set, 10), bits(0, 6)),
+        Optional(None))], 256)))
+    plmns = items([sequence(_PLMN, items([sequence(_SLICE)], 1024))], 12)
+    name = join(extensible(3, 1, 150), octets(b"amf"))
     retained = enumerated(0, 1)
-    return [message(True, NG_SETUP, REQUEST,
-                    {27: _gnb(gnb_id), 147: retained if offer else None}),
-            message(False, NG_SETUP, SUCCESS,
-                    {96: guamis, 147: retained if agree else None})]
+    return [message(True, NG_SETUP, REQUEST, {
+                27: _gnb(gnb_id), 102: items([sequence(_TAC, plmns)], 256),
+                21: enumerated(2, 4), 147: retained if offer else None}),
+            message(False, NG_SETUP, SUCCESS, {
+                1: name, 96: guamis, 86: integer(255, 0, 255), 80: plmns,
+                147: retained if agree else None})]
 
 
 def configuration_update(gnb_id: int) -> list[Message]:

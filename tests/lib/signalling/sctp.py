@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""SCTP packets (RFC 9260, RFC 8260), without checksums."""
+"""SCTP packets (RFC 9260, RFC 8260).  They have no checksum unless asked."""
 
 import ipaddress
 import struct
@@ -10,6 +10,8 @@ from typing import Iterable
 from frames.packets import SCTP, Frame, Ip
 
 DATA, INIT, INIT_ACK, SACK, ABORT, I_DATA = 0, 1, 2, 3, 6, 64
+COOKIE_ECHO, COOKIE_ACK = 10, 11
+STATE_COOKIE = 7
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,29 @@ def chunk(kind: int, flags: int, value: bytes) -> bytes:
             + bytes(-len(value) % 4))
 
 
-def sack() -> bytes:
-    return chunk(SACK, 0, struct.pack("!IIHH", 0, 65535, 0, 0))
+def parameter(kind: int, value: bytes) -> bytes:
+    return struct.pack("!HH", kind, 4 + len(value)) + value
+
+
+def init(kind: int, tag: int, tsn: int, *parameters: bytes) -> bytes:
+    """An INIT or an INIT ACK."""
+    return chunk(kind, 0, struct.pack("!IIHHI", tag, 65535, 2, 2, tsn)
+                 + b"".join(parameters))
+
+
+def sack(tsn: int = 0) -> bytes:
+    return chunk(SACK, 0, struct.pack("!IIHH", tsn, 65535, 0, 0))
+
+
+def with_checksum(packet: Packet) -> Packet:
+    """Fills in the CRC32c, which must be 0."""
+    crc = 0xffffffff
+    for byte in packet._l4():
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0x82f63b78 * (crc & 1)
+    return replace(packet, payload=packet.payload[:4] + struct.pack(
+        "<I", crc ^ 0xffffffff) + packet.payload[8:])
 
 
 @dataclass
@@ -65,17 +88,16 @@ class End:
 def handshake(client: End, server: End, client_lists: Iterable[str] = (),
               server_lists: Iterable[str] = ()) -> list[Frame]:
     """An INIT and its INIT ACK, which list those addresses."""
-    def init(kind: int, sender: End, tag: int, lists: Iterable[str]) -> bytes:
+    def listing(kind: int, sender: End, tag: int,
+                lists: Iterable[str]) -> bytes:
         packed = (ipaddress.ip_address(a).packed for a in lists)
-        return chunk(kind, 0, struct.pack(
-            "!IIHHI", tag, 65535, 2, 2, sender.tsn) + b"".join(
-            struct.pack("!HH", 5 if len(a) == 4 else 6, 4 + len(a)) + a
-            for a in packed))
+        return init(kind, tag, sender.tsn,
+                    *(parameter(5 if len(a) == 4 else 6, a) for a in packed))
 
     return [replace(client, tag=0).frame(
-                server, init(INIT, client, server.tag, client_lists)),
+                server, listing(INIT, client, server.tag, client_lists)),
             server.frame(
-                client, init(INIT_ACK, server, client.tag, server_lists))]
+                client, listing(INIT_ACK, server, client.tag, server_lists))]
 
 
 def translated(frames: Iterable[Frame], changes: dict) -> list[Frame]:
