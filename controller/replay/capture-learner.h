@@ -7,7 +7,7 @@
 #define REPLAY_CAPTURE_LEARNER_H 1
 
 #include "learn/learner.h"
-#include "replay/capture.h"
+#include "capture/block.h"
 #include "sessions/tunnels/ageing.h"
 
 /* Also keeps the session table of local-datapath.h up to date. */

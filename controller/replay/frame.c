@@ -5,7 +5,7 @@
 #include "replay/frame.h"
 
 #include "learn/link.h"
-#include "replay/capture.h"
+#include "capture/block.h"
 #include "replay/truncation.h"
 
 /* Builds 'frame' from the packet in 'block', with an Ethernet header in place

@@ -9,7 +9,7 @@
 #include "fatal-signal.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "policy/interpreter.h"
-#include "replay/capture.h"
+#include "capture/block.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"

@@ -6,7 +6,7 @@
 #include <config.h>
 
 #include "learn/link.h"
-#include "replay/capture.h"
+#include "capture/block.h"
 #include "util.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

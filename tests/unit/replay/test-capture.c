@@ -4,7 +4,7 @@
 
 #include "policy/policy.h"
 #include "random.h"
-#include "replay/capture.h"
+#include "capture/block.h"
 #include "replay/frame.h"
 #include "tests/unit/unit.h"
 

@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "replay/capture.h"
+#include "capture/block.h"
 
 #include <errno.h>
 #include <math.h>

@@ -6,8 +6,8 @@
  * libpcap cannot do that: it writes only pcap, and drops or refuses pcapng's
  * comments, names, timestamp units and interfaces of differing link types. */
 
-#ifndef REPLAY_CAPTURE_H
-#define REPLAY_CAPTURE_H 1
+#ifndef CAPTURE_BLOCK_H
+#define CAPTURE_BLOCK_H 1
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -59,4 +59,4 @@ struct block {
 char *capture_read(struct capture *, struct block *) OVS_WARN_UNUSED_RESULT;
 void capture_destroy(struct capture *);
 
-#endif /* replay/capture.h */
+#endif /* capture/block.h */
