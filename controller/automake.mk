@@ -11,8 +11,8 @@ objects_of = $(patsubst %.c,obj/$1/%.o,$2)
 DEFS = -DQOSMAP_VERSION='"$(VERSION)"'
 AM_CPPFLAGS = -I$(srcdir)/controller -I$(srcdir) $(OVS_CPPFLAGS) \
 	$(YAML_CFLAGS) $(MHD_CFLAGS) $(PCAP_CFLAGS) $(SYSTEMD_CFLAGS) \
-	$(ZLIB_CFLAGS) $(CRYPTO_CFLAGS) $(BPF_CFLAGS)
-system_libs = $(OVS_LIBS) $(YAML_LIBS) $(ZLIB_LIBS) $(BPF_LIBS) \
+	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(CRYPTO_CFLAGS) $(BPF_CFLAGS)
+system_libs = $(OVS_LIBS) $(YAML_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) $(BPF_LIBS) \
 	$(CRYPTO_LIBS) -lm
 daemon_libs = $(MHD_LIBS) $(PCAP_LIBS) $(SYSTEMD_LIBS)
 

@@ -9,54 +9,66 @@
 #ifndef CAPTURE_BLOCK_H
 #define CAPTURE_BLOCK_H 1
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
-
+#include "lib/cursor.h"
 #include "openvswitch/compiler.h"
+#include "openvswitch/ofpbuf.h"
 
-#define CAPTURE_MAX_BLOCK (16 << 20)
+struct infile;
 
-/* A capture file that is being read.  To initialize it, set 'file' and zero
- * the rest. */
-struct capture {
-    FILE *file;
-    uint64_t n_bytes; /* Read so far. */
-    uint64_t n_packets;
+#define BLOCK_MAX_SIZE (16 << 20)
 
-    /* Private. */
-    bool is_pcapng;
-    bool swapped;
-    struct capture_interface *interfaces;
-    size_t n_interfaces;
-    size_t allocated;
-
-    /* The state of the clock that gives each block its 'usec'. */
-    long long int now;
-    long long int stamp;       /* The time stamp that goes with 'now'. */
-    long long int high_stamp;  /* The latest time stamp that has counted... */
-    long long int high_now;    /* ...and 'now' at that time. */
-    long long int stray_stamp; /* The last time stamp, if it was a glitch. */
-};
-
-/* A file header, packet record or pcapng block.  Initialize it to all zeros.
- * The owner must free 'data'. */
+/* A file header, packet record or pcapng block.  Initialize it to all zeros,
+ * and free it with block_destroy(). */
 struct block {
     uint8_t *data;
-    size_t size; /* 0 at the end of the file. */
+    size_t size; /* 0 at the end of the capture. */
     size_t allocated;
 
-    uint8_t *packet; /* Within 'data', or NULL if the block holds none. */
+    uint8_t *packet; /* NULL if the block holds none. */
     size_t captured;
-    size_t length;          /* On the wire, and never less than 'captured'. */
-    unsigned int link_type; /* A type that link_find() knows. */
+    size_t length; /* On the wire, and never less than 'captured'. */
+    unsigned int link_type;
+    uint64_t frame;     /* As Wireshark numbers the frames of its file. */
+    long long int nsec; /* Its time stamp, since 1970, or 0. */
+
+    /* capture_read() sets the rest, and gives 'packet' a link type that
+     * link_find() knows. */
+    size_t file; /* An index into the capture's 'files'. */
 
     /* Microseconds since 1970, by a clock that starts at the first time stamp
      * and ignores steps of the capturing host's clock. */
     long long int usec;
+
+    /* If nonnull, the file has only this PDU, within 'data'.  Then 'packet' is
+     * in 'wrapped', which has a copy of the PDU behind made-up headers, so its
+     * DSCP means nothing.  See pdu.h for its addresses. */
+    uint8_t *pdu;
+    size_t pdu_ofs; /* Of the copy, from 'packet'. */
+    struct ofpbuf *wrapped;
 };
 
-char *capture_read(struct capture *, struct block *) OVS_WARN_UNUSED_RESULT;
-void capture_destroy(struct capture *);
+struct cursor block_get_ip(const struct block *);
+void block_destroy(struct block *);
+
+/* To initialize this, set 'infile' and zero the rest. */
+struct block_reader {
+    struct infile *infile;
+    uint64_t n_frames;
+    bool is_cut_off; /* The file has ended too soon. */
+
+    /* Private. */
+    size_t ofs; /* Of the next byte, from the position of 'infile'. */
+    bool has_header;
+    bool is_pcapng;
+    bool swapped;
+    struct block_interface *interfaces;
+    size_t n_interfaces;
+    size_t allocated;
+};
+
+char *block_read(struct block_reader *, struct block *) OVS_WARN_UNUSED_RESULT;
+long long int block_peek_time(const struct block_reader *, long long int min,
+                              long long int max);
+void block_reader_destroy(struct block_reader *);
 
 #endif /* capture/block.h */

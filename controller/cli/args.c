@@ -118,7 +118,9 @@ static const struct option common_options[] = {
 static void
 set_option(struct args *args, enum option_id id)
 {
-    if (args->options[id]) {
+    if (id == OPTION_CAPTURE) {
+        svec_add(&args->captures, optarg);
+    } else if (args->options[id]) {
         usage_error("--%s may be given only once", options[id].name);
     }
     args->options[id] = options[id].value ? optarg : "";

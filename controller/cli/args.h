@@ -11,6 +11,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "svec.h"
+
 struct prefix;
 
 enum option_id {
@@ -68,6 +70,7 @@ struct args {
     char **operands;
     int n_operands;
     const char *options[N_OPTIONS];
+    struct svec captures; /* Each --capture, which alone may be repeated. */
 };
 
 bool args_parse(int argc, char *argv[], struct args *);

@@ -4,6 +4,7 @@
 
 #include "cli/explain.h"
 
+#include "capture/pdu.h"
 #include "flow.h"
 #include "openvswitch/dynamic-string.h"
 #include "qosmap/reflect.h"
@@ -18,14 +19,28 @@ print_line(const char *label, struct ds *s)
 }
 
 static void
+put_address(struct ds *s, int version, const void *bytes, bool is_logged)
+{
+    struct prefix address = prefix_from_address(version, bytes);
+
+    if (is_logged && pdu_address_is_made_up(&address)) {
+        ds_put_cstr(s, "unknown");
+    } else {
+        prefix_format(&address, s);
+    }
+}
+
+/* 'dscp' is NO_HEADER if the header was made up for a PDU in a log. */
+static void
 put_ip(struct ds *s, int version, const void *src, const void *dst, int dscp)
 {
-    struct prefix from = prefix_from_address(version, src);
-    struct prefix to = prefix_from_address(version, dst);
-
-    prefix_format(&from, s);
+    put_address(s, version, src, dscp == NO_HEADER);
     ds_put_cstr(s, " > ");
-    prefix_format(&to, s);
+    put_address(s, version, dst, dscp == NO_HEADER);
+    if (dscp == NO_HEADER) {
+        ds_put_cstr(s, ", logged without this header, so taken as DSCP 0");
+        return;
+    }
     ds_put_cstr(s, ", DSCP ");
     ds_put_and_free_cstr(s, dscp_to_text(dscp));
 }
@@ -47,16 +62,18 @@ put_encap(struct ds *s, const struct flow *flow)
     }
 }
 
+/* 'has_outer' is false if the outer header of 'flow' was made up. */
 void
-explain_packet(const struct flow *flow)
+explain_packet(const struct flow *flow, bool has_outer)
 {
+    int dscp = has_outer ? flow->nw_tos >> 2 : NO_HEADER;
     const struct gtpu_key *key = &flow->gtpu;
     struct ds s = DS_EMPTY_INITIALIZER;
 
     if (flow->dl_type == htons(ETH_TYPE_IP)) {
-        put_ip(&s, 4, &flow->nw_src, &flow->nw_dst, flow->nw_tos >> 2);
+        put_ip(&s, 4, &flow->nw_src, &flow->nw_dst, dscp);
     } else {
-        put_ip(&s, 6, &flow->ipv6_src, &flow->ipv6_dst, flow->nw_tos >> 2);
+        put_ip(&s, 6, &flow->ipv6_src, &flow->ipv6_dst, dscp);
     }
     if (flow->vlans[0].tci) {
         ds_put_format(&s, ", VLAN %d", vlan_tci_to_vid(flow->vlans[0].tci));

@@ -9,7 +9,7 @@
 
 struct reflect_stats;
 
-void explain_packet(const struct flow *);
+void explain_packet(const struct flow *, bool has_outer);
 void explain_outer_only(const char *target_name, const struct flow *);
 void explain_skip(enum skip);
 void explain_verdict(const struct profile *, const struct flow *,

@@ -180,5 +180,6 @@ main(int argc, char *argv[])
         status = command->run(&args);
     }
 
+    svec_destroy(&args.captures);
     return flush_stdout(status);
 }

@@ -194,6 +194,14 @@ learner_transports(enum origin origin)
     return protocols[origin]->transports;
 }
 
+/* Returns true if only a RAN node sends 'message'.  'origin' must be NGAP or
+ * S1AP. */
+bool
+learner_is_from_ran(enum origin origin, struct cursor message)
+{
+    return protocols[origin]->is_from_ran(message);
+}
+
 static bool
 is_carried(const struct learn_config *config, enum origin origin,
            uint8_t ip_protocol, const struct datagram *d)
@@ -285,14 +293,17 @@ report_sighting(struct learner *learner, enum origin origin,
     learner->observer(&s, learner->observer_aux);
 }
 
-/* Passes the unfragmented or reassembled packet 'ip' to its protocol.  S1AP
- * and NGAP both get each SCTP packet, and take their own chunks from it. */
+/* Passes the unfragmented or reassembled packet 'ip' to its protocol, if it is
+ * from a peer or 'is_trusted'.  S1AP and NGAP both get each SCTP packet, and
+ * take their own chunks from it. */
 static void
-take_datagram(struct learner *learner, const struct ip_packet *ip)
+take_datagram(struct learner *learner, const struct ip_packet *ip,
+              bool is_trusted)
 {
     struct datagram d;
     bool is_whole = datagram_decode(ip, &d);
-    int i = admit(learner, ip, &d);
+    int i = is_trusted ? find_protocol(learner, ip->protocol, &d)
+                       : admit(learner, ip, &d);
 
     if (i >= 0 && is_whole) {
         int other = i == ORIGIN_NGAP ? ORIGIN_S1AP : ORIGIN_NGAP;
@@ -347,13 +358,13 @@ take_packet(struct learner *learner, const struct ip_packet *ip)
     struct learn_context *owner;
 
     if (!ip->offset && !ip->more_fragments) {
-        take_datagram(learner, ip);
+        take_datagram(learner, ip, false);
     } else if (admit_fragment(learner, *ip, &owner)) {
         struct ip_packet whole;
         void *data = reassembly_add(learner->reassembly, ip, owner, &whole);
 
         if (data) {
-            take_datagram(learner, &whole);
+            take_datagram(learner, &whole, false);
             free(data);
         }
     }
@@ -512,6 +523,18 @@ learner_count_unpaired(const struct learner *learner)
         n += learner->contexts[i].n_early_responses;
     }
     return n;
+}
+
+/* Learns from 'packet', whose headers were made up for a message in a log.
+ * Its sender is not known, so "peers" does not apply. */
+void
+learner_input_unaddressed(struct learner *learner, struct cursor packet)
+{
+    struct ip_packet ip;
+
+    if (ip_decode(packet, &ip)) {
+        take_datagram(learner, &ip, true);
+    }
 }
 
 static void

@@ -26,8 +26,10 @@ void learner_step_clock(struct learner *, long long int step);
 void learner_adopt_stored(struct learner *);
 void learner_finish(struct learner *);
 void learner_input(struct learner *, struct cursor ip);
+void learner_input_unaddressed(struct learner *, struct cursor ip);
 
 const struct transport *learner_transports(enum origin);
+bool learner_is_from_ran(enum origin, struct cursor message);
 
 /* A datagram that the learner has passed to a protocol, or found cut short. */
 struct sighting {

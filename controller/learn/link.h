@@ -7,6 +7,9 @@
 
 #include "lib/cursor.h"
 
+#define LINK_TYPE_ETHERNET 1
+#define LINK_TYPE_RAW 101
+
 #define LINK_MAX_TAGS 4   /* Of VLANs. */
 #define LINK_MAX_LABELS 8 /* Of MPLS. */
 

@@ -11,7 +11,10 @@
 
 #include "learn/context.h"
 
+#define NGAP_PORT 38412
+#define NGAP_PPID 60
 #define S1AP_PORT 36412
+#define S1AP_PPID 18
 
 /* Matches the datagrams that have 'ip_protocol' and, unless 'port' is 0, that
  * UDP port at either end.  The capture filter is made from these. */
@@ -26,6 +29,10 @@ struct protocol {
     /* Returns false if a datagram's payload is of another protocol with the
      * same port.  May be NULL. */
     bool (*recognizes)(struct cursor payload);
+
+    /* Returns true if 'message' is of a kind that the protocol learns from and
+     * that only a RAN node sends.  NULL except for NGAP and S1AP. */
+    bool (*is_from_ran)(struct cursor message);
 
     /* Create and destroy the 'aux' that the other functions get.  The context
      * outlives 'aux'. */

@@ -10,6 +10,8 @@ static const struct {
 } skips[N_SKIPS] = {
     [SKIP_NOT_IP] = {"not-ip", "neither IPv4 nor IPv6"},
     [SKIP_BAD_IP_HEADER] = {"bad-ip-header", "the IP lengths are wrong"},
+    [SKIP_NO_IP_HEADER] = {"no-ip-header",
+                           "a logged PDU has no outer header to mark"},
     [SKIP_SNAPPED] = {"snapped", "a header that counts was not captured"},
     [SKIP_TOO_LONG] = {"too-long", "more than 65535 bytes as a frame"},
     [SKIP_LATER_FRAGMENT] = {"later-fragment",

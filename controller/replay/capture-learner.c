@@ -4,9 +4,7 @@
 
 #include "replay/capture-learner.h"
 
-#include <errno.h>
-
-#include "learn/link.h"
+#include "capture/pdu.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "ovs-ext/common/reflect-key.h"
 #include "replay/local-datapath.h"
@@ -25,7 +23,7 @@ capture_learner_init(struct capture_learner *cl, const struct profile *profile)
     cl->profile = profile;
     catalog_init(&cl->catalog);
     cl->learner = learner_create(config, &cl->catalog);
-    cl->n_frames = 0;
+    cl->frame = cl->file = 0;
     cl->after_frame = NULL;
     tunnels_init(&cl->tunnels, &cl->catalog);
     tunnels_configure(&cl->tunnels, profile, 0);
@@ -109,55 +107,68 @@ update_table(struct capture_learner *cl)
     }
 }
 
+static bool
+has_made_up_sender(const struct block *block)
+{
+    struct ip_packet ip;
+
+    return block->pdu && ip_decode(block_get_ip(block), &ip)
+           && pdu_address_is_made_up(&ip.src);
+}
+
 /* Learns from 'block', which holds a packet. */
 void
 capture_learner_input(struct capture_learner *cl, const struct block *block)
 {
-    cl->n_frames++;
+    cl->frame = block->frame;
+    cl->file = block->file;
     if (cl->profile->learn.given) {
-        struct cursor ip =
-            link_get_ip(link_find(block->link_type),
-                        cursor_over(block->packet, block->captured));
+        struct cursor ip = block_get_ip(block);
 
         learner_advance(cl->learner, block->usec);
         ageing_run(&cl->ageing, block->usec, true);
-        learner_input(cl->learner, ip);
+        if (has_made_up_sender(block)) {
+            learner_input_unaddressed(cl->learner, ip);
+        } else {
+            learner_input(cl->learner, ip);
+        }
         note_traffic(cl, ip, block->usec);
         update_table(cl);
     }
 }
 
-/* Learns from the capture 'file_name', up to the frame numbered 'last_frame'
- * or, if that is 0, to the end.  Leaves the last frame read in 'block'.
- * Returns NULL, or an error for the caller to free. */
+/* Learns from the 'n' captures in 'names', up to the frame numbered
+ * 'last_frame' in the last of them or, if that is 0, to the end.  Leaves that
+ * frame in 'block'.  Returns NULL, or an error for the caller to free. */
 char *
-capture_learner_read(struct capture_learner *cl, const char *file_name,
+capture_learner_read(struct capture_learner *cl, char *const names[], size_t n,
                      uint64_t last_frame, struct block *block)
 {
-    struct capture capture = {.file = fopen(file_name, "rb")};
-    char *problem = NULL;
+    struct capture *capture;
+    char *error = capture_open(names, n, &cl->catalog, &capture);
+    uint64_t frame = 0; /* In the last file. */
 
-    if (!capture.file) {
-        return xasprintf("%s: cannot read it (%s)", file_name,
-                         ovs_strerror(errno));
-    }
-    while (!problem && (!last_frame || cl->n_frames < last_frame)) {
-        problem = capture_read(&capture, block);
-        if (problem || !block->size) {
+    while (!error && (!last_frame || frame < last_frame)) {
+        error = capture_read(capture, block);
+        if (error || !block->size) {
             break;
         }
-        if (block->packet) {
-            capture_learner_input(cl, block);
-            problem = cl->after_frame ? cl->after_frame(block, cl->aux) : NULL;
+        frame = block->file == n - 1 ? block->frame : frame;
+        capture_learner_input(cl, block);
+        if (cl->after_frame) {
+            error = cl->after_frame(block, last_frame && frame == last_frame,
+                                    cl->aux);
         }
     }
-    if (!problem && cl->n_frames < last_frame) {
-        problem = xasprintf("it has only %" PRIu64 " frames", cl->n_frames);
-    }
-    fclose(capture.file);
-    capture_destroy(&capture);
+    if (!error && last_frame && frame != last_frame) {
+        const char *name = capture->files[n - 1].name;
 
-    char *error = problem ? xasprintf("%s: %s", file_name, problem) : NULL;
-    free(problem);
+        error =
+            frame < last_frame
+                ? xasprintf("%s: it has only %" PRIu64 " frames", name, frame)
+                : xasprintf("%s: frame %" PRIu64 " is not a packet", name,
+                            last_frame);
+    }
+    capture_close(capture);
     return error;
 }

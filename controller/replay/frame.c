@@ -4,8 +4,8 @@
 
 #include "replay/frame.h"
 
-#include "learn/link.h"
 #include "capture/block.h"
+#include "learn/link.h"
 #include "replay/truncation.h"
 
 /* Builds 'frame' from the packet in 'block', with an Ethernet header in place
@@ -75,16 +75,17 @@ frame_from_block(struct frame *frame, const struct block *block,
     return SKIP_NONE;
 }
 
-/* Copies the bytes of 'frame' back to the 'block' that it came from.  Returns
- * true if that changes the block. */
+/* Copies the bytes of 'frame' back to the 'block' that it came from, without
+ * any made-up headers.  Returns true if that changes the block. */
 bool
 frame_to_block(const struct frame *frame, struct block *block)
 {
     const uint8_t *from = dp_packet_data(&frame->packet);
-    uint8_t *to = block->packet + frame->block_ofs;
-    size_t size = frame->captured - frame->frame_ofs;
-    bool changed = memcmp(to, from + frame->frame_ofs, size) != 0;
+    uint8_t *to = block->pdu ? block->pdu : block->packet + frame->block_ofs;
+    size_t ofs = frame->frame_ofs + (block->pdu ? block->pdu_ofs : 0);
+    size_t size = frame->captured - ofs;
+    bool changed = memcmp(to, from + ofs, size) != 0;
 
-    memcpy(to, from + frame->frame_ofs, size);
+    memcpy(to, from + ofs, size);
     return changed;
 }

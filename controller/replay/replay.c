@@ -9,7 +9,6 @@
 #include "fatal-signal.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "policy/interpreter.h"
-#include "capture/block.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
@@ -24,7 +23,6 @@ struct slot {
 struct run {
     const struct replay *replay;
     struct summary *summary;
-    struct capture capture;
     struct private_switch sw;
     struct rule_clock clock;
 
@@ -45,9 +43,10 @@ may_be_overridden(const struct flow *flow)
 }
 
 /* Adds 'frame' to the summary.  Its packet is back from the switch, but its
- * flow key still describes the packet as it went in. */
+ * flow key still describes the packet as it went in.  'has_outer' is false if
+ * the capture lacks its outer header. */
 static void
-count_frame(struct run *run, struct frame *frame, bool changed)
+count_frame(struct run *run, struct frame *frame, bool has_outer, bool changed)
 {
     const struct replay *replay = run->replay;
     const struct policy *policy = replay->loaded->policy;
@@ -55,6 +54,10 @@ count_frame(struct run *run, struct frame *frame, bool changed)
     struct verdict v;
     struct flow after;
 
+    if (!has_outer && !changed) {
+        summary_skip(run->summary, SKIP_NO_IP_HEADER);
+        return;
+    }
     if (target->reduce_to_outer) {
         target->reduce_to_outer(&frame->flow);
     }
@@ -88,6 +91,9 @@ count_frame(struct run *run, struct frame *frame, bool changed)
                  {v.arrived[INNER], v.arrived[INNER] != NO_HEADER
                                         ? after.gtpu.ip_dscp
                                         : NO_HEADER}}};
+    if (!has_outer) {
+        key.dscp[OUTER].before = key.dscp[OUTER].after = NO_HEADER;
+    }
     summary_add(run->summary, &key, changed);
 }
 
@@ -107,7 +113,8 @@ write_block(struct run *run)
         if (error) {
             return error;
         }
-        count_frame(run, &slot->frame, frame_to_block(&slot->frame, block));
+        count_frame(run, &slot->frame, !block->pdu,
+                    frame_to_block(&slot->frame, block));
     }
 
     if (fwrite(block->data, 1, block->size, run->replay->out) != block->size) {
@@ -191,13 +198,10 @@ read_block(struct run *run, bool *done)
 {
     struct slot *slot = &run->slots[run->n_read % PRIVATE_SWITCH_WINDOW];
     struct block *block = &slot->block;
-    char *problem = capture_read(&run->capture, block);
+    char *error = capture_read_block(run->replay->in, block);
 
     fatal_signal_run();
-    if (problem) {
-        char *error = xasprintf("%s: %s", run->replay->in_name, problem);
-
-        free(problem);
+    if (error) {
         return error;
     }
 
@@ -225,8 +229,6 @@ pump(struct run *run)
             error = read_block(run, &done);
         } else {
             error = write_block(run);
-            replay->progress(run->summary->n_packets, run->capture.n_bytes,
-                             replay->aux);
         }
     }
     run->summary->reflects = replay->loaded->profile->reflects;
@@ -244,7 +246,6 @@ replay_run(const struct replay *replay, struct summary *summary)
 
     run->replay = replay;
     run->summary = summary;
-    run->capture.file = replay->in;
     for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
         dp_packet_init(&run->slots[i].frame.packet, 0);
     }
@@ -255,9 +256,8 @@ replay_run(const struct replay *replay, struct summary *summary)
     private_switch_stop(&run->sw);
     for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
         dp_packet_uninit(&run->slots[i].frame.packet);
-        free(run->slots[i].block.data);
+        block_destroy(&run->slots[i].block);
     }
-    capture_destroy(&run->capture);
     free_cacheline(run);
     return error;
 }

@@ -16,14 +16,9 @@ struct replay {
     struct capture_learner *learning;
     const char *port; /* From port_normalize(), or NULL for an unnamed port. */
 
-    FILE *in;
-    const char *in_name;
+    struct capture *in; /* With one file. */
     FILE *out;
     const char *out_name;
-
-    /* Called after each block of the capture, with the totals so far. */
-    void (*progress)(uint64_t n_packets, uint64_t n_bytes, void *aux);
-    void *aux;
 };
 
 char *replay_run(const struct replay *,

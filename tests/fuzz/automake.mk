@@ -14,7 +14,7 @@ fuzzed_in = $(call fuzzed,$(call sources_in,$(addprefix controller/,$1)))
 fuzzed_learn = $(call fuzzed_in,learn sessions/model sessions/owners)
 fuzzed_reader = $(call fuzzed_in,lib profile import)
 fuzzed_compiler = $(call fuzzed_in,policy openflow targets)
-fuzzed_capture = $(call fuzzed,$(filter %/capture.c %/link.c,$(library_sources)))
+fuzzed_capture = $(call fuzzed_in,capture) $(call fuzzed,controller/learn/link.c)
 fuzzed_datapath = $(call fuzzed,$(session_table_sources) $(packet_sources))
 fuzzed_openflow = $(call fuzzed,$(addprefix ovs-ext/userspace/, \
 	action/mark-dscp.c match/gtpu-field.c match/gtpu-odp.c))

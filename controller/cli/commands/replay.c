@@ -6,7 +6,6 @@
 
 #include "replay/replay.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -21,32 +20,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "profile/profile.h"
 #include "targets/installer-provider.h"
-#include "timeval.h"
 #include "util.h"
-
-struct progress {
-    uint64_t file_size; /* 0 for a pipe. */
-    long long int next;
-    bool is_terminal;
-    bool shown;
-};
-
-static void
-show_progress(uint64_t n_packets, uint64_t n_bytes, void *aux)
-{
-    struct progress *p = aux;
-
-    if (time_msec() < p->next) {
-        return;
-    }
-    p->next = time_msec() + (p->is_terminal ? 200 : 5000);
-    p->shown = true;
-    fprintf(stderr, "qosmap: %" PRIu64 " packets", n_packets);
-    if (p->file_size) {
-        fprintf(stderr, ", %" PRIu64 "%%", n_bytes * 100 / p->file_size);
-    }
-    fputc(p->is_terminal ? '\r' : '\n', stderr);
-}
 
 /* Makes signals interrupt a blocked read from a pipe, so that the clean-up
  * runs. */
@@ -71,25 +45,12 @@ catch_signals(void)
 static char *
 replay_to_output(struct replay *replay, struct summary *summary)
 {
-    struct progress progress = {.next = time_msec() + 1000,
-                                .is_terminal = isatty(STDERR_FILENO)};
     struct output_file output;
-    struct stat s;
-
-    if (!fstat(fileno(replay->in), &s) && S_ISREG(s.st_mode)) {
-        progress.file_size = s.st_size;
-    }
-
     char *error = output_file_open(&output, replay->out_name);
+
     if (!error) {
         replay->out = output.file;
-        replay->progress = show_progress;
-        replay->aux = &progress;
         error = replay_run(replay, summary);
-        replay->aux = NULL;
-    }
-    if (progress.shown && progress.is_terminal) {
-        fputs("\033[K", stderr);
     }
     fatal_signal_run();
 
@@ -121,27 +82,43 @@ print_summary(const struct replay *replay, const struct summary *summary,
 }
 
 static char *
-replay_file(struct replay *replay, bool json)
+replay_file(struct replay *replay, char *in_name, bool json)
 {
-    bool is_stdin = !strcmp(replay->in_name, "-");
     struct summary summary;
-
-    replay->in = is_stdin ? stdin : fopen(replay->in_name, "rb");
-    if (!replay->in) {
-        return xasprintf("%s: cannot read it (%s)", replay->in_name,
-                         ovs_strerror(errno));
-    }
+    char *error =
+        capture_open(&in_name, 1, &replay->learning->catalog, &replay->in);
 
     summary_init(&summary);
     catch_signals();
-
-    char *error = replay_to_output(replay, &summary);
+    error = error ? error : replay_to_output(replay, &summary);
+    capture_close(replay->in);
     if (!error) {
         print_summary(replay, &summary, json);
     }
     summary_destroy(&summary);
-    fclose(replay->in);
     return error;
+}
+
+/* Exits with a usage error unless 'out_name' is fit for the marked copy of the
+ * capture 'in_name'. */
+static void
+check_output(const char *out_name, const char *in_name)
+{
+    const char *suffix = strrchr(out_name, '.');
+    struct stat in;
+    struct stat out;
+
+    if (!*out_name || !strcmp(out_name, "-")) {
+        usage_error("-o needs a file's name; stdout is for the summary");
+    }
+    if (suffix && (!strcmp(suffix, ".gz") || !strcmp(suffix, ".zst"))) {
+        usage_error("replay does not compress, so leave %s out of -o", suffix);
+    }
+    if (!(strcmp(in_name, "-") ? stat(in_name, &in) : fstat(STDIN_FILENO, &in))
+        && !stat(out_name, &out) && S_ISREG(in.st_mode)
+        && in.st_dev == out.st_dev && in.st_ino == out.st_ino) {
+        usage_error("-o would overwrite the capture itself");
+    }
 }
 
 /* Warns that rate limits have no effect, since a replay neither keeps the
@@ -198,9 +175,7 @@ cmd_replay(const struct args *args)
     const char *out_name = args->options[OPTION_OUTPUT];
     struct loaded loaded;
 
-    if (!*out_name || !strcmp(out_name, "-")) {
-        usage_error("-o needs a file's name; stdout is for the summary");
-    }
+    check_output(out_name, args->operands[1]);
 
     char *port = get_in_port(args);
     if (!get_program(args, false, &loaded)
@@ -219,9 +194,9 @@ cmd_replay(const struct args *args)
     struct replay replay = {.loaded = &loaded,
                             .learning = &learning,
                             .port = port,
-                            .in_name = args->operands[1],
                             .out_name = out_name};
-    char *error = replay_file(&replay, args->options[OPTION_JSON]);
+    char *error =
+        replay_file(&replay, args->operands[1], args->options[OPTION_JSON]);
     capture_learner_destroy(&learning);
     loaded_clear(&loaded);
     free(port);

@@ -20,6 +20,7 @@
 struct printer {
     struct catalog_listener listener;
     const struct capture_learner *learning;
+    const struct svec *captures;
     struct session_filter filter;
     struct json *list; /* NULL for text. */
 };
@@ -125,14 +126,20 @@ print_change(struct catalog_listener *listener, const struct session *old,
         && !(old && session_filter_matches(&p->filter, old))) {
         return;
     }
+
+    const char *file = p->captures->names[p->learning->file];
     if (p->list) {
         struct json *json = session_to_json(s);
 
         json_object_put_string(json, "change", change);
-        json_put_count(json, "frame", p->learning->n_frames);
+        json_put_count(json, "frame", p->learning->frame);
+        json_put_text(json, "file", file);
         json_array_add(p->list, json);
     } else {
-        printf("frame %" PRIu64 ": %s ", p->learning->n_frames, change);
+        if (p->captures->n > 1) {
+            printf("%s ", file);
+        }
+        printf("frame %" PRIu64 ": %s ", p->learning->frame, change);
         print_session(s);
     }
 }
@@ -187,13 +194,15 @@ list_capture(const struct args *args, struct printer *p)
     }
     p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
     p->learning = &learning;
+    p->captures = &args->captures;
     capture_learner_init(&learning, profile);
     if (args->options[OPTION_CHANGES]) {
         catalog_listen(&learning.catalog, &p->listener);
     }
 
-    int status = report_error(capture_learner_read(
-        &learning, args->options[OPTION_CAPTURE], last_frame, &block));
+    int status = report_error(
+        capture_learner_read(&learning, args->captures.names, args->captures.n,
+                             last_frame, &block));
     if (!status && !args->options[OPTION_CHANGES]) {
         print_catalog(p, &learning.catalog);
     }
@@ -201,7 +210,7 @@ list_capture(const struct args *args, struct printer *p)
         learner_finish(learning.learner);
         print_list(p, "learning", learner_to_json(learning.learner));
     }
-    free(block.data);
+    block_destroy(&block);
     capture_learner_destroy(&learning);
     p->learning = NULL;
     profile_destroy(profile);

@@ -10,14 +10,13 @@
 #include "cli/packet-builder.h"
 #include "cli/print.h"
 #include "fatal-signal.h"
+#include "learn/link.h"
 #include "lib/usage.h"
 #include "replay/capture-learner.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
 #include "targets/installer-provider.h"
-
-#define LINK_TYPE_ETHERNET 1
 
 struct tracer {
     const struct loaded *loaded;
@@ -38,7 +37,7 @@ read_frame(struct tracer *t, const struct block *block)
 
 /* Has the frames before the wanted one make their reflective rules. */
 static char *
-make_rules(const struct block *block, void *tracer)
+make_rules(const struct block *block, bool is_wanted, void *tracer)
 {
     struct tracer *t = tracer;
     struct private_switch *sw = t->sw.sync ? &t->sw : NULL;
@@ -50,7 +49,7 @@ make_rules(const struct block *block, void *tracer)
         local_datapath_set_clock(t->clock.msec);
         error = sw ? private_switch_set_clock(sw, t->clock.msec) : NULL;
     }
-    if (error || t->learning.n_frames == t->wanted || read_frame(t, block)) {
+    if (error || is_wanted || read_frame(t, block)) {
         return error;
     }
     local_datapath_reflect(t->loaded->policy, &t->frame.packet, &t->frame.flow,
@@ -70,8 +69,8 @@ get_block(struct tracer *t, const struct args *args, struct block *block)
         t->learning.after_frame =
             t->loaded->profile->reflects ? make_rules : NULL;
         t->learning.aux = t;
-        return capture_learner_read(
-            &t->learning, args->options[OPTION_CAPTURE], t->wanted, block);
+        return capture_learner_read(&t->learning, args->captures.names,
+                                    args->captures.n, t->wanted, block);
     }
 
     struct dp_packet packet;
@@ -152,7 +151,7 @@ trace(struct tracer *t, const struct block *block)
         explain_skip(skip);
         return NULL;
     }
-    explain_packet(flow);
+    explain_packet(flow, !block->pdu);
     if (target->reduce_to_outer) {
         target->reduce_to_outer(flow);
         explain_outer_only(target->name, flow);
@@ -195,7 +194,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     private_switch_stop(&t.sw);
     capture_learner_destroy(&t.learning);
     dp_packet_uninit(&t.frame.packet);
-    free(block.data);
+    block_destroy(&block);
     return error;
 }
 

@@ -287,17 +287,23 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
     }
 }
 
+static const struct ran_decoder decoder = {
+    .sctp_port = NGAP_PORT,
+    .sctp_ppid = NGAP_PPID,
+    .formats = formats,
+    .n_formats = ARRAY_SIZE(formats),
+    .read_ie = read_ie,
+};
+
+static bool
+ngap_is_from_ran(struct cursor message)
+{
+    return ran_is_from_ran(&decoder, message);
+}
+
 static void *
 ngap_create(struct learn_context *ctx)
 {
-    static const struct ran_decoder decoder = {
-        .sctp_port = 38412,
-        .sctp_ppid = 60,
-        .formats = formats,
-        .n_formats = ARRAY_SIZE(formats),
-        .read_ie = read_ie,
-    };
-
     return ran_create(ctx, &decoder);
 }
 
@@ -305,6 +311,7 @@ static const struct transport transports[] = {{IPPROTO_SCTP, 0}, {0}};
 
 const struct protocol ngap_protocol = {
     .transports = transports,
+    .is_from_ran = ngap_is_from_ran,
     .create = ngap_create,
     .destroy = ran_destroy,
     .input = ran_input,

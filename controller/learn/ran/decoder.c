@@ -67,3 +67,15 @@ ran_decode(const struct ran_decoder *d, struct cursor c, struct ran_message *m)
     per_message_destroy(&pdu);
     return pdu.error;
 }
+
+/* Returns true if the PDU in 'c' is one that the learner needs, and that only
+ * a RAN node sends. */
+bool
+ran_is_from_ran(const struct ran_decoder *d, struct cursor c)
+{
+    struct ran_message m;
+    bool from_ran = !ran_decode(d, c, &m) && m.from_ran;
+
+    ran_message_destroy(&m);
+    return from_ran;
+}

@@ -52,5 +52,6 @@ struct ran_decoder {
 
 const char *ran_decode(const struct ran_decoder *, struct cursor,
                        struct ran_message *) OVS_WARN_UNUSED_RESULT;
+bool ran_is_from_ran(const struct ran_decoder *, struct cursor);
 
 #endif /* learn/ran/decoder.h */

@@ -251,17 +251,23 @@ read_ie(struct per *p, uint16_t id, const struct ran_format *f,
     }
 }
 
+static const struct ran_decoder decoder = {
+    .sctp_port = S1AP_PORT,
+    .sctp_ppid = S1AP_PPID,
+    .formats = formats,
+    .n_formats = ARRAY_SIZE(formats),
+    .read_ie = read_ie,
+};
+
+static bool
+s1ap_is_from_ran(struct cursor message)
+{
+    return ran_is_from_ran(&decoder, message);
+}
+
 static void *
 s1ap_create(struct learn_context *ctx)
 {
-    static const struct ran_decoder decoder = {
-        .sctp_port = S1AP_PORT,
-        .sctp_ppid = 18,
-        .formats = formats,
-        .n_formats = ARRAY_SIZE(formats),
-        .read_ie = read_ie,
-    };
-
     return ran_create(ctx, &decoder);
 }
 
@@ -269,6 +275,7 @@ static const struct transport transports[] = {{IPPROTO_SCTP, 0}, {0}};
 
 const struct protocol s1ap_protocol = {
     .transports = transports,
+    .is_from_ran = s1ap_is_from_ran,
     .create = s1ap_create,
     .destroy = ran_destroy,
     .input = ran_input,

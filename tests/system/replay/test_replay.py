@@ -3,7 +3,6 @@
 """How "qosmap replay" reads and writes captures, and cleans up when it fails
 or is interrupted."""
 
-import gzip
 import os
 import resource
 import shutil
@@ -130,13 +129,22 @@ def test_capture_without_packets_is_copied(qosmap):
     assert qosmap.replay(EF, [])[0] == []
 
 
-def test_input_may_be_a_pipe_or_the_output(qosmap):
+def test_output_never_replaces_the_input(qosmap):
     source = pcap.write(qosmap.dir / "a", FRAMES)
-    with open(source) as pipe:
-        qosmap("replay", qosmap.profile(EF), "-", "-o", "b", stdin=pipe)
-    qosmap("replay", "p.yaml", "a", "-o", "a")
-    assert (pcap.read(source) == pcap.read(qosmap.dir / "b")
-            == [bytes(f.marked(46)) for f in FRAMES])
+    (qosmap.dir / "link").symlink_to("a")
+    for names in ("a", "a"), ("a", "link"), ("-", "a"):
+        with open(source) as stdin:
+            result = qosmap("replay", qosmap.profile(EF), names[0], "-o",
+                            names[1], stdin=stdin, status=2)
+        assert "overwrite" in result.stderr
+    assert pcap.read(source) == list(map(bytes, FRAMES))
+
+
+@pytest.mark.parametrize("name", ["out.pcap.gz", "out.zst"])
+def test_output_is_not_named_as_if_it_were_compressed(qosmap, name):
+    pcap.write(qosmap.dir / "a", FRAMES)
+    assert "does not compress" in qosmap(
+        "replay", qosmap.profile(EF), "a", "-o", name, status=2).stderr
 
 
 @pytest.mark.parametrize("target", ["ovs-ext", "openflow13"])
@@ -161,8 +169,6 @@ def test_rule_on_a_port_without_in_port_is_a_warning(qosmap):
 @pytest.mark.parametrize("spoil, message", [
     (lambda data: b"", "empty"),
     (lambda data: b"version: 1\n", "not a pcap"),
-    (gzip.compress, "gunzip"),
-    (lambda data: data[:-1], "after 1 packets, the capture is cut short"),
     (lambda data: data[:20] + b"\x7f" + data[21:], "link type 127"),
     (lambda data: data[:32] + b"\xff" * 4 + data[36:], "16 MiB")])
 def test_bad_capture_leaves_the_output_alone(qosmap, spoil, message):

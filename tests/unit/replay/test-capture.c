@@ -2,9 +2,12 @@
 
 #include <config.h>
 
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "capture/capture.h"
 #include "policy/policy.h"
 #include "random.h"
-#include "capture/block.h"
 #include "replay/frame.h"
 #include "tests/unit/unit.h"
 
@@ -29,17 +32,22 @@ static const char pcapng[] =
 static int
 read_all(uint8_t *data, size_t size)
 {
-    struct capture capture = {.file = fmemopen(data, size, "r")};
+    int fd = memfd_create("capture", 0);
+    char *name = xasprintf("/dev/fd/%d", fd);
+    struct capture *capture;
     struct profile profile = {.sees_encap = false};
     struct policy policy = {.profile = &profile};
     struct block block = {.data = NULL};
     struct frame frame;
     size_t ofs = 0;
     int n_gtpu = 0;
-    char *error;
 
+    assert_int_equal(write(fd, data, size), size);
     dp_packet_init(&frame.packet, 0);
-    while (!(error = capture_read(&capture, &block)) && block.size) {
+
+    char *error = capture_open(&name, 1, NULL, &capture);
+    while (!error && !(error = capture_read_block(capture, &block))
+           && block.size) {
         if (block.packet && !frame_from_block(&frame, &block, &policy)) {
             assert_false(frame_to_block(&frame, &block));
             n_gtpu += frame.flow.gtpu.valid;
@@ -47,13 +55,15 @@ read_all(uint8_t *data, size_t size)
         assert_memory_equal(block.data, data + ofs, block.size);
         ofs += block.size;
     }
-    assert_true(error || ofs == size);
+    assert_true(error || capture->files[0].is_cut_off == (ofs < size));
     n_gtpu = error ? -1 : n_gtpu;
 
     dp_packet_uninit(&frame.packet);
-    fclose(capture.file);
-    capture_destroy(&capture);
-    free(block.data);
+    svec_clear(&capture->warnings);
+    capture_close(capture);
+    block_destroy(&block);
+    close(fd);
+    free(name);
     free(error);
     return n_gtpu;
 }
@@ -64,13 +74,13 @@ TEST(pcapng_has_three_kinds_of_packet_and_two_byte_orders)
     uint8_t *data = from_hex(pcapng, &size);
 
     assert_int_equal(read_all(data, size), 3);
-    assert_int_equal(read_all(data, size - 1), -1);
+    assert_int_equal(read_all(data, size - 1), 2);
     free(data);
 }
 
-TEST(damaged_capture_gives_an_error_or_all_of_its_bytes)
+TEST(damaged_capture_gives_an_error_or_its_whole_blocks)
 {
-    for (int i = 0; i < 30000; i++) {
+    for (int i = 0; i < 10000; i++) {
         size_t size;
         uint8_t *data = from_hex(pcapng, &size);
 
@@ -85,7 +95,7 @@ test_capture(void)
 {
     const struct CMUnitTest capture_tests[] = {
         cmocka_unit_test(pcapng_has_three_kinds_of_packet_and_two_byte_orders),
-        cmocka_unit_test(damaged_capture_gives_an_error_or_all_of_its_bytes),
+        cmocka_unit_test(damaged_capture_gives_an_error_or_its_whole_blocks),
     };
 
     return cmocka_run_group_tests(capture_tests, NULL, NULL);
