@@ -186,14 +186,6 @@ learner_finish(struct learner *learner)
     }
 }
 
-/* Returns the transports of the protocol 'origin'.  The array ends with all
- * zeros. */
-const struct transport *
-learner_transports(enum origin origin)
-{
-    return protocols[origin]->transports;
-}
-
 /* Returns true if only a RAN node sends 'message'.  'origin' must be NGAP or
  * S1AP. */
 bool
@@ -206,7 +198,7 @@ static bool
 is_carried(const struct learn_config *config, enum origin origin,
            uint8_t ip_protocol, const struct datagram *d)
 {
-    for (const struct transport *t = learner_transports(origin);
+    for (const struct transport *t = protocol_transports(origin);
          t->ip_protocol; t++) {
         if (t->ip_protocol == ip_protocol
             && (!t->port || t->port == d->src_port || t->port == d->dst_port

@@ -28,7 +28,6 @@ void learner_finish(struct learner *);
 void learner_input(struct learner *, struct cursor ip);
 void learner_input_unaddressed(struct learner *, struct cursor ip);
 
-const struct transport *learner_transports(enum origin);
 bool learner_is_from_ran(enum origin, struct cursor message);
 
 /* A datagram that the learner has passed to a protocol, or found cut short. */

@@ -3,29 +3,19 @@
 /* The functions that a signalling protocol provides to the learner.
  *
  * A protocol is a folder that defines one "struct protocol", and a line in
- * profile/protocols.h.  It turns datagrams into sessions through
- * learn/context.h, and does no I/O. */
+ * each of profile/protocols.h and profile/transports.c.  It turns datagrams
+ * into sessions through learn/context.h, and does no I/O. */
 
 #ifndef LEARN_PROTOCOL_H
 #define LEARN_PROTOCOL_H 1
 
 #include "learn/context.h"
+#include "profile/transports.h"
 
-#define NGAP_PORT 38412
 #define NGAP_PPID 60
-#define S1AP_PORT 36412
 #define S1AP_PPID 18
 
-/* Matches the datagrams that have 'ip_protocol' and, unless 'port' is 0, that
- * UDP port at either end.  The capture filter is made from these. */
-struct transport {
-    uint8_t ip_protocol;
-    uint16_t port;
-};
-
 struct protocol {
-    const struct transport *transports; /* Ends with all zeros. */
-
     /* Returns false if a datagram's payload is of another protocol with the
      * same port.  May be NULL. */
     bool (*recognizes)(struct cursor payload);

@@ -6,11 +6,11 @@
 
 #include <netinet/ip6.h>
 
-#include "learn/learner.h"
 #include "learn/link.h"
 #include "learn/mirror.h"
 #include "ovs-ext/common/encap-parse.h"
 #include "packets.h"
+#include "profile/transports.h"
 #include "util.h"
 
 #define MAX_TZSP_TAGS 4 /* With more, the packet passes. */
@@ -153,7 +153,7 @@ put_transport_tests(struct builder *b, bool is_port)
         if (!(b->config->protocols & (1U << i))) {
             continue;
         }
-        for (const struct transport *t = learner_transports(i); t->ip_protocol;
+        for (const struct transport *t = protocol_transports(i); t->ip_protocol;
              t++) {
             has_udp |= t->ip_protocol == IPPROTO_UDP;
             if (is_port == (t->ip_protocol == IPPROTO_UDP)) {

@@ -8,8 +8,6 @@
 #include "learn/gtpc/apply.h"
 #include "util.h"
 
-const struct transport gtpc_transports[] = {{IPPROTO_UDP, GTPC_PORT}, {0}};
-
 struct gtpc {
     struct learn_context *ctx;
     const struct gtpc_version *version;

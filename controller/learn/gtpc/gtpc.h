@@ -23,8 +23,6 @@ struct gtpc_version {
                      struct gtpc_message *response);
 };
 
-extern const struct transport gtpc_transports[];
-
 void *gtpc_create(struct learn_context *, const struct gtpc_version *);
 void gtpc_destroy(void *);
 void gtpc_input(void *, const struct datagram *);

@@ -15,7 +15,6 @@
 #include "sessions/model/session.h"
 #include "util.h"
 
-#define GTPC_PORT 2123
 #define GTPC_N_EBIS 16
 #define GTPC_UE_PREFIX_LENGTH 64 /* For IPv6, unless a message gives it. */
 

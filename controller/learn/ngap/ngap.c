@@ -307,10 +307,7 @@ ngap_create(struct learn_context *ctx)
     return ran_create(ctx, &decoder);
 }
 
-static const struct transport transports[] = {{IPPROTO_SCTP, 0}, {0}};
-
 const struct protocol ngap_protocol = {
-    .transports = transports,
     .is_from_ran = ngap_is_from_ran,
     .create = ngap_create,
     .destroy = ran_destroy,

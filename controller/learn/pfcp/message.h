@@ -12,8 +12,6 @@
 #include "learn/pfcp/rules.h"
 #include "profile/learn.h"
 
-#define PFCP_PORT 8805
-
 /* Each is the type of a request, and 1 less than that of its response. */
 enum pfcp_procedure {
     PFCP_OTHER = 0,

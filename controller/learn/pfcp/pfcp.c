@@ -263,10 +263,7 @@ pfcp_expire(void *aux)
     pfcp_nodes_expire(&p->nodes);
 }
 
-static const struct transport transports[] = {{IPPROTO_UDP, PFCP_PORT}, {0}};
-
 const struct protocol pfcp_protocol = {
-    .transports = transports,
     .create = pfcp_create,
     .destroy = pfcp_destroy,
     .input = pfcp_input,

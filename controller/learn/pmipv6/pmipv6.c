@@ -17,7 +17,6 @@
 #include "learn/short-sha1.h"
 #include "util.h"
 
-#define PMIP_PORT 5436
 #define MAX_LIFETIME_USEC (UINT16_MAX * 4000000LL)
 
 struct pmip {
@@ -226,14 +225,7 @@ pmip_step_clock(void *p_, long long int step)
     free(all);
 }
 
-static const struct transport transports[] = {
-    {IPPROTO_MH, 0},
-    {IPPROTO_UDP, PMIP_PORT},
-    {0},
-};
-
 const struct protocol pmipv6_protocol = {
-    .transports = transports,
     .create = pmip_create,
     .destroy = pmip_destroy,
     .input = pmip_input,

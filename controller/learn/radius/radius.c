@@ -224,17 +224,7 @@ radius_yield_addresses(void *r_, const struct session *s)
     radius_release_addresses(r->ctx, &s->ue_addresses);
 }
 
-/* Authentication and accounting, on their standard and their legacy ports. */
-static const struct transport transports[] = {
-    {IPPROTO_UDP, 1812},
-    {IPPROTO_UDP, 1813},
-    {IPPROTO_UDP, 1645},
-    {IPPROTO_UDP, 1646},
-    {0},
-};
-
 const struct protocol radius_protocol = {
-    .transports = transports,
     .create = radius_create,
     .destroy = radius_destroy,
     .input = radius_input,

@@ -271,10 +271,7 @@ s1ap_create(struct learn_context *ctx)
     return ran_create(ctx, &decoder);
 }
 
-static const struct transport transports[] = {{IPPROTO_SCTP, 0}, {0}};
-
 const struct protocol s1ap_protocol = {
-    .transports = transports,
     .is_from_ran = s1ap_is_from_ran,
     .create = s1ap_create,
     .destroy = ran_destroy,

@@ -365,7 +365,6 @@ gtpv1c_create(struct learn_context *ctx)
 }
 
 const struct protocol gtpv1c_protocol = {
-    .transports = gtpc_transports,
     .recognizes = gtpc_is_version_1,
     .create = gtpv1c_create,
     .destroy = gtpc_destroy,

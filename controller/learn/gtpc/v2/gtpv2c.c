@@ -458,7 +458,6 @@ gtpv2c_recognizes(struct cursor c)
 }
 
 const struct protocol gtpv2c_protocol = {
-    .transports = gtpc_transports,
     .recognizes = gtpv2c_recognizes,
     .create = gtpv2c_create,
     .destroy = gtpc_destroy,
