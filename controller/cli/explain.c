@@ -290,6 +290,36 @@ explain_result(const struct profile *profile, const struct verdict *v,
     }
 }
 
+/* Says whether a packet is signalling, or goes between nodes, if the profile
+ * asks that of its kind. */
+static void
+explain_nodes(const struct profile *profile, const struct flow *flow,
+              const struct verdict *v, struct ds *s)
+{
+    const struct packet_fields *packet = &v->fields[UPLINK];
+
+    if (v->traffic == TRAFFIC_SIGNALLING) {
+        ds_put_cstr(s, "both ends, and this is signalling");
+    } else if (!(profile->nodes.traffic & (1U << v->traffic))
+               || flow->nw_frag & FLOW_NW_FRAG_LATER || flow->gtpu.error) {
+        return;
+    } else if (packet->numbers[MATCH_BETWEEN_NODES]) {
+        ds_put_cstr(s, v->traffic == TRAFFIC_IP
+                           ? "both ends, but no signalling protocol or port"
+                           : "both ends");
+    } else {
+        bool is_dst = packet->numbers[MATCH_FROM_NODE];
+        const struct prefix *end = &packet->addresses[OUTER][is_dst];
+
+        ds_put_cstr(s, "not ");
+        prefix_format(end, s);
+        ds_put_cstr(s, prefixes_cover(&profile->nodes.pools, end)
+                           ? ", which is in ue-pools"
+                           : ", which nodes, gateways and peers do not name");
+    }
+    print_line("nodes", s);
+}
+
 /* 'v' is from policy_decide(). */
 void
 explain_verdict(const struct profile *profile, const struct flow *flow,
@@ -302,8 +332,10 @@ explain_verdict(const struct profile *profile, const struct flow *flow,
                profile->sees_encap ? "the tunnel is the UE's own"
                                    : "the profile tells no such kinds apart");
     }
+    explain_nodes(profile, flow, v, &s);
     if (v->skip && v->skip != SKIP_NO_INNER_IP) {
         explain_skip(v->skip);
+        ds_destroy(&s);
         return;
     }
 

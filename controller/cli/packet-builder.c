@@ -14,6 +14,7 @@
 #include "ovs-ext/common/encap-parse.h"
 #include "ovs-ext/common/ovs-compat.h"
 #include "profile/rule.h"
+#include "profile/transports.h"
 #include "qosmap/dscp.h"
 
 enum {
@@ -81,6 +82,7 @@ static const unsigned int keys_of_traffic[N_TRAFFIC] = {
     [TRAFFIC_ESP] = 1 << KEY_SPI | KEYS_OF_PORTS,
     [TRAFFIC_IKE] = KEYS_OF_PORTS,
     [TRAFFIC_NAT_KEEPALIVE] = KEYS_OF_PORTS,
+    [TRAFFIC_SIGNALLING] = KEYS_OF_L4,
 };
 
 struct description {
@@ -249,7 +251,10 @@ static void
 put_payload(struct description *d, enum traffic traffic, struct flow *outer,
             struct dp_packet *b)
 {
-    if (traffic == TRAFFIC_IP) {
+    if (traffic == TRAFFIC_SIGNALLING && !d->values[KEY_PROTOCOL]
+        && !d->values[KEY_SRC_PORT] && !d->values[KEY_DST_PORT]) {
+        outer->tp_src = outer->tp_dst = htons(PFCP_PORT);
+    } else if (TRAFFIC_OF_PLAIN & (1U << traffic)) {
         get_l4(d, outer);
     } else if (traffic == TRAFFIC_IP_IN_IP) {
         outer->nw_proto = put_inner(d, b) == htons(ETH_TYPE_IP)

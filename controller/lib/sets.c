@@ -185,3 +185,51 @@ prefixes_cover(const struct prefixes *set, const struct prefix *prefix)
     }
     return false;
 }
+
+/* Orders by the first address, and a network before its parts. */
+static int
+compare_prefixes(const void *a_, const void *b_)
+{
+    const struct prefix *a = a_;
+    const struct prefix *b = b_;
+    int order = a->version - b->version;
+
+    order = order ? order : memcmp(a->bytes, b->bytes, sizeof a->bytes);
+    return order ? order : a->length - b->length;
+}
+
+/* Sorts 'set', whose members have no host bits, and removes each member that
+ * another covers. */
+void
+prefixes_normalize(struct prefixes *set)
+{
+    size_t n = 0;
+
+    if (set->n) {
+        qsort(set->items, set->n, sizeof *set->items, compare_prefixes);
+    }
+    for (size_t i = 0; i < set->n; i++) {
+        if (!n || !prefix_covers(&set->items[n - 1], &set->items[i])) {
+            set->items[n++] = set->items[i];
+        }
+    }
+    set->n = n;
+}
+
+static int
+compare_to_member(const void *prefix, const void *member)
+{
+    return prefix_covers(member, prefix) ? 0
+                                         : compare_prefixes(prefix, member);
+}
+
+/* Like prefixes_cover(), but in logarithmic time, for a 'set' that has been
+ * through prefixes_normalize(). */
+bool
+prefixes_cover_normalized(const struct prefixes *set,
+                          const struct prefix *prefix)
+{
+    return set->n
+           && bsearch(prefix, set->items, set->n, sizeof *set->items,
+                      compare_to_member);
+}

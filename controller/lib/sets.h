@@ -56,5 +56,7 @@ struct prefixes {
 };
 
 bool prefixes_cover(const struct prefixes *, const struct prefix *);
+void prefixes_normalize(struct prefixes *);
+bool prefixes_cover_normalized(const struct prefixes *, const struct prefix *);
 
 #endif /* lib/sets.h */

@@ -53,10 +53,11 @@ enum {
 
     /* A flow that marks packets, or leads them past or to those that do. */
     TAG_ROW = 0x2000,
-    TAG_ROW_DIRECTION = 0x3,  /* An "enum direction". */
-    TAG_ROW_PLAIN = 0x4,      /* TRAFFIC_IP, not TRAFFIC_G_PDU. */
-    TAG_ROW_COUNTS = 0x8,     /* The two above are valid. */
-    TAG_ROW_FRAGMENTS = 0x10, /* The flow is only for Open vSwitch. */
+    TAG_ROW_DIRECTION = 0x3,   /* An "enum direction". */
+    TAG_ROW_PLAIN = 0x4,       /* TRAFFIC_IP, not TRAFFIC_G_PDU. */
+    TAG_ROW_COUNTS = 0x8,      /* The two above are valid. */
+    TAG_ROW_FRAGMENTS = 0x10,  /* The flow is only for Open vSwitch. */
+    TAG_ROW_SIGNALLING = 0x20, /* With TAG_ROW_PLAIN, TRAFFIC_SIGNALLING. */
 
     /* A meter's claim, which also says what the meter limits. */
     TAG_CLAIM = 0x8000,

@@ -13,7 +13,8 @@ static bool
 can_have_dnn(enum traffic traffic, const struct dnn *dnn)
 {
     return !dnn || traffic_has_inner(traffic)
-           || (traffic >= TRAFFIC_IP && dnn->pools.n);
+           || (traffic >= TRAFFIC_IP && traffic != TRAFFIC_SIGNALLING
+               && dnn->pools.n);
 }
 
 /* Calls 'add' for each direction and 5QI of the traffic and the DNN of 'c'. */

@@ -129,6 +129,13 @@ store_result(struct verdict *v, const struct policy *policy,
         v->direction_source = row->direction_source;
         numbers[MATCH_NO_DIRECTION] = false;
         break;
+    case STAGE_FROM_NODE:
+    case STAGE_TO_NODE:
+        numbers[MATCH_FROM_NODE + (stage - STAGE_FROM_NODE)] = row->holds;
+        break;
+    case STAGE_SIGNALLING:
+        v->traffic = v->fields[i].traffic = TRAFFIC_SIGNALLING;
+        break;
     case STAGE_POOL_DNN:
     case STAGE_SESSION_DNN:
         v->dnns[i] = row->dnn;

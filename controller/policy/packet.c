@@ -10,6 +10,7 @@ static void
 read_outer(struct packet_fields *packet, const struct flow *flow)
 {
     bool has_ports = !flow->nw_frag && protocol_has_ports(flow->nw_proto);
+    bool is_udp = flow->nw_proto == IPPROTO_UDP;
     ovs_be16 tci = flow->vlans[0].tci;
     uint32_t *n = packet->numbers;
 
@@ -23,6 +24,8 @@ read_outer(struct packet_fields *packet, const struct flow *flow)
     n[MATCH_OUTER_PROTOCOL] = flow->nw_proto;
     n[MATCH_OUTER_SRC_PORT] = has_ports ? ntohs(flow->tp_src) : MATCH_ABSENT;
     n[MATCH_OUTER_DST_PORT] = has_ports ? ntohs(flow->tp_dst) : MATCH_ABSENT;
+    n[MATCH_UDP_SRC] = is_udp ? ntohs(flow->tp_src) : MATCH_ABSENT;
+    n[MATCH_UDP_DST] = is_udp ? ntohs(flow->tp_dst) : MATCH_ABSENT;
     n[MATCH_VLAN] = tci ? vlan_tci_to_vid(tci) : VLAN_NONE;
     n[MATCH_REFLECTED_OUTER] = flow->gtpu.reflected_outer;
     n[MATCH_REFLECTED_INNER] = flow->gtpu.reflected_inner;

@@ -169,6 +169,62 @@ lower_direction(struct policy *p)
     }
 }
 
+/* The nodes and their signalling. */
+
+/* Adds a row to STAGE_FROM_NODE and one to STAGE_TO_NODE, which say whether
+ * the addresses in 'set' are those of nodes. */
+static void
+add_node_rows(struct policy *p, const struct prefixes *set, bool are_nodes)
+{
+    const struct profile *profile = p->profile;
+    struct policy_row like = {
+        .traffic = profile->nodes.traffic,
+        .rank = are_nodes,
+        .loc = profile->nodes.loc.line ? profile->nodes.loc
+               : profile->learn.given  ? profile->learn.loc
+                                       : profile->gateways_loc,
+        .holds = are_nodes};
+
+    if (like.traffic && set->n) {
+        require_address(add_row(p, STAGE_FROM_NODE, like), OUTER, true, set);
+
+        struct policy_row *row = add_row(p, STAGE_TO_NODE, like);
+        require_address(row, OUTER, false, set);
+        require(row, MATCH_FROM_NODE, true);
+    }
+}
+
+static struct policy_row *
+add_signalling_row(struct policy *p, enum match_field field,
+                   const struct ranges *set)
+{
+    struct policy_row *row =
+        add_row(p, STAGE_SIGNALLING,
+                (struct policy_row) {.traffic = TRAFFIC_OF_IP, .holds = true});
+
+    require(row, MATCH_BETWEEN_NODES, true);
+    row_require(row, (struct policy_condition) {field, .ranges = set});
+    return row;
+}
+
+/* The source address comes first and the ports last, so that a switch looks at
+ * nothing else of a subscriber's packet than its source. */
+static void
+lower_nodes(struct policy *p)
+{
+    const struct nodes *nodes = &p->profile->nodes;
+
+    add_node_rows(p, &nodes->pools, false);
+    add_node_rows(p, &nodes->networks, true);
+    if (nodes->traffic & TRAFFIC_OF_IP) {
+        add_signalling_row(p, MATCH_OUTER_PROTOCOL, &nodes->protocols);
+        for (int field = MATCH_UDP_SRC; field <= MATCH_UDP_DST; field++) {
+            require(add_signalling_row(p, field, &nodes->udp_ports),
+                    MATCH_OUTER_PROTOCOL, IPPROTO_UDP);
+        }
+    }
+}
+
 /* The DNN. */
 
 /* Adds the rows that find 'dnn' by the UE's address in 'header'.  Without a
@@ -276,7 +332,8 @@ static void
 lower_match(struct policy *p, enum policy_stage stage, const struct rule *rule,
             struct policy_row like)
 {
-    /* "ip" takes in the other tunnels, but goes by their outer headers. */
+    /* "ip" takes in signalling and the other tunnels, but goes by their outer
+     * headers. */
     unsigned int ip = rule->traffic & TRAFFIC_OF_IP ? TRAFFIC_NOT_GTPU : 0;
     unsigned int named = rule->traffic & ~TRAFFIC_OF_IP;
     bool is_symmetric = rule_is_symmetric(rule);
@@ -333,8 +390,9 @@ lower_boundaries(struct policy *p)
                       traffic & TRAFFIC_OF_GTPU ? TRAFFIC_ANY_GTPU : 0, 1);
         add_remap_row(p, STAGE_REMAP_OUTER, b, &b->tunnel,
                       traffic & TRAFFIC_OF_ENCAP, has_ip ? 0 : 1);
-        add_remap_row(p, STAGE_REMAP_OUTER, b, &b->user,
-                      has_ip ? TRAFFIC_NOT_GTPU : 0, 1);
+        add_remap_row(
+            p, STAGE_REMAP_OUTER, b, &b->user,
+            has_ip ? TRAFFIC_NOT_GTPU : traffic & TRAFFIC_OF_SIGNALLING, 1);
         add_remap_row(p, STAGE_REMAP_INNER, b, &b->user,
                       traffic & TRAFFIC_WITH_INNER, 1);
     }
@@ -537,6 +595,7 @@ policy_create(const struct profile *profile)
     }
 
     lower_direction(p);
+    lower_nodes(p);
     lower_dnns(p);
     lower_boundaries(p);
     lower_classes(p);

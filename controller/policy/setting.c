@@ -147,13 +147,17 @@ settings_collect(const struct profile *profile)
     return settings;
 }
 
-/* Returns a 1-bit for each "enum traffic" that 'setting' acts on. */
+/* Returns a 1-bit for each "enum traffic" that 'setting' acts on.  Signalling
+ * counts as the plain IP that it is. */
 unsigned int
 setting_get_traffic(const struct setting *setting)
 {
     unsigned int traffic =
         setting->match ? setting->match->traffic : TRAFFIC_OF_G_PDU;
 
+    if (traffic & TRAFFIC_OF_SIGNALLING) {
+        traffic = (traffic & ~TRAFFIC_OF_SIGNALLING) | TRAFFIC_OF_IP;
+    }
     return setting->kind == SETTING_USER_DSCP     ? traffic & TRAFFIC_OF_USERS
            : setting->kind == SETTING_TUNNEL_DSCP ? traffic & ~TRAFFIC_OF_IP
                                                   : traffic;

@@ -21,14 +21,16 @@ row_require(struct policy_row *row, struct policy_condition condition)
 }
 
 static bool
+number_holds(const struct policy_condition *c, uint32_t number)
+{
+    return c->mask ? (number & c->mask) == c->value
+                   : ranges_contain(c->ranges, number);
+}
+
+static bool
 condition_holds(const struct policy_condition *c,
                 const struct packet_fields *packet)
 {
-    uint32_t number = packet->numbers[c->field];
-
-    if (c->mask) {
-        return (number & c->mask) == c->value;
-    }
     if (match_field_is_address(c->field)) {
         return prefixes_cover(c->prefixes,
                               packet_fields_get_address(packet, c->field));
@@ -36,7 +38,7 @@ condition_holds(const struct policy_condition *c,
     if (c->field == MATCH_IN_PORT) {
         return packet->in_port && svec_contains(c->ports, packet->in_port);
     }
-    return ranges_contain(c->ranges, number)
+    return number_holds(c, packet->numbers[c->field])
            && (c->field != MATCH_ENCAP_KEY || packet->has_encap_key);
 }
 
@@ -65,8 +67,16 @@ row_matches(const struct policy_row *row, const struct packet_fields *packet,
 bool
 row_takes_protocol(const struct policy_row *row, uint8_t outer_protocol)
 {
-    return !(row->fields & MATCH_OUTER_L4)
-           || rule_takes_protocol(row->rule, outer_protocol);
+    for (size_t i = 0; i < row->n_conditions; i++) {
+        const struct policy_condition *c = &row->conditions[i];
+
+        if (c->field == MATCH_OUTER_PROTOCOL
+            && !number_holds(c, outer_protocol)) {
+            return false;
+        }
+    }
+    return !(row->fields & MATCH_OUTER_PORTS)
+           || protocol_has_ports(outer_protocol);
 }
 
 /* Appends 'row', which has no conditions yet, to 'stage'.  If it names no

@@ -48,6 +48,7 @@ struct policy_row {
             enum direction direction;
             const char *direction_source;
         };
+        bool holds;                      /* STAGE_*_NODE, STAGE_SIGNALLING. */
         const struct dscp_map *remap;    /* STAGE_REMAP_*. */
         struct qos qos;                  /* STAGE_{DSCP,QFI}_CLASS. */
         const struct qos_table *table;   /* STAGE_MAP. */

@@ -141,11 +141,14 @@ read_boundary(struct diags *diags, const struct node *node,
     read_vlan_priorities(diags, values[KEY_PRIORITY], &b->vlan_priority);
     read_treatments(diags, values[KEY_CLASSES], b);
 
-    if (b->tunnel.given && b->match.traffic == TRAFFIC_OF_IP) {
+    if (b->tunnel.given && b->match.traffic
+        && !(b->match.traffic & ~TRAFFIC_OF_PLAIN)) {
         diag_error(diags, b->tunnel.loc,
-                   "ip traffic has no tunnel; use \"user-dscp\"");
+                   "%s traffic has no tunnel; use \"user-dscp\"",
+                   traffic_name(raw_ctz(b->match.traffic)));
     }
-    if (b->user.given && !(b->match.traffic & TRAFFIC_OF_USERS)) {
+    if (b->user.given
+        && !(b->match.traffic & (TRAFFIC_OF_USERS | TRAFFIC_OF_PLAIN))) {
         diag_error(diags, b->user.loc,
                    "this traffic has no user packet; use \"tunnel-dscp\"");
     }

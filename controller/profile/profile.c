@@ -70,6 +70,14 @@ read_gtpu_ports(struct diags *diags, const struct node *node,
     free(ports.items);
 }
 
+/* Records the kinds of traffic that 'match' asks about. */
+static void
+note_match(struct profile *profile, const struct rule *match)
+{
+    profile->named_traffic |= match->traffic;
+    profile->nodes.traffic |= rule_get_node_traffic(match);
+}
+
 static void
 read_rules(struct diags *diags, const struct node *node,
            struct profile *profile)
@@ -84,7 +92,7 @@ read_rules(struct diags *diags, const struct node *node,
     for (size_t i = 0; i < n; i++) {
         read_rule(diags, node->items[i], profile->dnns, profile->n_dnns,
                   &profile->rules[i]);
-        profile->named_traffic |= profile->rules[i].traffic;
+        note_match(profile, &profile->rules[i]);
     }
 }
 
@@ -102,7 +110,7 @@ read_boundaries(struct diags *diags, const struct node *node,
     for (size_t i = 0; i < n; i++) {
         read_boundary(diags, node->items[i], profile->dnns, profile->n_dnns,
                       profile->boundaries, i);
-        profile->named_traffic |= profile->boundaries[i].match.traffic;
+        note_match(profile, &profile->boundaries[i].match);
     }
 }
 
@@ -124,6 +132,7 @@ read_root(struct diags *diags, const struct node *root,
     enum {
         KEY_VERSION,
         KEY_GATEWAYS,
+        KEY_NODES,
         KEY_GTPU_PORTS,
         KEY_QFI,
         KEY_QI_FROM_DSCP,
@@ -141,6 +150,7 @@ read_root(struct diags *diags, const struct node *root,
     static const struct key keys[] = {
         [KEY_VERSION] = {.name = "version", .required = true},
         [KEY_GATEWAYS] = {.name = "gateways"},
+        [KEY_NODES] = {.name = "nodes"},
         [KEY_GTPU_PORTS] = {.name = "gtpu-ports"},
         [KEY_QFI] = {.name = "qfi"},
         [KEY_QI_FROM_DSCP] = {.name = "5qi-from-dscp"},
@@ -192,6 +202,8 @@ read_root(struct diags *diags, const struct node *root,
     read_learn(diags, values[KEY_LEARN],
                has_reflective_dnn(profile, REFLECTIVE_SIGNALLED),
                &profile->learn);
+    read_nodes(diags, values[KEY_NODES], &profile->gateways, &profile->learn,
+               profile->dnns, profile->n_dnns, &profile->nodes);
     read_enforcement(diags, values[KEY_ENFORCE], &profile->enforce);
     read_guarantee(diags, values[KEY_GUARANTEE], &profile->guarantee);
     read_reflection(diags, values[KEY_REFLECTION], &profile->reflection);
@@ -248,6 +260,7 @@ profile_destroy(struct profile *profile)
     }
     guarantee_destroy(&profile->guarantee);
     learn_config_destroy(&profile->learn);
+    nodes_destroy(&profile->nodes);
     free(profile->boundaries);
     free(profile->gateways.items);
     free(profile->tables);

@@ -14,6 +14,7 @@
 #include "profile/enforce.h"
 #include "profile/guarantee.h"
 #include "profile/learn.h"
+#include "profile/nodes.h"
 #include "profile/qos-table.h"
 #include "profile/rule.h"
 
@@ -47,6 +48,7 @@ struct profile {
     size_t n_boundaries;
 
     struct learn_config learn;
+    struct nodes nodes;
     struct enforcement enforce;
     struct guarantee guarantee;
 

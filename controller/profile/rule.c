@@ -23,6 +23,7 @@ static const struct keyword traffic_words[] = {
     {"esp", TRAFFIC_ESP},
     {"ike", TRAFFIC_IKE},
     {"nat-keepalive", TRAFFIC_NAT_KEEPALIVE},
+    {"signalling", TRAFFIC_SIGNALLING},
     {0},
 };
 static const struct keyword direction_words[] = {
@@ -38,6 +39,7 @@ static const struct keyword protocol_words[] = {
 };
 static const struct keyword vlan_words[] = {{"none", VLAN_NONE}, {0}};
 static const struct keyword qfi_words[] = {{"none", QFI_NONE}, {0}};
+static const struct keyword between_words[] = {{"nodes", true}, {0}};
 
 const struct value_spec traffic_spec = {"kind of traffic", 1, 0,
                                         traffic_words};
@@ -50,6 +52,8 @@ const struct value_spec spi_spec = {"SPI", 1, UINT32_MAX, NULL};
 const struct value_spec protocol_spec = {"protocol", 0, UINT8_MAX,
                                          protocol_words};
 const struct value_spec l4_port_spec = {"port", 0, UINT16_MAX, NULL};
+static const struct value_spec between_spec = {"value of between", 1, 0,
+                                               between_words};
 
 /* The keys of a match, besides "traffic" and "direction". */
 static const struct match_key {
@@ -61,6 +65,10 @@ static const struct match_key {
     {{.name = "port", .synonym = "in-port"}, MATCH_IN_PORT, TRAFFIC_ANY, NULL},
     {{.name = "vlan"}, MATCH_VLAN, TRAFFIC_ANY, &vlan_spec},
     {{.name = "peer"}, MATCH_PEER, TRAFFIC_ANY, NULL},
+    {{.name = "between"},
+     MATCH_BETWEEN_NODES,
+     TRAFFIC_OF_MESSAGES | TRAFFIC_OF_SIGNALLING,
+     &between_spec},
     {{.name = "teid"}, MATCH_TEID, TRAFFIC_OF_GTPU, &teid_spec},
     {{.name = "qfi"}, MATCH_QFI, TRAFFIC_OF_GTPU, &qfi_spec},
     {{.name = "gre-key"}, MATCH_ENCAP_KEY, 1 << TRAFFIC_GRE, &gre_key_spec},
@@ -190,7 +198,12 @@ check_traffic(struct diags *diags, const struct rule *rule,
 {
     unsigned int lacking = rule->traffic & ~key->traffic;
 
-    if (lacking && !rule->traffic_loc.line) {
+    if (lacking && key->field == MATCH_BETWEEN_NODES) {
+        diag_error(diags, loc,
+                   "\"between\" is for signalling, echo, error-indication and "
+                   "end-marker; match %s traffic by \"peer\" instead",
+                   traffic_name(raw_ctz(lacking)));
+    } else if (lacking && !rule->traffic_loc.line) {
         diag_error(diags, loc, "a G-PDU has no %s; add \"traffic: %s\"",
                    key->key.name, traffic_name(raw_ctz(key->traffic)));
     } else if (lacking) {
@@ -312,6 +325,17 @@ rule_takes_protocol(const struct rule *rule, uint8_t protocol)
     return ranges_contain(rule_ranges(rule, MATCH_PROTOCOL), protocol)
            && (!(rule->fields & MATCH_INNER_PORTS)
                || protocol_has_ports(protocol));
+}
+
+/* Returns the kinds of packet that may match 'rule' only if they go between
+ * nodes.  Until that is known, signalling is TRAFFIC_IP. */
+unsigned int
+rule_get_node_traffic(const struct rule *rule)
+{
+    return (rule->traffic & TRAFFIC_OF_SIGNALLING ? TRAFFIC_OF_IP : 0)
+           | (rule_has(rule, MATCH_BETWEEN_NODES)
+                  ? rule->traffic & TRAFFIC_OF_MESSAGES
+                  : 0);
 }
 
 /* Reports the markings of 'rule' that need an inner header, if some of its

@@ -63,6 +63,7 @@ void rule_destroy(struct rule *);
 
 const struct rule_condition *rule_get(const struct rule *, enum match_field);
 bool rule_takes_protocol(const struct rule *, uint8_t protocol);
+unsigned int rule_get_node_traffic(const struct rule *);
 
 char *port_normalize(const char *);
 bool port_is_name(const char *);

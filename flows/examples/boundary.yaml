@@ -21,3 +21,8 @@ boundaries:
   - name: n6                      # The Internet has no say.
     match: {traffic: ip, dnn: internet, direction: downlink}
     user-dscp: bleach
+
+nodes: [192.0.2.0/24]             # Your core's and radio's nodes.
+rules:
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.

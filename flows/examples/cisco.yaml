@@ -1,4 +1,4 @@
-# What "qosmap import cisco" makes of cisco.cfg, with pools and "learn" added.
+# What "qosmap import cisco" makes of cisco.cfg, plus pools, "learn" and a rule.
 version: 1
 
 profiles:
@@ -27,3 +27,7 @@ learn:
   interface: mirror0
   cisco:
     - peers: [192.0.2.20]         # The SMF, which sends private IEs.
+
+rules:
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.

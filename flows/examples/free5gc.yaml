@@ -19,3 +19,7 @@ learn:
     - 127.0.0.0/8                 # The core's nodes, as they are installed.
     - 192.0.2.0/24                # Your radio's nodes, and any that you moved.
   interface: mirror0
+
+rules:
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.

@@ -9,3 +9,7 @@ profiles:
 learn:
   peers: any          # In a live network, name the core's and the radio's nodes.
   interface: mirror0
+nodes: [192.0.2.0/24]             # Your core's and radio's nodes.
+rules:
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.

@@ -4,3 +4,7 @@ version: 1
 qfi: {1: 9, 2: 1}
 profiles:
   transport: {preset: diffserv}
+nodes: [192.0.2.0/24]             # Your core's and radio's nodes.
+rules:
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.

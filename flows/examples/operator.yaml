@@ -29,5 +29,7 @@ dnns:
 rules:
   - match: {protocol: udp, remote-port: 53}
     outer: AF21
-  - match: {traffic: echo}
-    outer: CS6
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.
+
+nodes: [192.0.2.0/24]             # Your core's and radio's nodes.

@@ -13,3 +13,7 @@ rules:
     outer: CS6
   - match: {traffic: [gre, ip-in-ip, pmip-udp], direction: downlink}
     outer: copy-inner
+  - match: {traffic: [signalling, echo], between: nodes}
+    outer: CS5                    # RFC 4594's class for call control.
+
+nodes: [192.0.2.0/24]             # Your MAGs and RADIUS servers.

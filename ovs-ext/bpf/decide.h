@@ -220,7 +220,7 @@ count_class(struct packet *p, enum direction direction, uint32_t dnn,
 GTPU_INLINE void
 decide(struct __sk_buff *skb, struct packet *p)
 {
-    if (config.facts) {
+    if (config.facts & MATCH_OF_PACKET) {
         gather_facts(skb, p);
     }
     if (config.needs_inner

@@ -17,6 +17,7 @@
 #include "ovs-ext/bpf/decide.h"
 #include "ovs-ext/bpf/encap.h"
 #include "ovs-ext/bpf/fragment.h"
+#include "ovs-ext/bpf/nodes.h"
 #include "ovs-ext/bpf/port.h"
 #include "ovs-ext/bpf/request.h"
 #include "ovs-ext/bpf/scratch.h"
@@ -60,6 +61,10 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     }
 
     enum traffic traffic = traffic_of_key(&p->key, config.sees_encap);
+    if (config.node_traffic && config.node_traffic & (1U << traffic)) {
+        p->facts[FACT_TRAFFIC] = traffic;
+        traffic = find_nodes(skb, p) ? TRAFFIC_SIGNALLING : traffic;
+    }
     if (UNLIKELY(!(config.traffic & (1U << traffic)))) {
         p->fate.counter =
             traffic == TRAFFIC_IP ? NO_COUNTER : COUNTER_NOT_G_PDU;
@@ -143,7 +148,7 @@ mark_packet(struct __sk_buff *skb, struct packet *p)
                  || !(gtpu_has_port(udp) || has_pmip_port(udp)
                       || may_be_joined_esp(udp, p)))) {
         p->fate.counter = NO_COUNTER;
-        return !(config.traffic & (1U << TRAFFIC_IP))
+        return !(config.traffic & TRAFFIC_OF_PLAIN)
                || mark_and_reflect(skb, p, 0, 0, 0);
     }
     if (UNLIKELY(has_segments(udp, p))) {

@@ -51,8 +51,9 @@ struct marker_node {
 
 #define MARKER_MAX_NODES 16000000
 
-/* The search of a stage.  Its result is a MARKER_END_*, a MARKER_DNN_*, the
- * number of a boundary, or a rule's inner << 8 | outer SESSION_MARK_*. */
+/* The search of a stage.  Its result is a MARKER_END_*, a truth value, a
+ * MARKER_DNN_*, the number of a boundary, or a rule's inner << 8 | outer
+ * SESSION_MARK_*. */
 struct marker_search {
     uint32_t traffic; /* A 1-bit for each kind that its rows are for. */
 
@@ -118,8 +119,9 @@ enum marker_counter {
 
 struct marker_config {
     /* The verifier takes out the code that these make needless. */
-    uint64_t facts;   /* A 1-bit for each that some node asks for. */
-    uint16_t traffic; /* A 1-bit for each kind that the profile names. */
+    uint64_t facts;        /* A 1-bit for each that some node asks for. */
+    uint16_t traffic;      /* A 1-bit for each kind that the profile names. */
+    uint16_t node_traffic; /* Likewise, that takes the stages of the nodes. */
     bool sees_encap;
     bool needs_direction;
     bool needs_inner; /* Whether the marking depends on an inner IP header. */

@@ -39,6 +39,8 @@ enum traffic {
     TRAFFIC_ESP,
     TRAFFIC_IKE,
     TRAFFIC_NAT_KEEPALIVE,
+
+    TRAFFIC_SIGNALLING, /* TRAFFIC_IP that has matched STAGE_SIGNALLING. */
     N_TRAFFIC,
 
     TRAFFIC_OTHER_GTPU = N_TRAFFIC, /* A message that no profile can name. */
@@ -50,8 +52,11 @@ enum {
     TRAFFIC_OF_G_PDU = 1 << TRAFFIC_G_PDU,
     TRAFFIC_OF_IP = 1 << TRAFFIC_IP,
     TRAFFIC_OF_ESP = 1 << TRAFFIC_ESP,
+    TRAFFIC_OF_SIGNALLING = 1 << TRAFFIC_SIGNALLING,
 
     TRAFFIC_OF_GTPU = (1 << TRAFFIC_IP) - 1,
+    TRAFFIC_OF_MESSAGES = TRAFFIC_OF_GTPU & ~TRAFFIC_OF_G_PDU,
+    TRAFFIC_OF_PLAIN = TRAFFIC_OF_IP | TRAFFIC_OF_SIGNALLING,
     TRAFFIC_OF_CLEAR_TUNNELS =
         1 << TRAFFIC_IP_IN_IP | 1 << TRAFFIC_GRE | 1 << TRAFFIC_PMIP_UDP,
     TRAFFIC_OF_IPSEC =
@@ -63,7 +68,7 @@ enum {
     TRAFFIC_OF_USERS = TRAFFIC_WITH_INNER | TRAFFIC_OF_IP,
 
     TRAFFIC_ANY_GTPU = TRAFFIC_OF_GTPU | 1 << TRAFFIC_OTHER_GTPU,
-    TRAFFIC_NOT_GTPU = TRAFFIC_OF_IP | TRAFFIC_OF_ENCAP,
+    TRAFFIC_NOT_GTPU = TRAFFIC_OF_PLAIN | TRAFFIC_OF_ENCAP,
     TRAFFIC_ANY = TRAFFIC_ANY_GTPU | TRAFFIC_NOT_GTPU,
 };
 
@@ -115,6 +120,8 @@ enum match_field {
     MATCH_OUTER_SRC_PORT,
     MATCH_OUTER_DST_PORT,
     MATCH_OUTER_PROTOCOL,
+    MATCH_UDP_SRC, /* Unlike the outer ports, in a first fragment too. */
+    MATCH_UDP_DST,
     MATCH_VLAN,
     MATCH_IN_PORT,
     MATCH_QFI,
@@ -132,12 +139,14 @@ enum match_field {
     MATCH_REFLECTED_OUTER,
     MATCH_REFLECTED_INNER,
 
-    /* From earlier stages.  The first five are 0 or 1. */
+    /* From earlier stages.  The first seven are 0 or 1. */
     MATCH_TO_GATEWAY,
     MATCH_FROM_GATEWAY,
     MATCH_FROM_UE,
     MATCH_TO_UE,
     MATCH_NO_DIRECTION,
+    MATCH_FROM_NODE,
+    MATCH_BETWEEN_NODES,
     MATCH_DNN,      /* Its number in the profile, from 1, or 0 for none. */
     MATCH_TABLE,    /* Likewise, with 0 for the default one. */
     MATCH_BOUNDARY, /* Likewise. */
@@ -157,6 +166,7 @@ enum match_field {
 #define MATCH_OUTER_ADDRESSES MATCH_BITS(MATCH_OUTER_SRC, MATCH_OUTER_DST)
 #define MATCH_OUTER_PORTS \
     MATCH_BITS(MATCH_OUTER_SRC_PORT, MATCH_OUTER_DST_PORT)
+#define MATCH_OF_PACKET MATCH_BITS(MATCH_TEID, MATCH_REFLECTED_INNER)
 #define MATCH_STAGE_RESULTS MATCH_BITS(MATCH_TO_GATEWAY, MATCH_BOUNDARY)
 
 static inline bool
@@ -188,6 +198,12 @@ enum policy_stage {
      * again, as what it is. */
     STAGE_TUNNEL,
     STAGE_DIRECTION,
+
+    /* The first two give MATCH_FROM_NODE and MATCH_BETWEEN_NODES.  A row of
+     * the third makes plain IP TRAFFIC_SIGNALLING.  No G-PDU takes these. */
+    STAGE_FROM_NODE,
+    STAGE_TO_NODE,
+    STAGE_SIGNALLING,
 
     /* The DNN, and with it the table. */
     STAGE_POOL_DNN,

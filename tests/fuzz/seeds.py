@@ -130,6 +130,7 @@ def _profile() -> list[bytes]:
     rng = Random(1)
     whole = [make(rng) for _ in range(4) for make in (
         generate.profile, generate.encap_profile, outer_only.profile,
+        generate.signalling_profile,
         lambda rng: generate.encap_profile(rng, reflective=True))]
     parts = [{"version": 1, "profiles": {"p": {}}, key: [item]}
              for profile in whole for key in ("rules", "boundaries")

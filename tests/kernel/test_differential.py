@@ -19,6 +19,7 @@ from frames import edge_cases, encap, packets as p, pcap
 from frames.packets import Ip
 from model import CLEAR, TUNNEL_KEYS
 from rigs import ovsdb
+from scenarios import nodes
 
 MARKINGS = [{"outer": "copy-inner"}, {"outer": 21, "inner": "copy-outer"},
             {"outer": "copy-inner", "inner": 33}]
@@ -186,6 +187,24 @@ def test_captures_and_their_sessions_give_the_same_bytes(pair, qosmap,
               for frame in ethernet_frames(capture, tmp_path / "scratch")]
     assert count_changed(frames, pair.compare(frames)) > 10
     assert pair.compare_rules()
+
+
+def test_signalling_leaves_as_the_same_bytes(pair):
+    frames, want = nodes.cases()
+    pair.reload(nodes.PROFILE)
+    with pair.counting():
+        assert pair.compare(frames) == want
+    frames, want = nodes.fragmented()
+    assert pair.compare(frames) == want
+
+    rng = Random(6)
+    for _ in range(6):
+        profile = generate.signalling_profile(rng)
+        pair.reload(profile)
+        frames = [generate.signalling_frame(rng) for _ in range(200)]
+        with pair.counting():
+            p.assert_same(frames, pair.compare(frames),
+                          [model.mark(profile, f, {1, "p1"}) for f in frames])
 
 
 def test_random_profiles_sessions_and_packets_give_the_same(pair):

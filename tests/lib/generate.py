@@ -5,10 +5,12 @@ beside the edges of each other's ranges, so that conditions often hold."""
 
 from dataclasses import replace
 from random import Random
+from typing import Callable
 
 from frames import encap, packets as p
 from frames.packets import Esp, Frame, Gre, Gtp, Ip
-from model import CLEAR, IPSEC, NON_GBR, guarantee_port
+from model import (CLEAR, IPSEC, MOBILITY_HEADER, NON_GBR, SIGNALLING_PORTS,
+                   guarantee_port)
 
 NODES = {4: ["192.0.2.1", "192.0.2.10", "192.0.2.11", "203.0.113.5"],
          6: ["2001:db8:a::10", "2001:db8:a:1::1", "2001:db8:b::1"]}
@@ -76,7 +78,7 @@ def _match(rng: Random, kinds: list, dnns: list, most: int) -> dict:
         match["spi"] = _numbers(rng, TEIDS[1:])
     if dnns and set(kinds) <= set(IPSEC):
         match["dnn"] = [rng.choice(dnns)]
-    if not set(kinds) & {"ip", *CLEAR, *IPSEC}:
+    if not set(kinds) & {"ip", "signalling", *CLEAR, *IPSEC}:
         match["teid"] = _numbers(rng, TEIDS)
         match["qfi"] = _numbers(rng, QFIS) + ["none"] * rng.randint(0, 1)
     if set(kinds) <= {"g-pdu", "ip", *CLEAR}:
@@ -147,7 +149,7 @@ def _boundary(rng: Random, dnns: list, kinds: "list | None" = None) -> dict:
         "vlan-priority": rng.choice([preset, preset, priorities,
                                      {"preset": preset, **priorities}]),
         "classes": _classes(rng)}
-    if kinds != ["ip"]:
+    if not set(kinds) <= {"ip", "signalling"}:
         settings["tunnel-dscp"] = _remap(rng)
     if set(kinds) <= set(IPSEC):
         del settings["user-dscp"]
@@ -246,6 +248,37 @@ def encap_profile(rng: Random, reflective: bool = False) -> dict:
     return result
 
 
+def add_nodes(rng: Random, base: dict, rule: Callable[[list], dict],
+              boundary: Callable[[list], dict], kinds: list[list]) -> dict:
+    """'base' with "nodes", among them UEs, and with rules and boundaries for
+    some of 'kinds'.  The two functions make those."""
+    base["nodes"] = [*_some(rng, NODE_NETS + ["10.0.0.0/8", "::/0"]),
+                     rng.choice(["192.0.2.0/24", "2001:db8::/32"])]
+    for key, make, least in ("rules", rule, 1), ("boundaries", boundary, 0):
+        for _ in range(rng.randint(least, 2)):
+            item = make(chosen := rng.choice(kinds))
+            if set(chosen) <= {"signalling", "echo", "end-marker"} and (
+                    rng.random() < 0.7):
+                item["match"]["between"] = "nodes"
+            base[key].insert(rng.randint(0, len(base[key]) // 2), item)
+    return base
+
+
+def signalling_profile(rng: Random) -> dict:
+    """A profile that also asks which packets go between nodes."""
+    result = rng.choice([profile, profile, encap_profile])(rng)
+    dnns = list(result["dnns"])
+    if rng.random() < 0.5:
+        result["learn"] = {"peers": _some(rng, NODE_NETS),
+                           "protocols": ["pfcp", "ngap"],
+                           "ports": {"pfcp": 5060, "ngap": 5061}}
+    return add_nodes(rng, result, lambda kinds: _rule(rng, dnns, kinds),
+                     lambda kinds: _boundary(rng, dnns, kinds),
+                     [["signalling"], ["signalling", "echo"],
+                      ["signalling", "echo", "end-marker"],
+                      ["signalling", "g-pdu", "esp"], ["signalling", "ip"]])
+
+
 def _ip(rng: Random, hosts: dict, **fields: object) -> Ip:
     version = rng.choice([4, 4, 6])
     src, dst = rng.sample(hosts[version], 2)
@@ -319,6 +352,21 @@ def encap_frame(rng: Random, ipsec: bool = True) -> Frame:
         result = replace(result, ip=_ip(
             rng, hosts, fragment=rng.choice([""] * 10 + ["first"]), **fields))
     return result
+
+
+def signalling_frame(rng: Random) -> Frame:
+    """Mostly signalling or Echo, or what falls just short of being so."""
+    result = rng.choice([frame, encap_frame])(rng)
+    hosts = rng.choice([NODES, NODES, {v: USERS[v] + NODES[v] for v in USERS}])
+    port = rng.choice([*SIGNALLING_PORTS, 5060, 5061, 1644, 8804, 8806])
+    fields = rng.choice([
+        *[_at_port(rng, port, bytes(9))] * 3, None,
+        dict(proto=rng.choice([p.TCP, p.SCTP, p.SCTP, MOBILITY_HEADER]),
+             sport=port),
+        dict(proto=p.UDP, sport=port, dport=p.GTPU_PORT,
+             payload=Gtp(b"", msg_type=rng.choice([1, 2, 254, 255])))])
+    return result if not fields else replace(result, ip=_ip(
+        rng, hosts, fragment=rng.choice([""] * 5 + ["first"]), **fields))
 
 
 def _at_port(rng: Random, port: int, payload: "Esp | Ip | bytes") -> dict:

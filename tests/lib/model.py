@@ -46,6 +46,9 @@ MESSAGES = {255: "g-pdu", 1: "echo", 2: "echo", 26: "error-indication",
             254: "end-marker"}
 CLEAR = ["ip-in-ip", "gre", "pmip-udp"]
 IPSEC = ["esp", "ike", "nat-keepalive"]
+MOBILITY_HEADER = 135
+# PFCP, GTP-C, PMIPv6 and RADIUS.
+SIGNALLING_PORTS = [8805, 2123, 5436, 1812, 1813, 1645, 1646]
 
 
 def _listed(value: object) -> list:
@@ -119,17 +122,50 @@ def _reflects(profile: dict) -> bool:
                for d in profile.get("dnns", {}).values())
 
 
-def sees_encap(profile: dict) -> bool:
-    learned = _listed(profile.get("learn", {}).get("protocols"))
-    return _reflects(profile) or "pmipv6" in learned or any(
-        set(_listed(item["match"].get("traffic"))) & {*CLEAR, *IPSEC}
+def _names(profile: dict, kinds: list[str]) -> bool:
+    return any(
+        set(_listed(item["match"].get("traffic"))) & set(kinds)
         for item in profile.get("rules", []) + profile.get("boundaries", []))
 
 
+def sees_encap(profile: dict) -> bool:
+    learned = _listed(profile.get("learn", {}).get("protocols"))
+    return (_reflects(profile) or "pmipv6" in learned
+            or _names(profile, CLEAR + IPSEC))
+
+
+def _is_between_nodes(profile: dict, frame: Frame) -> bool:
+    lists = [profile.get("nodes", []), profile.get("gateways", []),
+             profile.get("learn", {}).get("peers", [])]
+    networks = [n for some in lists for n in _listed(some)
+                if n != "any" and not n.endswith("/0")]
+    return all(_in_networks(networks, a) and not _dnn(profile, a)
+               for a in (frame.ip.src, frame.ip.dst))
+
+
+def _is_signalling(profile: dict, frame: Frame) -> bool:
+    ip = frame.ip
+    named = profile.get("learn", {}).get("ports", {})
+    ports = {*SIGNALLING_PORTS, *(
+        port for name, more in named.items()
+        if name not in ("ngap", "s1ap") for port in _listed(more))}
+    return ((ip.proto in (packets.SCTP, MOBILITY_HEADER)
+             or ip.proto == packets.UDP and bool({ip.sport, ip.dport} & ports))
+            and _is_between_nodes(profile, frame))
+
+
 def kind(profile: dict, frame: Frame) -> "str | None":
-    """Like traffic(), but tells the other tunnels from plain IP."""
+    """Like traffic(), but tells signalling and the other tunnels from plain
+    IP."""
     if "kind" in profile:
         return profile["kind"]
+    found = _tunnel_kind(profile, frame)
+    is_signalling = (found == "ip" and _names(profile, ["signalling"])
+                     and _is_signalling(profile, frame))
+    return "signalling" if is_signalling else found
+
+
+def _tunnel_kind(profile: dict, frame: Frame) -> "str | None":
     if traffic(frame) != "ip" or not sees_encap(profile):
         return traffic(frame)
     ends = frame.ip.src, frame.ip.dst
@@ -229,7 +265,8 @@ def dnn(profile: dict, frame: Frame, way: str) -> "str | None":
 
 def _matches(profile: dict, match: dict, frame: Frame, way: str,
              ports: set) -> bool:
-    """The kind "ip" takes in the other tunnels, by their outer headers."""
+    """The kind "ip" takes in signalling, and the other tunnels by their outer
+    headers."""
     named = _listed(match.get("traffic", "g-pdu"))
     return ((kind(profile, frame) in named and _holds(
         profile, match, frame, way, ports, _is_tunnel(profile, frame)))
@@ -253,6 +290,8 @@ def _holds(profile: dict, match: dict, frame: Frame, way: str, ports: set,
             return bool(ports & set(_listed(wanted)))
         if key == "dnn":
             return dnn(profile, frame, way) in _listed(wanted)
+        if key == "between":
+            return _is_between_nodes(profile, frame)
         if key == "peer":
             return (_in_networks(wanted, frame.ip.src)
                     or _in_networks(wanted, frame.ip.dst))
@@ -294,7 +333,7 @@ def arrive(profile: dict, frame: Frame, ports: set) -> Frame:
     boundary = _boundary(profile, frame, ports)
     user = boundary.get("user-dscp", "trust")
     named = _listed(boundary.get("match", {}).get("traffic", "g-pdu"))
-    if kind(profile, frame) not in set(named) - {"ip"}:
+    if kind(profile, frame) not in set(named) - {"ip", "signalling"}:
         return frame.marked(_remap(user, frame.ip.dscp))
     inner = inner_of(profile, frame)
     return frame.marked(

@@ -153,8 +153,8 @@ put_transport_tests(struct builder *b, bool is_port)
         if (!(b->config->protocols & (1U << i))) {
             continue;
         }
-        for (const struct transport *t = protocol_transports(i); t->ip_protocol;
-             t++) {
+        for (const struct transport *t = protocol_transports(i);
+             t->ip_protocol; t++) {
             has_udp |= t->ip_protocol == IPPROTO_UDP;
             if (is_port == (t->ip_protocol == IPPROTO_UDP)) {
                 cbpf_if(&b->p, BPF_JEQ, is_port ? t->port : t->ip_protocol,

@@ -319,8 +319,9 @@ absorb_tag(struct snapshot *s, const struct program *program,
         meter->claim = describe_claim(tag, program);
         meter->tag = tag;
     } else if (tag_counts(tag)) {
-        enum traffic traffic =
-            tag & TAG_ROW_PLAIN ? TRAFFIC_IP : TRAFFIC_G_PDU;
+        enum traffic traffic = tag & TAG_ROW_SIGNALLING ? TRAFFIC_SIGNALLING
+                               : tag & TAG_ROW_PLAIN    ? TRAFFIC_IP
+                                                        : TRAFFIC_G_PDU;
         enum direction direction =
             MIN(tag & TAG_ROW_DIRECTION, DIRECTION_UNKNOWN);
 

@@ -167,7 +167,8 @@ get_undirected(const struct linter *l, const struct rule *rule)
     const struct ranges *qfis = rule_ranges(rule, MATCH_QFI);
     bool no_container =
         qfis->n == 1 && qfis->items[0].min == QFI_NONE && !l->learns;
-    unsigned int traffic = no_container ? TRAFFIC_OF_GTPU : 0;
+    unsigned int traffic =
+        TRAFFIC_OF_SIGNALLING | (no_container ? TRAFFIC_OF_GTPU : 0);
 
     if (!l->has_pools) {
         traffic |= TRAFFIC_OF_IP | TRAFFIC_OF_IPSEC;
@@ -203,6 +204,13 @@ lint_match(const struct linter *l, const char *what, const struct rule *rule,
                   "this %s can never apply: the %s on line %u matches all of "
                   "its packets first; move it above that one",
                   what, what, shadow->loc.line);
+    } else if (rule_get_node_traffic(rule)
+               && !nodes_have_pair(&l->profile->nodes)) {
+        diag_warn(l->diags, rule->loc,
+                  "this %s can never apply to traffic between nodes: the "
+                  "profile names no two; list their networks in \"nodes\" or "
+                  "\"peers\", where \"any\", /0 and ue-pools do not count",
+                  what);
     } else if (needs_direction(rule)
                && !(rule->traffic & ~get_undirected(l, rule))) {
         diag_warn(
@@ -238,6 +246,18 @@ lint_boundaries(const struct linter *l)
 }
 
 static void
+lint_nodes(const struct linter *l)
+{
+    const struct nodes *nodes = &l->profile->nodes;
+
+    if (nodes->loc.line && !nodes->traffic) {
+        diag_warn(l->diags, nodes->loc,
+                  "\"nodes\" can never apply; add a rule with \"traffic: "
+                  "signalling\" or \"between: nodes\"");
+    }
+}
+
+static void
 lint_guarantee(const struct linter *l)
 {
     const struct guarantee *g = &l->profile->guarantee;
@@ -264,6 +284,7 @@ policy_lint(const struct profile *profile, struct diags *diags)
     lint_dnns(&l);
     lint_rules(&l);
     lint_boundaries(&l);
+    lint_nodes(&l);
     lint_guarantee(&l);
     lint_reflective(profile, diags);
     lint_ipsec(profile, diags);

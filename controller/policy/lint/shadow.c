@@ -68,17 +68,16 @@ condition_covers(struct search *s, const struct rule_condition *a,
     return ranges_cover(&a->ranges, &b->ranges);
 }
 
-/* "ip" takes in the other tunnels, but goes by their outer headers.  So only
- * without conditions on the user's packet does it match all that naming them
- * would. */
+/* "ip" takes in signalling and the other tunnels, but goes by their outer
+ * headers.  So only without conditions on the user's packet does it match all
+ * that naming them would. */
 static bool
 traffic_covers(const struct rule *a, const struct rule *b)
 {
-    bool takes_encap =
+    bool takes_all =
         a->traffic & TRAFFIC_OF_IP && !(a->fields & MATCH_INNER_TUPLE);
 
-    return !(b->traffic
-             & ~(a->traffic | (takes_encap ? TRAFFIC_OF_ENCAP : 0)));
+    return !(b->traffic & ~(a->traffic | (takes_all ? TRAFFIC_NOT_GTPU : 0)));
 }
 
 /* Returns true if 'a' matches every packet that 'b' does. */

@@ -8,11 +8,12 @@
 
 #define OTHER_TARGETS "use the target ovs-bpf or ovs-ext"
 #define NO_REFLECTION "has nowhere to keep reflective rules"
-#define OUTER_FIELDS \
-    (MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_PEER))
+#define OUTER_FIELDS                                                          \
+    (MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_PEER) \
+     | MATCH_BIT(MATCH_BETWEEN_NODES))
 
 const struct capabilities openflow13_capabilities = {
-    .traffic = TRAFFIC_OF_GTPU | TRAFFIC_OF_IP,
+    .traffic = TRAFFIC_OF_GTPU | TRAFFIC_OF_PLAIN,
     .gtpu_fields = OUTER_FIELDS,
     .ip_fields = OUTER_FIELDS | MATCH_INNER_TUPLE | MATCH_BIT(MATCH_DNN),
     .no_setting =

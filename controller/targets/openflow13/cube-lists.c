@@ -7,8 +7,9 @@
 #include "flow.h"
 #include "util.h"
 
-#define CUBE_FIELDS \
-    (MATCH_OUTER_TUPLE | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_IN_PORT))
+#define CUBE_FIELDS                                               \
+    (MATCH_OUTER_TUPLE | MATCH_BITS(MATCH_UDP_SRC, MATCH_UDP_DST) \
+     | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_IN_PORT))
 
 static struct row_cube *
 add_item(struct cube_list *list)
@@ -148,7 +149,10 @@ get_cubes(const struct cube_lists *l, const struct policy_condition *c)
                      c->field == MATCH_OUTER_SRC ? SRC : DST);
     } else {
         add_l4_ports(&list, c->ranges,
-                     c->field == MATCH_OUTER_SRC_PORT ? SRC : DST);
+                     c->field == MATCH_OUTER_SRC_PORT
+                             || c->field == MATCH_UDP_SRC
+                         ? SRC
+                         : DST);
     }
     return list;
 }
@@ -164,7 +168,12 @@ hides_protocol(const struct cube_lists *l)
 static bool
 may_match(const struct cube_lists *l, const struct policy_row *row)
 {
-    return row_matches(row, l->packet, raw_ctz(row->directions),
+    struct packet_fields packet = *l->packet;
+
+    if (packet.traffic == TRAFFIC_IP && row->traffic & TRAFFIC_OF_SIGNALLING) {
+        packet.traffic = TRAFFIC_SIGNALLING;
+    }
+    return row_matches(row, &packet, raw_ctz(row->directions),
                        CUBE_FIELDS | VARYING_RESULTS)
            && !(l->view == VIEW_FRAGMENT && row->fields & MATCH_OUTER_PORTS)
            && (!hides_protocol(l)
@@ -258,9 +267,10 @@ cube_lists_build(struct cube_lists *l)
         }
     }
     if (needs_direction || needs_dnn) {
-        add_stages(l, STAGE_TO_GATEWAY,
-                   needs_dnn ? STAGE_SESSION_DNN : STAGE_DIRECTION);
+        add_stages(l, STAGE_TO_GATEWAY, STAGE_DIRECTION);
     }
+    add_stages(l, STAGE_FROM_NODE,
+               needs_dnn ? STAGE_SESSION_DNN : STAGE_SIGNALLING);
 }
 
 void

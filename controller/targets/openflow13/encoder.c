@@ -90,7 +90,12 @@ format_reason(const struct flat_flow *flow, int version, struct ds *s)
                                         [VIEW_FRAGMENT] = "Fragments",
                                         [VIEW_PLAIN] = "Other IP"};
 
-    ds_put_format(s, "%s, IPv%d", views[flow->view], version);
+    ds_put_format(s, "%s, IPv%d",
+                  flow->view == VIEW_PLAIN
+                          && flow->traffic == TRAFFIC_SIGNALLING
+                      ? "Signalling"
+                      : views[flow->view],
+                  version);
     if (flow->direction != DIRECTION_UNKNOWN) {
         ds_put_format(s, ", %s", direction_name(flow->direction));
     }
@@ -135,8 +140,10 @@ format_actions(const struct profile *profile, const struct layout *layout,
 static uint16_t
 get_tag(const struct flat_flow *flow)
 {
-    uint16_t counts = TAG_ROW_COUNTS | flow->direction
-                      | (flow->view == VIEW_TUNNEL ? 0 : TAG_ROW_PLAIN);
+    uint16_t counts =
+        TAG_ROW_COUNTS | flow->direction
+        | (flow->view == VIEW_TUNNEL ? 0 : TAG_ROW_PLAIN)
+        | (flow->traffic == TRAFFIC_SIGNALLING ? TAG_ROW_SIGNALLING : 0);
 
     return TAG_ROW | (effect_is_none(&flow->effect) ? 0 : counts)
            | (flow->view == VIEW_FRAGMENT ? TAG_ROW_FRAGMENTS : 0);
@@ -187,8 +194,9 @@ report_excess(const struct flattener *f, struct diags *diags)
     const char *mend = "shorten the lists";
 
     if (!match) {
-        mend = "each pair of gateways or of ue-pools is one, so join them "
-               "into fewer networks";
+        mend =
+            "each pair of gateways, of ue-pools or of nodes is one, so join "
+            "them into fewer networks";
     } else if (rule_has_ends(match) && match->directions == BOTH_DIRECTIONS) {
         mend = "without \"direction\", each pair of this match's ports or "
                "addresses is one, so give that, shorten the lists";

@@ -26,8 +26,7 @@ flows_are_alike(const struct flat_flow *a, const struct flat_flow *b)
 {
     return effect_equals(&a->effect, &b->effect)
            && (effect_is_none(&a->effect)
-               || (a->direction == b->direction
-                   && (a->view == VIEW_TUNNEL) == (b->view == VIEW_TUNNEL)));
+               || (a->direction == b->direction && a->traffic == b->traffic));
 }
 
 /* Returns true if the 'n' flows in 'later' would do what 'flow' does. */

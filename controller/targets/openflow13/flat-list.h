@@ -39,6 +39,7 @@ struct flat_flow {
 
     /* The reasons for the effect. */
     enum view view;
+    enum traffic traffic;
     enum direction direction;
     const struct boundary *boundary;
     struct choice outer;

@@ -127,6 +127,7 @@ add_flows(struct flattener *f, const struct path *p)
     const struct verdict *v = &p->verdict;
     struct flat_flow flow = {.cube = p->cube,
                              .view = p->lists->view,
+                             .traffic = v->traffic,
                              .direction = v->direction,
                              .boundary = v->boundary,
                              .outer = {.source = SOURCE_NONE},
@@ -155,8 +156,7 @@ note_excess(struct flattener *f, const struct path *p)
         const struct policy_row *row = p->rows[stage];
         size_t n = p->lists->of_stage[stage].n;
 
-        if (row
-            && (row->rule || stage <= STAGE_TO_UE || stage == STAGE_POOL_DNN)
+        if (row && (row->rule || row->fields & MATCH_OUTER_ADDRESSES)
             && n >= longest) {
             longest = n;
             f->excess_match = row->rule;

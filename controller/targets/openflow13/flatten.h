@@ -23,7 +23,7 @@ struct flattener {
 
     struct flat_list flows; /* The caller must free the items. */
     struct loc excess;      /* Line 0, unless there would be too many. */
-    const struct rule *excess_match; /* NULL if it is of gateways or pools. */
+    const struct rule *excess_match; /* NULL for gateways, pools or nodes. */
 };
 
 void flatten(struct flattener *);

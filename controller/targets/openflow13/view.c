@@ -27,6 +27,7 @@ view_flow(struct flow *flow)
     memset(&flow->gtpu, 0, sizeof flow->gtpu);
     if (flow->nw_frag || (!flow->tp_src && !flow->tp_dst)) {
         flow->nw_frag = FLOW_NW_FRAG_ANY;
+        flow->tp_src = flow->tp_dst = 0;
         if (version == 6 && view_tells_fragments(version, flow->nw_proto)) {
             flow->nw_proto = IPPROTO_FRAGMENT;
         }

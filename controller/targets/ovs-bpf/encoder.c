@@ -47,7 +47,7 @@ assign_slots(const struct profile *profile, struct marker_config *config)
     struct class_set counted;
 
     policy_get_counted_classes(profile, &counted);
-    config->n_slots = profile->sees_encap ? N_TRAFFIC : TRAFFIC_IP + 1;
+    config->n_slots = log_2_floor(config->traffic | TRAFFIC_OF_IP) + 1;
     for (int qi = 0; qi <= QI_MAX; qi++) {
         config->slot_of_qi[qi] =
             qi && counted.arps[qi] ? config->n_slots++ : TRAFFIC_G_PDU;

@@ -26,7 +26,7 @@ BUILD_ASSERT_DECL(STAGE_POOL_DNN < STAGE_SESSION_DNN
                   && STAGE_MAP < STAGE_SESSION_MARK
                   && STAGE_SESSION_MARK < STAGE_REFLECTION
                   && STAGE_REFLECTION < STAGE_DEMOTION
-                  && STAGE_DEMOTION < STAGE_RULES && N_STAGES == 20);
+                  && STAGE_DEMOTION < STAGE_RULES && N_STAGES == 23);
 
 /* Returns the row of 'stage' for 'packet', which has only 'fields' filled in.
  */
@@ -188,6 +188,17 @@ tabulate_maps(struct image *image, const struct policy *policy)
 }
 
 static void
+add_search(struct image *image, const struct policy *policy,
+           enum policy_stage stage, const struct svec *ports)
+{
+    if (!image->excess.line) {
+        image->excess =
+            search_encode(policy, stage, ports, &image->arrays[IMAGE_NODES],
+                          &image->config.searches[stage]);
+    }
+}
+
+static void
 add_searches(struct image *image, const struct policy *policy,
              const struct svec *ports)
 {
@@ -197,19 +208,23 @@ add_searches(struct image *image, const struct policy *policy,
     const struct profile *profile = policy->profile;
     struct ofpbuf *graph = &image->arrays[IMAGE_NODES];
 
-    for (size_t i = 0; i < ARRAY_SIZE(stages) && !image->excess.line; i++) {
-        image->excess = search_encode(policy, stages[i], ports, graph,
-                                      &image->config.searches[stages[i]]);
-    }
-    if (graph_is_full(graph) && !image->excess.line) {
-        image->excess =
-            profile->n_rules ? profile->rules[0].loc : (struct loc) {1, 1};
+    for (size_t i = 0; i < ARRAY_SIZE(stages); i++) {
+        add_search(image, policy, stages[i], ports);
     }
 
     /* The BPF program gathers only the facts that some node asks for. */
     const struct marker_node *nodes = graph->data;
     for (size_t i = 1; i < graph->size / sizeof *nodes; i++) {
         image->config.facts |= UINT64_C(1) << nodes[i].fact;
+    }
+
+    /* These stages gather their own facts, so that G-PDUs pay for none. */
+    for (int stage = STAGE_FROM_NODE; stage <= STAGE_SIGNALLING; stage++) {
+        add_search(image, policy, stage, ports);
+    }
+    if (graph_is_full(graph) && !image->excess.line) {
+        image->excess =
+            profile->n_rules ? profile->rules[0].loc : (struct loc) {1, 1};
     }
 }
 
@@ -227,6 +242,7 @@ image_create(const struct policy *policy, const struct svec *ports)
         ofpbuf_init(&image->arrays[i], 0);
     }
     config->traffic = policy->needs.traffic;
+    config->node_traffic = profile->nodes.traffic;
     config->needs_direction = policy->needs.direction;
     config->needs_inner = policy->needs.user_ip;
     config->sees_encap = profile->sees_encap;

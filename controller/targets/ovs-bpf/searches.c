@@ -128,6 +128,9 @@ encode_result(const struct builder *b, const struct policy_row *row)
     if (b->stage <= STAGE_TO_UE) {
         return MARKER_END_TO_GATEWAY << (b->stage - STAGE_TO_GATEWAY);
     }
+    if (b->stage <= STAGE_SIGNALLING) {
+        return row->holds;
+    }
     if (b->stage == STAGE_BOUNDARY) {
         return policy_boundary_number(b->policy, row->boundary);
     }
@@ -200,11 +203,14 @@ search_encode(const struct policy *policy, enum policy_stage stage,
 {
     const struct stage *rows = &policy->stages[stage];
     unsigned int mask = get_root_mask(rows);
+    unsigned int traffic =
+        stage >= STAGE_FROM_NODE && stage <= STAGE_SIGNALLING
+            ? policy->profile->nodes.traffic
+            : policy->needs.traffic;
     struct builder b = {.policy = policy,
                         .stage = stage,
                         .ports = ports,
-                        .traffic =
-                            stage_get_traffic(rows) & policy->needs.traffic};
+                        .traffic = stage_get_traffic(rows) & traffic};
 
     search->traffic = b.traffic;
     for (unsigned int i = 0; i < ARRAY_SIZE(search->roots); i++) {

@@ -12,6 +12,7 @@
 #include "policy/skip.h"
 #include "targets/ovs-ext/counters.h"
 #include "targets/ovs-ext/marks.h"
+#include "targets/ovs-ext/nodes.h"
 #include "targets/ovs-ext/stages.h"
 #include "util.h"
 
@@ -65,14 +66,23 @@ add_hooks(struct pipeline *p)
         add_hook(p, ",ipv6,nw_frag=not_later,gtpu_valid=0,gtpu_error=0", NULL,
                  true);
     } else {
+        bool has_signalling = p->policy->needs.traffic & TRAFFIC_OF_SIGNALLING;
+
+        if (has_signalling) {
+            add_hook(p, ",ip,nw_frag=no,gtpu_valid=0,gtpu_error=0", NULL,
+                     true);
+            add_hook(p, ",ipv6,nw_frag=no,gtpu_valid=0,gtpu_error=0", NULL,
+                     true);
+        }
+
         /* A match on UDP would cost all other traffic its simple match. */
         program_explain(
             p->program,
             "Forget an earlier datagram with this first fragment's ID");
         add_hook(p, ",ip,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
-                 false);
+                 has_signalling);
         add_hook(p, ",ipv6,nw_frag=first,gtpu_valid=0,gtpu_error=0", "forget",
-                 false);
+                 has_signalling);
     }
     add_counting_hook(p, ",gtpu_error=1", SKIP_BAD_GTPU_HEADER);
     add_counting_hook(p, ",gtpu_error=2", SKIP_BAD_GTPU_EXTENSION);
@@ -246,6 +256,7 @@ encode_tables(struct pipeline *p)
     encode_first_fragments(p, &actions);
     encode_egress(p, &actions);
     counters_encode(p, &actions);
+    nodes_encode(p, &actions);
 
     program_explain(p->program, "Run each stage, on borrowed registers");
     program_add(p->program, pipeline_table(p, TABLE_ENTER), 1,

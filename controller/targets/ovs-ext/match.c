@@ -31,6 +31,8 @@ static const struct encoding {
     [MATCH_INNER_PROTOCOL] = {"inner_ip_proto", .n_bits = 8},
     [MATCH_OUTER_SRC_PORT] = {"tp_src", .n_bits = 16},
     [MATCH_OUTER_DST_PORT] = {"tp_dst", .n_bits = 16},
+    [MATCH_UDP_SRC] = {"tp_src", .n_bits = 16},
+    [MATCH_UDP_DST] = {"tp_dst", .n_bits = 16},
     [MATCH_VLAN] = {"vlan_tci", .n_bits = 13, .offset = VLAN_CFI,
                     .none = VLAN_NONE, .match_none = ",vlan_tci=0/0x1000"},
     [MATCH_QFI] = {"gtpu_qfi", .n_bits = 8, .none = QFI_NONE,
@@ -53,6 +55,8 @@ static const struct encoding {
     [MATCH_FROM_UE] = {.reg0 = REG0_FROM_UE},
     [MATCH_TO_UE] = {.reg0 = REG0_TO_UE},
     [MATCH_NO_DIRECTION] = {.reg0 = REG0_NO_DIRECTION},
+    [MATCH_FROM_NODE] = {.name = REG_FROM_NODE},
+    [MATCH_BETWEEN_NODES] = {.name = REG_BETWEEN_NODES},
     [MATCH_DNN] = {"reg1", .n_bits = 16, .shift = REG1_DNN_SHIFT},
     [MATCH_TABLE] = {"reg1", .n_bits = 15}, /* 16 would mean no mask. */
     [MATCH_BOUNDARY] = {.reg0 = REG0_BOUNDARY},
@@ -108,7 +112,10 @@ add_other_kinds(struct svec *alternatives, unsigned int traffic,
         /* For IPsec the match on reg0 is redundant.  But it keeps the flow's
          * other fields out of the datapath flows of clear tunnels. */
         ovs_assert(!(traffic & TRAFFIC_OF_IP));
-        ULLONG_FOR_EACH_1 (kind, traffic) {
+        if (traffic & TRAFFIC_OF_SIGNALLING) {
+            add_kind(alternatives, reg0, REG_SIGNALLING, true);
+        }
+        ULLONG_FOR_EACH_1 (kind, traffic & TRAFFIC_OF_ENCAP) {
             add_kind(alternatives,
                      reg0_with(reg0, REG0_IN_TUNNEL, traffic_has_inner(kind)),
                      "encap_type", (int) (kind - TRAFFIC_IP));

@@ -13,7 +13,7 @@
 #define NIC_FIELDS                                                            \
     (MATCH_BIT(MATCH_IN_PORT) | MATCH_BIT(MATCH_VLAN) | MATCH_BIT(MATCH_PEER) \
      | MATCH_BIT(MATCH_TEID) | MATCH_BIT(MATCH_QFI) | MATCH_BIT(MATCH_DNN)    \
-     | MATCH_INNER_TUPLE)
+     | MATCH_BIT(MATCH_BETWEEN_NODES) | MATCH_INNER_TUPLE)
 
 #define ON_PROCESSOR ", so the processor does all the marking of those packets"
 

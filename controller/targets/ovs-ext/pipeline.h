@@ -59,6 +59,7 @@ enum step {
     STEP_DEMOTION,
     STEP_MAKE_RULE,
     STEP_QUEUE,
+    STEP_NODES, /* Has steps of its own: see nodes.c. */
 };
 
 /* The fields of reg0, as masks. */
@@ -84,6 +85,12 @@ enum step {
  * instead, and after marking, its low 6 bits have the outer DSCP. */
 #define REG1_DNN_SHIFT 16
 #define MARK_REG(HEADER) (2 + (HEADER))
+
+/* Only a profile that asks about nodes borrows reg4 to reg7.  The first holds
+ * a step within STEP_NODES, and these hold 0 or 1. */
+#define REG_FROM_NODE "reg5"
+#define REG_BETWEEN_NODES "reg6"
+#define REG_SIGNALLING "reg7"
 
 /* A match on reg0.  A flow can have only one, so its parts are gathered here.
  * All zeros is no match. */

@@ -12,7 +12,8 @@
 
 BUILD_ASSERT_DECL(2 * RULES_MAX <= SLOTS_N_TABLES * SLOTS_PER_TABLE);
 
-/* Where each stage goes.  Neighbours that share a table take one lookup. */
+/* Where each stage goes.  Neighbours that share a table take one lookup.
+ * nodes.c places the stages of the nodes. */
 static const struct place {
     enum table table;
     enum step step;          /* For TABLE_STEPS. */
@@ -216,6 +217,9 @@ put_result(struct pipeline *p, enum policy_stage stage,
     case STAGE_MAKE_RULE:
         put_make_rule(p, row, actions);
         break;
+    case STAGE_FROM_NODE:
+    case STAGE_TO_NODE:
+    case STAGE_SIGNALLING:
     case STAGE_REMAP_OUTER:
     case STAGE_REMAP_INNER:
     case STAGE_MAP:

@@ -7,8 +7,8 @@ profiles:
 rules:
   - match: {vlan: 100}                  # Voice has a VLAN of its own.
     outer: EF
-  - match: {traffic: ip, protocol: sctp}
-    outer: CS5
+  - match: {traffic: signalling}        # Here, Echo counts as a G-PDU.
+    outer: CS5                          # RFC 4594's class for call control.
 
 boundaries:
   - name: roaming
@@ -16,3 +16,5 @@ boundaries:
     vlan-priority: {EF: 5}
     classes:
       - {dscp: EF, rate-limit: 10Mbps, queue: 1}
+
+nodes: [192.0.2.0/24]                   # Your core's and radio's nodes.

@@ -49,7 +49,7 @@ def _table(rng: Random, values: "list | range") -> dict:
 
 
 def _boundary(rng: Random, match: dict) -> dict:
-    key = "user-dscp" if match["traffic"] == ["ip"] else "tunnel-dscp"
+    key = "tunnel-dscp" if "g-pdu" in match["traffic"] else "user-dscp"
     settings = {
         key: rng.choice(["trust", "bleach", _table(rng, g.DSCPS)]),
         "vlan-priority": _table(rng, range(8)),
@@ -79,6 +79,19 @@ def profile(rng: Random) -> dict:
                        for _ in range(rng.choice([0, 1, 3]))]}
 
 
+def signalling_profile(rng: Random) -> dict:
+    def match(kinds: list) -> dict:
+        return {"traffic": kinds, **rng.choice([
+            {}, {}, {"vlan": 100}, {"peer": rng.choice(g.NODE_NETS)},
+            {"direction": rng.choice(g.WAYS)}])}
+
+    return g.add_nodes(
+        rng, profile(rng),
+        lambda kinds: {"match": match(kinds), **_marking(rng, False)},
+        lambda kinds: _boundary(rng, match(kinds)),
+        [["signalling"], ["signalling"], ["signalling", "ip"]])
+
+
 def frame(rng: Random) -> Frame:
     """Half are plain IP."""
     result = g.frame(rng)
@@ -95,7 +108,7 @@ def _seen(profile: dict, frame: Frame) -> Frame:
     if ip.fragment or (has_ports and not ip.sport and not ip.dport):
         hidden = ip.version == 6 and (has_ports or ip.fragment == "later")
         return replace(frame, ip=replace(
-            ip, fragment="first", payload=b"", dport=0,
+            ip, fragment="first", payload=b"", sport=0, dport=0,
             proto=p.FRAGMENT if hidden else ip.proto))
     if (ip.proto, ip.dport) != (p.UDP, p.GTPU_PORT):
         return frame

@@ -21,6 +21,7 @@ SYNONYMS = {"qci": "5qi", "in-port": "port"}
 FULL = """
 version: 1
 gateways: [192.0.2.10, "2001:db8::/48"]
+nodes: [192.0.2.0/24]
 gtpu-ports: [2153]
 qfi: {1: 9, 2-3: {5qi: 1, arp: 1}, 4: {qci: 2}}
 5qi-from-dscp: ietf
@@ -42,6 +43,7 @@ rules:
   - {match: {remote-address: 10.0.0.1, remote-port: 1}, outer: 1}
   - {match: {traffic: gre, gre-key: 1}, outer: 1}
   - {match: {traffic: esp, spi: 1}, outer: 1}
+  - {match: {traffic: signalling, between: nodes}, outer: 1}
 boundaries:
   - name: edge
     match: {}

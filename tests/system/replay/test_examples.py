@@ -54,6 +54,16 @@ def test_free5gc_without_a_qfi_is_marked_by_its_dnn(qosmap, captures):
                   "10.200.200.0/24") == [(249, 1, AF11), (250, 1, AF11)]
 
 
+def test_open5gs_signalling_is_cs5(qosmap, captures):
+    g_pdus(qosmap, "open5gs.yaml",
+           captures / "open5gs_5g_registration_pfcp_n3.pcapng")
+    rows = tshark.fields(qosmap.dir / "out", "frame.protocols",
+                         "ip.dsfield.dscp")
+    for name in "ethertype:ip:sctp:ngap", "ethertype:ip:udp:pfcp":
+        assert {f["ip.dsfield.dscp"][0] for f in rows
+                if name in f["frame.protocols"][0]} == {"40"}
+
+
 def test_cisco_example_marks_as_its_configuration_says(qosmap):
     text = (EXAMPLES / "cisco.yaml").read_text()
     imported = qosmap("import", "cisco", EXAMPLES / "cisco.cfg").stdout

@@ -17,6 +17,7 @@ NOTHING = "profiles: {p: {}}\n"
 RULE = NOTHING + "rules: [{outer: 8, match: {%s}}]"
 BOUNDARY = NOTHING + "boundaries: [{match: {%s}, %s}]"
 POOLS = "dnns: {a: {ue-pools: [10.0.0.0/8]}}\n"
+NODES = "nodes: [192.0.2.0/24]\n"
 ENDS = ("protocol: [tcp, udp], ue-address: 10.0.0.1, ue-port: 5, "
         "remote-address: 10.0.0.2, remote-port: 6")
 SAMPLES = {
@@ -35,7 +36,9 @@ SAMPLES = {
     "`rules` by `teid`": RULE % "teid: 1, qfi: 5",
     "`protocol`": RULE % ENDS,
     "The same": POOLS + RULE % f"traffic: ip, dnn: a, {ENDS}",
-    "Echo": RULE % "traffic: [echo, error-indication, end-marker]",
+    "`signalling`": NODES + RULE % "traffic: signalling",
+    "Echo": NODES + RULE % ("traffic: [echo, error-indication, end-marker], "
+                            "between: nodes"),
     "[Other tunnels": NOTHING + """rules:
       - {match: {traffic: gre, gre-key: 1}, outer: copy-inner}
       - {match: {traffic: esp, spi: 1}, outer: 8}
