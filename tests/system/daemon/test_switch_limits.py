@@ -175,7 +175,7 @@ def test_oldest_static_session_past_the_limit_is_left_out(switch, daemon, db,
     n, warning = stated[0], f"more than {stated[0]} static"
     db.transact(insert(0, "qfi=1,outer=46"),
                 *(insert(i, "qfi=2,outer=10") for i in range(1, n)))
-    assert daemon.wait_for_tunnels(1)["flows"] == 2
+    wait_for("both QFIs", lambda: daemon.wait_for_tunnels(1)["flows"] == 2)
     assert warning not in daemon.read_log()
 
     daemon.expected_logs += [warning]

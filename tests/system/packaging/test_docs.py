@@ -172,7 +172,8 @@ def set_up_bridge(host):
             host.run(block.text)
 
 
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda f: f.name)
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)),
+                         ids=lambda f: f.name)
 def test_commands_run_in_order_and_print_what_is_shown(host, page):
     if page.name != "deployment.md":
         set_up_bridge(host)

@@ -63,7 +63,7 @@ def chain(n):
     return setups, up, down
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_class_crosses_two_gateways_in_any_order(dscps, order):
     setups, up, down = chain(2)
     setups.append(ran())
