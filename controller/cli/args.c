@@ -80,6 +80,8 @@ static const struct {
     [OPTION_PRESET] =
         {"preset", "NAME",
          "without a PROFILE: ietf (default), diffserv or gsma-ir34"},
+    [OPTION_PROFILE] = {"profile", "P",
+                        "learn as this profile does, and compare its marks"},
     [OPTION_QFI] = {"qfi", "N", "the 5QI that the profile gives this QFI",
                     "a flow's QFI"},
     [OPTION_QI] = {"5qi", "N", "this 5QI; also --qci",

@@ -51,6 +51,7 @@ enum option_id {
     OPTION_ORIGIN,
     OPTION_OUTPUT,
     OPTION_PRESET,
+    OPTION_PROFILE,
     OPTION_QFI,
     OPTION_QI,
     OPTION_RATE,

@@ -9,6 +9,7 @@
 
 /* Each returns the exit status. */
 int cmd_apply(const struct args *);
+int cmd_audit(const struct args *);
 int cmd_check(const struct args *);
 int cmd_compile(const struct args *);
 int cmd_diff(const struct args *);

@@ -122,6 +122,7 @@ reason_of_claims(const struct tunnels *tunnels, const struct tunnel_id *id,
 {
     struct tunnel_aliases ids;
     bool has_flow = false;
+    bool is_partial = false;
     size_t n;
     struct claim *claims = tunnels_get_claims(tunnels, id, &n);
 
@@ -149,14 +150,17 @@ reason_of_claims(const struct tunnels *tunnels, const struct tunnel_id *id,
         for (size_t j = 0; s->origin != ORIGIN_PFCP && j < s->n_flows; j++) {
             const struct session_flow *f = &s->flows[j];
 
-            has_flow |= (f->qfi == qfi || f->qfi == SESSION_ANY_QFI
-                         || (f->or_no_qfi && qfi == REASON_WITHOUT_QFI))
-                        && tunnel_aliases_contain(&ids, &f->tunnel);
+            if (tunnel_aliases_contain(&ids, &f->tunnel)) {
+                has_flow |= f->qfi == qfi || f->qfi == SESSION_ANY_QFI
+                            || (f->or_no_qfi && qfi == REASON_WITHOUT_QFI);
+                is_partial |= f->partial;
+            }
         }
     }
     free(claims);
 
     *reason = only_pfcp                   ? REASON_ONLY_PFCP
+              : is_partial                ? REASON_OLDER_SESSION
               : has_flow                  ? REASON_NO_5QI
               : qfi == REASON_WITHOUT_QFI ? REASON_NO_QFI
                                           : REASON_UNKNOWN_QFI;

@@ -18,6 +18,16 @@ json_put_count(struct json *object, const char *name, uint64_t n)
     json_object_put(object, name, json_integer_create((long long int) n));
 }
 
+/* Adds 'n' if 'is_known', and otherwise a JSON null. */
+static inline void
+json_put_count_if(struct json *object, const char *name, bool is_known,
+                  uint64_t n)
+{
+    json_object_put(object, name,
+                    is_known ? json_integer_create((long long int) n)
+                             : json_null_create());
+}
+
 static inline void
 json_put_bool(struct json *object, const char *name, bool value)
 {

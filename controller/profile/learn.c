@@ -11,7 +11,6 @@
 #include "util.h"
 
 #define DEFAULT_IDLE_SECONDS (24 * 60 * 60)
-#define DEFAULT_MAX_SESSIONS 2000000
 
 #define PROTOCOL_WORD(ID, NAME, IS_DEFAULT) {#NAME, ORIGIN_##ID},
 static const struct keyword protocol_words[N_PROTOCOLS + 1] = {
@@ -319,7 +318,7 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
     const struct node *values[N_KEYS];
 
     config->idle_seconds = DEFAULT_IDLE_SECONDS;
-    config->max_sessions = DEFAULT_MAX_SESSIONS;
+    config->max_sessions = LEARN_DEFAULT_MAX_SESSIONS;
     if (!node) {
         return;
     }

@@ -13,6 +13,8 @@
 #define LEARN_MAX_MIRRORS 64
 #define LEARN_MAX_PORTS 16 /* For each protocol. */
 
+#define LEARN_DEFAULT_MAX_SESSIONS 2000000
+
 /* The source of a session, in ascending order of authority. */
 enum origin {
 #define ORIGIN_ENUMERATOR(ID, NAME, IS_DEFAULT) ORIGIN_##ID,

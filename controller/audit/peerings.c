@@ -1,0 +1,285 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "audit/peerings.h"
+
+#include "bitmap.h"
+#include "profile/transports.h"
+#include "util.h"
+
+BUILD_ASSERT_DECL(N_REASONS <= 32 && N_ROLES <= 32);
+BUILD_ASSERT_DECL(LEARN_MAX_PORTS <= 16 && LEARN_MAX_MIRRORS <= 64);
+
+struct peering_request {
+    enum origin origin;
+    struct peering **slot;
+};
+
+/* 'config' is that of the profile under audit, and must outlive 'ps'. */
+void
+peerings_init(struct peerings *ps, const struct learn_config *config)
+{
+    *ps = (struct peerings) {.config = config};
+    records_init(&ps->all, sizeof(struct peering_key), sizeof(struct peering),
+                 PEERINGS_MAX);
+}
+
+void
+peerings_destroy(struct peerings *ps)
+{
+    records_destroy(&ps->all);
+    free(ps->requests);
+}
+
+/* Call this before 'learner' gets a packet. */
+void
+peerings_begin(struct peerings *ps, const struct learner *learner)
+{
+    ps->n_requests = 0;
+    ps->counts[LEARN_ACCEPTED] = learner_count(learner, LEARN_ACCEPTED);
+    ps->counts[LEARN_REJECTED] = learner_count(learner, LEARN_REJECTED);
+    ps->counts[LEARN_MALFORMED] = learner_count(learner, LEARN_MALFORMED);
+    ps->n_unpaired = learner_count_unpaired(learner);
+}
+
+/* Has peerings_add() store in '*slot' the peering of the datagram that the
+ * learner is working on, if that is of the protocol 'origin'. */
+void
+peerings_request(struct peerings *ps, enum origin origin,
+                 struct peering **slot)
+{
+    if (ps->n_requests == ps->allocated) {
+        ps->requests =
+            x2nrealloc(ps->requests, &ps->allocated, sizeof *ps->requests);
+    }
+    ps->requests[ps->n_requests++] = (struct peering_request) {origin, slot};
+}
+
+static bool
+has_counted(const struct peerings *ps, const struct learner *learner,
+            enum learn_event event)
+{
+    return learner_count(learner, event) > ps->counts[event];
+}
+
+static bool
+is_over_sctp(enum origin origin)
+{
+    return protocol_transports(origin)->ip_protocol == IPPROTO_SCTP;
+}
+
+/* Returns true if the datagram of 's' starts with a DTLS record (RFC 9147),
+ * over SCTP in a DATA chunk (RFC 6083). */
+static bool
+is_dtls(const struct sighting *s)
+{
+    enum {
+        FIRST_CHUNK = 8,
+        DATA_CHUNK_SIZE = 16,
+        FIRST_CONTENT_TYPE = 20,
+        LAST_CONTENT_TYPE = 23,
+        DTLS_MAJOR = 0xfe,
+    };
+    const struct cursor *payload = &s->datagram->payload;
+    struct cursor c = cursor_over(payload->data, payload->size);
+
+    if (is_over_sctp(s->origin)) {
+        cursor_skip(&c, FIRST_CHUNK);
+        if (cursor_u8(&c)) {
+            return false;
+        }
+        cursor_skip(&c, DATA_CHUNK_SIZE - 1);
+    }
+
+    uint8_t type = cursor_u8(&c);
+    return type >= FIRST_CONTENT_TYPE && type <= LAST_CONTENT_TYPE
+           && cursor_u8(&c) == DTLS_MAJOR;
+}
+
+/* Returns the peering of 's', or NULL if there is no room or it is another
+ * protocol over SCTP.  Sets '*from' to the sender's end. */
+static struct peering *
+get_peering(struct peerings *ps, const struct sighting *s, bool is_accepted,
+            int *from)
+{
+    const struct datagram *d = s->datagram;
+    uint16_t port = s->origin == ORIGIN_S1AP ? S1AP_PORT : NGAP_PORT;
+    struct peering_key key = {.origin = s->origin};
+
+    *from = memcmp(&d->src, &d->dst, sizeof d->src) > 0;
+    key.ends[*from] = d->src;
+    key.ends[!*from] = d->dst;
+    if (is_over_sctp(s->origin) && !s->roles.is_known && d->src_port != port
+        && d->dst_port != port) {
+        return NULL;
+    }
+
+    /* Strangers cannot take all the room. */
+    ps->all.limit = is_accepted ? PEERINGS_MAX : PEERINGS_MAX / 2;
+    return records_get(&ps->all, &key);
+}
+
+/* Counts 's', which 'learner' has just reported at the time 'now'.  Returns
+ * its peering, or NULL. */
+struct peering *
+peerings_add(struct peerings *ps, const struct learner *learner,
+             const struct sighting *s, const struct sample *sample,
+             long long int now)
+{
+    bool is_accepted = has_counted(ps, learner, LEARN_ACCEPTED);
+    int from;
+    struct peering *p = get_peering(ps, s, is_accepted, &from);
+
+    if (!p) {
+        return NULL;
+    }
+    if (!p->first.file) {
+        p->first = *sample;
+    }
+    p->n_sent[from]++;
+    if (s->roles.is_known) {
+        p->n_procedural[from]++;
+        p->access_end = s->roles.from_access ? from : !from;
+        p->roles[p->access_end] |= 1U << s->roles.access;
+        p->roles[!p->access_end] |= 1U << s->roles.core;
+    }
+    p->has_accepted |= is_accepted;
+    p->has_rejected |= has_counted(ps, learner, LEARN_REJECTED);
+
+    if (is_dtls(s)) {
+        p->faults |= 1U << REASON_ENCRYPTED;
+        evidence_add(&ps->encrypted, sample, 1);
+    } else if (has_counted(ps, learner, LEARN_MALFORMED)) {
+        p->faults |= 1U << REASON_UNREADABLE;
+        evidence_add(&ps->unreadable, sample, 1);
+    }
+
+    /* The first responses in a capture may lack their requests. */
+    if (ps->n_accepted && learner_count_unpaired(learner) > ps->n_unpaired) {
+        ps->last_loss = now;
+    }
+    ps->n_accepted += is_accepted;
+
+    for (size_t i = 0; i < ps->n_requests; i++) {
+        if (ps->requests[i].origin == s->origin) {
+            *ps->requests[i].slot = p;
+        }
+    }
+    peerings_begin(ps, learner);
+    return p;
+}
+
+/* Notes what the profile lacks in order to take 'dg', which belongs to 'p'.
+ * 'mirror' is the sender of the tunnel that it came in, or NULL. */
+void
+peerings_note_route(const struct peerings *ps, struct peering *p,
+                    const struct discovery *d, const struct datagram *dg,
+                    const struct prefix *mirror)
+{
+    const struct learn_config *config = ps->config;
+    enum origin origin = p->key.origin;
+    int port = discovery_find_port(d, origin, dg);
+    int i = mirror ? discovery_find_mirror(d, mirror) : -1;
+
+    if (!config->given || !(config->protocols & (1U << origin))) {
+        p->faults |= 1U << REASON_NOT_LEARNED;
+    }
+    if (i >= (int) config->mirrors.n) {
+        p->faults |= 1U << REASON_IN_MIRROR;
+        p->mirrors |= UINT64_C(1) << i;
+    }
+    if (port >= (int) config->ports[origin].n) {
+        p->faults |= 1U << REASON_OTHER_PORT;
+        p->ports |= 1U << port;
+    }
+    if (config->given && address_is_real(&dg->src)
+        && !prefixes_cover(&config->peers, &dg->src)) {
+        p->faults |= 1U << REASON_NOT_A_PEER;
+    }
+}
+
+/* If the profile keeps qosmapd from following 'p', stores the first reason in
+ * '*reason' and returns true. */
+bool
+peering_find_fault(const struct peering *p, enum reason *reason)
+{
+    uint32_t faults = p->faults & ((2U << REASON_NOT_A_PEER) - 1);
+
+    if (faults) {
+        *reason = raw_ctz(faults);
+    }
+    return faults;
+}
+
+/* Returns true if only one end of 'p' was heard, with more than heartbeats. */
+static bool
+is_unanswered(const struct peering *p)
+{
+    return !(p->n_sent[0] && p->n_sent[1])
+           && !prefix_equals(&p->key.ends[0], &p->key.ends[1])
+           && p->n_procedural[0] + p->n_procedural[1];
+}
+
+/* Returns true if the two ends of 'p' talk to each other.  A node also answers
+ * a stranger's heartbeat, and refuses a stranger's request. */
+static bool
+is_mutual(const struct peering *p)
+{
+    if (prefix_equals(&p->key.ends[0], &p->key.ends[1])) {
+        return p->has_accepted || p->n_sent[0] > 2;
+    }
+    return p->n_sent[0] && p->n_sent[1]
+           && (p->has_accepted || p->has_traffic
+               || (!p->has_rejected
+                   && (MIN(p->n_sent[0], p->n_sent[1]) > 1
+                       || (p->n_procedural[0] && p->n_procedural[1]))));
+}
+
+/* Decides which peerings are real and which are one-way, at the end of the
+ * capture.  A peering with REASON_FROM_SUBSCRIBER is neither. */
+void
+peerings_judge(struct peerings *ps)
+{
+    /* With NAT or multi-homing, a response takes another pair of addresses
+     * than its request.  Then both kinds of node are heard, and the learner
+     * completes procedures. */
+    enum {
+        ACCESS_HEARD = 1 << 0,
+        CORE_HEARD = 1 << 1,
+        COMPLETED = 1 << 2,
+        ANSWERED_ELSEWHERE = ACCESS_HEARD | CORE_HEARD | COMPLETED,
+    };
+    unsigned int signs[N_PROTOCOLS] = {0};
+    bool has_mutual[N_PROTOCOLS] = {false};
+    struct peering *p;
+
+    RECORDS_FOR_EACH(p, &ps->all)
+    {
+        if (p->faults & (1U << REASON_FROM_SUBSCRIBER)) {
+            continue;
+        }
+        p->is_real = is_mutual(p);
+        has_mutual[p->key.origin] |= p->is_real;
+        if (is_unanswered(p)) {
+            signs[p->key.origin] |=
+                (p->n_sent[p->access_end] ? ACCESS_HEARD : CORE_HEARD)
+                | (p->has_accepted ? COMPLETED : 0);
+        }
+    }
+    RECORDS_FOR_EACH(p, &ps->all)
+    {
+        if (p->faults & (1U << REASON_FROM_SUBSCRIBER) || !is_unanswered(p)) {
+            continue;
+        }
+        if (signs[p->key.origin] == ANSWERED_ELSEWHERE || p->has_accepted) {
+            p->is_real = true;
+        }
+        if (signs[p->key.origin] != ANSWERED_ELSEWHERE
+            && (p->has_traffic || !has_mutual[p->key.origin]
+                || p->n_procedural[0] + p->n_procedural[1] > 1)) {
+            p->faults |= 1U << REASON_ONE_WAY;
+            p->is_real |= p->has_traffic;
+        }
+    }
+}

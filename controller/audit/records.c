@@ -1,0 +1,95 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "audit/records.h"
+
+#include "hash.h"
+#include "sort.h"
+#include "util.h"
+
+struct slot {
+    struct hmap_node node;
+    uint64_t record[];
+};
+
+void
+records_init(struct records *r, size_t key_size, size_t record_size,
+             size_t limit)
+{
+    *r = (struct records) {
+        .limit = limit, .key_size = key_size, .record_size = record_size};
+    hmap_init(&r->map);
+}
+
+void
+records_destroy(struct records *r)
+{
+    for (size_t i = 0; i < r->n; i++) {
+        free((char *) r->items[i] - offsetof(struct slot, record));
+    }
+    free(r->items);
+    hmap_destroy(&r->map);
+}
+
+/* Returns the record with 'key', or NULL. */
+void *
+records_find(const struct records *r, const void *key)
+{
+    struct slot *slot;
+
+    HMAP_FOR_EACH_WITH_HASH (slot, node, hash_bytes(key, r->key_size, 0),
+                             &r->map) {
+        if (!memcmp(slot->record, key, r->key_size)) {
+            return slot->record;
+        }
+    }
+    return NULL;
+}
+
+/* Returns the record with 'key'.  If there is none, adds one that is otherwise
+ * all zeros, or returns NULL if 'r' is at its limit. */
+void *
+records_get(struct records *r, const void *key)
+{
+    void *record = records_find(r, key);
+
+    if (record || r->n >= r->limit) {
+        r->has_refused |= !record;
+        return record;
+    }
+    if (r->n == r->allocated) {
+        r->items = x2nrealloc(r->items, &r->allocated, sizeof *r->items);
+    }
+
+    struct slot *slot = xzalloc(sizeof *slot + r->record_size);
+    memcpy(slot->record, key, r->key_size);
+    hmap_insert(&r->map, &slot->node, hash_bytes(key, r->key_size, 0));
+    r->items[r->n++] = slot->record;
+    return slot->record;
+}
+
+static int
+compare_items(size_t a, size_t b, void *r_)
+{
+    const struct records *r = r_;
+
+    return memcmp(r->items[a], r->items[b], r->key_size);
+}
+
+static void
+swap_items(size_t a, size_t b, void *r_)
+{
+    struct records *r = r_;
+    void *item = r->items[a];
+
+    r->items[a] = r->items[b];
+    r->items[b] = item;
+}
+
+/* Puts 'r->items' in the order of their keys. */
+void
+records_sort(struct records *r)
+{
+    sort(r->n, compare_items, swap_items, r);
+}

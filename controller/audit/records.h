@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* A hash table that only grows, up to a limit, and keeps its order.
+ *
+ * A record is a struct that starts with its key.  Keys are compared as bytes,
+ * so they must have no padding.  A record never moves. */
+
+#ifndef AUDIT_RECORDS_H
+#define AUDIT_RECORDS_H 1
+
+#include "openvswitch/hmap.h"
+
+struct records {
+    void **items; /* As they were added, or sorted. */
+    size_t n;
+    size_t limit;     /* May change at any time. */
+    bool has_refused; /* A record found no room. */
+
+    /* Private. */
+    struct hmap map;
+    size_t allocated;
+    size_t key_size;
+    size_t record_size;
+};
+
+void records_init(struct records *, size_t key_size, size_t record_size,
+                  size_t limit);
+void records_destroy(struct records *);
+
+void *records_find(const struct records *, const void *key);
+void *records_get(struct records *, const void *key);
+void records_sort(struct records *);
+
+/* Runs the next statement with 'RECORD', a pointer, at each of 'RECORDS'. */
+#define RECORDS_FOR_EACH(RECORD, RECORDS)                    \
+    for (size_t RECORD##_i = 0;                              \
+         RECORD##_i < (RECORDS)->n                           \
+         && ((RECORD) = (RECORDS)->items[RECORD##_i], true); \
+         RECORD##_i++)
+
+#endif /* audit/records.h */
