@@ -12,7 +12,7 @@
 #include "util.h"
 
 #define CHUNK_SIZE 65536
-#define PROBE_SIZE 4 /* Enough for each library to know its format. */
+#define PROBE_SIZE 5 /* Enough for each library to know its format. */
 #define GZIP_ONLY 16 /* Added to zlib's window size. */
 
 /* The bytes from 'start' up to 'end' are yet to be used. */
@@ -202,8 +202,8 @@ infile_create(int fd)
     struct infile *f = xzalloc(sizeof *f);
 
     f->fd = fd;
-    while (f->packed.end < PROBE_SIZE && read_chunk(f, &f->packed)) {
-        continue;
+    while (f->packed.end < PROBE_SIZE && !f->is_eof) {
+        read_chunk(f, &f->packed);
     }
     if (f->packed.end < PROBE_SIZE || !start_decoder(f)) {
         free(f->plain.data);

@@ -2,6 +2,7 @@
 
 """The first inputs of each fuzz target."""
 
+import gzip
 import json
 import re
 import struct
@@ -10,7 +11,8 @@ from random import Random
 
 import generate
 from control import session_table
-from frames import encap, fragments, mirrors
+from frames import encap, fragments, logs, mirrors
+from frames.packets import gpdu
 from rigs.ovs import TOP
 from scenarios import outer_only, payloads
 from signalling import (gtpv1c, gtpv2c, ngap, pfcp, pmipv6, qos_option, radius,
@@ -81,6 +83,21 @@ def _capture() -> list[bytes]:
         + block(order, 3, f"I{size}s", size, frame))]
 
 
+def _logs() -> list[bytes]:
+    def file(link: int, record: bytes) -> bytes:
+        return struct.pack("<IHH8I", 0xa1b2c3d4, 2, 4, 0, 0, 9999, link, 1, 2,
+                           len(record), len(record)) + record
+
+    frames = {"ngap": ngap.establish(ngap.Link(), 1)[1], "gtp": gpdu(qfi=1),
+              "pfcp": pfcp.Link().heartbeat()[0]}
+    files = [file(logs.SRSRAN.get(name, 149), logs.pdu(frame))
+             for name, frame in frames.items()]
+    files += [file(logs.EXPORTED, logs.exported(name, logs.pdu(frame), tags))
+              for name, frame in frames.items()
+              for tags in (b"", logs.addresses(frame) + logs.ports(frame))]
+    return [*files, b"".join(files), gzip.compress(files[0], mtime=0) * 2]
+
+
 def _import() -> list[bytes]:
     return [SMF.encode(), STAROS.encode(), SMF.encode("utf-16"),
             " ".join((SMF + STAROS).split()).encode()]
@@ -148,7 +165,7 @@ def _profile() -> list[bytes]:
 
 
 SOURCES = {
-    "capture": [_capture],
+    "capture": [_capture, _logs],
     "gtpv1c": [gtpv1c.fuzz_seeds],
     "gtpv2c": [gtpv2c.fuzz_seeds, fragments.fuzz_seeds, mirrors.fuzz_seeds],
     "import": [_import],

@@ -11,7 +11,7 @@ from rigs.ovs import BUILD
 
 pytestmark = pytest.mark.full_only
 
-RUNS = {"import": 2000, "profile": 1000}    # These are slow.
+RUNS = {"capture": 3000, "import": 2000, "profile": 1000}    # These are slow.
 
 
 @pytest.mark.parametrize("target", seeds.TARGETS)
@@ -19,7 +19,7 @@ def test_fuzzer_finds_no_fault(tmp_path, target):
     outcome = fuzz(target, tmp_path, "-seed=1",
                    f"-runs={RUNS.get(target, 10000)}")
     assert outcome.is_clean, outcome.log.read_text(errors="replace")[-4000:]
-    assert outcome.n_edges > (100 if target == "capture" else 200)
+    assert outcome.n_edges > 200
 
 
 def test_no_target_and_no_kept_input_is_left_out():

@@ -25,8 +25,8 @@ from signalling.learning import profile, timeline
 limit = pytest.mark.limit
 
 
-def zstd(data):
-    return subprocess.run(["zstd"], input=data, check=True,
+def zstd(data, *options):
+    return subprocess.run(["zstd", *options], input=data, check=True,
                           stdout=subprocess.PIPE).stdout
 
 
@@ -66,7 +66,7 @@ def changes(result):
 
 
 def set_up(result):
-    return [teid for change, teid, *_ in changes(result) if change != "removed"]
+    return [c[1] for c in changes(result) if c[0] == "changed"]
 
 
 def piped(qosmap, data, **options):
@@ -153,6 +153,14 @@ def test_damage_within_a_stream_is_an_error(qosmap, pack):
         "replay", qosmap.profile(profile()), "in", "-o", "out",
         status=1).stderr
     assert not (qosmap.dir / "out").exists()
+
+
+@limit("Window of zstd")
+def test_zstd_may_not_ask_for_any_amount_of_memory(qosmap, stated):
+    data, bits = content(qosmap, attach(1)), stated[0].bit_length() - 1
+    assert set_up(piped(qosmap, zstd(data, f"--long={bits}"))) == [1]
+    assert b"too much memory" in piped(
+        qosmap, zstd(data, f"--long={bits + 1}"), status=1).stderr
 
 
 @pytest.mark.parametrize("lengths", [(5000, 1078), (1 << 20, 1 << 20)])
