@@ -58,9 +58,9 @@ static const struct dissector {
     {"sctp.ppi", S1AP_PPID, PDU_S1AP, 0},
     {"sctp.port", NGAP_PORT, PDU_NGAP, 0},
     {"sctp.port", S1AP_PORT, PDU_S1AP, 0},
-    {"gtp", 0, PDU_UDP, 2123}, /* Or GTP-U, as the message tells. */
-    {"gtpv2", 0, PDU_UDP, 2123},
-    {"pfcp", 0, PDU_UDP, 8805},
+    {"gtp", 0, PDU_UDP, GTPC_PORT}, /* Or GTP-U, as the message tells. */
+    {"gtpv2", 0, PDU_UDP, GTPC_PORT},
+    {"pfcp", 0, PDU_UDP, PFCP_PORT},
     {"radius", 0, PDU_UDP, 1812},
     {"udp.port", GTPU_PORT, PDU_GTPU, 0},
 };
