@@ -45,7 +45,8 @@ static const struct {
 struct dscp_use {
     unsigned int kinds;
     unsigned long qis[BITMAP_N_LONGS(QI_MAX + 1)];
-    struct loc bulk_loc; /* A line that gives it to bulk data, or line 0. */
+    bool has_bulk;
+    struct loc loc; /* The last line that gives it, or line 0. */
 };
 
 struct uses {
@@ -102,16 +103,14 @@ resolve_copy(struct dscp_mark outer, struct dscp_mark inner)
     return outer.op == DSCP_COPY && inner.op == DSCP_SET ? inner : outer;
 }
 
-/* Notes that the line at 'loc' gives 'mark' to bulk data of 'kind'. */
+/* Notes that the line at 'loc' gives the DSCP of 'use' to traffic of 'kind'.
+ */
 static void
-add_bulk(struct uses *uses, struct dscp_mark mark, enum queue_kind kind,
-         struct loc loc)
+add_use(struct dscp_use *use, enum queue_kind kind, struct loc loc)
 {
-    if (mark.op == DSCP_SET) {
-        uses->of[mark.dscp].kinds |= 1U << kind;
-        uses->of[mark.dscp].bulk_loc = loc;
-    } else if (mark.op == DSCP_COPY) {
-        uses->copy_loc = loc;
+    use->kinds |= 1U << kind;
+    if (loc_compare(loc, use->loc) > 0) {
+        use->loc = loc;
     }
 }
 
@@ -127,14 +126,20 @@ add_qi(struct uses *uses, struct dscp_mark mark, unsigned int qi,
                                     : QUEUE_BEST_EFFORT;
 
     /* Buffered video is bulk data even if it has a GBR. */
-    if (kind >= QUEUE_DATA || (standard && standard->delay_ms > 150)) {
-        add_bulk(uses, mark, kind, loc);
-    }
+    bool is_bulk =
+        kind >= QUEUE_DATA || (standard && standard->delay_ms > 150);
+
     if (mark.op == DSCP_SET) {
-        uses->of[mark.dscp].kinds |= 1U << kind;
-        bitmap_set1(uses->of[mark.dscp].qis, qi);
+        struct dscp_use *use = &uses->of[mark.dscp];
+
+        add_use(use, kind, loc);
+        use->has_bulk |= is_bulk;
+        bitmap_set1(use->qis, qi);
     } else {
         uses->trusted_kinds |= 1U << kind;
+        if (mark.op == DSCP_COPY && is_bulk) {
+            uses->copy_loc = loc;
+        }
     }
 }
 
@@ -180,7 +185,7 @@ add_rule_mark(struct uses *uses, const struct profile *profile,
 {
     if (!(rule->traffic & (TRAFFIC_OF_USERS | TRAFFIC_OF_ESP))) {
         if (mark.op == DSCP_SET) {
-            uses->of[mark.dscp].kinds |= KIND(SIGNALLING);
+            add_use(&uses->of[mark.dscp], QUEUE_SIGNALLING, rule->loc);
         }
         return true;
     }
@@ -308,7 +313,8 @@ find_uses(const struct profile *profile, struct uses *uses)
 }
 
 /* Returns the queue for 'dscp': that of its most urgent traffic, unless that
- * would give bulk data priority. */
+ * would give bulk data priority, or GBR flows the small share of signalling.
+ */
 static enum queue_kind
 choose_queue(unsigned int dscp, const struct dscp_use *use)
 {
@@ -321,8 +327,10 @@ choose_queue(unsigned int dscp, const struct dscp_use *use)
         || (dscp == DSCP_CS1 && !(set & (PRIORITY_KINDS | GBR_KINDS)))) {
         return QUEUE_LOWER_EFFORT;
     }
-    if (use->bulk_loc.line && set & PRIORITY_KINDS) {
+    if (use->has_bulk && set & PRIORITY_KINDS) {
         set = (set & ~PRIORITY_KINDS) | KIND(DATA);
+    } else if (set & GBR_KINDS) {
+        set &= GBR_KINDS;
     }
     return raw_ctz(set);
 }
@@ -331,7 +339,7 @@ choose_queue(unsigned int dscp, const struct dscp_use *use)
  * does not get it there. */
 static void
 check_dscp(unsigned int dscp, const struct dscp_use *use,
-           enum queue_kind queue, struct loc loc, struct diags *diags)
+           enum queue_kind queue, struct diags *diags)
 {
     unsigned int urgent = use->kinds & PRIORITY_KINDS;
 
@@ -339,9 +347,9 @@ check_dscp(unsigned int dscp, const struct dscp_use *use,
         const char *name = kinds[raw_ctz(urgent)].name;
         char *text = dscp_to_text(dscp);
 
-        diag_warn(diags, use->bulk_loc.line ? use->bulk_loc : loc,
-                  "%s traffic shares DSCP %s with bulk data, so it goes in "
-                  "the %s queue, without priority; give each its own DSCP",
+        diag_warn(diags, use->loc,
+                  "%s traffic shares DSCP %s with data or video, so it goes "
+                  "in the %s queue, without priority; give each its own DSCP",
                   name, text, kinds[queue].name);
         free(text);
     }
@@ -439,7 +447,7 @@ queue_plan_init(struct queue_plan *plan, const struct profile *profile,
             if (!use->kinds || choose_queue(dscp, use) != kind) {
                 continue;
             }
-            check_dscp(dscp, use, kind, profile->default_table->loc, warnings);
+            check_dscp(dscp, use, kind, warnings);
             queue.dscps |= UINT64_C(1) << dscp;
             bitmap_or(queue.qis, use->qis, QI_MAX + 1);
             if (kind == QUEUE_VOICE && use->kinds & GBR_KINDS & ~KIND(VOICE)) {

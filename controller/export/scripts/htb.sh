@@ -6,7 +6,7 @@
 
 set -eu
 dev=$DEV
-most_packets=20000 # In each queue.
+short_limit='' # If set, the packets that each queue holds.
 
 fail() {
     trap - EXIT
@@ -46,10 +46,14 @@ add_class() {
         quantum "$(clamp 1600 $(($4 * quantum)) 800000)"
 }
 
+remove_root() {
+    tc qdisc delete dev "$dev" root 2> /dev/null || :
+}
+
 # Replaces the root qdisc.  Its classes are numbered as in Open vSwitch.
 add_htb() {
     quantum=$(clamp 200 $((KBPS / 100)) 8000) # Bytes for each percent.
-    tc qdisc delete dev "$dev" root 2> /dev/null || :
+    remove_root
     tc qdisc add dev "$dev" root handle 1: htb default 1
     tc class add dev "$dev" parent 1: classid 1:fffe htb rate "${KBPS}kbit" \
         burst "$(burst "$KBPS")" cburst "$(burst "$KBPS")" quantum 1600
@@ -67,9 +71,7 @@ fill_class() {
     control | signalling) limit=$(clamp 64 "$limit" 20000) ;;
     *) limit=$(clamp 16 "$limit" 20000) ;;
     esac
-    if [ "$most_packets" -lt 20000 ]; then
-        kind=pfifo limit=$most_packets
-    fi
+    [ -z "$short_limit" ] || kind=pfifo_head_drop limit=$short_limit
     tc qdisc replace dev "$dev" parent "1:$minor" "$kind" limit "$limit"
 
     [ "$1" != control ] || control=1:$minor

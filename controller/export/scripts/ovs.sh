@@ -6,9 +6,11 @@
 # Open vSwitch makes the HTB classes from Queue rows.  Filters on its qdisc
 # choose among them after all flows have run, so that no flow has to change.
 
-# The userspace datapath sends through one socket, and drops even voice while
-# the queues hold all of that socket's buffer.  This many packets fit in the
-# usual net.core.wmem_default, 212992.  Raise both together.
+# The userspace datapath sends through one socket.  It drops even voice if a
+# queue refuses an earlier packet of the batch, or if the queues hold all of the
+# socket's buffer.  So there they drop from the head, and hold this many packets
+# in all, which fit the usual net.core.wmem_default of 212992.  For longer
+# queues, raise both, and restart the switch.
 SOCKET_PACKETS=88
 
 vsctl() {
@@ -68,7 +70,7 @@ for interface in $interfaces; do
         > /dev/null || fail "tc cannot find this port's device"
 done
 if [ "$(column datapath_type find Bridge "ports{>=}$port")" = netdev ]; then
-    most_packets=$((SOCKET_PACKETS / n_queues))
+    short_limit=$((SOCKET_PACKETS / n_queues))
 fi
 
 old=$(column qos list Port "$port")
@@ -80,8 +82,9 @@ remove_rows || fail "cannot remove the old queues; does another port use them?"
 trap 'remove_rows || :
     fail "the queues are not installed; they need root, sch_htb and cls_u32"' EXIT
 queues='' rows=''
-# Some releases keep the rates of linux-htb in 32 bits, as bytes per second.
-if [ "$KBPS" -le 34000000 ]; then
+# linux-htb gives its root class a burst of one frame, which cannot fill a
+# faster link.  Some releases also overflow at 34 Gbit/s.
+if [ "$KBPS" -le 1000000 ]; then
     for_each_queue add_row
     add_qos linux-htb
 else

@@ -6,7 +6,7 @@
 tc qdisc show dev "$DEV" > /dev/null || fail "tc cannot find this device"
 
 # Half of the queues would be worse than none.
-trap 'tc qdisc delete dev "$DEV" root 2> /dev/null || :
+trap 'remove_root
     fail "the queues are not installed; they need root, sch_htb and cls_u32"' EXIT
 add_htb
 add_filters
