@@ -39,8 +39,7 @@ put_policy(const struct queue_plan *plan, struct ds *s)
     unsigned int default_share = 0;
 
     ds_put_cstr(s, "policy-map qosmap-queues\n");
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         if (!has_class_map(queue)) {
             default_share += queue->share;
             continue;
@@ -76,8 +75,7 @@ export_ios_xe(const struct queue_plan *plan, const char *dev, struct ds *s)
                 "!\n");
     queue_plan_describe(plan, '!', s);
     ds_put_cstr(s, "!\n");
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         if (has_class_map(queue)) {
             put_class_map(queue, s);
         }

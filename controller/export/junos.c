@@ -37,13 +37,11 @@ put_classifier(const struct queue_plan *plan, const char *type, struct ds *s)
 {
     uint64_t listed = 0;
 
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         listed |= queue->dscps;
     }
     ds_put_format(s, "delete " COS "classifiers %s qosmap\n", type);
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         uint64_t dscps =
             queue->dscps | (queue->kind == QUEUE_BEST_EFFORT ? ~listed : 0);
 
@@ -141,8 +139,7 @@ export_junos(const struct queue_plan *plan, const char *dev, struct ds *s)
                 "them with yours.\n#\n");
     queue_plan_describe(plan, '#', s);
     ds_put_char(s, '\n');
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         ds_put_format(s,
                       "set " COS "forwarding-classes class %s queue-num %d\n",
                       classes[queue->kind].name, classes[queue->kind].queue);
@@ -154,8 +151,7 @@ export_junos(const struct queue_plan *plan, const char *dev, struct ds *s)
 
     char *map = xasprintf("qosmap-%" PRIu32 "k", plan->kbps);
     ds_put_format(s, "\ndelete " COS "scheduler-maps %s\n", map);
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         put_scheduler(plan, queue, map, s);
     }
     ds_put_char(s, '\n');

@@ -84,8 +84,7 @@ put_script(const struct queue_plan *plan, const char *dev, const char *format,
                   "# You may edit the shares, up to a sum of 100.\n"
                   "for_each_queue() {\n",
                   plan->kbps);
-    QUEUE_PLAN_FOR_EACH(queue, plan)
-    {
+    QUEUE_PLAN_FOR_EACH (queue, plan) {
         ds_put_format(s, "    \"$1\" %-12s %3u %u %3u ", queue->name,
                       queue_number(queue), queue_priority(queue),
                       queue->share);
