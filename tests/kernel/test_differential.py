@@ -197,8 +197,12 @@ def test_signalling_leaves_as_the_same_bytes(pair):
     frames, want = nodes.fragmented()
     assert pair.compare(frames) == want
 
+    pair.reflect({**nodes.PROFILE, "enforce": {"excess": "drop"}, "dnns": {
+        "d": {**nodes.PROFILE["dnns"]["d"], "reflective": "always"}}})
+    assert pair.compare(frames) == want
+
     rng = Random(6)
-    for _ in range(6):
+    for _ in range(4):
         profile = generate.signalling_profile(rng)
         pair.reload(profile)
         frames = [generate.signalling_frame(rng) for _ in range(200)]

@@ -58,6 +58,15 @@ def test_minimal_example_marks_by_qfi_in_the_nic(switch, qosmap):
     assert set(layers(switch)) == {("yes", "dpdk")}
 
 
+def test_minimal_example_leaves_subscribers_and_pfcp_in_the_nic(switch,
+                                                                qosmap):
+    qosmap.apply(switch, (EXAMPLES / "minimal.yaml").read_text())
+    frames = [Frame(Ip(proto=p.TCP)), Frame(Ip(dport=8805)),
+              Frame(Ip(p.GNB, p.UPF, dport=8805))]
+    await_paths(switch, frames, [*frames[:2], frames[2].marked(40)],
+                [HARDWARE] * 3)
+
+
 def test_copy_inner_example_copies_each_dscp_in_the_nic(switch, qosmap):
     qosmap.apply(switch, (EXAMPLES / "copy-inner.yaml").read_text())
     first = [gpdu(qfi=1), gpdu(USER6, qfi=1)]
