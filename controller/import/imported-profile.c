@@ -4,10 +4,8 @@
 
 #include "import/imported-profile.h"
 
-#include <ctype.h>
-
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/json.h"
+#include "profile/yaml/quote.h"
 #include "util.h"
 
 void
@@ -93,26 +91,6 @@ imported_table_inherit(struct imported_table *table,
     }
 }
 
-/* Appends 'before', 'name' and 'after' to 's', quoting 'name' if YAML requires
- * it. */
-static void
-put_name(const char *before, const char *name, const char *after, struct ds *s)
-{
-    bool plain =
-        isalnum((unsigned char) *name) && strcasecmp(name, "null") != 0;
-
-    for (const char *p = name; *p; p++) {
-        plain = plain && (isalnum((unsigned char) *p) || strchr("-_.", *p));
-    }
-    ds_put_cstr(s, before);
-    if (plain) {
-        ds_put_cstr(s, name);
-    } else {
-        json_string_escape(name, s);
-    }
-    ds_put_cstr(s, after);
-}
-
 static void
 format_entry(const struct imported_entry *entry, struct ds *s)
 {
@@ -146,7 +124,7 @@ format_table(const struct imported_table *table, struct ds *s)
 {
     size_t n = 0;
 
-    put_name("  ", table->name, ":\n    map:", s);
+    put_yaml_text("  ", table->name, ":\n    map:", s);
     for (size_t i = 0; i < table->n_entries; i++) {
         const struct markings *markings = &table->entries[i].markings;
 
@@ -190,7 +168,7 @@ format_default(const struct imported_profile *profile, struct ds *s)
             name = xasprintf("unmarked-%d", i);
         }
     }
-    put_name("default-profile: ", name, "\n\n", s);
+    put_yaml_text("default-profile: ", name, "\n\n", s);
     return name;
 }
 
@@ -222,8 +200,8 @@ format_dnns(const struct imported_profile *profile, struct ds *s)
         if (!i) {
             ds_put_cstr(s, "\n# Give each DNN its \"ue-pools\".\ndnns:\n");
         }
-        put_name("  ", nodes[i]->name, ":\n", s);
-        put_name("    profile: ", nodes[i]->data, "\n", s);
+        put_yaml_text("  ", nodes[i]->name, ":\n", s);
+        put_yaml_text("    profile: ", nodes[i]->data, "\n", s);
     }
     free(nodes);
 }
