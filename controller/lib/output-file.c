@@ -50,6 +50,19 @@ open_temporary(struct output_file *output, mode_t mode)
     return fdopen(fd, "wb");
 }
 
+/* Returns true if writing the file 'name' would replace the file 'input',
+ * which is "-" for the standard input. */
+bool
+output_file_is_input(const char *name, const char *input)
+{
+    struct stat in;
+    struct stat out;
+
+    return !(strcmp(input, "-") ? stat(input, &in) : fstat(STDIN_FILENO, &in))
+           && !stat(name, &out) && S_ISREG(in.st_mode)
+           && in.st_dev == out.st_dev && in.st_ino == out.st_ino;
+}
+
 /* Opens 'output->file' for writing the file 'name'.  The caller must call
  * output_file_close(), even after an error. */
 char *

@@ -20,6 +20,7 @@ struct output_file {
     char *temporary; /* NULL for a device or a pipe, which is written as is. */
 };
 
+bool output_file_is_input(const char *name, const char *input);
 char *output_file_open(struct output_file *,
                        const char *name) OVS_WARN_UNUSED_RESULT;
 char *output_file_close(struct output_file *,

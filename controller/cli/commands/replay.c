@@ -7,8 +7,6 @@
 #include "replay/replay.h"
 
 #include <signal.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "cli/commands.h"
 #include "cli/input.h"
@@ -105,8 +103,6 @@ static void
 check_output(const char *out_name, const char *in_name)
 {
     const char *suffix = strrchr(out_name, '.');
-    struct stat in;
-    struct stat out;
 
     if (!*out_name || !strcmp(out_name, "-")) {
         usage_error("-o needs a file's name; stdout is for the summary");
@@ -114,9 +110,7 @@ check_output(const char *out_name, const char *in_name)
     if (suffix && (!strcmp(suffix, ".gz") || !strcmp(suffix, ".zst"))) {
         usage_error("replay does not compress, so leave %s out of -o", suffix);
     }
-    if (!(strcmp(in_name, "-") ? stat(in_name, &in) : fstat(STDIN_FILENO, &in))
-        && !stat(out_name, &out) && S_ISREG(in.st_mode)
-        && in.st_dev == out.st_dev && in.st_ino == out.st_ino) {
+    if (output_file_is_input(out_name, in_name)) {
         usage_error("-o would overwrite the capture itself");
     }
 }
