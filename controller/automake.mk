@@ -38,10 +38,11 @@ embedded-store-schemas.c: $(store_schema)
 embedded-schemas.c: $(ovs_src)/vswitchd/vswitch.ovsschema
 embedded-scripts.c: $(sort $(wildcard $(srcdir)/controller/export/scripts/*.sh))
 embedded-markers.c: marker.o
+embedded-styles.c: controller/audit/html/page.css
 
 embedded_sources = embedded-markers.c embedded-presets.c \
 	embedded-priorities.c embedded-schemas.c embedded-scripts.c \
-	embedded-store-schemas.c
+	embedded-store-schemas.c embedded-styles.c
 CLEANFILES += $(embedded_sources)
 
 $(embedded_sources): build-aux/embed

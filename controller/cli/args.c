@@ -6,6 +6,7 @@
 
 #include <getopt.h>
 
+#include "audit/draft/draft.h"
 #include "bitmap.h"
 #include "command-line.h"
 #include "lib/output-file.h"
@@ -62,8 +63,12 @@ static const struct {
     [OPTION_GRE_KEY] = {"gre-key", "N", "a flow's GRE key"},
     [OPTION_GUARD_BIT] = {"guard-bit", "BIT",
                           "the guard bit (default: reg15[31] if free)"},
+    [OPTION_HTML] = {"html", "FILE", "also write the report as a web page"},
     [OPTION_IN_PORT] = {"in-port", "PORT",
                         "the switch port that packets arrive on"},
+    [OPTION_INTERFACE] =
+        {"interface", "NAME",
+         "where qosmapd will listen (default: " DRAFT_INTERFACE ")"},
     [OPTION_JSON] = {"json", NULL, "print JSON"},
     [OPTION_MARK_BITS] = {"mark-bits", "M..N",
                           "pkt_mark bits (default: 16..31 if free)"},

@@ -15,6 +15,7 @@ int cmd_compile(const struct args *);
 int cmd_diff(const struct args *);
 int cmd_export(const struct args *);
 int cmd_import(const struct args *);
+int cmd_init(const struct args *);
 int cmd_lookup(const struct args *);
 int cmd_qos_option(const struct args *);
 int cmd_reflections(const struct args *);

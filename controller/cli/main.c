@@ -35,7 +35,10 @@ struct command {
 
 static const struct command commands[] = {
     {"audit", "CAPTURE...", "show the network in captures, and what is wrong",
-     cmd_audit, 1, INT_MAX, 0, BIT(PROFILE) | BIT(IN_PORT) | BIT(JSON)},
+     cmd_audit, 1, INT_MAX, 0,
+     BIT(PROFILE) | BIT(IN_PORT) | BIT(HTML) | BIT(JSON)},
+    {"init", "CAPTURE...", "print a profile for the network in captures",
+     cmd_init, 1, INT_MAX, 0, BIT(INTERFACE)},
     {"check", "PROFILE", "report a profile's errors and likely mistakes",
      cmd_check, 1, 1, 0, COMPILE_OPTIONS | BIT(OFFLOAD)},
     {"compile", "PROFILE", "print its flows, in ovs-ofctl's syntax",

@@ -21,5 +21,6 @@ extern const struct embedded_file embedded_priorities[];
 extern const struct embedded_file embedded_schemas[];
 extern const struct embedded_file embedded_scripts[];
 extern const struct embedded_file embedded_store_schemas[];
+extern const struct embedded_file embedded_styles[];
 
 #endif /* lib/embedded.h */

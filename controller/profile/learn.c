@@ -136,13 +136,19 @@ read_dialects(struct diags *diags, const struct node *node,
     }
 }
 
+bool
+is_interface_name(const char *name)
+{
+    return is_printable_name(name) && strlen(name) < IFNAMSIZ;
+}
+
 static void
 read_interface(struct diags *diags, const struct node *node,
                struct learn_config *config)
 {
     const char *name = read_text(diags, node, "interface");
 
-    if (name && (!is_printable_name(name) || strlen(name) >= IFNAMSIZ)) {
+    if (name && !is_interface_name(name)) {
         diag_error(diags, node->loc,
                    "an interface's name has 1 to %d characters, as in mirror0",
                    IFNAMSIZ - 1);

@@ -79,6 +79,7 @@ struct learn_config {
 
 void read_learn(struct diags *, const struct node *, bool needs_radius,
                 struct learn_config *);
+bool is_interface_name(const char *);
 void learn_config_destroy(struct learn_config *);
 bool learn_config_is_gtpu_port(const struct learn_config *, uint16_t port);
 bool learn_config_names_port(const struct learn_config *, enum origin,

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: Apache-2.0
 
 """Replays the captures of real cores with "learn", and compares the class of
-each G-PDU with the class that tshark's decoding gives it."""
+each G-PDU with the class that tshark's decoding gives it.  The profile trusts
+any peer, or is the one that "qosmap init" drafts."""
 
 import functools
 from collections import Counter
 
 import pytest
+import yaml
 
 import tshark
 from rigs.ovs import BIN
@@ -21,10 +23,17 @@ decode = functools.cache(true_class.decode)
 pytestmark = [pytest.mark.full_only, pytest.mark.xdist_group("true classes")]
 
 
-def marked_classes(qosmap, source, left_out):
+def drafted(qosmap, capture):
+    """What init prints, with a table that shows each packet's class."""
+    return {**yaml.safe_load(qosmap("init", capture).stdout),
+            "profiles": PROFILE["profiles"]}
+
+
+def marked_classes(qosmap, source, left_out, by_init):
     """The outer DSCP, which is the 5QI, by frame of 'source'."""
     capture = tshark.without(source, qosmap.dir / "in", left_out)
-    qosmap("replay", qosmap.profile(PROFILE), capture, "-o", "out")
+    profile = drafted(qosmap, capture) if by_init else PROFILE
+    qosmap("replay", qosmap.profile(profile), capture, "-o", "out")
     classes = []
     for row in tshark.fields(qosmap.dir / "out", "frame.protocols",
                              "ip.dsfield.dscp", "ipv6.tclass.dscp"):
@@ -44,9 +53,12 @@ def verdict(g_pdu, qi):
     return "right" if qi == g_pdu.qi else "missed"
 
 
-@pytest.mark.parametrize("only", [None, "ngap", "s1ap", "gtpv2"],
-                         ids=["all", "only ngap", "only s1ap", "only gtpv2c"])
-def test_99_percent_get_their_class_and_none_another(qosmap, captures, only):
+@pytest.mark.parametrize("only, by_init", [
+    (None, False), ("ngap", False), ("s1ap", False), ("gtpv2", False),
+    (None, True),
+], ids=["all", "only ngap", "only s1ap", "only gtpv2c", "init"])
+def test_99_percent_get_their_class_and_none_another(qosmap, captures, only,
+                                                     by_init):
     qosmap.program = BIN / "qosmap"
     total, lines = Counter(), []
     for source in sorted(captures.glob("*.pcap*")):
@@ -56,10 +68,13 @@ def test_99_percent_get_their_class_and_none_another(qosmap, captures, only):
         if not any(g_pdu.is_set_up for g_pdu in truth):
             continue
 
-        classes = marked_classes(qosmap, source, decode(source).keys() - kept)
+        classes = marked_classes(qosmap, source, decode(source).keys() - kept,
+                                 by_init)
         frames = {"right": [], "missed": [], "wrong": [], "not set up": []}
         for g_pdu in truth:
             frames[verdict(g_pdu, classes[g_pdu.frame])].append(g_pdu.frame)
+        assert not by_init or len(frames["right"]) >= 99 * len(
+            frames["missed"]), (source.name, frames["missed"])
         total.update({name: len(found) for name, found in frames.items()})
         lines.append(f"{source.name}: " + ", ".join(
             f"{len(found)} {name}"
