@@ -5,21 +5,22 @@
 import json
 import os
 import re
-import signal
 import socket
 import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import pytest
 
 import manual
-from frames import packets as p, pcap
+from frames import packets as p
 from frames.packets import Frame, Ip, gpdu
 from manual import PAGES
 from rigs.netns import Namespace
-from rigs.ovs import BIN, BUILD, TOP, Ovs, wait_for
-from signalling import ngap
+from rigs.ovs import TOP, wait_for
+from rigs.reader import Host, downlink
 
+README = PAGES[0]
+VOICE_QUEUE, BEST_EFFORT_QUEUE = "1:101", "1:1"
 BLOCKS = [block for page in PAGES for block in manual.blocks(page)]
 FOLDERS = ["build-aux", "controller", "debian", "docs", "flows", "include",
            "ovs-ext", "packaging", "tests", "vagrant"]
@@ -30,9 +31,6 @@ NOT_RUN = {
     r"sudo ": "changes the host, as apt and systemctl do",
     r"vagrant ": "needs a hypervisor",
 }
-
-CALL = [*ngap.establish(ngap.Link(), 1, [ngap.INTERNET, ngap.VOICE]),
-        gpdu(qfi=1), gpdu(qfi=2)]
 
 
 def of_language(*languages):
@@ -49,77 +47,12 @@ def runnable(page):
             if block.commands and not reasons_not_to_run(block)]
 
 
-class Host:
-    """A reader's machine: a network namespace with a switch, the devices eth1
-    to eth3, and a folder that looks like a clone, with a capture in it."""
-
-    def __init__(self, folder, stack):
-        self.dir = folder
-        for name in "controller", "flows":
-            (folder / name).symlink_to(TOP / name)
-        (folder / "_build").symlink_to(BUILD)
-        pcap.write(folder / "core.pcap", CALL)
-
-        self.space = Namespace("manual")
-        stack.callback(self.space.delete)
-        self.ovs = Ovs(prefix=self.space.prefix)
-        stack.callback(self.ovs.stop)
-        stack.callback(self.end_daemons)
-        self.ovs.expected_logs += ["connection dropped"]
-        self.run("""ip link set lo up
-            for n in 1 2 5; do ip address add 192.0.2.$n/32 dev lo; done
-            for n in 1 2 3; do
-                ip link add eth$n up type veth peer far$n
-                ip link set far$n up
-            done""")
-        self.far = {}
-        for n in 1, 2, 3:
-            self.far[n] = stack.enter_context(self.space.socket(
-                socket.AF_PACKET, socket.SOCK_RAW, 0))
-            with self.space.entered():
-                self.far[n].bind((f"far{n}", 0x0800))
-            self.far[n].settimeout(60)
-
-    def end_daemons(self):
-        for pid in subprocess.check_output(["ip", "netns", "pids",
-                                            self.space.name]).split():
-            with suppress(ProcessLookupError):
-                os.kill(int(pid), signal.SIGKILL)
-
-    def run(self, script):
-        result = subprocess.run(
-            [*self.space.prefix, "bash", "-e", "-o", "pipefail", "-c", script],
-            cwd=self.dir, text=True, timeout=120, stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-            env=dict(self.ovs.env, PATH=f"{BIN}:{os.environ['PATH']}"))
-        assert not result.returncode, f"{script}\n{result.stdout}"
-        return result.stdout
-
-    def follow(self, command):
-        """What only reports may take a moment to catch up."""
-        output = self.run(command.text)
-        if re.match("qosmap (status|reflections)", command.text):
-            with suppress(TimeoutError):
-                wait_for("it", lambda: command.prints(self.run(command.text)))
-                return
-        assert command.prints(output), f"{command.text}\n{output}"
-
-    def dscp_across(self, frame, into=1, out_of=2):
-        """Sends a frame, by default from the radio, and waits for it."""
-        self.far[into].send(bytes(frame))
-        payload = bytes(frame.ip.payload)
-        while not (got := self.far[out_of].recv(2000)).endswith(payload):
-            pass
-        return got[15] >> 2
-
-
 def make_call(dscp):
     """The mirror and the daemon are right if the call gets its DSCP."""
     def call(host):
-        request, response, _, voice = CALL
+        voice = gpdu(qfi=2)
         assert host.dscp_across(voice) == 0
-        host.dscp_across(request, 3, 1)
-        host.dscp_across(response, 1, 3)
+        host.attach(1)
         wait_for("the mark", lambda: host.dscp_across(voice) == dscp)
         wait_for("the row", lambda: host.run("qosmap sessions --origin ngap"))
     return call
@@ -151,7 +84,6 @@ BEFORE = {
 
 # What the network does after a page's command that has this text.
 TRAFFIC = {
-    "README.md": ("qosmapd profile.yaml", make_call(46)),
     "deployment.md": ("qosmapd profile.yaml", make_call(46)),
     "operations.md": ("qosmapd profile.yaml", make_call(46)),
     "wifi.md": ("wifi.yaml", ring_phone),
@@ -166,17 +98,41 @@ def host(tmp_path):
         yield Host(tmp_path, stack)
 
 
-def set_up_bridge(host):
-    for block in runnable(TOP / "docs/deployment.md"):
-        if block.text.startswith("ovs-vsctl"):
-            host.run(block.text)
+def test_readme_leads_from_a_capture_to_a_protected_call(host):
+    def queued():
+        """The packets that each HTB class of the radio's port has sent."""
+        return {name: int(n) for name, n in re.findall(
+            r"class htb (\S+).*\n Sent \d+ bytes (\d+) pkt",
+            host.run("tc -s class show dev eth1"))}
+
+    path, = runnable(README)
+    assert re.findall(r"(?m)^(tcpdump|qosmapd|qosmap \w+)", path.text) == [
+        "tcpdump", "qosmap audit", "qosmap init", "qosmapd", "qosmap export"]
+    (host.dir / "core.pcap").unlink()
+    host.set_up_bridge()
+    output = host.run(path.text)
+    assert "best effort" in output and "WARN" not in output
+    assert "conversational voice" in (host.dir / "audit.html").read_text()
+
+    voice, data = downlink(2, teid=7), downlink(1, teid=7)
+    assert host.dscp_across(voice, 2, 1) == 0
+    assert host.attach(7) == (40, 40)
+    wait_for("the mark", lambda: host.dscp_across(voice, 2, 1) == 46)
+
+    before = queued()
+    assert [host.dscp_across(frame, 2, 1)
+            for frame in (voice, data, voice, voice)] == [46, 0, 46, 46]
+    after = queued()
+    assert after[VOICE_QUEUE] - before[VOICE_QUEUE] == 3
+    assert after[BEST_EFFORT_QUEUE] > before[BEST_EFFORT_QUEUE]
+    assert not host.ovs.complaints()
 
 
-@pytest.mark.parametrize("page", list(filter(runnable, PAGES)),
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES[1:])),
                          ids=lambda f: f.name)
 def test_commands_run_in_order_and_print_what_is_shown(host, page):
     if page.name != "deployment.md":
-        set_up_bridge(host)
+        host.set_up_bridge()
     host.run(BEFORE.get(page.name, ""))
     for block in manual.blocks(page):
         if name := re.match(r"# (\w+\.yaml)\n", block.text):
@@ -202,7 +158,7 @@ def test_bridge_carries_what_hosts_send_over_default_veths(host, qosmap):
             host.run(f"ip link set far{n + 1} netns {space.name}")
             space.run(f"ip address add {address}/24 dev far{n + 1}")
             space.run(f"ip link set far{n + 1} up")
-        set_up_bridge(host)
+        host.set_up_bridge()
         host.run("qosmap apply --bridge br0 %s" % qosmap.profile({
             "version": 1,
             "profiles": {"p": {"default": {"outer": 46, "inner": 10}}}}))
@@ -280,7 +236,7 @@ def test_links_lead_to_a_file_and_a_heading():
 
 
 def test_readme_lists_every_page():
-    assert {TOP / link for link in manual.links(PAGES[0])} >= set(PAGES[1:])
+    assert {TOP / link for link in manual.links(README)} >= set(PAGES[1:])
 
 
 def test_paths_that_pages_name_exist():
