@@ -144,6 +144,20 @@ def test_logged_g_pdu_is_placed_only_if_one_tunnel_fits(qosmap, is_old):
             assert ("44 (VA)" in text) == bool(address)
 
 
+def test_audit_and_init_read_logs_and_show_no_made_up_address(qosmap):
+    log(qosmap.dir / "n2", "ngap",
+        list(map(pdu, ngap.establish(ngap.Link(), 1))), True)
+    log(qosmap.dir / "n3", "gtp",
+        [pdu(gpdu(qfi=ngap.INTERNET.qfi, teid=n)) for n in (1, 1, 1, 9)], True,
+        start=1700000001)
+    report, draft, members = (
+        qosmap(*words, "n2", "n3").stdout
+        for words in (["audit"], ["init"], ["audit", "--json"]))
+    assert "With a class: 3 (75%)" in report
+    assert f"gateways: [{p.UPF}]" in draft
+    assert "0.128." not in report + draft + members
+
+
 def test_teid_is_free_again_when_its_session_ends(qosmap):
     link, voice = ngap.Link(), [ngap.Flow(1, 1, 2)]
     packet = gpdu(teid=1, qfi=1)
