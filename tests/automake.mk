@@ -113,3 +113,4 @@ bench: all dpdk dpdk-stock
 	@$(python) "$(srcdir)/tests/bench/sessions.py"
 	@$(python) "$(srcdir)/tests/bench/reflecting.py"
 	@$(python) "$(srcdir)/tests/bench/bpf.py"
+	@$(python) "$(srcdir)/tests/bench/auditing.py"

@@ -34,6 +34,7 @@ struct diagnosis {
     enum reason class_fault;
 
     struct records one_way_ends; /* Addresses. */
+    struct records classed_ends; /* Those of the tunnels with a class. */
     struct records half_setups;  /* Contains "struct half_setup"s. */
 };
 
@@ -50,23 +51,26 @@ make_half_setup(const struct prefix *gateway, long long int usec)
     return (struct half_setup) {*gateway, usec / 1000000 % UINT16_MAX + 1};
 }
 
+/* Fills in 'd->classed_ends' and 'd->half_setups'. */
 static void
-find_half_setups(struct diagnosis *d)
+index_tunnels(struct diagnosis *d)
 {
     const struct tunnel_record *t;
 
-    RECORDS_FOR_EACH(t, &d->survey->history.tunnels)
-    {
+    RECORDS_FOR_EACH (t, &d->survey->history.tunnels) {
+        struct prefix end = tunnel_id_address(&t->id);
+
+        if (t->has_class) {
+            records_get(&d->classed_ends, &end);
+        }
         if (t->has_class && t->direction == UPLINK && !t->opposite) {
-            struct prefix gateway = tunnel_id_address(&t->id);
             struct half_setup key = {t->inner[0], 0};
 
             if (key.address.version) {
                 records_get(&d->half_setups, &key);
             }
             for (long long int i = 0; i <= SETUP_SECONDS; i++) {
-                key =
-                    make_half_setup(&gateway, t->signalled_usec + i * 1000000);
+                key = make_half_setup(&end, t->signalled_usec + i * 1000000);
                 records_get(&d->half_setups, &key);
             }
         }
@@ -119,21 +123,20 @@ find_faults(struct diagnosis *d)
     const struct peering *p;
     size_t reason;
 
-    RECORDS_FOR_EACH(p, &ps->all)
-    {
-        bool is_one_way = p->faults & (1U << REASON_ONE_WAY);
+    RECORDS_FOR_EACH (p, &ps->all) {
+        bool lacks_answers = p->faults & (1U << REASON_ONE_WAY);
         uint32_t faults = p->faults;
 
         if (faults & (1U << REASON_FROM_SUBSCRIBER)) {
             continue;
         }
-        if (!p->is_real && !is_one_way) {
+        if (!p->is_real && !lacks_answers) {
             faults &= 1U << REASON_UNREADABLE | 1U << REASON_ENCRYPTED;
         }
         ULLONG_FOR_EACH_1 (reason, faults) {
             add_fault(d, p, reason);
         }
-        if (is_one_way) {
+        if (lacks_answers) {
             n_struck[REASON_ONE_WAY] +=
                 p->n_procedural[0] + p->n_procedural[1];
             records_get(&d->one_way_ends, &p->key.ends[0]);
@@ -143,7 +146,7 @@ find_faults(struct diagnosis *d)
             d->class_fault =
                 MIN(d->class_fault, (enum reason) raw_ctz(faults));
         }
-        if (p->is_real || is_one_way) {
+        if (p->is_real || lacks_answers) {
             d->has_classes |= peering_gives_classes(p);
             d->has_signalling |=
                 peering_gives_classes(p) || p->key.origin == ORIGIN_PFCP;
@@ -160,11 +163,29 @@ find_faults(struct diagnosis *d)
 }
 
 static bool
+is_one_way(const struct tunnel_record *t)
+{
+    return t->peering && t->peering->faults & (1U << REASON_ONE_WAY);
+}
+
+static bool
 seems_encrypted(const struct diagnosis *d, const struct sample *packet)
 {
     return !d->has_classes
            && (survey_is_near_ipsec(d->survey, &packet->src)
                || survey_is_near_ipsec(d->survey, &packet->dst));
+}
+
+/* Returns true if 'packet' goes between a UP function and its CP function, and
+ * the latter's address is not also a user-plane node's. */
+static bool
+is_for_control_plane(const struct diagnosis *d, const struct sample *packet)
+{
+    const struct peering *p = peerings_find(&d->survey->peerings, ORIGIN_PFCP,
+                                            &packet->src, &packet->dst);
+
+    return p && p->is_real && p->n_procedural[0] && p->n_procedural[1]
+           && !records_find(&d->classed_ends, &p->key.ends[!p->access_end]);
 }
 
 /* Returns why no signalling had named 't' when the packets of 'tally' came. */
@@ -175,7 +196,10 @@ explain_unknown(const struct diagnosis *d, const struct tunnel_record *t,
     const struct sample *packet = &tally->first;
 
     if (t->is_signalled) {
-        return tally->reason;
+        return is_one_way(t) ? REASON_ONE_WAY : tally->reason;
+    }
+    if (is_for_control_plane(d, packet)) {
+        return REASON_CONTROL_PLANE;
     }
     if (d->wide_fault != N_REASONS) {
         return d->wide_fault;
@@ -214,10 +238,8 @@ explain(const struct diagnosis *d, const struct tunnel_record *t,
     }
 
     /* The learner withdraws what a request has set up if no response comes. */
-    return tally->reason == REASON_RELEASED && t->peering
-                   && t->peering->faults & (1U << REASON_ONE_WAY)
-               ? REASON_ONE_WAY
-               : tally->reason;
+    return tally->reason == REASON_RELEASED && is_one_way(t) ? REASON_ONE_WAY
+                                                             : tally->reason;
 }
 
 static void
@@ -324,8 +346,7 @@ format_missing_peers(const struct survey *survey, struct ds *s)
     struct records missing;
 
     records_init(&missing, sizeof *address, sizeof *address, MAX_PEERS);
-    RECORDS_FOR_EACH(p, &survey->peerings.all)
-    {
+    RECORDS_FOR_EACH (p, &survey->peerings.all) {
         for (address = p->key.ends; p->is_real && address < p->key.ends + 2;
              address++) {
             if (address_is_real(address) && !prefixes_cover(peers, address)) {
@@ -334,8 +355,7 @@ format_missing_peers(const struct survey *survey, struct ds *s)
         }
     }
     records_sort(&missing);
-    RECORDS_FOR_EACH(address, &missing)
-    {
+    RECORDS_FOR_EACH (address, &missing) {
         format_address(address, s);
     }
     records_destroy(&missing);
@@ -388,7 +408,7 @@ static enum severity
 get_severity(enum reason reason, uint64_t n_packets)
 {
     if (reason == REASON_OLDER_SESSION || reason == REASON_BEFORE_SETUP
-        || reason == REASON_RELEASED) {
+        || reason == REASON_RELEASED || reason == REASON_CONTROL_PLANE) {
         return SEVERITY_NOTE;
     }
     if (reason <= REASON_DROPPED) {
@@ -516,18 +536,18 @@ diagnose(const struct survey *survey, struct translations *translations,
 
     records_init(&d.one_way_ends, sizeof(struct prefix), sizeof(struct prefix),
                  SIZE_MAX);
+    records_init(&d.classed_ends, sizeof(struct prefix), sizeof(struct prefix),
+                 SIZE_MAX);
     records_init(&d.half_setups, sizeof(struct half_setup),
                  sizeof(struct half_setup), SIZE_MAX);
     find_faults(&d);
-    find_half_setups(&d);
-    RECORDS_FOR_EACH(t, &survey->history.tunnels)
-    {
+    index_tunnels(&d);
+    RECORDS_FOR_EACH (t, &survey->history.tunnels) {
         take_tallies(&d, t, translations_find(translations, t));
     }
     take_tallies(&d, &survey->history.rest, NULL);
 
-    RECORDS_FOR_EACH(translation, &translations->all)
-    {
+    RECORDS_FOR_EACH (translation, &translations->all) {
         if (translation->evidence.n_packets) {
             report_translation(translation, findings);
         }
@@ -540,6 +560,7 @@ diagnose(const struct survey *survey, struct translations *translations,
         ds_destroy(&d.names[reason]);
     }
     records_destroy(&d.one_way_ends);
+    records_destroy(&d.classed_ends);
     records_destroy(&d.half_setups);
     return reasons_to_json(&d);
 }

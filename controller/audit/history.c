@@ -110,9 +110,10 @@ take_flow(struct history *h, struct tunnel_record *t, const struct session *s,
 
     t->direction = f->direction;
     t->roles |= is_first ? 1U << get_receiver(s, f) : 0;
-    if (is_pfcp
-            ? !f->at_sender
-            : is_ran && is_first && f->direction == DOWNLINK && !f->partial) {
+    if (!t->owner
+        && (is_pfcp ? !f->at_sender
+                    : is_ran && is_first && f->direction == DOWNLINK
+                          && !f->partial)) {
         peerings_request(h->peerings, s->origin, &t->owner);
     }
     if (!is_pfcp || !t->peering || t->peering->key.origin == ORIGIN_PFCP) {
@@ -218,8 +219,7 @@ history_destroy(struct history *h)
     struct tunnel_record *t;
 
     catalog_unlisten(&h->listener);
-    RECORDS_FOR_EACH(t, &h->tunnels)
-    {
+    RECORDS_FOR_EACH (t, &h->tunnels) {
         free_tallies(t);
     }
     free_tallies(&h->rest);
@@ -246,6 +246,9 @@ history_add_g_pdu(struct history *h, const struct sample *sample,
     t->last_usec = h->now;
     if (t->peering) {
         t->peering->has_traffic = true;
+    }
+    if (t->owner) {
+        t->owner->has_traffic = true;
     }
     if (t->dnn) {
         t->dnn->n_packets++;
@@ -302,8 +305,8 @@ is_in_use(const struct history *h, const struct tunnel_id *id)
     return n;
 }
 
-/* Returns true if 't', which no signalling has named, seems to have been set
- * up within the capture. */
+/* Returns true if 't', whose setup was not seen, seems to have been set up
+ * within the capture. */
 static bool
 is_new(const struct history *h, const struct tunnel_record *t)
 {
@@ -327,12 +330,14 @@ history_find_reason(const struct history *h, const struct tunnel_record *t,
     bool in_use = is_in_use(h, &id);
     enum reason reason;
 
-    if ((in_use && t->peering && peering_find_fault(t->peering, &reason))
-        || reason_of_claims(tunnels, &id, sample->qfi, &reason)) {
+    if (in_use && t->peering && peering_find_fault(t->peering, &reason)) {
         return reason;
     }
-    return in_use            ? REASON_DROPPED
-           : t->is_signalled ? REASON_RELEASED
-           : is_new(h, t)    ? REASON_SETUP_MISSED
-                             : REASON_OLDER_SESSION;
+    if (!reason_of_claims(tunnels, &id, sample->qfi, &reason)) {
+        reason = in_use            ? REASON_DROPPED
+                 : t->is_signalled ? REASON_RELEASED
+                                   : REASON_OLDER_SESSION;
+    }
+    return reason == REASON_OLDER_SESSION && is_new(h, t) ? REASON_SETUP_MISSED
+                                                          : reason;
 }

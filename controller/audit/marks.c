@@ -42,8 +42,7 @@ judge_voice(const struct survey *s, struct findings *findings)
     const struct traffic_row *row;
     bool would_mark = false;
 
-    RECORDS_FOR_EACH(row, &s->traffic.rows)
-    {
+    RECORDS_FOR_EACH (row, &s->traffic.rows) {
         const struct traffic_key *key = &row->key;
 
         if (qi_is_voice(key->qi) && dscp_is_best_effort(key->dscps[OUTER])) {
@@ -80,8 +79,7 @@ judge_claims(const struct survey *s, struct findings *findings)
     struct evidence unknown = {.n_packets = 0};
     const struct traffic_row *row;
 
-    RECORDS_FOR_EACH(row, &s->traffic.rows)
-    {
+    RECORDS_FOR_EACH (row, &s->traffic.rows) {
         const struct traffic_key *key = &row->key;
         bool is_granted = is_expedited(key->dscps[OUTER]);
 
@@ -196,8 +194,7 @@ report_nothing_marked(const struct records *changes, struct findings *findings)
     const struct change *c;
     size_t n = 0;
 
-    RECORDS_FOR_EACH(c, changes)
-    {
+    RECORDS_FOR_EACH (c, changes) {
         evidence_merge(&e, &c->evidence, c->evidence.n_packets);
         if (n++ < MAX_NAMED) {
             char *expected = dscp_to_text(c->key.expected);
@@ -232,8 +229,7 @@ judge_changes(const struct survey *s, struct findings *findings)
     struct change *c;
 
     records_init(&changes, sizeof c->key, sizeof *c, SIZE_MAX);
-    RECORDS_FOR_EACH(row, &s->traffic.rows)
-    {
+    RECORDS_FOR_EACH (row, &s->traffic.rows) {
         struct traffic_key key = row->key;
 
         if (key.expected == NO_HEADER || key.dscps[OUTER] == NO_HEADER
@@ -251,8 +247,7 @@ judge_changes(const struct survey *s, struct findings *findings)
     if (changes.n && !has_marks) {
         report_nothing_marked(&changes, findings);
     } else {
-        RECORDS_FOR_EACH(c, &changes)
-        {
+        RECORDS_FOR_EACH (c, &changes) {
             report_change(c, findings);
         }
     }

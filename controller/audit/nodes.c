@@ -30,6 +30,7 @@ struct node_address {
 };
 
 #define PROTOCOL_GTPU N_PROTOCOLS
+#define RAN_PROTOCOLS (1U << ORIGIN_NGAP | 1U << ORIGIN_S1AP)
 #define ROLE(NAME) (1U << ROLE_##NAME)
 #define RAN_ROLES (ROLE(GNB) | ROLE(ENB))
 #define GATEWAY_ROLES (ROLE(UPF) | ROLE(SGW) | ROLE(PGW) | ROLE(GGSN))
@@ -63,8 +64,7 @@ add_peers(struct records *all, const struct peerings *peerings)
 {
     const struct peering *p;
 
-    RECORDS_FOR_EACH(p, &peerings->all)
-    {
+    RECORDS_FOR_EACH (p, &peerings->all) {
         bool is_shown = p->is_real || p->faults & (1U << REASON_ONE_WAY);
 
         for (int i = 0; is_shown && i < 2; i++) {
@@ -90,8 +90,7 @@ add_signalled_ends(struct records *all, const struct history *h)
 {
     const struct tunnel_record *t;
 
-    RECORDS_FOR_EACH(t, &h->tunnels)
-    {
+    RECORDS_FOR_EACH (t, &h->tunnels) {
         struct prefix address = tunnel_id_address(&t->id);
         struct node_address *a =
             is_trusted(t) ? get_address(all, &address) : NULL;
@@ -102,9 +101,20 @@ add_signalled_ends(struct records *all, const struct history *h)
             a->protocols |= 1U << PROTOCOL_GTPU;
             a->is_gateway |= t->direction == UPLINK;
         }
-        if (a && t->owner && t->owner->is_real) {
-            join(get_address(all, &t->owner->key.ends[t->owner->access_end]),
-                 a);
+    }
+
+    /* An address with several roles, as on loopback, joins nothing. */
+    RECORDS_FOR_EACH (t, &h->tunnels) {
+        const struct peering *p = t->owner;
+        struct prefix address = tunnel_id_address(&t->id);
+        struct node_address *a =
+            p && p->is_real ? records_find(all, &p->key.ends[p->access_end])
+                            : NULL;
+        uint32_t kin =
+            p && p->key.origin == ORIGIN_PFCP ? GATEWAY_ROLES : RAN_ROLES;
+
+        if (a && !(a->roles & ~(kin | ROLE(NONE)))) {
+            join(a, records_find(all, &address));
         }
     }
 }
@@ -114,8 +124,7 @@ add_translations(struct records *all, const struct translations *ts)
 {
     const struct translation *t;
 
-    RECORDS_FOR_EACH(t, &ts->all)
-    {
+    RECORDS_FOR_EACH (t, &ts->all) {
         struct node_address *signalled = records_find(all, &t->key.signalled);
         struct node_address *wire = signalled && t->is_confirmed
                                         ? get_address(all, &t->key.wire)
@@ -136,8 +145,7 @@ add_wire_ends(struct records *all, const struct survey *s)
     const struct tunnel_record *t;
 
     all->limit = all->n + MAX_UNSIGNALLED;
-    RECORDS_FOR_EACH(t, &s->history.tunnels)
-    {
+    RECORDS_FOR_EACH (t, &s->history.tunnels) {
         struct prefix ends[] = {t->sender, tunnel_id_address(&t->id)};
 
         if (!t->n_packets || subscribers_include(&s->subscribers, &ends[0])
@@ -162,9 +170,12 @@ settle_roles(struct records *all, const struct history *h)
     const struct tunnel_record *t;
     struct node_address *a;
 
-    RECORDS_FOR_EACH(a, all)
-    {
-        /* A RAN node gets uplink only to forward it during a handover. */
+    RECORDS_FOR_EACH (a, all) {
+        /* To forward packets during a handover, a gateway gets downlink and a
+         * RAN node gets uplink. */
+        if (a->roles & GATEWAY_ROLES && !(a->protocols & RAN_PROTOCOLS)) {
+            a->roles &= ~RAN_ROLES;
+        }
         a->is_gateway &= a->roles & GATEWAY_ROLES || !(a->roles & RAN_ROLES);
 
         /* Without signalling, only a PDU Session Container has a direction. */
@@ -178,8 +189,7 @@ settle_roles(struct records *all, const struct history *h)
     }
 
     /* A profile takes all that goes to a gateway from elsewhere for uplink. */
-    RECORDS_FOR_EACH(t, &h->tunnels)
-    {
+    RECORDS_FOR_EACH (t, &h->tunnels) {
         struct prefix address = tunnel_id_address(&t->id);
         const struct node_address *sender = records_find(all, &t->sender);
 
@@ -232,19 +242,23 @@ nodes_to_json(const struct records *all)
 {
     struct json *array = json_array_create_empty();
     struct node_address *a;
+    bool is_5g = false;
 
-    RECORDS_FOR_EACH(a, all)
-    {
+    RECORDS_FOR_EACH (a, all) {
         get_root(a)->roles |= a->roles;
         get_root(a)->protocols |= a->protocols;
+        is_5g |= a->roles & ROLE(GNB);
     }
-    RECORDS_FOR_EACH(a, all)
-    {
+    RECORDS_FOR_EACH (a, all) {
         struct node_address *root = get_root(a);
 
         if (!root->addresses) {
             struct json *json = json_object_create();
 
+            /* PFCP does not tell 4G's split gateways from an SMF and a UPF. */
+            if (!is_5g && root->roles & (ROLE(SGW) | ROLE(PGW))) {
+                root->roles &= ~(ROLE(SMF) | ROLE(UPF));
+            }
             root->addresses = json_array_create_empty();
             json_object_put(json, "addresses", root->addresses);
             json_object_put(json, "roles", roles_to_json(root->roles));
@@ -308,8 +322,7 @@ needs_to_json(const struct survey *s, const struct translations *ts,
     const struct node_address *a;
     const struct translation *t;
 
-    RECORDS_FOR_EACH(a, all)
-    {
+    RECORDS_FOR_EACH (a, all) {
         if (a->is_peer) {
             json_array_add(peers, address_to_json(&a->address));
         }
@@ -319,8 +332,7 @@ needs_to_json(const struct survey *s, const struct translations *ts,
             json_array_add(others, address_to_json(&a->address));
         }
     }
-    RECORDS_FOR_EACH(t, &ts->all)
-    {
+    RECORDS_FOR_EACH (t, &ts->all) {
         if (t->is_likely) {
             struct json *json = json_object_create();
 
@@ -358,8 +370,7 @@ nodes_put_json(const struct survey *s, const struct translations *ts,
     json_object_put(report, "needs", needs_to_json(s, ts, &all));
 
     struct prefixes addresses = {xcalloc(all.n, sizeof *addresses.items), 0};
-    RECORDS_FOR_EACH(a, &all)
-    {
+    RECORDS_FOR_EACH (a, &all) {
         if (a->is_peer || a->is_gateway || a->is_tunnel_end) {
             addresses.items[addresses.n++] = a->address;
         }

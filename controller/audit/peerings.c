@@ -97,26 +97,45 @@ is_dtls(const struct sighting *s)
            && cursor_u8(&c) == DTLS_MAJOR;
 }
 
-/* Returns the peering of 's', or NULL if there is no room or it is another
- * protocol over SCTP.  Sets '*from' to the sender's end. */
+static struct peering_key
+make_key(enum origin origin, const struct prefix *a, const struct prefix *b)
+{
+    bool is_ordered = memcmp(a, b, sizeof *a) <= 0;
+
+    return (struct peering_key) {{is_ordered ? *a : *b, is_ordered ? *b : *a},
+                                 origin};
+}
+
+/* Returns the peering of the protocol 'origin' between 'a' and 'b', or NULL.
+ */
+const struct peering *
+peerings_find(const struct peerings *ps, enum origin origin,
+              const struct prefix *a, const struct prefix *b)
+{
+    struct peering_key key = make_key(origin, a, b);
+
+    return records_find(&ps->all, &key);
+}
+
+/* Returns the peering of 's', or NULL if there is no room or 's' may be of
+ * another protocol: SCTP also carries Diameter, and plain Mobile IPv6 has the
+ * transport of PMIPv6. */
 static struct peering *
-get_peering(struct peerings *ps, const struct sighting *s, bool is_accepted,
-            int *from)
+get_peering(struct peerings *ps, const struct sighting *s)
 {
     const struct datagram *d = s->datagram;
     uint16_t port = s->origin == ORIGIN_S1AP ? S1AP_PORT : NGAP_PORT;
-    struct peering_key key = {.origin = s->origin};
+    struct peering_key key = make_key(s->origin, &d->src, &d->dst);
 
-    *from = memcmp(&d->src, &d->dst, sizeof d->src) > 0;
-    key.ends[*from] = d->src;
-    key.ends[!*from] = d->dst;
-    if (is_over_sctp(s->origin) && !s->roles.is_known && d->src_port != port
-        && d->dst_port != port) {
-        return NULL;
+    if (!s->roles.is_known
+        && (is_over_sctp(s->origin)
+                ? d->src_port != port && d->dst_port != port
+                : s->origin == ORIGIN_PMIPV6)) {
+        return records_find(&ps->all, &key);
     }
 
     /* Strangers cannot take all the room. */
-    ps->all.limit = is_accepted ? PEERINGS_MAX : PEERINGS_MAX / 2;
+    ps->all.limit = ps->is_accepted ? PEERINGS_MAX : PEERINGS_MAX / 2;
     return records_get(&ps->all, &key);
 }
 
@@ -127,13 +146,14 @@ peerings_add(struct peerings *ps, const struct learner *learner,
              const struct sighting *s, const struct sample *sample,
              long long int now)
 {
-    bool is_accepted = has_counted(ps, learner, LEARN_ACCEPTED);
-    int from;
-    struct peering *p = get_peering(ps, s, is_accepted, &from);
+    ps->is_accepted = has_counted(ps, learner, LEARN_ACCEPTED);
 
+    struct peering *p = get_peering(ps, s);
     if (!p) {
         return NULL;
     }
+
+    int from = !prefix_equals(&s->datagram->src, &p->key.ends[0]);
     if (!p->first.file) {
         p->first = *sample;
     }
@@ -144,7 +164,7 @@ peerings_add(struct peerings *ps, const struct learner *learner,
         p->roles[p->access_end] |= 1U << s->roles.access;
         p->roles[!p->access_end] |= 1U << s->roles.core;
     }
-    p->has_accepted |= is_accepted;
+    p->has_accepted |= ps->is_accepted;
     p->has_rejected |= has_counted(ps, learner, LEARN_REJECTED);
 
     if (is_dtls(s)) {
@@ -159,7 +179,7 @@ peerings_add(struct peerings *ps, const struct learner *learner,
     if (ps->n_accepted && learner_count_unpaired(learner) > ps->n_unpaired) {
         ps->last_loss = now;
     }
-    ps->n_accepted += is_accepted;
+    ps->n_accepted += ps->is_accepted;
 
     for (size_t i = 0; i < ps->n_requests; i++) {
         if (ps->requests[i].origin == s->origin) {
@@ -188,6 +208,9 @@ peerings_note_route(const struct peerings *ps, struct peering *p,
     if (i >= (int) config->mirrors.n) {
         p->faults |= 1U << REASON_IN_MIRROR;
         p->mirrors |= UINT64_C(1) << i;
+        p->needs_mirrors |= ps->is_accepted;
+    } else {
+        p->has_direct = true;
     }
     if (port >= (int) config->ports[origin].n) {
         p->faults |= 1U << REASON_OTHER_PORT;
@@ -254,8 +277,7 @@ peerings_judge(struct peerings *ps)
     bool has_mutual[N_PROTOCOLS] = {false};
     struct peering *p;
 
-    RECORDS_FOR_EACH(p, &ps->all)
-    {
+    RECORDS_FOR_EACH (p, &ps->all) {
         if (p->faults & (1U << REASON_FROM_SUBSCRIBER)) {
             continue;
         }
@@ -267,15 +289,14 @@ peerings_judge(struct peerings *ps)
                 | (p->has_accepted ? COMPLETED : 0);
         }
     }
-    RECORDS_FOR_EACH(p, &ps->all)
-    {
+    RECORDS_FOR_EACH (p, &ps->all) {
         if (p->faults & (1U << REASON_FROM_SUBSCRIBER) || !is_unanswered(p)) {
             continue;
         }
         if (signs[p->key.origin] == ANSWERED_ELSEWHERE || p->has_accepted) {
             p->is_real = true;
         }
-        if (signs[p->key.origin] != ANSWERED_ELSEWHERE
+        if (signs[p->key.origin] != ANSWERED_ELSEWHERE && !p->has_answer
             && (p->has_traffic || !has_mutual[p->key.origin]
                 || p->n_procedural[0] + p->n_procedural[1] > 1)) {
             p->faults |= 1U << REASON_ONE_WAY;

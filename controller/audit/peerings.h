@@ -33,6 +33,7 @@ struct peering {
     bool has_accepted;
     bool has_rejected;
     bool has_traffic; /* A tunnel that it set up has carried a G-PDU. */
+    bool has_answer;  /* It has answered a setup that came by another path. */
 
     /* A 1-bit for each "enum reason" that it gives. */
     uint32_t faults;
@@ -41,6 +42,8 @@ struct peering {
      * configuration. */
     uint16_t ports;
     uint64_t mirrors;
+    bool has_direct;    /* Some datagram has needed none of 'mirrors'. */
+    bool needs_mirrors; /* A procedure has ended in one of them. */
 
     bool is_real; /* From peerings_judge(): the two ends are nodes. */
 };
@@ -58,6 +61,7 @@ struct peerings {
     const struct learn_config *config;
     uint64_t counts[N_LEARN_EVENTS];
     uint64_t n_unpaired;
+    bool is_accepted; /* The last datagram has ended a procedure. */
     struct peering_request *requests;
     size_t n_requests;
     size_t allocated;
@@ -75,6 +79,9 @@ void peerings_note_route(const struct peerings *, struct peering *,
                          const struct discovery *, const struct datagram *,
                          const struct prefix *mirror);
 
+const struct peering *peerings_find(const struct peerings *, enum origin,
+                                    const struct prefix *,
+                                    const struct prefix *);
 void peerings_judge(struct peerings *);
 bool peering_find_fault(const struct peering *, enum reason *);
 

@@ -125,7 +125,8 @@ subscribers_signalled(const struct subscribers *subs,
 {
     const struct ue_record *ue = find_ue(subs, address);
 
-    return ue && ue->peering && ue->peering->has_accepted;
+    return ue && ue->peering && ue->peering->has_accepted
+           && !(ue->peering->faults & (1U << REASON_FROM_SUBSCRIBER));
 }
 
 /* Returns true if 'address' is surely a UE's.  The uplink alone does not show
@@ -212,6 +213,12 @@ get_bit(const struct member *m, int i)
     return m->address.bytes[i / 8] >> (7 - i % 8) & 1;
 }
 
+static bool
+has_dnn(const struct member *m)
+{
+    return m->group && m->group->dnn;
+}
+
 /* Returns the group that may have a pool with all 'n' 'members', or NULL.
  * With 'absorbs', the UEs without a DNN count for any DNN. */
 static struct group *
@@ -243,8 +250,10 @@ add_pools(const struct member members[], size_t n, int depth)
     bool is_ipv4 = members->address.version == 4;
     int shortest = is_ipv4 ? 16 : 40;
     int usual = is_ipv4 ? 24 : 48;
+    bool absorbs =
+        depth >= usual || (has_dnn(members) && has_dnn(&members[n - 1]));
     struct group *owner =
-        depth >= shortest ? find_owner(members, n, depth >= usual) : NULL;
+        depth >= shortest ? find_owner(members, n, absorbs) : NULL;
 
     if (owner) {
         struct prefix pool = members->address;
@@ -286,8 +295,7 @@ find_pools(const struct subscribers *subs, const struct prefixes *nodes,
     size_t n_ipv4 = 0;
     size_t n = 0;
 
-    RECORDS_FOR_EACH(ue, &subs->addresses)
-    {
+    RECORDS_FOR_EACH (ue, &subs->addresses) {
         if (ue->directions || is_real(ue->peering)) {
             const struct dnn_record *dnn =
                 is_real(ue->peering) ? ue->dnn : NULL;
@@ -325,8 +333,7 @@ subscribers_to_json(const struct subscribers *subs,
     struct group *g;
 
     records_init(&groups, sizeof(void *), sizeof *g, SIZE_MAX);
-    RECORDS_FOR_EACH(dnn, &subs->dnns)
-    {
+    RECORDS_FOR_EACH (dnn, &subs->dnns) {
         if (is_real(dnn->peering)) {
             g = records_get(&groups, &dnn);
             g->pools = json_array_create_empty();
@@ -334,8 +341,7 @@ subscribers_to_json(const struct subscribers *subs,
     }
     find_pools(subs, nodes, &groups);
 
-    RECORDS_FOR_EACH(g, &groups)
-    {
+    RECORDS_FOR_EACH (g, &groups) {
         /* UEs without a DNN may all be in the pools of DNNs. */
         if (!g->dnn && !json_array_size(g->pools)) {
             json_destroy(g->pools);

@@ -427,31 +427,56 @@ survey_input(struct survey *s, const struct block *block, const char *file)
     s->packet = NULL;
 }
 
-/* Returns true if an end of 'p', or a mirror that it came through, is a UE. */
-static bool
-involves_subscriber(const struct survey *s, const struct peering *p)
+/* Gives 'p' REASON_FROM_SUBSCRIBER if a UE is at one of its ends, or has
+ * wrapped all of it.  Also forgets the mirrors that 'p' does without. */
+static void
+screen_peering(const struct survey *s, struct peering *p)
 {
-    bool found = subscribers_include(&s->subscribers, &p->key.ends[0])
-                 || subscribers_include(&s->subscribers, &p->key.ends[1]);
+    const struct subscribers *subscribers = &s->subscribers;
     size_t i;
 
     ULLONG_FOR_EACH_1 (i, p->mirrors) {
-        found |= subscribers_include(&s->subscribers,
-                                     &s->discovery.config.mirrors.items[i]);
+        if ((p->has_direct && !p->needs_mirrors)
+            || subscribers_include(subscribers,
+                                   &s->discovery.config.mirrors.items[i])) {
+            p->mirrors &= ~(UINT64_C(1) << i);
+        }
     }
-    return found;
+    if (!p->mirrors) {
+        p->faults &= ~(1U << REASON_IN_MIRROR);
+    }
+    if ((!p->mirrors && !p->has_direct)
+        || subscribers_include(subscribers, &p->key.ends[0])
+        || subscribers_include(subscribers, &p->key.ends[1])) {
+        p->faults |= 1U << REASON_FROM_SUBSCRIBER;
+    }
 }
 
 /* Call this after the last frame. */
 void
 survey_finish(struct survey *s)
 {
+    const struct tunnel_record *t;
     struct peering *p;
 
     learner_finish(s->actual.learner);
-    RECORDS_FOR_EACH(p, &s->peerings.all)
-    {
-        p->faults |= involves_subscriber(s, p) << REASON_FROM_SUBSCRIBER;
+
+    /* In NGAP and S1AP, it takes both messages to give a session two tunnels.
+     */
+    RECORDS_FOR_EACH (t, &s->history.tunnels) {
+        if (t->opposite && t->owner && t->owner->key.origin != ORIGIN_PFCP) {
+            t->owner->has_answer = true;
+        }
+    }
+
+    /* A UE's forged signalling may call a node a UE.  So the peerings whose
+     * tunnels are in use come last, when the forgeries no longer count. */
+    for (int has_traffic = 0; has_traffic < 2; has_traffic++) {
+        RECORDS_FOR_EACH (p, &s->peerings.all) {
+            if (p->has_traffic == has_traffic) {
+                screen_peering(s, p);
+            }
+        }
     }
     peerings_judge(&s->peerings);
 }
@@ -464,8 +489,7 @@ survey_get_transports(const struct survey *s, struct transport_needs *needs)
     const struct peering *p;
 
     *needs = (struct transport_needs) {.protocols = 0};
-    RECORDS_FOR_EACH(p, &s->peerings.all)
-    {
+    RECORDS_FOR_EACH (p, &s->peerings.all) {
         if (p->is_real) {
             needs->protocols |= 1U << p->key.origin;
             needs->ports[p->key.origin] |= p->ports;
@@ -474,8 +498,7 @@ survey_get_transports(const struct survey *s, struct transport_needs *needs)
     }
 
     /* A lone G-PDU that no signalling has announced may be anyone's. */
-    RECORDS_FOR_EACH(t, &s->history.tunnels)
-    {
+    RECORDS_FOR_EACH (t, &s->history.tunnels) {
         struct prefix receiver = tunnel_id_address(&t->id);
 
         if (t->gtpu_ports

@@ -54,7 +54,12 @@ format_sample(const struct json *sample, bool names_file, struct ds *s)
     if (names_file) {
         ds_put_cstr(s, " of ");
         for (const char *c = json_member_text(sample, "file"); *c; c++) {
-            ds_put_char(s, (uint8_t) *c < ' ' || *c == '\x7f' ? '?' : *c);
+            /* Control characters, with those from U+0080 to U+009F. */
+            bool is_c1 = *c == '\xc2' && (uint8_t) c[1] < 0xa0;
+
+            ds_put_char(s, is_c1 || (uint8_t) *c < ' ' || *c == '\x7f' ? '?'
+                                                                       : *c);
+            c += is_c1;
         }
     }
     ds_put_format(s, ": %s > %s",

@@ -42,8 +42,7 @@ widen_buckets(struct traffic_table *t)
 {
     struct series *s;
 
-    RECORDS_FOR_EACH(s, &t->series)
-    {
+    RECORDS_FOR_EACH (s, &t->series) {
         for (size_t i = 1; i < TRAFFIC_N_BUCKETS; i++) {
             s->buckets[i / 2].n_packets += s->buckets[i].n_packets;
             s->buckets[i / 2].n_bytes += s->buckets[i].n_bytes;
@@ -166,8 +165,7 @@ traffic_table_put_json(struct traffic_table *t, struct json *report)
     const struct series *s;
 
     records_sort(&t->rows);
-    RECORDS_FOR_EACH(row, &t->rows)
-    {
+    RECORDS_FOR_EACH (row, &t->rows) {
         struct json *json = class_to_json(row->key.qi, row->key.direction);
 
         json_put_text(json, "traffic", traffic_key_kind(&row->key));
@@ -181,8 +179,7 @@ traffic_table_put_json(struct traffic_table *t, struct json *report)
     json_object_put(report, "traffic", rows);
 
     records_sort(&t->series);
-    RECORDS_FOR_EACH(s, &t->series)
-    {
+    RECORDS_FOR_EACH (s, &t->series) {
         json_array_add(series, series_to_json(s, t->n_buckets));
     }
     json_object_put(rates, "step", json_real_create((double) t->step / 1e6));

@@ -142,8 +142,7 @@ weigh_all(struct search *s)
     const struct tunnel_record *t;
     size_t n = 0;
 
-    RECORDS_FOR_EACH(t, tunnels)
-    {
+    RECORDS_FOR_EACH (t, tunnels) {
         struct prefix address = tunnel_id_address(&t->id);
         struct use *use = records_get(&s->uses, &address);
         bool is_trusted = t->peering && t->peering->is_real;
@@ -203,21 +202,17 @@ translations_init(struct translations *ts, const struct history *h)
 
     /* A translation with a witness rules out its rivals without one.  If
      * rivals remain, none of them is confirmed. */
-    RECORDS_FOR_EACH(t, &ts->all)
-    {
+    RECORDS_FOR_EACH (t, &ts->all) {
         t->is_likely = t->n_for > 2 * t->n_against;
         count_aliases(&s, t, t->is_likely && t->has_witness);
     }
-    RECORDS_FOR_EACH(t, &ts->all)
-    {
+    RECORDS_FOR_EACH (t, &ts->all) {
         t->is_likely &= t->has_witness || !count_aliases(&s, t, 0);
     }
-    RECORDS_FOR_EACH(t, &ts->all)
-    {
+    RECORDS_FOR_EACH (t, &ts->all) {
         count_aliases(&s, t, t->is_likely && !t->has_witness);
     }
-    RECORDS_FOR_EACH(t, &ts->all)
-    {
+    RECORDS_FOR_EACH (t, &ts->all) {
         const struct use *from = records_find(&s.uses, &t->key.signalled);
         const struct use *to = records_find(&s.uses, &t->key.wire);
         bool is_alone = count_aliases(&s, t, 0) == 1;

@@ -84,6 +84,10 @@ static const struct {
                        "the session does not settle the QoS flow's 5QI",
                        "give the class by the profile's \"qfi\", or mark by a "
                        "rule"},
+    [REASON_CONTROL_PLANE] =
+        {"control-plane",
+         "this is N4-u or Sx-u, between a gateway and its control plane",
+         "none is needed"},
     [REASON_FROM_SUBSCRIBER] = {"from-subscriber",
                                 "the GTP-U is a subscriber's own traffic",
                                 "keep subscribers' packets away from the "

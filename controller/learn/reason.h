@@ -43,7 +43,8 @@ enum reason {
     REASON_NO_QFI,
     REASON_NO_5QI,
 
-    /* The packet itself is at fault. */
+    /* No session could give the packet a class. */
+    REASON_CONTROL_PLANE,
     REASON_FROM_SUBSCRIBER,
     REASON_CUT_SHORT,
     N_REASONS,

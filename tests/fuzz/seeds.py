@@ -15,8 +15,8 @@ from frames import encap, fragments, logs, mirrors
 from frames.packets import gpdu
 from rigs.ovs import TOP
 from scenarios import outer_only, payloads
-from signalling import (gtpv1c, gtpv2c, ngap, pfcp, pmipv6, qos_option, radius,
-                        s1ap)
+from signalling import (auditing, gtpv1c, gtpv2c, ngap, pfcp, pmipv6,
+                        qos_option, radius, s1ap)
 
 REGRESSIONS = Path(__file__).parent / "regressions"
 
@@ -165,6 +165,7 @@ def _profile() -> list[bytes]:
 
 
 SOURCES = {
+    "audit": [auditing.fuzz_seeds],
     "capture": [_capture, _logs],
     "gtpv1c": [gtpv1c.fuzz_seeds],
     "gtpv2c": [gtpv2c.fuzz_seeds, fragments.fuzz_seeds, mirrors.fuzz_seeds],

@@ -11,7 +11,8 @@ from rigs.ovs import BUILD
 
 pytestmark = pytest.mark.full_only
 
-RUNS = {"capture": 3000, "import": 2000, "profile": 1000}    # These are slow.
+# These are slow.
+RUNS = {"audit": 1000, "capture": 3000, "import": 2000, "profile": 1000}
 
 
 @pytest.mark.parametrize("target", seeds.TARGETS)
