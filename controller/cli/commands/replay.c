@@ -97,10 +97,9 @@ replay_file(struct replay *replay, char *in_name, bool json)
     return error;
 }
 
-/* Exits with a usage error unless 'out_name' is fit for the marked copy of the
- * capture 'in_name'. */
+/* Exits with a usage error unless 'out_name' is fit for a capture. */
 static void
-check_output(const char *out_name, const char *in_name)
+check_output(const char *out_name)
 {
     const char *suffix = strrchr(out_name, '.');
 
@@ -109,9 +108,6 @@ check_output(const char *out_name, const char *in_name)
     }
     if (suffix && (!strcmp(suffix, ".gz") || !strcmp(suffix, ".zst"))) {
         usage_error("replay does not compress, so leave %s out of -o", suffix);
-    }
-    if (output_file_is_input(out_name, in_name)) {
-        usage_error("-o would overwrite the capture itself");
     }
 }
 
@@ -169,7 +165,7 @@ cmd_replay(const struct args *args)
     const char *out_name = args->options[OPTION_OUTPUT];
     struct loaded loaded;
 
-    check_output(out_name, args->operands[1]);
+    check_output(out_name);
 
     char *port = get_in_port(args);
     if (!get_program(args, false, &loaded)

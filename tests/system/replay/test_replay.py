@@ -129,15 +129,13 @@ def test_capture_without_packets_is_copied(qosmap):
     assert qosmap.replay(EF, [])[0] == []
 
 
-def test_output_never_replaces_the_input(qosmap):
+def test_input_may_be_a_pipe_or_the_output(qosmap):
     source = pcap.write(qosmap.dir / "a", FRAMES)
-    (qosmap.dir / "link").symlink_to("a")
-    for names in ("a", "a"), ("a", "link"), ("-", "a"):
-        with open(source) as stdin:
-            result = qosmap("replay", qosmap.profile(EF), names[0], "-o",
-                            names[1], stdin=stdin, status=2)
-        assert "overwrite" in result.stderr
-    assert pcap.read(source) == list(map(bytes, FRAMES))
+    with open(source) as pipe:
+        qosmap("replay", qosmap.profile(EF), "-", "-o", "b", stdin=pipe)
+    qosmap("replay", "p.yaml", "a", "-o", "a")
+    assert (pcap.read(source) == pcap.read(qosmap.dir / "b")
+            == [bytes(f.marked(46)) for f in FRAMES])
 
 
 @pytest.mark.parametrize("name", ["out.pcap.gz", "out.zst"])
