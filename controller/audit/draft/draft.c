@@ -34,11 +34,14 @@ struct draft {
 /* Lists. */
 
 static size_t
-get_column(struct ds *s)
+get_column(const struct ds *s)
 {
-    const char *line = strrchr(ds_cstr(s), '\n');
+    size_t n = 0;
 
-    return line ? strlen(line + 1) : s->length;
+    while (n < s->length && s->string[s->length - n - 1] != '\n') {
+        n++;
+    }
+    return n;
 }
 
 /* Appends 'address' to 's'.  YAML misreads a colon at either end of an IPv6

@@ -66,14 +66,15 @@ html_put_share(long long int part, long long int whole, struct ds *s)
 struct unit {
     const char *name;
     double size;
+    double least; /* The value from which it is used. */
 };
 
 /* Appends 'value' to three digits, in the largest of the 'n' ascending 'units'
- * that it fills. */
+ * that suits it. */
 static void
 put_quantity(double value, const struct unit units[], size_t n, struct ds *s)
 {
-    while (n > 1 && value < units[n - 1].size) {
+    while (n > 1 && value < units[n - 1].least) {
         n--;
     }
     value /= units[n - 1].size;
@@ -85,7 +86,7 @@ void
 html_put_seconds(double seconds, struct ds *s)
 {
     static const struct unit units[] = {
-        {"ms", 1e-3}, {"s", 1}, {"min", 60}, {"h", 3600}, {"days", 86400}};
+        {"ms", 1e-3, 0}, {"s", 1, 1}, {"min", 60, 300}, {"h", 3600, 18000}};
 
     put_quantity(seconds, units, ARRAY_SIZE(units), s);
 }
@@ -93,8 +94,10 @@ html_put_seconds(double seconds, struct ds *s)
 void
 html_put_rate(double bits_per_second, struct ds *s)
 {
-    static const struct unit units[] = {
-        {"bit/s", 1}, {"kbit/s", 1e3}, {"Mbit/s", 1e6}, {"Gbit/s", 1e9}};
+    static const struct unit units[] = {{"bit/s", 1, 0},
+                                        {"kbit/s", 1e3, 1e3},
+                                        {"Mbit/s", 1e6, 1e6},
+                                        {"Gbit/s", 1e9, 1e9}};
 
     put_quantity(bits_per_second, units, ARRAY_SIZE(units), s);
 }

@@ -20,7 +20,7 @@
 #define N_DSCPS (DSCP_MAX + 1)
 
 /* More columns would not fit a printed page, so the rest share one. */
-#define MAX_COLUMNS 12
+#define MAX_COLUMNS 10
 
 struct line {
     const struct json *row; /* The first of its rows in "traffic". */
@@ -91,6 +91,20 @@ has_profile(const struct json *report)
     return json_boolean(json_member(report, "has_profile"));
 }
 
+/* Drops the lines of 'm' whose packets all have DSCP 0. */
+static void
+drop_unmarked_lines(struct matrix *m)
+{
+    size_t n = 0;
+
+    for (size_t i = 0; i < m->n; i++) {
+        if (m->lines[i].packets[0] < m->lines[i].total) {
+            m->lines[n++] = m->lines[i];
+        }
+    }
+    m->n = n;
+}
+
 /* Counts the outer or inner DSCPs of 'report'.  The caller must free the
  * result's 'lines'. */
 static struct matrix
@@ -122,6 +136,9 @@ make_matrix(const struct json *report, bool is_outer)
             line->wanted = dscp_bit(preset->dscp_of_qi[qi]);
         }
     }
+    if (!is_outer) {
+        drop_unmarked_lines(&m);
+    }
     choose_columns(&m);
     return m;
 }
@@ -132,12 +149,12 @@ put_disc(double share, struct ds *s)
     ds_put_format(s,
                   "<svg viewBox=\"-10 -10 20 20\" aria-hidden=\"true\">"
                   "<circle r=\"%.1f\"/></svg>",
-                  MAX(10 * sqrt(share), 1.5));
+                  MAX(9.5 * sqrt(share), 1.5));
 }
 
 /* Appends the cell of 'line' for the DSCPs that have a 1-bit in 'dscps'. */
 static void
-put_cell(const struct line *line, uint64_t dscps, struct ds *s)
+put_cell(const struct line *line, uint64_t dscps, bool is_wanted, struct ds *s)
 {
     long long int n = 0;
     size_t dscp;
@@ -146,7 +163,7 @@ put_cell(const struct line *line, uint64_t dscps, struct ds *s)
         n += line->packets[dscp];
     }
     ds_put_format(s, "<td class=\"dscp%s%s\"><span>",
-                  line->wanted & dscps ? " wanted" : "",
+                  is_wanted ? " wanted" : "",
                   line->wrong & dscps ? " wrong" : "");
     if (n) {
         put_disc((double) n / (double) line->total, s);
@@ -188,10 +205,10 @@ put_matrix(const struct matrix *m, struct ds *s)
         }
         html_put_direction(line->row, s);
         ULLONG_FOR_EACH_1 (dscp, m->columns) {
-            put_cell(line, dscp_bit((int) dscp), s);
+            put_cell(line, dscp_bit((int) dscp), line->wanted >> dscp & 1, s);
         }
         if (m->others) {
-            put_cell(line, m->others, s);
+            put_cell(line, m->others, false, s);
         }
         ds_put_cstr(s, "<td class=\"number\">");
         html_put_count(line->total, s);
@@ -235,9 +252,10 @@ html_put_matrices(const struct json *report, struct ds *s)
         ds_put_cstr(s, "<p>The capture shows no DSCP of a tunnel or of "
                        "signalling.</p>\n");
     }
-    if (inner.columns & ~dscp_bit(0)) {
+    if (inner.n) {
         ds_put_cstr(s, "<h3>Inside the tunnels</h3>\n"
-                       "<p>Subscribers and servers choose these DSCPs.</p>\n");
+                       "<p>Subscribers and servers choose these DSCPs.  "
+                       "Classes that have only 0 are left out.</p>\n");
         put_matrix(&inner, s);
     }
     free(outer.lines);

@@ -95,7 +95,7 @@ put_summary(const struct json *report, struct ds *s)
                   "</p>\n<dl class=\"tiles\">\n"
                   "<div%s><dt>Errors</dt><dd>%d</dd></div>\n"
                   "<div%s><dt>Warnings</dt><dd>%d</dd></div>\n"
-                  "<div><dt>Users' packets (G-PDUs)</dt><dd>",
+                  "<div><dt>G-PDUs (users' packets)</dt><dd>",
                   n_errors ? " class=\"error\"" : "", n_errors,
                   n_warnings ? " class=\"warning\"" : "", n_warnings);
     html_put_count(n_g_pdus, s);
@@ -171,9 +171,7 @@ put_findings(const struct json *report, struct ds *s)
     }
     put_rest("<p>&hellip; ", findings, MAX_ROWS, ".</p>\n", s);
     if (!json_array_size(findings)) {
-        ds_put_cstr(s, json_element(json_member(report, "traffic"), 0)
-                           ? "<p>Nothing is wrong in this capture.</p>\n"
-                           : "<p>The capture has nothing to judge.</p>\n");
+        ds_put_cstr(s, "<p>The audit found nothing wrong.</p>\n");
     }
 }
 
@@ -241,7 +239,9 @@ put_dnns(const struct json *report, struct ds *s)
         ds_put_cstr(s, "</td><td class=\"number\">");
         html_put_count(get_count(dnn, "addresses"), s);
         ds_put_cstr(s, "</td><td class=\"number\">");
-        html_put_count(get_count(dnn, "packets"), s);
+        if (name) {
+            html_put_count(get_count(dnn, "packets"), s);
+        }
         ds_put_cstr(s, "</td></tr>\n");
     }
     ds_put_cstr(s, "</table>\n");

@@ -94,7 +94,7 @@ def test_page_has_the_findings_first_and_loads_nothing(qosmap):
         assert article.find("h3").text == finding["message"]
         assert finding["mend"] in "".join(article.itertext())
     assert f"Frame 4, from {p.GNB} to {p.UPF}, TEID 0xab, QFI 1" in text(page)
-    assert text(page.find(".//dl")).endswith("G-PDUs)2 With a known class50%")
+    assert text(page.find(".//dl")).endswith("packets)2 With a known class50%")
 
 
 def test_matrix_shows_each_lines_shares_and_the_presets_dscp(qosmap):
@@ -119,9 +119,9 @@ def test_rare_dscps_share_a_column(qosmap):
     page, _ = audit(qosmap, [*SETUP, *[gpdu(qfi=2, dscp=63)] * 37,
                              *(gpdu(qfi=2, dscp=n) for n in range(63))])
     cells = matrix(page)["5QI 1", "up"]
-    assert len(cells) == 12
+    assert len(cells) == 10
     assert (cells["63"], cells["46"], cells["Other"]) == (
-        "37%", "1% wanted", "53%")
+        "37%", "1% wanted", "55%")
 
 
 def test_rate_is_drawn_where_the_packets_are(qosmap):
