@@ -308,11 +308,11 @@ put_peers(const struct draft *d)
         d->s,
         "\n"
         "  # Check: signalling is trusted by its source address alone, so "
-        "list only\n"
-        "  # your own nodes.  A base station that is not listed gets no "
-        "classes: add\n"
-        "  # the networks of those that the capture missed, and of future "
-        "ones.\n"
+        "these must\n"
+        "  # cover no subscriber or stranger.  A base station that is not "
+        "listed gets\n"
+        "  # no classes: add the networks of new ones and of those that were "
+        "missed.\n"
         "  peers:\n");
     for (size_t i = 0; i < peers.n; i++) {
         const char *role;
@@ -443,19 +443,22 @@ const char *
 draft_get_warning(const struct json *report)
 {
     const struct json *needs = json_member(report, "needs");
-    const struct json *protocols = json_member(needs, "protocols");
+    const struct json *protocol;
 
     if (!json_element(json_member(needs, "peers"), 0)) {
         return "the capture shows no nodes that exchange signalling, so the "
                "profile learns nothing until you fill in \"peers\"; or "
                "capture N2, S1-MME or GTP-C while a UE attaches";
     }
-    if (list_has(protocols, "pfcp") && !json_element(protocols, 1)) {
-        return "the capture's only signalling is PFCP, which gives no 5QI; "
-               "capture N2, S1-MME or GTP-C too, or add their nodes to "
-               "\"peers\"";
+    JSON_FOR_EACH (protocol, json_member(needs, "protocols")) {
+        if (strcmp(json_string(protocol), origin_name(ORIGIN_PFCP)) != 0
+            && strcmp(json_string(protocol), origin_name(ORIGIN_RADIUS))
+                   != 0) {
+            return NULL;
+        }
     }
-    return NULL;
+    return "the capture's signalling gives no 5QI; capture N2, S1-MME or "
+           "GTP-C too, or add their nodes to \"peers\"";
 }
 
 /* Appends a profile for 'report' to 's'.  'interface' is where qosmapd will

@@ -145,6 +145,20 @@ def test_subscribers_own_signalling_changes_nothing(qosmap, frames):
         qosmap, call())
 
 
+@pytest.mark.parametrize("inner", [
+    Ip(dst=ngap.AMF, proto=p.SCTP, dport=ngap.PORT),
+    Ip(dst=p.UPF, dport=pfcp.PORT), Ip(src=ngap.AMF), Ip(src=p.GNB),
+], ids=["NGAP to the AMF", "PFCP to the UPF", "as the AMF", "as the gNB"])
+def test_subscriber_cannot_take_a_node_out_of_peers(qosmap, inner):
+    assert draft(qosmap, [*call(), gpdu(inner, 1)]) == draft(qosmap, call())
+
+
+def test_tunnels_on_another_port_get_their_class(qosmap):
+    frames = [*ngap.establish(ngap.Link(), 1, FLOWS),
+              *[gpdu(qfi=2, sport=2153, dport=2153)] * 5]
+    assert outer_dscps(qosmap, init(qosmap, frames), frames) == [EF] * 5
+
+
 @pytest.mark.parametrize("frames, hint", [
     ([], "peers"), ([gpdu(qfi=1), downlink(1)], "peers"),
     ([Frame(Ip())], "peers"),
