@@ -2,7 +2,8 @@
 
 /* A libFuzzer target for "qosmap audit".  The input is IP packets, each behind
  * 16 bits: a pause in units of 4 seconds in the top 4, and its length in the
- * rest.  The reasons must add up to the G-PDUs without a class. */
+ * rest.  The reasons must add up to the G-PDUs without a class, and the
+ * drafted profile must have no error or warning. */
 
 #include <config.h>
 
@@ -11,11 +12,14 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "audit/draft/draft.h"
+#include "audit/html/page.h"
 #include "audit/text.h"
 #include "lib/cursor.h"
 #include "lib/json-member.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/vlog.h"
+#include "policy/lint/lint.h"
 #include "util.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -44,6 +48,26 @@ make_capture(struct cursor c)
     return fd;
 }
 
+static void
+check_draft(const struct json *report)
+{
+    struct ds yaml = DS_EMPTY_INITIALIZER;
+    struct diags diags = {.n = 0};
+
+    draft_format(report, NULL, &yaml);
+
+    struct profile *profile = profile_parse(yaml.string, yaml.length, &diags);
+    if (profile) {
+        policy_lint(profile, &diags);
+    }
+    if (diags.n) {
+        ovs_abort(0, "%s\n%s", diags.items[0].message, ds_cstr(&yaml));
+    }
+    profile_destroy(profile);
+    diags_destroy(&diags);
+    ds_destroy(&yaml);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -65,6 +89,8 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (const char *c = ds_cstr(&text); *c; c++) {
         ovs_assert(*c == '\n' || (*c >= ' ' && *c <= '~'));
     }
+    audit_format_html(report, &text);
+    check_draft(report);
 
     ds_destroy(&text);
     json_destroy(report);
