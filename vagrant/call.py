@@ -5,10 +5,10 @@
 import math
 from dataclasses import dataclass
 
-# The link of provision/router.sh gives the download about 4.5 Mbit/s, and its
-# full queue delays a packet by about 120 ms.  These limits leave a margin.
+# The router's 5 Mbit/s give TCP about 4.4 each way, and its two full queues
+# delay a round trip by up to 75 ms.  These limits leave a margin.
 FULL_LINK_MBPS = 4
-FULL_QUEUE_MS = 150
+FULL_QUEUE_MS = 100
 
 
 @dataclass
@@ -16,6 +16,7 @@ class Call:
     name: str
     seconds: int
     download_mbps: float
+    upload_mbps: float
     delays_ms: list[float | None]       # Of each packet; None if it was lost.
     late: int = 0       # Packets that were sent when the next was already due.
 
@@ -33,16 +34,19 @@ class Call:
         return {"median delay": f"{self.delay(50):.1f} ms",
                 "99th percentile": f"{self.delay(99):.1f} ms",
                 "voice lost": f"{self.lost / len(self.delays_ms):.1%}",
-                "download": f"{self.download_mbps:.2f} Mbit/s"}
+                "download": f"{self.download_mbps:.2f} Mbit/s",
+                "upload": f"{self.upload_mbps:.2f} Mbit/s"}
 
     def doubts(self) -> list[str]:
         """Returns the signs that the figures show a lack of processor time,
-        and not the router's queue."""
+        and not the router's queues."""
         doubts = []
         if self.download_mbps < FULL_LINK_MBPS:
             doubts.append("the download did not fill the link")
+        if self.upload_mbps < FULL_LINK_MBPS:
+            doubts.append("the upload did not fill the link")
         if self.delay(99) > FULL_QUEUE_MS:
-            doubts.append("voice took longer than a full queue explains")
+            doubts.append("voice took longer than full queues explain")
         if self.late > len(self.delays_ms) / 100:
             doubts.append(f"the phone sent {self.late} packets late")
         return doubts

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""Draws two calls side by side, as SVG."""
+"""Draws three calls side by side, as SVG."""
 
 import math
 from html import escape
@@ -8,13 +8,13 @@ from typing import Iterator
 
 from call import Call
 
-WIDTH, HEIGHT = 880, 440
-LEFTS, PANEL = (68, 484), 368
-TOP, BOTTOM = 184, 364
+WIDTH, HEIGHT = 880, 500
+LEFTS, PANEL = (68, 340, 612), 236
+TOP, BOTTOM = 244, 424
 
 # The picture has its own background, so that it suits a page of any colour.
 PAPER, INK, FAINT, GRID = "#ffffff", "#1f2328", "#59636e", "#d8dee4"
-COLOURS = "#c2410c", "#0969da"
+COLOURS = "#c2410c", "#9a6700", "#0969da"
 
 
 def text(x: float, y: float, words: str, size: int = 12, fill: str = FAINT,
@@ -44,10 +44,9 @@ def panel(call: Call, left: int, colour: str, scale: range) -> Iterator[str]:
         return round(BOTTOM - (BOTTOM - TOP) * delay / scale[-1], 1)
 
     yield text(left, 76, call.name, 17, colour, weight="bold")
-    for offset, (name, value) in zip((0, 94, 198, 270),
-                                     call.figures().items()):
-        yield text(left + offset, 104, value, 15, INK, weight="bold")
-        yield text(left + offset, 121, name)
+    for row, (name, value) in enumerate(call.figures().items()):
+        yield text(left, 102 + 20 * row, name, 13)
+        yield text(left + PANEL, 102 + 20 * row, value, 14, INK, "end", "bold")
 
     for delay in scale:
         yield path(f"M{left} {y(delay)}h{PANEL}", GRID)
@@ -69,7 +68,7 @@ def panel(call: Call, left: int, colour: str, scale: range) -> Iterator[str]:
 
 
 def draw(calls: list[Call], footnote: str) -> str:
-    title = "A voice call's round trip, on a link that a download fills"
+    title = "A voice call's round trip, on a link that is full both ways"
     scale = ticks(max(call.delay(100) for call in calls))
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" '

@@ -1,7 +1,7 @@
 #!/usr/bin/python3 -B
 # SPDX-License-Identifier: Apache-2.0
 
-"""Makes a voice call during a download, with qosmap off and then on."""
+"""Makes a voice call on a congested link, without qosmap and with it."""
 
 import argparse
 import json
@@ -9,34 +9,92 @@ import os
 import re
 import signal
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import chart
 from call import Call
-from machines import (BUILD, HERE, LabError, Machines, Namespaces,
-                      VirtualMachines, become_root)
+from machines import (BUILD, LabError, Machines, Namespaces, VirtualMachines,
+                      gain_capabilities)
 
-TRIALS = {"qosmap off": "qosmap remove --bridge br0",
-          "qosmap on": "qosmap apply profile.yaml --bridge br0"}
+MAP = """\
+control --+
+          +-- core-switch -- router (5 Mbit/s) -- radio-switch -- radio
+upf ------+"""
+
+# Each trial starts qosmapd on one more switch.
+TRIALS = {"qosmap off": None, "qosmap at the core": "core-switch",
+          "qosmap at both ends": "radio-switch"}
+SWITCHES = "core-switch", "radio-switch"
 TOO_SLOW = "This host was too slow or too busy for the figures to count."
 
 
-def measure(machines: Machines, name: str, seconds: int) -> Call:
-    print(f"switch$ {TRIALS[name]}", flush=True)
-    machines.run("switch", "guest/ovs", *TRIALS[name].split())
-    print(f"radio$ guest/phone.py {seconds}", flush=True)
-    printed = machines.run("radio", "guest/phone.py", str(seconds))
+def prompt(machine: str, line: str) -> None:
+    print(f"{machine}$ {line}", flush=True)
 
-    # Vagrant may print messages of its own before the JSON.
-    return Call(name, **json.loads(printed.splitlines()[-1]))
+
+def show(machines: Machines, machine: str, line: str) -> None:
+    """Runs a command, and prints it with its output."""
+    prompt(machine, line)
+    print(machines.run(machine, line), end="", flush=True)
+
+
+def copy(machines: Machines, name: str, to: str) -> None:
+    machines.run(to, f"cat > {name}",
+                 machines.run("core-switch", f"cat {name}"))
+
+
+def call(machines: Machines, name: str, seconds: int) -> Call:
+    line = f"gnb.py phone.py {seconds}"
+    prompt("radio", line)
+    return Call(name, **json.loads(machines.run("radio", line)))
+
+
+def stop_marking(machines: Machines) -> None:
+    """Undoes an earlier run on the same machines."""
+    for switch in SWITCHES:
+        machines.run(switch, "while ovs-appctl -t qosmapd exit 2> /dev/null; "
+                     "do sleep 1; done; qosmap remove --bridge br0")
+
+
+def write_profile(machines: Machines) -> None:
+    print("\n# Capture a short call, see what is wrong, and draft a profile.")
+    with ExitStack() as stack:
+        for arguments in ("-i mirror0 -w signalling.pcap",
+                          "-i router -w tunnels.pcap udp port 2152"):
+            prompt("core-switch", f"tcpdump {arguments} &")
+            stack.enter_context(machines.capture("core-switch", arguments))
+        call(machines, "", 1)
+    for line in ("qosmap audit signalling.pcap tunnels.pcap",
+                 "qosmap init signalling.pcap tunnels.pcap > profile.yaml",
+                 "cat profile.yaml"):
+        show(machines, "core-switch", line)
+    copy(machines, "profile.yaml", "radio-switch")
+
+
+def set_up_queues(machines: Machines) -> None:
+    print("\n# Give the router the queues that every call below goes through.")
+    for device in SWITCHES:
+        script = f"to-{device}.sh"
+        show(machines, "core-switch", "qosmap export queues profile.yaml "
+             f"--format tc --dev {device} --rate 5Mbps > {script}")
+        copy(machines, script, "router")
+        show(machines, "router", f"sh {script}")
+
+
+def measure(machines: Machines, name: str, seconds: int) -> Call:
+    print(f"\n# Measure a call with {name}.")
+    if switch := TRIALS[name]:
+        show(machines, switch, "qosmapd profile.yaml --bridge br0 --detach "
+             "--pidfile -vconsole:warn")
+    return call(machines, name, seconds)
 
 
 def table(calls: list[Call]) -> str:
     rows = [["", *(call.name for call in calls)]]
     rows += [[name, *(call.figures()[name] for call in calls)]
              for name in calls[0].figures()]
-    return "".join("{:16}{:>14}{:>14}\n".format(*row) for row in rows)
+    return "".join("{:16}{:>12}{:>21}{:>22}\n".format(*row) for row in rows)
 
 
 def warning(calls: list[Call]) -> str:
@@ -58,8 +116,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--vagrant", action="store_true",
                         help="use the machines of `vagrant up`, instead of "
                         "making network namespaces")
-    parser.add_argument("--seconds", type=int, default=20,
-                        help="each call's length, 1 to 600 (default: 20)")
+    parser.add_argument("--seconds", type=int, default=15,
+                        help="each call's length, 1 to 600 (default: 15)")
     parser.add_argument("--svg", type=Path, metavar="FILE",
                         default=BUILD / "lab.svg",
                         help="where to draw (default: _build/lab.svg)")
@@ -72,13 +130,15 @@ def parse_arguments() -> argparse.Namespace:
 def main() -> None:
     args = parse_arguments()
     if not args.vagrant:
-        become_root([sys.executable, "-B", *sys.argv])
+        gain_capabilities([sys.executable, "-B", *sys.argv])
     args.svg.parent.mkdir(parents=True, exist_ok=True)
 
-    print("core -- switch -- router --(slow link)-- radio\n\n"
-          + (HERE / "profile.yaml").read_text(), flush=True)
+    print(MAP, flush=True)
     kind = VirtualMachines if args.vagrant else Namespaces
     with closing(kind()) as machines:
+        stop_marking(machines)
+        write_profile(machines)
+        set_up_queues(machines)
         calls = [measure(machines, name, args.seconds) for name in TRIALS]
     print("\n" + table(calls))
     slow = warning(calls)

@@ -1,24 +1,30 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The lab's four machines, as network namespaces or as Vagrant VMs."""
+"""The lab's machines, as network namespaces or as Vagrant VMs."""
 
 import os
+import re
 import shlex
 import subprocess
 from abc import ABC, abstractmethod
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Iterator
 
 HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("QOSMAP_BUILD", HERE.parent / "_build")).resolve()
+
+# Vagrant may print messages of its own, so a command's output starts here.
+START = "-output-"
 
 
 class LabError(Exception):
     pass
 
 
-def output(what: str, command: list[str]) -> str:
+def output(what: str, command: list[str], stdin: str = "") -> str:
     """Runs 'command' in this folder, and returns its stdout."""
-    result = subprocess.run(command, cwd=HERE, stdin=subprocess.DEVNULL,
+    result = subprocess.run(command, cwd=HERE, input=stdin,
                             stdout=subprocess.PIPE, text=True)
     if result.returncode:
         raise LabError(f"{what} failed")
@@ -36,9 +42,28 @@ class Machines(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
-    def run(self, machine: str, *words: str) -> str:
-        return output(f"on the {machine}, `{shlex.join(words)}`",
-                      self.command(machine, *words))
+    def run(self, machine: str, line: str, stdin: str = "") -> str:
+        """Runs a line of shell on 'machine', and returns its stdout."""
+        printed = output(
+            f"on the {machine}, `{line}`",
+            self.command(machine, "guest/run", f"echo {START}; {line}"), stdin)
+        return printed.partition(f"{START}\n")[2]
+
+    @contextmanager
+    def capture(self, machine: str, arguments: str) -> Iterator[None]:
+        """Runs tcpdump on 'machine' meanwhile."""
+        with subprocess.Popen(
+                self.command(machine, "guest/run", f"capture {arguments}"),
+                cwd=HERE, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                text=True) as tcpdump:
+            printed = ""
+            while "listening on" not in printed:
+                if not (line := tcpdump.stdout.readline()):
+                    raise LabError(f"on the {machine}, tcpdump failed\n"
+                                   + printed.strip())
+                printed += line
+            yield
+            tcpdump.communicate()
 
 
 class VirtualMachines(Machines):
@@ -98,7 +123,9 @@ class Namespaces(Machines):
             "peer", "address", b_mac, "netns", str(self.machines[b].pid)])
 
     def provision(self, machine: str) -> None:
-        self.run(machine, f"provision/{machine}.sh")
+        script = f"provision/{machine.split('-')[-1]}.sh"
+        output(f"on the {machine}, `{script}`",
+               self.command(machine, script, machine))
 
     def command(self, machine: str, *words: str) -> list[str]:
         pid = self.machines[machine].pid
@@ -111,12 +138,13 @@ class Namespaces(Machines):
             process.communicate()
 
 
-def become_root(command: list[str]) -> None:
-    """Unless this process is root, replaces it by 'command', run as root of
-    a user namespace.  That is enough for Namespaces, and gives no power over
-    the host."""
-    if os.geteuid():
-        unshare = ["unshare", "--map-root-user"]
+def gain_capabilities(command: list[str]) -> None:
+    """Unless this process has capabilities, replaces it by 'command', run in a
+    user namespace.  That is enough for Namespaces, and gives no power over the
+    host.  The user stays the same: as root, tcpdump would change its groups,
+    which such a namespace does not allow."""
+    if re.search(r"CapEff:\s+0+\n", Path("/proc/self/status").read_text()):
+        unshare = ["unshare", "--map-current-user", "--keep-caps"]
         if subprocess.run([*unshare, "--net", "true"]).returncode:
             raise LabError("this system allows no user namespaces; "
                            "run vagrant/lab.py with sudo")

@@ -3,8 +3,8 @@
 
 """usage: phone.py SECONDS
 
-Makes a call during a download, and prints what it measured as JSON.  Delays
-are round trips, so that one clock times both ends.
+Makes a call during downloads and uploads, and prints what it measured as JSON.
+Delays are round trips, so that one clock times both ends.
 """
 
 import json
@@ -15,12 +15,13 @@ import sys
 import time
 from contextlib import suppress
 
-from service import DOWNLOAD_PORT, SERVER, VOICE_PORT
+import transfer
+from network import FILE_PORT, SERVER, VOICE_PORT
 
 CONNECTIONS = 4
 WARM_UP = 2             # Seconds for TCP to leave slow start.
 LOSS_TIMEOUT = 2        # Seconds after the call until a packet counts as lost.
-RING_TIME = 30          # Seconds to wait for the server to answer.
+RING_TIME = 60          # Seconds to wait for the server to answer.
 
 # G.711 in RTP (RFC 3550 5.1): 160 samples, 50 times a second.
 RTP = struct.Struct("!BxHI4x160x")
@@ -52,9 +53,11 @@ def ring() -> None:
 class Phone:
     def __init__(self) -> None:
         self.voice = voice_socket()
-        self.downloads = [socket.create_connection((SERVER, DOWNLOAD_PORT))
-                          for _ in range(CONNECTIONS)]
-        self.downloaded = 0
+        self.files = [transfer.new_socket() for _ in range(CONNECTIONS)]
+        for connection in self.files:
+            connection.connect((SERVER, FILE_PORT))
+        for connection in self.files:
+            transfer.start(connection)
         self.sent: list[float] = []
         self.delays: dict[int, float] = {}
 
@@ -64,14 +67,9 @@ class Phone:
         self.voice.send(RTP.pack(RTP_VERSION_2, n & 0xffff, n * SAMPLES))
 
     def receive(self, timeout: float) -> None:
-        for ready in select.select([self.voice, *self.downloads], [], [],
-                                   timeout)[0]:
-            data = ready.recv(65536)
-            if ready is self.voice:
-                n = RTP.unpack(data)[2] // SAMPLES
-                self.delays[n] = (time.monotonic() - self.sent[n]) * 1000
-            else:
-                self.downloaded += len(data)
+        if select.select([self.voice], [], [], timeout)[0]:
+            n = RTP.unpack(self.voice.recv(2048))[2] // SAMPLES
+            self.delays[n] = (time.monotonic() - self.sent[n]) * 1000
 
     def listen_until(self, deadline: float) -> None:
         while (left := deadline - time.monotonic()) > 0:
@@ -79,13 +77,14 @@ class Phone:
 
     def call(self, seconds: int) -> dict:
         self.listen_until(time.monotonic() + WARM_UP)
-        start, before = time.monotonic(), self.downloaded
+        start, before = time.monotonic(), transfer.totals(self.files)
         packets = seconds * PACKET_RATE
         for n in range(packets):
             self.speak()
             self.listen_until(start + (n + 1) / PACKET_RATE)
         end = time.monotonic()
-        rate = (self.downloaded - before) * 8 / (end - start)
+        up, down = ((b - a) * 8 / (end - start) / 1e6
+                    for a, b in zip(before, transfer.totals(self.files)))
 
         while (len(self.delays) < packets
                and time.monotonic() < end + LOSS_TIMEOUT):
@@ -94,7 +93,8 @@ class Phone:
             sys.exit("phone: no voice packet came back")
         late = sum(at > start + (n + 1) / PACKET_RATE
                    for n, at in enumerate(self.sent))
-        return {"seconds": seconds, "download_mbps": rate / 1e6, "late": late,
+        return {"seconds": seconds, "late": late,
+                "download_mbps": down, "upload_mbps": up,
                 "delays_ms": [self.delays.get(n) for n in range(packets)]}
 
 

@@ -1,67 +1,73 @@
-#!/usr/bin/python3 -B
 # SPDX-License-Identifier: Apache-2.0
 
-"""usage: tunnel.py downlink|uplink PEER
-
-One end of a GTP-U tunnel, for the TUN device "tunnel".  It sends voice as QFI
-2 and the rest as QFI 1, and leaves the outer DSCP at 0, as open cores do.
-"""
+"""One end of the phone's GTP-U tunnel."""
 
 import fcntl
 import os
 import select
 import socket
 import struct
-import sys
 from contextlib import suppress
+from random import randrange
+from threading import Thread
 
-from service import VOICE_PORT
+from frames.packets import GTPU_PORT, Gtp, container
+from network import INTERNET, VOICE, VOICE_PORT
 
 TUNSETIFF = 0x400454ca
 IFF_TUN = 0x0001
 IFF_NO_PI = 0x1000
 
-# TS 29.281 5.1, then a PDU Session Container (TS 38.415 5.5.2).
-HEADER = struct.Struct("!BBHI3xB BBBx")
-MANDATORY_SIZE = 8
-VERSION_1_EXTENDED = 0x34
-G_PDU = 255
-PDU_SESSION_CONTAINER = 0x85
-PDU_TYPES = {"downlink": 0, "uplink": 1}
-GTPU_PORT = 2152
-TEID = 1
+# The TEID, in a GTP-U header with a PDU Session Container.
+HEADER = struct.Struct("!4xI8x")
+
+
+def open_tun(name: str) -> int:
+    tun = os.open("/dev/net/tun", os.O_RDWR)
+    fcntl.ioctl(tun, TUNSETIFF,
+                struct.pack("16sH22x", name.encode(), IFF_TUN | IFF_NO_PI))
+    return tun
 
 
 def qfi(packet: bytes) -> int:
     """Returns the QFI for 'packet', which is IPv4 without options."""
     is_voice = (packet[9] == socket.IPPROTO_UDP
                 and VOICE_PORT in struct.unpack_from("!HH", packet, 20))
-    return 2 if is_voice else 1
+    return (VOICE if is_voice else INTERNET).qfi
 
 
-def encapsulate(packet: bytes, pdu_type: int) -> bytes:
-    length = HEADER.size - MANDATORY_SIZE + len(packet)
-    return HEADER.pack(VERSION_1_EXTENDED, G_PDU, length, TEID,
-                       PDU_SESSION_CONTAINER, 1, pdu_type << 4,
-                       qfi(packet)) + packet
+class Tunnel:
+    """Carries the packets of the TUN device "tunnel", in a thread.  It leaves
+    the outer DSCP at 0, as open cores do."""
 
+    def __init__(self, address: str, pdu_type: int) -> None:
+        self.pdu_type = pdu_type
+        self.teid: int | None = None
+        self.peer: tuple[str, int] | None = None    # Its address and TEID.
+        self.tun = open_tun("tunnel")
+        self.udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.udp.bind((address, GTPU_PORT))
+        Thread(target=self.forward, daemon=True).start()
 
-def main(direction: str, peer: str) -> None:
-    tun = os.open("/dev/net/tun", os.O_RDWR)
-    fcntl.ioctl(tun, TUNSETIFF,
-                struct.pack("16sH22x", b"tunnel", IFF_TUN | IFF_NO_PI))
-    udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    udp.bind(("", GTPU_PORT))
+    def choose_teid(self) -> int:
+        self.teid = randrange(1, 2**32)
+        return self.teid
 
-    while True:
-        ready = select.select([tun, udp], [], [])[0]
-        if tun in ready:
-            udp.sendto(encapsulate(os.read(tun, 2048), PDU_TYPES[direction]),
-                       (peer, GTPU_PORT))
-        if udp in ready:
-            with suppress(OSError):         # The payload is not IP.
-                os.write(tun, udp.recv(2048)[HEADER.size:])
+    def send(self, packet: bytes) -> None:
+        if peer := self.peer:
+            gpdu = Gtp(packet, peer[1],
+                       extensions=(container(self.pdu_type, qfi(packet)),))
+            self.udp.sendto(bytes(gpdu), (peer[0], GTPU_PORT))
 
+    def receive(self, gpdu: bytes) -> None:
+        with suppress(OSError, struct.error):       # It is not a G-PDU.
+            if HEADER.unpack_from(gpdu)[0] == self.teid:
+                os.write(self.tun, gpdu[HEADER.size:])
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+    def forward(self) -> None:
+        while True:
+            ready = select.select([self.tun, self.udp], [], [])[0]
+            if self.tun in ready:
+                self.send(os.read(self.tun, 2048))
+            if self.udp in ready:
+                self.receive(self.udp.recv(2048))

@@ -6,8 +6,14 @@
 
 set -eu
 cd "$(dirname "$0")/.."
-PATH=$PATH:/usr/sbin:/sbin
+PATH=$PWD/guest:$PATH:/usr/sbin:/sbin
 state=/run/qosmap-lab
+
+# Namespaces use the built programs, and virtual machines the installed ones.
+if [ -n "${QOSMAP_BUILD-}" ]; then
+    PATH=$QOSMAP_BUILD/bin:$PATH
+    export OVS_RUNDIR=$state OVS_LOGDIR=$state OVS_DBDIR=$state
+fi
 
 # Brings up the device $1, with IPv4 only.
 bring_up() {
@@ -39,24 +45,29 @@ set_up_interfaces() {
     mkdir -p $state
 }
 
-# Starts guest/$1.py with the other arguments, unless it is running.
+# Starts guest/$1.py, unless it is running.
 start() {
-    program=$1
-    shift
-    setsid --fork flock --nonblock "$state/$program.lock" \
-        "guest/$program.py" "$@" < /dev/null >> "$state/$program.log" 2>&1
+    setsid --fork flock --nonblock "$state/$1.lock" "$1.py" \
+        < /dev/null >> "$state/$1.log" 2>&1
 }
 
-# Gives this machine the address $1, from which $2 is reached through GTP-U.
-# The other arguments are those of guest/tunnel.py.
-set_up_tunnel() {
-    ip link show dev tunnel > /dev/null 2>&1 ||
-        ip tuntap add dev tunnel mode tun
+# Makes the TUN device $1.  Its MTU leaves room for IP, UDP and GTP-U.
+add_tun() {
+    ip link show dev "$1" > /dev/null 2>&1 || ip tuntap add dev "$1" mode tun
+    ip link set dev "$1" mtu 1400
+    bring_up "$1"
+}
 
-    # This leaves room for 44 bytes of IP, UDP and GTP-U.
-    ip link set dev tunnel mtu 1400
-    bring_up tunnel
+# Gives this machine the address $1, from which $2 is reached through
+# guest/tunnel.py.
+set_up_tunnel() {
+    add_tun tunnel
     ip address replace "$1" peer "$2" dev tunnel
-    shift 2
-    start tunnel "$@"
+}
+
+# Routes the address $1 to guest/n2.py.
+set_up_n2() {
+    add_tun n2
+    ip route replace "$1" dev n2
+    echo 1 > /proc/sys/net/ipv4/ip_forward
 }

@@ -4,8 +4,8 @@
 # usage: install.sh [DIR]
 #
 # Installs what a virtual machine of the lab needs.  A switch also needs Open
-# vSwitch, and qosmap's packages in DIR.  The lab's own box already has all
-# that comes from Debian, so there this uses no network.
+# vSwitch, tcpdump, and qosmap's packages in DIR.  The lab's own box already has
+# all that comes from Debian, so there this uses no network.
 
 set -eu
 
@@ -15,7 +15,7 @@ install() {
 }
 
 apt-get update -qq
-install ethtool iproute2 python3 ${1:+openvswitch-switch}
+install ethtool iproute2 python3 ${1:+openvswitch-switch tcpdump}
 if [ $# = 1 ]; then
     install --reinstall "$1"/qosmap_*.deb "$1"/qosmap-openvswitch_*.deb
 fi

@@ -1,8 +1,8 @@
 #!/bin/sh
 # SPDX-License-Identifier: Apache-2.0
 #
-# The transport router.  Its link to the radio side is slow, and serves EF
-# first.  It knows nothing of GTP-U.
+# The transport router, which knows nothing of GTP-U.  It is slow both ways, and
+# has a single queue for each until lab.py gives it qosmap's queues.
 
 # shellcheck source-path=SCRIPTDIR
 . "$(dirname "$0")/common.sh"
@@ -10,15 +10,10 @@
 set_up_interfaces router
 echo 1 > /proc/sys/net/ipv4/ip_forward
 
-tc qdisc delete dev radio root 2> /dev/null || true
-tc -batch - <<EOF
-qdisc add dev radio root handle 1: htb default 20
-class add dev radio parent 1: classid 1:1 htb rate 5mbit
+# The AMF's and the gNB's addresses for NGAP.
+ip route replace 192.0.2.5 via 192.0.2.20
+ip route replace 198.51.100.21 via 198.51.100.20
 
-class add dev radio parent 1:1 classid 1:10 htb rate 1mbit prio 0
-qdisc add dev radio parent 1:10 pfifo limit 50
-filter add dev radio parent 1: protocol ip u32 match ip tos 0xb8 0xfc flowid 1:10
-
-class add dev radio parent 1:1 classid 1:20 htb rate 4mbit ceil 5mbit prio 1
-qdisc add dev radio parent 1:20 pfifo limit 50
-EOF
+for device in core-switch radio-switch; do
+    tc qdisc replace dev $device root tbf rate 5mbit burst 3k latency 100ms
+done

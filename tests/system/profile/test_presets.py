@@ -19,8 +19,7 @@ STANDARD = GBR | {5, 6, 7, 8, 9, 10, 69, 70, 79, 80}
 RFC_4594 = {0, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30, 32, 34, 36, 38,
             40, 46, 48}
 EF, CS5 = 46, 40
-PROFILES = [*sorted(TOP.glob("flows/examples/*.yaml")),
-            TOP / "vagrant/profile.yaml"]
+PROFILES = sorted(TOP.glob("flows/examples/*.yaml"))
 
 
 def learning(**tables):
