@@ -65,7 +65,9 @@ choose_columns(struct matrix *m)
 {
     double weights[N_DSCPS] = {0};
 
-    for (const struct line *line = m->lines; line < m->lines + m->n; line++) {
+    for (size_t i = 0; i < m->n; i++) {
+        const struct line *line = &m->lines[i];
+
         for (int dscp = 0; dscp < N_DSCPS; dscp++) {
             weights[dscp] +=
                 (double) line->packets[dscp] / (double) line->total

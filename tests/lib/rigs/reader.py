@@ -104,7 +104,8 @@ class Host:
         """Sets up a session whose TEIDs are 'n', with voice as QFI 2.
         Returns the DSCPs that the request and the response arrive with."""
         request, response = ngap.establish(self.n2, n, FLOWS)
-        return self.dscp_across(request, 3, 1), self.dscp_across(response, 1, 3)
+        return (self.dscp_across(request, 3, 1),
+                self.dscp_across(response, 1, 3))
 
     def follow(self, command):
         """What only reports may take a moment to catch up."""
