@@ -10,8 +10,10 @@ noinst_LTLIBRARIES += lib/libovsext.la
 lib_libopenvswitch_la_LIBADD += lib/libovsext.la
 lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
 lib_libovsext_la_SOURCES = \
+	lib/ovs-ext/common/flow-use.c \
 	lib/ovs-ext/common/gtpu-ports.c \
 	lib/ovs-ext/common/session-msg.c \
+	lib/ovs-ext/common/unknown-table.c \
 	lib/ovs-ext/userspace/action/fragment-cache.c \
 	lib/ovs-ext/userspace/action/mark-burst.c \
 	lib/ovs-ext/userspace/action/mark-dscp.c \
@@ -30,6 +32,7 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/userspace/queue-send.c \
 	lib/ovs-ext/userspace/reflect/reflect-list.c \
 	lib/ovs-ext/userspace/reflect/reflect-table.c \
+	lib/ovs-ext/userspace/session/bridge-counts.c \
 	lib/ovs-ext/userspace/session/rate-limiter.c \
 	lib/ovs-ext/userspace/session/session-service.c \
 	lib/ovs-ext/userspace/session/session-table.c \

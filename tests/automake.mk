@@ -6,7 +6,8 @@
 sanitize = -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
-session_table_sources = ovs-ext/common/session-msg.c \
+session_table_sources = $(addprefix ovs-ext/common/,flow-use.c session-msg.c \
+	unknown-table.c) \
 	ovs-ext/userspace/bridge-id.c \
 	$(call sources_in,ovs-ext/userspace/session ovs-ext/userspace/reflect)
 packet_sources = $(addprefix ovs-ext/userspace/,action/fragment-cache.c \

@@ -100,6 +100,8 @@ static const struct {
     [OPTION_TEID] = {"teid", "N", "a flow's TEID"},
     [OPTION_UE_ADDRESS] = {"ue-address", "IP", "the UE's address or network"},
     [OPTION_UNIXCTL] = {"unixctl", "SOCKET", "qosmapd's control socket"},
+    [OPTION_UNKNOWN] = {"unknown", NULL,
+                        "list the busiest tunnels without a class, and why"},
     [OPTION_UPLINK_AMBR] = {"uplink-ambr-kbps", "N",
                             "the session's uplink AMBR, or 0 for none"},
     [OPTION_WATCH] = {"watch", NULL, "print it again every second"},

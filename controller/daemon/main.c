@@ -92,6 +92,21 @@ command_status(struct unixctl_conn *conn, int argc, const char *argv[],
 }
 
 static void
+command_unknown(struct unixctl_conn *conn, int argc OVS_UNUSED,
+                const char *argv[] OVS_UNUSED, void *d)
+{
+    const struct service *service = &((struct qosmapd *) d)->service;
+    struct json *status = service_to_json(service);
+
+    service_put_unknown(service, status);
+
+    char *text = json_to_string(status, JSSF_SORT);
+    unixctl_command_reply(conn, text);
+    free(text);
+    json_destroy(status);
+}
+
+static void
 answer_requests(struct reload_requests *a, struct service *service)
 {
     for (size_t i = 0; i < a->n; i++) {
@@ -223,6 +238,7 @@ serve(struct qosmapd *d, const struct options *o)
     unixctl_command_register("exit", "", 0, 0, command_exit, d);
     unixctl_command_register("reload", "", 0, 0, command_reload, d);
     unixctl_command_register("status", "[--json]", 0, 1, command_status, d);
+    unixctl_command_register("unknown", "", 0, 0, command_unknown, d);
 
     service_begin(&d->service, &o->bridges, &o->database);
     main_loop(d, unixctl, &http);

@@ -202,7 +202,8 @@ after_count(struct reconciler *r)
 
     json_destroy(r->counts);
     r->counts = json_object_create();
-    counters_put_json(&b->snapshot, &b->reflections, r->counts);
+    r->datapath = b->counts;
+    counters_put_json(&b->snapshot, &b->reflections, &b->counts, r->counts);
 
     if (!b->program) {
         return;
@@ -293,6 +294,8 @@ reconciler_run(struct reconciler *r)
         }
         json_destroy(r->counts);
         r->counts = NULL;
+        r->datapath = (struct datapath_counts) {
+            .obstacle = "the switch is not connected"};
         return;
     }
 
@@ -370,7 +373,7 @@ reconciler_to_json(const struct reconciler *r)
         struct snapshot empty;
 
         snapshot_init(&empty);
-        counters_put_json(&empty, NULL, json);
+        counters_put_json(&empty, NULL, &r->datapath, json);
         snapshot_destroy(&empty);
     }
     json_put_text(json, "name", r->bridge.channel.name);

@@ -26,6 +26,8 @@ struct reconciler {
     enum reconciler_state state;
     char *detail; /* What the last change was, or why there was none. */
 
+    struct datapath_counts datapath; /* As of the last poll. */
+
     /* Only the holder of the bridge's lease changes anything. */
     struct lease_client lease_client;
 

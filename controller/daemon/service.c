@@ -4,6 +4,8 @@
 
 #include "daemon/service.h"
 
+#include "daemon/status/unknown.h"
+#include "lib/json-member.h"
 #include "lib/json-put.h"
 #include "lib/text-decode.h"
 #include "openvswitch/poll-loop.h"
@@ -220,4 +222,20 @@ service_to_json(const struct service *s)
     json_object_put(json, "sessions", session_manager_to_json(s->sessions));
     json_object_put(json, "bridges", bridges);
     return json;
+}
+
+/* Adds each bridge's tunnels without a class to 'status', which is from
+ * service_to_json().  Finding the reasons may visit every session. */
+void
+service_put_unknown(const struct service *s, struct json *status)
+{
+    const struct json *bridges = json_member(status, "bridges");
+    struct unknown_context context = {
+        s->current.profile, session_manager_get_tunnels(s->sessions),
+        session_manager_get_learner(s->sessions)};
+
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        unknown_put_json(&s->reconcilers[i].datapath, &context,
+                         CONST_CAST(struct json *, json_array_at(bridges, i)));
+    }
 }

@@ -55,5 +55,6 @@ void service_run(struct service *);
 void service_wait(struct service *);
 
 struct json *service_to_json(const struct service *);
+void service_put_unknown(const struct service *, struct json *status);
 
 #endif /* daemon/service.h */

@@ -41,9 +41,15 @@ enum flow_kind {
  *
  *     class,TRAFFIC,DIRECTION,5QI,DNN
  *     skip,REASON
+ *     dscp,DSCP
  *     meter,ID,DSCPS,BOUNDARY
  *     reflection,DIGEST,LIMIT,SUBSCRIBER_LIMIT
- */
+ *
+ * Or it is one of these, for the totals of G-PDUs.  The last is for those
+ * without a class whose tunnels the datapath counts too. */
+#define NOTE_CLASSIFIED "g-pdu,classified"
+#define NOTE_UNCLASSIFIED "g-pdu,unclassified"
+#define NOTE_UNKNOWN "g-pdu,unknown"
 
 /* Standard OpenFlow has no notes.  There, the low 16 bits of the cookie are a
  * "tag" that stands in for the note. */

@@ -48,8 +48,9 @@ program_add(struct program *program, unsigned int table, unsigned int priority,
     return &program->flows[program->n_flows++];
 }
 
-/* Adds a flow whose only action is a note with the text of 'format'. */
-void
+/* Adds a flow whose only action is a note with the text of 'format'.  Returns
+ * the flow, as program_add() does. */
+struct program_flow *
 program_add_note(struct program *program, enum flow_kind kind,
                  unsigned int table, unsigned int priority, const char *match,
                  const char *format, ...)
@@ -64,11 +65,13 @@ program_add_note(struct program *program, enum flow_kind kind,
     for (const char *p = note; *p; p++) {
         ds_put_format(&hex, "%02x", (unsigned char) *p);
     }
-    program_add(program, table, priority, "%s actions=note:%s", match,
-                ds_cstr(&hex))
-        ->kind = kind;
+
+    struct program_flow *flow = program_add(
+        program, table, priority, "%s actions=note:%s", match, ds_cstr(&hex));
+    flow->kind = kind;
     ds_destroy(&hex);
     free(note);
+    return flow;
 }
 
 /* Adds 'meter', whose ID the caller has chosen. */

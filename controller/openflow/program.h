@@ -37,6 +37,9 @@ struct program_flow {
     size_t rule;  /* With FLOW_RULE, the rule's place in the profile. */
     char *text;   /* Match and actions, as for program_add(). */
     char *reason; /* NULL if it is the same as for the flow before. */
+
+    /* Marking works without this flow, which some switches refuse. */
+    bool is_optional;
 };
 
 struct program_meter {
@@ -87,9 +90,11 @@ void program_explain(struct program *, const char *format, ...)
 struct program_flow *program_add(struct program *, unsigned int table,
                                  unsigned int priority, const char *format,
                                  ...) OVS_PRINTF_FORMAT(4, 5);
-void program_add_note(struct program *, enum flow_kind, unsigned int table,
-                      unsigned int priority, const char *match,
-                      const char *format, ...) OVS_PRINTF_FORMAT(6, 7);
+struct program_flow *program_add_note(struct program *, enum flow_kind,
+                                      unsigned int table,
+                                      unsigned int priority, const char *match,
+                                      const char *format, ...)
+    OVS_PRINTF_FORMAT(6, 7);
 uint32_t program_add_meter(struct program *, const char *identity,
                            uint32_t rate_kbps, uint32_t burst_kbits);
 bool program_meter_is_signed(const struct program_meter *,

@@ -48,7 +48,8 @@ bridge_init(struct bridge *b)
                                                 .channel = &b->channel,
                                                 .features = &b->features,
                                                 .snapshot = &b->snapshot,
-                                                .rule_stats = &b->reflections};
+                                                .rule_stats = &b->reflections,
+                                                .counts = &b->counts};
     }
     forget_switch(b);
 }
@@ -347,6 +348,20 @@ make_plan(struct bridge *b)
     }
 }
 
+/* A switch that refuses to give its counts still marks, so that is no error.
+ */
+static void
+read_counts(struct bridge *b)
+{
+    struct installer *installer = bridge_find_datapath(b);
+
+    memset(&b->counts, 0, sizeof b->counts);
+    if (installer) {
+        installer->class->datapath->read_counts(installer);
+    }
+    continue_with(b, finish);
+}
+
 static void
 after_count(struct bridge *b)
 {
@@ -355,7 +370,7 @@ after_count(struct bridge *b)
                          xasprintf("cannot count the reflective rules (%s)",
                                    ofperr_to_string(b->channel.error)));
     }
-    finish(b);
+    read_counts(b);
 }
 
 static void

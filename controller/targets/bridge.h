@@ -18,10 +18,10 @@
 
 enum job {
     JOB_NONE,
-    JOB_COUNT,   /* Takes a partial snapshot, and counts reflective rules. */
-    JOB_FLUSH,   /* Takes a partial snapshot, and deletes those rules. */
-    JOB_PLAN,    /* Takes a whole snapshot, and makes a plan. */
-    JOB_APPLY,   /* Like JOB_PLAN, and then carries out the plan. */
+    JOB_COUNT, /* Takes a partial snapshot, and reads the datapath's counts. */
+    JOB_FLUSH, /* Takes a partial snapshot, and deletes reflective rules. */
+    JOB_PLAN,  /* Takes a whole snapshot, and makes a plan. */
+    JOB_APPLY, /* Like JOB_PLAN, and then carries out the plan. */
     JOB_CONFIRM, /* Awaits the answer to what the caller has just sent. */
 };
 
@@ -57,6 +57,7 @@ struct bridge {
     struct snapshot snapshot;
     struct plan plan;
     struct reflect_stats reflections; /* Zeros without a claim to rules. */
+    struct datapath_counts counts;
 
     /* Private. */
     struct installer **installers; /* As in targets[], then a null. */

@@ -11,6 +11,7 @@
 #define TARGETS_INSTALLER_PROVIDER_H 1
 
 #include "openflow/connection/features.h"
+#include "openflow/installed/datapath-counts.h"
 #include "openflow/update/plan.h"
 #include "qosmap/reflect.h"
 
@@ -26,6 +27,7 @@ struct installer {
     const struct features *features;
     const struct snapshot *snapshot;
     struct reflect_stats *rule_stats;
+    struct datapath_counts *counts;
 
     bool is_supported; /* Whether the switch can run the target. */
     bool is_chosen;    /* Whether it is the bridge's target. */
@@ -108,7 +110,7 @@ struct attachment_class {
     void (*format_warnings)(const struct installer *, struct ds *);
 };
 
-/* The sessions and reflective rules in a target's datapath.  Only
+/* The sessions, counts and reflective rules in a target's datapath.  Only
  * 'clear_sessions' may be NULL. */
 struct datapath_class {
     /* Returns true if the bridge has this datapath, even if the target is not
@@ -124,6 +126,10 @@ struct datapath_class {
 
     /* Empties a session table that outlives the target's flows.  May wait. */
     char *(*clear_sessions)(struct installer *);
+
+    /* Fills in 'counts', which is all zeros, as far as it can.  The snapshot
+     * is fresh.  May send a batch, whose replies go to 'absorb'. */
+    void (*read_counts)(struct installer *);
 
     /* These count the rules into 'rule_stats', and delete them all.  To do so
      * they may send a batch, whose replies go to 'absorb'. */

@@ -22,6 +22,14 @@ enum phase {
     PHASE_SYNCED,
 };
 
+/* The state of session_sync_query_use(). */
+enum use_query {
+    USE_NONE,
+    USE_WAITING,
+    USE_SENT,
+    USE_ANSWERED,
+};
+
 struct session_sync {
     char *name;
     struct session_writer *writer;
@@ -38,6 +46,10 @@ struct session_sync {
     size_t n_asked;
     session_idle_cb *idle_cb;
     void *aux;
+
+    enum use_query use_query;
+    struct flow_use *uses;
+    size_t n_uses;
 
     long long int next_poll;
 
@@ -73,6 +85,7 @@ session_sync_destroy(struct session_sync *sync)
         tunnels_unwatch(&sync->changes);
         tunnel_queue_clear(&sync->idle_queries);
         free(sync->backlog);
+        free(sync->uses);
         free(sync->error);
         free(sync->name);
         free(sync);
@@ -94,6 +107,32 @@ session_sync_query_idle(struct session_sync *sync, const struct tunnel_id *id)
     if (session_sync_is_connected(sync)) {
         tunnel_queue_push(&sync->idle_queries, id);
     }
+}
+
+/* Asks the switch when each of the 'n' QoS flows in 'uses' last had a packet,
+ * in place of any earlier such query.  'n' is at most SESSION_BATCH_MAX. */
+void
+session_sync_query_use(struct session_sync *sync, const struct flow_use uses[],
+                       size_t n)
+{
+    free(sync->uses);
+    sync->uses = xmemdup(uses, n * sizeof *uses);
+    sync->n_uses = n;
+    sync->use_query = session_sync_is_connected(sync) ? USE_WAITING : USE_NONE;
+}
+
+/* Returns true while session_sync_query_use() may yet be answered. */
+bool
+session_sync_awaits_use(const struct session_sync *sync)
+{
+    return sync->use_query == USE_WAITING || sync->use_query == USE_SENT;
+}
+
+/* Returns the answer to session_sync_query_use(), or NULL if there is none. */
+const struct flow_use *
+session_sync_get_use(const struct session_sync *sync)
+{
+    return sync->use_query == USE_ANSWERED ? sync->writer->uses : NULL;
 }
 
 static void
@@ -200,6 +239,10 @@ take_results(struct session_sync *sync)
         sync->writer->has_answer = false;
         take_answer(sync);
     }
+    if (sync->use_query == USE_SENT && !sync->writer->busy) {
+        sync->use_query =
+            sync->writer->n_uses == sync->n_uses ? USE_ANSWERED : USE_NONE;
+    }
     if (sync->writer->error) {
         take_error(sync, sync->writer->error);
         sync->writer->error = NULL;
@@ -247,6 +290,11 @@ session_sync_run(struct session_sync *sync, bool has_all_tunnels)
     take_results(sync);
     if (!session_sync_is_connected(sync)) {
         tunnel_queue_clear(&sync->changes);
+        sync->use_query = USE_NONE;
+    } else if (!sync->writer->busy && sync->use_query == USE_WAITING) {
+        sync->writer->class->query_use(sync->writer, sync->uses, sync->n_uses);
+        sync->use_query = USE_SENT;
+        take_results(sync);
     } else if (!sync->writer->busy) {
         send_batch(sync, has_all_tunnels);
         take_results(sync);
@@ -259,7 +307,8 @@ session_sync_wait(struct session_sync *sync)
     sync->writer->class->wait(sync->writer);
     if (session_sync_is_connected(sync) && !sync->writer->busy) {
         bool has_work = sync->phase == PHASE_NEW || has_tunnels_to_send(sync)
-                        || tunnel_queue_count(&sync->idle_queries);
+                        || tunnel_queue_count(&sync->idle_queries)
+                        || sync->use_query == USE_WAITING;
 
         poll_timer_wait_until(has_work ? 0 : sync->next_poll);
     }

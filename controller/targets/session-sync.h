@@ -31,6 +31,11 @@ void session_sync_wait(struct session_sync *);
 void session_sync_restart(struct session_sync *);
 void session_sync_query_idle(struct session_sync *, const struct tunnel_id *);
 
+void session_sync_query_use(struct session_sync *, const struct flow_use[],
+                            size_t n);
+bool session_sync_awaits_use(const struct session_sync *);
+const struct flow_use *session_sync_get_use(const struct session_sync *);
+
 bool session_sync_is_connected(const struct session_sync *);
 bool session_sync_is_current(const struct session_sync *);
 const char *session_sync_error(const struct session_sync *);

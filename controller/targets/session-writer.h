@@ -16,7 +16,6 @@
 /* A batch takes a switch's main thread about a millisecond. */
 #define SESSION_BATCH_MAX 2000
 
-#define SESSION_NEVER_USED UINT32_MAX
 #define SESSION_TABLE_IS_FULL "the switch's session table is full"
 
 struct session_table_status {
@@ -36,6 +35,8 @@ struct session_writer {
     bool has_answer;
     struct session_table_status status;
     uint32_t idle_seconds[SESSION_BATCH_MAX];
+    struct flow_use uses[SESSION_BATCH_MAX];
+    size_t n_uses;
 };
 
 struct session_writer_class {
@@ -53,6 +54,11 @@ struct session_writer_class {
     /* Also queries the table's status, and the idle times of the 'n' tunnels
      * in 'asked'. */
     void (*end_batch)(struct session_writer *, const struct tunnel_id asked[],
+                      size_t n);
+
+    /* A batch by itself, which stores the 'n' QoS flows 'asked' in 'uses' with
+     * their idle times.  'n_uses' is 0 if the switch cannot tell them. */
+    void (*query_use)(struct session_writer *, const struct flow_use asked[],
                       size_t n);
 };
 

@@ -45,6 +45,13 @@ enum fragment_op {
     FRAGMENTS_FORGET = 3,   /* Leave the later fragments unmarked. */
 };
 
+/* What to count a packet by. */
+enum {
+    COUNT_DSCP = 0x10,   /* Its outer DSCP. */
+    COUNT_TUNNEL = 0x20, /* A G-PDU's tunnel, as one without a class. */
+    COUNT_ALL = COUNT_DSCP | COUNT_TUNNEL,
+};
+
 /* How many datagrams a datapath remembers, and for how long. */
 #define FRAGMENT_CACHE_ENTRIES 65536
 #define FRAGMENT_CACHE_SECONDS 30
@@ -73,16 +80,17 @@ struct reflection {
     {.idle_timeout = 60, .limit = 250000, .subscriber_limit = 1000}
 
 /* The arguments of mark_dscp.  They take effect in the order 'inner', 'outer',
- * 'reflect', 'excess' and 'fragments'. */
+ * 'reflect', 'excess', 'fragments' and 'count'. */
 struct mark_dscp {
     struct dscp_mark outer;
     struct dscp_mark inner;
     uint8_t excess;    /* EXCESS_*. */
     uint8_t fragments; /* enum fragment_op. */
+    uint8_t count;     /* COUNT_*. */
 
     /* Only in a datapath action, not in OpenFlow. */
-    uint16_t by_dscp; /* For 'excess': the packet's "session_by_dscp". */
-    uint32_t bridge;  /* Whose rules, rates and fragments to use. */
+    uint8_t by_dscp; /* For 'excess': the packet's "session_by_dscp". */
+    uint32_t bridge; /* Whose rules, rates, fragments and counts to use. */
 
     struct reflection reflect;
 };
@@ -97,7 +105,7 @@ struct qosmap_action_mark_dscp {
     struct dscp_mark outer;
     struct dscp_mark inner;
     uint8_t excess;
-    uint8_t fragments;
+    uint8_t fragments; /* Plus COUNT_*. */
 };
 _Static_assert(sizeof(struct qosmap_action_mark_dscp) == 16, "wire format");
 

@@ -5,9 +5,9 @@
  * A policy is a configuration and some arrays, which
  * ovs-ext/common/bpf-policy.h has.  They never change: another
  * profile is another copy of the program, which takes the old one's place in
- * one step.  The maps of sessions, rates, fragments and reflective rules pass
- * from each copy to the next.  They do so only if their names and sizes agree,
- * so a map whose layout changes needs a new name. */
+ * one step.  The maps of sessions, rates, fragments, counts and reflective
+ * rules pass from each copy to the next.  They do so only if their names and
+ * sizes agree, so a map whose layout changes needs a new name. */
 
 #ifndef QOSMAP_MARKER_H
 #define QOSMAP_MARKER_H 1
@@ -98,8 +98,8 @@ struct marker_tunnel {
         };
         uint64_t words[7];
     };
-    uint32_t check;   /* From marker_tunnel_check(). */
-    uint32_t used_at; /* By marker_time(), or 0 for never. */
+    uint32_t check; /* From marker_tunnel_check(). */
+    uint32_t stamp; /* See ovs-ext/common/flow-use.h. */
 };
 _Static_assert(sizeof(struct marker_tunnel) == 64, "a cache line");
 
@@ -153,6 +153,16 @@ marker_time(uint64_t nsec)
     return 1 + (nsec >> MARKER_TIME_SHIFT);
 }
 
+/* Converts a difference of marker_time()s to seconds, rounding down. */
+static inline uint32_t
+marker_seconds(uint64_t units)
+{
+    return (units << MARKER_TIME_SHIFT) / 1000000000;
+}
+
+/* The size of the log of QoS flows: see ovs-ext/common/flow-use.h. */
+#define MARKER_USE_SETS 8192
+
 struct marker_entry_id {
     uint64_t list;
     uint64_t index;
@@ -166,12 +176,25 @@ struct marker_entry {
     struct packet_filter filter;
 };
 
-/* The only element of the map "status".  The program reads only
- * 'n_tunnels'. */
+/* The only element of the map "status". */
 struct marker_status {
     uint32_t n_tunnels;
     uint32_t n_flows;
     uint64_t cookie;
+};
+
+/* Counts. */
+
+enum marker_total {
+    MARKER_TOTAL_OTHER, /* Packets that are not G-PDUs. */
+    MARKER_TOTAL_CLASSIFIED,
+    MARKER_TOTAL_UNCLASSIFIED,
+    MARKER_N_TOTALS,
+};
+
+/* The only element of the map "totals", for each processor. */
+struct marker_totals {
+    uint64_t packets[MARKER_N_TOTALS][64]; /* By the outer DSCP. */
 };
 
 /* Reflective rules: see ovs-ext/bpf/rule-table.h. */

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The OpenFlow messages that fill the session table and read the reflective
- * rules.  Each is an experimenter message with QOSMAP_EXPERIMENTER_ID and
- * subtype 1, then an ovs_be32 command and its body.  Controllers depend on
- * every number here, so none may change.  qosmap/session.h says what the
- * members mean. */
+/* The OpenFlow messages that fill the session table, and read the reflective
+ * rules and the counts.  Each is an experimenter message with
+ * QOSMAP_EXPERIMENTER_ID and subtype 1, then an ovs_be32 command and its body.
+ * Controllers depend on every number here, so none may change.
+ * qosmap/session.h says what the members mean. */
 
 #ifndef QOSMAP_SESSION_MSG_H
 #define QOSMAP_SESSION_MSG_H 1
@@ -27,8 +27,8 @@ enum session_msg_type {
     /* 4 is reserved. */
 
     /* A qosmap_table_status, then an ovs_be32 for each tunnel of the query:
-     * the seconds since a query last found that the tunnel had carried a
-     * packet, or all ones if it has carried none. */
+     * the seconds since its last packet, rounded down by up to 2, or all ones
+     * if it has carried none. */
     SESSION_MSG_QUERY_REPLY = 5,
 
     /* Any number of qosmap_query_ids. */
@@ -43,6 +43,16 @@ enum session_msg_type {
     SESSION_MSG_FLUSH_RULES = 9,
 
     /* 10 is reserved. */
+
+    /* No body.  The reply is the bridge's qosmap_counts, and then its busiest
+     * qosmap_unknown_tunnels in descending order. */
+    SESSION_MSG_GET_COUNTS = 11,
+    SESSION_MSG_GET_COUNTS_REPLY = 12,
+
+    /* Any number of qosmap_flow_uses.  The reply has the same, with their idle
+     * times filled in. */
+    SESSION_MSG_QUERY_USE = 13,
+    SESSION_MSG_QUERY_USE_REPLY = 14,
 };
 
 struct qosmap_tunnel_id {
@@ -130,5 +140,32 @@ struct qosmap_rule {
     uint8_t zero;
 };
 _Static_assert(sizeof(struct qosmap_rule) == 44, "wire format");
+
+/* What mark_dscp's "count" has counted. */
+struct qosmap_counts {
+    ovs_be32 is_counting;           /* 1 from the bridge's first sync on. */
+    ovs_32aligned_be64 packets[64]; /* By DSCP. */
+};
+_Static_assert(sizeof(struct qosmap_counts) == 516, "wire format");
+
+struct qosmap_unknown_tunnel {
+    struct qosmap_tunnel_id id;
+    uint8_t sender[16];
+    ovs_32aligned_be64 n_packets; /* An estimate, for about a minute. */
+    ovs_be16 idle_seconds;
+    uint8_t qfi; /* Or SESSION_NO_QFI. */
+    uint8_t zero;
+};
+_Static_assert(sizeof(struct qosmap_unknown_tunnel) == 48, "wire format");
+
+struct qosmap_flow_use {
+    struct qosmap_query_id tunnel;
+    uint8_t qfi;
+    uint8_t qi;
+    uint8_t pad[2];
+    ovs_be32 min_idle;
+    ovs_be32 max_idle;
+};
+_Static_assert(sizeof(struct qosmap_flow_use) == 36, "wire format");
 
 #endif /* qosmap/session-msg.h */

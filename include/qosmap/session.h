@@ -226,4 +226,21 @@ struct tunnel_spec {
     struct entry_spec entries[TUNNEL_MAX_ENTRIES];
 };
 
+/* As an idle time: there has been no packet. */
+#define SESSION_NEVER_USED UINT32_MAX
+
+/* A QoS flow, and when it last carried a packet. */
+struct flow_use {
+    /* The entries of 'tunnel' that have this 'qfi' and 'qi' are the flow. */
+    struct tunnel_id tunnel;
+    uint8_t qfi;
+    uint8_t qi;
+
+    /* The bounds on the seconds since its last packet.  Only 'max_idle' is
+     * SESSION_NEVER_USED if the datapath no longer knows whether it had one.
+     */
+    uint32_t min_idle;
+    uint32_t max_idle;
+};
+
 #endif /* qosmap/session.h */

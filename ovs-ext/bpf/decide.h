@@ -211,6 +211,8 @@ count_class(struct packet *p, enum direction direction, uint32_t dnn,
 
     if (slot == TRAFFIC_G_PDU) {
         slot = config.slot_of_qi[qos % MARKER_N_QIS];
+        p->fate.total = qos % MARKER_N_QIS ? MARKER_TOTAL_CLASSIFIED
+                                           : MARKER_TOTAL_UNCLASSIFIED;
     }
     p->fate.counter =
         marker_class_counter(config.n_slots, dnn >> 16, slot, direction);

@@ -14,6 +14,7 @@
  * The stages are in the headers of this folder, which nothing else includes.
  */
 
+#include "ovs-ext/bpf/count.h"
 #include "ovs-ext/bpf/decide.h"
 #include "ovs-ext/bpf/encap.h"
 #include "ovs-ext/bpf/fragment.h"
@@ -75,6 +76,10 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
         find_gtpu_session(skb, p);
     }
     decide(skb, p);
+    if (config.counts_unknown
+        && UNLIKELY(p->fate.total == MARKER_TOTAL_UNCLASSIFIED)) {
+        count_unknown(skb, p);
+    }
 
     if (config.excess && !admit(p)) {
         p->fate.is_excess = true;
@@ -189,6 +194,9 @@ mark_frame(struct __sk_buff *skb, struct packet *p)
     }
     if (p->fate.counter != NO_COUNTER) {
         write_class(skb, &p->fate);
+        if (LIKELY(p->fate.counter > COUNTER_LATER_FRAGMENT)) {
+            count_packet(&p->fate);
+        }
     }
     return TC_ACT_UNSPEC;
 }

@@ -11,8 +11,8 @@
 #include "ovs-ext/common/encap-parse.h"
 #include "qosmap/marker.h"
 
-/* The controller resizes the profile's arrays, the buckets and the maps of
- * reflective rules. */
+/* The controller resizes the profile's arrays, the buckets, the table of
+ * unknown tunnels and the maps of reflective rules. */
 #define MAP(NAME, TYPE, KEY, VALUE, SIZE, FLAGS) \
     struct {                                     \
         __uint(type, BPF_MAP_TYPE_##TYPE);       \
@@ -50,6 +50,7 @@ struct fate {
     uint8_t dscp;       /* The new outer DSCP. */
     uint8_t remapped;   /* The outer DSCP after only the boundary. */
     bool is_excess;
+    uint8_t total; /* enum marker_total. */
 };
 
 /* Offsets count from the Ethernet header. */

@@ -7,6 +7,7 @@
 #define BPF_SESSION_H 1
 
 #include "ovs-ext/bpf/read.h"
+#include "ovs-ext/common/flow-use.h"
 #include "ovs-ext/common/session-entry.h"
 
 MAP(status, ARRAY, uint32_t, struct marker_status, 1, 0);
@@ -16,6 +17,7 @@ MAP(slots_v2, ARRAY, uint32_t, struct marker_tunnel, 1U << MARKER_SLOT_BITS,
     BPF_F_MMAPABLE); /* Aligns the elements. */
 MAP(entries_v2, HASH, struct marker_entry_id, struct marker_entry,
     MARKER_MAX_ENTRIES, BPF_F_NO_PREALLOC);
+MAP(use_log, ARRAY, uint32_t, struct use_set, MARKER_USE_SETS, 0);
 
 /* Maps a rate's ID to the time when its bucket will be full.  A missing
  * element means a full bucket. */
@@ -25,6 +27,62 @@ MAP(excess, PERCPU_ARRAY, uint32_t, uint64_t, 1, 0);
 #define NSEC_PER_MSEC UINT64_C(1000000)
 #define NSEC_PER_SEC (1000 * NSEC_PER_MSEC)
 #define TICKS_PER_NSEC 16
+
+GTPU_INLINE const struct marker_status *
+get_status(void)
+{
+    return bpf_map_lookup_elem(&status, &(uint32_t) {0});
+}
+
+STAGE
+get_period_bits(void)
+{
+    const struct marker_status *s = get_status();
+
+    return s ? (int) flow_use_period_bits(s->n_tunnels) : 0;
+}
+
+/* Logs a packet of the QoS flow with 'qfi' and 'qi', whose entry is at 'index'
+ * in 'p->tunnel'. */
+STAGE
+log_use(struct packet *p, uint32_t index, uint8_t qfi, uint8_t qi)
+{
+    if (!p) {
+        return 0;
+    }
+
+    struct tunnel_id id = p->tunnel.id; /* A key must be on the stack. */
+    uint64_t hash = flow_use_hash(&id, qfi, qi);
+    struct use_set *set =
+        bpf_map_lookup_elem(&use_log, &(uint32_t) {hash % MARKER_USE_SETS});
+    if (set) {
+        use_set_log(set, hash, p->tunnel.stamp, get_period_bits());
+    }
+    if (!use_stamp_bit(index)) {
+        return 0;
+    }
+
+    struct marker_tunnel *tunnel =
+        bpf_map_lookup_elem(&slots_v2, &(uint32_t) {marker_slot(&id)});
+    if (!tunnel || tunnel->check != p->tunnel.check) {
+        tunnel = bpf_map_lookup_elem(&tunnels_v2, &id);
+    }
+    if (tunnel && tunnel->check == p->tunnel.check) {
+        tunnel->stamp = p->tunnel.stamp | use_stamp_bit(index);
+    }
+    return 0;
+}
+
+/* Sets the "session_" fields of 'p->key' from 'entry', which is at 'index' in
+ * 'p->tunnel'. */
+GTPU_INLINE void
+take_entry(struct packet *p, const struct session_entry *entry, uint32_t index)
+{
+    session_entry_put_key(entry, &p->key);
+    if (UNLIKELY(!(p->tunnel.stamp & use_stamp_bit(index)))) {
+        log_use(p, index, entry->qfi, entry->qi);
+    }
+}
 
 /* Returns true if 'filter' matches the inner packet.  This is a STAGE so that
  * its stack frame and those of read_user() do not add up. */
@@ -66,7 +124,7 @@ try_entry(struct __sk_buff *skb, struct packet *p, uint32_t index)
             return LOOP_GO_ON;
         }
     }
-    session_entry_put_key(&entry->head, &p->key);
+    take_entry(p, &entry->head, index);
     if (config.excess) {
         p->burst_msec = entry->head.burst_msec;
         p->has_rates =
@@ -108,8 +166,10 @@ copy_tunnel(struct packet *p, struct marker_tunnel *tunnel,
 
     /* Storing only a changed value keeps the cache line shared. */
     uint32_t now = marker_time(bpf_ktime_get_coarse_ns());
-    if (UNLIKELY(p->tunnel.used_at != now)) {
-        tunnel->used_at = now;
+    if (UNLIKELY(!use_stamp_is_current(p->tunnel.stamp, now))) {
+        p->tunnel.stamp =
+            use_stamp_advance(p->tunnel.stamp, now, get_period_bits());
+        tunnel->stamp = p->tunnel.stamp;
     }
     return true;
 }
@@ -142,19 +202,19 @@ find_tunnel(struct packet *p, const struct tunnel_id *id)
     return find_tunnel_inline(p, &copy);
 }
 
-/* Sets the address in 'id', which must be all zeros, to the packet's outer
- * destination. */
+/* Sets 'address', which must be all zeros, to the outer address that is at one
+ * of these offsets. */
 GTPU_INLINE void
-put_destination(struct __sk_buff *skb, struct packet *p, struct tunnel_id *id)
+copy_outer_address(struct __sk_buff *skb, struct packet *p,
+                   uint8_t address[16], uint32_t ipv4_ofs, uint32_t ipv6_ofs)
 {
     packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
 
     if (LIKELY(p->version == 4)) {
-        ((uint32_t *) id->address)[2] = GTPU_NTOHL(0xffff);
-        gtpu_copy(&id->address[12], gtpu_at(ip, INNER_IPV4_DST), 4);
+        ((uint32_t *) address)[2] = GTPU_NTOHL(0xffff);
+        gtpu_copy(&address[12], gtpu_at(ip, ipv4_ofs), 4);
     } else {
-        gtpu_copy(id->address, gtpu_at(ip, INNER_IPV6_DST),
-                  sizeof id->address);
+        gtpu_copy(address, gtpu_at(ip, ipv6_ofs), 16);
     }
 }
 
@@ -174,7 +234,7 @@ apply_session(struct __sk_buff *skb, struct packet *p)
     limit_message(p, &tunnel->entries[0]);
     for (int i = 0; i < MARKER_TUNNEL_ENTRIES && i < tunnel->n_entries; i++) {
         if (session_entry_takes_qfi(&tunnel->entries[i], &p->key)) {
-            session_entry_put_key(&tunnel->entries[i], &p->key);
+            take_entry(p, &tunnel->entries[i], i);
             break;
         }
     }
@@ -186,7 +246,7 @@ find_gtpu_session(struct __sk_buff *skb, struct packet *p)
     if (LIKELY(p)) {
         struct tunnel_id id = {.teid = GTPU_NTOHL(p->key.teid)};
 
-        put_destination(skb, p, &id);
+        copy_outer_address(skb, p, id.address, INNER_IPV4_DST, INNER_IPV6_DST);
         if (find_tunnel_inline(p, &id)) {
             apply_session(skb, p);
         }
@@ -213,7 +273,7 @@ find_encap_session(struct __sk_buff *skb, struct packet *p)
 
     struct tunnel_id id = {.teid = GTPU_NTOHL(p->key.encap_key),
                            .realm = REALM_GRE};
-    put_destination(skb, p, &id);
+    copy_outer_address(skb, p, id.address, INNER_IPV4_DST, INNER_IPV6_DST);
 
     bool found = p->key.encap_present & ENCAP_HAS_KEY && find_tunnel(p, &id);
     if (!found && p->key.ip_version) {
@@ -230,8 +290,7 @@ find_encap_session(struct __sk_buff *skb, struct packet *p)
 GTPU_INLINE bool
 has_sessions(void)
 {
-    const struct marker_status *s =
-        bpf_map_lookup_elem(&status, &(uint32_t) {0});
+    const struct marker_status *s = get_status();
 
     return s && s->n_tunnels;
 }

@@ -125,8 +125,9 @@ struct marker_config {
     bool sees_encap;
     bool needs_direction;
     bool needs_inner; /* Whether the marking depends on an inner IP header. */
-    uint8_t excess;   /* EXCESS_*. */
-    uint8_t demoted;  /* A SESSION_MARK_*, for a lost guarantee. */
+    bool counts_unknown; /* Whether to count tunnels without a class. */
+    uint8_t excess;      /* EXCESS_*. */
+    uint8_t demoted;     /* A SESSION_MARK_*, for a lost guarantee. */
     uint16_t gtpu_ports[GTPU_PORTS_MAX]; /* The others.  The rest are 0. */
     struct reflection reflection; /* The limits, or all zeros for none. */
 

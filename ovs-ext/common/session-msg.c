@@ -6,6 +6,7 @@
 
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofpbuf.h"
+#include "ovs-ext/common/unknown-table.h"
 #include "qosmap/gtpu-key.h"
 #include "unaligned.h"
 #include "util.h"
@@ -71,6 +72,67 @@ session_msg_pull_id(struct ofpbuf *b, struct tunnel_id *id)
     if (wire) {
         *id = decode_id(&wire->id);
         id->realm = ntohl(wire->realm);
+    }
+    return wire;
+}
+
+void
+session_msg_put_use(struct ofpbuf *b, const struct flow_use *use)
+{
+    struct qosmap_flow_use wire = {
+        .tunnel = {encode_id(&use->tunnel), htonl(use->tunnel.realm)},
+        .qfi = use->qfi,
+        .qi = use->qi,
+        .min_idle = htonl(use->min_idle),
+        .max_idle = htonl(use->max_idle)};
+
+    ofpbuf_put(b, &wire, sizeof wire);
+}
+
+/* Pulls the next QoS flow of a SESSION_MSG_QUERY_USE or of its reply.  Returns
+ * false at the end. */
+bool
+session_msg_pull_use(struct ofpbuf *b, struct flow_use *use)
+{
+    const struct qosmap_flow_use *wire = ofpbuf_try_pull(b, sizeof *wire);
+
+    if (wire) {
+        *use = (struct flow_use) {decode_id(&wire->tunnel.id), wire->qfi,
+                                  wire->qi, ntohl(wire->min_idle),
+                                  ntohl(wire->max_idle)};
+        use->tunnel.realm = ntohl(wire->tunnel.realm);
+    }
+    return wire;
+}
+
+void
+session_msg_put_unknown(struct ofpbuf *b, const struct unknown_tunnel *t)
+{
+    struct qosmap_unknown_tunnel *wire = ofpbuf_put_zeros(b, sizeof *wire);
+
+    memcpy(wire->id.address, t->key.address, sizeof wire->id.address);
+    wire->id.teid = htonl(t->key.teid);
+    memcpy(wire->sender, t->key.sender, sizeof wire->sender);
+    put_32aligned_be64(&wire->n_packets, htonll(t->n_packets));
+    wire->idle_seconds = htons(t->idle_seconds);
+    wire->qfi = t->key.qfi;
+}
+
+/* Pulls the next tunnel of a SESSION_MSG_GET_COUNTS_REPLY.  Returns false at
+ * the end. */
+bool
+session_msg_pull_unknown(struct ofpbuf *b, struct unknown_tunnel *t)
+{
+    const struct qosmap_unknown_tunnel *wire =
+        ofpbuf_try_pull(b, sizeof *wire);
+
+    if (wire) {
+        memcpy(t->key.address, wire->id.address, sizeof t->key.address);
+        t->key.teid = ntohl(wire->id.teid);
+        memcpy(t->key.sender, wire->sender, sizeof t->key.sender);
+        t->n_packets = ntohll(get_32aligned_be64(&wire->n_packets));
+        t->idle_seconds = ntohs(wire->idle_seconds);
+        t->key.qfi = wire->qfi;
     }
     return wire;
 }

@@ -14,6 +14,7 @@
 #include "ovs-ext/userspace/bridge-id.h"
 #include "ovs-ext/userspace/match/prefetch.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/bridge-counts.h"
 #include "packet-judge.h"
 
 enum {
@@ -41,6 +42,7 @@ make_action(uint8_t flags)
             flags & F_COPY_OUTER ? copy : (struct dscp_mark) {DSCP_SET, 10},
         .excess = EXCESS_SET,
         .fragments = FRAGMENTS_REMEMBER,
+        .count = COUNT_ALL,
         .reflect = {flags & F_REFLECT, false, 5, MAX_RULES, MAX_RULES - 1}};
 }
 
@@ -90,6 +92,7 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     now = 0;
     reflect_table_set_clock(now);
+    bridge_counts_create(BRIDGE_ID_NONE);
     while (input.size) {
         uint8_t flags = cursor_u8(&input);
         size_t length = cursor_u16(&input);

@@ -33,6 +33,12 @@ look_up(struct cursor packet)
     if (packet.size >= INNER_IPV4_SIZE + GTPU_UDP_SIZE
         && gtpu_parse(ip + INNER_IPV4_SIZE, packet.size - INNER_IPV4_SIZE,
                       &msg)) {
+        struct tunnel_qos *qos;
+        struct session_slot *slot = session_table_find_slot(ip, 4, &msg, &qos);
+
+        if (slot) {
+            session_slot_use(slot, qos, tunnel_qos_match(qos, &msg, 0));
+        }
         session_table_charge(ip, 4, &msg, &mark, 1);
     } else if (packet.size >= INNER_IPV4_SIZE
                && encap_parse(ip[INNER_IPV4_PROTO], ip + INNER_IPV4_SIZE,

@@ -95,7 +95,7 @@ class Pair:
         return ext
 
     def counts(self):
-        """For each switch, the packets of each class and reason."""
+        """For each switch, the packets of each class, reason and DSCP."""
         result = []
         for switch, daemon in zip(self.switches, self.daemons):
             switch.settle()
@@ -103,7 +103,10 @@ class Pair:
                 "status", "--bridge", "br0", "--json").stdout)["bridges"]
             result.append({
                 tuple(map(row.get, COUNTED_BY)): row["packets"]
-                for row in bridge["classes"] + bridge["skipped"]})
+                for row in bridge["classes"] + bridge["skipped"]}
+                | {row["dscp"]: row["packets"] for row in bridge["dscps"]}
+                | {key: bridge["g_pdus"][key]
+                   for key in ("classified", "unclassified")})
         return result
 
     @contextmanager

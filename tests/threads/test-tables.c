@@ -7,8 +7,11 @@
 #include <config.h>
 
 #include "../unit/unit.h"
+#include "dp-packet.h"
+#include "hash.h"
 #include "ovs-ext/userspace/action/fragment-cache.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/bridge-counts.h"
 #include "ovs-ext/userspace/session/rate-limiter.h"
 #include "ovs-ext/userspace/session/session-table.h"
 #include "ovs-thread.h"
@@ -273,6 +276,19 @@ set_tunnel(uint32_t teid, bool removed, uint32_t kbps)
     ovs_assert(session_table_set(&spec, 0));
 }
 
+static void
+use_first_entry(uint32_t teid)
+{
+    struct tunnel_qos *qos;
+    struct session_slot *slot =
+        session_array_find(session_table_array(),
+                           (struct session_key) {.teid = htonl(teid)}, &qos);
+
+    if (slot) {
+        session_slot_use(slot, qos, qos->entries);
+    }
+}
+
 /* Tunnel 0 is replaced but never removed.  The others come and go, so that the
  * table grows and is rebuilt. */
 static unsigned int
@@ -287,12 +303,15 @@ count_wrong_tunnels(unsigned int thread)
             set_tunnel(i, false, i % 2);
             set_tunnel(i / 2 + 1, true, 0);
             session_table_idle_seconds(&(struct tunnel_id) {0});
+            session_table_get_use(&(struct flow_use) {.qi = 0});
             atomic_store_relaxed(&is_written, i == N_FLOWS);
         } else {
             struct tunnel_id id = {.teid = i % 2 ? i % N_FLOWS : 0};
             const struct tunnel_qos *qos = session_table_look_up(&id);
 
             n_wrong += qos ? qos->entries[0].qi != id.teid % 256 : !id.teid;
+            session_table_tick(i * 100000000LL);
+            use_first_entry(id.teid);
             if (qos && qos->n_ambrs) {
                 tunnel_qos_admit(qos, qos->entries, thread, 100, i);
             }
@@ -311,6 +330,67 @@ TEST(tunnels_change_under_their_readers)
     assert_int_equal(run_threads(count_wrong_tunnels), 0);
 }
 
+/* The counts of a bridge. */
+
+#define N_COUNTED 200000
+#define N_BUSY 3
+
+/* A tenth of the packets are in N_BUSY tunnels, and the rest have random
+ * TEIDs. A tunnel's sender ends in the low byte of its TEID.  Each thread also
+ * reads the list, and returns how many tunnels there were a mix of two. */
+static unsigned int
+count_packets(unsigned int thread)
+{
+    uint8_t frame[ETH_HEADER_LEN + 36] = {
+        [12] = 0x08, [14] = 0x45, thread << 2, [17] = 36,   [23] = IPPROTO_UDP,
+        [36] = 0x08, 0x68,        [39] = 16,   [42] = 0x30, GTPU_G_PDU};
+    uint64_t dscps[64];
+    struct dp_packet_batch batch;
+    struct unknown_list list;
+    struct dp_packet packet;
+    unsigned int n_mixed = 0;
+
+    dp_packet_use_const(&packet, frame, sizeof frame);
+    packet.l3_ofs = ETH_HEADER_LEN;
+    packet.l4_ofs = ETH_HEADER_LEN + IP_HEADER_LEN;
+    dp_packet_batch_init_packet(&batch, &packet);
+    for (uint32_t i = 0; i < N_COUNTED; i++) {
+        ovs_be32 teid = htonl(i % 10 ? hash_int(i, thread) : i % N_BUSY);
+
+        memcpy(&frame[46], &teid, sizeof teid);
+        frame[29] = frame[49];
+        bridge_counts_add(BRIDGE, &batch, COUNT_ALL);
+        if (!(i % 10000)) {
+            bridge_counts_read(BRIDGE, dscps, &list);
+            for (size_t j = 0; j < list.n; j++) {
+                const union unknown_key *key = &list.items[j].key;
+
+                n_mixed += key->sender[15] != key->teid % 256;
+            }
+        }
+    }
+    return n_mixed;
+}
+
+TEST(busy_tunnels_stay_on_top_of_a_flood_from_many_threads)
+{
+    const uint64_t n_each = N_THREADS * N_COUNTED / 10 / N_BUSY;
+    struct unknown_list list;
+    uint64_t dscps[64];
+
+    bridge_counts_create(BRIDGE);
+    assert_int_equal(run_threads(count_packets), 0);
+    bridge_counts_read(BRIDGE, dscps, &list);
+    for (size_t i = 0; i < N_THREADS; i++) {
+        assert_int_equal(dscps[i], N_COUNTED);
+    }
+    for (size_t i = 0; i < N_BUSY; i++) {
+        assert_uint_in_range(list.items[i].key.teid, 0, N_BUSY - 1);
+        assert_uint_in_range(list.items[i].n_packets, n_each / 2, 2 * n_each);
+    }
+    bridge_counts_destroy(BRIDGE);
+}
+
 int
 main(int argc OVS_UNUSED, char *argv[])
 {
@@ -325,6 +405,8 @@ main(int argc OVS_UNUSED, char *argv[])
                                clear_rules),
         cmocka_unit_test(threads_overdraw_a_bucket_by_at_most_a_packet_each),
         cmocka_unit_test(tunnels_change_under_their_readers),
+        cmocka_unit_test(
+            busy_tunnels_stay_on_top_of_a_flood_from_many_threads),
     };
 
     set_program_name(argv[0]);

@@ -23,6 +23,7 @@ int test_burst(void);
 int test_capacity(void);
 int test_capture(void);
 int test_flow_cache(void);
+int test_flow_use(void);
 int test_graph(void);
 int test_gro(void);
 int test_gtpv2c(void);

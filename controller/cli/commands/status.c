@@ -12,7 +12,9 @@
 #include "cli/commands.h"
 #include "cli/daemon-client.h"
 #include "cli/print.h"
+#include "daemon/status/unknown.h"
 #include "fatal-signal.h"
+#include "lib/json-member.h"
 #include "lib/usage.h"
 #include "openflow/installed/counters.h"
 #include "openflow/vswitchd/flow-cache.h"
@@ -46,13 +48,17 @@ get_from_daemon(const struct args *args, struct json **status)
     char *result;
     char *refusal;
     char *error =
-        daemon_client_ask(args, "status", "--json", &result, &refusal);
+        args->options[OPTION_UNKNOWN]
+            ? daemon_client_ask(args, "unknown", NULL, &result, &refusal)
+            : daemon_client_ask(args, "status", "--json", &result, &refusal);
 
     *status = result ? json_from_string(result) : NULL;
     if (!error
         && (!*status || (*status)->type != JSON_OBJECT
             || !status_get(*status, "bridges"))) {
-        error = xstrdup("what answers is not qosmapd");
+        error = xstrdup(refusal && args->options[OPTION_UNKNOWN]
+                            ? "what answers is not a qosmapd of this release"
+                            : "what answers is not qosmapd");
     }
     free(result);
     free(refusal);
@@ -60,8 +66,9 @@ get_from_daemon(const struct args *args, struct json **status)
 }
 
 static char *
-get_from_bridge(const char *name, struct json **status)
+get_from_bridge(const struct args *args, struct json **status)
 {
+    const char *name = args->options[OPTION_BRIDGE];
     struct json *json = json_object_create();
     struct bridge bridge;
 
@@ -70,7 +77,11 @@ get_from_bridge(const char *name, struct json **status)
     char *error = bridge_open(&bridge, name);
     error = error ? error : bridge_do(&bridge, JOB_COUNT);
     json_object_put_string(json, "name", name);
-    counters_put_json(&bridge.snapshot, &bridge.reflections, json);
+    counters_put_json(&bridge.snapshot, &bridge.reflections, &bridge.counts,
+                      json);
+    if (args->options[OPTION_UNKNOWN]) {
+        unknown_put_json(&bridge.counts, NULL, json);
+    }
     bridge_put_status(&bridge, !error, json);
     bridge_destroy(&bridge);
 
@@ -94,11 +105,33 @@ print_status(const struct args *args, const struct json *status)
         bool clear = watch && isatty(STDOUT_FILENO);
 
         ds_put_cstr(&s, clear ? "\033[H\033[J" : "");
-        status_format(status, &s);
+        (args->options[OPTION_UNKNOWN] ? unknown_format
+                                       : status_format)(status, &s);
         ds_put_cstr(&s, watch && !clear ? "\n" : "");
     }
     fputs(ds_cstr(&s), stdout);
     ds_destroy(&s);
+}
+
+/* Says why each bridge in 'status' that lacks the list of --unknown does so.
+ * Returns the exit status, which is a failure if all of them lack it. */
+static int
+report_missing_lists(const struct json *status)
+{
+    const struct json *bridge;
+    int failed = EXIT_FAILURE;
+
+    JSON_FOR_EACH (bridge, status_get(status, "bridges")) {
+        const char *error = json_member_text(bridge, "unknown_error");
+
+        if (error) {
+            report_error(
+                xasprintf("%s: %s", json_member_text(bridge, "name"), error));
+        } else {
+            failed = EXIT_SUCCESS;
+        }
+    }
+    return failed;
 }
 
 /* With --watch, keeps polling while the daemon or the switch restarts. */
@@ -116,12 +149,13 @@ cmd_status(const struct args *args)
                     VLL_OFF);
     for (bool first = true;; first = false) {
         struct json *status;
-        int failed = report_error(bridge ? get_from_bridge(bridge, &status)
+        int failed = report_error(bridge ? get_from_bridge(args, &status)
                                          : get_from_daemon(args, &status));
 
         if (!failed) {
             flow_cache_put_json(status_get(status, "bridges"));
             print_status(args, status);
+            failed = report_missing_lists(status);
         }
         json_destroy(status);
         if (!args->options[OPTION_WATCH] || (failed && first) || fflush(stdout)

@@ -208,3 +208,9 @@ live_learner_put_json(const struct live_learner *l, struct json *status)
                                : json_null_create());
     json_object_put(status, "learning", learner_to_json(l->learner));
 }
+
+const struct learner *
+live_learner_get_learner(const struct live_learner *l)
+{
+    return l->learner;
+}

@@ -27,6 +27,7 @@ void live_learner_wait(const struct live_learner *);
 void live_learner_set_epoch(struct live_learner *, long long int epoch);
 void live_learner_note_loaded(struct live_learner *);
 
+const struct learner *live_learner_get_learner(const struct live_learner *);
 bool live_learner_has_interface(const struct live_learner *);
 bool live_learner_has_buffered(const struct live_learner *);
 void live_learner_put_json(const struct live_learner *, struct json *);

@@ -8,7 +8,6 @@
 
 #include "daemon/capture/live-learner.h"
 #include "daemon/sessions/admission-log.h"
-#include "daemon/sessions/session-fanout.h"
 #include "daemon/sessions/wall-clock.h"
 #include "lib/json-put.h"
 #include "openvswitch/poll-loop.h"
@@ -206,6 +205,7 @@ void
 session_manager_run(struct session_manager *m)
 {
     run_clock(m);
+    session_fanout_run_use(m->fanout);
     if (!database_run_server(&m->db)) {
         return;
     }
@@ -224,6 +224,7 @@ void
 session_manager_wait(struct session_manager *m)
 {
     wall_clock_wait(&m->clock);
+    session_fanout_wait_use(m->fanout);
     if (!database_wait(&m->db)) {
         return;
     }
@@ -300,6 +301,27 @@ session_manager_stop(struct session_manager *m)
         }
     }
     return true;
+}
+
+/* As session_fanout_ask_use().  Only session_manager_run() calls 'cb'. */
+void
+session_manager_ask_use(struct session_manager *m,
+                        const struct flow_use uses[], size_t n,
+                        flow_use_cb *cb, void *aux)
+{
+    session_fanout_ask_use(m->fanout, uses, n, cb, aux);
+}
+
+const struct tunnels *
+session_manager_get_tunnels(const struct session_manager *m)
+{
+    return &m->tunnels;
+}
+
+const struct learner *
+session_manager_get_learner(const struct session_manager *m)
+{
+    return live_learner_get_learner(m->learner);
 }
 
 /* Returns true once the stored sessions are loaded, or cannot be. */

@@ -17,6 +17,7 @@
 
 #include "daemon/reconciler.h"
 #include "daemon/sessions/database.h"
+#include "daemon/sessions/session-fanout.h"
 
 struct profile;
 
@@ -30,6 +31,13 @@ void session_manager_set_profile(struct session_manager *,
 void session_manager_run(struct session_manager *);
 void session_manager_wait(struct session_manager *);
 bool session_manager_stop(struct session_manager *);
+
+void session_manager_ask_use(struct session_manager *, const struct flow_use[],
+                             size_t n, flow_use_cb *, void *aux);
+const struct tunnels *
+session_manager_get_tunnels(const struct session_manager *);
+const struct learner *
+session_manager_get_learner(const struct session_manager *);
 
 bool session_manager_is_settled(const struct session_manager *);
 struct json *session_manager_to_json(const struct session_manager *);

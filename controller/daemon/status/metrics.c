@@ -71,6 +71,14 @@ static const struct metric bridge_metrics[] = {
      "Times that flows, meters or filters had to be restored.", NULL},
     {"packets_total", "classes", "packets", "Packets, by class.", NULL},
     {"bytes_total", "classes", "bytes", "Bytes of frames, by class.", NULL},
+    {"classified_packets_total", "g_pdus", "classified",
+     "G-PDUs that had a class.", NULL},
+    {"unclassified_packets_total", "g_pdus", "unclassified",
+     "G-PDUs that had no class.", NULL},
+    {"classified_ratio", "g_pdus", "classified_share",
+     "The share of all G-PDUs so far that had a class.", NULL},
+    {"dscp_packets_total", "dscps", "packets",
+     "Packets, by their outer DSCP after marking.", NULL},
     {"skipped_packets_total", "skipped", "packets",
      "Packets that were not marked, by reason.", NULL},
     {"skipped_bytes_total", "skipped", "bytes",
@@ -172,8 +180,13 @@ put_value(const struct metric *m, const struct json *object, struct ds *s)
 {
     const struct json *member = status_get(object, m->member);
 
-    ds_put_format(s, " %" PRId64 "\n",
-                  m->test ? m->test(member) : json_integer(member));
+    if (m->test) {
+        ds_put_format(s, " %d\n", m->test(member));
+    } else {
+        ds_put_char(s, ' ');
+        ds_put_and_free_cstr(s, status_get_text(object, m->member, "NaN"));
+        ds_put_char(s, '\n');
+    }
 }
 
 static void

@@ -5,6 +5,7 @@
 #include "daemon/status/text.h"
 
 #include "learn/learner.h"
+#include "lib/json-member.h"
 #include "openflow/vswitchd/flow-cache.h"
 #include "openvswitch/dynamic-string.h"
 #include "ovs-ext/common/ovs-compat.h"
@@ -100,6 +101,26 @@ format_session_table(const struct json *table, struct ds *s)
     }
     put_member(table, "error", ": ", "", s);
     ds_put_char(s, '\n');
+}
+
+/* Appends a line for the share of a bridge's G-PDUs that had a class, if there
+ * were any.  It is rounded down, so that only all of them are 100%. */
+void
+status_format_share(const struct json *bridge, struct ds *s)
+{
+    const struct json *g_pdus = status_get(bridge, "g_pdus");
+    uint64_t n_classified = json_member_integer(g_pdus, "classified", 0);
+    uint64_t n = n_classified + json_member_integer(g_pdus, "unclassified", 0);
+
+    if (n) {
+        uint64_t permille = 1000 * n_classified / n;
+
+        ds_put_format(s,
+                      "  %" PRIu64 ".%" PRIu64
+                      "%% of G-PDUs had a class (%" PRIu64 " of %" PRIu64
+                      ")\n",
+                      permille / 10, permille % 10, n_classified, n);
+    }
 }
 
 /* Appends a line for 'reflection', from counters_of_rules(), unless it is
@@ -254,6 +275,7 @@ format_bridge(const struct json *bridge, struct ds *s)
     }
     status_format_reflection(status_get(bridge, "reflection"), "  ", s);
     status_format_offload(status_get(bridge, "offload"), s);
+    status_format_share(bridge, s);
 
     size_t length = s->length;
     format_rows(status_get(bridge, "classes"), classes, s);

@@ -14,6 +14,7 @@ void status_format_learning(const struct json *, const char *indent,
                             struct ds *);
 void status_format_reflection(const struct json *, const char *indent,
                               struct ds *);
+void status_format_share(const struct json *bridge, struct ds *);
 void status_format_offload(const struct json *, struct ds *);
 
 /* Returns a member of 'object', or NULL if it is missing or null. */

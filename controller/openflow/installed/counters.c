@@ -5,6 +5,7 @@
 #include "openflow/installed/counters.h"
 
 #include "lib/json-put.h"
+#include "openflow/installed/datapath-counts.h"
 #include "openflow/installed/snapshot.h"
 #include "openvswitch/shash.h"
 #include "qosmap/reflect.h"
@@ -94,6 +95,75 @@ put_counters(const struct snapshot *snapshot, struct json *object)
     json_object_put(object, "skipped", skipped);
 }
 
+/* Returns the totals of G-PDUs, or a JSON null if nothing counts them. */
+static struct json *
+g_pdus_to_json(const struct snapshot *snapshot,
+               const struct datapath_counts *datapath)
+{
+    uint64_t n_classified = datapath->n_classified;
+    uint64_t n_unclassified = datapath->n_unclassified;
+    bool is_counted = datapath->has_g_pdus;
+
+    for (size_t i = 0; i < snapshot->n_counters; i++) {
+        const struct installed_counter *c = &snapshot->counters[i];
+
+        if (!strcmp(c->note, NOTE_CLASSIFIED)) {
+            n_classified += c->counts.packets;
+            is_counted = true;
+        } else if (!strcmp(c->note, NOTE_UNCLASSIFIED)
+                   || !strcmp(c->note, NOTE_UNKNOWN)) {
+            n_unclassified += c->counts.packets;
+        }
+    }
+    if (!is_counted) {
+        return json_null_create();
+    }
+
+    struct json *json = json_object_create();
+    uint64_t n = n_classified + n_unclassified;
+    json_put_count(json, "classified", n_classified);
+    json_put_count(json, "unclassified", n_unclassified);
+    json_object_put(json, "classified_share",
+                    n ? json_real_create((double) n_classified / (double) n)
+                      : json_null_create());
+    return json;
+}
+
+/* Returns the packets of each DSCP that has any.  The flows count only the
+ * DSCPs that they set, so without the datapath's counts returns a JSON null.
+ */
+static struct json *
+dscps_to_json(const struct snapshot *snapshot,
+              const struct datapath_counts *datapath)
+{
+    uint64_t sums[DSCP_MAX + 1];
+    unsigned int dscp;
+
+    if (!datapath->has_dscps) {
+        return json_null_create();
+    }
+    memcpy(sums, datapath->dscps, sizeof sums);
+    for (size_t i = 0; i < snapshot->n_counters; i++) {
+        const struct installed_counter *c = &snapshot->counters[i];
+
+        if (ovs_scan(c->note, "dscp,%u", &dscp) && dscp <= DSCP_MAX) {
+            sums[dscp] += c->counts.packets;
+        }
+    }
+
+    struct json *array = json_array_create_empty();
+    for (dscp = 0; dscp <= DSCP_MAX; dscp++) {
+        if (sums[dscp]) {
+            struct json *json = json_object_create();
+
+            json_put_count(json, "dscp", dscp);
+            json_put_count(json, "packets", sums[dscp]);
+            json_array_add(array, json);
+        }
+    }
+    return array;
+}
+
 static struct json *
 meter_to_json(const struct installed_meter *meter)
 {
@@ -149,13 +219,16 @@ counters_of_rules(const struct reflect_stats *stats)
     return json;
 }
 
-/* Adds "classes", "skipped", "rate_limits" and "reflection" to 'object'.
- * 'rules' is read only if the snapshot has a claim to them. */
+/* Adds "classes", "skipped", "g_pdus", "dscps", "rate_limits" and "reflection"
+ * to 'object'.  'rules' is read only if the snapshot has a claim to them. */
 void
 counters_put_json(const struct snapshot *snapshot,
-                  const struct reflect_stats *rules, struct json *object)
+                  const struct reflect_stats *rules,
+                  const struct datapath_counts *datapath, struct json *object)
 {
     put_counters(snapshot, object);
+    json_object_put(object, "g_pdus", g_pdus_to_json(snapshot, datapath));
+    json_object_put(object, "dscps", dscps_to_json(snapshot, datapath));
     put_meters(snapshot, object);
     json_object_put(object, "reflection",
                     snapshot->n_reflect_claims ? counters_of_rules(rules)

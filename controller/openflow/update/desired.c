@@ -231,8 +231,11 @@ desired_build(struct desired *desired, const struct program *program,
     desired_copy_meters(desired, program);
     desired->flows = xcalloc(program->n_flows, sizeof(struct wire_flow *));
     for (size_t i = 0; !error && i < program->n_flows; i++) {
-        if (!desired_lacks_port(&program->flows[i], snapshot)) {
-            error = add_flow(desired, &program->flows[i], snapshot);
+        const struct program_flow *flow = &program->flows[i];
+
+        if (!desired_lacks_port(flow, snapshot)
+            && !(flow->is_optional && desired->omits_optional)) {
+            error = add_flow(desired, flow, snapshot);
         }
     }
     if (!error) {

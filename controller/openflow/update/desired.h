@@ -11,6 +11,8 @@
 
 /* All zeros to begin with. */
 struct desired {
+    bool omits_optional; /* For desired_build(): leave those flows out. */
+
     /* There may be duplicates.  Adding them from the last to the first is safe
      * for packets. */
     struct wire_flow **flows;

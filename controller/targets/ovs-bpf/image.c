@@ -247,6 +247,7 @@ image_create(const struct policy *policy, const struct svec *ports)
     config->needs_inner = policy->needs.user_ip;
     config->sees_encap = profile->sees_encap;
     memcpy(config->gtpu_ports, profile->gtpu_ports, sizeof config->gtpu_ports);
+    config->counts_unknown = profile->learn.given;
     config->excess = profile->enforce.excess;
     if (demotion->n_rows) {
         config->demoted =

@@ -8,6 +8,7 @@
 
 #include "targets/ovs-ext/pipeline.h"
 
+void counters_encode_totals(struct pipeline *, struct ds *actions);
 void counters_encode(struct pipeline *, struct ds *actions);
 
 #endif /* targets/ovs-ext/counters.h */

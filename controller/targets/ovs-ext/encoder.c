@@ -254,6 +254,7 @@ encode_tables(struct pipeline *p)
 
     put_excess(profile->enforce.excess, &actions);
     encode_first_fragments(p, &actions);
+    counters_encode_totals(p, &actions);
     encode_egress(p, &actions);
     counters_encode(p, &actions);
     nodes_encode(p, &actions);

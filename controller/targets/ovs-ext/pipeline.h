@@ -60,6 +60,8 @@ enum step {
     STEP_MAKE_RULE,
     STEP_QUEUE,
     STEP_NODES, /* Has steps of its own: see nodes.c. */
+    STEP_COUNT_DSCP,
+    STEP_COUNT_G_PDU,
 };
 
 /* The fields of reg0, as masks. */

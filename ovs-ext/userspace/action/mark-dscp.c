@@ -21,6 +21,9 @@ static const char *const fragment_ops[] = {
     [FRAGMENTS_FORGET] = "forget",
 };
 
+/* By COUNT_* over COUNT_DSCP. */
+static const char *const count_names[] = {NULL, "dscp", "tunnel", "both"};
+
 static const char *const reflect_ops[] = {
     [REFLECT_OUTER] = "outer",
     [REFLECT_INNER] = "inner",
@@ -91,6 +94,17 @@ parse_fragments(const char *s, uint8_t *op)
 }
 
 static char *OVS_WARN_UNUSED_RESULT
+parse_count(const char *s, uint8_t *count)
+{
+    for (*count = COUNT_DSCP; *count <= COUNT_ALL; *count += COUNT_DSCP) {
+        if (!strcmp(s, count_names[*count / COUNT_DSCP])) {
+            return NULL;
+        }
+    }
+    return xasprintf("mark_dscp: bad count=%s (use dscp, tunnel or both)", s);
+}
+
+static char *OVS_WARN_UNUSED_RESULT
 parse_reflect(const char *s, uint8_t *op)
 {
     for (*op = REFLECT_OUTER; *op <= REFLECT_SA; ++*op) {
@@ -116,6 +130,7 @@ enum argument {
     ARG_INNER,
     ARG_EXCESS,
     ARG_FRAGMENTS,
+    ARG_COUNT,
     ARG_BY_DSCP,
     ARG_BRIDGE,
     ARG_REFLECT,
@@ -127,9 +142,9 @@ enum argument {
 };
 
 static const char *const arg_names[N_ARGS] = {
-    "outer",        "inner",  "excess",          "fragments",
-    "by_dscp",      "bridge", "reflect",         "signalled",
-    "idle_timeout", "limit",  "subscriber_limit"};
+    "outer",     "inner",        "excess", "fragments",
+    "count",     "by_dscp",      "bridge", "reflect",
+    "signalled", "idle_timeout", "limit",  "subscriber_limit"};
 
 static char *OVS_WARN_UNUSED_RESULT
 parse_argument(enum argument arg, const char *s, bool in_datapath,
@@ -149,6 +164,8 @@ parse_argument(enum argument arg, const char *s, bool in_datapath,
         return parse_excess(s, in_datapath, &mark->excess);
     case ARG_FRAGMENTS:
         return parse_fragments(s, &mark->fragments);
+    case ARG_COUNT:
+        return parse_count(s, &mark->count);
     case ARG_BY_DSCP:
         error = parse_number(name, s, UINT8_MAX, &number);
         mark->by_dscp = number;
@@ -193,8 +210,8 @@ parse_arguments(char *s, bool in_datapath, struct mark_dscp *mark)
         }
         if (arg == N_ARGS || (barred | given) & (1U << arg)) {
             return xasprintf("mark_dscp: unexpected \"%s\" (give outer=, "
-                             "inner=, reflect=, excess= and fragments= at "
-                             "most once each)",
+                             "inner=, reflect=, excess=, fragments= and "
+                             "count= at most once each)",
                              name);
         }
         given |= 1U << arg;
@@ -214,7 +231,7 @@ parse_arguments(char *s, bool in_datapath, struct mark_dscp *mark)
     }
     return given ? NULL
                  : xstrdup("mark_dscp: needs outer=, inner=, reflect=, "
-                           "excess= or fragments=");
+                           "excess=, fragments= or count=");
 }
 
 /* Parses 's', the text between the action's parentheses, into '*mark'.
@@ -272,6 +289,10 @@ mark_dscp_format(const struct mark_dscp *mark, struct ds *s)
     if (mark->fragments && mark->fragments <= FRAGMENTS_FORGET) {
         ds_put_format(s, "fragments=%s,", fragment_ops[mark->fragments]);
     }
+    if (mark->count & COUNT_ALL) {
+        ds_put_format(s, "count=%s,",
+                      count_names[(mark->count & COUNT_ALL) / COUNT_DSCP]);
+    }
     if (mark->bridge) {
         ds_put_format(s, "bridge=%" PRIu32 ",", mark->bridge);
     }
@@ -293,7 +314,8 @@ mark_dscp_decode(const struct qosmap_action_mark_dscp *action,
     *mark = (struct mark_dscp) {.outer = action->outer,
                                 .inner = action->inner,
                                 .excess = action->excess,
-                                .fragments = action->fragments};
+                                .fragments = action->fragments & ~COUNT_ALL,
+                                .count = action->fragments & COUNT_ALL};
     return mark_is_valid(mark->outer) && mark_is_valid(mark->inner)
                    && (!mark->excess
                        || (mark->excess >= EXCESS_SET
@@ -335,7 +357,7 @@ mark_dscp_encode(const struct mark_dscp *mark,
     action->outer = mark->outer;
     action->inner = mark->inner;
     action->excess = mark->excess;
-    action->fragments = mark->fragments;
+    action->fragments = mark->fragments | mark->count;
 }
 
 void

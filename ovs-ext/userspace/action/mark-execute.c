@@ -8,6 +8,7 @@
 #include "ovs-ext/userspace/action/fragment-cache.h"
 #include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/packet-headers.h"
+#include "ovs-ext/userspace/session/bridge-counts.h"
 #include "ovs-ext/userspace/session/session-table.h"
 #include "qosmap/dscp.h"
 #include "timeval.h"
@@ -244,5 +245,8 @@ mark_dscp_execute(struct dp_packet_batch *batch, const struct mark_dscp *mark)
     }
     if (OVS_UNLIKELY(mark->fragments)) {
         mark_fragments(batch, mark->fragments, mark->bridge);
+    }
+    if (OVS_UNLIKELY(mark->count)) {
+        bridge_counts_add(mark->bridge, batch, mark->count);
     }
 }

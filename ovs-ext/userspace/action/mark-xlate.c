@@ -11,6 +11,7 @@
 #include "ovs-ext/userspace/action/mark-dscp.h"
 #include "ovs-ext/userspace/bridge-id.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/bridge-counts.h"
 #include "qosmap/session.h"
 
 static bool
@@ -134,12 +135,22 @@ mark_xlate_needs_original(const struct mark_dscp *mark,
         return true;
     }
     if (mark->inner.op != DSCP_KEEP || mark->outer.op >= DSCP_COPY
-        || mark->reflect.op == REFLECT_INNER || mark->excess) {
+        || mark->reflect.op == REFLECT_INNER || mark->excess
+        || mark->count & COUNT_TUNNEL) {
         WC_MASK_FIELD(wc, gtpu.valid);
         WC_MASK_FIELD(wc, gtpu.encap_type);
         return flow->gtpu.valid || encap_is_clear(flow->gtpu.encap_type);
     }
     return false;
+}
+
+/* Returns true if 'mark' counts packets, and does nothing else. */
+static bool
+only_counts(const struct mark_dscp *mark)
+{
+    return mark->count && mark->outer.op == DSCP_KEEP
+           && mark->inner.op == DSCP_KEEP && !mark->reflect.op && !mark->excess
+           && !mark->fragments;
 }
 
 /* Translates 'mark', an action of 'bridge'.  The caller must first commit
@@ -162,8 +173,15 @@ mark_xlate_action(struct mark_xlate *xlate, struct mark_dscp mark,
         mark.by_dscp = flow->gtpu.session_by_dscp;
         WC_MASK_FIELD(wc, gtpu.session_by_dscp);
     }
-    if (!mark.bridge && (mark.reflect.op || mark.excess || mark.fragments)) {
+    if (!mark.bridge
+        && (mark.reflect.op || mark.excess || mark.fragments || mark.count)) {
         mark.bridge = bridge_id_from_name(bridge);
+    }
+    if (only_counts(&mark)) {
+        if (bridge_counts_exist(mark.bridge)) {
+            mark_dscp_odp_put(&mark, odp_actions);
+        }
+        return;
     }
 
     mark_dscp_odp_put(&mark, odp_actions);
@@ -234,7 +252,7 @@ mark_xlate_needs_clone(const struct nlattr *actions, size_t size)
         const struct mark_dscp *mark = nl_attr_get(a);
 
         if (nl_attr_type(a) == OVS_ACTION_ATTR_MARK_DSCP
-            && mark->excess != EXCESS_CHARGE) {
+            && mark->excess != EXCESS_CHARGE && !only_counts(mark)) {
             return true;
         }
     }

@@ -132,13 +132,16 @@ get_outer(const struct output *out, const struct dp_packet *packet)
 }
 
 GTPU_INLINE void
-put_gtpu_session(struct output *out, const struct tunnel_qos *qos,
-                 const struct gtpu_message *msg)
+put_gtpu_session(struct output *out, struct session_slot *slot,
+                 const struct tunnel_qos *qos, const struct gtpu_message *msg)
 {
-    put_session(out, qos, tunnel_qos_match(qos, msg, 0),
+    const struct session_entry *entry = tunnel_qos_match(qos, msg, 0);
+
+    put_session(out, qos, entry,
                 OVS_UNLIKELY(qos->charges_by_dscp)
                     ? session_by_dscp(msg->payload, gtpu_inner_version(msg))
                     : 0);
+    session_slot_use(slot, qos, entry);
 }
 
 /* Returns NULL if 'demand' has no use for the reflective rules. */
@@ -161,7 +164,8 @@ GTPU_INLINE uint32_t
 extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         struct output out, enum gtpu_depth depth, bool with_session)
 {
-    const struct tunnel_qos *qos = NULL;
+    struct session_slot *slot = NULL;
+    struct tunnel_qos *qos = NULL;
     struct gtpu_key key = {0};
     struct gtpu_message msg;
 
@@ -169,7 +173,8 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
         if (with_session) {
             struct ip_ref outer = get_outer(&out, packet);
 
-            qos = session_table_find(outer.header, outer.version, &msg);
+            slot = session_table_find_slot(outer.header, outer.version, &msg,
+                                           &qos);
             tunnel_qos_limit_message(qos, &msg);
         }
         gtpu_key_from_message(&key, &msg, depth);
@@ -189,7 +194,7 @@ extract(const struct dp_packet *packet, const uint8_t *udp, size_t size,
     put_words(&out, &key, 0,
               depth == GTPU_DEPTH_INNER ? GTPU_KEY_SESSION_U64 : 1);
     if (qos && gtpu_demands_sessions(out.demand)) {
-        put_gtpu_session(&out, qos, &msg);
+        put_gtpu_session(&out, slot, qos, &msg);
     }
     return out.hash >> 32;
 }
@@ -251,7 +256,6 @@ extract_encap(const struct dp_packet *packet, struct output *out,
     struct ip_ref outer = get_outer(out, packet);
     struct gtpu_key plain = {0};
     struct gtpu_key key = {0};
-    struct tunnel_id id;
 
     encap_put_key(&key, encap);
     if (chains && !reflect_ignores(encap->type)) {
@@ -269,12 +273,14 @@ extract_encap(const struct dp_packet *packet, struct output *out,
     }
     put_words(out, &key, 0, GTPU_KEY_SESSION_U64);
 
+    const struct session_entry *entry;
     const struct tunnel_qos *qos =
         gtpu_demands_sessions(out->demand)
-            ? session_table_find_tunnel(outer.header, outer.version, &key, &id)
+            ? session_table_match_encap(outer.header, outer.version, &key,
+                                        encap->payload, &entry)
             : NULL;
     if (qos) {
-        put_session(out, qos, tunnel_qos_match_key(qos, &key, encap->payload),
+        put_session(out, qos, entry,
                     qos->charges_by_dscp
                         ? session_by_dscp(encap->payload, encap->version)
                         : 0);

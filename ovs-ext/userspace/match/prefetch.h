@@ -26,17 +26,21 @@ struct prefetch {
 void prefetch_reflective_rules(const struct dp_packet_batch *);
 void prefetch_sessions(struct prefetch *, const struct dp_packet_batch *);
 
-/* Call this before the extraction of 'batch'.  'demand' may be NULL. */
+/* Call this before the extraction of 'batch', which came at 'now_usec'.
+ * 'demand' may be NULL. */
 static inline void
 prefetch_begin(struct prefetch *ahead, const struct gtpu_demand *demand,
-               const struct dp_packet_batch *batch)
+               const struct dp_packet_batch *batch, long long int now_usec)
 {
     ahead->is_active = false;
     if (OVS_UNLIKELY(demand && demand->reflects)) {
         prefetch_reflective_rules(batch);
     }
-    if (session_table_array() && gtpu_demands_sessions(demand)) {
-        prefetch_sessions(ahead, batch);
+    if (session_table_array()) {
+        session_table_tick(now_usec);
+        if (gtpu_demands_sessions(demand)) {
+            prefetch_sessions(ahead, batch);
+        }
     }
 }
 

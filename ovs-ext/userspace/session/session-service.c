@@ -10,6 +10,7 @@
 #include "ovs-ext/userspace/bridge-id.h"
 #include "ovs-ext/userspace/reflect/reflect-list.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/session/bridge-counts.h"
 #include "ovs-ext/userspace/session/session-table.h"
 #include "unaligned.h"
 
@@ -87,6 +88,40 @@ answer_query(const struct client *client, const struct ofp_header *oh,
     return reply;
 }
 
+static struct ofpbuf *
+answer_use(enum ofp_version version, struct ofpbuf body)
+{
+    struct ofpbuf *reply =
+        session_msg_create(SESSION_MSG_QUERY_USE_REPLY, version);
+    struct flow_use use;
+
+    while (session_msg_pull_use(&body, &use)) {
+        session_table_get_use(&use);
+        session_msg_put_use(reply, &use);
+    }
+    return reply;
+}
+
+static struct ofpbuf *
+answer_counts(enum ofp_version version, uint16_t bridge)
+{
+    struct ofpbuf *reply =
+        session_msg_create(SESSION_MSG_GET_COUNTS_REPLY, version);
+    struct qosmap_counts *counts = ofpbuf_put_zeros(reply, sizeof *counts);
+    uint64_t dscps[ARRAY_SIZE(counts->packets)];
+    struct unknown_list unknown;
+
+    bridge_counts_read(bridge, dscps, &unknown);
+    counts->is_counting = htonl(bridge_counts_exist(bridge));
+    for (size_t i = 0; i < ARRAY_SIZE(dscps); i++) {
+        put_32aligned_be64(&counts->packets[i], htonll(dscps[i]));
+    }
+    for (size_t i = 0; i < unknown.n; i++) {
+        session_msg_put_unknown(reply, &unknown.items[i]);
+    }
+    return reply;
+}
+
 static enum ofperr
 handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
 {
@@ -104,6 +139,7 @@ handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
             return OFPERR_OFPBRC_BAD_LEN;
         }
         memcpy(&client->cookie, body.data, body.size);
+        bridge_counts_create(bridge_id_from_name(bridge));
         if (client->owner >= 0) {
             session_table_begin_sync(client->owner);
         }
@@ -136,6 +172,19 @@ handle(const char *bridge, const struct ofp_header *oh, struct ofpbuf **reply)
         }
         return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
 
+    case SESSION_MSG_GET_COUNTS:
+        if (!body.size) {
+            *reply = answer_counts(oh->version, bridge_id_from_name(bridge));
+        }
+        return body.size ? OFPERR_OFPBRC_BAD_LEN : 0;
+
+    case SESSION_MSG_QUERY_USE:
+        if (body.size % sizeof(struct qosmap_flow_use)) {
+            return OFPERR_OFPBRC_BAD_LEN;
+        }
+        *reply = answer_use(oh->version, body);
+        return 0;
+
     default:
         return OFPERR_OFPBRC_BAD_SUBTYPE;
     }
@@ -157,7 +206,7 @@ session_service_handle(const char *bridge, const struct ofp_header *oh,
     return error;
 }
 
-/* Drops the tunnels and reflective rules of a bridge that is going away. */
+/* Drops the tunnels, counts and reflective rules of a departing bridge. */
 void
 session_service_forget(const char *bridge)
 {
@@ -169,5 +218,6 @@ session_service_forget(const char *bridge)
         owners &= ~(1U << client->owner);
     }
     free(client);
+    bridge_counts_destroy(bridge_id_from_name(bridge));
     reflect_table_flush(bridge_id_from_name(bridge));
 }

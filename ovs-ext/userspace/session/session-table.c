@@ -11,6 +11,7 @@
 #define MIN_SLOTS 64
 #define MAX_CACHED_RECORDS 4096
 #define N_COUNTERS 16
+#define N_USE_SETS 32768
 
 struct session_table session_table;
 
@@ -18,6 +19,10 @@ static size_t n_tunnels;
 static size_t n_flows;
 static size_t n_used_slots;
 static session_table_watch_cb *watcher;
+
+/* When QoS flows had packets: see flow-use.h. */
+static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct use_set use_log[N_USE_SETS];
+static uint32_t period_bits;
 
 /* Counts of the packets over their rates.  Threads seldom share a counter. */
 static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct {
@@ -42,37 +47,72 @@ id_of_slot(const struct session_slot *slot, const struct tunnel_qos *qos)
     return id;
 }
 
+static struct session_slot *
+find_slot(const struct tunnel_id *id, struct tunnel_qos **qos)
+{
+    struct session_array *array = session_table_array();
+
+    *qos = NULL;
+    return array ? session_array_find(array, key_from_id(id), qos) : NULL;
+}
+
+/* The slow path of session_slot_use(). */
+void
+session_slot_stamp(struct session_slot *slot, const struct tunnel_qos *qos,
+                   const struct session_entry *entry)
+{
+    uint32_t now = RELAXED_LOAD(session_table.now);
+    uint32_t bits = RELAXED_LOAD(period_bits);
+    uint32_t old = RELAXED_LOAD(slot->stamp);
+    uint32_t stamp = use_stamp_advance(old, now, bits);
+
+    if (entry && !(stamp & use_stamp_bit(entry - qos->entries))) {
+        struct tunnel_id id = id_of_slot(slot, qos);
+        uint64_t hash = flow_use_hash(&id, entry->qfi, entry->qi);
+
+        use_set_log(&use_log[hash % N_USE_SETS], hash, now, bits);
+        stamp |= use_stamp_bit(entry - qos->entries);
+    }
+    if (stamp != old) {
+        RELAXED_STORE(slot->stamp, stamp);
+    }
+}
+
 /* Returns the record of 'id', or NULL, and notes that the tunnel is in use. */
 const struct tunnel_qos *
 session_table_look_up(const struct tunnel_id *id)
 {
-    struct session_array *array = session_table_array();
+    struct tunnel_qos *qos;
+    struct session_slot *slot = find_slot(id, &qos);
 
-    return array ? session_array_use(array, key_from_id(id)) : NULL;
+    if (slot) {
+        session_slot_use(slot, qos, NULL);
+    }
+    return qos;
 }
 
 /* Looks up a tunnel by the UE's address: the inner source for an uplink
  * 'direction', otherwise the inner destination.  The tunnel must have that
  * direction. */
-static const struct tunnel_qos *
-find_by_ue(const struct gtpu_key *key, uint8_t direction, struct tunnel_id *id)
+static struct session_slot *
+find_by_ue(const struct gtpu_key *key, uint8_t direction, struct tunnel_id *id,
+           struct tunnel_qos **qos)
 {
-    const struct tunnel_qos *qos =
+    struct session_slot *slot =
         tunnel_id_put_ue(id, key, direction == SESSION_UPLINK)
-            ? session_table_look_up(id)
+            ? find_slot(id, qos)
             : NULL;
 
-    return qos && qos->direction == direction ? qos : NULL;
+    return slot && (*qos)->direction == direction ? slot : NULL;
 }
 
-/* Returns the record for the IP packet 'ip' and stores its tunnel in '*id', or
- * returns NULL if the table lacks the tunnel.  'key' must be parsed to
- * GTPU_DEPTH_INNER. */
-const struct tunnel_qos *
-session_table_find_tunnel(const uint8_t *ip, int ip_version,
-                          const struct gtpu_key *key, struct tunnel_id *id)
+/* Like session_table_find_tunnel(), but returns the slot, and if there is one,
+ * stores its record in '*qos'. */
+static struct session_slot *
+find_tunnel_slot(const uint8_t *ip, int ip_version, const struct gtpu_key *key,
+                 struct tunnel_id *id, struct tunnel_qos **qos)
 {
-    const struct tunnel_qos *qos = NULL;
+    struct session_slot *slot = NULL;
     bool is_g_pdu = key->msg_type == GTPU_G_PDU;
 
     if (!is_g_pdu && !encap_is_clear(key->encap_type)) {
@@ -84,12 +124,45 @@ session_table_find_tunnel(const uint8_t *ip, int ip_version,
     if (is_g_pdu || key->encap_present & ENCAP_HAS_KEY) {
         id->teid = ntohl(is_g_pdu ? key->teid : key->encap_key);
         id->realm = is_g_pdu ? REALM_GTPU : REALM_GRE;
-        qos = session_table_look_up(id);
+        slot = find_slot(id, qos);
     }
-    if (!qos && !is_g_pdu && key->ip_version) {
-        qos = find_by_ue(key, SESSION_UPLINK, id);
-        qos = qos ? qos : find_by_ue(key, SESSION_DOWNLINK, id);
+    if (!slot && !is_g_pdu && key->ip_version) {
+        slot = find_by_ue(key, SESSION_UPLINK, id, qos);
+        slot = slot ? slot : find_by_ue(key, SESSION_DOWNLINK, id, qos);
     }
+    return slot;
+}
+
+/* Returns the record for the IP packet 'ip' and stores its tunnel in '*id', or
+ * returns NULL if the table lacks the tunnel.  'key' must be parsed to
+ * GTPU_DEPTH_INNER. */
+const struct tunnel_qos *
+session_table_find_tunnel(const uint8_t *ip, int ip_version,
+                          const struct gtpu_key *key, struct tunnel_id *id)
+{
+    struct tunnel_qos *qos;
+
+    return find_tunnel_slot(ip, ip_version, key, id, &qos) ? qos : NULL;
+}
+
+/* Like session_table_find_tunnel().  If there is a record, also stores in
+ * '*entry' its entry for the inner packet at 'user', or NULL, and notes that
+ * both are in use. */
+const struct tunnel_qos *
+session_table_match_encap(const uint8_t *ip, int ip_version,
+                          const struct gtpu_key *key, const uint8_t *user,
+                          const struct session_entry **entry)
+{
+    struct tunnel_qos *qos;
+    struct tunnel_id id;
+    struct session_slot *slot =
+        find_tunnel_slot(ip, ip_version, key, &id, &qos);
+
+    if (!slot) {
+        return NULL;
+    }
+    *entry = tunnel_qos_match_key(qos, key, user);
+    session_slot_use(slot, qos, *entry);
     return qos;
 }
 
@@ -147,15 +220,6 @@ session_table_charge_encap(const uint8_t *ip, int ip_version,
                   mark->bridge, encap->whole_size, now_usec);
 }
 
-static struct session_slot *
-find_slot(const struct tunnel_id *id, struct tunnel_qos **qos)
-{
-    struct session_array *array = session_table_array();
-
-    *qos = NULL;
-    return array ? session_array_find(array, key_from_id(id), qos) : NULL;
-}
-
 /* Returns NULL if 'slot' has no tunnel. */
 static struct tunnel_qos *
 get_qos(struct session_slot *slot)
@@ -180,6 +244,10 @@ set_qos(struct session_slot *slot, struct tunnel_qos *qos)
     struct tunnel_qos *old = get_qos(slot);
 
     ovsrcu_set(&slot->qos, qos ? qos : SLOT_REMOVED);
+    if (qos != old) {
+        /* The stamp's bits were for the old entries. */
+        RELAXED_STORE(slot->stamp, RELAXED_LOAD(slot->stamp) & USE_TIME_MASK);
+    }
     n_tunnels += (qos != NULL) - (old != NULL);
     n_flows += count_flows(qos) - count_flows(old);
     if (old) {
@@ -209,7 +277,7 @@ claim_slot(struct session_array *array, struct session_key key)
             return slot;
         }
         if (qos == SLOT_REMOVED && slot->teid == key.teid) {
-            atomic_store_relaxed(&slot->used_at, SLOT_NEVER_USED);
+            RELAXED_STORE(slot->stamp, 0);
             return slot;
         }
     }
@@ -230,6 +298,7 @@ replace_array(struct session_array *array)
     if (watcher && !old != !array) {
         watcher(array != NULL);
     }
+    session_table_tick(time_usec());
     ovsrcu_set(&session_table.array, array);
     if (old) {
         ovsrcu_postpone(free, old);
@@ -261,10 +330,8 @@ make_room(void)
         if (qos) {
             struct tunnel_id id = id_of_slot(&old->slots[i], qos);
             struct session_slot *slot = claim_slot(array, key_from_id(&id));
-            uint32_t used_at;
 
-            atomic_read_relaxed(&old->slots[i].used_at, &used_at);
-            atomic_init(&slot->used_at, used_at);
+            slot->stamp = RELAXED_LOAD(old->slots[i].stamp);
             ovsrcu_init(&slot->qos, qos);
         }
     }
@@ -274,6 +341,7 @@ make_room(void)
 static void
 end_change(void)
 {
+    RELAXED_STORE(period_bits, flow_use_period_bits(n_tunnels));
     if (n_tunnels) {
         atomic_store_relaxed(&session_table_array()->has_many_records,
                              tunnel_qos_count() > MAX_CACHED_RECORDS);
@@ -346,24 +414,37 @@ session_table_end_sync(unsigned int owner)
     end_change();
 }
 
-/* Returns the seconds since a call to this function last found that the tunnel
- * 'id' had carried a packet, or UINT32_MAX if it has carried none. */
-uint32_t
-session_table_idle_seconds(const struct tunnel_id *id)
+/* Returns the stamp of the tunnel 'id', or 0, and brings the time up to
+ * date. */
+static uint32_t
+read_stamp(const struct tunnel_id *id)
 {
-    uint32_t now = time_now() + SLOT_JUST_USED + 1;
-    uint32_t used_at = SLOT_NEVER_USED;
     struct tunnel_qos *qos;
     struct session_slot *slot = find_slot(id, &qos);
 
-    if (slot) {
-        atomic_read_relaxed(&slot->used_at, &used_at);
-    }
-    if (used_at == SLOT_JUST_USED) {
-        atomic_store_relaxed(&slot->used_at, now);
-        return 0;
-    }
-    return used_at == SLOT_NEVER_USED ? UINT32_MAX : now - used_at;
+    session_table_tick(time_usec());
+    return slot ? RELAXED_LOAD(slot->stamp) : 0;
+}
+
+/* Returns the seconds that the tunnel 'id' has certainly been idle for, or
+ * SESSION_NEVER_USED. */
+uint32_t
+session_table_idle_seconds(const struct tunnel_id *id)
+{
+    uint32_t stamp = read_stamp(id);
+
+    return use_stamp_idle_seconds(stamp, RELAXED_LOAD(session_table.now));
+}
+
+/* Fills in the idle times of 'use'. */
+void
+session_table_get_use(struct flow_use *use)
+{
+    uint64_t hash = flow_use_hash(&use->tunnel, use->qfi, use->qi);
+    uint32_t stamp = read_stamp(&use->tunnel);
+
+    flow_use_answer(use, stamp, &use_log[hash % N_USE_SETS],
+                    RELAXED_LOAD(session_table.now));
 }
 
 struct session_table_stats

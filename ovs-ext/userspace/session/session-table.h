@@ -19,6 +19,7 @@
 
 #include "byte-order.h"
 #include "ovs-ext/common/encap-parse.h"
+#include "ovs-ext/common/flow-use.h"
 #include "ovs-ext/userspace/session/rate-limiter.h"
 #include "ovs-ext/userspace/session/tunnel-qos.h"
 #include "ovs-rcu.h"
@@ -33,12 +34,6 @@ struct session_key {
     uint32_t realm;
 };
 
-/* Special values of a slot's 'used_at'. */
-enum {
-    SLOT_NEVER_USED, /* The tunnel has carried no packet. */
-    SLOT_JUST_USED,  /* It has, since session_table_idle_seconds() looked. */
-};
-
 /* A slot's 'qos' after its tunnel is removed.  A slot that was never used has
  * NULL. */
 #define SLOT_REMOVED ((struct tunnel_qos *) 1)
@@ -46,7 +41,7 @@ enum {
 struct session_slot {
     OVSRCU_TYPE(struct tunnel_qos *) qos;
     ovs_be32 teid;
-    atomic_uint32_t used_at; /* In seconds. */
+    uint32_t stamp; /* See flow-use.h. */
 };
 
 struct session_array {
@@ -59,6 +54,7 @@ struct session_array {
 /* The array is NULL while there are no tunnels. */
 extern struct session_table {
     OVSRCU_TYPE(struct session_array *) array;
+    uint32_t now; /* By marker_time(), as of the last session_table_tick(). */
 } session_table;
 
 /* Reading. */
@@ -68,6 +64,13 @@ const struct tunnel_qos *session_table_find_tunnel(const uint8_t *ip,
                                                    int ip_version,
                                                    const struct gtpu_key *,
                                                    struct tunnel_id *);
+
+const struct tunnel_qos *
+session_table_match_encap(const uint8_t *ip, int ip_version,
+                          const struct gtpu_key *, const uint8_t *user,
+                          const struct session_entry **);
+void session_slot_stamp(struct session_slot *, const struct tunnel_qos *,
+                        const struct session_entry *) __attribute__((cold));
 
 enum rate_verdict session_table_charge(const uint8_t *ip, int ip_version,
                                        const struct gtpu_message *,
@@ -82,6 +85,18 @@ static inline struct session_array *
 session_table_array(void)
 {
     return ovsrcu_get(struct session_array *, &session_table.array);
+}
+
+/* Advances the time that packets are stamped with to 'now_usec', from
+ * time_usec().  The datapath calls this for each batch. */
+static inline void
+session_table_tick(long long int now_usec)
+{
+    uint32_t now = marker_time(now_usec * 1000);
+
+    if (OVS_UNLIKELY(now > RELAXED_LOAD(session_table.now))) {
+        RELAXED_STORE(session_table.now, now);
+    }
 }
 
 /* Returns the key of GTP-U's tunnel 'teid' to the destination of 'ip'. */
@@ -146,38 +161,48 @@ session_array_find(struct session_array *array, struct session_key key,
     }
 }
 
-/* Returns the record of 'key', or NULL, and notes that the tunnel is in
- * use. */
-GTPU_INLINE const struct tunnel_qos *
-session_array_use(struct session_array *array, struct session_key key)
+/* Notes a packet in the tunnel of 'slot', whose record is 'qos'.  'entry' is
+ * the entry that the packet matched, or NULL. */
+GTPU_INLINE void
+session_slot_use(struct session_slot *slot, const struct tunnel_qos *qos,
+                 const struct session_entry *entry)
 {
-    struct tunnel_qos *qos;
-    struct session_slot *slot = session_array_find(array, key, &qos);
-    uint32_t used_at = SLOT_JUST_USED;
+    uint32_t stamp = RELAXED_LOAD(slot->stamp);
 
     /* Storing only a changed value keeps the cache line shared. */
-    if (slot) {
-        atomic_read_relaxed(&slot->used_at, &used_at);
+    if (OVS_UNLIKELY(
+            !use_stamp_is_current(stamp, RELAXED_LOAD(session_table.now))
+            || (entry && !(stamp & use_stamp_bit(entry - qos->entries))))) {
+        session_slot_stamp(slot, qos, entry);
     }
-    if (OVS_UNLIKELY(used_at != SLOT_JUST_USED)) {
-        atomic_store_relaxed(&slot->used_at, SLOT_JUST_USED);
-    }
-    return qos;
 }
 
-/* Returns the record for 'msg', in the IP packet 'ip', if 'msg' is a G-PDU and
- * the table has its tunnel.  Otherwise returns NULL. */
-GTPU_INLINE const struct tunnel_qos *
-session_table_find(const uint8_t *ip, int ip_version,
-                   const struct gtpu_message *msg)
+/* Like session_array_find(), for the tunnel of 'msg' in the IP packet 'ip'.
+ * Finds nothing unless 'msg' is a G-PDU. */
+GTPU_INLINE struct session_slot *
+session_table_find_slot(const uint8_t *ip, int ip_version,
+                        const struct gtpu_message *msg,
+                        struct tunnel_qos **qosp)
 {
     struct session_array *array = session_table_array();
 
     if (OVS_UNLIKELY(!array || msg->header[GTPU_MSG_TYPE] != GTPU_G_PDU)) {
+        *qosp = NULL;
         return NULL;
     }
-    return session_array_use(array,
-                             session_key_of_gtpu(ip, ip_version, msg->header));
+    return session_array_find(
+        array, session_key_of_gtpu(ip, ip_version, msg->header), qosp);
+}
+
+/* Returns the record that session_table_find_slot() finds, or NULL. */
+GTPU_INLINE const struct tunnel_qos *
+session_table_find(const uint8_t *ip, int ip_version,
+                   const struct gtpu_message *msg)
+{
+    struct tunnel_qos *qos;
+
+    session_table_find_slot(ip, ip_version, msg, &qos);
+    return qos;
 }
 
 /* Keeps the parser out of the payload of 'msg', in the IP packet 'ip', if the
@@ -206,6 +231,7 @@ bool session_table_set(const struct tunnel_spec *, unsigned int owner);
 void session_table_begin_sync(unsigned int owner);
 void session_table_end_sync(unsigned int owner);
 uint32_t session_table_idle_seconds(const struct tunnel_id *);
+void session_table_get_use(struct flow_use *);
 struct session_table_stats session_table_get_stats(void);
 
 #endif /* session-table.h */

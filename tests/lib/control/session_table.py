@@ -14,6 +14,7 @@ from rigs.ovs import Switch
 HELLO, BARRIER, BARRIER_REPLY = 0, 20, 21
 SET, BEGIN_SYNC, END_SYNC = range(1, 4)
 QUERY_REPLY, QUERY, LIST_RULES, FLUSH_RULES = 5, 6, 7, 9
+GET_COUNTS, QUERY_USE = 11, 13
 REALM_GRE = 1
 ANY_QFI = 0xff
 HAS_FILTER, NOT_IP = 4, 128
@@ -54,6 +55,10 @@ def query_id(teid: int, realm: int = 0) -> bytes:
     return tunnel_id(teid) + struct.pack("!I", realm)
 
 
+def flow_id(teid: int, qfi: int, qi: int, realm: int = 0) -> bytes:
+    return query_id(teid, realm) + struct.pack("!BB10x", qfi, qi)
+
+
 def entry(qi: int, qfi: int = ANY_QFI, arp: int = 0, kbps: int = 0,
           dst_port: "int | None" = None, outer: int = 0,
           inner: int = 0, protocol: int = 0, not_ip: bool = False) -> bytes:
@@ -85,6 +90,7 @@ def fuzz_seeds() -> list[bytes]:
         (0, bytes(p.gpdu(qfi=2).ip)), (0, bytes(p.gpdu(p.Ip(p.UE6, "::")).ip)),
         (SET, tunnel(1, entry(1, kbps=8, dst_port=443), realm=REALM_GRE)),
         (0, bytes(encap.gre(key=1).ip)), (LIST_RULES, bytes(4)),
-        (QUERY, query_id(1)), (END_SYNC, b"")]
+        (QUERY, query_id(1)), (QUERY_USE, flow_id(1, 2, 1)),
+        (GET_COUNTS, b""), (END_SYNC, b"")]
     return [b"".join(struct.pack("!BH", kind, len(body)) + body
                      for kind, body in records)]

@@ -7,6 +7,7 @@
 #include "openvswitch/ofpbuf.h"
 #include "packets.h"
 #include "targets/installer-provider.h"
+#include "targets/ovs-bpf/install/counts.h"
 #include "targets/ovs-bpf/install/reflective-rules.h"
 #include "targets/ovs-bpf/install/sessions.h"
 #include "targets/ovs-bpf/install/status.h"
@@ -190,6 +191,28 @@ open_session_table(const struct installer *installer)
     return marker_writer_create(cast(installer)->attachment.marker);
 }
 
+static void
+read_counts(struct installer *installer)
+{
+    const struct marker *marker = cast(installer)->attachment.marker;
+    struct marker *found = NULL;
+
+    if (!installer->snapshot->mark_mask) {
+        return;
+    }
+    if (!marker) {
+        free(attachment_find_marker(cast(installer)->device, &found));
+        marker = found;
+    }
+    if (marker) {
+        marker_read_counts(marker, installer->counts);
+    } else {
+        installer->counts->obstacle =
+            "the BPF program is missing, or only root may read it";
+    }
+    marker_close(found);
+}
+
 /* If the bridge has a marker that makes reflective rules, counts the rules
  * into 'stats', lists them to 'cb', or with neither of those, flushes them.
  * 'what' says which, for an error. */
@@ -239,6 +262,7 @@ static const struct datapath_class datapath = {
     .exists = exists,
     .get_session_table_id = get_session_table_id,
     .open_session_table = open_session_table,
+    .read_counts = read_counts,
     .count_rules = count_rules,
     .flush_rules = flush_rules,
     .list_rules = list_rules,

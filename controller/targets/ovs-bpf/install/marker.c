@@ -14,6 +14,7 @@
 #include "lib/embedded.h"
 #include "lib/permission.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/unknown-table.h"
 #include "random.h"
 #include "sha1.h"
 #include "targets/ovs-bpf/image.h"
@@ -32,7 +33,8 @@ static const char *const map_names[MARKER_N_MAPS] = {
     [MAP_SLOTS] = "slots_v2",      [MAP_REFLECTOR_ID] = "reflector_id",
     [MAP_REFLECTOR] = "reflector", [MAP_RULES] = "rules",
     [MAP_LINKS] = "links",         [MAP_CHAINS] = "chains",
-    [MAP_OWNERS] = "owners",
+    [MAP_OWNERS] = "owners",       [MAP_USE_LOG] = "use_log",
+    [MAP_TOTALS] = "totals",       [MAP_UNKNOWN] = "unknown",
 };
 
 static const char *const array_names[IMAGE_N_ARRAYS] = {
@@ -102,7 +104,7 @@ marker_share_table(const struct marker *marker)
 
     *table = (struct marker) {.fds = {-1, -1}, .table_id = marker->table_id};
     for (int i = 0; i < MARKER_N_MAPS; i++) {
-        table->maps[i] = i < MAP_REFLECTOR
+        table->maps[i] = i < MAP_REFLECTOR || i == MAP_USE_LOG
                              ? fcntl(marker->maps[i], F_DUPFD_CLOEXEC, 0)
                              : -1;
     }
@@ -348,6 +350,25 @@ marker_for_each(int fd, size_t key_size, size_t value_size,
     return error == ENOENT ? 0 : error;
 }
 
+/* Stores in 'sums' the only element of the per-CPU map 'fd', which is 'size'
+ * bytes of 64-bit counters, summed over all processors.  Returns false, with
+ * zeros in 'sums', if the map cannot be read. */
+bool
+marker_sum_counters(int fd, void *sums, size_t size)
+{
+    size_t n_cpus = MAX(libbpf_num_possible_cpus(), 0);
+    size_t n = size / sizeof(uint64_t);
+    uint64_t *by_cpu = xcalloc(n_cpus, size);
+    bool ok = n_cpus && !bpf_map_lookup_elem(fd, &(uint32_t) {0}, by_cpu);
+
+    memset(sums, 0, size);
+    for (size_t i = 0; ok && i < n_cpus * n; i++) {
+        ((uint64_t *) sums)[i % n] += by_cpu[i];
+    }
+    free(by_cpu);
+    return ok;
+}
+
 /* The verifier's log is long, and of no use to an operator. */
 static int OVS_PRINTF_FORMAT(2, 0)
     log_libbpf(enum libbpf_print_level level OVS_UNUSED, const char *format,
@@ -385,6 +406,9 @@ size_maps(struct bpf_object *object, const struct image *image)
     }
     if (image->config.excess) {
         resize(object, MAP_BUCKETS, MARKER_MAX_BUCKETS);
+    }
+    if (image->config.counts_unknown) {
+        resize(object, MAP_UNKNOWN, UNKNOWN_N_SETS);
     }
     if (n_rules) {
         resize(object, MAP_RULES, MARKER_FIRST_RULE + n_rules);
@@ -527,7 +551,7 @@ load_object(struct bpf_object *object, const struct image *image,
                                      get_fd(object, MAP_REFLECTOR_ID), NULL);
 }
 
-/* Loads a marker for 'image', with the sessions, rates, fragments and
+/* Loads a marker for 'image', with the sessions, rates, fragments, counts and
  * reflective rules of 'old' if that is nonnull. */
 char *
 marker_load(const struct image *image, const struct marker *old,

@@ -46,6 +46,9 @@ enum marker_map {
     MAP_OWNERS,
     MAP_BUCKETS, /* The five above are the reflective rules. */
     MAP_FRAGMENTS,
+    MAP_USE_LOG,
+    MAP_TOTALS,
+    MAP_UNKNOWN,
     MAP_PORTS, /* A new marker takes over only the maps above. */
     MAP_LABEL,
     MARKER_N_MAPS,
@@ -79,6 +82,7 @@ void marker_close(struct marker *);
 typedef void marker_element_cb(const void *key, const void *value, void *aux);
 int marker_for_each(int fd, size_t key_size, size_t value_size,
                     marker_element_cb *, void *aux);
+bool marker_sum_counters(int fd, void *sums, size_t size);
 
 const char *marker_program_name(enum marker_program);
 int marker_identify(uint32_t id, enum marker_program, struct program_label *);

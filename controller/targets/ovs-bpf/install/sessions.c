@@ -8,7 +8,7 @@
 #include <bpf/libbpf.h>
 #include <errno.h>
 
-#include "qosmap/marker.h"
+#include "ovs-ext/common/flow-use.h"
 #include "random.h"
 #include "targets/ovs-bpf/install/entry-lists.h"
 #include "targets/ovs-bpf/install/reflective-rules.h"
@@ -121,6 +121,12 @@ put_slot(const struct marker *marker, const struct tunnel_id *id,
     }
 }
 
+static uint32_t
+get_time(void)
+{
+    return marker_time(time_usec() * 1000);
+}
+
 static bool
 get_tunnel(const struct marker *marker, const struct tunnel_id *id,
            struct marker_tunnel *tunnel)
@@ -132,8 +138,10 @@ get_tunnel(const struct marker *marker, const struct tunnel_id *id,
         return false;
     }
     *tunnel = record.tunnel;
-    if (get_slot(marker, id, &slot)) {
-        tunnel->used_at = MAX(tunnel->used_at, slot.used_at);
+
+    /* Packets stamp the tunnel's slot if it has one. */
+    if (get_slot(marker, id, &slot) && slot.stamp) {
+        tunnel->stamp = slot.stamp;
     }
     return true;
 }
@@ -164,7 +172,7 @@ is_reflective(const struct tunnel_spec *spec)
 /* Writes 'spec' to the maps.  Returns false if there is no room. */
 static bool
 put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
-           uint32_t used_at)
+           uint32_t stamp)
 {
     struct marker_record record;
     struct marker_tunnel *tunnel = &record.tunnel;
@@ -186,7 +194,7 @@ put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
         tunnel->entries[i] = session_entry_make(&spec->entries[i], 0);
     }
     tunnel->check = marker_tunnel_check(tunnel);
-    tunnel->used_at = used_at;
+    tunnel->stamp = stamp & USE_TIME_MASK; /* Its bits were for old entries. */
 
     if (error
         || bpf_map_update_elem(s->marker->maps[MAP_TUNNELS], &spec->id,
@@ -209,7 +217,7 @@ set(struct session_writer *writer, const struct tunnel_spec *spec)
     struct marker_tunnel old;
     bool has_old = get_tunnel(s->marker, &spec->id, &old);
 
-    if (spec->removed || !put_tunnel(s, spec, has_old ? old.used_at : 0)) {
+    if (spec->removed || !put_tunnel(s, spec, has_old ? old.stamp : 0)) {
         delete_tunnel(s, &spec->id);
     } else if (has_old && old.is_reflective && !is_reflective(spec)) {
         end_rules(s, &spec->id);
@@ -277,34 +285,19 @@ end_sync(struct session_writer *writer)
 static uint64_t
 count_excess(const struct marker *marker)
 {
-    int n = MAX(libbpf_num_possible_cpus(), 0);
-    uint64_t *by_cpu = xcalloc(n, sizeof *by_cpu);
-    uint64_t sum = 0;
+    uint64_t sum;
 
-    if (n
-        && !bpf_map_lookup_elem(marker->maps[MAP_EXCESS], &(uint32_t) {0},
-                                by_cpu)) {
-        for (int i = 0; i < n; i++) {
-            sum += by_cpu[i];
-        }
-    }
-    free(by_cpu);
+    marker_sum_counters(marker->maps[MAP_EXCESS], &sum, sizeof sum);
     return sum;
 }
 
+/* Returns the stamp of the tunnel 'id', or 0. */
 static uint32_t
-get_idle_seconds(const struct marker *marker, const struct tunnel_id *id)
+get_stamp(const struct marker *marker, const struct tunnel_id *id)
 {
-    uint32_t now = marker_time(time_usec() * 1000);
     struct marker_tunnel tunnel;
 
-    if (!get_tunnel(marker, id, &tunnel) || !tunnel.used_at) {
-        return SESSION_NEVER_USED;
-    }
-
-    /* The packet may have come at the end of its unit of time. */
-    uint64_t idle = now - MIN(now, tunnel.used_at + 1);
-    return (idle << MARKER_TIME_SHIFT) / 1000000000;
+    return get_tunnel(marker, id, &tunnel) ? tunnel.stamp : 0;
 }
 
 static void
@@ -330,9 +323,35 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
             && active_marker_has_rules(&s->active, s->marker, &asked[i]);
 
         writer->idle_seconds[i] =
-            in_use ? 0 : get_idle_seconds(s->marker, &asked[i]);
+            in_use ? 0
+                   : use_stamp_idle_seconds(get_stamp(s->marker, &asked[i]),
+                                            get_time());
     }
     active_marker_close(&s->active);
+}
+
+static void
+query_use(struct session_writer *writer, const struct flow_use asked[],
+          size_t n)
+{
+    const struct marker *marker = cast(writer)->marker;
+
+    writer->n_uses = n;
+    for (size_t i = 0; i < n; i++) {
+        struct flow_use *use = &writer->uses[i];
+        uint64_t hash =
+            flow_use_hash(&asked[i].tunnel, asked[i].qfi, asked[i].qi);
+        struct use_set set;
+
+        if (bpf_map_lookup_elem(marker->maps[MAP_USE_LOG],
+                                &(uint32_t) {hash % MARKER_USE_SETS}, &set)) {
+            writer->n_uses = 0;
+            return;
+        }
+        *use = asked[i];
+        flow_use_answer(use, get_stamp(marker, &use->tunnel), &set,
+                        get_time());
+    }
 }
 
 /* Returns a writer for the session table of 'marker', and of each later marker
@@ -341,7 +360,8 @@ struct session_writer *
 marker_writer_create(const struct marker *marker)
 {
     static const struct session_writer_class class = {
-        destroy, run, wait_for_grace, begin_sync, set, end_sync, end_batch};
+        destroy, run,      wait_for_grace, begin_sync,
+        set,     end_sync, end_batch,      query_use};
     struct marker_writer *s = xzalloc(sizeof *s);
 
     s->up.class = &class;

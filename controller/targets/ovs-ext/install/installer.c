@@ -17,6 +17,18 @@
     "it must run qosmap's ovs-vswitchd, and the bridge must have " \
     "datapath_type=netdev"
 
+struct extension_installer {
+    struct installer up;
+    bool has_asked; /* For the counts, on this connection. */
+    bool can_count; /* Whether the switch has answered that. */
+};
+
+static struct extension_installer *
+cast(struct installer *installer)
+{
+    return CONTAINER_OF(installer, struct extension_installer, up);
+}
+
 /* Asks for statistics with a match on a GTP-U field.  Only a switch with the
  * extension replies; any other sends an error. */
 static void
@@ -30,6 +42,7 @@ probe(struct installer *installer, bool standard_only)
         .out_port = OFPP_ANY,
         .out_group = OFPG_ANY};
 
+    cast(installer)->has_asked = cast(installer)->can_count = false;
     if (standard_only) {
         return;
     }
@@ -73,12 +86,92 @@ count_rules(struct installer *installer)
     return NULL;
 }
 
+/* The reply also shows that the switch has mark_dscp's "count". */
+static void
+request_counts(struct installer *installer)
+{
+    struct channel *ch = installer->channel;
+
+    if (installer->is_supported) {
+        channel_send(ch, session_msg_create(SESSION_MSG_GET_COUNTS,
+                                            channel_version(ch)));
+        cast(installer)->has_asked = true;
+    }
+    channel_end_batch(ch);
+}
+
+static bool
+has_counter(const struct installer *installer, const char *note)
+{
+    const struct snapshot *snapshot = installer->snapshot;
+
+    for (size_t i = 0; i < snapshot->n_counters; i++) {
+        if (!strcmp(snapshot->counters[i].note, note)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void
+read_counts(struct installer *installer)
+{
+    const struct extension_installer *ext = cast(installer);
+
+    if (has_counter(installer, NOTE_CLASSIFIED)) {
+        installer->counts->obstacle =
+            "ovs-vswitchd is of an older release of qosmap; reload "
+            "openvswitch-switch";
+        if (ext->can_count || !ext->has_asked) {
+            request_counts(installer);
+        }
+    }
+}
+
+/* Takes in the 'body' of a reply to request_counts(). */
+static void
+absorb_counts(struct installer *installer, struct ofpbuf *body)
+{
+    const struct qosmap_counts *wire = ofpbuf_try_pull(body, sizeof *wire);
+    struct datapath_counts *counts = installer->counts;
+    struct unknown_list *list = &counts->unknown;
+
+    cast(installer)->can_count = true;
+    memset(counts, 0, sizeof *counts);
+    if (!wire || !wire->is_counting) {
+        return;
+    }
+    counts->has_dscps = true;
+    for (int dscp = 0; dscp <= DSCP_MAX; dscp++) {
+        counts->dscps[dscp] = ntohll(get_32aligned_be64(&wire->packets[dscp]));
+    }
+    counts->has_unknown = has_counter(installer, NOTE_UNKNOWN);
+    while (list->n < UNKNOWN_LIST_MAX
+           && session_msg_pull_unknown(body, &list->items[list->n])) {
+        list->n++;
+    }
+}
+
+static char *
+build(struct installer *installer, const struct program *program,
+      struct desired *desired)
+{
+    desired->omits_optional = !cast(installer)->can_count;
+    return desired_build(desired, program, installer->snapshot);
+}
+
 static bool
 absorb(struct installer *installer, enum ofptype type, struct ofpbuf *msg)
 {
-    struct ofpbuf rules;
-    const struct qosmap_rules_status *s = open_reply(type, msg, &rules);
+    struct ofpbuf body;
+    const struct qosmap_rules_status *s = open_reply(type, msg, &body);
 
+    if (type == OFPTYPE_SESSION_TABLE
+        && session_msg_open(msg->data, &body)
+               == SESSION_MSG_GET_COUNTS_REPLY) {
+        absorb_counts(installer, &body);
+        return true;
+    }
     if (type == OFPTYPE_AGGREGATE_STATS_REPLY) {
         installer->is_supported = true;
         return true;
@@ -196,17 +289,20 @@ static const struct datapath_class datapath = {
     .get_session_table_id = get_session_table_id,
     .open_session_table = open_session_table,
     .clear_sessions = clear_sessions,
+    .read_counts = read_counts,
     .count_rules = count_rules,
     .flush_rules = flush_rules,
     .list_rules = list_rules,
 };
 
 const struct installer_class ovs_ext_installer = {
-    .size = sizeof(struct installer),
+    .size = sizeof(struct extension_installer),
     .probe = probe,
+    .prepare = request_counts,
     .absorb = absorb,
     .unsupported = "the switch cannot match GTP-U; " NEEDS_EXTENSION,
     .extension_hint = NEEDS_EXTENSION,
     .feature = "ovs_ext",
+    .build = build,
     .datapath = &datapath,
 };

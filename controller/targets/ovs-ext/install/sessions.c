@@ -9,10 +9,13 @@
 #include "random.h"
 #include "unaligned.h"
 
+#define USES_PER_MSG 1000
+
 struct extension_writer {
     struct session_writer up;
     struct channel channel;
     struct ofpbuf *tunnels; /* A message that has room for more, or NULL. */
+    bool is_use_query;      /* Whether the batch is from query_use(). */
 };
 
 static struct extension_writer *
@@ -33,8 +36,14 @@ absorb_reply(struct session_writer *writer, const struct ofp_header *oh)
 {
     const struct qosmap_table_status *status;
     struct ofpbuf body;
+    uint32_t command = session_msg_open(oh, &body);
 
-    if (session_msg_open(oh, &body) != SESSION_MSG_QUERY_REPLY
+    while (command == SESSION_MSG_QUERY_USE_REPLY
+           && writer->n_uses < SESSION_BATCH_MAX
+           && session_msg_pull_use(&body, &writer->uses[writer->n_uses])) {
+        writer->n_uses++;
+    }
+    if (command != SESSION_MSG_QUERY_REPLY
         || !(status = ofpbuf_try_pull(&body, sizeof *status))) {
         return;
     }
@@ -68,7 +77,7 @@ run(struct session_writer *writer)
     }
 
     writer->busy = ch->busy;
-    if (!ch->busy && ch->error) {
+    if (!ch->busy && ch->error && !cast(writer)->is_use_query) {
         writer->error = ch->error == OFPERR_OFPFMFC_TABLE_FULL
                             ? xstrdup(SESSION_TABLE_IS_FULL)
                             : xasprintf("the switch refused the sessions (%s)",
@@ -156,6 +165,29 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
     channel_send(ch, msg);
     channel_end_batch(ch);
     writer->busy = true;
+    cast(writer)->is_use_query = false;
+}
+
+/* A switch of an older release refuses this, which does not affect its
+ * sessions. */
+static void
+query_use(struct session_writer *writer, const struct flow_use asked[],
+          size_t n)
+{
+    struct channel *ch = &cast(writer)->channel;
+
+    for (size_t first = 0; first < n; first += USES_PER_MSG) {
+        struct ofpbuf *msg = create_msg(ch, SESSION_MSG_QUERY_USE);
+
+        for (size_t i = first; i < MIN(n, first + USES_PER_MSG); i++) {
+            session_msg_put_use(msg, &asked[i]);
+        }
+        channel_send(ch, msg);
+    }
+    channel_end_batch(ch);
+    writer->busy = true;
+    writer->n_uses = 0;
+    cast(writer)->is_use_query = true;
 }
 
 /* Returns a writer for the session table of 'bridge', which is as for
@@ -165,7 +197,8 @@ struct session_writer *
 extension_writer_create(const char *bridge)
 {
     static const struct session_writer_class class = {
-        destroy, run, wait_for_channel, begin_sync, set, end_sync, end_batch};
+        destroy, run,      wait_for_channel, begin_sync,
+        set,     end_sync, end_batch,        query_use};
     struct extension_writer *s = xzalloc(sizeof *s);
 
     s->up.class = &class;

@@ -10,9 +10,10 @@ import pytest
 from control import session_table
 from control.session_table import (BEGIN_SYNC, END_SYNC, QUERY, SET, entry,
                                    message, tunnel)
+from frames import encap
 from frames.packets import Ip, gpdu
 
-ERROR = 1
+ERROR, EXPERIMENTER = 1, 4
 
 
 @pytest.fixture
@@ -53,6 +54,49 @@ def test_query_tells_the_size_and_which_tunnels_are_used(switch, send):
         message(QUERY, b"".join(map(session_table.query_id, (1, 2)))))
     assert struct.unpack("!8xI8sIIQII", body) == (
         session_table.QUERY_REPLY, b"a cookie", 2, 3, 0, 0, 0xffffffff)
+
+
+NEVER = 0xffffffff
+
+
+def idle_times(send, *flows):
+    """The bounds on the seconds since each QoS flow's last packet."""
+    answers = dict(send(message(session_table.QUERY_USE, b"".join(
+        session_table.flow_id(*flow) for flow in flows))))
+    return list(struct.iter_unpack("!28xII", answers[EXPERIMENTER][12:]))
+
+
+def test_each_qos_flow_has_its_own_last_use(switch, send):
+    """The call's entry comes first, and so moves the others.  The tunnel has
+    more entries than its stamp has bits."""
+    def check(*ages):
+        for age, (low, high) in zip(ages, idle_times(
+                send, *((1, n, n) for n in range(1, 10))), strict=True):
+            assert (low == high == NEVER if age is None
+                    else age - 3 <= low <= age <= high <= age + 3)
+
+    switch.appctl("time/stop")
+    others = [entry(n, n) for n in range(2, 10)]
+    send(message(SET, tunnel(1, *others)))
+    qis(switch, gpdu(qfi=2))
+    send(message(SET, tunnel(1, entry(1, 1), *others)))
+    qis(switch, gpdu(qfi=1), gpdu(qfi=9))
+    switch.appctl("time/warp", 100000)
+    qis(switch, gpdu(qfi=2), gpdu(qfi=8))
+    switch.appctl("time/warp", 20000)
+    qis(switch, gpdu(qfi=63))
+    check(120, 20, None, None, None, None, None, 20, 120)
+
+    send(message(SET, tunnel(1, removed=True) + tunnel(1, *others)))
+    check(*[None] * 9)
+
+
+def test_qos_flows_of_a_gre_tunnel_are_told_apart_by_5qi(switch, send):
+    gre = session_table.REALM_GRE
+    send(message(SET, tunnel(1, entry(1, dst_port=5060), entry(9), realm=gre)))
+    assert qis(switch, encap.gre(key=1)) == [9]
+    assert [low for low, _ in idle_times(send, *(
+        (1, session_table.ANY_QFI, qi, gre) for qi in (1, 9)))] == [NEVER, 0]
 
 
 @pytest.mark.parametrize("command, body", [
