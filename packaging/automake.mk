@@ -3,7 +3,8 @@
 # What "make install" adds to the two programs and the database's schema.
 
 dist_man_MANS = packaging/qosmap.1 packaging/qosmapd.8
-dist_pkgdata_DATA += packaging/ovs-bpf.conf packaging/profile.schema.json
+dist_pkgdata_DATA += packaging/alerts.yml packaging/ovs-bpf.conf \
+	packaging/profile.schema.json
 
 # The manual keeps the tree's layout, so that its links hold.
 dist_doc_DATA = NEWS README.md

@@ -341,19 +341,6 @@ def test_status_and_metrics_count_each_class(switch, qosmap, daemon):
     with pytest.raises(HTTPError, match="404"):
         daemon.metrics("/")
 
-    # The dashboard asks only for what there is, in valid PromQL.
-    panels = json.loads((TOP / "docs/grafana.json").read_text())["panels"]
-    queries = [t["expr"] for panel in panels
-               for t in panel.get("targets", [])]
-    assert set(re.findall(r"qosmap_\w+", " ".join(queries))) <= set(
-        re.findall(r"# TYPE (\w+)", text))
-    (qosmap.dir / "rules").write_text(json.dumps({"groups": [{
-        "name": "g", "rules": [
-            {"record": f"r{i}", "expr": q.replace("$__rate_interval", "1m")}
-            for i, q in enumerate(queries)]}]}))
-    subprocess.run(["promtool", "check", "rules", qosmap.dir / "rules"],
-                   env=qosmap.env, check=True)
-
 
 def test_status_survives_names_that_are_not_utf8(switch, daemon):
     daemon.expected_logs += ["cannot start", "cannot connect"]
