@@ -97,7 +97,8 @@ replay_file(struct replay *replay, char *in_name, bool json)
     return error;
 }
 
-/* Exits with a usage error unless 'out_name' is fit for a capture. */
+/* Exits with a usage error if 'out_name' names no file, and warns if it
+ * promises a compressed one. */
 static void
 check_output(const char *out_name)
 {
@@ -107,7 +108,8 @@ check_output(const char *out_name)
         usage_error("-o needs a file's name; stdout is for the summary");
     }
     if (suffix && (!strcmp(suffix, ".gz") || !strcmp(suffix, ".zst"))) {
-        usage_error("replay does not compress, so leave %s out of -o", suffix);
+        fprintf(stderr, "qosmap: warning: %s: replay does not compress\n",
+                out_name);
     }
 }
 

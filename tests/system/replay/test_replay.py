@@ -139,10 +139,12 @@ def test_input_may_be_a_pipe_or_the_output(qosmap):
 
 
 @pytest.mark.parametrize("name", ["out.pcap.gz", "out.zst"])
-def test_output_is_not_named_as_if_it_were_compressed(qosmap, name):
+def test_output_named_as_if_compressed_is_plain_with_a_warning(qosmap, name):
     pcap.write(qosmap.dir / "a", FRAMES)
     assert "does not compress" in qosmap(
-        "replay", qosmap.profile(EF), "a", "-o", name, status=2).stderr
+        "replay", qosmap.profile(EF), "a", "-o", name).stderr
+    assert pcap.read(qosmap.dir / name) == [bytes(f.marked(46))
+                                            for f in FRAMES]
 
 
 @pytest.mark.parametrize("target", ["ovs-ext", "openflow13"])
