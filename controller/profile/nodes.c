@@ -4,6 +4,8 @@
 
 #include "profile/nodes.h"
 
+#include <netinet/in.h>
+
 #include "profile/transports.h"
 #include "util.h"
 
@@ -116,4 +118,20 @@ nodes_have_pair(const struct nodes *nodes)
         }
     }
     return false;
+}
+
+/* Returns a network that is wider than one site's, and so may well have UE
+ * pools in it, or NULL if there is none. */
+const struct prefix *
+nodes_find_wide(const struct nodes *nodes)
+{
+    for (size_t i = 0; i < nodes->networks.n; i++) {
+        const struct prefix *p = &nodes->networks.items[i];
+
+        if (p->version == 4 ? p->length < 16 && p->bytes[0] != IN_LOOPBACKNET
+                            : p->length < 48) {
+            return p;
+        }
+    }
+    return NULL;
 }

@@ -36,5 +36,6 @@ void read_nodes(struct diags *, const struct node *,
 void nodes_destroy(struct nodes *);
 
 bool nodes_have_pair(const struct nodes *);
+const struct prefix *nodes_find_wide(const struct nodes *);
 
 #endif /* profile/nodes.h */

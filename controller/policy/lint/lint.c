@@ -4,6 +4,7 @@
 
 #include "policy/lint/lint.h"
 
+#include "openvswitch/dynamic-string.h"
 #include "policy/classes.h"
 #include "policy/lint/ipsec.h"
 #include "policy/lint/reflective.h"
@@ -208,8 +209,8 @@ lint_match(const struct linter *l, const char *what, const struct rule *rule,
                && !nodes_have_pair(&l->profile->nodes)) {
         diag_warn(l->diags, rule->loc,
                   "this %s can never apply to traffic between nodes: the "
-                  "profile names no two; list their networks in \"nodes\" or "
-                  "\"peers\", where \"any\", /0 and ue-pools do not count",
+                  "profile names fewer than two; list both ends in \"nodes\" "
+                  "or \"peers\", where \"any\", /0 and ue-pools do not count",
                   what);
     } else if (needs_direction(rule)
                && !(rule->traffic & ~get_undirected(l, rule))) {
@@ -221,6 +222,38 @@ lint_match(const struct linter *l, const char *what, const struct rule *rule,
     }
 }
 
+/* Warns if a subscriber's packet may match 'rule', which is for the traffic
+ * between nodes. */
+static void
+lint_node_rule(const struct linter *l, const struct rule *rule)
+{
+    const struct nodes *nodes = &l->profile->nodes;
+    const struct prefix *wide = l->has_pools ? NULL : nodes_find_wide(nodes);
+    unsigned int messages = rule->traffic & TRAFFIC_OF_MESSAGES;
+
+    /* Any other condition, such as a port, may keep subscribers out. */
+    if (rule->traffic & ~(messages | TRAFFIC_OF_SIGNALLING)
+        || rule->fields & ~MATCH_BIT(MATCH_BETWEEN_NODES)) {
+        return;
+    }
+    if (messages && !rule->fields) {
+        diag_warn(l->diags, rule->loc,
+                  "unlike signalling, %s matches from any address, even a "
+                  "subscriber's; add \"between: nodes\"",
+                  traffic_name(raw_ctz(messages)));
+    }
+    if (wide) {
+        struct ds s = DS_EMPTY_INITIALIZER;
+
+        prefix_format(wide, &s);
+        diag_warn(l->diags, rule->loc,
+                  "any subscriber in %s passes for a node and can match this "
+                  "rule; narrow that network, or give ue-pools under \"dnns\"",
+                  ds_cstr(&s));
+        ds_destroy(&s);
+    }
+}
+
 static void
 lint_rules(const struct linter *l)
 {
@@ -228,8 +261,13 @@ lint_rules(const struct linter *l)
     const struct rule **shadows = rules_find_shadows(profile);
 
     for (size_t i = 0; i < profile->n_rules; i++) {
-        lint_match(l, "rule", &profile->rules[i], shadows[i]);
-        lint_code_points(l->diags, &profile->rules[i].markings);
+        const struct rule *rule = &profile->rules[i];
+
+        lint_match(l, "rule", rule, shadows[i]);
+        if (rule_get_node_traffic(rule) && nodes_have_pair(&profile->nodes)) {
+            lint_node_rule(l, rule);
+        }
+        lint_code_points(l->diags, &rule->markings);
     }
     free(shadows);
 }

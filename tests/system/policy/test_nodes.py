@@ -225,6 +225,32 @@ def test_rule_without_two_nodes_marks_nothing_and_gets_a_warning(qosmap, more):
                      qosmap("check", "p.yaml").stderr)
 
 
+@pytest.mark.parametrize("more", [
+    {"gateways": [p.GNB, p.UPF]}, {"learn": {"peers": [p.GNB, p.UPF]}},
+    {"gateways": [p.GNB, p.UPF], "learn": {"peers": "any"}}], ids=str)
+def test_echo_without_between_is_anyones_with_a_warning(qosmap, more):
+    rule = {"match": {"traffic": ["signalling", "echo"]}, "outer": 48}
+    got, _ = qosmap.replay({**BASE, **more, "rules": [rule]}, [
+        frame for src in (p.GNB, p.UE) for frame in (
+            Frame(Ip(src, p.UPF, dport=8805)), tunnel(ECHO, src=src))])
+    assert [frame[15] >> 2 for frame in got] == [48, 48, 0, 48]
+    assert re.fullmatch(r'.*: .* echo matches from any .*"between: nodes"\n',
+                        qosmap("check", "p.yaml").stderr)
+
+
+@pytest.mark.parametrize("peers, more, warns", [
+    ("10.0.0.0/8", {}, True), ("2001:db8::/32", {}, True),
+    ("10.0.0.0/8", {"dnns": nodes.PROFILE["dnns"]}, False),
+    ("10.0.0.0/8", {"rules": [{**RULE, "match": {**RULE["match"],
+                                                 "vlan": 5}}]}, False),
+    (["10.0.0.0/16", "127.0.0.0/8", "2001:db8::/48"], {}, False)], ids=str)
+def test_wide_network_without_pools_gets_a_warning(qosmap, peers, more, warns):
+    stderr = qosmap("check", qosmap.profile({
+        **BASE, "learn": {"peers": peers}, "rules": [RULE], **more})).stderr
+    assert (f"any subscriber in {peers} passes" in stderr if warns
+            else not stderr)
+
+
 @pytest.mark.parametrize("more, status, message", [
     ({"nodes": "192.0.2.0/24"}, 0, '"nodes" can never apply'),
     ({"rules": [{"match": {"between": "nodes"}, "outer": 8}]}, 1,
