@@ -186,7 +186,7 @@ add_rule(struct dscp_uses *uses, const struct profile *profile,
         if (mark.op == DSCP_SET) {
             dscps |= UINT64_C(1) << mark.dscp;
         } else {
-            uses->trusted_kinds |= KIND(BEST_EFFORT);
+            add_qi(uses, mark, 0, rule->loc);
         }
     }
     return dscps;

@@ -116,3 +116,35 @@ export_ovs(const struct queue_plan *plan, const char *dev, struct ds *s)
 {
     return put_script(plan, dev, "ovs", "QoS of the Open vSwitch port DEV", s);
 }
+
+static void
+check_own_queue(uint32_t number, struct loc loc, struct diags *warnings)
+{
+    diag_warn(warnings, loc,
+              "on a port with the exported queues, queue %" PRIu32 " %s",
+              number,
+              number ? "has no effect: the DSCP chooses the queue"
+                     : "is best effort, whatever the DSCP");
+}
+
+/* Warns of the queue numbers in 'profile', which lose their meaning on a port
+ * that export_ovs() has set up. */
+void
+export_ovs_check(const struct profile *profile, struct diags *warnings)
+{
+    for (size_t i = 0; i < profile->n_boundaries; i++) {
+        const struct boundary *b = &profile->boundaries[i];
+
+        for (size_t j = 0; j < b->n_treatments; j++) {
+            const struct treatment *t = &b->treatments[j];
+
+            if (t->queue >= 0) {
+                check_own_queue(t->queue, t->loc, warnings);
+            }
+        }
+    }
+    if (profile->guarantee.given) {
+        check_own_queue(profile->guarantee.queue, profile->guarantee.loc,
+                        warnings);
+    }
+}

@@ -13,5 +13,6 @@ char *export_tc(const struct queue_plan *, const char *dev,
                 struct ds *) OVS_WARN_UNUSED_RESULT;
 char *export_ovs(const struct queue_plan *, const char *dev,
                  struct ds *) OVS_WARN_UNUSED_RESULT;
+void export_ovs_check(const struct profile *, struct diags *warnings);
 
 #endif /* export/linux.h */

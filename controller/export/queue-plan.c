@@ -33,7 +33,7 @@ static const struct {
 
 /* Returns the queue for 'dscp': that of its most urgent traffic, unless that
  * would give bulk data priority, or GBR flows the small share of signalling.
- */
+ * If signalling has CS6, routing protocols join it in its larger share. */
 static enum queue_kind
 choose_queue(unsigned int dscp, const struct dscp_use *use)
 {
@@ -51,6 +51,8 @@ choose_queue(unsigned int dscp, const struct dscp_use *use)
         set = (set & ~PRIORITY_KINDS) | KIND(DATA);
     } else if (set & GBR_KINDS) {
         set &= GBR_KINDS;
+    } else if (set & KIND(SIGNALLING)) {
+        return QUEUE_SIGNALLING;
     }
     return raw_ctz(set);
 }
@@ -92,10 +94,13 @@ check_plan(const struct queue_plan *plan, const struct profile *profile,
     for (size_t i = 0; i < profile->n_boundaries; i++) {
         remaps |= dscp_map_changes(&profile->boundaries[i].user);
     }
-    if (uses->copy_loc.line && !remaps) {
-        diag_warn(diags, uses->copy_loc,
-                  "copy-inner lets the sender of bulk data choose any queue, "
-                  "even that of voice; limit it with a boundary's user-dscp");
+    if (!remaps && (uses->copy_loc.line || profile->qi_from_dscp)) {
+        bool copies = uses->copy_loc.line;
+
+        diag_warn(diags, copies ? uses->copy_loc : profile->qi_from_dscp_loc,
+                  "%s lets a subscriber choose any queue, even that of voice; "
+                  "limit it with a boundary's user-dscp",
+                  copies ? "copy-inner" : "5qi-from-dscp");
     }
 
     QUEUE_PLAN_FOR_EACH (queue, plan) {

@@ -21,11 +21,12 @@
 static const struct format {
     const char *name;
     char *(*export)(const struct queue_plan *, const char *dev, struct ds *);
+    void (*check)(const struct profile *, struct diags *); /* May be NULL. */
 } formats[] = {
-    {"tc", export_tc},
-    {"ovs", export_ovs},
-    {"cisco", export_ios_xe},
-    {"junos", export_junos},
+    {"tc", export_tc, NULL},
+    {"ovs", export_ovs, export_ovs_check},
+    {"cisco", export_ios_xe, NULL},
+    {"junos", export_junos, NULL},
 };
 
 static const struct format *
@@ -92,6 +93,9 @@ cmd_export(const struct args *args)
     struct queue_plan plan;
 
     queue_plan_init(&plan, profile, kbps, &warnings);
+    if (format->check) {
+        format->check(profile, &warnings);
+    }
     profile_destroy(profile);
     print_diags(&warnings, rest.operands[0]);
 

@@ -65,7 +65,8 @@ interfaces=$(column interfaces list Port "$port")
 for interface in $interfaces; do
     type=$(column type list Interface "$interface")
     [ "${type:-system}" = system ] ||
-        fail "a port of type $type has no such queues; use the next router's"
+        fail "a port of type $type bypasses Linux's queues; export them for \
+the next router instead, with --format tc, cisco or junos"
     tc qdisc show dev "$(column name list Interface "$interface")" \
         > /dev/null || fail "tc cannot find this port's device"
 done
@@ -73,13 +74,15 @@ if [ "$(column datapath_type find Bridge "ports{>=}$port")" = netdev ]; then
     short_limit=$((SOCKET_PACKETS / n_queues))
 fi
 
-old=$(column qos list Port "$port")
-if [ "$old" ] && [ "$old" != "$(column _uuid find QoS "$owner")" ]; then
-    printf '%s: replacing the QoS %s, whose rows stay\n' "$DEV" "$old" >&2
+# A QoS that someone else made goes back on the port if this script fails.
+foreign=$(column qos list Port "$port")
+[ "$foreign" != "$(column _uuid find QoS "$owner")" ] || foreign=''
+if [ "$foreign" ]; then
+    printf '%s: replacing the QoS %s, whose rows stay\n' "$DEV" "$foreign" >&2
 fi
 remove_rows || fail "cannot remove the old queues; does another port use them?"
 
-trap 'remove_rows || :
+trap 'remove_rows && vsctl set Port "$port" "qos=[$foreign]" || :
     fail "the queues are not installed; they need root, sch_htb and cls_u32"' EXIT
 queues='' rows=''
 # linux-htb gives its root class a burst of one frame, which cannot fill a

@@ -166,6 +166,16 @@ def test_failure_says_so_and_leaves_no_queues(link):
     assert "htb" not in link.show("qdisc")
 
 
+def test_failure_gives_the_port_its_earlier_qos_back(ovs, br0):
+    theirs = br0.vsctl("set Port p2 qos=@q -- --id=@q create QoS "
+                       "type=linux-htb").strip()
+    result = ovs.attempt(["setpriv", "--bounding-set=-net_admin", "sh"],
+                         ovs.script(profile()))
+    assert result.returncode == 1
+    assert [br0.vsctl("get Port p2 qos").strip()] == rows(br0, "QoS") == [
+        theirs]
+
+
 def test_only_the_script_s_own_rows_go(ovs, br0):
     br0.vsctl("set Port p1 qos=@q -- set Port p2 qos=@q -- --id=@q create QoS "
               "type=linux-htb queues:0=@a -- --id=@a create Queue "
@@ -208,5 +218,6 @@ def test_port_that_bypasses_qdiscs_is_refused(ovs, br0):
     br0.vsctl("set Interface p2 type=afxdp-nonpmd")
     result = ovs.attempt(["sh"], ovs.script(profile()))
     assert result.returncode == 1
-    assert "type afxdp-nonpmd has no such queues" in result.stderr
+    assert re.search("type afxdp-nonpmd bypasses .* for the next router",
+                     result.stderr)
     assert not rows(br0, "QoS")

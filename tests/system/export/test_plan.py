@@ -77,8 +77,11 @@ def test_queues_follow_the_5qis_of_the_preset(qosmap, preset, voice_share,
     (diffserv(more="nodes: [192.0.2.0/24]\nrules: [{outer: CS3, match: "
               "{traffic: [signalling, echo], between: nodes}}]"),
      {24: "signalling"}),
-    (diffserv(more="rules: [{match: {traffic: echo}, outer: CS6}]"),
-     {48: "control"}),
+    (diffserv(more="rules: [{match: {traffic: echo}, outer: CS7}]"),
+     {48: "control", 56: "signalling"}),
+    (diffserv(more="learn: {peers: [192.0.2.0/24]}\nrules: [{outer: CS6, "
+              "match: {traffic: [signalling, echo]}}]"),
+     {40: "signalling", 48: "signalling", 56: "control"}),
     (diffserv(more="rules: [{match: {remote-port: 53}, outer: AF22}]"),
      {20: "data"}),
     (diffserv(more="qfi: {2: 1}\nrules: [{match: {qfi: 2}, outer: 7}]"),
@@ -122,11 +125,26 @@ def test_bulk_data_never_gets_priority(qosmap, text, dscp, queue, loser):
 @pytest.mark.parametrize("text, warning", [
     ("profiles: {p: {default: {outer: 0}}}", "there is no queue for voice"),
     ("profiles: {p: {default: {outer: copy-inner}}}", "choose any queue"),
+    (diffserv(more="rules: [{match: {vlan: 5}, outer: copy-inner}]"),
+     "3:9: warning: copy-inner lets a subscriber choose"),
+    (diffserv(more="5qi-from-dscp: ietf"),
+     "3:16: warning: 5qi-from-dscp lets a subscriber choose"),
     (diffserv(more="guarantee: {queue: 1, ports: [{name: a, "
               "direction: uplink, capacity: 62Mbps}]}"),
      'port "a" admits 62000 kbit/s, but the queues for GBR flows have 61000')])
 def test_plan_that_protects_too_little_warns(qosmap, text, warning):
     assert warning in plan(qosmap, text)[1]
+
+
+def test_own_queues_get_a_warning_only_for_a_port_of_the_switch(qosmap):
+    text = diffserv(more="""\
+boundaries: [{match: {}, classes: [{dscp: EF, queue: 4}, {dscp: CS5,
+  rate-limit: 1Mbps}]}]
+guarantee: {queue: 0}""")
+    assert re.findall(r"^p.yaml:(\d):.* queue (\d \w+ \w+ \w+)",
+                      export(qosmap, text, "ovs").stderr, re.M) == [
+        ("3", "4 has no effect"), ("5", "0 is best effort")]
+    assert not export(qosmap, text, "tc").stderr
 
 
 def test_rate_may_be_written_as_for_a_profile_or_for_tc(qosmap):
