@@ -13,12 +13,15 @@
 #include "dirs.h"
 #include "fatal-signal.h"
 #include "jsonrpc.h"
+#include "lib/control-call.h"
 #include "lib/first-error.h"
 #include "lib/permission.h"
 #include "openvswitch/vlog.h"
 #include "ovs-ext/common/ovs-compat.h"
 #include "unixctl.h"
 #include "util.h"
+
+#define QUERY_MSEC 5000
 
 /* Connects '*client' to the control socket 'path', or stores NULL.  Returns an
  * error only if this process may not connect. */
@@ -79,43 +82,76 @@ find_daemon(struct jsonrpc **client)
                : NULL;
 }
 
-/* Frees 'json', and returns its text, or NULL if it is NULL. */
+/* Like control_call(), but connects to qosmapd, and returns NULL or a
+ * message. */
 static char *
-take_text(struct json *json)
-{
-    char *text = !json                       ? NULL
-                 : json->type == JSON_STRING ? xstrdup(json_string(json))
-                                             : json_to_string(json, 0);
-
-    json_destroy(json);
-    return text;
-}
-
-/* Sends 'command' to qosmapd, and stores the reply in '*result' or, if the
- * command failed, in '*refusal'.  Returns NULL, or a connection error. */
-char *
-daemon_client_ask(const struct args *args, const char *command, char *argument,
-                  char **result, char **refusal)
+call(const struct args *args, const char *command, struct json *words,
+     int timeout_msec, char **result, char **refusal)
 {
     const char *path = args->options[OPTION_UNIXCTL];
     struct jsonrpc *client = NULL;
-    struct json *answer = NULL;
-    struct json *complaint = NULL;
 
     fatal_ignore_sigpipe();
     vlog_set_levels(vlog_module_from_name("unixctl"), VLF_CONSOLE, VLL_OFF);
+    *result = *refusal = NULL;
 
     char *error = path ? try_socket(path, &client) : find_daemon(&client);
     if (!error && !client) {
         error = xasprintf("no qosmapd answers at %s", path);
     }
-    if (!error
-        && unixctl_client_transact(client, command, argument != NULL,
-                                   &argument, &answer, &complaint)) {
-        error = xstrdup("lost the connection to qosmapd");
+    if (error) {
+        json_destroy(words);
+    } else {
+        int failure = control_call(client, command, words, timeout_msec,
+                                   result, refusal);
+
+        if (failure == EAGAIN) {
+            error = xasprintf("qosmapd has not answered within %d seconds",
+                              timeout_msec / 1000);
+        } else if (failure) {
+            error = xstrdup("lost the connection to qosmapd");
+        }
     }
-    *result = take_text(answer);
-    *refusal = take_text(complaint);
     jsonrpc_close(client);
+    return error;
+}
+
+/* Sends 'command' to qosmapd, with 'argument' unless that is NULL, and waits
+ * as long as it takes.  Stores the reply in '*result' or, if the command
+ * failed, in '*refusal'.  Returns NULL, or a connection error. */
+char *
+daemon_client_ask(const struct args *args, const char *command, char *argument,
+                  char **result, char **refusal)
+{
+    struct json *words = json_array_create_empty();
+
+    if (argument) {
+        json_array_add(words, json_string_create(argument));
+    }
+    return call(args, command, words, CONTROL_NO_TIMEOUT, result, refusal);
+}
+
+/* Sends 'command' to qosmapd with the array 'words', which it frees, and waits
+ * a few seconds at most.  Stores the reply in '*reply' if it is a JSON object.
+ * Otherwise stores NULL, and returns a message of one line. */
+char *
+daemon_client_query(const struct args *args, const char *command,
+                    struct json *words, struct json **reply)
+{
+    char *result;
+    char *refusal;
+    char *error = call(args, command, words, QUERY_MSEC, &result, &refusal);
+
+    *reply = result ? json_from_string(result) : NULL;
+    free(result);
+    if (refusal) {
+        refusal[strcspn(refusal, "\n")] = '\0';
+        return refusal;
+    }
+    if (*reply && (*reply)->type != JSON_OBJECT) {
+        json_destroy(*reply);
+        *reply = NULL;
+        return xstrdup("what answers is not qosmapd");
+    }
     return error;
 }

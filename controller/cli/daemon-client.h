@@ -9,9 +9,13 @@
 #include "openvswitch/compiler.h"
 
 struct args;
+struct json;
 
 char *daemon_client_ask(const struct args *, const char *command,
                         char *argument, char **result,
                         char **refusal) OVS_WARN_UNUSED_RESULT;
+char *daemon_client_query(const struct args *, const char *command,
+                          struct json *words,
+                          struct json **reply) OVS_WARN_UNUSED_RESULT;
 
 #endif /* cli/daemon-client.h */

@@ -9,6 +9,7 @@
 #include "bitmap.h"
 #include "dp-packet.h"
 #include "jsonrpc.h"
+#include "lib/control-call.h"
 #include "lib/embedded.h"
 #include "openvswitch/json.h"
 #include "openvswitch/ofp-flow.h"
@@ -212,28 +213,13 @@ private_switch_update(struct private_switch *sw)
 }
 
 /* Runs the ovs-appctl 'command' with the array 'args', which it frees. Returns
- * the output, for the caller to free, or NULL on failure.  Unlike
- * unixctl_client_transact(), gives up on a switch that hangs. */
+ * the output, for the caller to free, or NULL on failure. */
 static char *
 run_command(struct private_switch *sw, const char *command, struct json *args)
 {
-    long long int deadline = time_msec() + TIMEOUT_MSEC;
-    struct jsonrpc_msg *reply;
+    char *output;
 
-    jsonrpc_send(sw->control, jsonrpc_create_request(command, args, NULL));
-    while (jsonrpc_recv(sw->control, &reply) == EAGAIN
-           && time_msec() < deadline) {
-        jsonrpc_run(sw->control);
-        jsonrpc_wait(sw->control);
-        jsonrpc_recv_wait(sw->control);
-        poll_timer_wait_until(deadline);
-        poll_block();
-    }
-
-    char *output = reply && reply->result && reply->result->type == JSON_STRING
-                       ? xstrdup(json_string(reply->result))
-                       : NULL;
-    jsonrpc_msg_destroy(reply);
+    control_call(sw->control, command, args, TIMEOUT_MSEC, &output, NULL);
     return output;
 }
 

@@ -4,16 +4,13 @@
 
 #include "openflow/vswitchd/appctl.h"
 
-#include <errno.h>
-
 #include "daemon.h"
 #include "dirs.h"
 #include "jsonrpc.h"
+#include "lib/control-call.h"
 #include "openvswitch/json.h"
-#include "openvswitch/poll-loop.h"
 #include "socket-util.h"
 #include "stream.h"
-#include "timeval.h"
 #include "util.h"
 
 #define TIMEOUT_MSEC 10000
@@ -37,23 +34,6 @@ connect_to_switch(void)
     return stream ? jsonrpc_open(stream) : NULL;
 }
 
-static struct jsonrpc_msg *
-await_reply(struct jsonrpc *rpc)
-{
-    long long deadline = time_msec() + TIMEOUT_MSEC;
-    struct jsonrpc_msg *reply;
-
-    jsonrpc_run(rpc);
-    while (jsonrpc_recv(rpc, &reply) == EAGAIN && time_msec() < deadline) {
-        jsonrpc_wait(rpc);
-        jsonrpc_recv_wait(rpc);
-        poll_timer_wait_until(deadline);
-        poll_block();
-        jsonrpc_run(rpc);
-    }
-    return reply;
-}
-
 /* Returns the output of 'command', for the caller to free, or NULL if the
  * switch is out of reach, refuses or takes too long.  'args', if not null,
  * ends with a null. */
@@ -70,13 +50,9 @@ appctl(const char *command, const char *const args[])
     for (size_t i = 0; args && args[i]; i++) {
         json_array_add(params, json_string_create(args[i]));
     }
-    jsonrpc_send(rpc, jsonrpc_create_request(command, params, NULL));
 
-    struct jsonrpc_msg *reply = await_reply(rpc);
-    char *output = reply && reply->result && reply->result->type == JSON_STRING
-                       ? xstrdup(json_string(reply->result))
-                       : NULL;
-    jsonrpc_msg_destroy(reply);
+    char *output;
+    control_call(rpc, command, params, TIMEOUT_MSEC, &output, NULL);
     jsonrpc_close(rpc);
     return output;
 }
