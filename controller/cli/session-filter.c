@@ -5,6 +5,7 @@
 #include "cli/session-filter.h"
 
 #include "lib/usage.h"
+#include "sessions/tunnels/group.h"
 #include "util.h"
 
 static enum origin
@@ -86,37 +87,105 @@ session_filter_has_facts(const struct session_filter *f)
 }
 
 static bool
-flow_matches(const struct session_filter *f, const struct session_flow *flow)
+qos_matches(const struct session_filter *f, uint8_t qi, uint8_t arp)
+{
+    return (!f->qos.qi || f->qos.qi == qi)
+           && (!f->qos.arp || f->qos.arp == arp);
+}
+
+/* Returns true if 'flow', of 's', has the 5QI and ARP that 'f' asks for once
+ * the sessions of its tunnel are merged. */
+static bool
+merged_qos_matches(const struct session_filter *f, const struct session *s,
+                   const struct session_flow *flow,
+                   const struct tunnels *tunnels)
+{
+    struct tunnel_spec spec;
+
+    if (!tunnels_is_claimant(tunnels, &flow->tunnel, s)) {
+        return false;
+    }
+    tunnels_describe(tunnels, &flow->tunnel, &spec);
+    for (size_t i = 0; i < spec.n_entries; i++) {
+        const struct entry_spec *e = &spec.entries[i];
+
+        if (flow->qfi == SESSION_ANY_QFI || entry_covers_qfi(e, flow->qfi)) {
+            if (qos_matches(f, e->qi, e->arp)) {
+                return true;
+            }
+            if (flow->qfi != SESSION_ANY_QFI
+                && !(e->flags & ENTRY_HAS_FILTER)) {
+                break;
+            }
+        }
+    }
+    return false;
+}
+
+static bool
+flow_matches(const struct session_filter *f, const struct session *s,
+             const struct session_flow *flow, const struct tunnels *tunnels)
 {
     struct prefix address = tunnel_id_address(&flow->tunnel);
+    bool lacks_qos =
+        (f->qos.qi && !flow->qos.qi) || (f->qos.arp && !flow->qos.arp);
 
     return (!f->address.version || prefix_covers(&f->address, &address))
            && (!f->has_teid
                || (f->teid == flow->tunnel.teid
                    && f->realm == flow->tunnel.realm))
            && (f->qfi == SESSION_ANY_QFI || f->qfi == flow->qfi)
-           && (!f->qos.qi || f->qos.qi == flow->qos.qi)
-           && (!f->qos.arp || f->qos.arp == flow->qos.arp);
+           && (tunnels && lacks_qos
+                   ? merged_qos_matches(f, s, flow, tunnels)
+                   : qos_matches(f, flow->qos.qi, flow->qos.arp));
 }
 
-bool
-session_filter_matches(const struct session_filter *f, const struct session *s)
+/* Returns true if 's' has the UE address and the DNN that 'f' asks for. */
+static bool
+ue_matches(const struct session_filter *f, const struct session *s,
+           const struct tunnels *tunnels)
 {
-    bool has_address = !f->ue_address.version;
+    bool has_address =
+        !f->ue_address.version || session_has_ue_address(s, &f->ue_address);
+    bool has_dnn = !*f->dnn || nullable_string_is_equal(f->dnn, s->dnn);
+
+    if (has_address && has_dnn) {
+        return true;
+    }
+    if (!tunnels || (!has_dnn && s->dnn)) {
+        return false;
+    }
+
+    struct session_group group = {.n_tunnels = 0};
+    session_group_add(&group, tunnels, s);
+    for (size_t i = 0; i < group.sessions.n; i++) {
+        const struct session *other = group.sessions.items[i];
+
+        has_address |= session_has_ue_address(other, &f->ue_address);
+        has_dnn |= nullable_string_is_equal(f->dnn, other->dnn);
+    }
+    return has_address && has_dnn;
+}
+
+/* Returns true if 's' passes 'f'.  With 'tunnels', which may be NULL, 's'
+ * counts as having the UE addresses, DNN, 5QIs and ARPs that it lacks and that
+ * the other sessions of its tunnels give.  A deletion must not go by
+ * those, lest it take more than the sessions that it names. */
+bool
+session_filter_matches(const struct session_filter *f, const struct session *s,
+                       const struct tunnels *tunnels)
+{
     bool has_flow = !session_filter_has_flow(f);
 
-    for (size_t i = 0; !has_address && i < s->ue_addresses.n; i++) {
-        const struct prefix *ue = &s->ue_addresses.items[i];
-
-        has_address = prefix_covers(ue, &f->ue_address)
-                      || prefix_covers(&f->ue_address, ue);
+    if ((f->name && strcmp(f->name, s->name) != 0)
+        || (f->origin != N_ORIGINS && f->origin != s->origin)
+        || (f->node && strcmp(f->node, s->node ? s->node : "") != 0)
+        || (f->has_reflective && f->reflective != s->reflective)
+        || !ue_matches(f, s, tunnels)) {
+        return false;
     }
     for (size_t i = 0; !has_flow && i < s->n_flows; i++) {
-        has_flow = flow_matches(f, &s->flows[i]);
+        has_flow = flow_matches(f, s, &s->flows[i], tunnels);
     }
-    return has_address && has_flow && (!f->name || !strcmp(f->name, s->name))
-           && (f->origin == N_ORIGINS || f->origin == s->origin)
-           && (!f->node || !strcmp(f->node, s->node ? s->node : ""))
-           && (!f->has_reflective || f->reflective == s->reflective)
-           && (!*f->dnn || nullable_string_is_equal(f->dnn, s->dnn));
+    return has_flow;
 }

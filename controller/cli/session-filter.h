@@ -9,6 +9,8 @@
 #include "cli/args.h"
 #include "sessions/model/session.h"
 
+struct tunnels;
+
 /* What was not given is NULL or zero, except as noted. */
 struct session_filter {
     const char *name;
@@ -32,6 +34,6 @@ void session_filter_parse(const struct args *, struct session_filter *);
 bool session_filter_has_flow(const struct session_filter *);
 bool session_filter_has_facts(const struct session_filter *);
 bool session_filter_matches(const struct session_filter *,
-                            const struct session *);
+                            const struct session *, const struct tunnels *);
 
 #endif /* cli/session-filter.h */

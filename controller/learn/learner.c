@@ -59,6 +59,26 @@ learn_event_name(enum learn_event event)
     return names[event];
 }
 
+/* Adds to 'set' the sessions in 'catalog' that the origin of 's' knows to be
+ * for the same UE as 's'. */
+void
+learner_find_same_ue(const struct catalog *catalog, const struct session *s,
+                     struct session_set *set)
+{
+    if (s->origin == ORIGIN_STATIC && s->node) {
+        size_t n;
+        const struct session **all = catalog_find_static(catalog, s->node, &n);
+
+        for (size_t i = 0; i < n; i++) {
+            session_set_add(set, all[i]);
+        }
+        free(all);
+    } else if (s->origin != ORIGIN_STATIC
+               && protocols[s->origin]->find_same_ue) {
+        protocols[s->origin]->find_same_ue(catalog, s, set);
+    }
+}
+
 /* Tells each protocol that 's' has just been assigned its UE addresses. */
 static void
 yield_addresses(const struct session *s, void *learner_)

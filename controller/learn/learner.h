@@ -47,6 +47,9 @@ bool learner_has_heard(const struct learner *);
 uint64_t learner_count(const struct learner *, enum learn_event);
 uint64_t learner_count_unpaired(const struct learner *);
 
+void learner_find_same_ue(const struct catalog *, const struct session *,
+                          struct session_set *);
+
 const char *learn_event_name(enum learn_event);
 struct json *learner_to_json(const struct learner *);
 

@@ -11,6 +11,7 @@
 
 #include "learn/context.h"
 #include "profile/transports.h"
+#include "sessions/model/session-set.h"
 
 #define NGAP_PPID 60
 #define S1AP_PPID 18
@@ -38,6 +39,11 @@ struct protocol {
     /* Removes the UE addresses of 's', which has just been assigned them, from
      * this protocol's sessions.  May be NULL. */
     void (*yield_addresses)(void *aux, const struct session *s);
+
+    /* Adds to 'set' this protocol's sessions for the same UE as its session
+     * 's', such as those in other DNNs.  May be NULL. */
+    void (*find_same_ue)(const struct catalog *, const struct session *s,
+                         struct session_set *set);
 
     /* Adds 'step' microseconds to the times of day in the sessions' states,
      * because the clock is about to be set by that much.  May be NULL. */

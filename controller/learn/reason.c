@@ -172,7 +172,7 @@ reason_of_claims(const struct tunnels *tunnels, const struct tunnel_id *id,
 }
 
 /* Returns the likeliest reason that no session has a tunnel. */
-static enum reason
+enum reason
 reason_of_counts(const struct catalog *catalog, const struct learner *learner)
 {
     if (!learner || !learner_get_config(learner)->given) {

@@ -70,6 +70,7 @@ struct unclassified {
 
 void reasons_find(const struct tunnels *, const struct learner *,
                   struct unclassified[], size_t n);
+enum reason reason_of_counts(const struct catalog *, const struct learner *);
 bool reason_of_claims(const struct tunnels *, const struct tunnel_id *,
                       int qfi, enum reason *);
 

@@ -28,6 +28,13 @@ json_put_count_if(struct json *object, const char *name, bool is_known,
                              : json_null_create());
 }
 
+/* Adds 'n' to 'object', or null if it is 0. */
+static inline void
+json_put_nonzero(struct json *object, const char *name, uint32_t n)
+{
+    json_put_count_if(object, name, n != 0, n);
+}
+
 static inline void
 json_put_bool(struct json *object, const char *name, bool value)
 {

@@ -233,7 +233,7 @@ encode_matches(const struct args *args, const struct session_filter *filter,
     char *error = session_db_load(args, NULL, &catalog, &n_bad);
     const struct session **all = catalog_list(&catalog, &n);
     for (size_t i = 0; !error && i < n; i++) {
-        if (session_filter_matches(filter, all[i])) {
+        if (session_filter_matches(filter, all[i], NULL)) {
             struct session *s = complete(all[i], &tunnels);
 
             error = encode_session(s, config, &text, list);

@@ -75,7 +75,7 @@ delete_matches(struct session_db *db, const struct session_filter *filter)
         struct session *s;
 
         if (!report_error(session_db_read(row, &s))
-            && session_filter_matches(filter, s)) {
+            && session_filter_matches(filter, s, NULL)) {
             json_array_add(
                 ops, op_create("delete", session_db_where_row(row), NULL));
         }

@@ -15,6 +15,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "replay/capture-learner.h"
 #include "sessions/model/flow-text.h"
+#include "sset.h"
 #include "util.h"
 
 struct printer {
@@ -22,14 +23,9 @@ struct printer {
     const struct capture_learner *learning;
     const struct svec *captures;
     struct session_filter filter;
-    struct json *list; /* NULL for text. */
+    struct json *list;  /* NULL for text. */
+    struct sset passed; /* For --changes, the sessions that last passed. */
 };
-
-static struct json *
-rate_to_json(uint32_t kbps)
-{
-    return kbps ? json_integer_create(kbps) : json_null_create();
-}
 
 static struct json *
 session_to_json(const struct session *s)
@@ -52,16 +48,13 @@ session_to_json(const struct session *s)
     json_object_put_string(json, "origin", origin_name(s->origin));
     json_put_text(json, "dnn", s->dnn);
     json_object_put(json, "ue_addresses", addresses);
-    json_object_put(json, "uplink_ambr_kbps",
-                    rate_to_json(s->ambr_kbps[UPLINK]));
-    json_object_put(json, "downlink_ambr_kbps",
-                    rate_to_json(s->ambr_kbps[DOWNLINK]));
+    json_put_nonzero(json, "uplink_ambr_kbps", s->ambr_kbps[UPLINK]);
+    json_put_nonzero(json, "downlink_ambr_kbps", s->ambr_kbps[DOWNLINK]);
     json_put_text(json, "ambr_group", s->ambr_group);
     json_put_text(json, "node", s->node);
-    json_object_put(json, "node_uplink_ambr_kbps",
-                    rate_to_json(s->node_ambr_kbps[UPLINK]));
-    json_object_put(json, "node_downlink_ambr_kbps",
-                    rate_to_json(s->node_ambr_kbps[DOWNLINK]));
+    json_put_nonzero(json, "node_uplink_ambr_kbps", s->node_ambr_kbps[UPLINK]);
+    json_put_nonzero(json, "node_downlink_ambr_kbps",
+                     s->node_ambr_kbps[DOWNLINK]);
     json_object_put(json, "reflective", json_boolean_create(s->reflective));
     json_object_put(json, "flows", flows);
     return json;
@@ -122,8 +115,12 @@ print_change(struct catalog_listener *listener, const struct session *old,
     if (old && next && session_equals(old, next)) {
         return;
     }
-    if (!session_filter_matches(&p->filter, s)
-        && !(old && session_filter_matches(&p->filter, old))) {
+
+    bool had_passed = sset_find_and_delete(&p->passed, s->name);
+    if (next
+        && session_filter_matches(&p->filter, next, &p->learning->tunnels)) {
+        sset_add(&p->passed, s->name);
+    } else if (!had_passed) {
         return;
     }
 
@@ -145,13 +142,13 @@ print_change(struct catalog_listener *listener, const struct session *old,
 }
 
 static void
-print_catalog(struct printer *p, const struct catalog *catalog)
+print_catalog(struct printer *p, const struct tunnels *tunnels)
 {
     size_t n;
-    const struct session **all = catalog_list(catalog, &n);
+    const struct session **all = catalog_list(tunnels->catalog, &n);
 
     for (size_t i = 0; i < n; i++) {
-        if (!session_filter_matches(&p->filter, all[i])) {
+        if (!session_filter_matches(&p->filter, all[i], tunnels)) {
             continue;
         }
         if (p->list) {
@@ -195,6 +192,7 @@ list_capture(const struct args *args, struct printer *p)
     p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
     p->learning = &learning;
     p->captures = &args->captures;
+    sset_init(&p->passed);
     capture_learner_init(&learning, profile);
     if (args->options[OPTION_CHANGES]) {
         catalog_listen(&learning.catalog, &p->listener);
@@ -204,7 +202,7 @@ list_capture(const struct args *args, struct printer *p)
         capture_learner_read(&learning, args->captures.names, args->captures.n,
                              last_frame, &block));
     if (!status && !args->options[OPTION_CHANGES]) {
-        print_catalog(p, &learning.catalog);
+        print_catalog(p, &learning.tunnels);
     }
     if (p->list) {
         learner_finish(learning.learner);
@@ -213,6 +211,7 @@ list_capture(const struct args *args, struct printer *p)
     block_destroy(&block);
     capture_learner_destroy(&learning);
     p->learning = NULL;
+    sset_destroy(&p->passed);
     profile_destroy(profile);
     return status;
 }
@@ -221,23 +220,28 @@ static int
 list_database(const struct args *args, struct printer *p)
 {
     struct catalog catalog;
+    struct tunnels tunnels;
     long long int n_bad = 0;
 
+    /* The other filters may need the other sessions of a tunnel. */
+    const char *only =
+        session_filter_has_facts(&p->filter) ? NULL : p->filter.name;
+
     catalog_init(&catalog);
+    tunnels_init(&tunnels, &catalog);
 
-    char *error = session_db_load(args, p->filter.name, &catalog, &n_bad);
-    if (error) {
-        catalog_destroy(&catalog);
-        return report_error(error);
+    char *error = session_db_load(args, only, &catalog, &n_bad);
+    if (!error) {
+        p->list =
+            args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
+        print_catalog(p, &tunnels);
+        if (p->list) {
+            print_list(p, "bad_rows", json_integer_create(n_bad));
+        }
     }
-
-    p->list = args->options[OPTION_JSON] ? json_array_create_empty() : NULL;
-    print_catalog(p, &catalog);
-    if (p->list) {
-        print_list(p, "bad_rows", json_integer_create(n_bad));
-    }
+    tunnels_destroy(&tunnels);
     catalog_destroy(&catalog);
-    return EXIT_SUCCESS;
+    return report_error(error);
 }
 
 int

@@ -6,6 +6,7 @@
 
 #include "learn/exchange.h"
 #include "learn/gtpc/apply.h"
+#include "learn/gtpc/keys.h"
 #include "util.h"
 
 struct gtpc {
@@ -342,4 +343,21 @@ gtpc_expire(void *g_)
 
     exchanges_expire(&g->exchanges);
     gtpc_nodes_expire(&g->nodes);
+}
+
+void
+gtpc_find_same_ue(const struct catalog *catalog, const struct session *s,
+                  struct session_set *set)
+{
+    for (size_t i = 0; i < s->keys.n; i++) {
+        uint64_t digest;
+
+        if (gtpc_parse_subscriber_key(s->keys.names[i], &digest)) {
+            for (int j = 0; j < GTPC_N_INTERFACES; j++) {
+                session_set_add_key(
+                    set, catalog,
+                    gtpc_subscriber_key(s->origin, digest, j).text);
+            }
+        }
+    }
 }

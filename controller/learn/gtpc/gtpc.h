@@ -27,5 +27,7 @@ void *gtpc_create(struct learn_context *, const struct gtpc_version *);
 void gtpc_destroy(void *);
 void gtpc_input(void *, const struct datagram *);
 void gtpc_expire(void *);
+void gtpc_find_same_ue(const struct catalog *, const struct session *,
+                       struct session_set *);
 
 #endif /* learn/gtpc/gtpc.h */

@@ -63,6 +63,13 @@ gtpc_subscriber_key(enum origin origin, uint64_t digest,
                       interface);
 }
 
+/* Returns true if 'key' is from gtpc_subscriber_key(). */
+static inline bool
+gtpc_parse_subscriber_key(const char *key, uint64_t *digest)
+{
+    return ovs_scan(key, "gtpv%*1[12]c:u%" SCNx64 "/", digest);
+}
+
 /* Returns the key of the CSID at 'index' in 'sets'. */
 static inline struct learn_key
 gtpc_set_key(enum gtpc_csid_owner owner, const struct gtpc_fq_csid *sets,

@@ -313,4 +313,5 @@ const struct protocol ngap_protocol = {
     .destroy = ran_destroy,
     .input = ran_input,
     .expire = ran_expire,
+    .find_same_ue = ran_find_same_ue,
 };

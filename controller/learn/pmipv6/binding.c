@@ -89,8 +89,8 @@ static const struct state_format deadline_format = {
 struct learn_key
 pmip_node_key(const struct prefix *lma, uint64_t node)
 {
-    return key_format("pmipv6:n%s/%016" PRIx64, key_hex_address(lma).text,
-                      node);
+    return key_format(PMIP_KEY_NODE "%s/%016" PRIx64,
+                      key_hex_address(lma).text, node);
 }
 
 struct learn_key

@@ -16,6 +16,8 @@
 #include "learn/key.h"
 #include "learn/pmipv6/message.h"
 
+#define PMIP_KEY_NODE "pmipv6:n"
+
 /* The limit for one mobile node at one LMA. */
 #define PMIP_MAX_BINDINGS 16
 

@@ -225,10 +225,22 @@ pmip_step_clock(void *p_, long long int step)
     free(all);
 }
 
+static void
+pmip_find_same_ue(const struct catalog *catalog, const struct session *s,
+                  struct session_set *set)
+{
+    for (size_t i = 0; i < s->keys.n; i++) {
+        if (!strncmp(s->keys.names[i], PMIP_KEY_NODE, strlen(PMIP_KEY_NODE))) {
+            session_set_add_key(set, catalog, s->keys.names[i]);
+        }
+    }
+}
+
 const struct protocol pmipv6_protocol = {
     .create = pmip_create,
     .destroy = pmip_destroy,
     .input = pmip_input,
     .expire = pmip_expire,
+    .find_same_ue = pmip_find_same_ue,
     .step_clock = pmip_step_clock,
 };

@@ -272,3 +272,21 @@ ran_expire(void *learner_)
     ran_waiting_expire(&learner->waiting);
     exchanges_expire(&learner->unpaired);
 }
+
+void
+ran_find_same_ue(const struct catalog *catalog, const struct session *s,
+                 struct session_set *set)
+{
+    struct ran_session r;
+
+    if (ran_session_parse(s, &r)) {
+        size_t n;
+        struct ran_session *all =
+            ran_sessions_at_ran(catalog, &r.id.peers, r.id.ids, &n);
+
+        for (size_t i = 0; i < n; i++) {
+            session_set_add(set, all[i].session);
+        }
+        free(all);
+    }
+}

@@ -13,11 +13,14 @@
 
 #include "learn/context.h"
 #include "learn/ran/decoder.h"
+#include "sessions/model/session-set.h"
 
 /* For "struct protocol".  The decoder must outlive the result. */
 void *ran_create(struct learn_context *, const struct ran_decoder *);
 void ran_destroy(void *);
 void ran_input(void *, const struct datagram *);
 void ran_expire(void *);
+void ran_find_same_ue(const struct catalog *, const struct session *,
+                      struct session_set *);
 
 #endif /* learn/ran/ran.h */

@@ -277,4 +277,5 @@ const struct protocol s1ap_protocol = {
     .destroy = ran_destroy,
     .input = ran_input,
     .expire = ran_expire,
+    .find_same_ue = ran_find_same_ue,
 };

@@ -16,7 +16,7 @@ struct key_node {
 struct item {
     struct hmap_node node;
     struct session *session;
-    struct key_node keys[];
+    struct key_node keys[]; /* And then its node, if has_static_node(). */
 };
 
 void
@@ -25,6 +25,7 @@ catalog_init(struct catalog *c)
     memset(c, 0, sizeof *c);
     hmap_init(&c->by_name);
     hindex_init(&c->by_key);
+    hindex_init(&c->by_node);
     claim_index_init(&c->by_tunnel);
     ovs_list_init(&c->listeners);
 }
@@ -41,6 +42,7 @@ catalog_destroy(struct catalog *c)
     }
     hmap_destroy(&c->by_name);
     hindex_destroy(&c->by_key);
+    hindex_destroy(&c->by_node);
     claim_index_destroy(&c->by_tunnel);
 }
 
@@ -69,18 +71,35 @@ find_item(const struct catalog *c, const char *name)
     return NULL;
 }
 
+/* A protocol finds the sessions of a mobile node by its own keys. */
+static bool
+has_static_node(const struct session *s)
+{
+    return s->origin == ORIGIN_STATIC && s->node;
+}
+
+static void
+link_key(struct hindex *index, struct key_node *k, const char *key,
+         const struct session *s)
+{
+    k->key = key;
+    k->session = s;
+    hindex_insert(index, &k->node, hash_string(key, 0));
+}
+
 static void
 link_session(struct catalog *c, struct session *s)
 {
-    struct item *item = xmalloc(sizeof *item + s->keys.n * sizeof *item->keys);
+    size_t n_keys = s->keys.n + has_static_node(s);
+    struct item *item = xmalloc(sizeof *item + n_keys * sizeof *item->keys);
 
     item->session = s;
     hmap_insert(&c->by_name, &item->node, hash_string(s->name, 0));
     for (size_t i = 0; i < s->keys.n; i++) {
-        item->keys[i].key = s->keys.names[i];
-        item->keys[i].session = s;
-        hindex_insert(&c->by_key, &item->keys[i].node,
-                      hash_string(s->keys.names[i], 0));
+        link_key(&c->by_key, &item->keys[i], s->keys.names[i], s);
+    }
+    if (has_static_node(s)) {
+        link_key(&c->by_node, &item->keys[s->keys.n], s->node, s);
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         claim_index_add(&c->by_tunnel, &s->flows[i].tunnel,
@@ -100,6 +119,9 @@ unlink_session(struct catalog *c, struct item *item)
 
     for (size_t i = 0; i < s->keys.n; i++) {
         hindex_remove(&c->by_key, &item->keys[i].node);
+    }
+    if (has_static_node(s)) {
+        hindex_remove(&c->by_node, &item->keys[s->keys.n].node);
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         claim_index_remove(&c->by_tunnel, &s->flows[i].tunnel,
@@ -198,16 +220,15 @@ catalog_find_only(const struct catalog *c, const char *key)
     return only;
 }
 
-/* Returns the '*n' sessions with 'key', in an array for the caller to free. */
-const struct session **
-catalog_find_all(const struct catalog *c, const char *key, size_t *n)
+static const struct session **
+find_all(const struct hindex *index, const char *key, size_t *n)
 {
     const struct session **all = NULL;
     const struct key_node *k;
     size_t allocated = 0;
 
     *n = 0;
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), index) {
         if (!strcmp(k->key, key)) {
             if (*n == allocated) {
                 all = x2nrealloc(all, &allocated, sizeof(struct session *));
@@ -216,6 +237,20 @@ catalog_find_all(const struct catalog *c, const char *key, size_t *n)
         }
     }
     return all;
+}
+
+/* Returns the '*n' sessions with 'key', in an array for the caller to free. */
+const struct session **
+catalog_find_all(const struct catalog *c, const char *key, size_t *n)
+{
+    return find_all(&c->by_key, key, n);
+}
+
+/* Likewise, for the static sessions of the mobile node 'node'. */
+const struct session **
+catalog_find_static(const struct catalog *c, const char *node, size_t *n)
+{
+    return find_all(&c->by_node, node, n);
 }
 
 static int

@@ -24,6 +24,7 @@ struct catalog {
     /* Private. */
     struct hmap by_name;
     struct hindex by_key;
+    struct hindex by_node;
     struct ovs_list listeners;
 };
 
@@ -52,6 +53,8 @@ const struct session *catalog_find_only(const struct catalog *,
                                         const char *key);
 const struct session **catalog_find_all(const struct catalog *,
                                         const char *key, size_t *n);
+const struct session **catalog_find_static(const struct catalog *,
+                                           const char *node, size_t *n);
 const struct session **catalog_list(const struct catalog *, size_t *n);
 const struct session *catalog_next(const struct catalog *,
                                    struct hmap_position *);

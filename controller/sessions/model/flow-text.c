@@ -223,20 +223,45 @@ format_value(const struct session_flow *f, const struct flow_member *m,
     }
 }
 
-/* Appends the text of 'f' to 's'. */
-void
-session_flow_format(const struct session_flow *f, struct ds *s)
+/* Appends to 's' the keys of 'f' from the index 'first' on. */
+static void
+put_members(const struct session_flow *f, size_t first, struct ds *s)
 {
-    for (const struct flow_member *m = flow_members;
+    size_t start = s->length;
+
+    for (const struct flow_member *m = &flow_members[first];
          m < &flow_members[ARRAY_SIZE(flow_members)]; m++) {
         if (is_given(f, m)) {
-            ds_put_cstr(s, m == flow_members ? "" : ",");
+            ds_put_cstr(s, s->length > start ? "," : "");
             ds_put_cstr(s, m->name);
             if (m->kind != KIND_FLAG) {
                 ds_put_char(s, '=');
                 format_value(f, m, s);
             }
         }
+    }
+}
+
+/* Appends the text of 'f' to 's'. */
+void
+session_flow_format(const struct session_flow *f, struct ds *s)
+{
+    put_members(f, 0, s);
+}
+
+/* Appends to 's' the conditions of 'filter', as the text of a QoS flow has
+ * them.  FILTER_NO_L4, which only a switch's entries have, is "no-ports". */
+void
+packet_filter_format(const struct packet_filter *filter, struct ds *s)
+{
+    struct session_flow f = {.direction = DIRECTION_UNKNOWN,
+                             .qfi = SESSION_ANY_QFI,
+                             .filter = *filter};
+    size_t start = s->length;
+
+    put_members(&f, MEMBER_UE + 1, s);
+    if (filter->has & FILTER_NO_L4) {
+        ds_put_cstr(s, s->length > start ? ",no-ports" : "no-ports");
     }
 }
 

@@ -95,6 +95,20 @@ session_add_ue_address(struct session *s, const struct prefix *address)
     set->items[set->n++] = network;
 }
 
+/* Returns true if a UE address of 's' covers 'address' or lies within it. */
+bool
+session_has_ue_address(const struct session *s, const struct prefix *address)
+{
+    for (size_t i = 0; i < s->ue_addresses.n; i++) {
+        const struct prefix *ue = &s->ue_addresses.items[i];
+
+        if (prefix_covers(ue, address) || prefix_covers(address, ue)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Returns true if 'c' is a series of labels, each after its length, as in an
  * APN. */
 static bool

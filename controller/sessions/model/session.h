@@ -120,6 +120,7 @@ void session_destroy(struct session *);
 struct session_flow *
 session_add_flow(struct session *, const struct tunnel_id *, enum direction);
 void session_add_ue_address(struct session *, const struct prefix *);
+bool session_has_ue_address(const struct session *, const struct prefix *);
 bool session_set_dnn(struct session *, struct cursor);
 uint64_t session_gbr_qfis(const struct session *);
 void session_normalize(struct session *);

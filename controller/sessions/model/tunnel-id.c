@@ -5,6 +5,8 @@
 #include "sessions/model/tunnel-id.h"
 
 #include "lib/cursor.h"
+#include "openvswitch/dynamic-string.h"
+#include "util.h"
 
 #define MAPPED_SIZE 12
 static const uint8_t mapped[MAPPED_SIZE] = {[10] = 0xff, [11] = 0xff};
@@ -65,4 +67,35 @@ tunnel_id_ue(const struct tunnel_id *id)
     memcpy(ue.bytes, halves, sizeof halves);
     return id->realm == REALM_IPV4_UE ? prefix_from_address(4, &halves[1])
                                       : ue;
+}
+
+/* Returns 'id' as ADDRESS,REALM,TEID, for the caller to free. */
+char *
+tunnel_id_to_text(const struct tunnel_id *id)
+{
+    struct prefix address = tunnel_id_address(id);
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    prefix_format(&address, &s);
+    ds_put_format(&s, ",%" PRIu32 ",%" PRIu32, id->realm, id->teid);
+    return ds_steal_cstr(&s);
+}
+
+/* Parses the result of tunnel_id_to_text().  Returns true if successful. */
+bool
+tunnel_id_from_text(const char *text, struct tunnel_id *id)
+{
+    char word[INET6_ADDRSTRLEN];
+    struct prefix address;
+    uint32_t realm;
+    uint32_t teid;
+
+    if (!ovs_scan(text, "%45[0-9a-f.:],%" SCNu32 ",%" SCNu32, word, &realm,
+                  &teid)
+        || !prefix_parse(word, &address)) {
+        return false;
+    }
+    *id = tunnel_id_make(&address, teid);
+    id->realm = realm;
+    return true;
 }

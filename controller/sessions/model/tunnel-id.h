@@ -18,6 +18,9 @@ bool tunnel_id_of_ue(const struct prefix *address, const struct prefix *ue,
 struct prefix tunnel_id_address(const struct tunnel_id *);
 struct prefix tunnel_id_ue(const struct tunnel_id *);
 
+char *tunnel_id_to_text(const struct tunnel_id *);
+bool tunnel_id_from_text(const char *, struct tunnel_id *);
+
 static inline bool
 tunnel_id_has_ue(const struct tunnel_id *id)
 {

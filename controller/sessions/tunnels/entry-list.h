@@ -39,6 +39,14 @@ struct entry_list {
     struct merged_entry entries[TUNNEL_MAX_ENTRIES];
 };
 
+/* Returns true if 'e' is for the packets with 'qfi'.  SESSION_ANY_QFI stands
+ * for a QFI that no entry names. */
+static inline bool
+entry_covers_qfi(const struct entry_spec *e, uint8_t qfi)
+{
+    return e->qfi == qfi || e->qfi == SESSION_ANY_QFI;
+}
+
 void entry_set_filter(struct merged_entry *, const struct packet_filter *);
 
 void entry_list_clear(struct entry_list *);

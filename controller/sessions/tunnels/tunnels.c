@@ -129,8 +129,8 @@ has_gbr(const struct claim claims[], size_t n)
 
 /* Returns the ID that the tunnel 'id' has on the wire.  Admission control
  * knows only that ID, so that it counts each guarantee once. */
-static struct tunnel_id
-get_wire_id(const struct tunnels *t, const struct tunnel_id *id)
+struct tunnel_id
+tunnels_get_wire_id(const struct tunnels *t, const struct tunnel_id *id)
 {
     struct tunnel_aliases all;
 
@@ -159,7 +159,7 @@ static void
 update_tunnel_demands(struct tunnels *t, const struct tunnel_id *id)
 {
     struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
-    struct tunnel_id wire = get_wire_id(t, id);
+    struct tunnel_id wire = tunnels_get_wire_id(t, id);
     struct tunnel_spec spec;
     size_t n;
 
@@ -474,12 +474,84 @@ tunnels_get_claims(const struct tunnels *t, const struct tunnel_id *id,
     return claims;
 }
 
+/* Returns true if a claim of 's' is in force for the tunnel 'id'. */
+bool
+tunnels_is_claimant(const struct tunnels *t, const struct tunnel_id *id,
+                    const struct session *s)
+{
+    size_t n;
+    struct claim *claims = tunnels_get_claims(t, id, &n);
+    bool found = false;
+
+    for (size_t i = 0; i < n; i++) {
+        found |= claims[i].session == s;
+    }
+    free(claims);
+    return found;
+}
+
 /* Sets 'result' to what the tunnel 'id' inherits. */
 void
 tunnels_find_inheritance(const struct tunnels *t, const struct tunnel_id *id,
                          struct inheritance *result)
 {
     inheritance_find(&t->catalog->by_tunnel, &t->options.aliases, id, result);
+}
+
+/* Does tunnels_describe() for a tunnel with the 'n' 'claims', if there is
+ * admission control.  Stores each entry's guaranteed rate in 'demands'. */
+static void
+describe_guarantees(const struct tunnels *t, const struct tunnel_id *id,
+                    const struct claim claims[], size_t n,
+                    struct tunnel_spec *spec,
+                    struct gbr_demand demands[TUNNEL_MAX_ENTRIES])
+{
+    merge(t, id, claims, n, spec, demands);
+    spec->id = tunnels_get_wire_id(t, id);
+    admission_mark(t->admission, spec, demands);
+    spec->id = *id;
+
+    for (size_t i = 0; i < t->n_given; i++) {
+        for (size_t j = 0; j < spec->n_entries; j++) {
+            uint8_t *flags = &spec->entries[j].flags;
+
+            if (demands[j].kbps && demands[j].id == t->given[i].id) {
+                *flags &= ~(ENTRY_GUARANTEED | ENTRY_DEMOTED);
+                *flags |=
+                    t->given[i].is_admitted ? ENTRY_GUARANTEED : ENTRY_DEMOTED;
+            }
+        }
+    }
+}
+
+/* Stores in 'verdicts' what admission control has made of the GBR flows in the
+ * tunnel 'id'.  Returns how many verdicts there are. */
+size_t
+tunnels_get_verdicts(const struct tunnels *t, const struct tunnel_id *id,
+                     struct gbr_verdict verdicts[TUNNEL_MAX_ENTRIES])
+{
+    struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
+    struct tunnel_spec spec;
+    size_t n;
+
+    if (!t->admission || id->realm == REALM_SUBSCRIBER) {
+        return 0;
+    }
+
+    struct claim *claims = tunnels_get_claims(t, id, &n);
+    describe_guarantees(t, id, claims, n, &spec, demands);
+    free(claims);
+
+    n = 0;
+    for (size_t i = 0; i < spec.n_entries; i++) {
+        int flag = spec.entries[i].flags & (ENTRY_GUARANTEED | ENTRY_DEMOTED);
+
+        if (flag == ENTRY_GUARANTEED || flag == ENTRY_DEMOTED) {
+            verdicts[n++] =
+                (struct gbr_verdict) {demands[i].id, flag == ENTRY_GUARANTEED};
+        }
+    }
+    return n;
 }
 
 /* Sets '*spec' to what a switch should have for the tunnel or subscriber
@@ -502,10 +574,7 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
     } else if (t->admission) {
         struct gbr_demand demands[TUNNEL_MAX_ENTRIES];
 
-        merge(t, id, claims, n, spec, demands);
-        spec->id = get_wire_id(t, id);
-        admission_mark(t->admission, spec, demands);
-        spec->id = *id;
+        describe_guarantees(t, id, claims, n, spec, demands);
     } else {
         merge(t, id, claims, n, spec, NULL);
     }

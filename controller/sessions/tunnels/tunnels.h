@@ -22,6 +22,12 @@
 #include "sessions/tunnels/merge.h"
 #include "sessions/tunnels/queue.h"
 
+/* What admission control has made of a GBR flow. */
+struct gbr_verdict {
+    uint64_t id; /* As in struct gbr_demand. */
+    bool is_admitted;
+};
+
 struct tunnels {
     struct catalog *catalog;
     struct admission *admission;       /* NULL without guarantees. */
@@ -31,6 +37,11 @@ struct tunnels {
      * that tunnels_configure() or tunnels_readmit() drop. */
     void (*key_changed)(uint64_t key, bool is_admitted, void *aux);
     void *key_aux;
+
+    /* Verdicts that overrule 'admission', for a catalog that has only some of
+     * the sessions that compete for a port. */
+    const struct gbr_verdict *given;
+    size_t n_given;
 
     /* Private. */
     struct catalog_listener listener;
@@ -57,12 +68,18 @@ bool tunnels_has_realm(const struct tunnels *, uint32_t realm);
 
 void tunnels_get_aliases(const struct tunnels *, const struct tunnel_id *,
                          struct tunnel_aliases *);
+struct tunnel_id tunnels_get_wire_id(const struct tunnels *,
+                                     const struct tunnel_id *);
 struct claim *tunnels_get_claims(const struct tunnels *,
                                  const struct tunnel_id *, size_t *n);
+bool tunnels_is_claimant(const struct tunnels *, const struct tunnel_id *,
+                         const struct session *);
 void tunnels_find_inheritance(const struct tunnels *, const struct tunnel_id *,
                               struct inheritance *);
 void tunnels_describe(const struct tunnels *, const struct tunnel_id *,
                       struct tunnel_spec *);
+size_t tunnels_get_verdicts(const struct tunnels *, const struct tunnel_id *,
+                            struct gbr_verdict[TUNNEL_MAX_ENTRIES]);
 struct tunnel_id *tunnels_list(const struct tunnels *, size_t *n);
 
 void tunnels_watch(struct tunnels *, struct tunnel_queue *);

@@ -463,4 +463,5 @@ const struct protocol gtpv2c_protocol = {
     .destroy = gtpc_destroy,
     .input = gtpc_input,
     .expire = gtpc_expire,
+    .find_same_ue = gtpc_find_same_ue,
 };
