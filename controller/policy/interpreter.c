@@ -218,7 +218,9 @@ run_stages(struct verdict *v, const struct policy *policy,
 
         ULLONG_FOR_EACH_1 (d, verdict_get_directions(v, stage)) {
             const struct policy_row *row =
-                stage_lookup(stage, &v->fields[d], d);
+                v->chooser
+                    ? v->chooser->choose(v->chooser, i, &v->fields[d], d)
+                    : stage_lookup(stage, &v->fields[d], d);
 
             if (row) {
                 verdict_take_row(v, policy, i, d, row);
@@ -236,6 +238,14 @@ policy_classify(const struct policy *policy, const struct flow *flow,
                 const char *in_port, struct verdict *v)
 {
     verdict_init(v, policy, flow, in_port);
+    verdict_classify(v, policy, flow);
+}
+
+/* Does the rest of policy_classify() after verdict_init(). */
+void
+verdict_classify(struct verdict *v, const struct policy *policy,
+                 const struct flow *flow)
+{
     if (v->skip) {
         return;
     }

@@ -12,6 +12,13 @@
 
 #define NO_HEADER UINT8_MAX
 
+/* Picks the row that wins a stage, or NULL, in place of stage_lookup(). */
+struct row_chooser {
+    const struct policy_row *(*choose)(struct row_chooser *, enum policy_stage,
+                                       const struct packet_fields *,
+                                       enum direction);
+};
+
 /* What the stages have made of a packet.  A member with an element for each
  * direction has the same in both, unless the packet's direction is unknown. */
 struct verdict {
@@ -45,6 +52,7 @@ struct verdict {
 
     /* What the next stage is looked up by. */
     struct packet_fields fields[N_DIRECTIONS];
+    struct row_chooser *chooser; /* NULL after verdict_init(). */
 };
 
 void policy_classify(const struct policy *, const struct flow *,
@@ -69,6 +77,8 @@ verdict_is_reflective(const struct verdict *v)
  */
 void verdict_init(struct verdict *, const struct policy *, const struct flow *,
                   const char *in_port);
+void verdict_classify(struct verdict *, const struct policy *,
+                      const struct flow *);
 unsigned int verdict_get_directions(const struct verdict *,
                                     const struct stage *);
 void verdict_take_row(struct verdict *, const struct policy *,
