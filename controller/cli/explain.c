@@ -123,7 +123,11 @@ explain_outer_only(const char *target_name, const struct flow *flow)
 void
 explain_skip(enum skip skip)
 {
-    printf("%-12sunchanged, skipped as %s: %s\n", "result", skip_name(skip),
+    const char *result = skip == SKIP_SNAPPED          ? "unknown"
+                         : skip == SKIP_LATER_FRAGMENT ? "not by the profile"
+                                                       : "unchanged";
+
+    printf("%-12s%s, skipped as %s: %s\n", "result", result, skip_name(skip),
            skip_meaning(skip));
 }
 
@@ -137,6 +141,9 @@ put_dnn(struct ds *s, const struct profile *profile, const struct dnn *dnn,
                       dnn->loc.line);
     } else {
         ds_put_cstr(s, "none");
+    }
+    if (v->fields[UPLINK].numbers[MATCH_SESSION_DNN] && !v->dnn_from_session) {
+        ds_put_cstr(s, ", as \"dnns\" does not list the session's");
     }
     if (v->traffic == TRAFFIC_G_PDU || v->qos.qi) {
         ds_put_format(s, "; profile %s",
@@ -188,6 +195,37 @@ explain_boundary(const struct verdict *v, struct ds *s)
     }
 }
 
+/* Says why neither a session nor a guess has given a G-PDU a class. */
+static void
+explain_no_class(const struct profile *profile, const struct flow *flow,
+                 const struct verdict *v, const struct no_class *why,
+                 struct ds *s)
+{
+    ds_put_format(s, "unknown: %s", why->fact);
+    if (v->qos_stage) {
+        ds_put_cstr(s, "; the profile guesses a GBR 5QI, but the session has "
+                       "no GBR for this packet");
+    } else {
+        if (flow->gtpu.has_qfi
+            && (profile->qfi_loc.line || !profile->learn.given)) {
+            ds_put_format(s, "; \"qfi\" does not list QFI %d", flow->gtpu.qfi);
+        }
+        if (profile->qi_from_dscp) {
+            ds_put_cstr(s, "; 5qi-from-dscp gives none");
+        }
+    }
+    print_line("5QI", s);
+
+    if (why->likely_cause) {
+        ds_put_format(s, "likely cause: %s", why->likely_cause);
+        print_line("", s);
+    }
+    if (why->mend) {
+        ds_put_format(s, "mend: %s", why->mend);
+        print_line("", s);
+    }
+}
+
 static void
 explain_qos(const struct flow *flow, const struct verdict *v, struct ds *s)
 {
@@ -204,16 +242,8 @@ explain_qos(const struct flow *flow, const struct verdict *v, struct ds *s)
             ds_put_format(s, ", from inner DSCP %d",
                           verdict_get_remapped(v, INNER));
         }
-    } else if (v->qos_stage) {
-        ds_put_cstr(s, "unknown: the profile guesses a GBR 5QI, but the "
-                       "session has no GBR for this packet");
-    } else if (!flow->gtpu.valid) {
-        ds_put_cstr(s, "unknown: no session gives one");
-    } else if (flow->gtpu.has_qfi) {
-        ds_put_format(s, "unknown: \"qfi\" does not list QFI %d",
-                      flow->gtpu.qfi);
     } else {
-        ds_put_cstr(s, "unknown: the packet has no QFI");
+        ds_put_cstr(s, "unknown: no session gives one");
     }
     print_line("5QI", s);
 }
@@ -279,6 +309,12 @@ explain_result(const struct profile *profile, const struct verdict *v,
                       t->loc.line);
         print_line("", s);
     }
+    if (profile->enforce.given
+        && v->fields[UPLINK].numbers[MATCH_SESSION_DIRECTION]) {
+        ds_put_format(s, "unless it exceeds a rate of its session (line %u)",
+                      profile->enforce.loc.line);
+        print_line("", s);
+    }
     if (v->is_guaranteed) {
         ds_put_format(s,
                       "queue %" PRIu32 ", for its guaranteed rate (line %u)",
@@ -320,10 +356,21 @@ explain_nodes(const struct profile *profile, const struct flow *flow,
     print_line("nodes", s);
 }
 
-/* 'v' is from policy_decide(). */
+/* Returns true if the profile has a marking for the outer header in either
+ * direction, though it may come to nothing. */
+static bool
+has_choice(const struct verdict *v)
+{
+    return v->choices[UPLINK][OUTER].source != SOURCE_NONE
+           || v->choices[DOWNLINK][OUTER].source != SOURCE_NONE;
+}
+
+/* 'v' is from policy_decide().  'why' is read only for a G-PDU that has no
+ * class. */
 void
 explain_verdict(const struct profile *profile, const struct flow *flow,
-                const struct verdict *v, bool outer_only)
+                const struct verdict *v, const struct no_class *why,
+                bool outer_only)
 {
     struct ds s = DS_EMPTY_INITIALIZER;
 
@@ -333,7 +380,7 @@ explain_verdict(const struct profile *profile, const struct flow *flow,
                                    : "the profile tells no such kinds apart");
     }
     explain_nodes(profile, flow, v, &s);
-    if (v->skip && v->skip != SKIP_NO_INNER_IP) {
+    if (v->skip && v->skip != SKIP_NO_INNER_IP && !has_choice(v)) {
         explain_skip(v->skip);
         ds_destroy(&s);
         return;
@@ -347,7 +394,11 @@ explain_verdict(const struct profile *profile, const struct flow *flow,
     explain_dnn(profile, v, &s);
     explain_boundary(v, &s);
     if (traffic_has_inner(v->traffic) && !outer_only) {
-        explain_qos(flow, v, &s);
+        if (v->traffic == TRAFFIC_G_PDU && !v->qos.qi) {
+            explain_no_class(profile, flow, v, why, &s);
+        } else {
+            explain_qos(flow, v, &s);
+        }
         explain_choice(v, INNER, &s);
     }
     explain_choice(v, OUTER, &s);
@@ -361,10 +412,11 @@ explain_verdict(const struct profile *profile, const struct flow *flow,
 }
 
 /* Says what a packet of a reflective DNN has to do with the rules.  'made' is
- * what it added to their counts. */
+ * what it added to their counts.  'has_history' is false if the packets before
+ * it, and so their rules, are unknown. */
 void
 explain_reflection(const struct profile *profile, const struct verdict *v,
-                   const struct reflect_stats *made)
+                   const struct reflect_stats *made, bool has_history)
 {
     const struct dnn *dnn = v->dnns[0];
     struct ds s = DS_EMPTY_INITIALIZER;
@@ -389,7 +441,9 @@ explain_reflection(const struct profile *profile, const struct verdict *v,
                             ? "its SA takes its peer's rule, and keeps it"
                         : v->reflected & REFLECTED_MATCH
                             ? "it has a rule, and keeps it alive"
-                            : "it has no rule");
+                        : has_history ? "it has no rule"
+                                      : "if it has no rule; \"qosmap "
+                                        "reflections\" lists a switch's");
     } else if (made->n_created) {
         ds_put_cstr(&s, "it makes a rule that gives the uplink ");
         ds_put_and_free_cstr(&s, dscp_to_text(v->leaving[OUTER]));

@@ -9,12 +9,20 @@
 
 struct reflect_stats;
 
+/* Why the sessions give a G-PDU no class.  The last two may be NULL. */
+struct no_class {
+    const char *fact;
+    const char *likely_cause;
+    const char *mend;
+};
+
 void explain_packet(const struct flow *, bool has_outer);
 void explain_outer_only(const char *target_name, const struct flow *);
 void explain_skip(enum skip);
 void explain_verdict(const struct profile *, const struct flow *,
-                     const struct verdict *, bool outer_only);
+                     const struct verdict *, const struct no_class *,
+                     bool outer_only);
 void explain_reflection(const struct profile *, const struct verdict *,
-                        const struct reflect_stats *made);
+                        const struct reflect_stats *made, bool has_history);
 
 #endif /* cli/explain.h */

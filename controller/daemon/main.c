@@ -13,8 +13,10 @@
 #include "daemon/options.h"
 #include "daemon/run-folder.h"
 #include "daemon/service.h"
+#include "daemon/sessions/tunnel-commands.h"
 #include "daemon/status/http.h"
 #include "daemon/status/text.h"
+#include "daemon/subscribers/command.h"
 #include "daemon/user.h"
 #include "dirs.h"
 #include "fatal-signal.h"
@@ -241,6 +243,8 @@ serve(struct qosmapd *d, const struct options *o)
     unixctl_command_register("unknown", "", 0, 0, command_unknown, d);
 
     service_begin(&d->service, &o->bridges, &o->database);
+    subscriber_command_register(&d->service);
+    tunnel_commands_register(d->service.sessions);
     main_loop(d, unixctl, &http);
 
     free(d->waiting.conns);

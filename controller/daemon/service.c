@@ -239,3 +239,24 @@ service_put_unknown(const struct service *s, struct json *status)
                          CONST_CAST(struct json *, json_array_at(bridges, i)));
     }
 }
+
+/* Adds to 'json' the profile's name, and for each bridge whether it marks by
+ * that profile and the sessions. */
+void
+service_put_summary(const struct service *s, struct json *json)
+{
+    struct json *bridges = json_array_create_empty();
+
+    for (size_t i = 0; i < s->n_reconcilers; i++) {
+        const struct reconciler *r = &s->reconcilers[i];
+        struct json *bridge = json_object_create();
+
+        json_put_text(bridge, "name", r->bridge.channel.name);
+        json_put_text(bridge, "state", reconciler_state_name(r->state));
+        json_object_put(bridge, "session_table",
+                        session_manager_bridge_to_json(s->sessions, i));
+        json_array_add(bridges, bridge);
+    }
+    json_put_text(json, "profile", s->file_name);
+    json_object_put(json, "bridges", bridges);
+}

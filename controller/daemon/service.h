@@ -56,5 +56,12 @@ void service_wait(struct service *);
 
 struct json *service_to_json(const struct service *);
 void service_put_unknown(const struct service *, struct json *status);
+void service_put_summary(const struct service *, struct json *);
+
+static inline const struct policy *
+service_get_policy(const struct service *s)
+{
+    return s->current.policy;
+}
 
 #endif /* daemon/service.h */

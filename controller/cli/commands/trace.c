@@ -9,6 +9,7 @@
 #include "cli/input.h"
 #include "cli/packet-builder.h"
 #include "cli/print.h"
+#include "cli/trace-sessions.h"
 #include "fatal-signal.h"
 #include "learn/link.h"
 #include "lib/usage.h"
@@ -22,6 +23,7 @@ struct tracer {
     const struct loaded *loaded;
     const char *port;
     struct capture_learner learning;
+    struct trace_sessions sessions;
     uint64_t wanted; /* The number of the frame. */
 
     struct frame frame;
@@ -61,7 +63,8 @@ make_rules(const struct block *block, bool is_wanted, void *tracer)
     return error;
 }
 
-/* A frame of a capture has the sessions and rules of those before it. */
+/* A frame of a capture has the sessions and rules of those before it.  A
+ * described packet has qosmapd's sessions. */
 static char *
 get_block(struct tracer *t, const struct args *args, struct block *block)
 {
@@ -83,6 +86,10 @@ get_block(struct tracer *t, const struct args *args, struct block *block)
         xmemdup(dp_packet_data(&packet), block->length);
     block->link_type = LINK_TYPE_ETHERNET;
     dp_packet_uninit(&packet);
+    if (!error && !t->loaded->target->reduce_to_outer
+        && !read_frame(t, block)) {
+        trace_sessions_fetch(&t->sessions, &t->frame.flow);
+    }
     return error;
 }
 
@@ -120,7 +127,7 @@ print_reflection(struct tracer *t, const struct verdict *v)
     made.n_created -= before.n_created;
     made.n_over_limit -= before.n_over_limit;
     made.n_over_subscriber_limit -= before.n_over_subscriber_limit;
-    explain_reflection(t->loaded->profile, v, &made);
+    explain_reflection(t->loaded->profile, v, &made, t->wanted != 0);
 }
 
 /* Takes back the change that 'v' has for the inner header of 'packet', if the
@@ -155,13 +162,22 @@ trace(struct tracer *t, const struct block *block)
     if (target->reduce_to_outer) {
         target->reduce_to_outer(flow);
         explain_outer_only(target->name, flow);
+        printf("%-12snone used: %s takes none\n", "sessions", target->name);
+    } else {
+        trace_sessions_print(&t->sessions);
     }
     policy_classify(policy, flow, t->port, &v);
     policy_decide(policy, &v);
 
+    bool outer_only = target->reduce_to_outer;
+    struct no_class why = {.fact = NULL};
+    if (flow->gtpu.valid && v.traffic == TRAFFIC_G_PDU && !v.qos.qi
+        && !outer_only) {
+        why = trace_sessions_explain(&t->sessions, &v);
+    }
+
     const char *guard = guard_inner(&t->frame.packet, &v);
-    explain_verdict(policy->profile, flow, &v,
-                    target->reduce_to_outer != NULL);
+    explain_verdict(policy->profile, flow, &v, &why, outer_only);
     if (guard) {
         printf("%-12sthe inner header is not written, since %s\n", "", guard);
     }
@@ -177,6 +193,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     struct block block = {.data = NULL};
     char *error = NULL;
 
+    t.sessions = (struct trace_sessions) {args, .learning = &t.learning};
     local_datapath_init();
     dp_packet_init(&t.frame.packet, 0);
     capture_learner_init(&t.learning, loaded->profile);
@@ -193,6 +210,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
 
     private_switch_stop(&t.sw);
     capture_learner_destroy(&t.learning);
+    trace_sessions_destroy(&t.sessions);
     dp_packet_uninit(&t.frame.packet);
     block_destroy(&block);
     return error;
@@ -208,6 +226,10 @@ cmd_trace(const struct args *args)
         || from_capture != !!args->options[OPTION_FRAME]) {
         usage_error("describe a packet, as in qfi=5,dst=192.0.2.10, or give "
                     "both --capture and --frame");
+    }
+
+    if (from_capture && args->options[OPTION_UNIXCTL]) {
+        usage_error("give either --capture or --unixctl");
     }
 
     uint64_t wanted = option_to_number(args, OPTION_FRAME, 1, UINT_MAX, 0);

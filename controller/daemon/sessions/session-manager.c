@@ -324,6 +324,13 @@ session_manager_get_learner(const struct session_manager *m)
     return live_learner_get_learner(m->learner);
 }
 
+/* Returns true while stored sessions are on their way from the database. */
+bool
+session_manager_is_loading(const struct session_manager *m)
+{
+    return !can_learn(m);
+}
+
 /* Returns true once the stored sessions are loaded, or cannot be. */
 bool
 session_manager_is_settled(const struct session_manager *m)

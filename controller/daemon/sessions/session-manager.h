@@ -39,6 +39,7 @@ session_manager_get_tunnels(const struct session_manager *);
 const struct learner *
 session_manager_get_learner(const struct session_manager *);
 
+bool session_manager_is_loading(const struct session_manager *);
 bool session_manager_is_settled(const struct session_manager *);
 struct json *session_manager_to_json(const struct session_manager *);
 struct json *session_manager_bridge_to_json(const struct session_manager *,

@@ -35,7 +35,7 @@ def trace(qosmap, *args):
 
 def test_each_step_has_its_reason(qosmap):
     assert trace(qosmap, OPERATOR, "dst=192.0.2.10,qfi=3",
-                 "inner-src=10.46.0.2")[3:] == [
+                 "inner-src=10.46.0.2")[4:] == [
         "direction uplink, by gateways",
         "DNN ims, by its ue-pools (line 27); profile ims",
         "5QI 2, ARP 1, from QFI 3",

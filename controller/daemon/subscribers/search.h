@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* Finds subscribers by a UE address, a TEID or a GRE key.
+ *
+ * A subscriber has a group of sessions for each PDU session.  The groups are
+ * tied by what their protocols know, such as NGAP's IDs for the UE.  An
+ * address alone ties nothing, since two DNNs or two cores may share a pool.
+ *
+ * A search visits the catalog once at most, and then goes by its indexes. */
+
+#ifndef DAEMON_SUBSCRIBERS_SEARCH_H
+#define DAEMON_SUBSCRIBERS_SEARCH_H 1
+
+#include "sessions/tunnels/group.h"
+
+#define SEARCH_MAX_GROUPS 32
+
+struct subscriber_key {
+    /* A UE's address or network.  If it is all zeros, the rest applies. */
+    struct prefix ue;
+
+    uint32_t realm;
+    uint32_t teid;
+    struct prefix address; /* Covers the tunnel's end, or is all zeros. */
+};
+
+/* The groups of one subscriber are adjacent. */
+struct subscribers {
+    struct session_group groups[SEARCH_MAX_GROUPS];
+    bool starts_subscriber[SEARCH_MAX_GROUPS];
+    size_t n_groups;
+    bool is_cut; /* There are more than fit. */
+
+    /* For explaining an empty result. */
+    bool knows_any_address;  /* Some session has a UE address. */
+    struct prefix elsewhere; /* An address that has the TEID, or all zeros. */
+};
+
+struct subscribers *subscribers_find(const struct tunnels *,
+                                     const struct subscriber_key *);
+
+#endif /* daemon/subscribers/search.h */
