@@ -244,22 +244,16 @@ history_add_g_pdu(struct history *h, const struct sample *sample,
         t->wire_direction = direction;
     }
     t->last_usec = h->now;
-    if (t->peering) {
-        t->peering->has_traffic = true;
-    }
-    if (t->owner) {
-        t->owner->has_traffic = true;
-    }
     if (t->dnn) {
         t->dnn->n_packets++;
     }
 
     /* Only the first addresses count, so that memory follows the tunnels. */
-    if (inner && !(t->inner[0].version && t->inner[1].version)) {
+    if (inner && !t->has_inner) {
         t->inner[0] = subscriber_of_address(&inner->src);
         t->inner[1] = subscriber_of_address(&inner->dst);
-        if (direction != DIRECTION_UNKNOWN && t->inner[0].version
-            && t->inner[1].version) {
+        t->has_inner = t->inner[0].version && t->inner[1].version;
+        if (t->has_inner && direction != DIRECTION_UNKNOWN) {
             subscribers_add_inner(h->subscribers,
                                   &t->inner[direction == DOWNLINK], direction);
         }

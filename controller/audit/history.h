@@ -31,39 +31,40 @@ struct tally {
     long long int first_usec;
 };
 
+/* The members that each G-PDU touches come first.  Pointers may be NULL. */
 struct tunnel_record {
     struct tunnel_id id; /* As on the wire, by the profile's aliases. */
-
-    /* From signalling.  Pointers may be NULL. */
-    bool is_signalled;
+    uint64_t n_packets;
+    long long int last_usec;
+    struct tally *tallies;
+    struct dnn_record *dnn;
+    uint64_t qfis; /* A 1-bit for each QFI that has a QoS flow. */
+    bool has_inner;
     bool is_partial; /* The setup of a session with the tunnel was missed. */
+
+    /* From signalling. */
+    bool is_signalled;
     bool has_class;
     bool has_voice_bearer;
     uint8_t direction;
     uint32_t roles; /* Of its receiver: a 1-bit for each "enum role". */
-    uint64_t qfis;  /* A 1-bit for each QFI that has a QoS flow. */
     uint64_t voice_qfis;
     long long int signalled_usec;
-    struct prefix ues[2]; /* For IPv4 and IPv6, or all zeros. */
-    struct dnn_record *dnn;
-    struct tunnel_record
-        *opposite;           /* Its session's, in the other direction. */
-    struct peering *peering; /* If possible, one that gave a class. */
-    struct peering *owner;   /* Its access end is the tunnel's receiver. */
+    struct prefix ues[2];           /* For IPv4 and IPv6, or all zeros. */
+    struct tunnel_record *opposite; /* Its session's, the other way. */
+    struct peering *peering;        /* If possible, one that gave a class. */
+    struct peering *owner; /* Its access end is the tunnel's receiver. */
 
-    /* From the G-PDUs. */
-    uint64_t n_packets;
+    /* From the first G-PDU. */
     long long int first_usec;
-    long long int last_usec;
     struct prefix sender;
     uint8_t wire_direction;
-    uint16_t gtpu_ports; /* A 1-bit for each of the discovery's. */
 
     /* The source and destination of a user's packet, as from
-     * subscriber_of_address(). */
+     * subscriber_of_address().  Final once 'has_inner'. */
     struct prefix inner[2];
 
-    struct tally *tallies;
+    uint16_t gtpu_ports; /* A 1-bit for each of the discovery's. */
 };
 
 struct history {

@@ -4,7 +4,6 @@
 
 #include "audit/records.h"
 
-#include "hash.h"
 #include "sort.h"
 #include "util.h"
 
@@ -38,13 +37,26 @@ records_find(const struct records *r, const void *key)
 {
     struct slot *slot;
 
-    HMAP_FOR_EACH_WITH_HASH (slot, node, hash_bytes(key, r->key_size, 0),
+    HMAP_FOR_EACH_WITH_HASH (slot, node, records_hash(key, r->key_size),
                              &r->map) {
         if (!memcmp(slot->record, key, r->key_size)) {
             return slot->record;
         }
     }
     return NULL;
+}
+
+/* Starts to load the beginning of the record with 'key' into the cache. */
+void
+records_prefetch(const struct records *r, const void *key)
+{
+    const char *slot = (const char *) hmap_first_in_bucket(
+        &r->map, records_hash(key, r->key_size));
+
+    if (slot) {
+        OVS_PREFETCH(slot);
+        OVS_PREFETCH(slot + CACHE_LINE_SIZE);
+    }
 }
 
 /* Returns the record with 'key'.  If there is none, adds one that is otherwise
@@ -60,11 +72,14 @@ records_get(struct records *r, const void *key)
     }
     if (r->n == r->allocated) {
         r->items = x2nrealloc(r->items, &r->allocated, sizeof *r->items);
+
+        /* Each further record in a bucket costs a cache miss. */
+        hmap_reserve(&r->map, 2 * r->allocated);
     }
 
     struct slot *slot = xzalloc(sizeof *slot + r->record_size);
     memcpy(slot->record, key, r->key_size);
-    hmap_insert(&r->map, &slot->node, hash_bytes(key, r->key_size, 0));
+    hmap_insert(&r->map, &slot->node, records_hash(key, r->key_size));
     r->items[r->n++] = slot->record;
     return slot->record;
 }

@@ -8,6 +8,8 @@
 #ifndef AUDIT_RECORDS_H
 #define AUDIT_RECORDS_H 1
 
+#include <string.h>
+
 #include "openvswitch/hmap.h"
 
 struct records {
@@ -28,8 +30,31 @@ void records_init(struct records *, size_t key_size, size_t record_size,
 void records_destroy(struct records *);
 
 void *records_find(const struct records *, const void *key);
+void records_prefetch(const struct records *, const void *key);
 void *records_get(struct records *, const void *key);
 void records_sort(struct records *);
+
+/* Returns a hash of the 'size' bytes at 'data'.  Every packet takes several
+ * hashes, and hash_bytes() costs a few times as much as this Fibonacci
+ * hashing. */
+static inline uint32_t
+records_hash(const void *data, size_t size)
+{
+    const uint64_t factor = UINT64_C(0x9e3779b97f4a7c15);
+    const uint8_t *bytes = data;
+    uint64_t hash = size;
+    uint64_t word;
+
+    for (; size >= sizeof word; size -= sizeof word, bytes += sizeof word) {
+        memcpy(&word, bytes, sizeof word);
+        hash = (hash ^ word) * factor;
+        hash ^= hash >> 32;
+    }
+    for (word = 0; size--;) {
+        word = word << 8 | bytes[size];
+    }
+    return (hash ^ word) * factor >> 32;
+}
 
 /* Runs the next statement with 'RECORD', a pointer, at each of 'RECORDS'. */
 #define RECORDS_FOR_EACH(RECORD, RECORDS)                    \

@@ -159,10 +159,10 @@ hash_packet(const struct ip_packet *ip)
 
     return ip->offset || ip->payload.size <= skip
                ? 0
-               : hash_bytes(ip->payload.data + skip,
-                            MIN(ip->payload.size - skip, MAX_HASHED),
-                            hash_bytes(ip->dst.bytes, sizeof ip->dst.bytes,
-                                       ip->payload.size));
+               : records_hash(ip->payload.data + skip,
+                              MIN(ip->payload.size - skip, MAX_HASHED))
+                     ^ records_hash(ip->dst.bytes, ip->dst.length / 8)
+                     ^ ip->payload.size;
 }
 
 /* Remembers 'ip', a user's packet within a tunnel, for a short while. */

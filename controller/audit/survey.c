@@ -19,6 +19,7 @@ struct surveyed_packet {
     struct sample sample;
     struct prefix outer_src; /* The mirror, if 'is_mirrored'. */
     bool is_mirrored;
+    bool is_users; /* It has just been seen within a tunnel. */
 };
 
 static size_t
@@ -154,7 +155,7 @@ static void
 add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
           int port)
 {
-    bool is_users = subscribers_have_sent(&s->subscribers, &p->ip);
+    bool is_users = p->is_users;
     struct gtpu_key gtpu = {.pdu_type = 0};
     struct gtpu_message msg;
     struct ip_packet inner;
@@ -171,6 +172,9 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     p->sample.is_g_pdu = true;
     p->sample.teid = cursor_u32(&gtp);
     p->sample.qfi = (int8_t) (gtpu.has_qfi ? gtpu.qfi : REASON_WITHOUT_QFI);
+
+    struct tunnel_id id = tunnel_id_make(&p->sample.dst, p->sample.teid);
+    records_prefetch(&s->history.tunnels, &id);
 
     bool has_verdict = port < 0 && get_verdict(s, p, &v);
     struct traffic_key key =
@@ -207,7 +211,9 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
             ? REASON_CUT_SHORT
             : history_find_reason(h, t, &p->sample, &s->actual.tunnels);
     history_add_unclassified(h, t, &p->sample, reason);
-    t->gtpu_ports |= reason == REASON_GTPU_PORT ? 1U << port : 0;
+    if (reason == REASON_GTPU_PORT) {
+        t->gtpu_ports |= 1U << port;
+    }
     if (reason <= REASON_GTPU_PORT && is_signalled_voice(t, p->sample.qfi)
         && dscp_is_best_effort(key.dscps[OUTER])) {
         evidence_add(&s->hidden_voice, &p->sample, 1);
@@ -383,7 +389,6 @@ advance(struct survey *s, long long int usec)
         s->first_usec = s->last_usec = usec;
     }
     s->history.now = s->last_usec = MAX(s->last_usec, usec);
-    learner_advance(s->learner, usec);
     if (s->policy->profile->reflects && rule_clock_advance(&s->clock, usec)) {
         local_datapath_set_clock(s->clock.msec);
     }
@@ -403,9 +408,9 @@ survey_input(struct survey *s, const struct block *block, const char *file)
         return;
     }
 
-    bool is_users = subscribers_have_sent(&s->subscribers, &p.ip);
+    p.is_users = subscribers_have_sent(&s->subscribers, &p.ip);
     p.outer_src = p.ip.src;
-    if (!p.ip.offset && !is_users) {
+    if (!p.ip.offset && !p.is_users) {
         ip_skip_extensions(&p.ip);
         unwrap(s, &p);
     }
@@ -414,13 +419,14 @@ survey_input(struct survey *s, const struct block *block, const char *file)
 
     if (p.ip.offset) {
         s->n_later_fragments++;
-    } else if (take_gtpu(s, &p) || is_users) {
+    } else if (take_gtpu(s, &p) || p.is_users) {
         return;
     } else {
         note_esp(s, &p);
         discovery_inspect(&s->discovery, &p.ip,
                           p.is_mirrored ? &p.outer_src : NULL);
     }
+    learner_advance(s->learner, block->usec);
     s->packet = &p;
     peerings_begin(&s->peerings, s->learner);
     learner_input(s->learner, outer);
@@ -460,6 +466,14 @@ survey_finish(struct survey *s)
     struct peering *p;
 
     learner_finish(s->actual.learner);
+    RECORDS_FOR_EACH (t, &s->history.tunnels) {
+        if (t->n_packets && t->peering) {
+            t->peering->has_traffic = true;
+        }
+        if (t->n_packets && t->owner) {
+            t->owner->has_traffic = true;
+        }
+    }
 
     /* In NGAP and S1AP, it takes both messages to give a session two tunnels.
      */

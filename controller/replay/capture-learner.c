@@ -21,6 +21,7 @@ capture_learner_init(struct capture_learner *cl, const struct profile *profile)
         gtpu_ports_ref(profile->gtpu_ports[i]);
     }
     cl->profile = profile;
+    cl->start = LLONG_MAX;
     catalog_init(&cl->catalog);
     cl->learner = learner_create(config, &cl->catalog);
     cl->frame = cl->file = 0;
@@ -132,7 +133,10 @@ capture_learner_input(struct capture_learner *cl, const struct block *block)
         } else {
             learner_input(cl->learner, ip);
         }
-        note_traffic(cl, ip, block->usec);
+        cl->start = MIN(cl->start, block->usec);
+        if (ageing_wants_traffic(&cl->ageing, cl->start, block->usec)) {
+            note_traffic(cl, ip, block->usec);
+        }
         update_table(cl);
     }
 }

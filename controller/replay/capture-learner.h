@@ -30,6 +30,7 @@ struct capture_learner {
     /* Private. */
     const struct profile *profile;
     struct ageing ageing;
+    long long int start; /* The time of the first frame. */
     struct tunnel_queue changes;
 };
 

@@ -18,17 +18,17 @@ from rigs.ovs import BIN
 from signalling import ngap, pfcp
 
 RUNS = 3
-N_SESSIONS = 10000
 N_PACKETS = 1000000
+RATE = 10000    # Packets a second.
 
 
-def make_frames() -> tuple[list[bytes], list[bytes]]:
+def make_frames(n_sessions: int) -> tuple[list[bytes], list[bytes]]:
     """The setups by PFCP and NGAP, and each session's data and voice both
     ways.  A tenth as many tunnels again are older than the capture."""
     n2, n4, setups, traffic = ngap.Link(), pfcp.Link(), [], []
-    for n in range(1, N_SESSIONS * 11 // 10 + 1):
+    for n in range(1, n_sessions * 11 // 10 + 1):
         ue = f"10.45.{n >> 8}.{n & 255}"
-        if n <= N_SESSIONS:
+        if n <= n_sessions:
             setups += pfcp.Session(n4, n, ue=ue).set_up()
             setups += ngap.establish(n2, n, [ngap.INTERNET, ngap.VOICE])
         for qfi, size in (1, 400), (2, 44):
@@ -50,11 +50,13 @@ def run(*command: object) -> tuple[float, float, bytes]:
     return user + system, kib / 1024, output
 
 
-def main() -> None:
-    setups, traffic = make_frames()
+def measure(n_sessions: int) -> None:
+    setups, traffic = make_frames(n_sessions)
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (pcap.write(Path(folder, str(n)), setups + Random(
-            1).choices(traffic, k=n - len(setups)))
+        small, large = (
+            pcap.write(Path(folder, str(n)),
+                       setups + Random(1).choices(traffic, k=n - len(setups)),
+                       times=[i / RATE for i in range(n)])
             for n in (N_PACKETS // 5, N_PACKETS))
         audit = BIN / "qosmap", "audit", "--json"
         runs = [(run(*audit, large),
@@ -69,7 +71,7 @@ def main() -> None:
 
     ours, peer = (statistics.median(pair[i][0] for pair in runs)
                   for i in (0, 1))
-    print(f"\nA million packets of {N_SESSIONS} sessions, medians of {RUNS} "
+    print(f"\nA million packets of {n_sessions} sessions, medians of {RUNS} "
           f"alternating runs\naudit {ours:.2f} s and {mib:.0f} MiB, "
           f"tshark {peer:.2f} s and {peer_mib:.0f} MiB")
     print_at_most("Audit's processor time against tshark's", ours / peer, 0.1)
@@ -78,4 +80,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    measure(1000)
+    measure(10000)

@@ -174,6 +174,15 @@ find_one_to_refresh(const struct ageing *a, const struct tunnel_id *id,
     return found;
 }
 
+/* Returns false if ageing_note_traffic() would do nothing at 'when', given
+ * that no session is older than 'start'. */
+bool
+ageing_wants_traffic(const struct ageing *a, long long int start,
+                     long long int when)
+{
+    return start < when - get_slack_usec(a);
+}
+
 /* Records that the tunnel 'id' had a packet at 'when', in the sessions that
  * are in force for it.  A session that has lost the tunnel to a newer session
  * is not refreshed. */

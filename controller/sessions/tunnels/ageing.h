@@ -37,6 +37,8 @@ struct ageing {
 /* Times are in microseconds since 1970. */
 void ageing_run(struct ageing *, long long int now, bool may_remove);
 void ageing_step_clock(struct ageing *, long long int now, long long int step);
+bool ageing_wants_traffic(const struct ageing *, long long int start,
+                          long long int when);
 void ageing_note_traffic(struct ageing *, const struct tunnel_id *,
                          long long int when);
 
