@@ -176,6 +176,15 @@ seems_encrypted(const struct diagnosis *d, const struct sample *packet)
                || survey_is_near_ipsec(d->survey, &packet->dst));
 }
 
+/* Returns true if signalling has given classes to tunnels at both ends of
+ * 'packet'. */
+static bool
+is_in_classed_path(const struct diagnosis *d, const struct sample *packet)
+{
+    return records_find(&d->classed_ends, &packet->src)
+           && records_find(&d->classed_ends, &packet->dst);
+}
+
 /* Returns true if 'packet' goes between a UP function and its CP function, and
  * the latter's address is not also a user-plane node's. */
 static bool
@@ -196,7 +205,9 @@ explain_unknown(const struct diagnosis *d, const struct tunnel_record *t,
     const struct sample *packet = &tally->first;
 
     if (t->is_signalled) {
-        return is_one_way(t) ? REASON_ONE_WAY : tally->reason;
+        return is_one_way(t)                                 ? REASON_ONE_WAY
+               : t->is_partial && d->wide_fault != N_REASONS ? d->wide_fault
+                                                             : tally->reason;
     }
     if (is_for_control_plane(d, packet)) {
         return REASON_CONTROL_PLANE;
@@ -232,9 +243,10 @@ explain(const struct diagnosis *d, const struct tunnel_record *t,
         return explain_unknown(d, t, tally);
     }
     if (tally->reason == REASON_ONLY_PFCP) {
-        return d->class_fault != N_REASONS  ? d->class_fault
-               : seems_encrypted(d, packet) ? REASON_ENCRYPTED
-                                            : REASON_ONLY_PFCP;
+        return d->class_fault != N_REASONS     ? d->class_fault
+               : seems_encrypted(d, packet)    ? REASON_ENCRYPTED
+               : is_in_classed_path(d, packet) ? REASON_SETUP_MISSED
+                                               : REASON_ONLY_PFCP;
     }
 
     /* The learner withdraws what a request has set up if no response comes. */

@@ -205,14 +205,14 @@ peerings_note_route(const struct peerings *ps, struct peering *p,
     if (!config->given || !(config->protocols & (1U << origin))) {
         p->faults |= 1U << REASON_NOT_LEARNED;
     }
-    if (i >= (int) config->mirrors.n) {
+    if (i >= 0 && (size_t) i >= config->mirrors.n) {
         p->faults |= 1U << REASON_IN_MIRROR;
         p->mirrors |= UINT64_C(1) << i;
         p->needs_mirrors |= ps->is_accepted;
     } else {
         p->has_direct = true;
     }
-    if (port >= (int) config->ports[origin].n) {
+    if (port >= 0 && (size_t) port >= config->ports[origin].n) {
         p->faults |= 1U << REASON_OTHER_PORT;
         p->ports |= 1U << port;
     }

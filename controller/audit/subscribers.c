@@ -241,6 +241,7 @@ find_owner(const struct member members[], size_t n, bool absorbs)
  * 'depth' bits, with pools of the sizes that operators use.  A pool is smaller
  * only where it would take in a node or another DNN's address. */
 static void
+/* NOLINTNEXTLINE(misc-no-recursion): there are 64 levels at most. */
 add_pools(const struct member members[], size_t n, int depth)
 {
     if (!n) {

@@ -56,9 +56,9 @@ format_sample(const struct json *sample, bool names_file, struct ds *s)
         for (const char *c = json_member_text(sample, "file"); *c; c++) {
             /* Control characters, with those from U+0080 to U+009F. */
             bool is_c1 = *c == '\xc2' && (uint8_t) c[1] < 0xa0;
+            bool is_control = is_c1 || (uint8_t) *c < ' ' || *c == '\x7f';
 
-            ds_put_char(s, is_c1 || (uint8_t) *c < ' ' || *c == '\x7f' ? '?'
-                                                                       : *c);
+            ds_put_buffer(s, is_control ? "?" : c, 1);
             c += is_c1;
         }
     }

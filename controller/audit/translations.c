@@ -137,6 +137,7 @@ compare_teids(const void *a_, const void *b_)
 static void
 weigh_all(struct search *s)
 {
+    const struct subscribers *subscribers = s->history->subscribers;
     const struct records *tunnels = &s->history->tunnels;
     const struct tunnel_record **sorted = xcalloc(tunnels->n, sizeof(void *));
     const struct tunnel_record *t;
@@ -153,10 +154,11 @@ weigh_all(struct search *s)
             use = records_get(&s->uses, &t->sender);
             use->is_on_wire = true;
         }
-        if (t->is_signalled ? is_trusted
-                            : address_is_real(&address)
-                                  && !subscribers_include(
-                                      s->history->subscribers, &t->sender)) {
+        if (t->is_signalled
+                ? is_trusted
+                : address_is_real(&address)
+                      && !subscribers_include(subscribers, &address)
+                      && !subscribers_include(subscribers, &t->sender)) {
             sorted[n++] = t;
         }
     }

@@ -6,6 +6,7 @@
 
 #include "capture/pdu-decode.h"
 #include "csum.h"
+#include "learn/ip.h"
 #include "learn/learner.h"
 #include "learn/link.h"
 #include "lib/encode.h"
@@ -93,10 +94,25 @@ get_directions(struct cursor c)
                : 0;
 }
 
+/* Returns true if the addresses of the GTP-U 'pdu' are those of the user's
+ * packet in it.  Wireshark exports a packet's innermost addresses. */
+static bool
+has_users_addresses(const struct pdu *pdu)
+{
+    struct gtpu_message msg;
+    struct ip_packet inner;
+
+    return !gtpu_parse_header(pdu->data.data, pdu->data.size, &msg)
+           && ip_decode(cursor_over(msg.payload, msg.payload_size), &inner)
+           && prefix_equals(&inner.src, &pdu->src)
+           && prefix_equals(&inner.dst, &pdu->dst);
+}
+
 /* Fills in the addresses and ports that the GTP-U 'pdu' lacks. */
 static void
 complete_gtpu(struct pdu *pdu, struct teid_index *teids)
 {
+    pdu->has_addresses = pdu->has_addresses && !has_users_addresses(pdu);
     if (!pdu->has_addresses) {
         unsigned int directions = get_directions(pdu->data);
         struct cursor c = pdu->data;

@@ -57,6 +57,8 @@ CASES = {
     "PFCP, and half of NGAP": ([*n4(), call()[1], up()],
                                {"one-way-signalling": 1}),
     "only PFCP": ([*n4(), up(), down()], {"only-pfcp": 2}),
+    "NGAP's setup lost, but not PFCP's": (
+        [*call(), *n4(n=2), up(2)], {"setup-missed": 1}),
     "to the SMF": ([*n4(), *call(), up(9, None, src=UPF, dst=pfcp.SMF)],
                    {"control-plane": 1}),
     "IPsec": ([Frame(Ip(GNB, AMF, proto=ESP, payload=Esp(9))), up()],
@@ -88,6 +90,8 @@ def test_each_g_pdu_has_its_reason(qosmap, case):
 def test_snap_length_is_blamed_for_signalling_and_for_g_pdus(qosmap):
     assert audit(qosmap, [*call(), up()], snap=96).reasons \
         == {"signalling-unreadable": 1}
+    assert audit(qosmap, [*call(), up(), down()], snaps=[96, 999, 999, 999]
+                 ).reasons == {"signalling-unreadable": 2}
     assert audit(qosmap, [*call(), up(), up()],
                  snaps=[999, 999, 54, 60]).reasons == {"packet-cut-short": 1}
 

@@ -3,6 +3,7 @@
 """The nodes, pools, traffic and DSCPs that "qosmap audit" reports."""
 
 import struct
+import subprocess
 from collections import Counter
 
 import pytest
@@ -168,6 +169,16 @@ def test_files_are_merged_and_evidence_names_its_own(qosmap):
     assert (evidence["file"], evidence["frame"]) == ("n3", 2)
 
 
+def test_wiresharks_export_of_g_pdus_gives_no_alias(qosmap):
+    """It has the addresses of the users' packets in place of the tunnels'."""
+    pcap.write(qosmap.dir / "n2", healthy()[:-4])
+    pcap.write(qosmap.dir / "whole", healthy()[-4:], start=1700000001)
+    subprocess.run(["tshark", "-Q", "-r", "whole", "-U", "OSI layer 4", "-w",
+                    "n3"], cwd=qosmap.dir, check=True)
+    report = Report(qosmap("audit", "n2", "n3", "--json").stdout)
+    assert (report["classified"], report["findings"]) == (4, [])
+
+
 def test_names_cannot_command_a_terminal(qosmap):
     frames, _ = timeline([*pfcp.Session(pfcp.Link()).set_up(name="a\x1b[2J"),
                           up()])
@@ -222,7 +233,9 @@ def test_every_shared_capture_adds_up_and_raises_no_false_alarm(qosmap,
               if (found := alarms.intersection(audit(qosmap, path).kinds))}
     assert raised == {
         "pcapplusplus_gtpv2_piggyback": {"one-way-signalling"},
-        **({"nat-upf-advertised": {"address-differs"}} if cases else {})}
+        **({"nat-upf-advertised": {"address-differs"},
+            "stale-release-missed-teid-reused": {"setup-missed"}}
+           if cases else {})}
 
 
 def test_manual_names_every_reason():
