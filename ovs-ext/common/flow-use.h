@@ -22,6 +22,10 @@
 #define USE_TIME_MASK ((1U << USE_TIME_BITS) - 1)
 #define USE_STAMP_ENTRIES (32 - USE_TIME_BITS)
 
+/* Stands in for the bit of a packet that matched no entry.  A current stamp
+ * always has some of these bits. */
+#define USE_NO_ENTRY USE_TIME_MASK
+
 /* A cell is 0, or from the top: a QoS flow's tag, the base-2 logarithm of the
  * period in which it was logged, and the time. */
 #define USE_TAG_SHIFT (USE_TIME_BITS + 4)

@@ -37,7 +37,12 @@ look_up(struct cursor packet)
         struct session_slot *slot = session_table_find_slot(ip, 4, &msg, &qos);
 
         if (slot) {
-            session_slot_use(slot, qos, tunnel_qos_match(qos, &msg, 0));
+            uint32_t bit;
+            const struct session_entry *entry =
+                tunnel_qos_match(qos, &msg, 0, &bit);
+
+            ovs_assert(bit == tunnel_qos_use_bit(qos, entry));
+            session_slot_use(slot, qos, entry, bit);
         }
         session_table_charge(ip, 4, &msg, &mark, 1);
     } else if (packet.size >= INNER_IPV4_SIZE

@@ -285,7 +285,7 @@ use_first_entry(uint32_t teid)
                            (struct session_key) {.teid = htonl(teid)}, &qos);
 
     if (slot) {
-        session_slot_use(slot, qos, qos->entries);
+        session_slot_use(slot, qos, qos->entries, use_stamp_bit(0));
     }
 }
 

@@ -135,13 +135,15 @@ GTPU_INLINE void
 put_gtpu_session(struct output *out, struct session_slot *slot,
                  const struct tunnel_qos *qos, const struct gtpu_message *msg)
 {
-    const struct session_entry *entry = tunnel_qos_match(qos, msg, 0);
+    uint32_t use_bit;
+    const struct session_entry *entry =
+        tunnel_qos_match(qos, msg, 0, &use_bit);
 
+    session_slot_use(slot, qos, entry, use_bit);
     put_session(out, qos, entry,
                 OVS_UNLIKELY(qos->charges_by_dscp)
                     ? session_by_dscp(msg->payload, gtpu_inner_version(msg))
                     : 0);
-    session_slot_use(slot, qos, entry);
 }
 
 /* Returns NULL if 'demand' has no use for the reflective rules. */

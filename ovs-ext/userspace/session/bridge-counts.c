@@ -99,7 +99,7 @@ claim_shard(struct bridge_counts *counts)
 }
 
 static void
-count_dscps(struct shard *shard, const struct dp_packet_batch *batch)
+count_dscps(uint64_t dscps[], const struct dp_packet_batch *batch)
 {
     const size_t n = dp_packet_batch_size(batch);
 
@@ -108,7 +108,7 @@ count_dscps(struct shard *shard, const struct dp_packet_batch *batch)
 
         if (OVS_LIKELY(outer.version)) {
             uint64_t *count =
-                &shard->dscps[gtpu_ip_dscp(outer.header, outer.version)];
+                &dscps[gtpu_ip_dscp(outer.header, outer.version)];
 
             RELAXED_STORE(*count, *count + 1);
         }
@@ -181,7 +181,7 @@ bridge_counts_add(uint16_t bridge, const struct dp_packet_batch *batch,
 
     struct shard *shard = claim_shard(counts);
     if (what & COUNT_DSCP) {
-        count_dscps(shard, batch);
+        count_dscps(shard->dscps, batch);
     }
     if (what & COUNT_TUNNEL) {
         count_tunnels(counts, shard, batch);

@@ -86,7 +86,7 @@ session_table_look_up(const struct tunnel_id *id)
     struct session_slot *slot = find_slot(id, &qos);
 
     if (slot) {
-        session_slot_use(slot, qos, NULL);
+        session_slot_use(slot, qos, NULL, USE_NO_ENTRY);
     }
     return qos;
 }
@@ -162,7 +162,7 @@ session_table_match_encap(const uint8_t *ip, int ip_version,
         return NULL;
     }
     *entry = tunnel_qos_match_key(qos, key, user);
-    session_slot_use(slot, qos, *entry);
+    session_slot_use(slot, qos, *entry, tunnel_qos_use_bit(qos, *entry));
     return qos;
 }
 
@@ -190,12 +190,13 @@ session_table_charge(const uint8_t *ip, int ip_version,
                      const struct mark_dscp *mark, long long int now_usec)
 {
     const struct tunnel_qos *qos = session_table_find(ip, ip_version, msg);
+    uint32_t use_bit;
 
     if (!qos || !qos->n_ambrs) {
         return RATE_UNCHARGED;
     }
-    return charge(qos, tunnel_qos_match(qos, msg, mark->by_dscp), mark->bridge,
-                  msg->whole_size, now_usec);
+    return charge(qos, tunnel_qos_match(qos, msg, mark->by_dscp, &use_bit),
+                  mark->bridge, msg->whole_size, now_usec);
 }
 
 /* Like session_table_charge(), for another kind of tunnel. */

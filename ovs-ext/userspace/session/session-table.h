@@ -19,7 +19,6 @@
 
 #include "byte-order.h"
 #include "ovs-ext/common/encap-parse.h"
-#include "ovs-ext/common/flow-use.h"
 #include "ovs-ext/userspace/session/rate-limiter.h"
 #include "ovs-ext/userspace/session/tunnel-qos.h"
 #include "ovs-rcu.h"
@@ -162,17 +161,18 @@ session_array_find(struct session_array *array, struct session_key key,
 }
 
 /* Notes a packet in the tunnel of 'slot', whose record is 'qos'.  'entry' is
- * the entry that the packet matched, or NULL. */
+ * the entry that the packet matched, or NULL, and 'use_bit' its
+ * tunnel_qos_use_bit(). */
 GTPU_INLINE void
 session_slot_use(struct session_slot *slot, const struct tunnel_qos *qos,
-                 const struct session_entry *entry)
+                 const struct session_entry *entry, uint32_t use_bit)
 {
     uint32_t stamp = RELAXED_LOAD(slot->stamp);
 
     /* Storing only a changed value keeps the cache line shared. */
     if (OVS_UNLIKELY(
             !use_stamp_is_current(stamp, RELAXED_LOAD(session_table.now))
-            || (entry && !(stamp & use_stamp_bit(entry - qos->entries))))) {
+            || !(stamp & use_bit))) {
         session_slot_stamp(slot, qos, entry);
     }
 }

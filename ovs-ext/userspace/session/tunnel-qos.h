@@ -14,6 +14,7 @@
 #define TUNNEL_QOS_H 1
 
 #include "openvswitch/types.h"
+#include "ovs-ext/common/flow-use.h"
 #include "ovs-ext/common/session-entry.h"
 
 struct tunnel_qos {
@@ -111,15 +112,26 @@ tunnel_qos_ends_rules(const struct tunnel_qos *old,
                && !tunnel_qos_is_reflective(new));
 }
 
-/* Returns the first entry of 'qos' that matches 'msg', or NULL. */
+/* Returns the use_stamp_bit() of 'entry' in 'qos', or USE_NO_ENTRY if 'entry'
+ * is NULL. */
+static inline uint32_t
+tunnel_qos_use_bit(const struct tunnel_qos *qos,
+                   const struct session_entry *entry)
+{
+    return entry ? use_stamp_bit(entry - qos->entries) : USE_NO_ENTRY;
+}
+
+/* Returns the first entry of 'qos' that matches 'msg', or NULL.  Stores its
+ * tunnel_qos_use_bit() in '*use_bit', which is cheaper to find on the way. */
 GTPU_INLINE const struct session_entry *
 tunnel_qos_match(const struct tunnel_qos *qos, const struct gtpu_message *msg,
-                 uint8_t by_dscp)
+                 uint8_t by_dscp, uint32_t *use_bit)
 {
     struct gtpu_key key = {0};
 
     gtpu_key_from_message(&key, msg, GTPU_DEPTH_TUNNEL);
-    for (size_t i = 0; i < qos->n_entries; i++) {
+    *use_bit = use_stamp_bit(0);
+    for (size_t i = 0; i < qos->n_entries; i++, *use_bit <<= 1) {
         const struct session_entry *entry = &qos->entries[i];
 
         if (session_entry_takes_qfi(entry, &key)) {
@@ -127,11 +139,13 @@ tunnel_qos_match(const struct tunnel_qos *qos, const struct gtpu_message *msg,
                 struct gtpu_message copy = *msg; /* Spares 'msg' the stack. */
 
                 tunnel_qos_limit_message(qos, &copy);
-                return tunnel_qos_match_filters(qos, &copy, by_dscp);
+                entry = tunnel_qos_match_filters(qos, &copy, by_dscp);
+                *use_bit = tunnel_qos_use_bit(qos, entry);
             }
             return entry;
         }
     }
+    *use_bit = USE_NO_ENTRY;
     return NULL;
 }
 
