@@ -67,9 +67,9 @@ GTPU_INLINE uint32_t
 use_stamp_advance(uint32_t stamp, uint32_t now, uint32_t period_bits)
 {
     bool is_new_period = ((stamp ^ now) & USE_TIME_MASK) >> period_bits;
+    uint32_t time = now & USE_TIME_MASK; /* Wraps to 0 every 2.3 years. */
 
-    return (is_new_period ? 0 : stamp & ~USE_TIME_MASK)
-           | (now & USE_TIME_MASK);
+    return (is_new_period ? 0 : stamp & ~USE_TIME_MASK) | (time ? time : 1);
 }
 
 /* Returns how long before 'now' the time in a stamp or a cell is.  Another

@@ -96,7 +96,9 @@ parse_mark(const char *actions)
     if (ovs_scan(mark, "outer=copy_inner")) {
         return MARK_COPY_INNER;
     }
-    return *mark ? MARK_OTHER : MARK_NONE;
+
+    /* A count comes after any marking. */
+    return *mark && !ovs_scan(mark, "count=") ? MARK_OTHER : MARK_NONE;
 }
 
 static enum place

@@ -69,8 +69,9 @@ TEST(other_rewrites_are_not_marking)
     assert_text(
         FLOW(1, 1, "dp:tc", "set(ipv4(tos=0x1/0x3)),2")
         FLOW(1, 1, "dp:tc", "set(ipv4(ttl=3)),set(tunnel(tos=0xb8)),2")
+        FLOW(1, 1, "dp:tc", "mark_dscp(count=dscp,bridge=1),2")
         FLOW(1, 1, "dp:tc", "drop"),
-        "  cached flows: 3 in tc (3 packets)\n");
+        "  cached flows: 4 in tc (4 packets)\n");
     /* clang-format on */
     assert_text("in_port(1), packets:", "  cached flows: none\n");
 }
