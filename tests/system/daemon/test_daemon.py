@@ -18,7 +18,7 @@ import pytest
 
 from frames import packets as p
 from frames.packets import Gtp, Ip, gpdu, tunnel
-from rigs.ovs import BIN, TOP, wait_for
+from rigs.ovs import BIN, wait_for
 from rigs.proxy import BUNDLE_ADD, BUNDLE_CONTROL, FLOW_MOD, MULTIPART, Proxy
 
 OURS = "cookie=0x716f736d61700000/0xffffffffffff0000"
