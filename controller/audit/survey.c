@@ -375,7 +375,8 @@ unwrap(const struct survey *s, struct surveyed_packet *p)
     struct mirrored m;
 
     if (mirror_is_transport(&p->ip, &s->discovery.config)
-        && !mirror_decode(&p->ip, &m) && ip_decode(m.ip, &inner)) {
+        && address_is_real(&p->ip.src) && !mirror_decode(&p->ip, &m)
+        && ip_decode(m.ip, &inner)) {
         p->bytes = m.ip;
         p->ip = inner;
         p->is_mirrored = true;
