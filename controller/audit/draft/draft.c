@@ -165,14 +165,18 @@ put_table(const struct draft *d)
 static void
 put_nodes(const struct draft *d)
 {
+    bool has_rule = json_element(json_member(d->needs, "peers"), 1);
+
     put_list("\n# Where the uplink's tunnels end.\ngateways: ",
              json_member(d->needs, "gateways"), "\n", d->s);
-    put_summary(d,
-                "\n# The other ends of tunnels, besides the peers.\nnodes: ",
-                json_member(d->needs, "nodes"), d->n_pool_lists, "\n");
+    if (has_rule) {
+        put_summary(
+            d, "\n# The other ends of tunnels, besides the peers.\nnodes: ",
+            json_member(d->needs, "nodes"), d->n_pool_lists, "\n");
+    }
     put_list("\ngtpu-ports: ", json_member(d->needs, "gtpu_ports"), "\n",
              d->s);
-    if (json_element(json_member(d->needs, "peers"), 1)) {
+    if (has_rule) {
         ds_put_cstr(d->s,
                     "\n# Protects the network's own messages.  Keep this rule "
                     "last.\n"
