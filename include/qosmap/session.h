@@ -229,6 +229,10 @@ struct tunnel_spec {
 /* As an idle time: there has been no packet. */
 #define SESSION_NEVER_USED UINT32_MAX
 
+/* As the QFI in a struct flow_use: all the packets of the tunnel, including
+ * those that match no entry. */
+#define FLOW_USE_TUNNEL 0xfd
+
 /* A QoS flow, and when it last carried a packet. */
 struct flow_use {
     /* The entries of 'tunnel' that have this 'qfi' and 'qi' are the flow. */

@@ -14,6 +14,12 @@ min_seconds(uint32_t age)
     return age ? marker_seconds(age - 1) : 0;
 }
 
+static uint32_t
+max_seconds(uint32_t age)
+{
+    return marker_seconds(age + 1) + 1;
+}
+
 /* Returns the seconds that the tunnel with 'stamp' has certainly been idle
  * for, or SESSION_NEVER_USED. */
 uint32_t
@@ -32,6 +38,11 @@ flow_use_answer(struct flow_use *use, uint32_t stamp, struct use_set *set,
     uint64_t cell = RELAXED_LOAD(*use_set_find(set, hash, now));
 
     use->min_idle = use->max_idle = SESSION_NEVER_USED;
+    if (stamp && use->qfi == FLOW_USE_TUNNEL) {
+        use->min_idle = min_seconds(use_age(stamp, now));
+        use->max_idle = max_seconds(use_age(stamp, now));
+        return;
+    }
     if (!stamp || !cell) {
         return;
     }
@@ -45,6 +56,6 @@ flow_use_answer(struct flow_use *use, uint32_t stamp, struct use_set *set,
     use->min_idle =
         min_seconds(MAX(age - MIN(age, rest), use_age(stamp, now)));
     if (!((cell ^ hash) >> USE_TAG_SHIFT)) {
-        use->max_idle = MAX(marker_seconds(age + 1) + 1, use->min_idle);
+        use->max_idle = MAX(max_seconds(age), use->min_idle);
     }
 }

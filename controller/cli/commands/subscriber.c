@@ -85,7 +85,7 @@ put_last_packet(const struct json *json, struct ds *s)
         ds_put_format(s, "; last packet %lld to %lld s ago", min, max);
     } else if (max >= 0) {
         ds_put_format(s, "; last packet %lld s ago", min);
-    } else if (min >= 0) {
+    } else if (min > 0) {
         ds_put_format(s, "; no packet for %lld s or more", min);
     } else {
         ds_put_cstr(s, has_carried && has_carried->type == JSON_FALSE

@@ -22,6 +22,7 @@
 struct use_owner {
     struct json *flow;
     struct json *tunnel;
+    bool is_shared; /* The answer covers other packets of the tunnel too. */
 };
 
 struct builder {
@@ -141,7 +142,8 @@ put_packets(const struct builder *b, const struct entry_packets *p,
     put_unknown_use(json);
 }
 
-/* Notes that the switches must be asked when 'p' last had a packet. */
+/* Notes that the switches must be asked when 'p' last had a packet.  Of
+ * packets without an entry, a switch knows only through their tunnel. */
 static void
 add_uses(struct builder *b, const struct entry_packets *p,
          struct use_owner owner)
@@ -150,7 +152,7 @@ add_uses(struct builder *b, const struct entry_packets *p,
     struct tunnel_aliases aliases;
 
     tunnels_get_aliases(b->tunnels, &p->tunnel->id, &aliases);
-    for (size_t i = 0; p->entry && i < aliases.n; i++) {
+    for (size_t i = 0; i < aliases.n; i++) {
         if (r->n_uses == SESSION_BATCH_MAX) {
             b->is_cut = true;
             return;
@@ -160,16 +162,18 @@ add_uses(struct builder *b, const struct entry_packets *p,
             r->owners = xrealloc(r->owners, r->allocated * sizeof *r->owners);
         }
         r->owners[r->n_uses] = owner;
-        r->uses[r->n_uses++] = (struct flow_use) {.tunnel = aliases.ids[i],
-                                                  .qfi = p->entry->qfi,
-                                                  .qi = p->entry->qi};
+        r->uses[r->n_uses++] = (struct flow_use) {
+            .tunnel = aliases.ids[i],
+            .qfi = p->entry ? p->entry->qfi : FLOW_USE_TUNNEL,
+            .qi = p->entry ? p->entry->qi : 0};
     }
 }
 
 /* Adds the packets 'p', whose 'entry' is not yet set, to their QoS flows: once
- * for each filter that makes a difference, and then the rest. */
+ * for each filter that makes a difference, and then the rest.  'is_alone' says
+ * that the tunnel has no other QFI. */
 static void
-add_qfi(struct builder *b, struct entry_packets p)
+add_qfi(struct builder *b, struct entry_packets p, bool is_alone)
 {
     struct {
         const struct entry_spec *entry;
@@ -208,7 +212,9 @@ add_qfi(struct builder *b, struct entry_packets p)
         struct json *shown = parts[i < n_own ? i : n - 1].marking;
 
         p.entry = parts[i].entry;
-        add_uses(b, &p, (struct use_owner) {parts[i].flow, shown});
+        add_uses(b, &p,
+                 (struct use_owner) {parts[i].flow, shown,
+                                     !p.entry && !(is_alone && !n_own)});
         if (shown == parts[i].marking) {
             put_packets(b, &p, shown);
             json_array_add(json_member(parts[i].flow, "tunnels"), shown);
@@ -279,12 +285,12 @@ add_tunnel(struct builder *b, const struct tunnel_spec *spec)
 
     ULLONG_FOR_EACH_1 (qfi, qfis.named) {
         p.qfi = qfi;
-        add_qfi(b, p);
+        add_qfi(b, p, IS_POW2(qfis.named) && !qfis.has_rest);
     }
     if (!qfis.named || qfis.has_rest) {
         p.qfi = SESSION_ANY_QFI;
         p.is_bearer = qfis.is_bearer;
-        add_qfi(b, p);
+        add_qfi(b, p, !qfis.named);
     }
 }
 
@@ -409,8 +415,13 @@ subscriber_report_put_uses(struct subscriber_report *r,
                            const struct flow_use answers[])
 {
     for (size_t i = 0; i < r->n_uses; i++) {
-        put_use(r->owners[i].flow, &answers[i]);
-        put_use(r->owners[i].tunnel, &answers[i]);
+        struct flow_use use = answers[i];
+
+        if (r->owners[i].is_shared) {
+            use.max_idle = SESSION_NEVER_USED;
+        }
+        put_use(r->owners[i].flow, &use);
+        put_use(r->owners[i].tunnel, &use);
     }
 }
 

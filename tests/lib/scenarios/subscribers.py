@@ -134,12 +134,12 @@ def check_5g(switch, daemon, send, interface: str) -> None:
 
 
 def check_last_packet(switch, daemon, send, interface: str) -> None:
-    def carried() -> list[list]:
+    def carried(teid: int = 1) -> list[list]:
         return [[f["has_carried"], *(t["has_carried"] for t in f["tunnels"])]
-                for f in flows()]
+                for f in flows(teid)]
 
-    def flows() -> list[dict]:
-        return pdu_sessions(daemon.qosmap, "--teid", 1)[0][0]["qos_flows"]
+    def flows(teid: int = 1) -> list[dict]:
+        return pdu_sessions(daemon.qosmap, "--teid", teid)[0][0]["qos_flows"]
 
     daemon.start(switch, PROFILE % interface)
     send(ngap.establish(ngap.Link(), 1, [ngap.INTERNET, ngap.VOICE]))
@@ -153,6 +153,15 @@ def check_last_packet(switch, daemon, send, interface: str) -> None:
     switch.forward([gpdu(qfi=1, teid=1)])
     data, call = flows()
     assert data["idle_seconds"] < call["idle_seconds"]
+
+    # PFCP gives the default flows no entry, so only their tunnels tell.
+    n4 = pfcp.Link()
+    one, two = pfcp.Session(n4, 2), pfcp.Session(n4, 3, ue=IMS_UE)
+    send(one.set_up() + two.set_up() + two.add_flow())
+    daemon.wait_for_tunnels(6)
+    switch.forward([gpdu(qfi=1, teid=2), gpdu(qfi=1, teid=3)])
+    assert carried(2) == [[True, True, False]]
+    assert [row[:2] for row in carried(3)] == [[None, None], [False, False]]
 
 
 def check_4g(switch, daemon, send, interface: str) -> None:

@@ -169,8 +169,9 @@ def test_filters_and_rates_are_shown_apart(switch, daemon, qosmap):
             for t in tunnels(qosmap, UE)} == {
         "protocol=17,dst-port=5060": (44, "preset", 8),
         "dst-port=22": (16, "session", None), None: (14, "preset", None)}
-    assert outer(switch, *(gpdu(Ip(dport=port, payload=bytes(1400)))
-                           for port in (5060, 5060, 22, 80))) == [44, 8, 16, 14]
+    frames = [gpdu(Ip(dport=port, payload=bytes(1400)))
+              for port in (5060, 5060, 22, 80)]
+    assert outer(switch, *frames) == [44, 8, 16, 14]
     assert ("above its rate (in kbit/s: MBR 1): outer 8 (CS1), from enforce "
             "(line 6)") in text(qosmap, UE)
 
@@ -204,9 +205,9 @@ rules:
                         (f"{uses_v6} and it matches the rule (line 13)", 3)]
     assert found(3) == [1, ('"qfi" lists its QFI (line 8)', None)]
     assert found(4) == [None, ("it crosses boundary edge (line 10)", 16)]
-    assert outer(switch, gpdu(), gpdu(v6), gpdu(teid=2), gpdu(other_v6, teid=2),
-                 gpdu(v6, teid=2), gpdu(teid=3), gpdu(Ip(dscp=9), teid=4)) == [
-        14, 2, 14, 2, 3, 1, 9]
+    assert outer(switch, gpdu(), gpdu(v6), gpdu(teid=2),
+                 gpdu(other_v6, teid=2), gpdu(v6, teid=2), gpdu(teid=3),
+                 gpdu(Ip(dscp=9), teid=4)) == [14, 2, 14, 2, 3, 1, 9]
 
 
 def test_gre_is_found_by_key_or_by_address(switch, daemon, qosmap):
