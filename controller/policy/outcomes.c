@@ -180,14 +180,16 @@ judge_header(const struct policy *policy, struct verdict v, enum header header)
         h.choice = v.choices[UPLINK][header];
     }
 
-    /* The header whose arriving DSCP it can end up with. */
-    enum header from =
-        h.choice.mark.op == DSCP_COPY && v.arrived[INNER] != NO_HEADER
-            ? !header
-            : header;
-    if (h.choice.mark.op != DSCP_SET && v.remaps[from]
-        && dscp_map_changes(v.remaps[from])) {
-        h.remap_line = v.remaps[from]->loc.line;
+    for (int i = 0; i < N_HEADERS; i++) {
+        struct verdict without = v;
+
+        without.remaps[i] = NULL;
+        for (int dscp = 0; v.remaps[i] && dscp <= DSCP_MAX; dscp++) {
+            if (try_dscp(policy, &without, header, dscp)
+                != try_dscp(policy, &v, header, dscp)) {
+                h.remap_line = v.remaps[i]->loc.line;
+            }
+        }
     }
 
     h.dscp = try_dscp(policy, &v, header, 0);

@@ -60,11 +60,15 @@ def packet(qfi: "int | None", tunnel: dict, ue: str, port: int = 443):
                 dscp=ARRIVING[0])
 
 
-def promised(marking: dict) -> list[int]:
-    """The outer and the inner DSCP that 'marking' gives ARRIVING."""
-    return [marking[name]["dscp"] if marking[name]["dscp"] is not None
-            else ARRIVING[i if marking[name]["mark"] == "keep" else 1 - i]
-            for i, name in enumerate(("outer", "inner"))]
+def promised(marking: dict, arriving: tuple = ARRIVING) -> list[int]:
+    """The outer and the inner DSCP that 'marking' makes of 'arriving'."""
+    dscps = list(arriving)
+    for i, header in (1, marking["inner"]), (0, marking["outer"]):
+        if header["dscp"] is not None:
+            dscps[i] = header["dscp"]
+        elif header["mark"] != "keep":
+            dscps[i] = dscps[1 - i]
+    return dscps
 
 
 def assert_on_wire(switch, session: dict, ue: str = UE) -> None:
@@ -161,7 +165,7 @@ def check_last_packet(switch, daemon, send, interface: str) -> None:
     daemon.wait_for_tunnels(6)
     switch.forward([gpdu(qfi=1, teid=2), gpdu(qfi=1, teid=3)])
     assert carried(2) == [[True, True, False]]
-    assert [row[:2] for row in carried(3)] == [[None, None], [False, False]]
+    assert carried(3)[0] == [None, None, False]
 
 
 def check_4g(switch, daemon, send, interface: str) -> None:

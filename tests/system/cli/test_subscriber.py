@@ -3,15 +3,17 @@
 """"qosmap subscriber" shows one subscriber as the switch treats them."""
 
 import signal
+from random import Random
 
 import pytest
 
+import generate
 from frames import encap
 from frames.packets import GNB, SERVER6, UE, UE6, UPF, Ip, gpdu
 from rigs.ovs import wait_for
 from scenarios import subscribers
 from scenarios.subscribers import (PROFILE, assert_on_wire, pdu_sessions,
-                                   subscriber, summary)
+                                   promised, subscriber, summary)
 from signalling import ngap, pfcp
 
 STATIC = """version: 1
@@ -208,6 +210,38 @@ rules:
     assert outer(switch, gpdu(), gpdu(v6), gpdu(teid=2),
                  gpdu(other_v6, teid=2), gpdu(v6, teid=2), gpdu(teid=3),
                  gpdu(Ip(dscp=9), teid=4)) == [14, 2, 14, 2, 3, 1, 9]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_wire_has_the_usual_marking_or_an_exception(switch, daemon, qosmap,
+                                                    seed):
+    def allows(marking, frame, dscp):
+        outer, arriving = marking["outer"], (frame.ip.dscp, frame.inner.dscp)
+        return (outer["dscp"] is None and outer["remap_line"]
+                or promised(marking, arriving)[0] == dscp)
+
+    rng = Random(seed)
+    daemon.expected_logs += ["warning", "port", "nothing is learned"]
+    daemon.start(switch, generate.profile(rng))
+    ids = [(node, teid) for node in generate.NODES[4][:2]
+           for teid in generate.TEIDS[:3]]
+    qosmap("session-add", *(
+        f"address={node},teid={teid},5qi={rng.choice(generate.QIS)}"
+        + rng.choice(["", ",direction=uplink", ",direction=downlink"])
+        for node, teid in ids))
+    daemon.wait_for_tunnels(len(ids))
+
+    for tunnel in tunnels(qosmap, "--teid", ids[0][1]):
+        frames = [
+            gpdu(f.inner, rng.choice([None, *generate.QFIS]), tunnel["teid"],
+                 rng.randrange(2), src=rng.choice(generate.NODES[4]),
+                 dst=tunnel["address"], dscp=f.ip.dscp, vlans=f.vlans)
+            for f in (generate.frame(rng) for _ in range(100)) if f.inner]
+        for frame, got in zip(frames, switch.forward(frames)):
+            dscp = got[15 + 4 * len(frame.vlans)] >> 2
+            assert tunnel["more_exceptions"] or any(
+                allows(marking, frame, dscp)
+                for marking in (tunnel, *tunnel["exceptions"])), frame
 
 
 def test_gre_is_found_by_key_or_by_address(switch, daemon, qosmap):
