@@ -112,7 +112,7 @@ print_change(struct catalog_listener *listener, const struct session *old,
     const char *change = !old ? "added" : next ? "changed" : "removed";
     const struct session *s = next ? next : old;
 
-    if (old && next && session_equals(old, next)) {
+    if (!s || (old && next && session_equals(old, next))) {
         return;
     }
 

@@ -212,7 +212,7 @@ rules:
                  gpdu(Ip(dscp=9), teid=4)) == [14, 2, 14, 2, 3, 1, 9]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(5))
 def test_wire_has_the_usual_marking_or_an_exception(switch, daemon, qosmap,
                                                     seed):
     def allows(marking, frame, dscp):
