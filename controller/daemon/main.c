@@ -24,6 +24,7 @@
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "ovs-ext/common/ovs-compat.h"
+#include "sessions/disk/worker.h"
 #include "timeval.h"
 #include "unixctl.h"
 #include "util.h"
@@ -262,6 +263,9 @@ main(int argc, char *argv[])
     struct options o;
     struct qosmapd d = {.exiting = false};
 
+    if (!strcmp(argv[0], DISK_WORKER_NAME) && argc == 4) {
+        disk_worker_main(argv);
+    }
     ovs_set_program_name(argv[0], QOSMAP_VERSION);
     fatal_ignore_sigpipe();
 

@@ -11,6 +11,7 @@
 #include "lib/output-file.h"
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"
+#include "sessions/server/file.h"
 #include "stream-ssl.h"
 #include "targets/options.h"
 #include "util.h"
@@ -27,7 +28,9 @@ print_help(void)
         "  --db REMOTE             an external session database, or with "
         "commas\n"
         "                          a cluster (default: a private one)\n"
-        "  --db-file FILE          where the private one keeps its sessions\n"
+        "  --db-file FILE          the private one's file; learned sessions\n"
+        "                          are kept beside it, also with --db\n"
+        "  --publish-sessions      copy learned sessions to the private one\n"
         "  --metrics [ADDR:]PORT   serve /metrics (default ADDR: 127.0.0.1)\n"
         "  --unixctl SOCKET        the control socket\n"
         "  --target, --first-table, --first-meter, --guard-bit, --mark-bits,\n"
@@ -49,6 +52,7 @@ enum {
     OPT_MARK_BITS,
     OPT_METRICS,
     OPT_NEXT_TABLE,
+    OPT_PUBLISH_SESSIONS,
     OPT_TARGET,
     OPT_UNIXCTL,
     DAEMON_OPTION_ENUMS,
@@ -66,6 +70,7 @@ static const struct option long_options[] = {
     {"mark-bits", required_argument, NULL, OPT_MARK_BITS},
     {"metrics", required_argument, NULL, OPT_METRICS},
     {"next-table", required_argument, NULL, OPT_NEXT_TABLE},
+    {"publish-sessions", no_argument, NULL, OPT_PUBLISH_SESSIONS},
     {"target", required_argument, NULL, OPT_TARGET},
     {"unixctl", required_argument, NULL, OPT_UNIXCTL},
     {"help", no_argument, NULL, 'h'},
@@ -107,6 +112,9 @@ parse_option(int c, struct options *o, struct target_args *target_args)
         break;
     case OPT_NEXT_TABLE:
         target_args->next_table = optarg;
+        break;
+    case OPT_PUBLISH_SESSIONS:
+        o->database.publishes = true;
         break;
     case OPT_TARGET:
         target_args->target = optarg;
@@ -151,8 +159,9 @@ options_parse(struct options *o, int argc, char *argv[])
     if (!strcmp(argv[optind], "-")) {
         usage_error("PROFILE must be a file, so that it can be read again");
     }
-    if (o->database.remote && o->database.file) {
-        usage_error("give either --db or --db-file");
+    o->database.publishes |= o->database.remote != NULL;
+    if (!o->database.file) {
+        o->database.file = server_file_default();
     }
     o->profile = argv[optind];
     svec_sort_unique(&o->bridges);

@@ -41,6 +41,7 @@ learn_commit(struct learn_context *ctx, struct session *s,
 
     s->changed = learn_next_change_time(ctx);
     s->seen = learn_time_of_day(ctx);
+    s->is_copy = false;
     if (evidence) {
         owners_note_change(ctx->owners, old, s, evidence);
     }

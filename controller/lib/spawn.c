@@ -6,6 +6,7 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -47,6 +48,22 @@ spawn_fork(void)
     }
     pthread_sigmask(SIG_SETMASK, &old, NULL);
     return pid;
+}
+
+/* In a child, makes these its standard descriptors, and closes all others. */
+void
+spawn_set_descriptors(int input, int output, int errors)
+{
+    int fds[] = {input, output, errors};
+
+    /* Any may be a standard descriptor, if we began without those. */
+    for (int i = 0; i <= STDERR_FILENO; i++) {
+        fds[i] = fcntl(fds[i], F_DUPFD, STDERR_FILENO + 1);
+    }
+    for (int i = 0; i <= STDERR_FILENO; i++) {
+        dup2(fds[i], i);
+    }
+    closefrom(STDERR_FILENO + 1);
 }
 
 /* Executes the Open vSwitch program 'argv[0]'.  Prefers qosmap's build, which

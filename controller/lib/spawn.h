@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Runs Open vSwitch's programs as children that end with this process. */
+/* Runs programs, such as Open vSwitch's, as children that end with this
+ * process. */
 
 #ifndef LIB_SPAWN_H
 #define LIB_SPAWN_H 1
@@ -12,6 +13,7 @@
 #include "openvswitch/compiler.h"
 
 pid_t spawn_fork(void);
+void spawn_set_descriptors(int input, int output, int errors);
 OVS_NO_RETURN void spawn_exec(const char *const argv[]);
 int spawn_reap(pid_t);
 

@@ -176,6 +176,14 @@ filter_size(const struct packet_filter *f)
     return f->ranges ? sizeof *f : SHORT_FILTER_SIZE;
 }
 
+void
+session_msg_put_filter(struct ofpbuf *b, const struct packet_filter *f)
+{
+    struct packet_filter wire = swap_filter(f);
+
+    ofpbuf_put(b, &wire, filter_size(f));
+}
+
 static bool
 has_tail(const struct tunnel_spec *spec)
 {
@@ -222,9 +230,7 @@ session_msg_put_tunnel(struct ofpbuf *b, const struct tunnel_spec *spec)
 
         ofpbuf_put(b, &entry, sizeof entry);
         if (e->flags & ENTRY_HAS_FILTER) {
-            struct packet_filter filter = swap_filter(&e->filter);
-
-            ofpbuf_put(b, &filter, filter_size(&filter));
+            session_msg_put_filter(b, &e->filter);
         }
     }
 }
@@ -236,8 +242,9 @@ mark_is_valid(uint8_t mark)
            || !(mark & ~SESSION_MARK_OP);
 }
 
-static bool
-pull_filter(struct ofpbuf *b, struct packet_filter *f)
+/* Pulls a filter from 'b' into '*f'.  Returns false if it is malformed. */
+bool
+session_msg_pull_filter(struct ofpbuf *b, struct packet_filter *f)
 {
     struct packet_filter wire = {0};
 
@@ -280,7 +287,8 @@ pull_entry(struct ofpbuf *b, struct entry_spec *e)
             || e->qfi == SESSION_NO_QFI)
            && e->arp <= 15 && mark_is_valid(e->outer)
            && mark_is_valid(e->inner)
-           && (!(e->flags & ENTRY_HAS_FILTER) || pull_filter(b, &e->filter));
+           && (!(e->flags & ENTRY_HAS_FILTER)
+               || session_msg_pull_filter(b, &e->filter));
 }
 
 /* Pulls a tunnel and its entries from 'b' into '*spec'.  Returns false if they

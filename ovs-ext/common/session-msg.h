@@ -33,6 +33,9 @@ session_msg_only_reads(uint32_t command)
            || command == SESSION_MSG_QUERY_USE;
 }
 
+void session_msg_put_filter(struct ofpbuf *, const struct packet_filter *);
+bool session_msg_pull_filter(struct ofpbuf *, struct packet_filter *);
+
 size_t session_msg_tunnel_size(const struct tunnel_spec *);
 void session_msg_put_tunnel(struct ofpbuf *, const struct tunnel_spec *);
 bool session_msg_pull_tunnel(struct ofpbuf *, struct tunnel_spec *);

@@ -165,7 +165,8 @@ main(int argc, char *argv[])
     catalog_listen(&d.catalog, &d.listener);
     d.server = !strcmp(argv[1], "--private") ? server_create(argv[2]) : NULL;
     d.store = store_open(d.server ? server_remote(d.server) : argv[1],
-                         &d.catalog, 0);
+                         &d.catalog, 0, true);
+    store_listen(d.store);
 
     int input = dup(STDIN_FILENO); /* The poll loop cannot wait for 0. */
     while (take_request(&d)) {

@@ -53,6 +53,6 @@ main(void)
                + test_match_text() + test_capture() + test_gtpv2c()
                + test_pfcp() + test_flow_cache() + test_flow_use()
                + test_graph() + test_capacity() + test_packet_filter()
-               + test_gro()
+               + test_gro() + test_journal()
            != 0;
 }

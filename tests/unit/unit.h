@@ -27,6 +27,7 @@ int test_flow_use(void);
 int test_graph(void);
 int test_gro(void);
 int test_gtpv2c(void);
+int test_journal(void);
 int test_lookup(void);
 int test_mark(void);
 int test_match_text(void);

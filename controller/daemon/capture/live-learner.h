@@ -1,11 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Learns sessions from the signalling on a live interface.
- *
- * Packets that come before the stored sessions are loaded are learned at once,
- * so that marking does not wait for the database.  But a message about a
- * stored session makes full sense only with that session.  So those packets
- * are also buffered, and learned again after the load. */
+/* Learns sessions from the signalling on a live interface. */
 
 #ifndef DAEMON_CAPTURE_LIVE_LEARNER_H
 #define DAEMON_CAPTURE_LIVE_LEARNER_H 1
@@ -29,7 +24,6 @@ void live_learner_note_loaded(struct live_learner *);
 
 const struct learner *live_learner_get_learner(const struct live_learner *);
 bool live_learner_has_interface(const struct live_learner *);
-bool live_learner_has_buffered(const struct live_learner *);
 void live_learner_put_json(const struct live_learner *, struct json *);
 
 #endif /* daemon/capture/live-learner.h */

@@ -4,7 +4,6 @@
 
 #include "daemon/sessions/admission-log.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <unistd.h>
 
@@ -47,20 +46,15 @@ append_line(uint64_t key, bool is_admitted, void *l_)
 }
 
 /* Returns a log of the verdicts of 'tunnels', which must outlive it.  Its file
- * is named after 'bridge', and lies in the folder of 'db_file' or, if that is
- * NULL, of the default database file. */
+ * is named after 'bridge', and lies in the folder of 'db_file'. */
 struct admission_log *
 admission_log_create(struct tunnels *tunnels, const char *db_file,
                      const char *bridge)
 {
     struct admission_log *l = xzalloc(sizeof *l);
-    char *beside = db_file ? xstrdup(db_file) : server_file_default();
-    char *dir = dir_name(beside);
-    char *stem = xstrdup(bridge);
+    char *dir = dir_name(db_file);
+    char *stem = server_file_stem(bridge);
 
-    for (char *p = stem; *p; p++) {
-        *p = isalnum((unsigned char) *p) || strchr("-.", *p) ? *p : '_';
-    }
     tunnels->key_changed = append_line;
     tunnels->key_aux = l;
     l->tunnels = tunnels;
@@ -68,7 +62,6 @@ admission_log_create(struct tunnels *tunnels, const char *db_file,
     l->retry = LLONG_MAX;
     free(stem);
     free(dir);
-    free(beside);
     return l;
 }
 

@@ -6,7 +6,7 @@
 
 #include "lib/json-put.h"
 #include "openvswitch/poll-loop.h"
-#include "sessions/model/catalog.h"
+#include "sessions/disk/disk.h"
 #include "sessions/server/server.h"
 #include "timeval.h"
 #include "util.h"
@@ -23,25 +23,43 @@
  * database gets no delay, because other switches learn through it. */
 #define PRIVATE_DELAY_MSEC 80
 
-/* Initializes 'db' for 'catalog', which must be empty and must outlive it. */
+static bool
+is_unpublished(const char *name, void *store)
+{
+    return store_is_unsaved(store, name);
+}
+
+static void
+note_unpublished(const char *name, void *store)
+{
+    store_note_unsaved(store, name);
+}
+
+/* Initializes 'db' for 'catalog', which must be empty and must outlive it.
+ * 'bridge' is the daemon's first. */
 void
 database_open(struct database *db, const struct database_options *options,
-              struct catalog *catalog)
+              const char *bridge, struct catalog *catalog)
 {
     *db = (struct database) {
         .server = options->remote ? NULL : server_create(options->file),
-        .is_starting = true,
         .catalog = catalog,
+        .publishes = options->publishes,
+        .awaits_store = true,
         .connect_deadline = time_msec() + CONNECT_MSEC,
     };
-    db->store = db->server ? store_open(server_remote(db->server), catalog,
-                                        PRIVATE_DELAY_MSEC)
-                           : store_open(options->remote, catalog, 0);
+    db->store = store_open(
+        db->server ? server_remote(db->server) : options->remote, catalog,
+        db->server ? PRIVATE_DELAY_MSEC : 0, db->publishes);
+    db->disk = disk_open(
+        options->file, bridge, catalog,
+        &(struct journal_hooks) {is_unpublished, note_unpublished, db->store});
 }
 
 void
 database_close(struct database *db)
 {
+    disk_close(db->disk);
     store_close(db->store);
     server_destroy(db->server);
 }
@@ -63,78 +81,148 @@ check_file(struct database *db)
 static bool
 awaits_server(const struct database *db)
 {
-    return db->is_starting && db->server && server_is_starting(db->server);
+    return db->awaits_store && db->server && server_is_starting(db->server);
 }
 
-/* Keeps the private server running, if there is one, and updates
- * 'db->is_starting'.  Returns true if the caller should go on to store_run(),
- * and false while the server is still reading its file. */
-bool
-database_run_server(struct database *db)
+/* The daemon that 'learns' takes over the learned sessions in its private
+ * database, unless it publishes them. */
+static void
+run_store(struct database *db, bool learns)
 {
+    store_adopt_learned(db->store, learns && db->server
+                                       && !server_is_standby(db->server));
+    store_run(db->store);
+    if (store_finish_adoption(db->store)) {
+        server_compact(db->server);
+    }
+    if (store_is_loaded(db->store)
+        || (time_msec() >= db->connect_deadline && store_error(db->store))) {
+        db->awaits_store = false;
+    }
+}
+
+void
+database_run(struct database *db, bool learns)
+{
+    disk_run(db->disk);
+    if (!disk_is_loading(db->disk)) {
+        store_listen(db->store);
+    }
     if (db->server) {
         server_run(db->server);
         if (store_is_loaded(db->store)) {
             check_file(db);
         }
     }
-    if (awaits_server(db)) {
+    if (awaits_server(db) || disk_is_loading(db->disk)) {
         db->connect_deadline = time_msec() + CONNECT_MSEC;
-        return false;
+    } else {
+        run_store(db, learns);
     }
-    if (store_is_loaded(db->store)
-        || (time_msec() >= db->connect_deadline && store_error(db->store))) {
-        db->is_starting = false;
-    }
-    return true;
 }
 
-/* Arranges for poll_block() to wake when the server or the store needs to run.
- * Returns false while the server is still reading its file. */
-bool
+/* Arranges for poll_block() to wake when 'db' needs to run.  Call it after the
+ * last change to the catalog. */
+void
 database_wait(struct database *db)
 {
+    disk_wait(db->disk);
     if (db->server) {
         server_wait(db->server);
     }
     if (awaits_server(db)) {
         poll_timer_wait(CHECK_SERVER_MSEC);
-        return false;
+    } else if (!disk_is_loading(db->disk)) {
+        store_wait(db->store);
+        if (db->awaits_store) {
+            poll_timer_wait(CHECK_LOAD_MSEC);
+        }
     }
-    store_wait(db->store);
-    if (db->is_starting) {
-        poll_timer_wait(store_is_loaded(db->store) ? 0 : CHECK_LOAD_MSEC);
-    }
-    return true;
 }
 
-/* Makes the next database_run_server() check the file and restart a failed
- * server without delay, so that the last changes can be saved. */
+/* Makes the next database_run() check the files, write to them and restart a
+ * failed server without delay, so that the last changes can be saved. */
 void
 database_prepare_stop(struct database *db)
 {
+    disk_flush(db->disk);
     if (db->server) {
         db->next_file_check = 0;
         server_retry(db->server);
     }
 }
 
-/* Returns what is wrong with the server or else the store, or NULL. */
+/* Returns true until the file and the database are loaded, or cannot be. */
+bool
+database_is_starting(const struct database *db)
+{
+    return disk_is_loading(db->disk) || db->awaits_store;
+}
+
+/* Returns true if the catalog has the stored sessions, as far as they can be
+ * had soon.  Until then, a message about a stored session would make no sense,
+ * and a tunnel could lack some of its sessions. */
+bool
+database_is_usable(const struct database *db)
+{
+    return !disk_is_loading(db->disk)
+           && (disk_had_sessions(db->disk)
+               || (!db->awaits_store && !store_is_loading(db->store)));
+}
+
+/* Returns true if the catalog has had every stored session. */
+bool
+database_has_all(const struct database *db)
+{
+    return store_is_loaded(db->store)
+           && (db->publishes || disk_is_loaded(db->disk));
+}
+
+/* Returns true if the file and the database have every change. */
+bool
+database_is_flushed(const struct database *db)
+{
+    return disk_is_flushed(db->disk) && store_is_flushed(db->store);
+}
+
+/* Returns true if the next start would have every session.  The file will do
+ * for the daemon's own, but only the database for the copies of its rows. */
+bool
+database_is_safe(const struct database *db)
+{
+    return disk_is_flushed(db->disk)
+               ? !store_owes_rows(db->store)
+               : db->publishes && store_is_flushed(db->store);
+}
+
+size_t
+database_count_unsaved(const struct database *db)
+{
+    return MAX(disk_count_unsaved(db->disk), store_count_unsaved(db->store));
+}
+
+/* Returns what is wrong with the server, the store or the file, or NULL. */
 const char *
 database_error(const struct database *db)
 {
     const char *error = db->server ? server_error(db->server) : NULL;
 
-    return error ? error : store_error(db->store);
+    error = error ? error : store_error(db->store);
+    return error ? error : disk_error(db->disk);
 }
 
 /* Returns the status of 'db'.  Its "notices" end with 'notice', if nonnull. */
 struct json *
 database_to_json(const struct database *db, const char *notice)
 {
-    const char *notices[] = {db->server ? server_notice(db->server) : NULL,
-                             store_notice(db->store),
-                             store_schema_notice(db->store), notice};
+    const char *error = database_error(db);
+    const char *notices[] = {
+        error == disk_error(db->disk) ? NULL : disk_error(db->disk),
+        disk_notice(db->disk),
+        db->server ? server_notice(db->server) : NULL,
+        store_notice(db->store),
+        store_schema_notice(db->store),
+        notice};
     struct json *json = store_to_json(db->store);
     struct json *array = json_array_create_empty();
 
@@ -143,7 +231,9 @@ database_to_json(const struct database *db, const char *notice)
             json_array_add(array, json_from_text(notices[i]));
         }
     }
-    json_put_text(json, "error", database_error(db));
+    json_put_text(json, "file", disk_file(db->disk));
+    json_put_count(json, "unsaved", database_count_unsaved(db));
+    json_put_text(json, "error", error);
     json_object_put(json, "notices", array);
     return json;
 }

@@ -1,12 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Connects the daemon to its session database, and without --db runs the
- * private server for it.  The database is kept equal to the sessions in
- * memory.
+/* Connects the daemon's sessions to the two places that store them.
  *
- * At the start, the daemon waits for the stored sessions for as long as the
- * server is reading its file or answering, but only briefly for a server that
- * it cannot reach. */
+ * The local file has all of them, so that a start needs no server.  The OVSDB
+ * database is the authority for static sessions, and gets the learned ones if
+ * they are published.  Without --db, the daemon runs its server.
+ *
+ * At the start, the daemon waits for the database for as long as the server is
+ * reading its file or answering, but only briefly for a server that it cannot
+ * reach. */
 
 #ifndef DAEMON_SESSIONS_DATABASE_H
 #define DAEMON_SESSIONS_DATABASE_H 1
@@ -15,27 +17,38 @@
 
 struct database_options {
     const char *remote; /* From --db, or NULL for the private database. */
-    char *file;         /* From --db-file, or NULL for the default. */
+    char *file;         /* From --db-file, or the default. */
+    bool publishes;     /* With --db or --publish-sessions. */
 };
 
 struct database {
+    struct disk *disk;
     struct store *store;
     struct server *server; /* NULL with an external database. */
-    bool is_starting;      /* The daemon is waiting for the stored sessions. */
 
     /* Private. */
     const struct catalog *catalog;
+    bool publishes;
+    bool awaits_store; /* For its first load. */
     long long int connect_deadline;
     long long int next_file_check;
 };
 
 void database_open(struct database *, const struct database_options *,
-                   struct catalog *);
+                   const char *bridge, struct catalog *);
 void database_close(struct database *);
 
-bool database_run_server(struct database *);
-bool database_wait(struct database *);
+void database_run(struct database *, bool learns);
+void database_wait(struct database *);
 void database_prepare_stop(struct database *);
+
+bool database_is_starting(const struct database *);
+bool database_is_usable(const struct database *);
+bool database_has_all(const struct database *);
+
+bool database_is_flushed(const struct database *);
+bool database_is_safe(const struct database *);
+size_t database_count_unsaved(const struct database *);
 
 const char *database_error(const struct database *);
 struct json *database_to_json(const struct database *, const char *notice);

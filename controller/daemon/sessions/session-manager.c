@@ -70,7 +70,8 @@ session_manager_create(const struct database_options *options,
     tunnels_init(&m->tunnels, &m->catalog);
     wall_clock_init(&m->clock);
     m->learner = live_learner_create(&m->catalog, m->clock.epoch);
-    database_open(&m->db, options, &m->catalog);
+    database_open(&m->db, options, reconcilers->bridge.channel.name,
+                  &m->catalog);
     m->admission_log = admission_log_create(&m->tunnels, options->file,
                                             reconcilers->bridge.channel.name);
     m->fanout =
@@ -117,35 +118,16 @@ session_manager_set_profile(struct session_manager *m,
     }
 }
 
-/* Returns true if captured packets may be read.  A message about a stored
- * session makes sense only once that session is loaded.  Until then the
- * message waits in the kernel, unless the database is out of reach. */
-static bool
-can_learn(const struct session_manager *m)
-{
-    return !m->db.is_starting && !store_is_loading(m->db.store);
-}
-
-/* Returns true if tunnels may be sent to the switches.  Halfway through the
- * load, a tunnel may have one protocol's session without another's, and a
- * switch is better off with what it has. */
-static bool
-can_update_switches(const struct session_manager *m)
-{
-    return store_is_loaded(m->db.store)
-           || (can_learn(m) && store_error(m->db.store));
-}
-
 static void
 run_switches(struct session_manager *m)
 {
-    bool is_loaded = store_is_loaded(m->db.store);
+    bool has_all = database_has_all(&m->db);
 
-    if (is_loaded && admission_log_run(m->admission_log)) {
+    if (has_all && admission_log_run(m->admission_log)) {
         session_fanout_restart(m->fanout);
     }
-    if (can_update_switches(m)) {
-        session_fanout_run(m->fanout, is_loaded);
+    if (database_is_usable(&m->db)) {
+        session_fanout_run(m->fanout, has_all);
     }
 }
 
@@ -183,7 +165,7 @@ run_ageing(struct session_manager *m)
     bool has_stalled =
         wall - m->ageing.last_run > (idle_msec / 4 + 1000) * 1000;
     if (has_stalled || !session_fanout_any_connected(m->fanout)
-        || !store_is_loaded(m->db.store)) {
+        || !database_has_all(&m->db)) {
         m->watching_since = now;
     }
     ageing_run(&m->ageing, wall,
@@ -192,11 +174,10 @@ run_ageing(struct session_manager *m)
 }
 
 static void
-run_store(struct session_manager *m)
+run_database(struct session_manager *m)
 {
-    store_set_provisional(m->db.store, live_learner_has_buffered(m->learner));
-    store_run(m->db.store);
-    if (store_is_loaded(m->db.store)) {
+    database_run(&m->db, live_learner_has_interface(m->learner));
+    if (database_has_all(&m->db)) {
         live_learner_note_loaded(m->learner);
     }
 }
@@ -206,17 +187,14 @@ session_manager_run(struct session_manager *m)
 {
     run_clock(m);
     session_fanout_run_use(m->fanout);
-    if (!database_run_server(&m->db)) {
-        return;
-    }
-    if (can_learn(m)) {
+    if (database_is_usable(&m->db)) {
         live_learner_run(m->learner);
+        run_ageing(m);
     }
-    run_ageing(m);
 
-    /* What was just learned does not wait for the store's turn. */
+    /* What was just learned does not wait for the database's turn. */
     run_switches(m);
-    run_store(m);
+    run_database(m);
     run_switches(m);
 }
 
@@ -225,26 +203,15 @@ session_manager_wait(struct session_manager *m)
 {
     wall_clock_wait(&m->clock);
     session_fanout_wait_use(m->fanout);
-    if (!database_wait(&m->db)) {
+    database_wait(&m->db);
+    if (!database_is_usable(&m->db)) {
         return;
     }
-    if (can_learn(m)) {
-        live_learner_wait(m->learner);
-    }
-    if (can_update_switches(m)) {
-        session_fanout_wait(m->fanout);
-    }
+    live_learner_wait(m->learner);
+    session_fanout_wait(m->fanout);
     if (catalog_count(&m->catalog) > m->catalog.n_sessions[ORIGIN_STATIC]) {
         poll_timer_wait_until(m->next_ageing);
     }
-}
-
-static bool
-is_saved(const struct session_manager *m)
-{
-    return store_is_flushed(m->db.store)
-           && !(live_learner_has_buffered(m->learner)
-                && store_is_loading(m->db.store));
 }
 
 /* Writes to the database, and to the switches, for up to STOP_TICK_MSEC.
@@ -255,14 +222,13 @@ save_some(struct session_manager *m)
     long long int deadline = time_msec() + STOP_TICK_MSEC;
 
     for (;;) {
-        database_run_server(&m->db);
-        run_store(m);
+        run_database(m);
         run_switches(m);
-        if (is_saved(m) || time_msec() >= deadline) {
-            return is_saved(m);
+        if (database_is_flushed(&m->db) || time_msec() >= deadline) {
+            return database_is_safe(&m->db);
         }
         database_wait(&m->db);
-        if (can_update_switches(m)) {
+        if (database_is_usable(&m->db)) {
             session_fanout_wait(m->fanout);
         }
         poll_timer_wait_until(deadline);
@@ -270,28 +236,28 @@ save_some(struct session_manager *m)
     }
 }
 
-/* Learns what has been captured, and saves the sessions for as long as the
- * database makes progress.  Returns true if all are saved, and otherwise logs
- * an error and returns false. */
+/* Learns what has been captured, and saves the sessions for as long as that
+ * makes progress.  Returns true if all are saved, and otherwise logs an error
+ * and returns false. */
 bool
 session_manager_stop(struct session_manager *m)
 {
     long long int progress = time_msec();
 
-    for (int i = 0; can_learn(m) && i < MAX_LAST_BATCHES; i++) {
+    for (int i = 0; database_is_usable(&m->db) && i < MAX_LAST_BATCHES; i++) {
         if (!live_learner_run(m->learner)) {
             break;
         }
     }
     database_prepare_stop(&m->db);
-    for (size_t n = store_count_unsaved(m->db.store); !save_some(m);) {
+    for (size_t n = database_count_unsaved(&m->db); !save_some(m);) {
         const char *error = database_error(&m->db);
 
-        if (store_count_unsaved(m->db.store) < n) {
+        if (database_count_unsaved(&m->db) < n) {
             progress = time_msec();
             sd_notify(0, EXTEND_TIMEOUT);
         }
-        n = store_count_unsaved(m->db.store);
+        n = database_count_unsaved(&m->db);
         if (time_msec() - progress
             > (error ? STOP_ERROR_MSEC : STOP_IDLE_MSEC)) {
             VLOG_ERR("cannot save %zu of the sessions before stopping: %s",
@@ -328,14 +294,14 @@ session_manager_get_learner(const struct session_manager *m)
 bool
 session_manager_is_loading(const struct session_manager *m)
 {
-    return !can_learn(m);
+    return !database_is_usable(&m->db);
 }
 
 /* Returns true once the stored sessions are loaded, or cannot be. */
 bool
 session_manager_is_settled(const struct session_manager *m)
 {
-    return !m->db.is_starting;
+    return !database_is_starting(&m->db);
 }
 
 /* Returns the member "sessions" of the daemon's status. */

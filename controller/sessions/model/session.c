@@ -36,6 +36,7 @@ session_clone(const struct session *old)
 {
     struct session *s = xmemdup(old, sizeof *s);
 
+    s->journal = (struct journal_entry) {.state = JOURNAL_NONE};
     s->name = xstrdup(old->name);
     s->dnn = nullable_xstrdup(old->dnn);
     s->ambr_group = nullable_xstrdup(old->ambr_group);
@@ -263,7 +264,7 @@ arrays_equal(const void *a, size_t n_a, const void *b, size_t n_b, size_t size)
 }
 
 /* Returns true if the normalized sessions 'a' and 'b' are equal, apart from
- * 'changed' and 'seen'. */
+ * 'changed', 'seen' and where they are stored. */
 bool
 session_equals(const struct session *a, const struct session *b)
 {

@@ -11,6 +11,7 @@
 #define SESSIONS_MODEL_SESSION_H 1
 
 #include "lib/cursor.h"
+#include "openvswitch/list.h"
 #include "profile/profile.h"
 #include "sessions/model/packet-filter.h"
 #include "sessions/model/tunnel-id.h"
@@ -81,6 +82,23 @@ struct session_flow {
     uint16_t pdr;
 };
 
+enum journal_state {
+    JOURNAL_NONE,
+    JOURNAL_WAITING, /* To be logged. */
+    JOURNAL_SENT,    /* On its way to the file. */
+    JOURNAL_SAVED,
+};
+
+/* A session's place in the log of sessions/disk/journal.h. */
+struct journal_entry {
+    struct ovs_list node;
+    uint64_t position; /* Of the chunk with its record. */
+    uint32_t size;     /* Of its record, or 0 once that is of no more use. */
+    uint8_t state;     /* enum journal_state. */
+    bool is_logged;    /* The file may have some version of the session. */
+    bool is_deletion;  /* The entry is not part of a session. */
+};
+
 struct session {
     char *name; /* Unique.  If learned, it starts with "ORIGIN:". */
     enum origin origin;
@@ -110,6 +128,12 @@ struct session {
      * it runs ahead of a clock that has been set back. */
     long long int changed;
     long long int seen;
+
+    /* True if this is only a copy of a row of the database, and false if this
+     * daemon has learned it, or its last change. */
+    bool is_copy;
+
+    struct journal_entry journal; /* Changes even within a catalog. */
 };
 
 struct session *session_create(enum origin, const char *name_format, ...)

@@ -9,6 +9,7 @@
 
 #include "sessions/server/file.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -47,6 +48,18 @@ server_file_default(void)
 
     free(name);
     return absolute;
+}
+
+/* Returns 'bridge' as a part of a file's name, for the caller to free. */
+char *
+server_file_stem(const char *bridge)
+{
+    char *stem = xstrdup(bridge);
+
+    for (char *p = stem; *p; p++) {
+        *p = isalnum((unsigned char) *p) || strchr("-.", *p) ? *p : '_';
+    }
+    return stem;
 }
 
 static char *

@@ -19,6 +19,7 @@ struct server_file_notice {
 };
 
 char *server_file_default(void);
+char *server_file_stem(const char *bridge);
 char *server_file_prepare(const char *name,
                           struct server_file_notice *) OVS_WARN_UNUSED_RESULT;
 char *server_file_keep(const char *name);

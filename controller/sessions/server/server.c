@@ -64,6 +64,7 @@ struct server {
     struct ds line;           /* The unfinished line of output. */
     struct ds startup_errors; /* What it said before it listened. */
     bool was_signalled;       /* It has had a signal from us. */
+    int control;              /* See server_compact(), or -1. */
 
     /* The file as last checked, and a descriptor of it or -1, which keeps a
      * later file from getting the same inode number. */
@@ -109,7 +110,7 @@ server_create(const char *file)
     s->socket = xasprintf("%s.sock", s->stem);
     s->lock_name = xasprintf("%s.lock", s->stem);
     s->remote = server_default_remote();
-    s->lock = s->output = s->served_fd = -1;
+    s->lock = s->output = s->control = s->served_fd = -1;
     return s;
 }
 
@@ -150,6 +151,7 @@ server_destroy(struct server *s)
         stop(s->pid);
     }
     close_fd(&s->output);
+    close_fd(&s->control);
     close_fd(&s->served_fd);
     close_fd(&s->lock);
     ds_destroy(&s->line);
@@ -190,14 +192,7 @@ fail(struct server *s, char *error)
 static OVS_NO_RETURN void
 become_server(const struct server *s, const char *file, int output)
 {
-    /* Either may be a standard descriptor, if we began without those. */
-    int lock = fcntl(s->lock, F_DUPFD, STDERR_FILENO + 1);
-
-    output = fcntl(output, F_DUPFD, STDERR_FILENO + 1);
-    dup2(lock, STDIN_FILENO);
-    dup2(output, STDOUT_FILENO);
-    dup2(output, STDERR_FILENO);
-    closefrom(STDERR_FILENO + 1);
+    spawn_set_descriptors(s->lock, output, output);
 
     struct server_file_notice notice;
     char *error = server_file_prepare(file, &notice);
@@ -473,6 +468,20 @@ server_check_file(struct server *s)
     }
 }
 
+/* Asks the server to drop the history from its file, and does not wait. */
+void
+server_compact(struct server *s)
+{
+    static const char request[] =
+        "{\"id\":0,\"method\":\"ovsdb-server/compact\",\"params\":[]}";
+    char *path = xasprintf("%s.ctl", s->stem);
+
+    close_fd(&s->control);
+    s->control = make_unix_socket(SOCK_STREAM, true, NULL, path);
+    ignore(write(s->control, request, strlen(request)));
+    free(path);
+}
+
 /* Makes the next server_run() restart a failed server without waiting for the
  * backoff. */
 void
@@ -514,6 +523,13 @@ const char *
 server_notice(const struct server *s)
 {
     return s->notice;
+}
+
+/* Returns true if another process serves the database. */
+bool
+server_is_standby(const struct server *s)
+{
+    return s->is_standby;
 }
 
 /* Returns true if it is up to us to serve the file, and we do not yet. */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Runs and supervises the private ovsdb-server, which holds the sessions
- * unless --db names another server.
+/* Runs and supervises the private ovsdb-server, which holds the static
+ * sessions unless --db names another server.
  *
  * The server's files in the run folder are qosmap-db.sock, .ctl, .pid and
  * .lock, and what it logs goes to our log.  Daemons that share a run folder
@@ -22,9 +22,11 @@ void server_run(struct server *);
 void server_wait(struct server *);
 
 void server_check_file(struct server *);
+void server_compact(struct server *);
 void server_retry(struct server *);
 
 bool server_is_starting(const struct server *);
+bool server_is_standby(const struct server *);
 bool server_is_down(const struct server *);
 const char *server_remote(const struct server *);
 const char *server_error(const struct server *);

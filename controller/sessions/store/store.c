@@ -44,13 +44,19 @@ struct store {
     struct catalog *catalog;
     struct catalog_listener listener;
     bool is_applying; /* The catalog's change is our own. */
+    bool publishes;
 
     struct replica replica;
     struct writer *writer;
     bool has_contents;   /* The replica has had the whole table. */
     bool is_loaded;      /* The catalog has had the whole table. */
-    bool is_provisional; /* See store_set_provisional(). */
     bool expects_reload; /* See store_expect_reload(). */
+    bool is_writing_back;
+
+    /* See store_adopt_learned(). */
+    bool adopts;
+    struct svec adopted; /* The names of the rows to withdraw. */
+    size_t n_withdrawn;
 
     long long int identity; /* The last known Identity, or 0. */
     bool has_same_identity; /* The last load did not change 'identity'. */
@@ -71,7 +77,9 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
 {
     struct store *s = CONTAINER_OF(listener, struct store, listener);
 
-    if (s->is_applying) {
+    if (s->is_applying
+        || (!s->publishes
+            && !replica_find(&s->replica, (new ? new : old)->name))) {
         return;
     }
     if (!new) {
@@ -83,24 +91,35 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     }
 }
 
-/* Returns a store that synchronizes 'catalog', which must be empty, with
- * 'remote'.  That is unix:, tcp: or ssl: and an address, or for a cluster
- * several with commas between.  Changes wait up to 'delay' ms to be written,
- * so that several changes to a session make one write. */
+/* Returns a store that synchronizes 'catalog' with 'remote'.  That is unix:,
+ * tcp: or ssl: and an address, or for a cluster several with commas between.
+ * Changes wait up to 'delay' ms to be written, so that several changes to a
+ * session make one write.  Unless it 'publishes', the store inserts no rows.
+ * Call store_listen() before store_run(). */
 struct store *
-store_open(const char *remote, struct catalog *catalog, int delay)
+store_open(const char *remote, struct catalog *catalog, int delay,
+           bool publishes)
 {
     struct store *s = xzalloc(sizeof *s);
 
     s->remote = xstrdup(remote);
     s->conn = store_conn_open(remote, true);
     s->catalog = catalog;
-    s->listener.changed = catalog_changed;
-    catalog_listen(catalog, &s->listener);
+    s->publishes = publishes;
     replica_init(&s->replica);
     s->writer = writer_create(catalog, &s->replica, delay);
     ovs_list_init(&s->events);
     return s;
+}
+
+/* Has 's' save the catalog's changes from now on.  May be called again. */
+void
+store_listen(struct store *s)
+{
+    if (!s->listener.changed) {
+        s->listener.changed = catalog_changed;
+        catalog_listen(s->catalog, &s->listener);
+    }
 }
 
 /* Frees 's', and leaves the catalog as it is.  Changes that are not flushed
@@ -117,7 +136,10 @@ store_close(struct store *s)
     svec_destroy(&s->touched);
     writer_destroy(s->writer);
     replica_destroy(&s->replica);
-    catalog_unlisten(&s->listener);
+    if (s->listener.changed) {
+        catalog_unlisten(&s->listener);
+    }
+    svec_destroy(&s->adopted);
     store_conn_close(s->conn);
     free(s->notice);
     free(s->schema_notice);
@@ -147,6 +169,26 @@ read_session(struct store *s, const char *name)
     return session;
 }
 
+/* Returns true if the daemon's own session 'old' outranks 'new', which is what
+ * the database has for it, or NULL.  Once the two have been brought in step, a
+ * difference is another client's doing, and stands. */
+static bool
+outranks(const struct store *s, const struct session *old,
+         const struct session *new)
+{
+    return old && !old->is_copy && (!s->is_loaded || !s->publishes)
+           && (!new || new->changed < old->changed);
+}
+
+/* Returns true if the daemon is to take over the row of 'session'.  A row with
+ * "external_ids" has to stay, since they are kept nowhere else. */
+static bool
+adopts(const struct store *s, const struct session *session)
+{
+    return s->adopts && !s->is_loaded && session->origin != ORIGIN_STATIC
+           && !replica_find(&s->replica, session->name)->external_ids.n;
+}
+
 /* Copies the session called 'name', or its absence, from the replica to the
  * catalog, unless a local change overrides it. */
 static void
@@ -160,15 +202,32 @@ apply(struct store *s, const char *name)
 
     const struct session *old = catalog_get(s->catalog, name);
     struct session *new = read_session(s, name);
-    if (unsaved == UNSAVED_SEEN && old && new) {
+    bool is_adopted = new && adopts(s, new);
+    if (is_adopted) {
+        svec_add(&s->adopted, name);
+    }
+    if (outranks(s, old, new)) {
+        if (s->publishes) {
+            writer_note(s->writer, name, UNSAVED_ALL);
+        }
+        session_destroy(new);
+        return;
+    }
+
+    bool is_same = !session_has_changed(old, new);
+    if (new) {
+        new->is_copy = !is_adopted && (!is_same || old->is_copy);
+    }
+    if (old && new
+        && (unsaved == UNSAVED_SEEN || (is_same && !s->is_loaded))) {
         new->seen = MAX(new->seen, old->seen);
     }
 
     s->is_applying = true;
     if (!new) {
         catalog_remove_name(s->catalog, name);
-    } else if (!old || old->seen != new->seen
-               || session_has_changed(old, new)) {
+    } else if (!is_same || old->seen != new->seen
+               || old->is_copy != new->is_copy) {
         catalog_put(s->catalog, new);
     } else {
         session_destroy(new);
@@ -276,6 +335,7 @@ write_back(struct store *s)
         }
     }
     if (n) {
+        s->is_writing_back = true;
         free(s->notice);
         s->notice = xasprintf("the database at %s had lost its contents; "
                               "sessions written back from memory: %zu",
@@ -284,19 +344,35 @@ write_back(struct store *s)
     }
 }
 
-/* Empties the catalog of what it got before the first load. */
+/* Has apply() look at the sessions that the first load lacks. */
 static void
-drop_provisional(struct store *s)
+touch_missing(struct store *s)
 {
-    struct svec names = SVEC_EMPTY_INITIALIZER;
+    struct hmap_position position = {0};
+    const struct session *session;
 
-    writer_discard(s->writer, &names);
-    s->is_applying = true;
-    for (size_t i = 0; i < names.n; i++) {
-        catalog_remove_name(s->catalog, names.names[i]);
+    while ((session = catalog_next(s->catalog, &position))) {
+        if ((s->publishes || session->is_copy)
+            && !replica_find(&s->replica, session->name)) {
+            svec_add(&s->touched, session->name);
+        }
     }
-    s->is_applying = false;
-    svec_destroy(&names);
+}
+
+/* Deletes the rows of adopted sessions, as those reach the local file. */
+static void
+withdraw_adopted(struct store *s)
+{
+    for (; s->n_withdrawn < s->adopted.n; s->n_withdrawn++) {
+        const char *name = s->adopted.names[s->n_withdrawn];
+        const struct session *session = catalog_get(s->catalog, name);
+
+        if (session && session->journal.state != JOURNAL_SAVED) {
+            return;
+        } else if (session && !session->is_copy) {
+            writer_withdraw(s->writer, name);
+        }
+    }
 }
 
 /* Warns if the database's schema lacks some origins, or is 1.1.0.  The latter
@@ -344,8 +420,8 @@ end_load(struct store *s)
 {
     if (s->has_contents && !s->has_same_identity && !s->replica.n_reloaded) {
         write_back(s);
-    } else if (!s->has_contents && s->is_provisional) {
-        drop_provisional(s);
+    } else if (!s->has_contents) {
+        touch_missing(s);
     }
     replica_end_load(&s->replica, &s->touched);
     s->has_contents = true;
@@ -454,7 +530,11 @@ store_run(struct store *s)
         if (s->lacks_identity && !has_old_schema) {
             write_identity(s);
         }
-        writer_withhold(s->writer, store_conn_missing_origins(s->conn));
+        if (s->publishes) {
+            writer_withhold(s->writer, store_conn_missing_origins(s->conn));
+        }
+        withdraw_adopted(s);
+        s->is_writing_back &= writer_count(s->writer) > 0;
 
         struct json *ops = writer_compose(s->writer, has_old_schema);
         if (ops && !store_conn_transact(s->conn, ops)) {
@@ -476,13 +556,44 @@ store_wait(struct store *s)
     }
 }
 
-/* Sets what happens to the sessions that the catalog gets before the first
- * load.  If 'is_provisional', the load discards them.  Otherwise they override
- * the database's rows. */
+/* If 'adopts', the first load makes the database's learned sessions the
+ * daemon's own, and their rows are deleted once the local file has them. */
 void
-store_set_provisional(struct store *s, bool is_provisional)
+store_adopt_learned(struct store *s, bool adopts)
 {
-    s->is_provisional = is_provisional;
+    s->adopts = adopts && !s->publishes;
+}
+
+/* Returns true, once, when the last of those rows is gone. */
+bool
+store_finish_adoption(struct store *s)
+{
+    size_t n = s->adopted.n;
+
+    if (!n || s->n_withdrawn < n || !s->is_loaded || !store_is_flushed(s)) {
+        return false;
+    }
+    VLOG_INFO("moved %zu learned sessions out of %s", n, s->remote);
+    svec_destroy(&s->adopted);
+    svec_init(&s->adopted);
+    s->n_withdrawn = 0;
+    return true;
+}
+
+/* Returns true if the database has yet to get the change to 'name'. */
+bool
+store_is_unsaved(const struct store *s, const char *name)
+{
+    return writer_get(s->writer, name) == UNSAVED_ALL;
+}
+
+/* Queues a change to 'name' that an earlier process left unsaved. */
+void
+store_note_unsaved(struct store *s, const char *name)
+{
+    if (s->publishes) {
+        writer_note(s->writer, name, UNSAVED_ALL);
+    }
 }
 
 /* Tells 's' that the database may have lost its contents, so that nothing
@@ -513,6 +624,15 @@ bool
 store_is_flushed(const struct store *s)
 {
     return !writer_count(s->writer) && !s->expects_reload;
+}
+
+/* Returns true if the database may have lost rows that are yet to be written
+ * back. */
+bool
+store_owes_rows(const struct store *s)
+{
+    return s->expects_reload
+           || (s->is_writing_back && writer_count(s->writer));
 }
 
 size_t

@@ -8,8 +8,10 @@
  * database is the authority.  A local change to 'seen' alone overrides only an
  * earlier 'seen'.
  *
- * The exception is a database that comes back with another identity, as after
- * the loss of its file.  The sessions that it lacks are written back to it.
+ * There are two exceptions.  In the first load, the daemon's own sessions
+ * override older rows and missing ones.  And if a database comes back with
+ * another identity, as after the loss of its file, the sessions that it lacks
+ * are written back to it.
  *
  * The store changes the catalog only within store_run(), and only where the
  * catalog differs from the database. */
@@ -23,18 +25,24 @@
 struct catalog;
 struct json;
 
-struct store *store_open(const char *remote, struct catalog *, int delay);
+struct store *store_open(const char *remote, struct catalog *, int delay,
+                         bool publishes);
+void store_listen(struct store *);
 void store_close(struct store *);
 
 void store_run(struct store *);
 void store_wait(struct store *);
 
-void store_set_provisional(struct store *, bool);
+void store_adopt_learned(struct store *, bool);
+bool store_finish_adoption(struct store *);
+bool store_is_unsaved(const struct store *, const char *name);
+void store_note_unsaved(struct store *, const char *name);
 void store_expect_reload(struct store *);
 
 bool store_is_loading(const struct store *);
 bool store_is_loaded(const struct store *);
 bool store_is_flushed(const struct store *);
+bool store_owes_rows(const struct store *);
 size_t store_count_unsaved(const struct store *);
 const char *store_error(const struct store *);
 const char *store_schema_notice(const struct store *);

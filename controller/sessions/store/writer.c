@@ -36,6 +36,7 @@ struct change {
     struct ovs_list list_node; /* In one of the writer's lists. */
     enum unsaved waiting;      /* What has changed and is not yet sent. */
     bool is_refused;           /* In 'refused'. */
+    bool is_withdrawal;        /* See writer_withdraw(). */
 
     /* While the change is in 'batch'. */
     enum unsaved sent;
@@ -159,6 +160,15 @@ writer_note_lost(struct writer *w, const struct record *record)
     c->external_ids = replica_external_ids(record);
 }
 
+/* Queues the deletion of the row called 'name', whose session stays in the
+ * catalog. */
+void
+writer_withdraw(struct writer *w, const char *name)
+{
+    writer_note(w, name, UNSAVED_ALL);
+    find_change(w, name)->is_withdrawal = true;
+}
+
 /* Keeps out of the database the sessions whose origins have a bit, 1 <<
  * ORIGIN_*, in 'origins'.  Queues the sessions that it no longer keeps out. */
 void
@@ -221,19 +231,6 @@ remove_change(struct writer *w, struct change *c)
     }
 }
 
-/* Gives up the changes that wait to be sent, and adds their names to
- * 'touched'. */
-void
-writer_discard(struct writer *w, struct svec *touched)
-{
-    struct change *c;
-
-    LIST_FOR_EACH_POP (c, list_node, &w->queue) {
-        svec_add(touched, c->name);
-        remove_change(w, c);
-    }
-}
-
 /* Returns a "where" that selects the row of 'record' only if it is still as
  * the replica has it.  So a write misses a row that has been renamed, and a
  * write that lingered in an old connection misses a newer row. */
@@ -254,7 +251,8 @@ static void
 compose_change(const struct writer *w, struct change *c, bool has_old_schema,
                struct json *ops)
 {
-    const struct session *s = catalog_get(w->catalog, c->name);
+    const struct session *s =
+        c->is_withdrawal ? NULL : catalog_get(w->catalog, c->name);
     const struct record *record = replica_find(w->replica, c->name);
     size_t n_before = json_array_size(ops);
 

@@ -29,7 +29,7 @@ void writer_destroy(struct writer *);
 void writer_note(struct writer *, const char *name, enum unsaved);
 void writer_note_lost(struct writer *, const struct record *);
 void writer_withhold(struct writer *, unsigned int origins);
-void writer_discard(struct writer *, struct svec *touched);
+void writer_withdraw(struct writer *, const char *name);
 enum unsaved writer_get(const struct writer *, const char *name);
 size_t writer_count(const struct writer *);
 const char *writer_error(const struct writer *);

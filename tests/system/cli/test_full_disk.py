@@ -6,6 +6,7 @@ standard output is full."""
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -47,9 +48,9 @@ class Disk:
         (self.dir / "filler").unlink()
 
     def names(self):
-        """Without the filler and OVSDB's empty locks."""
+        """OVSDB's files, without its empty locks."""
         return sorted(name for name in os.listdir(self.dir)
-                      if name != "filler" and not name.endswith("~lock~"))
+                      if not re.search(r"filler|~lock~|\.lmdb", name))
 
 
 @pytest.fixture
@@ -149,12 +150,39 @@ def test_compaction_without_room_leaves_the_file_in_use(qosmap, disk, server,
     assert server.rows().keys() == {"large", "later"}
 
 
+def test_learned_sessions_reach_their_file_once_there_is_room(
+        switch, daemon, mirror, disk, private):
+    def start():
+        daemon.start(switch, learning.profile(interface="mirror0"),
+                     "--db-file", disk.dir / "qosmap.db")
+
+    link = ngap.Link()
+    start()
+    mirror(ngap.establish(link, 1) + ngap.establish(link, 2))
+    daemon.wait_for_tunnels(4)
+    await_health(daemon)
+
+    disk.fill()
+    mirror(ngap.end(link, 1))
+    mirror(f for i in range(3, 502) for f in ngap.establish(link, i))
+    daemon.wait_for_tunnels(1000)
+    await_error(daemon)
+    assert database(daemon)["unsaved"] and dscp(switch, 501) == INTERNET
+
+    disk.free()
+    await_health(daemon)
+    daemon.kill()
+    start()
+    assert daemon.status()["sessions"]["counts"]["ngap"] == 500
+    assert [dscp(switch, n) for n in (1, 2, 501)] == [0, INTERNET, INTERNET]
+
+
 @pytest.mark.parametrize("is_private", [True, False], ids=["private", "own"])
 def test_what_is_learned_marks_at_once_and_is_saved_later(
         request, switch, daemon, mirror, disk, private, is_private):
     db = private if is_private else request.getfixturevalue("server")
-    args = (["--db-file", disk.dir / "qosmap.db"] if is_private
-            else ["--db", db.remote])
+    args = (["--db-file", disk.dir / "qosmap.db", "--publish-sessions"]
+            if is_private else ["--db", db.remote])
     profile = learning.profile(interface="mirror0")
     link, n = ngap.Link(), PAGE // 256
     daemon.start(switch, profile, *args)

@@ -229,7 +229,7 @@ def test_compaction_is_no_loss_but_another_file_takes_over(switch, daemon,
 
 
 @pytest.mark.full_only
-def test_a_stopped_server_is_reported_and_fails_the_exit(
+def test_a_stopped_server_is_reported_and_misses_nothing(
         switch, daemon, namespace, mirror, own):
     namespace.run("ip link set lo up")
     daemon.start(switch, LEARNING, "--db", own.remote, "--metrics", "0")
@@ -244,10 +244,12 @@ def test_a_stopped_server_is_reported_and_fails_the_exit(
     own.process.send_signal(signal.SIGSTOP)
     mirror(ngap.establish(ngap.Link(), 1))
     daemon.wait_for_tunnels(2)
-    process, daemon.process = daemon.process, None
-    process.terminate()
-    assert process.wait(TIMEOUT) == 1
-    assert "cannot save 1 of the sessions" in daemon.read_log()
+    daemon.stop()
+    own.kill()
+    own.start()
+    assert own.count() == 0
+    daemon.start(switch, LEARNING, "--db", own.remote)
+    wait_for("the row", lambda: own.count() == 1)
 
 
 @pytest.mark.full_only
@@ -309,16 +311,23 @@ def test_a_server_that_never_listens_does_not_hold_up_the_start(switch,
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_exit_waits_for_a_slow_database(switch, daemon, mirror, own, number):
+def test_ends_that_a_database_missed_reach_it_after_a_restart(
+        switch, daemon, mirror, own, number):
     link = ngap.Link()
     daemon.start(switch, LEARNING, "--db", own.remote)
     mirror(f for n in range(1, 301) for f in ngap.establish(link, n))
     wait_for("the rows", lambda: own.count() == 300)
     own.process.send_signal(signal.SIGSTOP)
-    mirror(link.send(*ngap.reset(True)))
+    mirror(link.send(*ngap.reset(True)) + ngap.establish(link, 301))
     daemon.process.send_signal(number)
-    with pytest.raises(subprocess.TimeoutExpired):
-        daemon.process.wait(4 if number == signal.SIGTERM else 0.5)
-    own.process.send_signal(signal.SIGCONT)
     assert daemon.process.wait(TIMEOUT) == 0
-    assert own.count() == 0
+    own.kill()
+    own.start()
+    own.transact(insert("other", origin="ngap", changed=1,
+                        seen=int(time.time() * 1e6)))
+    assert own.count() == 301
+
+    daemon.start(switch, LEARNING, "--db", own.remote)
+    wait_for("the ends", lambda: own.count() == 2)
+    daemon.wait_for_tunnels(2)
+    assert "other" in own.rows()

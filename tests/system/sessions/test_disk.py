@@ -1,0 +1,294 @@
+# SPDX-License-Identifier: Apache-2.0
+
+"""The LMDB file in which qosmapd keeps its sessions."""
+
+import json
+import os
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from frames.packets import gpdu
+from rigs import ovsdb
+from rigs.ovs import TOP, DummySwitch, wait_for
+from rigs.programs import Daemon
+from signalling import learning, ngap
+
+PROFILE = learning.profile(interface="mirror0")
+FIXTURES = TOP / "tests/fixtures"
+INTERNET = 14       # The preset's DSCP for 5QI 9.
+N = 200             # Enough for several pages.
+
+
+@pytest.fixture
+def file(switch):
+    return switch.dir / "qosmap.db.lmdb"
+
+
+@pytest.fixture
+def private(switch):
+    return ovsdb.Client(switch.dir / f"{ovsdb.PRIVATE}.sock")
+
+
+@pytest.fixture
+def link(switch, daemon, mirror):
+    """A link on which the daemon has learned and saved N sessions."""
+    link = ngap.Link()
+    switch.set_flows("actions=2")
+    daemon.start(switch, PROFILE)
+    mirror(f for n in range(1, N + 1) for f in ngap.establish(link, n))
+    daemon.wait_for_tunnels(2 * N)
+    await_saved(daemon)
+    return link
+
+
+def database(daemon):
+    return daemon.status()["sessions"]["database"]
+
+
+def count(daemon):
+    return sum(daemon.status()["sessions"]["counts"].values())
+
+
+def await_saved(daemon):
+    wait_for("the file", lambda: (d := database(daemon))["connected"]
+             and not d["unsaved"] and not d["error"])
+
+
+def await_notice(daemon, text):
+    daemon.expected_logs += [text]
+    wait_for("the notice", lambda: text in daemon.qosmap("status").stdout)
+    assert text in daemon.read_log()
+
+
+def worker(daemon):
+    pid = daemon.process.pid
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return next(int(child) for child in children if Path(
+        f"/proc/{child}/comm").read_text() == "qosmapd-disk\n")
+
+
+def restart(switch, daemon, *args):
+    """As after a reboot."""
+    daemon.kill()
+    daemon.expected_logs += ["connect"]
+    switch.restart()
+    switch.set_flows("actions=2")
+    daemon.start(switch, PROFILE, *args)
+
+
+def dscp(switch, teid):
+    return switch.forward([gpdu(qfi=1, teid=teid)])[0][15] >> 2
+
+
+def overwrite(file, start, size):
+    with open(file, "r+b") as f:
+        f.seek(start)
+        f.write(b"\xa5" * size)
+
+
+def spoil_one_record(file):
+    content = file.read_bytes()
+    file.write_bytes(content.replace(b"/77/", b"/7x/"))
+
+
+DAMAGE = {
+    "headers": lambda file: overwrite(file, 0, 8192),
+    "pages": lambda file: overwrite(file, 8192, file.stat().st_size - 8192),
+    "cut": lambda file: os.truncate(file, 8192),
+    "record": spoil_one_record,
+}
+
+
+def test_learned_sessions_are_in_the_file_and_not_in_the_database(
+        switch, daemon, mirror, link, file, private):
+    assert database(daemon)["file"] == str(file) and private.count() == 0
+    assert file.stat().st_mode & 0o007 == 0
+    mirror(ngap.end(link, 1))
+    daemon.wait_for_tunnels(2 * N - 2)
+    await_saved(daemon)
+    os.kill(worker(daemon), signal.SIGKILL)
+    daemon.expected_logs += ["ended: killed"]
+    restart(switch, daemon)
+    daemon.wait_for_tunnels(2 * N - 2)
+    assert [dscp(switch, n) for n in (1, 2, N)] == [0, INTERNET, INTERNET]
+
+
+def test_what_a_killed_daemon_had_sent_to_a_slow_disk_is_kept(
+        switch, daemon, mirror, link):
+    slow = worker(daemon)
+    os.kill(slow, signal.SIGSTOP)
+    mirror(ngap.establish(link, N + 1))
+    daemon.wait_for_tunnels(2 * N + 2)
+    time.sleep(0.1)
+    assert database(daemon)["unsaved"]
+    daemon.kill()
+    os.kill(slow, signal.SIGCONT)
+    daemon.start(switch, PROFILE)
+    assert count(daemon) == N + 1
+
+
+def test_a_disk_that_hangs_is_reported_and_holds_up_nothing(switch, daemon,
+                                                            mirror, link):
+    slow = worker(daemon)
+    os.kill(slow, signal.SIGSTOP)
+    try:
+        mirror(ngap.end(link, 1))
+        await_notice(daemon, "does not answer")
+        mirror(ngap.establish(link, N + 1))
+        wait_for("the marking", lambda: dscp(switch, N + 1) == INTERNET)
+    finally:
+        os.kill(slow, signal.SIGCONT)
+    await_saved(daemon)
+
+
+@pytest.mark.parametrize("damage", [*DAMAGE, "removed", "emptied"])
+def test_a_file_that_is_damaged_in_use_is_written_anew(switch, daemon, link,
+                                                       file, damage):
+    {**DAMAGE, "removed": Path.unlink,
+     "emptied": lambda f: f.write_bytes(b"")}[damage](file)
+    await_notice(daemon, "written anew from memory")
+    await_saved(daemon)
+    assert count(daemon) == N
+    restart(switch, daemon)
+    assert count(daemon) == N and not list(switch.dir.glob("*.kept-*"))
+
+
+def test_a_file_that_is_removed_just_before_the_exit_is_written_anew(
+        switch, daemon, link, file):
+    daemon.expected_logs += ["written anew"]
+    file.unlink()
+    daemon.stop()
+    daemon.start(switch, PROFILE)
+    assert count(daemon) == N
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_kept_and_gives_what_it_can(switch, daemon, mirror,
+                                                      link, file, damage):
+    daemon.stop()
+    DAMAGE[damage](file)
+    content = file.read_bytes()
+    daemon.start(switch, PROFILE)
+    await_notice(daemon, f"the file as it was is {file}.kept-1")
+    assert Path(f"{file}.kept-1").read_bytes() == content
+    n = count(daemon)
+    assert N / 2 < n < N if damage == "record" else n == 0
+
+    mirror(ngap.establish(link, N + 1))
+    daemon.wait_for_tunnels(2 * n + 2)
+    await_saved(daemon)
+    restart(switch, daemon)
+    assert count(daemon) == n + 1 and not database(daemon)["notices"]
+
+
+def test_churn_does_not_grow_the_file(switch, daemon, mirror, link, file):
+    sizes = []
+    for n in range(N + 1, 41 * N, N):
+        mirror(f for i in range(n, n + N)
+               for f in ngap.end(link, i - N) + ngap.establish(link, i))
+        wait_for("the sessions", lambda: daemon.status()["sessions"][
+            "learning"]["ngap"]["accepted"] == 2 * n + N - 2)
+        await_saved(daemon)
+        sizes.append(file.stat().st_size)
+    assert sizes[-1] < 1.5 * sizes[9]
+
+
+def test_sessions_stay_when_the_daemon_is_given_another_bridge(switch, daemon,
+                                                               link):
+    daemon.stop()
+    daemon.start(switch, PROFILE, "--bridge", f"unix:{switch.dir}/br0.mgmt")
+    assert count(daemon) == N
+
+
+def test_daemons_of_two_bridges_have_a_file_each(switch, daemon, link, file):
+    def start_second():
+        second.spawn(switch, "--bridge", f"unix:{other.dir}/br0.mgmt",
+                     "--pidfile=second.pid")
+        wait_for("the daemon", second.is_listening)
+        return wait_for("its file", lambda: json.loads(daemon.qosmap(
+            "status", "--json", "--unixctl", second.socket).stdout)[
+                "sessions"]["database"]["file"])
+
+    other, second = DummySwitch(), Daemon(daemon.qosmap)
+    second.prefix, second.log = daemon.prefix, switch.dir / "second.log"
+    try:
+        own = start_second()
+        assert own != str(file)
+        second.stop()
+        daemon.stop()
+        assert start_second() == own
+    finally:
+        second.stop()
+        other.stop()
+    daemon.start(switch, PROFILE)
+    assert count(daemon) == N
+
+
+def test_publishing_can_be_turned_on_and_off(switch, daemon, link, private):
+    def run(*args):
+        daemon.stop()
+        daemon.start(switch, PROFILE, *args)
+
+    run("--publish-sessions")
+    wait_for("the rows", lambda: private.count() == N)
+    noted = min(private.rows())
+    private.transact(ovsdb.update(noted, external_ids={"ticket": "7"}),
+                     ovsdb.insert("camera"))
+    run()
+    wait_for("fewer rows", lambda: set(private.rows()) == {noted, "camera"})
+    run()
+    assert count(daemon) == N + 1
+
+
+def test_release_1s_database_is_migrated_whole(switch, daemon, mirror,
+                                               private):
+    """Publishing them again shows the sessions as the file has them."""
+    def timeless(rows):
+        return {name: {**row, "seen": 0} for name, row in rows.items()}
+
+    shutil.copy(FIXTURES / "sessions-1.1.0-learned.db", switch.dir / "old.db")
+    with ovsdb.Server(switch.dir, "old") as old:
+        old.transact(ovsdb.update(None, seen=int(time.time() * 1e6)),
+                     ovsdb.insert("camera", dnn="ims"))
+        rows = old.rows()
+    old.file.rename(switch.dir / "qosmap.db")
+
+    daemon.start(switch, PROFILE)
+    noted, = (name for name in rows if "external_ids" in rows[name])
+    wait_for("the move", lambda: set(private.rows()) == {"camera", noted})
+    wait_for("a compact file", lambda: b"radius:" not in (
+        switch.dir / "qosmap.db").read_bytes())
+    assert count(daemon) == len(rows) > 3
+    restart(switch, daemon, "--publish-sessions")
+    wait_for("the rows", lambda: private.count() == len(rows))
+    assert timeless(private.rows()) == timeless(rows)
+
+
+def test_a_daemon_marks_from_its_file_while_the_database_is_away(switch,
+                                                                 daemon):
+    def row(teid):
+        return ovsdb.insert(f"s{teid}", flows=[
+            f"address=192.0.2.10,teid={teid},5qi=9"])
+
+    profile = learning.profile()
+    daemon.expected_logs += ["connect"]
+    with ovsdb.Server(switch.dir, "own") as db:
+        db.transact(row(1), row(2))
+        daemon.start(switch, profile, "--db", db.remote)
+        daemon.wait_for_tunnels(2)
+        daemon.stop()
+        db.transact(ovsdb.delete("s1"))
+        db.kill()
+
+        switch.restart()
+        switch.set_flows("actions=2")
+        daemon.start(switch, profile, "--db", db.remote)
+        wait_for("the marking", lambda: dscp(switch, 2) == INTERNET)
+
+        db.start()
+        daemon.wait_for_tunnels(1)
+        assert dscp(switch, 1) == 0 and list(db.rows()) == ["s2"]
