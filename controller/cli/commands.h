@@ -10,6 +10,7 @@
 /* Each returns the exit status. */
 int cmd_apply(const struct args *);
 int cmd_audit(const struct args *);
+int cmd_backup(const struct args *);
 int cmd_check(const struct args *);
 int cmd_compile(const struct args *);
 int cmd_diff(const struct args *);
@@ -22,6 +23,7 @@ int cmd_reflections(const struct args *);
 int cmd_reload(const struct args *);
 int cmd_remove(const struct args *);
 int cmd_replay(const struct args *);
+int cmd_restore(const struct args *);
 int cmd_session_add(const struct args *);
 int cmd_session_del(const struct args *);
 int cmd_sessions(const struct args *);

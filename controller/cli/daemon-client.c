@@ -37,49 +37,69 @@ try_socket(const char *path, struct jsonrpc **client)
     return error;
 }
 
-/* Connects '*client' to the only qosmapd that answers in Open vSwitch's run
- * directory.  Skips the sockets that killed daemons leave behind. */
+/* Adds to 'sockets' those that answer among the run directory's files that
+ * match 'files'.  Killed daemons leave others behind.  Returns an error if
+ * this process may not connect to one. */
 static char *
-find_daemon(struct jsonrpc **client)
+find_sockets(const char *files, struct svec *sockets)
 {
     if (faccessat(AT_FDCWD, ovs_rundir(), R_OK | X_OK, AT_EACCESS)
         && errno == EACCES) {
         return permission_file_error("look for qosmapd in", ovs_rundir());
     }
 
-    char *pattern = xasprintf("%s/qosmapd.*.ctl", ovs_rundir());
+    char *pattern = xasprintf("%s/%s", ovs_rundir(), files);
     char *denial = NULL;
-    size_t n_found = 0;
     glob_t paths = {0};
 
-    glob(pattern, 0, NULL, &paths);
+    fatal_ignore_sigpipe();
+    vlog_set_levels(vlog_module_from_name("unixctl"), VLF_CONSOLE, VLL_OFF);
+    glob(pattern, GLOB_BRACE, NULL, &paths);
     for (size_t i = 0; i < paths.gl_pathc; i++) {
-        char *path = abs_file_name(NULL, paths.gl_pathv[i]);
-        struct jsonrpc *one;
+        char *target = follow_symlinks(paths.gl_pathv[i]);
+        char *path = abs_file_name(NULL, target);
+        struct jsonrpc *client;
 
-        keep_first_error(&denial, try_socket(path, &one));
-        if (one) {
-            jsonrpc_close(*client);
-            *client = one;
-            n_found++;
+        keep_first_error(&denial, try_socket(path, &client));
+        if (client && !svec_contains_unsorted(sockets, path)) {
+            svec_add(sockets, path);
         }
+        jsonrpc_close(client);
         free(path);
+        free(target);
     }
     globfree(&paths);
     free(pattern);
+    return denial;
+}
 
-    if (!n_found) {
-        return denial ? denial
-                      : xasprintf("no qosmapd answers in %s; start it, or "
-                                  "give --unixctl",
-                                  ovs_rundir());
+/* Adds to 'sockets' the control socket of every qosmapd that uses this run
+ * directory, whatever its --unixctl. */
+char *
+daemon_client_find_all(struct svec *sockets)
+{
+    return find_sockets("qosmapd.*.{ctl,link}", sockets);
+}
+
+/* Connects '*client' to the only qosmapd that has the usual socket. */
+static char *
+find_daemon(struct jsonrpc **client)
+{
+    struct svec sockets = SVEC_EMPTY_INITIALIZER;
+    char *error = find_sockets("qosmapd.*.ctl", &sockets);
+
+    if (sockets.n) {
+        free(error);
+        error = sockets.n == 1 ? try_socket(sockets.names[0], client)
+                               : xasprintf("several qosmapd run in %s; choose "
+                                           "one with --unixctl",
+                                           ovs_rundir());
     }
-    free(denial);
-    return n_found > 1
-               ? xasprintf("several qosmapd run in %s; choose one with "
-                           "--unixctl",
-                           ovs_rundir())
-               : NULL;
+    svec_destroy(&sockets);
+    return error || *client ? error
+                            : xasprintf("no qosmapd answers in %s; start it, "
+                                        "or give --unixctl",
+                                        ovs_rundir());
 }
 
 /* Like control_call(), but connects to qosmapd, and returns NULL or a

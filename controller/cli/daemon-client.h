@@ -10,6 +10,9 @@
 
 struct args;
 struct json;
+struct svec;
+
+char *daemon_client_find_all(struct svec *) OVS_WARN_UNUSED_RESULT;
 
 char *daemon_client_ask(const struct args *, const char *command,
                         char *argument, char **result,

@@ -114,11 +114,9 @@ take_verdicts(struct fetch *f, const struct json *ids, bool is_admitted)
 static char *
 take_row(struct fetch *f, const struct json *json)
 {
-    struct row *row = row_from_json(json, NULL);
     struct session *s;
-    char *error = row_to_session(row, &s);
+    char *error = row_json_to_session(json, &s);
 
-    free(row);
     if (!error) {
         for (size_t i = 0; s->origin == ORIGIN_PFCP && i < s->n_flows; i++) {
             ask_about(f, &s->flows[i].tunnel);

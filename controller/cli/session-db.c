@@ -4,7 +4,6 @@
 
 #include "cli/session-db.h"
 
-#include "cli/print.h"
 #include "fatal-signal.h"
 #include "jsonrpc.h"
 #include "lib/json-member.h"
@@ -214,11 +213,12 @@ session_db_where_row(const struct json *row)
         op_equals("_uuid", json_clone(json_member(row, "_uuid"))));
 }
 
-/* Selects the whole row with 'name' or, if 'name' is NULL, all rows without
- * their "external_ids".  Each row has its "_uuid" and "_version".  Stores an
+/* Selects the row with 'name' or, if 'name' is NULL, all rows.  Each has its
+ * "_uuid" and "_version" and, if 'with_ids', its "external_ids".  Stores an
  * array of them in '*rows' for the caller to free, or NULL on failure. */
 char *
-session_db_select(struct session_db *db, const char *name, struct json **rows)
+session_db_select(struct session_db *db, const char *name, bool with_ids,
+                  struct json **rows)
 {
     char *error = await_connection(db);
 
@@ -233,7 +233,7 @@ session_db_select(struct session_db *db, const char *name, struct json **rows)
 
     json_array_add(columns, json_string_create("_uuid"));
     json_array_add(columns, json_string_create("_version"));
-    if (name) {
+    if (with_ids) {
         json_array_add(columns, json_string_create("external_ids"));
     }
     json_object_put(op, "columns", columns);
@@ -274,7 +274,7 @@ session_db_next_change(struct session_db *db, long long int *changed)
          rows && rows->type == JSON_ARRAY && i < json_array_size(rows); i++) {
         struct session *s;
 
-        free(session_db_read(json_array_at(rows, i), &s));
+        free(row_json_to_session(json_array_at(rows, i), &s));
         if (s && s->origin == ORIGIN_STATIC
             && s->changed <= SESSION_MAX_CHANGED) {
             *changed = MAX(*changed, s->changed + 1);
@@ -290,39 +290,4 @@ bool
 session_db_has_old_schema(const struct session_db *db)
 {
     return store_conn_has_old_schema(db->conn);
-}
-
-/* Parses one of the rows from session_db_select(). */
-char *
-session_db_read(const struct json *json, struct session **s)
-{
-    struct row *row = row_from_json(json, NULL);
-    char *error = row_to_session(row, s);
-
-    free(row);
-    return error;
-}
-
-/* Puts the session called 'name', or with NULL all, in 'catalog'.  Reports the
- * rows that are not understood, and counts them in '*n_bad'. */
-char *
-session_db_load(const struct args *args, const char *name,
-                struct catalog *catalog, long long int *n_bad)
-{
-    struct session_db *db = session_db_open(args);
-    struct json *rows;
-    char *error = session_db_select(db, name, &rows);
-
-    session_db_close(db);
-    for (size_t i = 0; rows && i < json_array_size(rows); i++) {
-        struct session *s;
-
-        if (report_error(session_db_read(json_array_at(rows, i), &s))) {
-            ++*n_bad;
-        } else {
-            catalog_put(catalog, s);
-        }
-    }
-    json_destroy(rows);
-    return error;
 }

@@ -17,17 +17,12 @@ void session_db_close(struct session_db *);
 
 struct json *session_db_where(const char *name);
 struct json *session_db_where_row(const struct json *row);
-char *session_db_select(struct session_db *, const char *name,
+char *session_db_select(struct session_db *, const char *name, bool with_ids,
                         struct json **rows) OVS_WARN_UNUSED_RESULT;
 char *session_db_next_change(struct session_db *,
                              long long int *changed) OVS_WARN_UNUSED_RESULT;
 bool session_db_has_old_schema(const struct session_db *);
-char *session_db_read(const struct json *row,
-                      struct session **) OVS_WARN_UNUSED_RESULT;
 char *session_db_commit(struct session_db *, struct json *ops,
                         struct json **results) OVS_WARN_UNUSED_RESULT;
-
-char *session_db_load(const struct args *, const char *name, struct catalog *,
-                      long long int *n_bad) OVS_WARN_UNUSED_RESULT;
 
 #endif /* cli/session-db.h */

@@ -8,11 +8,13 @@
 #include <malloc.h>
 #include <signal.h>
 #include <systemd/sd-daemon.h>
+#include <unistd.h>
 
 #include "daemon.h"
 #include "daemon/options.h"
 #include "daemon/run-folder.h"
 #include "daemon/service.h"
+#include "daemon/sessions/session-commands.h"
 #include "daemon/sessions/tunnel-commands.h"
 #include "daemon/status/http.h"
 #include "daemon/status/text.h"
@@ -224,6 +226,26 @@ main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
     sd_notify(0, "STOPPING=1");
 }
 
+/* Links the control socket into the run folder.  There the commands that list
+ * sessions look for every daemon, whatever its socket is called. */
+static void
+link_socket(const struct unixctl_server *unixctl)
+{
+    const char *path = unixctl_server_get_path(unixctl);
+
+    if (path) {
+        char *name = xasprintf("%s/qosmapd.%d.link", ovs_rundir(), getpid());
+        char *target = abs_file_name(NULL, path);
+
+        unlink(name);
+        if (!symlink(target, name)) {
+            fatal_signal_add_file_to_unlink(name);
+        }
+        free(target);
+        free(name);
+    }
+}
+
 static int
 serve(struct qosmapd *d, const struct options *o)
 {
@@ -238,6 +260,9 @@ serve(struct qosmapd *d, const struct options *o)
     if (unixctl_server_create(o->unixctl, &unixctl)) {
         return EXIT_FAILURE;
     }
+    if (o->unixctl) {
+        link_socket(unixctl);
+    }
     unixctl_command_register("exit", "", 0, 0, command_exit, d);
     unixctl_command_register("reload", "", 0, 0, command_reload, d);
     unixctl_command_register("status", "[--json]", 0, 1, command_status, d);
@@ -245,6 +270,7 @@ serve(struct qosmapd *d, const struct options *o)
 
     service_begin(&d->service, &o->bridges, &o->database);
     subscriber_command_register(&d->service);
+    session_commands_register(d->service.sessions);
     tunnel_commands_register(d->service.sessions);
     main_loop(d, unixctl, &http);
 

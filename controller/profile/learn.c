@@ -25,6 +25,18 @@ origin_name(enum origin origin)
     return origin == ORIGIN_STATIC ? "static" : protocol_words[origin].name;
 }
 
+/* Returns the origin called 'name' in any letter case, or N_ORIGINS. */
+enum origin
+origin_from_name(const char *name)
+{
+    enum origin origin = 0;
+
+    while (origin < N_ORIGINS && strcasecmp(name, origin_name(origin)) != 0) {
+        origin++;
+    }
+    return origin;
+}
+
 /* Reads a list of networks, or the word "any", into '*peers'. */
 static void
 read_peers(struct diags *diags, const struct node *node,

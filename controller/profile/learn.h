@@ -31,6 +31,7 @@ enum origin {
 #define ORIGIN_NAMES SIGNALLING_PROTOCOLS(ORIGIN_LIST_ITEM) "or static"
 
 const char *origin_name(enum origin);
+enum origin origin_from_name(const char *);
 
 enum cisco_ie {
     CISCO_INNER_PACKET_MARKING,

@@ -31,6 +31,7 @@ from rig import (BLIND, FORWARD, PATCHED, STOCK, Rig, compare, resident,
 from rigs import ovsdb
 from rigs.netns import Namespace
 from rigs.ovs import BIN, DummySwitch, Ovs
+from rigs.programs import disk_worker
 from signalling import ngap
 
 N_TUNNELS = 100_000
@@ -80,12 +81,14 @@ class Daemon:
         sys.exit(f"the switch does not get {n} flows: {status}")
 
     def pids(self) -> list[int]:
-        """Of the switch, the daemon and the database."""
+        """Of the switch, the daemon, its disk's worker and the database."""
         database = int((self.switch.dir / "qosmap-db.pid").read_text())
-        return [self.switch.vswitchd.pid, self.process.pid, database]
+        return [self.switch.vswitchd.pid, self.process.pid,
+                disk_worker(self.process.pid), database]
 
     def resident(self) -> list[int]:
-        return [resident(pid) for pid in self.pids()]
+        switch, daemon, worker, database = map(resident, self.pids())
+        return [switch, daemon + worker, database]
 
     def seconds(self) -> float:
         """The processor time of the daemon and the database so far."""
@@ -177,6 +180,7 @@ def hold(folder: Path, n: int, profile: dict) -> tuple[float, int, float]:
     file = folder / f"hold{n}.db"
     if not file.exists():
         make_database(folder, file.stem, n // 2, True)
+    forget(file)
     switch = DummySwitch()
     try:
         with Daemon(switch, profile, folder / "empty.db") as daemon:
@@ -250,9 +254,15 @@ def start_learner(switch: Ovs, file: Path,
         yield daemon, tap
 
 
+def forget(file: Path) -> None:
+    """Removes what an earlier daemon kept beside the database 'file'."""
+    Path(f"{file}.lmdb").unlink(missing_ok=True)
+
+
 def copy_of(file: Path) -> Path:
     copy = file.with_name("copy.db")
     copy.write_bytes(file.read_bytes())
+    forget(copy)
     return copy
 
 

@@ -41,16 +41,6 @@ struct driver {
     bool in_store;
 };
 
-static struct json *
-session_to_json(const struct session *s)
-{
-    struct row *row = row_from_session(s);
-    struct json *json = row_to_json(row, NULL);
-
-    free(row);
-    return json;
-}
-
 static void
 changed(struct catalog_listener *listener, const struct session *old,
         const struct session *new)
@@ -67,15 +57,13 @@ changed(struct catalog_listener *listener, const struct session *old,
 static void
 put(struct driver *d, const struct json *json)
 {
-    struct row *row = row_from_json(json, NULL);
     struct session *s;
-    char *error = row_to_session(row, &s);
+    char *error = row_json_to_session(json, &s);
 
     if (error) {
         ovs_fatal(0, "%s", error);
     }
     catalog_put(&d->catalog, s);
-    free(row);
 }
 
 static struct json *
@@ -88,7 +76,7 @@ get_state(struct driver *d, bool with_sessions)
 
     for (const struct session *s;
          with_sessions && (s = catalog_next(&d->catalog, &position));) {
-        json_object_put(sessions, s->name, session_to_json(s));
+        json_object_put(sessions, s->name, row_json_of(s));
     }
     json_object_put(json, "sessions", sessions);
     json_object_put(json, "loaded",

@@ -11,7 +11,7 @@ and go, by NGAP and PFCP or by GTPv2-C.  The run fails unless:
   - That DSCP is the one of its profile, DNN and class.  While a change is on
     its way to the switch, the old or the new DSCP will do.
   - No more bursts are out of order than there were cache misses.
-  - The database has as many sessions as were signalled, at each reading.
+  - qosmapd has as many sessions as were signalled, at each reading.
   - The logs warn of nothing but the kills.
   - No process's memory, open files or database file grows past its allowance.
 
@@ -45,7 +45,7 @@ DAEMON_KILLS_END, DATABASE_KILLS_END = 0.35, 0.6
 # How far each may grow.  Memory takes a minute to settle, as qosmapd knows a
 # request for that long, so a short run can catch only a gross leak.
 MEMORY_KB, SHORT_RUN_MEMORY_KB, LONG_RUN_SECONDS = 256, 4096, 600
-FILE_KB = 32
+FILE_KB = 128
 OPEN_FILES = 2      # Our own connections may not be closed yet.
 
 
@@ -178,16 +178,17 @@ class Soak:
     def take_readings(self) -> None:
         bed = self.bed
         expected = sum(s.n_sessions for s in self.steady + self.churning)
-        if (stored := bed.database.count()) != expected:
+        if (stored := bed.daemon.count_sessions()) != expected:
             self.judge.fault("stored", f"{stored} sessions, not {expected}")
 
         pids = {"ovs-vswitchd": bed.switch.vswitchd.pid,
                 "qosmapd": bed.daemon.process.pid,
-                "database": bed.database_pid()}
+                "database": bed.database_pid(),
+                "qosmapd-disk": bed.daemon.disk_worker()}
         for name, pid in pids.items():
             self.gauges[name]["memory, kB"].add(pid, memory_kb(pid))
             self.gauges[name]["open files"].add(pid, n_files(pid))
-        self.gauges["database"]["file, kB"].add(None, bed.compacted_kb())
+        self.gauges["qosmapd-disk"]["file, kB"].add(None, bed.file_kb())
 
     def schedule(self) -> list[tuple[float, Callable[[], None]]]:
         def at_random(event: Callable, end: float, apart: float) -> list:

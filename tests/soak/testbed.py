@@ -31,6 +31,7 @@ SWITCH_CPU, SENDER_CPU = {CPUS[0]}, {CPUS[-1]}
 
 # What a kill of the database or of qosmapd makes the others say.
 OF_KILLS = [r"qosmap-db\.sock", "the session database's server ended",
+            "the process that saves sessions ended",
             r"\|jsonrpc\|WARN\|.*(send|receive) error"]
 
 
@@ -73,8 +74,7 @@ class Testbed:
         self.daemon = OptimizedDaemon(self.qosmap)
         self.daemon.prefix = self.space.prefix
         stack.callback(lambda: self.daemon.process and self.daemon.kill())
-        self.database_stem = self.switch.dir / ovsdb.PRIVATE
-        self.database = ovsdb.Client(self.database_stem.with_suffix(".sock"))
+        self.database = ovsdb.Client(self.switch.dir / f"{ovsdb.PRIVATE}.sock")
         self.write_profile(0)
         self.start_daemon()
         self.await_daemon()
@@ -164,17 +164,13 @@ class Testbed:
                 socket.SOL_SOCKET, socket.SO_PEERCRED, 12))[0]
 
     def kill_database(self) -> None:
-        pid = self.database_pid()
-        os.kill(pid, signal.SIGKILL)
-        wait_for("the database to end",
-                 lambda: not Path(f"/proc/{pid}").exists())
+        """And the process that writes the file of sessions."""
+        for pid in self.database_pid(), self.daemon.disk_worker():
+            os.kill(pid, signal.SIGKILL)
+            wait_for("its end", lambda: not Path(f"/proc/{pid}").exists())
 
-    def compacted_kb(self) -> int:
-        """The file is a log, which the server would compact by itself only
-        every 10 to 20 minutes."""
-        ovsdb.Client(self.database_stem.with_suffix(".ctl")).call(
-            "ovsdb-server/compact")
-        return (self.switch.dir / "qosmap.db").stat().st_size // 1024
+    def file_kb(self) -> int:
+        return (self.switch.dir / "qosmap.db.lmdb").stat().st_size // 1024
 
     def complaints(self) -> list[str]:
         self.switch.expected_logs += OF_KILLS

@@ -8,8 +8,8 @@
 #include "cli/commands.h"
 #include "cli/input.h"
 #include "cli/print.h"
-#include "cli/session-db.h"
-#include "cli/session-filter.h"
+#include "cli/session-options.h"
+#include "cli/stored-sessions.h"
 #include "learn/pmipv6/qos-option/export.h"
 #include "learn/pmipv6/qos-option/format.h"
 #include "lib/encode.h"
@@ -230,7 +230,8 @@ encode_matches(const struct args *args, const struct session_filter *filter,
     catalog_init(&catalog);
     tunnels_init(&tunnels, &catalog);
 
-    char *error = session_db_load(args, NULL, &catalog, &n_bad);
+    char *error =
+        stored_load(args, filter, SELECT_CLAIMANTS, &catalog, &n_bad);
     const struct session **all = catalog_list(&catalog, &n);
     for (size_t i = 0; !error && i < n; i++) {
         if (session_filter_matches(filter, all[i], NULL)) {

@@ -9,7 +9,7 @@
 #include "cli/commands.h"
 #include "cli/print.h"
 #include "cli/session-db.h"
-#include "cli/session-filter.h"
+#include "cli/session-options.h"
 #include "lib/json-member.h"
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"
@@ -320,7 +320,7 @@ compose(const struct session_db *db, const struct session *s,
 static char *
 read_old(const struct json *found, struct session **old)
 {
-    char *problem = found ? session_db_read(found, old) : NULL;
+    char *problem = found ? row_json_to_session(found, old) : NULL;
 
     if (!problem && *old && (*old)->origin != ORIGIN_STATIC) {
         problem = xasprintf("session \"%s\" is a learned one", (*old)->name);
@@ -370,7 +370,7 @@ attempt(struct session_db *db, const struct args *args,
 {
     struct session *old = NULL;
     struct json *rows;
-    char *error = session_db_select(db, given->name, &rows);
+    char *error = session_db_select(db, given->name, true, &rows);
 
     if (error) {
         return error;

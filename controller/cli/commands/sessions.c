@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The command "sessions", which lists the sessions in the database, or those
+/* The command "sessions", which lists the stored sessions, or those
  * that a capture file teaches. */
 
 #include <config.h>
@@ -8,8 +8,8 @@
 #include "cli/commands.h"
 #include "cli/input.h"
 #include "cli/print.h"
-#include "cli/session-db.h"
-#include "cli/session-filter.h"
+#include "cli/session-options.h"
+#include "cli/stored-sessions.h"
 #include "lib/json-put.h"
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"
@@ -148,7 +148,9 @@ print_catalog(struct printer *p, const struct tunnels *tunnels)
     const struct session **all = catalog_list(tunnels->catalog, &n);
 
     for (size_t i = 0; i < n; i++) {
-        if (!session_filter_matches(&p->filter, all[i], tunnels)) {
+        /* A daemon has selected its sessions, with its own aliases. */
+        if ((p->learning || all[i]->is_copy)
+            && !session_filter_matches(&p->filter, all[i], tunnels)) {
             continue;
         }
         if (p->list) {
@@ -223,14 +225,11 @@ list_database(const struct args *args, struct printer *p)
     struct tunnels tunnels;
     long long int n_bad = 0;
 
-    /* The other filters may need the other sessions of a tunnel. */
-    const char *only =
-        session_filter_has_facts(&p->filter) ? NULL : p->filter.name;
-
     catalog_init(&catalog);
     tunnels_init(&tunnels, &catalog);
 
-    char *error = session_db_load(args, only, &catalog, &n_bad);
+    char *error =
+        stored_load(args, &p->filter, SELECT_MERGED, &catalog, &n_bad);
     if (!error) {
         p->list =
             args->options[OPTION_JSON] ? json_array_create_empty() : NULL;

@@ -8,7 +8,7 @@
 #include "cli/commands.h"
 #include "cli/daemon-client.h"
 #include "cli/print.h"
-#include "cli/session-filter.h"
+#include "cli/session-options.h"
 #include "lib/json-member.h"
 #include "lib/usage.h"
 #include "openvswitch/dynamic-string.h"

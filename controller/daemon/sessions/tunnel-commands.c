@@ -4,6 +4,7 @@
 
 #include "daemon/sessions/tunnel-commands.h"
 
+#include "daemon/sessions/reply.h"
 #include "daemon/sessions/session-manager.h"
 #include "learn/reason.h"
 #include "lib/json-member.h"
@@ -14,26 +15,12 @@
 #include "unixctl.h"
 #include "util.h"
 
-/* Replies with 'json', and frees it. */
-static void
-reply_json(struct unixctl_conn *conn, struct json *json)
-{
-    char *text = json_to_string(json, 0);
-
-    unixctl_command_reply(conn, text);
-    free(text);
-    json_destroy(json);
-}
-
 /* Adds the row of 's' to 'reply', unless its name is in 'added'. */
 static void
 add_row(struct json *reply, struct sset *added, const struct session *s)
 {
     if (sset_add(added, s->name)) {
-        struct row *row = row_from_session(s);
-
-        json_array_add(json_member(reply, "rows"), row_to_new_json(row, NULL));
-        free(row);
+        json_array_add(json_member(reply, "rows"), row_json_of(s));
     }
 }
 
@@ -74,9 +61,7 @@ command_sessions(struct unixctl_conn *conn, int argc, const char *argv[],
 {
     struct sset added = SSET_INITIALIZER(&added);
     struct json *reply = json_object_create();
-    const char *error = session_manager_is_loading(m)
-                            ? "qosmapd is still loading its sessions"
-                            : NULL;
+    const char *error = session_manager_is_loading(m) ? REPLY_LOADING : NULL;
 
     json_object_put(reply, "rows", json_array_create_empty());
     json_object_put(reply, "admitted", json_array_create_empty());
@@ -87,7 +72,7 @@ command_sessions(struct unixctl_conn *conn, int argc, const char *argv[],
         if (tunnel_id_from_text(argv[i], &id)) {
             add_tunnel(reply, &added, session_manager_get_tunnels(m), &id);
         } else {
-            error = "the arguments are not valid";
+            error = REPLY_BAD_ARGUMENTS;
         }
     }
     if (error) {
@@ -108,7 +93,7 @@ command_reason(struct unixctl_conn *conn, int argc OVS_UNUSED,
     if (!tunnel_id_from_text(argv[1], &u.tunnel)
         || !prefix_parse(argv[2], &u.sender)
         || !str_to_int(argv[3], 10, &u.qfi)) {
-        unixctl_command_reply_error(conn, "the arguments are not valid");
+        unixctl_command_reply_error(conn, REPLY_BAD_ARGUMENTS);
         return;
     }
 

@@ -179,13 +179,14 @@ find_by_teid(struct subscribers *all, const struct tunnels *tunnels,
              const struct subscriber_key *key)
 {
     struct tunnel_id found[2 * SEARCH_MAX_GROUPS];
-    const struct claim_list *list;
     size_t n_found = 0;
+    size_t n_lists;
+    const struct claim_list **lists = claim_index_find_teid(
+        &tunnels->catalog->by_tunnel, key->realm, key->teid, &n_lists);
 
-    HMAP_FOR_EACH (list, node, &tunnels->catalog->by_tunnel.lists) {
-        if (list->id.teid != key->teid || list->id.realm != key->realm) {
-            continue;
-        }
+    for (size_t i = 0; i < n_lists; i++) {
+        const struct claim_list *list = lists[i];
+
         if (key->address.version
             && !has_address(tunnels, &list->id, &key->address)) {
             all->elsewhere = tunnel_id_address(&list->id);
@@ -195,6 +196,7 @@ find_by_teid(struct subscribers *all, const struct tunnels *tunnels,
             all->is_cut = true;
         }
     }
+    free(lists);
 
     qsort(found, n_found, sizeof *found, compare_ids);
     for (size_t i = 0; i < n_found; i++) {

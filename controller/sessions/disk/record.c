@@ -175,16 +175,12 @@ record_put_session(struct ofpbuf *b, const struct session *from)
 static enum origin
 pull_origin(struct cursor *c)
 {
-    struct cursor name = cursor_take(c, pull_number(c, c->size) - 1);
+    char *name = pull_string(c);
+    enum origin origin = name ? origin_from_name(name) : N_ORIGINS;
 
-    for (enum origin origin = 0; origin < N_ORIGINS; origin++) {
-        if (name.size == strlen(origin_name(origin))
-            && !memcmp(name.data, origin_name(origin), name.size)) {
-            return origin;
-        }
-    }
-    c->overrun = true;
-    return ORIGIN_STATIC;
+    c->overrun |= origin == N_ORIGINS;
+    free(name);
+    return origin;
 }
 
 static void

@@ -290,3 +290,26 @@ catalog_next(const struct catalog *c, struct hmap_position *position)
 
     return node ? CONTAINER_OF(node, struct item, node)->session : NULL;
 }
+
+/* Calls 'cb', which must not change 'c', for each session in 'part' of the
+ * CATALOG_N_PARTS, and returns how many there are.  A name is always in the
+ * same part, so a pass misses no session that lasts, however 'c' changes. */
+size_t
+catalog_visit_part(const struct catalog *c, size_t part,
+                   catalog_session_cb *cb, void *aux)
+{
+    size_t mask = c->by_name.mask;
+    const struct item *item;
+    size_t n = 0;
+
+    for (size_t i = part & mask; i <= mask; i += CATALOG_N_PARTS) {
+        HMAP_FOR_EACH_IN_BUCKET(item, node, i, &c->by_name)
+        {
+            if (item->node.hash % CATALOG_N_PARTS == part) {
+                cb(item->session, aux);
+                n++;
+            }
+        }
+    }
+    return n;
+}

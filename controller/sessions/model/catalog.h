@@ -59,6 +59,11 @@ const struct session **catalog_list(const struct catalog *, size_t *n);
 const struct session *catalog_next(const struct catalog *,
                                    struct hmap_position *);
 
+#define CATALOG_N_PARTS 4096
+typedef void catalog_session_cb(const struct session *, void *aux);
+size_t catalog_visit_part(const struct catalog *, size_t part,
+                          catalog_session_cb *, void *aux);
+
 static inline size_t
 catalog_count(const struct catalog *catalog)
 {

@@ -9,21 +9,61 @@
 /* A tunnel usually has the claims of two protocols. */
 #define USUAL_CLAIMS 2
 
+/* An address at which tunnels with a TEID or a GRE key end. */
+struct tunnel_end {
+    struct hmap_node node;
+    struct tunnel_id id; /* With the TEID 0. */
+    size_t n_tunnels;
+};
+
 void
 claim_index_init(struct claim_index *index)
 {
     hmap_init(&index->lists);
+    hmap_init(&index->ends);
 }
 
 void
 claim_index_destroy(struct claim_index *index)
 {
     struct claim_list *list;
+    struct tunnel_end *end;
 
     HMAP_FOR_EACH_SAFE (list, node, &index->lists) {
         free(list);
     }
+    HMAP_FOR_EACH_SAFE (end, node, &index->ends) {
+        free(end);
+    }
     hmap_destroy(&index->lists);
+    hmap_destroy(&index->ends);
+}
+
+/* Adds 'change', 1 or -1, to the tunnels that end where 'id' does. */
+static void
+count_tunnel(struct claim_index *index, struct tunnel_id id, int change)
+{
+    struct tunnel_end *end;
+
+    if (id.realm != REALM_GTPU && id.realm != REALM_GRE) {
+        return;
+    }
+    id.teid = 0;
+
+    uint32_t hash = tunnel_id_hash(&id);
+    HMAP_FOR_EACH_WITH_HASH (end, node, hash, &index->ends) {
+        if (tunnel_id_equals(&end->id, &id)) {
+            end->n_tunnels += change;
+            if (!end->n_tunnels) {
+                hmap_remove(&index->ends, &end->node);
+                free(end);
+            }
+            return;
+        }
+    }
+    end = xmalloc(sizeof *end);
+    *end = (struct tunnel_end) {.id = id, .n_tunnels = 1};
+    hmap_insert(&index->ends, &end->node, hash);
 }
 
 static struct claim_list *
@@ -93,6 +133,8 @@ make_room(struct claim_index *index, const struct tunnel_id *id,
     }
     if (list) {
         hmap_remove(&index->lists, &list->node);
+    } else {
+        count_tunnel(index, *id, 1);
     }
     list = xrealloc(list, sizeof *list + allocated * sizeof *list->claims);
     list->id = *id;
@@ -131,6 +173,7 @@ claim_index_remove(struct claim_index *index, const struct tunnel_id *id,
         memmove(&list->claims[i], &list->claims[i + 1],
                 (--list->n - i) * sizeof claim);
         if (!list->n) {
+            count_tunnel(index, *id, -1);
             hmap_remove(&index->lists, &list->node);
             free(list);
         }
@@ -156,6 +199,29 @@ claim_index_find(const struct claim_index *index, const struct tunnel_id *id,
 
     *n = list ? list->n : 0;
     return list ? list->claims : NULL;
+}
+
+/* Returns the claims on the '*n' tunnels that have 'teid' in 'realm', which is
+ * REALM_GTPU or REALM_GRE, in an array for the caller to free.  It takes one
+ * lookup for each node. */
+const struct claim_list **
+claim_index_find_teid(const struct claim_index *index, uint32_t realm,
+                      uint32_t teid, size_t *n)
+{
+    const struct claim_list **found =
+        xcalloc(hmap_count(&index->ends), sizeof(struct claim_list *));
+    const struct tunnel_end *end;
+
+    *n = 0;
+    HMAP_FOR_EACH (end, node, &index->ends) {
+        struct tunnel_id id = end->id;
+
+        id.teid = teid;
+        if (id.realm == realm && (found[*n] = find_list(index, &id))) {
+            ++*n;
+        }
+    }
+    return found;
 }
 
 static int

@@ -31,6 +31,7 @@ struct claim_list {
 
 struct claim_index {
     struct hmap lists;
+    struct hmap ends; /* Private. */
 };
 
 void claim_index_init(struct claim_index *);
@@ -44,6 +45,9 @@ bool claim_index_contains(const struct claim_index *, const struct tunnel_id *,
                           struct claim);
 const struct claim *claim_index_find(const struct claim_index *,
                                      const struct tunnel_id *, size_t *n);
+const struct claim_list **claim_index_find_teid(const struct claim_index *,
+                                                uint32_t realm, uint32_t teid,
+                                                size_t *n);
 
 size_t claims_sort_unique(struct claim[], size_t n);
 size_t claim_first_rival(const struct claim[], size_t i);

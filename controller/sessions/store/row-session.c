@@ -98,12 +98,10 @@ parse_value(const char *text, enum column c, struct session *s)
 
     switch ((int) c) {
     case COLUMN_ORIGIN:
-        for (s->origin = 0; s->origin < N_ORIGINS; s->origin++) {
-            if (!strcmp(text, origin_name(s->origin))) {
-                return NULL;
-            }
-        }
-        return xasprintf("\"%s\" is unknown to this release", text);
+        s->origin = origin_from_name(text);
+        return s->origin == N_ORIGINS
+                   ? xasprintf("\"%s\" is unknown to this release", text)
+                   : NULL;
     case COLUMN_DNN:
         return session_set_dnn(s, cursor_over(text, strlen(text)))
                    ? NULL
@@ -189,4 +187,26 @@ row_to_session(const struct row *row, struct session **sp)
     session_normalize(s);
     *sp = s;
     return NULL;
+}
+
+/* Returns the row for 's', as JSON that is good only for printing. */
+struct json *
+row_json_of(const struct session *s)
+{
+    struct row *row = row_from_session(s);
+    struct json *json = row_to_json(row, NULL);
+
+    free(row);
+    return json;
+}
+
+/* Like row_to_session(), for a row as JSON. */
+char *
+row_json_to_session(const struct json *json, struct session **sp)
+{
+    struct row *row = row_from_json(json, NULL);
+    char *error = row_to_session(row, sp);
+
+    free(row);
+    return error;
 }

@@ -20,6 +20,10 @@ struct row *row_from_session(const struct session *);
 char *row_to_session(const struct row *,
                      struct session **) OVS_WARN_UNUSED_RESULT;
 
+struct json *row_json_of(const struct session *);
+char *row_json_to_session(const struct json *,
+                          struct session **) OVS_WARN_UNUSED_RESULT;
+
 struct row *row_from_json(const struct json *, const struct row *base);
 struct json *row_to_json(const struct row *, const struct row *base);
 struct json *row_to_new_json(const struct row *,

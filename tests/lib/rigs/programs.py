@@ -18,6 +18,15 @@ from rigs.ovs import BIN, BUILD, Switch, complaints, wait_for
 Profile = dict | str | bytes
 
 
+def disk_worker(pid: int) -> int:
+    """Returns the process that saves the sessions of the qosmapd 'pid'."""
+    def find() -> int:
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text()
+        return next((int(child) for child in children.split() if Path(
+            f"/proc/{child}/comm").read_text() == "qosmapd-disk\n"), 0)
+    return wait_for("the disk's worker", find)
+
+
 class Qosmap:
     """Runs qosmap, built with sanitizers, in a test's own folder."""
 
@@ -115,6 +124,12 @@ class Daemon:
 
     def status(self) -> dict:
         return json.loads(self.qosmap("status", "--json").stdout)
+
+    def count_sessions(self) -> int:
+        return sum(self.status()["sessions"]["counts"].values())
+
+    def disk_worker(self) -> int:
+        return disk_worker(self.process.pid)
 
     def metrics(self, path: str = "/metrics") -> str:
         url = re.search(r"serving (http://127.0.0.1:\d+)", self.read_log())[1]

@@ -49,10 +49,6 @@ def database(daemon):
     return daemon.status()["sessions"]["database"]
 
 
-def count(daemon):
-    return sum(daemon.status()["sessions"]["counts"].values())
-
-
 def await_saved(daemon):
     wait_for("the file", lambda: (d := database(daemon))["connected"]
              and not d["unsaved"] and not d["error"])
@@ -62,13 +58,6 @@ def await_notice(daemon, text):
     daemon.expected_logs += [text]
     wait_for("the notice", lambda: text in daemon.qosmap("status").stdout)
     assert text in daemon.read_log()
-
-
-def worker(daemon):
-    pid = daemon.process.pid
-    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    return next(int(child) for child in children if Path(
-        f"/proc/{child}/comm").read_text() == "qosmapd-disk\n")
 
 
 def restart(switch, daemon, *args):
@@ -110,7 +99,7 @@ def test_learned_sessions_are_in_the_file_and_not_in_the_database(
     mirror(ngap.end(link, 1))
     daemon.wait_for_tunnels(2 * N - 2)
     await_saved(daemon)
-    os.kill(worker(daemon), signal.SIGKILL)
+    os.kill(daemon.disk_worker(), signal.SIGKILL)
     daemon.expected_logs += ["ended: killed"]
     restart(switch, daemon)
     daemon.wait_for_tunnels(2 * N - 2)
@@ -119,7 +108,7 @@ def test_learned_sessions_are_in_the_file_and_not_in_the_database(
 
 def test_what_a_killed_daemon_had_sent_to_a_slow_disk_is_kept(
         switch, daemon, mirror, link):
-    slow = worker(daemon)
+    slow = daemon.disk_worker()
     os.kill(slow, signal.SIGSTOP)
     mirror(ngap.establish(link, N + 1))
     daemon.wait_for_tunnels(2 * N + 2)
@@ -128,12 +117,12 @@ def test_what_a_killed_daemon_had_sent_to_a_slow_disk_is_kept(
     daemon.kill()
     os.kill(slow, signal.SIGCONT)
     daemon.start(switch, PROFILE)
-    assert count(daemon) == N + 1
+    assert daemon.count_sessions() == N + 1
 
 
 def test_a_disk_that_hangs_is_reported_and_holds_up_nothing(switch, daemon,
                                                             mirror, link):
-    slow = worker(daemon)
+    slow = daemon.disk_worker()
     os.kill(slow, signal.SIGSTOP)
     try:
         mirror(ngap.end(link, 1))
@@ -152,9 +141,9 @@ def test_a_file_that_is_damaged_in_use_is_written_anew(switch, daemon, link,
      "emptied": lambda f: f.write_bytes(b"")}[damage](file)
     await_notice(daemon, "written anew from memory")
     await_saved(daemon)
-    assert count(daemon) == N
+    assert daemon.count_sessions() == N
     restart(switch, daemon)
-    assert count(daemon) == N and not list(switch.dir.glob("*.kept-*"))
+    assert daemon.count_sessions() == N and not list(switch.dir.glob("*.kept-*"))
 
 
 def test_a_file_that_is_removed_just_before_the_exit_is_written_anew(
@@ -163,7 +152,7 @@ def test_a_file_that_is_removed_just_before_the_exit_is_written_anew(
     file.unlink()
     daemon.stop()
     daemon.start(switch, PROFILE)
-    assert count(daemon) == N
+    assert daemon.count_sessions() == N
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -175,14 +164,14 @@ def test_a_damaged_file_is_kept_and_gives_what_it_can(switch, daemon, mirror,
     daemon.start(switch, PROFILE)
     await_notice(daemon, f"the file as it was is {file}.kept-1")
     assert Path(f"{file}.kept-1").read_bytes() == content
-    n = count(daemon)
+    n = daemon.count_sessions()
     assert N / 2 < n < N if damage == "record" else n == 0
 
     mirror(ngap.establish(link, N + 1))
     daemon.wait_for_tunnels(2 * n + 2)
     await_saved(daemon)
     restart(switch, daemon)
-    assert count(daemon) == n + 1 and not database(daemon)["notices"]
+    assert daemon.count_sessions() == n + 1 and not database(daemon)["notices"]
 
 
 def test_churn_does_not_grow_the_file(switch, daemon, mirror, link, file):
@@ -201,7 +190,7 @@ def test_sessions_stay_when_the_daemon_is_given_another_bridge(switch, daemon,
                                                                link):
     daemon.stop()
     daemon.start(switch, PROFILE, "--bridge", f"unix:{switch.dir}/br0.mgmt")
-    assert count(daemon) == N
+    assert daemon.count_sessions() == N
 
 
 def test_daemons_of_two_bridges_have_a_file_each(switch, daemon, link, file):
@@ -225,7 +214,7 @@ def test_daemons_of_two_bridges_have_a_file_each(switch, daemon, link, file):
         second.stop()
         other.stop()
     daemon.start(switch, PROFILE)
-    assert count(daemon) == N
+    assert daemon.count_sessions() == N
 
 
 def test_publishing_can_be_turned_on_and_off(switch, daemon, link, private):
@@ -241,7 +230,7 @@ def test_publishing_can_be_turned_on_and_off(switch, daemon, link, private):
     run()
     wait_for("fewer rows", lambda: set(private.rows()) == {noted, "camera"})
     run()
-    assert count(daemon) == N + 1
+    assert daemon.count_sessions() == N + 1
 
 
 def test_release_1s_database_is_migrated_whole(switch, daemon, mirror,
@@ -262,7 +251,7 @@ def test_release_1s_database_is_migrated_whole(switch, daemon, mirror,
     wait_for("the move", lambda: set(private.rows()) == {"camera", noted})
     wait_for("a compact file", lambda: b"radius:" not in (
         switch.dir / "qosmap.db").read_bytes())
-    assert count(daemon) == len(rows) > 3
+    assert daemon.count_sessions() == len(rows) > 3
     restart(switch, daemon, "--publish-sessions")
     wait_for("the rows", lambda: private.count() == len(rows))
     assert timeless(private.rows()) == timeless(rows)

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Parses the options that describe a session.  "sessions" and "session-del"
- * use them as conditions, and "session-add" as the values to store. */
+/* Conditions that select sessions, for the commands and for the daemon that
+ * answers them. */
 
-#ifndef CLI_SESSION_FILTER_H
-#define CLI_SESSION_FILTER_H 1
+#ifndef SESSIONS_TUNNELS_FILTER_H
+#define SESSIONS_TUNNELS_FILTER_H 1
 
-#include "cli/args.h"
 #include "sessions/model/session.h"
 
+struct json;
 struct tunnels;
 
 /* What was not given is NULL or zero, except as noted. */
@@ -30,10 +30,12 @@ struct session_filter {
     struct qos qos;
 };
 
-void session_filter_parse(const struct args *, struct session_filter *);
 bool session_filter_has_flow(const struct session_filter *);
 bool session_filter_has_facts(const struct session_filter *);
 bool session_filter_matches(const struct session_filter *,
                             const struct session *, const struct tunnels *);
 
-#endif /* cli/session-filter.h */
+struct json *session_filter_to_json(const struct session_filter *);
+bool session_filter_from_json(const struct json *, struct session_filter *);
+
+#endif /* sessions/tunnels/filter.h */

@@ -2,75 +2,14 @@
 
 #include <config.h>
 
-#include "cli/session-filter.h"
+#include "sessions/tunnels/filter.h"
 
-#include "lib/usage.h"
+#include "lib/json-member.h"
+#include "lib/json-put.h"
 #include "sessions/tunnels/group.h"
 #include "util.h"
 
-static enum origin
-parse_origin(const char *text)
-{
-    for (enum origin origin = 0; origin < N_ORIGINS; origin++) {
-        if (!strcasecmp(text, origin_name(origin))) {
-            return origin;
-        }
-    }
-    usage_error("--origin must be " ORIGIN_NAMES);
-}
-
-static void
-parse_dnn(const char *text, char dnn[SESSION_MAX_DNN + 1])
-{
-    struct session s = {.dnn = NULL};
-
-    if (!session_set_dnn(&s, cursor_over(text, strlen(text)))) {
-        usage_error("--dnn must be 1 to %d characters of printable ASCII",
-                    SESSION_MAX_DNN);
-    }
-    ovs_strlcpy(dnn, s.dnn, SESSION_MAX_DNN + 1);
-    free(s.dnn);
-}
-
-/* Parses the options in 'args' into '*f'.  Exits if an option is not valid. */
-void
-session_filter_parse(const struct args *args, struct session_filter *f)
-{
-    const char *const *options = args->options;
-    enum option_id key =
-        options[OPTION_GRE_KEY] ? OPTION_GRE_KEY : OPTION_TEID;
-    const char *reflective = options[OPTION_REFLECTIVE];
-
-    if (options[OPTION_GRE_KEY] && options[OPTION_TEID]) {
-        usage_error("give either --teid or --gre-key");
-    }
-    if (reflective && strcasecmp(reflective, "on") != 0
-        && strcasecmp(reflective, "off") != 0) {
-        usage_error("--reflective must be on or off");
-    }
-    *f = (struct session_filter) {
-        .name = options[OPTION_NAME],
-        .origin = options[OPTION_ORIGIN] ? parse_origin(options[OPTION_ORIGIN])
-                                         : N_ORIGINS,
-        .node = options[OPTION_NODE],
-        .has_reflective = reflective,
-        .reflective = reflective && !strcasecmp(reflective, "on"),
-        .has_teid = options[key],
-        .teid = option_to_number(args, key, 0, UINT32_MAX, 0),
-        .realm = key == OPTION_GRE_KEY ? REALM_GRE : REALM_GTPU,
-        .qfi = option_to_number(args, OPTION_QFI, 0, GTPU_QFI_MAX,
-                                SESSION_ANY_QFI),
-        .qos.qi = option_to_number(args, OPTION_QI, 1, QI_MAX, 0),
-        .qos.arp = option_to_number(args, OPTION_ARP, 1, ARP_MAX, 0),
-    };
-    if (options[OPTION_DNN]) {
-        parse_dnn(options[OPTION_DNN], f->dnn);
-    }
-    option_to_prefix(args, OPTION_ADDRESS, &f->address);
-    option_to_prefix(args, OPTION_UE_ADDRESS, &f->ue_address);
-}
-
-/* Returns true if 'f' has any option that describes a QoS flow. */
+/* Returns true if 'f' has any condition on a QoS flow. */
 bool
 session_filter_has_flow(const struct session_filter *f)
 {
@@ -78,7 +17,7 @@ session_filter_has_flow(const struct session_filter *f)
            || f->qos.qi || f->qos.arp;
 }
 
-/* Returns true if 'f' has any option besides --name. */
+/* Returns true if 'f' has any condition besides 'name'. */
 bool
 session_filter_has_facts(const struct session_filter *f)
 {
@@ -188,4 +127,75 @@ session_filter_matches(const struct session_filter *f, const struct session *s,
         has_flow = flow_matches(f, s, &s->flows[i], tunnels);
     }
     return has_flow;
+}
+
+static void
+put_prefix(struct json *json, const char *name, const struct prefix *prefix)
+{
+    if (prefix->version) {
+        struct ds text = DS_EMPTY_INITIALIZER;
+
+        prefix_format(prefix, &text);
+        json_object_put(json, name,
+                        json_string_create_nocopy(ds_steal_cstr(&text)));
+    }
+}
+
+/* Returns 'f' as a JSON object, for session_filter_from_json(). */
+struct json *
+session_filter_to_json(const struct session_filter *f)
+{
+    struct json *json = json_object_create();
+
+    json_put_text(json, "name", f->name);
+    json_put_text(json, "origin",
+                  f->origin == N_ORIGINS ? NULL : origin_name(f->origin));
+    json_put_text(json, "dnn", f->dnn);
+    put_prefix(json, "ue_address", &f->ue_address);
+    json_put_text(json, "node", f->node);
+    json_put_count_if(json, "reflective", f->has_reflective, f->reflective);
+    put_prefix(json, "address", &f->address);
+    json_put_count_if(json, "teid", f->has_teid, f->teid);
+    json_put_count(json, "realm", f->realm);
+    json_put_count(json, "qfi", f->qfi);
+    json_put_count(json, "5qi", f->qos.qi);
+    json_put_count(json, "arp", f->qos.arp);
+    return json;
+}
+
+static bool
+get_prefix(const struct json *json, const char *name, struct prefix *prefix)
+{
+    const char *text = json_member_text(json, name);
+
+    return !text || prefix_parse(text, prefix);
+}
+
+/* Reads 'json' into '*f', which then refers to it.  Returns false if it is not
+ * from session_filter_to_json(). */
+bool
+session_filter_from_json(const struct json *json, struct session_filter *f)
+{
+    const char *origin = json_member_text(json, "origin");
+    const char *dnn = json_member_text(json, "dnn");
+    long long int reflective = json_member_integer(json, "reflective", -1);
+    long long int teid = json_member_integer(json, "teid", -1);
+
+    *f = (struct session_filter) {
+        .name = json_member_text(json, "name"),
+        .origin = origin ? origin_from_name(origin) : N_ORIGINS,
+        .node = json_member_text(json, "node"),
+        .has_reflective = reflective >= 0,
+        .reflective = reflective > 0,
+        .has_teid = teid >= 0,
+        .teid = teid,
+        .realm = json_member_integer(json, "realm", 0),
+        .qfi = json_member_integer(json, "qfi", 0),
+        .qos.qi = json_member_integer(json, "5qi", 0),
+        .qos.arp = json_member_integer(json, "arp", 0),
+    };
+    ovs_strlcpy(f->dnn, dnn ? dnn : "", sizeof f->dnn);
+    return dnn && (!origin || f->origin != N_ORIGINS)
+           && get_prefix(json, "ue_address", &f->ue_address)
+           && get_prefix(json, "address", &f->address);
 }
