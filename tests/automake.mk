@@ -112,6 +112,7 @@ bench: all dpdk dpdk-stock
 	@$(python) "$(srcdir)/tests/bench/marking.py"
 	@$(python) "$(srcdir)/tests/bench/applying.py"
 	@$(python) "$(srcdir)/tests/bench/sessions.py"
+	@$(python) "$(srcdir)/tests/bench/learned.py"
 	@$(python) "$(srcdir)/tests/bench/reflecting.py"
 	@$(python) "$(srcdir)/tests/bench/bpf.py"
 	@$(python) "$(srcdir)/tests/bench/auditing.py"

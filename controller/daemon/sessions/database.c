@@ -24,9 +24,9 @@
 #define PRIVATE_DELAY_MSEC 80
 
 static bool
-is_unpublished(const char *name, void *store)
+has_row(const char *name, void *store)
 {
-    return store_is_unsaved(store, name);
+    return store_may_have_row(store, name);
 }
 
 static void
@@ -53,7 +53,7 @@ database_open(struct database *db, const struct database_options *options,
         db->server ? PRIVATE_DELAY_MSEC : 0, db->publishes);
     db->disk = disk_open(
         options->file, bridge, catalog,
-        &(struct journal_hooks) {is_unpublished, note_unpublished, db->store});
+        &(struct journal_hooks) {has_row, note_unpublished, db->store});
 }
 
 void

@@ -96,7 +96,8 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     } else if (new) {
         after = entry_of(new);
         after->is_logged = is_logged;
-    } else if (is_logged) {
+    } else if (old
+               && (is_logged || j->hooks.has_row(old->name, j->hooks.aux))) {
         after = create_deletion(old);
     }
 
@@ -243,7 +244,8 @@ put_entry(struct journal *j, struct journal_entry *e, struct ofpbuf *b)
     if (e->is_deletion) {
         struct deletion *d = CONTAINER_OF(e, struct deletion, entry);
 
-        is_live = j->hooks.is_unpublished(d->name, j->hooks.aux);
+        is_live = !catalog_get(j->catalog, d->name)
+                  && j->hooks.has_row(d->name, j->hooks.aux);
         record_put_deletion(
             b, is_live ? RECORD_UNPUBLISHED_DELETION : RECORD_DELETION,
             d->name, d->changed);

@@ -21,7 +21,7 @@ struct ofpbuf;
 
 /* Lets a deletion outlast a restart until the database has it too. */
 struct journal_hooks {
-    bool (*is_unpublished)(const char *name, void *aux);
+    bool (*has_row)(const char *name, void *aux);
     void (*note_unpublished)(const char *name, void *aux); /* In a load. */
     void *aux;
 };

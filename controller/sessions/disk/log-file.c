@@ -5,6 +5,7 @@
 #include "sessions/disk/log-file.h"
 
 #include <errno.h>
+#include <unistd.h>
 #include <zlib.h>
 
 #include "byte-order.h"
@@ -68,6 +69,9 @@ map_file(struct log_file *f, size_t n_bytes, bool always)
 int
 log_file_open(struct log_file *f, const char *name)
 {
+    struct stat old;
+    bool is_new = stat(name, &old) ? errno == ENOENT : !old.st_size;
+
     *f = (struct log_file) {.end = 0};
 
     int error = mdb_env_create(&f->env);
@@ -75,6 +79,11 @@ log_file_open(struct log_file *f, const char *name)
         error ? error
               : mdb_env_open(f->env, name,
                              MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOMETASYNC, 0660);
+
+    /* What a full disk leaves of a new file would pass for damage. */
+    if (error && is_new) {
+        unlink(name);
+    }
     error = error ? error : fsync_parent_dir(name);
     return error ? error : get_stat(f, &f->written);
 }

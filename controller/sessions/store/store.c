@@ -580,11 +580,12 @@ store_finish_adoption(struct store *s)
     return true;
 }
 
-/* Returns true if the database has yet to get the change to 'name'. */
+/* Returns true if the database has a row called 'name', or might. */
 bool
-store_is_unsaved(const struct store *s, const char *name)
+store_may_have_row(const struct store *s, const char *name)
 {
-    return writer_get(s->writer, name) == UNSAVED_ALL;
+    return replica_find(&s->replica, name)
+           || writer_get(s->writer, name) == UNSAVED_ALL;
 }
 
 /* Queues a change to 'name' that an earlier process left unsaved. */

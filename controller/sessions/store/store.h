@@ -35,7 +35,7 @@ void store_wait(struct store *);
 
 void store_adopt_learned(struct store *, bool);
 bool store_finish_adoption(struct store *);
-bool store_is_unsaved(const struct store *, const char *name);
+bool store_may_have_row(const struct store *, const char *name);
 void store_note_unsaved(struct store *, const char *name);
 void store_expect_reload(struct store *);
 

@@ -77,7 +77,7 @@ def test_man_page_has_the_defaults_of_help():
 def test_completion_offers_the_commands():
     assert complete("qosmap", "") == {c.split()[0] for c in commands()}
     assert complete("qosmap", "-v", "re") == {"remove", "replay", "reload",
-                                              "reflections"}
+                                              "restore", "reflections"}
     assert complete("qosmap", "import", "") == {"cisco"}
 
 

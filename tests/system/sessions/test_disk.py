@@ -143,7 +143,8 @@ def test_a_file_that_is_damaged_in_use_is_written_anew(switch, daemon, link,
     await_saved(daemon)
     assert daemon.count_sessions() == N
     restart(switch, daemon)
-    assert daemon.count_sessions() == N and not list(switch.dir.glob("*.kept-*"))
+    assert daemon.count_sessions() == N
+    assert not list(switch.dir.glob("*.kept-*"))
 
 
 def test_a_file_that_is_removed_just_before_the_exit_is_written_anew(

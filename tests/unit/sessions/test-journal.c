@@ -33,7 +33,7 @@ struct daemon {
 };
 
 static bool
-is_unpublished(const char *name OVS_UNUSED, void *d)
+has_row(const char *name OVS_UNUSED, void *d)
 {
     return !((struct daemon *) d)->has_database;
 }
@@ -62,9 +62,8 @@ start(struct daemon *d)
 {
     *d = (struct daemon) {.has_database = true};
     catalog_init(&d->catalog);
-    journal_init(
-        &d->journal, &d->catalog,
-        &(struct journal_hooks) {is_unpublished, note_unpublished, d});
+    journal_init(&d->journal, &d->catalog,
+                 &(struct journal_hooks) {has_row, note_unpublished, d});
 }
 
 static void
@@ -247,7 +246,6 @@ TEST(unpublished_deletion_outlasts_compaction_until_it_is_published)
         d.has_database = has_database;
         if (!has_database) {
             catalog_put(&d.catalog, make_session(1, 1));
-            flush(&d, &f);
             catalog_remove_name(&d.catalog, "s1");
         }
         for (int i = 0; i < 1000; i++) {
