@@ -317,8 +317,10 @@ journal_confirm(struct journal *j, uint64_t end)
     struct journal_entry *e;
 
     j->confirmed = end;
-    while ((e = first_entry(&j->sent)) && e->position < end) {
-        if (e->size) {
+    LIST_FOR_EACH_SAFE (e, node, &j->sent) {
+        if (e->position >= end) {
+            break;
+        } else if (e->size) {
             link_entry(j, e, JOURNAL_SAVED, &j->saved);
         } else {
             free_deletion(j, e);

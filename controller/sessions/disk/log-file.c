@@ -159,7 +159,8 @@ log_file_was_disturbed(const struct log_file *f)
 
     return get_stat(f, &now) || now.st_ino != f->written.st_ino
            || now.st_size != f->written.st_size
-           || memcmp(&now.st_mtim, &f->written.st_mtim, sizeof now.st_mtim);
+           || now.st_mtim.tv_sec != f->written.st_mtim.tv_sec
+           || now.st_mtim.tv_nsec != f->written.st_mtim.tv_nsec;
 }
 
 /* Starts a transaction that will append chunks of about 'n_bytes' in all. */

@@ -59,7 +59,8 @@ check(int error, const char *verb, const char *name)
 static void
 handle_crash(int number OVS_UNUSED)
 {
-    ignore(write(STDOUT_FILENO, output.data, output.size));
+    ssize_t n OVS_UNUSED = write(STDOUT_FILENO, output.data, output.size);
+
     _exit(DISK_EXIT_DAMAGED);
 }
 
@@ -172,7 +173,7 @@ void
 disk_worker_main(char *argv[])
 {
     static const int crashes[] = {SIGABRT, SIGBUS, SIGFPE, SIGSEGV};
-    enum disk_job job = *argv[3];
+    enum disk_job job = (unsigned char) *argv[3];
     struct log_file file;
 
     prctl(PR_SET_NAME, DISK_WORKER_NAME);
