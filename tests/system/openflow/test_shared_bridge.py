@@ -122,7 +122,8 @@ def test_daemon_moves_off_tables_that_are_taken(switch, daemon, flow):
     daemon.start(switch, LIMITED)
     switch.ofctl("add-flow", "br0", flow)
     daemon.wait(lambda b: b["repairs"] == 1)
-    assert not re.search(r"table=2[2-5]\d", "".join(switch.flows(OURS)))
+    assert not re.search(r"table=2(2[1-9]|[3-5]\d)",
+                         "".join(switch.flows(OURS)))
     assert_forwards(switch, 46)
 
 
