@@ -60,12 +60,12 @@ const char *reason_mend(enum reason);
 struct unclassified {
     /* From the caller. */
     struct tunnel_id tunnel; /* As on the wire. */
-    struct prefix sender;    /* All zeros if it is not known. */
     int qfi;                 /* Or REASON_WITHOUT_QFI. */
+    struct prefix sender;    /* All zeros if it is not known. */
 
     /* From reasons_find(). */
-    enum reason reason;
     struct prefix signalled; /* Only for REASON_ADDRESS_DIFFERS. */
+    enum reason reason;
 };
 
 void reasons_find(const struct tunnels *, const struct learner *,

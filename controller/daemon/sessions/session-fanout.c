@@ -64,7 +64,7 @@ session_fanout_destroy(struct session_fanout *fanout)
 {
     struct use_request *request;
 
-    LIST_FOR_EACH_POP (request, node, &fanout->use_requests) {
+    LIST_FOR_EACH_SAFE (request, node, &fanout->use_requests) {
         free(request);
     }
     for (size_t i = 0; i < fanout->n; i++) {
