@@ -233,12 +233,25 @@ headers_equal(const struct header_outcome *a, const struct header_outcome *b)
            && dscp_mark_equals(a->choice.mark, b->choice.mark);
 }
 
+/* Like is_assumed(), but takes all the rows of one rule or boundary, such as
+ * those for its two directions, to be the same. */
+static bool
+has_same_line(const struct assumptions *a, const struct policy_row *row)
+{
+    for (size_t i = 0; row->rule && i < a->n; i++) {
+        if (a->rows[i]->rule == row->rule) {
+            return true;
+        }
+    }
+    return is_assumed(a, row);
+}
+
 /* Returns true if 'old' gives the marking of 'new' on fewer assumptions. */
 static bool
 makes_redundant(const struct outcome *old, const struct outcome *new)
 {
     for (size_t i = 0; i < old->assumed.n; i++) {
-        if (!is_assumed(&new->assumed, old->assumed.rows[i])) {
+        if (!has_same_line(&new->assumed, old->assumed.rows[i])) {
             return false;
         }
     }

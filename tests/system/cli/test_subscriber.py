@@ -212,6 +212,17 @@ rules:
                  gpdu(Ip(dscp=9), teid=4)) == [14, 2, 14, 2, 3, 1, 9]
 
 
+def test_rule_that_needs_a_direction_is_named_once(switch, daemon, qosmap):
+    daemon.start(switch, STATIC + "rules: [{match: {ue-port: 53}, outer: 5}]")
+    qosmap("session-add", f"address={UPF},teid=1,5qi=9")
+    daemon.wait_for_tunnels(1)
+    lines = text(qosmap, "--teid", 1)
+    assert [line for line in lines if line.startswith("if it matches")] == [
+        "if it matches the rule (line 6): outer keep, since the direction is "
+        "unknown; inner keep"]
+    assert outer(switch, gpdu(), gpdu(Ip(sport=53), dscp=3)) == [14, 3]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_wire_has_the_usual_marking_or_an_exception(switch, daemon, qosmap,
                                                     seed):
