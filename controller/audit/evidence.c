@@ -48,13 +48,8 @@ address_is_real(const struct prefix *address)
 struct json *
 address_to_json(const struct prefix *address)
 {
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    if (!address_is_real(address)) {
-        return json_null_create();
-    }
-    prefix_format(address, &s);
-    return json_string_create_nocopy(ds_steal_cstr(&s));
+    return address_is_real(address) ? json_from_prefix(address)
+                                    : json_null_create();
 }
 
 /* Returns the samples of 'e', as an array. */

@@ -345,54 +345,34 @@ reason_format_alias(const struct prefix *signalled, const struct prefix *wire,
     ds_put_format(s, "%s}", quote);
 }
 
-/* This and the next function are like reason_cause() and reason_mend(), with
- * the evidence in 'u'. */
-void
-unclassified_format_cause(const struct unclassified *u, struct ds *s)
-{
-    struct prefix wire = tunnel_id_address(&u->tunnel);
-
-    if (u->reason == REASON_ADDRESS_DIFFERS) {
-        ds_put_cstr(s, "signalling has this TEID at ");
-        prefix_format(&u->signalled, s);
-        ds_put_cstr(s, ", but on the wire it goes to ");
-        prefix_format(&wire, s);
-    } else if (u->reason == REASON_UNKNOWN_QFI) {
-        ds_put_format(s, "QFI %d was never signalled for the tunnel", u->qfi);
-    } else {
-        ds_put_cstr(s, reason_cause(u->reason));
-    }
-}
-
-void
-unclassified_format_mend(const struct unclassified *u, struct ds *s)
-{
-    struct prefix wire = tunnel_id_address(&u->tunnel);
-
-    if (u->reason == REASON_ADDRESS_DIFFERS) {
-        ds_put_cstr(s, "if the two are one node, add to \"learn\": ");
-        reason_format_alias(&u->signalled, &wire, s);
-    } else {
-        ds_put_cstr(s, reason_mend(u->reason));
-    }
-}
-
-/* Adds "reason", "cause", "mend" and "signalled_address" to 'object'. */
+/* Adds "reason", "cause", "mend" and "signalled_address" to 'object'.  The
+ * cause and the mend have the evidence in 'u'. */
 void
 unclassified_put_json(const struct unclassified *u, struct json *object)
 {
-    struct ds s = DS_EMPTY_INITIALIZER;
+    struct prefix wire = tunnel_id_address(&u->tunnel);
+    struct ds cause = DS_EMPTY_INITIALIZER;
+    struct ds mend = DS_EMPTY_INITIALIZER;
+    struct prefix signalled = {.version = 0};
 
-    json_put_text(object, "reason", reason_name(u->reason));
-    unclassified_format_cause(u, &s);
-    json_put_text(object, "cause", ds_cstr(&s));
-    ds_clear(&s);
-    unclassified_format_mend(u, &s);
-    json_put_text(object, "mend", ds_cstr(&s));
-    ds_clear(&s);
     if (u->reason == REASON_ADDRESS_DIFFERS) {
-        prefix_format(&u->signalled, &s);
+        signalled = u->signalled;
+        ds_put_cstr(&cause, "signalling has this TEID at ");
+        prefix_format(&signalled, &cause);
+        ds_put_cstr(&cause, ", but on the wire it goes to ");
+        prefix_format(&wire, &cause);
+        ds_put_cstr(&mend, "if the two are one node, add to \"learn\": ");
+        reason_format_alias(&signalled, &wire, &mend);
+    } else if (u->reason == REASON_UNKNOWN_QFI) {
+        ds_put_format(&cause, "QFI %d was never signalled for the tunnel",
+                      u->qfi);
     }
-    json_put_text(object, "signalled_address", s.length ? ds_cstr(&s) : NULL);
-    ds_destroy(&s);
+    json_put_text(object, "reason", reason_name(u->reason));
+    json_put_text(object, "cause",
+                  cause.length ? ds_cstr(&cause) : reason_cause(u->reason));
+    json_put_text(object, "mend",
+                  mend.length ? ds_cstr(&mend) : reason_mend(u->reason));
+    json_put_prefix(object, "signalled_address", signalled);
+    ds_destroy(&cause);
+    ds_destroy(&mend);
 }

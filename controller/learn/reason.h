@@ -74,8 +74,6 @@ enum reason reason_of_counts(const struct catalog *, const struct learner *);
 bool reason_of_claims(const struct tunnels *, const struct tunnel_id *,
                       int qfi, enum reason *);
 
-void unclassified_format_cause(const struct unclassified *, struct ds *);
-void unclassified_format_mend(const struct unclassified *, struct ds *);
 void unclassified_put_json(const struct unclassified *, struct json *object);
 
 void reason_format_alias(const struct prefix *signalled,

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Helpers that add numbers, Booleans and text to JSON objects. */
+/* Helpers that add numbers, Booleans, text and addresses to JSON objects. */
 
 #ifndef LIB_JSON_PUT_H
 #define LIB_JSON_PUT_H 1
@@ -8,6 +8,7 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "lib/sets.h"
 #include "lib/text-decode.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
@@ -59,6 +60,25 @@ static inline void
 json_put_text(struct json *object, const char *name, const char *text)
 {
     json_object_put(object, name, json_from_text(text));
+}
+
+/* Returns a JSON string for 'prefix', or a JSON null if it is all zeros. */
+static inline struct json *
+json_from_prefix(const struct prefix *prefix)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (!prefix->version) {
+        return json_null_create();
+    }
+    prefix_format(prefix, &s);
+    return json_string_create_nocopy(ds_steal_cstr(&s));
+}
+
+static inline void
+json_put_prefix(struct json *object, const char *name, struct prefix prefix)
+{
+    json_object_put(object, name, json_from_prefix(&prefix));
 }
 
 #endif /* lib/json-put.h */

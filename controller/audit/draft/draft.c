@@ -6,6 +6,7 @@
 
 #include "audit/draft/networks.h"
 #include "lib/json-member.h"
+#include "lib/json-put.h"
 #include "openvswitch/dynamic-string.h"
 #include "profile/preset.h"
 #include "profile/profile.h"
@@ -112,10 +113,7 @@ put_summary(const struct draft *d, const char *before, const struct json *list,
     struct json *texts = json_array_create_empty();
 
     for (size_t i = 0; i < summary.n; i++) {
-        struct ds text = DS_EMPTY_INITIALIZER;
-
-        prefix_format(&summary.items[i], &text);
-        json_array_add(texts, json_string_create_nocopy(ds_steal_cstr(&text)));
+        json_array_add(texts, json_from_prefix(&summary.items[i]));
     }
     put_list(before, texts, after, d->s);
     json_destroy(texts);

@@ -111,18 +111,6 @@ put_number(struct json *json, const char *name, int64_t n)
 }
 
 static void
-put_address(struct json *json, const char *name, const struct prefix *address)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    if (address->version) {
-        prefix_format(address, &s);
-    }
-    json_put_text(json, name, s.length ? ds_cstr(&s) : NULL);
-    ds_destroy(&s);
-}
-
-static void
 format_json(const struct listed_rule *rule, const struct rule_fields *f,
             struct ds *s)
 {
@@ -130,9 +118,9 @@ format_json(const struct listed_rule *rule, const struct rule_fields *f,
 
     json_object_put_string(json, "kind", f->kind);
     put_number(json, "protocol", f->protocol);
-    put_address(json, "ue_address", &f->ue);
+    json_put_prefix(json, "ue_address", f->ue);
     put_number(json, "ue_port", f->ue_port);
-    put_address(json, "remote_address", &f->remote);
+    json_put_prefix(json, "remote_address", f->remote);
     put_number(json, "remote_port", f->remote_port);
     put_number(json, "spi", f->spi);
     put_number(json, "dscp", rule->dscp);

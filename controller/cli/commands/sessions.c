@@ -35,11 +35,7 @@ session_to_json(const struct session *s)
     struct json *flows = json_array_create_empty();
 
     for (size_t i = 0; i < s->ue_addresses.n; i++) {
-        struct ds text = DS_EMPTY_INITIALIZER;
-
-        prefix_format(&s->ue_addresses.items[i], &text);
-        json_array_add(addresses,
-                       json_string_create_nocopy(ds_steal_cstr(&text)));
+        json_array_add(addresses, json_from_prefix(&s->ue_addresses.items[i]));
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         json_array_add(flows, session_flow_to_json(&s->flows[i]));

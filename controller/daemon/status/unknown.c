@@ -59,23 +59,13 @@ has_class_now(const struct unknown_context *context,
     return guess;
 }
 
-static void
-put_address(struct json *object, const char *name, struct prefix address)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    prefix_format(&address, &s);
-    json_put_text(object, name, ds_cstr(&s));
-    ds_destroy(&s);
-}
-
 static struct json *
 tunnel_to_json(const struct unknown_tunnel *t, const struct unclassified *u)
 {
     struct json *json = json_object_create();
 
-    put_address(json, "address", tunnel_id_address(&u->tunnel));
-    put_address(json, "sender", u->sender);
+    json_put_prefix(json, "address", tunnel_id_address(&u->tunnel));
+    json_put_prefix(json, "sender", u->sender);
     json_put_count(json, "teid", u->tunnel.teid);
     json_object_put(json, "qfi",
                     u->qfi == REASON_WITHOUT_QFI

@@ -38,15 +38,6 @@ struct builder {
     struct json *flows;
 };
 
-static struct json *
-prefix_to_json(const struct prefix *prefix)
-{
-    struct ds s = DS_EMPTY_INITIALIZER;
-
-    prefix_format(prefix, &s);
-    return json_string_create_nocopy(ds_steal_cstr(&s));
-}
-
 static void
 put_unknown_use(struct json *json)
 {
@@ -120,17 +111,17 @@ put_packets(const struct builder *b, const struct entry_packets *p,
     struct tunnel_aliases aliases;
 
     json_put_text(json, "direction", directions[p->tunnel->direction]);
-    json_object_put(json, "address", prefix_to_json(&address));
+    json_object_put(json, "address", json_from_prefix(&address));
     json_put_count_if(json, "teid", id->realm == REALM_GTPU, id->teid);
     json_put_count_if(json, "gre_key", id->realm == REALM_GRE, id->teid);
     json_object_put(json, "ue",
-                    tunnel_id_has_ue(id) ? prefix_to_json(&ue)
+                    tunnel_id_has_ue(id) ? json_from_prefix(&ue)
                                          : json_null_create());
 
     tunnels_get_aliases(b->tunnels, id, &aliases);
     for (size_t i = 1; i < aliases.n; i++) {
         address = tunnel_id_address(&aliases.ids[i]);
-        json_array_add(others, prefix_to_json(&address));
+        json_array_add(others, json_from_prefix(&address));
     }
     json_object_put(json, "aliases", others);
 
@@ -342,7 +333,7 @@ group_to_json(struct builder *b, const struct session_group *g)
         is_reflective |= s->reflective;
     }
     for (size_t i = 0; i < ues->n; i++) {
-        json_array_add(addresses, prefix_to_json(&ues->items[i]));
+        json_array_add(addresses, json_from_prefix(&ues->items[i]));
     }
 
     b->flows = json_array_create_empty();

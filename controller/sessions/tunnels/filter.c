@@ -129,18 +129,6 @@ session_filter_matches(const struct session_filter *f, const struct session *s,
     return has_flow;
 }
 
-static void
-put_prefix(struct json *json, const char *name, const struct prefix *prefix)
-{
-    if (prefix->version) {
-        struct ds text = DS_EMPTY_INITIALIZER;
-
-        prefix_format(prefix, &text);
-        json_object_put(json, name,
-                        json_string_create_nocopy(ds_steal_cstr(&text)));
-    }
-}
-
 /* Returns 'f' as a JSON object, for session_filter_from_json(). */
 struct json *
 session_filter_to_json(const struct session_filter *f)
@@ -151,10 +139,10 @@ session_filter_to_json(const struct session_filter *f)
     json_put_text(json, "origin",
                   f->origin == N_ORIGINS ? NULL : origin_name(f->origin));
     json_put_text(json, "dnn", f->dnn);
-    put_prefix(json, "ue_address", &f->ue_address);
+    json_put_prefix(json, "ue_address", f->ue_address);
     json_put_text(json, "node", f->node);
     json_put_count_if(json, "reflective", f->has_reflective, f->reflective);
-    put_prefix(json, "address", &f->address);
+    json_put_prefix(json, "address", f->address);
     json_put_count_if(json, "teid", f->has_teid, f->teid);
     json_put_count(json, "realm", f->realm);
     json_put_count(json, "qfi", f->qfi);
