@@ -133,6 +133,9 @@ find_faults(struct diagnosis *d)
         if (!p->is_real && !lacks_answers) {
             faults &= 1U << REASON_UNREADABLE | 1U << REASON_ENCRYPTED;
         }
+        if (!p->is_proven) {
+            faults &= ~(1U << REASON_NOT_A_PEER);
+        }
         ULLONG_FOR_EACH_1 (reason, faults) {
             add_fault(d, p, reason);
         }
@@ -359,7 +362,7 @@ format_missing_peers(const struct survey *survey, struct ds *s)
 
     records_init(&missing, sizeof *address, sizeof *address, MAX_PEERS);
     RECORDS_FOR_EACH (p, &survey->peerings.all) {
-        for (address = p->key.ends; p->is_real && address < p->key.ends + 2;
+        for (address = p->key.ends; p->is_proven && address < p->key.ends + 2;
              address++) {
             if (address_is_real(address) && !prefixes_cover(peers, address)) {
                 records_get(&missing, address);

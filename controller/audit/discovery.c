@@ -77,17 +77,26 @@ struct signature {
     uint8_t more; /* The flag that says that another message follows. */
     uint8_t header_size;
     uint8_t requests[12]; /* A response's type is one more.  Ends with 0. */
+
+    /* If the IEs are all TLVs: the flag for a SEID or TEID in the header, the
+     * size of that, and the offset of an IE's length. */
+    uint8_t has_id;
+    uint8_t id_size;
+    uint8_t ie_length;
 };
 
 static const struct signature signatures[] = {
-    {ORIGIN_PFCP, 0x20, 0xf8, 0x04, 4, {1, 5, 50, 52, 54, 56}},
-    {ORIGIN_GTPV1C, 0x32, 0xfa, 0, 8, {16, 18, 20}},
+    {ORIGIN_PFCP, 0x20, 0xf8, 0x04, 4, {1, 5, 50, 52, 54, 56}, 0x01, 8, 2},
+    {ORIGIN_GTPV1C, 0x32, 0xfa, 0, 8, {16, 18, 20}, 0, 0, 0},
     {ORIGIN_GTPV2C,
      0x40,
      0xe3,
      0x10,
      4,
-     {1, 32, 34, 36, 95, 97, 99, 166, 168, 170, 211}},
+     {1, 32, 34, 36, 95, 97, 99, 166, 168, 170, 211},
+     0x08,
+     4,
+     1},
 };
 
 /* Returns the length of the payload of 'ip' according to its UDP header. */
@@ -100,6 +109,27 @@ get_udp_payload_size(const struct ip_packet *ip)
 
     size_t length = cursor_u16(&c);
     return MAX(length, GTPU_UDP_SIZE) - GTPU_UDP_SIZE;
+}
+
+/* Returns true if whole IEs fill 'body', which follows the first four octets
+ * of a message like 's' with these 'flags'.  Those octets alone would also fit
+ * one QUIC connection in several hundred. */
+static bool
+is_filled(const struct signature *s, uint8_t flags, struct cursor body)
+{
+    enum {
+        SEQUENCE_SIZE = 4,
+        IE_HEADER_SIZE = 4,
+    };
+
+    cursor_skip(&body, (flags & s->has_id ? s->id_size : 0) + SEQUENCE_SIZE);
+    do {
+        struct cursor header = cursor_take(&body, IE_HEADER_SIZE);
+
+        cursor_skip(&header, s->ie_length);
+        cursor_skip(&body, cursor_u16(&header));
+    } while (body.size && !body.overrun);
+    return !body.overrun;
 }
 
 /* If 'dg', from 'ip', starts with a message like 's', returns the port at
@@ -115,7 +145,9 @@ find_server(const struct signature *s, const struct ip_packet *ip,
     size_t whole = get_udp_payload_size(ip);
 
     if (c.overrun || (flags & s->mask) != s->flags
-        || (flags & s->more ? size >= whole : size != whole)) {
+        || (flags & s->more ? size >= whole : size != whole)
+        || (s->ie_length
+            && !is_filled(s, flags, cursor_take(&c, size - s->header_size)))) {
         return 0;
     }
     for (const uint8_t *request = s->requests; *request; request++) {

@@ -71,7 +71,7 @@ add_peers(struct records *all, const struct peerings *peerings)
             struct node_address *a = get_address(all, &p->key.ends[i]);
 
             if (a) {
-                a->is_peer |= p->is_real;
+                a->is_peer |= p->is_proven;
                 a->roles |= p->roles[i];
                 a->protocols |= 1U << p->key.origin;
             }

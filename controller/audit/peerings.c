@@ -63,6 +63,9 @@ has_counted(const struct peerings *ps, const struct learner *learner,
     return learner_count(learner, event) > ps->counts[event];
 }
 
+/* The offset of the first chunk in the payload of an SCTP datagram. */
+#define FIRST_CHUNK 8
+
 static bool
 is_over_sctp(enum origin origin)
 {
@@ -75,7 +78,6 @@ static bool
 is_dtls(const struct sighting *s)
 {
     enum {
-        FIRST_CHUNK = 8,
         DATA_CHUNK_SIZE = 16,
         FIRST_CONTENT_TYPE = 20,
         LAST_CONTENT_TYPE = 23,
@@ -95,6 +97,33 @@ is_dtls(const struct sighting *s)
     uint8_t type = cursor_u8(&c);
     return type >= FIRST_CONTENT_TYPE && type <= LAST_CONTENT_TYPE
            && cursor_u8(&c) == DTLS_MAJOR;
+}
+
+/* Returns true if a node would not send the datagram of 's' to a stranger: a
+ * request for a heartbeat, or a chunk of an established SCTP association. */
+static bool
+is_for_known_peer(const struct sighting *s)
+{
+    enum {
+        CHUNK_DATA = 0,
+        CHUNK_SACK = 3,
+        CHUNK_HEARTBEAT_ACK = 5,
+        HEARTBEAT_REQUEST = 1, /* In PFCP, and as GTP-C's Echo Request. */
+    };
+    const struct cursor *payload = &s->datagram->payload;
+    struct cursor c = cursor_over(payload->data, payload->size);
+
+    cursor_skip(&c, is_over_sctp(s->origin) ? FIRST_CHUNK : 1);
+
+    uint8_t type = cursor_u8(&c);
+    if (c.overrun || s->origin == ORIGIN_RADIUS
+        || s->origin == ORIGIN_PMIPV6) {
+        return false;
+    }
+    return is_over_sctp(s->origin)
+               ? type == CHUNK_DATA
+                     || (type >= CHUNK_SACK && type <= CHUNK_HEARTBEAT_ACK)
+               : type == HEARTBEAT_REQUEST;
 }
 
 static struct peering_key
@@ -118,10 +147,10 @@ peerings_find(const struct peerings *ps, enum origin origin,
 }
 
 /* Returns the peering of 's', or NULL if there is no room or 's' may be of
- * another protocol: SCTP also carries Diameter, and plain Mobile IPv6 has the
- * transport of PMIPv6. */
+ * another protocol: SCTP also carries Diameter, plain Mobile IPv6 has the
+ * transport of PMIPv6, and a NAT can give any UDP client a signalling port. */
 static struct peering *
-get_peering(struct peerings *ps, const struct sighting *s)
+get_peering(struct peerings *ps, const struct sighting *s, bool is_malformed)
 {
     const struct datagram *d = s->datagram;
     uint16_t port = s->origin == ORIGIN_S1AP ? S1AP_PORT : NGAP_PORT;
@@ -132,6 +161,12 @@ get_peering(struct peerings *ps, const struct sighting *s)
                 ? d->src_port != port && d->dst_port != port
                 : s->origin == ORIGIN_PMIPV6)) {
         return records_find(&ps->all, &key);
+    }
+    if (is_malformed && s->is_whole && d->src_port != d->dst_port
+        && !is_over_sctp(s->origin) && !is_dtls(s)) {
+        struct peering *p = records_find(&ps->all, &key);
+
+        return p && (p->n_procedural[0] || p->n_procedural[1]) ? p : NULL;
     }
 
     /* Strangers cannot take all the room. */
@@ -148,7 +183,8 @@ peerings_add(struct peerings *ps, const struct learner *learner,
 {
     ps->is_accepted = has_counted(ps, learner, LEARN_ACCEPTED);
 
-    struct peering *p = get_peering(ps, s);
+    bool is_malformed = has_counted(ps, learner, LEARN_MALFORMED);
+    struct peering *p = get_peering(ps, s, is_malformed);
     if (!p) {
         return NULL;
     }
@@ -158,11 +194,18 @@ peerings_add(struct peerings *ps, const struct learner *learner,
         p->first = *sample;
     }
     p->n_sent[from]++;
+    p->knows_other[from] |= !is_malformed && is_for_known_peer(s);
     if (s->roles.is_known) {
         p->n_procedural[from]++;
         p->access_end = s->roles.from_access ? from : !from;
-        p->roles[p->access_end] |= 1U << s->roles.access;
-        p->roles[!p->access_end] |= 1U << s->roles.core;
+
+        /* On BSD's loopback, a packet has its receiver's address as its source
+         * too. */
+        int to = !prefix_equals(&s->datagram->dst, &p->key.ends[0]);
+        enum role roles[] = {s->roles.access, s->roles.core};
+
+        p->roles[to] |= 1U << roles[s->roles.from_access];
+        p->roles[from] |= from != to ? 1U << roles[!s->roles.from_access] : 0;
     }
     p->has_accepted |= ps->is_accepted;
     p->has_rejected |= has_counted(ps, learner, LEARN_REJECTED);
@@ -170,7 +213,7 @@ peerings_add(struct peerings *ps, const struct learner *learner,
     if (is_dtls(s)) {
         p->faults |= 1U << REASON_ENCRYPTED;
         evidence_add(&ps->encrypted, sample, 1);
-    } else if (has_counted(ps, learner, LEARN_MALFORMED)) {
+    } else if (is_malformed) {
         p->faults |= 1U << REASON_UNREADABLE;
         evidence_add(&ps->unreadable, sample, 1);
     }
@@ -244,8 +287,8 @@ is_unanswered(const struct peering *p)
            && p->n_procedural[0] + p->n_procedural[1];
 }
 
-/* Returns true if the two ends of 'p' talk to each other.  A node also answers
- * a stranger's heartbeat, and refuses a stranger's request. */
+/* Returns true if the two ends of 'p' talk to each other, beyond one heartbeat
+ * or a refusal. */
 static bool
 is_mutual(const struct peering *p)
 {
@@ -257,6 +300,15 @@ is_mutual(const struct peering *p)
                || (!p->has_rejected
                    && (MIN(p->n_sent[0], p->n_sent[1]) > 1
                        || (p->n_procedural[0] && p->n_procedural[1]))));
+}
+
+/* Returns true if all that 'p' shows could be a node's answers to probes. */
+static bool
+may_be_scan(const struct peering *p)
+{
+    return !prefix_equals(&p->key.ends[0], &p->key.ends[1]) && !p->has_accepted
+           && !p->has_traffic && !(p->n_procedural[0] && p->n_procedural[1])
+           && !(p->knows_other[0] && p->knows_other[1]);
 }
 
 /* Decides which peerings are real and which are one-way, at the end of the
@@ -290,6 +342,10 @@ peerings_judge(struct peerings *ps)
         }
     }
     RECORDS_FOR_EACH (p, &ps->all) {
+        bool may_have_asked = signs[p->key.origin] & COMPLETED
+                              && (p->n_procedural[0] || p->n_procedural[1]);
+
+        p->is_proven = p->is_real && (may_have_asked || !may_be_scan(p));
         if (p->faults & (1U << REASON_FROM_SUBSCRIBER) || !is_unanswered(p)) {
             continue;
         }
@@ -302,5 +358,6 @@ peerings_judge(struct peerings *ps)
             p->faults |= 1U << REASON_ONE_WAY;
             p->is_real |= p->has_traffic;
         }
+        p->is_proven = p->is_real;
     }
 }

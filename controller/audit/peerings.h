@@ -30,6 +30,7 @@ struct peering {
     uint32_t roles[2]; /* A 1-bit for each "enum role". */
     int access_end;    /* Valid if either 'n_procedural' is nonzero. */
 
+    bool knows_other[2]; /* By the end: it has done more than answer. */
     bool has_accepted;
     bool has_rejected;
     bool has_traffic; /* A tunnel that it set up has carried a G-PDU. */
@@ -45,7 +46,9 @@ struct peering {
     bool has_direct;    /* Some datagram has needed none of 'mirrors'. */
     bool needs_mirrors; /* A procedure has ended in one of them. */
 
-    bool is_real; /* From peerings_judge(): the two ends are nodes. */
+    /* From peerings_judge(). */
+    bool is_real;   /* The two ends talk to each other. */
+    bool is_proven; /* Also, neither end can be a scanner. */
 };
 
 struct peerings {

@@ -8,7 +8,7 @@ import pytest
 
 from frames import mirrors
 from frames.packets import ESP, GNB, SERVER, UE, UPF, Esp, Frame, Ip, gpdu
-from signalling import gtpv2c, ngap, pfcp
+from signalling import gtpv2c, ngap, pfcp, sctp
 from signalling.auditing import audit, call, changed, down, up
 from signalling.learning import profile
 from signalling.ngap import AMF
@@ -223,12 +223,30 @@ def through_a_nat(frames):
                                 dst=GNB))
 
 
+def quic(client_port, connection_id):
+    """Packets with short headers, both ways."""
+    ends = (NAT, client_port), (SERVER, 443)
+    return [Frame(Ip(src, dst, sport=sport, dport=dport, payload=bytes([flags])
+                     + connection_id + bytes(range(3, 253)) * 4))
+            for flags in range(0x40, 0x80, 4)
+            for (src, sport), (dst, dport) in (ends, ends[::-1])]
+
+
+def sctp_scan():
+    return sctp.handshake(*ngap.Link(SERVER).ends(True)) * 2
+
+
 INTRUSIONS = {
     "on N6": forgeries(UE),
     "behind a NAT": list(through_a_nat(forgeries(NAT))),
     "as a mirror": mirrors.wrap("vxlan", call(5), UE),
     "one request": pfcp.Session(pfcp.Link(SERVER)).set_up()[:1],
     "one heartbeat": pfcp.Link(SERVER).heartbeat(),
+    "repeated heartbeats": pfcp.Link(SERVER).heartbeat() * 3,
+    "SCTP scan": sctp_scan(),
+    "QUIC that starts like GTP-C": quic(50000, b"\x21\0\x4d"),
+    **{f"QUIC from port {port}": quic(port, b"\x21\x99\x4d")
+       for port in (2123, 8805, 1812)},
     "refused": pfcp.Session(pfcp.Link(SERVER)).establish(result=72),
 }
 
@@ -238,5 +256,16 @@ def test_subscribers_and_strangers_add_nothing_to_a_profile(qosmap, case):
     honest = [*n4(), *call(), up(), down()]
     want, got = audit(qosmap, honest), audit(qosmap, honest + INTRUSIONS[case])
     assert got["needs"] == want["needs"]
+    assert "signalling-unreadable" not in got.kinds
     assert [(d["name"], d["pools"]) for d in got["dnns"]] \
         == [("internet", ["10.45.0.0/24"])]
+
+
+def test_idle_nodes_that_keep_their_link_alive_are_peers(qosmap):
+    gnb, amf = ngap.Link().ends(True)
+    link = pfcp.Link()
+    beat, ack = (sctp.chunk(kind, 0, sctp.parameter(1, b"time"))
+                 for kind in (4, 5))
+    report = audit(qosmap, [*link.heartbeat(), *link.heartbeat(from_up=True),
+                            *[gnb.frame(amf, beat), amf.frame(gnb, ack)] * 2])
+    assert report["needs"]["peers"] == [GNB, AMF, UPF, pfcp.SMF]

@@ -16,6 +16,7 @@ from frames import mirrors, packets as p, pcap
 from frames.packets import Frame, Gtp, Ip, gpdu
 from rigs.ovs import BIN
 from signalling import gtpv2c, ngap, pfcp, sctp
+from signalling.auditing import audit
 from signalling.learning import outer_dscps
 
 EF, CS5 = 46, 40
@@ -88,6 +89,8 @@ def test_every_shared_capture_gives_a_short_and_valid_draft(qosmap, captures):
         assert len(text.splitlines()) <= 60, file
         assert max(map(len, text.splitlines())) <= 79, file
         assert not yaml.safe_load(text).keys() & {"qfi", "5qi-from-dscp"}
+        assert audit(qosmap, file, text)["classified"] \
+            >= audit(qosmap, file)["classified"], file
 
 
 @pytest.mark.parametrize("name", ["nat-upf-advertised", "gtpc-on-other-ports",
