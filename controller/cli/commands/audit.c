@@ -37,10 +37,11 @@ check_page_name(const struct args *args, const char *name)
 {
     const char *profile = args->options[OPTION_PROFILE];
     const char *slash = strrchr(name, '/');
+    const char *base = slash ? slash : name;
 
     /* "--html *.pcap" would take the first capture for the page. */
     if (!*name || !strcmp(name, "-")
-        || strstr(slash ? slash : name, ".pcap")) {
+        || (strstr(base, ".pcap") && !strstr(base, ".htm"))) {
         usage_error("--html needs the page's name, as in --html audit.html");
     }
     if (profile && output_file_is_input(name, profile)) {

@@ -171,6 +171,12 @@ def test_page_never_replaces_an_input(qosmap, target):
     assert (qosmap.dir / target).read_bytes() == before
 
 
+def test_page_may_be_named_after_its_capture(qosmap):
+    capture = pcap.write(qosmap.dir / "core.pcap", SETUP)
+    qosmap("audit", capture, "--html", "core.pcap.html")
+    assert (qosmap.dir / "core.pcap.html").stat().st_size
+
+
 def test_failure_leaves_the_old_page_and_no_other_file(qosmap):
     qosmap.write("page.html", b"old")
     qosmap.write("bad.pcap", b"not a capture at all")
