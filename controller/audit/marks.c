@@ -19,8 +19,8 @@ is_expedited(uint8_t dscp)
     return dscp == DSCP_EF || dscp == DSCP_VA;
 }
 
-/* Returns how many packets of 'row' count.  A packet that was captured before
- * and after a change of its DSCP counts as it was last seen. */
+/* Returns how many packets of 'row' count.  A packet that was captured on
+ * several interfaces counts once. */
 static uint64_t
 count_row(const struct traffic_row *row)
 {
@@ -70,6 +70,26 @@ judge_voice(const struct survey *s, struct findings *findings)
     }
 }
 
+/* Returns true if 'qi' is surely not meant to have EF.  An operator's own 5QI
+ * may be for calls, unless some of its packets go without EF. */
+static bool
+is_data(const struct survey *s, unsigned int qi)
+{
+    const struct traffic_row *row;
+
+    if (standard_qi_find(qi)) {
+        return !standard_qi_is_gbr(qi);
+    }
+    RECORDS_FOR_EACH (row, &s->traffic.rows) {
+        if (row->key.qi == qi && count_row(row)
+            && !is_expedited(row->key.dscps[OUTER])
+            && !is_expedited(row->key.dscps[INNER])) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Reports the users' packets that have EF outside a voice class. */
 static void
 judge_claims(const struct survey *s, struct findings *findings)
@@ -88,7 +108,7 @@ judge_claims(const struct survey *s, struct findings *findings)
         }
         if (!key->qi) {
             add_row(&unknown, row);
-        } else if (is_granted && !standard_qi_is_gbr(key->qi)) {
+        } else if (is_granted && is_data(s, key->qi)) {
             add_row(&granted, row);
         } else if (!is_granted && key->direction != DOWNLINK) {
             add_row(&claimed, row);
@@ -156,7 +176,8 @@ format_class(const struct change *c, struct ds *s)
 }
 
 static void
-report_change(const struct change *c, struct findings *findings)
+report_change(const struct change *c, uint8_t excess,
+              struct findings *findings)
 {
     bool is_bleached = !c->key.dscps[OUTER];
     char *expected = dscp_to_text(c->key.expected);
@@ -164,8 +185,11 @@ report_change(const struct change *c, struct findings *findings)
     uint64_t n = c->evidence.n_packets;
     struct ds class = DS_EMPTY_INITIALIZER;
 
-    /* Signalling is often captured off the switch's path. */
-    bool is_sure = c->key.kind == TRAFFIC_G_PDU;
+    /* Signalling is often captured off the switch's path, and an audit does
+     * not know which packets have exceeded their rates. */
+    bool may_be_excess =
+        c->key.qi && excess == (EXCESS_SET | c->key.dscps[OUTER]);
+    bool is_sure = c->key.kind == TRAFFIC_G_PDU && !may_be_excess;
 
     format_class(c, &class);
     findings_add(
@@ -175,8 +199,13 @@ report_change(const struct change *c, struct findings *findings)
             .severity = is_sure ? SEVERITY_ERROR : SEVERITY_WARNING,
             .is_about_voice = qi_is_voice(c->key.qi),
             .evidence = &c->evidence,
-            .mend = "if these packets have passed the switch, find the router "
-                    "that rewrites their DSCP and have it trust the marks"},
+            .mend = may_be_excess
+                        ? "\"enforce\" gives that DSCP to packets over their "
+                          "rates; if these were not, find the router that "
+                          "rewrites it"
+                        : "if these packets have passed the switch, find the "
+                          "router that rewrites their DSCP and have it trust "
+                          "the marks"},
         "%s is %s in %" PRIu64 " packet%s: the profile gives %s, and the "
         "wire has %s",
         ds_cstr(&class), is_bleached ? "bleached" : "remapped", n,
@@ -248,7 +277,7 @@ judge_changes(const struct survey *s, struct findings *findings)
         report_nothing_marked(&changes, findings);
     } else {
         RECORDS_FOR_EACH (c, &changes) {
-            report_change(c, findings);
+            report_change(c, s->policy->profile->enforce.excess, findings);
         }
     }
     records_destroy(&changes);

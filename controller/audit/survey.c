@@ -16,6 +16,7 @@ struct surveyed_packet {
     const struct block *block;
     struct cursor bytes;
     struct ip_packet ip;
+    struct ip_packet inner; /* Of a G-PDU, or all zeros. */
     struct sample sample;
     struct prefix outer_src; /* The mirror, if 'is_mirrored'. */
     bool is_mirrored;
@@ -119,16 +120,19 @@ add_row(struct survey *s, const struct surveyed_packet *p,
 
     /* Linux's "any" shows a packet on each interface that it passes, and says
      * in its header whether the packet comes or goes. */
-    if (key.kind == TRAFFIC_G_PDU && link->kind == LINK_COOKED) {
+    if (link->kind == LINK_COOKED) {
         enum {
             MAX_HASHED = 96
         };
-        struct cursor c = cursor_over(p->ip.payload.data, p->ip.payload.size);
+        bool has_inner = key.dscps[INNER] != NO_HEADER && p->inner.src.version;
+        struct cursor c = has_inner ? p->inner.payload : p->ip.payload;
 
-        cursor_skip(&c, GTPU_UDP_SIZE);
+        /* Marking changes the inner IP header and the outer UDP checksum. */
+        cursor_skip(&c, has_inner ? 0 : GTPU_UDP_SIZE);
         traffic_table_find_copy(
             &s->traffic, row, &p->sample,
-            hash_bytes(c.data, MIN(c.size, MAX_HASHED), p->ip.id),
+            hash_bytes(c.data, MIN(c.size, MAX_HASHED),
+                       hash_3words(p->ip.id, p->inner.id, p->sample.teid)),
             hash_bytes(block->packet, link->header_size, 0));
     }
 }
@@ -158,7 +162,7 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     bool is_users = p->is_users;
     struct gtpu_key gtpu = {.pdu_type = 0};
     struct gtpu_message msg;
-    struct ip_packet inner;
+    struct ip_packet *inner = &p->inner;
     bool has_inner = false;
     struct verdict v;
 
@@ -166,7 +170,7 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
         msg.whole_size = msg.payload_size;
         gtpu_key_from_message(&gtpu, &msg, GTPU_DEPTH_TUNNEL);
         has_inner =
-            ip_decode(cursor_over(msg.payload, msg.payload_size), &inner);
+            ip_decode(cursor_over(msg.payload, msg.payload_size), inner);
     }
     cursor_skip(&gtp, GTPU_TEID);
     p->sample.is_g_pdu = true;
@@ -182,13 +186,13 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     if (has_verdict) {
         has_inner &= key.dscps[INNER] != NO_HEADER;
     } else if (has_inner) {
-        key.dscps[INNER] = gtpu_ip_dscp(msg.payload, inner.src.version);
+        key.dscps[INNER] = gtpu_ip_dscp(msg.payload, inner->src.version);
     }
     if (has_inner) {
-        subscribers_note_packet(&s->subscribers, &inner);
+        subscribers_note_packet(&s->subscribers, inner);
     }
     if (has_inner && key.direction != DIRECTION_UNKNOWN) {
-        p->sample.ue = key.direction == UPLINK ? inner.src : inner.dst;
+        p->sample.ue = key.direction == UPLINK ? inner->src : inner->dst;
     }
     add_row(s, p, key);
     s->n_g_pdus++;
@@ -197,7 +201,7 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     struct tunnel_record *t =
         is_users ? &h->rest
                  : history_add_g_pdu(h, &p->sample, key.direction,
-                                     has_inner ? &inner : NULL);
+                                     has_inner ? inner : NULL);
     if (key.qi) {
         s->n_classified++;
         history_add_classified(h, t, &p->sample);

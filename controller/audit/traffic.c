@@ -91,9 +91,12 @@ traffic_table_add(struct traffic_table *t, struct traffic_key key,
     return row;
 }
 
-/* Notes whether 'sample', which has just been added to 'row', is a second copy
- * of a packet.  'hash' tells packets apart, and 'interface' where they were
- * captured. */
+/* Notes whether 'sample', which has just been added to 'row', is a further
+ * copy of a packet.  'hash' tells packets apart, and 'interface' where they
+ * were captured.
+ *
+ * The last copy supersedes the others.  But signalling that has had the
+ * profile's DSCP keeps that copy, since its mirror may come later unmarked. */
 void
 traffic_table_find_copy(struct traffic_table *t, struct traffic_row *row,
                         const struct sample *sample, uint32_t hash,
@@ -102,9 +105,15 @@ traffic_table_find_copy(struct traffic_table *t, struct traffic_row *row,
     struct recent_packet *r = &t->recent[hash % ARRAY_SIZE(t->recent)];
 
     if (r->row && r->hash == hash && r->interface != interface) {
-        evidence_add(&t->copies, sample, 1);
-        r->row->n_superseded +=
-            r->row->key.dscps[OUTER] != row->key.dscps[OUTER];
+        const struct traffic_key *old = &r->row->key;
+
+        if (old->kind == TRAFFIC_G_PDU) {
+            evidence_add(&t->copies, sample, 1);
+        } else if (old->dscps[OUTER] == old->expected) {
+            row->n_superseded++;
+            return;
+        }
+        r->row->n_superseded++;
     }
     *r = (struct recent_packet) {hash, interface, row};
 }

@@ -27,7 +27,7 @@ struct traffic_row {
     struct evidence evidence;
     uint64_t n_bytes;
 
-    /* The packets that were captured again later, with another DSCP. */
+    /* The packets that were captured again, and count in another copy. */
     uint64_t n_superseded;
 };
 

@@ -132,15 +132,50 @@ def test_what_the_switch_has_marked_agrees_with_the_profile(qosmap):
         ("ngap", 40), ("pfcp", 40)}
 
 
-def test_packet_seen_before_and_after_marking_counts_as_marked(qosmap):
-    def cooked(frame, is_outgoing=False):
-        return struct.pack("!HHH8xH", 4 * is_outgoing, 1, 6, 0x0800) \
-            + bytes(frame.ip)
+def on_any(*copies):
+    """One packet as "tcpdump -i any" shows it on successive interfaces."""
+    return [struct.pack("!H2xIHBB8x", 0x0800, index, 1, 0, 6) + bytes(f.ip)
+            for index, f in enumerate(copies, 1)]
 
-    report = audit(qosmap, [*map(cooked, [*call(), up(qfi=2)]),
-                            cooked(up(qfi=2, dscp=EF), True)], MARKS,
-                   link_type=113)
-    assert summary(report) == [("seen-twice", "note", 1)]
+
+@pytest.mark.parametrize("copies", [
+    [up(qfi=2), up(qfi=2, dscp=EF)],
+    [up(qfi=2), up(qfi=2), up(qfi=2, dscp=EF)],
+    [up(qfi=2), up(qfi=2, dscp=EF, inner=EF)],
+], ids=["twice", "thrice", "inner too"])
+def test_packet_seen_before_and_after_marking_counts_as_marked(qosmap, copies):
+    """The last copy of the signalling is the mirror's."""
+    profile = {**MARKS, "nodes": ["192.0.2.0/24"], "rules": [
+        {"match": {"traffic": "signalling"}, "outer": 40}]}
+    setup = [copy for f in call()
+             for copy in on_any(f, *changed([f], dscp=40), f)]
+    report = audit(qosmap, setup + on_any(*copies), profile, link_type=276)
+    assert summary(report) == [("seen-twice", "note", len(copies) - 1)]
+
+
+def test_operators_own_5qi_may_be_voice_unless_it_also_goes_without_ef(qosmap):
+    steps = [*ngap.establish(ngap.Link(), 1, [ngap.Flow(1, 130, 8)]),
+             up(inner=EF, dscp=EF)]
+    assert summary(audit(qosmap, steps)) == []
+    assert summary(audit(qosmap, [*steps, up()])) \
+        == [("ef-claimed", "error", 1)]
+
+
+def test_dscp_of_excess_traffic_is_not_blamed_on_a_router(qosmap):
+    report = audit(qosmap, [*call(), up(dscp=CS1), up(dscp=18)],
+                   {**MARKS, "enforce": {"excess": CS1}})
+    assert [(f["severity"], "enforce" in f["mend"])
+            for f in report["findings"]] == [("error", False),
+                                             ("warning", True)]
+
+
+def test_packet_from_its_receivers_address_shows_one_role(qosmap):
+    """As on the loopback interface of BSD."""
+    report = audit(qosmap, [changed([f], src=f.ip.dst)[0]
+                            for f in gtpv2c.Pdn().set_up() * 3])
+    assert [(n["roles"], n["addresses"]) for n in report["nodes"]
+            if "gtpv2c" in n["protocols"]] \
+        == [(["MME"], [gtpv2c.MME]), (["SGW"], [gtpv2c.SGW_C])]
 
 
 def test_fragmented_g_pdu_counts_once(qosmap):
