@@ -128,6 +128,12 @@ audit_captures(char *const names[], size_t n, const struct profile *profile,
 
     char *error = capture_open(names, n, &survey->catalog, &capture);
     while (!error && !(error = capture_read(capture, &block)) && block.size) {
+        const struct block *next;
+
+        error = capture_peek(capture, &next);
+        if (next) {
+            survey_prefetch(survey, next);
+        }
         survey_input(survey, &block, capture->files[block.file].name);
     }
     *report = error ? NULL : make_report(survey, capture);

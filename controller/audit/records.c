@@ -24,8 +24,8 @@ records_init(struct records *r, size_t key_size, size_t record_size,
 void
 records_destroy(struct records *r)
 {
-    for (size_t i = 0; i < r->n; i++) {
-        free((char *) r->items[i] - offsetof(struct slot, record));
+    for (size_t i = 0; i < r->n_slabs; i++) {
+        free(r->slabs[i]);
     }
     free(r->items);
     hmap_destroy(&r->map);
@@ -46,7 +46,16 @@ records_find(const struct records *r, const void *key)
     return NULL;
 }
 
-/* Starts to load the beginning of the record with 'key' into the cache. */
+/* Starts to load the bucket of 'key' into the cache. */
+void
+records_prefetch_bucket(const struct records *r, const void *key)
+{
+    OVS_PREFETCH(
+        &r->map.buckets[records_hash(key, r->key_size) & r->map.mask]);
+}
+
+/* Starts to load the beginning of the record with 'key', which takes its
+ * bucket. */
 void
 records_prefetch(const struct records *r, const void *key)
 {
@@ -70,14 +79,19 @@ records_get(struct records *r, const void *key)
         r->has_refused |= !record;
         return record;
     }
+
+    size_t size = sizeof(struct slot) + ROUND_UP(r->record_size, 8);
     if (r->n == r->allocated) {
         r->items = x2nrealloc(r->items, &r->allocated, sizeof *r->items);
+        r->slabs[r->n_slabs++] = xcalloc(r->allocated - r->n, size);
 
         /* Each further record in a bucket costs a cache miss. */
         hmap_reserve(&r->map, 2 * r->allocated);
     }
 
-    struct slot *slot = xzalloc(sizeof *slot + r->record_size);
+    struct slot *slot =
+        ALIGNED_CAST(struct slot *, r->slabs[r->n_slabs - 1]
+                                        + (r->allocated - 1 - r->n) * size);
     memcpy(slot->record, key, r->key_size);
     hmap_insert(&r->map, &slot->node, records_hash(key, r->key_size));
     r->items[r->n++] = slot->record;

@@ -23,6 +23,11 @@ struct records {
     size_t allocated;
     size_t key_size;
     size_t record_size;
+
+    /* Each doubles the room.  Records that lay among other allocations would
+     * take many more pages than the processor keeps translations for. */
+    char *slabs[64];
+    size_t n_slabs;
 };
 
 void records_init(struct records *, size_t key_size, size_t record_size,
@@ -30,6 +35,7 @@ void records_init(struct records *, size_t key_size, size_t record_size,
 void records_destroy(struct records *);
 
 void *records_find(const struct records *, const void *key);
+void records_prefetch_bucket(const struct records *, const void *key);
 void records_prefetch(const struct records *, const void *key);
 void *records_get(struct records *, const void *key);
 void records_sort(struct records *);

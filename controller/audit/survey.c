@@ -399,6 +399,25 @@ advance(struct survey *s, long long int usec)
     }
 }
 
+/* Starts to load what survey_input() will look up for 'block' if that is a
+ * G-PDU.  The reading of a file keeps those tables out of the cache. */
+void
+survey_prefetch(const struct survey *s, const struct block *block)
+{
+    struct cursor bytes = block_get_ip(block);
+    struct ip_packet ip;
+
+    if (ip_decode(bytes, &ip)
+        && ip.payload.size >= GTPU_UDP_SIZE + GTPU_FIXED_SIZE) {
+        const uint8_t *gtp = ip.payload.data + GTPU_UDP_SIZE;
+        struct cursor teid = cursor_over(gtp + GTPU_TEID, sizeof(uint32_t));
+        struct tunnel_id id = tunnel_id_make(&ip.dst, cursor_u32(&teid));
+
+        records_prefetch_bucket(&s->history.tunnels, &id);
+        local_datapath_prefetch_tunnel(bytes.data, ip.dst.version, gtp);
+    }
+}
+
 /* Takes the packet in 'block', from the file named 'file', which must outlive
  * 's'. */
 void

@@ -56,6 +56,7 @@ struct survey *survey_create(const struct policy *, bool compares,
                              const char *in_port);
 void survey_destroy(struct survey *);
 
+void survey_prefetch(const struct survey *, const struct block *);
 void survey_input(struct survey *, const struct block *, const char *file);
 void survey_finish(struct survey *);
 

@@ -419,6 +419,25 @@ capture_read(struct capture *capture, struct block *block)
     return read_next(capture_cast(capture), block, true);
 }
 
+/* Stores in '*next' what is likely the next packet, for prefetching, or NULL.
+ * It lasts until the next read.  An error is as for capture_read(). */
+char *
+capture_peek(struct capture *capture, const struct block **next)
+{
+    struct capture_impl *c = capture_cast(capture);
+    struct input *in = c->n_queued ? c->queue[c->n_queued - 1] : NULL;
+    char *error = NULL;
+
+    if (in && !in->has_next) {
+        error = advance_input(c, in, true);
+        requeue(c);
+    }
+    *next = in && !error && in->next.size && link_find(in->next.link_type)
+                ? &in->next
+                : NULL;
+    return error;
+}
+
 /* Like capture_read(), but also reads the blocks that hold no packet.
  * 'capture' must have just one file. */
 char *

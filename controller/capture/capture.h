@@ -42,6 +42,8 @@ char *capture_open(char *const names[], size_t n, struct catalog *,
 void capture_close(struct capture *);
 
 char *capture_read(struct capture *, struct block *) OVS_WARN_UNUSED_RESULT;
+char *capture_peek(struct capture *,
+                   const struct block **) OVS_WARN_UNUSED_RESULT;
 char *capture_read_block(struct capture *,
                          struct block *) OVS_WARN_UNUSED_RESULT;
 

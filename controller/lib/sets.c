@@ -100,7 +100,12 @@ prefix_from_address(int version, const void *address)
 {
     struct prefix prefix = {.version = version, .length = max_length(version)};
 
-    memcpy(prefix.bytes, address, prefix.length / 8);
+    /* A copy of constant size needs no call. */
+    if (version == 4) {
+        memcpy(prefix.bytes, address, sizeof(struct in_addr));
+    } else {
+        memcpy(prefix.bytes, address, sizeof(struct in6_addr));
+    }
     return prefix;
 }
 

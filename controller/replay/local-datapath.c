@@ -37,6 +37,22 @@ local_datapath_has_tunnels(void)
     return session_table_array();
 }
 
+/* Starts to load the table's slot for the GTP-U header 'gtp' in the IP packet
+ * at 'ip'. */
+void
+local_datapath_prefetch_tunnel(const uint8_t *ip, int ip_version,
+                               const uint8_t *gtp)
+{
+    struct session_array *array = session_table_array();
+
+    if (array) {
+        uint32_t hash =
+            session_key_hash(session_key_of_gtpu(ip, ip_version, gtp));
+
+        OVS_PREFETCH(&array->slots[hash >> array->shift]);
+    }
+}
+
 /* Looks up the tunnel of the IP packet at 'ip', which 'key' describes. */
 struct local_tunnel
 local_datapath_find_tunnel(const uint8_t *ip, int ip_version,

@@ -32,6 +32,8 @@ struct local_tunnel {
 
 void local_datapath_set_tunnel(const struct tunnel_spec *);
 bool local_datapath_has_tunnels(void);
+void local_datapath_prefetch_tunnel(const uint8_t *ip, int ip_version,
+                                    const uint8_t *gtp);
 struct local_tunnel local_datapath_find_tunnel(const uint8_t *ip,
                                                int ip_version,
                                                const struct gtpu_key *);
