@@ -30,9 +30,9 @@ has_row(const char *name, void *store)
 }
 
 static void
-note_unpublished(const char *name, void *store)
+note_unpublished(const char *name, long long int changed, void *store)
 {
-    store_note_unsaved(store, name);
+    store_note_ended(store, name, changed);
 }
 
 /* Initializes 'db' for 'catalog', which must be empty and must outlive it.
@@ -185,14 +185,15 @@ database_is_flushed(const struct database *db)
     return disk_is_flushed(db->disk) && store_is_flushed(db->store);
 }
 
-/* Returns true if the next start would have every session.  The file will do
- * for the daemon's own, but only the database for the copies of its rows. */
+/* Returns true if the next start would have every session.  The daemon's own
+ * may be in the file or published, but copies need their rows. */
 bool
 database_is_safe(const struct database *db)
 {
     return disk_is_flushed(db->disk)
                ? !store_owes_rows(db->store)
-               : db->publishes && store_is_flushed(db->store);
+               : store_is_flushed(db->store)
+                     && (db->publishes || disk_has_only_copies(db->disk));
 }
 
 size_t

@@ -56,6 +56,7 @@ struct disk {
     struct ofpbuf input;
     bool is_ready;       /* It has read the file. */
     bool has_said_error; /* It has told why it exits. */
+    bool has_bad_record; /* It has sent a record that is invalid. */
 
     long long int next_start;
     long long int backoff;
@@ -75,7 +76,7 @@ disk_open(const char *db_file, const char *bridge, struct catalog *catalog,
     struct disk *d = xzalloc(sizeof *d);
 
     journal_init(&d->journal, catalog, hooks);
-    d->db_file = xstrdup(db_file);
+    d->db_file = abs_file_name(NULL, db_file); /* --detach changes folder. */
     d->bridge = xstrdup(bridge);
     d->job = DISK_LOAD;
     d->is_loading = true;
@@ -104,12 +105,16 @@ end_worker(struct disk *d)
 }
 
 /* Frees 'd', and leaves the catalog as it is.  Changes that are not flushed
- * may be lost. */
+ * may be lost.  A busy worker is left to finish, since even a kill would have
+ * to wait for its disk. */
 void
 disk_close(struct disk *d)
 {
-    if (d->pid) {
+    if (d->is_ready && !d->awaits_commit) {
         end_worker(d);
+    } else if (d->pid) {
+        close(d->to_worker);
+        close(d->from_worker);
     }
     journal_destroy(&d->journal);
     ofpbuf_uninit(&d->output);
@@ -188,7 +193,7 @@ start_worker(struct disk *d)
         d->pid = pid;
         d->to_worker = to[1];
         d->from_worker = from[0];
-        d->has_said_error = false;
+        d->has_said_error = d->has_bad_record = false;
         d->deadline = time_msec() + STALL_MSEC;
         fcntl(d->to_worker, F_SETPIPE_SZ, PIPE_SIZE);
         fcntl(d->from_worker, F_SETPIPE_SZ, PIPE_SIZE);
@@ -252,17 +257,20 @@ handle_message(struct disk *d, const struct disk_message *m,
     switch (m->type) {
     case DISK_CHUNK:
         d->had_sessions = true;
-        if (!journal_load(&d->journal, m->position, body, !d->is_loading)) {
-            end_worker(d);
-            handle_damage(d);
-        }
+        d->has_bad_record |=
+            !journal_load(&d->journal, m->position, body, !d->is_loading);
         break;
     case DISK_NAME:
         free(d->file);
         d->file = xstrdup(text);
         break;
     case DISK_READY:
-        handle_ready(d, m->position);
+        if (d->has_bad_record) {
+            end_worker(d);
+            handle_damage(d);
+        } else {
+            handle_ready(d, m->position);
+        }
         break;
     case DISK_COMMITTED:
         journal_confirm(&d->journal, m->position);
@@ -410,6 +418,14 @@ disk_is_flushed(const struct disk *d)
 {
     return !d->journal.n_unsaved
            && !(d->journal.live_size && (d->needs_commit || d->awaits_commit));
+}
+
+/* Returns true if the database can give all that the file should have.  Takes
+ * time for each session. */
+bool
+disk_has_only_copies(const struct disk *d)
+{
+    return journal_has_only_copies(&d->journal);
 }
 
 size_t

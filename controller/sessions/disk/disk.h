@@ -23,6 +23,7 @@ bool disk_is_loading(const struct disk *);
 bool disk_is_loaded(const struct disk *);
 bool disk_had_sessions(const struct disk *);
 bool disk_is_flushed(const struct disk *);
+bool disk_has_only_copies(const struct disk *);
 size_t disk_count_unsaved(const struct disk *);
 
 const char *disk_file(const struct disk *);

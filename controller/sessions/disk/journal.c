@@ -142,15 +142,21 @@ journal_destroy(struct journal *j)
 }
 
 /* Returns true if the record of 's' must leave the catalog as it is, in a load
- * that comes after the catalog was put to use. */
+ * that comes after the catalog was put to use.  By then the database decides
+ * on copies, and the store would write a change to a copy back to its row. */
 static bool
 is_outdated(struct journal *j, const struct session *s)
 {
     const struct session *live = catalog_get(j->catalog, s->name);
 
-    if (live && live->journal.state != JOURNAL_SAVED
-        && (live->is_copy || live->changed > s->changed + SAME_CHANGE_USEC)) {
+    if (!live) {
+        return s->is_copy;
+    }
+    if (live->is_copy
+        || (live->journal.state != JOURNAL_SAVED
+            && live->changed > s->changed + SAME_CHANGE_USEC)) {
         entry_of(live)->is_logged = true;
+        link_entry(j, entry_of(live), JOURNAL_WAITING, &j->waiting);
         return true;
     }
     return false;
@@ -169,15 +175,14 @@ load_record(struct journal *j, enum record_type type, struct session *s,
         return;
     }
 
-    /* By a late load, the database has given its own newer copies. */
-    if (type == RECORD_SESSION && !(is_late && s->is_copy)) {
+    if (type == RECORD_SESSION) {
         e = entry_of(s);
         catalog_put(j->catalog, s);
     } else {
         catalog_remove_name(j->catalog, s->name);
         if (type == RECORD_UNPUBLISHED_DELETION) {
             e = create_deletion(s);
-            j->hooks.note_unpublished(s->name, j->hooks.aux);
+            j->hooks.note_unpublished(s->name, s->changed, j->hooks.aux);
         }
         session_destroy(s);
     }
@@ -264,22 +269,25 @@ put_entry(struct journal *j, struct journal_entry *e, struct ofpbuf *b)
 static struct journal_entry *
 next_entry(struct journal *j)
 {
-    struct journal_entry *e = first_entry(&j->waiting);
+    struct journal_entry *e;
 
-    while (!e && (e = first_entry(&j->saved))) {
+    if (journal_has_changes(j)) {
+        return first_entry(&j->waiting);
+    }
+    LIST_FOR_EACH_SAFE (e, node, &j->saved) {
         if (j->end - e->position <= j->live_size * 3 / 2 + SLACK_SIZE) {
-            return NULL;
+            break;
         }
 
         /* A deletion must not overtake a later session of its name. */
-        if (e->is_deletion
-            && catalog_get(j->catalog,
-                           CONTAINER_OF(e, struct deletion, entry)->name)) {
-            free_deletion(j, e);
-            e = NULL;
+        if (!e->is_deletion
+            || !catalog_get(j->catalog,
+                            CONTAINER_OF(e, struct deletion, entry)->name)) {
+            return e;
         }
+        free_deletion(j, e);
     }
-    return e;
+    return NULL;
 }
 
 /* Appends to 'b' the chunk for the position 'j->end', and advances that.
@@ -326,4 +334,22 @@ journal_confirm(struct journal *j, uint64_t end)
             free_deletion(j, e);
         }
     }
+}
+
+/* Returns true if the log is for nothing but copies of the database's rows. */
+bool
+journal_has_only_copies(const struct journal *j)
+{
+    const struct ovs_list *lists[] = {&j->saved, &j->sent, &j->waiting};
+    const struct journal_entry *e;
+
+    for (size_t i = 0; i < ARRAY_SIZE(lists); i++) {
+        LIST_FOR_EACH (e, node, lists[i]) {
+            if (e->is_deletion
+                || !CONTAINER_OF(e, struct session, journal)->is_copy) {
+                return false;
+            }
+        }
+    }
+    return true;
 }

@@ -21,8 +21,13 @@ struct ofpbuf;
 
 /* Lets a deletion outlast a restart until the database has it too. */
 struct journal_hooks {
+    /* Returns true if the ended session 'name' may still have a row. */
     bool (*has_row)(const char *name, void *aux);
-    void (*note_unpublished)(const char *name, void *aux); /* In a load. */
+
+    /* Takes each such deletion in a load, with its session's 'changed'. */
+    void (*note_unpublished)(const char *name, long long int changed,
+                             void *aux);
+
     void *aux;
 };
 
@@ -55,6 +60,8 @@ void journal_resume(struct journal *, uint64_t end);
 bool journal_compose(struct journal *, struct ofpbuf *);
 uint64_t journal_first_needed(const struct journal *);
 void journal_confirm(struct journal *, uint64_t end);
+
+bool journal_has_only_copies(const struct journal *);
 
 /* Returns true if a change has yet to be put in a chunk. */
 static inline bool

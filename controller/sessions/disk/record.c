@@ -17,7 +17,7 @@
 
 /* These expand to NUMBER(MEMBER, MAXIMUM), in the order of the record. */
 #define SESSION_NUMBERS(NUMBER)                  \
-    NUMBER(seen, LLONG_MAX / 2)                  \
+    NUMBER(seen, SESSION_MAX_TIME)               \
     NUMBER(ambr_kbps[UPLINK], UINT32_MAX)        \
     NUMBER(ambr_kbps[DOWNLINK], UINT32_MAX)      \
     NUMBER(node_ambr_kbps[UPLINK], UINT32_MAX)   \
@@ -222,7 +222,7 @@ record_pull(struct cursor *c, struct session **sp)
     struct session *s = xzalloc(sizeof *s);
 
     s->name = pull_string(c);
-    s->changed = (long long int) pull_number(c, LLONG_MAX / 2);
+    s->changed = (long long int) pull_number(c, SESSION_MAX_TIME);
     if (type == RECORD_SESSION) {
         pull_session(c, s);
     }

@@ -3,7 +3,9 @@
 /* The stored form of a session, and of its deletion.
  *
  * Users' files hold these bytes, so a change to them needs a new
- * RECORD_FORMAT, and a reader for the old one. */
+ * RECORD_FORMAT, and a reader for the old one.  A file must not mix formats,
+ * or an older release would load its first chunks and miss what overrides
+ * them. */
 
 #ifndef SESSIONS_DISK_RECORD_H
 #define SESSIONS_DISK_RECORD_H 1

@@ -92,13 +92,17 @@ choose_file(const char *db_file, const char *bridge)
     return !access(own, F_OK) || lock_byte(fd, F_SETLK, 0) ? own : usual;
 }
 
+/* Puts the damaged file 'name' out of the way, unless an earlier worker has
+ * done so and then failed. */
 static void
 remove_file(const char *name, enum disk_job job)
 {
-    char *kept = job == DISK_KEEP ? server_file_keep(name) : NULL;
+    if (access(name, F_OK)) {
+        return;
+    }
 
-    check(job == DISK_KEEP && !kept && errno != ENOENT ? errno : 0, "keep",
-          name);
+    char *kept = job == DISK_KEEP ? server_file_keep(name) : NULL;
+    check(job == DISK_KEEP && !kept ? errno : 0, "keep", name);
     check(unlink(name) && errno != ENOENT ? errno : 0, "remove", name);
     send_text(DISK_NOTICE, 0,
               kept ? xasprintf("%s was damaged, so sessions may be missing; "
@@ -177,6 +181,7 @@ disk_worker_main(char *argv[])
     struct log_file file;
 
     prctl(PR_SET_NAME, DISK_WORKER_NAME);
+    signal(SIGHUP, SIG_IGN); /* "pkill -HUP qosmapd" finds this process too. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     ofpbuf_init(&output, 0);

@@ -25,6 +25,7 @@
 /* The greatest 'changed' that leaves the database's column room for later
  * values. */
 #define SESSION_MAX_CHANGED (LLONG_MAX / 4)
+#define SESSION_MAX_TIME (LLONG_MAX / 2) /* The limit of that column. */
 
 /* The key of a session whose node may have restarted. */
 #define SESSION_KEY_SUSPECT "suspect"

@@ -112,6 +112,12 @@ parse_value(const char *text, enum column c, struct session *s)
         }
         session_add_ue_address(s, &prefix);
         return NULL;
+    case COLUMN_CHANGED:
+    case COLUMN_SEEN:
+        return strtoull(text, NULL, 10) > SESSION_MAX_TIME
+                   ? xasprintf("give a number from 0 to %lld",
+                               SESSION_MAX_TIME)
+                   : NULL;
     case COLUMN_FLOWS:
         return parse_flow(text, s);
     case COLUMN_KEYS:

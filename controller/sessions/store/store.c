@@ -33,6 +33,10 @@ COVERAGE_DEFINE(store_bad_row);
  * often, which is enough to answer the server's probes. */
 #define BUSY_READ_MSEC 500
 
+/* Without publishing, few of the sessions that end have rows, and a database
+ * that never loads must not make their names pile up. */
+#define MAX_ENDED 100000
+
 struct store {
     char *remote;
     struct store_conn *conn;
@@ -52,6 +56,7 @@ struct store {
     bool is_loaded;      /* The catalog has had the whole table. */
     bool expects_reload; /* See store_expect_reload(). */
     bool is_writing_back;
+    struct shash ended; /* Of long long int.  See store_note_ended(). */
 
     /* See store_adopt_learned(). */
     bool adopts;
@@ -76,10 +81,21 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
                 const struct session *new)
 {
     struct store *s = CONTAINER_OF(listener, struct store, listener);
+    const struct session *last = new ? new : old;
 
-    if (s->is_applying
-        || (!s->publishes
-            && !replica_find(&s->replica, (new ? new : old)->name))) {
+    if (s->is_applying) {
+        return;
+    }
+
+    /* Only the first load shows whether there is a row, and how new it is. */
+    if (!s->has_contents && (last->is_copy || !s->publishes)
+        && session_has_changed(old, new)) {
+        if (!new) {
+            store_note_ended(s, old->name, old->changed);
+        }
+        return;
+    }
+    if (!s->publishes && !replica_find(&s->replica, last->name)) {
         return;
     }
     if (!new) {
@@ -106,6 +122,7 @@ store_open(const char *remote, struct catalog *catalog, int delay,
     s->conn = store_conn_open(remote, true);
     s->catalog = catalog;
     s->publishes = publishes;
+    shash_init(&s->ended);
     replica_init(&s->replica);
     s->writer = writer_create(catalog, &s->replica, delay);
     ovs_list_init(&s->events);
@@ -139,6 +156,7 @@ store_close(struct store *s)
     if (s->listener.changed) {
         catalog_unlisten(&s->listener);
     }
+    shash_destroy_free_data(&s->ended);
     svec_destroy(&s->adopted);
     store_conn_close(s->conn);
     free(s->notice);
@@ -202,6 +220,13 @@ apply(struct store *s, const char *name)
 
     const struct session *old = catalog_get(s->catalog, name);
     struct session *new = read_session(s, name);
+    const long long int *ended = shash_find_data(&s->ended, name);
+    if (!old && new && ended &&new->changed <= *ended) {
+        writer_note(s->writer, name, UNSAVED_ALL);
+        session_destroy(new);
+        return;
+    }
+
     bool is_adopted = new && adopts(s, new);
     if (is_adopted) {
         svec_add(&s->adopted, name);
@@ -491,7 +516,10 @@ take_step(struct store *s)
     } else {
         take_event(s);
     }
-    s->is_loaded |= s->has_contents && !s->update && !s->touched.n;
+    if (!s->is_loaded && s->has_contents && !s->update && !s->touched.n) {
+        s->is_loaded = true;
+        shash_clear_free_data(&s->ended);
+    }
 }
 
 static void
@@ -564,7 +592,7 @@ store_adopt_learned(struct store *s, bool adopts)
     s->adopts = adopts && !s->publishes;
 }
 
-/* Returns true, once, when the last of those rows is gone. */
+/* Returns true, once, when the last row of an adopted session is gone. */
 bool
 store_finish_adoption(struct store *s)
 {
@@ -580,20 +608,26 @@ store_finish_adoption(struct store *s)
     return true;
 }
 
-/* Returns true if the database has a row called 'name', or might. */
+/* Returns true if the database may have a row that is to be deleted along with
+ * the session called 'name'.  An invalid row is its writer's to mend. */
 bool
 store_may_have_row(const struct store *s, const char *name)
 {
-    return replica_find(&s->replica, name)
+    const struct record *record = replica_find(&s->replica, name);
+
+    return (record && !record->is_bad) || shash_find(&s->ended, name)
            || writer_get(s->writer, name) == UNSAVED_ALL;
 }
 
-/* Queues a change to 'name' that an earlier process left unsaved. */
+/* Notes that the session called 'name', which last changed at 'changed', has
+ * ended.  The first load then deletes its row, unless that is newer. */
 void
-store_note_unsaved(struct store *s, const char *name)
+store_note_ended(struct store *s, const char *name, long long int changed)
 {
-    if (s->publishes) {
-        writer_note(s->writer, name, UNSAVED_ALL);
+    if (!s->has_contents
+        && (s->publishes || shash_count(&s->ended) < MAX_ENDED)) {
+        free(
+            shash_replace(&s->ended, name, xmemdup(&changed, sizeof changed)));
     }
 }
 
@@ -674,6 +708,7 @@ store_to_json(const struct store *s)
     json_put_bool(json, "connected",
                   store_conn_is_ready(s->conn)
                       && !store_conn_is_silent(s->conn));
+    json_put_bool(json, "publishes", s->publishes);
     json_put_text(json, "error", store_error(s));
     json_put_count(json, "unsaved", writer_count(s->writer));
     json_put_count(json, "bad_rows", s->replica.n_bad);

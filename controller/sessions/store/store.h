@@ -9,7 +9,8 @@
  * earlier 'seen'.
  *
  * There are two exceptions.  In the first load, the daemon's own sessions
- * override older rows and missing ones.  And if a database comes back with
+ * override older rows and missing ones, while changes to its copies of rows,
+ * which may be stale, override nothing.  And if a database comes back with
  * another identity, as after the loss of its file, the sessions that it lacks
  * are written back to it.
  *
@@ -36,7 +37,7 @@ void store_wait(struct store *);
 void store_adopt_learned(struct store *, bool);
 bool store_finish_adoption(struct store *);
 bool store_may_have_row(const struct store *, const char *name);
-void store_note_unsaved(struct store *, const char *name);
+void store_note_ended(struct store *, const char *name, long long int changed);
 void store_expect_reload(struct store *);
 
 bool store_is_loading(const struct store *);

@@ -390,7 +390,7 @@ def test_detaches_once_applied_and_as_another_user(switch):
     switch.set_flows("actions=2")
     subprocess.run(
         [BIN / "qosmapd", "p.yaml", "--bridge", "br0", "--detach", "--pidfile",
-         "--log-file", "-vsyslog:off",
+         "--log-file", "-vsyslog:off", "--db-file", "relative.db",
          *["--user=nobody"] * (not os.geteuid())],
         cwd=switch.dir, env=switch.env, check=True, timeout=60)
     pid = int((switch.dir / "qosmapd.pid").read_text())
@@ -398,6 +398,8 @@ def test_detaches_once_applied_and_as_another_user(switch):
         assert_marks(switch, 10)
         assert (switch.dir / "qosmapd.pid").stat().st_uid != 0
         assert "applied" in switch.appctl("-t", "qosmapd", "reload")
+        (switch.dir / "relative.db.lmdb").unlink()
+        wait_for("a new file", (switch.dir / "relative.db.lmdb").exists)
         switch.appctl("-t", "qosmapd", "exit")
         wait_for("its end", lambda: not (switch.dir / "qosmapd.pid").exists())
     except BaseException:

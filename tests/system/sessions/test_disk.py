@@ -4,16 +4,18 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import time
+import zlib
 from pathlib import Path
 
 import pytest
 
-from frames.packets import gpdu
+from frames.packets import UPF, gpdu
 from rigs import ovsdb
-from rigs.ovs import TOP, DummySwitch, wait_for
+from rigs.ovs import TIMEOUT, TOP, DummySwitch, wait_for
 from rigs.programs import Daemon
 from signalling import learning, ngap
 
@@ -82,6 +84,44 @@ def overwrite(file, start, size):
 def spoil_one_record(file):
     content = file.read_bytes()
     file.write_bytes(content.replace(b"/77/", b"/7x/"))
+
+
+def edit_chunks(file, edit):
+    """Edits the format and the records of each small chunk, and mends its CRC.
+    In LMDB, an item is a size, flags, the size of its key, and the key."""
+    content = bytearray(file.read_bytes())
+    for item in re.finditer(rb"(?s)(?=(..)\0\0\0\0\x08\0(.{8})(.{4}))",
+                            bytes(content)):
+        size, start = int.from_bytes(item[1], "little") - 4, item.end(3)
+        old = bytes(content[start:start + size])
+        if zlib.crc32(item[2] + old).to_bytes(4, "big") == item[3]:
+            content[start - 4:start + size] = zlib.crc32(
+                item[2] + edit(old)).to_bytes(4, "big") + edit(old)
+    assert content != file.read_bytes()
+    file.write_bytes(content)
+
+
+def learn_one_by_one(switch, daemon, mirror, n):
+    """Returns the link.  Each session is in a chunk of its own."""
+    link = ngap.Link()
+    switch.set_flows("actions=2")
+    daemon.start(switch, PROFILE)
+    for i in range(1, n + 1):
+        mirror(ngap.establish(link, i))
+        daemon.wait_for_tunnels(2 * i)
+        await_saved(daemon)
+    return link
+
+
+def second_daemon(switch, daemon, *args):
+    """Returns another daemon of the same run folder, once it has begun."""
+    second = Daemon(daemon.qosmap)
+    second.prefix, second.log = daemon.prefix, switch.dir / "second.log"
+    second.status = lambda: json.loads(daemon.qosmap(
+        "status", "--json", "--unixctl", second.socket).stdout)
+    second.spawn(switch, "--pidfile=second.pid", *args)
+    wait_for("the daemon", second.is_listening)
+    return second
 
 
 DAMAGE = {
@@ -195,27 +235,177 @@ def test_sessions_stay_when_the_daemon_is_given_another_bridge(switch, daemon,
 
 
 def test_daemons_of_two_bridges_have_a_file_each(switch, daemon, link, file):
-    def start_second():
-        second.spawn(switch, "--bridge", f"unix:{other.dir}/br0.mgmt",
-                     "--pidfile=second.pid")
-        wait_for("the daemon", second.is_listening)
-        return wait_for("its file", lambda: json.loads(daemon.qosmap(
-            "status", "--json", "--unixctl", second.socket).stdout)[
-                "sessions"]["database"]["file"])
+    def file_of_second():
+        second = second_daemon(switch, daemon, "--bridge",
+                               f"unix:{other.dir}/br0.mgmt")
+        try:
+            return wait_for("its file", lambda: database(second)["file"])
+        finally:
+            second.stop()
 
-    other, second = DummySwitch(), Daemon(daemon.qosmap)
-    second.prefix, second.log = daemon.prefix, switch.dir / "second.log"
+    other = DummySwitch()
     try:
-        own = start_second()
+        own = file_of_second()
         assert own != str(file)
-        second.stop()
         daemon.stop()
-        assert start_second() == own
+        assert file_of_second() == own
     finally:
-        second.stop()
         other.stop()
     daemon.start(switch, PROFILE)
     assert daemon.count_sessions() == N
+
+
+@pytest.mark.full_only
+def test_a_second_daemon_of_the_bridge_takes_over_the_file(switch, daemon,
+                                                           mirror, link):
+    second = second_daemon(switch, daemon)
+    try:
+        second.expected_logs += ["another qosmapd", "connection"]
+        wait_for("the report", lambda: "another qosmapd of br0" in (
+            database(second)["error"] or ""))
+        mirror(ngap.end(link, 1) + ngap.establish(link, N + 1))
+        wait_for("the session", lambda: second.count_sessions() == 1)
+        daemon.stop()
+        mirror(ngap.establish(link, N + 2))
+        wait_for("the file", lambda: second.count_sessions() == N + 1)
+        await_saved(second)
+        second.wait_for_tunnels(2 * N + 2)
+    finally:
+        second.stop()
+    daemon.start(switch, PROFILE)
+    assert daemon.count_sessions() == N + 1
+    assert [dscp(switch, n) for n in (1, 2, N + 2)] == [0, INTERNET, INTERNET]
+
+
+def test_a_newer_file_is_reported_and_left_alone(switch, daemon, mirror, file,
+                                                 private):
+    """With only static sessions, the daemon has nothing to lose at its end."""
+    learn_one_by_one(switch, daemon, mirror, 1)
+    daemon.stop()
+    edit_chunks(file, lambda chunk: b"\2" + chunk[1:])
+    content = file.read_bytes()
+    daemon.start(switch, PROFILE)
+    daemon.expected_logs += ["a newer release"]
+    assert database(daemon)["error"] == (
+        f"cannot read {file} (a newer release of qosmap wrote it)")
+    private.transact(ovsdb.insert("camera",
+                                  flows=[f"address={UPF},teid=7,5qi=9"]))
+    wait_for("the marking", lambda: dscp(switch, 7) == INTERNET)
+    assert daemon.count_sessions() == 1
+    daemon.stop()
+    assert file.read_bytes() == content
+    assert not list(switch.dir.glob("*.kept-*"))
+
+
+def test_an_invalid_record_costs_no_later_chunk(switch, daemon, mirror, file):
+    learn_one_by_one(switch, daemon, mirror, 3)
+    daemon.stop()
+    edit_chunks(file, lambda chunk: chunk.replace(b"\5ngap", b"\5what")
+                if b"/2/" in chunk else chunk)
+    daemon.start(switch, PROFILE)
+    await_notice(daemon, "kept-1")
+    assert daemon.count_sessions() == 2
+
+
+@pytest.mark.full_only
+def test_a_disk_that_hangs_does_not_hold_up_the_exit(switch, daemon, mirror,
+                                                     link):
+    slow = daemon.disk_worker()
+    os.kill(slow, signal.SIGSTOP)
+    try:
+        mirror(ngap.end(link, 1))
+        daemon.wait_for_tunnels(2 * N - 2)
+        daemon.process.terminate()
+        assert daemon.process.wait(TIMEOUT) == 1
+    finally:
+        os.kill(slow, signal.SIGCONT)
+    daemon.expected_logs += ["does not answer"]
+    daemon.start(switch, PROFILE)
+    assert daemon.count_sessions() == N - 1
+
+
+def test_a_hangup_leaves_the_worker_running(switch, daemon, mirror, link):
+    worker = daemon.disk_worker()
+    os.kill(worker, signal.SIGHUP)
+    mirror(ngap.end(link, 1))
+    daemon.wait_for_tunnels(2 * N - 2)
+    await_saved(daemon)
+    assert daemon.disk_worker() == worker
+
+
+def test_a_restart_deletes_no_row_that_others_wrote_since(switch, daemon,
+                                                          mirror):
+    """One row is made anew, and another is made invalid and mended."""
+    def flows(teid):
+        return [f"address={UPF},teid={teid},5qi=9"]
+
+    link = ngap.Link()
+    daemon.expected_logs += ["is left out", "connect"]
+    with ovsdb.Server(switch.dir, "own") as db:
+        db.transact(ovsdb.insert("camera", flows=flows(7)))
+        daemon.start(switch, PROFILE, "--db", db.remote)
+        mirror(ngap.establish(link, 1))
+        wait_for("the row", lambda: db.count() == 2)
+        await_saved(daemon)
+        name, row = max(db.rows().items())
+        db.transact(ovsdb.update("camera", flows=flows("seven")))
+        daemon.wait_for_tunnels(2)
+        await_saved(daemon)
+        db.kill()
+        mirror(ngap.end(link, 1))
+        daemon.wait_for_tunnels(0)
+        daemon.stop()
+
+        db.start()
+        db.transact(ovsdb.update(name, changed=row["changed"] + 1),
+                    ovsdb.update("camera", flows=flows(8)))
+        daemon.start(switch, PROFILE, "--db", db.remote)
+        daemon.wait_for_tunnels(3)
+        daemon.stop()
+        assert db.count() == 2
+
+
+def test_a_stale_copy_is_not_written_to_the_database(switch, daemon, mirror):
+    """While the database is away, a new session takes one of its tunnels."""
+    link = ngap.Link()
+    daemon.expected_logs += ["connect"]
+    with ovsdb.Server(switch.dir, "own") as db:
+        daemon.start(switch, PROFILE, "--db", db.remote)
+        mirror(ngap.establish(link, 1))
+        name, = wait_for("the row", db.rows)
+        db.transact(ovsdb.update(name, dnn="other"))
+        wait_for("the copy", lambda: "other" in daemon.qosmap(
+            "sessions").stdout)
+        daemon.stop()
+        db.transact(ovsdb.delete(name))
+        db.kill()
+
+        daemon.start(switch, PROFILE, "--db", db.remote)
+        mirror(ngap.establish(link, 2, downlink=(link.ran.address, 1)))
+        wait_for("the session", lambda: daemon.count_sessions() == 2)
+        db.start()
+        await_saved(daemon)
+        daemon.stop()
+        assert db.count() == 1 and name not in db.rows()
+
+
+def test_a_session_that_ends_before_its_row_is_read_stays_ended(
+        switch, daemon, mirror, private):
+    """The rows are from before publishing was turned off."""
+    link = ngap.Link()
+    daemon.start(switch, PROFILE, "--publish-sessions")
+    mirror(ngap.establish(link, 1) + ngap.establish(link, 2))
+    wait_for("the rows", lambda: private.count() == 2)
+    daemon.stop()
+
+    daemon.expected_logs += ["connect", "cannot start"]
+    with ovsdb.Server(switch.dir, "qosmap"):     # Locks the file.
+        daemon.start(switch, PROFILE)
+        mirror(ngap.end(link, 1))
+        wait_for("the end", lambda: daemon.count_sessions() == 1)
+    wait_for("the move", lambda: private.is_listening()
+             and not private.count())
+    assert daemon.count_sessions() == 1
 
 
 def test_publishing_can_be_turned_on_and_off(switch, daemon, link, private):
@@ -256,6 +446,28 @@ def test_release_1s_database_is_migrated_whole(switch, daemon, mirror,
     restart(switch, daemon, "--publish-sessions")
     wait_for("the rows", lambda: private.count() == len(rows))
     assert timeless(private.rows()) == timeless(rows)
+
+
+def test_the_first_formats_of_file_and_backup_open_whole(switch, daemon, file):
+    """An earlier build, on a 64-bit little-endian host, saved both fixtures
+    once it had learned all protocols and deleted one session."""
+    def lines(backup):
+        return sorted(backup.read_text().splitlines())
+
+    def saved():
+        daemon.qosmap("backup", "now")
+        return lines(daemon.qosmap.dir / "now")
+
+    old = FIXTURES / "learned-1.backup"
+    shutil.copy(FIXTURES / "learned-1.lmdb", file)
+    daemon.start(switch, {"version": 1, "profiles": {"p": {}}})
+    counts = daemon.status()["sessions"]["counts"]
+    assert all(counts[origin] for origin in (
+        "ngap", "s1ap", "pfcp", "gtpv1c", "gtpv2c", "radius", "pmipv6"))
+    assert saved() == lines(old) and not database(daemon)["notices"]
+    daemon.qosmap("session-del", "--all")
+    daemon.qosmap("restore", old)
+    assert saved() == lines(old)
 
 
 def test_a_daemon_marks_from_its_file_while_the_database_is_away(switch,

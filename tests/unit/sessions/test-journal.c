@@ -39,7 +39,8 @@ has_row(const char *name OVS_UNUSED, void *d)
 }
 
 static void
-note_unpublished(const char *name OVS_UNUSED, void *d)
+note_unpublished(const char *name OVS_UNUSED, long long int changed OVS_UNUSED,
+                 void *d)
 {
     ((struct daemon *) d)->n_unpublished++;
 }
@@ -290,6 +291,45 @@ TEST(late_load_keeps_what_is_newer_in_memory)
     delete_before(&f, UINT64_MAX);
 }
 
+static void
+put_copy(struct daemon *d, int n, long long int changed)
+{
+    struct session *s = make_session(n, changed);
+
+    s->is_copy = true;
+    catalog_put(&d->catalog, s);
+}
+
+/* The store would delete the row of a session that such a load removes. */
+TEST(late_load_of_copies_removes_nothing)
+{
+    static struct file f;
+    struct daemon d;
+
+    start(&d);
+    put_copy(&d, 1, 1);
+    flush(&d, &f);
+    catalog_put(&d.catalog, make_session(2, 1));
+    flush(&d, &f);
+    put_copy(&d, 2, 2);
+    put_copy(&d, 3, 2);
+    flush(&d, &f);
+    stop(&d);
+
+    /* The load is cut short, and starts again. */
+    start(&d);
+    assert_true(journal_load(
+        &d.journal, 0,
+        cursor_over(f.chunks[0].bytes.data, f.chunks[0].bytes.size), false));
+    load(&d, &f, true);
+    assert_int_equal(catalog_count(&d.catalog), 2);
+    assert_non_null(catalog_get(&d.catalog, "s1"));
+    assert_int_equal(catalog_get(&d.catalog, "s2")->changed, 2);
+    flush(&d, &f);
+    stop(&d);
+    delete_before(&f, UINT64_MAX);
+}
+
 TEST(changed_record_is_refused_or_read_within_bounds)
 {
     struct session *s = make_session(1, 1);
@@ -325,6 +365,7 @@ test_journal(void)
         cmocka_unit_test(
             unpublished_deletion_outlasts_compaction_until_it_is_published),
         cmocka_unit_test(late_load_keeps_what_is_newer_in_memory),
+        cmocka_unit_test(late_load_of_copies_removes_nothing),
         cmocka_unit_test(changed_record_is_refused_or_read_within_bounds),
     };
 
