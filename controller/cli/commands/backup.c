@@ -26,7 +26,7 @@
 #include "util.h"
 
 #define HEADER "{\"qosmap-backup\":1}"
-#define ROWS_PER_REQUEST 500
+#define WORDS_PER_REQUEST 500
 
 static const struct session_filter every_session = {.origin = N_ORIGINS,
                                                     .qfi = SESSION_ANY_QFI};
@@ -65,6 +65,13 @@ put_learned(const struct json *row, void *backup)
     return NULL;
 }
 
+static bool
+has_external_ids(const struct json *row)
+{
+    return json_element(json_ovsdb_elements(json_member(row, "external_ids")),
+                        0);
+}
+
 static char *
 put_rows(const struct args *args, struct backup *b)
 {
@@ -75,12 +82,9 @@ put_rows(const struct args *args, struct backup *b)
 
     session_db_close(db);
     JSON_FOR_EACH (row, rows) {
-        const struct json *ids =
-            json_ovsdb_elements(json_member(row, "external_ids"));
-
         json_destroy(shash_find_and_delete(json_object(row), "_uuid"));
         json_destroy(shash_find_and_delete(json_object(row), "_version"));
-        if (is_new(&b->names, row) || json_element(ids, 0)) {
+        if (is_new(&b->names, row) || has_external_ids(row)) {
             put_line(b, "row", row);
         }
     }
@@ -131,23 +135,59 @@ cmd_backup(const struct args *args)
     return report_error(error);
 }
 
-/* A backup that has been read. */
+/* A backup that has been read, and where its sessions go. */
 struct contents {
     struct sset names;
-    struct svec learned; /* Rows, as text. */
-    struct shash rows;   /* Of struct json, by name. */
     bool is_whole;
+
+    struct shash rows; /* For the database: struct json, by name. */
+    bool publishes;    /* Its rows include the learned sessions. */
+
+    struct svec daemons; /* The sockets of those that keep learned sessions. */
+    struct svec learned; /* For each of those daemons: rows, as text. */
+    struct svec stale;   /* The names that a daemon has, and the backup not. */
 };
 
-/* Adds 'line' of a backup to 'c'.  Unless 'has_daemon', its learned sessions
- * become rows.  Returns NULL, or what is wrong with the line. */
+/* Finds the daemons that learn and do not publish.  A daemon that publishes
+ * follows its database, so it needs nothing but the rows. */
 static char *
-read_line(struct contents *c, const struct json *line, bool has_daemon)
+find_daemons(const struct args *args, struct contents *c)
+{
+    struct svec all = SVEC_EMPTY_INITIALIZER;
+    char *error = stored_find_daemons(args, &all);
+
+    for (size_t i = 0; !error && i < all.n; i++) {
+        struct json *status;
+
+        error = stored_ask(all.names[i], "status",
+                           json_array_create_1(json_string_create("--json")),
+                           &status);
+
+        const struct json *sessions = json_member(status, "sessions");
+        const struct json *publishes =
+            json_member(json_member(sessions, "database"), "publishes");
+        if (!publishes || publishes->type == JSON_TRUE) {
+            c->publishes = true;
+        } else if (all.n == 1
+                   || json_member(json_member(sessions, "capture"),
+                                  "interface")) {
+            svec_add(&c->daemons, all.names[i]);
+        }
+        json_destroy(status);
+    }
+    c->publishes |= !c->daemons.n;
+    svec_destroy(&all);
+    return error;
+}
+
+/* Adds 'line' of a backup to 'c'.  Returns NULL, or what is wrong with it. */
+static char *
+read_line(struct contents *c, const struct json *line)
 {
     const struct json *learned = json_member(line, "learned");
     const struct json *row = learned ? learned : json_member(line, "row");
     const char *name = json_member_text(row, "name");
-    struct session *s = NULL;
+    struct session *s;
 
     if (c->is_whole || !name) {
         c->is_whole = !c->is_whole
@@ -156,19 +196,26 @@ read_line(struct contents *c, const struct json *line, bool has_daemon)
         return c->is_whole ? NULL : xstrdup("the backup is damaged");
     }
 
-    char *error = learned ? row_json_to_session(learned, &s) : NULL;
-    if (s && s->origin != ORIGIN_STATIC && has_daemon) {
-        svec_add_nocopy(&c->learned, json_to_string(learned, 0));
-    } else {
+    /* An invalid row goes back to the database as it was. */
+    char *error = row_json_to_session(row, &s);
+    if (error && learned) {
+        return error;
+    }
+    free(error);
+
+    bool is_learned = s && s->origin != ORIGIN_STATIC;
+    if (sset_add(&c->names, name) && is_learned && c->daemons.n) {
+        svec_add_nocopy(&c->learned, json_to_string(row, 0));
+    }
+    if (!is_learned || c->publishes || has_external_ids(row)) {
         json_destroy(shash_replace(&c->rows, name, json_clone(row)));
     }
-    sset_add(&c->names, name);
     session_destroy(s);
-    return error;
+    return NULL;
 }
 
 static char *
-read_backup(const char *name, struct contents *c, bool has_daemon)
+read_backup(const char *name, struct contents *c)
 {
     FILE *file = fopen(name, "r");
     struct ds line = DS_EMPTY_INITIALIZER;
@@ -186,7 +233,7 @@ read_backup(const char *name, struct contents *c, bool has_daemon)
         if (line.string[strspn(ds_cstr(&line), " \r")]) {
             struct json *json = json_from_string(ds_cstr(&line));
 
-            problem = read_line(c, json, has_daemon);
+            problem = read_line(c, json);
             json_destroy(json);
         }
     }
@@ -222,47 +269,69 @@ restore_rows(const struct args *args, const struct shash *rows)
     return error;
 }
 
+/* Sends 'command' to 'daemon' with all of 'words', a few at a time. */
 static char *
-ignore_row(const struct json *row OVS_UNUSED, void *aux OVS_UNUSED)
+send_words(const char *daemon, const char *command, const struct svec *words)
 {
-    return NULL;
-}
+    char *error = NULL;
 
-static char *
-restore_learned(const struct svec *daemons, const struct svec *rows)
-{
-    char *error = stored_select(daemons, &every_session, SELECT_DELETE,
-                                ignore_row, NULL);
-
-    for (size_t i = 0; !error && i < rows->n;) {
-        struct json *words = json_array_create_empty();
+    for (size_t i = 0; !error && i < words->n;) {
+        struct json *some = json_array_create_empty();
         struct json *reply;
 
-        while (i < rows->n && json_array_size(words) < ROWS_PER_REQUEST) {
-            json_array_add(words, json_string_create(rows->names[i++]));
+        while (i < words->n && json_array_size(some) < WORDS_PER_REQUEST) {
+            json_array_add(some, json_string_create(words->names[i++]));
         }
-        error = stored_ask(daemons->names[0], "sessions/put", words, &reply);
+        error = stored_ask(daemon, command, some, &reply);
         json_destroy(reply);
     }
     return error;
 }
 
-/* Changes nothing unless the whole file is sound.  Several daemons get the
- * learned sessions through the database that they share. */
+static char *
+note_if_stale(const struct json *row, void *contents)
+{
+    const char *name = json_member_text(row, "name");
+    struct contents *c = contents;
+
+    if (name && !sset_contains(&c->names, name)) {
+        svec_add(&c->stale, name);
+    }
+    return NULL;
+}
+
+/* Replaces the daemons' own sessions.  A session that the backup has is never
+ * deleted on the way, which would unmark its packets and take its row too. */
+static char *
+restore_learned(struct contents *c)
+{
+    char *error =
+        stored_select(&c->daemons, &every_session, 0, note_if_stale, c);
+
+    for (size_t i = 0; !error && i < c->daemons.n; i++) {
+        const char *daemon = c->daemons.names[i];
+
+        error = send_words(daemon, "sessions/put", &c->learned);
+        error =
+            error ? error : send_words(daemon, "sessions/delete", &c->stale);
+    }
+    return error;
+}
+
+/* Changes nothing unless the whole file is sound. */
 int
 cmd_restore(const struct args *args)
 {
-    struct svec daemons = SVEC_EMPTY_INITIALIZER;
     struct contents c = {.is_whole = false};
     struct shash_node *row;
 
     sset_init(&c.names);
     shash_init(&c.rows);
 
-    char *error = stored_find_daemons(args, &daemons);
-    error = error ? error : read_backup(args->operands[0], &c, daemons.n == 1);
+    char *error = find_daemons(args, &c);
+    error = error ? error : read_backup(args->operands[0], &c);
     error = error ? error : restore_rows(args, &c.rows);
-    error = error ? error : restore_learned(&daemons, &c.learned);
+    error = error ? error : restore_learned(&c);
     if (!error) {
         print_count("restored", sset_count(&c.names));
     }
@@ -271,8 +340,9 @@ cmd_restore(const struct args *args)
         json_destroy(row->data);
     }
     shash_destroy(&c.rows);
+    svec_destroy(&c.stale);
     svec_destroy(&c.learned);
+    svec_destroy(&c.daemons);
     sset_destroy(&c.names);
-    svec_destroy(&daemons);
     return report_error(error);
 }

@@ -162,9 +162,25 @@ command_put(struct unixctl_conn *conn, int argc, const char *argv[], void *m)
     }
 }
 
+static void
+command_delete(struct unixctl_conn *conn, int argc, const char *argv[],
+               void *m)
+{
+    if (session_manager_is_loading(m)) {
+        unixctl_command_reply_error(conn, REPLY_LOADING);
+        return;
+    }
+    for (int i = 1; i < argc; i++) {
+        catalog_remove_name(session_manager_get_tunnels(m)->catalog, argv[i]);
+    }
+    reply_json(conn, json_object_create());
+}
+
 void
 session_commands_register(struct session_manager *m)
 {
+    unixctl_command_register("sessions/delete", "NAME...", 1, INT_MAX,
+                             command_delete, m);
     unixctl_command_register("sessions/select", "REQUEST", 1, 1,
                              command_select, m);
     unixctl_command_register("sessions/put", "ROW...", 1, INT_MAX, command_put,

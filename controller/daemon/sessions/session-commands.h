@@ -9,7 +9,10 @@
  *         database, and unless it is the last, the next "part".
  *
  *     sessions/put ROW...
- *         Makes these sessions the daemon's own. */
+ *         Makes these sessions the daemon's own.
+ *
+ *     sessions/delete NAME...
+ *         Deletes the sessions with these names, which are plain text. */
 
 #ifndef DAEMON_SESSIONS_SESSION_COMMANDS_H
 #define DAEMON_SESSIONS_SESSION_COMMANDS_H 1

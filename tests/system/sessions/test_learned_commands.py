@@ -136,6 +136,27 @@ def test_a_backup_restores_everything_on_a_new_host(switch, daemon, mirror,
     wait_for("the release", lambda: dscp(switch, 600) == 0)
 
 
+@pytest.mark.parametrize("args", [[], ["--publish-sessions"]], ids=str)
+def test_a_backup_of_rows_restores_sessions_that_the_daemon_has(
+        switch, daemon, mirror, qosmap, learn, private, args):
+    learn(3, "--publish-sessions")
+    private.transact(ovsdb.update(FIRST, external_ids={"ticket": "7"}))
+    before = listed(qosmap)
+    qosmap("backup", "rows", "--db", private.remote)
+    daemon.stop()
+
+    daemon.start(switch, PROFILE, *args)
+    mirror(ngap.establish(ngap.Link(), 4))
+    daemon.wait_for_tunnels(9)
+    wait_for("the rows", lambda: private.count() == (6 if args else 2))
+    qosmap("restore", "rows")
+    daemon.wait_for_tunnels(7)
+    daemon.stop()
+    daemon.start(switch, PROFILE, *args)
+    assert listed(qosmap) == before
+    assert private.rows()[FIRST]["external_ids"] == {"ticket": "7"}
+
+
 def test_a_backup_goes_into_and_out_of_a_database_of_ones_own(switch, qosmap,
                                                               learn):
     learn(3)
@@ -161,6 +182,7 @@ def test_a_bad_backup_changes_nothing(qosmap, learn):
             (b"".join(lines[:-1]), "cut short"), (good + good, "damaged"),
             (b"".join(lines[:2] + lines[3:]), "damaged"),
             (good.replace(b"teid=0x3", b"teid=three"), "teid"),
+            (good.replace(b'"seen":1', b'"seen":-1'), "seen: give"),
             (good.replace(b'"external_ids"', b'"ids"'), "refuses")):
         qosmap.write("bad", content)
         assert message in qosmap("restore", "bad", status=1).stderr
