@@ -90,11 +90,6 @@ class Daemon:
         switch, daemon, worker, database = map(resident, self.pids())
         return [switch, daemon + worker, database]
 
-    def seconds(self) -> float:
-        """The processor time of the daemon and the database so far."""
-        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0])
-                   for pid in self.pids()[1:]) / 1e9
-
 
 def make_database(folder: Path, name: str, n: int, both_ways: bool,
                   teids: Sequence[int] = COUNTING) -> Path:
@@ -315,31 +310,6 @@ def latency(database: Path, changes: list[list[bytes]]) -> None:
           f"{verdict(cuts[98] < 20)}", flush=True)
 
 
-def attaching(folder: Path, _: argparse.Namespace) -> None:
-    """Each response comes 30 ms after its request, as from a real radio."""
-    if os.geteuid():
-        print("Attaches are not measured: a network namespace needs root")
-        return
-    for rate in 100, 1000:
-        n, lag = 8 * rate, rate * 30 // 1000
-        link = ngap.Link()
-        exchanges = [ngap.establish(link, i) for i in range(1, n + 1)]
-        steps = [[bytes(exchanges[j][half]) for half, j in
-                  enumerate((i, i - lag)) if 0 <= j < n]
-                 for i in range(n + lag)]
-        switch = DummySwitch()
-        try:
-            with start_learner(switch, folder / f"{rate}.db", 0) as (d, tap):
-                before = d.seconds()
-                send_all(tap, steps, rate)
-                d.await_flows(2 * n)
-                cost = (d.seconds() - before) / n * 1e6
-        finally:
-            switch.stop()
-        print(f"Processor time of daemon and database, at {rate} attaches a "
-              f"second: {cost:.0f} µs each", flush=True)
-
-
 def disturbance(folder: Path, database: Path,
                 args: argparse.Namespace) -> None:
     n = int((args.seconds + 1) * 1000)
@@ -419,8 +389,7 @@ def seconds_of(command: list) -> float:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (forwarding, holding, changing,
-                                     attaching, crowding)}
+    parts = {f.__name__: f for f in (forwarding, holding, changing, crowding)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=2)
