@@ -226,6 +226,20 @@ main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
     sd_notify(0, "STOPPING=1");
 }
 
+/* Goes on working for as long as a handover to the next process needs. */
+static void
+linger(struct service *service)
+{
+    long long int end = session_manager_prepare_stop(service->sessions);
+
+    while (time_msec() < end) {
+        service_run(service);
+        service_wait(service);
+        poll_timer_wait_until(end);
+        poll_block();
+    }
+}
+
 /* Links the control socket into the run folder.  There the commands that list
  * sessions look for every daemon, whatever its socket is called. */
 static void
@@ -273,6 +287,7 @@ serve(struct qosmapd *d, const struct options *o)
     session_commands_register(d->service.sessions);
     tunnel_commands_register(d->service.sessions);
     main_loop(d, unixctl, &http);
+    linger(&d->service);
 
     free(d->waiting.conns);
     free(d->served.conns);

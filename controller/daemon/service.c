@@ -4,6 +4,7 @@
 
 #include "daemon/service.h"
 
+#include "daemon/capture/sniffer.h"
 #include "daemon/status/unknown.h"
 #include "lib/json-member.h"
 #include "lib/json-put.h"
@@ -14,16 +15,23 @@
 
 VLOG_DEFINE_THIS_MODULE(service);
 
-/* Initializes 's' and loads the profile in 'file_name'.  Returns true if
- * successful.  Either way, 's->report' has the profile's errors and warnings,
- * and the caller must call service_destroy(). */
+/* Initializes 's', loads the profile in 'file_name', and starts to capture as
+ * soon as that is parsed.  Returns true if successful.  Either way,
+ * 's->report' has the profile's errors and warnings, and the caller must call
+ * service_destroy(). */
 bool
 service_init(struct service *s, const char *file_name,
              const struct target_options *target_options)
 {
     *s = (struct service) {.file_name = abs_file_name(NULL, file_name),
                            .target_options = *target_options};
-    return load_program(file_name, target_options, &s->current, &s->report);
+
+    struct profile *profile = load_profile(file_name, &s->report);
+    if (profile && profile->learn.interface) {
+        s->sniffer = sniffer_create(&profile->learn);
+    }
+    return load_compile(profile, file_name, target_options, &s->current,
+                        &s->report);
 }
 
 /* Starts to manage the bridges in 'names', and the sessions. */
@@ -38,8 +46,9 @@ service_begin(struct service *s, const struct svec *names,
         reconciler_init(&s->reconcilers[i], names->names[i],
                         s->current.programs, s->file_name);
     }
-    s->sessions =
-        session_manager_create(options, s->reconcilers, s->n_reconcilers);
+    s->sessions = session_manager_create(options, s->sniffer, s->reconcilers,
+                                         s->n_reconcilers);
+    s->sniffer = NULL;
     session_manager_set_profile(s->sessions, s->current.profile);
 }
 
@@ -47,6 +56,7 @@ void
 service_destroy(struct service *s)
 {
     session_manager_destroy(s->sessions);
+    sniffer_destroy(s->sniffer);
     for (size_t i = 0; i < s->n_reconcilers; i++) {
         reconciler_destroy(&s->reconcilers[i]);
     }

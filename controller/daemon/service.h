@@ -42,6 +42,7 @@ struct service {
     bool *was_working; /* By bridge: it had not failed before the reload. */
     size_t n_reconcilers;
     struct session_manager *sessions;
+    struct sniffer *sniffer; /* Until 'sessions' takes it.  May be NULL. */
 };
 
 bool service_init(struct service *, const char *file_name,

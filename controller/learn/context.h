@@ -47,6 +47,7 @@ struct learn_context {
     long long int epoch; /* The time of day when 'now' was 0. */
     uint64_t counts[N_LEARN_EVENTS];
     size_t n_early_responses; /* They wait for a request, still uncounted. */
+    bool is_rehearsal;        /* See learner_begin_rehearsal(). */
     struct link_roles roles;  /* Of the current datagram. */
 };
 

@@ -37,7 +37,7 @@ struct early_response {
     struct hmap_node node;
     struct ovs_list in_list;
     long long int deadline;
-    bool is_counted; /* As a duplicate. */
+    bool is_counted; /* As a duplicate, or by another learner. */
     bool is_waiting; /* Still has no request. */
 
     struct udp_key key;
@@ -402,7 +402,7 @@ keep_early(struct exchanges *x, const struct udp_key *key,
 
     early = xmalloc(sizeof *early + d->payload.size);
     early->deadline = x->ctx->now + EARLY_RESPONSE_SECONDS * 1000000LL;
-    early->is_counted = is_duplicate;
+    early->is_counted = is_duplicate || x->ctx->is_rehearsal;
     early->is_waiting = true;
     early->key = *key;
     early->datagram = *d;
@@ -413,7 +413,7 @@ keep_early(struct exchanges *x, const struct udp_key *key,
     x->n_early_bytes += d->payload.size;
     if (is_duplicate) {
         count(x, LEARN_DUPLICATE);
-    } else {
+    } else if (!early->is_counted) {
         x->ctx->n_early_responses++;
     }
     expire_early(x);

@@ -193,6 +193,33 @@ learner_adopt_stored(struct learner *learner)
     owners_settle(learner->owners);
 }
 
+/* Tells the new 'learner' that it takes over, at 'now', from the learner that
+ * made the stored sessions.  Until learner_end_rehearsal() it gets that one's
+ * last packets again.  The first responses among them lack their requests, so
+ * they must not wait for the next ones. */
+void
+learner_begin_rehearsal(struct learner *learner, long long int now)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        learner->contexts[i].is_rehearsal = true;
+    }
+    owners_take_over(learner->owners, now, learner->contexts[0].epoch);
+}
+
+/* Also clears the counts, since the other learner has counted the same. */
+void
+learner_end_rehearsal(struct learner *learner)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        struct learn_context *ctx = &learner->contexts[i];
+
+        ctx->is_rehearsal = false;
+        memset(ctx->counts, 0, sizeof ctx->counts);
+    }
+    memset(learner->mirror_context.counts, 0,
+           sizeof learner->mirror_context.counts);
+}
+
 /* Counts the responses that still wait for a request, at the end of a capture.
  * After this, 'learner' must get no more packets. */
 void

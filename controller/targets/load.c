@@ -60,9 +60,20 @@ bool
 load_program(const char *name, const struct target_options *options,
              struct loaded *loaded, struct ds *messages)
 {
+    return load_compile(load_profile(name, messages), name, options, loaded,
+                        messages);
+}
+
+/* Like load_program(), for the result of load_profile(), which may be NULL.
+ * Takes ownership of 'profile'. */
+bool
+load_compile(struct profile *profile, const char *name,
+             const struct target_options *options, struct loaded *loaded,
+             struct ds *messages)
+{
     struct diags diags = {.n = 0};
 
-    *loaded = (struct loaded) {.profile = load_profile(name, messages)};
+    *loaded = (struct loaded) {.profile = profile};
     if (!loaded->profile) {
         return false;
     }

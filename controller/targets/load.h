@@ -28,6 +28,9 @@ bool load_file(const char *name, struct ds *content, struct ds *messages);
 struct profile *load_profile(const char *name, struct ds *messages);
 bool load_program(const char *name, const struct target_options *,
                   struct loaded *, struct ds *messages);
+bool load_compile(struct profile *, const char *name,
+                  const struct target_options *, struct loaded *,
+                  struct ds *messages);
 void loaded_clear(struct loaded *);
 
 #endif /* targets/load.h */

@@ -4,6 +4,8 @@
 
 #include "daemon/capture/capture-filter.h"
 
+#include <linux/if_packet.h>
+#include <net/if_arp.h>
 #include <netinet/ip6.h>
 
 #include "learn/link.h"
@@ -29,11 +31,6 @@ struct builder {
     struct cbpf p;
     const struct learn_config *config;
 
-    /* The size of the link header.  The index register counts from its end,
-     * since on the interface "any" the kernel does not see that header, and
-     * libpcap allows for that only in the constant part of an offset. */
-    uint32_t base;
-
     struct cbpf_label udp; /* At a UDP header that is no mirror's. */
     struct cbpf_label pass;
     struct cbpf_label drop;
@@ -57,7 +54,7 @@ struct frame_labels {
 static void
 load(struct builder *b, uint16_t size, size_t ofs)
 {
-    cbpf_put(&b->p, BPF_LD | size | BPF_IND, b->base + ofs);
+    cbpf_put(&b->p, BPF_LD | size | BPF_IND, ofs);
 }
 
 /* Moves the current header on by the accumulator. */
@@ -435,31 +432,50 @@ put_mirror(struct builder *b, struct mirror_labels *mirror)
     put_ip(b, NULL);
 }
 
-/* Returns the filter for the frames of 'link' whose length is in 'lengths'.
- * The caller must free its 'insns'. */
-struct cbpf
-capture_filter_make(const struct link *link, const struct learn_config *config,
-                    struct range lengths)
+/* Loads what the kernel knows of the packet, such as SKF_AD_PROTOCOL. */
+static void
+load_ancillary(struct builder *b, int what)
 {
-    bool is_ethernet = link->kind == LINK_ETHERNET;
-    struct builder b = {
-        .config = config,
-        .base = is_ethernet ? ETH_HEADER_LEN : link->header_size,
-    };
+    cbpf_put(&b->p, BPF_LD | BPF_W | BPF_ABS, SKF_AD_OFF + what);
+}
+
+/* Moves past the link header of any kind of interface, and loads the
+ * Ethertype.  Drops the first of the two copies that "lo" shows. */
+static void
+put_link(struct builder *b)
+{
+    struct cbpf_label ethernet = {0};
+    struct cbpf_label loopback = {0};
+    struct cbpf_label done = {0};
+
+    load_ancillary(b, SKF_AD_HATYPE);
+    cbpf_if(&b->p, BPF_JEQ, ARPHRD_ETHER, &ethernet);
+    cbpf_if(&b->p, BPF_JEQ, ARPHRD_LOOPBACK, &loopback);
+    cbpf_put(&b->p, BPF_LDX | BPF_IMM, SKF_NET_OFF);
+    load_ancillary(b, SKF_AD_PROTOCOL);
+    cbpf_goto(&b->p, &done);
+
+    cbpf_place(&b->p, &loopback);
+    load_ancillary(b, SKF_AD_PKTTYPE);
+    cbpf_if(&b->p, BPF_JEQ, PACKET_OUTGOING, &b->drop);
+    cbpf_place(&b->p, &ethernet);
+    cbpf_put(&b->p, BPF_LDX | BPF_IMM, ETH_HEADER_LEN);
+    cbpf_put(&b->p, BPF_LD | BPF_H | BPF_ABS,
+             offsetof(struct eth_header, eth_type));
+    cbpf_place(&b->p, &done);
+}
+
+/* Returns the filter for a packet socket of type SOCK_RAW.  The caller must
+ * free its 'insns'. */
+struct cbpf
+capture_filter_make(const struct learn_config *config)
+{
+    struct builder b = {.config = config};
     struct mirror_labels mirror = {{0}, {0}, {0}};
     struct cbpf_label ip = {0};
 
-    cbpf_put(&b.p, BPF_LD | BPF_LEN, 0);
-    cbpf_unless(&b.p, BPF_JGE, lengths.min, &b.drop);
-    cbpf_if(&b.p, BPF_JGT, lengths.max, &b.drop);
-
-    cbpf_put(&b.p, BPF_LDX | BPF_IMM, 0);
-    if (is_ethernet || link->kind == LINK_COOKED) {
-        cbpf_put(&b.p, BPF_LD | BPF_H | BPF_ABS,
-                 is_ethernet ? offsetof(struct eth_header, eth_type)
-                             : link->type_ofs);
-        put_tags_and_labels(&b, &ip);
-    }
+    put_link(&b);
+    put_tags_and_labels(&b, &ip);
     cbpf_place(&b.p, &ip);
     put_ip(&b, config->mirrors.n ? &mirror : NULL);
     if (config->mirrors.n) {

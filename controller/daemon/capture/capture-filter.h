@@ -12,13 +12,9 @@
 #define DAEMON_CAPTURE_CAPTURE_FILTER_H 1
 
 #include "daemon/capture/cbpf.h"
-#include "lib/sets.h"
 
 struct learn_config;
-struct link;
 
-struct cbpf capture_filter_make(const struct link *,
-                                const struct learn_config *,
-                                struct range lengths);
+struct cbpf capture_filter_make(const struct learn_config *);
 
 #endif /* daemon/capture/capture-filter.h */

@@ -12,7 +12,7 @@ cbpf_put(struct cbpf *p, uint16_t code, uint32_t k)
     if (p->n == p->allocated) {
         p->insns = x2nrealloc(p->insns, &p->allocated, sizeof *p->insns);
     }
-    p->insns[p->n++] = (struct bpf_insn) {.code = code, .k = k};
+    p->insns[p->n++] = (struct sock_filter) {.code = code, .k = k};
 }
 
 void
@@ -55,7 +55,7 @@ void
 cbpf_place(struct cbpf *p, struct cbpf_label *label)
 {
     while (label->last_jump) {
-        struct bpf_insn *jump = &p->insns[label->last_jump - 1];
+        struct sock_filter *jump = &p->insns[label->last_jump - 1];
         uint32_t distance = p->n - label->last_jump;
 
         label->last_jump = jump->k;

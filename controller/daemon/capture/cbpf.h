@@ -6,12 +6,13 @@
 #ifndef DAEMON_CAPTURE_CBPF_H
 #define DAEMON_CAPTURE_CBPF_H 1
 
-#include <pcap/pcap.h>
+#include <linux/filter.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* A program under construction.  Initialize to all zeros, and free 'insns'. */
 struct cbpf {
-    struct bpf_insn *insns;
+    struct sock_filter *insns;
     size_t n;
     size_t allocated;
 };

@@ -4,36 +4,55 @@
 
 #include "daemon/capture/live-learner.h"
 
+#include "daemon/capture/fd-store.h"
+#include "daemon/capture/handover.h"
 #include "daemon/capture/sniffer.h"
 #include "learn/learner.h"
 #include "openvswitch/json.h"
+#include "openvswitch/poll-loop.h"
 #include "timeval.h"
 #include "util.h"
+
+#define BATCH_SIZE 256
 
 struct live_learner {
     struct catalog *catalog;
     struct learner *learner;
     struct sniffer *sniffer; /* NULL without an interface. */
-    long long int epoch;     /* The time of day when time_usec() was 0. */
+    struct handover *handover;
+    long long int epoch;      /* The time of day when time_usec() was 0. */
+    long long int last_frame; /* When the last learned frame came. */
+    long long int stop_time;  /* As time_usec(), or LLONG_MAX. */
+    uint64_t n_old_gaps;      /* Those of earlier sniffers. */
     bool has_adopted; /* The learner has looked through the stored sessions. */
 };
 
 /* Returns a learner that puts its sessions in 'catalog', which must outlive
- * it.  'epoch' is as for live_learner_set_epoch().  Call
+ * it.  It takes ownership of 'sniffer', which is NULL if the profile has no
+ * interface.  'epoch' is as for live_learner_set_epoch().  Call
  * live_learner_configure() next. */
 struct live_learner *
-live_learner_create(struct catalog *catalog, long long int epoch)
+live_learner_create(struct catalog *catalog, struct sniffer *sniffer,
+                    long long int epoch)
 {
     struct live_learner *l = xzalloc(sizeof *l);
 
     l->catalog = catalog;
+    l->sniffer = sniffer;
     l->epoch = epoch;
+    l->stop_time = LLONG_MAX;
+    if (!sniffer) {
+        fd_store_remove_unclaimed();
+    }
+    l->handover = handover_create(catalog);
+    fd_store_remove_unclaimed();
     return l;
 }
 
 void
 live_learner_destroy(struct live_learner *l)
 {
+    handover_destroy(l->handover);
     sniffer_destroy(l->sniffer);
     learner_destroy(l->learner);
     free(l);
@@ -44,46 +63,122 @@ void
 live_learner_configure(struct live_learner *l,
                        const struct learn_config *config)
 {
-    const char *old = l->sniffer ? sniffer_interface(l->sniffer) : NULL;
-
     if (l->learner) {
         learner_set_config(l->learner, config);
     } else {
         l->learner = learner_create(config, l->catalog);
         learner_set_epoch(l->learner, l->epoch);
     }
-    if (!nullable_string_is_equal(old, config->interface)) {
-        sniffer_destroy(l->sniffer);
-        l->sniffer = config->interface ? sniffer_create(config) : NULL;
-    } else if (l->sniffer) {
+    if (config->interface && l->sniffer) {
         sniffer_set_config(l->sniffer, config);
+    } else if (config->interface) {
+        l->sniffer = sniffer_create(config);
+    } else if (l->sniffer) {
+        l->n_old_gaps += sniffer_count_gaps(l->sniffer);
+        sniffer_close(l->sniffer);
+        sniffer_destroy(l->sniffer);
+        l->sniffer = NULL;
     }
 }
 
-static void
-receive_packet(struct cursor ip, void *learner)
+/* Keeps the capture going.  This needs no sessions. */
+void
+live_learner_run_capture(struct live_learner *l)
 {
-    learner_input(learner, ip);
+    if (l->sniffer) {
+        sniffer_run(l->sniffer);
+    }
 }
 
-/* Learns from a batch of captured packets.  Returns true if more are
- * waiting. */
+/* Takes up where the last process stopped, unless that is done already.  The
+ * catalog must have the saved sessions. */
+void
+live_learner_resume(struct live_learner *l)
+{
+    long long int last_frame = handover_rehearse(l->handover, l->learner);
+
+    l->last_frame = MAX(l->last_frame, last_frame);
+}
+
+/* Learns from a batch of captured packets, each at the time when it came.
+ * Returns true if more are waiting.  The catalog must have the saved
+ * sessions. */
 bool
 live_learner_run(struct live_learner *l)
 {
+    struct frame f;
+
     if (!l->sniffer) {
         return false;
     }
-    learner_advance(l->learner, time_usec());
-    return sniffer_run(l->sniffer, receive_packet, l->learner);
+    live_learner_resume(l);
+    for (int i = 0; i < BATCH_SIZE; i++) {
+        bool has_frame =
+            handover_pull(l->handover, &f) || sniffer_pull(l->sniffer, &f);
+
+        learner_advance(l->learner, f.usec);
+        if (!has_frame) {
+            return false;
+        }
+        handover_note_learned(l->handover, &f);
+        learner_input(l->learner, f.ip);
+        l->last_frame = f.usec;
+    }
+    return l->last_frame <= l->stop_time;
 }
 
+/* Arranges for poll_block() to wake for live_learner_run_capture() and, if
+ * 'is_learning', for live_learner_run(). */
 void
-live_learner_wait(const struct live_learner *l)
+live_learner_wait(const struct live_learner *l, bool is_learning)
 {
     if (l->sniffer) {
-        sniffer_wait(l->sniffer);
+        sniffer_wait(l->sniffer, is_learning);
+        if (is_learning && handover_has_frames(l->handover)) {
+            poll_immediate_wake();
+        }
     }
+}
+
+/* Tells 'l' that the process is about to stop.  Returns the time_msec() until
+ * which 'l' should still run, so that a next process can take over without a
+ * loss.  live_learner_run() waits for no packets that come after that time.
+ * The catalog must have the saved sessions. */
+long long int
+live_learner_prepare_stop(struct live_learner *l)
+{
+    l->stop_time = time_usec();
+    if (l->sniffer && sniffer_is_stored(l->sniffer)) {
+        live_learner_resume(l);
+        handover_start_recording(l->handover);
+        l->stop_time = MAX(l->stop_time, l->last_frame + HANDOVER_USEC);
+    }
+    return l->stop_time / 1000;
+}
+
+/* Leaves the capture to the next process, with what 'l' has yet to learn from.
+ * From here on only the ring holds new frames, so call this as late as
+ * possible.  'l' must not run again. */
+void
+live_learner_hand_over(struct live_learner *l)
+{
+    struct frame f;
+
+    if (l->sniffer && sniffer_is_stored(l->sniffer)) {
+        sniffer_detach(l->sniffer);
+        while (sniffer_pull(l->sniffer, &f)) {
+            handover_put_unlearned(l->handover, &f);
+        }
+        handover_store(l->handover);
+    }
+}
+
+/* Returns how many times signalling has been missed, through an outage of the
+ * interface or dropped frames.  Each counts once it is over. */
+uint64_t
+live_learner_count_gaps(const struct live_learner *l)
+{
+    return l->n_old_gaps + (l->sniffer ? sniffer_count_gaps(l->sniffer) : 0);
 }
 
 /* Follows a step of the time of day.  'epoch' is the new time of day, in

@@ -1,23 +1,17 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* On Linux, libpcap either hands over blocks of 256 kB on a timer, which is
- * late and spends a block on each tick, or each packet at once, in a slot as
- * large as the largest packet.  A second's worth of slots for any packet would
- * take gigabytes.  So there are three captures, with many small slots and few
- * large ones, whose filters share out the packets by length.  Their timestamps
- * put them back in order. */
-
 #include <config.h>
 
 #include "daemon/capture/sniffer.h"
 
+#include <errno.h>
 #include <linux/capability.h>
 #include <net/if.h>
-#include <pcap/pcap.h>
 #include <sys/ioctl.h>
 
+#include "daemon/capture/backlog.h"
 #include "daemon/capture/capture-filter.h"
-#include "learn/link.h"
+#include "daemon/capture/fd-store.h"
 #include "lib/json-put.h"
 #include "lib/permission.h"
 #include "openvswitch/poll-loop.h"
@@ -32,371 +26,288 @@ VLOG_DEFINE_THIS_MODULE(sniffer);
 static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
 
 #define CHECK_MSEC 1000
-#define BATCH_SIZE 256
-
-#define SLOT_OVERHEAD 128 /* Room for the kernel's header, */
-#define LINK_OVERHEAD 32  /* and for what libpcap adds after the filter. */
-
-/* About 80 MB in all. */
-static const struct ring_size {
-    int slot_size;
-    int n_slots;
-} ring_sizes[] = {
-    {2 << 10, 24576}, /* Ordinary frames. */
-    {16 << 10, 1024}, /* Jumbo frames. */
-    {128 << 10, 64},  /* What segmentation and receive offloads make. */
-};
-#define N_RINGS ARRAY_SIZE(ring_sizes)
-
-struct ring {
-    pcap_t *pcap;
-    struct cbpf filter;
-    unsigned int n_drops; /* libpcap's count of drops when last read. */
-
-    /* The packet that has been read but not yet passed on, or NULL. */
-    struct pcap_pkthdr *header;
-    const uint8_t *packet;
-};
-
-/* The interface's identity.  If either member changes, the captures must be
- * reopened: libpcap may have sized their slots by the MTU. */
-struct device {
-    int index;
-    int mtu;
-};
+#define NO_INTERFACE INT_MIN
 
 struct sniffer {
-    const struct learn_config *config;
     char *interface;
-    char *error; /* NULL while the rings are open. */
+    struct cbpf filter;
+    struct backlog *backlog;
+    struct ring *ring; /* May be NULL. */
+    bool is_stored;    /* systemd has the ring too. */
+    bool is_idle;      /* No frame has come since sniffer_run(). */
     long long int next_check;
-
-    struct device device;
-    const struct link *link;
-    struct ring rings[N_RINGS];
-    size_t last_ring; /* The ring that the last packet came from. */
 
     uint64_t n_packets;
     uint64_t n_drops;
+    uint64_t n_logged_drops;
+    bool is_dropping; /* The last check found new drops. */
+    uint64_t n_gaps;
+
+    char *error; /* NULL except during an outage. */
+    uint64_t n_outages;
+    long long int outage_start;
+    long long int outage_msec; /* Of the outages that have ended. */
 };
-
-static int
-get_snap_length(size_t ring)
-{
-    return ring_sizes[ring].slot_size - SLOT_OVERHEAD;
-}
-
-/* Sets the filter of ring 'i' to the signalling packets whose length suits
- * that ring.  Returns false on failure, which pcap_geterr() describes. */
-static bool
-set_filter(struct sniffer *s, size_t i)
-{
-    struct range lengths = {
-        i > 0 ? get_snap_length(i - 1) - LINK_OVERHEAD + 1 : 0,
-        i < N_RINGS - 1 ? get_snap_length(i) - LINK_OVERHEAD : INT32_MAX,
-    };
-    struct cbpf new = capture_filter_make(s->link, s->config, lengths);
-    struct ring *ring = &s->rings[i];
-
-    /* libpcap lets no packet in for a moment while it changes a filter. */
-    bool is_same =
-        ring->filter.insns && new.n == ring->filter.n
-        && !memcmp(new.insns, ring->filter.insns, new.n * sizeof *new.insns);
-    free(ring->filter.insns);
-    ring->filter = new;
-    return is_same
-           || !pcap_setfilter(ring->pcap,
-                              &(struct bpf_program) {new.n, new.insns});
-}
-
-static char *
-describe_failure(const struct sniffer *s, const char *why)
-{
-    return xasprintf("cannot capture on %s (%s)", s->interface, why);
-}
-
-/* Opens the capture for ring 'i'.  Returns NULL, or an error for the caller to
- * free. */
-static char *
-open_ring(struct sniffer *s, size_t i)
-{
-    char why[PCAP_ERRBUF_SIZE];
-    pcap_t *pcap = s->rings[i].pcap = pcap_create(s->interface, why);
-
-    if (!pcap) {
-        return describe_failure(s, why);
-    }
-    if (pcap_set_promisc(pcap, true) || pcap_set_immediate_mode(pcap, true)
-        || pcap_set_tstamp_precision(pcap, PCAP_TSTAMP_PRECISION_NANO)
-        || pcap_set_snaplen(pcap, get_snap_length(i))
-        || pcap_set_buffer_size(pcap,
-                                ring_sizes[i].n_slots * get_snap_length(i))) {
-        return describe_failure(s, "libpcap refuses the capture's settings");
-    }
-
-    int status = pcap_activate(pcap);
-    if (status == PCAP_ERROR_PERM_DENIED
-        || status == PCAP_ERROR_PROMISC_PERM_DENIED) {
-        return xasprintf("not permitted to capture on %s; %s", s->interface,
-                         permission_has_capability(CAP_NET_RAW)
-                             ? PERMISSION_POLICY
-                             : "qosmapd lacks CAP_NET_RAW");
-    }
-    if (status < 0) {
-        return describe_failure(s, *pcap_geterr(pcap)
-                                       ? pcap_geterr(pcap)
-                                       : pcap_statustostr(status));
-    }
-
-    s->link = link_find(pcap_datalink(pcap));
-    if (!s->link) {
-        return xasprintf("%s has link type %d, which is not supported; name "
-                         "an Ethernet or IP interface, or \"any\"",
-                         s->interface, pcap_datalink(pcap));
-    }
-    if (!set_filter(s, i)) {
-        return describe_failure(s, pcap_geterr(pcap));
-    }
-    return pcap_setnonblock(pcap, true, why) ? describe_failure(s, why) : NULL;
-}
-
-/* Returns how many packets 'ring' has dropped since its 'n_drops' was
- * updated. */
-static unsigned int
-get_new_drops(const struct ring *ring)
-{
-    struct pcap_stat stats;
-
-    return ring->pcap && !pcap_stats(ring->pcap, &stats)
-               ? stats.ps_drop - ring->n_drops
-               : 0;
-}
 
 static void
 count_drops(struct sniffer *s)
 {
-    uint64_t before = s->n_drops;
-
-    for (size_t i = 0; i < N_RINGS; i++) {
-        unsigned int n = get_new_drops(&s->rings[i]);
-
-        s->rings[i].n_drops += n;
-        s->n_drops += n;
-    }
-    if (s->n_drops > before) {
-        VLOG_WARN_RL(&rl, "%s: %" PRIu64 " packets came too fast to be read",
-                     s->interface, s->n_drops - before);
-    }
+    s->n_drops += s->ring ? ring_take_drops(s->ring) : 0;
 }
 
 static void
-close_rings(struct sniffer *s)
+check_drops(struct sniffer *s)
 {
     count_drops(s);
-    for (size_t i = 0; i < N_RINGS; i++) {
-        if (s->rings[i].pcap) {
-            pcap_close(s->rings[i].pcap);
-            free(s->rings[i].filter.insns);
-        }
+
+    uint64_t n = s->n_drops - s->n_logged_drops;
+    if (n) {
+        VLOG_WARN_RL(&rl, "%s: %" PRIu64 " packets came too fast to be read",
+                     s->interface, n);
     }
-    memset(s->rings, 0, sizeof s->rings);
+    s->n_gaps += s->is_dropping && !n;
+    s->is_dropping = n;
+    s->n_logged_drops = s->n_drops;
 }
 
-/* Stops capturing because of 'error', and takes ownership of 'error'. */
+/* Begins or continues an outage because of 'error', or ends any outage if
+ * 'error' is NULL.  Takes ownership of 'error'. */
 static void
-fail(struct sniffer *s, char *error)
+set_error(struct sniffer *s, char *error)
 {
-    close_rings(s);
-    if (!nullable_string_is_equal(s->error, error)) {
+    if (error && !nullable_string_is_equal(s->error, error)) {
         VLOG_WARN("%s", error);
+    }
+    if (error && !s->error) {
+        s->n_outages++;
+        s->outage_start = time_msec();
+    } else if (s->error && !error) {
+        s->n_gaps++;
+        s->outage_msec += time_msec() - s->outage_start;
     }
     free(s->error);
     s->error = error;
 }
 
-/* Looks up the interface 'name' into '*device'.  Returns NULL if it is up, or
- * else an error for the caller to free. */
-static char *
-get_device(const char *name, struct device *device)
+/* Stops capturing, also for the next process.  The frames captured so far can
+ * still be pulled. */
+void
+sniffer_close(struct sniffer *s)
 {
-    struct ifreq index, mtu, flags;
+    if (s->ring) {
+        fd_store_remove(RING_NAME);
+        s->is_stored = false;
+        sniffer_detach(s);
+    }
+}
 
-    *device = (struct device) {0, 0};
+/* Leaves further frames to the next process.  The frames captured so far can
+ * still be pulled. */
+void
+sniffer_detach(struct sniffer *s)
+{
+    backlog_set_ring(s->backlog, NULL);
+    count_drops(s);
+    ring_close(s->ring);
+    s->ring = NULL;
+}
+
+/* Opens the ring.  Returns NULL, or an error for the caller to free. */
+static char *
+open_ring(struct sniffer *s, int ifindex)
+{
+    int error = ring_open(ifindex, &s->filter, &s->ring);
+
+    if (error == EPERM || error == EACCES) {
+        return xasprintf("not permitted to capture on %s; %s", s->interface,
+                         permission_has_capability(CAP_NET_RAW)
+                             ? PERMISSION_POLICY
+                             : "qosmapd lacks CAP_NET_RAW");
+    }
+    if (error) {
+        return xasprintf("cannot capture on %s (%s)", s->interface,
+                         ovs_strerror(error));
+    }
+    backlog_set_ring(s->backlog, s->ring);
+    s->is_stored = fd_store_put(RING_NAME, ring_fd(s->ring));
+    return NULL;
+}
+
+/* Sets '*ifindex' to the index of the interface 'name', or to NO_INTERFACE.
+ * Returns NULL if frames can arrive there, or else an error for the caller to
+ * free. */
+static char *
+find_interface(const char *name, int *ifindex)
+{
+    struct ifreq index, flags;
+
+    *ifindex = RING_ANY_INTERFACE;
     if (!strcmp(name, "any")) {
         return NULL;
     }
     if (af_inet_ifreq_ioctl(name, &index, SIOCGIFINDEX, "SIOCGIFINDEX")
-        || af_inet_ifreq_ioctl(name, &mtu, SIOCGIFMTU, "SIOCGIFMTU")
         || af_inet_ifreq_ioctl(name, &flags, SIOCGIFFLAGS, "SIOCGIFFLAGS")) {
+        *ifindex = NO_INTERFACE;
         return xasprintf("there is no interface %s; create it, or name "
                          "another in \"learn\"",
                          name);
     }
+    *ifindex = index.ifr_ifindex;
     if (!(flags.ifr_flags & IFF_UP)) {
         return xasprintf("%s is down; run \"ip link set %s up\"", name, name);
     }
-    *device = (struct device) {index.ifr_ifindex, mtu.ifr_mtu};
-    return NULL;
+    return flags.ifr_flags & IFF_RUNNING
+               ? NULL
+               : xasprintf("%s has no carrier; check its other end", name);
 }
 
-/* Opens, closes or reopens the rings to suit the interface as it is now. */
+/* Opens, closes or reopens the ring to suit the interface as it is now.  The
+ * ring stays open while the interface is down, so as to miss nothing once it
+ * is up.  'was_down' means that it has been down, however briefly. */
 static void
-check_device(struct sniffer *s)
+check_interface(struct sniffer *s, bool was_down)
 {
-    struct device device;
-    char *error = get_device(s->interface, &device);
+    int ifindex;
+    char *error = find_interface(s->interface, &ifindex);
+    bool was_capturing = s->next_check && !s->error;
 
-    if (!error && s->rings[0].pcap && device.index == s->device.index
-        && device.mtu == s->device.mtu) {
-        count_drops(s);
-    } else {
-        close_rings(s);
-        s->device = device;
-        for (size_t i = N_RINGS; !error && i-- > 0;) {
-            error = open_ring(s, i);
+    if (s->ring && !ring_is_bound_to(s->ring, ifindex)) {
+        was_capturing = false;
+        sniffer_close(s);
+    }
+    if (!s->ring && ifindex != NO_INTERFACE) {
+        char *failure = open_ring(s, ifindex);
+
+        if (failure) {
+            free(error);
+            error = failure;
         }
-        if (error) {
-            fail(s, error);
-        } else {
-            VLOG_INFO("capturing signalling on %s", s->interface);
-            free(s->error);
-            s->error = NULL;
-        }
+    }
+    if (was_down && !error && !s->error) {
+        set_error(s, xasprintf("%s was down for a moment", s->interface));
+    }
+    set_error(s, error);
+    if (!error && !was_capturing) {
+        VLOG_INFO("capturing signalling on %s", s->interface);
     }
     s->next_check = time_msec() + CHECK_MSEC;
 }
 
-/* Returns a sniffer for the interface of 'config', which must last until
- * sniffer_set_config().  This never fails: sniffer_to_json() tells whether it
- * is capturing. */
+/* Starts to capture for 'config', which must have an interface, with the ring
+ * of the last process if possible.  This never fails: sniffer_to_json() tells
+ * whether it is capturing.  Starts a thread, as backlog_create() does. */
 struct sniffer *
 sniffer_create(const struct learn_config *config)
 {
     struct sniffer *s = xzalloc(sizeof *s);
+    int fd = fd_store_claim(RING_NAME);
 
-    s->config = config;
-    s->interface = xstrdup(config->interface);
-    check_device(s);
+    s->backlog = backlog_create();
+    s->ring = fd < 0 ? NULL : ring_adopt(fd);
+    if (s->ring) {
+        VLOG_INFO("taking over the capture of the last process");
+        s->is_stored = true;
+        backlog_set_ring(s->backlog, s->ring);
+    } else if (fd >= 0) {
+        fd_store_remove(RING_NAME);
+    }
+    sniffer_set_config(s, config);
     return s;
 }
 
+/* Frees 's'.  Its ring stays in the descriptor store. */
 void
 sniffer_destroy(struct sniffer *s)
 {
     if (s) {
-        close_rings(s);
+        backlog_destroy(s->backlog);
+        ring_close(s->ring);
+        free(s->filter.insns);
         free(s->interface);
         free(s->error);
         free(s);
     }
 }
 
-/* Makes 's' filter for 'config', which must name the same interface and last
- * until the next call. */
+/* Makes 's' capture for 'config', which must have an interface. */
 void
 sniffer_set_config(struct sniffer *s, const struct learn_config *config)
 {
-    s->config = config;
-    for (size_t i = 0; !s->error && i < N_RINGS; i++) {
-        if (!set_filter(s, i)) {
-            fail(s, describe_failure(s, pcap_geterr(s->rings[i].pcap)));
-        }
+    free(s->interface);
+    s->interface = xstrdup(config->interface);
+    free(s->filter.insns);
+    s->filter = capture_filter_make(config);
+    if (s->ring && ring_set_filter(s->ring, &s->filter)) {
+        sniffer_close(s);
     }
+    check_interface(s, false);
 }
 
-/* Reads a packet from 'ring', unless one is already at hand.  Returns true if
- * it read a packet. */
-static bool
-fetch(struct sniffer *s, struct ring *ring)
+/* Follows the state of the interface. */
+void
+sniffer_run(struct sniffer *s)
 {
-    if (ring->header) {
+    bool is_due = time_msec() >= s->next_check;
+    bool was_down =
+        (s->is_idle || is_due) && s->ring && ring_take_link_down(s->ring);
+
+    if (is_due) {
+        check_drops(s);
+    }
+    if (is_due || was_down) {
+        check_interface(s, was_down);
+    }
+    s->is_idle = true;
+}
+
+/* As backlog_pull(). */
+bool
+sniffer_pull(struct sniffer *s, struct frame *f)
+{
+    if (!backlog_pull(s->backlog, f)) {
         return false;
     }
-
-    int status = pcap_next_ex(ring->pcap, &ring->header, &ring->packet);
-    if (status <= 0) {
-        ring->header = NULL;
-    }
-    if (status < 0) {
-        fail(s, describe_failure(s, pcap_geterr(ring->pcap)));
-    }
-    return status > 0;
-}
-
-/* Returns the ring that has the earliest packet at hand, or NULL.  After it
- * reads a packet, it polls every other ring again, since an earlier packet may
- * have come in between. */
-static struct ring *
-find_earliest(struct sniffer *s)
-{
-    struct ring *best = NULL;
-    size_t n_seen = 0;
-
-    for (size_t i = s->last_ring; !s->error && n_seen < N_RINGS; i++) {
-        n_seen = fetch(s, &s->rings[i % N_RINGS]) ? 1 : n_seen + 1;
-    }
-    for (size_t i = 0; i < N_RINGS; i++) {
-        struct ring *ring = &s->rings[i];
-
-        if (ring->header
-            && (!best || timercmp(&ring->header->ts, &best->header->ts, <))) {
-            best = ring;
-            s->last_ring = i;
-        }
-    }
-    return best;
-}
-
-/* Passes a batch of packets to 'cb', in the order of their arrival.  Returns
- * true if more are waiting. */
-bool
-sniffer_run(struct sniffer *s, sniffer_packet_cb *cb, void *aux)
-{
-    struct ring *ring;
-
-    for (int n = 0; (ring = find_earliest(s)) && n < BATCH_SIZE; n++) {
-        struct cursor packet = cursor_over(ring->packet, ring->header->caplen);
-
-        cb(link_get_ip(s->link, packet), aux);
-        ring->header = NULL;
-        s->n_packets++;
-    }
-    if (time_msec() >= s->next_check) {
-        check_device(s);
-    }
-    return ring != NULL;
+    s->is_idle = false;
+    s->n_packets++;
+    return true;
 }
 
 void
-sniffer_wait(const struct sniffer *s)
+sniffer_wait(const struct sniffer *s, bool wants_frames)
 {
-    for (size_t i = 0; !s->error && i < N_RINGS; i++) {
-        if (s->rings[i].header) {
-            poll_immediate_wake();
-        }
-        poll_fd_wait(pcap_get_selectable_fd(s->rings[i].pcap), POLLIN);
+    if (wants_frames) {
+        backlog_wait(s->backlog);
     }
     poll_timer_wait_until(s->next_check);
 }
 
-const char *
-sniffer_interface(const struct sniffer *s)
+/* Returns true if the capture may pass to another process. */
+bool
+sniffer_is_stored(const struct sniffer *s)
 {
-    return s->interface;
+    return s->is_stored;
+}
+
+/* Returns how many outages, and spells of dropped frames, have ended. */
+uint64_t
+sniffer_count_gaps(const struct sniffer *s)
+{
+    return s->n_gaps;
 }
 
 struct json *
-sniffer_to_json(const struct sniffer *s)
+sniffer_to_json(struct sniffer *s)
 {
     struct json *json = json_object_create();
-    uint64_t n_drops = s->n_drops;
+    long long int outage_msec =
+        s->outage_msec + (s->error ? time_msec() - s->outage_start : 0);
 
-    for (size_t i = 0; i < N_RINGS; i++) {
-        n_drops += get_new_drops(&s->rings[i]);
-    }
+    count_drops(s);
     json_object_put_string(json, "interface", s->interface);
     json_put_text(json, "error", s->error);
     json_put_count(json, "packets", s->n_packets);
-    json_put_count(json, "dropped_packets", n_drops);
+    json_put_count(json, "dropped_packets", s->n_drops);
+    json_put_count(json, "outages", s->n_outages);
+    json_put_count(json, "outage_seconds", DIV_ROUND_UP(outage_msec, 1000));
     return json;
 }

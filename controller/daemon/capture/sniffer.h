@@ -1,30 +1,31 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Captures signalling packets on a live interface with libpcap, in the main
- * loop.
+/* Captures signalling packets on a live interface, and counts what it misses.
  *
- * It captures in both directions, promiscuously, and leaves user traffic in
- * the kernel.  While it cannot capture, it tries again once a second. */
+ * It leaves user traffic in the kernel.  While it cannot capture, it tries
+ * again once a second.  Its socket is also in systemd's descriptor store,
+ * where it goes on capturing until the next process takes it over. */
 
 #ifndef DAEMON_CAPTURE_SNIFFER_H
 #define DAEMON_CAPTURE_SNIFFER_H 1
 
-#include "lib/cursor.h"
+#include "daemon/capture/frame.h"
 
 struct json;
 struct learn_config;
 
-/* Receives a captured packet, from its IP header on. */
-typedef void sniffer_packet_cb(struct cursor ip, void *aux);
-
 struct sniffer *sniffer_create(const struct learn_config *);
 void sniffer_destroy(struct sniffer *);
 void sniffer_set_config(struct sniffer *, const struct learn_config *);
+void sniffer_close(struct sniffer *);
+void sniffer_detach(struct sniffer *);
 
-bool sniffer_run(struct sniffer *, sniffer_packet_cb *, void *aux);
-void sniffer_wait(const struct sniffer *);
+void sniffer_run(struct sniffer *);
+bool sniffer_pull(struct sniffer *, struct frame *);
+void sniffer_wait(const struct sniffer *, bool wants_frames);
 
-const char *sniffer_interface(const struct sniffer *);
-struct json *sniffer_to_json(const struct sniffer *);
+bool sniffer_is_stored(const struct sniffer *);
+uint64_t sniffer_count_gaps(const struct sniffer *);
+struct json *sniffer_to_json(struct sniffer *);
 
 #endif /* daemon/capture/sniffer.h */

@@ -26,7 +26,12 @@ VLOG_DEFINE_THIS_MODULE(session_manager);
 #define STOP_IDLE_MSEC 60000
 #define EXTEND_TIMEOUT "EXTEND_TIMEOUT_USEC=90000000"
 #define STOP_TICK_MSEC 1000
-#define MAX_LAST_BATCHES 128 /* More than a sniffer holds. */
+
+#if defined __SANITIZE_ADDRESS__ || __has_feature(address_sanitizer)
+#define CHECKS_FOR_LEAKS true
+#else
+#define CHECKS_FOR_LEAKS false
+#endif
 
 struct session_manager {
     struct catalog catalog;
@@ -59,9 +64,11 @@ note_traffic(const struct tunnel_id *id, uint32_t idle_seconds, void *m_)
 }
 
 /* Returns a manager for the bridges of the 'n' 'reconcilers', which must
- * outlive it.  Call session_manager_set_profile() next. */
+ * outlive it.  'sniffer' is as for live_learner_create().  Call
+ * session_manager_set_profile() next. */
 struct session_manager *
 session_manager_create(const struct database_options *options,
+                       struct sniffer *sniffer,
                        const struct reconciler reconcilers[], size_t n)
 {
     struct session_manager *m = xzalloc(sizeof *m);
@@ -69,7 +76,7 @@ session_manager_create(const struct database_options *options,
     catalog_init(&m->catalog);
     tunnels_init(&m->tunnels, &m->catalog);
     wall_clock_init(&m->clock);
-    m->learner = live_learner_create(&m->catalog, m->clock.epoch);
+    m->learner = live_learner_create(&m->catalog, sniffer, m->clock.epoch);
     database_open(&m->db, options, reconcilers->bridge.channel.name,
                   &m->catalog);
     m->admission_log = admission_log_create(&m->tunnels, options->file,
@@ -81,6 +88,8 @@ session_manager_create(const struct database_options *options,
     return m;
 }
 
+/* Ends 'm' for the process's exit, and hands its capture over.  Leaves the
+ * sessions to the kernel, since freeing them would delay a restart. */
 void
 session_manager_destroy(struct session_manager *m)
 {
@@ -88,12 +97,15 @@ session_manager_destroy(struct session_manager *m)
         return;
     }
     session_fanout_destroy(m->fanout);
-    live_learner_destroy(m->learner);
     database_close(&m->db);
     admission_log_destroy(m->admission_log);
-    tunnels_destroy(&m->tunnels);
-    catalog_destroy(&m->catalog);
-    free(m);
+    live_learner_hand_over(m->learner);
+    if (CHECKS_FOR_LEAKS) {
+        live_learner_destroy(m->learner);
+        tunnels_destroy(&m->tunnels);
+        catalog_destroy(&m->catalog);
+        free(m);
+    }
 }
 
 /* Makes 'm' follow 'profile', which must last until the next call. */
@@ -187,6 +199,7 @@ session_manager_run(struct session_manager *m)
 {
     run_clock(m);
     session_fanout_run_use(m->fanout);
+    live_learner_run_capture(m->learner);
     if (database_is_usable(&m->db)) {
         live_learner_run(m->learner);
         run_ageing(m);
@@ -195,6 +208,10 @@ session_manager_run(struct session_manager *m)
     /* What was just learned does not wait for the database's turn. */
     run_switches(m);
     run_database(m);
+    if (database_is_usable(&m->db)) {
+        /* Before the admission log, whose verdicts a rehearsal could upset. */
+        live_learner_resume(m->learner);
+    }
     run_switches(m);
 }
 
@@ -204,10 +221,10 @@ session_manager_wait(struct session_manager *m)
     wall_clock_wait(&m->clock);
     session_fanout_wait_use(m->fanout);
     database_wait(&m->db);
+    live_learner_wait(m->learner, database_is_usable(&m->db));
     if (!database_is_usable(&m->db)) {
         return;
     }
-    live_learner_wait(m->learner);
     session_fanout_wait(m->fanout);
     if (catalog_count(&m->catalog) > m->catalog.n_sessions[ORIGIN_STATIC]) {
         poll_timer_wait_until(m->next_ageing);
@@ -236,19 +253,25 @@ save_some(struct session_manager *m)
     }
 }
 
+/* Returns the time_msec() until which 'm' should still run before
+ * session_manager_stop(). */
+long long int
+session_manager_prepare_stop(struct session_manager *m)
+{
+    return database_is_usable(&m->db) ? live_learner_prepare_stop(m->learner)
+                                      : 0;
+}
+
 /* Learns what has been captured, and saves the sessions for as long as that
  * makes progress.  Returns true if all are saved, and otherwise logs an error
  * and returns false. */
 bool
 session_manager_stop(struct session_manager *m)
 {
-    long long int progress = time_msec();
-
-    for (int i = 0; database_is_usable(&m->db) && i < MAX_LAST_BATCHES; i++) {
-        if (!live_learner_run(m->learner)) {
-            break;
-        }
+    while (database_is_usable(&m->db) && live_learner_run(m->learner)) {
     }
+
+    long long int progress = time_msec();
     database_prepare_stop(&m->db);
     for (size_t n = database_count_unsaved(&m->db); !save_some(m);) {
         const char *error = database_error(&m->db);

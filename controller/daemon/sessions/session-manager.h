@@ -20,8 +20,10 @@
 #include "daemon/sessions/session-fanout.h"
 
 struct profile;
+struct sniffer;
 
 struct session_manager *session_manager_create(const struct database_options *,
+                                               struct sniffer *,
                                                const struct reconciler[],
                                                size_t n);
 void session_manager_destroy(struct session_manager *);
@@ -30,6 +32,7 @@ void session_manager_set_profile(struct session_manager *,
                                  const struct profile *);
 void session_manager_run(struct session_manager *);
 void session_manager_wait(struct session_manager *);
+long long int session_manager_prepare_stop(struct session_manager *);
 bool session_manager_stop(struct session_manager *);
 
 void session_manager_ask_use(struct session_manager *, const struct flow_use[],

@@ -58,6 +58,10 @@ static const struct metric daemon_metrics[] = {
      "1 if signalling is being captured.", is_null},
     {"capture_dropped_packets_total", "sessions.capture", "dropped_packets",
      "Packets that came faster than they were read.", NULL},
+    {"capture_outages_total", "sessions.capture", "outages",
+     "Times that signalling could not be captured.", NULL},
+    {"capture_outage_seconds_total", "sessions.capture", "outage_seconds",
+     "How long signalling could not be captured.", NULL},
 };
 
 static const struct metric bridge_metrics[] = {

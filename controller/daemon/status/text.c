@@ -355,6 +355,10 @@ format_sessions(const struct json *sessions, struct ds *s)
         put_member(capture, "interface", "  interface ", "", s);
         put_member(capture, "packets", ": ", " packets", s);
         put_member(capture, "dropped_packets", ", ", " dropped", s);
+        if (json_member_integer(capture, "outages", 0)) {
+            put_member(capture, "outages", ", ", " outages", s);
+            put_member(capture, "outage_seconds", " of ", " s in all", s);
+        }
         put_member(capture, "error", "; ", "", s);
         ds_put_char(s, '\n');
         status_format_learning(status_get(sessions, "learning"), "  ", s);

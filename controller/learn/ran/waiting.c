@@ -238,6 +238,9 @@ ran_waiting_put(struct ran_waiting *w, const struct ran_peers *peers,
     size_t size = offsetof(struct ran_transfer, flows)
                   + half->transfer->n_flows * sizeof(struct ran_flow);
 
+    if (!is_request(half) && w->ctx->is_rehearsal) {
+        return;
+    }
     drop_replaced(w, &key, half);
     if (!is_request(half)) {
         make_room_for_response(w, size);

@@ -36,6 +36,10 @@ struct owners {
     long long int history[HISTORY_SECONDS + 1];
     long long int second;
 
+    /* From owners_take_over(), or 0. */
+    long long int takeover_second;
+    long long int takeover_epoch;
+
     /* Copies of sessions from just before the end of a tunnel deleted their
      * claims.  The 'seen' of each is the 'second' at which that happened. */
     struct catalog ended;
@@ -69,6 +73,28 @@ owners_destroy(struct owners *o)
     free(o);
 }
 
+/* Tells 'o' that the sessions are from a process that ran until about 'now',
+ * by the same clock, whose 0 was at the time of day 'epoch'.  Then a session
+ * that has just changed still counts as recent, where otherwise every stored
+ * session counts as old.  Call it before owners_advance(). */
+void
+owners_take_over(struct owners *o, long long int now, long long int epoch)
+{
+    o->takeover_second = now / 1000000;
+    o->takeover_epoch = epoch;
+}
+
+/* Returns the catalog's 'last_change' at the start of 'second', which has
+ * begun since the last owners_advance(). */
+static long long int
+get_last_change(const struct owners *o, long long int second)
+{
+    return o->takeover_epoch && second <= o->takeover_second
+               ? MIN(o->catalog->last_change,
+                     o->takeover_epoch + second * 1000000)
+               : o->catalog->last_change;
+}
+
 /* Sets the clock to 'now', in microseconds, which must not go back.  Expires
  * some of the ended sessions. */
 void
@@ -79,7 +105,7 @@ owners_advance(struct owners *o, long long int now)
 
     for (long long int i = 0; i < n; i++) {
         o->history[(second - i + ARRAY_SIZE(o->history))
-                   % ARRAY_SIZE(o->history)] = o->catalog->last_change;
+                   % ARRAY_SIZE(o->history)] = get_last_change(o, second - i);
     }
     o->second = second;
 

@@ -64,6 +64,7 @@ typedef void owners_addresses_cb(const struct session *, void *aux);
 struct owners *owners_create(struct catalog *, owners_addresses_cb *,
                              void *aux);
 void owners_destroy(struct owners *);
+void owners_take_over(struct owners *, long long int now, long long int epoch);
 void owners_advance(struct owners *, long long int now);
 
 bool owners_has_lost_any(const struct session *);

@@ -89,6 +89,7 @@ class Daemon:
         self.process = None
         self.expected_logs: list[str] = []
         self.prefix: list[str] = []
+        self.pass_fds: list[int] = []
         self.log = qosmap.dir / "qosmapd.log"
 
     def spawn(self, switch: Switch, *args: object, **env: str) -> None:
@@ -99,7 +100,8 @@ class Daemon:
             ["p.yaml", "-vconsole:off", "-vsyslog:off",
              f"--log-file={self.log}", "--pidfile",
              *(args if "--bridge" in args else ("--bridge", "br0", *args))],
-            cwd=self.qosmap.dir, env={**self.qosmap.env, **env})
+            cwd=self.qosmap.dir, env={**self.qosmap.env, **env},
+            pass_fds=self.pass_fds)
         self.socket = switch.dir / f"qosmapd.{self.process.pid}.ctl"
 
     def popen(self, args: list, **options: object) -> subprocess.Popen:

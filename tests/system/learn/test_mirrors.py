@@ -4,7 +4,6 @@
 ports: in captures, and through the kernel's capture filter."""
 
 import re
-import signal
 import struct
 import subprocess
 from dataclasses import replace
@@ -313,10 +312,8 @@ def test_reload_changes_the_filter(capture):
 @pytest.mark.parametrize("interface", ["mirror0", "any"])
 def test_kernel_takes_the_largest_filter(qosmap, capture, daemon, namespace,
                                          interface):
-    """Otherwise libpcap would filter in the daemon, and users' traffic would
-    overflow the smallest buffer.  The filter gets the 20 KiB of Linux 6.1,
-    where sysctl fails in a namespace.  A word with its top bit set takes one
-    more instruction."""
+    """The filter gets the 20 KiB of Linux 6.1, where sysctl fails in a
+    namespace.  A word with its top bit set takes one more instruction."""
     def keys(n_mirrors, n_ports):
         names = ["gtpv2c", "radius", "pmipv6", "gtpv1c", "pfcp"]
         return {"protocols": names, "mirrors": [
@@ -338,7 +335,5 @@ def test_kernel_takes_the_largest_filter(qosmap, capture, daemon, namespace,
                    MIRROR6))
     daemon.wait_for_tunnels(1)
 
-    daemon.process.send_signal(signal.SIGSTOP)
-    live.send(wrap("erspan-3", [gpdu()], MIRROR6) * 1000)
-    daemon.process.send_signal(signal.SIGCONT)
-    assert not daemon.status()["sessions"]["capture"]["dropped_packets"]
+    daemon.reload(live.profile(interface, **keys(n_mirrors, n_ports)))
+    assert live.passes(wrap("erspan-3", [gpdu()], MIRROR6) * 100) < 10

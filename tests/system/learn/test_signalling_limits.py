@@ -49,7 +49,7 @@ def test_sessions_stop_at_the_default_limit(learn, stated):
         "accepted": stated[0], "over-limit": 1}
 
 
-@limit("Frames waiting to be read")
+@limit("Frames while qosmapd does not run")
 def test_frames_that_overflow_the_buffer_are_counted(switch, daemon, mirror,
                                                      stated):
     def capture():

@@ -281,6 +281,7 @@ def test_signalling_before_a_late_database_adds_to_its_sessions(
     with systemd(switch) as manager:
         daemon.spawn(switch, "--db", own.remote,
                      NOTIFY_SOCKET=manager.getsockname())
+        assert manager.recv(100).startswith(b"FDSTORE=1")
         assert manager.recv(100) == b"READY=1"
     daemon.qosmap("reload")
     assert_reported(daemon, SILENT)
