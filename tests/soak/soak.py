@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 
 """Runs traffic through a switch while sessions come and go, the profile is
-reloaded, and qosmapd and its database are killed.  Needs root.
+reloaded, qosmapd is restarted, and it and its database are killed.  Needs
+root.
 
 Steady subscribers stay in a call throughout.  The others come, call, change
 and go, by NGAP and PFCP or by GTPv2-C.  The run fails unless:
@@ -175,6 +176,12 @@ class Soak:
         while leaving := [s for s in doubted if s.life]:
             self.step(leaving)
 
+    def restart_daemon(self) -> None:
+        """As systemd does.  Unlike a kill, this excuses no subscriber."""
+        self.done["daemon restarts"] += 1
+        self.bed.restart_daemon(*self.begin_round())
+        self.end_steps()
+
     def take_readings(self) -> None:
         bed = self.bed
         expected = sum(s.n_sessions for s in self.steady + self.churning)
@@ -199,6 +206,7 @@ class Soak:
         return sorted([
             *at_random(self.reload, 1, 4),
             *at_random(self.kill_daemon, DAEMON_KILLS_END, 8),
+            *at_random(self.restart_daemon, DAEMON_KILLS_END, 15),
             *at_random(self.kill_database, DATABASE_KILLS_END, 15),
             *((self.seconds * (n + 1) / N_READINGS, self.take_readings)
               for n in range(N_READINGS))], key=lambda item: item[0])
@@ -250,7 +258,8 @@ class Soak:
             Row("subscribers", str(self.core.n)),
             Row("session changes", str(self.done["steps"])),
             *(Row(name, str(self.done[name]))
-              for name in ("reloads", "daemon kills", "database kills")),
+              for name in ("reloads", "daemon restarts", "daemon kills",
+                           "database kills")),
             *self.packet_rows(),
             Row("wrong counts of stored sessions", str(counts["stored"]),
                 not counts["stored"]),

@@ -16,8 +16,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Iterable
 
-from frames.packets import Frame
-from rigs import ovsdb
+from frames.packets import GNB, UPF, Frame, Ip
+from rigs import ovsdb, systemd
 from rigs.netns import Namespace
 from rigs.ovs import BIN, Ovs, complaints, wait_for
 from rigs.programs import Daemon, Qosmap
@@ -33,6 +33,8 @@ SWITCH_CPU, SENDER_CPU = {CPUS[0]}, {CPUS[-1]}
 OF_KILLS = [r"qosmap-db\.sock", "the session database's server ended",
             "the process that saves sessions ended",
             r"\|jsonrpc\|WARN\|.*(send|receive) error"]
+
+MALFORMED = Frame(Ip(GNB, UPF, dport=2123, payload=b"\x48"))
 
 
 class OptimizedDaemon(Daemon):
@@ -73,6 +75,9 @@ class Testbed:
         self.qosmap.program = BIN / "qosmap"
         self.daemon = OptimizedDaemon(self.qosmap)
         self.daemon.prefix = self.space.prefix
+        self.daemon.expected_logs += OF_KILLS
+        self.service = systemd.Service(self.daemon, self.switch)
+        stack.callback(self.service.close)
         stack.callback(lambda: self.daemon.process and self.daemon.kill())
         self.database = ovsdb.Client(self.switch.dir / f"{ovsdb.PRIVATE}.sock")
         self.write_profile(0)
@@ -114,8 +119,26 @@ class Testbed:
         self.qosmap.profile(profile(version))
 
     def start_daemon(self) -> None:
-        self.daemon.spawn(self.switch)
+        """With nothing from the last process, which is the worst case."""
+        self.service.clear()
+        self.service.spawn()
         self.n_signalled = 0
+
+    def restart_daemon(self, before: list[Frame], after: list[Frame]) -> None:
+        """Signals 'before' while the old process stops, and 'after' while
+        there is none.  A malformed message marks their end."""
+        def has_read_all() -> object:
+            status = self.daemon.status()["sessions"]
+            return status["learning"]["gtpv2c"]["malformed"] and status
+
+        self.service.begin_stop()
+        self.signal(before)
+        self.service.stop()
+        self.signal([*after, MALFORMED])
+        self.service.start()
+        self.n_signalled = wait_for("the frames",
+                                    has_read_all)["capture"]["packets"]
+        self.await_daemon()
 
     def await_daemon(self) -> None:
         def is_up() -> bool:
@@ -135,6 +158,7 @@ class Testbed:
     def await_switch(self) -> None:
         """Until it has the profile and all that was signalled."""
         def is_sent() -> bool:
+            self.service.names()
             status = self.daemon.status()
             bridge, = status["bridges"]
             table = bridge["session_table"] or {}
