@@ -343,7 +343,7 @@ def test_status_and_metrics_count_each_class(switch, qosmap, daemon):
 
 
 def test_status_survives_names_that_are_not_utf8(switch, daemon):
-    daemon.expected_logs += ["cannot start", "cannot connect"]
+    daemon.expected_logs += ["cannot start", "cannot connect", "cannot create"]
     daemon.start(switch, marking(10), "--bridge", "br0", "--bridge", b"r\xe9",
                  "--db-file", b"caf\xe9/qosmap.db")
     status = daemon.status()
