@@ -177,7 +177,7 @@ run_ageing(struct session_manager *m)
     bool has_stalled =
         wall - m->ageing.last_run > (idle_msec / 4 + 1000) * 1000;
     if (has_stalled || !session_fanout_any_connected(m->fanout)
-        || !database_has_all(&m->db)) {
+        || !store_is_loaded(m->db.store)) {
         m->watching_since = now;
     }
     ageing_run(&m->ageing, wall,
