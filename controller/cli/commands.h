@@ -26,6 +26,7 @@ int cmd_replay(const struct args *);
 int cmd_restore(const struct args *);
 int cmd_session_add(const struct args *);
 int cmd_session_del(const struct args *);
+int cmd_session_import(const struct args *);
 int cmd_sessions(const struct args *);
 int cmd_status(const struct args *);
 int cmd_subscriber(const struct args *);

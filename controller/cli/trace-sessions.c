@@ -107,6 +107,7 @@ trace_sessions_explain(struct trace_sessions *t, const struct verdict *v)
     if (is_known || !t->from_daemon
         || find_other_address(tunnels->catalog, &u)) {
         t->reason = json_object_create();
+        u.is_offline = !t->from_daemon;
         unclassified_put_json(&u, t->reason);
     } else {
         /* If the daemon has gone meanwhile, the bare fact will do. */

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "daemon.h"
+#include "daemon/import/import-commands.h"
 #include "daemon/options.h"
 #include "daemon/run-folder.h"
 #include "daemon/service.h"
@@ -284,6 +285,7 @@ serve(struct qosmapd *d, const struct options *o)
 
     service_begin(&d->service, &o->bridges, &o->database);
     subscriber_command_register(&d->service);
+    import_commands_register(&d->service);
     session_commands_register(d->service.sessions);
     tunnel_commands_register(d->service.sessions);
     main_loop(d, unixctl, &http);

@@ -26,12 +26,13 @@ service_init(struct service *s, const char *file_name,
     *s = (struct service) {.file_name = abs_file_name(NULL, file_name),
                            .target_options = *target_options};
 
-    struct profile *profile = load_profile(file_name, &s->report);
+    load_read(file_name, &s->current, &s->report);
+
+    const struct profile *profile = s->current.profile;
     if (profile && profile->learn.interface) {
         s->sniffer = sniffer_create(&profile->learn);
     }
-    return load_compile(profile, file_name, target_options, &s->current,
-                        &s->report);
+    return load_compile(file_name, target_options, &s->current, &s->report);
 }
 
 /* Starts to manage the bridges in 'names', and the sessions. */

@@ -59,6 +59,12 @@ struct json *service_to_json(const struct service *);
 void service_put_unknown(const struct service *, struct json *status);
 void service_put_summary(const struct service *, struct json *);
 
+static inline const struct loaded *
+service_get_loaded(const struct service *s)
+{
+    return &s->current;
+}
+
 static inline const struct policy *
 service_get_policy(const struct service *s)
 {

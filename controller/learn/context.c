@@ -16,8 +16,8 @@ static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
  * ownership of 's'.  'evidence' is NULL if 's' has the same flows as before.
  * If 's' would exceed a limit, counts that, changes nothing and returns false.
  *
- * A commit clears the mark of learn_mark_suspect(), since the session's nodes
- * have just accepted a change to it. */
+ * A commit clears the marks of learn_mark_suspect() and of an import, since
+ * the session's nodes have just accepted a change to it. */
 bool
 learn_commit(struct learn_context *ctx, struct session *s,
              const struct tunnel_evidence *evidence)
@@ -27,6 +27,9 @@ learn_commit(struct learn_context *ctx, struct session *s,
     session_normalize(s);
     if (session_is_suspect(s)) {
         svec_del(&s->keys, SESSION_KEY_SUSPECT);
+    }
+    if (session_is_imported(s)) {
+        svec_del(&s->keys, SESSION_KEY_IMPORTED);
     }
     if (s->n_flows > SESSION_MAX_FLOWS
         || (s->state && strlen(s->state) > SESSION_MAX_STATE)

@@ -73,8 +73,7 @@ learner_find_same_ue(const struct catalog *catalog, const struct session *s,
             session_set_add(set, all[i]);
         }
         free(all);
-    } else if (s->origin != ORIGIN_STATIC
-               && protocols[s->origin]->find_same_ue) {
+    } else if (s->origin < N_PROTOCOLS && protocols[s->origin]->find_same_ue) {
         protocols[s->origin]->find_same_ue(catalog, s, set);
     }
 }

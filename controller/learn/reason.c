@@ -366,6 +366,10 @@ unclassified_put_json(const struct unclassified *u, struct json *object)
     } else if (u->reason == REASON_UNKNOWN_QFI) {
         ds_put_format(&cause, "QFI %d was never signalled for the tunnel",
                       u->qfi);
+    } else if (u->reason == REASON_OLDER_SESSION && !u->is_offline) {
+        ds_put_cstr(&mend, "give qosmapd an earlier capture with \"qosmap "
+                           "session-import\", set \"open5gs\" in \"learn\", "
+                           "or have the UEs attach again");
     }
     json_put_text(object, "reason", reason_name(u->reason));
     json_put_text(object, "cause",

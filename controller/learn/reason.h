@@ -62,6 +62,7 @@ struct unclassified {
     struct tunnel_id tunnel; /* As on the wire. */
     int qfi;                 /* Or REASON_WITHOUT_QFI. */
     struct prefix sender;    /* All zeros if it is not known. */
+    bool is_offline;         /* The sessions are a capture file's. */
 
     /* From reasons_find(). */
     struct prefix signalled; /* Only for REASON_ADDRESS_DIFFERS. */

@@ -22,7 +22,9 @@ static const struct keyword protocol_words[N_PROTOCOLS + 1] = {
 const char *
 origin_name(enum origin origin)
 {
-    return origin == ORIGIN_STATIC ? "static" : protocol_words[origin].name;
+    return origin == ORIGIN_STATIC    ? "static"
+           : origin == ORIGIN_OPEN5GS ? "open5gs"
+                                      : protocol_words[origin].name;
 }
 
 /* Returns the origin called 'name' in any letter case, or N_ORIGINS. */
@@ -168,6 +170,35 @@ read_interface(struct diags *diags, const struct node *node,
     config->interface = nullable_xstrdup(name);
 }
 
+static bool
+is_http_url(const char *url)
+{
+    int n = 0;
+
+    for (const char *p = url; *p; p++) {
+        if (*p <= ' ' || *p > '~' || *p == '?' || *p == '#') {
+            return false;
+        }
+    }
+    return (ovs_scan(url, "http://%n", &n) || ovs_scan(url, "https://%n", &n))
+           && url[n] && url[n] != '/';
+}
+
+/* The message does not quote the URL, which may have a password. */
+static void
+read_open5gs(struct diags *diags, const struct node *node,
+             struct learn_config *config)
+{
+    const char *url = read_text(diags, node, "open5gs");
+
+    if (url && !is_http_url(url)) {
+        diag_error(diags, node->loc,
+                   "open5gs must be an http or https URL without a query, as "
+                   "in http://192.0.2.4:9090/pdu-info");
+    }
+    config->open5gs = nullable_xstrdup(url);
+}
+
 static void
 read_draft_option(struct diags *diags, const struct node *node,
                   struct learn_config *config)
@@ -306,6 +337,7 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
         KEY_PORTS,
         KEY_ALIASES,
         KEY_INTERFACE,
+        KEY_OPEN5GS,
         KEY_IDLE_TIMEOUT,
         KEY_MAX_SESSIONS,
         KEY_CISCO,
@@ -319,6 +351,7 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
         [KEY_PORTS] = {.name = "ports"},
         [KEY_ALIASES] = {.name = "aliases"},
         [KEY_INTERFACE] = {.name = "interface"},
+        [KEY_OPEN5GS] = {.name = "open5gs"},
         [KEY_IDLE_TIMEOUT] = {.name = "idle-timeout"},
         [KEY_MAX_SESSIONS] = {.name = "max-sessions"},
         [KEY_CISCO] = {.name = "cisco"},
@@ -353,6 +386,7 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
     read_ports(diags, values[KEY_PORTS], config);
     read_aliases(diags, values[KEY_ALIASES], &config->aliases);
     read_interface(diags, values[KEY_INTERFACE], config);
+    read_open5gs(diags, values[KEY_OPEN5GS], config);
     read_with_unit(diags, values[KEY_IDLE_TIMEOUT], &idle,
                    &config->idle_seconds);
     read_number(diags, values[KEY_MAX_SESSIONS], &limit,
@@ -372,4 +406,5 @@ learn_config_destroy(struct learn_config *config)
     free(config->mirrors.items);
     free(config->aliases.items);
     free(config->interface);
+    free(config->open5gs);
 }

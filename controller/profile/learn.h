@@ -20,15 +20,20 @@ enum origin {
 #define ORIGIN_ENUMERATOR(ID, NAME, IS_DEFAULT) ORIGIN_##ID,
     SIGNALLING_PROTOCOLS(ORIGIN_ENUMERATOR)
 
+    /* The list of Open5GS's SMF.  It keeps no tunnel that a protocol gives a
+     * class: see sessions/import/importer.h. */
+    ORIGIN_OPEN5GS,
+
     /* An operator or an SMF, through the database. */
     ORIGIN_STATIC,
     N_ORIGINS,
 };
-#define N_PROTOCOLS ORIGIN_STATIC
+#define N_PROTOCOLS ORIGIN_OPEN5GS
 
 /* The origins' names, as a string literal for help and messages. */
 #define ORIGIN_LIST_ITEM(ID, NAME, IS_DEFAULT) #NAME ", "
-#define ORIGIN_NAMES SIGNALLING_PROTOCOLS(ORIGIN_LIST_ITEM) "or static"
+#define ORIGIN_NAMES \
+    SIGNALLING_PROTOCOLS(ORIGIN_LIST_ITEM) "open5gs, or static"
 
 const char *origin_name(enum origin);
 enum origin origin_from_name(const char *);
@@ -69,6 +74,7 @@ struct learn_config {
     struct learn_ports gtpu_ports; /* The profile's "gtpu-ports". */
     struct aliases aliases;
     char *interface; /* May be NULL. */
+    char *open5gs;   /* A URL, which may have a password, or NULL. */
     uint32_t idle_seconds;
     uint32_t max_sessions;
 

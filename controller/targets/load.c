@@ -37,19 +37,27 @@ load_file(const char *name, struct ds *content, struct ds *messages)
     return ok;
 }
 
+static struct profile *
+read_profile(const char *name, struct ds *text, struct ds *messages)
+{
+    struct diags diags = {.n = 0};
+    struct profile *profile = NULL;
+
+    if (load_file(name, text, messages)) {
+        profile = profile_parse(ds_cstr(text), text->length, &diags);
+        diags_format(&diags, name, messages);
+        diags_destroy(&diags);
+    }
+    return profile;
+}
+
 /* Returns the profile in the file 'name', or NULL on error. */
 struct profile *
 load_profile(const char *name, struct ds *messages)
 {
     struct ds text = DS_EMPTY_INITIALIZER;
-    struct diags diags = {.n = 0};
-    struct profile *profile = NULL;
+    struct profile *profile = read_profile(name, &text, messages);
 
-    if (load_file(name, &text, messages)) {
-        profile = profile_parse(ds_cstr(&text), text.length, &diags);
-        diags_format(&diags, name, messages);
-        diags_destroy(&diags);
-    }
     ds_destroy(&text);
     return profile;
 }
@@ -60,21 +68,28 @@ bool
 load_program(const char *name, const struct target_options *options,
              struct loaded *loaded, struct ds *messages)
 {
-    return load_compile(load_profile(name, messages), name, options, loaded,
-                        messages);
+    load_read(name, loaded, messages);
+    return load_compile(name, options, loaded, messages);
 }
 
-/* Like load_program(), for the result of load_profile(), which may be NULL.
- * Takes ownership of 'profile'. */
+/* The first half of load_program().  Leaves 'loaded->profile' NULL on error.
+ * Call load_compile() next, even then. */
+void
+load_read(const char *name, struct loaded *loaded, struct ds *messages)
+{
+    *loaded = (struct loaded) {.text = DS_EMPTY_INITIALIZER};
+    loaded->profile = read_profile(name, &loaded->text, messages);
+}
+
+/* The second half of load_program(). */
 bool
-load_compile(struct profile *profile, const char *name,
-             const struct target_options *options, struct loaded *loaded,
-             struct ds *messages)
+load_compile(const char *name, const struct target_options *options,
+             struct loaded *loaded, struct ds *messages)
 {
     struct diags diags = {.n = 0};
 
-    *loaded = (struct loaded) {.profile = profile};
     if (!loaded->profile) {
+        loaded_clear(loaded);
         return false;
     }
 
@@ -102,5 +117,6 @@ loaded_clear(struct loaded *loaded)
 {
     programs_destroy(loaded->programs);
     profile_destroy(loaded->profile);
+    ds_destroy(&loaded->text);
     memset(loaded, 0, sizeof *loaded);
 }

@@ -7,12 +7,14 @@
 #ifndef TARGETS_LOAD_H
 #define TARGETS_LOAD_H 1
 
+#include "openvswitch/dynamic-string.h"
 #include "targets/compile.h"
 
 struct diags;
 
 /* A profile and what it compiles to. */
 struct loaded {
+    struct ds text; /* As in the file. */
     struct profile *profile;
     struct programs *programs;
     const struct policy *policy; /* That of 'programs'. */
@@ -28,9 +30,9 @@ bool load_file(const char *name, struct ds *content, struct ds *messages);
 struct profile *load_profile(const char *name, struct ds *messages);
 bool load_program(const char *name, const struct target_options *,
                   struct loaded *, struct ds *messages);
-bool load_compile(struct profile *, const char *name,
-                  const struct target_options *, struct loaded *,
-                  struct ds *messages);
+void load_read(const char *name, struct loaded *, struct ds *messages);
+bool load_compile(const char *name, const struct target_options *,
+                  struct loaded *, struct ds *messages);
 void loaded_clear(struct loaded *);
 
 #endif /* targets/load.h */

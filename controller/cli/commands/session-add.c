@@ -73,7 +73,7 @@ check_name(const char *name)
         usage_error("--name must be 1 to %d characters of printable ASCII",
                     MAX_NAME);
     }
-    for (enum origin origin = 0; origin < N_PROTOCOLS; origin++) {
+    for (enum origin origin = 0; origin < ORIGIN_STATIC; origin++) {
         const char *prefix = origin_name(origin);
         size_t length = strlen(prefix);
 

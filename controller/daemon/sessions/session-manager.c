@@ -7,6 +7,7 @@
 #include <systemd/sd-daemon.h>
 
 #include "daemon/capture/live-learner.h"
+#include "daemon/import/open5gs.h"
 #include "daemon/sessions/admission-log.h"
 #include "daemon/sessions/wall-clock.h"
 #include "lib/json-put.h"
@@ -38,6 +39,8 @@ struct session_manager {
     struct tunnels tunnels;
 
     struct live_learner *learner;
+    struct importer *importer;
+    struct open5gs *open5gs;
     struct database db;
     struct admission_log *admission_log;
     struct session_fanout *fanout;
@@ -77,6 +80,8 @@ session_manager_create(const struct database_options *options,
     tunnels_init(&m->tunnels, &m->catalog);
     wall_clock_init(&m->clock);
     m->learner = live_learner_create(&m->catalog, sniffer, m->clock.epoch);
+    m->importer = importer_create(&m->catalog);
+    m->open5gs = open5gs_create(&m->catalog, m->importer, m->learner);
     database_open(&m->db, options, reconcilers->bridge.channel.name,
                   &m->catalog);
     m->admission_log = admission_log_create(&m->tunnels, options->file,
@@ -97,6 +102,8 @@ session_manager_destroy(struct session_manager *m)
         return;
     }
     session_fanout_destroy(m->fanout);
+    open5gs_destroy(m->open5gs);
+    importer_destroy(m->importer);
     database_close(&m->db);
     admission_log_destroy(m->admission_log);
     live_learner_hand_over(m->learner);
@@ -116,7 +123,10 @@ session_manager_set_profile(struct session_manager *m,
     const struct learn_config *config = &profile->learn;
 
     live_learner_configure(m->learner, config);
-    if (config->given && !config->interface && m->db.server) {
+    importer_set_config(m->importer, config);
+    open5gs_set_url(m->open5gs, config->open5gs);
+    if (config->given && !config->interface && !config->open5gs
+        && m->db.server) {
         VLOG_WARN("nothing is learned, since \"learn\" has no \"interface\"");
     }
     m->ageing.idle_seconds = config->idle_seconds;
@@ -128,6 +138,27 @@ session_manager_set_profile(struct session_manager *m,
         admission_log_rewrite(m->admission_log);
         session_fanout_restart(m->fanout);
     }
+}
+
+/* Returns true if this daemon ages out the learned sessions: if it learns any
+ * itself, or if no other daemon uses its database. */
+bool
+session_manager_removes_sessions(const struct session_manager *m)
+{
+    return live_learner_has_interface(m->learner)
+           || open5gs_has_url(m->open5gs) || m->db.server;
+}
+
+/* Learns from a batch of captured packets.  Returns true if more are
+ * waiting. */
+static bool
+run_learner(struct session_manager *m)
+{
+    importer_begin_live(m->importer, wall_clock_now(&m->clock));
+
+    bool has_more = live_learner_run(m->learner);
+    importer_end_live(m->importer);
+    return has_more;
 }
 
 static void
@@ -152,7 +183,7 @@ run_clock(struct session_manager *m)
 
     if (step) {
         live_learner_set_epoch(m->learner, m->clock.epoch);
-        if (live_learner_has_interface(m->learner)) {
+        if (session_manager_removes_sessions(m)) {
             ageing_step_clock(&m->ageing, wall_clock_now(&m->clock), step);
         }
     }
@@ -181,7 +212,7 @@ run_ageing(struct session_manager *m)
         m->watching_since = now;
     }
     ageing_run(&m->ageing, wall,
-               live_learner_has_interface(m->learner)
+               session_manager_removes_sessions(m)
                    && now - m->watching_since > idle_msec / 2);
 }
 
@@ -201,7 +232,8 @@ session_manager_run(struct session_manager *m)
     session_fanout_run_use(m->fanout);
     live_learner_run_capture(m->learner);
     if (database_is_usable(&m->db)) {
-        live_learner_run(m->learner);
+        run_learner(m);
+        open5gs_run(m->open5gs, wall_clock_now(&m->clock));
         run_ageing(m);
     }
 
@@ -225,6 +257,7 @@ session_manager_wait(struct session_manager *m)
     if (!database_is_usable(&m->db)) {
         return;
     }
+    open5gs_wait(m->open5gs);
     session_fanout_wait(m->fanout);
     if (catalog_count(&m->catalog) > m->catalog.n_sessions[ORIGIN_STATIC]) {
         poll_timer_wait_until(m->next_ageing);
@@ -268,7 +301,7 @@ session_manager_prepare_stop(struct session_manager *m)
 bool
 session_manager_stop(struct session_manager *m)
 {
-    while (database_is_usable(&m->db) && live_learner_run(m->learner)) {
+    while (database_is_usable(&m->db) && run_learner(m)) {
     }
 
     long long int progress = time_msec();
@@ -313,6 +346,19 @@ session_manager_get_learner(const struct session_manager *m)
     return live_learner_get_learner(m->learner);
 }
 
+struct importer *
+session_manager_get_importer(const struct session_manager *m)
+{
+    return m->importer;
+}
+
+/* Returns the time in microseconds since 1970. */
+long long int
+session_manager_time_of_day(const struct session_manager *m)
+{
+    return wall_clock_now(&m->clock);
+}
+
 /* Returns true while stored sessions are on their way from the database. */
 bool
 session_manager_is_loading(const struct session_manager *m)
@@ -348,6 +394,7 @@ session_manager_to_json(const struct session_manager *m)
         json, "database",
         database_to_json(&m->db, admission_log_notice(m->admission_log)));
     live_learner_put_json(m->learner, json);
+    json_object_put(json, "open5gs", open5gs_to_json(m->open5gs));
     return json;
 }
 

@@ -3,6 +3,7 @@
 /* Runs everything in the daemon that concerns sessions, in the right order.
  * It owns the catalog, in which these parts meet:
  *
+ *     imports -----------v
  *     live-learner --> catalog --> tunnels --> session-fanout --> switches
  *                       ^   ^         |                |
  *                       |   |         v                |
@@ -41,7 +42,10 @@ const struct tunnels *
 session_manager_get_tunnels(const struct session_manager *);
 const struct learner *
 session_manager_get_learner(const struct session_manager *);
+struct importer *session_manager_get_importer(const struct session_manager *);
+long long int session_manager_time_of_day(const struct session_manager *);
 
+bool session_manager_removes_sessions(const struct session_manager *);
 bool session_manager_is_loading(const struct session_manager *);
 bool session_manager_is_settled(const struct session_manager *);
 struct json *session_manager_to_json(const struct session_manager *);

@@ -62,6 +62,10 @@ static const struct metric daemon_metrics[] = {
      "Times that signalling could not be captured.", NULL},
     {"capture_outage_seconds_total", "sessions.capture", "outage_seconds",
      "How long signalling could not be captured.", NULL},
+    {"open5gs_up", "sessions.open5gs", "error",
+     "0 if the last attempt to read the SMF's sessions failed.", is_null},
+    {"open5gs_fetches_total", "sessions.open5gs", "fetches",
+     "Times that all of the SMF's sessions were read.", NULL},
 };
 
 static const struct metric bridge_metrics[] = {

@@ -329,6 +329,19 @@ format_guarantees(const struct json *ports, struct ds *s)
 }
 
 static void
+format_open5gs(const struct json *open5gs, struct ds *s)
+{
+    if (open5gs) {
+        put_member(open5gs, "url", "  open5gs ", "", s);
+        put_member(open5gs, "state", ": ", "", s);
+        put_member(open5gs, "fetches", ", ", " fetches", s);
+        put_member(open5gs, "failures", ", ", " failed", s);
+        put_member(open5gs, "error", "; ", "", s);
+        ds_put_char(s, '\n');
+    }
+}
+
+static void
 format_sessions(const struct json *sessions, struct ds *s)
 {
     const struct json *database = status_get(sessions, "database");
@@ -363,6 +376,7 @@ format_sessions(const struct json *sessions, struct ds *s)
         ds_put_char(s, '\n');
         status_format_learning(status_get(sessions, "learning"), "  ", s);
     }
+    format_open5gs(status_get(sessions, "open5gs"), s);
 }
 
 void

@@ -5,6 +5,7 @@
 #include "sessions/model/catalog.h"
 
 #include "hash.h"
+#include "sessions/model/mentions.h"
 #include "util.h"
 
 struct key_node {
@@ -58,12 +59,25 @@ catalog_unlisten(struct catalog_listener *listener)
     ovs_list_remove(&listener->node);
 }
 
+/* Returns the hash by which to look up 'text', a name or a key. */
+static uint32_t
+mention(const struct catalog *c, const char *text)
+{
+    uint32_t hash = hash_string(text, 0);
+
+    if (c->mentions) {
+        mentions_add(c->mentions, hash);
+    }
+    return hash;
+}
+
 static struct item *
 find_item(const struct catalog *c, const char *name)
 {
+    uint32_t hash = mention(c, name);
     struct item *item;
 
-    HMAP_FOR_EACH_WITH_HASH (item, node, hash_string(name, 0), &c->by_name) {
+    HMAP_FOR_EACH_WITH_HASH (item, node, hash, &c->by_name) {
         if (!strcmp(item->session->name, name)) {
             return item;
         }
@@ -189,10 +203,11 @@ catalog_get(const struct catalog *c, const char *name)
 const struct session *
 catalog_find(const struct catalog *c, const char *key)
 {
+    uint32_t hash = mention(c, key);
     const struct session *best = NULL;
     const struct key_node *k;
 
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash, &c->by_key) {
         if (!strcmp(k->key, key)
             && (!best || k->session->changed > best->changed)) {
             best = k->session;
@@ -206,10 +221,11 @@ catalog_find(const struct catalog *c, const char *key)
 const struct session *
 catalog_find_only(const struct catalog *c, const char *key)
 {
+    uint32_t hash = mention(c, key);
     const struct session *only = NULL;
     const struct key_node *k;
 
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), &c->by_key) {
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash, &c->by_key) {
         if (!strcmp(k->key, key)) {
             if (only && only != k->session) {
                 return NULL;
@@ -221,14 +237,14 @@ catalog_find_only(const struct catalog *c, const char *key)
 }
 
 static const struct session **
-find_all(const struct hindex *index, const char *key, size_t *n)
+find_all(const struct hindex *index, const char *key, uint32_t hash, size_t *n)
 {
     const struct session **all = NULL;
     const struct key_node *k;
     size_t allocated = 0;
 
     *n = 0;
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash_string(key, 0), index) {
+    HINDEX_FOR_EACH_WITH_HASH (k, node, hash, index) {
         if (!strcmp(k->key, key)) {
             if (*n == allocated) {
                 all = x2nrealloc(all, &allocated, sizeof(struct session *));
@@ -243,14 +259,14 @@ find_all(const struct hindex *index, const char *key, size_t *n)
 const struct session **
 catalog_find_all(const struct catalog *c, const char *key, size_t *n)
 {
-    return find_all(&c->by_key, key, n);
+    return find_all(&c->by_key, key, mention(c, key), n);
 }
 
 /* Likewise, for the static sessions of the mobile node 'node'. */
 const struct session **
 catalog_find_static(const struct catalog *c, const char *node, size_t *n)
 {
-    return find_all(&c->by_node, node, n);
+    return find_all(&c->by_node, node, hash_string(node, 0), n);
 }
 
 static int

@@ -21,6 +21,10 @@ struct catalog {
     /* The greatest 'changed' that a learned session has had. */
     long long int last_change;
 
+    /* If nonnull, gets the hash_string() of each name and key that is looked
+     * up, and of the name of each session that changes. */
+    struct mentions *mentions;
+
     /* Private. */
     struct hmap by_name;
     struct hindex by_key;

@@ -30,6 +30,9 @@
 /* The key of a session whose node may have restarted. */
 #define SESSION_KEY_SUSPECT "suspect"
 
+/* The key of a session that live signalling has not confirmed. */
+#define SESSION_KEY_IMPORTED "imported"
+
 /* A QoS flow or bearer, or one packet filter of it, in one tunnel: which
  * packets belong to it, and their QoS.  Zero means "not known", except in
  * 'direction' and 'qfi'. */
@@ -158,6 +161,14 @@ static inline bool
 session_is_suspect(const struct session *s)
 {
     return svec_contains(&s->keys, SESSION_KEY_SUSPECT);
+}
+
+/* Returns true if 's', which must be normalized, is from a capture file or
+ * from the SMF. */
+static inline bool
+session_is_imported(const struct session *s)
+{
+    return svec_contains(&s->keys, SESSION_KEY_IMPORTED);
 }
 
 /* Returns a rate in kbit/s as a session holds it: 4 Tbit/s at most. */

@@ -193,6 +193,24 @@ owners_has_lost_any(const struct session *s)
     return false;
 }
 
+/* Removes from 's', which must be normalized and in no catalog, its QoS flows
+ * in the tunnel 'id', and marks the tunnel as lost. */
+void
+owners_revoke(struct session *s, struct tunnel_id id)
+{
+    size_t n = 0;
+
+    for (size_t i = 0; i < s->n_flows; i++) {
+        if (tunnel_id_equals(&s->flows[i].tunnel, &id)) {
+            svec_add(&s->keys, make_lost_key(&id, s->flows[i].at_sender).text);
+        } else {
+            s->flows[n++] = s->flows[i];
+        }
+    }
+    s->n_flows = n;
+    svec_sort_unique(&s->keys);
+}
+
 static bool
 is_named(const struct tunnel_evidence *evidence, const struct tunnel_id *id)
 {

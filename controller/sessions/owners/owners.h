@@ -68,6 +68,7 @@ void owners_take_over(struct owners *, long long int now, long long int epoch);
 void owners_advance(struct owners *, long long int now);
 
 bool owners_has_lost_any(const struct session *);
+void owners_revoke(struct session *, struct tunnel_id);
 void owners_withhold_lost(const struct session *old, struct session *new,
                           const struct tunnel_evidence *);
 void owners_note_change(struct owners *, const struct session *old,

@@ -39,7 +39,7 @@ may_share(const struct tunnel_event *e, const struct claim *first,
 static bool
 is_settled(const struct tunnel_event *e, const struct session *s)
 {
-    return s->changed <= e->settled_change;
+    return s->changed <= e->settled_change || session_is_imported(s);
 }
 
 /* Returns true if 'other' has had the tunnel since before its allocation to

@@ -58,6 +58,7 @@ learn:
   ports: {pfcp: 8806, pmipv6: [5000]}
   aliases: {198.51.100.10: 192.0.2.10}
   interface: mirror0
+  open5gs: http://127.0.0.4:9090/pdu-info
   idle-timeout: 24h
   max-sessions: 10
   pmipv6-draft-option: 200
