@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* TPACKET_V3 packs frames more tightly, but holds them back for a millisecond
- * or more.  So this is TPACKET_V2, with slots for ordinary frames.  Of a
- * larger frame, the kernel also puts a whole copy in the socket's queue. */
+ * or more.  So this is TPACKET_V2, with slots that suit the MTU.  Of a larger
+ * frame, the kernel also puts a whole copy in the socket's queue. */
 
 #include <config.h>
 
@@ -21,33 +21,56 @@
 
 #define ALL_PROTOCOLS 3 /* ETH_P_ALL. */
 
-#define SLOT_SIZE 1680 /* For a frame of up to 1,614 bytes. */
+#define ORDINARY_MTU 1600
+#define ORDINARY_SLOT_SIZE 1680 /* For a frame of up to 1,614 bytes. */
+#define JUMBO_SLOT_SIZE 9360    /* For a frame of up to 9,294 bytes. */
+#define MIN_SLOTS 19900
 #define BLOCK_SIZE (128 << 10)
-#define N_BLOCKS 256
-#define RING_SIZE ((size_t) N_BLOCKS * BLOCK_SIZE)
-#define SLOTS_PER_BLOCK (BLOCK_SIZE / SLOT_SIZE)
-#define N_SLOTS (N_BLOCKS * SLOTS_PER_BLOCK)
 
 /* The kernel leaves alone the bytes after a block's last slot. */
 #define POSITION_OFS (BLOCK_SIZE - sizeof(uint32_t))
-BUILD_ASSERT_DECL(POSITION_OFS >= (size_t) SLOTS_PER_BLOCK * SLOT_SIZE);
+BUILD_ASSERT_DECL(BLOCK_SIZE % ORDINARY_SLOT_SIZE >= sizeof(uint32_t));
+BUILD_ASSERT_DECL(BLOCK_SIZE % JUMBO_SLOT_SIZE >= sizeof(uint32_t));
 
-/* For the larger frames.  The kernel cuts it to net.core.rmem_max. */
+/* For the larger frames.  The kernel cuts it to net.core.rmem_max, which by
+ * default may hold only a few dozen. */
 #define QUEUE_SIZE (16 << 20)
 
 struct ring {
     int fd;
+    struct tpacket_req layout;
     uint8_t *blocks;
     uint32_t *position;       /* The slot to read next. */
     unsigned int n_truncated; /* Large frames that had no room in the queue. */
     uint8_t frame[RING_MAX_FRAME_SIZE];
 };
 
+static struct tpacket_req
+get_layout(int mtu)
+{
+    unsigned int slot_size =
+        mtu > ORDINARY_MTU ? JUMBO_SLOT_SIZE : ORDINARY_SLOT_SIZE;
+    unsigned int per_block = BLOCK_SIZE / slot_size;
+    unsigned int n_blocks = DIV_ROUND_UP(MIN_SLOTS, per_block);
+
+    return (struct tpacket_req) {BLOCK_SIZE, n_blocks, slot_size,
+                                 n_blocks * per_block};
+}
+
+static size_t
+get_size(const struct tpacket_req *layout)
+{
+    return (size_t) layout->tp_block_nr * BLOCK_SIZE;
+}
+
 static struct tpacket2_hdr *
 get_slot(const struct ring *r, size_t i)
 {
-    return (void *) &r->blocks[i / SLOTS_PER_BLOCK % N_BLOCKS * BLOCK_SIZE
-                               + i % SLOTS_PER_BLOCK * SLOT_SIZE];
+    size_t slot_size = r->layout.tp_frame_size;
+    size_t per_block = BLOCK_SIZE / slot_size;
+    size_t block = i / per_block % r->layout.tp_block_nr;
+
+    return (void *) &r->blocks[block * BLOCK_SIZE + i % per_block * slot_size];
 }
 
 static uint32_t
@@ -68,14 +91,26 @@ set_option(int fd, int level, int name, int value)
     return !setsockopt(fd, level, name, &value, sizeof value);
 }
 
+/* The kernel maps a ring only at its exact size. */
+static uint8_t *
+map_blocks(int fd, const struct tpacket_req *layout)
+{
+    return mmap(NULL, get_size(layout), PROT_READ | PROT_WRITE, MAP_SHARED, fd,
+                0);
+}
+
 /* Takes over 'fd', the socket of a ring that this or an earlier process has
- * opened.  Returns NULL, and closes 'fd', if it has no ring of our size. */
+ * opened.  Returns NULL, and closes 'fd', if it has no ring of our sizes. */
 struct ring *
 ring_adopt(int fd)
 {
-    uint8_t *blocks =
-        mmap(NULL, RING_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    struct tpacket_req layout = get_layout(ORDINARY_MTU);
+    uint8_t *blocks = map_blocks(fd, &layout);
 
+    if (blocks == MAP_FAILED) {
+        layout = get_layout(ORDINARY_MTU + 1);
+        blocks = map_blocks(fd, &layout);
+    }
     if (blocks == MAP_FAILED) {
         close(fd);
         return NULL;
@@ -83,12 +118,14 @@ ring_adopt(int fd)
 
     struct ring *r = xmalloc(sizeof *r);
     r->fd = fd;
+    r->layout = layout;
     r->blocks = blocks;
     r->position = (void *) &blocks[POSITION_OFS];
     r->n_truncated = 0;
 
     /* The last reader may have been killed at the end of ring_read(). */
-    struct tpacket2_hdr *last = get_slot(r, *r->position + N_SLOTS - 1);
+    struct tpacket2_hdr *last =
+        get_slot(r, *r->position + layout.tp_frame_nr - 1);
     if (get_status(last) & TP_STATUS_USER && !last->tp_len) {
         release_slot(last);
     }
@@ -96,12 +133,13 @@ ring_adopt(int fd)
 }
 
 /* Starts to capture what passes 'filter' on the interface 'ifindex', in both
- * directions and promiscuously.  The interface may be down.  Returns 0 and
- * stores the ring in '*rp', or returns an errno value and stores NULL. */
+ * directions and promiscuously.  The interface may be down.  'mtu' chooses the
+ * size of the slots.  Returns 0 and stores the ring in '*rp', or returns an
+ * errno value and stores NULL. */
 int
-ring_open(int ifindex, const struct cbpf *filter, struct ring **rp)
+ring_open(int ifindex, int mtu, const struct cbpf *filter, struct ring **rp)
 {
-    struct tpacket_req layout = {BLOCK_SIZE, N_BLOCKS, SLOT_SIZE, N_SLOTS};
+    struct tpacket_req layout = get_layout(mtu);
     struct packet_mreq promiscuous = {.mr_ifindex = ifindex,
                                       .mr_type = PACKET_MR_PROMISC};
     struct sockaddr_ll address = {.sll_family = AF_PACKET,
@@ -143,7 +181,7 @@ void
 ring_close(struct ring *r)
 {
     if (r) {
-        munmap(r->blocks, RING_SIZE);
+        munmap(r->blocks, get_size(&r->layout));
         close(r->fd);
         free(r);
     }
@@ -229,7 +267,8 @@ ring_read(struct ring *r, struct frame *f)
 
         /* In this order, so that ring_adopt() can finish the job. */
         slot->tp_len = 0;
-        __atomic_store_n(r->position, (*r->position + 1) % N_SLOTS,
+        __atomic_store_n(r->position,
+                         (*r->position + 1) % r->layout.tp_frame_nr,
                          __ATOMIC_RELEASE);
         release_slot(slot);
     }
@@ -244,9 +283,10 @@ ring_fd(const struct ring *r)
     return r->fd;
 }
 
-/* A ring outlasts its interface's going down, but not its deletion. */
+/* Returns true if 'r' is what ring_open() would make for 'ifindex' and 'mtu'.
+ * A ring outlasts its interface's going down, but not its deletion. */
 bool
-ring_is_bound_to(const struct ring *r, int ifindex)
+ring_suits(const struct ring *r, int ifindex, int mtu)
 {
     struct sockaddr_storage storage = {.ss_family = AF_UNSPEC};
     const struct sockaddr_ll *address = (const void *) &storage;
@@ -254,7 +294,8 @@ ring_is_bound_to(const struct ring *r, int ifindex)
 
     return !getsockname(r->fd, (struct sockaddr *) &storage, &size)
            && address->sll_family == AF_PACKET
-           && address->sll_ifindex == ifindex;
+           && address->sll_ifindex == ifindex
+           && r->layout.tp_frame_size == get_layout(mtu).tp_frame_size;
 }
 
 /* Returns true if the interface has gone down since the last call. */

@@ -22,7 +22,7 @@
 
 struct ring;
 
-int ring_open(int ifindex, const struct cbpf *filter, struct ring **);
+int ring_open(int ifindex, int mtu, const struct cbpf *filter, struct ring **);
 struct ring *ring_adopt(int fd);
 void ring_close(struct ring *);
 
@@ -30,7 +30,7 @@ int ring_set_filter(struct ring *, const struct cbpf *);
 bool ring_read(struct ring *, struct frame *);
 
 int ring_fd(const struct ring *);
-bool ring_is_bound_to(const struct ring *, int ifindex);
+bool ring_suits(const struct ring *, int ifindex, int mtu);
 bool ring_take_link_down(struct ring *);
 unsigned int ring_take_drops(struct ring *);
 

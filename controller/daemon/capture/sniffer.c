@@ -114,9 +114,9 @@ sniffer_detach(struct sniffer *s)
 
 /* Opens the ring.  Returns NULL, or an error for the caller to free. */
 static char *
-open_ring(struct sniffer *s, int ifindex)
+open_ring(struct sniffer *s, int ifindex, int mtu)
 {
-    int error = ring_open(ifindex, &s->filter, &s->ring);
+    int error = ring_open(ifindex, mtu, &s->filter, &s->ring);
 
     if (error == EPERM || error == EACCES) {
         return xasprintf("not permitted to capture on %s; %s", s->interface,
@@ -133,19 +133,21 @@ open_ring(struct sniffer *s, int ifindex)
     return NULL;
 }
 
-/* Sets '*ifindex' to the index of the interface 'name', or to NO_INTERFACE.
- * Returns NULL if frames can arrive there, or else an error for the caller to
- * free. */
+/* Sets '*ifindex' to the index of the interface 'name', or to NO_INTERFACE,
+ * and '*mtu' to its MTU, or to 0 if it has no link of its own.  Returns NULL
+ * if frames can arrive there, or else an error for the caller to free. */
 static char *
-find_interface(const char *name, int *ifindex)
+find_interface(const char *name, int *ifindex, int *mtu)
 {
-    struct ifreq index, flags;
+    struct ifreq index, size, flags;
 
     *ifindex = RING_ANY_INTERFACE;
+    *mtu = 0;
     if (!strcmp(name, "any")) {
         return NULL;
     }
     if (af_inet_ifreq_ioctl(name, &index, SIOCGIFINDEX, "SIOCGIFINDEX")
+        || af_inet_ifreq_ioctl(name, &size, SIOCGIFMTU, "SIOCGIFMTU")
         || af_inet_ifreq_ioctl(name, &flags, SIOCGIFFLAGS, "SIOCGIFFLAGS")) {
         *ifindex = NO_INTERFACE;
         return xasprintf("there is no interface %s; create it, or name "
@@ -153,6 +155,7 @@ find_interface(const char *name, int *ifindex)
                          name);
     }
     *ifindex = index.ifr_ifindex;
+    *mtu = flags.ifr_flags & IFF_LOOPBACK ? 0 : size.ifr_mtu;
     if (!(flags.ifr_flags & IFF_UP)) {
         return xasprintf("%s is down; run \"ip link set %s up\"", name, name);
     }
@@ -167,16 +170,16 @@ find_interface(const char *name, int *ifindex)
 static void
 check_interface(struct sniffer *s, bool was_down)
 {
-    int ifindex;
-    char *error = find_interface(s->interface, &ifindex);
+    int ifindex, mtu;
+    char *error = find_interface(s->interface, &ifindex, &mtu);
     bool was_capturing = s->next_check && !s->error;
 
-    if (s->ring && !ring_is_bound_to(s->ring, ifindex)) {
+    if (s->ring && !ring_suits(s->ring, ifindex, mtu)) {
         was_capturing = false;
         sniffer_close(s);
     }
     if (!s->ring && ifindex != NO_INTERFACE) {
-        char *failure = open_ring(s, ifindex);
+        char *failure = open_ring(s, ifindex, mtu);
 
         if (failure) {
             free(error);

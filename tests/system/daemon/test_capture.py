@@ -38,6 +38,10 @@ def attach(n, **options):
     return gtpv2c.subscriber(n).create_session(**options)
 
 
+def large(n, size):
+    return attach(n, ask=gtpv2c.ie(255, bytes(size)))
+
+
 def capture(daemon):
     return daemon.status()["sessions"]["capture"]
 
@@ -87,8 +91,7 @@ def test_signalling_is_captured_once_on_any_kind_of_device(
         namespace.run(f"ip link set {device} up")
         daemon.prefix = namespace.prefix
         daemon.start(switch, learning.profile(interface=interface))
-        large = attach(2, ask=gtpv2c.ie(255, bytes(30000)))
-        for frame in gpdu(), *attach(1), *large:
+        for frame in gpdu(), *attach(1), *large(2, 30000):
             if device == "lo":
                 lo.sendto(bytes(frame), ("lo", 0))
             else:
@@ -107,18 +110,19 @@ def test_any_interface_reads_vlan_tags(switch, daemon, mirror):
         "accepted": 3, "duplicate": 6})
 
 
+def set_mtu(namespace, mtu):
+    for end in "mirror0", "tap":
+        namespace.run(f"ip link set {end} mtu {mtu}")
+
+
 def test_large_frames_keep_their_place_or_are_counted(switch, daemon, mirror,
                                                       namespace):
-    def large(n, size):
-        return attach(n, ask=gtpv2c.ie(255, bytes(size)))
-
-    for end in "mirror0", "tap":
-        namespace.run(f"ip link set {end} mtu 65535")
+    set_mtu(namespace, 65535)
     daemon.expected_logs += ["too fast to be read"]
     daemon.start(switch, learning.profile(interface="mirror0"))
     daemon.process.send_signal(signal.SIGSTOP)
     for n in range(1, 21):
-        mirror(large(n, 1604 + n - len(bytes(large(n, 0)[0]))))
+        mirror(large(n, 9284 + n - len(bytes(large(n, 0)[0]))))
     mirror([bytes(large(99, 60000)[0])] * 600)
     mirror(attach(21))
     daemon.process.send_signal(signal.SIGCONT)
@@ -127,6 +131,30 @@ def test_large_frames_keep_their_place_or_are_counted(switch, daemon, mirror,
     assert 0 < counts["dropped_packets"] == 642 - counts["packets"]
     mirror(large(22, 60000))
     wait_for_sessions(daemon, 22)
+
+
+@limit("Frames while qosmapd does not run")
+def test_ring_follows_the_mtu_and_holds_jumbo_frames_through_a_restart(
+        daemon, mirror, service, namespace, stated):
+    def inode():
+        service.names()
+        return service.stored and os.fstat(service.stored[0][1]).st_ino
+
+    service.start()
+    ordinary = inode()
+    set_mtu(namespace, 9216)
+    wait_for("a new ring", lambda: inode() not in ([], ordinary))
+    service.stop()
+    request, response = map(bytes, large(1, 9000))
+    mirror([request] * (stated[0] - 1) + [response])
+    service.start()
+    wait_for_sessions(daemon, 1)
+    assert capture(daemon)["packets"] == stated[0]
+
+    # These wrap around the end of the ring.
+    mirror([response] * 2000 + attach(2))
+    wait_for_sessions(daemon, 2)
+    assert not capture(daemon)["dropped_packets"]
 
 
 def test_waiting_frames_are_learned_by_their_own_times(switch, daemon, mirror):
