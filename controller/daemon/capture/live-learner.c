@@ -23,7 +23,6 @@ struct live_learner {
     long long int epoch;      /* The time of day when time_usec() was 0. */
     long long int last_frame; /* When the last learned frame came. */
     long long int stop_time;  /* As time_usec(), or LLONG_MAX. */
-    uint64_t n_old_gaps;      /* Those of earlier sniffers. */
     bool has_adopted; /* The learner has looked through the stored sessions. */
 };
 
@@ -42,6 +41,7 @@ live_learner_create(struct catalog *catalog, struct sniffer *sniffer,
     l->epoch = epoch;
     l->stop_time = LLONG_MAX;
     if (!sniffer) {
+        /* Discards the last process's frames along with its ring. */
         fd_store_remove_unclaimed();
     }
     l->handover = handover_create(catalog);
@@ -74,7 +74,6 @@ live_learner_configure(struct live_learner *l,
     } else if (config->interface) {
         l->sniffer = sniffer_create(config);
     } else if (l->sniffer) {
-        l->n_old_gaps += sniffer_count_gaps(l->sniffer);
         sniffer_close(l->sniffer);
         sniffer_destroy(l->sniffer);
         l->sniffer = NULL;
@@ -171,14 +170,6 @@ live_learner_hand_over(struct live_learner *l)
         }
         handover_store(l->handover);
     }
-}
-
-/* Returns how many times signalling has been missed, through an outage of the
- * interface or dropped frames.  Each counts once it is over. */
-uint64_t
-live_learner_count_gaps(const struct live_learner *l)
-{
-    return l->n_old_gaps + (l->sniffer ? sniffer_count_gaps(l->sniffer) : 0);
 }
 
 /* Follows a step of the time of day.  'epoch' is the new time of day, in

@@ -6,7 +6,6 @@
 #define DAEMON_CAPTURE_LIVE_LEARNER_H 1
 
 #include <stdbool.h>
-#include <stdint.h>
 
 struct catalog;
 struct json;
@@ -31,7 +30,6 @@ void live_learner_hand_over(struct live_learner *);
 
 const struct learner *live_learner_get_learner(const struct live_learner *);
 bool live_learner_has_interface(const struct live_learner *);
-uint64_t live_learner_count_gaps(const struct live_learner *);
 void live_learner_put_json(const struct live_learner *, struct json *);
 
 #endif /* daemon/capture/live-learner.h */

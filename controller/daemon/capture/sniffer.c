@@ -40,8 +40,6 @@ struct sniffer {
     uint64_t n_packets;
     uint64_t n_drops;
     uint64_t n_logged_drops;
-    bool is_dropping; /* The last check found new drops. */
-    uint64_t n_gaps;
 
     char *error; /* NULL except during an outage. */
     uint64_t n_outages;
@@ -65,8 +63,6 @@ check_drops(struct sniffer *s)
         VLOG_WARN_RL(&rl, "%s: %" PRIu64 " packets came too fast to be read",
                      s->interface, n);
     }
-    s->n_gaps += s->is_dropping && !n;
-    s->is_dropping = n;
     s->n_logged_drops = s->n_drops;
 }
 
@@ -82,7 +78,6 @@ set_error(struct sniffer *s, char *error)
         s->n_outages++;
         s->outage_start = time_msec();
     } else if (s->error && !error) {
-        s->n_gaps++;
         s->outage_msec += time_msec() - s->outage_start;
     }
     free(s->error);
@@ -246,7 +241,8 @@ sniffer_set_config(struct sniffer *s, const struct learn_config *config)
     check_interface(s, false);
 }
 
-/* Follows the state of the interface. */
+/* Follows the state of the interface.  Its going down wakes poll_block() as a
+ * frame does, so a run after one without frames checks for that. */
 void
 sniffer_run(struct sniffer *s)
 {
@@ -289,13 +285,6 @@ bool
 sniffer_is_stored(const struct sniffer *s)
 {
     return s->is_stored;
-}
-
-/* Returns how many outages, and spells of dropped frames, have ended. */
-uint64_t
-sniffer_count_gaps(const struct sniffer *s)
-{
-    return s->n_gaps;
 }
 
 struct json *

@@ -25,7 +25,6 @@ bool sniffer_pull(struct sniffer *, struct frame *);
 void sniffer_wait(const struct sniffer *, bool wants_frames);
 
 bool sniffer_is_stored(const struct sniffer *);
-uint64_t sniffer_count_gaps(const struct sniffer *);
 struct json *sniffer_to_json(struct sniffer *);
 
 #endif /* daemon/capture/sniffer.h */
