@@ -34,11 +34,12 @@ MARK = 0x0a5ac3e7       # The number in the templates.
 SEQUENCE = 0x7b1d00     # And their PFCP sequence numbers, plus 1 or 2.
 TSN_OFFSET = 14 + 20 + 12 + 4
 STORM, PACED, N_PACED = 20_000, 1_000, 5_000
+RESTART = "Restart, s (goal for each 100,000)"
 GOALS = {"Attaches lost at 20,000 a second, %": 0,
          "Memory for a subscriber, KiB": 2,
          "Processor time for an attach, µs": 35,
          "For going idle and waking, µs": 50,
-         "Restart, s": 1, "Memory after a restart, KiB": 2,
+         RESTART: 1, "Memory after a restart, KiB": 2,
          "sessions --teid, ms": 50}
 
 
@@ -233,7 +234,10 @@ def main() -> None:
     for (name, goal), *row in zip(GOALS.items(), *columns):
         print(f"{name:38}"
               + "".join(" " * 11 if x is None else f"{x:11.2f}" for x in row)
-              + f"{goal:7}{verdict(row[0] <= goal)}")
+              + f"{goal:7}" + verdict(all(
+                  x is None or x <= goal * (n / 100_000 if name == RESTART
+                                            else 1)
+                  for x, n in zip(row, args.sizes))))
 
 
 if __name__ == "__main__":
