@@ -23,6 +23,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "ovs-ext/common/ovs-compat.h"
 #include "process.h"
 #include "sessions/server/file.h"
 #include "socket-util.h"
@@ -478,7 +479,7 @@ server_compact(struct server *s)
 
     close_fd(&s->control);
     s->control = make_unix_socket(SOCK_STREAM, true, NULL, path);
-    ignore(write(s->control, request, strlen(request)));
+    ovs_ignore(write(s->control, request, strlen(request)));
     free(path);
 }
 
