@@ -130,6 +130,7 @@ session_manager_set_profile(struct session_manager *m,
         VLOG_WARN("nothing is learned, since \"learn\" has no \"interface\"");
     }
     m->ageing.idle_seconds = config->idle_seconds;
+    m->ageing.only_imported = !config->interface;
 
     /* A private database has no sessions but our own. */
     if (tunnels_configure(&m->tunnels, profile,
@@ -140,8 +141,8 @@ session_manager_set_profile(struct session_manager *m,
     }
 }
 
-/* Returns true if this daemon ages out the learned sessions: if it learns any
- * itself, or if no other daemon uses its database. */
+/* Returns true if this daemon ages out sessions: if it learns any itself, or
+ * has a private database.  Without an interface it ages only its imports. */
 bool
 session_manager_removes_sessions(const struct session_manager *m)
 {

@@ -207,11 +207,14 @@ find_loss(const struct session *s, const struct overlap *o, void *losses)
     }
 }
 
+/* If both sessions are copies of rows, the daemon that wrote them has already
+ * weighed them, and knew which came first. */
 static void
 note_challenger(const struct session *s, const struct overlap *o, void *imp)
 {
     if (o->other.session->origin > s->origin
-        && session_is_imported(o->other.session)) {
+        && session_is_imported(o->other.session)
+        && !(s->is_copy && o->other.session->is_copy)) {
         sset_add(&((struct importer *) imp)->challengers, s->name);
     }
 }

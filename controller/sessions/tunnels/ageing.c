@@ -65,6 +65,14 @@ is_from_the_future(const struct ageing *a, const struct session *s,
     return s->seen > now + get_slack_usec(a);
 }
 
+/* Returns true if 'a' may remove 's', or move its 'seen' with the clock. */
+static bool
+is_in_charge(const struct ageing *a, const struct session *s)
+{
+    return s->origin != ORIGIN_STATIC
+           && (!a->only_imported || (!s->is_copy && session_is_imported(s)));
+}
+
 static bool
 has_timed_out(const struct ageing *a, const struct session *s,
               long long int now)
@@ -100,7 +108,7 @@ ageing_run(struct ageing *a, long long int now, bool may_remove)
         if (!s || s->origin == ORIGIN_STATIC) {
             continue;
         }
-        if (may_remove
+        if (may_remove && is_in_charge(a, s)
             && (has_timed_out(a, s, now) || is_from_the_future(a, s, now))) {
             if (n_due == allocated) {
                 due = x2nrealloc(due, &allocated, sizeof(void *));
@@ -133,8 +141,7 @@ ageing_step_clock(struct ageing *a, long long int now, long long int step)
     for (size_t i = 0; i < n; i++) {
         const struct session *s = all[i];
 
-        if (s->origin != ORIGIN_STATIC
-            && !is_from_the_future(a, s, now - step)) {
+        if (is_in_charge(a, s) && !is_from_the_future(a, s, now - step)) {
             set_seen(a, s, MAX(s->seen + step, 0));
         }
     }

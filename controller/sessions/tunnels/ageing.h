@@ -15,11 +15,14 @@
 
 #include "sessions/tunnels/tunnels.h"
 
-/* Initialize the first four members, and zero the rest.  The first four may
+/* Initialize the first five members, and zero the rest.  The first five may
  * change at any time. */
 struct ageing {
     struct tunnels *tunnels;
     uint32_t idle_seconds;
+
+    /* If true, ages only the sessions that this process has imported. */
+    bool only_imported;
 
     /* If nonnull, starts a query for the tunnel's traffic.  The answer goes to
      * ageing_note_traffic(). */

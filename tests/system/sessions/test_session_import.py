@@ -10,6 +10,7 @@ import pytest
 
 from frames import pcap
 from frames.packets import GNB, UPF, gpdu
+from rigs import ovsdb
 from rigs.ovs import wait_for
 from signalling import gtpv2c, learning, ngap, pfcp, s1ap
 
@@ -241,6 +242,41 @@ def test_session_ages_from_its_import(site, daemon):
     assert site.give(ring) == summary(2)
     wait_for("the ageing",
              lambda: daemon.status()["sessions"]["aged_out"] == 2)
+
+
+def start_without_interface(site, **learn):
+    """Returns a client of the daemon's private database."""
+    site.daemon.expected_logs += ["nothing is learned"]
+    site.switch.set_flows("actions=2")
+    site.daemon.start(site.switch, learning.profile(**learn))
+    db = ovsdb.Client(site.switch.dir / f"{ovsdb.PRIVATE}.sock")
+    wait_for("the database", db.is_listening)
+    return db
+
+
+@pytest.mark.full_only
+def test_daemon_without_interface_ages_only_its_own_imports(site, daemon):
+    db = start_without_interface(site, idle_timeout="2s")
+    db.transact(*(ovsdb.insert(f"ngap:{n}", origin="ngap", keys=keys,
+                               flows=[f"address={UPF},teid={n},5qi=9"])
+                  for n, keys in [(2, []), (3, ["imported"])]))
+    assert site.give(site.record(ngap.establish(site.link, 1))) == summary(1)
+    wait_for("the ageing", lambda: daemon.status()["sessions"]["aged_out"])
+    assert {s["name"] for s in site.sessions()} == {"ngap:2", "ngap:3"}
+
+
+def test_imported_row_of_another_daemon_keeps_its_gbr_flow(site, daemon):
+    """The rows arrive in the opposite order to that of their changes."""
+    tunnel = f"address={UPF},teid=1,direction=uplink,qfi=2"
+    db = start_without_interface(site)
+    db.transact(ovsdb.insert("open5gs:1", origin="open5gs", changed=2,
+                             keys=["imported"], ue_addresses=["10.45.0.2"],
+                             flows=[f"{tunnel},5qi=1"]))
+    daemon.wait_for_tunnels(1)
+    db.transact(ovsdb.insert("pfcp:1", origin="pfcp", changed=1,
+                             ue_addresses=["10.45.0.2"], flows=[tunnel]))
+    wait_for("PFCP", lambda: daemon.status()["sessions"]["counts"]["pfcp"])
+    assert site.dscp(1, 2) == CALL and daemon.count_sessions() == 2
 
 
 def test_errors_import_nothing(site, daemon, qosmap):
