@@ -32,18 +32,42 @@ can_import(struct unixctl_conn *conn, const struct service *s)
     return !refusal;
 }
 
+/* Returns the text of the profile in hexadecimal, for the caller to free.
+ * Overwrites the user and password of "open5gs", since replies may be logged
+ * and the client does not need them. */
+static char *
+encode_profile(const struct loaded *loaded)
+{
+    const char *url = loaded->profile->learn.open5gs;
+    const char *at = url ? strrchr(url, '@') : NULL;
+    size_t length = loaded->text.length;
+    uint8_t *text = xmemdup(loaded->text.string, length);
+    char *hex = xzalloc(2 * length + 1);
+
+    if (at) {
+        const char *slash = strchr(url, '/') + 1;
+        size_t n = at + 1 - slash; /* Of "/USER:PASSWORD@". */
+
+        for (uint8_t *p = text; (p = memmem(p, text + length - p, slash, n));
+             p += n) {
+            memset(p + 1, 'x', n - 2);
+        }
+    }
+    encode_hex(hex, text, length);
+    free(text);
+    return hex;
+}
+
 static void
 command_profile(struct unixctl_conn *conn, int argc OVS_UNUSED,
                 const char *argv[] OVS_UNUSED, void *service)
 {
     const struct service *s = service;
-    const struct ds *text = &service_get_loaded(s)->text;
 
     if (can_import(conn, s)) {
         struct json *reply = json_object_create();
-        char *hex = xzalloc(2 * text->length + 1);
+        char *hex = encode_profile(service_get_loaded(s));
 
-        encode_hex(hex, (const uint8_t *) text->string, text->length);
         json_object_put(reply, "profile", json_string_create_nocopy(hex));
         json_put_count(
             reply, "since",

@@ -23,7 +23,7 @@ VLOG_DEFINE_THIS_MODULE(open5gs);
 
 #define MAX_PAGES 20000
 #define MAX_FETCH_MINUTES 10
-#define MAX_REPEATS 2 /* Of a list with news. */
+#define MAX_REPEATS 2 /* Of a list that has new sessions. */
 
 #define MIN_PAUSE_MSEC 1000
 #define PAUSE_FACTOR 9
@@ -52,6 +52,7 @@ struct open5gs {
     /* The fetch under way, if 'client' is nonnull. */
     struct http_client *client;
     long long int started;
+    long long int busy_msec; /* How long the pages before 'page' took. */
     long long int page;
     long long int asked; /* The time of day when 'page' was asked for. */
     long long int now;   /* The time of day. */
@@ -159,6 +160,7 @@ ask_for_page(struct open5gs *o)
                           PDU_INFO_PAGE_SIZE);
 
     o->asked = o->now;
+    o->busy_msec = time_msec() - o->started;
     http_client_get(o->client, url);
     free(url);
 }
@@ -208,7 +210,7 @@ note_failure(struct open5gs *o, const char *error)
     }
     o->n_failures++;
     o->backoff = MIN(MAX(2 * o->backoff, MIN_PAUSE_MSEC), MAX_BACKOFF_MSEC);
-    o->earliest = time_msec() + o->backoff;
+    o->earliest = time_msec() + MAX(o->backoff, PAUSE_FACTOR * o->busy_msec);
     o->due = 0;
     o->sweep = SWEEP_GBR;
 }

@@ -8,8 +8,8 @@
  * flow.  Pauses keep the SMF busy for a tenth of the time at most.
  *
  * Pages skip UEs when others leave.  So a list of several pages is fetched
- * again if it had news, and a session that it lacks first only becomes suspect
- * and loses its GBR flows. */
+ * again if it had new sessions, and a session that it lacks at first only
+ * becomes suspect and loses its GBR flows. */
 
 #ifndef DAEMON_IMPORT_OPEN5GS_H
 #define DAEMON_IMPORT_OPEN5GS_H 1

@@ -4,10 +4,13 @@
 
 import json
 import threading
+import time
 
 import pytest
 
+from frames import pcap
 from frames.packets import GNB, UPF, gpdu
+from rigs import ovsdb
 from rigs.ovs import wait_for
 from rigs.smf import Smf, ue
 from signalling import learning, ngap, pfcp
@@ -267,6 +270,30 @@ def test_bad_answers_are_errors_and_import_nothing(smf, daemon, qosmap):
     text = qosmap("status").stdout
     assert f"open5gs http://{smf.host}/nothing/pdu-info: " in text
     assert "s3cret" not in text + daemon.read_log() + str(daemon.status())
+
+
+def test_session_import_is_not_given_the_password(smf, daemon, qosmap):
+    smf.start(open5gs=f"http://me:s3cret@{smf.host}")
+    smf.settle()
+    reply = ovsdb.Client(daemon.socket).call("sessions/import-profile")
+    text = bytes.fromhex(json.loads(reply)["profile"])
+    assert smf.host.encode() in text and b"s3cret" not in text
+    pcap.write(qosmap.dir / "ring", ngap.establish(ngap.Link(), 1))
+    assert "imported 1 session" in qosmap("session-import", "ring").stdout
+
+
+@pytest.mark.full_only
+def test_list_that_fails_late_is_followed_by_a_long_pause(smf):
+    def fail_on_page_1(request):
+        times.append(time.monotonic())
+        return request.reply(b"", 503) if request.page else time.sleep(0.3)
+
+    times, smf.hook = [], fail_on_page_1
+    smf.ues = [ue(n) for n in range(1, 102)]
+    smf.start()
+    smf.error()
+    wait_for("the next fetch", lambda: len(times) > 2)
+    assert times[2] - times[0] >= 9 * 0.3
 
 
 @pytest.mark.limit("Page of open5gs")
