@@ -59,7 +59,7 @@ load(struct daemon *d, const struct file *f, bool is_late)
 }
 
 static void
-start(struct daemon *d)
+start_daemon(struct daemon *d)
 {
     *d = (struct daemon) {.has_database = true};
     catalog_init(&d->catalog);
@@ -68,7 +68,7 @@ start(struct daemon *d)
 }
 
 static void
-stop(struct daemon *d)
+stop_daemon(struct daemon *d)
 {
     journal_destroy(&d->journal);
     catalog_destroy(&d->catalog);
@@ -173,7 +173,7 @@ assert_file_has(const struct file *f, const struct catalog *expected)
     const struct session *s;
     struct daemon d;
 
-    start(&d);
+    start_daemon(&d);
     load(&d, f, false);
     assert_int_equal(catalog_count(&d.catalog), catalog_count(expected));
     while ((s = catalog_next(expected, &position))) {
@@ -183,7 +183,7 @@ assert_file_has(const struct file *f, const struct catalog *expected)
         assert_int_equal(got->seen, s->seen);
         assert_int_equal(got->is_copy, s->is_copy);
     }
-    stop(&d);
+    stop_daemon(&d);
 }
 
 TEST(file_follows_the_catalog_and_stays_small)
@@ -191,7 +191,7 @@ TEST(file_follows_the_catalog_and_stays_small)
     static struct file f;
     struct daemon d;
 
-    start(&d);
+    start_daemon(&d);
     for (int round = 1; round <= 600; round++) {
         for (int n = random_range(100); n > 0; n--) {
             change(&d, round * 1000 + n);
@@ -216,8 +216,8 @@ TEST(file_follows_the_catalog_and_stays_small)
             break;
         case 3: /* The daemon restarts. */
             flush(&d, &f);
-            stop(&d);
-            start(&d);
+            stop_daemon(&d);
+            start_daemon(&d);
             load(&d, &f, false);
             break;
         case 4:
@@ -231,7 +231,7 @@ TEST(file_follows_the_catalog_and_stays_small)
             journal_confirm(&d.journal, f.end);
         }
     }
-    stop(&d);
+    stop_daemon(&d);
     delete_before(&f, UINT64_MAX);
 }
 
@@ -241,7 +241,7 @@ TEST(unpublished_deletion_outlasts_compaction_until_it_is_published)
     struct daemon d;
 
     for (int has_database = 0; has_database < 2; has_database++) {
-        start(&d);
+        start_daemon(&d);
         load(&d, &f, false);
         assert_int_equal(d.n_unpublished, has_database);
         d.has_database = has_database;
@@ -253,13 +253,13 @@ TEST(unpublished_deletion_outlasts_compaction_until_it_is_published)
             catalog_put(&d.catalog, make_session(2, i));
             flush(&d, &f);
         }
-        stop(&d);
+        stop_daemon(&d);
     }
-    start(&d);
+    start_daemon(&d);
     load(&d, &f, false);
     assert_int_equal(d.n_unpublished, 0);
     assert_int_equal(catalog_count(&d.catalog), 1);
-    stop(&d);
+    stop_daemon(&d);
     delete_before(&f, UINT64_MAX);
 }
 
@@ -268,14 +268,14 @@ TEST(late_load_keeps_what_is_newer_in_memory)
     static struct file f;
     struct daemon d;
 
-    start(&d);
+    start_daemon(&d);
     for (int n = 1; n <= 3; n++) {
         catalog_put(&d.catalog, make_session(n, 5000000));
     }
     flush(&d, &f);
-    stop(&d);
+    stop_daemon(&d);
 
-    start(&d);
+    start_daemon(&d);
     catalog_put(&d.catalog, make_session(1, 9000000));
     catalog_put(&d.catalog, make_session(2, 5000001));
     catalog_put(&d.catalog, make_session(4, 1));
@@ -287,7 +287,7 @@ TEST(late_load_keeps_what_is_newer_in_memory)
     catalog_remove_name(&d.catalog, "s1");
     flush(&d, &f);
     assert_file_has(&f, &d.catalog);
-    stop(&d);
+    stop_daemon(&d);
     delete_before(&f, UINT64_MAX);
 }
 
@@ -306,7 +306,7 @@ TEST(late_load_of_copies_removes_nothing)
     static struct file f;
     struct daemon d;
 
-    start(&d);
+    start_daemon(&d);
     put_copy(&d, 1, 1);
     flush(&d, &f);
     catalog_put(&d.catalog, make_session(2, 1));
@@ -314,10 +314,10 @@ TEST(late_load_of_copies_removes_nothing)
     put_copy(&d, 2, 2);
     put_copy(&d, 3, 2);
     flush(&d, &f);
-    stop(&d);
+    stop_daemon(&d);
 
     /* The load is cut short, and starts again. */
-    start(&d);
+    start_daemon(&d);
     assert_true(journal_load(
         &d.journal, 0,
         cursor_over(f.chunks[0].bytes.data, f.chunks[0].bytes.size), false));
@@ -326,7 +326,7 @@ TEST(late_load_of_copies_removes_nothing)
     assert_non_null(catalog_get(&d.catalog, "s1"));
     assert_int_equal(catalog_get(&d.catalog, "s2")->changed, 2);
     flush(&d, &f);
-    stop(&d);
+    stop_daemon(&d);
     delete_before(&f, UINT64_MAX);
 }
 
