@@ -70,6 +70,8 @@ def test_soak_sees_what_a_faulty_switch_or_database_does(soak):
     soak.bed.database.transact(ovsdb.insert(
         "stray", flows=[f"address={UPF},teid=4,5qi=1"]))
     soak.bed.daemon.wait(lambda _: failures(soak) == ["wrongly marked"])
+    soak.bed.daemon.wait(
+        lambda _: soak.bed.daemon.status()["sessions"]["counts"]["static"])
     soak.take_readings()
     switch.attempt("ovs-vsctl", "add-port", "br0", "absent")
     failed = {row.name for row in soak.rows() if row.is_good is False}

@@ -84,12 +84,12 @@ awaits_server(const struct database *db)
     return db->awaits_store && db->server && server_is_starting(db->server);
 }
 
-/* The daemon that 'learns' takes over the learned sessions in its private
+/* The daemon that learns takes over the learned sessions in its private
  * database, unless it publishes them. */
 static void
-run_store(struct database *db, bool learns)
+run_store(struct database *db)
 {
-    store_adopt_learned(db->store, learns && db->server
+    store_adopt_learned(db->store, db->learns && db->server
                                        && !server_is_standby(db->server));
     store_run(db->store);
     if (store_finish_adoption(db->store)) {
@@ -104,6 +104,7 @@ run_store(struct database *db, bool learns)
 void
 database_run(struct database *db, bool learns)
 {
+    db->learns = learns;
     disk_run(db->disk);
     if (!disk_is_loading(db->disk)) {
         store_listen(db->store);
@@ -117,7 +118,7 @@ database_run(struct database *db, bool learns)
     if (awaits_server(db) || disk_is_loading(db->disk)) {
         db->connect_deadline = time_msec() + CONNECT_MSEC;
     } else {
-        run_store(db, learns);
+        run_store(db);
     }
 }
 
@@ -159,15 +160,31 @@ database_is_starting(const struct database *db)
     return disk_is_loading(db->disk) || db->awaits_store;
 }
 
+/* Returns true if the database is loaded, or out of reach. */
+static bool
+has_store(const struct database *db)
+{
+    return !db->awaits_store && !store_is_loading(db->store);
+}
+
 /* Returns true if the catalog has the stored sessions, as far as they can be
- * had soon.  Until then, a message about a stored session would make no sense,
- * and a tunnel could lack some of its sessions. */
+ * had soon.  Until then, a message about a stored session makes no sense. */
 bool
 database_is_usable(const struct database *db)
 {
     return !disk_is_loading(db->disk)
-           && (disk_had_sessions(db->disk)
-               || (!db->awaits_store && !store_is_loading(db->store)));
+           && (disk_had_sessions(db->disk) || has_store(db));
+}
+
+/* Returns true if tunnels may be sent to the switches.  The file's copies may
+ * stop in the middle of a transaction, and then a switch is better off with
+ * what it has.  But a daemon does not wait for what it has published itself.
+ */
+bool
+database_can_sync(const struct database *db)
+{
+    return database_is_usable(db)
+           && (has_store(db) || (db->publishes && db->learns));
 }
 
 /* Returns true if the catalog has had every stored session. */

@@ -29,6 +29,7 @@ struct database {
     /* Private. */
     const struct catalog *catalog;
     bool publishes;
+    bool learns;
     bool awaits_store; /* For its first load. */
     long long int connect_deadline;
     long long int next_file_check;
@@ -44,6 +45,7 @@ void database_prepare_stop(struct database *);
 
 bool database_is_starting(const struct database *);
 bool database_is_usable(const struct database *);
+bool database_can_sync(const struct database *);
 bool database_has_all(const struct database *);
 
 bool database_is_flushed(const struct database *);

@@ -170,7 +170,7 @@ run_switches(struct session_manager *m)
     if (has_all && admission_log_run(m->admission_log)) {
         session_fanout_restart(m->fanout);
     }
-    if (database_is_usable(&m->db)) {
+    if (database_can_sync(&m->db)) {
         session_fanout_run(m->fanout, has_all);
     }
 }
@@ -259,7 +259,9 @@ session_manager_wait(struct session_manager *m)
         return;
     }
     open5gs_wait(m->open5gs);
-    session_fanout_wait(m->fanout);
+    if (database_can_sync(&m->db)) {
+        session_fanout_wait(m->fanout);
+    }
     if (catalog_count(&m->catalog) > m->catalog.n_sessions[ORIGIN_STATIC]) {
         poll_timer_wait_until(m->next_ageing);
     }
@@ -279,7 +281,7 @@ save_some(struct session_manager *m)
             return database_is_safe(&m->db);
         }
         database_wait(&m->db);
-        if (database_is_usable(&m->db)) {
+        if (database_can_sync(&m->db)) {
             session_fanout_wait(m->fanout);
         }
         poll_timer_wait_until(deadline);

@@ -224,6 +224,11 @@ def test_lab_says_when_the_phone_had_no_processor(tmp_path):
         for number in signal.SIGSTOP, signal.SIGCONT:
             os.killpg(process.pid, number)
             time.sleep(0.1)
+
+    # nsenter stops itself when it finds its child stopped, even too late.
+    while process.poll() is None:
+        os.killpg(process.pid, signal.SIGCONT)
+        time.sleep(0.1)
     assert "With qosmap off, the phone sent" in process.communicate()[1]
     assert lab.TOO_SLOW in (tmp_path / "lab.svg").read_text()
 

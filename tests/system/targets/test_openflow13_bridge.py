@@ -476,6 +476,12 @@ def test_copy_that_does_not_go_in_is_not_led_to(switch, qosmap):
 
 
 def test_change_of_target_leaves_nothing_behind(switch, qosmap, daemon):
+    def without_copy_table(found):
+        """The copies go in a table that the former target does not use."""
+        table = re.search(r"0x716f736d61701000, table=(\d+)", repr(found))
+        return re.sub(rf"(table[=:]){table[1]}\b", r"\1N",
+                      repr(found)) if table else found
+
     switch.set_flows(*WIRE)
     bare = state(switch)
     alone = {}
@@ -497,7 +503,8 @@ def test_change_of_target_leaves_nothing_behind(switch, qosmap, daemon):
     assert has_session()
     for target in "openflow13", "ovs-ext", "openflow13":
         qosmap.apply(switch, marking(10, "1Gbps"), "--target", target)
-        assert state(switch) == alone[target]
+        assert without_copy_table(state(switch)) == without_copy_table(
+            alone[target])
         assert_marks(switch, 10)
     assert not has_session()
 
