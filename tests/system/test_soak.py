@@ -13,7 +13,7 @@ import pytest
 from frames.packets import UPF
 from gauges import Gauge, memory_kb, n_files
 from rigs import ovsdb
-from rigs.ovs import TOP
+from rigs.ovs import TOP, wait_for
 from soak import MEMORY_KB, OPEN_FILES, Soak
 from subscribers import Core
 from testbed import Testbed
@@ -70,10 +70,9 @@ def test_soak_sees_what_a_faulty_switch_or_database_does(soak):
     soak.bed.database.transact(ovsdb.insert(
         "stray", flows=[f"address={UPF},teid=4,5qi=1"]))
     soak.bed.daemon.wait(lambda _: failures(soak) == ["wrongly marked"])
-    soak.bed.daemon.wait(
-        lambda _: soak.bed.daemon.status()["sessions"]["counts"]["static"])
     soak.take_readings()
     switch.attempt("ovs-vsctl", "add-port", "br0", "absent")
+    wait_for("the switch's log", soak.bed.complaints)
     failed = {row.name for row in soak.rows() if row.is_good is False}
     assert {"wrong counts of stored sessions", "unexpected warnings"} <= failed
 
