@@ -126,6 +126,8 @@ def test_a_backup_restores_everything_on_a_new_host(switch, daemon, mirror,
     daemon.start(switch, PROFILE, "--db-file", qosmap.dir / "new.db", *args)
     mirror(ngap.establish(ngap.Link(), 700))
     daemon.wait_for_tunnels(2)
+    wait_for("its row, which would otherwise come after the restore",
+             lambda: private.count() == len(args))
     assert qosmap("restore", "all").stdout == "restored 602 sessions\n"
     daemon.wait_for_tunnels(1201)
     wait_for("the rows", lambda: private.count() == (602 if args else 1))
