@@ -77,7 +77,7 @@ def test_log_without_addresses_teaches_what_the_packets_do(qosmap, capture,
 
 
 def test_text2pcap_gives_a_log(qosmap):
-    text = "".join(f"0 {pdu(frame).hex(' ')}\n"
+    text = "".join(f"000000 {pdu(frame).hex(' ')}\n"
                    for frame in ngap.establish(ngap.Link(), 7))
     subprocess.run(["text2pcap", "-q", "-P", "ngap", "-", qosmap.dir / "in"],
                    input=text, text=True, check=True, capture_output=True)
