@@ -31,6 +31,7 @@ pytestmark = [pytest.mark.full_only, pytest.mark.xdist_group("lab")]
 
 EF, CS5 = 46, 40
 PACKETS = 50            # In a call of one second.
+ICMP = "1"              # It may quote a G-PDU that comes after the call.
 RTP_IN_UDP = "180"      # 8 + 12 + 160 bytes.
 AMF, UPF = "192.0.2.5", "192.0.2.10"
 GNB_N2, GNB_N3 = "198.51.100.21", "198.51.100.20"
@@ -124,6 +125,7 @@ def test_router_gets_voice_as_ef_only_from_a_switch_with_qosmap(run, name,
              int(row[f"{container}.qos_flow_id"][0]),
              *map(int, row["ip.dsfield.dscp"]))
             for row in rows if row[f"{container}.pdu_type"]
+            and row["ip.proto"][0] != ICMP
             and row["udp.length"][1:] in ([], [RTP_IN_UDP])
             } == {(UPF, "17", 0, 9, down, 0), (UPF, "6", 0, 1, 0, 0),
                   (GNB_N3, "17", 1, 9, up, 0), (GNB_N3, "6", 1, 1, 0, 0)}
