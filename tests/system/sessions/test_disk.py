@@ -372,7 +372,9 @@ def test_a_stale_copy_is_not_written_to_the_database(switch, daemon, mirror):
     with ovsdb.Server(switch.dir, "own") as db:
         daemon.start(switch, PROFILE, "--db", db.remote)
         mirror(ngap.establish(link, 1))
-        name, = wait_for("the row", db.rows)
+        daemon.wait_for_tunnels(2)
+        await_saved(daemon)
+        name, = db.rows()
         db.transact(ovsdb.update(name, dnn="other"))
         wait_for("the copy", lambda: "other" in daemon.qosmap(
             "sessions").stdout)
