@@ -164,7 +164,9 @@ class Ovs(Switch):
         self.vswitchd.wait()
         (self.dir / "ovs-vswitchd.pid").unlink()
         self.vswitchd = self.start(self.command, "ovs-vswitchd.pid")
-        self.vsctl("set Open_vSwitch . external_ids:restarted=true")
+
+        # ovs-vsctl waits for the switch only after a change.
+        self.vsctl(f"set Open_vSwitch . external_ids:pid={self.vswitchd.pid}")
 
     def stop(self) -> None:
         for process in reversed(self.processes):
