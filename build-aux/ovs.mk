@@ -62,4 +62,4 @@ check-ovs: ovs-patched ovs-stock-source
 	@"$(srcdir)/build-aux/ovs-check" ovs/stock/default $(ovs_obj)
 
 distclean-local:
-	rm -rf ovs dpdk bin demo
+	rm -rf ovs dpdk bin demo old

@@ -107,12 +107,15 @@ limits: all
 demo: all
 	@$(python) "$(srcdir)/vagrant/demo.py"
 
+release_1 = 2ebf97fa946e38edcd675c9a93626109875cd088
+
 bench: all dpdk dpdk-stock
 	@$(MAKE) $(AM_MAKEFLAGS) tests/marker-driver
 	@$(python) "$(srcdir)/tests/bench/marking.py"
 	@$(python) "$(srcdir)/tests/bench/applying.py"
 	@$(python) "$(srcdir)/tests/bench/sessions.py"
-	@$(python) "$(srcdir)/tests/bench/learned.py"
+	@old=$$("$(srcdir)/build-aux/build-old" $(release_1) old "$(OVS_SOURCE)"); \
+		$(python) "$(srcdir)/tests/bench/learned.py" $${old:+--old "$$old"}
 	@$(python) "$(srcdir)/tests/bench/reflecting.py"
 	@$(python) "$(srcdir)/tests/bench/bpf.py"
 	@$(python) "$(srcdir)/tests/bench/auditing.py"
