@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "lib/spawn.h"
+#include "lib/supervisor.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
@@ -34,16 +35,12 @@ VLOG_DEFINE_THIS_MODULE(disk);
  * up the daemon's start. */
 #define STALL_MSEC 5000
 
-#define MIN_BACKOFF_MSEC 50
-#define MAX_BACKOFF_MSEC 4000
-
 struct disk {
     struct journal journal;
     char *db_file;
     char *bridge;
     char *file; /* As the worker has chosen it, or NULL. */
-    char *error;
-    char *notice;
+    struct supervisor supervisor;
 
     enum disk_job job; /* For this worker, or the next. */
     bool is_loading;   /* The daemon still waits for the file. */
@@ -58,8 +55,6 @@ struct disk {
     bool has_said_error; /* It has told why it exits. */
     bool has_bad_record; /* It has sent a record that is invalid. */
 
-    long long int next_start;
-    long long int backoff;
     long long int next_batch; /* Or LLONG_MAX. */
     long long int deadline;   /* For the worker's next word, or LLONG_MAX. */
     bool needs_commit;        /* Even of no changes, which checks the file. */
@@ -78,6 +73,7 @@ disk_open(const char *db_file, const char *bridge, struct catalog *catalog,
     journal_init(&d->journal, catalog, hooks);
     d->db_file = abs_file_name(NULL, db_file); /* --detach changes folder. */
     d->bridge = xstrdup(bridge);
+    d->supervisor.log = &this_module;
     d->job = DISK_LOAD;
     d->is_loading = true;
     ofpbuf_init(&d->output, 0);
@@ -119,8 +115,7 @@ disk_close(struct disk *d)
     journal_destroy(&d->journal);
     ofpbuf_uninit(&d->output);
     ofpbuf_uninit(&d->input);
-    free(d->notice);
-    free(d->error);
+    supervisor_destroy(&d->supervisor);
     free(d->file);
     free(d->bridge);
     free(d->db_file);
@@ -131,21 +126,8 @@ disk_close(struct disk *d)
 static void
 set_error(struct disk *d, char *error)
 {
-    if (error && !nullable_string_is_equal(error, d->error)) {
-        VLOG_ERR("%s", error);
-    }
-    free(d->error);
-    d->error = error;
+    supervisor_set_error(&d->supervisor, error);
     d->is_loading &= !error;
-}
-
-/* Takes ownership of 'notice'. */
-static void
-set_notice(struct disk *d, char *notice)
-{
-    VLOG_WARN("%s", notice);
-    free(d->notice);
-    d->notice = notice;
 }
 
 /* Returns true if the job of 'd' is to load the file, or follows from that. */
@@ -153,13 +135,6 @@ static bool
 is_first_job(const struct disk *d)
 {
     return d->job == DISK_LOAD || d->job == DISK_KEEP;
-}
-
-static void
-back_off(struct disk *d)
-{
-    d->next_start = time_msec() + d->backoff;
-    d->backoff = MIN(MAX(d->backoff * 2, MIN_BACKOFF_MSEC), MAX_BACKOFF_MSEC);
 }
 
 /* In the child, executes this program again as the worker. */
@@ -186,7 +161,7 @@ start_worker(struct disk *d)
         set_error(d, xasprintf("cannot start the process that saves sessions "
                                "(%s)",
                                ovs_strerror(errno)));
-        back_off(d);
+        supervisor_back_off(&d->supervisor);
         close(to[1]);
         close(from[0]);
     } else {
@@ -225,7 +200,7 @@ handle_exit(struct disk *d)
                   xasprintf("the process that saves sessions ended: %s", how));
         free(how);
     }
-    back_off(d);
+    supervisor_back_off(&d->supervisor);
 }
 
 /* Starts to write to a file that ends at 'end'. */
@@ -234,9 +209,11 @@ handle_ready(struct disk *d, uint64_t end)
 {
     if (d->job == DISK_CHECK
         && (end < d->journal.confirmed || end > d->journal.end)) {
-        set_notice(d, xasprintf("%s was removed or replaced while in use, and "
-                                "is written anew from memory",
-                                d->file));
+        supervisor_set_notice(
+            &d->supervisor, VLL_WARN,
+            xasprintf("%s was removed or replaced while in use, and "
+                      "is written anew from memory",
+                      d->file));
     }
     journal_resume(&d->journal, end);
     d->job = DISK_CHECK;
@@ -244,7 +221,7 @@ handle_ready(struct disk *d, uint64_t end)
     d->is_loading = false;
 
     /* Only a commit shows that an error is over. */
-    d->needs_commit |= d->error != NULL;
+    d->needs_commit |= d->supervisor.error != NULL;
 }
 
 /* Returns false if the worker has been ended. */
@@ -276,10 +253,10 @@ handle_message(struct disk *d, const struct disk_message *m,
         journal_confirm(&d->journal, m->position);
         d->awaits_commit = m->position < d->journal.end;
         set_error(d, NULL);
-        d->backoff = 0;
+        d->supervisor.backoff = 0;
         break;
     case DISK_NOTICE:
-        set_notice(d, xstrdup(text));
+        supervisor_set_notice(&d->supervisor, VLL_WARN, xstrdup(text));
         break;
     default:
         set_error(d, xstrdup(text));
@@ -355,7 +332,7 @@ disk_run(struct disk *d)
     if (d->pid) {
         receive(d);
     }
-    if (!d->pid && time_msec() >= d->next_start) {
+    if (!d->pid && time_msec() >= d->supervisor.next_start) {
         start_worker(d);
     }
     if (time_msec() >= get_next_batch(d)) {
@@ -372,7 +349,7 @@ void
 disk_wait(struct disk *d)
 {
     if (!d->pid) {
-        poll_timer_wait_until(d->next_start);
+        poll_timer_wait_until(d->supervisor.next_start);
         return;
     }
     poll_fd_wait(d->from_worker, POLLIN);
@@ -387,7 +364,7 @@ void
 disk_flush(struct disk *d)
 {
     d->needs_commit = true;
-    d->next_start = 0;
+    d->supervisor.next_start = 0;
 }
 
 /* Returns true until the file is loaded, or it turns out that it cannot be for
@@ -445,12 +422,12 @@ disk_file(const struct disk *d)
 const char *
 disk_error(const struct disk *d)
 {
-    return d->error;
+    return d->supervisor.error;
 }
 
 /* Returns NULL, or the last thing that happened to the file. */
 const char *
 disk_notice(const struct disk *d)
 {
-    return d->notice;
+    return d->supervisor.notice;
 }

@@ -20,6 +20,7 @@
 #include "dirs.h"
 #include "lib/permission.h"
 #include "lib/spawn.h"
+#include "lib/supervisor.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
@@ -34,8 +35,6 @@ VLOG_DEFINE_THIS_MODULE(db_server);
 
 #define POLL_MSEC 10
 #define STANDBY_MSEC 250
-#define MIN_BACKOFF_MSEC 50
-#define MAX_BACKOFF_MSEC 8000
 #define STOP_MSEC 5000
 #define STALL_MSEC 10000
 #define MAX_LINE 1000
@@ -51,13 +50,10 @@ struct server {
     char *socket;
     char *lock_name;
     char *remote;
-    char *error;
-    char *notice;
+    struct supervisor supervisor;
 
     int lock; /* Open only while we hold it, or -1. */
     bool is_standby;
-    long long int next_start;
-    long long int backoff;
 
     pid_t pid;                /* Or 0. */
     long long int up_since;   /* When it began to listen, or 0. */
@@ -111,6 +107,7 @@ server_create(const char *file)
     s->socket = xasprintf("%s.sock", s->stem);
     s->lock_name = xasprintf("%s.lock", s->stem);
     s->remote = server_default_remote();
+    s->supervisor.log = &this_module;
     s->lock = s->output = s->control = s->served_fd = -1;
     return s;
 }
@@ -157,8 +154,7 @@ server_destroy(struct server *s)
     close_fd(&s->lock);
     ds_destroy(&s->line);
     ds_destroy(&s->startup_errors);
-    free(s->notice);
-    free(s->error);
+    supervisor_destroy(&s->supervisor);
     free(s->remote);
     free(s->lock_name);
     free(s->socket);
@@ -167,25 +163,13 @@ server_destroy(struct server *s)
     free(s);
 }
 
-static void
-clear_error(struct server *s)
-{
-    free(s->error);
-    s->error = NULL;
-}
-
 /* Reports 'error', and schedules the next start with backoff.  Takes ownership
  * of 'error'. */
 static void
 fail(struct server *s, char *error)
 {
-    if (!nullable_string_is_equal(error, s->error)) {
-        VLOG_ERR("%s", error);
-    }
-    free(s->error);
-    s->error = error;
-    s->backoff = MIN(MAX(s->backoff * 2, MIN_BACKOFF_MSEC), MAX_BACKOFF_MSEC);
-    s->next_start = time_msec() + s->backoff;
+    supervisor_set_error(&s->supervisor, error);
+    supervisor_back_off(&s->supervisor);
 }
 
 /* In the child, prepares 'file' and executes ovsdb-server, with all output
@@ -273,11 +257,13 @@ check_progress(struct server *s)
     if (cpu_usec != s->cpu_usec) {
         s->cpu_usec = cpu_usec;
         s->progress = time_msec();
-    } else if (!s->error && time_msec() - s->progress > STALL_MSEC) {
-        s->error = xasprintf("the session database's server is stopped or "
-                             "slow, and does not listen at %s yet",
-                             s->remote);
-        VLOG_WARN("%s", s->error);
+    } else if (!s->supervisor.error
+               && time_msec() - s->progress > STALL_MSEC) {
+        s->supervisor.error =
+            xasprintf("the session database's server is stopped or "
+                      "slow, and does not listen at %s yet",
+                      s->remote);
+        VLOG_WARN("%s", s->supervisor.error);
     }
 }
 
@@ -295,10 +281,10 @@ start_or_stand_by(struct server *s)
         }
         if (!s->is_standby || is_served) {
             s->progress = time_msec();
-            clear_error(s);
+            supervisor_set_error(&s->supervisor, NULL);
         }
         s->is_standby = true;
-        s->next_start = time_msec() + STANDBY_MSEC;
+        s->supervisor.next_start = time_msec() + STANDBY_MSEC;
         check_progress(s);
     } else if (error == EACCES) {
         fail(s, permission_file_error("lock", s->lock_name));
@@ -310,15 +296,6 @@ start_or_stand_by(struct server *s)
         s->is_standby = false;
         start(s);
     }
-}
-
-/* Logs 'notice' and keeps it for the status.  Takes ownership of 'notice'. */
-static void
-set_notice(struct server *s, enum vlog_level level, char *notice)
-{
-    VLOG(level, "%s", notice);
-    free(s->notice);
-    s->notice = notice;
 }
 
 static void
@@ -337,11 +314,11 @@ end_line(struct server *s)
     bool is_mended = !strncmp(line, MENDED, strlen(MENDED));
 
     if (is_mended || !strncmp(line, CONVERTED, strlen(CONVERTED))) {
-        set_notice(s, is_mended ? VLL_WARN : VLL_INFO,
-                   xstrdup(strchr(line, '|') + 1));
+        supervisor_set_notice(&s->supervisor, is_mended ? VLL_WARN : VLL_INFO,
+                              xstrdup(strchr(line, '|') + 1));
         return;
     }
-    if (s->up_since || !s->error) {
+    if (s->up_since || !s->supervisor.error) {
         VLOG_INFO_RL(&rl, "%s", line);
     }
     if (s->up_since || s->was_signalled) {
@@ -391,8 +368,9 @@ handle_exit(struct server *s, int status)
     }
 
     char *how = process_status_msg(status);
-    if (s->up_since && time_msec() - s->up_since > MAX_BACKOFF_MSEC) {
-        s->backoff = 0;
+    if (s->up_since
+        && time_msec() - s->up_since > SUPERVISOR_MAX_BACKOFF_MSEC) {
+        s->supervisor.backoff = 0;
     }
     fail(s, !s->up_since && s->startup_errors.length
                 ? xasprintf("the session database cannot start: %s",
@@ -407,7 +385,7 @@ server_run(struct server *s)
     int status = 0;
 
     if (!s->pid) {
-        if (time_msec() >= s->next_start) {
+        if (time_msec() >= s->supervisor.next_start) {
             start_or_stand_by(s);
         }
         return;
@@ -425,7 +403,7 @@ server_run(struct server *s)
     } else if (is_up && !s->was_signalled) {
         VLOG_INFO("serving %s at %s", s->file, s->remote);
         s->up_since = time_msec();
-        clear_error(s);
+        supervisor_set_error(&s->supervisor, NULL);
     } else if (!s->up_since) {
         check_progress(s);
     }
@@ -461,10 +439,11 @@ void
 server_check_file(struct server *s)
 {
     if (!s->is_standby && !server_is_down(s) && has_lost_file(s)) {
-        set_notice(s, VLL_WARN,
-                   xasprintf("%s was removed, cut or replaced while in "
-                             "use, so its server was restarted",
-                             s->file));
+        supervisor_set_notice(
+            &s->supervisor, VLL_WARN,
+            xasprintf("%s was removed, cut or replaced while in "
+                      "use, so its server was restarted",
+                      s->file));
         signal_server(s, SIGTERM);
     }
 }
@@ -488,7 +467,7 @@ server_compact(struct server *s)
 void
 server_retry(struct server *s)
 {
-    s->next_start = 0;
+    s->supervisor.next_start = 0;
 }
 
 void
@@ -498,7 +477,7 @@ server_wait(struct server *s)
         poll_fd_wait(s->output, POLLIN);
     }
     if (!s->pid) {
-        poll_timer_wait_until(s->next_start);
+        poll_timer_wait_until(s->supervisor.next_start);
     } else if (!s->up_since || s->output < 0) {
         poll_timer_wait(POLL_MSEC);
     }
@@ -516,14 +495,14 @@ server_remote(const struct server *s)
 const char *
 server_error(const struct server *s)
 {
-    return s->error;
+    return s->supervisor.error;
 }
 
 /* Returns NULL, or the last thing that happened to the file. */
 const char *
 server_notice(const struct server *s)
 {
-    return s->notice;
+    return s->supervisor.notice;
 }
 
 /* Returns true if another process serves the database. */
@@ -545,7 +524,7 @@ server_is_down(const struct server *s)
 bool
 server_is_starting(const struct server *s)
 {
-    return !s->error
+    return !s->supervisor.error
            && (s->is_standby ? !spawn_is_listening(s->socket)
                              : s->pid && !s->up_since);
 }
