@@ -123,6 +123,7 @@ link_session(struct catalog *c, struct session *s)
         c->last_change = MAX(c->last_change, s->changed);
     }
     c->n_sessions[s->origin]++;
+    c->n_copies += s->is_copy;
     c->n_flows += s->n_flows;
 }
 
@@ -144,6 +145,7 @@ unlink_session(struct catalog *c, struct item *item)
     hmap_remove(&c->by_name, &item->node);
     free(item);
     c->n_sessions[s->origin]--;
+    c->n_copies -= s->is_copy;
     c->n_flows -= s->n_flows;
     return s;
 }

@@ -15,6 +15,7 @@
 
 struct catalog {
     size_t n_sessions[N_ORIGINS];
+    size_t n_copies; /* Sessions with 'is_copy'. */
     size_t n_flows;
     struct claim_index by_tunnel;
 

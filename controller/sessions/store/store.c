@@ -445,7 +445,7 @@ end_load(struct store *s)
 {
     if (s->has_contents && !s->has_same_identity && !s->replica.n_reloaded) {
         write_back(s);
-    } else if (!s->has_contents) {
+    } else if (!s->has_contents && (s->publishes || s->catalog->n_copies)) {
         touch_missing(s);
     }
     replica_end_load(&s->replica, &s->touched);
