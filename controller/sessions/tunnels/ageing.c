@@ -70,7 +70,8 @@ static bool
 is_in_charge(const struct ageing *a, const struct session *s)
 {
     return s->origin != ORIGIN_STATIC
-           && (!a->only_imported || (!s->is_copy && session_is_imported(s)));
+           && (!a->only_imported || s->origin == ORIGIN_OPEN5GS
+               || (!s->is_copy && session_is_imported(s)));
 }
 
 static bool

@@ -21,7 +21,8 @@ struct ageing {
     struct tunnels *tunnels;
     uint32_t idle_seconds;
 
-    /* If true, ages only the sessions that this process has imported. */
+    /* If true, ages only the sessions that this process has imported, and
+     * those from Open5GS, which may have come back from the database. */
     bool only_imported;
 
     /* If nonnull, starts a query for the tunnel's traffic.  The answer goes to

@@ -346,3 +346,17 @@ def test_check_refuses_other_urls_without_quoting_them(qosmap, url):
     error = qosmap("check", qosmap.profile(learning.profile(open5gs=url)),
                    status=1).stderr
     assert "http or https URL" in error and "s3cret" not in error
+
+
+def test_a_session_that_comes_back_from_the_database_ages(smf, daemon, switch):
+    """The daemon has lost its file, so the session is a copy of a row."""
+    with ovsdb.Server(switch.dir, "own") as db:
+        db.transact(ovsdb.insert(
+            name(1), origin="open5gs", keys=["imported"], changed=1, seen=1,
+            flows=[f"address={UPF},teid=1,direction=uplink,qfi=1,5qi=9"]))
+        daemon.start(switch, learning.profile(open5gs=smf.url,
+                                              idle_timeout="2s"),
+                     "--db", db.remote)
+        wait_for("the end", lambda: not db.count())
+        assert daemon.status()["sessions"]["aged_out"] == 1
+        daemon.stop()
