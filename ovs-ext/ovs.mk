@@ -12,6 +12,7 @@ lib_libovsext_la_CFLAGS = $(AM_CFLAGS) -Werror
 lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/common/flow-use.c \
 	lib/ovs-ext/common/gtpu-ports.c \
+	lib/ovs-ext/common/search-graph.c \
 	lib/ovs-ext/common/session-msg.c \
 	lib/ovs-ext/common/unknown-table.c \
 	lib/ovs-ext/userspace/action/fragment-cache.c \

@@ -19,10 +19,10 @@
 #include "openflow/program.h"
 #include "openflow/reflect-claim.h"
 #include "openvswitch/dynamic-string.h"
+#include "ovs-ext/common/search-graph.h"
 #include "policy/classes.h"
 #include "policy/skip.h"
 #include "profile/profile.h"
-#include "targets/ovs-bpf/graph.h"
 #include "targets/ovs-bpf/image.h"
 #include "util.h"
 

@@ -5,10 +5,10 @@
 #include "targets/ovs-bpf/image.h"
 
 #include "jhash.h"
+#include "ovs-ext/common/search-graph.h"
 #include "policy/classes.h"
 #include "policy/map.h"
 #include "qosmap/session.h"
-#include "targets/ovs-bpf/graph.h"
 #include "targets/ovs-bpf/searches.h"
 #include "util.h"
 

@@ -6,8 +6,8 @@
 
 #include "flow.h"
 #include "openvswitch/ofp-port.h"
+#include "ovs-ext/common/search-graph.h"
 #include "qosmap/session.h"
-#include "targets/ovs-bpf/graph.h"
 #include "util.h"
 
 BUILD_ASSERT_DECL(NAMES_MAX <= MARKER_DNN_TABLE);

@@ -9,8 +9,8 @@
  * the size is linear.  Candidates that no cut tells apart are tried in turn.
  */
 
-#ifndef TARGETS_OVS_BPF_GRAPH_H
-#define TARGETS_OVS_BPF_GRAPH_H 1
+#ifndef SEARCH_GRAPH_H
+#define SEARCH_GRAPH_H 1
 
 #include "openvswitch/ofpbuf.h"
 #include "ovs-ext/common/bpf-policy.h"
@@ -59,4 +59,4 @@ graph_is_full(const struct ofpbuf *graph)
     return graph->size / sizeof(struct marker_node) > MARKER_MAX_NODES;
 }
 
-#endif /* targets/ovs-bpf/graph.h */
+#endif /* search-graph.h */

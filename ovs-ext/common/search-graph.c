@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "targets/ovs-bpf/graph.h"
+#include "ovs-ext/common/search-graph.h"
 
 #include "util.h"
 
