@@ -96,6 +96,17 @@ enum {
     GUARANTEE_NON_GBR = 3,
 };
 
+#define GTPU_N_SEARCHES 12
+
+/* What the switch's searches make of a packet's addresses and ports: see
+ * ovs-ext/userspace/search/searches.h.  Only datapath flows match on this. */
+struct gtpu_classes {
+    uint32_t generation; /* Of the searches, or 0 if none was run. */
+    uint32_t is_crowded; /* Not matched.  The cache has too many flows. */
+    uint64_t shared;
+    uint32_t best[GTPU_N_SEARCHES];
+};
+
 /* The values of the match fields in fields.def.  All zeros for a packet that
  * is in no tunnel and has no reflective rule.
  *
@@ -156,13 +167,17 @@ struct gtpu_key {
 
     uint32_t session_dnn;
     uint32_t spi; /* Inner ESP's.  Only for packet filters, not matched. */
+
+    struct gtpu_classes classes; /* Not from extraction.  Must be last. */
 };
 
 #define GTPU_KEY_BRIDGES_U64 8
 #define GTPU_KEY_ENCAP_U64 9
 #define GTPU_KEY_SESSION_U64 10 /* The first of two words. */
-#define GTPU_KEY_U64S 12
-_Static_assert(sizeof(struct gtpu_key) == GTPU_KEY_U64S * sizeof(uint64_t),
+#define GTPU_KEY_U64S 12        /* Without 'classes'. */
+#define GTPU_CLASSES_U64S 8
+_Static_assert(sizeof(struct gtpu_key)
+                   == (GTPU_KEY_U64S + GTPU_CLASSES_U64S) * sizeof(uint64_t),
                "struct gtpu_key has no hidden padding");
 
 #endif /* qosmap/gtpu-key.h */

@@ -10,6 +10,7 @@
 #define BPF_POLICY_H 1
 
 #include "ovs-ext/common/policy-types.h"
+#include "ovs-ext/common/search-node.h"
 #include "qosmap/action.h"
 
 #define MARKER_N_DSCPS 64
@@ -18,9 +19,9 @@
 #define MARKER_N_ARPS 16
 #define MARKER_N_TRAFFIC 16 /* N_TRAFFIC, rounded up for the verifier. */
 
-/* A "fact" is a 32-bit number that a node can compare.  The first facts are
- * the match fields.  Of those, MATCH_INNER_SRC and MATCH_OUTER_SRC hold only
- * their header's IP version, and MATCH_IN_PORT only a port's number. */
+/* The facts that the nodes compare.  The first are the match fields.  Of
+ * those, MATCH_INNER_SRC and MATCH_OUTER_SRC hold only their header's IP
+ * version, and MATCH_IN_PORT only a port's number. */
 enum {
     FACT_TRAFFIC = N_MATCH_FIELDS,
     FACT_PORT_NAME, /* As in "struct marker_port". */
@@ -30,26 +31,8 @@ enum {
     FACT_INNER_WORDS,
     FACT_OUTER_WORDS = FACT_INNER_WORDS + 8,
     FACT_END = FACT_OUTER_WORDS + 8,
-
-    FACT_RESULT = 63, /* Not a fact: see below. */
-    MARKER_N_FACTS,
 };
-_Static_assert(FACT_END <= FACT_RESULT, "a set of facts has 64 bits");
-
-/* A step of a search, which goes from node to node until it comes to 0.
- *
- * It goes on to 'yes' if 'fact' is from 'min' to 'min + span', else to 'no'.
- * With FACT_RESULT, 'span' is a result and 'min' its rank, and it goes on to
- * 'yes'.  The outcome is the result of the lowest rank, or else 0. */
-struct marker_node {
-    uint32_t min;
-    uint32_t span;
-    uint32_t yes;
-    uint32_t no : 24;
-    uint32_t fact : 8;
-};
-
-#define MARKER_MAX_NODES 16000000
+_Static_assert((int) FACT_END <= FACT_RESULT, "a set of facts has 64 bits");
 
 /* The search of a stage.  Its result is a MARKER_END_*, a truth value, a
  * MARKER_DNN_*, the number of a boundary, or a rule's inner << 8 | outer

@@ -213,16 +213,17 @@ partition(struct candidate items[], size_t n, struct test cut,
 }
 
 /* Adds nodes that try each of 'items' in turn, and then go on to 'end'.  The
- * first hit skips the others, which have no better rank.  Returns the first
- * node. */
+ * first hit skips the others, which have no better rank, unless 'finds_all'.
+ * Returns the first node. */
 static uint32_t
 add_chain(struct ofpbuf *graph, const struct candidate items[], size_t n,
-          uint32_t end)
+          uint32_t end, bool finds_all)
 {
     uint32_t next = end;
 
     for (const struct candidate *c = items + n; c-- != items;) {
-        uint32_t node = add_result(graph, c->rank, c->result, end);
+        uint32_t node =
+            add_result(graph, c->rank, c->result, finds_all ? next : end);
 
         for (size_t i = c->box.n; i-- > 0;) {
             node = add_test(graph, c->box.tests[i], node, next);
@@ -236,7 +237,7 @@ add_chain(struct ofpbuf *graph, const struct candidate items[], size_t n,
 /* NOLINTBEGIN(misc-no-recursion) */
 static uint32_t
 add_tree(struct ofpbuf *graph, struct candidate items[], size_t n,
-         uint32_t end)
+         uint32_t end, bool finds_all)
 {
     size_t counts[N_SIDES];
     struct test cut;
@@ -245,15 +246,15 @@ add_tree(struct ofpbuf *graph, struct candidate items[], size_t n,
         return end;
     }
     if (n <= 2 || !choose_cut(items, n, &cut)) {
-        return add_chain(graph, items, n, end);
+        return add_chain(graph, items, n, end, finds_all);
     }
     partition(items, n, cut, counts);
 
-    uint32_t across =
-        add_tree(graph, &items[n - counts[ACROSS]], counts[ACROSS], end);
-    uint32_t above =
-        add_tree(graph, &items[counts[BELOW]], counts[ABOVE], across);
-    uint32_t below = add_tree(graph, items, counts[BELOW], across);
+    uint32_t across = add_tree(graph, &items[n - counts[ACROSS]],
+                               counts[ACROSS], end, finds_all);
+    uint32_t above = add_tree(graph, &items[counts[BELOW]], counts[ABOVE],
+                              across, finds_all);
+    uint32_t below = add_tree(graph, items, counts[BELOW], across, finds_all);
     return add_test(graph, cut, below, above);
 }
 /* NOLINTEND(misc-no-recursion) */
@@ -274,7 +275,7 @@ graph_add_search(struct ofpbuf *graph, struct candidates *c)
         qsort(c->items, c->n, sizeof *c->items, compare_ranks);
     }
 
-    uint32_t node = add_tree(graph, c->items, c->n, 0);
+    uint32_t node = add_tree(graph, c->items, c->n, 0, c->finds_all);
     for (size_t i = 0; i < c->n; i++) {
         free(c->items[i].box.tests);
     }

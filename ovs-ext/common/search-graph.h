@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Builds the decision trees that the BPF program walks for each packet.  Each
- * node compares one "fact", such as a port or a word of an address, with a
- * range.
+/* Builds the decision trees that both datapaths walk for each packet.
  *
  * A search is a tree that halves its candidates at each node.  The candidates
  * that lie on both sides of a cut are not copied but searched afterwards, so
@@ -13,7 +11,7 @@
 #define SEARCH_GRAPH_H 1
 
 #include "openvswitch/ofpbuf.h"
-#include "ovs-ext/common/bpf-policy.h"
+#include "ovs-ext/common/search-node.h"
 
 struct test {
     unsigned int fact;
@@ -44,7 +42,8 @@ struct candidates {
     struct candidate *items;
     size_t n;
     size_t allocated;
-    bool is_full; /* Whether some were left out. */
+    bool is_full;   /* Whether some were left out. */
+    bool finds_all; /* Pass the result of every hit, not only the best. */
 };
 
 void candidates_add(struct candidates *, struct condition[], size_t n,

@@ -125,16 +125,19 @@ gtpu_tracker_publish(struct gtpu_tracker *tracker)
     struct gtpu_key reflected = {.reflected_outer = UINT8_MAX,
                                  .reflected_inner = UINT8_MAX};
     struct gtpu_demand new = {.sees_encap = tracker->n_seeing_encap};
+    uint64_t words[GTPU_ALL_U64S] = {0};
     struct gtpu_demand *old;
 
-    for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
+    for (size_t i = 0; i < GTPU_ALL_U64S; i++) {
         for (size_t bit = 0; bit < 64; bit++) {
-            if (tracker->n_flows[i][bit]) {
-                new.mask[i] |= UINT64_C(1) << bit;
-                new.map |= 1U << i;
-            }
+            words[i] |= (uint64_t) (tracker->n_flows[i][bit] != 0) << bit;
         }
     }
+    for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
+        new.mask[i] = words[i];
+        new.map |= (words[i] != 0) << i;
+    }
+    memcpy(&new.classes, &words[GTPU_KEY_U64S], sizeof new.classes);
     new.reflects = new.mask[GTPU_KEY_ENCAP_U64]
                    & gtpu_key_word(&reflected, GTPU_KEY_ENCAP_U64);
 
@@ -159,11 +162,11 @@ gtpu_tracker_update(struct gtpu_tracker *tracker, const struct gtpu_key *key,
 {
     union {
         struct gtpu_key key;
-        uint64_t words[GTPU_KEY_U64S];
+        uint64_t words[GTPU_ALL_U64S];
     } ours;
     bool changed = false;
 
-    for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
+    for (size_t i = 0; i < GTPU_ALL_U64S; i++) {
         size_t bit;
 
         ours.words[i] = miniflow_get(mask, GTPU_KEY_INDEX + i);

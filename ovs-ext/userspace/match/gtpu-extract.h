@@ -29,15 +29,17 @@
 #define GTPU_KEY_INDEX (offsetof(struct flow, gtpu) / sizeof(uint64_t))
 #define GTPU_KEY_UNIT (GTPU_KEY_INDEX / MAP_T_BITS)
 #define GTPU_KEY_SHIFT (GTPU_KEY_INDEX % MAP_T_BITS)
-BUILD_ASSERT_DECL(GTPU_KEY_INDEX + GTPU_KEY_U64S == FLOW_U64S);
-BUILD_ASSERT_DECL(GTPU_KEY_SHIFT + GTPU_KEY_U64S <= MAP_T_BITS);
+#define GTPU_ALL_U64S (GTPU_KEY_U64S + GTPU_CLASSES_U64S)
+BUILD_ASSERT_DECL(GTPU_KEY_INDEX + GTPU_ALL_U64S == FLOW_U64S);
+BUILD_ASSERT_DECL(GTPU_KEY_SHIFT + GTPU_ALL_U64S <= MAP_T_BITS);
 
 /* The bits of struct gtpu_key to extract.  Immutable. */
 struct gtpu_demand {
     uint64_t mask[GTPU_KEY_U64S];
-    unsigned int map; /* A 1-bit for each nonzero word of 'mask'. */
-    bool sees_encap;  /* As for gtpu_match_sees_encap(). */
-    bool reflects;    /* Whether 'mask' has a "reflected_" field. */
+    unsigned int map;            /* A 1-bit for each nonzero word of 'mask'. */
+    bool sees_encap;             /* As for gtpu_match_sees_encap(). */
+    bool reflects;               /* Whether 'mask' has a "reflected_" field. */
+    struct gtpu_classes classes; /* A mask of the classes to search for. */
 };
 
 extern const struct gtpu_demand gtpu_demand_all;
@@ -91,7 +93,7 @@ gtpu_demand_applies(const struct gtpu_demand *demand,
  * once the flows are gone.  Writers exclude each other; readers use RCU. */
 struct gtpu_tracker {
     OVSRCU_TYPE(struct gtpu_demand *) demand;
-    uint32_t n_flows[GTPU_KEY_U64S][64]; /* How many flows match each bit. */
+    uint32_t n_flows[GTPU_ALL_U64S][64]; /* How many flows match each bit. */
     uint32_t n_seeing_encap;
 };
 
