@@ -56,6 +56,7 @@ enum {
 };
 
 #define MAGIC_SIZE 4
+#define NSEC_PER_SEC 1000000000
 #define MAX_SECONDS 9000000000LL /* In nanoseconds, this still fits. */
 
 /* Twice the greatest snap length of tcpdump and Wireshark.  If a larger block
@@ -69,6 +70,10 @@ struct block_interface {
     uint32_t snap_length;
     uint64_t ticks_per_second;
     long long int offset; /* Seconds to add to each time stamp. */
+
+    /* Times of fewer than 'n_simple_ticks' need only be multiplied. */
+    uint64_t n_simple_ticks;
+    uint32_t nsec_per_tick;
 };
 
 static uint32_t
@@ -148,22 +153,31 @@ add_interface(struct block_reader *r, struct block_interface interface)
         r->interfaces =
             x2nrealloc(r->interfaces, &r->allocated, sizeof *r->interfaces);
     }
+    if (!interface.offset && !(NSEC_PER_SEC % interface.ticks_per_second)) {
+        interface.n_simple_ticks = UINT32_MAX * interface.ticks_per_second;
+        interface.nsec_per_tick = NSEC_PER_SEC / interface.ticks_per_second;
+    }
     r->interfaces[r->n_interfaces++] = interface;
     return NULL;
 }
 
 /* Returns the time of 'seconds' plus 'ticks' on 'interface', in nanoseconds
  * since 1970. */
-static long long int
+static inline long long int
 to_nsec(const struct block_interface *interface, long long int seconds,
         uint64_t ticks)
 {
+    if (ticks < interface->n_simple_ticks) {
+        return seconds * NSEC_PER_SEC
+               + (long long int) (ticks * interface->nsec_per_tick);
+    }
+
     uint64_t unit = interface->ticks_per_second;
     double fraction = (double) (ticks % unit) * (1e9 / (double) unit);
 
     seconds += (long long int) MIN(ticks / unit, MAX_SECONDS);
     seconds = MIN(seconds + interface->offset, MAX_SECONDS);
-    return seconds < 0 ? 0 : seconds * 1000000000 + (long long int) fraction;
+    return seconds < 0 ? 0 : seconds * NSEC_PER_SEC + (long long int) fraction;
 }
 
 /* Returns the ticks per second for the value 'code' of an if_tsresol. */
@@ -250,7 +264,7 @@ read_pcap_header(struct block_reader *r, struct block *block)
     /* The link type's upper 16 bits describe frame check sequences. */
     struct block_interface interface = {
         .link_type = get_u32(r, block, PCAP_LINK_TYPE) & 0xffff,
-        .ticks_per_second = is_nsec ? 1000000000 : 1000000};
+        .ticks_per_second = is_nsec ? NSEC_PER_SEC : 1000000};
     r->n_interfaces = 0;
     return add_interface(r, interface);
 }
