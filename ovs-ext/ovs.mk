@@ -33,6 +33,7 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/userspace/queue-send.c \
 	lib/ovs-ext/userspace/reflect/reflect-list.c \
 	lib/ovs-ext/userspace/reflect/reflect-table.c \
+	lib/ovs-ext/userspace/replay-port.c \
 	lib/ovs-ext/userspace/session/bridge-counts.c \
 	lib/ovs-ext/userspace/session/rate-limiter.c \
 	lib/ovs-ext/userspace/session/session-service.c \

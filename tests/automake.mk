@@ -119,3 +119,4 @@ bench: all dpdk dpdk-stock
 	@$(python) "$(srcdir)/tests/bench/reflecting.py"
 	@$(python) "$(srcdir)/tests/bench/bpf.py"
 	@$(python) "$(srcdir)/tests/bench/auditing.py"
+	@$(python) "$(srcdir)/tests/bench/replaying.py"

@@ -48,7 +48,7 @@ def main() -> None:
     profile = TOP / "flows/examples/operator.yaml"
     source = pcap.write(folder / "before.pcap", TRAFFIC.values())
     result = folder / "after.pcap"
-    command = [os.path.relpath(BIN / "qosmap"), "replay",
+    command = [os.path.relpath(BIN / "qosmap"), "replay", "--switch",
                os.path.relpath(profile), os.path.relpath(source),
                "-o", os.path.relpath(result)]
 

@@ -8,6 +8,7 @@
 #include "learn/link.h"
 #include "learn/mirror.h"
 #include "ovs-ext/common/encap-parse.h"
+#include "policy/decision.h"
 
 #define LINK_TYPE_RAW 101
 
@@ -32,8 +33,7 @@ get_length(const struct surveyed_packet *p)
 /* Takes 'p' through the policy, as a switch would.  Returns false if too
  * little of it was captured. */
 static bool
-get_verdict(struct survey *s, const struct surveyed_packet *p,
-            struct verdict *v)
+decide(struct survey *s, const struct surveyed_packet *p, struct decision *d)
 {
     const struct policy *policy = s->policy;
     struct frame *frame = &s->frame;
@@ -53,42 +53,28 @@ get_verdict(struct survey *s, const struct surveyed_packet *p,
     if (skip) {
         return false;
     }
-    if (policy->profile->reflects) {
-        local_datapath_reflect(policy, &frame->packet, &frame->flow,
-                               s->in_port);
-    }
-    policy_classify(policy, &frame->flow, s->in_port, v);
-    return !v->skip;
+    *d = decider_run(s->decider, &frame->flow);
+    local_datapath_reflect(policy, d, &frame->packet);
+    return d->is_classified;
 }
 
-/* Returns the outer DSCP that the profile gives the packet of 'v' whatever it
+/* Returns the outer DSCP that the profile gives the packet of 'd' whatever it
  * arrives with, or NO_HEADER. */
 static uint8_t
-get_expected(const struct survey *s, struct verdict *v)
+get_expected(const struct survey *s, const struct decision *d)
 {
-    policy_decide(s->policy, v);
-
-    const struct choice *choice = &v->choices[UPLINK][OUTER];
-    if (v->skip || !verdict_agrees(v, OUTER)) {
-        return NO_HEADER;
-    }
-
     /* The switch may well know a session that the capture does not show. */
-    if (choice->source == SOURCE_DEFAULT && !v->qos.qi
+    if (d->source == SOURCE_DEFAULT && !d->qi
         && s->policy->profile->learn.given) {
         return NO_HEADER;
     }
-    return choice->mark.op == DSCP_SET
-                   || (choice->mark.op == DSCP_COPY && !v->remaps[INNER]
-                       && v->arrived[INNER] != NO_HEADER)
-               ? v->leaving[OUTER]
-               : NO_HEADER;
+    return d->sets_outer && !d->skip ? d->leaving[OUTER] : NO_HEADER;
 }
 
-/* Returns the row's key for 'p', of the given 'kind'.  'v' may be NULL. */
+/* Returns the row's key for 'p', of the given 'kind'.  'd' may be NULL. */
 static struct traffic_key
 make_key(const struct survey *s, const struct surveyed_packet *p, uint8_t kind,
-         struct verdict *v)
+         const struct decision *d)
 {
     bool is_logged = p->block->pdu;
     struct traffic_key key = {
@@ -97,12 +83,12 @@ make_key(const struct survey *s, const struct surveyed_packet *p, uint8_t kind,
         .dscps = {is_logged ? NO_HEADER
                             : gtpu_ip_dscp(p->bytes.data, p->ip.src.version),
                   NO_HEADER},
-        .expected = v && s->compares ? get_expected(s, v) : NO_HEADER};
+        .expected = d && s->compares ? get_expected(s, d) : NO_HEADER};
 
-    if (v && kind == TRAFFIC_G_PDU) {
-        key.qi = v->qos.qi;
-        key.direction = v->direction;
-        key.dscps[INNER] = v->arrived[INNER];
+    if (d && kind == TRAFFIC_G_PDU) {
+        key.qi = d->qi;
+        key.direction = d->direction;
+        key.dscps[INNER] = d->arrived[INNER];
     }
     return key;
 }
@@ -141,10 +127,10 @@ add_row(struct survey *s, const struct surveyed_packet *p,
 static void
 add_other(struct survey *s, const struct surveyed_packet *p, uint8_t kind)
 {
-    struct verdict v;
-    bool has_verdict = s->compares && get_verdict(s, p, &v);
+    struct decision d;
+    bool is_decided = s->compares && decide(s, p, &d);
 
-    add_row(s, p, make_key(s, p, kind, has_verdict ? &v : NULL));
+    add_row(s, p, make_key(s, p, kind, is_decided ? &d : NULL));
 }
 
 static bool
@@ -164,7 +150,7 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     struct gtpu_message msg;
     struct ip_packet *inner = &p->inner;
     bool has_inner = false;
-    struct verdict v;
+    struct decision d;
 
     if (!gtpu_parse_header(gtp.data, gtp.size, &msg)) {
         msg.whole_size = msg.payload_size;
@@ -180,10 +166,10 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     struct tunnel_id id = tunnel_id_make(&p->sample.dst, p->sample.teid);
     records_prefetch(&s->history.tunnels, &id);
 
-    bool has_verdict = port < 0 && get_verdict(s, p, &v);
+    bool is_decided = port < 0 && decide(s, p, &d);
     struct traffic_key key =
-        make_key(s, p, TRAFFIC_G_PDU, has_verdict ? &v : NULL);
-    if (has_verdict) {
+        make_key(s, p, TRAFFIC_G_PDU, is_decided ? &d : NULL);
+    if (is_decided) {
         has_inner &= key.dscps[INNER] != NO_HEADER;
     } else if (has_inner) {
         key.dscps[INNER] = gtpu_ip_dscp(msg.payload, inner->src.version);
@@ -211,7 +197,7 @@ add_g_pdu(struct survey *s, struct surveyed_packet *p, struct cursor gtp,
     enum reason reason =
         is_users    ? REASON_FROM_SUBSCRIBER
         : port >= 0 ? REASON_GTPU_PORT
-        : !has_verdict
+        : !is_decided
             ? REASON_CUT_SHORT
             : history_find_reason(h, t, &p->sample, &s->actual.tunnels);
     history_add_unclassified(h, t, &p->sample, reason);
@@ -336,7 +322,7 @@ survey_create(const struct policy *policy, bool compares, const char *in_port)
 
     s->policy = policy;
     s->compares = compares;
-    s->in_port = in_port;
+    s->decider = decider_create(policy, in_port);
     local_datapath_init();
     capture_learner_init(&s->actual, policy->profile);
 
@@ -352,14 +338,14 @@ survey_create(const struct policy *policy, bool compares, const char *in_port)
     traffic_table_init(&s->traffic);
     records_init(&s->ipsec_networks, sizeof(struct prefix),
                  sizeof(struct prefix), SURVEY_MAX_IPSEC_NETWORKS);
-    dp_packet_init(&s->frame.packet, 0);
     return s;
 }
 
 void
 survey_destroy(struct survey *s)
 {
-    dp_packet_uninit(&s->frame.packet);
+    frame_destroy(&s->frame);
+    decider_destroy(s->decider);
     records_destroy(&s->ipsec_networks);
     traffic_table_destroy(&s->traffic);
     history_destroy(&s->history);

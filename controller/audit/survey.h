@@ -45,7 +45,7 @@ struct survey {
     struct evidence esp;
 
     /* Private. */
-    const char *in_port;
+    struct decider *decider;
     struct records ipsec_networks;
     struct rule_clock clock;
     struct frame frame;

@@ -96,6 +96,7 @@ static const struct {
                            "whether the network has enabled reflective QoS"},
     [OPTION_REQUEST_ID] = {"request-id", "N",
                            "for an LMA, number the options from N"},
+    [OPTION_SWITCH] = {"switch", NULL, "mark in a private ovs-vswitchd"},
     [OPTION_TARGET] = {"target", "T", ""},
     [OPTION_TEID] = {"teid", "N", "a flow's TEID"},
     [OPTION_UE_ADDRESS] = {"ue-address", "IP", "the UE's address or network"},

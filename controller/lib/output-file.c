@@ -12,6 +12,8 @@
 #include "ovs-ext/common/ovs-compat.h"
 #include "util.h"
 
+#define BUFFER_SIZE (256 << 10)
+
 static char *
 write_error(const struct output_file *output)
 {
@@ -79,7 +81,21 @@ output_file_open(struct output_file *output, const char *name)
         output->file = open_temporary(output, exists ? old.st_mode & 0777
                                                      : default_mode());
     }
-    return output->file ? NULL : write_error(output);
+    if (!output->file) {
+        return write_error(output);
+    }
+    output->buffer = xmalloc(BUFFER_SIZE);
+    setvbuf(output->file, output->buffer, _IOFBF, BUFFER_SIZE);
+    return NULL;
+}
+
+/* Appends the 'size' bytes at 'data' to 'output'. */
+char *
+output_file_write(struct output_file *output, const void *data, size_t size)
+{
+    return fwrite_unlocked(data, 1, size, output->file) == size
+               ? NULL
+               : write_error(output);
 }
 
 /* Returns false, with errno set, if anything written to 'file' is lost. */
@@ -120,6 +136,7 @@ output_file_close(struct output_file *output, bool keep)
         }
         fatal_signal_remove_file_to_unlink(output->temporary);
     }
+    free(output->buffer);
     free(output->temporary);
     free(output->path);
     return error;

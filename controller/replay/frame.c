@@ -8,37 +8,32 @@
 #include "learn/link.h"
 #include "replay/truncation.h"
 
-/* Builds 'frame' from the packet in 'block', with an Ethernet header in place
- * of any other link header, and extracts its flow key. */
+/* Points 'frame' to a copy of the packet in 'block', with an Ethernet header
+ * in place of any other link header. */
 static void
 compose(struct frame *frame, const struct block *block,
         const struct link *link)
 {
-    struct dp_packet *packet = &frame->packet;
+    struct ofpbuf *copy = &frame->copy;
 
-    /* The 2 bytes align the IP header. */
-    dp_packet_clear(packet);
-    dp_packet_reserve(packet, 2);
     if (frame->frame_ofs) {
         struct eth_header eth = {
             .eth_dst = ETH_ADDR_C(02, 00, 00, 00, 00, 02),
             .eth_src = ETH_ADDR_C(02, 00, 00, 00, 00, 01),
             .eth_type = htons(link_get_ethertype(link, block->packet))};
 
-        dp_packet_put(packet, &eth, sizeof eth);
+        ofpbuf_put(copy, &eth, sizeof eth);
     }
-    dp_packet_put(packet, block->packet + link->header_size,
-                  block->captured - link->header_size);
-    frame->captured = dp_packet_size(packet);
-    dp_packet_put_zeros(packet, block->length - block->captured);
-
-    pkt_metadata_init(&packet->md, 0);
-    flow_extract(packet, &frame->flow);
+    ofpbuf_put(copy, block->packet + link->header_size,
+               block->captured - link->header_size);
+    frame->captured = copy->size;
+    ofpbuf_put_zeros(copy, block->length - block->captured);
+    dp_packet_use_const(&frame->packet, copy->data, copy->size);
 }
 
 /* Fills in 'frame' from the packet in 'block', whose link type must be
- * supported.  Returns SKIP_NONE,
- * or the reason not to send the frame through the switch. */
+ * supported.  'frame' lasts as long as the bytes of 'block' do.  Returns
+ * SKIP_NONE, or the reason not to mark the frame. */
 enum skip
 frame_from_block(struct frame *frame, const struct block *block,
                  const struct policy *policy)
@@ -57,7 +52,15 @@ frame_from_block(struct frame *frame, const struct block *block,
         return SKIP_TOO_LONG;
     }
 
-    compose(frame, block, link);
+    /* Open vSwitch reads headers in aligned 16-bit words. */
+    frame->copy.size = 0;
+    if (frame->frame_ofs || is_truncated || (uintptr_t) block->packet % 2) {
+        compose(frame, block, link);
+    } else {
+        dp_packet_use_const(&frame->packet, block->packet, block->captured);
+    }
+    flow_extract(&frame->packet, &frame->flow);
+
     if (is_truncated && frame->packet.l3_ofs > frame->captured) {
         return SKIP_SNAPPED;
     }
@@ -75,12 +78,16 @@ frame_from_block(struct frame *frame, const struct block *block,
     return SKIP_NONE;
 }
 
-/* Copies the bytes of 'frame' back to the 'block' that it came from, without
- * any made-up headers.  Returns true if that changes the block. */
+/* Passes the changes to 'frame' on to the 'block' that it came from.  Returns
+ * false if they are all in made-up bytes. */
 bool
 frame_to_block(const struct frame *frame, struct block *block)
 {
-    const uint8_t *from = dp_packet_data(&frame->packet);
+    if (!frame->copy.size) {
+        return true;
+    }
+
+    const uint8_t *from = frame->copy.data;
     uint8_t *to = block->pdu ? block->pdu : block->packet + frame->block_ofs;
     size_t ofs = frame->frame_ofs + (block->pdu ? block->pdu_ofs : 0);
     size_t size = frame->captured - ofs;
@@ -88,4 +95,10 @@ frame_to_block(const struct frame *frame, struct block *block)
 
     memcpy(to, from + ofs, size);
     return changed;
+}
+
+void
+frame_destroy(struct frame *frame)
+{
+    ofpbuf_uninit(&frame->copy);
 }

@@ -5,7 +5,7 @@
 #include "replay/local-datapath.h"
 
 #include "ovs-ext/userspace/in-process.h"
-#include "policy/interpreter.h"
+#include "policy/decision.h"
 
 #define MSEC_PER_TICK (1000 / REFLECT_TICKS_PER_SEC)
 
@@ -105,34 +105,42 @@ local_datapath_set_clock(uint64_t msec)
     reflect_table_set_clock(msec);
 }
 
-/* Creates the reflective rules that the switch creates for 'packet', which has
- * the key 'flow' and arrives on 'port'. */
-void
-local_datapath_reflect(const struct policy *policy,
-                       const struct dp_packet *packet, const struct flow *flow,
-                       const char *port)
+/* Gives 'packet' the outer DSCP and the reflective rule of 'd', and does to it
+ * whatever else 'mark' says. */
+static void
+execute(const struct policy *policy, const struct decision *d,
+        struct mark_dscp *mark, struct dp_packet *packet)
 {
-    struct verdict v;
+    struct dp_packet_batch batch;
 
-    policy_classify(policy, flow, port, &v);
-    if (v.skip || !verdict_is_reflective(&v)) {
-        return;
+    mark->outer = (struct dscp_mark) {DSCP_SET, d->leaving[OUTER]};
+    mark->bridge = BRIDGE_ID_NONE;
+    if (d->reflect) {
+        mark->reflect = policy->profile->reflection;
+        mark->reflect.op = d->reflect;
+        mark->reflect.signalled = d->is_signalled;
     }
-    policy_decide(policy, &v);
-    if (v.reflect) {
-        struct mark_dscp mark = {.outer = {DSCP_SET, v.leaving[OUTER]},
-                                 .bridge = BRIDGE_ID_NONE,
-                                 .reflect = policy->profile->reflection};
-        struct dp_packet_batch batch;
+    dp_packet_batch_init_packet(&batch, packet);
+    mark_dscp_execute(&batch, mark);
+    dp_packet_batch_destroy(&batch);
 
-        mark.reflect.op = v.reflect;
-        mark.reflect.signalled = v.dnns[0]->reflective == REFLECTIVE_SIGNALLED;
-        dp_packet_batch_init_packet(&batch, dp_packet_clone(packet));
-        mark_dscp_execute(&batch, &mark);
-        dp_packet_delete_batch(&batch, true);
-
-        /* Frees the rules that have ended. */
+    /* Frees the rules that have ended. */
+    if (d->reflect) {
         ovsrcu_quiesce();
+    }
+}
+
+/* Creates the reflective rules that 'd' asks for, but leaves 'packet' as it
+ * is. */
+void
+local_datapath_reflect(const struct policy *policy, const struct decision *d,
+                       const struct dp_packet *packet)
+{
+    if (d->reflect) {
+        struct dp_packet *copy = dp_packet_clone(packet);
+
+        execute(policy, d, &(struct mark_dscp) {.count = 0}, copy);
+        dp_packet_delete(copy);
     }
 }
 
@@ -142,12 +150,10 @@ local_datapath_count_rules(void)
     return reflect_table_get_stats(BRIDGE_ID_NONE);
 }
 
-/* Returns why the datapath would not write the inner IP header of 'packet', or
- * NULL if it would.  'packet' must have such a header. */
-const char *
-local_datapath_check_inner(const struct dp_packet *packet)
+/* 'packet' must have an inner IP header. */
+static struct ip_ref
+find_inner(const struct dp_packet *packet, struct ip_ref outer)
 {
-    struct ip_ref outer = headers_find_outer(packet);
     struct gtpu_message msg;
     struct encap encap;
 
@@ -157,11 +163,92 @@ local_datapath_check_inner(const struct dp_packet *packet)
     } else {
         headers_find_encap(packet, outer, &encap);
     }
+    return (struct ip_ref) {CONST_CAST(uint8_t *, encap.payload),
+                            encap.version};
+}
 
-    enum inner_guard guard = headers_guard_inner(
-        packet, outer,
-        (struct ip_ref) {CONST_CAST(uint8_t *, encap.payload), encap.version});
+/* Returns why the datapath would not write the inner IP header of 'packet', or
+ * NULL if it would.  'packet' must have such a header. */
+const char *
+local_datapath_check_inner(const struct dp_packet *packet)
+{
+    struct ip_ref outer = headers_find_outer(packet);
+    enum inner_guard guard =
+        headers_guard_inner(packet, outer, find_inner(packet, outer));
+
     return guard == INNER_UNDER_AH       ? "the outer AH covers it"
            : guard == INNER_BAD_CHECKSUM ? "its checksum is wrong"
                                          : NULL;
+}
+
+/* Sets 'd->leaving' to the DSCPs that 'packet' has now. */
+void
+local_datapath_read_dscps(const struct dp_packet *packet, struct decision *d)
+{
+    struct ip_ref ip = headers_find_outer(packet);
+
+    d->leaving[OUTER] = gtpu_ip_dscp(ip.header, ip.version);
+    if (d->arrived[INNER] != NO_HEADER) {
+        ip = find_inner(packet, ip);
+        d->leaving[INNER] = gtpu_ip_dscp(ip.header, ip.version);
+    }
+}
+
+/* Returns what a switch does about the other fragments of a packet's datagram.
+ * It follows only the datagrams that the policy looks at. */
+static enum fragment_op
+get_fragment_op(const struct policy *policy, const struct decision *d,
+                uint8_t nw_frag)
+{
+    if (nw_frag & FLOW_NW_FRAG_LATER) {
+        return FRAGMENTS_FOLLOW;
+    }
+    if (!d->is_classified) {
+        return d->skip == SKIP_NOT_G_PDU ? FRAGMENTS_REMEMBER
+                                         : FRAGMENTS_FORGET;
+    }
+    return d->traffic != TRAFFIC_IP || policy->needs.traffic & TRAFFIC_OF_IP
+               ? FRAGMENTS_REMEMBER
+               : FRAGMENTS_FORGET;
+}
+
+/* Sets the priority in the outermost tag of 'packet', unless the tag has that
+ * already.  Like a switch, clears the DEI bit.  Returns true if it did. */
+static bool
+set_vlan_priority(struct dp_packet *packet, uint8_t priority)
+{
+    struct vlan_eth_header *header = dp_packet_data(packet);
+
+    if (vlan_tci_to_pcp(header->veth_tci) == priority) {
+        return false;
+    }
+    header->veth_tci &= htons(VLAN_VID_MASK);
+    header->veth_tci |= htons(priority << VLAN_PCP_SHIFT);
+    return true;
+}
+
+/* Does to 'packet' what 'd' says, and corrects 'd->leaving' where the result
+ * is another.  'nw_frag' is that of the packet's flow, or 0 to ignore
+ * fragments. Returns true if 'packet' has changed. */
+bool
+local_datapath_mark(const struct policy *policy, struct decision *d,
+                    uint8_t nw_frag, struct dp_packet *packet)
+{
+    struct mark_dscp mark = {
+        .fragments = nw_frag ? get_fragment_op(policy, d, nw_frag) : 0};
+
+    if (d->leaving[INNER] != d->arrived[INNER]) {
+        if (local_datapath_check_inner(packet)) {
+            d->leaving[INNER] = d->arrived[INNER];
+        } else {
+            mark.inner = (struct dscp_mark) {DSCP_SET, d->leaving[INNER]};
+        }
+    }
+    execute(policy, d, &mark, packet);
+    if (mark.fragments == FRAGMENTS_FOLLOW) {
+        local_datapath_read_dscps(packet, d);
+    }
+    return (d->vlan_priority != DSCP_MAP_KEEP
+            && set_vlan_priority(packet, d->vlan_priority))
+           || memcmp(d->leaving, d->arrived, sizeof d->leaving) != 0;
 }

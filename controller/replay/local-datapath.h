@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The userspace datapath's tables, kept in this process.
+/* The userspace datapath's tables and marking, run in this process.
  *
- * With the sessions and reflective rules of a capture in them, flow_extract()
- * gives each packet the key that it has in a switch.  That key explains why
- * the switch marks the packet as it does. */
+ * With the sessions and reflective rules of a capture in the tables,
+ * flow_extract() gives each packet the key that it has in a switch.  The
+ * policy decides by that key. */
 
 #ifndef REPLAY_LOCAL_DATAPATH_H
 #define REPLAY_LOCAL_DATAPATH_H 1
@@ -12,6 +12,7 @@
 #include "qosmap/reflect.h"
 #include "qosmap/session.h"
 
+struct decision;
 struct dp_packet;
 struct flow;
 struct gtpu_key;
@@ -55,12 +56,15 @@ struct rule_clock {
 bool rule_clock_advance(struct rule_clock *, long long int usec);
 
 void local_datapath_set_clock(uint64_t msec);
-void local_datapath_reflect(const struct policy *, const struct dp_packet *,
-                            const struct flow *, const char *port);
+void local_datapath_reflect(const struct policy *, const struct decision *,
+                            const struct dp_packet *);
 struct reflect_stats local_datapath_count_rules(void);
 
 /* Marking. */
 
+bool local_datapath_mark(const struct policy *, struct decision *,
+                         uint8_t nw_frag, struct dp_packet *);
+void local_datapath_read_dscps(const struct dp_packet *, struct decision *);
 const char *local_datapath_check_inner(const struct dp_packet *);
 
 #endif /* replay/local-datapath.h */

@@ -14,6 +14,7 @@
 #include "openvswitch/json.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/poll-loop.h"
+#include "ovs-ext/common/replay-stream.h"
 #include "profile/profile.h"
 #include "profile/rule.h"
 #include "replay/sandbox.h"
@@ -79,8 +80,7 @@ configure(struct sandbox *sandbox, const char *name, ofp_port_t port)
         "--", "set", "Bridge", BRIDGE, "datapath_type=dummy",
               "fail_mode=secure",
         "--", "add-port", BRIDGE, p,
-        "--", "set", "Interface", p, "type=dummy", "mtu_request=65535",
-              "options:pstream=punix:port.sock", number,
+        "--", "set", "Interface", p, "type=replay", number,
         NULL};
     /* clang-format on */
     char *error = sandbox_run(sandbox, argv);
@@ -93,11 +93,15 @@ static char *
 start_switch(struct sandbox *sandbox)
 {
     /* Nothing here may touch the kernel's switch, devices or routes. */
-    static const char *const serve[] = {
-        "ovs-vswitchd",       QUIET,
-        "--unixctl=ctl.sock", "--enable-dummy=override",
-        "--disable-system",   "--disable-system-route",
-        "unix:db.sock",       NULL};
+    static const char *const serve[] = {"ovs-vswitchd",
+                                        QUIET,
+                                        "--unixctl=ctl.sock",
+                                        "--enable-dummy=override",
+                                        "--disable-system",
+                                        "--disable-system-route",
+                                        "--dummy-numa=0",
+                                        "unix:db.sock",
+                                        NULL};
 
     return sandbox_start(sandbox, serve, BRIDGE ".mgmt");
 }
@@ -175,9 +179,9 @@ private_switch_start(struct private_switch *sw, const struct loaded *loaded,
     struct session_writer *writer;
     error = add_flows(sw->bridge, loaded->programs, &writer);
     sw->sync = session_sync_create(sw->bridge, writer, tunnels, NULL, NULL);
-    error = error ? error : private_switch_set_clock(sw, 0);
-    error = error ? error : private_switch_update(sw);
-    return error ? error : open_stream(sw, "port.sock", &sw->stream);
+    error = error ? error : open_stream(sw, REPLAY_SOCKET, &sw->stream);
+    private_switch_set_clock(sw, 0);
+    return error ? error : private_switch_update(sw);
 }
 
 void
@@ -187,19 +191,84 @@ private_switch_stop(struct private_switch *sw)
     session_sync_destroy(sw->sync);
     free(sw->bridge);
     stream_close(sw->stream);
+    ofpbuf_uninit(&sw->out);
+    ofpbuf_uninit(&sw->in);
     if (sw->sandbox) {
         sandbox_clear(sw->sandbox);
     }
 }
 
-/* Sends the pending changes of tunnels to the switch, and waits until it has
- * applied them.  The changes may or may not affect frames that have yet to
- * return. */
+/* Writes to the port and reads from it, as far as that takes no waiting.
+ * Returns false if the connection has ended. */
+static bool
+exchange(struct private_switch *sw)
+{
+    int n = stream_send(sw->stream, sw->out.data, sw->out.size);
+
+    if (n > 0) {
+        ofpbuf_pull(&sw->out, n);
+    } else if (n && n != -EAGAIN) {
+        return false;
+    }
+    replay_stream_make_room(&sw->in, REPLAY_READ_SIZE);
+    n = stream_recv(sw->stream, ofpbuf_tail(&sw->in), REPLAY_READ_SIZE);
+    sw->in.size += MAX(n, 0);
+    return n > 0 || n == -EAGAIN;
+}
+
+/* Waits for the next record from the port. */
+static char *
+recv_record(struct private_switch *sw, const void **record, uint16_t *size)
+{
+    long long int deadline = 0;
+
+    while (!(*record = replay_stream_pull(&sw->in, size))) {
+        if (!deadline) {
+            deadline = time_msec() + TIMEOUT_MSEC;
+        } else if (time_msec() >= deadline) {
+            return sandbox_failure(sw->sandbox, "does not return a packet");
+        } else {
+            if (sw->out.size) {
+                stream_send_wait(sw->stream);
+            }
+            stream_recv_wait(sw->stream);
+            poll_timer_wait_until(deadline);
+            poll_block();
+        }
+        if (!exchange(sw)) {
+            return sandbox_failure(sw->sandbox, "has stopped");
+        }
+    }
+    return NULL;
+}
+
+/* Waits until the switch has taken the time that was set last.  Every frame
+ * must have returned. */
+static char *
+await_clock(struct private_switch *sw)
+{
+    char *error = NULL;
+
+    for (; !error && sw->n_clocks; sw->n_clocks--) {
+        const void *record;
+        uint16_t size;
+
+        error = recv_record(sw, &record, &size);
+    }
+    return error;
+}
+
+/* Waits until the switch has the time that was set last, and then the pending
+ * changes of tunnels.  Every frame must have returned. */
 char *
 private_switch_update(struct private_switch *sw)
 {
     long long int deadline = time_msec() + TIMEOUT_MSEC;
+    char *error = await_clock(sw);
 
+    if (error) {
+        return error;
+    }
     for (session_sync_run(sw->sync, true); !session_sync_is_current(sw->sync);
          session_sync_run(sw->sync, true)) {
         if (session_sync_error(sw->sync) || time_msec() >= deadline) {
@@ -212,34 +281,17 @@ private_switch_update(struct private_switch *sw)
     return NULL;
 }
 
-/* Runs the ovs-appctl 'command' with the array 'args', which it frees. Returns
- * the output, for the caller to free, or NULL on failure. */
-static char *
-run_command(struct private_switch *sw, const char *command, struct json *args)
-{
-    char *output;
-
-    control_call(sw->control, command, args, TIMEOUT_MSEC, &output, NULL);
-    return output;
-}
-
-/* Sets the clock by which the switch ages its reflective rules.  Every frame
- * that was sent must have returned. */
-char *
+/* Sets the clock by which the switch ages its reflective rules, for the frames
+ * that are sent from now on. */
+void
 private_switch_set_clock(struct private_switch *sw, uint64_t msec)
 {
-    struct json *arg = json_string_create_nocopy(xasprintf("%" PRIu64, msec));
-    char *output =
-        run_command(sw, "reflect/set-clock", json_array_create_1(arg));
-    char *error =
-        output ? NULL : sandbox_failure(sw->sandbox, "does not take the time");
-
-    free(output);
-    return error;
+    replay_stream_put(&sw->out, &msec, REPLAY_CLOCK_SIZE);
+    sw->n_clocks++;
 }
 
 /* Stores the counts of the switch's reflective rules in '*stats'.  The profile
- * must use reflective QoS. */
+ * must use reflective QoS, and every frame must have returned. */
 char *
 private_switch_count_rules(struct private_switch *sw,
                            struct reflect_stats *stats)
@@ -247,69 +299,47 @@ private_switch_count_rules(struct private_switch *sw,
     struct bridge bridge;
     char *error = bridge_open(&bridge, sw->bridge);
 
+    error = error ? error : await_clock(sw);
     error = error ? error : bridge_do(&bridge, JOB_COUNT);
     *stats = bridge.reflections;
     bridge_destroy(&bridge);
     return error;
 }
 
-/* Sends or receives, as 'which' says, all 'size' bytes at 'data'. */
-static char *
-transfer(struct private_switch *sw, enum stream_wait_type which, void *data,
-         size_t size)
+/* Queues 'packet' for the switch.  private_switch_recv() sends the queue when
+ * it runs out of frames. */
+void
+private_switch_send(struct private_switch *sw, const struct dp_packet *packet)
 {
-    long long int deadline = time_msec() + TIMEOUT_MSEC;
-
-    for (size_t done = 0; done < size;) {
-        char *rest = (char *) data + done;
-        int n = which == STREAM_SEND
-                    ? stream_send(sw->stream, rest, size - done)
-                    : stream_recv(sw->stream, rest, size - done);
-
-        if (n > 0) {
-            done += n;
-        } else if (n != -EAGAIN) {
-            return sandbox_failure(sw->sandbox, "has stopped");
-        } else if (time_msec() >= deadline) {
-            return sandbox_failure(sw->sandbox, "does not return a packet");
-        } else {
-            stream_wait(sw->stream, which);
-            poll_timer_wait_until(deadline);
-            poll_block();
-        }
-    }
-    return NULL;
-}
-
-/* Sends 'packet' into the switch.  On the socket, each frame follows its
- * 16-bit length. */
-char *
-private_switch_send(struct private_switch *sw, struct dp_packet *packet)
-{
-    ovs_be16 size = htons(dp_packet_size(packet));
-
-    dp_packet_push(packet, &size, sizeof size);
-
-    char *error = transfer(sw, STREAM_SEND, dp_packet_data(packet),
-                           dp_packet_size(packet));
-    dp_packet_pull(packet, sizeof size);
-    return error;
+    replay_stream_put(&sw->out, dp_packet_data(packet),
+                      dp_packet_size(packet));
 }
 
 /* Receives the next frame into 'packet', which must be the oldest packet that
- * was sent and has not yet returned. */
+ * was sent and has not yet returned.  Stores in '*changed' whether the switch
+ * has changed it. */
 char *
-private_switch_recv(struct private_switch *sw, struct dp_packet *packet)
+private_switch_recv(struct private_switch *sw, struct dp_packet *packet,
+                    bool *changed)
 {
-    ovs_be16 size;
-    char *error = transfer(sw, STREAM_RECV, &size, sizeof size);
+    const void *frame;
+    uint16_t size;
 
-    if (!error && ntohs(size) != dp_packet_size(packet)) {
-        error = sandbox_failure(sw->sandbox, "has lost a packet");
+    do {
+        char *error = recv_record(sw, &frame, &size);
+
+        if (error) {
+            return error;
+        }
+        sw->n_clocks -= size == REPLAY_CLOCK_SIZE;
+    } while (size == REPLAY_CLOCK_SIZE);
+
+    if (size != dp_packet_size(packet)) {
+        return sandbox_failure(sw->sandbox, "has lost a packet");
     }
-    return error ? error
-                 : transfer(sw, STREAM_RECV, dp_packet_data(packet),
-                            dp_packet_size(packet));
+    *changed = memcmp(dp_packet_data(packet), frame, size) != 0;
+    memcpy(dp_packet_data(packet), frame, size);
+    return NULL;
 }
 
 /* Stores in '*trace', for the caller to free, the flows that 'packet' hits. */
@@ -327,6 +357,7 @@ private_switch_trace(struct private_switch *sw, const struct dp_packet *packet,
     struct json *args = json_array_create_3(
         json_string_create(BRIDGE), json_string_create_nocopy(in_port),
         json_string_create_nocopy(ds_steal_cstr(&hex)));
-    *trace = run_command(sw, "ofproto/trace", args);
+    control_call(sw->control, "ofproto/trace", args, TIMEOUT_MSEC, trace,
+                 NULL);
     return *trace ? NULL : sandbox_failure(sw->sandbox, "gives no trace");
 }

@@ -4,29 +4,36 @@
 
 #include "replay/replay.h"
 
-#include <errno.h>
-
 #include "fatal-signal.h"
 #include "ovs-ext/common/encap-parse.h"
-#include "policy/interpreter.h"
+#include "policy/decision.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
+
+/* How many blocks may wait for the switch. */
+#define WINDOW 128
 
 /* A block on its way from the input to the output. */
 struct slot {
     struct block block;
     struct frame frame;
-    enum skip skip; /* With SKIP_NONE, the switch has the packet. */
+    enum skip skip; /* With SKIP_NONE, the packet is to be marked. */
+    struct decision decision;
+    bool changed;
 };
 
 struct run {
     const struct replay *replay;
+    const struct policy *policy;
     struct summary *summary;
-    struct private_switch sw;
+    struct decider *decider;
     struct rule_clock clock;
+    struct private_switch sw; /* Only if the replay 'uses_switch'. */
 
-    struct slot slots[PRIVATE_SWITCH_WINDOW];
+    /* Without a switch, each block is written before the next is read. */
+    struct slot slots[WINDOW];
+    size_t mask; /* One less than the number of slots in use. */
     uint64_t n_read;
     uint64_t n_written;
 };
@@ -42,161 +49,167 @@ may_be_overridden(const struct flow *flow)
            || key->session_guarantee == GUARANTEE_LOST;
 }
 
-/* Adds 'frame' to the summary.  Its packet is back from the switch, but its
- * flow key still describes the packet as it went in.  'has_outer' is false if
- * the capture lacks its outer header. */
-static void
-count_frame(struct run *run, struct frame *frame, bool has_outer, bool changed)
+/* Returns why the packet in 'slot', which is unchanged, counts as skipped, if
+ * it does. */
+static enum skip
+find_skip(const struct policy *policy, const struct slot *slot)
 {
-    const struct replay *replay = run->replay;
-    const struct policy *policy = replay->loaded->policy;
-    const struct target_class *target = replay->loaded->target;
-    struct verdict v;
-    struct flow after;
+    const struct decision *d = &slot->decision;
 
-    if (!has_outer && !changed) {
+    if (d->arrived[INNER] == NO_HEADER
+        && !(policy->needs.traffic & (1U << d->traffic))
+        && !may_be_overridden(&slot->frame.flow)) {
+        return d->traffic >= TRAFFIC_IP ? SKIP_NOT_GTPU : SKIP_NOT_G_PDU;
+    }
+    return d->skip;
+}
+
+/* Adds the marked packet in 'slot' to the summary. */
+static void
+count_packet(struct run *run, const struct slot *slot)
+{
+    const struct decision *d = &slot->decision;
+    bool has_outer = !slot->block.pdu;
+
+    if (!has_outer && !slot->changed) {
         summary_skip(run->summary, SKIP_NO_IP_HEADER);
         return;
     }
-    if (target->reduce_to_outer) {
-        target->reduce_to_outer(&frame->flow);
-    }
+    summary_add_source(run->summary, d->source);
 
-    /* Searching the profile's rules is slow, so do it only where the result
-     * can change the summary. */
-    policy_classify(policy, &frame->flow, replay->port, &v);
-    if (!v.skip && may_be_overridden(&frame->flow)) {
-        policy_decide(policy, &v);
-        if (verdict_agrees(&v, OUTER)) {
-            summary_add_source(run->summary, v.choices[0][OUTER].source);
-        }
-    } else if (!changed && !v.skip && v.arrived[INNER] == NO_HEADER) {
-        if (policy->needs.traffic & (1U << v.traffic)) {
-            policy_decide(policy, &v);
-        } else {
-            v.skip = v.traffic >= TRAFFIC_IP ? SKIP_NOT_GTPU : SKIP_NOT_G_PDU;
-        }
-    }
-    if (v.skip && !changed) {
-        summary_skip(run->summary, v.skip);
+    enum skip skip = slot->changed ? SKIP_NONE : find_skip(run->policy, slot);
+    if (skip) {
+        summary_skip(run->summary, skip);
         return;
     }
 
-    flow_extract(&frame->packet, &after);
     struct summary_key key = {
-        .traffic = v.skip ? SUMMARY_LATER_FRAGMENT : v.traffic,
-        .direction = v.skip ? DIRECTION_UNKNOWN : v.direction,
-        .qi = v.qos.qi,
-        .dscp = {{v.arrived[OUTER], after.nw_tos >> 2},
-                 {v.arrived[INNER], v.arrived[INNER] != NO_HEADER
-                                        ? after.gtpu.ip_dscp
-                                        : NO_HEADER}}};
-    if (!has_outer) {
-        key.dscp[OUTER].before = key.dscp[OUTER].after = NO_HEADER;
-    }
-    summary_add(run->summary, &key, changed);
+        .traffic = d->is_classified ? d->traffic : SUMMARY_LATER_FRAGMENT,
+        .direction = d->direction,
+        .qi = d->qi,
+        .dscp = {{has_outer ? d->arrived[OUTER] : NO_HEADER,
+                  has_outer ? d->leaving[OUTER] : NO_HEADER},
+                 {d->arrived[INNER], d->leaving[INNER]}}};
+    summary_add(run->summary, &key, slot->changed);
 }
 
-/* Writes the oldest pending block to the output, once the switch has returned
- * its packet. */
+/* Waits for the switch to return the packet in 'slot'.  The summary is to show
+ * the DSCPs that the switch gave it, whatever the decision was. */
+static char *
+recv_packet(struct run *run, struct slot *slot)
+{
+    struct dp_packet *packet = &slot->frame.packet;
+    char *error = private_switch_recv(&run->sw, packet, &slot->changed);
+
+    local_datapath_read_dscps(packet, &slot->decision);
+    return error;
+}
+
+/* Writes the oldest pending block to the output. */
 static char *
 write_block(struct run *run)
 {
-    struct slot *slot = &run->slots[run->n_written++ % PRIVATE_SWITCH_WINDOW];
+    struct slot *slot = &run->slots[run->n_written++ & run->mask];
     struct block *block = &slot->block;
 
     if (block->packet && slot->skip) {
         summary_skip(run->summary, slot->skip);
     } else if (block->packet) {
-        char *error = private_switch_recv(&run->sw, &slot->frame.packet);
+        char *error = run->replay->uses_switch ? recv_packet(run, slot) : NULL;
 
         if (error) {
             return error;
         }
-        count_frame(run, &slot->frame, !block->pdu,
-                    frame_to_block(&slot->frame, block));
+        slot->changed = slot->changed && frame_to_block(&slot->frame, block);
+        count_packet(run, slot);
     }
-
-    if (fwrite(block->data, 1, block->size, run->replay->out) != block->size) {
-        return xasprintf("%s: cannot write it (%s)", run->replay->out_name,
-                         ovs_strerror(errno));
-    }
-    return NULL;
+    return output_file_write(run->replay->out, block->data, block->size);
 }
 
-/* Writes all pending blocks except the one read last, so that the switch holds
- * no frame. */
-static char *
-drain(struct run *run)
-{
-    char *error = NULL;
-
-    while (!error && run->n_written + 1 < run->n_read) {
-        error = write_block(run);
-    }
-    return error;
-}
-
-/* Sends the newly learned sessions to the switch, if there are any. */
+/* Sends the newly learned sessions to the switch, if there are any, once it
+ * has returned the packets before the one that was read last. */
 static char *
 update_sessions(struct run *run)
 {
+    char *error = NULL;
+
     if (session_sync_is_current(run->sw.sync)) {
         return NULL;
     }
-
-    char *error = drain(run);
+    while (!error && run->n_written + 1 < run->n_read) {
+        error = write_block(run);
+    }
     return error ? error : private_switch_update(&run->sw);
 }
 
-/* Advances the reflective rules, in the switch and in this process, to the
- * time of 'block'.  Each change of a session is sent at once, because a
- * session loses its rules when it ends, even if it is back before its next
- * packet. */
+/* Advances the reflective rules to the time of 'block'.  Each change of a
+ * session goes to the switch at once, because a session loses its rules when
+ * it ends, even if it is back before its next packet. */
 static char *
 update_rules(struct run *run, const struct block *block)
 {
-    char *error = update_sessions(run);
+    bool uses_switch = run->replay->uses_switch;
+    char *error = uses_switch ? update_sessions(run) : NULL;
 
     if (!error && rule_clock_advance(&run->clock, block->usec)) {
-        error = drain(run);
         local_datapath_set_clock(run->clock.msec);
-        error = error ? error
-                      : private_switch_set_clock(&run->sw, run->clock.msec);
+        if (uses_switch) {
+            private_switch_set_clock(&run->sw, run->clock.msec);
+        }
     }
     return error;
 }
 
-/* Hands the packet in 'slot' to the switch, unless it is to be skipped. */
+/* Hands the packet in 'slot' to the switch.  The summary needs the reflective
+ * rules in this process too. */
 static char *
 send_packet(struct run *run, struct slot *slot)
 {
-    const struct policy *policy = run->replay->loaded->policy;
     const struct gtpu_key *key = &slot->frame.flow.gtpu;
+    char *error = key->valid || encap_is_clear(key->encap_type)
+                      ? update_sessions(run)
+                      : NULL;
 
-    capture_learner_input(run->replay->learning, &slot->block);
+    local_datapath_reflect(run->policy, &slot->decision, &slot->frame.packet);
+    private_switch_send(&run->sw, &slot->frame.packet);
+    return error;
+}
 
-    char *error =
-        policy->profile->reflects ? update_rules(run, &slot->block) : NULL;
-    slot->skip = frame_from_block(&slot->frame, &slot->block, policy);
+/* Learns from the packet in 'slot', and marks it or has the switch mark it. */
+static char *
+take_packet(struct run *run, struct slot *slot)
+{
+    const struct replay *replay = run->replay;
+    const struct target_class *target = replay->loaded->target;
+    struct flow *flow = &slot->frame.flow;
+
+    capture_learner_input(replay->learning, &slot->block);
+
+    char *error = run->policy->profile->reflects
+                      ? update_rules(run, &slot->block)
+                      : NULL;
+    slot->skip = frame_from_block(&slot->frame, &slot->block, run->policy);
     if (error || slot->skip) {
         return error;
     }
-    if (policy->profile->reflects) {
-        local_datapath_reflect(policy, &slot->frame.packet, &slot->frame.flow,
-                               run->replay->port);
-    } else if (key->valid || encap_is_clear(key->encap_type)) {
-        error = update_sessions(run);
+    if (target->reduce_to_outer) {
+        target->reduce_to_outer(flow);
     }
-    return error ? error : private_switch_send(&run->sw, &slot->frame.packet);
+    slot->decision = decider_run(run->decider, flow);
+    if (replay->uses_switch) {
+        return send_packet(run, slot);
+    }
+    slot->changed = local_datapath_mark(
+        run->policy, &slot->decision,
+        target->reduce_to_outer ? 0 : flow->nw_frag, &slot->frame.packet);
+    return NULL;
 }
 
-/* Reads a block and hands its packet to the switch.  Sets '*done' at the end
- * of the file. */
+/* Reads a block and takes its packet.  Sets '*done' at the end of the file. */
 static char *
 read_block(struct run *run, bool *done)
 {
-    struct slot *slot = &run->slots[run->n_read % PRIVATE_SWITCH_WINDOW];
+    struct slot *slot = &run->slots[run->n_read & run->mask];
     struct block *block = &slot->block;
     char *error = capture_read_block(run->replay->in, block);
 
@@ -207,10 +220,10 @@ read_block(struct run *run, bool *done)
 
     *done = !block->size;
     run->n_read += !*done;
-    return block->packet ? send_packet(run, slot) : NULL;
+    return block->packet ? take_packet(run, slot) : NULL;
 }
 
-/* Starts the switch, and copies all blocks from the input to the output. */
+/* Copies all blocks from the input to the output. */
 static char *
 pump(struct run *run)
 {
@@ -219,22 +232,32 @@ pump(struct run *run)
 
     /* The first block is the file's header: a wrong file fails early. */
     char *error = read_block(run, &done);
-    error =
-        error ? error
-              : private_switch_start(&run->sw, replay->loaded,
+    if (!error && replay->uses_switch) {
+        error = private_switch_start(&run->sw, replay->loaded,
                                      &replay->learning->tunnels, replay->port);
+    }
 
     while (!error && (!done || run->n_written < run->n_read)) {
-        if (!done && run->n_read - run->n_written < PRIVATE_SWITCH_WINDOW) {
+        if (!done && run->n_read - run->n_written <= run->mask) {
             error = read_block(run, &done);
         } else {
             error = write_block(run);
         }
     }
-    run->summary->reflects = replay->loaded->profile->reflects;
-    return error || !run->summary->reflects
-               ? error
-               : private_switch_count_rules(&run->sw, &run->summary->rules);
+    return error;
+}
+
+static char *
+count_rules(struct run *run)
+{
+    struct summary *summary = run->summary;
+
+    summary->reflects = true;
+    if (run->replay->uses_switch) {
+        return private_switch_count_rules(&run->sw, &summary->rules);
+    }
+    summary->rules = local_datapath_count_rules();
+    return NULL;
 }
 
 /* Copies the input to the output, marked, and counts its packets in 'summary'.
@@ -245,19 +268,23 @@ replay_run(const struct replay *replay, struct summary *summary)
     struct run *run = xzalloc_cacheline(sizeof *run);
 
     run->replay = replay;
+    run->policy = replay->loaded->policy;
     run->summary = summary;
-    for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
-        dp_packet_init(&run->slots[i].frame.packet, 0);
-    }
+    run->decider = decider_create(run->policy, replay->port);
+    run->mask = replay->uses_switch ? WINDOW - 1 : 0;
     local_datapath_init();
 
     char *error = pump(run);
+    if (!error && run->policy->profile->reflects) {
+        error = count_rules(run);
+    }
 
     private_switch_stop(&run->sw);
-    for (size_t i = 0; i < PRIVATE_SWITCH_WINDOW; i++) {
-        dp_packet_uninit(&run->slots[i].frame.packet);
+    for (size_t i = 0; i < WINDOW; i++) {
+        frame_destroy(&run->slots[i].frame);
         block_destroy(&run->slots[i].block);
     }
+    decider_destroy(run->decider);
     free_cacheline(run);
     return error;
 }

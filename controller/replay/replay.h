@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Marks the packets of a capture by sending them through a private switch. */
+/* Marks the packets of a capture, in this process or in a private switch.  The
+ * two give the same bytes. */
 
 #ifndef REPLAY_REPLAY_H
 #define REPLAY_REPLAY_H 1
 
-#include <stdio.h>
-
+#include "lib/output-file.h"
 #include "replay/capture-learner.h"
 #include "replay/summary.h"
 #include "targets/load.h"
@@ -15,10 +15,10 @@ struct replay {
     const struct loaded *loaded;
     struct capture_learner *learning;
     const char *port; /* From port_normalize(), or NULL for an unnamed port. */
+    bool uses_switch;
 
     struct capture *in; /* With one file. */
-    FILE *out;
-    const char *out_name;
+    struct output_file *out;
 };
 
 char *replay_run(const struct replay *,

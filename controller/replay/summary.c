@@ -39,9 +39,13 @@ summary_destroy(struct summary *summary)
 static struct row *
 get_row(struct summary *summary, const struct summary_key *key)
 {
-    uint32_t hash = hash_bytes(key, sizeof *key, 0);
+    uint32_t dscps;
     struct row *row;
 
+    memcpy(&dscps, key->dscp, sizeof dscps);
+
+    uint32_t hash =
+        hash_2words(dscps, key->traffic << 16 | key->direction << 8 | key->qi);
     HMAP_FOR_EACH_WITH_HASH (row, node, hash, &summary->rows) {
         if (!memcmp(&row->key, key, sizeof *key)) {
             return row;

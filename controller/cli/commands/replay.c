@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* "qosmap replay": marks the packets of a capture in a private switch. */
+/* "qosmap replay": marks the packets of a capture. */
 
 #include <config.h>
 
@@ -41,15 +41,17 @@ catch_signals(void)
 }
 
 static char *
-replay_to_output(struct replay *replay, struct summary *summary)
+replay_to_output(struct replay *replay, const char *name,
+                 struct summary *summary)
 {
     struct output_file output;
-    char *error = output_file_open(&output, replay->out_name);
+    char *error = output_file_open(&output, name);
 
     if (!error) {
-        replay->out = output.file;
+        replay->out = &output;
         error = replay_run(replay, summary);
     }
+    replay->out = NULL;
     fatal_signal_run();
 
     char *close_error = output_file_close(&output, !error);
@@ -80,7 +82,8 @@ print_summary(const struct replay *replay, const struct summary *summary,
 }
 
 static char *
-replay_file(struct replay *replay, char *in_name, bool json)
+replay_file(struct replay *replay, char *in_name, const char *out_name,
+            bool json)
 {
     struct summary summary;
     char *error =
@@ -88,7 +91,7 @@ replay_file(struct replay *replay, char *in_name, bool json)
 
     summary_init(&summary);
     catch_signals();
-    error = error ? error : replay_to_output(replay, &summary);
+    error = error ? error : replay_to_output(replay, out_name, &summary);
     capture_close(replay->in);
     if (!error) {
         print_summary(replay, &summary, json);
@@ -186,9 +189,9 @@ cmd_replay(const struct args *args)
     struct replay replay = {.loaded = &loaded,
                             .learning = &learning,
                             .port = port,
-                            .out_name = out_name};
-    char *error =
-        replay_file(&replay, args->operands[1], args->options[OPTION_JSON]);
+                            .uses_switch = args->options[OPTION_SWITCH]};
+    char *error = replay_file(&replay, args->operands[1], out_name,
+                              args->options[OPTION_JSON]);
     capture_learner_destroy(&learning);
     loaded_clear(&loaded);
     free(port);

@@ -13,6 +13,7 @@
 #include "fatal-signal.h"
 #include "learn/link.h"
 #include "lib/usage.h"
+#include "policy/decision.h"
 #include "replay/capture-learner.h"
 #include "replay/frame.h"
 #include "replay/local-datapath.h"
@@ -27,6 +28,7 @@ struct tracer {
     uint64_t wanted; /* The number of the frame. */
 
     struct frame frame;
+    struct decider *decider;
     struct rule_clock clock;
     struct private_switch sw; /* Started only for --flows. */
 };
@@ -35,6 +37,15 @@ static enum skip
 read_frame(struct tracer *t, const struct block *block)
 {
     return frame_from_block(&t->frame, block, t->loaded->policy);
+}
+
+/* Makes the reflective rules of the frame that was read last. */
+static void
+reflect(struct tracer *t)
+{
+    struct decision d = decider_run(t->decider, &t->frame.flow);
+
+    local_datapath_reflect(t->loaded->policy, &d, &t->frame.packet);
 }
 
 /* Has the frames before the wanted one make their reflective rules. */
@@ -49,16 +60,19 @@ make_rules(const struct block *block, bool is_wanted, void *tracer)
 
     if (!error && rule_clock_advance(&t->clock, block->usec)) {
         local_datapath_set_clock(t->clock.msec);
-        error = sw ? private_switch_set_clock(sw, t->clock.msec) : NULL;
+        if (sw) {
+            private_switch_set_clock(sw, t->clock.msec);
+        }
     }
     if (error || is_wanted || read_frame(t, block)) {
         return error;
     }
-    local_datapath_reflect(t->loaded->policy, &t->frame.packet, &t->frame.flow,
-                           t->port);
+    reflect(t);
     if (sw) {
-        error = private_switch_send(sw, &t->frame.packet);
-        error = error ? error : private_switch_recv(sw, &t->frame.packet);
+        bool changed;
+
+        private_switch_send(sw, &t->frame.packet);
+        error = private_switch_recv(sw, &t->frame.packet, &changed);
     }
     return error;
 }
@@ -120,8 +134,7 @@ print_reflection(struct tracer *t, const struct verdict *v)
 {
     struct reflect_stats before = local_datapath_count_rules();
 
-    local_datapath_reflect(t->loaded->policy, &t->frame.packet, &t->frame.flow,
-                           t->port);
+    reflect(t);
 
     struct reflect_stats made = local_datapath_count_rules();
     made.n_created -= before.n_created;
@@ -195,7 +208,7 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
 
     t.sessions = (struct trace_sessions) {args, .learning = &t.learning};
     local_datapath_init();
-    dp_packet_init(&t.frame.packet, 0);
+    t.decider = decider_create(loaded->policy, port);
     capture_learner_init(&t.learning, loaded->profile);
     if (args->options[OPTION_FLOWS]) {
         fatal_ignore_sigpipe();
@@ -211,7 +224,8 @@ run(const struct args *args, const struct loaded *loaded, const char *port,
     private_switch_stop(&t.sw);
     capture_learner_destroy(&t.learning);
     trace_sessions_destroy(&t.sessions);
-    dp_packet_uninit(&t.frame.packet);
+    decider_destroy(t.decider);
+    frame_destroy(&t.frame);
     block_destroy(&block);
     return error;
 }

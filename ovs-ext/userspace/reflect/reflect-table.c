@@ -11,7 +11,6 @@
 #include "ovs-thread.h"
 #include "random.h"
 #include "timeval.h"
-#include "unixctl.h"
 
 /* How many other owners' expired rules the creation of a rule may free. */
 #define MAX_SWEEPS 4
@@ -77,31 +76,6 @@ reflect_table_set_clock(uint64_t msec)
     atomic_store_relaxed(&follows_capture, true);
     atomic_store_relaxed(&reflect_table.now,
                          msec / (1000 / REFLECT_TICKS_PER_SEC));
-}
-
-static void
-set_clock_cb(struct unixctl_conn *conn, int argc OVS_UNUSED,
-             const char *argv[], void *aux OVS_UNUSED)
-{
-    unsigned long long int msec;
-
-    if (str_to_ullong(argv[1], 10, &msec)) {
-        reflect_table_set_clock(msec);
-        unixctl_command_reply(conn, NULL);
-    } else {
-        unixctl_command_reply_error(conn, "invalid MSECS");
-    }
-}
-
-/* Registers the command by which "qosmap replay" ages the rules of its private
- * switch.  Only --enable-dummy calls this.  "time/warp" would not do: it
- * sleeps for 10 ms each time, and it also ages fragments and datapath flows.
- */
-void
-reflect_table_dummy_register(void)
-{
-    unixctl_command_register("reflect/set-clock", "msecs", 1, 1, set_clock_cb,
-                             NULL);
 }
 
 static inline struct reflect_rule *

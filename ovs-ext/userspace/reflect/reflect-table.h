@@ -211,7 +211,6 @@ struct reflected reflect_table_get_result(const struct gtpu_key *,
 
 void reflect_table_tick(void);
 void reflect_table_set_clock(uint64_t msec);
-void reflect_table_dummy_register(void);
 
 /* A packet that may create rules.  Whatever the packet's direction, 'key' has
  * the UE in its 'ue' members. */

@@ -80,6 +80,26 @@ class Qosmap:
                       "out.pcap", "--json", *args)
         return pcap.read(self.dir / "out.pcap"), json.loads(result.stdout)
 
+    def replay_both(self, profile: Profile, frames: Iterable[SupportsBytes],
+                    *args: object,
+                    **options: object) -> tuple[list[bytes], dict]:
+        """Like replay(), for a test that judges the flows or the datapath."""
+        pcap.write(self.dir / "in.pcap", frames, **options)
+        result = self.replay_file_both(self.profile(profile), "in.pcap", "-o",
+                                       "out.pcap", "--json", *args)
+        return pcap.read(self.dir / "out.pcap"), json.loads(result.stdout)
+
+    def replay_file_both(self, *args: object) -> subprocess.CompletedProcess:
+        """Runs replay without and with --switch, which must agree."""
+        out = self.dir / args[args.index("-o") + 1]
+        alone = self("replay", *args)
+        marked = out.read_bytes()
+        out.unlink()
+        switched = self("replay", *args, "--switch")
+        assert marked == out.read_bytes()
+        assert alone.stdout == switched.stdout
+        return switched
+
 
 class Daemon:
     """qosmapd, built with sanitizers, beside a switch."""

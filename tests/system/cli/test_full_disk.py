@@ -307,7 +307,7 @@ def test_replay_says_when_its_switch_has_no_room(qosmap, disk, pages_left):
     pcap.write(qosmap.dir / "in", [gpdu()])
     disk.fill(pages_left)
     assert NO_SPACE in qosmap("replay", qosmap.profile(PROFILE), "in", "-o",
-                              "out", status=1).stderr
+                              "out", "--switch", status=1).stderr
     assert not disk.names() and not (qosmap.dir / "out").exists()
 
 

@@ -84,7 +84,7 @@ def test_completion_offers_the_commands():
 def test_completion_offers_only_a_commands_own_options():
     assert complete("qosmap", "replay", "status", "--") - complete(
         "qosmap", "import", "--") == {"--in-port", "--json", "--output",
-                                      "--target"}
+                                      "--switch", "--target"}
     assert complete("qosmapd", "p.yaml", "--d") == {"--db", "--db-file",
                                                     "--detach"}
 

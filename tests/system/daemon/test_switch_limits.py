@@ -36,7 +36,7 @@ def dscps(switch, *frames):
 def test_packet_with_too_many_extension_headers_passes(qosmap, stated):
     most, more = (tunnel(Gtp(Ip(), extensions=((0x40, b"\0\1"),) * n))
                   for n in (stated[0], stated[0] + 1))
-    got, summary = qosmap.replay(PROFILE, [most, more])
+    got, summary = qosmap.replay_both(PROFILE, [most, more])
     assert got == [bytes(most.marked(46)), bytes(more)]
     assert summary["skipped"]["bad-gtpu-extension"] == 1
 
@@ -46,8 +46,8 @@ def test_ports_behind_too_many_extension_headers_are_absent(qosmap, stated):
     most, more = (gpdu(Ip(p.UE6, p.SERVER6, extensions=(p.DEST_OPTIONS,) * n),
                        qfi=1) for n in (stated[0], stated[0] + 1))
     rules = [{"match": {"remote-port": 443}, "outer": 8}]
-    assert qosmap.replay({**PROFILE, "rules": rules}, [most, more])[0] == [
-        bytes(most.marked(8)), bytes(more.marked(46))]
+    got, _ = qosmap.replay_both({**PROFILE, "rules": rules}, [most, more])
+    assert got == [bytes(most.marked(8)), bytes(more.marked(46))]
 
 
 def reflect(qosmap, n, per_subscriber, **settings):
@@ -61,7 +61,7 @@ def reflect(qosmap, n, per_subscriber, **settings):
     learning.write(qosmap.dir / "in", packets())
     profile = {**reflection.profile(), "reflection": settings}
     counts = json.loads(qosmap("replay", qosmap.profile(profile), "in", "-o",
-                               "/dev/null", "--json",
+                               "/dev/null", "--json", "--switch",
                                timeout=None).stdout)["reflection"]
     (qosmap.dir / "in").unlink()
     return (counts["rules"], counts["over_limit_packets"],

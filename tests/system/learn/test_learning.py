@@ -36,7 +36,7 @@ def outer(frame):
 
 def replay(qosmap, frames, profile=PROFILE, **options):
     """Returns the DSCPs of the G-PDUs.  All else must stay as it was."""
-    got, _ = qosmap.replay(profile, frames, **options)
+    got, _ = qosmap.replay_both(profile, frames, **options)
     assert all(a == bytes(b) for a, b in zip(got, frames) if not b.gtp)
     return [outer(a) for a, b in zip(got, frames) if b.gtp]
 

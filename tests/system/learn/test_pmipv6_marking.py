@@ -26,7 +26,7 @@ def check(qosmap):
     must get, with None for no change."""
     def function(*steps, profile=PROFILE):
         steps = [s if isinstance(s, tuple) else (s, None) for s in steps]
-        got, _ = qosmap.replay(profile, [frame for frame, _ in steps])
+        got, _ = qosmap.replay_both(profile, [frame for frame, _ in steps])
         assert got == [bytes(frame.marked(dscp, dscp))
                        for frame, dscp in steps]
     return function

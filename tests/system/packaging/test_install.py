@@ -46,7 +46,7 @@ def test_installed_replay_prefers_its_own_switch(prefix, qosmap):
     qosmap.program = prefix / "bin/qosmap"
     qosmap.env["PATH"] = str(prefix / "bin")
     frame = gpdu(qfi=1)
-    got, _ = qosmap.replay({"version": 1, "profiles": {
+    got, _ = qosmap.replay_both({"version": 1, "profiles": {
         "p": {"default": {"outer": "EF"}}}}, [frame])
     assert got == [bytes(frame.marked(46))]
 

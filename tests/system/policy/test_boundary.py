@@ -32,17 +32,18 @@ def test_copy_inner_does_not_let_a_phone_claim_ef(qosmap):
     n6 = Frame(Ip(p.SERVER, p.UE, dscp=46, ecn=3))
     n6_up = Frame(Ip(dscp=46))
 
-    assert qosmap.replay(EXAMPLE, [voice, cheat, n6, n6_up])[0] == list(map(
+    got, _ = qosmap.replay_both(EXAMPLE, [voice, cheat, n6, n6_up])
+    assert got == list(map(
         bytes, [gpdu(voice.inner, dscp=46, vlans=(6 << 13 | 7,)),
                 cheat.marked(34, 34), n6.marked(0), n6_up]))
 
 
 def test_translation_goes_by_the_5qi_that_a_code_point_stands_for(qosmap):
     table = {46: 44, 34: 37, 26: 40, 28: 10, 18: 38, 10: 12, 0: 14, 63: 0}
-    got, _ = qosmap.replay("""{version: 1, profiles: {p: {}}, boundaries: [{
-        match: {peer: 192.0.2.1},
+    got, _ = qosmap.replay_both("""{version: 1, profiles: {p: {}},
+        boundaries: [{match: {peer: 192.0.2.1},
         tunnel-dscp: {from: gsma-ir34, to: ietf, default: 0}}]}""",
-                           [gpdu(dscp=old) for old in table])
+                                [gpdu(dscp=old) for old in table])
     assert got == [bytes(gpdu(dscp=new)) for new in table.values()]
 
 

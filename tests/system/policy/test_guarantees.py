@@ -229,7 +229,7 @@ def test_replay_admits_by_the_signalled_arp(qosmap, call, fields, enabled):
     calls = [call(link, n, arp, may_preempt=may, preemptable=able)
              for n, (arp, may, able) in enumerate(arps, 1)]
     probes = [gpdu(qfi=2, teid=n) for n in (1, 2, 3, 4)]
-    qosmap.replay(profile(kbps=128, learn=learning.profile()["learn"]), [
+    qosmap.replay_both(profile(kbps=128, learn=learning.profile()["learn"]), [
         *calls[0][0], *calls[1][0], *calls[2][0], *probes[:3], *calls[3][0],
         *probes, *calls[0][1], *probes[1:]])
     assert [int(packet["ip.dsfield.dscp"][0]) for packet in tshark.fields(
@@ -283,7 +283,7 @@ def test_replay_admits_by_the_arp_in_a_qos_option(qosmap, is_draft, has_keys):
         *unchanged(moved.update(options[0], handoff=pmipv6.HANDOVER)),
         *probe(1, 2),
         *unchanged(moved.update(seconds=0)), *probe(1, among=range(1, 4))]
-    got, _ = qosmap.replay(
+    got, _ = qosmap.replay_both(
         profile(kbps=128, profiles={"p": {}}, learn={
             "peers": "any", "protocols": "pmipv6",
             "pmipv6-draft-option": 200}), [frame for frame, _ in steps])

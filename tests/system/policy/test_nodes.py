@@ -56,7 +56,7 @@ def test_ports_and_peers_of_learn_count_but_not_protocols_or_aliases(qosmap):
     profile = {**BASE, "rules": [RULE], "learn": {
         "peers": [p.GNB, p.UPF], "protocols": ["gtpv2c", "ngap"],
         "ports": {"gtpv2c": 2124, "ngap": 5000}, "aliases": {p.UPF: p.SERVER}}}
-    got, _ = qosmap.replay(profile, [
+    got, _ = qosmap.replay_both(profile, [
         Frame(Ip(p.GNB, dst, dport=port)) for dst, port in [
             (p.UPF, 2124), (p.UPF, 8805), (p.UPF, 5000), (p.SERVER, 8805)]])
     assert [frame[15] >> 2 for frame in got] == [CS5, CS5, 0, 0]
@@ -66,7 +66,7 @@ def test_ip_includes_signalling(qosmap):
     ip = {"match": {"traffic": "ip"}, "outer": 8}
     frames = [Frame(Ip(p.GNB, p.UPF, dport=port)) for port in (8805, 53)]
     for rules, want in ([RULE, ip], [CS5, 8]), ([ip, RULE], [8, 8]):
-        got, _ = qosmap.replay({**nodes.PROFILE, "rules": rules}, frames)
+        got, _ = qosmap.replay_both({**nodes.PROFILE, "rules": rules}, frames)
         assert [frame[15] >> 2 for frame in got] == want
 
     qosmap.profile({**nodes.PROFILE, "rules": [ip, *nodes.PROFILE["rules"]]})
@@ -81,7 +81,7 @@ def test_example_marks_signalling_and_echo_but_not_a_subscribers(qosmap, file):
                 Frame(Ip(src, dst, dport=8805)),
                 tunnel(ECHO, src=src, dst=dst)]
 
-    got, _ = qosmap.replay(file.read_text(), [
+    got, _ = qosmap.replay_both(file.read_text(), [
         *frames(p.GNB, p.UPF), *frames(p.UE, p.SERVER), *frames(p.UE, p.UPF)])
     assert [frame[15] >> 2 for frame in got] == [CS5] * 3 + [0] * 6
 
@@ -125,7 +125,7 @@ def test_replay_and_trace_agree_with_the_profile(qosmap):
     rng = Random(10)
     profile = generate.signalling_profile(rng)
     frames = [generate.signalling_frame(rng) for _ in range(300)]
-    _, summary = qosmap.replay(profile, frames, "--in-port", 1)
+    _, summary = qosmap.replay_both(profile, frames, "--in-port", 1)
     changed = [i for i, f in enumerate(frames)
                if model.kind(profile, f) == "signalling"
                and model.mark(profile, f, {1}) != f]
@@ -219,7 +219,7 @@ def test_flows_grow_with_the_nodes_and_not_with_their_pairs(qosmap):
     {"nodes": "10.45.1.0/24", "dnns": nodes.PROFILE["dnns"]}], ids=str)
 def test_rule_without_two_nodes_marks_nothing_and_gets_a_warning(qosmap, more):
     frames = [Frame(Ip("10.45.1.1", "10.45.1.2", dport=8805)), tunnel(ECHO)]
-    got, _ = qosmap.replay({**BASE, **more, "rules": [RULE]}, frames)
+    got, _ = qosmap.replay_both({**BASE, **more, "rules": [RULE]}, frames)
     assert_same(frames, got, frames)
     assert re.search('warning: this rule can never apply .* in "nodes"',
                      qosmap("check", "p.yaml").stderr)
@@ -230,7 +230,7 @@ def test_rule_without_two_nodes_marks_nothing_and_gets_a_warning(qosmap, more):
     {"gateways": [p.GNB, p.UPF], "learn": {"peers": "any"}}], ids=str)
 def test_echo_without_between_is_anyones_with_a_warning(qosmap, more):
     rule = {"match": {"traffic": ["signalling", "echo"]}, "outer": 48}
-    got, _ = qosmap.replay({**BASE, **more, "rules": [rule]}, [
+    got, _ = qosmap.replay_both({**BASE, **more, "rules": [rule]}, [
         frame for src in (p.GNB, p.UE) for frame in (
             Frame(Ip(src, p.UPF, dport=8805)), tunnel(ECHO, src=src))])
     assert [frame[15] >> 2 for frame in got] == [48, 48, 0, 48]

@@ -113,7 +113,7 @@ def test_replay_marks_and_counts_as_the_profile_says(qosmap, seed):
     port = rng.choice([1, "p3", 7])
     want = [model.mark(profile, f, {port}) for f in frames]
 
-    got, summary = qosmap.replay(profile, frames, "--in-port", port)
+    got, summary = qosmap.replay_both(profile, frames, "--in-port", port)
 
     assert_same(frames, got, want)
     assert summary["changed"] == sum(a != b for a, b in zip(frames, want))
@@ -239,7 +239,7 @@ def test_replay_and_trace_admit_as_the_profile_says(qosmap, seed):
     demoted = [i for i, frame in enumerate(frames)
                if model.mark(other, frame, {1}, known[i]) != want[i]]
 
-    got, summary = qosmap.replay(profile, frames, "--in-port", 1)
+    got, summary = qosmap.replay_both(profile, frames, "--in-port", 1)
     assert_same(frames, got, want)
     assert summary["demoted"] == len(demoted) > 20
 
@@ -261,7 +261,7 @@ def test_plain_ip_must_meet_both_its_peer_and_its_ends(qosmap):
                           "outer": 46}]}
     frames = [Frame(Ip(src, "10.9.9.9"))
               for src in ("10.0.0.1", "10.0.1.1", "11.0.0.1")]
-    assert qosmap.replay(profile, frames)[0] == [
+    assert qosmap.replay_both(profile, frames)[0] == [
         bytes(f) for f in (frames[0].marked(46), *frames[1:])]
 
 

@@ -25,7 +25,7 @@ VIDEO = Flow(3, 2, 4, (256000, 256000), (128000, 128000))
 
 def check(qosmap, signalling, checks, profile=PROFILE):
     frames = [frame for frame, _, _ in checks]
-    got, _ = qosmap.replay(profile, signalling + frames)
+    got, _ = qosmap.replay_both(profile, signalling + frames)
     assert_same(frames, got[len(signalling):],
                 [frame.marked(outer, inner) for frame, outer, inner in checks])
 
@@ -163,8 +163,9 @@ def test_packet_is_marked_only_as_all_of_its_possible_rules_ask(qosmap, seed):
                     if certain:
                         break
 
-    got, _ = qosmap.replay({"version": 1, "profiles": {"p": {}},
-                            "learn": {"peers": "any"}}, signalling + frames)
+    got, _ = qosmap.replay_both(
+        {"version": 1, "profiles": {"p": {}}, "learn": {"peers": "any"}},
+        signalling + frames)
     n_disputed = 0
     for frame, rules, out in zip(frames, possible, got[len(signalling):]):
         dscps, kept = {dscp for dscp, _ in rules}, {frame.ip.dscp}

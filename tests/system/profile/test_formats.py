@@ -50,7 +50,7 @@ def test_each_key_of_the_profile_is_in_a_fixture():
 @pytest.mark.parametrize("path", PROFILES, ids=lambda path: path.stem)
 def test_profile_marks_as_it_did(qosmap, path):
     capture, expected = path.with_suffix(".pcap"), meaning(path)
-    qosmap("replay", path, capture, "-o", "out", "--in-port", "n3")
+    qosmap.replay_file_both(path, capture, "-o", "out", "--in-port", "n3")
     rows = tshark.fields(qosmap.dir / "out", "ipv6.tclass.dscp",
                          "ip.dsfield.dscp", "vlan.priority")
 

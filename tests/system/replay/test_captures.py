@@ -92,8 +92,8 @@ def test_only_dscps_and_their_checksums_change(qosmap, captures, name):
     assert any(map(is_g_pdu, before))
 
     for profile, expect in (BY_QFI, expect_by_qfi), (COPY, expect_copy):
-        summary = json.loads(qosmap("replay", qosmap.profile(profile), source,
-                                    "-o", result, "--json").stdout)
+        summary = json.loads(qosmap.replay_file_both(
+            qosmap.profile(profile), source, "-o", result, "--json").stdout)
         after = decode(result)
         firsts = {}
         for old, new in zip(before, after, strict=True):

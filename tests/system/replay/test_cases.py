@@ -47,7 +47,7 @@ def decode(path):
 @pytest.mark.parametrize("case", cases())
 def test_case_is_marked_as_expected(qosmap, case):
     capture = CASES / f"{case['case']}.pcap"
-    qosmap("replay", capture.with_suffix(".yaml"), capture, "-o", "out")
+    qosmap.replay_file_both(capture.with_suffix(".yaml"), capture, "-o", "out")
     before, after = decode(capture), decode(qosmap.dir / "out")
     assert len(after) == len(before)
     for item in case["frame=outer DSCP"].split():

@@ -52,8 +52,8 @@ def dscp(packet):
 
 def replay(qosmap, profile, path):
     """Returns the packets that come out, and the summary."""
-    summary = qosmap("replay", qosmap.profile({**BASE, **profile}), path,
-                     "-o", "out", "--json").stdout
+    summary = qosmap.replay_file_both(qosmap.profile({**BASE, **profile}),
+                                      path, "-o", "out", "--json").stdout
     return (tshark.fields(qosmap.dir / "out", *KEPT, *DSCPS),
             json.loads(summary))
 

@@ -18,7 +18,7 @@ def g_pdus(qosmap, example, capture, peers="192.0.2.0/24"):
     """The frame number, TEID and outer DSCP of each, after a replay.  'peers'
     take the place of the network that the reader is to change."""
     text = (EXAMPLES / example).read_text().replace("192.0.2.0/24", peers)
-    qosmap("replay", qosmap.profile(text), capture, "-o", "out")
+    qosmap.replay_file_both(qosmap.profile(text), capture, "-o", "out")
     return [(number, int(f["gtp.teid"][0], 0), int(f["ip.dsfield.dscp"][0]))
             for number, f in enumerate(tshark.fields(
                 qosmap.dir / "out", "gtp.message", "gtp.teid",
@@ -72,7 +72,7 @@ def test_cisco_example_marks_as_its_configuration_says(qosmap):
     link = ngap.Link()
     calls = [gpdu(Ip(p.SERVER, "10.46.0.2"), 2, teid, p.DOWNLINK, src=p.UPF,
                   dst=p.GNB) for teid in (1, 2)]
-    got, _ = qosmap.replay(text, [
+    got, _ = qosmap.replay_both(text, [
         *ngap.establish(link, 1, [ngap.Flow(2, 1, arp=2)]),
         *ngap.establish(link, 2, [ngap.Flow(2, 1, arp=1)]), *calls])
     assert got[-2:] == [bytes(calls[0].marked(EF)), bytes(calls[1].marked(VA))]

@@ -107,7 +107,7 @@ def test_each_skipped_packet_has_its_reason_and_place(qosmap):
         "no-inner-ip": gpdu(bytes(30))}
     frames = [f for frame in odd.values() for f in (frame, FRAMES[0])] * 20
 
-    got, summary = qosmap.replay(COPY, frames)
+    got, summary = qosmap.replay_both(COPY, frames)
 
     assert got == [bytes(f.marked(10) if f is FRAMES[0] else f)
                    for f in frames]
@@ -122,11 +122,12 @@ def test_each_skipped_packet_has_its_reason_and_place(qosmap):
 def test_largest_frame_goes_through(qosmap):
     frame = gpdu(Ip(payload=bytes(65535 - 78)))
     assert len(bytes(frame)) == 65535
-    assert qosmap.replay(EF, [frame] * 70)[0] == [bytes(frame.marked(46))] * 70
+    got, _ = qosmap.replay_both(EF, [frame] * 140)
+    assert got == [bytes(frame.marked(46))] * 140
 
 
 def test_capture_without_packets_is_copied(qosmap):
-    assert qosmap.replay(EF, [])[0] == []
+    assert qosmap.replay_both(EF, [])[0] == []
 
 
 def test_input_may_be_a_pipe_or_the_output(qosmap):
@@ -153,8 +154,8 @@ def test_port_may_be_named_like_a_word_of_ovs_ofctl(qosmap, target, port):
     profile = {"version": 1, "profiles": {"p": {}},
                "rules": [{"match": {"port": port}, "outer": 46}]}
     for arrives_on, dscp in (port, 46), ("other", 0):
-        got, _ = qosmap.replay(profile, [gpdu()], "--in-port", arrives_on,
-                               "--target", target)
+        got, _ = qosmap.replay_both(profile, [gpdu()], "--in-port", arrives_on,
+                                    "--target", target)
         assert got == [bytes(gpdu().marked(dscp))]
 
 
@@ -208,20 +209,22 @@ def children(pid):
 
 
 @pytest.fixture
-def stalled(qosmap):
-    """A replay that waits for more of its input, and its two servers."""
+def stalled(qosmap, request):
+    """A replay that waits for more of its input, and its servers."""
+    args = getattr(request, "param", ["--switch"])
     process = subprocess.Popen(
-        [qosmap.program, "replay", qosmap.profile(EF), "-", "-o", "out"],
+        [qosmap.program, "replay", qosmap.profile(EF), "-", "-o", "out",
+         *args],
         stdin=subprocess.PIPE, stderr=subprocess.PIPE, cwd=qosmap.dir,
         env=qosmap.env,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
 
-    # This is more than a pipe holds, so most has been through the switch.
+    # This is more than a pipe holds, so most has been marked.
     data = pcap.write(qosmap.dir / "in", FRAMES * 1000).read_bytes()
     process.stdin.write(data)
     process.stdin.flush()
     servers = children(process.pid)
-    assert sorted(servers) == ["ovs-vswitchd", "ovsdb-server"]
+    assert sorted(servers) == ["ovs-vswitchd", "ovsdb-server"] * len(args)
     yield process, servers, data[24:]
     process.kill()
     process.communicate()
@@ -234,6 +237,7 @@ def assert_clean(qosmap, servers):
     assert sorted(os.listdir(qosmap.dir)) == ["in", "p.yaml", "tmp"]
 
 
+@pytest.mark.parametrize("stalled", [[], ["--switch"]], indirect=True)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signal_leaves_nothing_behind(qosmap, stalled, number):
     process, servers, _ = stalled
@@ -280,6 +284,6 @@ def test_needs_no_root_and_finds_the_switch_beside_itself():
         pcap.write(d / "in", FRAMES)
         nobody = {} if os.geteuid() else dict(user=65534, group=65534,
                                               extra_groups=[])
-        subprocess.run([d / "qosmap", "replay", "p.yaml", "in", "-o", "out"],
-                       cwd=d, env={}, check=True, **nobody)
+        subprocess.run([d / "qosmap", "replay", "p.yaml", "in", "-o", "out",
+                        "--switch"], cwd=d, env={}, check=True, **nobody)
         assert pcap.read(d / "out") == [bytes(f.marked(46)) for f in FRAMES]

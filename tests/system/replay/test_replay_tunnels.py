@@ -34,7 +34,7 @@ def test_packet_has_the_rules_of_all_frames_before_it(qosmap):
     """Every frame has the same time, and only 300 of the flows fit."""
     ports = range(1, 311)
     frames = [f for n in ports for f in (up(n), down(n), up(n), up(n, EF))]
-    got, summary = qosmap.replay(
+    got, summary = qosmap.replay_both(
         {**REFLECTIVE, "reflection": {"max-rules-per-subscriber": 300}},
         frames, times=[0] * len(frames))
 
@@ -53,7 +53,7 @@ def test_packet_has_the_rules_of_all_frames_before_it(qosmap):
 
 def test_pool_of_all_addresses_reflects_esp_from_any_network(qosmap):
     uplink = e.esp_in_udp(7, src="203.0.113.9")
-    got, _ = qosmap.replay(
+    got, _ = qosmap.replay_both(
         {**BASE, "gateways": [e.LMA], "dnns": {"wifi": {
             "ue-pools": ["0.0.0.0/0"], "reflective": "always"}}},
         [e.reply(uplink, dscp=EF), uplink, down(), up()])
@@ -61,8 +61,8 @@ def test_pool_of_all_addresses_reflects_esp_from_any_network(qosmap):
 
 
 def test_rule_ages_in_a_capture_that_starts_at_time_0(qosmap):
-    got, _ = qosmap.replay(REFLECTIVE, [down(1), down(2), up(1), up(2)],
-                           times=[0, 30, 61, 61], start=0)
+    got, _ = qosmap.replay_both(REFLECTIVE, [down(1), down(2), up(1), up(2)],
+                                times=[0, 30, 61, 61], start=0)
     assert got[2:] == [bytes(up(1)), bytes(up(2, EF))]
 
 
@@ -81,7 +81,7 @@ def test_idle_time_goes_by_the_captures_clock(qosmap):
         (15 * year, down(1, dscp=AF11), AF11), (15 * year + 59, up(1), AF11),
         (15 * year + 120, up(1), 0)]
     times, frames, dscps = zip(*steps)
-    got, summary = qosmap.replay(REFLECTIVE, frames, times=times)
+    got, summary = qosmap.replay_both(REFLECTIVE, frames, times=times)
     assert got == [bytes(f.marked(d)) for f, d in zip(frames, dscps)]
     assert summary["reflected"] == 6
 
@@ -92,7 +92,7 @@ def test_summary_has_a_row_for_each_kind(qosmap):
               e.pmip_udp(inner), e.esp(1), e.esp_in_udp(2), e.ike(),
               e.keepalive(), e.plain()]
     gateway = {**BASE, "gateways": [e.LMA]}
-    _, summary = qosmap.replay({**gateway, "rules": [
+    _, summary = qosmap.replay_both({**gateway, "rules": [
         {"match": {"traffic": ["ip-in-ip", "gre", "pmip-udp"]},
          "outer": "copy-inner"},
         {"match": {"traffic": ["esp", "ike"]}, "outer": AF41}]}, frames)
@@ -106,7 +106,7 @@ def test_summary_has_a_row_for_each_kind(qosmap):
     assert summary["reflection"] is None
 
     # To a profile that names none of them, they are all the same.
-    _, summary = qosmap.replay({**gateway, "rules": [
+    _, summary = qosmap.replay_both({**gateway, "rules": [
         {"match": {"traffic": "ip"}, "outer": AF11}]}, frames[:-1])
     assert [(row["traffic"], row["packets"])
             for row in summary["classes"]] == [("ip", 8)]
@@ -145,7 +145,7 @@ def test_snapped_tunnel_is_marked_if_enough_is_there(qosmap, profile, cases):
     cuts = [(frame, snap, snap >= enough) for frame, enough in cases
             for snap in range(30, len(bytes(frame)) + 1)]
     frames, snaps, marked = zip(*cuts)
-    got, summary = qosmap.replay({**BASE, **profile}, frames, snaps=snaps)
+    got, summary = qosmap.replay_both({**BASE, **profile}, frames, snaps=snaps)
     assert got == [bytes(frame.marked(EF) if is_marked else frame)[:snap]
                    for frame, snap, is_marked in cuts]
     assert summary["skipped"]["snapped"] == marked.count(False)

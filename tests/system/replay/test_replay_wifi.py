@@ -30,7 +30,7 @@ def down(ue=UE, port=40000):
 
 def changed(qosmap, profile, frames, times):
     """The numbers, from 0, of the frames that come out with EF instead."""
-    got, _ = qosmap.replay(profile, frames, times=times)
+    got, _ = qosmap.replay_both(profile, frames, times=times)
     numbers = [i for i, frame in enumerate(frames)
                if got[i] != bytes(frame)]
     assert {got[i][15] >> 2 for i in numbers} <= {EF}
@@ -84,6 +84,6 @@ def test_snapped_tunnel_of_a_session_needs_its_inner_header(qosmap):
     start = len(frames)
     frames += [node.up(Ip(node.addresses[0]))
                for node in nodes for _ in range(2)]
-    _, summary = qosmap.replay(WITHOUT_DNNS, frames,
-                               snaps=[9999] * start + [61, 62, 53, 54])
+    _, summary = qosmap.replay_both(WITHOUT_DNNS, frames,
+                                    snaps=[9999] * start + [61, 62, 53, 54])
     assert (summary["skipped"]["snapped"], summary["changed"]) == (2, 2)

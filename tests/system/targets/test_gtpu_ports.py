@@ -63,7 +63,8 @@ def test_replay_and_trace_know_the_ports(qosmap, target):
     name = qosmap.profile({"version": 1, "gtpu-ports": 2153,
                            "profiles": {"p": {"default": {"outer": 46}}}})
     capture = pcap.write(qosmap.dir / "in", OTHER[:1])
-    summary = qosmap("replay", name, capture, "-o", "out", "--target", target)
+    summary = qosmap.replay_file_both(name, capture, "-o", "out", "--target",
+                                      target)
     assert "g-pdu" in summary.stdout
     assert pcap.read(qosmap.dir / "out") == [bytes(OTHER[0].marked(46))]
     assert "outer 0 (CS0) -> 46 (EF)" in qosmap(

@@ -47,7 +47,7 @@ def test_replay_and_trace_agree_with_the_profile(qosmap, seed):
     frames = [outer_only.frame(rng) for _ in range(300)]
     want = [outer_only.mark(profile, f, {1}) for f in frames]
 
-    got, summary = qosmap.replay(profile, frames, "--in-port", 1, *TARGET)
+    got, summary = qosmap.replay_both(profile, frames, "--in-port", 1, *TARGET)
     assert_same(frames, got, want)
     assert summary["changed"] == sum(a != b for a, b in zip(frames, want)) > 0
     assert {c["traffic"] for c in summary["classes"]} <= {"g-pdu", "ip"}

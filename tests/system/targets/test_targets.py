@@ -165,7 +165,7 @@ def test_flows_for_ovs_bpf_keep_to_their_bits(qosmap, example):
 
 
 def test_replay_for_ovs_bpf_says_what_it_runs(qosmap):
-    got, _ = qosmap.replay(PROFILE, [gpdu(qfi=1)], "--target", "ovs-bpf")
+    got, _ = qosmap.replay_both(PROFILE, [gpdu(qfi=1)], "--target", "ovs-bpf")
     assert got == [bytes(gpdu(qfi=1).marked(44))]
     assert "this runs ovs-ext" in qosmap(
         "replay", "p.yaml", "in.pcap", "-o", "out", "--target",

@@ -38,18 +38,17 @@ read_all(uint8_t *data, size_t size)
     struct profile profile = {.sees_encap = false};
     struct policy policy = {.profile = &profile};
     struct block block = {.data = NULL};
-    struct frame frame;
+    struct frame frame = {.captured = 0};
     size_t ofs = 0;
     int n_gtpu = 0;
 
     assert_int_equal(write(fd, data, size), size);
-    dp_packet_init(&frame.packet, 0);
 
     char *error = capture_open(&name, 1, NULL, &capture);
     while (!error && !(error = capture_read_block(capture, &block))
            && block.size) {
         if (block.packet && !frame_from_block(&frame, &block, &policy)) {
-            assert_false(frame_to_block(&frame, &block));
+            frame_to_block(&frame, &block);
             n_gtpu += frame.flow.gtpu.valid;
         }
         assert_memory_equal(block.data, data + ofs, block.size);
@@ -58,7 +57,7 @@ read_all(uint8_t *data, size_t size)
     assert_true(error || capture->files[0].is_cut_off == (ofs < size));
     n_gtpu = error ? -1 : n_gtpu;
 
-    dp_packet_uninit(&frame.packet);
+    frame_destroy(&frame);
     svec_clear(&capture->warnings);
     capture_close(capture);
     block_destroy(&block);

@@ -38,7 +38,7 @@ def bridge(switch, qosmap):
 def test_interleaved_datagrams_each_keep_their_own(qosmap, family):
     a, a_rest = datagram(1, 100, **family)
     b, b_rest = datagram(2, 101, 10, **family)
-    got, summary = qosmap.replay(PROFILE, [a, b, a_rest, b_rest, a_rest])
+    got, summary = qosmap.replay_both(PROFILE, [a, b, a_rest, b_rest, a_rest])
     assert got == [bytes(f) for f in (
         a.marked(46), b.marked(10), a_rest.marked(46), b_rest.marked(10),
         a_rest.marked(46))]
@@ -52,7 +52,7 @@ def test_fragment_without_its_first_passes_unchanged(qosmap, family):
     others = [Frame(replace(rest.ip, ident=101)),
               Frame(replace(rest.ip, src=rest.ip.src + "1")),
               Frame(replace(rest.ip, dst=rest.ip.dst + "1"))]
-    got, summary = qosmap.replay(PROFILE, [rest, first, *others])
+    got, summary = qosmap.replay_both(PROFILE, [rest, first, *others])
     assert got == [bytes(f) for f in (rest, first.marked(46), *others)]
     assert summary["skipped"]["later-fragment"] == 4
 
@@ -63,7 +63,7 @@ def test_fragment_without_its_first_passes_unchanged(qosmap, family):
 def test_reused_id_does_not_inherit_a_marking(qosmap, family, second):
     first, rest = datagram(1, 100, **family)
     other = Frame(replace(first.ip, **second))
-    got, _ = qosmap.replay(PROFILE, [first, rest, other, rest])
+    got, _ = qosmap.replay_both(PROFILE, [first, rest, other, rest])
     assert got[2:] == [bytes(other), bytes(rest)]
 
 
@@ -117,7 +117,7 @@ def test_other_traffic_keeps_its_simple_match(bridge):
 
 
 def test_fragments_of_a_real_capture_agree(qosmap, captures):
-    qosmap("replay", qosmap.profile(
+    qosmap.replay_file_both(qosmap.profile(
         {"version": 1, "profiles": {"p": {"default": {"outer": "AF21"}}}}),
         captures / "zeek_gtpu_outer_fragments.pcap", "-o", "out")
     rows = tshark.fields(qosmap.dir / "out", "ip.frag_offset",

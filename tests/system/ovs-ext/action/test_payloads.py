@@ -93,8 +93,9 @@ def test_session_that_is_not_ip_makes_no_reflective_rule(switch, send, qosmap):
 def test_replay_agrees_even_if_only_the_headers_were_captured(qosmap):
     cases = payloads.lengths() + [
         case for case in payloads.integrity() if len(bytes(case[0])) < 500]
-    payloads.check(lambda frames: qosmap.replay(PROFILE, frames, snap=190)[0],
-                   [(before, bytes(after)[:190]) for before, after in cases])
+    payloads.check(
+        lambda frames: qosmap.replay_both(PROFILE, frames, snap=190)[0],
+        [(before, bytes(after)[:190]) for before, after in cases])
 
 
 @pytest.mark.parametrize("frame, reason", [

@@ -128,16 +128,15 @@ def test_message_of_the_wrong_length_is_refused(switch, qosmap):
     assert is_reflected(switch)
 
 
-def test_only_a_dummy_switch_lets_its_clock_be_set(switch):
-    assert not switch.attempt("ovs-appctl", "reflect/set-clock", 0).returncode
-    assert "invalid MSECS" in switch.attempt(
-        "ovs-appctl", "reflect/set-clock", "noon").stderr
+def test_only_a_dummy_switch_has_the_port_that_sets_its_clock(switch):
+    types = "get Open_vSwitch . iface_types"
+    assert "replay" in switch.vsctl(types)
 
     production = Ovs(["--disable-system-route"])
     try:
         production.vsctl("set Open_vSwitch . external_ids:started=true")
-        assert "is not a valid command" in production.attempt(
-            "ovs-appctl", "reflect/set-clock", 0).stderr
+        assert "internal" in production.vsctl(types)
+        assert "replay" not in production.vsctl(types)
     finally:
         production.stop()
 
