@@ -11,6 +11,7 @@ import argparse
 import ipaddress
 import itertools
 import json
+import math
 import os
 import socket
 import struct
@@ -39,7 +40,7 @@ SEQUENCE = 0x7b1d00     # And their PFCP sequence numbers, plus 1 or 2.
 TSN_OFFSET = 14 + 20 + 12 + 4
 STORM, N_STORM = 20_000, 100_000
 PACED, N_PACED = 1_000, 5_000
-BURST = 2_500           # Procedures that even the old build's capture holds.
+BURST = 1_000           # The old build can hold two such bursts unread.
 MAX_CHURN = 500_000
 
 Procedure = Callable[[], list[Frame]]
@@ -109,14 +110,14 @@ class Core:
 
 
 class Site:
-    """A switch, and the qosmapd of 'bin' with 'size' subscribers.  'stack'
+    """The switch and the qosmapd of 'bin', with 'size' subscribers.  'stack'
     takes them down."""
 
     def __init__(self, stack: ExitStack, bin: Path, size: int) -> None:
         space = Namespace("bench")
         stack.callback(space.delete)
         self.core = Core(stack.enter_context(space.add_mirror("mirror0")))
-        self.switch = DummySwitch()
+        self.switch = DummySwitch(vswitchd=bin / "ovs-vswitchd")
         stack.callback(self.switch.stop)
 
         folder = stack.enter_context(
@@ -230,14 +231,25 @@ def waking(site: Site) -> float:
     return cost(site, lambda: site.core.run(idle_and_wake, numbers, PACED))
 
 
-def look_up(site: Site) -> float:
-    def once(n: int) -> float:
+def time_command(site: Site, *args: object) -> float:
+    def once() -> float:
         start = time.monotonic()
-        text = site.qosmap("sessions", "--teid", FIRST + n).stdout
-        if "ngap:" not in text:
+        text = site.qosmap(*args).stdout
+        if "ngap" not in text.lower():
             sys.exit(f"the session is not listed: {text}")
         return (time.monotonic() - start) * 1000
-    return min(map(once, range(2)))
+    return min(once(), once())
+
+
+def by_teid(site: Site) -> float:
+    return time_command(site, "sessions", "--teid", FIRST)
+
+
+def by_address(site: Site) -> float:
+    """This searches all sessions, and learning waits meanwhile."""
+    if site.qosmap.bin != BIN:      # Release 1 has no such command.
+        return math.nan
+    return time_command(site, "subscriber", ipaddress.ip_address(FIRST))
 
 
 def restart(site: Site) -> float:
@@ -322,7 +334,8 @@ ROWS = [
     Row("memory", "Memory for a subscriber, KiB", 2, memory),
     Row("attach", "Processor time for an attach, µs", 35, attaching),
     Row("idle", "For going idle and waking, µs", 50, waking),
-    Row("teid", "sessions --teid, ms", 50, look_up),
+    Row("teid", "sessions --teid, ms", 50, by_teid),
+    Row("address", "subscriber ADDRESS, ms", math.inf, by_address),
     Row("restart", "Restart, s (goal for each 100,000)", 1, restart),
     Row("restart", "Memory after it, KiB", 2, memory),
     Row("churn", "Restart after churn, s (the same)", 1, restart_after_churn),
@@ -364,7 +377,7 @@ def main() -> None:
           + "".join(f"{name:>11}" for name, *_ in runs) + f"{'goal':>7}")
     for row, *figures in zip(rows, *columns):
         print(f"{row.title:38}" + "".join(f"{x:11.2f}" for x in figures)
-              + f"{row.goal:7}"
+              + f"{row.goal:7}".replace("inf", "")
               + verdict(all(map(row.is_met, figures, args.sizes))))
 
 
