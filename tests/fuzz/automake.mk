@@ -5,8 +5,8 @@
 signalling_fuzzers = tests/fuzz-gtpv1c tests/fuzz-gtpv2c tests/fuzz-ngap \
 	tests/fuzz-pfcp tests/fuzz-pmipv6 tests/fuzz-radius tests/fuzz-s1ap
 plain_fuzzers = tests/fuzz-audit tests/fuzz-capture tests/fuzz-import \
-	tests/fuzz-openflow tests/fuzz-packet tests/fuzz-profile \
-	tests/fuzz-qos-option tests/fuzz-session-table
+	tests/fuzz-openflow tests/fuzz-packet tests/fuzz-pdu-info \
+	tests/fuzz-profile tests/fuzz-qos-option tests/fuzz-session-table
 fuzzers = $(signalling_fuzzers) $(plain_fuzzers)
 
 fuzzed = $(call objects_of,fuzz,$1)
@@ -33,7 +33,7 @@ $(signalling_fuzzers): tests/fuzz-%: tests/fuzz/signalling.c libqosmap.a
 $(plain_fuzzers): tests/fuzz-%: tests/fuzz/%.c libqosmap.a
 	$(AM_V_CCLD)$(fuzz_link)
 
-$(signalling_fuzzers) tests/fuzz-qos-option: $(fuzzed_learn)
+$(signalling_fuzzers) tests/fuzz-pdu-info tests/fuzz-qos-option: $(fuzzed_learn)
 tests/fuzz-audit: $(fuzzed_learn) $(call fuzzed_in,audit)
 tests/fuzz-capture: $(fuzzed_capture)
 tests/fuzz-import: $(fuzzed_reader)

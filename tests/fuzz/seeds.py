@@ -13,6 +13,7 @@ import generate
 from control import session_table
 from frames import encap, fragments, logs, mirrors
 from frames.packets import gpdu
+from rigs import smf
 from rigs.ovs import TOP
 from scenarios import outer_only, payloads
 from signalling import (auditing, gtpv1c, gtpv2c, ngap, pfcp, pmipv6,
@@ -173,6 +174,7 @@ SOURCES = {
     "ngap": [ngap.fuzz_seeds],
     "openflow": [_openflow],
     "packet": [encap.fuzz_seeds, payloads.fuzz_seeds],
+    "pdu-info": [smf.fuzz_seeds],
     "pfcp": [pfcp.fuzz_seeds],
     "pmipv6": [pmipv6.fuzz_seeds],
     "profile": [_profile],

@@ -26,6 +26,16 @@ def ue(n: int, qis: "tuple[int, ...]" = (9,), gnb_teid: int = 0,
         **members}]}
 
 
+def fuzz_seeds() -> list[bytes]:
+    ipv6 = {"teid": 2**32 - 1, "addr": "[2001:db8::1]:2152"}
+    return [json.dumps({"items": items, "pager": {"page": 0, **pager}}
+                       ).encode() for items, pager in [
+        ([ue(1)], {}), ([], {"truncated": True}), ([ue(1)], {"page": 1}),
+        ([ue(1, (5, 1, 255), dnn="IMS.mnc001.mcc001.gprs"),
+          ue(2, pdu_state="inactive"), ue(3, ())], {"next": "/pdu-info"}),
+        ([ue(1, ipv6="2001:db8:1::7", n3={"gnb": ipv6, "upf": ipv6})], {})]]
+
+
 class Request(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
