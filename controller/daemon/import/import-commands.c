@@ -8,6 +8,7 @@
 #include "daemon/sessions/reply.h"
 #include "lib/encode.h"
 #include "lib/json-put.h"
+#include "profile/yaml/redact.h"
 #include "sessions/import/importer.h"
 #include "sessions/store/row.h"
 #include "util.h"
@@ -33,28 +34,18 @@ can_import(struct unixctl_conn *conn, const struct service *s)
 }
 
 /* Returns the text of the profile in hexadecimal, for the caller to free.
- * Overwrites the user and password of "open5gs", since replies may be logged
- * and the client does not need them. */
+ * Leaves out the password of "open5gs", since replies may be logged and the
+ * client does not need it. */
 static char *
 encode_profile(const struct loaded *loaded)
 {
-    const char *url = loaded->profile->learn.open5gs;
-    const char *at = url ? strrchr(url, '@') : NULL;
-    size_t length = loaded->text.length;
-    uint8_t *text = xmemdup(loaded->text.string, length);
-    char *hex = xzalloc(2 * length + 1);
+    struct ds text = DS_EMPTY_INITIALIZER;
 
-    if (at) {
-        const char *slash = strchr(url, '/') + 1;
-        size_t n = at + 1 - slash; /* Of "/USER:PASSWORD@". */
+    redact_document(loaded->text.string, loaded->text.length, &text);
 
-        for (uint8_t *p = text; (p = memmem(p, text + length - p, slash, n));
-             p += n) {
-            memset(p + 1, 'x', n - 2);
-        }
-    }
-    encode_hex(hex, text, length);
-    free(text);
+    char *hex = xzalloc(2 * text.length + 1);
+    encode_hex(hex, (const uint8_t *) text.string, text.length);
+    ds_destroy(&text);
     return hex;
 }
 

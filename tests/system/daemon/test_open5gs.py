@@ -272,12 +272,25 @@ def test_bad_answers_are_errors_and_import_nothing(smf, daemon, qosmap):
     assert "s3cret" not in text + daemon.read_log() + str(daemon.status())
 
 
-def test_session_import_is_not_given_the_password(smf, daemon, qosmap):
-    smf.start(open5gs=f"http://me:s3cret@{smf.host}")
-    smf.settle()
+@pytest.mark.parametrize("url", [
+    "http://me:s3cret@HOST", r'"http://me:\x733cret\u0040HOST"',
+    '"http://me:s3\\\n    cret@HOST"'], ids=["plain", "escapes", "folded"])
+def test_session_import_is_not_given_the_password(switch, smf, daemon, qosmap,
+                                                  namespace, url):
+    daemon.prefix = namespace.prefix
+    daemon.start(switch, f"""\
+version: 1
+profiles: {{p: }}
+learn:
+  <<: {{open5gs: "http://me:old-s3cret@HOST"}}
+  open5gs: {url}
+  # Was http://me:s3cret@HOST
+  peers: [192.0.2.0/24, 2001:db8::/32]
+---
+""".replace("HOST", smf.host))
     reply = ovsdb.Client(daemon.socket).call("sessions/import-profile")
     text = bytes.fromhex(json.loads(reply)["profile"])
-    assert smf.host.encode() in text and b"s3cret" not in text
+    assert smf.host.encode() in text and b"cret" not in text
     pcap.write(qosmap.dir / "ring", ngap.establish(ngap.Link(), 1))
     assert "imported 1 session" in qosmap("session-import", "ring").stdout
 
