@@ -80,6 +80,12 @@ tests/soft-nic.so: $(soft_nic_sources)
 	$(AM_V_CCLD)$(CC) $(DPDK_CPPFLAGS) $(AM_CFLAGS) $(CFLAGS) -shared -fPIC \
 		$(filter %.c,$^) -o $@
 
+# The test of power cuts preloads this into qosmapd.
+CLEANFILES += tests/sync-recorder.so
+
+tests/sync-recorder.so: tests/drivers/sync-recorder.c
+	$(AM_V_CCLD)$(CC) $(AM_CFLAGS) $(CFLAGS) -shared -fPIC $< -o $@
+
 python = QOSMAP_BUILD="$(abs_builddir)" PYTHONPATH="$(abs_srcdir)/tests/lib" \
 	PYTHONDONTWRITEBYTECODE=1 $(PYTHON)
 
@@ -87,7 +93,8 @@ PHONY += check-programs lint demo bench
 
 check-programs: all
 	@$(MAKE) $(AM_MAKEFLAGS) $(check_PROGRAMS) tests/thread-tests $(fuzzers)
-check-programs: dpdk-test tests/soft-nic.so tests/marker-driver
+check-programs: dpdk-test tests/soft-nic.so tests/marker-driver \
+	tests/sync-recorder.so
 
 # "./quickstart test" runs all the tests.
 check-local: demo

@@ -5,6 +5,7 @@
 #include "sessions/disk/log-file.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <unistd.h>
 #include <zlib.h>
 
@@ -64,26 +65,50 @@ map_file(struct log_file *f, size_t n_bytes, bool always)
     return mdb_env_set_mapsize(f->env, ROUND_UP(needed, SPARE_MAP_SIZE));
 }
 
-/* Opens or creates the file 'name', until this process ends.  A commit syncs
- * its data but not its root, so a power cut undoes the last one at most. */
+/* A commit syncs its data but not its root, so a power cut undoes the last one
+ * at most. */
+static int
+open_env(const char *name, MDB_env **env)
+{
+    int error = mdb_env_create(env);
+
+    return error ? error
+                 : mdb_env_open(*env, name,
+                                MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOMETASYNC,
+                                0660);
+}
+
+/* What a full disk or a power cut leaves of a new file would pass for damage,
+ * so the file gets its name last. */
+static int
+create_file(const char *name)
+{
+    char *draft = xasprintf("%s.tmp", name);
+    MDB_env *env = NULL;
+
+    unlink(draft);
+
+    int error = open_env(draft, &env);
+    error = error ? error : mdb_env_sync(env, true);
+    error = error ? error : rename(draft, name) ? errno : 0;
+    if (error) {
+        unlink(draft);
+    }
+    mdb_env_close(env);
+    free(draft);
+    return error;
+}
+
+/* Opens or creates the file 'name', until this process ends. */
 int
 log_file_open(struct log_file *f, const char *name)
 {
     struct stat old;
     bool is_new = stat(name, &old) ? errno == ENOENT : !old.st_size;
+    int error = is_new ? create_file(name) : 0;
 
     *f = (struct log_file) {.end = 0};
-
-    int error = mdb_env_create(&f->env);
-    error =
-        error ? error
-              : mdb_env_open(f->env, name,
-                             MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOMETASYNC, 0660);
-
-    /* What a full disk leaves of a new file would pass for damage. */
-    if (error && is_new) {
-        unlink(name);
-    }
+    error = error ? error : open_env(name, &f->env);
     error = error ? error : fsync_parent_dir(name);
     return error ? error : get_stat(f, &f->written);
 }
