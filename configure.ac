@@ -40,6 +40,7 @@ PKG_CHECK_MODULES([ZLIB], [zlib])
 PKG_CHECK_MODULES([ZSTD], [libzstd])
 PKG_CHECK_MODULES([LMDB], [lmdb])
 PKG_CHECK_MODULES([CURL], [libcurl >= 7.87])
+PKG_CHECK_MODULES([CAPNG], [libcap-ng])
 PKG_CHECK_MODULES([CRYPTO], [libcrypto])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([the unit tests need cmocka])])

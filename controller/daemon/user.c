@@ -4,10 +4,8 @@
 
 #include "daemon/user.h"
 
-#include <unistd.h>
-#if HAVE_LIBCAPNG
 #include <cap-ng.h>
-#endif
+#include <unistd.h>
 
 #include "daemon.h"
 #include "ovs-ext/common/ovs-compat.h"
@@ -25,12 +23,10 @@ user_switch(void)
     if (getuid() == old) {
         return;
     }
-#if HAVE_LIBCAPNG
     if (capng_get_caps_process()
         || capng_updatev(CAPNG_DROP, CAPNG_EFFECTIVE | CAPNG_PERMITTED,
                          CAP_NET_ADMIN, CAP_NET_BROADCAST, -1)
         || capng_apply(CAPNG_SELECT_CAPS)) {
         ovs_fatal(0, "cannot give up CAP_NET_ADMIN");
     }
-#endif
 }

@@ -4,11 +4,10 @@
 
 #include "lib/permission.h"
 
+#include <cap-ng.h>
 #include <errno.h>
-#include <linux/capability.h>
 #include <pwd.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "dirs.h"
@@ -18,12 +17,8 @@
 bool
 permission_has_capability(unsigned int capability)
 {
-    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
-    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {{0}};
-
-    return !syscall(SYS_capget, &header, sets)
-           && sets[CAP_TO_INDEX(capability)].effective
-                  & CAP_TO_MASK(capability);
+    return !capng_get_caps_process()
+           && capng_have_capability(CAPNG_EFFECTIVE, capability);
 }
 
 /* Returns, for the caller to free, 'name' or else the nearest folder above it
