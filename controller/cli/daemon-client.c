@@ -38,10 +38,11 @@ try_socket(const char *path, struct jsonrpc **client)
 }
 
 /* Adds to 'sockets' those that answer among the run directory's files that
- * match 'files'.  Killed daemons leave others behind.  Returns an error if
- * this process may not connect to one. */
+ * match 'files'.  Killed daemons leave others behind.  '*first' must be NULL,
+ * and gets the connection to the first.  Returns an error if this process may
+ * not connect to one. */
 static char *
-find_sockets(const char *files, struct svec *sockets)
+find_sockets(const char *files, struct svec *sockets, struct jsonrpc **first)
 {
     if (faccessat(AT_FDCWD, ovs_rundir(), R_OK | X_OK, AT_EACCESS)
         && errno == EACCES) {
@@ -64,7 +65,11 @@ find_sockets(const char *files, struct svec *sockets)
         if (client && !svec_contains_unsorted(sockets, path)) {
             svec_add(sockets, path);
         }
-        jsonrpc_close(client);
+        if (*first) {
+            jsonrpc_close(client);
+        } else {
+            *first = client;
+        }
         free(path);
         free(target);
     }
@@ -78,7 +83,11 @@ find_sockets(const char *files, struct svec *sockets)
 char *
 daemon_client_find_all(struct svec *sockets)
 {
-    return find_sockets("qosmapd.*.{ctl,link}", sockets);
+    struct jsonrpc *first = NULL;
+    char *error = find_sockets("qosmapd.*.{ctl,link}", sockets, &first);
+
+    jsonrpc_close(first);
+    return error;
 }
 
 /* Connects '*client' to the only qosmapd that has the usual socket. */
@@ -86,11 +95,11 @@ static char *
 find_daemon(struct jsonrpc **client)
 {
     struct svec sockets = SVEC_EMPTY_INITIALIZER;
-    char *error = find_sockets("qosmapd.*.ctl", &sockets);
+    char *error = find_sockets("qosmapd.*.ctl", &sockets, client);
 
     if (sockets.n) {
         free(error);
-        error = sockets.n == 1 ? try_socket(sockets.names[0], client)
+        error = sockets.n == 1 ? NULL
                                : xasprintf("several qosmapd run in %s; choose "
                                            "one with --unixctl",
                                            ovs_rundir());

@@ -25,7 +25,7 @@ struct deletion {
 static char *
 note_deleted(const struct json *name, void *deleted)
 {
-    if (name->type == JSON_STRING) {
+    if (name && name->type == JSON_STRING) {
         sset_add(deleted, json_string(name));
     }
     return NULL;
@@ -81,10 +81,31 @@ delete_names(struct deletion *d, struct session_filter filter,
     return error;
 }
 
-/* With 'all', deletes the invalid rows too. */
+/* Deletes the invalid rows too.  Reads only the names, for the count. */
 static char *
-delete_matches(struct deletion *d, const struct session_filter *filter,
-               bool all)
+delete_all_rows(struct deletion *d)
+{
+    struct json *select = op_create("select", session_db_where(NULL), NULL);
+    const struct json *row;
+    struct json *results;
+
+    json_object_put(select, "columns",
+                    json_array_create_1(json_string_create("name")));
+
+    char *error = session_db_commit(
+        d->db,
+        json_array_create_2(select,
+                            op_create("delete", session_db_where(NULL), NULL)),
+        &results);
+    JSON_FOR_EACH (row, json_member(json_element(results, 0), "rows")) {
+        note_deleted(json_member(row, "name"), &d->deleted);
+    }
+    json_destroy(results);
+    return error;
+}
+
+static char *
+delete_matching_rows(struct deletion *d, const struct session_filter *filter)
 {
     struct svec names = SVEC_EMPTY_INITIALIZER;
     const struct json *row;
@@ -100,10 +121,8 @@ delete_matches(struct deletion *d, const struct session_filter *filter,
         const char *name = json_member_text(row, "name");
         struct session *s = NULL;
 
-        if (name
-            && (all
-                || (!report_error(row_json_to_session(row, &s))
-                    && session_filter_matches(filter, s, NULL)))) {
+        if (name && !report_error(row_json_to_session(row, &s))
+            && session_filter_matches(filter, s, NULL)) {
             svec_add(&names, name);
             json_array_add(
                 ops, op_create("delete", session_db_where_row(row), NULL));
@@ -113,8 +132,17 @@ delete_matches(struct deletion *d, const struct session_filter *filter,
     json_destroy(rows);
 
     error = delete_rows(d, ops, &names);
-    error = error ? error : delete_learned(d, filter);
     svec_destroy(&names);
+    return error;
+}
+
+static char *
+delete_matches(struct deletion *d, const struct session_filter *filter,
+               bool all)
+{
+    char *error = all ? delete_all_rows(d) : delete_matching_rows(d, filter);
+
+    error = error ? error : delete_learned(d, filter);
 
     size_t n = sset_count(&d->deleted);
     if (n) {
