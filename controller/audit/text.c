@@ -41,12 +41,6 @@ format_paragraph(const char *lead, int indent, const char *text, struct ds *s)
     ds_put_char(s, '\n');
 }
 
-static bool
-has(const struct json *object, const char *name)
-{
-    return json_member(object, name)->type != JSON_NULL;
-}
-
 static void
 format_sample(const struct json *sample, bool names_file, struct ds *s)
 {
@@ -62,17 +56,20 @@ format_sample(const struct json *sample, bool names_file, struct ds *s)
             c += is_c1;
         }
     }
-    ds_put_format(s, ": %s > %s",
-                  has(sample, "src") ? json_member_text(sample, "src") : "?",
-                  has(sample, "dst") ? json_member_text(sample, "dst") : "?");
-    if (has(sample, "teid")) {
+    ds_put_format(
+        s, ": %s > %s",
+        json_member_value(sample, "src") ? json_member_text(sample, "src")
+                                         : "?",
+        json_member_value(sample, "dst") ? json_member_text(sample, "dst")
+                                         : "?");
+    if (json_member_value(sample, "teid")) {
         ds_put_format(s, ", TEID 0x%llx",
                       json_member_integer(sample, "teid", 0));
     }
-    if (has(sample, "qfi")) {
+    if (json_member_value(sample, "qfi")) {
         ds_put_format(s, ", QFI %lld", json_member_integer(sample, "qfi", 0));
     }
-    if (has(sample, "ue")) {
+    if (json_member_value(sample, "ue")) {
         ds_put_format(s, ", UE %s", json_member_text(sample, "ue"));
     }
     ds_put_char(s, '\n');
@@ -98,7 +95,7 @@ format_findings(const struct json *report, struct ds *s)
             format_sample(sample, names_file, s);
         }
         format_paragraph("  mend: ", 8, json_member_text(f, "mend"), s);
-        if (has(f, "profile")) {
+        if (json_member_value(f, "profile")) {
             ds_put_format(s, "%8s%s\n", "", json_member_text(f, "profile"));
         }
         free(lead);
@@ -165,7 +162,10 @@ format_table(const struct json *rows, const struct text_column columns[],
     table_init(&table);
     for (size_t i = 0; columns[i].member; i++) {
         for (size_t j = 0; j < n; j++) {
-            shown |= has(json_array_at(rows, j), columns[i].member) << i;
+            shown |=
+                (json_member_value(json_array_at(rows, j), columns[i].member)
+                 != NULL)
+                << i;
         }
         if (shown & (1U << i)) {
             table_add_column(&table, "%s", columns[i].heading);
@@ -180,7 +180,7 @@ format_table(const struct json *rows, const struct text_column columns[],
 
             if (shown & (1U << i)) {
                 table_add_cell(&table)->text =
-                    has(row, c->member)
+                    json_member_value(row, c->member)
                         ? c->format(json_member(row, c->member))
                         : xstrdup("-");
             }

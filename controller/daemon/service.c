@@ -242,7 +242,7 @@ service_put_unknown(const struct service *s, struct json *status)
 {
     const struct json *bridges = json_member(status, "bridges");
     struct unknown_context context = {
-        s->current.profile, session_manager_get_tunnels(s->sessions),
+        s->current.policy, session_manager_get_tunnels(s->sessions),
         session_manager_get_learner(s->sessions)};
 
     for (size_t i = 0; i < s->n_reconcilers; i++) {

@@ -19,6 +19,15 @@ json_member(const struct json *json, const char *name)
                : NULL;
 }
 
+/* Like json_member(), but also returns NULL for a member that is null. */
+static inline const struct json *
+json_member_value(const struct json *json, const char *name)
+{
+    const struct json *member = json_member(json, name);
+
+    return member && member->type != JSON_NULL ? member : NULL;
+}
+
 /* Returns the string in the member 'name' of 'json', or NULL. */
 static inline const char *
 json_member_text(const struct json *json, const char *name)

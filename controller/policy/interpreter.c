@@ -374,3 +374,18 @@ policy_decide(const struct policy *policy, struct verdict *v)
         v->skip = find_late_skip(v);
     }
 }
+
+/* Returns the class that the QFI gives to a G-PDU with 'key', if its session
+ * gives none. */
+struct qos
+policy_guess_by_qfi(const struct policy *policy, const struct gtpu_key *key)
+{
+    struct packet_fields packet = {.in_port = NULL};
+
+    packet_fields_read(&packet, &(struct flow) {.gtpu = *key}, TRAFFIC_G_PDU,
+                       false);
+
+    const struct policy_row *row =
+        stage_lookup(&policy->stages[STAGE_QFI_CLASS], &packet, UPLINK);
+    return row ? row->qos : (struct qos) {0, 0};
+}

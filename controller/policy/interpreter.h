@@ -58,6 +58,7 @@ struct verdict {
 void policy_classify(const struct policy *, const struct flow *,
                      const char *in_port, struct verdict *);
 void policy_decide(const struct policy *, struct verdict *);
+struct qos policy_guess_by_qfi(const struct policy *, const struct gtpu_key *);
 bool policy_direction_needs_pools(const struct policy *,
                                   const struct packet_fields *);
 

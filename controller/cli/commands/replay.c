@@ -73,8 +73,9 @@ print_summary(const struct replay *replay, const struct summary *summary,
         struct ds s = DS_EMPTY_INITIALIZER;
 
         summary_format(summary, &s);
-        status_format_reflection(status_get(json, "reflection"), "", &s);
-        status_format_learning(status_get(json, "learning"), "", &s);
+        status_format_reflection(json_member_value(json, "reflection"), "",
+                                 &s);
+        status_format_learning(json_member_value(json, "learning"), "", &s);
         fputs(ds_cstr(&s), stdout);
         ds_destroy(&s);
         json_destroy(json);

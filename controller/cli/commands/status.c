@@ -55,7 +55,7 @@ get_from_daemon(const struct args *args, struct json **status)
     *status = result ? json_from_string(result) : NULL;
     if (!error
         && (!*status || (*status)->type != JSON_OBJECT
-            || !status_get(*status, "bridges"))) {
+            || !json_member_value(*status, "bridges"))) {
         error = xstrdup(refusal && args->options[OPTION_UNKNOWN]
                             ? "what answers is not a qosmapd of this release"
                             : "what answers is not qosmapd");
@@ -121,7 +121,7 @@ report_missing_lists(const struct json *status)
     const struct json *bridge;
     int failed = EXIT_FAILURE;
 
-    JSON_FOR_EACH (bridge, status_get(status, "bridges")) {
+    JSON_FOR_EACH (bridge, json_member_value(status, "bridges")) {
         const char *error = json_member_text(bridge, "unknown_error");
 
         if (error) {
@@ -153,7 +153,7 @@ cmd_status(const struct args *args)
                                          : get_from_daemon(args, &status));
 
         if (!failed) {
-            flow_cache_put_json(status_get(status, "bridges"));
+            flow_cache_put_json(json_member_value(status, "bridges"));
             print_status(args, status);
             failed = report_missing_lists(status);
         }

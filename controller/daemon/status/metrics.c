@@ -174,7 +174,7 @@ follow_path(const struct json *json, const char *path)
     while (json && *path) {
         char *name = xmemdup0(path, strcspn(path, "."));
 
-        json = status_get(json, name);
+        json = json_member_value(json, name);
         path += strlen(name);
         path += *path == '.';
         free(name);
@@ -186,7 +186,7 @@ follow_path(const struct json *json, const char *path)
 static void
 put_value(const struct metric *m, const struct json *object, struct ds *s)
 {
-    const struct json *member = status_get(object, m->member);
+    const struct json *member = json_member_value(object, m->member);
 
     if (m->test) {
         ds_put_format(s, " %d\n", m->test(member));
@@ -253,7 +253,7 @@ put_port_metric(const struct metric *m, const struct json *ports, struct ds *s)
     put_heading(m->name, m->help, s);
     for (size_t i = 0; i < json_array_size(ports); i++) {
         const struct json *member =
-            status_get(json_array_at(ports, i), m->member);
+            json_member_value(json_array_at(ports, i), m->member);
 
         if (member) {
             ds_put_format(s, "qosmap_%s{", m->name);
@@ -281,7 +281,7 @@ put_events(const struct json *learning, struct ds *s)
     put_heading("signalling_events_total", "What became of signalling.", s);
     for (int i = 0; i <= LEARN_MIRROR; i++) {
         const char *source = learn_source_name(i);
-        const struct json *counts = status_get(learning, source);
+        const struct json *counts = json_member_value(learning, source);
 
         for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
             const char *name = learn_event_name(event);
@@ -298,7 +298,7 @@ put_events(const struct json *learning, struct ds *s)
 void
 metrics_format(const struct json *status, struct ds *s)
 {
-    const struct json *bridges = status_get(status, "bridges");
+    const struct json *bridges = json_member_value(status, "bridges");
     const struct json *ports = follow_path(status, "sessions.guarantees");
 
     for (size_t i = 0; i < ARRAY_SIZE(daemon_metrics); i++) {

@@ -18,7 +18,7 @@ char *
 status_get_text(const struct json *object, const char *name,
                 const char *fallback)
 {
-    const struct json *member = status_get(object, name);
+    const struct json *member = json_member_value(object, name);
 
     if (!member) {
         return xstrdup(fallback);
@@ -27,26 +27,34 @@ status_get_text(const struct json *object, const char *name,
                                        : json_to_string(member, 0);
 }
 
-/* Appends a table with a column for each of 'members', and a line for each of
- * the 'rows' that has counted a packet. */
-static void
-format_rows(const struct json *rows, const char *const members[], struct ds *s)
+static char *
+get_cell(const struct json *row, const char *member)
+{
+    return strcmp(member, "teid") != 0
+               ? status_get_text(row, member, "-")
+               : xasprintf("0x%llx", json_member_integer(row, member, 0));
+}
+
+/* Appends an empty line and a table, unless none of the 'rows' has counted a
+ * packet.  It has a line for each that has, and a column for each of
+ * 'members', which end with NULL. */
+void
+status_format_table(const struct json *rows, const char *const members[],
+                    struct ds *s)
 {
     struct table_style style = {.format = TF_TABLE, .headings = true};
+    const struct json *row;
     struct table table;
 
     table_init(&table);
     for (size_t i = 0; members[i]; i++) {
         table_add_column(&table, "%s", members[i]);
     }
-    for (size_t i = 0; i < json_array_size(rows); i++) {
-        const struct json *row = json_array_at(rows, i);
-
-        if (json_integer(status_get(row, "packets"))) {
+    JSON_FOR_EACH (row, rows) {
+        if (json_member_integer(row, "packets", 0)) {
             table_add_row(&table);
-            for (size_t j = 0; members[j]; j++) {
-                table_add_cell(&table)->text =
-                    status_get_text(row, members[j], "-");
+            for (size_t i = 0; members[i]; i++) {
+                table_add_cell(&table)->text = get_cell(row, members[i]);
             }
         }
     }
@@ -64,7 +72,7 @@ static void
 put_member(const struct json *object, const char *name, const char *before,
            const char *after, struct ds *s)
 {
-    if (status_get(object, name)) {
+    if (json_member_value(object, name)) {
         ds_put_cstr(s, before);
         ds_put_and_free_cstr(s, status_get_text(object, name, ""));
         ds_put_cstr(s, after);
@@ -79,10 +87,10 @@ format_features(const struct json *features, struct ds *s)
 
     put_member(features, "protocol", "  ", "", s);
     for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
-        ds_put_format(s, ", %s%s",
-                      json_boolean(status_get(features, names[i])) ? ""
-                                                                   : "no ",
-                      names[i]);
+        ds_put_format(
+            s, ", %s%s",
+            json_boolean(json_member_value(features, names[i])) ? "" : "no ",
+            names[i]);
     }
     ds_put_char(s, '\n');
 }
@@ -92,11 +100,11 @@ format_session_table(const struct json *table, struct ds *s)
 {
     put_member(table, "tunnels", "  the switch has ", " tunnels", s);
     put_member(table, "flows", " with ", " flows", s);
-    if (json_integer(status_get(table, "excess_packets"))) {
+    if (json_integer(json_member_value(table, "excess_packets"))) {
         put_member(table, "excess_packets", "; ",
                    " packets were beyond their rates", s);
     }
-    if (!json_boolean(status_get(table, "synced"))) {
+    if (!json_boolean(json_member_value(table, "synced"))) {
         ds_put_cstr(s, "; not yet in step");
     }
     put_member(table, "error", ": ", "", s);
@@ -108,7 +116,7 @@ format_session_table(const struct json *table, struct ds *s)
 void
 status_format_share(const struct json *bridge, struct ds *s)
 {
-    const struct json *g_pdus = status_get(bridge, "g_pdus");
+    const struct json *g_pdus = json_member_value(bridge, "g_pdus");
     uint64_t n_classified = json_member_integer(g_pdus, "classified", 0);
     uint64_t n = n_classified + json_member_integer(g_pdus, "unclassified", 0);
 
@@ -142,7 +150,7 @@ status_format_reflection(const struct json *reflection, const char *indent,
     put_member(reflection, "rules", "reflective rules: ", " now", s);
     put_member(reflection, "made", ", ", " made", s);
     for (size_t i = 0; i < ARRAY_SIZE(limits); i++) {
-        if (json_integer(status_get(reflection, limits[i][0]))) {
+        if (json_integer(json_member_value(reflection, limits[i][0]))) {
             put_member(reflection, limits[i][0], "; ", limits[i][1], s);
         }
     }
@@ -160,7 +168,7 @@ static int64_t
 count_in(const struct json *tally, enum place place, const char *what)
 {
     return json_integer(
-        status_get(status_get(tally, place_name(place)), what));
+        json_member_value(json_member_value(tally, place_name(place)), what));
 }
 
 static void
@@ -208,9 +216,9 @@ format_marks(const struct json *marks, struct ds *s)
 void
 status_format_offload(const struct json *offload, struct ds *s)
 {
-    if (offload && json_boolean(status_get(offload, "enabled"))) {
-        format_cached_flows(status_get(offload, "all"), s);
-        format_marks(status_get(offload, "marks"), s);
+    if (offload && json_boolean(json_member_value(offload, "enabled"))) {
+        format_cached_flows(json_member_value(offload, "all"), s);
+        format_marks(json_member_value(offload, "marks"), s);
     }
 }
 
@@ -260,29 +268,29 @@ format_bridge(const struct json *bridge, struct ds *s)
     put_member(bridge, "flows", ", ", " flows", s);
     put_member(bridge, "repairs", ", ", " repairs", s);
     put_member(bridge, "error", "\n  ", "", s);
-    format_warnings(status_get(bridge, "warnings"), s);
-    format_unseen_ports(status_get(bridge, "unseen_ports"), s);
-    format_port_problems(status_get(bridge, "port_problems"), s);
+    format_warnings(json_member_value(bridge, "warnings"), s);
+    format_unseen_ports(json_member_value(bridge, "unseen_ports"), s);
+    format_port_problems(json_member_value(bridge, "port_problems"), s);
     put_member(bridge, "missing_port", "\n  there is no port \"", "\"", s);
     ds_put_char(s, '\n');
     put_member(bridge, "target", "  target ", "\n", s);
-    if (status_get(bridge, "features")) {
-        format_features(status_get(bridge, "features"), s);
+    if (json_member_value(bridge, "features")) {
+        format_features(json_member_value(bridge, "features"), s);
     }
 
-    if (status_get(bridge, "session_table")) {
-        format_session_table(status_get(bridge, "session_table"), s);
+    if (json_member_value(bridge, "session_table")) {
+        format_session_table(json_member_value(bridge, "session_table"), s);
     }
-    status_format_reflection(status_get(bridge, "reflection"), "  ", s);
-    status_format_offload(status_get(bridge, "offload"), s);
+    status_format_reflection(json_member_value(bridge, "reflection"), "  ", s);
+    status_format_offload(json_member_value(bridge, "offload"), s);
     status_format_share(bridge, s);
 
     size_t length = s->length;
-    format_rows(status_get(bridge, "classes"), classes, s);
-    format_rows(status_get(bridge, "skipped"), skipped, s);
-    format_rows(status_get(bridge, "rate_limits"), limits, s);
+    status_format_table(json_member_value(bridge, "classes"), classes, s);
+    status_format_table(json_member_value(bridge, "skipped"), skipped, s);
+    status_format_table(json_member_value(bridge, "rate_limits"), limits, s);
     if (s->length == length) {
-        ds_put_cstr(s, json_array_size(status_get(bridge, "classes"))
+        ds_put_cstr(s, json_array_size(json_member_value(bridge, "classes"))
                            ? "  no packets yet\n"
                            : "  no counts\n");
     }
@@ -295,11 +303,11 @@ status_format_learning(const struct json *learning, const char *indent,
 {
     for (int i = 0; i <= LEARN_MIRROR; i++) {
         const char *source = learn_source_name(i);
-        const struct json *counts = status_get(learning, source);
+        const struct json *counts = json_member_value(learning, source);
 
         for (int event = 0; counts && event < N_LEARN_EVENTS; event++) {
             const char *name = learn_event_name(event);
-            const struct json *count = status_get(counts, name);
+            const struct json *count = json_member_value(counts, name);
 
             if (event == LEARN_ACCEPTED) {
                 ds_put_format(s, "%s%s: %" PRId64 " %s", indent, source,
@@ -344,17 +352,18 @@ format_open5gs(const struct json *open5gs, struct ds *s)
 static void
 format_sessions(const struct json *sessions, struct ds *s)
 {
-    const struct json *database = status_get(sessions, "database");
-    const struct json *notices = status_get(database, "notices");
-    const struct json *capture = status_get(sessions, "capture");
+    const struct json *database = json_member_value(sessions, "database");
+    const struct json *notices = json_member_value(database, "notices");
+    const struct json *capture = json_member_value(sessions, "capture");
 
     ds_put_cstr(s, "\nSessions: ");
     for (int i = N_ORIGINS - 1; i >= 0; i--) {
-        put_member(status_get(sessions, "counts"), origin_name(i), "", "", s);
+        put_member(json_member_value(sessions, "counts"), origin_name(i), "",
+                   "", s);
         ds_put_format(s, " %s, ", origin_name(i));
     }
     put_member(sessions, "aged_out", "", " aged out\n", s);
-    format_guarantees(status_get(sessions, "guarantees"), s);
+    format_guarantees(json_member_value(sessions, "guarantees"), s);
 
     put_member(database, "remote", "  database ", "", s);
     put_member(database, "unsaved", ": ", " unsaved", s);
@@ -374,16 +383,17 @@ format_sessions(const struct json *sessions, struct ds *s)
         }
         put_member(capture, "error", "; ", "", s);
         ds_put_char(s, '\n');
-        status_format_learning(status_get(sessions, "learning"), "  ", s);
+        status_format_learning(json_member_value(sessions, "learning"), "  ",
+                               s);
     }
-    format_open5gs(status_get(sessions, "open5gs"), s);
+    format_open5gs(json_member_value(sessions, "open5gs"), s);
 }
 
 void
 status_format(const struct json *status, struct ds *s)
 {
-    const struct json *profile = status_get(status, "profile");
-    const struct json *bridges = status_get(status, "bridges");
+    const struct json *profile = json_member_value(status, "profile");
+    const struct json *bridges = json_member_value(status, "bridges");
 
     if (profile) {
         put_member(profile, "file", "Profile ", "", s);
@@ -394,8 +404,8 @@ status_format(const struct json *status, struct ds *s)
                    "force:\n",
                    "\n", s);
     }
-    if (status_get(status, "sessions")) {
-        format_sessions(status_get(status, "sessions"), s);
+    if (json_member_value(status, "sessions")) {
+        format_sessions(json_member_value(status, "sessions"), s);
     }
     for (size_t i = 0; i < json_array_size(bridges); i++) {
         ds_put_cstr(s, i || profile ? "\n" : "");

@@ -10,10 +10,8 @@
 #include "lib/json-put.h"
 #include "openflow/installed/datapath-counts.h"
 #include "ovs-ext/common/session-entry.h"
-#include "policy/standard.h"
-#include "profile/profile.h"
+#include "policy/interpreter.h"
 #include "sset.h"
-#include "table.h"
 #include "util.h"
 
 #define MAX_LISTED 20
@@ -37,26 +35,25 @@ has_class_now(const struct unknown_context *context,
 {
     struct gtpu_key key = {.has_qfi = u->qfi != REASON_WITHOUT_QFI,
                            .qfi = MAX(u->qfi, 0)};
-    uint8_t guess = key.has_qfi ? context->profile->qos_of_qfi[key.qfi].qi : 0;
     struct tunnel_spec spec;
 
     tunnels_describe(context->tunnels, &u->tunnel, &spec);
     for (size_t i = 0; i < spec.n_entries; i++) {
         struct session_entry e = session_entry_make(&spec.entries[i], 0);
-        bool refuses_guess = (e.flags & ENTRY_NON_GBR) == ENTRY_NON_GBR
-                             && standard_qi_is_gbr(guess);
+        struct gtpu_key matched = key;
 
         if (!session_entry_takes_qfi(&e, &key)) {
             continue;
         }
-        if (!e.qi && (!guess || refuses_guess)) {
+        session_entry_put_key(&e, &matched);
+        if (!e.qi && !policy_guess_by_qfi(context->policy, &matched).qi) {
             return false;
         }
         if (!(e.flags & ENTRY_HAS_FILTER)) {
             return true;
         }
     }
-    return guess;
+    return policy_guess_by_qfi(context->policy, &key).qi;
 }
 
 static struct json *
@@ -119,8 +116,8 @@ explain_absence(const struct datapath_counts *counts,
     }
 
     /* The list is empty from the first sync until the next poll. */
-    return context && context->profile->learn.given
-                   && status_get(bridge, "session_table")
+    return context && context->policy->profile->learn.given
+                   && json_member_value(bridge, "session_table")
                ? NULL
                : "only ovs-ext and ovs-bpf track the tunnels without a class, "
                  "for a qosmapd whose profile has \"learn\"";
@@ -140,35 +137,6 @@ unknown_put_json(const struct datapath_counts *counts,
                           : list_to_json(&counts->unknown, context));
 }
 
-static void
-format_tunnels(const struct json *tunnels, struct ds *s)
-{
-    static const char *const members[] = {"address", "teid",    "qfi",
-                                          "sender",  "packets", "idle_seconds",
-                                          "reason"};
-    struct table_style style = {.format = TF_TABLE, .headings = true};
-    const struct json *tunnel;
-    struct table table;
-
-    table_init(&table);
-    for (size_t i = 0; i < ARRAY_SIZE(members); i++) {
-        table_add_column(&table, "%s", members[i]);
-    }
-    JSON_FOR_EACH (tunnel, tunnels) {
-        table_add_row(&table);
-        for (size_t i = 0; i < ARRAY_SIZE(members); i++) {
-            table_add_cell(&table)->text =
-                strcmp(members[i], "teid") != 0
-                    ? status_get_text(tunnel, members[i], "-")
-                    : xasprintf("0x%llx",
-                                json_member_integer(tunnel, "teid", 0));
-        }
-    }
-    table_format_reset();
-    table_format(&table, &style, s);
-    table_destroy(&table);
-}
-
 /* Appends each different cause and mend of 'tunnels' once. */
 static void
 format_reasons(const struct json *tunnels, struct ds *s)
@@ -178,7 +146,7 @@ format_reasons(const struct json *tunnels, struct ds *s)
 
     JSON_FOR_EACH (tunnel, tunnels) {
         char *text =
-            status_get(tunnel, "reason")
+            json_member_value(tunnel, "reason")
                 ? xasprintf("\n%s: %s\n  mend: %s\n",
                             json_member_text(tunnel, "reason"),
                             json_member_text(tunnel, "cause"),
@@ -198,11 +166,14 @@ format_reasons(const struct json *tunnels, struct ds *s)
 void
 unknown_format(const struct json *status, struct ds *s)
 {
+    static const char *const members[] = {"address", "teid",    "qfi",
+                                          "sender",  "packets", "idle_seconds",
+                                          "reason",  NULL};
     const char *separator = "";
     const struct json *bridge;
 
-    JSON_FOR_EACH (bridge, status_get(status, "bridges")) {
-        const struct json *tunnels = status_get(bridge, "unknown");
+    JSON_FOR_EACH (bridge, json_member_value(status, "bridges")) {
+        const struct json *tunnels = json_member_value(bridge, "unknown");
 
         if (!tunnels) {
             continue;
@@ -212,8 +183,8 @@ unknown_format(const struct json *status, struct ds *s)
         status_format_share(bridge, s);
         if (json_array_size(tunnels)) {
             ds_put_cstr(s, "  the busiest tunnels without one, and about how "
-                           "many packets each had in the last minute:\n\n");
-            format_tunnels(tunnels, s);
+                           "many packets each had in the last minute:\n");
+            status_format_table(tunnels, members, s);
             format_reasons(tunnels, s);
         } else {
             ds_put_cstr(s, "  no recent tunnel lacks a class\n");

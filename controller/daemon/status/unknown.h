@@ -10,12 +10,12 @@ struct datapath_counts;
 struct ds;
 struct json;
 struct learner;
-struct profile;
+struct policy;
 struct tunnels;
 
 /* What qosmapd finds the reasons by. */
 struct unknown_context {
-    const struct profile *profile;
+    const struct policy *policy;
     const struct tunnels *tunnels;
     const struct learner *learner;
 };

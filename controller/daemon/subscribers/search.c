@@ -113,15 +113,6 @@ add_without_tunnels(struct subscribers *all, const struct tunnels *tunnels,
     add_subscriber(all, tunnels, s, NULL);
 }
 
-static int
-compare_names(const void *a_, const void *b_)
-{
-    const struct session *const *a = a_;
-    const struct session *const *b = b_;
-
-    return strcmp((*a)->name, (*b)->name);
-}
-
 static void
 find_by_ue(struct subscribers *all, const struct tunnels *tunnels,
            const struct prefix *ue)
@@ -138,7 +129,7 @@ find_by_ue(struct subscribers *all, const struct tunnels *tunnels,
     }
     all->is_cut = found.is_cut;
 
-    qsort(found.items, found.n, sizeof(struct session *), compare_names);
+    catalog_sort(found.items, found.n);
     for (size_t i = 0; i < found.n; i++) {
         if (found.items[i]->n_flows) {
             add_subscriber(all, tunnels, found.items[i], NULL);

@@ -280,6 +280,13 @@ compare_names(const void *a_, const void *b_)
     return strcmp((*a)->name, (*b)->name);
 }
 
+/* Puts the 'n' 'sessions' in order of name. */
+void
+catalog_sort(const struct session *sessions[], size_t n)
+{
+    qsort(sessions, n, sizeof(struct session *), compare_names);
+}
+
 /* Returns all '*n' sessions in order of name, in an array for the caller to
  * free. */
 const struct session **
@@ -293,7 +300,7 @@ catalog_list(const struct catalog *c, size_t *n)
     HMAP_FOR_EACH (item, node, &c->by_name) {
         all[(*n)++] = item->session;
     }
-    qsort(all, *n, sizeof(struct session *), compare_names);
+    catalog_sort(all, *n);
     return all;
 }
 

@@ -61,6 +61,7 @@ const struct session **catalog_find_all(const struct catalog *,
 const struct session **catalog_find_static(const struct catalog *,
                                            const char *node, size_t *n);
 const struct session **catalog_list(const struct catalog *, size_t *n);
+void catalog_sort(const struct session *[], size_t n);
 const struct session *catalog_next(const struct catalog *,
                                    struct hmap_position *);
 
