@@ -306,7 +306,7 @@ main(int argc, char *argv[])
     struct options o;
     struct qosmapd d = {.exiting = false};
 
-    if (!strcmp(argv[0], DISK_WORKER_NAME) && argc == 4) {
+    if (!strcmp(argv[0], DISK_WORKER_NAME) && argc >= 4) {
         disk_worker_main(argv);
     }
     ovs_set_program_name(argv[0], QOSMAP_VERSION);

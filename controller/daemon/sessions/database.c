@@ -36,10 +36,10 @@ note_unpublished(const char *name, long long int changed, void *store)
 }
 
 /* Initializes 'db' for 'catalog', which must be empty and must outlive it.
- * 'bridge' is the daemon's first. */
+ * 'bridges' are as for disk_open(). */
 void
 database_open(struct database *db, const struct database_options *options,
-              const char *bridge, struct catalog *catalog)
+              const struct svec *bridges, struct catalog *catalog)
 {
     *db = (struct database) {
         .server = options->remote ? NULL : server_create(options->file),
@@ -52,7 +52,7 @@ database_open(struct database *db, const struct database_options *options,
         db->server ? server_remote(db->server) : options->remote, catalog,
         db->server ? PRIVATE_DELAY_MSEC : 0, db->publishes);
     db->disk = disk_open(
-        options->file, bridge, catalog,
+        options->file, bridges, catalog,
         &(struct journal_hooks) {has_row, note_unpublished, db->store});
 }
 

@@ -15,6 +15,8 @@
 
 #include "sessions/store/store.h"
 
+struct svec;
+
 struct database_options {
     const char *remote; /* From --db, or NULL for the private database. */
     char *file;         /* From --db-file, or the default. */
@@ -36,7 +38,7 @@ struct database {
 };
 
 void database_open(struct database *, const struct database_options *,
-                   const char *bridge, struct catalog *);
+                   const struct svec *bridges, struct catalog *);
 void database_close(struct database *);
 
 void database_run(struct database *, bool learns);

@@ -12,6 +12,7 @@
 #include "daemon/sessions/wall-clock.h"
 #include "lib/json-put.h"
 #include "openvswitch/poll-loop.h"
+#include "openvswitch/rconn.h"
 #include "openvswitch/vlog.h"
 #include "sessions/tunnels/ageing.h"
 #include "timeval.h"
@@ -66,6 +67,24 @@ note_traffic(const struct tunnel_id *id, uint32_t idle_seconds, void *m_)
                         wall_clock_now(&m->clock) - idle_seconds * 1000000LL);
 }
 
+/* A bridge goes by its name and by its target, since either can name it. */
+static void
+open_database(struct session_manager *m,
+              const struct database_options *options,
+              const struct reconciler reconcilers[], size_t n)
+{
+    struct svec bridges = SVEC_EMPTY_INITIALIZER;
+
+    for (size_t i = 0; i < n; i++) {
+        const struct channel *ch = &reconcilers[i].bridge.channel;
+
+        svec_add(&bridges, ch->name);
+        svec_add(&bridges, rconn_get_target(ch->rconn));
+    }
+    database_open(&m->db, options, &bridges, &m->catalog);
+    svec_destroy(&bridges);
+}
+
 /* Returns a manager for the bridges of the 'n' 'reconcilers', which must
  * outlive it.  'sniffer' is as for live_learner_create().  Call
  * session_manager_set_profile() next. */
@@ -82,8 +101,7 @@ session_manager_create(const struct database_options *options,
     m->learner = live_learner_create(&m->catalog, sniffer, m->clock.epoch);
     m->importer = importer_create(&m->catalog);
     m->open5gs = open5gs_create(&m->catalog, m->importer, m->learner);
-    database_open(&m->db, options, reconcilers->bridge.channel.name,
-                  &m->catalog);
+    open_database(m, options, reconcilers, n);
     m->admission_log = admission_log_create(&m->tunnels, options->file,
                                             reconcilers->bridge.channel.name);
     m->fanout =

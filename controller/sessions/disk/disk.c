@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -17,9 +18,11 @@
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "process.h"
+#include "sessions/disk/file-choice.h"
 #include "sessions/disk/message.h"
 #include "sessions/disk/worker.h"
 #include "socket-util.h"
+#include "svec.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -38,8 +41,9 @@ VLOG_DEFINE_THIS_MODULE(disk);
 struct disk {
     struct journal journal;
     char *db_file;
-    char *bridge;
-    char *file; /* As the worker has chosen it, or NULL. */
+    struct svec bridges;
+    int lock_fd; /* Or -1. */
+    char *file;  /* As the worker has chosen it, or NULL. */
     struct supervisor supervisor;
 
     enum disk_job job; /* For this worker, or the next. */
@@ -62,17 +66,18 @@ struct disk {
 };
 
 /* Returns a store for 'catalog' in a file beside 'db_file', for the daemon
- * whose first bridge is 'bridge'.  The other arguments are as for
+ * of 'bridges', as in file-choice.h.  The other arguments are as for
  * journal_init().  main() must handle DISK_WORKER_NAME. */
 struct disk *
-disk_open(const char *db_file, const char *bridge, struct catalog *catalog,
-          const struct journal_hooks *hooks)
+disk_open(const char *db_file, const struct svec *bridges,
+          struct catalog *catalog, const struct journal_hooks *hooks)
 {
     struct disk *d = xzalloc(sizeof *d);
 
     journal_init(&d->journal, catalog, hooks);
     d->db_file = abs_file_name(NULL, db_file); /* --detach changes folder. */
-    d->bridge = xstrdup(bridge);
+    svec_clone(&d->bridges, bridges);
+    d->lock_fd = -1;
     d->supervisor.log = &this_module;
     d->job = DISK_LOAD;
     d->is_loading = true;
@@ -117,7 +122,10 @@ disk_close(struct disk *d)
     ofpbuf_uninit(&d->input);
     supervisor_destroy(&d->supervisor);
     free(d->file);
-    free(d->bridge);
+    svec_destroy(&d->bridges);
+    if (d->lock_fd >= 0) {
+        close(d->lock_fd);
+    }
     free(d->db_file);
     free(d);
 }
@@ -141,10 +149,41 @@ is_first_job(const struct disk *d)
 static OVS_NO_RETURN void
 become_worker(const struct disk *d, int input, int output)
 {
-    spawn_set_descriptors(input, output, open("/dev/null", O_WRONLY));
-    execl("/proc/self/exe", DISK_WORKER_NAME, d->db_file, d->bridge,
-          (char[]) {(char) d->job, '\0'}, (char *) NULL);
+    struct svec argv = SVEC_EMPTY_INITIALIZER;
+
+    svec_add(&argv, DISK_WORKER_NAME);
+    svec_add(&argv, (char[]) {(char) d->job, '\0'});
+    svec_add(&argv, d->db_file);
+    svec_append(&argv, &d->bridges);
+    svec_terminate(&argv);
+    spawn_set_descriptors(input, output, d->lock_fd);
+    execv("/proc/self/exe", argv.names);
     _exit(EXIT_FAILURE);
+}
+
+/* Opens the lock file, unless it is open and has not been removed.  Returns
+ * false after reporting an error. */
+static bool
+open_lock_file(struct disk *d)
+{
+    struct stat old;
+
+    if (d->lock_fd >= 0) {
+        if (!fstat(d->lock_fd, &old) && old.st_nlink) {
+            return true;
+        }
+        close(d->lock_fd);
+    }
+
+    char *name = xasprintf("%s" FILE_CHOICE_LOCK_SUFFIX, d->db_file);
+    d->lock_fd = open(name, O_RDWR | O_CREAT | O_CLOEXEC, 0660);
+    if (d->lock_fd < 0) {
+        set_error(
+            d, xasprintf("cannot create %s (%s)", name, ovs_strerror(errno)));
+        supervisor_back_off(&d->supervisor);
+    }
+    free(name);
+    return d->lock_fd >= 0;
 }
 
 static void
@@ -288,7 +327,7 @@ receive(struct disk *d)
             d, d->file ? xasprintf("the disk with %s does not answer", d->file)
                        : xasprintf("another qosmapd of %s is using "
                                    "%s.lmdb",
-                                   d->bridge, d->db_file));
+                                   d->bridges.names[0], d->db_file));
         d->deadline = LLONG_MAX;
     }
 }
@@ -332,7 +371,8 @@ disk_run(struct disk *d)
     if (d->pid) {
         receive(d);
     }
-    if (!d->pid && time_msec() >= d->supervisor.next_start) {
+    if (!d->pid && time_msec() >= d->supervisor.next_start
+        && open_lock_file(d)) {
         start_worker(d);
     }
     if (time_msec() >= get_next_batch(d)) {

@@ -11,7 +11,9 @@
 
 #include "sessions/disk/journal.h"
 
-struct disk *disk_open(const char *db_file, const char *bridge,
+struct svec;
+
+struct disk *disk_open(const char *db_file, const struct svec *bridges,
                        struct catalog *, const struct journal_hooks *);
 void disk_close(struct disk *);
 

@@ -11,8 +11,8 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include "hash.h"
 #include "openvswitch/ofpbuf.h"
+#include "sessions/disk/file-choice.h"
 #include "sessions/disk/log-file.h"
 #include "sessions/disk/message.h"
 #include "sessions/server/file.h"
@@ -64,32 +64,22 @@ handle_crash(int number OVS_UNUSED)
     _exit(DISK_EXIT_DAMAGED);
 }
 
-static int
-lock_byte(int fd, int command, off_t byte)
+/* Returns the name of the file, once it is locked. */
+static const char *
+choose_file(const char *db_file, char *const bridges[])
 {
-    struct flock lock = {.l_type = F_WRLCK, .l_start = byte, .l_len = 1};
+    int lock_fd = dup(STDERR_FILENO);
+    char *notice;
+    char *name;
 
-    return fcntl(fd, command, &lock) ? errno : 0;
-}
-
-/* Returns the name of the file for the daemon of 'bridge', and locks it for as
- * long as this process lives.
- *
- * That is DB-FILE.lmdb, whatever the bridge.  But a daemon that finds it taken
- * by the daemon of another bridge uses DB-FILE.BRIDGE.lmdb, from then on.  Of
- * two daemons of one bridge, the second waits for the first. */
-static char *
-choose_file(const char *db_file, const char *bridge)
-{
-    char *usual = xasprintf("%s.lmdb", db_file);
-    char *own = xasprintf("%s.%s.lmdb", db_file, server_file_stem(bridge));
-    char *lock_name = xasprintf("%s-lock", usual);
-    off_t byte = 1 + (off_t) (hash_string(bridge, 0) >> 2);
-    int fd = open(lock_name, O_RDWR | O_CREAT | O_CLOEXEC, 0660);
-
-    check(fd < 0 ? errno : 0, "create", lock_name);
-    check(lock_byte(fd, F_SETLKW, byte), "lock", lock_name);
-    return !access(own, F_OK) || lock_byte(fd, F_SETLK, 0) ? own : usual;
+    /* LMDB prints there before it aborts. */
+    dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+    check(file_choice_make(lock_fd, db_file, bridges, &name, &notice), "lock",
+          xasprintf("%s" FILE_CHOICE_LOCK_SUFFIX, db_file));
+    if (notice) {
+        send_text(DISK_NOTICE, 0, notice);
+    }
+    return follow_symlinks(name);
 }
 
 /* Puts the damaged file 'name' out of the way, unless an earlier worker has
@@ -177,7 +167,7 @@ void
 disk_worker_main(char *argv[])
 {
     static const int crashes[] = {SIGABRT, SIGBUS, SIGFPE, SIGSEGV};
-    enum disk_job job = (unsigned char) *argv[3];
+    enum disk_job job = (unsigned char) *argv[1];
     struct log_file file;
 
     prctl(PR_SET_NAME, DISK_WORKER_NAME);
@@ -186,7 +176,7 @@ disk_worker_main(char *argv[])
     signal(SIGXFSZ, SIG_IGN);
     ofpbuf_init(&output, 0);
 
-    const char *name = follow_symlinks(choose_file(argv[1], argv[2]));
+    const char *name = choose_file(argv[2], &argv[3]);
     send_text(DISK_NAME, 0, name);
     if (job == DISK_KEEP || job == DISK_REPLACE) {
         remove_file(name, job);

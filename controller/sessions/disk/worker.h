@@ -13,7 +13,8 @@
 #include "openvswitch/compiler.h"
 
 /* The argv[0] by which main() knows to call disk_worker_main().  The arguments
- * are the database's file, the daemon's first bridge, and the job. */
+ * are the job, the database's file, and the daemon's bridges.  The standard
+ * error is the lock file of file-choice.h. */
 #define DISK_WORKER_NAME "qosmapd-disk"
 
 /* What to do with the file before writing to it. */

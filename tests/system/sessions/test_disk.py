@@ -113,12 +113,16 @@ def learn_one_by_one(switch, daemon, mirror, n):
     return link
 
 
+def status_of(daemon):
+    return json.loads(daemon.qosmap("status", "--json", "--unixctl",
+                                    daemon.socket).stdout)
+
+
 def second_daemon(switch, daemon, *args):
     """Returns another daemon of the same run folder, once it has begun."""
     second = Daemon(daemon.qosmap)
     second.prefix, second.log = daemon.prefix, switch.dir / "second.log"
-    second.status = lambda: json.loads(daemon.qosmap(
-        "status", "--json", "--unixctl", second.socket).stdout)
+    second.status = lambda: status_of(second)
     second.spawn(switch, "--pidfile=second.pid", *args)
     wait_for("the daemon", second.is_listening)
     return second
@@ -227,11 +231,47 @@ def test_churn_does_not_grow_the_file(switch, daemon, mirror, link, file):
     assert sizes[-1] < 1.5 * sizes[9]
 
 
-def test_sessions_stay_when_the_daemon_is_given_another_bridge(switch, daemon,
-                                                               link):
+def test_sessions_stay_with_any_of_the_daemons_bridges(switch, daemon, link):
+    switch.add_bridge("br1", 4)
+    for bridges in [f"unix:{switch.dir}/br0.mgmt"], ["br1", "br0"], ["br1"]:
+        daemon.stop()
+        daemon.start(switch, PROFILE, *(word for bridge in bridges
+                                        for word in ("--bridge", bridge)))
+        assert daemon.count_sessions() == N
+
+
+def test_daemon_of_another_bridge_leaves_the_file_of_one_that_is_down(
+        switch, daemon, link, file):
+    def count_in(bridge):
+        daemon.stop()
+        daemon.start(switch, PROFILE, "--bridge", bridge)
+        return daemon.count_sessions()
+
+    switch.add_bridge("br1", 4)
+    own = switch.dir / "qosmap.db.br1.lmdb"
+    assert count_in("br1") == 0
+    await_notice(daemon, f"rename that file to {own}")
+    assert count_in("br0") == N
     daemon.stop()
-    daemon.start(switch, PROFILE, "--bridge", f"unix:{switch.dir}/br0.mgmt")
-    assert daemon.count_sessions() == N
+    file.rename(own)
+    assert count_in("br1") == N
+
+
+def test_file_stays_with_its_daemon_when_the_worker_starts_again(
+        switch, daemon, mirror, link):
+    daemon.expected_logs += ["ended: killed"]
+    daemon.status = lambda: status_of(daemon)
+    second = second_daemon(switch, daemon)
+    try:
+        second.expected_logs += ["another qosmapd", "connection"]
+        second.disk_worker()
+        os.kill(daemon.disk_worker(), signal.SIGKILL)
+        mirror(ngap.end(link, 1))
+        daemon.wait_for_tunnels(2 * N - 2)
+        await_saved(daemon)
+        assert not database(second)["file"]
+    finally:
+        second.stop()
 
 
 def test_daemons_of_two_bridges_have_a_file_each(switch, daemon, link, file):
