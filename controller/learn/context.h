@@ -37,6 +37,9 @@ enum learn_event {
 /* Counts the events of the remote mirrors' packets, after the protocols. */
 #define LEARN_MIRROR N_PROTOCOLS
 
+/* Takes the 'now' at which a request came. */
+typedef void request_time_cb(long long int time, void *aux);
+
 /* The learner keeps one of these for each protocol. */
 struct learn_context {
     enum origin origin;                /* Or LEARN_MIRROR. */
@@ -49,6 +52,11 @@ struct learn_context {
     size_t n_early_responses; /* They wait for a request, still uncounted. */
     bool is_rehearsal;        /* See learner_begin_rehearsal(). */
     struct link_roles roles;  /* Of the current datagram. */
+
+    /* Calls 'cb' for each of the 'requests' that await a response. */
+    void (*visit_requests)(const void *requests, request_time_cb *cb,
+                           void *aux);
+    const void *requests;
 };
 
 bool learn_commit(struct learn_context *, struct session *,

@@ -89,6 +89,17 @@ exchanges_init(struct exchanges *x, struct learn_context *ctx)
     ovs_list_init(&x->early);
 }
 
+static void
+visit_requests(const void *x_, request_time_cb *cb, void *aux)
+{
+    const struct exchanges *x = x_;
+    const struct exchange *e;
+
+    LIST_FOR_EACH (e, in_list, &x->pending) {
+        cb(e->deadline - EXCHANGE_SECONDS * 1000000LL, aux);
+    }
+}
+
 /* Like exchanges_init(), for a protocol over UDP.  The functions of 'class'
  * get 'aux'. */
 void
@@ -98,6 +109,8 @@ exchanges_init_udp(struct exchanges *x, struct learn_context *ctx,
     exchanges_init(x, ctx);
     x->class = class;
     x->aux = aux;
+    ctx->visit_requests = visit_requests;
+    ctx->requests = x;
 }
 
 /* Like exchanges_init(), but 'x' counts no events.  This is for other data

@@ -219,6 +219,19 @@ learner_end_rehearsal(struct learner *learner)
            sizeof learner->mirror_context.counts);
 }
 
+/* Calls 'cb' with the time, as given to learner_advance(), of each request
+ * that awaits its response. */
+void
+learner_visit_requests(const struct learner *learner, request_time_cb *cb,
+                       void *aux)
+{
+    for (int i = 0; i < N_PROTOCOLS; i++) {
+        const struct learn_context *ctx = &learner->contexts[i];
+
+        ctx->visit_requests(ctx->requests, cb, aux);
+    }
+}
+
 /* Counts the responses that still wait for a request, at the end of a capture.
  * After this, 'learner' must get no more packets. */
 void

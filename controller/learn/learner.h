@@ -26,6 +26,8 @@ void learner_step_clock(struct learner *, long long int step);
 void learner_adopt_stored(struct learner *);
 void learner_begin_rehearsal(struct learner *, long long int now);
 void learner_end_rehearsal(struct learner *);
+void learner_visit_requests(const struct learner *, request_time_cb *,
+                            void *aux);
 void learner_finish(struct learner *);
 void learner_input(struct learner *, struct cursor ip);
 void learner_input_unaddressed(struct learner *, struct cursor ip);

@@ -21,7 +21,7 @@
 #define MAX_REQUEST_BYTES (256 << 10)
 
 /* Stores qosmapd's profile in '*profile', or NULL after an error, and in
- * '*since' the time from which qosmapd has listened. */
+ * '*since' the time from which qosmapd has listened without a gap. */
 static char *
 ask_for_profile(const struct args *args, struct profile **profile,
                 long long int *since)
@@ -119,7 +119,8 @@ warn_of_gaps(const struct capture_learner *cl, long long int end,
     if (catalog_count(&cl->catalog) && end < since) {
         ovs_error(0,
                   "warning: the captures end %lld s before qosmapd began to "
-                  "listen, so they may have sessions that have ended",
+                  "listen without a gap, so they may have sessions that have "
+                  "ended, and give no GBR flows",
                   DIV_ROUND_UP(since - end, 1000000));
     }
 }

@@ -172,7 +172,7 @@ void
 backlog_set_ring(struct backlog *b, struct ring *ring)
 {
     ovs_mutex_lock(&b->mutex);
-    empty_ring(b, MAX_CHUNKS);
+    empty_ring(b, 2 * MAX_CHUNKS); /* Even a full queue takes a whole ring. */
     b->ring = ring;
     b->emptied = ring ? 0 : b->emptied;
     ovs_mutex_unlock(&b->mutex);

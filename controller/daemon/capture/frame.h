@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "lib/cursor.h"
+#include "openvswitch/dynamic-string.h"
 
 struct frame {
     long long int usec; /* When it arrived, by the clock of time_usec(). */
@@ -34,6 +35,12 @@ frame_encode(const struct frame *f, void *to)
 
     memcpy(to, &header, sizeof header);
     memcpy((uint8_t *) to + sizeof header, f->ip.data, f->ip.size);
+}
+
+static inline void
+frame_append(const struct frame *f, struct ds *frames)
+{
+    frame_encode(f, ds_put_uninit(frames, frame_encoded_size(f)));
 }
 
 /* Pulls the first of 'frames' into '*f'.  Returns false if there is none. */

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "daemon/capture/fd-store.h"
+#include "daemon/capture/request-log.h"
 #include "learn/learner.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofpbuf.h"
@@ -30,7 +31,7 @@ BUILD_ASSERT_DECL(RECORD_FORMAT == 1);
 /* The file has these parts, each after its size in a uint64_t. */
 enum {
     PART_UNDO,      /* Records that take the sessions back. */
-    PART_LEARNED,   /* The frames that were learned from since then. */
+    PART_LEARNED,   /* Open requests, and the frames learned since then. */
     PART_UNLEARNED, /* The frames after those. */
     N_PARTS,
 };
@@ -41,6 +42,7 @@ struct handover {
     size_t n_pulled; /* Bytes of PART_UNLEARNED. */
     bool awaits_rehearsal;
 
+    struct request_log requests; /* From before the recording. */
     bool is_recording;
     struct catalog_listener listener;
     struct sset changed; /* The names in PART_UNDO. */
@@ -151,6 +153,7 @@ handover_destroy(struct handover *h)
     for (int i = 0; i < N_PARTS; i++) {
         ds_destroy(&h->parts[i]);
     }
+    ds_destroy(&h->requests.frames);
     free(h);
 }
 
@@ -194,6 +197,7 @@ handover_rehearse(struct handover *h, struct learner *learner)
     learner_begin_rehearsal(learner, time_usec());
     while (frame_pull(&frames, &f)) {
         learner_advance(learner, f.usec);
+        request_log_add(&h->requests, learner, &f);
         learner_input(learner, f.ip);
     }
     learner_end_rehearsal(learner);
@@ -231,18 +235,16 @@ handover_has_frames(const struct handover *h)
     return h->parts[PART_UNLEARNED].length;
 }
 
-static void
-put_frame(struct ds *part, const struct frame *f)
-{
-    frame_encode(f, ds_put_uninit(part, frame_encoded_size(f)));
-}
-
-/* Tells 'h' of a frame that goes to the learner. */
+/* Tells 'h' of a frame that goes to 'learner'.  Its time must be later than
+ * that of the frame before. */
 void
-handover_note_learned(struct handover *h, const struct frame *f)
+handover_note_learned(struct handover *h, const struct learner *learner,
+                      const struct frame *f)
 {
     if (h->is_recording) {
-        put_frame(&h->parts[PART_LEARNED], f);
+        frame_append(f, &h->parts[PART_LEARNED]);
+    } else {
+        request_log_add(&h->requests, learner, f);
     }
 }
 
@@ -250,17 +252,32 @@ handover_note_learned(struct handover *h, const struct frame *f)
 void
 handover_put_unlearned(struct handover *h, const struct frame *f)
 {
-    put_frame(&h->parts[PART_UNLEARNED], f);
+    frame_append(f, &h->parts[PART_UNLEARNED]);
 }
 
-/* Passes to the next process what 'h' has recorded, and what it has been left
- * but has not used. */
+/* Puts the older requests that 'learner' still waits on before the frames in
+ * PART_LEARNED. */
+static void
+prepend_requests(struct handover *h, const struct learner *learner)
+{
+    struct ds *part = &h->parts[PART_LEARNED];
+
+    request_log_prune(&h->requests, learner);
+    ds_put_buffer(&h->requests.frames, ds_cstr(part), part->length);
+    ds_destroy(part);
+    *part = h->requests.frames;
+    ds_init(&h->requests.frames);
+}
+
+/* Passes to the next process what 'h' has recorded for 'learner', and what it
+ * has been left but has not used. */
 void
-handover_store(struct handover *h)
+handover_store(struct handover *h, const struct learner *learner)
 {
     int fd = memfd_create(HANDOVER_NAME, MFD_CLOEXEC);
     int error = fd < 0 ? errno : 0;
 
+    prepend_requests(h, learner);
     for (int i = 0; !error && i < N_PARTS; i++) {
         size_t start = i == PART_UNLEARNED ? h->n_pulled : 0;
         uint64_t size = h->parts[i].length - start;

@@ -8,7 +8,8 @@
  * sessions that they change as those were before.  The next process loads the
  * saved sessions and rehearses: it winds those sessions back, gives its own
  * learner the same frames, and then puts the saved sessions in place again.
- * So its learner awaits the same responses, and no change applies twice.
+ * So its learner awaits the same responses, and no change applies twice.  The
+ * rehearsal starts with any older requests that are still open.
  *
  * The frames that were captured but not learned from pass on as well.  All
  * goes through a file in memory, in systemd's descriptor store. */
@@ -21,7 +22,8 @@
 struct catalog;
 struct learner;
 
-/* A response that takes longer than this may be missed in a restart. */
+/* The length of the recording.  Of an older request, the next process lacks
+ * all fragments but the last, and what it would need to undo the request. */
 #define HANDOVER_USEC 2000000
 
 struct handover *handover_create(struct catalog *);
@@ -34,8 +36,9 @@ bool handover_has_frames(const struct handover *);
 
 /* For the old process. */
 void handover_start_recording(struct handover *);
-void handover_note_learned(struct handover *, const struct frame *);
+void handover_note_learned(struct handover *, const struct learner *,
+                           const struct frame *);
 void handover_put_unlearned(struct handover *, const struct frame *);
-void handover_store(struct handover *);
+void handover_store(struct handover *, const struct learner *);
 
 #endif /* daemon/capture/handover.h */

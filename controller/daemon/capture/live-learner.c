@@ -21,6 +21,7 @@ struct live_learner {
     struct sniffer *sniffer; /* NULL without an interface. */
     struct handover *handover;
     long long int epoch;      /* The time of day when time_usec() was 0. */
+    long long int now;        /* The learner's clock. */
     long long int last_frame; /* When the last learned frame came. */
     long long int stop_time;  /* As time_usec(), or LLONG_MAX. */
     bool has_adopted; /* The learner has looked through the stored sessions. */
@@ -97,6 +98,7 @@ live_learner_resume(struct live_learner *l)
     long long int last_frame = handover_rehearse(l->handover, l->learner);
 
     l->last_frame = MAX(l->last_frame, last_frame);
+    l->now = MAX(l->now, last_frame);
 }
 
 /* Learns from a batch of captured packets, each at the time when it came.
@@ -115,11 +117,14 @@ live_learner_run(struct live_learner *l)
         bool has_frame =
             handover_pull(l->handover, &f) || sniffer_pull(l->sniffer, &f);
 
+        /* Each frame gets a time of its own, by which the handover knows it.
+         */
+        f.usec = l->now = MAX(f.usec, l->now + has_frame);
         learner_advance(l->learner, f.usec);
         if (!has_frame) {
             return false;
         }
-        handover_note_learned(l->handover, &f);
+        handover_note_learned(l->handover, l->learner, &f);
         learner_input(l->learner, f.ip);
         l->last_frame = f.usec;
     }
@@ -168,7 +173,7 @@ live_learner_hand_over(struct live_learner *l)
         while (sniffer_pull(l->sniffer, &f)) {
             handover_put_unlearned(l->handover, &f);
         }
-        handover_store(l->handover);
+        handover_store(l->handover, l->learner);
     }
 }
 
@@ -195,6 +200,15 @@ live_learner_note_loaded(struct live_learner *l)
         learner_adopt_stored(l->learner);
         l->has_adopted = true;
     }
+}
+
+/* Returns the time of day since which 'l' has missed no signalling, as far as
+ * it knows.  Without an interface, that is the present. */
+long long int
+live_learner_whole_since(const struct live_learner *l)
+{
+    return l->epoch
+           + (l->sniffer ? sniffer_whole_since(l->sniffer) : time_usec());
 }
 
 bool

@@ -29,6 +29,7 @@ long long int live_learner_prepare_stop(struct live_learner *);
 void live_learner_hand_over(struct live_learner *);
 
 const struct learner *live_learner_get_learner(const struct live_learner *);
+long long int live_learner_whole_since(const struct live_learner *);
 bool live_learner_has_interface(const struct live_learner *);
 void live_learner_put_json(const struct live_learner *, struct json *);
 

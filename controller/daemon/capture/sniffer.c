@@ -35,6 +35,7 @@ struct sniffer {
     struct ring *ring; /* May be NULL. */
     bool is_stored;    /* systemd has the ring too. */
     bool is_idle;      /* No frame has come since sniffer_run(). */
+    bool has_old_filter;
     long long int next_check;
 
     uint64_t n_packets;
@@ -45,12 +46,17 @@ struct sniffer {
     uint64_t n_outages;
     long long int outage_start;
     long long int outage_msec; /* Of the outages that have ended. */
+
+    long long int last_gap; /* The time_usec() of the last start or loss. */
 };
 
 static void
 count_drops(struct sniffer *s)
 {
-    s->n_drops += s->ring ? ring_take_drops(s->ring) : 0;
+    unsigned int n = s->ring ? ring_take_drops(s->ring) : 0;
+
+    s->n_drops += n;
+    s->last_gap = n ? time_usec() : s->last_gap;
 }
 
 static void
@@ -107,12 +113,16 @@ sniffer_detach(struct sniffer *s)
     s->ring = NULL;
 }
 
-/* Opens the ring.  Returns NULL, or an error for the caller to free. */
+/* Opens a ring, and only then closes any old one, so that no frame passes
+ * between the two.  The learner ignores the few that both may capture.
+ * Returns NULL, or an error for the caller to free. */
 static char *
-open_ring(struct sniffer *s, int ifindex, int mtu)
+replace_ring(struct sniffer *s, int ifindex, int mtu)
 {
-    int error = ring_open(ifindex, mtu, &s->filter, &s->ring);
+    struct ring *ring;
+    int error = ring_open(ifindex, mtu, &s->filter, &ring);
 
+    sniffer_close(s);
     if (error == EPERM || error == EACCES) {
         return xasprintf("not permitted to capture on %s; %s", s->interface,
                          permission_has_capability(CAP_NET_RAW)
@@ -123,21 +133,22 @@ open_ring(struct sniffer *s, int ifindex, int mtu)
         return xasprintf("cannot capture on %s (%s)", s->interface,
                          ovs_strerror(error));
     }
+    s->ring = ring;
     backlog_set_ring(s->backlog, s->ring);
     s->is_stored = fd_store_put(RING_NAME, ring_fd(s->ring));
     return NULL;
 }
 
 /* Sets '*ifindex' to the index of the interface 'name', or to NO_INTERFACE,
- * and '*mtu' to its MTU, or to 0 if it has no link of its own.  Returns NULL
- * if frames can arrive there, or else an error for the caller to free. */
+ * and '*mtu' to its MTU.  Returns NULL if frames can arrive there, or else an
+ * error for the caller to free. */
 static char *
 find_interface(const char *name, int *ifindex, int *mtu)
 {
     struct ifreq index, size, flags;
 
     *ifindex = RING_ANY_INTERFACE;
-    *mtu = 0;
+    *mtu = INT_MAX;
     if (!strcmp(name, "any")) {
         return NULL;
     }
@@ -150,7 +161,7 @@ find_interface(const char *name, int *ifindex, int *mtu)
                          name);
     }
     *ifindex = index.ifr_ifindex;
-    *mtu = flags.ifr_flags & IFF_LOOPBACK ? 0 : size.ifr_mtu;
+    *mtu = size.ifr_mtu;
     if (!(flags.ifr_flags & IFF_UP)) {
         return xasprintf("%s is down; run \"ip link set %s up\"", name, name);
     }
@@ -169,13 +180,13 @@ check_interface(struct sniffer *s, bool was_down)
     char *error = find_interface(s->interface, &ifindex, &mtu);
     bool was_capturing = s->next_check && !s->error;
 
-    if (s->ring && !ring_suits(s->ring, ifindex, mtu)) {
-        was_capturing = false;
+    if (ifindex == NO_INTERFACE) {
         sniffer_close(s);
-    }
-    if (!s->ring && ifindex != NO_INTERFACE) {
-        char *failure = open_ring(s, ifindex, mtu);
+    } else if (!s->ring || s->has_old_filter
+               || !ring_suits(s->ring, ifindex, mtu)) {
+        char *failure = replace_ring(s, ifindex, mtu);
 
+        s->has_old_filter = was_capturing = false;
         if (failure) {
             free(error);
             error = failure;
@@ -183,9 +194,11 @@ check_interface(struct sniffer *s, bool was_down)
     }
     if (was_down && !error && !s->error) {
         set_error(s, xasprintf("%s was down for a moment", s->interface));
+        was_capturing = false;
     }
     set_error(s, error);
     if (!error && !was_capturing) {
+        s->last_gap = time_usec();
         VLOG_INFO("capturing signalling on %s", s->interface);
     }
     s->next_check = time_msec() + CHECK_MSEC;
@@ -235,9 +248,7 @@ sniffer_set_config(struct sniffer *s, const struct learn_config *config)
     s->interface = xstrdup(config->interface);
     free(s->filter.insns);
     s->filter = capture_filter_make(config);
-    if (s->ring && ring_set_filter(s->ring, &s->filter)) {
-        sniffer_close(s);
-    }
+    s->has_old_filter = s->ring && ring_set_filter(s->ring, &s->filter);
     check_interface(s, false);
 }
 
@@ -278,6 +289,13 @@ sniffer_wait(const struct sniffer *s, bool wants_frames)
         backlog_wait(s->backlog);
     }
     poll_timer_wait_until(s->next_check);
+}
+
+/* Returns the time_usec() since which 's' knows of no missed frame. */
+long long int
+sniffer_whole_since(const struct sniffer *s)
+{
+    return s->error ? time_usec() : s->last_gap;
 }
 
 /* Returns true if the capture may pass to another process. */

@@ -24,6 +24,7 @@ void sniffer_run(struct sniffer *);
 bool sniffer_pull(struct sniffer *, struct frame *);
 void sniffer_wait(const struct sniffer *, bool wants_frames);
 
+long long int sniffer_whole_since(const struct sniffer *);
 bool sniffer_is_stored(const struct sniffer *);
 struct json *sniffer_to_json(struct sniffer *);
 

@@ -173,7 +173,8 @@ session_manager_removes_sessions(const struct session_manager *m)
 static bool
 run_learner(struct session_manager *m)
 {
-    importer_begin_live(m->importer, wall_clock_now(&m->clock));
+    importer_begin_live(m->importer, wall_clock_now(&m->clock),
+                        live_learner_whole_since(m->learner));
 
     bool has_more = live_learner_run(m->learner);
     importer_end_live(m->importer);

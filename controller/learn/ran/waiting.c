@@ -127,6 +127,20 @@ give_up_until(struct ran_waiting *w, struct ran_waiting_list *list,
     }
 }
 
+/* Leaves out the requests that later messages have overtaken. */
+static void
+visit_requests(const void *w_, request_time_cb *cb, void *aux)
+{
+    const struct ran_waiting *w = w_;
+    const struct waiter *e;
+
+    LIST_FOR_EACH (e, in_list, &w->requests.list) {
+        if (!e->half.is_void && !e->half.superseded_qfis) {
+            cb(e->sent, aux);
+        }
+    }
+}
+
 void
 ran_waiting_init(struct ran_waiting *w, struct learn_context *ctx)
 {
@@ -134,6 +148,8 @@ ran_waiting_init(struct ran_waiting *w, struct learn_context *ctx)
     hmap_init(&w->by_ue);
     ovs_list_init(&w->requests.list);
     ovs_list_init(&w->responses.list);
+    ctx->visit_requests = visit_requests;
+    ctx->requests = w;
 }
 
 void

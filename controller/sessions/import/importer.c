@@ -21,11 +21,9 @@ struct importer {
     const struct learn_config *config; /* NULL at first. */
     size_t n_imported;
 
-    /* Live signalling is in 'mentions' from 'live_since' on.  An earlier
-     * process saw some until at least 'stored_change'. */
+    /* All live signalling is in 'mentions' from 'live_since' on. */
     struct mentions *mentions;
     long long int live_since;
-    long long int stored_change;
 
     /* The live sessions that have changed, and share a tunnel with an imported
      * session of another origin.  sessions/owners/ deals with rivals. */
@@ -288,14 +286,13 @@ importer_set_config(struct importer *imp, const struct learn_config *config)
 }
 
 /* Says that until importer_end_live(), only live signalling uses the catalog.
- * The stored sessions must have been loaded. */
+ * None of that has been missed from the time 'since' on.  The stored sessions
+ * must have been loaded. */
 void
-importer_begin_live(struct importer *imp, long long int now)
+importer_begin_live(struct importer *imp, long long int now,
+                    long long int since)
 {
-    if (!imp->live_since) {
-        imp->live_since = now;
-        imp->stored_change = imp->catalog->last_change;
-    }
+    imp->live_since = since;
     imp->mentions->now = now / USEC_PER_SEC;
     imp->catalog->mentions = imp->mentions;
 }
@@ -323,7 +320,7 @@ importer_end_live(struct importer *imp)
     sset_init(&imp->challengers);
 }
 
-/* Returns the time of the first importer_begin_live(). */
+/* Returns the 'since' of the last importer_begin_live(). */
 long long int
 importer_live_since(const struct importer *imp)
 {
@@ -428,7 +425,7 @@ weigh_mentions(const struct importer *imp, const struct session *s,
     v->yields |= worst == MENTIONED_SURELY;
     v->is_in_doubt |=
         worst == MENTIONED_MAYBE
-        || (s->origin != ORIGIN_OPEN5GS && imp->stored_change > v->as_of);
+        || (s->origin != ORIGIN_OPEN5GS && imp->live_since > v->as_of);
 }
 
 /* Decides about 's', and may take its GBR flows. */

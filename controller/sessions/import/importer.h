@@ -6,7 +6,8 @@
  * An imported session is how things stood at some past moment.  It is refused
  * if a live session has its name or one of its tunnels, or if live signalling
  * has since been about that name or has ended such a tunnel.  If live
- * signalling only may have been about it, it comes without its GBR flows.
+ * signalling only may have been about it, or some has since been missed, it
+ * comes without its GBR flows.
  *
  * A session from a capture keeps its protocol's origin, keys and state, so
  * that the protocol goes on from it.  It has SESSION_KEY_IMPORTED until the
@@ -34,7 +35,8 @@ struct importer *importer_create(struct catalog *);
 void importer_destroy(struct importer *);
 void importer_set_config(struct importer *, const struct learn_config *);
 
-void importer_begin_live(struct importer *, long long int now);
+void importer_begin_live(struct importer *, long long int now,
+                         long long int since);
 void importer_end_live(struct importer *);
 
 enum import_result importer_offer(struct importer *, struct session *,

@@ -157,6 +157,46 @@ def test_ring_follows_the_mtu_and_holds_jumbo_frames_through_a_restart(
     assert not capture(daemon)["dropped_packets"]
 
 
+@pytest.mark.parametrize("interface", ["lo", "any"])
+def test_jumbo_frames_wait_in_the_ring_without_a_link_of_their_own(
+        switch, daemon, namespace, interface):
+    """These are more than the socket's queue could ever hold."""
+    namespace.run("ip link set lo up")
+    daemon.prefix = namespace.prefix
+    daemon.start(switch, learning.profile(interface=interface))
+    request, response = map(bytes, large(1, 9000))
+    daemon.process.send_signal(signal.SIGSTOP)
+    with namespace.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as lo:
+        for frame in [request] * 5000 + [response]:
+            lo.sendto(frame, ("lo", 0))
+    daemon.process.send_signal(signal.SIGCONT)
+    wait_for_sessions(daemon, 1)
+    assert not capture(daemon)["dropped_packets"]
+
+
+def test_change_of_mtu_loses_no_frame(switch, daemon, mirror, namespace):
+    def send():
+        for n in itertools.count(1):
+            mirror(attach(n))
+            if done.wait(0.001):
+                return n
+
+    def n_rings():
+        return daemon.read_log().count("capturing signalling")
+
+    daemon.start(switch, learning.profile(interface="mirror0"))
+    done = Event()
+    with ThreadPoolExecutor() as pool:
+        sender = pool.submit(send)
+        try:
+            for n, mtu in enumerate([9000, 1500], 2):
+                set_mtu(namespace, mtu)
+                wait_for("a new ring", lambda: n_rings() == n)
+        finally:
+            done.set()
+    wait_for_sessions(daemon, sender.result())
+
+
 def test_waiting_frames_are_learned_by_their_own_times(switch, daemon, mirror):
     """A response waits 2 s for its request."""
     daemon.start(switch, learning.profile(interface="mirror0"))
@@ -365,6 +405,29 @@ def test_planned_restarts_under_signalling_lose_nothing(qosmap, daemon, mirror,
             done.set()
     assert expect_as_from_a_capture(
         qosmap, daemon, mirror, *sender.result()) == {"ngap", "pfcp", "gtpv2c"}
+
+
+@limit("Exchanges in a planned restart")
+def test_slow_exchanges_outlast_planned_restarts(qosmap, daemon, mirror,
+                                                 service):
+    """Much else passes between their requests and the first restart."""
+    n2, n4 = ngap.Link(), pfcp.Link()
+    start = ngap.establish(n2, 1)
+    others = [f for n in range(100, 500) for f in attach(n)]
+    requests, responses = zip(
+        ngap.add_flow(n2, 1), ngap.establish(n2, 2), attach(3),
+        pfcp.Session(n4, 4).set_up()[:2])
+    before = [*start, *requests, *others]
+    service.start()
+    mirror(before)
+    wait_for("the frames", lambda: capture(daemon)["packets"] == len(before))
+    for _ in range(2):
+        service.restart()
+        wait_for("the load", daemon.count_sessions)
+    mirror(responses)
+    expect_as_from_a_capture(qosmap, daemon, mirror, [*before, *responses])
+    assert not any(counts.get("no-request")
+                   for counts in events(daemon).values())
 
 
 def test_new_process_knows_what_the_old_one_had_in_memory(qosmap, daemon,

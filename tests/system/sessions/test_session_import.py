@@ -25,9 +25,16 @@ class Site:
         self.link = ngap.Link()
 
     def start(self, *args, **learn):
+        """Also writes the capture "tail", which just reaches past it."""
         self.switch.set_flows("actions=2")
         self.daemon.start(self.switch, learning.profile(
             interface="mirror0", **learn), *args)
+        self.record_tail()
+
+    def record_tail(self):
+        start, fraction = divmod(time.time(), 1)
+        pcap.write(self.qosmap.dir / "tail", [gpdu()], start=int(start),
+                   times=[fraction])
 
     def record(self, frames, name="ring", ago=60, **options):
         """Writes a capture that began 'ago' seconds ago."""
@@ -37,8 +44,9 @@ class Site:
                           **{"times": [i / 1e5 for i in range(len(frames))],
                              **options})
 
-    def give(self, *args, status=0):
-        self.result = self.qosmap("session-import", *args, status=status)
+    def give(self, *args, tail=("tail",), status=0):
+        self.result = self.qosmap("session-import", *tail, *args,
+                                  status=status)
         return self.result.stdout
 
     def send(self, frames):
@@ -78,7 +86,7 @@ def test_ring_is_imported_once_and_survives_a_restart(site, daemon):
     new = site.record(ngap.end(site.link, 450), "a", ago=30)
     site.start()
     assert site.give(new, old) == summary(449)
-    assert "before qosmapd began to listen" in site.result.stderr
+    assert not site.result.stderr
     assert [site.dscp(n, 2) for n in (1, 449, 450)] == [CALL, CALL, NONE]
     before = site.sessions()
     assert site.give(old, new, "--unixctl",
@@ -155,9 +163,9 @@ def test_tunnels_that_are_or_were_live_stay_with_their_owners(site, ago):
     site.send(ngap.establish(link, 11, video, uplink=(UPF, 1))
               + ngap.establish(link, 12, video, downlink=(GNB, 2))
               + ngap.end(link, 12))
-    assert site.give(ring) == summary(1, yielded=2)
+    assert site.give(ring) == summary(1, yielded=2, without_gbr=int(ago < 0))
     assert [site.dscp(1, 2), site.dscp(2, 2, dst=GNB), site.dscp(3, 2)] == [
-        INTERNET, NONE, CALL]
+        INTERNET, NONE, CALL if ago > 0 else INTERNET]
 
     site.send(ngap.establish(link, 13, video, uplink=(UPF, 3)))
     assert [site.dscp(3, 2), site.dscp(3, 2, dst=GNB)] == [INTERNET, NONE]
@@ -179,14 +187,26 @@ def test_another_protocol_takes_an_imported_tunnel_at_once(site):
     assert [site.dscp(1, 2), site.dscp(0x106)] == [NONE, INTERNET]
 
 
-def test_capture_from_before_a_restart_gives_no_gbr_class(site, daemon):
-    link = site.link
-    ring = site.record(ngap.establish(link, 1, BOTH))
-    site.start()
-    site.send(ngap.end(link, 1) + ngap.establish(link, 2))
-    daemon.stop()
-    site.start()
-    assert site.give(ring) == summary(1, without_gbr=1)
+@pytest.mark.parametrize("gap", ["start", "restart", "outage"])
+def test_capture_from_before_a_gap_gives_no_gbr_class(site, daemon, qosmap,
+                                                      namespace, gap):
+    """The call may have ended in the gap."""
+    ring = site.record(ngap.establish(site.link, 1, BOTH))
+    site.record_tail()
+    if gap != "start":
+        site.start()
+    (qosmap.dir / "tail").rename(qosmap.dir / "early")
+    if gap == "outage":
+        daemon.expected_logs += ["mirror0"]
+        namespace.run("ip link set mirror0 down")
+        namespace.run("ip link set mirror0 up")
+        wait_for("the outage",
+                 lambda: daemon.status()["sessions"]["capture"]["outages"])
+    else:
+        daemon.stop()
+        site.start()
+    assert site.give(ring, tail=["early"]) == summary(1, without_gbr=1)
+    assert "before qosmapd began to listen" in site.result.stderr
     assert site.dscp(1, 2) == INTERNET
 
 
@@ -260,7 +280,8 @@ def test_daemon_without_interface_ages_only_its_own_imports(site, daemon):
     db.transact(*(ovsdb.insert(f"ngap:{n}", origin="ngap", keys=keys,
                                flows=[f"address={UPF},teid={n},5qi=9"])
                   for n, keys in [(2, []), (3, ["imported"])]))
-    assert site.give(site.record(ngap.establish(site.link, 1))) == summary(1)
+    assert site.give(site.record(ngap.establish(site.link, 1)),
+                     tail=()) == summary(1)
     wait_for("the ageing", lambda: daemon.status()["sessions"]["aged_out"])
     assert {s["name"] for s in site.sessions()} == {"ngap:2", "ngap:3"}
 
@@ -281,7 +302,7 @@ def test_imported_row_of_another_daemon_keeps_its_gbr_flow(site, daemon):
 
 def test_errors_import_nothing(site, daemon, qosmap):
     ring = site.record(ngap.establish(site.link, 1))
-    assert not site.give(ring, status=1)
+    assert not site.give(ring, tail=(), status=1)
     assert "no qosmapd answers" in site.result.stderr
     site.start()
     assert not site.give(ring, qosmap.write("junk", b"x" * 99), status=1)
