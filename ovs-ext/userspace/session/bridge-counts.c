@@ -188,3 +188,17 @@ bridge_counts_add(uint16_t bridge, const struct dp_packet_batch *batch,
     }
     atomic_flag_clear_explicit(&shard->is_claimed, memory_order_release);
 }
+
+/* Counts for 'bridge' 'n' packets that a NIC has sent with 'dscp'. */
+void
+bridge_counts_add_offloaded(uint16_t bridge, uint8_t dscp, uint64_t n)
+{
+    struct bridge_counts *counts = get_counts(bridge);
+
+    if (counts) {
+        struct shard *shard = claim_shard(counts);
+
+        RELAXED_STORE(shard->dscps[dscp], shard->dscps[dscp] + n);
+        atomic_flag_clear_explicit(&shard->is_claimed, memory_order_release);
+    }
+}

@@ -23,5 +23,6 @@ void bridge_counts_read(uint16_t bridge, uint64_t dscps[64],
 bool bridge_counts_exist(uint16_t bridge);
 void bridge_counts_add(uint16_t bridge, const struct dp_packet_batch *,
                        unsigned int what);
+void bridge_counts_add_offloaded(uint16_t bridge, uint8_t dscp, uint64_t n);
 
 #endif /* bridge-counts.h */

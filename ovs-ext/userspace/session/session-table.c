@@ -19,6 +19,7 @@ static size_t n_tunnels;
 static size_t n_flows;
 static size_t n_used_slots;
 static session_table_watch_cb *watcher;
+static session_table_tunnel_cb *tunnel_watcher;
 
 /* When QoS flows had packets: see flow-use.h. */
 static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct use_set use_log[N_USE_SETS];
@@ -89,6 +90,59 @@ session_table_look_up(const struct tunnel_id *id)
         session_slot_use(slot, qos, NULL, USE_NO_ENTRY);
     }
     return qos;
+}
+
+/* Returns the first entry of 'qos' for the QFI in 'key', or NULL.  Ignores the
+ * entry's filter. */
+static const struct session_entry *
+find_by_qfi(const struct tunnel_qos *qos, const struct gtpu_key *key)
+{
+    for (size_t i = 0; i < qos->n_entries; i++) {
+        if (session_entry_takes_qfi(&qos->entries[i], key)) {
+            return &qos->entries[i];
+        }
+    }
+    return NULL;
+}
+
+/* Sets the "session_" fields of 'key', which must be zero, as for any G-PDU
+ * around IP that has the QFI in 'key' and the tunnel 'id'.  Returns false if
+ * those fields depend on more than that, or if 'charges' is true and the
+ * tunnel has rates. */
+bool
+session_table_classify(const struct tunnel_id *id, bool charges,
+                       struct gtpu_key *key)
+{
+    struct tunnel_qos *qos;
+
+    if (!find_slot(id, &qos)) {
+        return true;
+    }
+
+    const struct session_entry *entry = find_by_qfi(qos, key);
+    key->session_direction = qos->direction;
+    key->session_dnn = qos->dnn;
+    if (entry) {
+        session_entry_put_key(entry, key);
+    }
+    return !(entry && entry->flags & ENTRY_HAS_FILTER)
+           && tunnel_qos_may_carry_ip(qos) && !qos->charges_by_dscp
+           && !(charges && qos->n_ambrs);
+}
+
+/* Notes that such G-PDUs have just passed, unseen by the datapath. */
+void
+session_table_note_use(const struct tunnel_id *id, const struct gtpu_key *key)
+{
+    struct tunnel_qos *qos;
+    struct session_slot *slot = find_slot(id, &qos);
+
+    if (slot) {
+        const struct session_entry *entry = find_by_qfi(qos, key);
+
+        session_table_tick(time_usec());
+        session_slot_use(slot, qos, entry, tunnel_qos_use_bit(qos, entry));
+    }
 }
 
 /* Looks up a tunnel by the UE's address: the inner source for an uplink
@@ -251,6 +305,11 @@ set_qos(struct session_slot *slot, struct tunnel_qos *qos)
     }
     n_tunnels += (qos != NULL) - (old != NULL);
     n_flows += count_flows(qos) - count_flows(old);
+    if (tunnel_watcher && qos != old) {
+        struct tunnel_id id = id_of_slot(slot, qos ? qos : old);
+
+        tunnel_watcher(&id);
+    }
     if (old) {
         if (tunnel_qos_ends_rules(old, qos)) {
             struct tunnel_id id = id_of_slot(slot, old);
@@ -289,6 +348,13 @@ void
 session_table_watch(session_table_watch_cb *cb)
 {
     watcher = cb;
+}
+
+/* Likewise. */
+void
+session_table_watch_tunnels(session_table_tunnel_cb *cb)
+{
+    tunnel_watcher = cb;
 }
 
 static void

@@ -63,6 +63,9 @@ const struct tunnel_qos *session_table_find_tunnel(const uint8_t *ip,
                                                    int ip_version,
                                                    const struct gtpu_key *,
                                                    struct tunnel_id *);
+bool session_table_classify(const struct tunnel_id *, bool charges,
+                            struct gtpu_key *);
+void session_table_note_use(const struct tunnel_id *, const struct gtpu_key *);
 
 const struct tunnel_qos *
 session_table_match_encap(const uint8_t *ip, int ip_version,
@@ -226,7 +229,11 @@ struct session_table_stats {
  * last tunnel. */
 typedef void session_table_watch_cb(bool has_tunnels);
 
+/* Called once readers can see that a tunnel was added, changed or removed. */
+typedef void session_table_tunnel_cb(const struct tunnel_id *);
+
 void session_table_watch(session_table_watch_cb *);
+void session_table_watch_tunnels(session_table_tunnel_cb *);
 bool session_table_set(const struct tunnel_spec *, unsigned int owner);
 void session_table_begin_sync(unsigned int owner);
 void session_table_end_sync(unsigned int owner);
