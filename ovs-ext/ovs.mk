@@ -42,10 +42,14 @@ lib_libovsext_la_SOURCES = \
 
 if DPDK_NETDEV
 lib_libovsext_la_SOURCES += \
+	lib/ovs-ext/userspace/offload/offload-busy.c \
 	lib/ovs-ext/userspace/offload/offload-flow.c \
 	lib/ovs-ext/userspace/offload/offload-items.c \
 	lib/ovs-ext/userspace/offload/offload-jump.c \
-	lib/ovs-ext/userspace/offload/offload-split.c
+	lib/ovs-ext/userspace/offload/offload-qos-flow.c \
+	lib/ovs-ext/userspace/offload/offload-rules.c \
+	lib/ovs-ext/userspace/offload/offload-split.c \
+	lib/ovs-ext/userspace/offload/offload-tunnels.c
 endif
 
 lib/meta-flow.inc lib/nx-match.inc: $(srcdir)/include/qosmap/fields.def

@@ -212,13 +212,26 @@ format_marks(const struct json *marks, struct ds *s)
     ds_put_cstr(s, json_array_size(marks) ? "\n" : "");
 }
 
-/* Appends up to two lines for a bridge's "offload", which may be null. */
+static void
+format_qos_flows(const struct json *qos_flows, struct ds *s)
+{
+    if (qos_flows) {
+        put_member(qos_flows, "flows", "  busy QoS flows in hardware: ", "",
+                   s);
+        put_member(qos_flows, "capacity", " of at most ", "", s);
+        put_member(qos_flows, "packets", "; ", " packets so far", s);
+        put_member(qos_flows, "refused", ", ", " rules refused\n", s);
+    }
+}
+
+/* Appends up to three lines for a bridge's "offload", which may be null. */
 void
 status_format_offload(const struct json *offload, struct ds *s)
 {
     if (offload && json_boolean(json_member_value(offload, "enabled"))) {
         format_cached_flows(json_member_value(offload, "all"), s);
         format_marks(json_member_value(offload, "marks"), s);
+        format_qos_flows(json_member_value(offload, "qos_flows"), s);
     }
 }
 

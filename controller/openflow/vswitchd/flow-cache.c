@@ -258,6 +258,23 @@ counts_offloads(const char *text, const char *datapath)
     return found;
 }
 
+/* Returns the "qos_flows" member for 'text', from "tunnel-offload/show". */
+static struct json *
+parse_qos_flows(const char *text)
+{
+    static const char *const names[] = {"flows", "capacity", "packets",
+                                        "refused"};
+    struct json *json = json_object_create();
+
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+        long long n = 0;
+
+        ovs_scan(after(text, names[i]), ": %lld", &n);
+        json_put_count(json, names[i], n);
+    }
+    return json;
+}
+
 /* What ovs-vswitchd has said so far. */
 struct answers {
     char *bridges;
@@ -299,8 +316,13 @@ get_offload(struct answers *answers, const char *bridge)
 
     if (datapath && can_offload(answers, datapath)) {
         const char *dump = get_dump(answers, datapath);
+        char *qos_flows = dump ? appctl("tunnel-offload/show", NULL) : NULL;
 
         json = dump ? flow_cache_summarize(dump, &ports) : NULL;
+        if (qos_flows) {
+            json_object_put(json, "qos_flows", parse_qos_flows(qos_flows));
+            free(qos_flows);
+        }
     } else if (datapath) {
         json = offload_create(NULL, json_array_create_empty());
     }

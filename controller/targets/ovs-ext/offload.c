@@ -4,6 +4,7 @@
 
 #include "targets/ovs-ext/offload.h"
 
+#include "bitmap.h"
 #include "policy/classes.h"
 #include "policy/map.h"
 #include "targets/offload-conflicts.h"
@@ -24,10 +25,14 @@ static const char limits[] =
 static const char queues[] =
     "chooses a queue, which the switch does not leave to a NIC" ON_PROCESSOR;
 static const char learns[] =
-    "fills the session table, which a NIC cannot "
-    "see, so no G-PDU is offloaded once it has a tunnel";
+    "fills the session table, so a NIC gets only busy QoS flows in GTP-U that "
+    "have a 5QI and no packet filter";
 static const char for_sessions[] =
-    "applies only to sessions, and no G-PDU is offloaded while there is one";
+    "applies only to sessions, of which a NIC gets only busy QoS flows in "
+    "GTP-U that have no packet filter";
+static const char enforces[] =
+    "keeps each tunnel that has a rate on the processor";
+static const char for_nothing[] = "applies to no packet";
 static const char other_ports[] =
     "names ports whose packets stay on the processor, since a NIC finds GTP-U "
     "only on port 2152";
@@ -96,33 +101,65 @@ find_other_field(const struct setting *setting)
 
 /* The entries of a table. */
 
-/* What a table gives each class that a G-PDU without a session can have. */
+struct outcome {
+    enum direction direction;
+    struct choice choices[N_HEADERS];
+};
+
+/* What a table gives each class that a G-PDU can have, either with a session
+ * or without. */
 struct outcomes {
-    const struct qos_table *table;
-    struct choice items[N_DIRECTIONS * ARRAY_SIZE((struct classes) {0}.items)]
-                       [N_HEADERS];
+    struct outcome *items;
     size_t n;
+    size_t allocated;
 };
 
 static void
-outcomes_init(struct outcomes *o, const struct profile *profile,
-              const struct qos_table *table)
+outcomes_add(struct outcomes *o, const struct qos_table *table, struct qos qos)
 {
-    bool *used = map_get_used_tables(profile, false);
-    struct classes classes;
+    for (int direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (o->n == o->allocated) {
+            o->items = x2nrealloc(o->items, &o->allocated, sizeof *o->items);
+        }
 
-    policy_get_classes(profile, &classes);
-    classes.items[classes.n++] = (struct qos) {0, 0};
-    o->table = table;
-    o->n = used[table - profile->tables] ? N_DIRECTIONS * classes.n : 0;
-    for (size_t i = 0; i < o->n; i++) {
+        struct outcome *outcome = &o->items[o->n++];
+        outcome->direction = direction;
         for (int header = 0; header < N_HEADERS; header++) {
-            o->items[i][header] =
-                map_lookup(table, classes.items[i / N_DIRECTIONS],
-                           i % N_DIRECTIONS, header);
+            outcome->choices[header] =
+                map_lookup(table, qos, direction, header);
         }
     }
+}
+
+static void
+outcomes_fill(struct outcomes *o, const struct profile *profile,
+              const struct qos_table *table, bool with_sessions)
+{
+    bool *used = map_get_used_tables(profile, with_sessions);
+    bool is_used = used[table - profile->tables];
+    struct class_set named = {{0}};
+    struct classes classes;
+
     free(used);
+    o->n = 0;
+    if (!is_used) {
+        return;
+    }
+    outcomes_add(o, table, (struct qos) {0, 0});
+    policy_get_classes(profile, &classes);
+    for (size_t i = 0; i < classes.n; i++) {
+        outcomes_add(o, table, classes.items[i]);
+    }
+    if (with_sessions) {
+        policy_add_named_classes(table, &named);
+    }
+    for (int qi = 1; qi <= QI_MAX; qi++) {
+        size_t arp;
+
+        ULLONG_FOR_EACH_1 (arp, named.arps[qi]) {
+            outcomes_add(o, table, (struct qos) {qi, arp});
+        }
+    }
 }
 
 static bool
@@ -141,16 +178,18 @@ gives(const struct setting *setting, enum direction direction,
 static struct offload_verdict
 judge_table_setting(const struct outcomes *o, const struct setting *setting)
 {
-    struct offload_verdict verdict = NOT_OFFLOADED(for_sessions);
+    struct offload_verdict verdict = NOT_OFFLOADED(for_nothing);
     bool some_fit = false;
     bool all_fit = true;
 
     for (size_t i = 0; i < o->n; i++) {
-        const struct choice *inner = &o->items[i][INNER];
-        bool is_own = gives(setting, i % N_DIRECTIONS, INNER, inner);
+        const struct outcome *outcome = &o->items[i];
+        const struct choice *inner = &outcome->choices[INNER];
+        bool is_own = gives(setting, outcome->direction, INNER, inner);
 
         if (!is_own
-            && !gives(setting, i % N_DIRECTIONS, OUTER, &o->items[i][OUTER])) {
+            && !gives(setting, outcome->direction, OUTER,
+                      &outcome->choices[OUTER])) {
             continue;
         }
         if (inner->mark.op == DSCP_KEEP) {
@@ -224,11 +263,14 @@ judge_other_setting(const struct profile *profile,
         return NOT_OFFLOADED(other_ports);
     }
     if (setting->kind == SETTING_LEARN) {
-        return NOT_OFFLOADED(learns);
+        return PARTLY_OFFLOADED(learns);
     }
-    if (setting->kind == SETTING_ENFORCE || setting->kind == SETTING_GUARANTEE
-        || needs_session(profile, setting)) {
-        return NOT_OFFLOADED(for_sessions);
+    if (setting->kind == SETTING_ENFORCE) {
+        return NOT_OFFLOADED(enforces);
+    }
+    if (setting->kind == SETTING_GUARANTEE) {
+        return PARTLY_OFFLOADED(profile->guarantee.queue ? queues
+                                                         : for_sessions);
     }
     if (profile->sees_encap && traffic & TRAFFIC_OF_IP
         && is_encap_alone(setting->match)) {
@@ -252,6 +294,9 @@ judge_other_setting(const struct profile *profile,
                    ? PARTLY_OFFLOADED(why)
                    : NOT_OFFLOADED(why);
     }
+    if (needs_session(profile, setting)) {
+        return PARTLY_OFFLOADED(for_sessions);
+    }
     if (find_l4(setting)) {
         return PARTLY_OFFLOADED(by_l4);
     }
@@ -269,13 +314,13 @@ is_tcp_alone(const struct ranges *protocols)
 
 /* Reflection. */
 
-/* Returns true if 'setting' may act on packets of 'dnn' that have no session,
- * or if that is NULL, on those of none. */
+/* Returns true if 'setting' may act on packets of 'dnn', or if that is NULL,
+ * on those of none. */
 static bool
 acts_on(const struct profile *profile, const struct setting *setting,
-        const struct dnn *dnn)
+        const struct dnn *dnn, bool with_sessions)
 {
-    if (dnn && !dnn->pools.n) {
+    if (dnn && !dnn->pools.n && !with_sessions) {
         return false;
     }
     return setting->table
@@ -292,7 +337,9 @@ block_by_reflection(const struct profile *profile,
                     const struct setting *setting,
                     struct offload_verdict *verdict)
 {
-    bool some_fit = acts_on(profile, setting, NULL);
+    bool with_sessions = profile->learn.given || verdict->why == for_sessions
+                         || needs_session(profile, setting);
+    bool some_fit = acts_on(profile, setting, NULL, with_sessions);
     bool takes_strays =
         some_fit && setting_get_traffic(setting) & TRAFFIC_OF_IP;
     const struct dnn *culprit = NULL;
@@ -301,9 +348,10 @@ block_by_reflection(const struct profile *profile,
         const struct dnn *dnn = &profile->dnns[i];
 
         if (!dnn->reflective) {
-            some_fit |= acts_on(profile, setting, dnn);
+            some_fit |= acts_on(profile, setting, dnn, with_sessions);
         } else if (!culprit
-                   && (takes_strays || acts_on(profile, setting, dnn))) {
+                   && (takes_strays
+                       || acts_on(profile, setting, dnn, with_sessions))) {
             culprit = dnn;
         }
     }
@@ -320,29 +368,35 @@ judge_rte_flow_offload(const struct profile *profile,
                        const struct settings *settings,
                        struct offload_verdict verdicts[])
 {
-    struct outcomes outcomes = {.table = NULL};
+    const struct qos_table *table = NULL;
+    struct outcomes usual = {0};
+    struct outcomes of_sessions = {0};
 
     for (size_t i = 0; i < settings->n; i++) {
         const struct setting *setting = &settings->items[i];
-        unsigned int traffic = setting_get_traffic(setting);
 
         if (setting->kind == SETTING_REFLECTIVE
             || setting->kind == SETTING_REFLECTION) {
             verdicts[i] = NOT_OFFLOADED(reflects);
-        } else if (profile->learn.given && traffic & TRAFFIC_OF_G_PDU
-                   && setting->kind != SETTING_LEARN) {
-            verdicts[i] = (struct offload_verdict) {
-                traffic & TRAFFIC_OF_IP ? OFFLOAD_SOME : OFFLOAD_NONE, learns,
-                profile->learn.loc.line};
         } else if (setting->table) {
-            if (setting->table != outcomes.table) {
-                outcomes_init(&outcomes, profile, setting->table);
+            if (setting->table != table) {
+                table = setting->table;
+                outcomes_fill(&usual, profile, table, profile->learn.given);
+                outcomes_fill(&of_sessions, profile, table, true);
             }
-            verdicts[i] = judge_table_setting(&outcomes, setting);
+            verdicts[i] = judge_table_setting(&usual, setting);
+            if (verdicts[i].why == for_nothing) {
+                verdicts[i] = judge_table_setting(&of_sessions, setting);
+                if (verdicts[i].extent == OFFLOAD_ALL) {
+                    verdicts[i] = PARTLY_OFFLOADED(for_sessions);
+                }
+            }
         } else {
             verdicts[i] = judge_other_setting(profile, setting);
         }
     }
+    free(usual.items);
+    free(of_sessions.items);
     offload_block_all(settings, verdicts, find_l4);
 
     /* This comes after the above, whose obstacle is only to G-PDUs. */
@@ -358,9 +412,18 @@ judge_rte_flow_offload(const struct profile *profile,
     offload_block_overlapping(settings, verdicts, find_other_ports);
 
     for (size_t i = 0; profile->reflects && i < settings->n; i++) {
-        if (verdicts[i].extent != OFFLOAD_NONE
-            && !setting_classifies(&settings->items[i])) {
-            block_by_reflection(profile, &settings->items[i], &verdicts[i]);
+        const struct setting *setting = &settings->items[i];
+
+        if (verdicts[i].extent != OFFLOAD_NONE && !setting_classifies(setting)
+            && (setting->table || setting->match)) {
+            block_by_reflection(profile, setting, &verdicts[i]);
+        }
+    }
+    for (size_t i = 0; profile->learn.given && i < settings->n; i++) {
+        if (verdicts[i].extent == OFFLOAD_ALL
+            && setting_get_traffic(&settings->items[i]) & TRAFFIC_OF_G_PDU) {
+            verdicts[i] = (struct offload_verdict) {OFFLOAD_SOME, learns,
+                                                    profile->learn.loc.line};
         }
     }
 }

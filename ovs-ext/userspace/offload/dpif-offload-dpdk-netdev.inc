@@ -63,13 +63,8 @@ extension_flow_put(struct dpdk_offload *offload, unsigned int pmd_id,
     uint32_t mark =
         entry ? entry->flow_mark : dpdk_allocate_flow_mark(offload);
 
-    /* Only a new flow can fail. */
-    int error = offload_flow_update(offload, netdev, ufid, match, actions,
-                                    actions_len, mark);
-    if (error) {
-        dpdk_free_flow_mark(offload, mark);
-        return error;
-    }
+    offload_flow_update(offload, netdev, ufid, match, actions, actions_len,
+                        mark);
     if (!entry) {
         entry = ufid_to_rte_flow_associate(ufid, netdev, netdev, NULL, false,
                                            mark, pmd_data_init());

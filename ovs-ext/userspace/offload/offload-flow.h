@@ -1,15 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Offloads a cached flow with GTP-U or mark_dscp as a set of rte_flow rules.
+/* Offloads a cached flow with GTP-U or mark_dscp through rte_flow.
  *
- * A flow's rules are created, counted and destroyed together.  As with Open
- * vSwitch's own rules, they execute the flow's actions if the NIC can (full
- * offload), and otherwise set a mark that spares the processor the lookup
- * (partial offload).  If neither works, the flow has no rules.
+ * A flow gets the rules of offload-rules.h: for full offload if the NIC can
+ * execute its actions, otherwise for partial offload, or else none.  While
+ * there are sessions, its G-PDUs have only the rules of offload-tunnels.h.  So
+ * a flow is kept even if it has no rules.
  *
  * Open vSwitch counts an offloaded packet once for each forwarding thread that
- * has its cached flow.  Under a flow that marks all IPv6, a NIC also marks a
- * packet with a broken extension header, which the processor leaves as it is.
+ * has its cached flow.
  *
  * Any thread may call these functions. */
 
@@ -28,11 +27,16 @@ struct match;
 struct netdev;
 struct nlattr;
 
+/* In 'flow.regs[0]' of an update's match, where a cached flow has 0, asks only
+ * for the rules of nominated tunnels.  The thread that asks may have yet to be
+ * revalidated, so its actions must not replace another thread's. */
+#define OFFLOAD_ONLY_NOMINEES 1
+
 bool offload_flow_exists(const struct netdev *, const ovs_u128 *ufid);
-int offload_flow_update(struct dpdk_offload *, struct netdev *,
-                        const ovs_u128 *ufid, const struct match *,
-                        const struct nlattr *actions, size_t actions_len,
-                        uint32_t flow_mark);
+void offload_flow_update(struct dpdk_offload *, struct netdev *,
+                         const ovs_u128 *ufid, const struct match *,
+                         const struct nlattr *actions, size_t actions_len,
+                         uint32_t flow_mark);
 
 /* These two return false if there is no such flow. */
 bool offload_flow_get(const struct netdev *, const ovs_u128 *ufid,

@@ -24,6 +24,7 @@ struct offload_jump {
     struct netdev *netdev;
     bool transfer;
     uint8_t proto;
+    bool for_tunnels;
     size_t n_refs;
     long long int next_try; /* When to try again after a refusal. */
 
@@ -63,7 +64,7 @@ create_jump_rule(const struct offload_jump *jump, enum rte_flow_item_type ip)
     }
 
     const struct rte_flow_action_jump action = {
-        offload_jump_group(jump->proto)};
+        offload_jump_group(jump->proto, jump->for_tunnels)};
     const struct nic_rule rule = {
         .priority = PRIORITY_LAST_RESORT,
         .transfer = jump->transfer,
@@ -82,7 +83,7 @@ create_miss_rule(const struct offload_jump *jump)
 {
     const struct rte_flow_item any = {.type = RTE_FLOW_ITEM_TYPE_ETH};
     const struct nic_rule rule = {
-        .group = offload_jump_group(jump->proto),
+        .group = offload_jump_group(jump->proto, jump->for_tunnels),
         .priority = PRIORITY_LAST_RESORT,
         .items = &any,
         .n_items = 1,
@@ -118,7 +119,14 @@ jump_install(struct offload_jump *jump)
     return jump->ipv4 != NULL;
 }
 
-/* Withdraws or installs all jumps.  This runs in the main thread, so no port
+/* Returns true if 'jump' should be in the NIC but is not. */
+static bool
+jump_is_missing(const struct offload_jump *jump) OVS_REQUIRES(mutex)
+{
+    return jump->for_tunnels == has_sessions && !jump->ipv4;
+}
+
+/* Exchanges the two kinds of jump.  This runs in the main thread, so no port
  * is being reconfigured. */
 static void
 session_table_changed(bool has_tunnels)
@@ -129,9 +137,10 @@ session_table_changed(bool has_tunnels)
     ovs_mutex_lock(&mutex);
     has_sessions = has_tunnels;
     LIST_FOR_EACH (jump, node, &jumps) {
-        if (has_tunnels) {
-            jump_withdraw(jump);
-        } else if (!jump_install(jump)) {
+        jump_withdraw(jump);
+    }
+    LIST_FOR_EACH (jump, node, &jumps) {
+        if (jump_is_missing(jump) && !jump_install(jump)) {
             VLOG_WARN_RL(&rl,
                          "%s: %s stay in software until the NIC takes the "
                          "rules that lead to theirs",
@@ -148,14 +157,14 @@ OVS_CONSTRUCTOR(offload_jump_init)
 }
 
 static struct offload_jump *
-jump_get(struct netdev *netdev, bool transfer, uint8_t proto)
+jump_get(struct netdev *netdev, bool transfer, uint8_t proto, bool for_tunnels)
     OVS_REQUIRES(mutex)
 {
     struct offload_jump *jump;
 
     LIST_FOR_EACH (jump, node, &jumps) {
         if (jump->netdev == netdev && jump->transfer == transfer
-            && jump->proto == proto) {
+            && jump->proto == proto && jump->for_tunnels == for_tunnels) {
             return jump;
         }
     }
@@ -163,6 +172,7 @@ jump_get(struct netdev *netdev, bool transfer, uint8_t proto)
     jump->netdev = netdev;
     jump->transfer = transfer;
     jump->proto = proto;
+    jump->for_tunnels = for_tunnels;
     ovs_list_push_back(&jumps, &jump->node);
     return jump;
 }
@@ -170,12 +180,13 @@ jump_get(struct netdev *netdev, bool transfer, uint8_t proto)
 /* Returns a reference to the jump of 'netdev' for the IP protocol 'proto', or
  * NULL if the NIC refuses its rules.  'netdev' must outlive the reference. */
 struct offload_jump *
-offload_jump_ref(struct netdev *netdev, bool transfer, uint8_t proto)
+offload_jump_ref(struct netdev *netdev, bool transfer, uint8_t proto,
+                 bool for_tunnels)
 {
     ovs_mutex_lock(&mutex);
-    struct offload_jump *jump = jump_get(netdev, transfer, proto);
+    struct offload_jump *jump = jump_get(netdev, transfer, proto, for_tunnels);
     jump->n_refs++;
-    bool refused = !has_sessions && !jump->ipv4 && !jump_install(jump);
+    bool refused = jump_is_missing(jump) && !jump_install(jump);
     ovs_mutex_unlock(&mutex);
 
     if (refused) {
@@ -205,7 +216,7 @@ bool
 offload_jump_poll(struct offload_jump *jump)
 {
     ovs_mutex_lock(&mutex);
-    if (!has_sessions && !jump->ipv4 && time_msec() >= jump->next_try) {
+    if (jump_is_missing(jump) && time_msec() >= jump->next_try) {
         jump_install(jump);
     }
     bool is_installed = jump->ipv4 != NULL;

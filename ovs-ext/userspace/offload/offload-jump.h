@@ -8,15 +8,17 @@
  * full offload and one for partial offload, each for as long as a flow uses
  * it.  GRE and IP in IP have jumps and groups of their own.
  *
- * The group is 1 for G-PDUs, 6 and 43 for IP in IP, and 49 for GRE.  Jumps
- * have priority 1.  A transfer rule applies only to its own port, and a packet
- * that meets no transfer rule goes on to that port's queues.
+ * The group is 1 or 3 for G-PDUs, 6 and 43 for IP in IP, and 49 for GRE.
+ * Jumps have priority 1.  A transfer rule applies only to its own port, and a
+ * packet that meets no transfer rule goes on to that port's queues.
  *
- * A NIC cannot see the session table, so the rules in those groups are right
- * only while the table is empty.  All jumps are withdrawn from the NIC before
- * the table takes its first tunnel, and installed again when it has lost its
- * last.  That changes two rules for each jump, however many rules are behind
- * it, and those rules keep their counts.
+ * A NIC cannot see the session table, so a rule for the packets of any tunnel
+ * is right only while the table is empty.  The jumps to such rules are
+ * withdrawn from the NIC before the table takes its first tunnel, and
+ * installed again when it has lost its last.  In between, the jumps
+ * "for_tunnels" take their place, and lead to the rules of offload-tunnels.h
+ * in group 3.  That changes two rules for each jump, however many rules are
+ * behind it, and those rules keep their counts.
  *
  * Any thread may call these functions. */
 
@@ -35,13 +37,16 @@ struct netdev;
 
 /* Returns the group behind the jumps for the IP protocol 'proto'. */
 static inline uint32_t
-offload_jump_group(uint8_t proto)
+offload_jump_group(uint8_t proto, bool for_tunnels)
 {
-    return proto == IPPROTO_UDP ? 1 : OFFLOAD_EMPTY_GROUP + proto;
+    if (proto != IPPROTO_UDP) {
+        return OFFLOAD_EMPTY_GROUP + proto;
+    }
+    return for_tunnels ? 3 : 1;
 }
 
 struct offload_jump *offload_jump_ref(struct netdev *, bool transfer,
-                                      uint8_t proto);
+                                      uint8_t proto, bool for_tunnels);
 void offload_jump_unref(struct offload_jump *);
 bool offload_jump_poll(struct offload_jump *);
 

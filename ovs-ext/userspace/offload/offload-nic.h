@@ -43,11 +43,17 @@ struct nic_rule {
     uint32_t flow_mark;
 };
 
-/* Returns the new rule's handle, or NULL if the rule cannot be translated or
- * the NIC refuses it.  If 'bad_item' is nonnull, stores there whether the NIC
- * blames a pattern item. */
+enum nic_refusal {
+    NIC_NO_REFUSAL,
+    NIC_BAD_ITEM, /* The NIC blames a pattern item. */
+    NIC_NO_ROOM,
+    NIC_REFUSED, /* For another reason, or the rule cannot be translated. */
+};
+
+/* Returns the new rule's handle, or NULL.  If 'refusal' is nonnull, stores the
+ * reason there. */
 struct rte_flow *offload_nic_create(struct netdev *, const struct nic_rule *,
-                                    bool *bad_item);
+                                    enum nic_refusal *refusal);
 
 /* Adds to the statistics what a rule has counted since the last call. */
 void offload_nic_collect(struct netdev *, struct rte_flow *,

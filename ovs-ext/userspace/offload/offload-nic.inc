@@ -4,6 +4,8 @@
  * code, whose static functions translate the outer headers and the other
  * actions. */
 
+#include <rte_errno.h>
+
 #include "ovs-ext/userspace/offload/offload-nic.h"
 
 /* Returns the whole pattern of 'rule', for the caller to free, or NULL if it
@@ -64,9 +66,24 @@ nic_rule_get_actions(struct netdev *netdev, const struct nic_rule *rule,
     return actions;
 }
 
+/* Returns why the NIC has just refused a rule with 'error'. */
+static enum nic_refusal
+get_refusal(const struct rte_flow_error *error)
+{
+    if (error->type == RTE_FLOW_ERROR_TYPE_ITEM
+        || error->type == RTE_FLOW_ERROR_TYPE_ITEM_SPEC
+        || error->type == RTE_FLOW_ERROR_TYPE_ITEM_MASK) {
+        return NIC_BAD_ITEM;
+    }
+    return error->type != RTE_FLOW_ERROR_TYPE_NONE
+                   && (rte_errno == ENOMEM || rte_errno == ENOSPC)
+               ? NIC_NO_ROOM
+               : NIC_REFUSED;
+}
+
 struct rte_flow *
 offload_nic_create(struct netdev *netdev, const struct nic_rule *rule,
-                   bool *bad_item)
+                   enum nic_refusal *refusal)
 {
     const struct rte_flow_attr attr = {.group = rule->group,
                                        .priority = rule->priority,
@@ -85,14 +102,12 @@ offload_nic_create(struct netdev *netdev, const struct nic_rule *rule,
         flow =
             netdev_dpdk_rte_flow_create(netdev, &attr, items, actions, &error);
     }
+    if (refusal) {
+        *refusal = flow ? NIC_NO_REFUSAL : get_refusal(&error);
+    }
     if (!flow && error.message) {
         VLOG_DBG_RL(&rl, "%s: rule refused: %d (%s)", netdev_get_name(netdev),
                     error.type, error.message);
-    }
-    if (bad_item) {
-        *bad_item = error.type == RTE_FLOW_ERROR_TYPE_ITEM
-                    || error.type == RTE_FLOW_ERROR_TYPE_ITEM_SPEC
-                    || error.type == RTE_FLOW_ERROR_TYPE_ITEM_MASK;
     }
 
     free(actions);

@@ -66,8 +66,15 @@ offload_pull_marking(const struct nlattr **actions, size_t *actions_len,
     while (starts_with_mark(*actions, *actions_len)) {
         const struct mark_dscp *mark = nl_attr_get(*actions);
 
-        if (mark->inner.op != DSCP_KEEP || mark->reflect.op) {
+        if (mark->inner.op != DSCP_KEEP || mark->reflect.op
+            || mark->count & COUNT_TUNNEL
+            || (marking->counts
+                && (mark->count || mark->outer.op != DSCP_KEEP))) {
             return false;
+        }
+        if (mark->count) {
+            marking->counts = true;
+            marking->bridge = mark->bridge;
         }
         if (mark->outer.op == DSCP_SET) {
             marking->dscp = mark->outer.dscp;

@@ -44,6 +44,8 @@ struct offload_marking {
     int dscp;     /* The outer DSCP, or OFFLOAD_KEEP_DSCP. */
     bool copies;  /* An inner DSCP takes the place of 'dscp'. */
     bool charges; /* A packet counts against its session's rates. */
+    bool counts;  /* 'bridge' counts a packet by its final DSCP. */
+    uint16_t bridge;
 };
 
 #define OFFLOAD_NO_MARKING \

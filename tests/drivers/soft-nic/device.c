@@ -12,7 +12,8 @@
 #include "soft-nic.h"
 
 enum kind {
-    /* To the NIC.  The answer to the last two is the number of rules. */
+    /* To the NIC.  The answer to the last two is the number of rules, and in
+     * 'detail' how many creations are stalled. */
     ARRIVE = 'A', /* A frame. */
     CONFIGURE =
         'C', /* 'detail' has the quirks, 'number' the room for rules. */
@@ -47,6 +48,7 @@ static TAILQ_HEAD(, rte_flow) rules = TAILQ_HEAD_INITIALIZER(rules);
 static STAILQ_HEAD(, arrival) queue = STAILQ_HEAD_INITIALIZER(queue);
 static uint32_t n_rules;
 static uint32_t max_rules = UINT32_MAX;
+static uint8_t n_stalled;
 static unsigned int quirks;
 static int wire = -1;
 
@@ -58,11 +60,14 @@ rte_flow_create(uint16_t port_id, const struct rte_flow_attr *attr,
 {
     enum rte_flow_error_type type = RTE_FLOW_ERROR_TYPE_ACTION;
     struct rte_flow *rule = calloc(1, sizeof *rule);
+    int code = ENOTSUP;
     const char *why;
 
     pthread_mutex_lock(&mutex);
     while (quirks & STALL) {
+        n_stalled++;
         pthread_cond_wait(&configured, &mutex);
+        n_stalled--;
     }
     rule->port = port_id;
     rule->attr = *attr;
@@ -74,11 +79,12 @@ rte_flow_create(uint16_t port_id, const struct rte_flow_attr *attr,
         why = "the attributes are not supported";
     } else if (n_rules >= max_rules) {
         why = "there is no room";
+        code = ENOMEM;
     } else {
         why = rule_read_actions(rule, actions, quirks);
     }
     if (why) {
-        rte_flow_error_set(error, ENOTSUP, type, NULL, why);
+        rte_flow_error_set(error, code, type, NULL, why);
         free(rule);
         rule = NULL;
     } else {
@@ -254,7 +260,7 @@ serve(void *unused __rte_unused)
         if (in.head.kind == ARRIVE) {
             arrive(in.head.number, in.data, size - sizeof in.head);
         } else {
-            reply((struct message) {COUNT, 0, n_rules}, NULL, 0);
+            reply((struct message) {COUNT, n_stalled, n_rules}, NULL, 0);
         }
         pthread_mutex_unlock(&mutex);
     }

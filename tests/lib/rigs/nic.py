@@ -85,6 +85,34 @@ class NicSwitch(Ovs):
         self.wire.send(HEAD.pack(b"N", 0, 0))
         return HEAD.unpack(self.wire.recv(HEAD.size))[2]
 
+    def is_stalled(self) -> bool:
+        self.wire.send(HEAD.pack(b"N", 0, 0))
+        return HEAD.unpack(self.wire.recv(HEAD.size))[1] > 0
+
+    def add_second_thread(self) -> tuple[int, int]:
+        """Returns the processors of both.  The first polls all the ports."""
+        first, second = sorted(os.sched_getaffinity(0))[-2:]
+        self.vsctl("set Open_vSwitch . "
+                   f"other_config:pmd-cpu-mask={1 << first | 1 << second:#x}")
+        self.poll_on(first)
+        return first, second
+
+    def poll_on(self, cpu: int) -> None:
+        self.vsctl(" -- ".join(
+            f"set Interface p{n} other_config:pmd-rxq-affinity=0:{cpu}"
+            for n in (1, 2, 3)))
+
+    def make_stale(self, old: str, new: str) -> None:
+        """Changes the actions of the one cached flow, as if it had yet to be
+        revalidated.  The command fails for the threads that lack it."""
+        ufid, = re.findall(r"ufid:[-\w]+",
+                           self.appctl("dpctl/dump-flows", "-m"))
+        key, actions = re.fullmatch(r"(.*?), packets:.*actions:(.*)",
+                                    self.cached_flows()[0]).groups()
+        self.attempt("ovs-appctl", "dpctl/mod-flow", f"{ufid} {key}",
+                     actions.replace(old, new))
+        self.expected_logs.append("failed to put")
+
     def await_offloads(self) -> None:
         """The last request may still be under way, but a count waits for it.
         """

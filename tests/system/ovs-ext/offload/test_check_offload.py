@@ -47,21 +47,41 @@ def test_each_line_has_a_verdict_in_the_order_of_the_file(qosmap):
     assert [row[:3] for row in rows] == [
         ("3", "rule", "not offloaded"), ("4", "gateways", "offloaded"),
         ("7", "default", "partly offloaded"),
-        ("9", "map entry", "not offloaded"), ("11", "DNN", "offloaded"),
-        ("12", "DNN", "not offloaded")]
+        ("9", "map entry", "partly offloaded"), ("11", "DNN", "offloaded"),
+        ("12", "DNN", "partly offloaded")]
     assert rows[0][3].startswith("it rewrites the inner header")
     assert rows[2][3].startswith("line 3 rewrites the inner header")
     assert "session" in rows[3][3] and "session" in rows[5][3]
     assert rows == report(qosmap, MIXED, "--target", "ovs-ext")
 
 
-def test_learn_takes_every_line_out_of_the_nic(qosmap):
-    *rows, learn, enforce = report(
+def test_learn_leaves_no_line_of_g_pdus_wholly_in_the_nic(qosmap):
+    rule, *rows, learn, enforce = report(
         qosmap, MIXED + "learn: {peers: any}\nenforce: {excess: drop}\n")
-    assert (learn[:3], enforce[:3]) == (("13", "learn", "not offloaded"),
-                                        ("14", "enforce", "not offloaded"))
-    assert {(row[2], row[3][:7]) for row in rows} == {
-        ("not offloaded", "line 13")}
+    assert (rule[2], learn[:3], enforce[:3]) == (
+        "not offloaded", ("13", "learn", "partly offloaded"),
+        ("14", "enforce", "not offloaded"))
+    assert {row[2] for row in rows} == {"partly offloaded"}
+    assert rows[0][3].startswith("line 13 fills the session table")
+
+
+@pytest.mark.parametrize("learn", ["", "learn: {peers: any}\n"])
+def test_lines_for_sessions_have_the_obstacles_of_any_other(qosmap, learn):
+    verdicts = {row[0]: row[2] for row in report(qosmap, """\
+version: 1
+default-profile: p
+dnns: {a: {profile: q, reflective: always}, b: {profile: r}}
+profiles:
+  p:
+    map:
+      - {5qi: 1, outer: 0}
+      - {5qi: 2, inner: 0}
+  q: {default: {outer: 0}}
+  r: {default: {outer: 0}}
+""" + learn)}
+    assert [verdicts[line] for line in ("7", "8", "9", "10")] == [
+        "partly offloaded", "not offloaded", "not offloaded",
+        "partly offloaded"]
 
 
 def test_verdicts_are_not_cut_short_as_warnings_are(qosmap):

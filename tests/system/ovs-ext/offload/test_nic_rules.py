@@ -248,29 +248,14 @@ def test_second_threads_flow_brings_its_actions_to_the_nic(own_switch, flow,
                                                            result, cut):
     """The NIC has no rule for SCTP in the one case, nor for a packet that is
     cut short in the other."""
-    def poll_on(cpu):
-        switch.vsctl(" -- ".join(
-            f"set Interface p{n} other_config:pmd-rxq-affinity=0:{cpu}"
-            for n in (1, 2, 3)))
-
     switch = own_switch
-    first, second = sorted(os.sched_getaffinity(0))[-2:]
-    switch.vsctl("set Open_vSwitch . "
-                 f"other_config:pmd-cpu-mask={1 << first | 1 << second:#x}")
-    poll_on(first)
+    _, second = switch.add_second_thread()
     switch.ofctl("add-flow", "br0", flow)
     tcp, sctp = Frame(Ip(proto=p.TCP)), Frame(Ip(proto=p.SCTP))
     await_paths(switch, [tcp], [result(tcp, 5)], [HARDWARE])
 
-    # As if the first thread's flow had yet to be revalidated.  The command
-    # fails for the other threads.
-    ufid, = re.findall(r"ufid:[-\w]+", switch.appctl("dpctl/dump-flows", "-m"))
-    key, actions = re.fullmatch(r"(.*?), packets:.*actions:(.*)",
-                                switch.cached_flows()[0]).groups()
-    switch.attempt("ovs-appctl", "dpctl/mod-flow", f"{ufid} {key}",
-                   actions.replace("=5", "=9"))
-    switch.expected_logs.append("failed to put")
-    poll_on(second)
+    switch.make_stale("=5", "=9")
+    switch.poll_on(second)
     wait_for("the stale value", lambda: switch.forward([tcp]) == [
         (HARDWARE, bytes(result(tcp, 9)))])
 
