@@ -4,34 +4,50 @@
 
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 
+#include "coverage.h"
 #include "hash.h"
 #include "heap.h"
-#include "openvswitch/hmap.h"
 #include "ovs-ext/common/reflect-algorithm.h"
 #include "ovs-thread.h"
 #include "random.h"
 #include "timeval.h"
 
+COVERAGE_DEFINE(reflect_write);
+
 /* How many other owners' expired rules the creation of a rule may free. */
 #define MAX_SWEEPS 4
 
+#define N_OWNER_CHAINS (1U << 18)
+
+typedef OVSRCU_TYPE(struct owner *) owner_chain;
+
+/* What decides whether there is room for a rule.  Readers need no mutex. */
+struct usage {
+    atomic_uint32_t n_rules;
+    atomic_uint32_t due; /* No rule is freed before this tick. */
+};
+
 /* A subscriber or tunnel that has rules: see reflect-key.h. */
 struct owner {
-    struct hmap_node node;
-    struct heap_node due; /* No rule expires before this tick. */
+    owner_chain next;
     struct tunnel_id id;
-    uint32_t n_rules;
+    struct usage usage;
+    struct heap_node due; /* By 'usage.due'. */
     struct reflect_node *rules;
 };
 
-/* A bridge that has made a rule.  It is never freed, and only its first two
- * members may be read without the mutex. */
+/* A bridge that has made a rule.  It is never freed, and only the members up
+ * to 'expiry_heap' may be used without the mutex. */
 struct bridge {
     OVSRCU_TYPE(struct bridge *) next;
     uint16_t id;
-    struct hmap owners;
+    owner_chain owners[N_OWNER_CHAINS];
+    struct usage usage;
+    atomic_uint64_t n_over_limit;
+    atomic_uint64_t n_over_subscriber_limit;
+
     struct heap expiry_heap;
-    struct reflect_stats stats;
+    uint64_t n_created;
 };
 
 struct reflect_context {
@@ -162,6 +178,67 @@ find_bridge(uint16_t id)
     return b;
 }
 
+/* Returns the owner 'id' of 'b', or NULL.  Stores in '*link' where that is in
+ * its chain, or would be. */
+static struct owner *
+find_owner_link(struct bridge *b, const struct tunnel_id *id,
+                owner_chain **link)
+{
+    uint32_t basis = reflect_table_chains()->seeds[0] >> 32;
+    struct owner *owner;
+
+    *link = &b->owners[hash_bytes(id, sizeof *id, basis) % N_OWNER_CHAINS];
+    while ((owner = ovsrcu_get(struct owner *, *link))
+           && memcmp(&owner->id, id, sizeof *id) != 0) {
+        *link = &owner->next;
+    }
+    return owner;
+}
+
+static struct owner *
+find_owner(struct bridge *b, const struct tunnel_id *id)
+{
+    owner_chain *link;
+
+    return find_owner_link(b, id, &link);
+}
+
+static uint32_t
+load(atomic_uint32_t *src)
+{
+    uint32_t value;
+
+    atomic_read_relaxed(src, &value);
+    return value;
+}
+
+static bool
+is_due(struct usage *usage)
+{
+    return load(&usage->due) <= reflect_table_now();
+}
+
+/* Returns true, and counts the packet of 'ctx', if a limit leaves no room in
+ * 'b' for a rule of its owner.  Unless 'has_swept', returns false where
+ * expired rules might make room. */
+static bool
+refuse(const struct reflect_context *ctx, struct bridge *b, bool has_swept)
+{
+    struct owner *owner = find_owner(b, &ctx->packet->owner);
+    bool by_owner =
+        owner
+        && load(&owner->usage.n_rules) >= ctx->reflection->subscriber_limit;
+    uint64_t old;
+
+    if ((!by_owner && load(&b->usage.n_rules) < ctx->reflection->limit)
+        || (!has_swept && is_due(by_owner ? &owner->usage : &b->usage))) {
+        return false;
+    }
+    atomic_add_relaxed(
+        by_owner ? &b->n_over_subscriber_limit : &b->n_over_limit, 1, &old);
+    return true;
+}
+
 /* The functions from here to reflect_add() need the mutex. */
 
 /* Converts between a tick and a heap priority, in either direction.  The heap
@@ -172,12 +249,6 @@ invert_tick(uint64_t tick)
     return UINT32_MAX - tick;
 }
 
-static bool
-is_due(const struct owner *owner)
-{
-    return invert_tick(owner->due.priority) <= reflect_table_now();
-}
-
 static struct owner *
 first_owner(const struct bridge *b)
 {
@@ -186,23 +257,22 @@ first_owner(const struct bridge *b)
                : CONTAINER_OF(heap_max(&b->expiry_heap), struct owner, due);
 }
 
-static uint32_t
-hash_owner(const struct tunnel_id *id)
+/* Adds 'delta', 1 or -1, to the number of rules of 'owner' and of 'b'. */
+static void
+count_rule(struct bridge *b, struct owner *owner, int delta)
 {
-    return hash_bytes(id, sizeof *id, reflect_table_chains()->seeds[0] >> 32);
+    atomic_store_relaxed(&owner->usage.n_rules,
+                         load(&owner->usage.n_rules) + delta);
+    atomic_store_relaxed(&b->usage.n_rules, load(&b->usage.n_rules) + delta);
 }
 
-static struct owner *
-find_owner(const struct bridge *b, const struct tunnel_id *id)
+/* Makes 'tick' the time of the next sweep of 'owner'. */
+static void
+set_due(struct bridge *b, struct owner *owner, uint32_t tick)
 {
-    struct owner *owner;
-
-    HMAP_FOR_EACH_WITH_HASH (owner, node, hash_owner(id), &b->owners) {
-        if (!memcmp(&owner->id, id, sizeof *id)) {
-            return owner;
-        }
-    }
-    return NULL;
+    heap_change(&b->expiry_heap, &owner->due, invert_tick(tick));
+    atomic_store_relaxed(&owner->usage.due, tick);
+    atomic_store_relaxed(&b->usage.due, load(&first_owner(b)->usage.due));
 }
 
 static struct reflect_node *
@@ -238,20 +308,21 @@ sweep(struct bridge *b, struct owner *owner, uint32_t now)
         if (end <= now) {
             *link = node->sibling;
             remove_node(node);
-            owner->n_rules--;
-            b->stats.n_rules--;
+            count_rule(b, owner, -1);
         } else {
             link = &node->sibling;
             due = MIN(due, end);
         }
     }
-    if (owner->rules) {
-        heap_change(&b->expiry_heap, &owner->due,
-                    invert_tick(MAX(due, now + REFLECT_TICKS_PER_SEC)));
-    } else {
+    set_due(b, owner, MAX(due, now + REFLECT_TICKS_PER_SEC));
+    if (!owner->rules) {
+        struct owner *next = ovsrcu_get(struct owner *, &owner->next);
+        owner_chain *link;
+
         heap_remove(&b->expiry_heap, &owner->due);
-        hmap_remove(&b->owners, &owner->node);
-        free(owner);
+        find_owner_link(b, &owner->id, &link);
+        ovsrcu_set(link, next);
+        ovsrcu_postpone(free, owner);
     }
 }
 
@@ -259,7 +330,7 @@ sweep(struct bridge *b, struct owner *owner, uint32_t now)
 static bool
 sweep_if_due(struct bridge *b, struct owner *owner)
 {
-    bool due = owner && is_due(owner);
+    bool due = owner && is_due(&owner->usage);
 
     if (due) {
         sweep(b, owner, reflect_table_now());
@@ -291,7 +362,6 @@ add_bridge(uint16_t id)
         create_chains(id);
     }
     b->id = id;
-    hmap_init(&b->owners);
     heap_init(&b->expiry_heap);
     ovsrcu_init(&b->next, ovsrcu_get_protected(struct bridge *, &bridges));
     ovsrcu_set(&bridges, b);
@@ -315,22 +385,26 @@ supersede(reflect_chain *chain, const struct reflect_key *key, uint16_t bridge)
 }
 
 static void
-give_to_owner(struct bridge *b, struct reflect_node *node, struct owner *owner,
+give_to_owner(struct bridge *b, struct reflect_node *node,
               const struct tunnel_id *id)
 {
-    uint32_t priority = invert_tick(reflect_rule_end(&node->rule));
+    owner_chain *link;
+    struct owner *owner = find_owner_link(b, id, &link);
+    uint32_t end = reflect_rule_end(&node->rule);
 
     if (!owner) {
         owner = xzalloc(sizeof *owner);
         owner->id = *id;
-        hmap_insert(&b->owners, &owner->node, hash_owner(id));
-        heap_insert(&b->expiry_heap, &owner->due, priority);
-    } else if (priority > owner->due.priority) {
-        heap_change(&b->expiry_heap, &owner->due, priority);
+        atomic_init(&owner->usage.due, UINT32_MAX);
+        ovsrcu_set(link, owner);
+        heap_insert(&b->expiry_heap, &owner->due, invert_tick(UINT32_MAX));
+    }
+    if (end < load(&owner->usage.due)) {
+        set_due(b, owner, end);
     }
     node->sibling = owner->rules;
     owner->rules = node;
-    owner->n_rules++;
+    count_rule(b, owner, 1);
 }
 
 static inline struct reflect_rule *
@@ -345,14 +419,7 @@ reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
     sweep_if_due(b, find_owner(b, id));
     for (int i = 0; i < MAX_SWEEPS && sweep_if_due(b, first_owner(b)); i++) {
     }
-
-    struct owner *owner = find_owner(b, id);
-    if (owner && owner->n_rules >= reflection->subscriber_limit) {
-        b->stats.n_over_subscriber_limit++;
-        return NULL;
-    }
-    if (b->stats.n_rules >= reflection->limit) {
-        b->stats.n_over_limit++;
+    if (refuse(ctx, b, true)) {
         return NULL;
     }
 
@@ -364,36 +431,54 @@ reflect_add(struct reflect_context *ctx, const struct reflect_key *key,
                                .idle_timeout = reflection->idle_timeout,
                                .dscp = dscp};
     atomic_init(&node->bridge, b->id);
-    give_to_owner(b, node, owner, id);
+    give_to_owner(b, node, id);
     supersede(chain, key, b->id);
     ovsrcu_init(&node->next, get_next(chain));
     ovsrcu_set(chain, node);
-    b->stats.n_rules++;
-    b->stats.n_created++;
+    b->n_created++;
     return &node->rule;
 }
 
-/* Returns true if the packet of 'ctx' already has all its rules, and restarts
- * their idle timers. */
+/* Returns true if the packet of 'ctx', which lacks a rule, may get one. */
 static bool
-is_recorded(struct reflect_context *ctx)
+may_add(const struct reflect_context *ctx)
+{
+    struct bridge *b = find_bridge(ctx->bridge);
+
+    return !b || !refuse(ctx, b, false);
+}
+
+/* Returns true if the packet of 'ctx' would change the table.  Otherwise it
+ * has all the rules that the limits allow, and this restarts their idle
+ * timers.  So a flood past a limit takes no mutex. */
+static bool
+needs_writer(struct reflect_context *ctx)
 {
     const struct reflect_packet *p = ctx->packet;
 
     if (ctx->reflection->op == REFLECT_SA) {
-        return !reflect_find_unclaimed_peer(ctx, &p->key, p->spi);
+        const struct reflect_rule *peer =
+            reflect_find_unclaimed_peer(ctx, &p->key, p->spi);
+        struct reflect_key sa = reflect_key_of_uplink_sa(&p->key, p->spi);
+
+        return peer && !reflect_find(ctx, &sa)
+               && (!REFLECT_LOAD(peer->spi) || may_add(ctx));
     }
     if (!p->spi) {
-        return reflect_find(ctx, &p->key);
+        return !reflect_find(ctx, &p->key) && may_add(ctx);
     }
 
     struct reflect_key sa = reflect_key_of_downlink_sa(&p->key, p->spi);
-    struct reflect_key peer = reflect_key_of_peer(&p->key);
-    const struct reflect_rule *rule =
-        reflect_find(ctx, &sa) ? reflect_find(ctx, &peer) : NULL;
+    struct reflect_key peer_key = reflect_key_of_peer(&p->key);
+    const struct reflect_rule *peer = reflect_find(ctx, &peer_key);
+    uint8_t n_new_sas = peer ? REFLECT_LOAD(peer->n_new_sas) : 0;
+
+    if (!reflect_find(ctx, &sa)) {
+        return n_new_sas < REFLECT_MAX_NEW_SAS && may_add(ctx);
+    }
 
     /* Only a writer may note that an SA has had its second packet. */
-    return rule && !REFLECT_LOAD(rule->n_new_sas);
+    return peer ? n_new_sas : may_add(ctx);
 }
 
 /* Creates the rules for 'packet', as far as the limits in 'reflection'
@@ -404,11 +489,12 @@ reflect_table_record(const struct reflect_packet *packet,
 {
     struct reflect_context ctx = {packet->bridge, packet, reflection};
 
-    if (is_recorded(&ctx)) {
+    if (!needs_writer(&ctx)) {
         return;
     }
 
     /* An ESP packet's steps touch several rules, and must not interleave. */
+    COVERAGE_INC(reflect_write);
     ovs_mutex_lock(&mutex);
     if (reflection->op == REFLECT_SA) {
         reflect_claim(&ctx, &packet->key, packet->spi);
@@ -492,7 +578,11 @@ reflect_table_get_stats(uint16_t bridge)
         ovs_mutex_lock(&mutex);
     }
 
-    struct reflect_stats result = b->stats;
+    struct reflect_stats result = {.n_rules = load(&b->usage.n_rules),
+                                   .n_created = b->n_created};
     ovs_mutex_unlock(&mutex);
+    atomic_read_relaxed(&b->n_over_limit, &result.n_over_limit);
+    atomic_read_relaxed(&b->n_over_subscriber_limit,
+                        &result.n_over_subscriber_limit);
     return result;
 }

@@ -14,10 +14,10 @@
  * "reflected_" fields, and the other results in its 'other_bridges'.
  * Translation then shows each bridge its own result.
  *
- * Readers use RCU, and writers take a mutex, as does each packet that a limit
- * leaves without a rule.  The number of hash chains is fixed, so that no
- * packet waits for the table to grow.  An expired rule matches nothing, and is
- * freed when rules are next added or counted. */
+ * Readers use RCU, and writers take a mutex.  A packet that a limit leaves
+ * without a rule is only a reader.  The number of hash chains is fixed, so
+ * that no packet waits for the table to grow.  An expired rule matches
+ * nothing, and is freed when rules are next added or counted. */
 
 #ifndef REFLECT_TABLE_H
 #define REFLECT_TABLE_H 1

@@ -162,6 +162,19 @@ def test_new_rules_take_no_more_cached_flows(switch, qosmap):
     assert not re.search(r"udp\(src", "".join(switch.cached_flows()))
 
 
+@pytest.mark.parametrize("overall, each, packet", [
+    (1000, 5, lambda n: encap.plain(p.Ip(sport=n))),
+    (5, 1000, lambda n: encap.plain(p.Ip(f"10.45.{n // 250}.{n % 250}"))),
+    (1000, 5, lambda n: encap.esp(n, src=p.UE, dst=p.UPF))])
+def test_a_flood_past_a_limit_takes_no_mutex(switch, qosmap, overall, each,
+                                             packet):
+    start(switch, qosmap, reflection=limits(overall, each))
+    switch.forward(encap.reply(packet(n)) for n in range(1000, 1500))
+    switch.appctl("time/warp", 2000)    # For the threads to add their counts.
+    assert 0 < int(switch.appctl("coverage/read-counter",
+                                 "reflect_write")) <= 5
+
+
 def test_clear_tunnel_takes_no_lookup_of_its_outer_header(switch, qosmap):
     """Only ESP and plain IP have rules for that."""
     start(switch, qosmap)
