@@ -309,13 +309,18 @@ def killed(site: Site) -> float:
 
 
 def storm(site: Site) -> float:
+    """A storm that falls short of its rate cannot show that none are lost."""
     def run() -> int:
+        nonlocal rate
         start = time.monotonic()
         site.attach_more(range(N_STORM), STORM)
-        print(f"The storm reached {N_STORM / (time.monotonic() - start):,.0f} "
-              "attaches a second.")
+        rate = N_STORM / (time.monotonic() - start)
         return N_STORM
-    return lost(site, run)
+
+    rate = 0.0
+    share = lost(site, run)
+    print(f"The storm reached {rate:,.0f} attaches a second.")
+    return share if share or rate > 0.95 * STORM else math.nan
 
 
 class Row(NamedTuple):
