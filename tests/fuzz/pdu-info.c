@@ -19,7 +19,9 @@ check_session(struct session *s, void *n_sessions)
 {
     session_normalize(s);
 
-    struct json *row = row_json_of(s);
+    struct json *written = row_json_of(s);
+    char *text = json_to_string(written, 0);
+    struct json *row = json_from_string(text);
     struct session *again;
 
     ovs_assert(s->n_flows && !row_json_to_session(row, &again));
@@ -28,6 +30,8 @@ check_session(struct session *s, void *n_sessions)
     session_destroy(again);
     session_destroy(s);
     json_destroy(row);
+    free(text);
+    json_destroy(written);
 }
 
 int
