@@ -25,7 +25,7 @@ redact_scalar(yaml_event_t *event)
     const char *at = user ? strrchr(user, '@') : NULL;
 
     if (at) {
-        memmove(user + strlen("://"), at + 1, strlen(at));
+        memmove(user + strlen("://"), at + 1, strlen(at + 1) + 1);
     } else if (!*text && event->data.scalar.plain_implicit) {
         /* In brackets, libyaml would make an empty string of this null. */
         free(text);

@@ -5,9 +5,9 @@
 #include "sessions/disk/worker.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
@@ -73,7 +73,7 @@ choose_file(const char *db_file, char *const bridges[])
     char *name;
 
     /* LMDB prints there before it aborts. */
-    dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+    check(freopen("/dev/null", "w", stderr) ? 0 : errno, "open", "/dev/null");
     check(file_choice_make(lock_fd, db_file, bridges, &name, &notice), "lock",
           xasprintf("%s" FILE_CHOICE_LOCK_SUFFIX, db_file));
     if (notice) {
