@@ -249,8 +249,9 @@ take_results(struct session_sync *sync)
     }
 }
 
-static bool
-has_tunnels_to_send(const struct session_sync *sync)
+/* Returns true if some tunnel has yet to be sent. */
+bool
+session_sync_has_pending(const struct session_sync *sync)
 {
     return sync->n_backlog || tunnel_queue_count(&sync->changes);
 }
@@ -261,7 +262,7 @@ send_batch(struct session_sync *sync, bool has_all_tunnels)
     if (sync->phase == PHASE_NEW
         || (time_msec() >= sync->retry && !sync->n_backlog)) {
         begin_sync(sync);
-    } else if (!has_tunnels_to_send(sync)
+    } else if (!session_sync_has_pending(sync)
                && !tunnel_queue_count(&sync->idle_queries)
                && time_msec() < sync->next_poll
                && (sync->phase == PHASE_SYNCED || !has_all_tunnels)) {
@@ -272,7 +273,7 @@ send_batch(struct session_sync *sync, bool has_all_tunnels)
 
     /* A tunnel that changed is not in the backlog, but must be sent too. */
     if (sync->phase == PHASE_SYNCING && has_all_tunnels
-        && !has_tunnels_to_send(sync)) {
+        && !session_sync_has_pending(sync)) {
         end_sync(sync);
     }
     send_query(sync);
@@ -306,7 +307,8 @@ session_sync_wait(struct session_sync *sync)
 {
     sync->writer->class->wait(sync->writer);
     if (session_sync_is_connected(sync) && !sync->writer->busy) {
-        bool has_work = sync->phase == PHASE_NEW || has_tunnels_to_send(sync)
+        bool has_work = sync->phase == PHASE_NEW
+                        || session_sync_has_pending(sync)
                         || tunnel_queue_count(&sync->idle_queries)
                         || sync->use_query == USE_WAITING;
 
@@ -324,7 +326,7 @@ session_sync_is_connected(const struct session_sync *sync)
 bool
 session_sync_is_current(const struct session_sync *sync)
 {
-    return sync->phase == PHASE_SYNCED && !has_tunnels_to_send(sync)
+    return sync->phase == PHASE_SYNCED && !session_sync_has_pending(sync)
            && !sync->writer->busy && !sync->error;
 }
 

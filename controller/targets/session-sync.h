@@ -37,6 +37,7 @@ bool session_sync_awaits_use(const struct session_sync *);
 const struct flow_use *session_sync_get_use(const struct session_sync *);
 
 bool session_sync_is_connected(const struct session_sync *);
+bool session_sync_has_pending(const struct session_sync *);
 bool session_sync_is_current(const struct session_sync *);
 const char *session_sync_error(const struct session_sync *);
 struct json *session_sync_to_json(const struct session_sync *);

@@ -72,11 +72,12 @@ check_session(struct catalog_listener *listener OVS_UNUSED,
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         struct ds text = DS_EMPTY_INITIALIZER;
-        struct session_flow flow;
+        struct session *again = session_create(s->origin, "again");
 
         session_flow_format(&s->flows[i], &text);
-        ovs_assert(!session_flow_parse(ds_cstr(&text), &flow));
-        ovs_assert(!memcmp(&flow, &s->flows[i], sizeof flow));
+        ovs_assert(!session_parse_flow(again, ds_cstr(&text)));
+        ovs_assert(!session_flow_compare(again->flows, &s->flows[i]));
+        session_destroy(again);
         ds_destroy(&text);
     }
 }

@@ -170,8 +170,7 @@ borrow_qos(struct session_flow *flow, const struct claim *other)
         if (tunnel_id_equals(&f->tunnel, &flow->tunnel)
             && f->at_sender == other->at_sender
             && (f->qfi == flow->qfi || f->qfi == SESSION_ANY_QFI)
-            && (is_all_zeros(&f->filter, sizeof f->filter)
-                || !memcmp(&f->filter, &flow->filter, sizeof f->filter))) {
+            && (!f->filter || session_flows_share_filter(f, flow))) {
             flow->qos.qi = flow->qos.qi ? flow->qos.qi : f->qos.qi;
             if (!flow->qos.arp) {
                 flow->qos.arp = f->qos.arp;

@@ -119,7 +119,8 @@ check_options(const struct args *args, const struct session_filter *f)
     }
 }
 
-/* Returns the QoS flow of 's' for the same packets as 'flow', or NULL. */
+/* Returns the first QoS flow of 's' for the same packets as 'flow', or NULL.
+ */
 static struct session_flow *
 find_flow(const struct session *s, const struct session_flow *flow)
 {
@@ -127,35 +128,27 @@ find_flow(const struct session *s, const struct session_flow *flow)
         struct session_flow *f = &s->flows[i];
 
         if (tunnel_id_equals(&f->tunnel, &flow->tunnel) && f->qfi == flow->qfi
-            && !memcmp(&f->filter, &flow->filter, sizeof f->filter)) {
+            && session_flows_share_filter(f, flow)) {
             return f;
         }
     }
     return NULL;
 }
 
-static void
-append_flow(struct session *s, const struct session_flow *flow)
-{
-    *session_add_flow(s, &flow->tunnel, flow->direction) = *flow;
-}
-
 static char *
 parse_operands(const struct args *args, struct session *given)
 {
     for (int i = 0; i < args->n_operands; i++) {
-        struct session_flow flow;
-        char *error = session_flow_parse(args->operands[i], &flow);
+        char *error = session_parse_flow(given, args->operands[i]);
 
         if (error) {
             return error;
         }
-        if (find_flow(given, &flow)) {
+        if (find_flow(given, &given->flows[i]) != &given->flows[i]) {
             return xasprintf("\"%s\" has the tunnel, QFI and filter of an "
                              "earlier flow; remove one",
                              args->operands[i]);
         }
-        append_flow(given, &flow);
     }
     return NULL;
 }
@@ -245,7 +238,7 @@ merge(const struct args *args, const struct session *given,
     if (old) {
         for (size_t i = 0; i < old->n_flows; i++) {
             if (!find_flow(given, &old->flows[i])) {
-                append_flow(s, &old->flows[i]);
+                session_copy_flow(s, &old->flows[i]);
             }
         }
         for (size_t i = 0; i < old->ue_addresses.n; i++) {

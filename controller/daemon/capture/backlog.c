@@ -15,7 +15,7 @@
 #include "timeval.h"
 #include "util.h"
 
-#define TICK_MSEC 10
+#define TICK_MSEC 25
 
 #define CHUNK_SIZE (256 << 10)
 #define MAX_CHUNKS 1024

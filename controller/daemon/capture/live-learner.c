@@ -15,15 +15,22 @@
 
 #define BATCH_SIZE 256
 
+/* Waking up for a frame costs several times as much as learning from it.  So
+ * the first frames of a burst wake the process at once, and later ones gather
+ * for up to GATHER_MSEC. */
+#define GATHER_MSEC 5
+#define N_PROMPT_WAKEUPS 50
+
 struct live_learner {
     struct catalog *catalog;
     struct learner *learner;
     struct sniffer *sniffer; /* NULL without an interface. */
     struct handover *handover;
-    long long int epoch;      /* The time of day when time_usec() was 0. */
-    long long int now;        /* The learner's clock. */
-    long long int last_frame; /* When the last learned frame came. */
-    long long int stop_time;  /* As time_usec(), or LLONG_MAX. */
+    long long int epoch;       /* The time of day when time_usec() was 0. */
+    long long int now;         /* The learner's clock. */
+    long long int last_frame;  /* When the last learned frame came. */
+    long long int stop_time;   /* As time_usec(), or LLONG_MAX. */
+    long long int next_wakeup; /* For frames, as time_msec(). */
     bool has_adopted; /* The learner has looked through the stored sessions. */
 };
 
@@ -101,6 +108,16 @@ live_learner_resume(struct live_learner *l)
     l->now = MAX(l->now, last_frame);
 }
 
+static void
+charge_wakeup(struct live_learner *l)
+{
+    long long int now = time_msec();
+
+    l->next_wakeup =
+        MAX(MIN(l->next_wakeup, now), now - N_PROMPT_WAKEUPS * GATHER_MSEC)
+        + GATHER_MSEC;
+}
+
 /* Learns from a batch of captured packets, each at the time when it came.
  * Returns true if more are waiting.  The catalog must have the saved
  * sessions. */
@@ -122,26 +139,37 @@ live_learner_run(struct live_learner *l)
         f.usec = l->now = MAX(f.usec, l->now + has_frame);
         learner_advance(l->learner, f.usec);
         if (!has_frame) {
+            if (i) {
+                charge_wakeup(l);
+            }
             return false;
         }
         handover_note_learned(l->handover, l->learner, &f);
         learner_input(l->learner, f.ip);
         l->last_frame = f.usec;
     }
+    l->next_wakeup = MIN(l->next_wakeup, time_msec());
     return l->last_frame <= l->stop_time;
 }
 
 /* Arranges for poll_block() to wake for live_learner_run_capture() and, if
- * 'is_learning', for live_learner_run(). */
-void
+ * 'is_learning', for live_learner_run().  Returns true if frames are left to
+ * gather, in which case poll_block() wakes within GATHER_MSEC anyway. */
+bool
 live_learner_wait(const struct live_learner *l, bool is_learning)
 {
+    bool gathers = is_learning && time_msec() < l->next_wakeup;
+
+    if (gathers) {
+        poll_timer_wait_until(l->next_wakeup);
+    }
     if (l->sniffer) {
-        sniffer_wait(l->sniffer, is_learning);
+        sniffer_wait(l->sniffer, is_learning && !gathers);
         if (is_learning && handover_has_frames(l->handover)) {
             poll_immediate_wake();
         }
     }
+    return gathers;
 }
 
 /* Tells 'l' that the process is about to stop.  Returns the time_msec() until

@@ -21,7 +21,7 @@ void live_learner_configure(struct live_learner *,
 void live_learner_run_capture(struct live_learner *);
 void live_learner_resume(struct live_learner *);
 bool live_learner_run(struct live_learner *);
-void live_learner_wait(const struct live_learner *, bool is_learning);
+bool live_learner_wait(const struct live_learner *, bool is_learning);
 void live_learner_set_epoch(struct live_learner *, long long int epoch);
 void live_learner_note_loaded(struct live_learner *);
 

@@ -121,6 +121,18 @@ session_fanout_wait(struct session_fanout *fanout)
     }
 }
 
+bool
+session_fanout_has_pending(const struct session_fanout *fanout)
+{
+    for (size_t i = 0; i < fanout->n; i++) {
+        if (fanout->items[i].sync
+            && session_sync_has_pending(fanout->items[i].sync)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void
 session_fanout_restart(struct session_fanout *fanout)
 {

@@ -22,6 +22,7 @@ void session_fanout_destroy(struct session_fanout *);
 /* These call the corresponding function of session-sync.h for each bridge. */
 void session_fanout_run(struct session_fanout *, bool has_all_tunnels);
 void session_fanout_wait(struct session_fanout *);
+bool session_fanout_has_pending(const struct session_fanout *);
 void session_fanout_restart(struct session_fanout *);
 void session_fanout_ask(struct session_fanout *, const struct tunnel_id *);
 

@@ -273,12 +273,17 @@ session_manager_wait(struct session_manager *m)
     wall_clock_wait(&m->clock);
     session_fanout_wait_use(m->fanout);
     database_wait(&m->db);
-    live_learner_wait(m->learner, database_is_usable(&m->db));
+
+    bool wakes_soon =
+        live_learner_wait(m->learner, database_is_usable(&m->db));
     if (!database_is_usable(&m->db)) {
         return;
     }
     open5gs_wait(m->open5gs);
-    if (database_can_sync(&m->db)) {
+
+    /* A switch's answer is not worth a wakeup unless more tunnels wait. */
+    if (database_can_sync(&m->db)
+        && (!wakes_soon || session_fanout_has_pending(m->fanout))) {
         session_fanout_wait(m->fanout);
     }
     if (catalog_count(&m->catalog) > m->catalog.n_sessions[ORIGIN_STATIC]) {

@@ -279,8 +279,8 @@ add_flows(struct session *s, struct session_flow flow,
             tunnel_id_make(&tunnel->addresses.items[i], tunnel->teid);
         for (size_t j = 0; j < filters->n && s->n_flows <= SESSION_MAX_FLOWS;
              j++) {
-            flow.filter = filters->items[j];
-            *session_add_flow(s, &flow.tunnel, flow.direction) = flow;
+            flow.filter = &filters->items[j];
+            session_copy_flow(s, &flow);
         }
     }
 }

@@ -102,9 +102,10 @@ add_flow(const struct builder *b, const struct pmip_option *o,
         session_add_flow(b->session, &b->tunnel, b->direction);
     const struct pmip_arp *arp =
         b->whole && !o->arp.level ? &b->whole->arp : &o->arp;
+    struct packet_filter filter = make_filter(s, b->direction);
 
     flow->precedence = precedence;
-    flow->filter = make_filter(s, b->direction);
+    session_set_filter(b->session, flow, &filter);
     set_dscp(flow, o->dscp);
     flow->qos.arp = arp->level;
     flow->may_preempt = arp->may_preempt;
@@ -169,8 +170,12 @@ add_selected(const struct builder *b, size_t i)
         uint32_t rank = count_narrower(b->requests, s) * PMIP_MAX_REQUESTS + i;
         add_flow(b, o, s, FIRST_SELECTED + rank);
         if (is_moved_by_marking(b, o, s)) {
-            filter_set_numbers(&add_flow(b, o, s, FIRST_MARKED + rank)->filter,
-                               NUMBER_DSCP, (struct range) {o->dscp, o->dscp});
+            struct session_flow *flow = add_flow(b, o, s, FIRST_MARKED + rank);
+            struct packet_filter filter = *session_flow_filter(flow);
+
+            filter_set_numbers(&filter, NUMBER_DSCP,
+                               (struct range) {o->dscp, o->dscp});
+            session_set_filter(b->session, flow, &filter);
         }
     }
 }

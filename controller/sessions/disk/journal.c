@@ -176,8 +176,7 @@ load_record(struct journal *j, enum record_type type, struct session *s,
     }
 
     if (type == RECORD_SESSION) {
-        e = entry_of(s);
-        catalog_put(j->catalog, s);
+        e = entry_of(catalog_put(j->catalog, s));
     } else {
         catalog_remove_name(j->catalog, s->name);
         if (type == RECORD_UNPUBLISHED_DELETION) {

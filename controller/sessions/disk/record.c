@@ -108,26 +108,26 @@ pull_string(struct cursor *c)
 static void
 put_flow(struct ofpbuf *b, const struct session_flow *from)
 {
-    bool has_filter = !filter_is_empty(&from->filter);
-
     ofpbuf_put(b, from->tunnel.address, sizeof from->tunnel.address);
     FLOW_NUMBERS(PUT_NUMBER)
-    put_number(b, has_filter);
-    if (has_filter) {
-        session_msg_put_filter(b, &from->filter);
+    put_number(b, from->filter != NULL);
+    if (from->filter) {
+        session_msg_put_filter(b, from->filter);
     }
 }
 
 static void
-pull_flow(struct cursor *c, struct session_flow *to)
+pull_flow(struct cursor *c, struct session *s, struct session_flow *to)
 {
     cursor_copy(c, to->tunnel.address, sizeof to->tunnel.address);
     FLOW_NUMBERS(PULL_NUMBER)
     c->overrun |= to->qfi > GTPU_QFI_MAX && to->qfi != SESSION_ANY_QFI;
     if (pull_number(c, true)) {
         struct ofpbuf rest = ofpbuf_const_initializer(c->data, c->size);
+        struct packet_filter filter = {.has = 0};
 
-        c->overrun |= !session_msg_pull_filter(&rest, &to->filter);
+        c->overrun |= !session_msg_pull_filter(&rest, &filter);
+        session_set_filter(s, to, c->overrun ? NULL : &filter);
         cursor_skip(c, c->size - rest.size);
     }
 }
@@ -207,7 +207,7 @@ pull_session(struct cursor *c, struct session *to)
     to->n_flows = pull_number(c, SESSION_MAX_FLOWS);
     to->flows = to->n_flows ? xcalloc(to->n_flows, sizeof *to->flows) : NULL;
     for (size_t i = 0; i < to->n_flows; i++) {
-        pull_flow(c, &to->flows[i]);
+        pull_flow(c, to, &to->flows[i]);
     }
     c->overrun |= !svec_is_sorted(&to->keys);
 }

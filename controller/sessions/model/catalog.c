@@ -10,13 +10,13 @@
 
 struct key_node {
     struct hindex_node node;
-    const char *key;
-    const struct session *session;
+    const struct item *item;
 };
 
+/* A session and all its parts are one block of memory. */
 struct item {
     struct hmap_node node;
-    struct session *session;
+    struct session session;
     struct key_node keys[]; /* And then its node, if has_static_node(). */
 };
 
@@ -38,7 +38,6 @@ catalog_destroy(struct catalog *c)
     struct item *item;
 
     HMAP_FOR_EACH_SAFE (item, node, &c->by_name) {
-        session_destroy(item->session);
         free(item);
     }
     hmap_destroy(&c->by_name);
@@ -78,7 +77,7 @@ find_item(const struct catalog *c, const char *name)
     struct item *item;
 
     HMAP_FOR_EACH_WITH_HASH (item, node, hash, &c->by_name) {
-        if (!strcmp(item->session->name, name)) {
+        if (!strcmp(item->session.name, name)) {
             return item;
         }
     }
@@ -92,28 +91,48 @@ has_static_node(const struct session *s)
     return s->origin == ORIGIN_STATIC && s->node;
 }
 
-static void
-link_key(struct hindex *index, struct key_node *k, const char *key,
-         const struct session *s)
+/* Returns an item with a copy of 's', and frees 's'. */
+static struct item *
+create_item(struct session *s)
 {
-    k->key = key;
-    k->session = s;
-    hindex_insert(index, &k->node, hash_string(key, 0));
+    size_t n_keys = s->keys.n + has_static_node(s);
+    struct item *item = xmalloc(sizeof *item + n_keys * sizeof *item->keys
+                                + session_packed_size(s));
+
+    session_pack(s, &item->session, &item->keys[n_keys]);
+    session_destroy(s);
+    for (size_t i = 0; i < n_keys; i++) {
+        item->keys[i].item = item;
+    }
+    return item;
+}
+
+static const char *
+get_key(const struct key_node *k)
+{
+    const struct session *s = &k->item->session;
+    size_t i = k - k->item->keys;
+
+    return i < s->keys.n ? s->keys.names[i] : s->node;
 }
 
 static void
-link_session(struct catalog *c, struct session *s)
+link_key(struct hindex *index, struct key_node *k)
 {
-    size_t n_keys = s->keys.n + has_static_node(s);
-    struct item *item = xmalloc(sizeof *item + n_keys * sizeof *item->keys);
+    hindex_insert(index, &k->node, hash_string(get_key(k), 0));
+}
 
-    item->session = s;
+static void
+link_item(struct catalog *c, struct item *item)
+{
+    const struct session *s = &item->session;
+
     hmap_insert(&c->by_name, &item->node, hash_string(s->name, 0));
     for (size_t i = 0; i < s->keys.n; i++) {
-        link_key(&c->by_key, &item->keys[i], s->keys.names[i], s);
+        link_key(&c->by_key, &item->keys[i]);
     }
     if (has_static_node(s)) {
-        link_key(&c->by_node, &item->keys[s->keys.n], s->node, s);
+        link_key(&c->by_node, &item->keys[s->keys.n]);
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         claim_index_add(&c->by_tunnel, &s->flows[i].tunnel,
@@ -127,10 +146,10 @@ link_session(struct catalog *c, struct session *s)
     c->n_flows += s->n_flows;
 }
 
-static struct session *
-unlink_session(struct catalog *c, struct item *item)
+static void
+unlink_item(struct catalog *c, struct item *item)
 {
-    struct session *s = item->session;
+    const struct session *s = &item->session;
 
     for (size_t i = 0; i < s->keys.n; i++) {
         hindex_remove(&c->by_key, &item->keys[i].node);
@@ -143,36 +162,39 @@ unlink_session(struct catalog *c, struct item *item)
                            (struct claim) {s, s->flows[i].at_sender});
     }
     hmap_remove(&c->by_name, &item->node);
-    free(item);
     c->n_sessions[s->origin]--;
     c->n_copies -= s->is_copy;
     c->n_flows -= s->n_flows;
-    return s;
 }
 
-/* Replaces the session of 'item' by 'new', and calls the listeners.  Either
- * may be NULL. */
+/* Replaces 'old' by 'new', and calls the listeners.  Either may be NULL. */
 static void
-replace(struct catalog *c, struct item *item, struct session *new)
+replace(struct catalog *c, struct item *old, struct item *new)
 {
-    struct session *old = item ? unlink_session(c, item) : NULL;
     struct catalog_listener *listener;
 
+    if (old) {
+        unlink_item(c, old);
+    }
     if (new) {
-        link_session(c, new);
+        link_item(c, new);
     }
     LIST_FOR_EACH (listener, node, &c->listeners) {
-        listener->changed(listener, old, new);
+        listener->changed(listener, old ? &old->session : NULL,
+                          new ? &new->session : NULL);
     }
-    session_destroy(old);
+    free(old);
 }
 
-/* Adds 's' to 'c', in place of any session with the same name.  's' must be
- * normalized, and then belongs to 'c'. */
-void
+/* Adds a copy of 's' to 'c', in place of any session with the same name, and
+ * returns the copy.  Frees 's', which must be normalized. */
+const struct session *
 catalog_put(struct catalog *c, struct session *s)
 {
-    replace(c, find_item(c, s->name), s);
+    struct item *item = create_item(s);
+
+    replace(c, find_item(c, item->session.name), item);
+    return &item->session;
 }
 
 /* Removes 's', which must be in 'c', and frees it. */
@@ -198,7 +220,7 @@ catalog_get(const struct catalog *c, const char *name)
 {
     const struct item *item = find_item(c, name);
 
-    return item ? item->session : NULL;
+    return item ? &item->session : NULL;
 }
 
 /* Returns the session with 'key' that changed last, or NULL. */
@@ -210,9 +232,9 @@ catalog_find(const struct catalog *c, const char *key)
     const struct key_node *k;
 
     HINDEX_FOR_EACH_WITH_HASH (k, node, hash, &c->by_key) {
-        if (!strcmp(k->key, key)
-            && (!best || k->session->changed > best->changed)) {
-            best = k->session;
+        if (!strcmp(get_key(k), key)
+            && (!best || k->item->session.changed > best->changed)) {
+            best = &k->item->session;
         }
     }
     return best;
@@ -228,11 +250,11 @@ catalog_find_only(const struct catalog *c, const char *key)
     const struct key_node *k;
 
     HINDEX_FOR_EACH_WITH_HASH (k, node, hash, &c->by_key) {
-        if (!strcmp(k->key, key)) {
-            if (only && only != k->session) {
+        if (!strcmp(get_key(k), key)) {
+            if (only && only != &k->item->session) {
                 return NULL;
             }
-            only = k->session;
+            only = &k->item->session;
         }
     }
     return only;
@@ -247,11 +269,11 @@ find_all(const struct hindex *index, const char *key, uint32_t hash, size_t *n)
 
     *n = 0;
     HINDEX_FOR_EACH_WITH_HASH (k, node, hash, index) {
-        if (!strcmp(k->key, key)) {
+        if (!strcmp(get_key(k), key)) {
             if (*n == allocated) {
                 all = x2nrealloc(all, &allocated, sizeof(struct session *));
             }
-            all[(*n)++] = k->session;
+            all[(*n)++] = &k->item->session;
         }
     }
     return all;
@@ -298,7 +320,7 @@ catalog_list(const struct catalog *c, size_t *n)
 
     *n = 0;
     HMAP_FOR_EACH (item, node, &c->by_name) {
-        all[(*n)++] = item->session;
+        all[(*n)++] = &item->session;
     }
     catalog_sort(all, *n);
     return all;
@@ -313,7 +335,7 @@ catalog_next(const struct catalog *c, struct hmap_position *position)
 {
     struct hmap_node *node = hmap_at_position(&c->by_name, position);
 
-    return node ? CONTAINER_OF(node, struct item, node)->session : NULL;
+    return node ? &CONTAINER_OF(node, struct item, node)->session : NULL;
 }
 
 /* Calls 'cb', which must not change 'c', for each session in 'part' of the
@@ -331,7 +353,7 @@ catalog_visit_part(const struct catalog *c, size_t part,
         HMAP_FOR_EACH_IN_BUCKET(item, node, i, &c->by_name)
         {
             if (item->node.hash % CATALOG_N_PARTS == part) {
-                cb(item->session, aux);
+                cb(&item->session, aux);
                 n++;
             }
         }

@@ -48,7 +48,7 @@ void catalog_destroy(struct catalog *);
 void catalog_listen(struct catalog *, struct catalog_listener *);
 void catalog_unlisten(struct catalog_listener *);
 
-void catalog_put(struct catalog *, struct session *);
+const struct session *catalog_put(struct catalog *, struct session *);
 void catalog_remove(struct catalog *, const struct session *);
 void catalog_remove_name(struct catalog *, const char *name);
 

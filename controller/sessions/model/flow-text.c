@@ -76,7 +76,7 @@ static const struct flow_member flow_members[] = {
     {"src-port", KIND_PORTS, .which = NUMBER_SRC_PORT},
     {"dst", KIND_NETWORK, .which = FILTER_DST},
     {"dst-port", KIND_PORTS, .which = NUMBER_DST_PORT},
-    {"tos", KIND_TOS, AT(filter.tos_mask)},
+    {"tos", .kind = KIND_TOS},
     {"dscp", KIND_NUMBERS, .which = NUMBER_DSCP},
     {"spi", KIND_HEX_NUMBERS, .which = NUMBER_SPI},
     {"flow-label", KIND_HEX_NUMBERS, .which = NUMBER_FLOW_LABEL},
@@ -128,6 +128,7 @@ has_address(const struct packet_filter *f, int end)
 static bool
 is_given(const struct session_flow *f, const struct flow_member *m)
 {
+    const struct packet_filter *filter = session_flow_filter(f);
     struct range range;
 
     switch ((int) m->kind) {
@@ -143,13 +144,15 @@ is_given(const struct session_flow *f, const struct flow_member *m)
         return f->qfi != SESSION_ANY_QFI;
     case KIND_NETWORK:
         /* With no address at all, "src" has to tell the IP version. */
-        return has_address(&f->filter, m->which)
-               || (f->filter.ip_version && m->which == FILTER_SRC
-                   && !has_address(&f->filter, FILTER_DST));
+        return has_address(filter, m->which)
+               || (filter->ip_version && m->which == FILTER_SRC
+                   && !has_address(filter, FILTER_DST));
     case KIND_PORTS:
     case KIND_NUMBERS:
     case KIND_HEX_NUMBERS:
-        return filter_get_numbers(&f->filter, m->which, &range);
+        return filter_get_numbers(filter, m->which, &range);
+    case KIND_TOS:
+        return filter->tos_mask;
     default:
         return flow_member_get(f, m);
     }
@@ -182,7 +185,7 @@ static void
 format_value(const struct session_flow *f, const struct flow_member *m,
              struct ds *s)
 {
-    const struct packet_filter *filter = &f->filter;
+    const struct packet_filter *filter = session_flow_filter(f);
     uint32_t value = m->size ? flow_member_get(f, m) : 0;
     struct prefix prefix;
     struct range range;
@@ -256,7 +259,7 @@ packet_filter_format(const struct packet_filter *filter, struct ds *s)
 {
     struct session_flow f = {.direction = DIRECTION_UNKNOWN,
                              .qfi = SESSION_ANY_QFI,
-                             .filter = *filter};
+                             .filter = filter};
     size_t start = s->length;
 
     put_members(&f, MEMBER_UE + 1, s);
@@ -282,7 +285,7 @@ value_to_json(const struct session_flow *f, const struct flow_member *m)
         return json_integer_create(flow_member_get(f, m));
     }
     if ((m->kind == KIND_NUMBERS || m->kind == KIND_HEX_NUMBERS)
-        && filter_get_numbers(&f->filter, m->which, &range)
+        && filter_get_numbers(f->filter, m->which, &range)
         && range.min == range.max) {
         return json_integer_create(range.min);
     }
@@ -401,12 +404,13 @@ parse_numbers(char *text, struct packet_filter *f, enum filter_number which)
     return true;
 }
 
-/* Parses 'text' as the value of 'm', which is not a plain number, into 'f'.
- * Returns NULL, or a description of what 'text' should have been. */
+/* Parses 'text' as the value of 'm', which is not a plain number, into 'f' or
+ * 'filter'.  Returns NULL, or a description of what 'text' should have been.
+ */
 static const char *
-parse_special(char *text, const struct flow_member *m, struct session_flow *f)
+parse_special(char *text, const struct flow_member *m, struct session_flow *f,
+              struct packet_filter *filter)
 {
-    struct packet_filter *filter = &f->filter;
     uint64_t pair[2] = {0, UINT8_MAX};
     struct prefix address = tunnel_id_address(&f->tunnel);
     struct prefix prefix;
@@ -454,19 +458,20 @@ parse_special(char *text, const struct flow_member *m, struct session_flow *f)
 }
 
 static char *
-parse_value(char *text, const struct flow_member *m, struct session_flow *f)
+parse_value(char *text, const struct flow_member *m, struct session_flow *f,
+            struct packet_filter *filter)
 {
     uint64_t value;
 
     if (m->kind == KIND_NUMBERS || m->kind == KIND_HEX_NUMBERS) {
-        return parse_numbers(text, &f->filter, m->which)
+        return parse_numbers(text, filter, m->which)
                    ? NULL
                    : xasprintf("\"%s\" is not valid for %s; give a number "
                                "from 0 to %" PRIu32 ", or a range as in 8-15",
                                text, m->name, filter_number_max(m->which));
     }
     if (!m->max) {
-        const char *mend = parse_special(text, m, f);
+        const char *mend = parse_special(text, m, f, filter);
 
         return mend ? xasprintf("\"%s\" is not valid for %s; give %s", text,
                                 m->name, mend)
@@ -485,7 +490,8 @@ parse_value(char *text, const struct flow_member *m, struct session_flow *f)
 }
 
 static char *
-parse_item(char *item, struct session_flow *f, uint32_t *seen)
+parse_item(char *item, struct session_flow *f, struct packet_filter *filter,
+           uint32_t *seen)
 {
     const char *name = strsep(&item, "=");
     struct suggestion s = {.word = name};
@@ -498,7 +504,8 @@ parse_item(char *item, struct session_flow *f, uint32_t *seen)
                 return xasprintf("%s is given twice; remove one", name);
             }
             *seen |= 1U << i;
-            return parse_value(item ? item : none, &flow_members[i], f);
+            return parse_value(item ? item : none, &flow_members[i], f,
+                               filter);
         }
     }
     for (size_t i = 0; i < ARRAY_SIZE(flow_members); i++) {
@@ -537,22 +544,28 @@ find_omission(const struct session_flow *f, uint32_t seen)
     return NULL;
 }
 
-/* Parses 'text' into '*f'.  Returns NULL, or an error that the caller must
- * free. */
+/* Adds to 's' the QoS flow in 'text'.  Returns NULL, or an error that the
+ * caller must free. */
 char *
-session_flow_parse(const char *text, struct session_flow *f)
+session_parse_flow(struct session *s, const char *text)
 {
+    struct packet_filter filter = {.has = 0};
+    struct session_flow f = {.direction = DIRECTION_UNKNOWN,
+                             .qfi = SESSION_ANY_QFI,
+                             .filter = &filter};
     char *copy = xstrdup(text);
     char *error = NULL;
     char *rest = NULL;
     uint32_t seen = 0;
 
-    *f = (struct session_flow) {.direction = DIRECTION_UNKNOWN,
-                                .qfi = SESSION_ANY_QFI};
     for (char *item = strtok_r(copy, ", ", &rest); item && !error;
          item = strtok_r(NULL, ", ", &rest)) {
-        error = parse_item(item, f, &seen);
+        error = parse_item(item, &f, &filter, &seen);
     }
     free(copy);
-    return error ? error : nullable_xstrdup(find_omission(f, seen));
+    error = error ? error : nullable_xstrdup(find_omission(&f, seen));
+    if (!error) {
+        session_copy_flow(s, &f);
+    }
+    return error;
 }

@@ -14,8 +14,8 @@
 
 struct json;
 
-char *session_flow_parse(const char *,
-                         struct session_flow *) OVS_WARN_UNUSED_RESULT;
+char *session_parse_flow(struct session *,
+                         const char *) OVS_WARN_UNUSED_RESULT;
 void session_flow_format(const struct session_flow *, struct ds *);
 void packet_filter_format(const struct packet_filter *, struct ds *);
 struct json *session_flow_to_json(const struct session_flow *);

@@ -74,7 +74,7 @@ qos_classes_add_session(struct qos_classes *classes, const struct session *s,
 
         /* A filter tells apart classes that share a tunnel and a QFI. */
         if (f->qos.qi && (has_qfi || tunnel_id_equals(&f->tunnel, id))
-            && filter_is_empty(&f->filter)) {
+            && !f->filter) {
             struct qos_class c = {
                 .qfi = f->qfi,
                 .qos = f->qos,

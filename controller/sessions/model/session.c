@@ -8,8 +8,13 @@
 
 #include "util.h"
 
-/* QoS flows are compared as bytes. */
-BUILD_ASSERT_DECL(sizeof(struct session_flow) == 156);
+/* QoS flows are compared as bytes, up to their filters. */
+BUILD_ASSERT_DECL(offsetof(struct session_flow, filter) == 56);
+
+struct stored_filter {
+    struct stored_filter *next;
+    struct packet_filter filter;
+};
 
 /* Returns an empty session, for session_destroy() to free. */
 struct session *
@@ -36,7 +41,7 @@ session_clone(const struct session *old)
 {
     struct session *s = xmemdup(old, sizeof *s);
 
-    s->journal = (struct journal_entry) {.state = JOURNAL_NONE};
+    s->filters = NULL;
     s->name = xstrdup(old->name);
     s->dnn = nullable_xstrdup(old->dnn);
     s->ambr_group = nullable_xstrdup(old->ambr_group);
@@ -44,6 +49,9 @@ session_clone(const struct session *old)
     s->ue_addresses.items = copy_array(
         old->ue_addresses.items, old->ue_addresses.n, sizeof(struct prefix));
     s->flows = copy_array(old->flows, old->n_flows, sizeof *s->flows);
+    for (size_t i = 0; i < s->n_flows; i++) {
+        session_set_filter(s, &s->flows[i], old->flows[i].filter);
+    }
     svec_clone(&s->keys, &old->keys);
     s->state = nullable_xstrdup(old->state);
     return s;
@@ -53,6 +61,12 @@ void
 session_destroy(struct session *s)
 {
     if (s) {
+        while (s->filters) {
+            struct stored_filter *f = s->filters;
+
+            s->filters = f->next;
+            free(f);
+        }
         free(s->name);
         free(s->dnn);
         free(s->ambr_group);
@@ -63,6 +77,75 @@ session_destroy(struct session *s)
         free(s->state);
         free(s);
     }
+}
+
+static size_t
+get_size(const char *string)
+{
+    return string ? strlen(string) + 1 : 0;
+}
+
+/* Returns how much room session_pack() needs for 's'. */
+size_t
+session_packed_size(const struct session *s)
+{
+    size_t size = s->ue_addresses.n * sizeof(struct prefix) + get_size(s->name)
+                  + get_size(s->dnn) + get_size(s->ambr_group)
+                  + get_size(s->node) + get_size(s->state);
+
+    for (size_t i = 0; i < s->n_flows; i++) {
+        size += sizeof *s->flows;
+        size += s->flows[i].filter ? sizeof(struct packet_filter) : 0;
+    }
+    for (size_t i = 0; i < s->keys.n; i++) {
+        size += sizeof(char *) + get_size(s->keys.names[i]);
+    }
+    return size;
+}
+
+/* Copies 'size' bytes to '*room', and advances that.  Returns the copy, or
+ * NULL if it is empty. */
+static void *
+pack(char **room, const void *from, size_t size)
+{
+    void *to = size ? memcpy(*room, from, size) : NULL;
+
+    *room += size;
+    return to;
+}
+
+static char *
+pack_string(char **room, const char *string)
+{
+    return pack(room, string, get_size(string));
+}
+
+/* Makes '*to' a copy of 's' that has all its parts in 'room_', which must be
+ * aligned for a pointer.  The copy cannot be changed or destroyed. */
+void
+session_pack(const struct session *s, struct session *to, void *room_)
+{
+    char *room = room_;
+
+    *to = *s;
+    to->journal = (struct journal_entry) {.state = JOURNAL_NONE};
+    to->keys.names = pack(&room, s->keys.names, s->keys.n * sizeof(char *));
+    to->flows = pack(&room, s->flows, s->n_flows * sizeof *s->flows);
+    for (size_t i = 0; i < s->n_flows; i++) {
+        const struct packet_filter *filter = s->flows[i].filter;
+
+        to->flows[i].filter = pack(&room, filter, filter ? sizeof *filter : 0);
+    }
+    to->ue_addresses.items = pack(&room, s->ue_addresses.items,
+                                  s->ue_addresses.n * sizeof(struct prefix));
+    to->dnn = pack_string(&room, s->dnn);
+    to->name = pack_string(&room, s->name);
+    for (size_t i = 0; i < s->keys.n; i++) {
+        to->keys.names[i] = pack_string(&room, s->keys.names[i]);
+    }
+    to->ambr_group = pack_string(&room, s->ambr_group);
+    to->node = pack_string(&room, s->node);
+    to->state = pack_string(&room, s->state);
 }
 
 /* Adds to 's' a QoS flow for all packets of 'tunnel', and returns it for the
@@ -77,6 +160,34 @@ session_add_flow(struct session *s, const struct tunnel_id *tunnel,
     s->flows = xrealloc(s->flows, (s->n_flows + 1) * sizeof *s->flows);
     s->flows[s->n_flows] = flow;
     return &s->flows[s->n_flows++];
+}
+
+/* Adds to 's' a copy of 'flow', and of its filter. */
+void
+session_copy_flow(struct session *s, const struct session_flow *flow)
+{
+    struct session_flow *copy =
+        session_add_flow(s, &flow->tunnel, flow->direction);
+
+    *copy = *flow;
+    session_set_filter(s, copy, flow->filter);
+}
+
+/* Gives 'flow', which is in 's', a normalized copy of 'filter', which may be
+ * NULL. */
+void
+session_set_filter(struct session *s, struct session_flow *flow,
+                   const struct packet_filter *filter)
+{
+    flow->filter = NULL;
+    if (filter && !filter_is_empty(filter)) {
+        struct stored_filter *f = xmalloc(sizeof *f);
+
+        *f = (struct stored_filter) {s->filters, *filter};
+        s->filters = f;
+        filter_normalize(&f->filter);
+        flow->filter = filter_is_empty(&f->filter) ? NULL : &f->filter;
+    }
 }
 
 /* Adds the network of 'address' to the UE addresses of 's', unless it is
@@ -187,11 +298,12 @@ session_gbr_qfis(const struct session *s)
     return qfis;
 }
 
-static int
-compare_flows(const void *a_, const void *b_)
+/* Orders QoS flows as session_normalize() does.  Returns 0 only if 'a' and 'b'
+ * are equal. */
+int
+session_flow_compare(const struct session_flow *a,
+                     const struct session_flow *b)
 {
-    const struct session_flow *a = a_;
-    const struct session_flow *b = b_;
     int cmp = memcmp(&a->tunnel, &b->tunnel, sizeof a->tunnel);
 
     if (cmp) {
@@ -203,9 +315,17 @@ compare_flows(const void *a_, const void *b_)
 
     /* The more specific first: any QFI is last, and so is any packet. */
     cmp = a->qfi - b->qfi;
-    cmp = cmp ? cmp : filter_compare(&a->filter, &b->filter);
+    if (!cmp && a->filter != b->filter) {
+        cmp = filter_compare(session_flow_filter(a), session_flow_filter(b));
+    }
     cmp = cmp ? cmp : b->opaque - a->opaque;
-    return cmp ? cmp : memcmp(a, b, sizeof *a);
+    return cmp ? cmp : memcmp(a, b, offsetof(struct session_flow, filter));
+}
+
+static int
+compare_flows(const void *a, const void *b)
+{
+    return session_flow_compare(a, b);
 }
 
 static int
@@ -231,9 +351,6 @@ session_normalize(struct session *s)
 {
     size_t n = 0;
 
-    for (size_t i = 0; i < s->n_flows; i++) {
-        filter_normalize(&s->flows[i].filter);
-    }
     if (s->n_flows) {
         qsort(s->flows, s->n_flows, sizeof *s->flows, compare_flows);
     }
@@ -248,9 +365,11 @@ session_normalize(struct session *s)
         qsort(s->ue_addresses.items, s->ue_addresses.n, sizeof(struct prefix),
               compare_prefixes);
     }
-    svec_sort(&s->keys);
-    if (!svec_is_unique(&s->keys)) {
-        svec_unique(&s->keys);
+    for (size_t i = 1; i < s->keys.n; i++) {
+        if (strcmp(s->keys.names[i - 1], s->keys.names[i]) >= 0) {
+            svec_sort_unique(&s->keys);
+            break;
+        }
     }
     drop_if_empty(&s->ambr_group);
     drop_if_empty(&s->node);
@@ -258,9 +377,25 @@ session_normalize(struct session *s)
 }
 
 static bool
-arrays_equal(const void *a, size_t n_a, const void *b, size_t n_b, size_t size)
+have_same_ue_addresses(const struct session *a, const struct session *b)
 {
-    return n_a == n_b && (!n_a || !memcmp(a, b, n_a * size));
+    size_t n = a->ue_addresses.n;
+
+    return n == b->ue_addresses.n
+           && (!n
+               || !memcmp(a->ue_addresses.items, b->ue_addresses.items,
+                          n * sizeof(struct prefix)));
+}
+
+static bool
+have_same_flows(const struct session *a, const struct session *b)
+{
+    bool same = a->n_flows == b->n_flows;
+
+    for (size_t i = 0; same && i < a->n_flows; i++) {
+        same = !session_flow_compare(&a->flows[i], &b->flows[i]);
+    }
+    return same;
 }
 
 /* Returns true if the normalized sessions 'a' and 'b' are equal, apart from
@@ -270,17 +405,13 @@ session_equals(const struct session *a, const struct session *b)
 {
     return !strcmp(a->name, b->name) && a->origin == b->origin
            && nullable_string_is_equal(a->dnn, b->dnn)
-           && arrays_equal(a->ue_addresses.items, a->ue_addresses.n,
-                           b->ue_addresses.items, b->ue_addresses.n,
-                           sizeof(struct prefix))
+           && have_same_ue_addresses(a, b)
            && !memcmp(a->ambr_kbps, b->ambr_kbps, sizeof a->ambr_kbps)
            && nullable_string_is_equal(a->ambr_group, b->ambr_group)
            && nullable_string_is_equal(a->node, b->node)
            && !memcmp(a->node_ambr_kbps, b->node_ambr_kbps,
                       sizeof a->node_ambr_kbps)
-           && a->reflective == b->reflective
-           && arrays_equal(a->flows, a->n_flows, b->flows, b->n_flows,
-                           sizeof *a->flows)
+           && a->reflective == b->reflective && have_same_flows(a, b)
            && svec_equal(&a->keys, &b->keys)
            && nullable_string_is_equal(a->state, b->state);
 }

@@ -45,12 +45,12 @@ struct session_flow {
      * the same origin. */
     bool at_sender;
 
-    /* The packets that belong to it.  Among a session's QoS flows that match,
-     * the lowest 'precedence' wins, and then the most specific. */
+    /* The packets that belong to it, along with 'filter'.  Among a session's
+     * QoS flows that match, the lowest 'precedence' wins, and then the most
+     * specific. */
     uint8_t qfi;    /* Or SESSION_ANY_QFI. */
     bool or_no_qfi; /* Also matches packets without a QFI. */
     uint32_t precedence;
-    struct packet_filter filter;
 
     struct qos qos;
     uint8_t marks[N_HEADERS]; /* SESSION_MARK_*. */
@@ -84,6 +84,10 @@ struct session_flow {
     /* In a PFCP session without QFIs, the PDR that this comes from, or 0.
      * The tunnels of one PDR carry the same bearer. */
     uint16_t pdr;
+
+    /* NULL for all packets, as in most QoS flows.  The session owns it: see
+     * session_set_filter(). */
+    const struct packet_filter *filter;
 };
 
 enum journal_state {
@@ -106,6 +110,11 @@ struct journal_entry {
 struct session {
     char *name; /* Unique.  If learned, it starts with "ORIGIN:". */
     enum origin origin;
+    bool reflective; /* The network has enabled reflective QoS. */
+
+    /* True if this is only a copy of a row of the database, and false if this
+     * daemon has learned it, or its last change. */
+    bool is_copy;
 
     char *dnn; /* From session_set_dnn(), or NULL. */
     struct prefixes ue_addresses;
@@ -116,7 +125,6 @@ struct session {
     char *node; /* If NULL, the session is a node by itself. */
     uint32_t node_ambr_kbps[N_DIRECTIONS];
 
-    bool reflective; /* The network has enabled reflective QoS. */
     struct session_flow *flows;
     size_t n_flows;
 
@@ -133,42 +141,64 @@ struct session {
     long long int changed;
     long long int seen;
 
-    /* True if this is only a copy of a row of the database, and false if this
-     * daemon has learned it, or its last change. */
-    bool is_copy;
-
-    struct journal_entry journal; /* Changes even within a catalog. */
+    union {
+        struct journal_entry journal;  /* Changes even within a catalog. */
+        struct stored_filter *filters; /* Private, outside a catalog. */
+    };
 };
 
 struct session *session_create(enum origin, const char *name_format, ...)
     OVS_PRINTF_FORMAT(2, 3);
 struct session *session_clone(const struct session *);
 void session_destroy(struct session *);
+size_t session_packed_size(const struct session *);
+void session_pack(const struct session *, struct session *to, void *room);
 
 struct session_flow *
 session_add_flow(struct session *, const struct tunnel_id *, enum direction);
+void session_copy_flow(struct session *, const struct session_flow *);
+void session_set_filter(struct session *, struct session_flow *,
+                        const struct packet_filter *);
 void session_add_ue_address(struct session *, const struct prefix *);
 bool session_has_ue_address(const struct session *, const struct prefix *);
 bool session_set_dnn(struct session *, struct cursor);
 uint64_t session_gbr_qfis(const struct session *);
 void session_normalize(struct session *);
+int session_flow_compare(const struct session_flow *,
+                         const struct session_flow *);
 bool session_equals(const struct session *, const struct session *);
 bool session_has_changed(const struct session *old, const struct session *new);
 
-/* Returns true if the node of 's' may have restarted.  's' must be
- * normalized. */
+/* Returns the filter of 'flow', or else one without conditions. */
+static inline const struct packet_filter *
+session_flow_filter(const struct session_flow *flow)
+{
+    static const struct packet_filter empty;
+
+    return flow->filter ? flow->filter : &empty;
+}
+
+static inline bool
+session_flows_share_filter(const struct session_flow *a,
+                           const struct session_flow *b)
+{
+    return a->filter == b->filter
+           || (a->filter && b->filter
+               && !memcmp(a->filter, b->filter, sizeof *a->filter));
+}
+
+/* Returns true if the node of 's' may have restarted. */
 static inline bool
 session_is_suspect(const struct session *s)
 {
-    return svec_contains(&s->keys, SESSION_KEY_SUSPECT);
+    return svec_contains_unsorted(&s->keys, SESSION_KEY_SUSPECT);
 }
 
-/* Returns true if 's', which must be normalized, is from a capture file or
- * from the SMF. */
+/* Returns true if 's' is from a capture file or from the SMF. */
 static inline bool
 session_is_imported(const struct session *s)
 {
-    return svec_contains(&s->keys, SESSION_KEY_IMPORTED);
+    return svec_contains_unsorted(&s->keys, SESSION_KEY_IMPORTED);
 }
 
 /* Returns a rate in kbit/s as a session holds it: 4 Tbit/s at most. */

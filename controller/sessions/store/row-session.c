@@ -80,18 +80,6 @@ is_printable(const char *text)
 }
 
 static char *
-parse_flow(const char *text, struct session *s)
-{
-    struct session_flow flow;
-    char *error = session_flow_parse(text, &flow);
-
-    if (!error) {
-        *session_add_flow(s, &flow.tunnel, flow.direction) = flow;
-    }
-    return error;
-}
-
-static char *
 parse_value(const char *text, enum column c, struct session *s)
 {
     struct prefix prefix;
@@ -119,7 +107,7 @@ parse_value(const char *text, enum column c, struct session *s)
                                SESSION_MAX_TIME)
                    : NULL;
     case COLUMN_FLOWS:
-        return parse_flow(text, s);
+        return session_parse_flow(s, text);
     case COLUMN_KEYS:
         svec_add(&s->keys, text);
         return NULL;

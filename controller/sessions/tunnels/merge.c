@@ -46,8 +46,7 @@ entry_from_flow(const struct merger *m, const struct session *s,
         .is_signalled = s->origin != ORIGIN_STATIC && !flow->partial,
         .is_gbr = flow->gbr_kbps,
         .takes_rest = s->origin == ORIGIN_PFCP && !flow->opaque
-                      && flow->qfi != SESSION_ANY_QFI
-                      && filter_is_empty(&flow->filter),
+                      && flow->qfi != SESSION_ANY_QFI && !flow->filter,
         .is_opaque = flow->opaque,
     };
 
@@ -58,9 +57,9 @@ entry_from_flow(const struct merger *m, const struct session *s,
     }
     if (m->not_ip) {
         /* A switch does not look for an IP header in an Ethernet frame. */
-        e.is_opaque |= !filter_is_empty(&flow->filter);
+        e.is_opaque |= flow->filter != NULL;
     } else {
-        entry_set_filter(&e, &flow->filter);
+        entry_set_filter(&e, session_flow_filter(flow));
     }
     if (m->options->enforce.mbr && flow->mbr_kbps) {
         e.spec.mbr =

@@ -127,11 +127,9 @@ make_session(int n, long long int changed)
         "address=192.0.2.1,teid=1,src=::/3,spi=7,flow-label=8,tos=0xb8/0xfc",
     };
     struct session *s = session_create(n % N_ORIGINS, "s%d", n);
-    struct session_flow flow;
 
     for (size_t i = 0; i < ARRAY_SIZE(flows); i++) {
-        assert_null(session_flow_parse(flows[i], &flow));
-        *session_add_flow(s, &flow.tunnel, UPLINK) = flow;
+        assert_null(session_parse_flow(s, flows[i]));
     }
     s->dnn = xstrdup("ims");
     s->ambr_group = xstrdup("group");

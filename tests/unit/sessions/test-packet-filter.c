@@ -35,8 +35,7 @@ make_filter(void)
     static const char *const fields[][2] = {
         {"dst", "10.0.0."}, {"src-port", ""}, {"protocol", ""}};
     struct ds text = DS_EMPTY_INITIALIZER;
-    struct session_flow flow;
-    struct session_flow again;
+    struct session *s = session_create(ORIGIN_STATIC, "s");
 
     ds_put_cstr(&text, "address=::1,teid=1");
     for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
@@ -48,13 +47,16 @@ make_filter(void)
                           first + random_range(7 - first));
         }
     }
-    assert_null(session_flow_parse(ds_cstr(&text), &flow));
+    assert_null(session_parse_flow(s, ds_cstr(&text)));
     ds_clear(&text);
-    session_flow_format(&flow, &text);
-    assert_null(session_flow_parse(ds_cstr(&text), &again));
-    assert_memory_equal(&flow, &again, sizeof flow);
+    session_flow_format(&s->flows[0], &text);
+    assert_null(session_parse_flow(s, ds_cstr(&text)));
+    assert_int_equal(session_flow_compare(&s->flows[0], &s->flows[1]), 0);
     ds_destroy(&text);
-    return flow.filter;
+
+    struct packet_filter filter = *session_flow_filter(&s->flows[0]);
+    session_destroy(s);
+    return filter;
 }
 
 TEST(intersection_takes_what_both_take_and_a_part_comes_first)

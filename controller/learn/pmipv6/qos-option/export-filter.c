@@ -30,7 +30,7 @@ get_dscps(const struct packet_filter *f)
 const char *
 pmip_filter_check(const struct session_flow *flow)
 {
-    const struct packet_filter *f = &flow->filter;
+    const struct packet_filter *f = session_flow_filter(flow);
 
     if (flow->opaque) {
         return "only its gateway can tell its packets";
@@ -96,7 +96,7 @@ void
 pmip_filter_to_selector(const struct session_flow *flow, int ip_version,
                         struct pmip_selector *s)
 {
-    const struct packet_filter *f = &flow->filter;
+    const struct packet_filter *f = session_flow_filter(flow);
 
     memset(s, 0, sizeof *s);
     s->ip_version = ip_version;

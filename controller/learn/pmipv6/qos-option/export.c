@@ -54,12 +54,6 @@ static void OVS_PRINTF_FORMAT(3, 4)
 }
 
 static bool
-has_filter(const struct session_flow *flow)
-{
-    return !is_all_zeros(&flow->filter, sizeof flow->filter);
-}
-
-static bool
 is_gbr(const struct session_flow *flow)
 {
     return flow->gbr_kbps || standard_qi_is_gbr(flow->qos.qi);
@@ -226,7 +220,7 @@ follows_catch_all(const struct session *s, const struct session_flow *flow)
 {
     for (const struct session_flow *f = s->flows; f < flow; f++) {
         if (tunnel_id_equals(&f->tunnel, &flow->tunnel)
-            && f->at_sender == flow->at_sender && !has_filter(f)
+            && f->at_sender == flow->at_sender && !f->filter
             && agree(f->qfi, flow->qfi, SESSION_ANY_QFI)) {
             return true;
         }
@@ -239,7 +233,7 @@ static void
 add_flow(struct builder *b, const struct session_flow *flow,
          enum direction direction)
 {
-    const struct packet_filter *f = &flow->filter;
+    const struct packet_filter *f = session_flow_filter(flow);
     const char *problem = pmip_filter_check(flow);
 
     if (problem) {
@@ -249,10 +243,10 @@ add_flow(struct builder *b, const struct session_flow *flow,
     if (f->tos_mask & IP_ECN_MASK) {
         warn(b, flow, "its selector does not compare the ECN bits");
     }
-    if (has_filter(flow) && follows_catch_all(b->session, flow)) {
+    if (flow->filter && follows_catch_all(b->session, flow)) {
         warn(b, flow, OVERLAP);
     }
-    if (f->ip_version || !has_filter(flow)) {
+    if (f->ip_version || !flow->filter) {
         add_version(b, flow, direction, f->ip_version);
     } else if (f->has & FILTER_FLOW_LABEL) {
         add_version(b, flow, direction, 6);
@@ -270,7 +264,7 @@ add_flow(struct builder *b, const struct session_flow *flow,
 static uint64_t
 get_rank(const struct session_flow *flow)
 {
-    uint64_t rank = has_filter(flow) ? 2 : is_gbr(flow);
+    uint64_t rank = flow->filter ? 2 : is_gbr(flow);
 
     rank = rank << 32 | flow->precedence;
     rank = rank << 1 | (flow->qfi != SESSION_ANY_QFI && !flow->or_no_qfi);
