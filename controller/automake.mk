@@ -12,9 +12,9 @@ DEFS = -DQOSMAP_VERSION='"$(VERSION)"'
 AM_CPPFLAGS = -I$(srcdir)/controller -I$(srcdir) $(OVS_CPPFLAGS) \
 	$(YAML_CFLAGS) $(MHD_CFLAGS) $(SYSTEMD_CFLAGS) \
 	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(CRYPTO_CFLAGS) $(BPF_CFLAGS) \
-	$(LMDB_CFLAGS) $(CURL_CFLAGS) $(CAPNG_CFLAGS)
+	$(LMDB_CFLAGS) $(CURL_CFLAGS) $(CAPNG_CFLAGS) $(XXHASH_CFLAGS)
 system_libs = $(OVS_LIBS) $(YAML_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) $(BPF_LIBS) \
-	$(CRYPTO_LIBS) $(CAPNG_LIBS) -lm
+	$(CRYPTO_LIBS) $(CAPNG_LIBS) $(XXHASH_LIBS) -lm
 daemon_libs = $(CURL_LIBS) $(LMDB_LIBS) $(MHD_LIBS) $(SYSTEMD_LIBS)
 
 # A recipe that compiles with the command $1, and notes the headers that it read.

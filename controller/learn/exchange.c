@@ -5,6 +5,7 @@
 #include "learn/exchange.h"
 
 #include "hash.h"
+#include "lib/quick-hash.h"
 #include "util.h"
 
 /* The limit on pending and answered requests together.  Beyond it, the oldest
@@ -151,7 +152,7 @@ count(const struct exchanges *x, enum learn_event event)
 static struct exchange *
 find(const struct exchanges *x, const void *key, size_t key_size)
 {
-    uint32_t hash = hash_bytes(key, key_size, 0);
+    uint32_t hash = quick_hash(key, key_size);
     struct exchange *e;
 
     HMAP_FOR_EACH_WITH_HASH (e, node, hash, &x->by_key) {
@@ -230,7 +231,7 @@ bool
 exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
                       struct cursor request)
 {
-    uint32_t hash = hash_bytes(request.data, request.size, 0);
+    uint32_t hash = quick_hash(request.data, request.size);
     struct exchange *e = find(x, key, key_size);
 
     if (e && e->size == request.size && e->hash == hash) {
@@ -257,7 +258,7 @@ exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
     e->response_hash = 0;
     e->key_size = key_size;
     memcpy(e->key, key, key_size);
-    hmap_insert(&x->by_key, &e->node, hash_bytes(key, key_size, 0));
+    hmap_insert(&x->by_key, &e->node, quick_hash(key, key_size));
     hmap_node_nullify(&e->sequence_node);
     if (x->class && x->class->is_answer) {
         index_by_sequence(x, e);
@@ -444,7 +445,7 @@ exchanges_pair(struct exchanges *x, void *key, size_t key_size,
                const struct datagram *d, struct cursor response,
                struct cursor *request)
 {
-    uint32_t hash = hash_bytes(response.data, response.size, 0);
+    uint32_t hash = quick_hash(response.data, response.size);
     struct exchange *e = find(x, key, key_size);
     struct datagram alone = *d;
 

@@ -4,6 +4,7 @@
 
 #include "learn/pdu-info.h"
 
+#include "learn/key.h"
 #include "lib/json-member.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
@@ -72,15 +73,12 @@ static struct session *
 create_session(const struct tunnel_id *uplink)
 {
     struct prefix upf = tunnel_id_address(uplink);
-    struct ds text = DS_EMPTY_INITIALIZER;
 
-    prefix_format(&upf, &text);
-
-    struct session *s = session_create(ORIGIN_OPEN5GS, "%s:%s/%#" PRIx32,
-                                       origin_name(ORIGIN_OPEN5GS),
-                                       ds_cstr(&text), uplink->teid);
-    ds_destroy(&text);
-    return s;
+    return session_create(ORIGIN_OPEN5GS,
+                          key_format("%s:%s/%#" PRIx32,
+                                     origin_name(ORIGIN_OPEN5GS),
+                                     key_address(&upf).text, uplink->teid)
+                              .text);
 }
 
 /* Returns the session that 'pdu' describes, or NULL if it has no uplink tunnel

@@ -101,7 +101,7 @@ put_prefix(struct ofpbuf *b, const struct prefix *p)
 {
     encode_uint(b, p->version, 1);
     encode_uint(b, p->length, 1);
-    ofpbuf_put(b, p->bytes, p->version == 4 ? 4 : sizeof p->bytes);
+    encode_bytes(b, p->bytes, p->version == 4 ? 4 : sizeof p->bytes);
 }
 
 static void
@@ -118,8 +118,8 @@ put_text(struct ofpbuf *b, const struct state_field *f, const void *object)
 
         word = key_address(&address);
     }
-    ofpbuf_put(b, &f->separator, 1);
-    ofpbuf_put(b, word.text, strlen(word.text));
+    encode_bytes(b, &f->separator, 1);
+    encode_bytes(b, word.text, strlen(word.text));
 }
 
 /* Appends the 'fields' of 'object' to 'b'. */
@@ -144,7 +144,7 @@ state_put_fields(const struct state_field *fields, const void *object,
         } else if (f->type == STATE_UINT) {
             put_bits(b, load_member(object, f->member), f->bits, &used_bits);
         } else if (f->type == STATE_BYTES) {
-            ofpbuf_put(b, member, n);
+            encode_bytes(b, member, n);
         } else if (f->type == STATE_PREFIX) {
             put_prefix(b, member);
         } else if (f->type == STATE_CUSTOM) {
@@ -313,6 +313,21 @@ state_get_fields(const struct state_field *fields, struct cursor *c,
 
 /* NOLINTEND(misc-no-recursion) */
 
+/* OpenSSL takes only whole groups of 4 digits.  "A" stands for 0. */
+static bool
+decode_base64(const char *text, size_t n, struct ofpbuf *b)
+{
+    uint8_t *bytes = ofpbuf_put_uninit(b, 3 * (n / 4 + 1));
+    uint8_t last[] = {'A', 'A', 'A', 'A'};
+    int n_groups = (int) (n / 4);
+
+    memcpy(last, &text[n - n % 4], n % 4);
+    b->size = 3 * n / 4;
+    return EVP_DecodeBlock(bytes, (const uint8_t *) text, 4 * n_groups)
+               == 3 * n_groups
+           && EVP_DecodeBlock(&bytes[3 * (n / 4)], last, sizeof last) == 3;
+}
+
 /* Decodes the 'n' characters of 'text' into the empty buffer 'b'.  Returns
  * false if they are not in 'encoding'. */
 static bool
@@ -328,17 +343,9 @@ decode_digits(enum state_encoding encoding, const char *text, size_t n,
             bytes[i / 2] = hexits_value(&text[i], 2, &ok);
         }
     } else if (encoding == STATE_BASE64) {
-        /* OpenSSL takes only whole groups of 4 digits.  "A" stands for 0. */
-        char *padded = xasprintf("%.*sAAA", (int) n, text);
-        int n_groups = (int) DIV_ROUND_UP(n, 4);
-
-        ok = EVP_DecodeBlock(ofpbuf_put_uninit(b, 3 * (size_t) n_groups),
-                             (const uint8_t *) padded, 4 * n_groups)
-             == 3 * n_groups;
-        b->size = 3 * n / 4;
-        free(padded);
+        ok = decode_base64(text, n, b);
     } else {
-        ofpbuf_put(b, text, n);
+        encode_bytes(b, text, n);
     }
     return ok;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Writes big-endian numbers and hexadecimal digits. */
+/* Writes bytes, big-endian numbers and hexadecimal digits. */
 
 #ifndef LIB_ENCODE_H
 #define LIB_ENCODE_H 1
@@ -9,13 +9,26 @@
 #include "openvswitch/ofpbuf.h"
 #include "util.h"
 
+/* Like ofpbuf_put(), which takes three calls. */
+static inline void
+encode_bytes(struct ofpbuf *b, const void *bytes, size_t n)
+{
+    if (ofpbuf_tailroom(b) < n) {
+        ofpbuf_prealloc_tailroom(b, b->size + n);
+    }
+    if (n) {
+        memcpy(ofpbuf_tail(b), bytes, n);
+        b->size += n;
+    }
+}
+
 /* Appends 'value' as a big-endian number of 'n' bytes, 8 at most. */
 static inline void
 encode_uint(struct ofpbuf *b, uint64_t value, size_t n)
 {
     ovs_be64 big = htonll(value);
 
-    ofpbuf_put(b, (uint8_t *) &big + sizeof big - n, n);
+    encode_bytes(b, (uint8_t *) &big + sizeof big - n, n);
 }
 
 /* Writes the 'n' 'bytes' in hexadecimal at 'to', without a null terminator.

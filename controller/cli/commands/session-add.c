@@ -199,7 +199,7 @@ parse_session(const struct args *args, struct session **givenp)
     take_rates(args, node_ambr_options, node_ambr_kbps);
 
     struct session *given = *givenp =
-        session_create(ORIGIN_STATIC, "%s", f.name ? f.name : "");
+        session_create(ORIGIN_STATIC, f.name ? f.name : "");
     memcpy(given->ambr_kbps, ambr_kbps, sizeof ambr_kbps);
     memcpy(given->node_ambr_kbps, node_ambr_kbps, sizeof node_ambr_kbps);
     given->ambr_group = nullable_xstrdup(args->options[OPTION_AMBR_GROUP]);

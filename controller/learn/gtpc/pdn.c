@@ -181,9 +181,11 @@ gtpc_pdn_create(enum gtpc_interface interface,
 
     enum origin origin = interface == GTPC_GN ? ORIGIN_GTPV1C : ORIGIN_GTPV2C;
     pdn->session = session_create(
-        origin, "%s:%s:%s/%s/%d", origin_name(origin),
-        is_orphan ? "bearer" : names[interface],
-        key_address(core->addresses).text, end.text, default_ebi);
+        origin,
+        key_format("%s:%s:%s/%s/%d", origin_name(origin),
+                   is_orphan ? "bearer" : names[interface],
+                   key_address(core->addresses).text, end.text, default_ebi)
+            .text);
     pdn->interface = interface;
     for (int side = 0; side < GTPC_N_SIDES; side++) {
         pdn->ends[side] = ends[side];

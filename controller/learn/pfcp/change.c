@@ -302,7 +302,7 @@ pfcp_add_requested(const struct pfcp_nodes *nodes,
         return;
     }
 
-    struct session *s = session_create(ORIGIN_PFCP, "%s", name.text);
+    struct session *s = session_create(ORIGIN_PFCP, name.text);
     if (build_first(nodes, x, s)) {
         for (size_t i = 0; i < s->n_flows; i++) {
             if (s->flows[i].direction == UPLINK) {
@@ -338,7 +338,7 @@ pfcp_establish(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x)
     struct learn_key key;
     const struct learn_key *association = get_association(x, &key);
     struct session *s = session_create(
-        ORIGIN_PFCP, "%s", choose_name(ctx->catalog, x, association).text);
+        ORIGIN_PFCP, choose_name(ctx->catalog, x, association).text);
 
     end_former_owners(ctx, x, s->name, association);
     if (!build_first(nodes, x, s)) {
@@ -413,13 +413,13 @@ static struct session *
 create_successor(const struct pfcp_exchange *x, const struct session *old)
 {
     struct session *s = session_create(
-        ORIGIN_PFCP, "%s",
+        ORIGIN_PFCP,
         is_requested(old)
             ? pfcp_up_key(x->responder, x->request->header.seid).text
             : old->name);
 
     s->dnn = nullable_xstrdup(old->dnn);
-    svec_clone(&s->keys, &old->keys);
+    svec_append(&s->keys, &old->keys);
     pfcp_remove_keys(&s->keys, OWNERS_KEY_LOST);
     pfcp_remove_keys(&s->keys, PFCP_KEY_REQUESTED);
     forget_bearers(s, &x->request->changes);
@@ -433,7 +433,7 @@ create_partial(const struct pfcp_nodes *nodes, const struct pfcp_exchange *x,
                struct pfcp_state_head *head)
 {
     struct learn_key name = pfcp_up_key(x->responder, x->request->header.seid);
-    struct session *s = session_create(ORIGIN_PFCP, "%s", name.text);
+    struct session *s = session_create(ORIGIN_PFCP, name.text);
 
     if (get_response(x)->header.seid) {
         add_key(s, pfcp_cp_key(x->requester, x->response->header.seid));

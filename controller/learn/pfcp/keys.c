@@ -29,8 +29,10 @@ struct learn_key
 pfcp_fallback_name(const struct prefix *up, const struct prefix *cp,
                    uint64_t cp_seid)
 {
-    return key_format("pfcp:%s/%s/0x%" PRIx64, key_address(up).text,
-                      key_address(cp).text, cp_seid);
+    struct learn_key start;
+
+    stpcpy(key_put_string(start.text, "pfcp:", key_address(up).text), "/");
+    return make_seid_key(start.text, cp, cp_seid);
 }
 
 struct learn_key
@@ -42,8 +44,12 @@ pfcp_cp_key(const struct prefix *address, uint64_t seid)
 struct learn_key
 pfcp_pair_key(const struct prefix *cp, const struct prefix *up)
 {
-    return key_format(PFCP_KEY_PAIR "%s/%s", key_address(cp).text,
-                      key_address(up).text);
+    struct learn_key key;
+
+    key_put_string(
+        key_put_string(key.text, PFCP_KEY_PAIR, key_address(cp).text), "/",
+        key_address(up).text);
+    return key;
 }
 
 /* Returns the key of the association between two Node IDs, which must not be
@@ -54,6 +60,7 @@ pfcp_association_key(struct cursor cp_id, struct cursor up_id)
 {
     uint8_t digest[SHA1_DIGEST_SIZE];
     uint8_t cp_size = cp_id.size;
+    struct learn_key key;
     struct sha1_ctx sha1;
 
     sha1_init(&sha1);
@@ -61,8 +68,9 @@ pfcp_association_key(struct cursor cp_id, struct cursor up_id)
     sha1_update(&sha1, cp_id.data, cp_id.size);
     sha1_update(&sha1, up_id.data, up_id.size);
     sha1_final(&sha1, digest);
-    return key_format(PFCP_KEY_ASSOCIATION "%s",
-                      key_hex(digest, DIGEST_SIZE).text);
+    key_put_string(key.text, PFCP_KEY_ASSOCIATION,
+                   key_hex(digest, DIGEST_SIZE).text);
+    return key;
 }
 
 static void

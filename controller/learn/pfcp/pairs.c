@@ -4,13 +4,13 @@
 
 #include "learn/pfcp/pairs.h"
 
-#include "hash.h"
+#include "lib/quick-hash.h"
 #include "util.h"
 
 static uint32_t
 hash_pair(const struct prefix *a, const struct prefix *b)
 {
-    return hash_bytes(a, sizeof *a, 0) + hash_bytes(b, sizeof *b, 0);
+    return quick_hash(a, sizeof *a) + quick_hash(b, sizeof *b);
 }
 
 struct pfcp_peer *

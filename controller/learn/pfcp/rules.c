@@ -25,45 +25,6 @@ pfcp_rule_add(struct pfcp_rule *rule, enum pfcp_field field,
     rule->fields |= BIT(field);
 }
 
-/* Returns the first value of 'field' from '*position' on, and moves past it.
- * Returns an empty cursor if there is none. */
-struct cursor
-pfcp_rule_next(const struct pfcp_rule *rule, enum pfcp_field field,
-               size_t *position)
-{
-    while (rule && rule->fields & BIT(field) && *position < rule->n_values) {
-        const struct pfcp_value *value = &rule->values[(*position)++];
-
-        if (value->field == field && value->bytes.size) {
-            return value->bytes;
-        }
-    }
-    return cursor_over("", 0);
-}
-
-struct cursor
-pfcp_rule_get(const struct pfcp_rule *rule, enum pfcp_field field)
-{
-    size_t position = 0;
-
-    return pfcp_rule_next(rule, field, &position);
-}
-
-bool
-pfcp_rule_has(const struct pfcp_rule *rule, enum pfcp_field field)
-{
-    return pfcp_rule_get(rule, field).size;
-}
-
-/* Returns a field of 4 bytes at most, or 0 if it is absent. */
-uint32_t
-pfcp_rule_number(const struct pfcp_rule *rule, enum pfcp_field field)
-{
-    struct cursor c = pfcp_rule_get(rule, field);
-
-    return cursor_uint(&c, c.size);
-}
-
 static void
 remove_fields(struct pfcp_rule *rule, uint64_t fields)
 {
@@ -93,8 +54,9 @@ struct pfcp_rule *
 pfcp_rules_append(struct pfcp_rules *rules, const struct pfcp_rule *rule)
 {
     if (rules->n == rules->allocated) {
+        rules->allocated = MAX(2 * rules->allocated, 8);
         rules->items =
-            x2nrealloc(rules->items, &rules->allocated, sizeof *rules->items);
+            xrealloc(rules->items, rules->allocated * sizeof *rules->items);
     }
     rules->items[rules->n] = *rule;
     return &rules->items[rules->n++];

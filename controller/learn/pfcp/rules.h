@@ -75,13 +75,6 @@ struct pfcp_rules {
 
 void pfcp_rule_add(struct pfcp_rule *, enum pfcp_field, struct cursor);
 
-/* These treat a null rule as a rule without fields. */
-struct cursor pfcp_rule_next(const struct pfcp_rule *, enum pfcp_field,
-                             size_t *position);
-struct cursor pfcp_rule_get(const struct pfcp_rule *, enum pfcp_field);
-bool pfcp_rule_has(const struct pfcp_rule *, enum pfcp_field);
-uint32_t pfcp_rule_number(const struct pfcp_rule *, enum pfcp_field);
-
 void pfcp_rules_destroy(struct pfcp_rules *);
 struct pfcp_rule *pfcp_rules_append(struct pfcp_rules *,
                                     const struct pfcp_rule *);
@@ -90,5 +83,46 @@ struct pfcp_rule *pfcp_rules_find(const struct pfcp_rules *, enum pfcp_kind,
                                   struct cursor id);
 bool pfcp_rules_apply(struct pfcp_rules *, const struct pfcp_rules *request,
                       const struct pfcp_rules *response);
+
+/* The rest treat a null rule as a rule without fields. */
+
+/* Returns the first value of 'field' from '*position' on, and moves past it.
+ * Returns an empty cursor if there is none. */
+static inline struct cursor
+pfcp_rule_next(const struct pfcp_rule *rule, enum pfcp_field field,
+               size_t *position)
+{
+    while (rule && rule->fields >> field & 1 && *position < rule->n_values) {
+        const struct pfcp_value *value = &rule->values[(*position)++];
+
+        if (value->field == field && value->bytes.size) {
+            return value->bytes;
+        }
+    }
+    return cursor_over("", 0);
+}
+
+static inline struct cursor
+pfcp_rule_get(const struct pfcp_rule *rule, enum pfcp_field field)
+{
+    size_t position = 0;
+
+    return pfcp_rule_next(rule, field, &position);
+}
+
+static inline bool
+pfcp_rule_has(const struct pfcp_rule *rule, enum pfcp_field field)
+{
+    return pfcp_rule_get(rule, field).size;
+}
+
+/* Returns a field of 4 bytes at most, or 0 if it is absent. */
+static inline uint32_t
+pfcp_rule_number(const struct pfcp_rule *rule, enum pfcp_field field)
+{
+    struct cursor c = pfcp_rule_get(rule, field);
+
+    return cursor_uint(&c, c.size);
+}
 
 #endif /* learn/pfcp/rules.h */

@@ -31,7 +31,7 @@ put_rule(struct ofpbuf *b, const struct pfcp_rule *rule)
         if (bytes.size >= LONG_LENGTH) {
             encode_uint(b, bytes.size, 2);
         }
-        ofpbuf_put(b, bytes.data, bytes.size);
+        encode_bytes(b, bytes.data, bytes.size);
     }
 }
 

@@ -137,7 +137,7 @@ pmip_binding_destroy(struct pmip_binding *b)
 struct session *
 pmip_binding_to_session(const struct pmip_binding *b)
 {
-    struct session *s = session_create(ORIGIN_PMIPV6, "%s", b->name);
+    struct session *s = session_create(ORIGIN_PMIPV6, b->name);
     const struct prefix *lma = &b->ends[UPLINK].signalling;
 
     s->dnn = nullable_xstrdup(b->dnn);

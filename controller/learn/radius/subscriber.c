@@ -74,9 +74,12 @@ radius_subscriber_store(const struct radius_subscriber *sub,
                         const struct session *old, struct learn_context *ctx)
 {
     struct session *s =
-        old ? session_create(ORIGIN_RADIUS, "%s", old->name)
-            : session_create(ORIGIN_RADIUS, "radius:%016" PRIx64,
-                             sub->station ? sub->station : sub->user);
+        old ? session_create(ORIGIN_RADIUS, old->name)
+            : session_create(
+                  ORIGIN_RADIUS,
+                  key_format("radius:%016" PRIx64,
+                             sub->station ? sub->station : sub->user)
+                      .text);
 
     s->reflective = true;
     for (size_t i = 0; i < sub->addresses.n; i++) {

@@ -17,10 +17,13 @@ static struct learn_key
 make_source_key(const struct ran_context *target)
 {
     struct ran_link_key link = ran_peers_key(target->peers);
+    struct learn_key key;
+    char *end = stpcpy(key.text, origin_name(target->ctx->origin));
 
-    return key_format("%s" SOURCE_KEY_INFIX "%" PRIx32 "/%" PRIu64,
-                      origin_name(target->ctx->origin),
-                      hash_bytes(&link, sizeof link, 0), target->ids.ran);
+    end =
+        key_put_hex(end, SOURCE_KEY_INFIX, hash_bytes(&link, sizeof link, 0));
+    key_put_decimal(end, "/", target->ids.ran);
+    return key;
 }
 
 static bool

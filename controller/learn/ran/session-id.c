@@ -236,8 +236,7 @@ change_keys(struct session *s, const struct ran_session_id *id,
 struct session *
 ran_session_create(const struct ran_session_id *id, const char *body)
 {
-    struct session *s =
-        session_create(id->peers.origin, "%s", make_name(id).text);
+    struct session *s = session_create(id->peers.origin, make_name(id).text);
 
     change_keys(s, id, false, svec_add);
     s->state = make_state(&id->peers, body);

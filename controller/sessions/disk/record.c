@@ -11,6 +11,7 @@
 
 #include "sessions/disk/record.h"
 
+#include "lib/encode.h"
 #include "openvswitch/ofpbuf.h"
 #include "ovs-ext/common/session-msg.h"
 #include "util.h"
@@ -88,7 +89,7 @@ put_string(struct ofpbuf *b, const char *string)
     size_t length = string ? strlen(string) : 0;
 
     put_number(b, string ? length + 1 : 0);
-    ofpbuf_put(b, string, length);
+    encode_bytes(b, string, length);
 }
 
 /* Returns the string for the caller to free, or NULL. */
@@ -108,7 +109,7 @@ pull_string(struct cursor *c)
 static void
 put_flow(struct ofpbuf *b, const struct session_flow *from)
 {
-    ofpbuf_put(b, from->tunnel.address, sizeof from->tunnel.address);
+    encode_bytes(b, from->tunnel.address, sizeof from->tunnel.address);
     FLOW_NUMBERS(PUT_NUMBER)
     put_number(b, from->filter != NULL);
     if (from->filter) {
@@ -117,8 +118,11 @@ put_flow(struct ofpbuf *b, const struct session_flow *from)
 }
 
 static void
-pull_flow(struct cursor *c, struct session *s, struct session_flow *to)
+pull_flow(struct cursor *c, struct session *s)
 {
+    struct session_flow *to =
+        session_add_flow(s, &(struct tunnel_id) {.teid = 0}, UPLINK);
+
     cursor_copy(c, to->tunnel.address, sizeof to->tunnel.address);
     FLOW_NUMBERS(PULL_NUMBER)
     c->overrun |= to->qfi > GTPU_QFI_MAX && to->qfi != SESSION_ANY_QFI;
@@ -163,7 +167,7 @@ record_put_session(struct ofpbuf *b, const struct session *from)
         const struct prefix *address = &from->ue_addresses.items[i];
 
         put_number(b, address->version == 6);
-        ofpbuf_put(b, address->bytes, address->version == 6 ? 16 : 4);
+        encode_bytes(b, address->bytes, address->version == 6 ? 16 : 4);
         put_number(b, address->length);
     }
     put_number(b, from->n_flows);
@@ -204,10 +208,8 @@ pull_session(struct cursor *c, struct session *to)
         address.length = pull_number(c, address.length);
         session_add_ue_address(to, &address);
     }
-    to->n_flows = pull_number(c, SESSION_MAX_FLOWS);
-    to->flows = to->n_flows ? xcalloc(to->n_flows, sizeof *to->flows) : NULL;
-    for (size_t i = 0; i < to->n_flows; i++) {
-        pull_flow(c, to, &to->flows[i]);
+    for (size_t n = pull_number(c, SESSION_MAX_FLOWS); n; n--) {
+        pull_flow(c, to);
     }
     c->overrun |= !svec_is_sorted(&to->keys);
 }
@@ -219,14 +221,19 @@ enum record_type
 record_pull(struct cursor *c, struct session **sp)
 {
     enum record_type type = pull_number(c, RECORD_UNPUBLISHED_DELETION);
-    struct session *s = xzalloc(sizeof *s);
+    char *name = pull_string(c);
 
-    s->name = pull_string(c);
+    if (!name) {
+        return RECORD_INVALID;
+    }
+
+    struct session *s = session_create(ORIGIN_STATIC, name);
+    free(name);
     s->changed = (long long int) pull_number(c, SESSION_MAX_TIME);
     if (type == RECORD_SESSION) {
         pull_session(c, s);
     }
-    if (c->overrun || !s->name || type == RECORD_INVALID) {
+    if (c->overrun || type == RECORD_INVALID) {
         session_destroy(s);
         return RECORD_INVALID;
     }

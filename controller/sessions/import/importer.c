@@ -4,6 +4,7 @@
 
 #include "sessions/import/importer.h"
 
+#include "lib/quick-hash.h"
 #include "sessions/import/withhold.h"
 #include "sessions/model/mentions.h"
 #include "sessions/model/qos-classes.h"
@@ -403,7 +404,7 @@ weigh_mentions(const struct importer *imp, const struct session *s,
 {
     uint32_t since = v->as_of / USEC_PER_SEC;
     enum mentioned worst =
-        mentions_find(imp->mentions, hash_string(s->name, 0), since);
+        mentions_find(imp->mentions, quick_hash_string(s->name), since);
 
     for (size_t i = 0; i < s->n_flows; i++) {
         struct tunnel_aliases all;
@@ -418,7 +419,7 @@ weigh_mentions(const struct importer *imp, const struct session *s,
     }
     for (size_t i = 0; i < s->keys.n; i++) {
         v->is_in_doubt |=
-            mentions_find(imp->mentions, hash_string(s->keys.names[i], 0),
+            mentions_find(imp->mentions, quick_hash_string(s->keys.names[i]),
                           since)
             != MENTIONED_NOT;
     }

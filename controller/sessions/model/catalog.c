@@ -4,7 +4,7 @@
 
 #include "sessions/model/catalog.h"
 
-#include "hash.h"
+#include "lib/quick-hash.h"
 #include "sessions/model/mentions.h"
 #include "util.h"
 
@@ -62,7 +62,7 @@ catalog_unlisten(struct catalog_listener *listener)
 static uint32_t
 mention(const struct catalog *c, const char *text)
 {
-    uint32_t hash = hash_string(text, 0);
+    uint32_t hash = quick_hash_string(text);
 
     if (c->mentions) {
         mentions_add(c->mentions, hash);
@@ -119,7 +119,7 @@ get_key(const struct key_node *k)
 static void
 link_key(struct hindex *index, struct key_node *k)
 {
-    hindex_insert(index, &k->node, hash_string(get_key(k), 0));
+    hindex_insert(index, &k->node, quick_hash_string(get_key(k)));
 }
 
 static void
@@ -127,7 +127,7 @@ link_item(struct catalog *c, struct item *item)
 {
     const struct session *s = &item->session;
 
-    hmap_insert(&c->by_name, &item->node, hash_string(s->name, 0));
+    hmap_insert(&c->by_name, &item->node, quick_hash_string(s->name));
     for (size_t i = 0; i < s->keys.n; i++) {
         link_key(&c->by_key, &item->keys[i]);
     }
@@ -290,7 +290,7 @@ catalog_find_all(const struct catalog *c, const char *key, size_t *n)
 const struct session **
 catalog_find_static(const struct catalog *c, const char *node, size_t *n)
 {
-    return find_all(&c->by_node, node, hash_string(node, 0), n);
+    return find_all(&c->by_node, node, quick_hash_string(node), n);
 }
 
 static int

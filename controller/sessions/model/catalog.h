@@ -22,8 +22,8 @@ struct catalog {
     /* The greatest 'changed' that a learned session has had. */
     long long int last_change;
 
-    /* If nonnull, gets the hash_string() of each name and key that is looked
-     * up, and of the name of each session that changes. */
+    /* If nonnull, gets the quick_hash_string() of each name and key that is
+     * looked up, and of the name of each session that changes. */
     struct mentions *mentions;
 
     /* Private. */

@@ -11,6 +11,9 @@
 /* QoS flows are compared as bytes, up to their filters. */
 BUILD_ASSERT_DECL(offsetof(struct session_flow, filter) == 56);
 
+#define USUAL_KEYS 8
+#define USUAL_FLOWS 4
+
 struct stored_filter {
     struct stored_filter *next;
     struct packet_filter filter;
@@ -18,15 +21,14 @@ struct stored_filter {
 
 /* Returns an empty session, for session_destroy() to free. */
 struct session *
-session_create(enum origin origin, const char *name_format, ...)
+session_create(enum origin origin, const char *name)
 {
-    struct session *s = xzalloc(sizeof *s);
-    va_list args;
+    struct session *s =
+        xmemdup(&(struct session) {.origin = origin}, sizeof *s);
 
-    va_start(args, name_format);
-    s->name = xvasprintf(name_format, args);
-    va_end(args);
-    s->origin = origin;
+    s->name = xstrdup(name);
+    s->keys =
+        (struct svec) {xmalloc(USUAL_KEYS * sizeof(char *)), 0, USUAL_KEYS};
     return s;
 }
 
@@ -157,7 +159,9 @@ session_add_flow(struct session *s, const struct tunnel_id *tunnel,
     struct session_flow flow = {
         .tunnel = *tunnel, .direction = direction, .qfi = SESSION_ANY_QFI};
 
-    s->flows = xrealloc(s->flows, (s->n_flows + 1) * sizeof *s->flows);
+    /* Mostly, realloc() then finds that there is room already. */
+    s->flows = xrealloc(s->flows, ROUND_UP(s->n_flows + 1, USUAL_FLOWS)
+                                      * sizeof *s->flows);
     s->flows[s->n_flows] = flow;
     return &s->flows[s->n_flows++];
 }
@@ -334,6 +338,17 @@ compare_prefixes(const void *a, const void *b)
     return memcmp(a, b, sizeof(struct prefix));
 }
 
+static bool
+is_ascending(const struct svec *keys)
+{
+    for (size_t i = 1; i < keys->n; i++) {
+        if (strcmp(keys->names[i - 1], keys->names[i]) >= 0) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static void
 drop_if_empty(char **text)
 {
@@ -351,7 +366,7 @@ session_normalize(struct session *s)
 {
     size_t n = 0;
 
-    if (s->n_flows) {
+    if (s->n_flows > 1) {
         qsort(s->flows, s->n_flows, sizeof *s->flows, compare_flows);
     }
     for (size_t i = 0; i < s->n_flows; i++) {
@@ -361,14 +376,14 @@ session_normalize(struct session *s)
     }
     s->n_flows = n;
 
-    if (s->ue_addresses.n) {
+    if (s->ue_addresses.n > 1) {
         qsort(s->ue_addresses.items, s->ue_addresses.n, sizeof(struct prefix),
               compare_prefixes);
     }
-    for (size_t i = 1; i < s->keys.n; i++) {
-        if (strcmp(s->keys.names[i - 1], s->keys.names[i]) >= 0) {
-            svec_sort_unique(&s->keys);
-            break;
+    if (!is_ascending(&s->keys)) {
+        svec_sort(&s->keys);
+        if (!is_ascending(&s->keys)) {
+            svec_unique(&s->keys);
         }
     }
     drop_if_empty(&s->ambr_group);

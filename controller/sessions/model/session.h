@@ -147,8 +147,7 @@ struct session {
     };
 };
 
-struct session *session_create(enum origin, const char *name_format, ...)
-    OVS_PRINTF_FORMAT(2, 3);
+struct session *session_create(enum origin, const char *name);
 struct session *session_clone(const struct session *);
 void session_destroy(struct session *);
 size_t session_packed_size(const struct session *);

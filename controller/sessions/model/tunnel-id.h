@@ -7,7 +7,7 @@
 #ifndef SESSIONS_MODEL_TUNNEL_ID_H
 #define SESSIONS_MODEL_TUNNEL_ID_H 1
 
-#include "hash.h"
+#include "lib/quick-hash.h"
 #include "lib/sets.h"
 #include "qosmap/session.h"
 
@@ -36,7 +36,7 @@ tunnel_id_equals(const struct tunnel_id *a, const struct tunnel_id *b)
 static inline uint32_t
 tunnel_id_hash(const struct tunnel_id *id)
 {
-    return hash_bytes(id, sizeof *id, 0);
+    return quick_hash(id, sizeof *id);
 }
 
 #endif /* sessions/model/tunnel-id.h */

@@ -147,7 +147,7 @@ parse_column(const struct row *row, enum column c, struct session *s)
 char *
 row_to_session(const struct row *row, struct session **sp)
 {
-    struct session *s = session_create(ORIGIN_STATIC, "%s", row_name(row));
+    struct session *s = session_create(ORIGIN_STATIC, row_name(row));
     char *problem = NULL;
 
     for (enum column c = 0; c < N_COLUMNS && !problem; c++) {

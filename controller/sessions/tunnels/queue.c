@@ -38,8 +38,8 @@ tunnel_queue_push(struct tunnel_queue *queue, const struct tunnel_id *id)
             return q;
         }
     }
-    q = xzalloc(sizeof *q);
-    q->id = *id;
+    q = xmalloc(sizeof *q);
+    *q = (struct queued_tunnel) {.id = *id};
     hmap_insert(&queue->by_id, &q->node, hash);
     ovs_list_push_back(&queue->order, &q->in_order);
     return q;

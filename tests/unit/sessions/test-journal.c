@@ -4,6 +4,7 @@
 
 #include <config.h>
 
+#include "learn/key.h"
 #include "openvswitch/ofpbuf.h"
 #include "random.h"
 #include "sessions/disk/journal.h"
@@ -126,7 +127,8 @@ make_session(int n, long long int changed)
         "src=10.0.0.0/8,dst=10.0.0.1-10.0.0.6,dst-port=1-2,dscp=3-4",
         "address=192.0.2.1,teid=1,src=::/3,spi=7,flow-label=8,tos=0xb8/0xfc",
     };
-    struct session *s = session_create(n % N_ORIGINS, "s%d", n);
+    struct session *s =
+        session_create(n % N_ORIGINS, key_format("s%d", n).text);
 
     for (size_t i = 0; i < ARRAY_SIZE(flows); i++) {
         assert_null(session_parse_flow(s, flows[i]));

@@ -5,6 +5,7 @@
 #include "learn/ran/sctp/association.h"
 
 #include "hash.h"
+#include "lib/quick-hash.h"
 #include "util.h"
 
 void
@@ -153,9 +154,8 @@ find_unanswered(const struct sctp_associations *all, struct sctp_path path)
 {
     struct sctp_endpoint *s;
 
-    HMAP_FOR_EACH_WITH_HASH (s, unanswered_node,
-                             hash_bytes(&path, sizeof path, 0),
-                             &all->unanswered) {
+    HMAP_FOR_EACH_WITH_HASH (
+        s, unanswered_node, quick_hash(&path, sizeof path), &all->unanswered) {
         if (!memcmp(&s->path, &path, sizeof path)) {
             return s;
         }
@@ -174,7 +174,7 @@ await_answer(struct sctp_associations *all, struct sctp_endpoint *s)
         unlink_node(&all->unanswered, &other->unanswered_node);
     }
     hmap_insert(&all->unanswered, &s->unanswered_node,
-                hash_bytes(&s->path, sizeof s->path, 0));
+                quick_hash(&s->path, sizeof s->path));
 }
 
 static void
@@ -329,7 +329,7 @@ is_in_window(const struct sctp_endpoint *s, uint32_t tsn)
 struct sctp_chunk_id
 sctp_chunk_id_make(uint32_t tsn, struct cursor payload)
 {
-    uint32_t hash = hash_bytes(payload.data, payload.size, 0);
+    uint32_t hash = quick_hash(payload.data, payload.size);
 
     return (struct sctp_chunk_id) {tsn, hash % UINT16_MAX + 1};
 }
