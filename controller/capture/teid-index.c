@@ -4,6 +4,7 @@
 
 #include "capture/teid-index.h"
 
+#include "hash.h"
 #include "util.h"
 
 /* A tunnel, as sessions have it for one direction. */

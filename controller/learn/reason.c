@@ -4,6 +4,7 @@
 
 #include "learn/reason.h"
 
+#include "hash.h"
 #include "learn/learner.h"
 #include "lib/json-put.h"
 #include "util.h"

@@ -61,7 +61,7 @@ map_file(struct log_file *f, size_t n_bytes, bool always)
     if (error || (!always && info.me_mapsize >= needed)) {
         return error;
     }
-    f->n_deleted = 0;
+    f->n_touched = 0;
     return mdb_env_set_mapsize(f->env, ROUND_UP(needed, SPARE_MAP_SIZE));
 }
 
@@ -192,7 +192,7 @@ log_file_was_disturbed(const struct log_file *f)
 int
 log_file_begin(struct log_file *f, size_t n_bytes)
 {
-    int error = map_file(f, n_bytes, f->n_deleted > CHUNKS_PER_MAP);
+    int error = map_file(f, n_bytes, f->n_touched > CHUNKS_PER_MAP);
 
     return error ? error : begin(f, 0);
 }
@@ -213,6 +213,7 @@ log_file_append(struct log_file *f, uint64_t position, struct cursor chunk)
         memcpy(bytes + HEADER_SIZE, chunk.data, chunk.size);
         memcpy(bytes, &(ovs_be32) {htonl(get_crc(&key, &value))}, CRC_SIZE);
         f->end = position + chunk.size;
+        f->n_touched++;
     }
     return error;
 }
@@ -228,7 +229,7 @@ log_file_commit(struct log_file *f, uint64_t first_needed)
     while (!error && !mdb_cursor_get(cursor, &key, NULL, MDB_FIRST)
            && get_position(&key) < first_needed) {
         error = mdb_cursor_del(cursor, 0);
-        f->n_deleted++;
+        f->n_touched++;
     }
     error = error ? error : mdb_txn_commit(f->txn);
     if (error) {

@@ -27,7 +27,7 @@ struct log_file {
     MDB_txn *txn;
     MDB_dbi dbi;
     struct stat written; /* The file as we left it. */
-    size_t n_deleted;    /* Chunks, since the file was last mapped. */
+    size_t n_touched; /* Chunks added or deleted since the file was mapped. */
 };
 
 typedef void log_file_chunk_cb(uint64_t position, struct cursor chunk);

@@ -4,6 +4,7 @@
 
 #include "sessions/tunnels/admission.h"
 
+#include "hash.h"
 #include "lib/json-put.h"
 #include "sessions/tunnels/capacity.h"
 #include "sessions/tunnels/queue.h"
