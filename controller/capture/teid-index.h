@@ -6,6 +6,7 @@
 #ifndef CAPTURE_TEID_INDEX_H
 #define CAPTURE_TEID_INDEX_H 1
 
+#include "openvswitch/hmap.h"
 #include "sessions/model/catalog.h"
 
 struct teid_index {

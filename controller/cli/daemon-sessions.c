@@ -155,9 +155,8 @@ daemon_sessions_fetch(const struct args *args, const struct flow *flow,
     sset_destroy(&f.asked);
 
     while (error && catalog_count(tunnels->catalog)) {
-        catalog_remove(
-            tunnels->catalog,
-            catalog_next(tunnels->catalog, &(struct hmap_position) {0, 0}));
+        catalog_remove(tunnels->catalog,
+                       catalog_next(tunnels->catalog, &(size_t) {0}));
     }
     tunnels->given = *verdicts = f.verdicts;
     tunnels->n_given = f.n_verdicts;

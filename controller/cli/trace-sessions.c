@@ -67,7 +67,7 @@ find_other_address(const struct catalog *catalog, struct unclassified *u)
 {
     const struct claim_list *list;
 
-    HMAP_FOR_EACH (list, node, &catalog->by_tunnel.lists) {
+    FLAT_INDEX_FOR_EACH (list, &catalog->by_tunnel.lists) {
         if (list->id.teid == u->tunnel.teid
             && list->id.realm == u->tunnel.realm) {
             u->reason = REASON_ADDRESS_DIFFERS;

@@ -313,8 +313,10 @@ main(int argc, char *argv[])
     fatal_ignore_sigpipe();
 
 #ifdef M_MXFAST
-    /* Otherwise glibc tidies up after many small frees all at once. */
+    /* Otherwise glibc tidies up after many small frees all at once, and a
+     * table that grows leaves holes in the heap. */
     mallopt(M_MXFAST, 0);
+    mallopt(M_MMAP_THRESHOLD, 512 << 10);
 #endif
 
     /* rconn warns of every attempt to connect, where the reconciler warns

@@ -19,17 +19,15 @@
 BUILD_ASSERT_DECL(sizeof(struct udp_key) == 44); /* No padding. */
 
 struct exchange {
-    struct hmap_node node;
-    struct hmap_node sequence_node; /* Null unless in 'by_sequence'. */
     struct ovs_list in_list;
     long long int deadline;
 
     uint8_t *request; /* NULL after the response. */
-    size_t size;
+    uint32_t size;
     uint32_t hash;
     uint32_t response_hash;
 
-    size_t key_size;
+    uint32_t key_size;
     uint8_t key[];
 };
 
@@ -82,10 +80,8 @@ void
 exchanges_init(struct exchanges *x, struct learn_context *ctx)
 {
     *x = (struct exchanges) {.ctx = ctx};
-    hmap_init(&x->by_key);
     ovs_list_init(&x->pending);
     ovs_list_init(&x->answered);
-    hmap_init(&x->by_sequence);
     hmap_init(&x->early_by_sequence);
     ovs_list_init(&x->early);
 }
@@ -133,12 +129,12 @@ exchanges_destroy(struct exchanges *x)
         free(early);
     }
     hmap_destroy(&x->early_by_sequence);
-    hmap_destroy(&x->by_sequence);
-    HMAP_FOR_EACH_SAFE (e, node, &x->by_key) {
+    flat_index_destroy(&x->by_sequence);
+    FLAT_INDEX_FOR_EACH (e, &x->by_key) {
         free(e->request);
         free(e);
     }
-    hmap_destroy(&x->by_key);
+    flat_index_destroy(&x->by_key);
 }
 
 static void
@@ -155,7 +151,7 @@ find(const struct exchanges *x, const void *key, size_t key_size)
     uint32_t hash = quick_hash(key, key_size);
     struct exchange *e;
 
-    HMAP_FOR_EACH_WITH_HASH (e, node, hash, &x->by_key) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (e, hash, &x->by_key) {
         if (e->key_size == key_size && !memcmp(e->key, key, key_size)) {
             return e;
         }
@@ -187,13 +183,10 @@ attach(struct exchanges *x, struct exchange *e)
     ovs_list_push_back(e->request ? &x->pending : &x->answered, &e->in_list);
 }
 
-static void
-unindex(struct exchanges *x, struct exchange *e)
+static bool
+is_indexed_by_sequence(const struct exchanges *x)
 {
-    if (!hmap_node_is_null(&e->sequence_node)) {
-        hmap_remove(&x->by_sequence, &e->sequence_node);
-        hmap_node_nullify(&e->sequence_node);
-    }
+    return x->class && x->class->is_answer;
 }
 
 /* Lets 'e' be found by its sequence number, if necessary in place of the
@@ -206,22 +199,25 @@ index_by_sequence(struct exchanges *x, struct exchange *e)
     struct exchange *other;
     size_t n = 0;
 
-    HMAP_FOR_EACH_WITH_HASH (other, sequence_node, hash, &x->by_sequence) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (other, hash, &x->by_sequence) {
         oldest = oldest && oldest->deadline < other->deadline ? oldest : other;
         n++;
     }
     if (n >= MAX_PER_SEQUENCE) {
-        unindex(x, oldest);
+        flat_index_replace(&x->by_sequence, hash, oldest, NULL);
     }
-    hmap_insert(&x->by_sequence, &e->sequence_node, hash);
+    flat_index_insert(&x->by_sequence, hash, e);
 }
 
 static void
 drop(struct exchanges *x, struct exchange *e)
 {
     free(detach(x, e));
-    unindex(x, e);
-    hmap_remove(&x->by_key, &e->node);
+    if (is_indexed_by_sequence(x)) {
+        flat_index_replace(&x->by_sequence, hash_sequence(get_udp_key(e)), e,
+                           NULL);
+    }
+    flat_index_replace(&x->by_key, quick_hash(e->key, e->key_size), e, NULL);
     free(e);
 }
 
@@ -246,7 +242,7 @@ exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
         count(x, LEARN_OVER_LIMIT);
         return false;
     }
-    if (hmap_count(&x->by_key) >= MAX_REMEMBERED) {
+    if (x->by_key.n >= MAX_REMEMBERED) {
         drop(x, CONTAINER_OF(ovs_list_front(&x->answered), struct exchange,
                              in_list));
     }
@@ -258,9 +254,8 @@ exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
     e->response_hash = 0;
     e->key_size = key_size;
     memcpy(e->key, key, key_size);
-    hmap_insert(&x->by_key, &e->node, quick_hash(key, key_size));
-    hmap_node_nullify(&e->sequence_node);
-    if (x->class && x->class->is_answer) {
+    flat_index_insert(&x->by_key, quick_hash(key, key_size), e);
+    if (is_indexed_by_sequence(x)) {
         index_by_sequence(x, e);
     }
     attach(x, e);
@@ -326,8 +321,7 @@ find_by_identifiers(const struct exchanges *x, const struct udp_key *key,
     struct exchange *found = NULL;
     struct exchange *e;
 
-    HMAP_FOR_EACH_WITH_HASH (e, sequence_node, hash_sequence(key),
-                             &x->by_sequence) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (e, hash_sequence(key), &x->by_sequence) {
         if (e->request && get_udp_key(e)->sequence == key->sequence
             && x->class->is_answer(
                 x->aux, e->key, cursor_over(e->request, e->size), response)) {
@@ -349,8 +343,7 @@ was_seen_elsewhere(const struct exchanges *x, const struct udp_key *key,
 {
     const struct exchange *e;
 
-    HMAP_FOR_EACH_WITH_HASH (e, sequence_node, hash_sequence(key),
-                             &x->by_sequence) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (e, hash_sequence(key), &x->by_sequence) {
         if (!e->request && e->response_hash == response_hash
             && (!same_request || e->hash == same_request->hash)
             && memcmp(e->key, key, sizeof *key) != 0) {

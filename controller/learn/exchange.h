@@ -22,6 +22,7 @@
 #define LEARN_EXCHANGE_H 1
 
 #include "learn/context.h"
+#include "openvswitch/hmap.h"
 
 /* Limits on the requests that await a response in one "struct exchanges". */
 #define EXCHANGES_MAX 65536
@@ -48,7 +49,7 @@ struct exchange_class {
 
 struct exchanges {
     struct learn_context *ctx;
-    struct hmap by_key;
+    struct flat_index by_key;
     struct ovs_list pending;  /* Oldest first. */
     struct ovs_list answered; /* Likewise. */
     size_t n_pending;
@@ -58,7 +59,7 @@ struct exchanges {
     /* Only for UDP. */
     const struct exchange_class *class;
     void *aux;
-    struct hmap by_sequence;
+    struct flat_index by_sequence;
     struct hmap early_by_sequence;
     struct ovs_list early; /* Oldest first. */
     size_t n_early_bytes;

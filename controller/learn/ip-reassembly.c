@@ -6,6 +6,7 @@
 
 #include "csum.h"
 #include "hash.h"
+#include "openvswitch/hmap.h"
 #include "packets.h"
 #include "util.h"
 

@@ -7,6 +7,7 @@
 #include "hash.h"
 #include "learn/learner.h"
 #include "lib/json-put.h"
+#include "openvswitch/hmap.h"
 #include "util.h"
 
 static const struct {
@@ -260,7 +261,7 @@ find_aliases(const struct catalog *catalog, struct suspect suspects[],
         hmap_insert(&by_teid, &s->by_teid, hash_int(s->u->tunnel.teid, 0));
         hmap_insert(&by_address, &s->by_address, hash_address(&s->u->tunnel));
     }
-    HMAP_FOR_EACH (list, node, &catalog->by_tunnel.lists) {
+    FLAT_INDEX_FOR_EACH (list, &catalog->by_tunnel.lists) {
         const struct tunnel_id *id = &list->id;
 
         HMAP_FOR_EACH_WITH_HASH (s, by_address, hash_address(id),

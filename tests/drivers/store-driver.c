@@ -72,7 +72,7 @@ get_state(struct driver *d, bool with_sessions)
     const char *error = d->server ? server_error(d->server) : NULL;
     struct json *json = store_to_json(d->store);
     struct json *sessions = json_object_create();
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
 
     for (const struct session *s;
          with_sessions && (s = catalog_next(&d->catalog, &position));) {

@@ -85,7 +85,7 @@ check_session(struct catalog_listener *listener OVS_UNUSED,
 static void
 replace_state(struct catalog *catalog, struct cursor state)
 {
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
     const struct session *old = catalog_next(catalog, &position);
 
     if (old) {

@@ -117,7 +117,7 @@ static void
 find_by_ue(struct subscribers *all, const struct tunnels *tunnels,
            const struct prefix *ue)
 {
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
     struct session_set found = {.n = 0};
     const struct session *s;
 

@@ -19,6 +19,7 @@
 #define LEARN_GTPC_NODES_H 1
 
 #include "learn/context.h"
+#include "openvswitch/hmap.h"
 
 struct gtpc_message;
 

@@ -11,6 +11,7 @@
 #include "learn/pfcp/keys.h"
 #include "learn/pfcp/message.h"
 #include "learn/pfcp/state.h"
+#include "openvswitch/hmap.h"
 
 /* The limit on pairs of nodes, and how long a silent pair is remembered. */
 #define PFCP_MAX_PAIRS 16384

@@ -57,7 +57,7 @@ note_change(struct catalog_listener *listener, const struct session *old,
 void
 pmip_lifetimes_init(struct pmip_lifetimes *all, struct catalog *catalog)
 {
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
 
     all->listener.changed = note_change;
     hmap_init(&all->by_session);

@@ -8,6 +8,7 @@
 #define LEARN_PMIPV6_LIFETIMES_H 1
 
 #include "heap.h"
+#include "openvswitch/hmap.h"
 #include "sessions/model/catalog.h"
 
 struct pmip_lifetimes {

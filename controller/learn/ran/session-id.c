@@ -488,7 +488,7 @@ ran_sessions_restore_peers(const struct catalog *catalog,
                            const struct ran_peers *peers,
                            struct sctp_endpoint *ran)
 {
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
     const struct session *s;
 
     while ((s = catalog_next(catalog, &position))) {

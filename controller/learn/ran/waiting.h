@@ -13,6 +13,7 @@
 #define LEARN_RAN_WAITING_H 1
 
 #include "learn/ran/session.h"
+#include "openvswitch/hmap.h"
 
 /* In place of a session's ID, for a half that is about the whole UE. */
 #define RAN_WHOLE_UE RAN_N_SESSION_IDS

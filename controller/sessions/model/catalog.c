@@ -8,14 +8,15 @@
 #include "sessions/model/mentions.h"
 #include "util.h"
 
+/* The nodes that have the same key form a ring, and one of them is in the
+ * index. */
 struct key_node {
-    struct hindex_node node;
+    struct ovs_list ring;
     const struct item *item;
 };
 
 /* A session and all its parts are one block of memory. */
 struct item {
-    struct hmap_node node;
     struct session session;
     struct key_node keys[]; /* And then its node, if has_static_node(). */
 };
@@ -24,10 +25,6 @@ void
 catalog_init(struct catalog *c)
 {
     memset(c, 0, sizeof *c);
-    hmap_init(&c->by_name);
-    hindex_init(&c->by_key);
-    hindex_init(&c->by_node);
-    claim_index_init(&c->by_tunnel);
     ovs_list_init(&c->listeners);
 }
 
@@ -37,12 +34,12 @@ catalog_destroy(struct catalog *c)
 {
     struct item *item;
 
-    HMAP_FOR_EACH_SAFE (item, node, &c->by_name) {
+    FLAT_INDEX_FOR_EACH (item, &c->by_name) {
         free(item);
     }
-    hmap_destroy(&c->by_name);
-    hindex_destroy(&c->by_key);
-    hindex_destroy(&c->by_node);
+    flat_index_destroy(&c->by_name);
+    flat_index_destroy(&c->by_key);
+    flat_index_destroy(&c->by_node);
     claim_index_destroy(&c->by_tunnel);
 }
 
@@ -71,12 +68,11 @@ mention(const struct catalog *c, const char *text)
 }
 
 static struct item *
-find_item(const struct catalog *c, const char *name)
+find_item(const struct catalog *c, const char *name, uint32_t hash)
 {
-    uint32_t hash = mention(c, name);
     struct item *item;
 
-    HMAP_FOR_EACH_WITH_HASH (item, node, hash, &c->by_name) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (item, hash, &c->by_name) {
         if (!strcmp(item->session.name, name)) {
             return item;
         }
@@ -116,18 +112,57 @@ get_key(const struct key_node *k)
     return i < s->keys.n ? s->keys.names[i] : s->node;
 }
 
-static void
-link_key(struct hindex *index, struct key_node *k)
+/* Returns the first node in the ring of 'key', or NULL. */
+static struct key_node *
+find_key(const struct flat_index *index, const char *key, uint32_t hash)
 {
-    hindex_insert(index, &k->node, quick_hash_string(get_key(k)));
+    struct key_node *k;
+
+    FLAT_INDEX_FOR_EACH_WITH_HASH (k, hash, index) {
+        if (!strcmp(get_key(k), key)) {
+            return k;
+        }
+    }
+    return NULL;
 }
 
+/* Returns the node after 'k' in the ring that starts at 'first', or NULL. */
+static struct key_node *
+next_key(const struct key_node *k, const struct key_node *first)
+{
+    return k->ring.next == &first->ring
+               ? NULL
+               : CONTAINER_OF(k->ring.next, struct key_node, ring);
+}
+
+static void
+link_key(struct flat_index *index, struct key_node *k)
+{
+    uint32_t hash = quick_hash_string(get_key(k));
+    struct key_node *first = find_key(index, get_key(k), hash);
+
+    if (first) {
+        ovs_list_insert(&first->ring, &k->ring);
+    } else {
+        ovs_list_init(&k->ring);
+        flat_index_insert(index, hash, k);
+    }
+}
+
+static void
+unlink_key(struct flat_index *index, struct key_node *k)
+{
+    flat_index_replace(index, quick_hash_string(get_key(k)), k,
+                       next_key(k, k));
+    ovs_list_remove(&k->ring);
+}
+
+/* Adds 'item' to every index but that by name. */
 static void
 link_item(struct catalog *c, struct item *item)
 {
     const struct session *s = &item->session;
 
-    hmap_insert(&c->by_name, &item->node, quick_hash_string(s->name));
     for (size_t i = 0; i < s->keys.n; i++) {
         link_key(&c->by_key, &item->keys[i]);
     }
@@ -152,29 +187,36 @@ unlink_item(struct catalog *c, struct item *item)
     const struct session *s = &item->session;
 
     for (size_t i = 0; i < s->keys.n; i++) {
-        hindex_remove(&c->by_key, &item->keys[i].node);
+        unlink_key(&c->by_key, &item->keys[i]);
     }
     if (has_static_node(s)) {
-        hindex_remove(&c->by_node, &item->keys[s->keys.n].node);
+        unlink_key(&c->by_node, &item->keys[s->keys.n]);
     }
     for (size_t i = 0; i < s->n_flows; i++) {
         claim_index_remove(&c->by_tunnel, &s->flows[i].tunnel,
                            (struct claim) {s, s->flows[i].at_sender});
     }
-    hmap_remove(&c->by_name, &item->node);
     c->n_sessions[s->origin]--;
     c->n_copies -= s->is_copy;
     c->n_flows -= s->n_flows;
 }
 
-/* Replaces 'old' by 'new', and calls the listeners.  Either may be NULL. */
+/* Replaces any session called 'name' by 'new', which may be NULL, and calls
+ * the listeners. */
 static void
-replace(struct catalog *c, struct item *old, struct item *new)
+replace(struct catalog *c, const char *name, struct item *new)
 {
+    uint32_t hash = mention(c, name);
+    struct item *old = find_item(c, name, hash);
     struct catalog_listener *listener;
 
     if (old) {
+        flat_index_replace(&c->by_name, hash, old, new);
         unlink_item(c, old);
+    } else if (new) {
+        flat_index_insert(&c->by_name, hash, new);
+    } else {
+        return;
     }
     if (new) {
         link_item(c, new);
@@ -193,7 +235,7 @@ catalog_put(struct catalog *c, struct session *s)
 {
     struct item *item = create_item(s);
 
-    replace(c, find_item(c, item->session.name), item);
+    replace(c, item->session.name, item);
     return &item->session;
 }
 
@@ -201,24 +243,20 @@ catalog_put(struct catalog *c, struct session *s)
 void
 catalog_remove(struct catalog *c, const struct session *s)
 {
-    replace(c, find_item(c, s->name), NULL);
+    replace(c, s->name, NULL);
 }
 
 /* Removes the session called 'name', if there is one. */
 void
 catalog_remove_name(struct catalog *c, const char *name)
 {
-    struct item *item = find_item(c, name);
-
-    if (item) {
-        replace(c, item, NULL);
-    }
+    replace(c, name, NULL);
 }
 
 const struct session *
 catalog_get(const struct catalog *c, const char *name)
 {
-    const struct item *item = find_item(c, name);
+    const struct item *item = find_item(c, name, mention(c, name));
 
     return item ? &item->session : NULL;
 }
@@ -227,13 +265,11 @@ catalog_get(const struct catalog *c, const char *name)
 const struct session *
 catalog_find(const struct catalog *c, const char *key)
 {
-    uint32_t hash = mention(c, key);
+    const struct key_node *first = find_key(&c->by_key, key, mention(c, key));
     const struct session *best = NULL;
-    const struct key_node *k;
 
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash, &c->by_key) {
-        if (!strcmp(get_key(k), key)
-            && (!best || k->item->session.changed > best->changed)) {
+    for (const struct key_node *k = first; k; k = next_key(k, first)) {
+        if (!best || k->item->session.changed > best->changed) {
             best = &k->item->session;
         }
     }
@@ -245,36 +281,23 @@ catalog_find(const struct catalog *c, const char *key)
 const struct session *
 catalog_find_only(const struct catalog *c, const char *key)
 {
-    uint32_t hash = mention(c, key);
-    const struct session *only = NULL;
-    const struct key_node *k;
+    const struct key_node *k = find_key(&c->by_key, key, mention(c, key));
 
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash, &c->by_key) {
-        if (!strcmp(get_key(k), key)) {
-            if (only && only != &k->item->session) {
-                return NULL;
-            }
-            only = &k->item->session;
-        }
-    }
-    return only;
+    return k && !next_key(k, k) ? &k->item->session : NULL;
 }
 
 static const struct session **
-find_all(const struct hindex *index, const char *key, uint32_t hash, size_t *n)
+list_ring(const struct key_node *first, size_t *n)
 {
     const struct session **all = NULL;
-    const struct key_node *k;
     size_t allocated = 0;
 
     *n = 0;
-    HINDEX_FOR_EACH_WITH_HASH (k, node, hash, index) {
-        if (!strcmp(get_key(k), key)) {
-            if (*n == allocated) {
-                all = x2nrealloc(all, &allocated, sizeof(struct session *));
-            }
-            all[(*n)++] = &k->item->session;
+    for (const struct key_node *k = first; k; k = next_key(k, first)) {
+        if (*n == allocated) {
+            all = x2nrealloc(all, &allocated, sizeof(struct session *));
         }
+        all[(*n)++] = &k->item->session;
     }
     return all;
 }
@@ -283,14 +306,14 @@ find_all(const struct hindex *index, const char *key, uint32_t hash, size_t *n)
 const struct session **
 catalog_find_all(const struct catalog *c, const char *key, size_t *n)
 {
-    return find_all(&c->by_key, key, mention(c, key), n);
+    return list_ring(find_key(&c->by_key, key, mention(c, key)), n);
 }
 
 /* Likewise, for the static sessions of the mobile node 'node'. */
 const struct session **
 catalog_find_static(const struct catalog *c, const char *node, size_t *n)
 {
-    return find_all(&c->by_node, node, quick_hash_string(node), n);
+    return list_ring(find_key(&c->by_node, node, quick_hash_string(node)), n);
 }
 
 static int
@@ -319,23 +342,36 @@ catalog_list(const struct catalog *c, size_t *n)
     const struct item *item;
 
     *n = 0;
-    HMAP_FOR_EACH (item, node, &c->by_name) {
+    FLAT_INDEX_FOR_EACH (item, &c->by_name) {
         all[(*n)++] = &item->session;
     }
     catalog_sort(all, *n);
     return all;
 }
 
-/* Returns the session at 'position', which starts as all zeros, and advances
+/* Returns the session at 'position', which starts as 0, and advances
  * 'position'.  After the last session, returns NULL and rewinds.  If the
  * catalog changes between calls, a pass may miss a session or return it
  * twice. */
 const struct session *
-catalog_next(const struct catalog *c, struct hmap_position *position)
+catalog_next(const struct catalog *c, size_t *position)
 {
-    struct hmap_node *node = hmap_at_position(&c->by_name, position);
+    const struct item *item = flat_index_next(&c->by_name, position);
 
-    return node ? &CONTAINER_OF(node, struct item, node)->session : NULL;
+    return item ? &item->session : NULL;
+}
+
+struct visitor {
+    catalog_session_cb *cb;
+    void *aux;
+};
+
+static void
+visit_item(void *item, void *visitor_)
+{
+    const struct visitor *visitor = visitor_;
+
+    visitor->cb(&((const struct item *) item)->session, visitor->aux);
 }
 
 /* Calls 'cb', which must not change 'c', for each session in 'part' of the
@@ -345,18 +381,7 @@ size_t
 catalog_visit_part(const struct catalog *c, size_t part,
                    catalog_session_cb *cb, void *aux)
 {
-    size_t mask = c->by_name.mask;
-    const struct item *item;
-    size_t n = 0;
+    struct visitor visitor = {cb, aux};
 
-    for (size_t i = part & mask; i <= mask; i += CATALOG_N_PARTS) {
-        HMAP_FOR_EACH_IN_BUCKET(item, node, i, &c->by_name)
-        {
-            if (item->node.hash % CATALOG_N_PARTS == part) {
-                cb(&item->session, aux);
-                n++;
-            }
-        }
-    }
-    return n;
+    return flat_index_visit_part(&c->by_name, part, visit_item, &visitor);
 }

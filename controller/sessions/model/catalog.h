@@ -8,8 +8,6 @@
 #ifndef SESSIONS_MODEL_CATALOG_H
 #define SESSIONS_MODEL_CATALOG_H 1
 
-#include "hindex.h"
-#include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
 #include "sessions/model/claim-index.h"
 
@@ -27,9 +25,9 @@ struct catalog {
     struct mentions *mentions;
 
     /* Private. */
-    struct hmap by_name;
-    struct hindex by_key;
-    struct hindex by_node;
+    struct flat_index by_name;
+    struct flat_index by_key;
+    struct flat_index by_node;
     struct ovs_list listeners;
 };
 
@@ -62,10 +60,9 @@ const struct session **catalog_find_static(const struct catalog *,
                                            const char *node, size_t *n);
 const struct session **catalog_list(const struct catalog *, size_t *n);
 void catalog_sort(const struct session *[], size_t n);
-const struct session *catalog_next(const struct catalog *,
-                                   struct hmap_position *);
+const struct session *catalog_next(const struct catalog *, size_t *position);
 
-#define CATALOG_N_PARTS 4096
+#define CATALOG_N_PARTS FLAT_INDEX_N_PARTS
 typedef void catalog_session_cb(const struct session *, void *aux);
 size_t catalog_visit_part(const struct catalog *, size_t part,
                           catalog_session_cb *, void *aux);
@@ -73,7 +70,7 @@ size_t catalog_visit_part(const struct catalog *, size_t part,
 static inline size_t
 catalog_count(const struct catalog *catalog)
 {
-    return hmap_count(&catalog->by_name);
+    return catalog->by_name.n;
 }
 
 #endif /* sessions/model/catalog.h */

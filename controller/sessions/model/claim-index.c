@@ -11,17 +11,9 @@
 
 /* An address at which tunnels with a TEID or a GRE key end. */
 struct tunnel_end {
-    struct hmap_node node;
     struct tunnel_id id; /* With the TEID 0. */
     size_t n_tunnels;
 };
-
-void
-claim_index_init(struct claim_index *index)
-{
-    hmap_init(&index->lists);
-    hmap_init(&index->ends);
-}
 
 void
 claim_index_destroy(struct claim_index *index)
@@ -29,14 +21,14 @@ claim_index_destroy(struct claim_index *index)
     struct claim_list *list;
     struct tunnel_end *end;
 
-    HMAP_FOR_EACH_SAFE (list, node, &index->lists) {
+    FLAT_INDEX_FOR_EACH (list, &index->lists) {
         free(list);
     }
-    HMAP_FOR_EACH_SAFE (end, node, &index->ends) {
+    FLAT_INDEX_FOR_EACH (end, &index->ends) {
         free(end);
     }
-    hmap_destroy(&index->lists);
-    hmap_destroy(&index->ends);
+    flat_index_destroy(&index->lists);
+    flat_index_destroy(&index->ends);
 }
 
 /* Adds 'change', 1 or -1, to the tunnels that end where 'id' does. */
@@ -51,11 +43,11 @@ count_tunnel(struct claim_index *index, struct tunnel_id id, int change)
     id.teid = 0;
 
     uint32_t hash = tunnel_id_hash(&id);
-    HMAP_FOR_EACH_WITH_HASH (end, node, hash, &index->ends) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (end, hash, &index->ends) {
         if (tunnel_id_equals(&end->id, &id)) {
             end->n_tunnels += change;
             if (!end->n_tunnels) {
-                hmap_remove(&index->ends, &end->node);
+                flat_index_replace(&index->ends, hash, end, NULL);
                 free(end);
             }
             return;
@@ -63,7 +55,7 @@ count_tunnel(struct claim_index *index, struct tunnel_id id, int change)
     }
     end = xmalloc(sizeof *end);
     *end = (struct tunnel_end) {.id = id, .n_tunnels = 1};
-    hmap_insert(&index->ends, &end->node, hash);
+    flat_index_insert(&index->ends, hash, end);
 }
 
 static struct claim_list *
@@ -71,7 +63,7 @@ find_list(const struct claim_index *index, const struct tunnel_id *id)
 {
     struct claim_list *list;
 
-    HMAP_FOR_EACH_WITH_HASH (list, node, tunnel_id_hash(id), &index->lists) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (list, tunnel_id_hash(id), &index->lists) {
         if (tunnel_id_equals(&list->id, id)) {
             return list;
         }
@@ -132,7 +124,7 @@ make_room(struct claim_index *index, const struct tunnel_id *id,
         return list;
     }
     if (list) {
-        hmap_remove(&index->lists, &list->node);
+        flat_index_replace(&index->lists, tunnel_id_hash(id), list, NULL);
     } else {
         count_tunnel(index, *id, 1);
     }
@@ -140,7 +132,7 @@ make_room(struct claim_index *index, const struct tunnel_id *id,
     list->id = *id;
     list->n = n;
     list->allocated = allocated;
-    hmap_insert(&index->lists, &list->node, tunnel_id_hash(id));
+    flat_index_insert(&index->lists, tunnel_id_hash(id), list);
     return list;
 }
 
@@ -174,7 +166,7 @@ claim_index_remove(struct claim_index *index, const struct tunnel_id *id,
                 (--list->n - i) * sizeof claim);
         if (!list->n) {
             count_tunnel(index, *id, -1);
-            hmap_remove(&index->lists, &list->node);
+            flat_index_replace(&index->lists, tunnel_id_hash(id), list, NULL);
             free(list);
         }
     }
@@ -209,11 +201,11 @@ claim_index_find_teid(const struct claim_index *index, uint32_t realm,
                       uint32_t teid, size_t *n)
 {
     const struct claim_list **found =
-        xcalloc(hmap_count(&index->ends), sizeof(struct claim_list *));
+        xcalloc(index->ends.n, sizeof(struct claim_list *));
     const struct tunnel_end *end;
 
     *n = 0;
-    HMAP_FOR_EACH (end, node, &index->ends) {
+    FLAT_INDEX_FOR_EACH (end, &index->ends) {
         struct tunnel_id id = end->id;
 
         id.teid = teid;
@@ -222,6 +214,33 @@ claim_index_find_teid(const struct claim_index *index, uint32_t realm,
         }
     }
     return found;
+}
+
+static int
+compare_pointers(const void *a_, const void *b_)
+{
+    uintptr_t a = (uintptr_t) *(const void *const *) a_;
+    uintptr_t b = (uintptr_t) *(const void *const *) b_;
+
+    return (a > b) - (a < b);
+}
+
+/* Returns the claims on all 'index->lists.n' tunnels, in an array for the
+ * caller to free.  They are in the order of memory, which after a load is also
+ * that of their sessions, so a pass over those seldom misses the cache. */
+const struct claim_list **
+claim_index_list(const struct claim_index *index)
+{
+    const struct claim_list **all =
+        xcalloc(index->lists.n, sizeof(struct claim_list *));
+    const struct claim_list *list;
+    size_t n = 0;
+
+    FLAT_INDEX_FOR_EACH (list, &index->lists) {
+        all[n++] = list;
+    }
+    qsort(all, n, sizeof(struct claim_list *), compare_pointers);
+    return all;
 }
 
 static int

@@ -11,7 +11,7 @@
 #ifndef SESSIONS_MODEL_CLAIM_INDEX_H
 #define SESSIONS_MODEL_CLAIM_INDEX_H 1
 
-#include "openvswitch/hmap.h"
+#include "lib/flat-index.h"
 #include "sessions/model/session.h"
 
 /* A session's claim on one end of a tunnel. */
@@ -22,19 +22,18 @@ struct claim {
 
 /* The claims on one tunnel. */
 struct claim_list {
-    struct hmap_node node; /* In the index. */
     struct tunnel_id id;
     uint32_t n; /* Never 0. */
     uint32_t allocated;
     struct claim claims[];
 };
 
+/* Initialize it to all zeros. */
 struct claim_index {
-    struct hmap lists;
-    struct hmap ends; /* Private. */
+    struct flat_index lists;
+    struct flat_index ends; /* Private. */
 };
 
-void claim_index_init(struct claim_index *);
 void claim_index_destroy(struct claim_index *);
 
 void claim_index_add(struct claim_index *, const struct tunnel_id *,
@@ -48,6 +47,7 @@ const struct claim *claim_index_find(const struct claim_index *,
 const struct claim_list **claim_index_find_teid(const struct claim_index *,
                                                 uint32_t realm, uint32_t teid,
                                                 size_t *n);
+const struct claim_list **claim_index_list(const struct claim_index *);
 
 size_t claims_sort_unique(struct claim[], size_t n);
 size_t claim_first_rival(const struct claim[], size_t i);

@@ -43,7 +43,7 @@ struct owners {
     /* Copies of sessions from just before the end of a tunnel deleted their
      * claims.  The 'seen' of each is the 'second' at which that happened. */
     struct catalog ended;
-    struct hmap_position position;
+    size_t position;
 };
 
 /* Returns a record of the tunnels' owners in 'catalog', which must outlive
@@ -446,7 +446,7 @@ owners_note_stored(struct owners *o)
 {
     const struct claim_list *list;
 
-    HMAP_FOR_EACH (list, node, &o->catalog->by_tunnel.lists) {
+    FLAT_INDEX_FOR_EACH (list, &o->catalog->by_tunnel.lists) {
         for (size_t i = list->n; i-- > 0;) {
             const struct claim *claim = &list->claims[i];
             size_t first = claim_first_rival(list->claims, i);

@@ -13,6 +13,7 @@
 #include "lib/json-member.h"
 #include "lib/json-put.h"
 #include "openvswitch/dynamic-string.h"
+#include "openvswitch/hmap.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
@@ -373,7 +374,7 @@ write_back(struct store *s)
 static void
 touch_missing(struct store *s)
 {
-    struct hmap_position position = {0};
+    size_t position = 0;
     const struct session *session;
 
     while ((session = catalog_next(s->catalog, &position))) {

@@ -11,6 +11,7 @@
 
 #include "hash.h"
 #include "jsonrpc.h"
+#include "openvswitch/hmap.h"
 #include "openvswitch/vlog.h"
 #include "ovs-ext/common/ovs-compat.h"
 #include "ovsdb-data.h"
@@ -175,7 +176,7 @@ void
 writer_withhold(struct writer *w, unsigned int origins)
 {
     unsigned int released = w->withheld & ~origins;
-    struct hmap_position position = {0};
+    size_t position = 0;
     const struct session *s;
 
     w->withheld = origins;

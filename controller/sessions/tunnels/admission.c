@@ -6,6 +6,7 @@
 
 #include "hash.h"
 #include "lib/json-put.h"
+#include "openvswitch/hmap.h"
 #include "sessions/tunnels/capacity.h"
 #include "sessions/tunnels/queue.h"
 #include "sessions/tunnels/rate-id.h"

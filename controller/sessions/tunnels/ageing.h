@@ -34,7 +34,7 @@ struct ageing {
     long long int last_run;
 
     /* Private. */
-    struct hmap_position position;
+    size_t position;
     double credit; /* How many sessions to scan next. */
 };
 

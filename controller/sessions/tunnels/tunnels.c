@@ -252,7 +252,7 @@ void
 tunnels_readmit(struct tunnels *t, const uint64_t keys[], size_t n)
 {
     static const struct admission_hooks hooks = {verdict_changed, key_changed};
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
 
     admission_destroy(t->admission);
     t->admission = NULL;
@@ -272,7 +272,6 @@ tunnels_init(struct tunnels *t, struct catalog *catalog)
 {
     *t = (struct tunnels) {.catalog = catalog,
                            .listener.changed = session_changed};
-    claim_index_init(&t->subscribers);
     ovs_list_init(&t->queues);
     catalog_listen(catalog, &t->listener);
 }
@@ -290,7 +289,7 @@ tunnels_destroy(struct tunnels *t)
 static void
 set_reflects(struct tunnels *t, bool reflects)
 {
-    struct hmap_position position = {0, 0};
+    size_t position = 0;
 
     for (const struct session *s;
          reflects != t->reflects
@@ -586,27 +585,29 @@ tunnels_describe(const struct tunnels *t, const struct tunnel_id *id,
 struct tunnel_id *
 tunnels_list(const struct tunnels *t, size_t *n)
 {
-    const struct hmap *maps[] = {&t->catalog->by_tunnel.lists,
-                                 &t->subscribers.lists};
-    size_t allocated = hmap_count(maps[0]) + hmap_count(maps[1]);
+    const struct claim_index *indexes[] = {&t->catalog->by_tunnel,
+                                           &t->subscribers};
+    size_t allocated = indexes[0]->lists.n + indexes[1]->lists.n;
     struct tunnel_id *ids = xmalloc(allocated * sizeof *ids);
     struct tunnel_aliases all;
-    const struct claim_list *list;
 
     *n = 0;
-    for (size_t i = 0; i < ARRAY_SIZE(maps); i++) {
-        HMAP_FOR_EACH (list, node, maps[i]) {
-            if (!tunnels_has_realm(t, list->id.realm)) {
+    for (size_t i = 0; i < ARRAY_SIZE(indexes); i++) {
+        const struct claim_list **lists = claim_index_list(indexes[i]);
+
+        for (size_t j = 0; j < indexes[i]->lists.n; j++) {
+            if (!tunnels_has_realm(t, lists[j]->id.realm)) {
                 continue;
             }
-            tunnels_get_aliases(t, &list->id, &all);
-            for (size_t j = 0; j < all.n; j++) {
+            tunnels_get_aliases(t, &lists[j]->id, &all);
+            for (size_t k = 0; k < all.n; k++) {
                 if (*n == allocated) {
                     ids = x2nrealloc(ids, &allocated, sizeof *ids);
                 }
-                ids[(*n)++] = all.ids[j];
+                ids[(*n)++] = all.ids[k];
             }
         }
+        free(lists);
     }
     return ids;
 }

@@ -169,7 +169,7 @@ change(struct daemon *d, long long int now)
 static void
 assert_file_has(const struct file *f, const struct catalog *expected)
 {
-    struct hmap_position position = {0};
+    size_t position = 0;
     const struct session *s;
     struct daemon d;
 

@@ -19,6 +19,7 @@
 
 #include "bitmap.h"
 #include "learn/context.h"
+#include "openvswitch/hmap.h"
 
 #define ASSOCIATIONS_MAX 65536
 #define ASSOCIATION_IDLE_SECONDS 600

@@ -7,6 +7,7 @@
 #define LEARN_RAN_SCTP_FRAGMENTS_H 1
 
 #include "learn/context.h"
+#include "openvswitch/hmap.h"
 
 #define FRAGMENTS_PER_MESSAGE 256
 #define FRAGMENTS_MAX_BYTES (16 << 20) /* In all, with overhead. */
