@@ -51,8 +51,8 @@ main(void)
     return test_parse() + test_mark() + test_burst() + test_lookup()
                + test_profile() + test_policy() + test_slots()
                + test_match_text() + test_capture() + test_gtpv2c()
-               + test_pfcp() + test_flow_cache() + test_flow_use()
-               + test_graph() + test_capacity() + test_packet_filter()
-               + test_gro() + test_journal()
+               + test_pfcp() + test_flat_index() + test_flow_cache()
+               + test_flow_use() + test_graph() + test_capacity()
+               + test_packet_filter() + test_gro() + test_journal()
            != 0;
 }

@@ -22,6 +22,7 @@
 int test_burst(void);
 int test_capacity(void);
 int test_capture(void);
+int test_flat_index(void);
 int test_flow_cache(void);
 int test_flow_use(void);
 int test_graph(void);

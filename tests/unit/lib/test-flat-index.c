@@ -78,3 +78,14 @@ TEST(flat_index_finds_each_item_once_by_hash_by_part_and_in_turn)
         flat_index_destroy(&index);
     }
 }
+
+int
+test_flat_index(void)
+{
+    const struct CMUnitTest flat_index_tests[] = {
+        cmocka_unit_test(
+            flat_index_finds_each_item_once_by_hash_by_part_and_in_turn),
+    };
+
+    return cmocka_run_group_tests(flat_index_tests, NULL, NULL);
+}
