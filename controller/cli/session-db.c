@@ -13,6 +13,7 @@
 #include "sessions/server/server.h"
 #include "sessions/store/conn.h"
 #include "sessions/store/op.h"
+#include "sessions/store/schema.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -214,8 +215,9 @@ session_db_where_row(const struct json *row)
 }
 
 /* Selects the row with 'name' or, if 'name' is NULL, all rows.  Each has its
- * "_uuid" and "_version" and, if 'with_ids', its "external_ids".  Stores an
- * array of them in '*rows' for the caller to free, or NULL on failure. */
+ * "_uuid" and "_version" and, if 'with_ids', its "external_ids" and "ends".
+ * Stores an array of them in '*rows' for the caller to free, or NULL on
+ * failure. */
 char *
 session_db_select(struct session_db *db, const char *name, bool with_ids,
                   struct json **rows)
@@ -235,6 +237,9 @@ session_db_select(struct session_db *db, const char *name, bool with_ids,
     json_array_add(columns, json_string_create("_version"));
     if (with_ids) {
         json_array_add(columns, json_string_create("external_ids"));
+    }
+    if (with_ids && !session_db_has_old_schema(db)) {
+        json_array_add(columns, json_string_create(SCHEMA_ENDS_COLUMN));
     }
     json_object_put(op, "columns", columns);
     error = transact(db, json_array_create_1(op), &results);

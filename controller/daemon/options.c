@@ -4,7 +4,9 @@
 
 #include "daemon/options.h"
 
+#include <errno.h>
 #include <getopt.h>
+#include <unistd.h>
 
 #include "daemon.h"
 #include "daemon/status/http.h"
@@ -12,6 +14,8 @@
 #include "lib/usage.h"
 #include "openvswitch/vlog.h"
 #include "sessions/server/file.h"
+#include "sessions/store/site-role.h"
+#include "smap.h"
 #include "stream-ssl.h"
 #include "targets/options.h"
 #include "util.h"
@@ -31,6 +35,8 @@ print_help(void)
         "  --db-file FILE          the private one's file; learned sessions\n"
         "                          are kept beside it, also with --db\n"
         "  --publish-sessions      copy learned sessions to the private one\n"
+        "  --serve-sessions pssl:PORT[:IP]\n"
+        "                          publish them, and let radio sites connect\n"
         "  --metrics [ADDR:]PORT   serve /metrics (default ADDR: 127.0.0.1)\n"
         "  --unixctl SOCKET        the control socket\n"
         "  --target, --first-table, --first-meter, --guard-bit, --mark-bits,\n"
@@ -53,6 +59,7 @@ enum {
     OPT_METRICS,
     OPT_NEXT_TABLE,
     OPT_PUBLISH_SESSIONS,
+    OPT_SERVE_SESSIONS,
     OPT_TARGET,
     OPT_UNIXCTL,
     DAEMON_OPTION_ENUMS,
@@ -71,6 +78,7 @@ static const struct option long_options[] = {
     {"metrics", required_argument, NULL, OPT_METRICS},
     {"next-table", required_argument, NULL, OPT_NEXT_TABLE},
     {"publish-sessions", no_argument, NULL, OPT_PUBLISH_SESSIONS},
+    {"serve-sessions", required_argument, NULL, OPT_SERVE_SESSIONS},
     {"target", required_argument, NULL, OPT_TARGET},
     {"unixctl", required_argument, NULL, OPT_UNIXCTL},
     {"help", no_argument, NULL, 'h'},
@@ -116,6 +124,13 @@ parse_option(int c, struct options *o, struct target_args *target_args)
     case OPT_PUBLISH_SESSIONS:
         o->database.publishes = true;
         break;
+    case OPT_SERVE_SESSIONS:
+        if (strncmp(optarg, "pssl:", strlen("pssl:")) != 0) {
+            usage_error("--serve-sessions takes pssl:PORT or pssl:PORT:IP");
+        }
+        o->database.site_target = optarg;
+        o->database.publishes = true;
+        break;
     case OPT_TARGET:
         target_args->target = optarg;
         break;
@@ -140,18 +155,64 @@ parse_option(int c, struct options *o, struct target_args *target_args)
     }
 }
 
+/* Records in 'ssl' the value of the option 'c', by its long name, if it is an
+ * SSL setting that a server takes too. */
+static void
+note_ssl_option(int c, struct smap *ssl)
+{
+    static const struct option options[] = {STREAM_SSL_LONG_OPTIONS};
+
+    for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
+        if (options[i].val == c
+            && strcmp(options[i].name, "ssl-server-name") != 0) {
+            smap_replace(ssl, options[i].name, optarg);
+        }
+    }
+}
+
+/* Adds to 'options' what ovsdb-server needs to serve sites with the settings
+ * in 'ssl'.  Exits unless those let it authenticate the sites. */
+static void
+add_server_options(struct smap *ssl, struct svec *options)
+{
+    static const char *const files[] = {"private-key", "certificate",
+                                        "ca-cert"};
+    const struct smap_node *node;
+
+    for (size_t i = 0; i < ARRAY_SIZE(files); i++) {
+        const char *file = smap_get_def(ssl, files[i], "none");
+
+        if (!strcmp(file, "none")) {
+            usage_error("--serve-sessions needs --%s FILE", files[i]);
+        }
+        if (access(file, R_OK)) {
+            ovs_fatal(errno, "cannot read %s", file);
+        }
+        smap_replace_nocopy(ssl, files[i], abs_file_name(NULL, file));
+    }
+    SMAP_FOR_EACH (node, ssl) {
+        svec_add_nocopy(options, xasprintf("--%s=%s", node->key, node->value));
+    }
+    svec_add(options, SITE_ROLE_REMOTE);
+}
+
 /* Parses the command line into '*o'.  Exits after --help, --version or a usage
  * error. */
 void
 options_parse(struct options *o, int argc, char *argv[])
 {
     struct target_args target_args = {.target = NULL};
+    struct smap ssl = SMAP_INITIALIZER(&ssl);
+
+    /* reconnect logs every attempt, where the store logs once. */
+    vlog_set_levels_from_string_assert("reconnect:warn");
 
     *o = (struct options) {.bridges = SVEC_EMPTY_INITIALIZER};
     for (int c;
          (c = getopt_long(argc, argv, "hVv::p:c:C:", long_options, NULL))
          != -1;) {
         parse_option(c, o, &target_args);
+        note_ssl_option(c, &ssl);
     }
     if (argc != optind + 1 || !o->bridges.n) {
         usage_error("usage: qosmapd PROFILE --bridge BR");
@@ -159,6 +220,10 @@ options_parse(struct options *o, int argc, char *argv[])
     if (!strcmp(argv[optind], "-")) {
         usage_error("PROFILE must be a file, so that it can be read again");
     }
+    if (o->database.site_target && !o->database.remote) {
+        add_server_options(&ssl, &o->database.server_options);
+    }
+    smap_destroy(&ssl);
     o->database.publishes |= o->database.remote != NULL;
     if (!o->database.file) {
         o->database.file = server_file_default();
@@ -176,5 +241,6 @@ void
 options_destroy(struct options *o)
 {
     svec_destroy(&o->bridges);
+    svec_destroy(&o->database.server_options);
     free(o->database.file);
 }

@@ -39,23 +39,6 @@ origin_from_name(const char *name)
     return origin;
 }
 
-/* Reads a list of networks, or the word "any", into '*peers'. */
-static void
-read_peers(struct diags *diags, const struct node *node,
-           struct prefixes *peers)
-{
-    static const struct prefix any[] = {{.version = 4}, {.version = 6}};
-    const struct node *only = node && node->type == NODE_LIST && node->n == 1
-                                  ? node->items[0]
-                                  : node;
-
-    if (only && only->type == NODE_SCALAR && !strcasecmp(only->text, "any")) {
-        *peers = (struct prefixes) {xmemdup(any, sizeof any), ARRAY_SIZE(any)};
-    } else {
-        read_prefixes(diags, node, "peers", peers);
-    }
-}
-
 /* Reads the key "ies", which renumbers Cisco's IEs, into 'types'. */
 static void
 read_cisco_types(struct diags *diags, const struct node *node,
@@ -125,7 +108,7 @@ read_dialect(struct diags *diags, const struct node *node,
     uint32_t compressed_flag = 0x08;
 
     read_keys(diags, node, "an item of cisco", keys, values);
-    read_peers(diags, values[KEY_PEERS], &dialect->peers);
+    read_prefixes_or_any(diags, values[KEY_PEERS], "peers", &dialect->peers);
     read_cisco_types(diags, values[KEY_IES], dialect->types);
     read_number(diags, values[KEY_ARP_FORMAT], &format, &arp_mask);
     read_number(diags, values[KEY_COMPRESSED_FLAG], &flag, &compressed_flag);
@@ -379,7 +362,7 @@ read_learn(struct diags *diags, const struct node *node, bool needs_radius,
 
     config->protocols =
         read_protocols(diags, values[KEY_PROTOCOLS], needs_radius);
-    read_peers(diags, values[KEY_PEERS], &config->peers);
+    read_prefixes_or_any(diags, values[KEY_PEERS], "peers", &config->peers);
     read_prefixes(diags, values[KEY_MIRRORS], "mirrors", &config->mirrors);
     within_limit(diags, values[KEY_MIRRORS], config->mirrors.n,
                  LEARN_MAX_MIRRORS, "mirrors");

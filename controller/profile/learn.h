@@ -92,4 +92,11 @@ bool learn_config_is_gtpu_port(const struct learn_config *, uint16_t port);
 bool learn_config_names_port(const struct learn_config *, enum origin,
                              uint16_t port);
 
+/* Returns true if a daemon with 'config' learns sessions itself. */
+static inline bool
+learn_config_has_source(const struct learn_config *config)
+{
+    return config->interface || config->open5gs;
+}
+
 #endif /* profile/learn.h */

@@ -133,6 +133,7 @@ read_root(struct diags *diags, const struct node *root,
         KEY_VERSION,
         KEY_GATEWAYS,
         KEY_NODES,
+        KEY_RADIOS,
         KEY_GTPU_PORTS,
         KEY_QFI,
         KEY_QI_FROM_DSCP,
@@ -151,6 +152,7 @@ read_root(struct diags *diags, const struct node *root,
         [KEY_VERSION] = {.name = "version", .required = true},
         [KEY_GATEWAYS] = {.name = "gateways"},
         [KEY_NODES] = {.name = "nodes"},
+        [KEY_RADIOS] = {.name = "radios"},
         [KEY_GTPU_PORTS] = {.name = "gtpu-ports"},
         [KEY_QFI] = {.name = "qfi"},
         [KEY_QI_FROM_DSCP] = {.name = "5qi-from-dscp"},
@@ -204,6 +206,7 @@ read_root(struct diags *diags, const struct node *root,
                &profile->learn);
     read_nodes(diags, values[KEY_NODES], &profile->gateways, &profile->learn,
                profile->dnns, profile->n_dnns, &profile->nodes);
+    read_radios(diags, values[KEY_RADIOS], &profile->learn, &profile->radios);
     read_enforcement(diags, values[KEY_ENFORCE], &profile->enforce);
     read_guarantee(diags, values[KEY_GUARANTEE], &profile->guarantee);
     read_reflection(diags, values[KEY_REFLECTION], &profile->reflection);
@@ -261,6 +264,7 @@ profile_destroy(struct profile *profile)
     guarantee_destroy(&profile->guarantee);
     learn_config_destroy(&profile->learn);
     nodes_destroy(&profile->nodes);
+    free(profile->radios.addresses.items);
     free(profile->boundaries);
     free(profile->gateways.items);
     free(profile->tables);

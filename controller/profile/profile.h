@@ -16,6 +16,7 @@
 #include "profile/learn.h"
 #include "profile/nodes.h"
 #include "profile/qos-table.h"
+#include "profile/radios.h"
 #include "profile/rule.h"
 
 #define PROFILE_VERSION 1
@@ -49,6 +50,7 @@ struct profile {
 
     struct learn_config learn;
     struct nodes nodes;
+    struct radios radios;
     struct enforcement enforce;
     struct guarantee guarantee;
 

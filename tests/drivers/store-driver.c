@@ -151,7 +151,8 @@ main(int argc, char *argv[])
     }
     catalog_init(&d.catalog);
     catalog_listen(&d.catalog, &d.listener);
-    d.server = !strcmp(argv[1], "--private") ? server_create(argv[2]) : NULL;
+    d.server =
+        !strcmp(argv[1], "--private") ? server_create(argv[2], NULL) : NULL;
     d.store = store_open(d.server ? server_remote(d.server) : argv[1],
                          &d.catalog, 0, true);
     store_listen(d.store);

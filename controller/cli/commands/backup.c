@@ -22,6 +22,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "sessions/store/op.h"
 #include "sessions/store/row.h"
+#include "sessions/store/schema.h"
 #include "sset.h"
 #include "util.h"
 
@@ -72,6 +73,19 @@ has_external_ids(const struct json *row)
                         0);
 }
 
+/* Lets a database with schema 1.1.0 take 'row', if the row has no ends. */
+static void
+drop_empty_ends(const struct json *row)
+{
+    const struct json *ends =
+        json_ovsdb_elements(json_member(row, SCHEMA_ENDS_COLUMN));
+
+    if (ends && !json_array_size(ends)) {
+        json_destroy(
+            shash_find_and_delete(json_object(row), SCHEMA_ENDS_COLUMN));
+    }
+}
+
 static char *
 put_rows(const struct args *args, struct backup *b)
 {
@@ -84,6 +98,7 @@ put_rows(const struct args *args, struct backup *b)
     JSON_FOR_EACH (row, rows) {
         json_destroy(shash_find_and_delete(json_object(row), "_uuid"));
         json_destroy(shash_find_and_delete(json_object(row), "_version"));
+        drop_empty_ends(row);
         if (is_new(&b->names, row) || has_external_ids(row)) {
             put_line(b, "row", row);
         }

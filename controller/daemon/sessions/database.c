@@ -42,7 +42,9 @@ database_open(struct database *db, const struct database_options *options,
               const struct svec *bridges, struct catalog *catalog)
 {
     *db = (struct database) {
-        .server = options->remote ? NULL : server_create(options->file),
+        .server = options->remote
+                      ? NULL
+                      : server_create(options->file, &options->server_options),
         .catalog = catalog,
         .publishes = options->publishes,
         .awaits_store = true,
@@ -50,7 +52,9 @@ database_open(struct database *db, const struct database_options *options,
     };
     db->store = store_open(
         db->server ? server_remote(db->server) : options->remote, catalog,
-        db->server ? PRIVATE_DELAY_MSEC : 0, db->publishes);
+        db->server && !options->site_target ? PRIVATE_DELAY_MSEC : 0,
+        db->publishes);
+    store_serve_sites(db->store, options->site_target);
     db->disk = disk_open(
         options->file, bridges, catalog,
         &(struct journal_hooks) {has_row, note_unpublished, db->store});
@@ -95,8 +99,10 @@ run_store(struct database *db)
     if (store_finish_adoption(db->store)) {
         server_compact(db->server);
     }
-    if (store_is_loaded(db->store)
-        || (time_msec() >= db->connect_deadline && store_error(db->store))) {
+
+    bool has_waited = time_msec() >= db->connect_deadline
+                      || (!db->server && disk_had_sessions(db->disk));
+    if (store_is_loaded(db->store) || (has_waited && store_error(db->store))) {
         db->awaits_store = false;
     }
 }

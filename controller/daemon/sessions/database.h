@@ -8,19 +8,24 @@
  *
  * At the start, the daemon waits for the database for as long as the server is
  * reading its file or answering, but only briefly for a server that it cannot
- * reach. */
+ * reach.  With sessions in the file, it waits for --db only until the first
+ * attempt fails. */
 
 #ifndef DAEMON_SESSIONS_DATABASE_H
 #define DAEMON_SESSIONS_DATABASE_H 1
 
 #include "sessions/store/store.h"
+#include "svec.h"
 
 struct svec;
 
 struct database_options {
     const char *remote; /* From --db, or NULL for the private database. */
     char *file;         /* From --db-file, or the default. */
-    bool publishes;     /* With --db or --publish-sessions. */
+    bool publishes;     /* With --db or either of the --*-sessions. */
+
+    const char *site_target;    /* From --serve-sessions, or NULL. */
+    struct svec server_options; /* What the private server needs for that. */
 };
 
 struct database {

@@ -143,8 +143,12 @@ session_manager_set_profile(struct session_manager *m,
     live_learner_configure(m->learner, config);
     importer_set_config(m->importer, config);
     open5gs_set_url(m->open5gs, config->open5gs);
-    if (config->given && !config->interface && !config->open5gs
-        && m->db.server) {
+    store_configure(m->db.store, profile,
+                    profile->radios.given && !m->db.server);
+    if (profile->radios.given && m->db.server) {
+        VLOG_WARN("\"radios\" selects nothing without --db");
+    }
+    if (config->given && !learn_config_has_source(config) && m->db.server) {
         VLOG_WARN("nothing is learned, since \"learn\" has no \"interface\"");
     }
     m->ageing.idle_seconds = config->idle_seconds;

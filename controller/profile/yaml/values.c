@@ -436,6 +436,23 @@ read_prefixes(struct diags *diags, const struct node *node, const char *name,
     }
 }
 
+/* Like read_prefixes(), but the word "any" stands for all addresses. */
+void
+read_prefixes_or_any(struct diags *diags, const struct node *node,
+                     const char *name, struct prefixes *set)
+{
+    static const struct prefix any[] = {{.version = 4}, {.version = 6}};
+    const struct node *only = node && node->type == NODE_LIST && node->n == 1
+                                  ? node->items[0]
+                                  : node;
+
+    if (only && only->type == NODE_SCALAR && !strcasecmp(only->text, "any")) {
+        *set = (struct prefixes) {xmemdup(any, sizeof any), ARRAY_SIZE(any)};
+    } else {
+        read_prefixes(diags, node, name, set);
+    }
+}
+
 /* Returns true if 'node' is present and its 'n' items are at most 'limit'.
  * Reports an error if there are too many. */
 bool

@@ -89,6 +89,8 @@ bool read_prefix(struct diags *, const struct node *, const char *name,
                  struct prefix *);
 void read_prefixes(struct diags *, const struct node *, const char *name,
                    struct prefixes *);
+void read_prefixes_or_any(struct diags *, const struct node *,
+                          const char *name, struct prefixes *);
 bool within_limit(struct diags *, const struct node *, size_t n, size_t limit,
                   const char *what);
 

@@ -28,6 +28,7 @@
 #include "process.h"
 #include "sessions/server/file.h"
 #include "socket-util.h"
+#include "svec.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -43,6 +44,7 @@ VLOG_DEFINE_THIS_MODULE(db_server);
 #define CONVERTED "converted|"
 #define MENDED "mended|"
 #define BAD_RECORD "ovsdb_server|ERR|"
+#define CANNOT_LISTEN "ovsdb_jsonrpc_server|ERR|pssl:"
 
 struct server {
     char *file;
@@ -50,6 +52,7 @@ struct server {
     char *socket;
     char *lock_name;
     char *remote;
+    struct svec options;
     struct supervisor supervisor;
 
     int lock; /* Open only while we hold it, or -1. */
@@ -96,9 +99,9 @@ server_default_remote(void)
 }
 
 /* Returns a supervisor for a server of 'file', or of the default file if that
- * is NULL. */
+ * is NULL.  The server also gets 'options', unless that is NULL. */
 struct server *
-server_create(const char *file)
+server_create(const char *file, const struct svec *options)
 {
     struct server *s = xzalloc(sizeof *s);
 
@@ -107,6 +110,9 @@ server_create(const char *file)
     s->socket = xasprintf("%s.sock", s->stem);
     s->lock_name = xasprintf("%s.lock", s->stem);
     s->remote = server_default_remote();
+    if (options) {
+        svec_clone(&s->options, options);
+    }
     s->supervisor.log = &this_module;
     s->lock = s->output = s->control = s->served_fd = -1;
     return s;
@@ -155,6 +161,7 @@ server_destroy(struct server *s)
     ds_destroy(&s->line);
     ds_destroy(&s->startup_errors);
     supervisor_destroy(&s->supervisor);
+    svec_destroy(&s->options);
     free(s->remote);
     free(s->lock_name);
     free(s->socket);
@@ -189,12 +196,17 @@ become_server(const struct server *s, const char *file, int output)
         dprintf(STDERR_FILENO, "%s\n", error);
         _exit(EXIT_FAILURE);
     }
-    spawn_exec((const char *[]) {
-        "ovsdb-server", file, xasprintf("--remote=p%s", s->remote),
-        xasprintf("--unixctl=%s.ctl", s->stem),
-        xasprintf("--pidfile=%s.pid", s->stem), "-vsyslog:off",
-        "-vconsole:warn", "-vfatal_signal:off", "-vPATTERN:console:%c|%p|%m",
-        NULL});
+
+    struct svec args = SVEC_EMPTY_INITIALIZER;
+    svec_parse_words(&args, "ovsdb-server -vsyslog:off -vconsole:warn "
+                            "-vfatal_signal:off -vPATTERN:console:%c|%p|%m");
+    svec_add(&args, file);
+    svec_add_nocopy(&args, xasprintf("--remote=p%s", s->remote));
+    svec_add_nocopy(&args, xasprintf("--unixctl=%s.ctl", s->stem));
+    svec_add_nocopy(&args, xasprintf("--pidfile=%s.pid", s->stem));
+    svec_append(&args, &s->options);
+    svec_terminate(&args);
+    spawn_exec((const char *const *) args.names);
 }
 
 static void
@@ -316,6 +328,14 @@ end_line(struct server *s)
     if (is_mended || !strncmp(line, CONVERTED, strlen(CONVERTED))) {
         supervisor_set_notice(&s->supervisor, is_mended ? VLL_WARN : VLL_INFO,
                               xstrdup(strchr(line, '|') + 1));
+        return;
+    }
+    if (!strncmp(line, CANNOT_LISTEN, strlen(CANNOT_LISTEN))) {
+        supervisor_set_notice(
+            &s->supervisor, VLL_WARN,
+            xasprintf(
+                "the server could not listen for sites, and keeps trying (%s)",
+                strrchr(line, '|') + 1));
         return;
     }
     if (s->up_since || !s->supervisor.error) {

@@ -15,7 +15,9 @@
 
 #include <stdbool.h>
 
-struct server *server_create(const char *file);
+struct svec;
+
+struct server *server_create(const char *file, const struct svec *options);
 void server_destroy(struct server *);
 
 void server_run(struct server *);

@@ -14,16 +14,18 @@
 #include "ovsdb-session.h"
 #include "sessions/store/row.h"
 #include "sessions/store/schema.h"
+#include "sessions/store/selection.h"
 #include "stream.h"
 #include "timeval.h"
 #include "util.h"
 
 #define MIN_RETRY_MSEC 20
-#define MAX_RETRY_MSEC 4000
+#define MAX_RETRY_MSEC 1000
 
 /* The intervals of inactivity probes.  The connection is dropped after two
  * intervals of silence.  A server is silent while it gathers the whole table
- * for any client, so the interval grows with the table. */
+ * for any client, so the interval grows with the table.  A monitor of some
+ * rows has little to reload, and needs to notice a broken path soon. */
 #define GREETING_PROBE_MSEC 2000
 #define MIN_PROBE_MSEC 5000
 #define MAX_PROBE_MSEC 120000
@@ -51,6 +53,11 @@ struct store_conn {
     bool needs_probes;
     size_t n_rows;
 
+    /* See store_conn_configure(). */
+    bool leader_only;
+    struct json *where;
+    struct selection selection;
+
     enum phase phase;
     bool got_schema; /* In this call of store_conn_run(). */
     bool has_old_schema;
@@ -66,6 +73,7 @@ struct store_conn {
 
     struct json *awaited; /* The ID of the caller's transaction, or NULL. */
     size_t n_unanswered;  /* Transactions in flight, of any kind. */
+    long long int round_start;
     long long int last_run;
     long long int quiet; /* For how long the server has sent nothing. */
     char *silence;       /* The error once that is too long, or NULL. */
@@ -110,6 +118,10 @@ check_schema(struct store_conn *c, const struct json *schema)
     c->missing_origins = schema_missing_origins(schema);
 
     struct json *names = row_column_names();
+    if (!c->has_old_schema) {
+        json_array_add(names, json_string_create(SCHEMA_ENDS_COLUMN));
+    }
+
     char *error = NULL;
     for (size_t i = 0; i < json_array_size(names) && !error; i++) {
         const char *name = json_string(json_array_at(names, i));
@@ -124,9 +136,9 @@ check_schema(struct store_conn *c, const struct json *schema)
     return error;
 }
 
-/* Adds to 'requests' a request to monitor the 'columns' of 'table'.  Takes
- * ownership of 'columns'. */
-static void
+/* Adds to 'requests' a request to monitor the 'columns' of 'table', and
+ * returns it.  Takes ownership of 'columns'. */
+static struct json *
 put_monitor_request(struct json *requests, const char *table,
                     struct json *columns)
 {
@@ -134,6 +146,7 @@ put_monitor_request(struct json *requests, const char *table,
 
     json_object_put(request, "columns", columns);
     json_object_put(requests, table, json_array_create_1(request));
+    return request;
 }
 
 static struct json *
@@ -147,30 +160,38 @@ compose_monitor_requests(const struct json *schema, void *c_)
     set_error(c, error, error != NULL);
     if (c->monitor && !error) {
         struct json *columns = row_column_names();
+        struct json *request =
+            put_monitor_request(requests, SCHEMA_TABLE, columns);
 
         json_array_add(columns, json_string_create("external_ids"));
-        put_monitor_request(requests, SCHEMA_TABLE, columns);
         if (!c->has_old_schema) {
+            json_array_add(columns, json_string_create(SCHEMA_ENDS_COLUMN));
             put_monitor_request(requests, SCHEMA_IDENTITY_TABLE,
                                 json_array_create_1(json_string_create("id")));
+        }
+        if (c->where && !c->has_old_schema) {
+            selection_request(&c->selection, request);
         }
     }
     return requests;
 }
 
-static struct ovsdb_cs *
-create_cs(struct store_conn *c)
+/* Gives 'c' a client that knows nothing of earlier connections. */
+static void
+renew_cs(struct store_conn *c)
 {
     static const struct ovsdb_cs_ops ops = {compose_monitor_requests};
-    struct ovsdb_cs *cs = ovsdb_cs_create(SCHEMA_DATABASE, 3, &ops, c);
 
-    ovsdb_cs_set_db_change_aware(cs, c->monitor);
-    return cs;
+    ovsdb_cs_destroy(c->cs);
+    selection_reset(&c->selection);
+    c->cs = ovsdb_cs_create(SCHEMA_DATABASE, 3, &ops, c);
+    ovsdb_cs_set_db_change_aware(c->cs, c->monitor);
+    ovsdb_cs_set_leader_only(c->cs, c->leader_only);
 }
 
 /* Returns a connection to 'remote', which it makes in the background.  If
  * 'monitor', the events include the contents of the tables and their
- * changes. */
+ * changes.  Otherwise a single server may be a relay or a follower. */
 struct store_conn *
 store_conn_open(const char *remote, bool monitor)
 {
@@ -180,7 +201,9 @@ store_conn_open(const char *remote, bool monitor)
 
     c->remote = xstrdup(remote);
     c->monitor = monitor;
-    c->cs = create_cs(c);
+    c->leader_only = monitor || strchr(remote, ',');
+    selection_init(&c->selection);
+    renew_cs(c);
     c->down_since = time_msec();
 
     ovsdb_session_parse_remote(remote, &servers, &cluster);
@@ -208,11 +231,34 @@ void
 store_conn_close(struct store_conn *c)
 {
     ovsdb_cs_destroy(c->cs);
+    selection_reset(&c->selection);
     json_destroy(c->awaited);
+    json_destroy(c->where);
     free(c->silence);
     free(c->remote);
     free(c->error);
     free(c);
+}
+
+/* Unless 'leader_only', lets 'c' use a relay or any member of a cluster.  If
+ * 'where' is nonnull, the monitor gets only the sessions that meet one of its
+ * conditions.  Takes ownership of 'where'.  After a change, 'c' reconnects and
+ * gets the whole contents. */
+void
+store_conn_configure(struct store_conn *c, bool leader_only,
+                     struct json *where)
+{
+    bool is_same = leader_only == c->leader_only
+                   && (where && c->where ? json_equal(where, c->where)
+                                         : where == c->where);
+
+    json_destroy(c->where);
+    c->where = where;
+    c->leader_only = leader_only;
+    if (!is_same) {
+        renew_cs(c);
+        ovsdb_cs_set_remote(c->cs, c->in_round ? c->remote : NULL, false);
+    }
 }
 
 static void
@@ -248,6 +294,14 @@ end_round(struct store_conn *c)
     c->was_rejected = false;
 }
 
+static void
+set_unanswered(struct store_conn *c, const char *why)
+{
+    set_error(
+        c, xasprintf("no session database answers at %s (%s)", c->remote, why),
+        false);
+}
+
 /* Sets the error after a round in which no server could be used. */
 static void
 explain_round(struct store_conn *c)
@@ -257,23 +311,22 @@ explain_round(struct store_conn *c)
     if (error == EACCES && !strchr(c->remote, ',')) {
         set_error(c, permission_connect_error(c->remote), true);
     } else if (c->was_rejected || error > 0 || !c->error) {
-        set_error(c,
-                  xasprintf("no session database answers at %s (%s)",
-                            c->remote,
-                            c->was_rejected
-                                ? "no server there has \"" SCHEMA_DATABASE
-                                  "\" and leads it"
-                            : error ? ovs_retval_to_string(error)
-                                    : "timed out"),
-                  false);
+        const char *rejection =
+            c->leader_only
+                ? "no server there has \"" SCHEMA_DATABASE "\" and leads it"
+                : "no server there has \"" SCHEMA_DATABASE "\" ready";
+
+        set_unanswered(c, c->was_rejected ? rejection
+                          : error         ? ovs_retval_to_string(error)
+                                          : "timed out");
     }
 }
 
-/* Disconnects from a database with the wrong schema, and replaces 'events' by
+/* Disconnects, and replaces 'events' by
  * a single reconnection event.  Since that loses updates, the next connection
  * asks for the whole contents. */
 static void
-refuse(struct store_conn *c, struct ovs_list *events)
+start_over(struct store_conn *c, struct ovs_list *events)
 {
     struct ovsdb_cs_event *event;
 
@@ -285,26 +338,34 @@ refuse(struct store_conn *c, struct ovs_list *events)
     ovs_list_push_back(events, &event->list_node);
 
     go_down(c);
-    ovsdb_cs_destroy(c->cs);
-    c->cs = create_cs(c);
+    renew_cs(c);
     end_round(c);
 }
 
-static void
-follow_phase(struct store_conn *c, const struct ovs_list *events)
+static bool
+has_reconnection(const struct ovs_list *events)
 {
     const struct ovsdb_cs_event *event;
 
     LIST_FOR_EACH (event, list_node, events) {
         if (event->type == OVSDB_CS_EVENT_TYPE_RECONNECT) {
-            go_down(c);
+            return true;
         }
+    }
+    return false;
+}
+
+static void
+follow_phase(struct store_conn *c, const struct ovs_list *events)
+{
+    if (has_reconnection(events)) {
+        go_down(c);
     }
     if (c->got_schema) {
         set_error(c, NULL, false);
         c->phase = PHASE_LOADING;
     }
-    if (ovsdb_cs_may_send_transaction(c->cs)) {
+    if (store_conn_is_ready(c)) {
         c->phase = PHASE_READY;
     } else if (c->phase == PHASE_DOWN && ovsdb_cs_is_connected(c->cs)) {
         c->phase = PHASE_GREETING;
@@ -314,7 +375,9 @@ follow_phase(struct store_conn *c, const struct ovs_list *events)
 static int
 probe_interval(const struct store_conn *c)
 {
-    size_t n_rows = c->phase == PHASE_LOADING ? SIZE_MAX : c->n_rows;
+    size_t n_rows = c->where                    ? 0
+                    : c->phase == PHASE_LOADING ? SIZE_MAX
+                                                : c->n_rows;
 
     if (!c->needs_probes) {
         return 0;
@@ -354,6 +417,11 @@ watch_server(struct store_conn *c, bool has_heard)
     /* A stall of our own is no silence of the server's. */
     c->quiet += MIN(now - c->last_run, TICK_MSEC);
     c->last_run = now;
+    if (c->phase == PHASE_DOWN && !c->error
+        && now - c->round_start >= TICK_MSEC) {
+        /* Trying each server of a cluster in vain takes several seconds. */
+        set_unanswered(c, "timed out");
+    }
     if (has_heard || c->phase == PHASE_DOWN) {
         c->quiet = 0;
         free(c->silence);
@@ -380,16 +448,22 @@ store_conn_run(struct store_conn *c, struct ovs_list *events)
         ovsdb_cs_set_remote(c->cs, c->remote, false);
         c->next_round = LLONG_MAX;
         c->in_round = true;
+        c->round_start = time_msec();
     }
     if (!c->in_round) {
         return;
     }
 
+    /* A selection serves one monitor. */
+    bool has_selection = c->selection.state != SELECTION_UNUSED;
+
     c->got_schema = false;
     ovsdb_cs_run(c->cs, &new_events);
-    if (c->got_schema && c->refused) {
-        refuse(c, &new_events);
+    if (c->got_schema ? c->refused || has_selection
+                      : has_selection && has_reconnection(&new_events)) {
+        start_over(c, &new_events);
     } else {
+        selection_run(&c->selection, c->cs, c->where, &new_events);
         follow_phase(c, &new_events);
         if (!ovsdb_cs_is_alive(c->cs)) {
             explain_round(c);
@@ -421,7 +495,8 @@ store_conn_wait(struct store_conn *c)
 bool
 store_conn_is_ready(const struct store_conn *c)
 {
-    return ovsdb_cs_may_send_transaction(c->cs);
+    return ovsdb_cs_may_send_transaction(c->cs)
+           && c->selection.state != SELECTION_LOADING;
 }
 
 /* Returns true if every server has been tried in vain, and 'c' is pausing. */

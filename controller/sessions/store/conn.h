@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* An OVSDB connection to the session database, or to its cluster's leader.
+/* An OVSDB connection to the session database, or to a server of its cluster.
  *
  * It adds to Open vSwitch's ovsdb-cs a check of the schema's version, an error
  * message while there is no connection, a quick reconnection after a short
@@ -14,6 +14,8 @@
 
 struct store_conn *store_conn_open(const char *remote, bool monitor);
 void store_conn_close(struct store_conn *);
+void store_conn_configure(struct store_conn *, bool leader_only,
+                          struct json *where);
 
 void store_conn_run(struct store_conn *, struct ovs_list *events);
 void store_conn_wait(struct store_conn *);

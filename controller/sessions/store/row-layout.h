@@ -13,6 +13,7 @@
 
 #include "openvswitch/dynamic-string.h"
 #include "sessions/model/session.h"
+#include "sessions/store/schema.h"
 #include "util.h"
 
 enum column {
@@ -26,12 +27,13 @@ enum column {
     COLUMN_KEYS,
     COLUMN_STATE,
     COLUMN_CHANGED,
-    COLUMN_SEEN,
     COLUMN_AMBR_GROUP,
     COLUMN_NODE,
     COLUMN_NODE_UPLINK_AMBR,
     COLUMN_NODE_DOWNLINK_AMBR,
     COLUMN_REFLECTIVE,
+    COLUMN_SEEN,
+    COLUMN_ENDS, /* Must be last. */
     N_COLUMNS,
 };
 
@@ -56,12 +58,13 @@ static const struct {
     [COLUMN_KEYS] = {"keys", TYPE_SET},
     [COLUMN_STATE] = {"state", TYPE_STRING},
     [COLUMN_CHANGED] = {"changed", TYPE_INTEGER},
-    [COLUMN_SEEN] = {"seen", TYPE_INTEGER},
     [COLUMN_AMBR_GROUP] = {"ambr_group", TYPE_STRING},
     [COLUMN_NODE] = {"node", TYPE_STRING},
     [COLUMN_NODE_UPLINK_AMBR] = {"node_uplink_ambr_kbps", TYPE_INTEGER},
     [COLUMN_NODE_DOWNLINK_AMBR] = {"node_downlink_ambr_kbps", TYPE_INTEGER},
     [COLUMN_REFLECTIVE] = {"reflective", TYPE_BOOLEAN},
+    [COLUMN_SEEN] = {"seen", TYPE_INTEGER},
+    [COLUMN_ENDS] = {SCHEMA_ENDS_COLUMN, TYPE_SET},
 };
 
 #define USUAL_SIZE 900

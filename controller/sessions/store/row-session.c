@@ -33,7 +33,7 @@ put_session_set(struct builder *b, const struct session *s, enum column c)
     put_set(b, &set);
 }
 
-/* Returns the row for 's', which must be normalized. */
+/* Returns the row for 's', which must be normalized.  It has no ends. */
 struct row *
 row_from_session(const struct session *s)
 {
@@ -150,7 +150,7 @@ row_to_session(const struct row *row, struct session **sp)
     struct session *s = session_create(ORIGIN_STATIC, row_name(row));
     char *problem = NULL;
 
-    for (enum column c = 0; c < N_COLUMNS && !problem; c++) {
+    for (enum column c = 0; c < COLUMN_ENDS && !problem; c++) {
         problem = parse_column(row, c, s);
     }
     if (problem) {

@@ -36,6 +36,36 @@ row_equals(const struct row *a, const struct row *b)
                   : a == b;
 }
 
+bool
+row_has_ends(const struct row *row)
+{
+    return column_size(row, COLUMN_ENDS);
+}
+
+/* Appends the "ends" of 'row' to 'ends', in order. */
+void
+row_get_ends(const struct row *row, struct svec *ends)
+{
+    FOR_EACH_VALUE (value, row, COLUMN_ENDS) {
+        svec_add(ends, value);
+    }
+}
+
+/* Gives 'ends', which must be in order, to 'row', which must have none.
+ * Returns the row, which may have moved. */
+struct row *
+row_add_ends(struct row *row, const struct svec *ends)
+{
+    for (size_t i = 0; i < ends->n; i++) {
+        size_t size = strlen(ends->names[i]) + 1;
+
+        row = xrealloc(row, row_size(row) + size);
+        memcpy(&row->text[row->starts[N_COLUMNS]], ends->names[i], size);
+        row->starts[N_COLUMNS] += size;
+    }
+    return row;
+}
+
 static bool
 columns_equal(const struct row *a, const struct row *b, enum column c)
 {
@@ -227,21 +257,21 @@ row_to_new_json(const struct row *row, const struct json *external_ids)
     return json;
 }
 
-/* Like row_to_json(), for the column "seen" alone. */
+/* Like row_to_json(), for the columns "seen" and "ends" alone. */
 struct json *
 row_seen_to_json(const struct row *row, const struct row *base)
 {
-    return differences(row, base, COLUMN_SEEN, COLUMN_SEEN);
+    return differences(row, base, COLUMN_SEEN, COLUMN_ENDS);
 }
 
-/* Returns a JSON array of the names of a row's columns.  It leaves out
- * "external_ids", which belongs to other clients. */
+/* Returns a JSON array of the names of the columns that describe a session,
+ * which are all but "ends" and "external_ids". */
 struct json *
 row_column_names(void)
 {
     struct json *names = json_array_create_empty();
 
-    for (enum column c = 0; c < N_COLUMNS; c++) {
+    for (enum column c = 0; c < COLUMN_ENDS; c++) {
         json_array_add(names, json_string_create(columns[c].name));
     }
     return names;

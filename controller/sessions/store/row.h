@@ -31,6 +31,10 @@ struct json *row_to_new_json(const struct row *,
 struct json *row_seen_to_json(const struct row *, const struct row *base);
 struct json *row_column_names(void);
 
+bool row_has_ends(const struct row *);
+void row_get_ends(const struct row *, struct svec *);
+struct row *row_add_ends(struct row *, const struct svec *);
+
 const char *row_name(const struct row *);
 long long int row_changed(const struct row *);
 size_t row_size(const struct row *);

@@ -19,6 +19,9 @@ struct json;
  * this database from any other. */
 #define SCHEMA_IDENTITY_TABLE "Identity"
 
+/* Schema 1.2.0 also added this column of the table Session: see ends.h. */
+#define SCHEMA_ENDS_COLUMN "ends"
+
 struct schema_version {
     unsigned int parts[3]; /* The major one first. */
 };

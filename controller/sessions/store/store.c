@@ -3,7 +3,7 @@
 /* An update is applied to the replica completely before any session that it
  * touched is copied to the catalog, since rows may swap names, or one row may
  * replace another.  Both steps handle a few rows at a time, however large the
- * update. */
+ * update, except that a site takes the second step whole. */
 
 #include <config.h>
 
@@ -18,8 +18,10 @@
 #include "openvswitch/vlog.h"
 #include "random.h"
 #include "sessions/store/conn.h"
+#include "sessions/store/ends.h"
 #include "sessions/store/op.h"
 #include "sessions/store/schema.h"
+#include "sessions/store/site-role.h"
 #include "sessions/store/writer.h"
 #include "timeval.h"
 #include "util.h"
@@ -38,6 +40,11 @@ COVERAGE_DEFINE(store_bad_row);
  * that never loads must not make their names pile up. */
 #define MAX_ENDED 100000
 
+/* A site gathers its reports of traffic for this part of the idle time, since
+ * the server visits every site after each transaction. */
+#define REPORT_FRACTION 32
+#define MAX_REPORT_MSEC 10000
+
 struct store {
     char *remote;
     struct store_conn *conn;
@@ -50,6 +57,15 @@ struct store {
     struct catalog_listener listener;
     bool is_applying; /* The catalog's change is our own. */
     bool publishes;
+    int delay;
+
+    /* See store_configure(). */
+    bool learns;
+    bool is_site;
+
+    /* See store_serve_sites(). */
+    const char *site_target;
+    bool may_lack_site_role;
 
     struct replica replica;
     struct writer *writer;
@@ -84,7 +100,14 @@ catalog_changed(struct catalog_listener *listener, const struct session *old,
     struct store *s = CONTAINER_OF(listener, struct store, listener);
     const struct session *last = new ? new : old;
 
+    writer_note_group(s->writer, old, new);
     if (s->is_applying) {
+        return;
+    }
+    if (s->is_site && session_has_changed(old, new)) {
+        if (s->has_contents) {
+            svec_add(&s->touched, last->name); /* Undoes the change. */
+        }
         return;
     }
 
@@ -125,9 +148,42 @@ store_open(const char *remote, struct catalog *catalog, int delay,
     s->publishes = publishes;
     shash_init(&s->ended);
     replica_init(&s->replica);
-    s->writer = writer_create(catalog, &s->replica, delay);
+    s->delay = delay;
+    s->writer = writer_create(catalog, &s->replica);
+    writer_configure(s->writer, delay, NULL);
     ovs_list_init(&s->events);
     return s;
+}
+
+/* Makes 's' follow 'profile', which must last until the next call.  If
+ * 'is_site', 's' is the store of the profile's radios.
+ *
+ * Only a daemon that learns keeps the rows' ends.  It also needs a cluster's
+ * leader, from which the reply to a write never overtakes its update. */
+void
+store_configure(struct store *s, const struct profile *profile, bool is_site)
+{
+    const struct prefixes *radios = &profile->radios.addresses;
+    const struct learn_config *config = &profile->learn;
+    int report_msec = (int) MIN(
+        config->idle_seconds * 1000LL / REPORT_FRACTION, MAX_REPORT_MSEC);
+
+    s->learns = learn_config_has_source(config);
+    s->is_site = is_site;
+    writer_configure(s->writer, is_site ? report_msec : s->delay,
+                     s->learns && s->publishes ? &config->aliases : NULL);
+    store_conn_configure(s->conn, s->learns,
+                         is_site && radios->n
+                             ? ends_compose_condition(radios, &config->aliases)
+                             : NULL);
+}
+
+/* Has the database's servers listen for sites at 'target', which must outlive
+ * 's', unless that is NULL.  See site-role.h. */
+void
+store_serve_sites(struct store *s, const char *target)
+{
+    s->site_target = target;
 }
 
 /* Has 's' save the catalog's changes from now on.  May be called again. */
@@ -195,7 +251,8 @@ static bool
 outranks(const struct store *s, const struct session *old,
          const struct session *new)
 {
-    return old && !old->is_copy && (!s->is_loaded || !s->publishes)
+    return old && !old->is_copy && !s->is_site
+           && (!s->is_loaded || !s->publishes)
            && (!new || new->changed < old->changed);
 }
 
@@ -215,14 +272,14 @@ apply(struct store *s, const char *name)
 {
     enum unsaved unsaved = writer_get(s->writer, name);
 
-    if (unsaved == UNSAVED_ALL) {
+    if (unsaved == UNSAVED_ALL && !s->is_site) {
         return;
     }
 
     const struct session *old = catalog_get(s->catalog, name);
     struct session *new = read_session(s, name);
     const long long int *ended = shash_find_data(&s->ended, name);
-    if (!old && new && ended &&new->changed <= *ended) {
+    if (!s->is_site && !old && new && ended && *ended >= new->changed) {
         writer_note(s->writer, name, UNSAVED_ALL);
         session_destroy(new);
         return;
@@ -242,10 +299,11 @@ apply(struct store *s, const char *name)
 
     bool is_same = !session_has_changed(old, new);
     if (new) {
-        new->is_copy = !is_adopted && (!is_same || old->is_copy);
+        new->is_copy = !is_adopted && (!is_same || old->is_copy || s->is_site);
     }
-    if (old && new
-        && (unsaved == UNSAVED_SEEN || (is_same && !s->is_loaded))) {
+
+    /* A site must not be able to make a session time out. */
+    if (old && new && (unsaved || (is_same && (!s->is_loaded || s->learns)))) {
         new->seen = MAX(new->seen, old->seen);
     }
 
@@ -292,6 +350,9 @@ read_identity(struct store *s, const struct ovsdb_cs_update_event *update)
     if (update->clear || rows) {
         s->lacks_identity = !identity;
     }
+
+    /* A restore replaces the identity's row, and the role's too. */
+    s->may_lack_site_role |= update->monitor_reply || rows;
 }
 
 /* Gives the database an identity.  If a restore has deleted the identity, it
@@ -444,7 +505,8 @@ check_schema_age(struct store *s)
 static void
 end_load(struct store *s)
 {
-    if (s->has_contents && !s->has_same_identity && !s->replica.n_reloaded) {
+    if (s->has_contents && !s->is_site && !s->has_same_identity
+        && !s->replica.n_reloaded) {
         write_back(s);
     } else if (!s->has_contents && (s->publishes || s->catalog->n_copies)) {
         touch_missing(s);
@@ -490,6 +552,7 @@ take_name(struct store *s)
     char **name = &s->touched.names[s->n_applied++];
 
     apply(s, *name);
+    writer_check_ends(s->writer, *name, s->is_loaded);
     free(*name);
     *name = NULL;
     if (s->n_applied == s->touched.n) {
@@ -536,6 +599,8 @@ log_connection(struct store *s)
                     : store_conn_is_silent(s->conn) ? VLL_WARN
                                                     : VLL_INFO,
                     "%s", error);
+        } else {
+            VLOG_INFO_RL(&rl, "the database at %s answers", s->remote);
         }
         free(s->logged);
         s->logged = nullable_xstrdup(error);
@@ -550,16 +615,25 @@ store_run(struct store *s)
         s->next_read = time_msec() + BUSY_READ_MSEC;
         log_connection(s);
     }
-    for (int i = 0; i < STEPS_PER_RUN && has_backlog(s); i++) {
+    for (int i = 0;
+         has_backlog(s) && (i < STEPS_PER_RUN || (s->is_site && s->n_applied));
+         i++) {
         take_step(s);
     }
     if (!has_backlog(s) && store_conn_is_ready(s->conn)) {
         bool has_old_schema = store_conn_has_old_schema(s->conn);
 
-        if (s->lacks_identity && !has_old_schema) {
+        if (s->lacks_identity && !has_old_schema && !s->is_site) {
             write_identity(s);
         }
-        if (s->publishes) {
+
+        /* Sites would drop the sessions that a new database is yet to get. */
+        if (s->site_target && s->may_lack_site_role && !has_old_schema
+            && !writer_count(s->writer)) {
+            store_conn_post(s->conn, site_role_compose(s->site_target));
+            s->may_lack_site_role = false;
+        }
+        if (s->publishes && !s->is_site) {
             writer_withhold(s->writer, store_conn_missing_origins(s->conn));
         }
         withdraw_adopted(s);

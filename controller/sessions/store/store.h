@@ -14,6 +14,9 @@
  * another identity, as after the loss of its file, the sessions that it lacks
  * are written back to it.
  *
+ * The store of a radio site has no such exceptions, and writes only 'seen'.
+ * Its catalog has just the rows that ends.h selects for its radios.
+ *
  * The store changes the catalog only within store_run(), and only where the
  * catalog differs from the database. */
 
@@ -25,9 +28,12 @@
 
 struct catalog;
 struct json;
+struct profile;
 
 struct store *store_open(const char *remote, struct catalog *, int delay,
                          bool publishes);
+void store_configure(struct store *, const struct profile *, bool is_site);
+void store_serve_sites(struct store *, const char *target);
 void store_listen(struct store *);
 void store_close(struct store *);
 

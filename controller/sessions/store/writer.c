@@ -15,6 +15,7 @@
 #include "openvswitch/vlog.h"
 #include "ovs-ext/common/ovs-compat.h"
 #include "ovsdb-data.h"
+#include "sessions/store/ends.h"
 #include "sessions/store/op.h"
 #include "timeval.h"
 #include "util.h"
@@ -26,7 +27,7 @@ VLOG_DEFINE_THIS_MODULE(store_writer);
 #define MAX_BATCH_BYTES 65536
 
 /* The least time between batches that are not full. */
-#define GATHER_MSEC 4
+#define GATHER_MSEC 2
 
 #define MAX_PAUSE_MSEC 500
 #define MIN_RETRY_MSEC 125
@@ -62,7 +63,10 @@ struct writer {
     unsigned int withheld;   /* See writer_withhold(). */
     char *error;
 
-    int delay; /* See writer_create(). */
+    /* See writer_configure(). */
+    int delay;
+    const struct aliases *aliases;
+
     long long int next_batch;
     long long int pause; /* After a whole transaction has failed. */
 
@@ -71,17 +75,13 @@ struct writer {
     long long int retry_pause;
 };
 
-/* Returns a writer that lets changes gather for 'delay' ms before it starts to
- * send them. */
 struct writer *
-writer_create(const struct catalog *catalog, const struct replica *replica,
-              int delay)
+writer_create(const struct catalog *catalog, const struct replica *replica)
 {
     struct writer *w = xzalloc(sizeof *w);
 
     w->catalog = catalog;
     w->replica = replica;
-    w->delay = delay;
     hmap_init(&w->changes);
     ovs_list_init(&w->queue);
     ovs_list_init(&w->batch);
@@ -109,6 +109,16 @@ writer_destroy(struct writer *w)
     hmap_destroy(&w->changes);
     free(w->error);
     free(w);
+}
+
+/* Lets changes gather for 'delay' ms before 'w' starts to send them.  With
+ * 'aliases', which must last until the next call, 'w' works out the ends of
+ * learned sessions.  With NULL, it leaves each row's ends as they are. */
+void
+writer_configure(struct writer *w, int delay, const struct aliases *aliases)
+{
+    w->delay = delay;
+    w->aliases = aliases;
 }
 
 static struct change *
@@ -147,6 +157,69 @@ writer_note(struct writer *w, const char *name, enum unsaved what)
         c->is_refused = false;
     }
     c->waiting = MAX(c->waiting, what);
+}
+
+/* Queues a write of the ends of the sessions in 'group' from 'first' on. */
+static void
+note_ends(struct writer *w, const struct session_set *group, size_t first)
+{
+    for (size_t i = first; i < group->n; i++) {
+        writer_note(w, group->items[i]->name, UNSAVED_SEEN);
+    }
+}
+
+/* Queues a write of the ends that may have changed, now that 'new' has
+ * replaced 'old' in the catalog.  Either may be NULL. */
+void
+writer_note_group(struct writer *w, const struct session *old,
+                  const struct session *new)
+{
+    if (w->aliases && session_has_changed(old, new)) {
+        struct session_set group = {.n = 0};
+
+        ends_find_group(w->catalog, w->aliases, new, &group);
+        ends_find_group(w->catalog, w->aliases, old, &group);
+        note_ends(w, &group, 0);
+    }
+}
+
+/* Stores in 'ends' and 'group', which must be empty, the ends that the row of
+ * 's' should have and the sessions that they come from.  'record' may be
+ * NULL. */
+static void
+get_ends(const struct writer *w, const struct session *s,
+         const struct record *record, struct svec *ends,
+         struct session_set *group)
+{
+    if (w->aliases && s->origin != ORIGIN_STATIC) {
+        ends_find_group(w->catalog, w->aliases, s, group);
+        ends_list(group, ends);
+    } else if (record) {
+        row_get_ends(record->row, ends);
+    }
+}
+
+/* Queues a write of the ends of the row called 'name' if they are wrong or,
+ * with 'if_none', only if they are missing. */
+void
+writer_check_ends(struct writer *w, const char *name, bool if_none)
+{
+    const struct session *s =
+        w->aliases ? catalog_get(w->catalog, name) : NULL;
+    const struct record *record = s ? replica_find(w->replica, name) : NULL;
+
+    if (record && !(if_none && row_has_ends(record->row))) {
+        struct svec stored = SVEC_EMPTY_INITIALIZER;
+        struct svec ends = SVEC_EMPTY_INITIALIZER;
+
+        row_get_ends(record->row, &stored);
+        get_ends(w, s, record, &ends, &(struct session_set) {.n = 0});
+        if (!svec_equal(&ends, &stored)) {
+            writer_note(w, name, UNSAVED_SEEN);
+        }
+        svec_destroy(&ends);
+        svec_destroy(&stored);
+    }
 }
 
 /* Queues a write of the catalog's session for 'record', which the database has
@@ -247,10 +320,10 @@ where(const struct record *record)
 }
 
 /* Appends to 'ops' the operations that save 'c', if there is anything to
- * write. */
+ * write.  Stores the session's group in 'group', which must be empty. */
 static void
-compose_change(const struct writer *w, struct change *c, bool has_old_schema,
-               struct json *ops)
+compose_change(struct writer *w, struct change *c, bool has_old_schema,
+               struct json *ops, struct session_set *group)
 {
     const struct session *s =
         c->is_withdrawal ? NULL : catalog_get(w->catalog, c->name);
@@ -263,6 +336,20 @@ compose_change(const struct writer *w, struct change *c, bool has_old_schema,
     }
 
     c->row = s ? row_from_session(s) : NULL;
+    if (s && !has_old_schema) {
+        struct svec ends = SVEC_EMPTY_INITIALIZER;
+
+        get_ends(w, s, record, &ends, group);
+        c->row = row_add_ends(c->row, &ends);
+        svec_destroy(&ends);
+    }
+
+    /* No search reaches all of a group that has just grown too large, so each
+     * row that loses its ends passes that on. */
+    if (group->is_cut && record && row_has_ends(record->row)) {
+        note_ends(w, group, 1);
+    }
+
     c->is_insert = !record;
     if (c->waiting == UNSAVED_ALL && record) {
         op_add_write(ops, where(record), record->row, c->row,
@@ -296,18 +383,50 @@ writer_next_time(const struct writer *w)
     return ovs_list_is_empty(&w->queue) ? next_retry(w) : w->next_batch;
 }
 
+/* Moves the queued changes of 'group', but for its first session, to the head
+ * of the queue.  Returns how many there are. */
+static size_t
+promote_group(struct writer *w, const struct session_set *group)
+{
+    size_t n = 0;
+
+    for (size_t i = 1; !group->is_cut && i < group->n; i++) {
+        struct change *c = find_change(w, group->items[i]->name);
+
+        if (c && !c->sent && !c->is_refused) {
+            ovs_list_remove(&c->list_node);
+            ovs_list_push_front(&w->queue, &c->list_node);
+            n++;
+        }
+    }
+    return n;
+}
+
+/* The changes to a group go in one transaction, so that no site marks by a
+ * part of the group, except while small batches search for a refused change.
+ */
 static struct json *
 fill_batch(struct writer *w, struct ovs_list *source, size_t limit,
            bool has_old_schema)
 {
     struct json *ops = json_array_create_empty();
+    size_t n_promoted = 0;
     size_t size = 0;
 
-    while (limit-- && size < MAX_BATCH_BYTES && !ovs_list_is_empty(source)) {
+    for (size_t i = 0;
+         !ovs_list_is_empty(source)
+         && (n_promoted || (i < limit && size < MAX_BATCH_BYTES));
+         i++) {
+        struct session_set group = {.n = 0};
         struct change *c =
             CONTAINER_OF(ovs_list_pop_front(source), struct change, list_node);
 
-        compose_change(w, c, has_old_schema, ops);
+        compose_change(w, c, has_old_schema, ops, &group);
+        if (n_promoted) {
+            n_promoted--;
+        } else if (limit == MAX_BATCH) {
+            n_promoted = promote_group(w, &group);
+        }
         size += c->row ? row_size(c->row) : 0;
         if (c->n_ops) {
             ovs_list_push_back(&w->batch, &c->list_node);

@@ -18,15 +18,18 @@ struct jsonrpc_msg;
 
 enum unsaved {
     UNSAVED_NOTHING,
-    UNSAVED_SEEN, /* Only the session's 'seen'. */
+    UNSAVED_SEEN, /* Only the session's 'seen', and its row's ends. */
     UNSAVED_ALL,  /* The whole session, or its deletion. */
 };
 
-struct writer *writer_create(const struct catalog *, const struct replica *,
-                             int delay);
+struct writer *writer_create(const struct catalog *, const struct replica *);
 void writer_destroy(struct writer *);
+void writer_configure(struct writer *, int delay, const struct aliases *);
 
 void writer_note(struct writer *, const char *name, enum unsaved);
+void writer_note_group(struct writer *, const struct session *old,
+                       const struct session *new);
+void writer_check_ends(struct writer *, const char *name, bool if_none);
 void writer_note_lost(struct writer *, const struct record *);
 void writer_withhold(struct writer *, unsigned int origins);
 void writer_withdraw(struct writer *, const char *name);

@@ -28,7 +28,7 @@ def decode(row: dict) -> dict:
     for name, value in row.items():
         if isinstance(value, list):
             value = dict(value[1]) if value[0] == "map" else value[1]
-        elif name in ("flows", "keys", "ue_addresses"):
+        elif name in ("ends", "flows", "keys", "ue_addresses"):
             value = [value]
         if value and not name.startswith("_"):
             columns[name] = value
@@ -151,22 +151,24 @@ def tool(*args: object) -> str:
 
 class Server(Client):
     """Serves NAME.db in 'folder', made from 'schema' if it is missing, on
-    NAME.sock.  'prefix' goes before the command, as in "taskset 1"."""
+    NAME.sock.  'prefix' goes before the command, as in "taskset 1".  With a
+    'source', it is a relay of that."""
 
     def __init__(self, folder: Path, name: str = PRIVATE,
                  schema: Path = SCHEMA, options: Sequence[str] = (),
-                 prefix: Sequence[str] = ()) -> None:
+                 prefix: Sequence[str] = (), source: str = "") -> None:
         super().__init__(folder / f"{name}.sock")
         self.file = folder / f"{name}.db"
         self.log = folder / f"{name}.log"
         self.command = [
-            *prefix, BIN / "ovsdb-server", self.file, "-vconsole:off",
+            *prefix, BIN / "ovsdb-server",
+            f"relay:qosmap:{source}" if source else self.file, "-vconsole:off",
             "-vsyslog:off", f"--remote=p{self.remote}",
             f"--log-file={self.log}", f"--unixctl={folder}/{name}.ctl",
             *options]
         self.env = dict(os.environ, OVS_RUNDIR=str(folder),
                         OVS_DBDIR=str(folder))
-        if not self.file.exists():
+        if not source and not self.file.exists():
             tool("create", self.file, schema)
         self.start()
 
@@ -190,9 +192,11 @@ class Server(Client):
 
 
 class Cluster:
-    """Three servers that speak Raft over Unix sockets in 'folder'."""
+    """Three servers that speak Raft over Unix sockets in 'folder'.  Each
+    gets the 'options', and one of the 'prefixes'."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, options: Sequence[str] = (),
+                 prefixes: Sequence[Sequence[str]] = ((),) * 3) -> None:
         raft = [f"unix:{folder}/raft{i}" for i in range(3)]
         self.servers: list[Server] = []
         tool("create-cluster", folder / "node0.db", SCHEMA, raft[0])
@@ -201,7 +205,8 @@ class Cluster:
                  raft[0])
         try:
             for i in range(3):
-                self.servers.append(Server(folder, f"node{i}"))
+                self.servers.append(Server(folder, f"node{i}", options=options,
+                                           prefix=prefixes[i]))
                 wait_for("a server to join",
                          lambda: self.servers[i].status().get("connected"))
         except BaseException:

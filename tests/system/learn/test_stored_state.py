@@ -129,9 +129,11 @@ def second_part():
 
 
 def timeless(rows):
-    """Returns 'rows' without what depends on the time of learning."""
+    """Returns 'rows' without what depends on the time of learning, or on the
+    other rows."""
     for row in rows.values():
         del row["changed"], row["seen"]
+        row.pop("ends", None)
         if row["origin"] == "pmipv6":
             row["state"] = (row["state"][:VERSION_END]
                             + row["state"][TIMES_END:])

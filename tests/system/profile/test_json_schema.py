@@ -17,7 +17,8 @@ SCHEMA = json.loads((TOP / "packaging/profile.schema.json").read_text())
 VALIDATOR = Draft7Validator(SCHEMA)
 SYNONYMS = {"qci": "5qi", "in-port": "port"}
 
-# It has every key.  No value in it rules out another's alternatives.
+# It has every key but "radios".
+# No value in it rules out another's alternatives.
 FULL = """
 version: 1
 gateways: [192.0.2.10, "2001:db8::/48"]
@@ -154,7 +155,8 @@ def test_both_take_every_key_of_the_schema():
     VALIDATOR.validate(PROFILE)
     assert not errors(PROFILE)
     for _, _, form in MAPPINGS:
-        assert set(form["properties"]) == {
+        # "radios" rules out learning, so it is tried by itself.
+        assert set(form["properties"]) - {"radios"} == {
             key for _, value, f in MAPPINGS if f is form for key in value}
     assert len({id(form) for _, _, form in MAPPINGS}) == json.dumps(
         SCHEMA).count('"additionalProperties": false')
@@ -204,7 +206,8 @@ def test_both_have_the_same_words():
     ("version: '1'", True), ("version: 2", False),
     ("profiles: {}", False), ("profiles: [p]", False), ("rules:", True),
     ("gateways: []", True), ("gateways: upf.example", False),
-    ("learn: {peers: []}", False),
+    ("learn: {peers: []}", False), ("radios: any", True),
+    ("radios: [192.0.2.0/30]", True), ("radios: []", False),
     ("qfi: same-as-5qi", True), ("qfi: same", False), ("qfi: {x: 1}", False),
     ("qfi: {1: '0x09'}", True), ("qfi: {1: 1-2}", False),
     ("5qi-from-dscp: gsma-ir34", False),

@@ -470,7 +470,8 @@ def test_release_1s_database_is_migrated_whole(switch, daemon, mirror,
                                                private):
     """Publishing them again shows the sessions as the file has them."""
     def timeless(rows):
-        return {name: {**row, "seen": 0} for name, row in rows.items()}
+        return {name: {**row, "seen": 0, "ends": 0}
+                for name, row in rows.items()}
 
     shutil.copy(FIXTURES / "sessions-1.1.0-learned.db", switch.dir / "old.db")
     with ovsdb.Server(switch.dir, "old") as old:
