@@ -78,6 +78,16 @@ BEFORE = {
             -- set Bridge br1 datapath_type=netdev \\
             -- set-controller br1 pssl:6653""",
     "sessions.md": OPEN5GS + PRIVATE_DATABASE,
+    "sites.md": OPEN5GS + """
+        for name in core site; do
+            openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 \\
+                -nodes -subj /CN=$name -keyout $name-key.pem -out $name.pem
+        done
+        cp core.pem core-ca.pem
+        cp site.pem sites-ca.pem
+        for name in br1 br2; do
+            ovs-vsctl add-br $name -- set Bridge $name datapath_type=netdev
+        done""",
     "targets.md": "ovs-vsctl set-controller br0 ptcp:6653",
     "wifi.md": PRIVATE_DATABASE,
 }
