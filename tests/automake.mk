@@ -123,6 +123,7 @@ bench: all dpdk dpdk-stock
 	@$(python) "$(srcdir)/tests/bench/sessions.py"
 	@old=$$("$(srcdir)/build-aux/build-old" $(release_1) old "$(OVS_SOURCE)"); \
 		$(python) "$(srcdir)/tests/bench/learned.py" $${old:+--old "$$old"}
+	@$(python) "$(srcdir)/tests/bench/sites.py"
 	@$(python) "$(srcdir)/tests/bench/reflecting.py"
 	@$(python) "$(srcdir)/tests/bench/bpf.py"
 	@$(python) "$(srcdir)/tests/bench/auditing.py"

@@ -211,12 +211,12 @@ class DummySwitch(Ovs):
 
     WINDOW = 50
 
-    def __init__(self, user: str = "",
-                 vswitchd: Path = BIN / "ovs-vswitchd") -> None:
+    def __init__(self, user: str = "", vswitchd: Path = BIN / "ovs-vswitchd",
+                 prefix: Sequence[str] = ()) -> None:
         super().__init__(["--enable-dummy", "--disable-system-route"],
                          "other_config:vlan-limit=2 "
-                         "other_config:max-revalidator=100", vswitchd,
-                         user=user)
+                         "other_config:max-revalidator=100", vswitchd, prefix,
+                         user)
         self.ports: dict[int, Port] = {}
         self.add_bridge("br0", 1, 2, 3)
 
