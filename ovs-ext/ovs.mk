@@ -22,13 +22,15 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/userspace/action/mark-reflect.c \
 	lib/ovs-ext/userspace/action/mark-xlate.c \
 	lib/ovs-ext/userspace/bridge-id.c \
+	lib/ovs-ext/userspace/burst/burst.c \
+	lib/ovs-ext/userspace/burst/prefetch.c \
+	lib/ovs-ext/userspace/burst/shortcut.c \
 	lib/ovs-ext/userspace/match/gtpu-extract.c \
 	lib/ovs-ext/userspace/match/gtpu-field.c \
 	lib/ovs-ext/userspace/match/gtpu-lookup.c \
 	lib/ovs-ext/userspace/match/gtpu-odp.c \
 	lib/ovs-ext/userspace/match/gtpu-support.c \
 	lib/ovs-ext/userspace/match/port-flows.c \
-	lib/ovs-ext/userspace/match/prefetch.c \
 	lib/ovs-ext/userspace/packet-headers.c \
 	lib/ovs-ext/userspace/queue-send.c \
 	lib/ovs-ext/userspace/reflect/reflect-list.c \

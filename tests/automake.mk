@@ -12,10 +12,11 @@ session_table_sources = $(addprefix ovs-ext/common/,flow-use.c session-msg.c \
 	$(call sources_in,ovs-ext/userspace/session ovs-ext/userspace/reflect)
 packet_sources = $(addprefix ovs-ext/userspace/,action/fragment-cache.c \
 	action/mark-execute.c action/mark-reflect.c match/gtpu-extract.c \
-	match/prefetch.c packet-headers.c)
+	packet-headers.c action/mark-burst.c) \
+	$(call sources_in,ovs-ext/userspace/burst)
 checked_sources = $(library_sources) $(session_table_sources) \
-	$(packet_sources) $(addprefix ovs-ext/userspace/,action/mark-burst.c \
-	action/mark-dscp.c match/gtpu-lookup.c)
+	$(packet_sources) $(addprefix ovs-ext/userspace/,action/mark-dscp.c \
+	match/gtpu-lookup.c)
 
 obj/checked/%.o: %.c | ovs-patched
 	$(call compile_with,$(COMPILE) $(sanitize) $(CMOCKA_CFLAGS))

@@ -91,4 +91,45 @@ unixctl_client_transact_json(struct jsonrpc *client, const char *command,
     parse_ipv6_ext_hdrs(DATA, SIZE, PROTO, FRAG, FRAG_HDR)
 #endif
 
+/* How flow extraction records a packet's protocols for checksum offload.  From
+ * 3.7 on, it does not record the IP version. */
+#if OVS_RELEASE >= 303 && OVS_RELEASE < 307
+#define dp_packet_l3_proto_set(PACKET, VERSION)        \
+    do {                                               \
+        if ((VERSION) == 6) {                          \
+            dp_packet_hwol_set_tx_ipv6(PACKET);        \
+        } else {                                       \
+            dp_packet_hwol_set_tx_ipv4(PACKET);        \
+            if (dp_packet_ip_checksum_good(PACKET)) {  \
+                dp_packet_hwol_set_tx_ip_csum(PACKET); \
+            }                                          \
+        }                                              \
+    } while (0)
+#define dp_packet_l4_proto_set__(PACKET, PROTO)        \
+    do {                                               \
+        dp_packet_ol_l4_csum_check_partial(PACKET);    \
+        if (dp_packet_l4_checksum_good(PACKET)         \
+            || dp_packet_ol_l4_csum_partial(PACKET)) { \
+            dp_packet_hwol_set_csum_##PROTO(PACKET);   \
+        }                                              \
+    } while (0)
+#else
+#define dp_packet_l3_proto_set(PACKET, VERSION) ((void) (PACKET))
+#define dp_packet_l4_proto_set__(PACKET, PROTO) ((void) (PACKET))
+#endif
+
+#if OVS_RELEASE < 307
+#define dp_packet_l4_proto_set_tcp(PACKET) \
+    dp_packet_l4_proto_set__(PACKET, tcp)
+#define dp_packet_l4_proto_set_udp(PACKET) \
+    dp_packet_l4_proto_set__(PACKET, udp)
+#endif
+
+#if OVS_RELEASE == 305
+#define dp_packet_tunnel(PACKET) \
+    dp_packet_hwol_is_tunnel(CONST_CAST(struct dp_packet *, PACKET))
+#elif OVS_RELEASE < 305
+#define dp_packet_tunnel(PACKET) false
+#endif
+
 #endif /* ovs-compat.h */

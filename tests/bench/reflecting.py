@@ -71,8 +71,10 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
         folder / "gtpu", lambda ip: p.gpdu(ip, 1, udp_csum=False), 18)
     print_heading(f"{N_FLOWS} reflected flows: Mpps, medians of {args.runs} "
                   f"alternating runs of {args.seconds} s")
-    for name, capture in ("in GTP-U", tunnelled), ("plain IP", plain):
-        peer = print_ratio(name, [run(capture) for _ in range(args.runs)], 0.6)
+    for name, capture, target in [("in GTP-U", tunnelled, 0.8),
+                                  ("plain IP", plain, 0.85)]:
+        peer = print_ratio(name, [run(capture) for _ in range(args.runs)],
+                           target)
 
     with start_rig(STOCK, plain, LEARN, emc=False) as rig:
         print_other_peer("  stock with learn, after 30 s",

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""OVS-DPDK with one PMD thread, which takes packets from a capture in memory,
-over and over, and sends them to a device that drops them."""
+"""OVS-DPDK that takes packets from captures in memory, over and over, and
+sends them to a device that drops them.  It has one PMD thread, by default."""
 
 import os
 import re
@@ -10,40 +10,52 @@ import statistics
 import time
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Iterable, Iterator
+from typing import Iterable, Iterator, Sequence
 
 from rigs.ovs import BUILD, Ovs
 
 CPUS = sorted(os.sched_getaffinity(0))
 PATCHED = BUILD / "dpdk/bin/ovs-vswitchd"
 STOCK = BUILD / "ovs/stock/dpdk/vswitchd/ovs-vswitchd"
-DPDK = ("--no-pci --no-huge --legacy-mem -m 2048 --no-shconf --no-telemetry")
-FORWARD = "in_port=1 actions=2"
-BLIND = "in_port=1,ip actions=mod_nw_tos:184,2"
+DPDK = "--no-pci --no-huge --legacy-mem --no-shconf --no-telemetry"
+FORWARD = "priority=0 actions=2"
+BLIND = "ip actions=mod_nw_tos:184,2"
 TURN_SECONDS = 0.2
 
 
 class Rig(Ovs):
-    def __init__(self, vswitchd: Path, capture: Path) -> None:
+    """Port 2 is the output.  Port 1 has 'capture', and the ports from 3 on
+    have 'more_captures'."""
+
+    def __init__(self, vswitchd: Path, capture: Path,
+                 more_captures: Sequence[Path] = (), n_pmds: int = 1) -> None:
+        dpdk = f"{DPDK} -m {2048 + 1024 * len(more_captures)}"
+        pmds = sum(1 << cpu for cpu in CPUS[-n_pmds:])
         super().__init__(
             ["--disable-system-route", "--enable-dummy=system"],
-            f"other_config:dpdk-init=true other_config:dpdk-extra='\"{DPDK}\"'"
+            f"other_config:dpdk-init=true other_config:dpdk-extra='\"{dpdk}\"'"
             f" other_config:dpdk-lcore-mask={1 << CPUS[0]:#x}"
-            f" other_config:pmd-cpu-mask={1 << CPUS[-1]:#x}", vswitchd,
+            f" other_config:pmd-cpu-mask={pmds:#x}"
+            " other_config:pmd-rxq-assign=roundrobin", vswitchd,
             ["unshare", "--net"] if os.geteuid() == 0 else [])
-        self.capture = capture
+        self.captures = [capture, *more_captures]
 
     def add_bridge(self) -> None:
         self.vsctl("--may-exist add-br br0 -- set Bridge br0 "
                    "datapath_type=netdev fail_mode=secure")
 
     def add_ports(self, repeat: bool = True) -> None:
-        devices = [f"net_pcap0,rx_pcap={self.capture},infinite_rx={repeat:d}",
-                   "net_null0,no-rx=1"]
+        """A capture must fit in its port's memory pool, of 262,144 packets.
+        Ports share a pool unless their MTUs differ."""
+        inputs = [(f"net_pcap{i},rx_pcap={capture},infinite_rx={repeat:d}",
+                   mtu) for i, (capture, mtu)
+                  in enumerate(zip(self.captures, (1500, 500, 2500, 3500)))]
+        devices = [inputs[0], ("net_null0,no-rx=1", 1500), *inputs[1:]]
         self.add_bridge()
-        for n, device in enumerate(devices, 1):
+        for n, (device, mtu) in enumerate(devices, 1):
             self.vsctl(f"add-port br0 p{n} -- set Interface p{n} type=dpdk "
-                       f"ofport_request={n} options:dpdk-devargs='{device}'")
+                       f"ofport_request={n} mtu_request={mtu} "
+                       f"options:dpdk-devargs='{device}'")
 
     def received(self) -> int:
         text = self.ofctl("dump-ports", "br0", 1)
@@ -95,9 +107,10 @@ def compare(ours: Rig, peer: Rig, seconds: float,
 
 @contextmanager
 def start_rig(vswitchd: Path, capture: Path, flows: Iterable[str],
-              emc: bool = True) -> Iterator[Rig]:
+              emc: bool = True, more_captures: Sequence[Path] = (),
+              n_pmds: int = 1) -> Iterator[Rig]:
     os.sched_setaffinity(0, CPUS)
-    rig = Rig(vswitchd, capture)
+    rig = Rig(vswitchd, capture, more_captures, n_pmds)
     try:
         rig.add_ports()
         os.sched_setaffinity(0, CPUS[:1])

@@ -12,6 +12,7 @@ import os
 import re
 import socket
 import statistics
+import struct
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from pathlib import Path
 from random import Random
 from typing import Iterator, Sequence
 
+from control import session_table
 from frames import packets as p, pcap
 from frames.packets import Ip, gpdu
 from report import print_heading, print_other_peer, print_ratio, verdict
@@ -159,7 +161,7 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
         peer = print_ratio(
             name, [run(capture, emc, profile, database)
                    for _ in range(args.runs)],
-            0.7 if profile is PROFILE else None)
+            0.95 if profile is PROFILE else 0.75)
 
     # Stock OVS cannot match a TEID, so it goes by the outer source.
     rules = ("in_port=1,udp,nw_src={},tp_src={} actions=mod_nw_tos:184,2"
@@ -167,6 +169,42 @@ def forwarding(folder: Path, args: argparse.Namespace) -> None:
     with start_rig(STOCK, own, rules, False) as rig:
         print_other_peer("  stock, a rule each, after 30 s",
                          rig.measure(args.seconds, warm_up=30), peer)
+
+
+def million(folder: Path, args: argparse.Namespace) -> None:
+    """Each of a million tunnels has a packet in the loop, in random order.
+    They go straight to the switch, since a database would take minutes."""
+    def frames(teids: Sequence[int]) -> Iterator[bytes]:
+        frame = bytearray(bytes(gpdu(Ip(payload=bytes(18)), 1,
+                                     udp_csum=False)))
+        for teid in teids:
+            struct.pack_into("!I", frame, 46, teid)
+            yield bytes(frame)
+
+    def run() -> tuple[float, float]:
+        with start_rig(PATCHED, first, [FORWARD], True, more) as rig, \
+                start_rig(STOCK, first, [BLIND], True, more) as peer:
+            with peer.paused(), session_table.connect(rig, "br0") as send:
+                rig.run("qosmap", "apply", "-", "--bridge", "br0",
+                        stdin=json.dumps(PROFILE))
+                send(*messages)
+            rates = compare(rig, peer, args.seconds, warm_up=1)
+            check_marking(rig)
+            return rates
+
+    teids = Random(2).sample(range(0x1000000, 2**32), 10**6)
+    first, *more = (pcap.write(folder / f"quarter{i}", frames(teids[i::4]))
+                    for i in range(4))
+    tunnels = [session_table.tunnel(0, session_table.entry(qi, 1, 8))
+               for qi in range(1, 10)]
+    messages = [session_table.message(session_table.SET, b"".join(
+        tunnels[teid % 9][:16] + struct.pack("!I", teid)
+        + tunnels[teid % 9][20:] for teid in teids[start:start + 500]))
+        for start in range(0, len(teids), 500)]
+    print_heading(f"{len(teids)} tunnels: Mpps, medians of {args.runs} "
+                  f"alternating runs of {args.seconds} s")
+    print_ratio("all active, random TEIDs", [run() for _ in range(args.runs)],
+                0.8)
 
 
 def hold(folder: Path, n: int, profile: dict) -> tuple[float, int, float]:
@@ -389,7 +427,8 @@ def seconds_of(command: list) -> float:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (forwarding, holding, changing, crowding)}
+    parts = {f.__name__: f for f in (forwarding, million, holding, changing,
+                                     crowding)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=2)

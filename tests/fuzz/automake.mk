@@ -4,9 +4,10 @@
 # Each takes those that it is about, and the rest from the ordinary libraries.
 signalling_fuzzers = tests/fuzz-gtpv1c tests/fuzz-gtpv2c tests/fuzz-ngap \
 	tests/fuzz-pfcp tests/fuzz-pmipv6 tests/fuzz-radius tests/fuzz-s1ap
-plain_fuzzers = tests/fuzz-audit tests/fuzz-capture tests/fuzz-import \
-	tests/fuzz-openflow tests/fuzz-packet tests/fuzz-pdu-info \
-	tests/fuzz-profile tests/fuzz-qos-option tests/fuzz-session-table
+plain_fuzzers = tests/fuzz-audit tests/fuzz-burst tests/fuzz-capture \
+	tests/fuzz-import tests/fuzz-openflow tests/fuzz-packet \
+	tests/fuzz-pdu-info tests/fuzz-profile tests/fuzz-qos-option \
+	tests/fuzz-session-table
 fuzzers = $(signalling_fuzzers) $(plain_fuzzers)
 
 fuzzed = $(call objects_of,fuzz,$1)
@@ -35,6 +36,7 @@ $(plain_fuzzers): tests/fuzz-%: tests/fuzz/%.c libqosmap.a
 
 $(signalling_fuzzers) tests/fuzz-pdu-info tests/fuzz-qos-option: $(fuzzed_learn)
 tests/fuzz-audit: $(fuzzed_learn) $(call fuzzed_in,audit)
+tests/fuzz-burst: $(fuzzed_datapath) tests/unit/ovs-ext/burst-model.c
 tests/fuzz-capture: $(fuzzed_capture)
 tests/fuzz-import: $(fuzzed_reader)
 tests/fuzz-import tests/fuzz-profile: tests/fuzz/text-mutator.c

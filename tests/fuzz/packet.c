@@ -12,7 +12,6 @@
 #include "lib/cursor.h"
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "ovs-ext/userspace/bridge-id.h"
-#include "ovs-ext/userspace/match/prefetch.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "ovs-ext/userspace/session/bridge-counts.h"
 #include "packet-judge.h"
@@ -74,7 +73,6 @@ take_frame(uint8_t flags, struct cursor frame)
 
     now += 1000LL * (flags >> F_SECONDS_SHIFT);
     reflect_table_set_clock(now);
-    prefetch_reflective_rules(&batch);
     extract(&packet, &before);
     mark_dscp_execute(&batch, &action);
     extract(&packet, &after);

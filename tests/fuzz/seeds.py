@@ -64,6 +64,14 @@ end
 """
 
 
+def _burst() -> list[bytes]:
+    """The seeds of "packet", after masks with an eighth of the fields."""
+    rng = Random(1)
+    return [(rng.getrandbits(128) & rng.getrandbits(128)
+             & rng.getrandbits(128)).to_bytes(16, "big") + seed
+            for seed in encap.fuzz_seeds() + payloads.fuzz_seeds()]
+
+
 def _capture() -> list[bytes]:
     frame = bytes(generate.frame(Random(1)))
     frame += bytes(-len(frame) % 4)
@@ -167,6 +175,7 @@ def _profile() -> list[bytes]:
 
 SOURCES = {
     "audit": [auditing.fuzz_seeds],
+    "burst": [_burst],
     "capture": [_capture, _logs],
     "gtpv1c": [gtpv1c.fuzz_seeds],
     "gtpv2c": [gtpv2c.fuzz_seeds, fragments.fuzz_seeds, mirrors.fuzz_seeds],

@@ -12,7 +12,8 @@ from rigs.ovs import BUILD
 pytestmark = pytest.mark.full_only
 
 # These are slow.
-RUNS = {"audit": 1000, "capture": 3000, "import": 2000, "profile": 1000}
+RUNS = {"audit": 1000, "burst": 2000, "capture": 3000, "import": 2000,
+        "profile": 1000}
 
 
 @pytest.mark.parametrize("target", seeds.TARGETS)

@@ -48,8 +48,8 @@ int
 main(void)
 {
     random_set_seed(1);
-    return test_parse() + test_mark() + test_burst() + test_lookup()
-               + test_profile() + test_policy() + test_slots()
+    return test_parse() + test_mark() + test_burst() + test_shortcuts()
+               + test_lookup() + test_profile() + test_policy() + test_slots()
                + test_match_text() + test_capture() + test_gtpv2c()
                + test_pfcp() + test_flat_index() + test_flow_cache()
                + test_flow_use() + test_graph() + test_capacity()

@@ -37,6 +37,7 @@ int test_parse(void);
 int test_pfcp(void);
 int test_policy(void);
 int test_profile(void);
+int test_shortcuts(void);
 int test_slots(void);
 
 uint8_t *from_hex(const char *hex, size_t *size);

@@ -61,8 +61,9 @@ may_use_conntrack(const struct burst_part *part)
     return false;
 }
 
-static bool
-can_merge(const struct burst_part *a, const struct burst_part *b)
+/* Returns true if the packets of 'b' may get the actions of 'a' instead. */
+bool
+burst_parts_can_merge(const struct burst_part *a, const struct burst_part *b)
 {
     /* The connection tracker takes the Ethertype and the ports for a whole
      * batch from the batch's flow.  No other action looks at the flow. */
@@ -149,7 +150,7 @@ mark_burst(struct burst_part parts[], size_t n_parts,
 
         batches[n_batches++] = parts[i].packets;
         for (size_t j = i + 1; j < n_parts; j++) {
-            if (can_merge(&parts[i], &parts[j])) {
+            if (burst_parts_can_merge(&parts[i], &parts[j])) {
                 batches[n_batches++] = parts[j].packets;
             } else {
                 parts[n_left++] = parts[j];

@@ -30,6 +30,8 @@ struct burst_part {
 /* Executes the actions of a part, leaving its packets with the caller. */
 typedef void burst_execute_cb(void *aux, const struct burst_part *);
 
+bool burst_parts_can_merge(const struct burst_part *a,
+                           const struct burst_part *b);
 size_t mark_burst(struct burst_part[], size_t n_parts,
                   const struct dp_packet_batch *arrival, burst_execute_cb *,
                   void *aux);

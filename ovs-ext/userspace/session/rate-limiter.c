@@ -166,6 +166,15 @@ get_bucket(struct rate_limiter *limiter, uint16_t bridge, uint64_t *full_at)
     return bucket;
 }
 
+void
+rate_limiter_prefetch(const struct rate_limiter *limiter)
+{
+    if (limiter) {
+        OVS_PREFETCH_WRITE(&limiter->state);
+        OVS_PREFETCH(&limiter->kbps);
+    }
+}
+
 bool
 rate_limiter_has_room(struct rate_limiter *limiter, uint16_t bridge,
                       long long int now_usec, unsigned int burst_msec)

@@ -34,6 +34,7 @@ void rate_limiter_unref(struct rate_limiter *);
 size_t rate_limiter_count(void);
 
 /* For any thread, under RCU. */
+void rate_limiter_prefetch(const struct rate_limiter *);
 bool rate_limiter_has_room(struct rate_limiter *, uint16_t bridge,
                            long long int now_usec, unsigned int burst_msec);
 void rate_limiter_charge(struct rate_limiter *, uint16_t bridge,

@@ -72,6 +72,15 @@ tunnel_qos_match_filters(const struct tunnel_qos *qos,
     return tunnel_qos_match_key(qos, &key, msg->payload);
 }
 
+/* Prefetches the limiter of the session's AMBR, if 'qos' has rates. */
+void
+tunnel_qos_prefetch_ambr(const struct tunnel_qos *qos)
+{
+    if (qos->n_ambrs) {
+        rate_limiter_prefetch(get_limiters(qos)[0]);
+    }
+}
+
 /* If 'n_bytes' are within all rates of 'entry' on 'bridge', charges them to
  * those rates and returns true.  'qos', the entry's record, must have
  * rates. */

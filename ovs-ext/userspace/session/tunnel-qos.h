@@ -49,6 +49,7 @@ size_t tunnel_qos_count(void);
 
 /* Reading. */
 
+void tunnel_qos_prefetch_ambr(const struct tunnel_qos *);
 bool tunnel_qos_admit(const struct tunnel_qos *, const struct session_entry *,
                       uint16_t bridge, size_t n_bytes, long long int now_usec);
 const struct session_entry *tunnel_qos_match_key(const struct tunnel_qos *,
