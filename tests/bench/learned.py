@@ -41,7 +41,7 @@ TSN_OFFSET = 14 + 20 + 12 + 4
 STORM, N_STORM = 20_000, 100_000
 PACED, N_PACED = 1_000, 5_000
 BURST = 1_000           # The old build can hold two such bursts unread.
-MAX_CHURN = 500_000
+MAX_CHURN = 200_000
 
 Procedure = Callable[[], list[Frame]]
 
