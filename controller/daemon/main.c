@@ -202,6 +202,7 @@ main_loop(struct qosmapd *d, struct unixctl_server *unixctl, struct http *http)
     while (!d->exiting && !latch_is_set(&termination)) {
         service_run(&d->service);
         unixctl_server_run(unixctl);
+        subscriber_command_run(&d->service);
         http_run(http);
 
         /* By now, each bridge has the profile or a reason why not. */
@@ -284,7 +285,7 @@ serve(struct qosmapd *d, const struct options *o)
     unixctl_command_register("unknown", "", 0, 0, command_unknown, d);
 
     service_begin(&d->service, &o->bridges, &o->database);
-    subscriber_command_register(&d->service);
+    subscriber_command_register();
     import_commands_register(&d->service);
     session_commands_register(d->service.sessions);
     tunnel_commands_register(d->service.sessions);

@@ -246,7 +246,6 @@ def by_teid(site: Site) -> float:
 
 
 def by_address(site: Site) -> float:
-    """This searches all sessions, and learning waits meanwhile."""
     if site.qosmap.bin != BIN:      # Release 1 has no such command.
         return math.nan
     return time_command(site, "subscriber", ipaddress.ip_address(FIRST))

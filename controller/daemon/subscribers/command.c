@@ -8,8 +8,18 @@
 #include "daemon/subscribers/report.h"
 #include "learn/reason.h"
 #include "lib/json-put.h"
+#include "openvswitch/poll-loop.h"
 #include "unixctl.h"
 #include "util.h"
+
+struct search {
+    struct ovs_list node;
+    struct unixctl_conn *conn;
+    struct subscriber_search search;
+};
+
+/* Oldest first. */
+static struct ovs_list searches = OVS_LIST_INITIALIZER(&searches);
 
 struct request {
     struct unixctl_conn *conn;
@@ -117,34 +127,62 @@ start_request(struct unixctl_conn *conn, struct service *service,
 
 static void
 command_subscriber(struct unixctl_conn *conn, int argc, const char *argv[],
-                   void *service_)
+                   void *aux OVS_UNUSED)
 {
-    struct service *service = service_;
-    struct subscriber_key key;
+    struct search search = {.conn = conn};
 
-    if (!parse_key(argc, argv, &key)) {
+    if (parse_key(argc, argv, &search.search.key)) {
+        struct search *copy = xmemdup(&search, sizeof search);
+
+        ovs_list_push_back(&searches, &copy->node);
+    } else {
         unixctl_command_reply_error(conn, "the arguments are not valid");
-        return;
     }
+}
 
-    struct subscribers *all =
-        subscribers_find(session_manager_get_tunnels(service->sessions), &key);
+static void
+finish_search(struct search *search, struct service *service)
+{
+    struct subscribers *all = subscriber_search_finish(
+        &search->search, session_manager_get_tunnels(service->sessions));
+
     if (all->n_groups) {
-        start_request(conn, service, all);
+        start_request(search->conn, service, all);
     } else {
         struct ds s = DS_EMPTY_INITIALIZER;
 
-        explain_absence(service->sessions, &key, all, &s);
-        unixctl_command_reply_error(conn, ds_cstr(&s));
+        explain_absence(service->sessions, &search->search.key, all, &s);
+        unixctl_command_reply_error(search->conn, ds_cstr(&s));
         ds_destroy(&s);
     }
     free(all);
 }
 
+/* Takes a step of the oldest search, and has poll_block() wake at once for
+ * what follows from that. */
 void
-subscriber_command_register(struct service *service)
+subscriber_command_run(struct service *service)
+{
+    if (ovs_list_is_empty(&searches)) {
+        return;
+    }
+
+    struct search *search =
+        CONTAINER_OF(ovs_list_front(&searches), struct search, node);
+    if (subscriber_search_run(
+            &search->search,
+            session_manager_get_tunnels(service->sessions)->catalog)) {
+        ovs_list_remove(&search->node);
+        finish_search(search, service);
+        free(search);
+    }
+    poll_immediate_wake();
+}
+
+void
+subscriber_command_register(void)
 {
     unixctl_command_register("subscriber",
                              "ue-address IP | teid|gre-key N [IP]", 2, 3,
-                             command_subscriber, service);
+                             command_subscriber, NULL);
 }

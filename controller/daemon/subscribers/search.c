@@ -8,6 +8,9 @@
 #include "sessions/owners/correlation.h"
 #include "util.h"
 
+/* Keeps a step of a search to a few milliseconds. */
+#define MAX_VISITS 10000
+
 static bool
 is_found(const struct subscribers *all, const struct session *s)
 {
@@ -114,20 +117,49 @@ add_without_tunnels(struct subscribers *all, const struct tunnels *tunnels,
 }
 
 static void
-find_by_ue(struct subscribers *all, const struct tunnels *tunnels,
-           const struct prefix *ue)
+visit(const struct session *s, void *search_)
 {
-    size_t position = 0;
-    struct session_set found = {.n = 0};
-    const struct session *s;
+    struct subscriber_search *search = search_;
 
-    while (!found.is_cut && (s = catalog_next(tunnels->catalog, &position))) {
-        all->knows_any_address |= s->ue_addresses.n != 0;
-        if (has_ue(s, ue)) {
+    search->knows_any_address |= s->ue_addresses.n != 0;
+    if (search->names.n <= SESSION_SET_MAX && has_ue(s, &search->key.ue)) {
+        svec_add(&search->names, s->name);
+    }
+}
+
+/* Takes a step of 'search'.  Returns true if it can be finished.  'catalog'
+ * may change between steps. */
+bool
+subscriber_search_run(struct subscriber_search *search,
+                      const struct catalog *catalog)
+{
+    for (size_t n = 0;
+         search->key.ue.version && search->part < CATALOG_N_PARTS;) {
+        if (n >= MAX_VISITS) {
+            return false;
+        }
+        n += catalog_visit_part(catalog, search->part++, visit, search);
+    }
+    return true;
+}
+
+static void
+find_by_ue(struct subscribers *all, const struct tunnels *tunnels,
+           const struct subscriber_search *search)
+{
+    const struct prefix *ue = &search->key.ue;
+    struct session_set found = {.n = 0};
+
+    for (size_t i = 0; i < search->names.n; i++) {
+        const struct session *s =
+            catalog_get(tunnels->catalog, search->names.names[i]);
+
+        if (s && has_ue(s, ue)) {
             session_set_add(&found, s);
         }
     }
-    all->is_cut = found.is_cut;
+    all->knows_any_address = search->knows_any_address;
+    all->is_cut = search->names.n > SESSION_SET_MAX;
 
     catalog_sort(found.items, found.n);
     for (size_t i = 0; i < found.n; i++) {
@@ -201,18 +233,19 @@ find_by_teid(struct subscribers *all, const struct tunnels *tunnels,
     }
 }
 
-/* Returns the subscribers that have 'key', for the caller to free().  They are
- * valid until the catalog changes. */
+/* Ends 'search', and returns the subscribers that have its key, for the caller
+ * to free().  They are valid until the catalog changes. */
 struct subscribers *
-subscribers_find(const struct tunnels *tunnels,
-                 const struct subscriber_key *key)
+subscriber_search_finish(struct subscriber_search *search,
+                         const struct tunnels *tunnels)
 {
     struct subscribers *all = xzalloc(sizeof *all);
 
-    if (key->ue.version) {
-        find_by_ue(all, tunnels, &key->ue);
+    if (search->key.ue.version) {
+        find_by_ue(all, tunnels, search);
     } else {
-        find_by_teid(all, tunnels, key);
+        find_by_teid(all, tunnels, &search->key);
     }
+    svec_destroy(&search->names);
     return all;
 }

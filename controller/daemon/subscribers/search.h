@@ -6,12 +6,14 @@
  * tied by what their protocols know, such as NGAP's IDs for the UE.  An
  * address alone ties nothing, since two DNNs or two cores may share a pool.
  *
- * A search visits the catalog once at most, and then goes by its indexes. */
+ * A search by address first visits the whole catalog, a part at a time.  The
+ * rest goes by its indexes. */
 
 #ifndef DAEMON_SUBSCRIBERS_SEARCH_H
 #define DAEMON_SUBSCRIBERS_SEARCH_H 1
 
 #include "sessions/tunnels/group.h"
+#include "svec.h"
 
 #define SEARCH_MAX_GROUPS 32
 
@@ -36,7 +38,18 @@ struct subscribers {
     struct prefix elsewhere; /* An address that has the TEID, or all zeros. */
 };
 
-struct subscribers *subscribers_find(const struct tunnels *,
-                                     const struct subscriber_key *);
+/* Initialize all but 'key' to zeros. */
+struct subscriber_search {
+    struct subscriber_key key;
+
+    /* Private. */
+    size_t part;       /* Of the catalog, to visit next. */
+    struct svec names; /* Of the sessions that had 'key.ue'. */
+    bool knows_any_address;
+};
+
+bool subscriber_search_run(struct subscriber_search *, const struct catalog *);
+struct subscribers *subscriber_search_finish(struct subscriber_search *,
+                                             const struct tunnels *);
 
 #endif /* daemon/subscribers/search.h */

@@ -2,6 +2,7 @@
 
 """"qosmap subscriber" shows one subscriber as the switch treats them."""
 
+import json
 import signal
 from random import Random
 
@@ -10,6 +11,7 @@ import pytest
 import generate
 from frames import encap
 from frames.packets import GNB, SERVER6, UE, UE6, UPF, Ip, gpdu
+from rigs import ovsdb
 from rigs.ovs import wait_for
 from scenarios import subscribers
 from scenarios.subscribers import (PROFILE, assert_on_wire, pdu_sessions,
@@ -297,6 +299,22 @@ def test_every_bridge_counts_and_a_hung_switch_does_not_hold_it_up(
         switch.vswitchd.send_signal(signal.SIGCONT)
     assert summary(session) == [(None, 9, None, "uplink", 1, 14, 4)]
     assert session["qos_flows"][0]["has_carried"] is None
+
+
+@pytest.mark.full_only
+def test_search_of_several_steps_misses_no_session(switch, daemon, qosmap):
+    def address(n):
+        return f"10.1.{n % 1000 >> 8}.{n % 1000 & 255}"
+
+    daemon.start(switch, STATIC)
+    control = ovsdb.Client(daemon.socket)
+    for start in range(0, 12000, 500):
+        control.call("sessions/put", *(json.dumps(ovsdb.encode({
+            "name": f"radius:{n}", "origin": "radius",
+            "ue_addresses": [address(n)]}))
+            for n in range(start, start + 500)))
+    for n in range(3):
+        assert len(pdu_sessions(qosmap, address(n))) == 12
 
 
 def test_long_answer_is_cut_and_says_so(switch, daemon, qosmap):
