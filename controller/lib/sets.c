@@ -6,6 +6,7 @@
 
 #include <arpa/inet.h>
 
+#include "byte-order.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
 
@@ -169,14 +170,18 @@ prefix_network(const struct prefix *prefix)
 bool
 prefix_covers(const struct prefix *prefix, const struct prefix *other)
 {
-    size_t n_bytes = prefix->length / 8;
-    int n_bits = prefix->length % 8;
+    ovs_be64 a[2];
+    ovs_be64 b[2];
 
-    return prefix->version == other->version && prefix->length <= other->length
-           && !memcmp(prefix->bytes, other->bytes, n_bytes)
-           && (!n_bits
-               || !((prefix->bytes[n_bytes] ^ other->bytes[n_bytes])
-                    >> (8 - n_bits)));
+    if (prefix->version != other->version || prefix->length > other->length) {
+        return false;
+    }
+    memcpy(a, prefix->bytes, sizeof a);
+    memcpy(b, other->bytes, sizeof b);
+
+    int n_same = a[0] != b[0] ? clz64(ntohll(a[0] ^ b[0]))
+                              : 64 + clz64(ntohll(a[1] ^ b[1]));
+    return n_same >= prefix->length;
 }
 
 /* Returns true if some member of 'set' covers 'prefix'. */
