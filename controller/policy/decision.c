@@ -4,13 +4,17 @@
 
 #include "policy/decision.h"
 
-#include "byte-order.h"
 #include "flow.h"
 #include "openvswitch/hmap.h"
+#include "ovs-ext/common/search-graph.h"
+#include "policy/axis.h"
 #include "util.h"
 
 /* A full cache is emptied. */
 #define MAX_ENTRIES (1 << 17)
+
+/* After this many verdicts, a search tree for the rules is worth building. */
+#define N_BEFORE_TREE 64
 
 /* The fields that have too many values to remember a decision for each. */
 #define WIDE_FIELDS                                                      \
@@ -19,26 +23,13 @@
      | MATCH_OUTER_PORTS)
 #define N_WIDE_FIELDS 10
 
-/* A value of a wide field.  Only an IPv6 address needs 'high'. */
-struct point {
-    uint64_t high;
-    uint64_t low;
-};
-
-/* The intervals of a wide field, as the last value of each, in order. */
-struct axis {
-    struct point *ends;
-    size_t n;
-    size_t allocated;
-};
-
 /* A kind of packet: all that the interpreter reads of a flow. */
 union kind {
     struct {
         uint8_t narrow[26];
         ovs_be16 vlan;
         uint32_t session_dnn;
-        uint32_t intervals[N_WIDE_FIELDS];
+        uint32_t intervals[N_WIDE_FIELDS]; /* Of the decider's 'fields'. */
     };
     uint64_t words[9];
 };
@@ -57,158 +48,61 @@ struct decider {
     uint64_t fields; /* A MATCH_BIT() for each axis that has intervals. */
     struct axis axes[MATCH_OUTER_DST_PORT + 1];
 
+    union kind kind; /* Of the packet in hand. */
     struct hmap cache;
     struct entry *entries; /* Room for MAX_ENTRIES. */
+
+    /* The tree finds the rows of STAGE_RULES whose wide fields match 'kind'.
+     * Its facts are the kind's intervals, and its results the rows' indexes.
+     */
+    struct row_chooser chooser;
+    struct ofpbuf tree;
+    uint32_t root; /* 0 if there is no tree. */
+    uint64_t n_verdicts;
 };
-
-/* Intervals. */
-
-static inline struct point
-point_from_number(uint32_t number)
-{
-    return (struct point) {0, number};
-}
-
-static inline struct point
-point_from_address(int version, const void *address)
-{
-    ovs_be64 words[2];
-    ovs_be32 word;
-
-    if (version != 6) {
-        memcpy(&word, address, sizeof word);
-        return point_from_number(ntohl(word));
-    }
-    memcpy(words, address, sizeof words);
-    return (struct point) {ntohll(words[0]), ntohll(words[1])};
-}
-
-static inline bool
-point_is_less(struct point a, struct point b)
-{
-    return (a.high < b.high) | ((a.high == b.high) & (a.low < b.low));
-}
-
-static int
-compare_points(const void *a_, const void *b_)
-{
-    const struct point *a = a_;
-    const struct point *b = b_;
-
-    return point_is_less(*b, *a) - point_is_less(*a, *b);
-}
-
-static void
-axis_add_end(struct axis *axis, struct point end)
-{
-    if (axis->n == axis->allocated) {
-        axis->ends = x2nrealloc(axis->ends, &axis->allocated, sizeof end);
-    }
-    axis->ends[axis->n++] = end;
-}
-
-/* Makes 'min' the first value of an interval, and 'max' the last of one. */
-static void
-axis_add_range(struct axis *axis, struct point min, struct point max)
-{
-    axis_add_end(axis, (struct point) {min.high - !min.low, min.low - 1});
-    axis_add_end(axis, max);
-}
-
-static void
-axis_add_prefix(struct axis *axis, const struct prefix *prefix)
-{
-    struct prefix first = prefix_network(prefix);
-    struct prefix last = first;
-
-    for (size_t i = last.length; i < MAX_PREFIX_LENGTH; i++) {
-        last.bytes[i / 8] |= 0x80 >> i % 8;
-    }
-    axis_add_range(axis, point_from_address(first.version, first.bytes),
-                   point_from_address(last.version, last.bytes));
-}
-
-static void
-axis_add_condition(struct axis *axis, const struct policy_condition *c)
-{
-    ovs_assert(!c->mask);
-    if (match_field_is_address(c->field)) {
-        for (size_t i = 0; i < c->prefixes->n; i++) {
-            axis_add_prefix(axis, &c->prefixes->items[i]);
-        }
-    } else {
-        for (size_t i = 0; i < c->ranges->n; i++) {
-            const struct range *range = &c->ranges->items[i];
-
-            axis_add_range(axis, point_from_number(range->min),
-                           point_from_number(range->max));
-        }
-    }
-}
-
-/* Sorts the ends of 'axis', and drops those that repeat. */
-static void
-axis_finish(struct axis *axis)
-{
-    size_t n = 1;
-
-    qsort(axis->ends, axis->n, sizeof *axis->ends, compare_points);
-    for (size_t i = 1; i < axis->n; i++) {
-        if (point_is_less(axis->ends[n - 1], axis->ends[i])) {
-            axis->ends[n++] = axis->ends[i];
-        }
-    }
-    axis->n = n;
-}
-
-/* Returns the number of the interval that has 'value'.  No branch depends on
- * 'value', since none could be predicted. */
-static inline uint32_t
-axis_find(const struct axis *axis, struct point value)
-{
-    size_t i = 0;
-
-    for (size_t n = axis->n; n > 1; n -= n / 2) {
-        i += n / 2 & -(size_t) point_is_less(axis->ends[i + n / 2 - 1], value);
-    }
-    return i + point_is_less(axis->ends[i], value);
-}
 
 /* Kinds of packet. */
 
-/* Returns the value of the wide 'field' in 'flow'.  If 'flow' lacks the field,
- * its narrow fields show that. */
-static inline struct point
-get_value(const struct flow *flow, enum match_field field)
+static inline uint32_t
+find_address(const struct axis *axis, bool is_ipv6, ovs_be32 ipv4,
+             const void *ipv6)
 {
-    const struct gtpu_key *key = &flow->gtpu;
-    bool is_ipv4 = flow->dl_type == htons(ETH_TYPE_IP);
+    return is_ipv6 ? axis_find_ipv6(axis, ipv6)
+                   : axis_find_number(axis, ntohl(ipv4));
+}
+
+/* Returns the interval on 'axis' of the wide 'field' in 'flow'.  If 'flow'
+ * lacks the field, its narrow fields show that. */
+static inline uint32_t
+find_interval(const struct axis *axis, enum match_field field,
+              const struct flow *flow)
+{
+    const struct gtpu_key *k = &flow->gtpu;
+    bool is_ipv6 = flow->dl_type == htons(ETH_TYPE_IPV6);
 
     switch ((int) field) {
     case MATCH_TEID:
-        return point_from_number(ntohl(key->teid));
+        return axis_find_number(axis, ntohl(k->teid));
     case MATCH_ENCAP_KEY:
-        return point_from_number(ntohl(key->encap_key));
+        return axis_find_number(axis, ntohl(k->encap_key));
     case MATCH_INNER_SRC:
-        return key->ip_version == 6 ? point_from_address(6, key->ipv6_src)
-                                    : point_from_address(4, &key->ipv4_src);
+        return find_address(axis, k->ip_version == 6, k->ipv4_src,
+                            k->ipv6_src);
     case MATCH_INNER_DST:
-        return key->ip_version == 6 ? point_from_address(6, key->ipv6_dst)
-                                    : point_from_address(4, &key->ipv4_dst);
+        return find_address(axis, k->ip_version == 6, k->ipv4_dst,
+                            k->ipv6_dst);
     case MATCH_INNER_SRC_PORT:
-        return point_from_number(ntohs(key->tp_src));
+        return axis_find_number(axis, ntohs(k->tp_src));
     case MATCH_INNER_DST_PORT:
-        return point_from_number(ntohs(key->tp_dst));
+        return axis_find_number(axis, ntohs(k->tp_dst));
     case MATCH_OUTER_SRC:
-        return is_ipv4 ? point_from_address(4, &flow->nw_src)
-                       : point_from_address(6, &flow->ipv6_src);
+        return find_address(axis, is_ipv6, flow->nw_src, &flow->ipv6_src);
     case MATCH_OUTER_DST:
-        return is_ipv4 ? point_from_address(4, &flow->nw_dst)
-                       : point_from_address(6, &flow->ipv6_dst);
+        return find_address(axis, is_ipv6, flow->nw_dst, &flow->ipv6_dst);
     case MATCH_OUTER_SRC_PORT:
-        return point_from_number(ntohs(flow->tp_src));
+        return axis_find_number(axis, ntohs(flow->tp_src));
     case MATCH_OUTER_DST_PORT:
-        return point_from_number(ntohs(flow->tp_dst));
+        return axis_find_number(axis, ntohs(flow->tp_dst));
     default:
         OVS_NOT_REACHED();
     }
@@ -242,8 +136,7 @@ get_kind(const struct decider *d, const struct flow *flow, union kind *kind)
     for (uint64_t left = d->fields; left; left = zero_rightmost_1bit(left)) {
         enum match_field field = raw_ctz(left);
 
-        kind->intervals[n++] =
-            axis_find(&d->axes[field], get_value(flow, field));
+        kind->intervals[n++] = find_interval(&d->axes[field], field, flow);
     }
 }
 
@@ -256,6 +149,80 @@ kind_hash(const union kind *kind)
         hash = (hash << 13 | hash >> 51) * 5 + kind->words[i];
     }
     return (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15) >> 32;
+}
+
+/* The search of the rules. */
+
+/* Adds the wide conditions of 'row' to 'candidates', with the result 'index'.
+ */
+static void
+add_candidates(const struct decider *d, const struct policy_row *row,
+               uint32_t index, struct candidates *candidates)
+{
+    struct condition conditions[N_MATCH_FIELDS];
+    size_t n = 0;
+
+    for (size_t i = 0; i < row->n_conditions; i++) {
+        const struct policy_condition *c = &row->conditions[i];
+        unsigned int fact = count_1bits(d->fields & (MATCH_BIT(c->field) - 1));
+
+        if (MATCH_BIT(c->field) & d->fields && axis_count_items(c)) {
+            conditions[n] = (struct condition) {.n = 0};
+            for (size_t j = 0; j < axis_count_items(c); j++) {
+                struct range r = axis_find_item(&d->axes[c->field], c, j);
+
+                condition_add(&conditions[n],
+                              &(struct test) {fact, r.min, r.max}, 1);
+            }
+            n++;
+        }
+    }
+    candidates_add(candidates, conditions, n, index, index);
+}
+
+/* Leaves 'd->root' 0 if the rules are too many for a tree. */
+static void
+build_tree(struct decider *d)
+{
+    const struct stage *rules = &d->policy->stages[STAGE_RULES];
+    struct candidates candidates = {.finds_all = true};
+
+    for (size_t i = 0; i < rules->n_rows; i++) {
+        add_candidates(d, &rules->rows[i], i, &candidates);
+    }
+
+    uint32_t root = graph_add_search(&d->tree, &candidates);
+    d->root = candidates.is_full || graph_is_full(&d->tree) ? 0 : root;
+}
+
+/* Like stage_lookup(), but tries only the rules that the tree finds. */
+static const struct policy_row *
+choose_row(struct row_chooser *chooser, enum policy_stage id,
+           const struct packet_fields *packet, enum direction direction)
+{
+    const struct decider *d = CONTAINER_OF(chooser, struct decider, chooser);
+    const struct stage *stage = &d->policy->stages[id];
+    const struct marker_node *nodes = d->tree.data;
+    size_t best = stage->n_rows;
+
+    if (id != STAGE_RULES || !d->root) {
+        return stage_lookup(stage, packet, direction);
+    }
+    for (const struct marker_node *node = &nodes[d->root]; node != nodes;) {
+        uint32_t next = node->yes;
+
+        if (node->fact != FACT_RESULT) {
+            uint32_t fact = d->kind.intervals[node->fact];
+
+            next = fact - node->min <= node->span ? next : node->no;
+        } else if (node->span < best
+                   && row_matches(&stage->rows[node->span], packet, direction,
+                                  0)) {
+            best = node->span;
+        }
+        node = &nodes[next];
+    }
+    return best < stage->n_rows ? &stage->rows[best] : NULL;
 }
 
 /* The decider. */
@@ -271,7 +238,7 @@ add_row(struct decider *d, const struct policy_row *row)
             field = MATCH_OUTER_SRC_PORT + (field - MATCH_UDP_SRC);
         }
         if (MATCH_BIT(field) & WIDE_FIELDS) {
-            axis_add_condition(&d->axes[field], c);
+            axis_add(&d->axes[field], c);
         }
     }
 }
@@ -285,6 +252,7 @@ decider_create(const struct policy *policy, const char *in_port)
 
     d->policy = policy;
     d->in_port = in_port;
+    d->chooser.choose = choose_row;
     hmap_init(&d->cache);
     d->entries = xmalloc(MAX_ENTRIES * sizeof *d->entries);
     for (size_t i = 0; i < N_STAGES; i++) {
@@ -293,10 +261,8 @@ decider_create(const struct policy *policy, const char *in_port)
         }
     }
     for (size_t i = 0; i < ARRAY_SIZE(d->axes); i++) {
-        if (d->axes[i].n) {
-            axis_finish(&d->axes[i]);
-            d->fields |= MATCH_BIT(i);
-        }
+        axis_finish(&d->axes[i]);
+        d->fields |= d->axes[i].n ? MATCH_BIT(i) : 0;
     }
     return d;
 }
@@ -306,19 +272,24 @@ decider_destroy(struct decider *d)
 {
     if (d) {
         for (size_t i = 0; i < ARRAY_SIZE(d->axes); i++) {
-            free(d->axes[i].ends);
+            axis_destroy(&d->axes[i]);
         }
         hmap_destroy(&d->cache);
+        ofpbuf_uninit(&d->tree);
         free(d->entries);
         free(d);
     }
 }
 
+/* Returns the interpreter's verdict for 'flow', whose kind is 'd->kind'. */
 static struct decision __attribute__((noinline))
-interpret(const struct decider *d, const struct flow *flow)
+interpret(struct decider *d, const struct flow *flow)
 {
     struct verdict v;
 
+    if (++d->n_verdicts == N_BEFORE_TREE) {
+        build_tree(d);
+    }
     policy_classify(d->policy, flow, d->in_port, &v);
 
     struct decision result = {.skip = v.skip,
@@ -334,6 +305,7 @@ interpret(const struct decider *d, const struct flow *flow)
         return result;
     }
 
+    v.chooser = &d->chooser;
     policy_decide(d->policy, &v);
     result.skip = v.skip;
     memcpy(result.leaving, v.leaving, sizeof v.leaving);
@@ -358,13 +330,12 @@ struct decision
 decider_run(struct decider *d, const struct flow *flow)
 {
     struct entry *e;
-    union kind kind;
 
-    get_kind(d, flow, &kind);
+    get_kind(d, flow, &d->kind);
 
-    uint32_t hash = kind_hash(&kind);
+    uint32_t hash = kind_hash(&d->kind);
     HMAP_FOR_EACH_WITH_HASH (e, node, hash, &d->cache) {
-        if (!memcmp(&e->kind, &kind, sizeof kind)) {
+        if (!memcmp(&e->kind, &d->kind, sizeof d->kind)) {
             return e->decision;
         }
     }
@@ -373,8 +344,11 @@ decider_run(struct decider *d, const struct flow *flow)
         hmap_clear(&d->cache);
     }
     e = &d->entries[hmap_count(&d->cache)];
-    e->kind = kind;
+    e->kind = d->kind;
     e->decision = interpret(d, flow);
     hmap_insert(&d->cache, &e->node, hash);
+
+    /* Each further entry in a bucket costs a cache miss. */
+    hmap_reserve(&d->cache, 4 * hmap_count(&d->cache));
     return e->decision;
 }

@@ -3,11 +3,10 @@
 /* Decides the packets of a long capture quickly, by remembering the
  * interpreter's verdict for each kind of packet.
  *
- * The policy's conditions divide the values of an address, a port or a tunnel
- * ID into intervals, within which no row tells one value from another.  Two
- * packets are of one kind if those fields are in the same intervals, and all
- * other fields are equal.  So the number of kinds depends on the profile, and
- * not on the number of subscribers or connections. */
+ * Two packets are of one kind if their addresses, ports and tunnel IDs are in
+ * the same intervals (see axis.h), and their other fields are equal.  So the
+ * number of kinds depends on the profile, and not on the number of subscribers
+ * or connections. */
 
 #ifndef POLICY_DECISION_H
 #define POLICY_DECISION_H 1

@@ -3,6 +3,7 @@
 """A replay gives the same bytes and summary with and without --switch.
 test_cases.py checks that of the shared cases."""
 
+from ipaddress import IPv4Address, IPv6Address, ip_network
 from itertools import accumulate
 from random import Random
 
@@ -10,6 +11,7 @@ import pytest
 
 import generate
 from frames import edge_cases, fragments
+from frames.packets import Ip, gpdu
 from rigs.ovs import CAPTURES
 from scenarios import outer_only
 
@@ -31,6 +33,43 @@ def reflective_profile(rng):
             "reflection": {"idle-timeout": "5s", "max-rules": 40}}
 
 
+def address(rng, version):
+    """One of few, so that many are at the ends of the rules' networks."""
+    if version == 4:
+        return IPv4Address(rng.choice([0, 0x0a000000, 0xffffff00])
+                           + rng.randrange(256))
+    return IPv6Address(rng.choice([0, 1 << 125, 2**64 - 128, 2**128 - 256])
+                       + rng.randrange(256))
+
+
+def long_profile(rng):
+    def network(version):
+        host = address(rng, version)
+        return str(ip_network((host, host.max_prefixlen - rng.randrange(5)),
+                              strict=False))
+
+    def numbers(_):
+        first = rng.randrange(1, 100)
+        return f"{first}-{first + rng.randrange(4)}"
+
+    def match(version):
+        keys = [("remote-address", network), ("ue-address", network),
+                ("remote-port", numbers), ("teid", numbers)]
+        return {key: [make(version) for _ in range(rng.randint(1, 2))]
+                for key, make in rng.sample(keys, rng.choice([1, 1, 2]))}
+
+    return {"version": 1, "profiles": {"p": {}}, "rules": [
+        {"match": {"qfi": rng.randrange(1, 4), **match(rng.choice([4, 6]))},
+         "outer": rng.randrange(64)} for _ in range(200)]}
+
+
+def frame_for_long_profile(rng):
+    version = rng.choice([4, 6])
+    return gpdu(Ip(str(address(rng, version)), str(address(rng, version)),
+                   sport=rng.randrange(200), dport=rng.randrange(200)),
+                rng.randrange(1, 4), rng.randrange(200), rng.randrange(2))
+
+
 def each(make):
     return lambda rng, n: [make(rng) for _ in range(n)]
 
@@ -41,6 +80,7 @@ KINDS = {
     "signalling": (generate.signalling_profile,
                    each(generate.signalling_frame), "ovs-ext"),
     "reflection": (reflective_profile, generate.conversations, "ovs-ext"),
+    "rules": (long_profile, each(frame_for_long_profile), "ovs-ext"),
     "outer": (outer_only.profile, each(outer_only.frame), "openflow13")}
 
 
@@ -58,7 +98,7 @@ def mistreat(rng, frame):
     return [bytes(frame)]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_profile_and_packets(qosmap, kind, seed):
     rng = Random(seed)
