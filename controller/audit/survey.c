@@ -390,17 +390,22 @@ advance(struct survey *s, long long int usec)
 void
 survey_prefetch(const struct survey *s, const struct block *block)
 {
-    struct cursor bytes = block_get_ip(block);
-    struct ip_packet ip;
+    struct cursor ip = block_get_ip(block);
+    int version = ip.size && ip.data[0] >> 4 == 6 ? 6 : 4;
 
-    if (ip_decode(bytes, &ip)
-        && ip.payload.size >= GTPU_UDP_SIZE + GTPU_FIXED_SIZE) {
-        const uint8_t *gtp = ip.payload.data + GTPU_UDP_SIZE;
+    /* It does no harm to take the IP header for one without options. */
+    size_t ofs =
+        (version == 4 ? IP_HEADER_LEN : IPV6_HEADER_LEN) + GTPU_UDP_SIZE;
+    if (ip.size >= ofs + GTPU_FIXED_SIZE) {
+        const uint8_t *gtp = ip.data + ofs;
         struct cursor teid = cursor_over(gtp + GTPU_TEID, sizeof(uint32_t));
-        struct tunnel_id id = tunnel_id_make(&ip.dst, cursor_u32(&teid));
+        struct prefix dst = prefix_from_address(
+            version,
+            ip.data + (version == 4 ? INNER_IPV4_DST : INNER_IPV6_DST));
+        struct tunnel_id id = tunnel_id_make(&dst, cursor_u32(&teid));
 
         records_prefetch_bucket(&s->history.tunnels, &id);
-        local_datapath_prefetch_tunnel(bytes.data, ip.dst.version, gtp);
+        local_datapath_prefetch_tunnel(ip.data, version, gtp);
     }
 }
 
@@ -411,10 +416,11 @@ survey_input(struct survey *s, const struct block *block, const char *file)
 {
     struct cursor outer = block_get_ip(block);
     struct surveyed_packet p = {.block = block, .bytes = outer};
+    bool is_ip = ip_decode(outer, &p.ip);
 
     advance(s, block->usec);
-    capture_learner_input(&s->actual, block);
-    if (!ip_decode(outer, &p.ip)) {
+    capture_learner_input_ip(&s->actual, block, outer, is_ip ? &p.ip : NULL);
+    if (!is_ip) {
         return;
     }
 

@@ -62,24 +62,23 @@ read_tunnel(const struct ip_packet *ip, struct gtpu_key *key)
     }
 }
 
-/* Counts 'packet' as a sign of life of its tunnel, and of the subscriber that
- * it is addressed to. */
+/* Counts 'ip', which was decoded from 'packet', as a sign of life of its
+ * tunnel, and of the subscriber that it is addressed to. */
 static void
 note_traffic(struct capture_learner *cl, struct cursor packet,
-             long long int now)
+             const struct ip_packet *ip, long long int now)
 {
     struct gtpu_key key = {0};
     struct reflect_key tuple;
-    struct ip_packet ip;
     struct tunnel_id id;
 
-    if (!catalog_count(&cl->catalog) || !ip_decode(packet, &ip) || ip.offset) {
+    if (!catalog_count(&cl->catalog) || ip->offset) {
         return;
     }
-    read_tunnel(&ip, &key);
+    read_tunnel(ip, &key);
 
     struct local_tunnel tunnel =
-        local_datapath_find_tunnel(packet.data, ip.dst.version, &key);
+        local_datapath_find_tunnel(packet.data, ip->dst.version, &key);
     if (tunnel.is_known) {
         ageing_note_traffic(&cl->ageing, &tunnel.id, now);
     }
@@ -108,37 +107,57 @@ update_table(struct capture_learner *cl)
     }
 }
 
+/* Returns true if 'ip' is a whole datagram to a port of GTP-U, as most packets
+ * are, and so has nothing to learn from. */
 static bool
-has_made_up_sender(const struct block *block)
+is_user_plane(const struct learn_config *config, const struct ip_packet *ip)
 {
-    struct ip_packet ip;
+    return ip->protocol == IPPROTO_UDP && !ip->offset && !ip->more_fragments
+           && ip->payload.size >= GTPU_UDP_SIZE
+           && learn_config_is_gtpu_port(
+               config, gtpu_get_u16(ip->payload.data, GTPU_UDP_DST))
+           && !prefixes_cover(&config->mirrors, &ip->src);
+}
 
-    return block->pdu && ip_decode(block_get_ip(block), &ip)
-           && pdu_address_is_made_up(&ip.src);
+/* Like capture_learner_input(), for a caller that has found the IP 'packet' in
+ * 'block', and decoded it into 'ip'.  'ip' is NULL if that has failed. */
+void
+capture_learner_input_ip(struct capture_learner *cl, const struct block *block,
+                         struct cursor packet, const struct ip_packet *ip)
+{
+    const struct learn_config *config = &cl->profile->learn;
+
+    cl->frame = block->frame;
+    cl->file = block->file;
+    if (!config->given) {
+        return;
+    }
+    learner_advance(cl->learner, block->usec);
+    ageing_run(&cl->ageing, block->usec, true);
+    if (ip && !is_user_plane(config, ip)) {
+        if (block->pdu && pdu_address_is_made_up(&ip->src)) {
+            learner_input_unaddressed(cl->learner, packet);
+        } else {
+            learner_input(cl->learner, packet);
+        }
+    }
+    cl->start = MIN(cl->start, block->usec);
+    if (ip && ageing_wants_traffic(&cl->ageing, cl->start, block->usec)) {
+        note_traffic(cl, packet, ip, block->usec);
+    }
+    update_table(cl);
 }
 
 /* Learns from 'block', which holds a packet. */
 void
 capture_learner_input(struct capture_learner *cl, const struct block *block)
 {
-    cl->frame = block->frame;
-    cl->file = block->file;
-    if (cl->profile->learn.given) {
-        struct cursor ip = block_get_ip(block);
+    bool learns = cl->profile->learn.given;
+    struct cursor packet = learns ? block_get_ip(block) : cursor_over(NULL, 0);
+    struct ip_packet ip;
 
-        learner_advance(cl->learner, block->usec);
-        ageing_run(&cl->ageing, block->usec, true);
-        if (has_made_up_sender(block)) {
-            learner_input_unaddressed(cl->learner, ip);
-        } else {
-            learner_input(cl->learner, ip);
-        }
-        cl->start = MIN(cl->start, block->usec);
-        if (ageing_wants_traffic(&cl->ageing, cl->start, block->usec)) {
-            note_traffic(cl, ip, block->usec);
-        }
-        update_table(cl);
-    }
+    capture_learner_input_ip(cl, block, packet,
+                             learns && ip_decode(packet, &ip) ? &ip : NULL);
 }
 
 /* Learns from the 'n' captures in 'names', up to the frame numbered

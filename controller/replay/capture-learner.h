@@ -7,6 +7,7 @@
 #define REPLAY_CAPTURE_LEARNER_H 1
 
 #include "capture/capture.h"
+#include "learn/ip.h"
 #include "learn/learner.h"
 #include "sessions/tunnels/ageing.h"
 
@@ -38,6 +39,8 @@ void capture_learner_init(struct capture_learner *, const struct profile *);
 void capture_learner_destroy(struct capture_learner *);
 
 void capture_learner_input(struct capture_learner *, const struct block *);
+void capture_learner_input_ip(struct capture_learner *, const struct block *,
+                              struct cursor packet, const struct ip_packet *);
 char *capture_learner_read(struct capture_learner *, char *const names[],
                            size_t n, uint64_t last_frame,
                            struct block *) OVS_WARN_UNUSED_RESULT;
