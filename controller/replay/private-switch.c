@@ -93,15 +93,12 @@ static char *
 start_switch(struct sandbox *sandbox)
 {
     /* Nothing here may touch the kernel's switch, devices or routes. */
-    static const char *const serve[] = {"ovs-vswitchd",
-                                        QUIET,
-                                        "--unixctl=ctl.sock",
-                                        "--enable-dummy=override",
-                                        "--disable-system",
-                                        "--disable-system-route",
-                                        "--dummy-numa=0",
-                                        "unix:db.sock",
-                                        NULL};
+    /* clang-format off */
+    static const char *const serve[] = {
+        "ovs-vswitchd", QUIET, "--unixctl=ctl.sock", "--enable-dummy=override",
+        "--dummy-numa=0", "--disable-system", "--disable-system-route",
+        "unix:db.sock", NULL};
+    /* clang-format on */
 
     return sandbox_start(sandbox, serve, BRIDGE ".mgmt");
 }

@@ -11,7 +11,7 @@
 #include "replay/local-datapath.h"
 #include "replay/private-switch.h"
 
-/* How many blocks may wait for the switch. */
+/* How many blocks may wait for the switch.  A power of 2. */
 #define WINDOW 128
 
 /* A block on its way from the input to the output. */
@@ -32,10 +32,10 @@ struct run {
     struct private_switch sw; /* Only if the replay 'uses_switch'. */
 
     /* Without a switch, each block is written before the next is read. */
-    struct slot slots[WINDOW];
-    size_t mask; /* One less than the number of slots in use. */
     uint64_t n_read;
     uint64_t n_written;
+    size_t mask; /* One less than the number of slots. */
+    struct slot slots[];
 };
 
 /* Returns true if a reflective rule or a demotion may decide the marking of
@@ -265,13 +265,15 @@ count_rules(struct run *run)
 char *
 replay_run(const struct replay *replay, struct summary *summary)
 {
-    struct run *run = xzalloc_cacheline(sizeof *run);
+    size_t n_slots = replay->uses_switch ? WINDOW : 1;
+    struct run *run =
+        xzalloc_cacheline(sizeof *run + n_slots * sizeof *run->slots);
 
     run->replay = replay;
     run->policy = replay->loaded->policy;
     run->summary = summary;
     run->decider = decider_create(run->policy, replay->port);
-    run->mask = replay->uses_switch ? WINDOW - 1 : 0;
+    run->mask = n_slots - 1;
     local_datapath_init();
 
     char *error = pump(run);
@@ -280,7 +282,7 @@ replay_run(const struct replay *replay, struct summary *summary)
     }
 
     private_switch_stop(&run->sw);
-    for (size_t i = 0; i < WINDOW; i++) {
+    for (size_t i = 0; i < n_slots; i++) {
         frame_destroy(&run->slots[i].frame);
         block_destroy(&run->slots[i].block);
     }

@@ -30,6 +30,7 @@ char *sandbox_run(struct sandbox *,
                   const char *const argv[]) OVS_WARN_UNUSED_RESULT;
 char *sandbox_start(struct sandbox *, const char *const argv[],
                     const char *socket) OVS_WARN_UNUSED_RESULT;
-char *sandbox_failure(const struct sandbox *, const char *what);
+char *sandbox_failure(const struct sandbox *, const char *what)
+    __attribute__((returns_nonnull));
 
 #endif /* replay/sandbox.h */

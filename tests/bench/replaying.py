@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 from random import Random
+from typing import Sequence
 
 from applying import print_at_most
 from auditing import RATE, make_frames
@@ -27,6 +28,8 @@ BY_QFI = {"version": 1, "qfi": {1: 9, 2: 1},
           "profiles": {"p": {"preset": "diffserv"}}}
 LEARNING = {"version": 1, "profiles": BY_QFI["profiles"],
             "learn": {"peers": "any"}}
+REFLECTING = {**BY_QFI, "dnns": {
+    "internet": {"ue-pools": ["10.45.0.0/16"], "reflective": "always"}}}
 RULES = {**BY_QFI, "rules": [
     {"match": {"remote-address": f"100.{n >> 7}.{n % 128 * 2}.0/24"},
      "outer": ["AF11", "AF21", "AF31", "EF"][n % 4]} for n in range(N_RULES)]}
@@ -65,18 +68,17 @@ def compare(name: str, profile: dict, capture: Path) -> None:
                             for ours, peer in runs), None if i else 1.0)
 
 
-def write(path: Path, frames: list[bytes], first: list[bytes] = [],
+def write(path: Path, frames: list[bytes], first: Sequence[bytes] = (),
           n: int = N_PACKETS) -> Path:
     """Writes 'first', and then a random choice of 'frames'."""
-    pcap.write(path, first + Random(1).choices(frames, k=n - len(first)),
+    pcap.write(path, [*first, *Random(1).choices(frames, k=n - len(first))],
                times=[i / RATE for i in range(n)])
     subprocess.run(["sync", path], check=True)
     return path
 
 
 def to_networks(n: int) -> list[bytes]:
-    """G-PDUs to random addresses, half of which are in the networks of RULES.
-    """
+    """G-PDUs to random addresses, half of them in the networks of RULES."""
     rng = Random(1)
     return [bytes(gpdu(Ip(dst=f"100.{rng.randrange(N_RULES >> 7)}."
                           f"{rng.randrange(256)}.{rng.randrange(256)}",
@@ -92,6 +94,7 @@ def main(folder: Path) -> None:
                   "tcprewr.")
     compare("1,000 packets", BY_QFI, write(capture, traffic, n=1000))
     compare("A million", BY_QFI, write(capture, traffic))
+    compare("With reflection", REFLECTING, capture)
     subprocess.run(["editcap", "-F", "pcapng", capture, pcapng], check=True)
     compare("In pcapng", BY_QFI, pcapng)
     pcapng.unlink()
