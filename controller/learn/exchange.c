@@ -22,13 +22,16 @@ struct exchange {
     struct ovs_list in_list;
     long long int deadline;
 
-    uint8_t *request; /* NULL after the response. */
-    uint32_t size;
-    uint32_t hash;
-    uint32_t response_hash;
+    uint64_t id; /* From get_id(). */
 
-    uint32_t key_size;
-    uint8_t key[];
+    /* NULL after the response.  The key follows the request, since most
+     * exchanges are answered ones, which do without either. */
+    uint8_t *request;
+    uint32_t size;
+
+    uint32_t hash; /* Of the request. */
+    uint32_t response_hash;
+    uint32_t sequence_hash;
 };
 
 /* A response that came before its request. */
@@ -70,10 +73,22 @@ hash_sequence(const struct udp_key *key)
     return hash_int(key->sequence, 0);
 }
 
-static const struct udp_key *
-get_udp_key(const struct exchange *e)
+/* Returns a hash that is wide enough to stand for 'key'.  Its upper half
+ * depends only on the "struct udp_key" that 'key' may start with. */
+static uint64_t
+get_id(const void *key, size_t key_size)
 {
-    return ALIGNED_CAST(const struct udp_key *, e->key);
+    size_t n = MIN(key_size, sizeof(struct udp_key));
+
+    return quick_hash64(key, n)
+           ^ quick_hash((const char *) key + n, key_size - n);
+}
+
+/* Returns the key of 'e', whose request must be waiting. */
+static void *
+get_key(const struct exchange *e)
+{
+    return &e->request[ROUND_UP(e->size, sizeof(uint64_t))];
 }
 
 void
@@ -148,11 +163,11 @@ count(const struct exchanges *x, enum learn_event event)
 static struct exchange *
 find(const struct exchanges *x, const void *key, size_t key_size)
 {
-    uint32_t hash = quick_hash(key, key_size);
+    uint64_t id = get_id(key, key_size);
     struct exchange *e;
 
-    FLAT_INDEX_FOR_EACH_WITH_HASH (e, hash, &x->by_key) {
-        if (e->key_size == key_size && !memcmp(e->key, key, key_size)) {
+    FLAT_INDEX_FOR_EACH_WITH_HASH (e, id, &x->by_key) {
+        if (e->id == id) {
             return e;
         }
     }
@@ -194,11 +209,12 @@ is_indexed_by_sequence(const struct exchanges *x)
 static void
 index_by_sequence(struct exchanges *x, struct exchange *e)
 {
-    uint32_t hash = hash_sequence(get_udp_key(e));
+    uint32_t hash = hash_sequence(get_key(e));
     struct exchange *oldest = NULL;
     struct exchange *other;
     size_t n = 0;
 
+    e->sequence_hash = hash;
     FLAT_INDEX_FOR_EACH_WITH_HASH (other, hash, &x->by_sequence) {
         oldest = oldest && oldest->deadline < other->deadline ? oldest : other;
         n++;
@@ -214,10 +230,9 @@ drop(struct exchanges *x, struct exchange *e)
 {
     free(detach(x, e));
     if (is_indexed_by_sequence(x)) {
-        flat_index_replace(&x->by_sequence, hash_sequence(get_udp_key(e)), e,
-                           NULL);
+        flat_index_replace(&x->by_sequence, e->sequence_hash, e, NULL);
     }
-    flat_index_replace(&x->by_key, quick_hash(e->key, e->key_size), e, NULL);
+    flat_index_replace(&x->by_key, e->id, e, NULL);
     free(e);
 }
 
@@ -247,14 +262,16 @@ exchanges_put_request(struct exchanges *x, const void *key, size_t key_size,
                              in_list));
     }
 
-    e = xmalloc(sizeof *e + key_size);
-    e->request = xmemdup(request.data, request.size);
-    e->size = request.size;
-    e->hash = hash;
-    e->response_hash = 0;
-    e->key_size = key_size;
-    memcpy(e->key, key, key_size);
-    flat_index_insert(&x->by_key, quick_hash(key, key_size), e);
+    e = xmalloc(sizeof *e);
+    *e = (struct exchange) {
+        .id = get_id(key, key_size),
+        .request = xmalloc(request.size + sizeof(uint64_t) + key_size),
+        .size = request.size,
+        .hash = hash,
+    };
+    nullable_memcpy(e->request, request.data, request.size);
+    memcpy(get_key(e), key, key_size);
+    flat_index_insert(&x->by_key, e->id, e);
     if (is_indexed_by_sequence(x)) {
         index_by_sequence(x, e);
     }
@@ -322,9 +339,11 @@ find_by_identifiers(const struct exchanges *x, const struct udp_key *key,
     struct exchange *e;
 
     FLAT_INDEX_FOR_EACH_WITH_HASH (e, hash_sequence(key), &x->by_sequence) {
-        if (e->request && get_udp_key(e)->sequence == key->sequence
-            && x->class->is_answer(
-                x->aux, e->key, cursor_over(e->request, e->size), response)) {
+        if (e->request
+            && ((struct udp_key *) get_key(e))->sequence == key->sequence
+            && x->class->is_answer(x->aux, get_key(e),
+                                   cursor_over(e->request, e->size),
+                                   response)) {
             if (found && found->hash != e->hash) {
                 return NULL;
             }
@@ -346,7 +365,7 @@ was_seen_elsewhere(const struct exchanges *x, const struct udp_key *key,
     FLAT_INDEX_FOR_EACH_WITH_HASH (e, hash_sequence(key), &x->by_sequence) {
         if (!e->request && e->response_hash == response_hash
             && (!same_request || e->hash == same_request->hash)
-            && memcmp(e->key, key, sizeof *key) != 0) {
+            && e->id >> 32 != get_id(key, sizeof *key) >> 32) {
             return true;
         }
     }
@@ -449,7 +468,7 @@ exchanges_pair(struct exchanges *x, void *key, size_t key_size,
         e = other ? other : e;
     }
     if (e && e->request) {
-        memcpy(key, e->key, key_size);
+        memcpy(key, get_key(e), key_size);
         *request = cursor_over(e->request, e->size);
         e->response_hash = hash;
         return was_seen_elsewhere(x, key, hash, e) ? EXCHANGE_PAIRED_AGAIN

@@ -10,10 +10,16 @@
 #include <string.h>
 #include <xxhash.h>
 
+static inline uint64_t
+quick_hash64(const void *bytes, size_t n)
+{
+    return XXH3_64bits(bytes, n);
+}
+
 static inline uint32_t
 quick_hash(const void *bytes, size_t n)
 {
-    return XXH3_64bits(bytes, n);
+    return quick_hash64(bytes, n);
 }
 
 static inline uint32_t

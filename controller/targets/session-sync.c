@@ -40,6 +40,7 @@ struct session_sync {
     struct tunnel_queue changes;
     struct tunnel_id *backlog; /* What the sync has yet to send. */
     size_t n_backlog;
+    size_t n_sent; /* Tunnels that the switch has yet to confirm. */
 
     struct tunnel_queue idle_queries;
     struct tunnel_id asked[SESSION_BATCH_MAX];
@@ -179,9 +180,9 @@ send_tunnels(struct session_sync *sync)
 {
     struct tunnel_spec spec;
 
-    for (int i = 0; i < SESSION_BATCH_MAX && get_next_tunnel(sync, &spec);
-         i++) {
+    while (sync->n_sent < SESSION_BATCH_MAX && get_next_tunnel(sync, &spec)) {
         sync->writer->class->set(sync->writer, &spec);
+        sync->n_sent++;
     }
 }
 
@@ -239,6 +240,7 @@ take_results(struct session_sync *sync)
         sync->writer->has_answer = false;
         take_answer(sync);
     }
+    sync->n_sent = sync->writer->busy ? sync->n_sent : 0;
     if (sync->use_query == USE_SENT && !sync->writer->busy) {
         sync->use_query =
             sync->writer->n_uses == sync->n_uses ? USE_ANSWERED : USE_NONE;
@@ -340,7 +342,8 @@ struct json *
 session_sync_to_json(const struct session_sync *sync)
 {
     const struct session_table_status *status = &sync->writer->status;
-    size_t n_pending = sync->n_backlog + tunnel_queue_count(&sync->changes);
+    size_t n_pending =
+        sync->n_sent + sync->n_backlog + tunnel_queue_count(&sync->changes);
     struct json *json = json_object_create();
 
     json_put_bool(json, "synced",

@@ -20,6 +20,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from random import Random
 from threading import Event
@@ -39,7 +40,7 @@ MARK = 0x0a5ac3e7       # The number in the templates.
 SEQUENCE = 0x7b1d00     # And their PFCP sequence numbers, plus 1 or 2.
 TSN_OFFSET = 14 + 20 + 12 + 4
 STORM, N_STORM = 20_000, 100_000
-PACED, N_PACED = 1_000, 5_000
+PACED, BUSY, SECONDS = 1_000, 10_000, 3
 BURST = 1_000           # The old build can hold two such bursts unread.
 MAX_CHURN = 200_000
 
@@ -222,13 +223,14 @@ def cost(site: Site, run: Callable[[], int]) -> float:
     return (site.seconds() - before) / n * 1e6
 
 
-def attaching(site: Site) -> float:
-    return cost(site, lambda: site.attach_more(range(N_PACED), PACED))
+def attaching(rate: int, site: Site) -> float:
+    return cost(site, lambda: site.attach_more(range(SECONDS * rate), rate))
 
 
-def waking(site: Site) -> float:
-    numbers = Random(1).sample(range(site.size), N_PACED)
-    return cost(site, lambda: site.core.run(idle_and_wake, numbers, PACED))
+def waking(rate: int, site: Site) -> float:
+    numbers = Random(rate).sample(range(site.size),
+                                  min(SECONDS * rate, site.size))
+    return cost(site, lambda: site.core.run(idle_and_wake, numbers, rate))
 
 
 def time_command(site: Site, *args: object) -> float:
@@ -336,13 +338,17 @@ class Row(NamedTuple):
 # Those that may lose subscribers come last.
 ROWS = [
     Row("memory", "Memory for a subscriber, KiB", 2, memory),
-    Row("attach", "Processor time for an attach, µs", 35, attaching),
-    Row("idle", "For going idle and waking, µs", 50, waking),
+    Row("attach", "An attach at 1,000 a second, µs", 35,
+        partial(attaching, PACED)),
+    Row("idle", "Going idle and waking, µs", 50, partial(waking, PACED)),
     Row("teid", "sessions --teid, ms", 50, by_teid),
     Row("address", "subscriber ADDRESS, ms", math.inf, by_address),
     Row("restart", "Restart, s (goal for each 100,000)", 1, restart),
     Row("restart", "Memory after it, KiB", 2, memory),
     Row("churn", "Restart after churn, s (the same)", 1, restart_after_churn),
+    Row("attach", "An attach at 10,000 a second, µs", 35,
+        partial(attaching, BUSY)),
+    Row("idle", "Going idle and waking, µs", 50, partial(waking, BUSY)),
     Row("planned", "Attaches lost in a planned restart, %", 0, planned),
     Row("kill", "In the start after a kill -9, %", 0, killed),
     Row("storm", "In a storm of 20,000 a second, %", 0, storm),

@@ -30,7 +30,7 @@ VLOG_DEFINE_THIS_MODULE(disk);
 
 /* How long changes gather for one commit.  What is in the pipe outlives the
  * daemon, so this is about what a kill can lose. */
-#define GATHER_MSEC 70
+#define GATHER_MSEC 50
 #define PIPE_SIZE (1 << 20)
 #define MAX_BATCH_SIZE (PIPE_SIZE / 2)
 

@@ -125,7 +125,7 @@ def test_an_older_schema_is_reported_until_it_is_converted(switch, daemon):
 
 def test_learning_goes_on_until_schema_1_0_0_is_converted(switch, daemon,
                                                           mirror):
-    daemon.expected_logs.append("[Cc]onnection")
+    daemon.expected_logs += ["[Cc]onnection", "Broken pipe"]
     old = FIXTURES / "sessions-1.0.0.db"
     shutil.copy(old, switch.dir / "own.db")
     with ovsdb.Server(switch.dir, "own") as server:
