@@ -6,6 +6,7 @@
 
 #include "learn/ran/pairing.h"
 #include "learn/ran/sctp/sctp.h"
+#include "learn/ran/stored-peers.h"
 #include "learn/ran/ue-lookup.h"
 #include "learn/ran/ue.h"
 #include "util.h"
@@ -16,6 +17,7 @@ struct ran_learner {
     struct sctp sctp;
     struct ran_waiting waiting;
     struct exchanges unpaired; /* For ran_pair(). */
+    struct ran_stored_peers stored;
 };
 
 static int
@@ -135,8 +137,8 @@ restore_association(struct ran_learner *learner, struct sctp_endpoint *sender)
         struct ran_peers peers;
 
         ran_peers_init(&peers, &learner->sctp.associations, &a->endpoints[i]);
-        ran_sessions_restore_peers(learner->ctx->catalog, &peers,
-                                   &a->endpoints[i]);
+        ran_stored_peers_restore(&learner->stored, learner->ctx, &peers,
+                                 &a->endpoints[i]);
     }
     a->user.is_restored = true;
 }
@@ -233,7 +235,7 @@ take_message(void *learner_, const struct datagram *d,
 void *
 ran_create(struct learn_context *ctx, const struct ran_decoder *decoder)
 {
-    struct ran_learner *learner = xmalloc(sizeof *learner);
+    struct ran_learner *learner = xzalloc(sizeof *learner);
 
     learner->ctx = ctx;
     learner->decoder = decoder;
@@ -252,6 +254,7 @@ ran_destroy(void *learner_)
     sctp_destroy(&learner->sctp);
     ran_waiting_destroy(&learner->waiting);
     exchanges_destroy(&learner->unpaired);
+    ran_stored_peers_clear(&learner->stored);
     free(learner);
 }
 

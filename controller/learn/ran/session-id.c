@@ -479,27 +479,3 @@ ran_sessions_of_ue(const struct catalog *catalog,
     }
     return all;
 }
-
-/* Calls ran_peers_restore() for each session of the association of 'peers',
- * whose RAN node is 'ran'.  Visits the whole catalog, since such a session may
- * have only its tags in common with 'peers'. */
-void
-ran_sessions_restore_peers(const struct catalog *catalog,
-                           const struct ran_peers *peers,
-                           struct sctp_endpoint *ran)
-{
-    size_t position = 0;
-    const struct session *s;
-
-    while ((s = catalog_next(catalog, &position))) {
-        struct ran_session_id id = {.peers.origin = s->origin};
-
-        if (s->origin == peers->origin && parse_head(s->state, &id.peers)
-            && (id.peers.ran.tag == peers->ran.tag
-                || id.peers.core.tag == peers->core.tag)
-            && parse_name(s->name, &id)
-            && ran_peers_match(peers, &id.peers).is_same_association) {
-            ran_peers_restore(&id.peers, ran);
-        }
-    }
-}

@@ -58,8 +58,4 @@ struct ran_session *ran_sessions_near_node(const struct catalog *,
                                            const struct sctp_endpoint *ran,
                                            size_t *n);
 
-void ran_sessions_restore_peers(const struct catalog *,
-                                const struct ran_peers *,
-                                struct sctp_endpoint *ran);
-
 #endif /* learn/ran/session-id.h */
