@@ -36,6 +36,10 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/userspace/reflect/reflect-list.c \
 	lib/ovs-ext/userspace/reflect/reflect-table.c \
 	lib/ovs-ext/userspace/replay-port.c \
+	lib/ovs-ext/userspace/search/class-masks.c \
+	lib/ovs-ext/userspace/search/classes.c \
+	lib/ovs-ext/userspace/search/facts.c \
+	lib/ovs-ext/userspace/search/searches.c \
 	lib/ovs-ext/userspace/session/bridge-counts.c \
 	lib/ovs-ext/userspace/session/rate-limiter.c \
 	lib/ovs-ext/userspace/session/session-service.c \

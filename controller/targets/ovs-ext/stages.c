@@ -249,6 +249,10 @@ encode_row(const struct policy_row *row, void *encoder)
         t.priority = slot_priority(e->slots[row->rank]);
         t.kind = FLOW_RULE;
         t.rule = row->rank;
+    } else if (e->stage <= STAGE_FROM_GATEWAY) {
+        /* This always holds.  It has the switch search the table: see
+         * ovs-ext/userspace/search/searches.h. */
+        t.match = ",gtpu_error=0";
     }
 
     explain_row(e, row);

@@ -295,7 +295,8 @@ wildcard_implied(const struct gtpu_key *key, struct gtpu_key *mask)
                                    .encap_key = mask->encap_key,
                                    .encap_type = mask->encap_type,
                                    .encap_present = mask->encap_present,
-                                   .reflected_outer = mask->reflected_outer};
+                                   .reflected_outer = mask->reflected_outer,
+                                   .classes = mask->classes};
     }
 }
 

@@ -53,15 +53,39 @@ gtpu_odp_get(const struct nlattr *key, size_t key_len, struct flow *flow)
     }
 }
 
+/* Appends the classes that 'mask' covers.  They mean nothing to another switch
+ * or after a change of the flows, so gtpu_odp_parse() does not take them. */
+static void
+format_classes(const struct gtpu_classes *key, const struct gtpu_classes *mask,
+               struct ds *s)
+{
+    if (!key->generation || !mask->generation) {
+        return;
+    }
+    ds_put_format(s, "searches=%" PRIu32 ",", key->generation);
+    for (int i = 0; i < GTPU_N_SEARCHES; i++) {
+        if (mask->best[i]) {
+            ds_put_format(s, "class%d=%" PRIu32 ",", i, key->best[i]);
+        }
+    }
+    if (mask->shared) {
+        ds_put_format(s, "shared_class=%#" PRIx64 ",", key->shared);
+    }
+}
+
 void
 gtpu_odp_format(const struct nlattr *a, const struct nlattr *mask,
                 struct ds *s)
 {
     const struct gtpu_key *key = key_from_attr(a);
+    const struct gtpu_key *bits = key_from_attr(mask);
 
     ds_put_cstr(s, PREFIX);
     if (key) {
-        gtpu_key_format(key, key_from_attr(mask), s);
+        gtpu_key_format(key, bits, s);
+        if (bits) {
+            format_classes(&key->classes, &bits->classes, s);
+        }
         ds_chomp(s, ',');
     } else {
         ds_put_cstr(s, "bad key length");
