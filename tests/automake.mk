@@ -126,6 +126,7 @@ bench: all dpdk dpdk-stock
 		$(python) "$(srcdir)/tests/bench/learned.py" $${old:+--old "$$old"}
 	@$(python) "$(srcdir)/tests/bench/sites.py"
 	@$(python) "$(srcdir)/tests/bench/reflecting.py"
+	@$(python) "$(srcdir)/tests/bench/hostile.py"
 	@$(python) "$(srcdir)/tests/bench/bpf.py"
 	@$(python) "$(srcdir)/tests/bench/auditing.py"
 	@$(python) "$(srcdir)/tests/bench/replaying.py"

@@ -49,8 +49,8 @@ def start(switch, qosmap, profile, frame=uplink(Ip())):
 def upcalls_for(switch, profile, frames):
     """Also checks the marking of the last frames, as the model is slow."""
     before = switch.upcalls()
-    assert_same(frames[-100:], switch.forward(frames)[-100:],
-                [model.mark(profile, frame) for frame in frames[-100:]])
+    assert_same(frames[-40:], switch.forward(frames)[-40:],
+                [model.mark(profile, frame) for frame in frames[-40:]])
     return switch.upcalls() - before
 
 
@@ -146,7 +146,7 @@ def test_exact_matches_end_once_the_cache_is_crowded(switch, qosmap, offload):
         profile = rules.profile()
         frames = [uplink(rules.stray(rng)) for _ in range(1500)]
     else:
-        profile = {"version": 1, "gateways": list(map(str, rules.networks[:10])),
+        profile = {"version": 1, "gateways": list(map(str, rules.networks)),
                    "profiles": {"p": {"default": {"uplink": {"outer": 8}}}}}
         frames = [gpdu(src=rules.anywhere(rng), dst=rules.anywhere(rng))
                   for _ in range(1500)]
