@@ -12,7 +12,7 @@ session_table_sources = $(addprefix ovs-ext/common/,flow-use.c session-msg.c \
 	$(call sources_in,ovs-ext/userspace/session ovs-ext/userspace/reflect)
 packet_sources = $(addprefix ovs-ext/userspace/,action/fragment-cache.c \
 	action/mark-execute.c action/mark-reflect.c match/gtpu-extract.c \
-	packet-headers.c action/mark-burst.c) \
+	packet-headers.c action/mark-burst.c search/classes.c search/facts.c) \
 	$(call sources_in,ovs-ext/userspace/burst)
 checked_sources = $(library_sources) $(session_table_sources) \
 	$(packet_sources) $(addprefix ovs-ext/userspace/,action/mark-dscp.c \

@@ -8,6 +8,7 @@
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "ovs-ext/userspace/action/mark-headers.h"
 #include "ovs-ext/userspace/burst/prefetch.h"
+#include "ovs-ext/userspace/search/classes.h"
 
 COVERAGE_DEFINE(shortcut_hit);
 
@@ -77,6 +78,23 @@ DEFINE_MAKE_KEYS(keys_of_session, GTPU_DEPTH_TUNNEL, true)
 DEFINE_MAKE_KEYS(keys_of_session_version, GTPU_DEPTH_VERSION, true)
 DEFINE_MAKE_KEYS(keys_of_session_inner, GTPU_DEPTH_INNER, true)
 
+/* Extends the keys of the common frames by the classes in the demand. */
+static void __attribute__((noinline))
+add_classes(struct burst *b, struct frame frames[])
+{
+    struct gtpu_classes classes[NETDEV_MAX_BURST];
+    size_t n = b->arrival.count;
+
+    if (classes_of_frames(&b->demand->classes, frames, n, classes)) {
+        for (size_t i = 0; i < n; i++) {
+            if (OVS_LIKELY(frames[i].ip.version)) {
+                shortcut_key_add_classes(&b->keys[i], &classes[i],
+                                         b->demand->class_map);
+            }
+        }
+    }
+}
+
 /* Builds the keys of the common frames.  Returns true if that has limited
  * their messages as the session table says. */
 static bool
@@ -91,6 +109,9 @@ make_keys(struct burst *b, struct frame frames[],
     bool with_session = gtpu_demand_needs_tunnel(b->demand, depth);
 
     cases[depth][with_session](b, frames, mask, port);
+    if (b->demand->class_map) {
+        add_classes(b, frames);
+    }
     return with_session;
 }
 

@@ -15,11 +15,11 @@
  * outer headers, and last those of struct gtpu_key. */
 struct shortcut_key {
     uint32_t slot;
-    uint16_t map; /* As in struct gtpu_words. */
-    uint16_t n_words;
-    uint64_t words[1 + sizeof(struct shortcut_mask) / 8 + GTPU_KEY_U64S];
+    uint32_t map; /* As in struct gtpu_words. */
+    uint32_t n_words;
+    uint64_t words[1 + sizeof(struct shortcut_mask) / 8 + GTPU_ALL_U64S];
 };
-BUILD_ASSERT_DECL(GTPU_KEY_U64S <= 16);
+BUILD_ASSERT_DECL(GTPU_ALL_U64S <= 20);
 
 /* A datapath flow. */
 struct shortcut_flow {
@@ -129,12 +129,30 @@ shortcut_key_finish(struct shortcut_key *key, const struct frame *f,
 {
     key->n_words = out.next - key->words;
     key->map = out.map;
-    key->words[0] = (uint64_t) odp_to_u32(port) << 32 | out.map << 16
+    key->words[0] = (uint64_t) odp_to_u32(port) << 32 | out.map << 12
                     | f->ip.version << 8 | f->proto;
 
     /* Each pair of IP version and protocol gets another pair of slots. */
     key->slot =
         out.hash >> (64 - SHORTCUT_BITS) ^ f->ip.version ^ f->proto << 3;
+}
+
+/* Appends to the finished 'key' the words of 'classes' that are in 'map'. */
+GTPU_INLINE void
+shortcut_key_add_classes(struct shortcut_key *key,
+                         const struct gtpu_classes *classes, unsigned int map)
+{
+    struct gtpu_words out = {.next = &key->words[key->n_words],
+                             .hash = key->slot * MARKER_ODD};
+
+    key->map |= map << GTPU_KEY_U64S;
+    key->words[0] |= key->map << 12;
+    for (; map; map = zero_rightmost_1bit(map)) {
+        gtpu_words_append(
+            &out, shortcut_load((const uint8_t *) classes + 8 * raw_ctz(map)));
+    }
+    key->n_words = out.next - key->words;
+    key->slot = out.hash >> (64 - SHORTCUT_BITS);
 }
 
 GTPU_INLINE bool

@@ -106,7 +106,7 @@ fields_match(const struct shortcut_key *key, const struct flow *flow,
 {
     const uint64_t *next = &key->words[key->n_words - count_1bits(key->map)];
 
-    for (size_t i = 0; i < GTPU_KEY_U64S; i++) {
+    for (size_t i = 0; i < GTPU_ALL_U64S; i++) {
         uint64_t word = key->map & 1U << i ? *next++ : 0;
 
         if ((word ^ flow_u64_value(flow, GTPU_KEY_INDEX + i))
@@ -220,9 +220,6 @@ shortcuts_add(struct shortcuts *shortcuts, const struct shortcut_key *key,
         return true;
     }
     miniflow_expand(flow->mask, &masks);
-    if (!is_all_zeros(&masks.gtpu.classes, sizeof masks.gtpu.classes)) {
-        return true; /* A key has no results of searches. */
-    }
     if (widen(shortcuts_get_mask(shortcuts, port), make_mask(&masks))) {
         flush(shortcuts);
         return false;

@@ -137,6 +137,9 @@ gtpu_tracker_publish(struct gtpu_tracker *tracker)
         new.mask[i] = words[i];
         new.map |= (words[i] != 0) << i;
     }
+    for (size_t i = 0; i < GTPU_CLASSES_U64S; i++) {
+        new.class_map |= (words[GTPU_KEY_U64S + i] != 0) << i;
+    }
     memcpy(&new.classes, &words[GTPU_KEY_U64S], sizeof new.classes);
     new.reflects = new.mask[GTPU_KEY_ENCAP_U64]
                    & gtpu_key_word(&reflected, GTPU_KEY_ENCAP_U64);

@@ -40,6 +40,7 @@ struct gtpu_demand {
     bool sees_encap;             /* As for gtpu_match_sees_encap(). */
     bool reflects;               /* Whether 'mask' has a "reflected_" field. */
     struct gtpu_classes classes; /* A mask of the classes to search for. */
+    unsigned int class_map;      /* Like 'map', for 'classes'. */
 };
 
 extern const struct gtpu_demand gtpu_demand_all;

@@ -14,9 +14,9 @@
  * stand for that lookup.  Otherwise empties 'wc', until class_masks_end().
  */
 bool
-class_masks_begin(struct class_masks *m,
-                     const struct classifier *cls, const struct flow *flow,
-                     const struct flow *original, struct flow_wildcards *wc)
+class_masks_begin(struct class_masks *m, const struct classifier *cls,
+                  const struct flow *flow, const struct flow *original,
+                  struct flow_wildcards *wc)
 {
     struct searches *s = searches_get();
     bool is_current;
@@ -39,8 +39,7 @@ class_masks_begin(struct class_masks *m,
 }
 
 void
-class_masks_end(const struct class_masks *m,
-                   struct flow_wildcards *wc)
+class_masks_end(const struct class_masks *m, struct flow_wildcards *wc)
 {
     flow_wildcards_or(wc, wc, &m->earlier);
 }
@@ -125,9 +124,8 @@ apply_context(const struct search_context *context, size_t i,
  * Returns false if classes are better but those of 'flow' are out of date.
  * Its cached flow should then be deleted. */
 bool
-class_masks_apply(const struct class_masks *m,
-                     const struct flow *flow, const struct cls_rule **rule,
-                     struct flow_wildcards *wc)
+class_masks_apply(const struct class_masks *m, const struct flow *flow,
+                  const struct cls_rule **rule, struct flow_wildcards *wc)
 {
     const struct searches *s = m->searches;
     size_t i;

@@ -184,7 +184,7 @@ classes_of_packets(const struct gtpu_classes *wanted,
 
 /* Finds the classes of those of the 'n' 'frames' that are common. */
 bool
-classes_of_frames(const struct gtpu_classes *wanted, struct frame frames[],
+classes_of_frames(const struct gtpu_classes *wanted, struct frame *frames,
                   size_t n, struct gtpu_classes classes[])
 {
     const struct searches *s = searches_get();

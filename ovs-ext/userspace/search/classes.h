@@ -19,7 +19,7 @@ bool classes_of_packets(const struct gtpu_classes *wanted,
                         const struct miniflow *const keys[],
                         struct dp_packet *const[], size_t n,
                         struct gtpu_classes[]);
-bool classes_of_frames(const struct gtpu_classes *wanted, struct frame[],
+bool classes_of_frames(const struct gtpu_classes *wanted, struct frame *,
                        size_t n, struct gtpu_classes[]);
 
 #endif /* classes.h */

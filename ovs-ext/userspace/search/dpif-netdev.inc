@@ -3,8 +3,8 @@
 /* The hooks that add a packet's classes to its key.  Included by
  * lib/dpif-netdev.c, whose private types these functions use.
  *
- * Only the datapath classifier sees the classes, so the searches run for a
- * whole batch, and not at all for a packet that an earlier cache has. */
+ * Of Open vSwitch's caches only the datapath classifier sees the classes, so
+ * the searches run for a whole batch. */
 
 #include "ovs-ext/userspace/search/classes.h"
 

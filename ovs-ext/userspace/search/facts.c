@@ -351,7 +351,7 @@ facts_from_packets(struct facts *facts, uint64_t wanted,
 /* Stores the facts of the 'n' 'frames', and limits their messages as the
  * session table says.  A frame that is not common gets only zeros. */
 void
-facts_from_frames(struct facts *facts, uint64_t wanted, struct frame frames[],
+facts_from_frames(struct facts *facts, uint64_t wanted, struct frame *frames,
                   size_t n)
 {
     for (size_t i = 0; i < n; i++) {

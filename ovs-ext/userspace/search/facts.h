@@ -29,7 +29,7 @@ void facts_from_key(struct facts *, const struct miniflow *);
 void facts_from_packets(struct facts *, uint64_t wanted,
                         const struct miniflow *const[],
                         struct dp_packet *const[], size_t n);
-void facts_from_frames(struct facts *, uint64_t wanted, struct frame[],
+void facts_from_frames(struct facts *, uint64_t wanted, struct frame *,
                        size_t n);
 
 bool facts_are_equal(const struct flow *, const struct flow *);

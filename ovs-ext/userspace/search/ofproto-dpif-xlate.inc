@@ -15,7 +15,7 @@ xlate_classes_begin(struct xlate_ctx *ctx, struct class_masks *masks)
     return !(flow->nw_frag && ofproto->frag_handling == OFPUTIL_FRAG_NX_MATCH)
            && ctx->table_id < ofproto->n_tables
            && class_masks_begin(masks, &ofproto->tables[ctx->table_id].cls,
-                                   flow, ctx->xin->upcall_flow, ctx->wc);
+                                flow, ctx->xin->upcall_flow, ctx->wc);
 }
 
 /* Ends a lookup that began in 'table_id' for 'in_port' and found 'rule'.
@@ -44,15 +44,14 @@ xlate_classes_end(struct xlate_ctx *ctx, const struct class_masks *masks,
 
 /* Calls rule_dpif_lookup_from_table() with the last arguments, which vary with
  * the release.  IS_SWAPPED says that the lookup is by conntrack's tuple. */
-#define XLATE_LOOK_UP(CTX, IN_PORT, IS_SWAPPED, ...)                        \
-    ({                                                                      \
-        struct class_masks masks_;                                      \
-        uint8_t table_id_ = (CTX)->table_id;                                \
-        bool has_begun_ =                                                   \
-            !(IS_SWAPPED) && xlate_classes_begin(CTX, &masks_);            \
-        struct rule_dpif *rule_ = rule_dpif_lookup_from_table(__VA_ARGS__); \
-                                                                            \
-        has_begun_                                                          \
-            ? xlate_classes_end(CTX, &masks_, table_id_, IN_PORT, rule_)   \
-            : rule_;                                                        \
+#define XLATE_LOOK_UP(CTX, IN_PORT, IS_SWAPPED, ...)                          \
+    ({                                                                        \
+        struct class_masks masks_;                                            \
+        uint8_t table_id_ = (CTX)->table_id;                                  \
+        bool has_begun_ = !(IS_SWAPPED) && xlate_classes_begin(CTX, &masks_); \
+        struct rule_dpif *rule_ = rule_dpif_lookup_from_table(__VA_ARGS__);   \
+                                                                              \
+        has_begun_                                                            \
+            ? xlate_classes_end(CTX, &masks_, table_id_, IN_PORT, rule_)      \
+            : rule_;                                                          \
     })

@@ -35,7 +35,7 @@
 #include "ovs-rcu.h"
 
 struct search {
-    uint32_t root;  /* The node to start at, or 0.  It is the last of them. */
+    uint32_t root; /* The node to start at, or 0.  It is the last of them. */
     uint32_t n_nodes;
     uint64_t facts; /* A 1-bit for each that it tests. */
 };

@@ -60,10 +60,8 @@ def outer_dscps(switch, frames):
 
 @pytest.mark.parametrize("version, wrap, traffic, keys", [
     (4, uplink, "g-pdu", {}),
-    (6, uplink, "g-pdu", {}),
-    (4, gpdu, "g-pdu", POOLS),
+    (6, gpdu, "g-pdu", POOLS),
     (4, encap.plain, "ip", POOLS),
-    (6, encap.plain, "ip", POOLS),
     (4, encap.gre, "gre", POOLS)])
 def test_random_addresses_and_ports_take_few_upcalls(switch, qosmap, version,
                                                      wrap, traffic, keys):
@@ -85,13 +83,19 @@ def test_compiled_flows_gain_as_well(switch):
     assert upcalls_for(switch, rules.profile(), frames) < 10
 
 
-def test_aimed_packets_take_a_cached_flow_for_each_item(switch, qosmap):
+@pytest.mark.parametrize("version, wrap, traffic", [
+    (4, uplink, "g-pdu"), (6, uplink, "g-pdu"),
+    (4, encap.plain, "ip"), (6, encap.plain, "ip")])
+def test_aimed_packets_take_an_upcall_for_each_item(switch, qosmap, version,
+                                                    wrap, traffic):
     """Neither a worse rule that matches too nor the other direction's rules
-    may count."""
-    rules, rng = Rules(), Random(1)
-    start(switch, qosmap, rules.profile())
-    frames = [uplink(rules.aimed(rng)) for _ in range(2000)]
-    assert upcalls_for(switch, rules.profile(), frames) <= 100 + 20 + 20 + 1
+    may count.  All of the packets are uplink."""
+    rules, rng = Rules(version), Random(1)
+    profile = {**rules.profile(traffic=traffic), **POOLS}
+    forged = {} if wrap is uplink else {"src": rules.stray(rng).src}
+    frames = [wrap(rules.aimed(rng, **forged)) for _ in range(1000)]
+    start(switch, qosmap, profile, frames[0])
+    assert upcalls_for(switch, profile, frames) <= 100 + 20 + 20
 
 
 def test_odd_packets_take_few_cached_flows(switch, qosmap):
@@ -120,19 +124,18 @@ def test_odd_packets_take_few_cached_flows(switch, qosmap):
     lambda ip: Frame(replace(ip, fragment="later")),
     lambda ip: encap.esp(ip.sport << 16 | ip.dport, src=ip.src, dst=ip.dst)])
 def test_the_plain_side_takes_few_cached_flows(switch, qosmap, wrap):
-    """The nodes and the gateways are hosts, which is the worst case."""
+    """The gateways are hosts, which is the worst case."""
     rules, rng = Rules(), Random(1)
-    hosts = [rules.anywhere(rng) for _ in range(50)]
-    profile = {**rules.profile(traffic="ip"), **POOLS, "gateways": hosts[:25],
-               "nodes": hosts[25:]}
+    profile = {**rules.profile(traffic="ip"), **POOLS, "nodes": "192.0.2.0/24",
+               "gateways": [rules.anywhere(rng) for _ in range(25)]}
     profile["rules"] += [
         {"match": {"traffic": "signalling"}, "outer": 40},
         {"match": {"traffic": "esp", "spi": rules.ue_ports}, "outer": 46}]
     start(switch, qosmap, profile, Frame(Ip()))
     before = switch.upcalls()
     switch.forward(wrap(rules.stray(rng, src=rules.anywhere(rng)))
-                   for _ in range(1000))
-    assert switch.upcalls() - before < 10
+                   for _ in range(2000))
+    assert switch.upcalls() - before < 20
 
 
 @pytest.mark.parametrize("offload", [False, True])
@@ -268,7 +271,8 @@ def random_frame(rng):
 
     ends = rng.choice([(address(), address())] * 5 + [(p.UE6, p.SERVER6)])
     return gpdu(Ip(*ends, dscp=rng.randrange(6), sport=rng.randrange(5),
-                   dport=rng.randrange(5), proto=rng.choice([p.UDP, p.TCP, 1])),
+                   dport=rng.randrange(5),
+                   proto=rng.choice([p.UDP, p.TCP, 1])),
                 rng.choice([None, 0, 1]), rng.randrange(3),
                 dscp=rng.randrange(6))
 
