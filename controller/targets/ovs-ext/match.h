@@ -11,6 +11,10 @@
 
 #include "targets/ovs-ext/pipeline.h"
 
+/* A match that always holds in our stages.  Beside one on an outer address, it
+ * has the switch search the table: see ovs-ext/userspace/search/searches.h. */
+#define MATCH_SEARCHED ",gtpu_error=0"
+
 /* What the flows for a row have besides the row's conditions. */
 struct flow_template {
     unsigned int table;

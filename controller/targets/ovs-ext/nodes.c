@@ -79,6 +79,12 @@ encode_stage(struct pipeline *p, enum policy_stage stage, const char *reg,
 {
     const struct stage *rows = &p->policy->stages[stage];
 
+    /* Users' own addresses get here if the profile names plain IP. */
+    const char *hint =
+        stage == STAGE_FROM_NODE && p->policy->needs.traffic & TRAFFIC_OF_IP
+            ? MATCH_SEARCHED
+            : "";
+
     for (size_t i = 0; i < rows->n_rows; i++) {
         struct policy_row row = rows->rows[i];
         struct ds actions = DS_EMPTY_INITIALIZER;
@@ -89,7 +95,7 @@ encode_stage(struct pipeline *p, enum policy_stage stage, const char *reg,
         }
         ds_put_format(&actions, "load:%d->%s[],", row.holds, reg);
         row.traffic = TRAFFIC_ANY;
-        add_flows(p, NODE_STEP_FROM + (stage - STAGE_FROM_NODE), row, "",
+        add_flows(p, NODE_STEP_FROM + (stage - STAGE_FROM_NODE), row, hint,
                   &actions);
         ds_destroy(&actions);
     }

@@ -250,9 +250,7 @@ encode_row(const struct policy_row *row, void *encoder)
         t.kind = FLOW_RULE;
         t.rule = row->rank;
     } else if (e->stage <= STAGE_FROM_GATEWAY) {
-        /* This always holds.  It has the switch search the table: see
-         * ovs-ext/userspace/search/searches.h. */
-        t.match = ",gtpu_error=0";
+        t.match = MATCH_SEARCHED;
     }
 
     explain_row(e, row);

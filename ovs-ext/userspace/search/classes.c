@@ -23,43 +23,55 @@ union column {
  * number in 'ranks' to the best rank that it passes.  If 'sums' is nonnull,
  * adds up the terms of those ranks in its 'shared' members instead.
  *
- * The packets take their steps in turn and without a branch, so that the
- * processor neither guesses wrong nor waits for one node at a time. */
+ * The packets take their steps in turn, and no branch or store's address
+ * depends on a node.  So the processor neither guesses wrong nor waits for one
+ * node at a time.  A packet that is done stays at node 0, until so many are
+ * that it pays to leave them out. */
 static inline ALWAYS_INLINE void
 walk(const struct searches *s, const struct search *search,
      const struct facts *facts, size_t n, union column *ranks,
      struct gtpu_classes sums[])
 {
     const struct marker_node *nodes = s->graph.data;
-    uint32_t packets[NETDEV_MAX_BURST]; /* Those that are still on the way. */
-    uint32_t places[NETDEV_MAX_BURST];
+    struct walker {
+        uint32_t packet;
+        uint32_t place;
+        uint32_t rank;
+    } walkers[NETDEV_MAX_BURST];
 
     for (size_t i = 0; i < n; i++) {
-        packets[i] = i;
-        places[i] = search->root;
+        walkers[i] = (struct walker) {i, search->root, UINT32_MAX};
     }
     for (n = search->root ? n : 0; n;) {
+        struct walker *end = &walkers[n];
         size_t n_left = 0;
 
-        for (size_t j = 0; j < n; j++) {
-            const struct marker_node *node = &nodes[places[j]];
-            size_t i = packets[j];
+        for (struct walker *w = walkers; w < end; w++) {
+            const struct marker_node *node = &nodes[w->place];
             uint32_t passes =
-                facts->values[node->fact][i] - node->min <= node->span;
-            uint32_t next = node->no ^ ((node->no ^ node->yes) & -passes);
+                facts->values[node->fact][w->packet] - node->min <= node->span;
 
             if (!sums) {
                 uint32_t rank = node->min | -(node->fact != FACT_RESULT);
 
-                ranks->values[i] = MIN(ranks->values[i], rank);
+                w->rank = MIN(w->rank, rank);
             } else if (node->fact == FACT_RESULT) {
-                sums[i].shared += s->terms[node->min];
+                sums[w->packet].shared += s->terms[node->min];
             }
-            packets[n_left] = i;
-            places[n_left] = next;
-            n_left += next != 0;
+            w->place = node->no ^ ((node->no ^ node->yes) & -passes);
+            n_left += w->place != 0;
         }
-        n = n_left;
+        if (n_left <= n / 4) {
+            n = 0;
+            for (struct walker *w = walkers; w < end; w++) {
+                if (!sums) {
+                    ranks->values[w->packet] = w->rank;
+                }
+                if (w->place) {
+                    walkers[n++] = *w;
+                }
+            }
+        }
     }
 }
 
