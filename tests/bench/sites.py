@@ -36,7 +36,6 @@ GOALS = {"Signalling to marking, median, ms": None,
          "Packets judged, thousands": None,
          "Learner's time for a procedure, µs": None,
          "Servers' time for a procedure, µs": None,
-         "All sites' time for a procedure, µs": None,
          "Servers' time for a site at rest, µs/s": None,
          "A server's memory for a subscriber, KiB": None}
 
@@ -133,8 +132,7 @@ def measure(way: str, args: argparse.Namespace) -> list:
         catch_up(roaming)
         memory = (resident(servers[0]) - empty) / args.subscribers / 1024
 
-        groups = [[net.core.daemon.process.pid], servers,
-                  [site.daemon.process.pid for site in net.sites]]
+        groups = [[net.core.daemon.process.pid], servers]
         idle = [used / IDLE for used in usage(groups, time.sleep, IDLE)[0]]
         busy, duration, times = usage(groups, time_procedures, net, roaming,
                                       args.procedures)
