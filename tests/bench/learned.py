@@ -28,7 +28,7 @@ from typing import Callable, Iterable, NamedTuple, Sequence
 
 from frames.packets import GNB, UPF, Frame
 from report import verdict
-from rig import resident
+from rig import processor_seconds, resident
 from rigs import ovsdb, systemd
 from rigs.netns import Namespace
 from rigs.ovs import BIN, DummySwitch
@@ -207,9 +207,7 @@ class Site:
         return sum(map(resident, self.pids()))
 
     def seconds(self) -> float:
-        return sum(int(stats.read_text().split()[0]) for pid in self.pids()
-                   for stats in Path(f"/proc/{pid}/task").glob("*/schedstat")
-                   ) / 1e9
+        return processor_seconds(self.pids())
 
 
 def memory(site: Site) -> float:

@@ -123,6 +123,12 @@ def start_rig(vswitchd: Path, capture: Path, flows: Iterable[str],
         os.sched_setaffinity(0, CPUS)
 
 
+def processor_seconds(pids: Iterable[int]) -> float:
+    return sum(int(stats.read_text().split()[0]) for pid in pids
+               for stats in Path(f"/proc/{pid}/task").glob("*/schedstat")
+               ) / 1e9
+
+
 def resident(pid: int) -> int:
     text = Path(f"/proc/{pid}/status").read_text()
     return int(re.search(r"VmRSS:\s*(\d+)", text)[1]) * 1024

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Callable
 
 from report import verdict
-from rig import resident
+from rig import processor_seconds, resident
 from rigs import ovsdb
 from rigs.sites import WAYS, Sites
 from scenarios.roaming import PROFILE, Roaming, radio
@@ -40,18 +40,13 @@ GOALS = {"Signalling to marking, median, ms": None,
          "A server's memory for a subscriber, KiB": None}
 
 
-def seconds(pids: list[int]) -> float:
-    return sum(int(stats.read_text().split()[0]) for pid in pids
-               for stats in Path(f"/proc/{pid}/task").glob("*/schedstat")
-               ) / 1e9
-
-
 def usage(groups: list[list[int]], function: Callable, *args: object) -> tuple:
     """Returns the processor time that each group of processes uses during a
     call, the call's duration, and its result."""
-    start, before = time.monotonic(), [*map(seconds, groups)]
+    start, before = time.monotonic(), [*map(processor_seconds, groups)]
     result = function(*args)
-    return ([seconds(pids) - used for pids, used in zip(groups, before)],
+    return ([processor_seconds(pids) - used
+             for pids, used in zip(groups, before)],
             time.monotonic() - start, result)
 
 

@@ -51,10 +51,10 @@ struct store_conn {
     char *remote;
     bool monitor;
     bool needs_probes;
+    bool leader_only;
     size_t n_rows;
 
     /* See store_conn_configure(). */
-    bool leader_only;
     struct json *where;
     struct selection selection;
 

@@ -14,14 +14,13 @@
 /* The end of a session that no site needs. */
 #define NO_END "none"
 
-/* Returns the tunnel of the QoS flow 'i' of 's', or NULL if the flow before it
- * has the same tunnel. */
-static const struct tunnel_id *
-get_new_tunnel(const struct session *s, size_t i)
+/* Returns true unless the QoS flow 'i' of 's' has the same tunnel as the flow
+ * before it. */
+static bool
+has_new_tunnel(const struct session *s, size_t i)
 {
-    const struct tunnel_id *id = &s->flows[i].tunnel;
-
-    return i && tunnel_id_equals(id, &s->flows[i - 1].tunnel) ? NULL : id;
+    return !i
+           || !tunnel_id_equals(&s->flows[i].tunnel, &s->flows[i - 1].tunnel);
 }
 
 /* Adds to 'group' the learned sessions that claim the tunnel 'id'. */
@@ -60,10 +59,8 @@ ends_find_group(const struct catalog *catalog, const struct aliases *aliases,
     for (; next < group->n && !group->is_cut; next++) {
         s = group->items[next];
         for (size_t i = 0; i < s->n_flows; i++) {
-            const struct tunnel_id *id = get_new_tunnel(s, i);
-
-            if (id) {
-                add_claimants(catalog, aliases, id, group);
+            if (has_new_tunnel(s, i)) {
+                add_claimants(catalog, aliases, &s->flows[i].tunnel, group);
             }
         }
     }
@@ -104,10 +101,8 @@ ends_list(const struct session_set *group, struct svec *ends)
         const struct session *s = group->items[i];
 
         for (size_t j = 0; j < s->n_flows; j++) {
-            const struct tunnel_id *id = get_new_tunnel(s, j);
-
-            if (id) {
-                struct prefix address = tunnel_id_address(id);
+            if (has_new_tunnel(s, j)) {
+                struct prefix address = tunnel_id_address(&s->flows[j].tunnel);
 
                 svec_add_nocopy(ends, format_address(&address));
             }

@@ -64,8 +64,8 @@ struct store {
     bool is_site;
 
     /* See store_serve_sites(). */
-    const char *site_target;
     bool may_lack_site_role;
+    const char *site_target;
 
     struct replica replica;
     struct writer *writer;
