@@ -51,13 +51,19 @@ def usage(groups: list[list[int]], function: Callable, *args: object) -> tuple:
 
 
 def catch_up(roaming: Roaming) -> float:
-    """Returns the seconds until every site is in step."""
-    start, behind = time.monotonic(), range(len(roaming.nodes))
-    while behind := [i for i in behind if not roaming.is_in_step(i)]:
-        if time.monotonic() > start + 60:
-            sys.exit(f"these sites do not catch up: {behind}")
-        time.sleep(0.05)
-    return time.monotonic() - start
+    """Returns the seconds until every site is in step.  The full check takes
+    seconds itself, so it counts only if it finds a site behind."""
+    start = end = time.monotonic()
+    for check in roaming.has_changes, roaming.is_in_step:
+        behind = range(len(roaming.nodes))
+        counts = check == roaming.has_changes
+        while behind := [i for i in behind if not check(i)]:
+            if time.monotonic() > start + 60:
+                sys.exit(f"these sites do not catch up: {behind}")
+            counts = True
+            time.sleep(0.05)
+        end = time.monotonic() if counts else end
+    return end - start
 
 
 def time_procedures(net: Sites, roaming: Roaming, n: int) -> list[float]:
@@ -108,8 +114,7 @@ def lose_leader(net: Sites, roaming: Roaming) -> float:
     start = time.monotonic()
     leader.kill()
     net.signal(roaming.churn())
-    catch_up(roaming)
-    return time.monotonic() - start
+    return time.monotonic() - start + catch_up(roaming)
 
 
 def measure(way: str, args: argparse.Namespace) -> list:

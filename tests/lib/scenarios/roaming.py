@@ -130,6 +130,12 @@ class Roaming:
                 watch.allowed = {dscp}
         return dscps == [w.wanted for w in watches.values() for _ in w.frames]
 
+    def has_changes(self, site: int) -> bool:
+        """A quicker test than is_in_step(), of the changed subscribers."""
+        changed = [n for n, watch in self.watches[site].items()
+                   if watch.allowed != {watch.wanted}]
+        return not changed or self.probe(site, changed)
+
     def is_in_step(self, site: int) -> bool:
         """It marks as wanted, and has nothing but its own subscribers."""
         n = sum(s.site == site for s in self.subscribers)
