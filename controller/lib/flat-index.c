@@ -9,6 +9,9 @@
 #define MIN_SLOTS 16
 #define TAGS_PER_PART ((UINT64_C(1) << 32) / FLAT_INDEX_N_PARTS)
 
+/* With evenly spread items, an insertion hardly ever passes this many. */
+#define MAX_STEPS 1024
+
 /* How many slots ahead flat_index_next() prefetches an item. */
 #define LOOKAHEAD 16
 
@@ -20,16 +23,19 @@ flat_index_destroy(struct flat_index *index)
     free(index->items);
 }
 
-static void
+/* Puts 'item' in a free slot.  Returns how many slots it had to pass. */
+static size_t
 place(struct flat_index *index, uint32_t tag, void *item)
 {
     size_t slot = flat_index_home(index, tag);
+    size_t n_steps = 0;
 
-    while (index->tags[slot]) {
+    for (; index->tags[slot]; n_steps++) {
         slot = flat_index_step(index, slot);
     }
     index->tags[slot] = tag;
     index->items[slot] = item;
+    return n_steps;
 }
 
 static void
@@ -60,7 +66,14 @@ flat_index_insert(struct flat_index *index, uint32_t hash, void *item)
     if (++index->n > index->n_slots / 4 * 3) {
         grow(index);
     }
-    place(index, flat_probe_start(index, hash).tag, item);
+
+    /* If a pass with flat_index_next() removes items while others come, the
+     * slots ahead of the pass fill up, although the table as a whole does
+     * not. */
+    if (place(index, flat_probe_start(index, hash).tag, item) > MAX_STEPS
+        && index->n > index->n_slots / 8) {
+        grow(index);
+    }
 }
 
 static size_t

@@ -79,12 +79,55 @@ TEST(flat_index_finds_each_item_once_by_hash_by_part_and_in_turn)
     }
 }
 
+static size_t
+get_longest_run(const struct flat_index *index)
+{
+    size_t longest = 0;
+    size_t run = 0;
+
+    for (size_t i = 0; i < index->n_slots; i++) {
+        run = index->tags[i] ? run + 1 : 0;
+        longest = MAX(longest, run);
+    }
+    return longest;
+}
+
+/* This is how a full table of ended sessions turns over.  New items also land
+ * where the sweep has yet to make room. */
+TEST(flat_index_stays_quick_while_a_sweep_replaces_its_items)
+{
+    const uint32_t n = 88000;
+    uint32_t *hashes = xmalloc(2 * sizeof *hashes * n);
+    struct flat_index index = {0};
+    size_t position = 0;
+
+    for (uint32_t i = 0; i < 2 * n; i++) {
+        while (index.n == n) {
+            uint32_t *hash = flat_index_next(&index, &position);
+
+            if (hash && hash < &hashes[n]) {
+                flat_index_replace(&index, *hash, hash, NULL);
+            }
+        }
+        hashes[i] = hash_int(i, 0);
+        flat_index_insert(&index, hashes[i], &hashes[i]);
+        if (i % 4096 == 0) {
+            assert_true(get_longest_run(&index) < 4096);
+        }
+    }
+    assert_true(index.n_slots < 3 * index.n);
+    flat_index_destroy(&index);
+    free(hashes);
+}
+
 int
 test_flat_index(void)
 {
     const struct CMUnitTest flat_index_tests[] = {
         cmocka_unit_test(
             flat_index_finds_each_item_once_by_hash_by_part_and_in_turn),
+        cmocka_unit_test(
+            flat_index_stays_quick_while_a_sweep_replaces_its_items),
     };
 
     return cmocka_run_group_tests(flat_index_tests, NULL, NULL);
