@@ -142,7 +142,8 @@ link_key(struct flat_index *index, struct key_node *k)
     struct key_node *first = find_key(index, get_key(k), hash);
 
     if (first) {
-        ovs_list_insert(&first->ring, &k->ring);
+        /* A caller that takes only so many sessions wants the newest. */
+        ovs_list_insert(first->ring.next, &k->ring);
     } else {
         ovs_list_init(&k->ring);
         flat_index_insert(index, hash, k);
