@@ -22,6 +22,7 @@
 #define LEARN_EXCHANGE_H 1
 
 #include "learn/context.h"
+#include "lib/flat-index.h"
 #include "openvswitch/hmap.h"
 
 /* Limits on the requests that await a response in one "struct exchanges". */

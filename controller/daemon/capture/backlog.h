@@ -3,9 +3,9 @@
 /* The queue of captured frames that the main thread has yet to learn from.
  *
  * While the main thread keeps up, it takes each frame from the ring itself.  A
- * second thread empties the ring into the queue every few milliseconds, so
- * that nothing is lost while the main thread is busy.  Once the queue is full,
- * the ring fills, and the kernel counts what it drops. */
+ * second thread empties the ring into the queue many times a second, so that
+ * nothing is lost while the main thread is busy.  Once the queue is full, the
+ * ring fills, and the kernel counts what it drops. */
 
 #ifndef DAEMON_CAPTURE_BACKLOG_H
 #define DAEMON_CAPTURE_BACKLOG_H 1

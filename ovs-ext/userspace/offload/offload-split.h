@@ -12,7 +12,8 @@
  *   - A G-PDU to port 2152, either without extensions or with an uplink or
  *     downlink container, around IPv4 or IPv6.  If the NIC finds the inner
  *     header, then the extensions are sound.  The packet belongs to no
- *     session, as offload-jump.h ensures.
+ *     session, as offload-jump.h ensures, unless offload-qos-flow.h has
+ *     narrowed the match to one tunnel.
  *
  *   - A packet whose protocol or ports show that it is neither GTP-U nor
  *     another tunnel that the cached flow would tell apart.  A mask cannot
@@ -20,7 +21,7 @@
  *     other tunnels to the processor, as well as GTP-U's other ports.
  *
  *   - GRE or IP in IP, if only a session would set the packet apart from plain
- *     IP.  As for a G-PDU, the packet belongs to no session.
+ *     IP.  The packet belongs to no session.
  *
  * A NIC can neither see a reflective rule nor refresh it, and partial offload
  * skips the lookup that would refresh it.  So a shape gets no rule if the
@@ -53,7 +54,7 @@ struct offload_marking {
 
 enum offload_role {
     OFFLOAD_DIRECT,
-    OFFLOAD_SESSIONLESS,      /* Right only while there is no session. */
+    OFFLOAD_SESSIONLESS,      /* Ignores sessions, so needs a jump. */
     OFFLOAD_EXCEPTION,        /* Sends packets to the processor, untouched. */
     OFFLOAD_BELOW_EXCEPTIONS, /* Needs a lower priority than exceptions. */
 };
