@@ -5,6 +5,7 @@
 #include "lib/output-file.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -13,6 +14,7 @@
 #include "util.h"
 
 #define BUFFER_SIZE (256 << 10)
+#define RELEASE_SIZE (8 << 20)
 
 static char *
 write_error(const struct output_file *output)
@@ -93,6 +95,12 @@ output_file_open(struct output_file *output, const char *name)
 char *
 output_file_write(struct output_file *output, const void *data, size_t size)
 {
+    /* Has the disk start on a long file, and frees the pages that it has. */
+    output->n_unreleased += size;
+    if (output->n_unreleased >= RELEASE_SIZE) {
+        output->n_unreleased = 0;
+        posix_fadvise(fileno(output->file), 0, 0, POSIX_FADV_DONTNEED);
+    }
     return fwrite_unlocked(data, 1, size, output->file) == size
                ? NULL
                : write_error(output);

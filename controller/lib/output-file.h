@@ -16,7 +16,8 @@
 
 struct output_file {
     FILE *file;
-    char *buffer; /* Of 'file'. */
+    char *buffer;        /* Of 'file'. */
+    size_t n_unreleased; /* Bytes since the cache was last released. */
     const char *name;
     char *path;      /* 'name' with symbolic links followed. */
     char *temporary; /* NULL for a device or a pipe, which is written as is. */
