@@ -385,6 +385,15 @@ gtpu_has_ethertype(packet_ptr payload)
 GTPU_INLINE int
 gtpu_payload_version(packet_ptr ip, size_t size, size_t whole_size)
 {
+#ifndef __bpf__
+    /* The usual case, IPv4 without options, in fewer steps. */
+    if (__builtin_expect(size >= INNER_IPV4_SIZE && ip[0] == 0x45
+                             && gtpu_ip_length(ip, 4) == whole_size,
+                         1)) {
+        return 4;
+    }
+#endif
+
     int version = gtpu_ip_version(ip, size);
     size_t length = gtpu_ip_length(ip, version);
 

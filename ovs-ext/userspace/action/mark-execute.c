@@ -69,7 +69,8 @@ mark_tunnel(struct dp_packet_batch *batch, struct dscp_mark outer_mark,
 
         if (headers_find_gtpu(packet, outer, &msg)) {
             session_table_limit_message(outer.header, outer.version, &msg);
-            mark_message(packet, outer, &msg, outer_mark, inner_mark);
+            mark_message(packet, outer, &msg, gtpu_inner_version(&msg),
+                         outer_mark, inner_mark);
         } else {
             mark_encap(packet, outer, outer_mark, inner_mark);
         }

@@ -97,14 +97,14 @@ mark_headers(const struct dp_packet *packet, struct ip_ref outer,
     }
 }
 
-/* Like mark_headers(), for the GTP-U message 'msg'. */
+/* Like mark_headers(), for the GTP-U message 'msg', whose
+ * gtpu_inner_version() is 'version'. */
 GTPU_INLINE void
 mark_message(const struct dp_packet *packet, struct ip_ref outer,
-             const struct gtpu_message *msg, struct dscp_mark outer_mark,
-             struct dscp_mark inner_mark)
+             const struct gtpu_message *msg, int version,
+             struct dscp_mark outer_mark, struct dscp_mark inner_mark)
 {
-    struct ip_ref inner = {CONST_CAST(uint8_t *, msg->payload),
-                           gtpu_inner_version(msg)};
+    struct ip_ref inner = {CONST_CAST(uint8_t *, msg->payload), version};
 
     mark_headers(packet, outer, inner, mark_udp_csum(packet), outer_mark,
                  inner_mark);

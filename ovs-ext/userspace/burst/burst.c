@@ -34,7 +34,6 @@ make_keys__(struct burst *b, struct frame frames[],
             const struct shortcut_mask *mask, odp_port_t port,
             enum gtpu_depth depth, bool with_session)
 {
-    const unsigned int parts = shortcut_mask_parts(mask);
     const struct gtpu_demand *demand = b->demand;
     struct reflect_chains *chains =
         depth == GTPU_DEPTH_INNER && demand->sees_encap
@@ -50,14 +49,14 @@ make_keys__(struct burst *b, struct frame frames[],
             continue;
         }
 
-        struct gtpu_words out =
-            shortcut_key_begin(key, f, port, mask, parts, demand);
+        struct gtpu_words out = shortcut_key_begin(key, f, port, mask, demand);
         if (f->is_gtpu) {
-            gtpu_words_put_message(&out, f->ip, &f->msg, depth, with_session);
+            f->inner_version = gtpu_words_put_message(&out, f->ip, &f->msg,
+                                                      depth, with_session);
         } else if (chains && frame_get_tuple(f, &tuple)) {
             gtpu_words_put_plain(&out, chains, &tuple);
         }
-        shortcut_key_finish(key, f, port, out);
+        shortcut_key_finish(key, out);
     }
 }
 
@@ -95,39 +94,41 @@ add_classes(struct burst *b, struct frame frames[])
     }
 }
 
-/* Builds the keys of the common frames.  Returns true if that has limited
- * their messages as the session table says. */
-static bool
+/* Builds the keys of the common frames. */
+static void
 make_keys(struct burst *b, struct frame frames[],
-          const struct shortcut_mask *mask, odp_port_t port)
+          const struct shortcut_mask *mask, odp_port_t port,
+          enum gtpu_depth depth)
 {
     static __typeof__(keys_of_tunnel) *const cases[][2] = {
         [GTPU_DEPTH_TUNNEL] = {keys_of_tunnel, keys_of_session},
         [GTPU_DEPTH_VERSION] = {keys_of_version, keys_of_session_version},
         [GTPU_DEPTH_INNER] = {keys_of_inner, keys_of_session_inner}};
-    enum gtpu_depth depth = gtpu_demand_depth(b->demand);
     bool with_session = gtpu_demand_needs_tunnel(b->demand, depth);
 
     cases[depth][with_session](b, frames, mask, port);
     if (b->demand->class_map) {
         add_classes(b, frames);
     }
-    return with_session;
+    shortcut_keys_extend(b->keys, frames, b->arrival.count, mask);
 }
 
+/* Sets the DSCPs of 's' in 'packet', whose key was built to 'depth'. */
 GTPU_INLINE void
 mark_frame(struct frame *f, const struct dp_packet *packet,
-           const struct shortcut *s, bool is_limited)
+           const struct shortcut *s, enum gtpu_depth depth)
 {
     if (!mark_needs_inner(s->outer, s->inner)) {
         if (s->outer.op == DSCP_SET) {
             mark_set_dscp(f->ip, s->outer.dscp, NO_TUNNEL_CSUM);
         }
     } else if (OVS_LIKELY(f->is_gtpu)) {
-        if (!is_limited) {
+        if (depth == GTPU_DEPTH_TUNNEL) {
             session_table_limit_message(f->ip.header, f->ip.version, &f->msg);
+            f->inner_version = gtpu_inner_version(&f->msg);
         }
-        mark_message(packet, f->ip, &f->msg, s->outer, s->inner);
+        mark_message(packet, f->ip, &f->msg, f->inner_version, s->outer,
+                     s->inner);
     } else {
         mark_headers(packet, f->ip, (struct ip_ref) {NULL, 0}, NO_TUNNEL_CSUM,
                      s->outer, s->inner);
@@ -141,14 +142,14 @@ take_shortcuts(struct burst *b, struct frame frames[],
                struct dp_packet_batch *packets, struct shortcuts *shortcuts,
                odp_port_t port)
 {
-    bool is_limited =
-        make_keys(b, frames, shortcuts_get_mask(shortcuts, port), port);
+    enum gtpu_depth depth = gtpu_demand_depth(b->demand);
     const size_t n = dp_packet_batch_size(packets);
     struct burst_hit *hit = b->hits;
     struct dp_packet *packet;
     uint64_t tails = 0;
     size_t i;
 
+    make_keys(b, frames, shortcuts_get_mask(shortcuts, port), port, depth);
     DP_PACKET_BATCH_REFILL_FOR_EACH (i, n, packet, packets) {
         struct frame *f = &frames[i];
         const struct shortcut *s = OVS_LIKELY(f->ip.version)
@@ -164,7 +165,7 @@ take_shortcuts(struct burst *b, struct frame frames[],
                                      f->tcp_flags, i, s->tail};
         tails |= UINT64_C(1) << s->tail;
         frame_receive(f, packet, port);
-        mark_frame(f, packet, s, is_limited);
+        mark_frame(f, packet, s, depth);
     }
     b->n_hits = hit - b->hits;
     return tails;

@@ -62,7 +62,7 @@ dp_netdev_end_burst(struct dp_netdev_pmd_thread *pmd, struct burst *b,
 
 /* Counts the hits of 'b' for their flows, and for the first of Open vSwitch's
  * caches that a packet from 'port' would have tried. */
-static void
+static void __attribute__((flatten))
 dp_netdev_count_hits(struct dp_netdev_pmd_thread *pmd, const struct burst *b,
                      odp_port_t port)
 {
@@ -70,8 +70,17 @@ dp_netdev_count_hits(struct dp_netdev_pmd_thread *pmd, const struct burst *b,
     long long int now = pmd->ctx.now / 1000;
     int n = b->n_hits;
 
-    for (const struct burst_hit *hit = b->hits; hit < &b->hits[n]; hit++) {
-        dp_netdev_flow_used(hit->flow, 1, hit->size, hit->tcp_flags, now);
+    for (int i = 0; i < n;) {
+        void *flow = b->hits[i].flow;
+        uint16_t tcp_flags = 0;
+        int first = i;
+        int size = 0;
+
+        do {
+            size += b->hits[i].size;
+            tcp_flags |= b->hits[i].tcp_flags;
+        } while (++i < n && b->hits[i].flow == flow);
+        dp_netdev_flow_used(flow, i - first, size, tcp_flags, now);
     }
     pmd_perf_update_counter(stats, PMD_STAT_RECV, n);
     if (dp_netdev_simple_match_enabled(pmd, port)) {

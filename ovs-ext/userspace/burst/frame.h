@@ -19,6 +19,7 @@ struct frame {
     uint16_t tcp_flags;
     uint8_t proto;
     bool is_gtpu;
+    uint8_t inner_version;   /* Not set by frame_parse(). */
     struct gtpu_message msg; /* Only if 'is_gtpu'. */
 };
 

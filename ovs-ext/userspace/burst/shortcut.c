@@ -53,6 +53,89 @@ shortcuts_are_worthwhile(struct shortcuts *shortcuts, size_t n_packets)
     return true;
 }
 
+/* 'start' is the first 4 bytes of the IP header. */
+static uint64_t
+pack_rest(uint32_t start, uint8_t ttl, uint16_t tcp_flags)
+{
+    return (uint64_t) tcp_flags << 40 | (uint64_t) ttl << 32 | start;
+}
+
+GTPU_INLINE void
+put_macs(struct gtpu_words *out, const struct frame *f,
+         const struct shortcut_mask *m)
+{
+    const uint8_t *eth =
+        f->ip.header - (f->tag ? VLAN_ETH_HEADER_LEN : ETH_HEADER_LEN);
+
+    gtpu_words_append(out, shortcut_load(eth) & m->macs[0]);
+    gtpu_words_append(out, shortcut_load(eth + 8) & m->macs[1]);
+}
+
+GTPU_INLINE void
+put_addresses(struct gtpu_words *out, struct ip_ref ip,
+              const struct shortcut_mask *m)
+{
+    if (ip.version == 4) {
+        gtpu_words_append(out, shortcut_load(ip.header + INNER_IPV4_SRC)
+                                   & m->ipv4_addresses);
+        return;
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(m->ipv6_addresses); i++) {
+        gtpu_words_append(out,
+                          shortcut_load(ip.header + INNER_IPV6_SRC + 8 * i)
+                              & m->ipv6_addresses[i]);
+    }
+}
+
+GTPU_INLINE void
+put_rest(struct gtpu_words *out, const struct frame *f,
+         const struct shortcut_mask *m)
+{
+    const uint8_t *ip = f->ip.header;
+    bool is_ipv4 = f->ip.version == 4;
+    uint8_t ttl = ip[is_ipv4 ? offsetof(struct ip_header, ip_ttl)
+                             : offsetof(struct ip6_hdr, ip6_hlim)];
+
+    gtpu_words_append(out, pack_rest(gtpu_get_word(ip, 0), ttl, f->tcp_flags)
+                               & (is_ipv4 ? m->ipv4_rest : m->ipv6_rest));
+}
+
+/* Appends to the 'keys' of the 'n' 'frames' the other parts of the outer
+ * headers that 'm' covers.  Often there are none. */
+void
+shortcut_keys_extend(struct shortcut_key keys[], const struct frame frames[],
+                     size_t n, const struct shortcut_mask *m)
+{
+    const uint64_t *ipv6 = m->ipv6_addresses;
+    bool has_macs = m->macs[0] | m->macs[1];
+    bool has_addresses =
+        m->ipv4_addresses | ipv6[0] | ipv6[1] | ipv6[2] | ipv6[3];
+    bool has_rest = m->ipv4_rest | m->ipv6_rest;
+
+    for (size_t i = 0; (has_macs || has_addresses || has_rest) && i < n; i++) {
+        const struct frame *f = &frames[i];
+        struct shortcut_key *key = &keys[i];
+
+        if (!f->ip.version) {
+            continue;
+        }
+
+        struct gtpu_words out = {.next = &key->words[key->n_words],
+                                 .hash = key->hash};
+        if (has_macs) {
+            put_macs(&out, f, m);
+        }
+        if (has_addresses) {
+            put_addresses(&out, f->ip, m);
+        }
+        if (has_rest) {
+            put_rest(&out, f, m);
+        }
+        key->hash = out.hash;
+        key->n_words = out.next - key->words;
+    }
+}
+
 static uint32_t
 join(ovs_be16 first, ovs_be16 second)
 {
@@ -74,12 +157,12 @@ make_mask(const struct flow *masks)
         .tag_and_ports =
             shortcut_tag_and_ports(join(OVS_BE16_MAX, masks->vlans[0].tci),
                                    join(masks->tp_src, masks->tp_dst)),
-        .ipv4_rest = shortcut_rest(htonl(masks->nw_tos << 16), masks->nw_ttl,
-                                   tcp_flags),
+        .ipv4_rest =
+            pack_rest(htonl(masks->nw_tos << 16), masks->nw_ttl, tcp_flags),
         .ipv6_rest =
-            shortcut_rest(htonl(masks->nw_tos << 20)
-                              | (masks->ipv6_label & htonl(IPV6_LABEL_MASK)),
-                          masks->nw_ttl, tcp_flags),
+            pack_rest(htonl(masks->nw_tos << 20)
+                          | (masks->ipv6_label & htonl(IPV6_LABEL_MASK)),
+                      masks->nw_ttl, tcp_flags),
     };
 
     memcpy(m.macs, macs, sizeof macs);
@@ -104,7 +187,7 @@ static bool
 fields_match(const struct shortcut_key *key, const struct flow *flow,
              const struct flow *masks)
 {
-    const uint64_t *next = &key->words[key->n_words - count_1bits(key->map)];
+    const uint64_t *next = &key->words[SHORTCUT_FIRST_FIELD];
 
     for (size_t i = 0; i < GTPU_ALL_U64S; i++) {
         uint64_t word = key->map & 1U << i ? *next++ : 0;
@@ -226,8 +309,9 @@ shortcuts_add(struct shortcuts *shortcuts, const struct shortcut_key *key,
     }
     if (fields_match(key, flow->part.flow, &masks)
         && put_actions(shortcuts, flow->part, &new)) {
-        struct shortcut *first = &shortcuts->slots[key->slot];
-        struct shortcut *second = &shortcuts->slots[key->slot ^ 1];
+        struct shortcut *first = &shortcuts->slots[shortcut_key_slot(key)];
+        struct shortcut *second =
+            &shortcuts->slots[shortcut_key_slot(key) ^ 1];
         bool use_first = first->epoch != new.epoch
                          || (second->epoch == new.epoch &&random_range(2));
 

@@ -159,8 +159,10 @@ gtpu_demand_needs_tunnel(const struct gtpu_demand *demand,
 }
 
 /* Appends the words of 'msg', a valid message in the IP packet 'outer'.  If
- * 'with_session', looks in the session table, which may limit 'msg'. */
-GTPU_INLINE void
+ * 'with_session', looks in the session table, which may limit 'msg'.
+ *
+ * Returns the IP version of the user's packet, if 'depth' reaches that. */
+GTPU_INLINE uint8_t
 gtpu_words_put_message(struct gtpu_words *out, struct ip_ref outer,
                        struct gtpu_message *msg, enum gtpu_depth depth,
                        bool with_session)
@@ -197,6 +199,7 @@ gtpu_words_put_message(struct gtpu_words *out, struct ip_ref outer,
                 ? session_by_dscp(msg->payload, gtpu_inner_version(msg))
                 : 0);
     }
+    return key.ip_version;
 }
 
 /* Appends the words of a packet that is in no tunnel and has 'tuple'. */

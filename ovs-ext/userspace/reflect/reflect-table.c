@@ -8,6 +8,7 @@
 #include "hash.h"
 #include "heap.h"
 #include "ovs-ext/common/reflect-algorithm.h"
+#include "ovs-ext/userspace/huge-pages.h"
 #include "ovs-thread.h"
 #include "random.h"
 #include "timeval.h"
@@ -341,7 +342,7 @@ sweep_if_due(struct bridge *b, struct owner *owner)
 static void
 create_chains(uint16_t first_bridge)
 {
-    struct reflect_chains *chains = xzalloc(sizeof *chains);
+    struct reflect_chains *chains = xzalloc_huge(sizeof *chains);
 
     random_bytes(chains->seeds, sizeof chains->seeds);
     for (size_t i = 0; i < ARRAY_SIZE(chains->seeds); i++) {

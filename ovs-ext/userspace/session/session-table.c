@@ -4,6 +4,7 @@
 
 #include "ovs-ext/userspace/session/session-table.h"
 
+#include "ovs-ext/userspace/huge-pages.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "ovs-thread.h"
 #include "timeval.h"
@@ -387,7 +388,7 @@ make_room(void)
     }
 
     struct session_array *array =
-        xzalloc(sizeof *array + n * sizeof *array->slots);
+        xzalloc_huge(sizeof *array + n * sizeof *array->slots);
     array->mask = n - 1;
     array->shift = 32 - raw_ctz(n);
     n_used_slots = 0;
