@@ -30,13 +30,13 @@ class Rig(Ovs):
     def __init__(self, vswitchd: Path, capture: Path,
                  more_captures: Sequence[Path] = (), n_pmds: int = 1) -> None:
         dpdk = f"{DPDK} -m {2048 + 1024 * len(more_captures)}"
-        pmds = sum(1 << cpu for cpu in CPUS[-n_pmds:])
+        self.pmd_cpus = CPUS[-n_pmds:]
+        pmds = sum(1 << cpu for cpu in self.pmd_cpus)
         super().__init__(
             ["--disable-system-route", "--enable-dummy=system"],
             f"other_config:dpdk-init=true other_config:dpdk-extra='\"{dpdk}\"'"
             f" other_config:dpdk-lcore-mask={1 << CPUS[0]:#x}"
-            f" other_config:pmd-cpu-mask={pmds:#x}"
-            " other_config:pmd-rxq-assign=roundrobin", vswitchd,
+            f" other_config:pmd-cpu-mask={pmds:#x}", vswitchd,
             ["unshare", "--net"] if os.geteuid() == 0 else [])
         self.captures = [capture, *more_captures]
 
@@ -53,8 +53,10 @@ class Rig(Ovs):
         devices = [inputs[0], ("net_null0,no-rx=1", 1500), *inputs[1:]]
         self.add_bridge()
         for n, (device, mtu) in enumerate(devices, 1):
+            cpu = self.pmd_cpus[max(n - 2, 0) % len(self.pmd_cpus)]
             self.vsctl(f"add-port br0 p{n} -- set Interface p{n} type=dpdk "
                        f"ofport_request={n} mtu_request={mtu} "
+                       f"other_config:pmd-rxq-affinity=0:{cpu} "
                        f"options:dpdk-devargs='{device}'")
 
     def received(self) -> int:
