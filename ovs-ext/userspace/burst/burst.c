@@ -12,8 +12,10 @@
 
 COVERAGE_DEFINE(shortcut_hit);
 
-static void __attribute__((noinline))
-parse_frames(struct frame frames[], const struct dp_packet_batch *packets)
+/* 'ahead' may be NULL. */
+GTPU_INLINE void
+parse_frames__(struct frame frames[], const struct dp_packet_batch *packets,
+               struct prefetch *ahead)
 {
     const size_t n = dp_packet_batch_size(packets);
 
@@ -25,8 +27,25 @@ parse_frames(struct frame frames[], const struct dp_packet_batch *packets)
 
         OVS_PREFETCH_WRITE(&packet->md);
         OVS_PREFETCH_WRITE(&packet->md.tunnel);
-        frame_parse(&frames[i], packet);
+        if (frame_parse(&frames[i], packet) && ahead) {
+            prefetch_frame(ahead, &frames[i]);
+        }
     }
+}
+
+static void __attribute__((noinline))
+parse_frames(struct frame frames[], const struct dp_packet_batch *packets)
+{
+    parse_frames__(frames, packets, NULL);
+}
+
+static void __attribute__((noinline, nonnull))
+parse_and_prefetch(struct frame frames[],
+                   const struct dp_packet_batch *packets,
+                   struct prefetch *ahead)
+{
+    parse_frames__(frames, packets, ahead);
+    prefetch_finish(ahead);
 }
 
 GTPU_INLINE void
@@ -219,6 +238,7 @@ burst_begin(struct burst *b, const struct gtpu_demand *demand,
     const size_t n = dp_packet_batch_size(packets);
     bool looks = shortcuts && shortcuts_are_worthwhile(shortcuts, n);
     struct frame frames[NETDEV_MAX_BURST];
+    struct prefetch ahead;
 
     b->demand = demand;
     b->n_hits = b->n_parts = b->misses = 0;
@@ -227,9 +247,10 @@ burst_begin(struct burst *b, const struct gtpu_demand *demand,
     if (demand->reflects) {
         reflect_table_tick();
     }
-    if (looks || demand->reflects || gtpu_demands_sessions(demand)) {
+    if (prefetch_begin(&ahead, demand)) {
+        parse_and_prefetch(frames, packets, &ahead);
+    } else if (looks) {
         parse_frames(frames, packets);
-        prefetch_lookups(demand, frames, n);
     }
     if (looks) {
         uint64_t tails = take_shortcuts(b, frames, packets, shortcuts, port);

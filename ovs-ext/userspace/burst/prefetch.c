@@ -4,9 +4,6 @@
 
 #include "ovs-ext/userspace/burst/prefetch.h"
 
-#include "ovs-ext/userspace/burst/frame.h"
-#include "ovs-ext/userspace/match/gtpu-words.h"
-
 /* Up to this many slots, the session table stays in the processor's cache. */
 #define MAX_SMALL_SLOTS 8192
 
@@ -14,29 +11,28 @@
 #define PREFETCH_MEMBER(POINTER, TYPE, MEMBER) \
     OVS_PREFETCH((void *) ((uintptr_t) (POINTER) + offsetof(TYPE, MEMBER)))
 
-static void
-prefetch_sessions(struct session_array *array, const struct frame frames[],
-                  size_t n_frames)
+/* Initializes 'p' for a burst.  Returns false if 'demand' looks up nothing
+ * that is worth prefetching. */
+bool
+prefetch_begin(struct prefetch *p, const struct gtpu_demand *demand)
 {
-    struct session_slot *slots[NETDEV_MAX_BURST];
+    struct session_array *array = session_table_array();
+
+    p->array =
+        array && array->mask >= MAX_SMALL_SLOTS
+                && gtpu_demand_needs_tunnel(demand, gtpu_demand_depth(demand))
+            ? array
+            : NULL;
+    p->chains = gtpu_demand_chains(demand);
+    p->n_slots = p->n_heads = 0;
+    return p->array || p->chains;
+}
+
+static void
+prefetch_records(struct session_slot *const slots[], size_t n)
+{
     struct tunnel_qos *records[NETDEV_MAX_BURST];
-    bool has_many_records;
-    size_t n = 0;
 
-    for (const struct frame *f = frames; f < &frames[n_frames]; f++) {
-        if (f->ip.version && f->is_gtpu) {
-            uint32_t hash = session_key_hash(session_key_of_gtpu(
-                f->ip.header, f->ip.version, f->msg.header));
-
-            slots[n] = &array->slots[hash >> array->shift];
-            OVS_PREFETCH(slots[n++]);
-        }
-    }
-
-    atomic_read_relaxed(&array->has_many_records, &has_many_records);
-    if (!has_many_records) {
-        return;
-    }
     for (size_t i = 0; i < n; i++) {
         records[i] = ovsrcu_get(struct tunnel_qos *, &slots[i]->qos);
         PREFETCH_MEMBER(records[i], struct tunnel_qos, dnn);
@@ -61,21 +57,10 @@ prefetch_node(reflect_chain *link)
 }
 
 static void
-prefetch_rules(struct reflect_chains *chains, const struct frame frames[],
-               size_t n_frames)
+prefetch_rules(reflect_chain *const heads[], size_t n)
 {
-    reflect_chain *heads[NETDEV_MAX_BURST];
     struct reflect_node *nodes[NETDEV_MAX_BURST];
-    size_t n = 0;
 
-    for (const struct frame *f = frames; f < &frames[n_frames]; f++) {
-        struct reflect_key tuple;
-
-        if (f->ip.version && frame_get_tuple(f, &tuple)) {
-            heads[n] = reflect_chain_of(chains, &tuple);
-            OVS_PREFETCH(heads[n++]);
-        }
-    }
     for (size_t i = 0; i < n; i++) {
         nodes[i] = prefetch_node(heads[i]);
     }
@@ -86,19 +71,17 @@ prefetch_rules(struct reflect_chains *chains, const struct frame frames[],
     }
 }
 
-/* Prefetches what 'demand' will look up for the 'n' 'frames'. */
+/* Takes the other steps, for all the frames of the burst. */
 void
-prefetch_lookups(const struct gtpu_demand *demand, const struct frame frames[],
-                 size_t n)
+prefetch_finish(const struct prefetch *p)
 {
-    struct reflect_chains *chains = gtpu_demand_chains(demand);
-    struct session_array *array = session_table_array();
+    bool has_many_records = false;
 
-    if (array && array->mask >= MAX_SMALL_SLOTS
-        && gtpu_demand_needs_tunnel(demand, gtpu_demand_depth(demand))) {
-        prefetch_sessions(array, frames, n);
+    if (p->array) {
+        atomic_read_relaxed(&p->array->has_many_records, &has_many_records);
     }
-    if (chains) {
-        prefetch_rules(chains, frames, n);
+    if (has_many_records) {
+        prefetch_records(p->slots, p->n_slots);
     }
+    prefetch_rules(p->heads, p->n_heads);
 }
