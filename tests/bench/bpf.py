@@ -1,163 +1,228 @@
 # SPDX-License-Identifier: Apache-2.0
 
-"""The cost of ovs-bpf's program, and its speed against nftables.
+"""The time that ovs-bpf's program adds to a packet, beside what nftables adds.
 
 One thread sends frames into a veth, and the kernel marks them, routes them and
-sends them out of another veth, all within that thread's system calls."""
+sends them out of another veth, all within that thread's system calls.  That
+path takes many times as long as marking, and its speed drifts.  So there are
+several such paths, of which one marks nothing, and they take turns of a
+fraction of a millisecond.  A result is the median of the differences between
+two paths in the same round."""
 
 import argparse
 import json
 import os
 import socket
-import statistics
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
+from contextlib import ExitStack
+from dataclasses import dataclass
 from random import Random
+from statistics import median
 from typing import Callable
 
 import model
-from frames.packets import UPF, Ip, gpdu
-from report import print_heading, print_ratio
+from frames import encap
+from frames.packets import GNB, UPF, Ip, gpdu
+from report import verdict
 from rigs.netns import Namespace
 from rigs.ovs import BUILD
 
 DRIVER = BUILD / "tests/marker-driver"
-USER = Ip(payload=bytes(18))
-CLASSES = range(1, 10)
+BURST = 64
+N_PARTS = 5
 PROFILE = {"version": 1, "profiles": {"p": {"preset": "ietf"}}}
-
-
-def dscp_of_teid(teid: int) -> int:
-    """The driver gives a tunnel this 5QI."""
-    return model.IETF[1 + teid % 9]
+BY_QFI = {**PROFILE, "qfi": "same-as-5qi"}
+COPY_INNER = {"version": 1,
+              "profiles": {"p": {"default": {"outer": "copy-inner"}}}}
+WITH_RULES = {**BY_QFI, "gateways": [UPF],
+              "dnns": {"d": {"ue-pools": "10.0.0.0/8"}},
+              "rules": [{"match": {"remote-port": 5060}, "outer": 40}]}
+ENFORCING = {**PROFILE, "enforce": {"excess": "drop"}}
+REFLECTING = {"version": 1, "gateways": [UPF], "profiles": {"p": {}},
+              "dnns": {"d": {"ue-pools": "10.0.0.0/8",
+                             "reflective": "always"}}}
 
 
 class Route:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.ns = Namespace("bench")
-        for command in (
-                "ip link add from up type veth peer in",
-                "ip link add out up type veth peer to",
-                "ip link set in up address 02:00:00:00:00:02",
-                "ip link set to up",
-                "ip address add 192.0.2.2/29 dev in",
-                "ip address add 192.0.2.9/29 dev out",
-                f"ip neighbour add {UPF} dev out lladdr 02:00:00:00:00:03"):
-            self.ns.run(command)
-        self.run("tee", "/proc/sys/net/ipv4/ip_forward", stdin=b"1")
+    """A network namespace that routes from the device "in" to "out"."""
 
-    def run(self, *command: object, stdin: bytes = b"") -> bytes:
-        return subprocess.run([*self.ns.prefix, *map(str, command)],
-                              input=stdin, stdout=subprocess.PIPE,
-                              check=True).stdout
+    def __init__(self, name: str, stack: ExitStack) -> None:
+        self.ns = Namespace(name)
+        stack.callback(self.ns.delete)
+        self.run("ip", "-batch", "-", stdin=f"""
+            link add from up type veth peer in
+            link add out up type veth peer to
+            link set in up address 02:00:00:00:00:02
+            link set to up
+            route add default dev out
+            neighbour add {UPF} dev out lladdr 02:00:00:00:00:03
+            neighbour add {GNB} dev out lladdr 02:00:00:00:00:03""")
+        self.run("sh", "-ec", "cd /proc/sys/net/ipv4; echo 1 > ip_forward; "
+                 "echo 0 | tee conf/*/rp_filter")
+        self.sender = stack.enter_context(self.bind("from", 0))
 
-    def clear(self) -> None:
-        self.run("nft", "flush ruleset")
-        self.run("tc", "qdisc", "replace", "dev", "in", "clsact")
-        self.run("tc", "qdisc", "delete", "dev", "in", "clsact")
+    def run(self, *command: object, stdin: str = "") -> None:
+        subprocess.run([*self.ns.prefix, *map(str, command)], input=stdin,
+                       text=True, stdout=subprocess.DEVNULL, check=True)
 
-    def use_nothing(self) -> None:
-        self.run(DRIVER, "attach", "in")
+    def bind(self, device: str, ethertype: int) -> socket.socket:
+        with self.ns.entered():
+            s = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+            s.bind((device, ethertype))
+        return s
 
-    def use_marker(self, profile: dict, n_tunnels: int = 0) -> None:
-        (self.folder / "p.yaml").write_text(json.dumps(profile))
-        self.run(DRIVER, "attach", "in", self.folder / "p.yaml", n_tunnels)
+    def check(self, frames: list[bytes], dscps: list[int]) -> None:
+        with self.bind("to", 0x0800) as s:
+            s.settimeout(10)
+            for frame, dscp in zip(frames[-50:], dscps[-50:]):
+                self.sender.send(frame)
+                if s.recv(200)[15] >> 2 != dscp:
+                    sys.exit("the frames do not leave with the right DSCPs")
 
-    def use_nftables(self, field: str, dscps: dict[int, int]) -> None:
-        """With a map, which is as fast as nftables gets."""
-        chains = "".join(f"chain d{n} {{ ip dscp set {n}; }}\n"
-                         for n in set(dscps.values()))
-        verdicts = ",".join(f"{key}: goto d{n}" for key, n in dscps.items())
-        self.run("nft", "-f", "-", stdin=f"""table netdev qos {{
+
+Setup = Callable[[Route], None]
+
+
+def marker(profile: dict, n_tunnels: int = 0, device: str = "in") -> Setup:
+    def attach(route: Route) -> None:
+        with tempfile.NamedTemporaryFile("w") as file:
+            json.dump(profile, file)
+            file.flush()
+            route.run(DRIVER, "attach", device, file.name, n_tunnels)
+    return attach
+
+
+def nftables(field: str, dscps: dict[int, int]) -> Setup:
+    """With a map, which is as fast as nftables gets."""
+    chains = "".join(f"chain d{n} {{ ip dscp set {n}; }}\n"
+                     for n in set(dscps.values()))
+    verdicts = ",".join(f"{key}: goto d{n}" for key, n in dscps.items())
+    return lambda route: route.run("nft", "-f", "-", stdin=f"""
+        table netdev qos {{
             {chains}
             chain marking {{
                 type filter hook ingress device "in" priority 0;
                 meta protocol ip udp dport 2152 {field} vmap {{ {verdicts} }}
             }}
-        }}""".encode())
-
-    def send(self, frames: list[bytes], n: int, *timed: str) -> float:
-        """Returns nanoseconds a frame."""
-        return float(self.run(DRIVER, "send", "from", len(frames[0]), n,
-                              *timed, stdin=b"".join(frames)))
-
-    def check(self, frames: list[bytes], dscps: list[int]) -> None:
-        with self.ns.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as s:
-            s.settimeout(10)
-            with self.ns.entered():
-                s.bind(("to", 0x0800))
-            self.send(frames, 50)
-            if [s.recv(200)[15] >> 2 for _ in range(50)] != dscps[:50]:
-                sys.exit("the frames do not leave with the right DSCPs")
+        }}""")
 
 
+@dataclass
 class Traffic:
-    """A frame for each tunnel, in random order.  Its QFI is its 5QI."""
-
-    def __init__(self, n_tunnels: int) -> None:
-        teids = Random(1).sample(range(1, n_tunnels + 1), n_tunnels)
-        self.frames = [bytes(gpdu(USER, 1 + teid % 9, teid)) for teid in teids]
-        self.dscps = [dscp_of_teid(teid) for teid in teids]
-        self.by_teid = dict(zip(teids, self.dscps))
+    frames: list[bytes]
+    dscps: list[int]    # That they are to leave with.
 
 
-def alternate(path: Route, traffic: Traffic, args: argparse.Namespace,
-              setups: list[Callable[[], None]], *timed: str) -> list[tuple]:
-    """Returns, for each setup, the nanoseconds a frame of each run."""
-    def take_turn(setup: Callable[[], None]) -> float:
-        path.clear()
-        setup()
-        path.check(traffic.frames, [0] * 50 if setup == path.use_nothing
-                   else traffic.dscps)
-        return path.send(traffic.frames, args.frames, *timed)
-
-    return list(zip(*([take_turn(setup) for setup in setups]
-                      for _ in range(args.runs))))
+def dscp_of(n: int) -> int:
+    """The driver gives the tunnel with the TEID 'n' this 5QI."""
+    return model.IETF[1 + n % 9]
 
 
-def measure(path: Route, args: argparse.Namespace) -> None:
-    few, many = Traffic(1000), Traffic(100000)
-    cases = [
-        ("By QFI", few,
-         lambda: path.use_marker({**PROFILE, "qfi": "same-as-5qi"}),
-         lambda: path.use_nftables("@th,176,8",
-                                   {n: model.IETF[n] for n in CLASSES})),
-        *((f"{len(t.frames):,} tunnels", t,
-           lambda t=t: path.use_marker(PROFILE, len(t.frames)),
-           lambda t=t: path.use_nftables("@th,96,32", t.by_teid))
-          for t in (few, many))]
+def tunnels(n: int) -> Traffic:
+    """A frame for each, in random order.  Its QFI and its inner DSCP give the
+    same marking as its tunnel."""
+    teids = Random(1).sample(range(1, n + 1), n)
+    kinds = [bytes(gpdu(Ip(payload=bytes(18), dscp=dscp_of(i)), 1 + i,
+                        udp_csum=False)) for i in range(9)]
+    return Traffic([kinds[teid % 9][:46] + teid.to_bytes(4, "big")
+                    + kinds[teid % 9][50:] for teid in teids],
+                   [*map(dscp_of, teids)])
 
-    print_heading(f"ovs-bpf: Mpps, medians of {args.runs} alternating runs of "
-                  f"{args.frames:,} frames", "nftables")
-    for name, traffic, marker, nftables in cases:
-        times = alternate(path, traffic, args, [marker, nftables])
-        print_ratio(name, [(1e3 / a, 1e3 / b) for a, b in zip(*times)], 1)
 
-        cost, floor = map(statistics.median, alternate(
-            path, traffic, args, [marker, path.use_nothing], "in"))
-        print(f"  {cost:.0f} ns in the program; {floor:.0f} ns in one that "
-              "does nothing", flush=True)
+def by_teid(n: int) -> Setup:
+    return nftables("@th,96,32", {i: dscp_of(i) for i in range(1, n + 1)})
+
+
+def connections(n: int) -> Traffic:
+    """A downlink frame of each, and then an uplink frame in another order.
+    Nothing looks at the inner checksum, which stays as it is."""
+    def vary(frame: object, i: int, address_at: int, port_at: int) -> bytes:
+        data = bytearray(frame)
+        data[address_at + 2:address_at + 4] = (i // 10).to_bytes(2, "big")
+        data[port_at + 1] = i % 10
+        return bytes(data)
+
+    up = gpdu(Ip(payload=bytes(18), udp_csum=False), 1, udp_csum=False)
+    downs = [bytes(encap.reply(up, dscp=dscp_of(i))) for i in range(9)]
+    up = bytes(up)
+    first, second = (Random(seed).sample(range(n), n) for seed in (1, 2))
+    return Traffic([vary(downs[i % 9], i, 74, 80) for i in first]
+                   + [vary(up, i, 70, 78) for i in second],
+                   [*map(dscp_of, first + second)])
+
+
+def added_times(traffic: Traffic, setups: list[Setup],
+                n_rounds: int) -> list[list[float]]:
+    """Returns, for each setup, the nanoseconds that it has added to a frame
+    in each round.  The first pass through the frames does not count."""
+    n_first = len(traffic.frames) // BURST + 1
+    with ExitStack() as stack:
+        routes = [Route(f"bench{i}", stack) for i in range(1 + len(setups))]
+        for setup, route in zip(setups, routes[1:]):
+            setup(route)
+        fds = [route.sender.fileno() for route in routes]
+        lines = subprocess.run(
+            [DRIVER, "send", *map(str, [len(traffic.frames[0]), BURST,
+                                        n_first + n_rounds, *fds])],
+            input=b"".join(traffic.frames), stdout=subprocess.PIPE,
+            pass_fds=fds, check=True).stdout.splitlines()
+        for route in routes[1:]:
+            route.check(traffic.frames, traffic.dscps)
+    bare, *others = zip(*(map(float, line.split())
+                          for line in lines[n_first:]))
+    return [[a - b for a, b in zip(times, bare)] for times in others]
+
+
+def summarize(times: list[float]) -> str:
+    """The median, and the range of the medians of parts of the run."""
+    n = len(times) // N_PARTS
+    parts = sorted(median(times[i * n:(i + 1) * n]) for i in range(N_PARTS))
+    return f"{median(times):8.0f}{parts[0]:6.0f} to{parts[-1]:5.0f}"
+
+
+def cases() -> dict:
+    """Each has its traffic, its setups, and its goal for their ratio."""
+    few, many = tunnels(1000), tunnels(100_000)
+    unmarked = Traffic(few.frames, [0] * len(few.frames))
+    by_qfi = nftables("@th,176,8", {1 + i: dscp_of(i) for i in range(9)})
+    return {
+        "Nothing": (unmarked, [lambda _: None], None),
+        "The wiper": (unmarked, [marker(BY_QFI, device="out")], None),
+        "By QFI": (few, [marker(BY_QFI), by_qfi], 1 / 5),
+        "Copy-Inner": (few, [marker(COPY_INNER)], None),
+        "Gateway, DNN and rule": (few, [marker(WITH_RULES)], None),
+        "1,000 tunnels": (few, [marker(PROFILE, 1000), by_teid(1000)], None),
+        "100,000 tunnels":
+            (many, [marker(PROFILE, 100_000), by_teid(100_000)], 1 / 3),
+        "100,000, enforcing": (many, [marker(ENFORCING, 100_000)], None),
+        "100,000 reflected": (connections(100_000), [marker(REFLECTING)],
+                              None)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=9)
-    parser.add_argument("--frames", type=int, default=500000)
+    parser.add_argument("--rounds", type=int, default=10000)
+    parser.add_argument("--only", default="", help="a part of a case's name")
     args = parser.parse_args()
     if os.geteuid():
         print("Not measured: ovs-bpf, which needs root")
         return
 
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    with tempfile.TemporaryDirectory() as folder:
-        path = Route(Path(folder))
-        try:
-            measure(path, args)
-        finally:
-            path.ns.delete()
+    print(f"\novs-bpf: ns added to a frame, medians of {args.rounds:,} rounds "
+          f"of {BURST} frames\n{'':22}{'qosmap':>8}{'spread':>14}"
+          f"{'nftables':>9}{'spread':>13}{'ratio':>7}{'target':>7}")
+    for name, (traffic, setups, goal) in cases().items():
+        if args.only in name:
+            times = added_times(traffic, setups, args.rounds)
+            line = f"{name:22}" + "".join(map(summarize, times))
+            if len(times) > 1:
+                ratio = median(times[0]) / median(times[1])
+                line += f"{ratio:7.2f}"
+                line += f"{goal:7.2f}{verdict(ratio <= goal)}" if goal else ""
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

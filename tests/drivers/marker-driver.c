@@ -3,10 +3,10 @@
 /* Runs the marker without a switch, for its benchmark, and does to a device
  * what no tool of Debian 12 can.
  *
- *   marker-driver attach DEVICE [PROFILE [N [FLOWS]]]
- *       Puts the marker, or else a program that does nothing, on the ingress
- *       of DEVICE.  It has N tunnels to 192.0.2.10, with TEIDs from 1,
- *       each of one flow or of FLOWS.
+ *   marker-driver attach DEVICE PROFILE [N [FLOWS]]
+ *       Puts the marker and the wiper on DEVICE.  The marker has N tunnels to
+ *       192.0.2.10, with TEIDs from 1, each of one flow or of FLOWS.  If the
+ *       profile has "enforce", each has an AMBR that no sender reaches.
  *
  *   marker-driver accept|drop DEVICE
  *       Puts a tcx program that does that to every packet first on the ingress
@@ -26,21 +26,22 @@
  *       on DEVICE, as runs that are preempted do, and fills them with ones.
  *       Prints how many were still like that from the last time.
  *
- *   marker-driver send DEVICE SIZE N [OTHER] < FRAMES
- *       Sends N of the frames of SIZE bytes, round and round, and prints the
- *       nanoseconds that each took: in all, or in the program on OTHER. */
+ *   marker-driver send SIZE N ROUNDS FD... < FRAMES
+ *       In each of ROUNDS, sends the next N of the frames of SIZE bytes on
+ *       each of the sockets FD, and prints a line with the nanoseconds that a
+ *       frame took on each. */
 
 #include <config.h>
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
-#include <linux/if_packet.h>
 #include <linux/pkt_cls.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "openvswitch/dynamic-string.h"
+#include "random.h"
 #include "targets/load.h"
 #include "targets/ovs-bpf/image.h"
 #include "targets/ovs-bpf/install/attach-point.h"
@@ -48,8 +49,6 @@
 #include "targets/ovs-bpf/install/tcx.h"
 #include "timeval.h"
 #include "util.h"
-
-#define BURST 64
 
 static struct device
 get_device(const char *name)
@@ -74,18 +73,22 @@ get_number(const char *text)
 }
 
 static void
-add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows)
+add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows,
+            bool has_ambr)
 {
     static struct tunnel_spec spec = {
         .id.address = {[10] = 0xff, 0xff, 192, 0, 2, 10},
         .direction = SESSION_UPLINK,
-        .entries = {{.qfi = SESSION_ANY_QFI}}};
+        .burst_msec = 1000,
+        .entries = {{.qfi = SESSION_ANY_QFI, .flags = ENTRY_IN_AMBR}}};
     struct session_writer *writer = marker_writer_create(marker);
 
     spec.n_entries = MIN(n_flows, TUNNEL_MAX_ENTRIES);
+    spec.ambr.kbps = has_ambr ? 1000000 : 0;
     writer->class->begin_sync(writer, 1);
     for (spec.id.teid = 1; spec.id.teid <= n; spec.id.teid++) {
         spec.entries[0].qi = 1 + spec.id.teid % 9;
+        spec.ambr.id = spec.id.teid;
         writer->class->set(writer, &spec);
     }
     writer->class->end_batch(writer, NULL, 0);
@@ -95,21 +98,27 @@ add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows)
     writer->class->destroy(writer);
 }
 
-static struct marker *
-load_marker(const char *profile, const struct device *device,
-            const struct program_label *label)
+static const struct image *
+load_image(const char *profile)
 {
     struct ds messages = DS_EMPTY_INITIALIZER;
     struct target_options options = {target_from_name("ovs-bpf"),
                                      LAYOUT_DEFAULT};
-    struct marker *marker;
     struct loaded loaded;
 
     if (!load_program(profile, &options, &loaded, &messages)) {
         ovs_fatal(0, "%s", ds_cstr(&messages));
     }
+    return program_image(loaded.program);
+}
 
-    char *error = marker_load(program_image(loaded.program), NULL, &marker);
+static struct marker *
+load_marker(const struct image *image, const struct device *device,
+            const struct program_label *label)
+{
+    struct marker *marker;
+    char *error = marker_load(image, NULL, &marker);
+
     if (error) {
         ovs_fatal(0, "%s", error);
     }
@@ -140,41 +149,33 @@ check(int error)
 }
 
 static void
-attach_filter(const struct device *device, int fd,
-              const struct program_label *label)
-{
-    struct filter filter;
-
-    filter_get(device, PROGRAM_MARKER, false, &filter);
-    filter.owns_qdisc = !filter_add_qdisc(device, QDISC_CLSACT);
-    check(filter_put(device, PROGRAM_MARKER, &filter, fd, label));
-}
-
-static void
 do_attach(struct device device, int argc, char *argv[])
 {
     const struct program_label label = {"none", 0};
+    const struct image *image = load_image(argv[0]);
+    struct marker *marker = load_marker(image, &device, &label);
+    struct attach_point point;
 
-    if (argc) {
-        struct marker *marker = load_marker(argv[0], &device, &label);
-
-        add_tunnels(marker, argc > 1 ? get_number(argv[1]) : 0,
-                    argc > 2 ? get_number(argv[2]) : 1);
-        attach_filter(&device, marker->fds[PROGRAM_MARKER], &label);
-    } else {
-        attach_filter(&device, load_verdict(TC_ACT_UNSPEC), &label);
-    }
+    add_tunnels(marker, argc > 1 ? get_number(argv[1]) : 0,
+                argc > 2 ? get_number(argv[2]) : 1, image->config.excess);
+    attach_point_get(&point, &device, false);
+    attach_point_get_qdisc(&point);
+    check(attach_point_put(&point, marker, &label));
 }
 
 static void
 do_filter(struct device device, const char *bridge, const char *profile)
 {
     struct program_label label = {.digest = 1};
+    struct filter filter;
 
     ovs_strzcpy(label.bridge, bridge, sizeof label.bridge);
-    attach_filter(&device,
-                  load_marker(profile, &device, &label)->fds[PROGRAM_MARKER],
-                  &label);
+
+    struct marker *marker = load_marker(load_image(profile), &device, &label);
+    filter_get(&device, PROGRAM_MARKER, false, &filter);
+    filter.owns_qdisc = !filter_add_qdisc(&device, QDISC_CLSACT);
+    check(filter_put(&device, PROGRAM_MARKER, &filter,
+                     marker->fds[PROGRAM_MARKER], &label));
 }
 
 static void
@@ -268,67 +269,71 @@ do_preempt(struct device device, uint32_t n)
     free(claimed);
 }
 
-static void
-send_frames(struct device device, size_t size, unsigned int n)
+/* Returns the nanoseconds that each of the 'n' 'msgs' takes to send. */
+static double
+time_burst(int fd, struct mmsghdr msgs[], unsigned int n)
 {
-    struct sockaddr_ll to = {AF_PACKET, .sll_ifindex = device.ifindex};
-    int fd = socket(AF_PACKET, SOCK_RAW, 0);
-    struct ds frames = DS_EMPTY_INITIALIZER;
-    struct mmsghdr msgs[BURST];
-    struct iovec iovs[BURST];
+    struct timespec start;
+    struct timespec end;
 
-    if (fd < 0 || !load_file("-", &frames, &frames) || frames.length < size
-        || bind(fd, (struct sockaddr *) &to, sizeof to)) {
+    xclock_gettime(CLOCK_MONOTONIC, &start);
+    if (sendmmsg(fd, msgs, n, 0) != (int) n) {
         ovs_fatal(errno, "cannot send");
     }
-    for (size_t at = 0; n;) {
-        unsigned int burst = MIN(n, BURST);
+    xclock_gettime(CLOCK_MONOTONIC, &end);
+    return (1e9 * (double) (end.tv_sec - start.tv_sec)
+            + (double) (end.tv_nsec - start.tv_nsec))
+           / n;
+}
 
-        for (size_t i = 0; i < burst; i++) {
-            iovs[i] = (struct iovec) {frames.string + at, size};
+/* Each burst is copied first, so that no socket pays for fetching it.  The
+ * sockets take their turns in random order. */
+static void
+do_send(size_t size, unsigned int n, unsigned int n_rounds, size_t n_fds,
+        char *fds[])
+{
+    struct ds frames = DS_EMPTY_INITIALIZER;
+    struct mmsghdr *msgs = xcalloc(n, sizeof *msgs);
+    struct iovec *iovs = xcalloc(n, sizeof *iovs);
+    double *times = xcalloc(n_fds, sizeof *times);
+    char *burst = xcalloc(n, size);
+
+    if (!load_file("-", &frames, &frames) || frames.length < size) {
+        ovs_fatal(0, "no frames");
+    }
+    for (size_t at = 0; n_rounds--;) {
+        for (size_t i = 0; i < n; i++) {
+            iovs[i] = (struct iovec) {
+                memcpy(burst + i * size, frames.string + at, size), size};
             msgs[i].msg_hdr =
                 (struct msghdr) {.msg_iov = &iovs[i], .msg_iovlen = 1};
             at = at + 2 * size <= frames.length ? at + size : 0;
         }
-        if (sendmmsg(fd, msgs, burst, 0) != (int) burst) {
-            ovs_fatal(errno, "cannot send");
+        memset(times, 0, n_fds * sizeof *times);
+        for (size_t n_left = n_fds; n_left;) {
+            size_t i = random_range((int) n_fds);
+
+            if (!times[i]) {
+                times[i] = time_burst((int) get_number(fds[i]), msgs, n);
+                n_left--;
+            }
         }
-        n -= burst;
+        for (size_t i = 0; i < n_fds; i++) {
+            printf("%.1f%c", times[i], i + 1 < n_fds ? ' ' : '\n');
+        }
     }
     ds_destroy(&frames);
-    close(fd);
-}
-
-/* The kernel times programs for as long as this process lasts. */
-static double
-time_program(struct device from, size_t size, unsigned int n, struct device on)
-{
-    struct bpf_prog_info before = get_info(on, NULL, 0);
-
-    if (bpf_enable_stats(BPF_STATS_RUN_TIME) < 0) {
-        ovs_fatal(errno, "cannot time BPF programs");
-    }
-    send_frames(from, size, n);
-
-    struct bpf_prog_info after = get_info(on, NULL, 0);
-    return (double) (after.run_time_ns - before.run_time_ns)
-           / (double) (after.run_cnt - before.run_cnt);
-}
-
-static double
-time_path(struct device from, size_t size, unsigned int n)
-{
-    long long int start = time_usec();
-
-    send_frames(from, size, n);
-    return 1e3 * (double) (time_usec() - start) / n;
+    free(burst);
+    free(times);
+    free(iovs);
+    free(msgs);
 }
 
 int
 main(int argc, char *argv[])
 {
     set_program_name(argv[0]);
-    if (argc >= 3 && argc <= 6 && !strcmp(argv[1], "attach")) {
+    if (argc >= 4 && argc <= 6 && !strcmp(argv[1], "attach")) {
         do_attach(get_device(argv[2]), argc - 3, argv + 3);
     } else if (argc == 3 && !strcmp(argv[1], "accept")) {
         do_verdict(get_device(argv[2]), TC_ACT_OK);
@@ -342,14 +347,9 @@ main(int argc, char *argv[])
         do_filter(get_device(argv[2]), argv[3], argv[4]);
     } else if (argc == 4 && !strcmp(argv[1], "preempt")) {
         do_preempt(get_device(argv[2]), get_number(argv[3]));
-    } else if (argc >= 5 && argc <= 6 && !strcmp(argv[1], "send")) {
-        struct device from = get_device(argv[2]);
-        unsigned int size = get_number(argv[3]);
-        unsigned int n = get_number(argv[4]);
-
-        printf("%.1f\n", argc == 6
-                             ? time_program(from, size, n, get_device(argv[5]))
-                             : time_path(from, size, n));
+    } else if (argc >= 6 && !strcmp(argv[1], "send")) {
+        do_send(get_number(argv[2]), get_number(argv[3]), get_number(argv[4]),
+                argc - 5, argv + 5);
     } else {
         ovs_fatal(0, "see the top of marker-driver.c for its usage");
     }
