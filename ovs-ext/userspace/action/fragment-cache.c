@@ -10,30 +10,18 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "jhash.h"
-#include "ovs-atomic.h"
+#include "ovs-ext/common/fragment-set.h"
 #include "ovs-ext/common/ovs-compat.h"
 #include "ovs-thread.h"
-#include "qosmap/dscp.h"
 #include "random.h"
 #include "timeval.h"
 
 COVERAGE_DEFINE(mark_dscp_no_first_fragment);
 
-#define N_WAYS 8
-#define N_SETS (FRAGMENT_CACHE_ENTRIES / N_WAYS)
+static OVS_ALIGNED_VAR(
+    CACHE_LINE_SIZE) struct fragment_set sets[FRAGMENT_N_SETS];
 
-/* From its lowest bit, an entry has the DSCP, the time and the tag.  A free
- * entry is all zeros. */
-#define TIME_SHIFT 6
-#define TIME_MASK ((1U << 26) - 1)
-#define TAG_SHIFT 32
-
-#define MSEC_PER_TICK 4
-
-static OVS_ALIGNED_VAR(CACHE_LINE_SIZE) atomic_uint64_t sets[N_SETS][N_WAYS];
-
-/* Hashes a datagram's identity.  The seed is secret, so that no sender can
- * evict another sender's entries on purpose. */
+/* Hashes a datagram's identity. */
 static uint64_t
 hash_identity(const void *addresses, size_t size, uint32_t id, uint16_t bridge)
 {
@@ -46,7 +34,7 @@ hash_identity(const void *addresses, size_t size, uint32_t id, uint16_t bridge)
         ovsthread_once_done(&once);
     }
     memcpy(&words[2], addresses, size);
-    return (uint64_t) jhash_words(words, 2 + size / 4, seeds[0]) << TAG_SHIFT
+    return (uint64_t) jhash_words(words, 2 + size / 4, seeds[0]) << 32
            | jhash_words(words, 2 + size / 4, seeds[1]);
 }
 
@@ -87,107 +75,38 @@ fragment_identify(const struct dp_packet *packet, int ip_version,
     return true;
 }
 
-static uint32_t
-get_tag(const struct fragment *fragment)
+static struct fragment_set *
+get_set(const struct fragment *fragment)
 {
-    return fragment->hash >> TAG_SHIFT | 1;
-}
-
-static uint32_t
-get_ticks(void)
-{
-    return (time_msec() / MSEC_PER_TICK) & TIME_MASK;
-}
-
-/* Returns the age of 'entry' in ticks.  The clock of the thread that wrote the
- * entry may be a little ahead of 'now'. */
-static uint32_t
-get_age(uint64_t entry, uint32_t now)
-{
-    uint32_t age = (now - (entry >> TIME_SHIFT)) & TIME_MASK;
-
-    return age > TIME_MASK - 1000 / MSEC_PER_TICK ? 0 : age;
-}
-
-static bool
-entry_is_of(uint64_t entry, const struct fragment *fragment)
-{
-    return entry >> TAG_SHIFT == get_tag(fragment);
-}
-
-/* Returns the slot of the datagram of 'fragment' or, if there is none, the
- * slot to evict.  Stores the slot's content in '*entry'. */
-static atomic_uint64_t *
-find_slot(const struct fragment *fragment, uint32_t now, uint64_t *entry)
-{
-    atomic_uint64_t *set = sets[fragment->hash % N_SETS];
-    atomic_uint64_t *oldest = NULL;
-    uint32_t oldest_age = 0;
-
-    for (size_t i = 0; i < N_WAYS; i++) {
-        uint64_t content;
-
-        atomic_read_relaxed(&set[i], &content);
-        if (entry_is_of(content, fragment)) {
-            *entry = content;
-            return &set[i];
-        }
-
-        uint32_t age = content ? get_age(content, now) : UINT32_MAX;
-        if (!oldest || age > oldest_age) {
-            oldest = &set[i];
-            oldest_age = age;
-            *entry = content;
-        }
-    }
-    return oldest;
+    return &sets[fragment->hash % FRAGMENT_N_SETS];
 }
 
 void
 fragment_cache_put(const struct fragment *fragment, uint8_t dscp)
 {
-    uint32_t now = get_ticks();
-    uint64_t new =
-        (uint64_t) get_tag(fragment) << TAG_SHIFT | now << TIME_SHIFT | dscp;
-    atomic_uint64_t *slot;
-    uint64_t old;
+    long long int now = time_msec();
 
-    /* Another thread may take the same slot for another datagram. */
-    do {
-        slot = find_slot(fragment, now, &old);
-    } while (!atomic_compare_exchange_strong_relaxed(slot, &old, new));
+    while (
+        !fragment_set_try_put(get_set(fragment), fragment->hash, now, dscp)) {
+        continue;
+    }
 }
 
-/* Forgets the datagram of 'fragment'.  Threads that put it at the same time
- * may have given it several slots. */
 void
 fragment_cache_remove(const struct fragment *fragment)
 {
-    atomic_uint64_t *set = sets[fragment->hash % N_SETS];
-
-    for (size_t i = 0; i < N_WAYS; i++) {
-        uint64_t entry;
-
-        atomic_read_relaxed(&set[i], &entry);
-        if (entry_is_of(entry, fragment)) {
-            atomic_compare_exchange_strong_relaxed(&set[i], &entry, 0);
-        }
-    }
+    fragment_set_remove(get_set(fragment), fragment->hash);
 }
 
 /* Returns the DSCP of the first fragment, or -1 if that is not known. */
 int
 fragment_cache_get(const struct fragment *fragment)
 {
-    uint32_t now = get_ticks();
-    uint64_t entry;
+    int dscp =
+        fragment_set_get(get_set(fragment), fragment->hash, time_msec());
 
-    find_slot(fragment, now, &entry);
-    if (!entry_is_of(entry, fragment)
-        || get_age(entry, now)
-               > FRAGMENT_CACHE_SECONDS * 1000 / MSEC_PER_TICK) {
+    if (dscp < 0) {
         COVERAGE_INC(mark_dscp_no_first_fragment);
-        return -1;
     }
-    return (int) (entry & DSCP_MAX);
+    return dscp;
 }
