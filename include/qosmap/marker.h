@@ -69,6 +69,18 @@ struct marker_port {
 
 #define MARKER_MAX_PORTS 65536
 
+/* A lookup in a hash map takes several calls, and one in an array takes none.
+ * So a port without 'taken_vlans' is also in an array, at its interface index
+ * modulo MARKER_PORT_SLOTS, unless another port is there. */
+struct marker_port_slot {
+    uint32_t ifindex; /* 0 if the slot is free. */
+    uint32_t number;
+    uint32_t name;
+    uint32_t gro;
+};
+
+#define MARKER_PORT_SLOTS 1024
+
 /* Sessions. */
 
 #define MARKER_MAX_TUNNELS (1U << 20)
@@ -127,13 +139,12 @@ marker_tunnel_check(const struct marker_tunnel *tunnel)
 
 /* A lookup in a hash map misses the processor's cache at least twice.  So an
  * array of slots caches the tunnels: each tunnel has a copy there, unless
- * another tunnel has taken its slot. */
-#define MARKER_SLOT_BITS 18
-
-/* Returns the slot for 'id'.  Consecutive TEIDs share memory pages, but hardly
- * ever a slot. */
+ * another tunnel has taken its slot.
+ *
+ * Returns the slot for 'id', among 2**'bits'.  Consecutive TEIDs share memory
+ * pages, but hardly ever a slot. */
 static inline __attribute__((always_inline)) uint32_t
-marker_slot(const struct tunnel_id *id)
+marker_slot(const struct tunnel_id *id, uint32_t bits)
 {
     uint32_t words[4];
 
@@ -142,7 +153,7 @@ marker_slot(const struct tunnel_id *id)
     uint64_t node =
         (words[0] ^ words[1] ^ words[2] ^ words[3] ^ id->realm) * MARKER_ODD;
     uint64_t hash = ((node >> 32) + (id->teid >> 6)) * MARKER_ODD;
-    return hash >> (64 - MARKER_SLOT_BITS) ^ (id->teid & 63);
+    return hash >> 32 >> (32 - bits) ^ (id->teid & 63);
 }
 
 /* Converts CLOCK_MONOTONIC to units of about a second, counting from 1. */

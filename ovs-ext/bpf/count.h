@@ -38,7 +38,7 @@ count_unknown(struct __sk_buff *skb, struct packet *p)
         return 0;
     }
 
-    uint32_t now = marker_time(bpf_ktime_get_coarse_ns());
+    uint32_t now = marker_time(get_coarse_nsec());
     uint32_t n = unknown_sample(mine, now);
     if (!n) {
         return 0;

@@ -22,15 +22,21 @@ MAP(boundaries, ARRAY, uint32_t, struct marker_boundary, 1, 0);
  * mark from the profile. */
 #define FROM_SESSION 0x100
 
-GTPU_INLINE enum direction
-find_direction(const struct packet *p)
+/* Returns the packet's direction for each combination of MARKER_END_*. */
+GTPU_INLINE const volatile uint8_t *
+get_directions(const struct gtpu_key *key)
 {
-    const struct gtpu_key *key = &p->key;
     uint32_t pdu_type = key->present & GTPU_HAS_PDU_TYPE
                             ? key->pdu_type % PDU_TYPE_NONE
                             : PDU_TYPE_NONE;
-    const volatile uint8_t *by_ends =
-        config.directions[pdu_type][key->session_direction % 4];
+
+    return config.directions[pdu_type][key->session_direction % 4];
+}
+
+GTPU_INLINE enum direction
+find_direction(const struct packet *p)
+{
+    const volatile uint8_t *by_ends = get_directions(&p->key);
     uint32_t ends = find_gateway_ends(p);
     uint8_t direction = by_ends[ends % MARKER_N_ENDS];
 
@@ -131,17 +137,16 @@ choose_marks(struct packet *p, uint32_t direction, uint32_t dnn, uint32_t qos)
 
 /* Returns the ARP << 8 | the 5QI. */
 GTPU_INLINE uint32_t
-find_qos(const struct packet *p, uint8_t inner_dscp)
+find_qos(const struct gtpu_key *key, enum traffic traffic, uint8_t inner_dscp)
 {
-    const struct gtpu_key *key = &p->key;
     uint32_t guarantee = key->session_guarantee % 4;
     uint32_t class = 0;
 
     if (key->session_5qi) {
         return key->session_arp << 8 | key->session_5qi;
     }
-    if (LIKELY(p->facts[FACT_TRAFFIC] == TRAFFIC_G_PDU)) {
-        if (key->has_qfi) {
+    if (LIKELY(traffic == TRAFFIC_G_PDU)) {
+        if (LIKELY(key->has_qfi)) {
             class = config.qfi_classes[guarantee][key->qfi % MARKER_N_QFIS];
         }
         if (!class && key->ip_version) {
@@ -204,17 +209,17 @@ keep_agreed(uint32_t a, uint32_t b)
 }
 
 GTPU_INLINE void
-count_class(struct packet *p, enum direction direction, uint32_t dnn,
-            uint32_t qos)
+count_class(struct fate *fate, enum traffic traffic, enum direction direction,
+            uint32_t dnn, uint32_t qos)
 {
-    uint32_t slot = p->facts[FACT_TRAFFIC];
+    uint32_t slot = traffic;
 
     if (slot == TRAFFIC_G_PDU) {
         slot = config.slot_of_qi[qos % MARKER_N_QIS];
-        p->fate.total = qos % MARKER_N_QIS ? MARKER_TOTAL_CLASSIFIED
-                                           : MARKER_TOTAL_UNCLASSIFIED;
+        fate->total = LIKELY(qos % MARKER_N_QIS) ? MARKER_TOTAL_CLASSIFIED
+                                                 : MARKER_TOTAL_UNCLASSIFIED;
     }
-    p->fate.counter =
+    fate->counter =
         marker_class_counter(config.n_slots, dnn >> 16, slot, direction);
 }
 
@@ -256,12 +261,12 @@ decide(struct __sk_buff *skb, struct packet *p)
         follow_rules(skb, p, direction, l.dnns[0], l.dnns[1]);
     }
 
-    uint32_t qos = find_qos(p, inner);
+    uint32_t qos = find_qos(&p->key, p->facts[FACT_TRAFFIC], inner);
     uint32_t marks = choose_marks(p, l.first, l.dnns[0], qos);
     if (UNLIKELY(l.has_second)) {
         marks = keep_agreed(marks, choose_marks(p, DOWNLINK, l.dnns[1], qos));
     }
-    count_class(p, direction, l.dnns[1], qos);
+    count_class(&p->fate, p->facts[FACT_TRAFFIC], direction, l.dnns[1], qos);
     apply_marks(skb, p, marks, inner);
     p->fate.treatment = get_treatment(&p->fate);
     if (config.guarantee_mark && p->key.session_guarantee == GUARANTEE_KEPT) {

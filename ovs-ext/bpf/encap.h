@@ -77,6 +77,7 @@ enter_encap(struct __sk_buff *skb, struct packet *p)
     if (is_in_encap(p)) {
         if (has_sessions()) {
             find_encap_session(skb, p);
+            search_list(skb, p);
         }
         if (is_own_tunnel(skb, p)) {
             clear_key(p);

@@ -23,6 +23,7 @@
 #include "ovs-ext/bpf/request.h"
 #include "ovs-ext/bpf/scratch.h"
 #include "ovs-ext/bpf/segments.h"
+#include "ovs-ext/bpf/shortcut.h"
 
 #include <linux/pkt_cls.h>
 
@@ -37,28 +38,24 @@ MAP(reflector_id, ARRAY, uint32_t, uint32_t, 1, 0);
 /* Classifies and marks a packet that is not a later fragment, or one segment
  * of such a packet.  If 'size' is nonzero, the arguments are as for
  * find_message().  Returns false if the packet is to be dropped. */
-STAGE
+GTPU_INLINE bool
 mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
          uint32_t length, uint32_t size)
 {
-    if (UNLIKELY(!p)) {
-        return true;
-    }
     clear_key(p);
     reset_fate(p);
 
-    if (LIKELY(size && find_message(skb, p, ofs, length, size))) {
-        struct gtpu_message msg = get_tunnel_message(skb, p);
-
-        gtpu_key_from_message(&p->key, &msg, GTPU_DEPTH_TUNNEL);
-    } else if (p->key.error) {
-        p->fate.counter = p->key.error == GTPU_BAD_HEADER
-                              ? COUNTER_BAD_GTPU_HEADER
-                              : COUNTER_BAD_GTPU_EXTENSION;
-        return true;
-    } else if (config.sees_encap) {
-        find_encap(skb, p, ofs, length, size);
-        enter_encap(skb, p);
+    if (UNLIKELY(!size || !find_message(skb, p, ofs, length, size))) {
+        if (p->key.error) {
+            p->fate.counter = p->key.error == GTPU_BAD_HEADER
+                                  ? COUNTER_BAD_GTPU_HEADER
+                                  : COUNTER_BAD_GTPU_EXTENSION;
+            return true;
+        }
+        if (config.sees_encap) {
+            find_encap(skb, p, ofs, length, size);
+            enter_encap(skb, p);
+        }
     }
 
     enum traffic traffic = traffic_of_key(&p->key, config.sees_encap);
@@ -74,6 +71,7 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     p->facts[FACT_TRAFFIC] = traffic;
     if (traffic == TRAFFIC_G_PDU && has_sessions()) {
         find_gtpu_session(skb, p);
+        search_list(skb, p);
     }
     decide(skb, p);
     if (config.counts_unknown
@@ -91,18 +89,21 @@ mark_one(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     return true;
 }
 
-/* Calls mark_one() and then make_rules().  Nested, the two would take too much
- * of the stack. */
-GTPU_INLINE bool
-mark_and_reflect(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
-                 uint32_t length, uint32_t size)
+STAGE
+mark_segment(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
+             uint32_t size)
 {
-    int passes = mark_one(skb, p, ofs, length, size);
+    return !p || mark_one(skb, p, ofs, size, size);
+}
 
+/* This follows mark_one().  Nested, the two would take too much of the
+ * stack. */
+GTPU_INLINE void
+reflect(struct packet *p)
+{
     if (config.reflection.limit && UNLIKELY(p->reflect_op)) {
         make_rules(p);
     }
-    return passes;
 }
 
 static long
@@ -119,7 +120,8 @@ segment_cb(uint32_t i, const struct loop *loop)
     uint32_t rest = p->l4_size - start;
     uint32_t size =
         GTPU_UDP_SIZE + (rest < skb->gso_size ? rest : skb->gso_size);
-    bool passes = mark_and_reflect(skb, p, p->l4 + start, size, size);
+    bool passes = mark_segment(skb, p, p->l4 + start, size);
+    reflect(p);
     merge_fate(p, i);
     if (passes && !p->n_passed++) {
         p->must_pass = !p->fate.is_excess;
@@ -148,19 +150,24 @@ GTPU_INLINE bool
 mark_packet(struct __sk_buff *skb, struct packet *p)
 {
     packet_ptr udp = ptr_open(skb, p->l4, GTPU_UDP_SIZE, p->spares);
+    uint32_t length = gtpu_get_u16(udp, GTPU_UDP_LENGTH);
+    uint32_t size = p->l4_size;
 
     if (UNLIKELY(p->protocol != INNER_UDP || p->l4_size < GTPU_UDP_SIZE
                  || !(gtpu_has_port(udp) || has_pmip_port(udp)
                       || may_be_joined_esp(udp, p)))) {
         p->fate.counter = NO_COUNTER;
-        return !(config.traffic & TRAFFIC_OF_PLAIN)
-               || mark_and_reflect(skb, p, 0, 0, 0);
-    }
-    if (UNLIKELY(has_segments(udp, p))) {
+        if (!(config.traffic & TRAFFIC_OF_PLAIN)) {
+            return true;
+        }
+        size = 0;
+    } else if (UNLIKELY(has_segments(udp, p))) {
         return mark_segments(skb, p);
     }
-    return mark_and_reflect(skb, p, p->l4 + GTPU_UDP_SIZE,
-                            gtpu_get_u16(udp, GTPU_UDP_LENGTH), p->l4_size);
+
+    bool passes = mark_one(skb, p, p->l4 + GTPU_UDP_SIZE, length, size);
+    reflect(p);
+    return passes;
 }
 
 GTPU_INLINE int
@@ -190,7 +197,7 @@ mark_frame(struct __sk_buff *skb, struct packet *p)
 
     if (p->fate.dscp != p->arrived) {
         share_outer_header(skb, p);
-        set_outer_dscp(skb, p);
+        set_outer_dscp(skb, p->l3, p->version, p->fate.dscp);
     }
     if (p->fate.counter != NO_COUNTER) {
         write_class(skb, &p->fate);
@@ -206,6 +213,15 @@ SEC("tc")
 int
 qosmap(struct __sk_buff *skb)
 {
+    if (LIKELY(config.has_shortcut)) {
+        if (LIKELY(skb->protocol == GTPU_NTOHS(ETH_P_IP))) {
+            if (LIKELY(take_shortcut(skb, 4))) {
+                return TC_ACT_UNSPEC;
+            }
+        } else if (take_shortcut(skb, 6)) {
+            return TC_ACT_UNSPEC;
+        }
+    }
     if (config.reflection.limit
         && UNLIKELY(skb->ifindex == LOOPBACK_IFINDEX)) {
         return serve_request(skb);

@@ -31,6 +31,14 @@
 #define LIKELY(X) __builtin_expect(!!(X), 1)
 #define UNLIKELY(X) __builtin_expect(!!(X), 0)
 
+/* Returns false, or 0, unless 'X', which is likely. */
+#define REQUIRE(X)            \
+    do {                      \
+        if (UNLIKELY(!(X))) { \
+            return 0;         \
+        }                     \
+    } while (0)
+
 /* The verifier allows direct access only this far. */
 #define MAX_DIRECT_OFFSET 0x7fff
 
@@ -59,11 +67,11 @@ ptr_at(struct __sk_buff *skb, uint32_t ofs)
 
 /* Returns the 'size' bytes at 'ofs', or NULL if they are not all in the skb's
  * linear data.  A write to the packet invalidates the pointer. */
-GTPU_INLINE const uint8_t *
+GTPU_INLINE uint8_t *
 get_direct(struct __sk_buff *skb, uint32_t ofs, size_t size)
 {
     const uint8_t *end = (uint8_t *) (long) skb->data_end;
-    const uint8_t *p = (uint8_t *) (long) skb->data;
+    uint8_t *p = (uint8_t *) (long) skb->data;
 
     /* The verifier must see the very pointer compared that is then used. */
     p += ofs & MAX_DIRECT_OFFSET;

@@ -11,8 +11,8 @@
 #include "ovs-ext/common/encap-parse.h"
 #include "qosmap/marker.h"
 
-/* The controller resizes the profile's arrays, the buckets, the table of
- * unknown tunnels and the maps of reflective rules. */
+/* The controller resizes the profile's arrays, the table of unknown tunnels
+ * and the maps of reflective rules. */
 #define MAP(NAME, TYPE, KEY, VALUE, SIZE, FLAGS) \
     struct {                                     \
         __uint(type, BPF_MAP_TYPE_##TYPE);       \
@@ -21,6 +21,38 @@
         __uint(max_entries, SIZE);               \
         __uint(map_flags, FLAGS);                \
     }(NAME) SEC(".maps")
+
+/* Declares a "holder", whose only element is a map that the controller
+ * replaces by a larger one as the need arises.  It may be empty. */
+#define HOLDER(NAME, TYPE, KEY, VALUE, FLAGS)      \
+    struct {                                       \
+        __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);  \
+        __uint(key_size, sizeof(uint32_t));        \
+        __uint(max_entries, 1);                    \
+        __array(                                   \
+            values, struct {                       \
+                __uint(type, BPF_MAP_TYPE_##TYPE); \
+                __uint(key_size, sizeof(KEY));     \
+                __uint(value_size, sizeof(VALUE)); \
+                __uint(max_entries, 1);            \
+                __uint(map_flags, FLAGS);          \
+            });                                    \
+    }(NAME) SEC(".maps")
+
+GTPU_INLINE void *
+get_held_map(void *holder)
+{
+    return bpf_map_lookup_elem(holder, &(uint32_t) {0});
+}
+
+GTPU_INLINE void *
+lookup_held(void *holder, const void *key)
+{
+    void *map = get_held_map(holder);
+
+    REQUIRE(map);
+    return bpf_map_lookup_elem(map, key);
+}
 
 const volatile struct marker_config config SEC(".rodata.config");
 
@@ -130,7 +162,7 @@ get_treatment(const struct fate *fate)
 GTPU_INLINE void
 clear_key(struct packet *p)
 {
-    __builtin_memset(&p->key, 0, sizeof p->key);
+    __builtin_memset(&p->key, 0, offsetof(struct gtpu_key, classes));
     p->knows_user = p->has_tunnel = p->has_rates = false;
     if (config.reflection.limit) {
         p->reflect_op = REFLECT_NOTHING;
@@ -144,37 +176,15 @@ is_in_encap(const struct packet *p)
     return config.sees_encap && encap_is_clear(p->key.encap_type);
 }
 
-GTPU_INLINE struct gtpu_message
-get_message(struct __sk_buff *skb, const struct packet *p)
-{
-    return (struct gtpu_message) {.header = ptr_at(skb, p->header),
-                                  .container = ptr_at(skb, p->container),
-                                  .payload = ptr_at(skb, p->payload),
-                                  .payload_size = p->payload_size,
-                                  .whole_size = p->whole_size};
-}
-
-/* Like get_message(), with windows for reading the GTP-U headers. */
-GTPU_INLINE struct gtpu_message
-get_tunnel_message(struct __sk_buff *skb, struct packet *p)
-{
-    struct gtpu_message msg = get_message(skb, p);
-
-    msg.header = ptr_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]);
-    msg.container =
-        ptr_open(skb, p->container, GTPU_EXTENSION_UNIT, &p->spares[1]);
-    return msg;
-}
-
-/* Like get_message(), with windows for reading the inner packet. */
+/* Returns the packet's message, with windows for reading the inner packet. */
 GTPU_INLINE struct gtpu_message
 get_user_message(struct __sk_buff *skb, struct packet *p)
 {
-    struct gtpu_message msg = get_message(skb, p);
-
-    msg.header = ptr_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]);
-    msg.payload = ptr_open(skb, p->payload, INNER_IPV4_SIZE, &p->spares[1]);
-    return msg;
+    return (struct gtpu_message) {
+        .header = ptr_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]),
+        .payload = ptr_open(skb, p->payload, INNER_IPV4_SIZE, &p->spares[1]),
+        .payload_size = p->payload_size,
+        .whole_size = p->whole_size};
 }
 
 #endif /* bpf/packet.h */

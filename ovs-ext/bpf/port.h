@@ -11,6 +11,8 @@
 
 MAP(ports_v2, HASH, uint32_t, struct marker_port, MARKER_MAX_PORTS,
     BPF_F_NO_PREALLOC);
+MAP(port_slots, ARRAY, uint32_t, struct marker_port_slot, MARKER_PORT_SLOTS,
+    0);
 MAP(label, ARRAY, uint32_t, struct marker_label, 1, 0);
 
 GTPU_INLINE struct marker_port *
@@ -64,20 +66,42 @@ goes_to_vlan_device(const struct __sk_buff *skb,
     return port->taken_vlans[bit / 8] & 1U << bit % 8;
 }
 
-/* Returns true, and stores the input port in 'p', if the packet is on its way
- * into the switch. */
+/* Returns the slot that the packet's device would be in. */
+GTPU_INLINE const struct marker_port_slot *
+get_port_slot(const struct __sk_buff *skb)
+{
+    return bpf_map_lookup_elem(&port_slots,
+                               &(uint32_t) {skb->ifindex % MARKER_PORT_SLOTS});
+}
+
 STAGE
-enter_port(struct __sk_buff *skb, struct packet *p)
+enter_port_without_slot(struct __sk_buff *skb, struct packet *p)
 {
     const struct marker_port *port = get_port(skb);
 
-    if (UNLIKELY(!p || !port)
-        || (skb->vlan_present && goes_to_vlan_device(skb, port))) {
+    if (!p || !port || (skb->vlan_present && goes_to_vlan_device(skb, port))) {
         return false;
     }
     p->facts[MATCH_IN_PORT] = port->number;
     p->facts[FACT_PORT_NAME] = port->name;
     p->gro = port->gro;
+    return true;
+}
+
+/* Returns true, and stores the input port in 'p', if the packet is on its way
+ * into the switch. */
+GTPU_INLINE bool
+enter_port(struct __sk_buff *skb, struct packet *p)
+{
+    const struct marker_port_slot *slot = get_port_slot(skb);
+
+    if (LIKELY(slot) && LIKELY(slot->ifindex == skb->ifindex)) {
+        p->facts[MATCH_IN_PORT] = slot->number;
+        p->facts[FACT_PORT_NAME] = slot->name;
+        p->gro = slot->gro;
+    } else if (!enter_port_without_slot(skb, p)) {
+        return false;
+    }
 
     /* The flows would obey such a stray mark, and then clear it anyway. */
     if (UNLIKELY(has_class(skb))) {
@@ -87,8 +111,18 @@ enter_port(struct __sk_buff *skb, struct packet *p)
     return true;
 }
 
-/* Writes the packet's class in pkt_mark, unless someone else has set those
- * bits or no flow is installed to clear them. */
+/* Writes the packet's class in our bits of pkt_mark, which must be 0, unless
+ * no flow is installed to clear them. */
+GTPU_INLINE void
+put_class(struct __sk_buff *skb, const struct fate *fate)
+{
+    if (LIKELY(may_write_class())) {
+        skb->mark |= config.signature | fate->counter << config.counter_shift
+                     | fate->treatment;
+    }
+}
+
+/* Calls put_class(), unless someone else has set our bits. */
 GTPU_INLINE void
 write_class(struct __sk_buff *skb, const struct fate *fate)
 {
@@ -96,9 +130,8 @@ write_class(struct __sk_buff *skb, const struct fate *fate)
 
     if (UNLIKELY(foreign_mark)) {
         note_problem(skb, foreign_mark);
-    } else if (LIKELY(may_write_class())) {
-        skb->mark |= config.signature | fate->counter << config.counter_shift
-                     | fate->treatment;
+    } else {
+        put_class(skb, fate);
     }
 }
 

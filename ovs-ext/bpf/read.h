@@ -14,6 +14,7 @@
 
 /* The size of a GTP-U header with a PDU Session Container. */
 #define GTPU_USUAL_SIZE 16
+#define GTPU_USUAL_CONTAINER (GTPU_FIXED_SIZE + GTPU_OPTIONS_SIZE)
 
 enum {
     VLAN_SIZE = 4,
@@ -212,21 +213,19 @@ read_outer(struct __sk_buff *skb, struct packet *p)
     return type == ETH_P_IPV6 && read_ipv6(ip, size, p);
 }
 
-/* Parses the UDP payload at 'ofs' as GTP-U.  'length' and 'size' are as for
- * gtpu_parse_segment().  Returns true if the payload is a valid message. */
 STAGE
-find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
-             uint32_t length, uint32_t size)
+find_any_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
+                 uint32_t length, uint32_t size)
 {
     struct gtpu_message msg;
 
-    if (UNLIKELY(!p)) {
+    if (!p) {
         return false;
     }
 
     packet_ptr udp = ptr_open(skb, p->l4, GTPU_UDP_SIZE, &p->spares[0]);
     packet_ptr gtp = ptr_open(skb, ofs, GTPU_USUAL_SIZE, &p->spares[1]);
-    if (UNLIKELY(!gtpu_parse_segment(udp, gtp, length, size, &msg))) {
+    if (!gtpu_parse_segment(udp, gtp, length, size, &msg)) {
         p->key.error = msg.error;
         return false;
     }
@@ -235,6 +234,103 @@ find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
     p->payload = msg.payload.ofs;
     p->payload_size = msg.payload_size;
     p->whole_size = msg.whole_size;
+    return true;
+}
+
+/* Follows find_any_message().  Within that function, the verifier would follow
+ * each offset that the container can have. */
+STAGE
+read_any_message(struct __sk_buff *skb, struct packet *p)
+{
+    if (p) {
+        struct gtpu_message msg = {
+            .header = ptr_open(skb, p->header, GTPU_FIXED_SIZE, &p->spares[0]),
+            .container = ptr_open(skb, p->container, GTPU_EXTENSION_UNIT,
+                                  &p->spares[1])};
+
+        gtpu_key_from_message(&p->key, &msg, GTPU_DEPTH_TUNNEL);
+    }
+    return 0;
+}
+
+/* The usual G-PDU goes to port 2152, and has no options, or only the shortest
+ * PDU Session Container. */
+
+/* Returns 0 if the datagram 'udp', of 'size' bytes, can be such a G-PDU, whose
+ * header is at 'gtp'. */
+GTPU_INLINE uint32_t
+compare_g_pdu(packet_ptr udp, packet_ptr gtp, uint32_t size)
+{
+    return (gtpu_get_u16(udp, GTPU_UDP_DST) ^ GTPU_PORT)
+           | (gtpu_get_u8(gtp, GTPU_MSG_TYPE) ^ GTPU_G_PDU)
+           | (size - GTPU_UDP_SIZE - GTPU_USUAL_SIZE) >> 31;
+}
+
+/* Returns 0 if the header 'gtp' has one extension: a container of the length 1
+ * and the type 0 or 1. */
+GTPU_INLINE uint32_t
+compare_container(packet_ptr gtp)
+{
+    return ((gtpu_get_u8(gtp, GTPU_FLAGS)
+             & (GTPU_F_PROTOCOL | GTPU_F_EXTENSION))
+            ^ (GTPU_F_GTP_V1 | GTPU_F_EXTENSION))
+           | (gtpu_get_u8(gtp, GTPU_FIRST_EXTENSION)
+              ^ GTPU_EXTENSION_CONTAINER)
+           | ((gtpu_get_word(gtp, GTPU_USUAL_CONTAINER)
+               & GTPU_NTOHL(0xffe000ff))
+              ^ GTPU_NTOHL(0x01000000));
+}
+
+/* Does what gtpu_key_put_container() does, without a branch. */
+GTPU_INLINE void
+put_usual_container(struct gtpu_key *key, packet_ptr gtp)
+{
+    packet_ptr container = gtpu_at(gtp, GTPU_USUAL_CONTAINER);
+    uint8_t octet = gtpu_get_u8(container, GTPU_CONTAINER_QFI);
+
+    key->present = GTPU_HAS_PDU_TYPE | GTPU_HAS_QFI;
+    key->pdu_type = gtpu_get_u8(container, GTPU_CONTAINER_TYPE) >> 4;
+    key->has_qfi = true;
+    key->qfi = octet & GTPU_QFI_MAX;
+    key->rqi = octet / GTPU_CONTAINER_F_RQI & ~key->pdu_type & 1;
+}
+
+GTPU_INLINE uint32_t
+usual_header_size(packet_ptr gtp)
+{
+    return gtpu_get_u8(gtp, GTPU_FLAGS) == GTPU_F_GTP_V1 ? GTPU_FIXED_SIZE
+                                                         : GTPU_USUAL_SIZE;
+}
+
+/* Parses the UDP payload at 'ofs' as GTP-U, into 'p->key' as far as
+ * GTPU_DEPTH_TUNNEL.  'length' and 'size' are as for gtpu_parse_segment().
+ * Returns true if the payload is a valid message. */
+GTPU_INLINE bool
+find_message(struct __sk_buff *skb, struct packet *p, uint32_t ofs,
+             uint32_t length, uint32_t size)
+{
+    packet_ptr udp = ptr_open(skb, p->l4, GTPU_UDP_SIZE, &p->spares[0]);
+    packet_ptr gtp = ptr_open(skb, ofs, GTPU_USUAL_SIZE, &p->spares[1]);
+    uint32_t header_size = usual_header_size(gtp);
+    bool has_container = header_size == GTPU_USUAL_SIZE;
+
+    if (LIKELY(!((length ^ size) | compare_g_pdu(udp, gtp, size)
+                 | (LIKELY(has_container) ? compare_container(gtp) : 0)))) {
+        if (LIKELY(has_container)) {
+            put_usual_container(&p->key, gtp);
+        }
+        p->key.valid = true;
+        p->key.msg_type = GTPU_G_PDU;
+        p->key.teid = gtpu_get_word(gtp, GTPU_TEID);
+        p->header = ofs;
+        p->payload = ofs + header_size;
+        p->payload_size = p->whole_size = size - GTPU_UDP_SIZE - header_size;
+        return true;
+    }
+    if (!find_any_message(skb, p, ofs, length, size)) {
+        return false;
+    }
+    read_any_message(skb, p);
     return true;
 }
 

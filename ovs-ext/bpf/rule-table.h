@@ -22,6 +22,7 @@
 #ifndef BPF_RULE_TABLE_H
 #define BPF_RULE_TABLE_H 1
 
+#include "ovs-ext/bpf/clock.h"
 #include "ovs-ext/bpf/read.h"
 #include "ovs-ext/common/reflect-key.h"
 
@@ -65,7 +66,7 @@ MAP(owners, HASH, uint64_t, struct owner, 1, BPF_F_NO_PREALLOC);
 GTPU_INLINE uint32_t
 get_tick(void)
 {
-    return bpf_ktime_get_coarse_ns() / MARKER_NSEC_PER_TICK;
+    return get_coarse_nsec() / MARKER_NSEC_PER_TICK;
 }
 
 /* These lookups cannot fail, but the verifier requires a check for NULL. */

@@ -6,26 +6,26 @@
 #ifndef BPF_SESSION_H
 #define BPF_SESSION_H 1
 
+#include "ovs-ext/bpf/clock.h"
 #include "ovs-ext/bpf/read.h"
 #include "ovs-ext/common/flow-use.h"
 #include "ovs-ext/common/session-entry.h"
 
 MAP(status, ARRAY, uint32_t, struct marker_status, 1, 0);
-MAP(tunnels_v2, HASH, struct tunnel_id, struct marker_record,
-    MARKER_MAX_TUNNELS, BPF_F_NO_PREALLOC);
-MAP(slots_v2, ARRAY, uint32_t, struct marker_tunnel, 1U << MARKER_SLOT_BITS,
-    BPF_F_MMAPABLE); /* Aligns the elements. */
-MAP(entries_v2, HASH, struct marker_entry_id, struct marker_entry,
-    MARKER_MAX_ENTRIES, BPF_F_NO_PREALLOC);
+HOLDER(tunnels_v3, HASH, struct tunnel_id, struct marker_record,
+       BPF_F_NO_PREALLOC);
+HOLDER(slots_v3, ARRAY, uint32_t, struct marker_tunnel,
+       BPF_F_MMAPABLE | BPF_F_INNER_MAP);
+MAP(slot_bits, ARRAY, uint32_t, uint32_t, 1, 0);
+HOLDER(entries_v3, HASH, struct marker_entry_id, struct marker_entry,
+       BPF_F_NO_PREALLOC);
 MAP(use_log, ARRAY, uint32_t, struct use_set, MARKER_USE_SETS, 0);
 
 /* Maps a rate's ID to the time when its bucket will be full.  A missing
  * element means a full bucket. */
-MAP(buckets, LRU_HASH, uint64_t, uint64_t, 1, 0);
+HOLDER(buckets_v3, LRU_HASH, uint64_t, uint64_t, 0);
 MAP(excess, PERCPU_ARRAY, uint32_t, uint64_t, 1, 0);
 
-#define NSEC_PER_MSEC UINT64_C(1000000)
-#define NSEC_PER_SEC (1000 * NSEC_PER_MSEC)
 #define TICKS_PER_NSEC 16
 
 GTPU_INLINE const struct marker_status *
@@ -34,43 +34,71 @@ get_status(void)
     return bpf_map_lookup_elem(&status, &(uint32_t) {0});
 }
 
-STAGE
+GTPU_INLINE uint32_t
 get_period_bits(void)
 {
     const struct marker_status *s = get_status();
 
-    return s ? (int) flow_use_period_bits(s->n_tunnels) : 0;
+    return LIKELY(s) ? flow_use_period_bits(s->n_tunnels) : 0;
 }
 
-/* Logs a packet of the QoS flow with 'qfi' and 'qi', whose entry is at 'index'
- * in 'p->tunnel'. */
-STAGE
-log_use(struct packet *p, uint32_t index, uint8_t qfi, uint8_t qi)
+/* Returns the 'bits' for marker_slot(), which are 0 until there are slots. */
+GTPU_INLINE const uint32_t *
+get_slot_bits(void)
 {
-    if (!p) {
-        return 0;
-    }
+    return bpf_map_lookup_elem(&slot_bits, &(uint32_t) {0});
+}
 
-    struct tunnel_id id = p->tunnel.id; /* A key must be on the stack. */
-    uint64_t hash = flow_use_hash(&id, qfi, qi);
+/* Returns the slot that the tunnel 'id' would be in, or NULL. */
+GTPU_INLINE struct marker_tunnel *
+get_slot(const struct tunnel_id *id)
+{
+    const uint32_t *bits = get_slot_bits();
+
+    REQUIRE(bits);
+    return lookup_held(&slots_v3, &(uint32_t) {marker_slot(id, *bits)});
+}
+
+/* Logs a packet of the QoS flow whose QFI << 8 | 5QI is 'flow', in the tunnel
+ * 'id'.  Gives the tunnel 'stamp', if it still has the nonzero 'check'. */
+STAGE
+log_use(const struct tunnel_id *id_, uint32_t flow, uint32_t check,
+        uint32_t stamp)
+{
+    REQUIRE(id_);
+
+    struct tunnel_id id = *id_; /* A key must be on the stack. */
+    uint64_t hash = flow_use_hash(&id, flow >> 8, flow);
     struct use_set *set =
         bpf_map_lookup_elem(&use_log, &(uint32_t) {hash % MARKER_USE_SETS});
     if (set) {
-        use_set_log(set, hash, p->tunnel.stamp, get_period_bits());
+        use_set_log(set, hash, stamp, get_period_bits());
     }
-    if (!use_stamp_bit(index)) {
+    if (!check) {
         return 0;
     }
 
-    struct marker_tunnel *tunnel =
-        bpf_map_lookup_elem(&slots_v2, &(uint32_t) {marker_slot(&id)});
-    if (!tunnel || tunnel->check != p->tunnel.check) {
-        tunnel = bpf_map_lookup_elem(&tunnels_v2, &id);
+    struct marker_tunnel *tunnel = get_slot(&id);
+    if (!tunnel || tunnel->check != check) {
+        tunnel = lookup_held(&tunnels_v3, &id);
     }
-    if (tunnel && tunnel->check == p->tunnel.check) {
-        tunnel->stamp = p->tunnel.stamp | use_stamp_bit(index);
+    if (tunnel && tunnel->check == check) {
+        tunnel->stamp = stamp;
     }
     return 0;
+}
+
+/* Notes a packet of 'entry', which is at 'index' in the tunnel that has 'id',
+ * 'check' and 'stamp'. */
+GTPU_INLINE void
+note_use(const struct tunnel_id *id, uint32_t check, uint32_t stamp,
+         const struct session_entry *entry, uint32_t index)
+{
+    uint32_t bit = use_stamp_bit(index);
+
+    if (UNLIKELY(!(stamp & bit))) {
+        log_use(id, entry->qfi << 8 | entry->qi, bit ? check : 0, stamp | bit);
+    }
 }
 
 /* Sets the "session_" fields of 'p->key' from 'entry', which is at 'index' in
@@ -79,9 +107,7 @@ GTPU_INLINE void
 take_entry(struct packet *p, const struct session_entry *entry, uint32_t index)
 {
     session_entry_put_key(entry, &p->key);
-    if (UNLIKELY(!(p->tunnel.stamp & use_stamp_bit(index)))) {
-        log_use(p, index, entry->qfi, entry->qi);
-    }
+    note_use(&p->tunnel.id, p->tunnel.check, p->tunnel.stamp, entry, index);
 }
 
 /* Returns true if 'filter' matches the inner packet.  This is a STAGE so that
@@ -107,8 +133,8 @@ STAGE
 try_entry(struct __sk_buff *skb, struct packet *p, uint32_t index)
 {
     const struct marker_entry *entry =
-        p ? bpf_map_lookup_elem(
-                &entries_v2, &(struct marker_entry_id) {p->tunnel.list, index})
+        p ? lookup_held(&entries_v3,
+                        &(struct marker_entry_id) {p->tunnel.list, index})
           : NULL;
 
     if (!entry) {
@@ -140,55 +166,57 @@ entry_cb(uint32_t i, const struct loop *loop)
     return loop_result(try_entry(loop->skb, loop->p, i));
 }
 
-/* Copies 'tunnel' to 'p'.  Returns true if the copy is consistent and has the
- * ID 'id'.  Even in a hash map, the kernel may reuse an element while it is
- * being read. */
+/* Brings a tunnel's '*stamp' up to the time, and returns it. */
+GTPU_INLINE uint32_t
+update_stamp(volatile uint32_t *stamp)
+{
+    uint32_t now = marker_time(get_coarse_nsec());
+    uint32_t value = *stamp;
+
+    /* Storing only a changed value keeps the cache line shared. */
+    if (UNLIKELY(!use_stamp_is_current(value, now))) {
+        value = use_stamp_advance(value, now, get_period_bits());
+        *stamp = value;
+    }
+    return value;
+}
+
+/* Copies 'tunnel' to '*copy'.  Returns true if the copy is consistent and has
+ * the ID 'id'.  Even in a hash map, the kernel may reuse an element while it
+ * is being read. */
 GTPU_INLINE bool
-copy_tunnel(struct packet *p, struct marker_tunnel *tunnel,
+copy_tunnel(struct marker_tunnel *copy, struct marker_tunnel *tunnel,
             const struct tunnel_id *id)
 {
-    const uint32_t *a = (const uint32_t *) &p->tunnel.id;
+    const uint32_t *a = (const uint32_t *) &copy->id;
     const uint32_t *b = (const uint32_t *) id;
 
-    if (UNLIKELY(!tunnel)) {
-        return false;
-    }
-    p->tunnel = *tunnel;
+    REQUIRE(tunnel);
+    *copy = *tunnel;
     barrier();
 
-    uint32_t wrong = p->tunnel.check ^ marker_tunnel_check(&p->tunnel);
+    uint32_t wrong = copy->check ^ marker_tunnel_check(copy);
     for (size_t i = 0; i < sizeof *id / sizeof *a; i++) {
         wrong |= a[i] ^ b[i];
     }
-    if (UNLIKELY(wrong)) {
-        return false;
-    }
-
-    /* Storing only a changed value keeps the cache line shared. */
-    uint32_t now = marker_time(bpf_ktime_get_coarse_ns());
-    if (UNLIKELY(!use_stamp_is_current(p->tunnel.stamp, now))) {
-        p->tunnel.stamp =
-            use_stamp_advance(p->tunnel.stamp, now, get_period_bits());
-        tunnel->stamp = p->tunnel.stamp;
-    }
+    REQUIRE(!wrong);
+    copy->stamp = update_stamp(&tunnel->stamp);
     return true;
 }
 
-/* Copies the tunnel 'id' to 'p' and returns true, if the table has that
+/* Copies the tunnel 'id' to '*copy' and returns true, if the table has that
  * tunnel.  'id' must be on the stack. */
 GTPU_INLINE bool
-find_tunnel_inline(struct packet *p, const struct tunnel_id *id)
+find_tunnel_inline(struct marker_tunnel *copy, const struct tunnel_id *id)
 {
-    uint32_t slot = marker_slot(id);
-
-    if (LIKELY(copy_tunnel(p, bpf_map_lookup_elem(&slots_v2, &slot), id))) {
+    if (LIKELY(copy_tunnel(copy, get_slot(id), id))) {
         return true;
     }
 
-    struct marker_tunnel *tunnel = bpf_map_lookup_elem(&tunnels_v2, id);
+    struct marker_tunnel *tunnel = lookup_held(&tunnels_v3, id);
     return tunnel
-           && (copy_tunnel(p, tunnel, id)
-               || copy_tunnel(p, bpf_map_lookup_elem(&tunnels_v2, id), id));
+           && (copy_tunnel(copy, tunnel, id)
+               || copy_tunnel(copy, lookup_held(&tunnels_v3, id), id));
 }
 
 STAGE
@@ -199,18 +227,16 @@ find_tunnel(struct packet *p, const struct tunnel_id *id)
     }
 
     struct tunnel_id copy = *id;
-    return find_tunnel_inline(p, &copy);
+    return find_tunnel_inline(&p->tunnel, &copy);
 }
 
-/* Sets 'address', which must be all zeros, to the outer address that is at one
- * of these offsets. */
+/* Sets 'address', which must be all zeros, to the address that is at one of
+ * these offsets in the IP header 'ip'. */
 GTPU_INLINE void
-copy_outer_address(struct __sk_buff *skb, struct packet *p,
-                   uint8_t address[16], uint32_t ipv4_ofs, uint32_t ipv6_ofs)
+copy_address(packet_ptr ip, int version, uint8_t address[16],
+             uint32_t ipv4_ofs, uint32_t ipv6_ofs)
 {
-    packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
-
-    if (LIKELY(p->version == 4)) {
+    if (LIKELY(version == 4)) {
         ((uint32_t *) address)[2] = GTPU_NTOHL(0xffff);
         gtpu_copy(&address[12], gtpu_at(ip, ipv4_ofs), 4);
     } else {
@@ -218,9 +244,19 @@ copy_outer_address(struct __sk_buff *skb, struct packet *p,
     }
 }
 
-/* Sets the "session_" fields of 'p->key' from 'p->tunnel'. */
 GTPU_INLINE void
-apply_session(struct __sk_buff *skb, struct packet *p)
+copy_outer_address(struct __sk_buff *skb, struct packet *p,
+                   uint8_t address[16], uint32_t ipv4_ofs, uint32_t ipv6_ofs)
+{
+    packet_ptr ip = ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares);
+
+    copy_address(ip, p->version, address, ipv4_ofs, ipv6_ofs);
+}
+
+/* Sets the "session_" fields of 'p->key' from 'p->tunnel', but for those that
+ * come from a list. */
+GTPU_INLINE void
+apply_session(struct packet *p)
 {
     const struct marker_tunnel *tunnel = &p->tunnel;
 
@@ -228,7 +264,6 @@ apply_session(struct __sk_buff *skb, struct packet *p)
     p->key.session_direction = tunnel->direction;
     p->key.session_dnn = tunnel->dnn;
     if (UNLIKELY(tunnel->has_list)) {
-        bpf_loop(tunnel->n_entries, entry_cb, &(struct loop) {skb, p}, 0);
         return;
     }
     limit_message(p, &tunnel->entries[0]);
@@ -247,8 +282,8 @@ find_gtpu_session(struct __sk_buff *skb, struct packet *p)
         struct tunnel_id id = {.teid = GTPU_NTOHL(p->key.teid)};
 
         copy_outer_address(skb, p, id.address, INNER_IPV4_DST, INNER_IPV6_DST);
-        if (find_tunnel_inline(p, &id)) {
-            apply_session(skb, p);
+        if (find_tunnel_inline(&p->tunnel, &id)) {
+            apply_session(p);
         }
     }
     return 0;
@@ -282,9 +317,19 @@ find_encap_session(struct __sk_buff *skb, struct packet *p)
                 || find_by_ue(p, SESSION_DOWNLINK, &id);
     }
     if (found) {
-        apply_session(skb, p);
+        apply_session(p);
     }
     return 0;
+}
+
+/* This follows the two functions above.  Within them, it would take too much
+ * of the stack. */
+GTPU_INLINE void
+search_list(struct __sk_buff *skb, struct packet *p)
+{
+    if (UNLIKELY(p->has_tunnel && p->tunnel.has_list)) {
+        bpf_loop(p->tunnel.n_entries, entry_cb, &(struct loop) {skb, p}, 0);
+    }
 }
 
 GTPU_INLINE bool
@@ -299,11 +344,12 @@ GTPU_INLINE uint64_t *
 find_bucket(const struct rate_spec *rate)
 {
     uint64_t id = rate->id;
-    uint64_t *bucket = rate->kbps ? bpf_map_lookup_elem(&buckets, &id) : NULL;
+    void *buckets = rate->kbps ? get_held_map(&buckets_v3) : NULL;
+    uint64_t *bucket = buckets ? bpf_map_lookup_elem(buckets, &id) : NULL;
 
-    if (rate->kbps && !bucket) {
-        bpf_map_update_elem(&buckets, &id, &(uint64_t) {0}, BPF_NOEXIST);
-        bucket = bpf_map_lookup_elem(&buckets, &id);
+    if (buckets && !bucket) {
+        bpf_map_update_elem(buckets, &id, &(uint64_t) {0}, BPF_NOEXIST);
+        bucket = bpf_map_lookup_elem(buckets, &id);
     }
     return bucket;
 }

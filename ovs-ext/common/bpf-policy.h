@@ -105,6 +105,7 @@ struct marker_config {
     uint64_t facts;        /* A 1-bit for each that some node asks for. */
     uint16_t traffic;      /* A 1-bit for each kind that the profile names. */
     uint16_t node_traffic; /* Likewise, that takes the stages of the nodes. */
+    bool has_shortcut;     /* Whether 'shortcut' is not all zeros. */
     bool sees_encap;
     bool needs_direction;
     bool needs_inner; /* Whether the marking depends on an inner IP header. */
@@ -137,6 +138,10 @@ struct marker_config {
     /* MARKER_CLASS_*, by MATCH_SESSION_GUARANTEE and then by their field. */
     uint16_t dscp_classes[4][MARKER_N_DSCPS];
     uint16_t qfi_classes[4][MARKER_N_QFIS];
+
+    /* The outer SESSION_MARK_* by 5QI, ARP and direction, where a G-PDU needs
+     * nothing else done and its session has no marking.  Otherwise 0. */
+    uint8_t shortcut[MARKER_N_QIS][MARKER_N_ARPS][4];
 };
 
 static inline uint32_t

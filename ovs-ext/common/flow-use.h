@@ -103,22 +103,23 @@ flow_use_hash(const struct tunnel_id *id, uint8_t qfi, uint8_t qi)
 GTPU_INLINE uint64_t *
 use_set_find(struct use_set *set, uint64_t hash, uint32_t now)
 {
-    uint64_t *oldest = set->cells;
     uint32_t max_age = 0;
+    size_t found = 0;
 
     /* Cells fill in order, and never become empty again. */
     for (size_t i = 0; i < USE_SET_CELLS; i++) {
         uint64_t cell = RELAXED_LOAD(set->cells[i]);
 
         if (!cell || !((cell ^ hash) >> USE_TAG_SHIFT)) {
-            return &set->cells[i];
+            found = i;
+            break;
         }
         if (use_age(cell, now) > max_age) {
             max_age = use_age(cell, now);
-            oldest = &set->cells[i];
+            found = i;
         }
     }
-    return oldest;
+    return &set->cells[found];
 }
 
 /* Logs a packet at 'now' of the QoS flow with 'hash'. */

@@ -63,9 +63,10 @@ class Route:
                  "echo 0 | tee conf/*/rp_filter")
         self.sender = stack.enter_context(self.bind("from", 0))
 
-    def run(self, *command: object, stdin: str = "") -> None:
-        subprocess.run([*self.ns.prefix, *map(str, command)], input=stdin,
-                       text=True, stdout=subprocess.DEVNULL, check=True)
+    def run(self, *command: object, stdin: str = "") -> str:
+        return subprocess.run([*self.ns.prefix, *map(str, command)],
+                              input=stdin, text=True, stdout=subprocess.PIPE,
+                              check=True).stdout
 
     def bind(self, device: str, ethertype: int) -> socket.socket:
         with self.ns.entered():
@@ -82,7 +83,7 @@ class Route:
                     sys.exit("the frames do not leave with the right DSCPs")
 
 
-Setup = Callable[[Route], None]
+Setup = Callable[[Route], object]
 
 
 def marker(profile: dict, n_tunnels: int = 0, device: str = "in") -> Setup:
@@ -201,6 +202,14 @@ def cases() -> dict:
                               None)}
 
 
+def print_memory() -> None:
+    with ExitStack() as stack:
+        route = Route("bench", stack)
+        marker({**ENFORCING, "learn": {"peers": "any"}})(route)
+        size = int(route.run(DRIVER, "size", "in")) / 1e6
+    print(f"{size:.1f} MB of maps before any session{verdict(size < 8)}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=10000)
@@ -223,6 +232,7 @@ def main() -> None:
                 line += f"{ratio:7.2f}"
                 line += f"{goal:7.2f}{verdict(ratio <= goal)}" if goal else ""
             print(line, flush=True)
+    print_memory()
 
 
 if __name__ == "__main__":

@@ -26,6 +26,17 @@
  *       on DEVICE, as runs that are preempted do, and fills them with ones.
  *       Prints how many were still like that from the last time.
  *
+ *   marker-driver idle DEVICE TEID
+ *       Prints the seconds for which that tunnel to 192.0.2.10 has been idle.
+ *
+ *   marker-driver size DEVICE
+ *       Prints the bytes of the maps that the marker on DEVICE refers to.
+ * Linux counts them well from 6.4 on.
+ *
+ *   marker-driver unhold DEVICE...
+ *       Replaces the marker by a program that marks nothing, and that has the
+ *       session table's maps as release 0.1.0 does: in no holders.
+ *
  *   marker-driver send SIZE N ROUNDS FD... < FRAMES
  *       In each of ROUNDS, sends the next N of the frames of SIZE bytes on
  *       each of the sockets FD, and prints a line with the nanoseconds that a
@@ -45,10 +56,14 @@
 #include "targets/load.h"
 #include "targets/ovs-bpf/image.h"
 #include "targets/ovs-bpf/install/attach-point.h"
+#include "targets/ovs-bpf/install/port-map.h"
 #include "targets/ovs-bpf/install/sessions.h"
 #include "targets/ovs-bpf/install/tcx.h"
 #include "timeval.h"
 #include "util.h"
+
+#define MAX_MAPS 64
+#define UPF {[10] = 0xff, 0xff, 192, 0, 2, 10}
 
 static struct device
 get_device(const char *name)
@@ -77,7 +92,7 @@ add_tunnels(struct marker *marker, unsigned int n, unsigned int n_flows,
             bool has_ambr)
 {
     static struct tunnel_spec spec = {
-        .id.address = {[10] = 0xff, 0xff, 192, 0, 2, 10},
+        .id.address = UPF,
         .direction = SESSION_UPLINK,
         .burst_msec = 1000,
         .entries = {{.qfi = SESSION_ANY_QFI, .flags = ENTRY_IN_AMBR}}};
@@ -123,21 +138,21 @@ load_marker(const struct image *image, const struct device *device,
         ovs_fatal(0, "%s", error);
     }
     marker_activate(marker, label);
-    bpf_map_update_elem(marker->maps[MAP_PORTS], &device->ifindex,
-                        &(struct marker_port) {.number = 1}, BPF_ANY);
+    marker_put_port(marker, device->ifindex,
+                    &(struct marker_port) {.number = 1});
     return marker;
 }
 
 /* Returns a program that only returns 'verdict'. */
 static int
-load_verdict(int verdict)
+load_verdict(const char *name, int verdict)
 {
     const struct bpf_insn code[] = {
         {.code = BPF_ALU64 | BPF_MOV | BPF_K, .imm = verdict},
         {.code = BPF_JMP | BPF_EXIT}};
 
-    return bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "verdict", "Apache-2.0",
-                         code, ARRAY_SIZE(code), NULL);
+    return bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, name, "Apache-2.0", code,
+                         ARRAY_SIZE(code), NULL);
 }
 
 static void
@@ -182,7 +197,7 @@ static void
 do_verdict(struct device device, int verdict)
 {
     check(tcx_put(&device, PROGRAM_MARKER, &(struct filter) {.exists = false},
-                  load_verdict(verdict)));
+                  load_verdict("verdict", verdict)));
 }
 
 static void
@@ -240,7 +255,7 @@ get_info(struct device device, void *map_ids, uint32_t n)
 static void
 do_preempt(struct device device, uint32_t n)
 {
-    uint32_t ids[32] = {0};
+    uint32_t ids[MAX_MAPS] = {0};
     struct bpf_map_info map = {.name = ""};
     unsigned int n_intact = 0;
     int fd = -1;
@@ -267,6 +282,81 @@ do_preempt(struct device device, uint32_t n)
     free(found);
     free(idle);
     free(claimed);
+}
+
+static struct marker *
+open_marker(struct device device)
+{
+    struct marker *marker;
+    char *error = marker_open(get_info(device, NULL, 0).id, &marker);
+
+    if (error) {
+        ovs_fatal(0, "%s", error);
+    }
+    return marker;
+}
+
+static void
+do_idle(struct device device, uint32_t teid)
+{
+    struct session_writer *writer = marker_writer_create(open_marker(device));
+
+    writer->class->end_batch(writer, &(struct tunnel_id) {UPF, teid, 0}, 1);
+    printf("%" PRIu32 "\n", writer->idle_seconds[0]);
+}
+
+static void
+do_size(struct device device)
+{
+    uint32_t ids[MAX_MAPS];
+    uint32_t n = get_info(device, ids, MAX_MAPS).nr_map_ids;
+    unsigned long long int sum = 0;
+
+    for (uint32_t i = 0; i < n; i++) {
+        char *name =
+            xasprintf("/proc/self/fdinfo/%d", bpf_map_get_fd_by_id(ids[i]));
+        FILE *file = fopen(name, "r");
+        unsigned long long int size;
+        char line[128];
+
+        if (!file) {
+            ovs_fatal(errno, "cannot open %s", name);
+        }
+        while (fgets(line, sizeof line, file)) {
+            sum += ovs_scan(line, "memlock: %llu", &size) ? size : 0;
+        }
+        fclose(file);
+        free(name);
+    }
+    printf("%llu\n", sum);
+}
+
+static void
+do_unhold(int n_devices, char *names[])
+{
+    struct marker *marker = open_marker(get_device(names[0]));
+    int fd = load_verdict(marker_program_name(PROGRAM_MARKER), TC_ACT_UNSPEC);
+    struct attach_point point;
+
+    for (int i = 0; i < MARKER_N_MAPS; i++) {
+        struct growing_map map = {.fd = marker->maps[i]};
+
+        if (i >= MAP_TUNNELS && i < MAP_TUNNELS + N_GROWING_KINDS) {
+            check(growing_map_open(&map, i - MAP_TUNNELS, marker->maps[i]));
+        }
+        check(-bpf_prog_bind_map(fd, map.fd, NULL));
+    }
+    marker->fds[PROGRAM_MARKER] = fd;
+    marker->ids[PROGRAM_MARKER] = 0;
+    for (int i = 0; i < n_devices; i++) {
+        struct device device = get_device(names[i]);
+
+        attach_point_get(&point, &device, false);
+        attach_point_get_qdisc(&point);
+        check(attach_point_put(
+            &point, marker,
+            &attach_point_filter(&point, PROGRAM_MARKER)->label));
+    }
 }
 
 /* Returns the nanoseconds that each of the 'n' 'msgs' takes to send. */
@@ -347,6 +437,12 @@ main(int argc, char *argv[])
         do_filter(get_device(argv[2]), argv[3], argv[4]);
     } else if (argc == 4 && !strcmp(argv[1], "preempt")) {
         do_preempt(get_device(argv[2]), get_number(argv[3]));
+    } else if (argc == 4 && !strcmp(argv[1], "idle")) {
+        do_idle(get_device(argv[2]), get_number(argv[3]));
+    } else if (argc == 3 && !strcmp(argv[1], "size")) {
+        do_size(get_device(argv[2]));
+    } else if (argc >= 3 && !strcmp(argv[1], "unhold")) {
+        do_unhold(argc - 2, argv + 2);
     } else if (argc >= 6 && !strcmp(argv[1], "send")) {
         do_send(get_number(argv[2]), get_number(argv[3]), get_number(argv[4]),
                 argc - 5, argv + 5);

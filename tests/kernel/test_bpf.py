@@ -225,9 +225,9 @@ def test_marker_replaces_one_whose_maps_are_others(br0, guest_qosmap,
                                                    tmp_path):
     """The other release is this one, with the maps renamed."""
     this = (BIN / "qosmap").read_bytes()
-    assert b"tunnels_v2" in this
+    assert b"tunnels_v3" in this
     other = tmp_path / "qosmap"
-    other.write_bytes(this.replace(b"s_v2\0", b"s_v1\0"))
+    other.write_bytes(re.sub(rb"s_v[23]\0", b"s_v1\0", this))
     other.chmod(0o755)
     guest_qosmap.profile(marking(46, 34))
     assert not br0.guest.attempt(

@@ -236,6 +236,28 @@ def test_random_profiles_sessions_and_packets_give_the_same(pair):
     assert n_changed > 2000
 
 
+def test_profiles_without_searches_give_the_same(pair):
+    """The BPF program takes a shortcut for most of their G-PDUs."""
+    rng = Random(4)
+    plain = {key: value for key, value in by_qfi(MARKINGS[0]).items()
+             if key != "rules"}
+    pair.reload(plain)
+    frames = edge_cases.frames()
+    assert count_changed(frames, pair.compare(frames)) > 300
+
+    for i in range(4):
+        if i % 2:
+            pair.replace_sessions(generate.sessions(rng))
+        if i >= 2:
+            pair.reload({key: value
+                         for key, value in generate.profile(rng).items()
+                         if key in ("version", "qfi", "profiles",
+                                    "default-profile", "guarantee", "learn")})
+        frames = [generate.frame(rng) for _ in range(300)]
+        with pair.counting():
+            assert count_changed(frames, pair.compare(frames))
+
+
 def count_queued(kernel_switch):
     """The packets that each queue of port 2 has sent."""
     return Counter({int(queue): int(n) for queue, n in re.findall(

@@ -228,6 +228,52 @@ add_searches(struct image *image, const struct policy *policy,
     }
 }
 
+/* Returns true if the marking of a G-PDU can only come from its session or
+ * from the default table, by a class that its inner packet has no part in. */
+static bool
+allows_shortcut(const struct marker_config *config)
+{
+    uint32_t searched = config->node_traffic;
+
+    for (int stage = 0; stage < N_STAGES; stage++) {
+        searched |= config->searches[stage].traffic;
+    }
+    return config->traffic & ~searched & TRAFFIC_OF_G_PDU && !config->excess
+           && !config->reflection.limit
+           && is_all_zeros(config->dscp_classes, sizeof config->dscp_classes);
+}
+
+static uint8_t
+get_shortcut_mark(struct marker_marks marks)
+{
+    return marks.inner == SESSION_MARK_KEEP ? marks.outer : 0;
+}
+
+/* Fills in the table of ovs-ext/bpf/shortcut.h. */
+static void
+tabulate_shortcut(struct image *image)
+{
+    const struct marker_table *table = image->arrays[IMAGE_TABLES].data;
+    const struct marker_row *rows = image->arrays[IMAGE_ROWS].data;
+    struct marker_config *config = &image->config;
+
+    /* The general way counts the tunnels of G-PDUs without a 5QI. */
+    for (int qi = config->counts_unknown; qi <= QI_MAX; qi++) {
+        for (int arp = 0; arp <= ARP_MAX; arp++) {
+            const struct marker_marks *from =
+                rows[table->rows[qi]].by_arp[arp];
+            uint8_t *to = config->shortcut[qi][arp];
+
+            to[UPLINK] = get_shortcut_mark(from[UPLINK]);
+            to[DOWNLINK] = get_shortcut_mark(from[DOWNLINK]);
+            to[DIRECTION_UNKNOWN] =
+                to[UPLINK] == to[DOWNLINK] ? to[UPLINK] : 0;
+        }
+    }
+    config->has_shortcut =
+        !is_all_zeros(config->shortcut, sizeof config->shortcut);
+}
+
 /* Returns the image of 'policy', but for what has to do with pkt_mark. 'ports'
  * are those that the profile names, sorted. */
 struct image *
@@ -274,6 +320,9 @@ image_create(const struct policy *policy, const struct svec *ports)
         tabulate_remaps(policy, i + 1, &boundaries[i]);
     }
     add_searches(image, policy, ports);
+    if (allows_shortcut(config)) {
+        tabulate_shortcut(image);
+    }
     return image;
 }
 

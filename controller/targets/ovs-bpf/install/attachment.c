@@ -12,6 +12,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "profile/rule.h"
 #include "targets/ovs-bpf/image.h"
+#include "targets/ovs-bpf/install/port-map.h"
 #include "util.h"
 
 static void
@@ -102,12 +103,6 @@ describe_reception(struct attach_point *point, const struct device *devices,
             port->taken_vlans[bit / 8] |= 1U << bit % 8;
         }
     }
-}
-
-static bool
-have_same_settings(const struct marker_port *a, const struct marker_port *b)
-{
-    return !memcmp(a, b, offsetof(struct marker_port, seen));
 }
 
 /* Returns true if a marker on the device of 'point' would see the packets that
@@ -269,7 +264,7 @@ check_point(const struct attachment *a, struct attach_point *point,
     get_point(a, &point->device, point);
     describe_reception(point, devices, n);
     return attach_point_has_marker(point, a->marker)
-           && have_same_settings(&planned, &point->port);
+           && marker_ports_have_same_settings(&planned, &point->port);
 }
 
 /* Returns false if a device is no longer as attachment_commit() left it. */
@@ -376,24 +371,9 @@ forget_ports(const struct attachment *a, const struct marker *marker)
             is_port =
                 a->points[i].is_wanted && a->points[i].device.ifindex == next;
         }
-        if (is_port || bpf_map_delete_elem(map, &next)) {
+        if (is_port || !marker_delete_port(marker, next)) {
             ifindex = next;
         }
-    }
-}
-
-/* Adds the port of 'point' to the new marker's port map.  Keeps what the
- * marker has seen there, unless the port's settings have changed. */
-static void
-put_port(const struct attachment *a, const struct attach_point *point)
-{
-    int map = a->next->maps[MAP_PORTS];
-    struct marker_port old;
-
-    if (bpf_map_lookup_elem(map, &point->device.ifindex, &old)
-        || !have_same_settings(&old, &point->port)) {
-        bpf_map_update_elem(map, &point->device.ifindex, &point->port,
-                            BPF_ANY);
     }
 }
 
@@ -406,7 +386,7 @@ commit_point(const struct attachment *a, struct attach_point *point)
     if (!point->is_wanted) {
         error = attach_point_delete(point);
     } else {
-        put_port(a, point);
+        marker_put_port(a->next, point->device.ifindex, &point->port);
         if (!is_current(a, point)
             || !attach_point_has_marker(point, a->next)) {
             error = attach_point_put(point, a->next, &a->label);

@@ -8,7 +8,6 @@
 #include <errno.h>
 
 #include "openvswitch/poll-loop.h"
-#include "targets/ovs-bpf/install/marker.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -47,7 +46,8 @@ ends_clear(struct list_ends *ends)
     *ends = (struct list_ends) {.n = 0};
 }
 
-/* Frees 'lists'.  Retired lists stay in the map until the next sweep. */
+/* Frees all of 'lists' but 'map'.  Retired lists stay in the map until the
+ * next sweep. */
 void
 entry_lists_destroy(struct entry_lists *lists)
 {
@@ -65,7 +65,7 @@ entry_lists_run(struct entry_lists *lists)
     }
     for (size_t i = 0; i < lists->due.n; i++) {
         for (struct marker_entry_id id = lists->due.items[i]; id.index--;) {
-            bpf_map_delete_elem(lists->map, &id);
+            bpf_map_delete_elem(lists->map.fd, &id);
         }
     }
     free(lists->due.items);
@@ -80,6 +80,19 @@ entry_lists_wait(const struct entry_lists *lists)
     if (lists->retired.n || lists->due.n) {
         poll_timer_wait_until(lists->due_at);
     }
+}
+
+static int
+put_entry(struct growing_map *map, const struct marker_entry_id *id,
+          const struct marker_entry *entry)
+{
+    int error = growing_map_put(map, id, entry);
+
+    if (error == E2BIG) {
+        error = growing_map_reserve(map, map->capacity + 1);
+        error = error ? error : growing_map_put(map, id, entry);
+    }
+    return error;
 }
 
 /* Stores the entries of 'spec' as 'list'.  Returns 0 or an errno value. */
@@ -101,8 +114,10 @@ entry_lists_put(struct entry_lists *lists, uint64_t list,
         if (e->flags & ENTRY_IN_NODE_AMBR) {
             entry.rates[2] = spec->node_ambr;
         }
-        if (bpf_map_update_elem(lists->map, &id, &entry, BPF_ANY)) {
-            return errno;
+
+        int error = put_entry(&lists->map, &id, &entry);
+        if (error) {
+            return error;
         }
     }
     return 0;
@@ -146,7 +161,7 @@ sweep_entry(const void *id, const void *entry OVS_UNUSED, void *lists_)
     if (!kept->n
         || !bsearch(id, kept->items, kept->n, sizeof *kept->items,
                     compare_lists)) {
-        bpf_map_delete_elem(lists->map, id);
+        bpf_map_delete_elem(lists->map.fd, id);
     }
 }
 
@@ -162,9 +177,7 @@ entry_lists_sweep(struct entry_lists *lists)
         qsort(kept->items, kept->n, sizeof *kept->items, compare_lists);
     }
 
-    int error =
-        marker_for_each(lists->map, sizeof(struct marker_entry_id),
-                        sizeof(struct marker_entry), sweep_entry, lists);
+    int error = growing_map_for_each(&lists->map, sweep_entry, lists);
     ends_clear(kept);
     return error;
 }

@@ -13,6 +13,7 @@
 #include <stddef.h>
 
 #include "qosmap/marker.h"
+#include "targets/ovs-bpf/install/growing-map.h"
 
 /* A set of lists.  Each item is the entry ID just past a list's end. */
 struct list_ends {
@@ -21,9 +22,9 @@ struct list_ends {
     size_t allocated;
 };
 
-/* Set 'map', and leave the rest zero to begin with. */
+/* Open 'map', and leave the rest zero to begin with. */
 struct entry_lists {
-    int map;
+    struct growing_map map;
 
     /* Private. */
     struct list_ends retired; /* To be due next. */

@@ -18,23 +18,36 @@
 #include "random.h"
 #include "sha1.h"
 #include "targets/ovs-bpf/image.h"
+#include "targets/ovs-bpf/install/tunnel-map.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(marker);
 
 /* More maps than the marker has. */
-#define MAX_MAPS 32
+#define MAX_MAPS 64
 
 static const char *const map_names[MARKER_N_MAPS] = {
-    [MAP_STATUS] = "status",       [MAP_TUNNELS] = "tunnels_v2",
-    [MAP_ENTRIES] = "entries_v2",  [MAP_EXCESS] = "excess",
-    [MAP_BUCKETS] = "buckets",     [MAP_FRAGMENTS] = "fragments",
-    [MAP_PORTS] = "ports_v2",      [MAP_LABEL] = "label",
-    [MAP_SLOTS] = "slots_v2",      [MAP_REFLECTOR_ID] = "reflector_id",
-    [MAP_REFLECTOR] = "reflector", [MAP_RULES] = "rules",
-    [MAP_LINKS] = "links",         [MAP_CHAINS] = "chains",
-    [MAP_OWNERS] = "owners",       [MAP_USE_LOG] = "use_log",
-    [MAP_TOTALS] = "totals",       [MAP_UNKNOWN] = "unknown",
+    [MAP_STATUS] = "status",
+    [MAP_EXCESS] = "excess",
+    [MAP_REFLECTOR_ID] = "reflector_id",
+    [MAP_TUNNELS] = "tunnels_v3",
+    [MAP_SLOTS] = "slots_v3",
+    [MAP_ENTRIES] = "entries_v3",
+    [MAP_BUCKETS] = "buckets_v3",
+    [MAP_SLOT_BITS] = "slot_bits",
+    [MAP_REFLECTOR] = "reflector",
+    [MAP_RULES] = "rules",
+    [MAP_LINKS] = "links",
+    [MAP_CHAINS] = "chains",
+    [MAP_OWNERS] = "owners",
+    [MAP_FRAGMENTS] = "fragments_v2",
+    [MAP_FRAGMENT_SEED] = "fragment_seed",
+    [MAP_USE_LOG] = "use_log",
+    [MAP_TOTALS] = "totals",
+    [MAP_UNKNOWN] = "unknown",
+    [MAP_PORTS] = "ports_v2",
+    [MAP_PORT_SLOTS] = "port_slots",
+    [MAP_LABEL] = "label",
 };
 
 static const char *const array_names[IMAGE_N_ARRAYS] = {
@@ -94,19 +107,31 @@ marker_digest(const struct image *image)
     return digest;
 }
 
+/* Returns a handle that has nothing open. */
+static struct marker *
+marker_create(void)
+{
+    struct marker *marker = xzalloc(sizeof *marker);
+
+    memset(marker->fds, -1, sizeof marker->fds);
+    memset(marker->maps, -1, sizeof marker->maps);
+    memset(marker->bare_maps, -1, sizeof marker->bare_maps);
+    return marker;
+}
+
 /* Returns a handle that has only the session table of 'marker'.  It does not
  * keep the programs and the other maps loaded once a new marker has taken
  * over. */
 struct marker *
 marker_share_table(const struct marker *marker)
 {
-    struct marker *table = xmalloc(sizeof *table);
+    struct marker *table = marker_create();
 
-    *table = (struct marker) {.fds = {-1, -1}, .table_id = marker->table_id};
+    table->table_id = marker->table_id;
     for (int i = 0; i < MARKER_N_MAPS; i++) {
-        table->maps[i] = i < MAP_REFLECTOR || i == MAP_USE_LOG
-                             ? fcntl(marker->maps[i], F_DUPFD_CLOEXEC, 0)
-                             : -1;
+        if (i < MAP_REFLECTOR || i == MAP_USE_LOG) {
+            table->maps[i] = fcntl(marker->maps[i], F_DUPFD_CLOEXEC, 0);
+        }
     }
     return table;
 }
@@ -126,6 +151,9 @@ marker_close(struct marker *marker)
         for (int i = 0; i < MARKER_N_MAPS; i++) {
             close_if_open(marker->maps[i]);
         }
+        for (int i = 0; i < N_GROWING_KINDS; i++) {
+            close_if_open(marker->bare_maps[i]);
+        }
         for (int i = 0; i < MARKER_N_PROGRAMS; i++) {
             close_if_open(marker->fds[i]);
         }
@@ -142,8 +170,8 @@ get_map_info(int fd, struct bpf_map_info *info)
     return fd >= 0 && !bpf_obj_get_info_by_fd(fd, info, &size);
 }
 
-/* Opens the kernel's map 'id', and keeps it in 'marker' if it is in
- * map_names[].  Returns false on error. */
+/* Opens the kernel's map 'id', and keeps it in 'marker' if that has a place
+ * for it.  Returns false on error. */
 static bool
 open_map(struct marker *marker, uint32_t id)
 {
@@ -157,6 +185,13 @@ open_map(struct marker *marker, uint32_t id)
         if (!strcmp(info.name, map_names[i]) && marker->maps[i] < 0) {
             marker->maps[i] = fd;
             marker->table_id = i == MAP_TUNNELS ? info.id : marker->table_id;
+            return true;
+        }
+    }
+    for (int i = 0; i < N_GROWING_KINDS; i++) {
+        if (!strcmp(info.name, growing_kind_name(i))
+            && marker->bare_maps[i] < 0) {
+            marker->bare_maps[i] = fd;
             return true;
         }
     }
@@ -235,9 +270,8 @@ marker_from_fd(int fd, struct marker **markerp)
         return marker_error("open the BPF program", errno);
     }
 
-    struct marker *marker = xmalloc(sizeof *marker);
-    *marker = (struct marker) {.fds = {fd, -1}};
-    memset(marker->maps, -1, sizeof marker->maps);
+    struct marker *marker = marker_create();
+    marker->fds[PROGRAM_MARKER] = fd;
 
     bool ok = get_program_info(fd, &info);
     marker->ids[PROGRAM_MARKER] = info.prog.id;
@@ -325,31 +359,6 @@ marker_suits_flows(const struct marker *marker, const struct image *image)
            && label.signature_mask == image->config.signature_mask;
 }
 
-/* Calls 'cb' for each element of the hash map 'fd', which it may delete.
- * Returns 0 or an errno value. */
-int
-marker_for_each(int fd, size_t key_size, size_t value_size,
-                marker_element_cb *cb, void *aux)
-{
-    char *keys = xcalloc(MARKER_READ_BATCH, key_size);
-    char *values = xcalloc(MARKER_READ_BATCH, value_size);
-    uint32_t place = 0;
-    int error = 0;
-
-    for (bool first = true; !error; first = false) {
-        uint32_t n = MARKER_READ_BATCH;
-
-        error = -bpf_map_lookup_batch(fd, first ? NULL : &place, &place, keys,
-                                      values, &n, NULL);
-        for (size_t i = 0; (!error || error == ENOENT) && i < n; i++) {
-            cb(keys + i * key_size, values + i * value_size, aux);
-        }
-    }
-    free(keys);
-    free(values);
-    return error == ENOENT ? 0 : error;
-}
-
 /* Stores in 'sums' the only element of the per-CPU map 'fd', which is 'size'
  * bytes of 64-bit counters, summed over all processors.  Returns false, with
  * zeros in 'sums', if the map cannot be read. */
@@ -404,9 +413,6 @@ size_maps(struct bpf_object *object, const struct image *image)
 
         bpf_map__set_max_entries(map, MAX(n, 1));
     }
-    if (image->config.excess) {
-        resize(object, MAP_BUCKETS, MARKER_MAX_BUCKETS);
-    }
     if (image->config.counts_unknown) {
         resize(object, MAP_UNKNOWN, UNKNOWN_N_SETS);
     }
@@ -443,21 +449,47 @@ all_fit(const struct bpf_object *object, const struct marker *old, int first,
     return first == end;
 }
 
+/* Returns true if 'old' has the session table's maps in no holders. */
+static bool
+has_bare_table(const struct bpf_object *object, const struct marker *old)
+{
+    bool fits = all_fit(object, old, 0, MAP_TUNNELS);
+
+    for (int i = 0; fits && i < N_GROWING_KINDS; i++) {
+        fits = growing_kind_capacity(i, old->bare_maps[i]);
+    }
+    return fits;
+}
+
+/* Makes 'object' reuse the maps of 'old' from 'first' up to 'end', if they all
+ * fit.  Returns 0 or a negative errno value. */
+static int
+reuse(struct bpf_object *object, const struct marker *old, int first, int end)
+{
+    bool fits = all_fit(object, old, first, end);
+    int error = 0;
+
+    for (int i = first; fits && !error && i < end; i++) {
+        error =
+            bpf_map__reuse_fd(find_map(object, map_names[i]), old->maps[i]);
+    }
+    return error;
+}
+
 /* Makes 'object' reuse the maps of 'old' that fit.  The maps of the session
  * table refer to each other, so all are reused or none.  The same goes for the
  * maps of the reflective rules, which also refer to the session table. */
 static int
 take_over_maps(struct bpf_object *object, const struct marker *old)
 {
-    int error = 0;
+    int end = has_bare_table(object, old) ? MAP_TUNNELS : MAP_REFLECTOR;
+    int error = reuse(object, old, 0, end);
 
-    for (int i = 0; !error && i < MAP_PORTS; i++) {
-        if (i < MAP_REFLECTOR ? all_fit(object, old, 0, MAP_REFLECTOR)
-            : i < MAP_BUCKETS ? all_fit(object, old, 0, MAP_BUCKETS)
-                              : all_fit(object, old, i, i + 1)) {
-            error = bpf_map__reuse_fd(find_map(object, map_names[i]),
-                                      old->maps[i]);
-        }
+    if (!error && all_fit(object, old, 0, end)) {
+        error = reuse(object, old, MAP_REFLECTOR, MAP_FRAGMENTS);
+    }
+    for (int i = MAP_FRAGMENTS; !error && i < MAP_PORTS; i++) {
+        error = reuse(object, old, i, i + 1);
     }
     return error;
 }
@@ -493,19 +525,52 @@ start_label(const struct bpf_object *object, const struct image *image)
     return 0;
 }
 
-/* Gives the table of reflective rules random hash seeds, unless it was taken
- * over and has them. */
+/* Puts the bare maps of 'old' in the holders of 'object', unless they have no
+ * tunnels.  Returns 0 or a negative errno value. */
 static int
-seed_rules(int fd)
+adopt_bare_table(const struct bpf_object *object, const struct marker *old)
 {
-    struct marker_rule_table table;
-    int error = bpf_map_lookup_elem(fd, &(uint32_t) {0}, &table);
+    const int *bare = old->bare_maps;
+    struct tunnel_map tunnels;
+    struct tunnel_id first;
 
-    if (error || !is_all_zeros(table.seeds, sizeof table.seeds)) {
-        return error;
+    if (!has_bare_table(object, old)
+        || bpf_map_get_next_key(bare[GROWING_TUNNELS], NULL, &first)) {
+        return 0;
     }
-    random_bytes(table.seeds, sizeof table.seeds);
-    return bpf_map_update_elem(fd, &(uint32_t) {0}, &table, BPF_ANY);
+
+    int error = tunnel_map_open(&tunnels, get_fd(object, MAP_TUNNELS),
+                                get_fd(object, MAP_SLOTS),
+                                get_fd(object, MAP_SLOT_BITS));
+    error = error ? error
+                  : tunnel_map_adopt(&tunnels, bare[GROWING_TUNNELS],
+                                     bare[GROWING_SLOTS]);
+    tunnel_map_close(&tunnels);
+    for (int i = GROWING_ENTRIES; !error && i < N_GROWING_KINDS; i++) {
+        error = bpf_map_update_elem(get_fd(object, MAP_TUNNELS + i),
+                                    &(uint32_t) {0}, &bare[i], BPF_ANY)
+                    ? errno
+                    : 0;
+    }
+    return -error;
+}
+
+/* Makes the first 'size' bytes of the only element of 'map' random, unless it
+ * was taken over and they are.  Returns 0 or a negative errno value. */
+static int
+seed(const struct bpf_object *object, enum marker_map map, size_t size)
+{
+    void *value =
+        xmalloc(bpf_map__value_size(find_map(object, map_names[map])));
+    int fd = get_fd(object, map);
+    int error = bpf_map_lookup_elem(fd, &(uint32_t) {0}, value);
+
+    if (!error && is_all_zeros(value, size)) {
+        random_bytes(value, size);
+        error = bpf_map_update_elem(fd, &(uint32_t) {0}, value, BPF_ANY);
+    }
+    free(value);
+    return error;
 }
 
 static int
@@ -542,7 +607,11 @@ load_object(struct bpf_object *object, const struct image *image,
         error =
             fill_array(find_map(object, array_names[i]), &image->arrays[i]);
     }
-    error = error ? error : seed_rules(get_fd(object, MAP_REFLECTOR));
+    error = error || !old ? error : adopt_bare_table(object, old);
+    error = error ? error
+                  : seed(object, MAP_REFLECTOR,
+                         offsetof(struct marker_rule_table, hand));
+    error = error ? error : seed(object, MAP_FRAGMENT_SEED, sizeof(uint64_t));
     error = error ? error : start_label(object, image);
 
     /* The marker does not read this map, so the kernel would free it. */

@@ -16,6 +16,7 @@
 #include <stdint.h>
 
 #include "openvswitch/compiler.h"
+#include "targets/ovs-bpf/install/growing-map.h"
 
 struct image;
 
@@ -34,22 +35,25 @@ struct program_label {
 /* The maps that change while a marker runs. */
 enum marker_map {
     MAP_STATUS,
-    MAP_TUNNELS,
-    MAP_SLOTS,
-    MAP_ENTRIES,
     MAP_EXCESS,
     MAP_REFLECTOR_ID,
+    MAP_TUNNELS, /* These four are holders: see growing-map.h. */
+    MAP_SLOTS,
+    MAP_ENTRIES,
+    MAP_BUCKETS,
+    MAP_SLOT_BITS,
     MAP_REFLECTOR, /* The maps above are the session table. */
     MAP_RULES,
     MAP_LINKS,
     MAP_CHAINS,
     MAP_OWNERS,
-    MAP_BUCKETS, /* The five above are the reflective rules. */
-    MAP_FRAGMENTS,
+    MAP_FRAGMENTS, /* The five above are the reflective rules. */
+    MAP_FRAGMENT_SEED,
     MAP_USE_LOG,
     MAP_TOTALS,
     MAP_UNKNOWN,
     MAP_PORTS, /* A new marker takes over only the maps above. */
+    MAP_PORT_SLOTS,
     MAP_LABEL,
     MARKER_N_MAPS,
 };
@@ -58,6 +62,9 @@ struct marker {
     int fds[MARKER_N_PROGRAMS]; /* Or -1. */
     uint32_t ids[MARKER_N_PROGRAMS];
     int maps[MARKER_N_MAPS]; /* Descriptors, or -1. */
+
+    /* Likewise, in a marker of release 0.1.0, which has no holders. */
+    int bare_maps[N_GROWING_KINDS];
 
     /* The same for all markers that share a session table.  0 for the marker
      * of a release whose session maps have another format. */
@@ -76,12 +83,6 @@ bool marker_suits_flows(const struct marker *, const struct image *);
 struct marker *marker_share_table(const struct marker *);
 void marker_close(struct marker *);
 
-/* How many elements of a map to read at a time. */
-#define MARKER_READ_BATCH 4096
-
-typedef void marker_element_cb(const void *key, const void *value, void *aux);
-int marker_for_each(int fd, size_t key_size, size_t value_size,
-                    marker_element_cb *, void *aux);
 bool marker_sum_counters(int fd, void *sums, size_t size);
 
 const char *marker_program_name(enum marker_program);

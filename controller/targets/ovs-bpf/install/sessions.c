@@ -12,8 +12,12 @@
 #include "random.h"
 #include "targets/ovs-bpf/install/entry-lists.h"
 #include "targets/ovs-bpf/install/reflective-rules.h"
+#include "targets/ovs-bpf/install/tunnel-map.h"
 #include "timeval.h"
 #include "util.h"
+
+/* Each processor may hold this many free elements of an LRU map back. */
+#define LRU_SPARE 256
 
 struct marker_writer {
     struct session_writer up;
@@ -21,7 +25,9 @@ struct marker_writer {
     struct marker_status status;
     struct active_marker active; /* For the length of a batch. */
 
+    struct tunnel_map tunnels;
     struct entry_lists lists;
+    struct growing_map buckets;
 };
 
 static struct marker_writer *
@@ -50,10 +56,32 @@ put_status(struct marker_writer *s)
 }
 
 static void
+open_maps(struct marker_writer *s)
+{
+    const int *maps = s->marker->maps;
+
+    note_error(s, tunnel_map_open(&s->tunnels, maps[MAP_TUNNELS],
+                                  maps[MAP_SLOTS], maps[MAP_SLOT_BITS]));
+    note_error(s, growing_map_open(&s->lists.map, GROWING_ENTRIES,
+                                   maps[MAP_ENTRIES]));
+    note_error(
+        s, growing_map_open(&s->buckets, GROWING_BUCKETS, maps[MAP_BUCKETS]));
+}
+
+static void
+close_maps(struct marker_writer *s)
+{
+    tunnel_map_close(&s->tunnels);
+    growing_map_close(&s->lists.map);
+    growing_map_close(&s->buckets);
+}
+
+static void
 destroy(struct session_writer *writer)
 {
     struct marker_writer *s = cast(writer);
 
+    close_maps(s);
     entry_lists_destroy(&s->lists);
     active_marker_close(&s->active);
     marker_close(s->marker);
@@ -82,68 +110,44 @@ count(struct marker_writer *s, const struct marker_tunnel *tunnel, int sign)
     s->status.n_flows += sign * MAX(tunnel->n_entries, 1);
 }
 
+static bool
+has_rates(const struct tunnel_spec *spec)
+{
+    bool found = spec->ambr.kbps || spec->node_ambr.kbps;
+
+    for (size_t i = 0; !found && i < spec->n_entries; i++) {
+        found = spec->entries[i].mbr.kbps;
+    }
+    return found;
+}
+
 /* Returns true if the entries of 'spec' need no list: see entry-lists.h. */
 static bool
 fits_in_tunnel(const struct tunnel_spec *spec)
 {
-    bool fits = spec->n_entries <= MARKER_TUNNEL_ENTRIES && !spec->ambr.kbps
-                && !spec->node_ambr.kbps;
+    bool fits = spec->n_entries <= MARKER_TUNNEL_ENTRIES && !has_rates(spec);
 
     for (size_t i = 0; fits && i < spec->n_entries; i++) {
-        fits = !spec->entries[i].mbr.kbps
-               && !(spec->entries[i].flags & ENTRY_HAS_FILTER);
+        fits = !(spec->entries[i].flags & ENTRY_HAS_FILTER);
     }
     return fits;
 }
 
-/* Reads the slot for 'id' into '*slot'.  Returns true if it holds that
- * tunnel. */
-static bool
-get_slot(const struct marker *marker, const struct tunnel_id *id,
-         struct marker_tunnel *slot)
+/* Makes room for a bucket for each rate that the table can have with 'spec':
+ * an MBR for each flow, and two AMBRs for each tunnel. */
+static int
+reserve_buckets(struct marker_writer *s, const struct tunnel_spec *spec)
 {
-    memset(slot, 0, sizeof *slot);
-    bpf_map_lookup_elem(marker->maps[MAP_SLOTS], &(uint32_t) {marker_slot(id)},
-                        slot);
-    return slot->check && !memcmp(&slot->id, id, sizeof *id);
-}
-
-/* Writes 'tunnel' to the slot for 'id', unless another tunnel is there. */
-static void
-put_slot(const struct marker *marker, const struct tunnel_id *id,
-         const struct marker_tunnel *tunnel)
-{
-    struct marker_tunnel slot;
-
-    if (get_slot(marker, id, &slot) || !slot.check) {
-        bpf_map_update_elem(marker->maps[MAP_SLOTS],
-                            &(uint32_t) {marker_slot(id)}, tunnel, BPF_ANY);
-    }
+    return growing_map_reserve(
+        &s->buckets, s->status.n_flows + spec->n_entries
+                         + 2 * (s->status.n_tunnels + 1)
+                         + LRU_SPARE * MAX(libbpf_num_possible_cpus(), 0));
 }
 
 static uint32_t
 get_time(void)
 {
     return marker_time(time_usec() * 1000);
-}
-
-static bool
-get_tunnel(const struct marker *marker, const struct tunnel_id *id,
-           struct marker_tunnel *tunnel)
-{
-    struct marker_record record;
-    struct marker_tunnel slot;
-
-    if (bpf_map_lookup_elem(marker->maps[MAP_TUNNELS], id, &record)) {
-        return false;
-    }
-    *tunnel = record.tunnel;
-
-    /* Packets stamp the tunnel's slot if it has one. */
-    if (get_slot(marker, id, &slot) && slot.stamp) {
-        tunnel->stamp = slot.stamp;
-    }
-    return true;
 }
 
 static void
@@ -155,10 +159,7 @@ end_rules(struct marker_writer *s, const struct tunnel_id *owner)
 static void
 delete_tunnel(struct marker_writer *s, const struct tunnel_id *id)
 {
-    static const struct marker_tunnel none;
-
-    put_slot(s->marker, id, &none);
-    if (!bpf_map_delete_elem(s->marker->maps[MAP_TUNNELS], id)) {
+    if (tunnel_map_delete(&s->tunnels, id)) {
         end_rules(s, id);
     }
 }
@@ -176,7 +177,7 @@ put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
 {
     struct marker_record record;
     struct marker_tunnel *tunnel = &record.tunnel;
-    int error = 0;
+    int error = has_rates(spec) ? reserve_buckets(s, spec) : 0;
 
     memset(&record, 0, sizeof record);
     record.cookie = s->status.cookie;
@@ -188,7 +189,7 @@ put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
     tunnel->has_list = !fits_in_tunnel(spec);
     if (tunnel->has_list) {
         tunnel->list = random_uint64();
-        error = entry_lists_put(&s->lists, tunnel->list, spec);
+        error = error ? error : entry_lists_put(&s->lists, tunnel->list, spec);
     }
     for (size_t i = 0; !tunnel->has_list && i < spec->n_entries; i++) {
         tunnel->entries[i] = session_entry_make(&spec->entries[i], 0);
@@ -196,14 +197,12 @@ put_tunnel(struct marker_writer *s, const struct tunnel_spec *spec,
     tunnel->check = marker_tunnel_check(tunnel);
     tunnel->stamp = stamp & USE_TIME_MASK; /* Its bits were for old entries. */
 
-    if (error
-        || bpf_map_update_elem(s->marker->maps[MAP_TUNNELS], &spec->id,
-                               &record, BPF_ANY)) {
-        note_error(s, error ? error : errno);
+    error = error ? error : tunnel_map_put(&s->tunnels, &record);
+    if (error) {
+        note_error(s, error);
         entry_lists_retire(&s->lists, tunnel);
         return false;
     }
-    put_slot(s->marker, &spec->id, tunnel);
     count(s, tunnel, 1);
     return true;
 }
@@ -215,7 +214,7 @@ set(struct session_writer *writer, const struct tunnel_spec *spec)
 {
     struct marker_writer *s = cast(writer);
     struct marker_tunnel old;
-    bool has_old = get_tunnel(s->marker, &spec->id, &old);
+    bool has_old = tunnel_map_get(&s->tunnels, &spec->id, &old);
 
     if (spec->removed || !put_tunnel(s, spec, has_old ? old.stamp : 0)) {
         delete_tunnel(s, &spec->id);
@@ -229,11 +228,9 @@ set(struct session_writer *writer, const struct tunnel_spec *spec)
 }
 
 static void
-for_each_tunnel(struct marker_writer *s, marker_element_cb *cb)
+for_each_tunnel(struct marker_writer *s, growing_map_cb *cb)
 {
-    note_error(s, marker_for_each(s->marker->maps[MAP_TUNNELS],
-                                  sizeof(struct tunnel_id),
-                                  sizeof(struct marker_record), cb, s));
+    note_error(s, growing_map_for_each(&s->tunnels.records, cb, s));
 }
 
 static void
@@ -243,12 +240,14 @@ count_cb(const void *id OVS_UNUSED, const void *record, void *s)
 }
 
 /* Also counts the tunnels, as the last writer may have died before it stored
- * its counts. */
+ * its counts.  That writer may have replaced the maps too. */
 static void
 begin_sync(struct session_writer *writer, uint64_t cookie)
 {
     struct marker_writer *s = cast(writer);
 
+    close_maps(s);
+    open_maps(s);
     s->status = (struct marker_status) {.cookie = cookie};
     for_each_tunnel(s, count_cb);
     put_status(s);
@@ -293,11 +292,11 @@ count_excess(const struct marker *marker)
 
 /* Returns the stamp of the tunnel 'id', or 0. */
 static uint32_t
-get_stamp(const struct marker *marker, const struct tunnel_id *id)
+get_stamp(const struct marker_writer *s, const struct tunnel_id *id)
 {
     struct marker_tunnel tunnel;
 
-    return get_tunnel(marker, id, &tunnel) ? tunnel.stamp : 0;
+    return tunnel_map_get(&s->tunnels, id, &tunnel) ? tunnel.stamp : 0;
 }
 
 static void
@@ -323,9 +322,9 @@ end_batch(struct session_writer *writer, const struct tunnel_id asked[],
             && active_marker_has_rules(&s->active, s->marker, &asked[i]);
 
         writer->idle_seconds[i] =
-            in_use ? 0
-                   : use_stamp_idle_seconds(get_stamp(s->marker, &asked[i]),
-                                            get_time());
+            in_use
+                ? 0
+                : use_stamp_idle_seconds(get_stamp(s, &asked[i]), get_time());
     }
     active_marker_close(&s->active);
 }
@@ -334,7 +333,7 @@ static void
 query_use(struct session_writer *writer, const struct flow_use asked[],
           size_t n)
 {
-    const struct marker *marker = cast(writer)->marker;
+    const struct marker_writer *s = cast(writer);
 
     writer->n_uses = n;
     for (size_t i = 0; i < n; i++) {
@@ -343,14 +342,13 @@ query_use(struct session_writer *writer, const struct flow_use asked[],
             flow_use_hash(&asked[i].tunnel, asked[i].qfi, asked[i].qi);
         struct use_set set;
 
-        if (bpf_map_lookup_elem(marker->maps[MAP_USE_LOG],
+        if (bpf_map_lookup_elem(s->marker->maps[MAP_USE_LOG],
                                 &(uint32_t) {hash % MARKER_USE_SETS}, &set)) {
             writer->n_uses = 0;
             return;
         }
         *use = asked[i];
-        flow_use_answer(use, get_stamp(marker, &use->tunnel), &set,
-                        get_time());
+        flow_use_answer(use, get_stamp(s, &use->tunnel), &set, get_time());
     }
 }
 
@@ -367,6 +365,6 @@ marker_writer_create(const struct marker *marker)
     s->up.class = &class;
     s->up.connected = true;
     s->marker = marker_share_table(marker);
-    s->lists.map = s->marker->maps[MAP_ENTRIES];
+    open_maps(s);
     return &s->up;
 }

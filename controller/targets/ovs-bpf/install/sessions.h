@@ -1,10 +1,6 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The session table of ovs-bpf, written to the BPF program's maps.
- *
- * The tunnels are in a hash map.  An array of "slots" caches them, for a
- * faster lookup.  A slot never has a tunnel that the hash map lacks, so a sync
- * that goes by the hash map repairs whatever a process left when it died. */
+/* The session table of ovs-bpf, written to the BPF program's maps. */
 
 #ifndef TARGETS_OVS_BPF_INSTALL_SESSIONS_H
 #define TARGETS_OVS_BPF_INSTALL_SESSIONS_H 1
