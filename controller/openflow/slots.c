@@ -6,12 +6,15 @@
 
 #include "util.h"
 
+/* How far apart rules are spread, as far as the tables have room. */
+#define MIN_STEP 4
 #define MAX_STEP 64
 
+/* Returns as few tables as will do, since a packet takes a search in each. */
 unsigned int
 slots_n_tables(size_t n_rules)
 {
-    return n_rules < SLOTS_PER_TABLE / MAX_STEP ? 1 : SLOTS_N_TABLES;
+    return MIN(1 + n_rules * MIN_STEP / SLOTS_PER_TABLE, SLOTS_N_TABLES);
 }
 
 /* Zeros all but a longest ascending sequence of the slots below 'end'. */

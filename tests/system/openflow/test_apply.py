@@ -144,12 +144,12 @@ def test_cached_flows_do_not_grow_with_tunnels_or_users(switch, qosmap):
 
 
 def test_first_match_wins_across_the_rule_tables(switch, qosmap):
-    rules = [{"match": {"teid": i}, "outer": 10} for i in range(12000)]
-    rules += [{"match": {"teid": "11999-12000"}, "outer": 20},
+    rules = [{"match": {"teid": i}, "outer": 10} for i in range(17000)]
+    rules += [{"match": {"teid": "16999-17000"}, "outer": 20},
               {"match": {"protocol": p.UDP}, "outer": 30}]
     switch.set_flows("actions=2")
     qosmap.apply(switch, with_rules(rules))
-    teids = {0: 10, 11999: 10, 12000: 20, 12001: 30}
+    teids = {0: 10, 16999: 10, 17000: 20, 17001: 30}
     assert switch.forward(gpdu(teid=teid) for teid in teids) == [
         bytes(gpdu(teid=teid, dscp=dscp)) for teid, dscp in teids.items()]
 
