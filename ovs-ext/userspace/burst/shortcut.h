@@ -20,7 +20,7 @@
 #include "ovs-ext/userspace/action/mark-burst.h"
 #include "qosmap/action.h"
 
-#define SHORTCUT_BITS 13
+#define SHORTCUT_BITS 15
 #define SHORTCUT_MAX_WORDS                           \
     13 /* A frame with a longer key has no shortcut. \
         */

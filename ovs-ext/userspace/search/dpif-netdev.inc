@@ -6,14 +6,16 @@
  * Of Open vSwitch's caches only the datapath classifier sees the classes, so
  * the searches run for a whole batch. */
 
+#include "ovs-ext/common/ovs-compat.h"
 #include "ovs-ext/userspace/search/classes.h"
 
 #define CLASSES_MAP \
     (((MAP_1 << GTPU_CLASSES_U64S) - 1) << (GTPU_KEY_SHIFT + GTPU_KEY_U64S))
 
 /* A port's cached flows are crowded if they have this many masks, or if this
- * many of them match on ports or inner addresses. */
-#define CROWDED_MASKS 64
+ * many of them match on ports or inner addresses.  With offload, the masks
+ * matter less, since most packets then take no lookup. */
+#define CROWDED_MASKS (dpif_offload_enabled() ? 256U : 64U)
 #define CROWDED_FLOWS 4096
 
 /* 'key->len' must be set. */

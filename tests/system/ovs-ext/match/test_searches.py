@@ -147,18 +147,18 @@ def test_exact_matches_end_once_the_cache_is_crowded(switch, qosmap, offload):
         switch.vsctl("set Open_vSwitch . other_config:hw-offload=true")
         switch.expected_logs.append("offload|flow API")
         profile = rules.profile()
-        frames = [uplink(rules.stray(rng)) for _ in range(1500)]
+        frames = [uplink(rules.stray(rng)) for _ in range(2000)]
     else:
         profile = {"version": 1, "gateways": list(map(str, rules.networks)),
                    "profiles": {"p": {"default": {"uplink": {"outer": 8}}}}}
         frames = [gpdu(src=rules.anywhere(rng), dst=rules.anywhere(rng))
-                  for _ in range(1500)]
+                  for _ in range(2000)]
     switch.set_flows("actions=2")
     qosmap.apply(switch, profile)
     switch.forward(frames[:1])
     assert not uses_classes(switch)
-    upcalls_for(switch, profile, frames[:500])
-    assert upcalls_for(switch, profile, frames[500:]) < 10
+    upcalls_for(switch, profile, frames[:1000])
+    assert upcalls_for(switch, profile, frames[1000:]) < 10
 
 
 def test_a_change_is_atomic_for_each_packet(switch):
