@@ -24,7 +24,7 @@ lib_libovsext_la_SOURCES = \
 	lib/ovs-ext/userspace/bridge-id.c \
 	lib/ovs-ext/userspace/burst/burst.c \
 	lib/ovs-ext/userspace/burst/prefetch.c \
-	lib/ovs-ext/userspace/burst/shortcut.c \
+	lib/ovs-ext/userspace/burst/shortcut-lookup.c \
 	lib/ovs-ext/userspace/match/gtpu-extract.c \
 	lib/ovs-ext/userspace/match/gtpu-field.c \
 	lib/ovs-ext/userspace/match/gtpu-lookup.c \

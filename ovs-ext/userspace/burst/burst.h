@@ -15,7 +15,7 @@
 #ifndef BURST_H
 #define BURST_H 1
 
-#include "ovs-ext/userspace/burst/shortcut-key.h"
+#include "ovs-ext/userspace/burst/shortcut-lookup.h"
 
 /* A packet that had a shortcut, for its flow's statistics. */
 struct burst_hit {

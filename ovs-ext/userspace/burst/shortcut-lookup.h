@@ -3,8 +3,8 @@
 /* Builds the keys of shortcuts, and looks them up.  Only for the thread that
  * owns the shortcuts. */
 
-#ifndef SHORTCUT_KEY_H
-#define SHORTCUT_KEY_H 1
+#ifndef SHORTCUT_LOOKUP_H
+#define SHORTCUT_LOOKUP_H 1
 
 #include "ovs-ext/userspace/burst/frame.h"
 #include "ovs-ext/userspace/burst/shortcut.h"
@@ -139,4 +139,4 @@ shortcuts_find(const struct shortcuts *shortcuts,
     return shortcut_has_key(s, shortcuts->epoch, key) ? s : NULL;
 }
 
-#endif /* shortcut-key.h */
+#endif /* shortcut-lookup.h */

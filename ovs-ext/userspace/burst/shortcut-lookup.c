@@ -2,7 +2,7 @@
 
 #include <config.h>
 
-#include "ovs-ext/userspace/burst/shortcut-key.h"
+#include "ovs-ext/userspace/burst/shortcut-lookup.h"
 
 #include "netlink.h"
 #include "odp-netlink.h"
