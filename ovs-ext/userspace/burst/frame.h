@@ -160,6 +160,8 @@ frame_receive(const struct frame *f, struct dp_packet *packet, odp_port_t port)
     packet->l3_ofs = f->ip.header - data;
     packet->l4_ofs = f->l4 - data;
     dp_packet_l3_proto_set(packet, f->ip.version);
+
+    /* NOLINTNEXTLINE(bugprone-branch-clone): before 3.3, both do nothing. */
     if (f->proto == IPPROTO_UDP) {
         dp_packet_l4_proto_set_udp(packet);
     } else {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Builds the keys of shortcuts, and looks them up.  Only for the thread that
- * owns the shortcuts. */
+/* Builds the keys of shortcuts, looks them up and adds shortcuts.  Only for
+ * the thread that owns the shortcuts. */
 
 #ifndef SHORTCUT_LOOKUP_H
 #define SHORTCUT_LOOKUP_H 1

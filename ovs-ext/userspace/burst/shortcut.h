@@ -27,9 +27,6 @@
 #define SHORTCUT_MAX_TAILS 64
 #define SHORTCUT_N_MASKS 16
 
-struct frame;
-struct gtpu_demand;
-
 /* The bits of the outer headers that are in a key, in the packet's layout. */
 struct shortcut_mask {
     uint64_t macs[2];

@@ -6,7 +6,7 @@
 #ifndef GTPU_WORDS_H
 #define GTPU_WORDS_H 1
 
-#include "ovs-ext/userspace/match/gtpu-extract.h"
+#include "ovs-ext/userspace/match/gtpu-demand.h"
 #include "ovs-ext/userspace/packet-headers.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "ovs-ext/userspace/session/session-table.h"

@@ -12,6 +12,7 @@
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "ovs-ext/userspace/bridge-id.h"
 #include "ovs-ext/userspace/burst/burst.h"
+#include "ovs-ext/userspace/match/gtpu-extract.h"
 
 /* clang-format off */
 static const enum mf_field_id fields[] = {
@@ -290,7 +291,7 @@ model_receive(struct model *m, struct dp_packet_batch *packets, uint32_t port)
     static struct burst b;
     const struct gtpu_demand *demand = gtpu_tracker_get(&m->tracker);
     const size_t n = dp_packet_batch_size(packets);
-    struct expected expected[NETDEV_MAX_BURST];
+    struct expected expected[NETDEV_MAX_BURST] = {0};
 
     for (size_t i = 0; i < n; i++) {
         struct dp_packet *copy = copy_packet(packets->packets[i]);
