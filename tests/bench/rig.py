@@ -29,7 +29,7 @@ class Rig(Ovs):
 
     def __init__(self, vswitchd: Path, capture: Path,
                  more_captures: Sequence[Path] = (), n_pmds: int = 1) -> None:
-        dpdk = f"{DPDK} -m {2048 + 1024 * len(more_captures)}"
+        dpdk = f"{DPDK} -m {2048 + 1536 * len(more_captures)}"
         self.pmd_cpus = CPUS[-n_pmds:]
         pmds = sum(1 << cpu for cpu in self.pmd_cpus)
         super().__init__(
@@ -46,10 +46,10 @@ class Rig(Ovs):
 
     def add_ports(self, repeat: bool = True) -> None:
         """A capture must fit in its port's memory pool, of 262,144 packets.
-        Ports share a pool unless their MTUs differ."""
+        Ports share a pool unless their MTUs are about 1,000 apart."""
         inputs = [(f"net_pcap{i},rx_pcap={capture},infinite_rx={repeat:d}",
                    mtu) for i, (capture, mtu)
-                  in enumerate(zip(self.captures, (1500, 500, 2500, 3500)))]
+                  in enumerate(zip(self.captures, range(1500, 9000, 1000)))]
         devices = [inputs[0], ("net_null0,no-rx=1", 1500), *inputs[1:]]
         self.add_bridge()
         for n, (device, mtu) in enumerate(devices, 1):

@@ -130,7 +130,7 @@ def make_traffic(path: Path, own_source: bool,
 
 def check_marking(rig: Rig) -> None:
     if len(re.findall(r"session_has_5qi=1.*mark_dscp",
-                      "\n".join(rig.cached_flows()))) != 9:
+                      "\n".join(rig.cached_flows()))) != 9 * len(rig.captures):
         sys.exit(f"the switch is not marking by session\n{rig.log()}")
 
 
