@@ -92,7 +92,7 @@ fragment_set_try_put(struct fragment_set *set, uint64_t hash, uint64_t msec,
 {
     uint64_t new = fragment_tag(hash) << FRAGMENT_TAG_SHIFT
                    | fragment_ticks(msec) << FRAGMENT_TIME_SHIFT | dscp;
-    uint64_t old;
+    uint64_t old = 0;
     uint64_t *slot = fragment_set_find(set, hash, msec, &old);
 
     return __sync_val_compare_and_swap(slot, old, new) == old;
@@ -116,7 +116,7 @@ fragment_set_remove(struct fragment_set *set, uint64_t hash)
 GTPU_INLINE int
 fragment_set_get(struct fragment_set *set, uint64_t hash, uint64_t msec)
 {
-    uint64_t entry;
+    uint64_t entry = 0;
 
     fragment_set_find(set, hash, msec, &entry);
     return fragment_entry_is_of(entry, hash)
