@@ -6,6 +6,7 @@
 
 #include "capture/block.h"
 #include "learn/link.h"
+#include "replay/local-datapath.h"
 #include "replay/truncation.h"
 
 /* Points 'frame' to a copy of the packet in 'block', with an Ethernet header
@@ -59,7 +60,15 @@ frame_from_block(struct frame *frame, const struct block *block,
     } else {
         dp_packet_use_const(&frame->packet, block->packet, block->captured);
     }
-    flow_extract(&frame->packet, &frame->flow);
+
+    /* A frame that is skipped goes to no switch, so it must not keep a
+     * reflective rule alive in this process either. */
+    bool defers_rules = is_truncated && policy->profile->reflects;
+    if (defers_rules) {
+        local_datapath_extract_without_rules(&frame->packet, &frame->flow);
+    } else {
+        flow_extract(&frame->packet, &frame->flow);
+    }
 
     if (is_truncated && frame->packet.l3_ofs > frame->captured) {
         return SKIP_SNAPPED;
@@ -74,6 +83,9 @@ frame_from_block(struct frame *frame, const struct block *block,
         && !truncation_is_harmless(&frame->packet, frame->captured,
                                    &frame->flow, policy)) {
         return SKIP_SNAPPED;
+    }
+    if (defers_rules) {
+        flow_extract(&frame->packet, &frame->flow);
     }
     return SKIP_NONE;
 }

@@ -105,6 +105,23 @@ local_datapath_set_clock(uint64_t msec)
     reflect_table_set_clock(msec);
 }
 
+/* Like flow_extract(), but does not look up the reflective rules, which would
+ * restart their idle timers. */
+void
+local_datapath_extract_without_rules(struct dp_packet *packet,
+                                     struct flow *flow)
+{
+    struct gtpu_demand demand = gtpu_demand_all;
+    struct {
+        struct miniflow mf;
+        uint64_t values[FLOW_U64S];
+    } m;
+
+    demand.reflects = false;
+    miniflow_extract_gtpu(packet, &m.mf, &demand);
+    miniflow_expand(&m.mf, flow);
+}
+
 /* Gives 'packet' the outer DSCP and the reflective rule of 'd', and does to it
  * whatever else 'mark' says. */
 static void
@@ -229,7 +246,7 @@ set_vlan_priority(struct dp_packet *packet, uint8_t priority)
 
 /* Does to 'packet' what 'd' says, and corrects 'd->leaving' where the result
  * is another.  'nw_frag' is that of the packet's flow, or 0 to ignore
- * fragments. Returns true if 'packet' has changed. */
+ * fragments.  Returns true if 'packet' has changed. */
 bool
 local_datapath_mark(const struct policy *policy, struct decision *d,
                     uint8_t nw_frag, struct dp_packet *packet)

@@ -56,6 +56,7 @@ struct rule_clock {
 bool rule_clock_advance(struct rule_clock *, long long int usec);
 
 void local_datapath_set_clock(uint64_t msec);
+void local_datapath_extract_without_rules(struct dp_packet *, struct flow *);
 void local_datapath_reflect(const struct policy *, const struct decision *,
                             const struct dp_packet *);
 struct reflect_stats local_datapath_count_rules(void);

@@ -14,6 +14,7 @@
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/bridge-id.h"
+#include "ovs-ext/userspace/match/gtpu-extract.h"
 #include "ovs-ext/userspace/packet-headers.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "ovs-ext/userspace/session/session-table.h"

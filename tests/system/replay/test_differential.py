@@ -10,8 +10,8 @@ from random import Random
 import pytest
 
 import generate
-from frames import edge_cases, fragments
-from frames.packets import Ip, gpdu
+from frames import edge_cases, encap, fragments
+from frames.packets import TCP, Frame, Ip, gpdu
 from rigs.ovs import CAPTURES
 from scenarios import outer_only
 
@@ -113,6 +113,20 @@ def test_random_profile_and_packets(qosmap, kind, seed):
         times=list(accumulate(rng.expovariate(30) for _ in frames)),
         snaps=[rng.choice([rng.randrange(120), *[2**16] * 9]) for _ in frames])
     assert summary["changed"]
+
+
+@pytest.mark.parametrize("snap, dscp", [(38, 0), (54, 46)])
+def test_snapped_packet_keeps_its_rule_alive_unless_skipped(qosmap, snap,
+                                                            dscp):
+    """The ports end at byte 38, and the TCP header at 54."""
+    up = Frame(Ip(proto=TCP))
+    got, _ = qosmap.replay_both(
+        {"version": 1, "profiles": {"p": {}},
+         "dnns": {"a": {"ue-pools": ["10.45.0.0/16"], "reflective": "always"}},
+         "reflection": {"idle-timeout": "10s"}},
+        [encap.reply(up, dscp=46), up, up], times=[0, 8, 16],
+        snaps=[999, snap, 999])
+    assert got[2] == bytes(up.marked(dscp))
 
 
 @pytest.mark.parametrize("name", sorted(
