@@ -239,24 +239,27 @@ recv_record(struct private_switch *sw, const void **record, uint16_t *size)
     return NULL;
 }
 
-/* Waits until the switch has taken the time that was set last.  Every frame
- * must have returned. */
+/* Waits until the switch has taken the time that was set last, and so all the
+ * frames before that.  Discards those that it returns. */
 static char *
 await_clock(struct private_switch *sw)
 {
-    char *error = NULL;
-
-    for (; !error && sw->n_clocks; sw->n_clocks--) {
+    while (sw->n_clocks) {
         const void *record;
         uint16_t size;
+        char *error = recv_record(sw, &record, &size);
 
-        error = recv_record(sw, &record, &size);
+        if (error) {
+            return error;
+        }
+        sw->n_clocks -= size == REPLAY_CLOCK_SIZE;
     }
-    return error;
+    return NULL;
 }
 
 /* Waits until the switch has the time that was set last, and then the pending
- * changes of tunnels.  Every frame must have returned. */
+ * changes of tunnels.  Discards the frames that were sent before that time was
+ * set.  Any later frame must have returned. */
 char *
 private_switch_update(struct private_switch *sw)
 {

@@ -69,10 +69,10 @@ make_rules(const struct block *block, bool is_wanted, void *tracer)
     }
     reflect(t);
     if (sw) {
-        bool changed;
-
+        /* A meter may drop the frame, so wait for the clock behind it. */
         private_switch_send(sw, &t->frame.packet);
-        error = private_switch_recv(sw, &t->frame.packet, &changed);
+        private_switch_set_clock(sw, t->clock.msec);
+        error = private_switch_update(sw);
     }
     return error;
 }

@@ -150,6 +150,18 @@ def test_frame_has_the_rules_that_those_before_it_made(qosmap):
                    for line in trace(qosmap, *args, 5, "--flows"))
 
 
+def test_flows_are_shown_after_frames_that_a_meter_drops(qosmap):
+    profile = qosmap.profile(TUNNELS + """boundaries:
+  - {match: {traffic: ip}, classes: [{dscp: AF41, rate-limit: 64kbps}]}
+""")
+    up = Frame(Ip())
+    down = encap.reply(Frame(Ip(payload=bytes(1400))), dscp=34)
+    capture = pcap.write(qosmap.dir / "in", [down] * 100 + [up])
+    text = "\n".join(trace(qosmap, profile, "--capture", capture, "--frame",
+                           101, "--flows"))
+    assert "mark_dscp(outer=34)" in text and "meter:" in text
+
+
 def test_guaranteed_flow_has_its_queue_and_the_next_is_demoted(qosmap):
     profile = """version: 1
 profiles: {p: {default: {outer: EF}}}
