@@ -175,7 +175,7 @@ cmd_replay(const struct args *args)
 
     char *port = get_in_port(args);
     if (!get_program(args, false, &loaded)
-        || !choose_private_target(&loaded)) {
+        || (args->options[OPTION_SWITCH] && !choose_private_target(&loaded))) {
         free(port);
         return EXIT_FAILURE;
     }

@@ -168,5 +168,16 @@ def test_replay_for_ovs_bpf_says_what_it_runs(qosmap):
     got, _ = qosmap.replay_both(PROFILE, [gpdu(qfi=1)], "--target", "ovs-bpf")
     assert got == [bytes(gpdu(qfi=1).marked(44))]
     assert "this runs ovs-ext" in qosmap(
-        "replay", "p.yaml", "in.pcap", "-o", "out", "--target",
+        "replay", "p.yaml", "in.pcap", "-o", "out", "--switch", "--target",
         "ovs-bpf").stderr
+
+
+def test_replay_for_ovs_bpf_is_not_held_to_the_flows_of_ovs_ext(qosmap):
+    profile = {**PROFILE, "rules": [{"outer": 8, "match": {
+        "teid": "1-4294967294", "ue-port": "1-65534", "remote-port": "1-65534",
+        "ue-address": [f"10.45.0.{2 * n}" for n in range(20)]}}]}
+    frame = gpdu(qfi=1, teid=1)
+    assert "1000000 flows" in qosmap("check", qosmap.profile(profile),
+                                     status=1).stderr
+    got, _ = qosmap.replay(profile, [frame], "--target", "ovs-bpf")
+    assert got == [bytes(frame.marked(8))]
