@@ -15,12 +15,12 @@
 #define MAX_ELAPSED_USEC (1000LL * MSEC_PER_TICK * INT32_MAX)
 
 /* Makes flow_extract() parse as the private switch does, and detaches the
- * reflective rules from the system's clock. */
+ * reflective rules and the fragment cache from the system's clock. */
 void
 local_datapath_init(void)
 {
     flow_limit_vlans(FLOW_MAX_VLAN_HEADERS);
-    reflect_table_set_clock(0);
+    local_datapath_set_clock(0);
 }
 
 /* Adds, replaces or removes the tunnel in 'spec'. */
@@ -103,6 +103,7 @@ void
 local_datapath_set_clock(uint64_t msec)
 {
     reflect_table_set_clock(msec);
+    fragment_cache_set_clock((long long int) msec);
 }
 
 /* Like flow_extract(), but does not look up the reflective rules, which would

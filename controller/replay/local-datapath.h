@@ -43,8 +43,9 @@ bool local_datapath_find_subscriber(const struct reflect_key *,
 
 /* Reflective rules. */
 
-/* The clock that ages reflective rules.  It follows the capture's time, in
- * whole ticks, and never goes back.  Initialize it to all zeros. */
+/* The clock that ages reflective rules and the fragment cache.  It follows the
+ * capture's time, in whole ticks, and never goes back.  Initialize it to all
+ * zeros. */
 struct rule_clock {
     uint64_t msec;
 

@@ -281,8 +281,8 @@ private_switch_update(struct private_switch *sw)
     return NULL;
 }
 
-/* Sets the clock by which the switch ages its reflective rules, for the frames
- * that are sent from now on. */
+/* Sets the clock by which the switch ages its reflective rules and its
+ * fragment cache, for the frames that are sent from now on. */
 void
 private_switch_set_clock(struct private_switch *sw, uint64_t msec)
 {

@@ -142,14 +142,16 @@ update_sessions(struct run *run)
     return error ? error : private_switch_update(&run->sw);
 }
 
-/* Advances the reflective rules to the time of 'block'.  Each change of a
- * session goes to the switch at once, because a session loses its rules when
- * it ends, even if it is back before its next packet. */
+/* Advances the datapath to the time of 'block'.  With reflective rules, each
+ * change of a session goes to the switch at once, because a session loses its
+ * rules when it ends, even if it is back before its next packet. */
 static char *
-update_rules(struct run *run, const struct block *block)
+advance(struct run *run, const struct block *block)
 {
     bool uses_switch = run->replay->uses_switch;
-    char *error = uses_switch ? update_sessions(run) : NULL;
+    char *error = uses_switch && run->policy->profile->reflects
+                      ? update_sessions(run)
+                      : NULL;
 
     if (!error && rule_clock_advance(&run->clock, block->usec)) {
         local_datapath_set_clock(run->clock.msec);
@@ -185,9 +187,7 @@ take_packet(struct run *run, struct slot *slot)
 
     capture_learner_input(replay->learning, &slot->block);
 
-    char *error = run->policy->profile->reflects
-                      ? update_rules(run, &slot->block)
-                      : NULL;
+    char *error = advance(run, &slot->block);
     slot->skip = frame_from_block(&slot->frame, &slot->block, run->policy);
     if (error || slot->skip) {
         return error;

@@ -3,9 +3,9 @@
 /* The stream between "qosmap replay --switch" and the port of its switch.
  *
  * Both ways, it is a series of records: a 16-bit size, and that many bytes.  A
- * record of REPLAY_CLOCK_SIZE bytes sets the time of the reflective rules, in
- * milliseconds, and then comes back.  Any other record is an Ethernet frame.
- * Numbers are in the host's byte order. */
+ * record of REPLAY_CLOCK_SIZE bytes sets the time of the reflective rules and
+ * the fragment cache, in milliseconds, and then comes back.  Any other record
+ * is an Ethernet frame.  Numbers are in the host's byte order. */
 
 #ifndef REPLAY_STREAM_H
 #define REPLAY_STREAM_H 1

@@ -11,6 +11,7 @@
 #ifndef IN_PROCESS_H
 #define IN_PROCESS_H 1
 
+#include "ovs-ext/userspace/action/fragment-cache.h"
 #include "ovs-ext/userspace/action/mark-execute.h"
 #include "ovs-ext/userspace/action/mark-reflect.h"
 #include "ovs-ext/userspace/bridge-id.h"

@@ -13,6 +13,7 @@
 #include "dp-packet.h"
 #include "netdev-provider.h"
 #include "ovs-ext/common/replay-stream.h"
+#include "ovs-ext/userspace/action/fragment-cache.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
 #include "socket-util.h"
 
@@ -163,6 +164,7 @@ replay_rxq_recv(struct netdev_rxq *rxq, struct dp_packet_batch *batch,
 
         memcpy(&msec, record, sizeof msec);
         reflect_table_set_clock(msec);
+        fragment_cache_set_clock(msec);
         replay_stream_put(&port->out, record, size);
         return EAGAIN;
     }

@@ -10,6 +10,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "jhash.h"
+#include "ovs-atomic.h"
 #include "ovs-ext/common/fragment-set.h"
 #include "ovs-ext/common/ovs-compat.h"
 #include "ovs-thread.h"
@@ -20,6 +21,26 @@ COVERAGE_DEFINE(mark_dscp_no_first_fragment);
 
 static OVS_ALIGNED_VAR(
     CACHE_LINE_SIZE) struct fragment_set sets[FRAGMENT_N_SETS];
+
+/* The time from fragment_cache_set_clock(), or -1. */
+static atomic_llong capture_msec = -1;
+
+/* Detaches the cache from the system's clock, and sets its time to 'msec'.
+ * This is for replaying a capture. */
+void
+fragment_cache_set_clock(long long int msec)
+{
+    atomic_store_relaxed(&capture_msec, msec);
+}
+
+static long long int
+get_time(void)
+{
+    long long int msec;
+
+    atomic_read_relaxed(&capture_msec, &msec);
+    return msec < 0 ? time_msec() : msec;
+}
 
 /* Hashes a datagram's identity. */
 static uint64_t
@@ -84,7 +105,7 @@ get_set(const struct fragment *fragment)
 void
 fragment_cache_put(const struct fragment *fragment, uint8_t dscp)
 {
-    long long int now = time_msec();
+    long long int now = get_time();
 
     while (
         !fragment_set_try_put(get_set(fragment), fragment->hash, now, dscp)) {
@@ -102,8 +123,7 @@ fragment_cache_remove(const struct fragment *fragment)
 int
 fragment_cache_get(const struct fragment *fragment)
 {
-    int dscp =
-        fragment_set_get(get_set(fragment), fragment->hash, time_msec());
+    int dscp = fragment_set_get(get_set(fragment), fragment->hash, get_time());
 
     if (dscp < 0) {
         COVERAGE_INC(mark_dscp_no_first_fragment);

@@ -30,5 +30,6 @@ bool fragment_identify(const struct dp_packet *, int ip_version,
 void fragment_cache_put(const struct fragment *, uint8_t dscp);
 void fragment_cache_remove(const struct fragment *);
 int fragment_cache_get(const struct fragment *);
+void fragment_cache_set_clock(long long int msec);
 
 #endif /* fragment-cache.h */

@@ -88,6 +88,13 @@ def test_first_fragment_is_remembered_for_30_seconds(bridge):
     assert bridge.forward([rest]) == [bytes(rest)]
 
 
+def test_replay_counts_the_30_seconds_by_the_captures_time(qosmap):
+    first, rest = datagram(1, 1)
+    got, _ = qosmap.replay_both(PROFILE, [first, rest, rest],
+                                times=[0, 29, 31])
+    assert got[1:] == [bytes(rest.marked(46)), bytes(rest)]
+
+
 @pytest.mark.limit("Fragmented datagrams")
 @pytest.mark.full_only
 def test_full_cache_gives_up_the_oldest(bridge):
