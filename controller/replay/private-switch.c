@@ -239,11 +239,23 @@ recv_record(struct private_switch *sw, const void **record, uint16_t *size)
     return NULL;
 }
 
+/* Queues the time that was set last, unless that has been done. */
+static void
+send_clock(struct private_switch *sw)
+{
+    if (sw->has_new_time) {
+        replay_stream_put(&sw->out, &sw->msec, REPLAY_CLOCK_SIZE);
+        sw->has_new_time = false;
+        sw->n_clocks++;
+    }
+}
+
 /* Waits until the switch has taken the time that was set last, and so all the
  * frames before that.  Discards those that it returns. */
 static char *
 await_clock(struct private_switch *sw)
 {
+    send_clock(sw);
     while (sw->n_clocks) {
         const void *record;
         uint16_t size;
@@ -286,8 +298,8 @@ private_switch_update(struct private_switch *sw)
 void
 private_switch_set_clock(struct private_switch *sw, uint64_t msec)
 {
-    replay_stream_put(&sw->out, &msec, REPLAY_CLOCK_SIZE);
-    sw->n_clocks++;
+    sw->msec = msec;
+    sw->has_new_time = true;
 }
 
 /* Stores the counts of the switch's reflective rules in '*stats'.  The profile
@@ -311,6 +323,7 @@ private_switch_count_rules(struct private_switch *sw,
 void
 private_switch_send(struct private_switch *sw, const struct dp_packet *packet)
 {
+    send_clock(sw);
     replay_stream_put(&sw->out, dp_packet_data(packet),
                       dp_packet_size(packet));
 }

@@ -28,6 +28,8 @@ struct private_switch {
     struct stream *stream;
     struct ofpbuf out; /* Yet to be written to the port. */
     struct ofpbuf in;  /* Read from it. */
+    uint64_t msec;     /* The time that was set last. */
+    bool has_new_time; /* Whether 'msec' is yet to be queued. */
     size_t n_clocks;   /* Settings of the clock that have yet to return. */
     ofp_port_t port;
     struct session_sync *sync;
