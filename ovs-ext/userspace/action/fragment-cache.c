@@ -109,7 +109,6 @@ fragment_cache_put(const struct fragment *fragment, uint8_t dscp)
 
     while (
         !fragment_set_try_put(get_set(fragment), fragment->hash, now, dscp)) {
-        continue;
     }
 }
 
