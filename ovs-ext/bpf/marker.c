@@ -197,7 +197,8 @@ mark_frame(struct __sk_buff *skb, struct packet *p)
 
     if (p->fate.dscp != p->arrived) {
         share_outer_header(skb, p);
-        set_outer_dscp(skb, p->l3, p->version, p->fate.dscp);
+        set_outer_dscp(ptr_open(skb, p->l3, INNER_IPV4_SIZE, p->spares),
+                       p->version, p->fate.dscp);
     }
     if (p->fate.counter != NO_COUNTER) {
         write_class(skb, &p->fate);

@@ -67,11 +67,11 @@ ptr_at(struct __sk_buff *skb, uint32_t ofs)
 
 /* Returns the 'size' bytes at 'ofs', or NULL if they are not all in the skb's
  * linear data.  A write to the packet invalidates the pointer. */
-GTPU_INLINE uint8_t *
+GTPU_INLINE const uint8_t *
 get_direct(struct __sk_buff *skb, uint32_t ofs, size_t size)
 {
     const uint8_t *end = (uint8_t *) (long) skb->data_end;
-    uint8_t *p = (uint8_t *) (long) skb->data;
+    const uint8_t *p = (uint8_t *) (long) skb->data;
 
     /* The verifier must see the very pointer compared that is then used. */
     p += ofs & MAX_DIRECT_OFFSET;

@@ -5,39 +5,33 @@
  *
  * Besides the checksums in the packet, the kernel may hold a sum of all its
  * bytes (CHECKSUM_COMPLETE).  Where a checksum in the packet makes up for a
- * change, that sum stays the same. */
+ * change, that sum stays the same.
+ *
+ * Every write goes through a helper.  If the marker wrote directly anywhere,
+ * the kernel would copy each cloned packet before running the marker, and drop
+ * the packet when out of memory. */
 
 #ifndef BPF_REWRITE_H
 #define BPF_REWRITE_H 1
 
 #include "ovs-ext/bpf/read.h"
 
+/* Sets the DSCP and the checksum.  One write costs less than two, so this also
+ * rewrites the bytes in between. */
 GTPU_INLINE void
-put_ipv4_dscp(uint16_t header[], uint8_t dscp)
+set_ipv4_dscp(packet_ptr ip, uint8_t dscp)
 {
-    uint16_t *checksum = &header[IPV4_CHECKSUM / 2];
-    uint16_t old = header[0];
+    union {
+        uint32_t words[3];
+        uint16_t halves[6];
+    } header = {
+        {gtpu_get_word(ip, 0), gtpu_get_word(ip, 4), gtpu_get_word(ip, 8)}};
+    uint16_t *checksum = &header.halves[IPV4_CHECKSUM / 2];
+    uint16_t old = header.halves[0];
 
-    header[0] = (old & GTPU_NTOHS(0xff03)) | GTPU_NTOHS(dscp << 2);
-    *checksum = gtpu_adjust_checksum(*checksum, old, header[0]);
-}
-
-/* Sets the DSCP and the checksum of the IPv4 header at 'ofs'.
- *
- * Because the marker writes directly, the kernel gives a cloned packet linear
- * data of its own before the marker runs. */
-GTPU_INLINE void
-set_ipv4_dscp(struct __sk_buff *skb, uint32_t ofs, uint8_t dscp)
-{
-    uint16_t copy[IPV4_CHECKSUM / 2 + 1];
-    void *header = get_direct(skb, ofs, sizeof copy);
-
-    if (LIKELY(header)) {
-        put_ipv4_dscp(header, dscp);
-    } else if (!bpf_skb_load_bytes(skb, ofs, copy, sizeof copy)) {
-        put_ipv4_dscp(copy, dscp);
-        bpf_skb_store_bytes(skb, ofs, copy, sizeof copy, 0);
-    }
+    header.halves[0] = (old & GTPU_NTOHS(0xff03)) | GTPU_NTOHS(dscp << 2);
+    *checksum = gtpu_adjust_checksum(*checksum, old, header.halves[0]);
+    bpf_skb_store_bytes(ip.skb, ip.ofs, &header, sizeof header, 0);
 }
 
 /* Returns the first 16 bits of an IPv6 header, 'old', with another DSCP. */
@@ -49,15 +43,14 @@ with_ipv6_dscp(uint16_t old, uint8_t dscp)
 
 /* Here and in set_inner_dscp(), the new DSCP must differ from the old. */
 GTPU_INLINE void
-set_outer_dscp(struct __sk_buff *skb, uint32_t l3, int version, uint8_t dscp)
+set_outer_dscp(packet_ptr ip, int version, uint8_t dscp)
 {
     if (LIKELY(version == 4)) {
-        set_ipv4_dscp(skb, l3, dscp);
+        set_ipv4_dscp(ip, dscp);
     } else {
-        packet_ptr ip = ptr_at(skb, l3);
         uint16_t new = with_ipv6_dscp(ptr_load(ip, 2), dscp);
 
-        bpf_skb_store_bytes(skb, ip.ofs, &new, sizeof new,
+        bpf_skb_store_bytes(ip.skb, ip.ofs, &new, sizeof new,
                             BPF_F_RECOMPUTE_CSUM);
     }
 }
@@ -123,7 +116,7 @@ set_inner_dscp(struct __sk_buff *skb, struct packet *p, uint8_t dscp)
     packet_ptr ip = ptr_open(skb, p->payload, INNER_IPV4_SIZE, p->spares);
     if (p->key.ip_version == 4) {
         if (LIKELY(gtpu_ipv4_checksum_is_right(ip))) {
-            set_ipv4_dscp(skb, ip.ofs, dscp);
+            set_ipv4_dscp(ip, dscp);
         }
         return 0;
     }

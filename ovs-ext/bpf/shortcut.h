@@ -159,7 +159,7 @@ take_shortcut(struct __sk_buff *skb, int version)
     const uint32_t end =
         l4 + GTPU_UDP_SIZE + GTPU_USUAL_SIZE + INNER_IPV4_SIZE;
     const struct marker_port_slot *port = get_port_slot(skb);
-    uint8_t *data = get_direct(skb, 0, end);
+    const uint8_t *data = get_direct(skb, 0, end);
     REQUIRE(port);
     REQUIRE(data);
 
@@ -219,16 +219,11 @@ take_shortcut(struct __sk_buff *skb, int version)
                                gtpu_ip_dscp(inner, inner_version), true);
     }
     count_class(&fate, TRAFFIC_G_PDU, direction, 0, qos);
-
-    if (LIKELY(fate.dscp != arrived)) {
-        if (version == 4) {
-            put_ipv4_dscp((uint16_t *) &data[ETH_HLEN], fate.dscp);
-        } else {
-            set_outer_dscp(skb, ETH_HLEN, version, fate.dscp);
-        }
-    }
     put_class(skb, &fate);
     count_packet(&fate);
+    if (LIKELY(fate.dscp != arrived)) {
+        set_outer_dscp(ip, version, fate.dscp);
+    }
     return true;
 }
 

@@ -31,7 +31,11 @@
  *
  *   marker-driver size DEVICE
  *       Prints the bytes of the maps that the marker on DEVICE refers to.
- * Linux counts them well from 6.4 on.
+ *       Linux counts them well from 6.4 on.
+ *
+ *   marker-driver unclones DEVICE
+ *       Prints 1 if the kernel has prefixed the marker on DEVICE with code
+ *       that copies each cloned packet, or else drops it.  Otherwise prints 0.
  *
  *   marker-driver unhold DEVICE...
  *       Replaces the marker by a program that marks nothing, and that has the
@@ -331,6 +335,24 @@ do_size(struct device device)
     printf("%llu\n", sum);
 }
 
+/* That code starts by loading the byte of the sk_buff that has "cloned". */
+static void
+do_unclones(struct device device)
+{
+    struct bpf_insn first = {.code = 0};
+    struct bpf_prog_info info;
+
+    memset(&info, 0, sizeof info);
+    info.xlated_prog_insns = (uintptr_t) &first;
+    info.xlated_prog_len = sizeof first;
+    if (bpf_obj_get_info_by_fd(open_marker(device)->fds[PROGRAM_MARKER], &info,
+                               &(uint32_t) {sizeof info})
+        || !first.code) {
+        ovs_fatal(errno, "cannot read the program");
+    }
+    printf("%d\n", first.code == (BPF_LDX | BPF_MEM | BPF_B));
+}
+
 static void
 do_unhold(int n_devices, char *names[])
 {
@@ -441,6 +463,8 @@ main(int argc, char *argv[])
         do_idle(get_device(argv[2]), get_number(argv[3]));
     } else if (argc == 3 && !strcmp(argv[1], "size")) {
         do_size(get_device(argv[2]));
+    } else if (argc == 3 && !strcmp(argv[1], "unclones")) {
+        do_unclones(get_device(argv[2]));
     } else if (argc >= 3 && !strcmp(argv[1], "unhold")) {
         do_unhold(argc - 2, argv + 2);
     } else if (argc >= 6 && !strcmp(argv[1], "send")) {

@@ -67,6 +67,12 @@ def test_packets_that_the_kernel_has_not_finished(br0, guest_qosmap):
         routed(frame.marked(46, 34))]
 
 
+@pytest.mark.each_guest
+def test_marker_cannot_make_the_kernel_drop_a_clone(br0, guest_qosmap):
+    guest_qosmap.apply(br0, marking(46, "keep"))
+    assert int(driver(br0, "unclones", "p1")) == 0
+
+
 def test_gtpu_is_found_on_the_ports_that_the_profile_names(br0, guest_qosmap):
     for profile in gtpu_ports.WITH_PORTS, gtpu_ports.BY_QFI:
         guest_qosmap.apply(br0, profile)
