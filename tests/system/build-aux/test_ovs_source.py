@@ -67,3 +67,43 @@ def test_patch_that_does_not_fit_ends_the_build_without_a_prompt(tmp_path):
                  tmp_path / "patched/source", "--patch")
     assert result.returncode
     assert "0001-build.patch does not fit this Open vSwitch" in result.stderr
+
+
+def bootable(folder, version):
+    tree = source(folder, version, {"boot.sh": "#!/bin/sh\n"})
+    (tree / "boot.sh").chmod(0o755)
+    return tree
+
+
+def test_new_source_replaces_only_the_old_one_and_its_builds(tmp_path):
+    to = tmp_path / "source"
+    assert not run("ovs-source", bootable(tmp_path, "3.5.0"), to).returncode
+    for name in ("source/old", "default/.flags", "default/build.log",
+                 "mine/build.log", "notes"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+
+    assert not run("ovs-source", bootable(tmp_path, "3.7.10"), to).returncode
+    assert "3.7.10" in (to / "configure.ac").read_text()
+    assert not (to / "old").exists()
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "open vswitch", "source", "mine", "notes"}
+
+
+@pytest.mark.parametrize("name", ["source", "source.new"])
+def test_folder_in_the_way_of_the_source_is_kept(tmp_path, name):
+    (tmp_path / name).mkdir()
+    (tmp_path / name / "notes").touch()
+    result = run("ovs-source", bootable(tmp_path, "3.5.0"),
+                 tmp_path / "source")
+    assert result.returncode
+    assert f"{name} is in the way" in result.stderr
+    assert (tmp_path / name / "notes").exists()
+
+
+def test_unpacking_is_tried_again_after_a_failure(tmp_path):
+    to = tmp_path / "source"
+    assert run("ovs-source", source(tmp_path, "3.5.0"), to).returncode
+    assert run("ovs-source", bootable(tmp_path, "3.5.0"), to,
+               "--patch").returncode
+    assert not run("ovs-source", bootable(tmp_path, "3.5.0"), to).returncode
