@@ -272,15 +272,16 @@ burst_learn(struct burst *b, struct shortcuts *shortcuts,
             const struct shortcut_flow *flow)
 {
     const struct dp_packet_batch *batch = flow->part.packets;
+    uint32_t map = 0;
 
-    for (size_t i = 0; i < batch->count; i++) {
-        size_t j;
-
-        ULLONG_FOR_EACH_1 (j, b->misses) {
-            if (b->arrival.packets[j] == batch->packets[i]
-                && !shortcuts_add(shortcuts, &b->keys[j], flow)) {
-                b->misses = 0;
-            }
+    /* A flow's packets are in their order of arrival. */
+    for (size_t i = 0, k = 0; i < b->arrival.count && k < batch->count; i++) {
+        if (b->arrival.packets[i] == batch->packets[k]) {
+            map |= UINT32_C(1) << i;
+            k++;
         }
+    }
+    if (!shortcuts_add(shortcuts, b->keys, map & b->misses, flow)) {
+        b->misses = 0;
     }
 }

@@ -8,9 +8,9 @@
  * key, and a third finds its shortcut (see shortcut.h) and sets its DSCPs.
  * Short passes let the processor work on several packets at once.
  *
- *  The packets that have no
- * shortcut go through Open vSwitch's own caches, and the flows that those find
- * become shortcuts.  Then mark-burst.h puts all the packets back in order. */
+ * The packets that have no shortcut go through Open vSwitch's own caches, and
+ * the flows that those find become shortcuts.  Then mark-burst.h puts all the
+ * packets back in order. */
 
 #ifndef BURST_H
 #define BURST_H 1
@@ -33,7 +33,8 @@ struct burst {
     size_t n_hits;
     struct burst_hit hits[NETDEV_MAX_BURST];
 
-    /* The same packets, with the actions that they have yet to get. */
+    /* The packets, by the actions that they have yet to get.  'batches' has
+     * those of the hits. */
     size_t n_parts;
     struct burst_part parts[NETDEV_MAX_BURST];
     struct dp_packet_batch batches[NETDEV_MAX_BURST];

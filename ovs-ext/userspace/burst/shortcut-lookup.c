@@ -10,9 +10,11 @@
 #include "random.h"
 
 /* If less than a third of TRIAL_PACKETS have a shortcut, looking costs more
- * than it saves, and the next REST_PACKETS go without. */
+ * than it saves, and the thread rests from it.  A rest is only as long as the
+ * misses had lasted before that trial, so that one sender's short floods
+ * cannot keep the shortcuts from the others. */
 #define TRIAL_PACKETS 4096
-#define REST_PACKETS (32 * TRIAL_PACKETS)
+#define MAX_REST_PACKETS (32 * TRIAL_PACKETS)
 
 /* Ends all shortcuts. */
 static void
@@ -33,8 +35,13 @@ shortcuts_are_worthwhile(struct shortcuts *shortcuts, size_t n_packets)
     uint64_t n_changes;
 
     if (shortcuts->n_tries >= TRIAL_PACKETS) {
-        shortcuts->n_to_skip =
-            3 * shortcuts->n_hits < shortcuts->n_tries ? REST_PACKETS : 0;
+        if (3 * shortcuts->n_hits < shortcuts->n_tries) {
+            shortcuts->n_to_skip = shortcuts->next_rest;
+            shortcuts->next_rest = MIN(
+                2 * shortcuts->next_rest + TRIAL_PACKETS, MAX_REST_PACKETS);
+        } else {
+            shortcuts->next_rest = 0;
+        }
         shortcuts->n_tries = shortcuts->n_hits = 0;
     }
     if (shortcuts->n_to_skip) {
@@ -286,20 +293,42 @@ put_actions(struct shortcuts *shortcuts, struct burst_part part,
     return true;
 }
 
-/* Adds a shortcut from 'key' to 'flow', if it can.  The demand that 'key' was
- * built for must include 'flow'.
+/* Stores 'new' in one of the two slots for 'key', preferring a free slot. */
+static void
+insert(struct shortcuts *shortcuts, const struct shortcut_key *key,
+       const struct shortcut *new)
+{
+    struct shortcut *s = &shortcuts->slots[shortcut_key_slot(key)];
+    struct shortcut *other = &shortcuts->slots[shortcut_key_slot(key) ^ 1];
+
+    if (s->epoch == new->epoch
+        && (other->epoch != new->epoch || random_range(2))) {
+        s = other;
+    }
+    *s = *new;
+    memcpy(s->words, key->words, key->n_words * sizeof *key->words);
+}
+
+/* Adds shortcuts to 'flow', as far as it can, from those of 'keys' that are in
+ * the bitmap 'map'.  The demand that they were built for must include 'flow'.
  *
- * Returns false if 'flow' matches on bits that 'key' lacks.  Later keys will
+ * Returns false if 'flow' matches on bits that the keys lack.  Later keys will
  * have those bits, and keys that were built earlier must not be added. */
 bool
-shortcuts_add(struct shortcuts *shortcuts, const struct shortcut_key *key,
-              const struct shortcut_flow *flow)
+shortcuts_add(struct shortcuts *shortcuts, const struct shortcut_key keys[],
+              uint32_t map, const struct shortcut_flow *flow)
 {
     odp_port_t port = flow->part.flow->in_port.odp_port;
     struct shortcut new = {.flow = flow->flow, .epoch = shortcuts->epoch};
     struct flow masks;
+    size_t i;
 
-    if (key->n_words > SHORTCUT_MAX_WORDS || shortcuts_find(shortcuts, key)) {
+    ULLONG_FOR_EACH_1 (i, map) {
+        if (keys[i].n_words > SHORTCUT_MAX_WORDS) {
+            map &= ~(UINT32_C(1) << i);
+        }
+    }
+    if (!map) {
         return true;
     }
     miniflow_expand(flow->mask, &masks);
@@ -307,16 +336,13 @@ shortcuts_add(struct shortcuts *shortcuts, const struct shortcut_key *key,
         flush(shortcuts);
         return false;
     }
-    if (fields_match(key, flow->part.flow, &masks)
-        && put_actions(shortcuts, flow->part, &new)) {
-        struct shortcut *first = &shortcuts->slots[shortcut_key_slot(key)];
-        struct shortcut *second =
-            &shortcuts->slots[shortcut_key_slot(key) ^ 1];
-        bool use_first = first->epoch != new.epoch
-                         || (second->epoch == new.epoch &&random_range(2));
-
-        memcpy(new.words, key->words, key->n_words * sizeof *key->words);
-        *(use_first ? first : second) = new;
+    if (put_actions(shortcuts, flow->part, &new)) {
+        ULLONG_FOR_EACH_1 (i, map) {
+            if (!shortcuts_find(shortcuts, &keys[i])
+                && fields_match(&keys[i], flow->part.flow, &masks)) {
+                insert(shortcuts, &keys[i], &new);
+            }
+        }
     }
     return true;
 }

@@ -33,8 +33,8 @@ struct shortcut_flow {
 void shortcut_keys_extend(struct shortcut_key[], const struct frame[],
                           size_t n, const struct shortcut_mask *);
 bool shortcuts_are_worthwhile(struct shortcuts *, size_t n_packets);
-bool shortcuts_add(struct shortcuts *, const struct shortcut_key *,
-                   const struct shortcut_flow *);
+bool shortcuts_add(struct shortcuts *, const struct shortcut_key[],
+                   uint32_t map, const struct shortcut_flow *);
 
 static inline struct shortcut_mask *
 shortcuts_get_mask(struct shortcuts *shortcuts, odp_port_t port)

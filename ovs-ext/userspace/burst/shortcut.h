@@ -21,9 +21,7 @@
 #include "qosmap/action.h"
 
 #define SHORTCUT_BITS 15
-#define SHORTCUT_MAX_WORDS                           \
-    13 /* A frame with a longer key has no shortcut. \
-        */
+#define SHORTCUT_MAX_WORDS 13 /* A longer key has no shortcut. */
 #define SHORTCUT_MAX_TAILS 64
 #define SHORTCUT_N_MASKS 16
 
@@ -65,6 +63,7 @@ struct shortcuts {
     uint32_t n_tries;
     uint32_t n_hits;
     uint32_t n_to_skip;
+    uint32_t next_rest; /* What 'n_to_skip' becomes if this trial fails. */
 
     struct shortcut_mask masks[SHORTCUT_N_MASKS]; /* By input port. */
     size_t n_tails;

@@ -150,8 +150,20 @@ TEST(thread_stops_looking_when_few_packets_have_shortcuts)
     struct model *m = model_create(0, 0);
 
     count_hits(m, frames[0], 2);
-    assert_int_equal(count_hits(m, frames[ARRAY_SIZE(frames) - 1], 5000), 0);
+    assert_int_equal(count_hits(m, frames[ARRAY_SIZE(frames) - 1], 9000), 0);
     assert_int_equal(count_hits(m, frames[0], 10), 0);
+    model_destroy(m);
+}
+
+TEST(floods_keep_shortcuts_from_fewer_packets_than_they_have)
+{
+    struct model *m = model_create(0, 0);
+
+    count_hits(m, frames[0], 2);
+    for (int i = 0; i < 2; i++) {
+        count_hits(m, frames[ARRAY_SIZE(frames) - 1], 9000);
+        assert_true(count_hits(m, frames[0], 14000) > 14000 - 9000);
+    }
     model_destroy(m);
 }
 
@@ -162,6 +174,8 @@ test_shortcuts(void)
         cmocka_unit_test(shortcuts_do_what_the_ordinary_path_does),
         cmocka_unit_test(one_shortcut_serves_every_node),
         cmocka_unit_test(thread_stops_looking_when_few_packets_have_shortcuts),
+        cmocka_unit_test(
+            floods_keep_shortcuts_from_fewer_packets_than_they_have),
     };
 
     return cmocka_run_group_tests(shortcut_tests, NULL, NULL);
