@@ -212,8 +212,11 @@ def test_a_damaged_file_is_kept_and_gives_what_it_can(switch, daemon, mirror,
     n = daemon.count_sessions()
     assert N / 2 < n < N if damage == "record" else n == 0
 
+    # A session may be as its request left it, with only the uplink.
+    n_tunnels = daemon.status()["sessions"]["flows"]
+    assert n_tunnels in (2 * n - 1, 2 * n)
     mirror(ngap.establish(link, N + 1))
-    daemon.wait_for_tunnels(2 * n + 2)
+    daemon.wait_for_tunnels(n_tunnels + 2)
     await_saved(daemon)
     restart(switch, daemon)
     assert daemon.count_sessions() == n + 1 and not database(daemon)["notices"]
