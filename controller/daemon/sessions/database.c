@@ -35,6 +35,12 @@ note_unpublished(const char *name, long long int changed, void *store)
     store_note_ended(store, name, changed);
 }
 
+static bool
+needs_copies(void *store)
+{
+    return store_needs_copies(store);
+}
+
 /* Initializes 'db' for 'catalog', which must be empty and must outlive it.
  * 'bridges' are as for disk_open(). */
 void
@@ -55,9 +61,9 @@ database_open(struct database *db, const struct database_options *options,
         db->server && !options->site_target ? PRIVATE_DELAY_MSEC : 0,
         db->publishes);
     store_serve_sites(db->store, options->site_target);
-    db->disk = disk_open(
-        options->file, bridges, catalog,
-        &(struct journal_hooks) {has_row, note_unpublished, db->store});
+    db->disk = disk_open(options->file, bridges, catalog,
+                         &(struct journal_hooks) {has_row, note_unpublished,
+                                                  needs_copies, db->store});
 }
 
 void

@@ -204,6 +204,7 @@ journal_load(struct journal *j, uint64_t position, struct cursor chunk,
 
     j->end = j->confirmed = position + chunk.size;
     j->is_loading = true;
+    is_late = is_late && !j->hooks.needs_copies(j->hooks.aux);
     while (chunk.size && type != RECORD_INVALID) {
         size_t before = chunk.size;
         struct session *s;

@@ -28,6 +28,10 @@ struct journal_hooks {
     void (*note_unpublished)(const char *name, long long int changed,
                              void *aux);
 
+    /* Returns true if a late load is to go as if it were in time, since the
+     * catalog has no other source yet. */
+    bool (*needs_copies)(void *aux);
+
     void *aux;
 };
 

@@ -80,3 +80,27 @@ session_withhold_gbr(struct session *s)
     }
     return s->n_flows && !remembers_gbr(s);
 }
+
+/* Removes the QoS flows that may be GBR from each learned session in
+ * 'catalog'.  Appends to 'names' the sessions that this changes or removes. */
+void
+catalog_withhold_gbr(struct catalog *catalog, struct svec *names)
+{
+    size_t n;
+    const struct session **all = catalog_list(catalog, &n);
+
+    for (size_t i = 0; i < n; i++) {
+        if (all[i]->origin != ORIGIN_STATIC && session_may_have_gbr(all[i])) {
+            struct session *s = session_clone(all[i]);
+
+            svec_add(names, s->name);
+            if (session_withhold_gbr(s)) {
+                catalog_put(catalog, s);
+            } else {
+                catalog_remove(catalog, all[i]);
+                session_destroy(s);
+            }
+        }
+    }
+    free(all);
+}

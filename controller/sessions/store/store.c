@@ -17,6 +17,7 @@
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
+#include "sessions/import/withhold.h"
 #include "sessions/store/conn.h"
 #include "sessions/store/ends.h"
 #include "sessions/store/op.h"
@@ -45,6 +46,10 @@ COVERAGE_DEFINE(store_bad_row);
 #define REPORT_FRACTION 32
 #define MAX_REPORT_MSEC 10000
 
+/* For how long a site that is cut off trusts its GBR flows, at most.  By then
+ * few calls are still up, and their TEIDs and QFIs may be in other use. */
+#define MAX_TRUST_SECONDS (30 * 60)
+
 struct store {
     char *remote;
     struct store_conn *conn;
@@ -66,6 +71,11 @@ struct store {
     /* See store_serve_sites(). */
     bool may_lack_site_role;
     const char *site_target;
+
+    /* See follow_outage(). */
+    long long int trust_msec;
+    long long int last_check; /* The last contact, or withholding. */
+    struct svec doubted;      /* The sessions that lack their GBR flows. */
 
     struct replica replica;
     struct writer *writer;
@@ -146,6 +156,7 @@ store_open(const char *remote, struct catalog *catalog, int delay,
     s->conn = store_conn_open(remote, true);
     s->catalog = catalog;
     s->publishes = publishes;
+    s->last_check = time_msec();
     shash_init(&s->ended);
     replica_init(&s->replica);
     s->delay = delay;
@@ -170,6 +181,7 @@ store_configure(struct store *s, const struct profile *profile, bool is_site)
 
     s->learns = learn_config_has_source(config);
     s->is_site = is_site;
+    s->trust_msec = MIN(config->idle_seconds, MAX_TRUST_SECONDS) * 1000LL;
     writer_configure(s->writer, is_site ? report_msec : s->delay,
                      s->learns && s->publishes ? &config->aliases : NULL);
     store_conn_configure(s->conn, s->learns,
@@ -215,6 +227,7 @@ store_close(struct store *s)
     }
     shash_destroy_free_data(&s->ended);
     svec_destroy(&s->adopted);
+    svec_destroy(&s->doubted);
     store_conn_close(s->conn);
     free(s->notice);
     free(s->schema_notice);
@@ -607,6 +620,29 @@ log_connection(struct store *s)
     }
 }
 
+/* Takes the GBR flows from a site that has been cut off for long, and restores
+ * them from the rows once the database is back.  There must be no backlog. */
+static void
+follow_outage(struct store *s)
+{
+    if (store_conn_is_ready(s->conn) && !store_conn_is_silent(s->conn)) {
+        s->last_check = time_msec();
+        svec_swap(&s->touched, &s->doubted);
+    } else if (s->is_site && time_msec() - s->last_check > s->trust_msec) {
+        size_t n = s->doubted.n;
+
+        s->is_applying = true;
+        catalog_withhold_gbr(s->catalog, &s->doubted);
+        s->is_applying = false;
+        s->last_check = time_msec();
+        if (s->doubted.n > n) {
+            VLOG_WARN("%zu of the sessions lose their GBR flows until the "
+                      "database at %s is back",
+                      s->doubted.n - n, s->remote);
+        }
+    }
+}
+
 void
 store_run(struct store *s)
 {
@@ -620,18 +656,14 @@ store_run(struct store *s)
          i++) {
         take_step(s);
     }
+    if (!has_backlog(s)) {
+        follow_outage(s);
+    }
     if (!has_backlog(s) && store_conn_is_ready(s->conn)) {
         bool has_old_schema = store_conn_has_old_schema(s->conn);
 
         if (s->lacks_identity && !has_old_schema && !s->is_site) {
             write_identity(s);
-        }
-
-        /* Sites would drop the sessions that a new database is yet to get. */
-        if (s->site_target && s->may_lack_site_role && !has_old_schema
-            && !writer_count(s->writer)) {
-            store_conn_post(s->conn, site_role_compose(s->site_target));
-            s->may_lack_site_role = false;
         }
         if (s->publishes && !s->is_site) {
             writer_withhold(s->writer, store_conn_missing_origins(s->conn));
@@ -642,6 +674,14 @@ store_run(struct store *s)
         struct json *ops = writer_compose(s->writer, has_old_schema);
         if (ops && !store_conn_transact(s->conn, ops)) {
             writer_abandon(s->writer, &s->touched);
+        }
+
+        /* Sites would drop the sessions that a new database is yet to get.
+         * Under steady signalling, some change is always in flight. */
+        if (s->site_target && s->may_lack_site_role && !has_old_schema
+            && !writer_has_queued(s->writer)) {
+            store_conn_post(s->conn, site_role_compose(s->site_target));
+            s->may_lack_site_role = false;
         }
     }
 }
@@ -712,6 +752,14 @@ void
 store_expect_reload(struct store *s)
 {
     s->expects_reload = true;
+}
+
+/* Returns true if 's' is a site's, and has yet to get any rows.  Until then,
+ * the copies in the site's file are all that it has. */
+bool
+store_needs_copies(const struct store *s)
+{
+    return s->is_site && !s->has_contents;
 }
 
 /* Returns true if the catalog is partway through its first load. */

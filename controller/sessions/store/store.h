@@ -15,10 +15,11 @@
  * are written back to it.
  *
  * The store of a radio site has no such exceptions, and writes only 'seen'.
- * Its catalog has just the rows that ends.h selects for its radios.
+ * Its catalog has just the rows that ends.h selects for its radios.  In a long
+ * outage, it takes the GBR flows from the learned sessions there.
  *
- * The store changes the catalog only within store_run(), and only where the
- * catalog differs from the database. */
+ * The store changes the catalog only within store_run(), and never to what it
+ * is already. */
 
 #ifndef SESSIONS_STORE_STORE_H
 #define SESSIONS_STORE_STORE_H 1
@@ -46,6 +47,7 @@ bool store_may_have_row(const struct store *, const char *name);
 void store_note_ended(struct store *, const char *name, long long int changed);
 void store_expect_reload(struct store *);
 
+bool store_needs_copies(const struct store *);
 bool store_is_loading(const struct store *);
 bool store_is_loaded(const struct store *);
 bool store_is_flushed(const struct store *);

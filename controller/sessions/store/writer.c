@@ -287,6 +287,13 @@ writer_count(const struct writer *w)
     return hmap_count(&w->changes);
 }
 
+/* Returns true if some change is neither in flight nor refused. */
+bool
+writer_has_queued(const struct writer *w)
+{
+    return !ovs_list_is_empty(&w->queue);
+}
+
 const char *
 writer_error(const struct writer *w)
 {

@@ -35,6 +35,7 @@ void writer_withhold(struct writer *, unsigned int origins);
 void writer_withdraw(struct writer *, const char *name);
 enum unsaved writer_get(const struct writer *, const char *name);
 size_t writer_count(const struct writer *);
+bool writer_has_queued(const struct writer *);
 const char *writer_error(const struct writer *);
 
 struct json *writer_compose(struct writer *, bool has_old_schema);

@@ -30,6 +30,10 @@ def make_keys(folder: Path, name: str) -> tuple[Path, Path]:
     return key, certificate
 
 
+def remote_for_sites(addresses: Iterable[str]) -> str:
+    return ",".join(f"ssl:{address}:{PORT}" for address in addresses)
+
+
 class Node:
     """A switch and its qosmapd in 'space'."""
 
@@ -54,7 +58,12 @@ class Node:
         self.daemon.spawn(self.switch, *self.args)
         wait_for("qosmapd", self.daemon.is_listening)
 
+    def await_saved(self) -> None:
+        wait_for("the file",
+                 lambda: not self.status()["sessions"]["database"]["unsaved"])
+
     def reboot(self) -> None:
+        self.await_saved()
         self.daemon.kill()
         self.switch.restart()
         self.switch.set_flows("actions=2")
@@ -97,9 +106,12 @@ class Sites:
         ours, theirs = make_keys(folder, "core"), make_keys(folder, "site")
         self.core_keys = ["-p", ours[0], "-c", ours[1], "-C", theirs[1]]
         self.site_keys = ["-p", theirs[0], "-c", theirs[1], "-C", ours[1]]
+        (both := folder / "both.pem").write_text(ours[1].read_text()
+                                                 + theirs[1].read_text())
+        self.server_options = [LISTENERS, *self.core_keys[:-1], both]
         self.cluster, self.servers = None, []
         addresses = [CORE] if way == "private" else self.add_servers(way)
-        self.remote = ",".join(f"ssl:{a}:{PORT}" for a in addresses)
+        self.remote = remote_for_sites(addresses)
 
         self.core = Node(
             self, self.router,
@@ -136,16 +148,17 @@ class Sites:
 
     def add_servers(self, way: str) -> list[str]:
         """Returns the addresses of those that the sites are to use."""
-        options = [LISTENERS, *self.core_keys]
+        options = self.server_options
         hosts = [self.add_host() for _ in range(3)]
         self.cluster = self.stack.enter_context(ovsdb.Cluster(
             self.folder, options, [host.prefix for host in hosts]))
         self.servers += self.cluster.servers
         if way == "relays":
+            source = remote_for_sites(self.link(host)[1] for host in hosts)
             hosts = [self.add_host() for _ in range(2)]
             self.servers += [self.stack.enter_context(ovsdb.Server(
                 self.folder, f"relay{i}", options=options, prefix=host.prefix,
-                source=self.cluster.remote)) for i, host in enumerate(hosts)]
+                source=source)) for i, host in enumerate(hosts)]
         return [self.link(host)[1] for host in hosts]
 
     def database(self) -> ovsdb.Client:

@@ -4,6 +4,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import time
 from contextlib import ExitStack
@@ -21,6 +22,9 @@ from simulation.protocols import RAN_NODES
 from simulation.ue import Ue
 
 limit = pytest.mark.limit
+
+# Each 5QI is its own DSCP.
+IDENTITY = {"p": {"map": [{"5qi": qi, "outer": qi} for qi in range(1, 10)]}}
 
 
 @pytest.fixture
@@ -76,11 +80,9 @@ def test_sites_mark_through_a_partition_a_reboot_and_an_election(build, way):
 @pytest.mark.full_only
 def test_only_a_ues_site_gives_its_tunnels_their_class(build, protocols,
                                                        quirks):
-    """Through random procedures, with idle times and handovers among them.
-    Each 5QI is its own DSCP."""
-    net = build(RAN_NODES, profile={
-        **learning.profile(protocols=protocols), "profiles": {
-            "p": {"map": [{"5qi": qi, "outer": qi} for qi in range(1, 10)]}}})
+    """Through random procedures, with idle times and handovers among them."""
+    net = build(RAN_NODES, profile={**learning.profile(protocols=protocols),
+                                    "profiles": IDENTITY})
     network = Network(protocols, quirks=quirks)
     ues = [Ue(network, n) for n in range(1, 5)]
     for _ in range(80):
@@ -168,8 +170,17 @@ def test_a_sites_certificate_allows_only_reading_and_signs_of_life(build, way):
     net = build([GNB], way)
     remote = net.remote.split(",")[0]
     net.signal(ngap.establish(ngap.Link(), 1))
+    wait_for("both tunnels", lambda: net.sites[0].n_tunnels() == 2)
     expect(net.sites[0], [gpdu(qfi=1)], [34])
     before = net.database().rows()
+
+    # A relay finds no row to refuse for this, since its versions are its own.
+    version = json.loads(transact(
+        {"op": "select", "table": "Session", "where": []},
+        net.site_keys).stdout)[0]["rows"][0]["_version"]
+    transact({**ovsdb.delete(), "where": [["_version", "!=", version]]},
+             net.site_keys)
+
     for op in [ovsdb.insert("x"), ovsdb.delete(), ovsdb.update(None, flows=[]),
                ovsdb.update(None, ends=[]),
                {"op": "delete", "table": "RBAC_Role", "where": []}]:
@@ -208,6 +219,62 @@ def test_a_site_gives_a_new_database_nothing_and_keeps_no_stale_row(build):
     database = net.sites[0].status()["sessions"]["database"]
     assert (database["notices"], database["error"]) == ([], None)
     assert not net.database().count()
+
+
+@limit("Calls at a site that is cut off")
+def test_a_site_that_is_cut_off_for_long_gives_no_gbr_class(build, stated):
+    """Only the site has the short idle timeout."""
+    assert stated == [30]
+    net = build([GNB], profile={**learning.profile(), "profiles": IDENTITY})
+    site, = net.sites
+    site.daemon.reload({**site.profile, "learn": {"peers": "any",
+                                                  "idle-timeout": "2s"}})
+    link = ngap.Link()
+    net.signal(ngap.establish(link, 1) + ngap.add_flow(link, 1))
+    net.database().transact(ovsdb.insert(
+        "static", flows=[f"address={UPF},teid=2,5qi=1"]))
+    frames = [gpdu(qfi=1, teid=1), gpdu(qfi=2, teid=1), gpdu(teid=2)]
+    expect(site, frames, [9, 1, 1])
+
+    net.core.daemon.process.terminate()
+    net.core.daemon.process.wait()
+    expect(site, frames, [9, 9, 1])     # The default QoS flow takes over.
+    net.core.start()
+    expect(site, frames, [9, 1, 1])
+
+
+@pytest.mark.full_only
+def test_a_site_that_is_cut_off_marks_once_a_slow_disk_answers(build):
+    net = build([GNB])
+    site, = net.sites
+    net.signal(ngap.establish(ngap.Link(), 1))
+    wait_for("both tunnels", lambda: site.n_tunnels() == 2)
+    site.await_saved()
+    net.cut([site])
+    os.kill(slow := site.daemon.disk_worker(), signal.SIGSTOP)
+    try:
+        site.reboot()
+        wait_for("the report", lambda: "is using" in site.daemon.read_log())
+    finally:
+        os.kill(slow, signal.SIGCONT)
+    expect(site, [gpdu(qfi=1)], [34])
+
+
+@pytest.mark.full_only
+def test_sites_are_served_though_some_change_is_always_unsaved(switch, daemon,
+                                                               mirror):
+    """As on a busy network.  Here the database refuses the session's name."""
+    schema = switch.dir / "short.ovsschema"
+    schema.write_text(ovsdb.SCHEMA.read_text().replace(": 255}", ": 5}"))
+    daemon.expected_logs += ["cannot save"]
+    daemon.start(switch, learning.profile(interface="mirror0"), "--db",
+                 f"unix:{switch.dir}/short.sock", "--serve-sessions",
+                 f"pssl:{PORT}")
+    mirror(ngap.establish(ngap.Link(), 1))
+    wait_for("the session", daemon.count_sessions)
+    with ovsdb.Server(switch.dir, "short", schema) as server:
+        wait_for("the listener", lambda: server.transact(
+            {"op": "select", "table": "Listener", "where": []})[0]["rows"])
 
 
 def test_a_port_in_use_is_reported(build):

@@ -39,6 +39,12 @@ has_row(const char *name OVS_UNUSED, void *d)
     return !((struct daemon *) d)->has_database;
 }
 
+static bool
+needs_copies(void *aux OVS_UNUSED)
+{
+    return false;
+}
+
 static void
 note_unpublished(const char *name OVS_UNUSED, long long int changed OVS_UNUSED,
                  void *d)
@@ -64,8 +70,9 @@ start_daemon(struct daemon *d)
 {
     *d = (struct daemon) {.has_database = true};
     catalog_init(&d->catalog);
-    journal_init(&d->journal, &d->catalog,
-                 &(struct journal_hooks) {has_row, note_unpublished, d});
+    journal_init(
+        &d->journal, &d->catalog,
+        &(struct journal_hooks) {has_row, note_unpublished, needs_copies, d});
 }
 
 static void
