@@ -11,6 +11,7 @@
 #include "ovs-ext/userspace/action/mark-dscp.h"
 #include "ovs-ext/userspace/bridge-id.h"
 #include "ovs-ext/userspace/reflect/reflect-table.h"
+#include "ovs-ext/userspace/search/class-masks.h"
 #include "ovs-ext/userspace/session/bridge-counts.h"
 #include "qosmap/session.h"
 
@@ -311,6 +312,7 @@ mark_xlate_finish(const struct mark_xlate *xlate, const struct flow *original,
     }
 
     wildcard_implied(&original->gtpu, &wc->masks.gtpu);
+    class_masks_finish(original, wc);
 
     if (wc->masks.gtpu.reflected_outer || wc->masks.gtpu.reflected_inner) {
         wc->masks.gtpu.encap_present |= ENCAP_HAS_OTHER_BRIDGES;

@@ -92,6 +92,16 @@ differs(const struct minimatch *match, const struct flow *flow,
     return false;
 }
 
+/* Returns true if 'rule', which may be NULL, wins over all flows of 'context'.
+ * A conjunctive flow competes with the priority of its clauses, not its own.
+ */
+static bool
+outranks(const struct cls_rule *rule, const struct search_context *context)
+{
+    return rule && rule->priority > context->rules[0]->priority
+           && !MINIFLOW_GET_U32(&rule->match.mask->masks, conj_id);
+}
+
 /* Makes 'wc' match the class of 'context', which is the 'i'th, unless that
  * cannot change what a lookup of 'flow' finds: '*rule', or NULL. */
 static void
@@ -101,8 +111,7 @@ apply_context(const struct search_context *context, size_t i,
 {
     uint32_t class = flow->gtpu.classes.best[i];
 
-    if (differs(&context->match, flow, wc)
-        || (*rule && (*rule)->priority > context->rules[0]->priority)) {
+    if (differs(&context->match, flow, wc) || outranks(*rule, context)) {
         return;
     }
     wc->masks.gtpu.classes.best[i] = UINT32_MAX;
@@ -151,4 +160,23 @@ class_masks_apply(const struct class_masks *m, const struct flow *flow,
     WC_MASK_FIELD(wc, gtpu.classes.generation);
     WC_MASK_FIELD(wc, gtpu.valid); /* Without a field there is no demand. */
     return true;
+}
+
+/* Completes 'wc' at the end of the translation of 'original'.  A datapath flow
+ * must match the type of each header that it matches on.  For that, Open
+ * vSwitch counts on OpenFlow's prerequisites, which classes have replaced. */
+void
+class_masks_finish(const struct flow *original, struct flow_wildcards *wc)
+{
+    struct flow *masks = &wc->masks;
+
+    if (!masks->gtpu.classes.generation) {
+        return;
+    }
+    if (is_nd(original, NULL)) {
+        masks->tp_src = masks->tp_dst = htons(UINT8_MAX);
+    }
+    if (masks->tp_src || masks->tp_dst || masks->tcp_flags) {
+        masks->nw_proto = UINT8_MAX;
+    }
 }

@@ -28,5 +28,6 @@ bool class_masks_begin(struct class_masks *, const struct classifier *,
 bool class_masks_apply(const struct class_masks *, const struct flow *,
                        const struct cls_rule **, struct flow_wildcards *);
 void class_masks_end(const struct class_masks *, struct flow_wildcards *);
+void class_masks_finish(const struct flow *original, struct flow_wildcards *);
 
 #endif /* class-masks.h */
