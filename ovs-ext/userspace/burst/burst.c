@@ -126,7 +126,7 @@ make_keys(struct burst *b, struct frame frames[],
     bool with_session = gtpu_demand_needs_tunnel(b->demand, depth);
 
     cases[depth][with_session](b, frames, mask, port);
-    if (b->demand->class_map) {
+    if (mask->has_classes) {
         add_classes(b, frames);
     }
     shortcut_keys_extend(b->keys, frames, b->arrival.count, mask);

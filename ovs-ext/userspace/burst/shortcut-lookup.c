@@ -170,6 +170,7 @@ make_mask(const struct flow *masks)
             pack_rest(htonl(masks->nw_tos << 20)
                           | (masks->ipv6_label & htonl(IPV6_LABEL_MASK)),
                       masks->nw_ttl, tcp_flags),
+        .has_classes = masks->gtpu.classes.generation,
     };
 
     memcpy(m.macs, macs, sizeof macs);

@@ -33,6 +33,7 @@ struct shortcut_mask {
     uint64_t ipv6_addresses[4];
     uint64_t ipv4_rest; /* The TOS, TTL, flow label and TCP flags. */
     uint64_t ipv6_rest;
+    uint64_t has_classes; /* Nonzero if the key has classes too. */
 };
 
 /* What is left of a flow's actions once the DSCPs are set.  The flows of all

@@ -119,6 +119,32 @@ sweep(const struct searches *s, const struct search *search,
     }
 }
 
+/* Stores the outcomes of the direct tests in the 'shared' members of the 'n'
+ * 'classes'. */
+static void
+test_directly(const struct searches *s, const struct facts *facts, size_t n,
+              struct gtpu_classes classes[])
+{
+    union column failures = {0};
+
+    for (size_t k = 0; k < s->n_direct; k++) {
+        const struct test test = s->direct[k];
+
+#pragma GCC unroll 8
+        for (size_t v = 0; v < ARRAY_SIZE(failures.vectors); v++) {
+            lanes values;
+
+            memcpy(&values, &facts->values[test.fact][v * N_LANES],
+                   sizeof values);
+            failures.vectors[v] |=
+                (lanes) (values - test.min > test.max - test.min) & 1U << k;
+        }
+    }
+    for (size_t i = 0; i < n; i++) {
+        classes[i].shared = failures.values[i];
+    }
+}
+
 /* Returns the facts that the classes in the mask 'wanted' depend on. */
 static uint64_t
 get_facts(const struct searches *s, const struct gtpu_classes *wanted)
@@ -157,6 +183,9 @@ run_searches(const struct searches *s, const struct gtpu_classes *wanted,
         }
     }
     if (wanted->shared) {
+        test_directly(s, facts, n, classes);
+    }
+    if (wanted->shared && s->shared.root) {
         walk(s, &s->shared, facts, n, NULL, classes);
     }
 }

@@ -28,6 +28,20 @@ key_append_classes(struct netdev_flow_key *key,
     key->len += sizeof *classes;
 }
 
+static bool
+dpcls_has_classes(const struct dpcls *cls)
+{
+    const struct dpcls_subtable *subtable;
+
+    PVECTOR_FOR_EACH(subtable, &cls->subtables)
+    {
+        if (subtable->mask.mf.map.bits[GTPU_KEY_UNIT] & CLASSES_MAP) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Like dpcls_lookup(), for the 'keys' of the packets in 'batch'.  A key keeps
  * its classes if its flow matches on them.  The other caches, which look up
  * keys without classes, then never find that flow. */
@@ -40,7 +54,7 @@ dpcls_lookup_with_classes(struct dp_netdev_pmd_thread *pmd,
     const struct gtpu_demand *demand = gtpu_tracker_get(&pmd->gtpu);
     struct gtpu_classes classes[NETDEV_MAX_BURST];
     const struct miniflow *mfs[NETDEV_MAX_BURST];
-    bool has_classes = demand && demand->classes.generation;
+    bool has_classes = demand && demand->class_map && dpcls_has_classes(cls);
 
     for (size_t i = 0; has_classes && i < n; i++) {
         mfs[i] = &keys[i]->mf;

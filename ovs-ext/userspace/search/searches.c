@@ -17,6 +17,10 @@ COVERAGE_DEFINE(searches_build);
 /* After a build, the next one waits this many times as long as that took. */
 #define PAUSE_FACTOR 3
 
+/* Each combination of the direct tests' outcomes is a cached flow, so no fact
+ * gets more of them than this. */
+#define MAX_DIRECT_PER_FACT 3
+
 static OVSRCU_TYPE(struct searches *) published;
 static atomic_bool needs_build;
 static long long int next_build; /* In ms. */
@@ -59,13 +63,12 @@ searches_find_table(const struct searches *s, const struct classifier *cls)
 }
 
 static bool
-is_wide(const struct cls_rule *rule)
+is_wide(const struct minimask *mask)
 {
-    const struct miniflow *mask = &rule->match.mask->masks;
-    const uint64_t *values = miniflow_get_values(mask);
+    const uint64_t *values = miniflow_get_values(&mask->masks);
     size_t i;
 
-    FLOWMAP_FOR_EACH_INDEX (i, mask->map) {
+    FLOWMAP_FOR_EACH_INDEX (i, mask->masks.map) {
         if (*values++
             & (flow_u64_value(&facts_wide_inner, i)
                | flow_u64_value(&facts_wide_outer, i))) {
@@ -76,10 +79,9 @@ is_wide(const struct cls_rule *rule)
 }
 
 static bool
-makes_table_searched(const struct cls_rule *rule)
+makes_table_searched(const struct minimask *mask)
 {
-    return FLOWMAP_HAS_FIELD(&rule->match.mask->masks.map, gtpu)
-           && is_wide(rule);
+    return FLOWMAP_HAS_FIELD(&mask->masks.map, gtpu) && is_wide(mask);
 }
 
 /* Notes that 'rule' is being added to 'cls' or removed from it.  Call this
@@ -89,8 +91,8 @@ searches_note_change(const struct classifier *cls, const struct cls_rule *rule)
 {
     struct searches *s = searches_get();
 
-    if (searches_find_table(s, cls) ? is_wide(rule)
-                                    : makes_table_searched(rule)) {
+    if (searches_find_table(s, cls) ? is_wide(rule->match.mask)
+                                    : makes_table_searched(rule->match.mask)) {
         if (s) {
             atomic_store(&s->is_current, false);
         }
@@ -113,15 +115,25 @@ searches_are_due(void)
     return is_needed;
 }
 
+/* Goes by the masks, so that the size of other tables does not matter. */
 static bool
 is_searched(const struct classifier *cls)
 {
-    struct cls_cursor cursor = cls_cursor_start(cls, NULL, OVS_VERSION_MAX);
+    const struct cls_subtable *subtable;
+    const struct cls_rule *rule;
 
-    while (cursor.rule && !makes_table_searched(cursor.rule)) {
-        cls_cursor_advance(&cursor);
+    PVECTOR_FOR_EACH(subtable, &cls->subtables)
+    {
+        if (makes_table_searched(&subtable->mask)) {
+            RCULIST_FOR_EACH(rule, node, &subtable->rules_list)
+            {
+                if (cls_rule_visible_in_version(rule, OVS_VERSION_MAX)) {
+                    return true;
+                }
+            }
+        }
     }
-    return cursor.rule;
+    return false;
 }
 
 /* Like facts_pull_tests(), for 'rule'.  Leaves its context in '*rest'. */
@@ -131,6 +143,51 @@ split_rule(const struct cls_rule *rule, struct test tests[FACTS_MAX_TESTS],
 {
     minimatch_expand(&rule->match, rest);
     return facts_pull_tests(rest, tests);
+}
+
+/* Makes 'test' a direct test of 's'.  Returns false if there is no room. */
+static bool
+add_direct_test(struct searches *s, const struct test *test)
+{
+    size_t n_of_fact = 0;
+
+    for (size_t i = 0; i < s->n_direct; i++) {
+        if (!memcmp(&s->direct[i], test, sizeof *test)) {
+            return true;
+        }
+        n_of_fact += s->direct[i].fact == test->fact;
+    }
+    if (n_of_fact == MAX_DIRECT_PER_FACT
+        || s->n_direct == SEARCHES_MAX_DIRECT) {
+        return false;
+    }
+    s->direct[s->n_direct++] = *test;
+    return true;
+}
+
+/* Makes direct tests of all those in the wide flows of 'cls'.  Returns false,
+ * and adds none, if they do not fit. */
+static bool
+add_direct_tests(struct searches *s, const struct classifier *cls)
+{
+    size_t n_old = s->n_direct;
+    bool fits = true;
+
+    for (struct cls_cursor c = cls_cursor_start(cls, NULL, OVS_VERSION_MAX);
+         c.rule && fits; cls_cursor_advance(&c)) {
+        struct test tests[FACTS_MAX_TESTS];
+        struct match context;
+        int n = is_wide(c.rule->match.mask)
+                    ? split_rule(c.rule, tests, &context)
+                    : 0;
+
+        fits = n >= 0;
+        for (int i = 0; fits && i < n; i++) {
+            fits = add_direct_test(s, &tests[i]);
+        }
+    }
+    s->n_direct = fits ? s->n_direct : n_old;
+    return fits;
 }
 
 /* Returns the group of 'table' and 'context', which it adds if necessary. */
@@ -168,7 +225,7 @@ add_table(struct hmap *groups, struct searched_table *table)
         struct test tests[FACTS_MAX_TESTS];
         struct match context;
 
-        if (!is_wide(c.rule)) {
+        if (!is_wide(c.rule->match.mask)) {
             continue;
         }
         table->is_usable = split_rule(c.rule, tests, &context) >= 0;
@@ -362,8 +419,14 @@ searches_create(const struct classifier *const tables[], size_t n)
 
             table->cls = tables[i];
             table->is_usable = true;
-            add_table(&groups, table);
+            table->has_shared = add_direct_tests(s, table->cls);
+            if (!table->has_shared) {
+                add_table(&groups, table);
+            }
         }
+    }
+    for (size_t i = 0; i < s->n_direct; i++) {
+        s->shared.facts |= UINT64_C(1) << s->direct[i].fact;
     }
 
     bool fits = add_groups(s, &groups);

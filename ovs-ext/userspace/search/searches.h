@@ -19,6 +19,10 @@
  * The largest GTPU_N_SEARCHES contexts get such a search.  The rest share one,
  * whose result stands for the set of all their flows that the facts match.
  *
+ * A table that makes only a few different tests, as for a pool or a gateway,
+ * needs no search.  The datapath makes each of these "direct" tests, and their
+ * outcomes are a part of the shared result.
+ *
  * Any change to the searched flows takes a new "generation" of searches, which
  * is a part of the classes.  So a packet's classes and its cached flow are
  * always of the same flows.  Until the new searches are built, and wherever
@@ -32,7 +36,10 @@
 
 #include "classifier.h"
 #include "openvswitch/ofpbuf.h"
+#include "ovs-ext/common/search-graph.h"
 #include "ovs-rcu.h"
+
+#define SEARCHES_MAX_DIRECT 32
 
 struct search {
     uint32_t root; /* The node to start at, or 0.  It is the last of them. */
@@ -50,7 +57,7 @@ struct search_context {
 struct searched_table {
     const struct classifier *cls;
     uint32_t contexts; /* A 1-bit for each of its own in 'contexts' below. */
-    bool has_shared;   /* Whether it has flows in the shared search. */
+    bool has_shared;   /* Whether it needs the shared result. */
     bool is_usable;    /* False if facts cannot express some flow. */
 };
 
@@ -70,6 +77,10 @@ struct searches {
      * passes.  The terms are random, so no sender can make two sums equal. */
     struct search shared;
     uint64_t *terms;
+
+    /* To that comes 1 << i for each direct test 'i' that fails. */
+    struct test direct[SEARCHES_MAX_DIRECT];
+    size_t n_direct;
 };
 
 struct searches *searches_get(void);

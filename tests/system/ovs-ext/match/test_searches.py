@@ -21,6 +21,10 @@ from scenarios.hostile import Rules
 POOLS = {"dnns": {"d": {"ue-pools": ["10.45.0.0/16", "2001:db8:cafe::/48"]}},
          "gateways": [p.UPF]}
 
+# With these in it, a table has too many tests to make each one directly.
+MANY = [f"priority=1,inner_tp_dst={n},actions=drop" for n in range(90, 94)]
+each_size = pytest.mark.parametrize("more", [[], MANY], ids=["few", "many"])
+
 
 def uplink(ip):
     return gpdu(ip, 1)
@@ -161,13 +165,14 @@ def test_exact_matches_end_once_the_cache_is_crowded(switch, qosmap, offload):
     assert upcalls_for(switch, profile, frames[1000:]) < 10
 
 
-def test_a_change_is_atomic_for_each_packet(switch):
+@each_size
+def test_a_change_is_atomic_for_each_packet(switch, more):
     """Without revalidation the old cached flows stay, and a class of the new
     flows must not lead to one."""
     def flows(port, hit, miss):
-        switch.ofctl("--bundle", "replace-flows", "br0", "-", stdin=(
-            f"priority=2,inner_tp_dst={port},actions=mark_dscp(outer={hit}),2"
-            f"\npriority=1,actions=mark_dscp(outer={miss}),2"))
+        switch.ofctl("--bundle", "replace-flows", "br0", "-", stdin="\n".join([
+            f"priority=2,inner_tp_dst={port},actions=mark_dscp(outer={hit}),2",
+            f"priority=1,actions=mark_dscp(outer={miss}),2", *more]))
 
     frames = [uplink(Ip(dport=port)) for port in (1, 2, 3)]
     flows(1, 10, 11)
@@ -184,11 +189,12 @@ def test_a_change_is_atomic_for_each_packet(switch):
     assert outer_dscps(switch, frames) == [21, 20, 21]
 
 
-def test_a_deleted_flow_uncovers_those_below_it(switch):
+@each_size
+def test_a_deleted_flow_uncovers_those_below_it(switch, more):
     switch.set_flows(
         "priority=3,inner_ip_dst=1.0.0.0/8,actions=mark_dscp(outer=3),2",
         "priority=2,inner_ip_dst=1.1.0.0/16,actions=mark_dscp(outer=2),2",
-        "priority=1,actions=2")
+        "priority=1,actions=2", *more)
     await_searches(switch)
     frames = [uplink(Ip(dst=dst)) for dst in ("1.1.0.1", "1.2.0.1")]
     assert outer_dscps(switch, frames) == [3, 3]
@@ -198,11 +204,12 @@ def test_a_deleted_flow_uncovers_those_below_it(switch):
     assert outer_dscps(switch, frames) == [2, 0]
 
 
+@each_size
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_tie_does_not_spread_to_packets_of_one_flow(switch, order):
+def test_a_tie_does_not_spread_to_packets_of_one_flow(switch, order, more):
     switch.set_flows(*["inner_tp_src=1,actions=mark_dscp(outer=1),2",
                        "inner_tp_dst=2,actions=mark_dscp(outer=2),2"][::order],
-                     "priority=1,actions=2")
+                     "priority=1,actions=2", *more)
     await_searches(switch)
     assert outer_dscps(switch, [
         uplink(Ip(sport=1, dport=2)), uplink(Ip(sport=1)),
@@ -219,6 +226,52 @@ def test_odd_masks_and_conjunctions_match_as_ever(switch, flows):
     switch.set_flows(*flows, "priority=1,actions=2")
     frames = [uplink(Ip(dport=port)) for port in (1, 2, 3, 4)]
     assert outer_dscps(switch, frames * 2) == [5, 0, 5, 0] * 2
+
+
+def test_a_conjunction_has_the_priority_of_its_clauses(switch):
+    switch.set_flows(
+        "priority=9,conj_id=1,actions=mark_dscp(outer=5),2",
+        *(f"priority=5,in_port=1,inner_tp_dst={port},"
+          "actions=mark_dscp(outer=6),2" for port in range(2, 6)),
+        "priority=2,inner_ip_proto=17,actions=conjunction(1,1/2)",
+        "priority=2,gtpu_qfi=1,actions=conjunction(1,2/2)",
+        "priority=1,actions=2")
+    await_searches(switch, uplink(Ip(dport=1)))
+    assert outer_dscps(
+        switch, [uplink(Ip(dport=port)) for port in (1, 2)]) == [5, 6]
+
+
+SOLICITATION = bytes.fromhex(
+    "3333ff000001 020000000001 86dd 60000000 0018 3a ff"
+    + "fe80" + 27 * "0" + "2" + "ff02" + 27 * "0" + "1"
+    + "87000000 00000000" + "fe80" + 27 * "0" + "1")
+
+
+@pytest.mark.parametrize("flow, frame", [
+    ("udp,actions=push:udp_src[],pop:reg0[0..15],2", Frame(Ip())),
+    ("icmp6,icmp_type=135,nd_target=fe80::1,actions=2", SOLICITATION)],
+    ids=["port", "solicitation"])
+def test_a_flow_that_reads_a_header_survives_revalidation(switch, flow, frame):
+    switch.set_flows(f"gtpu_valid=0,{flow}")
+    await_searches(switch, frame)
+    switch.ofctl("add-flow", "br0", "table=9,actions=drop")
+    switch.settle()
+    assert uses_classes(switch)
+
+
+def test_a_pool_and_a_gateway_take_no_search(switch, qosmap):
+    """Nor do the addresses get into the keys of shortcuts."""
+    def hits():
+        return int(switch.appctl("coverage/read-counter", "shortcut_hit"))
+
+    rules, rng = Rules(), Random(1)
+    profile = {"version": 1, "profiles": {"p": {}}, **POOLS, "rules": [
+        {"match": {"traffic": "ip", "direction": "uplink"}, "outer": 10}]}
+    frames = [Frame(rules.stray(rng)) for _ in range(500)]
+    start(switch, qosmap, profile, frames[0])
+    assert upcalls_for(switch, profile, frames) == 0
+    assert not re.search(r"class\d", "".join(switch.cached_flows()))
+    wait_for("the shortcuts", lambda: hits() > 400)
 
 
 @pytest.mark.parametrize("first", [
@@ -277,14 +330,15 @@ def random_frame(rng):
                 dscp=rng.randrange(6))
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_each_packet_takes_and_counts_in_its_best_flow(switch, seed):
-    """The flows are of two bridges, and have more contexts than there are
-    searches."""
+@pytest.mark.parametrize("seed, sizes", [(0, (40, 40)), (1, (40, 40)),
+                                         (2, (4, 40)), (3, (4, 3))])
+def test_each_packet_takes_and_counts_in_its_best_flow(switch, seed, sizes):
+    """The flows are of two bridges.  40 have more contexts than there are
+    searches, and a few need only direct tests."""
     rng = Random(seed)
     frames = [random_frame(rng) for _ in range(1500)]
-    flows = {name: [*(random_flow(rng) for _ in range(40)), ("", bool)]
-             for name in ("br0", "br1")}
+    flows = {name: [*(random_flow(rng) for _ in range(n)), ("", bool)]
+             for name, n in zip(("br0", "br1"), sizes)}
     switch.add_bridge("br1", 4)
     switch.add_patch_ports()
     for (name, matches), port in zip(flows.items(), (10, 4)):
