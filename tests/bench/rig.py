@@ -74,12 +74,9 @@ class Rig(Ovs):
         last, end = self.sent()
         return (last - count) / (end - start) / 1e6
 
-    def refill_cache(self, seconds: float) -> None:
-        self.appctl("revalidator/purge")
-        time.sleep(seconds)
-
     def measure(self, seconds: float, warm_up: float = 0.3) -> float:
-        self.refill_cache(warm_up)
+        self.appctl("revalidator/purge")
+        time.sleep(warm_up)
         return self.rate(seconds)
 
     @contextmanager
@@ -92,19 +89,25 @@ class Rig(Ovs):
 
 
 def compare(ours: Rig, peer: Rig, seconds: float,
-            warm_up: float = 0.3) -> tuple[float, float]:
+            warm_up: float = 0.4) -> tuple[float, float]:
     """Returns the rate of each.  They take short turns on the one core, so
-    that a host whose speed wanders slows both alike."""
+    that a host whose speed wanders slows both alike.
+
+    They warm up in turns too, since a revalidator that is stopped for seconds
+    lowers the flow limit and deletes cached flows."""
+    def take_turns(seconds: float) -> tuple[float, float]:
+        rates = []
+        for rig, other in turns * max(1, round(seconds / TURN_SECONDS)):
+            with other.paused():
+                rates.append(rig.rate(TURN_SECONDS))
+        return statistics.mean(rates[::2]), statistics.mean(rates[1::2])
+
     turns = [(ours, peer), (peer, ours)]
     for rig, other in turns:
         with other.paused():
-            rig.refill_cache(warm_up)
-
-    rates = []
-    for rig, other in turns * max(1, round(seconds / TURN_SECONDS)):
-        with other.paused():
-            rates.append(rig.rate(TURN_SECONDS))
-    return statistics.mean(rates[::2]), statistics.mean(rates[1::2])
+            rig.appctl("revalidator/purge")
+    take_turns(warm_up)
+    return take_turns(seconds)
 
 
 @contextmanager
