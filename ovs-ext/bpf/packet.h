@@ -162,7 +162,7 @@ get_treatment(const struct fate *fate)
 GTPU_INLINE void
 clear_key(struct packet *p)
 {
-    __builtin_memset(&p->key, 0, offsetof(struct gtpu_key, classes));
+    gtpu_key_clear(&p->key);
     p->knows_user = p->has_tunnel = p->has_rates = false;
     if (config.reflection.limit) {
         p->reflect_op = REFLECT_NOTHING;

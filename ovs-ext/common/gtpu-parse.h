@@ -535,6 +535,20 @@ gtpu_key_put_container(struct gtpu_key *key, packet_ptr container)
     }
 }
 
+/* Makes '*key' all zeros for the functions that fill it in, which have no use
+ * for the classes.  For over 64 bytes at once, gcc would use "rep stos", which
+ * takes longer than the parsing. */
+GTPU_INLINE void
+gtpu_key_clear(struct gtpu_key *key)
+{
+    enum {
+        HALF = offsetof(struct gtpu_key, classes) / 2
+    };
+
+    __builtin_memset(key, 0, HALF);
+    __builtin_memset((uint8_t *) key + HALF, 0, HALF);
+}
+
 /* How much of a message to look at. */
 enum gtpu_depth {
     GTPU_DEPTH_TUNNEL,

@@ -66,10 +66,12 @@ reflect_one(const struct dp_packet *packet, struct ip_ref outer,
         .dscp = gtpu_ip_dscp(outer.header, outer.version), .bridge = bridge};
     bool is_inner = reflection->op == REFLECT_INNER;
     struct encap encap = {.type = ENCAP_NONE};
-    struct gtpu_key tunnel = {0};
-    struct gtpu_key plain = {0};
+    struct gtpu_key tunnel;
+    struct gtpu_key plain;
     struct gtpu_message msg;
 
+    gtpu_key_clear(&tunnel);
+    gtpu_key_clear(&plain);
     if (headers_find_gtpu(packet, outer, &msg)) {
         session_table_limit_message(outer.header, outer.version, &msg);
         gtpu_key_from_message(&tunnel, &msg, GTPU_DEPTH_INNER);

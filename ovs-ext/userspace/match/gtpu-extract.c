@@ -59,9 +59,11 @@ put_encap(struct gtpu_words *out, const struct dp_packet *packet,
           struct ip_ref outer, const struct encap *encap,
           struct reflect_chains *chains)
 {
-    struct gtpu_key plain = {0};
-    struct gtpu_key key = {0};
+    struct gtpu_key plain;
+    struct gtpu_key key;
 
+    gtpu_key_clear(&plain);
+    gtpu_key_clear(&key);
     encap_put_key(&key, encap);
     if (chains && !reflect_ignores(encap->type)) {
         struct reflect_key tuples[2];
@@ -108,9 +110,10 @@ gtpu_extract_encap(const struct dp_packet *packet,
     if (OVS_UNLIKELY(headers_find_encap(packet, outer, &encap))) {
         put_encap(&out, packet, outer, &encap, chains);
     } else if (chains) {
-        struct gtpu_key plain = {0};
+        struct gtpu_key plain;
         struct reflect_key tuple;
 
+        gtpu_key_clear(&plain);
         headers_put_outer(&plain, packet, outer);
         if (reflect_key_make(&tuple, &plain)) {
             gtpu_words_put_plain(&out, chains, &tuple);

@@ -169,8 +169,13 @@ gtpu_words_put_message(struct gtpu_words *out, struct ip_ref outer,
 {
     struct session_slot *slot = NULL;
     struct tunnel_qos *qos = NULL;
-    struct gtpu_key key = {0};
+    struct gtpu_key key;
 
+    if (depth == GTPU_DEPTH_INNER) {
+        gtpu_key_clear(&key);
+    } else {
+        key = (struct gtpu_key) {0}; /* This one stays in registers. */
+    }
     if (with_session) {
         slot = session_table_find_slot(outer.header, outer.version, msg, &qos);
         tunnel_qos_limit_message(qos, msg);

@@ -219,6 +219,7 @@ facts_pull_tests(struct match *match, struct test tests[FACTS_MAX_TESTS])
 GTPU_INLINE void
 put_ipv6(struct facts *facts, size_t i, enum fact first, const void *address)
 {
+#pragma GCC unroll 4
     for (size_t word = 0; word < 4; word++) {
         facts->values[first + word][i] =
             address ? ntohl(gtpu_get_word(address, 4 * word)) : 0;
@@ -260,8 +261,9 @@ GTPU_INLINE void
 put_message(struct facts *facts, size_t i, uint64_t wanted,
             struct ip_ref outer, struct gtpu_message *msg)
 {
-    struct gtpu_key key = {0};
+    struct gtpu_key key;
 
+    gtpu_key_clear(&key);
     session_table_limit_message(outer.header, outer.version, msg);
     gtpu_key_from_message(&key, msg, GTPU_DEPTH_INNER);
     put_tunnel(facts, i, wanted, &key);
@@ -335,8 +337,9 @@ facts_from_packets(struct facts *facts, uint64_t wanted,
         if (OVS_LIKELY(headers_find_gtpu(packets[i], outer, &msg))) {
             put_message(facts, i, wanted, outer, &msg);
         } else {
-            struct gtpu_key key = {0};
+            struct gtpu_key key;
 
+            gtpu_key_clear(&key);
             if (headers_find_encap(packets[i], outer, &encap)) {
                 encap_put_key(&key, &encap);
             }

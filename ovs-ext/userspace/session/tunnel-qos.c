@@ -65,8 +65,9 @@ const struct session_entry *
 tunnel_qos_match_filters(const struct tunnel_qos *qos,
                          const struct gtpu_message *msg, uint8_t by_dscp)
 {
-    struct gtpu_key key = {0};
+    struct gtpu_key key;
 
+    gtpu_key_clear(&key);
     gtpu_key_from_message(&key, msg, GTPU_DEPTH_INNER);
     session_restore_dscp(&key, by_dscp);
     return tunnel_qos_match_key(qos, &key, msg->payload);
