@@ -68,10 +68,14 @@ find_other_address(const struct catalog *catalog, struct unclassified *u)
     const struct claim_list *list;
 
     FLAT_INDEX_FOR_EACH (list, &catalog->by_tunnel.lists) {
+        struct prefix address = tunnel_id_address(&list->id);
+
+        /* The tunnel of the other direction may have the same TEID. */
         if (list->id.teid == u->tunnel.teid
-            && list->id.realm == u->tunnel.realm) {
+            && list->id.realm == u->tunnel.realm
+            && !prefix_equals(&address, &u->sender)) {
             u->reason = REASON_ADDRESS_DIFFERS;
-            u->signalled = tunnel_id_address(&list->id);
+            u->signalled = address;
             return true;
         }
     }

@@ -26,6 +26,7 @@ setting_kind_name(enum setting_kind kind)
         [SETTING_VLAN_PRIORITY] = "vlan-priority",
         [SETTING_CLASS] = "class",
         [SETTING_LEARN] = "learn",
+        [SETTING_RADIOS] = "radios",
         [SETTING_ENFORCE] = "enforce",
         [SETTING_GUARANTEE] = "guarantee",
         [SETTING_REFLECTIVE] = "reflective",
@@ -141,6 +142,7 @@ settings_collect(const struct profile *profile)
         add_boundary(&settings, &profile->boundaries[i]);
     }
     add(&settings, SETTING_LEARN, profile->learn.loc, bare);
+    add(&settings, SETTING_RADIOS, profile->radios.loc, bare);
     add(&settings, SETTING_ENFORCE, profile->enforce.loc, bare);
     add(&settings, SETTING_GUARANTEE, profile->guarantee.loc, bare);
     add(&settings, SETTING_REFLECTION, profile->reflection_loc, bare);

@@ -38,6 +38,7 @@ read_radios(struct diags *diags, const struct node *node,
         return;
     }
     radios->given = true;
+    radios->loc = node->loc;
     if (learn_config_has_source(learn)) {
         diag_error(
             diags, node->loc,

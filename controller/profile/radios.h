@@ -14,6 +14,7 @@
 
 struct radios {
     bool given;
+    struct loc loc;
     struct prefixes addresses; /* Single addresses.  Empty for "any". */
 };
 

@@ -103,7 +103,7 @@ enum {
 struct gtpu_classes {
     uint32_t generation; /* Of the searches, or 0 if none was run. */
     uint32_t is_crowded; /* Not matched.  The cache has too many flows. */
-    uint64_t shared;
+    uint64_t shared __attribute__((packed, aligned(4))); /* As in Netlink. */
     uint32_t best[GTPU_N_SEARCHES];
 };
 

@@ -164,7 +164,7 @@ replay_rxq_recv(struct netdev_rxq *rxq, struct dp_packet_batch *batch,
 
         memcpy(&msec, record, sizeof msec);
         reflect_table_set_clock(msec);
-        fragment_cache_set_clock(msec);
+        fragment_cache_set_clock((long long int) msec);
         replay_stream_put(&port->out, record, size);
         return EAGAIN;
     }

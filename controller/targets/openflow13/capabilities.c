@@ -23,6 +23,7 @@ const struct capabilities openflow13_capabilities = {
             [SETTING_PRESET] = "cannot find a packet's 5QI for a preset",
             [SETTING_ENTRY] = "cannot find a packet's 5QI for \"map\"",
             [SETTING_LEARN] = "has no sessions to learn",
+            [SETTING_RADIOS] = "has no sessions to select",
             [SETTING_ENFORCE] = "has no sessions whose rates it could enforce",
             [SETTING_GUARANTEE] =
                 "has no sessions whose rates it could guarantee",

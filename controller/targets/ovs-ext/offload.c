@@ -265,6 +265,9 @@ judge_other_setting(const struct profile *profile,
     if (setting->kind == SETTING_LEARN) {
         return PARTLY_OFFLOADED(learns);
     }
+    if (setting->kind == SETTING_RADIOS) {
+        return PARTLY_OFFLOADED(for_sessions);
+    }
     if (setting->kind == SETTING_ENFORCE) {
         return NOT_OFFLOADED(enforces);
     }

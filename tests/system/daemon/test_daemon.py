@@ -102,6 +102,7 @@ def test_kill_at_any_moment_loses_and_mismarks_nothing(switch, qosmap, daemon):
     """The proxy kills the daemon at each kind of message of an update in turn,
     and then at random ones."""
     switch.expected_logs += [r"\|rconn\|", r"\|vconn", "send error"]
+    daemon.expected_logs.append("sessions of another bridge")   # The proxy's.
     switch.set_flows("actions=2")
     qosmap.apply(switch, marking(10, 100))
     traffic = Traffic(switch, {10, 12, 14})

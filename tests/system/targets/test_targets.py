@@ -51,6 +51,7 @@ SAMPLES = {
     "`rate-limit`": BOUNDARY % ("", "classes: [{dscp: 8, rate-limit: 1Mbps}]"),
     "`queue`": BOUNDARY % ("", "classes: [{dscp: 8, queue: 1}]"),
     "`learn`": NOTHING + "learn: {peers: any}",
+    "`radios`": NOTHING + "radios: [192.0.2.1]",
     "`enforce`": NOTHING + "enforce: {excess: drop}",
     "`guarantee`": NOTHING + """guarantee: {queue: 1, demoted: CS1,
         ports: [{name: a, direction: uplink, capacity: 1Mbps}]}""",

@@ -228,6 +228,7 @@ check_packet(struct dp_packet *packet, const struct burst_part *rest,
 {
     struct dp_packet_batch batch;
 
+    ovs_assert(e->packet && e->flow);
     dp_packet_batch_init_packet(&batch, e->packet);
 
     struct burst_part wanted = execute_marks(part_of(e->flow, &batch));
@@ -252,7 +253,8 @@ check_hits(struct burst *b, const struct expected expected[])
     for (const struct burst_hit *h = b->hits; h < &b->hits[b->n_hits]; h++) {
         const struct expected *e = &expected[h->index];
 
-        ovs_assert(h->flow == e->flow && h->tcp_flags == e->tcp_flags
+        ovs_assert(e->packet && h->flow == e->flow
+                   && h->tcp_flags == e->tcp_flags
                    && h->size == dp_packet_size(e->packet));
     }
     for (size_t i = 0; i < b->n_parts; i++) {
