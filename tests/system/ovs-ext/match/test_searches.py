@@ -3,7 +3,6 @@
 """No subscriber can multiply cached flows, and classes stand for the addresses
 and ports that they replace."""
 
-import json
 import re
 from collections import Counter
 from dataclasses import replace
@@ -76,10 +75,9 @@ def test_random_addresses_and_ports_take_few_upcalls(switch, qosmap, version,
     assert upcalls_for(switch, profile, frames) < len(frames) / 100
 
 
-def test_compiled_flows_gain_as_well(switch):
+def test_compiled_flows_gain_as_well(switch, qosmap):
     rules, rng = Rules(), Random(1)
-    flows = switch.run("qosmap", "compile", "-",
-                       stdin=json.dumps(rules.profile()))
+    flows = qosmap("compile", qosmap.profile(rules.profile())).stdout
     assert "inner_ip_dst=" in flows
     switch.set_flows("priority=1,actions=2", flows)
     await_searches(switch)
