@@ -140,7 +140,9 @@ def test_cached_flows_do_not_grow_with_tunnels_or_users(switch, qosmap):
     switch.forward(gpdu(Ip(f"10.46.{i % 250}.1", sport=i, dport=40000 + i,
                            dscp=i % 64), qfi=1 + i % 2, teid=i, dscp=i % 61)
                    for i in range(1000))
-    assert len(switch.cached_flows()) == 2
+
+    # One for each QFI, and one for the user whose port is that of a rule.
+    assert len(switch.cached_flows()) == 3
 
 
 def test_first_match_wins_across_the_rule_tables(switch, qosmap):
