@@ -246,6 +246,9 @@ take_nominee(struct offload_tunnels *parent) OVS_REQUIRES(change_mutex)
     if (!ovs_list_is_empty(&parent->nominees)) {
         q = CONTAINER_OF(ovs_list_pop_front(&parent->nominees),
                          struct qos_flow, list_node);
+
+        /* clang's analyzer cannot work this out. */
+        ovs_assert(parent->nominees.next != &q->list_node);
         n_nominees--;
         hmap_insert(&by_tunnel, &q->hmap_node, hash_tunnel(&q->id.tunnel));
     }
